@@ -1,0 +1,36 @@
+"""Bounds on what bidders value, with confidence regions, from auction bid tables."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from auctionest.errors import AuctionestError, ConfigError, DataError, OutputError, SolverError
+from auctionest.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from auctionest.api import Result, Simulation, bce, load, save, simulate
+
+__all__ = [
+    "AuctionestError",
+    "ConfigError",
+    "DataError",
+    "OutputError",
+    "Result",
+    "Simulation",
+    "SolverError",
+    "__version__",
+    "bce",
+    "load",
+    "save",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the numerical libraries on first use, so that the command line starts quickly."""
+    if name in __all__:
+        return getattr(import_module("auctionest.api"), name)
+    raise AttributeError(f"module 'auctionest' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

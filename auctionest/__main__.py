@@ -1,0 +1,5 @@
+"""`python -m auctionest`."""
+
+from auctionest.cli.app import main
+
+main()

@@ -1,0 +1,117 @@
+"""The Python interface: data and a config in, a Result out."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from auctionest.config.document import ConfigSource, Document, read_document
+from auctionest.config.schema import Config, config_schema
+from auctionest.config.validation import validate
+from auctionest.data.files import open_table
+from auctionest.data.prepare import prepare
+from auctionest.errors import ConfigError, suggest
+from auctionest.inference.resampling import draws_needed
+from auctionest.inference.runner import Runner, available_cores
+from auctionest.methods.catalog import METHODS, Method
+from auctionest.results.destination import claim
+from auctionest.results.folder import read_result, write_result
+from auctionest.results.result import Result, Simulation, plain
+from auctionest.version import VERSION
+
+Data = pd.DataFrame | str | os.PathLike[str] | None
+
+
+def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
+    """Bounds on values from first-price bids, under any information structure."""
+    return _estimate("bce", data, config, jobs)
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Read a result folder."""
+    return read_result(folder)
+
+
+def save(result: Result, folder: str | os.PathLike[str]) -> None:
+    """Write a result folder, as the command line does."""
+    with claim(folder) as destination:
+        write_result(result, destination)
+
+
+def simulate(method: str, design: ConfigSource = None, *, seed: int = 0) -> Simulation:
+    """Draw a table with known truth for a method."""
+    return run_simulation(method, read_document(design), seed)[0]
+
+
+def _method(name: str) -> Method:
+    if name not in METHODS:
+        raise ConfigError(f"There is no method '{name}'. {suggest(name, METHODS)}")
+    return METHODS[name]
+
+
+def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -> Result:
+    if jobs is not None and jobs < 1:
+        raise ConfigError("jobs must be at least 1.")
+    checked = resolve_config(read_document(config), data)
+    return run(method, checked, Runner(checked.seed, jobs or available_cores()), data)
+
+
+def resolve_config(document: Document, data: Data) -> Config:
+    """Validate a config, with `data` in place of data.path."""
+    if isinstance(data, pd.DataFrame):
+        document.set("data.path", None, "data")
+    elif isinstance(data, str | os.PathLike):
+        document.set("data.path", os.fspath(data), "DATA")
+    elif data is not None:
+        raise ConfigError(f"data is a {type(data).__name__}. Pass a pandas DataFrame or a path.")
+    config = validate(config_schema(), document)
+    if config.data.path is None and data is None:
+        raise ConfigError("No data was given. Name a file on the command line, or set data.path.")
+    return config
+
+
+def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
+    """Read, estimate, and assemble the Result."""
+    method = _method(name)
+    estimator, settings = method.part("estimate"), getattr(config, method.section)
+    table = open_table(data if isinstance(data, pd.DataFrame) else config.data.path)
+    auctions = prepare(table, estimator.layouts(settings), config.data)
+    with threadpool_limits(1):  # sums in BLAS then do not depend on the machine's core count
+        findings = estimator.estimate(auctions, settings, config.inference, runner)
+
+    inference, warnings = config.inference, auctions.ledger.warnings + findings.warnings
+    if findings.inference != "none" and inference.draws < draws_needed(inference.level):
+        warnings.append(
+            f"{inference.draws} draws are too few for a {inference.level:g} region, which will be too "
+            f"small. Raise inference.draws to {draws_needed(inference.level)} at the very least."
+        )
+    filled: dict[str, Any] = config.model_dump(include=set(Config.model_fields), by_alias=True)
+    filled["inference"]["method"] = findings.inference
+    filled[method.section] = findings.settings.model_dump(by_alias=True)
+    if config.data.path is not None:
+        filled["data"]["path"] = os.path.realpath(config.data.path)
+    return Result(
+        method=method.name,
+        status="empty" if findings.empty else "ok",
+        version=VERSION,
+        seed=config.seed,
+        input=plain(auctions.ledger.summary()),
+        estimates=findings.estimates(),
+        tables=findings.tables(),
+        diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
+        warnings=list(dict.fromkeys(warnings)),
+        assumptions=findings.assumptions,
+        charts=findings.charts,
+        config=plain(filled),
+    )
+
+
+def run_simulation(name: str, document: Document, seed: int) -> tuple[Simulation, dict[str, Any]]:
+    """The simulation, and a record of how it was drawn."""
+    method = _method(name)
+    design = validate(method.part("settings").Design, document)
+    simulation = method.part("simulate").simulate(design, np.random.default_rng(seed))
+    record = {"method": name, "version": VERSION, "seed": seed, "design": design.model_dump(by_alias=True)}
+    return simulation, record

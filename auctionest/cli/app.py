@@ -1,0 +1,40 @@
+"""The `auctionest` command. Numerical libraries are imported inside commands, never here."""
+
+from typing import Annotated
+
+import typer
+
+from auctionest.cli import estimate, simulate
+from auctionest.methods.catalog import METHODS
+from auctionest.version import VERSION
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"auctionest {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bounds on what bidders value, with confidence regions, from auction bid tables."""
+
+
+for _method in METHODS.values():
+    app.command(_method.name, help=_method.summary, rich_help_panel="Methods")(estimate.command(_method.name))
+app.command()(simulate.simulate)
+
+
+def main() -> None:
+    app(prog_name="auctionest")

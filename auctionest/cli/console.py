@@ -1,0 +1,74 @@
+"""What the commands share: options, errors, warnings and progress."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from auctionest.errors import AuctionestError
+
+DataArgument = Annotated[
+    str | None, typer.Argument(metavar="[DATA]", help="The table. Overrides data.path.", show_default=False)
+]
+ConfigOption = Annotated[Path | None, typer.Option("--config", "-c", help="A YAML config.")]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override one key. May be repeated.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+@contextmanager
+def reported_errors() -> Iterator[None]:
+    """Turn our errors into one message and an exit status."""
+    try:
+        yield
+    except AuctionestError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(error.exit_status) from None
+    except MemoryError:
+        print("error: out of memory. Use a coarser grid, fewer draws or fewer --jobs.", file=sys.stderr)
+        raise typer.Exit(4) from None
+
+
+def show(renderable: Any) -> None:
+    """Print to stdout; wide when it is a file or a pipe, so that rows are not folded."""
+    from rich.console import Console
+
+    Console(width=None if sys.stdout.isatty() else 200, markup=False, highlight=False).print(renderable)
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+@contextmanager
+def progress_display(quiet: bool) -> Iterator[Callable[[str, int, int], None] | None]:
+    """A bar on a terminal, one plain line per step elsewhere."""
+    if quiet:
+        yield None
+    elif not sys.stderr.isatty():
+        yield _log_progress
+    else:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        with Progress(*columns, TimeRemainingColumn(), console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("reading", total=None)
+
+            def update(label: str, done: int, total: int) -> None:
+                if label != bar.tasks[0].description:
+                    bar.reset(task, description=label, total=total)
+                bar.update(task, completed=done)
+
+            yield update
+
+
+def _log_progress(label: str, done: int, total: int) -> None:
+    if done == total:
+        print(f"done: {label}", file=sys.stderr, flush=True)

@@ -1,0 +1,84 @@
+"""A config before validation: its values, and where each came from."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from auctionest import yaml_text
+from auctionest.errors import ConfigError
+from auctionest.paths import rebase_paths
+from auctionest.yaml_text import KeyPath
+
+ConfigSource = Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+@dataclass
+class Document:
+    values: dict[str, Any] = field(default_factory=dict)
+    name: str = "config"
+    origins: dict[KeyPath, str] = field(default_factory=dict)
+
+    def origin(self, path: KeyPath) -> str:
+        """The file and line, or the flag, that set a key or its nearest parent."""
+        parents = (path[:length] for length in range(len(path), 0, -1))
+        return next((self.origins[parent] for parent in parents if parent in self.origins), self.name)
+
+    def set(self, key: str, value: Any, origin: str) -> None:
+        """Set a dotted key, making sections as needed."""
+        path = tuple(key.split("."))
+        section = self.values
+        for depth, name in enumerate(path[:-1], start=1):
+            if not isinstance(section.get(name), dict):
+                section[name] = {}
+                self.origins[path[:depth]] = origin
+            section = section[name]
+        section[path[-1]] = value
+        self.origins = {known: where for known, where in self.origins.items() if known[: len(path)] != path}
+        self.origins[path] = origin
+
+
+def read_document(source: ConfigSource, overrides: Sequence[str] = ()) -> Document:
+    """A file or a mapping, with KEY=VALUE overrides applied."""
+    if source is None or isinstance(source, Mapping):
+        document = Document(_plain(source or {}))
+    else:
+        document = _read_file(Path(source))
+    for override in overrides:
+        key, equals, text = override.partition("=")
+        if not equals or not key.strip():
+            raise ConfigError(f"--set {override}: write KEY=VALUE, as in --set inference.draws=500.")
+        document.set(key.strip(), yaml_text.parse(text, f"--set {key}")[0], "--set")
+    return document
+
+
+def _read_file(path: Path) -> Document:
+    try:
+        with path.open("rb") as file:
+            content = file.read(yaml_text.MAX_BYTES + 1)
+        if len(content) > yaml_text.MAX_BYTES:
+            raise ConfigError(f"{path}: a config may have {yaml_text.MAX_BYTES:,} bytes. Is this the data?")
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot read the config ({error.strerror}). Check the path.") from None
+    except UnicodeError:
+        raise ConfigError(f"{path}: the config is not UTF-8 text. Save it as UTF-8.") from None
+    values, lines = yaml_text.parse(text, str(path))
+    if not isinstance(values, dict | None):
+        raise ConfigError(f"{path}: a config is a set of 'key: value' lines. Is this the right file?")
+    origins = {key: f"{path}, line {line}" for key, line in lines.items()}
+    document = Document(values or {}, str(path), origins)
+    rebase_paths(document.values, path.parent)
+    return document
+
+
+def _plain(value: Any) -> Any:
+    """A copy in the types that YAML would give, so that tuples, paths and NumPy values pass."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,81 @@
+"""Check a document against its schema, and word the first fault for the user."""
+
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from auctionest.config.document import Document
+from auctionest.errors import ConfigError, suggest
+from auctionest.yaml_text import KeyPath
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validate(schema: type[Model], document: Document) -> Model:
+    _drop_empty_sections(schema, document.values)
+    try:
+        return schema.model_validate(document.values)
+    except ValidationError as error:
+        raise ConfigError(_explain(schema, document, error.errors())) from None
+
+
+def _sections_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for argument in get_args(annotation) for section in _sections_in(argument)]
+
+
+def _fields(schema: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
+
+
+def _drop_empty_sections(schema: type[BaseModel], values: dict[str, Any]) -> None:
+    """A heading with nothing under it, as when its keys are commented out, means the defaults."""
+    for name, annotation in _fields(schema).items():
+        is_section = _sections_in(annotation) == [annotation]
+        if is_section and isinstance(values.get(name), dict):
+            _drop_empty_sections(annotation, values[name])
+        elif (is_section or getattr(annotation, "__origin__", None) is dict) and values.get(name, 0) is None:
+            del values[name]
+
+
+def _known_keys(schema: type[BaseModel], path: KeyPath) -> list[str]:
+    sections = [schema]
+    for name in path:
+        inner = [found for section in sections for found in _sections_in(_fields(section).get(str(name)))]
+        sections = inner or sections
+    return [key for section in sections for key in _fields(section)]
+
+
+def _key_path(values: Any, fault: Any) -> KeyPath:
+    """The fault's location without the names that pydantic gives to the branches of a union."""
+    path: list[str | int] = []
+    for part in fault["loc"]:
+        in_mapping = isinstance(values, dict) and part in values
+        if in_mapping or (isinstance(values, list) and isinstance(part, int)):
+            path.append(part)
+            values = values[part]
+    return (*path, fault["loc"][-1]) if fault["type"] == "missing" else tuple(path)
+
+
+def _explain(schema: type[BaseModel], document: Document, faults: list[Any]) -> str:
+    located = [(_key_path(document.values, fault), fault) for fault in faults]
+    # A misspelt key often causes the other faults; after that, the deepest is the most specific.
+    path, fault = max(located, key=lambda pair: (pair[1]["type"] == "extra_forbidden", len(pair[0])))
+    start = f"{document.origin(path)}: {'.'.join(map(str, path)) or 'settings'}"
+    if fault["type"] == "extra_forbidden":
+        return f"{start} is not a known key. {suggest(str(path[-1]), _known_keys(schema, path[:-1]))}"
+    if fault["type"] == "missing":
+        return f"{start} is missing. Add it."
+    if fault["type"] == "value_error":
+        return f"{start}: {fault['ctx']['error']}"
+    wanted = dict.fromkeys(_wanted(other) for where, other in located if where == path)
+    return f"{start} is {str(fault['input'])[:60]!r}, but should {' or '.join(wanted)}."
+
+
+def _wanted(fault: Any) -> str:
+    if fault["type"] in ("model_type", "dict_type"):
+        return "hold 'key: value' pairs"
+    if fault["type"] == "string_type":
+        return "be text (quote a number)"
+    return str(fault["msg"]).partition(" should ")[2] or str(fault["msg"])

@@ -1,0 +1,139 @@
+"""The validated auctions that every estimator starts from, and the ledger of what was left out."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from auctionest.data.layout import Layout
+from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
+
+
+@dataclass
+class Ledger:
+    """Accounts for every row: rows_read = rows used + the sum of `rows_dropped`."""
+
+    source: str
+    rows_read: int
+    auctions_read: int = 0
+    sha256: str = ""
+    dropped: Counter[str] = field(default_factory=Counter)
+    rows_dropped: Counter[str] = field(default_factory=Counter)
+    notes: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "sha256": self.sha256,
+            "rows_read": self.rows_read,
+            "rows_used": self.rows_read - self.rows_dropped.total(),
+            "auctions_used": self.auctions_read - self.dropped.total(),
+            "dropped": dict(self.dropped),
+            "rows_dropped": dict(self.rows_dropped),
+            "notes": dict(self.notes),
+        }
+
+
+@dataclass(frozen=True)
+class Auctions:
+    """Rows grouped by auction: auction a holds rows starts[a] to starts[a + 1].
+
+    `columns` holds, per row, each role under its own name and any other column under
+    `extra(name)`. Numbers are float arrays and labels are pandas Categoricals. `ids` has one
+    label per auction, and `positions` each row's place in the input.
+    """
+
+    columns: dict[str, Any]
+    starts: Array
+    ids: Any
+    positions: Any
+    layout: Layout
+    procurement: bool
+    ledger: Ledger
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Rows in each auction."""
+        return np.diff(self.starts)
+
+    @cached_property
+    def auction_of_row(self) -> Array:
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    @cached_property
+    def n_bidders(self) -> Array:
+        """Per auction: the stated number of bidders, or else its number of rows."""
+        return self.first("n_bidders").astype(int) if "n_bidders" in self else self.sizes
+
+    def first(self, name: str) -> Any:
+        """A column's value in each auction's first row."""
+        column = self[name]
+        return column if len(column) == len(self) else column[self.starts[:-1]]
+
+    def any(self, rows: Array) -> Array:
+        """Per auction: whether any of its rows is marked."""
+        return rows if len(rows) == len(self) else np.logical_or.reduceat(rows, self.starts[:-1])
+
+    def matrix(self, name: str, size: int) -> Array:
+        """A column for the auctions that have `size` rows, one auction per row."""
+        column = np.asarray(self[name])
+        if len(column) == size * len(self) and (self.sizes == size).all():
+            return column.reshape(-1, size)
+        return column[self.starts[:-1][self.sizes == size, None] + np.arange(size)]
+
+    def with_columns(self, **columns: Any) -> "Auctions":
+        return replace(self, columns=self.columns | columns)
+
+    def drop(self, auctions: Array, reason: str, *, warn: bool = True) -> "Auctions":
+        """Without the marked auctions, which are counted under `reason`."""
+        if not auctions.any():
+            return self
+        return self.drop_rows(np.repeat(auctions, self.sizes), reason, warn=warn)
+
+    def drop_rows(self, rows: Array, reason: str, *, warn: bool = True) -> "Auctions":
+        """Without the marked rows, and without any auction that this empties."""
+        if not rows.any():
+            return self
+        sizes = np.add.reduceat(~rows, self.starts[:-1], dtype=np.int64)
+        ledger, emptied, n_rows = self.ledger, int((sizes == 0).sum()), int(rows.sum())
+        ledger.rows_dropped[reason] += n_rows
+        if emptied:
+            ledger.dropped[reason] += emptied
+        if emptied == len(self):
+            counts = "; ".join(f"{why}: {count:,}" for why, count in ledger.dropped.items())
+            raise DataError(
+                f"{ledger.source}: no auction is left ({counts}). Check data.columns and data.keep."
+            )
+        if warn:
+            first = int(rows.argmax())
+            auction = self.ids[int(np.searchsorted(self.starts, first, side="right")) - 1]
+            what = f"{emptied:,} auction(s)" if emptied else f"{n_rows:,} row(s)"
+            ledger.warnings.append(
+                f"Dropped {what}: {reason}. The first is auction {auction}, "
+                f"at data row {self.positions[first] + 1:,}."
+            )
+        kept = ~rows
+        return replace(
+            self,
+            columns={name: column[kept] for name, column in self.columns.items()},
+            starts=np.concatenate([[0], np.cumsum(sizes[sizes > 0])]),
+            ids=self.ids[sizes > 0],
+            positions=self.positions[kept],
+        )
+
+
+def extra(column: str) -> str:
+    """The key of a column that plays no role; the prefix keeps it apart from the roles."""
+    return f"column:{column}"

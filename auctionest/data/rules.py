@@ -1,0 +1,93 @@
+"""The rules that decide which auctions are usable. Each drop is counted under its reason."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from auctionest.data.auctions import Auctions
+from auctionest.data.settings import DataSettings, Limits
+from auctionest.numerics.arrays import Array
+
+
+def unreadable(key: str) -> str:
+    """The key of the mask that marks a column's cells that are neither numbers nor blank."""
+    return f"unreadable:{key}"
+
+
+def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
+    """Drop whole the auctions in which a column has a value that cannot be used."""
+
+    def without(rows: Array, problem: str) -> Auctions:
+        return auctions.drop(auctions.any(rows), f"{name} {problem}") if rows.any() else auctions
+
+    may_be_blank = key in auctions.layout.may_be_blank
+    if isinstance(auctions[key], pd.Categorical):
+        return auctions if may_be_blank else without(auctions[key].isna(), "is missing")
+    if unreadable(key) in auctions:
+        auctions = without(auctions[unreadable(key)], "is not a number")
+    if not np.isfinite(auctions[key]).all():
+        auctions = without(np.isinf(auctions[key]), "is infinite")
+        if not may_be_blank:
+            auctions = without(np.isnan(auctions[key]), "is missing")
+    if key == "n_bidders":
+        return without((auctions[key] < 0) | (auctions[key] % 1 > 0), "is not a count")
+    if key in ("bid", "price", "reserve"):
+        return without(auctions[key] < 0, "is negative")
+    return auctions
+
+
+def drop_varying(auctions: Auctions, key: str, name: str) -> Auctions:
+    """Drop the auctions whose rows disagree on something that belongs to the auction."""
+    column = auctions[key]
+    if len(column) == len(auctions):
+        return auctions
+    values = column.codes if isinstance(column, pd.Categorical) else np.nan_to_num(column, nan=-np.inf)
+    differs = values != np.repeat(values[auctions.starts[:-1]], auctions.sizes)
+    return auctions.drop(auctions.any(differs), f"{name} varies within the auction")
+
+
+def repeats(auctions: Auctions, *keys: str) -> Array:
+    """Rows of a named bidder that match an earlier row of the auction in the bidder and `keys`."""
+    bidder = auctions["bidder"].codes
+    frame = pd.DataFrame({"seat": auctions.auction_of_row * (int(bidder.max()) + 2) + bidder})
+    return frame.assign(**{key: auctions[key] for key in keys}).duplicated().to_numpy() & (bidder >= 0)
+
+
+def all_but_best_bid(auctions: Auctions) -> Array:
+    """Rows of a named bidder other than the first that holds their most competitive bid."""
+    bidder, bids = auctions["bidder"].codes, auctions["bid"]
+    order = np.lexsort((bids if auctions.procurement else -bids, bidder, auctions.auction_of_row))
+    same = (np.diff(bidder[order]) == 0) & (np.diff(auctions.auction_of_row[order]) == 0)
+    marked = np.zeros(len(bids), dtype=bool)
+    marked[order[1:][same]] = True
+    return marked & (bidder >= 0)
+
+
+def one_bid_per_bidder(auctions: Auctions, settings: DataSettings) -> Auctions:
+    """In a sealed auction: drop copies of a row, and apply `repeated_bidder` to differing bids."""
+    if "bidder" not in auctions or settings.repeated_bidder == "distinct" or not repeats(auctions).any():
+        return auctions
+    auctions = auctions.drop_rows(repeats(auctions, "bid"), "duplicate row")
+    if settings.repeated_bidder == "best":
+        return auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better")
+    return auctions.drop(auctions.any(repeats(auctions)), "a bidder bids twice (see data.repeated_bidder)")
+
+
+def matches(column: Any, wanted: Any) -> Array:
+    """Where a column meets a `keep` condition. A missing value never does."""
+    if isinstance(column, pd.Categorical):
+        names = pd.Series(column.categories)
+        numbers = pd.to_numeric(names, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        found = matches(numbers, wanted)
+        if not isinstance(wanted, Limits):
+            values = wanted if isinstance(wanted, list) else [wanted]
+            found |= names.isin([value for value in values if isinstance(value, str)]).to_numpy()
+            found |= names.str.lower().isin([str(v).lower() for v in values if isinstance(v, bool)]).to_numpy()
+        return np.append(found, False)[column.codes]
+    if isinstance(wanted, Limits):
+        lowest = -np.inf if wanted.min is None else wanted.min
+        highest = np.inf if wanted.max is None else wanted.max
+        return (column >= lowest) & (column <= highest)
+    values = wanted if isinstance(wanted, list) else [wanted]
+    return np.isin(column, [float(value) for value in values if not isinstance(value, str)])

@@ -1,0 +1,40 @@
+"""The `data` section of a config."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from auctionest.section import Section
+
+
+class Columns(Section):
+    """The column that plays each role. A role left out is looked for under its own name."""
+
+    auction: str | None = None
+    bid: str | None = None
+    bidder: str | None = None
+    group: str | None = None
+    n_bidders: str | None = None
+    reserve: str | None = None
+    winner: str | None = None
+    price: str | None = None
+    action: str | None = None
+    allocation: str | None = None
+    transfer: str | None = None
+
+
+class Limits(Section):
+    min: float | None = None
+    max: float | None = None
+
+
+Wanted = Limits | list[int | float | str | bool] | int | float | str | bool
+
+
+class DataSettings(Section):
+    path: str | None = None
+    columns: Columns = Columns()
+    scale_by: str | None = None
+    keep: dict[str, Wanted] = Field(default_factory=dict)
+    side: Literal["sale", "procurement"] = "sale"
+    repeated_bidder: Literal["drop", "best", "distinct"] = "drop"

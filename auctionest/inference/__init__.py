@@ -1,0 +1,1 @@
+"""Resampling, critical values, and running draws in parallel."""

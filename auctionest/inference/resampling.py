@@ -1,0 +1,26 @@
+"""Resampled frequencies, and the critical values drawn from them."""
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+
+
+def subsample_counts(counts: Array, size: int, rng: np.random.Generator) -> Array:
+    """Cell counts of `size` observations drawn without replacement."""
+    return rng.multivariate_hypergeometric(counts.astype(np.int64), size).astype(float)
+
+
+def bayesian_counts(counts: Array, rng: np.random.Generator) -> Array:
+    """Cell weights proportional to a draw from the Dirichlet posterior under a vanishing prior."""
+    return rng.standard_gamma(counts)
+
+
+def critical_value(statistics: Array, level: float) -> Array:
+    """The order statistic that a fresh draw stays below with probability `level`; along the first axis."""
+    rank = min(int(np.ceil(level * (len(statistics) + 1) - 1e-9)), len(statistics))
+    return np.sort(statistics, axis=0)[rank - 1]
+
+
+def draws_needed(level: float) -> int:
+    """With fewer draws, even the largest is exceeded more often than 1 - level."""
+    return int(np.ceil(level / (1 - level) - 1e-9))

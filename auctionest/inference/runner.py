@@ -1,0 +1,83 @@
+"""Seeded draws and grid points, run in parallel with the same numbers at any worker count.
+
+Work is cut into batches whose size does not depend on the number of workers, and every draw
+has its own random stream, fixed by the seed, the step's label and the draw's index. Workers
+are threads: HiGHS and NumPy release the interpreter lock.
+"""
+
+import os
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+
+Progress = Callable[[str, int, int], None]
+"""Called with a step's label, the batches finished, and the batches in all."""
+
+Generators = Sequence[np.random.Generator]
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Runner:
+    seed: int = 0
+    jobs: int = 1
+    progress: Progress | None = None
+
+    def generator(self, label: str, index: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.seed, zlib.crc32(label.encode()), index])
+
+    def map(self, label: str, function: Callable[[Any], Array], tasks: Sequence[Any]) -> list[Array]:
+        """function(task) for each task, in order. Labels must differ within a run."""
+        done: dict[int, Array] = {}
+        self._report(label, len(done), len(tasks))
+        for index, answer in self._completed(function, dict(enumerate(tasks))):
+            done[index] = answer
+            self._report(label, len(done), len(tasks))
+        return [done[index] for index in range(len(tasks))]
+
+    def draws(self, label: str, draw: Callable[[np.random.Generator], Any], count: int) -> Array:
+        """One row per draw."""
+        return self.batched_draws(label, partial(_each, draw), count)
+
+    def batched_draws(
+        self, label: str, draw_batch: Callable[[Generators], Array], count: int, batch: int = 10
+    ) -> Array:
+        """As `draws`, for a function that shares set-up, such as a warm model, across a batch."""
+        generators = [self.generator(label, index) for index in range(count)]
+        return np.concatenate(self.map(label, draw_batch, batches(generators, batch)))
+
+    def _completed(
+        self, function: Callable[[Any], Array], tasks: dict[int, Any]
+    ) -> Iterator[tuple[int, Array]]:
+        if self.jobs == 1 or len(tasks) < 2:
+            yield from ((index, function(task)) for index, task in tasks.items())
+            return
+        pool = ThreadPoolExecutor(min(self.jobs, len(tasks)))
+        try:
+            futures = {pool.submit(function, task): index for index, task in tasks.items()}
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _report(self, label: str, done: int, total: int) -> None:
+        if self.progress:
+            self.progress(label, done, total)
+
+
+def batches(items: Any, size: int) -> list[Any]:
+    """Consecutive slices of a list or an array."""
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _each(draw: Callable[[np.random.Generator], Any], generators: Generators) -> Array:
+    return np.array([draw(generator) for generator in generators])

@@ -1,0 +1,27 @@
+"""The `inference` section of a config."""
+
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from auctionest.errors import ConfigError, suggest
+from auctionest.section import Fraction, Section
+
+MAX_DRAWS = 100_000
+
+
+class InferenceSettings(Section):
+    method: str = "auto"
+    level: Fraction = 0.95
+    draws: int = Field(default=200, ge=2, le=MAX_DRAWS)
+    subsample_fraction: float = Field(default=0.25, gt=0, le=0.5)
+
+    def choose(self, offered: Sequence[str]) -> str:
+        """The procedure to run, or "none". `auto` is the first one offered."""
+        known = ["auto", "none", *offered]
+        if self.method not in known:
+            raise ConfigError(
+                f"inference.method: this estimator does not offer '{self.method}'. "
+                f"{suggest(self.method, known)}"
+            )
+        return [*offered, "none"][0] if self.method == "auto" else self.method

@@ -1,0 +1,54 @@
+"""Confidence regions as sets at a wider tolerance (Section 5.2).
+
+A region covers the identified set when its tolerance is at least the greatest sample
+criterion over that set. Each draw estimates that supremum over the estimated set, and
+
+    cutoff = tolerance + scale * (quantile over draws - tolerance).
+
+For subsamples of s out of N auctions, scale is sqrt(s / (N - s)): the rate of Theorem 14 with
+the finite-population correction. For the Bayesian bootstrap it is one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from auctionest.inference.resampling import bayesian_counts, critical_value, subsample_counts
+from auctionest.inference.runner import Generators, Runner
+from auctionest.numerics.arrays import Array
+
+MIN_AUCTIONS = 20
+
+Supremum = Callable[[list[Array]], Array]
+"""The greatest criterion over the estimated set, for each vector of resampled profile counts."""
+
+
+@dataclass(frozen=True)
+class Resampler:
+    method: str
+    level: float
+    draws: int
+    subsample_fraction: float
+    runner: Runner
+
+    def applies(self, counts: Array) -> bool:
+        return self.method != "none" and counts.sum() >= MIN_AUCTIONS
+
+    def cutoff(self, label: str, counts: Array, supremum: Supremum, tolerance: float) -> float:
+        total = int(counts.sum())
+        size = max(round(total * self.subsample_fraction), 2)
+        if self.method == "subsampling":
+            resample, scale = partial(subsample_counts, counts, size), np.sqrt(size / (total - size))
+        else:
+            resample, scale = partial(bayesian_counts, counts), 1.0
+        batch = partial(_draw_batch, resample, supremum)
+        quantile = critical_value(self.runner.batched_draws(label, batch, self.draws), self.level)
+        return tolerance + float(scale * max(quantile - tolerance, 0))
+
+
+def _draw_batch(
+    resample: Callable[[np.random.Generator], Array], supremum: Supremum, generators: Generators
+) -> Array:
+    return supremum([resample(generator) for generator in generators])

@@ -1,0 +1,148 @@
+"""Q(pi): the least tolerance at which a given value distribution fits the bids (equation 51).
+
+pi fits conditional means m exactly when it is a mean-preserving spread of them. Each profile
+puts its weight on a few grid values ("atoms") that average to m(b), and spreading variables,
+each moving mass from a grid point to its two neighbours, carry the atoms' distribution to pi.
+Atoms are generated when their reduced cost is negative and dropped when long unused, so the
+model stays near two atoms per profile, and a new pi changes only right-hand sides.
+
+So that any set of atoms is feasible, mass may also be shifted sideways at a price. Shifting
+the means by d on average changes the tolerance by at most d, so at any price above one the
+optimum is exactly Q.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import isotonic_regression
+
+from auctionest.methods.bce.obedience import Obedience, ObedientProgram
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lp import Solution, identity
+
+SHIFT_PRICE = 1.5
+GAP = 1e-10
+"""Accuracy of Q, in units of value_max."""
+
+
+class FitProgram(ObedientProgram):
+    """One warm model for Q at many distributions on the grid."""
+
+    def __init__(self, obedience: Obedience, counts: Array) -> None:
+        super().__init__(obedience, counts)
+        lp, top = self.lp, obedience.top
+        self._grid = np.arange(top + 1) / top
+        self._weight_rows = lp.add_rows((self.mass, identity(self.size, 0.0)))
+        self._mean_rows = lp.add_rows((self.mass, identity(self.size, -1.0)), lower=0, upper=0)
+        spread = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(top + 1, top + 1))
+        shift = sparse.diags_array([-1.0, 1.0], offsets=[0, -1], shape=(top + 1, top))
+        spreads, ups, downs = lp.add_columns(top - 1), lp.add_columns(top), lp.add_columns(top)
+        blocks = [(spreads, spread.tocsc()[:, : top - 1]), (ups, shift), (downs, -shift)]
+        if obedience.slack == "per-constraint":
+            # Each probability may also miss by the tolerance, as in the authors' code.
+            fitted = lp.add_columns(top + 1)
+            unit, ones = identity(top + 1), np.ones((top + 1, 1))
+            self._at_most = lp.add_rows((fitted, unit), (self.tolerance, -ones))
+            self._at_least = lp.add_rows((fitted, unit), (self.tolerance, ones))
+            blocks.append((fitted, -unit))
+        self._value_rows = lp.add_rows(*blocks, lower=0, upper=0)
+        lp.set_objective((self.tolerance, 1.0), (ups, SHIFT_PRICE / top), (downs, SHIFT_PRICE / top))
+        self._first_atom = lp.n_columns
+        self._atoms = np.empty(0, dtype=int)  # profile * (top + 1) + value
+        self._idle = np.empty(0, dtype=int)
+        for value in (0, top):
+            self._add_atoms(np.arange(self.size) * (top + 1) + value)
+        self.reweight(counts)
+
+    def reweight(self, counts: Array) -> None:
+        super().reweight(counts)
+        self.lp.set_row_bounds(self._weight_rows, self.weights, self.weights)
+
+    def least_tolerance(self, distribution: Array) -> float:
+        """Q at one vector of probabilities on the grid."""
+        target = distribution * self.size
+        if self.obedience.slack == "per-constraint":
+            self.lp.set_row_bounds(self._at_most, upper=target)
+            self.lp.set_row_bounds(self._at_least, lower=target)
+        else:
+            self.lp.set_row_bounds(self._value_rows, target, target)
+        solution = self.lp.solve()
+        while self._price_atoms(solution):
+            solution = self.lp.solve()
+        self._fitted_means = self.means(solution.values)
+        self._drop_idle_atoms(solution)
+        return max(solution.objective / self.size, 0.0)
+
+    def greatest_tolerance(self, distributions: Array) -> float:
+        """The maximum of Q over many distributions, solving only those that could attain it.
+
+        The means fitted to one distribution, moved to the nearest that fit another, bound Q there
+        from above.
+        """
+        ceilings, greatest = np.full(len(distributions), np.inf), 0.0
+        while ceilings.max() > greatest + GAP:
+            chosen = int(ceilings.argmax())
+            greatest = max(greatest, self.least_tolerance(distributions[chosen]))
+            ceilings[chosen] = 0
+            if len(still_open := np.flatnonzero(ceilings > greatest + GAP)):
+                means = nearest_fitting_means(self._fitted_means, self.weights, distributions[still_open])
+                needed = self.obedience.tolerance_needed(self.weights, means)
+                ceilings[still_open] = np.minimum(ceilings[still_open], needed)
+        return greatest
+
+    def _price_atoms(self, solution: Solution) -> bool:
+        """Add each profile's best missing atom, unless the duals prove the optimum within GAP."""
+        duals = solution.duals
+        worth = np.outer(duals[self._mean_rows], self._grid) + duals[self._value_rows]
+        worth.ravel()[self._atoms] = -np.inf
+        best = worth.argmax(axis=1)
+        gain = worth[np.arange(self.size), best] + duals[self._weight_rows]
+        profiles = np.flatnonzero((gain > GAP) & (self.weights > 0))
+        if len(profiles):
+            self._add_atoms(profiles * len(self._grid) + best[profiles])
+        return bool(len(profiles))
+
+    def _add_atoms(self, atoms: Array) -> None:
+        count = len(atoms)
+        profiles, values = np.divmod(atoms, len(self._grid))
+        rows = np.stack([self._weight_rows[profiles], self._mean_rows[profiles], self._value_rows[values]])
+        entries = np.stack([np.ones(count), self._grid[values], np.ones(count)])
+        matrix = (entries.T.ravel(), rows.T.ravel(), 3 * np.arange(count + 1))
+        self.lp.add_columns(count, entries=sparse.csc_array(matrix, shape=(self.lp.n_rows, count)))
+        self._atoms = np.concatenate([self._atoms, atoms])
+        self._idle = np.concatenate([self._idle, np.zeros(count, dtype=int)])
+
+    def _drop_idle_atoms(self, solution: Solution) -> None:
+        profiles, values = np.divmod(self._atoms, len(self._grid))
+        duals = solution.duals
+        cost = -(
+            duals[self._weight_rows[profiles]]
+            + duals[self._mean_rows[profiles]] * self._grid[values]
+            + duals[self._value_rows[values]]
+        )
+        self._idle = np.where(cost > 1e-8, self._idle + 1, 0)
+        stale = self._idle >= 2
+        stale[: 2 * self.size] = False  # the grid's two ends keep every mean attainable
+        if stale.any():
+            self.lp.delete_columns(self._first_atom + np.flatnonzero(stale))
+            self._atoms, self._idle = self._atoms[~stale], self._idle[~stale]
+
+
+def nearest_fitting_means(means: Array, weights: Array, distributions: Array) -> Array:
+    """For each distribution, the conditional means nearest to `means` of which it is a spread.
+
+    This is the least-squares projection onto a permutahedron, which is an isotonic regression.
+    """
+    order = np.flatnonzero(weights > 1e-9)
+    order = order[np.argsort(means[order], kind="stable")]
+    shares = weights[order] / weights[order].sum()
+    count, grid = len(distributions), np.linspace(0, 1, distributions.shape[1])
+    # Rows are laid end to end, each lifted above the last, so that one call serves them all.
+    lift = 3.0 * np.arange(count)[:, None]
+    edges = np.concatenate([[0], np.cumsum(shares)]) + lift
+    below = np.pad(np.cumsum(distributions, axis=1), ((0, 0), (1, 0))) + lift
+    partial_means = np.pad(np.cumsum(distributions * grid, axis=1), ((0, 0), (1, 0)))
+    sorted_means = np.diff(np.interp(edges, below.ravel(), partial_means.ravel()), axis=1) / shares
+    gaps = (means[order] - sorted_means + lift).ravel()
+    nearest = np.tile(means, (count, 1))
+    nearest[:, order] -= isotonic_regression(gaps, weights=np.tile(shares, count)).x.reshape(count, -1) - lift
+    return nearest

@@ -1,0 +1,74 @@
+"""Parametric value distributions on the grid (Section 6), and the grids of their parameters."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln, log_ndtr, softmax, xlog1py, xlogy
+
+from auctionest.errors import ConfigError
+from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.settings import PARAMETERS, Family
+from auctionest.numerics.arrays import Array
+
+MAX_PROBABILITIES = 20_000_000
+
+
+def parameter_grid(family: Family) -> pd.DataFrame:
+    """Every combination of the parameters' points, the last one changing fastest."""
+    axes = family.axes()
+    return pd.DataFrame(list(product(*axes.values())), columns=list(axes))
+
+
+def distributions(name: str, parameters: pd.DataFrame, grid: Grid) -> Array:
+    """Probabilities on the grid, truncated to it; one row per row of parameters."""
+    if len(parameters) * (grid.top + 1) > MAX_PROBABILITIES:
+        raise ConfigError(
+            f"{len(parameters):,} parameter points times {grid.top + 1:,} values exceeds the limit of "
+            f"{MAX_PROBABILITIES:,}. Use fewer points in bce.family, or raise bce.bid_step."
+        )
+    theta = [parameters[column].to_numpy()[:, None] for column in PARAMETERS[name]]
+    steps = np.arange(grid.top + 1)
+    if name == "normal":
+        log_weights = -(((grid.values - theta[0]) / theta[1]) ** 2) / 2
+    elif name == "lognormal":
+        log_weights = _log_rounding_probabilities((np.log(grid.values + grid.step / 2) - theta[0]) / theta[1])
+    elif name == "poisson":
+        log_weights = xlogy(steps, theta[0] / grid.step) - gammaln(steps + 1)
+    elif name == "binomial":
+        log_choose = -gammaln(steps + 1) - gammaln(grid.top - steps + 1)
+        log_weights = log_choose + xlogy(steps, theta[0]) + xlog1py(grid.top - steps, -theta[0])
+    else:
+        log_weights = xlog1py(steps, -theta[0])
+    return softmax(log_weights, axis=1)
+
+
+def _log_rounding_probabilities(upper_edges: Array) -> Array:
+    """The normal probability of each cell. A lognormal density is too peaked to read off at grid points."""
+    upper = log_ndtr(upper_edges)
+    lower = np.concatenate([np.full((len(upper), 1), -np.inf), upper[:, :-1]], axis=1)
+    with np.errstate(divide="ignore"):
+        return upper + np.log(-np.expm1(np.minimum(lower - upper, 0)))
+
+
+def mean_and_sd(probabilities: Array, grid: Grid) -> tuple[Array, Array]:
+    mean = probabilities @ grid.values
+    return mean, np.sqrt((probabilities * (grid.values - mean[:, None]) ** 2).sum(axis=1))
+
+
+def with_default_axes(family: Family, bids: Array, grid: Grid) -> Family:
+    """Fill in the parameters left out, with ranges wide enough for any mean up to a few typical bids."""
+    typical = max(float(bids.mean()), grid.step)
+    reach = min(3 * typical + 2 * float(bids.std()), grid.value_max)
+    spans = {
+        "normal": {"mu": (0, reach, 21), "sigma": (reach / 40, reach / 2, 20)},
+        "lognormal": {"mu": (np.log(typical) - 2, np.log(reach), 21), "sigma": (0.1, 2, 20)},
+        "poisson": {"lambda": (0, reach, 101)},
+        "binomial": {"p": (0, reach / grid.value_max, 101)},
+        "geometric": {"p": (0, min(4 * grid.step / typical, 1), 101)},
+    }[family.name]
+    defaults = {
+        name: {"from": float(f"{start:.4g}"), "to": float(f"{stop:.4g}"), "points": points}
+        for name, (start, stop, points) in spans.items()
+    }
+    return Family.model_validate(defaults | family.model_dump(by_alias=True, exclude_none=True))

@@ -1,0 +1,79 @@
+"""The grid on which bids, deviations and values lie."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.errors import ConfigError
+from auctionest.numerics.arrays import Array, round_up_nicely
+
+MAX_STEPS = 2_000
+DEFAULT_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The amounts 0, step, ..., top * step."""
+
+    step: float
+    top: int
+
+    @classmethod
+    def spanning(cls, step: float, value_max: float, section: str = "bce.") -> "Grid":
+        steps = value_max / step
+        if steps > MAX_STEPS + 0.5:
+            raise ConfigError(
+                f"The grid would have {steps + 1:,.0f} values; the limit is {MAX_STEPS + 1:,}. "
+                f"Raise {section}bid_step or lower {section}value_max."
+            )
+        if abs(steps - round(steps)) > 1e-6 or round(steps) < 1:
+            raise ConfigError(
+                f"{section}value_max ({value_max:,.10g}) must be a multiple of {section}bid_step "
+                f"({step:,.10g}). Try {max(np.ceil(steps), 2) * step:.10g}."
+            )
+        return cls(step, round(steps))
+
+    @property
+    def value_max(self) -> float:
+        return float(f"{self.top * self.step:.12g}")
+
+    @property
+    def values(self) -> Array:
+        return np.array([float(f"{index * self.step:.12g}") for index in range(self.top + 1)])
+
+    def round(self, amounts: Array) -> Array:
+        """Grid steps, half up. The margin keeps 0.15 / 0.1 from falling just short of a half."""
+        return np.floor(amounts / self.step + (0.5 + 1e-9)).astype(np.int64)
+
+
+def choose_grid(bids: Array, step: float | None, value_max: float | None) -> Grid:
+    """By default values reach twice the highest bid, as in the paper, in 40 to 100 round steps.
+
+    Bids that already lie on a coarse lattice keep it: a finer grid would offer the bidders
+    deviations that they did not have.
+    """
+    highest = float(bids.max())
+    reach = value_max or 2 * highest or 1.0
+    if step is None:
+        step = _lattice(np.append(bids, reach), reach) or round_up_nicely(reach / DEFAULT_STEPS)
+        if value_max is not None:
+            step = value_max / np.ceil(value_max / step - 1e-9)
+    grid = Grid.spanning(float(step), value_max or float(max(np.ceil(reach / step - 1e-9), 2) * step))
+    if highest >= grid.value_max + grid.step / 2:
+        raise ConfigError(
+            f"The highest bid, {highest:,.10g}, is above bce.value_max ({grid.value_max:,.10g}). "
+            "Raise it, or leave such auctions out with data.keep.bid."
+        )
+    return grid
+
+
+def _lattice(amounts: Array, reach: float) -> float | None:
+    """The largest step that divides every amount, if it makes a grid of modest size."""
+    distinct = np.unique(amounts[amounts > 0])
+    if len(distinct) < 4 or len(distinct) > 2 * DEFAULT_STEPS:
+        return None
+    for steps in range(len(distinct), 2 * DEFAULT_STEPS + 1):
+        multiples = distinct * steps / reach
+        if np.abs(multiples - np.round(multiples)).max() < 1e-7:
+            return float(f"{reach / steps:.12g}")
+    return None

@@ -1,0 +1,69 @@
+"""The identified set and confidence region for the parameters of a family (Section 5.2.2)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from auctionest.inference.runner import Runner, batches
+from auctionest.methods.bce.cutoff import Resampler
+from auctionest.methods.bce.distribution_fit import FitProgram
+from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
+from auctionest.numerics.arrays import Array
+
+POINTS_PER_BATCH = 60
+
+
+@dataclass(frozen=True)
+class ParametricFit:
+    """`needed` is Q at each parameter point, in units of value_max; `in_region` is None without inference."""
+
+    needed: Array
+    in_set: Array
+    in_region: Array | None
+    cutoff: float = np.nan
+
+
+def fit_parametric(stratum: Stratum, distributions: Array, inner: int, resampler: Resampler) -> ParametricFit:
+    needed = sweep(stratum, distributions, inner, resampler.runner)
+    tolerance = float(needed.min()) if stratum.tolerance is None else stratum.tolerance
+    in_set, counts = needed <= tolerance + SAME_TOLERANCE, stratum.profiles.counts
+    if not resampler.applies(counts):
+        return ParametricFit(needed, in_set, None)
+    best = needed <= max(tolerance, needed.min()) + SAME_TOLERANCE
+    supremum = partial(_supremum, stratum, distributions[best])
+    cutoff = resampler.cutoff(f"{stratum.group}: draws for parameters", counts, supremum, tolerance)
+    return ParametricFit(needed, in_set, needed <= cutoff + SAME_TOLERANCE, cutoff)
+
+
+def sweep(stratum: Stratum, distributions: Array, inner: int, runner: Runner) -> Array:
+    """Q at every point. The last parameter, with `inner` points, runs to and fro to keep starts warm."""
+    path = np.arange(len(distributions)).reshape(-1, inner)
+    path[1::2] = path[1::2, ::-1]
+    tasks = batches(distributions[path.ravel()], POINTS_PER_BATCH)
+    found = runner.map(f"{stratum.group}: parameter grid", partial(_sweep_batch, stratum), tasks)
+    return np.concatenate(found)[np.argsort(path.ravel())]
+
+
+def _sweep_batch(stratum: Stratum, distributions: Array) -> Array:
+    program = FitProgram(stratum.obedience, stratum.profiles.counts)
+    return np.array([program.least_tolerance(distribution) for distribution in distributions])
+
+
+def _supremum(stratum: Stratum, distributions: Array, draws: list[Array]) -> Array:
+    program = FitProgram(stratum.obedience, stratum.profiles.counts)
+    greatest = np.zeros(len(draws))
+    for index, counts in enumerate(draws):
+        program.reweight(counts)
+        greatest[index] = program.greatest_tolerance(distributions)
+    return greatest
+
+
+def intersect_parametric(fits: list[ParametricFit]) -> ParametricFit:
+    """The points that fit every stratum. A stratum too small for inference does not narrow the region."""
+    regions = [fit.in_region for fit in fits if fit.in_region is not None]
+    return ParametricFit(
+        np.max([fit.needed for fit in fits], axis=0),
+        np.all([fit.in_set for fit in fits], axis=0),
+        np.all(regions, axis=0) if regions else None,
+    )

@@ -1,0 +1,144 @@
+"""What `bce` tells its reader: estimates, warnings, figures and assumptions."""
+
+import numpy as np
+import pandas as pd
+
+from auctionest.methods.bce.families import mean_and_sd
+from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.nonparametric import NonparametricFit, mean_with_top
+from auctionest.methods.bce.parametric import ParametricFit
+from auctionest.methods.bce.settings import Settings
+from auctionest.methods.bce.stratum import Bounds, Stratum
+from auctionest.numerics.arrays import Array
+from auctionest.results.parameter_set import add_parameter_set
+from auctionest.results.result import Chart, Findings
+from auctionest.results.summary import interval, number
+
+MOMENTS = ("mean", "second_moment", "sd")
+SENSITIVE_SHARE = 0.05
+"""A bound is said to be driven by value_max if doubling it moves the bound by this share of the upper one."""
+
+
+def add_bounds(findings: Findings, group: str, grid: Grid, bounds: Bounds, region: Bounds) -> None:
+    for name in MOMENTS:
+        findings.add_estimate(name, group, bounds.of(name), region.of(name))
+    findings.add_curve("value_cdf", group, {"value": grid.values}, bounds.cdf, region.cdf)
+    findings.empty |= bounds.empty
+
+
+def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit) -> None:
+    group, unit, profiles = stratum.group, stratum.grid.value_max, stratum.profiles
+    add_bounds(findings, group, stratum.grid, fit.bounds, fit.region)
+    findings.add_estimate("min_tolerance", group, fit.least * unit)
+    findings.diagnose(
+        group,
+        auctions=profiles.counts.sum(),
+        profiles=len(profiles.counts),
+        tolerance=fit.tolerance * unit,
+        region_tolerance=fit.cutoff * unit,
+    )
+    if fit.bounds.empty:
+        findings.warnings.append(
+            f"{group}: nothing fits at bce.tolerance = {number(fit.tolerance * unit)}. "
+            f"The least tolerance that leaves a non-empty set is {number(fit.least * unit)}."
+        )
+        return
+    mean, doubled = fit.bounds.of("mean"), mean_with_top(stratum, 2 * stratum.grid.top)
+    findings.diagnose(group, mean_at_twice_value_max=doubled)
+    if not np.abs(doubled - mean).max() <= SENSITIVE_SHARE * mean[1]:
+        findings.warnings.append(
+            f"{group}: bce.value_max drives the bounds. Doubling it to {number(2 * unit)} moves the mean "
+            f"from {interval(*mean)} to {interval(*doubled, blank='an empty set')}."
+        )
+
+
+def add_family(
+    findings: Findings, group: str, grid: Grid, parameters: pd.DataFrame, distributions: Array, fit: ParametricFit
+) -> None:
+    mean, sd = mean_and_sd(distributions, grid)
+    add_parameter_set(
+        findings,
+        group,
+        parameters,
+        fit.needed * grid.value_max,
+        fit.in_set,
+        fit.in_region,
+        prefix="family.",
+        key="bce.family",
+        derived={"mean": mean, "sd": sd},
+        natural_limits={"p": (0, 1), "lambda": (0,)},
+    )
+    least = fit.needed.min() * grid.value_max
+    findings.add_estimate("family.min_tolerance", group, least)
+    findings.diagnose(group, family_region_tolerance=fit.cutoff * grid.value_max)
+    if not fit.in_set.any():
+        findings.empty = True
+        findings.warnings.append(
+            f"{group}: no point of bce.family is in the set. The nearest needs bce.tolerance = {number(least)}."
+        )
+
+
+def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bool) -> None:
+    value = "cost" if procurement else "value"
+    slack = {
+        "regret": "the money a bidder could gain by bidding otherwise, on average per auction",
+        "per-constraint": "the gain from replacing any one bid by any other, on average per auction",
+    }[settings.slack]
+    allowed = "the least the sample permits" if settings.tolerance == "minimal" else number(settings.tolerance)
+    findings.assumptions += [
+        f"Sealed first-price auctions: the {'lowest' if procurement else 'highest'} bid wins, and ties split evenly.",
+        f"All bidders in an auction share one {value}, between 0 and {number(grid.value_max)}. Upper bounds "
+        "on its second moment and standard deviation always grow with that limit.",
+        "Bidders are risk neutral and anonymous, and play an equilibrium. Nothing is assumed about what they knew.",
+        f"Bids are rounded to multiples of {number(grid.step)}; {value}s and deviations lie on the same grid.",
+        f"A sample is seldom an exact equilibrium, so a tolerance limits {slack}. It is {allowed}.",
+    ]
+    findings.charts.append(
+        Chart(
+            "value_cdf",
+            f"Bounds on the distribution of the common {value}",
+            "band",
+            "value_cdf",
+            x="value",
+            x_label=f"{value} (money)",
+            y_label=f"probability of this {value} or less",
+            caption="Each point is bounded on its own: not every curve inside the band fits the bids.",
+            steps=True,
+        )
+    )
+    if settings.family is None:
+        return
+    name, axes = settings.family.name, settings.family.axes()
+    findings.assumptions.append(
+        f"Quantities named family.* also assume a {name} distribution, truncated to the grid, with "
+        "parameters among the points tried."
+    )
+    varied = [parameter for parameter, points in axes.items() if len(points) > 1] or list(axes)[:1]
+    units = " (log money)" if name == "lognormal" else "" if "p" in axes else " (money)"
+    caption = "The tolerance is the least slack, in money, at which a point fits the bids."
+    findings.charts += [
+        Chart(
+            "parameter_set",
+            f"Parameters of the {name} family",
+            "set",
+            "parameter_set",
+            x=varied[0],
+            x_label=varied[0] + units,
+            y=varied[1] if len(varied) > 1 else None,
+            y_label=varied[1] + units if len(varied) > 1 else "least tolerance (money)",
+            shade="tolerance",
+            caption=caption,
+        ),
+        Chart(
+            "mean_and_sd",
+            "The same points, by mean and standard deviation",
+            "set",
+            "parameter_set",
+            x="mean",
+            x_label=f"mean {value} (money)",
+            y="sd",
+            y_label="standard deviation (money)",
+            shade="tolerance",
+            caption=caption,
+        ),
+    ]

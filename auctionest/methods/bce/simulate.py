@@ -1,0 +1,82 @@
+"""Auctions drawn from an equilibrium computed for a known value distribution (Section 6)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from auctionest.errors import ConfigError
+from auctionest.methods.bce.equilibrium import all_profiles, cheapest_equilibrium
+from auctionest.methods.bce.families import distributions, mean_and_sd
+from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.obedience import Profiles
+from auctionest.methods.bce.settings import PARAMETERS, Design
+from auctionest.numerics.arrays import Array
+from auctionest.results.result import Simulation
+
+
+@dataclass(frozen=True)
+class Population:
+    """An equilibrium: `profiles.counts` are probabilities."""
+
+    grid: Grid
+    parameters: dict[str, float]
+    distribution: Array
+    profiles: Profiles
+
+
+def population(design: Design) -> Population:
+    return _population(design.model_dump_json(by_alias=True, exclude={"auctions"}))
+
+
+@lru_cache(maxsize=16)
+def _population(design_json: str) -> Population:
+    design = Design.model_validate_json(design_json)
+    grid = Grid.spanning(design.bid_step, design.value_max, section="")
+    parameters = _parameters(design)
+    distribution = distributions(design.family.name, pd.DataFrame([parameters]), grid)[0]
+    procurement = design.side == "procurement"
+    profiles = all_profiles(design.n_bidders, grid.top, procurement)
+    if design.equilibrium == "random":
+        cost = np.random.default_rng(design.equilibrium_seed).random((len(profiles.bids), grid.top + 1))
+    else:
+        price = profiles.bids[:, [0 if procurement else -1]] / grid.top
+        cost = price if design.equilibrium == "least-revenue" else -price
+    chances = cheapest_equilibrium(profiles, distribution, cost).sum(axis=1)
+    played = chances > 1e-12
+    support = Profiles(profiles.bids[played], chances[played] / chances[played].sum(), grid.top, procurement)
+    return Population(grid, parameters, distribution, support)
+
+
+def _parameters(design: Design) -> dict[str, float]:
+    """The family's parameters; those left out take the paper's values, scaled to value_max."""
+    centre = design.value_max / 5
+    defaults = {"mu": centre, "sigma": centre / 4, "lambda": centre, "p": 0.2}
+    if design.family.name == "lognormal":
+        defaults |= {"mu": float(np.log(centre)), "sigma": 0.4}
+    given = design.family.axes()
+    if any(len(points) > 1 for points in given.values()):
+        raise ConfigError("family: a simulation has one distribution. Give each parameter one number.")
+    return {name: given.get(name, [defaults[name]])[0] for name in PARAMETERS[design.family.name]}
+
+
+def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    truth = population(design)
+    grid, profiles, n = truth.grid, truth.profiles, design.n_bidders
+    drawn = rng.choice(len(profiles.bids), size=design.auctions, p=profiles.counts)
+    table = pd.DataFrame(
+        {
+            "auction": np.repeat(np.arange(1, design.auctions + 1), n),
+            "bid": grid.values[rng.permuted(profiles.bids[drawn], axis=1).ravel()],
+        }
+    )
+    mean, sd = (float(moment[0]) for moment in mean_and_sd(truth.distribution[None], grid))
+    facts = {"mean": mean, "second_moment": mean**2 + sd**2, "sd": sd}
+    facts |= {f"family.{name}": value for name, value in truth.parameters.items()}
+    config = {
+        "data": {"side": design.side},
+        "bce": {"bid_step": grid.step, "value_max": grid.value_max, "family": {"name": design.family.name}},
+    }
+    cdf = pd.DataFrame({"group": f"n={n}", "value": grid.values, "cdf": np.cumsum(truth.distribution)})
+    return Simulation(table, config, [(name, f"n={n}", x) for name, x in facts.items()], {"true_cdf": cdf})

@@ -1,0 +1,21 @@
+"""Array types and small index helpers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The concatenation of arange(start, start + length) over all pairs."""
+    before = np.cumsum(lengths) - lengths
+    return np.repeat(starts - before, lengths) + np.arange(int(lengths.sum()))
+
+
+def round_up_nicely(amount: float) -> float:
+    """The least number of the form 1, 2 or 5 times a power of ten that is at least `amount`."""
+    exponent = int(np.floor(np.log10(amount)))
+    candidates = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10))
+    return next(nice for nice in candidates if nice >= amount * (1 - 1e-12))

@@ -1,0 +1,176 @@
+"""The one wrapper around HiGHS: a linear program that can be edited and solved again, warm.
+
+Every status is checked, because HiGHS reports most failures only through return codes. An
+object belongs to one thread. Callers scale their problem to order one: HiGHS drops tiny
+coefficients, and its tolerances are absolute.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from auctionest.errors import SolverError
+from auctionest.numerics.arrays import Array
+
+INFINITY = float("inf")
+SMALLEST_COEFFICIENT = 1e-12
+
+Block = tuple[Array, Any]
+"""Indices of existing columns (or rows), and a matrix with one column for each of them."""
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    # Presolve can report a feasible model infeasible (HiGHS issue 2511), and warm starts skip it.
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 0,  # HiGHS picks: primal after new costs or columns, dual after new bounds
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": SMALLEST_COEFFICIENT,
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An optimum. `duals` are the derivatives of the objective in each row's bound."""
+
+    objective: float
+    values: Array
+    duals: Array
+
+
+class LinearProgram:
+    """Minimize cost . x subject to bounds on x and on linear rows."""
+
+    def __init__(self, **options: Any) -> None:
+        self._highs = highspy.Highs()
+        self._options = _OPTIONS | options
+        for name, value in self._options.items():
+            self._set_option(name, value)
+
+    @property
+    def n_columns(self) -> int:
+        return int(self._highs.getNumCol())
+
+    @property
+    def n_rows(self) -> int:
+        return int(self._highs.getNumRow())
+
+    def add_columns(
+        self,
+        count: int,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = INFINITY,
+        cost: ArrayLike = 0.0,
+        entries: Any = None,
+    ) -> Array:
+        """Add variables and return their indices. `entries` is sparse, rows by new columns."""
+        first = self.n_columns
+        matrix = sparse.csc_array((self.n_rows, count) if entries is None else entries)
+        vectors = (_filled(vector, count) for vector in (cost, lower, upper))
+        _check(self._highs.addCols(count, *vectors, *_compressed(matrix)), "add variables")
+        return np.arange(first, first + count, dtype=np.int32)
+
+    def add_rows(self, *blocks: Block, lower: ArrayLike = -INFINITY, upper: ArrayLike = INFINITY) -> Array:
+        """Add lower <= sum over blocks of matrix @ x[columns] <= upper, and return the rows' indices."""
+        parts = [sparse.coo_array(matrix) for _, matrix in blocks]
+        count, first = parts[0].shape[0], self.n_rows
+        rows = np.concatenate([part.row for part in parts])
+        columns = np.concatenate([block[0][part.col] for block, part in zip(blocks, parts, strict=True)])
+        data = np.concatenate([part.data for part in parts])
+        matrix = sparse.csr_array((data, (rows, columns)), shape=(count, self.n_columns))
+        bounds = _filled(lower, count), _filled(upper, count)
+        _check(self._highs.addRows(count, *bounds, *_compressed(matrix)), "add constraints")
+        return np.arange(first, first + count, dtype=np.int32)
+
+    def delete_columns(self, columns: Array) -> None:
+        """Remove variables; later ones move down."""
+        _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)), "delete variables")
+
+    def set_objective(self, *terms: tuple[Array, ArrayLike]) -> None:
+        """Replace the objective by the sum over terms of cost . x[columns]."""
+        cost = np.zeros(self.n_columns)
+        for columns, coefficients in terms:
+            cost[columns] += coefficients
+        everything = np.arange(len(cost), dtype=np.int32)
+        _check(self._highs.changeColsCost(len(cost), everything, cost), "set the objective")
+
+    def set_column_bounds(self, columns: Array, lower: ArrayLike, upper: ArrayLike) -> None:
+        count = len(columns)
+        status = self._highs.changeColsBounds(count, columns, _filled(lower, count), _filled(upper, count))
+        _check(status, "bound variables")
+
+    def set_row_bounds(self, rows: Array, lower: ArrayLike = -INFINITY, upper: ArrayLike = INFINITY) -> None:
+        count = len(rows)
+        status = self._highs.changeRowsBounds(count, rows, _filled(lower, count), _filled(upper, count))
+        _check(status, "bound constraints")
+
+    def solve_if_feasible(self) -> Solution | None:
+        """The optimum, or None if no point is feasible. Anything but an optimum is confirmed cold."""
+        status = self._run()
+        if status != _Status.kOptimal:
+            self._highs.clearSolver()
+            status = self._run()
+        if status not in (_Status.kOptimal, _Status.kInfeasible):
+            self._highs.clearSolver()
+            self._set_option("solver", "ipm")
+            status = self._run()
+            self._set_option("solver", self._options["solver"])
+        if status == _Status.kInfeasible:
+            return None
+        if status != _Status.kOptimal:
+            raise SolverError(
+                f"The linear program ended with status '{self._highs.modelStatusToString(status)}'. "
+                "Try a coarser grid."
+            )
+        found = self._highs.getSolution()
+        return Solution(self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual))
+
+    def solve(self) -> Solution:
+        """The optimum of a program that is feasible by construction."""
+        solution = self.solve_if_feasible()
+        if solution is None:
+            raise SolverError("A linear program that must be feasible was not. Try a coarser grid.")
+        return solution
+
+    def _run(self) -> Any:
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _set_option(self, name: str, value: Any) -> None:
+        _check(self._highs.setOptionValue(name, value), f"set the option {name}")
+
+
+def identity(size: int, scale: ArrayLike = 1.0) -> Any:
+    """A sparse diagonal block."""
+    return selector(np.arange(size), size, scale)
+
+
+def selector(chosen: Array, size: int, scale: ArrayLike = 1.0) -> Any:
+    """A sparse block whose row i holds `scale` in column chosen[i]."""
+    count = len(chosen)
+    return sparse.coo_array((_filled(scale, count), (np.arange(count), chosen)), shape=(count, size))
+
+
+def _filled(values: ArrayLike, count: int) -> Array:
+    filled = np.empty(count)
+    filled[:] = values
+    return filled
+
+
+def _compressed(matrix: Any) -> tuple[int, Array, Array, Array]:
+    matrix.eliminate_zeros()
+    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    return matrix.nnz, starts, indices, matrix.data.astype(float)
+
+
+def _check(status: Any, action: str) -> None:
+    # A warning counts: it is how HiGHS says that it dropped a coefficient.
+    if status != highspy.HighsStatus.kOk:
+        raise SolverError(f"HiGHS could not {action} ({status.name}). Try a coarser grid.")

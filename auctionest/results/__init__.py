@@ -1,0 +1,1 @@
+"""The Result, and how it is written, loaded, printed and drawn."""

@@ -1,0 +1,143 @@
+"""Draw a Chart. An identified set is solid and dark, a confidence region light and hatched."""
+
+import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from auctionest.results.result import Chart
+
+DARK, MID, LIGHT = "#12395b", "#6f9cc4", "#e8eef4"
+LINE_STYLES = [("#b3470d", "--"), ("#1b1b1b", ":"), ("#2c7a3f", "-."), ("#7a3b94", "-"), ("#8a7500", "--")]
+MAX_PANELS = 12
+_STYLE: Any = {
+    "text.parse_math": False,  # users' labels are text
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "hatch.linewidth": 0.5,
+}
+
+
+@contextmanager
+def styled_figure(width: float, height: float) -> Iterator[Figure]:
+    with matplotlib.rc_context(_STYLE):
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def image_bytes(figure: Figure, kind: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    metadata = {"Software": None} if kind == "png" else {"CreationDate": None}
+    figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
+    return buffer.getvalue()
+
+
+def readable_ticks(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(5))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.10g}"))
+
+
+def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> bytes:
+    table = tables[chart.table]
+    groups = list(table["group"].unique())
+    shown = groups[:MAX_PANELS]
+    columns = min(len(shown), 2 if len(shown) <= 4 else 3)
+    rows = -(-len(shown) // columns)
+    size = (6.8, 4.6) if len(shown) == 1 else (10.0, 0.9 + 3.1 * rows)
+    with styled_figure(*size) as figure:
+        entries: dict[str, Any] = {}
+        for index, group in enumerate(shown, start=1):
+            axes = figure.add_subplot(rows, columns, index)
+            axes.set(xlabel=chart.x_label, ylabel=chart.y_label, title="" if group == "all" else group)
+            readable_ticks(axes.xaxis)
+            readable_ticks(axes.yaxis)
+            _PAINTERS[chart.kind](axes, chart, table[table["group"] == group])
+            if chart.overlay in tables:
+                overlay = tables[chart.overlay]
+                _lines(axes, chart, overlay[overlay["group"] == group])
+            handles, labels = axes.get_legend_handles_labels()
+            entries |= dict(zip(labels, handles, strict=True))
+        more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
+        figure.suptitle(chart.title + more, fontweight="bold")
+        if entries:
+            figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=3)
+        return image_bytes(figure, kind)
+
+
+def _band(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
+    x, step = rows[chart.x], "post" if chart.steps else None
+    if rows["ci_lower"].notna().any():
+        region = {"facecolor": LIGHT, "edgecolor": MID, "hatch": "////", "linewidth": 0.6}
+        axes.fill_between(x, rows["ci_lower"], rows["ci_upper"], step=step, label="confidence region", **region)
+    is_set = (rows["upper"] != rows["lower"])[rows["lower"].notna() | rows["upper"].notna()].any()
+    if is_set:
+        ordered = rows["lower"] <= rows["upper"]
+        solid = {"step": step, "color": MID, "linewidth": 0}
+        axes.fill_between(x, rows["lower"], rows["upper"], ordered, label="identified set", **solid)
+        if (crossed := rows["lower"] > rows["upper"]).any():
+            solid["color"] = "#e5a98a"
+            axes.fill_between(x, rows["lower"], rows["upper"], crossed, label="bounds cross", **solid)
+    line = {"color": DARK, "linewidth": 1.3, "drawstyle": "steps-post" if chart.steps else "default"}
+    line["marker"] = "o" if len(rows) < 12 and not chart.steps else ""
+    axes.plot(x, rows["lower"], label=None if is_set else "estimate", **line)
+    axes.plot(x, rows["upper"], **line)
+
+
+def _lines(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
+    names = [name for name in rows.columns if name not in ("group", chart.x)]
+    for name, (colour, style) in zip(names, cycle(LINE_STYLES)):
+        known = rows[rows[name].notna()]
+        if len(known):
+            axes.plot(known[chart.x], known[name], style, color=colour, label=name.replace("_", " "))
+
+
+def _bars(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
+    axes.barh(np.arange(len(rows)), rows[chart.y], color=MID, edgecolor=DARK)
+    axes.yaxis.set_major_formatter("{x}")
+    axes.set_yticks(np.arange(len(rows)), list(rows[chart.x]))
+    axes.invert_yaxis()
+
+
+def _set(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
+    height = chart.y or chart.shade
+    if chart.y is None:
+        axes.plot(rows[chart.x], rows[height], color=MID, zorder=1)
+    elif chart.shade and rows[chart.shade].notna().any():
+        _shade(axes, chart, rows)
+    in_set, in_region = rows["in_set"], rows["in_region"].fillna(False).astype(bool)
+    size = float(np.clip(16_000 / len(rows), 5, 30))
+    marks = [(in_region & ~in_set, "white", "o", "confidence region"), (in_set, "black", "s", "identified set")]
+    for chosen, colour, marker, label in marks:
+        if chosen.any():
+            style = {"edgecolors": "black", "linewidths": 0.6, "label": label, "zorder": 3}
+            axes.scatter(rows[chart.x][chosen], rows[height][chosen], size, colour, marker=marker, **style)
+
+
+def _shade(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
+    """A heat map on a full grid, and coloured dots otherwise. A third parameter is minimized out."""
+    least = rows.groupby([chart.y, chart.x])[chart.shade].min()
+    y, x = (least.index.get_level_values(level) for level in (0, 1))
+    colours = {"cmap": "YlGnBu", "alpha": 0.85}
+    if min(x.nunique(), y.nunique()) > 1 and x.nunique() * y.nunique() == len(least):
+        grid = least.unstack()
+        painted = axes.pcolormesh(grid.columns, grid.index, grid, shading="nearest", **colours)
+    else:
+        painted = axes.scatter(x, y, 30, least, **colours)
+    bar = axes.figure.colorbar(painted, ax=axes, label=str(chart.shade).replace("_", " "))
+    readable_ticks(bar.ax.yaxis)
+
+
+_PAINTERS: dict[str, Callable[[Any, Chart, pd.DataFrame], None]] = {
+    "band": _band,
+    "lines": _lines,
+    "set": _set,
+    "bars": _bars,
+}

@@ -1,0 +1,105 @@
+"""Write a Result to a folder, and read it back."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from auctionest import yaml_text
+from auctionest.errors import DataError
+from auctionest.paths import rebase_paths, with_relative_paths
+from auctionest.results.csv_text import column_types, read_csv, write_csv
+from auctionest.results.destination import Destination
+from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Result, Simulation, plain
+
+FORMAT_VERSION = 1
+
+
+def result_json(result: Result) -> str:
+    """The text of result.json."""
+    files = ["estimates.csv", "config.yaml", "report.html"]
+    files += [f"{name}.csv" for name in result.tables]
+    files += [f"figures/{chart.name}.png" for chart in result.charts]
+    return _json(
+        {
+            "format_version": FORMAT_VERSION,
+            "method": result.method,
+            "status": result.status,
+            "version": result.version,
+            "seed": result.seed,
+            "input": result.input,
+            "estimates": result.estimates.to_dict("records"),
+            "diagnostics": result.diagnostics,
+            "warnings": result.warnings,
+            "assumptions": result.assumptions,
+            "tables": {name: column_types(table) for name, table in result.tables.items()},
+            "charts": [asdict(chart) for chart in result.charts],
+            "files": files,
+        }
+    )
+
+
+def _json(document: Any) -> str:
+    return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
+
+
+def write_result(result: Result, destination: Destination) -> None:
+    from auctionest.results.figures import render
+    from auctionest.results.report import report_html
+
+    def write(folder: Path) -> None:
+        figures = {chart.name: render(chart, result.tables) for chart in result.charts}
+        for name, image in figures.items():
+            (folder / "figures").mkdir(exist_ok=True)
+            (folder / "figures" / f"{name}.png").write_bytes(image)
+        for name, table in {"estimates": result.estimates, **result.tables}.items():
+            write_csv(table, folder / f"{name}.csv")
+        config = yaml_text.dump(with_relative_paths(result.config, destination.path))
+        (folder / "config.yaml").write_text(config, encoding="utf-8")
+        (folder / "report.html").write_text(report_html(result, figures, config), encoding="utf-8")
+        (folder / "result.json").write_text(result_json(result), encoding="utf-8")
+
+    destination.replace(write)
+
+
+def read_result(folder: str | os.PathLike[str]) -> Result:
+    path = Path(folder)
+    try:
+        stored = json.loads((path / "result.json").read_text(encoding="utf-8"))
+        if stored["format_version"] > FORMAT_VERSION:
+            raise DataError(f"{folder} was written by auctionest {stored['version']}. Upgrade to open it.")
+        config, _ = yaml_text.parse((path / "config.yaml").read_text(encoding="utf-8"), f"{path}/config.yaml")
+        rebase_paths(config, path)
+        estimates = pd.DataFrame(stored["estimates"], columns=ESTIMATE_COLUMNS)
+        same = ("method", "status", "version", "seed", "input", "diagnostics", "warnings", "assumptions")
+        return Result(
+            **{key: stored[key] for key in same},
+            estimates=estimates.astype(dict.fromkeys(INTERVAL_COLUMNS, float)),
+            tables={name: read_csv(path / f"{name}.csv", types) for name, types in stored["tables"].items()},
+            charts=[Chart(**chart) for chart in stored["charts"]],
+            config=config,
+        )
+    except OSError as error:
+        raise DataError(
+            f"{error.filename}: {error.strerror}. Give a folder that a run wrote with -o."
+        ) from None
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DataError(f"{folder}: the result is damaged ({error!r}). Run the estimate again.") from None
+
+
+def write_simulation(simulation: Simulation, design: dict[str, Any], destination: Destination) -> None:
+    truth = pd.DataFrame(simulation.truth, columns=["name", "group", "value"])
+    tables = {"bids": simulation.table, "truth": truth, **simulation.tables}
+    config = simulation.config | {"data": {"path": "bids.csv"} | simulation.config.get("data", {})}
+
+    def write(folder: Path) -> None:
+        for name, table in tables.items():
+            write_csv(table, folder / f"{name}.csv")
+        (folder / "config.yaml").write_text(yaml_text.dump(plain(config)), encoding="utf-8")
+        manifest = design | {"files": ["config.yaml", *(f"{name}.csv" for name in tables)]}
+        (folder / "simulation.json").write_text(_json(manifest), encoding="utf-8")
+
+    destination.replace(write)

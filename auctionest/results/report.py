@@ -1,0 +1,34 @@
+"""report.html: one page that needs no other file and no network."""
+
+import base64
+from collections.abc import Iterator
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from auctionest.results.result import Result
+from auctionest.results.summary import estimate_rows, number, region_heading
+
+
+def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
+    environment = Environment(
+        loader=PackageLoader("auctionest", "results"), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters["count"] = "{:,}".format
+    return environment.get_template("report.html.jinja").render(
+        result=result,
+        rows=estimate_rows(result),
+        region=region_heading(result),
+        images={name: base64.b64encode(image).decode() for name, image in figures.items()},
+        diagnostics=list(_flattened(result.diagnostics, ())),
+        config=config,
+    )
+
+
+def _flattened(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _flattened(item, path if (*path, key) == ("groups",) else (*path, key))
+    else:
+        items = value if isinstance(value, list) else [value]
+        yield " / ".join(path), "; ".join(number(x) if isinstance(x, float) else str(x) for x in items)

@@ -1,0 +1,122 @@
+"""What an estimator finds, and the Result that users get."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
+ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
+NO_INTERVAL = (np.nan, np.nan)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """How to draw a table; one panel per group.
+
+    - `band`: the interval columns against `x`. The table named by `overlay` adds lines: each of
+      its columns other than `group` and `x`.
+    - `lines`: those lines alone, from `table`.
+    - `set`: `in_set` and `in_region` over `x` and `y`, shaded by `shade`; without `y`, the
+      curve of `shade` against `x`.
+    - `bars`: the column `y` for each label in `x`.
+    """
+
+    name: str
+    title: str
+    kind: Literal["band", "lines", "set", "bars"]
+    table: str
+    x: str
+    x_label: str
+    y_label: str
+    caption: str = ""
+    y: str | None = None
+    shade: str | None = None
+    overlay: str | None = None
+    steps: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of one run. A side with no bound, or with no inference, is NaN."""
+
+    method: str
+    status: str
+    version: str
+    seed: int
+    input: dict[str, Any]
+    estimates: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    diagnostics: dict[str, Any]
+    warnings: list[str]
+    assumptions: list[str]
+    charts: list[Chart]
+    config: dict[str, Any]
+
+
+@dataclass
+class Findings:
+    """Collects an estimator's output. `settings` is its section with every default worked out."""
+
+    settings: Any
+    inference: str = "none"
+    empty: bool = False
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    _estimates: list[tuple[Any, ...]] = field(default_factory=list)
+    _tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
+
+    def add_estimate(self, name: str, group: str, bounds: Any, region: Any = NO_INTERVAL) -> None:
+        """`bounds` is a pair, or one number for a point-identified quantity."""
+        self._estimates.append((name, group, *np.broadcast_to(bounds, 2), *region))
+
+    def add_rows(self, table: str, columns: dict[str, Any]) -> None:
+        self._tables.setdefault(table, []).append(pd.DataFrame(columns, copy=False))
+
+    def add_curve(
+        self, table: str, group: str, axis: dict[str, ArrayLike], bounds: Any, region: Any = NO_INTERVAL
+    ) -> None:
+        """Rows of intervals along an axis. `bounds` and `region` are each a pair of arrays."""
+        intervals = dict(zip(INTERVAL_COLUMNS, (*bounds, *region), strict=True))
+        self.add_rows(table, {"group": group, **axis, **intervals})
+
+    def diagnose(self, group: str, **facts: Any) -> None:
+        self.diagnostics.setdefault("groups", {}).setdefault(group, {}).update(facts)
+
+    def estimates(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS)
+        return _tidy(frame.astype(dict.fromkeys(INTERVAL_COLUMNS, float)))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: _tidy(pd.concat(parts, ignore_index=True)) for name, parts in self._tables.items()}
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    for name in frame.columns.intersection(INTERVAL_COLUMNS):
+        frame[name] = frame[name].where(np.isfinite(frame[name])) + 0.0
+    return frame
+
+
+def plain(value: Any) -> Any:
+    """The value in strict JSON types: NumPy unwrapped, and None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated table, the config that estimates from it, and the truth: name, group, value."""
+
+    table: pd.DataFrame
+    config: dict[str, Any]
+    truth: list[tuple[str, str, float]]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)

@@ -1,0 +1,61 @@
+"""Numbers as people read them, and the terminal summary of a Result."""
+
+import math
+from typing import Any
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from auctionest.results.result import Result
+
+
+def number(value: float) -> str:
+    """Four significant digits, and every digit before the point up to a trillion."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def interval(lower: float, upper: float, blank: str = "-") -> str:
+    if math.isnan(lower) and math.isnan(upper):
+        return blank
+    if lower == upper:
+        return number(lower)
+    ends = ("no bound" if math.isnan(end) else number(end) for end in (lower, upper))
+    return "[{}; {}]".format(*ends)
+
+
+def region_heading(result: Result) -> str:
+    return f"{result.config['inference']['level'] * 100:g}% confidence"
+
+
+def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:
+    """Name, group, estimate and confidence region, as text."""
+    blank = "empty" if result.status == "empty" else "no bound"
+    return [
+        (row.name, row.group, interval(row.lower, row.upper, blank), interval(row.ci_lower, row.ci_upper))
+        for row in result.estimates.itertuples()
+    ]
+
+
+def text_table(headings: list[str], rows: Any, labels: int = 2) -> Table:
+    """A table whose cells are never read as markup. The first `labels` columns are set left."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="left" if index < labels else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def summary(result: Result) -> Group:
+    used = result.input
+    heading = f"{result.method}: {used['auctions_used']:,} auctions used, {used['rows_read']:,} rows read"
+    lines = [Text(heading, style="bold")]
+    for reason, rows in used["rows_dropped"].items():
+        auctions = f"{used['dropped'][reason]:,} auction(s), " if reason in used["dropped"] else ""
+        lines.append(Text(f"  dropped {auctions}{rows:,} row(s): {reason}"))
+    if result.status == "empty":
+        lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
+    headings = ["quantity", "group", "estimate or bounds", region_heading(result)]
+    return Group(*lines, text_table(headings, estimate_rows(result)))

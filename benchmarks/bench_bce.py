@@ -1,0 +1,67 @@
+"""`bce` on the OCS auctions at 401 values, against the textbook LP solved cold with the same rows."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from auctionest.inference.runner import Runner
+from auctionest.methods.bce.families import distributions, parameter_grid
+from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.moments import MEAN, MomentProgram
+from auctionest.methods.bce.obedience import Profiles, build_obedience
+from auctionest.methods.bce.parametric import sweep
+from auctionest.methods.bce.settings import Family
+from auctionest.methods.bce.stratum import Stratum
+from benchmarks.harness import Measurement, auctionest_cost, real_data, seconds
+from reference.bce import TextbookLp, sorted_profiles
+
+GRID = Grid(100.0, 400)
+AXIS = {"from": 250, "to": 10_000, "points": 30}
+CONFIG = Path(__file__).parents[1] / "configs" / "ocs.yaml"
+
+
+def measure(scratch: Path) -> Iterator[Measurement]:
+    table = pd.read_csv(real_data("ocs.csv"))
+    per_acre = (table["Bid"] / table["Acreage"]).groupby(table["TractNumber"])
+    bids = GRID.round(np.array([bids for _, bids in per_acre if len(bids) == 2 and bids.max() <= 20_000]))
+    for slack in ("regret", "per-constraint"):
+        textbook = TextbookLp(sorted_profiles(bids), GRID.top, slack, same_rows=True)
+        yield mean_bounds(bids, textbook)
+        yield parameter_sweep(bids, textbook)
+        job = ["bce", real_data("ocs.csv"), "-c", CONFIG, "-o", scratch / "out", "--jobs", 2]
+        grid = [f"--set=bce.family.{name}={AXIS}" for name in ("mu", "sigma")]
+        elapsed, megabytes = auctionest_cost(*job, *grid, f"--set=bce.slack={slack}")
+        yield Measurement(f"{slack}: 30 x 30 with 50 subsamples, seconds", elapsed, "two cores", at_most=300)
+        yield Measurement(f"{slack}: its peak memory, MB", megabytes, "whole process", at_most=1000)
+    yield Measurement("configs/ocs.yaml, seconds", auctionest_cost(*job)[0], "two cores", at_most=60)
+
+
+def mean_bounds(bids: np.ndarray, textbook: TextbookLp) -> Measurement:
+    def program() -> MomentProgram:
+        profiles = Profiles.tally(bids, GRID.top)
+        return MomentProgram(build_obedience(profiles, textbook.slack), profiles.counts)
+
+    tolerance = program().least_tolerance() * (1 + 1e-6)
+    ours = seconds(lambda: program().bounds(MEAN, tolerance))
+    textbook.seconds = 0
+    expected = textbook.bounds(textbook.values, tolerance * GRID.top)
+    np.testing.assert_allclose(np.array(program().bounds(MEAN, tolerance)) * GRID.top, expected, rtol=1e-4)
+    detail = f"{ours:.3f} s with set-up, against {textbook.seconds:.2f} s in the solver alone"
+    return Measurement(f"{textbook.slack}: mean bounds, times faster", textbook.seconds / ours, detail, at_least=30)
+
+
+def parameter_sweep(bids: np.ndarray, textbook: TextbookLp) -> Measurement:
+    profiles = Profiles.tally(bids, GRID.top)
+    stratum = Stratum("n=2", GRID, profiles, build_obedience(profiles, textbook.slack), None)
+    family = Family.model_validate({"name": "normal", "mu": AXIS, "sigma": AXIS})
+    points, found = distributions("normal", parameter_grid(family), GRID), []
+    ours = seconds(lambda: found.extend(sweep(stratum, points, 30, Runner())), repeats=1) / len(points)
+    sample = [31 * step for step in (3, 11, 18, 26)]  # along the grid's diagonal
+    textbook.seconds = 0
+    expected = [textbook.least_tolerance(points[index]) for index in sample]
+    np.testing.assert_allclose(np.array(found)[sample] * GRID.top, expected, rtol=1e-4)
+    theirs = textbook.seconds / len(sample)
+    detail = f"{ours * 1000:.0f} ms against {theirs:.1f} s a point, on one core"
+    return Measurement(f"{textbook.slack}: sweep, times faster per point", theirs / ours, detail, at_least=100)

@@ -1,0 +1,1 @@
+"""Slow, plain transcriptions of the papers, which tests and benchmarks compare against."""
