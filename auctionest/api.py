@@ -1,7 +1,7 @@
 """The Python interface: data and a config in, a Result out."""
 
 import os
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
 from auctionest.version import VERSION
 
-Data = pd.DataFrame | str | os.PathLike[str] | None
+Data: TypeAlias = pd.DataFrame | str | os.PathLike[str] | None
 
 
 def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:

@@ -76,8 +76,11 @@ class TextbookLp:
         system = []
         for rows in (at_most, equal):
             system += [sparse.vstack([sparse.csr_array(a) for a, _ in rows]), np.hstack([b for _, b in rows])]
-        start = time.perf_counter()
-        found = linprog(cost, *system, method="highs")
+        for presolve in (True, False):  # presolve can report false infeasibility; that attempt is not timed
+            start = time.perf_counter()
+            found = linprog(cost, *system, method="highs", options={"presolve": presolve})
+            if found.status == 0:
+                break
         self.seconds += time.perf_counter() - start
         assert found.status == 0, found.message
         return found.fun

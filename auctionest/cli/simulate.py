@@ -21,9 +21,10 @@ def simulate(
     """Write a simulated table, its config and the truth behind it."""
     from auctionest import api
     from auctionest.config.document import read_document
+    from auctionest.results.amounts import number
     from auctionest.results.destination import claim
     from auctionest.results.folder import write_simulation
-    from auctionest.results.summary import number, text_table
+    from auctionest.results.summary import text_table
 
     out = out or Path("out", f"simulated-{method}")
     with console.reported_errors():
@@ -31,7 +32,7 @@ def simulate(
         if auctions is not None:
             document.set("auctions", auctions, "--auctions")
         simulation, record = api.run_simulation(method, document, seed)
-        with claim(out) as destination:
+        with claim(out, "simulation.json") as destination:
             write_simulation(simulation, record, destination)
     if not quiet:
         rows = [(name, group, number(value)) for name, group, value in simulation.truth]

@@ -113,16 +113,13 @@ class Auctions:
             ledger.dropped[reason] += emptied
         if emptied == len(self):
             counts = "; ".join(f"{why}: {count:,}" for why, count in ledger.dropped.items())
-            raise DataError(
-                f"{ledger.source}: no auction is left ({counts}). Check data.columns and data.keep."
-            )
+            raise DataError(f"{ledger.source}: no auction is left ({counts}). Check data.columns and data.keep.")
         if warn:
             first = int(rows.argmax())
             auction = self.ids[int(np.searchsorted(self.starts, first, side="right")) - 1]
             what = f"{emptied:,} auction(s)" if emptied else f"{n_rows:,} row(s)"
             ledger.warnings.append(
-                f"Dropped {what}: {reason}. The first is auction {auction}, "
-                f"at data row {self.positions[first] + 1:,}."
+                f"Dropped {what}: {reason}. The first is auction {auction}, at data row {self.positions[first] + 1:,}."
             )
         kept = ~rows
         return replace(

@@ -39,9 +39,7 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, UnicodeError, csv.Error) as error:
-        raise DataError(
-            f"{path}: cannot be read ({str(error)[:200]}). Save it as Parquet or as UTF-8 CSV."
-        ) from None
+        raise DataError(f"{path}: cannot be read ({str(error)[:200]}). Save it as Parquet or as UTF-8 CSV.") from None
     except OSError as error:
         raise DataError(f"{path}: cannot be opened ({error.strerror or error}). Check the path.") from None
 

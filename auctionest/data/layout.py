@@ -45,9 +45,7 @@ class Header:
     def require(self, wanted: str, key: str) -> str:
         found = self.find(wanted)
         if found is None:
-            raise DataError(
-                f"{self.source}: no column '{wanted}', which {key} names. {suggest(wanted, self.names)}"
-            )
+            raise DataError(f"{self.source}: no column '{wanted}', which {key} names. {suggest(wanted, self.names)}")
         return found
 
     def column_of(self, role: str, settings: DataSettings) -> str | None:
@@ -62,9 +60,7 @@ def _folded(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
-def choose_layout(
-    header: Header, layouts: Sequence[Layout], settings: DataSettings
-) -> tuple[Layout, dict[str, str]]:
+def choose_layout(header: Header, layouts: Sequence[Layout], settings: DataSettings) -> tuple[Layout, dict[str, str]]:
     """The first layout whose required roles all have a column, and the column of each role."""
     lacking = []
     for layout in layouts:

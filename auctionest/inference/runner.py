@@ -56,9 +56,7 @@ class Runner:
         generators = [self.generator(label, index) for index in range(count)]
         return np.concatenate(self.map(label, draw_batch, batches(generators, batch)))
 
-    def _completed(
-        self, function: Callable[[Any], Array], tasks: dict[int, Any]
-    ) -> Iterator[tuple[int, Array]]:
+    def _completed(self, function: Callable[[Any], Array], tasks: dict[int, Any]) -> Iterator[tuple[int, Array]]:
         if self.jobs == 1 or len(tasks) < 2:
             yield from ((index, function(task)) for index, task in tasks.items())
             return

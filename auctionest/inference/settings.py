@@ -21,7 +21,6 @@ class InferenceSettings(Section):
         known = ["auto", "none", *offered]
         if self.method not in known:
             raise ConfigError(
-                f"inference.method: this estimator does not offer '{self.method}'. "
-                f"{suggest(self.method, known)}"
+                f"inference.method: this estimator does not offer '{self.method}'. {suggest(self.method, known)}"
             )
         return [*offered, "none"][0] if self.method == "auto" else self.method

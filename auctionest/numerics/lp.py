@@ -97,7 +97,7 @@ class LinearProgram:
         """Replace the objective by the sum over terms of cost . x[columns]."""
         cost = np.zeros(self.n_columns)
         for columns, coefficients in terms:
-            cost[columns] += coefficients
+            cost[columns] += np.asarray(coefficients)
         everything = np.arange(len(cost), dtype=np.int32)
         _check(self._highs.changeColsCost(len(cost), everything, cost), "set the objective")
 
@@ -126,8 +126,7 @@ class LinearProgram:
             return None
         if status != _Status.kOptimal:
             raise SolverError(
-                f"The linear program ended with status '{self._highs.modelStatusToString(status)}'. "
-                "Try a coarser grid."
+                f"The linear program ended with status '{self._highs.modelStatusToString(status)}'. Try a coarser grid."
             )
         found = self._highs.getSolution()
         return Solution(self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual))

@@ -4,9 +4,13 @@ Text that starts like a formula, or with an apostrophe, gets one apostrophe in f
 removes it. Column types travel beside the file, so that the label "007" stays text.
 """
 
+import csv
+import io
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 _NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'")
 _TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
@@ -30,20 +34,33 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         if kind == "text":
             text = frame[name].astype("string")
             guarded[name] = text.mask(text.str.startswith(_NEEDS_GUARD, na=False), "'" + text)
-    guarded.rename(columns=_guard).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    header = io.StringIO()
+    csv.writer(header).writerow(map(_guard, frame.columns))
+    table = pa.Table.from_pandas(guarded, preserve_index=False)
+
+    def write(quoting: str) -> None:
+        with path.open("wb") as file:
+            file.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting))
+
+    try:
+        write("none")
+    except pa.ArrowInvalid:  # some text holds a comma, a quote or a line break
+        write("needed")
 
 
 def read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
-    frame = pd.read_csv(
+    arrow_types = {name: {"text": "string", "boolean": "bool"}.get(kind, kind) for name, kind in types.items()}
+    table = pyarrow.csv.read_csv(
         path,
-        header=0,
-        names=list(types),
-        dtype={name: str if kind == "text" else kind for name, kind in types.items()},
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
+        parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
+        convert_options=pyarrow.csv.ConvertOptions(
+            column_types={_guard(name): kind for name, kind in arrow_types.items()},
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
     )
+    frame = table.rename_columns(list(types)).to_pandas()
     for name, kind in types.items():
-        if kind == "text":
-            frame[name] = frame[name].str.removeprefix("'")
+        frame[name] = frame[name].str.removeprefix("'") if kind == "text" else frame[name].astype(kind)
     return frame

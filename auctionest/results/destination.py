@@ -18,15 +18,15 @@ from filelock import FileLock, Timeout
 
 from auctionest.errors import OutputError
 
-MANIFESTS = ("result.json", "simulation.json")
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 class Destination:
     """A folder that this run has claimed. Get one from `claim`."""
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], manifest: str) -> None:
         self.name, self.path = os.fspath(folder), Path(folder).resolve()
+        self.manifest = manifest
 
     def sibling(self, purpose: str) -> Path:
         return self.path.parent / f".{self.path.name}.{purpose}"
@@ -63,13 +63,13 @@ class Destination:
             return
         if not self.path.is_dir():
             raise OutputError(f"{self.name} is a file. Give -o a folder.")
-        ours = _listed_files(self.path)
+        ours = _listed_files(self.path / self.manifest)
         for path in self.path.rglob("*"):
             name = path.relative_to(self.path).as_posix()
             known = name in ours or any(file.startswith(f"{name}/") for file in ours)
             if not known and path.name not in _DESKTOP_LITTER:
                 raise OutputError(
-                    f"{self.name} holds '{name}', which auctionest did not write, and a run replaces "
+                    f"{self.name} holds '{name}', which this command did not write, and a run replaces "
                     "the whole folder. Move that away, or give -o another folder."
                 )
         if Path.cwd().is_relative_to(self.path):
@@ -89,9 +89,12 @@ class Destination:
 
 
 @contextmanager
-def claim(folder: str | os.PathLike[str]) -> Iterator[Destination]:
-    """Lock a folder for the length of a run, and refuse at once one that could not be replaced."""
-    destination = Destination(folder)
+def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iterator[Destination]:
+    """Lock a folder for the length of a run, and refuse at once one that could not be replaced.
+
+    Only files that its `manifest` lists may be replaced.
+    """
+    destination = Destination(folder, manifest)
     lock = FileLock(destination.sibling("lock"), blocking=False)
     with destination.writing():
         destination.check_is_ours()
@@ -110,13 +113,11 @@ def claim(folder: str | os.PathLike[str]) -> Iterator[Destination]:
         lock.release()
 
 
-def _listed_files(folder: Path) -> set[str]:
-    for manifest in MANIFESTS:
-        try:
-            return {manifest, *json.loads((folder / manifest).read_text(encoding="utf-8"))["files"]}
-        except (OSError, ValueError, KeyError, TypeError):
-            continue
-    return set()
+def _listed_files(manifest: Path) -> set[str]:
+    try:
+        return {manifest.name, *json.loads(manifest.read_text(encoding="utf-8"))["files"]}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
 
 
 def _exchange(first: Path, second: Path) -> bool:

@@ -114,7 +114,10 @@ def _set(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
         _shade(axes, chart, rows)
     in_set, in_region = rows["in_set"], rows["in_region"].fillna(False).astype(bool)
     size = float(np.clip(16_000 / len(rows), 5, 30))
-    marks = [(in_region & ~in_set, "white", "o", "confidence region"), (in_set, "black", "s", "identified set")]
+    marks = [
+        (in_region & ~in_set, "white", "o", "confidence region"),
+        (in_set, "black", "s", "identified set"),
+    ]
     for chosen, colour, marker, label in marks:
         if chosen.any():
             style = {"edgecolors": "black", "linewidths": 0.6, "label": label, "zorder": 3}

@@ -83,9 +83,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
             config=config,
         )
     except OSError as error:
-        raise DataError(
-            f"{error.filename}: {error.strerror}. Give a folder that a run wrote with -o."
-        ) from None
+        raise DataError(f"{folder}: cannot be loaded ({error}). Give a folder that a run wrote with -o.") from None
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(f"{folder}: the result is damaged ({error!r}). Run the estimate again.") from None
 

@@ -6,14 +6,13 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from auctionest.results.amounts import number
 from auctionest.results.result import Result
-from auctionest.results.summary import estimate_rows, number, region_heading
+from auctionest.results.summary import estimate_rows, region_heading
 
 
 def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
-    environment = Environment(
-        loader=PackageLoader("auctionest", "results"), autoescape=True, undefined=StrictUndefined
-    )
+    environment = Environment(loader=PackageLoader("auctionest", "results"), autoescape=True, undefined=StrictUndefined)
     environment.filters["count"] = "{:,}".format
     return environment.get_template("report.html.jinja").render(
         result=result,

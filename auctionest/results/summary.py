@@ -1,6 +1,5 @@
-"""Numbers as people read them, and the terminal summary of a Result."""
+"""The terminal summary of a Result."""
 
-import math
 from typing import Any
 
 from rich import box
@@ -8,21 +7,8 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from auctionest.results.amounts import interval
 from auctionest.results.result import Result
-
-
-def number(value: float) -> str:
-    """Four significant digits, and every digit before the point up to a trillion."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
-
-
-def interval(lower: float, upper: float, blank: str = "-") -> str:
-    if math.isnan(lower) and math.isnan(upper):
-        return blank
-    if lower == upper:
-        return number(lower)
-    ends = ("no bound" if math.isnan(end) else number(end) for end in (lower, upper))
-    return "[{}; {}]".format(*ends)
 
 
 def region_heading(result: Result) -> str:

@@ -48,7 +48,5 @@ class Resampler:
         return tolerance + float(scale * max(quantile - tolerance, 0))
 
 
-def _draw_batch(
-    resample: Callable[[np.random.Generator], Array], supremum: Supremum, generators: Generators
-) -> Array:
+def _draw_batch(resample: Callable[[np.random.Generator], Array], supremum: Supremum, generators: Generators) -> Array:
     return supremum([resample(generator) for generator in generators])

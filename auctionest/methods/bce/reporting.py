@@ -10,9 +10,9 @@ from auctionest.methods.bce.parametric import ParametricFit
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import interval, number
 from auctionest.results.parameter_set import add_parameter_set
 from auctionest.results.result import Chart, Findings
-from auctionest.results.summary import interval, number
 
 MOMENTS = ("mean", "second_moment", "sd")
 SENSITIVE_SHARE = 0.05
@@ -48,12 +48,17 @@ def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit) -> 
     if not np.abs(doubled - mean).max() <= SENSITIVE_SHARE * mean[1]:
         findings.warnings.append(
             f"{group}: bce.value_max drives the bounds. Doubling it to {number(2 * unit)} moves the mean "
-            f"from {interval(*mean)} to {interval(*doubled, blank='an empty set')}."
+            f"from {interval(*mean)} to {interval(doubled[0], doubled[1], 'an empty set')}."
         )
 
 
 def add_family(
-    findings: Findings, group: str, grid: Grid, parameters: pd.DataFrame, distributions: Array, fit: ParametricFit
+    findings: Findings,
+    group: str,
+    grid: Grid,
+    parameters: pd.DataFrame,
+    distributions: Array,
+    fit: ParametricFit,
 ) -> None:
     mean, sd = mean_and_sd(distributions, grid)
     add_parameter_set(

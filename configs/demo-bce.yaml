@@ -1,0 +1,12 @@
+# 2,000 simulated two-bidder auctions of a good whose common value is normal, with mean 4 and sd 1.
+data:
+  path: ../data/bce/bids.csv
+inference:
+  draws: 100
+bce:
+  bid_step: 1
+  value_max: 20
+  family:
+    name: normal
+    mu: {from: 0, to: 8, points: 17}
+    sigma: {from: 0.25, to: 5, points: 20}

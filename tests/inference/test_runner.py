@@ -1,0 +1,21 @@
+import numpy as np
+
+from auctionest.inference.resampling import critical_value
+from auctionest.inference.runner import Runner
+
+
+def uniform(rng):
+    return rng.random()
+
+
+def test_draws_depend_on_seed_and_label_but_not_on_workers():
+    reports = []
+    draws = Runner(1, progress=lambda *report: reports.append(report)).draws("a", uniform, 25)
+    assert len(set(draws)) == 25 and reports[-1] == ("a", 3, 3)
+    assert (Runner(1, jobs=4).draws("a", uniform, 25) == draws).all()
+    assert not set(draws) & {*Runner(2).draws("a", uniform, 25), *Runner(1).draws("b", uniform, 25)}
+
+
+def test_critical_value_is_the_exact_order_statistic():
+    assert critical_value(np.arange(1.0, 100), 0.95) == 95
+    assert critical_value(np.arange(1.0, 6), 0.95) == 5

@@ -1,0 +1,81 @@
+import errno
+import json
+import shutil
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import auctionest
+from auctionest.results import destination, folder
+from tests.helpers import assert_same_result, row
+
+
+@pytest.fixture(scope="module")
+def sample(root):
+    return root / "tests" / "samples" / "format-1"
+
+
+@pytest.fixture
+def result(sample):
+    return replace(auctionest.load(sample), charts=[])
+
+
+def test_format_1_opens_whole_and_can_be_written_again(sample, tmp_path):
+    result = auctionest.load(sample)
+    stored = json.loads((sample / "result.json").read_text())
+    assert all((sample / name).exists() for name in stored["files"])
+    assert list(row(result, "mean")) == [stored["estimates"][0][key] for key in result.estimates.columns[2:]]
+    assert set(result.tables) == {"value_cdf", "parameter_set"} and result.config["bce"]["value_max"] == 20
+    auctionest.save(result, tmp_path / "copy")
+    assert_same_result(result, auctionest.load(tmp_path / "copy"))
+    report = (tmp_path / "copy" / "report.html").read_text()
+    assert report.count("data:image/png") == 3 and "http" not in report.replace("base64", " ").split("<img")[0]
+
+
+def test_text_is_guarded_and_read_back(result, tmp_path):
+    names = ["=1+1", "'quoted", "-2", "007", "NA", "a,b\nc", "@x"]
+    result = replace(result, tables={"names": pd.DataFrame({"group": names, "=x": -1.5})}, warnings=["<b>"])
+    auctionest.save(result, tmp_path / "out")
+    assert (tmp_path / "out" / "names.csv").read_text().startswith("group,'=x\n\"'=1+1\",-1.5\n")
+    assert "&lt;b&gt;" in (tmp_path / "out" / "report.html").read_text()
+    assert_same_result(result, auctionest.load(tmp_path / "out"))
+
+
+@pytest.mark.parametrize("atomic", [True, False])
+def test_replacement_is_whole_or_not_at_all(result, tmp_path, monkeypatch, atomic):
+    if not atomic:
+        monkeypatch.setattr(destination, "_exchange", lambda first, second: False)
+    auctionest.save(result, tmp_path / "out")
+    smaller = replace(result, tables={})
+    auctionest.save(smaller, tmp_path / "out")
+    assert not (tmp_path / "out" / "value_cdf.csv").exists()
+
+    def disk_full(result):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(folder, "result_json", disk_full)
+    with pytest.raises(auctionest.OutputError, match="No space left"):
+        auctionest.save(result, tmp_path / "out")
+    assert_same_result(smaller, auctionest.load(tmp_path / "out"))
+    assert {path.name for path in tmp_path.iterdir()} <= {"out", ".out.lock"}
+
+
+def test_a_folder_with_a_users_file_is_left_alone(result, tmp_path):
+    auctionest.save(result, tmp_path / "out")
+    (tmp_path / "out" / "notes.txt").write_text("mine")
+    with pytest.raises(auctionest.OutputError, match="notes.txt"):
+        auctionest.save(result, tmp_path / "out")
+    assert (tmp_path / "out" / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [(None, "Give a folder"), ("{", "damaged"), ('{"format_version": 99, "version": "9"}', "Upgrade")],
+)
+def test_a_folder_that_cannot_be_loaded(sample, tmp_path, content, message):
+    shutil.copytree(sample, tmp_path / "out")
+    manifest = tmp_path / "out" / "result.json"
+    manifest.unlink() if content is None else manifest.write_text(content)
+    with pytest.raises(auctionest.DataError, match=message):
+        auctionest.load(tmp_path / "out")
