@@ -7,7 +7,7 @@ from auctionest.errors import AuctionestError, ConfigError, DataError, OutputErr
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from auctionest.api import Result, Simulation, bce, load, save, simulate
+    from auctionest.api import Result, Simulation, bce, ht_bounds, load, save, simulate
 
 __all__ = [
     "AuctionestError",
@@ -19,6 +19,7 @@ __all__ = [
     "SolverError",
     "__version__",
     "bce",
+    "ht_bounds",
     "load",
     "save",
     "simulate",

@@ -29,6 +29,11 @@ def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = No
     return _estimate("bce", data, config, jobs)
 
 
+def ht_bounds(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
+    """Bounds on values, the best reserve price and covariate effects from ascending auctions."""
+    return _estimate("ht-bounds", data, config, jobs)
+
+
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read a result folder."""
     return read_result(folder)
@@ -82,7 +87,13 @@ def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
         findings = estimator.estimate(auctions, settings, config.inference, runner)
 
     inference, warnings = config.inference, auctions.ledger.warnings + findings.warnings
-    if findings.inference != "none" and inference.draws < draws_needed(inference.level):
+    if config.data.homogenize is not None:
+        findings.add_rows("homogenization", dict(auctions.ledger.coefficients))
+        findings.assumptions.append(
+            f"Covariates have the same {config.data.homogenize.form} effect on bids as on values. It was regressed "
+            "out, so amounts are those of the average auction; confidence regions ignore that regression's error."
+        )
+    if runner.used_draws and inference.draws < draws_needed(inference.level):
         warnings.append(
             f"{inference.draws} draws are too few for a {inference.level:g} region, which will be too "
             f"small. Raise inference.draws to {draws_needed(inference.level)} at the very least."

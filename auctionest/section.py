@@ -1,8 +1,12 @@
 """The base of every config section, and the value types that sections share."""
 
-from typing import Annotated, Any
+import math
+from collections.abc import Iterable, Sized
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from auctionest.errors import ConfigError
 
 MAX_GRID_POINTS = 40_000
 
@@ -41,3 +45,44 @@ def axis_points(axis: Axis) -> list[float]:
         points = (axis.start + (axis.to - axis.start) * index / gaps for index in range(axis.points))
         return sorted({float(f"{point:.12g}") for point in points})
     return sorted(set(axis)) if isinstance(axis, list) else [axis]
+
+
+def check_grid_size(axes: Iterable[Sized]) -> None:
+    if (size := math.prod(map(len, axes))) > MAX_GRID_POINTS:
+        raise ValueError(f"the grid has {size:,} points; the limit is {MAX_GRID_POINTS:,}. Use fewer.")
+
+
+class ParametricFamily(Section):
+    """A distribution's `name` and a grid for each parameter. A subclass adds one Axis field for each."""
+
+    PARAMETERS: ClassVar[dict[str, tuple[str, ...]]]
+    POSITIVE: ClassVar[tuple[str, ...]]
+
+    name: str
+
+    def axes(self) -> dict[str, list[float]]:
+        """The points of each parameter that was given."""
+        given = {field.alias or name: getattr(self, name) for name, field in type(self).model_fields.items()}
+        return {name: axis_points(axis) for name, axis in given.items() if name != "name" and axis is not None}
+
+    def with_defaults(self, spans: dict[str, tuple[float, float, int]]) -> Self:
+        """With a (from, to, points) grid for each parameter that was left out."""
+        filled = self.model_dump(by_alias=True, exclude_none=True)
+        for name in self.PARAMETERS[self.name]:
+            start, stop, points = spans[name]
+            filled.setdefault(name, {"from": float(f"{start:.4g}"), "to": float(f"{stop:.4g}"), "points": points})
+        try:
+            return self.model_validate(filled)
+        except ValidationError as error:
+            raise ConfigError(f"family: with its default grids, {error.errors()[0]['ctx']['error']}") from None
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        known = self.PARAMETERS[self.name]
+        for name, points in self.axes().items():
+            if name not in known:
+                raise ValueError(f"{self.name} has no '{name}'. Give {' and '.join(known)}.")
+            if name in self.POSITIVE and points[0] <= 0:
+                raise ValueError(f"{name} must be above 0. Start its grid higher.")
+        check_grid_size(self.axes().values())
+        return self

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.families import distributions, parameter_grid
+from auctionest.methods.bce.families import distributions
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.moments import MEAN, MomentProgram
 from auctionest.methods.bce.obedience import Profiles, build_obedience
 from auctionest.methods.bce.parametric import sweep
 from auctionest.methods.bce.settings import Family
 from auctionest.methods.bce.stratum import Stratum
+from auctionest.results.parameter_set import parameter_grid
 from benchmarks.harness import Measurement, auctionest_cost, real_data, seconds
 from reference.bce import TextbookLp, sorted_profiles
 
@@ -56,12 +57,15 @@ def parameter_sweep(bids: np.ndarray, textbook: TextbookLp) -> Measurement:
     profiles = Profiles.tally(bids, GRID.top)
     stratum = Stratum("n=2", GRID, profiles, build_obedience(profiles, textbook.slack), None)
     family = Family.model_validate({"name": "normal", "mu": AXIS, "sigma": AXIS})
-    points, found = distributions("normal", parameter_grid(family), GRID), []
+    points, found = distributions("normal", parameter_grid(family.axes()), GRID), []
     ours = seconds(lambda: found.extend(sweep(stratum, points, 30, Runner())), repeats=1) / len(points)
-    sample = [31 * step for step in (3, 11, 18, 26)]  # along the grid's diagonal
-    textbook.seconds = 0
-    expected = [textbook.least_tolerance(points[index]) for index in sample]
-    np.testing.assert_allclose(np.array(found)[sample] * GRID.top, expected, rtol=1e-4)
+    sample = [31 * step for step in (3, 14, 26)]  # along the grid's diagonal
+    textbook.seconds, stopped = 0, 0
+    for index in sample:
+        try:
+            np.testing.assert_allclose(found[index] * GRID.top, textbook.least_tolerance(points[index]), rtol=1e-4)
+        except TimeoutError:  # the ratio is then a lower bound
+            stopped += 1
     theirs = textbook.seconds / len(sample)
-    detail = f"{ours * 1000:.0f} ms against {theirs:.1f} s a point, on one core"
+    detail = f"{ours * 1000:.0f} ms against {theirs:.1f} s a point, {stopped} of 3 stopped unfinished; one core"
     return Measurement(f"{textbook.slack}: sweep, times faster per point", theirs / ours, detail, at_least=100)

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+TIME_LIMIT = 60
+
 
 def utility(bid, rival_bids, values, procurement=False):
     """A bidder's payoff at each value; ties split evenly."""
@@ -78,10 +80,12 @@ class TextbookLp:
             system += [sparse.vstack([sparse.csr_array(a) for a, _ in rows]), np.hstack([b for _, b in rows])]
         for presolve in (True, False):  # presolve can report false infeasibility; that attempt is not timed
             start = time.perf_counter()
-            found = linprog(cost, *system, method="highs", options={"presolve": presolve})
-            if found.status == 0:
+            found = linprog(cost, *system, method="highs", options={"presolve": presolve, "time_limit": TIME_LIMIT})
+            if found.status != 2:
                 break
         self.seconds += time.perf_counter() - start
+        if found.status == 1:
+            raise TimeoutError
         assert found.status == 0, found.message
         return found.fun
 

@@ -24,6 +24,7 @@ class Ledger:
     rows_dropped: Counter[str] = field(default_factory=Counter)
     notes: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    coefficients: Any = None  # the homogenizing regression's, as a DataFrame
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -62,6 +63,15 @@ class Auctions:
 
     def __getitem__(self, name: str) -> Any:
         return self.columns[name]
+
+    @property
+    def sign(self) -> float:
+        """Amounts times this are those of a sale."""
+        return -1.0 if self.procurement else 1.0
+
+    @property
+    def value_word(self) -> str:
+        return "cost" if self.procurement else "value"
 
     @cached_property
     def sizes(self) -> Array:
@@ -131,6 +141,6 @@ class Auctions:
         )
 
 
-def extra(column: str) -> str:
+def extra(column: str, label: bool = False) -> str:
     """The key of a column that plays no role; the prefix keeps it apart from the roles."""
-    return f"column:{column}"
+    return f"label:{column}" if label else f"number:{column}"

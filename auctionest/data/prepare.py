@@ -13,8 +13,9 @@ from auctionest.data.auctions import Auctions, Ledger, extra
 from auctionest.data.cells import as_labels, as_numbers
 from auctionest.data.files import Table
 from auctionest.data.grouping import group_rows, one_row_each
+from auctionest.data.homogenize import homogenize
 from auctionest.data.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Header, Layout, choose_layout
-from auctionest.data.settings import DataSettings, Limits
+from auctionest.data.settings import DataSettings, Homogenize, Limits
 from auctionest.errors import DataError
 
 
@@ -50,8 +51,11 @@ def _plan(header: Header, layouts: Sequence[Layout], settings: DataSettings) -> 
     plan = _Plan(layout, roles.pop("auction", None))
     for role, column in roles.items():
         plan.add(role, column, label=role in LABEL_ROLES, name=role)
-    for name in layout.numbers + layout.labels:
-        plan.add(extra(name), header.require(name, "the config"), label=name in layout.labels, name=name)
+    regression = settings.homogenize or Homogenize()
+    for name in (*layout.numbers, *regression.covariates):
+        plan.add(extra(name), header.require(name, "the config"), name=name)
+    for name in (*layout.labels, *regression.categorical):
+        plan.add(extra(name, label=True), header.require(name, "the config"), label=True, name=name)
     if settings.scale_by is not None:
         plan.add("scale", header.require(settings.scale_by, "data.scale_by"), name=settings.scale_by)
     amounts = {column: role for role, column in roles.items() if role in AMOUNT_ROLES}
@@ -112,7 +116,13 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
         auctions = auctions.with_columns(**{key: auctions[key] / auctions["scale"] for key in amounts})
     if "n_bidders" in auctions:
         auctions = rules.drop_varying(auctions, "n_bidders", "n_bidders")
-    if plan.layout.row == "bid":
+    if "bidder" in auctions:
+        auctions = rules.hide_placeholders(auctions, settings)
+    if plan.layout.row == "history":
+        auctions = rules.final_bids(auctions, settings)
+    elif plan.layout.row == "auction":
+        auctions = rules.one_row_per_auction(auctions, plan.checked)
+    elif plan.layout.row == "bid":
         auctions = rules.one_bid_per_bidder(auctions, settings)
         auctions = auctions.drop(auctions.n_bidders != auctions.sizes, "n_bidders disagrees with the rows")
     for name, key in plan.keep.items():
@@ -121,4 +131,4 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
         else:
             unwanted = auctions.any(~rules.matches(auctions[key], settings.keep[name]))
         auctions = auctions.drop(unwanted, f"keep: {name}", warn=False)
-    return auctions
+    return auctions if settings.homogenize is None else homogenize(auctions, settings.homogenize)

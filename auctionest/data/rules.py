@@ -21,7 +21,7 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
     def without(rows: Array, problem: str) -> Auctions:
         return auctions.drop(auctions.any(rows), f"{name} {problem}") if rows.any() else auctions
 
-    may_be_blank = key in auctions.layout.may_be_blank
+    may_be_blank = key in auctions.layout.may_be_blank or key == "bidder"
     if isinstance(auctions[key], pd.Categorical):
         return auctions if may_be_blank else without(auctions[key].isna(), "is missing")
     if unreadable(key) in auctions:
@@ -47,10 +47,24 @@ def drop_varying(auctions: Auctions, key: str, name: str) -> Auctions:
     return auctions.drop(auctions.any(differs), f"{name} varies within the auction")
 
 
+def one_row_per_auction(auctions: Auctions, names: dict[str, str]) -> Auctions:
+    """Where a row is a whole auction: copies are dropped, and so are auctions whose rows disagree."""
+    if len(auctions.positions) == len(auctions):
+        return auctions
+    for key, name in names.items():
+        auctions = drop_varying(auctions, key, name)
+    copies = np.ones(len(auctions.positions), dtype=bool)
+    copies[auctions.starts[:-1]] = False
+    return auctions.drop_rows(copies, "duplicate row")
+
+
 def repeats(auctions: Auctions, *keys: str) -> Array:
     """Rows of a named bidder that match an earlier row of the auction in the bidder and `keys`."""
     bidder = auctions["bidder"].codes
-    frame = pd.DataFrame({"seat": auctions.auction_of_row * (int(bidder.max()) + 2) + bidder})
+    seats = auctions.auction_of_row * (int(bidder.max()) + 2) + bidder
+    if (np.diff(np.sort(seats, kind="stable")) > 0).all():  # the usual case, without hashing
+        return np.zeros(len(seats), dtype=bool)
+    frame = pd.DataFrame({"seat": seats})
     return frame.assign(**{key: auctions[key] for key in keys}).duplicated().to_numpy() & (bidder >= 0)
 
 
@@ -72,6 +86,32 @@ def one_bid_per_bidder(auctions: Auctions, settings: DataSettings) -> Auctions:
     if settings.repeated_bidder == "best":
         return auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better")
     return auctions.drop(auctions.any(repeats(auctions)), "a bidder bids twice (see data.repeated_bidder)")
+
+
+def hide_placeholders(auctions: Auctions, settings: DataSettings) -> Auctions:
+    """Blank the bidder names that stand for many people, and count the rows without a name."""
+    bidder, hidden = auctions["bidder"], {name.casefold() for name in settings.hidden_names}
+    if placeholders := [name for name in bidder.categories if name.casefold() in hidden]:
+        bidder = bidder.remove_categories(placeholders)
+    if nameless := int(bidder.isna().sum()):
+        auctions.ledger.notes["rows with a hidden or missing bidder name"] = nameless
+    return auctions.with_columns(bidder=bidder)
+
+
+def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
+    """From a bid history, each bidder's most competitive bid."""
+    if "bidder" in auctions:
+        nameless = auctions.any(auctions["bidder"].isna())
+        if settings.hidden_bidder == "drop":
+            auctions = auctions.drop(nameless, "a bidder's name is hidden or missing (see data.hidden_bidder)")
+        elif nameless.any():
+            auctions.ledger.warnings.append(
+                f"In {nameless.sum():,} auction(s), each bid without a name counts as another bidder. If one "
+                "person made several of them, there were fewer bidders than assumed."
+            )
+        if repeats(auctions).any():
+            auctions = auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better", warn=False)
+    return auctions.drop(auctions.n_bidders < auctions.sizes, "more bidders bid than n_bidders states")
 
 
 def matches(column: Any, wanted: Any) -> Array:

@@ -31,6 +31,13 @@ class Limits(Section):
 Wanted = Limits | list[int | float | str | bool] | int | float | str | bool
 
 
+class Homogenize(Section):
+    covariates: list[str] = Field(default_factory=list, max_length=200)
+    categorical: list[str] = Field(default_factory=list, max_length=20)
+    form: Literal["multiplicative", "additive"] = "multiplicative"
+    log_covariates: list[str] | None = None
+
+
 class DataSettings(Section):
     path: str | None = None
     columns: Columns = Columns()
@@ -38,3 +45,6 @@ class DataSettings(Section):
     keep: dict[str, Wanted] = Field(default_factory=dict)
     side: Literal["sale", "procurement"] = "sale"
     repeated_bidder: Literal["drop", "best", "distinct"] = "drop"
+    hidden_names: list[str] = ["private", "hidden", "anonymous", "unknown"]
+    hidden_bidder: Literal["drop", "distinct"] = "drop"
+    homogenize: Homogenize | None = None

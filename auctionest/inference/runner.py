@@ -27,11 +27,12 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@dataclass(frozen=True)
+@dataclass
 class Runner:
     seed: int = 0
     jobs: int = 1
     progress: Progress | None = None
+    used_draws: bool = False
 
     def generator(self, label: str, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(label.encode()), index])
@@ -53,6 +54,7 @@ class Runner:
         self, label: str, draw_batch: Callable[[Generators], Array], count: int, batch: int = 10
     ) -> Array:
         """As `draws`, for a function that shares set-up, such as a warm model, across a batch."""
+        self.used_draws = True
         generators = [self.generator(label, index) for index in range(count)]
         return np.concatenate(self.map(label, draw_batch, batches(generators, batch)))
 

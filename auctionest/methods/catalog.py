@@ -31,5 +31,6 @@ METHODS = {
     method.name: method
     for method in [
         Method("bce", "Bounds on values from first-price bids, whatever the bidders knew."),
+        Method("ht-bounds", "Bounds on values, the best reserve and covariate effects from ascending auctions."),
     ]
 }

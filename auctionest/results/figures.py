@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from auctionest.results.result import Chart
+from auctionest.results.result import INTERVAL_COLUMNS, Chart
 
 DARK, MID, LIGHT = "#12395b", "#6f9cc4", "#e8eef4"
 LINE_STYLES = [("#b3470d", "--"), ("#1b1b1b", ":"), ("#2c7a3f", "-."), ("#7a3b94", "-"), ("#8a7500", "--")]
@@ -74,17 +74,29 @@ def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> 
 
 def _band(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     x, step = rows[chart.x], "post" if chart.steps else None
-    if rows["ci_lower"].notna().any():
-        region = {"facecolor": LIGHT, "edgecolor": MID, "hatch": "////", "linewidth": 0.6}
-        axes.fill_between(x, rows["ci_lower"], rows["ci_upper"], step=step, label="confidence region", **region)
+    drawn = rows[INTERVAL_COLUMNS].to_numpy()
+    if np.isnan(drawn).all():
+        axes.text(0.5, 0.5, "no bounds", ha="center", transform=axes.transAxes)
+        return
+    # A side with no bound is shaded to the edge of the plot.
+    bottom, top = np.nanmin(drawn), np.nanmax(drawn)
+    margin = 0.06 * (top - bottom) or 0.5
+    axes.set_ylim(bottom - margin, top + margin)
+
+    def shade(lower: str, upper: str, where: Any = True, **style: Any) -> None:
+        where = where & (rows[lower].notna() | rows[upper].notna())
+        if where.any():
+            ends = rows[lower].fillna(bottom - 2 * margin), rows[upper].fillna(top + 2 * margin)
+            axes.fill_between(x, *ends, where, step=step, **style)
+
+    shade(
+        "ci_lower", "ci_upper", facecolor=LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"
+    )
     is_set = (rows["upper"] != rows["lower"])[rows["lower"].notna() | rows["upper"].notna()].any()
     if is_set:
-        ordered = rows["lower"] <= rows["upper"]
-        solid = {"step": step, "color": MID, "linewidth": 0}
-        axes.fill_between(x, rows["lower"], rows["upper"], ordered, label="identified set", **solid)
-        if (crossed := rows["lower"] > rows["upper"]).any():
-            solid["color"] = "#e5a98a"
-            axes.fill_between(x, rows["lower"], rows["upper"], crossed, label="bounds cross", **solid)
+        crossed = rows["lower"] > rows["upper"] + 1e-9
+        shade("lower", "upper", ~crossed, color=MID, linewidth=0, label="estimated bounds")
+        shade("lower", "upper", crossed, color="#e5a98a", linewidth=0, label="bounds cross")
     line = {"color": DARK, "linewidth": 1.3, "drawstyle": "steps-post" if chart.steps else "default"}
     line["marker"] = "o" if len(rows) < 12 and not chart.steps else ""
     axes.plot(x, rows["lower"], label=None if is_set else "estimate", **line)
@@ -116,7 +128,7 @@ def _set(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     size = float(np.clip(16_000 / len(rows), 5, 30))
     marks = [
         (in_region & ~in_set, "white", "o", "confidence region"),
-        (in_set, "black", "s", "identified set"),
+        (in_set, "black", "s", "estimated set"),
     ]
     for chosen, colour, marker, label in marks:
         if chosen.any():

@@ -7,7 +7,22 @@ import numpy as np
 import pandas as pd
 
 from auctionest.numerics.arrays import Array
-from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.results.result import NO_INTERVAL, Chart, Findings
+
+
+def parameter_grid(axes: Mapping[Any, Any]) -> pd.DataFrame:
+    """Every combination of the parameters' points, the last one changing fastest."""
+    return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+
+
+def parameter_chart(title: str, axes: Mapping[str, list[float]], units: Mapping[str, str], caption: str) -> Chart:
+    """The set over the first two parameters that vary, or the tolerance along the only one."""
+    x, y, *_ = [*([name for name, points in axes.items() if len(points) > 1] or list(axes)[:1]), None]
+    labels = {name: f"{name} ({unit})" if unit else name for name, unit in units.items()}
+    y_label = "least tolerance" if y is None else labels[y]
+    return Chart(
+        "parameter_set", title, "set", "parameter_set", str(x), labels[str(x)], y_label, caption, y, "tolerance"
+    )
 
 
 def projection(values: Any, members: Array | None) -> tuple[Any, Any]:
@@ -29,6 +44,7 @@ def add_parameter_set(
     prefix: str,
     key: str,
     derived: Mapping[str, Array] | None = None,
+    more: Mapping[str, Array] | None = None,
     natural_limits: Mapping[str, tuple[float, ...]] | None = None,
 ) -> None:
     """`key` is the config key of the grid; an edge at one of `natural_limits` is no cause for warning."""
@@ -37,7 +53,7 @@ def add_parameter_set(
         findings.add_estimate(prefix + name, group, projection(values, in_set), projection(values, in_region))
     region = pd.array([None] * len(in_set) if in_region is None else in_region, dtype="boolean")
     verdicts = {"tolerance": tolerance, "in_set": in_set, "in_region": region}
-    findings.add_rows("parameter_set", {"group": group, **columns, **verdicts})
+    findings.add_rows("parameter_set", {"group": group, **columns, **verdicts, **(more or {})})
 
     for name in parameters:
         values = columns[name]

@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
@@ -70,6 +69,10 @@ class Findings:
     _estimates: list[tuple[Any, ...]] = field(default_factory=list)
     _tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
 
+    def fill(self, **defaults: Any) -> None:
+        """Record settings that were worked out from the data."""
+        self.settings = self.settings.model_copy(update=defaults)
+
     def add_estimate(self, name: str, group: str, bounds: Any, region: Any = NO_INTERVAL) -> None:
         """`bounds` is a pair, or one number for a point-identified quantity."""
         self._estimates.append((name, group, *np.broadcast_to(bounds, 2), *region))
@@ -77,9 +80,7 @@ class Findings:
     def add_rows(self, table: str, columns: dict[str, Any]) -> None:
         self._tables.setdefault(table, []).append(pd.DataFrame(columns, copy=False))
 
-    def add_curve(
-        self, table: str, group: str, axis: dict[str, ArrayLike], bounds: Any, region: Any = NO_INTERVAL
-    ) -> None:
+    def add_curve(self, table: str, group: str, axis: dict[str, Any], bounds: Any, region: Any = NO_INTERVAL) -> None:
         """Rows of intervals along an axis. `bounds` and `region` are each a pair of arrays."""
         intervals = dict(zip(INTERVAL_COLUMNS, (*bounds, *region), strict=True))
         self.add_rows(table, {"group": group, **axis, **intervals})

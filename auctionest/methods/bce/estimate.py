@@ -15,6 +15,7 @@ from auctionest.methods.bce.parametric import fit_parametric, intersect_parametr
 from auctionest.methods.bce.settings import Family, Settings
 from auctionest.methods.bce.stratum import Stratum, intersect
 from auctionest.numerics.arrays import Array
+from auctionest.results.parameter_set import parameter_grid
 from auctionest.results.result import Findings
 
 INFERENCE = ("subsampling", "bayesian-bootstrap")
@@ -90,7 +91,7 @@ def _add_nonparametric(findings: Findings, strata: list[Stratum], resampler: Res
 def _add_parametric(
     findings: Findings, strata: list[Stratum], family: Family, resampler: Resampler, pooled: bool
 ) -> None:
-    grid, parameters = strata[0].grid, families.parameter_grid(family)
+    grid, parameters = strata[0].grid, parameter_grid(family.axes())
     distributions = families.distributions(family.name, parameters, grid)
     inner = parameters.iloc[:, -1].nunique()
     fits = {stratum.group: fit_parametric(stratum, distributions, inner, resampler) for stratum in strata}

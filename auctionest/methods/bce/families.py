@@ -1,23 +1,15 @@
 """Parametric value distributions on the grid (Section 6), and the grids of their parameters."""
 
-from itertools import product
-
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, log_ndtr, softmax, xlog1py, xlogy
 
 from auctionest.errors import ConfigError
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.settings import PARAMETERS, Family
+from auctionest.methods.bce.settings import Family
 from auctionest.numerics.arrays import Array
 
 MAX_PROBABILITIES = 20_000_000
-
-
-def parameter_grid(family: Family) -> pd.DataFrame:
-    """Every combination of the parameters' points, the last one changing fastest."""
-    axes = family.axes()
-    return pd.DataFrame(list(product(*axes.values())), columns=list(axes))
 
 
 def distributions(name: str, parameters: pd.DataFrame, grid: Grid) -> Array:
@@ -27,7 +19,7 @@ def distributions(name: str, parameters: pd.DataFrame, grid: Grid) -> Array:
             f"{len(parameters):,} parameter points times {grid.top + 1:,} values exceeds the limit of "
             f"{MAX_PROBABILITIES:,}. Use fewer points in bce.family, or raise bce.bid_step."
         )
-    theta = [parameters[column].to_numpy()[:, None] for column in PARAMETERS[name]]
+    theta = [parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name]]
     steps = np.arange(grid.top + 1)
     if name == "normal":
         log_weights = -(((grid.values - theta[0]) / theta[1]) ** 2) / 2
@@ -67,8 +59,4 @@ def with_default_axes(family: Family, bids: Array, grid: Grid) -> Family:
         "binomial": {"p": (0, reach / grid.value_max, 101)},
         "geometric": {"p": (0, min(4 * grid.step / typical, 1), 101)},
     }[family.name]
-    defaults = {
-        name: {"from": float(f"{start:.4g}"), "to": float(f"{stop:.4g}"), "points": points}
-        for name, (start, stop, points) in spans.items()
-    }
-    return Family.model_validate(defaults | family.model_dump(by_alias=True, exclude_none=True))
+    return family.with_defaults(spans)

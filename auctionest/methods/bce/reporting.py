@@ -11,7 +11,8 @@ from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import interval, number
-from auctionest.results.parameter_set import add_parameter_set
+from auctionest.results.charts import cdf_chart
+from auctionest.results.parameter_set import add_parameter_set, parameter_chart
 from auctionest.results.result import Chart, Findings
 
 MOMENTS = ("mean", "second_moment", "sd")
@@ -98,19 +99,8 @@ def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bo
         f"Bids are rounded to multiples of {number(grid.step)}; {value}s and deviations lie on the same grid.",
         f"A sample is seldom an exact equilibrium, so a tolerance limits {slack}. It is {allowed}.",
     ]
-    findings.charts.append(
-        Chart(
-            "value_cdf",
-            f"Bounds on the distribution of the common {value}",
-            "band",
-            "value_cdf",
-            x="value",
-            x_label=f"{value} (money)",
-            y_label=f"probability of this {value} or less",
-            caption="Each point is bounded on its own: not every curve inside the band fits the bids.",
-            steps=True,
-        )
-    )
+    caption = "Each point is bounded on its own: not every curve inside the band fits the bids."
+    findings.charts.append(cdf_chart(value, caption=caption, steps=True))
     if settings.family is None:
         return
     name, axes = settings.family.name, settings.family.axes()
@@ -118,22 +108,10 @@ def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bo
         f"Quantities named family.* also assume a {name} distribution, truncated to the grid, with "
         "parameters among the points tried."
     )
-    varied = [parameter for parameter, points in axes.items() if len(points) > 1] or list(axes)[:1]
-    units = " (log money)" if name == "lognormal" else "" if "p" in axes else " (money)"
+    units = dict.fromkeys(axes, "log money" if name == "lognormal" else "money") | {"p": ""}
     caption = "The tolerance is the least slack, in money, at which a point fits the bids."
     findings.charts += [
-        Chart(
-            "parameter_set",
-            f"Parameters of the {name} family",
-            "set",
-            "parameter_set",
-            x=varied[0],
-            x_label=varied[0] + units,
-            y=varied[1] if len(varied) > 1 else None,
-            y_label=varied[1] + units if len(varied) > 1 else "least tolerance (money)",
-            shade="tolerance",
-            caption=caption,
-        ),
+        parameter_chart(f"Parameters of the {name} family", axes, units, caption),
         Chart(
             "mean_and_sd",
             "The same points, by mean and standard deviation",

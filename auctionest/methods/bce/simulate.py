@@ -11,7 +11,7 @@ from auctionest.methods.bce.equilibrium import all_profiles, cheapest_equilibriu
 from auctionest.methods.bce.families import distributions, mean_and_sd
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.obedience import Profiles
-from auctionest.methods.bce.settings import PARAMETERS, Design
+from auctionest.methods.bce.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
 
@@ -58,7 +58,7 @@ def _parameters(design: Design) -> dict[str, float]:
     given = design.family.axes()
     if any(len(points) > 1 for points in given.values()):
         raise ConfigError("family: a simulation has one distribution. Give each parameter one number.")
-    return {name: given.get(name, [defaults[name]])[0] for name in PARAMETERS[design.family.name]}
+    return {name: given.get(name, [defaults[name]])[0] for name in design.family.PARAMETERS[design.family.name]}
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:

@@ -1,0 +1,132 @@
+"""Regress observed differences between auctions out of every amount.
+
+The bid (or its log) is regressed on the covariates and on a dummy for each number of bidders.
+Only the covariates' part is removed, measured from its sample mean, so that amounts stay in
+money, at the average auction, and keep the effect of competition.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from auctionest.data.auctions import Auctions, extra
+from auctionest.data.layout import AMOUNT_ROLES
+from auctionest.data.settings import Homogenize
+from auctionest.errors import ConfigError, DataError
+from auctionest.numerics.arrays import Array
+
+MAX_TERMS = 2_000
+
+
+@dataclass(frozen=True)
+class _Fit:
+    coefficients: Array
+    residuals: Array
+    inverse_gram: Array
+    rank: int
+
+
+def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
+    """Adds the column `factor`, by which each row's amounts were divided, and the ledger's coefficients."""
+    source, multiplicative = auctions.ledger.source, settings.form == "multiplicative"
+    role = next(role for role in ("bid", "price", "transfer") if role in auctions)
+    used = _rows_to_fit(auctions, role, multiplicative)
+    outcome = np.log(auctions[role][used]) if multiplicative else auctions[role][used]
+    kept = {"intercept": sparse.csr_array(np.ones((len(used), 1)))}
+    if "n_bidders" in auctions or auctions.layout.row in ("bid", "history"):
+        kept |= _dummies("n_bidders", pd.Categorical(auctions.n_bidders[auctions.auction_of_row]))
+    levels: dict[str, Any] = {}
+    for name in settings.categorical:
+        levels |= _dummies(name, auctions[extra(name, label=True)].remove_unused_categories())
+    if used.sum() <= len(kept) + len(levels) + len(settings.covariates):
+        raise DataError(f"{source}: data.homogenize has as many terms as observations. Use fewer covariates.")
+
+    def design(logged: set[str]) -> tuple[list[str], Any]:
+        numbers = {}
+        for name in settings.covariates:
+            column = np.log(auctions[extra(name)]) if name in logged else auctions[extra(name)]
+            numbers[f"log({name})" if name in logged else name] = sparse.csr_array((column - column.mean())[:, None])
+        return [*kept, *numbers, *levels], sparse.hstack([*kept.values(), *numbers.values(), *levels.values()], "csr")
+
+    def misfit(logged: set[str]) -> float:
+        return float(np.square(_least_squares(design(logged)[1][used], outcome).residuals).sum())
+
+    names, matrix = design(_logged_covariates(auctions, settings, misfit))
+    fit = _least_squares(matrix[used], outcome)
+    if fit.rank < len(names):
+        auctions.ledger.warnings.append(
+            "data.homogenize: some terms are constant or collinear, so their separate coefficients mean "
+            "nothing. Remove the redundant ones."
+        )
+    auctions.ledger.coefficients = pd.DataFrame(
+        {
+            "term": names,
+            "coefficient": fit.coefficients,
+            "std_error": _clustered_errors(matrix[used], fit, auctions.auction_of_row[used]),
+        }
+    )
+    removed = matrix[:, len(kept) :] @ fit.coefficients[len(kept) :]
+    removed -= removed.mean()
+    factor, shift = (np.exp(removed), 0.0) if multiplicative else (np.ones(len(removed)), removed)
+    amounts = {role: (auctions[role] - shift) / factor for role in AMOUNT_ROLES if role in auctions}
+    return auctions.with_columns(factor=factor, **amounts)
+
+
+def _rows_to_fit(auctions: Auctions, role: str, positive: bool) -> Array:
+    """Rows with an amount. In an ascending auction only the best bid counts: low bids say little."""
+    amounts = auctions[role]
+    used = amounts > 0 if positive else np.isfinite(amounts)
+    if auctions.layout.row == "history":
+        best = (np.minimum if auctions.procurement else np.maximum).reduceat(amounts, auctions.starts[:-1])
+        used &= amounts == best[auctions.auction_of_row]
+    return used
+
+
+def _dummies(name: str, labels: pd.Categorical) -> dict[str, Any]:
+    """One column for each level but the first."""
+    if len(labels.categories) > MAX_TERMS:
+        raise ConfigError(
+            f"data.homogenize.categorical: '{name}' has {len(labels.categories):,} levels; the limit is "
+            f"{MAX_TERMS:,}. List it under covariates, or merge levels."
+        )
+    rows = len(labels)
+    matrix = sparse.csc_array((np.ones(rows), (np.arange(rows), labels.codes)))
+    return {f"{name}={level}": matrix[:, [index]] for index, level in enumerate(labels.categories) if index}
+
+
+def _logged_covariates(auctions: Auctions, settings: Homogenize, misfit: Any) -> set[str]:
+    """Those that the config lists; by default, in logs form, each positive one whose log fits better."""
+    positive = [name for name in settings.covariates if (auctions[extra(name)] > 0).all()]
+    if settings.log_covariates is not None:
+        if unfit := [name for name in settings.log_covariates if name not in positive]:
+            raise ConfigError(
+                f"data.homogenize.log_covariates: '{unfit[0]}' must be one of the covariates, and above 0 "
+                "in every row. Remove it, or leave rows out with data.keep."
+            )
+        return set(settings.log_covariates)
+    logged = set(positive if settings.form == "multiplicative" else [])
+    for name in sorted(logged):
+        if misfit(logged - {name}) <= misfit(logged) * (1 + 1e-9):
+            logged.remove(name)
+    return logged
+
+
+def _least_squares(matrix: Any, outcome: Array) -> _Fit:
+    gram = (matrix.T @ matrix).toarray()
+    norms = np.sqrt(np.diag(gram))
+    norms[norms == 0] = 1
+    scale = np.outer(norms, norms)
+    eigenvalues, vectors = np.linalg.eigh(gram / scale)
+    solid = eigenvalues > 1e-11 * eigenvalues[-1]
+    inverse = (vectors[:, solid] / eigenvalues[solid]) @ vectors[:, solid].T / scale
+    coefficients = inverse @ (matrix.T @ outcome)
+    return _Fit(coefficients, outcome - matrix @ coefficients, inverse, int(solid.sum()))
+
+
+def _clustered_errors(matrix: Any, fit: _Fit, auction: Array) -> Array:
+    scores = sparse.csr_array((fit.residuals, (auction, np.arange(len(auction))))) @ matrix
+    variances = np.diag(fit.inverse_gram @ (scores.T @ scores).toarray() @ fit.inverse_gram)
+    return np.sqrt(np.maximum(variances, 0))

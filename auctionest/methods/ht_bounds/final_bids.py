@@ -1,0 +1,97 @@
+"""Ordered final bids by number of bidders, always as a sale: procurement has its signs turned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.data.auctions import Auctions
+from auctionest.errors import DataError
+from auctionest.methods.ht_bounds.settings import Settings
+from auctionest.numerics.arrays import Array, ranges
+
+MAX_BIDDERS = 500
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """The auctions with n bidders.
+
+    `bids[t, i]` is a floor under the (i + 1)-th lowest value, and minus infinity for a bidder who
+    never bid or whose bid is not recorded. `ceiling[t]` is at or above the second-highest value.
+    `members` indexes the auctions.
+    """
+
+    bids: Array
+    ceiling: Array
+    members: Array
+
+    def __len__(self) -> int:
+        return len(self.ceiling)
+
+    @property
+    def size(self) -> int:
+        return int(self.bids.shape[1])
+
+    @property
+    def group(self) -> str:
+        return f"n={self.size}"
+
+    def in_logs(self, sign: float) -> "Stratum":
+        """Logs of the original amounts, with the sign turned again afterwards."""
+
+        def log(amounts: Array) -> Array:
+            with np.errstate(divide="ignore"):
+                return sign * np.log(np.maximum(sign * amounts, 0))
+
+        return Stratum(log(self.bids), log(self.ceiling), self.members)
+
+    def in_data_order(self) -> "Stratum":
+        """Sorted by the bids, so that random draws do not depend on the order of the table's rows."""
+        order = np.lexsort((*self.bids.T, self.ceiling))
+        return Stratum(self.bids[order], self.ceiling[order], self.members[order])
+
+
+def usable(auctions: Auctions) -> Auctions:
+    """Without the auctions whose bids, price and reserve contradict each other."""
+    sign = auctions.sign
+    auctions = auctions.drop(auctions.n_bidders == 0, "no bidder", warn=False)
+    if auctions.n_bidders.max() > MAX_BIDDERS:
+        raise DataError(
+            f"{auctions.ledger.source}: an auction has {auctions.n_bidders.max():,} bidders; the limit is "
+            f"{MAX_BIDDERS}. Check data.columns.auction, or set data.keep.n_bidders."
+        )
+    if "bid" in auctions and "price" in auctions:
+        best = np.maximum.reduceat(sign * auctions["bid"], auctions.starts[:-1])
+        beyond = sign * auctions.first("price") > best + 1e-9 * np.abs(best)
+        auctions = auctions.drop(beyond, "the price beats every bid, so bids are missing")
+    if "reserve" in auctions:
+        short = sign * auctions["bid" if "bid" in auctions else "price"] < sign * auctions["reserve"]
+        auctions = auctions.drop(auctions.any(short), "a bid does not meet the reserve")
+    return auctions
+
+
+def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
+    amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
+    strata = []
+    for size in np.flatnonzero(np.bincount(auctions.n_bidders)):
+        members = np.flatnonzero(auctions.n_bidders == size)
+        starts, counts = auctions.starts[members], auctions.sizes[members]
+        if (counts == size).all():
+            bids = amounts[starts[:, None] + np.arange(size)]
+        else:
+            bids = np.full((len(members), size), -np.inf)
+            bids.ravel()[ranges(np.arange(len(members)) * size, counts)] = amounts[ranges(starts, counts)]
+        bids.sort(axis=1)
+        increment = settings.increment / (auctions["factor"][starts] if "factor" in auctions else 1)
+        price = bids[:, -1]
+        if size > 1 and "bid" in auctions and "price" in auctions:  # the top bid may be a proxy's limit
+            price = np.fmin(price, np.maximum(auctions.sign * auctions["price"][starts], bids[:, -2]))
+        if size > 1 and not settings.jump_bids:
+            bids[:, -2] = np.maximum(bids[:, -2], price - increment)
+        strata.append(Stratum(bids, price + increment, members))
+    if strata[-1].size < 2:
+        raise DataError(
+            f"{auctions.ledger.source}: every auction has one bidder, which bounds no value from above. "
+            "If rows are prices, name data.columns.price and n_bidders."
+        )
+    return strata

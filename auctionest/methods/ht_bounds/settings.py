@@ -1,0 +1,90 @@
+"""The `ht_bounds` section of a config, and the design of its simulator."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from auctionest.section import (
+    Axis,
+    Flag,
+    NonNegative,
+    ParametricFamily,
+    Positive,
+    Section,
+    axis_points,
+    check_grid_size,
+)
+
+MAX_CORRELATIONS = 50
+
+
+class Family(ParametricFamily):
+    PARAMETERS = {
+        "normal": ("mu", "sigma"),
+        "lognormal": ("mu", "sigma"),
+        "weibull": ("scale", "shape"),
+        "uniform": ("centre", "width"),
+    }
+    POSITIVE = ("sigma", "scale", "shape", "width")
+
+    name: Literal["normal", "lognormal", "weibull", "uniform"]
+    mu: Axis | None = None
+    sigma: Axis | None = None
+    scale: Axis | None = None
+    shape: Axis | None = None
+    centre: Axis | None = None
+    width: Axis | None = None
+
+
+class Settings(Section):
+    model: Literal["ipv", "exchangeable", "gaussian-copula", "unobserved-heterogeneity", "index"] = "ipv"
+    estimator: Literal["precision-corrected", "smoothed", "plug-in"] | None = None
+    increment: NonNegative = 0.0
+    jump_bids: Flag = True
+    smoothing: Positive | None = None
+    value_max: Positive | None = None
+    seller_value: float | None = None
+    grid_points: int = Field(default=400, ge=10, le=10_000)
+    correlation: Axis | None = None
+    family: Family | None = None
+    tolerance: NonNegative | None = None
+    logs: Flag = True
+    shape: Literal["normal", "logistic", "uniform"] = "normal"
+    covariates: list[str] = Field(default_factory=list, max_length=4)
+    bins: int = Field(default=4, ge=2, le=50)
+    test_points: int = Field(default=9, ge=1, le=30)
+    beta: dict[str, Axis] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        needs = {"correlation": "gaussian-copula", "covariates": "index"}
+        for key, model in needs.items():
+            if self.model == model and getattr(self, key) in (None, []):
+                raise ValueError(f"the model {model} needs ht_bounds.{key}. Add it.")
+        if self.correlation is not None:
+            points = axis_points(self.correlation)
+            if points[0] < 0 or points[-1] >= 1 or len(points) > MAX_CORRELATIONS:
+                raise ValueError(f"give correlation up to {MAX_CORRELATIONS} points, from 0 to below 1.")
+        if self.family is not None and self.model != "ipv":
+            raise ValueError("a family is tested under independence only. Remove it, or set model to ipv.")
+        if self.estimator == "smoothed" and self.model in ("index", "unobserved-heterogeneity"):
+            raise ValueError(f"the model {self.model} has no smoothed estimator. Choose another.")
+        if self.beta is not None:
+            if sorted(self.beta) != sorted(self.covariates):
+                raise ValueError("beta needs one grid for each of the covariates. Give all, or leave beta out.")
+            check_grid_size([axis_points(axis) for axis in self.beta.values()])
+        return self
+
+
+BidderCount = Annotated[int, Field(ge=2, le=100)]
+
+
+class Design(Section):
+    auctions: int = Field(default=2_000, ge=1, le=10_000_000)
+    mechanism: Literal["jump", "button", "chesher-rosen"] = "jump"
+    n_bidders: Annotated[list[BidderCount], Field(min_length=1)] | BidderCount = [2, 3, 4, 5]
+    mu: float = 4.0
+    sigma: Positive = 0.5
+    correlation: float = Field(default=0.0, ge=0, lt=1)
+    increment: NonNegative = 0.0
+    jump: float = Field(default=0.2, ge=0.01, le=1)

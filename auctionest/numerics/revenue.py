@@ -1,0 +1,27 @@
+"""The seller's payoff in a second-price auction with a reserve, and the reserves that may be best."""
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+
+
+def second_price_payoff(grid: Array, top: Array, second: Array, seller_value: float, most: bool) -> Array:
+    """v0 + (r - v0) P(highest value >= r) + the integral above r of P(second-highest value > v), at each r.
+
+    `top` and `second` are the two order statistics' CDFs on the grid, beyond which no value lies.
+    The integral is an upper sum if `most`, and a lower sum otherwise.
+    """
+    pieces = np.diff(grid) * (1 - (second[..., :-1] if most else second[..., 1:]))
+    above = np.concatenate([np.cumsum(pieces[..., ::-1], axis=-1)[..., ::-1], np.zeros_like(pieces[..., :1])], -1)
+    return seller_value + (grid - seller_value) * (1 - top) + above
+
+
+def undominated(grid: Array, least: Array, most: Array) -> Array:
+    """The range of points whose best case reaches the highest worst case, widened by one grid step.
+
+    NaN if there is none, as when the bounds cross.
+    """
+    candidates = np.flatnonzero(most >= least.max() - 1e-12 * np.abs(least).max())
+    if not len(candidates):
+        return np.full(2, np.nan)
+    return grid[[max(candidates[0] - 1, 0), min(candidates[-1] + 1, len(grid) - 1)]]

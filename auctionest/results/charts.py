@@ -1,0 +1,25 @@
+"""The charts that several methods draw."""
+
+from typing import Any
+
+from auctionest.results.result import Chart
+
+
+def cdf_chart(word: str, *, table: str = "value_cdf", x: str = "value", **options: Any) -> Chart:
+    """`word` is what is distributed: value, cost or bid."""
+    labels: dict[str, Any] = {"x_label": f"{word} (money)", "y_label": f"probability of this {word} or less"}
+    return Chart(table, f"The distribution of {word}s", "band", table, x, **(labels | options))
+
+
+def revenue_chart(procurement: bool) -> Chart:
+    what = "buyer's expected cost" if procurement else "seller's expected revenue"
+    return Chart(
+        "revenue",
+        f"The {what} at each reserve price",
+        "band",
+        "revenue",
+        x="reserve",
+        x_label="reserve price (money)",
+        y_label=f"{what.partition(' ')[2]} (money)",
+        caption="In a second-price auction. When no bid meets the reserve, the auctioneer's own value is counted.",
+    )
