@@ -7,7 +7,7 @@ from auctionest.errors import AuctionestError, ConfigError, DataError, OutputErr
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from auctionest.api import Result, Simulation, bce, ht_bounds, load, save, simulate
+    from auctionest.api import Result, Simulation, bce, fpa_winner, ht_bounds, load, save, simulate, spa_fixedpoint
 
 __all__ = [
     "AuctionestError",
@@ -20,6 +20,8 @@ __all__ = [
     "__version__",
     "bce",
     "ht_bounds",
+    "fpa_winner",
+    "spa_fixedpoint",
     "load",
     "save",
     "simulate",

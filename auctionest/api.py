@@ -34,6 +34,16 @@ def ht_bounds(data: Data = None, config: ConfigSource = None, *, jobs: int | Non
     return _estimate("ht-bounds", data, config, jobs)
 
 
+def fpa_winner(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
+    """Each bidder's bids and values from first-price winners and prices."""
+    return _estimate("fpa-winner", data, config, jobs)
+
+
+def spa_fixedpoint(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
+    """Each bidder's values from second-price winners and prices."""
+    return _estimate("spa-fixedpoint", data, config, jobs)
+
+
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read a result folder."""
     return read_result(folder)

@@ -30,6 +30,15 @@ def as_numbers(column: Any) -> tuple[Array, Array | None]:
     return numbers, pc.fill_null(pc.invert(readable), False).to_numpy()
 
 
+def as_flags(column: Any) -> tuple[Array, Array | None]:
+    """As `as_numbers`, with yes and true read as 1, and no and false as 0."""
+    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) or pa.types.is_dictionary(column.type):
+        column = as_text(column)
+        for digit, words in (("1", ["yes", "y", "true", "t"]), ("0", ["no", "n", "false", "f"])):
+            column = pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(words)), digit, column)
+    return as_numbers(column)
+
+
 def as_labels(column: Any) -> pd.Categorical:
     """Text labels in sorted order. The text is cleaned once per distinct value, not once per row."""
     if not pa.types.is_dictionary(column.type):

@@ -17,7 +17,7 @@ class Layout:
     """One form of table that a method accepts.
 
     `row` says what a row is: a sealed `bid` (one per bidder), an entry of a bid `history`, a whole
-    `auction`, or any other `record`. `numbers` and `labels` name further columns to be read.
+    `auction`, or any other `record`. `numbers` and `flags` (yes or no) name further columns to be read.
     """
 
     row: Literal["bid", "history", "auction", "record"]
@@ -25,7 +25,7 @@ class Layout:
     optional: tuple[str, ...] = ()
     may_be_blank: tuple[str, ...] = ()
     numbers: tuple[str, ...] = ()
-    labels: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,11 @@ def choose_layout(header: Header, layouts: Sequence[Layout], settings: DataSetti
     for layout in layouts:
         columns = {role: header.column_of(role, settings) for role in layout.required + layout.optional}
         missing = [role for role in layout.required if columns[role] is None]
-        if not missing:
+        if not missing and (len(layouts) == 1 or all(header.find(name) for name in layout.flags)):
             return layout, {role: column for role, column in columns.items() if column is not None}
-        lacking.append(missing)
+        lacking += [missing] if missing else []
     role = min(lacking, key=len)[0]
-    forms = "; or ".join(", ".join(layout.required) for layout in layouts)
+    forms = "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
     raise DataError(
         f"{header.source}: no column for the role '{role}' (this method needs {forms}). "
         f"Name it with data.columns.{role}. {suggest(role, header.names)}"

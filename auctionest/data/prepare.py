@@ -10,7 +10,7 @@ import pandas as pd
 
 from auctionest.data import rules
 from auctionest.data.auctions import Auctions, Ledger, extra
-from auctionest.data.cells import as_labels, as_numbers
+from auctionest.data.cells import as_flags, as_labels, as_numbers
 from auctionest.data.files import Table
 from auctionest.data.grouping import group_rows, one_row_each
 from auctionest.data.homogenize import homogenize
@@ -52,9 +52,9 @@ def _plan(header: Header, layouts: Sequence[Layout], settings: DataSettings) -> 
     for role, column in roles.items():
         plan.add(role, column, label=role in LABEL_ROLES, name=role)
     regression = settings.homogenize or Homogenize()
-    for name in (*layout.numbers, *regression.covariates):
+    for name in (*layout.numbers, *layout.flags, *regression.covariates):
         plan.add(extra(name), header.require(name, "the config"), name=name)
-    for name in (*layout.labels, *regression.categorical):
+    for name in regression.categorical:
         plan.add(extra(name, label=True), header.require(name, "the config"), label=True, name=name)
     if settings.scale_by is not None:
         plan.add("scale", header.require(settings.scale_by, "data.scale_by"), name=settings.scale_by)
@@ -81,7 +81,8 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
         raise DataError(f"{table.source}: there are no rows under the header. Check the file.")
     columns: dict[str, Any] = {key: as_labels(raw[column]) for key, column in plan.labels.items()}
     for key, column in plan.numbers.items():
-        columns[key], unreadable = as_numbers(raw[column])
+        is_flag = key == "allocation" or key in map(extra, plan.layout.flags)
+        columns[key], unreadable = (as_flags if is_flag else as_numbers)(raw[column])
         if unreadable is not None and unreadable.any():
             if np.isnan(columns[key]).all():
                 row = int(unreadable.argmax())
@@ -108,6 +109,9 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
 
 
 def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
+    for role in ("group", "winner"):
+        if settings.groups and role in auctions:
+            auctions = rules.name_groups(auctions, role, settings)
     for key, name in plan.checked.items():
         auctions = rules.drop_unusable(auctions, key, name)
     if "scale" in auctions:

@@ -131,3 +131,12 @@ def matches(column: Any, wanted: Any) -> Array:
         return (column >= lowest) & (column <= highest)
     values = wanted if isinstance(wanted, list) else [wanted]
     return np.isin(column, [float(value) for value in values if not isinstance(value, str)])
+
+
+def name_groups(auctions: Auctions, role: str, settings: DataSettings) -> Auctions:
+    """Replace a role's labels by the first of `data.groups` whose condition they meet."""
+    names, column = sorted(settings.groups), auctions[role]
+    conditions = [matches(column, wanted) for wanted in settings.groups.values()]
+    codes = np.select(conditions, [names.index(name) for name in settings.groups], -1)
+    auctions = auctions.with_columns(**{role: pd.Categorical.from_codes(codes, names)})
+    return auctions.drop(auctions.any((codes < 0) & ~column.isna()), f"{role} is in none of data.groups")

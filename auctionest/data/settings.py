@@ -43,6 +43,7 @@ class DataSettings(Section):
     columns: Columns = Columns()
     scale_by: str | None = None
     keep: dict[str, Wanted] = Field(default_factory=dict)
+    groups: dict[str, Wanted] = Field(default_factory=dict)
     side: Literal["sale", "procurement"] = "sale"
     repeated_bidder: Literal["drop", "best", "distinct"] = "drop"
     hidden_names: list[str] = ["private", "hidden", "anonymous", "unknown"]

@@ -32,5 +32,7 @@ METHODS = {
     for method in [
         Method("bce", "Bounds on values from first-price bids, whatever the bidders knew."),
         Method("ht-bounds", "Bounds on values, the best reserve and covariate effects from ascending auctions."),
+        Method("fpa-winner", "Each bidder's bids and values from first-price winners and prices."),
+        Method("spa-fixedpoint", "Each bidder's values from second-price winners and prices."),
     ]
 }

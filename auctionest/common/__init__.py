@@ -1,0 +1,1 @@
+"""What several methods share, above the data and results layers."""

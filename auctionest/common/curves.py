@@ -1,0 +1,98 @@
+"""An estimated CDF with its bands and quantiles. Outside its informative range it gives intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.inference.bands import probability_bands
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import QUANTILES, mirror_band
+from auctionest.results.result import NO_INTERVAL, Findings
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Bands have the rows lower and upper. `informative` marks one unbroken run of the grid."""
+
+    grid: Array
+    informative: Array
+    bounds: Array
+    pointwise: Array | None = None
+    uniform: Array | None = None
+
+    def mirrored(self) -> "Curve":
+        """The curve of the negated variable."""
+        bands = (None if band is None else mirror_band(band) for band in (self.pointwise, self.uniform))
+        return Curve(0.0 - self.grid[::-1], self.informative[::-1], mirror_band(self.bounds), *bands)
+
+    def quantile(self, band: Array | None, probability: float) -> Array:
+        """Where a band's two sides cross a probability, by interpolation within the informative range."""
+        if band is None or not self.informative.any():
+            return np.array(NO_INTERVAL)
+        grid, (lower, upper) = self.grid[self.informative], band[:, self.informative]
+        return np.array(
+            [
+                _crossing(grid, upper, probability, -np.inf, grid[-1]),
+                _crossing(grid, lower, probability, grid[0], np.inf),
+            ]
+        )
+
+
+def _crossing(grid: Array, cdf: Array, probability: float, before: float, after: float) -> float:
+    first = int(np.searchsorted(cdf, probability - 1e-12))
+    if first in (0, len(cdf)):
+        return before if first == 0 else after
+    return float(np.interp(probability, cdf[first - 1 : first + 1], grid[first - 1 : first + 1]))
+
+
+def estimated_curve(
+    grid: Array,
+    estimate: Array,
+    draws: Array | None,
+    level: float,
+    informative: Array,
+    at_risk: Array | float,
+    bounds: Array | None = None,
+) -> Curve:
+    """From an estimate and its bootstrap draws. `bounds`, if given, is a set around the estimate.
+
+    The bootstrap sees no error where nothing happened, so the bands also allow for the events that
+    could have gone unseen among the `at_risk` observations that inform each point.
+    """
+    bounds = np.array([estimate, estimate]) if bounds is None else bounds
+    if draws is None:
+        return Curve(grid, informative, _beyond_the_data(bounds, informative))
+    bands, unseen = [], -np.log((1 - level) / 2)
+    for band, events in zip(probability_bands(estimate, draws, level, informative), (unseen, unseen + 2), strict=True):
+        kept = np.exp(-events / np.maximum(at_risk, 1e-3))
+        band = np.array([np.minimum(band[0], estimate * kept), np.maximum(band[1], 1 - (1 - estimate) * kept)])
+        band = np.clip(band + bounds - estimate, 0, 1)
+        band = np.array([np.minimum(band[0], bounds[0]), np.maximum(band[1], bounds[1])])
+        bands.append(_beyond_the_data(band, informative))
+    return Curve(grid, informative, _beyond_the_data(bounds, informative), *bands)
+
+
+def _beyond_the_data(band: Array, informative: Array) -> Array:
+    """Keep of a band only its informative part and what a rising CDF implies from it."""
+    lower, upper = np.where(informative, band[0], 0), np.where(informative, band[1], 1)
+    return np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]])
+
+
+def add_cdf(findings: Findings, group: str, curve: Curve, axis: str = "value") -> None:
+    """The table `<axis>_cdf` with the uniform band, its twin with the pointwise band, and the quantiles."""
+    points = {axis: curve.grid}
+    findings.add_curve(
+        f"{axis}_cdf", group, points, curve.bounds, NO_INTERVAL if curve.uniform is None else curve.uniform
+    )
+    if curve.pointwise is not None:
+        findings.add_curve(f"{axis}_cdf_pointwise", group, points, curve.bounds, curve.pointwise)
+    prefix = "" if axis == "value" else f"{axis}."
+    for name, probability in QUANTILES.items():
+        findings.add_estimate(
+            prefix + name,
+            group,
+            curve.quantile(curve.bounds, probability),
+            curve.quantile(curve.pointwise, probability),
+        )
+    informative = curve.grid[curve.informative]
+    findings.diagnose(group, **{f"informative_{axis}s": informative[[0, -1]] if len(informative) else None})

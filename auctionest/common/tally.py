@@ -1,0 +1,91 @@
+"""Outcomes counted by price cell, line-up and winner.
+
+Prices are sorted once, here. Estimates and bootstrap draws work on the counts, so their cost
+does not grow with the number of auctions.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from auctionest.common.outcomes import Outcomes
+from auctionest.numerics.arrays import Array
+
+MAX_EXACT_CELLS = 200_000
+MAX_TABLE = 4_000_000
+BINNED_CELLS = 10_000
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Cell m holds the prices above edges[m - 1] and up to edges[m]; if `exact`, that is one price."""
+
+    groups: list[str]
+    line_ups: Array
+    edges: Array
+    cell: Array
+    line_up: Array
+    winner: Array
+    counts: Array
+    exact: bool
+
+    def wins(self, counts: Array) -> Array:
+        """By group and cell."""
+        size = len(self.edges)
+        return np.bincount(self.winner * size + self.cell, counts, len(self.groups) * size).reshape(-1, size)
+
+    def present(self, counts: Array) -> Array:
+        """How many bidders of each group took part in the auctions of each cell."""
+        by_line_up = sparse.coo_array((counts, (self.cell, self.line_up)), shape=(len(self.edges), len(self.line_ups)))
+        return (by_line_up @ self.line_ups).T
+
+    def line_up_counts(self, counts: Array) -> Array:
+        return np.bincount(self.line_up, counts, len(self.line_ups))
+
+    def coarsened(self, cells: int) -> "Tally":
+        """With at most about `cells` cells, of equal probability. The lowest price keeps its own."""
+        if len(self.edges) <= cells:
+            return self
+        below = np.cumsum(np.bincount(self.cell, self.counts))
+        kept = np.searchsorted(below, np.linspace(0, below[-1], cells + 1)[:-1] * (1 - 1e-12))
+        kept = np.unique(np.append(kept, len(below) - 1))
+        kind = self.line_up * len(self.groups) + self.winner
+        coarse = replace(self, edges=self.edges[kept], exact=False)
+        return _with_records(coarse, kind * len(kept) + np.searchsorted(kept, self.cell), self.counts)
+
+
+def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
+    keys, position = np.unique(keys, return_inverse=True)
+    kind, cell = np.divmod(keys, len(tally.edges))
+    line_up, winner = np.divmod(kind, len(tally.groups))
+    return replace(
+        tally, cell=cell, line_up=line_up, winner=winner, counts=np.bincount(position, weights).astype(float)
+    )
+
+
+def count_outcomes(outcomes: Outcomes) -> Tally:
+    ordered, n_groups = np.sort(outcomes.price), len(outcomes.groups)
+    last_of_run = np.append(ordered[1:] != ordered[:-1], True)
+    exact = np.count_nonzero(last_of_run) <= min(MAX_EXACT_CELLS, MAX_TABLE // n_groups)
+    edges = (
+        ordered[last_of_run]
+        if exact
+        else np.unique(ordered[np.linspace(0, len(ordered) - 1, BINNED_CELLS).astype(int)])
+    )
+    none = np.empty(0, dtype=int)
+    tally = Tally(outcomes.groups, outcomes.line_ups, edges, none, none, none, none, bool(exact))
+
+    n_kinds = len(outcomes.line_ups) * n_groups
+    kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * n_groups + outcomes.winner
+    if outcomes.weight is not None or n_kinds * len(edges) > len(ordered):
+        return _with_records(
+            tally, kind.astype(np.int64) * len(edges) + np.searchsorted(edges, outcomes.price), outcomes.weight
+        )
+    # Few kinds of outcome: sorting each kind's prices is much faster than looking each price up.
+    by_kind = outcomes.price.take(np.argsort(kind.astype(np.min_scalar_type(n_kinds)), kind="stable"))
+    parts = np.split(by_kind, np.cumsum(np.bincount(kind, minlength=n_kinds))[:-1])
+    for part in parts:
+        part.sort()
+    counts = np.concatenate([np.diff(np.searchsorted(part, edges, side="right"), prepend=0) for part in parts])
+    return _with_records(tally, np.flatnonzero(counts), counts[counts > 0])

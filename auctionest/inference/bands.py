@@ -1,0 +1,32 @@
+"""Confidence limits from bootstrap draws of a curve or a number."""
+
+import numpy as np
+
+from auctionest.inference.resampling import critical_value
+from auctionest.numerics.arrays import Array
+
+
+def margins(estimate: Array, draws: Array, level: float, where: Array | None = None) -> tuple[Array, Array]:
+    """Half-widths of the pointwise band, and of the band that covers every point in `where` at once."""
+    errors = np.abs(draws - estimate)
+    pointwise = critical_value(errors, level)
+    # The floor keeps a point at which only a few draws differ from setting the width of the whole band.
+    scale = np.sqrt(np.square(errors).mean(axis=0))
+    scale = np.maximum(scale, 0.1 * scale.max(where=True if where is None else where, initial=1e-300))
+    greatest = (errors / scale).max(axis=1, where=True if where is None else where, initial=0)
+    return pointwise, np.maximum(critical_value(greatest, level) * scale, pointwise)
+
+
+def probability_bands(estimate: Array, draws: Array, level: float, where: Array) -> list[Array]:
+    """The pointwise and the uniform band, built on the arcsine scale so that they narrow toward 0 and 1."""
+    centre, angles = (np.arcsin(np.sqrt(np.clip(shares, 0, 1))) for shares in (estimate, draws))
+    return [
+        np.sin(np.clip([centre - margin, centre + margin], 0, np.pi / 2)) ** 2
+        for margin in margins(centre, angles, level, where)
+    ]
+
+
+def symmetric_interval(estimate: Array | float, draws: Array | None, level: float) -> Array:
+    """Lower and upper limits for each number; NaN without draws."""
+    margin = np.nan if draws is None else critical_value(np.abs(draws - estimate), level)
+    return np.array([estimate - margin, estimate + margin])

@@ -1,0 +1,80 @@
+"""Run `fpa-winner`."""
+
+import numpy as np
+
+from auctionest.common.outcomes import bid_groups, outcome_layouts, read_outcomes
+from auctionest.common.tally import Tally, count_outcomes
+from auctionest.common.trials import add_next_reserves, read_trials
+from auctionest.common.winner_report import describe_bidders
+from auctionest.data.auctions import Auctions
+from auctionest.data.layout import Layout
+from auctionest.inference.runner import Runner
+from auctionest.inference.settings import InferenceSettings
+from auctionest.methods.fpa_winner.bids import trial_cells
+from auctionest.methods.fpa_winner.reporting import add_bids, add_values
+from auctionest.methods.fpa_winner.sample import BidEstimate, from_prices, from_trials
+from auctionest.methods.fpa_winner.settings import Settings
+from auctionest.numerics.cdf import step_cdf
+from auctionest.results.charts import cdf_chart
+from auctionest.results.result import Findings
+
+TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("winner",))
+MANY_TIES = 0.05
+
+
+def layouts(settings: Settings) -> list[Layout]:
+    return [TRIALS] if settings.experiment else [*outcome_layouts(settings, "bid"), TRIALS]
+
+
+def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
+    findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
+    draws = 0 if findings.inference == "none" else inference.draws
+    findings.assumptions.append("First-price or Dutch auctions. For values, each bid is a risk-neutral best response.")
+    if auctions.layout == TRIALS:
+        trials = read_trials(auctions, settings, "fpa_winner")
+        bids = from_trials(trials, settings, draws, runner)
+        wins = trial_cells(trials.shares(), trials.sizes)[0]
+        curves = {
+            group: own.cumsum()[:-1] / own.sum() for group, own in zip(trials.groups, wins, strict=True) if own.any()
+        }
+        add_next_reserves(findings, trials, {"all": bids.price_cdf} | curves, auctions.sign, inference.level)
+        findings.fill(experiment=True)
+    else:
+        auctions, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
+        tally = count_outcomes(outcomes)
+        bids = from_prices(tally, settings, draws, runner)
+        _warn(findings, tally)
+    describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
+    add_values(findings, auctions, bids, inference.level, runner)
+    add_bids(findings, auctions, bids, inference.level)
+    caption = "The band covers each curve as a whole."
+    if "bid" in auctions:
+        _add_all_bids(findings, auctions, bids)
+        caption += " The estimate never saw the losing bids; a gap between the two suggests that bids are dependent."
+    findings.charts.append(cdf_chart("bid", table="bid_cdf", x="bid", overlay="all_bids_cdf", caption=caption))
+    return findings
+
+
+def _warn(findings: Findings, tally: Tally) -> None:
+    if ((tally.line_ups > 0).sum(axis=0) > 1).any():
+        findings.warnings.append(
+            "Line-ups vary, and a group's bids are assumed not to depend on its rivals, as when bidders cannot see "
+            "who else is bidding. If they can, estimate one line-up at a time with data.keep."
+        )
+    at_price = np.bincount(tally.cell, tally.counts)
+    if tally.exact and at_price.max() > max(MANY_TIES * at_price.sum(), 5):
+        findings.warnings.append(
+            f"{at_price.max() / at_price.sum():.0%} of auctions share one price. Values assume continuous bids, and "
+            "are unreliable near it. If prices were rounded, use fpa_winner.estimator: grouped."
+        )
+
+
+def _add_all_bids(findings: Findings, auctions: Auctions, bids: BidEstimate) -> None:
+    labels, points = bid_groups(auctions, findings.settings), np.sort(auctions.sign * bids.bids)
+    for index, group in enumerate(bids.groups):
+        if labels is None:
+            own = auctions.n_bidders[auctions.auction_of_row] == bids.line_ups[index, index]
+        else:
+            own = labels.codes == index
+        shares = step_cdf(np.sort(auctions["bid"][own]), points)
+        findings.add_rows("all_bids_cdf", {"group": group, "bid": points, "all_bids": shares})

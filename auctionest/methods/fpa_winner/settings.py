@@ -1,0 +1,20 @@
+"""The `fpa_winner` section of a config, and the design of its simulator."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from auctionest.common.winner_settings import WinnerDesign, WinnerSettings
+from auctionest.section import Flag, Positive
+
+
+class Settings(WinnerSettings):
+    estimator: Literal["product-limit", "exponential", "grouped"] = "product-limit"
+    smooth: Flag = False
+    values: Literal["smoothed", "raw"] = "smoothed"
+    bandwidth: float | None = Field(default=None, gt=0, le=1)
+
+
+class Design(WinnerDesign):
+    model: Literal["uniform-equilibrium", "beta-bids"] = "uniform-equilibrium"
+    highest_values: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1.0, 2.0]

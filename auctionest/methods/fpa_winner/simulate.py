@@ -1,0 +1,36 @@
+"""First-price winners and prices: an asymmetric equilibrium, or bids from Beta distributions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from auctionest.common.winner_simulation import beta_bidders, run_auctions
+from auctionest.errors import ConfigError
+from auctionest.methods.fpa_winner.settings import Design
+from auctionest.numerics.arrays import Array
+from auctionest.results.result import Simulation
+
+
+@dataclass(frozen=True)
+class EquilibriumBids:
+    """Values uniform on [0, own] against one rival's on [0, rival]: v = 2b / (1 + c b^2)."""
+
+    own: float
+    rival: float
+
+    def ppf(self, share: Array) -> Array:
+        value, curvature = share * self.own, 1 / self.own**2 - 1 / self.rival**2
+        return value / (1 + np.sqrt(1 - curvature * value**2))
+
+
+def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    if design.model == "beta-bids":
+        truths = {"bid": beta_bidders(design)}
+    elif design.model_fields_set & {"n_bidders", "shapes"}:
+        raise ConfigError("The uniform equilibrium has two bidders. For n_bidders or shapes, set model=beta-bids.")
+    else:
+        first, second = design.highest_values
+        values = [stats.uniform(0, first), stats.uniform(0, second)]
+        truths = {"value": values, "bid": [EquilibriumBids(first, second), EquilibriumBids(second, first)]}
+    return run_auctions(design, [bids.ppf for bids in truths["bid"]], truths, rng, second_price=False)

@@ -1,0 +1,68 @@
+"""The value behind each bid, by best response (Section 2.4). Signs are those of a sale.
+
+With Q the CDF of the highest rival bid, a bid maximizes (v - b) Q(b), so v is the slope of the
+curve (Q, bQ). The raw estimate is the slope of its lower hull, which gives every maximizer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.common.line_ups import highest_rival_cdf
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.hull import hull_slopes, monotone_by_rank
+from auctionest.numerics.smoothing import LocalPolynomial
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """By group and bid."""
+
+    density: Array
+    smoothed: Array
+
+
+class BestResponse:
+    """Bids and CDFs are smoothed against a typical bidder's quantile, in which both are nearly linear."""
+
+    def __init__(self, bids: Array, price_cdf: Array, line_ups: Array, frequencies: Array, bandwidth: float) -> None:
+        self.bids, self.line_ups, self.frequencies = bids, line_ups, frequencies
+        sizes, seats = line_ups.sum(axis=1), line_ups * frequencies[:, None]
+        self.n_rivals = (sizes @ seats / np.maximum(seats.sum(axis=0), 1e-12) - 1).clip(1)[:, None]
+        index = price_cdf ** (1 / np.average(sizes, weights=frequencies))
+        self.weights = np.gradient(price_cdf) + 1e-9
+        # A kernel narrower than the distance to the second neighbour would leave nothing to fit.
+        spacing = np.sort(np.abs(index - index[:, None]), axis=1)[:, min(2, len(index) - 1)]
+        self.smoother = LocalPolynomial(index, index, np.maximum(bandwidth * np.ptp(index), 0.6 * spacing) + 1e-9)
+        self.bid_slope = np.maximum(self.smoother.fit(self.weights, (self.weights * bids)[None])[1], 0)
+
+    def rival_cdfs(self, cdfs: Array) -> Array:
+        return highest_rival_cdf(cdfs, self.line_ups, self.frequencies)
+
+    def invert(self, cdfs: Array) -> Inversion:
+        """v = b + Q / Q', with Q = s^k for k rivals. The result is made monotone, as best responses are."""
+        typical_rival = self.rival_cdfs(cdfs) ** (1 / self.n_rivals)
+        levels, slopes = self.smoother.fit(self.weights, self.weights * np.vstack([typical_rival, cdfs]))
+        rival_slope, own_slope = np.split(np.maximum(slopes, 0), 2)
+        margin = np.maximum(levels[: len(cdfs)], 0) * self.bid_slope / (self.n_rivals * np.maximum(rival_slope, 1e-9))
+        # Where no rival ever wins, the margin has no bound; the cap keeps it finite.
+        margin = np.minimum(margin, 100 * np.ptp(self.bids))
+        density = np.divide(own_slope, self.bid_slope, out=np.zeros(cdfs.shape), where=self.bid_slope > 0)
+        return Inversion(density, np.maximum(monotone_by_rank(self.bids + margin, self.weights), self.bids))
+
+    def raw(self, cdfs: Array) -> Array:
+        """The least value at which each bid, or a higher one, is best."""
+        slopes = []
+        for rival in self.rival_cdfs(cdfs):
+            left = hull_slopes(np.append(0, rival), np.append(0, self.bids * rival))[0, 1:]
+            slopes.append(np.maximum(left, self.bids))
+        return np.array(slopes)
+
+
+def value_cdfs(grid: Array, values: Array, cdfs: Array, *, steps: bool = False) -> Array:
+    """P(value <= v) is the bid CDF at the best bid for v."""
+    if steps:
+        return np.array(
+            [np.append(0, cdf)[np.searchsorted(v, grid, side="right")] for v, cdf in zip(values, cdfs, strict=True)]
+        )
+    return np.array([np.interp(grid, v, cdf) for v, cdf in zip(values, cdfs, strict=True)])

@@ -1,0 +1,12 @@
+"""Second-price winners and prices, with values from Beta distributions."""
+
+import numpy as np
+
+from auctionest.common.winner_simulation import beta_bidders, run_auctions
+from auctionest.methods.spa_fixedpoint.settings import Design
+from auctionest.results.result import Simulation
+
+
+def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    bidders = beta_bidders(design)
+    return run_auctions(design, [bidder.ppf for bidder in bidders], {"value": bidders}, rng, second_price=True)

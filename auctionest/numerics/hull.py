@@ -1,0 +1,44 @@
+"""Monotone fits and the lower convex hull, which are the same computation."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from auctionest.numerics.arrays import Array
+
+
+def monotone(values: Array, weights: Array | None = None) -> Array:
+    """The nearest non-decreasing sequence in weighted least squares, along the last axis."""
+    if values.ndim > 1:
+        return np.array([monotone(row, weights) for row in values])
+    return isotonic_regression(values, weights=None if weights is None else np.maximum(weights, 1e-300)).x
+
+
+def lower_hull(x: Array, y: Array) -> Array:
+    """Indices of the vertices of the points' lower convex hull, from left to right.
+
+    The hull's slopes are the monotone fit to the slopes between neighbours.
+    """
+    order = np.lexsort((y, x))
+    order = order[np.diff(x[order], prepend=-np.inf) > 0]
+    if len(order) < 3:
+        return order
+    widths = np.diff(x[order])
+    return order[isotonic_regression(np.diff(y[order]) / widths, weights=widths).blocks]
+
+
+def hull_slopes(x: Array, y: Array) -> Array:
+    """The lower hull's slope to the left and to the right of each point; infinite beyond its ends."""
+    vertices = lower_hull(x, y)
+    slopes = np.concatenate([[-np.inf], np.diff(y[vertices]) / np.diff(x[vertices]), [np.inf]])
+    return np.array(
+        [slopes[np.searchsorted(x[vertices], x, side="left")], slopes[np.searchsorted(x[vertices], x, side="right")]]
+    )
+
+
+def monotone_by_rank(values: Array, weights: Array) -> Array:
+    """As `monotone`, but pooling ranks, so that one wild value cannot drag its neighbours far."""
+    ranks = np.argsort(np.argsort(values, kind="stable")).astype(float)
+    fitted = monotone(ranks, weights)
+    return np.array(
+        [np.interp(row, np.arange(len(row)), np.sort(own)) for row, own in zip(fitted, values, strict=True)]
+    )

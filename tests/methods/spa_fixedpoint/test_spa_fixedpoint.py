@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+import yaml
+from scipy import optimize, stats
+
+import auctionest
+from auctionest.common.outcomes import Outcomes
+from auctionest.common.tally import count_outcomes
+from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
+from tests.helpers import NO_INFERENCE, row
+
+
+def run(table, **settings):
+    return auctionest.spa_fixedpoint(table, {"spa_fixedpoint": settings} | NO_INFERENCE)
+
+
+def draw(**design):
+    return auctionest.simulate("spa-fixedpoint", design)
+
+
+@pytest.mark.parametrize("auctions, tolerance", [(300, 1e-7), (5_000, 1e-3)])
+def test_two_bidders_give_kaplan_meier(auctions, tolerance):
+    """Exactly while each price has its own cell, and up to the midpoint rule beyond."""
+    table = draw(auctions=auctions, n_bidders=2).table
+    result = run(table)
+    found = result.tables["value_cdf"].query("group == 'A' and lower == upper")
+    expected = stats.ecdf(stats.CensoredData.right_censored(table["price"], table["winner"] == "A")).cdf
+    np.testing.assert_allclose(found["lower"], expected.evaluate(found["value"]), atol=tolerance)
+    assert result.diagnostics["stages"] > 1 and result.diagnostics["residual"] < 1e-9
+
+
+def test_the_two_estimators_agree_and_find_the_best_reserve():
+    table = draw(auctions=100_000, shapes=[[1, 1]]).table
+    results = [run(table, estimator=estimator) for estimator in ("fixed-point", "likelihood")]
+    np.testing.assert_allclose(*(result.tables["value_cdf"]["upper"] for result in results), atol=0.01)
+    assert row(results[0], "optimal_reserve")[0] == pytest.approx(0.5, abs=0.02)
+    revenue = results[0].tables["revenue"].query("lower == upper")
+    np.testing.assert_allclose(
+        revenue["lower"], 0.5 + revenue["reserve"] ** 3 - 1.5 * revenue["reserve"] ** 4, atol=0.005
+    )
+
+
+def test_the_likelihoods_gradient():
+    rng = np.random.default_rng(0)
+    outcomes = Outcomes(
+        ["a", "b"], np.array([[1, 1], [2, 3]]), rng.random(60), rng.integers(0, 2, 60), rng.integers(0, 2, 60)
+    )
+    tally = count_outcomes(outcomes).coarsened(12)
+    likelihood = Likelihood(tally, 5, 100)
+
+    def part(index):
+        return lambda hazards: np.ravel(
+            likelihood._log_likelihood(hazards.reshape(2, -1), tally.counts)[index]
+        ).squeeze()
+
+    point = rng.uniform(0.1, 0.5, likelihood.start.size)
+    np.testing.assert_allclose(part(1)(point), optimize.approx_fprime(point, part(0)), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("estimator", ["fixed-point", "likelihood"])
+def test_failure_to_converge_is_an_error(estimator):
+    with pytest.raises(auctionest.SolverError, match="did not converge"):
+        run(draw().table, estimator=estimator, max_iterations=2)
+
+
+def test_the_fixed_point_refuses_varying_line_ups():
+    simulated = draw(presence=0.7)
+    with pytest.raises(auctionest.ConfigError, match="Use likelihood"):
+        run(simulated.table, estimator="fixed-point", **simulated.config["spa_fixedpoint"])
+
+
+@pytest.mark.parametrize("bidders, auctions, decimals", [(3, 60, 9), (6, 400, 1), (12, 3000, 2)])
+def test_small_and_tied_samples_give_valid_cdfs(bidders, auctions, decimals):
+    table = draw(auctions=auctions, n_bidders=bidders).table.round(decimals)
+    curves = auctionest.spa_fixedpoint(table, {"inference": {"draws": 20}}).tables["value_cdf"]
+    ordered = curves[["ci_lower", "lower", "upper", "ci_upper"]].to_numpy()
+    assert (np.diff(ordered, prepend=0, append=1) >= 0).all()
+    assert (curves.groupby("group")[["lower", "upper"]].diff().dropna() >= 0).all(axis=None)
+
+
+def test_ebay(real_data, root):
+    config = yaml.safe_load((root / "configs" / "ebay-winners.yaml").read_text())
+    result = auctionest.spa_fixedpoint(real_data("ebay.csv"), config | NO_INFERENCE)
+    assert 225 < row(result, "quantile.90", "experienced")[0] < row(result, "quantile.90", "new")[0] < 255
