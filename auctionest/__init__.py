@@ -7,7 +7,19 @@ from auctionest.errors import AuctionestError, ConfigError, DataError, OutputErr
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from auctionest.api import Result, Simulation, bce, fpa_winner, ht_bounds, load, save, simulate, spa_fixedpoint
+    from auctionest.api import (
+        Result,
+        Simulation,
+        bce,
+        fpa_winner,
+        ht_bounds,
+        load,
+        moment_eq,
+        moment_equilibrium,
+        save,
+        simulate,
+        spa_fixedpoint,
+    )
 
 __all__ = [
     "AuctionestError",
@@ -22,6 +34,8 @@ __all__ = [
     "ht_bounds",
     "fpa_winner",
     "spa_fixedpoint",
+    "moment_eq",
+    "moment_equilibrium",
     "load",
     "save",
     "simulate",

@@ -1,7 +1,7 @@
 """The Python interface: data and a config in, a Result out."""
 
 import os
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from auctionest.config.schema import Config, config_schema
 from auctionest.config.validation import validate
 from auctionest.data.files import open_table
 from auctionest.data.prepare import prepare
-from auctionest.errors import ConfigError, suggest
+from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.inference.resampling import draws_needed
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
@@ -20,6 +20,9 @@ from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
 from auctionest.version import VERSION
+
+if TYPE_CHECKING:
+    from auctionest.methods.moment_eq.equilibrium import Equilibrium
 
 Data: TypeAlias = pd.DataFrame | str | os.PathLike[str] | None
 
@@ -42,6 +45,30 @@ def fpa_winner(data: Data = None, config: ConfigSource = None, *, jobs: int | No
 def spa_fixedpoint(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
     """Each bidder's values from second-price winners and prices."""
     return _estimate("spa-fixedpoint", data, config, jobs)
+
+
+def moment_eq(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
+    """Values of first-price bidders who know only summary statistics, against Bayes-Nash."""
+    return _estimate("moment-eq", data, config, jobs)
+
+
+def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", side: str = "sale") -> "Equilibrium":
+    """Equilibrium bids and revenue for a sample of values or a frozen SciPy distribution.
+
+    `belief` is aggregate, individual or bayes-nash.
+    """
+    from auctionest.methods.moment_eq.equilibrium import solve_in_money
+    from auctionest.methods.moment_eq.settings import Design
+    from auctionest.numerics.discrete import Discrete
+
+    validate(Design, read_document({"n_bidders": n_bidders, "behaviour": belief, "side": side}))
+    if hasattr(values, "ppf"):
+        distribution = Discrete.of_quantiles(values.ppf)
+    elif np.size(values) and np.isfinite(values).all():
+        distribution = Discrete.of_sorted(np.sort(np.asarray(values, dtype=float), axis=None))
+    else:
+        raise DataError("values is empty, or holds a missing or infinite number. Remove those.")
+    return solve_in_money(distribution, n_bidders, belief, side == "procurement")
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -99,6 +126,7 @@ def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
     inference, warnings = config.inference, auctions.ledger.warnings + findings.warnings
     if config.data.homogenize is not None:
         findings.add_rows("homogenization", dict(auctions.ledger.coefficients))
+        findings.diagnostics |= auctions.ledger.variances
         findings.assumptions.append(
             f"Covariates have the same {config.data.homogenize.form} effect on bids as on values. It was regressed "
             "out, so amounts are those of the average auction; confidence regions ignore that regression's error."

@@ -25,6 +25,7 @@ class Ledger:
     notes: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     coefficients: Any = None  # the homogenizing regression's, as a DataFrame
+    variances: dict[str, float] = field(default_factory=dict)  # and its random effect's
 
     def summary(self) -> dict[str, Any]:
         return {

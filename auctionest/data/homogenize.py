@@ -55,7 +55,10 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
         return float(np.square(_least_squares(design(logged)[1][used], outcome).residuals).sum())
 
     names, matrix = design(_logged_covariates(auctions, settings, misfit))
-    fit = _least_squares(matrix[used], outcome)
+    auction, regressors = auctions.auction_of_row[used], matrix[used]
+    fit, effects = _least_squares(regressors, outcome), np.zeros(len(auctions))
+    if settings.random_effect:
+        regressors, fit, effects = _random_effects(auctions, auction, regressors, outcome, fit.residuals)
     if fit.rank < len(names):
         auctions.ledger.warnings.append(
             "data.homogenize: some terms are constant or collinear, so their separate coefficients mean "
@@ -65,10 +68,10 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
         {
             "term": names,
             "coefficient": fit.coefficients,
-            "std_error": _clustered_errors(matrix[used], fit, auctions.auction_of_row[used]),
+            "std_error": _clustered_errors(regressors, fit, auction),
         }
     )
-    removed = matrix[:, len(kept) :] @ fit.coefficients[len(kept) :]
+    removed = matrix[:, len(kept) :] @ fit.coefficients[len(kept) :] + effects[auctions.auction_of_row]
     removed -= removed.mean()
     factor, shift = (np.exp(removed), 0.0) if multiplicative else (np.ones(len(removed)), removed)
     amounts = {role: (auctions[role] - shift) / factor for role in AMOUNT_ROLES if role in auctions}
@@ -124,6 +127,31 @@ def _least_squares(matrix: Any, outcome: Array) -> _Fit:
     inverse = (vectors[:, solid] / eigenvalues[solid]) @ vectors[:, solid].T / scale
     coefficients = inverse @ (matrix.T @ outcome)
     return _Fit(coefficients, outcome - matrix @ coefficients, inverse, int(solid.sum()))
+
+
+def _random_effects(
+    auctions: Auctions, auction: Array, matrix: Any, outcome: Array, residuals: Array
+) -> tuple[Any, _Fit, Array]:
+    """Feasible GLS with an effect per auction: the quasi-demeaned regressors, the fit, and the predicted effects.
+
+    The two variances come from the least-squares residuals, within and between auctions.
+    """
+    member = sparse.csr_array(
+        (np.ones(len(auction)), (auction, np.arange(len(auction)))), (len(auctions), len(auction))
+    )
+    counts = member.sum(axis=1)
+    sizes, spare = np.maximum(counts, 1), len(auction) - np.count_nonzero(counts)
+    if auctions.layout.row != "bid" or not spare:
+        raise ConfigError("data.homogenize.random_effect needs several sealed bids per auction. Remove it.")
+    means = member @ residuals / sizes
+    within = max(np.square(residuals - means[auction]).sum() / spare, 1e-300)
+    between = max(np.mean(np.square(residuals)) - within, 0.0)
+    auctions.ledger.variances = {"auction_effect_sd": np.sqrt(between), "within_auction_sd": np.sqrt(within)}
+    reliability = between / (between + within / sizes)
+    demeaning = member.T @ sparse.diags_array((1 - np.sqrt(1 - reliability)) / sizes)
+    regressors = matrix - demeaning @ (member @ matrix)
+    fit = _least_squares(regressors, outcome - demeaning @ (member @ outcome))
+    return regressors, fit, reliability * (member @ (outcome - matrix @ fit.coefficients)) / sizes
 
 
 def _clustered_errors(matrix: Any, fit: _Fit, auction: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from auctionest.section import Section
+from auctionest.section import Flag, Section
 
 
 class Columns(Section):
@@ -36,6 +36,7 @@ class Homogenize(Section):
     categorical: list[str] = Field(default_factory=list, max_length=20)
     form: Literal["multiplicative", "additive"] = "multiplicative"
     log_covariates: list[str] | None = None
+    random_effect: Flag = False
 
 
 class DataSettings(Section):

@@ -24,3 +24,16 @@ def critical_value(statistics: Array, level: float) -> Array:
 def draws_needed(level: float) -> int:
     """With fewer draws, even the largest is exceeded more often than 1 - level."""
     return int(np.ceil(level / (1 - level) - 1e-9))
+
+
+def order_free_labels(starts: Array, ranks: Array) -> Array:
+    """Number the clusters that begin at `starts` by their content, and give each row its cluster's number.
+
+    `ranks` are integers that describe the rows. Random weights handed out by this number do not
+    depend on the order of a table's rows, on its ids or on its units.
+    """
+    mixed = (ranks.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+    labels = np.empty(len(starts), dtype=np.int64)
+    labels[np.argsort(np.add.reduceat(mixed ^ (mixed >> np.uint64(32)), starts))] = np.arange(len(starts))
+    return np.repeat(labels, np.diff(starts, append=len(ranks)))

@@ -34,5 +34,6 @@ METHODS = {
         Method("ht-bounds", "Bounds on values, the best reserve and covariate effects from ascending auctions."),
         Method("fpa-winner", "Each bidder's bids and values from first-price winners and prices."),
         Method("spa-fixedpoint", "Each bidder's values from second-price winners and prices."),
+        Method("moment-eq", "Values of first-price bidders who know only summary statistics, against Bayes-Nash."),
     ]
 }

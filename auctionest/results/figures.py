@@ -56,7 +56,7 @@ def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> 
         entries: dict[str, Any] = {}
         for index, group in enumerate(shown, start=1):
             axes = figure.add_subplot(rows, columns, index)
-            axes.set(xlabel=chart.x_label, ylabel=chart.y_label, title="" if group == "all" else group)
+            axes.set(xlabel=chart.x_label, ylabel=chart.y_label, title="" if groups == ["all"] else group)
             readable_ticks(axes.xaxis)
             readable_ticks(axes.yaxis)
             _PAINTERS[chart.kind](axes, chart, table[table["group"] == group])
@@ -82,6 +82,12 @@ def _band(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     bottom, top = np.nanmin(drawn), np.nanmax(drawn)
     margin = 0.06 * (top - bottom) or 0.5
     axes.set_ylim(bottom - margin, top + margin)
+
+    if chart.table.endswith("_cdf"):  # a few outliers would squeeze the curve into a corner
+        rising = np.flatnonzero((rows["upper"] > 0.005) & (rows["lower"] < 0.995))
+        if len(rising) > 10 and np.ptp(x.iloc[rising]) < 0.6 * np.ptp(x):
+            spare = 0.1 * np.ptp(x.iloc[rising])
+            axes.set_xlim(x.iloc[rising[0]] - spare, x.iloc[rising[-1]] + spare)
 
     def shade(lower: str, upper: str, where: Any = True, **style: Any) -> None:
         where = where & (rows[lower].notna() | rows[upper].notna())
@@ -112,7 +118,9 @@ def _lines(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
 
 
 def _bars(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
-    axes.barh(np.arange(len(rows)), rows[chart.y], color=MID, edgecolor=DARK)
+    for offset, column, colour in ((-0.2, chart.y, DARK), (0.2, chart.shade, LIGHT)):
+        label = str(column).replace("_", " ")
+        axes.barh(np.arange(len(rows)) + offset, rows[column], 0.4, color=colour, edgecolor=DARK, label=label)
     axes.yaxis.set_major_formatter("{x}")
     axes.set_yticks(np.arange(len(rows)), list(rows[chart.x]))
     axes.invert_yaxis()

@@ -20,7 +20,7 @@ class Chart:
     - `lines`: those lines alone, from `table`.
     - `set`: `in_set` and `in_region` over `x` and `y`, shaded by `shade`; without `y`, the
       curve of `shade` against `x`.
-    - `bars`: the column `y` for each label in `x`.
+    - `bars`: the columns `y` and `shade` for each label in `x`.
     """
 
     name: str
@@ -90,10 +90,14 @@ class Findings:
 
     def estimates(self) -> pd.DataFrame:
         frame = pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS)
+        frame = frame.iloc[np.argsort(pd.factorize(frame["group"])[0], kind="stable")].reset_index(drop=True)
         return _tidy(frame.astype(dict.fromkeys(INTERVAL_COLUMNS, float)))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: _tidy(pd.concat(parts, ignore_index=True)) for name, parts in self._tables.items()}
+        return {
+            name: _tidy(pd.concat(parts, ignore_index=True) if parts[1:] else parts[0])
+            for name, parts in self._tables.items()
+        }
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:

@@ -49,3 +49,27 @@ def test_a_method_sees_homogenized_bids_and_reports_the_coefficients():
     assert "collinear" in read(table, homogenize={"covariates": ["x", "twice"]}).ledger.warnings[0]
     with pytest.raises(auctionest.ConfigError, match="log_covariates: 'x'"):
         read(table, homogenize={"covariates": ["x"], "log_covariates": ["x"]})
+
+
+def test_a_random_effect_is_generalized_least_squares(table):
+    effects = np.random.default_rng(1).normal(0, 0.5, 2000)[table["auction"]]
+    table = table.assign(bid=10 + table["base"] + table["age"] + effects)
+    settings = {"covariates": ["age"], "form": "additive", "random_effect": True}
+    auctions = read(table, homogenize=settings)
+    between, within = (auctions.ledger.variances[name] ** 2 for name in ("auction_effect_sd", "within_auction_sd"))
+    assert between == pytest.approx(0.25, rel=0.1)
+    x = np.column_stack([np.ones(len(table)), table["n"] == 3, table["n"] == 4, table["age"] - table["age"].mean()])
+    weighted = np.vstack(
+        [
+            np.linalg.solve(between + within * np.eye(len(rows)), x[rows])
+            for rows in table.groupby("auction").indices.values()
+        ]
+    )
+    expected = np.linalg.solve(weighted.T @ x, weighted.T @ table["bid"])
+    np.testing.assert_allclose(auctions.ledger.coefficients["coefficient"], expected)
+    assert (
+        abs(np.corrcoef(auctions["bid"], effects)[0, 1])
+        < 0.25
+        < 0.8
+        < np.corrcoef(table["bid"] - table["age"], effects)[0, 1]
+    )

@@ -1,0 +1,192 @@
+"""Run `moment-eq`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from auctionest.common.gpv import MIN_BIDS, Gpv
+from auctionest.data.auctions import Auctions
+from auctionest.data.layout import Layout
+from auctionest.errors import ConfigError
+from auctionest.inference.runner import Runner
+from auctionest.inference.settings import InferenceSettings
+from auctionest.methods.moment_eq.contest import add_contest
+from auctionest.methods.moment_eq.draws import Fit, GpvDraws, MinimaxDraws, end_spacings, gpv_fit, overshoot
+from auctionest.methods.moment_eq.minimax import Beliefs
+from auctionest.methods.moment_eq.reporting import add_values
+from auctionest.methods.moment_eq.settings import Settings
+from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import step_cdf
+from auctionest.numerics.discrete import Discrete
+from auctionest.results.amounts import number
+from auctionest.results.result import NO_INTERVAL, Findings
+
+DRIVEN_SHARE = 0.1
+"""One bid is said to drive the result if leaving it out moves the mean markup by this share."""
+
+
+def layouts(settings: Settings) -> list[Layout]:
+    if settings.n_bidders is not None:
+        return [Layout("record", ("bid",))]
+    return [Layout("bid", ("auction", "bid"), ("bidder", "n_bidders")), Layout("record", ("bid", "n_bidders"))]
+
+
+def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
+    findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
+    if settings.estimator == "minimax" and not settings.rivals_known:
+        raise ConfigError("moment_eq.rivals_known: false applies to the estimator gpv only. Remove it, or use gpv.")
+    if settings.n_bidders is not None:
+        auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
+    auctions = auctions.drop(auctions.n_bidders < 2, "only one bidder", warn=False)
+    findings.assumptions.append(
+        f"Sealed first-price auctions among risk-neutral bidders with independent private {auctions.value_word}s "
+        "from one distribution."
+    )
+    run = _run_minimax if settings.estimator == "minimax" else _run_gpv
+    auctions, strata, values = run(findings, auctions, inference, runner)
+
+    pseudo = values[0]
+    if len(strata) > 1:
+        pseudo = np.empty(len(auctions["bid"]))
+        for stratum, own in zip(strata, values, strict=True):
+            pseudo[stratum.rows] = own
+    pseudo = 0.0 - pseudo if auctions.procurement else pseudo
+    ids = auctions.ids.repeat(auctions.sizes)
+    ids = ids if pd.api.types.is_string_dtype(ids) else ids.to_numpy(dtype=np.int64)
+    findings.add_rows("pseudo_values", {"auction": ids, "bid": auctions["bid"], "value": pseudo})
+    if auctions.procurement and (negative := np.count_nonzero(pseudo < 0)):
+        findings.warnings.append(
+            f"{negative:,} bid(s) imply a negative cost. Bids may be too spread out for the model; "
+            "see moment_eq.fence and data.homogenize."
+        )
+    if settings.contest:
+        add_contest(
+            findings, strata if settings.rivals_known else stratify(auctions, auctions.n_bidders), auctions.sign
+        )
+    return findings
+
+
+def _without(auctions: Auctions, strata: list[Stratum], usable: list[bool], reason: str) -> Auctions:
+    sizes = [np.flatnonzero(stratum.rivals) + 1 for stratum, ok in zip(strata, usable, strict=True) if not ok]
+    return auctions.drop(np.isin(auctions.n_bidders, np.concatenate(sizes)), reason)
+
+
+def _run_minimax(
+    findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner
+) -> tuple[Auctions, list[Stratum], list[Array]]:
+    settings, sign = findings.settings, auctions.sign
+    strata = stratify(auctions, auctions.n_bidders)
+    beliefs = estimate_beliefs(strata, settings.belief, settings.fence, settings.pool_beliefs)
+    usable = [
+        belief.separating and stratum.ordered[-1] >= belief.lower
+        for belief, stratum in zip(beliefs, strata, strict=True)
+    ]
+    if not all(usable):
+        reason = "too few different bids with this number of bidders to identify values"
+        return _run_minimax(findings, _without(auctions, strata, usable, reason), inference, runner)
+
+    values, ordered, fits = [], [], []
+    for stratum, belief in zip(strata, beliefs, strict=True):
+        values.append(belief.values(stratum.bids))
+        fenced = int(np.searchsorted(stratum.ordered, belief.lower))
+        ordered.append(np.sort(values[-1])[: len(stratum.bids) - fenced])
+        distribution = Discrete.of_sorted(ordered[-1])
+        numbers = {"mean": distribution.mean, "markup": distribution.mean - stratum.ordered[fenced:].mean()}
+        numbers |= {"belief.lower": belief.lower, "belief.moment": belief.moment}
+        fits.append(Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers))
+        findings.diagnose(stratum.group, bids=len(stratum.bids), beyond_fence=fenced)
+        if fenced:
+            auctions.ledger.notes["bids beyond the fence, which have no value"] += fenced
+        _warn_if_driven(findings, stratum, belief, strata, sign)
+
+    infer = findings.inference != "none"
+    drawer = MinimaxDraws(strata, beliefs, settings) if infer else None
+    fence_regions = add_values(
+        findings,
+        strata,
+        fits,
+        lambda grid: [step_cdf(own, grid) for own in ordered],
+        drawer,
+        sign,
+        inference.level,
+        inference.draws,
+        runner,
+    )
+    for stratum, belief in zip(strata, beliefs, strict=True):
+        names = ["belief.lower", "belief.upper"][:: int(sign)]
+        for side, end in enumerate((belief.lower, belief.upper)):
+            # A pooled end is another stratum's extreme, and the fence is no extreme at all.
+            owner = next((other for other in strata if other.ordered[-side] == end), None)
+            region = fence_regions[stratum.group] if infer else np.array(NO_INTERVAL)
+            if infer and owner is not None:
+                beyond = end_spacings(owner)[side] * overshoot(1 - inference.level)
+                region = np.sort(sign * np.array([end, end + (2 * side - 1) * beyond]))
+            findings.add_estimate(names[side], stratum.group, sign * end, np.maximum(region, min(sign * end, 0)))
+    moment = "mean winning bid" if settings.belief == "aggregate" else "mean bid"
+    findings.assumptions.append(
+        f"Bidders know only the number of bidders, the range of bids and the {moment}. They bid so as to minimize "
+        "the most that they could regret."
+    )
+    if settings.fence:
+        findings.assumptions.append("Losing bids beyond Tukey's fence are noise, and are left out of the distribution.")
+    return auctions, strata, values
+
+
+def _warn_if_driven(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: list[Stratum], sign: float) -> None:
+    bids = stratum.distribution
+    for side, name in ((0, "lower"), (-1, "upper")):
+        end = getattr(beliefs, name)
+        owner = next((other for other in strata if other.ordered[side] == end), None)
+        if owner is None or len(owner.ordered) < 3:
+            continue
+        trimmed = replace(beliefs, **{name: owner.ordered[1 if side == 0 else -2]})
+        if not trimmed.separating:
+            continue
+        inside = (bids.points >= trimmed.lower) & (bids.points <= trimmed.upper)
+        before, after = (
+            bids.chances[inside] @ (own.values(bids.points[inside]) - bids.points[inside]) for own in (beliefs, trimmed)
+        )
+        if abs(after - before) > DRIVEN_SHARE * before:
+            remedy = "Set moment_eq.fence: true" if side == 0 else "Check it, or leave it out with data.keep.bid"
+            findings.warnings.append(
+                f"{stratum.group}: one bid, {number(sign * end)}, drives the result. Without it the mean markup "
+                f"is {after / before:.0%} of what it is. {remedy}."
+            )
+
+
+def _run_gpv(
+    findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner
+) -> tuple[Auctions, list[Stratum], list[Array]]:
+    settings = findings.settings
+    strata = stratify(auctions, auctions.n_bidders, settings.rivals_known)
+    planned = [
+        Gpv.plan(stratum.ordered, stratum.rivals, settings.bandwidth_factor, settings.trim) for stratum in strata
+    ]
+    plans = [plan for plan in planned if plan is not None]
+    if len(plans) < len(strata):
+        reason = f"under {MIN_BIDS} bids with this number of bidders, or none left after trimming"
+        return _run_gpv(
+            findings, _without(auctions, strata, [plan is not None for plan in planned], reason), inference, runner
+        )
+    values, fits = [], []
+    for stratum, plan in zip(strata, plans, strict=True):
+        at_grid, cdf = plan.fit(stratum.ordered)
+        fits.append(gpv_fit(plan, at_grid, cdf))
+        values.append(plan.pseudo_values(stratum.bids, at_grid))
+        trimmed = int(np.isnan(values[-1]).sum())
+        auctions.ledger.notes["bids trimmed at the boundaries, which have no value"] += trimmed
+        falling = float(np.diff(cdf)[np.diff(at_grid) < 0].sum())
+        findings.diagnose(
+            stratum.group, bids=len(stratum.bids), trimmed=trimmed, bandwidth=plan.bandwidth, falling_share=falling
+        )
+    drawer = None if findings.inference == "none" else GpvDraws(strata, plans)
+    add_values(findings, strata, fits, None, drawer, auctions.sign, inference.level, inference.draws, runner)
+    findings.assumptions += [
+        "Bidders play the Bayes-Nash equilibrium, and "
+        + ("know how many they are." if settings.rivals_known else "know only the distribution of their number."),
+        "The most extreme bids are trimmed, and the CDF is only bounded there. The mean, the markup and "
+        "counterfactuals extrapolate: they give a trimmed bid the density at the nearest kept one.",
+    ]
+    return auctions, strata, values
