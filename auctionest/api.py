@@ -71,6 +71,11 @@ def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", s
     return solve_in_money(distribution, n_bidders, belief, side == "procurement")
 
 
+def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
+    """The value behind each action in any auction or bargaining game."""
+    return _estimate("menu", data, config, jobs)
+
+
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read a result folder."""
     return read_result(folder)

@@ -32,7 +32,9 @@ class _Fit:
 def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
     """Adds the column `factor`, by which each row's amounts were divided, and the ledger's coefficients."""
     source, multiplicative = auctions.ledger.source, settings.form == "multiplicative"
-    role = next(role for role in ("bid", "price", "transfer") if role in auctions)
+    role = next((role for role in ("bid", "action", "price") if role in auctions), None)
+    if role is None:
+        raise ConfigError("data.homogenize needs bids, offers or prices, which a log of trials lacks. Remove it.")
     used = _rows_to_fit(auctions, role, multiplicative)
     outcome = np.log(auctions[role][used]) if multiplicative else auctions[role][used]
     kept = {"intercept": sparse.csr_array(np.ones((len(used), 1)))}
@@ -74,7 +76,9 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
     removed = matrix[:, len(kept) :] @ fit.coefficients[len(kept) :] + effects[auctions.auction_of_row]
     removed -= removed.mean()
     factor, shift = (np.exp(removed), 0.0) if multiplicative else (np.ones(len(removed)), removed)
-    amounts = {role: (auctions[role] - shift) / factor for role in AMOUNT_ROLES if role in auctions}
+    keys = [key for key in (*AMOUNT_ROLES, *map(extra, auctions.layout.amounts)) if key in auctions]
+    shifts = {"transfer": shift * auctions["allocation"]} if "transfer" in auctions else {}
+    amounts = {key: (auctions[key] - shifts.get(key, shift)) / factor for key in keys}
     return auctions.with_columns(factor=factor, **amounts)
 
 

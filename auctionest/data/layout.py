@@ -9,7 +9,7 @@ from auctionest.errors import DataError, suggest
 
 ROLES = tuple(Columns.model_fields)
 LABEL_ROLES = ("auction", "bidder", "group", "winner")
-AMOUNT_ROLES = ("bid", "price", "reserve", "transfer")
+AMOUNT_ROLES = ("bid", "price", "reserve", "action", "transfer")
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,8 @@ class Layout:
     """One form of table that a method accepts.
 
     `row` says what a row is: a sealed `bid` (one per bidder), an entry of a bid `history`, a whole
-    `auction`, or any other `record`. `numbers` and `flags` (yes or no) name further columns to be read.
+    `auction`, or any other `record`. `numbers`, `flags` (yes or no) and `amounts` (scaled and
+    homogenized like bids) name further columns to be read.
     """
 
     row: Literal["bid", "history", "auction", "record"]
@@ -26,6 +27,7 @@ class Layout:
     may_be_blank: tuple[str, ...] = ()
     numbers: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
+    amounts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

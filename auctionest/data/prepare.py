@@ -52,7 +52,7 @@ def _plan(header: Header, layouts: Sequence[Layout], settings: DataSettings) -> 
     for role, column in roles.items():
         plan.add(role, column, label=role in LABEL_ROLES, name=role)
     regression = settings.homogenize or Homogenize()
-    for name in (*layout.numbers, *layout.flags, *regression.covariates):
+    for name in (*layout.numbers, *layout.flags, *layout.amounts, *regression.covariates):
         plan.add(extra(name), header.require(name, "the config"), name=name)
     for name in regression.categorical:
         plan.add(extra(name, label=True), header.require(name, "the config"), label=True, name=name)
@@ -117,6 +117,7 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
     if "scale" in auctions:
         auctions = auctions.drop(auctions.any(auctions["scale"] <= 0), f"{settings.scale_by} is not positive")
         amounts = [key for key in auctions.columns if key.removeprefix("amount:") in AMOUNT_ROLES]
+        amounts += map(extra, plan.layout.amounts)
         auctions = auctions.with_columns(**{key: auctions[key] / auctions["scale"] for key in amounts})
     if "n_bidders" in auctions:
         auctions = rules.drop_varying(auctions, "n_bidders", "n_bidders")

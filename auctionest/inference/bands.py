@@ -30,3 +30,20 @@ def symmetric_interval(estimate: Array | float, draws: Array | None, level: floa
     """Lower and upper limits for each number; NaN without draws."""
     margin = np.nan if draws is None else critical_value(np.abs(draws - estimate), level)
     return np.array([estimate - margin, estimate + margin])
+
+
+def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
+    """Pointwise and uniform percentile limits around intervals, whose ends may be infinite.
+
+    `bounds` has the rows lower and upper, and `draws` one such pair per draw. The uniform limits
+    are the narrowest common percentiles that hold a share `level` of the draws whole.
+    """
+    from scipy.stats import rankdata  # slow to import, and seldom needed
+
+    outward = np.array([[-1], [1]])
+    ordered, count = np.sort(draws * outward, axis=0), len(draws)
+    pointwise = min(int(np.ceil((1 + level) / 2 * (count + 1))), count) - 1
+    # A draw that itself sets a limit would not be held by the others, so it counts as outside.
+    ranks = rankdata(draws * outward, method="min", axis=0).max(axis=(1, 2))
+    uniform = int(np.clip(critical_value(ranks, level), pointwise, count - 1))
+    return [np.maximum(ordered[rank], bounds * outward) * outward for rank in (pointwise, uniform)]

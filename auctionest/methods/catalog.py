@@ -35,5 +35,6 @@ METHODS = {
         Method("fpa-winner", "Each bidder's bids and values from first-price winners and prices."),
         Method("spa-fixedpoint", "Each bidder's values from second-price winners and prices."),
         Method("moment-eq", "Values of first-price bidders who know only summary statistics, against Bayes-Nash."),
+        Method("menu", "The value behind each action in any auction or bargaining game."),
     ]
 }

@@ -1,0 +1,96 @@
+"""Outcomes summed by bin of the action, and resampled by whole games."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import gaussian_filter1d
+
+from auctionest.methods.menu.players import Players
+from auctionest.numerics.arrays import Array
+
+BINS = 300
+POINTS = 99
+TAIL = 0.002
+MAX_BLOCKS = 1_000
+
+
+class Totals:
+    """Sums of outcomes by bin. Beyond MAX_BLOCKS games, games are dealt at random into that many blocks
+    and resampled by block, so that a draw's cost does not grow with the sample."""
+
+    def __init__(self, players: Players, bins: Array, n_bins: int, outcomes: list[Array], resampled: bool) -> None:
+        outcomes = [np.ones(len(bins)), *outcomes]
+        self.sums = np.array([np.bincount(bins, outcome, n_bins) for outcome in outcomes])
+        if resampled:
+            cells = np.concatenate([bins + index * n_bins for index in range(len(outcomes))])
+            games = players.game_labels()
+            if games.max() >= MAX_BLOCKS:  # like games have neighbouring labels, so the deal must be random
+                games = np.random.default_rng(0).integers(MAX_BLOCKS, size=games.max() + 1)[games]
+            blocks = np.tile(games, len(outcomes))
+            self._by_block = sparse.csr_array(
+                (np.concatenate(outcomes), (cells, blocks)), (self.sums.size, blocks.max() + 1)
+            )
+
+    def draw(self, rng: np.random.Generator | None) -> Array:
+        """Rows: the count, then each outcome. Without `rng`, the sample's own."""
+        if rng is None:
+            return self.sums
+        return (self._by_block @ rng.standard_exponential(self._by_block.shape[1])).reshape(self.sums.shape)
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Bins over the range in which trade is uncertain. `bins` is 0 below it and len(centres) + 1 above it."""
+
+    bins: Array
+    centres: Array
+    points: Array
+
+    @classmethod
+    def of(cls, action: Array, traded: Array | None) -> "Binning | None":
+        """Without `traded` the range is that of all actions. None if it holds too few distinct ones."""
+        low, high = np.quantile(action, [TAIL, 1 - TAIL])
+        if traded is not None:
+            low, high = (
+                max(low, action[traded > 0].min(initial=np.inf)),
+                min(high, action[traded < 1].max(initial=-np.inf)),
+            )
+        inside = np.sort(action[(action >= low) & (action <= high)])
+        if len(np.unique(inside)) < 8:
+            return None
+        edges = np.append(
+            np.linspace(low, high, BINS // 2), np.quantile(inside, np.linspace(0, 1, BINS // 2), method="lower")
+        )
+        firsts = np.unique(inside[np.minimum(np.searchsorted(inside, edges), len(inside) - 1)])
+        bins = np.where(action > high, len(firsts) + 1, np.searchsorted(firsts, action, side="right"))
+        centres = (
+            np.bincount(bins, action, len(firsts) + 2) / np.maximum(np.bincount(bins, minlength=len(firsts) + 2), 1)
+        )[1:-1]
+        return cls(bins, centres, np.unique(np.quantile(inside, np.linspace(0.01, 0.99, POINTS))))
+
+    def index(self) -> Array:
+        """A scale to smooth on: half the action and half its rank, which spreads bunched actions and draws in tails."""
+        counts = np.bincount(self.bins, minlength=len(self.centres) + 2)[1:-1]
+        return (
+            (self.centres - self.centres[0]) / np.ptp(self.centres) + (np.cumsum(counts) - counts / 2) / counts.sum()
+        ) / 2
+
+    def noise(self, players: Players, values: Array) -> Array:
+        """By bin, the variance of a player's payment less the bin's value times their trade.
+
+        Neighbouring bins are pooled, and no bin is trusted far more than the average one.
+        """
+        size = len(self.centres) + 2
+        counts = np.bincount(self.bins, minlength=size)
+        surplus = players.paid - np.pad(values, 1, mode="edge")[self.bins] * players.traded
+        surplus -= (np.bincount(self.bins, surplus, size) / np.maximum(counts, 1))[self.bins]
+        squares, freedom = np.bincount(self.bins, surplus**2, size)[1:-1], counts[1:-1] - 1.0
+        if not squares.sum() > 0:
+            return np.ones(size - 2)
+        pooled = gaussian_filter1d(squares, size / 20) / np.maximum(gaussian_filter1d(freedom, size / 20), 1e-9)
+        return np.maximum(pooled, np.median(pooled) / 20 + 1e-6 * squares.sum() / freedom.sum())
+
+    def cdf(self, counts: Array) -> Array:
+        """The share of actions at or below each point."""
+        return np.interp(self.points, self.centres, ((np.cumsum(counts) - counts / 2) / counts.sum())[1:-1])

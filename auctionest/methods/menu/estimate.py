@@ -1,0 +1,162 @@
+"""Run `menu`."""
+
+import numpy as np
+
+from auctionest.data.auctions import Auctions, extra
+from auctionest.data.layout import Layout
+from auctionest.errors import ConfigError, DataError
+from auctionest.inference.runner import Runner
+from auctionest.inference.settings import InferenceSettings
+from auctionest.methods.menu.binned import Binning
+from auctionest.methods.menu.discrete import MAX_ACTIONS, RawMenu, convexity_gap, rejects_convexity
+from auctionest.methods.menu.local import CorrelatedMenu, LocalMenu
+from auctionest.methods.menu.players import Players, read_players
+from auctionest.methods.menu.reporting import Report, report_continuous, report_discrete, report_noisy_proxy
+from auctionest.methods.menu.settings import Settings
+from auctionest.methods.menu.spline import ShockedMenu, SplineMenu
+from auctionest.results.amounts import number
+from auctionest.results.charts import cdf_chart
+from auctionest.results.result import NO_INTERVAL, Chart, Findings
+
+FEW_ACTIONS = 15
+MIN_PLAYERS = 50
+
+
+def layouts(settings: Settings) -> list[Layout]:
+    amounts, optional = tuple(filter(None, (settings.rival_action, settings.compare_with))), ("auction", "group")
+    return [
+        Layout("record", ("action", "allocation", "transfer"), optional, ("transfer",), amounts=amounts),
+        Layout("record", ("action", "allocation", "price"), optional, ("price",), amounts=amounts),
+        Layout("record", ("action", "price"), optional, ("price",), amounts=amounts, flags=("sold",)),
+        Layout("bid", ("auction", "bid"), ("bidder", "group", "n_bidders"), amounts=amounts),
+    ]
+
+
+def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
+    findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
+    findings.fill(role=settings.role or ("seller" if auctions.procurement else "buyer"))
+    if auctions.procurement and findings.settings.role == "buyer" and "bid" in auctions:
+        raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
+    auctions, groups = read_players(auctions, findings.settings)
+    few = len(np.unique(auctions["action"])) <= FEW_ACTIONS
+    default = {"correlation": "local-polynomial", "heterogeneity": "spline", "none": "discrete" if few else "spline"}
+    findings.fill(estimator=settings.estimator or default[settings.correction])
+    if settings.counterparty_value is not None and (findings.settings.estimator == "discrete" or settings.noisy_proxy):
+        raise ConfigError(
+            "menu.counterparty_value needs point-identified values, and so continuous actions. Remove it."
+        )
+    if settings.counterparty_value is None and settings.correction == "heterogeneity" and settings.rival_action:
+        findings.fill(counterparty_value=float(np.sort(auctions[extra(settings.rival_action)]).mean()))
+
+    sign, draws = 1.0 if findings.settings.role == "buyer" else -1.0, inference.draws * (findings.inference != "none")
+    failed = [p.group for p in groups if not _estimate_group(Report(findings, p, sign, inference.level, draws, runner))]
+    cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
+    if len(failed) == len(groups):
+        raise DataError(
+            f"{auctions.ledger.source}: no value is identified ({cause}). Check data.columns, "
+            "or try menu.estimator: discrete."
+        )
+    for group in failed:
+        findings.add_estimate("median", group, NO_INTERVAL)
+    if failed:
+        findings.warnings.append(f"No value is identified in {'; '.join(failed)}: {cause}.")
+    _describe(findings)
+    return findings
+
+
+def _estimate_group(report: Report) -> bool:
+    findings, players, resampled = report.findings, report.players, report.draws > 0
+    settings, discrete = findings.settings, findings.settings.estimator == "discrete"
+    if discrete and (count := len(np.unique(players.action))) > MAX_ACTIONS and not settings.noisy_proxy:
+        raise ConfigError(
+            f"menu.estimator: there are {count:,} different actions; discrete takes {MAX_ACTIONS}. Use spline."
+        )
+    raw = RawMenu.of(players, not discrete or settings.noisy_proxy, resampled and (discrete or settings.noisy_proxy))
+    findings.diagnose(players.group, players=len(players))
+    if settings.noisy_proxy:
+        return report_noisy_proxy(report, raw)
+    done = report_discrete(report, raw) if discrete else _estimate_continuous(report, players, raw)
+    if done and settings.correction == "none":
+        findings.add_estimate("convexity_gap", players.group, convexity_gap(raw))
+        if rejects_convexity(players, raw, report.level):
+            findings.warnings.append(
+                f"{players.group}: the raw menu is not convex, by more than sampling error explains. Players may "
+                "not be best-responding, or games may differ: see menu.correction and data.homogenize."
+            )
+    return done
+
+
+def _estimate_continuous(report: Report, players: Players, raw: RawMenu) -> bool:
+    settings, resampled = report.findings.settings, report.draws > 0
+    shocked = settings.correction == "heterogeneity"
+    binning = Binning.of(players.action, None if shocked else players.traded) if len(players) >= MIN_PLAYERS else None
+    if binning is None or len(binning.points) < 8:
+        return False
+    if settings.estimator == "local-polynomial":
+        kind = CorrelatedMenu if settings.correction == "correlation" else LocalMenu
+        return report_continuous(report, kind(players, binning, settings.bandwidth, resampled), binning.points, raw)
+    if shocked:
+        menu: SplineMenu = ShockedMenu(players, binning, settings.knots, resampled, report.sign)
+    else:
+        menu = SplineMenu(players, binning, settings.knots, resampled)
+    return report_continuous(report, menu, menu.points, raw)
+
+
+def _describe(findings: Findings) -> None:
+    settings = findings.settings
+    dependence = {
+        "none": "Values are private, and independent of other players' actions.",
+        "correlation": "Values are private and may be correlated; one rival action sums up what others do.",
+        "heterogeneity": "Values and offers are a private part plus a shock common to the game. Both parts of the "
+        "offer are normal. Results are for a game whose shock is zero.",
+    }[settings.correction]
+    findings.assumptions += [
+        f"Each {settings.role} is risk neutral and chooses the action whose chance of trade and expected price suit "
+        "them best. The same equilibrium is played throughout; the rules of the game are not used.",
+        dependence,
+    ]
+    if settings.noisy_proxy:
+        findings.assumptions.append(
+            "The action is a noisy proxy, so values are not identified: only utility is bounded."
+        )
+        title = "The least that each value gains from playing"
+        findings.charts.append(
+            Chart("utility", title, "band", "utility", "value", "value (money)", "expected gain (money)")
+        )
+        return
+    if settings.estimator != "discrete":
+        findings.assumptions.append(
+            "Each action reveals one value. For gains from trade, players outside the identified range get the "
+            "value at its nearer end, and anyone may stay out."
+        )
+    if settings.counterparty_value is not None:
+        findings.assumptions.append(
+            f"For offer.*, the other side values the good at {number(settings.counterparty_value)} and makes one "
+            "take-it-or-leave-it offer."
+        )
+    keeps = "chance of getting the good" if settings.role == "buyer" else "chance of keeping the good"
+    findings.charts += [
+        Chart(
+            "menu",
+            "The value behind each action",
+            "band",
+            "menu",
+            "action",
+            "action",
+            "value (money)",
+            "The band is pointwise.",
+            overlay="reference_values",
+        ),
+        Chart(
+            "menu_curve",
+            "The menu",
+            "band",
+            "menu_curve",
+            "probability",
+            keeps,
+            "expected net payment (money)",
+            "Its slope is the value. Under the model it is convex.",
+            overlay="menu_points" if settings.correction == "none" else None,
+        ),
+        cdf_chart("value", caption="The band covers the curve as a whole."),
+    ]

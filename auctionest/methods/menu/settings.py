@@ -1,0 +1,49 @@
+"""The `menu` section of a config, and the design of its simulator."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from auctionest.section import Flag, Fraction, NonNegative, Positive, Section
+
+Role = Literal["buyer", "seller"]
+
+
+class Settings(Section):
+    role: Role | None = None
+    estimator: Literal["spline", "local-polynomial", "discrete"] | None = None
+    correction: Literal["none", "correlation", "heterogeneity"] = "none"
+    rival_action: str | None = None
+    noisy_proxy: Flag = False
+    bandwidth: Positive | None = None
+    knots: int | None = Field(default=None, ge=2, le=30)
+    counterparty_value: float | None = None
+    compare_with: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        needed = {"correlation": "local-polynomial", "heterogeneity": "spline"}.get(self.correction)
+        if needed and self.estimator not in (None, needed):
+            raise ValueError(f"the correction for {self.correction} needs the estimator {needed}. Leave it out.")
+        if needed and self.noisy_proxy:
+            raise ValueError("a noisy proxy admits no correction. Remove one of the two.")
+        return self
+
+
+class Values(Section):
+    """A normal distribution truncated to [0, 1]; uniform without `sd`."""
+
+    mean: float = Field(default=0.5, ge=0, le=1)
+    sd: Annotated[float, Field(ge=0.05)] | None = None
+
+
+class Design(Section):
+    auctions: int = Field(default=5_000, ge=1, le=10_000_000)
+    game: Literal["double-auction", "secret-reserve", "first-price"] = "double-auction"
+    role: Role = "buyer"
+    k: Fraction = 0.5
+    buyer: Values = Values(mean=0.6, sd=0.3)
+    seller: Values = Values(mean=0.5, sd=0.2)
+    through: Annotated[list[Fraction], Field(min_length=3, max_length=3)] = [0.375, 0.625, 0.5]
+    shock_sd: NonNegative = 1.0
+    correlation: float = Field(default=0.5, ge=0, lt=1)

@@ -1,0 +1,183 @@
+"""Shape-constrained splines (Section 4.2), with or without a game-level shock (Sections 5.2 and 6.1).
+
+P is a monotone quadratic spline in the action. The menu is convex exactly when its slope v rises
+with the action, so v is another, and T is the integral of v dP. Both fits are least squares with
+non-negative coefficients. With a shock w, the observed action is a + w, and both curves are first
+averaged over a given a + w.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.optimize import nnls
+from scipy.special import ndtr, softmax
+
+from auctionest.errors import DataError
+from auctionest.methods.menu.binned import POINTS, Binning, Totals
+from auctionest.methods.menu.players import Players
+from auctionest.numerics.arrays import Array
+
+KNOT_CHOICES = (2, 3, 4, 5, 7, 9)
+Operator = Callable[[Array], Any]
+
+
+def rising_basis(points: Array, knots: Array) -> Array:
+    """Smooth steps from 0 to 1, one per column; with non-negative weights their sum rises."""
+    padded = np.pad(np.unique(knots), 2, mode="edge")
+    bumps = BSpline.design_matrix(np.clip(points, padded[0], padded[-1]), padded, 2).toarray()
+    return np.cumsum(bumps[:, ::-1], axis=1)[:, -2::-1]
+
+
+def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, largest: float = 1e6) -> tuple[Array, float]:
+    """Weighted least squares with non-negative coefficients on `rising`: all coefficients, and the misfit.
+
+    A coefficient of size `largest` costs one unit of misfit, which keeps one that the data leaves free finite.
+    """
+    root = np.sqrt(counts)[:, None]
+    rest = np.column_stack([rising, outcome]) * root
+    on_free = np.linalg.lstsq(free * root, rest)[0]
+    rest -= free * root @ on_free
+    rest = np.vstack([rest, np.eye(rising.shape[1], rest.shape[1]) / largest])
+    norms = np.maximum(np.linalg.norm(rest, axis=0), 1e-300)
+    scaled, misfit = nnls(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1], maxiter=10_000)
+    weights = scaled * norms[-1] / norms[:-1]
+    return np.append(on_free[:, -1] - on_free[:, :-1] @ weights, weights), float(misfit * norms[-1]) ** 2
+
+
+class SplineMenu:
+    """A fit has the rows of `LocalMenu.fit`. Curves live on `grid`, and are reported at `points`."""
+
+    extra_band_knots = 2
+
+    def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool) -> None:
+        self.binning, self.points, self.grid = binning, binning.points, binning.centres
+        outcomes = [players.traded, players.paid, *self._more_outcomes(players)]
+        self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
+        self.index = binning.index()
+        self._lay_out(players)
+        prices = players.paid[players.traded > 0] / players.traded[players.traded > 0]
+        self._largest_step = 30 * (float(prices.std()) or 1.0)
+        self._steps: dict[int, Array] = {}
+        sums, penalty = self.totals.sums, np.log(len(binning.centres))
+        average, shocked = self._averaging(sums)
+
+        # Each fit is weighted by the noise around a pilot, and has its knots chosen by Schwarz's criterion.
+        self._trade_noise = np.ones(len(binning.centres))
+        self._noise = self._trade_noise * (self._largest_step / 30) ** 2
+        pilot = average(self._probability(sums, average, 5)[0])
+        self._trade_noise = np.maximum(pilot * (1 - pilot), 0.01)
+        self.trade_knots = min(
+            KNOT_CHOICES[1:], key=lambda count: self._probability(sums, average, count)[1] + count * penalty
+        )
+        self._noise = binning.noise(players, average(self._curves(sums, 3)[0][2]) + shocked(np.ones(len(self.grid))))
+        self.knots = knots or min(KNOT_CHOICES, key=lambda count: self._curves(sums, count)[1] + count * penalty)
+        self.facts = {"knots": float(self.knots), "probability_knots": float(self.trade_knots)}
+
+    def fit(self, rng: np.random.Generator | None = None, for_bands: bool = False) -> Array:
+        """Bands come from a spline with more knots, whose bias is smaller."""
+        sums = self.totals.draw(rng)
+        curves = self._curves(sums, self.knots + self.extra_band_knots * for_bands)[0]
+        probability, transfer, value = (np.interp(self.points, self.grid, curve) for curve in curves)
+        return np.array([probability, transfer, value, self._cdf(sums), np.gradient(probability)])
+
+    def _basis(self, knots: int) -> Array:
+        if knots not in self._steps:
+            self._steps[knots] = np.column_stack(
+                [np.ones(len(self.grid)), rising_basis(self.index, self._knots(knots))]
+            )
+        return self._steps[knots]
+
+    def _probability(self, sums: Array, average: Operator, knots: int) -> tuple[Array, float]:
+        basis, counts = self._basis(knots), sums[0, 1:-1]
+        design = average(basis)
+        weights, misfit = bounded_fit(design[:, :1], design[:, 1:], sums[1, 1:-1] / counts, counts / self._trade_noise)
+        return np.clip(basis @ weights, 0, 1), misfit
+
+    def _curves(self, sums: Array, knots: int) -> tuple[Array, float]:
+        """Probability, transfer and value on the grid; and the chi-square of the transfers."""
+        counts, basis = sums[0, 1:-1], self._basis(knots)
+        traded, paid = sums[1:3, 1:-1] / counts
+        ones, (average, shocked) = np.ones((len(counts), 1)), self._averaging(sums)
+        probability = self._probability(sums, average, max(self.trade_knots, knots))[0]
+        integrals = np.cumsum(
+            np.pad((basis[1:] + basis[:-1]) / 2 * np.diff(probability)[:, None], ((1, 0), (0, 0))), axis=0
+        )
+        design, surprise = average(integrals), traded - average(probability)
+        # Taking off the value of each bin's surprise in trade keeps the error in P from reaching v.
+        price = np.full(len(counts), counts @ paid / max(counts @ traded, 1e-12))
+        for _ in range(3):
+            outcome = paid - shocked(probability) - price * surprise
+            weights, misfit = bounded_fit(
+                np.column_stack([ones, design[:, 0]]), design[:, 1:], outcome, counts / self._noise, self._largest_step
+            )
+            price = average(basis @ weights[1:]) + shocked(np.ones(len(self.grid)))
+        return np.array([probability, weights[0] + integrals @ weights[1:], basis @ weights[1:]]), misfit
+
+    def _more_outcomes(self, players: Players) -> list[Array]:
+        return []
+
+    def _lay_out(self, players: Players) -> None:
+        pass
+
+    def _knots(self, count: int) -> Array:
+        return np.linspace(self.index[0], self.index[-1], count)
+
+    def _cdf(self, sums: Array) -> Array:
+        return self.binning.cdf(sums[0])
+
+    def _averaging(self, sums: Array) -> tuple[Operator, Operator]:
+        """For a curve y on the grid: E[y | observed action], and E[w y | observed action] as a payment."""
+        return (lambda curve: curve), (lambda curve: 0.0)
+
+
+class ShockedMenu(SplineMenu):
+    """Own part and shock are normal. The shock's variance is the covariance of two players' actions."""
+
+    extra_band_knots = 1
+
+    def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool, sign: float) -> None:
+        self.shock_as_payment = sign * players.direction
+        super().__init__(players, binning, knots, resampled)
+        _, own, shock = self._components(self.totals.sums)
+        self.facts |= {"action_sd": np.sqrt(own), "shock_sd": np.sqrt(shock)}
+
+    def _more_outcomes(self, players: Players) -> list[Array]:
+        assert players.rival is not None
+        self.origin = float(players.action.mean())
+        own, rival = players.action - self.origin, players.rival - players.rival.mean()
+        if not 0 < own @ rival < 0.98 * (own @ own):
+            raise DataError(
+                f"{players.group}: the covariance of the two actions must lie between 0 and the variance of the "
+                "player's own, or no common shock explains it. Check menu.rival_action, or drop menu.correction."
+            )
+        return [own, own**2, rival, own * rival]
+
+    def _components(self, sums: Array) -> tuple[float, float, float]:
+        """The mean and variance of the action's own part, and the variance of the shock."""
+        mean, square, rival, product = sums[3:].sum(axis=1) / sums[0].sum()
+        total = square - mean**2
+        shock = float(np.clip(product - mean * rival, 1e-3 * total, 0.99 * total))
+        return self.origin + mean, total - shock, shock
+
+    def _lay_out(self, players: Players) -> None:
+        mean, variance, _ = self._components(self.totals.sums)
+        self.grid, self.points = (
+            mean + np.sqrt(variance) * np.linspace(-end, end, size) for end, size in ((4, 161), (1.65, POINTS))
+        )
+
+        self.index = self.grid
+
+    def _knots(self, count: int) -> Array:
+        return self.grid[np.linspace(20, len(self.grid) - 21, count).astype(int)]
+
+    def _cdf(self, sums: Array) -> Array:
+        mean, variance, _ = self._components(sums)
+        return ndtr((self.points - mean) / np.sqrt(variance))
+
+    def _averaging(self, sums: Array) -> tuple[Operator, Operator]:
+        mean, variance, shock_variance = self._components(sums)
+        shocks = self.binning.centres[:, None] - self.grid
+        posterior = softmax(-((self.grid - mean) ** 2) / (2 * variance) - shocks**2 / (2 * shock_variance), axis=1)
+        return posterior.__matmul__, (self.shock_as_payment * posterior * shocks).__matmul__
