@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,9 @@ lint: $(READY)
 # One benchmark: make bench ONLY=bce
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ONLY)
+
+paper-bce: $(READY)
+	$(BIN)/python scripts/bce_section_6.py
 
 clean:
 	rm -rf .venv .venv-* out build dist *.egg-info

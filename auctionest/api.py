@@ -146,6 +146,7 @@ def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
     filled[method.section] = findings.settings.model_dump(by_alias=True)
     if config.data.path is not None:
         filled["data"]["path"] = os.path.realpath(config.data.path)
+    tables = findings.tables()
     return Result(
         method=method.name,
         status="empty" if findings.empty else "ok",
@@ -153,11 +154,11 @@ def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
         seed=config.seed,
         input=plain(auctions.ledger.summary()),
         estimates=findings.estimates(),
-        tables=findings.tables(),
+        tables=tables,
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
         warnings=list(dict.fromkeys(warnings)),
         assumptions=findings.assumptions,
-        charts=findings.charts,
+        charts=[chart for chart in findings.charts if chart.table in tables],
         config=plain(filled),
     )
 

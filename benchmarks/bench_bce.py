@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from auctionest.inference.runner import Runner
+from auctionest.methods.bce.bounding import MEAN
 from auctionest.methods.bce.families import distributions
+from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.moments import MEAN, MomentProgram
-from auctionest.methods.bce.obedience import Profiles, build_obedience
+from auctionest.methods.bce.moments import MomentProgram
+from auctionest.methods.bce.obedience import build_obedience
 from auctionest.methods.bce.parametric import sweep
 from auctionest.methods.bce.settings import Family
 from auctionest.methods.bce.stratum import Stratum
@@ -37,6 +39,8 @@ def measure(scratch: Path) -> Iterator[Measurement]:
         yield Measurement(f"{slack}: 30 x 30 with 50 subsamples, seconds", elapsed, "two cores", at_most=300)
         yield Measurement(f"{slack}: its peak memory, MB", megabytes, "whole process", at_most=1000)
     yield Measurement("configs/ocs.yaml, seconds", auctionest_cost(*job)[0], "two cores", at_most=60)
+    job[3] = CONFIG.with_name("ocs-counterfactual.yaml")
+    yield Measurement("ten reserve prices, seconds", auctionest_cost(*job)[0], "two cores", at_most=120)
 
 
 def mean_bounds(bids: np.ndarray, textbook: TextbookLp) -> Measurement:
@@ -55,7 +59,7 @@ def mean_bounds(bids: np.ndarray, textbook: TextbookLp) -> Measurement:
 
 def parameter_sweep(bids: np.ndarray, textbook: TextbookLp) -> Measurement:
     profiles = Profiles.tally(bids, GRID.top)
-    stratum = Stratum("n=2", GRID, profiles, build_obedience(profiles, textbook.slack), None)
+    stratum = Stratum("n=2", GRID, profiles, textbook.slack)
     family = Family.model_validate({"name": "normal", "mu": AXIS, "sigma": AXIS})
     points, found = distributions("normal", parameter_grid(family.axes()), GRID), []
     ours = seconds(lambda: found.extend(sweep(stratum, points, 30, Runner())), repeats=1) / len(points)

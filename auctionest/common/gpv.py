@@ -44,7 +44,7 @@ class Gpv:
         steps = int(np.clip(np.ceil((high - low) / bandwidth * STEPS_PER_BANDWIDTH), 100, MAX_STEPS))
         step = (high - low) / steps
         reach = int(min(np.ceil(bandwidth / step), 5 * MAX_STEPS))
-        kernel = np.maximum(1 - (np.arange(-reach, reach + 1) * step / bandwidth) ** 2, 0) ** 3
+        kernel = triweight(np.arange(-reach, reach + 1) * step / bandwidth)
         grid = low + step * np.arange(-reach, steps + reach + 1)
         below, above = np.searchsorted(ordered, low, side="right"), np.searchsorted(ordered, high)
         tails = Discrete.of_sorted(ordered[:below], 50), Discrete.of_sorted(ordered[above:], 50)
@@ -92,6 +92,10 @@ class Gpv:
     def pseudo_values(self, bids: Array, values: Array) -> Array:
         """NaN for a trimmed bid."""
         return np.interp(bids, self.bids, values, left=np.nan, right=np.nan)
+
+
+def triweight(distance: Array) -> Array:
+    return 35 / 32 * np.maximum(1 - distance**2, 0) ** 3
 
 
 def known_rivals(n_bidders: int) -> Array:

@@ -19,3 +19,14 @@ def round_up_nicely(amount: float) -> float:
     exponent = int(np.floor(np.log10(amount)))
     candidates = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10))
     return next(nice for nice in candidates if nice >= amount * (1 - 1e-12))
+
+
+def cell_labels(covariates: Array, bins: int) -> Array:
+    """A covariate with more than `bins` values is cut at its quantiles."""
+    columns = []
+    for column in covariates.T:
+        edges = np.unique(column)
+        if len(edges) > bins:
+            edges = np.unique(np.quantile(column, np.arange(1, bins) / bins, method="inverted_cdf"))
+        columns.append(np.searchsorted(edges, column))
+    return np.ravel_multi_index(columns, [bins + 1] * len(columns))

@@ -51,8 +51,7 @@ class LinearProgram:
     def __init__(self, **options: Any) -> None:
         self._highs = highspy.Highs()
         self._options = _OPTIONS | options
-        for name, value in self._options.items():
-            self._set_option(name, value)
+        self._set_options(self._options)
 
     @property
     def n_columns(self) -> int:
@@ -111,17 +110,21 @@ class LinearProgram:
         status = self._highs.changeRowsBounds(count, rows, _filled(lower, count), _filled(upper, count))
         _check(status, "bound constraints")
 
+    def use_interior_point(self) -> None:
+        """For a large, degenerate program, where solving afresh beats any warm start. Solutions are not vertices."""
+        self._options |= {"solver": "ipm", "presolve": "on", "run_crossover": "off", "ipm_optimality_tolerance": 1e-9}
+        self._set_options(self._options)
+
     def solve_if_feasible(self) -> Solution | None:
-        """The optimum, or None if no point is feasible. Anything but an optimum is confirmed cold."""
+        """The optimum, or None if no point is feasible. Anything but an optimum is confirmed cold, without presolve."""
         status = self._run()
-        if status != _Status.kOptimal:
+        for solver in ("simplex", "ipm"):
+            if status == _Status.kOptimal or (solver == "ipm" and status == _Status.kInfeasible):
+                break
             self._highs.clearSolver()
+            self._set_options({"solver": solver, "presolve": "off"})
             status = self._run()
-        if status not in (_Status.kOptimal, _Status.kInfeasible):
-            self._highs.clearSolver()
-            self._set_option("solver", "ipm")
-            status = self._run()
-            self._set_option("solver", self._options["solver"])
+            self._set_options(self._options)
         if status == _Status.kInfeasible:
             return None
         if status != _Status.kOptimal:
@@ -142,8 +145,9 @@ class LinearProgram:
         self._highs.run()
         return self._highs.getModelStatus()
 
-    def _set_option(self, name: str, value: Any) -> None:
-        _check(self._highs.setOptionValue(name, value), f"set the option {name}")
+    def _set_options(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value), f"set the option {name}")
 
 
 def identity(size: int, scale: ArrayLike = 1.0) -> Any:

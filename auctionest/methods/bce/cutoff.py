@@ -17,6 +17,7 @@ import numpy as np
 
 from auctionest.inference.resampling import bayesian_counts, critical_value, subsample_counts
 from auctionest.inference.runner import Generators, Runner
+from auctionest.methods.bce import finite_sample
 from auctionest.numerics.arrays import Array
 
 MIN_AUCTIONS = 20
@@ -32,9 +33,14 @@ class Resampler:
     draws: int
     subsample_fraction: float
     runner: Runner
+    summed_rows: bool = True
+
+    @property
+    def finite_sample(self) -> bool:
+        return self.method in finite_sample.METHODS
 
     def applies(self, counts: Array) -> bool:
-        return self.method != "none" and counts.sum() >= MIN_AUCTIONS
+        return self.method != "none" and not self.finite_sample and counts.sum() >= MIN_AUCTIONS
 
     def cutoff(self, label: str, counts: Array, supremum: Supremum, tolerance: float) -> float:
         total = int(counts.sum())

@@ -57,7 +57,7 @@ class FitProgram(ObedientProgram):
         super().reweight(counts)
         self.lp.set_row_bounds(self._weight_rows, self.weights, self.weights)
 
-    def least_tolerance(self, distribution: Array) -> float:
+    def tolerance_at(self, distribution: Array) -> float:
         """Q at one vector of probabilities on the grid."""
         target = distribution * self.size
         if self.obedience.slack == "per-constraint":
@@ -81,7 +81,7 @@ class FitProgram(ObedientProgram):
         ceilings, greatest = np.full(len(distributions), np.inf), 0.0
         while ceilings.max() > greatest + GAP:
             chosen = int(ceilings.argmax())
-            greatest = max(greatest, self.least_tolerance(distributions[chosen]))
+            greatest = max(greatest, self.tolerance_at(distributions[chosen]))
             ceilings[chosen] = 0
             if len(still_open := np.flatnonzero(ceilings > greatest + GAP)):
                 means = nearest_fitting_means(self._fitted_means, self.weights, distributions[still_open])

@@ -1,13 +1,14 @@
 """The Bayes-correlated equilibria of a first-price auction with a known value distribution."""
 
 import math
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
-from auctionest.errors import ConfigError
-from auctionest.methods.bce.obedience import Profiles, build_obedience
+from auctionest.methods.bce.explicit import private_gains, summing
+from auctionest.methods.bce.game import Profiles, Rules, check_size, find_deviations
+from auctionest.methods.bce.joint import value_vectors
+from auctionest.methods.bce.obedience import build_obedience
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram, identity
 
@@ -16,18 +17,19 @@ MAX_UNKNOWNS = 300_000
 
 def all_profiles(n_bidders: int, top: int, procurement: bool) -> Profiles:
     """Every sorted profile on the grid."""
-    unknowns = math.comb(top + n_bidders, n_bidders) * (top + 1)
-    if unknowns > MAX_UNKNOWNS:
-        raise ConfigError(
-            f"An equilibrium of {n_bidders} bidders on {top + 1} values has {unknowns:,} unknowns; "
-            f"the limit is {MAX_UNKNOWNS:,}. Raise bid_step or lower n_bidders."
-        )
-    bids = np.array(list(combinations_with_replacement(range(top + 1), n_bidders)))
-    return Profiles(bids, np.ones(len(bids)), top, procurement)
+    remedy, unknowns = "Raise bid_step or lower n_bidders.", math.comb(top + n_bidders, n_bidders) * (top + 1)
+    check_size(f"An equilibrium's unknowns with {n_bidders} bidders", unknowns, MAX_UNKNOWNS, remedy)
+    return Profiles.all_of(np.arange(top + 1), n_bidders, top, procurement, remedy)
 
 
-def cheapest_equilibrium(profiles: Profiles, distribution: Array, cost: Array) -> Array:
-    """The symmetric equilibrium psi[profile, value] that minimizes the mean of `cost`."""
+def common_equilibrium(
+    n_bidders: int, distribution: Array, procurement: bool, rng: np.random.Generator | None, sign: float
+) -> Profiles:
+    """The bids of a symmetric equilibrium: a random one, or that with the least `sign` * price."""
+    top = len(distribution) - 1
+    profiles = all_profiles(n_bidders, top, procurement)
+    price = profiles.bids[:, [0 if procurement else -1]] / top
+    cost = sign * price if rng is None else rng.random((len(price), top + 1))
     obedience, size, n_values = build_obedience(profiles, "regret"), len(profiles.bids), len(distribution)
     lp = LinearProgram(solver="ipm")
     joint = lp.add_columns(size * n_values, cost=np.broadcast_to(cost, (size, n_values)).ravel())
@@ -38,5 +40,33 @@ def cheapest_equilibrium(profiles: Profiles, distribution: Array, cost: Array) -
     marginal = sparse.kron(np.ones((1, size)), identity(n_values))
     lp.add_rows((joint, marginal), lower=distribution * size, upper=distribution * size)
     lp.add_rows((mass, obedience.winning), (weights, -obedience.paying), upper=0)
-    found = np.maximum(lp.solve().values[joint], 0).reshape(size, n_values)
-    return found / found.sum()
+    found = np.maximum(lp.solve().values[weights], 0)
+    return Profiles(profiles.bids, found / found.sum(), top, procurement)
+
+
+def private_equilibrium(
+    n_bidders: int, distribution: Array, procurement: bool, rng: np.random.Generator | None, sign: float
+) -> Profiles:
+    """As `common_equilibrium`, with independent private values."""
+    top = len(distribution) - 1
+    remedy = "Raise bid_step or lower n_bidders."
+    check_size(
+        f"An equilibrium's unknowns with {n_bidders} private values",
+        (top + 1) ** (2 * n_bidders),
+        MAX_UNKNOWNS // 5,
+        remedy,
+    )
+    vectors = value_vectors(top, n_bidders)
+    profiles = Profiles(vectors, np.ones(len(vectors)), top, procurement, np.arange(n_bidders))
+    deviations, size = find_deviations(profiles, Rules()), len(vectors)
+    profile, vector = np.divmod(np.arange(size**2), size)
+    price = vectors.min(axis=1) if procurement else vectors.max(axis=1)
+    lp = LinearProgram(solver="ipm")
+    joint = lp.add_columns(size**2, cost=sign * price[profile] / top if rng is None else rng.random(size**2))
+    chances = distribution[vectors].prod(axis=1) * size
+    lp.add_rows((joint, summing(vector, size)), lower=chances, upper=chances)
+    gains, seats = private_gains(deviations, top), deviations.cell_of_seat[profile] * (top + 1) + vectors[vector]
+    lp.add_rows((joint, gains @ sum(summing(seat, gains.shape[1]) for seat in seats.T)), upper=0)
+    weights = np.bincount(profile, np.maximum(lp.solve().values, 0))
+    distinct, which = np.unique(np.sort(vectors, axis=1), axis=0, return_inverse=True)
+    return Profiles(distinct, np.bincount(which, weights) / weights.sum(), top, procurement)

@@ -46,8 +46,8 @@ class Grid:
         return np.floor(amounts / self.step + (0.5 + 1e-9)).astype(np.int64)
 
 
-def choose_grid(bids: Array, step: float | None, value_max: float | None) -> Grid:
-    """By default values reach twice the highest bid, as in the paper, in 40 to 100 round steps.
+def choose_grid(bids: Array, step: float | None, value_max: float | None, most: int = DEFAULT_STEPS) -> Grid:
+    """By default values reach twice the highest bid, as in the paper, in at most `most` round steps.
 
     Bids that already lie on a coarse lattice keep it: a finer grid would offer the bidders
     deviations that they did not have.
@@ -55,7 +55,7 @@ def choose_grid(bids: Array, step: float | None, value_max: float | None) -> Gri
     highest = float(bids.max())
     reach = value_max or 2 * highest or 1.0
     if step is None:
-        step = _lattice(np.append(bids, reach), reach) or round_up_nicely(reach / DEFAULT_STEPS)
+        step = _lattice(np.append(bids, reach), reach, most) or round_up_nicely(reach / most)
         if value_max is not None:
             step = value_max / np.ceil(value_max / step - 1e-9)
     grid = Grid.spanning(float(step), value_max or float(max(np.ceil(reach / step - 1e-9), 2) * step))
@@ -67,12 +67,12 @@ def choose_grid(bids: Array, step: float | None, value_max: float | None) -> Gri
     return grid
 
 
-def _lattice(amounts: Array, reach: float) -> float | None:
+def _lattice(amounts: Array, reach: float, most: int) -> float | None:
     """The largest step that divides every amount, if it makes a grid of modest size."""
     distinct = np.unique(amounts[amounts > 0])
-    if len(distinct) < 4 or len(distinct) > 2 * DEFAULT_STEPS:
+    if len(distinct) < 4 or len(distinct) > 2 * most:
         return None
-    for steps in range(len(distinct), 2 * DEFAULT_STEPS + 1):
+    for steps in range(len(distinct), 2 * most + 1):
         multiples = distinct * steps / reach
         if np.abs(multiples - np.round(multiples)).max() < 1e-7:
             return float(f"{reach / steps:.12g}")

@@ -15,53 +15,24 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from auctionest.errors import ConfigError
-from auctionest.numerics.arrays import Array, ranges
-from auctionest.numerics.lp import LinearProgram, identity, selector
+from auctionest.methods.bce.game import Deviations, Profiles, Rules, find_deviations
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lp import Block, LinearProgram, identity, selector
 
 Slack = Literal["regret", "per-constraint"]
-
-MAX_COEFFICIENTS = 5_000_000
-MAX_PROFILES = 20_000
-
-
-@dataclass(frozen=True)
-class Profiles:
-    """Distinct sorted bid profiles, in grid steps, and how many auctions had each."""
-
-    bids: Array
-    counts: Array
-    top: int
-    procurement: bool = False
-
-    @classmethod
-    def tally(cls, bids: Array, top: int, procurement: bool = False) -> "Profiles":
-        """From one row of bids per auction."""
-        distinct, counts = np.unique(np.sort(bids, axis=1), axis=0, return_counts=True)
-        return cls(distinct, counts, top, procurement)
-
-
-def rivals(bids: Array) -> tuple[Array, Array]:
-    """For each bidder of each profile: the highest rival bid, and how many rivals made it."""
-    ordered = np.sort(bids, axis=1)
-    first, second = ordered[:, -1:], ordered[:, -2:-1]
-    best = np.where(bids == first, second, first)
-    at_first, at_second = (bids == first).sum(1, keepdims=True), (bids == second).sum(1, keepdims=True)
-    return best, np.where(best == first, at_first, at_second) - (bids == best)
-
-
-def win_probability(bid: Array, best_rival: Array, tied_rivals: Array) -> Array:
-    """The highest bid wins, and ties split evenly."""
-    return (bid > best_rival) + (bid == best_rival) / (tied_rivals + 1)
 
 
 @dataclass(frozen=True)
 class Obedience:
-    """One row per (own bid, deviation): the gain is `winning @ value_mass - paying @ weights`."""
+    """One row per (own bid, deviation): the gain is `winning @ value_mass - paying @ weights`.
+
+    `own_bid` numbers each row's (type, bid), and `shares` holds that type's share of the bidders.
+    """
 
     winning: Any
     paying: Any
     own_bid: Array
+    shares: Array
     top: int
     slack: Slack
 
@@ -77,60 +48,47 @@ class Obedience:
         gains = self.winning @ (means * weights).T - (self.paying @ weights)[:, None]
         firsts = np.flatnonzero(np.diff(self.own_bid, prepend=-1))
         best = np.maximum(np.maximum.reduceat(gains, firsts, axis=0), 0)
-        return (best.sum(0) if self.slack == "regret" else best.max(0)) / self.n_profiles
+        return (self.shares @ best if self.slack == "regret" else best.max(0)) / self.n_profiles
 
 
-def build_obedience(profiles: Profiles, slack: Slack) -> Obedience:
-    """Rows averaged over bidders, for the only deviations that can be best.
+def by_profile(deviations: Deviations, entries: Array) -> Any:
+    """A matrix by row and profile from one entry per (cell, row), averaged over a type's bidders."""
+    shape = len(deviations.own_bid), deviations.seats.shape[0]
+    matrix = sparse.csr_array((entries, (deviations.row, deviations.cell)), shape=shape) @ deviations.seats
+    matrix.data[np.abs(matrix.data) < 1e-12] = 0
+    return matrix
 
-    Between two neighbouring rival maxima every bid wins the same auctions and the lowest pays
-    least, so 0, each rival maximum and one step above it are enough.
-    """
-    top, (n_profiles, n_bidders) = profiles.top, profiles.bids.shape
-    bids = top - profiles.bids if profiles.procurement else profiles.bids
-    best, tied = (array.ravel() for array in rivals(bids))
-    own = bids.ravel()
-    candidates = np.stack([np.zeros_like(best), best, np.minimum(best + 1, top)])
-    row_own, row_deviation = np.divmod(np.unique(own * (top + 1) + candidates), top + 1)
-    first = np.searchsorted(row_own, own)
-    lengths = np.searchsorted(row_own, own, side="right") - first
-    if lengths.sum() > MAX_COEFFICIENTS or n_profiles > MAX_PROFILES:
-        raise ConfigError(
-            f"With {n_bidders} bidders the problem has {n_profiles:,} bid profiles and {lengths.sum():,} "
-            f"coefficients; the limits are {MAX_PROFILES:,} and {MAX_COEFFICIENTS:,}. Raise bce.bid_step."
-        )
-    seat, row = np.repeat(np.arange(len(own)), lengths), ranges(first, lengths)
-    wins = win_probability(own, best, tied)[seat]
-    would_win = win_probability(row_deviation[row], best[seat], tied[seat])
 
-    def matrix(entries: Array) -> Any:
-        shape = (len(row_own), n_profiles)
-        built = sparse.csr_array((entries / n_bidders, (row, seat // n_bidders)), shape=shape)
-        built.data[np.abs(built.data) < 1e-12] = 0
-        return built
+def build_obedience(profiles: Profiles, slack: Slack, rules: Rules | None = None) -> Obedience:
+    found = find_deviations(profiles, rules or Rules())
+    return Obedience(
+        by_profile(found, found.winning),
+        by_profile(found, found.paying),
+        found.own_bid,
+        found.shares,
+        profiles.top,
+        slack,
+    )
 
-    winning = matrix(would_win - wins)
-    paying = matrix((would_win * row_deviation[row] - wins * own[seat]) / top)
-    if profiles.procurement:  # the mirrored sale has value 1 - cost
-        winning, paying = -winning, paying - winning
-    return Obedience(winning, paying, np.unique(row_own, return_inverse=True)[1], top, slack)
+
+def add_allowance(lp: LinearProgram, tolerance: Array, information: Array, shares: Array, slack: Slack) -> Block:
+    """What each obedience row may gain. `information` numbers what the row's bidder knows."""
+    if slack == "per-constraint":
+        return tolerance, -np.ones((len(information), 1))
+    regrets = lp.add_columns(len(shares))
+    lp.add_rows((regrets, shares[None]), (tolerance, identity(1, -1.0)), upper=0)
+    return regrets, selector(information, len(regrets), -1.0)
 
 
 class ObedientProgram:
     """A linear program over value masses that are obedient up to a variable tolerance."""
 
     def __init__(self, obedience: Obedience, counts: Array) -> None:
-        self.obedience, self.size = obedience, obedience.n_profiles
+        self.obedience, self.size, self.top = obedience, obedience.n_profiles, obedience.top
         self.lp = lp = LinearProgram()
         self.mass = lp.add_columns(self.size)
         self.tolerance = lp.add_columns(1)
-        own = obedience.own_bid
-        if obedience.slack == "regret":
-            regrets = lp.add_columns(own.max() + 1)
-            allowance = regrets, selector(own, len(regrets), -1.0)
-            lp.add_rows((regrets, np.ones((1, len(regrets)))), (self.tolerance, identity(1, -1.0)), upper=0)
-        else:
-            allowance = self.tolerance, -np.ones((len(own), 1))
+        allowance = add_allowance(lp, self.tolerance, obedience.own_bid, obedience.shares, obedience.slack)
         self._gains = lp.add_rows((self.mass, obedience.winning), allowance)
         ObedientProgram.reweight(self, counts)
 

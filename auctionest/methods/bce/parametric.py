@@ -7,7 +7,8 @@ import numpy as np
 
 from auctionest.inference.runner import Runner, batches
 from auctionest.methods.bce.cutoff import Resampler
-from auctionest.methods.bce.distribution_fit import FitProgram
+from auctionest.methods.bce.finite_sample import FiniteSample
+from auctionest.methods.bce.programs import fit_program
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 
@@ -27,7 +28,10 @@ class ParametricFit:
 def fit_parametric(stratum: Stratum, distributions: Array, inner: int, resampler: Resampler) -> ParametricFit:
     needed = sweep(stratum, distributions, inner, resampler.runner)
     tolerance = float(needed.min()) if stratum.tolerance is None else stratum.tolerance
-    in_set, counts = needed <= tolerance + SAME_TOLERANCE, stratum.profiles.counts
+    in_set, counts = needed <= tolerance + SAME_TOLERANCE, stratum.counts
+    if resampler.finite_sample:
+        region = FiniteSample(stratum, resampler.method, resampler.level, resampler.summed_rows)
+        return ParametricFit(needed, in_set, region.members(distributions, resampler.runner))
     if not resampler.applies(counts):
         return ParametricFit(needed, in_set, None)
     best = needed <= max(tolerance, needed.min()) + SAME_TOLERANCE
@@ -46,12 +50,12 @@ def sweep(stratum: Stratum, distributions: Array, inner: int, runner: Runner) ->
 
 
 def _sweep_batch(stratum: Stratum, distributions: Array) -> Array:
-    program = FitProgram(stratum.obedience, stratum.profiles.counts)
-    return np.array([program.least_tolerance(distribution) for distribution in distributions])
+    program = fit_program(stratum)
+    return np.array([program.tolerance_at(distribution) for distribution in distributions])
 
 
 def _supremum(stratum: Stratum, distributions: Array, draws: list[Array]) -> Array:
-    program = FitProgram(stratum.obedience, stratum.profiles.counts)
+    program = fit_program(stratum)
     greatest = np.zeros(len(draws))
     for index, counts in enumerate(draws):
         program.reweight(counts)

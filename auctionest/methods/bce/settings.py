@@ -4,7 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from auctionest.section import Axis, Flag, NonNegative, ParametricFamily, Positive, Section
+from auctionest.section import Axis, Flag, NonNegative, ParametricFamily, Positive, Section, axis_points
+
+MAX_RESERVES = 200
 
 
 class Family(ParametricFamily):
@@ -33,14 +35,54 @@ class Family(ParametricFamily):
         return self
 
 
+class Counterfactual(Section):
+    format: Literal["first-price", "second-price", "all-pay"] = "first-price"
+    reserve: Axis | None = None
+    n_bidders: int | None = Field(default=None, ge=2, le=20)
+    no_overbidding: Flag | None = None
+    bid_step: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.reserve is not None and len(axis_points(self.reserve)) > MAX_RESERVES:
+            raise ValueError(f"the limit is {MAX_RESERVES} reserves. Use fewer.")
+        return self
+
+
 class Settings(Section):
-    model: Literal["common"] = "common"
+    model: Literal["common", "private"] = "common"
     bid_step: Positive | None = None
     value_max: Positive | None = None
     slack: Literal["regret", "per-constraint"] = "regret"
     tolerance: Literal["minimal"] | NonNegative = "minimal"
     family: Family | None = None
     intersect_strata: Flag = False
+    named_bidders: Flag = False
+    symmetric: Flag = False
+    joint: Flag = False
+    winning_bid_only: Flag = False
+    covariates: list[str] = Field(default_factory=list, max_length=6)
+    bins: int = Field(default=4, ge=2, le=50)
+    counterfactual: Counterfactual | None = None
+    summed_rows: Flag = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        clashes = {
+            "joint needs model: private": self.joint and self.model != "private",
+            "winning_bid_only takes anonymous bidders": self.winning_bid_only and self.named_bidders,
+            "intersect_strata takes no covariates": self.intersect_strata and bool(self.covariates),
+            "named private values have no one mean to intersect or to fit to covariates, unless symmetric": (
+                self.model == "private"
+                and self.named_bidders
+                and not self.symmetric
+                and (self.intersect_strata or bool(self.covariates))
+            ),
+        }
+        for problem, found in clashes.items():
+            if found:
+                raise ValueError(f"{problem}. Change one of the two settings.")
+        return self
 
 
 class Design(Section):
@@ -50,5 +92,6 @@ class Design(Section):
     bid_step: Positive = 1.0
     value_max: Positive = 20.0
     family: Family = Family(name="normal")
+    model: Literal["common", "private"] = "common"
     equilibrium: Literal["random", "least-revenue", "most-revenue"] = "random"
     equilibrium_seed: int = Field(default=0, ge=0)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from auctionest.errors import ConfigError
-from auctionest.methods.bce.equilibrium import all_profiles, cheapest_equilibrium
+from auctionest.methods.bce.equilibrium import common_equilibrium, private_equilibrium
 from auctionest.methods.bce.families import distributions, mean_and_sd
+from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.obedience import Profiles
 from auctionest.methods.bce.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
@@ -37,13 +37,12 @@ def _population(design_json: str) -> Population:
     parameters = _parameters(design)
     distribution = distributions(design.family.name, pd.DataFrame([parameters]), grid)[0]
     procurement = design.side == "procurement"
-    profiles = all_profiles(design.n_bidders, grid.top, procurement)
-    if design.equilibrium == "random":
-        cost = np.random.default_rng(design.equilibrium_seed).random((len(profiles.bids), grid.top + 1))
-    else:
-        price = profiles.bids[:, [0 if procurement else -1]] / grid.top
-        cost = price if design.equilibrium == "least-revenue" else -price
-    chances = cheapest_equilibrium(profiles, distribution, cost).sum(axis=1)
+    rng = np.random.default_rng(design.equilibrium_seed) if design.equilibrium == "random" else None
+    solve = common_equilibrium if design.model == "common" else private_equilibrium
+    profiles = solve(
+        design.n_bidders, distribution, procurement, rng, -1 if design.equilibrium == "most-revenue" else 1
+    )
+    chances = profiles.counts
     played = chances > 1e-12
     support = Profiles(profiles.bids[played], chances[played] / chances[played].sum(), grid.top, procurement)
     return Population(grid, parameters, distribution, support)
@@ -76,7 +75,12 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     facts |= {f"family.{name}": value for name, value in truth.parameters.items()}
     config = {
         "data": {"side": design.side},
-        "bce": {"bid_step": grid.step, "value_max": grid.value_max, "family": {"name": design.family.name}},
+        "bce": {
+            "model": design.model,
+            "bid_step": grid.step,
+            "value_max": grid.value_max,
+            "family": {"name": design.family.name},
+        },
     }
     cdf = pd.DataFrame({"group": f"n={n}", "value": grid.values, "cdf": np.cumsum(truth.distribution)})
     return Simulation(table, config, [(name, f"n={n}", x) for name, x in facts.items()], {"true_cdf": cdf})

@@ -87,17 +87,6 @@ def limit_list(stratum: Stratum, count: int) -> Array:
     return np.concatenate([[-np.inf], np.unique(quantiles[np.isfinite(quantiles)]), [np.inf]])
 
 
-def cell_labels(covariates: Array, bins: int) -> Array:
-    """A covariate with more than `bins` values is cut at its quantiles."""
-    columns = []
-    for column in covariates.T:
-        edges = np.unique(column)
-        if len(edges) > bins:
-            edges = np.unique(np.quantile(column, np.arange(1, bins) / bins, method="inverted_cdf"))
-        columns.append(np.searchsorted(edges, column))
-    return np.ravel_multi_index(columns, [bins + 1] * len(columns))
-
-
 @dataclass(frozen=True)
 class Inequalities:
     """For each stratum with two usable cells or more: its limits and its cells."""

@@ -6,9 +6,9 @@ from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import DataError
 from auctionest.inference.runner import Runner, batches
 from auctionest.methods.ht_bounds.final_bids import Stratum
-from auctionest.methods.ht_bounds.index import MIN_CELL, Inequalities, cell_labels, limit_list
+from auctionest.methods.ht_bounds.index import MIN_CELL, Inequalities, limit_list
 from auctionest.methods.ht_bounds.settings import Settings
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, cell_labels
 from auctionest.results.parameter_set import add_parameter_set, parameter_chart, parameter_grid
 from auctionest.results.result import Findings
 from auctionest.section import Span, axis_points

@@ -5,9 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
+from auctionest.methods.bce.bounding import MEAN, SECOND_MOMENT, Moment
 from auctionest.methods.bce.distribution_fit import FitProgram
-from auctionest.methods.bce.moments import MEAN, SECOND_MOMENT, MomentProgram, cdf_at
-from auctionest.methods.bce.obedience import Profiles, build_obedience
+from auctionest.methods.bce.game import Profiles
+from auctionest.methods.bce.moments import MomentProgram
+from auctionest.methods.bce.obedience import build_obedience
 from reference.bce import TextbookLp, sorted_profiles, symmetrized
 
 TOP = 7
@@ -56,7 +58,7 @@ def test_least_tolerance_of_a_distribution_on_a_warm_model(problem):
     program = FitProgram(obedience, counts)
     for distribution in [*rng.dirichlet(np.full(TOP + 1, 0.5), size=6), np.eye(TOP + 1)[3]]:
         expected = textbook.least_tolerance(distribution)
-        assert program.least_tolerance(distribution) * TOP == pytest.approx(expected, abs=1e-6)
+        assert program.tolerance_at(distribution) * TOP == pytest.approx(expected, abs=1e-6)
 
 
 def test_pruned_supremum_after_reweighting_equals_cold_solves(problem):
@@ -66,14 +68,14 @@ def test_pruned_supremum_after_reweighting_equals_cold_solves(problem):
     for _ in range(3):
         drawn = rng.multinomial(8, counts / counts.sum())
         warm.reweight(drawn)
-        cold = [FitProgram(obedience, drawn).least_tolerance(distribution) for distribution in distributions]
+        cold = [FitProgram(obedience, drawn).tolerance_at(distribution) for distribution in distributions]
         assert warm.greatest_tolerance(distributions) == pytest.approx(max(cold), abs=1e-8)
 
 
 def test_tolerance_to_reach_inverts_the_bounds_after_reweighting(problem):
     rng, obedience, counts, _ = problem
     warm, drawn = MomentProgram(obedience, counts), rng.standard_gamma(counts)
-    probes = [*MEAN, SECOND_MOMENT[0], *cdf_at(3, TOP)]
+    probes = [MEAN, -MEAN, SECOND_MOMENT, Moment(step=1, point=3), Moment(step=-1, point=3)]
     for probe in probes:
         warm.minimum(probe, 1.0)
     warm.reweight(drawn)

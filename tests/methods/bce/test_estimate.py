@@ -32,7 +32,7 @@ def test_row_order_labels_and_workers_change_nothing(table, method):
     first = run(table, **options)
     relabelled = shuffled(table.assign(auction="a" + table["auction"].astype(str), bidder=table.index[::-1]))
     assert_same_numbers(first, run(relabelled, jobs=3, **options))
-    lower, upper, ci_lower, ci_upper = numbers(first)[~first.estimates["name"].str.contains("tolerance")].T
+    lower, upper, ci_lower, ci_upper = numbers(first)[~first.estimates["name"].str.contains("tolerance|closed_form")].T
     assert (ci_lower <= lower + 1e-9).all() and (upper <= ci_upper + 1e-9).all()
     assert row(first, "mean", "n=2")[2] < row(first, "mean", "n=2")[0] - 0.01
 
@@ -155,5 +155,5 @@ def test_settings_that_cannot_work(table, settings, message):
 
 def test_a_large_problem_is_refused():
     table = bid_table(np.random.default_rng(0).uniform(0, 1000, size=(20_000, 4)))
-    with pytest.raises(auctionest.ConfigError, match="bid profiles.*Raise bce.bid_step"):
+    with pytest.raises(auctionest.ConfigError, match="Coefficients with 4 bidders: .*Raise bce.bid_step"):
         auctionest.bce(table, {"bce": {"bid_step": 2}} | NO_INFERENCE)

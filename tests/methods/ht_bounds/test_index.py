@@ -4,7 +4,8 @@ import pytest
 import auctionest
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.heterogeneity import gap_quantile
-from auctionest.methods.ht_bounds.index import Inequalities, cell_labels, limit_list
+from auctionest.methods.ht_bounds.index import Inequalities, limit_list
+from auctionest.numerics.arrays import cell_labels
 from reference.ht_bounds import contiguous_unions, index_violation
 from tests.helpers import bid_table, numbers, row, shuffled
 

@@ -1,0 +1,156 @@
+"""Bounds on a value distribution's moments and CDF (Corollary 7), for any program that can minimize them."""
+
+import heapq
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lp import INFINITY, LinearProgram, Solution
+
+ROUNDING = 1e-10
+"""Added to a tolerance, so that the least one found by one solve is feasible in the next."""
+
+Terms = list[tuple[Array, Any]]
+
+
+@dataclass(frozen=True)
+class Moment:
+    """E[linear v + square v^2 + step 1{v <= grid point}] under one `marginal`, with v in units of value_max."""
+
+    linear: float = 0.0
+    square: float = 0.0
+    step: float = 0.0
+    point: int = 0
+    marginal: int = 0
+
+    def __neg__(self) -> "Moment":
+        return replace(self, linear=-self.linear, square=-self.square, step=-self.step)
+
+    def on_grid(self, top: int) -> Array:
+        steps = np.arange(top + 1)
+        return self.linear * steps / top + self.square * (steps / top) ** 2 + self.step * (steps <= self.point)
+
+
+MEAN, SECOND_MOMENT = Moment(linear=1), Moment(square=1)
+
+
+class ValueProgram(ABC):
+    """One warm model for all bounds of a stratum. Probabilities sum to `size`, and the tolerance is scaled alike."""
+
+    lp: LinearProgram
+    tolerance: Array
+    size: int
+    top: int
+    _ceilings: dict[Moment, Array]
+
+    @abstractmethod
+    def reweight(self, counts: Array) -> None:
+        """Give the observations other frequencies, as a resampling draw does."""
+
+    @abstractmethod
+    def _terms(self, moment: Moment) -> tuple[float, Terms]:
+        """A constant and an objective whose least value is the moment's."""
+
+    def _solve(self, moment: Moment) -> Solution:
+        return self.lp.solve()
+
+    def least_tolerance(self) -> float:
+        """The least slack that leaves the identified set non-empty."""
+        return self._least_tolerance(Moment())
+
+    def tolerance_to_reach(self, moment: Moment, level: float) -> float:
+        """The least slack at which the moment can be as low as `level`."""
+        constant, terms = self._terms(moment)
+        if moment not in self._ceilings:
+            blocks = [(columns, np.broadcast_to(cost, (1, len(columns)))) for columns, cost in terms]
+            self._ceilings[moment] = self.lp.add_rows(*blocks)
+        self.lp.set_row_bounds(self._ceilings[moment], upper=(level - constant + ROUNDING) * self.size)
+        least = self._least_tolerance(moment)
+        self.lp.set_row_bounds(self._ceilings[moment])
+        return least
+
+    def minimum(self, moment: Moment, tolerance: float) -> float:
+        """The least value of a moment over the identified set, which must not be empty."""
+        constant, terms = self._terms(moment)
+        return constant + self.minimize(terms, tolerance, moment).objective / self.size
+
+    def minimize(self, terms: Terms, tolerance: float, moment: Moment = MEAN) -> Solution:
+        self.lp.set_column_bounds(self.tolerance, 0, tolerance * self.size + ROUNDING)
+        self.lp.set_objective(*terms)
+        return self._solve(moment)
+
+    def extremes(self, columns: Array, costs: Array, tolerance: float) -> Array:
+        """The least and the greatest mean of any linear function of the variables."""
+        return (
+            np.array([sign * self.minimize([(columns, sign * costs)], tolerance).objective for sign in (1, -1)])
+            / self.size
+        )
+
+    def bounds(self, moment: Moment, tolerance: float) -> tuple[float, float]:
+        lower, upper = self.minimum(moment, tolerance), -self.minimum(-moment, tolerance)
+        return min(max(lower, 0.0), 1.0), min(max(upper, lower, 0.0), 1.0)
+
+    def cdf_bounds(self, tolerance: float, marginal: int = 0) -> Array:
+        """Lower and upper bounds on the CDF, one row per grid point."""
+        bounds = np.ones((self.top + 1, 2))
+        for side, sign in enumerate((1, -1)):
+            for point in range(self.top):
+                bounds[point, side] = sign * self.minimum(Moment(step=sign, point=point, marginal=marginal), tolerance)
+                if bounds[point, side] > 1 - 1e-12:
+                    break
+        return np.maximum.accumulate(np.clip(bounds, 0, 1), axis=0) + 0.0
+
+    def sd_bounds(self, tolerance: float, marginal: int = 0) -> tuple[float, float]:
+        """Sharp bounds on the standard deviation. The variance is the least E(v - c)^2 over the centre c."""
+        means = self.bounds(replace(MEAN, marginal=marginal), tolerance)
+        upper = float(np.sqrt(max(self._greatest_variance(means, tolerance, marginal), 0)))
+        return min(float(np.sqrt(self._least_variance(means, tolerance, marginal))), upper), upper
+
+    def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
+        """By the minimax theorem, the least over c of the greatest E(v - c)^2, which is convex in c."""
+
+        def greatest(centre: float) -> float:
+            return centre**2 - self.minimum(Moment(2 * centre, -1, marginal=marginal), tolerance)
+
+        found = minimize_scalar(greatest, bounds=means, options={"xatol": 1e-8})
+        return min(found.fun, *map(greatest, means))
+
+    def _least_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
+        """Branch and bound: min E(v - c)^2 - c^2 is concave in c, so between two centres it lies above its chord."""
+        best, (_, mean_terms) = INFINITY, self._terms(replace(MEAN, marginal=marginal))
+
+        def concave_part(centre: float) -> float:
+            nonlocal best
+            moment = Moment(-2 * centre, 1, marginal=marginal)
+            solution = self.minimize(self._terms(moment)[1], tolerance, moment)
+            value = solution.objective / self.size
+            mean = sum((solution.values[columns] * cost).sum() for columns, cost in mean_terms) / self.size
+            best = min(best, value + 2 * centre * mean - mean**2)
+            return value
+
+        def push(left: tuple[float, float], right: tuple[float, float]) -> None:
+            if right[0] - left[0] > 1e-9:
+                slope = (right[1] - left[1]) / (right[0] - left[0])
+                centre = min(max(-slope / 2, left[0]), right[0])
+                floor = left[1] + slope * (centre - left[0]) + centre**2
+                heapq.heappush(pending, (floor, centre, left, right))
+
+        pending: list[tuple[float, float, tuple[float, float], tuple[float, float]]] = []
+        push((means[0], concave_part(means[0])), (means[1], concave_part(means[1])))
+        while pending and pending[0][0] < best * (1 - 1e-7) - 1e-13:
+            _, centre, left, right = heapq.heappop(pending)
+            margin = (right[0] - left[0]) / 10
+            centre = min(max(centre, left[0] + margin), right[0] - margin)
+            split = centre, concave_part(centre)
+            push(left, split)
+            push(split, right)
+        return best if best > 1e-12 else 0.0
+
+    def _least_tolerance(self, moment: Moment) -> float:
+        self.lp.set_column_bounds(self.tolerance, 0, INFINITY)
+        self.lp.set_objective((self.tolerance, 1.0))
+        return max(self._solve(moment).objective / self.size, 0.0)

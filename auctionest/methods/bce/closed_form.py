@@ -1,0 +1,47 @@
+"""What needs no linear program: Appendix A's bounds on the mean, and Theorem 10's values."""
+
+import numpy as np
+
+from auctionest.common.gpv import Gpv, known_rivals, triweight
+from auctionest.methods.bce.game import rivals
+from auctionest.numerics.arrays import Array
+
+POINTS = 100
+MIN_BIDS = 100
+
+
+def mean_bounds(mean_price: float, value_max: float | Array, n_bidders: int, procurement: bool) -> Array:
+    """From revenue R up to 2 sqrt(R H) - R (equation 61); with more bidders, up to Theorem 15's bound."""
+    revenue = np.maximum(value_max - mean_price if procurement else mean_price + 0 * value_max, 0)
+    upper = 2 * np.sqrt(revenue * value_max) - revenue
+    if n_bidders > 2:
+        upper = np.sqrt(2 * n_bidders / (n_bidders - 1) * value_max * revenue)
+    bounds = np.minimum([revenue, upper], value_max)
+    return value_max - bounds[::-1] if procurement else bounds
+
+
+def first_order_values(bids: Array, columns: Array) -> tuple[Array, Array, Array] | None:
+    """v = b + G(b | b) / g(b | b), with G the CDF of the highest rival bid given one's own (equation 16).
+
+    `bids` has one auction per row, in the signs of a sale, and `columns` marks the bidders of interest.
+    Returns bids, their values and their CDF; None if the bids are too few or too coarse to have a density.
+    """
+    own, rival = bids[:, columns].ravel(), rivals(bids)[0][:, columns].ravel()
+    order = np.lexsort((rival, own))
+    own, rival = own[order], rival[order]
+    if len(own) < MIN_BIDS or len(np.unique(own)) < MIN_BIDS / 2:
+        return None
+    plan = Gpv.plan(own, known_rivals(2), len(own) ** (1 / 30))  # the rate for two dimensions
+    if plan is None:
+        return None
+    kept = own[(own >= plan.bids[0]) & (own <= plan.bids[-1])]
+    points, markups = np.unique(np.quantile(kept, np.linspace(0, 1, POINTS))) if len(kept) else kept, []
+    for point in points:
+        near = slice(*np.searchsorted(own, [point - plan.bandwidth, point + plan.bandwidth]))
+        weights = triweight((own[near] - point) / plan.bandwidth)
+        density = weights @ triweight((rival[near] - point) / plan.bandwidth) / plan.bandwidth
+        markups.append(weights @ (rival[near] <= point) / density if density > 0 else np.nan)
+    known = np.isfinite(markups)
+    if known.sum() < 5:
+        return None
+    return points[known], (points + markups)[known], np.searchsorted(own, points[known]) / len(own)

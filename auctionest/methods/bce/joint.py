@@ -1,0 +1,75 @@
+"""The joint distribution of two or three private values (Theorem 8)."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import permutations, product
+
+import numpy as np
+
+from auctionest.errors import ConfigError
+from auctionest.inference.runner import Runner
+from auctionest.methods.bce.explicit import MAX_UNKNOWNS, PrivateProgram, summing
+from auctionest.methods.bce.game import check_size
+from auctionest.methods.bce.stratum import Stratum
+from auctionest.numerics.arrays import Array
+
+MAX_BIDDERS = 3
+
+
+def value_vectors(top: int, n_bidders: int) -> Array:
+    return np.indices((top + 1,) * n_bidders).reshape(n_bidders, -1).T
+
+
+def with_labels(stratum: Stratum) -> Stratum:
+    """Each bidder as a type of their own. Anonymous bidders get their labels at random."""
+    profiles, n = stratum.profiles, stratum.profiles.bids.shape[1]
+    if n > MAX_BIDDERS:
+        raise ConfigError(
+            f"{stratum.group}: a joint distribution of private values grows exponentially with bidders; the limit "
+            f"is {MAX_BIDDERS}. Set data.keep.n_bidders."
+        )
+    types = profiles.column_types
+    orders = [list(order) for order in permutations(range(n)) if (types[list(order)] == types).all()]
+    bids = np.concatenate([profiles.bids[:, order] for order in orders])
+    check_size(f"Unknowns for the joint values of {stratum.group}", len(bids) * (profiles.top + 1) ** n, MAX_UNKNOWNS)
+    labelled = replace(profiles, bids=bids, counts=np.tile(profiles.counts, len(orders)), types=np.arange(n))
+    if stratum.winning_bids is not None:
+        return replace(
+            stratum, profiles=labelled, winning_bids=(np.tile(stratum.observation, len(orders)), stratum.counts)
+        )
+    return replace(stratum, profiles=labelled)
+
+
+class JointProgram(PrivateProgram):
+    """`distribution` has one probability per row of `vectors`."""
+
+    def __init__(self, stratum: Stratum) -> None:
+        super().__init__(with_labels(stratum))
+        cells = self.deviations.cell_of_seat
+        self.vectors = value_vectors(self.top, cells.shape[1])
+        joint = self.lp.add_columns(len(cells) * len(self.vectors))
+        profile, vector = np.divmod(np.arange(len(joint)), len(self.vectors))
+        seats = cells[profile] * (self.top + 1) + self.vectors[vector]
+        self.equate(self.by_cell, *((joint, summing(seat, len(self.by_cell))) for seat in seats.T))
+        self.equate(self.weights, (joint, summing(profile, len(cells))))
+        self.distribution = self.define(len(self.vectors), (joint, summing(vector, len(self.vectors))))
+
+
+def joint_points(stratum: Stratum) -> Array:
+    """Value vectors at which to bound the joint CDF: all combinations of a few points around the bids."""
+    bids = stratum.bid_quantiles([0.25, 0.6, 0.95])
+    beyond = (bids[0] // 2) if stratum.profiles.procurement else (bids[-1] + stratum.grid.top) // 2
+    n = stratum.profiles.bids.shape[1]
+    return np.array(list(product(np.unique(np.append(bids[n - 2 :], beyond)), repeat=n)))
+
+
+def _joint_bounds(stratum: Stratum, points: Array, tolerance: float) -> Array:
+    program = JointProgram(stratum)
+    events = [(program.vectors <= point).all(axis=1) * 1.0 for point in points]
+    cross = program.vectors[:, 0] * program.vectors[:, 1] / program.top**2
+    return np.clip([program.extremes(program.distribution, costs, tolerance) for costs in (cross, *events)], 0, 1)
+
+
+def joint_bounds(stratum: Stratum, points: Array, tolerances: list[float], runner: Runner) -> list[Array]:
+    """For each tolerance: bounds on E[v1 v2], then on the joint CDF at each point."""
+    return runner.map(f"{stratum.group}: joint distribution", partial(_joint_bounds, stratum, points), tolerances)

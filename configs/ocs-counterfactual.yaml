@@ -1,0 +1,14 @@
+# What a reserve price could do to revenue from two-bidder offshore oil tracts (Hendricks and Porter).
+#   auctionest bce ocs.csv -c configs/ocs-counterfactual.yaml -o out/ocs-counterfactual
+data:
+  columns: {auction: TractNumber, bid: Bid}
+  scale_by: Acreage
+  keep:
+    n_bidders: 2
+    bid: {max: 20000}
+bce:
+  bid_step: 200
+  value_max: 40000
+  counterfactual:
+    format: first-price
+    reserve: {from: 0, to: 1800, points: 10}
