@@ -1,6 +1,8 @@
 """The Python interface: data and a config in, a Result out."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -8,14 +10,19 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from auctionest.config.document import ConfigSource, Document, read_document
-from auctionest.config.schema import Config, config_schema
+from auctionest.config.schema import Config, config_sha256, resolve_config
 from auctionest.config.validation import validate
-from auctionest.data.files import open_table
+from auctionest.data.auctions import Auctions
+from auctionest.data.files.opening import open_table
+from auctionest.data.files.typed import FrameTable
+from auctionest.data.layout import Layout
 from auctionest.data.prepare import prepare
+from auctionest.data.sources import Inputs, combined
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.inference.resampling import draws_needed
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.paths import rebase_paths
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
@@ -101,30 +108,34 @@ def _method(name: str) -> Method:
 def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -> Result:
     if jobs is not None and jobs < 1:
         raise ConfigError("jobs must be at least 1.")
-    checked = resolve_config(read_document(config), data)
-    return run(method, checked, Runner(checked.seed, jobs or available_cores()), data)
-
-
-def resolve_config(document: Document, data: Data) -> Config:
-    """Validate a config, with `data` in place of data.path."""
-    if isinstance(data, pd.DataFrame):
-        document.set("data.path", None, "data")
-    elif isinstance(data, str | os.PathLike):
-        document.set("data.path", os.fspath(data), "DATA")
-    elif data is not None:
+    if not isinstance(data, pd.DataFrame | str | os.PathLike | None):
         raise ConfigError(f"data is a {type(data).__name__}. Pass a pandas DataFrame or a path.")
-    config = validate(config_schema(), document)
-    if config.data.path is None and data is None:
-        raise ConfigError("No data was given. Name a file on the command line, or set data.path.")
-    return config
+    frame = data if isinstance(data, pd.DataFrame) else None
+    path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
+    checked = resolve_config(read_document(config), path, in_memory=frame is not None)
+    return run(method, checked, Inputs(checked.data), Runner(checked.seed, jobs or available_cores()), frame)
 
 
-def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
+def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None = None) -> Auctions:
+    """The checksum is worked out while the table is read."""
+
+    def checksum() -> str:
+        own = [] if frame is None else [FrameTable("", frame, inputs.settings).sha256()]
+        return combined(own + [inputs.sha256] * bool(inputs.main or inputs.joined))
+
+    table = open_table(inputs, frame)
+    with ThreadPoolExecutor(1) as pool:
+        digest = pool.submit(checksum)
+        auctions = prepare(table, layouts, inputs.settings)
+        auctions.ledger.sha256 = digest.result()
+    return auctions
+
+
+def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
     """Read, estimate, and assemble the Result."""
     method = _method(name)
     estimator, settings = method.part("estimate"), getattr(config, method.section)
-    table = open_table(data if isinstance(data, pd.DataFrame) else config.data.path)
-    auctions = prepare(table, estimator.layouts(settings), config.data)
+    auctions = read_auctions(inputs, estimator.layouts(settings), frame)
     with threadpool_limits(1):  # sums in BLAS then do not depend on the machine's core count
         findings = estimator.estimate(auctions, settings, config.inference, runner)
 
@@ -144,8 +155,7 @@ def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
     filled: dict[str, Any] = config.model_dump(include=set(Config.model_fields), by_alias=True)
     filled["inference"]["method"] = findings.inference
     filled[method.section] = findings.settings.model_dump(by_alias=True)
-    if config.data.path is not None:
-        filled["data"]["path"] = os.path.realpath(config.data.path)
+    rebase_paths(filled, Path.cwd())
     tables = findings.tables()
     return Result(
         method=method.name,
@@ -160,6 +170,7 @@ def run(name: str, config: Config, runner: Runner, data: Data = None) -> Result:
         assumptions=findings.assumptions,
         charts=[chart for chart in findings.charts if chart.table in tables],
         config=plain(filled),
+        config_sha256=config_sha256(config, method),
     )
 
 

@@ -9,8 +9,9 @@ from typing import Any
 
 def _sections_with_path(config: dict[str, Any]) -> Iterator[dict[str, Any]]:
     data = config.get("data")
-    if isinstance(data, dict) and isinstance(data.get("path"), str):
-        yield data
+    for section in (data, data.get("join")) if isinstance(data, dict) else ():
+        if isinstance(section, dict) and isinstance(section.get("path"), str) and section["path"] != "-":
+            yield section
 
 
 def rebase_paths(config: dict[str, Any], folder: Path) -> None:

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 
-from auctionest.data.files import open_table
+from auctionest.api import read_auctions
 from auctionest.data.layout import Layout
-from auctionest.data.prepare import prepare
 from auctionest.data.settings import DataSettings
+from auctionest.data.sources import Inputs
 from auctionest.results.result import INTERVAL_COLUMNS
 
 NO_INFERENCE = {"inference": {"method": "none"}}
@@ -18,7 +18,8 @@ def bid_table(bids):
 
 
 def read(data, layout=SEALED, **settings):
-    return prepare(open_table(data), [layout], DataSettings.model_validate(settings))
+    frame, path = (data, None) if isinstance(data, pd.DataFrame) else (None, str(data))
+    return read_auctions(Inputs(DataSettings.model_validate(settings | {"path": path})), [layout], frame)
 
 
 def row(result, name, group=None):

@@ -1,10 +1,11 @@
 """The `auctionest` command. Numerical libraries are imported inside commands, never here."""
 
+import logging
 from typing import Annotated
 
 import typer
 
-from auctionest.cli import estimate, simulate
+from auctionest.cli import estimate, inspect, simulate
 from auctionest.methods.catalog import METHODS
 from auctionest.version import VERSION
 
@@ -33,8 +34,10 @@ def _options(
 
 for _method in METHODS.values():
     app.command(_method.name, help=_method.summary, rich_help_panel="Methods")(estimate.command(_method.name))
-app.command()(simulate.simulate)
+for _command in (simulate.simulate, inspect.check, inspect.init):
+    app.command()(_command)
 
 
 def main() -> None:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font caches would break --quiet
     app(prog_name="auctionest")

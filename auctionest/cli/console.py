@@ -11,7 +11,10 @@ import typer
 from auctionest.errors import AuctionestError
 
 DataArgument = Annotated[
-    str | None, typer.Argument(metavar="[DATA]", help="The table. Overrides data.path.", show_default=False)
+    str | None,
+    typer.Argument(
+        metavar="[DATA]", help="A file, a Parquet folder, a quoted pattern, or - for stdin.", show_default=False
+    ),
 ]
 ConfigOption = Annotated[Path | None, typer.Option("--config", "-c", help="A YAML config.")]
 SetOption = Annotated[

@@ -2,12 +2,21 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from auctionest.cli import console
+from auctionest.methods.catalog import METHODS
+from auctionest.version import VERSION
+
+if TYPE_CHECKING:
+    from auctionest.config.schema import Config
+    from auctionest.data.sources import Inputs
+    from auctionest.results.destination import Destination
+    from auctionest.results.result import Result
 
 
 def command(method: str) -> Callable[..., None]:
@@ -18,29 +27,67 @@ def command(method: str) -> Callable[..., None]:
         overrides: console.SetOption = None,
         seed: Annotated[int | None, typer.Option(min=0, help="Overrides the config's seed.")] = None,
         jobs: Annotated[int | None, typer.Option(min=1, help="Workers; by default one per core.")] = None,
+        scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
+        if_changed: Annotated[bool, typer.Option("--if-changed", help="Do nothing if the result is current.")] = False,
         as_json: console.JsonOption = False,
         quiet: console.QuietOption = False,
     ) -> None:
-        from auctionest import api
         from auctionest.config.document import read_document
-        from auctionest.inference.runner import Runner, available_cores
+        from auctionest.config.schema import config_sha256, resolve_config
+        from auctionest.data.sources import Inputs
         from auctionest.results.destination import claim
-        from auctionest.results.folder import result_json, write_result
-        from auctionest.results.summary import summary
 
         with console.reported_errors():
             document = read_document(config, overrides or ())
             if seed is not None:
                 document.set("seed", seed, "--seed")
-            checked = api.resolve_config(document, data)
-            with claim(out) as destination, console.progress_display(quiet) as progress:
-                result = api.run(method, checked, Runner(checked.seed, jobs or available_cores(), progress))
-                write_result(result, destination)
-        if as_json:
-            sys.stdout.write(result_json(result))
-        elif not quiet:
-            console.show(summary(result))
-            print(f"Report: {out / 'report.html'}", flush=True)
-        console.warn(result.warnings)
+            checked = resolve_config(document, data)
+            inputs, checksum = Inputs(checked.data), config_sha256(checked, METHODS[method])
+            with claim(out) as destination:
+                if if_changed and (
+                    text := destination.current(version=VERSION, config_sha256=checksum, sha256=inputs.sha256)
+                ):
+                    sys.stdout.write(text if as_json else "" if quiet else f"{out} is up to date.\n")
+                    return
+                result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet)
+        _print(result, out, as_json, quiet)
 
     return estimate
+
+
+def _run(
+    method: str,
+    config: "Config",
+    inputs: "Inputs",
+    checksum: str,
+    destination: "Destination",
+    jobs: int | None,
+    scheduler: str | None,
+    quiet: bool,
+) -> "Result":
+    from auctionest import api
+    from auctionest.inference.cluster import connect
+    from auctionest.inference.runner import Runner, available_cores
+    from auctionest.results.checkpoints import Checkpoints
+    from auctionest.results.folder import write_result
+
+    saved = Checkpoints(destination.sibling("resume"), lambda: f"{VERSION} {checksum} {inputs.sha256}")
+    with connect(scheduler) if scheduler else nullcontext() as cluster, console.progress_display(quiet) as progress:
+        result = api.run(
+            method, config, inputs, Runner(config.seed, jobs or available_cores(), progress, cluster, saved)
+        )
+    write_result(result, destination)
+    saved.clear()
+    return result
+
+
+def _print(result: "Result", out: Path, as_json: bool, quiet: bool) -> None:
+    from auctionest.results.folder import result_json
+    from auctionest.results.summary import summary
+
+    if as_json:
+        sys.stdout.write(result_json(result))
+    elif not quiet:
+        console.show(summary(result))
+        print(f"Report: {out / 'report.html'}", flush=True)
+    console.warn(result.warnings)

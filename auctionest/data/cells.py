@@ -1,5 +1,6 @@
-"""Arrow columns to numbers and labels."""
+"""Raw Arrow columns to numbers and labels."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,46 +8,80 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auctionest.numerics.arrays import Array
+from auctionest.data.number_text import NumberText
+from auctionest.data.settings import DataSettings
+from auctionest.data.table import Cells, Request, label_key
+from auctionest.errors import DataError
 
-MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", ".")
-_NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity))$"
+_WORDS = ("na", "n/a", "n.a.", "nan", "null", "none", "missing")
+MISSING = (
+    *("", ".", "..", "-", "--", "–", "—", "?", "\\N", "<NA>", "NaN", "#N/A", "#NULL!", "#VALUE!", "#DIV/0!", "#REF!"),
+    *(spelling for word in _WORDS for spelling in (word, word.upper(), word.capitalize())),
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's
+)
 
 
-def as_text(column: Any) -> Any:
-    """Trimmed text, with the usual markers of a missing value turned to null."""
+def missing_markers(settings: DataSettings) -> Sequence[str]:
+    return MISSING if settings.missing is None else ["", *map(str, settings.missing)]
+
+
+def as_text(column: Any, missing: Sequence[str]) -> Any:
+    """Trimmed text, with the markers of a missing value turned to null."""
+    if pa.types.is_floating(column.type):  # a whole number stays in digits, however long
+        whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), 2.0**62))
+        digits = pc.if_else(whole, column, None).cast(pa.int64(), safe=False).cast(pa.string())
+        column = pc.coalesce(digits, column.cast(pa.string()))
     text = pc.utf8_trim_whitespace(column.cast(pa.string()))
-    return pc.if_else(pc.is_in(text, pa.array(MISSING)), None, text)
+    return pc.if_else(pc.is_in(text, pa.array(missing)), None, text)
 
 
-def as_numbers(column: Any) -> tuple[Array, Array | None]:
-    """Floats, NaN where missing or unreadable; and a mask of the unreadable cells, if any can be."""
-    kind = column.type
-    if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-        return column.cast(pa.float64(), safe=False).to_numpy(), None
-    text = as_text(column)
-    readable = pc.match_substring_regex(text, _NUMBER)
-    numbers = pc.if_else(readable, text, None).cast(pa.float64()).to_numpy()
-    return numbers, pc.fill_null(pc.invert(readable), False).to_numpy()
-
-
-def as_flags(column: Any) -> tuple[Array, Array | None]:
-    """As `as_numbers`, with yes and true read as 1, and no and false as 0."""
-    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) or pa.types.is_dictionary(column.type):
-        column = as_text(column)
-        for digit, words in (("1", ["yes", "y", "true", "t"]), ("0", ["no", "n", "false", "f"])):
-            column = pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(words)), digit, column)
-    return as_numbers(column)
-
-
-def as_labels(column: Any) -> pd.Categorical:
+def as_labels(column: Any, missing: Sequence[str]) -> pd.Categorical:
     """Text labels in sorted order. The text is cleaned once per distinct value, not once per row."""
     if not pa.types.is_dictionary(column.type):
         column = column.dictionary_encode()
     encoded = column.unify_dictionaries().combine_chunks()
-    codes, names = pd.factorize(as_text(encoded.dictionary).to_pandas(), sort=True)
+    codes, names = pd.factorize(as_text(encoded.dictionary, missing).to_pandas(), sort=True)
     lookup = np.append(codes, -1).astype(np.min_scalar_type(-len(codes) - 1))
     indices = encoded.indices
     if indices.null_count:
         indices = pc.fill_null(indices.cast(pa.int64()), len(codes))
     return pd.Categorical.from_codes(lookup[indices.to_numpy()], names, validate=False)
+
+
+def convert(raw: Cells, request: Request, source: str, settings: DataSettings, delimiter: str | None = None) -> Cells:
+    """Meet a request from columns as a file holds them. `delimiter` is that of a text file."""
+    cells = Cells({label_key(name): raw.columns[name] for name in request.labels}, {}, raw.skipped, raw.warnings)
+    written: dict[str, NumberText] = {}
+    for name in dict.fromkeys([*request.numbers, *request.flags]):
+        column = raw.columns[name]
+        if pa.types.is_float32(column.type):  # 12.3 as it was typed, not 12.300000190734863
+            column = column.cast(pa.string()).cast(pa.float64())
+        if pa.types.is_floating(column.type) or pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
+            cells.columns[name] = column.cast(pa.float64(), safe=False)
+            if settings.missing:
+                codes = pd.to_numeric(pd.Series(settings.missing), errors="coerce").dropna().to_numpy(dtype=float)
+                cells.columns[name] = pc.if_else(
+                    pc.is_in(cells.columns[name], pa.array(codes)), None, cells.columns[name]
+                )
+            continue
+        text = as_text(column, missing_markers(settings))
+        if name in request.flags:
+            for digit, words in (("1", ["yes", "y", "true", "t"]), ("0", ["no", "n", "false", "f"])):
+                text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(words)), digit, text)
+        written[name] = NumberText(text, f"{source}: column '{name}'")
+
+    marks = {name: settings.decimal or column.evidence() for name, column in written.items()}
+    agreed = {mark for mark in marks.values() if mark}
+    for name, column in written.items():
+        mark = marks[name] or (min(agreed) if len(agreed) == 1 else column.presumed_mark(delimiter, cells.warnings))
+        cells.columns[name], unreadable = column.parse(mark)
+        if unreadable is None or not unreadable.any():
+            continue
+        if unreadable.sum() > len(unreadable) - cells.columns[name].null_count:
+            row = int(unreadable.argmax())
+            raise DataError(
+                f"{column.where} holds mostly no numbers (data row {row + 1:,} is '{raw.columns[name][row]}'). "
+                "Check data.columns and data.decimal, or list the mark of a missing value under data.missing."
+            )
+        cells.unreadable[name] = unreadable
+    return cells

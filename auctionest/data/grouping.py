@@ -1,5 +1,6 @@
 """Bring each auction's rows together, without hashing or sorting where they already are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,14 +26,14 @@ def one_row_each(n_rows: int) -> Grouping:
     return Grouping(None, np.arange(n_rows + 1), pd.RangeIndex(1, n_rows + 1))
 
 
-def group_rows(ids: Any) -> Grouping:
+def group_rows(ids: Any, missing: Sequence[str]) -> Grouping:
     if pa.types.is_dictionary(ids.type) or pa.types.is_null(ids.type):
         ids = ids.cast(pa.string())
     changes = pc.fill_null(pc.not_equal(ids[1:], ids[:-1]), True).to_numpy()
     starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
     heads = ids.take(starts[:-1])
     if not pa.types.is_integer(heads.type):
-        heads = as_text(heads)
+        heads = as_text(heads, missing)
     if not heads.null_count and _increasing(heads):
         return Grouping(None, starts, pd.Index(heads.to_pandas()))
     encoded = heads.combine_chunks().dictionary_encode()

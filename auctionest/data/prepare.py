@@ -1,21 +1,19 @@
 """From a table and the `data` section to validated auctions."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from auctionest.data import rules
 from auctionest.data.auctions import Auctions, Ledger, extra
-from auctionest.data.cells import as_flags, as_labels, as_numbers
-from auctionest.data.files import Table
+from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.grouping import group_rows, one_row_each
 from auctionest.data.homogenize import homogenize
-from auctionest.data.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Header, Layout, choose_layout
+from auctionest.data.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
 from auctionest.data.settings import DataSettings, Homogenize, Limits
+from auctionest.data.table import Request, Table, label_key, require_column
 from auctionest.errors import DataError
 
 
@@ -38,32 +36,28 @@ class _Plan:
 
 
 def prepare(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> Auctions:
-    plan = _plan(Header(table.source, table.names), layouts, settings)
-    with ThreadPoolExecutor(1) as pool:
-        digest = pool.submit(table.sha256)
-        auctions = _clean(_read(table, plan, settings), plan, settings)
-        auctions.ledger.sha256 = digest.result()
-    return auctions
+    plan = _plan(table, layouts, settings)
+    return _clean(_read(table, plan, settings), plan, settings)
 
 
-def _plan(header: Header, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
-    layout, roles = choose_layout(header, layouts, settings)
+def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
+    layout, roles = choose_layout(table, layouts, settings)
     plan = _Plan(layout, roles.pop("auction", None))
     for role, column in roles.items():
         plan.add(role, column, label=role in LABEL_ROLES, name=role)
     regression = settings.homogenize or Homogenize()
     for name in (*layout.numbers, *layout.flags, *layout.amounts, *regression.covariates):
-        plan.add(extra(name), header.require(name, "the config"), name=name)
+        plan.add(extra(name), require_column(table, name, "the config"), name=name)
     for name in regression.categorical:
-        plan.add(extra(name, label=True), header.require(name, "the config"), label=True, name=name)
+        plan.add(extra(name, label=True), require_column(table, name, "the config"), label=True, name=name)
     if settings.scale_by is not None:
-        plan.add("scale", header.require(settings.scale_by, "data.scale_by"), name=settings.scale_by)
+        plan.add("scale", require_column(table, settings.scale_by, "data.scale_by"), name=settings.scale_by)
     amounts = {column: role for role, column in roles.items() if role in AMOUNT_ROLES}
     for name, wanted in settings.keep.items():
         if name in roles or name == "n_bidders":
             plan.keep[name] = name
             continue
-        column = (name in ROLES and header.column_of(name, settings)) or header.require(name, "data.keep")
+        column = (name in ROLES and column_of(table, name, settings)) or require_column(table, name, "data.keep")
         if column in amounts:
             plan.keep[name] = amounts[column]
         elif name in AMOUNT_ROLES:
@@ -74,32 +68,31 @@ def _plan(header: Header, layouts: Sequence[Layout], settings: DataSettings) -> 
 
 
 def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
-    label_columns = [*plan.labels.values(), *([] if plan.auction is None else [plan.auction])]
-    raw = table.read(plan.numbers.values(), label_columns)
-    ledger = Ledger(table.source, len(next(iter(raw.values()))))
-    if not ledger.rows_read:
+    flags = [column for key, column in plan.numbers.items() if key in ("allocation", *map(extra, plan.layout.flags))]
+    numbers = [column for column in plan.numbers.values() if column not in flags]
+    cells = table.read(Request(numbers, flags, [*plan.labels.values(), *filter(None, [plan.auction])]))
+    n_rows, missing = len(cells), missing_markers(settings)
+    if not n_rows:
         raise DataError(f"{table.source}: there are no rows under the header. Check the file.")
-    columns: dict[str, Any] = {key: as_labels(raw[column]) for key, column in plan.labels.items()}
-    for key, column in plan.numbers.items():
-        is_flag = key == "allocation" or key in map(extra, plan.layout.flags)
-        columns[key], unreadable = (as_flags if is_flag else as_numbers)(raw[column])
-        if unreadable is not None and unreadable.any():
-            if np.isnan(columns[key]).all():
-                row = int(unreadable.argmax())
-                raise DataError(
-                    f"{table.source}: column '{column}' holds no numbers (data row {row + 1} is "
-                    f"'{raw[column][row]}'). Check data.columns, or write plain numbers."
-                )
-            columns[rules.unreadable(key)] = unreadable
+    ledger = Ledger(table.source, n_rows + cells.skipped.total(), rows_dropped=cells.skipped, warnings=cells.warnings)
+    columns: dict[str, Any] = {
+        key: as_labels(cells.columns[label_key(name)], missing) for key, name in plan.labels.items()
+    }
+    for key, name in plan.numbers.items():
+        columns[key] = cells.columns[name].to_numpy()
+        if name in cells.unreadable:
+            columns[rules.unreadable(key)] = cells.unreadable[name]
 
-    groups = one_row_each(ledger.rows_read) if plan.auction is None else group_rows(raw[plan.auction])
+    groups = (
+        one_row_each(n_rows) if plan.auction is None else group_rows(cells.columns[label_key(plan.auction)], missing)
+    )
     ledger.auctions_read = len(groups.ids)
-    positions: Any = pd.RangeIndex(ledger.rows_read)
+    positions: Any = pd.RangeIndex(n_rows)
     if groups.order is not None:
         columns, positions = {key: column[groups.order] for key, column in columns.items()}, groups.order
     if len(positions) == 0:
         raise DataError(f"{table.source}: column '{plan.auction}' is empty. Check data.columns.auction.")
-    if orphans := ledger.rows_read - len(positions):
+    if orphans := n_rows - len(positions):
         ledger.rows_dropped["auction id is missing"] = orphans
         ledger.warnings.append(
             f"Dropped {orphans:,} row(s) with no auction id. If they are bids, their auctions are incomplete."
@@ -109,6 +102,7 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
 
 
 def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
+    auctions = rules.drop_subtotals(auctions)
     for role in ("group", "winner"):
         if settings.groups and role in auctions:
             auctions = rules.name_groups(auctions, role, settings)

@@ -15,6 +15,16 @@ def unreadable(key: str) -> str:
     return f"unreadable:{key}"
 
 
+def drop_subtotals(auctions: Auctions) -> Auctions:
+    """Rows anywhere in the table whose auction id is the word "Total" or the like."""
+    if not pd.api.types.is_string_dtype(auctions.ids.dtype):
+        return auctions
+    words = [
+        form for word in ("total", "subtotal", "grand total", "sum") for form in (word, word.upper(), word.title())
+    ]
+    return auctions.drop(auctions.ids.isin(words), "totals row", warn=False)
+
+
 def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
     """Drop whole the auctions in which a column has a value that cannot be used."""
 

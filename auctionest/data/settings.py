@@ -39,8 +39,25 @@ class Homogenize(Section):
     random_effect: Flag = False
 
 
-class DataSettings(Section):
+class FileSettings(Section):
+    """Where a table is and how it is written. What is left out is detected."""
+
     path: str | None = None
+    sheet: str | int | None = None
+    header_row: int | None = Field(default=None, ge=1, le=1_000)
+    delimiter: Literal[",", ";", "\t", "tab", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class Join(FileSettings):
+    on: str | None = None
+
+
+class DataSettings(FileSettings):
+    missing: list[str | int] | None = None
+    ids_restart: Flag = False
+    join: Join | None = None
     columns: Columns = Columns()
     scale_by: str | None = None
     keep: dict[str, Wanted] = Field(default_factory=dict)

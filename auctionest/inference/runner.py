@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,11 +27,26 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+Workers = Callable[[Callable[[Any], Array], dict[int, Any]], Iterator[tuple[int, Array]]]
+"""Applies a function to numbered tasks elsewhere, and yields the answers as they come."""
+
+
+class SavedWork(Protocol):
+    """Finished batches, kept so that an interrupted run can go on."""
+
+    def start(self, label: str) -> dict[int, Array]:
+        """Begin the next step, and return what an earlier run finished of it."""
+
+    def keep(self, index: int, answer: Array) -> None: ...
+
+
 @dataclass
 class Runner:
     seed: int = 0
     jobs: int = 1
     progress: Progress | None = None
+    cluster: Workers | None = None
+    saved: SavedWork | None = None
     used_draws: bool = False
 
     def generator(self, label: str, index: int = 0) -> np.random.Generator:
@@ -39,10 +54,14 @@ class Runner:
 
     def map(self, label: str, function: Callable[[Any], Array], tasks: Sequence[Any]) -> list[Array]:
         """function(task) for each task, in order. Labels must differ within a run."""
-        done: dict[int, Array] = {}
+        done = self.saved.start(label) if self.saved else {}
+        label += f" (resumed after {len(done)} of {len(tasks)} batches)" if done else ""
         self._report(label, len(done), len(tasks))
-        for index, answer in self._completed(function, dict(enumerate(tasks))):
+        waiting = {index: task for index, task in enumerate(tasks) if index not in done}
+        for index, answer in (self.cluster or self._completed)(function, waiting):
             done[index] = answer
+            if self.saved:
+                self.saved.keep(index, answer)
             self._report(label, len(done), len(tasks))
         return [done[index] for index in range(len(tasks))]
 

@@ -17,6 +17,8 @@ from types import ModuleType
 class Method:
     name: str
     summary: str
+    setting: str
+    """The auctions for which it is meant, which no table can reveal."""
 
     @property
     def section(self) -> str:
@@ -30,11 +32,35 @@ class Method:
 METHODS = {
     method.name: method
     for method in [
-        Method("bce", "Bounds on values from first-price bids, whatever the bidders knew."),
-        Method("ht-bounds", "Bounds on values, the best reserve and covariate effects from ascending auctions."),
-        Method("fpa-winner", "Each bidder's bids and values from first-price winners and prices."),
-        Method("spa-fixedpoint", "Each bidder's values from second-price winners and prices."),
-        Method("moment-eq", "Values of first-price bidders who know only summary statistics, against Bayes-Nash."),
-        Method("menu", "The value behind each action in any auction or bargaining game."),
+        Method(
+            "bce",
+            "Bounds on values from first-price bids, whatever the bidders knew.",
+            "sealed first-price bids, with unknown information",
+        ),
+        Method(
+            "ht-bounds",
+            "Bounds on values, the best reserve and covariate effects from ascending auctions.",
+            "ascending auctions",
+        ),
+        Method(
+            "fpa-winner",
+            "Each bidder's bids and values from first-price winners and prices.",
+            "first-price or Dutch auctions among independent bidders",
+        ),
+        Method(
+            "spa-fixedpoint",
+            "Each bidder's values from second-price winners and prices.",
+            "second-price or English auctions among independent bidders",
+        ),
+        Method(
+            "moment-eq",
+            "Values of first-price bidders who know only summary statistics, against Bayes-Nash.",
+            "sealed first-price bids, with independent private values",
+        ),
+        Method(
+            "menu",
+            "The value behind each action in any auction or bargaining game.",
+            "any trading game, with private values",
+        ),
     ]
 }

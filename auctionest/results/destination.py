@@ -58,6 +58,17 @@ class Destination:
         for purpose in ("new", "old"):
             shutil.rmtree(self.sibling(purpose), ignore_errors=True)
 
+    def current(self, **expected: str) -> str | None:
+        """The text of result.json, if the folder is whole and was written with these keys, its own or its input's."""
+        try:
+            text = (self.path / self.manifest).read_text(encoding="utf-8")
+            stored = json.loads(text)
+            facts = stored | stored["input"]
+            whole = all((self.path / name).is_file() for name in stored["files"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        return text if whole and all(facts.get(key) == value for key, value in expected.items()) else None
+
     def check_is_ours(self) -> None:
         if not self.path.exists():
             return

@@ -13,14 +13,16 @@ from auctionest.errors import DataError
 from auctionest.paths import rebase_paths, with_relative_paths
 from auctionest.results.csv_text import column_types, read_csv, write_csv
 from auctionest.results.destination import Destination
+from auctionest.results.export import latex_table
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Result, Simulation, plain
+from auctionest.results.summary import estimate_headings, estimate_rows
 
 FORMAT_VERSION = 1
 
 
 def result_json(result: Result) -> str:
     """The text of result.json."""
-    files = ["estimates.csv", "config.yaml", "report.html"]
+    files = ["estimates.csv", "estimates.tex", "config.yaml", "report.html"]
     files += [f"{name}.csv" for name in result.tables]
     files += [f"figures/{chart.name}.png" for chart in result.charts]
     return _json(
@@ -31,6 +33,7 @@ def result_json(result: Result) -> str:
             "version": result.version,
             "seed": result.seed,
             "input": result.input,
+            "config_sha256": result.config_sha256,
             "estimates": result.estimates.to_dict("records"),
             "diagnostics": result.diagnostics,
             "warnings": result.warnings,
@@ -57,6 +60,7 @@ def write_result(result: Result, destination: Destination) -> None:
             (folder / "figures" / f"{name}.png").write_bytes(image)
         for name, table in {"estimates": result.estimates, **result.tables}.items():
             write_csv(table, folder / f"{name}.csv")
+        (folder / "estimates.tex").write_text(latex_table(estimate_headings(result), estimate_rows(result)), "utf-8")
         config = yaml_text.dump(with_relative_paths(result.config, destination.path))
         (folder / "config.yaml").write_text(config, encoding="utf-8")
         (folder / "report.html").write_text(report_html(result, figures, config), encoding="utf-8")
@@ -81,6 +85,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
             tables={name: read_csv(path / f"{name}.csv", types) for name, types in stored["tables"].items()},
             charts=[Chart(**chart) for chart in stored["charts"]],
             config=config,
+            config_sha256=stored.get("config_sha256", ""),
         )
     except OSError as error:
         raise DataError(f"{folder}: cannot be loaded ({error}). Give a folder that a run wrote with -o.") from None

@@ -53,6 +53,7 @@ class Result:
     assumptions: list[str]
     charts: list[Chart]
     config: dict[str, Any]
+    config_sha256: str = ""
 
 
 @dataclass

@@ -8,11 +8,16 @@ from rich.table import Table
 from rich.text import Text
 
 from auctionest.results.amounts import interval
+from auctionest.results.export import one_line
 from auctionest.results.result import Result
 
 
 def region_heading(result: Result) -> str:
     return f"{result.config['inference']['level'] * 100:g}% confidence"
+
+
+def estimate_headings(result: Result) -> list[str]:
+    return ["quantity", "group", "estimate or bounds", region_heading(result)]
 
 
 def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:
@@ -30,7 +35,7 @@ def text_table(headings: list[str], rows: Any, labels: int = 2) -> Table:
     for index, heading in enumerate(headings):
         table.add_column(Text(heading), justify="left" if index < labels else "right", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(one_line(cell)) for cell in row))
     return table
 
 
@@ -43,5 +48,4 @@ def summary(result: Result) -> Group:
         lines.append(Text(f"  dropped {auctions}{rows:,} row(s): {reason}"))
     if result.status == "empty":
         lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
-    headings = ["quantity", "group", "estimate or bounds", region_heading(result)]
-    return Group(*lines, text_table(headings, estimate_rows(result)))
+    return Group(*lines, text_table(estimate_headings(result), estimate_rows(result)))

@@ -85,7 +85,7 @@ def test_a_stated_number_of_bidders_must_match():
         ("auction,bid\n", {}, "no rows"),
         ("", {}, "empty"),
         ("auction,bid,bid\n1,2,3\n", {}, "2 columns are named 'bid'"),
-        ("auction,bid\n1,x\n1,y\n", {}, "holds no numbers.*row 1"),
+        ("auction,bid\n1,x\n1,y\n", {}, "holds mostly no numbers.*row 1"),
         ("auction,bid\n1,2\n", {"keep": {"n_bidders": 5}}, "no auction is left.*keep: n_bidders"),
     ],
 )

@@ -1,0 +1,115 @@
+"""A table's problems, and the methods that can read it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from auctionest.advice.survey import Column, guess_roles, survey, with_roles
+from auctionest.config.schema import Config
+from auctionest.data.files.opening import open_table
+from auctionest.data.layout import ROLES, choose_layout, column_of
+from auctionest.data.prepare import prepare
+from auctionest.data.settings import DataSettings
+from auctionest.data.sources import Inputs
+from auctionest.data.table import Table
+from auctionest.errors import AuctionestError, DataError
+from auctionest.methods.catalog import METHODS, Method
+from auctionest.results.amounts import number
+from auctionest.results.result import plain
+
+OUTLIER_RATIO = 100
+
+
+def check_table(config: Config) -> dict[str, Any]:
+    """Roles without a column are guessed, so that the methods can be tried on a table that has no config yet."""
+    table = open_table(Inputs(config.data))
+    columns, guessed = survey(table, config.data), guess_roles(table, config.data)
+    settings = with_roles(config.data, guessed)
+    roles = {role: column for role in ROLES if (column := column_of(table, role, settings))}
+    by_role = {role: column for role, name in roles.items() for column in columns if column.name == name}
+    # A config that names columns is tried as it is written.
+    tried = config.data if any(config.data.columns.model_dump().values()) else settings
+    methods = [_try(method, table, config, tried) for method in METHODS.values()]
+    return plain(
+        {
+            "source": table.source,
+            "rows": len(columns[0].labels),
+            "columns": [column.describe() for column in columns],
+            "roles": roles,
+            "guessed": list(guessed),
+            "repeated_bidders": _repeated_share(by_role),
+            "problems": _problems(columns, by_role),
+            "methods": methods,
+        }
+    )
+
+
+def _try(method: Method, table: Table, config: Config, settings: DataSettings) -> dict[str, Any]:
+    layouts = method.part("estimate").layouts(getattr(config, method.section))
+    verdict = {"method": method.name, "for": method.setting, "readable": False}
+    try:
+        choose_layout(table, layouts, settings)
+    except DataError:
+        return verdict | {
+            "reason": "needs " + "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
+        }
+    try:
+        ledger = prepare(table, layouts, settings).ledger
+    except AuctionestError as error:
+        return verdict | {"reason": str(error)}
+    found = ledger.summary()
+    return (
+        verdict
+        | {"readable": True, "warnings": ledger.warnings}
+        | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
+    )
+
+
+def _seats(roles: dict[str, Column]) -> pd.DataFrame:
+    return pd.DataFrame({role: roles[role].labels for role in ("auction", "bidder", "bid") if role in roles})
+
+
+def _repeated_share(roles: dict[str, Column]) -> float:
+    """The share of auctions in which a bidder has two different bids."""
+    if not {"auction", "bidder", "bid"} <= set(roles):
+        return 0.0
+    seats = _seats(roles).dropna().drop_duplicates()
+    return seats["auction"][seats.duplicated(["auction", "bidder"])].nunique() / max(seats["auction"].nunique(), 1)
+
+
+def _problems(columns: list[Column], roles: dict[str, Column]) -> list[str]:
+    problems = []
+    if copies := pd.DataFrame({index: column.labels.codes for index, column in enumerate(columns)}).duplicated().sum():
+        rule = "one of each is kept" if "bidder" in roles else "without a bidder column they count as equal bids"
+        problems.append(f"{copies:,} row(s) repeat another exactly; {rule}.")
+    if share := _repeated_share(roles):
+        problems.append(
+            f"A bidder has two different bids in {share:.1%} of auctions. That suits a bid history; for sealed bids, "
+            "see data.repeated_bidder."
+        )
+    if "auction" in roles and "bid" in roles and (alone := (roles["auction"].labels.value_counts() == 1).sum()):
+        problems.append(f"{alone:,} auction(s) have one bid, which most methods cannot use.")
+    for role, column in roles.items():
+        if blank := column.labels.isna().sum():
+            problems.append(f"{column.name} ({role}) is missing in {blank:,} row(s).")
+        if role not in ("bid", "price", "reserve"):
+            continue
+        if column.numbers is None:
+            problems.append(f"{column.name} ({role}) cannot be read as numbers.")
+            continue
+        faults = {
+            "not a number": np.isnan(column.numbers).sum() - blank,
+            "infinite": np.isinf(column.numbers).sum(),
+            "negative": (column.numbers < 0).sum(),
+        }
+        problems += [
+            f"{column.name} ({role}) is {fault} in {count:,} row(s)." for fault, count in faults.items() if count > 0
+        ]
+        positive = column.numbers[(column.numbers > 0) & np.isfinite(column.numbers)]
+        if role != "reserve" and len(positive) and positive.max() > OUTLIER_RATIO * np.median(positive):
+            problems.append(
+                f"The highest {role} is {number(positive.max() / np.median(positive))} times the median. If the goods "
+                "differ, see data.scale_by and data.homogenize; if it is an error, data.keep."
+            )
+    return problems

@@ -1,0 +1,96 @@
+"""What is in each column, and which role it probably plays."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from auctionest.data.cells import as_labels, missing_markers
+from auctionest.data.layout import ROLES, column_of
+from auctionest.data.settings import DataSettings
+from auctionest.data.table import Request, Table, folded, label_key
+from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
+
+MAX_COLUMNS = 200
+_ID = r"(id|no|nr|num|number|code|name)?"
+_ROLE_NAMES = {
+    "auction": rf"(auction|tract|project|lot|contract|tender|letting|sale|listing|game){_ID}",
+    "bid": r"(actual|total|final)?(bid|offer)(amount|amt|value|price|usd|eur)?|amount",
+    "bidder": rf"(bidder|company|firm|vendor|contractor|supplier|user|player){_ID}",
+    "group": r"(bidder|firm|player)(type|group|class)",
+    "n_bidders": r"(n|num|numberof|nof)(bidders|bids)|bidders",
+    "reserve": r"reserve(price)?|(open|opening|start|starting|min|minimum)(bid|price)",
+    "winner": rf"(winner|winningbidder){_ID}",
+    "price": r"(final|sale|closing|winning)price|winningbid",
+    "allocation": r"sold|won|traded|trade",
+    "transfer": r"payment|paid",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """`numbers` is None for text."""
+
+    name: str
+    labels: pd.Categorical
+    numbers: Array | None
+
+    def describe(self) -> dict[str, object]:
+        finite = np.empty(0) if self.numbers is None else self.numbers[np.isfinite(self.numbers)]
+        extremes = (
+            dict(zip(("min", "median", "max"), np.quantile(finite, [0, 0.5, 1]), strict=True)) if len(finite) else {}
+        )
+        return {
+            "name": self.name,
+            "kind": "text" if self.numbers is None else "number",
+            "missing": self.labels.isna().sum(),
+            "distinct": len(self.labels.categories),
+            "examples": list(self.labels.categories[:3]),
+        } | extremes
+
+
+def survey(table: Table, settings: DataSettings) -> list[Column]:
+    """Each column that has a name of its own."""
+    counts = Counter(map(folded, table.names))
+    names = [name for name in table.names if name.strip() and counts[folded(name)] == 1][:MAX_COLUMNS]
+    cells = table.read(Request(labels=names)) if names else None
+    if cells is None or not len(cells):
+        raise DataError(f"{table.source}: there are no rows under the header, or no named columns. Check the file.")
+    columns = []
+    for name in names:
+        labels, numbers = as_labels(cells.columns[label_key(name)], missing_markers(settings)), None
+        if (
+            pd.Series(labels.categories[:200], dtype=str)
+            .str.fullmatch(r"[^A-Za-z]*(\d|[A-Z]{3}|e[-+]?\d+)[^A-Za-z]*")
+            .mean()
+            > 0.5
+        ):
+            try:
+                numbers = table.read(Request([name])).columns[name].to_numpy()
+            except DataError:
+                numbers = None
+        columns.append(Column(name, labels, numbers))
+    return columns
+
+
+def guess_roles(table: Table, settings: DataSettings) -> dict[str, str]:
+    """Columns for the roles that have none, judged by their names."""
+    known = {role: column_of(table, role, settings) for role in ROLES}
+    counts, guesses = Counter(map(folded, table.names)), dict[str, str]()
+    for role, pattern in _ROLE_NAMES.items():
+        free = [
+            name
+            for name in table.names
+            if name not in (*known.values(), *guesses.values()) and counts[folded(name)] == 1
+        ]
+        found = [name for name in free if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
+        if known[role] is None and found:
+            guesses[role] = found[0]
+    return guesses
+
+
+def with_roles(settings: DataSettings, roles: dict[str, str]) -> DataSettings:
+    return settings.model_copy(update={"columns": settings.columns.model_copy(update=roles)})

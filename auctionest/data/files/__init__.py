@@ -1,0 +1,1 @@
+"""Files to tables whose columns are read on request."""

@@ -1,0 +1,94 @@
+"""Open whatever a run was given as one table."""
+
+import csv
+import lzma
+import struct
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from python_calamine import CalamineError
+
+from auctionest.data.files.encoding import uncompressed
+from auctionest.data.files.text import TextTable
+from auctionest.data.files.typed import FrameTable, ParquetFolder, ParquetTable, stata_table
+from auctionest.data.files.workbook import SheetTable
+from auctionest.data.layout import ROLES
+from auctionest.data.reshape import JoinedTable, StackedFiles, long_form
+from auctionest.data.settings import DataSettings
+from auctionest.data.sources import Inputs, Source, unreadable
+from auctionest.data.table import Cells, Request, Table, folded
+from auctionest.errors import ConfigError, DataError
+
+_DAMAGE = (pa.ArrowException, CalamineError, csv.Error, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
+
+
+def open_table(inputs: Inputs, frame: pd.DataFrame | None = None) -> Table:
+    """With a DataFrame, only the second table comes from `inputs`."""
+    settings = inputs.settings
+    named = [*ROLES, *filter(None, settings.columns.model_dump().values()), settings.scale_by or "bid"]
+    hints = {folded(name) for name in named}
+    table = (
+        _open_all(inputs.main, settings, hints, "data.sheet")
+        if frame is None
+        else FrameTable("the DataFrame", frame, settings)
+    )
+    table = long_form(table, settings)
+    if settings.join is None:
+        return table
+    if not (inputs.joined or inputs.main):
+        raise ConfigError("data.join needs a path. Add data.join.path.")
+    own = settings.model_copy(update=settings.join.model_dump(exclude={"path", "on"}) | {"ids_restart": False})
+    second = _open_all(
+        inputs.joined or inputs.main, own, hints | {folded(settings.join.on or "auction")}, "data.join.sheet"
+    )
+    return JoinedTable(table, second, settings)
+
+
+def _open_all(sources: list[Source], settings: DataSettings, hints: Collection[str], sheet_key: str) -> Table:
+    tables: list[Table] = [_File(source, settings, hints, sheet_key) for source in sources]
+    return tables[0] if len(tables) == 1 else StackedFiles(tables, settings)
+
+
+class _File:
+    """A file in any format, told by its first bytes. A library's complaint about it becomes our error."""
+
+    def __init__(self, source: Source, settings: DataSettings, hints: Collection[str], sheet_key: str) -> None:
+        self.source = source.name
+        with self._reading():
+            self._table = self._open(source, settings, hints, sheet_key)
+        self.source, self.names = self._table.source, self._table.names
+
+    def read(self, request: Request) -> Cells:
+        with self._reading():
+            return self._table.read(request)
+
+    def _open(self, source: Source, settings: DataSettings, hints: Collection[str], sheet_key: str) -> Any:
+        if source.path is not None and source.path.is_dir():
+            return ParquetFolder(source, settings)
+        raw = pa.py_buffer(source.piped) if source.path is None else pa.memory_map(str(source.path)).read_buffer()
+        content = uncompressed(source.name, raw)
+        start = bytes(content[:16])
+        if start.startswith(b"PAR1"):
+            return ParquetTable(source.name, content, settings)
+        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return SheetTable(source.name, content, settings, hints, sheet_key)
+        if start.startswith(b"<stata_dta>") or start[1:3] in (b"\x01\x01", b"\x02\x01"):
+            return stata_table(source.name, content, settings)
+        return TextTable(source.name, content, settings, hints)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except PermissionError as error:
+            raise unreadable(self.source, error) from None
+        except (*_DAMAGE, OSError, EOFError, ValueError) as error:
+            cause = " ".join(str(error).split())[:200]
+            raise DataError(
+                f"{self.source}: cannot be read ({cause}). It may be damaged or cut short: save it again."
+            ) from None

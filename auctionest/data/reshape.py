@@ -1,0 +1,188 @@
+"""Tables made of others: several files stacked, a wide table made long, and a second table joined on."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from auctionest.data.cells import as_text, missing_markers
+from auctionest.data.layout import column_of
+from auctionest.data.settings import DataSettings
+from auctionest.data.table import Cells, Request, Table, find_column, folded, label_key, require_column
+from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
+
+
+def _mapped(request: Request, rename: Callable[[str], Sequence[str]]) -> Request:
+    """A request in which each name is replaced by none, one or several."""
+    kinds = (request.numbers, request.flags, request.labels)
+    return Request(*([new for name in names for new in rename(name)] for names in kinds))
+
+
+def _keys(request: Request) -> list[tuple[str, Callable[[str], str]]]:
+    """Each requested name, with the function that gives its key in `Cells.columns`."""
+    return [(name, str) for name in (*request.numbers, *request.flags)] + [(name, label_key) for name in request.labels]
+
+
+def _stack(parts: list[tuple[Cells, str]], key: str, into: Cells, rows: Array | None, settings: DataSettings) -> None:
+    """Put the parts' columns end to end under `key`, and take the given rows."""
+    columns = [cells.columns[name] for cells, name in parts]
+    if len({column.type for column in columns}) > 1 or pa.types.is_dictionary(columns[0].type):
+        columns = [as_text(column, missing_markers(settings)) for column in columns]
+    column = pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
+    into.columns[key] = column if rows is None else column.take(rows)
+    if any(name in cells.unreadable for cells, name in parts):
+        mask = np.concatenate([cells.unreadable.get(name, np.zeros(len(cells), dtype=bool)) for cells, name in parts])
+        into.unreadable[key] = mask if rows is None else mask[rows]
+
+
+class StackedFiles:
+    """The columns are those of the first file, and every other must have the ones that are read."""
+
+    def __init__(self, tables: list[Table], settings: DataSettings) -> None:
+        self.tables, self.settings = tables, settings
+        self.source, self.names = f"{tables[0].source} and {len(tables) - 1} more", tables[0].names
+
+    def read(self, request: Request) -> Cells:
+        own = [
+            {name: require_column(table, name, self.tables[0].source) for name in request.names}
+            for table in self.tables
+        ]
+        renames = [{name: [found] for name, found in names.items()} for names in own]
+        parts = [t.read(_mapped(request, r.__getitem__)) for t, r in zip(self.tables, renames, strict=True)]
+        cells = Cells({})
+        for name, key in _keys(request):
+            _stack(
+                [(part, key(names[name])) for part, names in zip(parts, own, strict=True)],
+                key(name),
+                cells,
+                None,
+                self.settings,
+            )
+        for part in parts:
+            cells.skipped += part.skipped
+            cells.warnings += part.warnings
+        if (auction := column_of(self, "auction", self.settings)) in request.labels:
+            self._settle_ids(
+                cells, label_key(str(auction)), np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts])
+            )
+        return cells
+
+    def _settle_ids(self, cells: Cells, key: str, file: Array) -> None:
+        ids = as_text(cells.columns[key], missing_markers(self.settings))
+        by_file = pc.binary_join_element_wise(pa.array(file).cast(pa.string()), ids, ":")
+        if self.settings.ids_restart:
+            cells.columns[key] = by_file
+        elif shared := pc.count_distinct(by_file).as_py() - pc.count_distinct(ids).as_py():
+            cells.warnings.append(
+                f"{shared:,} auction id(s) recur in another file, and their rows were joined into one auction. "
+                "If each file numbers its own auctions, set data.ids_restart: true."
+            )
+
+
+def long_form(table: Table, settings: DataSettings) -> Table:
+    """A table with bid1, bid2, ... in place of a bid column becomes one with a row per bid."""
+    stem = settings.columns.bid or "bid"
+    if find_column(table, stem) is not None:
+        return table
+    numbered: dict[str, dict[int, str]] = {}
+    for name in table.names:
+        if match := re.fullmatch(r"(.*?\S)[ .-]?(\d+)", folded(name)):
+            numbered.setdefault(match[1], {})[int(match[2])] = name
+    places = sorted(numbered.get(folded(stem), ()))
+    if len(places) < 2:
+        return table
+    stems = {name: [found[place] for place in places] for name, found in numbered.items() if sorted(found) == places}
+    return WideTable(
+        table,
+        {name: columns for name, columns in stems.items() if not find_column(table, name)},
+        folded(stem),
+        settings,
+    )
+
+
+class WideTable:
+    """Each stem stands for its numbered columns. Without an auction column, the row's number is the id."""
+
+    def __init__(self, table: Table, stems: dict[str, list[str]], bid: str, settings: DataSettings) -> None:
+        self.table, self.stems, self.bid, self.settings, self.source = table, stems, bid, settings, table.source
+        self.auction = column_of(table, "auction", settings)
+        self.names = [*table.names, *stems, *["auction"] * (self.auction is None)]
+
+    def read(self, request: Request) -> Cells:
+        numbered = "auction" if self.auction is None else None
+        wider = Request([*request.numbers, self.bid], request.flags, request.labels)
+        wide = self.table.read(_mapped(wider, lambda name: [] if name == numbered else self.stems.get(name, [name])))
+        if numbered:
+            wide.columns[label_key(numbered)] = pa.chunked_array([np.arange(1, len(wide) + 1)])
+        elif self.auction in request.labels:
+            ids = (
+                as_text(wide.columns[label_key(str(self.auction))], missing_markers(self.settings))
+                .drop_null()
+                .to_pandas()
+            )
+            if ids.duplicated().any():
+                raise DataError(
+                    f"{self.source}: auction {ids[ids.duplicated()].iloc[0]} has two rows, but a wide table has one "
+                    "per auction. Remove one, or check data.columns.auction."
+                )
+        present = np.column_stack(
+            [
+                ~np.isnan(wide.columns[name].to_numpy()) | wide.unreadable.get(name, False)
+                for name in self.stems[self.bid]
+            ]
+        )
+        present[:, 0] |= ~present.any(axis=1)  # kept, to be counted as an auction without a bid
+        row, place = np.nonzero(present)
+        cells = Cells({}, {}, wide.skipped, wide.warnings)
+        for name, key in _keys(request):
+            parts = [(wide, key(column)) for column in self.stems.get(name, [name])]
+            _stack(parts, key(name), cells, row + place * len(wide) * (name in self.stems), self.settings)
+        return cells
+
+
+class JoinedTable:
+    """A column that the first table lacks is looked up in the second, by auction id."""
+
+    def __init__(self, first: Table, second: Table, settings: DataSettings) -> None:
+        assert settings.join is not None
+        self.first, self.second, self.settings, self.source = first, second, settings, first.source
+        self.key = require_column(first, settings.columns.auction or "auction", "data.join, as the auction id,")
+        self.other_key = require_column(second, settings.join.on or self.key, "data.join.on")
+        own = {folded(name) for name in first.names}
+        self.names = [*first.names, *(name for name in second.names if folded(name) not in own)]
+
+    def read(self, request: Request) -> Cells:
+        def part(table: Table, key: str, own: bool) -> tuple[Cells, Any]:
+            wanted = _mapped(request, lambda name: [name] * ((name in self.first.names) == own))
+            cells = table.read(Request(wanted.numbers, wanted.flags, [*wanted.labels, key]))
+            return cells, as_text(cells.columns[label_key(key)], missing_markers(self.settings))
+
+        (cells, ids), (looked_up, known) = part(self.first, self.key, True), part(self.second, self.other_key, False)
+        keys = [key(name) for name, key in _keys(request) if name not in self.first.names]
+        distinct = (
+            pa.table({"": known} | {key: looked_up.columns[key] for key in keys})
+            .to_pandas()
+            .dropna(subset="")
+            .drop_duplicates()
+        )
+        if distinct[""].duplicated().any():
+            raise DataError(
+                f"{self.second.source}: auction {distinct[''][distinct[''].duplicated()].iloc[0]} has rows that "
+                "disagree. The second table needs one row per auction; check data.join.on."
+            )
+        rows = pc.index_in(ids, known.combine_chunks(), skip_nulls=True)
+        if unmatched := rows.null_count - ids.null_count:
+            example = ids.filter(pc.and_(pc.is_null(rows), pc.is_valid(ids)))[0]
+            problem = f"{unmatched:,} row(s) have an auction id, such as '{example}', that {self.second.source} lacks."
+            if rows.null_count == len(rows):
+                raise DataError(f"{self.source}: {problem} Ids are compared as text; check data.join.on.")
+            cells.warnings.append(problem)
+        cells.columns |= {key: looked_up.columns[key].take(rows) for key in keys}
+        found = pc.fill_null(rows, -1).to_numpy()
+        cells.unreadable |= {key: np.append(mask, False)[found] for key, mask in looked_up.unreadable.items()}
+        cells.warnings += looked_up.warnings
+        return cells

@@ -1,0 +1,91 @@
+"""Which files a path stands for, and their checksum. No numerical library is imported, so this is quick."""
+
+import glob
+import hashlib
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from auctionest.data.settings import DataSettings
+from auctionest.errors import DataError
+
+STDIN = "-"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, a folder of Parquet files, or bytes that came through a pipe and cannot be read twice."""
+
+    name: str
+    path: Path | None = None
+    piped: bytes | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        if self.path is None or not self.path.is_dir():
+            return [self.path] if self.path else []
+        paths = (path for path in self.path.rglob("*") if path.is_file())
+        return sorted(p for p in paths if not any(part[0] in "._" for part in p.relative_to(self.path).parts))
+
+    def sha256(self) -> str:
+        if self.piped is not None:
+            return hashlib.sha256(self.piped).hexdigest()
+        digests = []
+        for path in self.files:
+            try:
+                with path.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError as error:
+                raise unreadable(str(path), error) from None
+            # A Parquet folder keeps data in the names of its subfolders.
+            digests.append(digest if path == self.path else f"{path.relative_to(self.path or '')} {digest}")
+        return combined(digests)
+
+
+def unreadable(name: str, error: OSError) -> DataError:
+    return DataError(f"{name}: cannot be opened ({error.strerror or error}). Check the path and its permissions.")
+
+
+def combined(digests: list[str]) -> str:
+    """A single file keeps its own checksum."""
+    single = len(digests) == 1 and len(digests[0]) == 64
+    return digests[0] if single else hashlib.sha256("\n".join(digests).encode()).hexdigest()
+
+
+def find_sources(path: str) -> list[Source]:
+    """A path that exists is taken as it is; otherwise it may be a glob pattern."""
+    if path == STDIN:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise DataError("DATA is '-', but nothing is piped in. Pipe a table, or name a file.")
+        return [Source("standard input", piped=sys.stdin.buffer.read())]
+    try:
+        found = [path] if Path(path).exists() else sorted(glob.glob(path, recursive=True))
+        if not found:
+            raise DataError(f"{path}: no such file. Check the path; in a config it is relative to the config.")
+        regular = [Path(name).is_file() or Path(name).is_dir() for name in found]
+        pairs = zip(found, regular, strict=True)
+        return [Source(name, Path(name)) if ok else Source(name, piped=Path(name).read_bytes()) for name, ok in pairs]
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+class Inputs:
+    """Everything that a run reads. Each path is resolved once."""
+
+    def __init__(self, settings: DataSettings) -> None:
+        self.settings = settings
+
+    @cached_property
+    def main(self) -> list[Source]:
+        return [] if self.settings.path is None else find_sources(self.settings.path)
+
+    @cached_property
+    def joined(self) -> list[Source]:
+        """The second table's files; none if it is another sheet of the first, or there is no second table."""
+        join = self.settings.join
+        return [] if join is None or join.path is None else find_sources(join.path)
+
+    @cached_property
+    def sha256(self) -> str:
+        return combined([source.sha256() for source in self.main + self.joined])

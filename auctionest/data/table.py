@@ -1,0 +1,72 @@
+"""A table whose columns are read on request, and what its reader has to report."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from auctionest.errors import DataError, suggest
+
+
+@dataclass
+class Cells:
+    """Arrow columns by name: numbers as floats, NaN where missing; labels as they were spelt.
+
+    `unreadable` marks cells of a number column that were neither numbers nor blank. `skipped` counts
+    rows that are not in the columns, by reason.
+    """
+
+    columns: dict[str, Any]
+    unreadable: dict[str, Any] = field(default_factory=dict)
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
+@dataclass(frozen=True)
+class Request:
+    """Columns by how they are to be read. Flags are numbers that may be written yes or no."""
+
+    numbers: Collection[str] = ()
+    flags: Collection[str] = ()
+    labels: Collection[str] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.numbers, *self.flags, *self.labels]))
+
+
+def label_key(name: str) -> str:
+    return f"label:{name}"
+
+
+class Table(Protocol):
+    source: str
+
+    @property
+    def names(self) -> Sequence[str]: ...
+
+    def read(self, request: Request) -> Cells:
+        """Numbers and flags come back under their names, and labels under `label_key(name)`."""
+
+
+def folded(name: str) -> str:
+    """A name apart from case, stray spaces, and the choice of space or underscore between words."""
+    return " ".join(name.replace("\ufeff", "").replace("_", " ").split()).casefold()
+
+
+def find_column(table: Table, wanted: str) -> str | None:
+    found = [name for name in table.names if name == wanted]
+    found = found or [name for name in table.names if folded(name) == folded(wanted)]
+    if len(found) > 1:
+        raise DataError(f"{table.source}: {len(found)} columns are named '{wanted}'. Rename all but one.")
+    return found[0] if found else None
+
+
+def require_column(table: Table, wanted: str, key: str) -> str:
+    found = find_column(table, wanted)
+    if found is None:
+        raise DataError(f"{table.source}: no column '{wanted}', which {key} names. {suggest(wanted, table.names)}")
+    return found

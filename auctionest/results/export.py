@@ -1,0 +1,32 @@
+"""Tables as LaTeX and Markdown, in which every cell stays text."""
+
+import re
+from collections.abc import Sequence
+
+Rows = Sequence[Sequence[str]]
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a line break, a bracket or a star would be read as its option
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def latex_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
+    """A plain tabular that needs no package. The first `labels` columns are set left."""
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+
+    start = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(headings) - labels)}}}"
+    return "\n".join([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", ""])
