@@ -47,7 +47,7 @@ def check_table(config: Config) -> dict[str, Any]:
 
 def _try(method: Method, table: Table, config: Config, settings: DataSettings) -> dict[str, Any]:
     layouts = method.part("estimate").layouts(getattr(config, method.section))
-    verdict = {"method": method.name, "for": method.setting, "readable": False}
+    verdict = {"method": method.name, "for": method.setting, "readable": False, "suits": False}
     try:
         choose_layout(table, layouts, settings)
     except DataError:
@@ -59,9 +59,10 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
     except AuctionestError as error:
         return verdict | {"reason": str(error)}
     found = ledger.summary()
+    unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
     return (
         verdict
-        | {"readable": True, "warnings": ledger.warnings}
+        | {"readable": True, "suits": unwanted < found["auctions_used"], "warnings": ledger.warnings}
         | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
     )
 

@@ -59,7 +59,7 @@ def config_text(found: dict[str, Any], data: dict[str, Any]) -> str:
         "seed: 0",
     ]
     for method in found["methods"]:
-        if method["readable"]:
+        if method["suits"]:
             lines += ["", f"{method['method'].replace('-', '_')}:  # for {method['for']}"]
             lines += [f"  # {line}" for line in _SECTIONS.get(method["method"], [])]
     return "\n".join(lines) + "\n"

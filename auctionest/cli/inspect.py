@@ -72,7 +72,8 @@ def _show(found: dict[str, Any]) -> None:
         if not method["readable"]:
             print(f"  no   {method['method']}: {method['reason']}")
             continue
-        print(f"  yes  {method['method']}, for {method['for']}: {method['auctions_used']:,} auctions")
+        verdict = "yes " if method["suits"] else "poor"
+        print(f"  {verdict} {method['method']}, for {method['for']}: {method['auctions_used']:,} auctions")
         for reason, count in method["rows_dropped"].items():
             print(f"         drops {count:,} row(s): {reason}")
     if found["guessed"]:

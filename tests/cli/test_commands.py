@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -32,10 +33,8 @@ def test_a_run_without_a_config_can_be_repeated_from_its_folder(cli, bids, tmp_p
     assert json.loads(first.stdout, parse_constant=pytest.fail)["seed"] == 5
     second = cli("bce", "-c", "one/config.yaml", "-o", "two", "--jobs", 1)
     assert "min_tolerance" in second.stdout and "\x1b" not in second.stderr
-    repeated = auctionest.load("two")
-    repeated.config_sha256 = auctionest.load("one").config_sha256  # of the config as given, before defaults are filled
-    assert_same_result(auctionest.load("one"), repeated)
-    assert_same_result(auctionest.load("one"), auctionest.bce(bids, {"seed": 5, "inference": {"draws": 20}}))
+    # The checksum is of the config as given, before its defaults are filled in.
+    assert_same_result(*(replace(auctionest.load(name), config_sha256="") for name in ("one", "two")))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,39 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def verdicts(found):
+    return {method["method"] for method in found["methods"] if method["suits"]}
+
+
+def test_check_counts_problems(cli):
+    Path("t.csv").write_text("auction,bidder,bid\n1,a,5\n1,a,5\n1,b,6\n2,a,-1\n2,b,inf\n3,a,\n3,b,soon\n4,a,2\n")
+    problems = " ".join(json.loads(cli("check", "t.csv", "--json").stdout)["problems"])
+    for problem in ("1 row(s) repeat", "negative in 1", "infinite in 1", "missing in 1", "not a number in 1"):
+        assert problem in problems
+
+
+def test_check_tells_a_bid_history_from_sealed_bids(cli):
+    rows = [(auction, "ab"[bid % 2], bid) for auction in range(9) for bid in range(4 if auction else 2)]
+    pd.DataFrame(rows, columns=["auction", "bidder", "bid"]).to_csv("t.csv", index=False)
+    assert verdicts(json.loads(cli("check", "t.csv", "--json").stdout)) == {"ht-bounds", "spa-fixedpoint"}
+    assert "poor bce" in cli("check", "t.csv").stdout
+
+
+def test_check_fails_when_no_method_can_read_the_table(cli):
+    Path("t.csv").write_text("colour,size\nred,1\n")
+    assert cli("check", "t.csv").exit_code == 3
+
+
+def test_init_writes_a_config_that_runs_and_never_overwrites(cli):
+    table = {"Auction ID": np.arange(400) // 2, "Bid amount": np.random.default_rng(0).random(400), "note\nx: 1": 1}
+    pd.DataFrame(table).to_csv("t.csv", index=False)
+    assert cli("init", "t.csv", "-o", "configs/t.yaml").exit_code == 0
+    done = cli("moment-eq", "-c", "configs/t.yaml", "--set", "inference.method=none", "--json")
+    assert json.loads(done.stdout)["input"]["auctions_used"] == 200
+    Path("configs/t.yaml").write_text("seed: 1\n")
+    assert cli("init", "t.csv", "-o", "configs/t.yaml").exit_code == 5
+    assert Path("configs/t.yaml").read_text() == "seed: 1\n"
