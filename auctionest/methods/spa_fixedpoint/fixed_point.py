@@ -5,7 +5,8 @@ With G_i(x) = P(price <= x, i wins) and U_i the product of the other bidders' CD
     U_i(x) = integral up to x of dG_i / (1 - F_i)      F_i = (product of all U_j)^(1 / (k - 1)) / U_i.
 
 The map contracts only over short ranges, so it is solved upward from the lowest price, in
-stages that are halved whenever one fails to contract.
+stages that are halved whenever one fails to contract. In the last cell, where CDFs reach one, it
+need not contract at all, and that cell is solved directly.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import numpy as np
 from auctionest.errors import SolverError
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone
+from auctionest.numerics.order_statistics import Independent
 
 TOLERANCE = 1e-9
 FIRST_STAGE = 16
@@ -38,8 +40,11 @@ def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> Fixed
     """`wins` is by group and price cell. The CDFs are at the cells' tops."""
     gains = wins / wins.sum() / line_up[:, None]
     won, price_cdf = gains.cumsum(axis=1), wins.sum(axis=0).cumsum() / wins.sum()
+    if len(wins) == 1:  # the price is an order statistic of one distribution, ties or not
+        size = int(line_up[0])
+        return FixedPoint(Independent().marginal(np.minimum(price_cdf, 1), size - 1, size)[None], 0, 0.0)
     ceiling = 1 - (won[:, -1:] - won)  # a bidder who wins at a price above x had a value above x
-    cdfs, n_cells = np.zeros(wins.shape), wins.shape[1]
+    cdfs, n_cells = np.zeros(wins.shape), wins.shape[1] - 1
     below = np.zeros((2, len(wins), 1))
     start, length, stages, residual = 0, FIRST_STAGE, 0, 0.0
     while start < n_cells:
@@ -62,7 +67,15 @@ def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> Fixed
                 f"The fixed point did not converge: stage {stages + 1}, at price quantile {price_cdf[start]:.2f}, "
                 f"has residual {change:.1e}. Raise spa_fixedpoint.max_iterations, or use the estimator likelihood."
             )
+    cdfs[:, -1] = _last_cell(gains[:, -1], below[..., 0], line_up)
     return FixedPoint(np.clip(monotone(cdfs), 0, 1), stages, residual)
+
+
+def _last_cell(gains: Array, below: Array, line_up: Array) -> Array:
+    """No price is higher, so at most one bidder's F stays under one. That bidder's U reaches one."""
+    alone = 2 * (1 - gains / np.maximum(1 - below[1], 1e-12)) - below[0]
+    alone = np.where(line_up == 1, np.clip(alone, below[0], 1), 1)
+    return np.where(np.arange(len(alone)) == alone.argmin(), alone, 1)
 
 
 def _stage(

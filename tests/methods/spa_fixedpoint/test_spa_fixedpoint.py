@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from scipy import optimize, stats
@@ -6,6 +7,7 @@ from scipy import optimize, stats
 import auctionest
 from auctionest.common.outcomes import Outcomes
 from auctionest.common.tally import count_outcomes
+from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
 from tests.helpers import NO_INFERENCE, row
 
@@ -82,3 +84,11 @@ def test_ebay(real_data, root):
     config = yaml.safe_load((root / "configs" / "ebay-winners.yaml").read_text())
     result = auctionest.spa_fixedpoint(real_data("ebay.csv"), config | NO_INFERENCE)
     assert 225 < row(result, "quantile.90", "experienced")[0] < row(result, "quantile.90", "new")[0] < 255
+
+
+def test_the_last_cell_is_solved_where_the_map_is_tangent():
+    table = pd.DataFrame({"price": np.random.default_rng(0).random((2000, 2)).min(axis=1), "n_bidders": 2})
+    result = auctionest.spa_fixedpoint(table, {"inference": {"draws": 50}}, jobs=1)
+    assert row(result, "median")[0] == pytest.approx(0.5, abs=0.03)
+    wins = np.tile([7.0, 5, 3, 1], (2, 1))  # two named bidders, uniform over four cells
+    np.testing.assert_allclose(solve_fixed_point(wins, np.ones(2), 200).cdfs, [[0.25, 0.5, 0.75, 1]] * 2, atol=1e-7)
