@@ -43,7 +43,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         auctions, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
         tally = count_outcomes(outcomes)
         bids = from_prices(tally, settings, draws, runner)
-        _warn(findings, tally)
+        _warn(findings, tally, auctions.ledger.dropped["only one bidder"])
     describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
     add_values(findings, auctions, bids, inference.level, runner)
     add_bids(findings, auctions, bids, inference.level)
@@ -55,7 +55,12 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     return findings
 
 
-def _warn(findings: Findings, tally: Tally) -> None:
+def _warn(findings: Findings, tally: Tally, lone: int) -> None:
+    if lone:
+        findings.warnings.append(
+            f"{lone:,} auction(s) with one bidder are left out, which assumes that bidders know when they are alone. "
+            "If they do not, markups are understated; with all bids, use moment-eq with gpv and rivals_known: false."
+        )
     if ((tally.line_ups > 0).sum(axis=0) > 1).any():
         findings.warnings.append(
             "Line-ups vary, and a group's bids are assumed not to depend on its rivals, as when bidders cannot see "

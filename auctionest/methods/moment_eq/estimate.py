@@ -39,7 +39,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         raise ConfigError("moment_eq.rivals_known: false applies to the estimator gpv only. Remove it, or use gpv.")
     if settings.n_bidders is not None:
         auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
-    auctions = auctions.drop(auctions.n_bidders < 2, "only one bidder", warn=False)
+    # Bidders who do not know their number bid with the chance of being alone in mind.
+    fewest = 2 if settings.rivals_known or auctions.n_bidders.max() < 2 else 1
+    auctions = auctions.drop(auctions.n_bidders < fewest, "only one bidder", warn=False)
     findings.assumptions.append(
         f"Sealed first-price auctions among risk-neutral bidders with independent private {auctions.value_word}s "
         "from one distribution."
@@ -62,9 +64,8 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
             "see moment_eq.fence and data.homogenize."
         )
     if settings.contest:
-        add_contest(
-            findings, strata if settings.rivals_known else stratify(auctions, auctions.n_bidders), auctions.sign
-        )
+        by_size = strata if settings.rivals_known else stratify(auctions, auctions.n_bidders)
+        add_contest(findings, [stratum for stratum in by_size if stratum.n_bidders > 1], auctions.sign)
     return findings
 
 

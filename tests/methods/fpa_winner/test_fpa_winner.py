@@ -90,3 +90,8 @@ def test_caltrans_low_bids_understate_how_low_the_others_are(real_data, root):
     result = auctionest.fpa_winner(real_data("caltrans.csv"), root / "configs" / "caltrans-winners.yaml")
     both = result.tables["bid_cdf"].merge(result.tables["all_bids_cdf"]).query("1 < bid < 1.3")
     assert set(both["group"]) == {"small", "large"} and (both["ci_upper"] < both["all_bids"]).all()
+
+
+def test_leaving_out_lone_bidders_draws_a_warning():
+    table = pd.DataFrame({"price": np.random.default_rng(0).random(300), "n_bidders": [1, 2, 2] * 100})
+    assert any("100 auction(s) with one bidder" in text for text in auctionest.fpa_winner(table, NO_INFERENCE).warnings)

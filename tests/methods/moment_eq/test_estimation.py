@@ -113,3 +113,12 @@ def test_real_data(real_data, root, name, auctions):
     result = auctionest.moment_eq(real_data(f"{name}.csv"), config | NO_INFERENCE)
     assert result.input["auctions_used"] == auctions and result.tables["fit"]["l1_distance"].between(0, 1).all()
     assert 0 < row(result, "markup", "all")[0] < 1
+
+
+def test_bidders_who_may_be_alone_without_knowing_it():
+    rng = np.random.default_rng(0)
+    auction = np.repeat(np.arange(20_000), rng.choice([1, 2], 20_000, p=[0.4, 0.6]))
+    values = rng.random(len(auction))
+    table = pd.DataFrame({"auction": auction, "bid": 0.75 * values**2 / 2 / (0.25 + 0.75 * values)})
+    result = run(table, 10, estimator="gpv", rivals_known=False, contest=True)
+    assert [row(result, name)[0] for name in ("mean", "median")] == pytest.approx([0.5, 0.5], abs=0.02)
