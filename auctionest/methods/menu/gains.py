@@ -12,11 +12,15 @@ def utility(values: Array, probability: Array, transfer: Array) -> Array:
     return np.where(np.isfinite(values), best, np.maximum(values, 0))
 
 
-def gains_from_trade(fit: Array, counterparty_value: float | None) -> dict[str, float]:
-    """From the identified part of a fit. Players beyond it are given the value at its nearer end."""
+def gains_from_trade(fit: Array, counterparty_value: float | None, one_menu: bool) -> dict[str, float]:
+    """From the identified part of a fit. Players beyond it are given the value at its nearer end.
+
+    Without `one_menu`, as with correlated values, the outcomes of other actions are not open to a player.
+    """
     probability, transfer, values, cdf = fit[:4]
     shares = np.diff(np.concatenate([[0], (cdf[1:] + cdf[:-1]) / 2, [1]]))
-    found = {"gains_from_trade": float(shares @ utility(values, probability, transfer))}
+    own = utility(values, probability, transfer) if one_menu else np.maximum(values * probability - transfer, 0)
+    found = {"gains_from_trade": float(shares @ own)}
     if counterparty_value is not None:
         offers = np.linspace(values.min(), values.max(), 400)
         accepting = 1 - np.interp(offers, np.sort(values), cdf)

@@ -23,6 +23,7 @@ from auctionest.results.result import NO_INTERVAL, Findings
 FLAT = 0.15
 """Values are not identified where trade rises at less than this share of its average rate."""
 MIN_POINTS = 5
+MANY_CLAMPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,12 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
             f"which {share:.0%} of players took. Elsewhere the chance of trade barely moves, and values have "
             "a bound on one side only."
         )
+    if (keenest := 1 - fit[3, known][-1]) > MANY_CLAMPED or share < 0.85:
+        findings.warnings.append(
+            f"{group}: gains_from_trade and any offer.* are approximations, and their confidence limits do not allow "
+            f"for it. The {1 - share:.0%} of players outside the identified range get the value at its nearer end, "
+            f"which understates the gains of the {keenest:.0%} keenest to trade."
+        )
     return True
 
 
@@ -146,8 +153,10 @@ def _add_distribution(report: Report, fit: Array, centre: Array, drawn: Array | 
 
     counterparty = report.findings.settings.counterparty_value
     counterparty = None if counterparty is None else report.sign * counterparty
-    found, middle = (gains_from_trade(one, counterparty) for one in (fit, centre))
-    draws = None if drawn is None else np.array([list(gains_from_trade(one, counterparty).values()) for one in drawn])
+    one_menu = report.findings.settings.correction != "correlation"
+    gains = partial(gains_from_trade, counterparty_value=counterparty, one_menu=one_menu)
+    found, middle = (gains(one) for one in (fit, centre))
+    draws = None if drawn is None else np.array([list(gains(one).values()) for one in drawn])
     for index, (name, amount) in enumerate(found.items()):
         limits = symmetric_interval(middle[name], None if draws is None else draws[:, index], report.level)
         limits = np.array([np.minimum(limits[0], amount), np.maximum(limits[1], amount)])

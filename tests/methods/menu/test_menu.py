@@ -194,3 +194,16 @@ def test_timber(real_data, root):
     both = result.tables["menu"].merge(result.tables["reference_values"]).query("lower == upper")
     assert (both["lower"] > both["action"]).all()
     assert (both.query("1 < action < 1.3").eval("lower / `Guerre-Perrigne-Vuong`") - 1).abs().max() < 0.05
+
+
+def test_gains_from_trade_with_correlated_values():
+    table = draw(game="first-price", correlation=0.9, auctions=50_000).table
+    won = table["bid"] == table.groupby("auction")["bid"].transform("max")
+    truth = (won * (table["true_value"] - table["bid"])).mean()
+    assert row(run(table, correction="correlation"), "gains_from_trade")[0] == pytest.approx(truth, abs=0.02)
+
+
+def test_gains_that_rest_on_unidentified_values_draw_a_warning():
+    simulated = draw()
+    result = run(simulated.table, **simulated.config["menu"])
+    assert any("gains_from_trade and any offer.* are approximations" in warning for warning in result.warnings)
