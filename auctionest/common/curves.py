@@ -1,47 +1,64 @@
 """An estimated CDF with its bands and quantiles. Outside its informative range it gives intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from auctionest.inference.bands import probability_bands
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import QUANTILES, mirror_band
+from auctionest.numerics.cdf import QUANTILES, at_previous_point, mirror_band
 from auctionest.results.result import NO_INTERVAL, Findings
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Bands have the rows lower and upper. `informative` marks one unbroken run of the grid."""
+    """Bands have the rows lower and upper. `informative` marks one unbroken run of the grid.
+
+    `atoms` marks the points at which the CDF jumps, from its level at the point before.
+    """
 
     grid: Array
     informative: Array
     bounds: Array
     pointwise: Array | None = None
     uniform: Array | None = None
+    atoms: Array | None = None
+
+    def left_limits(self, cdfs: Array) -> Array:
+        """P(X < x), from P(X <= x) along the last axis."""
+        return cdfs if self.atoms is None else np.where(self.atoms, at_previous_point(cdfs), cdfs)
 
     def mirrored(self) -> "Curve":
         """The curve of the negated variable."""
-        bands = (None if band is None else mirror_band(band) for band in (self.pointwise, self.uniform))
-        return Curve(0.0 - self.grid[::-1], self.informative[::-1], mirror_band(self.bounds), *bands)
+        pointwise, uniform = (
+            None if band is None else mirror_band(self.left_limits(band)) for band in (self.pointwise, self.uniform)
+        )
+        bounds, atoms = mirror_band(self.left_limits(self.bounds)), None if self.atoms is None else self.atoms[::-1]
+        return Curve(0.0 - self.grid[::-1], self.informative[::-1], bounds, pointwise, uniform, atoms)
+
+    def with_atoms(self, points: Array) -> "Curve":
+        return replace(self, atoms=np.isin(self.grid, points))
 
     def quantile(self, band: Array | None, probability: float) -> Array:
-        """Where a band's two sides cross a probability, by interpolation within the informative range."""
+        """Where a band's two sides cross a probability, within the informative range: at an atom, or interpolated."""
         if band is None or not self.informative.any():
             return np.array(NO_INTERVAL)
         grid, (lower, upper) = self.grid[self.informative], band[:, self.informative]
+        atoms = np.zeros(len(grid), dtype=bool) if self.atoms is None else self.atoms[self.informative]
         return np.array(
             [
-                _crossing(grid, upper, probability, -np.inf, grid[-1]),
-                _crossing(grid, lower, probability, grid[0], np.inf),
+                _crossing(grid, atoms, upper, probability, -np.inf, grid[-1]),
+                _crossing(grid, atoms, lower, probability, grid[0], np.inf),
             ]
         )
 
 
-def _crossing(grid: Array, cdf: Array, probability: float, before: float, after: float) -> float:
+def _crossing(grid: Array, atoms: Array, cdf: Array, probability: float, before: float, after: float) -> float:
     first = int(np.searchsorted(cdf, probability - 1e-12))
     if first in (0, len(cdf)):
         return before if first == 0 else after
+    if atoms[first]:
+        return float(grid[first])
     return float(np.interp(probability, cdf[first - 1 : first + 1], grid[first - 1 : first + 1]))
 
 

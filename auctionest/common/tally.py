@@ -15,6 +15,7 @@ from auctionest.numerics.arrays import Array
 MAX_EXACT_CELLS = 200_000
 MAX_TABLE = 4_000_000
 BINNED_CELLS = 10_000
+MANY_TIES = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,26 @@ class Tally:
     def line_up_counts(self, counts: Array) -> Array:
         return np.bincount(self.line_up, counts, len(self.line_ups))
 
+    def atoms(self, cells: int) -> Array:
+        """The repeated prices that hold more than one part in `cells` of the auctions."""
+        at_price = np.bincount(self.cell, self.counts)
+        # A binned cell is this full only if its top is a repeated price.
+        least = at_price.sum() / (cells if self.exact else min(cells, BINNED_CELLS // 4))
+        return self.edges[at_price > max(least, 1.5)]
+
+    def heavy_tie(self) -> float:
+        """The share of auctions at the commonest price if that is large, and otherwise zero."""
+        at_price = np.bincount(self.cell, self.counts)
+        return float(at_price.max() / at_price.sum()) if at_price.max() > max(MANY_TIES * at_price.sum(), 5) else 0.0
+
     def coarsened(self, cells: int) -> "Tally":
-        """With at most about `cells` cells, of equal probability. The lowest price keeps its own."""
+        """With at most about `cells` cells, of equal probability. The lowest price and atoms keep their own."""
         if len(self.edges) <= cells:
             return self
         below = np.cumsum(np.bincount(self.cell, self.counts))
         kept = np.searchsorted(below, np.linspace(0, below[-1], cells + 1)[:-1] * (1 - 1e-12))
-        kept = np.unique(np.append(kept, len(below) - 1))
+        atoms = np.searchsorted(self.edges, self.atoms(cells))
+        kept = np.unique(np.concatenate([kept, atoms, np.maximum(atoms - 1, 0), [len(below) - 1]]))
         kind = self.line_up * len(self.groups) + self.winner
         coarse = replace(self, edges=self.edges[kept], exact=False)
         return _with_records(coarse, kind * len(kept) + np.searchsorted(kept, self.cell), self.counts)

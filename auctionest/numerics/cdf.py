@@ -28,6 +28,17 @@ def mirror_band(band: Array) -> Array:
     return 1 - band[::-1, ::-1]
 
 
-def step_cdf(sorted_sample: Array, points: Array) -> Array:
-    """The share of a sorted sample at or below each point."""
-    return np.searchsorted(sorted_sample, points, side="right") / len(sorted_sample)
+def at_previous_point(cdfs: Array) -> Array:
+    """CDFs moved one grid point along the last axis: a floor under P(X < v)."""
+    return np.concatenate([np.zeros_like(cdfs[..., :1]), cdfs[..., :-1]], axis=-1)
+
+
+def step_cdf(sorted_sample: Array, points: Array, *, strict: bool = False) -> Array:
+    """The share of a sorted sample at or below each point; if `strict`, below it."""
+    return np.searchsorted(sorted_sample, points, side="left" if strict else "right") / len(sorted_sample)
+
+
+def sample_atoms(sorted_sample: Array, cells: int) -> Array:
+    """The repeated amounts that hold more than one part in `cells` of a sorted sample."""
+    reach = max(len(sorted_sample) // cells, 1)
+    return np.unique(sorted_sample[reach:][sorted_sample[reach:] == sorted_sample[:-reach]])

@@ -19,7 +19,6 @@ from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
 
 TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("winner",))
-MANY_TIES = 0.05
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -66,10 +65,9 @@ def _warn(findings: Findings, tally: Tally, lone: int) -> None:
             "Line-ups vary, and a group's bids are assumed not to depend on its rivals, as when bidders cannot see "
             "who else is bidding. If they can, estimate one line-up at a time with data.keep."
         )
-    at_price = np.bincount(tally.cell, tally.counts)
-    if tally.exact and at_price.max() > max(MANY_TIES * at_price.sum(), 5):
+    if tied := tally.heavy_tie():
         findings.warnings.append(
-            f"{at_price.max() / at_price.sum():.0%} of auctions share one price. Values assume continuous bids, and "
+            f"{tied:.0%} of auctions share one price. Values assume continuous bids, and "
             "are unreliable near it. If prices were rounded, use fpa_winner.estimator: grouped."
         )
 

@@ -18,7 +18,6 @@ from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import step_cdf
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.amounts import number
 from auctionest.results.result import NO_INTERVAL, Findings
@@ -108,7 +107,7 @@ def _run_minimax(
         findings,
         strata,
         fits,
-        lambda grid: [step_cdf(own, grid) for own in ordered],
+        ordered,
         drawer,
         sign,
         inference.level,

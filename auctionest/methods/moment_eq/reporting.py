@@ -13,6 +13,7 @@ from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.equilibrium import solve
 from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import sample_atoms, step_cdf
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Chart, Findings
@@ -57,27 +58,29 @@ def add_values(
     findings: Findings,
     strata: list[Stratum],
     fits: list[Fit],
-    exact_cdfs: Callable[[Array], list[Array]] | None,
+    ordered: list[Array] | None,
     drawer: Drawer | None,
     sign: float,
     level: float,
     draws: int,
     runner: Runner,
 ) -> dict[str, Array]:
-    """Without `exact_cdfs` the fits are trimmed. Returns each stratum's margin for belief.lower, if drawn."""
+    """`ordered` has each stratum's values, unless the fits are trimmed. Returns the margins for belief.lower."""
     settings, sizes = findings.settings, np.array([len(stratum.bids) for stratum in strata])
     behaviour = "bayes-nash" if settings.estimator == "gpv" else settings.belief
-    summary = Summary(
-        grid := value_grid(fits), sizes / sizes.sum(), sorted(set(settings.counterfactual_bidders)), behaviour
-    )
-    rows = summary.by_group(fits, exact_cdfs(grid) if exact_cdfs else None)
+    atoms = [sample_atoms(own, GRID_POINTS) for own in ordered] if ordered else [np.empty(0)] * len(strata)
+    atoms.append(np.concatenate(atoms))
+    grid = np.union1d(value_grid(fits), atoms[-1])
+    summary = Summary(grid, sizes / sizes.sum(), sorted(set(settings.counterfactual_bidders)), behaviour)
+    # P(cost <= c) is the complement of a strict inequality in values.
+    rows = summary.by_group(fits, [step_cdf(own, grid, strict=sign < 0) for own in ordered] if ordered else None)
     errors = None
     if drawer is not None:
         errors = runner.draws("bootstrap", partial(summary.draw, drawer), draws) - summary.draw(drawer, None)
 
     bounds = np.stack([rows[:, : len(grid)]] * 2, axis=1)
     informative = np.ones((len(rows), len(grid)), dtype=bool)
-    if exact_cdfs is None:  # trimmed bids have no value, so the CDF is only bounded beyond the kept ones
+    if ordered is None:  # trimmed bids have no value, so the CDF is only bounded beyond the kept ones
         for index, fit in enumerate(fits):
             bounds[index, 0, grid < fit.values[0]], bounds[index, 1, grid > fit.values[-1]] = 0, 1
         bounds[-1] = np.tensordot(summary.weights, bounds[:-1], 1)
@@ -96,7 +99,7 @@ def add_values(
         curve = estimated_curve(
             grid, rows[index, : len(grid)], cdf_draws, level, informative[index], at_risk, bounds[index]
         )
-        add_cdf(findings, group, curve if sign > 0 else curve.mirrored())
+        add_cdf(findings, group, (curve if sign > 0 else curve.mirrored()).with_atoms(sign * atoms[index]))
     findings.charts.append(cdf_chart("value" if sign > 0 else "cost", caption="The band covers each curve as a whole."))
     _add_counterfactuals(findings, summary, fits, None if errors is None else errors[:, rows.size :], sign, level)
     return margins

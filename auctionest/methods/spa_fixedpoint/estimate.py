@@ -57,14 +57,22 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     )
     if "reserve" in auctions:
         auctions, fit = _from_trials(findings, auctions, level)
+        atoms, tied = np.empty(0), 0.0
     else:
         auctions, outcomes = read_outcomes(auctions, settings, "spa_fixedpoint", second_price=True)
-        fit = _from_prices(findings, count_outcomes(outcomes).coarsened(settings.grid_points), auctions.ledger.source)
+        tally = count_outcomes(outcomes)
+        fit = _from_prices(findings, tally.coarsened(settings.grid_points), auctions.ledger.source)
+        atoms, tied = tally.atoms(settings.grid_points), tally.heavy_tie()
+    if tied:
+        findings.warnings.append(
+            f"{tied:.0%} of auctions share one price, which is taken as a {auctions.value_word} that many bidders "
+            "have. Differences between bidders are approximate near it. If prices were rounded, so are the results."
+        )
     describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
     draws = None if findings.inference == "none" else runner.draws("bootstrap", fit.draw, inference.draws)
 
     if settings.smooth is None:  # with two bidders the raw estimate is Kaplan-Meier's, and far less noisy
-        findings.fill(smooth=bool(fit.line_ups.sum(axis=1).max() > 2) and "reserve" not in auctions)
+        findings.fill(smooth=bool(fit.line_ups.sum(axis=1).max() > 2) and "reserve" not in auctions and not tied)
     shown = fit.cdfs
     if findings.settings.smooth and "reserve" not in auctions:
         shown = smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, 2)
@@ -76,7 +84,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         )
         if fit.worst_case is not None and fit.wins[index] < FEW_WINS:
             curve = _worst_case_curve(fit, index, None if draws is None else level)
-        curves.append(curve)
+        curves.append(curve := curve.with_atoms(atoms))
         add_cdf(findings, group, curve.mirrored() if auctions.procurement else curve)
     findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
     add_revenue(

@@ -122,3 +122,11 @@ def test_bidders_who_may_be_alone_without_knowing_it():
     table = pd.DataFrame({"auction": auction, "bid": 0.75 * values**2 / 2 / (0.25 + 0.75 * values)})
     result = run(table, 10, estimator="gpv", rivals_known=False, contest=True)
     assert [row(result, name)[0] for name in ("mean", "median")] == pytest.approx([0.5, 0.5], abs=0.02)
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_tied_bids_give_the_distribution_of_their_values(side):
+    result = run(bid_table(np.random.default_rng(0).integers(11, 16, (3000, 3))), data={"side": side})
+    values, curve = result.tables["pseudo_values"]["value"], result.tables["value_cdf"]
+    np.testing.assert_allclose(curve["lower"], stats.ecdf(values).cdf.evaluate(curve["value"]), atol=1e-12)
+    assert row(result, "median")[0] == pytest.approx(values.median())

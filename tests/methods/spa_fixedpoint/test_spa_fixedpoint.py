@@ -92,3 +92,18 @@ def test_the_last_cell_is_solved_where_the_map_is_tangent():
     assert row(result, "median")[0] == pytest.approx(0.5, abs=0.03)
     wins = np.tile([7.0, 5, 3, 1], (2, 1))  # two named bidders, uniform over four cells
     np.testing.assert_allclose(solve_fixed_point(wins, np.ones(2), 200).cdfs, [[0.25, 0.5, 0.75, 1]] * 2, atol=1e-7)
+
+
+def discrete_prices():
+    """Three bidders with values uniform on 1 to 5."""
+    values = np.random.default_rng(0).integers(1, 6, (20_000, 3))
+    return values, pd.DataFrame({"price": np.median(values, axis=1), "n_bidders": 3})
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_discrete_values(side):
+    result = auctionest.spa_fixedpoint(discrete_prices()[1], {"data": {"side": side}, "inference": {"draws": 20}})
+    curve = result.tables["value_cdf"]
+    np.testing.assert_allclose(curve[["lower", "upper"]].T, [curve["value"] / 5] * 2, atol=0.01)
+    assert list(row(result, "median")) == [3] * 4
+    assert any("share one price" in warning for warning in result.warnings)
