@@ -58,15 +58,16 @@ def add_revenue(
     reserves = grid[useful]
 
     def payoff(cdfs: Array, second_from: Array | None = None) -> Array:
-        top, second = top_two_cdfs(cdfs[:, useful], line_ups, frequencies)
+        top, second = top_two_cdfs(cdfs, line_ups, frequencies)
         if second_from is not None:
-            second = np.where(reserves > reserves[known][-1], second_from, second)
-        return np.mean(
-            [second_price_payoff(reserves, top, second, sign * own_value, most) for most in (False, True)], axis=0
-        )
+            second = np.where(grid > reserves[known][-1], second_from, second)
+        # A value equal to the reserve meets it, and a jump at a cell's top takes nothing from the cell.
+        unsold, sums = curves[0].left_limits(top), ((curves[0].left_limits(second), False), (second, True))
+        both = [second_price_payoff(grid, unsold, cdf, sign * own_value, most) for cdf, most in sums]
+        return np.mean(both, axis=0)[useful]
 
     # Above the informative range the second-highest value is the price, whose distribution is seen.
-    centre, second = payoff(estimate), top_two_cdfs(estimate[:, useful], line_ups, frequencies)[1]
+    centre, second = payoff(estimate), top_two_cdfs(estimate, line_ups, frequencies)[1]
     bounds = np.array([payoff(np.array([curve.bounds[side] for curve in curves]), second) for side in (1, 0)])
     best = int(np.flatnonzero(known)[centre[known].argmax()])
     region, best_region = np.full_like(bounds, np.nan), np.array(NO_INTERVAL)

@@ -8,11 +8,11 @@ from auctionest.numerics.arrays import Array
 def second_price_payoff(grid: Array, top: Array, second: Array, seller_value: float, most: bool) -> Array:
     """v0 + (r - v0) P(highest value >= r) + the integral above r of P(second-highest value > v), at each r.
 
-    `top` and `second` are the two order statistics' CDFs on the grid, beyond which no value lies.
+    `top` is P(highest value < r), and `second` the second-highest's CDF. No value lies beyond the grid.
     The integral is an upper sum if `most`, and a lower sum otherwise.
     """
     pieces = np.diff(grid) * (1 - (second[..., :-1] if most else second[..., 1:]))
-    above = np.concatenate([np.cumsum(pieces[..., ::-1], axis=-1)[..., ::-1], np.zeros_like(pieces[..., :1])], -1)
+    above = np.concatenate([np.cumsum(pieces[..., ::-1], axis=-1)[..., ::-1], np.zeros_like(second[..., :1])], -1)
     return seller_value + (grid - seller_value) * (1 - top) + above
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import QUANTILES, mean_bounds, mirror_band, quantile_bounds
+from auctionest.numerics.cdf import QUANTILES, at_previous_point, mean_bounds, mirror_band, quantile_bounds
 from auctionest.numerics.order_statistics import Dependence, Independent
 from auctionest.numerics.revenue import second_price_payoff, undominated
 
@@ -35,14 +35,20 @@ def implications(
         bounds = quantile_bounds(grid, band, probability if support.sign > 0 else 1 - probability)
         found[name] = np.where(np.isinf(bounds) & ~open_ends, grid[[0, -1]], bounds)
 
-    useful = grid >= min(seller_value, grid[-2])
-    reserves, above = grid[useful], band[:, useful]
-    payoffs = {size: _payoff_bounds(reserves, above, dependence, size, seller_value) for size in sizes}
-    if isinstance(dependence, Independent):  # Haile and Tamer: the best reserve maximizes (p - v0)(1 - F(p))
-        best = undominated(reserves, *((reserves - seller_value) * (1 - above[::-1])))
+    # A value equal to the reserve meets it. In procurement the band is already on P(value < v).
+    unmet = np.array([at_previous_point(band[0]) if support.sign > 0 else band[0], band[1]])
+    useful = grid >= seller_value
+    reserves, above, unmet = grid[useful], band[:, useful], unmet[:, useful]
+    if not len(reserves):  # the seller keeps the good
+        reserves, above, unmet = np.array([seller_value]), np.ones((2, 1)), np.ones((2, 1))
+    payoffs = {size: _payoff_bounds(reserves, above, unmet, dependence, size, seller_value) for size in sizes}
+    if isinstance(dependence, Independent):  # Haile and Tamer: the best reserve maximizes (p - v0)P(value >= p)
+        best = undominated(reserves, *((reserves - seller_value) * (1 - unmet[::-1])))
     else:
         each = [undominated(reserves, *payoff) for payoff in payoffs.values()]
         best = np.array([np.min(each, axis=0)[0], np.max(each, axis=0)[1]])
+    if len(reserves) == 1:
+        best = np.array([seller_value, np.inf if seller_value >= grid[-1] else grid[-1]])
     if open_ends[1]:
         best[1] = np.inf
         for payoff in payoffs.values():
@@ -57,11 +63,14 @@ def implications(
     return Implied(mirror_band(band), estimates, -reserves[::-1], {n: -x[::-1, ::-1] for n, x in payoffs.items()})
 
 
-def _payoff_bounds(reserves: Array, band: Array, dependence: Dependence, size: int, seller_value: float) -> Array:
+def _payoff_bounds(
+    reserves: Array, band: Array, unmet: Array, dependence: Dependence, size: int, seller_value: float
+) -> Array:
     """At reserves above the seller's value, the payoff falls as either order statistic's CDF rises."""
     bounds = []
-    for cdf, most in ((band[1], False), (band[0], True)):
-        top, second = (dependence.order_cdf(cdf, rank, size, not most) for rank in (size, size - 1))
+    for side, most in ((1, False), (0, True)):
+        top = dependence.order_cdf(unmet[side], size, size, not most)
+        second = dependence.order_cdf(band[side], size - 1, size, not most)
         bounds.append(second_price_payoff(reserves, top, second, seller_value, most))
     return np.array(bounds)
 

@@ -75,6 +75,11 @@ def bound_values(
     region = implied(bands, in_region, unknown) if bands else None
     _report(findings, support, estimate, region)
     _report_crossing(findings, support, estimate, region)
+    if support.sign * seller_value >= support.grid[-1]:
+        findings.warnings.append(
+            f"No {auctions.value_word} in the estimated range beats ht_bounds.seller_value, {number(seller_value)}, "
+            "so it is best never to trade: any reserve at least that demanding will do."
+        )
     if len(fits) > 1 and not findings.empty:
         ranges = [np.array(correlations)[members][[0, -1]] for members in (in_set, in_region)]
         findings.add_estimate("correlation", "all", ranges[0], ranges[1] if bands else NO_INTERVAL)

@@ -193,3 +193,22 @@ def test_ebay(real_data, root):
     result = auctionest.ht_bounds(real_data("ebay.csv"), yaml.safe_load((root / "configs" / "ebay.yaml").read_text()))
     assert result.status == "ok" and result.input["auctions_used"] == 181
     assert row(result, "median")[2] > 100 and row(result, "median")[3] < 230
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_a_value_equal_to_the_reserve_meets_it(side):
+    values = np.array([(a, b) for a in (10, 20, 30) for b in (10, 20, 30)] * 200)
+    price = values.min(axis=1) if side == "sale" else 40 - values.min(axis=1)
+    table, own = bid_table(np.column_stack([price, price])), 0 if side == "sale" else 40
+    result = run(table, "none", {"side": side}, value_max=30, seller_value=own)
+    found = result.tables["revenue"].query("reserve == 20").iloc[0]
+    assert found["lower"] <= abs(own - 170 / 9) <= found["upper"]
+    assert row(result, "optimal_reserve")[0] <= 20 <= row(result, "optimal_reserve")[1]
+
+
+@pytest.mark.parametrize("model", ["ipv", "exchangeable"])
+def test_a_seller_who_values_the_good_most_keeps_it(model):
+    table = bid_table(np.random.default_rng(0).random((200, 2)))
+    result = run(table, model=model, value_max=1, seller_value=2)
+    assert (result.tables["revenue"][["lower", "upper", "ci_lower", "ci_upper"]] == 2).all(axis=None)
+    assert row(result, "optimal_reserve")[0] == 2 and any("never to trade" in text for text in result.warnings)

@@ -107,3 +107,10 @@ def test_discrete_values(side):
     np.testing.assert_allclose(curve[["lower", "upper"]].T, [curve["value"] / 5] * 2, atol=0.01)
     assert list(row(result, "median")) == [3] * 4
     assert any("share one price" in warning for warning in result.warnings)
+
+
+def test_revenue_with_discrete_values():
+    values, table = discrete_prices()
+    revenue = run(table).tables["revenue"]
+    truth = [np.mean((values.max(axis=1) >= r) * np.maximum(table["price"], r)) for r in revenue["reserve"]]
+    np.testing.assert_allclose(revenue[["lower", "upper"]].T, [truth] * 2, atol=0.04)
