@@ -70,6 +70,13 @@ def _describe(findings: Findings, auctions: Auctions) -> None:
     findings.assumptions.append(
         f"Only {value}s that meet the reserve are seen; results describe that truncated distribution."
     )
+    binds = np.isfinite(auctions.first("reserve")) if auctions.procurement else auctions.first("reserve") > 0
+    if "bid" in auctions and (silent := np.count_nonzero(binds & (auctions.n_bidders > auctions.sizes))):
+        findings.warnings.append(
+            f"{silent:,} auction(s) have a reserve and more n_bidders than bids. Everyone counted is taken to have a "
+            f"{value} that meets the reserve. If n_bidders includes people whom the reserve kept out, the bounds "
+            "are wrong: count only those who meet it."
+        )
     excluded = np.mean(amounts > lowest if auctions.procurement else amounts < highest)
     if excluded > 0.05:
         findings.warnings.append(

@@ -212,3 +212,9 @@ def test_a_seller_who_values_the_good_most_keeps_it(model):
     result = run(table, model=model, value_max=1, seller_value=2)
     assert (result.tables["revenue"][["lower", "upper", "ci_lower", "ci_upper"]] == 2).all(axis=None)
     assert row(result, "optimal_reserve")[0] == 2 and any("never to trade" in text for text in result.warnings)
+
+
+def test_bidders_whom_the_reserve_may_have_kept_out_draw_a_warning():
+    table = bid_table(np.random.default_rng(0).uniform(0, 100, (300, 3))).query("bid >= 50").assign(reserve=50)
+    for rows, warned in ((table, False), (table.assign(n_bidders=3), True)):
+        assert any("more n_bidders than bids" in text for text in run(rows, "none").warnings) == warned
