@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.errors import ConfigError
+from auctionest.errors import ConfigError, DataError
 from auctionest.numerics.arrays import Array, round_up_nicely
 
 MAX_STEPS = 2_000
@@ -52,6 +52,11 @@ def choose_grid(bids: Array, step: float | None, value_max: float | None, most: 
     Bids that already lie on a coarse lattice keep it: a finer grid would offer the bidders
     deviations that they did not have.
     """
+    if bids.min() < 0:
+        raise DataError(
+            f"The lowest bid, {bids.min():,.10g}, is negative, and bce's grid starts at 0. If additive homogenization "
+            "made it so, use the multiplicative form of data.homogenize."
+        )
     highest = float(bids.max())
     reach = value_max or 2 * highest or 1.0
     if step is None:

@@ -11,7 +11,7 @@ from scipy import sparse, stats
 import auctionest
 from auctionest.methods.bce import finite_sample
 from auctionest.methods.bce.game import Profiles
-from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.grid import Grid, choose_grid
 from auctionest.methods.bce.stratum import Stratum
 from reference.bce import TextbookLp, symmetrized, utility
 from reference.bce_general import GeneralLp
@@ -302,3 +302,8 @@ def test_ocs_strata(real_data, root):
     result = run(real_data("ocs.csv"), 40_000, data=data, bid_step=1000)
     assert [result.diagnostics["groups"][f"n={n}"]["auctions"] for n in (2, 3)] == [579, 324]
     assert all(0 < row(result, "mean", f"n={n}")[0] < row(result, "mean", f"n={n}")[1] for n in range(2, 7))
+
+
+def test_negative_bids_are_refused():
+    with pytest.raises(auctionest.DataError, match="multiplicative"):
+        choose_grid(np.array([-3.0, 1, 4]), None, None)
