@@ -66,7 +66,7 @@ def read_outcomes(
                 np.zeros(len(auctions), int) if outcomes.line_up is None else outcomes.line_up
             ]
         )
-        outcomes = _anonymous(_prices(auctions, second_price), sizes, pooled=second_price)
+        outcomes = _anonymous(signed_prices(auctions, second_price), sizes, pooled=second_price)
     if len(outcomes.line_ups) > MAX_LINE_UPS:
         raise ConfigError(
             f"There are {len(outcomes.line_ups):,} different line-ups; the limit is {MAX_LINE_UPS:,}. "
@@ -75,7 +75,7 @@ def read_outcomes(
     return auctions, outcomes
 
 
-def _prices(auctions: Auctions, second_price: bool) -> Array:
+def signed_prices(auctions: Auctions, second_price: bool) -> Array:
     if "price" in auctions:
         return -auctions.first("price") if auctions.procurement else auctions.first("price")
     bids = auctions.sign * auctions["bid"]
@@ -147,7 +147,7 @@ def _from_winners(auctions: Auctions, settings: WinnerSettings, section: str) ->
             f"{auctions.ledger.source}: the line-up ({', '.join(groups[:8])}) has fewer than two bidders or disagrees "
             f"with n_bidders. List everyone who bid under {section}.bidders, or set {section}.symmetric: true."
         )
-    return auctions, Outcomes(groups, line_ups, _prices(auctions, False), winner, line_up)
+    return auctions, Outcomes(groups, line_ups, signed_prices(auctions, False), winner, line_up)
 
 
 def _distinct_rows(rows: Array) -> tuple[Array, Array]:
@@ -183,5 +183,5 @@ def _from_bids(auctions: Auctions, settings: WinnerSettings, section: str, secon
     if (tied > 1).any():
         auctions.ledger.notes["auctions whose tied best bidders share the win"] = int((tied > 1).sum())
     weight = 1 / tied[won] if (tied > 1).any() else None
-    prices = _prices(auctions, second_price)[won]
+    prices = signed_prices(auctions, second_price)[won]
     return Outcomes(list(labels.categories), line_ups.astype(int), prices, labels.codes[winning], line_up[won], weight)

@@ -1,14 +1,14 @@
 """Run `spa-fixedpoint`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from auctionest.common.curves import Curve, add_cdf, estimated_curve
 from auctionest.common.line_ups import highest_rival_cdf, smoothed_cdfs, top_two_cdfs
-from auctionest.common.outcomes import outcome_layouts, read_outcomes
+from auctionest.common.outcomes import outcome_layouts, read_outcomes, signed_prices
 from auctionest.common.tally import Tally, count_outcomes
 from auctionest.common.trials import Trials, add_next_reserves, read_trials
 from auctionest.common.winner_report import FEW_WINS, add_revenue, describe_bidders
@@ -47,7 +47,11 @@ def layouts(settings: Settings) -> list[Layout]:
     blank = ("winner", "price", extra(settings.paid_reserve))
     flagged = Layout("auction", ("reserve", "winner"), ("auction",), blank, flags=(settings.paid_reserve,))
     priced = Layout("auction", ("reserve", "winner", "price"), ("auction",), blank)
-    return [priced, flagged] if settings.experiment else [*outcome_layouts(settings, "history"), flagged]
+    outcomes = [
+        replace(layout, optional=(*layout.optional, "reserve"), may_be_blank=("reserve",))
+        for layout in outcome_layouts(settings, "history")
+    ]
+    return [priced, flagged] if settings.experiment else [*outcomes, flagged]
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
@@ -55,11 +59,13 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     findings.assumptions.append(
         f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
     )
-    if "reserve" in auctions:
+    experiment = "reserve" in auctions.layout.required
+    if experiment:
         auctions, fit = _from_trials(findings, auctions, level)
         atoms, tied = np.empty(0), 0.0
     else:
         auctions, outcomes = read_outcomes(auctions, settings, "spa_fixedpoint", second_price=True)
+        _warn_of_reserves(findings, auctions)
         tally = count_outcomes(outcomes)
         fit = _from_prices(findings, tally.coarsened(settings.grid_points), auctions.ledger.source)
         atoms, tied = tally.atoms(settings.grid_points), tally.heavy_tie()
@@ -72,9 +78,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     draws = None if findings.inference == "none" else runner.draws("bootstrap", fit.draw, inference.draws)
 
     if settings.smooth is None:  # with two bidders the raw estimate is Kaplan-Meier's, and far less noisy
-        findings.fill(smooth=bool(fit.line_ups.sum(axis=1).max() > 2) and "reserve" not in auctions and not tied)
+        findings.fill(smooth=bool(fit.line_ups.sum(axis=1).max() > 2) and not experiment and not tied)
     shown = fit.cdfs
-    if findings.settings.smooth and "reserve" not in auctions:
+    if findings.settings.smooth and not experiment:
         shown = smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, 2)
     curves = []
     for index, group in enumerate(fit.groups):
@@ -97,11 +103,24 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         fit.frequencies,
         level,
     )
-    if "reserve" in auctions and top_two_cdfs(fit.cdfs, fit.line_ups, fit.frequencies)[1][-1] < 0.95:
+    if experiment and top_two_cdfs(fit.cdfs, fit.line_ups, fit.frequencies)[1][-1] < 0.95:
         findings.warnings.append(
             "Revenue leaves out prices beyond the most demanding reserve tried. Try one further out."
         )
     return findings
+
+
+def _warn_of_reserves(findings: Findings, auctions: Auctions) -> None:
+    if "reserve" not in auctions:
+        return
+    reserves = auctions.sign * auctions.first("reserve")
+    if bound := np.count_nonzero(signed_prices(auctions, True) <= reserves + 1e-9 * np.abs(reserves)):
+        findings.warnings.append(
+            f"In {bound:,} of {len(auctions):,} auctions the price is no better than the reserve, and so is not the "
+            f"runner-up's {auctions.value_word}. The estimates assume that it is, and are biased, most of all near "
+            "the reserve. Keep auctions whose reserve never binds with data.keep.reserve, or see "
+            "spa_fixedpoint.experiment."
+        )
 
 
 def _fixed_point_draw(tally: Tally, max_iterations: int, rng: np.random.Generator) -> Array:

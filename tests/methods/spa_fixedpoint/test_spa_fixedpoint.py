@@ -114,3 +114,11 @@ def test_revenue_with_discrete_values():
     revenue = run(table).tables["revenue"]
     truth = [np.mean((values.max(axis=1) >= r) * np.maximum(table["price"], r)) for r in revenue["reserve"]]
     np.testing.assert_allclose(revenue[["lower", "upper"]].T, [truth] * 2, atol=0.04)
+
+
+@pytest.mark.parametrize("reserve", [0, 0.4])
+def test_prices_at_the_reserve_draw_a_warning(reserve):
+    table = draw(auctions=300).table
+    result = run(table.assign(price=table["price"].clip(reserve), reserve=reserve))
+    assert any("no better than the reserve" in warning for warning in result.warnings) == (reserve > 0)
+    assert "next_reserves" not in result.tables
