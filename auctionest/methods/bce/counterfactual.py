@@ -147,7 +147,11 @@ def _private(experiment: Experiment) -> tuple[ExplicitProgram, Array, Array]:
     deviations = find_deviations(profiles, experiment.rules)
     seats, count = deviations.cell_of_seat[profile] * (top + 1) + vectors[vector], deviations.seats.shape[0] * (top + 1)
     by_cell = program.define(count, *((atoms, summing(seat, count)) for seat in seats.T))
-    program.lp.add_rows((by_cell, private_gains(deviations, top)), upper=0)
+    gains = private_gains(deviations, top).tocsr()
+    if experiment.no_overbidding:  # nor may a bidder deviate to a bid above the value
+        worth = np.arange(top + 1)[:: -1 if profiles.procurement else 1]
+        gains = gains[np.flatnonzero(np.resize(experiment.actions, len(deviations.own_bid))[:, None] <= worth)]
+    program.lp.add_rows((by_cell, gains), upper=0)
     program.lp.use_interior_point()
     return program, atoms, _metrics(profiles, experiment.rules, profile, vectors[vector])
 

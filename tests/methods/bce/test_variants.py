@@ -307,3 +307,11 @@ def test_ocs_strata(real_data, root):
 def test_negative_bids_are_refused():
     with pytest.raises(auctionest.DataError, match="multiplicative"):
         choose_grid(np.array([-3.0, 1, 4]), None, None)
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_no_overbidding_also_bars_deviations(side):
+    """Values of 3 fit the data, and then welfare is 3 although a bid of 3 is not on offer."""
+    other = {"format": "second-price", "bid_step": 2}
+    result = run(bid_table([[3, 3]] * 5), 6, data={"side": side}, model="private", tolerance=0, counterfactual=other)
+    assert row(result, "counterfactual.welfare")[int(side == "procurement")] == pytest.approx(3, abs=1e-5)
