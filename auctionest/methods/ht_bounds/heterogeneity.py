@@ -41,11 +41,12 @@ def gap_quantile(shape: str, rank: int, size: int, probability: Array) -> Array:
 
 
 def bound_spread(findings: Findings, strata: list[Stratum], level: float, source: str) -> None:
-    settings, rows = findings.settings, []
+    settings, rows, ties = findings.settings, [], 0
     for stratum in sorted(strata, key=len, reverse=True):
         for rank in range(stratum.size - 2, 0, -1):
             bid = stratum.bids[:, rank - 1]
             gaps = np.sort(np.subtract(stratum.ceiling, bid, out=np.full(len(bid), np.inf), where=np.isfinite(bid)))
+            ties += np.count_nonzero(gaps <= 0) if rank == stratum.size - 2 else 0
             points = np.unique(np.quantile(gaps, SHARES, method="inverted_cdf"))
             if len(points := points[np.isfinite(points)]):
                 rows.append((stratum, rank, points, np.searchsorted(gaps, points, side="right")))
@@ -54,6 +55,12 @@ def bound_spread(findings: Findings, strata: list[Stratum], level: float, source
             f"{source}: the model unobserved-heterogeneity needs auctions with three or more recorded bids. "
             "Give the losing bids too, or choose another ht_bounds.model."
         )
+    if ties:
+        cause = f"in {ties:,} auction(s) the third-best bid equals the price, which continuous values rule out"
+        remedy = "Set ht_bounds.increment to the least raise, or to the unit to which bids are rounded."
+        if any(points[0] <= 0 for _, _, points, _ in rows):
+            raise DataError(f"{source}: {cause}. {remedy}")
+        findings.warnings.append(f"The bound on private_sd may be too low: {cause}. {remedy}")
     claims = sum(len(points) for _, _, points, _ in rows)
     infer, unit = findings.inference != "none", "log money" if settings.logs else "money"
     limits = []

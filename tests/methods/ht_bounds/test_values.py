@@ -218,3 +218,11 @@ def test_bidders_whom_the_reserve_may_have_kept_out_draw_a_warning():
     table = bid_table(np.random.default_rng(0).uniform(0, 100, (300, 3))).query("bid >= 50").assign(reserve=50)
     for rows, warned in ((table, False), (table.assign(n_bidders=3), True)):
         assert any("more n_bidders than bids" in text for text in run(rows, "none").warnings) == warned
+
+
+def test_rounded_bids_need_an_increment_to_bound_the_spread():
+    bids = np.sort(np.random.default_rng(0).normal(100, 10, (2000, 3)), axis=1)[:, [0, 1, 1]]
+    table, settings = bid_table(bids // 10 * 10), {"model": "unobserved-heterogeneity", "logs": False}
+    with pytest.raises(auctionest.DataError, match="increment"):
+        run(table, **settings)
+    assert row(run(table, increment=10, **settings), "private_sd")[1] >= 10
