@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.data.auctions import Auctions
-from auctionest.errors import ConfigError
+from auctionest.errors import ConfigError, DataError
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array
@@ -42,6 +42,11 @@ def find_support(auctions: Auctions, strata: list[Stratum], sample: Array, setti
         limits[0] = max(limits[0], (sign * auctions["reserve"]).min())
     lowest = limits[0] if np.isfinite(limits[0]) else sample.min()
     highest = limits[1] if np.isfinite(limits[1]) else sample.max()
+    if lowest >= highest:
+        raise DataError(
+            f"{auctions.ledger.source}: every bid is {abs(highest):,.10g}, which leaves no range of values to bound. "
+            "Check data.columns."
+        )
     even = np.linspace(lowest, highest, settings.grid_points // 2)
     dense = np.quantile(sample, np.linspace(0, 1, settings.grid_points // 2), method="inverted_cdf")
     return Support(np.unique(np.clip(np.concatenate([even, dense]), lowest, highest)), limits, sign)

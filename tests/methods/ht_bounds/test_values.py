@@ -226,3 +226,8 @@ def test_rounded_bids_need_an_increment_to_bound_the_spread():
     with pytest.raises(auctionest.DataError, match="increment"):
         run(table, **settings)
     assert row(run(table, increment=10, **settings), "private_sd")[1] >= 10
+
+
+def test_bids_that_are_all_zero_are_refused():
+    with pytest.raises(auctionest.DataError, match="every bid is 0"):
+        run(bid_table(np.zeros((20, 2))))
