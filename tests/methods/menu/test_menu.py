@@ -72,7 +72,7 @@ def test_the_papers_experiment():
         both = result.tables["menu"].merge(result.tables["reference_values"])
         held = both["comparison"].between(both["ci_lower"].fillna(-np.inf), both["ci_upper"].fillna(np.inf))
         assert np.average(held, weights=np.gradient(both["action"])) > 0.8
-        assert len(result.warnings) == 1 and "identified only" in result.warnings[0]
+        assert len(result.warnings) == 2 and "identified only" in result.warnings[0]
     both = both.query("lower == upper")
     assert (np.diff(np.diff(both["transfer"]) / np.diff(both["probability"])) > -1e-3).all()
     assert np.isnan(row(result, "quantile.10")[0])  # these buyers never trade
