@@ -46,7 +46,7 @@ def bound_spread(findings: Findings, strata: list[Stratum], level: float, source
         for rank in range(stratum.size - 2, 0, -1):
             bid = stratum.bids[:, rank - 1]
             gaps = np.sort(np.subtract(stratum.ceiling, bid, out=np.full(len(bid), np.inf), where=np.isfinite(bid)))
-            ties += np.count_nonzero(gaps <= 0) if rank == stratum.size - 2 else 0
+            ties += int((gaps <= 0).sum()) if rank == stratum.size - 2 else 0
             points = np.unique(np.quantile(gaps, SHARES, method="inverted_cdf"))
             if len(points := points[np.isfinite(points)]):
                 rows.append((stratum, rank, points, np.searchsorted(gaps, points, side="right")))
