@@ -19,7 +19,6 @@ from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
 
 TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("winner",))
-MANY_TIES = 0.05
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -43,7 +42,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         auctions, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
         tally = count_outcomes(outcomes)
         bids = from_prices(tally, settings, draws, runner)
-        _warn(findings, tally)
+        _warn(findings, tally, auctions.ledger.dropped["only one bidder"])
     describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
     add_values(findings, auctions, bids, inference.level, runner)
     add_bids(findings, auctions, bids, inference.level)
@@ -55,16 +54,20 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     return findings
 
 
-def _warn(findings: Findings, tally: Tally) -> None:
+def _warn(findings: Findings, tally: Tally, lone: int) -> None:
+    if lone:
+        findings.warnings.append(
+            f"{lone:,} auction(s) with one bidder are left out, which assumes that bidders know when they are alone. "
+            "If they do not, markups are understated; with all bids, use moment-eq with gpv and rivals_known: false."
+        )
     if ((tally.line_ups > 0).sum(axis=0) > 1).any():
         findings.warnings.append(
             "Line-ups vary, and a group's bids are assumed not to depend on its rivals, as when bidders cannot see "
             "who else is bidding. If they can, estimate one line-up at a time with data.keep."
         )
-    at_price = np.bincount(tally.cell, tally.counts)
-    if tally.exact and at_price.max() > max(MANY_TIES * at_price.sum(), 5):
+    if tied := tally.heavy_tie():
         findings.warnings.append(
-            f"{at_price.max() / at_price.sum():.0%} of auctions share one price. Values assume continuous bids, and "
+            f"{tied:.0%} of auctions share one price. Values assume continuous bids, and "
             "are unreliable near it. If prices were rounded, use fpa_winner.estimator: grouped."
         )
 

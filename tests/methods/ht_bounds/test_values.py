@@ -193,3 +193,41 @@ def test_ebay(real_data, root):
     result = auctionest.ht_bounds(real_data("ebay.csv"), yaml.safe_load((root / "configs" / "ebay.yaml").read_text()))
     assert result.status == "ok" and result.input["auctions_used"] == 181
     assert row(result, "median")[2] > 100 and row(result, "median")[3] < 230
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_a_value_equal_to_the_reserve_meets_it(side):
+    values = np.array([(a, b) for a in (10, 20, 30) for b in (10, 20, 30)] * 200)
+    price = values.min(axis=1) if side == "sale" else 40 - values.min(axis=1)
+    table, own = bid_table(np.column_stack([price, price])), 0 if side == "sale" else 40
+    result = run(table, "none", {"side": side}, value_max=30, seller_value=own)
+    found = result.tables["revenue"].query("reserve == 20").iloc[0]
+    assert found["lower"] <= abs(own - 170 / 9) <= found["upper"]
+    assert row(result, "optimal_reserve")[0] <= 20 <= row(result, "optimal_reserve")[1]
+
+
+@pytest.mark.parametrize("model", ["ipv", "exchangeable"])
+def test_a_seller_who_values_the_good_most_keeps_it(model):
+    table = bid_table(np.random.default_rng(0).random((200, 2)))
+    result = run(table, model=model, value_max=1, seller_value=2)
+    assert (result.tables["revenue"][["lower", "upper", "ci_lower", "ci_upper"]] == 2).all(axis=None)
+    assert row(result, "optimal_reserve")[0] == 2 and any("never to trade" in text for text in result.warnings)
+
+
+def test_bidders_whom_the_reserve_may_have_kept_out_draw_a_warning():
+    table = bid_table(np.random.default_rng(0).uniform(0, 100, (300, 3))).query("bid >= 50").assign(reserve=50)
+    for rows, warned in ((table, False), (table.assign(n_bidders=3), True)):
+        assert any("more n_bidders than bids" in text for text in run(rows, "none").warnings) == warned
+
+
+def test_rounded_bids_need_an_increment_to_bound_the_spread():
+    bids = np.sort(np.random.default_rng(0).normal(100, 10, (2000, 3)), axis=1)[:, [0, 1, 1]]
+    table, settings = bid_table(bids // 10 * 10), {"model": "unobserved-heterogeneity", "logs": False}
+    with pytest.raises(auctionest.DataError, match="increment"):
+        run(table, **settings)
+    assert row(run(table, increment=10, **settings), "private_sd")[1] >= 10
+
+
+def test_bids_that_are_all_zero_are_refused():
+    with pytest.raises(auctionest.DataError, match="every bid is 0"):
+        run(bid_table(np.zeros((20, 2))))

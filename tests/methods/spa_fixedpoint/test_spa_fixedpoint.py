@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from scipy import optimize, stats
@@ -6,6 +7,7 @@ from scipy import optimize, stats
 import auctionest
 from auctionest.common.outcomes import Outcomes
 from auctionest.common.tally import count_outcomes
+from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
 from tests.helpers import NO_INFERENCE, row
 
@@ -82,3 +84,41 @@ def test_ebay(real_data, root):
     config = yaml.safe_load((root / "configs" / "ebay-winners.yaml").read_text())
     result = auctionest.spa_fixedpoint(real_data("ebay.csv"), config | NO_INFERENCE)
     assert 225 < row(result, "quantile.90", "experienced")[0] < row(result, "quantile.90", "new")[0] < 255
+
+
+def test_the_last_cell_is_solved_where_the_map_is_tangent():
+    table = pd.DataFrame({"price": np.random.default_rng(0).random((2000, 2)).min(axis=1), "n_bidders": 2})
+    result = auctionest.spa_fixedpoint(table, {"inference": {"draws": 50}}, jobs=1)
+    assert row(result, "median")[0] == pytest.approx(0.5, abs=0.03)
+    wins = np.tile([7.0, 5, 3, 1], (2, 1))  # two named bidders, uniform over four cells
+    np.testing.assert_allclose(solve_fixed_point(wins, np.ones(2), 200).cdfs, [[0.25, 0.5, 0.75, 1]] * 2, atol=1e-7)
+
+
+def discrete_prices():
+    """Three bidders with values uniform on 1 to 5."""
+    values = np.random.default_rng(0).integers(1, 6, (20_000, 3))
+    return values, pd.DataFrame({"price": np.median(values, axis=1), "n_bidders": 3})
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_discrete_values(side):
+    result = auctionest.spa_fixedpoint(discrete_prices()[1], {"data": {"side": side}, "inference": {"draws": 20}})
+    curve = result.tables["value_cdf"]
+    np.testing.assert_allclose(curve[["lower", "upper"]].T, [curve["value"] / 5] * 2, atol=0.01)
+    assert list(row(result, "median")) == [3] * 4
+    assert any("share one price" in warning for warning in result.warnings)
+
+
+def test_revenue_with_discrete_values():
+    values, table = discrete_prices()
+    revenue = run(table).tables["revenue"]
+    truth = [np.mean((values.max(axis=1) >= r) * np.maximum(table["price"], r)) for r in revenue["reserve"]]
+    np.testing.assert_allclose(revenue[["lower", "upper"]].T, [truth] * 2, atol=0.04)
+
+
+@pytest.mark.parametrize("reserve", [0, 0.4])
+def test_prices_at_the_reserve_draw_a_warning(reserve):
+    table = draw(auctions=300).table
+    result = run(table.assign(price=table["price"].clip(reserve), reserve=reserve))
+    assert any("no better than the reserve" in warning for warning in result.warnings) == (reserve > 0)
+    assert "next_reserves" not in result.tables
