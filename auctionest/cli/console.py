@@ -1,14 +1,17 @@
 """What the commands share: options, errors, warnings and progress."""
 
+import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from auctionest.errors import AuctionestError
+from auctionest.errors import AuctionestError, OutputError
 
 DataArgument = Annotated[
     str | None,
@@ -35,6 +38,48 @@ def reported_errors() -> Iterator[None]:
     except MemoryError:
         print("error: out of memory. Use a coarser grid, fewer draws or fewer --jobs.", file=sys.stderr)
         raise typer.Exit(4) from None
+
+
+class _Terminated(BaseException):
+    """SIGTERM. Like KeyboardInterrupt, it passes through `except Exception`."""
+
+
+@contextmanager
+def orderly_stop() -> Iterator[None]:
+    """On SIGTERM or Ctrl-C, clean up, say so, and exit with 128 plus the signal. A second SIGTERM kills at once."""
+
+    def terminate(number: int, frame: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise _Terminated
+
+    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    try:
+        if ours:
+            signal.signal(signal.SIGTERM, terminate)
+        yield
+    except (_Terminated, KeyboardInterrupt) as stop:
+        cause = signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
+        print(f"error: stopped by {cause.name}. Run the same command again to go on.", file=sys.stderr)
+        raise typer.Exit(128 + cause) from None
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
+def printing() -> Iterator[None]:
+    """Report a standard output that cannot take the text, such as a file on a full disk."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has seen enough; Typer exits silently
+        raise
+    except OSError as error:
+        with suppress(OSError), open(os.devnull, "w") as nowhere:  # or Python tries again as it exits
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        raise OutputError(
+            f"Cannot write to standard output ({error.strerror or error}). The result folder is complete."
+        ) from None
 
 
 def show(renderable: Any) -> None:
@@ -74,4 +119,5 @@ def progress_display(quiet: bool) -> Iterator[Callable[[str, int, int], None] | 
 
 def _log_progress(label: str, done: int, total: int) -> None:
     if done == total:
-        print(f"done: {label}", file=sys.stderr, flush=True)
+        with suppress(OSError):  # a full log is no reason to lose the run
+            print(f"done: {label}", file=sys.stderr, flush=True)

@@ -37,7 +37,7 @@ def command(method: str) -> Callable[..., None]:
         from auctionest.data.sources import Inputs
         from auctionest.results.destination import claim
 
-        with console.reported_errors():
+        with console.orderly_stop(), console.reported_errors():
             document = read_document(config, overrides or ())
             if seed is not None:
                 document.set("seed", seed, "--seed")
@@ -47,10 +47,13 @@ def command(method: str) -> Callable[..., None]:
                 if if_changed and (
                     text := destination.current(version=VERSION, config_sha256=checksum, sha256=inputs.sha256)
                 ):
-                    sys.stdout.write(text if as_json else "" if quiet else f"{out} is up to date.\n")
+                    with console.printing():
+                        sys.stdout.write(text if as_json else "" if quiet else f"{out} is up to date.\n")
                     return
                 result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet)
-        _print(result, out, as_json, quiet)
+            with console.printing():
+                _print(result, out, as_json, quiet)
+            console.warn(result.warnings)
 
     return estimate
 
@@ -90,4 +93,3 @@ def _print(result: "Result", out: Path, as_json: bool, quiet: bool) -> None:
     elif not quiet:
         console.show(summary(result))
         print(f"Report: {out / 'report.html'}", flush=True)
-    console.warn(result.warnings)
