@@ -11,7 +11,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -49,14 +49,23 @@ class Destination:
                     self.path.rename(old)
                     fresh.rename(self.path)
         finally:
-            self.tidy()
+            with self.writing():
+                self.tidy()
 
     def tidy(self) -> None:
         """Clear up after a replacement, finished or not."""
-        if self.sibling("old").exists() and not self.path.exists():
-            self.sibling("old").rename(self.path)
-        for purpose in ("new", "old"):
-            shutil.rmtree(self.sibling(purpose), ignore_errors=True)
+        fresh, old = self.sibling("new"), self.sibling("old")
+        if old.exists() and not self.path.exists():
+            old.rename(self.path)
+        shutil.rmtree(fresh, ignore_errors=True)
+        with suppress(OSError):
+            old.rename(fresh)  # a half-deleted folder must not bear the name that is restored
+        for leftover in (fresh, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+    def last_whole(self) -> Path:
+        """The folder, or where it was set aside by a run that was killed between the two renames."""
+        return self.sibling("old") if not self.path.exists() and self.sibling("old").exists() else Path(self.name)
 
     def current(self, **expected: str) -> str | None:
         """The text of result.json, if the folder is whole and was written with these keys, its own or its input's."""
@@ -125,8 +134,10 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
 
 
 def _listed_files(manifest: Path) -> set[str]:
+    """Nothing, if the manifest is another program's file of the same name."""
     try:
-        return {manifest.name, *json.loads(manifest.read_text(encoding="utf-8"))["files"]}
+        stored = json.loads(manifest.read_text(encoding="utf-8"))
+        return {manifest.name, *stored["files"]} if stored["method"] and stored["version"] else set()
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 

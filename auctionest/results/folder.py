@@ -70,7 +70,7 @@ def write_result(result: Result, destination: Destination) -> None:
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:
-    path = Path(folder)
+    path = Destination(folder, "result.json").last_whole()
     try:
         stored = json.loads((path / "result.json").read_text(encoding="utf-8"))
         if stored["format_version"] > FORMAT_VERSION:
