@@ -1,7 +1,10 @@
 """Batches on a Dask cluster. A batch is a pure function of its task, so one that is run again gives the same answer."""
 
 import logging
+import threading
+import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,8 +24,8 @@ def _apply(holder: list[Callable[[Any], Array]], task: list[Any], version: str) 
         raise ConfigError(
             f"--scheduler: a worker has auctionest {VERSION}, and this is {version}. Install the same one."
         )
-    with threadpool_limits(1):
-        return holder[0](task[0])
+    threadpool_limits(1)  # never lifted: the limit is the process's, and another thread may be inside a batch
+    return holder[0](task[0])
 
 
 class _Sealed(list[Any]):
@@ -31,6 +34,20 @@ class _Sealed(list[Any]):
 
 def _identity(holder: _Sealed) -> _Sealed:
     return holder
+
+
+def _within(seconds: float, call: Callable[[], Any]) -> Any:
+    """Raise TimeoutError if `call` is slower. Dask waits for ever on a port that accepts and then says nothing."""
+    outcome: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return outcome.result(seconds)
 
 
 @contextmanager
@@ -43,13 +60,15 @@ def connect(address: str) -> Iterator[Workers]:
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = _within(2 * CONNECT_SECONDS, lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError) as error:
         raise ConfigError(
-            f"--scheduler: cannot reach {address} ({str(error)[:120]}). Start it with `dask scheduler`."
+            f"--scheduler: cannot reach {address} ({str(error)[:120] or 'no answer'}). Start it with `dask scheduler`."
         ) from None
 
     def workers(function: Callable[[Any], Array], tasks: dict[int, Any]) -> Iterator[tuple[int, Array]]:
+        if not tasks:
+            return
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
             # As a task, not as scattered data, the function can be made again if its worker dies.
@@ -68,5 +87,6 @@ def connect(address: str) -> Iterator[Workers]:
                 "run and have auctionest, then run again: finished work is kept."
             ) from None
 
-    with client:
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # advice to scatter, which would not survive a worker
         yield workers
