@@ -36,6 +36,10 @@ def _identity(holder: _Sealed) -> _Sealed:
     return holder
 
 
+def _brief(error: Exception) -> str:
+    return str(error).partition("\n")[0][:160] or "no answer"
+
+
 def _within(seconds: float, call: Callable[[], Any]) -> Any:
     """Raise TimeoutError if `call` is slower. Dask waits for ever on a port that accepts and then says nothing."""
     outcome: Future[Any] = Future()
@@ -58,12 +62,13 @@ def connect(address: str) -> Iterator[Workers]:
         raise ConfigError(
             "--scheduler needs Dask. Install auctionest with its extra: pip install '.[cluster]'."
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = _within(2 * CONNECT_SECONDS, lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError) as error:
         raise ConfigError(
-            f"--scheduler: cannot reach {address} ({str(error)[:120] or 'no answer'}). Start it with `dask scheduler`."
+            f"--scheduler: cannot reach {address} ({_brief(error)}). Start it with `dask scheduler`."
         ) from None
 
     def workers(function: Callable[[Any], Array], tasks: dict[int, Any]) -> Iterator[tuple[int, Array]]:
@@ -83,8 +88,8 @@ def connect(address: str) -> Iterator[Workers]:
             raise
         except Exception as error:
             raise SolverError(
-                f"The cluster at {address} failed ({type(error).__name__}: {str(error)[:160]}). Check that its workers "
-                "run and have auctionest, then run again: finished work is kept."
+                f"The cluster at {address} failed ({type(error).__name__}: {_brief(error)}). Check that its scheduler "
+                "and workers run and have auctionest, then run again: finished work is kept."
             ) from None
 
     with client, warnings.catch_warnings():

@@ -1,6 +1,7 @@
 """A real Dask scheduler and two workers, each a process of its own on 127.0.0.1."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -72,8 +73,9 @@ def no_figures(monkeypatch):
 
 @pytest.mark.parametrize("method", ["bce", "ht-bounds", "fpa-winner", "spa-fixedpoint", "moment-eq", "menu"])
 def test_every_method_gives_the_numbers_of_a_serial_run(cli, dask, no_figures, method):
-    cli("simulate", method, "-o", "data", "--set", "auctions=300")
-    command = method, "-c", "data/config.yaml", "--set", "inference.draws=20", "-q"
+    cli("simulate", method, "-o", "data", "--auctions", 200)
+    coarse = ["--set", "bce.family.mu=[2, 3, 4, 5]", "--set", "bce.family.sigma=[1, 2, 3]"] * (method == "bce")
+    command = method, "-c", "data/config.yaml", "--set", "inference.draws=20", *coarse, "-q"
     before = batches_run(dask.address)
     serial = cli(*command, "-o", "serial", "--jobs", 1)
     spread = cli(*command, "-o", "spread", "--scheduler", dask.address)
@@ -112,8 +114,10 @@ def test_a_worker_killed_inside_a_batch_changes_no_number(dask, tmp_path):
 def test_a_scheduler_without_workers_or_that_dies_gives_a_short_error(root, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.2)
+    logged = []
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handle", logged.append)
     with started_cluster(root, tmp_path, workers=0) as empty, cluster.connect(empty.address) as workers:
-        with pytest.raises(SolverError, match="Check that its workers run"):
+        with pytest.raises(SolverError, match="scheduler and workers run"):
             Runner(cluster=workers).map("step", np.sqrt, [1.0])
 
         def kill_scheduler(*arguments, **options):
@@ -123,8 +127,9 @@ def test_a_scheduler_without_workers_or_that_dies_gives_a_short_error(root, tmp_
         as_completed = distributed.as_completed.__iter__
         monkeypatch.setattr(distributed.Client, "wait_for_workers", lambda *arguments, **options: None)
         monkeypatch.setattr(distributed.as_completed, "__iter__", kill_scheduler)
-        with pytest.raises(SolverError, match="finished work is kept"):
+        with pytest.raises(SolverError, match="finished work is kept") as failure:
             Runner(cluster=workers).map("step", np.sqrt, [1.0])
+    assert "\n" not in str(failure.value) and not logged
 
 
 @pytest.mark.parametrize("listening", [False, True])
