@@ -48,7 +48,11 @@ class _Terminated(BaseException):
 def orderly_stop() -> Iterator[None]:
     """On SIGTERM or Ctrl-C, clean up, say so, and exit with 128 plus the signal. A second SIGTERM kills at once."""
 
+    terminated = False
+
     def terminate(number: int, frame: object) -> None:
+        nonlocal terminated
+        terminated = True
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         raise _Terminated
 
@@ -57,8 +61,10 @@ def orderly_stop() -> Iterator[None]:
         if ours:
             signal.signal(signal.SIGTERM, terminate)
         yield
-    except (_Terminated, KeyboardInterrupt) as stop:
-        cause = signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
+    except BaseException as stop:  # a C extension that is being imported may turn _Terminated into ImportError
+        if not terminated and not isinstance(stop, KeyboardInterrupt):
+            raise
+        cause = signal.SIGTERM if terminated else signal.SIGINT
         print(f"error: stopped by {cause.name}. Run the same command again to go on.", file=sys.stderr)
         raise typer.Exit(128 + cause) from None
     finally:

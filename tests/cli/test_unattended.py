@@ -139,6 +139,17 @@ def test_a_second_run_is_refused_and_sigterm_stops_the_first(cli, previous):
     assert first.returncode == 143 and len(saved) == 1 and contents("out") == previous
 
 
+def test_sigterm_that_a_library_turns_into_another_error(cli, monkeypatch):
+    def interrupted_import(*arguments):
+        try:
+            signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None)
+        except BaseException:
+            raise ImportError("initialization failed") from None
+
+    monkeypatch.setattr(estimate, "_run", interrupted_import)
+    assert cli(*RUN).exit_code == 143
+
+
 def test_a_standard_output_that_is_full_gives_a_short_error(previous):
     arguments = [sys.executable, "-m", "auctionest", *RUN, "--if-changed", "--json"]
     limited = ["sh", "-c", 'ulimit -f 0; exec "$@" > printed.json', "sh", *arguments]
