@@ -8,9 +8,11 @@ from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from auctionest.api import (
+        Comparison,
         Result,
         Simulation,
         bce,
+        compare,
         fpa_winner,
         ht_bounds,
         load,
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AuctionestError",
+    "Comparison",
     "ConfigError",
     "DataError",
     "OutputError",
@@ -38,6 +41,7 @@ __all__ = [
     "moment_eq",
     "moment_equilibrium",
     "menu",
+    "compare",
     "load",
     "save",
     "simulate",

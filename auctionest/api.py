@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from auctionest.comparison.compare import Comparison, compare_results
 from auctionest.config.document import ConfigSource, Document, read_document
 from auctionest.config.schema import Config, config_sha256, resolve_config
 from auctionest.config.validation import validate
@@ -92,6 +93,19 @@ def save(result: Result, folder: str | os.PathLike[str]) -> None:
     """Write a result folder, as the command line does."""
     with claim(folder) as destination:
         write_result(result, destination)
+
+
+def compare(*results: Result | str | os.PathLike[str]) -> Comparison:
+    """Line up results or result folders, the earliest first. A folder goes by its name, and a Result by its method."""
+    if len(results) < 2:
+        raise ConfigError("There is nothing to compare. Give two results or more.")
+    names = [result.method if isinstance(result, Result) else Path(result).resolve().name for result in results]
+    if len(set(names)) < len(names):
+        names = [name if isinstance(x, Result) else os.fspath(x) for name, x in zip(names, results, strict=True)]
+    if len(set(names)) < len(names):
+        names = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+    loaded = (result if isinstance(result, Result) else load(result) for result in results)
+    return compare_results(dict(zip(names, loaded, strict=True)))
 
 
 def simulate(method: str, design: ConfigSource = None, *, seed: int = 0) -> Simulation:

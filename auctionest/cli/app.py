@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from auctionest.cli import estimate, inspect, simulate
+from auctionest.cli import compare, estimate, inspect, simulate
 from auctionest.methods.catalog import METHODS
 from auctionest.version import VERSION
 
@@ -34,7 +34,7 @@ def _options(
 
 for _method in METHODS.values():
     app.command(_method.name, help=_method.summary, rich_help_panel="Methods")(estimate.command(_method.name))
-for _command in (simulate.simulate, inspect.check, inspect.init):
+for _command in (simulate.simulate, inspect.check, inspect.init, compare.compare):
     app.command()(_command)
 
 

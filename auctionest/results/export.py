@@ -30,3 +30,13 @@ def latex_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
 
     start = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(headings) - labels)}}}"
     return "\n".join([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", ""])
+
+
+def markdown_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
+    def line(cells: Sequence[str]) -> str:
+        # Square brackets stay as they are, unless what follows would make them a link.
+        escaped = (re.sub(r"[\\`*_<>|&$~!]|(?<=\])[(\[]", r"\\\g<0>", one_line(cell)) for cell in cells)
+        return f"| {' | '.join(escaped)} |"
+
+    rule = "|" + " --- |" * labels + " ---: |" * (len(headings) - labels)
+    return "\n".join([line(headings), rule, *map(line, rows), ""])

@@ -29,9 +29,9 @@ _STYLE: Any = {
 
 
 @contextmanager
-def styled_figure(width: float, height: float) -> Iterator[Figure]:
+def styled_figure() -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE):
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield Figure(layout="constrained")
 
 
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
@@ -48,28 +48,33 @@ def readable_ticks(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.10g}"))
 
 
-def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> bytes:
-    table = tables[chart.table]
-    groups = list(table["group"].unique())
+def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_label: str) -> Iterator[tuple[str, Any]]:
+    """Size and title the figure, and give each group's axes."""
     shown = groups[:MAX_PANELS]
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
     rows = -(-len(shown) // columns)
-    size = (6.8, 4.6) if len(shown) == 1 else (10.0, 0.9 + 3.1 * rows)
-    with styled_figure(*size) as figure:
+    figure.set_size_inches((6.8, 4.6) if len(shown) == 1 else (10.0, 0.9 + 3.1 * rows))
+    more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
+    figure.suptitle(title + more, fontweight="bold")
+    for index, group in enumerate(shown, start=1):
+        axes = figure.add_subplot(rows, columns, index)
+        axes.set(xlabel=x_label, ylabel=y_label, title="" if groups == ["all"] else group)
+        readable_ticks(axes.xaxis)
+        readable_ticks(axes.yaxis)
+        yield group, axes
+
+
+def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> bytes:
+    table = tables[chart.table]
+    with styled_figure() as figure:
         entries: dict[str, Any] = {}
-        for index, group in enumerate(shown, start=1):
-            axes = figure.add_subplot(rows, columns, index)
-            axes.set(xlabel=chart.x_label, ylabel=chart.y_label, title="" if groups == ["all"] else group)
-            readable_ticks(axes.xaxis)
-            readable_ticks(axes.yaxis)
+        for group, axes in add_panels(figure, chart.title, list(table["group"].unique()), chart.x_label, chart.y_label):
             _PAINTERS[chart.kind](axes, chart, table[table["group"] == group])
             if chart.overlay in tables:
                 overlay = tables[chart.overlay]
                 _lines(axes, chart, overlay[overlay["group"] == group])
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
-        more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
-        figure.suptitle(chart.title + more, fontweight="bold")
         if entries:
             figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=3)
         return image_bytes(figure, kind)

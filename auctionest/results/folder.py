@@ -25,7 +25,7 @@ def result_json(result: Result) -> str:
     files = ["estimates.csv", "estimates.tex", "config.yaml", "report.html"]
     files += [f"{name}.csv" for name in result.tables]
     files += [f"figures/{chart.name}.png" for chart in result.charts]
-    return _json(
+    return strict_json(
         {
             "format_version": FORMAT_VERSION,
             "method": result.method,
@@ -45,7 +45,7 @@ def result_json(result: Result) -> str:
     )
 
 
-def _json(document: Any) -> str:
+def strict_json(document: Any) -> str:
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
 
 
@@ -103,6 +103,6 @@ def write_simulation(simulation: Simulation, design: dict[str, Any], destination
             write_csv(table, folder / f"{name}.csv")
         (folder / "config.yaml").write_text(yaml_text.dump(plain(config)), encoding="utf-8")
         manifest = design | {"files": ["config.yaml", *(f"{name}.csv" for name in tables)]}
-        (folder / "simulation.json").write_text(_json(manifest), encoding="utf-8")
+        (folder / "simulation.json").write_text(strict_json(manifest), encoding="utf-8")
 
     destination.replace(write)

@@ -20,11 +20,14 @@ def estimate_headings(result: Result) -> list[str]:
     return ["quantity", "group", "estimate or bounds", region_heading(result)]
 
 
+def estimate_text(result: Result, row: Any) -> str:
+    return interval(row.lower, row.upper, "empty" if result.status == "empty" else "no bound")
+
+
 def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:
     """Name, group, estimate and confidence region, as text."""
-    blank = "empty" if result.status == "empty" else "no bound"
     return [
-        (row.name, row.group, interval(row.lower, row.upper, blank), interval(row.ci_lower, row.ci_upper))
+        (row.name, row.group, estimate_text(result, row), interval(row.ci_lower, row.ci_upper))
         for row in result.estimates.itertuples()
     ]
 

@@ -1,0 +1,66 @@
+"""Why some results should not be read against each other."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from auctionest.results.result import Result
+
+UNIT_RATIO = 20
+
+
+def _data(key: str) -> Callable[[Result], Any]:
+    return lambda result: result.config["data"].get(key)
+
+
+def _homogenized(result: Result) -> str | None:
+    used = result.config["data"].get("homogenize")
+    if not used:
+        return None
+    columns = ", ".join(sorted([*used["covariates"], *used["categorical"]]))
+    return f"{used['form']} in {columns}" + " with a random effect" * used["random_effect"]
+
+
+def _sample(result: Result) -> str:
+    kept = result.config["data"].get("keep")
+    return f"{result.input['auctions_used']:,} auctions of table {result.input['sha256'][:8]}" + (
+        f", keeping {kept}" if kept else ""
+    )
+
+
+def _kind_of_value(result: Result) -> str:
+    return "a common value" if result.config.get("bce", {}).get("model") == "common" else "private values"
+
+
+_FACTS: list[tuple[str, Callable[[Result], Any], str]] = [
+    ("Units differ: data.scale_by", _data("scale_by"), "The amounts cannot be compared."),
+    ("Sides differ: data.side", _data("side"), "Values and costs cannot be compared."),
+    ("Homogenization differs: it", _homogenized, "The amounts describe different auctions."),
+    ("Samples differ: the sample", _sample, "A difference may come from the data and not from the model."),
+    ("Models differ in kind: the distribution", _kind_of_value, "These are different things to estimate."),
+    ("Confidence levels differ: it", lambda result: result.config["inference"]["level"], "So do the widths."),
+]
+
+
+def cautions(results: dict[str, Result], estimates: pd.DataFrame) -> list[str]:
+    found = []
+    for start, fact, consequence in _FACTS:
+        runs: dict[Any, list[str]] = {}
+        for run, result in results.items():
+            runs.setdefault(fact(result) or "none", []).append(run)
+        if len(runs) > 1:
+            listed = "; ".join(f"{value} in {', '.join(names)}" for value, names in runs.items())
+            found.append(f"{start} is {listed}. {consequence}")
+    medians = estimates[estimates["name"] == "median"].groupby("run").agg({"lower": "min", "upper": "max"})
+    if 0 < UNIT_RATIO * medians["upper"].min() < medians["lower"].max():
+        found.append(
+            f"The median in {medians['lower'].idxmax()} is over {UNIT_RATIO} times that in "
+            f"{medians['upper'].idxmin()}. Check that the money units are the same."
+        )
+    for run, result in results.items():
+        if result.status == "empty":
+            found.append(f"{run} has an empty set: the data rejects its model.")
+        elif result.warnings:
+            found.append(f"{run} has {len(result.warnings)} warning(s) of its own; see its report.")
+    return found

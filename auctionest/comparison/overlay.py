@@ -1,0 +1,47 @@
+"""The value distributions of several runs in one figure. Runs differ in line and hatching as well as colour."""
+
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+
+from auctionest.results.figures import DARK, LINE_STYLES, add_panels, image_bytes, styled_figure
+
+_HATCHES = ("//", "\\\\", "..", "xx", "--", "||")
+
+
+def overlay(curves: pd.DataFrame, word: str, kind: str) -> bytes:
+    """A panel for each group. A run whose only group is `all` is drawn in every panel."""
+    by_run = dict(list(curves.groupby("run", sort=False)))
+    pooled = {run for run, rows in by_run.items() if (rows["group"] == "all").all()}
+    groups = list(curves["group"][~curves["run"].isin(pooled)].unique()) or ["all"]
+    with styled_figure() as figure:
+        entries: dict[str, Any] = {}
+        labels = f"{word} (money)", f"probability of this {word} or less"
+        for group, axes in add_panels(figure, f"The distribution of {word}s, by run", groups, *labels):
+            shown = curves[(curves["group"] == group) | curves["run"].isin(pooled)]
+            for run, (colour, line), hatch in zip(by_run, cycle([(DARK, "-"), *LINE_STYLES]), cycle(_HATCHES)):
+                rows = shown[shown["run"] == run]
+                if rows[["lower", "upper"]].notna().any(axis=None):
+                    entries[run] = _draw(axes, rows, colour, line, hatch)
+            rising = shown["value"][(shown["upper"] > 0.01) & (shown["lower"] < 0.98)]
+            if rising.nunique() > 1:
+                axes.set_xlim(rising.min(), rising.max())
+        if entries:
+            names = [f" {run}" for run in entries]  # a legend skips a label that starts with "_"
+            title = "lines and hatching: estimate or bounds; light shade: confidence region"
+            figure.legend(
+                list(entries.values()), names, title=title, loc="outside lower center", ncols=min(len(names), 4)
+            )
+        return image_bytes(figure, kind)
+
+
+def _draw(axes: Any, rows: pd.DataFrame, colour: str, line: str, hatch: str) -> Any:
+    x, steps = rows["value"], len(rows) < 60
+    step, style = "post" if steps else None, "steps-post" if steps else "default"
+    axes.fill_between(x, rows["ci_lower"], rows["ci_upper"], step=step, color=colour, alpha=0.13, linewidth=0)
+    outline = {"facecolor": "none", "edgecolor": colour, "alpha": 0.4, "linewidth": 0}
+    axes.fill_between(x, rows["lower"], rows["upper"], step=step, hatch=hatch, **outline)
+    return [
+        axes.plot(x, rows[side], line, color=colour, linewidth=1.4, drawstyle=style)[0] for side in ("lower", "upper")
+    ][0]

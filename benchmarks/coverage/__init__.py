@@ -1,0 +1,1 @@
+"""`make coverage`: how often each confidence region holds what it claims to."""
