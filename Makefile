@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench paper-bce clean
+.PHONY: demo test lint bench coverage paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,10 @@ lint: $(READY)
 # One benchmark: make bench ONLY=bce
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# One method, option or design: make coverage ONLY=menu
+coverage: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.coverage $(ONLY)
 
 paper-bce: $(READY)
 	$(BIN)/python scripts/bce_section_6.py

@@ -10,10 +10,13 @@ def margins(estimate: Array, draws: Array, level: float, where: Array | None = N
     """Half-widths of the pointwise band, and of the band that covers every point in `where` at once."""
     errors = np.abs(draws - estimate)
     pointwise = critical_value(errors, level)
+    squares, where = np.square(errors), np.ones(errors.shape[1], dtype=bool) if where is None else where
     # The floor keeps a point at which only a few draws differ from setting the width of the whole band.
-    scale = np.sqrt(np.square(errors).mean(axis=0))
-    scale = np.maximum(scale, 0.1 * scale.max(where=True if where is None else where, initial=1e-300))
-    greatest = (errors / scale).max(axis=1, where=True if where is None else where, initial=0)
+    floor = 0.1 * np.sqrt(squares.mean(axis=0)).max(where=where, initial=1e-300)
+    scale = np.maximum(np.sqrt(squares.mean(axis=0)), floor)
+    # The real error has no part in its own scale, so each draw is measured by the other draws alone.
+    others = np.sqrt(np.maximum(squares.sum(axis=0) - squares, 0) / (len(draws) - 1))
+    greatest = (errors / np.maximum(others, floor)).max(axis=1, where=where, initial=0)
     return pointwise, np.maximum(critical_value(greatest, level) * scale, pointwise)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from auctionest.errors import AuctionestError
+from auctionest.errors import DataError
 from benchmarks.coverage.designs import STUDIES, Study, Target, target
 from benchmarks.coverage.scoring import score
 
@@ -20,8 +20,8 @@ def replicate(study: Study, wanted: Target, option: str, auctions: int, draws: i
     sample = study.draw(auctions, seed)
     try:
         result = study.run(sample.table, sample.config | {"seed": seed}, {"method": option, "draws": draws})
-    except AuctionestError:
-        return {"interval": 0.0, "band": 0.0, "failed": 1.0}
+    except DataError:  # too little data to say anything, which is no false statement
+        return {"refused": 1.0}
     return score(study, result, wanted)
 
 
@@ -32,7 +32,7 @@ def cells(scores: pd.DataFrame) -> list[str]:
         if name not in scores:
             found += ["", ""]
             continue
-        held, widths = scores[name].fillna(0), scores.get(f"{name}_width", pd.Series([np.nan]))
+        held, widths = scores[name], scores.get(f"{name}_width", pd.Series([np.nan]))
         found += [f"{100 * held.mean():.1f} ± {100 * held.sem():.1f}", f"{widths.median():.3g}"]
     return found
 
@@ -64,8 +64,8 @@ def main() -> None:
                 scores.to_csv(
                     arguments.out / f"{study.method} {option} {study.name} {auctions}.csv", index_label="seed"
                 )
-                failed = f" ({scores['failed'].sum():.0f} failed)" if "failed" in scores else ""
-                row = [f"`{study.method}`", option, study.name, f"{auctions:,}{failed}", *cells(scores)]
+                refused = f" ({scores['refused'].sum():.0f} refused)" if "refused" in scores else ""
+                row = [f"`{study.method}`", option, study.name, f"{auctions:,}{refused}", *cells(scores)]
                 print("|", " | ".join(row), "|", flush=True)
 
 

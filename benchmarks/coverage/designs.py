@@ -55,6 +55,12 @@ STUDIES = [
         {"name": "poisson", "lambda": [1, 1.5, 2, 2.5, 3, 3.5, 4, 5]},
         _ALL_BCE,
     ),
+    _bce(
+        "private values",
+        {"value_max": 6, "model": "private", "family": {"name": "binomial", "p": 0.5}},
+        None,
+        BCE_RESAMPLING,
+    ),
     Study("ht-bounds", "jump bids", {}, ("bootstrap", "bonferroni"), identified=False),
     Study("ht-bounds", "button auction", {"mechanism": "button", "n_bidders": [3, 4]}, ("bootstrap", "bonferroni")),
     Study("fpa-winner", "uniform, unequal", {"highest_values": [1, 2]}),

@@ -34,7 +34,7 @@ def score(study: Study, result: Result, target: Target) -> dict[str, float]:
                 "interval": float(lower <= wanted.lower + ROUNDING and upper >= wanted.upper - ROUNDING),
                 "interval_width": upper - lower,
                 "band": float(((below <= least + ROUNDING) & (above >= most - ROUNDING)).all()),
-                "band_width": (above - below)[central].mean(),
+                "band_width": (above - below)[central].mean() if central.any() else np.nan,
             }
         )
     found = pd.DataFrame(scores).mean().to_dict()

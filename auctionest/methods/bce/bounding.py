@@ -65,6 +65,8 @@ class ValueProgram(ABC):
     def tolerance_to_reach(self, moment: Moment, level: float) -> float:
         """The least slack at which the moment can be as low as `level`."""
         constant, terms = self._terms(moment)
+        # At the very end of the moment's range, the solver's rounding could put the level out of any reach.
+        level = max(level, moment.on_grid(self.top).min() + 100 * ROUNDING)
         if moment not in self._ceilings:
             blocks = [(columns, np.broadcast_to(cost, (1, len(columns)))) for columns, cost in terms]
             self._ceilings[moment] = self.lp.add_rows(*blocks)

@@ -42,7 +42,7 @@ class Resampler:
     def applies(self, counts: Array) -> bool:
         return self.method != "none" and not self.finite_sample and counts.sum() >= MIN_AUCTIONS
 
-    def cutoff(self, label: str, counts: Array, supremum: Supremum, tolerance: float) -> float:
+    def cutoff(self, label: str, counts: Array, supremum: Supremum, tolerance: float, allowance: float = 1.0) -> float:
         total = int(counts.sum())
         size = max(round(total * self.subsample_fraction), 2)
         if self.method == "subsampling":
@@ -51,7 +51,7 @@ class Resampler:
             resample, scale = partial(bayesian_counts, counts), 1.0
         batch = partial(_draw_batch, resample, supremum)
         quantile = critical_value(self.runner.batched_draws(label, batch, self.draws), self.level)
-        return tolerance + float(scale * max(quantile - tolerance, 0))
+        return tolerance + float(allowance * scale * max(quantile - tolerance, 0))
 
 
 def _draw_batch(resample: Callable[[np.random.Generator], Array], supremum: Supremum, generators: Generators) -> Array:

@@ -13,6 +13,9 @@ from auctionest.methods.bce.programs import is_fast, value_program
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Bounds, Stratum
 from auctionest.numerics.arrays import Array
 
+ALLOWANCE = 1.5
+"""Draws probe the set's edge in a few directions only, and so understate the tolerance that all of it needs."""
+
 
 @dataclass(frozen=True)
 class NonparametricFit:
@@ -38,7 +41,7 @@ def find_tolerances(stratum: Stratum, resampler: Resampler) -> NonparametricFit:
     if resampler.applies(stratum.counts):
         probes = [(probe, program.minimum(probe, max(tolerance, least))) for probe in _probes(stratum)]
         supremum = partial(_supremum, stratum, probes)
-        cutoff = resampler.cutoff(f"{stratum.group}: draws for moments", stratum.counts, supremum, tolerance)
+        cutoff = resampler.cutoff(f"{stratum.group}: draws for moments", stratum.counts, supremum, tolerance, ALLOWANCE)
     return NonparametricFit(least, tolerance, cutoff, [], [])
 
 

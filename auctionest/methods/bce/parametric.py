@@ -13,6 +13,7 @@ from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 
 POINTS_PER_BATCH = 60
+NEAR_POINTS = 2
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ def fit_parametric(stratum: Stratum, distributions: Array, inner: int, resampler
     if not resampler.applies(counts):
         return ParametricFit(needed, in_set, None)
     best = needed <= max(tolerance, needed.min()) + SAME_TOLERANCE
-    supremum = partial(_supremum, stratum, distributions[best])
+    # Chance may have put points of the true set just outside. Their draws count by how far they move.
+    near = np.argsort(np.where(best, np.inf, np.round(needed, 9)), kind="stable")[: min(NEAR_POINTS, (~best).sum())]
+    supremum = partial(_supremum, stratum, distributions[best], distributions[near], needed[near] - tolerance)
     cutoff = resampler.cutoff(f"{stratum.group}: draws for parameters", counts, supremum, tolerance)
     return ParametricFit(needed, in_set, needed <= cutoff + SAME_TOLERANCE, cutoff)
 
@@ -54,12 +57,14 @@ def _sweep_batch(stratum: Stratum, distributions: Array) -> Array:
     return np.array([program.tolerance_at(distribution) for distribution in distributions])
 
 
-def _supremum(stratum: Stratum, distributions: Array, draws: list[Array]) -> Array:
+def _supremum(stratum: Stratum, distributions: Array, near: Array, excess: Array, draws: list[Array]) -> Array:
     program = fit_program(stratum)
     greatest = np.zeros(len(draws))
     for index, counts in enumerate(draws):
         program.reweight(counts)
         greatest[index] = program.greatest_tolerance(distributions)
+        for distribution, beyond in zip(near, excess, strict=True):
+            greatest[index] = max(greatest[index], program.tolerance_at(distribution) - beyond)
     return greatest
 
 

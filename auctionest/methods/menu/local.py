@@ -41,6 +41,8 @@ def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array)
 class LocalMenu:
     """A fit's rows are probability, transfer, value, the CDF of actions, and the rise in probability per point."""
 
+    band_share = 1.0
+
     def __init__(self, players: Players, binning: Binning, bandwidth: float | None, resampled: bool) -> None:
         self.binning = binning
         self.index = self._index(players, bandwidth)
@@ -49,8 +51,11 @@ class LocalMenu:
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
         self.bandwidth = bandwidth or rule_of_thumb(players, binning, self.index, self.totals.sums[:, 1:-1])
         spacing = np.sort(np.abs(self.index - self.at[:, None]), axis=1)[:, 3]
-        # Bands come from a local cubic at the same bandwidth, which removes the leading bias.
-        self.smoothers = [LocalPolynomial(self.index, self.at, np.maximum(self.bandwidth, spacing), d) for d in (2, 3)]
+        # Bands come from a local cubic, which removes the leading bias.
+        self.smoothers = [
+            LocalPolynomial(self.index, self.at, np.maximum(share * self.bandwidth, spacing), degree)
+            for degree, share in ((2, 1.0), (3, self.band_share))
+        ]
         self.facts = {"bandwidth": self.bandwidth}
         self._slope = self._value = np.empty(0)
         self.fit()
@@ -90,6 +95,8 @@ class CorrelatedMenu(LocalMenu):
     is the derivative of log g(r | a) in a. The score is projected on cubic polynomials of the rival's
     normal score, which is exact for a Gaussian copula. Smoothing is in the own action's normal score.
     """
+
+    band_share = 0.5  # the covariances add a bias of their own, which a cubic does not remove
 
     def _index(self, players: Players, bandwidth: float | None) -> Array:
         return normal_scores(players.action, self.binning.centres)
