@@ -25,7 +25,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# One method, option or design: make coverage ONLY=menu
+# One method: make coverage ONLY=menu
 coverage: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.coverage $(ONLY)
 

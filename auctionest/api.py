@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -24,6 +25,7 @@ from auctionest.inference.resampling import draws_needed
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.paths import rebase_paths
+from auctionest.results.charts import in_units
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
@@ -170,7 +172,7 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     filled["inference"]["method"] = findings.inference
     filled[method.section] = findings.settings.model_dump(by_alias=True)
     rebase_paths(filled, Path.cwd())
-    tables = findings.tables()
+    tables, scale_by = findings.tables(), config.data.scale_by
     return Result(
         method=method.name,
         status="empty" if findings.empty else "ok",
@@ -182,7 +184,11 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
         warnings=list(dict.fromkeys(warnings)),
         assumptions=findings.assumptions,
-        charts=[chart for chart in findings.charts if chart.table in tables],
+        charts=[
+            replace(chart, x_label=in_units(chart.x_label, scale_by), y_label=in_units(chart.y_label, scale_by))
+            for chart in findings.charts
+            if chart.table in tables
+        ],
         config=plain(filled),
         config_sha256=config_sha256(config, method),
     )

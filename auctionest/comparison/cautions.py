@@ -35,7 +35,11 @@ def _kind_of_value(result: Result) -> str:
 
 _FACTS: list[tuple[str, Callable[[Result], Any], str]] = [
     ("Units differ: data.scale_by", _data("scale_by"), "The amounts cannot be compared."),
-    ("Sides differ: data.side", _data("side"), "Values and costs cannot be compared."),
+    (
+        "Sides differ: the side",
+        lambda result: "selling" if result.of_costs else "buying",
+        "Values and costs cannot be compared.",
+    ),
     ("Homogenization differs: it", _homogenized, "The amounts describe different auctions."),
     ("Samples differ: the sample", _sample, "A difference may come from the data and not from the model."),
     ("Models differ in kind: the distribution", _kind_of_value, "These are different things to estimate."),

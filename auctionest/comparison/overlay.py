@@ -5,26 +5,27 @@ from typing import Any
 
 import pandas as pd
 
+from auctionest.results.charts import in_units
 from auctionest.results.figures import DARK, LINE_STYLES, add_panels, image_bytes, styled_figure
 
 _HATCHES = ("//", "\\\\", "..", "xx", "--", "||")
 
 
-def overlay(curves: pd.DataFrame, word: str, kind: str) -> bytes:
+def overlay(curves: pd.DataFrame, word: str, scale_by: str | None, kind: str) -> bytes:
     """A panel for each group. A run whose only group is `all` is drawn in every panel."""
     by_run = dict(list(curves.groupby("run", sort=False)))
     pooled = {run for run, rows in by_run.items() if (rows["group"] == "all").all()}
     groups = list(curves["group"][~curves["run"].isin(pooled)].unique()) or ["all"]
     with styled_figure() as figure:
         entries: dict[str, Any] = {}
-        labels = f"{word} (money)", f"probability of this {word} or less"
+        labels = in_units(f"{word} (money)", scale_by), f"probability of this {word} or less"
         for group, axes in add_panels(figure, f"The distribution of {word}s, by run", groups, *labels):
             shown = curves[(curves["group"] == group) | curves["run"].isin(pooled)]
             for run, (colour, line), hatch in zip(by_run, cycle([(DARK, "-"), *LINE_STYLES]), cycle(_HATCHES)):
                 rows = shown[shown["run"] == run]
                 if rows[["lower", "upper"]].notna().any(axis=None):
                     entries[run] = _draw(axes, rows, colour, line, hatch)
-            rising = shown["value"][(shown["upper"] > 0.01) & (shown["lower"] < 0.98)]
+            rising = shown["value"][(shown["upper"] > 0.01) & (shown["lower"] < 0.95)]
             if rising.nunique() > 1:
                 axes.set_xlim(rising.min(), rising.max())
         if entries:

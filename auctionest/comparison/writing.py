@@ -58,10 +58,12 @@ def write_comparison(comparison: Comparison, destination: Destination, everythin
         (folder / "table.md").write_text(markdown_table(*table), "utf-8")
         write_csv(comparison.estimates, folder / "estimates.csv")
         if len(comparison.value_cdf):
-            costs = all(result.config["data"]["side"] == "procurement" for result in comparison.results.values())
+            word = "cost" if all(result.of_costs for result in comparison.results.values()) else "value"
+            scales = {result.config["data"]["scale_by"] for result in comparison.results.values()}
+            scale_by = scales.pop() if len(scales) == 1 else "unit, which differs by run"
             write_csv(comparison.value_cdf, folder / "value_cdf.csv")
             for kind in ("png", "pdf"):
-                image = overlay(comparison.value_cdf, "cost" if costs else "value", kind)
+                image = overlay(comparison.value_cdf, word, scale_by, kind)
                 (folder / f"value_cdf.{kind}").write_bytes(image)
         files = sorted(path.name for path in folder.iterdir())
         (folder / MANIFEST).write_text(strict_json(comparison_document(comparison) | {"files": files}), "utf-8")

@@ -23,3 +23,7 @@ def revenue_chart(procurement: bool) -> Chart:
         y_label=f"{what.partition(' ')[2]} (money)",
         caption="In a second-price auction. When no bid meets the reserve, the auctioneer's own value is counted.",
     )
+
+
+def in_units(label: str, scale_by: str | None) -> str:
+    return label if scale_by is None else label.replace("(money", f"(money per {scale_by}")

@@ -123,6 +123,9 @@ def _lines(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
         known = rows[rows[name].notna()]
         if len(known):
             axes.plot(known[chart.x], known[name], style, color=colour, label=name.replace("_", " "))
+            bottom, top = axes.get_ylim()
+            if not axes.get_autoscaley_on() and known[name].between(bottom, top).mean() < 0.25:  # or it would be unseen
+                axes.set_ylim(min(bottom, known[name].min()), max(top, known[name].max()))
 
 
 def _bars(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from auctionest.results import glossary
 from auctionest.results.amounts import number
 from auctionest.results.result import Result
 from auctionest.results.summary import estimate_rows, region_heading
@@ -16,6 +17,8 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
     environment.filters["count"] = "{:,}".format
     return environment.get_template("report.html.jinja").render(
         result=result,
+        purpose=glossary.METHODS.get(result.method, ""),
+        meanings=glossary.meanings(list(result.estimates["name"]), "cost" if result.of_costs else "value"),
         rows=estimate_rows(result),
         region=region_heading(result),
         images={name: base64.b64encode(image).decode() for name, image in figures.items()},

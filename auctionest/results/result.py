@@ -55,6 +55,11 @@ class Result:
     config: dict[str, Any]
     config_sha256: str = ""
 
+    @property
+    def of_costs(self) -> bool:
+        """Whether the bidders sell, so that their values are costs."""
+        return self.config["data"]["side"] == "procurement" or self.config.get("menu", {}).get("role") == "seller"
+
 
 @dataclass
 class Findings:

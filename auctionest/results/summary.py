@@ -7,7 +7,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from auctionest.results.amounts import interval
+from auctionest.results.amounts import interval, number
 from auctionest.results.export import one_line
 from auctionest.results.result import Result
 
@@ -21,7 +21,8 @@ def estimate_headings(result: Result) -> list[str]:
 
 
 def estimate_text(result: Result, row: Any) -> str:
-    return interval(row.lower, row.upper, "empty" if result.status == "empty" else "no bound")
+    text = interval(row.lower, row.upper, "empty" if result.status == "empty" else "no bound")
+    return f"crossed {text}" if row.lower > row.upper and number(row.lower) != number(row.upper) else text
 
 
 def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:

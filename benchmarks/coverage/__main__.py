@@ -39,7 +39,8 @@ def cells(scores: pd.DataFrame) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage")
-    parser.add_argument("only", nargs="*", help="methods, options or designs; all by default")
+    parser.add_argument("only", nargs="*", help="methods; all by default")
+    parser.add_argument("--option", help="one inference method; all by default")
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--draws", type=int, help="by default 99, and 39 for bce")
     parser.add_argument("--jobs", type=int)
@@ -50,12 +51,8 @@ def main() -> None:
     print("|", " | ".join(headings), "|\n|" + " --- |" * len(headings))
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for study in STUDIES:
-            options = [
-                option
-                for option in study.options
-                if not arguments.only or {study.method, study.name, option} & set(arguments.only)
-            ]
-            if not options:
+            options = [option for option in study.options if arguments.option in (None, option)]
+            if not options or study.method not in (arguments.only or [study.method]):
                 continue
             wanted = target(study)
             for option, auctions in ((option, auctions) for option in options for auctions in SIZES):

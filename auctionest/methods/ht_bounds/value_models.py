@@ -112,7 +112,8 @@ def _report_crossing(findings: Findings, support: Support, estimate: Implied, re
         return
     band = decisive if findings.empty else estimate.cdf
     values = support.values[band[0] > band[1] + ROUNDING]
-    where = f"by up to {_crossing(band):.2g}, between {number(values[0])} and {number(values[-1])}"
+    place = f"between {number(values[0])} and {number(values[-1])}" if len(values) > 1 else f"at {number(values[0])}"
+    where = f"by up to {_crossing(band):.2g}, {place}"
     if not findings.empty:
         findings.warnings.append(
             f"The estimated bounds cross {where}. The confidence band does not, so sampling error can explain "

@@ -1,0 +1,51 @@
+"""What each method does and each quantity means, for a reader of the report who has not read the papers."""
+
+from fnmatch import fnmatchcase
+
+METHODS = {
+    "bce": "Every distribution of values under which these first-price bids could be an equilibrium, whatever the "
+    "bidders knew about the good and about each other (Syrgkanis, Tamer and Ziani 2018).",
+    "ht-bounds": "Bounds on values from ascending auctions, without a model of how bidders raise their bids "
+    "(Haile and Tamer 2003; Chesher and Rosen 2018).",
+    "fpa-winner": "Each bidder's bids and values, from who won a first-price auction and at what price "
+    "(Estimation of Standard Auction Models, Section 2).",
+    "spa-fixedpoint": "Each bidder's values, from who won a second-price auction and at what price "
+    "(Estimation of Standard Auction Models, Section 3).",
+    "moment-eq": "The value behind each first-price bid, if bidders know only a few statistics of rivals' bids "
+    "(Kasberger 2022) or, with the estimator gpv, their whole distribution (Guerre, Perrigne and Vuong 2000).",
+    "menu": "The value behind each action, read from what a player pays for a better chance of trade "
+    "(Larsen and Zhang 2017).",
+}
+
+# The first pattern that matches a name explains it.
+_QUANTITIES = {
+    "mean": "The average {value}.",
+    "median": "Half of {value}s are below this.",
+    "quantile.*": "The {value} below which this percentage lies.",
+    "sd": "The standard deviation of {value}s.",
+    "second_moment": "The average squared {value}, in money squared.",
+    "cross_moment": "The average product of two bidders' {value}s, in money squared.",
+    "trimmed_mean": "The average {value} behind the bids that were not trimmed.",
+    "markup": "The average gap between {value} and bid.",
+    "optimal_reserve": "The reserve price that is best for the auctioneer in a second-price or English auction.",
+    "min_tolerance": "How far the bids are from fitting the model, in money per auction. Zero is an exact fit.",
+    "*.min_tolerance": "The same, with the family of distributions or with symmetry imposed.",
+    "mean.*": "A cross-check on the mean from a formula that ignores the grid and sampling error.",
+    "continuous.median": "The median if bids are treated as continuous and bidders know only their own {value}.",
+    "bid.*": "Quantiles of bids.",
+    "belief.*": "What bidders are taken to know: the lowest bid, a mean (the moment) and the highest bid.",
+    "family.*": "A parameter or moment of the assumed family of distributions, in the units of that family.",
+    "beta.*": "The effect of one unit of a covariate; on log {value}s if the model is in logs.",
+    "counterfactual.*": "The expected outcome per auction under the other rules or number of bidders in the group.",
+    "correlation": "The correlations between bidders' {value}s that the data does not rule out.",
+    "private_sd": "The standard deviation of the part of a {value} that is the bidder's own; in logs by default.",
+    "gains_from_trade": "The average gain of a player from taking part.",
+    "convexity_gap": "How far players are from best responses, in money. Sampling error alone makes it positive.",
+    "offer.*": "The price, the gains and their change if the other side made one take-it-or-leave-it offer.",
+}
+
+
+def meanings(names: list[str], value: str) -> dict[str, str]:
+    """Patterns and their explanations, for the quantities named. `value` is "value" or "cost"."""
+    patterns = (next((pattern for pattern in _QUANTITIES if fnmatchcase(name, pattern)), None) for name in names)
+    return {pattern: _QUANTITIES[pattern].format(value=value) for pattern in patterns if pattern}

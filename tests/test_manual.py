@@ -1,0 +1,61 @@
+"""The commands in the README and the tutorial run, and the tutorial's numbers are those that they give."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import auctionest
+from auctionest.methods.catalog import METHODS
+from auctionest.results import glossary
+from tests.helpers import NO_INFERENCE, row
+
+
+@pytest.fixture
+def follow(cli, root):
+    def run(page):
+        for folder in ("configs", "data"):
+            shutil.copytree(root / folder, folder)
+        text = (root / page).read_text(encoding="utf-8")
+        lines = [line for block in re.findall(r"```sh\n(.*?)```", text, re.S) for line in block.splitlines()]
+        commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("auctionest ")]
+        assert len(commands) >= 3
+        for command in commands:
+            done = cli(*command, *["--jobs", 1] * (command[0] in METHODS))
+            assert done.exit_code == 0, (command, done.stderr)
+        return " ".join(text.split())
+
+    return run
+
+
+def test_the_readme(follow):
+    for report in re.findall(r"`(out/\S+)`", follow("README.md")):
+        assert Path(report).exists()
+
+
+def test_the_tutorial(follow, root):
+    text = follow("docs/tutorial.md")
+    assert " ".join((root / "configs/tutorial.yaml").read_text().split("\n", 1)[1].split()) in text
+    bounds, point = auctionest.load("out/bounds"), auctionest.load("out/point")
+    assert "between {:.2f} and {:.2f} appraisals".format(*row(bounds, "median")[2:]) in text
+    assert f"at least {row(bounds, 'optimal_reserve')[2]:.2f}" in text
+    assert "at {:.2f}, with a 95% interval from {:.2f} to {:.2f}".format(*row(point, "optimal_reserve")[1:]) in text
+    revenue = point.tables["revenue"]
+    proceeds = np.interp([0.8, 1, 1.2, 1.4, 1.6], revenue["reserve"], revenue["lower"])
+    assert " | ".join(f"{amount:.2f}" for amount in proceeds) in text
+
+
+def test_links_lead_somewhere(root):
+    for page in [root / "README.md", *root.glob("docs/*.md")]:
+        for link in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), (page.name, link)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_report_explains_every_quantity(root, method):
+    result = getattr(auctionest, METHODS[method].section)(root / "data" / method / "bids.csv", NO_INFERENCE, jobs=1)
+    assert method in glossary.METHODS
+    assert [name for name in result.estimates["name"] if not glossary.meanings([name], "value")] == []
