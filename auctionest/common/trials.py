@@ -9,6 +9,7 @@ from auctionest.common.outcomes import fixed_counts, winner_codes
 from auctionest.common.winner_settings import WinnerSettings
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError, DataError
+from auctionest.inference.resampling import bayesian_counts
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
 
@@ -30,7 +31,7 @@ class Trials:
 
     def shares(self, rng: np.random.Generator | None = None) -> Array:
         """Each outcome's share at each reserve, or a Bayesian bootstrap draw of it."""
-        counts = self.counts if rng is None else rng.standard_gamma(self.counts)
+        counts = self.counts if rng is None else bayesian_counts(self.counts, rng)
         return counts / counts.sum(axis=0)
 
 
