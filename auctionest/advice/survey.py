@@ -23,8 +23,8 @@ _ROLE_NAMES = {
     "group": r"(bidder|firm|player)(type|group|class)",
     "n_bidders": r"(n|num|numberof|nof)(bidders|bids)|bidders",
     "reserve": r"reserve(price)?|(open|opening|start|starting|min|minimum)(bid|price)",
-    "winner": rf"(winner|winningbidder){_ID}",
-    "price": r"(final|sale|closing|winning)price|winningbid",
+    "winner": rf"(winner|winningbidder|awardee|awardedto){_ID}",
+    "price": r"(final|sale|closing|winning)price|winning(bid|amount)|award(ed)?(amount|price|value)",
     "allocation": r"sold|won|traded|trade",
     "transfer": r"payment|paid",
 }

@@ -41,9 +41,12 @@ def config_text(found: dict[str, Any], data: dict[str, Any]) -> str:
         else:
             lines.append(f"    {entry}  # guessed from its name")
     if not {"bid", "price", "action"} & set(found["roles"]):
-        lines += ["    # auction: ...  # no column was recognized: name these two", "    # bid: ..."]
+        lines += [
+            "    # No column of amounts was recognized. With a row for every bid, name auction and bid.",
+            "    # With winning bids alone, name price, and winner or n_bidders.",
+        ]
     if "side" not in data:
-        lines.append("  side: sale  # or procurement, if the lowest bid wins")
+        lines.append("  side: sale  # CHECK: no table shows this. If the lowest bid wins, it must be procurement.")
     others = [column["name"] for column in found["columns"] if column["name"] not in found["roles"].values()]
     lines += [
         one_line(f"  # Other columns: {', '.join(others[:15]) or 'none'}"),

@@ -34,10 +34,10 @@ def _kind_of_value(result: Result) -> str:
 
 
 _FACTS: list[tuple[str, Callable[[Result], Any], str]] = [
-    ("Units differ: data.scale_by", _data("scale_by"), "The amounts cannot be compared."),
+    ("Units differ: data.scale_by", _data("scale_by"), "Unless these mean the same, amounts cannot be compared."),
     (
         "Sides differ: the side",
-        lambda result: "selling" if result.of_costs else "buying",
+        lambda result: "procurement" if result.of_costs else "sale",
         "Values and costs cannot be compared.",
     ),
     ("Homogenization differs: it", _homogenized, "The amounts describe different auctions."),

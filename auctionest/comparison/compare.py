@@ -39,7 +39,7 @@ def compare_results(results: dict[str, Result]) -> Comparison:
     changes = [
         {"from": before, "to": after, **change}
         for before, after in pairwise(results)
-        for change in _changes(estimates[before], estimates[after])
+        for change in _changes(estimates[before], estimates[after], results[before].method == results[after].method)
     ]
     stacked = _stacked(estimates)
     return Comparison(results, stacked, _stacked(curves), plain(changes), cautions(results, stacked))
@@ -65,8 +65,11 @@ def _with_medians(result: Result) -> pd.DataFrame:
     return pd.concat([result.estimates, pd.DataFrame(medians, columns=ESTIMATE_COLUMNS)], ignore_index=True)
 
 
-def _changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
-    """`moved` is None where the earlier run has no confidence interval, or one of the runs lacks the quantity."""
+def _changes(before: pd.DataFrame, after: pd.DataFrame, same_method: bool) -> list[dict[str, Any]]:
+    """`moved` is None where the earlier run has no confidence interval, or one of the runs lacks the quantity.
+
+    Another method's bounds may simply be wider, so they count as moved only if they miss the interval altogether.
+    """
     old, new = (
         {(row[0], row[1]): np.array(row[2:]) for row in table.itertuples(index=False)} for table in (before, after)
     )
@@ -81,7 +84,8 @@ def _changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
             (least, most), (lower, upper) = (
                 np.where(np.isnan(x), [-np.inf, np.inf], x) for x in (first[2:], second[:2])
             )
-            moved = None if np.isnan(first[2:]).all() else bool(lower < least or upper > most)
+            outside = lower < least or upper > most if same_method else upper < least or lower > most
+            moved = None if np.isnan(first[2:]).all() else bool(outside)
         ends = [None if x is None else dict(zip(INTERVAL_COLUMNS, x, strict=True)) for x in (first, second)]
         changes.append({"name": name, "group": group, "before": ends[0], "after": ends[1], "moved": moved})
     return changes

@@ -1,5 +1,6 @@
 """A comparison as a table, as JSON and as a folder."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list
         if named["run"].nunique() < 2 and not everything:
             continue
         for group, found in named.groupby("group", sort=False):
+            if len(found) < 2 and not everything and not re.fullmatch(r"all|n=\d+", group):
+                continue  # one run's own bidders
             estimates, regions = dict.fromkeys(runs, ""), dict.fromkeys(runs, "")
             for row in found.itertuples():
                 estimates[row.run] = estimate_text(comparison.results[row.run], row)

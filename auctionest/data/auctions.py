@@ -124,6 +124,8 @@ class Auctions:
             ledger.dropped[reason] += emptied
         if emptied == len(self):
             counts = "; ".join(f"{why}: {count:,}" for why, count in ledger.dropped.items())
+            if orphans := ledger.rows_dropped["auction id is missing"]:
+                counts += f"; rows with no auction id, as under merged cells: {orphans:,}"
             raise DataError(f"{ledger.source}: no auction is left ({counts}). Check data.columns and data.keep.")
         if warn:
             first = int(rows.argmax())

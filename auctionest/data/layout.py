@@ -53,5 +53,5 @@ def choose_layout(table: Table, layouts: Sequence[Layout], settings: DataSetting
     forms = "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
     raise DataError(
         f"{table.source}: no column for the role '{role}' (this method needs {forms}). "
-        f"Name it with data.columns.{role}. {suggest(role, table.names)}"
+        f"Name it with data.columns.{role}; `auctionest init` writes a config. {suggest(role, table.names)}"
     )

@@ -106,6 +106,9 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
     for role in ("group", "winner"):
         if settings.groups and role in auctions:
             auctions = rules.name_groups(auctions, role, settings)
+    for role in ("bidder", "group", "winner"):
+        if role in auctions:
+            rules.warn_of_spellings(auctions, role)
     for key, name in plan.checked.items():
         auctions = rules.drop_unusable(auctions, key, name)
     if "scale" in auctions:

@@ -110,14 +110,15 @@ class WideTable:
     def __init__(self, table: Table, stems: dict[str, list[str]], bid: str, settings: DataSettings) -> None:
         self.table, self.stems, self.bid, self.settings, self.source = table, stems, bid, settings, table.source
         self.auction = column_of(table, "auction", settings)
-        self.names = [*table.names, *stems, *["auction"] * (self.auction is None)]
+        self.row_numbers = "auction" if self.auction is None else None
+        self.names = [*table.names, *stems, *filter(None, [self.row_numbers])]
 
     def read(self, request: Request) -> Cells:
-        numbered = "auction" if self.auction is None else None
+        numbered = self.row_numbers
         wider = Request([*request.numbers, self.bid], request.flags, request.labels)
         wide = self.table.read(_mapped(wider, lambda name: [] if name == numbered else self.stems.get(name, [name])))
         if numbered:
-            wide.columns[label_key(numbered)] = pa.chunked_array([np.arange(1, len(wide) + 1)])
+            wide.columns[label_key(numbered)] = wide.columns[numbered] = pa.chunked_array([np.arange(1, len(wide) + 1)])
         elif self.auction in request.labels:
             ids = (
                 as_text(wide.columns[label_key(str(self.auction))], missing_markers(self.settings))

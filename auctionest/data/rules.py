@@ -108,6 +108,16 @@ def hide_placeholders(auctions: Auctions, settings: DataSettings) -> Auctions:
     return auctions.with_columns(bidder=bidder)
 
 
+def warn_of_spellings(auctions: Auctions, role: str) -> None:
+    names = auctions[role].categories
+    alike = names[names.astype(str).str.lower().duplicated(keep=False)]
+    if len(alike):
+        auctions.ledger.warnings.append(
+            f"{len(alike):,} {role} names, such as '{alike[0]}', differ from another only in case, and count as "
+            "different. If they are the same, spell them alike."
+        )
+
+
 def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
     """From a bid history, each bidder's most competitive bid."""
     if "bidder" in auctions:

@@ -27,6 +27,7 @@ _QUANTITIES = {
     "cross_moment": "The average product of two bidders' {value}s, in money squared.",
     "trimmed_mean": "The average {value} behind the bids that were not trimmed.",
     "markup": "The average gap between {value} and bid.",
+    "informative_markup": "The average gap between {value} and bid, among bids competitive enough to be seen.",
     "optimal_reserve": "The reserve price that is best for the auctioneer in a second-price or English auction.",
     "min_tolerance": "How far the bids are from fitting the model, in money per auction. Zero is an exact fit.",
     "*.min_tolerance": "The same, with the family of distributions or with symmetry imposed.",

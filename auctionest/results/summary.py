@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from auctionest.results.amounts import interval, number
+from auctionest.results.charts import in_units
 from auctionest.results.export import one_line
 from auctionest.results.result import Result
 
@@ -50,6 +51,10 @@ def summary(result: Result) -> Group:
     for reason, rows in used["rows_dropped"].items():
         auctions = f"{used['dropped'][reason]:,} auction(s), " if reason in used["dropped"] else ""
         lines.append(Text(f"  dropped {auctions}{rows:,} row(s): {reason}"))
+    lines += [Text(one_line(f"  {note}: {count:,}")) for note, count in used["notes"].items()]
+    side, scale_by = result.config["data"]["side"], result.config["data"]["scale_by"]
+    what = "Costs of sellers" if result.of_costs else "Values of buyers"
+    lines.append(Text(one_line(f"{what} (data.side: {side}), in {in_units('(money)', scale_by)[1:-1]}.")))
     if result.status == "empty":
         lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
     return Group(*lines, text_table(estimate_headings(result), estimate_rows(result)))

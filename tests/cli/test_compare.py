@@ -78,7 +78,8 @@ def test_methods_side_by_side(cli, bids, first):
 
     document = json.loads(cli("compare", name, "bounds", "--json").stdout, parse_constant=pytest.fail)
     medians = pd.DataFrame(document["estimates"]).query("name == 'median'").set_index("run")
-    assert list(medians["group"]) == ["all", "all"] and "mean" in [move["name"] for move in document["moved"]]
+    assert list(medians["group"]) == ["all", "all"]
+    assert [change["moved"] for change in document["changes"] if change["name"] == "median"] == [False]  # only wider
     cdf = bounds.tables["value_cdf"]
     assert medians.loc["bounds", "lower"] == cdf["value"][np.searchsorted(cdf["upper"], 0.5)]
 

@@ -37,3 +37,14 @@ def test_init_writes_a_config_that_runs_and_never_overwrites(cli):
     Path("configs/t.yaml").write_text("seed: 1\n")
     assert cli("init", "t.csv", "-o", "configs/t.yaml").exit_code == 5
     assert Path("configs/t.yaml").read_text() == "seed: 1\n"
+
+
+def test_check_reads_a_wide_table_without_ids(cli):
+    Path("t.csv").write_text("Tender,bid1,bid2\nA,10,12\nB,11,14\nC,9,13\n")
+    assert "moment-eq" in verdicts(json.loads(cli("check", "t.csv", "--json").stdout))
+
+
+def test_init_recognizes_a_list_of_awards(cli):
+    Path("t.csv").write_text("Contract,Awarded To,Award Amount\n1,Acme,5\n2,ACME,6\n")
+    text = cli("init", "t.csv").stdout
+    assert 'winner: "Awarded To"' in text and 'price: "Award Amount"' in text and "moment_eq" not in text

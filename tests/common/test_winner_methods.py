@@ -168,3 +168,11 @@ def test_an_experiment_recovers_the_truth_and_bisects_toward_its_quantiles(metho
 def test_line_ups_that_cannot_be_right(method, extra, settings, message):
     with pytest.raises(auctionest.AuctionestError, match=message):
         method.run(method.draw(auctions=200).table.assign(**extra), **settings)
+
+
+def test_each_number_of_bidders_is_inverted_only_within_its_own_prices():
+    rng, sizes = np.random.default_rng(0), np.repeat([3, 4], 300)
+    lowest = 0.7 + 0.4 * rng.beta(1, sizes)
+    table = pd.DataFrame({"price": lowest + (1.1 - lowest) / sizes, "n_bidders": sizes})
+    result = auctionest.fpa_winner(table, {"data": {"side": "procurement"}, "inference": {"method": "none"}})
+    assert result.tables["bid_function"]["lower"].min() > 0.6 and not result.warnings

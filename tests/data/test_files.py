@@ -166,3 +166,7 @@ def test_the_ocs_workbook_equals_the_csv(real_data, root):
     workbook, text = run("ocs.xlsx", "ocs-xlsx.yaml"), run("ocs.csv", "ocs.yaml")
     assert_same_numbers(workbook, text)
     assert workbook.input["dropped"] == text.input["dropped"] and workbook.input["auctions_used"] == 579
+
+
+def test_names_that_differ_only_in_case_are_reported(saved):
+    assert "only in case" in read(saved(CLEAN + "9,ZOË,1\n")).ledger.warnings[0]

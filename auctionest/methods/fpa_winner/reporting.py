@@ -1,5 +1,6 @@
 """The bid and value distributions of `fpa-winner`, with densities, bid functions and diagnostics."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -69,7 +70,10 @@ def add_values(findings: Findings, auctions: Auctions, bids: BidEstimate, level:
         )
         return
     findings.fill(bandwidth=settings.bandwidth or round(min(0.35 * len(auctions) ** -0.2, 1), 4))
-    response = BestResponse(bids.bids, bids.price_cdf, bids.line_ups, bids.frequencies, findings.settings.bandwidth)
+    response = BestResponse(
+        bids.bids, bids.price_cdf, bids.line_ups, bids.frequencies, findings.settings.bandwidth, bids.cdfs
+    )
+    bids = replace(bids, informative=bids.informative & response.within)
     fit, raw, drawn = response.invert(bids.cdfs), response.raw(bids.cdfs), None
     if bids.draws is not None:
         drawn = np.concatenate(runner.map("values", partial(_invert_draws, response), batches(bids.draws, 25)))
@@ -135,7 +139,7 @@ def _add_bid_function(
     if mass.sum() > 0:
         markups = None if own is None else np.average(own[:, 1, 1:] - bid[1:], axis=1, weights=mass)
         markup = float(np.average((value - bid)[1:], weights=mass))
-        findings.add_estimate("markup", group, markup, symmetric_interval(markup, markups, level))
+        findings.add_estimate("informative_markup", group, markup, symmetric_interval(markup, markups, level))
 
 
 def _add_charts(findings: Findings, value: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from auctionest.common.line_ups import highest_rival_cdf
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.hull import hull_slopes, monotone_by_rank
 from auctionest.numerics.smoothing import LocalPolynomial
 
@@ -25,7 +26,9 @@ class Inversion:
 class BestResponse:
     """Bids and CDFs are smoothed against a typical bidder's quantile, in which both are nearly linear."""
 
-    def __init__(self, bids: Array, price_cdf: Array, line_ups: Array, frequencies: Array, bandwidth: float) -> None:
+    def __init__(
+        self, bids: Array, price_cdf: Array, line_ups: Array, frequencies: Array, bandwidth: float, cdfs: Array
+    ) -> None:
         self.bids, self.line_ups, self.frequencies = bids, line_ups, frequencies
         sizes, seats = line_ups.sum(axis=1), line_ups * frequencies[:, None]
         self.n_rivals = (sizes @ seats / np.maximum(seats.sum(axis=0), 1e-12) - 1).clip(1)[:, None]
@@ -34,7 +37,18 @@ class BestResponse:
         # A kernel narrower than the distance to the second neighbour would leave nothing to fit.
         spacing = np.sort(np.abs(index - index[:, None]), axis=1)[:, min(2, len(index) - 1)]
         self.smoother = LocalPolynomial(index, index, np.maximum(bandwidth * np.ptp(index), 0.6 * spacing) + 1e-9)
-        self.bid_slope = np.maximum(self.smoother.fit(self.weights, (self.weights * bids)[None])[1], 0)
+        # A group that never meets the others says nothing past the best price in its own auctions.
+        self.within = at_previous_point(cdfs * self.rival_cdfs(cdfs)) < 1 - 1e-12
+        self.bid_slope = np.maximum(self._smooth(np.broadcast_to(bids, (1, *cdfs.shape)))[1, 0], 0)
+
+    def _smooth(self, curves: Array) -> Array:
+        """Levels and slopes of curves, each by group and bid. Every group is fitted within its own range."""
+        fitted, lengths = np.empty((2, *curves.shape)), self.within.sum(axis=1)
+        for length in np.unique(lengths):
+            own, weights = lengths == length, self.weights * np.where(np.arange(len(self.bids)) < length, 1, 1e-9)
+            fit = self.smoother.fit(weights, weights * curves[:, own].reshape(-1, len(weights)))
+            fitted[:, :, own] = np.reshape(fit, (2, len(curves), -1, len(weights)))
+        return fitted
 
     def rival_cdfs(self, cdfs: Array) -> Array:
         return highest_rival_cdf(cdfs, self.line_ups, self.frequencies)
@@ -42,11 +56,12 @@ class BestResponse:
     def invert(self, cdfs: Array) -> Inversion:
         """v = b + Q / Q', with Q = s^k for k rivals. The result is made monotone, as best responses are."""
         typical_rival = self.rival_cdfs(cdfs) ** (1 / self.n_rivals)
-        levels, slopes = self.smoother.fit(self.weights, self.weights * np.vstack([typical_rival, cdfs]))
-        rival_slope, own_slope = np.split(np.maximum(slopes, 0), 2)
-        margin = np.maximum(levels[: len(cdfs)], 0) * self.bid_slope / (self.n_rivals * np.maximum(rival_slope, 1e-9))
+        (level, _), (rival_slope, own_slope) = np.maximum(self._smooth(np.array([typical_rival, cdfs])), 0)
+        margin = level * self.bid_slope / (self.n_rivals * np.maximum(rival_slope, 1e-9))
         # Where no rival ever wins, the margin has no bound; the cap keeps it finite.
         margin = np.minimum(margin, 100 * np.ptp(self.bids))
+        last = np.take_along_axis(margin, self.within.sum(axis=1, keepdims=True) - 1, axis=1)
+        margin = np.where(self.within, margin, last)
         density = np.divide(own_slope, self.bid_slope, out=np.zeros(cdfs.shape), where=self.bid_slope > 0)
         return Inversion(density, np.maximum(monotone_by_rank(self.bids + margin, self.weights), self.bids))
 

@@ -38,6 +38,11 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         raise ConfigError("moment_eq.rivals_known: false applies to the estimator gpv only. Remove it, or use gpv.")
     if settings.n_bidders is not None:
         auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
+    elif auctions.layout.row == "record":
+        findings.warnings.append(
+            "There is no auction column, so the rows were taken as a list of all bids, losing ones too. "
+            "If they are winning bids, use fpa-winner."
+        )
     # Bidders who do not know their number bid with the chance of being alone in mind.
     fewest = 2 if settings.rivals_known or auctions.n_bidders.max() < 2 else 1
     auctions = auctions.drop(auctions.n_bidders < fewest, "only one bidder", warn=False)
@@ -60,7 +65,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if auctions.procurement and (negative := np.count_nonzero(pseudo < 0)):
         findings.warnings.append(
             f"{negative:,} bid(s) imply a negative cost. Bids may be too spread out for the model; "
-            "see moment_eq.fence and data.homogenize."
+            "see data.scale_by, data.homogenize and moment_eq.fence."
         )
     if settings.contest:
         by_size = strata if settings.rivals_known else stratify(auctions, auctions.n_bidders)
