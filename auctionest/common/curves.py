@@ -36,6 +36,14 @@ class Curve:
         bounds, atoms = mirror_band(self.left_limits(self.bounds)), None if self.atoms is None else self.atoms[::-1]
         return Curve(0.0 - self.grid[::-1], self.informative[::-1], bounds, pointwise, uniform, atoms)
 
+    def stretched_to(self, bounds: Array) -> "Curve":
+        """Another estimate, within these bands widened to hold it."""
+        pointwise, uniform = (
+            None if band is None else np.array([np.minimum(band[0], bounds[0]), np.maximum(band[1], bounds[1])])
+            for band in (self.pointwise, self.uniform)
+        )
+        return replace(self, bounds=bounds, pointwise=pointwise, uniform=uniform)
+
     def with_atoms(self, points: Array) -> "Curve":
         return replace(self, atoms=np.isin(self.grid, points))
 

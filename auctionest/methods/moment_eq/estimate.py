@@ -22,6 +22,7 @@ from auctionest.numerics.discrete import Discrete
 from auctionest.results.amounts import number
 from auctionest.results.result import NO_INTERVAL, Findings
 
+FEW_AUCTIONS = 300
 DRIVEN_SHARE = 0.1
 """One bid is said to drive the result if leaving it out moves the mean markup by this share."""
 
@@ -52,6 +53,13 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     )
     run = _run_minimax if settings.estimator == "minimax" else _run_gpv
     auctions, strata, values = run(findings, auctions, inference, runner)
+
+    few = [stratum.group for stratum in strata if len(stratum.bids) < FEW_AUCTIONS * stratum.n_bidders]
+    if few and settings.estimator == "minimax" and findings.inference != "none":
+        findings.warnings.append(
+            f"Under {FEW_AUCTIONS} auctions in {'; '.join(few)}: intervals for quantiles are a little narrow there. "
+            "At 200 auctions, a 95% interval covers 90% to 94% of the time. The band in value_cdf.csv is not affected."
+        )
 
     pseudo = values[0]
     if len(strata) > 1:

@@ -85,9 +85,11 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     curves = []
     for index, group in enumerate(fit.groups):
         own = None if draws is None else draws[:, index]
-        curve = estimated_curve(
-            fit.grid, fit.cdfs[index], own, level, fit.informative[index], fit.at_risk[index], shown[[index, index]]
+        raw, smooth = (
+            estimated_curve(fit.grid, cdf, drawn, level, fit.informative[index], fit.at_risk[index])
+            for cdf, drawn in ((fit.cdfs[index], own), (shown[index], None))
         )
+        curve = raw.stretched_to(smooth.bounds)
         if fit.worst_case is not None and fit.wins[index] < FEW_WINS:
             curve = _worst_case_curve(fit, index, None if draws is None else level)
         curves.append(curve := curve.with_atoms(atoms))
@@ -159,7 +161,8 @@ def _from_prices(findings: Findings, tally: Tally, source: str) -> _Fit:
     informative = (share >= margin) & (np.pad(share[:, :-1], ((0, 0), (1, 0))) < 1 - margin)
     beatable = np.maximum(highest_rival_cdf(cdfs, tally.line_ups, frequencies), share / 2)
     worst_case = np.stack([below - won, seats - (won[:, -1:] - won)], axis=1) / np.maximum(seats, 1e-12)[:, None]
-    at_risk = seats * np.minimum(beatable, 1 - share + margin)
+    # At low prices each CDF is worked out from every bidder's few wins, and so is as uncertain as all of them together.
+    at_risk = seats * np.minimum(beatable / tally.line_ups.sum(axis=1).max(), 1 - share + margin)
     return _Fit(
         tally.groups, tally.edges, cdfs, draw, informative, at_risk, won[:, -1], tally.line_ups, frequencies, worst_case
     )
@@ -175,11 +178,20 @@ def _worst_case_curve(fit: _Fit, index: int, level: float | None) -> Curve:
     return Curve(fit.grid, np.ones(len(fit.grid), dtype=bool), bounds, band, band)
 
 
-def _trial_cdfs(trials: Trials, rng: np.random.Generator | None = None) -> Array:
+def _trial_cdfs(trials: Trials) -> Array:
     """Lemma 3.20: U_j(r) is the chance of no sale, or that j wins and pays the reserve."""
-    shares = trials.shares(rng)
+    shares = trials.shares()
     rivals = monotone(shares[-2] + shares[:-2] / trials.line_up[:, None], trials.sizes)
     return monotone(cdfs_from_rivals(rivals, trials.line_up), trials.sizes * (rivals.min(axis=0) + 1e-6))
+
+
+def _trial_draw(trials: Trials, cdfs: Array, rng: np.random.Generator) -> Array:
+    """The error is that of the estimate before it is made monotone, whose own bootstrap is too narrow."""
+    drawn, seen = (
+        cdfs_from_rivals(shares[-2] + shares[:-2] / trials.line_up[:, None], trials.line_up)
+        for shares in (trials.shares(rng), trials.shares())
+    )
+    return np.clip(cdfs + drawn - seen, 0, 1)
 
 
 def _from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[Auctions, _Fit]:
@@ -194,7 +206,7 @@ def _from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[
     at_or_below = monotone(1 - trials.shares()[-1], trials.sizes)
     informative, at_risk = everyone * at_or_below >= settings.effective_support, everyone * trials.sizes * at_or_below
     wins = np.bincount(auctions["winner"].set_categories(trials.groups).codes + 1, minlength=len(trials.groups) + 1)[1:]
-    draw = partial(_trial_cdfs, trials)
+    draw = partial(_trial_draw, trials, cdfs)
     return auctions, _Fit(
         trials.groups, trials.reserves, cdfs, draw, informative, at_risk, wins, trials.line_up[None], np.ones(1)
     )
