@@ -27,7 +27,7 @@ from auctionest.results.charts import revenue_chart
 from auctionest.results.parameter_set import parameter_grid
 from auctionest.results.result import Findings
 
-RESAMPLING = ("subsampling", "bayesian-bootstrap")
+RESAMPLING = ("bayesian-bootstrap", "subsampling")
 
 
 def layouts(settings: Settings) -> list[Layout]:
