@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionest.inference.bands import probability_bands
+from auctionest.inference.bands import probability_bands, widened
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES, at_previous_point, mirror_band
 from auctionest.results.result import NO_INTERVAL, Findings
@@ -39,8 +39,7 @@ class Curve:
     def stretched_to(self, bounds: Array) -> "Curve":
         """Another estimate, within these bands widened to hold it."""
         pointwise, uniform = (
-            None if band is None else np.array([np.minimum(band[0], bounds[0]), np.maximum(band[1], bounds[1])])
-            for band in (self.pointwise, self.uniform)
+            None if band is None else widened(band, *bounds) for band in (self.pointwise, self.uniform)
         )
         return replace(self, bounds=bounds, pointwise=pointwise, uniform=uniform)
 
@@ -90,9 +89,8 @@ def estimated_curve(
     bands, unseen = [], -np.log((1 - level) / 2)
     for band, events in zip(probability_bands(estimate, draws, level, informative), (unseen, unseen + 2), strict=True):
         kept = np.exp(-events / np.maximum(at_risk, 1e-3))
-        band = np.array([np.minimum(band[0], estimate * kept), np.maximum(band[1], 1 - (1 - estimate) * kept)])
-        band = np.clip(band + bounds - estimate, 0, 1)
-        band = np.array([np.minimum(band[0], bounds[0]), np.maximum(band[1], bounds[1])])
+        band = widened(band, estimate * kept, 1 - (1 - estimate) * kept)
+        band = widened(np.clip(band + bounds - estimate, 0, 1), *bounds)
         bands.append(_beyond_the_data(band, informative))
     return Curve(grid, informative, _beyond_the_data(bounds, informative), *bands)
 

@@ -12,8 +12,9 @@ def margins(estimate: Array, draws: Array, level: float, where: Array | None = N
     pointwise = critical_value(errors, level)
     squares, where = np.square(errors), np.ones(errors.shape[1], dtype=bool) if where is None else where
     # The floor keeps a point at which only a few draws differ from setting the width of the whole band.
-    floor = 0.1 * np.sqrt(squares.mean(axis=0)).max(where=where, initial=1e-300)
-    scale = np.maximum(np.sqrt(squares.mean(axis=0)), floor)
+    spread = np.sqrt(squares.mean(axis=0))
+    floor = 0.1 * spread.max(where=where, initial=1e-300)
+    scale = np.maximum(spread, floor)
     # The real error has no part in its own scale, so each draw is measured by the other draws alone.
     others = np.sqrt(np.maximum(squares.sum(axis=0) - squares, 0) / (len(draws) - 1))
     greatest = (errors / np.maximum(others, floor)).max(axis=1, where=where, initial=0)
@@ -33,6 +34,11 @@ def symmetric_interval(estimate: Array | float, draws: Array | None, level: floa
     """Lower and upper limits for each number; NaN without draws."""
     margin = np.nan if draws is None else critical_value(np.abs(draws - estimate), level)
     return np.array([estimate - margin, estimate + margin])
+
+
+def widened(band: Array, lower: Array | float, upper: Array | float) -> Array:
+    """The narrowest limits that hold both a band and the given ends."""
+    return np.array([np.minimum(band[0], lower), np.maximum(band[1], upper)])
 
 
 def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:

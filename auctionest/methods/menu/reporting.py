@@ -8,7 +8,7 @@ import numpy as np
 
 from auctionest.common.curves import Curve, add_cdf, estimated_curve
 from auctionest.common.gpv import Gpv, known_rivals
-from auctionest.inference.bands import envelopes, margins, symmetric_interval
+from auctionest.inference.bands import envelopes, margins, symmetric_interval, widened
 from auctionest.inference.runner import Runner
 from auctionest.methods.menu.discrete import RawMenu, cdf_bounds, raw_bounds
 from auctionest.methods.menu.gains import gains_from_trade, utility
@@ -100,7 +100,7 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
     region = None
     if drawn is not None:
         region = symmetric_interval(centre[2, known], drawn[:, 2, known], report.level)
-        region = extended(np.array([np.minimum(region[0], values), np.maximum(region[1], values)]))
+        region = extended(widened(region, values, values))
     report.add_menu("menu", points, fit, extended(np.array([values, values])), region)
     report.add_outcome_curve(
         fit[:, known], values, None if drawn is None else (drawn - centre + fit)[..., known], raw.outcomes()
@@ -147,7 +147,7 @@ def _add_distribution(report: Report, fit: Array, centre: Array, drawn: Array | 
             low, high = np.minimum(centre[2] - width, fit[2]), np.maximum(centre[2] + width, fit[2])
             low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
             band = np.array([np.interp(grid, high, fit[3], left=0), np.interp(grid, low, fit[3], right=1)])
-            bands.append(np.array([np.minimum(band[0], curve.bounds[0]), np.maximum(band[1], curve.bounds[1])]))
+            bands.append(widened(band, *curve.bounds))
         curve = Curve(grid, informative, curve.bounds, *bands)
     report.add_curve(curve)
 
@@ -159,7 +159,7 @@ def _add_distribution(report: Report, fit: Array, centre: Array, drawn: Array | 
     draws = None if drawn is None else np.array([list(gains(one).values()) for one in drawn])
     for index, (name, amount) in enumerate(found.items()):
         limits = symmetric_interval(middle[name], None if draws is None else draws[:, index], report.level)
-        limits = np.array([np.minimum(limits[0], amount), np.maximum(limits[1], amount)])
+        limits = widened(limits, amount, amount)
         turn = report.sign if name == "offer.price" else 1
         report.findings.add_estimate(name, report.players.group, turn * amount, np.sort(turn * limits))
 
