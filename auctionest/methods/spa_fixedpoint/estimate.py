@@ -178,20 +178,20 @@ def _worst_case_curve(fit: _Fit, index: int, level: float | None) -> Curve:
     return Curve(fit.grid, np.ones(len(fit.grid), dtype=bool), bounds, band, band)
 
 
-def _trial_cdfs(trials: Trials) -> Array:
+def _trial_rivals(trials: Trials, rng: np.random.Generator | None = None) -> Array:
     """Lemma 3.20: U_j(r) is the chance of no sale, or that j wins and pays the reserve."""
-    shares = trials.shares()
-    rivals = monotone(shares[-2] + shares[:-2] / trials.line_up[:, None], trials.sizes)
+    shares = trials.shares(rng)
+    return shares[-2] + shares[:-2] / trials.line_up[:, None]
+
+
+def _trial_cdfs(trials: Trials) -> Array:
+    rivals = monotone(_trial_rivals(trials), trials.sizes)
     return monotone(cdfs_from_rivals(rivals, trials.line_up), trials.sizes * (rivals.min(axis=0) + 1e-6))
 
 
-def _trial_draw(trials: Trials, cdfs: Array, rng: np.random.Generator) -> Array:
-    """The error is that of the estimate before it is made monotone, whose own bootstrap is too narrow."""
-    drawn, seen = (
-        cdfs_from_rivals(shares[-2] + shares[:-2] / trials.line_up[:, None], trials.line_up)
-        for shares in (trials.shares(rng), trials.shares())
-    )
-    return np.clip(cdfs + drawn - seen, 0, 1)
+def _trial_draw(trials: Trials, cdfs: Array, raw: Array, rng: np.random.Generator) -> Array:
+    """The error is that of `raw`, the estimate before it is made monotone; the monotone one's is too small."""
+    return np.clip(cdfs + cdfs_from_rivals(_trial_rivals(trials, rng), trials.line_up) - raw, 0, 1)
 
 
 def _from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[Auctions, _Fit]:
@@ -206,7 +206,7 @@ def _from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[
     at_or_below = monotone(1 - trials.shares()[-1], trials.sizes)
     informative, at_risk = everyone * at_or_below >= settings.effective_support, everyone * trials.sizes * at_or_below
     wins = np.bincount(auctions["winner"].set_categories(trials.groups).codes + 1, minlength=len(trials.groups) + 1)[1:]
-    draw = partial(_trial_draw, trials, cdfs)
+    draw = partial(_trial_draw, trials, cdfs, cdfs_from_rivals(_trial_rivals(trials), trials.line_up))
     return auctions, _Fit(
         trials.groups, trials.reserves, cdfs, draw, informative, at_risk, wins, trials.line_up[None], np.ones(1)
     )
