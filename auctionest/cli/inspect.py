@@ -23,9 +23,10 @@ def check(
     from auctionest.config.schema import resolve_config
 
     with console.reported_errors():
-        checked = resolve_config(
-            read_document(config, overrides or ()), data, in_memory=bool(config) and _no_path(config, overrides, data)
-        )
+        document = read_document(config, overrides or ())
+        section = document.values.get("data")
+        has_table = data is not None or (isinstance(section, dict) and section.get("path"))
+        checked = resolve_config(document, data, in_memory=config is not None and not has_table)
         if checked.data.path is None:
             print(json.dumps({"config": "valid"}) if as_json else f"{config} is valid. It names no table to check.")
             return
@@ -36,13 +37,6 @@ def check(
             _show(found)
         if not any(method["readable"] for method in found["methods"]):
             raise DataError(f"{found['source']}: no method can read this table as it is. See the reasons above.")
-
-
-def _no_path(config: Path | None, overrides: list[str] | None, data: str | None) -> bool:
-    from auctionest.config.document import read_document
-
-    section = read_document(config, overrides or ()).values.get("data")
-    return data is None and not (isinstance(section, dict) and section.get("path"))
 
 
 def _show(found: dict[str, Any]) -> None:
