@@ -10,10 +10,6 @@ from auctionest.results.result import Result
 UNIT_RATIO = 20
 
 
-def _data(key: str) -> Callable[[Result], Any]:
-    return lambda result: result.config["data"].get(key)
-
-
 def _homogenized(result: Result) -> str | None:
     used = result.config["data"].get("homogenize")
     if not used:
@@ -34,7 +30,11 @@ def _kind_of_value(result: Result) -> str:
 
 
 _FACTS: list[tuple[str, Callable[[Result], Any], str]] = [
-    ("Units differ: data.scale_by", _data("scale_by"), "Unless these mean the same, amounts cannot be compared."),
+    (
+        "Units differ: data.scale_by",
+        lambda result: result.config["data"].get("scale_by"),
+        "Unless these mean the same, amounts cannot be compared.",
+    ),
     (
         "Sides differ: the side",
         lambda result: "procurement" if result.of_costs else "sale",

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from auctionest.results.charts import in_units
+from auctionest.results.charts import cdf_chart, in_units
 from auctionest.results.figures import DARK, LINE_STYLES, add_panels, image_bytes, styled_figure
 
 _HATCHES = ("//", "\\\\", "..", "xx", "--", "||")
@@ -18,8 +18,9 @@ def overlay(curves: pd.DataFrame, word: str, scale_by: str | None, kind: str) ->
     groups = list(curves["group"][~curves["run"].isin(pooled)].unique()) or ["all"]
     with styled_figure() as figure:
         entries: dict[str, Any] = {}
-        labels = in_units(f"{word} (money)", scale_by), f"probability of this {word} or less"
-        for group, axes in add_panels(figure, f"The distribution of {word}s, by run", groups, *labels):
+        chart = cdf_chart(word)
+        labels = in_units(chart.x_label, scale_by), chart.y_label
+        for group, axes in add_panels(figure, f"{chart.title}, by run", groups, *labels):
             shown = curves[(curves["group"] == group) | curves["run"].isin(pooled)]
             for run, (colour, line), hatch in zip(by_run, cycle([(DARK, "-"), *LINE_STYLES]), cycle(_HATCHES)):
                 rows = shown[shown["run"] == run]
@@ -43,6 +44,5 @@ def _draw(axes: Any, rows: pd.DataFrame, colour: str, line: str, hatch: str) -> 
     axes.fill_between(x, rows["ci_lower"], rows["ci_upper"], step=step, color=colour, alpha=0.13, linewidth=0)
     outline = {"facecolor": "none", "edgecolor": colour, "alpha": 0.4, "linewidth": 0}
     axes.fill_between(x, rows["lower"], rows["upper"], step=step, hatch=hatch, **outline)
-    return [
-        axes.plot(x, rows[side], line, color=colour, linewidth=1.4, drawstyle=style)[0] for side in ("lower", "upper")
-    ][0]
+    lower, _ = axes.plot(x, rows[["lower", "upper"]], line, color=colour, linewidth=1.4, drawstyle=style)
+    return lower
