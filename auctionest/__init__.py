@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from auctionest.errors import AuctionestError, ConfigError, DataError, OutputError, SolverError
+from auctionest.moved import keep_old_names
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ __all__ = [
     "save",
     "simulate",
 ]
+
+keep_old_names()
 
 
 def __getattr__(name: str) -> Any:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from auctionest.common.gpv import Gpv, known_rivals, triweight
 from auctionest.methods.bce.game import rivals
 from auctionest.numerics.arrays import Array
+from auctionest.theory.gpv import Gpv, known_rivals, triweight
 
 POINTS = 100
 MIN_BIDS = 100

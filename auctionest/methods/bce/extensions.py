@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.common.curves import estimated_curve
-from auctionest.common.gpv import rearranged
+from auctionest.inference.curves import estimated_curve
 from auctionest.inference.runner import Runner
 from auctionest.methods.bce.closed_form import first_order_values
 from auctionest.methods.bce.counterfactual import METRICS, Experiment, counterfactual_bounds
@@ -20,6 +19,7 @@ from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.theory.gpv import rearranged
 
 
 def _set_and_region(fit: NonparametricFit, found: list[Array] | Array, shape: tuple[int, ...]) -> list[Array]:

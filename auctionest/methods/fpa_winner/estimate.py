@@ -2,10 +2,6 @@
 
 import numpy as np
 
-from auctionest.common.outcomes import bid_groups, outcome_layouts, read_outcomes
-from auctionest.common.tally import Tally, count_outcomes
-from auctionest.common.trials import add_next_reserves, read_trials
-from auctionest.common.winner_report import describe_bidders
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout
 from auctionest.inference.runner import Runner
@@ -17,6 +13,10 @@ from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.cdf import step_cdf
 from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
+from auctionest.winners.outcomes import bid_groups, outcome_layouts, read_outcomes
+from auctionest.winners.reporting import describe_bidders
+from auctionest.winners.tally import Tally, count_outcomes
+from auctionest.winners.trials import add_next_reserves, read_trials
 
 TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("winner",))
 

@@ -5,17 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.common.curves import Curve, add_cdf, estimated_curve
-from auctionest.common.line_ups import smoothed_cdfs
-from auctionest.common.winner_report import FEW_WINS, add_revenue
 from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import symmetric_interval
+from auctionest.inference.curves import Curve, estimated_curve
 from auctionest.inference.runner import Runner, batches
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.values import BestResponse, value_cdfs
 from auctionest.numerics.arrays import Array
 from auctionest.results.charts import cdf_chart
+from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
+from auctionest.winners.line_ups import smoothed_cdfs
+from auctionest.winners.reporting import FEW_WINS, add_revenue
 
 MIN_PRICES = 5
 LIPSCHITZ_WINDOW = 0.05

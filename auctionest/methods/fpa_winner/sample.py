@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.common.tally import Tally
-from auctionest.common.trials import Trials
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.bids import bid_cdfs, trial_bounds, trial_cells
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
+from auctionest.winners.tally import Tally
+from auctionest.winners.trials import Trials
 
 
 @dataclass(frozen=True)

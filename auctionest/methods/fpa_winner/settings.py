@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from auctionest.common.winner_settings import WinnerDesign, WinnerSettings
 from auctionest.section import Flag, Positive
+from auctionest.winners.settings import WinnerDesign, WinnerSettings
 
 
 class Settings(WinnerSettings):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from auctionest.common.winner_simulation import beta_bidders, run_auctions
 from auctionest.errors import ConfigError
 from auctionest.methods.fpa_winner.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
+from auctionest.winners.simulation import beta_bidders, run_auctions
 
 
 @dataclass(frozen=True)

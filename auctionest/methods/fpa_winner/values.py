@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.common.line_ups import highest_rival_cdf
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.hull import hull_slopes, monotone_by_rank
 from auctionest.numerics.smoothing import LocalPolynomial
+from auctionest.winners.line_ups import highest_rival_cdf
 
 
 @dataclass(frozen=True)

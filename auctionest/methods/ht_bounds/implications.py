@@ -12,7 +12,7 @@ from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES, at_previous_point, mean_bounds, mirror_band, quantile_bounds
 from auctionest.numerics.order_statistics import Dependence, Independent
-from auctionest.numerics.revenue import second_price_payoff, undominated
+from auctionest.theory.proceeds import second_price_payoff, undominated
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from auctionest.common.curves import Curve, add_cdf, estimated_curve
-from auctionest.common.gpv import Gpv, known_rivals
 from auctionest.inference.bands import envelopes, margins, symmetric_interval, widened
+from auctionest.inference.curves import Curve, estimated_curve
 from auctionest.inference.runner import Runner
 from auctionest.methods.menu.discrete import RawMenu, cdf_bounds, raw_bounds
 from auctionest.methods.menu.gains import gains_from_trade, utility
@@ -18,7 +17,9 @@ from auctionest.methods.menu.spline import SplineMenu
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import hull_slopes, monotone_by_rank
 from auctionest.results.amounts import number
+from auctionest.results.curves import add_cdf
 from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.theory.gpv import Gpv, known_rivals
 
 FLAT = 0.15
 """Values are not identified where trade rises at less than this share of its average rate."""

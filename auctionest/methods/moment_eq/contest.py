@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from auctionest.common.gpv import Gpv
 from auctionest.methods.moment_eq.draws import gpv_fit
 from auctionest.methods.moment_eq.equilibrium import solve
 from auctionest.methods.moment_eq.settings import Belief, Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.result import Chart, Findings
+from auctionest.theory.gpv import Gpv
 
 MIN_BIDS = 30
 MINIMAX: dict[str, tuple[Belief, bool]] = {

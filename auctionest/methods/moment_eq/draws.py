@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from auctionest.common.gpv import Gpv, rearranged
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, fences, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete, block_starts
+from auctionest.theory.gpv import Gpv, rearranged
 
 CELLS = 300
 SPACINGS = 2

@@ -11,6 +11,7 @@ from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.theory.equilibrium import bayes_nash_bids
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,6 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
     raise SolverError(
         "No separating equilibrium was found. Values may be too extreme; leave outliers out with data.keep."
     )
-
-
-def bayes_nash_bids(values: Discrete, n_bidders: int) -> Array:
-    """b(v) = v - the integral below v of (F(x) / F(v))^(n - 1), with F linear between the points' mid-ranks."""
-    power = np.maximum(np.cumsum(values.chances) - values.chances / 2, 1e-300)
-    log_power = (n_bidders - 1) * np.log(power)
-    with np.errstate(divide="ignore"):
-        pieces = np.log(np.diff(values.points) / 2) + np.logaddexp(log_power[1:], log_power[:-1])
-    return values.points - np.exp(np.append(-np.inf, np.logaddexp.accumulate(pieces)) - log_power)
 
 
 def solve(values: Discrete, n_bidders: int, behaviour: Any) -> Equilibrium:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from auctionest.common.gpv import MIN_BIDS, Gpv
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError
@@ -21,6 +20,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.amounts import number
 from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.theory.gpv import MIN_BIDS, Gpv
 
 FEW_AUCTIONS = 300
 DRIVEN_SHARE = 0.1

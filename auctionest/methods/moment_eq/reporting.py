@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.common.curves import add_cdf, estimated_curve
 from auctionest.inference.bands import symmetric_interval
+from auctionest.inference.curves import estimated_curve
 from auctionest.inference.runner import Runner
 from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.equilibrium import solve
@@ -16,6 +16,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import sample_atoms, step_cdf
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.charts import cdf_chart
+from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
 
 GRID_POINTS = 200

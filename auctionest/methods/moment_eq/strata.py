@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionest.common.gpv import known_rivals
 from auctionest.data.auctions import Auctions
 from auctionest.inference.resampling import order_free_labels
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.theory.gpv import known_rivals
 
 FENCE = 1.5
 

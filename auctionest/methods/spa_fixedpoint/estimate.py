@@ -6,15 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.common.curves import Curve, add_cdf, estimated_curve
-from auctionest.common.line_ups import highest_rival_cdf, smoothed_cdfs, top_two_cdfs
-from auctionest.common.outcomes import outcome_layouts, read_outcomes, signed_prices
-from auctionest.common.tally import Tally, count_outcomes
-from auctionest.common.trials import Trials, add_next_reserves, read_trials
-from auctionest.common.winner_report import FEW_WINS, add_revenue, describe_bidders
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError, DataError
+from auctionest.inference.curves import Curve, estimated_curve
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
@@ -24,7 +19,13 @@ from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone
 from auctionest.results.charts import cdf_chart
+from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
+from auctionest.winners.line_ups import highest_rival_cdf, smoothed_cdfs, top_two_cdfs
+from auctionest.winners.outcomes import outcome_layouts, read_outcomes, signed_prices
+from auctionest.winners.reporting import FEW_WINS, add_revenue, describe_bidders
+from auctionest.winners.tally import Tally, count_outcomes
+from auctionest.winners.trials import Trials, add_next_reserves, read_trials
 
 
 @dataclass(frozen=True)

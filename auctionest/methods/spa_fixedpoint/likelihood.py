@@ -8,10 +8,10 @@ within their bounds is a valid CDF.
 import numpy as np
 from scipy import optimize
 
-from auctionest.common.tally import Tally
 from auctionest.errors import SolverError
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Independent
+from auctionest.winners.tally import Tally
 
 HAZARD_BOUNDS = 1e-7, 15.0
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from auctionest.common.winner_simulation import beta_bidders, run_auctions
 from auctionest.methods.spa_fixedpoint.settings import Design
 from auctionest.results.result import Simulation
+from auctionest.winners.simulation import beta_bidders, run_auctions
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:

@@ -5,10 +5,10 @@ import yaml
 from scipy import optimize, stats
 
 import auctionest
-from auctionest.common.outcomes import Outcomes
-from auctionest.common.tally import count_outcomes
 from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
+from auctionest.winners.outcomes import Outcomes
+from auctionest.winners.tally import count_outcomes
 from tests.helpers import NO_INFERENCE, row
 
 

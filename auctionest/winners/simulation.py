@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from auctionest.common.winner_settings import WinnerDesign
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
+from auctionest.winners.settings import WinnerDesign
 
 
 def beta_bidders(design: WinnerDesign) -> list[Any]:

@@ -6,8 +6,7 @@ import numpy as np
 
 from auctionest.inference.bands import probability_bands, widened
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import QUANTILES, at_previous_point, mirror_band
-from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.numerics.cdf import at_previous_point, mirror_band
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Curve:
     def quantile(self, band: Array | None, probability: float) -> Array:
         """Where a band's two sides cross a probability, within the informative range: at an atom, or interpolated."""
         if band is None or not self.informative.any():
-            return np.array(NO_INTERVAL)
+            return np.full(2, np.nan)
         grid, (lower, upper) = self.grid[self.informative], band[:, self.informative]
         atoms = np.zeros(len(grid), dtype=bool) if self.atoms is None else self.atoms[self.informative]
         return np.array(
@@ -99,23 +98,3 @@ def _beyond_the_data(band: Array, informative: Array) -> Array:
     """Keep of a band only its informative part and what a rising CDF implies from it."""
     lower, upper = np.where(informative, band[0], 0), np.where(informative, band[1], 1)
     return np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]])
-
-
-def add_cdf(findings: Findings, group: str, curve: Curve, axis: str = "value") -> None:
-    """The table `<axis>_cdf` with the uniform band, its twin with the pointwise band, and the quantiles."""
-    points = {axis: curve.grid}
-    findings.add_curve(
-        f"{axis}_cdf", group, points, curve.bounds, NO_INTERVAL if curve.uniform is None else curve.uniform
-    )
-    if curve.pointwise is not None:
-        findings.add_curve(f"{axis}_cdf_pointwise", group, points, curve.bounds, curve.pointwise)
-    prefix = "" if axis == "value" else f"{axis}."
-    for name, probability in QUANTILES.items():
-        findings.add_estimate(
-            prefix + name,
-            group,
-            curve.quantile(curve.bounds, probability),
-            curve.quantile(curve.pointwise, probability),
-        )
-    informative = curve.grid[curve.informative]
-    findings.diagnose(group, **{f"informative_{axis}s": informative[[0, -1]] if len(informative) else None})

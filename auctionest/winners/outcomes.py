@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from auctionest.common.winner_settings import WinnerSettings
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.numerics.arrays import Array
+from auctionest.winners.settings import WinnerSettings
 
 MAX_GROUPS = 100
 MAX_LINE_UPS = 5_000

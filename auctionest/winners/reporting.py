@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from auctionest.common.curves import Curve
-from auctionest.common.line_ups import top_two_cdfs
 from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import margins
+from auctionest.inference.curves import Curve
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.revenue import second_price_payoff
 from auctionest.results.amounts import number
 from auctionest.results.charts import revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.theory.proceeds import second_price_payoff
+from auctionest.winners.line_ups import top_two_cdfs
 
 FEW_WINS = 10
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from auctionest.common.outcomes import fixed_counts, winner_codes
-from auctionest.common.winner_settings import WinnerSettings
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
+from auctionest.winners.outcomes import fixed_counts, winner_codes
+from auctionest.winners.settings import WinnerSettings
 
 MAX_RESERVES = 200
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from auctionest.common.outcomes import Outcomes
 from auctionest.numerics.arrays import Array
+from auctionest.winners.outcomes import Outcomes
 
 MAX_EXACT_CELLS = 200_000
 MAX_TABLE = 4_000_000

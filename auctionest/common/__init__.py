@@ -1,1 +1,0 @@
-"""What several methods share, above the data and results layers."""

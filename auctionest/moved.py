@@ -1,0 +1,40 @@
+"""Modules that a release had under another name. Importing the old name gives what the new modules hold."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+NEW_NAMES = {
+    "common": (),
+    "common.curves": ("inference.curves", "results.curves"),
+    "common.gpv": ("theory.gpv",),
+    "common.line_ups": ("winners.line_ups",),
+    "common.outcomes": ("winners.outcomes",),
+    "common.tally": ("winners.tally",),
+    "common.trials": ("winners.trials",),
+    "common.winner_report": ("winners.reporting",),
+    "common.winner_settings": ("winners.settings",),
+    "common.winner_simulation": ("winners.simulation",),
+    "numerics.revenue": ("theory.proceeds",),
+}
+_PREFIX = "auctionest."
+
+
+class _OldNames(Loader):
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in NEW_NAMES:
+            return None
+        return ModuleSpec(name, self, is_package=True)
+
+    def exec_module(self, module: ModuleType) -> None:
+        for new_name in NEW_NAMES[module.__name__.removeprefix(_PREFIX)]:
+            contents = vars(import_module(_PREFIX + new_name))
+            vars(module).update({name: item for name, item in contents.items() if not name.startswith("__")})
+
+
+def keep_old_names() -> None:
+    """Answer for the old names. It comes before Python's own search, which a stale __pycache__ would mislead."""
+    sys.meta_path.insert(0, _OldNames())

@@ -1,0 +1,1 @@
+"""Auction theory on arrays: inverting bids, equilibria, proceeds and the best reserve."""

@@ -1,0 +1,1 @@
+"""What `fpa-winner` and `spa-fixedpoint` share: outcomes, line-ups, trials and their report."""
