@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench coverage paper-bce clean
+.PHONY: demo test lint bench coverage false-alarms paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -28,6 +28,10 @@ bench: $(READY)
 # One method: make coverage ONLY=menu
 coverage: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.coverage $(ONLY)
+
+# One method: make false-alarms ONLY=menu
+false-alarms: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.false_alarms $(ONLY)
 
 paper-bce: $(READY)
 	$(BIN)/python scripts/bce_section_6.py

@@ -1,8 +1,11 @@
 """The Python interface: data and a config in, a Result out."""
 
 import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,6 +13,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from auctionest.checks import few_draws, outliers
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.precedence import settled
+from auctionest.checks.screening import screen
 from auctionest.comparison.compare import Comparison, compare_results
 from auctionest.config.document import ConfigSource, Document, read_document
 from auctionest.config.schema import Config, config_sha256, resolve_config
@@ -18,10 +25,9 @@ from auctionest.data.auctions import Auctions
 from auctionest.data.files.opening import open_table
 from auctionest.data.files.typed import FrameTable
 from auctionest.data.layout import Layout
-from auctionest.data.prepare import prepare
+from auctionest.data.prepare import Reading, read_table
 from auctionest.data.sources import Inputs, combined
 from auctionest.errors import ConfigError, DataError, suggest
-from auctionest.inference.resampling import draws_needed
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.paths import rebase_paths
@@ -29,6 +35,7 @@ from auctionest.results.charts import in_units
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
+from auctionest.verdicts import merged, sentences
 from auctionest.version import VERSION
 
 if TYPE_CHECKING:
@@ -132,8 +139,9 @@ def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -
     return run(method, checked, Inputs(checked.data), Runner(checked.seed, jobs or available_cores()), frame)
 
 
-def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None = None) -> Auctions:
-    """The checksum is worked out while the table is read."""
+@contextmanager
+def _reading(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None) -> Iterator[Reading]:
+    """The checksum is worked out while the table is read and cleaned."""
 
     def checksum() -> str:
         own = [] if frame is None else [FrameTable("", frame, inputs.settings).sha256()]
@@ -142,31 +150,42 @@ def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | N
     table = open_table(inputs, frame)
     with ThreadPoolExecutor(1) as pool:
         digest = pool.submit(checksum)
-        auctions = prepare(table, layouts, inputs.settings)
-        auctions.ledger.sha256 = digest.result()
-    return auctions
+        reading = read_table(table, layouts, inputs.settings)
+        yield reading
+        reading.auctions.ledger.sha256 = digest.result()
+
+
+def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None = None) -> Auctions:
+    """A table's usable auctions, without any check of a method's assumptions."""
+    with _reading(inputs, layouts, frame) as reading:
+        return reading.cleaned
 
 
 def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
     """Read, estimate, and assemble the Result."""
     method = _method(name)
     estimator, settings = method.part("estimate"), getattr(config, method.section)
-    auctions = read_auctions(inputs, estimator.layouts(settings), frame)
+    with _reading(inputs, estimator.layouts(settings), frame) as reading:
+        evidence = Evidence.of(reading, method.bidders_sell(settings))
+        verdicts = screen(evidence)
+    auctions = reading.cleaned
     with threadpool_limits(1):  # sums in BLAS then do not depend on the machine's core count
+        verdicts += method.part("reporting_checks").table_checks(evidence, settings)
         findings = estimator.estimate(auctions, settings, config.inference, runner)
+        estimates = findings.estimates()
+        of_outliers = outliers.check(
+            evidence, method.losing_bids, partial(estimator.headlines, settings=settings), estimates
+        )
+    verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts)
+    if runner.used_draws:
+        verdicts += few_draws.check(config.inference)
 
-    inference, warnings = config.inference, auctions.ledger.warnings + findings.warnings
     if config.data.homogenize is not None:
         findings.add_rows("homogenization", dict(auctions.ledger.coefficients))
         findings.diagnostics |= auctions.ledger.variances
         findings.assumptions.append(
             f"Covariates have the same {config.data.homogenize.form} effect on bids as on values. It was regressed "
             "out, so amounts are those of the average auction; confidence regions ignore that regression's error."
-        )
-    if runner.used_draws and inference.draws < draws_needed(inference.level):
-        warnings.append(
-            f"{inference.draws} draws are too few for a {inference.level:g} region, which will be too "
-            f"small. Raise inference.draws to {draws_needed(inference.level)} at the very least."
         )
     filled: dict[str, Any] = config.model_dump(include=set(Config.model_fields), by_alias=True)
     filled["inference"]["method"] = findings.inference
@@ -179,10 +198,12 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
         version=VERSION,
         seed=config.seed,
         input=plain(auctions.ledger.summary()),
-        estimates=findings.estimates(),
+        estimates=estimates,
         tables=tables,
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=sentences(verdicts),
+        checks=merged(verdicts),
+        key_assumptions=findings.key_assumptions,
         assumptions=findings.assumptions,
         charts=[
             replace(chart, x_label=in_units(chart.x_label, scale_by), y_label=in_units(chart.y_label, scale_by))

@@ -15,7 +15,7 @@ NEW_NAMES = {
     "common.outcomes": ("winners.outcomes",),
     "common.tally": ("winners.tally",),
     "common.trials": ("winners.trials",),
-    "common.winner_report": ("winners.reporting",),
+    "common.winner_report": ("winners.reporting_checks", "winners.reporting"),
     "common.winner_settings": ("winners.settings",),
     "common.winner_simulation": ("winners.simulation",),
     "numerics.revenue": ("theory.proceeds",),

@@ -52,3 +52,17 @@ def assert_same_result(first, second):
         pd.testing.assert_frame_equal(table, second.tables[name], check_exact=True)
     for name in vars(first).keys() - {"estimates", "tables"}:
         assert getattr(first, name) == getattr(second, name), name
+
+
+def failed(result):
+    """The messages of the failed checks, by code."""
+    messages = {}
+    for check in result.checks:
+        if check["status"] == "failed":
+            messages[check["code"]] = f"{messages.get(check['code'], '')} {check['message']}".strip()
+    return messages
+
+
+def status(result, code):
+    (found,) = {check["status"] for check in result.checks if check["code"] == code}
+    return found

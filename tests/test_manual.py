@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import auctionest
+from auctionest.codes import CODES
 from auctionest.methods.catalog import METHODS
 from auctionest.results import glossary
 from tests.helpers import NO_INFERENCE, row
@@ -59,3 +60,8 @@ def test_the_report_explains_every_quantity(root, method):
     result = getattr(auctionest, METHODS[method].section)(root / "data" / method / "bids.csv", NO_INFERENCE, jobs=1)
     assert method in glossary.METHODS
     assert [name for name in result.estimates["name"] if not glossary.meanings([name], "value")] == []
+
+
+def test_every_code_has_one_row_in_the_manual(root):
+    rows = re.findall(r"^\| `([a-z-]+)` \|", (root / "docs/checks.md").read_text(encoding="utf-8"), re.M)
+    assert sorted(rows) == sorted(CODES)

@@ -6,10 +6,15 @@ import numpy as np
 import pandas as pd
 
 from auctionest.advice.survey import Column, guess_roles, survey, with_roles
+from auctionest.checks import outliers, side
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.flags import find_flags
+from auctionest.checks.precedence import settled
+from auctionest.checks.screening import screen
 from auctionest.config.schema import Config
 from auctionest.data.files.opening import open_table
-from auctionest.data.layout import ROLES, choose_layout, column_of
-from auctionest.data.prepare import prepare
+from auctionest.data.layout import ROLES, Layout, choose_layout, column_of
+from auctionest.data.prepare import read_table
 from auctionest.data.settings import DataSettings
 from auctionest.data.sources import Inputs
 from auctionest.data.table import Table
@@ -17,19 +22,27 @@ from auctionest.errors import AuctionestError, DataError
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.results.amounts import number
 from auctionest.results.result import plain
+from auctionest.verdicts import merged, sentences
 
 OUTLIER_RATIO = 100
 
 
-def check_table(config: Config) -> dict[str, Any]:
-    """Roles without a column are guessed, so that the methods can be tried on a table that has no config yet."""
+def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
+    """Roles without a column are guessed, so that the methods can be tried on a table that has no config yet.
+
+    With `follow_flags`, a side that is not stated is taken from the flagged winners.
+    """
     table = open_table(Inputs(config.data))
-    columns, guessed = survey(table, config.data), guess_roles(table, config.data)
+    columns = survey(table, config.data)
+    guessed = guess_roles(table, config.data, [column.name for column in columns if column.counts_rows])
     settings = with_roles(config.data, guessed)
     roles = {role: column for role in ROLES if (column := column_of(table, role, settings))}
     by_role = {role: column for role, name in roles.items() for column in columns if column.name == name}
     # A config that names columns is tried as it is written.
     tried = config.data if any(config.data.columns.model_dump().values()) else settings
+    flagged = _flagged_side(table, tried)
+    if follow_flags and flagged and not tried.side_stated:
+        tried = tried.model_copy(update={"side": flagged["side"]})
     methods = [_try(method, table, config, tried) for method in METHODS.values()]
     return plain(
         {
@@ -40,6 +53,7 @@ def check_table(config: Config) -> dict[str, Any]:
             "guessed": list(guessed),
             "repeated_bidders": _repeated_share(by_role),
             "problems": _problems(columns, by_role),
+            "flagged_side": flagged,
             "methods": methods,
         }
     )
@@ -54,17 +68,38 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
         return verdict | {
             "reason": "needs " + "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
         }
+    own = getattr(config, method.section)
     try:
-        ledger = prepare(table, layouts, settings).ledger
+        reading = read_table(table, layouts, settings)
+        evidence = Evidence.of(reading, method.bidders_sell(own))
+        verdicts = screen(evidence) + method.part("reporting_checks").table_checks(evidence, own)
+        verdicts += outliers.check(evidence, method.losing_bids, None)
     except AuctionestError as error:
         return verdict | {"reason": str(error)}
+    ledger = reading.auctions.ledger
+    verdicts = settled(ledger.verdicts + verdicts)
     found = ledger.summary()
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
     return (
         verdict
-        | {"readable": True, "suits": unwanted < found["auctions_used"], "warnings": ledger.warnings}
+        | {
+            "readable": True,
+            "suits": unwanted < found["auctions_used"],
+            "warnings": sentences(verdicts),
+            "checks": merged(verdicts),
+        }
         | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
     )
+
+
+def _flagged_side(table: Table, settings: DataSettings) -> dict[str, Any] | None:
+    """The side that a bid table's winners show, and the column that marks them."""
+    try:
+        flags = find_flags(Evidence.of(read_table(table, [Layout("bid", ("auction", "bid"), ("bidder",))], settings)))
+    except AuctionestError:
+        return None
+    shown = side.shown_by(flags)
+    return None if flags is None or shown is None else {"side": shown, "column": flags.column}
 
 
 def _seats(roles: dict[str, Column]) -> pd.DataFrame:

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from auctionest.checks.row_counter import counts_rows
 from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.layout import ROLES, column_of
 from auctionest.data.settings import DataSettings
@@ -37,6 +39,10 @@ class Column:
     name: str
     labels: pd.Categorical
     numbers: Array | None
+
+    @property
+    def counts_rows(self) -> bool:
+        return self.numbers is not None and counts_rows(self.numbers)
 
     def describe(self) -> dict[str, object]:
         finite = np.empty(0) if self.numbers is None else self.numbers[np.isfinite(self.numbers)]
@@ -76,9 +82,11 @@ def survey(table: Table, settings: DataSettings) -> list[Column]:
     return columns
 
 
-def guess_roles(table: Table, settings: DataSettings) -> dict[str, str]:
-    """Columns for the roles that have none, judged by their names."""
+def guess_roles(table: Table, settings: DataSettings, counters: Collection[str] = ()) -> dict[str, str]:
+    """Columns for the roles that have none, judged by their names. One of `counters` is no bid."""
     known = {role: column_of(table, role, settings) for role in ROLES}
+    if settings.columns.bid is None and known["bid"] in counters:
+        known["bid"] = None
     counts, guesses = Counter(map(folded, table.names)), dict[str, str]()
     for role, pattern in _ROLE_NAMES.items():
         free = [
@@ -87,6 +95,7 @@ def guess_roles(table: Table, settings: DataSettings) -> dict[str, str]:
             if name not in (*known.values(), *guesses.values()) and counts[folded(name)] == 1
         ]
         found = [name for name in free if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
+        found = [name for name in found if role != "bid" or name not in counters]
         if known[role] is None and found:
             guesses[role] = found[0]
     return guesses

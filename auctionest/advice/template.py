@@ -45,8 +45,11 @@ def config_text(found: dict[str, Any], data: dict[str, Any]) -> str:
             "    # No column of amounts was recognized. With a row for every bid, name auction and bid.",
             "    # With winning bids alone, name price, and winner or n_bidders.",
         ]
-    if "side" not in data:
-        lines.append("  side: sale  # CHECK: no table shows this. If the lowest bid wins, it must be procurement.")
+    if "side" not in data and (flagged := found["flagged_side"]):
+        best = "highest" if flagged["side"] == "sale" else "lowest"
+        lines.append(one_line(f"  side: {flagged['side']}  # column {flagged['column']} marks the {best} bid"))
+    elif "side" not in data:
+        lines.append("  # side: procurement  # CHECK: set this if the lowest bid wins. The default is a sale.")
     others = [column["name"] for column in found["columns"] if column["name"] not in found["roles"].values()]
     lines += [
         one_line(f"  # Other columns: {', '.join(others[:15]) or 'none'}"),

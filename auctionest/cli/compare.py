@@ -40,4 +40,4 @@ def compare(
         for step, names in moved.items():
             print(one_line(f"{step}: {', '.join(names)}"))
         print("Add -o FOLDER for LaTeX, Markdown and the figure." if out is None else f"Tables and figure: {out}")
-    console.warn(comparison.warnings)
+    console.warn(comparison.checks)

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +12,9 @@ from typing import Annotated, Any
 import typer
 
 from auctionest.errors import AuctionestError, OutputError
+from auctionest.verdicts import Check, failures
+
+CHECK_FAILED = 6
 
 DataArgument = Annotated[
     str | None,
@@ -24,6 +27,7 @@ SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override one key. May be repeated.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+StrictOption = Annotated[bool, typer.Option("--strict", help="Exit with status 6 if a check failed.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 
 
@@ -95,9 +99,22 @@ def show(renderable: Any) -> None:
     Console(width=None if sys.stdout.isatty() else 200, markup=False, highlight=False).print(renderable)
 
 
-def warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+def warn(checks: list[Check], accepted: Collection[str] = ()) -> None:
+    """One line on stderr for each failed check that is not accepted, with its code at the end."""
+    from auctionest.results.export import one_line
+
+    for check in failures(checks, accepted):
+        print(f"warning: {one_line(check['message'])} [{check['code']}]", file=sys.stderr)
+
+
+def enforce(checks: list[Check], accepted: Collection[str]) -> None:
+    """For --strict: exit if a check failed and is not accepted."""
+    if codes := list(dict.fromkeys(check["code"] for check in failures(checks, accepted))):
+        print(
+            f"error: --strict, and checks failed: {', '.join(codes)}. Deal with each, or list it under accept.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(CHECK_FAILED)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """`auctionest METHOD`."""
 
+import json
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -31,6 +32,7 @@ def command(method: str) -> Callable[..., None]:
         if_changed: Annotated[bool, typer.Option("--if-changed", help="Do nothing if the result is current.")] = False,
         as_json: console.JsonOption = False,
         quiet: console.QuietOption = False,
+        strict: console.StrictOption = False,
     ) -> None:
         from auctionest.config.document import read_document
         from auctionest.config.schema import config_sha256, resolve_config
@@ -49,11 +51,15 @@ def command(method: str) -> Callable[..., None]:
                 ):
                     with console.printing():
                         sys.stdout.write(text if as_json else "" if quiet else f"{out} is up to date.\n")
+                    if strict:
+                        console.enforce(json.loads(text)["checks"], checked.accept)
                     return
                 result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet)
             with console.printing():
                 _print(result, out, as_json, quiet)
-            console.warn(result.warnings)
+            console.warn(result.checks, checked.accept)
+            if strict:
+                console.enforce(result.checks, checked.accept)
 
     return estimate
 

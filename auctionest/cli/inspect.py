@@ -9,6 +9,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.errors import DataError, OutputError
+from auctionest.verdicts import failures
 
 
 def check(
@@ -16,8 +17,9 @@ def check(
     config: console.ConfigOption = None,
     overrides: console.SetOption = None,
     as_json: console.JsonOption = False,
+    strict: console.StrictOption = False,
 ) -> None:
-    """Describe a table, list its problems, and say which methods can read it. Validates a config too."""
+    """Describe a table, say which methods can read it, and check their assumptions. Validates a config too."""
     from auctionest.advice.check import check_table
     from auctionest.config.document import read_document
     from auctionest.config.schema import resolve_config
@@ -34,12 +36,34 @@ def check(
         if as_json:
             print(json.dumps(found, indent=2))
         else:
-            _show(found)
+            _show(found, checked.accept)
         if not any(method["readable"] for method in found["methods"]):
             raise DataError(f"{found['source']}: no method can read this table as it is. See the reasons above.")
+        if strict:
+            console.enforce([check for method in _suited(found) for check in method["checks"]], checked.accept)
 
 
-def _show(found: dict[str, Any]) -> None:
+def _suited(found: dict[str, Any]) -> list[dict[str, Any]]:
+    """The methods that suit the table; failing that, those that can read it."""
+    readable = [method for method in found["methods"] if method["readable"]]
+    return [method for method in readable if method["suits"]] or readable
+
+
+def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
+    """Each failure once, with the methods that it concerns."""
+    from auctionest.results.export import one_line
+
+    concerned: dict[tuple[str, str], list[str]] = {}
+    for method in _suited(found):
+        for failure in failures(method["checks"]):
+            concerned.setdefault((failure["code"], failure["message"]), []).append(method["method"])
+    if _suited(found):
+        print("\nFailed checks:" if concerned else "\nNo check fails. A run makes more, which need an estimate.")
+    for (code, message), methods in concerned.items():
+        print(one_line(f"  {code}{' (accepted)' * (code in accepted)}, for {', '.join(methods)}: {message}"))
+
+
+def _show(found: dict[str, Any], accepted: list[str]) -> None:
     from auctionest.results.amounts import number
     from auctionest.results.summary import text_table
 
@@ -60,16 +84,19 @@ def _show(found: dict[str, Any]) -> None:
         )
     print(f"{found['source']}: {found['rows']:,} rows", flush=True)
     console.show(text_table(["column", "role", "content", "distinct", "missing"], rows, labels=3))
-    print("Problems:" if found["problems"] else "No problems found.", *found["problems"], sep="\n  ")
+    print("Problems:" if found["problems"] else "No problems in the cells.", *found["problems"], sep="\n  ")
     print("\nMethods. A table does not show what kind of auction it was, so choose by the description:")
+    first_with: dict[str, str] = {}
     for method in found["methods"]:
         if not method["readable"]:
-            print(f"  no   {method['method']}: {method['reason']}")
+            first = first_with.setdefault(method["reason"], method["method"])
+            print(f"  no   {method['method']}: {method['reason'] if first == method['method'] else f'as for {first}'}")
             continue
         verdict = "yes " if method["suits"] else "poor"
         print(f"  {verdict} {method['method']}, for {method['for']}: {method['auctions_used']:,} auctions")
         for reason, count in method["rows_dropped"].items():
             print(f"         drops {count:,} row(s): {reason}")
+    _show_failures(found, accepted)
     if found["guessed"]:
         print("\n`auctionest init` writes the guessed roles into a config.")
 
@@ -92,7 +119,7 @@ def init(
         settled = with_relative_paths(
             {"data": config.data.model_dump(exclude_unset=True)}, (out or Path("config")).resolve().parent
         )
-        text = config_text(check_table(config), settled["data"])
+        text = config_text(check_table(config, follow_flags=True), settled["data"])
         if out is None:
             sys.stdout.write(text)
             return

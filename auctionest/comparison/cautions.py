@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from auctionest.results.result import Result
+from auctionest.verdicts import Verdict, failed
 
 UNIT_RATIO = 20
 
@@ -47,7 +48,7 @@ _FACTS: list[tuple[str, Callable[[Result], Any], str]] = [
 ]
 
 
-def cautions(results: dict[str, Result], estimates: pd.DataFrame) -> list[str]:
+def cautions(results: dict[str, Result], estimates: pd.DataFrame) -> list[Verdict]:
     found = []
     for start, fact, consequence in _FACTS:
         runs: dict[Any, list[str]] = {}
@@ -55,16 +56,22 @@ def cautions(results: dict[str, Result], estimates: pd.DataFrame) -> list[str]:
             runs.setdefault(fact(result) or "none", []).append(run)
         if len(runs) > 1:
             listed = "; ".join(f"{value} in {', '.join(names)}" for value, names in runs.items())
-            found.append(f"{start} is {listed}. {consequence}")
+            found.append(failed("runs-differ", f"{start} is {listed}. {consequence}"))
     medians = estimates[estimates["name"] == "median"].groupby("run").agg({"lower": "min", "upper": "max"})
     if 0 < UNIT_RATIO * medians["upper"].min() < medians["lower"].max():
-        found.append(
+        message = (
             f"The median in {medians['lower'].idxmax()} is over {UNIT_RATIO} times that in "
             f"{medians['upper'].idxmin()}. Check that the money units are the same."
         )
+        found.append(failed("runs-differ", message))
     for run, result in results.items():
         if result.status == "empty":
-            found.append(f"{run} has an empty set: the data rejects its model.")
-        elif result.warnings:
-            found.append(f"{run} has {len(result.warnings)} warning(s) of its own; see its report.")
+            found.append(failed("empty-set", f"{run} has an empty set: the data rejects its model."))
+        elif own := _not_accepted(result):
+            found.append(failed("own-warnings", f"{run} has {own} warning(s) of its own; see its report."))
     return found
+
+
+def _not_accepted(result: Result) -> int:
+    accepted = {check["message"] for check in result.checks if check["code"] in result.accepted}
+    return sum(warning not in accepted for warning in result.warnings)

@@ -1,6 +1,6 @@
 """Line up several results, and find what moved from each to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from auctionest.comparison.cautions import cautions
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Result, plain
+from auctionest.verdicts import Check, merged, sentences
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Comparison:
     value_cdf: pd.DataFrame
     changes: list[dict[str, Any]]
     warnings: list[str]
+    checks: list[Check] = field(default_factory=list)
 
     @property
     def moved(self) -> list[dict[str, Any]]:
@@ -42,7 +44,8 @@ def compare_results(results: dict[str, Result]) -> Comparison:
         for change in _changes(estimates[before], estimates[after], results[before].method == results[after].method)
     ]
     stacked = _stacked(estimates)
-    return Comparison(results, stacked, _stacked(curves), plain(changes), cautions(results, stacked))
+    verdicts = cautions(results, stacked)
+    return Comparison(results, stacked, _stacked(curves), plain(changes), sentences(verdicts), merged(verdicts))
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

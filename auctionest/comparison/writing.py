@@ -49,6 +49,7 @@ def comparison_document(comparison: Comparison) -> dict[str, Any]:
         "changes": comparison.changes,
         "estimates": comparison.estimates.to_dict("records"),
         "warnings": comparison.warnings,
+        "checks": comparison.checks,
     }
 
 

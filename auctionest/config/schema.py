@@ -4,12 +4,13 @@ import hashlib
 from functools import cache
 from typing import Any
 
-from pydantic import Field, create_model
+from pydantic import Field, create_model, field_validator
 
+from auctionest.codes import CODES
 from auctionest.config.document import Document
 from auctionest.config.validation import validate
 from auctionest.data.settings import DataSettings
-from auctionest.errors import ConfigError
+from auctionest.errors import ConfigError, suggest
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.section import Section
@@ -19,6 +20,21 @@ class Config(Section):
     data: DataSettings = DataSettings()
     inference: InferenceSettings = InferenceSettings()
     seed: int = Field(default=0, ge=0)
+    accept: list[str] = Field(default_factory=list)
+
+    @field_validator("accept", mode="before")
+    @classmethod
+    def _as_list(cls, codes: Any) -> Any:
+        """One code needs no brackets, and a key with nothing after it accepts none."""
+        return [] if codes is None else [codes] if isinstance(codes, str) else codes
+
+    @field_validator("accept")
+    @classmethod
+    def _known_codes(cls, codes: list[str]) -> list[str]:
+        for code in codes:
+            if code not in CODES:
+                raise ValueError(f"'{code}' is not the code of a check. {suggest(code, CODES)}")
+        return codes
 
 
 @cache
@@ -41,10 +57,11 @@ def resolve_config(document: Document, path: str | None, *, in_memory: bool = Fa
 
 
 def config_sha256(config: Config, method: Method) -> str:
-    """A checksum of everything in a config that bears on a method's numbers. Where the data lies does not."""
+    """A checksum of everything in a config that bears on a method's result. Where the data lies does not."""
     shared = config.model_dump_json(
         include=set(Config.model_fields), exclude={"data": {"path": True, "join": {"path"}}}
     )
-    return hashlib.sha256(
-        (method.name + shared + getattr(config, method.section).model_dump_json()).encode()
-    ).hexdigest()
+    own = getattr(config, method.section).model_dump_json()
+    # A side that was stated gets a warning where one left to the default stops the run.
+    stated = str(config.data.side_stated)
+    return hashlib.sha256((method.name + shared + own + stated).encode()).hexdigest()

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from auctionest.data import reporting
 from auctionest.data.layout import Layout
 from auctionest.errors import DataError
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, ranges
+from auctionest.verdicts import Verdict, sentences
 
 
 @dataclass
@@ -23,9 +25,14 @@ class Ledger:
     dropped: Counter[str] = field(default_factory=Counter)
     rows_dropped: Counter[str] = field(default_factory=Counter)
     notes: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
     coefficients: Any = None  # the homogenizing regression's, as a DataFrame
     variances: dict[str, float] = field(default_factory=dict)  # and its random effect's
+    removed_terms: int = 0  # how many of its terms were taken out of the amounts
+
+    @property
+    def warnings(self) -> list[str]:
+        return sentences(self.verdicts)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -107,6 +114,28 @@ class Auctions:
     def with_columns(self, **columns: Any) -> "Auctions":
         return replace(self, columns=self.columns | columns)
 
+    def take(self, chosen: Array | None) -> "Auctions":
+        """Some auctions by index, or all, with a blank ledger: what is done to them stays out of the run's account."""
+        ledger = Ledger(self.ledger.source, 0)
+        if chosen is None:
+            return replace(self, ledger=ledger)
+        sizes = self.starts[chosen + 1] - self.starts[chosen]
+        rows = ranges(self.starts[chosen], sizes)
+        return replace(
+            self,
+            columns={name: column[rows] for name, column in self.columns.items()},
+            starts=np.concatenate([[0], np.cumsum(sizes)]),
+            ids=self.ids[chosen],
+            positions=self.positions[rows],
+            ledger=ledger,
+        )
+
+    def sample(self, most: int) -> "Auctions":
+        """At most so many auctions, drawn at random but the same in every run."""
+        if len(self) <= most:
+            return self.take(None)
+        return self.take(np.sort(np.random.default_rng(0).choice(len(self), most, replace=False)))
+
     def drop(self, auctions: Array, reason: str, *, warn: bool = True) -> "Auctions":
         """Without the marked auctions, which are counted under `reason`."""
         if not auctions.any():
@@ -131,9 +160,7 @@ class Auctions:
             first = int(rows.argmax())
             auction = self.ids[int(np.searchsorted(self.starts, first, side="right")) - 1]
             what = f"{emptied:,} auction(s)" if emptied else f"{n_rows:,} row(s)"
-            ledger.warnings.append(
-                f"Dropped {what}: {reason}. The first is auction {auction}, at data row {self.positions[first] + 1:,}."
-            )
+            ledger.verdicts.append(reporting.dropped(what, reason, auction, self.positions[first] + 1))
         kept = ~rows
         return replace(
             self,

@@ -50,7 +50,7 @@ def as_labels(column: Any, missing: Sequence[str]) -> pd.Categorical:
 
 def convert(raw: Cells, request: Request, source: str, settings: DataSettings, delimiter: str | None = None) -> Cells:
     """Meet a request from columns as a file holds them. `delimiter` is that of a text file."""
-    cells = Cells({label_key(name): raw.columns[name] for name in request.labels}, {}, raw.skipped, raw.warnings)
+    cells = Cells({label_key(name): raw.columns[name] for name in request.labels}, {}, raw.skipped, raw.verdicts)
     written: dict[str, NumberText] = {}
     for name in dict.fromkeys([*request.numbers, *request.flags]):
         column = raw.columns[name]
@@ -73,7 +73,7 @@ def convert(raw: Cells, request: Request, source: str, settings: DataSettings, d
     marks = {name: settings.decimal or column.evidence() for name, column in written.items()}
     agreed = {mark for mark in marks.values() if mark}
     for name, column in written.items():
-        mark = marks[name] or (min(agreed) if len(agreed) == 1 else column.presumed_mark(delimiter, cells.warnings))
+        mark = marks[name] or (min(agreed) if len(agreed) == 1 else column.presumed_mark(delimiter, cells.verdicts))
         cells.columns[name], unreadable = column.parse(mark)
         if unreadable is None or not unreadable.any():
             continue

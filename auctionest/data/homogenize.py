@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from auctionest.data import reporting
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import AMOUNT_ROLES
 from auctionest.data.settings import Homogenize
@@ -30,7 +31,10 @@ class _Fit:
 
 
 def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
-    """Adds the column `factor`, by which each row's amounts were divided, and the ledger's coefficients."""
+    """Adds the column `factor`, by which each row's amounts were divided, and the ledger's coefficients.
+
+    With a random effect, the column `with_effect` holds the bids with only the covariates' part removed.
+    """
     source, multiplicative = auctions.ledger.source, settings.form == "multiplicative"
     role = next((role for role in ("bid", "action", "price") if role in auctions), None)
     if role is None:
@@ -62,10 +66,7 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
     if settings.random_effect:
         regressors, fit, effects = _random_effects(auctions, auction, regressors, outcome, fit.residuals)
     if fit.rank < len(names):
-        auctions.ledger.warnings.append(
-            "data.homogenize: some terms are constant or collinear, so their separate coefficients mean "
-            "nothing. Remove the redundant ones."
-        )
+        auctions.ledger.verdicts.append(reporting.collinear(len(names) - fit.rank))
     auctions.ledger.coefficients = pd.DataFrame(
         {
             "term": names,
@@ -79,6 +80,10 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
     keys = [key for key in (*AMOUNT_ROLES, *map(extra, auctions.layout.amounts)) if key in auctions]
     shifts = {"transfer": shift * auctions["allocation"]} if "transfer" in auctions else {}
     amounts = {key: (auctions[key] - shifts.get(key, shift)) / factor for key in keys}
+    auctions.ledger.removed_terms = len(names) - len(kept)
+    if settings.random_effect:
+        effect = effects[auctions.auction_of_row]
+        amounts["with_effect"] = amounts[role] * np.exp(effect) if multiplicative else amounts[role] + effect
     return auctions.with_columns(factor=factor, **amounts)
 
 

@@ -10,7 +10,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from auctionest.data import reporting
 from auctionest.errors import DataError
+from auctionest.verdicts import Verdict
 
 _CURRENCY = r"(?:US|CA|AU|NZ|R)?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|BRL|INR|CNY|kr\.?|zł|Fr\."
 _SPACE = r"\s\x{00A0}\x{202F}\x{2009}"
@@ -81,13 +83,11 @@ class NumberText:
             )
         return next((mark for mark, cell in found.items() if cell), None)
 
-    def presumed_mark(self, delimiter: str | None, warnings: list[str]) -> str:
+    def presumed_mark(self, delimiter: str | None, verdicts: list[Verdict]) -> str:
         """Without evidence a point is a decimal point, and in a comma-separated file a comma groups thousands."""
         comma = _first(self.text, _matches(self.text, r"^[-+]?\d+,\d{3}$"))
         if comma and delimiter == ",":
-            warnings.append(
-                f"{self.where}: the comma in {comma} was read as grouping thousands. If not, set data.decimal."
-            )
+            verdicts.append(reporting.presumed_thousands(self.where, comma))
         elif comma or (delimiter and may_be_grouped(self.text, delimiter)):
             cell = comma or _first(self.text, _matches(self.text, r"\."))
             raise DataError(

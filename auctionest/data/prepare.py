@@ -2,19 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from auctionest.data import rules
+from auctionest.data import reporting, rules
 from auctionest.data.auctions import Auctions, Ledger, extra
 from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.grouping import group_rows, one_row_each
 from auctionest.data.homogenize import homogenize
 from auctionest.data.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
+from auctionest.data.other_columns import OtherColumns
 from auctionest.data.settings import DataSettings, Homogenize, Limits
 from auctionest.data.table import Request, Table, label_key, require_column
 from auctionest.errors import DataError
+
+_OUTCOMES = ("n_bidders", "bid", "price", "winner", "action", "allocation", "transfer")
 
 
 @dataclass
@@ -35,9 +40,58 @@ class _Plan:
         return key
 
 
-def prepare(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> Auctions:
+@dataclass
+class Reading:
+    """A table as a method reads it. `auctions` are as they were written: none is dropped, and nothing is scaled."""
+
+    table: Table
+    settings: DataSettings
+    auctions: Auctions
+    _plan: _Plan
+    _n_rows: int
+
+    @cached_property
+    def cleaned(self) -> Auctions:
+        return _clean(self.auctions, self._plan, self.settings)
+
+    def column(self, key: str) -> str:
+        """The name in the table of a key of `auctions`."""
+        return (self._plan.numbers | self._plan.labels)[key]
+
+    def other_columns(self) -> OtherColumns:
+        """Those that play no part in the estimate. One that only selects auctions, and a reserve, count as such."""
+        plan = self._plan
+        columns = plan.numbers | plan.labels
+        used = {name for key, name in columns.items() if key != "reserve" and not key.startswith(("keep:", "amount:"))}
+        return OtherColumns(self.table, used | {plan.auction or ""}, self._n_rows, self.settings)
+
+    def asked_for(self) -> Auctions:
+        """The auctions that meet `data.keep`, but for its conditions on how they turned out."""
+        auctions = self.auctions
+        unwanted = None
+        for name, key in self._plan.keep.items():
+            role = key.removeprefix("amount:")
+            if role in _OUTCOMES:
+                continue
+            column = auctions[key]
+            if role in AMOUNT_ROLES and "scale" in auctions:
+                column = column / np.where(auctions["scale"] > 0, auctions["scale"], np.nan)
+            if role == "group" and self.settings.groups:
+                column = rules.group_labels(column, self.settings)
+            unmet = auctions.any(~rules.matches(column, self.settings.keep[name]))
+            unwanted = unmet if unwanted is None else unwanted | unmet
+        return auctions if unwanted is None or unwanted.all() else auctions.take(np.flatnonzero(~unwanted))
+
+
+def read_table(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> Reading:
     plan = _plan(table, layouts, settings)
-    return _clean(_read(table, plan, settings), plan, settings)
+    auctions = _read(table, plan, settings)
+    n_rows = len(auctions.positions) + auctions.ledger.rows_dropped["auction id is missing"]
+    return Reading(table, settings, auctions, plan, n_rows)
+
+
+def prepare(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> Auctions:
+    return read_table(table, layouts, settings).cleaned
 
 
 def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
@@ -74,7 +128,7 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
     n_rows, missing = len(cells), missing_markers(settings)
     if not n_rows:
         raise DataError(f"{table.source}: there are no rows under the header. Check the file.")
-    ledger = Ledger(table.source, n_rows + cells.skipped.total(), rows_dropped=cells.skipped, warnings=cells.warnings)
+    ledger = Ledger(table.source, n_rows + cells.skipped.total(), rows_dropped=cells.skipped, verdicts=cells.verdicts)
     columns: dict[str, Any] = {
         key: as_labels(cells.columns[label_key(name)], missing) for key, name in plan.labels.items()
     }
@@ -94,9 +148,7 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
         raise DataError(f"{table.source}: column '{plan.auction}' is empty. Check data.columns.auction.")
     if orphans := n_rows - len(positions):
         ledger.rows_dropped["auction id is missing"] = orphans
-        ledger.warnings.append(
-            f"Dropped {orphans:,} row(s) with no auction id. If they are bids, their auctions are incomplete."
-        )
+        ledger.verdicts.append(reporting.rows_without_auction(orphans))
     procurement = settings.side == "procurement"
     return Auctions(columns, groups.starts, groups.ids, positions, plan.layout, procurement, ledger)
 

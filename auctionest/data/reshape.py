@@ -1,13 +1,14 @@
 """Tables made of others: several files stacked, a wide table made long, and a second table joined on."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from auctionest.data import reporting
 from auctionest.data.cells import as_text, missing_markers
 from auctionest.data.layout import column_of
 from auctionest.data.settings import DataSettings
@@ -18,8 +19,11 @@ from auctionest.numerics.arrays import Array
 
 def _mapped(request: Request, rename: Callable[[str], Sequence[str]]) -> Request:
     """A request in which each name is replaced by none, one or several."""
-    kinds = (request.numbers, request.flags, request.labels)
-    return Request(*([new for name in names for new in rename(name)] for names in kinds))
+
+    def renamed(names: Collection[str]) -> list[str]:
+        return [new for name in names for new in rename(name)]
+
+    return Request(renamed(request.numbers), renamed(request.flags), renamed(request.labels))
 
 
 def _keys(request: Request) -> list[tuple[str, Callable[[str], str]]]:
@@ -64,7 +68,7 @@ class StackedFiles:
             )
         for part in parts:
             cells.skipped += part.skipped
-            cells.warnings += part.warnings
+            cells.verdicts += part.verdicts
         if (auction := column_of(self, "auction", self.settings)) in request.labels:
             self._settle_ids(
                 cells, label_key(str(auction)), np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts])
@@ -77,10 +81,7 @@ class StackedFiles:
         if self.settings.ids_restart:
             cells.columns[key] = by_file
         elif shared := pc.count_distinct(by_file).as_py() - pc.count_distinct(ids).as_py():
-            cells.warnings.append(
-                f"{shared:,} auction id(s) recur in another file, and their rows were joined into one auction. "
-                "If each file numbers its own auctions, set data.ids_restart: true."
-            )
+            cells.verdicts.append(reporting.repeated_ids(shared))
 
 
 def long_form(table: Table, settings: DataSettings) -> Table:
@@ -138,7 +139,7 @@ class WideTable:
         )
         present[:, 0] |= ~present.any(axis=1)  # kept, to be counted as an auction without a bid
         row, place = np.nonzero(present)
-        cells = Cells({}, {}, wide.skipped, wide.warnings)
+        cells = Cells({}, {}, wide.skipped, wide.verdicts)
         for name, key in _keys(request):
             parts = [(wide, key(column)) for column in self.stems.get(name, [name])]
             _stack(parts, key(name), cells, row + place * len(wide) * (name in self.stems), self.settings)
@@ -181,9 +182,9 @@ class JoinedTable:
             problem = f"{unmatched:,} row(s) have an auction id, such as '{example}', that {self.second.source} lacks."
             if rows.null_count == len(rows):
                 raise DataError(f"{self.source}: {problem} Ids are compared as text; check data.join.on.")
-            cells.warnings.append(problem)
+            cells.verdicts.append(reporting.unmatched_ids(problem))
         cells.columns |= {key: looked_up.columns[key].take(rows) for key in keys}
         found = pc.fill_null(rows, -1).to_numpy()
         cells.unreadable |= {key: np.append(mask, False)[found] for key, mask in looked_up.unreadable.items()}
-        cells.warnings += looked_up.warnings
+        cells.verdicts += looked_up.verdicts
         return cells

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auctionest.data import reporting
 from auctionest.data.auctions import Auctions
 from auctionest.data.settings import DataSettings, Limits
 from auctionest.numerics.arrays import Array
@@ -112,10 +113,7 @@ def warn_of_spellings(auctions: Auctions, role: str) -> None:
     names = auctions[role].categories
     alike = names[names.astype(str).str.lower().duplicated(keep=False)]
     if len(alike):
-        auctions.ledger.warnings.append(
-            f"{len(alike):,} {role} names, such as '{alike[0]}', differ from another only in case, and count as "
-            "different. If they are the same, spell them alike."
-        )
+        auctions.ledger.verdicts.append(reporting.spellings(role, len(alike), alike[0]))
 
 
 def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
@@ -125,10 +123,7 @@ def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
         if settings.hidden_bidder == "drop":
             auctions = auctions.drop(nameless, "a bidder's name is hidden or missing (see data.hidden_bidder)")
         elif nameless.any():
-            auctions.ledger.warnings.append(
-                f"In {nameless.sum():,} auction(s), each bid without a name counts as another bidder. If one "
-                "person made several of them, there were fewer bidders than assumed."
-            )
+            auctions.ledger.verdicts.append(reporting.hidden_bidders(nameless.sum()))
         if repeats(auctions).any():
             auctions = auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better", warn=False)
     return auctions.drop(auctions.n_bidders < auctions.sizes, "more bidders bid than n_bidders states")
@@ -153,10 +148,15 @@ def matches(column: Any, wanted: Any) -> Array:
     return np.isin(column, [float(value) for value in values if not isinstance(value, str)])
 
 
-def name_groups(auctions: Auctions, role: str, settings: DataSettings) -> Auctions:
-    """Replace a role's labels by the first of `data.groups` whose condition they meet."""
-    names, column = sorted(settings.groups), auctions[role]
+def group_labels(column: pd.Categorical, settings: DataSettings) -> pd.Categorical:
+    """For each label, the first of `data.groups` whose condition it meets; missing if there is none."""
+    names = sorted(settings.groups)
     conditions = [matches(column, wanted) for wanted in settings.groups.values()]
-    codes = np.select(conditions, [names.index(name) for name in settings.groups], -1)
-    auctions = auctions.with_columns(**{role: pd.Categorical.from_codes(codes, names)})
-    return auctions.drop(auctions.any((codes < 0) & ~column.isna()), f"{role} is in none of data.groups")
+    return pd.Categorical.from_codes(np.select(conditions, [names.index(name) for name in settings.groups], -1), names)
+
+
+def name_groups(auctions: Auctions, role: str, settings: DataSettings) -> Auctions:
+    """Replace a role's labels by their groups, and drop the auctions in which one has none."""
+    labels = group_labels(auctions[role], settings)
+    strangers = auctions.any(labels.isna() & ~auctions[role].isna())
+    return auctions.with_columns(**{role: labels}).drop(strangers, f"{role} is in none of data.groups")

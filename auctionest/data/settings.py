@@ -67,3 +67,7 @@ class DataSettings(FileSettings):
     hidden_names: list[str] = ["private", "hidden", "anonymous", "unknown"]
     hidden_bidder: Literal["drop", "distinct"] = "drop"
     homogenize: Homogenize | None = None
+
+    @property
+    def side_stated(self) -> bool:
+        return "side" in self.model_fields_set

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from auctionest.errors import DataError, suggest
+from auctionest.verdicts import Verdict
 
 
 @dataclass
@@ -19,7 +20,7 @@ class Cells:
     columns: dict[str, Any]
     unreadable: dict[str, Any] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -27,11 +28,15 @@ class Cells:
 
 @dataclass(frozen=True)
 class Request:
-    """Columns by how they are to be read. Flags are numbers that may be written yes or no."""
+    """Columns by how they are to be read. Flags are numbers that may be written yes or no.
+
+    With `first_rows`, a reader may stop after about that many.
+    """
 
     numbers: Collection[str] = ()
     flags: Collection[str] = ()
     labels: Collection[str] = ()
+    first_rows: int | None = None
 
     @property
     def names(self) -> list[str]:

@@ -24,3 +24,6 @@ class InferenceSettings(Section):
                 f"inference.method: this estimator does not offer '{self.method}'. {suggest(self.method, known)}"
             )
         return [*offered, "none"][0] if self.method == "auto" else self.method
+
+
+NO_INFERENCE = InferenceSettings(method="none")

@@ -1,10 +1,12 @@
 """The list of methods. It imports none of them, so that `--help` is quick.
 
-A method is a folder beside this file with three modules:
+A method is a folder beside this file with four modules:
 
 - `settings`: `Settings`, its config section, and `Design`, the settings of its simulator;
-- `estimate`: `layouts(settings)`, the tables it accepts, and
-  `estimate(auctions, settings, inference, runner)`, which returns `Findings`;
+- `estimate`: `layouts(settings)`, the tables it accepts,
+  `estimate(auctions, settings, inference, runner)`, which returns `Findings`, and
+  `headlines(auctions, settings)`, quick estimates by which outliers are judged;
+- `reporting_checks`: `table_checks(evidence, settings)`, and the words of its warnings;
 - `simulate`: `simulate(design, rng)`, which returns a `Simulation`.
 """
 
@@ -19,11 +21,17 @@ class Method:
     summary: str
     setting: str
     """The auctions for which it is meant, which no table can reveal."""
+    losing_bids: bool = True
+    """Whether an outlier among the losing bids can move its estimates."""
 
     @property
     def section(self) -> str:
         """The name of its folder, its config section and its Python function."""
         return self.name.replace("-", "_")
+
+    def bidders_sell(self, settings: object) -> bool:
+        """Whether its own settings make the bidders sellers, whatever `data.side` says."""
+        return getattr(settings, "role", None) == "seller"
 
     def part(self, module: str) -> ModuleType:
         return import_module(f"auctionest.methods.{self.section}.{module}")
@@ -41,16 +49,19 @@ METHODS = {
             "ht-bounds",
             "Bounds on values, the best reserve and covariate effects from ascending auctions.",
             "ascending auctions",
+            losing_bids=False,
         ),
         Method(
             "fpa-winner",
             "Each bidder's bids and values from first-price winners and prices.",
             "first-price or Dutch auctions among independent bidders",
+            losing_bids=False,
         ),
         Method(
             "spa-fixedpoint",
             "Each bidder's values from second-price winners and prices.",
             "second-price or English auctions among independent bidders",
+            losing_bids=False,
         ),
         Method(
             "moment-eq",

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from auctionest import yaml_text
+from auctionest.codes import UNCODED
 from auctionest.errors import DataError
 from auctionest.paths import rebase_paths, with_relative_paths
 from auctionest.results.csv_text import column_types, read_csv, write_csv
@@ -16,8 +17,9 @@ from auctionest.results.destination import Destination
 from auctionest.results.export import latex_table
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Result, Simulation, plain
 from auctionest.results.summary import estimate_headings, estimate_rows
+from auctionest.verdicts import failed, merged
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def result_json(result: Result) -> str:
@@ -37,7 +39,9 @@ def result_json(result: Result) -> str:
             "estimates": result.estimates.to_dict("records"),
             "diagnostics": result.diagnostics,
             "warnings": result.warnings,
+            "checks": result.checks,
             "assumptions": result.assumptions,
+            "key_assumptions": result.key_assumptions,
             "tables": {name: column_types(table) for name, table in result.tables.items()},
             "charts": [asdict(chart) for chart in result.charts],
             "files": files,
@@ -75,6 +79,8 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         stored = json.loads((path / "result.json").read_text(encoding="utf-8"))
         if stored["format_version"] > FORMAT_VERSION:
             raise DataError(f"{folder} was written by auctionest {stored['version']}. Upgrade to open it.")
+        if stored["format_version"] == 1:
+            stored = _from_format_1(stored)
         config, _ = yaml_text.parse((path / "config.yaml").read_text(encoding="utf-8"), f"{path}/config.yaml")
         rebase_paths(config, path)
         estimates = pd.DataFrame(stored["estimates"], columns=ESTIMATE_COLUMNS)
@@ -84,6 +90,8 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
             estimates=estimates.astype(dict.fromkeys(INTERVAL_COLUMNS, float)),
             tables={name: read_csv(path / f"{name}.csv", types) for name, types in stored["tables"].items()},
             charts=[Chart(**chart) for chart in stored["charts"]],
+            checks=stored["checks"],
+            key_assumptions=stored["key_assumptions"],
             config=config,
             config_sha256=stored.get("config_sha256", ""),
         )
@@ -91,6 +99,12 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         raise DataError(f"{folder}: cannot be loaded ({error}). Give a folder that a run wrote with -o.") from None
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(f"{folder}: the result is damaged ({error!r}). Run the estimate again.") from None
+
+
+def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 has warnings without codes, and does not single out any assumption."""
+    checks = merged(failed(UNCODED, warning) for warning in stored["warnings"])
+    return stored | {"checks": checks, "key_assumptions": []}
 
 
 def write_simulation(simulation: Simulation, design: dict[str, Any], destination: Destination) -> None:

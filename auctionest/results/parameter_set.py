@@ -1,4 +1,4 @@
-"""Report a set of points on a parameter grid: its table, its projections, and where it meets the edge."""
+"""Report a set of points on a parameter grid: its table and its projections."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -42,27 +42,13 @@ def add_parameter_set(
     in_region: Array | None,
     *,
     prefix: str,
-    key: str,
     derived: Mapping[str, Array] | None = None,
     more: Mapping[str, Array] | None = None,
-    natural_limits: Mapping[str, tuple[float, ...]] | None = None,
 ) -> None:
-    """`key` is the config key of the grid; an edge at one of `natural_limits` is no cause for warning."""
+    """`derived` columns are projected like the parameters; `more` are only written to the table."""
     columns = {name: parameters[name].to_numpy() for name in parameters} | dict(derived or {})
     for name, values in columns.items():
         findings.add_estimate(prefix + name, group, projection(values, in_set), projection(values, in_region))
     region = pd.array([None] * len(in_set) if in_region is None else in_region, dtype="boolean")
     verdicts = {"tolerance": tolerance, "in_set": in_set, "in_region": region}
     findings.add_rows("parameter_set", {"group": group, **columns, **verdicts, **(more or {})})
-
-    for name in parameters:
-        values = columns[name]
-        edges = {values.min(), values.max()} - set((natural_limits or {}).get(name, ()))
-        for edge in sorted(edges) if values.min() < values.max() else ():
-            on_edge = values == edge
-            if in_set[on_edge].any() or (in_region is not None and in_region[on_edge].any()):
-                what = "set" if in_set[on_edge].any() else "confidence region"
-                findings.warnings.append(
-                    f"{group}: the {what} touches the edge of the grid at {name} = {edge:,.6g}, so that "
-                    f"end comes from the grid and not from the data. Extend {key}.{name}."
-                )

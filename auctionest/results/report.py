@@ -10,6 +10,7 @@ from auctionest.results import glossary
 from auctionest.results.amounts import number
 from auctionest.results.result import Result
 from auctionest.results.summary import estimate_rows, region_heading
+from auctionest.verdicts import failures
 
 
 def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
@@ -19,6 +20,8 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
         result=result,
         purpose=glossary.METHODS.get(result.method, ""),
         meanings=glossary.meanings(list(result.estimates["name"]), "cost" if result.of_costs else "value"),
+        codes={check["message"]: check["code"] for check in failures(result.checks)},
+        other_checks=[check for check in result.checks if check["status"] != "failed"],
         rows=estimate_rows(result),
         region=region_heading(result),
         images={name: base64.b64encode(image).decode() for name, image in figures.items()},

@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from auctionest.verdicts import Check, Verdict, failed, sentences
+
 INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
 NO_INTERVAL = (np.nan, np.nan)
@@ -39,7 +41,11 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The outcome of one run. A side with no bound, or with no inference, is NaN."""
+    """The outcome of one run. A side with no bound, or with no inference, is NaN.
+
+    `checks` lists what was tested, and `warnings` holds the messages of those that failed. `key_assumptions` are
+    those of `assumptions` that drive the answer although the user did not choose them.
+    """
 
     method: str
     status: str
@@ -54,6 +60,13 @@ class Result:
     charts: list[Chart]
     config: dict[str, Any]
     config_sha256: str = ""
+    checks: list[Check] = field(default_factory=list)
+    key_assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def accepted(self) -> list[str]:
+        """The codes that the config accepts."""
+        return list(self.config.get("accept") or [])
 
     @property
     def of_costs(self) -> bool:
@@ -69,11 +82,25 @@ class Findings:
     inference: str = "none"
     empty: bool = False
     diagnostics: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    key_assumptions: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     _estimates: list[tuple[Any, ...]] = field(default_factory=list)
     _tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        return sentences(self.verdicts)
+
+    def fail(self, code: str, message: str, group: str | None = None, topic: str = "") -> None:
+        """Record a failed check. Groups that fail with one code and topic give one warning."""
+        self.verdicts.append(failed(code, message, group, topic))
+
+    def presume(self, assumption: str) -> None:
+        """Record an assumption that drives the answer and that the user did not choose. The terminal shows it."""
+        self.assumptions.append(assumption)
+        self.key_assumptions.append(assumption)
 
     def fill(self, **defaults: Any) -> None:
         """Record settings that were worked out from the data."""

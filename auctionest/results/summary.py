@@ -57,4 +57,20 @@ def summary(result: Result) -> Group:
     lines.append(Text(one_line(f"{what} (data.side: {side}), in {in_units('(money)', scale_by)[1:-1]}.")))
     if result.status == "empty":
         lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
-    return Group(*lines, text_table(estimate_headings(result), estimate_rows(result)))
+    table = text_table(estimate_headings(result), estimate_rows(result))
+    assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in result.key_assumptions]
+    return Group(*lines, table, *assumed, Text(check_tally(result)))
+
+
+def check_tally(result: Result) -> str:
+    """One line: how many checks passed, and which did not."""
+
+    def codes(status: str) -> list[str]:
+        return list(dict.fromkeys(check["code"] for check in result.checks if check["status"] == status))
+
+    parts = [f"{len(codes('passed'))} passed"]
+    if failing := codes("failed"):
+        parts.append("failed: " + ", ".join(code + " (accepted)" * (code in result.accepted) for code in failing))
+    if untested := codes("not-testable"):
+        parts.append("not testable: " + ", ".join(untested))
+    return f"Checks: {'; '.join(parts)}."

@@ -24,9 +24,15 @@ def highest_rival_cdf(cdfs: Array, line_ups: Array, frequencies: Array) -> Array
 
 def top_two_cdfs(cdfs: Array, line_ups: Array, frequencies: Array) -> tuple[Array, Array]:
     """The CDFs of the highest and of the second-highest draw."""
-    everyone, safe = _all_below(cdfs, line_ups)
+    top, second = top_two_by_line_up(cdfs, line_ups)
     shares = frequencies / frequencies.sum()
-    return shares @ everyone, np.minimum(shares @ (everyone * (1 + line_ups @ ((1 - safe) / safe))), 1)
+    return shares @ top, np.minimum(shares @ second, 1)
+
+
+def top_two_by_line_up(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
+    """The CDFs of the highest and of the second-highest draw, with a row for each line-up."""
+    everyone, safe = _all_below(cdfs, line_ups)
+    return everyone, everyone * (1 + line_ups @ ((1 - safe) / safe))
 
 
 def smoothed_cdfs(points: Array, cdfs: Array, line_ups: Array, frequencies: Array, rank_from_top: int) -> Array:

@@ -11,8 +11,7 @@ from auctionest.results.charts import revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.theory.proceeds import second_price_payoff
 from auctionest.winners.line_ups import top_two_cdfs
-
-FEW_WINS = 10
+from auctionest.winners.reporting_checks import check_best_reserve, no_revenue, warn_of_few_wins
 
 
 def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], wins: Array, line_ups: Array) -> None:
@@ -22,15 +21,11 @@ def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], 
         "Only winners and prices are used. Where they say too little, the result is an interval.",
     ]
     if "winner" in auctions and findings.settings.bidders is None:
-        findings.assumptions.append("Everyone who ever won took part in every auction, and no one else did.")
+        findings.presume("Everyone who ever won took part in every auction, and no one else did.")
     findings.diagnostics["line_ups"] = len(line_ups)
     for group, count in zip(groups, wins, strict=True):
         findings.diagnose(group, wins=count)
-    if seldom := [f"{group} ({count:.0f})" for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]:
-        findings.warnings.append(
-            f"Fewer than {FEW_WINS} wins: {', '.join(seldom)}. The data only bounds their distributions; "
-            "merging bidders into types would tell more."
-        )
+    warn_of_few_wins(findings, groups, wins)
 
 
 def add_revenue(
@@ -42,10 +37,13 @@ def add_revenue(
     line_ups: Array,
     frequencies: Array,
     level: float,
+    *,
+    second_price: bool = False,
 ) -> None:
     """A second-price auction among the same line-ups. Curves share one grid and have the signs of a sale."""
     grid, sign = curves[0].grid, auctions.sign
     own_value = findings.settings.seller_value
+    state = findings.presume if own_value is None else findings.assumptions.append
     if own_value is None:
         own_value = 0.0 if sign > 0 else float(-grid[0])
     findings.fill(seller_value=own_value)
@@ -53,7 +51,7 @@ def add_revenue(
     known = np.all([curve.informative for curve in curves], axis=0)[useful]
     if known.sum() < 2:
         findings.add_estimate("optimal_reserve", "all", NO_INTERVAL)
-        findings.warnings.append("No range of reserves is informative for every bidder, so revenue is not estimated.")
+        findings.verdicts.append(no_revenue("spa_fixedpoint" if second_price else "fpa_winner"))
         return
     reserves = grid[useful]
 
@@ -78,13 +76,16 @@ def add_revenue(
         doubt = margins(shortfall, drawn[:, [best]] - drawn, level, known)[1]
         best_region = _reserve_range(reserves, known, known & (shortfall <= doubt), sign * own_value)
     best_range = _reserve_range(reserves, known, np.arange(len(reserves)) == best, sign * own_value)
+    if "reserve" not in auctions.layout.required:  # an experiment's best reserve is one that was tried
+        revealed = top_two_cdfs(estimate, line_ups, frequencies)[int(second_price)]
+        check_best_reserve(findings, auctions, best_range[0], grid, revealed)
     if sign < 0:
         reserves, best_range, best_region = (0.0 - x[::-1] for x in (reserves, best_range, best_region))
         bounds, region = -bounds[::-1, ::-1], -region[::-1, ::-1]
     findings.add_estimate("optimal_reserve", "all", best_range, best_region)
     findings.add_curve("revenue", "all", {"reserve": reserves}, bounds, region)
     findings.charts.append(revenue_chart(auctions.procurement))
-    findings.assumptions.append(
+    state(
         f"For the best reserve: the auctioneer's own {auctions.value_word} is {number(own_value)}, the line-ups stay "
         "as they were, and revenue has a single peak."
     )

@@ -24,6 +24,7 @@ class Trials:
     line_up: Array
     reserves: Array
     counts: Array
+    pooled: bool = False  # whether neighbouring reserves were merged
 
     @property
     def sizes(self) -> Array:
@@ -44,20 +45,19 @@ def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, cred
     outcome = np.where(winner < 0, len(groups), np.where(credited, winner, len(groups) + 1)).astype(int)
     tried = auctions.sign * auctions.first("reserve")
     reserves, cell = np.unique(tried, return_inverse=True)
-    if len(reserves) > min(MAX_RESERVES, max(len(tried) / 10, 20)):
+    pooled = len(reserves) > min(MAX_RESERVES, max(len(tried) / 10, 20))
+    if pooled:
         shares = np.linspace(0, 1, min(int(len(tried) ** 0.4), MAX_RESERVES) + 1)[1:-1]
         cell = np.unique(np.searchsorted(np.quantile(tried, shares), tried), return_inverse=True)[1]
         reserves = np.bincount(cell, tried) / np.bincount(cell)
-        auctions.ledger.warnings.append(
-            f"Most reserves were tried only a few times, so neighbours were pooled into {len(reserves)} groups."
-        )
+
     if len(reserves) < 2 or np.sum(counts) < 2:
         raise DataError(
             f"{auctions.ledger.source}: an experiment needs two reserves and two bidders at least. Try another "
             f"reserve, or list the bidders under {section}.bidders."
         )
     table = np.bincount(outcome * len(reserves) + cell, minlength=(len(groups) + 2) * len(reserves))
-    return Trials(groups, np.array(counts), reserves, table.reshape(-1, len(reserves)).astype(float))
+    return Trials(groups, np.array(counts), reserves, table.reshape(-1, len(reserves)).astype(float), pooled)
 
 
 def add_next_reserves(findings: Findings, trials: Trials, curves: dict[str, Array], sign: float, level: float) -> None:

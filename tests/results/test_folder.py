@@ -79,3 +79,19 @@ def test_a_folder_that_cannot_be_loaded(sample, tmp_path, content, message):
     manifest.unlink() if content is None else manifest.write_text(content)
     with pytest.raises(auctionest.DataError, match=message):
         auctionest.load(tmp_path / "out")
+
+
+def test_format_1_warnings_become_checks_without_a_code(sample):
+    result = auctionest.load(sample)
+    assert result.warnings and [check["message"] for check in result.checks] == result.warnings
+    assert {(check["code"], check["status"]) for check in result.checks} == {("uncoded", "failed")}
+
+
+def test_format_2_opens_whole_and_can_be_written_again(root, tmp_path):
+    sample = root / "tests" / "samples" / "format-2"
+    result = auctionest.load(sample)
+    stored = json.loads((sample / "result.json").read_text())
+    assert stored["format_version"] == 2 and all((sample / name).exists() for name in stored["files"])
+    assert result.checks == stored["checks"] and result.key_assumptions and result.accepted == ["dependence"]
+    auctionest.save(result, tmp_path / "copy")
+    assert_same_result(result, auctionest.load(tmp_path / "copy"))

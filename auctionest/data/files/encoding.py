@@ -11,7 +11,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from auctionest.data import reporting
 from auctionest.errors import ConfigError, DataError
+from auctionest.verdicts import Verdict
 
 SAMPLE_BYTES = 1 << 17
 _MARKS = {
@@ -40,7 +42,7 @@ def uncompressed(source: str, content: Any) -> Any:
     return content
 
 
-def as_utf8(source: str, content: Any, stated: str | None, warnings: list[str], *, whole: bool = False) -> Any:
+def as_utf8(source: str, content: Any, stated: str | None, verdicts: list[Verdict], *, whole: bool = False) -> Any:
     """A file that starts as UTF-8 is passed on untouched, unless `whole` asks for all of it to be checked."""
     sample = bytes(content[:SAMPLE_BYTES])
     encoding = next((name for mark, name in _MARKS.items() if sample.startswith(mark)), stated)
@@ -54,9 +56,7 @@ def as_utf8(source: str, content: Any, stated: str | None, warnings: list[str], 
             return content[len(codecs.BOM_UTF8) :] if sample.startswith(codecs.BOM_UTF8) else content
         except UnicodeDecodeError:
             encoding = _code_page(source, bytes(content))
-            warnings.append(
-                f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, set data.encoding."
-            )
+            verdicts.append(reporting.guessed_encoding(source, encoding))
     try:
         return pa.py_buffer(bytes(content).decode(encoding).removeprefix("\ufeff").encode())
     except LookupError:

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
+from auctionest.data import reporting
 from auctionest.data.cells import convert, missing_markers
 from auctionest.data.files.by_hand import HEADER_SEARCH, LAST_ROWS, filled, find_header, hits, is_note, without_totals
 from auctionest.data.files.encoding import SAMPLE_BYTES, as_utf8
@@ -18,6 +19,7 @@ from auctionest.data.number_text import may_be_grouped
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Cells, Request
 from auctionest.errors import DataError
+from auctionest.verdicts import Verdict
 
 DELIMITERS = ",;\t|"
 ONE_COLUMN = "\x1f"
@@ -29,8 +31,9 @@ def _rows(text: str, delimiter: str, strict: bool = False) -> Any:
 
 class TextTable:
     def __init__(self, source: str, content: Any, settings: DataSettings, hints: Collection[str]) -> None:
-        self.source, self.settings, self._original, self._warnings = source, settings, content, list[str]()
-        self._content = as_utf8(source, content, settings.encoding, self._warnings)
+        self.source, self.settings, self._original, self._verdicts = source, settings, content, list[Verdict]()
+        self._irregular = False
+        self._content = as_utf8(source, content, settings.encoding, self._verdicts)
         sample = bytes(self._content[:SAMPLE_BYTES]).decode(errors="ignore")
         declared = re.match(r'"?sep=(.)"?[\r\n]', sample)  # Excel's way to state it
         stated = {"tab": "\t"}.get(settings.delimiter or "", settings.delimiter)
@@ -63,16 +66,19 @@ class TextTable:
 
     def read(self, request: Request) -> Cells:
         try:
+            if self._irregular:  # the two ways count blank rows differently, and every read must agree with the first
+                raise pa.ArrowInvalid("irregular rows")
             raw, last_rows = self._read_regular(request), self._last_rows()
         except pa.ArrowInvalid:
+            self._irregular = True
             raw, last_rows = self._read_by_row(request)
-        raw.warnings += self._warnings
+        raw.verdicts += self._verdicts
         cells = convert(raw, request, self.source, self.settings, self.delimiter)
         return without_totals(cells, last_rows, request.numbers)
 
     def _read_regular(self, request: Request) -> Cells:
         body, position = (
-            self._content[self._body_start :],
+            self._body(request.first_rows),
             {name: str(self.names.index(name)) for name in request.names},
         )
         if any(re.search(r'^\s+"|^#', cell) for row in self._first_rows for cell in row[:1]) or re.search(
@@ -98,6 +104,16 @@ class TextTable:
         except pa.ArrowInvalid:
             return parse(())
 
+    def _body(self, first_rows: int | None) -> Any:
+        """The bytes under the header; or whole lines from their start, about as many as asked for."""
+        body = self._content[self._body_start :]
+        if first_rows is None:
+            return body
+        sample = bytes(body[:SAMPLE_BYTES])
+        end = first_rows * len(sample) // max(sample.count(b"\n"), 1)
+        line_end = bytes(body[end : end + SAMPLE_BYTES]).find(b"\n") if end < len(body) else -1
+        return body if line_end < 0 else body[: end + line_end + 1]
+
     def _may_be_grouped(self, name: str) -> bool:
         index = self.names.index(name)
         cells = pa.array([row[index].strip() for row in self._first_rows if len(row) > index], pa.string())
@@ -111,8 +127,8 @@ class TextTable:
         return rows[-LAST_ROWS:]
 
     def _read_by_row(self, request: Request) -> tuple[Cells, list[list[str]]]:
-        self._warnings.clear()
-        content = as_utf8(self.source, self._original, self.settings.encoding, self._warnings, whole=True)
+        self._verdicts.clear()
+        content = as_utf8(self.source, self._original, self.settings.encoding, self._verdicts, whole=True)
         indices, raw = [self.names.index(name) for name in request.names], Cells({})
         columns: list[list[str]] = [[] for _ in indices]
         last: list[list[str]] = []
@@ -146,7 +162,4 @@ class TextTable:
                 f"{self.source}, line {reader.line_num:,}: {error}. Look for a stray quotation mark."
             ) from None
         if short:
-            self._warnings.append(
-                f"{self.source}: {len(short):,} row(s) end early, first on line {short[0]:,}. "
-                "Their last cells were taken as blank."
-            )
+            self._verdicts.append(reporting.short_rows(self.source, short))

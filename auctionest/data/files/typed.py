@@ -21,7 +21,10 @@ class ParquetTable:
         self.names = self._file.schema_arrow.names
 
     def read(self, request: Request) -> Cells:
-        table = self._file.read(request.names)
+        if request.first_rows is None:
+            table = self._file.read(request.names)
+        else:
+            table = pa.Table.from_batches([next(self._file.iter_batches(request.first_rows, columns=request.names))])
         return convert(Cells({name: table[name] for name in request.names}), request, self.source, self.settings)
 
 
@@ -50,7 +53,10 @@ class ParquetFolder:
         self.names = schema.names
 
     def read(self, request: Request) -> Cells:
-        table = self._dataset.to_table(request.names)
+        if request.first_rows is None:
+            table = self._dataset.to_table(request.names)
+        else:
+            table = self._dataset.head(request.first_rows, request.names)
         return convert(Cells({name: table[name] for name in request.names}), request, self.source, self.settings)
 
 
@@ -62,7 +68,9 @@ class FrameTable:
         self.names = [str(name) for name in frame.columns]
 
     def read(self, request: Request) -> Cells:
-        columns = {name: _to_arrow(self.frame.iloc[:, self.names.index(name)]) for name in request.names}
+        columns = {
+            name: _to_arrow(self.frame.iloc[: request.first_rows, self.names.index(name)]) for name in request.names
+        }
         return convert(Cells(columns), request, self.source, self.settings)
 
     def sha256(self) -> str:

@@ -3,17 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
 from auctionest.data.rules import drop_varying
 from auctionest.errors import ConfigError
-from auctionest.inference.resampling import draws_needed
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
-from auctionest.methods.bce import extensions, families, finite_sample, reporting
+from auctionest.methods.bce import extensions, families, finite_sample, reporting, reporting_checks
 from auctionest.methods.bce.counterfactual import plan_experiments
-from auctionest.methods.bce.cutoff import MIN_AUCTIONS, Resampler
+from auctionest.methods.bce.cutoff import Resampler
 from auctionest.methods.bce.grid import DEFAULT_STEPS, Grid, choose_grid
 from auctionest.methods.bce.joint import with_labels
 from auctionest.methods.bce.nonparametric import NonparametricFit, fit_nonparametric
@@ -22,7 +22,6 @@ from auctionest.methods.bce.programs import value_program
 from auctionest.methods.bce.settings import Family, Settings
 from auctionest.methods.bce.strata import Sample, split, winning_bids
 from auctionest.methods.bce.stratum import Stratum, intersect
-from auctionest.numerics.arrays import Array
 from auctionest.results.charts import revenue_chart
 from auctionest.results.parameter_set import parameter_grid
 from auctionest.results.result import Findings
@@ -59,9 +58,11 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     experiments = [plan_experiments(stratum, settings.counterfactual) for stratum in strata if settings.counterfactual]
 
     reporting.describe(findings, findings.settings, grid, auctions.procurement)
-    _warn_if_coarse(findings, bids, grid)
+    reporting_checks.check_grid(findings, bids, grid)
+    if settings.counterfactual:
+        reporting_checks.check_counterfactual(findings, winning_bids(auctions), auctions.n_bidders, auctions.sign)
     resampler = _resampler(findings, strata, inference, runner)
-    fits = [_add_stratum(findings, sample, resampler) for sample in samples]
+    fits = [_add_stratum(findings, sample, resampler, settings.value_max is not None) for sample in samples]
     for planned, fit in zip(experiments, fits, strict=False):
         extensions.add_counterfactuals(findings, planned, fit, runner)
     if experiments and len(experiments[0]) > 1:
@@ -87,36 +88,17 @@ def _resampler(findings: Findings, strata: list[Stratum], inference: InferenceSe
     """A statement that joins strata holds only if every stratum's region does, so they share the error rate."""
     settings = findings.settings
     level = 1 - (1 - inference.level) / (len(strata) if settings.intersect_strata or settings.covariates else 1)
-    if findings.inference in RESAMPLING and draws_needed(inference.level) <= inference.draws < draws_needed(level):
-        findings.warnings.append(
-            f"The strata share the error rate, for which {inference.draws} draws are too few. "
-            f"Raise inference.draws to {draws_needed(level)}."
-        )
-    if few := [stratum.group for stratum in strata if stratum.counts.sum() < MIN_AUCTIONS]:
-        findings.warnings.append(
-            f"Fewer than {MIN_AUCTIONS} auctions in {'; '.join(few)}: bounds there are mostly noise, and "
-            "cannot be resampled. Leave them out with data.keep."
-        )
+    reporting_checks.check_sample_sizes(findings, strata, inference.draws, inference.level, level)
     return Resampler(
         findings.inference, level, inference.draws, inference.subsample_fraction, runner, settings.summed_rows
     )
 
 
-def _warn_if_coarse(findings: Findings, bids: Array, grid: Grid) -> None:
-    steps = grid.round(bids)
-    crowded = steps == np.bincount(steps).argmax()
-    if crowded.mean() > 0.5 and np.ptp(bids[crowded]) > grid.step / 100:
-        findings.warnings.append(
-            f"{crowded.mean():.0%} of the bids round to the same grid point, so the bounds ignore how they "
-            f"differ. Lower bce.bid_step (now {grid.step:,.10g}), or cap outliers with data.keep.bid."
-        )
-
-
-def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler) -> NonparametricFit:
+def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler, stated_limit: bool) -> NonparametricFit:
     stratum = sample.stratum
     fit = fit_nonparametric(stratum, resampler)
     reporting.add_stratum(findings, stratum, fit)
-    reporting.add_sensitivity(findings, stratum, fit, sample.mean_price)
+    reporting.add_sensitivity(findings, stratum, fit, sample.mean_price, stated_limit)
     extensions.add_first_order(findings, sample)
     if stratum.model == "private" and len(stratum.type_names) > 1:
         extensions.add_symmetry_test(findings, stratum, fit, resampler)
@@ -128,16 +110,13 @@ def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler) -> No
 def _add_intersection(findings: Findings, grid: Grid, fits: list[NonparametricFit]) -> None:
     bounds = intersect([fit.bounds[0] for fit in fits])
     inferred = [fit for fit in fits if findings.inference in finite_sample.METHODS or not np.isnan(fit.cutoff)]
-    reporting.add_bounds(findings, "all", grid, bounds, intersect([fit.regions[0] for fit in inferred or fits]))
+    region = intersect([fit.regions[0] for fit in inferred or fits])
+    reporting.add_bounds(findings, "all", grid, bounds, region)
     findings.assumptions.append(
         "Group 'all' assumes that values are the same in every stratum. It intersects their bounds, which is "
         "sharp for a common value's mean and an outer set otherwise."
     )
-    if bounds.empty:
-        findings.warnings.append(
-            "all: the strata's bounds do not overlap. Values may depend on the number of bidders; "
-            "the confidence region, if it is not blank, shows that sampling error could explain it."
-        )
+    reporting_checks.check_intersection(findings, bounds, [fit.regions[0] for fit in inferred], region)
 
 
 def _add_parametric(
@@ -151,3 +130,14 @@ def _add_parametric(
         fits["all"] = intersect_parametric(list(fits.values()))
     for group, fit in fits.items():
         reporting.add_family(findings, group, grid, parameters, distributions, fit)
+
+
+def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+    """What outliers can move, without solving anything: the mean price, which bounds the mean, and a default limit."""
+    findings = Findings(settings)
+    prices = winning_bids(auctions)
+    findings.add_estimate("the mean price, which bounds the mean,", "all", prices.mean())
+    if settings.value_max is None:
+        bids = prices if settings.winning_bid_only or "bid" not in auctions else auctions["bid"]
+        findings.add_estimate("the default bce.value_max", "all", 2 * bids.max())
+    return findings.estimates()

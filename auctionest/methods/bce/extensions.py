@@ -7,6 +7,7 @@ import numpy as np
 
 from auctionest.inference.curves import estimated_curve
 from auctionest.inference.runner import Runner
+from auctionest.methods.bce import reporting_checks
 from auctionest.methods.bce.closed_form import first_order_values
 from auctionest.methods.bce.counterfactual import METRICS, Experiment, counterfactual_bounds
 from auctionest.methods.bce.cutoff import Resampler
@@ -70,10 +71,7 @@ def add_symmetry_test(findings: Findings, stratum: Stratum, fit: NonparametricFi
     findings.add_estimate("symmetry.min_tolerance", stratum.group, least * unit)
     findings.diagnose(stratum.group, symmetry_cutoff=free.cutoff * unit, symmetry_rejected=rejected)
     if rejected:
-        findings.warnings.append(
-            f"{stratum.group}: the data rejects one value distribution for all bidders. It needs a tolerance of "
-            f"{number(least * unit)}, and sampling error explains {number(free.cutoff * unit)}."
-        )
+        reporting_checks.warn_of_asymmetry(findings, stratum.group, least * unit, free.cutoff * unit)
 
 
 def add_first_order(findings: Findings, sample: Sample) -> None:
@@ -116,10 +114,7 @@ def add_linear_mean(findings: Findings, samples: list[Sample], fits: list[Nonpar
             found.append(coefficient_bounds(covariates, np.array(means)[known]) if known.any() else None)
         if found[0] is None or any(fit.bounds[0].empty for _, fit in pairs):
             found[0], findings.empty = None, True
-            findings.warnings.append(
-                f"{line_up}: no linear mean fits every cell's bounds. If the confidence region is not blank, "
-                "sampling error can explain that."
-            )
+            reporting_checks.warn_of_no_linear_mean(findings, line_up)
         for index, name in enumerate(names):
             findings.add_estimate(f"beta.{name}", line_up, *(NO_INTERVAL if x is None else x[index] for x in found))
     findings.assumptions.append("Quantities named beta.* also assume that the mean is linear in the covariates.")

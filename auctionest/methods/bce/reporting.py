@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from auctionest.methods.bce import closed_form, finite_sample
+from auctionest.checks import grid_edge
+from auctionest.methods.bce import closed_form, finite_sample, reporting_checks
 from auctionest.methods.bce.families import mean_and_sd
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.nonparametric import NonparametricFit, means_with_top
@@ -12,15 +13,13 @@ from auctionest.methods.bce.programs import is_fast
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array
-from auctionest.results.amounts import interval, number
+from auctionest.results.amounts import number
 from auctionest.results.charts import cdf_chart
 from auctionest.results.parameter_set import add_parameter_set, parameter_chart
 from auctionest.results.result import Chart, Findings
 
 MOMENTS = ("mean", "second_moment", "sd")
 VALUE_MAX_FACTORS = (0.5, 0.75, 1.5, 2, 4)
-SENSITIVE_SHARE = 0.05
-"""A bound is said to be driven by value_max if doubling it moves the bound by this share of the upper one."""
 
 
 def add_bounds(findings: Findings, group: str, grid: Grid, bounds: Bounds, region: Bounds) -> None:
@@ -38,22 +37,14 @@ def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit) -> 
     facts = {"auctions": stratum.counts.sum(), "profiles": len(stratum.profiles.bids)}
     findings.diagnose(group, **facts, tolerance=fit.tolerance * unit, region_tolerance=fit.cutoff * unit)
     if fit.bounds[0].empty:
-        findings.warnings.append(
-            f"{group}: nothing fits at bce.tolerance = {number(fit.tolerance * unit)}. "
-            f"The least tolerance that leaves a non-empty set is {number(fit.least * unit)}."
-        )
+        reporting_checks.warn_of_empty_set(findings, group, fit.tolerance * unit, fit.least * unit)
     if findings.inference in finite_sample.METHODS:
-        region = fit.regions[0]
-        if region.empty:
-            findings.warnings.append(f"{group}: the {findings.inference} region is empty, which rejects the model.")
-        elif np.ptp(region.of("mean")) > max(unit / 2, 2 * np.nan_to_num(np.ptp(fit.bounds[0].of("mean")))):
-            findings.warnings.append(
-                f"{group}: with {stratum.counts.sum():,} auctions the {findings.inference} region is valid but "
-                "close to vacuous. It needs about 100,000; subsampling is much narrower."
-            )
+        reporting_checks.check_finite_sample(findings, stratum, fit.bounds[0], fit.regions[0])
 
 
-def add_sensitivity(findings: Findings, stratum: Stratum, fit: NonparametricFit, mean_price: float) -> None:
+def add_sensitivity(
+    findings: Findings, stratum: Stratum, fit: NonparametricFit, mean_price: float, stated_limit: bool = True
+) -> None:
     """The bounds on the mean as a function of value_max, beside Appendix A's closed form."""
     grid, profiles = stratum.grid, stratum.profiles
     if fit.bounds[0].empty:
@@ -67,16 +58,11 @@ def add_sensitivity(findings: Findings, stratum: Stratum, fit: NonparametricFit,
     limits = np.array(list(means)) * grid.step
     for index, group in enumerate(stratum.marginals):
         findings.add_curve("value_max", group, {"value_max": limits}, np.array([x[index] for x in means.values()]).T)
-        if 2 * grid.top not in means:
-            findings.warnings.append(f"{group}: the problem is too large to check how much bce.value_max matters.")
-            continue
-        mean, doubled = means[grid.top][index], means[2 * grid.top][index]
-        findings.diagnose(group, mean_at_twice_value_max=doubled)
-        if not np.abs(doubled - mean).max() <= SENSITIVE_SHARE * mean[1]:
-            findings.warnings.append(
-                f"{group}: bce.value_max drives the bounds. Doubling it to {number(2 * grid.value_max)} moves the "
-                f"mean from {interval(*mean)} to {interval(doubled[0], doubled[1], 'an empty set')}."
-            )
+        doubled = means[2 * grid.top][index] if 2 * grid.top in means else None
+        if doubled is not None:
+            findings.diagnose(group, mean_at_twice_value_max=doubled)
+        reporting_checks.check_value_max(findings, group, grid, means[grid.top][index], doubled, stated_limit)
+
     if stratum.model == "common":
         lower, upper = closed_form.mean_bounds(mean_price, limits, profiles.bids.shape[1], profiles.procurement)
         here = list(means).index(grid.top)
@@ -102,18 +88,16 @@ def add_family(
         fit.in_set,
         fit.in_region,
         prefix="family.",
-        key="bce.family",
         derived={"mean": mean, "sd": sd},
-        natural_limits={"p": (0, 1), "lambda": (0,)},
     )
+    natural_limits = {"p": (0.0, 1.0), "lambda": (0.0,)}
+    findings.verdicts += grid_edge.check(group, parameters, fit.in_set, fit.in_region, "bce.family", natural_limits)
     least = fit.needed.min() * grid.value_max
     findings.add_estimate("family.min_tolerance", group, least)
     findings.diagnose(group, family_region_tolerance=fit.cutoff * grid.value_max)
     if not fit.in_set.any():
         findings.empty = True
-        findings.warnings.append(
-            f"{group}: no point of bce.family is in the set. The nearest needs bce.tolerance = {number(least)}."
-        )
+        reporting_checks.warn_of_empty_family(findings, group, least)
 
 
 def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bool) -> None:
@@ -135,6 +119,7 @@ def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bo
         f"Bids are rounded to multiples of {number(grid.step)}; {value}s and deviations lie on the same grid.",
         f"A sample is seldom an exact equilibrium, so a tolerance limits {slack}. It is {allowed}.",
     ]
+    findings.presume("Bidders know how many they are.")
     caption = "Each point is bounded on its own: not every curve inside the band fits the bids."
     findings.charts.append(cdf_chart(value, caption=caption, steps=True, overlay="continuous_cdf"))
     caption = "How much the bounds on the mean owe to the assumed limit. The closed form has no grid or slack."

@@ -1,11 +1,13 @@
 """Run `fpa-winner`."""
 
 import numpy as np
+import pandas as pd
 
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout
 from auctionest.inference.runner import Runner
-from auctionest.inference.settings import InferenceSettings
+from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
+from auctionest.methods.fpa_winner import reporting_checks
 from auctionest.methods.fpa_winner.bids import trial_cells
 from auctionest.methods.fpa_winner.reporting import add_bids, add_values
 from auctionest.methods.fpa_winner.sample import BidEstimate, from_prices, from_trials
@@ -15,7 +17,8 @@ from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
 from auctionest.winners.outcomes import bid_groups, outcome_layouts, read_outcomes
 from auctionest.winners.reporting import describe_bidders
-from auctionest.winners.tally import Tally, count_outcomes
+from auctionest.winners.reporting_checks import warn_of_pooled_reserves
+from auctionest.winners.tally import count_outcomes
 from auctionest.winners.trials import add_next_reserves, read_trials
 
 TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("winner",))
@@ -37,12 +40,13 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
             group: own.cumsum()[:-1] / own.sum() for group, own in zip(trials.groups, wins, strict=True) if own.any()
         }
         add_next_reserves(findings, trials, {"all": bids.price_cdf} | curves, auctions.sign, inference.level)
+        warn_of_pooled_reserves(findings, trials)
         findings.fill(experiment=True)
     else:
         auctions, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
         tally = count_outcomes(outcomes)
         bids = from_prices(tally, settings, draws, runner)
-        _warn(findings, tally, auctions.ledger.dropped["only one bidder"])
+        reporting_checks.check_prices(findings, auctions, tally, bids)
     describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
     add_values(findings, auctions, bids, inference.level, runner)
     add_bids(findings, auctions, bids, inference.level)
@@ -54,24 +58,6 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     return findings
 
 
-def _warn(findings: Findings, tally: Tally, lone: int) -> None:
-    if lone:
-        findings.warnings.append(
-            f"{lone:,} auction(s) with one bidder are left out, which assumes that bidders know when they are alone. "
-            "If they do not, markups are understated; with all bids, use moment-eq with gpv and rivals_known: false."
-        )
-    if ((tally.line_ups > 0).sum(axis=0) > 1).any():
-        findings.warnings.append(
-            "Line-ups vary, and a group's bids are assumed not to depend on its rivals, as when bidders cannot see "
-            "who else is bidding. If they can, estimate one line-up at a time with data.keep."
-        )
-    if tied := tally.heavy_tie():
-        findings.warnings.append(
-            f"{tied:.0%} of auctions share one price. Values assume continuous bids, and "
-            "are unreliable near it. If prices were rounded, use fpa_winner.estimator: grouped."
-        )
-
-
 def _add_all_bids(findings: Findings, auctions: Auctions, bids: BidEstimate) -> None:
     labels, points = bid_groups(auctions, findings.settings), np.sort(auctions.sign * bids.bids)
     for index, group in enumerate(bids.groups):
@@ -81,3 +67,8 @@ def _add_all_bids(findings: Findings, auctions: Auctions, bids: BidEstimate) -> 
             own = labels.codes == index
         shares = step_cdf(np.sort(auctions["bid"][own]), points)
         findings.add_rows("all_bids_cdf", {"group": group, "bid": points, "all_bids": shares})
+
+
+def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+    """The main estimates without inference, by which outliers are judged."""
+    return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()

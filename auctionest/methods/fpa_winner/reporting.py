@@ -9,6 +9,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import symmetric_interval
 from auctionest.inference.curves import Curve, estimated_curve
 from auctionest.inference.runner import Runner, batches
+from auctionest.methods.fpa_winner.reporting_checks import check_values, warn_of_few_prices
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.values import BestResponse, value_cdfs
 from auctionest.numerics.arrays import Array
@@ -16,7 +17,8 @@ from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
 from auctionest.winners.line_ups import smoothed_cdfs
-from auctionest.winners.reporting import FEW_WINS, add_revenue
+from auctionest.winners.reporting import add_revenue
+from auctionest.winners.reporting_checks import FEW_WINS
 
 MIN_PRICES = 5
 LIPSCHITZ_WINDOW = 0.05
@@ -66,9 +68,7 @@ def add_values(findings: Findings, auctions: Auctions, bids: BidEstimate, level:
     if len(bids.bids) < MIN_PRICES or np.ptp(bids.price_cdf) == 0:
         for group in bids.groups:
             findings.add_estimate("median", group, np.nan)
-        findings.warnings.append(
-            f"Values need {MIN_PRICES} different prices or reserves at least; only bids are estimated."
-        )
+        warn_of_few_prices(findings, MIN_PRICES)
         return
     findings.fill(bandwidth=settings.bandwidth or round(min(0.35 * len(auctions) ** -0.2, 1), 4))
     response = BestResponse(
@@ -110,11 +110,7 @@ def add_values(findings: Findings, auctions: Auctions, bids: BidEstimate, level:
             "value_cdf_versions", _rising({"group": group, "value": sign * grid[informative], **lines}, sign)
         )
         _add_bid_function(findings, bids, index, np.array([fit.density, fit.smoothed, raw]), drawn, sign, level)
-    if sign < 0 and seen.max() > 0:
-        findings.warnings.append(
-            "Some estimated costs are negative: the lowest bids are too spread out for independent bidders. "
-            "Auctions probably differ in ways that all bidders see; try data.homogenize or data.scale_by."
-        )
+    check_values(findings, auctions, bids, fit.smoothed)
     _add_charts(findings, auctions.value_word)
     add_revenue(findings, auctions, curves, cdfs, draws, bids.line_ups, bids.frequencies, level)
 

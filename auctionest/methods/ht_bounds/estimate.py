@@ -1,21 +1,20 @@
 """Run `ht-bounds`."""
 
 import numpy as np
+import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
 from auctionest.data.rules import drop_varying
 from auctionest.inference.runner import Runner
-from auctionest.inference.settings import InferenceSettings
+from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.ht_bounds.final_bids import Stratum, stratify, usable
 from auctionest.methods.ht_bounds.heterogeneity import bound_spread
 from auctionest.methods.ht_bounds.index_model import bound_coefficients, with_full_cells
-from auctionest.methods.ht_bounds.settings import Settings
+from auctionest.methods.ht_bounds.settings import VALUE_MODELS, Settings
 from auctionest.methods.ht_bounds.value_models import bound_values
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
-
-VALUE_MODELS = ("ipv", "exchangeable", "gaussian-copula")
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -62,27 +61,13 @@ def _describe(findings: Findings, auctions: Auctions) -> None:
     if not settings.jump_bids:
         findings.assumptions.append("The price is within one increment of the runner-up's last bid.")
     if "bid" in auctions and "bidder" not in auctions:
-        findings.assumptions.append("There is no bidder column, so each row is taken as another bidder's final bid.")
-    if "reserve" not in auctions or not np.isfinite(auctions["reserve"]).any():
-        return
-    reserves, amounts = auctions["reserve"], auctions["bid" if "bid" in auctions else "price"]
-    lowest, highest = np.nanmin(reserves), np.nanmax(reserves)
-    findings.assumptions.append(
-        f"Only {value}s that meet the reserve are seen; results describe that truncated distribution."
-    )
-    binds = np.isfinite(auctions.first("reserve")) if auctions.procurement else auctions.first("reserve") > 0
-    if "bid" in auctions and (silent := np.count_nonzero(binds & (auctions.n_bidders > auctions.sizes))):
-        findings.warnings.append(
-            f"{silent:,} auction(s) have a reserve and more n_bidders than bids. Everyone counted is taken to have a "
-            f"{value} that meets the reserve. If n_bidders includes people whom the reserve kept out, the bounds "
-            "are wrong: count only those who meet it."
-        )
-    excluded = np.mean(amounts > lowest if auctions.procurement else amounts < highest)
-    if excluded > 0.05:
-        findings.warnings.append(
-            f"Reserves run from {number(lowest)} to {number(highest)}, and {excluded:.0%} of the bids would not "
-            "meet the strictest. The bounds mix differently truncated distributions: choose similar auctions "
-            "with data.keep.reserve."
-        )
-    if settings.model not in VALUE_MODELS and highest > 0:
-        findings.warnings.append(f"The model {settings.model} assumes that the reserve keeps no bidder out.")
+        findings.presume("There is no bidder column, so each row is taken as another bidder's final bid.")
+    if "reserve" in auctions and np.isfinite(auctions["reserve"]).any():
+        findings.presume(f"Only {value}s that meet the reserve are seen; results describe that truncated distribution.")
+
+
+def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+    """The main estimates without inference, by which outliers are judged."""
+    if settings.model not in VALUE_MODELS:  # these use only counts of auctions, which a few cannot move far
+        return Findings(settings).estimates()
+    return estimate(auctions, settings.model_copy(update={"family": None}), NO_INFERENCE, Runner()).estimates()

@@ -12,6 +12,7 @@ from scipy import stats
 from scipy.special import betaincinv
 
 from auctionest.errors import DataError
+from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import lower_limit
@@ -56,11 +57,11 @@ def bound_spread(findings: Findings, strata: list[Stratum], level: float, source
             "Give the losing bids too, or choose another ht_bounds.model."
         )
     if ties:
-        cause = f"in {ties:,} auction(s) the third-best bid equals the price, which continuous values rule out"
-        remedy = "Set ht_bounds.increment to the least raise, or to the unit to which bids are rounded."
         if any(points[0] <= 0 for _, _, points, _ in rows):
+            cause, remedy = reporting_checks.tied_gaps(ties)
             raise DataError(f"{source}: {cause}. {remedy}")
-        findings.warnings.append(f"The bound on private_sd may be too low: {cause}. {remedy}")
+        reporting_checks.warn_of_tied_gaps(findings, ties)
+
     claims = sum(len(points) for _, _, points, _ in rows)
     infer, unit = findings.inference != "none", "log money" if settings.logs else "money"
     limits = []

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from auctionest.checks import grid_edge
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import DataError
 from auctionest.inference.runner import Runner, batches
+from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.index import MIN_CELL, Inequalities, limit_list
 from auctionest.methods.ht_bounds.settings import Settings
@@ -59,20 +61,16 @@ def bound_coefficients(
     else:
         in_set = score <= inequalities.critical_value(0.5)
     in_region = None if findings.inference == "none" else in_set | (score <= inequalities.critical_value(level))
-    add_parameter_set(
-        findings, "all", parameters, np.maximum(excess, 0), in_set, in_region, prefix="beta.", key="ht_bounds.beta"
-    )
+    add_parameter_set(findings, "all", parameters, np.maximum(excess, 0), in_set, in_region, prefix="beta.")
+    findings.verdicts += grid_edge.check("all", parameters, in_set, in_region, "ht_bounds.beta")
     findings.diagnostics |= {"inequalities": inequalities.count, "cells": sum(len(c) for _, c in inequalities.strata)}
     findings.diagnostics["lists"] = {
         stratum.group: limit_list(stratum, settings.test_points)[1:-1] for stratum in strata
     }
     if not in_set.any():
         findings.empty = in_region is None or not in_region.any()
-        remedy = "The index restriction may fail." if findings.empty else "Sampling error can explain it."
-        findings.warnings.append(
-            f"No coefficients meet every sample inequality. {remedy} With small cells, prefer "
-            "ht_bounds.estimator: precision-corrected, or fewer ht_bounds.bins."
-        )
+        reporting_checks.warn_of_no_coefficients(findings, excess.min())
+
     unit = f"log {auctions.value_word}" if settings.logs else auctions.value_word
     findings.assumptions += [
         f"A {unit} is a linear index of {', '.join(settings.covariates)}, plus components that are independent of "

@@ -21,6 +21,7 @@ from auctionest.numerics.binomial import score_limit, upper_limit
 from auctionest.numerics.order_statistics import Dependence, Exchangeable
 
 SAMPLE_POINTS = 2_000
+ROUNDING = 1e-9
 Edge = Literal["left", "right"]
 
 
@@ -160,6 +161,11 @@ class PointwiseBounds:
             return 1 - dependence.marginal(1 - probability, sizes[rows] - 1, sizes[rows], False)
 
         return Side(above, trials, strata, np.full(len(strata), -1), survival)
+
+
+def crossing(band: Array) -> float:
+    """How far the lower bound rises above the upper one."""
+    return max(float((band[0] - band[1]).max()), 0.0)
 
 
 def _band(sides: list[Array]) -> Array:

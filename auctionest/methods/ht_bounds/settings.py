@@ -16,6 +16,7 @@ from auctionest.section import (
 )
 
 MAX_CORRELATIONS = 50
+VALUE_MODELS = ("ipv", "exchangeable", "gaussian-copula")
 
 
 class Family(ParametricFamily):

@@ -16,9 +16,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import betainc, log_ndtr
 
+from auctionest.checks import grid_edge
 from auctionest.inference.resampling import bayesian_counts, critical_value
 from auctionest.inference.runner import Generators, Runner, batches
 from auctionest.inference.settings import InferenceSettings
+from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.settings import Family
 from auctionest.methods.ht_bounds.support import Support
@@ -182,15 +184,13 @@ def add_sharp_set(
         in_set,
         in_region,
         prefix="family.",
-        key="ht_bounds.family",
         more={"in_pointwise": in_pointwise},
     )
+    findings.verdicts += grid_edge.check("all", parameters, in_set, in_region, "ht_bounds.family")
     findings.diagnostics["parameter_points"] = {"in_pointwise_bounds": in_pointwise.sum(), "in_set": in_set.sum()}
     if not in_set.any():
         findings.empty |= in_region is None or not in_region.any()
-        findings.warnings.append(
-            "No point of ht_bounds.family is in the estimated set. Try a finer grid or another family."
-        )
+        reporting_checks.warn_of_no_family(findings, needed.min())
     sharp = len(tested) == sum(stratum.size > 1 for stratum in strata) and tested[-1].size <= 3
     findings.assumptions.append(
         f"Quantities named family.* also assume a {family.name} distribution. Their set is "

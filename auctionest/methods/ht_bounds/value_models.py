@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
+from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.implications import Implied, implications, union
-from auctionest.methods.ht_bounds.pointwise import PointwiseBounds, SortedColumns
+from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.sharp_set import add_sharp_set
 from auctionest.methods.ht_bounds.support import Support, find_support
@@ -20,18 +22,12 @@ from auctionest.results.charts import cdf_chart, revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.section import axis_points
 
-ROUNDING = 1e-9
-
 
 @dataclass(frozen=True)
 class _Fit:
     dependence: Dependence
     estimate: Array
     band: Array | None
-
-
-def _crossing(band: Array) -> float:
-    return max(float((band[0] - band[1]).max()), 0.0)
 
 
 def bound_values(
@@ -74,23 +70,22 @@ def bound_values(
     bands = [fit.band for fit in fits if fit.band is not None]
     region = implied(bands, in_region, unknown) if bands else None
     _report(findings, support, estimate, region)
-    _report_crossing(findings, support, estimate, region)
-    if support.sign * seller_value >= support.grid[-1]:
-        findings.warnings.append(
-            f"No {auctions.value_word} in the estimated range beats ht_bounds.seller_value, {number(seller_value)}, "
-            "so it is best never to trade: any reserve at least that demanding will do."
-        )
+    findings.diagnostics["largest_crossing"] = crossing(estimate.cdf)
+    findings.empty = crossing((region or estimate).cdf) > ROUNDING
+    reporting_checks.check_crossing(findings, support, estimate, region)
+    _compare_strata(findings, strata, support, fits[int(in_set.argmax())])
+    reporting_checks.check_best_reserve(findings, auctions, strata, support, estimate, region)
     if len(fits) > 1 and not findings.empty:
         ranges = [np.array(correlations)[members][[0, -1]] for members in (in_set, in_region)]
         findings.add_estimate("correlation", "all", ranges[0], ranges[1] if bands else NO_INTERVAL)
-    _describe(findings, auctions, support, seller_value)
+    _describe(findings, auctions, support, seller_value, stated=settings.seller_value is not None)
     if settings.family is not None:
         add_sharp_set(findings, strata, support, fits[0].estimate, inference, runner)
 
 
 def _least_crossing(bands: list[Array]) -> Array:
-    crossing = np.array([_crossing(band) for band in bands])
-    return crossing <= crossing.min() + ROUNDING
+    amounts = np.array([crossing(band) for band in bands])
+    return amounts <= amounts.min() + ROUNDING
 
 
 def _report(findings: Findings, support: Support, estimate: Implied, region: Implied | None) -> None:
@@ -104,35 +99,23 @@ def _report(findings: Findings, support: Support, estimate: Implied, region: Imp
         findings.add_curve("revenue", f"n={size}", axis, bounds, region.revenue[size] if region else NO_INTERVAL)
 
 
-def _report_crossing(findings: Findings, support: Support, estimate: Implied, region: Implied | None) -> None:
-    findings.diagnostics["largest_crossing"] = crossing = _crossing(estimate.cdf)
-    decisive = region.cdf if region else estimate.cdf
-    findings.empty = _crossing(decisive) > ROUNDING
-    if crossing <= ROUNDING and not findings.empty:
+def _compare_strata(findings: Findings, strata: list[Stratum], support: Support, fit: _Fit) -> None:
+    """Whether it is the joining of different numbers of bidders that makes the bounds cross."""
+
+    def beyond_chance(some: list[Stratum]) -> float:
+        bounds = PointwiseBounds(SortedColumns(some), support, fit.dependence)
+        return crossing(bounds.band(bounds.bonferroni_tail(1 - FALSE_ALARM)))
+
+    if len(strata) < 2:
         return
-    band = decisive if findings.empty else estimate.cdf
-    values = support.values[band[0] > band[1] + ROUNDING]
-    place = f"between {number(values[0])} and {number(values[-1])}" if len(values) > 1 else f"at {number(values[0])}"
-    where = f"by up to {_crossing(band):.2g}, {place}"
-    if not findings.empty:
-        findings.warnings.append(
-            f"The estimated bounds cross {where}. The confidence band does not, so sampling error can explain "
-            "it: rely on the band."
-        )
-    elif region:
-        findings.warnings.append(
-            f"The data rejects the model {findings.settings.model}: even the confidence band crosses, {where}. "
-            "No number here bounds anything. Values may be correlated or vary with the number of bidders: try "
-            "ht_bounds.model gaussian-copula or exchangeable, data.homogenize, or one number of bidders."
-        )
-    else:
-        findings.warnings.append(
-            f"The estimated bounds cross {where}, so no distribution fits them. Turn inference on to learn "
-            "whether sampling error can explain it."
-        )
+    joined = alone = 0.0
+    if crossing(fit.estimate if fit.band is None else fit.band) > reporting_checks.TRIVIAL_CROSSING:
+        joined = beyond_chance(strata)
+        alone = max(beyond_chance([stratum]) for stratum in strata if stratum.size > 1)
+    reporting_checks.check_bidder_count(findings, joined, alone)
 
 
-def _describe(findings: Findings, auctions: Auctions, support: Support, seller_value: float) -> None:
+def _describe(findings: Findings, auctions: Auctions, support: Support, seller_value: float, stated: bool) -> None:
     settings, value = findings.settings, auctions.value_word
     dependence = {
         "ipv": "independent across bidders",
@@ -142,10 +125,11 @@ def _describe(findings: Findings, auctions: Auctions, support: Support, seller_v
     findings.assumptions += [
         f"Private {value}s are {dependence}, and have one distribution for all bidders and all numbers of bidders.",
         "The bounds hold point by point and are an outer set: not every distribution between them fits the bids.",
-        f"If no one bids, the auctioneer's own {value} is {number(seller_value)}.",
     ]
+    state = findings.assumptions.append if stated else findings.presume
+    state(f"If no one bids, the auctioneer's own {value} is {number(seller_value)}.")
     if np.isinf(support.limits).any():
-        findings.assumptions.append(
+        findings.presume(
             f"Estimates take the sample's extreme as the end of the {value}s' range. Confidence regions do not, "
             "so some have no bound on one side; ht_bounds.value_max supplies one."
         )

@@ -1,25 +1,27 @@
 """Run `menu`."""
 
 import numpy as np
+import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.runner import Runner
-from auctionest.inference.settings import InferenceSettings
+from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
+from auctionest.methods.menu import reporting_checks
 from auctionest.methods.menu.binned import Binning
 from auctionest.methods.menu.discrete import MAX_ACTIONS, RawMenu, convexity_gap, rejects_convexity
 from auctionest.methods.menu.local import CorrelatedMenu, LocalMenu
 from auctionest.methods.menu.players import Players, read_players
 from auctionest.methods.menu.reporting import Report, report_continuous, report_discrete, report_noisy_proxy
-from auctionest.methods.menu.settings import Settings
+from auctionest.methods.menu.settings import Settings, default_estimator
 from auctionest.methods.menu.spline import ShockedMenu, SplineMenu
 from auctionest.results.amounts import number
 from auctionest.results.charts import cdf_chart
 from auctionest.results.result import NO_INTERVAL, Chart, Findings
 
-FEW_ACTIONS = 15
 MIN_PLAYERS = 50
+CONVEXITY_LEVEL = 0.99
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -38,9 +40,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if auctions.procurement and findings.settings.role == "buyer" and "bid" in auctions:
         raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
     auctions, groups = read_players(auctions, findings.settings)
-    few = len(np.unique(auctions["action"])) <= FEW_ACTIONS
-    default = {"correlation": "local-polynomial", "heterogeneity": "spline", "none": "discrete" if few else "spline"}
-    findings.fill(estimator=settings.estimator or default[settings.correction])
+    findings.fill(estimator=settings.estimator or default_estimator(settings, len(np.unique(auctions["action"]))))
+    if "bid" in auctions:
+        findings.presume("Bidders know how many they are.")
     if settings.counterparty_value is not None and (findings.settings.estimator == "discrete" or settings.noisy_proxy):
         raise ConfigError(
             "menu.counterparty_value needs point-identified values, and so continuous actions. Remove it."
@@ -59,7 +61,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     for group in failed:
         findings.add_estimate("median", group, NO_INTERVAL)
     if failed:
-        findings.warnings.append(f"No value is identified in {'; '.join(failed)}: {cause}.")
+        reporting_checks.warn_of_unidentified(findings, failed, cause)
     _describe(findings)
     return findings
 
@@ -77,12 +79,9 @@ def _estimate_group(report: Report) -> bool:
         return report_noisy_proxy(report, raw)
     done = report_discrete(report, raw) if discrete else _estimate_continuous(report, players, raw)
     if done and settings.correction == "none":
-        findings.add_estimate("convexity_gap", players.group, convexity_gap(raw))
-        if rejects_convexity(players, raw, report.level):
-            findings.warnings.append(
-                f"{players.group}: the raw menu is not convex, by more than sampling error explains. Players may "
-                "not be best-responding, or games may differ: see menu.correction and data.homogenize."
-            )
+        gap = convexity_gap(raw)
+        findings.add_estimate("convexity_gap", players.group, gap)
+        reporting_checks.check_convexity(findings, players.group, rejects_convexity(players, raw, CONVEXITY_LEVEL), gap)
     return done
 
 
@@ -160,3 +159,8 @@ def _describe(findings: Findings) -> None:
         ),
         cdf_chart("value", caption="The band covers the curve as a whole."),
     ]
+
+
+def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+    """The main estimates without inference, by which outliers are judged."""
+    return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()

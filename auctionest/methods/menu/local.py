@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
-from scipy.special import ndtri
 
 from auctionest.methods.menu.binned import Binning, Totals
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.ranks import normal_scores
 from auctionest.numerics.smoothing import LocalPolynomial
 
 GAUSSIAN_CONSTANT = 0.884  # Fan and Gijbels, for the slope of a local quadratic
@@ -80,12 +80,6 @@ class LocalMenu:
 
     def _own_slopes(self, levels: Array, slopes: Array) -> Array:
         return slopes[:2]
-
-
-def normal_scores(sample: Array, points: Array) -> Array:
-    ordered = np.sort(sample)
-    ranks = np.searchsorted(ordered, points) + np.searchsorted(ordered, points, side="right")
-    return ndtri((ranks + 1) / (2 * len(sample) + 2))
 
 
 class CorrelatedMenu(LocalMenu):

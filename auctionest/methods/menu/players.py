@@ -30,6 +30,7 @@ class Players:
     rival: Array | None
     reference: Array | None
     n_bidders: int | None
+    is_auction: bool = False
 
     def __len__(self) -> int:
         return len(self.action)
@@ -44,9 +45,6 @@ def _from_outcomes(auctions: Auctions, sign: float) -> Auctions:
     source, role = auctions.ledger.source, "transfer" if "transfer" in auctions else "price"
     auctions = auctions.with_columns(traded=auctions["allocation" if "allocation" in auctions else extra("sold")])
     auctions = auctions.drop(
-        auctions.any((auctions["traded"] < 0) | (auctions["traded"] > 1)), "allocation is not between 0 and 1"
-    )
-    auctions = auctions.drop(
         auctions.any(np.isnan(auctions[role]) & (auctions["traded"] > 0)), f"a trade has no {role}"
     )
     paid = np.nan_to_num(auctions[role])
@@ -54,14 +52,8 @@ def _from_outcomes(auctions: Auctions, sign: float) -> Auctions:
         raise DataError(
             f"{source}: a seller's transfers are negative. Give the price received, and allocation 1 for a sale."
         )
-    if idle := int(np.count_nonzero(paid[auctions["traded"] == 0])):
-        if role == "price":
-            auctions.ledger.notes["prices of rows without a trade, which were ignored"] = idle
-        else:
-            auctions.ledger.warnings.append(
-                f"{idle:,} row(s) have a transfer but no trade, and are taken as paid, as in an all-pay auction. "
-                "If the column is a price paid only on a trade, name it as data.columns.price."
-            )
+    if role == "price" and (idle := int(np.count_nonzero(paid[auctions["traded"] == 0]))):
+        auctions.ledger.notes["prices of rows without a trade, which were ignored"] = idle
     return auctions.with_columns(paid=sign * (paid * auctions["traded"] if role == "price" else paid))
 
 
@@ -122,6 +114,7 @@ def read_players(auctions: Auctions, settings: Settings) -> tuple[Auctions, list
                 direction * auctions["rival"][rows] if "rival" in auctions else None,
                 None if settings.compare_with is None else auctions[extra(settings.compare_with)][rows],
                 int(sizes[rows[0]]) if is_auction and "group" not in auctions else None,
+                is_auction,
             )
         )
     return auctions, groups

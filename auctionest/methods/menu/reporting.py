@@ -9,6 +9,7 @@ import numpy as np
 from auctionest.inference.bands import envelopes, margins, symmetric_interval, widened
 from auctionest.inference.curves import Curve, estimated_curve
 from auctionest.inference.runner import Runner
+from auctionest.methods.menu import reporting_checks
 from auctionest.methods.menu.discrete import RawMenu, cdf_bounds, raw_bounds
 from auctionest.methods.menu.gains import gains_from_trade, utility
 from auctionest.methods.menu.local import LocalMenu
@@ -16,7 +17,6 @@ from auctionest.methods.menu.players import Players
 from auctionest.methods.menu.spline import SplineMenu
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import hull_slopes, monotone_by_rank
-from auctionest.results.amounts import number
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.theory.gpv import Gpv, known_rivals
@@ -24,7 +24,6 @@ from auctionest.theory.gpv import Gpv, known_rivals
 FLAT = 0.15
 """Values are not identified where trade rises at less than this share of its average rate."""
 MIN_POINTS = 5
-MANY_CLAMPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -111,18 +110,7 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
 
     actions, share = np.sort(report.players.direction * points[known][[0, -1]]), float(np.ptp(fit[3, known]))
     findings.diagnose(group, identified_actions=actions, identified_share=share, **menu.facts)
-    if share < 0.85:
-        findings.warnings.append(
-            f"{group}: values are identified only for actions from {number(actions[0])} to {number(actions[1])}, "
-            f"which {share:.0%} of players took. Elsewhere the chance of trade barely moves, and values have "
-            "a bound on one side only."
-        )
-    if (keenest := 1 - fit[3, known][-1]) > MANY_CLAMPED or share < 0.85:
-        findings.warnings.append(
-            f"{group}: gains_from_trade and any offer.* are approximations, and their confidence limits do not allow "
-            f"for it. The {1 - share:.0%} of players outside the identified range get the value at its nearer end, "
-            f"which understates the gains of the {keenest:.0%} keenest to trade."
-        )
+    reporting_checks.check_values(findings, report.players, report.sign, fit[:, known], points[known])
     return True
 
 
@@ -157,6 +145,8 @@ def _add_distribution(report: Report, fit: Array, centre: Array, drawn: Array | 
     one_menu = report.findings.settings.correction != "correlation"
     gains = partial(gains_from_trade, counterparty_value=counterparty, one_menu=one_menu)
     found, middle = (gains(one) for one in (fit, centre))
+    if "offer.price" in found:
+        reporting_checks.check_offer(report.findings, report.players, report.sign, found["offer.price"], *fit[2:4])
     draws = None if drawn is None else np.array([list(gains(one).values()) for one in drawn])
     for index, (name, amount) in enumerate(found.items()):
         limits = symmetric_interval(middle[name], None if draws is None else draws[:, index], report.level)
@@ -215,11 +205,7 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
     report.findings.add_estimate("gains_from_trade", report.players.group, gains(outcomes, bounds), gains_region)
     crossed = int((raw[0] > raw[1] + 1e-9 * reach).sum())
     report.findings.diagnose(report.players.group, actions=len(menu.actions), crossed_raw_bounds=crossed)
-    if crossed:
-        report.findings.warnings.append(
-            f"{report.players.group}: the raw bounds cross at {crossed} action(s); see menu_raw.csv. "
-            "The results use the ironed menu."
-        )
+    reporting_checks.check_raw_bounds(report.findings, report.players.group, crossed)
     return True
 
 

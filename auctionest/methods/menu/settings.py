@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from auctionest.section import Flag, Fraction, NonNegative, Positive, Section
 
+FEW_ACTIONS = 15
 Role = Literal["buyer", "seller"]
 
 
@@ -28,6 +29,12 @@ class Settings(Section):
         if needed and self.noisy_proxy:
             raise ValueError("a noisy proxy admits no correction. Remove one of the two.")
         return self
+
+
+def default_estimator(settings: Settings, distinct_actions: int) -> str:
+    if settings.correction == "correlation":
+        return "local-polynomial"
+    return "discrete" if settings.correction == "none" and distinct_actions <= FEW_ACTIONS else "spline"
 
 
 class Values(Section):

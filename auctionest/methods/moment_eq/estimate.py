@@ -1,7 +1,5 @@
 """Run `moment-eq`."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -9,22 +7,17 @@ from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
-from auctionest.inference.settings import InferenceSettings
+from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
+from auctionest.methods.moment_eq import reporting_checks
 from auctionest.methods.moment_eq.contest import add_contest
 from auctionest.methods.moment_eq.draws import Fit, GpvDraws, MinimaxDraws, end_spacings, gpv_fit, overshoot
-from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
-from auctionest.results.amounts import number
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.theory.gpv import MIN_BIDS, Gpv
-
-FEW_AUCTIONS = 300
-DRIVEN_SHARE = 0.1
-"""One bid is said to drive the result if leaving it out moves the mean markup by this share."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -39,11 +32,6 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         raise ConfigError("moment_eq.rivals_known: false applies to the estimator gpv only. Remove it, or use gpv.")
     if settings.n_bidders is not None:
         auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
-    elif auctions.layout.row == "record":
-        findings.warnings.append(
-            "There is no auction column, so the rows were taken as a list of all bids, losing ones too. "
-            "If they are winning bids, use fpa-winner."
-        )
     # Bidders who do not know their number bid with the chance of being alone in mind.
     fewest = 2 if settings.rivals_known or auctions.n_bidders.max() < 2 else 1
     auctions = auctions.drop(auctions.n_bidders < fewest, "only one bidder", warn=False)
@@ -54,12 +42,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     run = _run_minimax if settings.estimator == "minimax" else _run_gpv
     auctions, strata, values = run(findings, auctions, inference, runner)
 
-    few = [stratum.group for stratum in strata if len(stratum.bids) < FEW_AUCTIONS * stratum.n_bidders]
-    if few and settings.estimator == "minimax" and findings.inference != "none":
-        findings.warnings.append(
-            f"Under {FEW_AUCTIONS} auctions in {'; '.join(few)}: intervals for quantiles are a little narrow there. "
-            "At 200 auctions, a 95% interval covers 90% to 94% of the time. The band in value_cdf.csv is not affected."
-        )
+    if settings.rivals_known and "rivals_known" not in settings.model_fields_set:
+        findings.presume("Bidders know how many they are.")
+    reporting_checks.check_values(findings, auctions, strata, values, inference.level)
 
     pseudo = values[0]
     if len(strata) > 1:
@@ -70,11 +55,6 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     ids = auctions.ids.repeat(auctions.sizes)
     ids = ids if pd.api.types.is_string_dtype(ids) else ids.to_numpy(dtype=np.int64)
     findings.add_rows("pseudo_values", {"auction": ids, "bid": auctions["bid"], "value": pseudo})
-    if auctions.procurement and (negative := np.count_nonzero(pseudo < 0)):
-        findings.warnings.append(
-            f"{negative:,} bid(s) imply a negative cost. Bids may be too spread out for the model; "
-            "see data.scale_by, data.homogenize and moment_eq.fence."
-        )
     if settings.contest:
         by_size = strata if settings.rivals_known else stratify(auctions, auctions.n_bidders)
         add_contest(findings, [stratum for stratum in by_size if stratum.n_bidders > 1], auctions.sign)
@@ -112,7 +92,7 @@ def _run_minimax(
         findings.diagnose(stratum.group, bids=len(stratum.bids), beyond_fence=fenced)
         if fenced:
             auctions.ledger.notes["bids beyond the fence, which have no value"] += fenced
-        _warn_if_driven(findings, stratum, belief, strata, sign)
+        reporting_checks.check_ends(findings, stratum, belief, strata, sign)
 
     infer = findings.inference != "none"
     drawer = MinimaxDraws(strata, beliefs, settings) if infer else None
@@ -145,28 +125,6 @@ def _run_minimax(
     if settings.fence:
         findings.assumptions.append("Losing bids beyond Tukey's fence are noise, and are left out of the distribution.")
     return auctions, strata, values
-
-
-def _warn_if_driven(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: list[Stratum], sign: float) -> None:
-    bids = stratum.distribution
-    for side, name in ((0, "lower"), (-1, "upper")):
-        end = getattr(beliefs, name)
-        owner = next((other for other in strata if other.ordered[side] == end), None)
-        if owner is None or len(owner.ordered) < 3:
-            continue
-        trimmed = replace(beliefs, **{name: owner.ordered[1 if side == 0 else -2]})
-        if not trimmed.separating:
-            continue
-        inside = (bids.points >= trimmed.lower) & (bids.points <= trimmed.upper)
-        before, after = (
-            bids.chances[inside] @ (own.values(bids.points[inside]) - bids.points[inside]) for own in (beliefs, trimmed)
-        )
-        if abs(after - before) > DRIVEN_SHARE * before:
-            remedy = "Set moment_eq.fence: true" if side == 0 else "Check it, or leave it out with data.keep.bid"
-            findings.warnings.append(
-                f"{stratum.group}: one bid, {number(sign * end)}, drives the result. Without it the mean markup "
-                f"is {after / before:.0%} of what it is. {remedy}."
-            )
 
 
 def _run_gpv(
@@ -203,3 +161,8 @@ def _run_gpv(
         "counterfactuals extrapolate: they give a trimmed bid the density at the nearest kept one.",
     ]
     return auctions, strata, values
+
+
+def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+    """The main estimates without inference, by which outliers are judged."""
+    return estimate(auctions, settings.model_copy(update={"contest": False}), NO_INFERENCE, Runner()).estimates()

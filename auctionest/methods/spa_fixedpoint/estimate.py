@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
@@ -12,7 +13,8 @@ from auctionest.errors import ConfigError, DataError
 from auctionest.inference.curves import Curve, estimated_curve
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.inference.runner import Runner
-from auctionest.inference.settings import InferenceSettings
+from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
+from auctionest.methods.spa_fixedpoint import reporting_checks
 from auctionest.methods.spa_fixedpoint.fixed_point import cdfs_from_rivals, solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
 from auctionest.methods.spa_fixedpoint.settings import Settings
@@ -22,8 +24,9 @@ from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
 from auctionest.winners.line_ups import highest_rival_cdf, smoothed_cdfs, top_two_cdfs
-from auctionest.winners.outcomes import outcome_layouts, read_outcomes, signed_prices
-from auctionest.winners.reporting import FEW_WINS, add_revenue, describe_bidders
+from auctionest.winners.outcomes import outcome_layouts, read_outcomes
+from auctionest.winners.reporting import add_revenue, describe_bidders
+from auctionest.winners.reporting_checks import FEW_WINS, check_bidder_count, warn_of_pooled_reserves
 from auctionest.winners.tally import Tally, count_outcomes
 from auctionest.winners.trials import Trials, add_next_reserves, read_trials
 
@@ -66,15 +69,11 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         atoms, tied = np.empty(0), 0.0
     else:
         auctions, outcomes = read_outcomes(auctions, settings, "spa_fixedpoint", second_price=True)
-        _warn_of_reserves(findings, auctions)
         tally = count_outcomes(outcomes)
-        fit = _from_prices(findings, tally.coarsened(settings.grid_points), auctions.ledger.source)
+        coarse = tally.coarsened(settings.grid_points)
+        fit = _from_prices(findings, coarse, auctions.ledger.source)
+        check_bidder_count(findings, auctions, coarse, fit.cdfs, second_price=True)
         atoms, tied = tally.atoms(settings.grid_points), tally.heavy_tie()
-    if tied:
-        findings.warnings.append(
-            f"{tied:.0%} of auctions share one price, which is taken as a {auctions.value_word} that many bidders "
-            "have. Differences between bidders are approximate near it. If prices were rounded, so are the results."
-        )
     describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
     draws = None if findings.inference == "none" else runner.draws("bootstrap", fit.draw, inference.draws)
 
@@ -105,25 +104,11 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         fit.line_ups,
         fit.frequencies,
         level,
+        second_price=True,
     )
-    if experiment and top_two_cdfs(fit.cdfs, fit.line_ups, fit.frequencies)[1][-1] < 0.95:
-        findings.warnings.append(
-            "Revenue leaves out prices beyond the most demanding reserve tried. Try one further out."
-        )
+    if experiment:
+        reporting_checks.check_trials_reach(findings, top_two_cdfs(fit.cdfs, fit.line_ups, fit.frequencies)[1][-1])
     return findings
-
-
-def _warn_of_reserves(findings: Findings, auctions: Auctions) -> None:
-    if "reserve" not in auctions:
-        return
-    reserves = auctions.sign * auctions.first("reserve")
-    if bound := np.count_nonzero(signed_prices(auctions, True) <= reserves + 1e-9 * np.abs(reserves)):
-        findings.warnings.append(
-            f"In {bound:,} of {len(auctions):,} auctions the price is no better than the reserve, and so is not the "
-            f"runner-up's {auctions.value_word}. The estimates assume that it is, and are biased, most of all near "
-            "the reserve. Keep auctions whose reserve never binds with data.keep.reserve, or see "
-            "spa_fixedpoint.experiment."
-        )
 
 
 def _fixed_point_draw(tally: Tally, max_iterations: int, rng: np.random.Generator) -> Array:
@@ -203,6 +188,7 @@ def _from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[
     trials = read_trials(auctions, settings, "spa_fixedpoint", paid)
     cdfs, everyone = _trial_cdfs(trials), np.ones((len(trials.groups), 1))
     add_next_reserves(findings, trials, dict(zip(trials.groups, cdfs, strict=True)), auctions.sign, level)
+    warn_of_pooled_reserves(findings, trials)
     findings.fill(experiment=True)
     at_or_below = monotone(1 - trials.shares()[-1], trials.sizes)
     informative, at_risk = everyone * at_or_below >= settings.effective_support, everyone * trials.sizes * at_or_below
@@ -211,3 +197,8 @@ def _from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[
     return auctions, _Fit(
         trials.groups, trials.reserves, cdfs, draw, informative, at_risk, wins, trials.line_up[None], np.ones(1)
     )
+
+
+def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+    """The main estimates without inference, by which outliers are judged."""
+    return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()

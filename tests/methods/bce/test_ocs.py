@@ -25,7 +25,7 @@ def test_stated_tolerances(run):
     assert result.input["dropped"] == {"keep: n_bidders": 3036 - 584, "keep: bid": 5}
     assert row(result, "mean")[:2] == pytest.approx([677.168, 9806.010], abs=1e-3)
     assert row(result, "second_moment")[:2] == pytest.approx([1741796.2, 392240414.3], rel=1e-7)
-    assert any("value_max drives" in warning for warning in result.warnings)
+    assert any("value_max drives" in assumption for assumption in result.key_assumptions)
     result = run(bid_step=1000, slack="per-constraint", tolerance=150)
     assert row(result, "mean")[:2] == pytest.approx([0, 10672.021], abs=1e-3)
 

@@ -72,7 +72,7 @@ def test_the_papers_experiment():
         both = result.tables["menu"].merge(result.tables["reference_values"])
         held = both["comparison"].between(both["ci_lower"].fillna(-np.inf), both["ci_upper"].fillna(np.inf))
         assert np.average(held, weights=np.gradient(both["action"])) > 0.8
-        assert len(result.warnings) == 2 and "identified only" in result.warnings[0]
+        assert len(result.warnings) == 1 and "identified only" in result.key_assumptions[0]
     both = both.query("lower == upper")
     assert (np.diff(np.diff(both["transfer"]) / np.diff(both["probability"])) > -1e-3).all()
     assert np.isnan(row(result, "quantile.10")[0])  # these buyers never trade
@@ -121,7 +121,7 @@ def test_discrete_bounds_raw_and_ironed():
     np.testing.assert_allclose(ironed, [[np.nan, 2], [2, 4], [4, 4], [4, np.nan]])
     np.testing.assert_allclose(raw, [[np.nan, 2], [2, 4], [7, 1], [4, np.nan]])
     assert row(result, "convexity_gap")[0] == pytest.approx(0.6 / 4)
-    assert "cross at 1 action" in result.warnings[0] and "not convex" in result.warnings[1]
+    assert "cross at 1 action" in result.key_assumptions[0] and "not convex" in result.warnings[0]
     between = result.tables["value_cdf"].query("2.5 < value < 3.5")
     assert (between[["lower", "upper"]] == [0.25, 0.5]).all(axis=None) and (between["ci_lower"] < 0.25).all()
     assert not run(items((0.1, 0.1), (0.3, 0.5), (0.5, 1.1)), 20).warnings
@@ -178,9 +178,9 @@ def test_a_noisy_proxy_bounds_utility_from_below():
 
 def test_groups_and_unusable_rows():
     table = draw(**UNIFORM).table.assign(group=lambda rows: np.where(rows.index < 30, "few", "many"))
-    table.loc[100, ["allocation", "transfer"]], table.loc[101, "allocation"] = [1, np.nan], 2
+    table.loc[100, ["allocation", "transfer"]] = [1, np.nan]
     result = run(table)
-    assert result.input["dropped"] == {"allocation is not between 0 and 1": 1, "a trade has no transfer": 1}
+    assert result.input["dropped"] == {"a trade has no transfer": 1}
     assert np.isnan(row(result, "median", "few")[0]) and "No value is identified in few" in result.warnings[-1]
     with pytest.raises(auctionest.DataError, match="no value is identified"):
         run(table.assign(allocation=0, transfer=0.0))

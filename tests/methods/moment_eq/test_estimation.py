@@ -59,7 +59,7 @@ def test_the_true_ends_lie_beyond_the_samples():
 def test_an_extreme_bid_is_reported_and_fenced():
     table = draw(n_bidders=3, lowest=10).table
     clean, table.loc[0, "bid"] = run(table), 5.0
-    assert not clean.warnings and "one bid, 5, drives the result" in run(table).warnings[0]
+    assert not clean.warnings and "One bid, 5 in data row 1" in run(table).warnings[0]
     fenced = run(table, fence=True)
     assert fenced.input["notes"] == {"bids beyond the fence, which have no value": 1}
     assert list(fenced.tables["pseudo_values"]["value"].isna()) == [True] + [False] * (len(table) - 1)

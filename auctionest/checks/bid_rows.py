@@ -1,0 +1,72 @@
+"""Stop when each row would be counted as an auction, although the rows are bids."""
+
+import numpy as np
+import pandas as pd
+
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.flags import as_flag
+from auctionest.data.auctions import Auctions
+from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
+
+NEARLY_ALL = 0.9
+MIN_AUCTIONS = 3
+LOOKED_AT = 100_000
+"""Auctions must be seen whole, so this check takes the table's first rows and not a sample."""
+
+
+def refuse(evidence: Evidence) -> None:
+    whole = evidence.reading.auctions
+    is_list = whole.layout.row == "record" and "n_bidders" in whole
+    if len(whole) < len(whole.positions) or not (whole.layout.row == "auction" or is_list):
+        return
+    rows = whole.take(np.arange(min(len(whole), LOOKED_AT, evidence.others.surveyed_rows)))
+    start = f"{evidence.source}: each of the {len(whole):,} rows would be counted as an auction, but they are bids"
+    for name in evidence.others.names:
+        labels = evidence.others.labels(name, rows.positions)
+        if labels is not None and (sign := _sign_of_auctions(evidence, rows, labels.codes.astype(int) + 1)):
+            raise DataError(f"{start}: {sign} each value of column '{name}'. Set data.columns.auction to that column.")
+    remedy = "Add a column that tells the auctions apart, and name it with data.columns.auction."
+    if "price" in rows and (sign := _sign_of_auctions(evidence, rows, _runs(rows["price"]))):
+        raise DataError(f"{start}: {sign} each run of equal prices. {remedy}")
+    if _flag(rows) is not None and _has_bid_columns(evidence):
+        column = evidence.reading.column("winner")
+        raise DataError(f"{start}: column '{column}' says yes or no where it should name the winner. {remedy}")
+
+
+def _runs(column: Array) -> Array:
+    return np.cumsum(np.append(False, column[1:] != column[:-1]))
+
+
+def _flag(rows: Auctions) -> Array | None:
+    return as_flag(rows["winner"]) if "winner" in rows else None
+
+
+def _has_bid_columns(evidence: Evidence) -> bool:
+    return any(evidence.others.of_role(role) for role in ("bid", "bidder"))
+
+
+def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array) -> str | None:
+    """What shows that the groups of rows are auctions, as the start of a sentence; None if nothing does."""
+    sizes = np.bincount(groups)
+    several = sizes > 1
+    if several.sum() < MIN_AUCTIONS or several[groups].mean() < 0.5:
+        return None
+    flag = _flag(rows)
+    if flag is not None and (np.bincount(groups, flag)[several] == 1).mean() >= NEARLY_ALL:
+        return "one row is marked as the winner for"
+    one_price = "price" in rows and _is_constant(rows["price"], groups, several)
+    if "n_bidders" in rows and (rows["n_bidders"] == sizes[groups]).mean() >= NEARLY_ALL:
+        # With one number of bidders throughout, three lots a day among three bidders would match by chance.
+        by_chance = "price" in rows and not one_price and len(np.unique(sizes[several])) == 1
+        if not by_chance:
+            return "there are n_bidders rows for"
+    one_winner = "winner" not in rows or _is_constant(rows["winner"].codes, groups, several)
+    if one_price and one_winner and _has_bid_columns(evidence):
+        return "the same outcome is repeated for"
+    return None
+
+
+def _is_constant(column: Array, groups: Array, several: Array) -> bool:
+    distinct = pd.Series(column).groupby(groups).nunique()
+    return bool((distinct[several[distinct.index]] <= 1).mean() >= NEARLY_ALL)

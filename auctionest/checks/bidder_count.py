@@ -1,0 +1,63 @@
+"""`bidder-count`: values differ by the number of bidders, and a result needs them not to."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.statistics import FALSE_ALARM, explained
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.ranks import own_scores
+from auctionest.verdicts import Verdict, failed, not_testable, passed
+
+LEAST_SHARE = 0.01
+"""Of the variance: the groups' centres then differ by a tenth of a standard deviation."""
+CLASSES = 4
+"""Numbers of bidders are gathered into about this many classes of equal size, so that rare ones count too."""
+MIN_AUCTIONS = 20
+ONE_AT_A_TIME = "Run one number of bidders at a time with data.keep.n_bidders."
+
+
+def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str, remedy: str) -> Verdict:
+    """`ranks` have one distribution at every number of bidders, `sizes`, if the model holds.
+
+    `counts` says how many auctions each entry stands for, and `what` is what the ranks are of.
+    """
+    distinct, which = np.unique(sizes, return_inverse=True)
+    if counts.sum() < MIN_AUCTIONS:
+        return not_testable("bidder-count", f"There are under {MIN_AUCTIONS} auctions.")
+    shares = np.bincount(which, counts) / counts.sum()
+    classes = ((np.cumsum(shares) - shares / 2) * CLASSES).astype(int)
+    if len(distinct) <= CLASSES:
+        classes = np.arange(len(distinct))
+    fit = explained(ranks, classes[which], counts)
+    measured = f"The number of bidders explains {fit.share:.1%} of the variation in {what}"
+    if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
+        return passed("bidder-count", f"{measured}, which is little or within chance.")
+    return failed("bidder-count", f"{measured}, and should explain none. {harm} {remedy}")
+
+
+def check_bids(evidence: Evidence, harm: str, remedy: str) -> list[Verdict]:
+    """For bidders who are taken not to know their number, and whose bids then cannot depend on it."""
+    auctions = evidence.used
+    sizes = auctions.n_bidders[auctions.auction_of_row]
+    if np.ptp(sizes) == 0:
+        return []
+    return [check_ranks(own_scores(auctions["bid"]), sizes, np.ones(len(sizes)), "bids", harm, remedy)]
+
+
+def check_medians(medians: Array, errors: Array, weights: Array, spread: float, harm: str, remedy: str) -> Verdict:
+    """From each number of bidders' estimated median and its standard error; `spread` is the values' sd.
+
+    Cochran's Q is the sum of ((median - pooled) / error)^2, where the pooled median weights by precision.
+    """
+    usable = np.isfinite(medians) & np.isfinite(errors) & (errors > 0)
+    if usable.sum() < 2 or not spread > 0:
+        return not_testable("bidder-count", "It needs confidence limits for two numbers of bidders at least.")
+    medians, errors, weights = medians[usable], errors[usable], weights[usable]
+    pooled = np.average(medians, weights=errors**-2.0)
+    statistic = np.square((medians - pooled) / errors).sum()
+    between = np.average((medians - np.average(medians, weights=weights)) ** 2, weights=weights)
+    measured = f"The median runs from {medians.min():.4g} to {medians.max():.4g} across numbers of bidders"
+    if between < LEAST_SHARE * spread**2 or chdtrc(len(medians) - 1, statistic) > FALSE_ALARM:
+        return passed("bidder-count", f"{measured}, which is little or within chance.")
+    return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm} {remedy}")

@@ -1,0 +1,109 @@
+"""`dependence`: sealed bids within an auction are correlated, under a model that says they are not."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.statistics import FALSE_ALARM
+from auctionest.data.auctions import Auctions, extra
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.ranks import own_scores
+from auctionest.verdicts import Verdict, failed, not_testable, passed
+
+LEAST_CORRELATION = 0.1
+"""A lot effect that gives this correlation spreads bids by 5%, and margins by about as much."""
+MIN_CELL = 10
+MIN_AUCTIONS = 10
+
+_OTHER_MODELS = "`auctionest menu --set menu.correction=correlation` and `auctionest bce` allow for it."
+_UNSEEN = "The table does not hold several sealed bids for enough auctions. Bids are taken to be independent."
+
+
+def check(evidence: Evidence, *, types: str | None = None, remedy: str = _OTHER_MODELS) -> Verdict:
+    """`types` is the role whose labels have their own distributions in the model."""
+    auctions = evidence.used
+    role = "action" if "action" in auctions else "bid"
+    if role not in auctions or len(auctions.positions) == len(auctions):
+        return not_testable("dependence", _UNSEEN)
+    cells = auctions.n_bidders[auctions.auction_of_row]
+    if types is not None:
+        cells = cells * (len(auctions[types].categories) + 1) + auctions[types].codes + 1
+    # With the predicted effect taken out, what is left is negatively correlated by construction.
+    amounts = auctions["with_effect" if "with_effect" in auctions else role]
+    return _verdict(evidence, _within_auctions(auctions, _scores_by_cell(amounts, cells)), remedy)
+
+
+def check_pairs(evidence: Evidence, rival_column: str, remedy: str) -> Verdict:
+    """For rows that hold a player's action and a rival's."""
+    auctions = evidence.used
+    if len(auctions) < MIN_AUCTIONS:
+        return not_testable("dependence", _UNSEEN)
+    own = own_scores(auctions["action"])
+    rival = own_scores(auctions[extra(rival_column)])
+    scale = np.sqrt((own @ own) * (rival @ rival))
+    return _verdict(evidence, (float(own @ rival / scale), len(auctions) ** -0.5) if scale else None, remedy)
+
+
+def _scores_by_cell(amounts: Array, cells: Array) -> Array:
+    """Normal scores among the amounts that the model gives one distribution; NaN where those are few."""
+    scores = np.full(len(amounts), np.nan)
+    order = np.argsort(cells, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
+        if len(rows) >= MIN_CELL:
+            own = own_scores(amounts[rows])
+            scores[rows] = own - own.mean()
+    return scores
+
+
+def _within_auctions(auctions: Auctions, scores: Array) -> tuple[float, float] | None:
+    """The correlation of two scores in one auction, and its standard error under independence.
+
+    With S the sum of an auction's n scores and Q the sum of their squares, S^2 - Q adds up the products of all
+    pairs. The correlation is sum((S^2 - Q) / (n - 1)) / sum(Q), and each term above has variance 2n / (n - 1).
+    """
+    known = np.isfinite(scores)
+    auction = auctions.auction_of_row[known]
+    sizes = np.bincount(auction)
+    paired = sizes > 1
+    sums = np.bincount(auction, scores[known])[paired]
+    squares = np.bincount(auction, scores[known] ** 2)[paired]
+    sizes = sizes[paired]
+    if len(sizes) < MIN_AUCTIONS or not squares.sum():
+        return None
+    correlation = ((sums**2 - squares) / (sizes - 1)).sum() / squares.sum()
+    return float(correlation), float(np.sqrt((2 * sizes / (sizes - 1)).sum()) / sizes.sum())
+
+
+def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedy: str) -> Verdict:
+    if found is None:
+        return not_testable("dependence", _UNSEEN)
+    correlation, error = found
+    auctions = evidence.reading.cleaned
+    what = "Actions in one game" if "action" in auctions else "Bids in one auction"
+    measured = f"{what} are correlated at {correlation:.2f}"
+    least = max(LEAST_CORRELATION, -ndtri(FALSE_ALARM / 2) * error)
+    # Each term of a regression takes about one auction's mean out, which pulls the correlation down.
+    pulled_down = auctions.ledger.removed_terms / len(auctions)
+    if -least - pulled_down < correlation < least:
+        return passed("dependence", f"{measured}, with a standard error of {error:.2f}.")
+    value = evidence.value_word
+    if correlation < 0:
+        if "action" not in auctions:
+            remedy = "Name their types with data.columns.group, for `auctionest fpa-winner` or `auctionest menu`."
+        return failed(
+            "dependence",
+            f"{measured}, and the model takes them to be independent. Strong and weak bidders who are treated alike "
+            f"give this, and then each bid is set against the wrong rivals, and its {value} is biased. {remedy}",
+        )
+    if "with_effect" in auctions:
+        return failed(
+            "dependence",
+            f"{measured} before each auction's predicted effect is taken out. That correction is only partial, so "
+            f"margins are still too high, and the confidence limits do not allow for it. {remedy}",
+        )
+    return failed(
+        "dependence",
+        f"{measured}, and the model takes them to be independent. Differences between lots then pass for "
+        f"differences between bidders: {value}s are too spread out, and margins too high, often several times over. "
+        f"Add what tells the lots apart to data.homogenize, if the table has it. {remedy}",
+    )

@@ -1,0 +1,109 @@
+"""What the checks of a table look at: its auctions as read and as used, and its other columns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from auctionest.data.auctions import Auctions
+from auctionest.data.other_columns import OtherColumns
+from auctionest.data.prepare import Reading
+from auctionest.data.settings import DataSettings
+from auctionest.numerics.arrays import Array
+
+SAMPLE = 20_000
+"""A larger table is checked on this many auctions, which is ample for any departure that counts as large."""
+
+
+@dataclass
+class Evidence:
+    """`lowest_wins` is the side that the run assumes, and `side_stated` whether the user chose it."""
+
+    reading: Reading
+    lowest_wins: bool
+    side_stated: bool
+
+    @classmethod
+    def of(cls, reading: Reading, sellers: bool = False) -> "Evidence":
+        """`sellers` is true if the method's own settings say that the bidders sell."""
+        return cls(reading, reading.auctions.procurement or sellers, reading.settings.side_stated or sellers)
+
+    @property
+    def settings(self) -> DataSettings:
+        return self.reading.settings
+
+    @property
+    def source(self) -> str:
+        return self.reading.table.source
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.lowest_wins else 1.0
+
+    @property
+    def value_word(self) -> str:
+        return "cost" if self.lowest_wins else "value"
+
+    @cached_property
+    def others(self) -> OtherColumns:
+        return self.reading.other_columns()
+
+    @cached_property
+    def read(self) -> Auctions:
+        """The auctions that the user asked for, before any is dropped or scaled. Amounts may be NaN."""
+        return self.reading.asked_for().sample(SAMPLE)
+
+    @cached_property
+    def used(self) -> Auctions:
+        """The auctions as the estimator gets them: cleaned, scaled and homogenized."""
+        return self.reading.cleaned.sample(SAMPLE)
+
+    def numbers(self, role: str) -> Array | None:
+        """A role's column for each row of `read`, whether or not the method reads it."""
+        if role in self.read:
+            return self.read[role]
+        name = self.others.of_role(role)
+        return None if name is None else self.others.numbers(name, self.read.positions)
+
+    def labels(self, role: str) -> pd.Categorical | None:
+        if role in self.read:
+            return self.read[role]
+        name = self.others.of_role(role)
+        return None if name is None else self.others.labels(name, self.read.positions)
+
+    @cached_property
+    def seat(self) -> Array:
+        """For each row of `read`, a number that it shares with that bidder's other rows in the auction."""
+        rows = np.arange(len(self.read.positions))
+        bidder = self.labels("bidder")
+        if bidder is None:
+            return rows
+        named = self.read.auction_of_row * len(bidder.categories) + bidder.codes
+        return pd.factorize(np.where(bidder.codes < 0, -1 - rows, named))[0]
+
+    def bidders_among(self, rows: Array) -> Array:
+        """For each auction of `read`, how many different bidders the marked rows belong to."""
+        firsts = np.unique(self.seat[rows], return_index=True)[1]
+        return np.bincount(self.read.auction_of_row[rows][firsts], minlength=len(self.read))
+
+
+def amount_role(auctions: Auctions) -> str | None:
+    """The role that holds what bidders did. A log of trials has none."""
+    if "reserve" in auctions.layout.required:
+        return None
+    return next((role for role in ("bid", "action", "price") if role in auctions), None)
+
+
+def greatest(auctions: Auctions, column: Array) -> Array:
+    """Each auction's greatest entry of a column; NaN only where all are."""
+    return column if len(column) == len(auctions) else np.fmax.reduceat(column, auctions.starts[:-1])
+
+
+def least(auctions: Auctions, column: Array) -> Array:
+    return column if len(column) == len(auctions) else np.fmin.reduceat(column, auctions.starts[:-1])
+
+
+def best_amounts(evidence: Evidence, auctions: Auctions) -> Array:
+    """Each auction's most competitive bid, action or price, in money."""
+    return (least if evidence.lowest_wins else greatest)(auctions, auctions[str(amount_role(auctions))])

@@ -1,0 +1,45 @@
+"""`extrapolation`: a recommended reserve, or a counterfactual, lies where there is next to no data."""
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.verdicts import Verdict, failed, passed
+
+NEXT_TO_NONE = 0.02
+FEW = 5
+MANY = 200
+"""So many auctions are data enough, however small their share."""
+FAR_MORE_BIDDERS = 2
+"""A counterfactual may have this many times the most bidders seen."""
+
+
+def check_reserve(
+    reserve: float, prices: Array, sign: float, what: str, remedy: str, counts: Array | None = None
+) -> Verdict:
+    """`reserve` and `prices` have the signs of a sale. `counts` says how many auctions had each price."""
+    counts = np.ones(len(prices)) if counts is None else counts
+    total = round(float(counts.sum()))
+    reached = round(float(counts[prices >= reserve].sum()))
+    measured = f"{what}, {number(sign * reserve + 0.0)}, is met in {reached:,} of {total:,} auctions"
+    if sign < 0 < reserve:
+        message = f"{what}, {number(-reserve)}, is a negative ceiling, which no data supports. Do not act on it."
+        return failed("extrapolation", f"{message} Costs are too spread out: see data.homogenize.")
+    if reached >= min(max(NEXT_TO_NONE * total, min(FEW, total / 2)), MANY):
+        return passed("extrapolation", f"{measured}.")
+    return failed(
+        "extrapolation",
+        f"{measured}. What would happen there comes from the model and not the data, so do not act on it. {remedy}",
+    )
+
+
+def check_bidders(wanted: int, most_seen: int, key: str) -> Verdict:
+    """With many bidders the price comes from the few keenest, of whom small auctions say little."""
+    measured = f"A counterfactual has {wanted:,} bidders, and the largest auctions used have {most_seen:,}"
+    if wanted <= FAR_MORE_BIDDERS * most_seen:
+        return passed("extrapolation", f"{measured}.")
+    return failed(
+        "extrapolation",
+        f"{measured}. Its outcome rests on the keenest {2 / wanted:.0%} of bidders, and on their coming in such "
+        f"numbers, which the data does not show. Keep {key} to {FAR_MORE_BIDDERS * most_seen:,} or fewer.",
+    )

@@ -1,0 +1,16 @@
+"""`few-draws`: too few draws for the confidence level."""
+
+from auctionest.inference.resampling import draws_needed
+from auctionest.inference.settings import InferenceSettings
+from auctionest.verdicts import Verdict, failed
+
+
+def check(inference: InferenceSettings) -> list[Verdict]:
+    needed = draws_needed(inference.level)
+    if inference.draws >= needed:
+        return []
+    message = (
+        f"{inference.draws} draws are too few for a {inference.level:g} region, which will be too small. "
+        f"Raise inference.draws to {needed} at the very least."
+    )
+    return [failed("few-draws", message)]

@@ -1,0 +1,88 @@
+"""Which bids the table itself marks as winners: by a yes/no column, the winner's name, or a rank."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from auctionest.checks.evidence import Evidence, greatest, least
+from auctionest.numerics.arrays import Array
+
+_FLAG_NAMES = r"(is|bid)?(winner|won|win|wins|winning|awarded|award)(bid|bidder|name|id|flag|dummy|indicator|yn)?"
+_RANK_NAMES = r"(bid|bidder)?rank(ing)?"
+_YES = {"1", "1.0", "true", "t", "yes", "y", "x", "*", "winner", "won", "awarded"}
+_NO = {"0", "0.0", "false", "f", "no", "n", "loser", "lost", "not awarded"}
+
+
+@dataclass(frozen=True)
+class Flags:
+    """`rows` marks the winning rows of `Evidence.read`. The counts are of auctions with a winner and unequal bids."""
+
+    column: str
+    rows: Array
+    auctions: int
+    highest_won: int
+    lowest_won: int
+    several_won: int
+
+
+def as_flag(labels: pd.Categorical) -> Array | None:
+    """True where a column says yes; None unless it says only yes, no or nothing."""
+    words = [str(word).lower() for word in labels.categories]
+    if not set(words) <= _YES | _NO or not set(words) & _YES:
+        return None
+    return np.array([word in _YES for word in words] + [False])[labels.codes]
+
+
+def find_flags(evidence: Evidence) -> Flags | None:
+    """From the first column that tells a winner from a loser within auctions."""
+    others = evidence.others
+    names = [*filter(None, [others.of_role("winner")]), *others.matching(_FLAG_NAMES)]
+    ranks = others.matching(_RANK_NAMES)
+    if not names + ranks or "bid" not in evidence.read:
+        return None
+    for name in dict.fromkeys(names + ranks):
+        rows = _first_ranked(evidence, name) if name in ranks else _marked(evidence, name)
+        if rows is not None and (evidence.read.any(rows) & evidence.read.any(~rows)).any():
+            return _count(evidence, name, rows)
+    return None
+
+
+def _first_ranked(evidence: Evidence, name: str) -> Array | None:
+    rank = evidence.others.numbers(name, evidence.read.positions)
+    return None if rank is None or np.nanmin(rank, initial=1) < 1 else rank == 1
+
+
+def _marked(evidence: Evidence, name: str) -> Array | None:
+    read = evidence.read
+    labels = evidence.others.labels(name, read.positions)
+    if labels is None:
+        return None
+    flag = as_flag(labels)
+    if flag is not None and (read.any(flag) & read.any(~flag)).any():
+        return flag
+    bidder = evidence.labels("bidder")
+    if bidder is None:
+        return None
+    as_bidder = np.append(bidder.categories.get_indexer(labels.categories), -1)[labels.codes]
+    return (as_bidder == bidder.codes) & (as_bidder >= 0)
+
+
+def _count(evidence: Evidence, name: str, rows: Array) -> Flags:
+    read = evidence.read
+    bids = read["bid"]
+    winning = np.where(rows, bids, np.nan)
+    highest = greatest(read, bids)
+    lowest = least(read, bids)
+    highest_winning = greatest(read, winning)
+    lowest_winning = least(read, winning)
+    telling = (highest > lowest) & np.isfinite(highest_winning)
+    several = (evidence.bidders_among(rows) > 1) & (highest_winning > lowest_winning)
+    return Flags(
+        name,
+        rows,
+        auctions=int(telling.sum()),
+        highest_won=int((telling & (highest_winning == highest)).sum()),
+        lowest_won=int((telling & (lowest_winning == lowest)).sum()),
+        several_won=int((telling & several).sum()),
+    )

@@ -1,0 +1,79 @@
+"""`implausible`: negative costs, margins beyond belief, or bids that do not rise with value."""
+
+import numpy as np
+
+from auctionest.checks.statistics import FALSE_ALARM
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.binomial import lower_limit, upper_limit
+from auctionest.results.amounts import number
+from auctionest.verdicts import Verdict, failed, passed
+
+BEYOND_BELIEF = 3
+"""A typical value of this many bids, or a cost of this fraction. Two bidders with uniform values have 2."""
+CLEARLY_NEGATIVE = 0.25
+"""As a share of the median bid. Estimates of costs that start at zero stray a little below it."""
+SOME = 0.02
+RANKS = np.linspace(0.05, 0.95, 19)
+TRIVIAL_CHANCE = 0.005
+"""A chance of winning may be off by this much, besides its sampling error."""
+
+_REMEDY = (
+    "Auctions probably differ in ways that all bidders see: add those to data.homogenize, or use `auctionest bce`."
+)
+
+
+def check_margins(bids: Array, values: Array, weights: Array, procurement: bool, group: str) -> Verdict:
+    """Bids and the values behind them, in money, with the share of bids that each stands for."""
+    known = np.isfinite(values) & (weights > 0)
+    bids, values, weights = bids[known], values[known], weights[known]
+    if not len(bids):
+        return passed("implausible", "No bid has a value to judge.", group)
+    bid, value = (np.quantile(amounts, 0.5, weights=weights, method="inverted_cdf") for amounts in (bids, values))
+    word = "cost" if procurement else "value"
+    measured = f"The median {word} is {number(value)}, behind a median bid of {number(bid)}"
+    negative = np.average(values < -CLEARLY_NEGATIVE * abs(bid), weights=weights)
+    if procurement and bid > 0 and negative > SOME:
+        message = f"{negative:.0%} of bids imply a clearly negative cost, so margins are overstated. {_REMEDY}"
+        return failed("implausible", message, group, "margins")
+    if bid > 0 and (BEYOND_BELIEF * value < bid if procurement else value > BEYOND_BELIEF * bid):
+        message = f"{measured}. Such a margin is beyond belief, and so are the {word}s. {_REMEDY}"
+        return failed("implausible", message, group, "margins")
+    return passed("implausible", f"{measured}.", group)
+
+
+def never_best(bids: Array, least_chance: Array, most_chance: Array) -> Array:
+    """Which bids are a best response at no value, even with their chance of winning at its upper limit.
+
+    Bid j beats bid k at value v if (v - b_j) U_j >= (v - b_k) L_k. Where U_j > L_k that is a floor on v, and where
+    U_j < L_k a ceiling. The bid is never best if a floor lies above a ceiling. Signs are those of a sale.
+    """
+    own = np.minimum(most_chance + TRIVIAL_CHANCE, 1)[:, None]
+    other = np.maximum(least_chance - TRIVIAL_CHANCE, 0)
+    gain = own - other
+    indifferent = np.divide(bids[:, None] * own - bids * other, gain, out=np.zeros(gain.shape), where=gain != 0)
+    floor = indifferent.max(axis=1, where=gain > 0, initial=-np.inf)
+    ceiling = indifferent.min(axis=1, where=gain < 0, initial=np.inf)
+    return floor > ceiling + 1e-9 * np.ptp(bids)
+
+
+def check_rising_bids(ordered: Array, rivals: Array, group: str) -> Verdict:
+    """For symmetric bidders: from all bids in order, and the chance `rivals[k]` of facing k rivals."""
+    bids = np.unique(ordered[(RANKS * len(ordered)).astype(int)])
+    tail = FALSE_ALARM / (2 * len(bids))
+    below = lower_limit(np.searchsorted(ordered, bids), len(ordered), tail)
+    up_to = upper_limit(np.searchsorted(ordered, bids, side="right"), len(ordered), tail)
+    least, most = (np.polynomial.polynomial.polyval(cdf, rivals) for cdf in (below, up_to))
+    return check_rising(never_best(bids, least, most), group)
+
+
+def check_rising(never: Array, group: str) -> Verdict:
+    """`never` marks, among evenly spaced quantiles of the bids, those that are never a best response."""
+    if not never.any():
+        return passed("implausible", "Every bid is a best response at some value.", group)
+    return failed(
+        "implausible",
+        f"About {never.mean():.0%} of bids are a best response at no value, so bids do not rise with value, and no "
+        f"equilibrium gives them. The values near those bids mean nothing. {_REMEDY}",
+        group,
+        "rising",
+    )

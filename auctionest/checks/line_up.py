@@ -1,0 +1,40 @@
+"""`line-up`: everyone who ever won is taken to bid everywhere, and that is implausible."""
+
+import numpy as np
+
+from auctionest.checks.evidence import Evidence
+from auctionest.verdicts import Verdict, failed, not_testable, passed
+
+MANY_WINNERS = 8
+"""Few markets have more bidders than this who never miss an auction."""
+_COUNT_NAMES = r"((n|no|num|number|count|total)(of)?)?(bids|bidders|offers|tenders)(received)?|(bid|bidder)count"
+
+
+def check(evidence: Evidence, section: str, symmetric: bool) -> Verdict:
+    """For a table that names only winners, with no list of bidders in the config."""
+    auctions = evidence.reading.cleaned
+    winners = np.count_nonzero(np.bincount(evidence.used["winner"].codes + 1)[1:])
+    if "n_bidders" in auctions:
+        return passed("line-up", "The table states each auction's number of bidders.")
+    assumed = f"All {winners:,} who ever won are taken to bid in every auction"
+    harm = (
+        f"With fewer rivals than that, {evidence.value_word}s lie far from these estimates, and margins are "
+        "understated."
+    )
+    anonymous = "" if symmetric else f" and set {section}.symmetric: true"
+    listed = f"or give each bidder a column of counts under {section}.bidders."
+    for name in evidence.others.matching(_COUNT_NAMES):
+        counts = evidence.others.numbers(name, evidence.used.positions)
+        if counts is not None and (short := (counts < winners).mean()) > 0.1:
+            return failed(
+                "line-up",
+                f"{assumed}, but column '{name}' is lower in {short:.0%} of them. {harm} Name it as "
+                f"data.columns.n_bidders{anonymous}, {listed}",
+            )
+    if winners > MANY_WINNERS:
+        return failed(
+            "line-up",
+            f"{assumed}, which is hard to believe of so many. {harm} Add each auction's number of bidders as "
+            f"data.columns.n_bidders{anonymous}, {listed} If they do all bid, list them there.",
+        )
+    return not_testable("line-up", f"{assumed}. The table does not show who lost.")

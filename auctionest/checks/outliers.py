@@ -1,0 +1,161 @@
+"""`outliers`: a few amounts, alone or together, move a headline number.
+
+Suspects are found from the amounts alone. They count only if the estimate changes without their auctions.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from auctionest.checks.evidence import Evidence, amount_role, greatest, least
+from auctionest.checks.suspects import MIN_AMOUNTS, plausible_range
+from auctionest.data.auctions import Auctions
+from auctionest.errors import AuctionestError
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.verdicts import Verdict, failed, not_testable, passed
+
+LARGE_MOVE = 0.1
+SMALL_MOVE = 0.02
+"""A smaller move than LARGE_MOVE counts down to this share, if it leaves the confidence interval."""
+_NOT_HEADLINES = r"belief\..*|.*min_tolerance|convexity_gap|offer\.change|correlation"
+
+Headlines = Callable[[Auctions], pd.DataFrame]
+"""A method's main estimates from some auctions, without inference."""
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """`rows` index the auctions' rows. All of them lie outside `plausible` in the column of `role`."""
+
+    role: str
+    rows: Array
+    plausible: tuple[float, float]
+    only_best: bool
+
+
+def find_suspects(evidence: Evidence, losing_bids: bool) -> list[Suspects]:
+    """Without `losing_bids`, only each auction's best bid is looked at."""
+    auctions = evidence.reading.cleaned
+    found = []
+    for role in ("bid", "action", "price", "transfer"):
+        if role not in auctions:
+            continue
+        amounts = auctions[role]
+        if role == "transfer":  # no trade, no payment
+            amounts = np.where(amounts == 0, np.nan, amounts)
+        only_best = "bid" in auctions and (role == "price" or not losing_bids)
+        if only_best:
+            amounts = (least if evidence.lowest_wins else greatest)(auctions, amounts)
+        lowest, highest = plausible_range(amounts)
+        if not np.isfinite([lowest, highest]).any():
+            continue
+        rows = np.flatnonzero((amounts < lowest) | (amounts > highest))
+        if only_best:
+            rows = np.array([_row_of(auctions, role, auction, amounts[auction]) for auction in rows.tolist()])
+        found.append(Suspects(role, rows, (lowest, highest), only_best))
+    return found
+
+
+def _row_of(auctions: Auctions, role: str, auction: int, amount: float) -> int:
+    start, end = auctions.starts[auction : auction + 2]
+    return int(start + (auctions[role][start:end] == amount).argmax())
+
+
+def check(
+    evidence: Evidence, losing_bids: bool, headlines: Headlines | None, reported: pd.DataFrame | None = None
+) -> list[Verdict]:
+    """`reported` holds the run's own estimates, for their intervals. Without `headlines`, suspects are only named."""
+    auctions = evidence.reading.cleaned
+    if amount_role(auctions) is None:
+        return []
+    if len(auctions.positions) < MIN_AMOUNTS:
+        return [not_testable("outliers", f"There are under {MIN_AMOUNTS} amounts.")]
+    suspects = find_suspects(evidence, losing_bids)
+    if not suspects:
+        return [passed("outliers", "No amount stands apart from the rest.")]
+    named = _named(auctions, suspects[0])
+    undecided = not_testable("outliers", f"{named} far from the rest. Only an estimate can tell whether that matters.")
+    if headlines is None:
+        return [undecided]
+    marked = np.zeros(len(auctions), dtype=bool)
+    for found in suspects:
+        marked[np.searchsorted(auctions.starts, found.rows, side="right") - 1] = True
+    try:
+        move = _largest_move(
+            headlines(auctions.take(None)), headlines(auctions.take(np.flatnonzero(~marked))), reported
+        )
+    except AuctionestError:  # too little is left without them
+        return [undecided]
+    if move is None:
+        return [passed("outliers", f"{named} far from the rest, but no headline number depends on that.")]
+    message = (
+        f"{named} far from the rest. Without {marked.sum():,} such auction(s), {move}. {_remedy(evidence, suspects[0])}"
+    )
+    return [failed("outliers", message)]
+
+
+def _named(auctions: Auctions, suspects: Suspects) -> str:
+    """The start of a sentence that counts the suspects and locates the most extreme."""
+    amounts = auctions[suspects.role][suspects.rows]
+    lowest, highest = suspects.plausible
+    worst = int(np.maximum(amounts - highest, lowest - amounts).argmax())
+    row = auctions.positions[suspects.rows[worst]] + 1
+    where = f"{number(amounts[worst])}{' once homogenized' * ('factor' in auctions)} in data row {row:,}"
+    if len(amounts) == 1:
+        return f"One {suspects.role}, {where}, lies"
+    return f"{len(amounts):,} {suspects.role}s, such as {where}, lie"
+
+
+def _remedy(evidence: Evidence, suspects: Suspects) -> str:
+    lowest, highest = suspects.plausible
+    # data.keep sees amounts before they are homogenized, and tests losing bids too.
+    hits_losers = (
+        suspects.only_best and suspects.role == "bid" and np.isfinite(highest if evidence.lowest_wins else lowest)
+    )
+    if evidence.settings.homogenize is not None or suspects.role == "transfer" or hits_losers:
+        return "Correct any that is mistyped, or remove its auction."
+    amounts = evidence.reading.cleaned[suspects.role][suspects.rows]
+    limits = []
+    if np.isfinite(lowest):
+        limits.append(f"min: {_between(amounts[amounts < lowest].max(), lowest)}")
+    if np.isfinite(highest):
+        limits.append(f"max: {_between(highest, amounts[amounts > highest].min())}")
+    return f"Correct any that is mistyped, or set data.keep.{suspects.role}: {{{', '.join(limits)}}}."
+
+
+def _between(low: float, high: float) -> str:
+    """A number strictly between two others, in few digits."""
+    spellings = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
+    return f"{next((x for x in spellings if low < x < high), (low + high) / 2):.15g}"
+
+
+def _largest_move(before: pd.DataFrame, after: pd.DataFrame, reported: pd.DataFrame | None) -> str | None:
+    """The estimate that moves most for its size, in words; None if none moves enough."""
+    keys = ["name", "group"]
+    ends = ["lower", "upper"]
+    both = before[keys + ends].merge(after[keys + ends], on=keys, suffixes=("", "_after"))
+    both = both[~both["name"].str.fullmatch(_NOT_HEADLINES)]
+    limits = ["ci_lower", "ci_upper"]
+    both = (
+        both.assign(ci_lower=np.nan, ci_upper=np.nan)
+        if reported is None
+        else both.merge(reported[keys + limits], "left")
+    )
+    old = both[ends].to_numpy(dtype=float)
+    new = both[["lower_after", "upper_after"]].to_numpy(dtype=float)
+    # An end is measured against the larger end of its interval, so that one near zero does not seem to move far.
+    size = np.fmax.reduce(np.abs(np.hstack([old, new])), axis=1, keepdims=True)
+    moves = np.nan_to_num(np.abs(new - old) / np.where(size > 0, size, np.inf))
+    outside = (new < both[["ci_lower"]].to_numpy(dtype=float)) | (new > both[["ci_upper"]].to_numpy(dtype=float))
+    moves = np.where((moves > LARGE_MOVE) | (outside & (moves > SMALL_MOVE)), moves, 0)
+    if not moves.any():
+        return None
+    row, end = np.unravel_index(moves.argmax(), moves.shape)
+    name, group = both[keys].iloc[row]
+    what = name if group == "all" else f"{name} ({group})"
+    if old[row, 0] != old[row, 1]:
+        what = f"the {ends[end]} bound on {what}"
+    return f"{what} is {number(new[row, end])} in place of {number(old[row, end])}"

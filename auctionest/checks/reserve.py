@@ -1,0 +1,142 @@
+"""`reserve`: a reserve binds, and the model does not allow for it.
+
+The lots that show it best are those that a method drops: unsold ones, and those with one bid. So this check reads
+the table as it was before any was dropped.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.checks.evidence import Evidence, greatest
+from auctionest.checks.statistics import clearly_above
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.verdicts import Verdict, failed, not_testable, passed
+
+TOUCHED = 0.02
+"""The share of lots that must be unsold or sold at the reserve."""
+TOKEN = 10
+"""A reserve this many times laxer than the median amount is a token, such as an opening bid of one cent."""
+NEAR = 0.05
+"""A sealed bid is near the reserve if it clears it by this share of what the median bid does."""
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Binding:
+    """`signs` says what shows that the reserve binds, and is empty if nothing does."""
+
+    signs: list[str]
+    lots: int
+    varies: bool = False
+    looks_reversed: bool = False
+
+
+def find_binding(evidence: Evidence, *, sealed: bool) -> Binding | None:
+    """None if the table shows no reserve. With `sealed`, bids are first-price; otherwise a lone bidder pays it."""
+    read = evidence.read
+    role = "bid" if "bid" in read and (sealed or "price" not in read) else "price"
+    reserves = evidence.numbers("reserve")
+    if reserves is None or not np.isfinite(reserves).any():
+        return None if sealed or role != "price" else _pile_at_the_end(evidence)
+    amounts = evidence.sign * np.where(np.isfinite(read[role]), read[role], np.nan)
+    reserve = greatest(read, evidence.sign * np.where(np.isfinite(reserves), reserves, np.nan))
+    best = greatest(read, amounts)
+    live = _is_live(evidence, reserve, best)
+
+    slack = ROUNDING * np.abs(reserve)
+    unsold = np.isnan(best) | (best < reserve - slack)
+    if "n_bidders" in read:
+        unsold |= read.first("n_bidders") == 0
+    at_reserve = best <= reserve + slack
+    if not sealed and role == "bid" and "n_bidders" not in read:
+        at_reserve |= evidence.bidders_among(np.isfinite(amounts)) == 1
+    counts = {
+        "sold at a price no better than the reserve": int((live & at_reserve & ~unsold).sum()),
+        "have no bid that meets it": int((live & unsold).sum()),
+    }
+    signs = []
+    if sum(counts.values()) >= max(TOUCHED * len(read), 2):
+        signs = [f"{count:,} of {len(read):,} lots {what}" for what, count in counts.items() if count]
+    elif sealed:
+        by_row = np.where(live, reserve, np.nan)[read.auction_of_row]
+        signs = _crowding(amounts, by_row, role)
+    varies = len(np.unique(np.nan_to_num(reserve, nan=-np.inf))) > 1
+    return Binding(signs, len(read), varies, looks_reversed=bool((best < reserve - slack).mean() > 0.9))
+
+
+def _is_live(evidence: Evidence, reserve: Array, best: Array) -> Array:
+    """Which lots have a reserve that is more than a token. A ceiling of zero stands for none."""
+    scale = evidence.read.first("scale") if "scale" in evidence.read else np.ones(len(best))
+    scale = np.where(scale > 0, scale, np.nan)
+    sizes = np.abs(best / scale)
+    typical = np.median(sizes[np.isfinite(sizes)]) if np.isfinite(sizes).any() else 0.0
+    level = np.abs(reserve / scale)
+    return (level > 0) & (level < TOKEN * typical if evidence.lowest_wins else level > typical / TOKEN)
+
+
+def _crowding(amounts: Array, reserves: Array, role: str) -> list[str]:
+    """Under a public first-price reserve that binds, the lowest bids crowd just above it.
+
+    If values merely start at the reserve, with a flat density, a share NEAR / 2 of all bids is near it, and at most
+    NEAR^2 / 2 of winning bids. Twice the first, or 1% of winning bids, counts as crowding.
+    """
+    known = np.isfinite(amounts) & np.isfinite(reserves)
+    if not known.any():
+        return []
+    amounts, reserves = amounts[known], reserves[known]
+    clearance = (amounts - reserves) / np.maximum(np.abs(amounts), np.abs(reserves))
+    near = int((clearance <= NEAR * np.median(clearance)).sum())
+    by_chance, least = (NEAR / 2, NEAR) if role == "bid" else (NEAR**2 / 2, 0.01)
+    if near < least * len(known) or not clearly_above(near, len(clearance), by_chance):
+        return []
+    return [f"{near / len(known):.0%} of {role}s crowd against it or fall short"]
+
+
+def _pile_at_the_end(evidence: Evidence) -> Binding | None:
+    """Without a column, a second price that is often exactly the least competitive one betrays a reserve."""
+    prices = greatest(evidence.read, evidence.sign * evidence.read["price"])
+    distinct, counts = np.unique(prices[np.isfinite(prices)], return_counts=True)
+    if len(counts) < 2 or distinct[0] == 0:
+        return None
+    if counts[0] < max(TOUCHED * len(prices), 5) or counts[0] < 3 * counts[1:6].max():
+        return None
+    price = number(evidence.sign * distinct[0])
+    return Binding([f"{counts[0]:,} of {len(prices):,} lots sold at {price}, and none beyond"], len(prices))
+
+
+def check(evidence: Evidence, binding: Binding | None, harm: str, remedy: str) -> Verdict:
+    if binding is None:
+        return not_testable("reserve", "No column holds a reserve. None is taken to bind.")
+    if not binding.signs:
+        return passed("reserve", f"Nothing in {binding.lots:,} lots shows that the reserve binds.")
+    remedies = [remedy]
+    if binding.looks_reversed:
+        other = "sale" if evidence.lowest_wins else "procurement"
+        remedies = [
+            f"Nearly all bids are on the wrong side of it: check data.columns.reserve, or set data.side: {other}."
+        ]
+    elif binding.varies:
+        verb = "Tighten" if "reserve" in evidence.settings.keep else "Set"
+        remedies.insert(0, f"{verb} data.keep.reserve to keep the lots whose reserve is too lax to bind, if any is.")
+    return failed("reserve", f"The reserve binds: {', and '.join(binding.signs)}. {harm} {' '.join(remedies)}".strip())
+
+
+def truncation_harm(evidence: Evidence) -> str:
+    """What a reserve does to a model that takes the bidders seen for all who came."""
+    direction = "low" if evidence.lowest_wins else "high"
+    return (
+        f"Those whom it keeps out are never seen, so {evidence.value_word}s come out too {direction}, and margins "
+        "and the best reserve are biased."
+    )
+
+
+def sealed_remedy(evidence: Evidence, binding: Binding | None) -> str:
+    """With one public reserve and all bids, bidders who do not know their number are the right model."""
+    if binding is not None and not binding.varies and "bid" in evidence.read:
+        return (
+            "`auctionest moment-eq` with moment_eq.estimator: gpv and moment_eq.rivals_known: false gives the "
+            f"{evidence.value_word}s of those who meet it."
+        )
+    return "No setting allows for it; if the bias is tolerable, list reserve under accept."

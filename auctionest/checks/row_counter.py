@@ -1,0 +1,61 @@
+"""Stop when the column of amounts only counts rows."""
+
+import numpy as np
+
+from auctionest.checks.evidence import Evidence, greatest, least
+from auctionest.data.auctions import Auctions
+from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
+
+MIN_ROWS = 20
+MIN_AUCTIONS = 10
+FULL = 0.8
+"""A counter may have lost rows: it need fill only this share of the whole numbers in its range."""
+FIRST_ROWS = 1_000
+"""These are looked at first, which clears a column of money without a pass over all of it."""
+
+
+def counts_rows(column: Array) -> bool:
+    """Whether a column holds whole numbers, none twice, and nearly all of those in its range."""
+    if not _distinct_whole_numbers(column[:FIRST_ROWS]) or not _distinct_whole_numbers(column):
+        return False
+    numbers = column[np.isfinite(column)]
+    return len(numbers) >= MIN_ROWS and bool(len(numbers) >= FULL * (np.ptp(numbers) + 1))
+
+
+def _distinct_whole_numbers(column: Array) -> bool:
+    numbers = column[np.isfinite(column)]
+    return not (numbers % 1).any() and len(np.unique(numbers)) == len(numbers)
+
+
+def _counts_within_auctions(auctions: Auctions, column: Array) -> bool:
+    """Whether every auction's rows are numbered from 1, or from 0, to their number."""
+    if len(auctions) < MIN_AUCTIONS or len(column) == len(auctions) or not np.isfinite(column).all():
+        return False
+    if (column[:FIRST_ROWS] % 1).any():
+        return False
+    first = least(auctions, column)
+    sizes = auctions.sizes
+    from_one_start = first[0] in (0, 1) and (first == first[0]).all()
+    up_to_size = (greatest(auctions, column) == first + sizes - 1).all()
+    sums = np.bincount(auctions.auction_of_row, column)
+    return bool(from_one_start and up_to_size and (sums == sizes * first + sizes * (sizes - 1) / 2).all())
+
+
+def refuse(evidence: Evidence) -> None:
+    whole = evidence.reading.auctions
+    for role in ("bid", "price"):
+        if role not in whole:
+            continue
+        if counts_rows(whole[role]):
+            pattern = f"runs from {np.nanmin(whole[role]):,.0f} to {np.nanmax(whole[role]):,.0f}, once each"
+        elif _counts_within_auctions(evidence.read, evidence.read[role]):
+            pattern = "numbers the rows of every auction in turn"
+        else:
+            continue
+        likely = evidence.others.matching(r".*(amount|value|price|total|bid|offer|cost).*")
+        hint = f" Could it be '{likely[0]}'?" if likely else ""
+        raise DataError(
+            f"{evidence.source}: column '{evidence.reading.column(role)}' {pattern}, so it is a row counter and not "
+            f"money. Name the column of amounts with data.columns.{role}.{hint}"
+        )

@@ -1,0 +1,32 @@
+"""The checks that every method makes of its table, and those that stop a run."""
+
+from auctionest.checks import allocation, bid_rows, overfit, row_counter, several_units, side, winner
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.flags import find_flags
+from auctionest.data.auctions import extra
+from auctionest.verdicts import Verdict
+
+_OTHER_RULES = "`auctionest menu` needs no rule for who wins, given each bid's allocation and payment."
+
+
+def screen(evidence: Evidence) -> list[Verdict]:
+    """Raise DataError if the table is not what it would be taken for. That is settled before any auction is dropped."""
+    row_counter.refuse(evidence)
+    bid_rows.refuse(evidence)
+    flags = find_flags(evidence)
+    several_units.refuse(evidence, flags)
+    side.refuse(evidence, flags)
+
+    auctions = evidence.reading.cleaned
+    for key in ("allocation", extra("sold")):
+        if key in auctions and key in ("allocation", *map(extra, auctions.layout.flags)):
+            allocation.refuse(auctions, key, evidence.reading.column(key))
+
+    verdicts = []
+    if "action" not in auctions:
+        side_verdict = side.check(evidence, flags)
+        remedy = _OTHER_RULES if auctions.layout.row == "bid" else ""
+        verdicts += [side_verdict, winner.check(evidence, flags, side_verdict, remedy)]
+    if evidence.settings.homogenize is not None:
+        verdicts.append(overfit.check(auctions))
+    return verdicts

@@ -1,0 +1,51 @@
+"""`side`: the flagged winners are at the other end of the bids."""
+
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.flags import Flags
+from auctionest.checks.statistics import clearly_above
+from auctionest.errors import DataError
+from auctionest.verdicts import Verdict, failed, not_testable, passed
+
+NEARLY_ALL = 0.9
+MIN_AUCTIONS = 3
+"""With fewer flagged auctions than this, a contradiction is a warning and no reason to stop."""
+
+
+def shown_by(flags: Flags | None) -> str | None:
+    """The side that the flags show nearly everywhere, if there is one."""
+    if flags is None or flags.auctions < MIN_AUCTIONS:
+        return None
+    counts = {"sale": flags.highest_won, "procurement": flags.lowest_won}
+    shown = [side for side, count in counts.items() if count >= NEARLY_ALL * flags.auctions]
+    return shown[0] if len(shown) == 1 else None
+
+
+def refuse(evidence: Evidence, flags: Flags | None) -> None:
+    """Stop if the side was left to its default, a sale, and the flags say procurement."""
+    if flags is not None and not evidence.side_stated and shown_by(flags) == "procurement":
+        raise DataError(
+            f"{evidence.source}: column '{flags.column}' marks the lowest bid as the winner in {flags.lowest_won:,} "
+            f"of {flags.auctions:,} auctions, but data.side is not set, and its default is a sale. "
+            "Set data.side: procurement; or, if the highest bid does win, data.side: sale."
+        )
+
+
+def check(evidence: Evidence, flags: Flags | None) -> Verdict:
+    assumed, opposite = ("lowest", "highest") if evidence.lowest_wins else ("highest", "lowest")
+    if flags is None or not flags.auctions:
+        return not_testable("side", f"No column marks the winners among the bids. The {assumed} bid is taken to win.")
+    counts = {"highest": flags.highest_won, "lowest": flags.lowest_won}
+    agreeing = counts[assumed]
+    contrary = counts[opposite]
+    mostly_contrary = contrary > 2 * agreeing and clearly_above(contrary, contrary + agreeing, 0.5)
+    if not mostly_contrary and not (contrary == flags.auctions and not agreeing):
+        message = f"Column '{flags.column}' marks the {assumed} bid in {agreeing:,} of {flags.auctions:,} auctions."
+        return passed("side", message)
+    remedy = "Set data.side: procurement."
+    if evidence.lowest_wins:
+        remedy = "Set data.side: sale." if evidence.read.procurement else "Set menu.role: buyer."
+    return failed(
+        "side",
+        f"Column '{flags.column}' marks the {opposite} bid as the winner in {contrary:,} of {flags.auctions:,} "
+        f"auctions, but the run takes the {assumed} to win. If the column is right, every number is wrong. {remedy}",
+    )

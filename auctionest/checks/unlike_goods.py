@@ -1,0 +1,155 @@
+"""`unlike-goods`: a column that was not used explains much of the amounts, or they span orders of magnitude."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amounts, greatest, least
+from auctionest.checks.statistics import FALSE_ALARM, Explained, explained
+from auctionest.data.auctions import Auctions
+from auctionest.data.layout import ROLES
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.ranks import middle_ranks, own_scores
+from auctionest.results.amounts import number
+from auctionest.verdicts import Verdict, failed, not_testable, passed
+
+MUCH = 0.2
+MIN_AUCTIONS = 20
+BINS = 10
+WIDE_SPAN = 100
+"""The ratio of the 95th to the 5th percentile. Prices among lognormal values with a log sd of 1 give about 15."""
+LONG_TOP = 5
+"""The 95th percentile must also be this many medians: amounts that merely come close to zero are no sign."""
+SAME_ORDER = 0.9995
+"""A column whose ranks agree this well with an outcome's is that outcome over again, such as a fee or a tax."""
+
+_OUTCOME_NAMES = (
+    r"true.*|.*(bidders|bids|winner|winning|margin|markup|profit|revenue|surplus|spread).*"
+    r"|(second|low|lowest|high|highest|mean|average|median|top|best|final)(bid|price|offer).*|sold|won|paidreserve"
+)
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    name: str
+    is_number: bool
+    fit: Explained
+
+
+def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
+    """A reserve that binds moves prices without telling goods apart, so its column is then passed over."""
+    auctions = evidence.used
+    if amount_role(auctions) is None:
+        return []
+    if len(auctions) < MIN_AUCTIONS:
+        return [not_testable("unlike-goods", f"There are under {MIN_AUCTIONS} auctions.")]
+    candidates = _candidates(evidence, reserve_binds)
+    clear = [found for found in candidates if found.fit.p_value <= FALSE_ALARM / len(candidates)]
+    strongest = max(clear, key=lambda found: found.fit.share, default=None)
+    harm = (
+        f"Differences between goods then pass for differences between bidders: the {evidence.value_word}s are those "
+        "of a mixture, and a margin or a reserve suits none of the goods."
+    )
+    if strongest is not None and strongest.fit.share >= MUCH:
+        message = (
+            f"Column '{strongest.name}', which the run does not use, explains {strongest.fit.share:.0%} of the "
+            f"variation between auctions. {harm} If it is known before bidding, {_remedy(evidence, strongest)}."
+        )
+        return [failed("unlike-goods", message)]
+    if span := _wide_span(best_amounts(evidence, auctions)):
+        keys = "data.homogenize" if evidence.settings.scale_by else "data.scale_by or data.homogenize"
+        message = (
+            f"Auctions' amounts run from {number(span[0])} to {number(span[1])}, even without the extreme 5% at "
+            f"each end. {harm} Give a size or an appraisal to {keys}, or choose like goods with data.keep."
+        )
+        return [failed("unlike-goods", message)]
+    if not candidates:
+        return [not_testable("unlike-goods", "No unused column describes the auctions. Goods are taken to be alike.")]
+    most = max(found.fit.share for found in candidates)
+    rows = evidence.others.surveyed_rows
+    where = f", in the first {rows:,} rows" if rows < len(evidence.reading.auctions.positions) else ""
+    message = f"No unused column clearly explains {MUCH:.0%} of the variation; the most is {most:.0%}{where}."
+    return [passed("unlike-goods", message)]
+
+
+def _remedy(evidence: Evidence, column: _Candidate) -> str:
+    if not column.is_number:
+        return "run one level at a time with data.keep, or list it under data.homogenize.categorical"
+    scaling = "" if evidence.settings.scale_by else ", or for a size or an appraisal set data.scale_by"
+    return f"list it under data.homogenize.covariates{scaling}"
+
+
+def _wide_span(amounts: Array) -> tuple[float, float] | None:
+    """The 5th and 95th percentiles, if even their inner confidence limits are far apart."""
+    doubt = 2 * np.sqrt(0.05 * 0.95 / len(amounts))
+    low, inner_low, median, inner_high, high = np.quantile(amounts, [0.05, 0.05 + doubt, 0.5, 0.95 - doubt, 0.95])
+    wide = inner_low > 0 and inner_high >= WIDE_SPAN * inner_low and inner_high >= LONG_TOP * median
+    return (low, high) if wide else None
+
+
+def _candidates(evidence: Evidence, reserve_binds: bool) -> list[_Candidate]:
+    """How much each unused fact about an auction explains of its best amount, given its number of bidders."""
+    others = evidence.others
+    roles = {others.of_role(role) for role in ROLES if reserve_binds or role != "reserve"}
+    outcomes = roles | set(others.matching(_OUTCOME_NAMES))
+    names = [name for name in others.names if name not in outcomes]
+    if not names:
+        return []
+    auctions = _surveyed(evidence)
+    if len(auctions) < MIN_AUCTIONS:
+        return []
+    best = best_amounts(evidence, auctions)
+    scores = own_scores(best)
+    strata = np.unique(auctions.n_bidders, return_inverse=True)[1]
+    scores -= (np.bincount(strata, scores) / np.bincount(strata))[strata]
+    found = (_candidate(evidence, auctions, name, scores, best) for name in names)
+    return [candidate for candidate in found if candidate is not None]
+
+
+def _surveyed(evidence: Evidence) -> Auctions:
+    """A sample of the auctions that begin within the rows for which the other columns were read."""
+    cleaned = evidence.reading.cleaned
+    rows = evidence.others.surveyed_rows
+    if rows >= len(evidence.reading.auctions.positions):
+        return evidence.used
+    # Auctions are in the order of their first rows, so those that are wanted come first.
+    heads = np.asarray(cleaned.positions[cleaned.starts[:-1][:rows]])
+    return cleaned.take(np.flatnonzero(heads < rows)).sample(SAMPLE)
+
+
+def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array, best: Array) -> _Candidate | None:
+    """None for a column that varies within auctions, says nothing, or repeats the outcome."""
+    positions = np.asarray(auctions.positions)
+    heads = positions[auctions.starts[:-1]]
+    positions = np.where(positions < evidence.others.surveyed_rows, positions, heads[auctions.auction_of_row])
+    column = evidence.others.numbers(name, positions)
+    is_number = column is not None
+    if column is None:
+        labels = evidence.others.labels(name, positions)
+        if labels is None:
+            return None
+        column = np.where(labels.codes < 0, np.nan, labels.codes)
+    facts = greatest(auctions, column)
+    known = np.isfinite(facts)
+    if known.sum() < MIN_AUCTIONS or (facts > least(auctions, column))[auctions.sizes > 1].sum() > 0.05 * len(facts):
+        return None
+    facts = facts[known]
+    distinct, levels = np.unique(facts, return_inverse=True)
+    if len(distinct) < 2 or (is_number and _repeats(facts, best[known])):
+        return None
+    scores = scores[known]
+    by_level = explained(scores, levels)
+    if not is_number or len(distinct) <= 2:
+        return _Candidate(name, False, by_level)
+    ranks = middle_ranks(facts)
+    by_bin = explained(scores, (ranks * min(BINS, len(facts) // 10)).astype(int))
+    if (facts % 1).any():
+        return _Candidate(name, True, by_bin)
+    # Whole numbers are codes, whose order means nothing, unless a trend gives most of what they explain.
+    fit = by_level if len(distinct) <= len(facts) / MIN_AUCTIONS else by_bin
+    trend = np.corrcoef(ranks, scores)[0, 1] ** 2 if np.ptp(scores) else 0.0
+    return _Candidate(name, bool(trend > 0.7 * fit.share), fit)
+
+
+def _repeats(facts: Array, outcome: Array) -> bool:
+    return np.ptp(outcome) > 0 and abs(np.corrcoef(middle_ranks(facts), middle_ranks(outcome))[0, 1]) > SAME_ORDER

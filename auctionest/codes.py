@@ -1,0 +1,51 @@
+"""The code of every check. Once released, a code keeps its name: users list it under `accept`."""
+
+ASSUMPTIONS = (
+    "side",
+    "winner",
+    "outliers",
+    "rounding",
+    "dependence",
+    "unlike-goods",
+    "overfit",
+    "reserve",
+    "bidder-count",
+    "line-up",
+    "unseen-bidders",
+    "extrapolation",
+    "implausible",
+)
+READING = (
+    "encoding",
+    "decimal-mark",
+    "short-rows",
+    "repeated-ids",
+    "unmatched-ids",
+    "dropped-rows",
+    "spellings",
+    "hidden-bidders",
+    "collinear",
+    "bare-list",
+    "idle-transfers",
+    "pooled-reserves",
+)
+ESTIMATING = (
+    "empty-set",
+    "crossed-bounds",
+    "grid-edge",
+    "value-max",
+    "symmetry",
+    "few-auctions",
+    "few-wins",
+    "few-draws",
+    "lone-bidders",
+    "not-identified",
+    "approximate-gains",
+    "vacuous-region",
+    "no-trade",
+)
+COMPARING = ("runs-differ", "own-warnings")
+UNCODED = "uncoded"
+"""Given to the warnings of a result that was written before warnings had codes."""
+
+CODES = (*ASSUMPTIONS, *READING, *ESTIMATING, *COMPARING, UNCODED)

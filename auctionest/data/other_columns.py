@@ -1,0 +1,128 @@
+"""The columns that a method does not read, which may still contradict it. Nothing in them can stop a read."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from auctionest.data.cells import as_labels, convert, missing_markers
+from auctionest.data.layout import column_of
+from auctionest.data.settings import DataSettings
+from auctionest.data.table import Cells, Request, Table, folded, label_key
+from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
+
+MAX_COLUMNS = 200
+SURVEYED_ROWS = 250_000
+"""Columns that are only surveyed are read this far, so that a huge table is not read twice."""
+
+_UNREADABLE = (DataError, pa.ArrowException, TypeError, ValueError)
+
+
+class OtherColumns:
+    """`used` names the columns that the method reads, and `n_rows` is how many rows it found.
+
+    Cells are asked for by their place in the input, and only those are converted. A column that cannot be read
+    as asked gives None.
+    """
+
+    def __init__(self, table: Table, used: set[str], n_rows: int, settings: DataSettings) -> None:
+        self._table = table
+        self._used = used
+        self._n_rows = n_rows
+        self._settings = settings
+        self._read: dict[str, Any] = {}
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Those with a name of their own. bid1 and bid2 of a wide table are its bids, and no other columns."""
+        counts = Counter(map(folded, self._table.names))
+        names = [name for name in self._table.names if name.strip() and counts[folded(name)] == 1]
+        stems = set(counts) if self._is_wide else set()
+        numbered = {name for name in names if (stem := _stem(name)) != folded(name) and stem in stems}
+        return [name for name in names if name not in self._used | numbered][:MAX_COLUMNS]
+
+    def of_role(self, role: str) -> str | None:
+        """The unused column that plays a role, by the config or by its name."""
+        try:
+            name = column_of(self._table, role, self._settings)
+        except DataError:
+            return None
+        return name if name in self.names else None
+
+    def matching(self, pattern: str) -> list[str]:
+        """Those whose name, in lower case and without spaces or punctuation, is all of the pattern."""
+        return [name for name in self.names if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
+
+    @cached_property
+    def surveyed_rows(self) -> int:
+        """Read the start of every column in one pass. Below this position, all of them are then at hand."""
+        self._load([name for name in self.names if name not in self._read], SURVEYED_ROWS)
+        lengths = [len(column) for column in self._read.values() if column is not None]
+        return min([self._n_rows, *lengths])
+
+    def labels(self, name: str, positions: Any) -> pd.Categorical | None:
+        try:
+            cells = self._cells(name, positions)
+            return None if cells is None else as_labels(cells, missing_markers(self._settings))
+        except _UNREADABLE:
+            return None
+
+    def numbers(self, name: str, positions: Any) -> Array | None:
+        try:
+            cells = self._cells(name, positions)
+            if cells is None:
+                return None
+            converted = convert(
+                Cells({name: _as_typed(cells, self._settings)}), Request([name]), "", self._settings, ","
+            )
+            return converted.columns[name].to_numpy()
+        except _UNREADABLE:
+            return None
+
+    @property
+    def _is_wide(self) -> bool:
+        stem = folded(self._settings.columns.bid or "bid")
+        return sum(_stem(name) == stem for name in self._table.names) > 2
+
+    def _cells(self, name: str, positions: Any) -> Any:
+        positions = np.asarray(positions)
+        if self._n_rows <= SURVEYED_ROWS:
+            _ = self.surveyed_rows
+        needed = positions.max(initial=-1) + 1
+        if name not in self._read or (self._read[name] is not None and len(self._read[name]) < needed):
+            self._load([name], None)
+        column = self._read[name]
+        return None if column is None or len(column) < needed else column.take(positions)
+
+    def _load(self, names: list[str], first_rows: int | None) -> None:
+        if not names:
+            return
+        first_rows = first_rows if first_rows and first_rows < self._n_rows else None
+        try:
+            cells = self._table.read(Request(labels=names, first_rows=first_rows))
+        except _UNREADABLE:
+            for name in names if len(names) > 1 else ():  # one bad column must not hide the rest
+                self._load([name], first_rows)
+            self._read |= {name: None for name in names if name not in self._read}
+            return
+        in_step = first_rows is not None or len(cells) >= self._n_rows
+        self._read |= {name: cells.columns[label_key(name)] if in_step else None for name in names}
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"[ .-]?\d+$", "", folded(name))
+
+
+def _as_typed(cells: Any, settings: DataSettings) -> Any:
+    """Text that is plainly numbers, as floats: that is far quicker than the search for separators and currencies."""
+    if not pa.types.is_string(cells.type) or settings.decimal == ",":
+        return cells
+    try:
+        return cells.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return cells

@@ -1,0 +1,66 @@
+"""The warnings of reading and cleaning a table."""
+
+from auctionest.verdicts import Verdict, failed
+
+
+def guessed_encoding(source: str, encoding: str) -> Verdict:
+    message = f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, set data.encoding."
+    return failed("encoding", message)
+
+
+def presumed_thousands(where: str, cell: str) -> Verdict:
+    message = f"{where}: the comma in {cell} was read as grouping thousands. If not, set data.decimal."
+    return failed("decimal-mark", message)
+
+
+def short_rows(source: str, lines: list[int]) -> Verdict:
+    return failed(
+        "short-rows",
+        f"{source}: {len(lines):,} row(s) end early, first on line {lines[0]:,}. Their last cells were taken as "
+        "blank. If cells are missing from the middle, the later ones are under the wrong heading: mend those lines.",
+    )
+
+
+def repeated_ids(count: int) -> Verdict:
+    return failed(
+        "repeated-ids",
+        f"{count:,} auction id(s) recur in another file, and their rows were joined into one auction. "
+        "If each file numbers its own auctions, set data.ids_restart: true.",
+    )
+
+
+def unmatched_ids(problem: str) -> Verdict:
+    return failed("unmatched-ids", f"{problem} The joined columns are blank there. Check data.join.on.")
+
+
+def dropped(what: str, reason: str, auction: str, row: int) -> Verdict:
+    return failed("dropped-rows", f"Dropped {what}: {reason}. The first is auction {auction}, at data row {row:,}.")
+
+
+def rows_without_auction(count: int) -> Verdict:
+    message = f"Dropped {count:,} row(s) with no auction id. If they are bids, their auctions are incomplete."
+    return failed("dropped-rows", message)
+
+
+def spellings(role: str, count: int, example: str) -> Verdict:
+    return failed(
+        "spellings",
+        f"{count:,} {role} names, such as '{example}', differ from another only in case, and count as "
+        "different. If they are the same, spell them alike.",
+    )
+
+
+def hidden_bidders(auctions: int) -> Verdict:
+    return failed(
+        "hidden-bidders",
+        f"In {auctions:,} auction(s), each bid without a name counts as another bidder. If one person made several "
+        "of them, there were fewer bidders than assumed. data.hidden_bidder: drop leaves those auctions out.",
+    )
+
+
+def collinear(redundant: int) -> Verdict:
+    return failed(
+        "collinear",
+        f"data.homogenize: {redundant:,} term(s) are constant or collinear, so their separate coefficients mean "
+        "nothing. Remove the redundant ones.",
+    )

@@ -1,0 +1,169 @@
+"""The checks and warnings of `bce`."""
+
+import numpy as np
+
+from auctionest.checks import extrapolation, reserve, unlike_goods
+from auctionest.checks.bidder_count import ONE_AT_A_TIME
+from auctionest.checks.evidence import Evidence
+from auctionest.inference.resampling import draws_needed
+from auctionest.methods.bce.cutoff import MIN_AUCTIONS
+from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.settings import Settings
+from auctionest.methods.bce.stratum import Bounds, Stratum
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import interval, number
+from auctionest.results.result import Findings
+from auctionest.section import axis_points
+from auctionest.verdicts import Verdict, listed, not_testable, passed
+
+CROWDED = 0.5
+SENSITIVE_SHARE = 0.05
+"""A bound is said to be driven by value_max if doubling it moves the bound by this share of the upper one."""
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    binding = reserve.find_binding(evidence, sealed=True)
+    harm = (
+        "The model lets bidders make bids that it ruled out, and counts only those who met it, so the bounds may "
+        "miss the truth."
+    )
+    verdict = reserve.check(evidence, binding, harm, reserve.sealed_remedy(evidence, binding))
+    return [verdict, *unlike_goods.check(evidence, reserve_binds=verdict.status == "failed")]
+
+
+def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
+    steps = grid.round(bids)
+    crowded = steps == np.bincount(steps).argmax()
+    if crowded.mean() > CROWDED and np.ptp(bids[crowded]) > grid.step / 100:
+        findings.fail(
+            "rounding",
+            f"{crowded.mean():.0%} of the bids round to the same grid point, so the bounds ignore how they "
+            f"differ. Lower bce.bid_step (now {grid.step:,.10g}), or cap outliers with data.keep.bid.",
+        )
+    else:
+        findings.verdicts.append(passed("rounding", f"The bids fall on {len(np.unique(steps)):,} grid points."))
+
+
+def check_counterfactual(findings: Findings, prices: Array, sizes: Array, sign: float) -> None:
+    wanted = findings.settings.counterfactual
+    if wanted.n_bidders is not None:
+        key = "bce.counterfactual.n_bidders"
+        findings.verdicts.append(extrapolation.check_bidders(wanted.n_bidders, int(sizes.max()), key))
+    if wanted.reserve is not None:
+        strictest = max(sign * point for point in axis_points(wanted.reserve))
+        what = "The strictest counterfactual reserve"
+        remedy = "Its bounds lean on bce.value_max; narrow bce.counterfactual.reserve."
+        findings.verdicts.append(extrapolation.check_reserve(strictest, sign * prices, sign, what, remedy))
+
+
+def check_sample_sizes(
+    findings: Findings, strata: list[Stratum], draws: int, level: float, shared_level: float
+) -> None:
+    """`shared_level` is what each stratum's region needs for a statement that joins them to hold at `level`."""
+    resampled = findings.inference in ("bayesian-bootstrap", "subsampling")
+    if resampled and draws_needed(level) <= draws < draws_needed(shared_level):
+        findings.fail(
+            "few-draws",
+            f"The strata share the error rate, for which {draws} draws are too few, so regions are too small. "
+            f"Raise inference.draws to {draws_needed(shared_level)}.",
+        )
+    if few := [stratum.group for stratum in strata if stratum.counts.sum() < MIN_AUCTIONS]:
+        findings.fail(
+            "few-auctions",
+            f"Fewer than {MIN_AUCTIONS} auctions in {listed(few)}: bounds there are mostly noise, and cannot be "
+            "resampled. Leave them out with data.keep.",
+        )
+
+
+def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds], region: Bounds) -> None:
+    """`regions` are those of the strata that have one, and `region` is their intersection."""
+    if len(regions) < 2 or any(own.empty for own in regions):
+        findings.verdicts.append(not_testable("bidder-count", "It needs confidence regions for two strata at least."))
+    elif region.empty:
+        means = listed([interval(*own.of("mean")) for own in regions])
+        findings.fail(
+            "bidder-count",
+            f"The strata's confidence regions do not overlap (for the mean: {means}), so values depend on the number "
+            f"of bidders, and group 'all' is empty. Turn bce.intersect_strata off. {ONE_AT_A_TIME}",
+        )
+        return
+    else:
+        findings.verdicts.append(passed("bidder-count", "The strata's confidence regions overlap."))
+    if bounds.empty:
+        findings.fail(
+            "empty-set",
+            "The strata's bounds do not overlap, so group 'all' has no estimate. Its confidence region, if it is "
+            "not blank, shows that sampling error could explain it; otherwise turn bce.intersect_strata off.",
+        )
+
+
+def warn_of_empty_set(findings: Findings, group: str, tolerance: float, least: float) -> None:
+    message = (
+        f"The estimate is blank, as nothing fits at bce.tolerance = {number(tolerance)}. The least tolerance that "
+        f"leaves a non-empty set is {number(least)}."
+    )
+    findings.fail("empty-set", message, group, "tolerance")
+
+
+def warn_of_empty_family(findings: Findings, group: str, least: float) -> None:
+    message = f"No point of bce.family is in the set. The nearest needs bce.tolerance = {number(least)}."
+    findings.fail("empty-set", message, group, "family")
+
+
+def warn_of_no_linear_mean(findings: Findings, line_up: str) -> None:
+    message = (
+        "beta.* is blank, as no linear mean fits every cell's bounds. If the confidence region is not blank, "
+        "sampling error can explain that; otherwise try fewer bce.bins or other bce.covariates."
+    )
+    findings.fail("empty-set", message, line_up, "linear mean")
+
+
+def check_finite_sample(findings: Findings, stratum: Stratum, bounds: Bounds, region: Bounds) -> None:
+    method = findings.inference
+    if region.empty:
+        message = f"The {method} region is empty, which rejects the model. Check data.side and bce.value_max."
+        findings.fail("empty-set", message, stratum.group, "region")
+    elif np.ptp(region.of("mean")) > max(stratum.grid.value_max / 2, 2 * np.nan_to_num(np.ptp(bounds.of("mean")))):
+        message = (
+            f"With {stratum.counts.sum():,} auctions the {method} region is valid but close to vacuous. It needs "
+            "about 100,000; inference.method: auto is much narrower."
+        )
+        findings.fail("vacuous-region", message, stratum.group)
+
+
+def check_value_max(
+    findings: Findings, group: str, grid: Grid, mean: Array, doubled: Array | None, stated: bool
+) -> None:
+    """A limit that the user stated is their assumption; one that we chose, and that matters, is a failure."""
+    if doubled is None:
+        findings.verdicts.append(not_testable("value-max", "The problem is too large to solve at twice bce.value_max."))
+        if not stated:
+            findings.presume(f"No value exceeds {number(grid.value_max)}, the default bce.value_max.")
+        return
+    move = (
+        f"Doubling it to {number(2 * grid.value_max)} moves the mean from {interval(*mean)} to "
+        f"{interval(doubled[0], doubled[1], 'an empty set')}."
+    )
+    if np.abs(doubled - mean).max() <= SENSITIVE_SHARE * mean[1]:
+        findings.verdicts.append(passed("value-max", f"bce.value_max matters little. {move}", group))
+    elif stated:
+        findings.verdicts.append(
+            passed("value-max", f"You chose bce.value_max, and it drives the bounds. {move}", group)
+        )
+        if not any(assumption.startswith("bce.value_max drives") for assumption in findings.key_assumptions):
+            findings.presume(f"bce.value_max drives the bounds in {group}. {move}")
+    else:
+        message = (
+            f"bce.value_max drives the bounds, and was left to its default. {move} "
+            "Set it to a limit that you can defend."
+        )
+        findings.fail("value-max", message, group)
+
+
+def warn_of_asymmetry(findings: Findings, group: str, least: float, cutoff: float) -> None:
+    remedy = "Turn bce.symmetric off." if findings.settings.symmetric else "Keep bce.named_bidders on in other runs."
+    message = (
+        f"The data rejects one value distribution for all bidders. It needs a tolerance of {number(least)}, and "
+        f"sampling error explains {number(cutoff)}. Bounds that treat bidders alike then hold for none. {remedy}"
+    )
+    findings.fail("symmetry", message, group)

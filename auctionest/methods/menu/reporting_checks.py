@@ -1,0 +1,128 @@
+"""The checks and warnings of `menu`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from auctionest.checks import dependence, extrapolation, implausible, reserve, rounding, unlike_goods
+from auctionest.checks.evidence import Evidence, amount_role
+from auctionest.data.auctions import extra
+from auctionest.methods.menu.discrete import MAX_ACTIONS
+from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.settings import Settings, default_estimator
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.results.result import Findings
+from auctionest.verdicts import Verdict, failed, listed, passed
+
+MOSTLY_IDENTIFIED = 0.85
+MANY_CLAMPED = 0.05
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    auctions = evidence.used
+    actions = auctions[str(amount_role(auctions))]
+    verdicts = _check_transfers(evidence)
+    if settings.correction == "none" and not settings.noisy_proxy:
+        verdicts.append(_check_dependence(evidence, settings))
+    reserve_binds = False
+    if "bid" in auctions:
+        binding = reserve.find_binding(evidence, sealed=True)
+        harm = reserve.truncation_harm(evidence)
+        verdicts.append(reserve.check(evidence, binding, harm, reserve.sealed_remedy(evidence, binding)))
+        reserve_binds = verdicts[-1].status == "failed"
+    if settings.correction != "heterogeneity":
+        verdicts += unlike_goods.check(evidence, reserve_binds=reserve_binds)
+    distinct = len(np.unique(actions))
+    if (settings.estimator or default_estimator(settings, distinct)) != "discrete" and not settings.noisy_proxy:
+        harm = "A smooth menu gives each action one value, where such an action only bounds it."
+        can_switch = distinct <= MAX_ACTIONS and settings.correction == "none"
+        remedy = "Set menu.estimator: discrete." if can_switch else "Leave that action out with data.keep."
+        verdicts.append(rounding.check(actions, "bid" if "bid" in auctions else "action", harm, remedy))
+    return verdicts
+
+
+def _check_transfers(evidence: Evidence) -> list[Verdict]:
+    auctions = evidence.reading.cleaned
+    if "transfer" not in auctions:
+        return []
+    idle = np.count_nonzero(np.nan_to_num(auctions["transfer"][auctions["allocation"] == 0]))
+    message = (
+        f"{idle:,} row(s) have a transfer but no trade, and are taken as paid, as in an all-pay auction. "
+        "If the column is a price paid only on a trade, name it as data.columns.price."
+    )
+    return [failed("idle-transfers", message)] if idle else []
+
+
+def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
+    auctions = evidence.used
+    remedy = "Set menu.correction: correlation, or heterogeneity."
+    if settings.rival_action is not None and extra(settings.rival_action) in auctions:
+        return dependence.check_pairs(evidence, settings.rival_action, remedy)
+    if "bid" not in auctions:
+        remedy = "Set menu.correction: correlation, with the other player's action as menu.rival_action."
+    return dependence.check(evidence, types="group" if "group" in auctions else None, remedy=remedy)
+
+
+def check_convexity(findings: Findings, group: str, rejected: bool, gap: float) -> None:
+    if not rejected:
+        findings.verdicts.append(passed("implausible", "The raw menu is convex, within sampling error.", group))
+        return
+    message = (
+        f"The raw menu is not convex, by more than sampling error explains: players give up {number(gap)} a game. "
+        "They may not be best-responding, and then the slopes are not their values; or games may differ: see "
+        "menu.correction and data.homogenize."
+    )
+    findings.fail("implausible", message, group, "convexity")
+
+
+def check_values(findings: Findings, players: Players, sign: float, fit: Array, actions: Array) -> None:
+    """`fit` has the rows of `LocalMenu.fit`, at the `actions` whose values are identified."""
+    probability, transfer, values, cdf = fit[:4]
+    trades = probability > 0
+    prices = sign * transfer[trades] / probability[trades]
+    weights = np.gradient(cdf)[trades]
+    if players.is_auction:
+        findings.verdicts.append(
+            implausible.check_margins(prices, sign * values[trades], weights, sign < 0, players.group)
+        )
+
+    low, high = np.sort(players.direction * actions[[0, -1]])
+    share = float(np.ptp(cdf))
+    keenest = 1 - cdf[-1]
+    if share < MOSTLY_IDENTIFIED:
+        where = "" if players.group == "all" else f"{players.group}: "
+        findings.presume(
+            f"{where}Values are identified only for actions from {number(low)} to {number(high)}, which {share:.0%} "
+            "of players took. Elsewhere the chance of trade barely moves, and values have a bound on one side only."
+        )
+    if keenest > MANY_CLAMPED or share < MOSTLY_IDENTIFIED:
+        message = (
+            "gains_from_trade and any offer.* are approximations, and their confidence limits do not allow for it. "
+            f"The {1 - share:.0%} of players outside the identified range get the value at its nearer end, which "
+            f"understates the gains of the {keenest:.0%} keenest to trade. Quote the values instead."
+        )
+        findings.fail("approximate-gains", message, players.group)
+
+
+def check_offer(findings: Findings, players: Players, sign: float, offer: float, values: Array, cdf: Array) -> None:
+    """The best take-it-or-leave-it offer is a reserve. Beyond the identified values, nothing shows who accepts."""
+    counts = len(players) * np.diff(cdf, prepend=0)
+    verdict = extrapolation.check_reserve(offer, values, sign, "offer.price", "Check menu.counterparty_value.", counts)
+    findings.verdicts.append(replace(verdict, group=players.group))
+
+
+def check_raw_bounds(findings: Findings, group: str, crossed: int) -> None:
+    """Noise alone makes neighbouring bounds cross. `check_convexity` says whether it is more than noise."""
+    if crossed:
+        findings.presume(
+            f"{group}: the raw bounds cross at {crossed} action(s); see menu_raw.csv. The results use the ironed menu."
+        )
+
+
+def warn_of_unidentified(findings: Findings, groups: list[str], cause: str) -> None:
+    message = (
+        f"No value is identified in {listed(groups)}: {cause}. "
+        "Merge groups with data.groups, or leave them out with data.keep."
+    )
+    findings.fail("not-identified", message)

@@ -1,0 +1,131 @@
+"""The checks and warnings of `moment-eq`."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from auctionest.checks import bidder_count, dependence, extrapolation, implausible, reserve, rounding, unlike_goods
+from auctionest.checks.evidence import Evidence
+from auctionest.data.auctions import Auctions
+from auctionest.methods.moment_eq.minimax import Beliefs
+from auctionest.methods.moment_eq.settings import Settings
+from auctionest.methods.moment_eq.strata import Stratum, tukey_fence
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.results.result import Findings
+from auctionest.verdicts import Verdict, failed, listed, passed
+
+FEW_AUCTIONS = 300
+DRIVEN_SHARE = 0.1
+"""One bid is said to drive the result if leaving it out moves the mean markup by this share."""
+JUDGED_BIDS = 20_000
+NORMAL_IQR = 1.349
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    auctions = evidence.used
+    verdicts = [dependence.check(evidence), _check_reserve(evidence, settings)]
+    verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[-1].status == "failed")
+    harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and markups can be far off."
+    verdicts.append(rounding.check(auctions["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
+    if not settings.rivals_known and settings.n_bidders is None:
+        harm = "Bidders seem to know their number, or better lots draw more of them, so the markups are biased."
+        verdicts += bidder_count.check_bids(evidence, harm, "Set moment_eq.rivals_known: true.")
+    if auctions.layout.row == "record" and settings.n_bidders is None:
+        message = (
+            f"There is no auction column, so the {len(evidence.reading.cleaned):,} rows were taken as a list of all "
+            "bids, losing ones too. If they are winning bids, use `auctionest fpa-winner`."
+        )
+        verdicts.append(failed("bare-list", message))
+    return verdicts
+
+
+def _check_reserve(evidence: Evidence, settings: Settings) -> Verdict:
+    binding = reserve.find_binding(evidence, sealed=True)
+    one_binds = binding is not None and binding.signs and not binding.varies and not binding.looks_reversed
+    if one_binds and not settings.rivals_known:
+        return passed("reserve", "One reserve binds. With rivals_known: false, results describe those who meet it.")
+    return reserve.check(evidence, binding, reserve.truncation_harm(evidence), reserve.sealed_remedy(evidence, binding))
+
+
+def check_values(
+    findings: Findings, auctions: Auctions, strata: list[Stratum], values: list[Array], level: float
+) -> None:
+    """`values` has each stratum's pseudo-values, with the signs of a sale."""
+    settings = findings.settings
+    for stratum, own in zip(strata, values, strict=True):
+        step = max(len(own) // JUDGED_BIDS, 1) | 1
+        amounts = auctions.sign * stratum.bids[::step], auctions.sign * own[::step]
+        weights = np.ones(len(amounts[0]))
+        findings.verdicts.append(implausible.check_margins(*amounts, weights, auctions.procurement, stratum.group))
+        if settings.estimator == "gpv":
+            findings.verdicts.append(implausible.check_rising_bids(stratum.ordered, stratum.rivals, stratum.group))
+    if settings.counterfactual_bidders:
+        most_seen = max(stratum.n_bidders for stratum in strata)
+        key = "moment_eq.counterfactual_bidders"
+        findings.verdicts.append(extrapolation.check_bidders(max(settings.counterfactual_bidders), most_seen, key))
+    _check_bidder_count(findings, strata, level)
+    _warn_of_few_auctions(findings, strata)
+
+
+def _check_bidder_count(findings: Findings, strata: list[Stratum], level: float) -> None:
+    settings = findings.settings
+    needs = {
+        "moment_eq.counterfactual_bidders": bool(settings.counterfactual_bidders),
+        "moment_eq.pool_beliefs": settings.pool_beliefs and settings.estimator == "minimax",
+        "moment_eq.contest": settings.contest,
+    }
+    keys = [key for key, needed in needs.items() if needed]
+    if len(strata) < 2 or not keys:
+        return
+    estimates = findings.estimates().set_index(["name", "group"])
+    # Intervals from a handful of auctions are too unsteady to test with.
+    tested = [stratum for stratum in strata if len(stratum.bids) >= bidder_count.MIN_AUCTIONS * stratum.n_bidders]
+    medians = estimates.loc["median"].loc[[stratum.group for stratum in tested]]
+    errors = (medians["ci_upper"] - medians["ci_lower"]) / (2 * ndtri((1 + level) / 2))
+    quartile_range = estimates.loc[("quantile.75", "all"), "lower"] - estimates.loc[("quantile.25", "all"), "upper"]
+    verdict = bidder_count.check_medians(
+        medians["lower"].to_numpy(),
+        errors.to_numpy(),
+        np.array([len(stratum.bids) for stratum in tested]),
+        quartile_range / NORMAL_IQR,
+        f"What comes from {' and '.join(keys)} takes it to be the same, and is biased.",
+        f"Control for what draws bidders with data.homogenize, or turn {'that' if len(keys) == 1 else 'those'} off.",
+    )
+    findings.verdicts.append(verdict)
+
+
+def _warn_of_few_auctions(findings: Findings, strata: list[Stratum]) -> None:
+    few = [stratum.group for stratum in strata if len(stratum.bids) < FEW_AUCTIONS * stratum.n_bidders]
+    if few and findings.settings.estimator == "minimax" and findings.inference != "none":
+        findings.fail(
+            "few-auctions",
+            f"Under {FEW_AUCTIONS} auctions in {listed(few)}: intervals for quantiles are a little narrow there. At "
+            "200 auctions, a 95% interval covers 90% to 94% of the time. The band in value_cdf.csv is not affected.",
+        )
+
+
+def check_ends(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: list[Stratum], sign: float) -> None:
+    """Every minimax value depends on the two most extreme bids, even where they do not stand far apart."""
+    bids = stratum.distribution
+    for side, name in ((0, "lower"), (-1, "upper")):
+        end = getattr(beliefs, name)
+        owner = next((other for other in strata if other.ordered[side] == end), None)
+        if owner is None or len(owner.ordered) < 3:
+            continue
+        trimmed = replace(beliefs, **{name: owner.ordered[1 if side == 0 else -2]})
+        if not trimmed.separating:
+            continue
+        inside = (bids.points >= trimmed.lower) & (bids.points <= trimmed.upper)
+        before, after = (
+            bids.chances[inside] @ (own.values(bids.points[inside]) - bids.points[inside]) for own in (beliefs, trimmed)
+        )
+        if abs(after - before) > DRIVEN_SHARE * before:
+            can_fence = side == 0 and not findings.settings.fence and end < tukey_fence(owner.distribution)
+            remedy = "Set moment_eq.fence: true" if can_fence else "Check it, or leave it out with data.keep.bid"
+            message = (
+                f"One bid, {number(sign * end)}, drives the result. Without it the mean markup is "
+                f"{after / before:.0%} of what it is. {remedy}."
+            )
+            findings.fail("outliers", message, stratum.group)

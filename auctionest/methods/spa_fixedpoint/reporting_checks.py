@@ -1,0 +1,74 @@
+"""The checks and warnings of `spa-fixedpoint`."""
+
+import numpy as np
+
+from auctionest.checks import dependence, reserve, unlike_goods, unseen_bidders
+from auctionest.checks.evidence import Evidence
+from auctionest.methods.spa_fixedpoint.settings import Settings
+from auctionest.results.result import Findings
+from auctionest.verdicts import Verdict, not_testable
+from auctionest.winners import reporting_checks as shared
+
+SEALED_GAP = 0.5
+"""Bids count as sealed if the winner's typical lead is at least this share of the runner-up's. In an open auction
+the winner stops just past the price."""
+SEEN_PRICES = 0.95
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    auctions = evidence.used
+    verdicts = shared.check_line_up(evidence, settings, "spa_fixedpoint")
+    if "reserve" in auctions.layout.required:
+        return verdicts
+    value = evidence.value_word
+    verdicts += [unseen_bidders.check(evidence), _check_dependence(evidence, settings)]
+
+    binding = reserve.find_binding(evidence, sealed=False)
+    harm = f"A price there is not the runner-up's {value}. {reserve.truncation_harm(evidence)}"
+    remedy = f"`auctionest ht-bounds` bounds the {value}s that meet one reserve."
+    if "winner" in auctions and binding is not None and binding.varies:
+        remedy += " If the reserves were set at random, spa_fixedpoint.experiment uses them."
+    verdicts.append(reserve.check(evidence, binding, harm, remedy))
+    verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[-1].status == "failed")
+
+    harm = (
+        f"It is taken as a {value} that many bidders have, and differences between bidders are approximate near it. "
+        "If prices were rounded, so are the results."
+    )
+    remedy = "`auctionest ht-bounds` allows for that with ht_bounds.increment."
+    return verdicts + shared.check_rounding(evidence, harm, remedy, second_price=True)
+
+
+def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
+    """Open bids are correlated even when values are not, so only sealed ones can be tested."""
+    if not _look_sealed(evidence):
+        return not_testable("dependence", "Only sealed bids can show it. Values are taken to be independent.")
+    named = [role for role in ("group", "bidder") if role in evidence.used and not settings.symmetric]
+    remedy = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
+    return dependence.check(evidence, types=next(iter(named), None), remedy=remedy)
+
+
+def _look_sealed(evidence: Evidence) -> bool:
+    auctions = evidence.used
+    if "bid" not in auctions or (auctions.n_bidders != auctions.sizes).any():
+        return False
+    ends = auctions.starts[1:][auctions.sizes > 2]
+    if (
+        len(ends) < dependence.MIN_AUCTIONS
+        or evidence.reading.cleaned.ledger.rows_dropped["a bidder's other bid is better"]
+    ):
+        return False
+    bids = auctions.sign * auctions["bid"]
+    ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
+    first, second, third = (ordered[ends - place] for place in (1, 2, 3))
+    return bool(np.median(first - second) >= SEALED_GAP * np.median(second - third) > 0)
+
+
+def check_trials_reach(findings: Findings, share_seen: float) -> None:
+    """`share_seen` is the share of prices within the reserves tried."""
+    if share_seen < SEEN_PRICES:
+        findings.fail(
+            "not-identified",
+            f"Revenue leaves out the {1 - share_seen:.0%} of prices beyond the most demanding reserve tried, and so "
+            "falls short. Try a reserve further out.",
+        )

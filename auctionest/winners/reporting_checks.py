@@ -1,0 +1,109 @@
+"""The checks and warnings that both winner-only methods have."""
+
+import numpy as np
+
+from auctionest.checks import bidder_count, extrapolation, line_up, rounding
+from auctionest.checks.evidence import Evidence
+from auctionest.data.auctions import Auctions
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import at_previous_point
+from auctionest.results.result import Findings
+from auctionest.verdicts import Verdict, failed, listed
+from auctionest.winners.line_ups import top_two_by_line_up
+from auctionest.winners.outcomes import signed_prices
+from auctionest.winners.settings import WinnerSettings
+from auctionest.winners.tally import Tally
+from auctionest.winners.trials import Trials
+
+FEW_WINS = 10
+
+
+def check_line_up(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
+    if "winner" not in evidence.used or settings.bidders is not None:
+        return []
+    return [line_up.check(evidence, section, settings.symmetric)]
+
+
+def check_rounding(evidence: Evidence, harm: str, remedy: str, *, second_price: bool) -> list[Verdict]:
+    """Prices at the reserve tie for another reason, and are left to that check."""
+    auctions = evidence.used
+    if "reserve" in auctions.layout.required:
+        return []
+    if "price" not in auctions:
+        auctions = auctions.take(np.flatnonzero(auctions.sizes > 1))
+    if not len(auctions):
+        return []
+    prices = auctions.sign * signed_prices(auctions, second_price)
+    if "reserve" in auctions:
+        prices = prices[prices != auctions.first("reserve")]
+    return [rounding.check(prices, "price", harm, remedy)]
+
+
+def check_bidder_count(
+    findings: Findings, auctions: Auctions, tally: Tally, cdfs: Array, *, second_price: bool
+) -> None:
+    """If each group has one distribution, a price's rank within its own line-up is uniform in every line-up."""
+    sizes = tally.line_ups.sum(axis=1)
+    in_several = ((tally.line_ups > 0).sum(axis=0) > 1).any()
+    if not in_several or np.ptp(sizes) == 0:
+        return
+    price_cdfs = top_two_by_line_up(cdfs, tally.line_ups)[int(second_price)]
+    ranks = (price_cdfs + at_previous_point(price_cdfs)) / 2
+    if second_price:
+        harm = (
+            "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders, or "
+            "some bidders may go uncounted."
+        )
+    else:
+        harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
+    remedy = bidder_count.ONE_AT_A_TIME
+    if second_price:
+        remedy += " That does not help if bidders go uncounted; then the counts must be corrected."
+    if "winner" in auctions and "n_bidders" not in auctions:
+        remedy = "Run one line-up at a time, with data.keep on its columns."
+    verdict = bidder_count.check_ranks(
+        ranks[tally.line_up, tally.cell],
+        sizes[tally.line_up],
+        tally.counts,
+        "prices beyond what competition gives",
+        harm,
+        remedy,
+    )
+    findings.verdicts.append(verdict)
+
+
+def check_best_reserve(findings: Findings, auctions: Auctions, reserve: float, grid: Array, seen_cdf: Array) -> None:
+    """`seen_cdf` is that of the highest value that an auction reveals. Signs are those of a sale."""
+    counts = len(auctions) * np.diff(seen_cdf[:-1], prepend=0, append=1)
+    remedy = "Try such reserves on some lots first."
+    findings.verdicts.append(
+        extrapolation.check_reserve(reserve, grid, auctions.sign, "The best reserve", remedy, counts)
+    )
+
+
+def warn_of_few_wins(findings: Findings, groups: list[str], wins: Array) -> None:
+    if seldom := [f"{group} ({count:.0f})" for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]:
+        by_number = all(group == "all" or group.startswith("n=") for group in groups)
+        remedy = "Leave them out with data.keep.n_bidders." if by_number else "Merge them into types with data.groups."
+        findings.fail(
+            "few-wins",
+            f"Fewer than {FEW_WINS} wins: {listed(seldom)}. The data only bounds their distributions. "
+            + ("More auctions would tell more." if len(groups) == 1 else remedy),
+        )
+
+
+def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:
+    if trials.pooled:
+        findings.fail(
+            "pooled-reserves",
+            f"Most reserves were tried only a few times, so neighbours were pooled into {len(trials.reserves)} "
+            "groups, which blurs the curves. next_reserves.csv says which to repeat.",
+        )
+
+
+def no_revenue(section: str) -> Verdict:
+    return failed(
+        "not-identified",
+        f"No range of reserves beyond {section}.seller_value is informative for every bidder, so revenue and the "
+        "best reserve are not estimated. Check that key, or merge rare bidders into types with data.groups.",
+    )

@@ -1,0 +1,75 @@
+"""Simulated markets with known truth. They share no code with the package, so that its faults cannot hide in them.
+
+Distributions are frozen SciPy ones. A matrix of values has one auction per row, and NaN for an empty seat.
+"""
+
+import numpy as np
+import pandas as pd
+
+GRID = 200_001
+TAIL = 1e-9
+
+
+def draw_values(rng, law, auctions, bidders):
+    """`bidders` is a number, or a list from which each auction's number is drawn."""
+    counts = rng.choice(np.atleast_1d(bidders), auctions)
+    values = law.ppf(rng.random((auctions, counts.max())))
+    return np.where(np.arange(counts.max()) < counts[:, None], values, np.nan)
+
+
+def bid_function(law, bidders, procurement=False, reserve=None):
+    """The Bayes-Nash first-price bid, as values and the bids at them.
+
+    In a sale, b(v) = v - (integral from the reserve to v of F^(n - 1)) / F(v)^(n - 1). Procurement is its mirror.
+    """
+    ranks = 1 / (1 + np.exp(np.linspace(-np.log(TAIL), np.log(TAIL), GRID)))
+    values = law.isf(ranks) if procurement else law.ppf(ranks)
+    if reserve is not None:
+        inside = values < reserve if procurement else values > reserve
+        first = law.sf(reserve) if procurement else law.cdf(reserve)
+        values = np.append(reserve, values[inside])
+        ranks = np.append(max(first, TAIL), ranks[inside])
+    winning = ranks ** (bidders - 1)
+    areas = np.diff(values) * (winning[1:] + winning[:-1]) / 2
+    bids = values - np.append(0, np.cumsum(areas)) / winning
+    order = slice(None, None, -1 if procurement else 1)
+    return values[order], bids[order]
+
+
+def first_price_bids(values, law, procurement=False, reserve=None):
+    """Bidders know how many could bid. Those who cannot meet a public reserve make no bid."""
+    counts = np.isfinite(values).sum(axis=1)
+    bids = np.full(values.shape, np.nan)
+    for count in np.unique(counts):
+        rows = counts == count
+        bids[rows] = np.interp(values[rows], *bid_function(law, count, procurement, reserve))
+    if reserve is not None:
+        bids[values > reserve if procurement else values < reserve] = np.nan
+    return bids
+
+
+def ranked(amounts, place, procurement=False):
+    """Each auction's best (place 1) or second-best (place 2) amount."""
+    sign = 1 if procurement else -1
+    return sign * np.sort(sign * amounts, axis=1)[:, place - 1]
+
+
+def button_bids(values, procurement=False):
+    """Final bids of an open auction that stops at the runner-up's value."""
+    return (np.maximum if procurement else np.minimum)(values, ranked(values, 2, procurement)[:, None])
+
+
+def bid_table(bids, **columns):
+    """One row per bid. A column is a matrix like the bids, one entry per auction, or one number."""
+    auction, seat = np.nonzero(np.isfinite(bids))
+    table = pd.DataFrame({"auction": auction, "bid": bids[auction, seat]})
+    for name, column in columns.items():
+        dimensions = np.ndim(column)
+        table[name] = column if dimensions == 0 else column[auction] if dimensions == 1 else column[auction, seat]
+    return table
+
+
+def price_table(amounts, place, procurement=False, **columns):
+    """One row per auction: its best or second-best amount, and its number of bidders."""
+    counts = np.isfinite(amounts).sum(axis=1)
+    return pd.DataFrame({"price": ranked(amounts, place, procurement), "n_bidders": counts, **columns})
