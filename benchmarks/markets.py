@@ -73,3 +73,24 @@ def price_table(amounts, place, procurement=False, **columns):
     """One row per auction: its best or second-best amount, and its number of bidders."""
     counts = np.isfinite(amounts).sum(axis=1)
     return pd.DataFrame({"price": ranked(amounts, place, procurement), "n_bidders": counts, **columns})
+
+
+def second_price_proceeds(law, bidders, seller_value, procurement=False):
+    """A second-price auction's expected proceeds, or cost, as a function of the reserve; and the best reserve.
+
+    In a sale, proceeds are E max(r, V2) - (r - v0) P(V1 < r). `bidders` may be a list of equally likely numbers.
+    """
+    sign = -1 if procurement else 1
+    ranks = 1 / (1 + np.exp(np.linspace(-np.log(TAIL), np.log(TAIL), GRID)))
+    values = -law.isf(ranks) if procurement else law.ppf(ranks)
+    counts = np.atleast_1d(bidders)[:, None]
+    top = (ranks**counts).mean(axis=0)
+    second = (counts * ranks ** (counts - 1) - (counts - 1) * ranks**counts).mean(axis=0)
+    pieces = np.diff(values) * (1 - (second[1:] + second[:-1]) / 2)
+    excess = np.append(np.cumsum(pieces[::-1])[::-1], 0)
+    payoff = values + excess - (values - sign * seller_value) * top
+
+    def proceeds(reserves):
+        return sign * np.interp(sign * np.asarray(reserves), values, payoff)
+
+    return proceeds, sign * values[np.where(values >= sign * seller_value, payoff, -np.inf).argmax()]

@@ -1,1 +1,4 @@
-"""`make coverage`: how often each confidence region holds what it claims to."""
+"""How often confidence regions hold the truth, on markets that share no code with the package.
+
+Each method has a module with a list `DESIGNS`. Those marked `held_out` were written after its procedures were fixed.
+"""

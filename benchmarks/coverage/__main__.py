@@ -1,69 +1,107 @@
-"""`python -m benchmarks.coverage [METHOD ...]`: prints a Markdown table, and keeps each replication in out/coverage."""
+"""`python -m benchmarks.coverage [METHOD ...]`: the study, as a CSV with a row for each statement, and a summary.
+
+Every run has the default level and number of draws. Exits with status 1 if a statement falls short.
+"""
 
 import argparse
+import re
+import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from auctionest.errors import DataError
-from benchmarks.coverage.designs import STUDIES, Study, Target, target
+import auctionest
 from benchmarks.coverage.scoring import score
+from benchmarks.coverage.summary import shortfalls, summary
 
-SIZES = (200, 2_000)
-STATEMENTS = ("interval", "band", "parameters")
+METHODS = ("moment-eq", "fpa-winner", "spa-fixedpoint", "ht-bounds", "menu")
+KEYS = ["method", "design", "held_out", "auctions", "statement", "group"]
 
 
-def replicate(study: Study, wanted: Target, option: str, auctions: int, draws: int, seed: int) -> dict[str, float]:
-    sample = study.draw(auctions, seed)
+def designs(method):
+    return import_module(f"benchmarks.coverage.{method.replace('-', '_')}").DESIGNS
+
+
+@cache
+def truth(method, index):
+    return designs(method)[index].truth()
+
+
+def replicate(method, index, auctions, seed):
+    """A refused sample makes no statement, and so no false one. It is counted."""
+    design = designs(method)[index]
+    table = design.draw(np.random.default_rng([seed, auctions]), auctions)
     try:
-        result = study.run(sample.table, sample.config | {"seed": seed}, {"method": option, "draws": draws})
-    except DataError:  # too little data to say anything, which is no false statement
-        return {"refused": 1.0}
-    return score(study, result, wanted)
+        result = getattr(auctionest, method.replace("-", "_"))(table, design.config | {"seed": seed}, jobs=1)
+    except auctionest.DataError:
+        return []
+    codes = " ".join(sorted({check["code"] for check in result.checks if check["status"] == "failed"}))
+    return [(*row, codes) for row in score(result, truth(method, index))]
 
 
-def cells(scores: pd.DataFrame) -> list[str]:
-    """Coverage in percent with its Monte Carlo error, and the median width."""
-    found = []
-    for name in STATEMENTS:
-        if name not in scores:
-            found += ["", ""]
-            continue
-        held, widths = scores[name], scores.get(f"{name}_width", pd.Series([np.nan]))
-        found += [f"{100 * held.mean():.1f} ± {100 * held.sem():.1f}", f"{widths.median():.3g}"]
-    return found
+def tally(runs):
+    """One row per statement, over the runs that made it."""
+    scores = pd.DataFrame(
+        [row for run in runs for row in run], columns=["statement", "group", "held", "width", "codes"]
+    )
+    scores["warned"] = scores["codes"] != ""
+    scores["held_or_warned"] = np.maximum(scores["held"], scores["warned"])
+    table = scores.groupby(["statement", "group"], sort=False).agg(
+        runs=("held", "size"),
+        covered=("held", "mean"),
+        warned=("warned", "mean"),
+        covered_or_warned=("held_or_warned", "mean"),
+        width=("width", lambda widths: np.sort(widths)[len(widths) // 2]),
+        warnings=("codes", lambda codes: " ".join(sorted(set(" ".join(codes).split())))),
+    )
+    return table.reset_index().assign(refused=sum(not run for run in runs))
 
 
-def main() -> None:
+def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage")
     parser.add_argument("only", nargs="*", help="methods; all by default")
-    parser.add_argument("--option", help="one inference method; all by default")
-    parser.add_argument("--replications", type=int, default=200)
-    parser.add_argument("--draws", type=int, help="by default 99, and 39 for bce")
+    parser.add_argument("--design", default="", help="a regular expression for the designs' names")
+    parser.add_argument("--held-out", choices=["yes", "no"], help="only those designs, or only the others")
+    parser.add_argument("--auctions", type=int, nargs="*", help="some of the sample sizes")
+    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--out", type=Path, default=Path("out/coverage"))
+    parser.add_argument("--out", type=Path, default=Path("out/coverage.csv"))
     arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    headings = ["method", "option", "design", "auctions", *(word for name in STATEMENTS for word in (name, "width"))]
-    print("|", " | ".join(headings), "|\n|" + " --- |" * len(headings))
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    parts = []
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        for study in STUDIES:
-            options = [option for option in study.options if arguments.option in (None, option)]
-            if not options or study.method not in (arguments.only or [study.method]):
-                continue
-            wanted = target(study)
-            for option, auctions in ((option, auctions) for option in options for auctions in SIZES):
-                one = partial(replicate, study, wanted, option, auctions, arguments.draws or study.draws)
-                scores = pd.DataFrame(pool.map(one, range(arguments.replications), chunksize=5))
-                scores.to_csv(
-                    arguments.out / f"{study.method} {option} {study.name} {auctions}.csv", index_label="seed"
-                )
-                refused = f" ({scores['refused'].sum():.0f} refused)" if "refused" in scores else ""
-                row = [f"`{study.method}`", option, study.name, f"{auctions:,}{refused}", *cells(scores)]
-                print("|", " | ".join(row), "|", flush=True)
+        for method in arguments.only or METHODS:
+            for index, design in enumerate(designs(method)):
+                kind = "yes" if design.held_out else "no"
+                if not re.search(arguments.design, design.name) or arguments.held_out not in (None, kind):
+                    continue
+                for auctions in (size for size in design.sizes if size in (arguments.auctions or design.sizes)):
+                    start = time.perf_counter()
+                    count = max(round(arguments.replications * design.effort), 1)
+                    seeds = range(arguments.first_seed, arguments.first_seed + count)
+                    part = tally(list(pool.map(partial(replicate, method, index, auctions), seeds)))
+                    parts.append(
+                        part.assign(method=method, design=design.name, held_out=design.held_out, auctions=auctions)
+                    )
+                    lowest = part.nsmallest(3, "covered")
+                    worst = ", ".join(f"{row.statement} {row.group} {row.covered:.0%}" for row in lowest.itertuples())
+                    print(
+                        f"{method}, {design.name}, {auctions:,}: mean {part['covered'].mean():.1%}, warned "
+                        f"{part['warned'].max():.0%}; lowest {worst}; {time.perf_counter() - start:.0f} s",
+                        flush=True,
+                    )
+                    table = pd.concat(parts)
+                    table = table[KEYS + [name for name in table if name not in KEYS]]
+                    table.to_csv(arguments.out, index=False, float_format="%.4g")
+    print(summary(table))
+    short = shortfalls(table)
+    print(short.to_string(index=False) if len(short) else "No statement falls short.")
+    raise SystemExit(int(len(short) > 0))
 
 
 if __name__ == "__main__":

@@ -1,44 +1,43 @@
-"""One result against its target. A side without a bound holds everything; an empty region holds nothing."""
+"""One result against the truth. Whatever has a confidence limit is scored, and must have a truth to be scored by."""
 
 import numpy as np
-import pandas as pd
 
-from auctionest import Result
-from benchmarks.coverage.designs import Study, Target
+from benchmarks.coverage.design import ANY
 
-ROUNDING = 1e-9
-
-
-def _limits(rows: pd.DataFrame, lowest: float, highest: float) -> tuple[np.ndarray, np.ndarray]:
-    return rows["ci_lower"].fillna(lowest).to_numpy(), rows["ci_upper"].fillna(highest).to_numpy()
+ROUNDING = 1e-7
+POINTWISE = ("_pointwise", "bid_function", "bid_density", "menu", "menu_curve")
+"""Tables whose band claims one point at a time. They score the share of points held; others, the whole curve."""
 
 
-def score(study: Study, result: Result, target: Target) -> dict[str, float]:
-    """Whether each statement held, and its width. With several bidders, the average over them."""
-    estimates, curves = result.estimates, result.tables.get(f"{study.axis}_cdf")
+def _look_up(truths, name, group):
+    for key in ((name, group), (name, ANY)):
+        if key in truths:
+            return truths[key]
+    raise KeyError(f"the design gives no truth for {name} in group {group}")
+
+
+def _holds(rows, truth):
+    """A side without a limit holds everything."""
+    slack = ROUNDING * (1 + np.abs(truth))
+    return ~(rows["ci_lower"].to_numpy() > truth + slack) & ~(rows["ci_upper"].to_numpy() < truth - slack)
+
+
+def _widths(rows):
+    return np.nan_to_num((rows["ci_upper"] - rows["ci_lower"]).to_numpy(), nan=np.inf)
+
+
+def score(result, truth):
+    """Rows of statement, group, held and width. A curve's width is the median over its points."""
     scores = []
-    for wanted in target.quantity.itertuples():
-        row = estimates[(estimates["name"] == study.quantity) & (estimates["group"] == wanted.group)]
-        curve = None if curves is None else curves[curves["group"] == wanted.group]
-        if curve is None or curve[["ci_lower", "ci_upper"]].isna().all(axis=None):
-            scores.append({"interval": 0.0, "band": 0.0})
+    limited = result.estimates.dropna(subset=["ci_lower", "ci_upper"], how="all")
+    for (name, group), rows in limited.groupby(["name", "group"], sort=False):
+        held = _holds(rows, _look_up(truth.estimates, name, group))
+        scores.append((name, group, float(held.all()), _widths(rows)[0]))
+    for name, table in result.tables.items():
+        if "ci_lower" not in table:
             continue
-        (lower,), (upper,) = _limits(row, -np.inf, np.inf)
-        truth = target.curve[target.curve["group"] == wanted.group]
-        curve = curve[curve[study.axis].between(truth[study.axis].min(), truth[study.axis].max())]
-        least, most = (np.interp(curve[study.axis], truth[study.axis], truth[side]) for side in ("lower", "upper"))
-        below, above = _limits(curve, 0, 1)
-        central = (most >= 0.1) & (least <= 0.9)
-        scores.append(
-            {
-                "interval": float(lower <= wanted.lower + ROUNDING and upper >= wanted.upper - ROUNDING),
-                "interval_width": upper - lower,
-                "band": float(((below <= least + ROUNDING) & (above >= most - ROUNDING)).all()),
-                "band_width": (above - below)[central].mean() if central.any() else np.nan,
-            }
-        )
-    found = pd.DataFrame(scores).mean().to_dict()
-    if target.parameters is not None:
-        region = result.tables["parameter_set"]["in_region"].to_numpy(dtype=bool)
-        found |= {"parameters": float(region[target.parameters].all()), "parameters_width": region.mean()}
-    return found
+        for group, rows in table.dropna(subset=["ci_lower", "ci_upper"], how="all").groupby("group", sort=False):
+            held = _holds(rows, np.asarray(_look_up(truth.curves, name, group)(rows)))
+            share = held.mean() if name.endswith(POINTWISE) else held.all()
+            scores.append((f"{name}.csv", group, float(share), np.sort(_widths(rows))[len(rows) // 2]))
+    return scores

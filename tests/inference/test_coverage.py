@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from auctionest.inference.bands import margins
-from benchmarks.coverage.designs import STUDIES, target
-from benchmarks.coverage.scoring import score
+from benchmarks.builtin_designs.designs import STUDIES, target
+from benchmarks.builtin_designs.scoring import score
 
 
 def test_a_uniform_band_covers_with_few_draws():

@@ -1,0 +1,47 @@
+"""What a design is: a way to draw a table, the config to run on it, and the truth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+QUANTILES = {"quantile.10": 0.1, "quantile.25": 0.25, "median": 0.5, "quantile.75": 0.75, "quantile.90": 0.9}
+SIZES = (200, 2_000, 20_000)
+ANY = "*"
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Keys are (name, group), and the group may be ANY.
+
+    `estimates` holds numbers. `curves` holds, for each table, a function from its rows to the true curve there.
+    """
+
+    estimates: dict[tuple[str, str], float] = field(default_factory=dict)
+    curves: dict[tuple[str, str], Callable[[pd.DataFrame], np.ndarray]] = field(default_factory=dict)
+
+    def __or__(self, other):
+        return Truth(self.estimates | other.estimates, self.curves | other.curves)
+
+
+@dataclass(frozen=True)
+class Design:
+    """`truth` is called once. `effort` is the share of the usual replications that a slow design gets."""
+
+    name: str
+    draw: Callable[[np.random.Generator, int], pd.DataFrame]
+    truth: Callable[[], Truth]
+    config: dict = field(default_factory=dict)
+    held_out: bool = False
+    sizes: tuple[int, ...] = SIZES
+    effort: float = 1.0
+
+
+def distribution(cdf, quantile, group=ANY, axis="value"):
+    """The truth about a distribution of values, or with `axis` of bids: its quantiles and its CDF."""
+    prefix = "" if axis == "value" else f"{axis}."
+    return Truth(
+        {(prefix + name, group): float(quantile(share)) for name, share in QUANTILES.items()},
+        {(f"{axis}_cdf{kind}", group): lambda rows: cdf(rows[axis].to_numpy()) for kind in ("", "_pointwise")},
+    )
