@@ -11,25 +11,13 @@ import pandas as pd
 from auctionest.checks.row_counter import counts_rows
 from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.layout import ROLES, column_of
+from auctionest.data.role_names import ROLE_NAMES
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Request, Table, folded, label_key
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
 MAX_COLUMNS = 200
-_ID = r"(id|no|nr|num|number|code|name)?"
-_ROLE_NAMES = {
-    "auction": rf"(auction|tract|project|lot|contract|tender|letting|sale|listing|game){_ID}",
-    "bid": r"(actual|total|final)?(bid|offer)(amount|amt|value|price|usd|eur)?|amount",
-    "bidder": rf"(bidder|company|firm|vendor|contractor|supplier|user|player){_ID}",
-    "group": r"(bidder|firm|player)(type|group|class)",
-    "n_bidders": r"(n|num|numberof|nof)(bidders|bids)|bidders",
-    "reserve": r"reserve(price)?|(open|opening|start|starting|min|minimum)(bid|price)",
-    "winner": rf"(winner|winningbidder|awardee|awardedto){_ID}",
-    "price": r"(final|sale|closing|winning)price|winning(bid|amount)|award(ed)?(amount|price|value)",
-    "allocation": r"sold|won|traded|trade",
-    "transfer": r"payment|paid",
-}
 
 
 @dataclass(frozen=True)
@@ -88,7 +76,7 @@ def guess_roles(table: Table, settings: DataSettings, counters: Collection[str] 
     if settings.columns.bid is None and known["bid"] in counters:
         known["bid"] = None
     counts, guesses = Counter(map(folded, table.names)), dict[str, str]()
-    for role, pattern in _ROLE_NAMES.items():
+    for role, pattern in ROLE_NAMES.items():
         free = [
             name
             for name in table.names

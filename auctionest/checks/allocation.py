@@ -4,10 +4,12 @@ from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
 from auctionest.results.amounts import number
 
+ROUNDING = 1e-9
+
 
 def refuse(auctions: Auctions, key: str, column: str) -> None:
     """`key` is the allocation's key in `auctions`, and `column` its name in the table."""
-    outside = (auctions[key] < 0) | (auctions[key] > 1)
+    outside = (auctions[key] < -ROUNDING) | (auctions[key] > 1 + ROUNDING)
     if not outside.any():
         return
     first = int(outside.argmax())

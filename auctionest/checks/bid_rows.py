@@ -5,6 +5,7 @@ import pandas as pd
 
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import as_flag
+from auctionest.checks.statistics import clearly_above
 from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
@@ -24,10 +25,17 @@ def refuse(evidence: Evidence) -> None:
     start = f"{evidence.source}: each of the {len(whole):,} rows would be counted as an auction, but they are bids"
     for name in evidence.others.names:
         labels = evidence.others.labels(name, rows.positions)
-        if labels is not None and (sign := _sign_of_auctions(evidence, rows, labels.codes.astype(int) + 1)):
+        if labels is None:
+            continue
+        is_named_so = name == evidence.others.likely("auction")
+        if sign := _sign_of_auctions(evidence, rows, labels.codes.astype(int) + 1, is_named_so):
             raise DataError(f"{start}: {sign} each value of column '{name}'. Set data.columns.auction to that column.")
     remedy = "Add a column that tells the auctions apart, and name it with data.columns.auction."
-    if "price" in rows and (sign := _sign_of_auctions(evidence, rows, _runs(rows["price"]))):
+    if (
+        "price" in rows
+        and not _is_sorted(rows["price"])
+        and (sign := _sign_of_auctions(evidence, rows, _runs(rows["price"])))
+    ):
         raise DataError(f"{start}: {sign} each run of equal prices. {remedy}")
     if _flag(rows) is not None and _has_bid_columns(evidence):
         column = evidence.reading.column("winner")
@@ -38,6 +46,11 @@ def _runs(column: Array) -> Array:
     return np.cumsum(np.append(False, column[1:] != column[:-1]))
 
 
+def _is_sorted(column: Array) -> bool:
+    steps = np.diff(column[np.isfinite(column)])
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
 def _flag(rows: Auctions) -> Array | None:
     return as_flag(rows["winner"]) if "winner" in rows else None
 
@@ -46,8 +59,11 @@ def _has_bid_columns(evidence: Evidence) -> bool:
     return any(evidence.others.of_role(role) for role in ("bid", "bidder"))
 
 
-def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array) -> str | None:
-    """What shows that the groups of rows are auctions, as the start of a sentence; None if nothing does."""
+def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array, is_named_so: bool = False) -> str | None:
+    """What shows that the groups of rows are auctions, as the start of a sentence; None if nothing does.
+
+    `is_named_so` says that the groups come from a column with a name such as "tender".
+    """
     sizes = np.bincount(groups)
     several = sizes > 1
     if several.sum() < MIN_AUCTIONS or several[groups].mean() < 0.5:
@@ -61,12 +77,31 @@ def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array) -> str 
         by_chance = "price" in rows and not one_price and len(np.unique(sizes[several])) == 1
         if not by_chance:
             return "there are n_bidders rows for"
-    one_winner = "winner" not in rows or _is_constant(rows["winner"].codes, groups, several)
-    if one_price and one_winner and _has_bid_columns(evidence):
-        return "the same outcome is repeated for"
+    if one_price and _bids_differ(evidence, rows, groups, several):
+        return "the same price is repeated, beside different bids, for"
+    if is_named_so and "winner" in rows and _never_twice(rows["winner"].codes, groups, several):
+        return "no name in the column of winners comes twice within"
     return None
 
 
+def _bids_differ(evidence: Evidence, rows: Auctions, groups: Array, several: Array) -> bool:
+    name = evidence.others.of_role("bid")
+    bids = None if name is None else evidence.others.numbers(name, rows.positions)
+    return bids is not None and (_distinct(bids, groups)[several] > 1).mean() > 0.5
+
+
+def _never_twice(names: Array, groups: Array, several: Array) -> bool:
+    """Bidders differ within an auction, while among the lots of one sale a winner sometimes wins again."""
+    sizes = np.bincount(groups)[several]
+    all_differ = int((_distinct(names, groups)[several] == sizes).sum())
+    by_chance = (_distinct(np.random.default_rng(0).permutation(names), groups)[several] == sizes).mean()
+    return all_differ == len(sizes) and clearly_above(all_differ, len(sizes), by_chance)
+
+
+def _distinct(column: Array, groups: Array) -> Array:
+    """How many different entries each group has."""
+    return np.bincount(pd.DataFrame({"group": groups, "entry": column}).drop_duplicates()["group"])
+
+
 def _is_constant(column: Array, groups: Array, several: Array) -> bool:
-    distinct = pd.Series(column).groupby(groups).nunique()
-    return bool((distinct[several[distinct.index]] <= 1).mean() >= NEARLY_ALL)
+    return bool((_distinct(column, groups)[several] == 1).mean() >= NEARLY_ALL)

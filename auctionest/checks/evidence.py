@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Auctions
+from auctionest.data.layout import AMOUNT_ROLES
 from auctionest.data.other_columns import OtherColumns
 from auctionest.data.prepare import Reading
 from auctionest.data.settings import DataSettings
@@ -59,17 +60,33 @@ class Evidence:
         """The auctions as the estimator gets them: cleaned, scaled and homogenized."""
         return self.reading.cleaned.sample(SAMPLE)
 
+    @cached_property
+    def written(self) -> Auctions:
+        """`used` with its amounts as the table has them. Scaling them would hide how they were rounded."""
+        if "scale" not in self.used and "factor" not in self.used:
+            return self.used
+        whole = self.reading.auctions
+        row_at = np.empty(np.max(np.asarray(whole.positions)) + 1, dtype=int)
+        row_at[whole.positions] = np.arange(len(whole.positions))
+        rows = row_at[self.used.positions]
+        return self.used.with_columns(**{role: whole[role][rows] for role in AMOUNT_ROLES if role in whole})
+
+    @cached_property
+    def typical_divisor(self) -> float:
+        """About what a written amount was divided by."""
+        return float(np.median(self.used.columns.get("scale", 1.0) * self.used.columns.get("factor", 1.0)))
+
     def numbers(self, role: str) -> Array | None:
         """A role's column for each row of `read`, whether or not the method reads it."""
         if role in self.read:
             return self.read[role]
-        name = self.others.of_role(role)
+        name = self.others.likely(role)
         return None if name is None else self.others.numbers(name, self.read.positions)
 
     def labels(self, role: str) -> pd.Categorical | None:
         if role in self.read:
             return self.read[role]
-        name = self.others.of_role(role)
+        name = self.others.likely(role)
         return None if name is None else self.others.labels(name, self.read.positions)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Which bids the table itself marks as winners: by a yes/no column, the winner's name, or a rank."""
+"""Which bids the table itself marks as winners: by a yes/no column, the winner's name, a rank or the price."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,12 @@ from auctionest.checks.evidence import Evidence, greatest, least
 from auctionest.numerics.arrays import Array
 
 _FLAG_NAMES = r"(is|bid)?(winner|won|win|wins|winning|awarded|award)(bid|bidder|name|id|flag|dummy|indicator|yn)?"
+_OUTCOME_NAMES = r"(bid)?(status|result|outcome)"
 _RANK_NAMES = r"(bid|bidder)?rank(ing)?"
-_YES = {"1", "1.0", "true", "t", "yes", "y", "x", "*", "winner", "won", "awarded"}
-_NO = {"0", "0.0", "false", "f", "no", "n", "loser", "lost", "not awarded"}
+_YES = {"1", "1.0", "true", "t", "yes", "y", "x", "*", "w", "win", "winner", "winning", "won", "awarded"}
+_NO = {"0", "0.0", "false", "f", "no", "n", "l", "lose", "loser", "losing", "loss", "lost", "not awarded"}
+MOSTLY_YES_OR_NO = 0.8
+"""The other cells of a flag, such as "withdrawn", count as no."""
 
 
 @dataclass(frozen=True)
@@ -27,25 +30,38 @@ class Flags:
 
 
 def as_flag(labels: pd.Categorical) -> Array | None:
-    """True where a column says yes; None unless it says only yes, no or nothing."""
+    """True where a column says yes; None unless it mostly says yes, no or nothing."""
     words = [str(word).lower() for word in labels.categories]
-    if not set(words) <= _YES | _NO or not set(words) & _YES:
+    understood = np.array([word in _YES | _NO for word in words] + [True])[labels.codes]
+    if understood.mean() < MOSTLY_YES_OR_NO or not set(words) & _YES:
         return None
     return np.array([word in _YES for word in words] + [False])[labels.codes]
 
 
 def find_flags(evidence: Evidence) -> Flags | None:
     """From the first column that tells a winner from a loser within auctions."""
-    others = evidence.others
-    names = [*filter(None, [others.of_role("winner")]), *others.matching(_FLAG_NAMES)]
-    ranks = others.matching(_RANK_NAMES)
-    if not names + ranks or "bid" not in evidence.read:
+    if "bid" not in evidence.read:
         return None
-    for name in dict.fromkeys(names + ranks):
-        rows = _first_ranked(evidence, name) if name in ranks else _marked(evidence, name)
+    others = evidence.others
+    roles = filter(None, [others.of_role("winner"), others.of_role("allocation")])
+    readers = [(name, _marked) for name in (*roles, *others.matching(_FLAG_NAMES), *others.matching(_OUTCOME_NAMES))]
+    readers += [(name, _first_ranked) for name in others.matching(_RANK_NAMES)]
+    if evidence.read.layout.row == "bid" and (price := others.likely("price")):
+        readers.append((price, _at_price))
+    for name, reader in readers:
+        rows = reader(evidence, name)
         if rows is not None and (evidence.read.any(rows) & evidence.read.any(~rows)).any():
             return _count(evidence, name, rows)
     return None
+
+
+def _at_price(evidence: Evidence, name: str) -> Array | None:
+    """The bids that equal their auction's price. Of two bids, the lower would also be a second price."""
+    read = evidence.read
+    price = evidence.others.numbers(name, read.positions)
+    if price is None or (greatest(read, price) > least(read, price)).any():
+        return None
+    return (read["bid"] == price) & (read.sizes > 2)[read.auction_of_row]
 
 
 def _first_ranked(evidence: Evidence, name: str) -> Array | None:
@@ -62,6 +78,9 @@ def _marked(evidence: Evidence, name: str) -> Array | None:
     if flag is not None and (read.any(flag) & read.any(~flag)).any():
         return flag
     bidder = evidence.labels("bidder")
+    if bidder is None and evidence.others.is_wide:  # the winner is the number of a column: 2 for bid2
+        place = np.arange(len(read.positions)) - read.starts[read.auction_of_row] + 1
+        bidder = pd.Categorical(place.astype(str))
     if bidder is None:
         return None
     as_bidder = np.append(bidder.categories.get_indexer(labels.categories), -1)[labels.codes]

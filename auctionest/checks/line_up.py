@@ -1,12 +1,17 @@
 """`line-up`: everyone who ever won is taken to bid everywhere, and that is implausible."""
 
 import numpy as np
+import pandas as pd
 
 from auctionest.checks.evidence import Evidence
+from auctionest.numerics.ranks import middle_ranks
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 MANY_WINNERS = 8
 """Few markets have more bidders than this who never miss an auction."""
+EXPECTED_WINS = 15
+"""A bidder who wins nothing, where their overall share would give them this many wins, was not there."""
+_MARKET_NAMES = r"(auction|sale|letting|tender)?(year|date|period|month|region|market|district|county|area|state)"
 _COUNT_NAMES = r"((n|no|num|number|count|total)(of)?)?(bids|bidders|offers|tenders)(received)?|(bid|bidder)count"
 
 
@@ -31,6 +36,13 @@ def check(evidence: Evidence, section: str, symmetric: bool) -> Verdict:
                 f"{assumed}, but column '{name}' is lower in {short:.0%} of them. {harm} Name it as "
                 f"data.columns.n_bidders{anonymous}, {listed}",
             )
+    for name in evidence.others.matching(_MARKET_NAMES):
+        if absent := _absent_somewhere(evidence, name):
+            return failed(
+                "line-up",
+                f"{assumed}, but {absent:,} of them win often for some values of column '{name}' and never for "
+                f"others. {harm} Run one market at a time with data.keep, {listed}",
+            )
     if winners > MANY_WINNERS:
         return failed(
             "line-up",
@@ -38,3 +50,16 @@ def check(evidence: Evidence, section: str, symmetric: bool) -> Verdict:
             f"data.columns.n_bidders{anonymous}, {listed} If they do all bid, list them there.",
         )
     return not_testable("line-up", f"{assumed}. The table does not show who lost.")
+
+
+def _absent_somewhere(evidence: Evidence, name: str) -> int:
+    """How many winners are missing from a whole period or place. Many periods are taken in quarters of the table."""
+    labels = evidence.others.labels(name, evidence.used.positions)
+    if labels is None:
+        return 0
+    markets = (
+        labels.codes if len(labels.categories) <= len(labels) / 100 else (middle_ranks(labels.codes) * 4).astype(int)
+    )
+    wins = pd.crosstab(markets, evidence.used["winner"].codes).to_numpy()
+    expected = np.outer(wins.sum(axis=1), wins.sum(axis=0)) / wins.sum()
+    return int(((wins == 0) & (expected >= EXPECTED_WINS)).any(axis=0).sum())

@@ -9,14 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.evidence import Evidence, amount_role, greatest, least
-from auctionest.checks.suspects import MIN_AMOUNTS, plausible_range
+from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, greatest, least
+from auctionest.checks.suspects import FEW, MIN_AMOUNTS, plausible_range
 from auctionest.data.auctions import Auctions
 from auctionest.errors import AuctionestError
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
+MOST_BEST_BIDS = 0.2
 LARGE_MOVE = 0.1
 SMALL_MOVE = 0.02
 """A smaller move than LARGE_MOVE counts down to this share, if it leaves the confidence interval."""
@@ -47,9 +49,14 @@ def find_suspects(evidence: Evidence, losing_bids: bool) -> list[Suspects]:
         if role == "transfer":  # no trade, no payment
             amounts = np.where(amounts == 0, np.nan, amounts)
         only_best = "bid" in auctions and (role == "price" or not losing_bids)
+        if only_best and _clear_at_a_glance(evidence, role):
+            continue
         if only_best:
             amounts = (least if evidence.lowest_wins else greatest)(auctions, amounts)
-        lowest, highest = plausible_range(amounts)
+        # One typo in twenty bids spoils more than one best bid in twenty.
+        few = min(FEW * len(auctions.positions) / len(amounts), MOST_BEST_BIDS)
+        unit = rounding_unit(evidence.written[role]) / evidence.typical_divisor
+        lowest, highest = plausible_range(amounts, few, unit)
         if not np.isfinite([lowest, highest]).any():
             continue
         rows = np.flatnonzero((amounts < lowest) | (amounts > highest))
@@ -57,6 +64,18 @@ def find_suspects(evidence: Evidence, losing_bids: bool) -> list[Suspects]:
             rows = np.array([_row_of(auctions, role, auction, amounts[auction]) for auction in rows.tolist()])
         found.append(Suspects(role, rows, (lowest, highest), only_best))
     return found
+
+
+def _clear_at_a_glance(evidence: Evidence, role: str) -> bool:
+    """In a huge table, finding every auction's best bid is slow. A sample shows outliers that are many, and a lone
+    one matters only at the competitive end, where it is also the best of all bids."""
+    auctions = evidence.reading.cleaned
+    if len(auctions) <= SAMPLE:
+        return False
+    best = least if evidence.lowest_wins else greatest
+    sampled = best(evidence.used, evidence.used[role])
+    extreme = (np.fmin if evidence.lowest_wins else np.fmax).reduce(auctions[role])
+    return bool(np.isinf(plausible_range(np.append(sampled, extreme), MOST_BEST_BIDS)).all())
 
 
 def _row_of(auctions: Auctions, role: str, auction: int, amount: float) -> int:

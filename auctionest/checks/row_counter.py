@@ -11,6 +11,7 @@ MIN_ROWS = 20
 MIN_AUCTIONS = 10
 FULL = 0.8
 """A counter may have lost rows: it need fill only this share of the whole numbers in its range."""
+EVEN = 0.5
 FIRST_ROWS = 1_000
 """These are looked at first, which clears a column of money without a pass over all of it."""
 
@@ -26,6 +27,18 @@ def counts_rows(column: Array) -> bool:
 def _distinct_whole_numbers(column: Array) -> bool:
     numbers = column[np.isfinite(column)]
     return not (numbers % 1).any() and len(np.unique(numbers)) == len(numbers)
+
+
+def _climbs_evenly(auctions: Auctions, column: Array) -> bool:
+    """Whether the first rows mostly rise by one whole step, also from one auction to the next, as raises do not."""
+    start = column[:FIRST_ROWS]
+    if len(start) < MIN_ROWS or not np.isfinite(start).all() or (start % 1).any():
+        return False
+    steps = np.diff(start)
+    step = np.median(steps)
+    crossings = auctions.starts[1:FIRST_ROWS] - 1
+    between = steps[crossings[crossings < len(steps)]]
+    return bool(step > 0 and len(between) and min((steps == step).mean(), (between == step).mean()) >= EVEN)
 
 
 def _counts_within_auctions(auctions: Auctions, column: Array) -> bool:
@@ -49,6 +62,8 @@ def refuse(evidence: Evidence) -> None:
             continue
         if counts_rows(whole[role]):
             pattern = f"runs from {np.nanmin(whole[role]):,.0f} to {np.nanmax(whole[role]):,.0f}, once each"
+        elif _climbs_evenly(whole, whole[role]):
+            pattern = "rises by the same step from row to row"
         elif _counts_within_auctions(evidence.read, evidence.read[role]):
             pattern = "numbers the rows of every auction in turn"
         else:

@@ -6,7 +6,10 @@ from auctionest.checks.flags import find_flags
 from auctionest.data.auctions import extra
 from auctionest.verdicts import Verdict
 
-_OTHER_RULES = "`auctionest menu` needs no rule for who wins, given each bid's allocation and payment."
+_OTHER_RULES = (
+    "Or name the bid as data.columns.action, the flag as allocation and the payment as price: `auctionest menu` then "
+    "needs no rule for who wins."
+)
 
 
 def screen(evidence: Evidence) -> list[Verdict]:

@@ -10,9 +10,10 @@ from auctionest.numerics.arrays import Array
 
 _UNITS = r"(quantity|quantities|qty|units|volume|shares|mwh?|tonnes)"
 _GIVEN = r"(won|awarded|allocated|allotted|accepted|filled|cleared)"
-_ASKED_NAMES = rf"(bid|offer|offered|step)?{_UNITS}(bid|offered|demanded|requested|mwh?)?"
+_ASKED_NAMES = rf"(bid|offer|offered|step)?{_UNITS}(bid|offered|demanded|requested|[a-z0-9]{{1,3}})?"
+_TRAIT_NAMES = r"(volume|shares).*"
+"""These may describe a firm, so they count only if a bidder has several rows."""
 _WON_NAMES = rf"{_UNITS}{_GIVEN}|{_GIVEN}{_UNITS}|allotment"
-_ITEM_NAMES = r".*(item|line|product|description).*"
 MOST = 0.5
 
 
@@ -46,25 +47,27 @@ def _several_winners(evidence: Evidence, won: list[str], flags: Flags | None) ->
 
 
 def _steps(evidence: Evidence, asked: list[str]) -> str | None:
-    """Bidders have several rows, whose quantities differ, and these are not the line items of one bid."""
+    """The quantity differs between an auction's rows, and these are not the line items of one bid."""
     read = evidence.read
-    if "bid" not in read or evidence.settings.repeated_bidder != "drop":
+    if "bid" not in read:
         return None
     repeating = evidence.bidders_among(np.ones(len(read.positions), dtype=bool)) < read.sizes
     for name in asked:
         quantity = evidence.others.numbers(name, read.positions)
         if quantity is None:
             continue
-        stepped = int((repeating & (greatest(read, quantity) > least(read, quantity))).sum())
+        varies = greatest(read, quantity) > least(read, quantity)
+        stepped = int((varies & repeating if name in evidence.others.matching(_TRAIT_NAMES) else varies).sum())
         if stepped > MOST * len(read) and not _are_line_items(evidence, quantity):
-            return f"in {stepped:,} of {len(read):,} auctions a bidder has several rows, and column '{name}' varies"
+            return f"column '{name}' varies within {stepped:,} of {len(read):,} auctions"
     return None
 
 
 def _are_line_items(evidence: Evidence, quantity: Array) -> bool:
-    """A column names the items, and in most auctions every bidder prices the same total quantity."""
-    if not evidence.others.matching(_ITEM_NAMES):
-        return False
-    rows = pd.DataFrame({"auction": evidence.read.auction_of_row, "seat": evidence.seat, "quantity": quantity})
+    """In most auctions every bidder prices the same total quantity, and the prices are not in the order of steps."""
+    read = evidence.read
+    rows = pd.DataFrame({"auction": read.auction_of_row, "seat": evidence.seat, "quantity": quantity})
     totals = rows.groupby(["auction", "seat"])["quantity"].sum().groupby("auction")
-    return bool(np.isclose(totals.min(), totals.max()).mean() > MOST)
+    changes = pd.Series(evidence.sign * read["bid"]).groupby(evidence.seat).diff().dropna()
+    in_steps = (changes < 0).all() and not evidence.others.matching(r".*(item|line|product|description).*")
+    return bool(np.isclose(totals.min(), totals.max()).mean() > MOST and not in_steps)

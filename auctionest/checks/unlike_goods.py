@@ -20,8 +20,10 @@ WIDE_SPAN = 100
 """The ratio of the 95th to the 5th percentile. Prices among lognormal values with a log sd of 1 give about 15."""
 LONG_TOP = 5
 """The 95th percentile must also be this many medians: amounts that merely come close to zero are no sign."""
-SAME_ORDER = 0.9995
-"""A column whose ranks agree this well with an outcome's is that outcome over again, such as a fee or a tax."""
+SAME_ORDER = 0.98
+"""A column that moves with the outcome between this share of neighbours is that outcome again, such as a fee."""
+WIDE_GAP = 4
+"""Amounts fall into two heaps if none lies between one and this multiple of it."""
 
 _OUTCOME_NAMES = (
     r"true.*|.*(bidders|bids|winner|winning|margin|markup|profit|revenue|surplus|spread).*"
@@ -80,17 +82,24 @@ def _remedy(evidence: Evidence, column: _Candidate) -> str:
 
 
 def _wide_span(amounts: Array) -> tuple[float, float] | None:
-    """The 5th and 95th percentiles, if even their inner confidence limits are far apart."""
+    """The 5th and 95th percentiles, if even their inner confidence limits are far apart, or a wide gap parts them."""
     doubt = 2 * np.sqrt(0.05 * 0.95 / len(amounts))
     low, inner_low, median, inner_high, high = np.quantile(amounts, [0.05, 0.05 + doubt, 0.5, 0.95 - doubt, 0.95])
     wide = inner_low > 0 and inner_high >= WIDE_SPAN * inner_low and inner_high >= LONG_TOP * median
-    return (low, high) if wide else None
+    central = np.unique(amounts[(amounts >= low) & (amounts <= high)])
+    parted = (
+        len(central) > MIN_AUCTIONS
+        and low > 0.1 * np.quantile(amounts, 0.25) > 0
+        and (central[1:] > WIDE_GAP * central[:-1]).any()
+    )
+    return (low, high) if wide or parted else None
 
 
 def _candidates(evidence: Evidence, reserve_binds: bool) -> list[_Candidate]:
     """How much each unused fact about an auction explains of its best amount, given its number of bidders."""
     others = evidence.others
-    roles = {others.of_role(role) for role in ROLES if reserve_binds or role != "reserve"}
+    roles = {others.of_role(role) for role in ROLES if role != "reserve"}
+    roles |= {others.likely(role) for role in ("price", *["reserve"] * reserve_binds)}
     outcomes = roles | set(others.matching(_OUTCOME_NAMES))
     names = [name for name in others.names if name not in outcomes]
     if not names:
@@ -152,4 +161,7 @@ def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array,
 
 
 def _repeats(facts: Array, outcome: Array) -> bool:
-    return np.ptp(outcome) > 0 and abs(np.corrcoef(middle_ranks(facts), middle_ranks(outcome))[0, 1]) > SAME_ORDER
+    rising = np.diff(facts[np.lexsort((facts, outcome))]) >= 0
+    falling = np.diff(facts[np.lexsort((-facts, outcome))]) <= 0
+    # A column with few values seldom changes between neighbours, and that shows nothing.
+    return len(np.unique(facts)) > len(facts) / 10 and bool(max(rising.mean(), falling.mean()) > SAME_ORDER)

@@ -53,14 +53,16 @@ def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
     """Each failure once, with the methods that it concerns."""
     from auctionest.results.export import one_line
 
-    concerned: dict[tuple[str, str], list[str]] = {}
+    concerned: dict[str, dict[str, str]] = {}
     for method in _suited(found):
         for failure in failures(method["checks"]):
-            concerned.setdefault((failure["code"], failure["message"]), []).append(method["method"])
+            concerned.setdefault(failure["code"], {}).setdefault(method["method"], failure["message"])
     if _suited(found):
         print("\nFailed checks:" if concerned else "\nNo check fails. A run makes more, which need an estimate.")
-    for (code, message), methods in concerned.items():
-        print(one_line(f"  {code}{' (accepted)' * (code in accepted)}, for {', '.join(methods)}: {message}"))
+    for code, messages in concerned.items():
+        first, message = next(iter(messages.items()))
+        whose = f" (The advice is for {first}; --json has each method's.)" if len(set(messages.values())) > 1 else ""
+        print(one_line(f"  {code}{' (accepted)' * (code in accepted)}, for {', '.join(messages)}: {message}{whose}"))
 
 
 def _show(found: dict[str, Any], accepted: list[str]) -> None:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from auctionest.data.cells import as_labels, convert, missing_markers
 from auctionest.data.layout import column_of
+from auctionest.data.role_names import ROLE_NAMES
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Cells, Request, Table, folded, label_key
 from auctionest.errors import DataError
@@ -42,7 +43,7 @@ class OtherColumns:
         """Those with a name of their own. bid1 and bid2 of a wide table are its bids, and no other columns."""
         counts = Counter(map(folded, self._table.names))
         names = [name for name in self._table.names if name.strip() and counts[folded(name)] == 1]
-        stems = set(counts) if self._is_wide else set()
+        stems = set(counts) if self.is_wide else set()
         numbered = {name for name in names if (stem := _stem(name)) != folded(name) and stem in stems}
         return [name for name in names if name not in self._used | numbered][:MAX_COLUMNS]
 
@@ -53,6 +54,10 @@ class OtherColumns:
         except DataError:
             return None
         return name if name in self.names else None
+
+    def likely(self, role: str) -> str | None:
+        """As `of_role`; failing that, a column with one of the role's usual names."""
+        return self.of_role(role) or next(iter(self.matching(ROLE_NAMES[role])), None)
 
     def matching(self, pattern: str) -> list[str]:
         """Those whose name, in lower case and without spaces or punctuation, is all of the pattern."""
@@ -85,7 +90,7 @@ class OtherColumns:
             return None
 
     @property
-    def _is_wide(self) -> bool:
+    def is_wide(self) -> bool:
         stem = folded(self._settings.columns.bid or "bid")
         return sum(_stem(name) == stem for name in self._table.names) > 2
 

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.builtin_designs [METHOD ...]`: prints a Markdown table, and keeps each replication in out/builtin-designs."""
+"""`python -m benchmarks.builtin_designs [METHOD ...]`: prints a table, and keeps each replication under out/."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor

@@ -113,3 +113,9 @@ def test_only_the_start_of_a_long_table_is_surveyed(form, tmp_path, monkeypatch)
 def test_overfit(levels, verdict):
     table = bid_table(sealed(), county=rng(3).integers(0, levels, 400))
     assert status(run("moment_eq", table, {"homogenize": {"categorical": ["county"]}}), "overfit") == verdict
+
+
+def test_a_size_that_explains_nearly_everything():
+    size = rng(3).lognormal(0, 1, 400)
+    table = price_table((values() + 100) * size[:, None], 2, size=size)
+    assert "'size'" in failed(run("spa_fixedpoint", table))["unlike-goods"]

@@ -66,3 +66,17 @@ def test_judging_outliers_leaves_the_ledger_alone():
     bids[0, 0] = 500
     bids[1:5, 1:] = np.nan
     assert run("moment_eq", bid_table(bids)).input["dropped"] == {"only one bidder": 4}
+
+
+@pytest.mark.parametrize("method", ["fpa_winner", "ht_bounds"])
+def test_a_few_of_the_bids_are_many_of_the_best_bids(method):
+    table = bid_table(bids_for(method, 300))
+    table.loc[rng().choice(900, 25, replace=False), "bid"] *= 100
+    assert {"outliers", "unlike-goods"} <= set(failed(run(method, table)))
+
+
+@pytest.mark.parametrize("data", [{}, {"homogenize": {"covariates": ["noise"]}}])
+def test_the_last_step_of_a_lattice_is_no_outlier(data):
+    table = bid_table(np.round(sealed(300) / 1.5), noise=rng(1).random(300))
+    found = failed(run("moment_eq", table, data))
+    assert "rounding" in found and "far from the rest" not in found.get("outliers", "")

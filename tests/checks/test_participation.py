@@ -127,3 +127,14 @@ def test_a_history_hides_those_who_came_late(method):
     assert status(run(method, final), "unseen-bidders") == "not-testable"
     counted = run(method, history.assign(n_bidders=5), **({"symmetric": True} if method != "ht_bounds" else {}))
     assert status(counted, "unseen-bidders") == "passed"
+
+
+def test_a_reserve_under_another_usual_name():
+    table = second_prices(MEDIAN).rename(columns={"reserve": "Reserve Price"})
+    assert "lots sold at a price no better" in failed(run("spa_fixedpoint", table))["reserve"]
+
+
+def test_winners_who_belong_to_different_years():
+    year = np.arange(600) % 2
+    table = pd.DataFrame({"winner": 3 * year + rng().integers(0, 3, 600), "price": sealed(600)[:, 0], "year": year})
+    assert "'year'" in failed(run("spa_fixedpoint", table))["line-up"]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from auctionest import DataError
@@ -14,6 +15,9 @@ FORMS = {
     "words": {"Awarded": np.where(LOWEST, "Yes", "No")},
     "cross": {"won": np.where(LOWEST, "x", None)},
     "name": {"winner": NAMES[LOWEST], "bidder": NAMES},
+    "status": {"status": np.where(LOWEST, "Win", np.where(rng().random(BIDS.shape) < 0.05, "withdrawn", "Loss"))},
+    "allocation": {"allocation": LOWEST.astype(float)},
+    "price": {"winning_bid": BIDS.min(axis=1)},
     "rank": {"Bid Rank": BIDS.argsort().argsort() + 1},
 }
 
@@ -61,3 +65,9 @@ def test_a_few_disqualified_bids_are_no_failure():
     won = LOWEST.copy()
     won[:4] = np.roll(won[:4], 1, axis=1)
     assert status(run("moment_eq", bid_table(BIDS, winner=won), {"side": "procurement"}), "winner") == "passed"
+
+
+def test_a_wide_table_numbers_its_winner():
+    wide = pd.DataFrame(BIDS, columns=["bid1", "bid2", "bid3"]).assign(winner=BIDS.argmin(axis=1) + 1)
+    with pytest.raises(DataError, match="data.side"):
+        run("moment_eq", wide)

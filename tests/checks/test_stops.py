@@ -11,11 +11,13 @@ from tests.helpers import shuffled
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("form", ["in order", "shuffled", "with gaps", "within auctions"])
+@pytest.mark.parametrize("form", ["in order", "shuffled", "with gaps", "within auctions", "restarting", "in tens"])
 def test_a_row_counter_is_no_bid(method, form):
-    table = bid_table(sealed(40)).rename(columns={"bid": "amount"}).assign(bid=np.arange(120) + 5001)
-    if form == "within auctions":
-        table["bid"] = np.arange(120) % 3 + 1
+    table = bid_table(sealed(40)).rename(columns={"bid": "amount"})
+    rows = np.arange(120)
+    table["bid"] = {"within auctions": rows % 3 + 1, "restarting": rows % 60, "in tens": rows * 10}.get(
+        form, rows + 5001
+    )
     table = {"shuffled": shuffled(table), "with gaps": table[table["auction"] % 9 > 0]}.get(form, table)
     with pytest.raises(DataError, match="row counter.*data.columns.bid.*'amount'"):
         run(method, table)
@@ -82,3 +84,27 @@ def test_an_allocation_outside_the_unit_interval(wrong):
     table.loc[7, "allocation"] = wrong
     with pytest.raises(DataError, match=rf"'allocation' is outside \[0, 1\] in 1 row.*data row 8 has {wrong}"):
         run("menu", table)
+
+
+def test_even_raises_in_a_history_are_no_counter():
+    start = rng().integers(10, 90, (30, 1))
+    table = bid_table(start + 5.0 * np.arange(8), bidder=np.tile(["a", "b"], (30, 4)))
+    assert run("ht_bounds", table).input["auctions_used"] == 30
+
+
+def test_bidders_taken_for_winners():
+    table = bid_table(sealed(100), winner=np.tile(list("abc"), (100, 1)))
+    with pytest.raises(DataError, match="counted as an auction.*'tender'"):
+        run("fpa_winner", table.rename(columns={"auction": "tender", "bid": "price"}))
+
+
+def test_rounded_prices_beside_a_copy_of_them_are_auctions():
+    table = price_table(np.round(sealed()), 1).sort_values("price")
+    assert run("fpa_winner", table.assign(bid=table["price"], bidder=list("abcd") * 100)).input["auctions_used"] == 400
+
+
+def test_steps_without_names_or_with_another_rule_for_repeats():
+    table = steps(**{"Quantity (t)": rng().integers(1, 50, (20, 12))})
+    for rows, data in ((table.drop(columns="bidder"), {}), (table, {"repeated_bidder": "best"})):
+        with pytest.raises(DataError, match="multi-unit"):
+            run("moment_eq", rows, data)

@@ -54,7 +54,7 @@ def test_the_terminal_shows_what_was_presumed(cli, dependent):
 
 def test_check_runs_the_checks_that_need_no_estimate(cli, dependent):
     done = cli("check", "t.csv")
-    assert done.exit_code == 0 and done.stdout.count("dependence, for fpa-winner, moment-eq:") == 1
+    assert done.exit_code == 0 and done.stdout.count("dependence, for ") == 1
     assert cli("check", "t.csv", "--strict").exit_code == 6
     assert cli("check", "t.csv", "--strict", "--set", "accept=[dependence]").exit_code == 0
     methods = {found["method"]: found for found in json.loads(cli("check", "t.csv", "--json").stdout)["methods"]}

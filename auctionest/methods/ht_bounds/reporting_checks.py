@@ -28,14 +28,18 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         verdicts.append(unseen_bidders.check(evidence))
     if settings.model in VALUE_MODELS:
         verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
-    auctions = evidence.used
+    auctions = evidence.written
     prices = best_amounts(evidence, auctions)
     contested = auctions.n_bidders > 1
     if "reserve" in auctions:
         contested &= prices != auctions.first("reserve")
     harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
     remedy = "Set ht_bounds.increment to the least raise, or to the unit to which bids are rounded."
-    return [*verdicts, rounding.check(prices[contested], "price", harm, remedy, allowed_unit=settings.increment)]
+    scale = float(np.median(auctions["scale"])) if "scale" in auctions else 1.0
+    return [
+        *verdicts,
+        rounding.check(prices[contested], "price", harm, remedy, allowed_unit=settings.increment * scale),
+    ]
 
 
 def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Binding | None) -> list[Verdict]:
@@ -47,7 +51,7 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
         return [reserve.check(evidence, binding, harm, "The model ipv allows for one reserve.")]
     if "reserve" not in auctions or not np.isfinite(auctions["reserve"]).any():
         harm = f"A price there is taken for a loser's {value}, so the bounds may miss the truth."
-        return [reserve.check(evidence, binding, harm, "Add it as a column, and name that with data.columns.reserve.")]
+        return [reserve.check(evidence, binding, harm, "Name its column with data.columns.reserve.")]
     verdicts = _check_truncation(auctions)
     if settings.model != "ipv" and np.ptp(auctions.n_bidders) > 0:
         harm = (
@@ -168,7 +172,8 @@ def check_best_reserve(
             "reserve",
             f"The range of best reserves stops at the data's own reserve, {number(sign * own)}, only because no "
             f"{auctions.value_word} beyond that is seen. Read optimal_reserve as open on that side, as far as "
-            "ht_bounds.seller_value: a laxer reserve may be better.",
+            "ht_bounds.seller_value: a laxer reserve may be better. Only auctions with one can tell; until "
+            "then, list reserve under accept.",
         )
 
 

@@ -38,7 +38,11 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         harm = "A smooth menu gives each action one value, where such an action only bounds it."
         can_switch = distinct <= MAX_ACTIONS and settings.correction == "none"
         remedy = "Set menu.estimator: discrete." if can_switch else "Leave that action out with data.keep."
-        verdicts.append(rounding.check(actions, "bid" if "bid" in auctions else "action", harm, remedy))
+        verdicts.append(
+            rounding.check(
+                evidence.written[str(amount_role(auctions))], "bid" if "bid" in auctions else "action", harm, remedy
+            )
+        )
     return verdicts
 
 

@@ -28,7 +28,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     verdicts = [dependence.check(evidence), _check_reserve(evidence, settings)]
     verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[-1].status == "failed")
     harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and markups can be far off."
-    verdicts.append(rounding.check(auctions["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
+    verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
     if not settings.rivals_known and settings.n_bidders is None:
         harm = "Bidders seem to know their number, or better lots draw more of them, so the markups are biased."
         verdicts += bidder_count.check_bids(evidence, harm, "Set moment_eq.rivals_known: true.")
