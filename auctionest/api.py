@@ -31,6 +31,7 @@ from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.paths import rebase_paths
+from auctionest.regression_error import add_homogenization
 from auctionest.results.charts import in_units
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
@@ -180,18 +181,18 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     if runner.used_draws:
         verdicts += few_draws.check(config.inference)
 
-    if config.data.homogenize is not None:
-        findings.add_rows("homogenization", dict(auctions.ledger.coefficients))
-        findings.diagnostics |= auctions.ledger.variances
-        findings.assumptions.append(
-            f"Covariates have the same {config.data.homogenize.form} effect on bids as on values. It was regressed "
-            "out, so amounts are those of the average auction; confidence regions ignore that regression's error."
-        )
+    tables = findings.tables()
+    if reading.homogenized is not None:
+        with threadpool_limits(1):
+            estimates, tables = add_homogenization(
+                findings, reading.homogenized, method, config.inference.level, runner
+            )
+
     filled: dict[str, Any] = config.model_dump(include=set(Config.model_fields), by_alias=True)
     filled["inference"]["method"] = findings.inference
     filled[method.section] = findings.settings.model_dump(by_alias=True)
     rebase_paths(filled, Path.cwd())
-    tables, scale_by = findings.tables(), config.data.scale_by
+    scale_by = config.data.scale_by
     return Result(
         method=method.name,
         status="empty" if findings.empty else "ok",

@@ -38,6 +38,7 @@ ESTIMATING = (
     "few-auctions",
     "few-wins",
     "few-draws",
+    "no-convergence",
     "lone-bidders",
     "not-identified",
     "approximate-gains",

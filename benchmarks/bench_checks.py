@@ -57,7 +57,8 @@ def added_share(name, work, repeats=5):
     with ExitStack() as patches:
         for module, key in targets:
             patches.enter_context(mock.patch.object(module, key, watch.timing(getattr(module, key))))
-        patches.enter_context(mock.patch.object(prepare, "_clean", watch.timing(prepare._clean, counts=False)))
+        for key in ("_clean", "homogenize"):
+            patches.enter_context(mock.patch.object(prepare, key, watch.timing(getattr(prepare, key), counts=False)))
         for _ in range(repeats):
             watch.seconds = 0.0
             start = time.perf_counter()

@@ -3,10 +3,12 @@
 Distributions are frozen SciPy ones. A matrix of values has one auction per row, and NaN for an empty seat.
 """
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
-GRID = 200_001
+GRID = 40_001
 TAIL = 1e-9
 
 
@@ -17,6 +19,7 @@ def draw_values(rng, law, auctions, bidders):
     return np.where(np.arange(counts.max()) < counts[:, None], values, np.nan)
 
 
+@cache
 def bid_function(law, bidders, procurement=False, reserve=None):
     """The Bayes-Nash first-price bid, as values and the bids at them.
 
@@ -86,6 +89,11 @@ def second_price_proceeds(law, bidders, seller_value, procurement=False):
     counts = np.atleast_1d(bidders)[:, None]
     top = (ranks**counts).mean(axis=0)
     second = (counts * ranks ** (counts - 1) - (counts - 1) * ranks**counts).mean(axis=0)
+    return _proceeds(values, top, second, seller_value, sign)
+
+
+def _proceeds(values, top, second, seller_value, sign):
+    """From the CDFs of the two highest values, in the signs of a sale."""
     pieces = np.diff(values) * (1 - (second[1:] + second[:-1]) / 2)
     excess = np.append(np.cumsum(pieces[::-1])[::-1], 0)
     payoff = values + excess - (values - sign * seller_value) * top
@@ -94,3 +102,13 @@ def second_price_proceeds(law, bidders, seller_value, procurement=False):
         return sign * np.interp(sign * np.asarray(reserves), values, payoff)
 
     return proceeds, sign * values[np.where(values >= sign * seller_value, payoff, -np.inf).argmax()]
+
+
+def unequal_proceeds(laws, seller_value):
+    """As `second_price_proceeds`, in a sale to one bidder from each of the `laws`."""
+    ranks = 1 / (1 + np.exp(np.linspace(-np.log(TAIL), np.log(TAIL), GRID)))
+    values = np.unique([law.ppf(ranks) for law in laws])
+    cdfs = np.array([law.cdf(values) for law in laws])
+    top = cdfs.prod(axis=0)
+    alone = sum((1 - cdfs[index]) * np.delete(cdfs, index, axis=0).prod(axis=0) for index in range(len(laws)))
+    return _proceeds(values, top, top + alone, seller_value, 1)

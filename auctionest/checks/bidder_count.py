@@ -45,7 +45,9 @@ def check_bids(evidence: Evidence, harm: str, remedy: str) -> list[Verdict]:
     return [check_ranks(own_scores(auctions["bid"]), sizes, np.ones(len(sizes)), "bids", harm, remedy)]
 
 
-def check_medians(medians: Array, errors: Array, weights: Array, spread: float, harm: str, remedy: str) -> Verdict:
+def check_medians(
+    medians: Array, errors: Array, weights: Array, spread: float, harm: str, remedy: str, what: str = "The median"
+) -> Verdict:
     """From each number of bidders' estimated median and its standard error; `spread` is the values' sd.
 
     Cochran's Q is the sum of ((median - pooled) / error)^2, where the pooled median weights by precision.
@@ -57,7 +59,7 @@ def check_medians(medians: Array, errors: Array, weights: Array, spread: float, 
     pooled = np.average(medians, weights=errors**-2.0)
     statistic = np.square((medians - pooled) / errors).sum()
     between = np.average((medians - np.average(medians, weights=weights)) ** 2, weights=weights)
-    measured = f"The median runs from {medians.min():.4g} to {medians.max():.4g} across numbers of bidders"
+    measured = f"{what} runs from {medians.min():.4g} to {medians.max():.4g} across numbers of bidders"
     if between < LEAST_SHARE * spread**2 or chdtrc(len(medians) - 1, statistic) > FALSE_ALARM:
         return passed("bidder-count", f"{measured}, which is little or within chance.")
     return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm} {remedy}")

@@ -6,6 +6,7 @@ from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import lower_limit, upper_limit
 from auctionest.results.amounts import number
+from auctionest.theory.revealed import value_limits
 from auctionest.verdicts import Verdict, failed, passed
 
 BEYOND_BELIEF = 3
@@ -42,17 +43,10 @@ def check_margins(bids: Array, values: Array, weights: Array, procurement: bool,
 
 
 def never_best(bids: Array, least_chance: Array, most_chance: Array) -> Array:
-    """Which bids are a best response at no value, even with their chance of winning at its upper limit.
-
-    Bid j beats bid k at value v if (v - b_j) U_j >= (v - b_k) L_k. Where U_j > L_k that is a floor on v, and where
-    U_j < L_k a ceiling. The bid is never best if a floor lies above a ceiling. Signs are those of a sale.
-    """
-    own = np.minimum(most_chance + TRIVIAL_CHANCE, 1)[:, None]
-    other = np.maximum(least_chance - TRIVIAL_CHANCE, 0)
-    gain = own - other
-    indifferent = np.divide(bids[:, None] * own - bids * other, gain, out=np.zeros(gain.shape), where=gain != 0)
-    floor = indifferent.max(axis=1, where=gain > 0, initial=-np.inf)
-    ceiling = indifferent.min(axis=1, where=gain < 0, initial=np.inf)
+    """Which bids are a best response at no value, even with their chance of winning at its upper limit."""
+    least = np.maximum(least_chance - TRIVIAL_CHANCE, 0)
+    most = np.minimum(most_chance + TRIVIAL_CHANCE, 1)
+    floor, ceiling = value_limits(bids, least, most)
     return floor > ceiling + 1e-9 * np.ptp(bids)
 
 

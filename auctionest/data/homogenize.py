@@ -1,10 +1,11 @@
 """Regress observed differences between auctions out of every amount.
 
-The bid (or its log) is regressed on the covariates and on a dummy for each number of bidders.
-Only the covariates' part is removed, measured from its sample mean, so that amounts stay in
-money, at the average auction, and keep the effect of competition.
+The bid (or its log) is regressed on the covariates and on controls for the competition: the number of bidders, and
+how many are of each type. Only the covariates' part is removed, measured from its sample mean, so that amounts stay
+in money, at the table's average auction, and keep the effect of competition.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from auctionest.data import reporting
+from auctionest.data import regression, reporting
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import AMOUNT_ROLES
 from auctionest.data.settings import Homogenize
@@ -20,71 +21,111 @@ from auctionest.errors import ConfigError, DataError
 from auctionest.numerics.arrays import Array
 
 MAX_TERMS = 2_000
+MAX_TYPES = 100
+MANY_LEVELS = 10
+AUCTIONS_PER_LEVEL = 20
+"""A category with many levels, and fewer auctions for each than this, has its effects shrunk."""
+
+Terms = dict[str, Any]
+"""Sparse columns by name, with a row for each row of the auctions."""
 
 
 @dataclass(frozen=True)
-class _Fit:
-    coefficients: Array
-    residuals: Array
-    inverse_gram: Array
-    rank: int
+class Homogenized:
+    """`auctions` have the column `factor`, by which each row's amounts were divided.
 
-
-def homogenize(auctions: Auctions, settings: Homogenize) -> Auctions:
-    """Adds the column `factor`, by which each row's amounts were divided, and the ledger's coefficients.
-
-    With a random effect, the column `with_effect` holds the bids with only the covariates' part removed.
+    With a random effect, their column `with_effect` holds the bids with only the covariates' part removed.
     """
-    source, multiplicative = auctions.ledger.source, settings.form == "multiplicative"
+
+    auctions: Auctions
+    form: str
+    _removed: Any
+    _inverse_gram: Array
+    _scores: Any
+
+    @property
+    def removes_terms(self) -> bool:
+        return bool(self._removed.shape[1])
+
+    def redrawn(self, weights: Array) -> Auctions:
+        """The auctions under other coefficients, with a blank ledger. Standard normal `weights`, one per auction,
+        draw those from their sampling distribution."""
+        change = self._removed @ (self._inverse_gram @ (self._scores.T @ weights[: self._scores.shape[0]]))
+        return _without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
+
+
+def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
+    """The coefficients go into the ledger."""
+    ledger = auctions.ledger
+    multiplicative = settings.form == "multiplicative"
     role = next((role for role in ("bid", "action", "price") if role in auctions), None)
     if role is None:
         raise ConfigError("data.homogenize needs bids, offers or prices, which a log of trials lacks. Remove it.")
     used = _rows_to_fit(auctions, role, multiplicative)
     outcome = np.log(auctions[role][used]) if multiplicative else auctions[role][used]
-    kept = {"intercept": sparse.csr_array(np.ones((len(used), 1)))}
-    if "n_bidders" in auctions or auctions.layout.row in ("bid", "history"):
-        kept |= _dummies("n_bidders", pd.Categorical(auctions.n_bidders[auctions.auction_of_row]))
-    levels: dict[str, Any] = {}
-    for name in settings.categorical:
-        levels |= _dummies(name, auctions[extra(name, label=True)].remove_unused_categories())
-    if used.sum() <= len(kept) + len(levels) + len(settings.covariates):
-        raise DataError(f"{source}: data.homogenize has as many terms as observations. Use fewer covariates.")
+    auction = auctions.auction_of_row[used]
 
-    def design(logged: set[str]) -> tuple[list[str], Any]:
-        numbers = {}
-        for name in settings.covariates:
-            column = np.log(auctions[extra(name)]) if name in logged else auctions[extra(name)]
-            numbers[f"log({name})" if name in logged else name] = sparse.csr_array((column - column.mean())[:, None])
-        return [*kept, *numbers, *levels], sparse.hstack([*kept.values(), *numbers.values(), *levels.values()], "csr")
+    controls = _controls(auctions)
+    categories = {name: auctions[extra(name, label=True)].remove_unused_categories() for name in settings.categorical}
+    shrunk = [name for name, labels in categories.items() if _is_thin(labels, len(auctions))]
+    levels = {name: _dummies(name, labels, every=name in shrunk) for name, labels in categories.items()}
+    plain = {term: column for name in levels if name not in shrunk for term, column in levels[name].items()}
+    if used.sum() <= len(controls) + sum(map(len, levels.values())) - len(shrunk) + len(settings.covariates):
+        raise DataError(f"{ledger.source}: data.homogenize has as many terms as observations. Use fewer covariates.")
 
-    def misfit(logged: set[str]) -> float:
-        return float(np.square(_least_squares(design(logged)[1][used], outcome).residuals).sum())
+    as_written = _covariates(auctions, settings.covariates, set())
+    left_out = _in_span(controls, as_written, used) + _in_span(controls, plain, used)
+    if left_out:
+        ledger.verdicts.append(reporting.same_as_competition(left_out))
+    covariates = [name for name in settings.covariates if name not in left_out]
+    plain = {term: column for term, column in plain.items() if term not in left_out}
 
-    names, matrix = design(_logged_covariates(auctions, settings, misfit))
-    auction, regressors = auctions.auction_of_row[used], matrix[used]
-    fit, effects = _least_squares(regressors, outcome), np.zeros(len(auctions))
+    def residuals(logged: set[str]) -> Array:
+        matrix = _matrix(controls | _covariates(auctions, covariates, logged) | plain)
+        return regression.least_squares(matrix[used], outcome).residuals
+
+    logged = _logged_covariates(auctions, settings, covariates, residuals)
+    terms = controls | _covariates(auctions, covariates, logged) | plain
+    penalties = np.zeros(len(terms))
+    for name in shrunk:
+        penalty = regression.shrinkage(categories[name].codes[used], residuals(logged), auction)
+        terms |= levels[name]
+        penalties = np.append(penalties, np.full(len(levels[name]), max(penalty, 1e-6)))
+
+    matrix = _matrix(terms)
+    regressors = matrix[used]
+    fit = regression.least_squares(regressors, outcome, penalties)
+    effects = np.zeros(len(auctions))
     if settings.random_effect:
-        regressors, fit, effects = _random_effects(auctions, auction, regressors, outcome, fit.residuals)
-    if fit.rank < len(names):
-        auctions.ledger.verdicts.append(reporting.collinear(len(names) - fit.rank))
-    auctions.ledger.coefficients = pd.DataFrame(
-        {
-            "term": names,
-            "coefficient": fit.coefficients,
-            "std_error": _clustered_errors(regressors, fit, auction),
-        }
-    )
-    removed = matrix[:, len(kept) :] @ fit.coefficients[len(kept) :] + effects[auctions.auction_of_row]
-    removed -= removed.mean()
-    factor, shift = (np.exp(removed), 0.0) if multiplicative else (np.ones(len(removed)), removed)
+        if auctions.layout.row != "bid" or len(auction) == len(np.unique(auction)):
+            raise ConfigError("data.homogenize.random_effect needs several sealed bids per auction. Remove it.")
+        found = regression.random_effects(auction, len(auctions), regressors, outcome, fit.residuals, penalties)
+        regressors, fit, effects, ledger.variances = found
+    if fit.rank < len(terms):
+        ledger.verdicts.append(reporting.collinear(len(terms) - fit.rank))
+    scores = regression.clustered_scores(regressors, fit, auction)
+    errors = regression.standard_errors(scores, fit)
+    ledger.coefficients = pd.DataFrame({"term": list(terms), "coefficient": fit.coefficients, "std_error": errors})
+    ledger.removed_terms = round(fit.freedom[len(controls) :].sum())
+
+    removable = matrix[:, len(controls) :]
+    effect = effects[auctions.auction_of_row]
+    removed = removable @ fit.coefficients[len(controls) :] + effect
+    auctions = _without(auctions, removed - removed.mean(), multiplicative)
+    if settings.random_effect:
+        with_effect = auctions[role] * np.exp(effect) if multiplicative else auctions[role] + effect
+        auctions = auctions.with_columns(with_effect=with_effect)
+    return Homogenized(auctions, settings.form, removable, fit.inverse_gram[len(controls) :], scores)
+
+
+def _without(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:
+    """Every amount less `removed`, or divided by its exponential."""
+    factor = np.exp(removed) if multiplicative else np.ones(len(removed))
+    shift = 0.0 if multiplicative else removed
     keys = [key for key in (*AMOUNT_ROLES, *map(extra, auctions.layout.amounts)) if key in auctions]
     shifts = {"transfer": shift * auctions["allocation"]} if "transfer" in auctions else {}
     amounts = {key: (auctions[key] - shifts.get(key, shift)) / factor for key in keys}
-    auctions.ledger.removed_terms = len(names) - len(kept)
-    if settings.random_effect:
-        effect = effects[auctions.auction_of_row]
-        amounts["with_effect"] = amounts[role] * np.exp(effect) if multiplicative else amounts[role] + effect
-    return auctions.with_columns(factor=factor, **amounts)
+    return auctions.with_columns(factor=factor * auctions.columns.get("factor", 1.0), **amounts)
 
 
 def _rows_to_fit(auctions: Auctions, role: str, positive: bool) -> Array:
@@ -97,8 +138,58 @@ def _rows_to_fit(auctions: Auctions, role: str, positive: bool) -> Array:
     return used
 
 
-def _dummies(name: str, labels: pd.Categorical) -> dict[str, Any]:
-    """One column for each level but the first."""
+def _matrix(terms: Terms) -> Any:
+    return sparse.hstack(list(terms.values()), "csr")
+
+
+def _column(amounts: Array) -> Any:
+    return sparse.csr_array(np.asarray(amounts, dtype=float)[:, None])
+
+
+def _controls(auctions: Auctions) -> Terms:
+    """The intercept, and whatever of the line-up can move the amounts. Any that the others imply is left out."""
+    layout = auctions.layout
+    controls = {"intercept": _column(np.ones(len(auctions.positions)))}
+    if layout.counts_matter and ("n_bidders" in auctions or layout.row in ("bid", "history")):
+        controls |= _dummies("n_bidders", pd.Categorical(auctions.n_bidders[auctions.auction_of_row]))
+    line_up = {name: _column(auctions[extra(name)]) for name in layout.count_columns}
+    role = next((role for role in layout.types if role in auctions), None)
+    if role is not None and len((labels := auctions[role].remove_unused_categories()).categories) <= MAX_TYPES:
+        for code, name in enumerate(labels.categories):
+            is_one = labels.codes == code
+            line_up[f"number of {name}"] = _column(
+                np.bincount(auctions.auction_of_row, is_one)[auctions.auction_of_row]
+            )
+            if layout.row != "history":
+                line_up[f"own {role}={name}"] = _column(is_one)
+    for name, column in line_up.items():
+        if column.nnz and not regression.within_span(_matrix(controls), column)[0]:
+            controls[name] = column
+    return controls
+
+
+def _in_span(controls: Terms, terms: Terms, used: Array) -> list[str]:
+    """The terms that only restate the controls. Removing them would remove the effect of competition."""
+    if not terms or len(controls) == 1:
+        return []
+    marked = regression.within_span(_matrix(controls)[used], _matrix(terms)[used])
+    return [name for name, inside in zip(terms, marked, strict=True) if inside]
+
+
+def _covariates(auctions: Auctions, names: list[str], logged: set[str]) -> Terms:
+    terms = {}
+    for name in names:
+        column = np.log(auctions[extra(name)]) if name in logged else auctions[extra(name)]
+        terms[f"log({name})" if name in logged else name] = _column(column - column.mean())
+    return terms
+
+
+def _is_thin(labels: pd.Categorical, n_auctions: int) -> bool:
+    return len(labels.categories) >= MANY_LEVELS and n_auctions < AUCTIONS_PER_LEVEL * len(labels.categories)
+
+
+def _dummies(name: str, labels: pd.Categorical, every: bool = False) -> Terms:
+    """One column for each level but the first; or for `every` level."""
     if len(labels.categories) > MAX_TERMS:
         raise ConfigError(
             f"data.homogenize.categorical: '{name}' has {len(labels.categories):,} levels; the limit is "
@@ -106,10 +197,12 @@ def _dummies(name: str, labels: pd.Categorical) -> dict[str, Any]:
         )
     rows = len(labels)
     matrix = sparse.csc_array((np.ones(rows), (np.arange(rows), labels.codes)))
-    return {f"{name}={level}": matrix[:, [index]] for index, level in enumerate(labels.categories) if index}
+    return {f"{name}={level}": matrix[:, [index]] for index, level in enumerate(labels.categories) if index or every}
 
 
-def _logged_covariates(auctions: Auctions, settings: Homogenize, misfit: Any) -> set[str]:
+def _logged_covariates(
+    auctions: Auctions, settings: Homogenize, covariates: list[str], residuals: Callable[[set[str]], Array]
+) -> set[str]:
     """Those that the config lists; by default, in logs form, each positive one whose log fits better."""
     positive = [name for name in settings.covariates if (auctions[extra(name)] > 0).all()]
     if settings.log_covariates is not None:
@@ -119,51 +212,12 @@ def _logged_covariates(auctions: Auctions, settings: Homogenize, misfit: Any) ->
                 "in every row. Remove it, or leave rows out with data.keep."
             )
         return set(settings.log_covariates)
-    logged = set(positive if settings.form == "multiplicative" else [])
+
+    def misfit(logged: set[str]) -> float:
+        return float(np.square(residuals(logged)).sum())
+
+    logged = set(positive if settings.form == "multiplicative" else []) & set(covariates)
     for name in sorted(logged):
         if misfit(logged - {name}) <= misfit(logged) * (1 + 1e-9):
             logged.remove(name)
     return logged
-
-
-def _least_squares(matrix: Any, outcome: Array) -> _Fit:
-    gram = (matrix.T @ matrix).toarray()
-    norms = np.sqrt(np.diag(gram))
-    norms[norms == 0] = 1
-    scale = np.outer(norms, norms)
-    eigenvalues, vectors = np.linalg.eigh(gram / scale)
-    solid = eigenvalues > 1e-11 * eigenvalues[-1]
-    inverse = (vectors[:, solid] / eigenvalues[solid]) @ vectors[:, solid].T / scale
-    coefficients = inverse @ (matrix.T @ outcome)
-    return _Fit(coefficients, outcome - matrix @ coefficients, inverse, int(solid.sum()))
-
-
-def _random_effects(
-    auctions: Auctions, auction: Array, matrix: Any, outcome: Array, residuals: Array
-) -> tuple[Any, _Fit, Array]:
-    """Feasible GLS with an effect per auction: the quasi-demeaned regressors, the fit, and the predicted effects.
-
-    The two variances come from the least-squares residuals, within and between auctions.
-    """
-    member = sparse.csr_array(
-        (np.ones(len(auction)), (auction, np.arange(len(auction)))), (len(auctions), len(auction))
-    )
-    counts = member.sum(axis=1)
-    sizes, spare = np.maximum(counts, 1), len(auction) - np.count_nonzero(counts)
-    if auctions.layout.row != "bid" or not spare:
-        raise ConfigError("data.homogenize.random_effect needs several sealed bids per auction. Remove it.")
-    means = member @ residuals / sizes
-    within = max(np.square(residuals - means[auction]).sum() / spare, 1e-300)
-    between = max(np.mean(np.square(residuals)) - within, 0.0)
-    auctions.ledger.variances = {"auction_effect_sd": np.sqrt(between), "within_auction_sd": np.sqrt(within)}
-    reliability = between / (between + within / sizes)
-    demeaning = member.T @ sparse.diags_array((1 - np.sqrt(1 - reliability)) / sizes)
-    regressors = matrix - demeaning @ (member @ matrix)
-    fit = _least_squares(regressors, outcome - demeaning @ (member @ outcome))
-    return regressors, fit, reliability * (member @ (outcome - matrix @ fit.coefficients)) / sizes
-
-
-def _clustered_errors(matrix: Any, fit: _Fit, auction: Array) -> Array:
-    scores = sparse.csr_array((fit.residuals, (auction, np.arange(len(auction))))) @ matrix
-    variances = np.diag(fit.inverse_gram @ (scores.T @ scores).toarray() @ fit.inverse_gram)
-    return np.sqrt(np.maximum(variances, 0))

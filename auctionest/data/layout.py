@@ -20,6 +20,9 @@ class Layout:
     `row` says what a row is: a sealed `bid` (one per bidder), an entry of a bid `history`, a whole
     `auction`, or any other `record`. `numbers`, `flags` (yes or no) and `amounts` (scaled and
     homogenized like bids) name further columns to be read.
+
+    The rest tells `homogenize` what competition to control for: the number of bidders if `counts_matter`, the first
+    of the roles in `types` that the table has, and the `count_columns` among the numbers.
     """
 
     row: Literal["bid", "history", "auction", "record"]
@@ -29,6 +32,9 @@ class Layout:
     numbers: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
     amounts: tuple[str, ...] = ()
+    counts_matter: bool = True
+    types: tuple[str, ...] = ("group",)
+    count_columns: tuple[str, ...] = ()
 
 
 def column_of(table: Table, role: str, settings: DataSettings) -> str | None:

@@ -12,7 +12,7 @@ from auctionest.data import reporting, rules
 from auctionest.data.auctions import Auctions, Ledger, extra
 from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.grouping import group_rows, one_row_each
-from auctionest.data.homogenize import homogenize
+from auctionest.data.homogenize import Homogenized, homogenize
 from auctionest.data.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
 from auctionest.data.other_columns import OtherColumns
 from auctionest.data.settings import DataSettings, Homogenize, Limits
@@ -52,7 +52,12 @@ class Reading:
 
     @cached_property
     def cleaned(self) -> Auctions:
-        return _clean(self.auctions, self._plan, self.settings)
+        return self.homogenized.auctions if self.homogenized else _clean(self.auctions, self._plan, self.settings)
+
+    @cached_property
+    def homogenized(self) -> Homogenized | None:
+        wanted = self.settings.homogenize
+        return None if wanted is None else homogenize(_clean(self.auctions, self._plan, self.settings), wanted)
 
     def column(self, key: str) -> str:
         """The name in the table of a key of `auctions`."""
@@ -185,4 +190,4 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
         else:
             unwanted = auctions.any(~rules.matches(auctions[key], settings.keep[name]))
         auctions = auctions.drop(unwanted, f"keep: {name}", warn=False)
-    return auctions if settings.homogenize is None else homogenize(auctions, settings.homogenize)
+    return auctions

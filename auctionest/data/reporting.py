@@ -1,6 +1,6 @@
 """The warnings of reading and cleaning a table."""
 
-from auctionest.verdicts import Verdict, failed
+from auctionest.verdicts import Verdict, failed, listed
 
 
 def guessed_encoding(source: str, encoding: str) -> Verdict:
@@ -63,4 +63,12 @@ def collinear(redundant: int) -> Verdict:
         "collinear",
         f"data.homogenize: {redundant:,} term(s) are constant or collinear, so their separate coefficients mean "
         "nothing. Remove the redundant ones.",
+    )
+
+
+def same_as_competition(terms: list[str]) -> Verdict:
+    return failed(
+        "collinear",
+        f"data.homogenize: {len(terms):,} term(s) only restate who bid ({listed(terms)}). They were left out, since "
+        "removing them would remove the effect of competition. Take them out of the config.",
     )

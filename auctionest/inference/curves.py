@@ -45,6 +45,25 @@ class Curve:
     def with_atoms(self, points: Array) -> "Curve":
         return replace(self, atoms=np.isin(self.grid, points))
 
+    def allowing_for_rounding(self) -> "Curve":
+        """For amounts on a lattice. If they were rounded, the CDF at one of them lies anywhere within its jump.
+
+        So each confidence limit becomes that of the nearest point at least half a step further out.
+        """
+
+        def wider(band: Array | None) -> Array | None:
+            if band is None:
+                return None
+            return np.array([np.append(0, band[0])[previous], np.append(band[1], 1)[following]])
+
+        steps = self.grid if self.atoms is None or self.atoms.sum() < 2 else self.grid[self.atoms]
+        if len(steps) < 2:
+            return self
+        half_step = np.interp(self.grid, steps[1:], np.diff(steps)) / 2
+        previous = np.searchsorted(self.grid, self.grid - half_step, side="right")
+        following = np.searchsorted(self.grid, self.grid + half_step)
+        return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
+
     def quantile(self, band: Array | None, probability: float) -> Array:
         """Where a band's two sides cross a probability, within the informative range: at an atom, or interpolated."""
         if band is None or not self.informative.any():
@@ -84,17 +103,30 @@ def estimated_curve(
     """
     bounds = np.array([estimate, estimate]) if bounds is None else bounds
     if draws is None:
-        return Curve(grid, informative, _beyond_the_data(bounds, informative))
-    bands, unseen = [], -np.log((1 - level) / 2)
-    for band, events in zip(probability_bands(estimate, draws, level, informative), (unseen, unseen + 2), strict=True):
-        kept = np.exp(-events / np.maximum(at_risk, 1e-3))
-        band = widened(band, estimate * kept, 1 - (1 - estimate) * kept)
+        return Curve(grid, informative, beyond_the_data(bounds, informative))
+    bands = []
+    for band, events in zip(probability_bands(estimate, draws, level, informative), unseen_events(level), strict=True):
+        band = widened(band, *allowing_for_unseen(np.array([estimate, estimate]), events, at_risk))
         band = widened(np.clip(band + bounds - estimate, 0, 1), *bounds)
-        bands.append(_beyond_the_data(band, informative))
-    return Curve(grid, informative, _beyond_the_data(bounds, informative), *bands)
+        bands.append(beyond_the_data(band, informative))
+    return Curve(grid, informative, beyond_the_data(bounds, informative), *bands)
 
 
-def _beyond_the_data(band: Array, informative: Array) -> Array:
+def unseen_events(level: float) -> tuple[float, float]:
+    """How many events could have gone unseen, for the pointwise and the uniform band: the rule of three."""
+    unseen = float(-np.log((1 - level) / 2))
+    return unseen, unseen + 2
+
+
+def allowing_for_unseen(bounds: Array, events: float, at_risk: Array | float) -> Array:
+    """Limits on a CDF that allow for so many `events` among those at risk, and that trust no tail of one or two."""
+    kept = np.exp(-events / np.maximum(at_risk, 1e-3))
+    tails = np.array([bounds[0], 1 - bounds[1]])
+    tails = np.where(tails * np.minimum(at_risk, 1e300) < events / 2, 0, tails * kept)
+    return np.array([tails[0], 1 - tails[1]])
+
+
+def beyond_the_data(band: Array, informative: Array) -> Array:
     """Keep of a band only its informative part and what a rising CDF implies from it."""
     lower, upper = np.where(informative, band[0], 0), np.where(informative, band[1], 1)
     return np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]])

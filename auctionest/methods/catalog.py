@@ -21,6 +21,10 @@ class Method:
     summary: str
     setting: str
     """The auctions for which it is meant, which no table can reveal."""
+    refits: bool = True
+    """Whether it is quick enough to estimate again for the error of `homogenize`."""
+    extras: tuple[str, ...] = ()
+    """Flags among its settings for work that bears on no confidence limit, which such a refit turns off."""
     losing_bids: bool = True
     """Whether an outlier among the losing bids can move its estimates."""
 
@@ -44,6 +48,7 @@ METHODS = {
             "bce",
             "Bounds on values from first-price bids, whatever the bidders knew.",
             "sealed first-price bids, with unknown information",
+            refits=False,
         ),
         Method(
             "ht-bounds",
@@ -67,6 +72,7 @@ METHODS = {
             "moment-eq",
             "Values of first-price bidders who know only summary statistics, against Bayes-Nash.",
             "sealed first-price bids, with independent private values",
+            extras=("contest",),
         ),
         Method(
             "menu",

@@ -42,3 +42,15 @@ def sample_atoms(sorted_sample: Array, cells: int) -> Array:
     """The repeated amounts that hold more than one part in `cells` of a sorted sample."""
     reach = max(len(sorted_sample) // cells, 1)
     return np.unique(sorted_sample[reach:][sorted_sample[reach:] == sorted_sample[:-reach]])
+
+
+def point_masses(cdf: Array) -> Array:
+    """The probability that each point of a CDF stands for, within their range."""
+    return (np.diff(cdf, prepend=cdf[0]) + np.diff(cdf, append=cdf[-1])) / 2
+
+
+def rearranged(values: Array, cdf: Array) -> tuple[Array, Array]:
+    """The distribution of the values, which need not rise with the bids, as rising points of its CDF."""
+    order = np.argsort(values, kind="stable")
+    masses = point_masses(cdf)[order]
+    return values[order], cdf[0] + np.cumsum(masses) - masses / 2

@@ -12,8 +12,32 @@ def rounding_unit(amounts: Array) -> float:
     """The typical gap between neighbouring amounts, if most amounts tie with another; otherwise zero."""
     thinned = amounts[:: max(len(amounts) // THINNED, 1)]
     distinct, counts = np.unique(thinned[np.isfinite(thinned)], return_counts=True)
-    tied = counts > 1
+    return unit_between(distinct, counts)
+
+
+def unit_between(distinct: Array, counts: Array) -> float:
+    """As `rounding_unit`, from the distinct amounts in order and how often each occurs."""
+    tied = counts > 1.5
     if tied.sum() < 2 or counts[tied].sum() < MOSTLY * counts.sum():
         return 0.0
     weights = np.minimum(counts[1:], counts[:-1])
     return float(np.quantile(np.diff(distinct), 0.5, weights=weights, method="inverted_cdf"))
+
+
+def spread_ties(ordered: Array, indices: Array, unit: float) -> Array:
+    """The sorted amounts at `indices`, had each run of equal ones been spread evenly around its amount.
+
+    A run reaches halfway to its neighbours, and on a lattice no further than half the `unit`.
+    """
+    amounts = ordered[indices]
+    first = np.searchsorted(ordered, amounts)
+    after = np.searchsorted(ordered, amounts, side="right")
+    below = amounts - ordered[np.maximum(first - 1, 0)]
+    above = ordered[np.minimum(after, len(ordered) - 1)] - amounts
+    # A run at an end has one neighbour, and reaches as far on its other side.
+    below, above = np.where(below > 0, below, above), np.where(above > 0, above, below)
+    if unit:
+        below = np.minimum(below, unit)
+        above = np.minimum(above, unit)
+    place = (indices - first + 0.5) / (after - first)
+    return np.where(after - first > 1, amounts - below / 2 + place * (below + above) / 2, amounts)

@@ -1,4 +1,6 @@
-"""Guerre, Perrigne and Vuong's estimator: v = b + G(b) / ((n - 1) g(b)). Signs are those of a sale.
+"""Guerre, Perrigne and Vuong's estimator as they gave it, for comparison: v = b + G(b) / ((n - 1) g(b)).
+
+Signs are those of a sale. `bayes_nash.py` has the version that copes with long tails.
 
 The density has a triweight kernel and is computed on an even grid by one convolution, so a
 bootstrap draw costs the grid's size once its bids are binned.
@@ -10,11 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import point_masses
+from auctionest.numerics.density import triweight
 from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.lattice import rounding_unit
 
 STEPS_PER_BANDWIDTH = 12
 MAX_STEPS = 4_000
 MIN_BIDS = 20
+UNITS_PER_BANDWIDTH = 2
+"""A kernel narrower than this many rounding units would see the gaps between rounded bids."""
 TRIWEIGHT_RULE = 1.06 * 2.978
 
 
@@ -37,7 +44,9 @@ class Gpv:
             return None
         low, first, third, high = ordered[((len(ordered) - 1) * np.array([trim, 0.25, 0.75, 1 - trim])).astype(int)]
         spread = min(ordered.std(), (third - first) / 1.349) or ordered.std()
-        bandwidth = factor * TRIWEIGHT_RULE * spread * len(ordered) ** -0.2
+        bandwidth = max(
+            factor * TRIWEIGHT_RULE * spread * len(ordered) ** -0.2, UNITS_PER_BANDWIDTH * rounding_unit(ordered)
+        )
         low, high = max(low, ordered[0] + bandwidth), min(high, ordered[-1] - bandwidth)
         if not low < high:
             return None
@@ -85,7 +94,7 @@ class Gpv:
         ranks = [np.cumsum(tail.chances) - tail.chances / 2 for tail in self.tails]
         markups = np.concatenate([markups[0] * ranks[0], markups, markups[-1] * (1 + (1 / cdf[-1] - 1) * ranks[1])])
         points = np.concatenate([low.points, self.bids, high.points]) + markups
-        masses = np.concatenate([cdf[0] * low.chances, _masses(cdf), (1 - cdf[-1]) * high.chances])
+        masses = np.concatenate([cdf[0] * low.chances, point_masses(cdf), (1 - cdf[-1]) * high.chances])
         order = np.argsort(points, kind="stable")
         return Discrete(points[order], masses[order]), float(masses @ markups)
 
@@ -94,20 +103,5 @@ class Gpv:
         return np.interp(bids, self.bids, values, left=np.nan, right=np.nan)
 
 
-def triweight(distance: Array) -> Array:
-    return 35 / 32 * np.maximum(1 - distance**2, 0) ** 3
-
-
 def known_rivals(n_bidders: int) -> Array:
     return np.eye(1, n_bidders, n_bidders - 1)[0]
-
-
-def _masses(cdf: Array) -> Array:
-    return (np.diff(cdf, prepend=cdf[0]) + np.diff(cdf, append=cdf[-1])) / 2
-
-
-def rearranged(values: Array, cdf: Array) -> tuple[Array, Array]:
-    """The distribution of the values, which need not rise with the bids, as rising points of its CDF."""
-    order = np.argsort(values, kind="stable")
-    masses = _masses(cdf)[order]
-    return values[order], cdf[0] + np.cumsum(masses) - masses / 2

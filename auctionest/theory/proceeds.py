@@ -25,3 +25,11 @@ def undominated(grid: Array, least: Array, most: Array) -> Array:
     if not len(candidates):
         return np.full(2, np.nan)
     return grid[[max(candidates[0] - 1, 0), min(candidates[-1] + 1, len(grid) - 1)]]
+
+
+def floored_price(reserves: Array, prices: Array, shares: Array) -> Array:
+    """E max(r, price) at each reserve, for rising prices with these shares. Below them all it is the mean price."""
+    at_or_below = np.searchsorted(prices, reserves, side="right")
+    share_below = np.append(0, np.cumsum(shares))[at_or_below]
+    amount_above = np.append(np.cumsum((shares * prices)[::-1])[::-1], 0)[at_or_below]
+    return reserves * share_below + amount_above

@@ -3,11 +3,15 @@
 import numpy as np
 
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.order_statistics import Independent
 from auctionest.numerics.smoothing import smooth_cdfs
 
 TINY = 1e-12
+_SHARES = np.linspace(0, 1, 2_001)
 SMOOTHING = 0.85
+LINEAR_REACHES = (0.5, 100)
+"""In interquartile ranges: for a long tail, and for none."""
+UNSMOOTHED = 0.005
+"""The share of prices at each end."""
 
 
 def _all_below(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
@@ -35,10 +39,37 @@ def top_two_by_line_up(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
     return everyone, everyone * (1 + line_ups @ ((1 - safe) / safe))
 
 
-def smoothed_cdfs(points: Array, cdfs: Array, line_ups: Array, frequencies: Array, rank_from_top: int) -> Array:
-    """CDFs estimated at cells of about equal price probability, with their noise smoothed out."""
-    size = max(round(np.average(line_ups.sum(axis=1), weights=frequencies)), 2)
-    shares = np.arange(1, len(points) + 1) / (len(points) + 1)
-    typical = Independent().marginal(shares, size - rank_from_top + 1, size)
-    precision = np.minimum(shares / 0.3, 1)
-    return smooth_cdfs(points, cdfs, typical, precision, SMOOTHING * frequencies.sum() ** -0.2)
+def among_equals(price_cdf: Array, line_ups: Array, frequencies: Array, rank_from_top: int) -> Array:
+    """The one CDF that would give these prices if all bidders had it. The price is the highest draw, or the second."""
+    sizes, which = np.unique(line_ups.sum(axis=1), return_inverse=True)
+    implied = top_two_cdfs(_SHARES[None], np.maximum(sizes, 2)[:, None], np.bincount(which, frequencies))
+    return np.interp(price_cdf, implied[rank_from_top - 1], _SHARES)
+
+
+def smoothed_cdfs(
+    points: Array, cdfs: Array, price_cdf: Array, line_ups: Array, frequencies: Array, rank_from_top: int
+) -> Array:
+    """CDFs with their noise smoothed out, but for the extreme prices, which play no part.
+
+    The scale is asinh of the distance from the median price, which is money near it and log money far out. Where
+    the one turns into the other is chosen so as to fit best the CDF that equal bidders would have.
+    """
+    inner = (price_cdf >= UNSMOOTHED) & (price_cdf <= 1 - UNSMOOTHED)
+    first, median, third = np.interp([0.25, 0.5, 0.75], price_cdf, points)
+    if inner.sum() < 2 or first == third:
+        return cdfs
+    typical = among_equals(price_cdf[inner], line_ups, frequencies, rank_from_top)
+    precision = np.minimum(price_cdf[inner] / 0.3, 1) * np.gradient(price_cdf)[inner]
+    share = SMOOTHING * frequencies.sum() ** -0.2
+
+    def misfit(scaled: Array) -> float:
+        return float(precision @ (smooth_cdfs(scaled, typical[None], typical, precision, share)[0] - typical) ** 2)
+
+    distances = (points[inner] - median) / (third - first)
+    scaled = min((np.arcsinh(distances / reach) for reach in LINEAR_REACHES), key=misfit)
+    smoothed = cdfs.copy()
+    smoothed[:, inner] = smooth_cdfs(scaled, cdfs[:, inner], typical, precision, share)
+    first_inner, last_inner = np.flatnonzero(inner)[[0, -1]]
+    smoothed[:, :first_inner] = np.minimum(cdfs[:, :first_inner], smoothed[:, [first_inner]])
+    smoothed[:, last_inner:] = np.maximum(cdfs[:, last_inner:], smoothed[:, [last_inner]])
+    return smoothed

@@ -35,8 +35,13 @@ class Outcomes:
 def outcome_layouts(settings: WinnerSettings, row: Literal["bid", "history"]) -> list[Layout]:
     counts = tuple(_count_columns(settings).values())
     prices = ("price",) if row == "history" else ()
-    named = Layout("auction", ("winner", "price"), ("auction", "n_bidders"), numbers=counts)
-    table = Layout(row, ("auction", "bid"), ("bidder", "group", "n_bidders", *prices))
+    named = Layout("auction", ("winner", "price"), ("auction", "n_bidders"), numbers=counts, count_columns=counts)
+    table = Layout(
+        row,
+        ("auction", "bid"),
+        ("bidder", "group", "n_bidders", *prices),
+        types=() if settings.symmetric else ("group", "bidder"),
+    )
     anonymous = Layout("auction", ("price", "n_bidders"), ("auction",))
     if settings.symmetric:
         return [table, anonymous, named]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.lattice import unit_between
 from auctionest.winners.outcomes import Outcomes
 
 MAX_EXACT_CELLS = 200_000
@@ -20,7 +21,10 @@ MANY_TIES = 0.05
 
 @dataclass(frozen=True)
 class Tally:
-    """Cell m holds the prices above edges[m - 1] and up to edges[m]; if `exact`, that is one price."""
+    """Cell m holds the prices above edges[m - 1] and up to edges[m]; if `exact`, that is one price.
+
+    `means` has each cell's mean price, and `unit` is that to which prices were rounded, or zero.
+    """
 
     groups: list[str]
     line_ups: Array
@@ -30,6 +34,8 @@ class Tally:
     winner: Array
     counts: Array
     exact: bool
+    means: Array
+    unit: float = 0.0
 
     def wins(self, counts: Array) -> Array:
         """By group and cell."""
@@ -40,6 +46,10 @@ class Tally:
         """How many bidders of each group took part in the auctions of each cell."""
         by_line_up = sparse.coo_array((counts, (self.cell, self.line_up)), shape=(len(self.edges), len(self.line_ups)))
         return (by_line_up @ self.line_ups).T
+
+    def price_shares(self, counts: Array) -> Array:
+        """Each cell's share of the auctions."""
+        return np.bincount(self.cell, counts, len(self.edges)) / counts.sum()
 
     def line_up_counts(self, counts: Array) -> Array:
         return np.bincount(self.line_up, counts, len(self.line_ups))
@@ -57,15 +67,23 @@ class Tally:
         return float(at_price.max() / at_price.sum()) if at_price.max() > max(MANY_TIES * at_price.sum(), 5) else 0.0
 
     def coarsened(self, cells: int) -> "Tally":
-        """With at most about `cells` cells, of equal probability. The lowest price and atoms keep their own."""
+        """With about `cells` cells of equal probability, and ever smaller ones at the two ends, for long tails.
+
+        The lowest price and atoms keep their own.
+        """
         if len(self.edges) <= cells:
             return self
-        below = np.cumsum(np.bincount(self.cell, self.counts))
-        kept = np.searchsorted(below, np.linspace(0, below[-1], cells + 1)[:-1] * (1 - 1e-12))
+        at_price = np.bincount(self.cell, self.counts)
+        below = np.cumsum(at_price)
+        halves = below[-1] / cells / 2 ** np.arange(1, np.log2(max(below[-1] / cells, 1)) + 1)
+        cuts = np.concatenate([np.linspace(0, below[-1], cells + 1)[:-1], halves, below[-1] - np.maximum(halves, 1)])
+        kept = np.searchsorted(below, cuts * (1 - 1e-12))
         atoms = np.searchsorted(self.edges, self.atoms(cells))
         kept = np.unique(np.concatenate([kept, atoms, np.maximum(atoms - 1, 0), [len(below) - 1]]))
         kind = self.line_up * len(self.groups) + self.winner
-        coarse = replace(self, edges=self.edges[kept], exact=False)
+        firsts = np.append(0, kept[:-1] + 1)
+        means = np.add.reduceat(at_price * self.means, firsts) / np.add.reduceat(at_price, firsts)
+        coarse = replace(self, edges=self.edges[kept], exact=False, means=means)
         return _with_records(coarse, kind * len(kept) + np.searchsorted(kept, self.cell), self.counts)
 
 
@@ -88,7 +106,11 @@ def count_outcomes(outcomes: Outcomes) -> Tally:
         else np.unique(ordered[np.linspace(0, len(ordered) - 1, BINNED_CELLS).astype(int)])
     )
     none = np.empty(0, dtype=int)
-    tally = Tally(outcomes.groups, outcomes.line_ups, edges, none, none, none, none, bool(exact))
+    firsts = np.append(0, np.searchsorted(ordered, edges[:-1], side="right"))
+    sizes = np.diff(firsts, append=len(ordered))
+    means = edges if exact else np.add.reduceat(ordered, firsts) / sizes
+    unit = unit_between(edges, sizes) if exact else 0.0
+    tally = Tally(outcomes.groups, outcomes.line_ups, edges, none, none, none, none, bool(exact), means, unit)
 
     n_kinds = len(outcomes.line_ups) * n_groups
     kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * n_groups + outcomes.winner

@@ -15,7 +15,8 @@ ANY = "*"
 class Truth:
     """Keys are (name, group), and the group may be ANY.
 
-    `estimates` holds numbers. `curves` holds, for each table, a function from its rows to the true curve there.
+    `estimates` holds numbers, or functions of the result and the group where the sample decides what is estimated.
+    `curves` holds, for each table, a function from its rows to the true curve there.
     """
 
     estimates: dict[tuple[str, str], float] = field(default_factory=dict)

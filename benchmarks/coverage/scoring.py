@@ -31,7 +31,8 @@ def score(result, truth):
     scores = []
     limited = result.estimates.dropna(subset=["ci_lower", "ci_upper"], how="all")
     for (name, group), rows in limited.groupby(["name", "group"], sort=False):
-        held = _holds(rows, _look_up(truth.estimates, name, group))
+        wanted = _look_up(truth.estimates, name, group)
+        held = _holds(rows, wanted(result, group) if callable(wanted) else wanted)
         scores.append((name, group, float(held.all()), _widths(rows)[0]))
     for name, table in result.tables.items():
         if "ci_lower" not in table:

@@ -111,7 +111,8 @@ def test_only_the_start_of_a_long_table_is_surveyed(form, tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("levels, verdict", [(10, "passed"), (120, "failed")])
 def test_overfit(levels, verdict):
-    table = bid_table(sealed(), county=rng(3).integers(0, levels, 400))
+    county = rng(3).integers(0, levels, 400)
+    table = bid_table(sealed() * rng(4).uniform(1, 2, levels)[county, None], county=county)
     assert status(run("moment_eq", table, {"homogenize": {"categorical": ["county"]}}), "overfit") == verdict
 
 

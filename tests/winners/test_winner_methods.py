@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from auctionest.common import tally
 from scipy import stats
 
 import auctionest
+from auctionest.winners import tally
 from tests.helpers import assert_same_numbers, numbers, row, shuffled
 
 BETAS = dict(zip("ABCD", [stats.beta(1, 1), stats.beta(2, 2), stats.beta(2, 1), stats.beta(1, 1.5)], strict=True))

@@ -4,7 +4,8 @@ import numpy as np
 
 from auctionest.methods.bce.game import rivals
 from auctionest.numerics.arrays import Array
-from auctionest.theory.gpv import Gpv, known_rivals, triweight
+from auctionest.numerics.density import triweight
+from auctionest.theory.gpv import Gpv, known_rivals
 
 POINTS = 100
 MIN_BIDS = 100

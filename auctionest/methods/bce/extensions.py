@@ -18,9 +18,9 @@ from auctionest.methods.bce.programs import value_program
 from auctionest.methods.bce.strata import Sample
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import rearranged
 from auctionest.results.amounts import number
 from auctionest.results.result import NO_INTERVAL, Findings
-from auctionest.theory.gpv import rearranged
 
 
 def _set_and_region(fit: NonparametricFit, found: list[Array] | Array, shape: tuple[int, ...]) -> list[Array]:

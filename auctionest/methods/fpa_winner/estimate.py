@@ -5,11 +5,12 @@ import pandas as pd
 
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout
+from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.fpa_winner import reporting_checks
 from auctionest.methods.fpa_winner.bids import trial_cells
-from auctionest.methods.fpa_winner.reporting import add_bids, add_values
+from auctionest.methods.fpa_winner.reporting import add_bids, add_values, bid_curves
 from auctionest.methods.fpa_winner.sample import BidEstimate, from_prices, from_trials
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.cdf import step_cdf
@@ -42,14 +43,19 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         add_next_reserves(findings, trials, {"all": bids.price_cdf} | curves, auctions.sign, inference.level)
         warn_of_pooled_reserves(findings, trials)
         findings.fill(experiment=True)
+        amounts = trials.reserves
     else:
         auctions, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
+        amounts = outcomes.price
         tally = count_outcomes(outcomes)
         bids = from_prices(tally, settings, draws, runner)
         reporting_checks.check_prices(findings, auctions, tally, bids)
+    if settings.pool and not all(group == "all" or group.startswith("n=") for group in bids.groups):
+        raise ConfigError("fpa_winner.pool joins numbers of anonymous bidders. Remove it, or set fpa_winner.symmetric.")
     describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
-    add_values(findings, auctions, bids, inference.level, runner)
-    add_bids(findings, auctions, bids, inference.level)
+    of_bids = bid_curves(bids, settings, auctions.procurement, inference.level)
+    add_values(findings, auctions, bids, of_bids, amounts, inference.level, runner)
+    add_bids(findings, auctions, bids, of_bids)
     caption = "The band covers each curve as a whole."
     if "bid" in auctions:
         _add_all_bids(findings, auctions, bids)

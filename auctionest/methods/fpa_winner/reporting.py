@@ -1,45 +1,52 @@
 """The bid and value distributions of `fpa-winner`, with densities, bid functions and diagnostics."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from auctionest.data.auctions import Auctions
-from auctionest.inference.bands import symmetric_interval
+from auctionest.inference.bands import symmetric_interval, widened
 from auctionest.inference.curves import Curve, estimated_curve
-from auctionest.inference.runner import Runner, batches
-from auctionest.methods.fpa_winner.reporting_checks import check_values, warn_of_few_prices
+from auctionest.inference.quantiles import pooled
+from auctionest.inference.runner import Runner
+from auctionest.methods.fpa_winner.reporting_checks import check_pooling, check_values, warn_of_few_prices
+from auctionest.methods.fpa_winner.revenue import prospects
 from auctionest.methods.fpa_winner.sample import BidEstimate
-from auctionest.methods.fpa_winner.values import BestResponse, value_cdfs
+from auctionest.methods.fpa_winner.settings import Settings, default_bandwidth
+from auctionest.methods.fpa_winner.value_fit import ValueFit, one_more_win
+from auctionest.methods.fpa_winner.values import value_cdfs
 from auctionest.numerics.arrays import Array
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
-from auctionest.winners.line_ups import smoothed_cdfs
-from auctionest.winners.reporting import add_revenue
+from auctionest.winners.line_ups import TINY, smoothed_cdfs
 from auctionest.winners.reporting_checks import FEW_WINS
+from auctionest.winners.revenue import add_revenue, own_value
 
 MIN_PRICES = 5
 LIPSCHITZ_WINDOW = 0.05
 
 
-def _one_more_win(bids: BidEstimate, cdfs: Array, at_risk: Array) -> Array:
-    """Bounds by group. For a seldom winner they allow for one win more than was seen."""
-    room = np.where((bids.wins < FEW_WINS)[:, None], 1 / np.maximum(at_risk, 1), 0)
-    return np.stack([cdfs * (1 - room), cdfs], axis=1)
-
-
-def add_bids(findings: Findings, auctions: Auctions, bids: BidEstimate, level: float) -> None:
-    cdfs = bids.strictly_below if auctions.procurement else bids.cdfs
-    shown = smoothed_cdfs(bids.bids, cdfs, bids.line_ups, bids.frequencies, 1) if findings.settings.smooth else cdfs
-    bounds = _one_more_win(bids, shown, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
-    for index, group in enumerate(bids.groups):
+def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: float) -> list[Curve]:
+    """With the signs of a sale. In procurement they are of P(bid < b), whose mirror image is a CDF."""
+    cdfs = bids.strictly_below if procurement else bids.cdfs
+    shown = (
+        smoothed_cdfs(bids.bids, cdfs, bids.price_cdf, bids.line_ups, bids.frequencies, 1) if settings.smooth else cdfs
+    )
+    bounds = one_more_win(bids, shown, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
+    curves = []
+    for index, informative in enumerate(bids.informative):
         draws = None if bids.draws is None else bids.draws[:, index] + cdfs[index] - bids.cdfs[index]
-        curve = estimated_curve(
-            bids.bids, cdfs[index], draws, level, bids.informative[index], bids.at_risk[index], bounds[index]
+        curves.append(
+            estimated_curve(bids.bids, cdfs[index], draws, level, informative, bids.at_risk[index], bounds[index])
         )
-        add_cdf(findings, group, curve.mirrored() if auctions.procurement else curve, "bid")
+    return curves
+
+
+def add_bids(findings: Findings, auctions: Auctions, bids: BidEstimate, curves: list[Curve]) -> None:
+    for group, curve in zip(bids.groups, curves, strict=True):
+        reported = curve.mirrored() if auctions.procurement else curve
+        add_cdf(findings, group, reported.allowing_for_rounding() if bids.unit else reported, "bid")
         findings.diagnose(group, **_lipschitz(curve))
 
 
@@ -58,61 +65,58 @@ def _lipschitz(curve: Curve) -> dict[str, float]:
     return {"lipschitz_window": window, "lipschitz": steepest(curve.bounds), "lipschitz_upper_limit": limit}
 
 
-def _invert_draws(response: BestResponse, draws: Array) -> Array:
-    inversions = [response.invert(draw) for draw in draws]
-    return np.array([[inversion.density, inversion.smoothed] for inversion in inversions])
-
-
-def add_values(findings: Findings, auctions: Auctions, bids: BidEstimate, level: float, runner: Runner) -> None:
-    settings, sign = findings.settings, auctions.sign
+def add_values(
+    findings: Findings,
+    auctions: Auctions,
+    bids: BidEstimate,
+    of_bids: list[Curve],
+    amounts: Array,
+    level: float,
+    runner: Runner,
+) -> None:
+    """`amounts` are the prices, or the reserves tried, with the signs of a sale."""
+    settings = findings.settings
     if len(bids.bids) < MIN_PRICES or np.ptp(bids.price_cdf) == 0:
         for group in bids.groups:
             findings.add_estimate("median", group, np.nan)
         warn_of_few_prices(findings, MIN_PRICES)
         return
-    findings.fill(bandwidth=settings.bandwidth or round(min(0.35 * len(auctions) ** -0.2, 1), 4))
-    response = BestResponse(
-        bids.bids, bids.price_cdf, bids.line_ups, bids.frequencies, findings.settings.bandwidth, bids.cdfs
-    )
-    bids = replace(bids, informative=bids.informative & response.within)
-    fit, raw, drawn = response.invert(bids.cdfs), response.raw(bids.cdfs), None
-    if bids.draws is not None:
-        drawn = np.concatenate(runner.map("values", partial(_invert_draws, response), batches(bids.draws, 25)))
+    findings.fill(bandwidth=settings.bandwidth or default_bandwidth(len(auctions)))
+    fit = ValueFit.of(bids, findings.settings, of_bids, len(auctions), runner)
+    own = own_value(findings, auctions, amounts)
+    floor = 0.0 if not auctions.procurement and bids.bids[0] >= 0 else None
+    grid = np.union1d(fit.grid(settings.grid_points, floor), own)
 
-    # The grid reaches a little past the highest value, and down to the lowest amount possible.
-    seen = fit.smoothed[bids.informative] if bids.informative.any() else bids.bids
-    lowest = 0.0 if sign > 0 and bids.bids[0] >= 0 else bids.bids[0]
-    highest = seen.max() + 0.1 * np.ptp(seen)
-    half = settings.grid_points // 2
-    grid = np.unique(np.append(np.linspace(lowest, highest, half), np.quantile(seen, np.linspace(0, 1, half))))
-    smoothed, by_hull = value_cdfs(grid, fit.smoothed, bids.cdfs), value_cdfs(grid, raw, bids.cdfs, steps=True)
-    cdfs, draws = smoothed if settings.values == "smoothed" else by_hull, None
-    if bids.draws is not None and drawn is not None:
-        draws = np.array([value_cdfs(grid, v, cdf) for v, cdf in zip(drawn[:, 1], bids.draws, strict=True)])
-    at_risk = value_cdfs(grid, fit.smoothed, bids.at_risk)
-
-    curves, overlay = [], {"raw": by_hull, "smoothed": smoothed}
-    for index, group in enumerate(bids.groups):
-        known = fit.smoothed[index, bids.informative[index]]
-        informative = grid >= known.min(initial=np.inf)
-        bounds = _one_more_win(bids, cdfs, at_risk)[index]
-        if bids.bounds is not None:  # an experiment says nothing above its highest reserve
-            informative &= grid <= known.max(initial=-np.inf)
-            bounds = value_cdfs(grid, fit.smoothed[[index, index]], bids.bounds[:, index])
-        # The hull's bootstrap is inconsistent, so bands always come from the smoothed estimate.
-        own = None if draws is None else draws[:, index]
-        curves.append(curve := estimated_curve(grid, smoothed[index], own, level, informative, at_risk[index], bounds))
+    versions = {"raw": value_cdfs(grid, fit.by_hull, bids.unrounded, steps=True), "smoothed": fit.cdfs(grid)}
+    curves = fit.curves(grid, versions[settings.values], level)
+    for index, (group, curve) in enumerate(zip(bids.groups, curves, strict=True)):
         add_cdf(findings, group, curve.mirrored() if auctions.procurement else curve)
-        lines = {
-            name: cdf[index, informative] if sign > 0 else 1 - cdf[index, informative] for name, cdf in overlay.items()
-        }
-        findings.add_rows(
-            "value_cdf_versions", _rising({"group": group, "value": sign * grid[informative], **lines}, sign)
-        )
-        _add_bid_function(findings, bids, index, np.array([fit.density, fit.smoothed, raw]), drawn, sign, level)
-    check_values(findings, auctions, bids, fit.smoothed)
+        lines = {name: cdfs[index, curve.informative] for name, cdfs in versions.items()}
+        lines = {name: 1 - line if auctions.procurement else line for name, line in lines.items()}
+        columns = {"group": group, "value": auctions.sign * grid[curve.informative], **lines}
+        findings.add_rows("value_cdf_versions", _rising(columns, auctions.sign))
+        _add_bid_function(findings, fit, index, auctions.sign, level)
+        _add_markup(findings, fit, index, level)
+    if settings.pool:
+        _add_pooled(findings, auctions, fit, grid, level)
+    if bids.bounds is None:  # values from trials are too noisy to judge
+        check_values(findings, auctions, replace(bids, informative=fit.informative), fit.values)
     _add_charts(findings, auctions.value_word)
-    add_revenue(findings, auctions, curves, cdfs, draws, bids.line_ups, bids.frequencies, level)
+    add_revenue(findings, auctions, prospects(fit, grid, curves, floor), own, level, "fpa_winner")
+
+
+def _add_pooled(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array, level: float) -> None:
+    """One distribution from all numbers of bidders, each weighted by its auctions."""
+    bids = fit.estimate
+    found = {index: fit.quantiles(index) for index in range(len(bids.groups))}
+    parts = {index: part for index, part in found.items() if part is not None}
+    if not parts or bids.groups == ["all"]:
+        return
+    weights = bids.wins[list(parts)]
+    curve = pooled(list(parts.values()), weights).curve(grid, level, np.inf)
+    add_cdf(findings, "all", curve.mirrored() if auctions.procurement else curve)
+    findings.assumptions.append(f"Group 'all' takes {auctions.value_word}s to be the same for any number of bidders.")
+    check_pooling(findings, list(parts.values()), weights, auctions.sign)
 
 
 def _rising(columns: dict[str, object], sign: float) -> dict[str, object]:
@@ -120,23 +124,71 @@ def _rising(columns: dict[str, object], sign: float) -> dict[str, object]:
     return {name: x[:: int(sign)] if isinstance(x, np.ndarray) else x for name, x in columns.items()}
 
 
-def _add_bid_function(
-    findings: Findings, bids: BidEstimate, index: int, fits: Array, drawn: Array | None, sign: float, level: float
-) -> None:
-    group, known, order = bids.groups[index], bids.informative[index], slice(None, None, int(sign))
-    density, value, raw = fits[:, index, known]
-    own = None if drawn is None else drawn[:, :, index][..., known]
-    bid, axis = bids.bids[known], {"bid": sign * bids.bids[known][order]}
-    limits = np.maximum(symmetric_interval(density, None if own is None else own[:, 0], level), 0)
+def _limits_in_logs(shown: Array, estimate: Array, draws: Array | None, level: float) -> Array:
+    """Pointwise limits for a positive amount whose error is in proportion to it. They hold the amount `shown`."""
+    logs = None if draws is None else np.log(np.maximum(draws, TINY))
+    return widened(np.exp(symmetric_interval(np.log(np.maximum(estimate, TINY)), logs, level)), shown, shown)
+
+
+def _markup_limits(fit: ValueFit, index: int, level: float) -> Array:
+    known = fit.informative[index]
+    bids = fit.bids[known]
+    if fit.trial_limits is not None:
+        markups = fit.values[index, known] - bids
+        return widened(fit.trial_limits.markups(index)[:, known], markups, markups)
+    draws = None if fit.drawn is None else fit.drawn[:, 2, index][:, known] - bids
+    return _limits_in_logs(fit.values[index, known] - bids, fit.inversion.unsorted[index, known] - bids, draws, level)
+
+
+def _add_bid_function(findings: Findings, fit: ValueFit, index: int, sign: float, level: float) -> None:
+    group = fit.estimate.groups[index]
+    known = fit.informative[index]
+    order = slice(None, None, int(sign))
+    bids = fit.bids[known]
+    axis = {"bid": sign * bids[order]}
+
+    density = fit.inversion.density[index, known]
+    limits = _limits_in_logs(density, density, None if fit.drawn is None else fit.drawn[:, 0, index][:, known], level)
+    if fit.estimate.wins[index] < FEW_WINS:  # the bootstrap cannot see a density where no win was seen
+        limits = np.full(limits.shape, np.nan)
     findings.add_curve("bid_density", group, axis, (density[order],) * 2, limits[:, order])
-    limits = symmetric_interval(sign * value, None if own is None else sign * own[:, 1], level)
-    details = {"markup": (value - bid)[order], "raw_value": sign * raw[order]}
-    findings.add_curve("bid_function", group, axis | details, (sign * value[order],) * 2, limits[:, order])
-    mass = np.diff(bids.cdfs[index, known])
-    if mass.sum() > 0:
-        markups = None if own is None else np.average(own[:, 1, 1:] - bid[1:], axis=1, weights=mass)
-        markup = float(np.average((value - bid)[1:], weights=mass))
-        findings.add_estimate("informative_markup", group, markup, symmetric_interval(markup, markups, level))
+
+    values = fit.values[index, known]
+    limits = sign * (bids + _markup_limits(fit, index, level))[order]
+    details = {"markup": (values - bids)[order], "raw_value": sign * fit.by_hull[index, known][order]}
+    findings.add_curve("bid_function", group, axis | details, (sign * values[order],) * 2, limits[:, order])
+
+
+def _add_markup(findings: Findings, fit: ValueFit, index: int, level: float) -> None:
+    """The mean markup over the informative bids. Of a seldom winner's bids too little is known to average over."""
+    estimate = fit.estimate
+    group = estimate.groups[index]
+    known = fit.informative[index]
+    if known.sum() < 2:
+        return
+    bids = fit.bids[known]
+    if estimate.wins[index] < FEW_WINS or not np.ptp(estimate.unrounded[index, known]):
+        markups = fit.values[index, known] - bids
+        lowest, highest = _markup_limits(fit, index, level)
+        findings.add_estimate(
+            "informative_markup", group, (markups.min(), markups.max()), (lowest.min(), highest.max())
+        )
+        return
+
+    def mean(values: Array, cdfs: Array) -> Array:
+        markups = values[..., known] - bids
+        masses = np.maximum(np.diff(cdfs[..., known]), TINY)
+        return np.average((markups[..., 1:] + markups[..., :-1]) / 2, axis=-1, weights=masses)
+
+    markup = mean(fit.inversion.unsorted[index], estimate.unrounded[index])
+    draws = None
+    if fit.drawn is not None and estimate.unrounded_draws is not None:
+        draws = mean(fit.drawn[:, 2, index], estimate.unrounded_draws[:, index])
+    limits = _limits_in_logs(markup, markup, draws, level)
+    if fit.trial_limits is not None:
+        lowest, highest = _markup_limits(fit, index, level)
+        limits = widened(np.array([lowest.min(), highest.max()]), markup, markup)
+    findings.add_estimate("informative_markup", group, markup, limits)
 
 
 def _add_charts(findings: Findings, value: str) -> None:

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.special import ndtri
 
-from auctionest.checks import dependence, implausible, reserve, unlike_goods
+from auctionest.checks import bidder_count, dependence, implausible, reserve, unlike_goods
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
+from auctionest.inference.quantiles import Quantiles
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
@@ -61,7 +62,7 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
     sign = auctions.sign
     rival_cdfs = highest_rival_cdf(bids.cdfs, bids.line_ups, bids.frequencies)
     errors = None
-    if bids.draws is not None and bids.bounds is None:
+    if bids.draws is not None:
         errors = np.std([highest_rival_cdf(draw, bids.line_ups, bids.frequencies) for draw in bids.draws[:50]], axis=0)
     for index, group in enumerate(bids.groups):
         known = np.flatnonzero(bids.informative[index])
@@ -80,6 +81,22 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
         findings.verdicts.append(
             implausible.check_rising(implausible.never_best(bids.bids[tested], least, most), group)
         )
+
+
+def check_pooling(findings: Findings, parts: list[Quantiles], weights: Array, sign: float) -> None:
+    """Numbers of bidders are compared at the middle of the ranks that all of them reach."""
+    if len(parts) < 2:
+        return
+    rank = np.array([(max(part.ranks[0] for part in parts) + min(part.ranks[-1] for part in parts)) / 2])
+    values = np.array([np.interp(rank[0], part.ranks, part.raw) for part in parts])
+    errors = np.array([np.nan if part.draws is None else part.draws_at(rank).std() for part in parts])
+    largest = parts[int(weights.argmax())]
+    spread = np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks)))
+    harm = "Group 'all' takes it to be the same, and holds for none."
+    verdict = bidder_count.check_medians(
+        sign * values, errors, weights, float(spread), harm, "Turn fpa_winner.pool off.", "A middle quantile"
+    )
+    findings.verdicts.append(verdict)
 
 
 def warn_of_few_prices(findings: Findings, needed: int) -> None:

@@ -1,7 +1,7 @@
 """Bid CDFs and their bootstrap draws on one grid, from prices or from a reserve-price experiment."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,7 +16,11 @@ from auctionest.winners.trials import Trials
 
 @dataclass(frozen=True)
 class BidEstimate:
-    """Arrays are by group and bid, with the signs of a sale. `strictly_below` is P(bid < b)."""
+    """Arrays are by group and bid, with the signs of a sale. `strictly_below` is P(bid < b).
+
+    From prices, `means` has each cell's mean price. If they were rounded to a `unit`, `correction` turns the CDFs
+    into those that take each price as spread over its step.
+    """
 
     groups: list[str]
     bids: Array
@@ -30,6 +34,17 @@ class BidEstimate:
     line_ups: Array
     frequencies: Array
     bounds: Array | None = None
+    means: Array | None = None
+    unit: float = 0.0
+    correction: Array | float = 0.0
+
+    @property
+    def unrounded(self) -> Array:
+        return self.cdfs + self.correction
+
+    @cached_property
+    def unrounded_draws(self) -> Array | None:
+        return None if self.draws is None else np.clip(self.draws + self.correction, 0, 1)
 
 
 def _from_counts(tally: Tally, estimator: str, counts: Array) -> Array:
@@ -62,6 +77,9 @@ def from_prices(tally: Tally, settings: Settings, draws: int, runner: Runner) ->
         wins.sum(axis=1),
         tally.line_ups,
         tally.line_up_counts(tally.counts),
+        means=coarse.means,
+        unit=tally.unit,
+        correction=_from_counts(tally, "grouped", tally.counts)[:, kept] - cdfs if tally.unit else 0.0,
     )
 
 

@@ -13,6 +13,11 @@ class Settings(WinnerSettings):
     smooth: Flag = False
     values: Literal["smoothed", "raw"] = "smoothed"
     bandwidth: float | None = Field(default=None, gt=0, le=1)
+    pool: Flag = False
+
+
+def default_bandwidth(auctions: int) -> float:
+    return round(min(0.35 * auctions**-0.2, 1), 4)
 
 
 class Design(WinnerDesign):

@@ -17,14 +17,15 @@ from auctionest.winners.line_ups import highest_rival_cdf
 
 @dataclass(frozen=True)
 class Inversion:
-    """By group and bid."""
+    """By group and bid: the density of bids, and values, put in order and as they came."""
 
     density: Array
     smoothed: Array
+    unsorted: Array
 
 
 class BestResponse:
-    """Bids and CDFs are smoothed against a typical bidder's quantile, in which both are nearly linear."""
+    """For trials. Bids and CDFs are smoothed against a typical bidder's quantile, in which both are nearly linear."""
 
     def __init__(
         self, bids: Array, price_cdf: Array, line_ups: Array, frequencies: Array, bandwidth: float, cdfs: Array
@@ -63,15 +64,20 @@ class BestResponse:
         last = np.take_along_axis(margin, self.within.sum(axis=1, keepdims=True) - 1, axis=1)
         margin = np.where(self.within, margin, last)
         density = np.divide(own_slope, self.bid_slope, out=np.zeros(cdfs.shape), where=self.bid_slope > 0)
-        return Inversion(density, np.maximum(monotone_by_rank(self.bids + margin, self.weights), self.bids))
+        values = self.bids + margin
+        return Inversion(density, np.maximum(monotone_by_rank(values, self.weights), self.bids), values)
 
     def raw(self, cdfs: Array) -> Array:
-        """The least value at which each bid, or a higher one, is best."""
-        slopes = []
-        for rival in self.rival_cdfs(cdfs):
-            left = hull_slopes(np.append(0, rival), np.append(0, self.bids * rival))[0, 1:]
-            slopes.append(np.maximum(left, self.bids))
-        return np.array(slopes)
+        return hull_values(self.bids, cdfs, self.line_ups, self.frequencies)
+
+
+def hull_values(bids: Array, cdfs: Array, line_ups: Array, frequencies: Array) -> Array:
+    """The least value at which each bid, or a higher one, is best."""
+    slopes = []
+    for rival in highest_rival_cdf(cdfs, line_ups, frequencies):
+        left = hull_slopes(np.append(0, rival), np.append(0, bids * rival))[0, 1:]
+        slopes.append(np.maximum(left, bids))
+    return np.array(slopes)
 
 
 def value_cdfs(grid: Array, values: Array, cdfs: Array, *, steps: bool = False) -> Array:

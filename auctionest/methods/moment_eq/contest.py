@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from auctionest.methods.moment_eq.draws import gpv_fit
 from auctionest.methods.moment_eq.equilibrium import solve
+from auctionest.methods.moment_eq.gpv_fits import GpvFit
 from auctionest.methods.moment_eq.settings import Belief, Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.result import Chart, Findings
-from auctionest.theory.gpv import Gpv
 
 MIN_BIDS = 30
 MINIMAX: dict[str, tuple[Belief, bool]] = {
@@ -34,11 +33,8 @@ def _minimax_values(strata: list[Stratum], kind: Belief, fence: bool) -> list[tu
 
 
 def _gpv_values(stratum: Stratum, settings: Settings) -> list[tuple[Discrete, float]]:
-    plan = Gpv.plan(stratum.ordered, stratum.rivals, settings.bandwidth_factor, settings.trim)
-    if plan is None:
-        return []
-    values, cdf = plan.fit(stratum.ordered)
-    return [(gpv_fit(plan, values, cdf).distribution, float(len(stratum.bids)))]
+    found = GpvFit.of(stratum, settings)
+    return [] if found is None else [(found.fit().distribution, float(len(stratum.bids)))]
 
 
 def l1_distance(first: Discrete, second: Discrete) -> float:

@@ -1,8 +1,8 @@
-"""Bootstrap draws of a stratum's value distribution, for either estimator.
+"""Bootstrap draws of a stratum's value distribution, under minimax.
 
 Auctions get Bayesian bootstrap weights. The bootstrap fails for the sample's extremes, which
 converge at rate 1 / N and always lie inside the truth, so those are moved outward instead, by
-the law that the spacings of the last few bids give.
+the law of `numerics.extremes`.
 """
 
 from dataclasses import dataclass, replace
@@ -15,30 +15,24 @@ from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, fences, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete, block_starts
-from auctionest.theory.gpv import Gpv, rearranged
 
 CELLS = 300
-SPACINGS = 2
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A stratum's values: points of their CDF, their distribution, and numbers derived from them."""
+    """A stratum's values: points of their CDF, their distribution, and numbers derived from them.
+
+    Outside the ranks in `span` the CDF is only bounded, and with a span the values need not rise. `played` has the
+    mean bid and price of each counterfactual, if the estimator has them without solving an equilibrium.
+    """
 
     values: Array
     cdf: Array
     distribution: Discrete
     numbers: dict[str, float]
-
-
-def end_spacings(stratum: Stratum) -> Array:
-    ordered, reach = stratum.ordered, min(SPACINGS, len(stratum.ordered) - 1)
-    return np.array([ordered[reach] - ordered[0], ordered[-1] - ordered[-1 - reach]])
-
-
-def overshoot(chance: float | Array) -> float | Array:
-    """How far beyond the extreme, in end spacings, the true end lies with the given chance or less."""
-    return chance ** (-1 / SPACINGS) - 1
+    span: tuple[float, float] = (0.0, 1.0)
+    played: Array | None = None
 
 
 class MinimaxDraws:
@@ -46,7 +40,8 @@ class MinimaxDraws:
         self.beliefs, self.settings = beliefs, settings
         self.sizes = [len(stratum.bids) for stratum in strata]
         self.ends = np.array([stratum.ordered[[0, -1]] for stratum in strata])
-        self.spacings = np.array([end_spacings(stratum) for stratum in strata])
+        self.tails = [stratum.ends for stratum in strata]
+        self.units = [stratum.unit for stratum in strata]
         self.points, self.binning, self.winning = [], [], []
         for stratum in strata:
             firsts = np.unique(stratum.ordered[block_starts(len(stratum.bids), CELLS)])
@@ -66,7 +61,9 @@ class MinimaxDraws:
             distributions.append(bids := Discrete(self.points[index], counts / counts.sum()))
             moment = bids.highest_of(belief.n_bidders if belief.kind == "aggregate" else 1).mean
             moment = moment if winning is None else float(np.average(winning, weights=weights))
-            beyond = np.zeros(2) if rng is None else self.spacings[index] * overshoot(1 - rng.random(2))
+            beyond = np.zeros(2) if rng is None else np.array([end.beyond(rng.random()) for end in self.tails[index]])
+            if rng is not None and self.units[index]:  # a rounded end may be off either way
+                beyond += self.units[index] * rng.choice([-0.5, 0.5], 2)
             lower, upper = self.ends[index] + beyond * [-1, 1]
             beliefs.append(replace(belief, lower=lower, moment=moment, upper=upper))
         if self.settings.fence:
@@ -80,7 +77,7 @@ class MinimaxDraws:
 
 
 def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
-    values = beliefs.values(bids.points)
+    values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
     distribution = Discrete(values[kept], bids.chances[kept] / bids.chances[kept].sum())
     numbers = {
@@ -90,23 +87,3 @@ def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
         "belief.moment": beliefs.moment,
     }
     return Fit(distribution.points, np.cumsum(distribution.chances) - distribution.chances / 2, distribution, numbers)
-
-
-class GpvDraws:
-    def __init__(self, strata: list[Stratum], plans: list[Gpv]) -> None:
-        self.plans = plans
-        self.binning = [
-            plan.binning(stratum.bids, stratum.cluster) for stratum, plan in zip(strata, plans, strict=True)
-        ]
-
-    def __call__(self, rng: np.random.Generator | None) -> list[Fit]:
-        fits = []
-        for plan, binning in zip(self.plans, self.binning, strict=True):
-            weights = np.ones(binning.shape[1]) if rng is None else rng.standard_exponential(binning.shape[1])
-            fits.append(gpv_fit(plan, *plan.invert(binning @ weights)))
-        return fits
-
-
-def gpv_fit(plan: Gpv, values: Array, cdf: Array) -> Fit:
-    distribution, markup = plan.completed(values, cdf)
-    return Fit(*rearranged(values, cdf), distribution, {"mean": distribution.mean, "markup": markup})

@@ -1,5 +1,7 @@
 """Run `moment-eq`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -10,20 +12,26 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.moment_eq import reporting_checks
 from auctionest.methods.moment_eq.contest import add_contest
-from auctionest.methods.moment_eq.draws import Fit, GpvDraws, MinimaxDraws, end_spacings, gpv_fit, overshoot
+from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws
+from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
 from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.result import NO_INTERVAL, Findings
-from auctionest.theory.gpv import MIN_BIDS, Gpv
+from auctionest.theory.bayes_nash import MIN_BIDS
 
 
 def layouts(settings: Settings) -> list[Layout]:
     if settings.n_bidders is not None:
         return [Layout("record", ("bid",))]
-    return [Layout("bid", ("auction", "bid"), ("bidder", "n_bidders")), Layout("record", ("bid", "n_bidders"))]
+    # Bids cannot depend on a number that bidders do not know, so homogenize must not control for it.
+    known = settings.rivals_known
+    return [
+        Layout("bid", ("auction", "bid"), ("bidder", "n_bidders"), counts_matter=known),
+        Layout("record", ("bid", "n_bidders"), counts_matter=known),
+    ]
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
@@ -42,8 +50,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     run = _run_minimax if settings.estimator == "minimax" else _run_gpv
     auctions, strata, values = run(findings, auctions, inference, runner)
 
-    if settings.rivals_known and "rivals_known" not in settings.model_fields_set:
-        findings.presume("Bidders know how many they are.")
+    if settings.rivals_known:
+        state = findings.assumptions.append if "rivals_known" in settings.model_fields_set else findings.presume
+        state("Bidders know how many they are.")
     reporting_checks.check_values(findings, auctions, strata, values, inference.level)
 
     pseudo = values[0]
@@ -114,8 +123,10 @@ def _run_minimax(
             owner = next((other for other in strata if other.ordered[-side] == end), None)
             region = fence_regions[stratum.group] if infer else np.array(NO_INTERVAL)
             if infer and owner is not None:
-                beyond = end_spacings(owner)[side] * overshoot(1 - inference.level)
-                region = np.sort(sign * np.array([end, end + (2 * side - 1) * beyond]))
+                beyond = owner.ends[side].beyond(inference.level)
+                outward = 2 * side - 1
+                half_unit = owner.unit / 2
+                region = np.sort(sign * (end + outward * np.array([-half_unit, beyond + half_unit])))
             findings.add_estimate(names[side], stratum.group, sign * end, np.maximum(region, min(sign * end, 0)))
     moment = "mean winning bid" if settings.belief == "aggregate" else "mean bid"
     findings.assumptions.append(
@@ -132,33 +143,29 @@ def _run_gpv(
 ) -> tuple[Auctions, list[Stratum], list[Array]]:
     settings = findings.settings
     strata = stratify(auctions, auctions.n_bidders, settings.rivals_known)
-    planned = [
-        Gpv.plan(stratum.ordered, stratum.rivals, settings.bandwidth_factor, settings.trim) for stratum in strata
-    ]
-    plans = [plan for plan in planned if plan is not None]
-    if len(plans) < len(strata):
+    tried = [GpvFit.of(stratum, settings) for stratum in strata]
+    fits = [fit for fit in tried if fit is not None]
+    if len(fits) < len(strata):
         reason = f"under {MIN_BIDS} bids with this number of bidders, or none left after trimming"
-        return _run_gpv(
-            findings, _without(auctions, strata, [plan is not None for plan in planned], reason), inference, runner
-        )
-    values, fits = [], []
-    for stratum, plan in zip(strata, plans, strict=True):
-        at_grid, cdf = plan.fit(stratum.ordered)
-        fits.append(gpv_fit(plan, at_grid, cdf))
-        values.append(plan.pseudo_values(stratum.bids, at_grid))
-        trimmed = int(np.isnan(values[-1]).sum())
+        usable = [fit is not None for fit in tried]
+        return _run_gpv(findings, _without(auctions, strata, usable, reason), inference, runner)
+
+    values = [fit.pseudo_values() for fit in fits]
+    for fit, own in zip(fits, values, strict=True):
+        trimmed = int(np.isnan(own).sum())
         auctions.ledger.notes["bids trimmed at the boundaries, which have no value"] += trimmed
-        falling = float(np.diff(cdf)[np.diff(at_grid) < 0].sum())
-        findings.diagnose(
-            stratum.group, bids=len(stratum.bids), trimmed=trimmed, bandwidth=plan.bandwidth, falling_share=falling
-        )
-    drawer = None if findings.inference == "none" else GpvDraws(strata, plans)
-    add_values(findings, strata, fits, None, drawer, auctions.sign, inference.level, inference.draws, runner)
+        facts = {"bandwidth": fit.cells.bandwidth, "falling_share": fit.falling_share()}
+        findings.diagnose(fit.stratum.group, bids=len(own), trimmed=trimmed, **facts)
+
+    drawer = None if findings.inference == "none" else partial(gpv_draw, fits)
+    add_values(
+        findings, strata, gpv_draw(fits, None), None, drawer, auctions.sign, inference.level, inference.draws, runner
+    )
+    known = "" if settings.rivals_known else " They know only the distribution of their number."
     findings.assumptions += [
-        "Bidders play the Bayes-Nash equilibrium, and "
-        + ("know how many they are." if settings.rivals_known else "know only the distribution of their number."),
-        "The most extreme bids are trimmed, and the CDF is only bounded there. The mean, the markup and "
-        "counterfactuals extrapolate: they give a trimmed bid the density at the nearest kept one.",
+        f"Bidders play the Bayes-Nash equilibrium.{known}",
+        "The most extreme bids are trimmed, and the CDF is only bounded there. The mean and the markup follow from "
+        "the most competitive bid, and their limits allow for how far beyond it bids could go.",
     ]
     return auctions, strata, values
 

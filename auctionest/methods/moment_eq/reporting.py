@@ -8,9 +8,12 @@ import numpy as np
 
 from auctionest.inference.bands import symmetric_interval
 from auctionest.inference.curves import estimated_curve
+from auctionest.inference.quantiles import Quantiles, mixture, ranks_across
+from auctionest.inference.resampling import critical_value
 from auctionest.inference.runner import Runner
 from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.equilibrium import solve
+from auctionest.methods.moment_eq.gpv_fits import UNSEEN
 from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import sample_atoms, step_cdf
@@ -25,26 +28,42 @@ Drawer = Callable[[np.random.Generator | None], list[Fit]]
 
 @dataclass(frozen=True)
 class Summary:
-    """Turns fits into one vector: each group's CDF on the grid and its numbers, then the counterfactuals."""
+    """Turns fits into one vector: each group's curve and numbers, then the counterfactuals.
+
+    The curve is the CDF on the grid; or, given `ranks` for each stratum, the quantiles at those.
+    """
 
     grid: Array
     weights: Array
     counterfactuals: list[int]
     behaviour: str
+    ranks: list[Array] | None = None
 
     def pooled(self, fits: list[Fit]) -> Discrete:
         return Discrete.mixture([fit.distribution for fit in fits], list(self.weights))
 
     def by_group(self, fits: list[Fit], cdfs: list[Array] | None = None) -> Array:
-        """One row per stratum, and a last for their mixture."""
-        cdfs = cdfs or [np.interp(self.grid, fit.values, fit.cdf) for fit in fits]
-        rows = np.hstack([cdfs, [list(fit.numbers.values()) for fit in fits]])
+        """One row per stratum, and a last for their weighted average."""
+        numbers = np.array([list(fit.numbers.values()) for fit in fits])
+        if self.ranks is None:
+            curves = cdfs or [np.interp(self.grid, fit.values, fit.cdf) for fit in fits]
+        else:
+            curves = [np.interp(ranks, fit.cdf, fit.values) for ranks, fit in zip(self.ranks, fits, strict=True)]
+        rows = np.hstack([curves, numbers])
         return np.vstack([rows, self.weights @ rows])
 
     def draw(self, drawer: Drawer, rng: np.random.Generator | None) -> Array:
         fits = drawer(rng)
-        played = [solve(self.pooled(fits), size, self.behaviour) for size in self.counterfactuals]
-        return np.append(self.by_group(fits), [(outcome.mean_bid, outcome.revenue) for outcome in played])
+        return np.append(self.by_group(fits), self.played(fits))
+
+    def played(self, fits: list[Fit]) -> Array:
+        """The mean bid and the revenue of each counterfactual."""
+        if not self.counterfactuals:
+            return np.empty((0, 2))
+        if fits[0].played is not None:
+            return np.tensordot(self.weights, np.array([fit.played for fit in fits]), 1)
+        outcomes = [solve(self.pooled(fits), size, self.behaviour) for size in self.counterfactuals]
+        return np.array([(outcome.mean_bid, outcome.revenue) for outcome in outcomes])
 
 
 def value_grid(fits: list[Fit]) -> Array:
@@ -52,7 +71,13 @@ def value_grid(fits: list[Fit]) -> Array:
     pooled = Discrete.mixture([fit.distribution for fit in fits], [1.0] * len(fits))
     low, high = pooled.quantile(np.array([0.005, 0.995]))
     bulk = np.linspace(low, high, GRID_POINTS // 2)
-    return np.unique(np.append(pooled.quantile(np.linspace(0, 1, GRID_POINTS)), bulk))
+    grid = np.append(pooled.quantile(np.linspace(0, 1, GRID_POINTS)), bulk)
+    # Beyond every span the CDF is only bounded, and a little of that is enough to show.
+    spans = np.array([fit.distribution.quantile(np.array(fit.span)) for fit in fits])
+    lowest = spans.min()
+    highest = spans.max()
+    margin = (high - low) / 20
+    return np.unique(np.clip(grid, lowest - margin, highest + margin))
 
 
 def add_values(
@@ -66,44 +91,63 @@ def add_values(
     draws: int,
     runner: Runner,
 ) -> dict[str, Array]:
-    """`ordered` has each stratum's values, unless the fits are trimmed. Returns the margins for belief.lower."""
-    settings, sizes = findings.settings, np.array([len(stratum.bids) for stratum in strata])
+    """`ordered` has each stratum's values, unless the fits are trimmed. Returns the limits for belief.lower."""
+    settings = findings.settings
+    sizes = np.array([len(stratum.bids) for stratum in strata])
+    weights = sizes / sizes.sum()
     behaviour = "bayes-nash" if settings.estimator == "gpv" else settings.belief
     atoms = [sample_atoms(own, GRID_POINTS) for own in ordered] if ordered else [np.empty(0)] * len(strata)
     atoms.append(np.concatenate(atoms))
     grid = np.union1d(value_grid(fits), atoms[-1])
-    summary = Summary(grid, sizes / sizes.sum(), sorted(set(settings.counterfactual_bidders)), behaviour)
+    ranks = None if ordered else [ranks_across(*fit.span) for fit in fits]
+    summary = Summary(grid, weights, sorted(set(settings.counterfactual_bidders)), behaviour, ranks)
     # P(cost <= c) is the complement of a strict inequality in values.
     rows = summary.by_group(fits, [step_cdf(own, grid, strict=sign < 0) for own in ordered] if ordered else None)
     errors = None
     if drawer is not None:
         errors = runner.draws("bootstrap", partial(summary.draw, drawer), draws) - summary.draw(drawer, None)
 
-    bounds = np.stack([rows[:, : len(grid)]] * 2, axis=1)
-    informative = np.ones((len(rows), len(grid)), dtype=bool)
-    if ordered is None:  # trimmed bids have no value, so the CDF is only bounded beyond the kept ones
-        for index, fit in enumerate(fits):
-            bounds[index, 0, grid < fit.values[0]], bounds[index, 1, grid > fit.values[-1]] = 0, 1
-        bounds[-1] = np.tensordot(summary.weights, bounds[:-1], 1)
-    margins, groups = {}, [stratum.group for stratum in strata] + ["all"] * (len(strata) > 1)
-    for index, group in enumerate(groups):
-        drawn = None if errors is None else rows[index] + errors[:, index * rows.shape[1] : (index + 1) * rows.shape[1]]
-        for column, name in enumerate(fits[0].numbers, start=len(grid)):
-            turn, own = 1 if name == "markup" else sign, None if drawn is None else drawn[:, column]
-            region = np.sort(turn * symmetric_interval(rows[index, column], own, level))
+    rounded = ordered is not None and any(stratum.unit for stratum in strata)
+    names = list(fits[0].numbers)
+    curve_part = slice(-len(names))
+    number_part = slice(-len(names), None)
+    limits = {}
+    parts: list[Quantiles] = []
+    groups = [stratum.group for stratum in strata] + ["all"] * (len(strata) > 1)
+    for index, (group, row, count) in enumerate(zip(groups, rows, [*sizes, sizes.sum()], strict=False)):
+        drawn = None if errors is None else row + errors[:, index * len(row) : (index + 1) * len(row)]
+        numbers = dict(zip(names, row[number_part], strict=True))
+        regions = _number_regions(numbers, None if drawn is None else drawn[:, number_part], level)
+        for name, region in regions.items():
+            turn = 1 if name == "markup" else sign
             if name == "belief.lower":
-                margins[group] = region
+                limits[group] = np.sort(turn * region)
             elif index < len(strata) or name != "belief.moment":
-                findings.add_estimate(name, group, turn * rows[index, column], region)
-        cdf_draws = None if drawn is None else drawn[:, : len(grid)]
-        at_risk = sizes[index] if index < len(strata) else sizes.sum()
-        curve = estimated_curve(
-            grid, rows[index, : len(grid)], cdf_draws, level, informative[index], at_risk, bounds[index]
-        )
-        add_cdf(findings, group, (curve if sign > 0 else curve.mirrored()).with_atoms(sign * atoms[index]))
+                findings.add_estimate(name, group, turn * numbers[name], np.sort(turn * region))
+
+        curve_draws = None if drawn is None else drawn[:, curve_part]
+        if ranks is None:
+            curve = estimated_curve(grid, row[curve_part], curve_draws, level, np.ones(len(grid), dtype=bool), count)
+        elif index < len(strata):
+            parts.append(Quantiles.of(ranks[index], row[curve_part], curve_draws))
+            curve = parts[-1].curve(grid, level, count)
+        else:
+            curve = mixture(parts, weights).curve(grid, level, count)
+        curve = (curve if sign > 0 else curve.mirrored()).with_atoms(sign * atoms[index])
+        add_cdf(findings, group, curve.allowing_for_rounding() if rounded else curve)
     findings.charts.append(cdf_chart("value" if sign > 0 else "cost", caption="The band covers each curve as a whole."))
     _add_counterfactuals(findings, summary, fits, None if errors is None else errors[:, rows.size :], sign, level)
-    return margins
+    return limits
+
+
+def _number_regions(numbers: dict[str, float], drawn: Array | None, level: float) -> dict[str, Array]:
+    """`drawn` has a column for each number. What lies unseen beyond the top bid moves only the upper limits."""
+    draws = {} if drawn is None else dict(zip(numbers, drawn.T, strict=True))
+    regions = {name: symmetric_interval(numbers[name], draws.get(name), level) for name in numbers if name != UNSEEN}
+    if UNSEEN in draws:
+        for name, region in regions.items():
+            region[1] = max(region[1], critical_value(draws[name] + draws[UNSEEN], (1 + level) / 2))
+    return regions
 
 
 def _add_counterfactuals(
@@ -113,9 +157,10 @@ def _add_counterfactuals(
         return
     values, value = summary.pooled(fits), "value" if sign > 0 else "cost"
     points = np.unique(values.quantile(np.linspace(0, 1, 101)))[:: int(sign)]
+    outcomes = summary.played(fits)
     for index, size in enumerate(summary.counterfactuals):
         played, group = solve(values, size, summary.behaviour), f"n={size}"
-        for column, (name, amount) in enumerate((("mean_bid", played.mean_bid), ("revenue", played.revenue))):
+        for column, (name, amount) in enumerate(zip(("mean_bid", "revenue"), outcomes[index], strict=True)):
             drawn = None if errors is None else sign * (amount + errors[:, 2 * index + column])
             findings.add_estimate(
                 f"counterfactual.{name}", group, sign * amount, symmetric_interval(sign * amount, drawn, level)

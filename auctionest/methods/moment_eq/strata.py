@@ -11,6 +11,8 @@ from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.extremes import End
+from auctionest.numerics.lattice import rounding_unit
 from auctionest.theory.gpv import known_rivals
 
 FENCE = 1.5
@@ -37,6 +39,15 @@ class Stratum:
     @cached_property
     def distribution(self) -> Discrete:
         return Discrete.of_sorted(self.ordered)
+
+    @cached_property
+    def unit(self) -> float:
+        """That to which the bids were rounded, or zero."""
+        return rounding_unit(self.ordered)
+
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        return End.of(self.ordered, self.unit, top=False), End.of(self.ordered, self.unit, top=True)
 
     @cached_property
     def winning(self) -> Array:

@@ -68,7 +68,7 @@ def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> Fixed
                 f"has residual {change:.1e}. Raise spa_fixedpoint.max_iterations, or use the estimator likelihood."
             )
     cdfs[:, -1] = _last_cell(gains[:, -1], below[..., 0], line_up)
-    return FixedPoint(np.clip(monotone(cdfs), 0, 1), stages, residual)
+    return FixedPoint(np.clip(monotone(cdfs, wins.sum(axis=0)), 0, 1), stages, residual)
 
 
 def _last_cell(gains: Array, below: Array, line_up: Array) -> Array:

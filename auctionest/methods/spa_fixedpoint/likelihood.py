@@ -3,6 +3,9 @@
 Bidder i wins at a price in a cell with probability (1 - F_i) dU_i, where U_i is the product of
 the CDFs of the others present. The unknowns are the hazards between knots, so that any point
 within their bounds is a valid CDF.
+
+Between knots a CDF is linear in the CDF that equal bidders would need to give the same prices. Only the prices'
+order then matters, so neither a long tail nor two prices that nearly tie can disturb the fit.
 """
 
 import numpy as np
@@ -10,54 +13,86 @@ from scipy import optimize
 
 from auctionest.errors import SolverError
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.order_statistics import Independent
+from auctionest.winners.line_ups import among_equals
 from auctionest.winners.tally import Tally
 
 HAZARD_BOUNDS = 1e-7, 15.0
 
 
+RESTARTS = 2
+
+
 class Likelihood:
     def __init__(self, tally: Tally, knots: int, max_iterations: int) -> None:
-        self.tally, self.max_iterations = tally, max_iterations
-        self.price_cdf = np.bincount(tally.cell, tally.counts).cumsum() / tally.counts.sum()
-        chosen = np.unique(np.searchsorted(self.price_cdf, np.linspace(0, 1 - 1e-12, knots)))
-        self.basis = np.array([np.interp(tally.edges, tally.edges[chosen], unit) for unit in np.eye(len(chosen))])
+        self.tally = tally
+        self.max_iterations = max_iterations
         self.rivals = (tally.line_ups[tally.line_up] - np.eye(len(tally.groups))[tally.winner]).T
-        size = max(round(np.average(tally.line_ups.sum(axis=1)[tally.line_up], weights=tally.counts)), 2)
-        symmetric = np.minimum(Independent().marginal(self.price_cdf[chosen], size - 1, size), 0.995)
-        start = np.maximum(np.diff(-np.log1p(-symmetric), prepend=0), 1e-3)
+        price_cdf = np.cumsum(tally.price_shares(tally.counts))
+        self._knots = np.unique(np.searchsorted(price_cdf, np.linspace(0, 1 - 1e-12, knots)))
+        self.basis = self._basis(tally.counts)
+        equal = np.minimum(self._among_equals(tally.counts)[self._knots], 0.995)
+        start = np.maximum(np.diff(-np.log1p(-equal), prepend=0), 1e-3)
         self.scale = self.start = np.tile(start, (len(tally.groups), 1))
 
-    def cdfs(self, hazards: Array) -> Array:
-        return -np.expm1(-hazards.cumsum(axis=1)) @ self.basis
+    def cdfs(self, hazards: Array, counts: Array) -> Array:
+        return -np.expm1(-hazards.cumsum(axis=1)) @ self._basis(counts)
+
+    def _among_equals(self, counts: Array) -> Array:
+        tally = self.tally
+        return among_equals(np.cumsum(tally.price_shares(counts)), tally.line_ups, tally.line_up_counts(counts), 2)
+
+    def _basis(self, counts: Array) -> Array:
+        """By knot and cell: each knot's weight in the CDF at the cell's top."""
+        index = self._among_equals(counts)
+        places = np.interp(index, index[self._knots], np.arange(len(self._knots)))
+        return np.maximum(1 - np.abs(places - np.arange(len(self._knots))[:, None]), 0)
 
     def maximize(self, counts: Array, start: Array) -> tuple[Array, int]:
         """The hazards, and the iterations taken."""
         weights = counts / counts.sum() * self.scale.size
 
+        basis = self._basis(counts)
+
         def objective(scaled: Array) -> tuple[float, Array]:
-            value, gradient = self._log_likelihood(scaled.reshape(self.scale.shape) * self.scale, weights)
+            value, gradient = self._log_likelihood(scaled.reshape(self.scale.shape) * self.scale, weights, basis)
             return -value, -(gradient * self.scale).ravel()
 
-        found = optimize.minimize(
-            objective,
-            (start / self.scale).ravel(),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=optimize.Bounds(*(bound / self.scale.ravel() for bound in HAZARD_BOUNDS)),
-            options={"maxiter": self.max_iterations, "maxfun": 3 * self.max_iterations, "ftol": 1e-11, "gtol": 1e-5},
-        )
-        if not found.success:
-            raise SolverError(
-                f"The likelihood did not converge in {found.nit} iterations ({found.message}). "
-                "Raise spa_fixedpoint.max_iterations, or lower spa_fixedpoint.knots."
+        point = (start / self.scale).ravel()
+        iterations = 0
+        reached = np.inf
+        for _ in range(RESTARTS + 1):
+            found = optimize.minimize(
+                objective,
+                point,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=optimize.Bounds(*(bound / self.scale.ravel() for bound in HAZARD_BOUNDS)),
+                options={
+                    "maxiter": self.max_iterations,
+                    "maxfun": 3 * self.max_iterations,
+                    "ftol": 1e-11,
+                    "gtol": 1e-5,
+                },
             )
-        return found.x.reshape(self.scale.shape) * self.scale, int(found.nit)
+            iterations += int(found.nit)
+            # A line search that fails is begun afresh. If that gains nothing, the maximum is reached to rounding.
+            stalled = found.status == 2
+            if found.success or (stalled and reached - found.fun < 1e-9 * abs(found.fun)):
+                return found.x.reshape(self.scale.shape) * self.scale, iterations
+            if not stalled:
+                break
+            point = found.x
+            reached = found.fun
+        raise SolverError(
+            f"The likelihood did not converge in {iterations} iterations ({found.message}). "
+            "Raise spa_fixedpoint.max_iterations, or lower spa_fixedpoint.knots."
+        )
 
-    def _log_likelihood(self, hazards: Array, weights: Array) -> tuple[float, Array]:
+    def _log_likelihood(self, hazards: Array, weights: Array, basis: Array | None = None) -> tuple[float, Array]:
+        basis = self.basis if basis is None else basis
         tally, survival = self.tally, np.exp(-hazards.cumsum(axis=1))
         # Column 0 stands for prices below the lowest, where U is zero; it enters only through `first`.
-        above = survival @ self.basis
+        above = survival @ basis
         above = np.hstack([above[:, :1], above])
         below, cell, first = 1 - above, tally.cell, tally.cell == 0
         logs = np.log(below)
@@ -74,4 +109,4 @@ class Likelihood:
         push[tally.winner, np.arange(len(cell))] = weights / own / 2
         in_cdf = (by_cell(1, pull) - by_cell(0, pull * (1 - rise))) / below - by_cell(0, push) - by_cell(1, push)
         in_cdf[:, 1] += in_cdf[:, 0]
-        return float(value), ((in_cdf[:, 1:] @ self.basis.T) * survival)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return float(value), ((in_cdf[:, 1:] @ basis.T) * survival)[:, ::-1].cumsum(axis=1)[:, ::-1]

@@ -4,15 +4,15 @@ import numpy as np
 
 from auctionest.checks import dependence, reserve, unlike_goods, unseen_bidders
 from auctionest.checks.evidence import Evidence
+from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, not_testable
+from auctionest.verdicts import Verdict, not_testable, passed
 from auctionest.winners import reporting_checks as shared
 
 SEALED_GAP = 0.5
 """Bids count as sealed if the winner's typical lead is at least this share of the runner-up's. In an open auction
 the winner stops just past the price."""
-SEEN_PRICES = 0.95
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
@@ -64,11 +64,14 @@ def _look_sealed(evidence: Evidence) -> bool:
     return bool(np.median(first - second) >= SEALED_GAP * np.median(second - third) > 0)
 
 
-def check_trials_reach(findings: Findings, share_seen: float) -> None:
-    """`share_seen` is the share of prices within the reserves tried."""
-    if share_seen < SEEN_PRICES:
-        findings.fail(
-            "not-identified",
-            f"Revenue leaves out the {1 - share_seen:.0%} of prices beyond the most demanding reserve tried, and so "
-            "falls short. Try a reserve further out.",
-        )
+def check_draws(findings: Findings, stubborn: int, draws: int, level: float) -> None:
+    """A draw that does not converge is left out. That matters once such draws could fill half of a tail."""
+    findings.diagnostics["draws_not_converged"] = stubborn
+    counted = f"{stubborn:,} of {draws:,} bootstrap draws did not converge"
+    remedy = "Raise spa_fixedpoint.max_iterations, or try the other spa_fixedpoint.estimator."
+    if stubborn > draws / 2 or draws - stubborn < 2:
+        raise SolverError(f"{counted}. {remedy}")
+    if stubborn > (1 - level) / 2 * draws:
+        findings.fail("no-convergence", f"{counted} and were left out, so the bands may be too narrow. {remedy}")
+    elif stubborn:
+        findings.verdicts.append(passed("no-convergence", f"{counted}, too few to matter. They were left out."))

@@ -51,7 +51,7 @@ def test_the_grouped_estimator_undoes_rounding():
 
 
 def test_values_in_the_asymmetric_uniform_equilibrium():
-    table = auctionest.simulate("fpa-winner", {"auctions": 100_000}).table
+    table = auctionest.simulate("fpa-winner", {"auctions": 400_000}).table
     result = auctionest.fpa_winner(table, {"inference": {"draws": 60}})
     for group, top, curvature in (("A", 1, 0.75), ("B", 2, -0.75)):
         curve = result.tables["value_cdf_versions"].query(f"group == '{group}' and value < {0.9 * top}")

@@ -74,18 +74,6 @@ def test_pooled_beliefs_and_an_unidentified_stratum():
     assert [row(pooled, f"belief.{end}", "n=3")[0] for end in ("lower", "moment", "upper")] == [1, 5, 9]
 
 
-def test_gpv_equals_its_formula():
-    table = draw(n_bidders=3, behaviour="bayes-nash", shape=[2, 2]).table
-    result = run(table, estimator="gpv")
-    found, bids = result.tables["pseudo_values"].dropna(), table["bid"].to_numpy()
-    bandwidth = result.diagnostics["groups"]["n=3"]["bandwidth"]
-    assert bandwidth == pytest.approx(2.978 * 1.06 * bids.std() * 3000**-0.2)
-    assert found["bid"].between(bids.min() + bandwidth, bids.max() - bandwidth).all() and len(found) > 2000
-    distance = (found["bid"].to_numpy()[:, None] - bids) / bandwidth
-    density = (35 / 32 * np.maximum(1 - distance**2, 0) ** 3).mean(axis=1) / bandwidth
-    np.testing.assert_allclose(found["value"], found["bid"] + (distance >= 0).mean(axis=1) / (2 * density), atol=1e-3)
-
-
 def test_gpv_recovers_bayes_nash_values_whether_or_not_rivals_are_known():
     result = run(draw(auctions=20_000, behaviour="bayes-nash").table, 50, estimator="gpv")
     band = result.tables["value_cdf"].query("group == 'all'")

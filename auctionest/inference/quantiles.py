@@ -1,0 +1,119 @@
+"""A distribution estimated by its quantiles, with bands built around those and then inverted.
+
+A value that comes from a smoothed bid errs in money, and no less so where the CDF nears 0 or 1. Estimated quantiles
+need not rise. The reported ones are sorted; the bands are around the unsorted ones, whose errors are unbiased.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from auctionest.inference.bands import margins, widened
+from auctionest.inference.curves import Curve, allowing_for_unseen, unseen_events
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import rearranged
+
+RANKS = 150
+CHANCE_ERRORS = 3
+WINDOW = 0.1
+"""A part's density is judged over this much of a mixture's probability, on either side of a quantile."""
+
+
+def ranks_across(lowest: float, highest: float) -> Array:
+    """Ranks that lie evenly in normal score."""
+    return ndtr(np.linspace(ndtri(lowest), ndtri(highest), RANKS))
+
+
+@dataclass(frozen=True)
+class Quantiles:
+    """`ordered` are the quantiles to report at `ranks`. `raw` are those that `draws`, by draw and rank, vary around."""
+
+    ranks: Array
+    ordered: Array
+    raw: Array
+    draws: Array | None
+
+    @classmethod
+    def of(cls, ranks: Array, raw: Array, draws: Array | None) -> "Quantiles":
+        """The raw quantiles are put in order, each keeping its probability."""
+        values, cdf = rearranged(raw, ranks)
+        return cls(ranks, np.interp(ranks, cdf, values), raw, draws)
+
+    def cdf(self, points: Array) -> Array:
+        return np.interp(points, self.ordered, self.ranks)
+
+    def draws_at(self, ranks: Array) -> Array:
+        assert self.draws is not None
+        return np.array([np.interp(ranks, self.ranks, draw) for draw in self.draws])
+
+    def curve(self, grid: Array, level: float, at_risk: Array | float) -> Curve:
+        """Beyond the ranks the CDF is only bounded. `at_risk` is the number of observations behind each grid point.
+
+        Errors are measured in asinh of the distance from the centre. That is nearly the log in a long tail, where
+        they are in proportion to the value.
+        """
+        informative = (grid >= self.ordered[0]) & (grid <= self.ordered[-1])
+        bounds = self._cdf_band(grid, self.ordered, self.ordered)
+        if self.draws is None:
+            return Curve(grid, informative, bounds)
+        quarters = self.ranks[0] + np.ptp(self.ranks) * np.array([0.25, 0.5, 0.75])
+        first, centre, third = np.interp(quarters, self.ranks, self.ordered)
+        scale = (third - first) or 1.0
+        estimate = np.arcsinh((self.raw - centre) / scale)
+        drawn = np.arcsinh((self.draws - centre) / scale)
+        bands = []
+        for margin, events in zip(margins(estimate, drawn, level), unseen_events(level), strict=True):
+            band = self._cdf_band(grid, *(centre + scale * np.sinh([estimate - margin, estimate + margin])))
+            lower, upper = widened(band, *allowing_for_unseen(bounds, events, at_risk))
+            bands.append(np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]]))
+        return Curve(grid, informative, bounds, *bands)
+
+    def _cdf_band(self, grid: Array, lowest: Array, highest: Array) -> Array:
+        """The CDF reaches a rank by that rank's highest quantile, and not before its lowest."""
+        lowest = np.maximum.accumulate(np.minimum(lowest, self.ordered))
+        highest = np.minimum.accumulate(np.maximum(highest, self.ordered)[::-1])[::-1]
+        return np.array([np.interp(grid, highest, self.ranks, left=0), np.interp(grid, lowest, self.ranks, right=1)])
+
+
+def mixture(parts: list[Quantiles], weights: Array) -> Quantiles:
+    """The distribution of all the parts together, each with its share of the probability.
+
+    To first order, a mixture's quantile moves by the average of the parts' moves at that value, each weighted by
+    its share of the density there.
+    """
+
+    def cdfs(points: Array) -> Array:
+        return np.array([part.cdf(points) for part in parts])
+
+    points = np.sort(np.concatenate([part.ordered for part in parts]))
+    together = weights @ cdfs(points)
+    ranks = ranks_across(together[0], together[-1])
+    values = np.interp(ranks, together, points)
+    if parts[0].draws is None:
+        return Quantiles(ranks, values, values, None)
+
+    below, above = (cdfs(np.interp(ranks + shift, together, points)) for shift in (-WINDOW, WINDOW))
+    densities = weights[:, None] * (above - below + 1e-12)
+    raw = values.copy()
+    errors = np.zeros((len(parts[0].draws), RANKS))
+    for part, at, pull in zip(parts, cdfs(values), densities / densities.sum(axis=0), strict=True):
+        own = np.interp(at, part.ranks, part.raw)
+        own_errors = part.draws_at(at) - own
+        # A part that ends just short of the value may do so by chance. That shortfall is an error like any other.
+        doubt = CHANCE_ERRORS * own_errors.std(axis=0)
+        raw += pull * (own - np.clip(values, part.ordered[0] - doubt, part.ordered[-1] + doubt))
+        errors += pull * own_errors
+    return Quantiles(ranks, values, raw, raw + errors)
+
+
+def pooled(parts: list[Quantiles], weights: Array) -> Quantiles:
+    """For parts that estimate one distribution: at each rank, the weighted average of those that reach it."""
+    ranks = ranks_across(min(part.ranks[0] for part in parts), max(part.ranks[-1] for part in parts))
+    reaches = np.array([(ranks >= part.ranks[0] - 1e-9) & (ranks <= part.ranks[-1] + 1e-9) for part in parts])
+    pulls = weights[:, None] * (reaches + 1e-12)
+    pulls /= pulls.sum(axis=0)
+    raw = (pulls * [np.interp(ranks, part.ranks, part.raw) for part in parts]).sum(axis=0)
+    if parts[0].draws is None:
+        return Quantiles.of(ranks, raw, None)
+    return Quantiles.of(ranks, raw, (pulls[:, None] * [part.draws_at(ranks) for part in parts]).sum(axis=0))

@@ -1,0 +1,81 @@
+"""The value behind each bid, from prices. Signs are those of a sale.
+
+With Q the CDF of the highest rival bid, a best response has v = b + Q / Q', so the markup is one over the slope of
+log Q. Let H be the CDF of prices in a group's own auctions. The masses H d(log Q) count the rivals' wins at each
+price, and so have a density like any sample's. The markup is H over that density. In the same way H d(log F) counts
+the group's own wins, and gives the density of its bids.
+"""
+
+import numpy as np
+
+from auctionest.methods.fpa_winner.sample import BidEstimate
+from auctionest.methods.fpa_winner.values import Inversion
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
+from auctionest.winners.line_ups import TINY, highest_rival_cdf
+
+TRIM = 0.01
+"""This share of the most competitive prices is left out, so that no mistyped one is fitted."""
+MIN_AUCTIONS = 10
+PRICES_BEYOND = 10
+"""A value is reported only if this many prices lie beyond its bid, or a tenth of them in a small sample."""
+UNSEEN_WINS = 0.5
+"""Spread over all prices, this keeps a density above zero where someone never won."""
+MOST_MARGIN = 100
+"""In ranges of the fitted prices. Where no rival ever wins, the markup has no bound."""
+
+
+class PriceInversion:
+    """`within` marks, by group and bid, where a value can be reported. `stretch` multiplies the default bandwidth."""
+
+    def __init__(self, estimate: BidEstimate, stretch: float, effective_support: float) -> None:
+        self._estimate = estimate
+        # The CDF at a rounded price is that of the true prices half a unit further on.
+        self.bids = estimate.bids + estimate.unit / 2
+        self._ranks = estimate.at_risk / np.maximum(estimate.at_risk[:, -1:], TINY)
+        self._counts = estimate.frequencies @ (estimate.line_ups > 0)
+        rises = np.diff(np.log(np.maximum(self._ranks, TINY)))
+        self._mean_ranks = np.divide(np.diff(self._ranks), rises, out=self._ranks[:, 1:].copy(), where=rises > 0)
+
+        self._fitted = np.zeros(self._ranks.shape, dtype=bool)
+        self._fits: dict[int, tuple[RankDensity, RankDensity]] = {}
+        rival_masses, own_masses = self._masses(estimate.unrounded)
+        for group, (ranks, count) in enumerate(zip(self._ranks, self._counts, strict=True)):
+            if count < MIN_AUCTIONS:
+                continue
+            usable = (ranks[:-1] >= max(effective_support / 2, 1.5 / count)) & (ranks[1:] <= 1 - max(TRIM, 0.5 / count))
+            if np.count_nonzero(np.diff(ranks)[usable]) < MIN_CELLS:
+                continue
+            bandwidth = stretch * default_bandwidth(count)
+            self._fits[group] = (
+                RankDensity(self.bids, ranks, rival_masses[group], usable, bandwidth),
+                RankDensity(self.bids, ranks, own_masses[group], usable, bandwidth),
+            )
+            self._fitted[group] = np.append(usable, False) | np.append(False, usable)
+        beyond = np.minimum(PRICES_BEYOND / np.maximum(self._counts, 1), 0.1)
+        self.within = self._fitted & (self._ranks <= 1 - beyond[:, None] + 1e-9)
+
+    def invert(self, cdfs: Array) -> Inversion:
+        """For the groups' bid CDFs, as estimated or as drawn. Beyond the fitted bids the markup stays as it was."""
+        rival_masses, own_masses = self._masses(cdfs)
+        density = np.zeros(cdfs.shape)
+        unsorted = np.tile(self.bids, (len(cdfs), 1))
+        ordered = unsorted.copy()
+        for group, (rivals, own) in self._fits.items():
+            inside = self._fitted[group]
+            bids = self.bids[inside]
+            ranks = self._ranks[group, inside]
+            density[group, inside] = cdfs[group, inside] * np.exp(own.moved(own_masses[group])[inside]) / ranks
+            markups = ranks * np.exp(-rivals.moved(rival_masses[group])[inside])
+            markups = np.minimum(markups, MOST_MARGIN * np.ptp(bids))
+            unsorted[group] += np.interp(self.bids, bids, markups)
+            ordered[group] += np.interp(self.bids, bids, np.sort(bids + markups) - bids)
+        return Inversion(density, ordered, unsorted)
+
+    def _masses(self, cdfs: Array) -> Array:
+        """H d(log Q) and H d(log F), each by group and cell."""
+        estimate = self._estimate
+        rival_cdfs = highest_rival_cdf(cdfs, estimate.line_ups, estimate.frequencies)
+        rises = np.maximum(np.diff(np.log(np.maximum([rival_cdfs, cdfs], TINY))), 0)
+        unseen = UNSEEN_WINS / np.maximum(self._counts, 1)[:, None] * np.diff(self._ranks)
+        return self._mean_ranks * rises + unseen

@@ -1,0 +1,93 @@
+"""A stratum's values under Bayes-Nash, for the sample and for its bootstrap draws. Signs are those of a sale."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from auctionest.methods.moment_eq.draws import Fit
+from auctionest.methods.moment_eq.settings import Settings
+from auctionest.methods.moment_eq.strata import Stratum
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.discrete import Discrete
+from auctionest.theory.bayes_nash import BidCells, rank_ratio
+
+UNSEEN = "unseen"
+"""Among a fit's numbers: how much the mean and the markup would rise with the bids beyond the highest seen."""
+
+
+class GpvFit:
+    def __init__(self, stratum: Stratum, cells: BidCells, counterfactuals: list[int]) -> None:
+        self.stratum = stratum
+        self.cells = cells
+        self._counterfactuals = counterfactuals
+        self.markups = cells.markups(cells.shares, stratum.rivals)
+        ranks = np.cumsum(cells.shares)[:-1][cells.kept]
+        self._span = float(ranks[0]), float(ranks[-1])
+
+    @classmethod
+    def of(cls, stratum: Stratum, settings: Settings) -> "GpvFit | None":
+        cells = BidCells.of(stratum.ordered, settings.bandwidth_factor, settings.trim)
+        return None if cells is None else cls(stratum, cells, sorted(set(settings.counterfactual_bidders)))
+
+    def pseudo_values(self) -> Array:
+        """The value behind each bid; NaN for one that is trimmed."""
+        kept = self.cells.kept
+        bids = self.stratum.bids
+        return bids + np.interp(bids, self.cells.edges[kept], self.markups[kept], left=np.nan, right=np.nan)
+
+    def falling_share(self) -> float:
+        """The share of bids at which the estimated value falls as the bid rises."""
+        falls = np.diff(self.cells.edges + self.markups) < 0
+        return float(self.cells.shares[1:-1][falls & self.cells.kept[1:] & self.cells.kept[:-1]].sum())
+
+    def fit(self, rng: np.random.Generator | None = None) -> Fit:
+        """The estimate, or with `rng` a draw in which whole auctions get Bayesian bootstrap weights."""
+        cells = self.cells
+        shares, rivals = (cells.shares, self.stratum.rivals) if rng is None else self._resampled(rng)
+        markups = cells.markups(shares, rivals)
+        markup = cells.mean_markup(shares, rivals)
+        unseen = 0.0
+        if rng is not None:
+            top_ratio = float(rank_ratio(np.ones(1), rivals)[0])
+            markup += top_ratio * cells.unit * rng.choice([-0.5, 0.5])  # the top bid was rounded too
+            unseen = top_ratio * cells.top.beyond(rng.random())
+        numbers = {"mean": float(shares @ cells.means) + markup, "markup": markup, UNSEEN: unseen}
+
+        # Values should rise with bids. Sorting them, with their shares, gives their distribution where they do not.
+        values = cells.edges + markups
+        order = np.argsort(values, kind="stable")
+        chances = ((shares[1:] + shares[:-1]) / 2)[order]
+        chances[[0, -1]] += shares[[0, -1]] / 2
+        distribution = Discrete(values[order], chances)
+        played = np.array([cells.equilibrium(shares, rivals, size) for size in self._counterfactuals])
+        return Fit(values, np.cumsum(shares)[:-1], distribution, numbers, self._span, played)
+
+    def _resampled(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        weights = rng.standard_exponential(self._binning.shape[1])
+        counts = self._binning @ weights
+        rivals = self.stratum.rivals
+        if self._auction_sizes is not None:
+            seats = np.bincount(self._auction_sizes - 1, weights * self._auction_sizes, len(rivals))
+            rivals = seats / seats.sum()
+        return counts / counts.sum(), rivals
+
+    @cached_property
+    def _binning(self) -> Any:
+        """Cell by auction. Tied bids are dealt to their cells in an order that the table's rows do not affect."""
+        cluster = self.stratum.cluster
+        order = np.lexsort((cluster, self.stratum.bids))
+        cell = np.repeat(np.arange(len(self.cells.means)), np.diff(self.cells.starts))
+        return sparse.csr_array((np.ones(len(cell)), (cell, cluster[order])))
+
+    @cached_property
+    def _auction_sizes(self) -> Array | None:
+        """Each auction's number of bids, if the chances of facing each number of rivals were estimated from them."""
+        if self.stratum.starts is None or np.count_nonzero(self.stratum.rivals) < 2:
+            return None
+        return np.bincount(self.stratum.cluster)
+
+
+def gpv_draw(fits: list[GpvFit], rng: np.random.Generator | None) -> list[Fit]:
+    return [fit.fit(rng) for fit in fits]

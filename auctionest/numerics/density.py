@@ -1,0 +1,120 @@
+"""A density by local likelihood, smoothed against the normal score of the rank.
+
+On that scale the log density of a normal, lognormal or uniform amount is exactly quadratic, and that of a Weibull or
+Pareto one nearly so. A local quadratic therefore has next to no bias, at a hard edge or in a long tail, and how far
+out the extreme amounts lie plays no part.
+
+Amounts come in cells. Around each score z the masses m_j of cells of width w_j are fitted by maximizing
+
+    sum over j of K((z_j - z) / h) (m_j t_j - w_j exp(t_j)),     t_j a quadratic in z_j - z.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from auctionest.numerics.arrays import Array
+
+BANDWIDTH_RULE = 6.0
+"""Times N^(-1/5): Silverman's triweight rule, 1.06 * 2.978, times 1.9, at which a local quadratic has the variance of
+his estimator. Its bias is of a higher order than his, and so vanishes beside that variance: bands need no more."""
+POINTS = 50
+MIN_CELLS = 3
+NEWTON_STEPS = 50
+TOLERANCE = 1e-7
+
+
+def triweight(distance: Array) -> Array:
+    return 35 / 32 * np.maximum(1 - distance**2, 0) ** 3
+
+
+def default_bandwidth(count: float) -> float:
+    return float(BANDWIDTH_RULE * count**-0.2)
+
+
+class RankDensity:
+    """`edges` bound the cells, `ranks` is the CDF at them, and `masses` has one entry per cell.
+
+    Only the cells marked `usable` are fitted. `log_density` is given at every edge; beyond the usable cells it goes
+    on along its slope. `least_bandwidth`, by cell, keeps the kernel wider than a step of rounded amounts.
+    """
+
+    def __init__(
+        self,
+        edges: Array,
+        ranks: Array,
+        masses: Array,
+        usable: Array,
+        bandwidth: float,
+        least_bandwidth: Array | float = 0.0,
+    ) -> None:
+        self._usable = usable
+        self._masses = masses[usable]
+        self._edge_scores = ndtri(np.clip(ranks, 1e-9, 1 - 1e-9))
+        scores = ndtri((ranks[1:] + ranks[:-1])[usable] / 2)
+        self._points = np.linspace(self._edge_scores[:-1][usable][0], self._edge_scores[1:][usable][-1], POINTS)
+
+        floor = np.interp(self._points, scores, np.broadcast_to(least_bandwidth, usable.shape)[usable])
+        widths = np.maximum(_local_bandwidths(self._points, scores, bandwidth), floor)
+        distance = (scores - self._points[:, None]) / widths[:, None]
+        kernel = triweight(distance)
+        powers = np.clip(distance, -1, 1)[..., None] ** np.arange(3)
+
+        # Money is measured in units of the fitted range, so that its scale cannot affect the search.
+        exposure = np.diff(edges)[usable]
+        unit = exposure.sum()
+        coefficients, information = _maximize(kernel, powers, self._masses, exposure / unit)
+        self._influence = (np.linalg.inv(information)[:, :1] * powers).sum(axis=2) * kernel
+
+        slopes = (coefficients[:, 1] / widths)[[0, -1]]
+        beyond = self._edge_scores - np.clip(self._edge_scores, *self._points[[0, -1]])
+        extension = beyond * np.where(beyond < 0, *slopes)
+        self.log_density = self._at_edges(coefficients[:, 0] - np.log(unit)) + extension
+
+    def moved(self, masses: Array) -> Array:
+        """The log density under other masses, such as a bootstrap draw's, to first order."""
+        return self.log_density + self._at_edges(self._influence @ (masses[self._usable] - self._masses))
+
+    def _at_edges(self, at_points: Array) -> Array:
+        return np.interp(self._edge_scores, self._points, at_points)
+
+
+def _local_bandwidths(points: Array, scores: Array, bandwidth: float) -> Array:
+    """Wider where amounts thin out, by the normal density to the power -1/5, and always over a few cells."""
+    distinct = np.unique(scores)
+    reach = np.sort(np.abs(distinct - points[:, None]), axis=1)[:, min(MIN_CELLS, len(distinct) - 1)]
+    return np.maximum(bandwidth * np.exp(points**2 / 10), 1.5 * reach + 1e-9)
+
+
+def _maximize(kernel: Array, powers: Array, masses: Array, exposure: Array) -> tuple[Array, Array]:
+    """Newton's method at all points at once. The objective is concave, and a step that lowers it is halved.
+
+    `kernel` is by point and cell, and `powers` by point, cell and power. Returns the coefficients by point and
+    power, and the information matrix at each point.
+    """
+    observed = kernel * masses
+    # A little curvature in the slope and bend keeps a fit on very few cells determined.
+    ridge = 1e-6 * observed.sum(axis=1)[:, None] * np.array([0, 1, 1])
+
+    def fit_of(coefficients: Array) -> tuple[Array, Array]:
+        logs = np.clip((powers @ coefficients[..., None])[..., 0], -300, 300)
+        expected = kernel * exposure * np.exp(logs)
+        return (observed * logs - expected).sum(axis=1) - (ridge * coefficients**2).sum(axis=1) / 2, expected
+
+    coefficients = np.zeros((len(kernel), 3))
+    coefficients[:, 0] = np.log(observed.sum(axis=1) / (kernel @ exposure))
+    objective, expected = fit_of(coefficients)
+    for _ in range(NEWTON_STEPS):
+        information = (powers * expected[..., None]).transpose(0, 2, 1) @ powers + ridge[..., None] * np.eye(3)
+        gradient = ((observed - expected)[:, None] @ powers)[:, 0] - ridge * coefficients
+        step = np.linalg.solve(information, gradient[..., None])[..., 0]
+        if np.abs(step).max() < TOLERANCE:
+            break
+        for _ in range(NEWTON_STEPS):
+            tried, tried_expected = fit_of(coefficients + step)
+            worse = tried < objective - 1e-12 * observed.sum(axis=1)
+            if not worse.any():
+                break
+            step[worse] /= 2
+        coefficients = coefficients + step
+        objective, expected = tried, tried_expected
+    return coefficients, information

@@ -1,0 +1,124 @@
+"""Values from symmetric first-price bids (Guerre, Perrigne and Vuong 2000), worked in ranks. Signs are those of a sale.
+
+With Q the quantile function of bids and W(a) the chance that a bid of rank a wins, the value at that rank is
+
+    v(a) = Q(a) + R(a) Q'(a),     R = W / W',   which is a / (n - 1) among n bidders.
+
+Values need the slope Q', and so a density. Their averages do not: for any weight w,
+
+    integral of v w = integral of Q w + integral of R w dQ,
+
+so means and revenue come from the bids as they are, with no smoothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy.special import ndtr, ndtri, xlogy
+
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
+from auctionest.numerics.extremes import End
+from auctionest.numerics.lattice import rounding_unit, spread_ties
+
+CELLS = 160
+MIN_BIDS = 20
+
+
+def rank_ratio(ranks: Array, rivals: Array) -> Array:
+    """R = W / W', where W(a) is the sum over k of rivals[k] a^k. The least power is divided out, lest all vanish."""
+    fewest = int(np.flatnonzero(rivals)[0])
+    chances = rivals[fewest:]
+    counts = np.arange(fewest, len(rivals))
+    return ranks * polynomial.polyval(ranks, chances) / polynomial.polyval(ranks, chances * counts)
+
+
+@dataclass(frozen=True)
+class BidCells:
+    """Sorted bids in cells of equal width in normal score, down to single bids at the two ends.
+
+    Cell j holds the bids from index `starts[j]` up to `starts[j + 1]`, and their mean is `means[j]`. `edges` lie
+    between neighbouring cells, so the first and last cells are open. `kept` marks the edges within the trimming.
+    """
+
+    starts: Array
+    means: Array
+    edges: Array
+    kept: Array
+    density: RankDensity
+    bandwidth: float
+    unit: float
+    top: End
+
+    @classmethod
+    def of(cls, ordered: Array, bandwidth_factor: float, trim: float) -> "BidCells | None":
+        """None if the bids are too few, or too alike, to have a density."""
+        count = len(ordered)
+        if count < MIN_BIDS:
+            return None
+        unit = rounding_unit(ordered)
+        first = max(int(trim * count), 1)
+        last = count - first
+        if unit:  # the bids may start or end part of the way through a step, which would pass for a low density
+            first = max(first, int(np.searchsorted(ordered, ordered[first - 1], side="right")))
+            last = min(last, int(np.searchsorted(ordered, ordered[last])))
+        if first >= last or ordered[first] == ordered[last - 1]:
+            return None
+        scores = np.linspace(-1, 1, CELLS) * -ndtri(1 / count)
+        cuts = np.unique(np.append(np.rint(count * ndtr(scores)).astype(int), [1, first, last, count - 1]))
+        starts = np.concatenate([[0], cuts, [count]])
+        edges = (spread_ties(ordered, cuts - 1, unit) + spread_ties(ordered, cuts, unit)) / 2
+
+        kept = (cuts >= first) & (cuts <= last)
+        usable = kept[1:] & kept[:-1]
+        if usable.sum() < MIN_CELLS:
+            return None
+        bandwidth = bandwidth_factor * default_bandwidth(count)
+        density = RankDensity(
+            edges, cuts / count, np.diff(cuts) / count, usable, bandwidth, _tie_widths(ordered, cuts[:-1])
+        )
+        means = np.add.reduceat(ordered, starts[:-1]) / np.diff(starts)
+        return cls(starts, means, edges, kept, density, bandwidth, unit, End.of(ordered, unit, top=True))
+
+    @property
+    def shares(self) -> Array:
+        return np.diff(self.starts) / self.starts[-1]
+
+    def markups(self, shares: Array, rivals: Array) -> Array:
+        """v - b at each edge, when the cells have these shares of the bids."""
+        return rank_ratio(np.cumsum(shares)[:-1], rivals) / np.exp(self.density.moved(shares[1:-1]))
+
+    def mean_markup(self, shares: Array, rivals: Array) -> float:
+        """The integral of R dQ. Among n bidders it is (top bid - mean bid) / (n - 1)."""
+        return float(rank_ratio(np.cumsum(shares)[:-1], rivals) @ np.diff(self.means))
+
+    def equilibrium(self, shares: Array, rivals: Array, n_bidders: int) -> tuple[float, float]:
+        """The mean bid and the mean price, were these values those of `n_bidders` who know their number.
+
+        The price's mean is that of the second-highest value, whose rank has the density n (n - 1) a^(n - 2) (1 - a).
+        The mean bid weights the value at rank a by (n - 1) (1 - a^(n - 2)) / (n - 2), which is -log a for two.
+        """
+        n = n_bidders
+        ends = np.minimum(np.append(0, np.cumsum(shares)), 1)
+        ranks = ends[1:-1]
+        price_weight = n * (n - 1) * ranks ** (n - 2) * (1 - ranks)
+        price_total = n * ends ** (n - 1) - (n - 1) * ends**n
+        if n == 2:
+            bid_weight = -np.log(ranks)
+            bid_total = ends - xlogy(ends, ends)
+        else:
+            bid_weight = (n - 1) * (1 - ranks ** (n - 2)) / (n - 2)
+            bid_total = ((n - 1) * ends - ends ** (n - 1)) / (n - 2)
+        rises = rank_ratio(ranks, rivals) * np.diff(self.means)
+        mean_bid = np.diff(bid_total) @ self.means + bid_weight @ rises
+        mean_price = np.diff(price_total) @ self.means + price_weight @ rises
+        return float(mean_bid), float(mean_price)
+
+
+def _tie_widths(ordered: Array, indices: Array) -> Array:
+    """Twice the span, in normal scores, of the bids that tie with each of those at `indices`."""
+    below = np.searchsorted(ordered, ordered[indices])
+    up_to = np.searchsorted(ordered, ordered[indices], side="right")
+    spans = ndtri((up_to - 0.5) / len(ordered)) - ndtri((below + 0.5) / len(ordered))
+    return 2 * spans

@@ -1,0 +1,110 @@
+"""Designs for `fpa-winner`."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks import markets
+from benchmarks.coverage import flaws
+from benchmarks.coverage.design import Design, Truth, distribution
+
+RANKS = (np.arange(100_000) + 0.5) / 100_000
+
+
+def _bidder(group, law, values, bids):
+    """The truth about one group, from its rising bid function."""
+
+    def value_of(amounts):
+        return np.interp(amounts, bids, values)
+
+    def bid_of(share):
+        return np.interp(law.ppf(share), values, bids)
+
+    def density(rows):
+        at = rows["bid"].to_numpy()
+        step = 1e-4 * (bid_of(0.75) - bid_of(0.25))
+        return (law.cdf(value_of(at + step)) - law.cdf(value_of(at - step))) / (2 * step)
+
+    all_bids = bid_of(RANKS)
+    markups = np.abs(law.ppf(RANKS) - all_bids)
+
+    def informative_markup(result, group):
+        shown = result.tables["bid_function"].query("group == @group")["bid"]
+        return markups[(all_bids >= shown.min()) & (all_bids <= shown.max())].mean()
+
+    curves = {("bid_function", group): lambda rows: value_of(rows["bid"]), ("bid_density", group): density}
+    return (
+        distribution(law.cdf, law.ppf, group)
+        | distribution(lambda amounts: law.cdf(value_of(amounts)), bid_of, group, "bid")
+        | Truth({("informative_markup", group): informative_markup}, curves)
+    )
+
+
+def revenue(proceeds, best):
+    return Truth({("optimal_reserve", "all"): best}, {("revenue", "all"): lambda rows: proceeds(rows["reserve"])})
+
+
+def anonymous(
+    name, law, bidders, seller_value, procurement=False, flaw=lambda draw: draw, data=None, settings=None, **options
+):
+    def draw(rng, auctions):
+        bids = markets.first_price_bids(markets.draw_values(rng, law, auctions, bidders), law, procurement)
+        return markets.price_table(bids, 1, procurement)
+
+    def truth():
+        found = distribution(law.cdf, law.ppf, "all")
+        for count in np.atleast_1d(bidders):
+            group = f"n={count}" if np.size(bidders) > 1 else "all"
+            found |= _bidder(group, law, *markets.bid_function(law, count, procurement))
+        return found | revenue(*markets.second_price_proceeds(law, bidders, seller_value, procurement))
+
+    side = {"side": "procurement" if procurement else "sale"}
+    config = {"data": side | (data or {}), "fpa_winner": {"seller_value": seller_value} | (settings or {})}
+    return Design(name, flaw(draw), truth, config, **options)
+
+
+def weak_and_strong(name, tops, reserves=None, settings=None, **options):
+    """Values uniform up to the two `tops`: v = 2b / (1 + c b^2). With `reserves`, a log of trials at those."""
+    laws = [stats.uniform(0, top) for top in tops]
+    bends = np.array([1, -1]) * (tops[0] ** -2.0 - tops[1] ** -2.0)
+
+    def bids_of(values):
+        return values / (1 + np.sqrt(1 - bends * values**2))
+
+    def draw(rng, auctions):
+        bids = bids_of(rng.random((auctions, 2)) * tops)
+        winner = np.array(["weak", "strong"], dtype=object)[bids.argmax(axis=1)]
+        if reserves is None:
+            return pd.DataFrame({"winner": winner, "price": bids.max(axis=1)})
+        reserve = rng.choice(reserves, auctions)
+        return pd.DataFrame({"winner": np.where(bids.max(axis=1) >= reserve, winner, None), "reserve": reserve})
+
+    def truth():
+        values = np.linspace(0, 1, 100_001)[:, None] * tops
+        found = revenue(*markets.unequal_proceeds(laws, 0.0))
+        for index, group in enumerate(("weak", "strong")):
+            found |= _bidder(group, laws[index], values[:, index], bids_of(values)[:, index])
+        return found
+
+    return Design(name, draw, truth, {"fpa_winner": {"bidders": ["weak", "strong"]} | (settings or {})}, **options)
+
+
+DESIGNS = [
+    anonymous("lognormal", stats.lognorm(1), 3, 0.0),
+    anonymous("Weibull costs, pooled", stats.weibull_min(1.5, loc=1), [2, 4], 3.0, True, settings={"pool": True}),
+    anonymous("lognormal, mistyped", stats.lognorm(0.4), 3, 0.8, flaw=flaws.mistyped),
+    anonymous("Pareto, rounded", stats.pareto(3, scale=100), 2, 100.0, flaw=partial(flaws.rounded, unit=0.5)),
+    anonymous(
+        "uniform, many counties",
+        stats.uniform(),
+        2,
+        0.0,
+        flaw=partial(flaws.unlike, levels=lambda auctions: min(auctions // 6, 300), effect=0.0),
+        data=flaws.HOMOGENIZE,
+        effort=0.5,
+    ),
+    weak_and_strong("weak and strong", [1, 2]),
+    weak_and_strong("log of trials", [1, 2], np.linspace(0.1, 0.6, 11)),
+]

@@ -1,0 +1,139 @@
+"""Designs for `moment-eq`: Bayes-Nash bids for `gpv`, and minimax bids from a solver of their own."""
+
+from functools import cache, partial
+
+import numpy as np
+from scipy import optimize, stats
+
+from benchmarks import markets
+from benchmarks.coverage import flaws
+from benchmarks.coverage.design import ANY, Design, Truth, distribution
+
+RANKS = (np.arange(400_000) + 0.5) / 400_000
+COUNTERFACTUAL = 4
+
+
+def _values(law):
+    return distribution(law.cdf, law.ppf) | Truth({("mean", ANY): law.mean()})
+
+
+def _best_of(amounts, bidders, procurement):
+    """The mean of the best of so many draws from amounts at RANKS."""
+    return np.mean(amounts * bidders * (1 - RANKS if procurement else RANKS) ** (bidders - 1))
+
+
+def _markups(law, mean_bids):
+    """By number of bidders, and for all bids together."""
+    found = {f"n={count}": abs(law.mean() - mean) for count, mean in mean_bids.items()}
+    found["all"] = np.average(list(found.values()), weights=list(mean_bids))
+    return Truth({("markup", group): markup for group, markup in found.items()})
+
+
+def _counterfactual(bids, procurement):
+    group = f"n={COUNTERFACTUAL}"
+    revenue = _best_of(bids, COUNTERFACTUAL, procurement)
+    return Truth({("counterfactual.mean_bid", group): bids.mean(), ("counterfactual.revenue", group): revenue})
+
+
+def gpv(name, law, bidders, procurement=False, flaw=lambda draw: draw, data=None, **options):
+    def draw(rng, auctions):
+        return markets.bid_table(
+            markets.first_price_bids(markets.draw_values(rng, law, auctions, bidders), law, procurement)
+        )
+
+    def truth():
+        def bids(count):
+            return np.interp(law.ppf(RANKS), *markets.bid_function(law, count, procurement))
+
+        markups = _markups(law, {count: bids(count).mean() for count in np.atleast_1d(bidders)})
+        return _values(law) | markups | _counterfactual(bids(COUNTERFACTUAL), procurement)
+
+    settings = {"estimator": "gpv", "counterfactual_bidders": [COUNTERFACTUAL], "contest": False}
+    side = {"side": "procurement" if procurement else "sale"}
+    return Design(f"gpv, {name}", flaw(draw), truth, {"data": side | (data or {}), "moment_eq": settings}, **options)
+
+
+def unknown_rivals(name, law, counts, **options):
+    """Each auction has one of `counts` bidders, who cannot tell which."""
+    seats = np.array(counts) / sum(counts)
+    values = law.ppf(RANKS)
+    winning = sum(seat * RANKS ** (count - 1) for seat, count in zip(seats, counts, strict=True))
+    bids = values - np.append(0, np.cumsum(np.diff(values) * (winning[1:] + winning[:-1]) / 2)) / winning
+
+    def draw(rng, auctions):
+        return markets.bid_table(np.interp(markets.draw_values(rng, law, auctions, counts), values, bids))
+
+    def truth():
+        return _values(law) | Truth({("markup", "all"): law.mean() - bids.mean()})
+
+    settings = {"estimator": "gpv", "rivals_known": False, "contest": False}
+    return Design(f"gpv, {name}", draw, truth, {"moment_eq": settings}, **options)
+
+
+def _minimax_value(bid, moment, upper, n, belief):
+    """Kasberger's Propositions 1 and 3 for bids from zero: the value at which `bid` has the least maximal loss."""
+    power = (n - 1) / n if belief == "aggregate" else n - 1
+    rival = np.clip(((n - 1) * bid - upper) / (n - 2), 0, moment) if belief == "individual" and n > 2 else 0
+    loss = ((upper - moment) / (upper - rival)) ** power * (bid - rival)
+    low = bid + loss * ((upper - bid) / (upper - moment)) ** power
+    if belief == "aggregate":
+        low = np.minimum(low, moment + loss)
+    high = bid + loss / (1 - (np.maximum(bid - moment, 0) / np.maximum(bid, moment)) ** power)
+    return np.where(bid <= moment, low, high)
+
+
+@cache
+def _minimax_bids(law, n, belief, procurement):
+    """The equilibrium bids at RANKS, and the beliefs, for values in a bounded range."""
+    lowest, highest = law.support()
+    unit = (law.ppf(RANKS) - lowest) / (highest - lowest)
+    unit = 1 - unit[::-1] if procurement else unit
+
+    def bids_under(moment):
+        upper = optimize.brentq(lambda u: _minimax_value(np.array(u), moment, u, n, belief) - 1, moment * 1.000001, 1)
+        table = np.union1d(np.linspace(0, upper, 20_001), moment + (upper - moment) * np.linspace(0, 1, 2_001) ** 4)
+        return np.interp(unit, _minimax_value(table, moment, upper, n, belief), table), upper
+
+    draws = n if belief == "aggregate" else 1
+    moment = optimize.brentq(lambda m: _best_of(bids_under(m)[0], draws, False) - m, 0.1, 0.9)
+    bids, upper = bids_under(moment)
+    beliefs = np.array([0, moment, upper])
+    if procurement:
+        bids, beliefs = 1 - bids[::-1], 1 - beliefs[::-1]
+    return lowest + (highest - lowest) * bids, lowest + (highest - lowest) * beliefs
+
+
+def minimax(name, law, bidders, belief, procurement=False, flaw=lambda draw: draw, data=None, **options):
+    solved = partial(_minimax_bids, law, belief=belief, procurement=procurement)
+
+    def draw(rng, auctions):
+        return markets.bid_table(np.interp(rng.random((auctions, bidders)), RANKS, solved(bidders)[0]))
+
+    def truth():
+        bids, beliefs = solved(bidders)
+        believed = {(f"belief.{end}", ANY): x for end, x in zip(("lower", "moment", "upper"), beliefs, strict=True)}
+        counterfactual = _counterfactual(solved(COUNTERFACTUAL)[0], procurement)
+        return _values(law) | _markups(law, {bidders: bids.mean()}) | Truth(believed) | counterfactual
+
+    # An equilibrium in every draw is slow, so only the designs that get fewer replications ask for one.
+    settings = {"belief": belief, "counterfactual_bidders": [COUNTERFACTUAL] * (options.get("effort", 1) < 1)}
+    side = {"side": "procurement" if procurement else "sale"}
+    config = {"data": side | (data or {}), "moment_eq": settings}
+    return Design(f"minimax, {name}", flaw(draw), truth, config, **options)
+
+
+DESIGNS = [
+    gpv("lognormal", stats.lognorm(0.5), 3),
+    gpv("Pareto", stats.pareto(2.5), 2),
+    gpv("Weibull costs, 2 to 4 bidders", stats.weibull_min(1.5, loc=1), [2, 3, 4], True),
+    gpv("uniform, rounded", stats.uniform(50, 100), 3, flaw=partial(flaws.rounded, unit=2)),
+    gpv(
+        "lognormal, covariates",
+        stats.lognorm(0.3),
+        [2, 4],
+        flaw=partial(flaws.unlike, levels=lambda auctions: min(auctions // 30, 100), effect=0.2),
+        data=flaws.HOMOGENIZE,
+    ),
+    minimax("aggregate, uniform", stats.uniform(1, 1), 3, "aggregate", effort=0.4),
+    minimax("individual, Beta costs", stats.beta(2, 3, loc=1), 3, "individual", True),
+]

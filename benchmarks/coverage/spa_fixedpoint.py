@@ -1,0 +1,63 @@
+"""Designs for `spa-fixedpoint`."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks import markets
+from benchmarks.coverage import flaws
+from benchmarks.coverage.design import Design, distribution
+from benchmarks.coverage.fpa_winner import revenue
+
+
+def anonymous(
+    name, law, bidders, seller_value, procurement=False, flaw=lambda draw: draw, data=None, settings=None, **options
+):
+    def draw(rng, auctions):
+        return markets.price_table(markets.draw_values(rng, law, auctions, bidders), 2, procurement)
+
+    def truth():
+        proceeds = markets.second_price_proceeds(law, bidders, seller_value, procurement)
+        return distribution(law.cdf, law.ppf) | revenue(*proceeds)
+
+    side = {"side": "procurement" if procurement else "sale"}
+    config = {"data": side | (data or {}), "spa_fixedpoint": {"seller_value": seller_value} | (settings or {})}
+    return Design(name, flaw(draw), truth, config, **options)
+
+
+def named(name, laws, seller_value, reserves=None, settings=None, **options):
+    """Each of the `laws` is one bidder's. With `reserves`, a log of trials at those."""
+    names = np.array(list("ABCDE")[: len(laws)], dtype=object)
+
+    def draw(rng, auctions):
+        values = np.column_stack([law.ppf(rng.random(auctions)) for law in laws])
+        winner = names[values.argmax(axis=1)]
+        price = markets.ranked(values, 2)
+        if reserves is None:
+            return pd.DataFrame({"winner": winner, "price": price})
+        reserve = rng.choice(reserves, auctions)
+        sold = values.max(axis=1) >= reserve
+        return pd.DataFrame(
+            {"winner": np.where(sold, winner, None), "reserve": reserve, "paid_reserve": sold & (price < reserve)}
+        )
+
+    def truth():
+        found = revenue(*markets.unequal_proceeds(laws, seller_value))
+        for group, law in zip(names, laws, strict=True):
+            found |= distribution(law.cdf, law.ppf, group)
+        return found
+
+    section = {"bidders": list(names), "seller_value": seller_value} | (settings or {})
+    return Design(name, draw, truth, {"spa_fixedpoint": section}, **options)
+
+
+LOGNORMALS = [stats.lognorm(0.5), stats.lognorm(0.8, scale=1.2)]
+DESIGNS = [
+    anonymous("lognormal", stats.lognorm(1), 3, 0.0),
+    anonymous("Pareto, 2 to 4 bidders", stats.pareto(2.5), [2, 3, 4], 1.0, effort=0.5),
+    anonymous("Weibull costs, rounded", stats.weibull_min(2, 50, 50), 4, 150.0, True, partial(flaws.rounded, unit=0.5)),
+    named("two lognormals", LOGNORMALS, 0.5, effort=0.5),
+    named("log of trials", LOGNORMALS, 0.5, np.linspace(0.5, 3, 11)),
+]

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import auctionest
+from auctionest.numerics.density import RankDensity
+from auctionest.numerics.extremes import End
+from auctionest.theory.bayes_nash import BidCells, rank_ratio
+from auctionest.theory.gpv import Gpv, known_rivals
+from benchmarks import markets
+
+
+def test_the_kernel_estimator_equals_its_formula():
+    bids = np.sort(
+        auctionest.simulate("moment-eq", {"n_bidders": 3, "behaviour": "bayes-nash", "shape": [2, 2]}).table["bid"]
+    )
+    plan = Gpv.plan(bids, known_rivals(3))
+    assert plan.bandwidth == pytest.approx(2.978 * 1.06 * bids.std() * 3000**-0.2)
+    values = plan.pseudo_values(bids, plan.fit(bids)[0])
+    kept = np.isfinite(values)
+    distance = (bids[kept, None] - bids) / plan.bandwidth
+    density = (35 / 32 * np.maximum(1 - distance**2, 0) ** 3).mean(axis=1) / plan.bandwidth
+    assert kept.sum() > 2000
+    np.testing.assert_allclose(values[kept], bids[kept] + (distance >= 0).mean(axis=1) / (2 * density), atol=1e-3)
+
+
+def test_the_local_likelihood_equals_a_direct_search():
+    edges = np.sort(np.random.default_rng(0).lognormal(0, 1, 201))
+    ranks = np.linspace(0.02, 0.98, 201)
+    masses = np.diff(ranks)
+    fitted = RankDensity(edges, ranks, masses, np.ones(200, dtype=bool), 1.5)
+    scores = stats.norm.ppf((ranks[1:] + ranks[:-1]) / 2)
+    for edge in (0, 200):
+        at = stats.norm.ppf(ranks[edge])
+        kernel = np.maximum(1 - ((scores - at) / (1.5 * np.exp(at**2 / 10))) ** 2, 0) ** 3
+
+        def misfit(coefficients, at=at, kernel=kernel):
+            logs = np.polyval(coefficients, scores - at)
+            return -1000 * kernel @ (masses * logs - np.diff(edges) * np.exp(logs))
+
+        assert fitted.log_density[edge] == pytest.approx(optimize.minimize(misfit, np.zeros(3)).x[-1], abs=1e-3)
+    moved = masses * (1 + 1e-4 * np.sin(np.arange(200)))
+    refitted = RankDensity(edges, ranks, moved, np.ones(200, dtype=bool), 1.5)
+    np.testing.assert_allclose(fitted.moved(moved), refitted.log_density, atol=1e-7)
+
+
+@pytest.mark.parametrize("law", [stats.uniform(), stats.lognorm(1), stats.pareto(2), stats.weibull_min(0.8)])
+def test_evenly_spaced_bids_give_back_their_values_in_the_tails_too(law):
+    ranks = (np.arange(30_000) + 0.5) / 30_000
+    cells = BidCells.of(np.interp(law.ppf(ranks), *markets.bid_function(law, 3)), 1.0, 0.01)
+    values = cells.edges + cells.markups(cells.shares, known_rivals(3))
+    np.testing.assert_allclose(values[cells.kept], law.ppf(np.cumsum(cells.shares)[:-1])[cells.kept], rtol=0.015)
+
+
+def test_means_are_identities_in_the_raw_bids():
+    bids = np.sort(np.random.default_rng(0).gamma(3, size=5000))
+    cells = BidCells.of(bids, 1.0, 0.01)
+    assert cells.mean_markup(cells.shares, known_rivals(4)) == pytest.approx((bids[-1] - bids.mean()) / 3)
+    mean_bid, mean_price = cells.equilibrium(cells.shares, known_rivals(4), 4)
+    assert mean_bid == pytest.approx(bids.mean(), rel=1e-3)
+    assert mean_price == pytest.approx(np.diff(np.linspace(0, 1, 5001) ** 4) @ bids, rel=1e-3)
+
+
+@pytest.mark.parametrize("wanted", [2, 3, 7])
+def test_uniform_values_with_another_number_of_bidders(wanted):
+    cells = BidCells.of(0.75 * (np.arange(20_000) + 0.5) / 20_000, 1.0, 0.01)
+    expected = (wanted - 1) / (2 * wanted), (wanted - 1) / (wanted + 1)
+    assert cells.equilibrium(cells.shares, known_rivals(4), wanted) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_rank_ratio_with_very_many_rivals():
+    assert rank_ratio(np.array([1e-3, 0.5]), known_rivals(900)) == pytest.approx(np.array([1e-3, 0.5]) / 899)
+
+
+@pytest.mark.parametrize("shape", [1, 2, 3])
+def test_the_true_end_lies_within_its_limit(shape):
+    samples = np.sort(np.random.default_rng(0).beta(shape, 2, (600, 800)))
+    limits = np.array([End.of(sample, 0.0, top=False).beyond(0.95) for sample in samples])
+    assert np.mean(samples[:, 0] <= limits) > 0.93 and np.median(limits / samples[:, 0]) < 10
