@@ -33,6 +33,15 @@ def projection(values: Any, members: Array | None) -> tuple[Any, Any]:
     return chosen.min(axis=0), chosen.max(axis=0)
 
 
+def widened_projection(values: Array, members: Array | None) -> tuple[float, float]:
+    """A parameter's projection, out to the next grid point on each side: the set ends somewhere before that point."""
+    if members is None or not members.any():
+        return NO_INTERVAL
+    points = np.unique(values)
+    first, last = np.searchsorted(points, projection(values, members))
+    return float(points[max(first - 1, 0)]), float(points[min(last + 1, len(points) - 1)])
+
+
 def add_parameter_set(
     findings: Findings,
     group: str,
@@ -44,11 +53,16 @@ def add_parameter_set(
     prefix: str,
     derived: Mapping[str, Array] | None = None,
     more: Mapping[str, Array] | None = None,
+    widen: bool = False,
 ) -> None:
-    """`derived` columns are projected like the parameters; `more` are only written to the table."""
+    """`derived` columns are projected like the parameters; `more` are only written to the table.
+
+    With `widen`, each parameter's projections reach one grid step further.
+    """
     columns = {name: parameters[name].to_numpy() for name in parameters} | dict(derived or {})
     for name, values in columns.items():
-        findings.add_estimate(prefix + name, group, projection(values, in_set), projection(values, in_region))
+        project = widened_projection if widen and name in parameters else projection
+        findings.add_estimate(prefix + name, group, project(values, in_set), project(values, in_region))
     region = pd.array([None] * len(in_set) if in_region is None else in_region, dtype="boolean")
     verdicts = {"tolerance": tolerance, "in_set": in_set, "in_region": region}
     findings.add_rows("parameter_set", {"group": group, **columns, **verdicts, **(more or {})})

@@ -1,4 +1,4 @@
-"""The seller's payoff in a second-price auction with a reserve, and the reserves that may be best."""
+"""The seller's payoff in a second-price auction with a reserve."""
 
 import numpy as np
 

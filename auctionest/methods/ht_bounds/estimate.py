@@ -11,6 +11,7 @@ from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.ht_bounds.final_bids import Stratum, stratify, usable
 from auctionest.methods.ht_bounds.heterogeneity import bound_spread
 from auctionest.methods.ht_bounds.index_model import bound_coefficients, with_full_cells
+from auctionest.methods.ht_bounds.rounded_bids import divisors, find_unit
 from auctionest.methods.ht_bounds.settings import VALUE_MODELS, Settings
 from auctionest.methods.ht_bounds.value_models import bound_values
 from auctionest.results.amounts import number
@@ -35,7 +36,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     _describe(findings, auctions)
 
     def strata_of(auctions: Auctions) -> list[Stratum]:
-        strata = stratify(auctions, settings)
+        strata = _allow_for_rounding(findings, auctions, stratify(auctions, settings))
         findings.diagnostics["auctions"] = {stratum.group: len(stratum) for stratum in strata}
         in_logs = settings.logs and settings.model not in VALUE_MODELS
         return [stratum.in_logs(auctions.sign) for stratum in strata] if in_logs else strata
@@ -50,6 +51,29 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         auctions, labels = with_full_cells(auctions, settings)
         bound_coefficients(findings, auctions, strata_of(auctions), labels, inference.level, runner)
     return findings
+
+
+def _allow_for_rounding(findings: Findings, auctions: Auctions, strata: list[Stratum]) -> list[Stratum]:
+    """A stated increment explains amounts on a lattice, so only without one are they taken to be rounded."""
+    settings = findings.settings
+    unit = settings.rounding_unit
+    if unit is None:
+        contested = [stratum for stratum in strata if stratum.size > 1]
+        best_bids = np.concatenate([stratum.bids[:, -1] for stratum in contested])
+        members = np.concatenate([stratum.members for stratum in contested])
+        unit = find_unit(auctions, best_bids, members)
+        if unit and settings.increment:
+            findings.presume(
+                f"Amounts come in steps of {number(unit)}, and are taken as bid. If they were rounded afterwards, "
+                "set ht_bounds.rounding_unit."
+            )
+            return strata
+    if not unit:
+        return strata
+    state = findings.presume if settings.rounding_unit is None else findings.assumptions.append
+    state(f"Amounts are rounded to {number(unit)}, so each may be off by that much (ht_bounds.rounding_unit).")
+    errors = np.broadcast_to(unit / divisors(auctions), len(auctions))
+    return [stratum.loosened(errors[stratum.members]) for stratum in strata]
 
 
 def _describe(findings: Findings, auctions: Auctions) -> None:

@@ -10,6 +10,9 @@ from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array, ranges
 
 MAX_BIDDERS = 500
+MIN_AUCTIONS = 20
+"""A stratum with fewer auctions says little beside one that is RARE times as large."""
+RARE = 20
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Stratum:
                 return sign * np.log(np.maximum(sign * amounts, 0))
 
         return Stratum(log(self.bids), log(self.ceiling), self.members)
+
+    def loosened(self, error: Array) -> "Stratum":
+        """With floors lowered and ceilings raised by each auction's `error`."""
+        return Stratum(self.bids - error[:, None], self.ceiling + error, self.members)
 
     def in_data_order(self) -> "Stratum":
         """Sorted by the bids, so that random draws do not depend on the order of the table's rows."""
@@ -95,3 +102,14 @@ def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
             "If rows are prices, name data.columns.price and n_bidders."
         )
     return strata
+
+
+def without_rare(strata: list[Stratum], fewest_bidders: int = 2) -> list[Stratum]:
+    """Leave out strata of a few auctions, if another with at least `fewest_bidders` is far larger.
+
+    Their inequalities are mostly noise, and each would take a share of the chance of error from those that matter.
+    The choice depends on the numbers of bidders alone, so it biases nothing.
+    """
+    largest = max((len(stratum) for stratum in strata if stratum.size >= fewest_bidders), default=0)
+    needed = min(MIN_AUCTIONS, largest / RARE)
+    return [stratum for stratum in strata if len(stratum) >= needed]

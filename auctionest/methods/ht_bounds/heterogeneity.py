@@ -13,7 +13,7 @@ from scipy.special import betaincinv
 
 from auctionest.errors import DataError
 from auctionest.methods.ht_bounds import reporting_checks
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import Stratum, without_rare
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import lower_limit
 from auctionest.results.result import NO_INTERVAL, Chart, Findings
@@ -43,7 +43,7 @@ def gap_quantile(shape: str, rank: int, size: int, probability: Array) -> Array:
 
 def bound_spread(findings: Findings, strata: list[Stratum], level: float, source: str) -> None:
     settings, rows, ties = findings.settings, [], 0
-    for stratum in sorted(strata, key=len, reverse=True):
+    for stratum in sorted(without_rare(strata, fewest_bidders=3), key=len, reverse=True):
         for rank in range(stratum.size - 2, 0, -1):
             bid = stratum.bids[:, rank - 1]
             gaps = np.sort(np.subtract(stratum.ceiling, bid, out=np.full(len(bid), np.inf), where=np.isfinite(bid)))

@@ -1,18 +1,18 @@
 """What a band on the CDF implies for the mean, quantiles, revenue and the best reserve.
 
-An estimate takes the sample's extremes for the ends of the support where no limit is known,
-as they converge to them. A confidence region does not: that side then has no bound.
+The sample's extremes are never taken for the ends of the values' range. Where no limit is known, whatever depends on
+that end has no bound, in an estimate as in a confidence region.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from auctionest.methods.ht_bounds.best_reserve import Market, best_reserves
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES, at_previous_point, mean_bounds, mirror_band, quantile_bounds
-from auctionest.numerics.order_statistics import Dependence, Independent
-from auctionest.theory.proceeds import second_price_payoff, undominated
+from auctionest.theory.proceeds import second_price_payoff
 
 
 @dataclass(frozen=True)
@@ -25,53 +25,65 @@ class Implied:
     revenue: dict[int, Array]
 
 
-def implications(
-    band: Array, support: Support, dependence: Dependence, sizes: list[int], seller_value: float, open_ends: Array
-) -> Implied:
-    """`open_ends` says whether values may lie below the grid, and above it."""
-    grid, endless = support.grid, np.array([-np.inf, np.inf])
-    found = {"mean": np.where(open_ends, endless, mean_bounds(grid, band))}
+def implications(band: Array, support: Support, market: Market, single_peak: bool) -> Implied:
+    """`band` has the rows lower and upper, along the support's grid."""
+    grid = support.grid
+    cautious = _without_certainty(band)
+    mean = mean_bounds(grid, cautious)
+    found = {"mean": np.where(np.isinf(support.limits), support.limits, mean)}
     for name, probability in QUANTILES.items():
-        bounds = quantile_bounds(grid, band, probability if support.sign > 0 else 1 - probability)
-        found[name] = np.where(np.isinf(bounds) & ~open_ends, grid[[0, -1]], bounds)
-
-    # A value equal to the reserve meets it. In procurement the band is already on P(value < v).
-    unmet = np.array([at_previous_point(band[0]) if support.sign > 0 else band[0], band[1]])
-    useful = grid >= seller_value
-    reserves, above, unmet = grid[useful], band[:, useful], unmet[:, useful]
-    if not len(reserves):  # the seller keeps the good
-        reserves, above, unmet = np.array([seller_value]), np.ones((2, 1)), np.ones((2, 1))
-    payoffs = {size: _payoff_bounds(reserves, above, unmet, dependence, size, seller_value) for size in sizes}
-    if isinstance(dependence, Independent):  # Haile and Tamer: the best reserve maximizes (p - v0)P(value >= p)
-        best = undominated(reserves, *((reserves - seller_value) * (1 - unmet[::-1])))
-    else:
-        each = [undominated(reserves, *payoff) for payoff in payoffs.values()]
-        best = np.array([np.min(each, axis=0)[0], np.max(each, axis=0)[1]])
-    if len(reserves) == 1:
-        best = np.array([seller_value, np.inf if seller_value >= grid[-1] else grid[-1]])
-    if open_ends[1]:
-        best[1] = np.inf
-        for payoff in payoffs.values():
-            payoff[1] = np.inf
-        if not isinstance(dependence, Independent):
-            best[0] = reserves[0]
-    found["optimal_reserve"] = best
+        bounds = quantile_bounds(grid, cautious, probability if support.sign > 0 else 1 - probability)
+        found[name] = np.where(np.isinf(bounds), support.limits, bounds)
+    reserves, payoffs, found["optimal_reserve"] = _judge_reserves(cautious, support, market, single_peak)
 
     estimates = {name: support.in_money(bounds) for name, bounds in found.items()}
     if support.sign > 0:
         return Implied(band, estimates, reserves, payoffs)
-    return Implied(mirror_band(band), estimates, -reserves[::-1], {n: -x[::-1, ::-1] for n, x in payoffs.items()})
+    costs = {size: -payoff[::-1, ::-1] for size, payoff in payoffs.items()}
+    return Implied(mirror_band(band), estimates, -reserves[::-1], costs)
 
 
-def _payoff_bounds(
-    reserves: Array, band: Array, unmet: Array, dependence: Dependence, size: int, seller_value: float
-) -> Array:
+def _without_certainty(band: Array) -> Array:
+    """An uncorrected bound is exactly 0 or 1 beyond the sample's extreme. It is held at its last step instead."""
+    lower, upper = band
+    last_step = lower[lower < 1].max(initial=0)
+    first_step = upper[upper > 0].min(initial=1)
+    return np.array([np.minimum(lower, last_step), np.maximum(upper, first_step)])
+
+
+def _judge_reserves(
+    band: Array, support: Support, market: Market, single_peak: bool
+) -> tuple[Array, dict[int, Array], Array]:
+    """The reserves worth considering, bounds on the payoff at each by number of bidders, and the range of the best."""
+    grid = support.grid
+    seller_value = market.seller_value
+    open_above = bool(np.isinf(support.limits[1]))
+    # A value equal to the reserve meets it. In procurement the band is already on P(value < v).
+    unmet = np.array([at_previous_point(band[0]) if support.sign > 0 else band[0], band[1]])
+    if seller_value >= grid[-1]:  # the seller keeps the good
+        reserves = np.array([seller_value])
+        band = unmet = np.ones((2, 1))
+        best = np.array([seller_value, np.inf])
+    else:
+        useful = grid >= seller_value
+        reserves = grid[useful]
+        band = band[:, useful]
+        unmet = unmet[:, useful]
+        best = best_reserves(reserves, band, market, open_above, single_peak)
+    payoffs = {size: _payoff_bounds(reserves, band, unmet, market, size) for size in market.shares if size > 1}
+    if open_above:
+        for payoff in payoffs.values():
+            payoff[1] = np.inf
+    return reserves, payoffs, best
+
+
+def _payoff_bounds(reserves: Array, band: Array, unmet: Array, market: Market, size: int) -> Array:
     """At reserves above the seller's value, the payoff falls as either order statistic's CDF rises."""
     bounds = []
     for side, most in ((1, False), (0, True)):
-        top = dependence.order_cdf(unmet[side], size, size, not most)
-        second = dependence.order_cdf(band[side], size - 1, size, not most)
-        bounds.append(second_price_payoff(reserves, top, second, seller_value, most))
+        top = market.dependence.order_cdf(unmet[side], size, size, not most)
+        second = market.dependence.order_cdf(band[side], size - 1, size, not most)
+        bounds.append(second_price_payoff(reserves, top, second, market.seller_value, most))
     return np.array(bounds)
 
 

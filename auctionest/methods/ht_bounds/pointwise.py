@@ -34,13 +34,14 @@ class SortedColumns:
         self.ceilings = [np.sort(stratum.ceiling) for stratum in strata]
 
     def sample(self) -> Array:
-        """An even thinning of all finite amounts that keeps each column's extremes."""
+        """An even thinning of all finite amounts."""
         stride = max(sum(stratum.bids.size for stratum in self.strata) // SAMPLE_POINTS, 1)
         parts = []
         for bids, ceilings in zip(self.bids, self.ceilings, strict=True):
             for column in (*bids, ceilings):
                 finite = column[np.searchsorted(column, -np.inf, side="right") :]
-                parts += [finite[::stride], finite[-1:]]
+                # Each run of `stride` amounts gives its middle one, so that no column gives its extreme.
+                parts.append(finite[min(stride, len(finite)) // 2 :: stride])
         return np.concatenate(parts)
 
 

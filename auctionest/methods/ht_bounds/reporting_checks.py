@@ -19,6 +19,9 @@ from auctionest.verdicts import Verdict, failed, not_testable, passed
 MIXED_RESERVES = 0.05
 """Reserves differ materially if this share of the bids would not meet the strictest."""
 TRIVIAL_CROSSING = 0.01
+STATE_THE_UNIT = (
+    "Set ht_bounds.increment to the least raise, or ht_bounds.rounding_unit to the unit to which bids were rounded."
+)
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
@@ -34,12 +37,9 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     if "reserve" in auctions:
         contested &= prices != auctions.first("reserve")
     harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
-    remedy = "Set ht_bounds.increment to the least raise, or to the unit to which bids are rounded."
     scale = float(np.median(auctions["scale"])) if "scale" in auctions else 1.0
-    return [
-        *verdicts,
-        rounding.check(prices[contested], "price", harm, remedy, allowed_unit=settings.increment * scale),
-    ]
+    allowed_unit = max(settings.increment * scale, settings.rounding_unit or 0)
+    return [*verdicts, rounding.check(prices[contested], "price", harm, STATE_THE_UNIT, allowed_unit=allowed_unit)]
 
 
 def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Binding | None) -> list[Verdict]:
@@ -177,6 +177,18 @@ def check_best_reserve(
         )
 
 
+def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) -> None:
+    """The best reserves found with `single_peak` must overlap those found without it."""
+    assumed = region.estimates["optimal_reserve"]
+    general = unassuming.estimates["optimal_reserve"]
+    if max(assumed[0], general[0]) > min(assumed[1], general[1]):
+        findings.fail(
+            "empty-set",
+            "The data contradicts ht_bounds.single_peak: another peak earns more than every reserve in "
+            "optimal_reserve. Remove that key.",
+        )
+
+
 def _thinned_prices(strata: list[Stratum]) -> tuple[Array, Array]:
     """Best bids, and how many auctions each stands for."""
     total = sum(map(len, strata))
@@ -188,12 +200,22 @@ def _thinned_prices(strata: list[Stratum]) -> tuple[Array, Array]:
 def tied_gaps(count: int) -> tuple[str, str]:
     """The cause and the remedy, for a warning or an error."""
     cause = f"in {count:,} auction(s) the third-best bid equals the price, which continuous values rule out"
-    return cause, "Set ht_bounds.increment to the least raise, or to the unit to which bids are rounded."
+    return cause, STATE_THE_UNIT
 
 
 def warn_of_tied_gaps(findings: Findings, count: int) -> None:
     cause, remedy = tied_gaps(count)
     findings.fail("rounding", f"The bound on private_sd may be too low: {cause}. {remedy}")
+
+
+def note_nearest_fit(findings: Findings, what: str, miss: float) -> None:
+    """No point meets the sample's restrictions, but some are in the confidence region. That is no failure."""
+    message = (
+        f"No {what} fits the sample exactly; the nearest misses by {miss:.2g} in probability. Sampling error explains "
+        "that, so the estimate holds the nearest points: rely on the confidence region."
+    )
+    findings.verdicts.append(passed("empty-set", message))
+    findings.presume(message)
 
 
 def warn_of_no_coefficients(findings: Findings, least_excess: float) -> None:

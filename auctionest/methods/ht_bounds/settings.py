@@ -41,10 +41,12 @@ class Settings(Section):
     model: Literal["ipv", "exchangeable", "gaussian-copula", "unobserved-heterogeneity", "index"] = "ipv"
     estimator: Literal["precision-corrected", "smoothed", "plug-in"] | None = None
     increment: NonNegative = 0.0
+    rounding_unit: NonNegative | None = None
     jump_bids: Flag = True
     smoothing: Positive | None = None
     value_max: Positive | None = None
     seller_value: float | None = None
+    single_peak: Flag = False
     grid_points: int = Field(default=400, ge=10, le=10_000)
     correlation: Axis | None = None
     family: Family | None = None

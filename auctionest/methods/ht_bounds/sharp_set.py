@@ -8,29 +8,19 @@ only the top three are coupled, which gives an outer set.
 """
 
 import math
-from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from scipy.special import betainc, log_ndtr
+from scipy.special import betainc
 
-from auctionest.checks import grid_edge
-from auctionest.inference.resampling import bayesian_counts, critical_value
-from auctionest.inference.runner import Generators, Runner, batches
-from auctionest.inference.settings import InferenceSettings
-from auctionest.methods.ht_bounds import reporting_checks
+from auctionest.inference.resampling import bayesian_counts
+from auctionest.inference.runner import Generators
 from auctionest.methods.ht_bounds.final_bids import Stratum
-from auctionest.methods.ht_bounds.settings import Family
-from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array, ranges
 from auctionest.numerics.lp import LinearProgram
-from auctionest.results.parameter_set import add_parameter_set, parameter_chart, parameter_grid
-from auctionest.results.result import Findings
 
 CELLS = {2: 30, 3: 12}
-MIN_AUCTIONS = 20
 
 
 class Cells:
@@ -96,110 +86,16 @@ def coupling(cells: Cells) -> Flow:
     return Flow(len(profiles), len(nodes), (source, index[tuple(entry.T)]), (tails[heads >= 0], heads[heads >= 0]))
 
 
-def _unmatched(cells: Cells, cdfs: Array) -> Array:
+def unmatched_shares(cells: Cells, cdfs: Array) -> Array:
+    """The probability that no coupling matches, for each row of CDFs at the cells' edges."""
     flow = coupling(cells)
     return np.array([flow.unmatched(cells.counts, cells.node_probabilities(cdf)) for cdf in cdfs])
 
 
-def _sampling_errors(cells: Cells, generators: Generators) -> Array:
+def sampling_errors(cells: Cells, generators: Generators) -> Array:
     """The greatest excess of resampled over sample probability, across all test sets and so all F."""
     floors, ceilings = cells.profiles[:, :-1], cells.profiles[:, -1]
     inside = (floors[:, None] >= floors).all(axis=2) & (ceilings[:, None] <= ceilings)
     none = np.empty(0, dtype=int)
     flow = Flow(len(floors), len(floors), (np.nonzero(inside)[0], np.nonzero(inside)[1]), (none, none))
     return np.array([flow.unmatched(cells.counts, bayesian_counts(cells.counts, rng)) for rng in generators])
-
-
-def family_cdf(name: str, parameters: pd.DataFrame, points: Array, support: Support) -> Array:
-    """Each parameter row's CDF at `points`, truncated to the known limits, with the signs of a sale."""
-    first, second = (parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name])
-    amounts = support.sign * np.concatenate([support.limits, points])
-    with np.errstate(divide="ignore", over="ignore"):
-        if name == "uniform":
-            survival = np.clip((first - amounts) / second + 0.5, 0, 1)
-        elif name == "weibull":
-            survival = np.exp(-((np.maximum(amounts, 0) / first) ** second))
-        else:
-            scores = (first - (np.log(np.maximum(amounts, 0)) if name == "lognormal" else amounts)) / second
-            survival = np.exp(log_ndtr(scores))
-    mass = survival[:, :1] - survival[:, 1:2]
-    # A distribution with no mass between the limits is treated as lying at the lower one.
-    cdf = np.divide(survival[:, :1] - survival[:, 2:], mass, out=np.ones_like(survival[:, 2:]), where=mass != 0)
-    return np.clip(cdf, 0, 1)
-
-
-def _with_default_axes(family: Family, support: Support, band: Array) -> Family:
-    """Ranges around the quartiles of the two bounds."""
-    quartiles = support.sign * np.array([[np.interp(p, side, support.grid) for p in (0.25, 0.75)] for side in band])
-    quartiles = np.maximum(quartiles, np.abs(support.grid).max() / 100)
-    low, high = (
-        np.log([quartiles.min(), quartiles.max()]) if family.name == "lognormal" else (quartiles.min(), quartiles.max())
-    )
-    spread = max(high - low, abs(high) / 100)
-    spans = {"mu": (low, high), "centre": (low, high), "scale": (low, high), "shape": (0.5, 10.0)}
-    spans |= {"sigma": (spread / 20, 1.25 * spread), "width": (spread / 5, 3 * spread)}
-    return family.with_defaults({name: (*span, 25) for name, span in spans.items()})
-
-
-def add_sharp_set(
-    findings: Findings,
-    strata: list[Stratum],
-    support: Support,
-    band: Array,
-    inference: InferenceSettings,
-    runner: Runner,
-) -> None:
-    """`band` holds the pointwise bounds, which every member of the set must also meet."""
-    family = _with_default_axes(findings.settings.family, support, band)
-    parameters = parameter_grid(family.axes())
-    tested = [stratum for stratum in strata if stratum.size > 1 and len(stratum) >= MIN_AUCTIONS]
-    tested = tested or [max((stratum for stratum in strata if stratum.size > 1), key=len)]
-    largest = max(map(len, tested))
-    tolerance = findings.settings.tolerance
-    tolerance = 0.5 / np.sqrt(largest) if tolerance is None else tolerance
-    findings.fill(family=family, tolerance=float(tolerance))
-
-    unmatched, errors = [], []
-    for stratum in tested:
-        cells, weight = Cells(stratum), np.sqrt(len(stratum) / largest)
-        tasks = batches(family_cdf(family.name, parameters, cells.edges, support), 100)
-        unmatched.append(
-            weight * np.concatenate(runner.map(f"{stratum.group}: coupling", partial(_unmatched, cells), tasks))
-        )
-        if findings.inference != "none":
-            draw = partial(_sampling_errors, cells)
-            errors.append(weight * runner.batched_draws(f"{stratum.group}: draws", draw, inference.draws, batch=50))
-    needed = np.max(unmatched, axis=0)
-    cdfs = family_cdf(family.name, parameters, support.grid, support)
-    in_pointwise = np.maximum(band[0] - cdfs, cdfs - band[1]).max(axis=1) <= tolerance
-    in_set, in_region = in_pointwise & (needed <= tolerance + 1e-9), None
-    if errors:
-        findings.diagnostics["coupling_cutoff"] = cutoff = critical_value(np.max(errors, axis=0), inference.level)
-        in_region = needed <= max(cutoff, tolerance) + 1e-9
-    add_parameter_set(
-        findings,
-        "all",
-        parameters,
-        needed,
-        in_set,
-        in_region,
-        prefix="family.",
-        more={"in_pointwise": in_pointwise},
-    )
-    findings.verdicts += grid_edge.check("all", parameters, in_set, in_region, "ht_bounds.family")
-    findings.diagnostics["parameter_points"] = {"in_pointwise_bounds": in_pointwise.sum(), "in_set": in_set.sum()}
-    if not in_set.any():
-        findings.empty |= in_region is None or not in_region.any()
-        reporting_checks.warn_of_no_family(findings, needed.min())
-    sharp = len(tested) == sum(stratum.size > 1 for stratum in strata) and tested[-1].size <= 3
-    findings.assumptions.append(
-        f"Quantities named family.* also assume a {family.name} distribution. Their set is "
-        + (
-            "sharp, up to the cells of the coupling test."
-            if sharp
-            else "an outer set: the coupling test used the top three bids, in strata of 20 auctions or more."
-        )
-    )
-    units = dict.fromkeys(parameters, "log money" if family.name == "lognormal" else "money") | {"shape": ""}
-    caption = "The tolerance is the share of auctions whose bids no values from that distribution can explain."
-    findings.charts.append(parameter_chart(f"Parameters of the {family.name} family", family.axes(), units, caption))

@@ -8,16 +8,21 @@ from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError, DataError
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.settings import Settings
+from auctionest.methods.ht_bounds.strays import usual_range
 from auctionest.numerics.arrays import Array
+
+OUTSKIRTS = 16
+"""One grid point in this many goes to each stretch between the bids and a known limit, where the band is flat."""
 
 
 @dataclass(frozen=True)
 class Support:
-    """`limits` are known to hold, and may be infinite. The grid then ends at the sample's extreme."""
+    """`limits` are known to hold, and may be infinite. Values may then lie beyond that end of the grid."""
 
     grid: Array
     limits: Array
     sign: float
+    seller_value: float
 
     def in_money(self, interval: Array) -> Array:
         return interval if self.sign > 0 else -interval[::-1]
@@ -28,25 +33,61 @@ class Support:
 
 
 def find_support(auctions: Auctions, strata: list[Stratum], sample: Array, settings: Settings) -> Support:
-    """`sample` holds representative bids, with the lowest bid and the highest ceiling among them."""
-    sign, best_bid = auctions.sign, max(stratum.bids[:, -1].max() for stratum in strata)
-    amounts = sign * np.append(sample[sample < best_bid], best_bid)
+    """`sample` holds representative bids.
+
+    Half of the grid follows the sample's quantiles, and most of the rest is even over the usual range of bids. So
+    neither a stray bid nor a distant limit coarsens it. It reaches every known limit, and the seller's value.
+    """
+    sign = auctions.sign
+    limits = _known_limits(auctions, settings)
+    lowest, highest = np.clip(usual_range(strata), *limits)
+    start, stop = np.where(np.isfinite(limits), limits, [lowest, highest])
+    if start >= stop:
+        raise DataError(
+            f"{auctions.ledger.source}: every bid is {abs(stop):,.10g}, which leaves no range of values to bound. "
+            "Check data.columns."
+        )
+    if settings.seller_value is not None:
+        seller_value = sign * settings.seller_value
+    else:
+        seller_value = 0.0 if sign > 0 else float(start)
+    laxest_reserve = max(seller_value, limits[0])
+    start = min(start, laxest_reserve)
+
+    half = settings.grid_points // 2
+    outer = max(settings.grid_points // OUTSKIRTS, 1)
+    shares = (np.arange(half) + 0.5) / half
+    even = np.linspace(lowest, highest, half - 2 * outer)
+    step = (even[1] - even[0]) or (stop - start) / half
+    parts = [
+        np.quantile(sample, shares, method="inverted_cdf"),
+        even,
+        lowest - _growing_steps(step, lowest - start, outer),
+        highest + _growing_steps(step, stop - highest, outer),
+        [start, stop, min(laxest_reserve, stop)],
+    ]
+    grid = np.unique(np.clip(np.concatenate(parts), *limits))
+    return Support(grid, limits, sign, seller_value)
+
+
+def _known_limits(auctions: Auctions, settings: Settings) -> Array:
+    """The least and greatest possible value: from zero, `value_max` and the data's reserve."""
+    amounts = auctions["bid" if "bid" in auctions else "price"]
     if settings.value_max is not None and amounts.max() > settings.value_max:
         raise ConfigError(
             f"ht_bounds.value_max is below the highest bid, {amounts.max():,.10g}. Raise it or leave it out."
         )
     # Additive homogenization can make amounts negative; zero is then no limit.
     in_money = np.array([0.0 if amounts.min() >= 0 else -np.inf, settings.value_max or np.inf])
-    limits = np.sort(sign * in_money)
+    limits = np.sort(auctions.sign * in_money)
     if "reserve" in auctions and np.isfinite(auctions["reserve"]).all():
-        limits[0] = max(limits[0], (sign * auctions["reserve"]).min())
-    lowest = limits[0] if np.isfinite(limits[0]) else sample.min()
-    highest = limits[1] if np.isfinite(limits[1]) else sample.max()
-    if lowest >= highest:
-        raise DataError(
-            f"{auctions.ledger.source}: every bid is {abs(highest):,.10g}, which leaves no range of values to bound. "
-            "Check data.columns."
-        )
-    even = np.linspace(lowest, highest, settings.grid_points // 2)
-    dense = np.quantile(sample, np.linspace(0, 1, settings.grid_points // 2), method="inverted_cdf")
-    return Support(np.unique(np.clip(np.concatenate([even, dense]), lowest, highest)), limits, sign)
+        limits[0] = max(limits[0], (auctions.sign * auctions["reserve"]).min())
+    return limits
+
+
+def _growing_steps(first: float, distance: float, count: int) -> Array:
+    """Up to `count` offsets that grow geometrically from `first`, and stop short of `distance`."""
+    if distance <= first:
+        return np.empty(0)
+    needed = min(count, int(distance / first))
+    return np.geomspace(first, distance, needed, endpoint=False)

@@ -3,24 +3,32 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from auctionest.checks import grid_edge
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import reporting_checks
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.best_reserve import Market
+from auctionest.methods.ht_bounds.family_model import add_sharp_set
+from auctionest.methods.ht_bounds.final_bids import Stratum, without_rare
 from auctionest.methods.ht_bounds.implications import Implied, implications, union
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.settings import Settings
-from auctionest.methods.ht_bounds.sharp_set import add_sharp_set
+from auctionest.methods.ht_bounds.strays import tame_strays
 from auctionest.methods.ht_bounds.support import Support, find_support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Dependence, Exchangeable, Independent, gaussian_copula
 from auctionest.results.amounts import number
 from auctionest.results.charts import cdf_chart, revenue_chart
+from auctionest.results.parameter_set import widened_projection
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.section import axis_points
+
+NEARLY_PERFECT = 0.99
+"""A grid of correlations cannot hold 1, so one that reaches this far needs no extending."""
 
 
 @dataclass(frozen=True)
@@ -33,54 +41,82 @@ class _Fit:
 def bound_values(
     findings: Findings, auctions: Auctions, strata: list[Stratum], inference: InferenceSettings, runner: Runner
 ) -> None:
+    """Bound the CDF under each kind of dependence that the model allows, and report what follows from the bounds."""
     settings: Settings = findings.settings
-    columns = SortedColumns(strata)
-    support = find_support(auctions, strata, columns.sample(), settings)
-    smoothing = settings.smoothing or float(np.sqrt(len(auctions)))
-    seller_value = settings.seller_value
-    if seller_value is None:
-        seller_value = 0.0 if support.sign > 0 else float(support.values[-1])
-    findings.fill(smoothing=smoothing, seller_value=seller_value)
+    shares = {stratum.size: len(stratum) / len(auctions) for stratum in strata}
+    used, strays = tame_strays(without_rare(strata), auctions.sign)
+    columns = SortedColumns(used)
+    support = find_support(auctions, used, columns.sample(), settings)
+    findings.fill(
+        smoothing=settings.smoothing or float(np.sqrt(len(auctions))),
+        seller_value=support.sign * support.seller_value + 0.0,
+    )
+    fits = _fit_each_dependence(findings, columns, support, inference, runner)
 
-    correlations = axis_points(settings.correlation or 0.0)
+    # Correlations at which the bounds cross are ruled out, unless that rules out all of them.
+    in_set = _least_crossing([fit.estimate for fit in fits])
+    in_region = in_set | _least_crossing([fit.estimate if fit.band is None else fit.band for fit in fits])
+
+    def implied(bands: list[Array], members: Array, single_peak: bool = settings.single_peak) -> Implied:
+        """The true correlation may lie between a member and its neighbour, so neighbours count too."""
+        parts = []
+        for index in np.flatnonzero(_with_neighbours(members)):
+            market = Market(fits[index].dependence, shares, support.seller_value)
+            parts.append(implications(bands[index], support, market, single_peak))
+        return union(parts)
+
+    estimate = implied([fit.estimate for fit in fits], in_set)
+    bands = [fit.band for fit in fits if fit.band is not None]
+    region = implied(bands, in_region) if bands else None
+    _report(findings, support, estimate, region)
+    findings.diagnostics["largest_crossing"] = crossing(estimate.cdf)
+    findings.empty = crossing((region or estimate).cdf) > ROUNDING
+    reporting_checks.check_crossing(findings, support, estimate, region)
+    _compare_strata(findings, used, support, fits[int(in_set.argmax())])
+    reporting_checks.check_best_reserve(findings, auctions, strata, support, estimate, region)
+    if settings.single_peak and region and not findings.empty:
+        reporting_checks.check_single_peak(findings, region, implied(bands, in_region, single_peak=False))
+    if len(fits) > 1 and not findings.empty:
+        _report_correlations(findings, in_set, in_region if bands else None)
+    _describe(findings, auctions, support, stated=settings.seller_value is not None)
+    _describe_unused(findings, len(auctions) - sum(map(len, used)), strays)
+    if settings.family is not None:
+        add_sharp_set(findings, used, support, fits[0].estimate, inference, runner)
+
+
+def _fit_each_dependence(
+    findings: Findings, columns: SortedColumns, support: Support, inference: InferenceSettings, runner: Runner
+) -> list[_Fit]:
+    settings = findings.settings
     dependences: list[Dependence] = [Exchangeable() if settings.model == "exchangeable" else Independent()]
     if settings.model == "gaussian-copula":
-        dependences = [gaussian_copula(correlation) for correlation in correlations]
+        dependences = [gaussian_copula(correlation) for correlation in axis_points(settings.correlation)]
     fits = []
     for index, dependence in enumerate(dependences, start=1):
-        bounds, band = PointwiseBounds(columns, support, dependence), None
+        bounds = PointwiseBounds(columns, support, dependence)
+        band = None
         if findings.inference == "bootstrap":
             label = f"band {index} of {len(dependences)}"
             band = bounds.band(bounds.bootstrap_tail(inference.level, inference.draws, runner, label))
         elif findings.inference == "bonferroni":
             band = bounds.band(bounds.bonferroni_tail(inference.level))
-        fits.append(_Fit(dependence, bounds.estimate(str(settings.estimator), smoothing), band))
+        fits.append(_Fit(dependence, bounds.estimate(settings.estimator, settings.smoothing), band))
+    return fits
 
-    # Correlations at which the bounds cross are ruled out, unless that rules out all of them.
-    in_set = _least_crossing([fit.estimate for fit in fits])
-    in_region = in_set | _least_crossing([fit.estimate if fit.band is None else fit.band for fit in fits])
-    sizes, unknown = [stratum.size for stratum in strata if stratum.size > 1], np.isinf(support.limits)
 
-    def implied(bands: list[Array], members: Array, open_ends: Array) -> Implied:
-        pairs = [(band, fit.dependence) for band, fit, kept in zip(bands, fits, members, strict=True) if kept]
-        return union([implications(b, support, d, sizes, support.sign * seller_value, open_ends) for b, d in pairs])
+def _with_neighbours(members: Array) -> Array:
+    padded = np.pad(members, 1)
+    return padded[:-2] | members | padded[2:]
 
-    # Without a copula, the highest value may exceed all the others by any amount.
-    estimate = implied([fit.estimate for fit in fits], in_set, unknown & [False, settings.model == "exchangeable"])
-    bands = [fit.band for fit in fits if fit.band is not None]
-    region = implied(bands, in_region, unknown) if bands else None
-    _report(findings, support, estimate, region)
-    findings.diagnostics["largest_crossing"] = crossing(estimate.cdf)
-    findings.empty = crossing((region or estimate).cdf) > ROUNDING
-    reporting_checks.check_crossing(findings, support, estimate, region)
-    _compare_strata(findings, strata, support, fits[int(in_set.argmax())])
-    reporting_checks.check_best_reserve(findings, auctions, strata, support, estimate, region)
-    if len(fits) > 1 and not findings.empty:
-        ranges = [np.array(correlations)[members][[0, -1]] for members in (in_set, in_region)]
-        findings.add_estimate("correlation", "all", ranges[0], ranges[1] if bands else NO_INTERVAL)
-    _describe(findings, auctions, support, seller_value, stated=settings.seller_value is not None)
-    if settings.family is not None:
-        add_sharp_set(findings, strata, support, fits[0].estimate, inference, runner)
+
+def _report_correlations(findings: Findings, in_set: Array, in_region: Array | None) -> None:
+    correlations = np.array(axis_points(findings.settings.correlation))
+    findings.add_estimate(
+        "correlation", "all", widened_projection(correlations, in_set), widened_projection(correlations, in_region)
+    )
+    natural_limits = {"correlation": (0.0, *correlations[correlations >= NEARLY_PERFECT])}
+    grid = pd.DataFrame({"correlation": correlations})
+    findings.verdicts += grid_edge.check("all", grid, in_set, in_region, "ht_bounds", natural_limits)
 
 
 def _least_crossing(bands: list[Array]) -> Array:
@@ -115,7 +151,7 @@ def _compare_strata(findings: Findings, strata: list[Stratum], support: Support,
     reporting_checks.check_bidder_count(findings, joined, alone)
 
 
-def _describe(findings: Findings, auctions: Auctions, support: Support, seller_value: float, stated: bool) -> None:
+def _describe(findings: Findings, auctions: Auctions, support: Support, stated: bool) -> None:
     settings, value = findings.settings, auctions.value_word
     dependence = {
         "ipv": "independent across bidders",
@@ -127,10 +163,20 @@ def _describe(findings: Findings, auctions: Auctions, support: Support, seller_v
         "The bounds hold point by point and are an outer set: not every distribution between them fits the bids.",
     ]
     state = findings.assumptions.append if stated else findings.presume
-    state(f"If no one bids, the auctioneer's own {value} is {number(seller_value)}.")
+    state(f"If no one bids, the auctioneer's own {value} is {number(settings.seller_value)}.")
+    if settings.single_peak:
+        findings.assumptions.append("The auctioneer's proceeds have a single peak as the reserve varies.")
     if np.isinf(support.limits).any():
-        findings.presume(
-            f"Estimates take the sample's extreme as the end of the {value}s' range. Confidence regions do not, "
-            "so some have no bound on one side; ht_bounds.value_max supplies one."
-        )
+        remedy = "; ht_bounds.value_max supplies one" if np.isinf(support.in_money(support.limits)[1]) else ""
+        findings.presume(f"The {value}s have no known limit, so some quantities have no bound on one side{remedy}.")
     findings.charts += [cdf_chart(value, steps=False), revenue_chart(auctions.procurement)]
+
+
+def _describe_unused(findings: Findings, rare: int, strays: int) -> None:
+    if rare:
+        findings.assumptions.append(f"The bounds do not use {rare:,} auction(s) with a rare number of bidders.")
+    if strays:
+        findings.presume(
+            f"{strays:,} amount(s) far from the rest may be mistyped, and count as the nearest other amount. "
+            "That can only widen the bounds."
+        )

@@ -1,0 +1,143 @@
+"""Designs for `ht-bounds`. Where bids only bound the truth, a region must hold the truth itself."""
+
+import re
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.coverage.design import ANY, Design, Truth, distribution
+from benchmarks.markets import bid_table, button_bids, draw_values, price_table, second_price_proceeds
+from benchmarks.open_auctions import (
+    TwoPeaks,
+    dependent_proceeds,
+    draw_dependent_values,
+    gap_cdf,
+    jump_bids,
+    mistype,
+)
+
+LOGNORMAL = stats.lognorm(0.8, scale=50)
+TWO_PEAKS = TwoPeaks((20, 35), (70, 90), keen=0.25)
+WEIBULL = stats.weibull_min(2, scale=100)
+BOUNDED = stats.beta(2, 3, loc=10, scale=90)
+NORMAL_NOISE = stats.norm(scale=0.25)
+
+
+def numbers_in(rows):
+    """The numbers in the name of a curve's group, such as "n=4, rank 2"."""
+    return [int(number) for number in re.findall(r"\d+", rows["group"].iloc[0])]
+
+
+def value_truth(law, bidders, seller_value=0.0, procurement=False, correlation=0.0, rare=(), **estimates):
+    """`rare` numbers of bidders get a revenue curve, but no weight in the best reserve."""
+    if correlation:
+        market = partial(dependent_proceeds, law, seller_value=seller_value, correlation=correlation)
+    else:
+        market = partial(second_price_proceeds, law, seller_value=seller_value, procurement=procurement)
+    revenue = {count: market(count)[0] for count in (*bidders, *rare)}
+    estimates |= {"mean": law.mean(), "optimal_reserve": market(bidders)[1], "correlation": correlation}
+    return distribution(law.cdf, law.ppf) | Truth(
+        {(name, ANY): float(value) for name, value in estimates.items()},
+        {("revenue", ANY): lambda rows: revenue[numbers_in(rows)[0]](rows["reserve"].to_numpy())},
+    )
+
+
+def spread_truth(noise):
+    return Truth(
+        {("private_sd", ANY): noise.std()},
+        {("gap_cdf", ANY): lambda rows: gap_cdf(noise, *numbers_in(rows), rows["gap"].to_numpy())},
+    )
+
+
+def coefficient_truth(**coefficients):
+    return Truth({(f"beta.{name}", ANY): value for name, value in coefficients.items()})
+
+
+def config(side="sale", **settings):
+    return {"data": {"side": side}, "ht_bounds": settings}
+
+
+def jump_table(rng, values, procurement=False, **columns):
+    counts = np.isfinite(values).sum(axis=1)
+    return bid_table(jump_bids(rng, values, procurement), n_bidders=counts, **columns)
+
+
+def lognormal_jumps(rng, auctions):
+    return jump_table(rng, draw_values(rng, LOGNORMAL, auctions, [2, 3, 5]))
+
+
+def rounded_two_peaks(rng, auctions):
+    bids = button_bids(draw_values(rng, TWO_PEAKS, auctions, [4, 6]))
+    return bid_table(np.round(bids * 4) / 4)
+
+
+def mistyped_cost_prices(rng, auctions):
+    costs = mistype(rng, draw_values(rng, WEIBULL, auctions, 6), [100])
+    return price_table(costs, 2, procurement=True)
+
+
+def correlated_button(rng, auctions):
+    return bid_table(button_bids(draw_dependent_values(rng, BOUNDED, auctions, [2, 4], 0.37)))
+
+
+def lognormal_button(rng, auctions):
+    return bid_table(button_bids(draw_values(rng, LOGNORMAL, auctions, 2)))
+
+
+def hidden_quality(rng, auctions):
+    logs = draw_values(rng, NORMAL_NOISE, auctions, [3, 4]) + rng.normal(4, 0.6, (auctions, 1))
+    return bid_table(button_bids(np.exp(logs)))
+
+
+def two_covariates(rng, auctions):
+    new, large = rng.integers(0, 2, (2, auctions))
+    index = 0.3 * new - 0.5 * large + rng.normal(4, 0.3, auctions)
+    values = np.exp(index[:, None] + draw_values(rng, NORMAL_NOISE, auctions, 3))
+    return bid_table(button_bids(values), new=new, large=large)
+
+
+DESIGNS = [
+    Design(
+        "lognormal, jump bids, smoothed",
+        lognormal_jumps,
+        partial(value_truth, LOGNORMAL, [2, 3, 5]),
+        config(estimator="smoothed"),
+    ),
+    Design(
+        "two peaks, button, rounded, plug-in",
+        rounded_two_peaks,
+        partial(value_truth, TWO_PEAKS, [4, 6]),
+        config(estimator="plug-in", value_max=100),
+    ),
+    Design(
+        "Weibull costs, prices alone, a typo, no value_max",
+        mistyped_cost_prices,
+        partial(value_truth, WEIBULL, [6], 300, procurement=True),
+        config("procurement", jump_bids=False, seller_value=300),
+    ),
+    Design(
+        "bounded, Gaussian copula between grid points",
+        correlated_button,
+        partial(value_truth, BOUNDED, [2, 4], 20, correlation=0.37),
+        config(model="gaussian-copula", correlation=[0, 0.25, 0.5, 0.75], value_max=100, seller_value=20),
+    ),
+    Design(
+        "lognormal family, button",
+        lognormal_button,
+        partial(value_truth, LOGNORMAL, [2], **{"family.mu": np.log(50), "family.sigma": 0.8}),
+        config(family={"name": "lognormal"}),
+    ),
+    Design(
+        "unobserved heterogeneity, button",
+        hidden_quality,
+        partial(spread_truth, NORMAL_NOISE),
+        config(model="unobserved-heterogeneity"),
+    ),
+    Design(
+        "index, two dummies, button",
+        two_covariates,
+        partial(coefficient_truth, new=0.3, large=-0.5),
+        config(model="index", covariates=["new", "large"]),
+    ),
+]
