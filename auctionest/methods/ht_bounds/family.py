@@ -9,6 +9,9 @@ from auctionest.methods.ht_bounds.settings import Family
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 
+WEIBULL_QUARTILES = np.log(np.log(4) / np.log(4 / 3))
+"""The log of the ratio of a Weibull distribution's quartiles, times its shape."""
+
 
 def family_cdf(name: str, parameters: pd.DataFrame, points: Array, support: Support) -> Array:
     """Each parameter row's CDF at `points`, truncated to the known limits, with the signs of a sale."""
@@ -44,6 +47,8 @@ def first_guess(name: str, support: Support, band: Array) -> Ranges:
         "scale": location,
         "sigma": (spread / 20, 1.25 * spread),
         "width": (spread / 5, 3 * spread),
-        "shape": (0.5, 10.0),
     }
+    if name == "weibull":
+        shape = WEIBULL_QUARTILES / np.log1p(spread / low)
+        guesses["shape"] = (shape / 2, 3 * shape)
     return {parameter: guesses[parameter] for parameter in Family.PARAMETERS[name]}

@@ -54,8 +54,10 @@ class Stratum:
 
     def in_data_order(self) -> "Stratum":
         """Sorted by the bids, so that random draws do not depend on the order of the table's rows."""
-        order = np.lexsort((*self.bids.T, self.ceiling))
-        return Stratum(self.bids[order], self.ceiling[order], self.members[order])
+        return self.take(np.lexsort((*self.bids.T, self.ceiling)))
+
+    def take(self, chosen: Array) -> "Stratum":
+        return Stratum(self.bids[chosen], self.ceiling[chosen], self.members[chosen])
 
 
 def usable(auctions: Auctions) -> Auctions:

@@ -14,9 +14,13 @@ from auctionest.section import Span, axis_points, check_grid_size
 COARSE_ROUNDS = 10
 """Each round can shrink a range about fourfold, so these find a set a millionth as wide as the first guess."""
 FINE_ROUNDS = 4
-"""A set that still meets the edge after these is taken to be unbounded, and `grid-edge` says so."""
+REACH = 10
+"""A set that runs this many widths beyond the first guess is taken to be unbounded, and `grid-edge` says so. Going
+on would only coarsen its other end."""
 LEAST_FILL = 0.5
 """A grid resolves a set that spans this share of each axis."""
+SPARE = 0.15
+"""A fine grid that is tried again gets this share to spare at each end, as it may find more of a thin set's tips."""
 DIGITS = 3
 """A range's ends are rounded to this many digits of its width, to keep the config readable."""
 
@@ -41,17 +45,25 @@ class GridSearch:
         Each round moves the ranges to one step beyond the set's projections, and further where the set meets an edge.
         They are stable once the set lies inside them and fills them. Grids of `coarse` points get close cheaply.
         """
+        reach = {name: self._extended(name, *ends, REACH) for name, ends in guess.items()}
         ranges = guess
         for _ in range(COARSE_ROUNDS):
-            ranges, stable = self._move(self._spans(ranges, coarse))
-            if stable:
+            spans = self._spans(ranges, coarse)
+            ranges = self._move(spans, reach, growth=1)
+            if _stable(ranges, spans):
                 break
         for _ in range(FINE_ROUNDS):
             spans = self._spans(ranges, fine)
-            ranges, stable = self._move(spans)
-            if stable:
+            ranges = self._move(spans, reach, growth=SPARE)
+            if _stable(ranges, spans):
                 break
+            ranges = {name: _within(self._extended(name, *ends, SPARE), reach[name]) for name, ends in ranges.items()}
         return spans
+
+    def _extended(self, name: str, low: float, high: float, widths: float) -> tuple[float, float]:
+        margin = widths * (high - low)
+        floor = low / (1 + widths) ** 2 if name in self.positive else -math.inf
+        return max(low - margin, floor), high + margin
 
     def _spans(self, ranges: Ranges, points: int) -> dict[str, Span]:
         spans = {}
@@ -61,8 +73,8 @@ class GridSearch:
             spans[name] = Span.model_validate({"from": round(low, places), "to": round(high, places), "points": points})
         return spans
 
-    def _move(self, spans: dict[str, Span]) -> tuple[Ranges, bool]:
-        """The next ranges, and whether the present ones were stable."""
+    def _move(self, spans: dict[str, Span], reach: Ranges, growth: float) -> Ranges:
+        """The next ranges. Where the set meets an edge, that edge moves out by `growth` widths."""
         axes = {name: self.fixed.get(name) or axis_points(spans[name]) for name in self.names}
         try:
             check_grid_size(axes.values())
@@ -71,19 +83,28 @@ class GridSearch:
         parameters = parameter_grid(axes)
         members = self.near(parameters)
         ranges = {}
-        stable = True
-        for name in spans:
+        for name, span in spans.items():
             values = parameters[name].to_numpy()
-            first, last = float(values.min()), float(values.max())
-            width = last - first
-            if not width:  # as fine as floating point allows
-                ranges[name] = spans[name].start, spans[name].to
-                continue
             low, high = widened_projection(values, members)
-            if members[values == first].any():
-                low = max(first - width / 2, first / 4) if name in self.positive else first - width / 2
-            if members[values == last].any():
-                high = last + width / 2
-            stable &= first <= low and high <= last and high - low >= LEAST_FILL * width
-            ranges[name] = float(low), float(high)
-        return ranges, stable
+            below, above = _within(self._extended(name, span.start, span.to, growth), reach[name])
+            if members[values == values.min()].any():
+                low = below
+            if members[values == values.max()].any():
+                high = above
+            ranges[name] = (low, high) if low < high else (span.start, span.to)
+        return ranges
+
+
+def _within(ends: tuple[float, float], limits: tuple[float, float]) -> tuple[float, float]:
+    return max(ends[0], limits[0]), min(ends[1], limits[1])
+
+
+def _stable(ranges: Ranges, spans: dict[str, Span]) -> bool:
+    """Whether each range lies within its span, but for the rounding of its ends, and takes up enough of it."""
+    for name, span in spans.items():
+        low, high = ranges[name]
+        width = span.to - span.start
+        rounding = width / 10**DIGITS
+        if low < span.start - rounding or high > span.to + rounding or high - low < LEAST_FILL * width:
+            return False
+    return True

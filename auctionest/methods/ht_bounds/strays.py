@@ -1,40 +1,50 @@
 """Amounts that stand apart from the rest, and may be mistyped. Signs are those of a sale."""
 
+import math
+
 import numpy as np
 
 from auctionest.checks.suspects import plausible_range
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
 from auctionest.numerics.arrays import Array
 
 LONE = 0.001
-"""Up to this share of auctions at each end, and at least two, are tamed. More are left to the `outliers` check."""
+"""This share of auctions at each end, or two if that is more, can be set aside. More are left to `outliers`."""
 
 
-def tame_strays(strata: list[Stratum], sign: float) -> tuple[list[Stratum], int]:
-    """The strata with lone high bids lowered, and lone low ceilings raised, to the nearest others; and how many.
+def without_strays(strata: list[Stratum], sign: float) -> list[Stratum]:
+    """Leave out the few auctions whose best bid or ceiling stands apart.
 
-    One low price among ten bidders would show that nine values were that low, and so move the lower quantiles. A
-    lower floor and a higher ceiling only claim less, so the bounds also hold if the amount was right.
+    The bounds' tails rest on the most extreme auctions. One low price among ten bidders would show that nine values
+    were that low, and so move the lower quantiles.
     """
+    contested = [stratum for stratum in strata if stratum.size > 1]
     best_bids = np.concatenate([stratum.bids[:, -1] for stratum in strata])
-    ceilings = np.concatenate([stratum.ceiling for stratum in strata if stratum.size > 1])
-    highest_bid = np.max(sign * np.array(plausible_range(sign * best_bids, LONE)))
-    lowest_ceiling = np.min(sign * np.array(plausible_range(sign * ceilings, LONE)))
-    count = np.count_nonzero(best_bids > highest_bid) + np.count_nonzero(ceilings < lowest_ceiling)
-    if not count:
-        return strata, 0
-    tamed = [
-        Stratum(np.minimum(stratum.bids, highest_bid), np.maximum(stratum.ceiling, lowest_ceiling), stratum.members)
-        for stratum in strata
-    ]
-    return tamed, int(count)
+    ceilings = np.concatenate([stratum.ceiling for stratum in contested])
+    highest_bid = _plausible(best_bids, sign)[1]
+    lowest_ceiling = _plausible(ceilings, sign)[0]
+    kept = []
+    for stratum in strata:
+        usual = stratum.bids[:, -1] <= highest_bid
+        if stratum.size > 1:  # a lone bidder's price may be as low as they like
+            usual &= stratum.ceiling >= lowest_ceiling
+        if usual.any():
+            kept.append(stratum if usual.all() else stratum.take(usual))
+    return kept if any(stratum.size > 1 for stratum in kept) else strata
+
+
+def _plausible(amounts: Array, sign: float) -> Array:
+    """Judged in money, where a lost digit shows as a ratio."""
+    return np.sort(sign * np.array(plausible_range(sign * amounts, LONE)))
 
 
 def usual_range(strata: list[Stratum]) -> tuple[float, float]:
-    """The lowest bid and the highest bid or ceiling, leaving out those that stand apart."""
+    """The lowest bid and the highest bid or ceiling, leaving out the most extreme auctions."""
     lowest = np.concatenate([_lowest_bids(stratum) for stratum in strata])
     highest = np.concatenate([np.maximum(stratum.bids[:, -1], stratum.ceiling) for stratum in strata])
-    return -_usual_top(-lowest), _usual_top(highest)
+    bottom = -_usual_top(-lowest)
+    top = _usual_top(highest)
+    return (bottom, top) if bottom < top else (float(lowest.min()), float(highest.max()))
 
 
 def _lowest_bids(stratum: Stratum) -> Array:
@@ -45,4 +55,7 @@ def _lowest_bids(stratum: Stratum) -> Array:
 
 
 def _usual_top(amounts: Array) -> float:
-    return float(min(plausible_range(amounts)[1], amounts.max()))
+    """In a long tail a typo need not stand apart, so the top LONE share is passed over even if none does."""
+    plausible = amounts[amounts <= plausible_range(amounts)[1]]
+    passed_over = math.ceil(LONE * len(amounts)) if len(amounts) >= MIN_AUCTIONS else 0
+    return float(np.partition(plausible, -1 - passed_over)[-1 - passed_over])

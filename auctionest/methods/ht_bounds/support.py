@@ -8,7 +8,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError, DataError
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.settings import Settings
-from auctionest.methods.ht_bounds.strays import usual_range
+from auctionest.methods.ht_bounds.strays import LONE, usual_range
 from auctionest.numerics.arrays import Array
 
 OUTSKIRTS = 16
@@ -56,17 +56,13 @@ def find_support(auctions: Auctions, strata: list[Stratum], sample: Array, setti
 
     half = settings.grid_points // 2
     outer = max(settings.grid_points // OUTSKIRTS, 1)
-    shares = (np.arange(half) + 0.5) / half
-    even = np.linspace(lowest, highest, half - 2 * outer)
-    step = (even[1] - even[0]) or (stop - start) / half
-    parts = [
-        np.quantile(sample, shares, method="inverted_cdf"),
-        even,
-        lowest - _growing_steps(step, lowest - start, outer),
-        highest + _growing_steps(step, stop - highest, outer),
-        [start, stop, min(laxest_reserve, stop)],
-    ]
-    grid = np.unique(np.clip(np.concatenate(parts), *limits))
+    step = ((highest - lowest) or (stop - start)) / half
+    below = lowest - _growing_steps(step, lowest - start, outer)
+    above = highest + _growing_steps(step, stop - highest, outer)
+    ends = np.unique([start, stop, min(laxest_reserve, stop)])
+    even = np.linspace(lowest, highest, max(half - len(below) - len(above) - len(ends), 2))
+    dense = np.quantile(sample, _shares(half), method="inverted_cdf")
+    grid = np.unique(np.clip(np.concatenate([below, even, dense, above, ends]), *limits))
     return Support(grid, limits, sign, seller_value)
 
 
@@ -83,6 +79,12 @@ def _known_limits(auctions: Auctions, settings: Settings) -> Array:
     if "reserve" in auctions and np.isfinite(auctions["reserve"]).all():
         limits[0] = max(limits[0], (auctions.sign * auctions["reserve"]).min())
     return limits
+
+
+def _shares(count: int) -> Array:
+    """Probabilities that are equally many standard errors apart, and so closer in the tails. They avoid the ends."""
+    angles = np.linspace(np.arcsin(np.sqrt(2 * LONE)), np.arccos(np.sqrt(2 * LONE)), count)
+    return np.sin(angles) ** 2
 
 
 def _growing_steps(first: float, distance: float, count: int) -> Array:

@@ -12,18 +12,19 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.best_reserve import Market
+from auctionest.methods.ht_bounds.correlations import copulas, ends_of
 from auctionest.methods.ht_bounds.family_model import add_sharp_set
 from auctionest.methods.ht_bounds.final_bids import Stratum, without_rare
 from auctionest.methods.ht_bounds.implications import Implied, implications, union
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.settings import Settings
-from auctionest.methods.ht_bounds.strays import tame_strays
+from auctionest.methods.ht_bounds.strays import without_strays
 from auctionest.methods.ht_bounds.support import Support, find_support
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.order_statistics import Dependence, Exchangeable, Independent, gaussian_copula
+from auctionest.numerics.order_statistics import Dependence, Exchangeable, Independent
 from auctionest.results.amounts import number
 from auctionest.results.charts import cdf_chart, revenue_chart
-from auctionest.results.parameter_set import widened_projection
+from auctionest.results.parameter_set import projection
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.section import axis_points
 
@@ -44,7 +45,7 @@ def bound_values(
     """Bound the CDF under each kind of dependence that the model allows, and report what follows from the bounds."""
     settings: Settings = findings.settings
     shares = {stratum.size: len(stratum) / len(auctions) for stratum in strata}
-    used, strays = tame_strays(without_rare(strata), auctions.sign)
+    used = _strata_to_use(findings, strata, auctions.sign)
     columns = SortedColumns(used)
     support = find_support(auctions, used, columns.sample(), settings)
     findings.fill(
@@ -58,9 +59,8 @@ def bound_values(
     in_region = in_set | _least_crossing([fit.estimate if fit.band is None else fit.band for fit in fits])
 
     def implied(bands: list[Array], members: Array, single_peak: bool = settings.single_peak) -> Implied:
-        """The true correlation may lie between a member and its neighbour, so neighbours count too."""
         parts = []
-        for index in np.flatnonzero(_with_neighbours(members)):
+        for index in np.flatnonzero(members):
             market = Market(fits[index].dependence, shares, support.seller_value)
             parts.append(implications(bands[index], support, market, single_peak))
         return union(parts)
@@ -76,12 +76,27 @@ def bound_values(
     reporting_checks.check_best_reserve(findings, auctions, strata, support, estimate, region)
     if settings.single_peak and region and not findings.empty:
         reporting_checks.check_single_peak(findings, region, implied(bands, in_region, single_peak=False))
-    if len(fits) > 1 and not findings.empty:
+    if settings.model == "gaussian-copula" and not findings.empty:
         _report_correlations(findings, in_set, in_region if bands else None)
     _describe(findings, auctions, support, stated=settings.seller_value is not None)
-    _describe_unused(findings, len(auctions) - sum(map(len, used)), strays)
     if settings.family is not None:
         add_sharp_set(findings, used, support, fits[0].estimate, inference, runner)
+
+
+def _strata_to_use(findings: Findings, strata: list[Stratum], sign: float) -> list[Stratum]:
+    common = without_rare(strata)
+    used = without_strays(common, sign)
+    rare = sum(map(len, strata)) - sum(map(len, common))
+    strays = sum(map(len, common)) - sum(map(len, used))
+    findings.diagnostics["set_aside"] = {"rare_number_of_bidders": rare, "stray_amount": strays}
+    if rare:
+        findings.assumptions.append(f"The bounds do not use {rare:,} auction(s) with a rare number of bidders.")
+    if strays:
+        findings.presume(
+            f"The bounds do not use {strays:,} auction(s) whose best bid or price lies far from all others, as if "
+            "mistyped."
+        )
+    return used
 
 
 def _fit_each_dependence(
@@ -90,7 +105,7 @@ def _fit_each_dependence(
     settings = findings.settings
     dependences: list[Dependence] = [Exchangeable() if settings.model == "exchangeable" else Independent()]
     if settings.model == "gaussian-copula":
-        dependences = [gaussian_copula(correlation) for correlation in axis_points(settings.correlation)]
+        dependences = copulas(axis_points(settings.correlation))
     fits = []
     for index, dependence in enumerate(dependences, start=1):
         bounds = PointwiseBounds(columns, support, dependence)
@@ -104,16 +119,14 @@ def _fit_each_dependence(
     return fits
 
 
-def _with_neighbours(members: Array) -> Array:
-    padded = np.pad(members, 1)
-    return padded[:-2] | members | padded[2:]
-
-
-def _report_correlations(findings: Findings, in_set: Array, in_region: Array | None) -> None:
+def _report_correlations(findings: Findings, steps_in_set: Array, steps_in_region: Array | None) -> None:
+    """The range of the grid's steps that are not ruled out."""
     correlations = np.array(axis_points(findings.settings.correlation))
-    findings.add_estimate(
-        "correlation", "all", widened_projection(correlations, in_set), widened_projection(correlations, in_region)
-    )
+    if len(correlations) == 1:
+        return
+    in_set = ends_of(steps_in_set)
+    in_region = None if steps_in_region is None else ends_of(steps_in_region)
+    findings.add_estimate("correlation", "all", projection(correlations, in_set), projection(correlations, in_region))
     natural_limits = {"correlation": (0.0, *correlations[correlations >= NEARLY_PERFECT])}
     grid = pd.DataFrame({"correlation": correlations})
     findings.verdicts += grid_edge.check("all", grid, in_set, in_region, "ht_bounds", natural_limits)
@@ -156,7 +169,7 @@ def _describe(findings: Findings, auctions: Auctions, support: Support, stated: 
     dependence = {
         "ipv": "independent across bidders",
         "exchangeable": "dependent in any way",
-        "gaussian-copula": "joined by a Gaussian copula with one of the stated correlations",
+        "gaussian-copula": "joined by a Gaussian copula with a correlation in the stated range",
     }[settings.model]
     findings.assumptions += [
         f"Private {value}s are {dependence}, and have one distribution for all bidders and all numbers of bidders.",
@@ -170,13 +183,3 @@ def _describe(findings: Findings, auctions: Auctions, support: Support, stated: 
         remedy = "; ht_bounds.value_max supplies one" if np.isinf(support.in_money(support.limits)[1]) else ""
         findings.presume(f"The {value}s have no known limit, so some quantities have no bound on one side{remedy}.")
     findings.charts += [cdf_chart(value, steps=False), revenue_chart(auctions.procurement)]
-
-
-def _describe_unused(findings: Findings, rare: int, strays: int) -> None:
-    if rare:
-        findings.assumptions.append(f"The bounds do not use {rare:,} auction(s) with a rare number of bidders.")
-    if strays:
-        findings.presume(
-            f"{strays:,} amount(s) far from the rest may be mistyped, and count as the nearest other amount. "
-            "That can only widen the bounds."
-        )

@@ -73,13 +73,14 @@ def test_the_truth_is_inside_the_region(jumps, method):
 
 def test_no_limit_is_made_up(jumps):
     result = run(jumps.table, increment=1.0)
-    assert np.isnan(row(result, "mean")[3]) and np.isnan(row(result, "optimal_reserve")[3])
+    assert np.isnan(row(result, "mean")[[1, 3]]).all() and np.isnan(row(result, "optimal_reserve")[[1, 3]]).all()
+    assert result.tables["revenue"][["upper", "ci_upper"]].isna().all(axis=None)
     assert np.isnan(row(run(jumps.table, model="exchangeable", increment=1.0), "mean")[1])
 
 
 def test_one_thin_stratum_ruins_the_plug_in_but_not_the_correction(jumps):
     thin = pd.DataFrame({"auction": 0, "bidder": range(6), "bid": np.linspace(20, 75, 6), "n_bidders": 6})
-    table = pd.concat([jumps.table, thin])
+    table = pd.concat([jumps.table.query("auction <= 40"), thin])  # too few for one auction to count as rare
     plain = run(table, "none", estimator="plug-in", increment=1.0)
     assert plain.status == "empty" and plain.diagnostics["largest_crossing"] > 0.3
     assert (plain.tables["value_cdf"].eval("lower > upper")).any()
@@ -220,11 +221,12 @@ def test_bidders_whom_the_reserve_may_have_kept_out_draw_a_warning():
         assert any("more n_bidders than bids" in text for text in run(rows, "none").warnings) == warned
 
 
-def test_rounded_bids_need_an_increment_to_bound_the_spread():
+def test_rounded_bids_need_an_allowance_to_bound_the_spread():
     bids = np.sort(np.random.default_rng(0).normal(100, 10, (2000, 3)), axis=1)[:, [0, 1, 1]]
     table, settings = bid_table(bids // 10 * 10), {"model": "unobserved-heterogeneity", "logs": False}
     with pytest.raises(auctionest.DataError, match="increment"):
-        run(table, **settings)
+        run(table, rounding_unit=0, **settings)
+    assert row(run(table, **settings), "private_sd")[1] >= 10
     assert row(run(table, increment=10, **settings), "private_sd")[1] >= 10
 
 

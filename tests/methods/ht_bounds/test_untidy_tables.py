@@ -1,0 +1,97 @@
+"""Typos, rounding and rare numbers of bidders; and changes of unit or side, which must change nothing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks.markets import bid_table, button_bids, draw_values, price_table
+from tests.helpers import failed, numbers, row
+from tests.methods.ht_bounds.running import holds, run
+
+GAMMA = stats.gamma(6, scale=10)
+
+
+def values(auctions, bidders):
+    return draw_values(np.random.default_rng(0), GAMMA, auctions, bidders)
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_one_mistyped_price_moves_nothing(side, factor):
+    table = price_table(values(3000, 7), 2, side == "procurement")
+    clean = run(table, side, jump_bids=False, single_peak=True)
+    table.loc[0, "price"] *= factor
+    mistyped = run(table, side, jump_bids=False, single_peak=True)
+    np.testing.assert_allclose(numbers(mistyped), numbers(clean), rtol=0.02)
+    assert mistyped.diagnostics["set_aside"]["stray_amount"] == 1 and not mistyped.warnings
+    assert any("mistyped" in text for text in mistyped.key_assumptions)
+
+
+def test_a_mistyped_losing_bid_sets_neither_the_buyers_own_cost_nor_the_grid():
+    bids = button_bids(values(3000, 3), procurement=True)
+    clean = run(bid_table(bids), "procurement")
+    bids[0, bids[0].argmax()] *= 1000
+    mistyped = run(bid_table(bids), "procurement")
+    own_costs = [result.config["ht_bounds"]["seller_value"] for result in (clean, mistyped)]
+    assert own_costs[0] == own_costs[1] == mistyped.tables["value_cdf"]["value"].max()
+    np.testing.assert_allclose(numbers(mistyped), numbers(clean), rtol=0.02)
+
+
+def test_a_distant_value_max_does_not_coarsen_the_grid():
+    table = bid_table(button_bids(values(2000, 3)))
+    near, far = (row(run(table, value_max=limit), "quantile.90") for limit in (400, 1e9))
+    np.testing.assert_array_equal(near, far)
+
+
+@pytest.mark.parametrize("rounded", [np.floor, np.round, np.ceil])
+def test_fine_rounding_keeps_the_truth_in_the_band(rounded):
+    table = bid_table(2 * rounded(button_bids(values(30_000, 2)) / 2))
+
+    def band_holds(result):
+        band = result.tables["value_cdf"]
+        return pd.Series(GAMMA.cdf(band["value"])).between(band["ci_lower"] - 1e-9, band["ci_upper"] + 1e-9).all()
+
+    result = run(table)
+    assert band_holds(result) and not result.warnings
+    assert not band_holds(run(table, rounding_unit=0))
+
+
+def test_rounding_is_found_before_amounts_are_scaled():
+    size = np.random.default_rng(1).uniform(1, 2, 2000)
+    table = bid_table(np.round(button_bids(values(2000, 2)) * size[:, None]), size=size)
+    assert any("rounded to 1," in text for text in run(table, data={"scale_by": "size"}).key_assumptions)
+
+
+def test_a_stated_rounding_unit_satisfies_the_check():
+    table = bid_table(np.round(button_bids(values(2000, 2)), -1))
+    assert "rounding_unit" in failed(run(table))["rounding"]
+    result = run(table, rounding_unit=10)
+    assert holds(result, "median", GAMMA.median()) and not result.warnings
+
+
+@pytest.mark.parametrize("settings", [{}, {"estimator": "plug-in"}, {"model": "unobserved-heterogeneity"}])
+def test_one_auction_with_a_rare_number_of_bidders_spoils_nothing(settings):
+    table = bid_table(button_bids(values(1000, 3)))
+    crowded = bid_table(button_bids(values(1, 40))).assign(auction=-1)
+    result = run(pd.concat([table, crowded]), value_max=400, **settings)
+    np.testing.assert_allclose(numbers(result), numbers(run(table, value_max=400, **settings)), rtol=0.01)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("settings", [{}, {"single_peak": True}, {"model": "exchangeable"}])
+def test_money_units_change_nothing_with_an_open_end(settings):
+    table = bid_table(np.round(button_bids(values(1000, [2, 4]), procurement=True)))
+    in_cents = table.assign(bid=table["bid"] * 128)
+    found = numbers(run(in_cents, "procurement", **settings))
+    np.testing.assert_allclose(found, 128 * numbers(run(table, "procurement", **settings)))
+
+
+@pytest.mark.parametrize("settings", [{}, {"model": "exchangeable"}])
+def test_the_mirrored_side_changes_nothing(settings):
+    """The sides differ only in whether a bid that lies on a grid point counts as below it."""
+    bids = button_bids(values(2000, [2, 4]))
+    sale = run(bid_table(bids), value_max=256, seller_value=32, **settings)
+    bought = run(bid_table(256 - bids), "procurement", value_max=256, seller_value=224, **settings)
+    for name, mirrored in [("mean", "mean"), ("quantile.10", "quantile.90"), ("optimal_reserve", "optimal_reserve")]:
+        np.testing.assert_allclose(row(bought, name), 256 - row(sale, mirrored)[[1, 0, 3, 2]], atol=1)
