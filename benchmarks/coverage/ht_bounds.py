@@ -22,6 +22,11 @@ TWO_PEAKS = TwoPeaks((20, 35), (70, 90), keen=0.25)
 WEIBULL = stats.weibull_min(2, scale=100)
 BOUNDED = stats.beta(2, 3, loc=10, scale=90)
 NORMAL_NOISE = stats.norm(scale=0.25)
+PARETO = stats.lomax(2.5, scale=60)
+BOUNDED_COSTS = stats.beta(3, 2, loc=200, scale=300)
+STEEP_WEIBULL = stats.weibull_min(3.5, scale=12)
+CLOSE_PEAKS = TwoPeaks((100, 130), (170, 200), keen=0.4)
+LOGISTIC_NOISE = stats.logistic(scale=15)
 
 
 def numbers_in(rows):
@@ -97,6 +102,43 @@ def two_covariates(rng, auctions):
     return bid_table(button_bids(values), new=new, large=large)
 
 
+def untidy_pareto(rng, auctions):
+    """Three auctions are mistyped, and one has 15 bidders."""
+    values = np.full((auctions, 15), np.nan)
+    values[1:, :4] = draw_values(rng, PARETO, auctions - 1, [2, 4])
+    values[0] = draw_values(rng, PARETO, 1, 15)
+    return bid_table(mistype(rng, button_bids(values), [100, 100, 0.01]))
+
+
+def truncated_cost_jumps(rng, auctions):
+    table = jump_table(rng, draw_values(rng, BOUNDED_COSTS, auctions, [3, 7]), procurement=True)
+    return table.assign(bid=np.floor(table["bid"]))
+
+
+def dependent_jumps(rng, auctions):
+    return jump_table(rng, draw_dependent_values(rng, LOGNORMAL, auctions, [2, 3], 0.8))
+
+
+def two_peak_prices(rng, auctions):
+    return price_table(draw_values(rng, CLOSE_PEAKS, auctions, [2, 3, 8]), 2)
+
+
+def weibull_cost_button(rng, auctions):
+    costs = draw_values(rng, STEEP_WEIBULL, auctions, 4)
+    return bid_table(button_bids(costs, procurement=True))
+
+
+def rounded_hidden_quality(rng, auctions):
+    values = draw_values(rng, LOGISTIC_NOISE, auctions, [3, 5]) + rng.uniform(400, 900, (auctions, 1))
+    return bid_table(5 * np.round(button_bids(values) / 5))
+
+
+def costs_by_distance(rng, auctions):
+    distance = rng.exponential(40, auctions)
+    costs = np.exp(0.004 * distance[:, None]) * draw_values(rng, WEIBULL, auctions, [2, 4])
+    return bid_table(button_bids(costs, procurement=True), distance=distance)
+
+
 DESIGNS = [
     Design(
         "lognormal, jump bids, smoothed",
@@ -145,6 +187,61 @@ DESIGNS = [
         two_covariates,
         partial(coefficient_truth, new=0.3, large=-0.5),
         config(model="index", covariates=["new", "large"]),
+        effort=0.3,
+    ),
+    Design(
+        "Pareto, button, typos, a rare count, single peak",
+        untidy_pareto,
+        partial(value_truth, PARETO, [2, 4], rare=[15]),
+        config(single_peak=True),
+        held_out=True,
+        effort=0.5,
+    ),
+    Design(
+        "bounded costs, jump bids, rounded down, value_max",
+        truncated_cost_jumps,
+        partial(value_truth, BOUNDED_COSTS, [3, 7], 600, procurement=True),
+        config("procurement", value_max=600, estimator="plug-in"),
+        held_out=True,
+        effort=0.5,
+    ),
+    Design(
+        "lognormal, exchangeable, jump bids",
+        dependent_jumps,
+        partial(value_truth, LOGNORMAL, [2, 3], 30, correlation=0.8),
+        config(model="exchangeable", seller_value=30),
+        held_out=True,
+        effort=0.5,
+    ),
+    Design(
+        "two peaks, prices alone, smoothed",
+        two_peak_prices,
+        partial(value_truth, CLOSE_PEAKS, [2, 3, 8], 50),
+        config(estimator="smoothed", jump_bids=False, value_max=250, seller_value=50),
+        held_out=True,
+    ),
+    Design(
+        "Weibull family of costs, button, no value_max",
+        weibull_cost_button,
+        partial(value_truth, STEEP_WEIBULL, [4], 25, procurement=True, **{"family.scale": 12, "family.shape": 3.5}),
+        config("procurement", family={"name": "weibull"}, seller_value=25),
+        held_out=True,
+        sizes=(200, 20_000),
+        effort=0.3,
+    ),
+    Design(
+        "unobserved heterogeneity, logistic, rounded",
+        rounded_hidden_quality,
+        partial(spread_truth, LOGISTIC_NOISE),
+        config(model="unobserved-heterogeneity", shape="logistic", logs=False),
+        held_out=True,
+    ),
+    Design(
+        "index of costs, a continuous covariate, precision-corrected",
+        costs_by_distance,
+        partial(coefficient_truth, distance=0.004),
+        config("procurement", model="index", covariates=["distance"], estimator="precision-corrected"),
+        held_out=True,
         effort=0.3,
     ),
 ]
