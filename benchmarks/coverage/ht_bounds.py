@@ -194,7 +194,6 @@ DESIGNS = [
         untidy_pareto,
         partial(value_truth, PARETO, [2, 4], rare=[15]),
         config(single_peak=True),
-        held_out=True,
         effort=0.5,
     ),
     Design(

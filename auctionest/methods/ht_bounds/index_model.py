@@ -75,6 +75,9 @@ def bound_coefficients(
         in_set = excess <= _plug_in_tolerance(findings, excess, accepted) + 1e-12
     else:
         in_set = score <= inequalities.critical_value(0.5)
+        if not in_set.any() and accepted is not None and accepted.any():
+            in_set = score <= score.min()
+            reporting_checks.note_nearest_fit(findings, "set of coefficients", excess[in_set].min())
     in_region = None if accepted is None else in_set | accepted
     add_parameter_set(findings, "all", parameters, np.maximum(excess, 0), in_set, in_region, prefix="beta.", widen=True)
     findings.verdicts += grid_edge.check("all", parameters, in_set, in_region, "ht_bounds.beta")

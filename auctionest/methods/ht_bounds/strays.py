@@ -13,10 +13,11 @@ LONE = 0.001
 
 
 def without_strays(strata: list[Stratum], sign: float) -> list[Stratum]:
-    """Leave out the few auctions whose best bid or ceiling stands apart.
+    """Leave out the few auctions whose best bid or lowest bid is far above the others', or ceiling far below.
 
     The bounds' tails rest on the most extreme auctions. One low price among ten bidders would show that nine values
-    were that low, and so move the lower quantiles.
+    were that low, and so move the lower quantiles. In a long tail, an auction with every bid mistyped may stand
+    apart only by its lowest bid.
     """
     contested = [stratum for stratum in strata if stratum.size > 1]
     best_bids = np.concatenate([stratum.bids[:, -1] for stratum in strata])
@@ -26,6 +27,8 @@ def without_strays(strata: list[Stratum], sign: float) -> list[Stratum]:
     kept = []
     for stratum in strata:
         usual = stratum.bids[:, -1] <= highest_bid
+        lowest_bids = stratum.bids[:, 0]
+        usual &= lowest_bids <= _plausible(lowest_bids[np.isfinite(lowest_bids)], sign)[1]
         if stratum.size > 1:  # a lone bidder's price may be as low as they like
             usual &= stratum.ceiling >= lowest_ceiling
         if usual.any():

@@ -93,8 +93,7 @@ def _strata_to_use(findings: Findings, strata: list[Stratum], sign: float) -> li
         findings.assumptions.append(f"The bounds do not use {rare:,} auction(s) with a rare number of bidders.")
     if strays:
         findings.presume(
-            f"The bounds do not use {strays:,} auction(s) whose best bid or price lies far from all others, as if "
-            "mistyped."
+            f"The bounds do not use {strays:,} auction(s) whose bids or price lie far from all others, as if mistyped."
         )
     return used
 

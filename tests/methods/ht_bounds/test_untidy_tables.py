@@ -38,6 +38,14 @@ def test_a_mistyped_losing_bid_sets_neither_the_buyers_own_cost_nor_the_grid():
     np.testing.assert_allclose(numbers(mistyped), numbers(clean), rtol=0.02)
 
 
+def test_a_mistyped_auction_in_a_long_tail_shows_by_its_lowest_bid():
+    law = stats.lognorm(1.5)
+    bids = button_bids(draw_values(np.random.default_rng(0), law, 3000, 6))
+    bids[0] = 100 * np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.7])
+    result = run(bid_table(bids))
+    assert result.diagnostics["set_aside"]["stray_amount"] == 1 and holds(result, "quantile.90", law.ppf(0.9))
+
+
 def test_a_distant_value_max_does_not_coarsen_the_grid():
     table = bid_table(button_bids(values(2000, 3)))
     near, far = (row(run(table, value_max=limit), "quantile.90") for limit in (400, 1e9))
