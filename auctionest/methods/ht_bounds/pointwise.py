@@ -5,7 +5,7 @@ bounds take that form for the survival function, so one routine serves both side
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -14,7 +14,7 @@ from scipy.special import ndtr, softmax
 
 from auctionest.inference.resampling import critical_value
 from auctionest.inference.runner import Generators, Runner
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import score_limit, upper_limit
@@ -22,6 +22,8 @@ from auctionest.numerics.order_statistics import Dependence, Exchangeable
 
 SAMPLE_POINTS = 2_000
 ROUNDING = 1e-9
+TOO_FEW = 2
+"""So few auctions at an extreme may be typos that do not stand apart, as in a long tail."""
 Edge = Literal["left", "right"]
 
 
@@ -66,6 +68,14 @@ class Side:
     def plug_in(self) -> Array:
         return self.transform(self.counts / self.trials, self.rows)
 
+    def without_extremes(self) -> "Side":
+        """An inequality that rests on TOO_FEW auctions claims nothing, unless its stratum has few others.
+
+        Such a claim can be strong: one auction with n high bids puts the n-th root of its share on high values.
+        """
+        fragile = (self.trials - self.counts <= TOO_FEW) & (self.trials >= MIN_AUCTIONS)
+        return replace(self, counts=np.where(fragile, self.trials, self.counts))
+
     def near_binding(self) -> Array:
         """The inequalities that could be the least, by Chernozhukov, Lee and Rosen's adaptive selection."""
         z = np.sqrt(2 * np.log(max(self.trials.sum(), 3)))
@@ -89,7 +99,8 @@ class PointwiseBounds:
         self.columns, self.support = columns, support
         # Costs are reported as P(cost <= c), the complement of a strict inequality in values.
         self._edge: Edge = "right" if support.sign > 0 else "left"
-        self.sides = self._lower_side(dependence), self._upper_side(dependence)
+        self._uncorrected = self._lower_side(dependence), self._upper_side(dependence)
+        self.sides = [side.without_extremes() for side in self._uncorrected]
         self._selected: list[Array] | None = None
 
     @property
@@ -100,9 +111,9 @@ class PointwiseBounds:
 
     def estimate(self, estimator: str, smoothing: float) -> Array:
         if estimator == "plug-in":
-            return _band([side.plug_in().min(axis=0) for side in self.sides])
+            return _band([side.plug_in().min(axis=0) for side in self._uncorrected])
         if estimator == "smoothed":
-            bounds = [side.plug_in() for side in self.sides]
+            bounds = [side.plug_in() for side in self._uncorrected]
             return _band([(softmax(-smoothing * bound, axis=0) * bound).sum(axis=0) for bound in bounds])
         # Each bound errs inward with probability at most one half. Sidak's level is valid because
         # strata are independent and a stratum's counts are positively associated.
