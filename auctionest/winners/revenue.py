@@ -18,6 +18,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.results.charts import revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.theory.proceeds import undominated
 from auctionest.winners.line_ups import top_two_cdfs
 from auctionest.winners.reporting_checks import check_best_reserve, no_revenue
 
@@ -107,7 +108,8 @@ def add_revenue(
     raw = _payoffs(prospects.raw[..., useful], reserves - own)
     if prospects.limits:
         region = np.maximum(widened(raw[[0, 2]], *bounds), own)
-        best_region = _reserve_range(reserves, known, known & (region[1] >= region[0].max()) | best, own)
+        laxest, strictest = undominated(reserves, *region)
+        best_region = widened(np.array([laxest, np.inf if strictest == reserves[-1] else strictest]), *best_range)
     elif prospects.draws is not None:
         drawn = np.array([_payoffs(draw[..., useful], reserves - own) for draw in prospects.draws])
         margin = margins(raw[[0, 2]].ravel(), drawn[:, [0, 2]].reshape(len(drawn), -1), level)[1].reshape(2, -1)
