@@ -41,7 +41,6 @@ ESTIMATING = (
     "no-convergence",
     "lone-bidders",
     "not-identified",
-    "approximate-gains",
     "vacuous-region",
     "no-trade",
 )

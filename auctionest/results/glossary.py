@@ -40,7 +40,8 @@ _QUANTITIES = {
     "counterfactual.*": "The expected outcome per auction under the other rules or number of bidders in the group.",
     "correlation": "The correlations between bidders' {value}s that the data does not rule out.",
     "private_sd": "The standard deviation of the part of a {value} that is the bidder's own; in logs by default.",
-    "gains_from_trade": "The average gain of a player from taking part.",
+    "gains_from_trade": "The average gain of a player from taking part. Unless symmetric first-price bids give it, it "
+    "has only a lower bound.",
     "convexity_gap": "How far players are from best responses, in money. Sampling error alone makes it positive.",
     "offer.*": "The price, the gains and their change if the other side made one take-it-or-leave-it offer.",
 }

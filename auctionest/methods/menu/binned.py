@@ -1,10 +1,13 @@
 """Outcomes summed by bin of the action, and resampled by whole games."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtri
 
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
@@ -12,6 +15,20 @@ from auctionest.numerics.arrays import Array
 BINS = 300
 POINTS = 99
 TAIL = 0.002
+"""This share of the actions at each end, and MIN_TAIL at least, is left out, so that no extreme one sets a width."""
+MIN_TAIL = 2
+STRAY = 0.0005
+"""One trade, and this share of the rest, may have a mistyped action, and does not show where trade begins."""
+MIN_ACTIONS = 8
+
+Scale = Literal["uniform", "exponential", "normal"]
+SCORES: dict[Scale, Callable[[Array], Array]] = {
+    "uniform": lambda ranks: ranks,
+    "exponential": lambda ranks: -np.log1p(-ranks),
+    "normal": ndtri,
+}
+"""A rank spreads bunched actions. With a long tail, the keenest players' actions crowd together while their values run
+apart; against the rank's exponential or normal quantile, such values are nearly straight."""
 MAX_BLOCKS = 1_000
 
 
@@ -39,6 +56,20 @@ class Totals:
         return (self._by_block @ rng.standard_exponential(self._by_block.shape[1])).reshape(self.sums.shape)
 
 
+def _usual_range(action: Array) -> tuple[float, float]:
+    """The least and greatest actions are always left out: if amounts are rounded, theirs are half-filled cells."""
+    ordered = np.sort(action)
+    tail = max(int(TAIL * len(action)), MIN_TAIL)
+    low = max(ordered[tail], action[action > ordered[0]].min(initial=np.inf))
+    high = min(ordered[-1 - tail], action[action < ordered[-1]].max(initial=-np.inf))
+    return low, high
+
+
+def _lowest(action: Array, strays: bool) -> float:
+    skipped = 1 + int(STRAY * len(action)) if strays else 0
+    return float(np.partition(action, skipped)[skipped]) if len(action) > skipped else np.inf
+
+
 @dataclass(frozen=True)
 class Binning:
     """Bins over the range in which trade is uncertain. `bins` is 0 below it and len(centres) + 1 above it."""
@@ -48,16 +79,17 @@ class Binning:
     points: Array
 
     @classmethod
-    def of(cls, action: Array, traded: Array | None) -> "Binning | None":
-        """Without `traded` the range is that of all actions. None if it holds too few distinct ones."""
-        low, high = np.quantile(action, [TAIL, 1 - TAIL])
+    def of(cls, action: Array, traded: Array | None, strays: bool = True) -> "Binning | None":
+        """Without `traded` the range is that of all actions. None if it holds too few distinct ones.
+
+        `strays` says that a mistyped action may seem to trade where none does. A bid cannot: it decides who wins.
+        """
+        low, high = _usual_range(action)
         if traded is not None:
-            low, high = (
-                max(low, action[traded > 0].min(initial=np.inf)),
-                min(high, action[traded < 1].max(initial=-np.inf)),
-            )
+            low = max(low, _lowest(action[traded > 0], strays))
+            high = min(high, -_lowest(-action[traded < 1], strays))
         inside = np.sort(action[(action >= low) & (action <= high)])
-        if len(np.unique(inside)) < 8:
+        if len(np.unique(inside)) < MIN_ACTIONS:
             return None
         edges = np.append(
             np.linspace(low, high, BINS // 2), np.quantile(inside, np.linspace(0, 1, BINS // 2), method="lower")
@@ -69,12 +101,11 @@ class Binning:
         )[1:-1]
         return cls(bins, centres, np.unique(np.quantile(inside, np.linspace(0.01, 0.99, POINTS))))
 
-    def index(self) -> Array:
-        """A scale to smooth on: half the action and half its rank, which spreads bunched actions and draws in tails."""
-        counts = np.bincount(self.bins, minlength=len(self.centres) + 2)[1:-1]
-        return (
-            (self.centres - self.centres[0]) / np.ptp(self.centres) + (np.cumsum(counts) - counts / 2) / counts.sum()
-        ) / 2
+    def index(self, scale: Scale) -> Array:
+        """A scale to smooth on, from 0 to 1: half the action, and half a score of its rank."""
+        counts = np.bincount(self.bins, minlength=len(self.centres) + 2)
+        halves = [self.centres, SCORES[scale](_middle_ranks(counts))]
+        return np.mean([(half - half[0]) / np.ptp(half) for half in halves], axis=0)
 
     def noise(self, players: Players, values: Array) -> Array:
         """By bin, the variance of a player's payment less the bin's value times their trade.
@@ -93,4 +124,9 @@ class Binning:
 
     def cdf(self, counts: Array) -> Array:
         """The share of actions at or below each point."""
-        return np.interp(self.points, self.centres, ((np.cumsum(counts) - counts / 2) / counts.sum())[1:-1])
+        return np.interp(self.points, self.centres, _middle_ranks(counts))
+
+
+def _middle_ranks(counts: Array) -> Array:
+    """The share of players before the middle of each inner bin."""
+    return ((np.cumsum(counts) - counts / 2) / counts.sum())[1:-1]

@@ -1,6 +1,7 @@
 """The raw menu: Theorem 1's bounds, their ironed form, the check of convexity, and Corollary 5."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +13,10 @@ from auctionest.numerics.hull import hull_slopes, lower_hull
 
 MAX_ACTIONS = 500
 GROUPED_POINTS = 20
+JEFFREYS = 0.5
+"""A draw gives each item this much of a trade and of a failure, so that one that always or never traded has error."""
+MIN_TAKERS = 10
+"""Fewer players do not measure an action's outcomes: all may have been lucky, and no bootstrap draw would show it."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,72 @@ class RawMenu:
     def outcomes(self, rng: np.random.Generator | None = None) -> Array:
         """Rows: probability, transfer, and share of players."""
         counts, traded, paid = self.totals.draw(rng)
-        return np.array([np.round(traded / counts, 12), paid / counts, counts / counts.sum()])
+        shares = counts / counts.sum()
+        if rng is not None:
+            trades, failures = rng.standard_gamma(JEFFREYS, (2, len(counts)))
+            counts = counts + trades + failures
+            traded = traded + trades
+            paid = paid + trades * self._prices
+        return np.array([np.round(traded / counts, 12), paid / counts, shares])
+
+    @cached_property
+    def _prices(self) -> Array:
+        """The payment per trade at each item, or at its neighbours if it never traded."""
+        _, traded, paid = self.totals.sums
+        seen = traded > 0
+        return np.interp(self.actions, self.actions[seen], paid[seen] / traded[seen])
+
+    @property
+    def common(self) -> Array:
+        """Which items have enough players to shape the menu."""
+        return self.totals.sums[0] >= MIN_TAKERS
+
+
+def ironed_bounds(outcomes: Array, common: Array) -> Array:
+    """Theorem 1's bounds, from the hull of the `common` items."""
+    return _with_rare_items(hull_slopes(outcomes[0, common], outcomes[1, common]), common)
+
+
+def _with_rare_items(bounds: Array, common: Array) -> Array:
+    """Values rise with the action, so a rare item has the lower bound of the common one before it, and the upper
+    bound of the one after it."""
+    seen = np.cumsum(common)
+    return np.array([np.append(-np.inf, bounds[0])[seen], np.append(bounds[1], np.inf)[seen - common]])
+
+
+def bound_limits(outcomes: Array, drawn: Array, common: Array, level: float) -> list[Array]:
+    """Pointwise and uniform confidence limits for Theorem 1's bounds.
+
+    A bound is the tightest of many noisy slopes, and so too tight, in a bootstrap draw even more than in the sample.
+    Each slope therefore gets its own limits, at a level that allows for their number (Bonferroni): the roots in v of
+    (v dP - dT)^2 = z^2 Var(v dP - dT), which exist where dP is clearly not zero (Fieller 1954).
+    """
+    rise, cost = (row[common][:, None] - row[common] for row in outcomes[:2])
+    in_trade, in_payment = (drawn[:, row, common] - outcomes[row, common] for row in (0, 1))
+    rise_variance = _covariance_of_differences(in_trade, in_trade)
+    covariance = _covariance_of_differences(in_trade, in_payment)
+    cost_variance = _covariance_of_differences(in_payment, in_payment)
+    items = len(rise)
+    limits = []
+    for slopes in (max(items - 1, 2), items * (items - 1)):
+        z_squared = ndtri((1 - level) / slopes) ** 2
+        square = rise**2 - z_squared * rise_variance
+        linear = rise * cost - z_squared * covariance
+        constant = cost**2 - z_squared * cost_variance
+        clear = (rise > 0) & (square > 0)
+        root = np.sqrt(np.maximum(linear**2 - square * constant, 0))
+        divisor = np.where(clear, square, 1)
+        lower = ((linear - root) / divisor).max(axis=1, where=clear, initial=-np.inf)
+        upper = ((linear + root) / divisor).min(axis=0, where=clear, initial=np.inf)
+        limits.append(_with_rare_items(np.array([lower, upper]), common))
+    return limits
+
+
+def _covariance_of_differences(x: Array, y: Array) -> Array:
+    """E (x_i - x_j)(y_i - y_j) for each pair of items, from errors with a row for each draw."""
+    products = x.T @ y / len(x)
+    own = np.diag(products)
+    return np.asarray(own[:, None] + own - products - products.T)
 
 
 def raw_bounds(probability: Array, transfer: Array) -> Array:

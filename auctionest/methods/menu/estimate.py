@@ -9,8 +9,8 @@ from auctionest.errors import ConfigError, DataError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.menu import reporting_checks
-from auctionest.methods.menu.binned import Binning
-from auctionest.methods.menu.discrete import MAX_ACTIONS, RawMenu, convexity_gap, rejects_convexity
+from auctionest.methods.menu.binned import MIN_ACTIONS, Binning
+from auctionest.methods.menu.discrete import MAX_ACTIONS, MIN_TAKERS, RawMenu, convexity_gap, rejects_convexity
 from auctionest.methods.menu.local import CorrelatedMenu, LocalMenu
 from auctionest.methods.menu.players import Players, read_players
 from auctionest.methods.menu.reporting import Report, report_continuous, report_discrete, report_noisy_proxy
@@ -22,6 +22,8 @@ from auctionest.results.result import NO_INTERVAL, Chart, Findings
 
 MIN_PLAYERS = 50
 CONVEXITY_LEVEL = 0.99
+RARE = 0.01
+"""Numbers of bidders too rare for a menu draw no warning while they hold under this share of the bids."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -51,22 +53,31 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         findings.fill(counterparty_value=float(np.sort(auctions[extra(settings.rival_action)]).mean()))
 
     sign, draws = 1.0 if findings.settings.role == "buyer" else -1.0, inference.draws * (findings.inference != "none")
-    failed = [p.group for p in groups if not _estimate_group(Report(findings, p, sign, inference.level, draws, runner))]
+    reports = [Report(findings, players, sign, inference.level, draws, runner) for players in groups]
+    failed = [report.players for report in reports if not _estimate_group(report, alone=len(groups) == 1)]
     cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
+    remedy = "try menu.estimator: discrete"
+    if findings.settings.estimator == "discrete":
+        cause = f"no two actions, each taken by {MIN_TAKERS} players, differ in their chance of trade"
+        remedy = "round the actions"
+    elif settings.correction == "heterogeneity":
+        cause += ", or no common shock explains the actions"
     if len(failed) == len(groups):
-        raise DataError(
-            f"{auctions.ledger.source}: no value is identified ({cause}). Check data.columns, "
-            "or try menu.estimator: discrete."
-        )
-    for group in failed:
-        findings.add_estimate("median", group, NO_INTERVAL)
-    if failed:
-        reporting_checks.warn_of_unidentified(findings, failed, cause)
+        raise DataError(f"{auctions.ledger.source}: no value is identified ({cause}). Check data.columns, or {remedy}.")
+    for players in failed:
+        findings.add_estimate("median", players.group, NO_INTERVAL)
+    names = [players.group for players in failed]
+    if failed and "bid" in auctions and sum(map(len, failed)) < RARE * sum(map(len, groups)):
+        reporting_checks.note_rare_groups(findings, names)
+    elif failed:
+        reporting_checks.warn_of_unidentified(findings, names, cause)
+    reporting_checks.note_mended_prices(findings, groups)
     _describe(findings)
     return findings
 
 
-def _estimate_group(report: Report) -> bool:
+def _estimate_group(report: Report, alone: bool) -> bool:
+    """False if the group's values are identified nowhere. Only a group that is `alone` may stop the run."""
     findings, players, resampled = report.findings, report.players, report.draws > 0
     settings, discrete = findings.settings, findings.settings.estimator == "discrete"
     if discrete and (count := len(np.unique(players.action))) > MAX_ACTIONS and not settings.noisy_proxy:
@@ -77,7 +88,12 @@ def _estimate_group(report: Report) -> bool:
     findings.diagnose(players.group, players=len(players))
     if settings.noisy_proxy:
         return report_noisy_proxy(report, raw)
-    done = report_discrete(report, raw) if discrete else _estimate_continuous(report, players, raw)
+    try:
+        done = report_discrete(report, raw) if discrete else _estimate_continuous(report, players, raw)
+    except DataError:
+        if alone:
+            raise
+        return False
     if done and settings.correction == "none":
         gap = convexity_gap(raw)
         findings.add_estimate("convexity_gap", players.group, gap)
@@ -88,8 +104,10 @@ def _estimate_group(report: Report) -> bool:
 def _estimate_continuous(report: Report, players: Players, raw: RawMenu) -> bool:
     settings, resampled = report.findings.settings, report.draws > 0
     shocked = settings.correction == "heterogeneity"
-    binning = Binning.of(players.action, None if shocked else players.traded) if len(players) >= MIN_PLAYERS else None
-    if binning is None or len(binning.points) < 8:
+    if len(players) < MIN_PLAYERS:
+        return False
+    binning = Binning.of(players.action, None if shocked else players.traded, strays=not players.is_auction)
+    if binning is None or len(binning.points) < MIN_ACTIONS:
         return False
     if settings.estimator == "local-polynomial":
         kind = CorrelatedMenu if settings.correction == "correlation" else LocalMenu
@@ -125,13 +143,15 @@ def _describe(findings: Findings) -> None:
         return
     if settings.estimator != "discrete":
         findings.assumptions.append(
-            "Each action reveals one value. For gains from trade, players outside the identified range get the "
-            "value at its nearer end, and anyone may stay out."
+            "Each action reveals one value, and anyone may stay out. In symmetric first-price auctions with "
+            "independent values, gains come from the bids themselves, and values have a finite variance. Otherwise "
+            "gains have a lower bound only, since nothing limits the values of those keenest to trade."
         )
     if settings.counterparty_value is not None:
-        findings.assumptions.append(
+        findings.presume(
             f"For offer.*, the other side values the good at {number(settings.counterparty_value)} and makes one "
-            "take-it-or-leave-it offer."
+            "take-it-or-leave-it offer. If its profit is falling where the identified values end, it has no higher "
+            "peak among the keener players beyond."
         )
     keeps = "chance of getting the good" if settings.role == "buyer" else "chance of keeping the good"
     findings.charts += [

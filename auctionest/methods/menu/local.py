@@ -1,16 +1,32 @@
 """Local quadratic regression: v = T'(a) / P'(a) (Corollary 2), and its form for correlated values (Section 5.1)."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
 from auctionest.methods.menu.binned import Binning, Totals
 from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.spline import SplineMenu
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.ranks import normal_scores
 from auctionest.numerics.smoothing import LocalPolynomial
 
 GAUSSIAN_CONSTANT = 0.884  # Fan and Gijbels, for the slope of a local quadratic
 RIVAL_TERMS = 3
+UNDERSMOOTH = 0.5
+"""Halving a bandwidth leaves a sixteenth of the bias in a cubic's slope, or in a quadratic's level."""
+LEAST_SLOPE = 0.5
+"""The bands divide by their own slope of P, but by no less than this share of the estimate's, which is steadier."""
+NO_RISE = 1e-8
+"""A floor on the rise in P from one point to the next, so that an unidentified value is large but finite."""
+NEAREST_BINS = 4
+"""A kernel reaches at least as many bins as a cubic has terms, however coarsely actions are rounded."""
+
+
+def widest_bandwidth(index: Array, counts: Array) -> float:
+    """A cap that shrinks with the sample at the best rate for the slope of a local quadratic."""
+    return float(np.ptp(index) * counts.sum() ** (-1 / 7))
 
 
 def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array) -> float:
@@ -32,48 +48,101 @@ def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array)
     central = np.abs(np.cumsum(counts) / counts.sum() - 0.5) < 0.4
     weights = central / np.maximum(slope, np.abs(slope).mean() / 4 + 1e-9) ** 2
     roughness = (counts * weights) @ ((third @ paid - value * (third @ traded)) ** 2 - 4 * doubt)
-    cap = share = counts.sum() ** (-1 / 7)
+    cap = share = widest_bandwidth(index, counts) / width
     if roughness > 0:
         share = GAUSSIAN_CONSTANT * (np.trapezoid(variances * weights, unit) / roughness) ** (1 / 7) / 2
     return float(width * np.clip(share, cap / 3, cap))
 
 
+def _along_menu(wanted: Array, probability: Array, transfer: Array, values: Array) -> Array:
+    """A convex menu's transfer at the `wanted` probabilities: the highest of its tangents."""
+    return np.asarray((transfer + values * (wanted[:, None] - probability)).max(axis=1))
+
+
 class LocalMenu:
     """A fit's rows are probability, transfer, value, the CDF of actions, and the rise in probability per point."""
 
-    band_share = 1.0
-
     def __init__(self, players: Players, binning: Binning, bandwidth: float | None, resampled: bool) -> None:
+        self.players = players
         self.binning = binning
-        self.index = self._index(players, bandwidth)
-        self.at = np.interp(binning.points, binning.centres, self.index)
         outcomes = [players.traded, players.paid, *self._more_outcomes(players)]
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
-        self.bandwidth = bandwidth or rule_of_thumb(players, binning, self.index, self.totals.sums[:, 1:-1])
-        spacing = np.sort(np.abs(self.index - self.at[:, None]), axis=1)[:, 3]
-        # Bands come from a local cubic, which removes the leading bias.
-        self.smoothers = [
-            LocalPolynomial(self.index, self.at, np.maximum(share * self.bandwidth, spacing), degree)
-            for degree, share in ((2, 1.0), (3, self.band_share))
-        ]
+        sums = self.totals.sums[:, 1:-1]
+        index, self.band_index = self._scales(bandwidth)
+        self.bandwidth = bandwidth or rule_of_thumb(players, binning, index, sums)
         self.facts = {"bandwidth": self.bandwidth}
-        self._slope = self._value = np.empty(0)
-        self.fit()
+
+        # Bands come from a local cubic, which removes the leading bias of a slope.
+        band_width = self._band_width(bandwidth, sums)
+        self.smoother = self._smoother(index, self.bandwidth, degree=2)
+        self.band_smoother = self._smoother(self.band_index, band_width, degree=3)
+        self.level_smoother = self._smoother(self.band_index, UNDERSMOOTH * band_width, degree=2)
+        self.steps, self.band_steps = (np.gradient(self._at(scale)) for scale in (index, self.band_index))
+
+        # The bands' ratio is linearized, or a draw with a flat slope would make it explode.
+        _, _, values, _, rise = self.fit()
+        traded, paid = self._own_slopes(*self.band_smoother.fit(sums[0], sums[1:])) * self.band_steps
+        self._rise = np.maximum(traded, LEAST_SLOPE * np.maximum(rise, NO_RISE))
+        self._value = values + (paid - values * traded) / self._rise
 
     def fit(self, rng: np.random.Generator | None = None, for_bands: bool = False) -> Array:
         sums = self.totals.draw(rng)
-        levels, slopes = self.smoothers[for_bands].fit(sums[0, 1:-1], sums[1:, 1:-1])
-        traded, paid = self._own_slopes(levels, slopes)
-        if for_bands:  # the ratio is linearized, or a draw with a flat slope would make it explode
-            value = self._value + (paid - self._value * traded) / self._slope
+        if for_bands:
+            levels, slopes = self.band_smoother.fit(sums[0, 1:-1], sums[1:, 1:-1])
+            traded, paid = self._own_slopes(levels, slopes) * self.band_steps
+            value = self._value + (paid - self._value * traded) / self._rise
+            levels = self._band_levels(sums[:, 1:-1], levels)
         else:
-            self._slope = np.maximum(traded, 1e-6 / np.ptp(self.index))
-            self._value = value = paid / self._slope
-        probability, rise = np.clip(levels[0], 0, 1), traded * np.gradient(self.at)
-        return np.array([probability, levels[1], value, self.binning.cdf(sums[0]), rise])
+            levels, slopes = self.smoother.fit(sums[0, 1:-1], sums[1:, 1:-1])
+            traded, paid = self._own_slopes(levels, slopes) * self.steps
+            value = paid / np.maximum(traded, NO_RISE)
+        return np.array([np.clip(levels[0], 0, 1), levels[1], value, self.binning.cdf(sums[0]), traded])
 
-    def _index(self, players: Players, bandwidth: float | None) -> Array:
-        return self.binning.centres if bandwidth else self.binning.index()
+    def second_centre(self) -> Array:
+        """The bands' fit, less the errors that its smoothers make on a known menu like this one: the spline's.
+
+        They matter where trade is rare. There the noise is slight, and the kernel reaches actions at which trade
+        rises many times faster.
+        """
+        probability, transfer, values = self._pilot.band_curves
+        counts = self.totals.sums[0, 1:-1]
+        totals = counts * np.array([probability, transfer])
+        levels = self.level_smoother.fit(counts, totals)[0]
+        traded, paid = self.band_smoother.fit(counts, totals)[1] * self.band_steps
+        centre = self.fit(for_bands=True)
+        centre[1] -= levels[1] - _along_menu(levels[0], probability, transfer, values)
+        centre[2] -= (paid - self._at(values) * traded) / self._rise
+        return centre
+
+    @cached_property
+    def _pilot(self) -> SplineMenu:
+        return SplineMenu(self.players, self.binning, None, resampled=False)
+
+    def _at(self, by_bin: Array) -> Array:
+        return np.interp(self.binning.points, self.binning.centres, by_bin)
+
+    def _smoother(self, index: Array, bandwidth: float, degree: int) -> LocalPolynomial:
+        points = self._at(index)
+        spacing = np.sort(np.abs(index - points[:, None]), axis=1)[:, NEAREST_BINS - 1]
+        return LocalPolynomial(index, points, np.maximum(bandwidth, spacing), degree)
+
+    def _scales(self, bandwidth: float | None) -> tuple[Array, Array]:
+        """The bands are on the normal scale, and so is the estimate if the spline finds a long tail."""
+        if bandwidth:
+            return self.binning.centres, self.binning.centres
+        normal = self.binning.index("normal")
+        return (self.binning.index("uniform") if self._pilot.layout.scale == "uniform" else normal), normal
+
+    def _band_width(self, bandwidth: float | None, sums: Array) -> float:
+        """The rule of thumb goes to its cap when noise hides the curvature, which is no proof that there is none."""
+        if bandwidth:
+            return bandwidth
+        chosen = rule_of_thumb(self.players, self.binning, self.band_index, sums)
+        return min(chosen, UNDERSMOOTH * widest_bandwidth(self.band_index, sums[0]))
+
+    def _band_levels(self, sums: Array, levels: Array) -> Array:
+        """A cubic's level is as biased as a quadratic's, so levels come from a narrower kernel."""
+        return self.level_smoother.fit(sums[0], sums[1:3])[0]
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         return []
@@ -90,10 +159,20 @@ class CorrelatedMenu(LocalMenu):
     normal score, which is exact for a Gaussian copula. Smoothing is in the own action's normal score.
     """
 
-    band_share = 0.5  # the covariances add a bias of their own, which a cubic does not remove
+    def second_centre(self) -> Array:
+        """No spline describes a menu for each action. The narrower kernel is the whole allowance for bias."""
+        return self.fit(for_bands=True)
 
-    def _index(self, players: Players, bandwidth: float | None) -> Array:
-        return normal_scores(players.action, self.binning.centres)
+    def _scales(self, bandwidth: float | None) -> tuple[Array, Array]:
+        scores = normal_scores(self.players.action, self.binning.centres)
+        return scores, scores
+
+    def _band_width(self, bandwidth: float | None, sums: Array) -> float:
+        """The covariances add a bias of their own, which a cubic does not remove."""
+        return UNDERSMOOTH * self.bandwidth
+
+    def _band_levels(self, sums: Array, levels: Array) -> Array:
+        return levels
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         assert players.rival is not None

@@ -11,6 +11,7 @@ import numpy as np
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.resampling import order_free_labels
+from auctionest.methods.menu.mistyped import mended_payments
 from auctionest.methods.menu.settings import Settings
 from auctionest.numerics.arrays import Array
 
@@ -19,7 +20,10 @@ MAX_GROUPS = 100
 
 @dataclass(frozen=True)
 class Players:
-    """`action` is the data's times `direction`, so that trade rises with it. `game` is in increasing order."""
+    """`action` is the data's times `direction`, so that trade rises with it. `game` is in increasing order.
+
+    `n_bidders` is given for the symmetric bidders of a bid table. `mended` counts the prices taken to be mistyped.
+    """
 
     group: str
     action: Array
@@ -31,6 +35,7 @@ class Players:
     reference: Array | None
     n_bidders: int | None
     is_auction: bool = False
+    mended: int = 0
 
     def __len__(self) -> int:
         return len(self.action)
@@ -103,18 +108,22 @@ def read_players(auctions: Auctions, settings: Settings) -> tuple[Auctions, list
             >= (action < np.median(action)) @ (traded - traded.mean())
             else -1.0
         )
+        written = auctions["paid"][rows]
+        # A mistyped bid is an extreme action too, and so falls outside the bins.
+        paid = written if is_auction else sign * mended_payments(action, traded, sign * written)
         groups.append(
             Players(
                 ", ".join(names) or "all",
                 direction * action,
                 traded,
-                auctions["paid"][rows],
+                paid,
                 game[rows],
                 direction,
                 direction * auctions["rival"][rows] if "rival" in auctions else None,
                 None if settings.compare_with is None else auctions[extra(settings.compare_with)][rows],
                 int(sizes[rows[0]]) if is_auction and "group" not in auctions else None,
                 is_auction,
+                int(np.count_nonzero(paid != written)),
             )
         )
     return auctions, groups

@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from auctionest.inference.bands import envelopes, margins, symmetric_interval, widened
-from auctionest.inference.curves import Curve, estimated_curve
+from auctionest.inference.bands import envelopes, margins, widened
+from auctionest.inference.curves import Curve
 from auctionest.inference.runner import Runner
-from auctionest.methods.menu import reporting_checks
-from auctionest.methods.menu.discrete import RawMenu, cdf_bounds, raw_bounds
+from auctionest.methods.menu import offer, reporting_checks
+from auctionest.methods.menu.discrete import RawMenu, bound_limits, cdf_bounds, ironed_bounds, raw_bounds
+from auctionest.methods.menu.envelope import Envelope
+from auctionest.methods.menu.fits import Fits, rows, values_of
 from auctionest.methods.menu.gains import gains_from_trade, utility
 from auctionest.methods.menu.local import LocalMenu
 from auctionest.methods.menu.players import Players
 from auctionest.methods.menu.spline import SplineMenu
+from auctionest.methods.menu.values import ratio_drift, value_cdf, value_limits, with_rising_values
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.hull import hull_slopes, monotone_by_rank
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.theory.gpv import Gpv, known_rivals
@@ -56,11 +58,19 @@ class Report:
     def add_curve(self, curve: Curve) -> None:
         add_cdf(self.findings, self.players.group, curve if self.sign > 0 else curve.mirrored())
 
-    def add_outcome_curve(self, outcomes: Array, slopes: Array, drawn: Array | None, raw: Array) -> None:
-        """Transfer against probability. An error along the menu is none, so the band is for T - vP."""
-        group, order = self.players.group, np.argsort(self.sign * outcomes[0], kind="stable")
-        errors = None if drawn is None else drawn[:, 1] - slopes * (drawn[:, 0] - outcomes[0])
-        region = symmetric_interval(outcomes[1], errors, self.level)[:, order]
+    def add_outcome_curve(self, fits: Fits, slopes: Array, raw: Array) -> None:
+        """Transfer against probability. An error along the curve is none, so the band is for T - slope P.
+
+        Each row of `slopes` is a slope that the curve may have at each point, and the band allows for them all.
+        """
+        group, outcomes = self.players.group, fits.estimate
+
+        def heights(fit: Array) -> Array:
+            return fit[..., [1], :] - slopes * (fit[..., [0], :] - outcomes[0])
+
+        order = np.argsort(self.sign * outcomes[0], kind="stable")
+        lower, upper = fits.limits(heights)
+        region = np.array([lower.min(axis=0), upper.max(axis=0)])[:, order]
         kept = (outcomes[0] if self.sign > 0 else 1 - outcomes[0])[order]
         self.findings.add_curve("menu_curve", group, {"probability": kept}, (outcomes[1][order],) * 2, region)
         order = np.argsort(self.sign * raw[0], kind="stable")
@@ -88,7 +98,9 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
     known = _identified(fit, len(report.players))
     if known.sum() < MIN_POINTS:
         return False
-    drawn, centre = report.bootstrap(partial(menu.fit, for_bands=True)), menu.fit(for_bands=True)
+    drawn = report.bootstrap(partial(menu.fit, for_bands=True))
+    fits = Fits(fit, menu.fit(for_bands=True), menu.second_centre(), drawn, report.level)
+    fits = fits.changed(lambda one: one[:, known])
     values, above = fit[2, known], np.cumsum(known) > 0
 
     def extended(bounds: Array) -> Array:
@@ -97,15 +109,17 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
         whole[:, known] = bounds
         return whole
 
+    drift = ratio_drift(fits) if isinstance(menu, LocalMenu) else 0.0
     region = None
-    if drawn is not None:
-        region = symmetric_interval(centre[2, known], drawn[:, 2, known], report.level)
-        region = extended(widened(region, values, values))
+    if fits.drawn is not None:
+        region = extended(value_limits(fits, values_of(fits.drawn - fits.centre), drift)[0])
     report.add_menu("menu", points, fit, extended(np.array([values, values])), region)
-    report.add_outcome_curve(
-        fit[:, known], values, None if drawn is None else (drawn - centre + fit)[..., known], raw.outcomes()
-    )
-    _add_distribution(report, fit[:, known], centre[:, known], None if drawn is None else drawn[..., known])
+    # With correlated values each action has its own menu, and the curve through their outcomes has another slope.
+    slopes = values if findings.settings.correction != "correlation" else _chord_slopes(fits.estimate)
+    report.add_outcome_curve(fits, slopes[None], raw.outcomes())
+    fits = fits.changed(with_rising_values)
+    report.add_curve(value_cdf(fits, drift))
+    _add_gains(report, fits)
     _add_references(report, points)
 
     actions, share = np.sort(report.players.direction * points[known][[0, -1]]), float(np.ptp(fit[3, known]))
@@ -114,45 +128,32 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
     return True
 
 
-def _add_distribution(report: Report, fit: Array, centre: Array, drawn: Array | None) -> None:
-    """The CDF of values, and gains from trade. Bands are those of `centre`, stretched to hold the estimate."""
+def _chord_slopes(fit: Array) -> Array:
+    """The slope of transfer against probability, between each point's neighbours."""
+    rise = np.gradient(fit[0])
+    return np.divide(np.gradient(fit[1]), rise, out=fit[2].copy(), where=rise != 0)
 
-    def rising(one: Array) -> Array:
-        return np.vstack([one[:2], monotone_by_rank(one[2:3], np.ones(one.shape[1])), one[3:]])
 
-    fit, centre = rising(fit), rising(centre)
-    drawn = None if drawn is None else np.array([rising(one) for one in drawn])
-    margin = max(np.ptp(fit[2]), 1e-9 * np.abs(fit[2]).max(), 1e-300) / 10
-    inner = np.union1d(np.linspace(fit[2, 0], fit[2, -1], 100), fit[2])
-    grid = np.concatenate([inner[0] - margin * np.array([1, 0.01]), inner, inner[-1] + margin * np.array([0.01, 1])])
-    informative = (grid >= inner[0]) & (grid <= inner[-1])
-    curve = estimated_curve(grid, np.interp(grid, fit[2], fit[3]), None, report.level, informative, np.inf)
-    if drawn is not None:
-        # A band for the value at each action is a band for the CDF, once the actions' own CDF is allowed for.
-        density = np.gradient(centre[2]) / np.maximum(np.gradient(centre[3]), 1e-12)
-        errors = drawn[:, 2] - density * (drawn[:, 3] - centre[3])
-        bands = []
-        for width in margins(centre[2], errors, report.level):
-            low, high = np.minimum(centre[2] - width, fit[2]), np.maximum(centre[2] + width, fit[2])
-            low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
-            band = np.array([np.interp(grid, high, fit[3], left=0), np.interp(grid, low, fit[3], right=1)])
-            bands.append(widened(band, *curve.bounds))
-        curve = Curve(grid, informative, curve.bounds, *bands)
-    report.add_curve(curve)
+def _add_gains(report: Report, fits: Fits) -> None:
+    """Gains from trade and the counterfactual offer: from the bids' identities where they hold, or else as bounds."""
+    findings, players, settings = report.findings, report.players, report.findings.settings
+    one_menu = settings.correction != "correlation"
+    envelope = None
+    if players.n_bidders is not None and settings.correction == "none":
+        bids = report.sign * players.direction * players.action
+        envelope = Envelope(bids.reshape(-1, players.n_bidders), report.level if report.draws else None)
+    gains = envelope.gains_from_trade() if envelope else gains_from_trade(fits, one_menu)
+    findings.add_estimate("gains_from_trade", players.group, gains.estimate, gains.region)
+    if settings.counterparty_value is None:
+        return
 
-    counterparty = report.findings.settings.counterparty_value
-    counterparty = None if counterparty is None else report.sign * counterparty
-    one_menu = report.findings.settings.correction != "correlation"
-    gains = partial(gains_from_trade, counterparty_value=counterparty, one_menu=one_menu)
-    found, middle = (gains(one) for one in (fit, centre))
-    if "offer.price" in found:
-        reporting_checks.check_offer(report.findings, report.players, report.sign, found["offer.price"], *fit[2:4])
-    draws = None if drawn is None else np.array([list(gains(one).values()) for one in drawn])
-    for index, (name, amount) in enumerate(found.items()):
-        limits = symmetric_interval(middle[name], None if draws is None else draws[:, index], report.level)
-        limits = widened(limits, amount, amount)
-        turn = report.sign if name == "offer.price" else 1
-        report.findings.add_estimate(name, report.players.group, turn * amount, np.sort(turn * limits))
+    price = offer.best_price(fits, report.sign * settings.counterparty_value)
+    gains = envelope.offer_gains(price) if envelope else offer.offer_gains(fits, price)
+    change = envelope.offer_change(price) if envelope else offer.offer_change(fits, price, one_menu)
+    findings.add_estimate("offer.price", players.group, report.money(price.estimate), report.money(price.region))
+    findings.add_estimate("offer.gains_from_trade", players.group, gains.estimate, gains.region)
+    findings.add_estimate("offer.change", players.group, change.estimate, change.region)
+    reporting_checks.check_offer(findings, players, report.sign, price.estimate[0], *rows(fits.estimate)[2:])
 
 
 def _add_references(report: Report, points: Array) -> None:
@@ -177,8 +178,12 @@ def _add_references(report: Report, points: Array) -> None:
 
 
 def report_discrete(report: Report, menu: RawMenu) -> bool:
+    """False if fewer than two common actions differ in their chance of trade."""
+    common = menu.common
+    if common.sum() < 2 or not report.players.traded.any():
+        return False
     outcomes, drawn = menu.outcomes(), report.bootstrap(menu.outcomes)
-    bounds, raw = hull_slopes(outcomes[0], outcomes[1]), raw_bounds(outcomes[0], outcomes[1])
+    bounds, raw = ironed_bounds(outcomes, common), raw_bounds(outcomes[0], outcomes[1])
     slopes = np.unique(bounds[np.isfinite(bounds)])
     if not len(slopes):
         return False
@@ -189,18 +194,22 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
     estimate, gains_region = cdf_bounds(grid, bounds, outcomes[2]), np.array(NO_INTERVAL)
 
     def gains(menu: Array, values: Array) -> Array:
-        return np.array([menu[2] @ utility(side, menu[0], menu[1]) for side in values])
+        return np.array([menu[2] @ utility(side, *menu[:2, common]) for side in values])
 
     if drawn is not None:
-        drawn_bounds = np.array([hull_slopes(one[0], one[1]) for one in drawn])
-        region = envelopes(bounds, drawn_bounds, report.level)[0]
-        pairs = list(zip(drawn, drawn_bounds, strict=True))
-        bands = envelopes(estimate, np.array([cdf_bounds(grid, values, one[2]) for one, values in pairs]), report.level)
-        drawn_gains = np.array([gains(one, values) for one, values in pairs])[..., None]
+        limits = [widened(band, *bounds) for band in bound_limits(outcomes, drawn, common, report.level)]
+        region = limits[0]
+        for kind, band in enumerate(limits):
+            drawn_cdfs = np.array([cdf_bounds(grid, band, shares) for shares in drawn[:, 2]])
+            bands.append(envelopes(cdf_bounds(grid, band, outcomes[2]), drawn_cdfs, report.level)[kind])
+        drawn_gains = np.array([gains(one, ironed_bounds(one, common)) for one in drawn])[..., None]
         gains_region = envelopes(gains(outcomes, bounds)[:, None], drawn_gains, report.level)[0][:, 0]
     report.add_menu("menu", menu.actions, outcomes, bounds, region)
     report.add_menu("menu_raw", menu.actions, outcomes, raw)
-    report.add_outcome_curve(outcomes, np.clip(bounds, slopes[0], slopes[-1]).mean(axis=0), drawn, outcomes)
+    fits = Fits(outcomes, outcomes, outcomes, drawn, report.level).changed(lambda one: one[:, common])
+    # On a side where a value has no limit the curve may end, and the band is for the item's own transfer.
+    possible = bounds if region is None else np.vstack([bounds, region])
+    report.add_outcome_curve(fits, np.where(np.isfinite(possible), possible, 0)[:, common], outcomes)
     report.add_curve(Curve(grid, everywhere, estimate, *bands))
     report.findings.add_estimate("gains_from_trade", report.players.group, gains(outcomes, bounds), gains_region)
     crossed = int((raw[0] > raw[1] + 1e-9 * reach).sum())
@@ -212,15 +221,17 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
 def report_noisy_proxy(report: Report, menu: RawMenu) -> bool:
     """Corollary 5: each proxy value's mean outcome is one that every type could have had."""
     outcomes, drawn, players = menu.outcomes(), report.bootstrap(menu.outcomes), report.players
-    if not players.traded.any():
+    if not players.traded.any() or not menu.common.any():
         return False
     prices = players.paid[players.traded > 0] / players.traded[players.traded > 0]
     low, high = np.quantile(prices, [0.01, 0.99])
     grid = np.linspace(low, high + max(high - low, abs(high) / 2), 101)
     grid = grid if report.sign > 0 or low > 0 else np.unique(np.minimum(grid, 0))
-    bound, limit = utility(grid, outcomes[0], outcomes[1]), np.full(len(grid), np.nan)
+    probability, transfer = outcomes[:2, menu.common]
+    bound, limit = utility(grid, probability, transfer), np.full(len(grid), np.nan)
     if drawn is not None:
-        payoffs = grid[:, None] * outcomes[0] - outcomes[1]
+        drawn = drawn[..., menu.common]
+        payoffs = grid[:, None] * probability - transfer
         errors = (grid[:, None] * drawn[:, None, 0] - drawn[:, None, 1]).reshape(len(drawn), -1)
         limit = np.maximum(
             (payoffs - margins(payoffs.ravel(), errors, report.level)[1].reshape(payoffs.shape)).max(axis=1), 0

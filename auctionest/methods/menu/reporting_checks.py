@@ -16,7 +16,6 @@ from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, listed, passed
 
 MOSTLY_IDENTIFIED = 0.85
-MANY_CLAMPED = 0.05
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
@@ -93,25 +92,17 @@ def check_values(findings: Findings, players: Players, sign: float, fit: Array, 
 
     low, high = np.sort(players.direction * actions[[0, -1]])
     share = float(np.ptp(cdf))
-    keenest = 1 - cdf[-1]
     if share < MOSTLY_IDENTIFIED:
         where = "" if players.group == "all" else f"{players.group}: "
         findings.presume(
             f"{where}Values are identified only for actions from {number(low)} to {number(high)}, which {share:.0%} "
             "of players took. Elsewhere the chance of trade barely moves, and values have a bound on one side only."
         )
-    if keenest > MANY_CLAMPED or share < MOSTLY_IDENTIFIED:
-        message = (
-            "gains_from_trade and any offer.* are approximations, and their confidence limits do not allow for it. "
-            f"The {1 - share:.0%} of players outside the identified range get the value at its nearer end, which "
-            f"understates the gains of the {keenest:.0%} keenest to trade. Quote the values instead."
-        )
-        findings.fail("approximate-gains", message, players.group)
 
 
 def check_offer(findings: Findings, players: Players, sign: float, offer: float, values: Array, cdf: Array) -> None:
     """The best take-it-or-leave-it offer is a reserve. Beyond the identified values, nothing shows who accepts."""
-    counts = len(players) * np.diff(cdf, prepend=0)
+    counts = len(players) * np.diff(cdf[:-1], prepend=0, append=1)
     verdict = extrapolation.check_reserve(offer, values, sign, "offer.price", "Check menu.counterparty_value.", counts)
     findings.verdicts.append(replace(verdict, group=players.group))
 
@@ -122,6 +113,18 @@ def check_raw_bounds(findings: Findings, group: str, crossed: int) -> None:
         findings.presume(
             f"{group}: the raw bounds cross at {crossed} action(s); see menu_raw.csv. The results use the ironed menu."
         )
+
+
+def note_mended_prices(findings: Findings, groups: list[Players]) -> None:
+    if mended := sum(players.mended for players in groups):
+        findings.presume(
+            f"{mended:,} price(s) far from all the others are mistyped. Each is replaced by the median price at the "
+            "nearest actions."
+        )
+
+
+def note_rare_groups(findings: Findings, groups: list[str]) -> None:
+    findings.presume(f"Too few auctions have {listed(groups)} to give a menu. Other groups do not depend on them.")
 
 
 def warn_of_unidentified(findings: Findings, groups: list[str], cause: str) -> None:

@@ -7,7 +7,7 @@ averaged over a given a + w.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -15,12 +15,32 @@ from scipy.optimize import nnls
 from scipy.special import ndtr, softmax
 
 from auctionest.errors import DataError
-from auctionest.methods.menu.binned import POINTS, Binning, Totals
+from auctionest.methods.menu.binned import POINTS, SCORES, Binning, Scale, Totals
+from auctionest.methods.menu.mistyped import pulled_in
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
 
 KNOT_CHOICES = (2, 3, 4, 5, 7, 9)
+BAND_KNOT_RATE = 1 / 6
+"""A band's spline has at least players^rate knots. At 1/7 or slower, a slope's bias may keep pace with its noise."""
+PASSES = 3
+"""The values enter their own fit through a small term, which settles in this many rounds."""
 Operator = Callable[[Array], Any]
+
+
+class Layout(NamedTuple):
+    """A spline's knots, which are evenly spaced on a scale of `Binning.index`."""
+
+    knots: int
+    scale: Scale = "uniform"
+
+    @property
+    def parameters(self) -> int:
+        """For Schwarz's criterion. Choosing to stretch a tail is one more."""
+        return self.knots + (self.scale != "uniform")
+
+
+PILOT = Layout(3, "normal")
 
 
 def rising_basis(points: Array, knots: Array) -> Array:
@@ -50,16 +70,16 @@ class SplineMenu:
     """A fit has the rows of `LocalMenu.fit`. Curves live on `grid`, and are reported at `points`."""
 
     extra_band_knots = 2
+    scales: tuple[Scale, ...] = tuple(SCORES)
 
     def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool) -> None:
         self.binning, self.points, self.grid = binning, binning.points, binning.centres
         outcomes = [players.traded, players.paid, *self._more_outcomes(players)]
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
-        self.index = binning.index()
         self._lay_out(players)
         prices = players.paid[players.traded > 0] / players.traded[players.traded > 0]
-        self._largest_step = 30 * (float(prices.std()) or 1.0)
-        self._steps: dict[int, Array] = {}
+        self._largest_step = 30 * (float(pulled_in(prices).std()) or 1.0)
+        self._steps: dict[Layout, Array] = {}
         sums, penalty = self.totals.sums, np.log(len(binning.centres))
         average, shocked = self._averaging(sums)
 
@@ -71,48 +91,68 @@ class SplineMenu:
         self.trade_knots = min(
             KNOT_CHOICES[1:], key=lambda count: self._probability(sums, average, count)[1] + count * penalty
         )
-        self._noise = binning.noise(players, average(self._curves(sums, 3)[0][2]) + shocked(np.ones(len(self.grid))))
-        self.knots = knots or min(KNOT_CHOICES, key=lambda count: self._curves(sums, count)[1] + count * penalty)
-        self.facts = {"knots": float(self.knots), "probability_knots": float(self.trade_knots)}
+        # Layouts share one pilot. With its own, a fit would shrink its residuals by understating the markup.
+        values = self._curves(sums, PILOT)[0][2]
+        self._noise = binning.noise(players, self._prices(values, average, shocked))
+        layouts = [Layout(count, scale) for scale in self.scales for count in ([knots] if knots else KNOT_CHOICES)]
+        self.layout = min(
+            layouts, key=lambda layout: self._curves(sums, layout, values)[1] + layout.parameters * penalty
+        )
+        band_knots = max(self.layout.knots + self.extra_band_knots, int(len(players) ** BAND_KNOT_RATE))
+        self.band_layout = Layout(band_knots, "normal")
+        self.band_curves = self._curves(sums, self.band_layout)[0]
+        self.facts = {"knots": float(self.layout.knots), "probability_knots": float(self.trade_knots)}
 
     def fit(self, rng: np.random.Generator | None = None, for_bands: bool = False) -> Array:
-        """Bands come from a spline with more knots, whose bias is smaller."""
+        """Bands come from a spline with more knots, on the normal scale, whose bias is smaller."""
         sums = self.totals.draw(rng)
-        curves = self._curves(sums, self.knots + self.extra_band_knots * for_bands)[0]
+        if for_bands:
+            curves = self._curves(sums, self.band_layout, self.band_curves[2])[0]
+        else:
+            curves = self._curves(sums, self.layout)[0]
         probability, transfer, value = (np.interp(self.points, self.grid, curve) for curve in curves)
         return np.array([probability, transfer, value, self._cdf(sums), np.gradient(probability)])
 
-    def _basis(self, knots: int) -> Array:
-        if knots not in self._steps:
-            self._steps[knots] = np.column_stack(
-                [np.ones(len(self.grid)), rising_basis(self.index, self._knots(knots))]
-            )
-        return self._steps[knots]
+    def second_centre(self) -> Array:
+        """The estimate. Its distance from the fit with more knots is the bands' allowance for bias."""
+        return self.fit()
+
+    def _basis(self, layout: Layout) -> Array:
+        if layout not in self._steps:
+            self._steps[layout] = np.column_stack([np.ones(len(self.grid)), self._rising_basis(layout)])
+        return self._steps[layout]
+
+    def _prices(self, values: Array, average: Operator, shocked: Operator) -> Array:
+        """By bin, the value of a trade with the shock included."""
+        return average(values) + shocked(np.ones(len(self.grid)))
 
     def _probability(self, sums: Array, average: Operator, knots: int) -> tuple[Array, float]:
-        basis, counts = self._basis(knots), sums[0, 1:-1]
+        basis, counts = self._basis(Layout(knots)), sums[0, 1:-1]
         design = average(basis)
         weights, misfit = bounded_fit(design[:, :1], design[:, 1:], sums[1, 1:-1] / counts, counts / self._trade_noise)
         return np.clip(basis @ weights, 0, 1), misfit
 
-    def _curves(self, sums: Array, knots: int) -> tuple[Array, float]:
-        """Probability, transfer and value on the grid; and the chi-square of the transfers."""
-        counts, basis = sums[0, 1:-1], self._basis(knots)
+    def _curves(self, sums: Array, layout: Layout, pilot: Array | None = None) -> tuple[Array, float]:
+        """Probability, transfer and value on the grid; and the chi-square of the transfers.
+
+        With `pilot`, values that are nearly right, one pass is enough.
+        """
+        counts, basis = sums[0, 1:-1], self._basis(layout)
         traded, paid = sums[1:3, 1:-1] / counts
         ones, (average, shocked) = np.ones((len(counts), 1)), self._averaging(sums)
-        probability = self._probability(sums, average, max(self.trade_knots, knots))[0]
-        integrals = np.cumsum(
-            np.pad((basis[1:] + basis[:-1]) / 2 * np.diff(probability)[:, None], ((1, 0), (0, 0))), axis=0
-        )
+        probability = self._probability(sums, average, max(self.trade_knots, layout.knots))[0]
+        integrals = np.zeros(basis.shape)
+        integrals[1:] = np.cumsum((basis[1:] + basis[:-1]) / 2 * np.diff(probability)[:, None], axis=0)
         design, surprise = average(integrals), traded - average(probability)
         # Taking off the value of each bin's surprise in trade keeps the error in P from reaching v.
-        price = np.full(len(counts), counts @ paid / max(counts @ traded, 1e-12))
-        for _ in range(3):
+        mean_price = counts @ paid / max(counts @ traded, 1e-12)
+        price = mean_price if pilot is None else self._prices(pilot, average, shocked)
+        for _ in range(PASSES if pilot is None else 1):
             outcome = paid - shocked(probability) - price * surprise
             weights, misfit = bounded_fit(
                 np.column_stack([ones, design[:, 0]]), design[:, 1:], outcome, counts / self._noise, self._largest_step
             )
-            price = average(basis @ weights[1:]) + shocked(np.ones(len(self.grid)))
+            price = self._prices(basis @ weights[1:], average, shocked)
         return np.array([probability, weights[0] + integrals @ weights[1:], basis @ weights[1:]]), misfit
 
     def _more_outcomes(self, players: Players) -> list[Array]:
@@ -121,8 +161,8 @@ class SplineMenu:
     def _lay_out(self, players: Players) -> None:
         pass
 
-    def _knots(self, count: int) -> Array:
-        return np.linspace(self.index[0], self.index[-1], count)
+    def _rising_basis(self, layout: Layout) -> Array:
+        return rising_basis(self.binning.index(layout.scale), np.linspace(0, 1, layout.knots))
 
     def _cdf(self, sums: Array) -> Array:
         return self.binning.cdf(sums[0])
@@ -136,6 +176,7 @@ class ShockedMenu(SplineMenu):
     """Own part and shock are normal. The shock's variance is the covariance of two players' actions."""
 
     extra_band_knots = 1
+    scales = ("normal",)  # the own part is normal, and so its own normal score
 
     def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool, sign: float) -> None:
         self.shock_as_payment = sign * players.direction
@@ -145,8 +186,11 @@ class ShockedMenu(SplineMenu):
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         assert players.rival is not None
-        self.origin = float(players.action.mean())
-        own, rival = players.action - self.origin, players.rival - players.rival.mean()
+        own = players.direction * pulled_in(players.direction * players.action)
+        rival = players.direction * pulled_in(players.direction * players.rival)
+        self.origin = float(own.mean())
+        own -= self.origin
+        rival -= rival.mean()
         if not 0 < own @ rival < 0.98 * (own @ own):
             raise DataError(
                 f"{players.group}: the covariance of the two actions must lie between 0 and the variance of the "
@@ -167,10 +211,8 @@ class ShockedMenu(SplineMenu):
             mean + np.sqrt(variance) * np.linspace(-end, end, size) for end, size in ((4, 161), (1.65, POINTS))
         )
 
-        self.index = self.grid
-
-    def _knots(self, count: int) -> Array:
-        return self.grid[np.linspace(20, len(self.grid) - 21, count).astype(int)]
+    def _rising_basis(self, layout: Layout) -> Array:
+        return rising_basis(self.grid, self.grid[np.linspace(20, len(self.grid) - 21, layout.knots).astype(int)])
 
     def _cdf(self, sums: Array) -> Array:
         mean, variance, _ = self._components(sums)

@@ -72,7 +72,7 @@ def test_the_papers_experiment():
         both = result.tables["menu"].merge(result.tables["reference_values"])
         held = both["comparison"].between(both["ci_lower"].fillna(-np.inf), both["ci_upper"].fillna(np.inf))
         assert np.average(held, weights=np.gradient(both["action"])) > 0.8
-        assert len(result.warnings) == 1 and "identified only" in result.key_assumptions[0]
+        assert not result.warnings and "identified only" in result.key_assumptions[0]
     both = both.query("lower == upper")
     assert (np.diff(np.diff(both["transfer"]) / np.diff(both["probability"])) > -1e-3).all()
     assert np.isnan(row(result, "quantile.10")[0])  # these buyers never trade
@@ -201,9 +201,3 @@ def test_gains_from_trade_with_correlated_values():
     won = table["bid"] == table.groupby("auction")["bid"].transform("max")
     truth = (won * (table["true_value"] - table["bid"])).mean()
     assert row(run(table, correction="correlation"), "gains_from_trade")[0] == pytest.approx(truth, abs=0.02)
-
-
-def test_gains_that_rest_on_unidentified_values_draw_a_warning():
-    simulated = draw()
-    result = run(simulated.table, **simulated.config["menu"])
-    assert any("gains_from_trade and any offer.* are approximations" in warning for warning in result.warnings)

@@ -1,0 +1,70 @@
+"""Confidence limits for the value behind each action, and from them the bands for the CDF of values."""
+
+import numpy as np
+
+from auctionest.inference.bands import margins, widened
+from auctionest.inference.curves import Curve, estimated_curve
+from auctionest.methods.menu.fits import Fits, values_of
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.hull import monotone_by_rank
+
+GRID = 100
+TINY = 1e-300
+
+
+def with_rising_values(fit: Array) -> Array:
+    """The fit with its values made monotone, as the model says they are."""
+    if (np.diff(fit[2]) >= 0).all():
+        return fit
+    return np.vstack([fit[:2], monotone_by_rank(fit[2:3], np.ones(fit.shape[1])), fit[3:]])
+
+
+def ratio_drift(fits: Fits) -> Array:
+    """For a linearized T'/P': the share by which its standard error grows per unit of value (Fieller 1954).
+
+    A P' that is too steep by chance gives both too small a markup and too small an error. The drift is minus the
+    regression of the relative error in P' on the error in the value.
+    """
+    if fits.drawn is None:
+        return np.zeros(fits.estimate.shape[1])
+    in_value = values_of(fits.drawn) - fits.centre[2]
+    in_rise = (fits.drawn[:, 4] - fits.centre[4]) / np.maximum(fits.centre[4], fits.estimate[4])
+    return np.asarray(-(in_value * in_rise).sum(axis=0) / np.maximum((in_value**2).sum(axis=0), TINY))
+
+
+def value_limits(fits: Fits, errors: Array, drift: Array | float) -> list[Array]:
+    """The pointwise and the uniform limits for values, from draws of their `errors`.
+
+    Each point is measured by its own spread, so that the long tail's does not set the width elsewhere. A margin is
+    stretched on the side toward which the standard error grows.
+    """
+    spread = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), TINY)
+    limits = []
+    for multiple in margins(np.zeros(len(spread)), errors / spread, fits.level):
+        margin = multiple * spread
+        stretch = np.maximum(np.array([-drift * margin, drift * margin]), 0)
+        limits.append(fits.around(values_of, margin * (1 + stretch)))
+    return limits
+
+
+def value_cdf(fits: Fits, drift: Array | float) -> Curve:
+    """From fits with rising values. Limits for the value at each action are a band for the CDF, once the error in
+    the actions' own CDF is allowed for."""
+    _, _, values, cdf = fits.estimate[:4]
+    reach = max(np.ptp(values), 1e-9 * np.abs(values).max(), TINY) / 10
+    inner = np.union1d(np.linspace(values[0], values[-1], GRID), values)
+    grid = np.concatenate([inner[0] - reach * np.array([1, 0.01]), inner, inner[-1] + reach * np.array([0.01, 1])])
+    informative = (grid >= inner[0]) & (grid <= inner[-1])
+    curve = estimated_curve(grid, np.interp(grid, values, cdf), None, fits.level, informative, np.inf)
+    if fits.drawn is None:
+        return curve
+
+    per_rank = np.gradient(fits.centre[2]) / np.maximum(np.gradient(fits.centre[3]), 1e-12)
+    departures = fits.drawn - fits.centre
+    bands = []
+    for low, high in value_limits(fits, departures[:, 2] - per_rank * departures[:, 3], drift):
+        low = np.maximum.accumulate(low)
+        high = np.minimum.accumulate(high[::-1])[::-1]
+        band = np.array([np.interp(grid, high, cdf, left=0), np.interp(grid, low, cdf, right=1)])
+        bands.append(widened(band, *curve.bounds))
+    return Curve(grid, informative, curve.bounds, *bands)
