@@ -1,0 +1,120 @@
+"""The designs of `menu`."""
+
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.coverage.design import ANY, Design, Truth, distribution
+from benchmarks.trading_games import (
+    RANKS,
+    CorrelatedFirstPrice,
+    DoubleAuction,
+    FewOffers,
+    FirstPrice,
+    ShockedOffers,
+)
+
+ROWS_PER_TYPO = 3_000
+EFFORT = 0.4
+"""A run takes about 0.4 s, so that 100 replications of the whole list take about ten minutes."""
+
+
+def _along(x, y):
+    """y as a function of x, in whichever order they come."""
+    order = np.argsort(x, kind="stable")
+    return lambda points: np.interp(points, x[order], y[order])
+
+
+def _value_behind(types, rows):
+    """An action that many values share is scored, by turns, at the least and the greatest of them."""
+    actions = rows["action"].to_numpy()
+    if len(np.unique(types.action)) > len(RANKS) / 2:
+        return np.interp(actions, types.action, types.value)
+    least = np.searchsorted(types.action, actions)
+    greatest = np.searchsorted(types.action, actions, side="right") - 1
+    return types.value[np.where(np.arange(len(actions)) % 2, least, greatest)]
+
+
+def _offer(types, counterparty_value, gains):
+    """The other side's best take-it-or-leave-it offer, and what the players gain from it."""
+    side = -1 if types.sells else 1
+    accepting = RANKS if types.sells else 1 - RANKS
+    price = types.value[(side * (types.value - counterparty_value) * accepting).argmax()]
+    from_offer = np.trapezoid(np.maximum(side * (types.value - price), 0), RANKS)
+    return {"offer.price": price, "offer.gains_from_trade": from_offer, "offer.change": from_offer - gains}
+
+
+def truth(game, counterparty_value):
+    types = game.types()
+    side = -1 if types.sells else 1
+    utility = np.maximum(side * (types.value * types.trade - types.payment), 0)
+    estimates = {"gains_from_trade": np.trapezoid(utility, RANKS)}
+    if counterparty_value is not None:
+        estimates |= _offer(types, counterparty_value, estimates["gains_from_trade"])
+    transfer = _along(1 - types.trade if types.sells else types.trade, side * types.payment)
+
+    def best_utility(rows):
+        return np.array([max((side * (v * types.trade - types.payment)).max(), 0) for v in rows["value"]])
+
+    curves = {
+        "menu": partial(_value_behind, types),
+        "menu_curve": lambda rows: transfer(rows["probability"]),
+        "utility": best_utility,
+    }
+    return distribution(_along(types.value, RANKS), _along(RANKS, types.value)) | Truth(
+        {(name, ANY): float(amount) for name, amount in estimates.items()},
+        {(name, ANY): curve for name, curve in curves.items()},
+    )
+
+
+def mistyped(column, factor):
+    """Misplace the decimal point of one amount in ROWS_PER_TYPO, and of one at least."""
+
+    def spoil(rng, table):
+        rows = rng.choice(table[column].dropna().index, max(len(table) // ROWS_PER_TYPO, 1), replace=False)
+        table.loc[rows, column] *= factor
+        return table
+
+    return spoil
+
+
+def design(name, game, spoil=None, held_out=False, effort=EFFORT, **settings):
+    def draw(rng, auctions):
+        table = game.draw(rng, auctions)
+        return table if spoil is None else spoil(rng, table)
+
+    side = "procurement" if getattr(game, "procurement", False) else "sale"
+    config = {"data": {"side": side}, "menu": settings}
+    return Design(name, draw, partial(truth, game, settings.get("counterparty_value")), config, held_out, effort=effort)
+
+
+DESIGNS = [
+    design("lognormal sale, spline", FirstPrice(stats.lognorm(0.5), 3), counterparty_value=0.8),
+    design(
+        "Weibull procurement, rounded, local",
+        FirstPrice(stats.weibull_min(1.5, loc=0.5), 4, procurement=True, unit=0.02),
+        estimator="local-polynomial",
+    ),
+    design(
+        "double auction, sellers, mistyped prices",
+        DoubleAuction(0.5, sells=True),
+        mistyped("price", 10),
+        role="seller",
+        counterparty_value=0.8,
+    ),
+    design("correlated lognormal bids", CorrelatedFirstPrice(0.4, 0.5), correction="correlation"),
+    design(
+        "shocked reserves",
+        ShockedOffers(stats.norm(20, 2), stats.norm(21, 3), shock_sd=1.5, k=0.5, sells=True),
+        role="seller",
+        correction="heterogeneity",
+        rival_action="rival",
+        counterparty_value=21,
+    ),
+    design(
+        "Pareto buyers, few offers",
+        FewOffers(stats.pareto(3), stats.uniform(0.2, 2), (0.6, 0.8, 1.0, 1.3, 1.6, 2.0)),
+    ),
+    design("Pareto sale, local", FirstPrice(stats.pareto(3), 2), estimator="local-polynomial"),
+]

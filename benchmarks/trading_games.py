@@ -1,0 +1,154 @@
+"""Trading games whose menus are known. Like `markets`, they share no code with the package.
+
+A game can draw a table, and can list its types on a fine grid of ranks, from which every true number follows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks import markets
+
+RANKS = 1 / (1 + np.exp(np.linspace(18, -18, 40_001)))
+"""From 1e-8 to 1 - 1e-8, and dense in the tails, where a long one holds much of a mean."""
+
+
+@dataclass(frozen=True)
+class Types:
+    """At each of RANKS: the value, which rises; the action; the chance of trade; and the expected payment."""
+
+    value: np.ndarray
+    action: np.ndarray
+    trade: np.ndarray
+    payment: np.ndarray
+    sells: bool = False
+
+
+@dataclass(frozen=True)
+class FirstPrice:
+    """Symmetric bidders with independent values. Bids are written to the nearest `unit`."""
+
+    law: object
+    bidders: int
+    procurement: bool = False
+    unit: float | None = None
+
+    def types(self):
+        values = self.law.ppf(RANKS)
+        bids = np.interp(values, *markets.bid_function(self.law, self.bidders, self.procurement))
+        winning = (1 - RANKS if self.procurement else RANKS) ** (self.bidders - 1)
+        return Types(values, bids, winning, winning * bids, self.procurement)
+
+    def draw(self, rng, auctions):
+        values = markets.draw_values(rng, self.law, auctions, self.bidders)
+        bids = markets.first_price_bids(values, self.law, self.procurement)
+        return markets.bid_table(bids if self.unit is None else np.round(bids / self.unit) * self.unit)
+
+
+@dataclass(frozen=True)
+class CorrelatedFirstPrice:
+    """Two bids are lognormal with a Gaussian copula. The value behind a bid b is b + G(b | b) / g(b | b)."""
+
+    spread: float
+    correlation: float
+
+    def types(self):
+        scores = stats.norm.ppf(RANKS)
+        bids = np.exp(self.spread * scores)
+        rival_sd = np.sqrt(1 - self.correlation**2)
+        lead = scores * (1 - self.correlation) / rival_sd
+        winning = stats.norm.cdf(lead)
+        markups = self.spread * bids * rival_sd * winning / stats.norm.pdf(lead)
+        return Types(bids + markups, bids, winning, winning * bids)
+
+    def draw(self, rng, auctions):
+        covariance = [[1, self.correlation], [self.correlation, 1]]
+        return markets.bid_table(np.exp(self.spread * rng.multivariate_normal([0, 0], covariance, auctions)))
+
+
+@dataclass(frozen=True)
+class DoubleAuction:
+    """Chatterjee and Samuelson's (1983) linear equilibrium for uniform values, with the weight `k` on the bid."""
+
+    k: float
+    sells: bool
+
+    def bid(self, values):
+        return values / (1 + self.k) + self.k * (1 - self.k) / (2 * (1 + self.k))
+
+    def ask(self, values):
+        return values / (2 - self.k) + (1 - self.k) / 2
+
+    def types(self):
+        if self.sells:
+            asks = self.ask(RANKS)
+            trade = np.clip((self.bid(1) - asks) * (1 + self.k), 0, 1)
+            price = self.k * (asks + self.bid(1)) / 2 + (1 - self.k) * asks
+            return Types(RANKS, asks, trade, trade * price, sells=True)
+        bids = self.bid(RANKS)
+        trade = np.clip((bids - self.ask(0)) * (2 - self.k), 0, 1)
+        price = self.k * bids + (1 - self.k) * (bids + self.ask(0)) / 2
+        return Types(RANKS, bids, trade, trade * price)
+
+    def draw(self, rng, auctions):
+        bids = self.bid(rng.random(auctions))
+        asks = self.ask(rng.random(auctions))
+        price = np.where(bids >= asks, self.k * bids + (1 - self.k) * asks, np.nan)
+        return pd.DataFrame({"action": asks if self.sells else bids, "allocation": 1 * (bids >= asks), "price": price})
+
+
+@dataclass(frozen=True)
+class ShockedOffers:
+    """A normal offer meets a normal rival's offer, and a normal shock shifts both and the price.
+
+    The price has the weight `k` on the player's own offer. Types are those of a game whose shock is zero.
+    """
+
+    own: object
+    rival: object
+    shock_sd: float
+    k: float
+    sells: bool
+
+    def types(self):
+        offers = self.own.ppf(RANKS)
+        side = -1 if self.sells else 1
+        trade = self.rival.sf(offers) if self.sells else self.rival.cdf(offers)
+        density = self.rival.pdf(offers)
+        rivals_part = self.rival.mean() * trade - side * self.rival.var() * density
+        payment = self.k * offers * trade + (1 - self.k) * rivals_part
+        return Types(offers + side * self.k * trade / density, offers, trade, payment, self.sells)
+
+    def draw(self, rng, auctions):
+        shocks = rng.normal(0, self.shock_sd, auctions)
+        own = self.own.ppf(rng.random(auctions)) + shocks
+        rival = self.rival.ppf(rng.random(auctions)) + shocks
+        traded = own <= rival if self.sells else own >= rival
+        price = np.where(traded, self.k * own + (1 - self.k) * rival, np.nan)
+        return pd.DataFrame({"action": own, "allocation": 1 * traded, "price": price, "rival": rival})
+
+
+@dataclass(frozen=True)
+class FewOffers:
+    """A buyer names one of a few `prices`, which a seller with a cost from `costs` takes or leaves."""
+
+    law: object
+    costs: object
+    prices: tuple[float, ...]
+
+    def best_offer(self, values):
+        prices = np.array(self.prices)
+        return prices[((values[:, None] - prices) * self.costs.cdf(prices)).argmax(axis=1)]
+
+    def types(self):
+        values = self.law.ppf(RANKS)
+        offers = self.best_offer(values)
+        trade = self.costs.cdf(offers)
+        return Types(values, offers, trade, trade * offers)
+
+    def draw(self, rng, auctions):
+        offers = self.best_offer(self.law.ppf(rng.random(auctions)))
+        traded = self.costs.ppf(rng.random(auctions)) <= offers
+        return pd.DataFrame({"action": offers, "allocation": 1 * traded, "price": np.where(traded, offers, np.nan)})
