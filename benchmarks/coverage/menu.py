@@ -79,6 +79,11 @@ def mistyped(column, factor):
     return spoil
 
 
+def blurred(rng, table):
+    """The action is seen only through noise."""
+    return table.assign(action=table["action"] + rng.normal(0, table["action"].std() / 2, len(table)))
+
+
 def design(name, game, spoil=None, held_out=False, effort=EFFORT, **settings):
     def draw(rng, auctions):
         table = game.draw(rng, auctions)
@@ -117,4 +122,40 @@ DESIGNS = [
         FewOffers(stats.pareto(3), stats.uniform(0.2, 2), (0.6, 0.8, 1.0, 1.3, 1.6, 2.0)),
     ),
     design("Pareto sale, local", FirstPrice(stats.pareto(3), 2), estimator="local-polynomial"),
+    design(
+        "Pareto procurement, rounded, spline",
+        FirstPrice(stats.pareto(4), 3, procurement=True, unit=0.01),
+        held_out=True,
+        counterparty_value=1.8,
+    ),
+    design(
+        "wide lognormal sale, local",
+        FirstPrice(stats.lognorm(0.9), 5),
+        held_out=True,
+        estimator="local-polynomial",
+        counterparty_value=0.5,
+    ),
+    design(
+        "double auction, buyers, mistyped offers, local",
+        DoubleAuction(0.3, sells=False),
+        mistyped("action", 0.1),
+        held_out=True,
+        estimator="local-polynomial",
+        counterparty_value=0.1,
+    ),
+    design("strongly correlated bids", CorrelatedFirstPrice(0.25, 0.75), held_out=True, correction="correlation"),
+    design(
+        "shocked buyers",
+        ShockedOffers(stats.norm(50, 4), stats.norm(52, 5), shock_sd=3, k=0.7, sells=False),
+        held_out=True,
+        correction="heterogeneity",
+        rival_action="rival",
+        counterparty_value=45,
+    ),
+    design(
+        "Weibull buyers, few offers",
+        FewOffers(stats.weibull_min(1.2, scale=10), stats.expon(scale=6), (1, 2, 3, 4, 5, 6, 8, 10)),
+        held_out=True,
+    ),
+    design("noisy proxy", DoubleAuction(0.6, sells=True), blurred, held_out=True, role="seller", noisy_proxy=True),
 ]
