@@ -184,9 +184,10 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     tables = findings.tables()
     if reading.homogenized is not None:
         with threadpool_limits(1):
-            estimates, tables = add_homogenization(
+            estimates, tables, of_regression = add_homogenization(
                 findings, reading.homogenized, method, config.inference.level, runner
             )
+        verdicts += of_regression
 
     filled: dict[str, Any] = config.model_dump(include=set(Config.model_fields), by_alias=True)
     filled["inference"]["method"] = findings.inference

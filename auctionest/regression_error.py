@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from auctionest.checks import overfit
 from auctionest.data.auctions import Auctions
 from auctionest.data.homogenize import Homogenized
 from auctionest.errors import AuctionestError
@@ -18,16 +19,17 @@ from auctionest.inference.settings import NO_INFERENCE
 from auctionest.methods.catalog import Method
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
-from auctionest.results.widening import widen_curve, widen_estimates
+from auctionest.results.widening import outweighing_biases, widen_curve, widen_estimates
+from auctionest.verdicts import Verdict
 
-REFITS = 10
-"""Few, since each costs a whole estimate. Student's t allows for their small number."""
+PAIRS = 6
+"""Few, since each costs two whole estimates. Student's t allows for their small number."""
 
 
 def add_homogenization(
     findings: Findings, homogenized: Homogenized, method: Method, level: float, runner: Runner
-) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """Report the regression, and return the estimates and tables with limits that include its error."""
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame], list[Verdict]]:
+    """Report the regression. Return the estimates and tables with limits that include its error, and any warning."""
     ledger = homogenized.auctions.ledger
     findings.add_rows("homogenization", dict(ledger.coefficients))
     findings.diagnostics |= ledger.variances
@@ -40,26 +42,31 @@ def add_homogenization(
     )
     tables = findings.tables()
     if not refits:
-        return findings.estimates(), tables
+        return findings.estimates(), tables, []
     again = [refit.tables() for refit in refits]
+    verdicts = []
     for name, table in tables.items():
-        if "ci_lower" in table and np.isfinite(table[["ci_lower", "ci_upper"]].to_numpy()).any():
-            # Without inference there is no pointwise twin, but its estimate is the same.
-            own = name.removesuffix("_pointwise")
-            tables[name] = widen_curve(name, table, [other[own] for other in again if own in other], level)
-    return widen_estimates(findings.estimates(), [refit.estimates() for refit in refits], level), tables
+        if "ci_lower" not in table or not np.isfinite(table[["ci_lower", "ci_upper"]].to_numpy()).any():
+            continue
+        # Without inference there is no pointwise twin, but its estimate is the same.
+        others = [other.get(name.removesuffix("_pointwise")) for other in again]
+        tables[name] = widen_curve(name, table, others, level)
+        if name.endswith("_cdf"):
+            verdicts += [overfit.blurred(*found) for found in outweighing_biases(table, others, level).items()]
+    return widen_estimates(findings.estimates(), [refit.estimates() for refit in refits], level), tables, verdicts
 
 
 def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner: Runner) -> list[Findings]:
-    """With the settings that the run worked out, so that only the coefficients differ. One that fails is left out."""
+    """In pairs with opposite draws, and with the settings that the run worked out, so that only the coefficients
+    differ. A pair that fails is left out."""
     settings = findings.settings.model_copy(update=dict.fromkeys(method.extras, False))
     labels = _auction_labels(homogenized.auctions)
     refits = []
-    for index in range(REFITS):
+    for index in range(PAIRS):
         weights = runner.generator("homogenize", index).standard_normal(len(labels))
         with suppress(AuctionestError):
-            auctions = homogenized.redrawn(weights[labels])
-            refits.append(method.part("estimate").estimate(auctions, settings, NO_INFERENCE, Runner()))
+            pair = [homogenized.redrawn(sign * weights[labels]) for sign in (1, -1)]
+            refits += [method.part("estimate").estimate(each, settings, NO_INFERENCE, Runner()) for each in pair]
     return refits
 
 

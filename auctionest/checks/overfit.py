@@ -19,3 +19,15 @@ def check(auctions: Auctions) -> Verdict:
         f"chance. {auctions.value_word.capitalize()}s come out too alike, and margins too small. Aim for "
         f"{AUCTIONS_PER_TERM} auctions a term: merge rare levels, or take terms out of data.homogenize.",
     )
+
+
+def blurred(group: str, bias: float) -> Verdict:
+    """For a CDF that the regression's own error moves by more than sampling does."""
+    return failed(
+        "overfit",
+        f"The error in the effects that data.homogenize removes blurs the amounts, and biases a CDF by up to about "
+        f"{bias:.2f}: more than its margin of error. The band allows for that only roughly. Merge levels, or use fewer "
+        "terms.",
+        group,
+        "blur",
+    )

@@ -7,6 +7,7 @@ in money, at the table's average auction, and keep the effect of competition.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,14 @@ class Homogenized:
 
     def redrawn(self, weights: Array) -> Auctions:
         """The auctions under other coefficients, with a blank ledger. Standard normal `weights`, one per auction,
-        draw those from their sampling distribution."""
+        draw those from their sampling distribution. As in the fit itself, each auction pulls them toward itself."""
         change = self._removed @ (self._inverse_gram @ (self._scores.T @ weights[: self._scores.shape[0]]))
+        change = change + self._own_pull
         return _without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
+
+    @cached_property
+    def _own_pull(self) -> Array:
+        return regression.own_pull(self._removed, self._inverse_gram, self._scores, self.auctions.auction_of_row)
 
 
 def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from auctionest.numerics.arrays import Array
 
+BLOCK_CELLS = 4_000_000
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -74,6 +76,15 @@ def shrinkage(levels: Array, residuals: Array, auction: Array) -> float:
 def clustered_scores(matrix: Any, fit: Fit, auction: Array) -> Any:
     """By auction and term. With weights w by auction, the coefficients move by inverse_gram @ scores.T @ w."""
     return sparse.csr_array((fit.residuals, (auction, np.arange(len(auction))))) @ matrix
+
+
+def own_pull(matrix: Any, inverse_gram: Array, scores: Any, auction: Array) -> Array:
+    """By row, the part of the fit that the residuals of the row's own auction cause: x' inverse_gram score."""
+    pulls = np.zeros(len(auction))
+    scored = np.flatnonzero(auction < scores.shape[0])
+    for rows in np.array_split(scored, 1 + len(scored) * scores.shape[1] // BLOCK_CELLS):
+        pulls[rows] = scores[auction[rows]].multiply(matrix[rows] @ inverse_gram).sum(axis=1)
+    return pulls
 
 
 def standard_errors(scores: Any, fit: Fit) -> Array:

@@ -64,6 +64,17 @@ class Curve:
         following = np.searchsorted(self.grid, self.grid + half_step)
         return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
 
+    def doubting_above(self, highest: float) -> "Curve":
+        """Amounts above `highest` may be mistyped. Each upper limit also allows for the CDF given that they are."""
+        last = np.searchsorted(self.grid, highest, side="right") - 1
+        if not 0 <= last < len(self.grid) - 1:
+            return self
+
+        def wider(band: Array | None) -> Array | None:
+            return None if band is None else np.array([band[0], np.minimum(band[1] / self.bounds[1, last], 1)])
+
+        return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
+
     def quantile(self, band: Array | None, probability: float) -> Array:
         """Where a band's two sides cross a probability, within the informative range: at an atom, or interpolated."""
         if band is None or not self.informative.any():

@@ -8,20 +8,48 @@ from auctionest.numerics.arrays import Array
 
 ENDS = ["lower", "upper"]
 LIMITS = ["ci_lower", "ci_upper"]
+OUTWARD = np.array([-1, 1])
 NEVER_NEGATIVE = ("optimal_reserve", "markup", "informative_markup", "private_sd", "correlation", "gains_from_trade")
+BLUR_BIAS = 1 / (np.sqrt(2) - 1)
+"""A draw doubles the variance of the error. A bias that grows as its root, as at the edge of a support, then moves by
+sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""
+
+
+def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
+    counts = np.maximum(np.isfinite(draws).sum(axis=0), 1)
+    return np.where(np.isfinite(draws), draws, 0).sum(axis=0) / counts, counts
+
+
+def _informative_ends(rows: pd.DataFrame) -> Array:
+    """NaN for the end of an interval that is only 0 or 1. Where a CDF stops being known, its jump is no error."""
+    ends = rows[ENDS].to_numpy(dtype=float)
+    trivial = (ends == [0, 1]) & (ends[:, :1] < ends[:, 1:])
+    return np.where(trivial, np.nan, ends)
+
+
+def _noise_and_bias(rows: pd.DataFrame, again: Array, level: float) -> tuple[Array, Array]:
+    """A margin of error and a bias, by row and end. `again` is by draw too, in pairs with opposite errors.
+
+    Half of a pair's difference is noise. Its mean move shows the bias that the error causes, as in simulation
+    extrapolation (Cook and Stefanski 1994).
+    """
+    ends = _informative_ends(rows)
+    first = again[0::2] - ends
+    second = again[1::2] - ends
+    variance, pairs = _mean_of_finite(np.square((first - second) / 2))
+    margin = stdtrit(pairs, (1 + level) / 2) * np.sqrt(variance)
+    return margin, BLUR_BIAS * _mean_of_finite((first + second) / 2)[0]
 
 
 def _widened(rows: pd.DataFrame, again: Array, level: float) -> Array:
-    """`again` is by draw, row and end. Independent errors add in squares: each limit's distance from its estimate
-    becomes sqrt(distance^2 + t^2 mean(move^2)). Moves are not centred, so that a bias in them counts too."""
-    ends = rows[ENDS].to_numpy()
+    """Independent errors add in squares: each limit's distance from its estimate becomes sqrt(distance^2 + margin^2).
+    The limit on the far side of the bias moves out by that too."""
     limits = rows[LIMITS].to_numpy()
-    moves = np.square(again - ends)
-    counts = np.isfinite(moves).sum(axis=0)
-    spread = np.sqrt(np.where(np.isfinite(moves), moves, 0).sum(axis=0) / np.maximum(counts, 1))
-    margin = stdtrit(np.maximum(counts, 1), (1 + level) / 2) * spread
-    distance = np.abs(limits - ends)
-    return limits + np.nan_to_num(np.hypot(distance, margin) - distance) * [-1, 1]
+    margin, bias = _noise_and_bias(rows, again, level)
+    distance = np.abs(limits - rows[ENDS].to_numpy())
+    for_noise = np.nan_to_num(np.hypot(distance, margin) - distance)
+    for_bias = np.maximum(-OUTWARD * bias, 0)
+    return limits + OUTWARD * (for_noise + for_bias)
 
 
 def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: float) -> pd.DataFrame:
@@ -32,17 +60,11 @@ def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: f
     return estimates.assign(ci_lower=np.where(stays_positive, np.maximum(lower, 0), lower), ci_upper=upper)
 
 
-def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame], level: float) -> pd.DataFrame:
-    """The table's second column is its axis. A CDF's band stays between 0 and 1, and keeps rising."""
-    axis = table.columns[1]
+def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> pd.DataFrame:
+    """A CDF's band stays between 0 and 1, and keeps rising."""
     limits = table[LIMITS].to_numpy(copy=True)
-    by_group = [dict(list(other.groupby("group", sort=False))) for other in again]
-    for group, indices in table.groupby("group", sort=False).indices.items():
-        rows = table.iloc[indices]
-        drawn = [_at(other[group], axis, rows[axis].to_numpy()) for other in by_group if group in other]
-        if not drawn:
-            continue
-        lower, upper = _widened(rows, np.array(drawn), level).T
+    for indices, drawn in _by_group(table, again).values():
+        lower, upper = _widened(table.iloc[indices], drawn, level).T
         if "_cdf" in name:
             lower = np.fmin.accumulate(np.clip(lower, 0, 1)[::-1])[::-1]
             upper = np.fmax.accumulate(np.clip(upper, 0, 1))
@@ -50,8 +72,33 @@ def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame], level
     return table.assign(**dict(zip(LIMITS, limits.T, strict=True)))
 
 
-def _at(rows: pd.DataFrame, axis: str, points: Array) -> Array:
+def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> dict[str, float]:
+    """A curve's largest bias, for the groups in which that exceeds the largest margin of error."""
+    found = {}
+    for group, (indices, drawn) in _by_group(table, again).items():
+        rows = table.iloc[indices]
+        margin, bias = _noise_and_bias(rows, drawn, level)
+        distance = np.abs(rows[LIMITS].to_numpy() - rows[ENDS].to_numpy())
+        if np.abs(bias).max() > np.hypot(distance, margin).max():
+            found[group] = float(np.abs(bias).max())
+    return found
+
+
+def _by_group(table: pd.DataFrame, again: list[pd.DataFrame | None]) -> dict[str, tuple[Array, Array]]:
+    """Each group's rows, and the other curves' ends at those points. A table's second column is its axis."""
+    axis = table.columns[1]
+    others = [{} if other is None else dict(list(other.groupby("group", sort=False))) for other in again]
+    found = {}
+    for group, indices in table.groupby("group", sort=False).indices.items():
+        points = table[axis].to_numpy()[indices]
+        found[str(group)] = indices, np.array([_at(other.get(group), axis, points) for other in others])
+    return found
+
+
+def _at(rows: pd.DataFrame | None, axis: str, points: Array) -> Array:
     """A curve's two ends at other points; NaN outside its own range."""
+    if rows is None:
+        return np.full((len(points), 2), np.nan)
     order = np.argsort(rows[axis].to_numpy(), kind="stable")
     own = rows[axis].to_numpy()[order]
-    return np.column_stack([np.interp(points, own, rows[end].to_numpy()[order], np.nan, np.nan) for end in ENDS])
+    return np.column_stack([np.interp(points, own, end, np.nan, np.nan) for end in _informative_ends(rows)[order].T])

@@ -37,9 +37,8 @@ def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: 
     curves = []
     for index, informative in enumerate(bids.informative):
         draws = None if bids.draws is None else bids.draws[:, index] + cdfs[index] - bids.cdfs[index]
-        curves.append(
-            estimated_curve(bids.bids, cdfs[index], draws, level, informative, bids.at_risk[index], bounds[index])
-        )
+        curve = estimated_curve(bids.bids, cdfs[index], draws, level, informative, bids.at_risk[index], bounds[index])
+        curves.append(curve.doubting_above(bids.highest_plausible))
     return curves
 
 

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from auctionest.checks.suspects import plausible_range
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.bids import bid_cdfs, trial_bounds, trial_cells
@@ -19,7 +20,7 @@ class BidEstimate:
     """Arrays are by group and bid, with the signs of a sale. `strictly_below` is P(bid < b).
 
     From prices, `means` has each cell's mean price. If they were rounded to a `unit`, `correction` turns the CDFs
-    into those that take each price as spread over its step.
+    into those that take each price as spread over its step. Prices above `highest_plausible` stand apart from the rest.
     """
 
     groups: list[str]
@@ -37,6 +38,7 @@ class BidEstimate:
     means: Array | None = None
     unit: float = 0.0
     correction: Array | float = 0.0
+    highest_plausible: float = np.inf
 
     @property
     def unrounded(self) -> Array:
@@ -80,6 +82,7 @@ def from_prices(tally: Tally, settings: Settings, draws: int, runner: Runner) ->
         means=coarse.means,
         unit=tally.unit,
         correction=_from_counts(tally, "grouped", tally.counts)[:, kept] - cdfs if tally.unit else 0.0,
+        highest_plausible=plausible_range(tally.edges)[1] if draws else np.inf,
     )
 
 

@@ -16,6 +16,7 @@ GAUSSIAN_CONSTANT = 0.884  # Fan and Gijbels, for the slope of a local quadratic
 RIVAL_TERMS = 3
 UNDERSMOOTH = 0.5
 """Halving a bandwidth leaves a sixteenth of the bias in a cubic's slope, or in a quadratic's level."""
+NARROWINGS = 0.5 ** np.arange(0, 2.5, 0.5)
 LEAST_SLOPE = 0.5
 """The bands divide by their own slope of P, but by no less than this share of the estimate's, which is steadier."""
 NO_RISE = 1e-8
@@ -69,7 +70,7 @@ class LocalMenu:
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
         sums = self.totals.sums[:, 1:-1]
         index, self.band_index = self._scales(bandwidth)
-        self.bandwidth = bandwidth or rule_of_thumb(players, binning, index, sums)
+        self.bandwidth = bandwidth or self._narrowed(index, rule_of_thumb(players, binning, index, sums), degree=2)
         self.facts = {"bandwidth": self.bandwidth}
 
         # Bands come from a local cubic, which removes the leading bias of a slope.
@@ -138,7 +139,26 @@ class LocalMenu:
         if bandwidth:
             return bandwidth
         chosen = rule_of_thumb(self.players, self.binning, self.band_index, sums)
-        return min(chosen, UNDERSMOOTH * widest_bandwidth(self.band_index, sums[0]))
+        widest = min(chosen, UNDERSMOOTH * widest_bandwidth(self.band_index, sums[0]))
+        return self._narrowed(self.band_index, widest, degree=3)
+
+    def _narrowed(self, index: Array, widest: float, degree: int) -> float:
+        """The bandwidth, up to `widest`, that would err least in the values if the spline's menu were the true one.
+
+        A quintic cannot follow a chance of trade that starts near zero and grows many times over; the spline can.
+        The loss is the sum over points of the log of the mean squared error, so that no one point decides.
+        """
+        probability, transfer, values = self._pilot.band_curves
+        counts = self.totals.sums[0, 1:-1]
+        noise = counts * self.binning.noise(self.players, values)
+
+        def loss(bandwidth: float) -> float:
+            weights = self._smoother(index, bandwidth, degree).fit(counts, np.eye(len(counts)))[1]
+            rise = np.maximum((counts * probability) @ weights, NO_RISE)
+            bias = (counts * transfer) @ weights / rise - self._at(values)
+            return float(np.log(bias**2 + noise @ weights**2 / rise**2).sum())
+
+        return min(widest * NARROWINGS, key=loss)
 
     def _band_levels(self, sums: Array, levels: Array) -> Array:
         """A cubic's level is as biased as a quadratic's, so levels come from a narrower kernel."""
@@ -170,6 +190,9 @@ class CorrelatedMenu(LocalMenu):
     def _band_width(self, bandwidth: float | None, sums: Array) -> float:
         """The covariances add a bias of their own, which a cubic does not remove."""
         return UNDERSMOOTH * self.bandwidth
+
+    def _narrowed(self, index: Array, widest: float, degree: int) -> float:
+        return widest
 
     def _band_levels(self, sums: Array, levels: Array) -> Array:
         return levels
