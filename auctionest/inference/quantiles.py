@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from auctionest.inference.bands import margins, widened
 from auctionest.inference.curves import Curve, allowing_for_unseen, unseen_events
+from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
 
@@ -51,7 +52,8 @@ class Quantiles:
         """Beyond the ranks the CDF is only bounded. `at_risk` is the number of observations behind each grid point.
 
         Errors are measured in asinh of the distance from the centre. That is nearly the log in a long tail, where
-        they are in proportion to the value.
+        they are in proportion to the value. A markup that is too small by chance has too small an error as well, so
+        upper limits are stretched to the draws' own upper percentile.
         """
         informative = (grid >= self.ordered[0]) & (grid <= self.ordered[-1])
         bounds = self._cdf_band(grid, self.ordered, self.ordered)
@@ -62,9 +64,12 @@ class Quantiles:
         scale = (third - first) or 1.0
         estimate = np.arcsinh((self.raw - centre) / scale)
         drawn = np.arcsinh((self.draws - centre) / scale)
+        pointwise, uniform = margins(estimate, drawn, level)
+        stretch = np.maximum(critical_value(drawn - estimate, (1 + level) / 2) / np.maximum(pointwise, 1e-300), 1)
         bands = []
-        for margin, events in zip(margins(estimate, drawn, level), unseen_events(level), strict=True):
-            band = self._cdf_band(grid, *(centre + scale * np.sinh([estimate - margin, estimate + margin])))
+        for margin, events in zip((pointwise, uniform), unseen_events(level), strict=True):
+            limits = centre + scale * np.sinh([estimate - margin, estimate + stretch * margin])
+            band = self._cdf_band(grid, *limits)
             lower, upper = widened(band, *allowing_for_unseen(bounds, events, at_risk))
             bands.append(np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]]))
         return Curve(grid, informative, bounds, *bands)

@@ -36,6 +36,7 @@ class RankDensity:
 
     Only the cells marked `usable` are fitted. `log_density` is given at every edge; beyond the usable cells it goes
     on along its slope. `least_bandwidth`, by cell, keeps the kernel wider than a step of rounded amounts.
+    If the masses are shares of `count` amounts, the fit is corrected for its bias in a small sample.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class RankDensity:
         usable: Array,
         bandwidth: float,
         least_bandwidth: Array | float = 0.0,
+        count: float = np.inf,
     ) -> None:
         self._usable = usable
         self._masses = masses[usable]
@@ -63,12 +65,14 @@ class RankDensity:
         exposure = np.diff(edges)[usable]
         unit = exposure.sum()
         coefficients, information = _maximize(kernel, powers, self._masses, exposure / unit)
-        self._influence = (np.linalg.inv(information)[:, :1] * powers).sum(axis=2) * kernel
+        solved = powers @ np.linalg.inv(information)
+        self._influence = solved[..., 0] * kernel
+        levels = coefficients[:, 0] - _bias(kernel, powers, solved, self._masses) / count
 
         slopes = (coefficients[:, 1] / widths)[[0, -1]]
         beyond = self._edge_scores - np.clip(self._edge_scores, *self._points[[0, -1]])
         extension = beyond * np.where(beyond < 0, *slopes)
-        self.log_density = self._at_edges(coefficients[:, 0] - np.log(unit)) + extension
+        self.log_density = self._at_edges(levels - np.log(unit)) + extension
 
     def moved(self, masses: Array) -> Array:
         """The log density under other masses, such as a bootstrap draw's, to first order."""
@@ -83,6 +87,21 @@ def _local_bandwidths(points: Array, scores: Array, bandwidth: float) -> Array:
     distinct = np.unique(scores)
     reach = np.sort(np.abs(distinct - points[:, None]), axis=1)[:, min(MIN_CELLS, len(distinct) - 1)]
     return np.maximum(bandwidth * np.exp(points**2 / 10), 1.5 * reach + 1e-9)
+
+
+def _bias(kernel: Array, powers: Array, solved: Array, masses: Array) -> Array:
+    """The number of amounts times the bias of the log density, to second order (Cox and Snell 1968).
+
+    With x_j a cell's powers, A the information and B = sum of K_j^2 m_j x_j x_j', it is the first entry of
+
+        A^-1 sum over j of K_j m_j x_j (K_j x_j' A^-1 x_j - x_j' A^-1 B A^-1 x_j / 2).
+
+    `solved` is A^-1 x_j, by point and cell.
+    """
+    spread = (powers * (kernel**2 * masses)[..., None]).transpose(0, 2, 1) @ powers
+    leverage = kernel * (solved * powers).sum(axis=2)
+    variance = (solved @ spread * solved).sum(axis=2)
+    return np.asarray((solved[..., 0] * kernel * masses * (leverage - variance / 2)).sum(axis=1))
 
 
 def _maximize(kernel: Array, powers: Array, masses: Array, exposure: Array) -> tuple[Array, Array]:

@@ -76,7 +76,7 @@ class BidCells:
             return None
         bandwidth = bandwidth_factor * default_bandwidth(count)
         density = RankDensity(
-            edges, cuts / count, np.diff(cuts) / count, usable, bandwidth, _tie_widths(ordered, cuts[:-1])
+            edges, cuts / count, np.diff(cuts) / count, usable, bandwidth, _tie_widths(ordered, cuts[:-1]), count
         )
         means = np.add.reduceat(ordered, starts[:-1]) / np.diff(starts)
         return cls(starts, means, edges, kept, density, bandwidth, unit, End.of(ordered, unit, top=True))
