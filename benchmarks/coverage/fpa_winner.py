@@ -107,4 +107,45 @@ DESIGNS = [
     ),
     weak_and_strong("weak and strong", [1, 2]),
     weak_and_strong("log of trials", [1, 2], np.linspace(0.1, 0.6, 11)),
+    anonymous(
+        "Weibull, exponential", stats.weibull_min(0.9), 5, 0.2, settings={"estimator": "exponential"}, held_out=True
+    ),
+    anonymous(
+        "lognormal costs, rounded, grouped",
+        stats.lognorm(0.3, scale=500),
+        3,
+        900.0,
+        True,
+        partial(flaws.rounded, unit=5),
+        settings={"estimator": "grouped"},
+        held_out=True,
+    ),
+    anonymous(
+        "Pareto costs, mistyped", stats.pareto(4), 2, 2.0, True, partial(flaws.mistyped, factor=0.1), held_out=True
+    ),
+    anonymous("Beta, raw values", stats.beta(2, 4), 4, 0.1, settings={"values": "raw"}, held_out=True),
+    anonymous(
+        "lognormal, covariates, smooth",
+        stats.lognorm(0.6),
+        2,
+        0.5,
+        flaw=partial(flaws.unlike, levels=lambda auctions: 8, effect=0.3),
+        data=flaws.HOMOGENIZE,
+        settings={"smooth": True},
+        effort=0.5,
+    ),
+    anonymous("gamma, pooled", stats.gamma(2), [2, 3, 6], 0.0, settings={"pool": True}, held_out=True),
+    weak_and_strong("very weak and strong", [10, 40], held_out=True),
+    anonymous(
+        "Weibull costs, covariates, smooth",
+        stats.weibull_min(2.5, loc=2),
+        4,
+        4.0,
+        True,
+        partial(flaws.unlike, levels=lambda auctions: 4, effect=0.5),
+        flaws.HOMOGENIZE,
+        {"smooth": True},
+        held_out=True,
+        effort=0.5,
+    ),
 ]

@@ -131,7 +131,6 @@ DESIGNS = [
     design(
         "wide lognormal sale, local",
         FirstPrice(stats.lognorm(0.9), 5),
-        held_out=True,
         estimator="local-polynomial",
         counterparty_value=0.5,
     ),
@@ -158,4 +157,7 @@ DESIGNS = [
         held_out=True,
     ),
     design("noisy proxy", DoubleAuction(0.6, sells=True), blurred, held_out=True, role="seller", noisy_proxy=True),
+    design(
+        "gamma sale, seven bidders, local", FirstPrice(stats.gamma(1.5), 7), held_out=True, estimator="local-polynomial"
+    ),
 ]

@@ -103,7 +103,7 @@ def _minimax_bids(law, n, belief, procurement):
     return lowest + (highest - lowest) * bids, lowest + (highest - lowest) * beliefs
 
 
-def minimax(name, law, bidders, belief, procurement=False, flaw=lambda draw: draw, data=None, **options):
+def minimax(name, law, bidders, belief, procurement=False, flaw=lambda draw: draw, fence=False, **options):
     solved = partial(_minimax_bids, law, belief=belief, procurement=procurement)
 
     def draw(rng, auctions):
@@ -118,7 +118,7 @@ def minimax(name, law, bidders, belief, procurement=False, flaw=lambda draw: dra
     # An equilibrium in every draw is slow, so only the designs that get fewer replications ask for one.
     settings = {"belief": belief, "counterfactual_bidders": [COUNTERFACTUAL] * (options.get("effort", 1) < 1)}
     side = {"side": "procurement" if procurement else "sale"}
-    config = {"data": side | (data or {}), "moment_eq": settings}
+    config = {"data": side, "moment_eq": settings | {"fence": fence}}
     return Design(f"minimax, {name}", flaw(draw), truth, config, **options)
 
 
@@ -136,4 +136,27 @@ DESIGNS = [
     ),
     minimax("aggregate, uniform", stats.uniform(1, 1), 3, "aggregate", effort=0.4),
     minimax("individual, Beta costs", stats.beta(2, 3, loc=1), 3, "individual", True),
+    unknown_rivals("Weibull, rivals unknown", stats.weibull_min(1.2, scale=40), [2, 3, 6], held_out=True),
+    gpv("lognormal costs, mistyped", stats.lognorm(0.7, scale=900), 5, True, flaws.mistyped, held_out=True),
+    gpv("Pareto, rounded", stats.pareto(4, scale=20), [2, 5], flaw=partial(flaws.rounded, unit=0.25), held_out=True),
+    gpv(
+        "gamma costs, covariates",
+        stats.gamma(6),
+        3,
+        True,
+        partial(flaws.unlike, levels=lambda auctions: 5, effect=0.3),
+        flaws.HOMOGENIZE,
+        held_out=True,
+        effort=0.5,
+    ),
+    gpv("U-shaped Beta", stats.beta(0.7, 0.7, loc=2), 6, held_out=True),
+    minimax("aggregate, Beta costs, fence", stats.beta(2, 2, 10, 5), 4, "aggregate", True, fence=True, held_out=True),
+    minimax(
+        "individual, truncated Pareto, rounded",
+        stats.truncpareto(1.5, 3, scale=100),
+        2,
+        "individual",
+        flaw=partial(flaws.rounded, unit=0.5),
+        held_out=True,
+    ),
 ]

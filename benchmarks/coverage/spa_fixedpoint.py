@@ -54,10 +54,35 @@ def named(name, laws, seller_value, reserves=None, settings=None, **options):
 
 
 LOGNORMALS = [stats.lognorm(0.5), stats.lognorm(0.8, scale=1.2)]
+WEIBULLS = [stats.weibull_min(1.2, scale=3), stats.weibull_min(2, scale=4), stats.weibull_min(3, scale=3.5)]
 DESIGNS = [
     anonymous("lognormal", stats.lognorm(1), 3, 0.0),
     anonymous("Pareto, 2 to 4 bidders", stats.pareto(2.5), [2, 3, 4], 1.0, effort=0.5),
     anonymous("Weibull costs, rounded", stats.weibull_min(2, 50, 50), 4, 150.0, True, partial(flaws.rounded, unit=0.5)),
     named("two lognormals", LOGNORMALS, 0.5, effort=0.5),
     named("log of trials", LOGNORMALS, 0.5, np.linspace(0.5, 3, 11)),
+    named(
+        "three Weibulls, likelihood",
+        WEIBULLS,
+        1.0,
+        settings={"estimator": "likelihood"},
+        held_out=True,
+        effort=0.25,
+        sizes=(200, 2_000),
+    ),
+    named("Pareto and gamma", [stats.pareto(3), stats.gamma(4, scale=0.4)], 0.0, held_out=True, effort=0.5),
+    anonymous(
+        "lognormal costs, mistyped", stats.lognorm(0.6), [3, 5], 2.0, True, flaws.mistyped, held_out=True, effort=0.5
+    ),
+    anonymous(
+        "Beta, covariates",
+        stats.beta(2, 2, loc=0.5),
+        4,
+        0.5,
+        flaw=partial(flaws.unlike, levels=lambda auctions: 6, effect=0.3),
+        data=flaws.HOMOGENIZE,
+        held_out=True,
+        effort=0.5,
+    ),
+    named("log of trials, Weibulls", WEIBULLS, 1.0, np.linspace(1, 7, 9), held_out=True),
 ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import symmetric_interval, widened
-from auctionest.inference.curves import Curve, estimated_curve
+from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.inference.quantiles import pooled
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.reporting_checks import check_pooling, check_values, warn_of_few_prices
@@ -28,17 +28,22 @@ LIPSCHITZ_WINDOW = 0.05
 
 
 def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: float) -> list[Curve]:
-    """With the signs of a sale. In procurement they are of P(bid < b), whose mirror image is a CDF."""
+    """With the signs of a sale. In procurement they are of P(bid < b), whose mirror image is a CDF.
+
+    Bands lie around the unsmoothed estimate, so that the bias of smoothing cannot move them.
+    """
     cdfs = bids.strictly_below if procurement else bids.cdfs
-    shown = (
-        smoothed_cdfs(bids.bids, cdfs, bids.price_cdf, bids.line_ups, bids.frequencies, 1) if settings.smooth else cdfs
-    )
-    bounds = one_more_win(bids, shown, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
+    bounds = one_more_win(bids, cdfs, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
+    shown = bounds
+    if settings.smooth and bids.bounds is None:
+        smoothed = smoothed_cdfs(bids.bids, cdfs, bids.price_cdf, bids.line_ups, bids.frequencies, 1)
+        shown = one_more_win(bids, smoothed, bids.at_risk)
     curves = []
     for index, informative in enumerate(bids.informative):
         draws = None if bids.draws is None else bids.draws[:, index] + cdfs[index] - bids.cdfs[index]
         curve = estimated_curve(bids.bids, cdfs[index], draws, level, informative, bids.at_risk[index], bounds[index])
-        curves.append(curve.doubting_above(bids.highest_plausible))
+        curve = curve.doubting_above(bids.highest_plausible)
+        curves.append(curve.stretched_to(beyond_the_data(shown[index], informative)))
     return curves
 
 
