@@ -123,7 +123,8 @@ def _run_minimax(
             owner = next((other for other in strata if other.ordered[-side] == end), None)
             region = fence_regions[stratum.group] if infer else np.array(NO_INTERVAL)
             if infer and owner is not None:
-                beyond = owner.ends[side].beyond(inference.level)
+                # Half of the chance of error is left for the estimate of how fast the density dies away.
+                beyond = owner.ends[side].beyond((1 + inference.level) / 2)
                 outward = 2 * side - 1
                 half_unit = owner.unit / 2
                 region = np.sort(sign * (end + outward * np.array([-half_unit, beyond + half_unit])))

@@ -16,7 +16,7 @@ from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, listed, passed
 
-FEW_AUCTIONS = 300
+FEW_AUCTIONS = 200
 DRIVEN_SHARE = 0.1
 """One bid is said to drive the result if leaving it out moves the mean markup by this share."""
 JUDGED_BIDS = 20_000
@@ -101,8 +101,8 @@ def _warn_of_few_auctions(findings: Findings, strata: list[Stratum]) -> None:
     if few and findings.settings.estimator == "minimax" and findings.inference != "none":
         findings.fail(
             "few-auctions",
-            f"Under {FEW_AUCTIONS} auctions in {listed(few)}: intervals for quantiles are a little narrow there. At "
-            "200 auctions, a 95% interval covers 90% to 94% of the time. The band in value_cdf.csv is not affected.",
+            f"Under {FEW_AUCTIONS} auctions in {listed(few)}: intervals for quantiles may be a little narrow "
+            "there, since their coverage was measured only from that size up.",
         )
 
 
