@@ -43,7 +43,8 @@ def test_the_tutorial(follow, root):
     bounds, point = auctionest.load("out/bounds"), auctionest.load("out/point")
     assert "between {:.2f} and {:.2f} appraisals".format(*row(bounds, "median")[2:]) in text
     assert f"at least {row(bounds, 'optimal_reserve')[2]:.2f}" in text
-    assert "at {:.2f}, with a 95% interval from {:.2f} to {:.2f}".format(*row(point, "optimal_reserve")[1:]) in text
+    assert "at {:.2f}, and with 95% confidence above {:.2f}".format(*row(point, "optimal_reserve")[1:3]) in text
+    assert np.isnan(row(point, "optimal_reserve")[3])
     revenue = point.tables["revenue"]
     proceeds = np.interp([0.8, 1, 1.2, 1.4, 1.6], revenue["reserve"], revenue["lower"])
     assert " | ".join(f"{amount:.2f}" for amount in proceeds) in text

@@ -27,8 +27,8 @@ def test_scoring_sees_a_miss():
         assert (scores["interval"], scores["band"]) == (held, held)
 
 
-def test_a_sample_size_known_to_undercover_warns():
+def test_a_sample_smaller_than_any_studied_warns():
     study = next(study for study in STUDIES if study.method == "moment-eq")
-    for auctions, warns in ((200, True), (2000, False)):
+    for auctions, warns in ((100, True), (2000, False)):
         sample = study.draw(auctions, 0)
         assert ("a little narrow" in " ".join(study.run(sample.table, sample.config, {"draws": 19}).warnings)) == warns

@@ -6,9 +6,11 @@ import pytest
 from scipy import stats
 
 import auctionest
+from auctionest.methods.menu import local
 from auctionest.methods.menu.binned import Binning
 from auctionest.methods.menu.envelope import Envelope
 from auctionest.methods.menu.gains import Bounds
+from benchmarks.trading_games import FirstPrice
 from tests.helpers import failed, numbers, row
 from tests.methods.menu.test_menu import UNIFORM, draw, items, run
 
@@ -178,3 +180,16 @@ def test_money_units_and_the_mirrored_side(estimator):
 def test_a_clean_run_has_no_warning(game):
     simulated = draw(game=game)
     assert not auctionest.menu(simulated.table, simulated.config | {"inference": {"draws": 20}}, jobs=1).warnings
+
+
+def test_narrowing_the_kernel_halves_the_bias_where_trade_is_rare(monkeypatch):
+    """Among five bidders the median one, whose value is 1, seldom wins."""
+    tables = [FirstPrice(stats.lognorm(0.9), 5).draw(np.random.default_rng(seed), 2000) for seed in range(8)]
+    config = {"menu": {"estimator": "local-polynomial"}, "inference": {"method": "none"}}
+
+    def bias():
+        return abs(np.mean([row(auctionest.menu(table, config), "median")[0] for table in tables]) - 1)
+
+    narrowed = bias()
+    monkeypatch.setattr(local, "NARROWINGS", np.ones(1))
+    assert narrowed < bias() / 2
