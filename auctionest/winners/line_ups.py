@@ -47,13 +47,16 @@ def among_equals(price_cdf: Array, line_ups: Array, frequencies: Array, rank_fro
 
 
 def smoothed_cdfs(
-    points: Array, cdfs: Array, price_cdf: Array, line_ups: Array, frequencies: Array, rank_from_top: int
+    points: Array, cdfs: Array, line_ups: Array, frequencies: Array, rank_from_top: int, price_cdf: Array | None = None
 ) -> Array:
     """CDFs with their noise smoothed out, but for the extreme prices, which play no part.
 
     The scale is asinh of the distance from the median price, which is money near it and log money far out. Where
-    the one turns into the other is chosen so as to fit best the CDF that equal bidders would have.
+    the one turns into the other is chosen so as to fit best the CDF that equal bidders would have. Without
+    `price_cdf`, the points are taken to split the prices evenly.
     """
+    if price_cdf is None:
+        price_cdf = np.arange(1, len(points) + 1) / (len(points) + 1)
     inner = (price_cdf >= UNSMOOTHED) & (price_cdf <= 1 - UNSMOOTHED)
     first, median, third = np.interp([0.25, 0.5, 0.75], price_cdf, points)
     if inner.sum() < 2 or first == third:

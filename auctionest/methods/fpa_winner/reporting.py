@@ -36,7 +36,7 @@ def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: 
     bounds = one_more_win(bids, cdfs, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
     shown = bounds
     if settings.smooth and bids.bounds is None:
-        smoothed = smoothed_cdfs(bids.bids, cdfs, bids.price_cdf, bids.line_ups, bids.frequencies, 1)
+        smoothed = smoothed_cdfs(bids.bids, cdfs, bids.line_ups, bids.frequencies, 1, bids.price_cdf)
         shown = one_more_win(bids, smoothed, bids.at_risk)
     curves = []
     for index, informative in enumerate(bids.informative):

@@ -101,7 +101,7 @@ class Binning:
         )[1:-1]
         return cls(bins, centres, np.unique(np.quantile(inside, np.linspace(0.01, 0.99, POINTS))))
 
-    def index(self, scale: Scale) -> Array:
+    def index(self, scale: Scale = "uniform") -> Array:
         """A scale to smooth on, from 0 to 1: half the action, and half a score of its rank."""
         counts = np.bincount(self.bins, minlength=len(self.centres) + 2)
         halves = [self.centres, SCORES[scale](_middle_ranks(counts))]

@@ -61,7 +61,7 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     shown = fit.cdfs
     if findings.settings.smooth:
         price_cdf = np.cumsum(coarse.price_shares(coarse.counts))
-        shown = smoothed_cdfs(fit.grid, fit.cdfs, price_cdf, fit.line_ups, fit.frequencies, 2)
+        shown = smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, 2, price_cdf)
     curves = value_curves(fit, shown, draws, tally.atoms(settings.grid_points), inference.level)
     # Prices with heavy ties are taken for discrete values, and the check `rounding` says so.
     _add_values(findings, auctions, fit, curves, rounded=bool(tally.unit) and not tally.heavy_tie())

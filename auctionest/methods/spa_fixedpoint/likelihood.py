@@ -17,8 +17,6 @@ from auctionest.winners.line_ups import among_equals
 from auctionest.winners.tally import Tally
 
 HAZARD_BOUNDS = 1e-7, 15.0
-
-
 RESTARTS = 2
 
 
@@ -34,8 +32,10 @@ class Likelihood:
         start = np.maximum(np.diff(-np.log1p(-equal), prepend=0), 1e-3)
         self.scale = self.start = np.tile(start, (len(tally.groups), 1))
 
-    def cdfs(self, hazards: Array, counts: Array) -> Array:
-        return -np.expm1(-hazards.cumsum(axis=1)) @ self._basis(counts)
+    def cdfs(self, hazards: Array, counts: Array | None = None) -> Array:
+        """`counts` are those of a bootstrap draw; by default, the sample's."""
+        basis = self.basis if counts is None else self._basis(counts)
+        return -np.expm1(-hazards.cumsum(axis=1)) @ basis
 
     def _among_equals(self, counts: Array) -> Array:
         tally = self.tally
