@@ -57,17 +57,26 @@ def add_homogenization(
 
 
 def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner: Runner) -> list[Findings]:
-    """In pairs with opposite draws, and with the settings that the run worked out, so that only the coefficients
-    differ. A pair that fails is left out."""
+    """One with the pull toward the average doubled, then pairs with opposite draws; a pair that fails is left out.
+
+    All have the settings that the run worked out, so that only the amounts differ.
+    """
     settings = findings.settings.model_copy(update=dict.fromkeys(method.extras, False))
     labels = _auction_labels(homogenized.auctions)
-    refits = []
+
+    def refit(auctions: Auctions) -> Findings:
+        found: Findings = method.part("estimate").estimate(auctions, settings, NO_INFERENCE, Runner())
+        return found
+
+    pairs = []
     for index in range(PAIRS):
-        weights = runner.generator("homogenize", index).standard_normal(len(labels))
+        weights = runner.generator("homogenize", index).standard_normal(len(labels))[labels]
         with suppress(AuctionestError):
-            pair = [homogenized.redrawn(sign * weights[labels]) for sign in (1, -1)]
-            refits += [method.part("estimate").estimate(each, settings, NO_INFERENCE, Runner()) for each in pair]
-    return refits
+            pairs += [refit(homogenized.redrawn(weights)), refit(homogenized.redrawn(-weights))]
+    pulled = findings
+    with suppress(AuctionestError):
+        pulled = refit(homogenized.pulled_again())
+    return [pulled, *pairs] if pairs else []
 
 
 def _auction_labels(auctions: Auctions) -> Array:

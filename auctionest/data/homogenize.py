@@ -7,7 +7,6 @@ in money, at the table's average auction, and keep the effect of competition.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,14 +49,17 @@ class Homogenized:
 
     def redrawn(self, weights: Array) -> Auctions:
         """The auctions under other coefficients, with a blank ledger. Standard normal `weights`, one per auction,
-        draw those from their sampling distribution. As in the fit itself, each auction pulls them toward itself."""
-        change = self._removed @ (self._inverse_gram @ (self._scores.T @ weights[: self._scores.shape[0]]))
-        change = change + self._own_pull
-        return _without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
+        draw those from their sampling distribution."""
+        return self._less(self._removed @ (self._inverse_gram @ (self._scores.T @ weights[: self._scores.shape[0]])))
 
-    @cached_property
-    def _own_pull(self) -> Array:
-        return regression.own_pull(self._removed, self._inverse_gram, self._scores, self.auctions.auction_of_row)
+    def pulled_again(self) -> Auctions:
+        """Each auction pulls the fit toward itself, and so ends up too near the average. This doubles that pull."""
+        return self._less(
+            regression.own_pull(self._removed, self._inverse_gram, self._scores, self.auctions.auction_of_row)
+        )
+
+    def _less(self, change: Array) -> Auctions:
+        return _without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
 
 
 def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:

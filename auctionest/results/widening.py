@@ -28,28 +28,29 @@ def _informative_ends(rows: pd.DataFrame) -> Array:
 
 
 def _noise_and_bias(rows: pd.DataFrame, again: Array, level: float) -> tuple[Array, Array]:
-    """A margin of error and a bias, by row and end. `again` is by draw too, in pairs with opposite errors.
+    """By row and end: a margin of error, and how far bias may have moved the end inward.
 
-    Half of a pair's difference is noise. Its mean move shows the bias that the error causes, as in simulation
-    extrapolation (Cook and Stefanski 1994).
+    `again` is by refit too. The first doubles the pull toward the average, so its move is that pull's bias. The rest
+    are pairs with opposite errors. Half of a pair's difference is noise, and its mean move shows the bias of the blur,
+    as in simulation extrapolation (Cook and Stefanski 1994). Neither bias is trusted to cancel the other.
     """
-    ends = _informative_ends(rows)
-    first = again[0::2] - ends
-    second = again[1::2] - ends
+    moves = again - _informative_ends(rows)
+    first = moves[1::2]
+    second = moves[2::2]
     variance, pairs = _mean_of_finite(np.square((first - second) / 2))
     margin = stdtrit(pairs, (1 + level) / 2) * np.sqrt(variance)
-    return margin, BLUR_BIAS * _mean_of_finite((first + second) / 2)[0]
+    of_pull = _mean_of_finite(moves[:1])[0]
+    of_blur = BLUR_BIAS * _mean_of_finite((first + second) / 2)[0]
+    return margin, np.maximum(-OUTWARD * of_pull, 0) + np.maximum(-OUTWARD * of_blur, 0)
 
 
 def _widened(rows: pd.DataFrame, again: Array, level: float) -> Array:
     """Independent errors add in squares: each limit's distance from its estimate becomes sqrt(distance^2 + margin^2).
-    The limit on the far side of the bias moves out by that too."""
+    It then moves out by the bias too."""
     limits = rows[LIMITS].to_numpy()
     margin, bias = _noise_and_bias(rows, again, level)
     distance = np.abs(limits - rows[ENDS].to_numpy())
-    for_noise = np.nan_to_num(np.hypot(distance, margin) - distance)
-    for_bias = np.maximum(-OUTWARD * bias, 0)
-    return limits + OUTWARD * (for_noise + for_bias)
+    return limits + OUTWARD * (np.nan_to_num(np.hypot(distance, margin) - distance) + bias)
 
 
 def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: float) -> pd.DataFrame:
@@ -79,8 +80,8 @@ def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], le
         rows = table.iloc[indices]
         margin, bias = _noise_and_bias(rows, drawn, level)
         distance = np.abs(rows[LIMITS].to_numpy() - rows[ENDS].to_numpy())
-        if np.abs(bias).max() > np.hypot(distance, margin).max():
-            found[group] = float(np.abs(bias).max())
+        if bias.max() > np.hypot(distance, margin).max():
+            found[group] = float(bias.max())
     return found
 
 

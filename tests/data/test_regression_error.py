@@ -77,14 +77,14 @@ def test_regions_include_the_error_of_the_coefficients():
     np.testing.assert_allclose(numbers(again), numbers(result), rtol=1e-6)
 
 
-def test_noise_adds_in_squares_and_a_bias_moves_one_limit():
+def test_noise_adds_in_squares_and_each_bias_moves_one_limit():
     def estimates(amount):
         columns = {"lower": amount, "upper": amount, "ci_lower": amount - 3.0, "ci_upper": amount + 3.0}
         return pd.DataFrame({"name": ["mean"], "group": "all", **columns})
 
     noise = 4 / stats.t.ppf(0.975, 6)
-    widened = widen_estimates(estimates(0), [estimates(1 + noise), estimates(1 - noise)] * 6, 0.95)
-    assert widened[["ci_lower", "ci_upper"]].to_numpy()[0] == pytest.approx([-5 - 1 / (2**0.5 - 1), 5])
+    widened = widen_estimates(estimates(0), [estimates(-2), *[estimates(1 + noise), estimates(1 - noise)] * 6], 0.95)
+    assert widened[["ci_lower", "ci_upper"]].to_numpy()[0] == pytest.approx([-5 - 1 / (2**0.5 - 1), 5 + 2])
 
 
 def test_an_auctions_own_pull_is_its_block_of_the_hat_matrix():
