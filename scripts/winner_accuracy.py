@@ -1,6 +1,7 @@
 """Print the accuracy table of docs/fpa-winner.md."""
 
 import numpy as np
+
 from tests.winners.test_winner_methods import REFERENCE_ERRORS, Method
 
 for name, references in REFERENCE_ERRORS.items():
