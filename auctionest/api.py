@@ -181,8 +181,9 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     if runner.used_draws:
         verdicts += few_draws.check(config.inference)
 
-    tables = findings.tables()
-    if reading.homogenized is not None:
+    if reading.homogenized is None:
+        tables = findings.tables()
+    else:
         with threadpool_limits(1):
             estimates, tables, of_regression = add_homogenization(
                 findings, reading.homogenized, method, config.inference.level, runner

@@ -123,6 +123,11 @@ def check(evidence: Evidence, binding: Binding | None, harm: str, remedy: str) -
     return failed("reserve", f"The reserve binds: {', and '.join(binding.signs)}. {harm} {' '.join(remedies)}".strip())
 
 
+def check_sealed(evidence: Evidence, binding: Binding | None) -> Verdict:
+    """For a model of sealed bids that takes the bidders seen for all who came."""
+    return check(evidence, binding, truncation_harm(evidence), sealed_remedy(evidence, binding))
+
+
 def truncation_harm(evidence: Evidence) -> str:
     """What a reserve does to a model that takes the bidders seen for all who came."""
     direction = "low" if evidence.lowest_wins else "high"

@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lattice import rounding_unit
+from auctionest.numerics.lattice import THINNED, rounding_unit
 
 FEW = 0.05
 """At most this share of the amounts at each end can be outliers; beyond it they are part of the distribution."""
@@ -21,7 +21,6 @@ LEAST_GAP = 0.1
 """In logs: a suspect is at least this much further from the median than the next amount in."""
 STEPS_APART = 2
 """Among rounded amounts, a gap counts only beyond this many units."""
-THINNED = 50_000
 
 
 def plausible_range(amounts: Array, few: float = FEW, unit: float | None = None) -> tuple[float, float]:

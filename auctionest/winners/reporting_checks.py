@@ -27,8 +27,6 @@ def check_line_up(evidence: Evidence, settings: WinnerSettings, section: str) ->
 def check_rounding(evidence: Evidence, harm: str, remedy: str, *, second_price: bool) -> list[Verdict]:
     """Prices at the reserve tie for another reason, and are left to that check."""
     auctions = evidence.written
-    if "reserve" in auctions.layout.required:
-        return []
     if "price" not in auctions:
         auctions = auctions.take(np.flatnonzero(auctions.sizes > 1))
     if not len(auctions):

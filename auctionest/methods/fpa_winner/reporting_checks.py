@@ -26,9 +26,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     named = [role for role in ("group", "bidder") if role in auctions and not settings.symmetric]
     verdicts.append(dependence.check(evidence, types=next(iter(named), None)))
 
-    binding = reserve.find_binding(evidence, sealed=True)
-    harm = reserve.truncation_harm(evidence)
-    verdicts.append(reserve.check(evidence, binding, harm, reserve.sealed_remedy(evidence, binding)))
+    verdicts.append(reserve.check_sealed(evidence, reserve.find_binding(evidence, sealed=True)))
     verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[-1].status == "failed")
 
     harm = f"{evidence.value_word.capitalize()}s assume continuous bids, and are unreliable near it."

@@ -66,6 +66,7 @@ def _among_equals(fit: ValueFit, grid: Array, frequencies: Array, floor: float |
     estimate = fit.estimate
     assert estimate.means is not None
     shown = np.zeros((2, 3, len(grid)))
+    known_by_group = fit.known(grid)
     drawn_cdfs = estimate.unrounded_draws
     draws = None if fit.drawn is None else np.zeros((len(fit.drawn), *shown.shape))
     for line_up, share in zip(estimate.line_ups, frequencies / frequencies.sum(), strict=True):
@@ -74,7 +75,7 @@ def _among_equals(fit: ValueFit, grid: Array, frequencies: Array, floor: float |
         group = int(line_up.argmax())
         size = int(line_up[group])
         price_cdf = estimate.at_risk[group] / estimate.at_risk[group, -1]
-        known = fit.known(grid)[group]
+        known = known_by_group[group]
         shown += share * _equal_outlook(
             grid, known, fit.values[group], fit.bids, estimate.means, price_cdf, size, floor
         )

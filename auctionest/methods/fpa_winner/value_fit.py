@@ -110,9 +110,10 @@ class ValueFit:
         smoothed = self.cdfs(grid)
         draws = self.drawn_cdfs(grid)
         at_risk = value_cdfs(grid, self.values, estimate.at_risk)
+        bounds_by_group = one_more_win(estimate, shown, at_risk)
         curves = []
         for group, known in enumerate(self.known(grid)):
-            bounds = one_more_win(estimate, shown, at_risk)[group]
+            bounds = bounds_by_group[group]
             if estimate.bounds is not None:
                 bounds = value_cdfs(grid, self.values[[group, group]], estimate.bounds[:, group])
             own = None if draws is None else draws[:, group]

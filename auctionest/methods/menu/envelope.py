@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from auctionest.methods.menu.gains import Bounds
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.extremes import End
 from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.result import NO_INTERVAL
 
@@ -82,11 +83,6 @@ class Envelope:
         return Bounds(np.array([mean, mean]), np.array([max(lower, 0), upper]))
 
     def _shortfall(self, confidence: float) -> float:
-        """An upper confidence limit on Q(1) less the top bid.
-
-        The shares of the distribution above the first and the k-th bid have a Beta(1, k - 1) ratio R. So their
-        distances from Q(1) have the ratio r = R^SLOWEST_APPROACH at most, and the first is r / (1 - r) of their gap.
-        """
+        """An upper confidence limit on Q(1) less the top bid, for the longest tail allowed."""
         top = np.sort(self.bids, axis=None)[-TOP_BIDS:]
-        ratio = (1 - (1 - confidence) ** (1 / (TOP_BIDS - 1))) ** SLOWEST_APPROACH
-        return float(np.ptp(top) * ratio / (1 - ratio))
+        return End(float(np.ptp(top)), TOP_BIDS - 1, SLOWEST_APPROACH).beyond(confidence)

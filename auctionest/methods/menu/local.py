@@ -9,7 +9,7 @@ from auctionest.methods.menu.binned import Binning, Totals
 from auctionest.methods.menu.players import Players
 from auctionest.methods.menu.spline import SplineMenu
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.ranks import normal_scores
+from auctionest.numerics.ranks import normal_scores, own_scores
 from auctionest.numerics.smoothing import LocalPolynomial
 
 GAUSSIAN_CONSTANT = 0.884  # Fan and Gijbels, for the slope of a local quadratic
@@ -199,7 +199,7 @@ class CorrelatedMenu(LocalMenu):
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         assert players.rival is not None
-        own, rival = (normal_scores(column, column) for column in (players.action, players.rival))
+        own, rival = (own_scores(column) for column in (players.action, players.rival))
         correlation = float(np.clip(own @ rival / (own @ own), -0.999, 0.999))
         self.drift = correlation / np.sqrt(1 - correlation**2)
         terms = hermite_e.hermevander(rival / np.sqrt(1 - correlation**2) - self.drift * own, RIVAL_TERMS).T[1:]

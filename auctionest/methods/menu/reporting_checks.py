@@ -26,9 +26,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         verdicts.append(_check_dependence(evidence, settings))
     reserve_binds = False
     if "bid" in auctions:
-        binding = reserve.find_binding(evidence, sealed=True)
-        harm = reserve.truncation_harm(evidence)
-        verdicts.append(reserve.check(evidence, binding, harm, reserve.sealed_remedy(evidence, binding)))
+        verdicts.append(reserve.check_sealed(evidence, reserve.find_binding(evidence, sealed=True)))
         reserve_binds = verdicts[-1].status == "failed"
     if settings.correction != "heterogeneity":
         verdicts += unlike_goods.check(evidence, reserve_binds=reserve_binds)

@@ -46,7 +46,7 @@ def _check_reserve(evidence: Evidence, settings: Settings) -> Verdict:
     one_binds = binding is not None and binding.signs and not binding.varies and not binding.looks_reversed
     if one_binds and not settings.rivals_known:
         return passed("reserve", "One reserve binds. With rivals_known: false, results describe those who meet it.")
-    return reserve.check(evidence, binding, reserve.truncation_harm(evidence), reserve.sealed_remedy(evidence, binding))
+    return reserve.check_sealed(evidence, binding)
 
 
 def check_values(
