@@ -19,9 +19,12 @@ from auctionest.inference.settings import NO_INFERENCE
 from auctionest.methods.catalog import Method
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
+from auctionest.results.sideways import quantile_shifts, widen_sideways
 from auctionest.results.widening import outweighing_biases, widen_curve, widen_estimates
 from auctionest.verdicts import Verdict
 
+AXIS_OF = {"value_cdf": "value_cdf", "revenue": "value_cdf", "bid_cdf": "bid_cdf"}
+"""The curves whose bands cover them as a whole, and the distribution along whose quantiles each runs."""
 PAIRS = 6
 """Few, since each costs two whole estimates. Student's t allows for their small number."""
 
@@ -45,12 +48,18 @@ def add_homogenization(
         return findings.estimates(), tables, []
     again = [refit.tables() for refit in refits]
     verdicts = []
+    shifts = {
+        name: quantile_shifts(tables[name], [other.get(name) for other in again], level)
+        for name in tables.keys() & AXIS_OF.values()
+    }
     for name, table in tables.items():
         if "ci_lower" not in table or not np.isfinite(table[["ci_lower", "ci_upper"]].to_numpy()).any():
             continue
         # Without inference there is no pointwise twin, but its estimate is the same.
         others = [other.get(name.removesuffix("_pointwise")) for other in again]
         tables[name] = widen_curve(name, table, others, level)
+        if AXIS_OF.get(name) in shifts:
+            tables[name] = widen_sideways(tables[name], table, shifts[AXIS_OF[name]])
         if name.endswith("_cdf"):
             verdicts += [overfit.blurred(*found) for found in outweighing_biases(table, others, level).items()]
     return widen_estimates(findings.estimates(), [refit.estimates() for refit in refits], level), tables, verdicts

@@ -41,6 +41,11 @@ def widened(band: Array, lower: Array | float, upper: Array | float) -> Array:
     return np.array([np.minimum(band[0], lower), np.maximum(band[1], upper)])
 
 
+def also_moved(limits: Array, move: float) -> Array:
+    """Limits that hold whether or not the estimate is off by `move`."""
+    return widened(limits, *(limits + move))
+
+
 def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
     """Pointwise and uniform percentile limits around intervals, whose ends may be infinite.
 

@@ -11,7 +11,7 @@ Values need the slope Q', and so a density. Their averages do not: for any weigh
 so means and revenue come from the bids as they are, with no smoothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -19,6 +19,7 @@ from scipy.special import ndtr, ndtri, xlogy
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
+from auctionest.numerics.doubtful import capped
 from auctionest.numerics.extremes import End
 from auctionest.numerics.lattice import rounding_unit, spread_ties
 
@@ -84,6 +85,10 @@ class BidCells:
     @property
     def shares(self) -> Array:
         return np.diff(self.starts) / self.starts[-1]
+
+    def without_typos(self) -> "BidCells":
+        """With the least competitive bids pulled in. In a long tail of costs, a mistyped one need not stand apart."""
+        return replace(self, means=capped(self.means, self.shares, top=False))
 
     def markups(self, shares: Array, rivals: Array) -> Array:
         """v - b at each edge, when the cells have these shares of the bids."""

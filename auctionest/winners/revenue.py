@@ -31,8 +31,8 @@ class Prospects:
     """`shown` is the outlook to report, and `draws` vary around `raw`. The best reserve is sought where `known`.
 
     `revealed` is the CDF of the highest value that an auction reveals; None if reserves were tried outright.
-    `slack` is how much lower proceeds may be because prices were rounded. With `limits`, `raw` holds confidence
-    limits already, and needs no draws.
+    `slack` is how much lower proceeds may be because prices were rounded or mistyped. With `limits`, `raw` holds
+    confidence limits already, and needs no draws.
     """
 
     grid: Array

@@ -49,4 +49,14 @@ def unlike(draw, levels, effect):
     return draw_unlike
 
 
+def hidden_quality(draw, sd):
+    """Each auction's amounts scale with a lognormal quality, with a median of one, that the table lacks."""
+
+    def draw_hidden(rng, auctions):
+        table = draw(rng, auctions)
+        return table.assign(bid=table["bid"] * rng.lognormal(0, sd, auctions)[table["auction"]])
+
+    return draw_hidden
+
+
 HOMOGENIZE = {"homogenize": {"covariates": ["size"], "categorical": ["county"]}}

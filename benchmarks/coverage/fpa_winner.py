@@ -135,6 +135,17 @@ DESIGNS = [
         effort=0.5,
     ),
     anonymous("gamma, pooled", stats.gamma(2), [2, 3, 6], 0.0, settings={"pool": True}, held_out=True),
+    anonymous(
+        "Beta costs with a hard floor, covariates",
+        stats.beta(1, 2, loc=3, scale=2),
+        3,
+        5.0,
+        True,
+        partial(flaws.unlike, levels=lambda auctions: min(auctions // 10, 40), effect=0.1),
+        flaws.HOMOGENIZE,
+        held_out=True,
+        effort=0.5,
+    ),
     weak_and_strong("very weak and strong", [10, 40], held_out=True),
     anonymous(
         "Weibull costs, covariates, smooth",

@@ -122,6 +122,26 @@ def minimax(name, law, bidders, belief, procurement=False, flaw=lambda draw: dra
     return Design(f"minimax, {name}", flaw(draw), truth, config, **options)
 
 
+def pooled_beliefs(name, law, counts, **options):
+    solved = partial(_minimax_bids, law, belief="aggregate", procurement=False)
+
+    def draw(rng, auctions):
+        bids = np.full((auctions, max(counts)), np.nan)
+        for count, rows in zip(counts, np.array_split(np.arange(auctions), len(counts)), strict=True):
+            bids[rows, :count] = np.interp(rng.random((len(rows), count)), RANKS, solved(count)[0])
+        return markets.bid_table(bids)
+
+    def truth():
+        believed = {
+            (f"belief.{end}", f"n={count}"): amount
+            for count in counts
+            for end, amount in zip(("lower", "moment", "upper"), solved(count)[1], strict=True)
+        }
+        return _values(law) | _markups(law, {count: solved(count)[0].mean() for count in counts}) | Truth(believed)
+
+    return Design(f"minimax, {name}", draw, truth, {"moment_eq": {"pool_beliefs": True, "contest": False}}, **options)
+
+
 DESIGNS = [
     gpv("lognormal", stats.lognorm(0.5), 3),
     gpv("Pareto", stats.pareto(2.5), 2),
@@ -137,7 +157,19 @@ DESIGNS = [
     minimax("aggregate, uniform", stats.uniform(1, 1), 3, "aggregate", effort=0.4),
     minimax("individual, Beta costs", stats.beta(2, 3, loc=1), 3, "individual", True),
     unknown_rivals("Weibull, rivals unknown", stats.weibull_min(1.2, scale=40), [2, 3, 6], held_out=True),
-    gpv("lognormal costs, mistyped", stats.lognorm(0.7, scale=900), 5, True, flaws.mistyped, held_out=True),
+    gpv("lognormal costs, mistyped", stats.lognorm(0.7, scale=900), 5, True, flaws.mistyped),
+    gpv("Pareto costs, mistyped", stats.pareto(3.5, scale=30), [3, 6], True, flaws.mistyped, held_out=True),
+    gpv(
+        "gamma, a lot effect, random_effect",
+        stats.gamma(8),
+        4,
+        flaw=partial(flaws.hidden_quality, sd=0.3),
+        data={"homogenize": {"random_effect": True}},
+        held_out=True,
+        sizes=(200, 2_000),
+        effort=0.25,
+    ),
+    pooled_beliefs("aggregate, Beta, beliefs pooled", stats.beta(1.5, 2, 5, 10), [2, 4], held_out=True),
     gpv("Pareto, rounded", stats.pareto(4, scale=20), [2, 5], flaw=partial(flaws.rounded, unit=0.25), held_out=True),
     gpv(
         "gamma costs, covariates",

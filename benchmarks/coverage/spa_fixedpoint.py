@@ -84,5 +84,6 @@ DESIGNS = [
         held_out=True,
         effort=0.5,
     ),
+    anonymous("Pareto, mistyped", stats.pareto(3), 3, 1.0, flaw=flaws.mistyped, held_out=True, effort=0.5),
     named("log of trials, Weibulls", WEIBULLS, 1.0, np.linspace(1, 7, 9), held_out=True),
 ]

@@ -7,6 +7,7 @@ from scipy import sparse, stats
 
 import auctionest
 from auctionest.data import regression
+from auctionest.results.sideways import quantile_shifts, widen_sideways
 from auctionest.results.widening import widen_estimates
 from benchmarks import markets
 from tests.helpers import NO_INFERENCE, failed, numbers, read, row, shuffled
@@ -104,3 +105,20 @@ def test_a_blur_that_outweighs_sampling_error_draws_a_warning(levels, warns):
     table = markets.price_table(rng.random((20_000, 2)) / 2, 1, county=rng.integers(0, levels, 20_000))
     result = auctionest.fpa_winner(table, homogenize(categorical=["county"]) | {"inference": {"draws": 39}}, jobs=1)
     assert ("overfit" in failed(result)) == warns
+
+
+def test_a_band_gives_way_where_blur_makes_the_top_quantiles_overshoot():
+    """The true CDF reaches one at 1. Refits with twice the blur put the last 2% of it further out still."""
+
+    def cdf(overshoot):
+        values = np.append(np.linspace(0, 0.98, 50), np.linspace(0.99, 1 + overshoot, 20))
+        shares = np.append(np.linspace(0, 0.98, 50), np.linspace(0.981, 0.999, 20))
+        limits = {"ci_lower": shares - 0.01, "ci_upper": np.minimum(shares + 0.01, 1)}
+        return pd.DataFrame({"group": "all", "value": values, "lower": shares, "upper": shares} | limits)
+
+    table = cdf(0.5)
+    again = [cdf(0.5), *[cdf(0.5 * np.sqrt(2))] * 12]
+    assert table["ci_upper"][table["value"] > 1.02].min() < 0.995
+    widened = widen_sideways(table, table, quantile_shifts(table, again, 0.95))
+    assert (widened["ci_upper"][table["value"] > 1.02] == 1).all()
+    pd.testing.assert_frame_equal(widened[:45], table[:45])

@@ -24,6 +24,8 @@ SAMPLE_POINTS = 2_000
 ROUNDING = 1e-9
 TOO_FEW = 2
 """So few auctions at an extreme may be typos that do not stand apart, as in a long tail."""
+FRAGILE = 10
+"""Among at most so many auctions, those few weigh as much as chance does."""
 Edge = Literal["left", "right"]
 
 
@@ -69,12 +71,14 @@ class Side:
         return self.transform(self.counts / self.trials, self.rows)
 
     def without_extremes(self) -> "Side":
-        """An inequality that rests on TOO_FEW auctions claims nothing, unless its stratum has few others.
+        """An inequality that rests on a FRAGILE count must hold without TOO_FEW of those auctions.
 
         Such a claim can be strong: one auction with n high bids puts the n-th root of its share on high values.
+        A stratum with few auctions in all is left as it is.
         """
-        fragile = (self.trials - self.counts <= TOO_FEW) & (self.trials >= MIN_AUCTIONS)
-        return replace(self, counts=np.where(fragile, self.trials, self.counts))
+        beyond = self.trials - self.counts
+        fragile = (beyond <= FRAGILE) & (self.trials >= MIN_AUCTIONS)
+        return replace(self, counts=self.counts + fragile * np.minimum(beyond, TOO_FEW))
 
     def near_binding(self) -> Array:
         """The inequalities that could be the least, by Chernozhukov, Lee and Rosen's adaptive selection."""

@@ -7,9 +7,7 @@ import numpy as np
 from auctionest.checks.suspects import plausible_range
 from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
 from auctionest.numerics.arrays import Array
-
-LONE = 0.001
-"""This share of auctions at each end, or two if that is more, can be set aside. More are left to `outliers`."""
+from auctionest.numerics.doubtful import DOUBTFUL
 
 
 def without_strays(strata: list[Stratum], sign: float) -> list[Stratum]:
@@ -17,7 +15,7 @@ def without_strays(strata: list[Stratum], sign: float) -> list[Stratum]:
 
     The bounds' tails rest on the most extreme auctions. One low price among ten bidders would show that nine values
     were that low, and so move the lower quantiles. In a long tail, an auction with every bid mistyped may stand
-    apart only by its lowest bid.
+    apart only by its lowest bid. At most a DOUBTFUL share at each end is left out, or two if that is more.
     """
     contested = [stratum for stratum in strata if stratum.size > 1]
     best_bids = np.concatenate([stratum.bids[:, -1] for stratum in strata])
@@ -38,7 +36,7 @@ def without_strays(strata: list[Stratum], sign: float) -> list[Stratum]:
 
 def _plausible(amounts: Array, sign: float) -> Array:
     """Judged in money, where a lost digit shows as a ratio."""
-    return np.sort(sign * np.array(plausible_range(sign * amounts, LONE)))
+    return np.sort(sign * np.array(plausible_range(sign * amounts, DOUBTFUL)))
 
 
 def usual_range(strata: list[Stratum]) -> tuple[float, float]:
@@ -58,7 +56,7 @@ def _lowest_bids(stratum: Stratum) -> Array:
 
 
 def _usual_top(amounts: Array) -> float:
-    """In a long tail a typo need not stand apart, so the top LONE share is passed over even if none does."""
+    """In a long tail a typo need not stand apart, so the top DOUBTFUL share is passed over even if none does."""
     plausible = amounts[amounts <= plausible_range(amounts)[1]]
-    passed_over = math.ceil(LONE * len(amounts)) if len(amounts) >= MIN_AUCTIONS else 0
+    passed_over = math.ceil(DOUBTFUL * len(amounts)) if len(amounts) >= MIN_AUCTIONS else 0
     return float(np.partition(plausible, -1 - passed_over)[-1 - passed_over])

@@ -8,8 +8,9 @@ from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError, DataError
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.settings import Settings
-from auctionest.methods.ht_bounds.strays import LONE, usual_range
+from auctionest.methods.ht_bounds.strays import usual_range
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.doubtful import DOUBTFUL
 
 OUTSKIRTS = 16
 """One grid point in this many goes to each stretch between the bids and a known limit, where the band is flat."""
@@ -83,7 +84,7 @@ def _known_limits(auctions: Auctions, settings: Settings) -> Array:
 
 def _shares(count: int) -> Array:
     """Probabilities that are equally many standard errors apart, and so closer in the tails. They avoid the ends."""
-    angles = np.linspace(np.arcsin(np.sqrt(2 * LONE)), np.arccos(np.sqrt(2 * LONE)), count)
+    angles = np.linspace(np.arcsin(np.sqrt(2 * DOUBTFUL)), np.arccos(np.sqrt(2 * DOUBTFUL)), count)
     return np.sin(angles) ** 2
 
 

@@ -25,6 +25,7 @@ class Fit:
 
     Outside the ranks in `span` the CDF is only bounded, and with a span the values need not rise. `played` has the
     mean bid and price of each counterfactual, if the estimator has them without solving an equilibrium.
+    `typo_moves` says how the numbers and `played` would move without the amounts that may be mistyped.
     """
 
     values: Array
@@ -33,6 +34,7 @@ class Fit:
     numbers: dict[str, float]
     span: tuple[float, float] = (0.0, 1.0)
     played: Array | None = None
+    typo_moves: tuple[dict[str, float], Array] | None = None
 
 
 class MinimaxDraws:

@@ -42,6 +42,19 @@ class GpvFit:
         falls = np.diff(self.cells.edges + self.markups) < 0
         return float(self.cells.shares[1:-1][falls & self.cells.kept[1:] & self.cells.kept[:-1]].sum())
 
+    def typo_moves(self) -> tuple[dict[str, float], Array]:
+        """How the mean, the markup and the counterfactuals move if the least competitive bids were mistyped."""
+        shares = self.cells.shares
+        rivals = self.stratum.rivals
+        trusted = self.cells.without_typos()
+        markup = trusted.mean_markup(shares, rivals) - self.cells.mean_markup(shares, rivals)
+        mean_bid = float(shares @ (trusted.means - self.cells.means))
+        played = [
+            np.subtract(trusted.equilibrium(shares, rivals, size), self.cells.equilibrium(shares, rivals, size))
+            for size in self._counterfactuals
+        ]
+        return {"mean": mean_bid + markup, "markup": markup}, np.reshape(played, (-1, 2))
+
     def fit(self, rng: np.random.Generator | None = None) -> Fit:
         """The estimate, or with `rng` a draw in which whole auctions get Bayesian bootstrap weights."""
         cells = self.cells
@@ -62,7 +75,8 @@ class GpvFit:
         chances[[0, -1]] += shares[[0, -1]] / 2
         distribution = Discrete(values[order], chances)
         played = np.array([cells.equilibrium(shares, rivals, size) for size in self._counterfactuals])
-        return Fit(values, np.cumsum(shares)[:-1], distribution, numbers, self._span, played)
+        typo_moves = self.typo_moves() if rng is None else None
+        return Fit(values, np.cumsum(shares)[:-1], distribution, numbers, self._span, played, typo_moves)
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Array, Array]:
         weights = rng.standard_exponential(self._binning.shape[1])

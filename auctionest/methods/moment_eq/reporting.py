@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.inference.bands import symmetric_interval
+from auctionest.inference.bands import also_moved, symmetric_interval
 from auctionest.inference.curves import estimated_curve
 from auctionest.inference.quantiles import Quantiles, mixture, ranks_across
 from auctionest.inference.resampling import critical_value
@@ -118,7 +118,10 @@ def add_values(
         drawn = None if errors is None else row + errors[:, index * len(row) : (index + 1) * len(row)]
         numbers = dict(zip(names, row[number_part], strict=True))
         regions = _number_regions(numbers, None if drawn is None else drawn[:, number_part], level)
+        of_group = weights if index == len(strata) else np.arange(len(strata)) == index
         for name, region in regions.items():
+            moves = [fit.typo_moves[0].get(name, 0.0) if fit.typo_moves else 0.0 for fit in fits]
+            region = also_moved(region, of_group @ moves)
             turn = 1 if name == "markup" else sign
             if name == "belief.lower":
                 limits[group] = np.sort(turn * region)
@@ -158,13 +161,14 @@ def _add_counterfactuals(
     values, value = summary.pooled(fits), "value" if sign > 0 else "cost"
     points = np.unique(values.quantile(np.linspace(0, 1, 101)))[:: int(sign)]
     outcomes = summary.played(fits)
+    moves = [fit.typo_moves[1] if fit.typo_moves else np.zeros(outcomes.shape) for fit in fits]
+    typo_moves = np.tensordot(summary.weights, np.array(moves), 1)
     for index, size in enumerate(summary.counterfactuals):
         played, group = solve(values, size, summary.behaviour), f"n={size}"
         for column, (name, amount) in enumerate(zip(("mean_bid", "revenue"), outcomes[index], strict=True)):
             drawn = None if errors is None else sign * (amount + errors[:, 2 * index + column])
-            findings.add_estimate(
-                f"counterfactual.{name}", group, sign * amount, symmetric_interval(sign * amount, drawn, level)
-            )
+            region = also_moved(symmetric_interval(sign * amount, drawn, level), sign * typo_moves[index, column])
+            findings.add_estimate(f"counterfactual.{name}", group, sign * amount, region)
         bids = np.interp(points, played.values, played.bids)
         findings.add_rows("counterfactual_bids", {"group": group, "value": sign * points, "bid": sign * bids})
     findings.assumptions.append(

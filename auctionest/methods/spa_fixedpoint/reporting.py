@@ -5,6 +5,7 @@ import numpy as np
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.methods.spa_fixedpoint.fits import Fit
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.doubtful import capped
 from auctionest.theory.proceeds import floored_price
 from auctionest.winners.line_ups import top_two_cdfs
 from auctionest.winners.reporting_checks import FEW_WINS
@@ -65,6 +66,9 @@ def prospects_of_prices(fit: Fit, tally: Tally, curves: list[Curve], draws: Arra
         drawn = np.array([outlook(draw[-1], beyond_the_data(draw[[-2, -2]], informative)) for draw in draws])
     # If prices were rounded, some of the values that seem to equal a reserve fall short of it.
     slack = (grid - own) * np.diff(top, prepend=0)[at] if tally.unit else 0.0
+    # And in a long tail the highest prices may be mistyped without standing apart.
+    trusted = capped(tally.means, shares, top=True)
+    slack = slack + floored_price(grid, tally.means, shares) - floored_price(grid, trusted, shares)
     known = informative[at] & (grid >= fit.grid[0])
     return Prospects(grid, known, shown, raw, drawn, np.cumsum(shares)[at], slack)
 

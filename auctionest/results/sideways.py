@@ -1,0 +1,91 @@
+"""Widen a band along its axis, for an error in the quantiles.
+
+Blur makes the outermost quantiles overshoot the end of a bounded distribution. The estimated CDF is nearly flat there,
+so its height hardly moves, although its quantiles move far. A band must then give way sideways.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from auctionest.numerics.arrays import Array
+from auctionest.results.widening import BLUR_BIAS, LIMITS
+
+RANKS = 60
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """What a band shows at each of `points` may belong `left` or `right` of it, by these distances."""
+
+    points: Array
+    left: Array
+    right: Array
+
+
+def quantile_shifts(cdf: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> list[Shifts]:
+    """One for each group whose CDF is a point estimate. `again` are the refits, as in `widening`."""
+    axis = cdf.columns[1]
+    found = []
+    for group, rows in cdf.groupby("group", sort=False):
+        estimated = rows[rows["lower"] == rows["upper"]]
+        if estimated["lower"].nunique() < 2:
+            continue
+        ranks = np.quantile(estimated["lower"], np.linspace(0, 1, RANKS))
+        own = _quantiles(rows, axis, ranks)
+        others = [None if other is None else other[other["group"] == group] for other in again[1:]]
+        moves = np.array([_quantiles(other, axis, ranks) for other in others]) - own
+        first = moves[::2]
+        second = moves[1::2]
+        complete = np.isfinite(first + second).all(axis=1)
+        if not complete.any():
+            continue
+        bias = BLUR_BIAS * ((first + second) / 2)[complete].mean(axis=0)
+        noise = np.sqrt(np.square((first - second) / 2)[complete].mean(axis=0))
+        margin = stdtrit(complete.sum(), (1 + level) / 2) * noise
+        points = rows[axis].to_numpy()
+        distances = []
+        for limit, inward in (("ci_upper", bias), ("ci_lower", -bias)):
+            own_margin = np.abs(np.interp(rows[limit], ranks, own) - points)
+            together = np.hypot(own_margin, np.interp(rows[limit], ranks, margin))
+            distances.append(np.nan_to_num(together - own_margin + np.interp(rows[limit], ranks, inward).clip(0)))
+        # Quantiles rise, so a limit on one of them holds for all that lie beyond it.
+        lowest = np.maximum.accumulate(points - distances[0])
+        highest = np.minimum.accumulate((points + distances[1])[::-1])[::-1]
+        found.append(Shifts(points, points - lowest, highest - points))
+    return found
+
+
+def _quantiles(rows: pd.DataFrame | None, axis: str, ranks: Array) -> Array:
+    estimated = None if rows is None else rows[rows["lower"] == rows["upper"]]
+    if estimated is None or len(estimated) < 2:
+        return np.full(len(ranks), np.nan)
+    return np.interp(ranks, estimated["lower"], estimated[axis])
+
+
+def shifted_limits(table: pd.DataFrame, shifts: list[Shifts]) -> Array:
+    """By row and side: the widest of the limits that the shifts bring to each point of a curve."""
+    axis = table.columns[1]
+    limits = table[LIMITS].to_numpy(copy=True)
+    for indices in table.groupby("group", sort=False).indices.values():
+        points = table[axis].to_numpy()[indices]
+        lower, upper = limits[indices].T
+        lowest = points - np.max([np.interp(points, shift.points, shift.left) for shift in shifts], axis=0)
+        highest = points + np.max([np.interp(points, shift.points, shift.right) for shift in shifts], axis=0)
+        reaches = (lowest <= points[:, None]) & (points[:, None] <= highest)
+        # A side without a limit stays so, and lends nothing to its neighbours.
+        limits[indices, 0] = np.minimum(lower, np.where(reaches & ~np.isnan(lower), lower, np.inf).min(axis=1))
+        limits[indices, 1] = np.maximum(upper, np.where(reaches & ~np.isnan(upper), upper, -np.inf).max(axis=1))
+    return limits
+
+
+def widen_sideways(widened: pd.DataFrame, table: pd.DataFrame, shifts: list[Shifts]) -> pd.DataFrame:
+    """A curve that was `widened` in height, now also holding the shifted limits of the `table` it came from."""
+    if not shifts:
+        return widened
+    lower, upper = shifted_limits(table, shifts).T
+    return widened.assign(
+        ci_lower=np.minimum(widened["ci_lower"], lower), ci_upper=np.maximum(widened["ci_upper"], upper)
+    )
