@@ -75,6 +75,14 @@ class Curve:
 
         return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
 
+    def doubting_lowest(self, share: float) -> "Curve":
+        """The lowest `share` of the amounts may be mistyped. Each lower limit allows for the CDF without them."""
+
+        def wider(band: Array | None) -> Array | None:
+            return None if band is None else np.array([np.maximum(band[0] - share, 0) / (1 - share), band[1]])
+
+        return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
+
     def quantile(self, band: Array | None, probability: float) -> Array:
         """Where a band's two sides cross a probability, within the informative range: at an atom, or interpolated."""
         if band is None or not self.informative.any():

@@ -52,8 +52,8 @@ class Quantiles:
         """Beyond the ranks the CDF is only bounded. `at_risk` is the number of observations behind each grid point.
 
         Errors are measured in asinh of the distance from the centre. That is nearly the log in a long tail, where
-        they are in proportion to the value. A markup that is too small by chance has too small an error as well, so
-        upper limits are stretched to the draws' own upper percentile.
+        they are in proportion to the value. A markup that is too small by chance has too small an error as well, and
+        so has a tail that is too short by chance. So each limit is stretched to the draws' own percentile.
         """
         informative = (grid >= self.ordered[0]) & (grid <= self.ordered[-1])
         bounds = self._cdf_band(grid, self.ordered, self.ordered)
@@ -65,10 +65,11 @@ class Quantiles:
         estimate = np.arcsinh((self.raw - centre) / scale)
         drawn = np.arcsinh((self.draws - centre) / scale)
         pointwise, uniform = margins(estimate, drawn, level)
-        stretch = np.maximum(critical_value(drawn - estimate, (1 + level) / 2) / np.maximum(pointwise, 1e-300), 1)
+        percentiles = [critical_value(outward * (drawn - estimate), (1 + level) / 2) for outward in (-1, 1)]
+        down, up = np.maximum(percentiles / np.maximum(pointwise, 1e-300), 1)
         bands = []
         for margin, events in zip((pointwise, uniform), unseen_events(level), strict=True):
-            limits = centre + scale * np.sinh([estimate - margin, estimate + stretch * margin])
+            limits = centre + scale * np.sinh([estimate - down * margin, estimate + up * margin])
             band = self._cdf_band(grid, *limits)
             lower, upper = widened(band, *allowing_for_unseen(bounds, events, at_risk))
             bands.append(np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]]))

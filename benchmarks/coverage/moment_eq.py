@@ -158,7 +158,8 @@ DESIGNS = [
     minimax("individual, Beta costs", stats.beta(2, 3, loc=1), 3, "individual", True),
     unknown_rivals("Weibull, rivals unknown", stats.weibull_min(1.2, scale=40), [2, 3, 6], held_out=True),
     gpv("lognormal costs, mistyped", stats.lognorm(0.7, scale=900), 5, True, flaws.mistyped),
-    gpv("Pareto costs, mistyped", stats.pareto(3.5, scale=30), [3, 6], True, flaws.mistyped, held_out=True),
+    gpv("Pareto costs, mistyped", stats.pareto(3.5, scale=30), [3, 6], True, flaws.mistyped),
+    gpv("log-logistic costs, mistyped", stats.fisk(5, scale=70), 4, True, flaws.mistyped, held_out=True),
     gpv(
         "gamma, a lot effect, random_effect",
         stats.gamma(8),

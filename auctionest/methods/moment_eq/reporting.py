@@ -18,6 +18,7 @@ from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import sample_atoms, step_cdf
 from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.doubtful import DOUBTFUL
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
@@ -136,6 +137,8 @@ def add_values(
             curve = parts[-1].curve(grid, level, count)
         else:
             curve = mixture(parts, weights).curve(grid, level, count)
+        if ranks is not None:
+            curve = curve.doubting_lowest(DOUBTFUL)
         curve = (curve if sign > 0 else curve.mirrored()).with_atoms(sign * atoms[index])
         add_cdf(findings, group, curve.allowing_for_rounding() if rounded else curve)
     findings.charts.append(cdf_chart("value" if sign > 0 else "cost", caption="The band covers each curve as a whole."))
