@@ -1,16 +1,18 @@
 """The Python interface: data and a config in, a Result out."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from auctionest.checks import few_draws, outliers
@@ -23,10 +25,10 @@ from auctionest.config.schema import Config, config_sha256, resolve_config
 from auctionest.config.validation import validate
 from auctionest.data.auctions import Auctions
 from auctionest.data.files.opening import open_table
-from auctionest.data.files.typed import FrameTable
+from auctionest.data.files.typed import in_memory
 from auctionest.data.layout import Layout
 from auctionest.data.prepare import Reading, read_table
-from auctionest.data.sources import Inputs, combined
+from auctionest.data.sources import Inputs, combined, too_large
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
@@ -42,7 +44,14 @@ from auctionest.version import VERSION
 if TYPE_CHECKING:
     from auctionest.methods.moment_eq.equilibrium import Equilibrium
 
-Data: TypeAlias = pd.DataFrame | str | os.PathLike[str] | None
+
+class ArrowStream(Protocol):
+    """A table that offers Arrow's stream interface, as pyarrow's and Polars' do."""
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+
+
+Data: TypeAlias = pd.DataFrame | ArrowStream | str | os.PathLike[str] | None
 
 
 def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
@@ -103,6 +112,8 @@ def save(result: Result, folder: str | os.PathLike[str]) -> None:
     """Write a result folder, as the command line does."""
     with claim(folder) as destination:
         write_result(result, destination)
+    for message in sentences(destination.verdicts):
+        warnings.warn(message, stacklevel=2)
 
 
 def compare(*results: Result | str | os.PathLike[str]) -> Comparison:
@@ -132,12 +143,23 @@ def _method(name: str) -> Method:
 def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -> Result:
     if jobs is not None and jobs < 1:
         raise ConfigError("jobs must be at least 1.")
-    if not isinstance(data, pd.DataFrame | str | os.PathLike | None):
-        raise ConfigError(f"data is a {type(data).__name__}. Pass a pandas DataFrame or a path.")
-    frame = data if isinstance(data, pd.DataFrame) else None
+    frame = None if isinstance(data, str | os.PathLike | None) else _as_table(data)
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     checked = resolve_config(read_document(config), path, in_memory=frame is not None)
     return run(method, checked, Inputs(checked.data), Runner(checked.seed, jobs or available_cores()), frame)
+
+
+def _as_table(data: Any) -> Any:
+    """A pandas DataFrame as it is, and any other as an Arrow table."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "__arrow_c_stream__"):
+        with suppress(pa.ArrowException, TypeError):
+            return pa.table(data)
+    collect = " Call collect() on a lazy frame." if hasattr(data, "collect") else ""
+    raise ConfigError(
+        f"data is a {type(data).__name__}. Pass a pandas or Polars DataFrame, an Arrow table or a path.{collect}"
+    )
 
 
 @contextmanager
@@ -145,14 +167,17 @@ def _reading(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None) 
     """The checksum is worked out while the table is read and cleaned."""
 
     def checksum() -> str:
-        own = [] if frame is None else [FrameTable("", frame, inputs.settings).sha256()]
+        own = [] if frame is None else [in_memory(frame, inputs.settings).sha256()]
         return combined(own + [inputs.sha256] * bool(inputs.main or inputs.joined))
 
     table = open_table(inputs, frame)
     with ThreadPoolExecutor(1) as pool:
         digest = pool.submit(checksum)
-        reading = read_table(table, layouts, inputs.settings)
-        yield reading
+        try:
+            reading = read_table(table, layouts, inputs.settings)
+            yield reading
+        except MemoryError:
+            raise too_large(table.source) from None
         reading.auctions.ledger.sha256 = digest.result()
 
 

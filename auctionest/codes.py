@@ -19,6 +19,8 @@ READING = (
     "encoding",
     "decimal-mark",
     "short-rows",
+    "stray-quotes",
+    "rounded-ids",
     "repeated-ids",
     "unmatched-ids",
     "dropped-rows",
@@ -44,8 +46,9 @@ ESTIMATING = (
     "vacuous-region",
     "no-trade",
 )
+WRITING = ("no-lock", "missing-glyphs")
 COMPARING = ("runs-differ", "own-warnings")
 UNCODED = "uncoded"
 """Given to the warnings of a result that was written before warnings had codes."""
 
-CODES = (*ASSUMPTIONS, *READING, *ESTIMATING, *COMPARING, UNCODED)
+CODES = (*ASSUMPTIONS, *READING, *ESTIMATING, *WRITING, *COMPARING, UNCODED)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sized
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -12,9 +12,37 @@ MAX_GRID_POINTS = 40_000
 
 
 class Section(BaseModel):
-    """Unknown keys and wrong types are errors; nothing is coerced."""
+    """Unknown keys and wrong types are errors. A choice may be in any case, and a count may be written as 1e3."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        types = {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
+        return {key: _respelt(value, _allowed(types.get(key))) for key, value in values.items()}
+
+
+def _allowed(annotation: Any) -> list[Any]:
+    """The plain types and the literal choices anywhere in an annotation."""
+    arguments = get_args(annotation)
+    if get_origin(annotation) is Annotated:
+        return _allowed(arguments[0])
+    return [leaf for argument in arguments for leaf in _allowed(argument)] if arguments else [annotation]
+
+
+def _respelt(value: Any, allowed: list[Any]) -> Any:
+    if isinstance(value, list):
+        return [_respelt(item, allowed) for item in value]
+    if isinstance(value, dict):
+        return {key: _respelt(item, allowed) if isinstance(item, float) else item for key, item in value.items()}
+    if isinstance(value, float) and value.is_integer() and int in allowed and float not in allowed:
+        return int(value)
+    if isinstance(value, str) and value.lower() in allowed:
+        return value.lower()
+    return value
 
 
 def _yes_or_no(value: Any) -> Any:

@@ -39,7 +39,7 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
     roles = {role: column for role in ROLES if (column := column_of(table, role, settings))}
     by_role = {role: column for role, name in roles.items() for column in columns if column.name == name}
     # A config that names columns is tried as it is written.
-    tried = config.data if any(config.data.columns.model_dump().values()) else settings
+    tried = config.data if config.data.columns.named else settings
     flagged = _flagged_side(table, tried)
     if follow_flags and flagged and not tried.side_stated:
         tried = tried.model_copy(update={"side": flagged["side"]})

@@ -75,6 +75,8 @@ def _marked(evidence: Evidence, name: str) -> Array | None:
     if labels is None:
         return None
     flag = as_flag(labels)
+    if flag is None and len(labels.categories) == 2:
+        flag = evidence.others.coded_yes(name, read.positions)
     if flag is not None and (read.any(flag) & read.any(~flag)).any():
         return flag
     bidder = evidence.labels("bidder")

@@ -21,7 +21,7 @@ def refuse(evidence: Evidence, flags: Flags | None) -> None:
     others = evidence.others
     asked = others.matching(_ASKED_NAMES)
     won = others.matching(_WON_NAMES)
-    if not asked + won or evidence.read.layout.row == "record":
+    if not asked + won or evidence.read.layout.row == "record" or evidence.settings.repeated_bidder == "sum":
         return
     sign = _several_winners(evidence, won, flags if asked else None) or _steps(evidence, asked)
     if sign:

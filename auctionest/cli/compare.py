@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from auctionest.cli import console
+from auctionest.verdicts import merged
 
 
 def compare(
@@ -28,6 +29,7 @@ def compare(
         if out is not None:
             with claim(out, MANIFEST) as destination:
                 write_comparison(comparison, destination, everything)
+            console.warn(merged(destination.verdicts))
     if as_json:
         sys.stdout.write(strict_json(comparison_document(comparison)))
     else:

@@ -40,7 +40,8 @@ def reported_errors() -> Iterator[None]:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(error.exit_status) from None
     except MemoryError:
-        print("error: out of memory. Use a coarser grid, fewer draws or fewer --jobs.", file=sys.stderr)
+        remedy = "If the table is large, keep fewer rows or columns. If not, use a coarser grid or fewer --jobs."
+        print(f"error: out of memory. {remedy}", file=sys.stderr)
         raise typer.Exit(4) from None
 
 

@@ -11,6 +11,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.methods.catalog import METHODS
+from auctionest.verdicts import merged
 from auctionest.version import VERSION
 
 if TYPE_CHECKING:
@@ -51,13 +52,14 @@ def command(method: str) -> Callable[..., None]:
                 ):
                     with console.printing():
                         sys.stdout.write(text if as_json else "" if quiet else f"{out} is up to date.\n")
+                    console.warn(merged(destination.verdicts), checked.accept)
                     if strict:
                         console.enforce(json.loads(text)["checks"], checked.accept)
                     return
                 result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet)
             with console.printing():
                 _print(result, out, as_json, quiet)
-            console.warn(result.checks, checked.accept)
+            console.warn(result.checks + merged(destination.verdicts), checked.accept)
             if strict:
                 console.enforce(result.checks, checked.accept)
 

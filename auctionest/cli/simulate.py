@@ -7,6 +7,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.methods.catalog import METHODS
+from auctionest.verdicts import merged
 
 
 def simulate(
@@ -34,6 +35,7 @@ def simulate(
         simulation, record = api.run_simulation(method, document, seed)
         with claim(out, "simulation.json") as destination:
             write_simulation(simulation, record, destination)
+    console.warn(merged(destination.verdicts))
     if not quiet:
         rows = [(name, group, number(value)) for name, group, value in simulation.truth]
         console.show(text_table(["quantity", "group", "truth"], rows))

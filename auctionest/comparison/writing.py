@@ -10,6 +10,7 @@ from auctionest.results.csv_text import write_csv
 from auctionest.results.destination import Destination
 from auctionest.results.export import latex_table, markdown_table
 from auctionest.results.folder import strict_json
+from auctionest.results.fonts import check_glyphs
 from auctionest.results.summary import estimate_text
 from auctionest.version import VERSION
 
@@ -73,3 +74,5 @@ def write_comparison(comparison: Comparison, destination: Destination, everythin
         (folder / MANIFEST).write_text(strict_json(comparison_document(comparison) | {"files": files}), "utf-8")
 
     destination.replace(write)
+    if len(comparison.value_cdf):
+        destination.verdicts += check_glyphs([*comparison.results, *comparison.value_cdf["group"].unique()])

@@ -31,6 +31,7 @@ class Config(Section):
     @field_validator("accept")
     @classmethod
     def _known_codes(cls, codes: list[str]) -> list[str]:
+        codes = [code.lower() for code in codes]
         for code in codes:
             if code not in CODES:
                 raise ValueError(f"'{code}' is not the code of a check. {suggest(code, CODES)}")

@@ -93,7 +93,7 @@ class Auctions:
     @cached_property
     def n_bidders(self) -> Array:
         """Per auction: the stated number of bidders, or else its number of rows."""
-        return self.first("n_bidders").astype(int) if "n_bidders" in self else self.sizes
+        return np.minimum(self.first("n_bidders"), 2.0**62).astype(int) if "n_bidders" in self else self.sizes
 
     def first(self, name: str) -> Any:
         """A column's value in each auction's first row."""

@@ -14,15 +14,19 @@ from auctionest.data.table import Cells, Request, label_key
 from auctionest.errors import DataError
 
 _WORDS = ("na", "n/a", "n.a.", "nan", "null", "none", "missing")
+ERRORS = ("#N/A", "#NULL!", "#VALUE!", "#DIV/0!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", "#ERROR!")
+DITTO_MARKS = ('"', "〃", "”")
 MISSING = (
-    *("", ".", "..", "-", "--", "–", "—", "?", "\\N", "<NA>", "NaN", "#N/A", "#NULL!", "#VALUE!", "#DIV/0!", "#REF!"),
+    *("", ".", "..", "-", "--", "–", "—", "?", "\\N", "<NA>", "NaN", *ERRORS, *DITTO_MARKS),
     *(spelling for word in _WORDS for spelling in (word, word.upper(), word.capitalize())),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's
 )
+FAILED = "#ERROR!"
+"""Stands for a workbook's error, or for a formula that was never calculated."""
 
 
 def missing_markers(settings: DataSettings) -> Sequence[str]:
-    return MISSING if settings.missing is None else ["", *map(str, settings.missing)]
+    return MISSING if settings.missing is None else ["", FAILED, *map(str, settings.missing)]
 
 
 def as_text(column: Any, missing: Sequence[str]) -> Any:
@@ -50,11 +54,13 @@ def as_labels(column: Any, missing: Sequence[str]) -> pd.Categorical:
 
 def convert(raw: Cells, request: Request, source: str, settings: DataSettings, delimiter: str | None = None) -> Cells:
     """Meet a request from columns as a file holds them. `delimiter` is that of a text file."""
-    cells = Cells({label_key(name): raw.columns[name] for name in request.labels}, {}, raw.skipped, raw.verdicts)
+    labels = {label_key(name): raw.columns[name] for name in request.labels}
+    cells = Cells(labels, {}, raw.skipped, raw.verdicts, raw.notes)
     written: dict[str, NumberText] = {}
     for name in dict.fromkeys([*request.numbers, *request.flags]):
         column = raw.columns[name]
-        if pa.types.is_float32(column.type):  # 12.3 as it was typed, not 12.300000190734863
+        # Arrow's own spelling gives the nearest float: 12.3 as it was typed, and not 12.300000190734863.
+        if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
             column = column.cast(pa.string()).cast(pa.float64())
         if pa.types.is_floating(column.type) or pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
             cells.columns[name] = column.cast(pa.float64(), safe=False)
@@ -65,6 +71,10 @@ def convert(raw: Cells, request: Request, source: str, settings: DataSettings, d
                 )
             continue
         text = as_text(column, missing_markers(settings))
+        if text.null_count:
+            errors = ERRORS if settings.missing is None else [FAILED]
+            spelt = pc.utf8_trim_whitespace(column.cast(pa.string()))
+            cells.failed[name] = pc.is_in(spelt, pa.array(errors)).to_numpy()
         if name in request.flags:
             for digit, words in (("1", ["yes", "y", "true", "t"]), ("0", ["no", "n", "false", "f"])):
                 text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(words)), digit, text)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from auctionest.data.settings import Columns, DataSettings
+from auctionest.data.settings import Columns, DataSettings, joined_name
 from auctionest.data.table import Table, find_column, folded, require_column
 from auctionest.errors import DataError, suggest
 
@@ -22,7 +22,8 @@ class Layout:
     homogenized like bids) name further columns to be read.
 
     The rest tells `homogenize` what competition to control for: the number of bidders if `counts_matter`, the first
-    of the roles in `types` that the table has, and the `count_columns` among the numbers.
+    of the roles in `types` that the table has, and the `count_columns` among the numbers. `listed` are the
+    winners whom the config names.
     """
 
     row: Literal["bid", "history", "auction", "record"]
@@ -35,14 +36,15 @@ class Layout:
     counts_matter: bool = True
     types: tuple[str, ...] = ("group",)
     count_columns: tuple[str, ...] = ()
+    listed: tuple[str, ...] = ()
 
 
 def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
     """The column named for a role; or else the one with the role's own name, unless another role has it."""
     if (named := getattr(settings.columns, role)) is not None:
-        return require_column(table, named, f"data.columns.{role}")
+        return require_column(table, str(joined_name(named)), f"data.columns.{role}")
     found = find_column(table, role)
-    taken = {folded(name) for name in settings.columns.model_dump().values() if name}
+    taken = {folded(name) for name in settings.columns.named}
     return None if found is None or folded(found) in taken else found
 
 

@@ -4,6 +4,7 @@ Whether 1.234 or 1,234 is about one or about a thousand is settled by the column
 then by the other columns, and failing that by `data.decimal`.
 """
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from auctionest.data import reporting
 from auctionest.errors import DataError
 from auctionest.verdicts import Verdict
 
-_CURRENCY = r"(?:US|CA|AU|NZ|R)?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|BRL|INR|CNY|kr\.?|zł|Fr\."
+_CURRENCY = r"(?:US|CA|AU|NZ|R)?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|BRL|INR|CNY|kr\.?|zł|Fr\.|円|元|원"
 _SPACE = r"\s\x{00A0}\x{202F}\x{2009}"
 _SPECIAL = r"^[-+]?((\d+\.?\d*|\.\d+)[eE][-+]?\d+|(?i:inf|infinity))$"
 _PLAIN = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity))$"
@@ -34,6 +35,17 @@ def _first(text: Any, marked: Any) -> str | None:
     """The first marked cell and its row, for a message."""
     row = pc.index(marked, True).as_py()
     return None if row < 0 else f"'{text[row].as_py()}' in data row {row + 1:,}"
+
+
+def ascii_digits(text: Any) -> Any:
+    """With full-width digits and signs, and the digits of other scripts, as plain ones. A superscript is no digit."""
+    foreign = text.filter(_matches(text, r"[\x{FF01}-\x{FFE6}]|[^\P{Nd}0-9]"))
+    for character in set("".join(pc.unique(foreign).to_pylist())):
+        if character.isdecimal() and not character.isascii():
+            text = pc.replace_substring(text, character, str(unicodedata.decimal(character)))
+        elif unicodedata.east_asian_width(character) == "F":
+            text = pc.replace_substring(text, character, unicodedata.normalize("NFKC", character))
+    return text
 
 
 def may_be_grouped(text: Any, delimiter: str | None) -> bool:
@@ -60,6 +72,7 @@ class NumberText:
         self.plain = pc.all(pc.match_substring_regex(self.text, _PLAIN), min_count=0).as_py()
         if self.plain:
             return
+        self.text = ascii_digits(self.text)
         signs = pc.extract_regex(self.text.filter(_matches(self.text, r"\d")), f"(?P<sign>{_CURRENCY})")
         signs = pc.unique(pc.struct_field(signs.drop_null(), "sign")).to_pylist()
         if len({{"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP"}.get(sign, sign) for sign in signs}) > 1:

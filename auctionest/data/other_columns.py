@@ -89,6 +89,15 @@ class OtherColumns:
         except _UNREADABLE:
             return None
 
+    def coded_yes(self, name: str, positions: Any) -> Array | None:
+        """Where a column is 1, if it has labels over the codes 0 and 1, as in Stata."""
+        try:
+            codes = self._table.read(Request([name])).columns[name].to_numpy()
+        except _UNREADABLE:
+            return None
+        is_flag = len(codes) >= self._n_rows and np.isin(codes[~np.isnan(codes)], [0, 1]).all()
+        return codes[np.asarray(positions)] == 1 if is_flag else None
+
     @property
     def is_wide(self) -> bool:
         stem = folded(self._settings.columns.bid or "bid")

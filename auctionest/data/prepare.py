@@ -11,10 +11,13 @@ import pandas as pd
 from auctionest.data import reporting, rules
 from auctionest.data.auctions import Auctions, Ledger, extra
 from auctionest.data.cells import as_labels, missing_markers
+from auctionest.data.coded_names import as_the_config_has_them
 from auctionest.data.grouping import group_rows, one_row_each
 from auctionest.data.homogenize import Homogenized, homogenize
 from auctionest.data.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
+from auctionest.data.line_items import summed
 from auctionest.data.other_columns import OtherColumns
+from auctionest.data.rounded_ids import rounded_example
 from auctionest.data.settings import DataSettings, Homogenize, Limits
 from auctionest.data.table import Request, Table, label_key, require_column
 from auctionest.errors import DataError
@@ -83,7 +86,7 @@ class Reading:
                 column = column / np.where(auctions["scale"] > 0, auctions["scale"], np.nan)
             if role == "group" and self.settings.groups:
                 column = rules.group_labels(column, self.settings)
-            unmet = auctions.any(~rules.matches(column, self.settings.keep[name]))
+            unmet = auctions.any(~rules.meets_keep(auctions, column, name, self.settings))
             unwanted = unmet if unwanted is None else unwanted | unmet
         return auctions if unwanted is None or unwanted.all() else auctions.take(np.flatnonzero(~unwanted))
 
@@ -92,6 +95,8 @@ def read_table(table: Table, layouts: Sequence[Layout], settings: DataSettings) 
     plan = _plan(table, layouts, settings)
     auctions = _read(table, plan, settings)
     n_rows = len(auctions.positions) + auctions.ledger.rows_dropped["auction id is missing"]
+    if settings.repeated_bidder == "sum" and "bid" in auctions:
+        auctions = summed(auctions, plan.numbers | plan.labels)
     return Reading(table, settings, auctions, plan, n_rows)
 
 
@@ -122,7 +127,7 @@ def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _P
         elif name in AMOUNT_ROLES:
             plan.keep[name] = plan.add(f"amount:{name}", column)
         else:
-            plan.keep[name] = plan.add(f"keep:{name}", column, label=not isinstance(wanted, Limits))
+            plan.keep[name] = plan.add(f"keep:{name}", column, label=not isinstance(wanted, Limits) or wanted.of_dates)
     return plan
 
 
@@ -137,6 +142,12 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
     columns: dict[str, Any] = {
         key: as_labels(cells.columns[label_key(name)], missing) for key, name in plan.labels.items()
     }
+    ledger.notes += cells.notes
+    for key, name in plan.labels.items():
+        columns[key] = as_the_config_has_them(table, name, columns[key], _mentions(key, plan, settings))
+    for name in filter(None, [plan.auction, plan.labels.get("bidder"), plan.labels.get("winner")]):
+        if example := rounded_example(cells.columns[label_key(name)]):
+            ledger.verdicts.append(reporting.rounded_ids(name, example))
     for key, name in plan.numbers.items():
         columns[key] = cells.columns[name].to_numpy()
         if name in cells.unreadable:
@@ -156,6 +167,18 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
         ledger.verdicts.append(reporting.rows_without_auction(orphans))
     procurement = settings.side == "procurement"
     return Auctions(columns, groups.starts, groups.ids, positions, plan.layout, procurement, ledger)
+
+
+def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[Any]:
+    """The conditions and names with which the config speaks of a column's own labels."""
+    if key in ("group", "winner") and settings.groups:
+        return list(settings.groups.values())
+    mentions: list[Any] = [settings.keep[name] for name, tested in plan.keep.items() if tested == key]
+    if key == "winner":
+        mentions += plan.layout.listed
+    if key == "bidder" and "hidden_names" in settings.model_fields_set:
+        mentions += settings.hidden_names
+    return mentions
 
 
 def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
@@ -186,8 +209,10 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
         auctions = auctions.drop(auctions.n_bidders != auctions.sizes, "n_bidders disagrees with the rows")
     for name, key in plan.keep.items():
         if key == "n_bidders":
-            unwanted = ~rules.matches(auctions.n_bidders, settings.keep[name])
+            unwanted = ~rules.meets_keep(auctions, auctions.n_bidders, name, settings)
         else:
-            unwanted = auctions.any(~rules.matches(auctions[key], settings.keep[name]))
+            unwanted = auctions.any(~rules.meets_keep(auctions, auctions[key], name, settings))
         auctions = auctions.drop(unwanted, f"keep: {name}", warn=False)
+    if "n_bidders" in auctions or plan.layout.row in ("bid", "history"):
+        rules.refuse_crowds(auctions, auctions.n_bidders)
     return auctions

@@ -72,3 +72,19 @@ def same_as_competition(terms: list[str]) -> Verdict:
         f"data.homogenize: {len(terms):,} term(s) only restate who bid ({listed(terms)}). They were left out, since "
         "removing them would remove the effect of competition. Take them out of the config.",
     )
+
+
+def stray_quotes(source: str, lines: list[int]) -> Verdict:
+    return failed(
+        "stray-quotes",
+        f"{source}: {len(lines):,} line(s) have a ditto mark or a quotation mark without its partner, first line "
+        f"{lines[0]:,}. Each was read as a row of its own, and a ditto mark as a blank. Remove the marks.",
+    )
+
+
+def rounded_ids(column: str, example: str) -> Verdict:
+    return failed(
+        "rounded-ids",
+        f"Column '{column}' has ids such as {example}, which were rounded as numbers before the table was saved. "
+        "Different ones may now be the same, and their rows merged. Export the column again, as text.",
+    )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import pyarrow.compute as pc
 from auctionest.data import reporting
 from auctionest.data.cells import as_text, missing_markers
 from auctionest.data.layout import column_of
-from auctionest.data.settings import DataSettings
+from auctionest.data.rounded_ids import rounded_example
+from auctionest.data.settings import DataSettings, joined_name
 from auctionest.data.table import Cells, Request, Table, find_column, folded, label_key, require_column
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
@@ -41,6 +43,8 @@ def _stack(parts: list[tuple[Cells, str]], key: str, into: Cells, rows: Array | 
     if any(name in cells.unreadable for cells, name in parts):
         mask = np.concatenate([cells.unreadable.get(name, np.zeros(len(cells), dtype=bool)) for cells, name in parts])
         into.unreadable[key] = mask if rows is None else mask[rows]
+    if rows is None and any(name in cells.failed for cells, name in parts):
+        into.failed[key] = np.concatenate([cells.failed.get(name, np.zeros(len(cells), bool)) for cells, name in parts])
 
 
 class StackedFiles:
@@ -68,6 +72,7 @@ class StackedFiles:
             )
         for part in parts:
             cells.skipped += part.skipped
+            cells.notes += part.notes
             cells.verdicts += part.verdicts
         if (auction := column_of(self, "auction", self.settings)) in request.labels:
             self._settle_ids(
@@ -82,6 +87,42 @@ class StackedFiles:
             cells.columns[key] = by_file
         elif shared := pc.count_distinct(by_file).as_py() - pc.count_distinct(ids).as_py():
             cells.verdicts.append(reporting.repeated_ids(shared))
+
+
+def with_one_id(table: Table, ids: str | list[str] | None, settings: DataSettings, key: str) -> Table:
+    """`key` is the config key that names the `ids`."""
+    if not isinstance(ids, list) or len(ids) == 1:
+        return table
+    return CompoundId(table, str(joined_name(ids)), [require_column(table, name, key) for name in ids], settings)
+
+
+class CompoundId:
+    """Adds the column `name`, which joins the `parts` of an id with slashes. It is blank where any part is."""
+
+    def __init__(self, table: Table, name: str, parts: list[str], settings: DataSettings) -> None:
+        self.table = table
+        self.name = name
+        self.parts = parts
+        self.settings = settings
+        self.source = table.source
+        self.names = [*table.names, name]
+
+    def read(self, request: Request) -> Cells:
+        if self.name in (*request.numbers, *request.flags):
+            raise DataError(f"{self.source}: '{self.name}' is an id, and no number. Check data.columns.")
+        if self.name not in request.labels:
+            return self.table.read(request)
+        labels = [name for name in request.labels if name != self.name] + self.parts
+        cells = self.table.read(replace(request, labels=labels))
+        texts = []
+        for part in self.parts:
+            column = cells.columns[label_key(part)]
+            if example := rounded_example(column):
+                cells.verdicts.append(reporting.rounded_ids(part, example))
+            text = as_text(column, missing_markers(self.settings))
+            texts.append(pc.replace_substring_regex(text, r"([\\/])", r"\\\1"))  # so that a/b + c is not a + b/c
+        cells.columns[label_key(self.name)] = pc.binary_join_element_wise(*texts, "/")
+        return cells
 
 
 def long_form(table: Table, settings: DataSettings) -> Table:
@@ -133,13 +174,15 @@ class WideTable:
                 )
         present = np.column_stack(
             [
-                ~np.isnan(wide.columns[name].to_numpy()) | wide.unreadable.get(name, False)
+                ~np.isnan(wide.columns[name].to_numpy())
+                | wide.unreadable.get(name, False)
+                | wide.failed.get(name, False)
                 for name in self.stems[self.bid]
             ]
         )
         present[:, 0] |= ~present.any(axis=1)  # kept, to be counted as an auction without a bid
         row, place = np.nonzero(present)
-        cells = Cells({}, {}, wide.skipped, wide.verdicts)
+        cells = Cells({}, {}, wide.skipped, wide.verdicts, wide.notes)
         for name, key in _keys(request):
             parts = [(wide, key(column)) for column in self.stems.get(name, [name])]
             _stack(parts, key(name), cells, row + place * len(wide) * (name in self.stems), self.settings)
@@ -152,8 +195,10 @@ class JoinedTable:
     def __init__(self, first: Table, second: Table, settings: DataSettings) -> None:
         assert settings.join is not None
         self.first, self.second, self.settings, self.source = first, second, settings, first.source
-        self.key = require_column(first, settings.columns.auction or "auction", "data.join, as the auction id,")
-        self.other_key = require_column(second, settings.join.on or self.key, "data.join.on")
+        self.key = require_column(
+            first, joined_name(settings.columns.auction) or "auction", "data.join, as the auction id,"
+        )
+        self.other_key = require_column(second, joined_name(settings.join.on) or self.key, "data.join.on")
         own = {folded(name) for name in first.names}
         self.names = [*first.names, *(name for name in second.names if folded(name) not in own)]
 

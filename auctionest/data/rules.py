@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionest.data import reporting
+from auctionest.data import dates, reporting
 from auctionest.data.auctions import Auctions
 from auctionest.data.settings import DataSettings, Limits
+from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
+
+MAX_BIDDERS = 1_000
 
 
 def unreadable(key: str) -> str:
@@ -91,7 +94,7 @@ def all_but_best_bid(auctions: Auctions) -> Array:
 
 def one_bid_per_bidder(auctions: Auctions, settings: DataSettings) -> Auctions:
     """In a sealed auction: drop copies of a row, and apply `repeated_bidder` to differing bids."""
-    if "bidder" not in auctions or settings.repeated_bidder == "distinct" or not repeats(auctions).any():
+    if "bidder" not in auctions or settings.repeated_bidder in ("distinct", "sum") or not repeats(auctions).any():
         return auctions
     auctions = auctions.drop_rows(repeats(auctions, "bid"), "duplicate row")
     if settings.repeated_bidder == "best":
@@ -129,9 +132,11 @@ def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
     return auctions.drop(auctions.n_bidders < auctions.sizes, "more bidders bid than n_bidders states")
 
 
-def matches(column: Any, wanted: Any) -> Array:
+def matches(column: Any, wanted: Any, day_first: bool | None = None) -> Array:
     """Where a column meets a `keep` condition. A missing value never does."""
     if isinstance(column, pd.Categorical):
+        if isinstance(wanted, Limits) and wanted.of_dates:
+            return np.append(dates.within(column.categories, wanted, day_first), False)[column.codes]
         names = pd.Series(column.categories)
         numbers = pd.to_numeric(names, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         found = matches(numbers, wanted)
@@ -139,13 +144,38 @@ def matches(column: Any, wanted: Any) -> Array:
             values = wanted if isinstance(wanted, list) else [wanted]
             found |= names.isin([value for value in values if isinstance(value, str)]).to_numpy()
             found |= names.str.lower().isin([str(v).lower() for v in values if isinstance(v, bool)]).to_numpy()
+            if days := list(filter(dates.is_date, values)):
+                seen = dates.days_of(column.categories, day_first)
+                found |= np.isin(seen.astype(str), days)
         return np.append(found, False)[column.codes]
     if isinstance(wanted, Limits):
+        if wanted.of_dates:
+            raise DataError("it holds amounts, and the limits are dates. Give numbers.")
         lowest = -np.inf if wanted.min is None else wanted.min
         highest = np.inf if wanted.max is None else wanted.max
         return (column >= lowest) & (column <= highest)
     values = wanted if isinstance(wanted, list) else [wanted]
     return np.isin(column, [float(value) for value in values if not isinstance(value, str)])
+
+
+def meets_keep(auctions: Auctions, column: Any, name: str, settings: DataSettings) -> Array:
+    """Where a column meets the condition that `data.keep` has under `name`."""
+    try:
+        return matches(column, settings.keep[name], settings.day_first)
+    except DataError as error:
+        raise DataError(f"{auctions.ledger.source}, for data.keep.{name}: {error}") from None
+
+
+def refuse_crowds(auctions: Auctions, counts: Array) -> None:
+    """`counts` are each auction's number of bidders. One beyond the limit is more likely a code for a missing value."""
+    if counts.max() > MAX_BIDDERS:
+        index = int(counts.argmax())
+        row = auctions.positions[auctions.starts[index]] + 1
+        raise DataError(
+            f"{auctions.ledger.source}: auction {auctions.ids[index]}, at data row {row:,}, has {counts[index]:,.10g} "
+            f"bidders; the limit is {MAX_BIDDERS:,}. If that is a code for a missing value, list it under "
+            "data.missing. Otherwise check data.columns.auction, or set data.keep.n_bidders."
+        )
 
 
 def group_labels(column: pd.Categorical, settings: DataSettings) -> pd.Categorical:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from auctionest.data.folders import files_under, refuse_versioned
 from auctionest.data.settings import DataSettings
 from auctionest.errors import DataError
 
@@ -25,8 +26,10 @@ class Source:
     def files(self) -> list[Path]:
         if self.path is None or not self.path.is_dir():
             return [self.path] if self.path else []
-        paths = (path for path in self.path.rglob("*") if path.is_file())
-        return sorted(p for p in paths if not any(part[0] in "._" for part in p.relative_to(self.path).parts))
+        try:
+            return files_under(self.path)
+        except OSError as error:
+            raise unreadable(error.filename or self.name, error) from None
 
     def sha256(self) -> str:
         if self.piped is not None:
@@ -47,6 +50,13 @@ def unreadable(name: str, error: OSError) -> DataError:
     return DataError(f"{name}: cannot be opened ({error.strerror or error}). Check the path and its permissions.")
 
 
+def too_large(name: str) -> DataError:
+    return DataError(
+        f"{name}: the table is too large for this machine's memory. Leave out the columns and rows that you do not "
+        "need, save it as Parquet or plain CSV, or use a machine with more."
+    )
+
+
 def combined(digests: list[str]) -> str:
     """A single file keeps its own checksum."""
     single = len(digests) == 1 and len(digests[0]) == 64
@@ -63,6 +73,9 @@ def find_sources(path: str) -> list[Source]:
         found = [path] if Path(path).exists() else sorted(glob.glob(path, recursive=True))
         if not found:
             raise DataError(f"{path}: no such file. Check the path; in a config it is relative to the config.")
+        if found != [path]:
+            for folder in {Path(name).parent for name in found if name.endswith(".parquet")}:
+                refuse_versioned(folder)
         regular = [Path(name).is_file() or Path(name).is_dir() for name in found]
         pairs = zip(found, regular, strict=True)
         return [Source(name, Path(name)) if ok else Source(name, piped=Path(name).read_bytes()) for name, ok in pairs]

@@ -14,13 +14,16 @@ class Cells:
     """Arrow columns by name: numbers as floats, NaN where missing; labels as they were spelt.
 
     `unreadable` marks cells of a number column that were neither numbers nor blank. `skipped` counts
-    rows that are not in the columns, by reason.
+    rows that are not in the columns, by reason, and `notes` what else is worth knowing. `failed` marks the
+    missing cells that hold a spreadsheet's error.
     """
 
     columns: dict[str, Any]
     unreadable: dict[str, Any] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)
     verdicts: list[Verdict] = field(default_factory=list)
+    notes: Counter[str] = field(default_factory=Counter)
+    failed: dict[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

@@ -1,7 +1,9 @@
 """Batches on a Dask cluster. A batch is a pure function of its task, so one that is run again gives the same answer."""
 
 import logging
+import queue
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -17,6 +19,10 @@ from auctionest.version import VERSION
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 600
+"""A queue may take this long to start the first worker."""
+LOST_SECONDS = 60
+"""A nanny restarts a worker far sooner than this."""
+POLL_SECONDS = 2
 
 
 def _apply(holder: list[Callable[[Any], Array]], task: list[Any], version: str) -> Array:
@@ -54,10 +60,29 @@ def _within(seconds: float, call: Callable[[], Any]) -> Any:
     return outcome.result(seconds)
 
 
+def _as_finished(client: Any, futures: list[Any]) -> Iterator[Any]:
+    """Dask itself would wait for ever for a worker to come back."""
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    waiting = len(futures)
+    last_seen = time.monotonic()
+    while waiting:
+        try:
+            yield finished.get(timeout=POLL_SECONDS)
+            waiting -= 1
+            last_seen = time.monotonic()
+        except queue.Empty:
+            if _within(LOST_SECONDS + CONNECT_SECONDS, client.nthreads):
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > LOST_SECONDS:
+                raise TimeoutError(f"all workers were lost, and none came within {LOST_SECONDS} s") from None
+
+
 @contextmanager
 def connect(address: str) -> Iterator[Workers]:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise ConfigError(
             "--scheduler needs Dask. Install auctionest with its extra: pip install '.[cluster]'."
@@ -71,18 +96,23 @@ def connect(address: str) -> Iterator[Workers]:
             f"--scheduler: cannot reach {address} ({_brief(error)}). Start it with `dask scheduler`."
         ) from None
 
+    had_workers = False
+
     def workers(function: Callable[[Any], Array], tasks: dict[int, Any]) -> Iterator[tuple[int, Array]]:
+        nonlocal had_workers
         if not tasks:
             return
         try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            patience = LOST_SECONDS if had_workers else WORKER_SECONDS
+            _within(patience + CONNECT_SECONDS, lambda: client.wait_for_workers(1, timeout=patience))
+            had_workers = True
             # As a task, not as scattered data, the function can be made again if its worker dies.
             shared = client.submit(_identity, _Sealed([function]), pure=False)
             futures = {
                 client.submit(_apply, shared, _Sealed([task]), VERSION, pure=False): index
                 for index, task in tasks.items()
             }
-            for future in as_completed(futures, loop=client.loop):
+            for future in _as_finished(client, list(futures)):
                 yield futures.pop(future), future.result()
         except AuctionestError:
             raise

@@ -1,8 +1,9 @@
 """The `inference` section of a config."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from auctionest.errors import ConfigError, suggest
 from auctionest.section import Fraction, Section
@@ -11,7 +12,7 @@ MAX_DRAWS = 100_000
 
 
 class InferenceSettings(Section):
-    method: str = "auto"
+    method: Annotated[str, AfterValidator(lambda name: name.lower())] = "auto"
     level: Fraction = 0.95
     draws: int = Field(default=200, ge=2, le=MAX_DRAWS)
     subsample_fraction: float = Field(default=0.25, gt=0, le=0.5)

@@ -5,6 +5,8 @@ object belongs to one thread. Callers scale their problem to order one: HiGHS dr
 coefficients, and its tolerances are absolute.
 """
 
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +15,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from auctionest.errors import SolverError
+from auctionest.errors import ConfigError, SolverError
 from auctionest.numerics.arrays import Array
 
 INFINITY = float("inf")
 SMALLEST_COEFFICIENT = 1e-12
+SOLVE_SECONDS = 1_800.0
+"""One solve may take this long, unless the environment's AUCTIONEST_SOLVE_SECONDS says otherwise."""
+PIVOTS_PER_DIMENSION = 1_000
+"""A simplex solve takes a few pivots for each row and column. One that takes this many is going round in circles."""
 
 Block = tuple[Array, Any]
 """Indices of existing columns (or rows), and a matrix with one column for each of them."""
@@ -142,12 +148,34 @@ class LinearProgram:
         return solution
 
     def _run(self) -> Any:
-        self._highs.run()
-        return self._highs.getModelStatus()
+        """HiGHS fixes its thread count at a thread's first solve, so we neither inherit the user's nor leave ours."""
+        seconds = _solve_seconds()
+        pivots = min(PIVOTS_PER_DIMENSION * (self.n_rows + self.n_columns + 10), 2**31 - 1)
+        self._set_options({"time_limit": self._highs.getRunTime() + seconds, "simplex_iteration_limit": pivots})
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            self._highs.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
+        status = self._highs.getModelStatus()
+        if status == _Status.kTimeLimit:
+            raise SolverError(
+                f"A linear program was not solved in {seconds:g} s. Try a coarser grid, or set the environment "
+                "variable AUCTIONEST_SOLVE_SECONDS higher."
+            )
+        return status
 
     def _set_options(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value), f"set the option {name}")
+
+
+def _solve_seconds() -> float:
+    text = os.environ.get("AUCTIONEST_SOLVE_SECONDS", SOLVE_SECONDS)
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise ConfigError(f"AUCTIONEST_SOLVE_SECONDS is '{text}'. Give a number of seconds above 0.")
 
 
 def identity(size: int, scale: ArrayLike = 1.0) -> Any:

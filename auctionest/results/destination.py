@@ -3,54 +3,96 @@
 Files are written to a hidden sibling, which then trades places with the folder. On Linux the
 exchange is one atomic call. Elsewhere it is two renames, and the next run finishes or undoes
 a pair that was interrupted.
+
+A mount point cannot be renamed, so it is filled in place. The new files are first made whole in a
+hidden folder inside it, which stands for the result until they have all been linked into place.
 """
 
 import ctypes
 import json
 import os
+import re
 import shutil
+import stat
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from auctionest.errors import OutputError
+from auctionest.results.litter import carry_over, is_litter, link_or_copy
+from auctionest.results.locking import BusyError, locked
+from auctionest.verdicts import Verdict, failed
 
-_DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_INSIDE = ".auctionest"
 
 
 class Destination:
-    """A folder that this run has claimed. Get one from `claim`."""
+    """A folder that this run has claimed. Get one from `claim`.
+
+    `verdicts` are warnings about this machine, which are no part of the result.
+    """
 
     def __init__(self, folder: str | os.PathLike[str], manifest: str) -> None:
-        self.name, self.path = os.fspath(folder), Path(folder).resolve()
+        self.name = os.fspath(folder)
+        self.path = Path(os.path.realpath(folder))
         self.manifest = manifest
+        self.in_place = os.path.isdir(self.path) and not _can_be_renamed(self.path)
+        self.verdicts: list[Verdict] = []
 
     def sibling(self, purpose: str) -> Path:
+        """A hidden path for the run's own use: beside the folder, or inside one that is filled in place."""
+        if self.in_place:
+            return self.path / f"{_INSIDE}.{purpose}"
         return self.path.parent / f".{self.path.name}.{purpose}"
+
+    @property
+    def _ready(self) -> Path:
+        return self.path / f"{_INSIDE}.ready"
 
     def replace(self, write: Callable[[Path], None]) -> None:
         """Call `write` on an empty folder, then put that folder in place."""
-        fresh, old = self.sibling("new"), self.sibling("old")
+        fresh = self.sibling("new")
         try:
             with self.writing():
                 fresh.mkdir()
+                if self.path.exists() and not self.in_place:
+                    _copy_permissions(self.path, fresh)
                 write(fresh)
                 for path in fresh.rglob("*"):
                     if path.is_file():
                         with path.open("rb+") as file:
                             os.fsync(file.fileno())
                 self.check_is_ours()
-                if not self.path.exists():
-                    fresh.rename(self.path)
-                elif not _exchange(fresh, self.path):
-                    self.path.rename(old)
-                    fresh.rename(self.path)
+                self._put_in_place(fresh)
         finally:
             with self.writing():
                 self.tidy()
+
+    def _put_in_place(self, fresh: Path) -> None:
+        if self.in_place:
+            fresh.rename(self._ready)
+        elif not self.path.exists():
+            fresh.rename(self.path)
+        else:
+            carry_over(self.path, fresh)
+            if not _exchange(fresh, self.path):
+                self.path.rename(self.sibling("old"))
+                fresh.rename(self.path)
+
+    def _fill_from_ready(self) -> None:
+        """Each step can be done again. The manifest goes last and comes last, so every file is always listed in one."""
+        for name in _listed_files(self.path / self.manifest) - {self.manifest}:
+            if (self.path / name).resolve().is_relative_to(self.path):
+                (self.path / name).unlink(missing_ok=True)
+        (self.path / self.manifest).unlink(missing_ok=True)
+        with suppress(OSError):
+            (self.path / "figures").rmdir()
+        for name in sorted(_listed_files(self._ready / self.manifest), key=lambda name: name == self.manifest):
+            (self.path / name).parent.mkdir(exist_ok=True)
+            (self.path / name).unlink(missing_ok=True)
+            link_or_copy(self._ready / name, self.path / name)
+        self._ready.rename(self.sibling("new"))
 
     def tidy(self) -> None:
         """Clear up after a replacement, finished or not."""
@@ -58,13 +100,17 @@ class Destination:
         if old.exists() and not self.path.exists():
             old.rename(self.path)
         shutil.rmtree(fresh, ignore_errors=True)
+        if self._ready.exists():
+            self._fill_from_ready()
         with suppress(OSError):
             old.rename(fresh)  # a half-deleted folder must not bear the name that is restored
         for leftover in (fresh, old):
             shutil.rmtree(leftover, ignore_errors=True)
 
     def last_whole(self) -> Path:
-        """The folder, or where it was set aside by a run that was killed between the two renames."""
+        """The folder, or where it was set aside by a run that was killed while it replaced the folder."""
+        if self._ready.exists():
+            return self._ready
         return self.sibling("old") if not self.path.exists() and self.sibling("old").exists() else Path(self.name)
 
     def current(self, **expected: str) -> str | None:
@@ -79,20 +125,21 @@ class Destination:
         return text if whole and all(facts.get(key) == value for key, value in expected.items()) else None
 
     def check_is_ours(self) -> None:
-        if not self.path.exists():
+        if not os.path.lexists(self.path):
             return
         if not self.path.is_dir():
             raise OutputError(f"{self.name} is a file. Give -o a folder.")
-        ours = _listed_files(self.path / self.manifest)
+        ours = _listed_files(self.path / self.manifest) | _listed_files(self._ready / self.manifest)
         for path in self.path.rglob("*"):
             name = path.relative_to(self.path).as_posix()
             known = name in ours or any(file.startswith(f"{name}/") for file in ours)
-            if not known and path.name not in _DESKTOP_LITTER:
+            known |= name.startswith(_INSIDE) or (name == "figures" and self._ready.exists())
+            if not known and not is_litter(Path(name)) and not _holds_only_litter(path):
                 raise OutputError(
                     f"{self.name} holds '{name}', which this command did not write, and a run replaces "
                     "the whole folder. Move that away, or give -o another folder."
                 )
-        if Path.cwd().is_relative_to(self.path):
+        if Path.cwd().is_relative_to(self.path) and not self.in_place:
             raise OutputError(f"{self.name} is the working directory. Give -o a folder inside or beside it.")
         if not os.access(self.path, os.W_OK):
             raise OutputError(f"{self.name} is read-only. Change its permissions, or give -o another folder.")
@@ -115,22 +162,61 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
     Only files that its `manifest` lists may be replaced.
     """
     destination = Destination(folder, manifest)
-    lock = FileLock(destination.sibling("lock"), blocking=False)
-    with destination.writing():
-        destination.check_is_ours()
-        destination.path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise OutputError(
-                f"{destination.name} is in use by another run. Wait for it, or give -o another folder."
-            ) from None
-    try:
+    with ExitStack() as stack:
         with destination.writing():
+            destination.check_is_ours()
+            destination.path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                held = stack.enter_context(locked(destination.sibling("lock")))
+            except BusyError:
+                raise OutputError(
+                    f"{destination.name} is in use by another run. Wait for it, or give -o another folder."
+                ) from None
             destination.tidy()
+            _try_writing(destination)
+        if not held:
+            message = f"The file system of {destination.name} has no locks. See that no other run writes there."
+            destination.verdicts.append(failed("no-lock", message))
         yield destination
+
+
+def _try_writing(destination: Destination) -> None:
+    """A full or read-only disk, or a name that is too long, shows now and not after the estimate."""
+    trial = destination.sibling("new")
+    try:
+        trial.mkdir()
+        (trial / "trial").write_bytes(b"\n")
+        destination.sibling("resume").exists()
     finally:
-        lock.release()
+        shutil.rmtree(trial, ignore_errors=True)
+
+
+def _can_be_renamed(folder: Path) -> bool:
+    if os.path.ismount(folder) or not os.access(folder.parent, os.W_OK):
+        return False
+    parent = folder.parent.stat()
+    if parent.st_mode & stat.S_ISVTX and os.geteuid() not in (0, parent.st_uid, folder.stat().st_uid):
+        return False
+    with suppress(OSError):  # a folder bound onto another of the same disk is listed only here
+        mounts = (line.split()[4] for line in Path("/proc/self/mountinfo").read_bytes().splitlines())
+        return re.sub(rb"[ \t\n\\]", lambda found: b"\\%03o" % found[0][0], bytes(folder)) not in mounts
+    return True
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """The group, the owner, the mode and any access lists, as far as this user may set them."""
+    status = old.stat()
+    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(new, owner, group)
+    with suppress(OSError):
+        shutil.copystat(old, new)
+
+
+def _holds_only_litter(path: Path) -> bool:
+    """As a folder of figures may, once a run has no figures."""
+    inside = list(path.iterdir()) if path.is_dir() else []
+    return bool(inside) and all(is_litter(Path(item.name)) for item in inside)
 
 
 def _listed_files(manifest: Path) -> set[str]:

@@ -18,6 +18,9 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
+_BEYOND_ASCII = "% For names in any script, compile with LuaLaTeX and the preamble in auctionest's docs/results.md.\n"
+
+
 def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
@@ -29,7 +32,8 @@ def latex_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
         return " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
 
     start = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(headings) - labels)}}}"
-    return "\n".join([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", ""])
+    text = "\n".join([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", ""])
+    return text if text.isascii() else _BEYOND_ASCII + text
 
 
 def markdown_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:

@@ -11,8 +11,10 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from auctionest.results.fonts import fonts_for
 from auctionest.results.result import INTERVAL_COLUMNS, Chart
 
 DARK, MID, LIGHT = "#12395b", "#6f9cc4", "#e8eef4"
@@ -37,8 +39,12 @@ def styled_figure() -> Iterator[Figure]:
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     metadata = {"Software": None} if kind == "png" else {"CreationDate": None}
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            text.set_fontfamily(fonts_for(text.get_text())[0])
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still spell the name right
+        # fonts.check_glyphs() gives this warning once, with a remedy.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
     return buffer.getvalue()
 

@@ -15,6 +15,7 @@ from auctionest.paths import rebase_paths, with_relative_paths
 from auctionest.results.csv_text import column_types, read_csv, write_csv
 from auctionest.results.destination import Destination
 from auctionest.results.export import latex_table
+from auctionest.results.fonts import check_glyphs, words_of
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Result, Simulation, plain
 from auctionest.results.summary import estimate_headings, estimate_rows
 from auctionest.verdicts import failed, merged
@@ -71,6 +72,7 @@ def write_result(result: Result, destination: Destination) -> None:
         (folder / "result.json").write_text(result_json(result), encoding="utf-8")
 
     destination.replace(write)
+    destination.verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:

@@ -1,6 +1,6 @@
 """Who won, at what price, against which line-up: read from any of the tables that tell it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
+from auctionest.data.rules import refuse_crowds
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.numerics.arrays import Array
 from auctionest.winners.settings import WinnerSettings
@@ -36,6 +37,7 @@ def outcome_layouts(settings: WinnerSettings, row: Literal["bid", "history"]) ->
     counts = tuple(_count_columns(settings).values())
     prices = ("price",) if row == "history" else ()
     named = Layout("auction", ("winner", "price"), ("auction", "n_bidders"), numbers=counts, count_columns=counts)
+    named = with_listed(named, settings)
     table = Layout(
         row,
         ("auction", "bid"),
@@ -46,6 +48,10 @@ def outcome_layouts(settings: WinnerSettings, row: Literal["bid", "history"]) ->
     if settings.symmetric:
         return [table, anonymous, named]
     return [named] if settings.bidders else [table, named, anonymous]
+
+
+def with_listed(layout: Layout, settings: WinnerSettings) -> Layout:
+    return replace(layout, listed=tuple(map(str, settings.bidders or ())))
 
 
 def _count_columns(settings: WinnerSettings) -> dict[str, str]:
@@ -145,6 +151,7 @@ def _from_winners(auctions: Auctions, settings: WinnerSettings, section: str) ->
         for reason, marked in faults.items():
             auctions, kept = auctions.drop(marked[kept], reason), kept & ~marked
         present, winner = present[kept], winner[kept]
+        refuse_crowds(auctions, present.sum(axis=1))
         line_ups, line_up = _distinct_rows(present.astype(int))
     sizes = line_ups.sum(axis=1)[0 if line_up is None else line_up]
     if np.min(sizes) < 2 or ("n_bidders" in auctions and (auctions.n_bidders != sizes).any()):

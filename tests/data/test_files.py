@@ -120,9 +120,7 @@ def test_workbook_with_a_joined_sheet(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "bids.xlsx") as book:
         pd.DataFrame({"lot": ["7", "007"], "size": [4, 2]}).to_excel(book, sheet_name="Lots", index=False)
         FRAME.to_excel(book, sheet_name="Bids", index=False, startrow=2)
-    with pytest.raises(DataError, match=r"Lots, Bids.*data\.sheet"):
-        read(path)
-    assert rows(read(path, sheet="Bids")) == ROWS
+    assert rows(read(path)) == rows(read(path, sheet="Bids")) == ROWS
     joined = read(path, sheet="Bids", join={"sheet": "Lots", "on": "lot"}, scale_by="size")
     assert list(joined["bid"]) == [1250.5 / 2, 980.25 / 2, 15300.75 / 4, 3500]
 

@@ -111,9 +111,21 @@ def test_a_worker_killed_inside_a_batch_changes_no_number(dask, tmp_path):
     np.testing.assert_array_equal(spread, Runner(seed=4).draws("bootstrap", draw, 100))
 
 
+def test_a_run_ends_when_the_last_worker_is_lost(root, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "LOST_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.1)
+    with (
+        started_cluster(root, tmp_path, workers=1) as small,
+        cluster.connect(small.address) as workers,
+        pytest.raises(SolverError, match="all workers were lost"),
+    ):
+        Runner(cluster=workers).map("step", lambda task: os.kill(os.getpid(), 9), [1.0])
+
+
 def test_a_scheduler_without_workers_or_that_dies_gives_a_short_error(root, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.2)
+    monkeypatch.setattr(cluster, "LOST_SECONDS", 0.2)
     logged = []
     monkeypatch.setattr(logging.getLogger("distributed.client"), "handle", logged.append)
     with started_cluster(root, tmp_path, workers=0) as empty, cluster.connect(empty.address) as workers:
@@ -122,11 +134,11 @@ def test_a_scheduler_without_workers_or_that_dies_gives_a_short_error(root, tmp_
 
         def kill_scheduler(*arguments, **options):
             empty.scheduler.kill()
-            return as_completed(*arguments, **options)
+            return as_finished(*arguments, **options)
 
-        as_completed = distributed.as_completed.__iter__
+        as_finished = cluster._as_finished
         monkeypatch.setattr(distributed.Client, "wait_for_workers", lambda *arguments, **options: None)
-        monkeypatch.setattr(distributed.as_completed, "__iter__", kill_scheduler)
+        monkeypatch.setattr(cluster, "_as_finished", kill_scheduler)
         with pytest.raises(SolverError, match="finished work is kept") as failure:
             Runner(cluster=workers).map("step", np.sqrt, [1.0])
     assert "\n" not in str(failure.value) and not logged

@@ -18,6 +18,10 @@ _NUMBER = re.compile(r"\W*\d[\d\W]*(e[-+]?\d+)?", re.IGNORECASE)
 Row = Sequence[Any]
 
 
+class NoHeaderError(DataError):
+    """The first row is one of data."""
+
+
 def filled(row: Row) -> int:
     return sum(bool(str(cell).strip()) for cell in row)
 
@@ -27,29 +31,43 @@ def hits(row: Row, hints: Collection[str]) -> int:
     return sum(folded(str(cell)) in hints or folded(str(cell)).rstrip("0123456789 ") in hints for cell in row)
 
 
-def find_header(source: str, rows: Sequence[Row], hints: Collection[str], stated: int | None) -> int:
-    """The index of the row that names the most wanted columns; failing that, of the first well-filled one."""
-    if stated is not None:
+def find_header(source: str, rows: Sequence[Row], hints: Collection[str], stated: int | str | None) -> int:
+    """The index of the row that names the most wanted columns; failing that, of the first well-filled one.
+
+    It is -1 if the table is stated to have no header.
+    """
+    if isinstance(stated, int):
         if stated > len(rows):
             raise DataError(f"{source}: data.header_row is {stated}, past the table's end. Lower it.")
         return stated - 1
     counts = [filled(row) for row in rows[:HEADER_SEARCH]]
     if not any(counts):
         raise DataError(f"{source}: the table is empty. Check the file.")
+    if stated == "none":
+        return -1
     typical = np.median([count for count in counts if count])
     candidates = [index for index, count in enumerate(counts) if count >= max(typical / 2, min(typical, 2))]
-    wordy = [index for index in candidates if 2 * sum(map(_is_number, rows[index])) < counts[index]] or candidates
+    wordy = [index for index in candidates if 2 * sum(map(is_number, rows[index])) < counts[index]] or candidates
     best = max(wordy, key=lambda index: hits(rows[index], hints))
     if not hits(rows[best], hints):
         best = next(index for index in candidates if counts[index] >= 0.6 * typical)
-    if all(_is_number(cell) for cell in rows[best] if str(cell).strip()):
-        raise DataError(
-            f"{source}: row {best + 1} holds only numbers, so there is no header. Add one, or set data.header_row."
+    if all(is_number(cell) for cell in rows[best] if str(cell).strip()):
+        raise NoHeaderError(
+            f"{source}: row {best + 1} holds only numbers, so there is no header. Set data.header_row: none, and "
+            "name the columns by their numbers, as in data.columns.bid: 2."
         )
     return best
 
 
-def _is_number(cell: Any) -> bool:
+def column_names(rows: Sequence[Row], header: int) -> list[Any]:
+    """The header's cells; or, without one, the columns' numbers."""
+    if header >= 0:
+        return list(rows[header])
+    widths = [len(row) for row in rows[:HEADER_SEARCH] if filled(row)]
+    return [str(number) for number in range(1, max(widths, key=widths.count) + 1)]
+
+
+def is_number(cell: Any) -> bool:
     return bool(_NUMBER.fullmatch(str(cell).strip()))
 
 
@@ -71,7 +89,7 @@ def without_totals(cells: Cells, last_rows: Sequence[Row], numbers: Collection[s
         if not label or ordinary is None:
             break
         differs = filled(row) < filled(ordinary) or any(
-            _is_number(usual) and re.match(TOTALS, str(cell), re.IGNORECASE)
+            is_number(usual) and re.match(TOTALS, str(cell), re.IGNORECASE)
             for usual, cell in zip(ordinary, row, strict=False)
         )
         if not differs and not any(_is_sum(cells.columns[name][:keep]) for name in numbers):
@@ -81,6 +99,7 @@ def without_totals(cells: Cells, last_rows: Sequence[Row], numbers: Collection[s
         cells.skipped["totals row"] += len(cells) - keep
         cells.columns = {name: column[:keep] for name, column in cells.columns.items()}
         cells.unreadable = {name: mask[:keep] for name, mask in cells.unreadable.items()}
+        cells.failed = {name: mask[:keep] for name, mask in cells.failed.items()}
     return cells
 
 

@@ -1,6 +1,7 @@
 """Open whatever a run was given as one table."""
 
 import csv
+import errno
 import lzma
 import struct
 import zipfile
@@ -8,49 +9,52 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
-import pandas as pd
 import pyarrow as pa
 from python_calamine import CalamineError
 
 from auctionest.data.files.encoding import uncompressed
+from auctionest.data.files.foreign import FIRST_BYTES, refuse_foreign
 from auctionest.data.files.text import TextTable
-from auctionest.data.files.typed import FrameTable, ParquetFolder, ParquetTable, stata_table
+from auctionest.data.files.typed import ParquetFolder, ParquetTable, in_memory, stata_table
 from auctionest.data.files.workbook import SheetTable
 from auctionest.data.layout import ROLES
-from auctionest.data.reshape import JoinedTable, StackedFiles, long_form
+from auctionest.data.reshape import JoinedTable, StackedFiles, long_form, with_one_id
 from auctionest.data.settings import DataSettings
-from auctionest.data.sources import Inputs, Source, unreadable
+from auctionest.data.sources import Inputs, Source, too_large, unreadable
 from auctionest.data.table import Cells, Request, Table, folded
 from auctionest.errors import ConfigError, DataError
 
 _DAMAGE = (pa.ArrowException, CalamineError, csv.Error, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
 
 
-def open_table(inputs: Inputs, frame: pd.DataFrame | None = None) -> Table:
-    """With a DataFrame, only the second table comes from `inputs`."""
+def open_table(inputs: Inputs, frame: Any = None) -> Table:
+    """With a DataFrame or an Arrow table, only the second table comes from `inputs`."""
     settings = inputs.settings
-    named = [*ROLES, *filter(None, settings.columns.model_dump().values()), settings.scale_by or "bid"]
+    named = [*ROLES, *settings.columns.named, settings.scale_by or "bid"]
     hints = {folded(name) for name in named}
-    table = (
-        _open_all(inputs.main, settings, hints, "data.sheet")
-        if frame is None
-        else FrameTable("the DataFrame", frame, settings)
-    )
+    ids = settings.columns.auction
+    if frame is None:
+        table = _open_all(inputs.main, settings, hints, "data.sheet", ids)
+    else:
+        table = with_one_id(in_memory(frame, settings), ids, settings, "data.columns.auction")
     table = long_form(table, settings)
     if settings.join is None:
         return table
     if not (inputs.joined or inputs.main):
         raise ConfigError("data.join needs a path. Add data.join.path.")
     own = settings.model_copy(update=settings.join.model_dump(exclude={"path", "on"}) | {"ids_restart": False})
-    second = _open_all(
-        inputs.joined or inputs.main, own, hints | {folded(settings.join.on or "auction")}, "data.join.sheet"
-    )
-    return JoinedTable(table, second, settings)
+    on = settings.join.on or ids or "auction"
+    hints |= {folded(name) for name in (on if isinstance(on, list) else [on])}
+    return JoinedTable(table, _open_all(inputs.joined or inputs.main, own, hints, "data.join.sheet", on), settings)
 
 
-def _open_all(sources: list[Source], settings: DataSettings, hints: Collection[str], sheet_key: str) -> Table:
-    tables: list[Table] = [_File(source, settings, hints, sheet_key) for source in sources]
+def _open_all(
+    sources: list[Source], settings: DataSettings, hints: Collection[str], sheet_key: str, ids: str | list[str] | None
+) -> Table:
+    key = "data.columns.auction" if sheet_key == "data.sheet" else "data.join.on"
+    tables = [with_one_id(_File(source, settings, hints, sheet_key), ids, settings, key) for source in sources]
     return tables[0] if len(tables) == 1 else StackedFiles(tables, settings)
 
 
@@ -72,7 +76,8 @@ class _File:
             return ParquetFolder(source, settings)
         raw = pa.py_buffer(source.piped) if source.path is None else pa.memory_map(str(source.path)).read_buffer()
         content = uncompressed(source.name, raw)
-        start = bytes(content[:16])
+        start = bytes(content[:FIRST_BYTES])
+        refuse_foreign(source.name, start)
         if start.startswith(b"PAR1"):
             return ParquetTable(source.name, content, settings)
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -87,7 +92,11 @@ class _File:
             yield
         except PermissionError as error:
             raise unreadable(self.source, error) from None
-        except (*_DAMAGE, OSError, EOFError, ValueError) as error:
+        except MemoryError:
+            raise too_large(self.source) from None
+        except (*_DAMAGE, OSError, EOFError, ValueError, ParseError) as error:
+            if getattr(error, "errno", None) == errno.ENOMEM or "Cannot allocate memory" in str(error):
+                raise too_large(self.source) from None
             cause = " ".join(str(error).split())[:200]
             raise DataError(
                 f"{self.source}: cannot be read ({cause}). It may be damaged or cut short: save it again."

@@ -1,7 +1,6 @@
-"""Tables whose cells already have types: Parquet, Stata and DataFrames."""
+"""Tables whose cells already have types: Parquet, Arrow tables and DataFrames."""
 
 import hashlib
-import io
 from typing import Any
 
 import pandas as pd
@@ -9,10 +8,15 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from auctionest.data.cells import convert
+from auctionest.data.files.arrow_types import from_pandas, simplified
 from auctionest.data.settings import DataSettings
 from auctionest.data.sources import Source
 from auctionest.data.table import Cells, Request
 from auctionest.errors import DataError
+
+
+def _converted(table: Any, request: Request, source: str, settings: DataSettings) -> Cells:
+    return convert(Cells({name: simplified(table[name]) for name in request.names}), request, source, settings)
 
 
 class ParquetTable:
@@ -25,7 +29,7 @@ class ParquetTable:
             table = self._file.read(request.names)
         else:
             table = pa.Table.from_batches([next(self._file.iter_batches(request.first_rows, columns=request.names))])
-        return convert(Cells({name: table[name] for name in request.names}), request, self.source, self.settings)
+        return _converted(table, request, self.source, self.settings)
 
 
 class ParquetFolder:
@@ -40,7 +44,8 @@ class ParquetFolder:
                 f"{source.name} is a folder, but not one of Parquet files alone. "
                 f"Name a file, or a pattern such as '{source.name}/*.csv'."
             )
-        keys = [part.partition("=")[0] for part in files[0].relative_to(source.path or "").parts[:-1] if "=" in part]
+        subfolders = [part for path in files for part in path.relative_to(source.path or "").parts[:-1]]
+        keys = dict.fromkeys(part.partition("=")[0] for part in subfolders if "=" in part)
         folders = pa.schema([(key, pa.string()) for key in keys])
         schemas = [pyarrow.parquet.read_schema(path) for path in files]
         schema = pa.unify_schemas([*schemas, folders], promote_options="permissive")
@@ -57,7 +62,7 @@ class ParquetFolder:
             table = self._dataset.to_table(request.names)
         else:
             table = self._dataset.head(request.first_rows, request.names)
-        return convert(Cells({name: table[name] for name in request.names}), request, self.source, self.settings)
+        return _converted(table, request, self.source, self.settings)
 
 
 class FrameTable:
@@ -68,28 +73,50 @@ class FrameTable:
         self.names = [str(name) for name in frame.columns]
 
     def read(self, request: Request) -> Cells:
+        amounts = {*request.numbers, *request.flags}
         columns = {
-            name: _to_arrow(self.frame.iloc[: request.first_rows, self.names.index(name)]) for name in request.names
+            name: from_pandas(self.frame.iloc[: request.first_rows, self.names.index(name)], name in amounts)
+            for name in request.names
         }
         return convert(Cells(columns), request, self.source, self.settings)
 
     def sha256(self) -> str:
         digest = hashlib.sha256(repr(self.names).encode())
         for _, column in self.frame.items():
-            hashable = column.astype(str) if column.dtype == object else column
-            digest.update(pd.util.hash_pandas_object(hashable, index=False).to_numpy().tobytes())
+            try:
+                hashable = column.astype(str) if column.dtype == object else column
+                hashes = pd.util.hash_pandas_object(hashable, index=False)
+            except (TypeError, ValueError, NotImplementedError):  # bytes, lists and the like
+                hashes = pd.util.hash_pandas_object(pd.Series(map(ascii, column)), index=False)
+            digest.update(hashes.to_numpy().tobytes())
         return digest.hexdigest()
 
 
+class ArrowTable:
+    def __init__(self, source: str, table: Any, settings: DataSettings) -> None:
+        self.source = source
+        self.settings = settings
+        self._table = table
+        self.names = table.column_names
+
+    def read(self, request: Request) -> Cells:
+        return _converted(self._table.slice(0, request.first_rows), request, self.source, self.settings)
+
+    def sha256(self) -> str:
+        stream = pa.BufferOutputStream()
+        with pa.ipc.new_stream(stream, self._table.schema) as writer:
+            writer.write_table(self._table)
+        return hashlib.sha256(stream.getvalue()).hexdigest()
+
+
+def in_memory(frame: Any, settings: DataSettings) -> FrameTable | ArrowTable:
+    """From a pandas DataFrame or an Arrow table."""
+    if isinstance(frame, pd.DataFrame):
+        return FrameTable("the DataFrame", frame, settings)
+    return ArrowTable("the table", frame, settings)
+
+
 def stata_table(source: str, content: Any, settings: DataSettings) -> FrameTable:
-    """Labelled numbers stay numbers: a label such as "no bid" would otherwise turn a whole column to text."""
-    frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False, convert_dates=False)
-    return FrameTable(source, frame, settings)
+    from auctionest.data.files.stata import StataTable  # which builds on FrameTable
 
-
-def _to_arrow(column: pd.Series) -> Any:
-    try:
-        array = pa.array(column, from_pandas=True)
-    except (pa.ArrowException, OverflowError):  # numbers and text in one column
-        array = pa.array(column.astype("string"), from_pandas=True)
-    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+    return StataTable(source, content, settings)

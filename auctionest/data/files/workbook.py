@@ -1,49 +1,79 @@
 """One sheet of a spreadsheet."""
 
 import io
+from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
-from auctionest.data.cells import convert
-from auctionest.data.files.by_hand import LAST_ROWS, filled, find_header, is_note, without_totals
+from auctionest.data.cells import FAILED, convert
+from auctionest.data.files.arrow_types import cell_text
+from auctionest.data.files.by_hand import (
+    HEADER_SEARCH,
+    LAST_ROWS,
+    column_names,
+    filled,
+    find_header,
+    hits,
+    is_note,
+    is_number,
+    without_totals,
+)
+from auctionest.data.files.sheet_errors import failed_cells
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Cells, Request, folded
 from auctionest.errors import DataError, suggest
 
-
-def _text(cell: Any, number: bool = False) -> str:
-    """A whole number as digits, as ids are. Other amounts get an exponent, so that no decimal comma misreads them."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return f"{cell:.17e}" if number and isinstance(cell, float) else str(cell)
+AMOUNTS = ("bid", "price", "action", "winner")
 
 
 class SheetTable:
     def __init__(self, source: str, content: Any, settings: DataSettings, hints: Collection[str], key: str) -> None:
         """`key` is the config key that names the sheet."""
-        book, self.settings = CalamineWorkbook.from_filelike(io.BytesIO(content)), settings
-        sheets = [name for name in book.sheet_names if folded(name) == folded(str(settings.sheet))]
-        if settings.sheet is None:
-            sheets = [name for name in book.sheet_names if book.get_sheet_by_name(name).height > 1] or book.sheet_names[
-                :1
-            ]
-            if len(sheets) > 1:
-                raise DataError(f"{source} has several sheets ({', '.join(sheets[:12])}). Name one with {key}.")
-        if not sheets:
-            raise DataError(
-                f"{source}: no sheet '{settings.sheet}', which {key} names. "
-                f"{suggest(str(settings.sheet), book.sheet_names)}"
-            )
-        self.source = f"{source}, sheet {sheets[0]}"
-        rows = book.get_sheet_by_name(sheets[0]).to_python(skip_empty_area=False)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        self.settings = settings
+        self._notes = Counter[str]()
+        sheet = self._named(source, book, key) if settings.sheet is not None else self._found(source, book, key)
+        self.source = f"{source}, sheet {sheet}"
+        rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        for row, column in failed_cells(content, sheet):
+            rows += [[] for _ in range(row + 1 - len(rows))]
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = FAILED
+        width = max(map(len, rows), default=0)
+        rows = [row + [""] * (width - len(row)) for row in rows]
         header = find_header(self.source, rows, hints, settings.header_row)
-        self.names, self._rows = [_text(cell) for cell in rows[header]], rows[header + 1 :]
+        self.names = [cell_text(cell) for cell in column_names(rows, header)]
+        self._rows = rows[header + 1 :]
+
+    def _named(self, source: str, book: Any, key: str) -> str:
+        wanted = str(self.settings.sheet)
+        for name in book.sheet_names:
+            if folded(name) == folded(wanted):
+                return str(name)
+        raise DataError(f"{source}: no sheet '{wanted}', which {key} names. {suggest(wanted, book.sheet_names)}")
+
+    def _found(self, source: str, book: Any, key: str) -> str:
+        """The only sheet with rows; or the only one with the columns; or the only one that is a table of numbers."""
+        tops = {name: book.get_sheet_by_name(name).to_python(nrows=HEADER_SEARCH) for name in book.sheet_names}
+        sheets = [name for name, rows in tops.items() if len(rows) > 1] or book.sheet_names[:1]
+        suitable = sheets
+        if len(sheets) > 1 and key == "data.sheet":
+            amounts = {folded(getattr(self.settings.columns, role) or role) for role in AMOUNTS}
+            tables = [name for name in sheets if any(map(_is_row_of_data, tops[name]))]
+            suitable = [name for name in tables if any(hits(row, amounts) for row in tops[name])] or tables
+        if len(suitable) != 1:
+            names = ", ".join((suitable or sheets)[:12])
+            raise DataError(f"{source} has several sheets ({names}). Name one with {key}.")
+        if len(sheets) > 1:
+            self._notes[f"sheets other than '{suitable[0]}', which lack the columns"] = len(sheets) - 1
+        return str(suitable[0])
 
     def read(self, request: Request) -> Cells:
-        raw, margin = Cells({}), next(index for index, name in enumerate([*self.names, "end"]) if name.strip())
+        raw = Cells({}, notes=self._notes.copy())
+        margin = next(index for index, name in enumerate([*self.names, "end"]) if name.strip())
         rows = []
         for row in self._rows:
             if filled(row) and not is_note(row[margin:], filled(self.names)):
@@ -52,6 +82,10 @@ class SheetTable:
                 raw.skipped["note" if filled(row) else "blank row"] += 1
         for name in request.names:
             index = self.names.index(name)
-            cells = [_text(row[index], name in request.numbers) for row in rows]
+            cells = [cell_text(row[index], name in (*request.numbers, *request.flags)) for row in rows]
             raw.columns[name] = pa.chunked_array([cells], pa.string())
         return without_totals(convert(raw, request, self.source, self.settings), rows[-LAST_ROWS:], request.numbers)
+
+
+def _is_row_of_data(row: list[Any]) -> bool:
+    return filled(row) > 1 and any(map(is_number, row))

@@ -16,7 +16,7 @@ from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.cdf import step_cdf
 from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
-from auctionest.winners.outcomes import bid_groups, outcome_layouts, read_outcomes
+from auctionest.winners.outcomes import bid_groups, outcome_layouts, read_outcomes, with_listed
 from auctionest.winners.reporting import describe_bidders
 from auctionest.winners.reporting_checks import warn_of_pooled_reserves
 from auctionest.winners.tally import count_outcomes
@@ -26,14 +26,15 @@ TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("w
 
 
 def layouts(settings: Settings) -> list[Layout]:
-    return [TRIALS] if settings.experiment else [*outcome_layouts(settings, "bid"), TRIALS]
+    trials = with_listed(TRIALS, settings)
+    return [trials] if settings.experiment else [*outcome_layouts(settings, "bid"), trials]
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
     findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
     draws = 0 if findings.inference == "none" else inference.draws
     findings.assumptions.append("First-price or Dutch auctions. For values, each bid is a risk-neutral best response.")
-    if auctions.layout == TRIALS:
+    if auctions.layout.required == TRIALS.required:
         trials = read_trials(auctions, settings, "fpa_winner")
         bids = from_trials(trials, settings, draws, runner)
         wins = trial_cells(trials.shares(), trials.sizes)[0]

@@ -19,7 +19,7 @@ from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
 from auctionest.winners.line_ups import smoothed_cdfs
-from auctionest.winners.outcomes import outcome_layouts, read_outcomes
+from auctionest.winners.outcomes import outcome_layouts, read_outcomes, with_listed
 from auctionest.winners.reporting import describe_bidders
 from auctionest.winners.reporting_checks import check_bidder_count
 from auctionest.winners.revenue import add_revenue, own_value
@@ -30,6 +30,8 @@ def layouts(settings: Settings) -> list[Layout]:
     blank = ("winner", "price", extra(settings.paid_reserve))
     flagged = Layout("auction", ("reserve", "winner"), ("auction",), blank, flags=(settings.paid_reserve,))
     priced = Layout("auction", ("reserve", "winner", "price"), ("auction",), blank)
+    flagged = with_listed(flagged, settings)
+    priced = with_listed(priced, settings)
     outcomes = [
         replace(layout, optional=(*layout.optional, "reserve"), may_be_blank=("reserve",))
         for layout in outcome_layouts(settings, "history")

@@ -1,0 +1,149 @@
+"""Quotation marks that leave a cell open at the end of a line.
+
+Such a mark either begins a cell of several lines, or is a stray that would swallow the rows below it. The cell is
+believed if it closes properly and holds nothing that looks like a row. A stray is made a plain character. What could
+be either is refused.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from auctionest.data.files.by_hand import is_number
+from auctionest.errors import DataError
+
+QUOTE = '"'
+TYPICAL_ROWS = 200
+
+
+@dataclass
+class Mended:
+    """`strays` has the numbers of the lines that were repaired, and `spanning` counts the cells of several lines."""
+
+    text: str
+    strays: list[int] = field(default_factory=list)
+    spanning: int = 0
+
+
+class _Lines:
+    """A file's lines, and what its rows look like: their width, and which of their cells are numbers."""
+
+    def __init__(self, text: str, delimiter: str, width: int | None) -> None:
+        self.lines = io.StringIO(text, newline="").readlines()
+        self.delimiter = delimiter
+        mark = re.escape(delimiter)
+        cell = rf' *+(?:"(?:[^"]|"")*+"[^{mark}]*+|(?!")[^{mark}]*+)'
+        self._closed_cells = re.compile(rf"(?:{cell}{mark})*+ *+")
+        self._closed_line = re.compile(rf"(?:{cell}{mark})*+{cell}")
+        typical = list(islice(filter(None, map(self.cells, filter(self.is_closed, self.lines))), TYPICAL_ROWS))
+        widths = [len(row) for row in typical]
+        self.width = width or max(widths, key=widths.count, default=1)
+        columns = zip(*(row for row in typical if len(row) == self.width), strict=True)
+        self._numeric = [index for index, cells in enumerate(columns) if 2 * sum(map(is_number, cells)) >= len(cells)]
+
+    def is_closed(self, line: str) -> bool:
+        return QUOTE not in line or bool(self._closed_line.fullmatch(line))
+
+    def cells(self, line: str) -> list[str]:
+        return next(self._reader([line]), [])
+
+    def record_at(self, start: int) -> tuple[list[str], int] | None:
+        """The row that begins on a line, and how many lines it takes; None unless it is well formed."""
+        reader = self._reader((self.lines[index] for index in range(start, len(self.lines))), strict=True)
+        try:
+            return next(reader), reader.line_num
+        except csv.Error:
+            return None
+
+    def alone(self, line: str) -> list[str] | None:
+        """A line's cells if it is a row by itself, with any mark that opens a cell in vain taken as text."""
+        line = line.rstrip("\r\n")
+        split = line.split(self.delimiter)
+        readings = [self.cells(line)] if self.is_closed(line) else self._repairs(line)
+        if QUOTE in map(str.strip, split):  # ditto marks, which may also pair up within a line
+            readings.append(split)
+        return next((cells for cells in readings if len(cells) == self.width), None)
+
+    def looks_like_row(self, line: str) -> bool:
+        cells = self.alone(line)
+        if cells is None:
+            return False
+        numbers = sum(is_number(cells[index]) for index in self._numeric)
+        return 2 * numbers >= len(self._numeric)
+
+    def has_ditto(self, line: str) -> bool:
+        return QUOTE in map(str.strip, line.split(self.delimiter))
+
+    def rewritten(self, cells: Sequence[str], line: str) -> str:
+        quoted = (QUOTE + cell.replace(QUOTE, 2 * QUOTE) + QUOTE for cell in cells)
+        return self.delimiter.join(quoted) + line[len(line.rstrip("\r\n")) :]
+
+    def _repairs(self, line: str) -> list[list[str]]:
+        """The open mark as a plain character, or else as one whose partner is missing from the end of the line."""
+        closed = self._closed_cells.match(line)
+        at = closed.end() if closed else 0
+        stray, *rest = line[at:].split(self.delimiter, 1)
+        before = self.cells(line[:at] + "x")[:-1]
+        after = [self.cells(text + self.delimiter + "x")[:-1] if self.is_closed(text) else [] for text in rest]
+        return [[*before, stray, *sum(after, [])], self.cells(line + QUOTE)]
+
+    def _reader(self, lines: Iterable[str], strict: bool = False) -> Any:
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+
+
+def mend_quotes(text: str, delimiter: str, source: str, width: int | None = None, first_line: int = 1) -> Mended:
+    """Text with the same lines, in which every quotation mark is regular.
+
+    Without the rows' `width` this is a first look at a file, and nothing is refused.
+    """
+    if QUOTE not in text:
+        return Mended(text)
+    file = _Lines(text, delimiter, width)
+    mended = Mended(text)
+    index = 0
+    while index < len(file.lines):
+        line = file.lines[index]
+        taken = 1
+        if not file.is_closed(line):
+            taken, cells = _open_line(file, index, mended, source if width else None, first_line)
+        elif QUOTE in line and file.has_ditto(line) and len(file.cells(line)) != file.width:
+            cells = file.alone(line)
+        else:
+            cells = None
+        if cells is not None:
+            file.lines[index] = file.rewritten(cells, line)
+            mended.strays.append(first_line + index)
+        index += taken
+    mended.text = "".join(file.lines) if mended.strays else text
+    return mended
+
+
+def _open_line(
+    file: _Lines, index: int, mended: Mended, source: str | None, first_line: int
+) -> tuple[int, list[str] | None]:
+    """How many lines the row takes, and its cells if it must be rewritten. Only a named `source` is refused."""
+    line = file.lines[index]
+    where = f"{source}, line {first_line + index:,}"
+    record = file.record_at(index)
+    if record is not None and len(record[0]) <= file.width:
+        cells, count = record
+        spanned = file.lines[index : index + count]
+        rows = sum(map(file.looks_like_row, spanned))
+        if rows < 2:
+            mended.spanning += sum("\n" in cell or "\r" in cell for cell in cells)
+            return count, None
+        dittos = file.has_ditto(spanned[0]) and file.has_ditto(spanned[-1])
+        if source and not dittos and len(cells) == file.width:
+            raise DataError(
+                f"{where}: a quotation mark opens a cell that runs to line {first_line + index + count - 1:,}, and "
+                f"swallows what look like {rows - 1:,} row(s) of data. Remove the mark. If the cell is real, save the "
+                "table as Parquet or .xlsx."
+            )
+    repaired = file.alone(line)
+    if repaired is None and source:
+        raise DataError(f"{where}: a quotation mark opens a cell and does not close it. Remove the stray mark.")
+    return 1, repaired or [line.strip()]

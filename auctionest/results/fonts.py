@@ -1,0 +1,60 @@
+"""Fonts for names in scripts that matplotlib's own font lacks."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+
+import pandas as pd
+
+from auctionest.results.result import Chart
+from auctionest.verdicts import Verdict, failed
+
+DEFAULT = "DejaVu Sans"
+
+
+@cache
+def _characters_of(path: str) -> frozenset[int]:
+    from matplotlib.ft2font import FT2Font
+
+    with suppress(OSError, RuntimeError):
+        return frozenset(FT2Font(path).get_charmap())
+    return frozenset()
+
+
+def fonts_for(text: str) -> tuple[list[str], str]:
+    """The installed families that between them draw a text, and the characters that none has."""
+    from matplotlib import font_manager
+
+    wanted = {ord(character) for character in text if not character.isascii() and character.isprintable()}
+    families = [DEFAULT]
+    if wanted:
+        wanted -= _characters_of(font_manager.findfont(DEFAULT))
+    plain = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
+    for font in sorted(plain, key=lambda font: ("Sans" not in font.name, font.name)) if wanted else ():
+        # The first only has a box for each script, and the second has bitmaps, which cannot be scaled.
+        if "Last Resort" in font.name or "Color" in font.name or not wanted & _characters_of(font.fname):
+            continue
+        families.append(font.name)
+        wanted -= _characters_of(font.fname)
+        if not wanted:
+            break
+    return families, "".join(map(chr, sorted(wanted)))
+
+
+def words_of(chart: Chart, tables: dict[str, pd.DataFrame]) -> str:
+    """All the text in a chart that may come from the user."""
+    table = tables[chart.table]
+    labels = table[chart.x].unique() if chart.kind == "bars" else ()
+    return "".join(map(str, [chart.title, chart.x_label, chart.y_label, *table["group"].unique(), *table, *labels]))
+
+
+def check_glyphs(texts: Iterable[str]) -> list[Verdict]:
+    text = "".join(texts)
+    lacking = "" if text.isascii() else fonts_for(text)[1]
+    if not lacking:
+        return []
+    message = (
+        f"No installed font has the characters {lacking[:8]}, so figures show boxes for them. The tables are right. "
+        "Install a font that has them, such as Noto, and delete matplotlib's font cache."
+    )
+    return [failed("missing-glyphs", message)]
