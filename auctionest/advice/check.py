@@ -1,22 +1,25 @@
 """A table's problems, and the methods that can read it."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from auctionest.advice.survey import Column, guess_roles, survey, with_roles
+from auctionest.advice.guesses import Guess, Guesses
+from auctionest.advice.guessing import guess, open_as_guessed
+from auctionest.advice.market import BEST
+from auctionest.advice.survey import Column, survey
 from auctionest.checks import outliers, side
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import find_flags
 from auctionest.checks.precedence import settled
 from auctionest.checks.screening import screen
 from auctionest.config.schema import Config
-from auctionest.data.files.opening import open_table
 from auctionest.data.layout import ROLES, Layout, choose_layout, column_of
 from auctionest.data.prepare import read_table
+from auctionest.data.reshape import WideTable, with_one_id
 from auctionest.data.settings import DataSettings
-from auctionest.data.sources import Inputs
 from auctionest.data.table import Table
 from auctionest.errors import AuctionestError, DataError
 from auctionest.methods.catalog import METHODS, Method
@@ -30,19 +33,34 @@ OUTLIER_RATIO = 100
 def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
     """Roles without a column are guessed, so that the methods can be tried on a table that has no config yet.
 
-    With `follow_flags`, a side that is not stated is taken from the flagged winners.
+    With `follow_flags`, the methods are tried under every firm guess, as `init` will write them. Otherwise the side
+    is left as the config has it, and a config that names columns is tried as it is written.
     """
-    table = open_table(Inputs(config.data))
-    columns = survey(table, config.data)
-    guessed = guess_roles(table, config.data, [column.name for column in columns if column.counts_rows])
-    settings = with_roles(config.data, guessed)
+    table, opening = open_as_guessed(config.data)
+    opened = opening.applied_to(config.data)
+    columns = survey(table, opened)
+    guesses = guess(table, columns, opened)
+    guesses.roles |= opening.roles
+    guesses.keys |= opening.keys
+    settings = guesses.applied_to(config.data)
+    if settings.columns.auction != opened.columns.auction:
+        table = with_one_id(table, settings.columns.auction, settings, "data.columns.auction")
+    if not follow_flags:
+        needed = {key: found for key, found in guesses.keys.items() if key in ("header_row", "repeated_bidder")}
+        settings = Guesses(roles=guesses.roles, keys=needed).applied_to(config.data)
+    own = {role: column_of(table, role, config.data) for role in ROLES}
     roles = {role: column for role in ROLES if (column := column_of(table, role, settings))}
+    if isinstance(table, WideTable) and table.row_numbers:
+        del roles["auction"]
     by_role = {role: column for role, name in roles.items() for column in columns if column.name == name}
-    # A config that names columns is tried as it is written.
-    tried = config.data if config.data.columns.named else settings
+    tried = opened if config.data.columns.named and not follow_flags else settings
     flagged = _flagged_side(table, tried)
-    if follow_flags and flagged and not tried.side_stated:
-        tried = tried.model_copy(update={"side": flagged["side"]})
+    if flagged and "CHECK" in guesses.keys.get("side", Guess(None, "CHECK")).evidence:
+        guesses.keys["side"] = Guess(
+            flagged["side"], f"column {flagged['column']} marks the {BEST[flagged['side']]} bid"
+        )
+        if follow_flags and not config.data.side_stated:
+            tried = tried.model_copy(update={"side": flagged["side"]})
     methods = [_try(method, table, config, tried) for method in METHODS.values()]
     return plain(
         {
@@ -50,9 +68,10 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
             "rows": len(columns[0].labels),
             "columns": [column.describe() for column in columns],
             "roles": roles,
-            "guessed": list(guessed),
+            "guessed": [role for role, column in roles.items() if column != own[role]],
+            "guesses": asdict(guesses),
             "repeated_bidders": _repeated_share(by_role),
-            "problems": _problems(columns, by_role),
+            "problems": _problems(columns, by_role, tried.repeated_bidder == "sum"),
             "flagged_side": flagged,
             "methods": methods,
         }
@@ -114,12 +133,13 @@ def _repeated_share(roles: dict[str, Column]) -> float:
     return seats["auction"][seats.duplicated(["auction", "bidder"])].nunique() / max(seats["auction"].nunique(), 1)
 
 
-def _problems(columns: list[Column], roles: dict[str, Column]) -> list[str]:
+def _problems(columns: list[Column], roles: dict[str, Column], line_items: bool) -> list[str]:
     problems = []
     if copies := pd.DataFrame({index: column.labels.codes for index, column in enumerate(columns)}).duplicated().sum():
         rule = "one of each is kept" if "bidder" in roles else "without a bidder column they count as equal bids"
+        rule = "as line items, all are added up" if line_items else rule
         problems.append(f"{copies:,} row(s) repeat another exactly; {rule}.")
-    if share := _repeated_share(roles):
+    if not line_items and (share := _repeated_share(roles)):
         problems.append(
             f"A bidder has two different bids in {share:.1%} of auctions. That suits a bid history; for sealed bids, "
             "see data.repeated_bidder."
@@ -143,7 +163,12 @@ def _problems(columns: list[Column], roles: dict[str, Column]) -> list[str]:
             f"{column.name} ({role}) is {fault} in {count:,} row(s)." for fault, count in faults.items() if count > 0
         ]
         positive = column.numbers[(column.numbers > 0) & np.isfinite(column.numbers)]
-        if role != "reserve" and len(positive) and positive.max() > OUTLIER_RATIO * np.median(positive):
+        if (
+            role != "reserve"
+            and not line_items
+            and len(positive)
+            and positive.max() > OUTLIER_RATIO * np.median(positive)
+        ):
             problems.append(
                 f"The highest {role} is {number(positive.max() / np.median(positive))} times the median. If the goods "
                 "differ, see data.scale_by and data.homogenize; if it is an error, data.keep."

@@ -4,10 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from auctionest.advice.words import meanings_of, words_in
+from auctionest.checks.flags import as_flag
 from auctionest.checks.row_counter import counts_rows
 from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.layout import ROLES, column_of
@@ -18,9 +21,10 @@ from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
 MAX_COLUMNS = 200
+MOST_TYPICAL_COUNT = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """`numbers` is None for text."""
 
@@ -28,12 +32,51 @@ class Column:
     labels: pd.Categorical
     numbers: Array | None
 
-    @property
+    @cached_property
+    def means(self) -> set[str]:
+        """What the words of its name suggest."""
+        return meanings_of(self.name)
+
+    @cached_property
     def counts_rows(self) -> bool:
         return self.numbers is not None and counts_rows(self.numbers)
 
+    @cached_property
+    def _finite(self) -> Array:
+        return np.empty(0) if self.numbers is None else self.numbers[np.isfinite(self.numbers)]
+
+    @cached_property
+    def has_fractions(self) -> bool:
+        return bool((self._finite % 1).any())
+
+    @cached_property
+    def may_be_money(self) -> bool:
+        """Numbers, seldom negative, and no flag."""
+        return bool(len(self._finite)) and (self._finite >= 0).mean() >= 0.9 and not np.isin(self._finite, [0, 1]).all()
+
+    @cached_property
+    def _is_count(self) -> bool:
+        return bool(len(self._finite)) and not self.has_fractions and 0 < np.median(self._finite) < MOST_TYPICAL_COUNT
+
+    @property
+    def counts_bidders(self) -> bool:
+        words = words_in(self.name)
+        plural = any(word in ("bidders", "participants", "tenderers") for word in words) and len(words) == 1
+        counted = {"count", "bidder"} <= self.means and words[-1] not in ("no", "nr", "number", "num")
+        return self._is_count and (plural or counted) and len(words) <= 3
+
+    @property
+    def counts_bids(self) -> bool:
+        """Or bidders."""
+        counted = {"count", "bid"} <= self.means or words_in(self.name) in (["bids"], ["offers"])
+        return self.counts_bidders or (self._is_count and counted)
+
+    def says_yes(self, code: int) -> bool:
+        flag = as_flag(pd.Categorical([self.labels.categories[code]]))
+        return flag is not None and bool(flag[0])
+
     def describe(self) -> dict[str, object]:
-        finite = np.empty(0) if self.numbers is None else self.numbers[np.isfinite(self.numbers)]
+        finite = self._finite
         extremes = (
             dict(zip(("min", "median", "max"), np.quantile(finite, [0, 0.5, 1]), strict=True)) if len(finite) else {}
         )

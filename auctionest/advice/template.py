@@ -1,13 +1,12 @@
 """A commented config, from what `check` found."""
 
 import json
+import shlex
+import textwrap
 from typing import Any
 
 from auctionest import yaml_text
 from auctionest.results.export import one_line
-
-SEALED_REPEATS = 0.05
-"""A guessed bidder column is left out if it repeats within more auctions than this: it may be no id."""
 
 _SECTIONS = {
     "bce": [
@@ -24,36 +23,30 @@ _SECTIONS = {
     "moment-eq": ["belief: aggregate  # or individual", "fence: false  # true sets losing outliers aside"],
     "menu": ["role: buyer  # or seller", "estimator: spline  # or local-polynomial, discrete"],
 }
+_FIRST_CHOICE = {
+    "sealed": ("moment-eq",),
+    "history": ("ht-bounds",),
+    "prices": ("fpa-winner", "spa-fixedpoint"),
+    "unknown": ("moment-eq", "fpa-winner", "spa-fixedpoint", "menu"),
+}
+WIDTH = 110
 
 
-def config_text(found: dict[str, Any], data: dict[str, Any]) -> str:
-    """`data` holds the keys of the data section that are already settled, such as the path."""
+def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config.yaml") -> str:
+    """`data` holds the keys of the data section that are already settled. `path` is where the config will be."""
     named = data.pop("columns", {})
     lines = ["# A guess by `auctionest init`. Check the columns and the side; commented keys are optional.", "data:"]
     lines += [f"  {line}" for line in yaml_text.dump(data).splitlines()]
     lines.append("  columns:  # role: column")
-    for role, column in found["roles"].items():
-        entry = f"{role}: {json.dumps(named.get(role, column), ensure_ascii=False)}"
-        if role not in found["guessed"]:
-            lines.append(f"    {entry}")
-        elif role == "bidder" and found["repeated_bidders"] > SEALED_REPEATS:
-            lines.append(f"    # {entry}  # repeats within auctions: right for a bid history, doubtful for sealed bids")
-        else:
-            lines.append(f"    {entry}  # guessed from its name")
-    if not {"bid", "price", "action"} & set(found["roles"]):
-        lines += [
-            "    # No column of amounts was recognized. With a row for every bid, name auction and bid.",
-            "    # With winning bids alone, name price, and winner or n_bidders.",
-        ]
-    if "side" not in data and (flagged := found["flagged_side"]):
-        best = "highest" if flagged["side"] == "sale" else "lowest"
-        lines.append(one_line(f"  side: {flagged['side']}  # column {flagged['column']} marks the {best} bid"))
-    elif "side" not in data:
+    lines += _role_lines(found, named)
+    keys = {key: guess for key, guess in found["guesses"]["keys"].items() if key not in data}
+    lines += [_guess_line("  ", key, guess) for key, guess in keys.items()]
+    if "side" not in keys | data:
         lines.append("  # side: procurement  # CHECK: set this if the lowest bid wins. The default is a sale.")
-    others = [column["name"] for column in found["columns"] if column["name"] not in found["roles"].values()]
+    if "scale_by" not in keys | data:
+        lines.append("  # scale_by: COLUMN  # divide amounts by a size or an estimate")
+    lines += _other_columns(found)
     lines += [
-        one_line(f"  # Other columns: {', '.join(others[:15]) or 'none'}"),
-        "  # scale_by: COLUMN  # divide amounts by a size or an estimate",
         "  # keep:  # whole auctions are kept or dropped",
         "  #   n_bidders: {min: 2}",
         "  # homogenize:  # regress out differences between auctions",
@@ -68,4 +61,53 @@ def config_text(found: dict[str, Any], data: dict[str, Any]) -> str:
         if method["suits"]:
             lines += ["", f"{method['method'].replace('-', '_')}:  # for {method['for']}"]
             lines += [f"  # {line}" for line in _SECTIONS.get(method["method"], [])]
+    lines += ["", *(one_line(f"# {line}") for line in next_step(found, path))]
     return "\n".join(lines) + "\n"
+
+
+def next_step(found: dict[str, Any], path: str) -> list[str]:
+    """What to run, ending with the command."""
+    suited = {method["method"]: method for method in found["methods"] if method["suits"]}
+    choices = [name for name in (*_FIRST_CHOICE[found["guesses"]["shape"]], *suited) if name in suited]
+    if not choices:
+        return ["No method can use this table yet. To see why:", f"auctionest check -c {shlex.quote(path)}"]
+    if choices[0] == "fpa-winner" and any(_hints_at_open_auctions(found)) and "spa-fixedpoint" in suited:
+        choices.insert(0, "spa-fixedpoint")
+    return [f"For {suited[choices[0]]['for']}, run:", f"auctionest {choices[0]} -c {shlex.quote(path)}"]
+
+
+def _hints_at_open_auctions(found: dict[str, Any]) -> list[str]:
+    words = ("hammer", "closing", "opening", "starting")
+    return [column["name"] for column in found["columns"] if any(word in column["name"].lower() for word in words)]
+
+
+def _quoted(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=not str(value).isprintable())
+
+
+def _guess_line(indent: str, key: str, guess: dict[str, Any]) -> str:
+    value = guess["value"] if key in ("side", "repeated_bidder", "header_row") else _quoted(guess["value"])
+    comment = "".join(letter if letter.isprintable() else " " for letter in guess["evidence"])
+    return f"{indent}{'' if guess['firm'] else '# '}{key}: {value}  # {comment}"
+
+
+def _role_lines(found: dict[str, Any], named: dict[str, Any]) -> list[str]:
+    guessed = {role: guess for role, guess in found["guesses"]["roles"].items() if role not in named}
+    lines = [f"    {role}: {_quoted(column)}" for role, column in named.items()]
+    lines += [_guess_line("    ", role, guess) for role, guess in guessed.items()]
+    by_own_name = {role: column for role, column in found["roles"].items() if role not in named | guessed}
+    lines += [f"    {role}: {_quoted(column)}  # by its name" for role, column in by_own_name.items()]
+    if not {"bid", "price", "action"} & set(found["roles"]):
+        lines += [
+            "    # No column of amounts was recognized. With a row for every bid, name auction and bid.",
+            "    # With winning bids alone, name price, and winner or n_bidders.",
+        ]
+    return lines
+
+
+def _other_columns(found: dict[str, Any]) -> list[str]:
+    others = [column["name"] for column in found["columns"] if column["name"] not in found["roles"].values()]
+    names = ("".join(letter if letter.isprintable() else " " for letter in name) for name in others)
+    text = "Other columns: " + (", ".join(name.replace(" ", "\0") for name in names) or "none")
+    wrapped = textwrap.wrap(text, WIDTH, break_long_words=False, break_on_hyphens=False)
+    return ["  # " + line.replace("\0", " ") for line in wrapped]

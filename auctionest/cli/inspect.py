@@ -67,6 +67,7 @@ def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
 
 def _show(found: dict[str, Any], accepted: list[str]) -> None:
     from auctionest.results.amounts import number
+    from auctionest.results.export import one_line
     from auctionest.results.summary import text_table
 
     roles = {name: role + " (guessed)" * (role in found["guessed"]) for role, name in found["roles"].items()}
@@ -99,7 +100,9 @@ def _show(found: dict[str, Any], accepted: list[str]) -> None:
         for reason, count in method["rows_dropped"].items():
             print(f"         drops {count:,} row(s): {reason}")
     _show_failures(found, accepted)
+    hints = {key: guess for key, guess in found["guesses"]["keys"].items() if key in ("side", "scale_by")}
     if found["guessed"]:
+        print(*(one_line(f"data.{key}: {hint['value']}? {hint['evidence']}.") for key, hint in hints.items()), sep="\n")
         print("\n`auctionest init` writes the guessed roles into a config.")
 
 
@@ -111,7 +114,7 @@ def init(
 ) -> None:
     """Write a commented config, guessed from a table."""
     from auctionest.advice.check import check_table
-    from auctionest.advice.template import config_text
+    from auctionest.advice.template import config_text, next_step
     from auctionest.config.document import read_document
     from auctionest.config.schema import resolve_config
     from auctionest.paths import with_relative_paths
@@ -121,7 +124,8 @@ def init(
         settled = with_relative_paths(
             {"data": config.data.model_dump(exclude_unset=True)}, (out or Path("config")).resolve().parent
         )
-        text = config_text(check_table(config, follow_flags=True), settled["data"])
+        found = check_table(config, follow_flags=True)
+        text = config_text(found, settled["data"], str(out or "config.yaml"))
         if out is None:
             sys.stdout.write(text)
             return
@@ -131,4 +135,4 @@ def init(
                 file.write(text)
         except OSError as error:
             raise OutputError(f"Cannot write {out} ({error.strerror}). Give -o another file, or add --force.") from None
-        print(f"Wrote {out}. Look it over, then: auctionest check -c {out}")
+        print(f"Wrote {out}. Look over the evidence in its comments.", *next_step(found, str(out)), sep="\n")

@@ -12,5 +12,5 @@ def capped(ordered: Array, shares: Array, *, top: bool) -> Array:
     """Rising amounts, with the DOUBTFUL share at one end pulled in to the nearest amount that is trusted."""
     if not top:
         return -capped(-ordered[::-1], shares[::-1], top=True)[::-1]
-    last_trusted = np.searchsorted(np.cumsum(shares), 1 - DOUBTFUL - 1e-12)
+    last_trusted = int(np.searchsorted(np.cumsum(shares), 1 - DOUBTFUL - 1e-12))
     return np.minimum(ordered, ordered[min(last_trusted, len(ordered) - 1)])

@@ -1,0 +1,34 @@
+"""What `init` and `check` make of a table, with the evidence for each guess."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from auctionest.data.settings import DataSettings
+
+Shape = Literal["sealed", "history", "prices", "unknown"]
+
+
+@dataclass(frozen=True)
+class Guess:
+    """One that is not `firm` is only proposed, in a comment."""
+
+    value: Any
+    evidence: str
+    firm: bool = True
+
+
+@dataclass
+class Guesses:
+    """`roles` are for `data.columns`, and `keys` for the rest of `data`."""
+
+    shape: Shape = "unknown"
+    roles: dict[str, Guess] = field(default_factory=dict)
+    keys: dict[str, Guess] = field(default_factory=dict)
+
+    def applied_to(self, settings: DataSettings) -> DataSettings:
+        """The settings with every firm guess that they do not state themselves."""
+        stated = settings.columns.model_dump(exclude_none=True)
+        roles = {role: guess.value for role, guess in self.roles.items() if guess.firm} | stated
+        keys = {key: guess.value for key, guess in self.keys.items() if guess.firm}
+        keys = {key: value for key, value in keys.items() if key not in settings.model_fields_set}
+        return settings.model_copy(update=keys | {"columns": settings.columns.model_copy(update=roles)})

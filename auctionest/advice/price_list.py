@@ -1,0 +1,65 @@
+"""The roles in a table that has one row for each auction. With no rows to compare, names count for more."""
+
+import numpy as np
+
+from auctionest.advice.guesses import Guess, Guesses
+from auctionest.advice.market import LARGE_SHARE, side_by_words
+from auctionest.advice.survey import Column
+from auctionest.advice.words import words_in
+
+_NO_PRICE = {"floor", "ceiling", "reserve", "estimate", "derived", "time", "count", "id", "size", "rank"}
+
+
+def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
+    """`price` is the column that the config names, if any."""
+    guesses = Guesses()
+    amounts = [column for column in columns if column.may_be_money and not column.counts_rows]
+    prices = [
+        column
+        for column in amounts
+        if not column.means & _NO_PRICE and ("money" in column.means or {"bid", "winner"} <= column.means)
+    ]
+    price = price or max(prices, key=_price_score, default=None)
+    if price is None or price.numbers is None:
+        return guesses
+    guesses.shape = "prices"
+    guesses.roles["price"] = Guess(price.name, "an amount, named like a price, and no column groups the rows")
+    for column in columns:
+        is_name = not column.has_fractions and not column.means & {"money", "bid", "time", "count", "derived", "place"}
+        if "auction" in column.means and is_name and len(column.labels.categories) == len(column.labels):
+            guesses.roles.setdefault("auction", Guess(column.name, "differs in every row"))
+        elif column.means & {"winner", "bidder"} and is_name and not column.counts_bidders:
+            guesses.roles.setdefault("winner", Guess(column.name, f"{len(column.labels.categories):,} names"))
+        elif column.counts_bidders:
+            guesses.roles["n_bidders"] = Guess(column.name, "small whole numbers, named like a count of bidders")
+        elif column.counts_bids:
+            evidence = "counts bids, not bidders. Use it only if bids were sealed, one for each bidder"
+            guesses.roles.setdefault("n_bidders", Guess(column.name, evidence, firm=False))
+    for column in amounts:
+        _add_reserve_or_scale(guesses, column, price)
+    if "side" not in guesses.keys and (side := side_by_words([column.name for column in columns])):
+        guesses.keys["side"] = side
+    return guesses
+
+
+def _price_score(column: Column) -> float:
+    return 2 * bool(column.means & {"winner", "final"}) - 0.2 * len(words_in(column.name))
+
+
+def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> None:
+    assert column.numbers is not None and price.numbers is not None
+    known = (column.numbers > 0) & (price.numbers > 0) & np.isfinite(column.numbers + price.numbers)
+    if column is price or known.sum() < 2 or column.means & {"derived", "time"}:
+        return
+    logs = np.log(price.numbers[known])
+    gaps = logs - np.log(column.numbers[known])
+    if column.means & {"reserve", "floor", "ceiling"} and "reserve" not in guesses.roles:
+        for side, share, where in (("sale", (gaps >= 0).mean(), "above"), ("procurement", (gaps <= 0).mean(), "below")):
+            if share >= 0.9 and not (side == "sale" and "ceiling" in column.means):
+                guesses.roles["reserve"] = Guess(column.name, f"{share:.0%} of prices meet it")
+                guesses.keys["side"] = Guess(side, f"CHECK: only a hint, that prices are at or {where} {column.name}")
+    elif column.means & {"estimate", "size"} and np.ptp(logs) and known.mean() >= 0.9:
+        removed = 1 - gaps.var() / logs.var()
+        if removed > 0:
+            evidence = f"dividing by it removes {removed:.0%} of the variance of log prices"
+            guesses.keys.setdefault("scale_by", Guess(column.name, evidence, firm=bool(removed >= LARGE_SHARE)))
