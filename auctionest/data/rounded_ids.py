@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-LOOKED_AT = 20_000
+LOOKED_AT = 10_000
 SPREADSHEET_DIGITS = 15
 MIN_LONG_IDS = 4
 """Fewer long ids than this could all end in zeros, or all be floats, by chance."""
@@ -15,7 +15,9 @@ _SCIENTIFIC = re.compile(r"-?\d([.,]\d+[eE]\+?|[eE]\+)\d+")
 
 def rounded_example(ids: Any) -> str | None:
     """One id that shows rounding, from rows spread evenly over an Arrow column; None if none does."""
-    sample = ids.take(np.arange(0, len(ids), max(len(ids) // LOOKED_AT, 1))).drop_null().unique().to_pylist()
+    stride = max(len(ids) // LOOKED_AT, 1)
+    thinned = [chunk.take(np.arange(0, len(chunk), stride)) for chunk in ids.chunks]  # or Arrow would copy them all
+    sample = pa.chunked_array(thinned, ids.type).drop_null().unique().to_pylist()
     if pa.types.is_floating(ids.type):
         exact_up_to = 2.0 ** (24 if pa.types.is_float32(ids.type) else 53)
         return next((f"{number:.0f}" for number in sample if exact_up_to <= abs(number) < np.inf), None)

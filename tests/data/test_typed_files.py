@@ -79,8 +79,8 @@ def test_polars_frames_and_arrow_tables():
 @pytest.mark.parametrize(
     "start, name",
     [
-        (gzip.compress(b"X\n\0\0\0\x03\0\x04"), "an R data"),
-        (gzip.compress(b"RDX3\nX\n"), "an R data"),
+        (gzip.compress(b"X\n\0\0\0\x03\0\x04", mtime=0), "an R data"),
+        (gzip.compress(b"RDX3\nX\n", mtime=0), "an R data"),
         (bytes(12) + b"\xc2\xea\x81\x60", "a SAS data"),
         (b"HEADER RECORD*******LIBRARY HEADER", "a SAS transport"),
         (b"$FL2@(#) IBM SPSS", "an SPSS"),
