@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.bounding import MEAN
 from auctionest.methods.bce.families import distributions
-from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.moments import MomentProgram
-from auctionest.methods.bce.obedience import build_obedience
-from auctionest.methods.bce.parametric import sweep
+from auctionest.methods.bce.programs.bounding import MEAN
+from auctionest.methods.bce.programs.game import Profiles
+from auctionest.methods.bce.programs.moments import MomentProgram
+from auctionest.methods.bce.programs.obedience import build_obedience
+from auctionest.methods.bce.regions.parametric import sweep
 from auctionest.methods.bce.settings import Family
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.results.parameter_set import parameter_grid

@@ -5,7 +5,7 @@ import numpy as np
 import auctionest
 from auctionest.inference.runner import Runner
 from auctionest.methods.bce.families import distributions
-from auctionest.methods.bce.parametric import sweep
+from auctionest.methods.bce.regions.parametric import sweep
 from auctionest.methods.bce.settings import Design, Family
 from auctionest.methods.bce.simulate import population
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auctionest.methods.bce.game import rivals
+from auctionest.methods.bce.programs.game import rivals
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import triweight
 from auctionest.theory.gpv import Gpv, known_rivals

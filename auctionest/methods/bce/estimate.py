@@ -11,16 +11,17 @@ from auctionest.data.rules import drop_varying
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
-from auctionest.methods.bce import extensions, families, finite_sample, reporting, reporting_checks
-from auctionest.methods.bce.counterfactual import plan_experiments
-from auctionest.methods.bce.cutoff import Resampler
+from auctionest.methods.bce import extensions, families, reporting, reporting_checks
 from auctionest.methods.bce.grid import DEFAULT_STEPS, Grid, choose_grid
-from auctionest.methods.bce.joint import with_labels
-from auctionest.methods.bce.nonparametric import NonparametricFit, fit_nonparametric
-from auctionest.methods.bce.parametric import fit_parametric, intersect_parametric
-from auctionest.methods.bce.programs import value_program
+from auctionest.methods.bce.programs.choice import value_program
+from auctionest.methods.bce.programs.counterfactual import plan_experiments
+from auctionest.methods.bce.programs.joint import with_labels
+from auctionest.methods.bce.regions import finite_sample
+from auctionest.methods.bce.regions.cutoff import Resampler
+from auctionest.methods.bce.regions.nonparametric import NonparametricFit, fit_nonparametric
+from auctionest.methods.bce.regions.parametric import fit_parametric, intersect_parametric
 from auctionest.methods.bce.settings import Family, Settings
-from auctionest.methods.bce.strata import Sample, split, winning_bids
+from auctionest.methods.bce.splitting import Sample, split, winning_bids
 from auctionest.methods.bce.stratum import Stratum, intersect
 from auctionest.results.charts import revenue_chart
 from auctionest.results.parameter_set import parameter_grid

@@ -9,13 +9,13 @@ from auctionest.inference.curves import estimated_curve
 from auctionest.inference.runner import Runner
 from auctionest.methods.bce import reporting_checks
 from auctionest.methods.bce.closed_form import first_order_values
-from auctionest.methods.bce.counterfactual import METRICS, Experiment, counterfactual_bounds
-from auctionest.methods.bce.cutoff import Resampler
-from auctionest.methods.bce.joint import joint_bounds, joint_points
-from auctionest.methods.bce.linear_mean import coefficient_bounds
-from auctionest.methods.bce.nonparametric import NonparametricFit, find_tolerances
-from auctionest.methods.bce.programs import value_program
-from auctionest.methods.bce.strata import Sample
+from auctionest.methods.bce.programs.choice import value_program
+from auctionest.methods.bce.programs.counterfactual import METRICS, Experiment, counterfactual_bounds
+from auctionest.methods.bce.programs.joint import joint_bounds, joint_points
+from auctionest.methods.bce.programs.linear_mean import coefficient_bounds
+from auctionest.methods.bce.regions.cutoff import Resampler
+from auctionest.methods.bce.regions.nonparametric import NonparametricFit, find_tolerances
+from auctionest.methods.bce.splitting import Sample
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged

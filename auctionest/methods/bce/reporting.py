@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks import grid_edge
-from auctionest.methods.bce import closed_form, finite_sample, reporting_checks
+from auctionest.methods.bce import closed_form, reporting_checks
 from auctionest.methods.bce.families import mean_and_sd
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.nonparametric import NonparametricFit, means_with_top
-from auctionest.methods.bce.parametric import ParametricFit
-from auctionest.methods.bce.programs import is_fast
+from auctionest.methods.bce.programs.choice import is_fast
+from auctionest.methods.bce.regions import finite_sample
+from auctionest.methods.bce.regions.nonparametric import NonparametricFit, means_with_top
+from auctionest.methods.bce.regions.parametric import ParametricFit
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array

@@ -6,8 +6,8 @@ from auctionest.checks import extrapolation, reserve, unlike_goods
 from auctionest.checks.bidder_count import ONE_AT_A_TIME
 from auctionest.checks.evidence import Evidence
 from auctionest.inference.resampling import draws_needed
-from auctionest.methods.bce.cutoff import MIN_AUCTIONS
 from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.regions.cutoff import MIN_AUCTIONS
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from auctionest.errors import ConfigError
-from auctionest.methods.bce.equilibrium import common_equilibrium, private_equilibrium
 from auctionest.methods.bce.families import distributions, mean_and_sd
-from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.programs.equilibrium import common_equilibrium, private_equilibrium
+from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation

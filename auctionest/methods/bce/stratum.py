@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.obedience import Slack
+from auctionest.methods.bce.programs.game import Profiles
+from auctionest.methods.bce.programs.obedience import Slack
 from auctionest.numerics.arrays import Array
 
 SAME_TOLERANCE = 1e-8

@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from auctionest.methods.bce.bounding import MEAN, SECOND_MOMENT, Moment
-from auctionest.methods.bce.distribution_fit import FitProgram
-from auctionest.methods.bce.game import Profiles
-from auctionest.methods.bce.moments import MomentProgram
-from auctionest.methods.bce.obedience import build_obedience
+from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment
+from auctionest.methods.bce.programs.distribution_fit import FitProgram
+from auctionest.methods.bce.programs.game import Profiles
+from auctionest.methods.bce.programs.moments import MomentProgram
+from auctionest.methods.bce.programs.obedience import build_obedience
 from reference.bce import TextbookLp, sorted_profiles, symmetrized
 
 TOP = 7

@@ -8,8 +8,8 @@ import numpy as np
 
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.explicit import MAX_UNKNOWNS, PrivateProgram, summing
-from auctionest.methods.bce.game import check_size
+from auctionest.methods.bce.programs.explicit import MAX_UNKNOWNS, PrivateProgram, summing
+from auctionest.methods.bce.programs.game import check_size
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 

@@ -13,12 +13,12 @@ from scipy import sparse
 
 from auctionest.errors import SolverError
 from auctionest.inference.runner import Runner, batches
-from auctionest.methods.bce.bounding import MEAN, SECOND_MOMENT, Moment, ValueProgram
-from auctionest.methods.bce.distribution_fit import FitProgram
-from auctionest.methods.bce.explicit import CommonProgram
-from auctionest.methods.bce.game import Rules, rivals
-from auctionest.methods.bce.moments import MomentProgram
-from auctionest.methods.bce.obedience import Obedience, build_obedience
+from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment, ValueProgram
+from auctionest.methods.bce.programs.distribution_fit import FitProgram
+from auctionest.methods.bce.programs.explicit import CommonProgram
+from auctionest.methods.bce.programs.game import Rules, rivals
+from auctionest.methods.bce.programs.moments import MomentProgram
+from auctionest.methods.bce.programs.obedience import Obedience, build_obedience
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution

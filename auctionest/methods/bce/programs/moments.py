@@ -7,8 +7,8 @@ stop-loss E(m - t)+, and the envelope of the square. Money is in units of value_
 
 import numpy as np
 
-from auctionest.methods.bce.bounding import Moment, Terms, ValueProgram
-from auctionest.methods.bce.obedience import Obedience, ObedientProgram
+from auctionest.methods.bce.programs.bounding import Moment, Terms, ValueProgram
+from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution, identity, selector
 

@@ -1,10 +1,10 @@
 """Which linear program serves a stratum."""
 
-from auctionest.methods.bce.bounding import ValueProgram
-from auctionest.methods.bce.distribution_fit import FitProgram
-from auctionest.methods.bce.explicit import CommonProgram, ExplicitProgram, PrivateProgram
-from auctionest.methods.bce.moments import MomentProgram
-from auctionest.methods.bce.obedience import build_obedience
+from auctionest.methods.bce.programs.bounding import ValueProgram
+from auctionest.methods.bce.programs.distribution_fit import FitProgram
+from auctionest.methods.bce.programs.explicit import CommonProgram, ExplicitProgram, PrivateProgram
+from auctionest.methods.bce.programs.moments import MomentProgram
+from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.methods.bce.stratum import Stratum
 
 

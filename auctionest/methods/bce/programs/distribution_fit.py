@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
 
-from auctionest.methods.bce.obedience import Obedience, ObedientProgram
+from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution, identity
 

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from auctionest.errors import ConfigError
-from auctionest.methods.bce.explicit import (
+from auctionest.methods.bce.programs.explicit import (
     MAX_UNKNOWNS,
     CommonProgram,
     ExplicitProgram,
@@ -20,9 +20,9 @@ from auctionest.methods.bce.explicit import (
     private_gains,
     summing,
 )
-from auctionest.methods.bce.game import OUT, Profiles, Rules, check_size, find_deviations, rivals
-from auctionest.methods.bce.joint import JointProgram, value_vectors, with_labels
-from auctionest.methods.bce.obedience import build_obedience
+from auctionest.methods.bce.programs.game import OUT, Profiles, Rules, check_size, find_deviations, rivals
+from auctionest.methods.bce.programs.joint import JointProgram, value_vectors, with_labels
+from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.methods.bce.settings import Counterfactual
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array

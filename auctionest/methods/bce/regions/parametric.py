@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from auctionest.inference.runner import Runner, batches
-from auctionest.methods.bce.cutoff import Resampler
-from auctionest.methods.bce.finite_sample import FiniteSample
-from auctionest.methods.bce.programs import fit_program
+from auctionest.methods.bce.programs.choice import fit_program
+from auctionest.methods.bce.regions.cutoff import Resampler
+from auctionest.methods.bce.regions.finite_sample import FiniteSample
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 

@@ -15,7 +15,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.game import Deviations, Profiles, Rules, find_deviations
+from auctionest.methods.bce.programs.game import Deviations, Profiles, Rules, find_deviations
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Block, LinearProgram, identity, selector
 

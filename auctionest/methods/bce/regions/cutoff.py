@@ -17,7 +17,7 @@ import numpy as np
 
 from auctionest.inference.resampling import bayesian_counts, critical_value, subsample_counts
 from auctionest.inference.runner import Generators, Runner
-from auctionest.methods.bce import finite_sample
+from auctionest.methods.bce.regions import finite_sample
 from auctionest.numerics.arrays import Array
 
 MIN_AUCTIONS = 20

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from auctionest.errors import ConfigError
-from auctionest.methods.bce.bounding import MEAN, SECOND_MOMENT, Moment
-from auctionest.methods.bce.cutoff import Resampler
-from auctionest.methods.bce.finite_sample import FiniteSample
-from auctionest.methods.bce.programs import is_fast, value_program
+from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment
+from auctionest.methods.bce.programs.choice import is_fast, value_program
+from auctionest.methods.bce.regions.cutoff import Resampler
+from auctionest.methods.bce.regions.finite_sample import FiniteSample
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Bounds, Stratum
 from auctionest.numerics.arrays import Array
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.explicit import private_gains, summing
-from auctionest.methods.bce.game import Profiles, Rules, check_size, find_deviations
-from auctionest.methods.bce.joint import value_vectors
-from auctionest.methods.bce.obedience import build_obedience
+from auctionest.methods.bce.programs.explicit import private_gains, summing
+from auctionest.methods.bce.programs.game import Profiles, Rules, check_size, find_deviations
+from auctionest.methods.bce.programs.joint import value_vectors
+from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram, identity
 

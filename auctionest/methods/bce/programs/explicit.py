@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.bounding import Moment, Terms, ValueProgram
-from auctionest.methods.bce.game import MAX_COEFFICIENTS, Deviations, Rules, check_size, find_deviations
-from auctionest.methods.bce.obedience import Obedience, add_allowance, build_obedience
+from auctionest.methods.bce.programs.bounding import Moment, Terms, ValueProgram
+from auctionest.methods.bce.programs.game import MAX_COEFFICIENTS, Deviations, Rules, check_size, find_deviations
+from auctionest.methods.bce.programs.obedience import Obedience, add_allowance, build_obedience
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Block, LinearProgram, identity, selector

@@ -7,8 +7,8 @@ import numpy as np
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import DataError
-from auctionest.methods.bce.game import Profiles, check_size
 from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.programs.game import Profiles, check_size
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array, cell_labels
