@@ -36,6 +36,8 @@ ESTIMATING = (
     "crossed-bounds",
     "grid-edge",
     "value-max",
+    "value-min",
+    "sparse-bids",
     "symmetry",
     "few-auctions",
     "few-wins",

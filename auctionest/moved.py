@@ -32,6 +32,11 @@ NEW_NAMES = {
     "methods.bce.finite_sample": ("methods.bce.regions.finite_sample",),
     "methods.bce.nonparametric": ("methods.bce.regions.nonparametric",),
     "methods.bce.parametric": ("methods.bce.regions.parametric",),
+    "methods.bce.extensions": (
+        "methods.bce.cross_checks",
+        "methods.bce.reporting_bidders",
+        "methods.bce.reporting_counterfactuals",
+    ),
     "methods.bce.strata": ("methods.bce.splitting",),
     "numerics.revenue": ("theory.proceeds",),
 }

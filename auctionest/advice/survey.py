@@ -101,7 +101,7 @@ def survey(table: Table, settings: DataSettings) -> list[Column]:
         labels, numbers = as_labels(cells.columns[label_key(name)], missing_markers(settings)), None
         if (
             pd.Series(labels.categories[:200], dtype=str)
-            .str.fullmatch(r"[^A-Za-z]*(\d|[A-Z]{3}|e[-+]?\d+)[^A-Za-z]*")
+            .str.fullmatch(r"[^A-Za-z]*(\d|[A-Z]{3}|[A-Z]{1,2}\$|kr|[eE][-+]?\d+)[^A-Za-z]*")
             .mean()
             > 0.5
         ):

@@ -56,6 +56,7 @@ def command(method: str) -> Callable[..., None]:
                     if strict:
                         console.enforce(json.loads(text)["checks"], checked.accept)
                     return
+                destination.try_writing()
                 result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet)
             with console.printing():
                 _print(result, out, as_json, quiet)

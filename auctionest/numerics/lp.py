@@ -20,6 +20,15 @@ from auctionest.numerics.arrays import Array
 
 INFINITY = float("inf")
 SMALLEST_COEFFICIENT = 1e-12
+LEAST_PRICE = 1e-8
+NEW_COSTS: dict[str, Any] = {
+    "simplex_strategy": 4,
+    "simplex_scale_strategy": 0,
+    "primal_simplex_bound_perturbation_multiplier": 0.0,
+}
+"""Options for a well-scaled program in which only the costs change: the primal method, left as it is."""
+OFTEN_EDITED: dict[str, Any] = NEW_COSTS | {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+"""For one whose bounds and columns change too. Steepest edges cost more to set up again than they save."""
 SOLVE_SECONDS = 1_800.0
 """One solve may take this long, unless the environment's AUCTIONEST_SOLVE_SECONDS says otherwise."""
 PIVOTS_PER_DIMENSION = 1_000
@@ -116,6 +125,15 @@ class LinearProgram:
         status = self._highs.changeRowsBounds(count, rows, _filled(lower, count), _filled(upper, count))
         _check(status, "bound constraints")
 
+    def keep_to_optimum(self) -> None:
+        """From now on, allow only the optima of the last solve: by complementary slackness, whatever has a price stays
+        at its bound. That is far quicker than a row that holds the objective at its optimum."""
+        found = self._highs.getSolution()
+        priced = np.flatnonzero(np.abs(found.col_dual) > LEAST_PRICE).astype(np.int32)
+        self.set_column_bounds(priced, *[np.array(found.col_value)[priced]] * 2)
+        priced = np.flatnonzero(np.abs(found.row_dual) > LEAST_PRICE).astype(np.int32)
+        self.set_row_bounds(priced, *[np.array(found.row_value)[priced]] * 2)
+
     def use_interior_point(self) -> None:
         """For a large, degenerate program, where solving afresh beats any warm start. Solutions are not vertices."""
         self._options |= {"solver": "ipm", "presolve": "on", "run_crossover": "off", "ipm_optimality_tolerance": 1e-9}
@@ -187,6 +205,11 @@ def selector(chosen: Array, size: int, scale: ArrayLike = 1.0) -> Any:
     """A sparse block whose row i holds `scale` in column chosen[i]."""
     count = len(chosen)
     return sparse.coo_array((_filled(scale, count), (np.arange(count), chosen)), shape=(count, size))
+
+
+def summing(groups: Array, n_groups: int, scale: Any = 1.0) -> Any:
+    """A block that adds each variable, times `scale`, into the row of its group."""
+    return selector(groups, n_groups, scale).T
 
 
 def _filled(values: ArrayLike, count: int) -> Array:

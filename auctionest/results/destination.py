@@ -50,6 +50,17 @@ class Destination:
     def _ready(self) -> Path:
         return self.path / f"{_INSIDE}.ready"
 
+    def try_writing(self) -> None:
+        """A full or read-only disk, or a name that is too long, shows now and not after the estimate."""
+        trial = self.sibling("new")
+        try:
+            with self.writing():
+                trial.mkdir()
+                (trial / "trial").write_bytes(b"\n")
+                self.sibling("resume").exists()
+        finally:
+            shutil.rmtree(trial, ignore_errors=True)
+
     def replace(self, write: Callable[[Path], None]) -> None:
         """Call `write` on an empty folder, then put that folder in place."""
         fresh = self.sibling("new")
@@ -173,22 +184,10 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
                     f"{destination.name} is in use by another run. Wait for it, or give -o another folder."
                 ) from None
             destination.tidy()
-            _try_writing(destination)
         if not held:
             message = f"The file system of {destination.name} has no locks. See that no other run writes there."
             destination.verdicts.append(failed("no-lock", message))
         yield destination
-
-
-def _try_writing(destination: Destination) -> None:
-    """A full or read-only disk, or a name that is too long, shows now and not after the estimate."""
-    trial = destination.sibling("new")
-    try:
-        trial.mkdir()
-        (trial / "trial").write_bytes(b"\n")
-        destination.sibling("resume").exists()
-    finally:
-        shutil.rmtree(trial, ignore_errors=True)
 
 
 def _can_be_renamed(folder: Path) -> bool:

@@ -143,6 +143,19 @@ def _bars(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     axes.invert_yaxis()
 
 
+def _ranges(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
+    places = np.arange(len(rows))
+    if rows["ci_lower"].notna().any():
+        hatched = {"color": LIGHT, "edgecolor": MID, "hatch": "////", "label": "confidence region"}
+        axes.barh(places, rows["ci_upper"] - rows["ci_lower"], 0.6, rows["ci_lower"], **hatched)
+    solid = {"color": MID, "edgecolor": DARK, "label": "estimated bounds"}
+    axes.barh(places, rows["upper"] - rows["lower"], 0.3, rows["lower"], **solid)
+    axes.use_sticky_edges = False
+    axes.yaxis.set_major_formatter("{x}")
+    axes.set_yticks(places, list(rows[chart.x]))
+    axes.invert_yaxis()
+
+
 def _set(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     height = chart.y or chart.shade
     if chart.y is None:
@@ -180,4 +193,5 @@ _PAINTERS: dict[str, Callable[[Any, Chart, pd.DataFrame], None]] = {
     "lines": _lines,
     "set": _set,
     "bars": _bars,
+    "ranges": _ranges,
 }

@@ -44,7 +44,7 @@ def fonts_for(text: str) -> tuple[list[str], str]:
 def words_of(chart: Chart, tables: dict[str, pd.DataFrame]) -> str:
     """All the text in a chart that may come from the user."""
     table = tables[chart.table]
-    labels = table[chart.x].unique() if chart.kind == "bars" else ()
+    labels = table[chart.x].unique() if chart.kind in ("bars", "ranges") else ()
     return "".join(map(str, [chart.title, chart.x_label, chart.y_label, *table["group"].unique(), *table, *labels]))
 
 

@@ -31,8 +31,10 @@ _QUANTITIES = {
     "optimal_reserve": "The reserve price that is best for the auctioneer in a second-price or English auction.",
     "min_tolerance": "How far the bids are from fitting the model, in money per auction. Zero is an exact fit.",
     "*.min_tolerance": "The same, with the family of distributions or with symmetry imposed.",
+    "bidder_share": "The winner's average gain, as a share of their value; in procurement, as a share of the price.",
     "mean.*": "A cross-check on the mean from a formula that ignores the grid and sampling error.",
-    "continuous.median": "The median if bids are treated as continuous and bidders know only their own {value}.",
+    "continuous.median": "The median if bids are treated as continuous and bidders know only their own {value}. It is "
+    "not robust to information.",
     "bid.*": "Quantiles of bids.",
     "belief.*": "What bidders are taken to know: the lowest bid, a mean (the moment) and the highest bid.",
     "family.*": "A parameter or moment of the assumed family of distributions, in the units of that family.",

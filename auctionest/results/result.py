@@ -23,11 +23,12 @@ class Chart:
     - `set`: `in_set` and `in_region` over `x` and `y`, shaded by `shade`; without `y`, the
       curve of `shade` against `x`.
     - `bars`: the columns `y` and `shade` for each label in `x`.
+    - `ranges`: the interval columns for each label in `x`.
     """
 
     name: str
     title: str
-    kind: Literal["band", "lines", "set", "bars"]
+    kind: Literal["band", "lines", "set", "bars", "ranges"]
     table: str
     x: str
     x_label: str

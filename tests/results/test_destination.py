@@ -90,8 +90,8 @@ def test_a_mount_point_that_was_half_filled_loads_whole_and_is_finished(mounted,
 def test_a_destination_that_cannot_work_is_refused_at_once(tmp_path, name):
     (tmp_path / "file").touch()
     (tmp_path / "loop").symlink_to("loop")
-    with pytest.raises(OutputError), claim(tmp_path / name):
-        pytest.fail("the estimate would have begun")
+    with pytest.raises(OutputError), claim(tmp_path / name) as destination:
+        destination.try_writing()
 
 
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])

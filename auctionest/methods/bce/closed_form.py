@@ -1,13 +1,15 @@
-"""What needs no linear program: Appendix A's bounds on the mean, and Theorem 10's values."""
+"""Cross-checks that need no grid: Appendix A's bounds on the mean, and Theorem 10's values."""
 
 import numpy as np
 
 from auctionest.methods.bce.programs.game import rivals
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import triweight
+from auctionest.numerics.lp import INFINITY, LinearProgram
 from auctionest.theory.gpv import Gpv, known_rivals
 
 POINTS = 100
+RANK_CELLS = 200
 MIN_BIDS = 100
 
 
@@ -19,6 +21,32 @@ def mean_bounds(mean_price: float, value_max: float | Array, n_bidders: int, pro
         upper = np.sqrt(2 * n_bidders / (n_bidders - 1) * value_max * revenue)
     bounds = np.minimum([revenue, upper], value_max)
     return value_max - bounds[::-1] if procurement else bounds
+
+
+def quantile_bound(prices: Array, n_bidders: int, lowest: float, highest: float, density_min: float | None) -> float:
+    """The greatest mean value that equation 58 allows, given the sorted winning bids of a sale.
+
+    With a = (n - 1) / n, the quantiles v of the value and B of the winning bid have, at every rank q,
+
+        the integral up to q of a y^(a - 1) v(y) dy <= q^a B(q).
+
+    With `density_min`, v rises no faster than its inverse: the assumption behind equation 66. Each cell of ranks
+    takes the least weight and the highest bid within it, so that the bound is an outer one.
+    """
+    power = (n_bidders - 1) / n_bidders
+    ranks = np.arange(1, RANK_CELLS + 1) / RANK_CELLS
+    span = highest - lowest
+    bids = np.clip((np.quantile(prices, ranks, method="inverted_cdf") - lowest) / span, 0, None)
+    weights = power * ranks ** (power - 1) / RANK_CELLS
+    # What the weights miss, next to rank zero, falls on values no lower than the least, which is the first unknown.
+    missed = ranks**power - np.cumsum(weights)
+    lp = LinearProgram()
+    values = lp.add_columns(RANK_CELLS + 1, upper=1.0, cost=-np.append(0, np.full(RANK_CELLS, 1 / RANK_CELLS)))
+    integrals = np.column_stack([missed, np.tril(np.tile(weights, (RANK_CELLS, 1)))])
+    lp.add_rows((values, integrals), upper=ranks**power * bids)
+    steepest = INFINITY if density_min is None else 1 / (density_min * span * RANK_CELLS)
+    lp.add_rows((values, np.diff(np.eye(RANK_CELLS + 1), axis=0)), lower=0, upper=steepest)
+    return lowest - span * lp.solve().objective
 
 
 def first_order_values(bids: Array, columns: Array) -> tuple[Array, Array, Array] | None:

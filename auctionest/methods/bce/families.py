@@ -32,7 +32,16 @@ def distributions(name: str, parameters: pd.DataFrame, grid: Grid) -> Array:
         log_weights = log_choose + xlogy(steps, theta[0]) + xlog1py(grid.top - steps, -theta[0])
     else:
         log_weights = xlog1py(steps, -theta[0])
-    return softmax(log_weights, axis=1)
+    if not np.isfinite(log_weights[:, grid.low :]).any(axis=1).all():
+        raise ConfigError("bce.family has a point with no probability above bce.value_min. Narrow its grid.")
+    return softmax(np.where(steps >= grid.low, log_weights, -np.inf), axis=1)
+
+
+def on_points(probabilities: Array, grid: Grid) -> Array:
+    """With each step's probability moved to the nearest step in use."""
+    moved = np.zeros(probabilities.shape)
+    np.add.at(moved.T, grid.round(grid.values), probabilities.T)
+    return moved
 
 
 def _log_rounding_probabilities(upper_edges: Array) -> Array:

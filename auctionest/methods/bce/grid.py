@@ -1,6 +1,7 @@
 """The grid on which bids, deviations and values lie."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,10 +14,15 @@ DEFAULT_STEPS = 100
 
 @dataclass(frozen=True)
 class Grid:
-    """The amounts 0, step, ..., top * step."""
+    """The amounts 0, step, ..., top * step. Values start at the step `low`.
+
+    With `points`, only those steps are used: bids round to the nearest, and so do private values.
+    """
 
     step: float
     top: int
+    low: int = 0
+    points: tuple[int, ...] | None = None
 
     @classmethod
     def spanning(cls, step: float, value_max: float, section: str = "bce.") -> "Grid":
@@ -38,11 +44,34 @@ class Grid:
         return float(f"{self.top * self.step:.12g}")
 
     @property
+    def value_min(self) -> float:
+        return float(f"{self.low * self.step:.12g}")
+
+    @property
+    def kept(self) -> Array:
+        """The steps in use."""
+        return np.arange(self.top + 1) if self.points is None else np.array(self.points)
+
+    @property
+    def support(self) -> Array:
+        """The steps in use that a value may have."""
+        return self.kept[self.kept >= self.low]
+
+    def with_limits(self, low: int, top: int) -> "Grid":
+        """A widening grid keeps its points within the new limits, and gains one halfway to a new top."""
+        if self.points is None:
+            return replace(self, low=low, top=top)
+        points = {point for point in (*self.points, (self.top + top) // 2) if point < top} | {low, top}
+        return replace(self, low=low, top=top, points=tuple(sorted(points)))
+
+    @cached_property
     def values(self) -> Array:
         return np.array([float(f"{index * self.step:.12g}") for index in range(self.top + 1)])
 
     def round(self, amounts: Array) -> Array:
         """Grid steps, half up. The margin keeps 0.15 / 0.1 from falling just short of a half."""
+        if self.points is not None:
+            return self.kept[np.searchsorted((self.kept[1:] + self.kept[:-1]) / 2, amounts / self.step + 1e-9)]
         return np.floor(amounts / self.step + (0.5 + 1e-9)).astype(np.int64)
 
 
@@ -60,7 +89,7 @@ def choose_grid(bids: Array, step: float | None, value_max: float | None, most: 
     highest = float(bids.max())
     reach = value_max or 2 * highest or 1.0
     if step is None:
-        step = _lattice(np.append(bids, reach), reach, most) or round_up_nicely(reach / most)
+        step = lattice_step(np.append(bids, reach), reach, most) or round_up_nicely(reach / most)
         if value_max is not None:
             step = value_max / np.ceil(value_max / step - 1e-9)
     grid = Grid.spanning(float(step), value_max or float(max(np.ceil(reach / step - 1e-9), 2) * step))
@@ -72,7 +101,7 @@ def choose_grid(bids: Array, step: float | None, value_max: float | None, most: 
     return grid
 
 
-def _lattice(amounts: Array, reach: float, most: int) -> float | None:
+def lattice_step(amounts: Array, reach: float, most: int) -> float | None:
     """The largest step that divides every amount, if it makes a grid of modest size."""
     distinct = np.unique(amounts[amounts > 0])
     if len(distinct) < 4 or len(distinct) > 2 * most:

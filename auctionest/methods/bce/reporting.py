@@ -1,39 +1,77 @@
 """What `bce` tells its reader: estimates, warnings, figures and assumptions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from auctionest.checks import grid_edge
-from auctionest.methods.bce import closed_form, reporting_checks
+from auctionest.methods.bce import reporting_checks
+from auctionest.methods.bce.bounds import bidder_share, hull, intersect, sd_at
 from auctionest.methods.bce.families import mean_and_sd
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.programs.choice import is_fast
 from auctionest.methods.bce.regions import finite_sample
-from auctionest.methods.bce.regions.nonparametric import NonparametricFit, means_with_top
+from auctionest.methods.bce.regions.nonparametric import NonparametricFit
 from auctionest.methods.bce.regions.parametric import ParametricFit
+from auctionest.methods.bce.sensitivity import add_sensitivity as add_sensitivity
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.amounts import number
-from auctionest.results.charts import cdf_chart
+from auctionest.results.charts import cdf_chart, revenue_chart
 from auctionest.results.parameter_set import add_parameter_set, parameter_chart
-from auctionest.results.result import Chart, Findings
+from auctionest.results.result import NO_INTERVAL, Chart, Findings
+from auctionest.section import axis_points
 
 MOMENTS = ("mean", "second_moment", "sd")
-VALUE_MAX_FACTORS = (0.5, 0.75, 1.5, 2, 4)
+MEANS_TRACED = 21
 
 
 def add_bounds(findings: Findings, group: str, grid: Grid, bounds: Bounds, region: Bounds) -> None:
     for name in MOMENTS:
         findings.add_estimate(name, group, bounds.of(name), region.of(name))
-    findings.add_curve("value_cdf", group, {"value": grid.values}, bounds.cdf, region.cdf)
+    for name, probability in QUANTILES.items():
+        estimate = _quantile(grid, bounds, probability, on_grid=grid.points is None)
+        findings.add_estimate(name, group, estimate, _quantile(grid, region, probability, on_grid=False))
+    findings.add_curve("value_cdf", group, {"value": grid.values[grid.kept]}, bounds.cdf, region.cdf)
     findings.empty |= bounds.empty
+    if not bounds.empty:
+        _add_mean_and_sd(findings, group, grid, bounds, region)
 
 
-def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit) -> None:
-    group, unit = stratum.group, stratum.grid.value_max
+def _quantile(grid: Grid, bounds: Bounds, probability: float, on_grid: bool) -> Array:
+    """Unless values lie `on_grid`, a quantile may be just above the last point at which the CDF falls short."""
+    if bounds.empty:
+        return np.array(NO_INTERVAL)
+    values = grid.values[grid.kept]
+    lower, upper = bounds.cdf >= probability - 1e-9
+    return np.array([max(values[max(upper.argmax() - (not on_grid), 0)], grid.value_min), values[lower.argmax()]])
+
+
+def _add_mean_and_sd(findings: Findings, group: str, grid: Grid, bounds: Bounds, region: Bounds) -> None:
+    """The paper's Figures 1 and 2: the standard deviations that can go with each mean."""
+    own = bounds.of("mean")
+    means = np.unique(
+        [np.linspace(ends[0], ends[1], MEANS_TRACED) for ends in (own, own if region.empty else region.of("mean"))]
+    )
+    estimate = np.clip(sd_at(means, bounds.squares, grid), *bounds.of("sd"))
+    estimate[:, (means < own[0]) | (means > own[1])] = np.nan
+    limits = np.full(estimate.shape, np.nan)
+    if not region.empty:
+        limits = hull(np.clip(sd_at(means, region.squares, grid), *region.of("sd")), estimate)
+    findings.add_curve("mean_sd", group, {"mean": means}, estimate, limits)
+
+
+def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit, mean_price: float = np.nan) -> None:
+    group = stratum.group
+    unit = stratum.grid.value_max
     for name, bounds, region in zip(stratum.marginals, fit.bounds, fit.regions, strict=True):
         add_bounds(findings, name, stratum.grid, bounds, region)
+    share = bidder_share(fit.winner, mean_price, stratum.profiles.procurement)
+    # In an equilibrium no one expects a loss, and only the tolerance and the grid make it seem so.
+    share = np.where(np.isnan(fit.winner), np.nan, np.maximum(share, 0))
+    findings.add_estimate("bidder_share", group, share, hull(np.maximum(fit.share_region, 0), share))
     findings.add_estimate("min_tolerance", group, fit.least * unit)
     facts = {"auctions": stratum.counts.sum(), "profiles": len(stratum.profiles.bids)}
     findings.diagnose(group, **facts, tolerance=fit.tolerance * unit, region_tolerance=fit.cutoff * unit)
@@ -41,35 +79,21 @@ def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit) -> 
         reporting_checks.warn_of_empty_set(findings, group, fit.tolerance * unit, fit.least * unit)
     if findings.inference in finite_sample.METHODS:
         reporting_checks.check_finite_sample(findings, stratum, fit.bounds[0], fit.regions[0])
+    if fit.dual is not None and any(region.empty for region in fit.regions):
+        reporting_checks.warn_of_rejection(findings, group)
 
 
-def add_sensitivity(
-    findings: Findings, stratum: Stratum, fit: NonparametricFit, mean_price: float, stated_limit: bool = True
-) -> None:
-    """The bounds on the mean as a function of value_max, beside Appendix A's closed form."""
-    grid, profiles = stratum.grid, stratum.profiles
-    if fit.bounds[0].empty:
-        return
-    factors = VALUE_MAX_FACTORS if is_fast(stratum) else (2,)
-    tops = {max(round(grid.top * factor), int(profiles.bids.max()), 1) for factor in factors} - {grid.top}
-    tried = {top: means_with_top(stratum, top) for top in tops} | {
-        grid.top: np.array([b.of("mean") for b in fit.bounds])
-    }
-    means = {top: found for top, found in sorted(tried.items()) if found is not None}
-    limits = np.array(list(means)) * grid.step
-    for index, group in enumerate(stratum.marginals):
-        findings.add_curve("value_max", group, {"value_max": limits}, np.array([x[index] for x in means.values()]).T)
-        doubled = means[2 * grid.top][index] if 2 * grid.top in means else None
-        if doubled is not None:
-            findings.diagnose(group, mean_at_twice_value_max=doubled)
-        reporting_checks.check_value_max(findings, group, grid, means[grid.top][index], doubled, stated_limit)
-
-    if stratum.model == "common":
-        lower, upper = closed_form.mean_bounds(mean_price, limits, profiles.bids.shape[1], profiles.procurement)
-        here = list(means).index(grid.top)
-        findings.add_estimate("mean.closed_form", stratum.group, (lower[here], upper[here]))
-        lines = {"closed_form_lower": lower, "closed_form_upper": upper}
-        findings.add_rows("value_max_closed_form", {"group": stratum.group, "value_max": limits, **lines})
+def add_intersection(findings: Findings, grid: Grid, fits: list[NonparametricFit]) -> None:
+    bounds = intersect([fit.bounds[0] for fit in fits])
+    always = findings.inference in finite_sample.METHODS
+    inferred = [fit for fit in fits if always or fit.dual is not None or not np.isnan(fit.cutoff)]
+    region = intersect([fit.regions[0] for fit in inferred or fits])
+    add_bounds(findings, "all", grid, bounds, region)
+    findings.assumptions.append(
+        "Group 'all' assumes that values are the same in every stratum. It intersects their bounds, which is "
+        "exact for a common value's mean and an outer set otherwise."
+    )
+    reporting_checks.check_intersection(findings, bounds, [fit.regions[0] for fit in inferred], region)
 
 
 def add_family(
@@ -99,6 +123,8 @@ def add_family(
     if not fit.in_set.any():
         findings.empty = True
         reporting_checks.warn_of_empty_family(findings, group, least)
+    elif findings.inference == "cross-fit" and fit.in_region is not None and not fit.in_region.any():
+        reporting_checks.warn_of_rejected_family(findings, group)
 
 
 def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bool) -> None:
@@ -107,43 +133,78 @@ def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bo
         "regret": "the money a bidder could gain by bidding otherwise, on average per auction",
         "per-constraint": "the gain from replacing any one bid by any other, on average per auction",
     }[settings.slack]
-    allowed = "the least the sample permits" if settings.tolerance == "minimal" else number(settings.tolerance)
+    limits = f"between {number(grid.value_min)} and {number(grid.value_max)}"
+    rounding = f"multiples of {number(grid.step)}" + ", and more coarsely far from their median" * bool(grid.points)
     findings.assumptions += [
         f"Sealed first-price auctions: the {'lowest' if procurement else 'highest'} bid wins, and ties split evenly.",
-        f"All bidders in an auction share one {value}, between 0 and {number(grid.value_max)}. Upper bounds "
-        "on its second moment and standard deviation always grow with that limit."
+        f"All bidders in an auction share one {value}, {limits}. Upper bounds on its second moment and standard "
+        "deviation always grow with that range."
         if settings.model == "common"
-        else f"Each bidder knows their own {value}, between 0 and {number(grid.value_max)}. The bounds are sharp if "
-        f"{value}s may be dependent in any way, and an outer set if they are independent.",
+        else f"Each bidder knows their own {value}, {limits}. The {value}s may be dependent in any way; if they are "
+        "independent, the bounds are an outer set.",
         f"Bidders are risk neutral and {'named' if settings.named_bidders else 'anonymous'}, and play an equilibrium. "
-        "Nothing else is assumed about what they knew.",
-        f"Bids are rounded to multiples of {number(grid.step)}; {value}s and deviations lie on the same grid.",
-        f"A sample is seldom an exact equilibrium, so a tolerance limits {slack}. It is {allowed}.",
+        + ("Beyond their number, nothing" if settings.rivals_known else "Nothing, not even their number,")
+        + " is assumed about what they knew of each other.",
+        f"For the estimate, bids are rounded to {rounding}; {value}s and deviations lie on the same grid.",
     ]
-    findings.presume("Bidders know how many they are.")
+    if settings.tolerance == "minimal":
+        findings.assumptions.append(
+            f"A sample is seldom an exact equilibrium, so a tolerance limits {slack}. The estimate is the set at the "
+            "least tolerance that the sample permits. That is not the identified set, and is often too small: quote "
+            "the confidence region."
+        )
+    else:
+        findings.assumptions.append(f"A tolerance of {number(settings.tolerance)} limits {slack}.")
+    if settings.rivals_known:
+        findings.presume("Bidders know how many they are. bce.rivals_known: false drops that assumption.")
+    findings.assumptions += _further_assumptions(findings, settings, value)
+
+
+def _further_assumptions(findings: Findings, settings: Settings, value: str) -> list[str]:
+    family = settings.family.name if settings.family else ""
+    cross_fitted = findings.inference == "cross-fit"
+    sentences = {
+        f"The expected {value} rises with each bid, as under affiliation.": settings.monotone,
+        f"No one bids beyond their own {value}.": settings.no_overbidding,
+        f"Quantities named family.* also assume a {family} distribution, truncated to the grid, with parameters among "
+        "the points tried.": family,
+        f"For those, bidders' {value}s are independent (equation 11). A cross-fitted region does not use that, and "
+        "is an outer one.": settings.independent,
+        f"The confidence regions are for the bids as they are, and for any {value}s within the limits.": cross_fitted,
+        "The confidence regions are for the rounded bids.": not cross_fitted and findings.inference != "none",
+    }
+    if findings.inference != "none" and (settings.counterfactual or settings.joint):
+        findings.presume("The coverage of counterfactual and joint confidence regions has not been measured.")
+    return [sentence for sentence, applies in sentences.items() if applies]
+
+
+def add_charts(findings: Findings, procurement: bool) -> None:
+    settings = findings.settings
+    value = "cost" if procurement else "value"
+    mean = f"mean {value} (money)"
     caption = "Each point is bounded on its own: not every curve inside the band fits the bids."
     findings.charts.append(cdf_chart(value, caption=caption, steps=True, overlay="continuous_cdf"))
-    caption = "How much the bounds on the mean owe to the assumed limit. The closed form has no grid or slack."
+    caption = "Each row adds an assumption to those above it."
+    title = f"The mean {value} as assumptions are added"
+    findings.charts.append(Chart("assumptions", title, "ranges", "assumptions", "assumption", mean, "", caption))
+    for key, overlay in (("value_max", "value_max_closed_form"), ("value_min", None)):
+        caption = "How much the bounds on the mean owe to the assumed limit."
+        caption += " The closed form has no grid or slack." * (overlay is not None and settings.model == "common")
+        title = f"The mean {value} against {key}"
+        findings.charts.append(Chart(key, title, "band", key, key, f"{key} (money)", mean, caption, overlay=overlay))
+    caption = "With no family assumed. Its edges are traced by tangents, so it is an outer set."
+    title = "Means and standard deviations that go together"
     findings.charts.append(
-        Chart(
-            "value_max",
-            f"The mean {value} against value_max",
-            "band",
-            "value_max",
-            "value_max",
-            "value_max (money)",
-            f"mean {value} (money)",
-            caption,
-            overlay="value_max_closed_form",
-        )
+        Chart("mean_sd", title, "band", "mean_sd", "mean", mean, "standard deviation (money)", caption)
     )
+    wanted = settings.counterfactual
+    if wanted and wanted.reserve is not None and len(axis_points(wanted.reserve)) > 1:
+        caption = "Over every information structure and equilibrium of the counterfactual auction."
+        findings.charts.append(replace(revenue_chart(procurement), caption=caption))
     if settings.family is None:
         return
-    name, axes = settings.family.name, settings.family.axes()
-    findings.assumptions.append(
-        f"Quantities named family.* also assume a {name} distribution, truncated to the grid, with "
-        "parameters among the points tried."
-    )
+    name = settings.family.name
+    axes = settings.family.axes()
     units = dict.fromkeys(axes, "log money" if name == "lognormal" else "money") | {"p": ""}
     caption = "The tolerance is the least slack, in money, at which a point fits the bids."
     findings.charts += [

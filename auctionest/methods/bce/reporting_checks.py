@@ -5,8 +5,10 @@ import numpy as np
 from auctionest.checks import extrapolation, reserve, unlike_goods
 from auctionest.checks.bidder_count import ONE_AT_A_TIME
 from auctionest.checks.evidence import Evidence
+from auctionest.errors import ConfigError
 from auctionest.inference.resampling import draws_needed
 from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cutoff import MIN_AUCTIONS
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
@@ -17,6 +19,7 @@ from auctionest.section import axis_points
 from auctionest.verdicts import Verdict, listed, not_testable, passed
 
 CROWDED = 0.5
+SPARSE = 0.1
 SENSITIVE_SHARE = 0.05
 """A bound is said to be driven by value_max if doubling it moves the bound by this share of the upper one."""
 
@@ -29,6 +32,18 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     )
     verdict = reserve.check(evidence, binding, harm, reserve.sealed_remedy(evidence, binding))
     return [verdict, *unlike_goods.check(evidence, reserve_binds=verdict.status == "failed")]
+
+
+def refuse_clashes(findings: Findings) -> None:
+    settings = findings.settings
+    method = findings.inference
+    if method in finite_sample.METHODS and (settings.winning_bid_only or settings.model == "private"):
+        raise ConfigError(f"inference.method: {method} needs a common value and all bids. Use cross-fit.")
+    for key, wanted in (("monotone", settings.monotone), ("rivals_known: false", not settings.rivals_known)):
+        if wanted and settings.winning_bid_only:
+            raise ConfigError(f"bce.{key} needs the losing bids too. Remove it.")
+        if wanted and method not in ("cross-fit", "none"):
+            raise ConfigError(f"inference.method: {method} does not allow for bce.{key}. Use cross-fit.")
 
 
 def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
@@ -67,12 +82,28 @@ def check_sample_sizes(
             f"The strata share the error rate, for which {draws} draws are too few, so regions are too small. "
             f"Raise inference.draws to {draws_needed(shared_level)}.",
         )
+    for stratum in strata if resampled else ():
+        _check_sparse(findings, stratum)
     if few := [stratum.group for stratum in strata if stratum.counts.sum() < MIN_AUCTIONS]:
         findings.fail(
             "few-auctions",
-            f"Fewer than {MIN_AUCTIONS} auctions in {listed(few)}: bounds there are mostly noise, and cannot be "
-            "resampled. Leave them out with data.keep.",
+            f"Fewer than {MIN_AUCTIONS} auctions in {listed(few)}: bounds there are mostly noise, and may have no "
+            "confidence region. Set bce.thin_strata, or leave them out with data.keep.",
         )
+
+
+def _check_sparse(findings: Findings, stratum: Stratum) -> None:
+    """The share of auctions whose profile occurs once estimates the chance of a new one (Good 1953)."""
+    alone = (stratum.counts == 1).sum() / stratum.counts.sum()
+    measured = f"In {alone:.0%} of auctions the rounded bids are like those of no other"
+    if alone <= SPARSE:
+        findings.verdicts.append(passed("sparse-bids", f"{measured}.", stratum.group))
+        return
+    message = (
+        f"{measured}. Resampling then takes hindsight for regret, and its regions miss the truth far more often than "
+        "they claim. Use inference.method: auto."
+    )
+    findings.fail("sparse-bids", message, stratum.group)
 
 
 def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds], region: Bounds) -> None:
@@ -160,10 +191,43 @@ def check_value_max(
         findings.fail("value-max", message, group)
 
 
+def check_value_min(findings: Findings, group: str, grid: Grid, mean: Array, other: int, moved: Array) -> None:
+    """`moved` is the mean with the floor at the step `other`. A floor of zero assumes nothing, so this never fails."""
+    move = (
+        f"Moving it from {number(grid.value_min)} to {number(other * grid.step)} moves the mean from "
+        f"{interval(*mean)} to {interval(moved[0], moved[1], 'an empty set')}."
+    )
+    drives = not np.abs(moved - mean).max() <= SENSITIVE_SHARE * mean[1]
+    verdict = "drives the bounds" if drives else "matters little"
+    findings.verdicts.append(passed("value-min", f"bce.value_min {verdict}. {move}", group))
+    if drives and not any(assumption.startswith("bce.value_min drives") for assumption in findings.key_assumptions):
+        findings.presume(f"bce.value_min drives the bounds in {group}. {move}")
+
+
+def warn_of_rejection(findings: Findings, group: str) -> None:
+    message = (
+        "The cross-fitted confidence limits cross, which rejects the model: no values within the limits make these "
+        "bids an equilibrium. Check data.side, bce.value_min and bce.value_max, and drop any further assumption."
+    )
+    findings.empty = True
+    findings.fail("empty-set", message, group, "rejected")
+
+
+def warn_of_rejected_family(findings: Findings, group: str) -> None:
+    message = (
+        "No point of bce.family lies in the confidence region, so its estimate is only the least bad fit. Use a "
+        "finer or wider grid of parameters, or another family."
+    )
+    findings.fail("empty-set", message, group, "family region")
+
+
 def warn_of_asymmetry(findings: Findings, group: str, least: float, cutoff: float) -> None:
     remedy = "Turn bce.symmetric off." if findings.settings.symmetric else "Keep bce.named_bidders on in other runs."
+    evidence = f"It needs a tolerance of {number(least)}, and sampling error explains {number(cutoff)}"
+    if np.isnan(cutoff):
+        evidence = "None lies within every type's confidence limits"
     message = (
-        f"The data rejects one value distribution for all bidders. It needs a tolerance of {number(least)}, and "
-        f"sampling error explains {number(cutoff)}. Bounds that treat bidders alike then hold for none. {remedy}"
+        f"The data rejects one value distribution for all bidders. {evidence}. Bounds that treat bidders alike then "
+        f"hold for none. {remedy}"
     )
     findings.fail("symmetry", message, group)

@@ -41,6 +41,7 @@ class Counterfactual(Section):
     n_bidders: int | None = Field(default=None, ge=2, le=20)
     no_overbidding: Flag | None = None
     bid_step: Positive | None = None
+    family: Flag = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,7 +53,9 @@ class Counterfactual(Section):
 class Settings(Section):
     model: Literal["common", "private"] = "common"
     bid_step: Positive | None = None
+    value_min: NonNegative = 0.0
     value_max: Positive | None = None
+    spacing: Literal["even", "trimmed", "widening"] | None = None
     slack: Literal["regret", "per-constraint"] = "regret"
     tolerance: Literal["minimal"] | NonNegative = "minimal"
     family: Family | None = None
@@ -65,18 +68,37 @@ class Settings(Section):
     bins: int = Field(default=4, ge=2, le=50)
     counterfactual: Counterfactual | None = None
     summed_rows: Flag = True
+    rivals_known: Flag = True
+    thin_strata: Literal["gather", "drop", "keep"] | None = None
+    monotone: Flag = False
+    no_overbidding: Flag = False
+    independent: Flag = False
+    density_min: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        private = self.model == "private"
+        wanted = self.counterfactual
         clashes = {
             "joint needs model: private": self.joint and self.model != "private",
             "winning_bid_only takes anonymous bidders": self.winning_bid_only and self.named_bidders,
             "intersect_strata takes no covariates": self.intersect_strata and bool(self.covariates),
-            "named private values have no one mean to intersect or to fit to covariates, unless symmetric": (
-                self.model == "private"
-                and self.named_bidders
-                and not self.symmetric
-                and (self.intersect_strata or bool(self.covariates))
+            "named private values have no one mean to intersect, unless symmetric": (
+                private and self.named_bidders and not self.symmetric and self.intersect_strata
+            ),
+            "monotone needs model: common": self.monotone and private,
+            "density_min needs model: common": self.density_min is not None and private,
+            "no_overbidding needs model: private, in which bidders know the value": self.no_overbidding and not private,
+            "independent needs model: private and a family": self.independent and not (private and self.family),
+            "counterfactual.family needs a family": bool(wanted and wanted.family and not self.family),
+            "rivals_known: false takes no joint or independent values": (
+                not self.rivals_known and (self.joint or self.independent)
+            ),
+            "with rivals_known: false, a counterfactual needs its n_bidders": bool(
+                not self.rivals_known and wanted and wanted.n_bidders is None
+            ),
+            "spacing: widening takes no counterfactual, and no joint or independent values": (
+                self.spacing == "widening" and bool(wanted or self.joint or self.independent)
             ),
         }
         for problem, found in clashes.items():

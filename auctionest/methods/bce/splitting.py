@@ -1,31 +1,37 @@
 """Split auctions by number of bidders, by line-up if bidders are named, and by covariate cell."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import DataError
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.programs.game import Profiles, check_size
+from auctionest.methods.bce.programs.game import OUT, Profiles, check_size
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Stratum
-from auctionest.numerics.arrays import Array, cell_labels
+from auctionest.numerics.arrays import Array, cell_labels, ranges
 
 MAX_STRATA = 200
+THIN = 20
+"""A stratum with fewer auctions is mostly noise."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A stratum with what its programs do not need: unrounded bids in the signs of a sale (None if only
-    winning bids are used), the mean price, the name of its line-up and its mean covariates."""
+    """A stratum with what its programs do not need: its unrounded bids, the name of its line-up, its mean covariates.
+
+    `bids` and `prices` have the signs of a sale. `bids` is None if only winning bids are used, and minus infinity
+    for an empty seat.
+    """
 
     stratum: Stratum
     bids: Array | None
     mean_price: float
     line_up: str
     covariates: Array
+    prices: Array = field(default_factory=lambda: np.empty(0))
 
 
 def winning_bids(auctions: Auctions) -> Array:
@@ -46,45 +52,118 @@ def _types(auctions: Auctions, settings: Settings) -> tuple[Array, list[str]]:
     return auctions[role].codes.astype(int), list(auctions[role].categories)
 
 
-def _cell_name(names: list[str], covariates: Array) -> list[str]:
-    ranges = zip(names, covariates.min(axis=0), covariates.max(axis=0), strict=True)
-    return [f"{name}={low:.10g}" + (f" to {high:.10g}" if high > low else "") for name, low, high in ranges]
+def _covariates(auctions: Auctions, settings: Settings) -> Array:
+    columns = (auctions.first(extra(name)) for name in settings.covariates)
+    return np.column_stack([np.empty((len(auctions), 0)), *columns])
 
 
-def split(auctions: Auctions, grid: Grid, settings: Settings, only_winners: bool) -> list[Sample]:
-    (types, names), prices = _types(auctions, settings), winning_bids(auctions)
-    covariates = np.column_stack(
-        [np.empty((len(auctions), 0)), *(auctions.first(extra(name)) for name in settings.covariates)]
-    )
-    cells = cell_labels(covariates, settings.bins) if settings.covariates else np.zeros(len(auctions), dtype=int)
+def stratum_labels(auctions: Auctions, settings: Settings) -> Array:
+    """A number for each auction's stratum, in the order of the number of bidders, the line-up and the cell."""
+    cells = np.zeros(len(auctions), dtype=int)
+    if settings.covariates:
+        cells = cell_labels(_covariates(auctions, settings), settings.bins)
+    if not settings.rivals_known:
+        return np.unique(cells, return_inverse=True)[1]
+    types, names = _types(auctions, settings)
+    if not names:
+        return np.unique(auctions.n_bidders * (cells.max() + 1) + cells, return_inverse=True)[1]
+    line_ups = np.full((len(auctions), auctions.sizes.max()), -1)
+    seats = np.arange(len(types)) - auctions.starts[auctions.auction_of_row]
+    line_ups[auctions.auction_of_row, seats] = types[np.lexsort((types, auctions.auction_of_row))]
+    return np.unique(np.column_stack([auctions.sizes, line_ups, cells]), axis=0, return_inverse=True)[1].ravel()
+
+
+def settle_thin(auctions: Auctions, labels: Array, settings: Settings, may_gather: bool) -> tuple[Auctions, Array]:
+    """Gather the thin strata into one, or leave them out; unless nothing would be left.
+
+    Bids that are obedient for each number of bidders are obedient when pooled, so gathering assumes nothing more.
+    """
+    thin = np.bincount(labels)[labels] < THIN
+    if settings.thin_strata == "keep" or not thin.any():
+        return auctions, labels
+    if settings.thin_strata == "gather" and may_gather and thin.sum() >= THIN:
+        auctions.ledger.notes[f"auctions gathered from strata of under {THIN}"] = int(thin.sum())
+        return auctions, np.where(thin, labels.max() + 1, labels)
+    if thin.all():
+        return auctions, labels
+    return auctions.drop(thin, f"its stratum has under {THIN} auctions (see bce.thin_strata)", warn=False), labels[
+        ~thin
+    ]
+
+
+def split(
+    auctions: Auctions, grid: Grid, settings: Settings, only_winners: bool, labels: Array | None = None
+) -> list[Sample]:
+    """`labels` says which stratum each auction is in."""
+    labels = stratum_labels(auctions, settings) if labels is None else labels
+    check_size("Strata", len(np.unique(labels)), MAX_STRATA, "Merge bidders into types, or lower bce.bins.")
+    prices = winning_bids(auctions)
+    covariates = _covariates(auctions, settings)
     tolerance = None if settings.tolerance == "minimal" else settings.tolerance / grid.value_max
-    samples: list[Sample] = []
-    for size in np.unique(auctions.n_bidders):
-        members = np.flatnonzero(auctions.n_bidders == size)
-        rows = np.repeat(auctions.starts[members, None], size, axis=1) + (0 if only_winners else np.arange(size))
-        rows = np.take_along_axis(rows, np.argsort(types[rows], axis=1, kind="stable"), axis=1)
-        keys = np.column_stack([types[rows], cells[members]]) if names else cells[members, None]
-        distinct, which = (
-            np.unique(keys, axis=0, return_inverse=True) if names else np.unique(keys[:, 0], return_inverse=True)
+    types, names = _types(auctions, settings)
+    samples = []
+    for label in np.unique(labels):
+        own = np.flatnonzero(labels == label)
+        sizes = auctions.n_bidders[own]
+        if only_winners:
+            bids = np.repeat(auctions.sign * prices[own, None], sizes[0], axis=1)
+            kinds = np.zeros(sizes[0], dtype=int)
+        else:
+            bids, kinds = _seated(auctions, own, types)
+        counted = Counter(names[kind] for kind in kinds) if names else Counter()
+        line_up = _line_up_name(sizes, counted, complete=bool(np.isfinite(bids).all()))
+        profiles = _profiles(bids, np.unique(kinds, return_inverse=True)[1], grid, auctions.procurement, settings)
+        stratum = Stratum(
+            ", ".join([line_up, *_cell_name(settings.covariates, covariates[own])]),
+            grid,
+            profiles,
+            settings.slack,
+            tolerance,
+            settings.model,
+            settings.symmetric,
+            tuple(counted),
+            no_overbidding=settings.no_overbidding,
+            independent=settings.independent,
         )
-        check_size("Strata", len(samples) + len(distinct), MAX_STRATA, "Merge bidders into types, or lower bce.bins.")
-        for index in range(len(distinct)):
-            own, own_rows = members[which == index], rows[which == index]
-            column_types = np.unique(types[own_rows[0]], return_inverse=True)[1]
-            counted = Counter(names[kind] for kind in types[own_rows[0]]) if names else {}
-            line_up = (
-                " + ".join(name if count == 1 else f"{count} {name}" for name, count in counted.items()) or f"n={size}"
-            )
-            bids = np.repeat(prices[own, None], size, axis=1) if only_winners else auctions["bid"][own_rows]
-            profiles = Profiles.tally(
-                np.minimum(grid.round(bids), grid.top), grid.top, auctions.procurement, column_types
-            )
-            group = ", ".join([line_up, *_cell_name(settings.covariates, covariates[own])])
-            stratum = Stratum(
-                group, grid, profiles, settings.slack, tolerance, settings.model, settings.symmetric, tuple(counted)
-            )
-            if only_winners:
-                stratum = stratum.behind(profiles.bids[:, 0], profiles.counts)
-            mean_price, centre = float(np.sort(prices[own]).mean()), np.sort(covariates[own], axis=0).mean(axis=0)
-            samples.append(Sample(stratum, None if only_winners else auctions.sign * bids, mean_price, line_up, centre))
+        if only_winners:
+            stratum = stratum.behind(profiles.bids[:, 0], profiles.counts)
+        mean_price = float(np.sort(prices[own]).mean())
+        centre = np.sort(covariates[own], axis=0).mean(axis=0)
+        samples.append(
+            Sample(stratum, None if only_winners else bids, mean_price, line_up, centre, auctions.sign * prices[own])
+        )
     return samples
+
+
+def _seated(auctions: Auctions, own: Array, types: Array) -> tuple[Array, Array]:
+    """Some auctions' bids, one auction in each row and types side by side; and each column's type."""
+    rows = ranges(auctions.starts[own], auctions.sizes[own])
+    auction = np.repeat(np.arange(len(own)), auctions.sizes[own])
+    columns = []
+    kinds = []
+    for kind in np.unique(types[rows]):
+        chosen = types[rows] == kind
+        seat = np.arange(chosen.sum()) - np.searchsorted(auction[chosen], auction[chosen])
+        columns.append(np.full((len(own), max(seat.max() + 1, 2 * (np.ptp(types[rows]) == 0))), -np.inf))
+        columns[-1][auction[chosen], seat] = auctions.sign * auctions["bid"][rows[chosen]]
+        kinds += [kind] * columns[-1].shape[1]
+    return np.hstack(columns), np.array(kinds)
+
+
+def _profiles(bids: Array, types: Array, grid: Grid, procurement: bool, settings: Settings) -> Profiles:
+    present = np.isfinite(bids)
+    steps = np.minimum(grid.round(np.abs(np.where(present, bids, 0))), grid.top)
+    steps = np.where(present, steps, grid.top - OUT if procurement else OUT)
+    profiles = Profiles.tally(steps, grid.top, procurement, types)
+    return replace(profiles, low=grid.low, points=grid.points, padded=not present.all(), monotone=settings.monotone)
+
+
+def _line_up_name(sizes: Array, counted: Counter[str], complete: bool) -> str:
+    if counted and complete:
+        return " + ".join(name if count == 1 else f"{count} {name}" for name, count in counted.items())
+    return f"n={sizes.min()}" + (f" to {sizes.max()}" if np.ptp(sizes) else "")
+
+
+def _cell_name(names: list[str], covariates: Array) -> list[str]:
+    spans = zip(names, covariates.min(axis=0), covariates.max(axis=0), strict=True)
+    return [f"{name}={low:.10g}" + (f" to {high:.10g}" if high > low else "") for name, low, high in spans]

@@ -1,10 +1,11 @@
-"""The auctions that share a number of bidders, a line-up and a covariate cell, and what is found from them."""
+"""The auctions that share a number of bidders, a line-up and a covariate cell."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from auctionest.methods.bce.bounds import Bounds, intersect
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.programs.obedience import Slack
@@ -31,6 +32,8 @@ class Stratum:
     symmetric: bool = False
     type_names: tuple[str, ...] = ()
     winning_bids: tuple[Array, Array] | None = None
+    no_overbidding: bool = False
+    independent: bool = False
 
     @property
     def counts(self) -> Array:
@@ -54,9 +57,22 @@ class Stratum:
         """Each profile's share; spread evenly where the data does not tell profiles apart."""
         return (self.counts / np.bincount(self.observation))[self.observation] / self.counts.sum()
 
+    def values_open_to(self, bid: int) -> Array:
+        """The steps that a private value may have, given the own bid in the signs of a sale."""
+        support = self.grid.support
+        worth = self.grid.top - support if self.profiles.procurement else support
+        return support[worth >= min(bid, worth.max())] if self.no_overbidding else support
+
     def with_top(self, top: int) -> "Stratum":
         """The same bids under another value_max."""
-        moved = replace(self, grid=replace(self.grid, top=top), profiles=replace(self.profiles, top=top))
+        return self.with_limits(self.grid.low, top)
+
+    def with_limits(self, low: int, top: int) -> "Stratum":
+        grid = self.grid.with_limits(low, top)
+        bids = self.profiles.bids
+        bids = np.where(bids > self.grid.top, top + 1, bids)  # empty seats in procurement
+        profiles = replace(self.profiles, bids=bids, top=top, low=low, points=grid.points)
+        moved = replace(self, grid=grid, profiles=profiles)
         if self.winning_bids is None:
             return moved
         prices = np.unique(self.profiles.bids[:, 0 if self.profiles.procurement else -1])
@@ -69,7 +85,8 @@ class Stratum:
         bids = Profiles.all_of(actions, n, top, procurement, "Raise bce.bid_step, or keep fewer bidders.").bids
         bids = bids[np.isin(bids[:, 0 if procurement else -1], prices)]
         seen = np.searchsorted(prices, bids[:, 0 if procurement else -1])
-        return replace(self, profiles=Profiles(bids, np.ones(len(bids)), top, procurement), winning_bids=(seen, counts))
+        profiles = Profiles(bids, np.ones(len(bids)), top, procurement, low=self.grid.low)
+        return replace(self, profiles=profiles, winning_bids=(seen, counts))
 
     def bid_quantiles(self, shares: Any) -> Array:
         """In grid steps, below the top of the grid."""
@@ -78,31 +95,4 @@ class Stratum:
         return np.minimum(np.quantile(bids.ravel(), shares, weights=weights, method="inverted_cdf"), self.grid.top - 1)
 
 
-@dataclass(frozen=True)
-class Bounds:
-    """Intervals in money by name, and the CDF's bounds as two rows; NaN for an empty set."""
-
-    moments: dict[str, Array] = field(default_factory=dict)
-    cdf: Array = field(default_factory=lambda: np.full(2, np.nan))
-
-    def of(self, name: str) -> Array:
-        return self.moments.get(name, np.full(2, np.nan))
-
-    @property
-    def empty(self) -> bool:
-        return not self.moments
-
-
-def intersect(parts: list[Bounds]) -> Bounds:
-    """Quantity by quantity: sharp for the mean, and an outer set for the rest."""
-    if any(part.empty for part in parts):
-        return Bounds()
-
-    def overlap(intervals: list[Array]) -> Array:
-        return np.array([np.max([x[0] for x in intervals], 0), np.min([x[1] for x in intervals], 0)])
-
-    moments = {name: overlap([part.moments[name] for part in parts]) for name in parts[0].moments}
-    cdf = overlap([part.cdf for part in parts])
-    if any(np.any(lower > upper + 1e-7 * (1 + np.abs(upper))) for lower, upper in [*moments.values(), cdf]):
-        return Bounds()
-    return Bounds({name: np.sort(pair) for name, pair in moments.items()}, np.sort(cdf, axis=0))
+__all__ = ["SAME_TOLERANCE", "Bounds", "Stratum", "intersect"]

@@ -14,18 +14,25 @@ from auctionest.numerics.lp import INFINITY, LinearProgram, Solution
 ROUNDING = 1e-10
 """Added to a tolerance, so that the least one found by one solve is feasible in the next."""
 
+FLAT = 1e-11
+LOOKS = 25
+"""A CDF's bound is first solved at about so many points, and between two only if it rises there."""
 Terms = list[tuple[Array, Any]]
 
 
 @dataclass(frozen=True)
 class Moment:
-    """E[linear v + square v^2 + step 1{v <= grid point}] under one `marginal`, with v in units of value_max."""
+    """E[linear v + square v^2 + step 1{v <= grid point}] under one `marginal`, with v in units of value_max.
+
+    With `winner`, v is the value of whoever wins.
+    """
 
     linear: float = 0.0
     square: float = 0.0
     step: float = 0.0
     point: int = 0
     marginal: int = 0
+    winner: bool = False
 
     def __neg__(self) -> "Moment":
         return replace(self, linear=-self.linear, square=-self.square, step=-self.step)
@@ -38,13 +45,112 @@ class Moment:
 MEAN, SECOND_MOMENT = Moment(linear=1), Moment(square=1)
 
 
-class ValueProgram(ABC):
+class ValueBounds(ABC):
+    """All that follows from being able to minimize a moment. The CDF is bounded at the steps in `points`."""
+
+    top: int
+    low: int
+    points: Array
+
+    @abstractmethod
+    def least_tolerance(self) -> float:
+        """The least slack that leaves the identified set non-empty."""
+
+    @abstractmethod
+    def minimum(self, moment: Moment, tolerance: float) -> float:
+        """The least value of a moment over the identified set, which must not be empty."""
+
+    @abstractmethod
+    def minimum_and_mean(self, moment: Moment, tolerance: float) -> tuple[float, float]:
+        """With the mean value of a distribution that attains it."""
+
+    def bounds(self, moment: Moment, tolerance: float) -> tuple[float, float]:
+        lower, upper = self.minimum(moment, tolerance), -self.minimum(-moment, tolerance)
+        return min(max(lower, 0.0), 1.0), min(max(upper, lower, 0.0), 1.0)
+
+    def cdf_bounds(self, tolerance: float, marginal: int = 0) -> Array:
+        """Lower and upper bounds on the CDF, one row for each of the points."""
+        return np.column_stack([self.cdf_side(sign, tolerance, marginal) for sign in (1, -1)])
+
+    def cdf_side(self, sign: int, tolerance: float, marginal: int = 0) -> Array:
+        """The lower bound if `sign` is 1, and the upper if -1. It rises, so where it is flat it need not be solved."""
+        found = np.where(self.points < self.low, 0.0, np.nan)
+        found[-1] = 1
+
+        def solve(index: int) -> float:
+            moment = Moment(step=sign, point=int(self.points[index]), marginal=marginal)
+            found[index] = sign * self.minimum(moment, tolerance)
+            return float(found[index])
+
+        stride = max(len(self.points) // LOOKS, 1)
+        previous = int(np.isnan(found).argmax()) - 1
+        for index in (*range(previous + stride, len(found) - 1, stride), len(found) - 1):
+            before = found[previous] if previous >= 0 else 0.0
+            level = 1.0 if index == len(found) - 1 or before > 1 - FLAT else solve(index)
+            found[index] = level
+            for between in range(index - 1, previous, -1):
+                level = before if level - before < FLAT else solve(between)
+                found[between] = level
+            previous = index
+        return np.maximum.accumulate(np.clip(found, 0, 1)) + 0.0
+
+    def square_bounds(self, centres: Array, tolerance: float, marginal: int = 0) -> Array:
+        """Three rows: the centres c, and the least and the greatest E(v - c)^2."""
+        moments = [Moment(-2 * centre, 1, marginal=marginal) for centre in centres]
+        least = [self.minimum(moment, tolerance) for moment in moments]
+        greatest = [-self.minimum(-moment, tolerance) for moment in moments]
+        return np.array([centres, least + centres**2, greatest + centres**2])
+
+    def sd_bounds(self, tolerance: float, marginal: int = 0) -> tuple[float, float]:
+        """Sharp bounds on the standard deviation. The variance is the least E(v - c)^2 over the centre c."""
+        means = self.bounds(replace(MEAN, marginal=marginal), tolerance)
+        upper = float(np.sqrt(max(self._greatest_variance(means, tolerance, marginal), 0)))
+        return min(float(np.sqrt(self._least_variance(means, tolerance, marginal))), upper), upper
+
+    def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
+        """By the minimax theorem, the least over c of the greatest E(v - c)^2, which is convex in c."""
+
+        def greatest(centre: float) -> float:
+            return centre**2 - self.minimum(Moment(2 * centre, -1, marginal=marginal), tolerance)
+
+        found = minimize_scalar(greatest, bounds=means, options={"xatol": 1e-8})
+        return min(found.fun, *map(greatest, means))
+
+    def _least_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
+        """Branch and bound: min E(v - c)^2 - c^2 is concave in c, so between two centres it lies above its chord."""
+        best = INFINITY
+
+        def concave_part(centre: float) -> float:
+            nonlocal best
+            value, mean = self.minimum_and_mean(Moment(-2 * centre, 1, marginal=marginal), tolerance)
+            best = min(best, value + 2 * centre * mean - mean**2)
+            return value
+
+        def push(left: tuple[float, float], right: tuple[float, float]) -> None:
+            if right[0] - left[0] > 1e-9:
+                slope = (right[1] - left[1]) / (right[0] - left[0])
+                centre = min(max(-slope / 2, left[0]), right[0])
+                floor = left[1] + slope * (centre - left[0]) + centre**2
+                heapq.heappush(pending, (floor, centre, left, right))
+
+        pending: list[tuple[float, float, tuple[float, float], tuple[float, float]]] = []
+        push((means[0], concave_part(means[0])), (means[1], concave_part(means[1])))
+        while pending and pending[0][0] < best * (1 - 1e-7) - 1e-13:
+            _, centre, left, right = heapq.heappop(pending)
+            margin = (right[0] - left[0]) / 10
+            centre = min(max(centre, left[0] + margin), right[0] - margin)
+            split = centre, concave_part(centre)
+            push(left, split)
+            push(split, right)
+        return best if best > 1e-12 else 0.0
+
+
+class ValueProgram(ValueBounds):
     """One warm model for all bounds of a stratum. Probabilities sum to `size`, and the tolerance is scaled alike."""
 
     lp: LinearProgram
     tolerance: Array
     size: int
-    top: int
     _ceilings: dict[Moment, Array]
 
     @abstractmethod
@@ -92,65 +198,12 @@ class ValueProgram(ABC):
             / self.size
         )
 
-    def bounds(self, moment: Moment, tolerance: float) -> tuple[float, float]:
-        lower, upper = self.minimum(moment, tolerance), -self.minimum(-moment, tolerance)
-        return min(max(lower, 0.0), 1.0), min(max(upper, lower, 0.0), 1.0)
-
-    def cdf_bounds(self, tolerance: float, marginal: int = 0) -> Array:
-        """Lower and upper bounds on the CDF, one row per grid point."""
-        bounds = np.ones((self.top + 1, 2))
-        for side, sign in enumerate((1, -1)):
-            for point in range(self.top):
-                bounds[point, side] = sign * self.minimum(Moment(step=sign, point=point, marginal=marginal), tolerance)
-                if bounds[point, side] > 1 - 1e-12:
-                    break
-        return np.maximum.accumulate(np.clip(bounds, 0, 1), axis=0) + 0.0
-
-    def sd_bounds(self, tolerance: float, marginal: int = 0) -> tuple[float, float]:
-        """Sharp bounds on the standard deviation. The variance is the least E(v - c)^2 over the centre c."""
-        means = self.bounds(replace(MEAN, marginal=marginal), tolerance)
-        upper = float(np.sqrt(max(self._greatest_variance(means, tolerance, marginal), 0)))
-        return min(float(np.sqrt(self._least_variance(means, tolerance, marginal))), upper), upper
-
-    def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
-        """By the minimax theorem, the least over c of the greatest E(v - c)^2, which is convex in c."""
-
-        def greatest(centre: float) -> float:
-            return centre**2 - self.minimum(Moment(2 * centre, -1, marginal=marginal), tolerance)
-
-        found = minimize_scalar(greatest, bounds=means, options={"xatol": 1e-8})
-        return min(found.fun, *map(greatest, means))
-
-    def _least_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
-        """Branch and bound: min E(v - c)^2 - c^2 is concave in c, so between two centres it lies above its chord."""
-        best, (_, mean_terms) = INFINITY, self._terms(replace(MEAN, marginal=marginal))
-
-        def concave_part(centre: float) -> float:
-            nonlocal best
-            moment = Moment(-2 * centre, 1, marginal=marginal)
-            solution = self.minimize(self._terms(moment)[1], tolerance, moment)
-            value = solution.objective / self.size
-            mean = sum((solution.values[columns] * cost).sum() for columns, cost in mean_terms) / self.size
-            best = min(best, value + 2 * centre * mean - mean**2)
-            return value
-
-        def push(left: tuple[float, float], right: tuple[float, float]) -> None:
-            if right[0] - left[0] > 1e-9:
-                slope = (right[1] - left[1]) / (right[0] - left[0])
-                centre = min(max(-slope / 2, left[0]), right[0])
-                floor = left[1] + slope * (centre - left[0]) + centre**2
-                heapq.heappush(pending, (floor, centre, left, right))
-
-        pending: list[tuple[float, float, tuple[float, float], tuple[float, float]]] = []
-        push((means[0], concave_part(means[0])), (means[1], concave_part(means[1])))
-        while pending and pending[0][0] < best * (1 - 1e-7) - 1e-13:
-            _, centre, left, right = heapq.heappop(pending)
-            margin = (right[0] - left[0]) / 10
-            centre = min(max(centre, left[0] + margin), right[0] - margin)
-            split = centre, concave_part(centre)
-            push(left, split)
-            push(split, right)
-        return best if best > 1e-12 else 0.0
+    def minimum_and_mean(self, moment: Moment, tolerance: float) -> tuple[float, float]:
+        constant, terms = self._terms(moment)
+        solution = self.minimize(terms, tolerance, moment)
+        mean_terms = self._terms(replace(MEAN, marginal=moment.marginal))[1]
+        mean = sum((solution.values[columns] * cost).sum() for columns, cost in mean_terms)
+        return constant + solution.objective / self.size, mean / self.size
 
     def _least_tolerance(self, moment: Moment) -> float:
         self.lp.set_column_bounds(self.tolerance, 0, INFINITY)

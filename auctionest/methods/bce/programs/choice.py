@@ -1,10 +1,12 @@
 """Which linear program serves a stratum."""
 
-from auctionest.methods.bce.programs.bounding import ValueProgram
+from auctionest.methods.bce.programs.bounding import ValueBounds, ValueProgram
 from auctionest.methods.bce.programs.distribution_fit import FitProgram
 from auctionest.methods.bce.programs.explicit import CommonProgram, ExplicitProgram, PrivateProgram
+from auctionest.methods.bce.programs.joint import IndependentProgram
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import build_obedience
+from auctionest.methods.bce.programs.separable import SeparableProgram, checked_deviations
 from auctionest.methods.bce.stratum import Stratum
 
 
@@ -22,7 +24,27 @@ def value_program(stratum: Stratum) -> ValueProgram:
     return _explicit(stratum)
 
 
+def _separates(stratum: Stratum) -> bool:
+    tied_together = stratum.winning_bids is not None or (stratum.symmetric and len(stratum.type_names) > 1)
+    return stratum.model == "private" and not tied_together
+
+
+def bounding_program(stratum: Stratum, at_least: bool) -> ValueBounds:
+    """The quickest for bounds, which need no resampling. `at_least` promises to ask only at the least tolerance."""
+    return SeparableProgram(stratum, at_least) if _separates(stratum) else value_program(stratum)
+
+
+def check_sizes(stratum: Stratum, resampled: bool) -> None:
+    """Refuse what is too large, without solving anything."""
+    if _separates(stratum) and not resampled:
+        checked_deviations(stratum)
+    else:
+        value_program(stratum)
+
+
 def fit_program(stratum: Stratum) -> FitProgram | ExplicitProgram:
+    if stratum.independent:
+        return IndependentProgram(stratum)
     if is_fast(stratum):
         return FitProgram(build_obedience(stratum.profiles, stratum.slack), stratum.counts)
     return _explicit(stratum)

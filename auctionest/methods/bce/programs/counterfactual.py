@@ -6,7 +6,7 @@ of either auction, so each of its profiles needs only the two most extreme value
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -23,6 +23,7 @@ from auctionest.methods.bce.programs.explicit import (
 from auctionest.methods.bce.programs.game import OUT, Profiles, Rules, check_size, find_deviations, rivals
 from auctionest.methods.bce.programs.joint import JointProgram, value_vectors, with_labels
 from auctionest.methods.bce.programs.obedience import build_obedience
+from auctionest.methods.bce.programs.stated import Stated, StatedProgram, without_dust
 from auctionest.methods.bce.settings import Counterfactual
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
@@ -35,13 +36,17 @@ REMEDY = "Raise bce.counterfactual.bid_step, or lower its n_bidders."
 
 @dataclass(frozen=True)
 class Experiment:
-    """One counterfactual auction for one stratum. `stride` is its bid increment, in grid steps."""
+    """One counterfactual auction for one stratum. `stride` is its bid increment, in grid steps.
+
+    The values are those that fit the stratum's bids, unless they are `stated`.
+    """
 
     stratum: Stratum
     rules: Rules
     n_bidders: int
     no_overbidding: bool
     stride: int
+    stated: Stated | None = None
 
     @property
     def reserve(self) -> float:
@@ -79,7 +84,9 @@ def plan_experiments(stratum: Stratum, settings: Counterfactual) -> list[Experim
             and math.comb(grid.top // stride + n + 1, n) * n * (grid.top // stride) > COMFORTABLE_COEFFICIENTS
         ):
             stride += 1
-    barred = settings.format == "second-price" if settings.no_overbidding is None else settings.no_overbidding
+    # Bidders do not know a common value, and in Milgrom and Weber's equilibrium they sometimes bid above it.
+    barred = settings.format == "second-price" and stratum.model == "private"
+    barred = barred or stratum.no_overbidding if settings.no_overbidding is None else settings.no_overbidding
     experiments = []
     for reserve in map(int, steps):
         lattice = np.arange(0, grid.top + 1, stride)
@@ -93,7 +100,7 @@ def plan_experiments(stratum: Stratum, settings: Counterfactual) -> list[Experim
                 f"Counterfactual bid profiles of {n} bidders", math.comb(len(actions) + n - 1, n), 20_000, REMEDY
             )
         experiments.append(Experiment(stratum, Rules(settings.format, reserve, actions), n, barred, stride))
-    if stratum.model == "private" and n == stratum.profiles.bids.shape[1]:
+    if stratum.model == "private" and n == stratum.profiles.bids.shape[1] and not stratum.profiles.padded:
         with_labels(stratum)
     return experiments
 
@@ -109,18 +116,25 @@ def _metrics(profiles: Profiles, rules: Rules, profile: Array, values: Array) ->
 def _common(experiment: Experiment) -> tuple[ExplicitProgram, Array, Array]:
     stratum, top = experiment.stratum, experiment.stratum.grid.top
     profiles = Profiles.all_of(experiment.actions, experiment.n_bidders, top, stratum.profiles.procurement, REMEDY)
-    lowest = np.maximum(profiles.as_sale.max(axis=1), 0) * experiment.no_overbidding
-    values = np.append(lowest, np.full(len(lowest), top))
-    values, profile = top - values if profiles.procurement else values, np.tile(np.arange(len(lowest)), 2)
-    program, obedience = (
-        CommonProgram(stratum, np.unique(values)),
-        build_obedience(profiles, "regret", experiment.rules),
-    )
+    size = len(profiles.bids)
+    least, most = (0, top - stratum.grid.low) if profiles.procurement else (stratum.grid.low, top)
+    lowest = np.maximum(profiles.as_sale.max(axis=1) * experiment.no_overbidding, least)
+    if experiment.stated is not None and experiment.stated.members is not None:  # these cannot be spread out
+        check_size("Counterfactual unknowns with a family", size * (top + 1), 3 * MAX_UNKNOWNS, REMEDY)
+        profile, values = np.nonzero((np.arange(top + 1) >= lowest[:, None]) & (np.arange(top + 1) <= most))
+    else:
+        profile = np.tile(np.flatnonzero(lowest <= most), 2)
+        values = np.append(lowest[lowest <= most], np.full(len(profile) // 2, most))
+    values = top - values if profiles.procurement else values
+    program: ExplicitProgram
+    if experiment.stated is None:
+        program = CommonProgram(stratum, np.unique(values))
+    else:
+        program = StatedProgram(stratum, experiment.stated)
+    obedience = build_obedience(profiles, "regret", experiment.rules)
     atoms = program.lp.add_columns(len(values))
     program.equate(program.marginals[0], (atoms, summing(values, top + 1)))
-    gains = obedience.winning @ summing(profile, len(lowest), values / top) - obedience.paying @ summing(
-        profile, len(lowest)
-    )
+    gains = obedience.winning @ summing(profile, size, values / top) - obedience.paying @ summing(profile, size)
     gains.data[np.abs(gains.data) < 1e-12] = 0
     program.lp.add_rows((atoms, gains), upper=0)
     return program, atoms, _metrics(profiles, experiment.rules, profile, values[:, None])
@@ -130,20 +144,31 @@ def _private(experiment: Experiment) -> tuple[ExplicitProgram, Array, Array]:
     """With the same bidders the joint distribution carries over; with another number, only the marginal can."""
     stratum, top, n = experiment.stratum, experiment.stratum.grid.top, experiment.n_bidders
     bids, vectors = np.array(list(product(experiment.actions, repeat=n))), value_vectors(top, n)
-    profiles = replace(stratum.profiles, bids=top - bids if stratum.profiles.procurement else bids, types=np.arange(n))
+    procurement = stratum.profiles.procurement
+    profiles = Profiles(top - bids if procurement else bids, np.ones(len(bids)), top, procurement, np.arange(n))
     profile, vector = np.divmod(np.arange(len(bids) * len(vectors)), len(vectors))
     if experiment.no_overbidding:
         allowed = (bids[profile] <= (top - vectors if profiles.procurement else vectors)[vector]).all(axis=1)
         profile, vector = profile[allowed], vector[allowed]
-    program = JointProgram(stratum) if n == stratum.profiles.bids.shape[1] else PrivateProgram(stratum)
+    stated = experiment.stated
+    same_bidders = n == stratum.profiles.bids.shape[1] and not stratum.profiles.padded
+    program: ExplicitProgram
+    if stated is not None:
+        program = StatedProgram(stratum, stated)
+    else:
+        program = JointProgram(stratum) if same_bidders else PrivateProgram(stratum)
     atoms = program.lp.add_columns(len(profile))
     if isinstance(program, JointProgram):
         program.equate(program.distribution, (atoms, summing(vector, len(vectors))))
-    elif len(program.marginals) > 1:
+    elif len(program.marginals) > 1 and not same_bidders:
         raise ConfigError("bce.counterfactual.n_bidders needs one distribution for all bidders. Set bce.symmetric.")
+    elif isinstance(program, StatedProgram) and stated and stated.members is not None and stratum.independent:
+        products = without_dust(stated.members[:, vectors].prod(axis=2))
+        program.lp.add_rows((atoms, summing(vector, len(vectors))), (program.mixture, -products.T), lower=0, upper=0)
     else:
-        for own in vectors[vector].T:
-            program.equate(program.marginals[0], (atoms, summing(own, top + 1)))
+        for seat, own in enumerate(vectors[vector].T):
+            marginal = program.marginal_of(seat) if isinstance(program, StatedProgram) else program.marginals[0]
+            program.equate(marginal, (atoms, summing(own, top + 1)))
     deviations = find_deviations(profiles, experiment.rules)
     seats, count = deviations.cell_of_seat[profile] * (top + 1) + vectors[vector], deviations.seats.shape[0] * (top + 1)
     by_cell = program.define(count, *((atoms, summing(seat, count)) for seat in seats.T))

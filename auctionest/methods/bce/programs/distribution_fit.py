@@ -15,11 +15,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
 
+from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution, identity
 
 SHIFT_PRICE = 1.5
+MIXTURES = 5
 GAP = 1e-10
 """Accuracy of Q, in units of value_max."""
 
@@ -46,6 +48,7 @@ class FitProgram(ObedientProgram):
             blocks.append((fitted, -unit))
         self._value_rows = lp.add_rows(*blocks, lower=0, upper=0)
         lp.set_objective((self.tolerance, 1.0), (ups, SHIFT_PRICE / top), (downs, SHIFT_PRICE / top))
+        self._plain: MomentProgram | None = None
         self._first_atom = lp.n_columns
         self._atoms = np.empty(0, dtype=int)  # profile * (top + 1) + value
         self._idle = np.empty(0, dtype=int)
@@ -72,22 +75,47 @@ class FitProgram(ObedientProgram):
         self._drop_idle_atoms(solution)
         return max(solution.objective / self.size, 0.0)
 
-    def greatest_tolerance(self, distributions: Array) -> float:
-        """The maximum of Q over many distributions, solving only those that could attain it.
-
-        The means fitted to one distribution, moved to the nearest that fit another, bound Q there
-        from above.
+    def greatest_tolerance(self, distributions: Array, excess: Array | float = 0.0, floor: float = 0.0) -> float:
+        """The maximum of `floor` and of Q less its `excess` over many distributions, solving only those that could
+        attain it. Any obedient means, moved to the nearest that fit a distribution, bound Q there from above.
         """
-        ceilings, greatest = np.full(len(distributions), np.inf), 0.0
+        excess = np.broadcast_to(excess, len(distributions))
+        ceilings = np.full(len(distributions), np.inf)
+        greatest = floor
+
+        def lower_ceilings(means: Array) -> None:
+            still_open = np.flatnonzero(ceilings > greatest + GAP)
+            if not len(still_open):
+                return
+            moved = nearest_fitting_means(means, self.weights, distributions[still_open])
+            needed = self.obedience.tolerance_needed(self.weights, moved) - excess[still_open]
+            ceilings[still_open] = np.minimum(ceilings[still_open], needed)
+            own = self.obedience.tolerance_needed(self.weights, means[None])[0]
+            for index in still_open if self.obedience.slack == "per-constraint" else ():
+                slack = greatest + excess[index]
+                if own <= slack and fits_within(means, self.weights, distributions[index], slack):
+                    ceilings[index] = 0
+
+        if floor:
+            for means in self._obedient_means(floor):
+                lower_ceilings(means)
         while ceilings.max() > greatest + GAP:
             chosen = int(ceilings.argmax())
-            greatest = max(greatest, self.tolerance_at(distributions[chosen]))
+            greatest = max(greatest, self.tolerance_at(distributions[chosen]) - excess[chosen])
             ceilings[chosen] = 0
-            if len(still_open := np.flatnonzero(ceilings > greatest + GAP)):
-                means = nearest_fitting_means(self._fitted_means, self.weights, distributions[still_open])
-                needed = self.obedience.tolerance_needed(self.weights, means)
-                ceilings[still_open] = np.minimum(ceilings[still_open], needed)
+            lower_ceilings(self._fitted_means)
         return greatest
+
+    def _obedient_means(self, tolerance: float) -> list[Array]:
+        """Some conditional means, from low to high, that fit the bids at a tolerance. No distribution is involved, so
+        they are quickly found."""
+        self._plain = self._plain or MomentProgram(self.obedience, self.weights)
+        plain = self._plain
+        plain.reweight(self.weights)
+        if plain.least_tolerance() > tolerance * (1 - 1e-6):
+            return []
+        ends = [plain.minimize([(plain.mass, sign)], tolerance * (1 - 1e-6)).values for sign in (1, -1)]
+        return [plain.means(ends[0] + share * (ends[1] - ends[0])) for share in np.linspace(0, 1, MIXTURES)]
 
     def _price_atoms(self, solution: Solution) -> bool:
         """Add each profile's best missing atom, unless the duals prove the optimum within GAP."""
@@ -125,6 +153,35 @@ class FitProgram(ObedientProgram):
         if stale.any():
             self.lp.delete_columns(self._first_atom + np.flatnonzero(stale))
             self._atoms, self._idle = self._atoms[~stale], self._idle[~stale]
+
+
+def fits_within(means: Array, weights: Array, distribution: Array, miss: float) -> bool:
+    """Whether some distribution that misses each probability by at most `miss` is a spread of the means.
+
+    The widest one takes what it can from every value, and puts that back from the two ends inward.
+    """
+    grid = np.linspace(0, 1, len(distribution))
+    shares = weights / weights.sum()
+    kept = np.maximum(distribution - miss, 0)
+    room = distribution + miss - kept
+    spare = 1 - kept.sum()
+    from_bottom = np.append(0, np.cumsum(room))
+    moments = np.append(0, np.cumsum(room * grid))
+    at_top = np.linspace(0, spare, 200)
+    starts = from_bottom[-1] - at_top
+    added = np.interp(spare - at_top, from_bottom, moments) + moments[-1] - np.interp(starts, from_bottom, moments)
+    wanted = shares @ means - kept @ grid
+    if not added[0] <= wanted <= added[-1]:
+        return False
+    # A mixture of two neighbouring choices has the right mean exactly.
+    upper = max(int(np.searchsorted(added, wanted)), 1)
+    part = (wanted - added[upper - 1]) / max(added[upper] - added[upper - 1], 1e-300)
+    widest = kept.copy()
+    for index, weight in ((upper - 1, 1 - part), (upper, part)):
+        bottom = np.diff(np.minimum(from_bottom, spare - at_top[index]))
+        widest += weight * (bottom + np.diff(np.maximum(from_bottom, starts[index])))
+    stop_loss = np.append(np.cumsum(np.cumsum(widest[::-1]))[::-1][1:], 0) * grid[1]
+    return bool((stop_loss + 1e-13 >= shares @ np.maximum(means[:, None] - grid, 0)).all())
 
 
 def nearest_fitting_means(means: Array, weights: Array, distributions: Array) -> Array:

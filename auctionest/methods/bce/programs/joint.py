@@ -8,8 +8,9 @@ import numpy as np
 
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.programs.explicit import MAX_UNKNOWNS, PrivateProgram, summing
+from auctionest.methods.bce.programs.explicit import MAX_UNKNOWNS, ExplicitProgram, PrivateProgram, summing
 from auctionest.methods.bce.programs.game import check_size
+from auctionest.methods.bce.programs.stated import Stated, StatedProgram
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 
@@ -55,6 +56,13 @@ class JointProgram(PrivateProgram):
         self.distribution = self.define(len(self.vectors), (joint, summing(vector, len(self.vectors))))
 
 
+class IndependentProgram(JointProgram):
+    """Equation 11: for a given distribution, independence is a linear restriction."""
+
+    def tolerance_at(self, distribution: Array) -> float:
+        return self._tolerance_with(self.distribution, distribution[self.vectors].prod(axis=1))
+
+
 def joint_points(stratum: Stratum) -> Array:
     """Value vectors at which to bound the joint CDF: all combinations of a few points around the bids."""
     bids = stratum.bid_quantiles([0.25, 0.6, 0.95])
@@ -65,9 +73,23 @@ def joint_points(stratum: Stratum) -> Array:
 
 def _joint_bounds(stratum: Stratum, points: Array, tolerance: float) -> Array:
     program = JointProgram(stratum)
-    events = [(program.vectors <= point).all(axis=1) * 1.0 for point in points]
-    cross = program.vectors[:, 0] * program.vectors[:, 1] / program.top**2
-    return np.clip([program.extremes(program.distribution, costs, tolerance) for costs in (cross, *events)], 0, 1)
+    return _extremes(program, program.distribution, program.vectors, points, tolerance)
+
+
+def _extremes(program: ExplicitProgram, distribution: Array, vectors: Array, points: Array, tolerance: float) -> Array:
+    events = [(vectors <= point).all(axis=1) * 1.0 for point in points]
+    cross = vectors[:, 0] * vectors[:, 1] / program.top**2
+    return np.clip([program.extremes(distribution, costs, tolerance) for costs in (cross, *events)], 0, 1)
+
+
+def joint_bounds_within(stratum: Stratum, points: Array, stated: Stated) -> Array:
+    """As `joint_bounds`, over every joint distribution whose marginals are as stated."""
+    program = StatedProgram(stratum, stated)
+    vectors = value_vectors(program.top, points.shape[1])
+    distribution = program.lp.add_columns(len(vectors))
+    for seat, own in enumerate(vectors.T):
+        program.equate(program.marginal_of(seat), (distribution, summing(own, program.top + 1)))
+    return _extremes(program, distribution, vectors, points, 0.0)
 
 
 def joint_bounds(stratum: Stratum, points: Array, tolerances: list[float], runner: Runner) -> list[Array]:

@@ -30,19 +30,25 @@ class MomentProgram(ObedientProgram, ValueProgram):
             self.lp.set_row_bounds(rows, upper=intercepts * self.weights[profiles])
 
     def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
-        """All mass at 0 and 1 fits any conditional means, so take the admissible mean nearest one half."""
-        middle = min(max(0.5, means[0]), means[1])
-        return middle * (1 - middle)
+        """All mass at the two limits fits any conditional means, so take the admissible mean nearest their middle."""
+        floor = self.low / self.top
+        middle = min(max((floor + 1) / 2, means[0]), means[1])
+        return (middle - floor) * (1 - middle)
 
     def _terms(self, moment: Moment) -> tuple[float, Terms]:
-        """P(v <= t) lies between 1 - min(1, m / (t + step)) and min(1, (1 - m) / (1 - t)), for t < 1."""
-        t, above = moment.point / self.top, (moment.point + 1) / self.top
+        """With a floor L, P(v <= t) lies between 1 - min(1, (m - L) / (t + step - L)) and min(1, (1 - m) / (1 - t))."""
+        floor = self.low / self.top
+        t = moment.point / self.top
+        above = (moment.point + 1) / self.top
+        if moment.step and moment.point < self.low:
+            return 0.0, [(self.mass, 0.0)]
         if moment.step > 0:
-            return 1.0, [(self.mass, -1 / above), (self._excess_over(above), 1 / above)]
+            slope = 1 / (above - floor)
+            return 1 + floor * slope, [(self.mass, -slope), (self._excess_over(above), slope)]
         if moment.step < 0:
             return -1.0, [(self._excess_over(t), 1 / (1 - t))]
         if moment.square <= 0:  # the envelope of a concave function is its chord
-            return 0.0, [(self.mass, moment.linear + moment.square)]
+            return -moment.square * floor, [(self.mass, moment.linear + moment.square * (1 + floor))]
         if self._squares is None:
             self._squares = self.lp.add_columns(self.size)
         return 0.0, [(self.mass, moment.linear), (self._squares, moment.square)]

@@ -15,9 +15,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.programs.game import Deviations, Profiles, Rules, find_deviations
+from auctionest.methods.bce.programs.game import Deviations, Profiles, Rules, covering_pairs, find_deviations
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lp import Block, LinearProgram, identity, selector
+from auctionest.numerics.lp import OFTEN_EDITED, Block, LinearProgram, identity, selector
 
 Slack = Literal["regret", "per-constraint"]
 
@@ -26,7 +26,8 @@ Slack = Literal["regret", "per-constraint"]
 class Obedience:
     """One row per (own bid, deviation): the gain is `winning @ value_mass - paying @ weights`.
 
-    `own_bid` numbers each row's (type, bid), and `shares` holds that type's share of the bidders.
+    `own_bid` numbers each row's (type, bid), and `shares` holds that type's share of the bidders. Values
+    start at the step `low`. In each pair of `orders`, the first profile's mean value is at most the second's.
     """
 
     winning: Any
@@ -35,6 +36,9 @@ class Obedience:
     shares: Array
     top: int
     slack: Slack
+    low: int = 0
+    points: tuple[int, ...] | None = None
+    orders: tuple[Array, Array] | None = None
 
     @property
     def n_profiles(self) -> int:
@@ -68,7 +72,27 @@ def build_obedience(profiles: Profiles, slack: Slack, rules: Rules | None = None
         found.shares,
         profiles.top,
         slack,
+        profiles.low,
+        profiles.points,
+        _orders(profiles) if profiles.monotone else None,
     )
+
+
+def _orders(profiles: Profiles) -> tuple[Array, Array]:
+    """Profiles are compared only if the same seats are taken."""
+    taken = profiles.present[:, ~profiles.present.all(axis=0)]
+    return covering_pairs(np.hstack([profiles.bids, taken, ~taken]))
+
+
+def add_orders(lp: LinearProgram, mass: Array, weights: Array, orders: tuple[Array, Array] | None) -> None:
+    """A profile's mean value is its `mass` over its weight."""
+    if orders is not None and len(orders[0]):
+        lower, higher = orders
+        scale = np.minimum(weights[lower], weights[higher])
+        rises = selector(lower, len(mass), scale / weights[lower]) - selector(
+            higher, len(mass), scale / weights[higher]
+        )
+        lp.add_rows((mass, rises), upper=0)
 
 
 def add_allowance(lp: LinearProgram, tolerance: Array, information: Array, shares: Array, slack: Slack) -> Block:
@@ -85,17 +109,20 @@ class ObedientProgram:
 
     def __init__(self, obedience: Obedience, counts: Array) -> None:
         self.obedience, self.size, self.top = obedience, obedience.n_profiles, obedience.top
-        self.lp = lp = LinearProgram()
+        self.low = obedience.low
+        self.points = np.arange(self.top + 1) if obedience.points is None else np.array(obedience.points)
+        self.lp = lp = LinearProgram(**OFTEN_EDITED)
         self.mass = lp.add_columns(self.size)
         self.tolerance = lp.add_columns(1)
         allowance = add_allowance(lp, self.tolerance, obedience.own_bid, obedience.shares, obedience.slack)
         self._gains = lp.add_rows((self.mass, obedience.winning), allowance)
         ObedientProgram.reweight(self, counts)
+        add_orders(lp, self.mass, self.weights, obedience.orders)
 
     def reweight(self, counts: Array) -> None:
         """Give the profiles other frequencies, as a resampling draw does."""
         self.weights = self.obedience.weights(counts)
-        self.lp.set_column_bounds(self.mass, 0, self.weights)
+        self.lp.set_column_bounds(self.mass, self.weights * self.low / self.top, self.weights)
         self.lp.set_row_bounds(self._gains, upper=self.obedience.paying @ self.weights)
 
     def means(self, values: Array) -> Array:

@@ -21,6 +21,7 @@ from auctionest.methods.bce.regions import finite_sample
 from auctionest.numerics.arrays import Array
 
 MIN_AUCTIONS = 20
+RESAMPLING = ("bayesian-bootstrap", "subsampling")
 
 Supremum = Callable[[list[Array]], Array]
 """The greatest criterion over the estimated set, for each vector of resampled profile counts."""
@@ -40,17 +41,19 @@ class Resampler:
         return self.method in finite_sample.METHODS
 
     def applies(self, counts: Array) -> bool:
-        return self.method != "none" and not self.finite_sample and counts.sum() >= MIN_AUCTIONS
+        return self.method in RESAMPLING and counts.sum() >= MIN_AUCTIONS
 
-    def cutoff(self, label: str, counts: Array, supremum: Supremum, tolerance: float, allowance: float = 1.0) -> float:
+    def cutoff(
+        self, label: str, counts: Array, supremum: Supremum, tolerance: float, allowance: float = 1.0, batch: int = 10
+    ) -> float:
         total = int(counts.sum())
         size = max(round(total * self.subsample_fraction), 2)
         if self.method == "subsampling":
             resample, scale = partial(subsample_counts, counts, size), np.sqrt(size / (total - size))
         else:
             resample, scale = partial(bayesian_counts, counts), 1.0
-        batch = partial(_draw_batch, resample, supremum)
-        quantile = critical_value(self.runner.batched_draws(label, batch, self.draws), self.level)
+        draw = partial(_draw_batch, resample, supremum)
+        quantile = critical_value(self.runner.batched_draws(label, draw, self.draws, batch), self.level)
         return tolerance + float(allowance * scale * max(quantile - tolerance, 0))
 
 

@@ -1,15 +1,19 @@
 """A stratum's bounds and confidence region when nothing is assumed about the value distribution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from auctionest.errors import ConfigError
+from auctionest.methods.bce.bounds import bidder_share
 from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment
-from auctionest.methods.bce.programs.choice import is_fast, value_program
+from auctionest.methods.bce.programs.choice import bounding_program, value_program
+from auctionest.methods.bce.regions import cross_fit
 from auctionest.methods.bce.regions.cutoff import Resampler
+from auctionest.methods.bce.regions.dual_region import DualRegion, dual_region
 from auctionest.methods.bce.regions.finite_sample import FiniteSample
+from auctionest.methods.bce.splitting import Sample
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Bounds, Stratum
 from auctionest.numerics.arrays import Array
 
@@ -17,15 +21,27 @@ ALLOWANCE = 1.5
 """Draws probe the set's edge in a few directions only, and so understate the tolerance that all of it needs."""
 
 
+PARTS = ("moments", "lower", "upper")
+"""Solved side by side: the moments, and each bound on the CDF."""
+CENTRES = 7
+"""So many tangents trace each edge of the set of means and standard deviations."""
+
+
 @dataclass(frozen=True)
 class NonparametricFit:
-    """Tolerances are in units of value_max; `cutoff` is NaN without draws. Lists are by marginal."""
+    """Tolerances are in units of value_max; `cutoff` is NaN without draws. Lists are by marginal.
+
+    `winner` bounds the winner's mean value, and `share_region` the bidders' share. `dual` is a cross-fitted region.
+    """
 
     least: float
     tolerance: float
     cutoff: float
     bounds: list[Bounds]
     regions: list[Bounds]
+    winner: Array = field(default_factory=lambda: np.full(2, np.nan))
+    share_region: Array = field(default_factory=lambda: np.full(2, np.nan))
+    dual: DualRegion | None = None
 
     def feasible(self) -> dict[str, float]:
         """The tolerances of the "set" and of the "region", as far as they are not empty."""
@@ -45,20 +61,40 @@ def find_tolerances(stratum: Stratum, resampler: Resampler) -> NonparametricFit:
     return NonparametricFit(least, tolerance, cutoff, [], [])
 
 
-def fit_nonparametric(stratum: Stratum, resampler: Resampler) -> NonparametricFit:
-    fit = find_tolerances(stratum, resampler)
-    feasible, label = fit.feasible(), f"{stratum.group}: bounds"
-    tables = dict(
-        zip(feasible, resampler.runner.map(label, partial(_all_bounds, stratum), list(feasible.values())), strict=True)
-    )
+def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float = np.nan) -> NonparametricFit:
+    """The estimate, with a region from resampling or from a finite-sample bound."""
+    if resampler.applies(stratum.counts):
+        fit = find_tolerances(stratum, resampler)
+        tolerances: dict[str, float | None] = dict(fit.feasible())
+    else:
+        fit = NonparametricFit(np.nan, np.nan, np.nan, [], [])
+        tolerances = {"set": stratum.tolerance}
+    tasks = [(tolerance, part) for tolerance in tolerances.values() for part in PARTS]
+    answers = resampler.runner.map(f"{stratum.group}: bounds", partial(_part_of_bounds, stratum), tasks)
+    found = {name: answers[index * len(PARTS) :][: len(PARTS)] for index, name in enumerate(tolerances)}
+    if np.isnan(fit.least):
+        least = float(answers[0][0, 0])
+        fit = replace(fit, least=least, tolerance=least if stratum.tolerance is None else stratum.tolerance)
+
+    empty = [Bounds()] * len(stratum.marginals), np.full(2, np.nan)
+    bounds, winner = _in_money(found["set"], stratum) if "set" in fit.feasible() else empty
+    regions, winner_region = _in_money(found["region"], stratum) if "region" in found else empty
     if resampler.finite_sample:
-        region = FiniteSample(stratum, resampler.method, resampler.level, resampler.summed_rows).bounds()
-        tables |= {} if region is None else {"region": region[None]}
-    bounds, regions = (
-        [_in_money(table, stratum) for table in tables[name]] if name in tables else [Bounds()] * len(stratum.marginals)
-        for name in ("set", "region")
+        table = FiniteSample(stratum, resampler.method, resampler.level, resampler.summed_rows).bounds()
+        regions = regions if table is None else [Bounds(_moments(table, stratum), table[3:].T)]
+    share = np.where(
+        np.isnan(winner_region), np.nan, bidder_share(winner_region, mean_price, stratum.profiles.procurement)
     )
-    return replace(fit, bounds=bounds, regions=regions)
+    return replace(fit, bounds=bounds, regions=regions, winner=winner, share_region=share)
+
+
+def with_cross_fit(fit: NonparametricFit, sample: Sample, resampler: Resampler, wide: bool) -> NonparametricFit:
+    """The regions are widened to hold the estimate, which is that of the rounded bids."""
+    if len(sample.prices) < cross_fit.MIN_AUCTIONS:
+        return fit
+    dual = dual_region(cross_fit.CrossFit(sample, resampler.runner), resampler.level, wide)
+    regions = [region.holding(bounds) for region, bounds in zip(dual.bounds, fit.bounds, strict=True)]
+    return replace(fit, regions=regions, share_region=dual.share, dual=dual)
 
 
 def _probes(stratum: Stratum) -> list[Moment]:
@@ -82,33 +118,60 @@ def _supremum(stratum: Stratum, probes: list[tuple[Moment, float]], draws: list[
     return greatest
 
 
-def _all_bounds(stratum: Stratum, tolerance: float) -> Array:
-    """By marginal, the rows: mean, second moment, standard deviation, then the CDF at each grid point."""
-    program, tables = value_program(stratum), []
+def _part_of_bounds(stratum: Stratum, task: tuple[float | None, str]) -> Array:
+    """A row for each marginal: the least tolerance, then the part. A tolerance of None is the least one."""
+    tolerance, part = task
+    program = bounding_program(stratum, at_least=tolerance is None)
+    least = program.least_tolerance()
+    if tolerance is not None and tolerance < least - SAME_TOLERANCE:
+        return np.array([[least]])
+    tolerance = max(least, tolerance or 0.0)
+    rows = []
     for index in range(len(stratum.marginals)):
-        cdf = program.cdf_bounds(tolerance, index)
-        program = value_program(stratum) if is_fast(stratum) else program  # without the CDF's extra rows
-        moments = [program.bounds(replace(moment, marginal=index), tolerance) for moment in (MEAN, SECOND_MOMENT)]
-        tables.append(np.vstack([*moments, program.sd_bounds(tolerance, index), cdf]))
-    return np.array(tables)
+        if part != "moments":
+            rows.append([least, *program.cdf_side(1 if part == "lower" else -1, tolerance, index)])
+            continue
+        mean, second = (program.bounds(replace(moment, marginal=index), tolerance) for moment in (MEAN, SECOND_MOMENT))
+        winner = program.bounds(replace(MEAN, winner=True), tolerance) if stratum.model == "private" else mean
+        sd = program.sd_bounds(tolerance, index)
+        squares = program.square_bounds(
+            np.linspace(2 * mean[0] - mean[1], 2 * mean[1] - mean[0], CENTRES), tolerance, index
+        )
+        rows.append([least, *mean, *second, *sd, *winner, *squares.ravel()])
+    return np.array(rows)
 
 
-def _in_money(table: Array, stratum: Stratum) -> Bounds:
+def _moments(table: Array, stratum: Stratum) -> dict[str, Array]:
     unit = stratum.grid.value_max
-    return Bounds({"mean": table[0] * unit, "second_moment": table[1] * unit**2, "sd": table[2] * unit}, table[3:].T)
+    return {"mean": table[0] * unit, "second_moment": table[1] * unit**2, "sd": table[2] * unit}
+
+
+def _in_money(parts: list[Array], stratum: Stratum) -> tuple[list[Bounds], Array]:
+    """Each marginal's bounds, and those on the winner's mean value."""
+    unit = stratum.grid.value_max
+    bounds = []
+    for moments, lower, upper in zip(*(part[:, 1:] for part in parts), strict=True):
+        squares = moments[8:].reshape(3, -1) * np.array([[unit], [unit**2], [unit**2]])
+        bounds.append(Bounds(_moments(moments[:6].reshape(3, 2), stratum), np.array([lower, upper]), squares))
+    return bounds, parts[0][0, 7:9] * unit
 
 
 def means_with_top(stratum: Stratum, top: int) -> Array | None:
     """Bounds on each marginal's mean, in money, had the grid `top` steps. NaN for an empty set; None if too large."""
+    found = means_with_limits(stratum, (stratum.grid.low, top))
+    return found if found.size else None
+
+
+def means_with_limits(stratum: Stratum, limits: tuple[int, int]) -> Array:
+    """As `means_with_top`, with values between two steps. It has no rows if the problem is too large."""
     try:
-        program = value_program(stratum.with_top(top))
+        other = stratum.with_limits(*limits)
+        program = bounding_program(other, at_least=stratum.tolerance is None)
     except ConfigError:
-        return None
+        return np.empty((0, 2))
     least = program.least_tolerance()
-    tolerance = least if stratum.tolerance is None else stratum.tolerance * stratum.grid.top / top
+    tolerance = least if stratum.tolerance is None else stratum.tolerance * stratum.grid.top / other.grid.top
     if tolerance < least - SAME_TOLERANCE:
         return np.full((len(stratum.marginals), 2), np.nan)
-    means = [
-        program.bounds(replace(MEAN, marginal=index), max(tolerance, least)) for index in range(len(stratum.marginals))
-    ]
-    return np.array(means) * top * stratum.grid.step
+    moments = [replace(MEAN, marginal=index) for index in range(len(stratum.marginals))]
+    return np.array([program.bounds(moment, max(tolerance, least)) for moment in moments]) * other.grid.value_max

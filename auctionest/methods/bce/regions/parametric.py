@@ -1,13 +1,16 @@
 """The identified set and confidence region for the parameters of a family (Section 5.2.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from auctionest.inference.resampling import critical_value
 from auctionest.inference.runner import Runner, batches
-from auctionest.methods.bce.programs.choice import fit_program
+from auctionest.methods.bce.programs.choice import fit_program, is_fast, value_program
+from auctionest.methods.bce.programs.distribution_fit import FitProgram
 from auctionest.methods.bce.regions.cutoff import Resampler
+from auctionest.methods.bce.regions.dual_region import DualRegion
 from auctionest.methods.bce.regions.finite_sample import FiniteSample
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
@@ -38,9 +41,18 @@ def fit_parametric(stratum: Stratum, distributions: Array, inner: int, resampler
     best = needed <= max(tolerance, needed.min()) + SAME_TOLERANCE
     # Chance may have put points of the true set just outside. Their draws count by how far they move.
     near = np.argsort(np.where(best, np.inf, np.round(needed, 9)), kind="stable")[: min(NEAR_POINTS, (~best).sum())]
-    supremum = partial(_supremum, stratum, distributions[best], distributions[near], needed[near] - tolerance)
-    cutoff = resampler.cutoff(f"{stratum.group}: draws for parameters", counts, supremum, tolerance)
+    largest = resampler.draws + 1 - int(critical_value(np.arange(1, resampler.draws + 1), resampler.level))
+    supremum = partial(_supremum, stratum, distributions[best], distributions[near], needed[near] - tolerance, largest)
+    cutoff = resampler.cutoff(f"{stratum.group}: draws for parameters", counts, supremum, tolerance, batch=25)
     return ParametricFit(needed, in_set, needed <= cutoff + SAME_TOLERANCE, cutoff)
+
+
+def with_dual(fit: ParametricFit, dual: DualRegion | None, distributions: Array) -> ParametricFit:
+    """The region is the members within all cross-fitted limits, and unless there is none, the estimate too."""
+    if dual is None:
+        return fit
+    within = np.all([halfspaces.hold(distributions) for halfspaces in dual.halfspaces], axis=0)
+    return replace(fit, in_region=within | (fit.in_set & np.any(within)))
 
 
 def sweep(stratum: Stratum, distributions: Array, inner: int, runner: Runner) -> Array:
@@ -57,15 +69,35 @@ def _sweep_batch(stratum: Stratum, distributions: Array) -> Array:
     return np.array([program.tolerance_at(distribution) for distribution in distributions])
 
 
-def _supremum(stratum: Stratum, distributions: Array, near: Array, excess: Array, draws: list[Array]) -> Array:
+def _supremum(
+    stratum: Stratum, distributions: Array, near: Array, excess: Array, largest: int, draws: list[Array]
+) -> Array:
+    """Only the `largest` few draws can be the critical one. The others need only be shown to lie below those."""
     program = fit_program(stratum)
     greatest = np.zeros(len(draws))
-    for index, counts in enumerate(draws):
-        program.reweight(counts)
+    for index in _likely_order(stratum, draws):
+        program.reweight(draws[index])
+        if isinstance(program, FitProgram):
+            floor = np.sort(greatest)[-largest] if largest < len(draws) else 0.0
+            offsets = np.append(np.zeros(len(distributions)), excess)
+            greatest[index] = program.greatest_tolerance(np.vstack([distributions, near]), offsets, floor)
+            continue
         greatest[index] = program.greatest_tolerance(distributions)
         for distribution, beyond in zip(near, excess, strict=True):
             greatest[index] = max(greatest[index], program.tolerance_at(distribution) - beyond)
     return greatest
+
+
+def _likely_order(stratum: Stratum, draws: list[Array]) -> Array:
+    """Draws that need much slack without a family tend to need the most with one."""
+    if not is_fast(stratum):
+        return np.arange(len(draws))
+    program = value_program(stratum)
+    needed = []
+    for counts in draws:
+        program.reweight(counts)
+        needed.append(program.least_tolerance())
+    return np.argsort(needed, kind="stable")[::-1]
 
 
 def intersect_parametric(fits: list[ParametricFit]) -> ParametricFit:

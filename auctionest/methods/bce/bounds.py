@@ -1,0 +1,113 @@
+"""What is found about a value distribution, in money, and what follows from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from auctionest.methods.bce.grid import Grid
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lp import LinearProgram
+
+MEANS = 401
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Intervals in money by name, and the CDF's bounds as two rows; NaN for an empty set.
+
+    `squares` has three rows: some centres c, and the least and the greatest E(v - c)^2 at each.
+    """
+
+    moments: dict[str, Array] = field(default_factory=dict)
+    cdf: Array = field(default_factory=lambda: np.full(2, np.nan))
+    squares: Array = field(default_factory=lambda: np.empty((3, 0)))
+
+    def of(self, name: str) -> Array:
+        return self.moments.get(name, np.full(2, np.nan))
+
+    @property
+    def empty(self) -> bool:
+        return not self.moments
+
+    @staticmethod
+    def common_to(parts: list["Bounds"]) -> "Bounds":
+        return intersect(parts)
+
+    def holding(self, other: "Bounds") -> "Bounds":
+        """Widened to hold the other too; an empty region stays empty."""
+        if self.empty or other.empty:
+            return self
+        moments = {name: hull(pair, other.of(name)) for name, pair in self.moments.items()}
+        return Bounds(moments, hull(self.cdf, other.cdf), self.squares)
+
+
+def hull(region: Array, estimate: Array) -> Array:
+    """Intervals, with their ends along the first axis, that hold the estimate too. A blank region stays blank."""
+    estimate = np.where(np.isnan(estimate), region, estimate)
+    return np.array([np.minimum(region[0], estimate[0]), np.maximum(region[1], estimate[1])])
+
+
+def intersect(parts: list[Bounds]) -> Bounds:
+    """Quantity by quantity: sharp for the mean, and an outer set for the rest."""
+    if any(part.empty for part in parts):
+        return Bounds()
+
+    def overlap(intervals: list[Array]) -> Array:
+        return np.array([np.max([x[0] for x in intervals], 0), np.min([x[1] for x in intervals], 0)])
+
+    moments = {name: overlap([part.moments[name] for part in parts]) for name in parts[0].moments}
+    cdf = overlap([part.cdf for part in parts])
+    if any(np.any(lower > upper + 1e-7 * (1 + np.abs(upper))) for lower, upper in [*moments.values(), cdf]):
+        return Bounds()
+    squares = np.hstack([part.squares for part in parts])
+    return Bounds({name: np.sort(pair) for name, pair in moments.items()}, np.sort(cdf, axis=0), squares)
+
+
+def sd_at(means: Array, squares: Array, grid: Grid) -> Array:
+    """Outer bounds on the standard deviation at each mean m, since the variance is E(v - c)^2 - (m - c)^2 for any c."""
+    centres, least, greatest = squares
+    offsets = np.square(means[:, None] - centres)
+    widest = (means - grid.value_min) * (grid.value_max - means)
+    upper = np.maximum(np.minimum((greatest - offsets).min(axis=1, initial=np.inf), widest), 0)
+    lower = np.minimum((least - offsets).max(axis=1, initial=0), upper)
+    return np.sqrt([lower, upper])
+
+
+def sd_range(mean: Array, squares: Array, grid: Grid) -> Array:
+    lower, upper = sd_at(np.linspace(mean[0], mean[1], MEANS), squares, grid)
+    return np.array([lower.min(), upper.max()])
+
+
+def bidder_share(winner_value: Array, mean_price: float, procurement: bool) -> Array:
+    """The winner's mean gain: as a share of their mean value in a sale, and of the mean price in procurement."""
+    if procurement:
+        return 1 - winner_value[::-1] / mean_price if mean_price > 0 else np.full(2, np.nan)
+    return 1 - np.divide(mean_price, winner_value, out=np.full(2, np.inf), where=winner_value > 0)
+
+
+@dataclass(frozen=True)
+class Halfspaces:
+    """The distributions on the grid for which `functions` @ probabilities <= `limits`."""
+
+    functions: Array
+    limits: Array
+
+    @classmethod
+    def joined(cls, parts: list["Halfspaces"]) -> "Halfspaces":
+        return cls(np.vstack([part.functions for part in parts]), np.concatenate([part.limits for part in parts]))
+
+    def hold(self, distributions: Array) -> Array:
+        """One answer for each row."""
+        return np.asarray((distributions @ self.functions.T <= self.limits + 1e-9).all(axis=1))
+
+    def restrict(self, lp: LinearProgram, probabilities: Array) -> None:
+        lp.add_rows((probabilities, np.where(np.abs(self.functions) < 1e-11, 0, self.functions)), upper=self.limits)
+
+    def admit_any(self, low: int) -> bool:
+        """Whether some distribution from the grid's step `low` up meets them all."""
+        lp = LinearProgram()
+        width = self.functions.shape[1]
+        probabilities = lp.add_columns(width, upper=np.arange(width) >= low)
+        lp.add_rows((probabilities, np.ones((1, width))), lower=1, upper=1)
+        self.restrict(lp, probabilities)
+        return lp.solve_if_feasible() is not None

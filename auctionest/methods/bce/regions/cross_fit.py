@@ -1,0 +1,167 @@
+"""Cross-fitted dual bounds: a confidence region that is valid however sparse the bids, and for the unrounded ones.
+
+Multipliers are chosen on some folds of the auctions, and the bound that they give is averaged over the fold left out
+(after Ji, Lei and Spector 2023). `multipliers` has the bound. This module chooses the moves and the folds.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from auctionest.inference.runner import Runner
+from auctionest.methods.bce.regions.directions import Direction
+from auctionest.methods.bce.regions.moves import ABSENT, Moves, Seats
+from auctionest.methods.bce.regions.multipliers import CommonDual, PrivateDual
+from auctionest.methods.bce.regions.orders import Orders
+from auctionest.methods.bce.splitting import Sample
+from auctionest.numerics.arrays import Array
+
+MIN_AUCTIONS = 10
+MOST_SEATS = 200_000
+"""A larger stratum is sampled down to this many bids, at which the sampling error is small beside the set."""
+FOLDS = 5
+AMPLE = 1_500
+"""From so many auctions on, half of them choose good multipliers, and two folds do."""
+TARGETS = {"common": 25, "private": 12}
+KNOTS = {"common": 20, "private": 11}
+SINGLE_MOVES = {"common": 900, "private": 2_500}
+"""On a lattice each bid may go to each other, while that makes no more rows than this."""
+DIGITS = 10
+"""Scaled amounts are rounded to this many, so that a change of money units changes nothing."""
+
+
+@dataclass(frozen=True)
+class CrossFit:
+    """Scaled amounts have the signs of a sale, and put the limits on values at 0 and 1."""
+
+    sample: Sample
+    runner: Runner
+
+    def scaled(self, amounts: Array) -> Array:
+        """From money."""
+        return np.round((amounts - self.origin) / self.unit, DIGITS)
+
+    @property
+    def origin(self) -> float:
+        grid = self.sample.stratum.grid
+        return grid.value_max if self.sample.stratum.profiles.procurement else grid.value_min
+
+    @property
+    def unit(self) -> float:
+        """Negative in procurement."""
+        grid = self.sample.stratum.grid
+        return (grid.value_max - grid.value_min) * self._sign
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.sample.stratum.profiles.procurement else 1.0
+
+    @cached_property
+    def bids(self) -> Array:
+        """By auction, in a random order that does not depend on the table's. Without losing bids, one column."""
+        sample = self.sample
+        signed = sample.prices[:, None] if sample.bids is None else sample.bids
+        bids = np.where(signed > ABSENT, self.scaled(self._sign * signed), ABSENT)
+        if sample.bids is not None:
+            for kind in np.unique(self.types):
+                bids[:, self.types == kind] = np.sort(bids[:, self.types == kind], axis=1)
+        bids = bids[np.lexsort(bids.T)]
+        order = self.runner.generator("folds").permutation(len(bids))
+        return bids[order[: int(MOST_SEATS / np.isfinite(bids).sum(axis=1).mean())]]
+
+    @property
+    def types(self) -> Array:
+        return self.sample.stratum.profiles.column_types
+
+    @cached_property
+    def prices(self) -> Array:
+        return np.asarray(self.bids.max(axis=1))
+
+    @cached_property
+    def knots(self) -> Array:
+        """Grid values at which to bound the CDF: among the bids, and ever further apart beyond them."""
+        stratum = self.sample.stratum
+        grid = stratum.grid
+        values = np.sort(self.scaled(grid.values[grid.support]))
+        most = KNOTS[stratum.model]
+        if len(values) <= most + 2:
+            return values[1:-1]
+        within = np.quantile(self.bids[np.isfinite(self.bids)], np.linspace(0.08, 0.92, most - most // 3))
+        first_gap = max(np.ptp(within) / 4, 1e-3)
+        room = max(1 - within[-1], 2 * first_gap)
+        beyond = within[-1] + np.geomspace(first_gap, room, most // 3 + 1)[:-1]
+        nearest = np.abs(values - np.append(within, beyond)[:, None]).argmin(axis=1)
+        return values[np.setdiff1d(nearest, [0, len(values) - 1])]
+
+    def scores(self, label: str, directions: list[Direction], kind: int | None = None) -> tuple[Array, Array]:
+        """Each auction's psi by direction, from the other folds' multipliers; and the seats that it is summed over.
+
+        With private values, `kind` is the type of bidder.
+        """
+        dual = self._common() if kind is None else self._private(kind)
+        folds = np.arange(len(self.bids)) % (FOLDS if len(self.bids) < AMPLE else 2)
+        tasks = [folds == fold for fold in range(folds.max() + 1)]
+        scores = np.empty((len(directions), len(self.bids)))
+        for held_out, found in zip(tasks, self.runner.map(label, partial(dual.scores, directions), tasks), strict=True):
+            scores[:, held_out] = found
+        if kind is None:
+            return scores, np.ones(len(self.bids))
+        return scores, np.bincount(dual.completions[0].auction, minlength=len(self.bids)).astype(float)
+
+    def _common(self) -> CommonDual:
+        profiles = self.sample.stratum.profiles
+        moves = self._moves(np.unique(self.types))
+        orders = Orders.of(self.bids) if profiles.monotone else Orders.none(len(self.bids))
+        nodes = np.unique(np.clip([*np.quantile(self.prices, [0.1, 0.5, 0.9]), *self.knots[-5::2]], 0, 1))
+        return CommonDual(self._completions(moves, None), len(self.bids), self._allowances(moves), nodes, orders)
+
+    def _private(self, kind: int) -> PrivateDual:
+        moves = self._moves(np.array([kind]))
+        edges = np.concatenate([[0], self.knots, [1]])
+        barred = self.sample.stratum.no_overbidding
+        return PrivateDual(self._completions(moves, kind), len(self.bids), self._allowances(moves), edges, barred)
+
+    def _moves(self, kinds: Array) -> Moves:
+        """Bids that lie on the grid may go to its next point too. Other targets are bids that someone made."""
+        stratum = self.sample.stratum
+        distinct = np.unique(self.bids[np.isfinite(self.bids)])
+        lattice = np.sort(self.scaled(stratum.grid.values))
+        rows = len(kinds) * len(distinct) ** 2 * (len(self.knots) + 1 if stratum.model == "private" else 1)
+        seen_in_full = self.sample.bids is not None
+        if len(distinct) <= TARGETS[stratum.model] or rows <= SINGLE_MOVES[stratum.model] < len(self.bids):
+            targets = distinct
+        else:
+            best_two = np.sort(self.bids, axis=1)[:, -2:]
+            ranks = np.append(np.linspace(0.02, 0.96, TARGETS[stratum.model] - 1), 0.995)
+            targets = np.unique(np.quantile(best_two[np.isfinite(best_two)], ranks, method="lower"))
+        on_grid = np.isin(distinct, lattice).all()
+        if on_grid:
+            following = np.minimum(np.searchsorted(lattice, targets, side="right"), len(lattice) - 1)
+            targets = np.union1d(targets, lattice[following if len(targets) == len(distinct) else following[-1:]])
+        own = np.empty((0, 2), dtype=int)
+        if on_grid and seen_in_full and rows <= SINGLE_MOVES[stratum.model]:
+            own = np.repeat(2 * np.searchsorted(targets, distinct)[:, None] + 1, 2, axis=1)
+        return Moves.among(targets, kinds, own, lowering=seen_in_full)
+
+    def _completions(self, moves: Moves, kind: int | None) -> list[Seats]:
+        """Without losing bids, the only moves are those whose gain depends on no more than how many tied the winner."""
+        if self.sample.bids is not None:
+            return [Seats.of(self.bids, self.types, moves, kind)]
+        size = len(self.types)
+        lowest = min(float(self.bids.min()), float(moves.targets[0]), 0.0) - 1
+        repeats = len(np.unique(self.prices)) < len(self.prices) / 2
+        completed = (
+            np.where(np.arange(size) < tied, self.bids, lowest) for tied in range(1, size + 1 if repeats else 2)
+        )
+        return [Seats.of(bids, self.types, moves, kind) for bids in completed]
+
+    def _allowances(self, moves: Moves) -> Array:
+        """A stated tolerance lets every move gain that much; per constraint, that much for each bid that it moves."""
+        stratum = self.sample.stratum
+        grid = stratum.grid
+        tolerance = (stratum.tolerance or 0.0) * grid.value_max / abs(self.unit)
+        if stratum.slack == "regret":
+            return np.full(len(moves), tolerance * len(self.types) / np.bincount(self.types).min())
+        values = len(grid.support) / (len(self.knots) + 1) if stratum.model == "private" else 1
+        return tolerance * values * moves.widths(grid.step / abs(self.unit))

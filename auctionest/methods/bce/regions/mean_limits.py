@@ -1,0 +1,55 @@
+"""Upper confidence limits for means of skewed scores, one at a time or all at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from auctionest.numerics.arrays import Array
+
+NORMAL_DRAWS = 4_000
+
+
+@dataclass(frozen=True)
+class Means:
+    """`influence` is by quantity and auction: the estimates' errors are its means."""
+
+    estimates: Array
+    influence: Array
+
+    @classmethod
+    def of(cls, scores: Array, weights: Array, ceilings: Array) -> "Means":
+        """Ratios of total scores to total `weights`, which are by auction or by quantity and auction.
+
+        One more auction is added at the `ceilings`, so that a score that never varied is not taken to be certain.
+        """
+        weights = np.broadcast_to(weights, scores.shape)
+        usual = weights.mean(axis=1, keepdims=True)
+        ceilings = np.maximum(ceilings[:, None], scores.mean(axis=1, keepdims=True) / usual)
+        scores = np.hstack([scores, ceilings * usual])
+        weights = np.hstack([weights, usual])
+        estimates = scores.sum(axis=1) / weights.sum(axis=1)
+        return cls(estimates, (scores - estimates[:, None] * weights) / usual)
+
+    def take(self, chosen: Array | slice) -> "Means":
+        return Means(self.estimates[chosen], self.influence[chosen])
+
+    def upper(self, tail: float) -> Array:
+        """Each is too low with chance `tail`: Student's limit, moved out by the Cornish-Fisher term for skewness."""
+        count = self.influence.shape[1]
+        spread = np.sqrt(np.square(self.influence).sum(axis=1) / max(count - 1, 1))
+        skewness = (self.influence**3).mean(axis=1) / np.maximum(spread, 1e-100) ** 3
+        skewed = np.maximum(skewness, 0) * (2 * ndtri(tail) ** 2 + 1) / (6 * np.sqrt(count))
+        return np.asarray(self.estimates + (skewed - stdtrit(count - 1, tail)) * spread / np.sqrt(count))
+
+    def joint_upper(self, error: float, rng: np.random.Generator) -> Array:
+        """Any is too low with chance `error`. The tail is that of the greatest of normals with their correlations."""
+        gram = self.influence @ self.influence.T
+        norms = np.sqrt(np.diag(gram))
+        varying = norms > 1e-9
+        if not varying.any():
+            return self.estimates
+        eigenvalues, vectors = np.linalg.eigh((gram / np.maximum(np.outer(norms, norms), 1e-100))[varying][:, varying])
+        root = vectors * np.sqrt(np.maximum(eigenvalues, 0)) @ vectors.T
+        greatest = (rng.standard_normal((NORMAL_DRAWS, len(root))) @ root).max(axis=1)
+        return self.upper(float(np.clip(ndtr(-np.quantile(greatest, 1 - error)), error / len(root), error)))

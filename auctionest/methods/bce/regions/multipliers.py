@@ -1,0 +1,217 @@
+"""Dual bounds: for any multipliers lambda >= 0 on the moves, E f(v) is at most the mean of
+
+    psi = max over v of f(v) - sum over moves d of lambda_d gain_d(v).
+
+Good multipliers are the duals of a linear program on other auctions. A poor choice widens the bound, and cannot
+invalidate it. So the program may be coarse: it has one unknown for each cluster of similar bids. Each of its rows is
+relaxed by a multiple of its own noise, lest a move that was seen a few times get a huge multiplier.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from auctionest.methods.bce.regions.directions import Direction
+from auctionest.methods.bce.regions.moves import Seats
+from auctionest.methods.bce.regions.orders import Orders
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lp import INFINITY, NEW_COSTS, LinearProgram, summing
+
+MARGIN = 0.7
+"""Rows are relaxed by this many standard errors more than the fewest that leave the program feasible."""
+NEGLIGIBLE = 1e-9
+
+
+def _tidy(matrix: Any) -> Any:
+    matrix = sparse.csr_array(matrix)
+    matrix.data[np.abs(matrix.data) < NEGLIGIBLE] = 0
+    return matrix
+
+
+class _Relaxed:
+    """Rows of gains, each allowed a common multiple of its noise."""
+
+    def __init__(self, lp: LinearProgram, blocks: list[tuple[Array, Any]], upper: Array, noise: Array) -> None:
+        self.lp = lp
+        self._noise = noise
+        self._multiple = lp.add_columns(1)
+        scale = sparse.diags_array(1 / noise)
+        scaled = [(columns, _tidy(scale @ matrix)) for columns, matrix in blocks]
+        self._rows = lp.add_rows(*scaled, (self._multiple, -np.ones((len(noise), 1))), upper=upper / noise)
+
+    def settle(self) -> None:
+        self.lp.set_objective((self._multiple, 1.0))
+        multiple = self.lp.solve().objective + MARGIN
+        self.lp.set_column_bounds(self._multiple, multiple, multiple)
+
+    def multipliers(self, columns: Array, gains: Array) -> Array:
+        """Those that bound the greatest sum of `gains` on the columns."""
+        self.lp.set_objective((columns, -gains))
+        return np.maximum(-self.lp.solve().duals[self._rows], 0) / self._noise
+
+
+@dataclass(frozen=True)
+class CommonDual:
+    """One value for each auction. `completions` are the seats under each way in which unseen bids may have fallen.
+
+    `allowances` are what each move may gain under a stated tolerance, and `nodes` trace a square.
+    """
+
+    completions: list[Seats]
+    n_auctions: int
+    allowances: Array
+    nodes: Array
+    orders: Orders
+
+    def _sums(self, seats: Seats) -> tuple[Any, Any]:
+        """By auction and class: the seats, and their bids. A gain is averaged over an auction's usual seats."""
+        share = self.n_auctions / len(seats.bid)
+        where = seats.auction, seats.classes
+        shape = self.n_auctions, seats.n_classes
+        return tuple(
+            sparse.csr_array((share * entries, where), shape) for entries in (np.ones(len(seats.bid)), seats.bid)
+        )
+
+    def scores(self, directions: list[Direction], held_out: Array) -> Array:
+        """psi by direction, for the auctions that are `held_out`, with multipliers from the others."""
+        found = self._train(directions, ~held_out)
+        of_moves = found[: len(self.allowances)]
+        scores = np.full((len(directions), int(held_out.sum())), -np.inf)
+        for seats in self.completions:
+            present, bids = (matrix[held_out] for matrix in self._sums(seats))
+            slopes = present @ (seats.winning @ of_moves)
+            payments = present @ (seats.paying @ of_moves) - bids @ (seats.owning @ of_moves)
+            of_orders = self.orders.rows[held_out] @ found[len(self.allowances) :]
+            for index, direction in enumerate(directions):
+                slope = slopes[:, index] + of_orders[:, index]
+                score = direction.overall(slope) + payments[:, index]
+                if self.orders.count:
+                    score += of_orders[:, index] * self.orders.cell_means(direction.best_value(slope), held_out)
+                scores[index] = np.maximum(scores[index], score)
+        return scores + (self.allowances @ of_moves)[:, None]
+
+    def _train(self, directions: list[Direction], used: Array) -> Array:
+        """Multipliers by row and direction. A cluster's mean value is a sum of pieces, along f's concave envelope."""
+        seats = self.completions[0]
+        present, bids = (matrix[used] for matrix in self._sums(seats))
+        cluster = np.unique(self._cluster_keys(seats)[used], return_inverse=True)[1]
+        sizes = np.bincount(cluster)
+        averaging = summing(cluster, len(sizes), 1 / sizes[cluster]).tocsr()
+        present = averaging @ present
+        winning = np.hstack([present @ seats.winning, (averaging @ self.orders.rows[used]).toarray()])
+        paying = present @ seats.paying - averaging @ bids @ seats.owning
+        paying = np.pad(paying, ((0, 0), (0, self.orders.count)))
+        shares = sizes / sizes.sum()
+
+        # A gain's noise is judged at a value a little above the winning bid, where most values are.
+        price = np.maximum.reduceat(seats.bid, np.flatnonzero(np.diff(seats.auction, prepend=-1)))[used]
+        typical = np.clip(averaging @ price + price.std(), 0, 1)
+        noise = np.sqrt(shares @ np.square(winning * typical[:, None] - paying) / len(cluster)) + 1 / len(cluster)
+
+        lp = LinearProgram()
+        pieces = lp.add_columns(len(sizes) * (len(self.nodes) + 2), upper=0.0).reshape(-1, len(sizes))
+        gains = sparse.csr_array(winning.T * shares)
+        upper = shares @ paying + np.pad(self.allowances, (0, self.orders.count))
+        lp.set_column_bounds(pieces[0], 0, 1)
+        relaxed = _Relaxed(lp, [(piece, gains) for piece in pieces], upper, noise)
+        relaxed.settle()
+        found = []
+        for direction in directions:
+            widths, slopes = (np.pad(x, (0, len(pieces) - len(x))) for x in direction.concave_pieces(self.nodes))
+            lp.set_column_bounds(pieces.ravel(), 0, np.repeat(widths, len(sizes)))
+            found.append(relaxed.multipliers(pieces.ravel(), np.outer(slopes, shares).ravel()))
+        return np.array(found).T
+
+    def _cluster_keys(self, seats: Seats) -> Array:
+        """By auction: the winner's type, the places of the two best bids, and the auction's cell of the orders."""
+        order = np.lexsort((-seats.bid, seats.auction))
+        best = order[np.flatnonzero(np.diff(seats.auction[order], prepend=-1))]
+        facts = [seats.kind[best], seats.place[best], seats.rival_place[best], self.orders.cell + 1]
+        coarse = np.ravel_multi_index(facts, [int(fact.max()) + 1 for fact in facts])
+        # Where whole profiles repeat, as on a lattice, the lower bids count too.
+        mixed = np.random.default_rng(0).random(seats.n_classes)[seats.classes]
+        fine = coarse + np.round(np.bincount(seats.auction, mixed) % 1, 9) / 2
+        return fine if len(np.unique(fine)) <= 2 * len(np.unique(coarse)) + 200 else coarse
+
+
+@dataclass(frozen=True)
+class PrivateDual:
+    """Each seat has its own value, and the multipliers depend on the cell between two `edges` in which it lies."""
+
+    completions: list[Seats]
+    n_auctions: int
+    allowances: Array
+    edges: Array
+    no_overbidding: bool
+
+    def _cells(self, bids: Array) -> tuple[Array, Array]:
+        """By seat and cell: the least value possible there, and whether there is any."""
+        lowest = np.broadcast_to(self.edges[:-1], (len(bids), len(self.edges) - 1))
+        if self.no_overbidding:
+            lowest = np.maximum(lowest, np.minimum(bids, 1)[:, None])
+        return lowest, lowest <= self.edges[1:]
+
+    def scores(self, directions: list[Direction], held_out: Array) -> Array:
+        """psi by direction, summed over the seats of each auction that is `held_out`."""
+        found = self._train(directions, ~held_out)
+        scores = np.full((len(directions), int(held_out.sum())), -np.inf)
+        for seats in self.completions:
+            chosen = held_out[seats.auction]
+            classes = seats.classes[chosen]
+            bids = seats.bid[chosen]
+            lowest, possible = self._cells(bids)
+            for index, (direction, by_cell) in enumerate(zip(directions, found, strict=True)):
+                slopes = (seats.winning @ by_cell.T)[classes]
+                payments = (seats.paying @ by_cell.T)[classes] - (seats.owning @ by_cell.T)[classes] * bids[:, None]
+                if direction.winner:
+                    slopes = slopes + direction.linear * (1 - seats.wins[chosen, None])
+                beyond = self.edges[:-1] >= direction.knot
+                best = direction.greatest(slopes, lowest, self.edges[1:], beyond) + payments
+                by_seat = np.where(possible, best, -np.inf).max(axis=1) + (by_cell @ self.allowances).sum()
+                total = np.bincount(seats.auction[chosen], by_seat, self.n_auctions)[held_out]
+                scores[index] = np.maximum(scores[index], total)
+        return scores
+
+    def _train(self, directions: list[Direction], used: Array) -> list[Array]:
+        """Multipliers by cell and move, for each direction. A class's seats are shared among the cells' ends."""
+        seats = self.completions[0]
+        chosen = used[seats.auction]
+        classes, cluster = np.unique(seats.classes[chosen], return_inverse=True)
+        sizes = np.bincount(cluster)
+        shares = sizes / sizes.sum()
+        bids = np.bincount(cluster, seats.bid[chosen]) / sizes
+        wins = np.bincount(cluster, seats.wins[chosen]) / sizes
+        winning = seats.winning[classes]
+        paying = seats.paying[classes] - seats.owning[classes] * bids[:, None]
+
+        lowest, possible = self._cells(bids)
+        owner, cell = np.tile(np.nonzero(possible), 2)
+        values = np.append(lowest[possible], np.broadcast_to(self.edges[1:], lowest.shape)[possible])
+        n_cells = len(self.edges) - 1
+        n_moves = winning.shape[1]
+        entries = sparse.coo_array((winning[owner] * values[:, None] - paying[owner]) * shares[owner, None])
+        where = cell[entries.row] * n_moves + entries.col, entries.row
+        gains = sparse.csr_array((entries.data, where), (n_cells * n_moves, len(values)))
+
+        # Each cell holds a part of the seats, and its gains are on the scale of its own values.
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        squares = np.array([shares @ np.square(winning * middle - paying) for middle in middles])
+        reach = (
+            np.abs(middles - shares @ bids) + np.diff(self.edges) / 2 + np.sqrt(np.cov(bids, aweights=shares, ddof=0))
+        )
+        noise = (np.sqrt(squares / len(cluster)) / n_cells + reach[:, None] / len(cluster) / np.sqrt(n_cells)).ravel()
+
+        lp = LinearProgram(**NEW_COSTS)
+        atoms = lp.add_columns(len(values), upper=INFINITY)
+        lp.add_rows((atoms, summing(owner, len(sizes))), lower=1, upper=1)
+        relaxed = _Relaxed(lp, [(atoms, gains)], np.tile(self.allowances, n_cells), noise)
+        relaxed.settle()
+        found = []
+        for direction in directions:
+            heights = direction.at(values, self.edges[cell] >= direction.knot) * (
+                wins[owner] if direction.winner else 1
+            )
+            found.append(relaxed.multipliers(atoms, heights * shares[owner]).reshape(n_cells, n_moves))
+        return found

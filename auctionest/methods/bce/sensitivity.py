@@ -1,0 +1,125 @@
+"""How much the bounds on the mean owe to the limits on values, and to each further assumption."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from auctionest.inference.runner import Runner
+from auctionest.methods.bce import closed_form, reporting_checks
+from auctionest.methods.bce.bounds import hull
+from auctionest.methods.bce.programs.choice import is_fast
+from auctionest.methods.bce.regions.cross_fit import CrossFit
+from auctionest.methods.bce.regions.cutoff import Resampler
+from auctionest.methods.bce.regions.dual_region import mean_region
+from auctionest.methods.bce.regions.nonparametric import NonparametricFit, means_with_limits
+from auctionest.methods.bce.splitting import Sample
+from auctionest.methods.bce.stratum import Stratum
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.results.result import INTERVAL_COLUMNS, Findings
+
+VALUE_MAX_FACTORS = (0.5, 0.75, 1.5, 2, 4)
+SMALL_PROGRAM = 500
+"""With more bid profiles than this, only twice value_max is tried, so that the figure costs less than the estimate."""
+
+
+def add_sensitivity(
+    findings: Findings,
+    stratum: Stratum,
+    fit: NonparametricFit,
+    mean_price: float,
+    stated_limit: bool = True,
+    runner: Runner | None = None,
+) -> None:
+    """The bounds on the mean as a function of value_max and, in procurement, of the floor under costs."""
+    if fit.bounds[0].empty:
+        return
+    grid = stratum.grid
+    profiles = stratum.profiles
+    is_cheap = is_fast(stratum) and len(profiles.bids) <= SMALL_PROGRAM
+    bids = profiles.bids[profiles.present]
+    tops = {max(round(grid.top * factor), int(bids.max()), grid.low + 1) for factor in VALUE_MAX_FACTORS}
+    limits = [(grid.low, top) for top in sorted(tops if is_cheap else {2 * grid.top})]
+    # Without a floor that the user chose, one halfway up to the lowest bid shows what the floor of zero does.
+    other_floor = grid.low // 2 if grid.low else int(bids.min()) // 2
+    if profiles.procurement or grid.low:
+        limits += [(low, grid.top) for low in sorted({other_floor, *([0, int(bids.min()) * 3 // 4] * is_cheap)})]
+    limits = [pair for pair in limits if pair != (grid.low, grid.top) and pair[0] < pair[1]]
+    solved = (runner or Runner()).map(f"{stratum.group}: other limits", partial(means_with_limits, stratum), limits)
+    means = {pair: found for pair, found in zip(limits, solved, strict=True) if found.size}
+    means[grid.low, grid.top] = np.array([bounds.of("mean") for bounds in fit.bounds])
+
+    by_top = {top: means[low, top] for low, top in sorted(means) if low == grid.low}
+    by_floor = {low: means[low, top] for low, top in sorted(means) if top == grid.top}
+    for index, group in enumerate(stratum.marginals):
+        for name, curve in (("value_max", by_top), ("value_min", by_floor)):
+            if name == "value_max" or len(curve) > 1:
+                axis = {name: np.array(list(curve)) * grid.step}
+                findings.add_curve(name, group, axis, np.array([found[index] for found in curve.values()]).T)
+        own = by_top[grid.top][index]
+        doubled = by_top[2 * grid.top][index] if 2 * grid.top in by_top else None
+        if doubled is not None:
+            findings.diagnose(group, mean_at_twice_value_max=doubled)
+        reporting_checks.check_value_max(findings, group, grid, own, doubled, stated_limit)
+        if other_floor != grid.low and other_floor in by_floor:
+            reporting_checks.check_value_min(findings, group, grid, own, other_floor, by_floor[other_floor][index])
+    if stratum.model == "common" and not profiles.padded:
+        _add_closed_form(findings, stratum, mean_price, np.array(list(by_top)))
+
+
+def _add_closed_form(findings: Findings, stratum: Stratum, mean_price: float, tops: Array) -> None:
+    grid = stratum.grid
+    limits = tops * grid.step
+    n_bidders = stratum.profiles.bids.shape[1]
+    lower, upper = grid.value_min + closed_form.mean_bounds(
+        mean_price - grid.value_min, limits - grid.value_min, n_bidders, stratum.profiles.procurement
+    )
+    here = tops == grid.top
+    findings.add_estimate("mean.closed_form", stratum.group, (lower[here][0], upper[here][0]))
+    lines = {"closed_form_lower": lower, "closed_form_upper": upper}
+    findings.add_rows("value_max_closed_form", {"group": stratum.group, "value_max": limits, **lines})
+
+
+def add_assumption_steps(
+    findings: Findings, samples: list[Sample], fits: list[NonparametricFit], resampler: Resampler
+) -> None:
+    """The table `assumptions`: the mean's bounds as each assumption in the config is added to those before it."""
+    estimates = findings.estimates().set_index(["name", "group"])[INTERVAL_COLUMNS]
+    for sample, fit in zip(samples, fits, strict=True):
+        steps = _steps(sample.stratum)
+        if len(steps) == 1 and findings.settings.family is None:
+            continue
+        strata = list(steps.values())[:-1]
+        label = f"{sample.stratum.group}: fewer assumptions"
+        rows = []
+        for index, means in enumerate(resampler.runner.map(label, _means_of, strata) if strata else ()):
+            regions = np.full(means.shape, np.nan)
+            if fit.dual is not None and means.size:
+                weaker = CrossFit(replace(sample, stratum=strata[index]), resampler.runner)
+                regions = hull(np.array(mean_region(weaker, resampler.level, f"{label} {index}")).T, means.T).T
+            rows.append(np.hstack([means, regions]) if means.size else np.full((len(fit.bounds), 4), np.nan))
+        for index, group in enumerate(sample.stratum.marginals):
+            names = list(steps)
+            found = [*(row[index] for row in rows), estimates.loc["mean", group].to_numpy()]
+            if findings.settings.family is not None:
+                independent = ", independent" * findings.settings.independent
+                names.append(f"+ {findings.settings.family.name} family{independent}")
+                found.append(estimates.loc["family.mean", sample.stratum.group].to_numpy())
+            ends = np.array(found).T
+            findings.add_curve("assumptions", group, {"assumption": names}, ends[:2], ends[2:])
+
+
+def _means_of(stratum: Stratum) -> Array:
+    return means_with_limits(stratum, (stratum.grid.low, stratum.grid.top))
+
+
+def _steps(stratum: Stratum) -> dict[str, Stratum]:
+    """From the weakest model to the stratum's own."""
+    plain = replace(stratum, profiles=replace(stratum.profiles, monotone=False), no_overbidding=False)
+    steps = {"equilibrium": plain.with_limits(0, stratum.grid.top)}
+    if stratum.grid.low:
+        steps[f"+ value_min {number(stratum.grid.value_min)}"] = plain
+    if stratum.profiles.monotone or stratum.no_overbidding:
+        steps["+ monotone" if stratum.profiles.monotone else "+ no_overbidding"] = stratum
+    return steps
