@@ -1,15 +1,21 @@
 """`bce` on the OCS auctions at 401 values, against the textbook LP solved cold with the same rows."""
 
+import json
+import os
+import sys
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import auctionest
 from auctionest.inference.runner import Runner
 from auctionest.methods.bce.families import distributions
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.programs.bounding import MEAN
+from auctionest.methods.bce.programs.bounding import MEAN, Moment
+from auctionest.methods.bce.programs.explicit import PrivateProgram
 from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import build_obedience
@@ -17,12 +23,21 @@ from auctionest.methods.bce.regions.parametric import sweep
 from auctionest.methods.bce.settings import Family
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.results.parameter_set import parameter_grid
-from benchmarks.harness import Measurement, auctionest_cost, real_data, seconds
+from benchmarks.harness import Measurement, auctionest_cost, process_cost, real_data, seconds
 from reference.bce import TextbookLp, sorted_profiles
 
 GRID = Grid(100.0, 400)
 AXIS = {"from": 250, "to": 10_000, "points": 30}
 CONFIG = Path(__file__).parents[1] / "configs" / "ocs.yaml"
+
+
+RELEASED = os.environ.get("AUCTIONEST_RELEASED")
+"""A checkout of release 0.1.0, to compare with."""
+RUN_RELEASED = "import sys; sys.path.insert(0, sys.argv.pop(1)); from auctionest.cli.app import main; main()"
+REAL_TABLES = {
+    "caltrans.csv": {"columns": {"auction": "ProjectID"}, "scale_by": "Estimate", "side": "procurement"},
+    "timber.csv": {"columns": {"auction": "auctionid", "bid": "actual_bid"}, "scale_by": "adv_value"},
+}
 
 
 def measure(scratch: Path) -> Iterator[Measurement]:
@@ -38,9 +53,36 @@ def measure(scratch: Path) -> Iterator[Measurement]:
         elapsed, megabytes = auctionest_cost(*job, *grid, f"--set=bce.slack={slack}")
         yield Measurement(f"{slack}: 30 x 30 with 50 subsamples, seconds", elapsed, "two cores", at_most=300)
         yield Measurement(f"{slack}: its peak memory, MB", megabytes, "whole process", at_most=1000)
-    yield Measurement("configs/ocs.yaml, seconds", auctionest_cost(*job)[0], "two cores", at_most=60)
+    elapsed = auctionest_cost(*job)[0]
+    yield Measurement("configs/ocs.yaml, seconds", elapsed, "two cores", at_most=60)
+    if RELEASED:
+        before = process_cost([sys.executable, "-c", RUN_RELEASED, RELEASED, *job, "--quiet"])[0]
+        detail = f"{elapsed:.1f} s against {before:.1f} s"
+        yield Measurement("configs/ocs.yaml, times faster than release 0.1.0", before / elapsed, detail, at_least=3)
     job[3] = CONFIG.with_name("ocs-counterfactual.yaml")
     yield Measurement("ten reserve prices, seconds", auctionest_cost(*job)[0], "two cores", at_most=120)
+    yield private_values()
+    for (name, data), model in product(REAL_TABLES.items(), ("common", "private")):
+        (config := scratch / "config.yaml").write_text(json.dumps({"data": data, "bce": {"model": model}}))
+        elapsed = auctionest_cost("bce", real_data(name), "-c", config, "-o", scratch / "out", "--jobs", 2)[0]
+        yield Measurement(f"defaults on {name}, {model} values, seconds", elapsed, "two cores", at_most=60)
+
+
+def private_values() -> Measurement:
+    """The baseline is release 0.1.0's single program. It bounds the CDF at three points, and that stands for all 40."""
+    bids = 50 * np.random.default_rng(0).random((50_000, 2))
+    table = pd.DataFrame({"auction": np.arange(bids.size) // 2, "bid": bids.ravel()})
+    config = {"bce": {"model": "private", "bid_step": 2.5, "value_max": 100}, "inference": {"method": "none"}}
+    ours = seconds(lambda: auctionest.bce(table, config, jobs=1), repeats=1)
+    grid = Grid(2.5, 40)
+    whole = PrivateProgram(Stratum("n=2", grid, Profiles.tally(grid.round(bids), grid.top), model="private"))
+    least = whole.least_tolerance()
+    whole.minimum(Moment(step=-1, point=14), least)
+    points = (15, 16, 17)
+    theirs = seconds(lambda: [whole.minimum(Moment(step=-1, point=point), least) for point in points], repeats=1)
+    theirs *= 2 * grid.top / len(points)
+    detail = f"the whole run in {ours:.1f} s, against about {theirs:.0f} s for the CDF alone; one core"
+    return Measurement("private values, times faster", theirs / ours, detail, at_least=30)
 
 
 def mean_bounds(bids: np.ndarray, textbook: TextbookLp) -> Measurement:

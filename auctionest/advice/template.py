@@ -12,7 +12,8 @@ _SECTIONS = {
     "bce": [
         "model: common  # or private",
         "bid_step: 100  # bids are rounded to multiples of this",
-        "value_max: 10000  # the highest value thought possible; by default twice the highest bid",
+        "value_min: 0  # the lowest value or cost thought possible",
+        "value_max: 10000  # the highest; by default twice the highest usual bid",
     ],
     "ht-bounds": [
         "model: ipv  # or exchangeable, gaussian-copula, unobserved-heterogeneity, index",

@@ -134,6 +134,11 @@ class LinearProgram:
         priced = np.flatnonzero(np.abs(found.row_dual) > LEAST_PRICE).astype(np.int32)
         self.set_row_bounds(priced, *[np.array(found.row_value)[priced]] * 2)
 
+    def use_dual_simplex(self) -> None:
+        """For many bounded variables in few rows, of which the dual method flips many in one step."""
+        self._options |= {"simplex_strategy": 1}
+        self._set_options(self._options)
+
     def use_interior_point(self) -> None:
         """For a large, degenerate program, where solving afresh beats any warm start. Solutions are not vertices."""
         self._options |= {"solver": "ipm", "presolve": "on", "run_crossover": "off", "ipm_optimality_tolerance": 1e-9}

@@ -11,7 +11,7 @@ from auctionest.methods.bce.settings import Design as BceDesign
 from auctionest.methods.bce.simulate import population
 
 BOOTSTRAP = ("bayesian-bootstrap",)
-BCE_RESAMPLING = ("subsampling", "bayesian-bootstrap")
+BCE_ANY_MODEL = ("cross-fit", "subsampling", "bayesian-bootstrap")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def _bce(name: str, design: dict[str, Any], family: dict[str, Any] | None, optio
     return Study("bce", name, design, options, "mean", {"family": family}, identified=False, draws=39)
 
 
-_ALL_BCE = (*BCE_RESAMPLING, "hoeffding", "bernstein")
+_ALL_BCE = (*BCE_ANY_MODEL, "hoeffding", "bernstein")
 STUDIES = [
     _bce(
         "normal, 2 bidders",
@@ -59,7 +59,7 @@ STUDIES = [
         "private values",
         {"value_max": 6, "model": "private", "family": {"name": "binomial", "p": 0.5}},
         None,
-        BCE_RESAMPLING,
+        BCE_ANY_MODEL,
     ),
     Study("ht-bounds", "jump bids", {}, ("bootstrap", "bonferroni"), identified=False),
     Study("ht-bounds", "button auction", {"mechanism": "button", "n_bidders": [3, 4]}, ("bootstrap", "bonferroni")),

@@ -32,14 +32,17 @@ def test_row_order_labels_and_workers_change_nothing(table, method):
     first = run(table, **options)
     relabelled = shuffled(table.assign(auction="a" + table["auction"].astype(str), bidder=table.index[::-1]))
     assert_same_numbers(first, run(relabelled, jobs=3, **options))
-    lower, upper, ci_lower, ci_upper = numbers(first)[~first.estimates["name"].str.contains("tolerance|closed_form")].T
+    lower, upper, ci_lower, ci_upper = numbers(first)[
+        ~first.estimates["name"].str.contains("tolerance|closed_form|_bound")
+    ].T
     assert (ci_lower <= lower + 1e-9).all() and (upper <= ci_upper + 1e-9).all()
     assert row(first, "mean", "n=2")[2] < row(first, "mean", "n=2")[0] - 0.01
 
 
 def test_money_units(table):
     first, cents = run(table), run(table.assign(bid=table["bid"] * 0.01), bid_step=0.01, value_max=0.12)
-    scale = np.where(first.estimates["name"] == "second_moment", 1e-4, 1e-2)[:, None]
+    powers = first.estimates["name"].map({"second_moment": 2, "bidder_share": 0}).fillna(1)
+    scale = 0.01 ** powers.to_numpy(float)[:, None]
     np.testing.assert_allclose(numbers(cents), numbers(first) * scale, rtol=1e-9)
 
 

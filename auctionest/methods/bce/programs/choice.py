@@ -31,7 +31,13 @@ def _separates(stratum: Stratum) -> bool:
 
 def bounding_program(stratum: Stratum, at_least: bool) -> ValueBounds:
     """The quickest for bounds, which need no resampling. `at_least` promises to ask only at the least tolerance."""
-    return SeparableProgram(stratum, at_least) if _separates(stratum) else value_program(stratum)
+    if _separates(stratum):
+        return SeparableProgram(stratum, at_least)
+    program = value_program(stratum)
+    if at_least and is_fast(stratum):
+        program.least_tolerance()
+        program.lp.keep_to_optimum()
+    return program
 
 
 def check_sizes(stratum: Stratum, resampled: bool) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from auctionest.methods.bce.programs.bounding import Moment, Terms, ValueProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lp import Solution, identity, selector
+from auctionest.numerics.lp import Solution, identity, selector, summing
 
 
 class MomentProgram(ObedientProgram, ValueProgram):
@@ -23,9 +23,12 @@ class MomentProgram(ObedientProgram, ValueProgram):
         self._chords = np.zeros((self.size, obedience.top), dtype=bool)
         self._chord_rows: list[tuple[Array, Array, Array]] = []
         self._ceilings = {}
+        self._pieces: Array | None = None
 
     def reweight(self, counts: Array) -> None:
         super().reweight(counts)
+        if self._pieces is not None:
+            self.lp.set_column_bounds(self._pieces, 0, np.outer(self.weights, self._widths).ravel())
         for rows, profiles, intercepts in self._chord_rows:
             self.lp.set_row_bounds(rows, upper=intercepts * self.weights[profiles])
 
@@ -51,6 +54,8 @@ class MomentProgram(ObedientProgram, ValueProgram):
             return -moment.square * floor, [(self.mass, moment.linear + moment.square * (1 + floor))]
         if self._squares is None:
             self._squares = self.lp.add_columns(self.size)
+            if self.obedience.points is not None:
+                self._add_tangents()
         return 0.0, [(self.mass, moment.linear), (self._squares, moment.square)]
 
     def _excess_over(self, threshold: float) -> Array:
@@ -64,9 +69,24 @@ class MomentProgram(ObedientProgram, ValueProgram):
 
     def _solve(self, moment: Moment) -> Solution:
         solution = self.lp.solve()
-        while moment.square > 0 and self._add_chords(solution):
+        while moment.square > 0 and self.obedience.points is None and self._add_chords(solution):
             solution = self.lp.solve()
         return solution
+
+    def _add_tangents(self) -> None:
+        """On a widening grid, v^2 is traced from below by its tangents at the grid's points, one piece for each.
+
+        The pieces fill in order by themselves, since their slopes rise.
+        """
+        assert self._squares is not None
+        self.lp.use_dual_simplex()
+        points = self.points / self.top
+        self._widths = np.diff(np.concatenate([[0], (points[1:] + points[:-1]) / 2, [1]]))
+        self._pieces = self.lp.add_columns(self.size * len(points), upper=np.outer(self.weights, self._widths).ravel())
+        profile = np.repeat(np.arange(self.size), len(points))
+        for total, per_piece in ((self.mass, 1.0), (self._squares, np.tile(2 * points, self.size))):
+            pieces = self._pieces, summing(profile, self.size, per_piece)
+            self.lp.add_rows(pieces, (total, identity(self.size, -1.0)), lower=0, upper=0)
 
     def _add_chords(self, solution: Solution) -> bool:
         """Add, for each profile that violates it, the chord of v^2 between the grid points around m."""

@@ -24,9 +24,12 @@ FOLDS = 5
 AMPLE = 1_500
 """From so many auctions on, half of them choose good multipliers, and two folds do."""
 TARGETS = {"common": 25, "private": 12}
+TOP_RANKS = {"common": [0.98, 0.99, 0.995, 0.999], "private": [0.995]}
 KNOTS = {"common": 20, "private": 11}
 SINGLE_MOVES = {"common": 900, "private": 2_500}
 """On a lattice each bid may go to each other, while that makes no more rows than this."""
+AUCTIONS_PER_RANGE = 50
+"""Off a lattice, own bids are cut into a range for so many auctions, and each range may go to any target."""
 DIGITS = 10
 """Scaled amounts are rounded to this many, so that a change of money units changes nothing."""
 
@@ -90,7 +93,7 @@ class CrossFit:
         within = np.quantile(self.bids[np.isfinite(self.bids)], np.linspace(0.08, 0.92, most - most // 3))
         first_gap = max(np.ptp(within) / 4, 1e-3)
         room = max(1 - within[-1], 2 * first_gap)
-        beyond = within[-1] + np.geomspace(first_gap, room, most // 3 + 1)[:-1]
+        beyond = within[-1] + np.geomspace(first_gap, 0.8 * room, most // 3)
         nearest = np.abs(values - np.append(within, beyond)[:, None]).argmin(axis=1)
         return values[np.setdiff1d(nearest, [0, len(values) - 1])]
 
@@ -101,6 +104,8 @@ class CrossFit:
         """
         dual = self._common() if kind is None else self._private(kind)
         folds = np.arange(len(self.bids)) % (FOLDS if len(self.bids) < AMPLE else 2)
+        if isinstance(dual, CommonDual):  # every fold gets its share of each cell of the orders
+            folds[np.argsort(dual.orders.cell, kind="stable")] = folds.copy()
         tasks = [folds == fold for fold in range(folds.max() + 1)]
         scores = np.empty((len(directions), len(self.bids)))
         for held_out, found in zip(tasks, self.runner.map(label, partial(dual.scores, directions), tasks), strict=True):
@@ -112,7 +117,7 @@ class CrossFit:
     def _common(self) -> CommonDual:
         profiles = self.sample.stratum.profiles
         moves = self._moves(np.unique(self.types))
-        orders = Orders.of(self.bids) if profiles.monotone else Orders.none(len(self.bids))
+        orders = Orders.of(self.bids, moves.targets) if profiles.monotone else Orders.none(len(self.bids))
         nodes = np.unique(np.clip([*np.quantile(self.prices, [0.1, 0.5, 0.9]), *self.knots[-5::2]], 0, 1))
         return CommonDual(self._completions(moves, None), len(self.bids), self._allowances(moves), nodes, orders)
 
@@ -133,7 +138,7 @@ class CrossFit:
             targets = distinct
         else:
             best_two = np.sort(self.bids, axis=1)[:, -2:]
-            ranks = np.append(np.linspace(0.02, 0.96, TARGETS[stratum.model] - 1), 0.995)
+            ranks = np.append(np.linspace(0.02, 0.96, TARGETS[stratum.model] - 1), TOP_RANKS[stratum.model])
             targets = np.unique(np.quantile(best_two[np.isfinite(best_two)], ranks, method="lower"))
         on_grid = np.isin(distinct, lattice).all()
         if on_grid:
@@ -142,6 +147,10 @@ class CrossFit:
         own = np.empty((0, 2), dtype=int)
         if on_grid and seen_in_full and rows <= SINGLE_MOVES[stratum.model]:
             own = np.repeat(2 * np.searchsorted(targets, distinct)[:, None] + 1, 2, axis=1)
+        elif seen_in_full and stratum.model == "common":
+            count = min(len(self.bids) // AUCTIONS_PER_RANGE, len(targets) // 2)
+            cuts = np.unique(np.linspace(0, len(targets), count + 1).astype(int)) * 2
+            own = np.column_stack([cuts[:-1], cuts[1:] - (cuts[1:] < cuts[-1])])
         return Moves.among(targets, kinds, own, lowering=seen_in_full)
 
     def _completions(self, moves: Moves, kind: int | None) -> list[Seats]:

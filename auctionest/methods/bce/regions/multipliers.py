@@ -83,12 +83,12 @@ class CommonDual:
             present, bids = (matrix[held_out] for matrix in self._sums(seats))
             slopes = present @ (seats.winning @ of_moves)
             payments = present @ (seats.paying @ of_moves) - bids @ (seats.owning @ of_moves)
-            of_orders = self.orders.rows[held_out] @ found[len(self.allowances) :]
+            of_orders = self.orders.rows(held_out) @ found[len(self.allowances) :]
             for index, direction in enumerate(directions):
                 slope = slopes[:, index] + of_orders[:, index]
                 score = direction.overall(slope) + payments[:, index]
                 if self.orders.count:
-                    score += of_orders[:, index] * self.orders.cell_means(direction.best_value(slope), held_out)
+                    score += self.orders.count_noise(of_orders[:, index], direction.best_value(slope), held_out)
                 scores[index] = np.maximum(scores[index], score)
         return scores + (self.allowances @ of_moves)[:, None]
 
@@ -100,7 +100,7 @@ class CommonDual:
         sizes = np.bincount(cluster)
         averaging = summing(cluster, len(sizes), 1 / sizes[cluster]).tocsr()
         present = averaging @ present
-        winning = np.hstack([present @ seats.winning, (averaging @ self.orders.rows[used]).toarray()])
+        winning = np.hstack([present @ seats.winning, (averaging @ self.orders.rows(used)).toarray()])
         paying = present @ seats.paying - averaging @ bids @ seats.owning
         paying = np.pad(paying, ((0, 0), (0, self.orders.count)))
         shares = sizes / sizes.sum()
@@ -109,6 +109,7 @@ class CommonDual:
         price = np.maximum.reduceat(seats.bid, np.flatnonzero(np.diff(seats.auction, prepend=-1)))[used]
         typical = np.clip(averaging @ price + price.std(), 0, 1)
         noise = np.sqrt(shares @ np.square(winning * typical[:, None] - paying) / len(cluster)) + 1 / len(cluster)
+        noise[len(self.allowances) :] = max(price.std(), 1e-3) / len(cluster)  # an order holds in the sample itself
 
         lp = LinearProgram()
         pieces = lp.add_columns(len(sizes) * (len(self.nodes) + 2), upper=0.0).reshape(-1, len(sizes))
@@ -128,7 +129,7 @@ class CommonDual:
         """By auction: the winner's type, the places of the two best bids, and the auction's cell of the orders."""
         order = np.lexsort((-seats.bid, seats.auction))
         best = order[np.flatnonzero(np.diff(seats.auction[order], prepend=-1))]
-        facts = [seats.kind[best], seats.place[best], seats.rival_place[best], self.orders.cell + 1]
+        facts = [seats.kind[best], seats.place[best], seats.rival_place[best], self.orders.cell]
         coarse = np.ravel_multi_index(facts, [int(fact.max()) + 1 for fact in facts])
         # Where whole profiles repeat, as on a lattice, the lower bids count too.
         mixed = np.random.default_rng(0).random(seats.n_classes)[seats.classes]

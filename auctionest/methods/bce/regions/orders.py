@@ -9,45 +9,55 @@ from scipy import sparse
 from auctionest.methods.bce.programs.game import covering_pairs
 from auctionest.numerics.arrays import Array
 
-MIN_CELL = 10
+MIN_CELL = 4
+AUCTIONS_PER_SQUARE = 15
 
 
 @dataclass(frozen=True)
 class Orders:
-    """`cell` is each auction's, or -1. The mean over auctions of v times a column of `rows` is at most zero."""
+    """`cell` is each auction's. Each pair of a `lower` and a `higher` cell makes a row, scaled by its `shares`."""
 
     cell: Array
-    rows: Any
+    lower: Array
+    higher: Array
+    shares: Array
 
     @property
     def count(self) -> int:
-        return int(self.rows.shape[1])
+        return len(self.lower)
 
     @classmethod
     def none(cls, n_auctions: int) -> "Orders":
-        return cls(np.full(n_auctions, -1), sparse.csr_array((n_auctions, 0)))
+        return cls(np.zeros(n_auctions, dtype=int), *[np.empty(0, dtype=int)] * 3)
 
     @classmethod
-    def of(cls, bids: Array) -> "Orders":
+    def of(cls, bids: Array, targets: Array) -> "Orders":
         """Cells are ranges of the best and of the second-best bid, among auctions with as many bidders."""
         ordered = np.sort(bids, axis=1)
-        bins = int(np.clip(1.5 * len(bids) ** 0.25, 2, 10))
-        edges = np.unique(np.quantile(ordered[:, -2:][np.isfinite(ordered[:, -2:])], np.arange(1, bins) / bins))
+        # Within a cell the values may be in any order, so cells are as fine as the moves, if the sample allows.
+        edges = targets[:: -int(np.ceil(len(targets) / np.sqrt(len(bids) / AUCTIONS_PER_SQUARE)))][::-1]
         sizes = np.isfinite(bids).sum(axis=1)
         facts = np.column_stack([sizes, -sizes, np.searchsorted(edges, ordered[:, -2:])])
         cells, cell, counts = np.unique(facts, axis=0, return_inverse=True, return_counts=True)
         large = np.flatnonzero(counts >= MIN_CELL)
         lower, higher = (large[side] for side in covering_pairs(cells[large]))
-        weight = np.minimum(counts[lower], counts[higher])
-        by_cell = np.zeros((len(cells), len(lower)))
-        by_cell[lower, np.arange(len(lower))] = weight / counts[lower]
-        by_cell[higher, np.arange(len(lower))] = -weight / counts[higher]
-        return cls(cell.ravel(), sparse.csr_array(by_cell)[cell.ravel()])
+        return cls(cell.ravel(), lower, higher, np.minimum(counts[lower], counts[higher]) / len(bids))
 
-    def cell_means(self, values: Array, chosen: Array) -> Array:
-        """For the `chosen` auctions, the mean of their values in each one's cell.
+    def rows(self, chosen: Array) -> Any:
+        """By chosen auction and row. Over those auctions, the mean of E[v | bids] times a row is at most zero."""
+        cell = self.cell[chosen]
+        counts = np.bincount(cell, minlength=self.cell.max() + 1)
+        weights = self.shares * len(cell) * (counts[self.lower] > 0) * (counts[self.higher] > 0)
+        by_cell = np.zeros((len(counts), self.count))
+        for cells, sign in ((self.lower, 1), (self.higher, -1)):
+            by_cell[cells, np.arange(self.count)] = sign * weights / np.maximum(counts[cells], 1)
+        return sparse.csr_array(by_cell)[cell]
 
-        The rows divide by the cells' own counts. Centring on this mean allows for the noise in those counts.
+    def count_noise(self, slopes: Array, values: Array, chosen: Array) -> Array:
+        """What each chosen auction adds to a bound's error through the cells' counts, by which the rows divide.
+
+        `slopes` is what the rows add to the slope in v, and `values` are where the bound puts v. Its mean is zero.
         """
         cell = self.cell[chosen]
-        return (np.bincount(cell, values) / np.maximum(np.bincount(cell), 1))[cell]
+        influence = slopes * (np.bincount(cell, values) / np.maximum(np.bincount(cell), 1))[cell]
+        return influence - influence.mean()
