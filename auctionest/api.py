@@ -38,7 +38,8 @@ from auctionest.results.charts import in_units
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
-from auctionest.verdicts import merged, sentences
+from auctionest.segments import Estimated, side_by_side
+from auctionest.verdicts import Verdict, merged, sentences
 from auctionest.version import VERSION
 
 if TYPE_CHECKING:
@@ -163,7 +164,9 @@ def _as_table(data: Any) -> Any:
 
 
 @contextmanager
-def _reading(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None) -> Iterator[Reading]:
+def _reading(
+    inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None, by: str | None = None
+) -> Iterator[Reading]:
     """The checksum is worked out while the table is read and cleaned."""
 
     def checksum() -> str:
@@ -174,7 +177,7 @@ def _reading(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None) 
     with ThreadPoolExecutor(1) as pool:
         digest = pool.submit(checksum)
         try:
-            reading = read_table(table, layouts, inputs.settings)
+            reading = read_table(table, layouts, inputs.settings, by)
             yield reading
         except MemoryError:
             raise too_large(table.source) from None
@@ -187,33 +190,47 @@ def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | N
         return reading.cleaned
 
 
-def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
-    """Read, estimate, and assemble the Result."""
-    method = _method(name)
-    estimator, settings = method.part("estimate"), getattr(config, method.section)
-    with _reading(inputs, estimator.layouts(settings), frame) as reading:
-        evidence = Evidence.of(reading, method.bidders_sell(settings))
-        verdicts = screen(evidence)
+def _screened(method: Method, settings: Any, reading: Reading) -> tuple[Evidence, list[Verdict]]:
+    evidence = Evidence.of(reading, method.bidders_sell(settings))
+    return evidence, screen(evidence)
+
+
+def _estimated(
+    method: Method, config: Config, runner: Runner, evidence: Evidence, verdicts: list[Verdict]
+) -> Estimated:
+    """Check and estimate a table that has been screened, with those `verdicts`."""
+    estimator = method.part("estimate")
+    settings = getattr(config, method.section)
+    reading = evidence.reading
     auctions = reading.cleaned
     with threadpool_limits(1):  # sums in BLAS then do not depend on the machine's core count
-        verdicts += method.part("reporting_checks").table_checks(evidence, settings)
+        verdicts = verdicts + method.part("reporting_checks").table_checks(evidence, settings)
         findings = estimator.estimate(auctions, settings, config.inference, runner)
         estimates = findings.estimates()
         of_outliers = outliers.check(
             evidence, method.losing_bids, partial(estimator.headlines, settings=settings), estimates
         )
-    verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts)
-    if runner.used_draws:
-        verdicts += few_draws.check(config.inference)
+        verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts)
+        if reading.homogenized is None:
+            return Estimated(findings, estimates, findings.tables(), verdicts)
+        estimates, tables, of_regression = add_homogenization(
+            findings, reading.homogenized, method, config.inference.level, runner
+        )
+    return Estimated(findings, estimates, tables, verdicts + of_regression)
 
-    if reading.homogenized is None:
-        tables = findings.tables()
-    else:
-        with threadpool_limits(1):
-            estimates, tables, of_regression = add_homogenization(
-                findings, reading.homogenized, method, config.inference.level, runner
-            )
-        verdicts += of_regression
+
+def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
+    """Read, estimate, and assemble the Result."""
+    method = _method(name)
+    settings = getattr(config, method.section)
+    screened = partial(_screened, method, settings)
+    estimated = partial(_estimated, method, config, runner)
+    with _reading(inputs, method.part("estimate").layouts(settings), frame, config.by) as reading:
+        whole = screened(reading) if config.by is None else None
+    found = estimated(*whole) if whole else side_by_side(reading, settings, lambda part: estimated(*screened(part)))
+    findings = found.findings
+    tables = found.tables
+    verdicts = found.verdicts + (few_draws.check(config.inference) if runner.used_draws else [])
 
     filled: dict[str, Any] = config.model_dump(include=set(Config.model_fields), by_alias=True)
     filled["inference"]["method"] = findings.inference
@@ -225,8 +242,8 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
         status="empty" if findings.empty else "ok",
         version=VERSION,
         seed=config.seed,
-        input=plain(auctions.ledger.summary()),
-        estimates=estimates,
+        input=plain(reading.auctions.ledger.summary()),
+        estimates=found.estimates,
         tables=tables,
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
         warnings=sentences(verdicts),

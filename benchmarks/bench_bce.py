@@ -2,7 +2,9 @@
 
 import json
 import os
+import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -10,12 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import auctionest
 from auctionest.inference.runner import Runner
 from auctionest.methods.bce.families import distributions
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.programs.bounding import MEAN, Moment
-from auctionest.methods.bce.programs.explicit import PrivateProgram
+from auctionest.methods.bce.programs.bounding import MEAN
 from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import build_obedience
@@ -33,6 +33,7 @@ CONFIG = Path(__file__).parents[1] / "configs" / "ocs.yaml"
 
 RELEASED = os.environ.get("AUCTIONEST_RELEASED")
 """A checkout of release 0.1.0, to compare with."""
+PRIVATE_TARGET = 30
 RUN_RELEASED = "import sys; sys.path.insert(0, sys.argv.pop(1)); from auctionest.cli.app import main; main()"
 REAL_TABLES = {
     "caltrans.csv": {"columns": {"auction": "ProjectID"}, "scale_by": "Estimate", "side": "procurement"},
@@ -56,33 +57,42 @@ def measure(scratch: Path) -> Iterator[Measurement]:
     elapsed = auctionest_cost(*job)[0]
     yield Measurement("configs/ocs.yaml, seconds", elapsed, "two cores", at_most=60)
     if RELEASED:
-        before = process_cost([sys.executable, "-c", RUN_RELEASED, RELEASED, *job, "--quiet"])[0]
+        before = process_cost(
+            [sys.executable, "-c", RUN_RELEASED, RELEASED, *job, "-o", scratch / "before", "--quiet"]
+        )[0]
         detail = f"{elapsed:.1f} s against {before:.1f} s"
         yield Measurement("configs/ocs.yaml, times faster than release 0.1.0", before / elapsed, detail, at_least=3)
+        yield private_values(scratch)
     job[3] = CONFIG.with_name("ocs-counterfactual.yaml")
     yield Measurement("ten reserve prices, seconds", auctionest_cost(*job)[0], "two cores", at_most=120)
-    yield private_values()
     for (name, data), model in product(REAL_TABLES.items(), ("common", "private")):
         (config := scratch / "config.yaml").write_text(json.dumps({"data": data, "bce": {"model": model}}))
         elapsed = auctionest_cost("bce", real_data(name), "-c", config, "-o", scratch / "out", "--jobs", 2)[0]
         yield Measurement(f"defaults on {name}, {model} values, seconds", elapsed, "two cores", at_most=60)
 
 
-def private_values() -> Measurement:
-    """The baseline is release 0.1.0's single program. It bounds the CDF at three points, and that stands for all 40."""
+def private_values(scratch: Path) -> Measurement:
+    """Release 0.1.0 is stopped once it has shown the target to be met, so the ratio may be a lower bound."""
     bids = 50 * np.random.default_rng(0).random((50_000, 2))
     table = pd.DataFrame({"auction": np.arange(bids.size) // 2, "bid": bids.ravel()})
+    table.to_csv(scratch / "private.csv", index=False)
     config = {"bce": {"model": "private", "bid_step": 2.5, "value_max": 100}, "inference": {"method": "none"}}
-    ours = seconds(lambda: auctionest.bce(table, config, jobs=1), repeats=1)
-    grid = Grid(2.5, 40)
-    whole = PrivateProgram(Stratum("n=2", grid, Profiles.tally(grid.round(bids), grid.top), model="private"))
-    least = whole.least_tolerance()
-    whole.minimum(Moment(step=-1, point=14), least)
-    points = (15, 16, 17)
-    theirs = seconds(lambda: [whole.minimum(Moment(step=-1, point=point), least) for point in points], repeats=1)
-    theirs *= 2 * grid.top / len(points)
-    detail = f"the whole run in {ours:.1f} s, against about {theirs:.0f} s for the CDF alone; one core"
-    return Measurement("private values, times faster", theirs / ours, detail, at_least=30)
+    (scratch / "private.yaml").write_text(json.dumps(config))
+    job = ["bce", scratch / "private.csv", "-c", scratch / "private.yaml", "--jobs", 2]
+    ours = auctionest_cost(*job, "-o", scratch / "private")[0]
+    job += ["-o", scratch / "private-before"]
+    command = [sys.executable, "-c", RUN_RELEASED, str(RELEASED), *map(str, job), "--quiet"]
+    start = time.perf_counter()
+    ending = "finished"
+    try:
+        subprocess.run(command, check=True, capture_output=True, timeout=2 * PRIVATE_TARGET * ours)
+    except subprocess.TimeoutExpired:
+        ending = "stopped unfinished"
+    theirs = time.perf_counter() - start
+    detail = f"{ours:.1f} s against {theirs:.0f} s, {ending}"
+    return Measurement(
+        "private values, times faster than release 0.1.0", theirs / ours, detail, at_least=PRIVATE_TARGET
+    )
 
 
 def mean_bounds(bids: np.ndarray, textbook: TextbookLp) -> Measurement:

@@ -3,6 +3,7 @@
 Distributions are frozen SciPy ones. A matrix of values has one auction per row, and NaN for an empty seat.
 """
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,11 @@ import pandas as pd
 
 GRID = 40_001
 TAIL = 1e-9
+
+
+def even_in_log_odds():
+    """Rising ranks that reach far into both tails."""
+    return 1 / (1 + np.exp(np.linspace(-np.log(TAIL), np.log(TAIL), GRID)))
 
 
 def draw_values(rng, law, auctions, bidders):
@@ -25,7 +31,7 @@ def bid_function(law, bidders, procurement=False, reserve=None):
 
     In a sale, b(v) = v - (integral from the reserve to v of F^(n - 1)) / F(v)^(n - 1). Procurement is its mirror.
     """
-    ranks = 1 / (1 + np.exp(np.linspace(-np.log(TAIL), np.log(TAIL), GRID)))
+    ranks = even_in_log_odds()
     values = law.isf(ranks) if procurement else law.ppf(ranks)
     if reserve is not None:
         inside = values < reserve if procurement else values > reserve
@@ -84,31 +90,44 @@ def second_price_proceeds(law, bidders, seller_value, procurement=False):
     In a sale, proceeds are E max(r, V2) - (r - v0) P(V1 < r). `bidders` may be a list of equally likely numbers.
     """
     sign = -1 if procurement else 1
-    ranks = 1 / (1 + np.exp(np.linspace(-np.log(TAIL), np.log(TAIL), GRID)))
+    ranks = even_in_log_odds()
     values = -law.isf(ranks) if procurement else law.ppf(ranks)
     counts = np.atleast_1d(bidders)[:, None]
     top = (ranks**counts).mean(axis=0)
     second = (counts * ranks ** (counts - 1) - (counts - 1) * ranks**counts).mean(axis=0)
-    return _proceeds(values, top, second, seller_value, sign)
+    return proceeds_of(values, top, second, seller_value, sign)
 
 
-def _proceeds(values, top, second, seller_value, sign):
+@dataclass(frozen=True)
+class Proceeds:
+    """A function of the reserve, in money. The fields have the signs of a sale."""
+
+    values: np.ndarray
+    payoff: np.ndarray
+    unsold: np.ndarray
+    sign: int
+
+    def __call__(self, reserves):
+        return self.sign * np.interp(self.sign * np.asarray(reserves), self.values, self.payoff)
+
+    def sale_probability(self, reserve):
+        return 1 - np.interp(self.sign * reserve, self.values, self.unsold)
+
+
+def proceeds_of(values, top, second, seller_value, sign):
     """From the CDFs of the two highest values, in the signs of a sale."""
     pieces = np.diff(values) * (1 - (second[1:] + second[:-1]) / 2)
     excess = np.append(np.cumsum(pieces[::-1])[::-1], 0)
     payoff = values + excess - (values - sign * seller_value) * top
-
-    def proceeds(reserves):
-        return sign * np.interp(sign * np.asarray(reserves), values, payoff)
-
-    return proceeds, sign * values[np.where(values >= sign * seller_value, payoff, -np.inf).argmax()]
+    best = values[np.where(values >= sign * seller_value, payoff, -np.inf).argmax()]
+    return Proceeds(values, payoff, top, sign), sign * best
 
 
 def unequal_proceeds(laws, seller_value):
     """As `second_price_proceeds`, in a sale to one bidder from each of the `laws`."""
-    ranks = 1 / (1 + np.exp(np.linspace(-np.log(TAIL), np.log(TAIL), GRID)))
+    ranks = even_in_log_odds()
     values = np.unique([law.ppf(ranks) for law in laws])
     cdfs = np.array([law.cdf(values) for law in laws])
     top = cdfs.prod(axis=0)
     alone = sum((1 - cdfs[index]) * np.delete(cdfs, index, axis=0).prod(axis=0) for index in range(len(laws)))
-    return _proceeds(values, top, top + alone, seller_value, 1)
+    return proceeds_of(values, top, top + alone, seller_value, 1)

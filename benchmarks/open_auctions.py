@@ -6,7 +6,7 @@ Like markets.py, whose conventions it follows, this shares no code with the pack
 import numpy as np
 from scipy import stats
 
-from benchmarks.markets import ranked
+from benchmarks.markets import proceeds_of, ranked
 
 SCORES = np.linspace(-7, 7, 4_001)
 
@@ -70,15 +70,15 @@ def dependent_proceeds(law, bidders, seller_value, correlation):
     counts = np.atleast_1d(bidders)
     top = np.mean([below**n @ weights for n in counts], axis=0)
     second = np.mean([(n * below ** (n - 1) - (n - 1) * below**n) @ weights for n in counts], axis=0)
-    values = law.ppf(stats.norm.cdf(SCORES))
-    pieces = np.diff(values) * (1 - (second[1:] + second[:-1]) / 2)
-    excess = np.append(np.cumsum(pieces[::-1])[::-1], 0)
-    payoff = values + excess - (values - seller_value) * top
+    return proceeds_of(law.ppf(stats.norm.cdf(SCORES)), top, second, seller_value, 1)
 
-    def proceeds(reserves):
-        return np.interp(reserves, values, payoff)
 
-    return proceeds, values[np.where(values >= seller_value, payoff, -np.inf).argmax()]
+def proceeds_of_sample(matrices, seller_value):
+    """As `second_price_proceeds` in a sale, from very many auctions' values."""
+    top, second = (np.sort(np.concatenate([ranked(values, place) for values in matrices])) for place in (1, 2))
+    grid = np.linspace(second[0], top[-1], 50_000)
+    cdfs = [np.searchsorted(amounts, grid) / len(amounts) for amounts in (top, second)]
+    return proceeds_of(grid, *cdfs, seller_value, 1)
 
 
 def gap_cdf(law, bidders, rank, gaps):

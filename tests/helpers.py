@@ -66,3 +66,9 @@ def failed(result):
 def status(result, code):
     (found,) = {check["status"] for check in result.checks if check["code"] == code}
     return found
+
+
+def rescaled(result, factor):
+    """The estimates as they should be when money is counted in another unit."""
+    is_money = result.estimates["name"] != "sale_probability"
+    return numbers(result) * np.where(is_money, factor, 1)[:, None]

@@ -105,9 +105,13 @@ class Evidence:
         return np.bincount(self.read.auction_of_row[rows][firsts], minlength=len(self.read))
 
 
+def is_log_of_trials(auctions: Auctions) -> bool:
+    return {"reserve", "winner"} <= set(auctions.layout.required)
+
+
 def amount_role(auctions: Auctions) -> str | None:
     """The role that holds what bidders did. A log of trials has none."""
-    if "reserve" in auctions.layout.required:
+    if is_log_of_trials(auctions):
         return None
     return next((role for role in ("bid", "action", "price") if role in auctions), None)
 

@@ -19,7 +19,7 @@ def check(evidence: Evidence, section: str, symmetric: bool) -> Verdict:
     """For a table that names only winners, with no list of bidders in the config."""
     auctions = evidence.reading.cleaned
     winners = np.count_nonzero(np.bincount(evidence.used["winner"].codes + 1)[1:])
-    if "n_bidders" in auctions:
+    if "n_bidders" in auctions or "potential_bidders" in auctions:
         return passed("line-up", "The table states each auction's number of bidders.")
     assumed = f"All {winners:,} who ever won are taken to bid in every auction"
     harm = (

@@ -22,7 +22,9 @@ MOST_BEST_BIDS = 0.2
 LARGE_MOVE = 0.1
 SMALL_MOVE = 0.02
 """A smaller move than LARGE_MOVE counts down to this share, if it leaves the confidence interval."""
-_NOT_HEADLINES = r"belief\..*|.*min_tolerance|convexity_gap|offer\.change|correlation"
+_NOT_HEADLINES = (
+    r"belief\..*|.*min_tolerance|convexity_gap|offer\.change|correlation|reserve_gain|sale_probability|safe_.*"
+)
 
 Headlines = Callable[[Auctions], pd.DataFrame]
 """A method's main estimates from some auctions, without inference."""

@@ -61,7 +61,7 @@ def find_binding(evidence: Evidence, *, sealed: bool) -> Binding | None:
         signs = [f"{count:,} of {len(read):,} lots {what}" for what, count in counts.items() if count]
     elif sealed:
         by_row = np.where(live, reserve, np.nan)[read.auction_of_row]
-        signs = _crowding(amounts, by_row, role)
+        signs = crowding(amounts, by_row, role)
     varies = len(np.unique(np.nan_to_num(reserve, nan=-np.inf))) > 1
     return Binding(signs, len(read), varies, looks_reversed=bool((best < reserve - slack).mean() > 0.9))
 
@@ -76,7 +76,7 @@ def _is_live(evidence: Evidence, reserve: Array, best: Array) -> Array:
     return (level > 0) & (level < TOKEN * typical if evidence.lowest_wins else level > typical / TOKEN)
 
 
-def _crowding(amounts: Array, reserves: Array, role: str) -> list[str]:
+def crowding(amounts: Array, reserves: Array, role: str) -> list[str]:
     """Under a public first-price reserve that binds, the lowest bids crowd just above it.
 
     If values merely start at the reserve, with a flat density, a share NEAR / 2 of all bids is near it, and at most
@@ -121,6 +121,16 @@ def check(evidence: Evidence, binding: Binding | None, harm: str, remedy: str) -
         verb = "Tighten" if "reserve" in evidence.settings.keep else "Set"
         remedies.insert(0, f"{verb} data.keep.reserve to keep the lots whose reserve is too lax to bind, if any is.")
     return failed("reserve", f"The reserve binds: {', and '.join(binding.signs)}. {harm} {' '.join(remedies)}".strip())
+
+
+def lacks_unsold_lots(lone_share: float) -> Verdict:
+    """Where many lots drew one bidder, others drew none. If reserves vary, leaving those out favours strict ones."""
+    return failed(
+        "reserve",
+        f"{lone_share:.0%} of the lots drew one bidder and none drew no one, so the unsold lots seem to be missing. "
+        "Proceeds then favour strict reserves. Add those lots with a blank price or bid, or keep similar reserves "
+        "with data.keep.reserve.",
+    )
 
 
 def check_sealed(evidence: Evidence, binding: Binding | None) -> Verdict:

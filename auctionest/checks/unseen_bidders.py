@@ -35,5 +35,6 @@ def check(evidence: Evidence) -> Verdict:
         f"Bidders bid again in {repeating:,} of {len(read):,} auctions, so this is a bid history. It shows "
         f"{seen.mean():.1f} bidders an auction, and no one who came after the price had passed their "
         f"{evidence.value_word}. With too few counted, {evidence.value_word}s come out too {direction}, even as "
-        f"those of the people seen. {remedy}",
+        f"those of the people seen. {remedy} `auctionest spa-fixedpoint` infers the others with "
+        "spa_fixedpoint.participation: arrivals.",
     )

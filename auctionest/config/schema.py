@@ -9,7 +9,7 @@ from pydantic import Field, create_model, field_validator
 from auctionest.codes import CODES
 from auctionest.config.document import Document
 from auctionest.config.validation import validate
-from auctionest.data.settings import DataSettings
+from auctionest.data.settings import ColumnName, DataSettings
 from auctionest.errors import ConfigError, suggest
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.catalog import METHODS, Method
@@ -20,6 +20,7 @@ class Config(Section):
     data: DataSettings = DataSettings()
     inference: InferenceSettings = InferenceSettings()
     seed: int = Field(default=0, ge=0)
+    by: ColumnName | None = None
     accept: list[str] = Field(default_factory=list)
 
     @field_validator("accept", mode="before")

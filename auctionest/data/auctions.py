@@ -52,7 +52,7 @@ class Auctions:
 
     `columns` holds, per row, each role under its own name and any other column under
     `extra(name)`. Numbers are float arrays and labels are pandas Categoricals. `ids` has one
-    label per auction, and `positions` each row's place in the input.
+    label per auction, and `positions` each row's place in the input. Lots that drew no bid are in `unsold`.
     """
 
     columns: dict[str, Any]
@@ -62,6 +62,7 @@ class Auctions:
     layout: Layout
     procurement: bool
     ledger: Ledger
+    unsold: "Auctions | None" = None
 
     def __len__(self) -> int:
         return len(self.starts) - 1

@@ -17,6 +17,7 @@ from auctionest.data import regression, reporting
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import AMOUNT_ROLES
 from auctionest.data.settings import Homogenize
+from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
 from auctionest.numerics.arrays import Array
 
@@ -32,7 +33,8 @@ Terms = dict[str, Any]
 
 @dataclass(frozen=True)
 class Homogenized:
-    """`auctions` have the column `factor`, by which each row's amounts were divided.
+    """`auctions` have the column `factor`, by which each row's amounts were divided; and if the form is additive,
+    `shifted`, which was taken off them.
 
     With a random effect, their column `with_effect` holds the bids with only the covariates' part removed.
     """
@@ -59,7 +61,7 @@ class Homogenized:
         )
 
     def _less(self, change: Array) -> Auctions:
-        return _without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
+        return set_apart(_without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative"))
 
 
 def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
@@ -69,6 +71,8 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
     role = next((role for role in ("bid", "action", "price") if role in auctions), None)
     if role is None:
         raise ConfigError("data.homogenize needs bids, offers or prices, which a log of trials lacks. Remove it.")
+    if is_unsold(auctions).all():
+        raise DataError(f"{ledger.source}: only unsold lots are left. Check data.keep.")
     used = _rows_to_fit(auctions, role, multiplicative)
     outcome = np.log(auctions[role][used]) if multiplicative else auctions[role][used]
     auction = auctions.auction_of_row[used]
@@ -133,6 +137,8 @@ def _without(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctio
     keys = [key for key in (*AMOUNT_ROLES, *map(extra, auctions.layout.amounts)) if key in auctions]
     shifts = {"transfer": shift * auctions["allocation"]} if "transfer" in auctions else {}
     amounts = {key: (auctions[key] - shifts.get(key, shift)) / factor for key in keys}
+    if not multiplicative:
+        amounts["shifted"] = removed + auctions.columns.get("shifted", 0.0)
     return auctions.with_columns(factor=factor * auctions.columns.get("factor", 1.0), **amounts)
 
 
@@ -158,8 +164,12 @@ def _controls(auctions: Auctions) -> Terms:
     """The intercept, and whatever of the line-up can move the amounts. Any that the others imply is left out."""
     layout = auctions.layout
     controls = {"intercept": _column(np.ones(len(auctions.positions)))}
-    if layout.counts_matter and ("n_bidders" in auctions or layout.row in ("bid", "history")):
-        controls |= _dummies("n_bidders", pd.Categorical(auctions.n_bidders[auctions.auction_of_row]))
+    if "potential_bidders" in auctions:  # how many of them meet a reserve is an outcome, and no control
+        controls |= _dummies("potential_bidders", pd.Categorical(auctions["potential_bidders"].astype(int)))
+    elif layout.counts_matter and ("n_bidders" in auctions or layout.row in ("bid", "history")):
+        sold = ~is_unsold(auctions)
+        counts = np.where(sold, auctions.n_bidders, auctions.n_bidders[sold].min())
+        controls |= _dummies("n_bidders", pd.Categorical(counts[auctions.auction_of_row]))
     line_up = {name: _column(auctions[extra(name)]) for name in layout.count_columns}
     role = next((role for role in layout.types if role in auctions), None)
     if role is not None and len((labels := auctions[role].remove_unused_categories()).categories) <= MAX_TYPES:

@@ -1,7 +1,7 @@
 """What a method needs from a table, and which columns supply it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from auctionest.data.settings import Columns, DataSettings, joined_name
@@ -23,7 +23,7 @@ class Layout:
 
     The rest tells `homogenize` what competition to control for: the number of bidders if `counts_matter`, the first
     of the roles in `types` that the table has, and the `count_columns` among the numbers. `listed` are the
-    winners whom the config names.
+    winners whom the config names. With `takes_unsold`, a lot with a reserve and no amount is kept as unsold.
     """
 
     row: Literal["bid", "history", "auction", "record"]
@@ -37,6 +37,14 @@ class Layout:
     types: tuple[str, ...] = ("group",)
     count_columns: tuple[str, ...] = ()
     listed: tuple[str, ...] = ()
+    takes_unsold: bool = False
+
+
+def with_reserves(layout: Layout) -> Layout:
+    """The same form, with reserves, unsold lots and potential bidders if the table has them."""
+    more = [role for role in ("reserve", "potential_bidders") if role not in layout.required + layout.optional]
+    optional = (*layout.optional, *more)
+    return replace(layout, optional=optional, may_be_blank=(*layout.may_be_blank, "reserve"), takes_unsold=True)
 
 
 def column_of(table: Table, role: str, settings: DataSettings) -> str | None:

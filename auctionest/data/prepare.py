@@ -1,7 +1,7 @@
 """From a table and the `data` section to validated auctions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,8 +20,11 @@ from auctionest.data.other_columns import OtherColumns
 from auctionest.data.rounded_ids import rounded_example
 from auctionest.data.settings import DataSettings, Homogenize, Limits
 from auctionest.data.table import Request, Table, label_key, require_column
+from auctionest.data.unsold import is_unsold, mark_unsold, set_apart
 from auctionest.errors import DataError
 
+SEGMENT = "segment"
+MAX_SEGMENTS = 50
 _OUTCOMES = ("n_bidders", "bid", "price", "winner", "action", "allocation", "transfer")
 
 
@@ -55,7 +58,8 @@ class Reading:
 
     @cached_property
     def cleaned(self) -> Auctions:
-        return self.homogenized.auctions if self.homogenized else _clean(self.auctions, self._plan, self.settings)
+        homogenized = self.homogenized
+        return set_apart(homogenized.auctions if homogenized else _clean(self.auctions, self._plan, self.settings))
 
     @cached_property
     def homogenized(self) -> Homogenized | None:
@@ -72,6 +76,28 @@ class Reading:
         columns = plan.numbers | plan.labels
         used = {name for key, name in columns.items() if key != "reserve" and not key.startswith(("keep:", "amount:"))}
         return OtherColumns(self.table, used | {plan.auction or ""}, self._n_rows, self.settings)
+
+    def segments(self) -> dict[str, "Reading"]:
+        """One reading for each level of the config's `by`, named as `column=level`, with a ledger of its own."""
+        column = self.column(SEGMENT)
+        auctions = rules.drop_unusable(rules.drop_subtotals(self.auctions), SEGMENT, column)
+        auctions = rules.drop_varying(auctions, SEGMENT, column)
+        if column in self.settings.keep:
+            wanted = rules.meets_keep(auctions, auctions[SEGMENT], column, self.settings)
+            auctions = auctions.drop(auctions.any(~wanted), f"keep: {column}", warn=False)
+        levels = auctions.first(SEGMENT).remove_unused_categories()
+        if len(levels.categories) > MAX_SEGMENTS:
+            raise DataError(
+                f"{self.table.source}: column '{column}' has {len(levels.categories):,} levels, and the limit for by "
+                f"is {MAX_SEGMENTS}. Merge them, or choose some with data.keep."
+            )
+        numbers = pd.to_numeric(levels.categories, errors="coerce")
+        found = {}
+        for code in np.argsort(numbers.to_numpy(dtype=float), kind="stable"):
+            own = auctions.take(np.flatnonzero(levels.codes == code))
+            own = replace(own, ledger=Ledger(self.table.source, len(own.positions), len(own)))
+            found[f"{column}={levels.categories[code]}"] = replace(self, auctions=own)
+        return found
 
     def asked_for(self) -> Auctions:
         """The auctions that meet `data.keep`, but for its conditions on how they turned out."""
@@ -91,8 +117,11 @@ class Reading:
         return auctions if unwanted is None or unwanted.all() else auctions.take(np.flatnonzero(~unwanted))
 
 
-def read_table(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> Reading:
+def read_table(table: Table, layouts: Sequence[Layout], settings: DataSettings, by: str | None = None) -> Reading:
     plan = _plan(table, layouts, settings)
+    if by is not None:
+        column = column_of(table, by, settings) if by in ROLES else None
+        plan.add(SEGMENT, column or require_column(table, by, "by"), label=True)
     auctions = _read(table, plan, settings)
     n_rows = len(auctions.positions) + auctions.ledger.rows_dropped["auction id is missing"]
     if settings.repeated_bidder == "sum" and "bid" in auctions:
@@ -182,7 +211,7 @@ def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[Any]:
 
 
 def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
-    auctions = rules.drop_subtotals(auctions)
+    auctions = mark_unsold(rules.drop_subtotals(auctions))
     for role in ("group", "winner"):
         if settings.groups and role in auctions:
             auctions = rules.name_groups(auctions, role, settings)
@@ -206,12 +235,17 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
         auctions = rules.one_row_per_auction(auctions, plan.checked)
     elif plan.layout.row == "bid":
         auctions = rules.one_bid_per_bidder(auctions, settings)
-        auctions = auctions.drop(auctions.n_bidders != auctions.sizes, "n_bidders disagrees with the rows")
+        disagrees = (auctions.n_bidders != auctions.sizes) & ~is_unsold(auctions)
+        auctions = auctions.drop(disagrees, "n_bidders disagrees with the rows")
+    if "potential_bidders" in auctions:
+        auctions = rules.check_potential(auctions)
     for name, key in plan.keep.items():
         if key == "n_bidders":
-            unwanted = ~rules.meets_keep(auctions, auctions.n_bidders, name, settings)
+            unwanted = ~rules.meets_keep(auctions, auctions.n_bidders * ~is_unsold(auctions), name, settings)
         else:
             unwanted = auctions.any(~rules.meets_keep(auctions, auctions[key], name, settings))
+        if key in ("bid", "price"):  # a limit on amounts says nothing about lots without any
+            unwanted &= ~is_unsold(auctions)
         auctions = auctions.drop(unwanted, f"keep: {name}", warn=False)
     if "n_bidders" in auctions or plan.layout.row in ("bid", "history"):
         rules.refuse_crowds(auctions, auctions.n_bidders)

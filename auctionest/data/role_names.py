@@ -7,6 +7,7 @@ ROLE_NAMES = {
     "bidder": rf"(bidder|company|firm|vendor|contractor|supplier|user|player){_ID}",
     "group": r"(bidder|firm|player)(type|group|class)",
     "n_bidders": r"(n|num|numberof|nof)(bidders|bids)|bidders",
+    "potential_bidders": r"(n|num|numberof)?(potential|invited|eligible|registered)(bidders|firms)|planholders",
     "reserve": r"reserve(price)?|(open|opening|start|starting|min|minimum)(bid|price)",
     "winner": rf"(winner|winningbidder|awardee|awardedto){_ID}",
     "price": r"(final|sale|closing|winning)price|winning(bid|amount)|award(ed)?(amount|price|value)",

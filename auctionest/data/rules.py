@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionest.data import dates, reporting
+from auctionest.data import dates, reporting, unsold
 from auctionest.data.auctions import Auctions
 from auctionest.data.settings import DataSettings, Limits
 from auctionest.errors import DataError
@@ -33,6 +33,8 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
     """Drop whole the auctions in which a column has a value that cannot be used."""
 
     def without(rows: Array, problem: str) -> Auctions:
+        if unsold.MARK in auctions and key in unsold.OUTCOME_ROLES and problem == "is missing":
+            rows = rows & ~auctions[unsold.MARK]
         return auctions.drop(auctions.any(rows), f"{name} {problem}") if rows.any() else auctions
 
     may_be_blank = key in auctions.layout.may_be_blank or key == "bidder"
@@ -44,7 +46,7 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
         auctions = without(np.isinf(auctions[key]), "is infinite")
         if not may_be_blank:
             auctions = without(np.isnan(auctions[key]), "is missing")
-    if key == "n_bidders":
+    if key in ("n_bidders", "potential_bidders"):
         return without((auctions[key] < 0) | (auctions[key] % 1 > 0), "is not a count")
     if key in ("bid", "price", "reserve"):
         return without(auctions[key] < 0, "is negative")
@@ -107,7 +109,7 @@ def hide_placeholders(auctions: Auctions, settings: DataSettings) -> Auctions:
     bidder, hidden = auctions["bidder"], {name.casefold() for name in settings.hidden_names}
     if placeholders := [name for name in bidder.categories if name.casefold() in hidden]:
         bidder = bidder.remove_categories(placeholders)
-    if nameless := int(bidder.isna().sum()):
+    if nameless := int((bidder.isna() & ~np.isnan(auctions.columns.get("bid", 0.0))).sum()):
         auctions.ledger.notes["rows with a hidden or missing bidder name"] = nameless
     return auctions.with_columns(bidder=bidder)
 
@@ -122,14 +124,15 @@ def warn_of_spellings(auctions: Auctions, role: str) -> None:
 def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
     """From a bid history, each bidder's most competitive bid."""
     if "bidder" in auctions:
-        nameless = auctions.any(auctions["bidder"].isna())
+        nameless = auctions.any(auctions["bidder"].isna()) & ~unsold.is_unsold(auctions)
         if settings.hidden_bidder == "drop":
             auctions = auctions.drop(nameless, "a bidder's name is hidden or missing (see data.hidden_bidder)")
         elif nameless.any():
             auctions.ledger.verdicts.append(reporting.hidden_bidders(nameless.sum()))
         if repeats(auctions).any():
             auctions = auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better", warn=False)
-    return auctions.drop(auctions.n_bidders < auctions.sizes, "more bidders bid than n_bidders states")
+    too_many = (auctions.n_bidders < auctions.sizes) & ~unsold.is_unsold(auctions)
+    return auctions.drop(too_many, "more bidders bid than n_bidders states")
 
 
 def matches(column: Any, wanted: Any, day_first: bool | None = None) -> Array:
@@ -176,6 +179,17 @@ def refuse_crowds(auctions: Auctions, counts: Array) -> None:
             f"bidders; the limit is {MAX_BIDDERS:,}. If that is a code for a missing value, list it under "
             "data.missing. Otherwise check data.columns.auction, or set data.keep.n_bidders."
         )
+
+
+def check_potential(auctions: Auctions) -> Auctions:
+    """Drop the auctions whose number of potential bidders cannot be right."""
+    auctions = drop_varying(auctions, "potential_bidders", "potential_bidders")
+    seen = np.where(unsold.is_unsold(auctions), 1, auctions.n_bidders)
+    auctions = auctions.drop(
+        auctions.first("potential_bidders") < seen, "potential_bidders is below the number who bid"
+    )
+    refuse_crowds(auctions, auctions.first("potential_bidders"))
+    return auctions
 
 
 def group_labels(column: pd.Categorical, settings: DataSettings) -> pd.Categorical:

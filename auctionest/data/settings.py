@@ -32,6 +32,7 @@ class Columns(Section):
     bidder: ColumnName | None = None
     group: ColumnName | None = None
     n_bidders: ColumnName | None = None
+    potential_bidders: ColumnName | None = None
     reserve: ColumnName | None = None
     winner: ColumnName | None = None
     price: ColumnName | None = None

@@ -29,6 +29,12 @@ _QUANTITIES = {
     "markup": "The average gap between {value} and bid.",
     "informative_markup": "The average gap between {value} and bid, among bids competitive enough to be seen.",
     "optimal_reserve": "The reserve price that is best for the auctioneer in a second-price or English auction.",
+    "reserve_gain": "What the best reserve would add to the auctioneer's proceeds, against the data's own reserves, "
+    "in money per lot.",
+    "sale_probability": "The share of lots that would sell at the best reserve.",
+    "safe_reserve": "The reserve that loses least against the best one in the worst case that the data allows.",
+    "safe_reserve_loss": "That worst loss, in money per lot.",
+    "visitors": "The average number who look at a lot and value it above the lowest reserve, whether or not they bid.",
     "min_tolerance": "How far the bids are from fitting the model, in money per auction. Zero is an exact fit.",
     "*.min_tolerance": "The same, with the family of distributions or with symmetry imposed.",
     "bidder_share": "The winner's average gain, as a share of their value; in procurement, as a share of the price.",

@@ -9,7 +9,16 @@ from auctionest.numerics.arrays import Array
 ENDS = ["lower", "upper"]
 LIMITS = ["ci_lower", "ci_upper"]
 OUTWARD = np.array([-1, 1])
-NEVER_NEGATIVE = ("optimal_reserve", "markup", "informative_markup", "private_sd", "correlation", "gains_from_trade")
+NEVER_NEGATIVE = (
+    "optimal_reserve",
+    "reserve_gain",
+    "sale_probability",
+    "markup",
+    "informative_markup",
+    "private_sd",
+    "correlation",
+    "gains_from_trade",
+)
 BLUR_BIAS = 1 / (np.sqrt(2) - 1)
 """A draw doubles the variance of the error. A bias that grows as its root, as at the edge of a support, then moves by
 sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""
@@ -58,6 +67,7 @@ def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: f
     drawn = np.array([keys.merge(other, "left")[ENDS].to_numpy(dtype=float) for other in again])
     lower, upper = _widened(estimates, drawn, level).T
     stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
+    upper = np.where(estimates["name"] == "sale_probability", np.minimum(upper, 1), upper)
     return estimates.assign(ci_lower=np.where(stays_positive, np.maximum(lower, 0), lower), ci_upper=upper)
 
 

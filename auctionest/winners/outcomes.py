@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
-from auctionest.data.layout import Layout
+from auctionest.data.layout import Layout, with_reserves
 from auctionest.data.rules import refuse_crowds
+from auctionest.data.unsold import drop_unsold
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.numerics.arrays import Array
 from auctionest.winners.settings import WinnerSettings
@@ -45,9 +46,13 @@ def outcome_layouts(settings: WinnerSettings, row: Literal["bid", "history"]) ->
         types=() if settings.symmetric else ("group", "bidder"),
     )
     anonymous = Layout("auction", ("price", "n_bidders"), ("auction",))
+    potential = Layout("auction", ("price", "potential_bidders", "reserve"), ("auction",))
+    forms = [table, named, anonymous, potential]
     if settings.symmetric:
-        return [table, anonymous, named]
-    return [named] if settings.bidders else [table, named, anonymous]
+        forms = [table, anonymous, potential, named]
+    elif settings.bidders:
+        forms = [named]
+    return [with_reserves(form) for form in forms]
 
 
 def with_listed(layout: Layout, settings: WinnerSettings) -> Layout:
@@ -64,8 +69,11 @@ def read_outcomes(
 ) -> tuple[Auctions, Outcomes]:
     """The auctions used, and their outcomes. In first price, anonymous bidders form one group per number."""
     outcomes: Outcomes | None
-    if "winner" in auctions:
-        auctions, outcomes = _from_winners(auctions, settings, section)
+    auctions = drop_unsold(auctions)
+    if "n_bidders" not in auctions and "bid" not in auctions and "potential_bidders" in auctions:
+        auctions = auctions.with_columns(n_bidders=auctions["potential_bidders"])
+    if "winner" in auctions and not only_counts(auctions, settings):
+        auctions, outcomes = from_winners(auctions, settings, section)
     else:
         auctions = auctions.drop(auctions.n_bidders < 2, "only one bidder", warn=False)
         outcomes = _from_bids(auctions, settings, section, second_price) if "bid" in auctions else None
@@ -84,6 +92,15 @@ def read_outcomes(
             "Merge bidders into types with data.columns.group."
         )
     return auctions, outcomes
+
+
+def only_counts(auctions: Auctions, settings: WinnerSettings) -> bool:
+    """Whether winners are named, but the number of bidders shows that they do not all bid in every auction."""
+    role = next((role for role in ("potential_bidders", "n_bidders") if role in auctions), None)
+    if "winner" not in auctions or settings.bidders or role is None:
+        return False
+    winners = np.count_nonzero(np.bincount(auctions["winner"].codes + 1)[1:])
+    return bool((auctions[role] != winners).any())
 
 
 def signed_prices(auctions: Auctions, second_price: bool) -> Array:
@@ -134,7 +151,11 @@ def fixed_counts(groups: list[str], settings: WinnerSettings) -> list[int | str]
     return [settings.bidders[name] if isinstance(settings.bidders, dict) else 1 for name in groups]
 
 
-def _from_winners(auctions: Auctions, settings: WinnerSettings, section: str) -> tuple[Auctions, Outcomes]:
+def from_winners(
+    auctions: Auctions, settings: WinnerSettings, section: str, through_reserves: bool = False
+) -> tuple[Auctions, Outcomes]:
+    """`through_reserves` keeps lone bidders, and lets n_bidders count only those who met the reserve."""
+    fewest = 1 if through_reserves else 2
     groups, winner = winner_codes(auctions, settings, section)
     counts, line_up = fixed_counts(groups, settings), None
     line_ups = np.array([counts])
@@ -145,16 +166,17 @@ def _from_winners(auctions: Auctions, settings: WinnerSettings, section: str) ->
         faults = {
             "a line-up column is not a count": ((present < 0) | (present % 1 > 0)).any(axis=1),
             "the winner is not in the line-up": present[np.arange(len(winner)), winner] < 1,
-            "only one bidder": present.sum(axis=1) < 2,
+            "only one bidder": present.sum(axis=1) < fewest,
         }
         kept = np.ones(len(winner), dtype=bool)
         for reason, marked in faults.items():
             auctions, kept = auctions.drop(marked[kept], reason), kept & ~marked
         present, winner = present[kept], winner[kept]
         refuse_crowds(auctions, present.sum(axis=1))
-        line_ups, line_up = _distinct_rows(present.astype(int))
+        line_ups, line_up = distinct_rows(present.astype(int))
     sizes = line_ups.sum(axis=1)[0 if line_up is None else line_up]
-    if np.min(sizes) < 2 or ("n_bidders" in auctions and (auctions.n_bidders != sizes).any()):
+    counted = auctions.n_bidders if "n_bidders" in auctions else sizes
+    if np.min(sizes) < fewest or np.any(counted > sizes if through_reserves else counted != sizes):
         raise DataError(
             f"{auctions.ledger.source}: the line-up ({', '.join(groups[:8])}) has fewer than two bidders or disagrees "
             f"with n_bidders. List everyone who bid under {section}.bidders, or set {section}.symmetric: true."
@@ -162,7 +184,7 @@ def _from_winners(auctions: Auctions, settings: WinnerSettings, section: str) ->
     return auctions, Outcomes(groups, line_ups, signed_prices(auctions, False), winner, line_up)
 
 
-def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """As np.unique along the first axis, by hashing."""
     frame = pd.DataFrame(rows)
     codes = frame.groupby(list(frame.columns), sort=True).ngroup().to_numpy()
@@ -179,21 +201,32 @@ def _from_bids(auctions: Auctions, settings: WinnerSettings, section: str, secon
     labels = bid_groups(auctions, settings)
     if labels is None:
         return None
+    line_ups, line_up = distinct_rows(present_by_group(auctions, labels, section))
+    won, winner, weight = best_bidders(auctions, labels)
+    prices = signed_prices(auctions, second_price)[won]
+    return Outcomes(list(labels.categories), line_ups.astype(int), prices, winner, line_up[won], weight)
+
+
+def present_by_group(auctions: Auctions, labels: pd.Categorical, section: str) -> Array:
+    """By auction and group: how many bid."""
     if labels.isna().any() or (auctions.n_bidders != auctions.sizes).any():
         raise DataError(
             f"{auctions.ledger.source}: some bidders have no name or no row, so line-ups are unknown. Give each a "
             f"type in data.columns.group, or set {section}.symmetric: true."
         )
-    n_groups, auction = len(labels.categories), auctions.auction_of_row
-    _check_group_count(n_groups, auctions, section)
-    present = np.zeros((len(auctions), n_groups), dtype=np.int16)
-    np.add.at(present, (auction, labels.codes), 1)
-    line_ups, line_up = _distinct_rows(present)
+    _check_group_count(len(labels.categories), auctions, section)
+    present = np.zeros((len(auctions), len(labels.categories)), dtype=np.int16)
+    np.add.at(present, (auctions.auction_of_row, labels.codes), 1)
+    return present
+
+
+def best_bidders(auctions: Auctions, labels: pd.Categorical) -> tuple[Array, Array, Array | None]:
+    """For each best bid: its auction, its group and, if any tie, its share of the win."""
+    auction = auctions.auction_of_row
     bids = auctions.sign * auctions["bid"]
     winning = bids == np.maximum.reduceat(bids, auctions.starts[:-1])[auction]
-    won, tied = auction[winning], np.bincount(auction[winning])
+    won = auction[winning]
+    tied = np.bincount(won)
     if (tied > 1).any():
         auctions.ledger.notes["auctions whose tied best bidders share the win"] = int((tied > 1).sum())
-    weight = 1 / tied[won] if (tied > 1).any() else None
-    prices = signed_prices(auctions, second_price)[won]
-    return Outcomes(list(labels.categories), line_ups.astype(int), prices, labels.codes[winning], line_up[won], weight)
+    return won, labels.codes[winning], 1 / tied[won] if (tied > 1).any() else None

@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from auctionest.checks import bidder_count, extrapolation, line_up, rounding
+from auctionest.checks import bidder_count, line_up, rounding
 from auctionest.checks.evidence import Evidence
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
+from auctionest.reserve_advice.estimated import check_best_reserve, no_revenue
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, failed, listed
+from auctionest.verdicts import Verdict, listed
 from auctionest.winners.line_ups import top_two_by_line_up
 from auctionest.winners.outcomes import signed_prices
 from auctionest.winners.settings import WinnerSettings
 from auctionest.winners.tally import Tally
 from auctionest.winners.trials import Trials
+
+__all__ = ["check_best_reserve", "no_revenue"]
 
 FEW_WINS = 10
 
@@ -56,7 +59,9 @@ def check_bidder_count(
         harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
     remedy = bidder_count.ONE_AT_A_TIME
     if second_price:
-        remedy += " That does not help if bidders go uncounted; then the counts must be corrected."
+        remedy += (
+            " If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
+        )
     if "winner" in auctions and "n_bidders" not in auctions:
         remedy = "Run one line-up at a time, with data.keep on its columns."
     verdict = bidder_count.check_ranks(
@@ -68,15 +73,6 @@ def check_bidder_count(
         remedy,
     )
     findings.verdicts.append(verdict)
-
-
-def check_best_reserve(findings: Findings, auctions: Auctions, reserve: float, grid: Array, seen_cdf: Array) -> None:
-    """`seen_cdf` is that of the highest value that an auction reveals. Signs are those of a sale."""
-    counts = len(auctions) * np.diff(seen_cdf[:-1], prepend=0, append=1)
-    remedy = "Try such reserves on some lots first."
-    findings.verdicts.append(
-        extrapolation.check_reserve(reserve, grid, auctions.sign, "The best reserve", remedy, counts)
-    )
 
 
 def warn_of_few_wins(findings: Findings, groups: list[str], wins: Array) -> None:
@@ -97,11 +93,3 @@ def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:
             f"Most reserves were tried only a few times, so neighbours were pooled into {len(trials.reserves)} "
             "groups, which blurs the curves. next_reserves.csv says which to repeat.",
         )
-
-
-def no_revenue(section: str) -> Verdict:
-    return failed(
-        "not-identified",
-        f"No range of reserves beyond {section}.seller_value is informative for every bidder, so revenue and the "
-        "best reserve are not estimated. Check that key, or merge rare bidders into types with data.groups.",
-    )

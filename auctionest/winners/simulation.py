@@ -46,7 +46,7 @@ def run_auctions(
         columns = {"reserve": reserve} | (
             {"paid_reserve": (winner >= 0) & (runner_up <= reserve)} if second_price else {}
         )
-        settings["experiment"] = True
+        settings |= {"experiment": True} | ({} if second_price else {"public_reserve": False})
     elif design.presence < 1:
         columns |= {f"n_{name}": here.astype(int) for name, here in zip(names, present, strict=True)}
         settings["bidders"] = {name: f"n_{name}" for name in names}

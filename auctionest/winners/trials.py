@@ -60,7 +60,9 @@ def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, cred
     return Trials(groups, np.array(counts), reserves, table.reshape(-1, len(reserves)).astype(float), pooled)
 
 
-def add_next_reserves(findings: Findings, trials: Trials, curves: dict[str, Array], sign: float, level: float) -> None:
+def add_next_reserves(
+    findings: Findings, trials: Trials, curves: dict[str, Array], sign: float, level: float, public: bool = False
+) -> None:
     """One step of the paper's bisection toward evenly spaced quantiles of each rising curve.
 
     A target is `found` when a reserve already tried comes within half a step of it, precisely enough;
@@ -85,4 +87,5 @@ def add_next_reserves(findings: Findings, trials: Trials, curves: dict[str, Arra
             "status": np.where(close, np.where(more > 0, "repeat", "found"), "new"),
         }
         findings.add_rows("next_reserves", rows)
-    findings.assumptions.append("Reserves were chosen without regard to the bids, and bidders did not react to them.")
+    reaction = "saw them" if public else "did not react to them"
+    findings.assumptions.append(f"Reserves were chosen without regard to the bids, and bidders {reaction}.")

@@ -46,3 +46,17 @@ def distribution(cdf, quantile, group=ANY, axis="value"):
         {(prefix + name, group): float(quantile(share)) for name, share in QUANTILES.items()},
         {(f"{axis}_cdf{kind}", group): lambda rows: cdf(rows[axis].to_numpy()) for kind in ("", "_pointwise")},
     )
+
+
+def revenue(proceeds, best, own_reserves=None):
+    """The truth about the advice, for a table whose lots have each of `own_reserves` equally often, or none."""
+    current = np.mean(proceeds(-proceeds.sign * np.inf if own_reserves is None else own_reserves))
+    estimates = {
+        "optimal_reserve": best,
+        "reserve_gain": proceeds.sign * (proceeds(best) - current),
+        "sale_probability": proceeds.sale_probability(best),
+    }
+    return Truth(
+        {(name, "all"): float(value) for name, value in estimates.items()},
+        {("revenue", "all"): lambda rows: proceeds(rows["reserve"])},
+    )

@@ -8,42 +8,9 @@ from scipy import stats
 
 from benchmarks import markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import Design, Truth, distribution
-
-RANKS = (np.arange(100_000) + 0.5) / 100_000
-
-
-def _bidder(group, law, values, bids):
-    """The truth about one group, from its rising bid function."""
-
-    def value_of(amounts):
-        return np.interp(amounts, bids, values)
-
-    def bid_of(share):
-        return np.interp(law.ppf(share), values, bids)
-
-    def density(rows):
-        at = rows["bid"].to_numpy()
-        step = 1e-4 * (bid_of(0.75) - bid_of(0.25))
-        return (law.cdf(value_of(at + step)) - law.cdf(value_of(at - step))) / (2 * step)
-
-    all_bids = bid_of(RANKS)
-    markups = np.abs(law.ppf(RANKS) - all_bids)
-
-    def informative_markup(result, group):
-        shown = result.tables["bid_function"].query("group == @group")["bid"]
-        return markups[(all_bids >= shown.min()) & (all_bids <= shown.max())].mean()
-
-    curves = {("bid_function", group): lambda rows: value_of(rows["bid"]), ("bid_density", group): density}
-    return (
-        distribution(law.cdf, law.ppf, group)
-        | distribution(lambda amounts: law.cdf(value_of(amounts)), bid_of, group, "bid")
-        | Truth({("informative_markup", group): informative_markup}, curves)
-    )
-
-
-def revenue(proceeds, best):
-    return Truth({("optimal_reserve", "all"): best}, {("revenue", "all"): lambda rows: proceeds(rows["reserve"])})
+from benchmarks.coverage.design import Design, distribution, revenue
+from benchmarks.coverage.first_price import bidder
+from benchmarks.coverage.reserves import FIRST_PRICE
 
 
 def anonymous(
@@ -57,7 +24,7 @@ def anonymous(
         found = distribution(law.cdf, law.ppf, "all")
         for count in np.atleast_1d(bidders):
             group = f"n={count}" if np.size(bidders) > 1 else "all"
-            found |= _bidder(group, law, *markets.bid_function(law, count, procurement))
+            found |= bidder(group, law, *markets.bid_function(law, count, procurement))
         return found | revenue(*markets.second_price_proceeds(law, bidders, seller_value, procurement))
 
     side = {"side": "procurement" if procurement else "sale"}
@@ -83,12 +50,13 @@ def weak_and_strong(name, tops, reserves=None, settings=None, **options):
 
     def truth():
         values = np.linspace(0, 1, 100_001)[:, None] * tops
-        found = revenue(*markets.unequal_proceeds(laws, 0.0))
+        found = revenue(*markets.unequal_proceeds(laws, 0.0), reserves)
         for index, group in enumerate(("weak", "strong")):
-            found |= _bidder(group, laws[index], values[:, index], bids_of(values)[:, index])
+            found |= bidder(group, laws[index], values[:, index], bids_of(values)[:, index])
         return found
 
-    return Design(name, draw, truth, {"fpa_winner": {"bidders": ["weak", "strong"]} | (settings or {})}, **options)
+    section = {"bidders": ["weak", "strong"], "public_reserve": False} | (settings or {})
+    return Design(name, draw, truth, {"fpa_winner": section}, **options)
 
 
 DESIGNS = [
@@ -159,4 +127,5 @@ DESIGNS = [
         held_out=True,
         effort=0.5,
     ),
+    *FIRST_PRICE,
 ]

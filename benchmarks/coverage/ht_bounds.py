@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from benchmarks.coverage.design import ANY, Design, Truth, distribution
+from benchmarks.coverage.design import ANY, Design, Truth, distribution, revenue
+from benchmarks.coverage.reserves import ASCENDING
 from benchmarks.markets import bid_table, button_bids, draw_values, price_table, second_price_proceeds
 from benchmarks.open_auctions import (
     TwoPeaks,
@@ -15,6 +16,7 @@ from benchmarks.open_auctions import (
     gap_cdf,
     jump_bids,
     mistype,
+    proceeds_of_sample,
 )
 
 LOGNORMAL = stats.lognorm(0.8, scale=50)
@@ -40,18 +42,26 @@ def value_truth(law, bidders, seller_value=0.0, procurement=False, correlation=0
         market = partial(dependent_proceeds, law, seller_value=seller_value, correlation=correlation)
     else:
         market = partial(second_price_proceeds, law, seller_value=seller_value, procurement=procurement)
-    revenue = {count: market(count)[0] for count in (*bidders, *rare)}
-    estimates |= {"mean": law.mean(), "optimal_reserve": market(bidders)[1], "correlation": correlation}
-    return distribution(law.cdf, law.ppf) | Truth(
+    curves = {count: market(count)[0] for count in (*bidders, *rare)}
+    estimates |= {"mean": law.mean(), "correlation": correlation}
+    others = Truth(
         {(name, ANY): float(value) for name, value in estimates.items()},
-        {("revenue", ANY): lambda rows: revenue[numbers_in(rows)[0]](rows["reserve"].to_numpy())},
+        {("revenue", ANY): lambda rows: curves[numbers_in(rows)[0]](rows["reserve"].to_numpy())},
     )
+    return distribution(law.cdf, law.ppf) | revenue(*market(bidders)) | others
 
 
-def spread_truth(noise):
-    return Truth(
+def spread_truth(noise, bidders, add_quality):
+    """`add_quality` turns a matrix of private parts into values. Proceeds come from a million such auctions."""
+    rng = np.random.default_rng(0)
+    values = {count: add_quality(rng, draw_values(rng, noise, 1_000_000, count)) for count in bidders}
+    curves = {count: proceeds_of_sample([own], 0.0)[0] for count, own in values.items()}
+    return revenue(*proceeds_of_sample(values.values(), 0.0)) | Truth(
         {("private_sd", ANY): noise.std()},
-        {("gap_cdf", ANY): lambda rows: gap_cdf(noise, *numbers_in(rows), rows["gap"].to_numpy())},
+        {
+            ("gap_cdf", ANY): lambda rows: gap_cdf(noise, *numbers_in(rows), rows["gap"].to_numpy()),
+            ("revenue", ANY): lambda rows: curves[numbers_in(rows)[0]](rows["reserve"].to_numpy()),
+        },
     )
 
 
@@ -90,9 +100,16 @@ def lognormal_button(rng, auctions):
     return bid_table(button_bids(draw_values(rng, LOGNORMAL, auctions, 2)))
 
 
+def times_quality(rng, logs):
+    return np.exp(logs + rng.normal(4, 0.6, (len(logs), 1)))
+
+
+def plus_quality(rng, values):
+    return values + rng.uniform(400, 900, (len(values), 1))
+
+
 def hidden_quality(rng, auctions):
-    logs = draw_values(rng, NORMAL_NOISE, auctions, [3, 4]) + rng.normal(4, 0.6, (auctions, 1))
-    return bid_table(button_bids(np.exp(logs)))
+    return bid_table(button_bids(times_quality(rng, draw_values(rng, NORMAL_NOISE, auctions, [3, 4]))))
 
 
 def two_covariates(rng, auctions):
@@ -129,7 +146,7 @@ def weibull_cost_button(rng, auctions):
 
 
 def rounded_hidden_quality(rng, auctions):
-    values = draw_values(rng, LOGISTIC_NOISE, auctions, [3, 5]) + rng.uniform(400, 900, (auctions, 1))
+    values = plus_quality(rng, draw_values(rng, LOGISTIC_NOISE, auctions, [3, 5]))
     return bid_table(5 * np.round(button_bids(values) / 5))
 
 
@@ -179,7 +196,7 @@ DESIGNS = [
     Design(
         "unobserved heterogeneity, button",
         hidden_quality,
-        partial(spread_truth, NORMAL_NOISE),
+        partial(spread_truth, NORMAL_NOISE, [3, 4], times_quality),
         config(model="unobserved-heterogeneity"),
     ),
     Design(
@@ -231,7 +248,7 @@ DESIGNS = [
     Design(
         "unobserved heterogeneity, logistic, rounded",
         rounded_hidden_quality,
-        partial(spread_truth, LOGISTIC_NOISE),
+        partial(spread_truth, LOGISTIC_NOISE, [3, 5], plus_quality),
         config(model="unobserved-heterogeneity", shape="logistic", logs=False),
         held_out=True,
     ),
@@ -243,4 +260,5 @@ DESIGNS = [
         held_out=True,
         effort=0.3,
     ),
+    *ASCENDING,
 ]

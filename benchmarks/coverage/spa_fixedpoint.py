@@ -8,8 +8,8 @@ from scipy import stats
 
 from benchmarks import markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import Design, distribution
-from benchmarks.coverage.fpa_winner import revenue
+from benchmarks.coverage.design import Design, distribution, revenue
+from benchmarks.coverage.reserves import SECOND_PRICE
 
 
 def anonymous(
@@ -44,7 +44,7 @@ def named(name, laws, seller_value, reserves=None, settings=None, **options):
         )
 
     def truth():
-        found = revenue(*markets.unequal_proceeds(laws, seller_value))
+        found = revenue(*markets.unequal_proceeds(laws, seller_value), reserves)
         for group, law in zip(names, laws, strict=True):
             found |= distribution(law.cdf, law.ppf, group)
         return found
@@ -86,4 +86,5 @@ DESIGNS = [
     ),
     anonymous("Pareto, mistyped", stats.pareto(3), 3, 1.0, flaw=flaws.mistyped, held_out=True, effort=0.5),
     named("log of trials, Weibulls", WEIBULLS, 1.0, np.linspace(1, 7, 9), held_out=True),
+    *SECOND_PRICE,
 ]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.markets import bid_table, button_bids, price_table, ranked
-from tests.checks.tables import SEALED_METHODS, WEIBULL, rng, run, sealed, values
+from tests.checks.tables import WEIBULL, rng, run, sealed, values
 from tests.helpers import failed, row, status
 
 MEDIAN = WEIBULL.median()
@@ -20,19 +20,23 @@ def second_prices(reserve, procurement=False):
 
 
 @pytest.mark.parametrize("side", ["sale", "procurement"])
-@pytest.mark.parametrize("keep", [{}, {"n_bidders": {"min": 2}}])
-def test_lots_with_one_bid_or_none_show_the_reserve(side, keep):
+def test_lots_with_one_bid_or_none_show_the_reserve(side):
+    keep = {"n_bidders": 3}
     table = second_prices(MEDIAN, side == "procurement")
-    message = failed(run("spa_fixedpoint", table, {"side": side, "keep": keep}))["reserve"]
+    message = failed(run("spa_fixedpoint", table, {"side": side, "keep": keep}, estimator="fixed-point"))["reserve"]
     assert f"{(table['n_bidders'] == 1).sum()} of 1,000 lots sold at" in message
     assert f"{(table['n_bidders'] == 0).sum()} of 1,000 lots have no bid" in message
 
 
 def test_the_advice_to_keep_lax_reserves_works():
     table = pd.concat([second_prices(MEDIAN), second_prices(2.0)])
-    assert "data.keep.reserve" in failed(run("spa_fixedpoint", table))["reserve"]
-    assert status(run("spa_fixedpoint", table, {"keep": {"reserve": {"max": 3}}}), "reserve") == "passed"
-    assert "data.keep.reserve" not in failed(run("spa_fixedpoint", second_prices(MEDIAN)))["reserve"]
+
+    def fixed_point(lots, **keep):
+        return run("spa_fixedpoint", lots, {"keep": {"n_bidders": 3} | keep}, estimator="fixed-point")
+
+    assert "data.keep.reserve" in failed(fixed_point(table))["reserve"]
+    assert status(fixed_point(table, reserve={"max": 3}), "reserve") == "passed"
+    assert "data.keep.reserve" not in failed(fixed_point(second_prices(MEDIAN)))["reserve"]
 
 
 def test_a_pile_of_prices_betrays_a_reserve_that_has_no_column():
@@ -40,7 +44,7 @@ def test_a_pile_of_prices_betrays_a_reserve_that_has_no_column():
     assert "none beyond" in failed(run("spa_fixedpoint", table))["reserve"]
 
 
-@pytest.mark.parametrize("method", SEALED_METHODS)
+@pytest.mark.parametrize("method", ["bce", "moment_eq", "menu"])
 @pytest.mark.parametrize("side", ["sale", "procurement"])
 def test_sealed_bids_crowd_against_a_reserve(method, side):
     table = bid_table(sealed(1500, 4, side == "procurement", MEDIAN), reserve=MEDIAN)
@@ -56,11 +60,11 @@ def test_the_advice_for_one_sealed_reserve_gives_the_right_values():
     assert not advised.warnings and row(advised, "median")[0] == pytest.approx(WEIBULL.ppf(0.75), rel=0.01)
 
 
-def test_bounds_on_the_best_reserve_that_stop_at_the_datas_own():
+def test_dependent_values_cannot_be_joined_across_those_who_meet_a_reserve():
     drawn = values(1500, 4)
     table = bid_table(np.where(drawn >= 15, np.maximum(button_bids(drawn), 15), np.nan), reserve=15)
-    assert "Read optimal_reserve as open" in failed(run("ht_bounds", table, draws=39, value_max=40))["reserve"]
-    assert "cannot be joined" in failed(run("ht_bounds", table, model="exchangeable"))["reserve"]
+    assert status(run("ht_bounds", table), "reserve") == "passed"
+    assert "how many meet it says something" in failed(run("ht_bounds", table, model="exchangeable"))["reserve"]
 
 
 def better_lots_draw_more(effect, auctions=1500):

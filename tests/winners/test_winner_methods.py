@@ -7,7 +7,7 @@ from scipy import stats
 
 import auctionest
 from auctionest.winners import tally
-from tests.helpers import assert_same_numbers, numbers, row, shuffled
+from tests.helpers import assert_same_numbers, numbers, rescaled, row, shuffled
 
 BETAS = dict(zip("ABCD", [stats.beta(1, 1), stats.beta(2, 2), stats.beta(2, 1), stats.beta(1, 1.5)], strict=True))
 
@@ -81,7 +81,7 @@ def test_row_order_labels_workers_and_units(method):
     renamed = shuffled(table.assign(winner="firm " + table["winner"].astype(str)))
     assert_same_numbers(first, method.run(renamed, draws=20, jobs=3))
     np.testing.assert_allclose(
-        numbers(method.run(table.assign(price=table["price"] * 1024), draws=20)), 1024 * numbers(first), rtol=1e-6
+        numbers(method.run(table.assign(price=table["price"] * 1024), draws=20)), rescaled(first, 1024), rtol=1e-6
     )
     reordered = method.run(table.assign(winner=table["winner"].map({"A": "z", "B": "y", "C": "x"})))
     assert row(reordered, "median", "z")[0] == pytest.approx(row(first, "median", "A")[0], abs=1e-6)
@@ -160,7 +160,7 @@ def test_an_experiment_recovers_the_truth_and_bisects_toward_its_quantiles(metho
     "extra, settings, message",
     [
         ({}, {"bidders": ["A", "B"]}, "the winner 'C' is not in"),
-        ({"n_bidders": 5}, {}, "disagrees with n_bidders"),
+        ({"n_bidders": 5}, {"bidders": ["A", "B", "C"]}, "disagrees with n_bidders"),
         ({"winner": "A"}, {}, "fewer than two bidders"),
         ({"winner": range(200)}, {}, "200 bidders or types"),
     ],

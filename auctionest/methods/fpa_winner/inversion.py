@@ -37,6 +37,16 @@ class PriceInversion:
         rises = np.diff(np.log(np.maximum(self._ranks, TINY)))
         self._mean_ranks = np.divide(np.diff(self._ranks), rises, out=self._ranks[:, 1:].copy(), where=rises > 0)
 
+        edges = self.bids
+        self._per_bid = np.ones(len(edges))
+        unsold = np.zeros(len(self._ranks))
+        if estimate.reserves is not None:
+            unsold = np.maximum(self._ranks[:, 0] - 1 / np.maximum(self._counts, 1), 0)
+        if estimate.reserves is not None and estimate.reserves.public:
+            # The density of bids is infinite at a public reserve. That of the root of their lead over it is smooth.
+            edges = np.sqrt(np.maximum(self.bids - estimate.reserves.levels[0], 0))
+            self._per_bid = 1 / np.maximum(2 * edges, TINY)
+
         self._fitted = np.zeros(self._ranks.shape, dtype=bool)
         self._fits: dict[int, tuple[RankDensity, RankDensity]] = {}
         rival_masses, own_masses = self._masses(estimate.unrounded)
@@ -44,12 +54,14 @@ class PriceInversion:
             if count < MIN_AUCTIONS:
                 continue
             usable = (ranks[:-1] >= max(effective_support / 2, 1.5 / count)) & (ranks[1:] <= 1 - max(TRIM, 0.5 / count))
+            usable &= ranks[:-1] - unsold[group] >= 1.5 / count
             if np.count_nonzero(np.diff(ranks)[usable]) < MIN_CELLS:
                 continue
             bandwidth = stretch * default_bandwidth(count)
+            among_sold = (ranks - unsold[group]) / (1 - unsold[group])
             self._fits[group] = (
-                RankDensity(self.bids, ranks, rival_masses[group], usable, bandwidth),
-                RankDensity(self.bids, ranks, own_masses[group], usable, bandwidth),
+                RankDensity(edges, among_sold, rival_masses[group], usable, bandwidth),
+                RankDensity(edges, among_sold, own_masses[group], usable, bandwidth),
             )
             self._fitted[group] = np.append(usable, False) | np.append(False, usable)
         beyond = np.minimum(PRICES_BEYOND / np.maximum(self._counts, 1), 0.1)
@@ -64,7 +76,7 @@ class PriceInversion:
         for group, (rivals, own) in self._fits.items():
             inside = self._fitted[group]
             bids = self.bids[inside]
-            ranks = self._ranks[group, inside]
+            ranks = self._ranks[group, inside] / self._per_bid[inside]
             density[group, inside] = cdfs[group, inside] * np.exp(own.moved(own_masses[group])[inside]) / ranks
             markups = ranks * np.exp(-rivals.moved(rival_masses[group])[inside])
             markups = np.minimum(markups, MOST_MARGIN * np.ptp(bids))

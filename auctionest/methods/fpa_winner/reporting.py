@@ -10,18 +10,19 @@ from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.inference.quantiles import pooled
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.reporting_checks import check_pooling, check_values, warn_of_few_prices
-from auctionest.methods.fpa_winner.revenue import prospects
+from auctionest.methods.fpa_winner.revenue import prospects, with_lone_bidders
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings, default_bandwidth
 from auctionest.methods.fpa_winner.value_fit import ValueFit, one_more_win
 from auctionest.methods.fpa_winner.values import value_cdfs
 from auctionest.numerics.arrays import Array
+from auctionest.reserve_advice.estimated import add_revenue, own_value
+from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
 from auctionest.winners.line_ups import TINY, smoothed_cdfs
 from auctionest.winners.reporting_checks import FEW_WINS
-from auctionest.winners.revenue import add_revenue, own_value
 
 MIN_PRICES = 5
 LIPSCHITZ_WINDOW = 0.05
@@ -91,6 +92,8 @@ def add_values(
     floor = 0.0 if not auctions.procurement and bids.bids[0] >= 0 else None
     grid = np.union1d(fit.grid(settings.grid_points, floor), own)
 
+    if bids.reserves is not None and bids.reserves.public:
+        grid = np.union1d(grid, bids.reserves.levels)
     versions = {"raw": value_cdfs(grid, fit.by_hull, bids.unrounded, steps=True), "smoothed": fit.cdfs(grid)}
     curves = fit.curves(grid, versions[settings.values], level)
     for index, (group, curve) in enumerate(zip(bids.groups, curves, strict=True)):
@@ -105,8 +108,12 @@ def add_values(
         _add_pooled(findings, auctions, fit, grid, level)
     if bids.bounds is None:  # values from trials are too noisy to judge
         check_values(findings, auctions, replace(bids, informative=fit.informative), fit.values)
-    _add_charts(findings, auctions.value_word)
-    add_revenue(findings, auctions, prospects(fit, grid, curves, floor), own, level, "fpa_winner")
+    add_value_charts(findings, auctions.value_word)
+    found = with_lone_bidders(findings, auctions, prospects(fit, grid, curves, floor, own), fit, own, runner)
+    advice = add_revenue(findings, auctions, found, own, level, "fpa_winner")
+    if bids.bounds is None:
+        bidders = np.average(bids.line_ups.sum(axis=1), weights=bids.frequencies)
+        add_lot_effect(findings, found, advice, own, bidders, auctions.sign, first_price=True)
 
 
 def _add_pooled(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array, level: float) -> None:
@@ -195,7 +202,7 @@ def _add_markup(findings: Findings, fit: ValueFit, index: int, level: float) -> 
     findings.add_estimate("informative_markup", group, markup, limits)
 
 
-def _add_charts(findings: Findings, value: str) -> None:
+def add_value_charts(findings: Findings, value: str) -> None:
     findings.charts += [
         cdf_chart(value, overlay="value_cdf_versions", caption="The band covers each curve as a whole."),
         Chart(

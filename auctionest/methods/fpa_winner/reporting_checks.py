@@ -4,36 +4,80 @@ import numpy as np
 from scipy.special import ndtri
 
 from auctionest.checks import bidder_count, dependence, implausible, reserve, unlike_goods
-from auctionest.checks.evidence import Evidence
+from auctionest.checks.evidence import Evidence, is_log_of_trials
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
 from auctionest.inference.quantiles import Quantiles
+from auctionest.methods.fpa_winner.routes import choose_route
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict
+from auctionest.verdicts import Verdict, failed
 from auctionest.winners import reporting_checks as shared
 from auctionest.winners.line_ups import highest_rival_cdf
+from auctionest.winners.lots import Lots
+from auctionest.winners.outcomes import only_counts
+from auctionest.winners.reporting_reserves import describe_reserves
 from auctionest.winners.tally import Tally
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     auctions = evidence.used
     verdicts = shared.check_line_up(evidence, settings, "fpa_winner")
-    if "reserve" in auctions.layout.required:
-        return verdicts
+    if is_log_of_trials(auctions):
+        return verdicts + _check_reserves_were_secret(settings)
     named = [role for role in ("group", "bidder") if role in auctions and not settings.symmetric]
     verdicts.append(dependence.check(evidence, types=next(iter(named), None)))
 
-    verdicts.append(reserve.check_sealed(evidence, reserve.find_binding(evidence, sealed=True)))
-    verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[-1].status == "failed")
-
+    binding = reserve.find_binding(evidence, sealed=True)
+    if choose_route(evidence.reading.cleaned, settings) == "no reserve":
+        remedy = "Name its column with data.columns.reserve."
+        if "reserve" in auctions:
+            remedy = "If bidders saw it, leave an unsold lot's price blank, and set fpa_winner.public_reserve: true."
+        verdicts.append(reserve.check(evidence, binding, reserve.truncation_harm(evidence), remedy))
+    verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
     harm = f"{evidence.value_word.capitalize()}s assume continuous bids, and are unreliable near it."
     remedy = "`auctionest bce` takes bids on a grid."
     if settings.estimator != "grouped":
         remedy = f"If prices were rounded, use fpa_winner.estimator: grouped. {remedy}"
     return verdicts + shared.check_rounding(evidence, harm, remedy, second_price=False)
+
+
+def _check_reserves_were_secret(settings: Settings) -> list[Verdict]:
+    """No log can show it, and the two readings differ widely."""
+    if settings.public_reserve is not None:
+        return []
+    message = (
+        "The reserves were taken to be secret, so that bids did not react to them. If bidders saw them, values and "
+        "the best reserve come out far too high. Set fpa_winner.public_reserve to true or false."
+    )
+    return [failed("reserve", message)]
+
+
+def check_lots(findings: Findings, auctions: Auctions, lots: Lots, tally: Tally, bids: BidEstimate) -> None:
+    """For the paper's estimator, with unsold lots at risk."""
+    describe_reserves(findings, auctions, lots, float(lots.reserve.min()), lots.seen_only)
+    if lots.seen_only:
+        findings.presume(
+            "Bidders know how often each line-up meets the reserve, and not who does in their own auction."
+        )
+        coarse = tally.coarsened(findings.settings.grid_points)
+        shared.check_bidder_count(findings, auctions, coarse, bids.cdfs, second_price=False)
+    elif lots.sold.all():
+        findings.fail(
+            "reserve",
+            "The reserve binds, and no lot is unsold. If unsold lots were left out, every bidder seems keener than "
+            "they are. Add them, with a blank winner and price.",
+        )
+
+
+def warn_of_pooled_bidders(findings: Findings) -> None:
+    findings.fail(
+        "reserve",
+        "Under public reserves that vary, bidders who differ cannot be told apart, so all were taken to be alike. "
+        "Run one reserve at a time with the key by, or set fpa_winner.symmetric: true.",
+    )
 
 
 def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: BidEstimate) -> None:
@@ -49,7 +93,7 @@ def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: Bid
         findings.presume(
             "Line-ups vary, and a group's bids do not depend on its rivals, as when bidders cannot see who else bids."
         )
-    elif "winner" not in auctions:
+    elif "winner" not in auctions or only_counts(auctions, findings.settings):
         findings.presume("Bidders know how many they are.")
     coarse = tally.coarsened(findings.settings.grid_points)
     shared.check_bidder_count(findings, auctions, coarse, bids.cdfs, second_price=False)

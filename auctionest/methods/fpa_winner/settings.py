@@ -14,6 +14,7 @@ class Settings(WinnerSettings):
     values: Literal["smoothed", "raw"] = "smoothed"
     bandwidth: float | None = Field(default=None, gt=0, le=1)
     pool: Flag = False
+    public_reserve: Flag | None = None
 
 
 def default_bandwidth(auctions: int) -> float:

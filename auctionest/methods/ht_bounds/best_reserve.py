@@ -18,6 +18,7 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.order_statistics import Dependence, Independent
+from auctionest.theory.decision import range_of_cells
 from auctionest.theory.proceeds import second_price_payoff
 
 SLICES = 200
@@ -61,16 +62,7 @@ def best_reserves(reserves: Array, band: Array, market: Market, open_above: bool
         possible, falling = _compare_for_one_bidder(grid, band, market.seller_value)
     else:
         possible, falling = _compare_proceeds(grid, band, market)
-    cells = np.flatnonzero(possible)
-    if not len(cells):
-        return np.array([grid[-1], np.inf]) if open_above else grid[[0, -1]]
-    past_peak = np.flatnonzero(falling)
-    past_peak = past_peak[past_peak > cells[0]]
-    if single_peak and len(past_peak):
-        cells = cells[cells < past_peak[0]]
-    elif open_above:
-        return np.array([grid[cells[0]], np.inf])
-    return grid[[cells[0], cells[-1] + 1]]
+    return range_of_cells(grid, possible, falling, open_above, single_peak)
 
 
 def _compare_for_one_bidder(grid: Array, band: Array, seller_value: float) -> tuple[Array, Array]:

@@ -4,52 +4,57 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
-from auctionest.data.layout import Layout
+from auctionest.data.layout import Layout, with_reserves
 from auctionest.data.rules import drop_varying
+from auctionest.data.unsold import drop_unsold
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.ht_bounds.final_bids import Stratum, stratify, usable
 from auctionest.methods.ht_bounds.heterogeneity import bound_spread
+from auctionest.methods.ht_bounds.increments import in_words
 from auctionest.methods.ht_bounds.index_model import bound_coefficients, with_full_cells
 from auctionest.methods.ht_bounds.rounded_bids import divisors, find_unit
 from auctionest.methods.ht_bounds.settings import VALUE_MODELS, Settings
-from auctionest.methods.ht_bounds.value_models import bound_values
+from auctionest.methods.ht_bounds.value_models import bound_proceeds, bound_values
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 
 
 def layouts(settings: Settings) -> list[Layout]:
     covariates = tuple(settings.covariates) if settings.model == "index" else ()
-    return [
-        Layout(
-            "history", ("auction", "bid"), ("bidder", "n_bidders", "reserve", "price"), ("reserve", "price"), covariates
-        ),
-        Layout("auction", ("price", "n_bidders"), ("auction", "reserve"), ("reserve",), covariates),
-    ]
+    numbers = (*covariates, *filter(None, [settings.increment_column]))
+    history = Layout("history", ("auction", "bid"), ("bidder", "n_bidders", "price"), ("price",), numbers)
+    prices = Layout("auction", ("price", "n_bidders"), ("auction",), numbers=numbers)
+    potential = Layout("auction", ("price", "potential_bidders", "reserve"), ("auction",), numbers=numbers)
+    return [with_reserves(layout) for layout in (history, prices, potential)]
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
     offered = ("bootstrap", "bonferroni") if settings.model in VALUE_MODELS else ("bonferroni",)
     findings = Findings(settings, inference.choose(offered))
     findings.fill(estimator=settings.estimator or ("plug-in" if settings.model == "index" else "precision-corrected"))
-    auctions = usable(auctions)
+    auctions = usable(drop_unsold(auctions) if settings.model == "index" else auctions)
     _describe(findings, auctions)
 
     def strata_of(auctions: Auctions) -> list[Stratum]:
         strata = _allow_for_rounding(findings, auctions, stratify(auctions, settings))
         findings.diagnostics["auctions"] = {stratum.group: len(stratum) for stratum in strata}
-        in_logs = settings.logs and settings.model not in VALUE_MODELS
-        return [stratum.in_logs(auctions.sign) for stratum in strata] if in_logs else strata
+        return strata
+
+    def scaled(strata: list[Stratum]) -> list[Stratum]:
+        return [stratum.in_logs(auctions.sign) for stratum in strata] if settings.logs else strata
 
     if settings.model in VALUE_MODELS:
         bound_values(findings, auctions, strata_of(auctions), inference, runner)
     elif settings.model == "unobserved-heterogeneity":
-        bound_spread(findings, strata_of(auctions), inference.level, auctions.ledger.source)
+        strata = strata_of(auctions)
+        bound_spread(findings, scaled(strata), inference.level, auctions.ledger.source)
+        bound_proceeds(findings, auctions, strata, inference.level)
     else:
         for name in settings.covariates:
             auctions = drop_varying(auctions, extra(name), name)
         auctions, labels = with_full_cells(auctions, settings)
-        bound_coefficients(findings, auctions, strata_of(auctions), labels, inference.level, runner)
+        bound_coefficients(findings, auctions, scaled(strata_of(auctions)), labels, inference.level, runner)
     return findings
 
 
@@ -62,7 +67,7 @@ def _allow_for_rounding(findings: Findings, auctions: Auctions, strata: list[Str
         best_bids = np.concatenate([stratum.bids[:, -1] for stratum in contested])
         members = np.concatenate([stratum.members for stratum in contested])
         unit = find_unit(auctions, best_bids, members)
-        if unit and settings.increment:
+        if unit and (settings.increment or settings.increment_varies):
             findings.presume(
                 f"Amounts come in steps of {number(unit)}, and are taken as bid. If they were rounded afterwards, "
                 "set ht_bounds.rounding_unit."
@@ -80,14 +85,12 @@ def _describe(findings: Findings, auctions: Auctions) -> None:
     settings, value = findings.settings, auctions.value_word
     findings.assumptions.append(
         f"Open auctions in which no one bids beyond their {value}, and no one lets a rival win at a price they "
-        f"would beat by the increment, {number(settings.increment)}."
+        f"would beat by the increment, {in_words(settings)}."
     )
     if not settings.jump_bids:
         findings.assumptions.append("The price is within one increment of the runner-up's last bid.")
     if "bid" in auctions and "bidder" not in auctions:
         findings.presume("There is no bidder column, so each row is taken as another bidder's final bid.")
-    if "reserve" in auctions and np.isfinite(auctions["reserve"]).any():
-        findings.presume(f"Only {value}s that meet the reserve are seen; results describe that truncated distribution.")
 
 
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 
 from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
+from auctionest.methods.ht_bounds.increments import increments
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array, ranges
 
@@ -21,12 +22,14 @@ class Stratum:
 
     `bids[t, i]` is a floor under the (i + 1)-th lowest value, and minus infinity for a bidder who
     never bid or whose bid is not recorded. `ceiling[t]` is at or above the second-highest value.
-    `members` indexes the auctions.
+    `members` indexes the auctions. `counts_from` has two rows: the least value that an auction's floors bear on, and
+    the least that its ceiling does. Without it they bear on all.
     """
 
     bids: Array
     ceiling: Array
     members: Array
+    counts_from: Array | None = None
 
     def __len__(self) -> int:
         return len(self.ceiling)
@@ -57,12 +60,16 @@ class Stratum:
         return self.take(np.lexsort((*self.bids.T, self.ceiling)))
 
     def take(self, chosen: Array) -> "Stratum":
-        return Stratum(self.bids[chosen], self.ceiling[chosen], self.members[chosen])
+        counts_from = None if self.counts_from is None else self.counts_from[:, chosen]
+        return Stratum(self.bids[chosen], self.ceiling[chosen], self.members[chosen], counts_from)
 
 
 def usable(auctions: Auctions) -> Auctions:
     """Without the auctions whose bids, price and reserve contradict each other."""
     sign = auctions.sign
+    if "bid" not in auctions and "n_bidders" not in auctions:  # a price beyond the reserve needs a rival
+        contested = (auctions["price"] != auctions["reserve"]) & (auctions["potential_bidders"] > 1)
+        auctions = auctions.with_columns(n_bidders=1.0 + contested)
     auctions = auctions.drop(auctions.n_bidders == 0, "no bidder", warn=False)
     if auctions.n_bidders.max() > MAX_BIDDERS:
         raise DataError(
@@ -91,10 +98,11 @@ def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
             bids = np.full((len(members), size), -np.inf)
             bids.ravel()[ranges(np.arange(len(members)) * size, counts)] = amounts[ranges(starts, counts)]
         bids.sort(axis=1)
-        increment = settings.increment / (auctions["factor"][starts] if "factor" in auctions else 1)
         price = bids[:, -1]
-        if size > 1 and "bid" in auctions and "price" in auctions:  # the top bid may be a proxy's limit
-            price = np.fmin(price, np.maximum(auctions.sign * auctions["price"][starts], bids[:, -2]))
+        if "bid" in auctions and "price" in auctions:  # the top bid may be a proxy's limit
+            runner_up = bids[:, -2] if size > 1 else -np.inf
+            price = np.fmin(price, np.maximum(auctions.sign * auctions["price"][starts], runner_up))
+        increment = increments(auctions, members, price, settings)
         if size > 1 and not settings.jump_bids:
             bids[:, -2] = np.maximum(bids[:, -2], price - increment)
         strata.append(Stratum(bids, price + increment, members))

@@ -79,7 +79,7 @@ def bound_spread(findings: Findings, strata: list[Stratum], level: float, source
     findings.add_estimate("private_sd", "all", (0, estimate), (0, limit) if infer else NO_INTERVAL)
     findings.assumptions += [
         f"In {unit}, a value is a private component plus a component common to the auction, which may have any "
-        "distribution. Nothing can then be said about the level of values or the best reserve.",
+        "distribution. The level of the private components is then unknown.",
         f"private_sd, in {unit}, also assumes independent {settings.shape} private components. It uses one gap "
         "at a time, and so is an outer set.",
     ]

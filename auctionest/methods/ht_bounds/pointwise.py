@@ -34,6 +34,7 @@ class SortedColumns:
 
     def __init__(self, strata: list[Stratum]) -> None:
         self.strata = strata
+        self.restricted = any(stratum.counts_from is not None for stratum in strata)
         self.bids = [np.sort(np.ascontiguousarray(stratum.bids.T), axis=1) for stratum in strata]
         self.ceilings = [np.sort(stratum.ceiling) for stratum in strata]
 
@@ -82,7 +83,7 @@ class Side:
 
     def near_binding(self) -> Array:
         """The inequalities that could be the least, by Chernozhukov, Lee and Rosen's adaptive selection."""
-        z = np.sqrt(2 * np.log(max(self.trials.sum(), 3)))
+        z = np.sqrt(2 * np.log(max(self.trials.max(axis=1).sum(), 3)))
         share = self.counts / self.trials
         least_of_most = self.transform(score_limit(share, self.trials, z), self.rows).min(axis=0)
         least = self.transform(score_limit(share, self.trials, -z), self.rows)
@@ -115,29 +116,31 @@ class PointwiseBounds:
 
     def estimate(self, estimator: str, smoothing: float) -> Array:
         if estimator == "plug-in":
-            return _band([side.plug_in().min(axis=0) for side in self._uncorrected])
+            return self._band([side.plug_in().min(axis=0) for side in self._uncorrected])
         if estimator == "smoothed":
             bounds = [side.plug_in() for side in self._uncorrected]
-            return _band([(softmax(-smoothing * bound, axis=0) * bound).sum(axis=0) for bound in bounds])
+            return self._band([(softmax(-smoothing * bound, axis=0) * bound).sum(axis=0) for bound in bounds])
         # Each bound errs inward with probability at most one half. Sidak's level is valid because
         # strata are independent and a stratum's counts are positively associated.
         pairs = zip(self.sides, self.selected, strict=True)
-        return _band([side.limit(chosen, 1 - 0.5 ** (1 / chosen.sum(axis=0))) for side, chosen in pairs])
+        return self._band([side.limit(chosen, 1 - 0.5 ** (1 / chosen.sum(axis=0))) for side, chosen in pairs])
 
     def band(self, tail: float) -> Array:
         """The confidence band in which each selected inequality may fail with probability `tail`."""
-        return _band([side.limit(chosen, tail) for side, chosen in zip(self.sides, self.selected, strict=True)])
+        return self._band([side.limit(chosen, tail) for side, chosen in zip(self.sides, self.selected, strict=True)])
 
     def bonferroni_tail(self, level: float) -> float:
         """Neighbouring grid points with the same count make the same claim, and are counted once."""
         claims = 0
         for side, chosen in zip(self.sides, self.selected, strict=True):
             open_ = chosen & (side.counts < side.trials)
-            claims += len(np.unique(side.rows[open_] + 1j * side.counts[open_]))
+            claims += len(np.unique(side.rows[open_] + 1j * (side.counts / side.trials)[open_]))
         return (1 - level) / max(claims, 2)
 
     def bootstrap_tail(self, level: float, draws: int, runner: Runner, label: str) -> float:
         """From the greatest standardized error over the selected inequalities, by Gaussian multipliers."""
+        if self.columns.restricted:  # the multipliers take every auction to count at every point
+            return self.bonferroni_tail(level)
         grid, ordered = self.support.grid, [stratum.in_data_order() for stratum in self.columns.strata]
         opposite: Edge = "left" if self._edge == "right" else "right"
         cells = [np.searchsorted(grid, np.vstack([s.bids.T, s.ceiling]), side=opposite) for s in ordered]
@@ -153,25 +156,42 @@ class PointwiseBounds:
     def _count(self, column: Array) -> Array:
         return np.searchsorted(column, self.support.grid, side=self._edge)
 
+    def _band(self, sides: list[Array]) -> Array:
+        """Where few auctions count at low values, a limit there says less than those above it, and takes theirs."""
+        if not self.columns.restricted:
+            return _band(sides)
+        return np.array([np.maximum.accumulate(1 - sides[0]), np.minimum.accumulate(sides[1][::-1])[::-1]])
+
+    def _counts(self, index: int, side: int) -> tuple[Array, Array]:
+        """How many of a stratum's floors (side 0) or ceilings (side 1) lie at or below each point, of how many."""
+        stratum = self.columns.strata[index]
+        if stratum.counts_from is None:
+            columns = self.columns.ceilings[index][None] if side else self.columns.bids[index]
+            return np.array([self._count(column) for column in columns]), np.array([len(stratum)])
+        starts = stratum.counts_from[side]
+        columns = np.sort(np.maximum(stratum.ceiling[None] if side else stratum.bids.T, starts), axis=1)
+        return np.array([self._count(column) for column in columns]), self._count(np.sort(starts))
+
     def _upper_side(self, dependence: Dependence) -> Side:
         rows = []
         for index, (stratum, bids) in enumerate(zip(self.columns.strata, self.columns.bids, strict=True)):
-            counts = [self._count(column) for column in bids]
+            counts, trials = self._counts(index, 0)
+            counts = counts + (trials == 0)  # one made-up auction, which bounds nothing, stands in for none
+            trials = np.maximum(trials, 1)
             if isinstance(dependence, Exchangeable):  # the pooled CDF implies each rank's bound
-                rows.append((np.mean(counts, axis=0), len(stratum), index, 0, 1, 1))
+                rows.append((np.mean(counts, axis=0), trials, index, 0, 1, 1))
             else:
                 ranks = [rank for rank in range(1, stratum.size + 1) if bids[rank - 1, -1] > -np.inf]
-                rows += [(counts[rank - 1], len(stratum), index, rank, rank, stratum.size) for rank in ranks]
+                rows += [(counts[rank - 1], trials, index, rank, rank, stratum.size) for rank in ranks]
         count, trials, strata, label, ranks_, sizes = map(np.array, zip(*rows, strict=True))
-        return Side(
-            count, trials[:, None], strata, label, lambda p, j: dependence.marginal(p, ranks_[j], sizes[j], True)
-        )
+        return Side(count, trials, strata, label, lambda p, j: dependence.marginal(p, ranks_[j], sizes[j], True))
 
     def _lower_side(self, dependence: Dependence) -> Side:
         strata = np.array([index for index, stratum in enumerate(self.columns.strata) if stratum.size > 1])
         sizes = np.array([self.columns.strata[index].size for index in strata])
-        trials = np.array([[len(self.columns.strata[index])] for index in strata])
-        above = trials - np.array([self._count(self.columns.ceilings[index]) for index in strata])
+        counted = [self._counts(index, 1) for index in strata]
+        trials = np.maximum([own for _, own in counted], 1)
+        above = trials - np.array([counts[0] for counts, _ in counted])
 
         def survival(probability: Array, rows: Array) -> Array:
             return 1 - dependence.marginal(1 - probability, sizes[rows] - 1, sizes[rows], False)

@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from auctionest.checks import extrapolation, reserve, rounding, unlike_goods, unseen_bidders
+from auctionest.checks import reserve, rounding, unlike_goods, unseen_bidders
 from auctionest.checks.bidder_count import ONE_AT_A_TIME
-from auctionest.checks.evidence import SAMPLE, Evidence, best_amounts
+from auctionest.checks.evidence import Evidence, best_amounts
 from auctionest.data.auctions import Auctions
-from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.implications import Implied
+from auctionest.methods.ht_bounds.increments import increments
+from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, crossing
+from auctionest.methods.ht_bounds.rounded_bids import divisors
 from auctionest.methods.ht_bounds.settings import VALUE_MODELS, Settings
 from auctionest.methods.ht_bounds.support import Support
-from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
-MIXED_RESERVES = 0.05
-"""Reserves differ materially if this share of the bids would not meet the strictest."""
 TRIVIAL_CROSSING = 0.01
 STATE_THE_UNIT = (
     "Set ht_bounds.increment to the least raise, or ht_bounds.rounding_unit to the unit to which bids were rounded."
@@ -39,6 +38,10 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
     scale = float(np.median(auctions["scale"])) if "scale" in auctions else 1.0
     allowed_unit = max(settings.increment * scale, settings.rounding_unit or 0)
+    if settings.increment_varies:
+        used = evidence.used
+        steps = increments(used, np.arange(len(used)), best_amounts(evidence, used), settings) * divisors(used)
+        allowed_unit = max(allowed_unit, float(np.median(steps)))
     return [*verdicts, rounding.check(prices[contested], "price", harm, STATE_THE_UNIT, allowed_unit=allowed_unit)]
 
 
@@ -52,39 +55,66 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
     if "reserve" not in auctions or not np.isfinite(auctions["reserve"]).any():
         harm = f"A price there is taken for a loser's {value}, so the bounds may miss the truth."
         return [reserve.check(evidence, binding, harm, "Name its column with data.columns.reserve.")]
-    verdicts = _check_truncation(auctions)
-    if settings.model != "ipv" and np.ptp(auctions.n_bidders) > 0:
+    reserves = OwnReserves.of(evidence.reading.cleaned)
+    if reserves.potential is not None:
+        return [passed("reserve", "The bounds allow for the reserves and the unsold lots."), *_check_short(evidence)]
+    verdicts = _check_counts(auctions) + _check_short(evidence)
+    if settings.model != "ipv" and (np.ptp(auctions.n_bidders) > 0 or reserves.mixed):
         harm = (
-            f"With dependent {value}s, how many meet it says something about them, so bounds from different numbers "
-            "of bidders cannot be joined."
+            f"With dependent {value}s, how many meet it says something about them, so the bounds on their CDF may miss "
+            "the truth. Those on proceeds and the best reserve hold."
         )
-        verdicts.append(reserve.check(evidence, binding, harm, ONE_AT_A_TIME))
+        remedy = f"Name data.columns.potential_bidders. {ONE_AT_A_TIME}"
+        verdicts.append(reserve.check(evidence, binding, harm, remedy))
+    if reserves.mixed and settings.family is not None:
+        remedy = "Keep similar reserves with data.keep.reserve."
+        verdicts.append(
+            failed("reserve", f"A family is tested on one truncated distribution, and reserves vary. {remedy}")
+        )
+    lone = np.mean(auctions.n_bidders == 1)
+    if reserves.mixed and not reserves.unsold and lone >= reserve.TOUCHED:
+        verdicts.append(reserve.lacks_unsold_lots(float(lone)))
     return verdicts or [passed("reserve", f"The results describe the {value}s that meet the reserve.")]
 
 
-def _check_truncation(auctions: Auctions) -> list[Verdict]:
-    verdicts = []
-    reserves = auctions["reserve"]
-    amounts = auctions["bid" if "bid" in auctions else "price"]
-    lowest = np.nanmin(reserves)
-    highest = np.nanmax(reserves)
+def _check_counts(auctions: Auctions) -> list[Verdict]:
     binds = np.isfinite(auctions.first("reserve")) if auctions.procurement else auctions.first("reserve") > 0
-    if "bid" in auctions and (silent := np.count_nonzero(binds & (auctions.n_bidders > auctions.sizes))):
-        message = (
-            f"{silent:,} of {len(auctions):,} auctions have a reserve and more n_bidders than bids. Everyone counted "
-            f"is taken to have a {auctions.value_word} that meets the reserve. If data.columns.n_bidders includes "
-            "people whom the reserve kept out, the bounds are wrong: count only those who meet it."
+    silent = np.count_nonzero(binds & (auctions.n_bidders > auctions.sizes)) if "bid" in auctions else 0
+    if not silent:
+        return []
+    message = (
+        f"{silent:,} of {len(auctions):,} auctions have a reserve and more n_bidders than bids. Everyone counted "
+        f"is taken to have a {auctions.value_word} that meets the reserve. If the column includes people whom the "
+        "reserve kept out, the bounds are wrong: name it as data.columns.potential_bidders."
+    )
+    return [failed("reserve", message)]
+
+
+def _check_short(evidence: Evidence) -> list[Verdict]:
+    """Leaving out the lots in which a bid fell short would keep those with high bids."""
+    auctions = evidence.used
+    amounts = auctions["bid" if "bid" in auctions else "price"]
+    short = auctions.any(auctions.sign * amounts < auctions.sign * auctions["reserve"]).mean()
+    if short < reserve.TOUCHED:
+        return []
+    message = (
+        f"In {short:.0%} of the auctions a bid does not meet the reserve, and they are left out, which biases the "
+        "bounds. If the reserve was secret, remove its column; otherwise check data.side."
+    )
+    return [failed("reserve", message)]
+
+
+def describe_reserves(findings: Findings, auctions: Auctions, reserves: OwnReserves) -> None:
+    value = auctions.value_word
+    if reserves.truncated and np.isfinite(reserves.reference):
+        which = "the median reserve" if reserves.mixed else "the reserve"
+        level = number(auctions.sign * reserves.reference)
+        findings.presume(
+            f"Only {value}s that meet {which}, {level}, are bounded; results describe that truncated distribution. "
+            "data.columns.potential_bidders would count the others."
         )
-        verdicts.append(failed("reserve", message))
-    excluded = np.mean(amounts > lowest if auctions.procurement else amounts < highest)
-    if lowest < highest and excluded > MIXED_RESERVES:
-        message = (
-            f"Reserves run from {number(lowest)} to {number(highest)}, and {excluded:.0%} of the bids would not "
-            "meet the strictest. The bounds mix differently truncated distributions: choose similar auctions "
-            "with data.keep.reserve."
-        )
-        verdicts.append(failed("reserve", message))
-    return verdicts
+    if reserves.mixed:
+        findings.presume(f"Reserves were set without regard to the lots' {value}s or bidders.")
 
 
 def check_crossing(findings: Findings, support: Support, estimate: Implied, region: Implied | None) -> None:
@@ -136,47 +166,6 @@ def check_bidder_count(findings: Findings, joined: float, alone: float) -> None:
         )
 
 
-def check_best_reserve(
-    findings: Findings,
-    auctions: Auctions,
-    strata: list[Stratum],
-    support: Support,
-    estimate: Implied,
-    region: Implied | None,
-) -> None:
-    sign = support.sign
-    seller_value = findings.settings.seller_value
-    if sign * seller_value >= support.grid[-1]:
-        findings.fail(
-            "no-trade",
-            f"No {auctions.value_word} in the estimated range beats ht_bounds.seller_value, {number(seller_value)}, "
-            "so it is best never to trade: any reserve at least that demanding will do. Check that key's units.",
-        )
-        return
-    if findings.empty:
-        return
-    prices, counts = _thinned_prices(strata)
-    laxest = np.min(sign * estimate.estimates["optimal_reserve"])
-    if np.isfinite(laxest):
-        remedy = "Try such reserves on some lots first."
-        verdict = extrapolation.check_reserve(laxest, prices, sign, "The laxest best reserve", remedy, counts)
-        findings.verdicts.append(verdict)
-
-    own = support.limits[0]
-    has_reserve = "reserve" in auctions and np.isfinite(auctions["reserve"]).all()
-    typical = abs(np.median(prices))
-    is_token = abs(own) > reserve.TOKEN * typical if sign < 0 else own < typical / reserve.TOKEN
-    reaches = np.min(sign * (region or estimate).estimates["optimal_reserve"]) <= own
-    if has_reserve and not is_token and reaches and sign * seller_value < own:
-        findings.fail(
-            "reserve",
-            f"The range of best reserves stops at the data's own reserve, {number(sign * own)}, only because no "
-            f"{auctions.value_word} beyond that is seen. Read optimal_reserve as open on that side, as far as "
-            "ht_bounds.seller_value: a laxer reserve may be better. Only auctions with one can tell; until "
-            "then, list reserve under accept.",
-        )
-
-
 def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) -> None:
     """The best reserves found with `single_peak` must overlap those found without it."""
     assumed = region.estimates["optimal_reserve"]
@@ -187,14 +176,6 @@ def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) 
             "The data contradicts ht_bounds.single_peak: another peak earns more than every reserve in "
             "optimal_reserve. Remove that key.",
         )
-
-
-def _thinned_prices(strata: list[Stratum]) -> tuple[Array, Array]:
-    """Best bids, and how many auctions each stands for."""
-    total = sum(map(len, strata))
-    step = max(total // SAMPLE, 1)
-    prices = np.concatenate([stratum.bids[::step, -1] for stratum in strata])
-    return prices, np.full(len(prices), total / len(prices))
 
 
 def tied_gaps(count: int) -> tuple[str, str]:

@@ -16,7 +16,8 @@ from auctionest.section import (
 )
 
 MAX_CORRELATIONS = 50
-VALUE_MODELS = ("ipv", "exchangeable", "gaussian-copula")
+VALUE_MODELS = ("ipv", "exchangeable", "positive-dependence", "gaussian-copula")
+Model = Literal["ipv", "exchangeable", "positive-dependence", "gaussian-copula", "unobserved-heterogeneity", "index"]
 
 
 class Family(ParametricFamily):
@@ -38,9 +39,12 @@ class Family(ParametricFamily):
 
 
 class Settings(Section):
-    model: Literal["ipv", "exchangeable", "gaussian-copula", "unobserved-heterogeneity", "index"] = "ipv"
+    model: Model = "ipv"
     estimator: Literal["precision-corrected", "smoothed", "plug-in"] | None = None
     increment: NonNegative = 0.0
+    increment_share: float = Field(default=0.0, ge=0, lt=1)
+    increment_schedule: dict[NonNegative, NonNegative] | None = None
+    increment_column: str | None = None
     rounding_unit: NonNegative | None = None
     jump_bids: Flag = True
     smoothing: Positive | None = None
@@ -57,6 +61,10 @@ class Settings(Section):
     bins: int = Field(default=4, ge=2, le=50)
     test_points: int = Field(default=9, ge=1, le=30)
     beta: dict[str, Axis] | None = None
+
+    @property
+    def increment_varies(self) -> bool:
+        return bool(self.increment_share or self.increment_schedule or self.increment_column is not None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -7,6 +7,7 @@ import numpy as np
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError, DataError
 from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.strays import usual_range
 from auctionest.numerics.arrays import Array
@@ -33,16 +34,22 @@ class Support:
         return self.in_money(self.grid) + 0.0
 
 
-def find_support(auctions: Auctions, strata: list[Stratum], sample: Array, settings: Settings) -> Support:
+def find_support(
+    auctions: Auctions, strata: list[Stratum], sample: Array, settings: Settings, reserves: OwnReserves | None = None
+) -> Support:
     """`sample` holds representative bids.
 
     Half of the grid follows the sample's quantiles, and most of the rest is even over the usual range of bids. So
     neither a stray bid nor a distant limit coarsens it. It reaches every known limit, and the seller's value.
     """
     sign = auctions.sign
+    reserves = reserves or OwnReserves.of(auctions)
     limits = _known_limits(auctions, settings)
+    limits[0] = max(limits[0], reserves.reference)
     lowest, highest = np.clip(usual_range(strata), *limits)
     start, stop = np.where(np.isfinite(limits), limits, [lowest, highest])
+    if np.isinf(limits[0]) and np.isfinite(reserves.levels.min()):
+        start = min(start, reserves.levels.min())
     if start >= stop:
         raise DataError(
             f"{auctions.ledger.source}: every bid is {abs(stop):,.10g}, which leaves no range of values to bound. "
@@ -60,7 +67,8 @@ def find_support(auctions: Auctions, strata: list[Stratum], sample: Array, setti
     step = ((highest - lowest) or (stop - start)) / half
     below = lowest - _growing_steps(step, lowest - start, outer)
     above = highest + _growing_steps(step, stop - highest, outer)
-    ends = np.unique([start, stop, min(laxest_reserve, stop)])
+    own_reserves = np.array([reserves.levels.min(), reserves.levels.max()]).clip(start, stop)
+    ends = np.unique([start, stop, min(laxest_reserve, stop), *own_reserves])
     even = np.linspace(lowest, highest, max(half - len(below) - len(above) - len(ends), 2))
     dense = np.quantile(sample, _shares(half), method="inverted_cdf")
     grid = np.unique(np.clip(np.concatenate([below, even, dense, above, ends]), *limits))
@@ -68,7 +76,7 @@ def find_support(auctions: Auctions, strata: list[Stratum], sample: Array, setti
 
 
 def _known_limits(auctions: Auctions, settings: Settings) -> Array:
-    """The least and greatest possible value: from zero, `value_max` and the data's reserve."""
+    """The least and greatest possible value: from zero and `value_max`."""
     amounts = auctions["bid" if "bid" in auctions else "price"]
     if settings.value_max is not None and amounts.max() > settings.value_max:
         raise ConfigError(
@@ -77,8 +85,6 @@ def _known_limits(auctions: Auctions, settings: Settings) -> Array:
     # Additive homogenization can make amounts negative; zero is then no limit.
     in_money = np.array([0.0 if amounts.min() >= 0 else -np.inf, settings.value_max or np.inf])
     limits = np.sort(auctions.sign * in_money)
-    if "reserve" in auctions and np.isfinite(auctions["reserve"]).all():
-        limits[0] = max(limits[0], (auctions.sign * auctions["reserve"]).min())
     return limits
 
 

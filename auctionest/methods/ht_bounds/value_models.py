@@ -1,4 +1,4 @@
-"""The models that bound the value distribution: `ipv`, `exchangeable` and `gaussian-copula`."""
+"""The models that bound the value distribution: `ipv`, `gaussian-copula`, `positive-dependence` and `exchangeable`."""
 
 from dataclasses import dataclass
 
@@ -15,19 +15,23 @@ from auctionest.methods.ht_bounds.best_reserve import Market
 from auctionest.methods.ht_bounds.correlations import copulas, ends_of
 from auctionest.methods.ht_bounds.family_model import add_sharp_set
 from auctionest.methods.ht_bounds.final_bids import Stratum, without_rare
-from auctionest.methods.ht_bounds.implications import Implied, implications, union
+from auctionest.methods.ht_bounds.implications import Implied, implications, union, without_certainty
+from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
+from auctionest.methods.ht_bounds.proceeds import Marginal, Proceeds
+from auctionest.methods.ht_bounds.reporting_proceeds import add_proceeds_and_advice
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.strays import without_strays
 from auctionest.methods.ht_bounds.support import Support, find_support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Dependence, Exchangeable, Independent
-from auctionest.results.amounts import number
-from auctionest.results.charts import cdf_chart, revenue_chart
+from auctionest.results.charts import cdf_chart
 from auctionest.results.parameter_set import projection
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.section import axis_points
 
+ANY_COPULA = ("exchangeable", "positive-dependence")
+"""The models whose bounds on the CDF allow any dependence."""
 NEARLY_PERFECT = 0.99
 """A grid of correlations cannot hold 1, so one that reaches this far needs no extending."""
 
@@ -44,14 +48,13 @@ def bound_values(
 ) -> None:
     """Bound the CDF under each kind of dependence that the model allows, and report what follows from the bounds."""
     settings: Settings = findings.settings
-    shares = {stratum.size: len(stratum) / len(auctions) for stratum in strata}
-    used = _strata_to_use(findings, strata, auctions.sign)
-    columns = SortedColumns(used)
-    support = find_support(auctions, used, columns.sample(), settings)
-    findings.fill(
-        smoothing=settings.smoothing or float(np.sqrt(len(auctions))),
-        seller_value=support.sign * support.seller_value + 0.0,
-    )
+    reserves = OwnReserves.of(auctions)
+    plausible, used = _strata_to_use(findings, strata, reserves, auctions.sign)
+    shares = reserves.shares(reserves.regrouped(strata))
+    columns = SortedColumns([reserves.restricted(stratum) for stratum in used])
+    with_bids = used if reserves.potential is None else without_strays(strata, auctions.sign)
+    support = find_support(auctions, with_bids, columns.sample(), settings, reserves)
+    findings.fill(smoothing=settings.smoothing or float(np.sqrt(len(auctions))))
     fits = _fit_each_dependence(findings, columns, support, inference, runner)
 
     # Correlations at which the bounds cross are ruled out, unless that rules out all of them.
@@ -72,22 +75,47 @@ def bound_values(
     findings.diagnostics["largest_crossing"] = crossing(estimate.cdf)
     findings.empty = crossing((region or estimate).cdf) > ROUNDING
     reporting_checks.check_crossing(findings, support, estimate, region)
-    _compare_strata(findings, used, support, fits[int(in_set.argmax())])
-    reporting_checks.check_best_reserve(findings, auctions, strata, support, estimate, region)
+    _compare_strata(findings, columns.strata, support, fits[int(in_set.argmax())])
+
+    def marginal(bands: list[Array], members: Array, found: Implied | None) -> Marginal | None:
+        """Only a model that fixes the dependence gains by going through the CDF, and only for one market."""
+        one_market = not reserves.truncated or (settings.model == "ipv" and not reserves.mixed) or not reserves.live
+        if found is None or settings.model in ANY_COPULA or not one_market:
+            return None
+        markets = [Market(fit.dependence, shares, support.seller_value) for fit in fits]
+        parts = [(without_certainty(bands[index]), markets[index]) for index in np.flatnonzero(members)]
+        return Marginal(parts, support.in_money(found.estimates["optimal_reserve"]))
+
+    proceeds = Proceeds(plausible, reserves, support, positive=settings.model != "exchangeable")
+    marginals = marginal([fit.estimate for fit in fits], in_set, estimate), marginal(bands, in_region, region)
+    _describe(findings, auctions, support)
+    reporting_checks.describe_reserves(findings, auctions, reserves)
+    add_proceeds_and_advice(findings, auctions, proceeds, inference.level, *marginals)
     if settings.single_peak and region and not findings.empty:
         reporting_checks.check_single_peak(findings, region, implied(bands, in_region, single_peak=False))
     if settings.model == "gaussian-copula" and not findings.empty:
         _report_correlations(findings, in_set, in_region if bands else None)
-    _describe(findings, auctions, support, stated=settings.seller_value is not None)
     if settings.family is not None:
         add_sharp_set(findings, used, support, fits[0].estimate, inference, runner)
 
 
-def _strata_to_use(findings: Findings, strata: list[Stratum], sign: float) -> list[Stratum]:
-    common = without_rare(strata)
-    used = without_strays(common, sign)
-    rare = sum(map(len, strata)) - sum(map(len, common))
-    strays = sum(map(len, common)) - sum(map(len, used))
+def bound_proceeds(findings: Findings, auctions: Auctions, strata: list[Stratum], level: float) -> None:
+    """For a model that gives no CDF. The bounds on proceeds need none, and allow any dependence."""
+    reserves = OwnReserves.of(auctions)
+    plausible = without_strays(strata, auctions.sign)
+    support = find_support(auctions, plausible, SortedColumns(plausible).sample(), findings.settings, reserves)
+    proceeds = Proceeds(reserves.regrouped(plausible), reserves, support, positive=False)
+    add_proceeds_and_advice(findings, auctions, proceeds, level)
+
+
+def _strata_to_use(
+    findings: Findings, strata: list[Stratum], reserves: OwnReserves, sign: float
+) -> tuple[list[Stratum], list[Stratum]]:
+    """Those for proceeds, which lack only strays; and those for the CDF, which lack rare numbers of bidders too."""
+    plausible = reserves.regrouped(without_strays(strata, sign))
+    used = without_rare(plausible)
+    rare = sum(map(len, plausible)) - sum(map(len, used))
+    strays = sum(map(len, reserves.regrouped(strata))) - sum(map(len, plausible))
     findings.diagnostics["set_aside"] = {"rare_number_of_bidders": rare, "stray_amount": strays}
     if rare:
         findings.assumptions.append(f"The bounds do not use {rare:,} auction(s) with a rare number of bidders.")
@@ -95,14 +123,14 @@ def _strata_to_use(findings: Findings, strata: list[Stratum], sign: float) -> li
         findings.presume(
             f"The bounds do not use {strays:,} auction(s) whose bids or price lie far from all others, as if mistyped."
         )
-    return used
+    return plausible, used
 
 
 def _fit_each_dependence(
     findings: Findings, columns: SortedColumns, support: Support, inference: InferenceSettings, runner: Runner
 ) -> list[_Fit]:
     settings = findings.settings
-    dependences: list[Dependence] = [Exchangeable() if settings.model == "exchangeable" else Independent()]
+    dependences: list[Dependence] = [Exchangeable() if settings.model in ANY_COPULA else Independent()]
     if settings.model == "gaussian-copula":
         dependences = copulas(axis_points(settings.correlation))
     fits = []
@@ -138,13 +166,12 @@ def _least_crossing(bands: list[Array]) -> Array:
 
 def _report(findings: Findings, support: Support, estimate: Implied, region: Implied | None) -> None:
     for name, bounds in estimate.estimates.items():
+        if name == "optimal_reserve":
+            continue
         findings.add_estimate(name, "all", bounds, region.estimates[name] if region else NO_INTERVAL)
     findings.add_curve(
         "value_cdf", "all", {"value": support.values}, estimate.cdf, region.cdf if region else NO_INTERVAL
     )
-    for size, bounds in estimate.revenue.items():
-        axis = {"reserve": estimate.reserves + 0.0}
-        findings.add_curve("revenue", f"n={size}", axis, bounds, region.revenue[size] if region else NO_INTERVAL)
 
 
 def _compare_strata(findings: Findings, strata: list[Stratum], support: Support, fit: _Fit) -> None:
@@ -163,22 +190,19 @@ def _compare_strata(findings: Findings, strata: list[Stratum], support: Support,
     reporting_checks.check_bidder_count(findings, joined, alone)
 
 
-def _describe(findings: Findings, auctions: Auctions, support: Support, stated: bool) -> None:
+def _describe(findings: Findings, auctions: Auctions, support: Support) -> None:
     settings, value = findings.settings, auctions.value_word
     dependence = {
         "ipv": "independent across bidders",
         "exchangeable": "dependent in any way",
+        "positive-dependence": "positively dependent, as when they are independent given the lot",
         "gaussian-copula": "joined by a Gaussian copula with a correlation in the stated range",
     }[settings.model]
     findings.assumptions += [
         f"Private {value}s are {dependence}, and have one distribution for all bidders and all numbers of bidders.",
         "The bounds hold point by point and are an outer set: not every distribution between them fits the bids.",
     ]
-    state = findings.assumptions.append if stated else findings.presume
-    state(f"If no one bids, the auctioneer's own {value} is {number(settings.seller_value)}.")
-    if settings.single_peak:
-        findings.assumptions.append("The auctioneer's proceeds have a single peak as the reserve varies.")
     if np.isinf(support.limits).any():
         remedy = "; ht_bounds.value_max supplies one" if np.isinf(support.in_money(support.limits)[1]) else ""
         findings.presume(f"The {value}s have no known limit, so some quantities have no bound on one side{remedy}.")
-    findings.charts += [cdf_chart(value, steps=False), revenue_chart(auctions.procurement)]
+    findings.charts.append(cdf_chart(value, steps=False))

@@ -1,28 +1,34 @@
 """Run `spa-fixedpoint`."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
+from auctionest.checks.evidence import is_log_of_trials
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
 from auctionest.inference.curves import Curve
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
-from auctionest.methods.spa_fixedpoint import reporting_checks
+from auctionest.methods.spa_fixedpoint import reporting_checks, through_reserves
 from auctionest.methods.spa_fixedpoint.fits import Fit, from_prices, from_trials
-from auctionest.methods.spa_fixedpoint.reporting import prospects_of_prices, prospects_of_trials, value_curves
+from auctionest.methods.spa_fixedpoint.reporting import (
+    prospects_of_prices,
+    prospects_of_trials,
+    value_curves,
+    with_lone_bidders,
+)
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
+from auctionest.reserve_advice.estimated import add_revenue, own_value
+from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
 from auctionest.winners.line_ups import smoothed_cdfs
-from auctionest.winners.outcomes import outcome_layouts, read_outcomes, with_listed
+from auctionest.winners.names import add_winners
+from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
 from auctionest.winners.reporting import describe_bidders
 from auctionest.winners.reporting_checks import check_bidder_count
-from auctionest.winners.revenue import add_revenue, own_value
 from auctionest.winners.tally import count_outcomes
 
 
@@ -32,11 +38,7 @@ def layouts(settings: Settings) -> list[Layout]:
     priced = Layout("auction", ("reserve", "winner", "price"), ("auction",), blank)
     flagged = with_listed(flagged, settings)
     priced = with_listed(priced, settings)
-    outcomes = [
-        replace(layout, optional=(*layout.optional, "reserve"), may_be_blank=("reserve",))
-        for layout in outcome_layouts(settings, "history")
-    ]
-    return [priced, flagged] if settings.experiment else [*outcomes, flagged]
+    return [priced, flagged] if settings.experiment else [*outcome_layouts(settings, "history"), flagged]
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
@@ -44,8 +46,12 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     findings.assumptions.append(
         f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
     )
-    run = _run_on_trials if "reserve" in auctions.layout.required else _run_on_prices
-    run(findings, auctions, inference, runner)
+    if is_log_of_trials(auctions):
+        _run_on_trials(findings, auctions, inference, runner)
+    elif through_reserves.applies(auctions, settings):
+        through_reserves.run(findings, auctions, inference, runner)
+    else:
+        _run_on_prices(findings, auctions, inference, runner)
     return findings
 
 
@@ -70,7 +76,12 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
 
     own = own_value(findings, auctions, outcomes.price)
     prospects = prospects_of_prices(fit, coarse, curves, draws, own)
-    add_revenue(findings, auctions, prospects, own, inference.level, "spa_fixedpoint")
+    prospects = with_lone_bidders(findings, auctions, prospects, fit, draws, own, runner)
+    advice = add_revenue(findings, auctions, prospects, own, inference.level, "spa_fixedpoint")
+    bidders = np.average(fit.line_ups.sum(axis=1), weights=fit.frequencies)
+    add_lot_effect(findings, prospects, advice, own, bidders, auctions.sign, first_price=False)
+    if only_counts(auctions, settings):
+        add_winners(findings, auctions, "the table does not say who lost", "spa_fixedpoint")
 
 
 def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> None:
@@ -80,7 +91,9 @@ def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceS
     curves = value_curves(fit, fit.cdfs, draws, np.empty(0), inference.level)
     _add_values(findings, auctions, fit, curves, rounded=False)
     own = own_value(findings, auctions, fit.grid)
-    add_revenue(findings, auctions, prospects_of_trials(fit, curves, draws), own, inference.level, "spa_fixedpoint")
+    add_revenue(
+        findings, auctions, prospects_of_trials(fit, curves, draws, own), own, inference.level, "spa_fixedpoint"
+    )
 
 
 def _draws(findings: Findings, fit: Fit, inference: InferenceSettings, runner: Runner) -> Array | None:

@@ -25,7 +25,7 @@ class Fit:
     """Arrays are by group and grid point.
 
     A draw has the groups' CDFs. From prices it has two more rows: the CDF of the highest value, and each cell's
-    share of the prices. It is NaN throughout if its solver did not converge.
+    share of the prices. It is NaN throughout if its solver did not converge. A log has so many `trials` at each point.
     """
 
     groups: list[str]
@@ -38,6 +38,7 @@ class Fit:
     line_ups: Array
     frequencies: Array
     worst_case: Array | None = None
+    trials: Array | None = None
 
 
 def _price_draw(tally: Tally, solve: Callable[[Array], Array], rng: np.random.Generator) -> Array:
@@ -126,5 +127,14 @@ def from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[A
     wins = np.bincount(auctions["winner"].set_categories(trials.groups).codes + 1, minlength=len(trials.groups) + 1)[1:]
     draw = partial(_trial_draw, trials, cdfs, cdfs_from_rivals(_trial_rivals(trials), trials.line_up))
     return auctions, Fit(
-        trials.groups, trials.reserves, cdfs, draw, informative, at_risk, wins, trials.line_up[None], np.ones(1)
+        trials.groups,
+        trials.reserves,
+        cdfs,
+        draw,
+        informative,
+        at_risk,
+        wins,
+        trials.line_up[None],
+        np.ones(1),
+        trials=trials.sizes,
     )

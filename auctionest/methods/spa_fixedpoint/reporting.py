@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from auctionest.data.auctions import Auctions
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
+from auctionest.inference.runner import Runner
 from auctionest.methods.spa_fixedpoint.fits import Fit
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.doubtful import capped
+from auctionest.results.result import Findings
 from auctionest.theory.proceeds import floored_price
 from auctionest.winners.line_ups import top_two_cdfs
 from auctionest.winners.reporting_checks import FEW_WINS
-from auctionest.winners.revenue import Prospects, outlook_of_cdfs
+from auctionest.winners.revenue import Prospects, cdf_rows, counting_lone_bidders, prospects_of_tried
 from auctionest.winners.tally import Tally
 
 
@@ -70,15 +73,31 @@ def prospects_of_prices(fit: Fit, tally: Tally, curves: list[Curve], draws: Arra
     trusted = capped(tally.means, shares, top=True)
     slack = slack + floored_price(grid, tally.means, shares) - floored_price(grid, trusted, shares)
     known = informative[at] & (grid >= fit.grid[0])
-    return Prospects(grid, known, shown, raw, drawn, np.cumsum(shares)[at], slack)
+    alone = (np.cumsum(shares) - top)[at]
+    return Prospects(grid, known, shown, raw, drawn, np.cumsum(shares)[at], slack, alone=alone)
 
 
-def prospects_of_trials(fit: Fit, curves: list[Curve], draws: Array | None) -> Prospects:
-    def outlook(cdfs: Array) -> Array:
-        bounds = [beyond_the_data(np.array([cdf, cdf]), own) for cdf, own in zip(cdfs, fit.informative, strict=True)]
-        lower, upper = np.swapaxes(bounds, 0, 1)
-        return outlook_of_cdfs(fit.grid, np.array([lower, cdfs, upper]), fit.line_ups, fit.frequencies, tried=True)
+def with_lone_bidders(
+    findings: Findings,
+    auctions: Auctions,
+    prospects: Prospects,
+    fit: Fit,
+    draws: Array | None,
+    own: float,
+    runner: Runner,
+) -> Prospects:
+    if not auctions.ledger.dropped["only one bidder"]:
+        return prospects
+    at = np.maximum(np.searchsorted(fit.grid, prospects.grid, side="right") - 1, 0)
 
-    shown = outlook(fit.cdfs)
-    drawn = None if draws is None else np.array([outlook(draw) for draw in draws])
-    return Prospects(fit.grid, np.all([curve.informative for curve in curves], axis=0), shown, shown, drawn)
+    def rows(cdfs: Array) -> Array:
+        return cdf_rows(cdfs[: len(fit.groups)], fit.informative)[..., at]
+
+    drawn = None if draws is None else np.array([rows(draw) for draw in draws])
+    seats = fit.frequencies @ fit.line_ups
+    return counting_lone_bidders(findings, auctions, prospects, seats, rows(fit.cdfs), drawn, own, runner)
+
+
+def prospects_of_trials(fit: Fit, curves: list[Curve], draws: Array | None, own: float = 0.0) -> Prospects:
+    sizes = np.ones(len(fit.grid)) if fit.trials is None else fit.trials
+    return prospects_of_tried(fit.grid, sizes, fit.cdfs, fit.informative, draws, fit.line_ups[0], own)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from auctionest.checks import dependence, reserve, unlike_goods, unseen_bidders
-from auctionest.checks.evidence import Evidence
+from auctionest.checks.evidence import Evidence, is_log_of_trials
 from auctionest.errors import SolverError
+from auctionest.methods.spa_fixedpoint import through_reserves
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, not_testable, passed
@@ -18,19 +19,22 @@ the winner stops just past the price."""
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     auctions = evidence.used
     verdicts = shared.check_line_up(evidence, settings, "spa_fixedpoint")
-    if "reserve" in auctions.layout.required:
+    if is_log_of_trials(auctions):
         return verdicts
     value = evidence.value_word
-    verdicts += [unseen_bidders.check(evidence), _check_dependence(evidence, settings)]
-
+    if settings.participation != "arrivals":
+        verdicts.append(unseen_bidders.check(evidence))
+    verdicts.append(_check_dependence(evidence, settings))
     binding = reserve.find_binding(evidence, sealed=False)
-    harm = f"A price there is not the runner-up's {value}. {reserve.truncation_harm(evidence)}"
-    remedy = f"`auctionest ht-bounds` bounds the {value}s that meet one reserve."
-    if "winner" in auctions and binding is not None and binding.varies:
-        remedy += " If the reserves were set at random, spa_fixedpoint.experiment uses them."
-    verdicts.append(reserve.check(evidence, binding, harm, remedy))
-    verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[-1].status == "failed")
-
+    has_column = "reserve" in auctions
+    if not (has_column and through_reserves.applies(evidence.reading.cleaned, settings)):
+        harm = f"A price there is not the runner-up's {value}. {reserve.truncation_harm(evidence)}"
+        remedy = "Name its column with data.columns.reserve."
+        if has_column:
+            is_chosen = settings.estimator == "fixed-point"
+            remedy = "Remove spa_fixedpoint.estimator." if is_chosen else "Leave an unsold lot's price blank."
+        verdicts.append(reserve.check(evidence, binding, harm, remedy))
+    verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
     harm = (
         f"It is taken as a {value} that many bidders have, and differences between bidders are approximate near it. "
         "If prices were rounded, so are the results."

@@ -72,5 +72,5 @@ def test_revenue_without_a_reserve_holds_the_mean_price():
     values = draw_values(np.random.default_rng(0), stats.lognorm(0.7), 3000, 4)
     revenue = run(bid_table(button_bids(values)), value_max=40).tables["revenue"].iloc[0]
     mean_price = price_table(values, 2)["price"].mean()
-    assert revenue["reserve"] == 0 and 0.95 * mean_price < revenue["lower"] < mean_price
-    assert mean_price < revenue["upper"] < 1.05 * mean_price
+    assert revenue["reserve"] == 0 and 0.99 * mean_price < revenue["lower"] <= mean_price
+    assert revenue["upper"] == pytest.approx(mean_price)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.markets import bid_table, button_bids, draw_values, price_table
-from tests.helpers import failed, numbers, row
+from tests.helpers import failed, numbers, rescaled, row
 from tests.methods.ht_bounds.running import holds, run
 
 GAMMA = stats.gamma(6, scale=10)
@@ -83,7 +83,11 @@ def test_one_auction_with_a_rare_number_of_bidders_spoils_nothing(settings):
     table = bid_table(button_bids(values(1000, 3)))
     crowded = bid_table(button_bids(values(1, 40))).assign(auction=-1)
     result = run(pd.concat([table, crowded]), value_max=400, **settings)
-    np.testing.assert_allclose(numbers(result), numbers(run(table, value_max=400, **settings)), rtol=0.01)
+    before = numbers(run(table, value_max=400, **settings))
+    is_gain = result.estimates["name"].isin(["reserve_gain", "safe_reserve_loss"])
+    np.testing.assert_allclose(numbers(result)[~is_gain], before[~is_gain], rtol=0.01)
+    # One lot in a thousand, worth 400 at most, counts in proceeds.
+    np.testing.assert_allclose(numbers(result)[is_gain], before[is_gain], atol=400 / 1000)
     assert not result.warnings
 
 
@@ -92,7 +96,7 @@ def test_money_units_change_nothing_with_an_open_end(settings):
     table = bid_table(np.round(button_bids(values(1000, [2, 4]), procurement=True)))
     in_cents = table.assign(bid=table["bid"] * 128)
     found = numbers(run(in_cents, "procurement", **settings))
-    np.testing.assert_allclose(found, 128 * numbers(run(table, "procurement", **settings)))
+    np.testing.assert_allclose(found, rescaled(run(table, "procurement", **settings), 128))
 
 
 @pytest.mark.parametrize("settings", [{}, {"model": "exchangeable"}])

@@ -9,7 +9,7 @@ from auctionest.methods.ht_bounds import sharp_set
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.numerics.order_statistics import GaussianCopula, Independent
 from reference.ht_bounds import unmatched_probability
-from tests.helpers import assert_same_numbers, bid_table, numbers, row, shuffled
+from tests.helpers import assert_same_numbers, bid_table, numbers, rescaled, row, shuffled
 
 TRUTH = stats.lognorm(0.5, scale=np.exp(4))
 
@@ -74,7 +74,7 @@ def test_the_truth_is_inside_the_region(jumps, method):
 def test_no_limit_is_made_up(jumps):
     result = run(jumps.table, increment=1.0)
     assert np.isnan(row(result, "mean")[[1, 3]]).all() and np.isnan(row(result, "optimal_reserve")[[1, 3]]).all()
-    assert result.tables["revenue"][["upper", "ci_upper"]].isna().all(axis=None)
+    assert result.tables["revenue"]["bidder_surplus_upper"].isna().all()
     assert np.isnan(row(run(jumps.table, model="exchangeable", increment=1.0), "mean")[1])
 
 
@@ -137,7 +137,7 @@ def test_hidden_names_are_never_merged():
 def test_money_units_and_procurement(jumps):
     sale = run(jumps.table, increment=1.0, value_max=512, seller_value=16)
     scaled = run(jumps.table.assign(bid=jumps.table["bid"] * 8), increment=8.0, value_max=4096, seller_value=128)
-    np.testing.assert_allclose(numbers(scaled), 8 * numbers(sale))
+    np.testing.assert_allclose(numbers(scaled), rescaled(sale, 8))
     mirror = jumps.table.assign(bid=512 - jumps.table["bid"])
     bought = run(mirror, data={"side": "procurement"}, increment=1.0, value_max=512, seller_value=496)
     # They differ only in whether a bid that lies on a grid point counts as below it.
@@ -153,8 +153,8 @@ def test_a_reserve_truncates_the_values():
     result = run(table, value_max=100)
     assert result.tables["value_cdf"]["value"].iloc[0] == 40 and row(result, "mean")[2] < 70 < row(result, "mean")[3]
     varied = table.assign(reserve=np.where(table["auction"] == 0, table["bid"].iloc[0], 1.0))
-    assert not any("Reserves run" in text for text in result.warnings)
-    assert any("Reserves run" in text for text in run(varied).warnings)
+    assert "meet the reserve, 40," in " ".join(result.key_assumptions)
+    assert "meet the median reserve, 1," in " ".join(run(varied).key_assumptions)
 
 
 @pytest.mark.parametrize("size", [2, 3, 4])

@@ -117,8 +117,8 @@ def test_revenue_with_discrete_values():
 
 
 @pytest.mark.parametrize("reserve", [0, 0.4])
-def test_prices_at_the_reserve_draw_a_warning(reserve):
+def test_the_fixed_point_warns_of_prices_at_the_reserve(reserve):
     table = draw(auctions=300).table
-    result = run(table.assign(price=table["price"].clip(reserve), reserve=reserve))
+    result = run(table.assign(price=table["price"].clip(reserve), reserve=reserve), estimator="fixed-point")
     assert any("no better than the reserve" in warning for warning in result.warnings) == (reserve > 0)
     assert "next_reserves" not in result.tables

@@ -1,0 +1,68 @@
+"""What a table's own reserves are like, which decides whether an estimator must allow for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.checks.evidence import SAMPLE, greatest
+from auctionest.checks.reserve import ROUNDING, TOKEN, TOUCHED, crowding
+from auctionest.data.auctions import Auctions
+from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Shares of the lots.
+
+    A reserve is `live` if it is more than a token. A lot is `short` if its best amount does not meet the reserve.
+    `kept_out` is true if fewer bid than could have, and `crowded` if sealed bids pile up against the reserve.
+    """
+
+    live: float = 0.0
+    unsold: float = 0.0
+    at_reserve: float = 0.0
+    short: float = 0.0
+    kept_out: bool = False
+    crowded: bool = False
+
+    @property
+    def usable(self) -> bool:
+        """Whether the column holds a reserve that amounts must meet."""
+        return (self.live >= TOUCHED or self.unsold > 0) and self.short < TOUCHED
+
+
+def signed_reserves(auctions: Auctions) -> Array:
+    """For each auction and then each unsold lot, in the signs of a sale. Minus infinity stands for none."""
+    if "reserve" not in auctions:
+        return np.full(len(auctions), -np.inf)
+    reserves = of_all_lots(auctions, "reserve")
+    return np.where(np.isnan(reserves) | (reserves == 0), -np.inf, auctions.sign * reserves)
+
+
+def is_common(reserves: Array) -> bool:
+    """Whether all lots have the same reserve, but for rounding error."""
+    lowest = reserves.min()
+    highest = reserves.max()
+    return bool(lowest == highest or highest - lowest <= ROUNDING * abs(highest))
+
+
+def levels_of(auctions: Auctions) -> Levels:
+    if "reserve" not in auctions:
+        return Levels()
+    unsold = count_unsold(auctions) / (count_unsold(auctions) + len(auctions))
+    sold = auctions.sample(SAMPLE)
+    role = "bid" if "bid" in sold else "price"
+    amounts = sold.sign * sold[role]
+    best = greatest(sold, amounts)
+    reserves = signed_reserves(sold)[: len(sold)]
+    typical = np.median(np.abs(best))
+    live = np.isfinite(reserves) & (-reserves < TOKEN * typical if sold.procurement else reserves > typical / TOKEN)
+    slack = ROUNDING * np.abs(best)
+    short = best < reserves - slack
+    alone = sold.n_bidders == 1 if "bid" in sold or "n_bidders" in sold else np.False_
+    at_reserve = live & ~short & ((best <= reserves + slack) | alone)
+    kept_out = "potential_bidders" in sold and bool((sold.first("potential_bidders") > sold.n_bidders)[live].any())
+    crowded = bool(crowding(amounts, np.where(live, reserves, np.nan)[sold.auction_of_row], role))
+    shares = (1 - unsold) * np.mean([live, at_reserve, short], axis=1)
+    return Levels(shares[0] + unsold, unsold, shares[1], shares[2], kept_out, crowded)

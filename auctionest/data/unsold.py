@@ -1,0 +1,79 @@
+"""Unsold lots: those with a reserve and no price or bid. They are carried beside the auctions that have amounts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from auctionest.data.auctions import Auctions
+from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
+
+MARK = "unsold"
+"""The key of the column that marks an unsold lot's rows."""
+OUTCOME_ROLES = ("bid", "price", "winner", "bidder", "group", "n_bidders")
+"""An unsold lot may leave these blank."""
+
+
+def mark_unsold(auctions: Auctions) -> Auctions:
+    """A blank amount beside a winner's or bidder's name is missing instead.
+
+    So is one beside a count of bidders above zero, unless the table tells them from the potential bidders.
+    """
+    if not auctions.layout.takes_unsold or "reserve" not in auctions:
+        return auctions
+    amount = "bid" if "bid" in auctions else "price"
+    blank = np.isnan(auctions[amount])
+    if not blank.any():
+        return auctions
+    blank &= np.isfinite(auctions["reserve"]) & ~auctions.columns.get(f"unreadable:{amount}", np.False_)
+    if "price" in auctions:
+        blank &= np.isnan(auctions["price"])
+    for role in ("winner", "bidder"):
+        if role in auctions:
+            blank &= auctions[role].isna()
+    if "n_bidders" in auctions and "potential_bidders" not in auctions:
+        blank &= ~(auctions["n_bidders"] > 0)
+    unsold = np.repeat(~auctions.any(~blank), auctions.sizes)
+    if not unsold.any():
+        return auctions
+    if unsold.all():
+        raise DataError(f"{auctions.ledger.source}: no lot has a {amount}. Check data.columns.{amount}.")
+    counts = auctions.columns.get("n_bidders")
+    filled = {} if counts is None else {"n_bidders": np.where(unsold & np.isnan(counts), 0, counts)}
+    return auctions.with_columns(**{MARK: unsold}, **filled)
+
+
+def is_unsold(auctions: Auctions) -> Array:
+    """By auction, while unsold lots are still among them."""
+    return auctions.first(MARK) if MARK in auctions else np.zeros(len(auctions), dtype=bool)
+
+
+def set_apart(auctions: Auctions) -> Auctions:
+    """Move the marked lots to `Auctions.unsold`. The ledger goes on counting them as used."""
+    if MARK not in auctions:
+        return auctions
+    marked = is_unsold(auctions)
+    if marked.all():
+        raise DataError(f"{auctions.ledger.source}: only unsold lots are left. Check data.keep.")
+    unmarked = replace(auctions, columns={key: column for key, column in auctions.columns.items() if key != MARK})
+    unsold = unmarked.take(np.flatnonzero(marked)) if marked.any() else None
+    return replace(unmarked.take(np.flatnonzero(~marked)), ledger=auctions.ledger, unsold=unsold)
+
+
+def count_unsold(auctions: Auctions) -> int:
+    return 0 if auctions.unsold is None else len(auctions.unsold)
+
+
+def drop_unsold(auctions: Auctions) -> Auctions:
+    """For a model that cannot use them."""
+    if auctions.unsold is None:
+        return auctions
+    auctions.ledger.dropped["unsold"] += len(auctions.unsold)
+    auctions.ledger.rows_dropped["unsold"] += len(auctions.unsold.positions)
+    return replace(auctions, unsold=None)
+
+
+def of_all_lots(auctions: Auctions, key: str) -> Array:
+    """A column's entry for each auction, and then for each unsold lot."""
+    own = auctions.first(key)
+    return own if auctions.unsold is None else np.concatenate([own, auctions.unsold.first(key)])

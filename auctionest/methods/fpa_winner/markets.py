@@ -1,0 +1,105 @@
+"""Lots counted by market and price bin. A market is a reserve and a number of potential bidders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.checks.reserve_levels import is_common
+from auctionest.numerics.arrays import Array
+from auctionest.winners.lots import Lots, reserve_cells, tallied
+
+UNSOLD = -1
+MOST_BINS = 40
+PRICES_PER_BIN = 5
+TOP_BIN = 0.015
+"""The least share of a market's prices in its last bin, which is open, so that no mistyped price is fitted."""
+MOST_POTENTIAL = 200
+
+
+@dataclass(frozen=True)
+class Markets:
+    """`reserves`, `sizes` and the upper `edges` of the price bins are by market, and signed as in a sale.
+
+    The rest is by record. `met` is how many bid, or negative if that is unknown, and `prices` has the mean price.
+    """
+
+    reserves: Array
+    sizes: Array
+    edges: Array
+    market: Array
+    price_bin: Array
+    met: Array
+    counts: Array
+    prices: Array
+
+    @classmethod
+    def of(cls, lots: Lots) -> "Markets":
+        kinds = 1 if lots.seen_only else len(lots.line_ups)
+        levels, level = reserve_cells(lots.reserve, int(np.clip(len(lots.price) ** (1 / 3) / kinds**0.5, 6, 40)))
+        market, _, (levels_used, line_ups) = tallied(lots.weight, level, lots.line_up * (not lots.seen_only))
+        sizes = lots.line_ups[line_ups, 0].astype(float)
+        met = lots.met
+        if lots.seen_only:
+            met = lots.sizes
+            sizes[:] = _potential_bidders(met, level)
+
+        reserves = levels[levels_used]
+        price_bin = np.full(len(market), UNSOLD)
+        edges = np.full((len(sizes), MOST_BINS), np.inf)
+        order = np.argsort(market.astype(np.min_scalar_type(len(sizes))), kind="stable")
+        sold = lots.sold
+        for index, members in enumerate(np.split(order, np.cumsum(np.bincount(market))[:-1])):
+            sales = members[sold[members]]
+            unsold = len(members) - len(sales)
+            prices = _at_one_reserve(lots.price[sales], lots.reserve[sales], reserves[index], unsold, sizes[index])
+            cuts = _cuts(np.sort(prices)) if sizes[index] > 1 else np.empty(0)
+            cuts = cuts[cuts > reserves[index]]
+            price_bin[sales] = np.searchsorted(cuts, prices)
+            edges[index, : len(cuts)] = cuts
+        record, counts, (market, price_bin, met) = tallied(lots.weight, market, price_bin, met)
+        prices = np.bincount(record, lots.weight * np.nan_to_num(lots.price)) / counts
+        return cls(reserves, sizes, edges, market, price_bin, met, counts, prices)
+
+    @property
+    def sold(self) -> Array:
+        return np.asarray(self.price_bin != UNSOLD)
+
+    @property
+    def typical_size(self) -> float:
+        return float(np.average(self.sizes[self.market], weights=self.counts))
+
+
+def _at_one_reserve(prices: Array, own_reserves: Array, reserve: float, unsold: int, size: float) -> Array:
+    """A market's lots may differ a little in their reserves. These are their prices at its own, to first order.
+
+    A bid moves with the reserve at the rate (F(r) / F(v))^(n - 1), and F^n is the share of lots that did no better.
+    """
+    if not len(prices) or is_common(np.append(own_reserves, reserve)):
+        return prices
+    places = np.argsort(np.argsort(prices - own_reserves))
+    rates = ((unsold + 0.5) / (unsold + 0.5 + places)) ** (1 - 1 / size)
+    return np.asarray(prices + rates * (reserve - own_reserves))
+
+
+def _cuts(ordered: Array) -> Array:
+    """Bins are narrower at the top, where one bidder's value decides the price. No cut falls on a repeated amount."""
+    bins = min(len(ordered) // PRICES_PER_BIN + 1, MOST_BINS)
+    ranks = np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:-1]).clip(max=1 - max(TOP_BIN, 3 / max(len(ordered), 3)))
+    following = np.unique(np.searchsorted(ordered, ordered[(ranks * len(ordered)).astype(int)], side="right"))
+    following = following[following < len(ordered)]
+    return np.asarray((ordered[following - 1] + ordered[following]) / 2)
+
+
+def _potential_bidders(met: Array, level: Array) -> float:
+    """The N for which the counts look binomial: E n (n - 1) = (1 - 1 / N) (E n)^2 at each reserve.
+
+    That needs the unsold lots. Without them it is the most bidders seen.
+    """
+    most = max(float(met.max()), 2)
+    if met.min() > 0:
+        return most
+    lots, totals, squares = (np.bincount(level, met.astype(float) ** power) for power in range(3))
+    several = lots > 1
+    between = ((totals**2 - squares)[several] / (lots[several] - 1)).sum()
+    ratio = (squares - totals)[several].sum() / max(between, 1e-12)
+    return max(1 / max(1 - ratio, 1 / MOST_POTENTIAL), most)

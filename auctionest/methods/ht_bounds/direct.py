@@ -1,0 +1,105 @@
+"""Bounds on the two highest values straight from the bids, with no marginal distribution. Signs are those of a sale.
+
+The runner-up's value lies between their bid and the ceiling, and the winner's is at least their bid. A lot shows this
+only above its own reserve, so each point of the grid uses the lots whose reserve is at most that.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.binomial import lower_limit, upper_limit
+
+SKEW_ALLOWANCE = 4
+"""A mean's share of the error rate is divided by this, since prices are skewed and it must hold at all points."""
+
+
+@dataclass(frozen=True)
+class Direct:
+    """Counts at each point x of the grid, among the `lots` whose reserve is at most x.
+
+    `top` and `second` have two rows: the lots in which that value surely lies below x, and those in which it may.
+    `moments` are by bound on V2 (floor, ceiling) and power (0, 1, 2): the sum over all lots of max(x, that bound) to
+    that power, less the grid's middle point. `below_grid` sums how far each bound lies below the grid, in the lots
+    without a reserve.
+    """
+
+    lots: Array
+    top: Array
+    second: Array
+    moments: Array
+    below_grid: Array
+
+    def __add__(self, other: "Direct") -> "Direct":
+        return Direct(*(getattr(self, name) + getattr(other, name) for name in self.__dataclass_fields__))
+
+    @classmethod
+    def of(cls, stratum: Stratum, reserves: Array, grid: Array, own: float, trusted: Array) -> "Direct":
+        """`own` is the seller's value. Floors are held within `trusted`: a known limit, and where typos may start."""
+        nothing = np.full(len(stratum), -np.inf)
+        best = stratum.bids[:, -1] if stratum.size else nothing
+        floor = np.clip(stratum.bids[:, -2] if stratum.size > 1 else nothing, *trusted)
+        ceiling = np.where(np.isinf(best) | (stratum.ceiling <= reserves), -np.inf, stratum.ceiling)
+        if stratum.size < 2:  # without a reserve, a lone bidder is taken to pay the seller's value
+            floor = ceiling = np.where(np.isinf(reserves), own, -np.inf)
+        seen_from = np.searchsorted(grid, reserves)
+
+        def below(amounts: Array) -> Array:
+            cells = np.maximum(np.searchsorted(grid, amounts, side="right"), seen_from)
+            return np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1]
+
+        # An unsold lot has no bid. Any other's highest value may be as high as one likes.
+        top = [below(np.where(np.isinf(best), -np.inf, np.inf)), below(best)]
+        moments = [_floored_moments(bound, grid) for bound in (floor, ceiling)]
+        short = [np.maximum(grid[0] - bound[np.isinf(reserves)], 0).sum() for bound in (ceiling, floor)]
+        return cls(
+            below(nothing), np.array(top), np.array([below(ceiling), below(floor)]), np.array(moments), np.array(short)
+        )
+
+    def bands(self, tail: float | None) -> Array:
+        """On P(V1 < x) and P(V2 < x): the sample's shares, or limits that each fail with the chance `tail`."""
+        counts = np.array([self.top, self.second])
+        lots = np.maximum(self.lots, 1)
+        lower, upper = np.swapaxes(counts / lots, 0, 1)
+        if tail is not None:
+            lower = lower_limit(counts[:, 0], lots, tail)
+            upper = upper_limit(counts[:, 1], lots, tail)
+        upper = np.where(self.lots > 0, upper, 1)
+        if tail is not None:  # limits that hold at all points may be carried along a rising CDF
+            lower = np.maximum.accumulate(lower, axis=1)
+            upper = np.minimum.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
+        return np.stack([lower, upper], axis=1)
+
+    def floored(self, grid: Array, error_rate: float | None) -> Array:
+        """Bounds on E max(x, V2). They hold from the strictest reserve on."""
+        count, total, squares = np.swapaxes(self.moments, 0, 1)
+        means = total / count
+        if error_rate is not None:
+            errors = np.sqrt(np.maximum(squares / count - means**2, 0) / np.maximum(count - 1, 1))
+            errors = np.where(count > 1, errors, np.inf)
+            # A tail in which no lot fell may still hold a few.
+            unseen = -np.log(error_rate) / count[1] * np.abs(means[1, 0] - grid + _middle(grid))
+            means += (
+                np.array([[-1], [1]]) * errors * -stdtrit(np.maximum(count - 1, 1), error_rate / 2 / SKEW_ALLOWANCE)
+            )
+            means[1] += unseen
+        return np.maximum(means + _middle(grid), grid)
+
+
+def _middle(grid: Array) -> float:
+    """Amounts are measured from it, lest their squares lose their digits."""
+    return float(grid[len(grid) // 2])
+
+
+def _floored_moments(amounts: Array, grid: Array) -> Array:
+    centred = np.maximum(amounts, grid[0]) - _middle(grid)
+    cells = np.searchsorted(grid, amounts)
+    at_or_below = np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1]
+    moments = [np.full(len(grid), float(len(amounts)))]
+    for power in (1, 2):
+        above = np.bincount(cells, centred**power, len(grid) + 1)[::-1].cumsum()[::-1][1:]
+        moments.append(above + at_or_below * (grid - _middle(grid)) ** power)
+    return np.array(moments)

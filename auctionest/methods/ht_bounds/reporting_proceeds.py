@@ -1,0 +1,121 @@
+"""The table `revenue` and the advice on a reserve, for `ht-bounds`."""
+
+import numpy as np
+
+from auctionest.checks import extrapolation
+from auctionest.checks.evidence import SAMPLE
+from auctionest.data.auctions import Auctions
+from auctionest.inference.bands import widened
+from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.proceeds import ALL, Marginal, Proceeds
+from auctionest.numerics.arrays import Array
+from auctionest.reserve_advice.reporting import add_advice, add_proceeds
+from auctionest.results.amounts import number
+from auctionest.results.charts import revenue_chart
+from auctionest.results.result import Findings
+from auctionest.theory.decision import Advice
+
+BESIDE_A_BAND = 0.1
+"""Where the band on the CDF is used too, the bids' own limits get this share of the error rate."""
+
+
+def add_proceeds_and_advice(
+    findings: Findings,
+    auctions: Auctions,
+    proceeds: Proceeds,
+    level: float,
+    estimated: Marginal | None = None,
+    confident: Marginal | None = None,
+) -> None:
+    support = proceeds.support
+    own = support.seller_value
+    stated = findings.settings.seller_value is not None
+    findings.fill(seller_value=support.sign * own + 0.0)
+    _describe(findings, auctions, stated)
+    infers = findings.inference != "none"
+    if own >= support.grid[-1]:
+        _keep_the_good(findings, auctions, proceeds, infers)
+        return
+
+    single_peak = findings.settings.single_peak
+    estimate = proceeds.bounded(None, estimated)
+    advice = proceeds.advice(estimate[ALL], single_peak, estimated, is_region=False)
+    region = None
+    cautious = None
+    if infers:
+        region = proceeds.bounded((1 - level) * (BESIDE_A_BAND if confident else 1), confident)
+        cautious = proceeds.advice(region[ALL], single_peak, confident, is_region=True)
+    add_advice(findings, support.sign, advice, cautious)
+
+    reserves = proceeds.reserves
+    for group, bounded in estimate.items():
+        # How many meet a reserve depends on it, so lots with one number of bids are comparable only beyond all.
+        is_selected = group != ALL and reserves.truncated and reserves.mixed
+        shown = support.grid >= max(own, reserves.levels.max() if is_selected else proceeds.laxest)
+        limits = None
+        if region is not None:
+            limits = widened(region[group].proceeds, *bounded.proceeds)[:, shown]
+        name = group if isinstance(group, str) else f"n={group}"
+        sold = 1 - bounded.values.top[::-1, shown]
+        curve = bounded.proceeds[:, shown]
+        add_proceeds(findings, name, support.sign, support.grid[shown], curve, limits, sold, bounded.surplus[:, shown])
+    findings.charts.append(revenue_chart(auctions.procurement))
+    if not findings.empty:
+        _check_best_reserve(findings, auctions, proceeds, advice, cautious or advice)
+
+
+def _describe(findings: Findings, auctions: Auctions, stated: bool) -> None:
+    state = findings.assumptions.append if stated else findings.presume
+    state(f"If no one bids, the auctioneer's own {auctions.value_word} is {number(findings.settings.seller_value)}.")
+    if findings.settings.single_peak:
+        findings.assumptions.append("The auctioneer's proceeds have a single peak as the reserve varies.")
+
+
+def _keep_the_good(findings: Findings, auctions: Auctions, proceeds: Proceeds, infers: bool) -> None:
+    """Beyond the grid, only values that no bid has shown could add anything."""
+    support = proceeds.support
+    own = support.seller_value
+    beyond = np.inf if np.isinf(support.limits[1]) else 0.0
+    advice = Advice(np.array([own, np.inf]), np.array([0, np.inf]), np.array([0, min(beyond, 1)]), own, beyond)
+    add_advice(findings, support.sign, advice, advice if infers else None)
+    unknown = np.array([[0], [beyond]])
+    for group in proceeds.groups:
+        name = group if isinstance(group, str) else f"n={group}"
+        curve = own + unknown
+        add_proceeds(findings, name, support.sign, np.array([own]), curve, curve if infers else None, unknown, unknown)
+    findings.charts.append(revenue_chart(auctions.procurement))
+    findings.fail(
+        "no-trade",
+        f"No {auctions.value_word} in the estimated range beats ht_bounds.seller_value, "
+        f"{number(findings.settings.seller_value)}, so it is best never to trade: any reserve at least that demanding "
+        "will do. Check that key's units.",
+    )
+
+
+def _check_best_reserve(
+    findings: Findings, auctions: Auctions, proceeds: Proceeds, advice: Advice, cautious: Advice
+) -> None:
+    sign = auctions.sign
+    prices, counts = _thinned_prices(proceeds.strata)
+    remedy = "Try such reserves on some lots first."
+    findings.verdicts.append(
+        extrapolation.check_reserve(advice.best[0], prices, sign, "The laxest best reserve", remedy, counts)
+    )
+    if not proceeds.reserves.live or proceeds.support.seller_value >= proceeds.laxest:
+        return
+    laxest = number(sign * proceeds.laxest)
+    if cautious.best[0] < proceeds.laxest:
+        findings.presume(
+            f"No {auctions.value_word} beyond the data's laxest reserve, {laxest}, is seen, and nothing shows that a "
+            "laxer one would do worse. So optimal_reserve is open on that side, as far as ht_bounds.seller_value."
+        )
+    else:
+        findings.assumptions.append(f"Proceeds have no higher peak beyond the data's laxest reserve, {laxest}.")
+
+
+def _thinned_prices(strata: list[Stratum]) -> tuple[Array, Array]:
+    """Best bids, and how many auctions each stands for."""
+    total = sum(map(len, strata))
+    step = max(total // SAMPLE, 1)
+    prices = np.concatenate([stratum.bids[::step, -1] for stratum in strata])
+    return prices, np.full(len(prices), total / len(prices))

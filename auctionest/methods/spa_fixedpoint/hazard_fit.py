@@ -1,0 +1,105 @@
+"""Maximum likelihood for the values' cumulative hazards, from lots with reserves. Signs are those of a sale."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS
+from auctionest.methods.spa_fixedpoint.lot_records import HazardScale
+from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.scoring import maximize
+
+PRIOR_EVENTS = 0.1
+"""Added to each stretch between knots. It keeps a slope above zero where nothing happened."""
+DIFFERENCE = 1e-5
+"""The relative step of the central differences."""
+
+
+@dataclass(frozen=True)
+class HazardFit:
+    """`slopes` are by group and parameter of the scale. To first order, other counts move them by
+    `response @ (scores.T @ change)`."""
+
+    slopes: Array
+    scores: Any
+    response: Array
+    iterations: int
+
+    def moved(self, change: Array) -> Array:
+        return np.asarray(self.slopes + (self.response @ (self.scores.T @ change)).reshape(self.slopes.shape))
+
+
+class HazardLikelihood:
+    """A record's chance depends on three numbers for each group, and each is linear in that group's slopes."""
+
+    def __init__(self, model: Potential, scale: HazardScale) -> None:
+        records = model.records
+        self.model = model
+        self._counts = records.counts
+        constant = isinstance(model, Arrivals)
+        means = records.prices.means
+        bases = [scale.basis(records.levels, constant), scale.basis(means, constant), scale.pieces(means)]
+        cell = np.maximum(records.outcome, 0)
+        self._basis = np.vstack(bases)
+        self._rows = np.array([records.level, len(bases[0]) + cell, len(bases[0]) + len(means) + cell])
+        self._groups = len(records.size)
+        self._chain = np.kron(np.eye(self._groups), self._basis)
+        self._typical = np.full((self._groups, scale.size), 2 / scale.size)
+        if constant:  # about 2 log m + 0.15 are seen, of m
+            log_visitors = np.average(records.size[0], weights=records.counts) / 2
+            self._typical[0, :2] = max(np.log(MOST_VISITORS) - log_visitors, 0.1), max(log_visitors - 2, 0.1)
+
+    def inputs(self, slopes: Array) -> Array:
+        """By group and record: the hazard at the reserve, that at the price, and the slope there."""
+        return np.asarray((slopes @ self._basis.T)[:, self._rows].swapaxes(0, 1))
+
+    def _log_chances(self, inputs: Array) -> Array:
+        return self.model.log_chances(inputs[0], inputs[1], np.log(inputs[2]))
+
+    def _scores(self, slopes: Array) -> list[Any]:
+        """For each of the two chances, its derivatives by record and row of the groups' bases."""
+        inputs = self.inputs(slopes)
+        # The contest turns on the gap between the first two inputs, which a step must not cross.
+        gaps = np.abs(inputs[1] - inputs[0])
+        steps = DIFFERENCE * np.array([np.minimum(inputs[0], gaps), gaps, inputs[2]]) + 1e-13
+        derivatives = []
+        for index in np.ndindex(inputs.shape[:2]):
+            shift = np.zeros(inputs.shape)
+            shift[index] = steps[index]
+            change = self._log_chances(inputs + shift) - self._log_chances(inputs - shift)
+            derivatives.append(change / (2 * steps[index]))
+        columns = (self._rows[:, None] + len(self._basis) * np.arange(self._groups)[:, None]).reshape(-1, len(gaps[0]))
+        starts = np.arange(0, columns.size + 1, len(columns))
+        shape = (columns.shape[1], len(self._chain))
+        parts = np.transpose(derivatives, (1, 2, 0))
+        return [sparse.csr_array((part.ravel(), columns.T.ravel(), starts), shape=shape) for part in parts]
+
+    def _information(self, scores: list[Any]) -> Array:
+        gram = sum(part.T @ (sparse.diags_array(self._counts) @ part) for part in scores)
+        return np.asarray(self._chain.T @ (gram @ self._chain))
+
+    def fit(self, max_iterations: int) -> HazardFit:
+        """The search is over the logs of the slopes, which keeps them positive."""
+        typical = self._typical.ravel()
+
+        def objective(logs: Array) -> float:
+            chances = self._log_chances(self.inputs(np.exp(logs).reshape(self._typical.shape))).sum(axis=0)
+            return float(self._counts @ chances + PRIOR_EVENTS * (logs - np.exp(logs) / typical).sum())
+
+        def linearized(logs: Array) -> tuple[Array, Array]:
+            slopes = np.exp(logs)
+            scores = self._scores(slopes.reshape(self._typical.shape))
+            pull = slopes * (self._chain.T @ (sum(scores[1:], scores[0]).T @ self._counts))
+            curvature = np.maximum(-pull, 0) + PRIOR_EVENTS * np.maximum(slopes / typical, 1)
+            information = self._information(scores) * np.outer(slopes, slopes) + np.diag(curvature)
+            return pull + PRIOR_EVENTS * (1 - slopes / typical), information
+
+        remedy = "Raise spa_fixedpoint.max_iterations, or lower spa_fixedpoint.knots."
+        logs, iterations = maximize(objective, linearized, np.log(typical), max_iterations, remedy)
+        slopes = np.exp(logs).reshape(self._typical.shape)
+        scores = self._scores(slopes)
+        response = np.linalg.solve(self._information(scores) + np.diag(PRIOR_EVENTS / typical**2), self._chain.T)
+        return HazardFit(slopes, sum(scores[1:], scores[0]), response, iterations)

@@ -1,0 +1,97 @@
+"""The values' CDFs and a seller's outlook, from fitted hazards and the lots' counts. Signs are those of a sale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from auctionest.inference.resampling import bayesian_counts
+from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS
+from auctionest.methods.spa_fixedpoint.hazard_fit import HazardFit
+from auctionest.methods.spa_fixedpoint.lot_records import AT_RESERVE, UNSOLD, HazardScale, Records
+from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.doubtful import capped
+from auctionest.theory.proceeds import floored_price
+
+TOP, SECOND, FLOORED, FACTS = range(-4, 0)
+"""The rows that follow the groups' CDFs: P(V1 < x), P(V2 < x) and E max(x, V2) on the grid; and one that starts with
+the proceeds under the data's own reserves, and the log of the mean number of visitors."""
+
+
+@dataclass(frozen=True)
+class LotCurves:
+    model: Potential
+    scale: HazardScale
+    fit: HazardFit
+    own: float
+
+    @property
+    def records(self) -> Records:
+        return self.model.records
+
+    @cached_property
+    def _bases(self) -> list[Array]:
+        constant = isinstance(self.model, Arrivals)
+        return [self.scale.basis(amounts, constant).T for amounts in (self.records.grid, self.records.levels)]
+
+    def estimate(self) -> Array:
+        return self._rows(self.fit.slopes, self.records.counts)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        counts = bayesian_counts(self.records.counts, rng)
+        return self._rows(self.fit.moved(counts - self.records.counts), counts)
+
+    def _rows(self, slopes: Array, counts: Array) -> Array:
+        records = self.records
+        on_grid, at_levels = (np.maximum(slopes @ basis, 0) for basis in self._bases)
+        cdfs = -np.expm1(-np.maximum(on_grid - records.lots.seen_only * at_levels[:, :1], 0))
+
+        # Lots that the table would not have listed are put back, in the numbers that the model expects.
+        unlisted = np.zeros((2, len(counts)))
+        if records.fewest and type(self.model) in (Potential, Arrivals):
+            at_reserve = at_levels[:, records.level]
+            none, one_at_most = self.model.at_most(at_reserve)
+            unlisted = np.array([none, (one_at_most - none) * (records.fewest > 1)])
+            unlisted *= counts / self.model.listed(at_reserve)
+        unsold, lone = unlisted + counts * (records.outcome == np.array([[UNSOLD], [AT_RESERVE]]))
+        priced = np.bincount(records.outcome[records.contested], counts[records.contested], len(records.prices.edges))
+
+        shares = self.price_shares(priced, np.bincount(records.level, unsold + lone, len(records.levels)))
+        means = records.prices.means
+        second = 1 - shares.sum() + np.append(0, np.cumsum(shares))[np.searchsorted(means, records.grid)]
+        floored = floored_price(records.grid, means, shares) + (1 - shares.sum()) * records.grid
+        weights = counts + unlisted.sum(axis=0)
+        top = np.minimum(self.model.unsold(on_grid, at_levels, weights), second)
+
+        paid = np.where(np.isfinite(records.levels), records.levels, self.own)[records.level]
+        facts = np.zeros(len(records.grid))
+        facts[0] = (priced @ means + lone @ paid + unsold.sum() * self.own) / weights.sum()
+        facts[1] = np.log(MOST_VISITORS) - at_levels[0, 0]
+        return np.vstack([cdfs, top, second, floored, facts])
+
+    def price_shares(self, priced: Array, uncontested: Array) -> Array:
+        """The chance that V2 lies in each price cell, by Kaplan and Meier's estimator from the top down.
+
+        A lot without a contest shows only that V2 lies below its reserve. `uncontested` counts those by level.
+        """
+        means = self.records.prices.means
+        below = np.append(0, np.cumsum(uncontested))[np.searchsorted(self.records.levels, means, side="right")]
+        hazards = priced / np.maximum(np.cumsum(priced) + below, 1e-300)
+        at_or_below = np.append(np.cumprod(1 - hazards[:0:-1])[::-1], 1)
+        return np.asarray(at_or_below * hazards)
+
+    def at_risk(self) -> Array:
+        """At each grid point: the lots whose reserve and price are at most that."""
+        records = self.records
+        place = np.where(
+            records.contested, records.prices.edges[records.outcome.clip(0)], records.levels[records.level]
+        )
+        return np.bincount(np.searchsorted(records.grid, place), records.counts, len(records.grid)).cumsum()
+
+    def doubtful_tail(self) -> float:
+        """What the highest prices, which may be mistyped, add to proceeds."""
+        prices = self.records.prices
+        shares = prices.price_shares(prices.counts)
+        excess = shares @ (prices.means - capped(prices.means, shares, top=True))
+        return float(excess * prices.counts.sum() / self.records.counts.sum())

@@ -1,0 +1,118 @@
+"""The chance of a lot's outcome under each way of counting bidders. Signs are those of a sale.
+
+A model takes cumulative hazards L = -log(1 - F), by group and record: at the reserve and at the price, with the log of
+the slope at the price. It gives two log chances, each right by itself: of who met the reserve, and of the contest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS, log_chance_seen
+from auctionest.methods.spa_fixedpoint.lot_records import AT_RESERVE, Records
+from auctionest.numerics.arrays import Array
+
+TINY = 1e-12
+
+
+def _share_below(hazards: Array) -> Array:
+    return np.asarray(np.maximum(-np.expm1(-hazards), TINY))
+
+
+def top_two(hazards: Array, sizes: Array) -> Array:
+    """The chances that no value, and that at most one, lies above. The first axis is the group."""
+    below = _share_below(hazards)
+    none = np.exp((sizes * np.log(below)).sum(axis=0))
+    return np.array([none, np.minimum(none * (1 + (sizes * (1 - below) / below).sum(axis=0)), 1)])
+
+
+@dataclass(frozen=True)
+class Potential:
+    """Everyone who could have bid is counted."""
+
+    records: Records
+
+    def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+        records = self.records
+        kept_out = records.size - records.met
+        entry = records.counted * (kept_out * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
+        contest = self._contest(at_price - records.counted * at_reserve, log_slopes)
+        listed = np.log(self.listed(at_reserve))
+        return np.array([entry - records.counted * listed, contest - ~records.counted * listed])
+
+    def _contest(self, hazards: Array, log_slopes: Array) -> Array:
+        """The winner lies above the price, times the density there of the best of the others who may have met it."""
+        records = self.records
+        won = np.arange(len(hazards))[:, None] == records.winner
+        rivals = np.maximum(records.met - won, 0)
+        below = _share_below(hazards)
+        reverse_hazard = (rivals * np.exp(log_slopes - hazards) / below).sum(axis=0)
+        logs = (rivals * np.log(below) - won * hazards).sum(axis=0) + np.log(np.maximum(reverse_hazard, 1e-300))
+        return np.where(records.contested, logs, 0)
+
+    def at_most(self, hazards: Array) -> Array:
+        """By record: the chances that no one, and that at most one, lies above an amount with these hazards."""
+        return top_two(hazards, self.records.size)
+
+    def listed(self, at_reserve: Array) -> Array:
+        """The chance that such a lot is in the table."""
+        fewest = self.records.fewest
+        return np.maximum(1 - self.at_most(at_reserve)[fewest - 1], 1e-3) if fewest else np.ones(at_reserve.shape[1])
+
+    def unsold(self, on_grid: Array, at_levels: Array, weights: Array) -> Array:
+        """P(V1 < x) on the grid, over lots with these weights."""
+        line_ups = self.records.lots.line_ups
+        shares = np.bincount(self.records.line_up, weights, len(line_ups)) / weights.sum()
+        return np.asarray(shares @ np.exp(line_ups @ np.log(_share_below(on_grid))))
+
+
+@dataclass(frozen=True)
+class SeenOnly(Potential):
+    """Only those who met the reserve are counted. Given their number, their values are draws from above it."""
+
+    def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+        contest = self._contest(at_price - at_reserve, log_slopes)
+        return np.array([np.zeros(len(contest)), contest])
+
+    def listed(self, at_reserve: Array) -> Array:
+        return np.ones(at_reserve.shape[1])
+
+    def unsold(self, on_grid: Array, at_levels: Array, weights: Array) -> Array:
+        """At each x, over the lots whose reserve is at most x. The others do not show who lies just above it."""
+        records = self.records
+        line_ups = records.lots.line_ups
+        lots = np.bincount(
+            records.level * len(line_ups) + records.line_up, weights, len(records.levels) * len(line_ups)
+        )
+        unsold = np.zeros(len(records.grid))
+        total = np.zeros(len(records.grid))
+        for level, hazard, counts in zip(records.levels, at_levels.T, lots.reshape(-1, len(line_ups)), strict=True):
+            first = np.searchsorted(records.grid, level)
+            present = np.flatnonzero(counts)
+            logs = np.log(_share_below(on_grid[:, first:] - hazard[:, None]))
+            unsold[first:] += counts[present] @ np.exp(line_ups[present] @ logs)
+            total[first:] += counts.sum()
+        return np.asarray(unsold / np.maximum(total, TINY))
+
+
+@dataclass(frozen=True)
+class Arrivals(Potential):
+    """A Poisson number of visitors come, and the mean number above x is m(x) = MOST_VISITORS exp(-L(x)).
+
+    Then P(V2 < x) = exp(-m) (1 + m), and the numbers seen give m at the reserve.
+    """
+
+    def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+        records = self.records
+        log_entering = np.log(MOST_VISITORS) - at_reserve[0]
+        log_beyond = np.log(MOST_VISITORS) - at_price[0]
+        uncontested = (records.outcome == AT_RESERVE) * log_entering - np.exp(log_entering)
+        contest = np.where(records.contested, 2 * log_beyond - np.exp(log_beyond) + log_slopes[0], uncontested)
+        return np.array([log_chance_seen(records.size[0], log_entering), contest]) - np.log(self.listed(at_reserve))
+
+    def at_most(self, hazards: Array) -> Array:
+        mean = MOST_VISITORS * np.exp(-hazards[0])
+        return np.array([np.exp(-mean), np.exp(-mean) * (1 + mean)])
+
+    def unsold(self, on_grid: Array, at_levels: Array, weights: Array) -> Array:
+        return np.asarray(self.at_most(on_grid)[0])

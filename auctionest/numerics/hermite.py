@@ -1,0 +1,29 @@
+"""Interpolation with a continuous slope. A likelihood built on np.interp has kinks, which pass for information."""
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+
+TINY = 1e-300
+
+
+def interpolate(points: Array, known: Array, heights: Array) -> Array:
+    """Like np.interp(points, known, heights) for rising `heights`, by monotone cubics (Fritsch and Butland 1984).
+
+    If `known` has two axes, each of its rows is a curve, and serves that row of `points`.
+    """
+    if known.ndim == 1:
+        return interpolate(points.reshape(1, -1), known[None], heights[None]).reshape(points.shape)
+    widths = np.maximum(np.diff(known), TINY)
+    rises = np.diff(heights)
+    inverse_secants = widths / np.maximum(rises, TINY)
+    padded = np.concatenate([inverse_secants[:, :1], inverse_secants, inverse_secants[:, -1:]], axis=1)
+    slopes = 2 / (padded[:, 1:] + padded[:, :-1])
+
+    cell = np.array([np.searchsorted(row[1:-1], own) for row, own in zip(known, points, strict=True)])
+    row = np.arange(len(known))[:, None]
+    width = widths[row, cell]
+    rise = rises[row, cell]
+    part = np.clip(points - known[row, cell], 0, width) / width
+    bend = (1 - part) * (slopes[row, cell] * width - rise) - part * (slopes[row, cell + 1] * width - rise)
+    return np.asarray(heights[row, cell] + part * rise + part * (1 - part) * bend)

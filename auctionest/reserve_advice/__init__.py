@@ -1,0 +1,1 @@
+"""The advice on a reserve, for every method that gives any."""

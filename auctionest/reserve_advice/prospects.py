@@ -1,0 +1,189 @@
+"""From a point estimate and its draws to the advice on a reserve. Signs are those of a sale.
+
+An "outlook" is an array by term, by row (least, estimate, most) and by point of a grid of reserves. Its terms are
+E max(r, V2), P(V1 < r), and the proceeds under the data's own reserves, which are the same at every point.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from auctionest.inference.bands import margins, widened
+from auctionest.numerics.arrays import Array
+from auctionest.theory.decision import Advice, Payoffs, advise
+from auctionest.theory.proceeds import undominated
+
+OUTWARD = np.array([[-1], [1]])
+ENDS = [0, 2]
+"""The rows least and most."""
+RIVAL_RESERVES = 60
+"""The greatest loss is sought among so many reserves, spread over those that may be best."""
+
+
+@dataclass(frozen=True)
+class Prospects:
+    """`shown` is the outlook to report, and `draws` vary around `raw`. The best reserve is sought where `known`.
+
+    `revealed` is the CDF of the highest value that an auction reveals; None if reserves were tried outright.
+    `slack` is how much lower proceeds may be because prices were rounded or mistyped. With `limits`, `raw` holds
+    confidence limits already, and needs no draws. `alone` estimates P(V2 < r <= V1). Where the table lacks the lots
+    that went unsold, nothing bounds the gain from a reserve under `laxest_bounded`.
+    """
+
+    grid: Array
+    known: Array
+    shown: Array
+    raw: Array
+    draws: Array | None
+    revealed: Array | None = None
+    slack: Array | float = 0.0
+    limits: bool = False
+    alone: Array | None = None
+    laxest_bounded: float = -np.inf
+
+    def with_lone_bidders(self, shares: Array, cdf: Array, drawn_cdfs: Array | None, own: float) -> "Prospects":
+        """`shares` are that of the lots with one bidder, and then its draws. `cdf` has that bidder's three rows.
+
+        Such a lot sells at the reserve or not at all. Without one it is taken to bring the seller's own value.
+        """
+
+        def mixed(outlook: Array, share: float, rows: Array) -> Array:
+            lone = np.array(np.broadcast_arrays(self.grid, rows, own))
+            return (1 - share) * with_current(outlook, self.grid, own) + share * lone
+
+        draws = None
+        if self.draws is not None and drawn_cdfs is not None:
+            draws = np.array([mixed(*parts) for parts in zip(self.draws, shares[1:], drawn_cdfs, strict=True)])
+        return replace(
+            self,
+            shown=mixed(self.shown, shares[0], cdf),
+            raw=mixed(self.raw, shares[0], cdf),
+            draws=draws,
+            alone=None if self.alone is None else (1 - shares[0]) * self.alone + shares[0] * (1 - cdf[2]),
+        )
+
+
+def with_current(outlook: Array, grid: Array, own: float, own_reserves: Array | None = None) -> Array:
+    """Add the third term, if it lacks. The data has the shares `own_reserves` at the grid's points, or no reserve."""
+    if len(outlook) > 2:
+        return outlook
+    floored, unsold = outlook
+    current = floored[:, 0]
+    if own_reserves is not None:
+        forgone = np.sort((grid - own) * unsold, axis=0)
+        current = (floored - forgone[::-1]) @ own_reserves
+    return np.array([floored, unsold, np.broadcast_to(current[:, None], floored.shape)])
+
+
+def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: float) -> Array:
+    """Before the point `first`, no value is seen. E max(r, V2) falls there at most at the rate P(V2 < grid[first])."""
+    outlook = outlook.copy()
+    floored, unsold = outlook[:2, :, first]
+    fall = second_cdf * (grid[first] - grid[:first])
+    outlook[0, :, :first] = floored[:, None] - np.array([[1], [0.5], [0]]) * fall
+    outlook[1, :, :first] = unsold[2] * np.array([[0], [0.5], [1]])
+    return outlook
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Proceeds, the chance of a sale and gains. The last two axes are the row and the reserve."""
+
+    proceeds: Array
+    sold: Array
+    gains: Array
+
+    @classmethod
+    def of(cls, outlook: Array, grid: Array, own: float) -> "_Rows":
+        useful = grid >= own
+        floored, unsold, current = np.moveaxis(outlook[..., useful], -3, 0)
+        proceeds = floored - (grid[useful] - own) * unsold[..., ::-1, :]
+        return cls(proceeds, 1 - unsold[..., ::-1, :], proceeds - current[..., ::-1, :])
+
+
+def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs, Advice]]:
+    """The estimate and then, with inference, the confidence region. `own` is the seller's value."""
+    grid = prospects.grid
+    reserves = grid[grid >= own]
+    known = prospects.known[grid >= own]
+    shown = _Rows.of(with_current(prospects.shown, grid, own), grid, own)
+    raw = _Rows.of(with_current(prospects.raw, grid, own), grid, own)
+
+    def with_advice(payoffs: Payoffs, best: Array) -> tuple[Payoffs, Advice]:
+        return payoffs, advise(payoffs, best, best[0] < prospects.laxest_bounded)
+
+    is_best = np.arange(len(reserves)) == np.flatnonzero(known)[shown.proceeds[1, known].argmax()]
+    best = _reserve_range(reserves, known, is_best, own)
+    estimate = _from_bounds(reserves, shown, known, best, own)
+    found = [with_advice(estimate, best)]
+    if prospects.limits:
+        region = _from_bounds(reserves, raw, known, np.array([own, np.inf]), own)
+        region = _holding(region, estimate)
+        laxest, strictest = undominated(reserves, *region.proceeds)
+        possible = np.array([laxest, np.inf if strictest == reserves[-1] else strictest])
+        found.append(with_advice(region, widened(possible, *best)))
+    elif prospects.draws is not None:
+        drawn = _Rows.of(np.array([with_current(draw, grid, own) for draw in prospects.draws]), grid, own)
+        may_be_best = _may_be_best(raw.proceeds[1], drawn.proceeds[:, 1], known, level) | is_best
+        possible = _reserve_range(reserves, known, may_be_best, own)
+        slack = np.broadcast_to(prospects.slack, grid.shape)[grid >= own]
+        region = _holding(_from_draws(reserves, raw, drawn, known, possible, level), estimate)
+        region.proceeds[0] = np.maximum(region.proceeds[0] - slack, own)
+        region.gains[0] -= np.maximum(slack - slack[0], 0)
+        found.append(with_advice(region, possible))
+    return found
+
+
+def _from_bounds(reserves: Array, rows: _Rows, known: Array, best: Array, own: float) -> Payoffs:
+    least, most = np.maximum(rows.proceeds[ENDS], own)
+    may_be_best = (reserves >= best[0]) & (reserves <= best[1])
+    regrets = np.where(may_be_best & (reserves <= reserves[known][-1]), most[may_be_best].max() - least, np.inf)
+    return Payoffs(reserves, np.array([least, most]), rows.sold[ENDS], rows.gains[ENDS], regrets)
+
+
+def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: Array, level: float) -> Payoffs:
+    may_be_best = (reserves >= best[0]) & (reserves <= best[1])
+
+    def band(estimate: Array, draws: Array, where: Array) -> Array:
+        margin = margins(estimate[ENDS].ravel(), draws[:, ENDS].reshape(len(draws), -1), level, np.tile(where, 2))[1]
+        return np.asarray(estimate[ENDS] + OUTWARD * margin.reshape(2, -1))
+
+    rivals = _spread(np.flatnonzero(may_be_best))
+    choices = _spread(np.flatnonzero(may_be_best & (reserves <= reserves[known][-1])))
+    losses = raw.proceeds[2, rivals] - raw.proceeds[0, choices, None]
+    drawn_losses = drawn.proceeds[:, 2][:, None, rivals] - drawn.proceeds[:, 0][:, choices, None]
+    margin = margins(losses.ravel(), drawn_losses.reshape(len(drawn_losses), -1), level)[1].reshape(losses.shape)
+    regrets = np.full(len(reserves), np.inf)
+    regrets[choices] = np.where(rivals == choices[:, None], 0, losses + margin).max(axis=1)
+    return Payoffs(
+        reserves,
+        band(raw.proceeds, drawn.proceeds, np.ones(len(reserves), dtype=bool)),
+        band(raw.sold, drawn.sold, may_be_best),
+        band(raw.gains, drawn.gains, may_be_best | known),
+        regrets,
+    )
+
+
+def _spread(indices: Array) -> Array:
+    return np.unique(indices[np.linspace(0, len(indices) - 1, RIVAL_RESERVES).round().astype(int)])
+
+
+def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:
+    parts = {name: widened(getattr(region, name), *getattr(estimate, name)) for name in ("proceeds", "sold", "gains")}
+    return replace(region, **parts)
+
+
+def _may_be_best(payoff: Array, drawn: Array, known: Array, level: float) -> Array:
+    """The reserves whose shortfall from the best is within sampling error, and their neighbours on the grid."""
+    best = int(np.flatnonzero(known)[payoff[known].argmax()])
+    shortfall = payoff[best] - payoff
+    doubt = margins(shortfall, drawn[:, [best]] - drawn, level, known)[1]
+    close = known & (shortfall <= doubt)
+    return known & (np.convolve(close, np.ones(3))[1:-1] > 0)
+
+
+def _reserve_range(reserves: Array, known: Array, chosen: Array, own: float) -> Array:
+    """The chosen reserves' range. If it meets an end of what is known, the peak may lie beyond."""
+    first, last = reserves[chosen][[0, -1]]
+    lowest, highest = reserves[known][[0, -1]]
+    return np.array([own if first == lowest else first, np.inf if last == highest else last])

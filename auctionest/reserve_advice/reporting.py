@@ -1,0 +1,52 @@
+"""The estimates and the table that the advice on a reserve makes. What comes in has the signs of a sale."""
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+from auctionest.results.result import INTERVAL_COLUMNS, NO_INTERVAL, Findings
+from auctionest.theory.decision import Advice
+
+RANGES = ("optimal_reserve", "reserve_gain", "sale_probability")
+POINTS = ("safe_reserve", "safe_reserve_loss")
+
+
+def add_advice(findings: Findings, sign: float, estimate: Advice | None, region: Advice | None = None) -> None:
+    """Blank without an `estimate`, and where that is a negative ceiling."""
+    if estimate is None or (sign < 0 < estimate.best[0]):
+        for name in (*RANGES, *POINTS):
+            findings.add_estimate(name, "all", NO_INTERVAL)
+        return
+
+    def ranges(advice: Advice) -> tuple[Array, ...]:
+        best = advice.best
+        if sign < 0:
+            best = -np.where(np.isfinite(best), np.minimum(best, 0), best)[::-1]
+        return best, advice.gain, advice.sale_probability
+
+    limits = [np.array(NO_INTERVAL)] * len(RANGES) if region is None else ranges(region)
+    for name, bounds, limit in zip(RANGES, ranges(estimate), limits, strict=True):
+        findings.add_estimate(name, "all", bounds, (np.minimum(limit[0], bounds[0]), np.maximum(limit[1], bounds[1])))
+    cautious = region or estimate
+    is_negative = sign < 0 < cautious.safest
+    for name, amount in zip(POINTS, (sign * cautious.safest, cautious.loss), strict=True):
+        findings.add_estimate(name, "all", np.nan if is_negative else amount)
+
+
+def add_proceeds(
+    findings: Findings,
+    group: str,
+    sign: float,
+    reserves: Array,
+    proceeds: Array,
+    region: Array | None,
+    sold: Array,
+    surplus: Array,
+) -> None:
+    """Rows of the table `revenue`, in rising order of money. Each band has the rows least and most."""
+    order = slice(None, None, int(sign))
+    limits = np.full(proceeds.shape, np.nan) if region is None else region
+    intervals = sign * np.vstack([proceeds[order], limits[order]])
+    columns = {"reserve": sign * reserves + 0.0, **dict(zip(INTERVAL_COLUMNS, intervals, strict=True))}
+    for name, band in (("sale_probability", np.clip(sold, 0, 1)), ("bidder_surplus", surplus)):
+        columns[f"{name}_lower"], columns[f"{name}_upper"] = np.where(np.isfinite(band), band, np.nan)
+    findings.add_rows("revenue", {"group": group} | {name: column[order] for name, column in columns.items()})

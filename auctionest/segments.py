@@ -1,0 +1,106 @@
+"""The config key `by`: one estimate for each level of a column, set side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from auctionest.data.auctions import Ledger
+from auctionest.data.prepare import Reading
+from auctionest.errors import AuctionestError, ConfigError
+from auctionest.results.result import Findings
+from auctionest.verdicts import WHOLE, Verdict, failed
+
+TOPIC_LETTERS = 12
+"""Messages of one code that start alike for so long are one problem."""
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """What a run found in a table, or in one segment of it."""
+
+    findings: Findings
+    estimates: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    verdicts: list[Verdict]
+
+
+def side_by_side(reading: Reading, settings: Any, estimate: Callable[[Reading], Estimated]) -> Estimated:
+    """A segment that cannot be estimated fails a check, and its rows are counted as dropped."""
+    ledger = reading.auctions.ledger
+    segments = reading.segments()
+    verdicts = list(ledger.verdicts)
+    parts = {}
+    errors = []
+    for name, segment in segments.items():
+        try:
+            parts[name] = estimate(segment)
+            _account_for(ledger, segment.auctions.ledger)
+        except AuctionestError as error:
+            errors.append(error)
+            reason = f"{name} could not be estimated"
+            ledger.dropped[reason] += len(segment.auctions)
+            ledger.rows_dropped[reason] += len(segment.auctions.positions)
+            verdicts.append(failed("not-identified", f"There is no estimate. {error}", name, topic="segment"))
+    if not parts:
+        first = errors[0]
+        raise first if isinstance(first, ConfigError) else type(first)(f"{next(iter(segments))}: {first}")
+
+    for name, part in parts.items():
+        verdicts += [_within(name, verdict) for verdict in part.verdicts]
+    names = dict.fromkeys(table for part in parts.values() for table in part.tables)
+    tables = {table: _stacked({name: part.tables.get(table) for name, part in parts.items()}) for table in names}
+    estimates = _stacked({name: part.estimates for name, part in parts.items()})
+    return Estimated(
+        _joined(settings, {name: part.findings for name, part in parts.items()}), estimates, tables, verdicts
+    )
+
+
+def _account_for(whole: Ledger, part: Ledger) -> None:
+    whole.dropped += part.dropped
+    whole.rows_dropped += part.rows_dropped
+    whole.notes += part.notes
+
+
+def _label(segment: str, group: str | None) -> str:
+    return segment if group in (None, WHOLE) else f"{segment}, {group}"
+
+
+def _within(segment: str, verdict: Verdict) -> Verdict:
+    opening = "".join(filter(str.isalpha, verdict.message))[:TOPIC_LETTERS]
+    return replace(verdict, group=_label(segment, verdict.group), topic=verdict.topic or opening)
+
+
+def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
+    parts = []
+    for segment, table in tables.items():
+        if table is not None:
+            groups = table["group"] if "group" in table else [WHOLE] * len(table)
+            parts.append(table.assign(group=[_label(segment, group) for group in groups]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _joined(settings: Any, parts: dict[str, Findings]) -> Findings:
+    """The config keeps the user's settings. What each segment worked out from them is among its diagnostics."""
+
+    def sentences(kind: str) -> list[str]:
+        lists = {name: getattr(findings, kind) for name, findings in parts.items()}
+        shared = [text for text in next(iter(lists.values())) if all(text in own for own in lists.values())]
+        return shared + [f"{name}: {text}" for name, own in lists.items() for text in own if text not in shared]
+
+    stated = settings.model_dump(by_alias=True)
+    diagnostics = {}
+    for name, findings in parts.items():
+        filled = findings.settings.model_dump(by_alias=True)
+        diagnostics[name] = findings.diagnostics | {"settings": {k: v for k, v in filled.items() if v != stated[k]}}
+    charts = {chart.name: chart for findings in parts.values() for chart in findings.charts}
+    return Findings(
+        settings,
+        next(iter(parts.values())).inference,
+        empty=any(findings.empty for findings in parts.values()),
+        diagnostics={"segments": diagnostics},
+        assumptions=sentences("assumptions"),
+        key_assumptions=sentences("key_assumptions"),
+        charts=list(charts.values()),
+    )

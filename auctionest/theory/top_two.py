@@ -1,0 +1,97 @@
+"""What bands on the CDFs of the two highest values say about reserves. Signs are those of a sale.
+
+With G1 and G2 those CDFs, the proceeds at s exceed those at r by
+
+    the integral from r to s of G2  -  (s - v0) G1(s)  +  (r - v0) G1(r).
+
+The tail beyond both reserves cancels, so no limit on values is needed (Aradillas-Lopez, Gandhi and Quint 2013).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.order_statistics import Independent
+from auctionest.theory.decision import range_of_cells
+
+TIE = 1e-12
+
+
+def least_top_cdf(second: Array, size: int) -> Array:
+    """The least G1 that positive dependence allows, given G2: that of independent values with the same G2."""
+    return np.asarray(Independent().marginal(second, size - 1, size) ** size)
+
+
+@dataclass(frozen=True)
+class TopTwo:
+    """`top` and `second` have the rows lower and upper, and hold P(V < x) at each point of the grid."""
+
+    grid: Array
+    top: Array
+    second: Array
+    seller_value: float
+
+    @cached_property
+    def _areas(self) -> Array:
+        """The least and the greatest integral of G2 from the grid's start."""
+        return self._integrals(np.ones(len(self.grid) - 1))
+
+    def _integrals(self, weights: Array) -> Array:
+        heights = np.array([self.second[0, :-1], self.second[1, 1:]])
+        return np.pad(np.cumsum(weights * heights * np.diff(self.grid), axis=1), ((0, 0), (1, 0)))
+
+    @cached_property
+    def forgone(self) -> Array:
+        """The least and the greatest (r - v0) G1(r)."""
+        return np.sort((self.grid - self.seller_value) * self.top, axis=0)
+
+    def floored(self, start: int, known: Array) -> Array:
+        """Bounds on E max(r, V2), given those that are `known` from the point `start` on."""
+        lowered = known[:, [start]] - (self._areas[:, [start]] - self._areas)[::-1]
+        return np.where(np.arange(len(self.grid)) < start, lowered, known)
+
+    def gains(self, own_reserves: Array, below_grid: Array) -> Array:
+        """Bounds on the proceeds less those of the data, which has the shares `own_reserves` at the grid's points.
+
+        The other lots had no reserve. `below_grid` bounds what one at the grid's start would add to their prices.
+        """
+        laxer = np.cumsum(own_reserves)[:-1] + 1 - own_reserves.sum()
+        raised = self._integrals(laxer)
+        lowered = self._integrals(1 - laxer)
+        lowered = lowered[:, -1:] - lowered
+        own = self.forgone @ own_reserves + below_grid
+        return np.asarray(raised - lowered[::-1] - self.forgone[::-1] + own[:, None])
+
+    def regrets(self) -> Array:
+        """The most that another reserve could add. None below the seller's value is worth considering."""
+        least_area, most_area = self._areas
+        hoped = np.where(self.grid >= self.seller_value, -self.forgone[0], -np.inf)
+        from_higher = _greatest_onward(most_area + hoped) - most_area
+        from_lower = np.maximum.accumulate(least_area + hoped) - least_area
+        # A reserve has no regret about itself, so each side starts one point away.
+        widths = np.diff(self._areas)
+        others = np.maximum(
+            np.append(from_higher[1:] + widths[1], -np.inf), np.append(-np.inf, from_lower[:-1] - widths[0])
+        )
+        return np.asarray(np.maximum(others + self.forgone[1], 0))
+
+    def best(self, open_above: bool, single_peak: bool) -> Array:
+        """The range of reserves that no other surely beats. Each cell is judged at its most favourable."""
+        useful = self.grid >= self.seller_value
+        grid = self.grid[useful]
+        if len(grid) < 2:
+            return np.array([self.seller_value, np.inf])
+        least_area, most_area = self._areas[:, useful]
+        least_forgone, most_forgone = self.forgone[:, useful]
+        slack = TIE * np.abs(grid).max()
+        lower_rivals = np.maximum.accumulate(most_area - most_forgone)[:-1]
+        higher_rivals = _greatest_onward(least_area - most_forgone)[1:]
+        matches_lower = most_area[1:] - least_forgone[:-1] >= lower_rivals - slack
+        matches_higher = least_area[1:] - least_forgone[:-1] >= higher_rivals - slack
+        return range_of_cells(grid, matches_lower & matches_higher, ~matches_lower, open_above, single_peak)
+
+
+def _greatest_onward(amounts: Array) -> Array:
+    return np.maximum.accumulate(amounts[::-1])[::-1]

@@ -1,0 +1,196 @@
+"""Lots with their reserves, sold or not. Signs are those of a sale."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from auctionest.checks.evidence import greatest
+from auctionest.checks.reserve import ROUNDING, TOUCHED
+from auctionest.checks.reserve_levels import signed_reserves
+from auctionest.data.auctions import Auctions, extra
+from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.numerics.arrays import Array
+from auctionest.winners import outcomes
+from auctionest.winners.settings import WinnerSettings
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Lots:
+    """One entry per lot; tied winners have one each, and share its `weight`.
+
+    `price` is NaN for an unsold lot, and `reserve` minus infinity for none. `line_ups[line_up]` counts, by group,
+    everyone who could have bid; or if `seen_only`, those who met the reserve. Of anonymous potential bidders, `met`
+    says how many did, or is UNKNOWN.
+    """
+
+    groups: list[str]
+    line_ups: Array
+    line_up: Array
+    reserve: Array
+    price: Array
+    winner: Array
+    met: Array
+    weight: Array
+    seen_only: bool
+
+    @property
+    def sold(self) -> Array:
+        return np.asarray(np.isfinite(self.price))
+
+    @property
+    def sizes(self) -> Array:
+        return np.asarray(self.line_ups.sum(axis=1)[self.line_up])
+
+    @property
+    def at_reserve(self) -> Array:
+        return np.asarray(self.price <= self.reserve + ROUNDING * np.abs(self.price))
+
+
+def read_lots(
+    auctions: Auctions, settings: WinnerSettings, section: str, *, second_price: bool, alike: bool = False
+) -> tuple[Auctions, Lots]:
+    """The auctions used, and their lots. With `alike`, names and types are ignored."""
+    best = greatest(auctions, auctions.sign * auctions["bid" if "bid" in auctions else "price"])
+    short = best < signed_reserves(auctions)[: len(auctions)] - ROUNDING * np.abs(best)
+    auctions = auctions.drop(short, "the best amount does not meet the reserve")
+    if "n_bidders" in auctions:
+        auctions = auctions.drop(auctions.n_bidders == 0, "a lot with no bidder has a price")
+    alike = alike or not has_line_ups(auctions, settings)
+    if "winner" in auctions and not (alike and _has_counts(auctions)):
+        auctions, lots = _of_winners(auctions, settings, section, second_price)
+        lots = _as_alike(lots) if alike else lots
+    elif alike:
+        lots = _anonymous(auctions, second_price)
+    else:
+        lots = _of_bids(auctions, settings, section, second_price)
+    return auctions, replace(lots, seen_only=lots.seen_only and not _counts_everyone(lots, second_price))
+
+
+def _has_counts(auctions: Auctions) -> bool:
+    return "n_bidders" in auctions or "potential_bidders" in auctions
+
+
+def has_line_ups(auctions: Auctions, settings: WinnerSettings) -> bool:
+    """Whether the table tells who took part in each auction, and the config asks for it."""
+    if settings.symmetric:
+        return False
+    if "winner" in auctions:
+        return not outcomes.only_counts(auctions, settings)
+    return "group" in auctions or ("bidder" in auctions and "potential_bidders" not in auctions)
+
+
+def _counts_everyone(lots: Lots, second_price: bool) -> bool:
+    """Counts include people who were kept out if unsold lots have bidders, or lots sold at the reserve have rivals."""
+    odd = ~lots.sold & (lots.sizes > 0)
+    expected = ~lots.sold & (lots.sizes == 0)
+    if second_price:
+        odd |= lots.at_reserve & (lots.sizes > 1)
+        expected |= lots.sizes == 1
+    return bool(odd.mean() >= TOUCHED and odd.sum() > expected.sum())
+
+
+def _prices(auctions: Auctions, second_price: bool) -> Array:
+    """A lone bidder's second price is the reserve, and any other is at least that."""
+    if "bid" not in auctions or not second_price or "price" in auctions:
+        return outcomes.signed_prices(auctions, second_price)
+    bids = auctions.sign * auctions["bid"]
+    ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
+    last = auctions.starts[1:] - 1
+    reserves = signed_reserves(auctions)[: len(auctions)]
+    runner_up = np.maximum(np.where(auctions.sizes > 1, ordered[last - 1], -np.inf), reserves)
+    return np.where(np.isfinite(runner_up), runner_up, ordered[last])
+
+
+def _padded(auctions: Auctions, column: Array, filler: float) -> Array:
+    """A column of the sold lots, with an entry for each unsold one."""
+    return np.concatenate([column, np.full((count_unsold(auctions), *column.shape[1:]), filler, dtype=column.dtype)])
+
+
+def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
+    price = _padded(auctions, _prices(auctions, second_price), np.nan)
+    reserve = signed_reserves(auctions)
+    seen = _padded(auctions, auctions.n_bidders, 0)
+    sizes = seen
+    met = np.full(len(price), UNKNOWN)
+    if "potential_bidders" in auctions:
+        sizes = of_all_lots(auctions, "potential_bidders").astype(int)
+        is_counted = "n_bidders" in auctions or "bid" in auctions
+        if "n_bidders" in auctions:
+            seen = of_all_lots(auctions, "n_bidders").astype(int)
+        # Counts that include people below the reserve say nothing about how many met it.
+        odd = np.isnan(price) & (seen > 0) | second_price & (price <= reserve) & (seen > 1)
+        if is_counted and odd.mean() < TOUCHED / 2 and (seen < sizes).any():
+            met = np.where(np.isnan(price), 0, seen)
+    distinct, line_up = np.unique(sizes, return_inverse=True)
+    winner = np.zeros(len(price), dtype=int)
+    seen_only = "potential_bidders" not in auctions
+    return Lots(["all"], distinct[:, None], line_up, reserve, price, winner, met, np.ones(len(price)), seen_only)
+
+
+def _as_alike(lots: Lots) -> Lots:
+    sizes, which = np.unique(lots.line_ups.sum(axis=1), return_inverse=True)
+    return replace(lots, groups=["all"], line_ups=sizes[:, None], line_up=which[lots.line_up], winner=0 * lots.winner)
+
+
+def _of_winners(
+    auctions: Auctions, settings: WinnerSettings, section: str, second_price: bool
+) -> tuple[Auctions, Lots]:
+    auctions, sold = outcomes.from_winners(auctions, settings, section, through_reserves=True)
+    line_ups = sold.line_ups
+    line_up = np.zeros(len(auctions) + count_unsold(auctions), dtype=int)
+    if sold.line_up is not None:
+        counts = outcomes.fixed_counts(sold.groups, settings)
+        columns = [of_all_lots(auctions, extra(n)) if isinstance(n, str) else line_up + n for n in counts]
+        line_ups, line_up = outcomes.distinct_rows(np.column_stack(columns).astype(int).clip(0))
+    price = _padded(auctions, _prices(auctions, second_price), np.nan)
+    winner = _padded(auctions, sold.winner.astype(int), 0)
+    met = np.full(len(price), UNKNOWN)
+    seen_only = sold.line_up is not None and "potential_bidders" not in auctions
+    reserve = signed_reserves(auctions)
+    return auctions, Lots(sold.groups, line_ups, line_up, reserve, price, winner, met, np.ones(len(price)), seen_only)
+
+
+def _of_bids(auctions: Auctions, settings: WinnerSettings, section: str, second_price: bool) -> Lots:
+    """Only those who bid have a type, so the line-ups are of them."""
+    labels = outcomes.bid_groups(auctions, settings)
+    assert labels is not None
+    present = outcomes.present_by_group(auctions, labels, section)
+    line_ups, line_up = outcomes.distinct_rows(_padded(auctions, present, 0))
+    won, winner, weight = outcomes.best_bidders(auctions, labels)
+    lot = np.append(won, np.arange(len(auctions), len(line_up)))
+    return Lots(
+        list(labels.categories),
+        line_ups.astype(int),
+        line_up[lot],
+        signed_reserves(auctions)[lot],
+        _padded(auctions, _prices(auctions, second_price), np.nan)[lot],
+        _padded(auctions, winner.astype(int), 0),
+        np.full(len(lot), UNKNOWN),
+        _padded(auctions, np.ones(len(won)) if weight is None else weight, 1),
+        seen_only=True,
+    )
+
+
+def reserve_cells(reserves: Array, most: int) -> tuple[Array, Array]:
+    """Rising levels, and each lot's among them. Beyond `most` different reserves, a level is a cell's mean."""
+    levels, cell = np.unique(reserves, return_inverse=True)
+    if len(levels) <= most:
+        return levels, cell
+    below = np.cumsum(np.bincount(cell)) - np.bincount(cell) / 2
+    # Cells are equally many standard errors wide, and so narrower at the ends, where reserves lie further apart.
+    angles = np.arcsin(np.sqrt(below / len(reserves))) / (np.pi / 2)
+    merged = np.where(np.isinf(levels), -1, (angles * most).astype(int))
+    cell = np.unique(merged, return_inverse=True)[1][cell]
+    return np.bincount(cell, reserves) / np.bincount(cell), cell
+
+
+def tallied(weight: Array, *columns: Array) -> tuple[Array, Array, list[Array]]:
+    """Each lot's record, the records' total weights, and their entries in the `columns` of integers."""
+    lowest = [int(column.min()) for column in columns]
+    shape = [int(column.max()) - low + 1 for column, low in zip(columns, lowest, strict=True)]
+    keys = np.ravel_multi_index([column - low for column, low in zip(columns, lowest, strict=True)], shape)
+    distinct, record = np.unique(keys, return_inverse=True)
+    entries = [entry + low for entry, low in zip(np.unravel_index(distinct, shape), lowest, strict=True)]
+    return record, np.bincount(record, weight), entries

@@ -1,0 +1,183 @@
+"""Winners and prices under reserves, against markets with known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import auctionest
+from auctionest.methods.spa_fixedpoint.arrivals import log_chance_seen
+from benchmarks import markets, reserve_markets
+from benchmarks.reserve_markets import Meeting
+from tests.helpers import assert_same_numbers, failed, numbers, rescaled, row, shuffled, status
+
+LAW = stats.lognorm(0.5)
+BEST_RESERVE = 1.097
+"""Of LAW, for a seller's value of 0.5: the root of r - (1 - F(r)) / f(r) = 0.5."""
+METHODS = ["spa_fixedpoint", "fpa_winner"]
+RESERVES = {"one": [0.9], "varying": np.linspace(0.6, 1.4, 9)}
+
+
+def rng():
+    return np.random.default_rng(0)
+
+
+def run(method, table, data=None, draws=99, jobs=1, **settings):
+    inference = {"draws": draws} if draws else {"method": "none"}
+    config = {"data": data or {}, "inference": inference, method: {"seller_value": 0.5} | settings}
+    return getattr(auctionest, method)(table, config, jobs=jobs)
+
+
+def lots(method, reserves, auctions=6_000, procurement=False, bidders=4):
+    generator = rng()
+    values = markets.draw_values(generator, LAW, auctions, bidders)
+    levels = generator.choice(reserves, auctions)
+    if method == "fpa_winner":
+        return reserve_markets.first_prices(values, levels, LAW, procurement)
+    return reserve_markets.second_prices(values, levels, procurement)
+
+
+def holds(result, name, truth, width=np.inf, group=None):
+    lower, upper = row(result, name, group)[2:]
+    return lower <= truth <= upper and upper - lower < width
+
+
+@pytest.mark.parametrize("reserves", RESERVES.values(), ids=RESERVES)
+@pytest.mark.parametrize("method", METHODS)
+def test_potential_bidders_give_everyones_values_and_the_advice(method, reserves):
+    table = lots(method, reserves)
+    result = run(method, table)
+    proceeds, best = markets.second_price_proceeds(LAW, 4, 0.5)
+    assert best == pytest.approx(BEST_RESERVE, abs=0.001)
+    assert result.input["auctions_used"] == len(table) and not result.warnings
+    assert result.diagnostics["lots"]["unsold"] == table["price"].isna().sum()
+    assert row(result, "median")[0] == pytest.approx(1, abs=0.02)
+    assert row(result, "quantile.75")[0] == pytest.approx(LAW.ppf(0.75), abs=0.03)
+    assert holds(result, "optimal_reserve", best)
+    assert holds(result, "reserve_gain", proceeds(best) - proceeds(reserves).mean(), 0.03)
+    assert holds(result, "sale_probability", proceeds.sale_probability(best))
+    assert proceeds(best) - proceeds(row(result, "safe_reserve")[0]) < row(result, "safe_reserve_loss")[0] < 0.02
+    assert np.isnan(row(result, "quantile.10")[0]), "nothing shows values below the laxest reserve"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_counts_of_bids_give_the_values_above_the_reserve_and_say_so(method):
+    result = run(method, lots(method, [0.9]).drop(columns="potential_bidders"))
+    assert row(result, "median")[0] == pytest.approx(Meeting(LAW, 0.9).ppf(0.5), rel=0.02)
+    assert "values above the reserve of 0.9" in " ".join(result.key_assumptions)
+    assert holds(result, "optimal_reserve", BEST_RESERVE)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_ceiling_is_a_reserve(method):
+    table = lots(method, [1.1, 1.3, 1.6], procurement=True)
+    result = run(method, table, {"side": "procurement"}, seller_value=1.5)
+    best = markets.second_price_proceeds(LAW, 4, 1.5, procurement=True)[1]
+    assert row(result, "median")[0] == pytest.approx(1, abs=0.02)
+    assert holds(result, "optimal_reserve", best) and not result.warnings
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_table_without_its_unsold_lots_still_gives_the_values(method):
+    table = lots(method, [1.2], 10_000).dropna()
+    assert row(run(method, table, draws=0), "quantile.75")[0] == pytest.approx(LAW.ppf(0.75), abs=0.03)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_reserve_that_is_already_too_high_leaves_the_best_one_open(method):
+    result = run(method, lots(method, [1.5]))
+    assert row(result, "optimal_reserve")[2] == 0.5
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_row_order_workers_money_and_side(method):
+    table = lots(method, RESERVES["varying"], 1_500)
+    first = run(method, table, draws=20)
+    assert_same_numbers(first, run(method, shuffled(table), draws=20, jobs=2), rtol=1e-7)
+    in_cents = table.assign(price=table["price"] * 128, reserve=table["reserve"] * 128)
+    np.testing.assert_allclose(numbers(run(method, in_cents, draws=20, seller_value=64)), rescaled(first, 128), 1e-3)
+    mirror = table.assign(price=20 - table["price"], reserve=20 - table["reserve"])
+    bought = run(method, mirror, {"side": "procurement"}, draws=20, seller_value=19.5)
+    for name in ("median", "optimal_reserve"):
+        assert row(bought, name)[0] == pytest.approx(20 - row(first, name)[0], abs=1e-3)
+    assert row(bought, "reserve_gain")[:2] == pytest.approx(row(first, "reserve_gain")[:2], abs=1e-4)
+
+
+def test_reserves_that_follow_the_lots_quality_fail_the_check():
+    quality = rng().choice([1, 1.6], 6_000)
+    table = lots("spa_fixedpoint", [0.8])
+    table[["price", "reserve"]] *= quality[:, None]
+    assert "Better lots" in failed(run("spa_fixedpoint", table, draws=0))["reserve"]
+    alike = run("spa_fixedpoint", table.assign(quality=quality), {"scale_by": "quality"}, draws=0)
+    assert status(alike, "reserve") == "passed" and row(alike, "median")[0] == pytest.approx(1, abs=0.02)
+
+
+def test_named_bidders_under_a_second_price_reserve():
+    laws = {"A": LAW, "B": stats.lognorm(0.5, scale=1.4)}
+    generator = rng()
+    values = np.column_stack([law.ppf(generator.random(6_000)) for law in laws.values()])
+    table = reserve_markets.second_prices(values, np.full(6_000, 0.8))
+    winner = np.where(table["n_bidders"], np.array(list(laws))[values.argmax(axis=1)], None)
+    result = run("spa_fixedpoint", table[["price", "reserve"]].assign(winner=winner))
+    for name, law in laws.items():
+        assert row(result, "median", name)[0] == pytest.approx(law.median(), rel=0.03)
+
+
+def test_secret_first_price_reserves_leave_bids_alone():
+    generator = rng()
+    best = markets.first_price_bids(markets.draw_values(generator, LAW, 8_000, 3), LAW).max(axis=1)
+    reserve = generator.uniform(0.5, 1.1, len(best))
+    table = pd.DataFrame({"price": np.where(best >= reserve, best, np.nan), "reserve": reserve, "potential_bidders": 3})
+    result = run("fpa_winner", table, draws=0, public_reserve=False)
+    assert row(result, "quantile.75")[0] == pytest.approx(LAW.ppf(0.75), rel=0.02)
+
+
+def test_a_log_of_trials_with_public_reserves():
+    generator = rng()
+    values = markets.draw_values(generator, LAW, 60_000, 3)
+    reserve = generator.choice(np.linspace(0.6, 2, 15), len(values))
+    winner = np.where(values.max(axis=1) >= reserve, np.array(list("ABC"))[values.argmax(axis=1)], None)
+    log = pd.DataFrame({"winner": winner, "reserve": reserve})
+    result = run("fpa_winner", log, public_reserve=True)
+    assert row(result, "optimal_reserve")[0] == pytest.approx(BEST_RESERVE, abs=0.11) and not result.warnings
+    assert row(result, "quantile.75")[0] == pytest.approx(LAW.ppf(0.75), rel=0.02)
+    assert "public_reserve" in failed(run("fpa_winner", log, draws=0))["reserve"]
+
+
+def test_the_number_seen_among_arrivals_is_that_of_a_simulation():
+    seen = reserve_markets.arrivals(rng(), LAW, 12, np.zeros(100_000))["n_bidders"]
+    counts = np.arange(12)
+    chances = np.exp(log_chance_seen(counts, np.full(len(counts), np.log(12))))
+    np.testing.assert_allclose(chances, np.bincount(seen)[counts] / len(seen), atol=0.005)
+
+
+def test_arrivals_give_all_visitors_values():
+    table = reserve_markets.arrivals(rng(), LAW, 15, np.full(3_000, 0.01))
+    result = run("spa_fixedpoint", table, participation="arrivals")
+    assert holds(result, "visitors", 15, 2) and not result.warnings
+    assert row(result, "quantile.90")[0] == pytest.approx(LAW.ppf(0.9), rel=0.02)
+    assert "arrivals" in failed(run("spa_fixedpoint", table, draws=0))["bidder-count"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_named_winners_with_only_a_count_are_taken_to_be_alike(method):
+    table = lots(method, [0.01], 3_000)[["price", "n_bidders"]]
+    named = table.assign(winner=rng().choice(list("ABCDEFGHIJ"), len(table)))
+    result = run(method, named, draws=0)
+    np.testing.assert_allclose(numbers(result), numbers(run(method, table, draws=0)))
+    assert status(result, "symmetry") == "passed" and result.tables["winners"]["wins"].sum() == len(table)
+    unlike = table.assign(winner=np.where(table["price"] > table["price"].median(), "A", "B"))
+    assert "symmetry" in failed(run(method, unlike, draws=0))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_lots_with_one_bidder_count_in_the_gain(method):
+    """With no reserve, a lone bidder pays the seller's value."""
+    values = markets.draw_values(rng(), LAW, 9_000, 3)
+    amounts = markets.first_price_bids(values, LAW) if method == "fpa_winner" else values
+    table = markets.price_table(amounts, 1 if method == "fpa_winner" else 2)
+    table.loc[:2_999, ["price", "n_bidders"]] = 0.5, 1
+    contested, _ = markets.second_price_proceeds(LAW, 3, 0.5)
+    alone = (BEST_RESERVE - 0.5) * LAW.sf(BEST_RESERVE)
+    truth = (alone + 2 * (contested(BEST_RESERVE) - contested(0))) / 3
+    assert row(run(method, table, draws=0), "reserve_gain")[:2] == pytest.approx([truth] * 2, abs=0.012)
