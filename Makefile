@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench coverage coverage-builtin false-alarms paper-bce clean
+.PHONY: demo test lint bench coverage coverage-builtin advice false-alarms paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -29,9 +29,13 @@ bench: $(READY)
 coverage: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.coverage $(ONLY)
 
-# On the designs of `auctionest simulate`, the only ones for bce: make coverage-builtin ONLY=bce
+# On the designs of `auctionest simulate`: make coverage-builtin ONLY=bce
 coverage-builtin: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.builtin_designs $(ONLY)
+
+# The proceeds lost by following the advice on a reserve
+advice: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice
 
 # One method: make false-alarms ONLY=menu
 false-alarms: $(READY)

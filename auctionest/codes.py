@@ -14,6 +14,7 @@ ASSUMPTIONS = (
     "unseen-bidders",
     "extrapolation",
     "implausible",
+    "smoothness",
 )
 READING = (
     "encoding",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -11,6 +11,8 @@ from auctionest.data.prepare import Reading
 from auctionest.errors import AuctionestError, ConfigError
 from auctionest.results.result import Findings
 from auctionest.verdicts import WHOLE, Verdict, failed
+
+Done = TypeVar("Done")
 
 TOPIC_LETTERS = 12
 """Messages of one code that start alike for so long are one problem."""
@@ -26,8 +28,11 @@ class Estimated:
     verdicts: list[Verdict]
 
 
-def side_by_side(reading: Reading, settings: Any, estimate: Callable[[Reading], Estimated]) -> Estimated:
-    """A segment that cannot be estimated fails a check, and its rows are counted as dropped."""
+def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[str, Done], list[Verdict]]:
+    """What the work gave, by segment, and the verdicts on the whole table.
+
+    A segment on which the work fails fails a check, and its rows are counted as dropped.
+    """
     ledger = reading.auctions.ledger
     segments = reading.segments()
     verdicts = list(ledger.verdicts)
@@ -35,7 +40,7 @@ def side_by_side(reading: Reading, settings: Any, estimate: Callable[[Reading], 
     errors = []
     for name, segment in segments.items():
         try:
-            parts[name] = estimate(segment)
+            parts[name] = work(segment)
             _account_for(ledger, segment.auctions.ledger)
         except AuctionestError as error:
             errors.append(error)
@@ -46,7 +51,16 @@ def side_by_side(reading: Reading, settings: Any, estimate: Callable[[Reading], 
     if not parts:
         first = errors[0]
         raise first if isinstance(first, ConfigError) else type(first)(f"{next(iter(segments))}: {first}")
+    return parts, verdicts
 
+
+def check_each(reading: Reading, check: Callable[[Reading], list[Verdict]]) -> list[Verdict]:
+    parts, verdicts = _for_each(reading, check)
+    return verdicts + [_within(name, verdict) for name, own in parts.items() for verdict in own]
+
+
+def side_by_side(reading: Reading, settings: Any, estimate: Callable[[Reading], Estimated]) -> Estimated:
+    parts, verdicts = _for_each(reading, estimate)
     for name, part in parts.items():
         verdicts += [_within(name, verdict) for verdict in part.verdicts]
     names = dict.fromkeys(table for part in parts.values() for table in part.tables)

@@ -32,6 +32,15 @@ class TwoPeaks:
         return self._mean
 
 
+class Mixture(TwoPeaks):
+    """The law `low`, or with chance `keen` the law `high`."""
+
+    def __init__(self, low, high, keen):
+        self.values = np.unique([law.ppf(stats.norm.cdf(SCORES)) for law in (low, high)])
+        self.shares = (1 - keen) * low.cdf(self.values) + keen * high.cdf(self.values)
+        self._mean = (1 - keen) * low.mean() + keen * high.mean()
+
+
 def jump_bids(rng, values, procurement=False, reach=0.2, silent=0.1):
     """Final bids of an open auction with jumps.
 

@@ -1,4 +1,4 @@
-# Palm Pilot auctions on eBay (Jank and Shmueli, Modeling Online Auctions, 2010).
+# What a reserve would bring in Palm Pilot auctions on eBay (Jank and Shmueli, Modeling Online Auctions, 2010).
 #   auctionest ht-bounds ebay.csv -c configs/ebay.yaml -o out/ebay
 data:
   columns:
@@ -6,7 +6,8 @@ data:
     reserve: openbid
   keep:
     item: Palm Pilot M515 PDA
-    reserve: {max: 10} # opening bids too low to keep anyone out
+    reserve: {max: 10} # opening bids too low to keep any serious bidder out
 ht_bounds:
-  increment: 2.5
+  model: exchangeable # its bounds on proceeds need no count of bidders, and eBay does not show them all
+  increment_schedule: {0: 0.05, 1: 0.25, 5: 0.5, 25: 1, 100: 2.5, 250: 5} # eBay's, from each price on
   value_max: 400 # an assumption, well above every price; without it some confidence limits are open

@@ -45,6 +45,8 @@ def test_the_tutorial(follow, root):
     assert f"at least {row(bounds, 'optimal_reserve')[2]:.2f}" in text
     assert "at {:.2f}, and with 95% confidence above {:.2f}".format(*row(point, "optimal_reserve")[1:3]) in text
     assert np.isnan(row(point, "optimal_reserve")[3])
+    assert {f"{row(run, 'safe_reserve')[0]:.2f} times the appraisal" in text for run in (bounds, point)} == {True}
+    assert f"adds {row(point, 'reserve_gain')[0]:.2f} appraisals" in text
     revenue = point.tables["revenue"]
     proceeds = np.interp([0.8, 1, 1.2, 1.4, 1.6], revenue["reserve"], revenue["lower"])
     assert " | ".join(f"{amount:.2f}" for amount in proceeds) in text

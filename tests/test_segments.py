@@ -55,3 +55,10 @@ def test_segments_resume_and_run_in_parallel_with_the_same_numbers(cli):
         done = cli("spa-fixedpoint", "bids.csv", "--set", "by=region", "--jobs", jobs, "-o", f"out{jobs}")
         assert done.exit_code == 0 and "region=south" in done.stdout
     assert_same_result(auctionest.load("out1"), auctionest.load("out2"))
+
+
+def test_check_judges_each_segment_by_itself(cli):
+    table = two_regions("moment_eq")
+    table.assign(bid=table["bid"] * np.where(table["region"] == "north", 1, 3)).to_csv("bids.csv", index=False)
+    assert "unlike-goods" in cli("check", "bids.csv").stdout
+    assert "unlike-goods" not in cli("check", "bids.csv", "--set", "by=region").stdout

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.advice.groups import NEARLY_ALL, Groups
-from auctionest.advice.guesses import Guess
+from auctionest.advice.guesses import POTENTIAL, Guess
 from auctionest.advice.survey import Column
 from auctionest.advice.words import words_in
 from auctionest.numerics.arrays import Array
@@ -201,7 +201,7 @@ class Bids:
     def count(self) -> Guess | None:
         """In a history the rows are bids, and a column that counts them is no count of bidders."""
         whole = [column for column in self.others if column.numbers is not None and self.groups.is_constant(column)]
-        for column in whole:
+        for column in (column for column in whole if not column.counts_potential_bidders):
             share = self.groups.counted_by(column, self.bidders)
             if share >= NEARLY_ALL and (np.ptp(self.bidders) > 0 or "count" in column.means):
                 if self.is_history and self.bidder is None and not column.counts_bidders:
@@ -216,4 +216,11 @@ class Bids:
                 return Guess(
                     column.name, f"matches the rows in only {share:.0%} of auctions; the rest would be dropped", False
                 )
+        return None
+
+    def potential(self) -> Guess | None:
+        for column in self.others:
+            is_count = column.counts_potential_bidders and self.groups.is_constant(column)
+            if is_count and (self.fact(column) >= self.bidders).mean() >= NEARLY_ALL:
+                return Guess(column.name, POTENTIAL)
         return None

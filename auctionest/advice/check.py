@@ -17,7 +17,7 @@ from auctionest.checks.precedence import settled
 from auctionest.checks.screening import screen
 from auctionest.config.schema import Config
 from auctionest.data.layout import ROLES, Layout, choose_layout, column_of
-from auctionest.data.prepare import read_table
+from auctionest.data.prepare import Reading, read_table
 from auctionest.data.reshape import WideTable, with_one_id
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Table
@@ -25,7 +25,8 @@ from auctionest.errors import AuctionestError, DataError
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.results.amounts import number
 from auctionest.results.result import plain
-from auctionest.verdicts import merged, sentences
+from auctionest.segments import check_each
+from auctionest.verdicts import Verdict, merged, sentences
 
 OUTLIER_RATIO = 100
 
@@ -88,15 +89,19 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
             "reason": "needs " + "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
         }
     own = getattr(config, method.section)
-    try:
-        reading = read_table(table, layouts, settings)
+
+    def checked(reading: Reading) -> list[Verdict]:
         evidence = Evidence.of(reading, method.bidders_sell(own))
         verdicts = screen(evidence) + method.part("reporting_checks").table_checks(evidence, own)
         verdicts += outliers.check(evidence, method.losing_bids, None)
+        return settled(reading.auctions.ledger.verdicts + verdicts)
+
+    try:
+        reading = read_table(table, layouts, settings, config.by)
+        verdicts = checked(reading) if config.by is None else check_each(reading, checked)
     except AuctionestError as error:
         return verdict | {"reason": str(error)}
     ledger = reading.auctions.ledger
-    verdicts = settled(ledger.verdicts + verdicts)
     found = ledger.summary()
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
     return (

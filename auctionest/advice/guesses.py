@@ -7,6 +7,8 @@ from auctionest.data.settings import DataSettings
 
 Shape = Literal["sealed", "history", "prices", "unknown"]
 
+POTENTIAL = "small whole numbers, named like a count of those who could have bid"
+
 
 @dataclass(frozen=True)
 class Guess:

@@ -127,6 +127,7 @@ def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: l
         guesses.keys["side"] = side
     optional = {
         "n_bidders": bids.count(),
+        "potential_bidders": bids.potential(),
         "reserve": find_reserve(bids, settings.side if settings.side_stated or not side else side.value),
         "winner": bids.flag and Guess(bids.flag[0].name, "marks one row in an auction"),
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auctionest.advice.guesses import Guess, Guesses
+from auctionest.advice.guesses import POTENTIAL, Guess, Guesses
 from auctionest.advice.market import LARGE_SHARE, side_by_words
 from auctionest.advice.survey import Column
 from auctionest.advice.words import words_in
@@ -28,8 +28,14 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
         is_name = not column.has_fractions and not column.means & {"money", "bid", "time", "count", "derived", "place"}
         if "auction" in column.means and is_name and len(column.labels.categories) == len(column.labels):
             guesses.roles.setdefault("auction", Guess(column.name, "differs in every row"))
-        elif column.means & {"winner", "bidder"} and is_name and not column.counts_bidders:
+        elif (
+            column.means & {"winner", "bidder"}
+            and is_name
+            and not (column.counts_bidders or "potential" in column.means)
+        ):
             guesses.roles.setdefault("winner", Guess(column.name, f"{len(column.labels.categories):,} names"))
+        elif column.counts_potential_bidders:
+            guesses.roles["potential_bidders"] = Guess(column.name, POTENTIAL)
         elif column.counts_bidders:
             guesses.roles["n_bidders"] = Guess(column.name, "small whole numbers, named like a count of bidders")
         elif column.counts_bids:

@@ -63,7 +63,11 @@ class Column:
         words = words_in(self.name)
         plural = any(word in ("bidders", "participants", "tenderers") for word in words) and len(words) == 1
         counted = {"count", "bidder"} <= self.means and words[-1] not in ("no", "nr", "number", "num")
-        return self._is_count and (plural or counted) and len(words) <= 3
+        return self._is_count and (plural or counted) and len(words) <= 3 and "potential" not in self.means
+
+    @property
+    def counts_potential_bidders(self) -> bool:
+        return self._is_count and "potential" in self.means
 
     @property
     def counts_bids(self) -> bool:

@@ -18,6 +18,7 @@ _MEANINGS = {
     "winner": r"winner|winning|won|win|awardee|awarded|award|successful|vencedor|ganador|adjudicatario|gewinner",
     "final": r"final|closing|hammer|sold|selling|sale|realized|realised|paid|contract",
     "count": r"n|num|number|count|no|nr|nof|numero|anzahl",
+    "potential": r"potential|invited|invitees|eligible|registered|planholders|convidados|invitados",
     "floor": r"open|opening|start|starting|min|minimum|floor|upset|mindest\w*",
     "ceiling": r"ceiling|max|maximum|cap|limit",
     "reserve": r"reserve|reservation|reserva",

@@ -6,26 +6,34 @@ from scipy.special import ndtri
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions, extra
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, cell_labels
 from auctionest.numerics.ranks import own_scores
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 LEAST_CORRELATION = 0.1
 """A lot effect that gives this correlation spreads bids by 5%, and margins by about as much."""
 MIN_CELL = 10
+RESERVE_CLASSES = 20
 MIN_AUCTIONS = 10
 
 _OTHER_MODELS = "`auctionest menu --set menu.correction=correlation` and `auctionest bce` allow for it."
 _UNSEEN = "The table does not hold several sealed bids for enough auctions. Bids are taken to be independent."
 
 
-def check(evidence: Evidence, *, types: str | None = None, remedy: str = _OTHER_MODELS) -> Verdict:
-    """`types` is the role whose labels have their own distributions in the model."""
+def check(
+    evidence: Evidence, *, types: str | None = None, remedy: str = _OTHER_MODELS, by_reserve: bool = False
+) -> Verdict:
+    """`types` is the role whose labels have their own distributions in the model. With `by_reserve`, bids in the model
+    depend on the reserve and on how many could bid."""
     auctions = evidence.used
     role = "action" if "action" in auctions else "bid"
     if role not in auctions or len(auctions.positions) == len(auctions):
         return not_testable("dependence", _UNSEEN)
     cells = auctions.n_bidders[auctions.auction_of_row]
+    if by_reserve:
+        cells = auctions["potential_bidders"].astype(int) if "potential_bidders" in auctions else cells
+        classes = int(np.clip(np.sqrt(len(auctions)) / 2, 1, RESERVE_CLASSES))
+        cells = cells * (classes + 1) + cell_labels(np.nan_to_num(auctions["reserve"])[:, None], classes)
     if types is not None:
         cells = cells * (len(auctions[types].categories) + 1) + auctions[types].codes + 1
     # With the predicted effect taken out, what is left is negatively correlated by construction.

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.checks.evidence import Evidence, greatest
-from auctionest.checks.statistics import clearly_above
+from auctionest.checks.statistics import FALSE_ALARM, clearly_above
+from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, not_testable, passed
@@ -121,6 +122,39 @@ def check(evidence: Evidence, binding: Binding | None, harm: str, remedy: str) -
         verb = "Tighten" if "reserve" in evidence.settings.keep else "Set"
         remedies.insert(0, f"{verb} data.keep.reserve to keep the lots whose reserve is too lax to bind, if any is.")
     return failed("reserve", f"The reserve binds: {', and '.join(binding.signs)}. {harm} {' '.join(remedies)}".strip())
+
+
+def check_selection(evidence: Evidence) -> list[Verdict]:
+    """Beside potential bidders, the number who bid is an outcome, and no ground for choosing lots."""
+    auctions = evidence.reading.cleaned
+    dropped = auctions.ledger.dropped["keep: n_bidders"]
+    if "potential_bidders" not in auctions or dropped < TOUCHED * len(evidence.read):
+        return []
+    message = (
+        f"data.keep.n_bidders leaves out {dropped:,} lots by how many met the reserve, so the {evidence.value_word}s "
+        "of those kept are no random sample. Remove it, or choose lots with data.keep.potential_bidders."
+    )
+    return [failed("reserve", message, topic="selection")]
+
+
+def check_unsold_are_listed(auctions: Auctions) -> list[Verdict]:
+    """If a share q of the potential bidders is kept out, a lot with N of them goes unsold with about the chance q^N."""
+    if auctions.unsold is not None:
+        return []
+    potential = auctions.first("potential_bidders")
+    if "bid" in auctions or "n_bidders" in auctions:
+        kept_out = 1 - auctions.n_bidders.sum() / potential.sum()
+    else:  # where the price is the reserve, all but one were kept out
+        alone = ((auctions["price"] == auctions["reserve"]) & (potential > 1)).mean()
+        kept_out = (alone / potential.mean()) ** (1 / max(potential.mean() - 1, 1))
+    expected = float((kept_out**potential).sum())
+    if expected < max(-np.log(FALSE_ALARM), TOUCHED / 2 * len(auctions)):
+        return []
+    message = (
+        f"The reserve keeps so many out that at least {expected:,.0f} lots should have gone unsold, and the table has "
+        "none. Without them every bidder seems keener than they are. Add them, with a blank price or bid."
+    )
+    return [failed("reserve", message, topic="unsold")]
 
 
 def lacks_unsold_lots(lone_share: float) -> Verdict:

@@ -40,6 +40,12 @@ def signed_reserves(auctions: Auctions) -> Array:
     return np.where(np.isnan(reserves) | (reserves == 0), -np.inf, auctions.sign * reserves)
 
 
+def short_of_reserve(auctions: Auctions) -> Array:
+    """By auction: whether any of its amounts fails to meet its reserve."""
+    amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
+    return auctions.any(amounts < signed_reserves(auctions)[auctions.auction_of_row] - ROUNDING * np.abs(amounts))
+
+
 def is_common(reserves: Array) -> bool:
     """Whether all lots have the same reserve, but for rounding error."""
     lowest = reserves.min()

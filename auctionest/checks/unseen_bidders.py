@@ -9,7 +9,7 @@ HISTORY = 0.1
 """A table is a history, and not a list of final bids, if bidders bid again in this share of its auctions."""
 
 
-def check(evidence: Evidence) -> Verdict:
+def check(evidence: Evidence, what_holds: str = "") -> Verdict:
     """In an open auction, someone who comes after the price has passed their value leaves no row."""
     read = evidence.read
     unknown = not_testable("unseen-bidders", "The table does not show whether everyone who came is counted.")
@@ -36,5 +36,5 @@ def check(evidence: Evidence) -> Verdict:
         f"{seen.mean():.1f} bidders an auction, and no one who came after the price had passed their "
         f"{evidence.value_word}. With too few counted, {evidence.value_word}s come out too {direction}, even as "
         f"those of the people seen. {remedy} `auctionest spa-fixedpoint` infers the others with "
-        "spa_fixedpoint.participation: arrivals.",
+        f"spa_fixedpoint.participation: arrivals. {what_holds}".strip(),
     )

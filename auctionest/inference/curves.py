@@ -8,6 +8,9 @@ from auctionest.inference.bands import probability_bands, widened
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point, mirror_band
 
+INSET = 1e-6
+"""Of a step of the grid."""
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -44,6 +47,29 @@ class Curve:
 
     def with_atoms(self, points: Array) -> "Curve":
         return replace(self, atoms=np.isin(self.grid, points))
+
+    def with_gaps(self, gaps: Array) -> "Curve":
+        """`gaps` marks the steps of the grid within which nothing is known. Each gets a point just inside either end,
+        so that no quantile is read off a straight line across it."""
+        steps = np.flatnonzero(gaps)
+        inset = INSET * np.diff(self.grid)[steps]
+        places = np.repeat(steps + 1, 2)
+
+        def inserted(along: Array, entries: Array) -> Array:
+            return np.insert(along, places, np.repeat(entries, 2, axis=-1), axis=-1)
+
+        def stepped(band: Array) -> Array:
+            return inserted(band, np.array([band[0, steps], band[1, steps + 1]]))
+
+        points = np.column_stack([self.grid[steps] + inset, self.grid[steps + 1] - inset])
+        return Curve(
+            np.insert(self.grid, places, points.ravel()),
+            inserted(self.informative, self.informative[steps] & self.informative[steps + 1]),
+            stepped(self.bounds),
+            None if self.pointwise is None else stepped(self.pointwise),
+            None if self.uniform is None else stepped(self.uniform),
+            None if self.atoms is None else inserted(self.atoms, np.zeros(len(steps), dtype=bool)),
+        )
 
     def allowing_for_rounding(self) -> "Curve":
         """For amounts on a lattice. If they were rounded, the CDF at one of them lies anywhere within its jump.

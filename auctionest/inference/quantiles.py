@@ -16,6 +16,8 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
 
 RANKS = 150
+FAR = 200
+"""In asinh: as good as no limit, and short of an overflow."""
 CHANCE_ERRORS = 3
 WINDOW = 0.1
 """A part's density is judged over this much of a mixture's probability, on either side of a quantile."""
@@ -69,7 +71,7 @@ class Quantiles:
         down, up = np.maximum(percentiles / np.maximum(pointwise, 1e-300), 1)
         bands = []
         for margin, events in zip((pointwise, uniform), unseen_events(level), strict=True):
-            limits = centre + scale * np.sinh([estimate - down * margin, estimate + up * margin])
+            limits = centre + scale * np.sinh(np.clip([estimate - down * margin, estimate + up * margin], -FAR, FAR))
             band = self._cdf_band(grid, *limits)
             lower, upper = widened(band, *allowing_for_unseen(bounds, events, at_risk))
             bands.append(np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]]))

@@ -30,3 +30,11 @@ def cell_labels(covariates: Array, bins: int) -> Array:
             edges = np.unique(np.quantile(column, np.arange(1, bins) / bins, method="inverted_cdf"))
         columns.append(np.searchsorted(edges, column))
     return np.ravel_multi_index(columns, [bins + 1] * len(columns))
+
+
+def distinct_labels(labels: Array) -> tuple[Array, Array]:
+    """As np.unique with its inverse, for whole numbers from zero. Small ones are counted, which beats sorting."""
+    if labels.max() > 4 * len(labels):
+        return np.unique(labels, return_inverse=True)
+    present = np.bincount(labels) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[labels]

@@ -7,6 +7,9 @@ out the extreme amounts lie plays no part.
 Amounts come in cells. Around each score z the masses m_j of cells of width w_j are fitted by maximizing
 
     sum over j of K((z_j - z) / h) (m_j t_j - w_j exp(t_j)),     t_j a quadratic in z_j - z.
+
+A density with two peaks, or a jump, is not quadratic over so wide a kernel. Where the fit misses the cells by more
+than chance allows, the kernel is narrowed until it no longer does.
 """
 
 import numpy as np
@@ -21,6 +24,14 @@ POINTS = 50
 MIN_CELLS = 3
 NEWTON_STEPS = 50
 TOLERANCE = 1e-7
+NARROWINGS = 4
+"""Each halves the kernel."""
+NARROWED_AT = (2.0, 0.05)
+ABRUPT_AT = (3.0, 0.1)
+"""A misfit in standard errors, and in log density, which is as a share of the markup. The fit takes up part of any
+error, so under a smooth density chance seldom gives the first, and next to never the second."""
+FEWEST_TESTED = 30
+"""The amounts that a stretch needs for its misfit to be about normal."""
 
 
 def triweight(distance: Array) -> Array:
@@ -37,6 +48,8 @@ class RankDensity:
     Only the cells marked `usable` are fitted. `log_density` is given at every edge; beyond the usable cells it goes
     on along its slope. `least_bandwidth`, by cell, keeps the kernel wider than a step of rounded amounts.
     If the masses are shares of `count` amounts, the fit is corrected for its bias in a small sample.
+    Given the number of `observations` behind them, the kernel narrows where it must. `abrupt` then marks the edges
+    near which the usual kernel clearly failed.
     """
 
     def __init__(
@@ -48,6 +61,7 @@ class RankDensity:
         bandwidth: float,
         least_bandwidth: Array | float = 0.0,
         count: float = np.inf,
+        observations: float = 0,
     ) -> None:
         self._usable = usable
         self._masses = masses[usable]
@@ -56,23 +70,57 @@ class RankDensity:
         self._points = np.linspace(self._edge_scores[:-1][usable][0], self._edge_scores[1:][usable][-1], POINTS)
 
         floor = np.interp(self._points, scores, np.broadcast_to(least_bandwidth, usable.shape)[usable])
-        widths = np.maximum(_local_bandwidths(self._points, scores, bandwidth), floor)
+        floor = np.maximum(floor, _local_bandwidths(self._points, scores, 0))
+        widest = np.maximum(_local_bandwidths(self._points, scores, bandwidth), floor)
+        exposure = np.diff(edges)[usable]
+
+        def misfits(widths: Array, threshold: tuple[float, float]) -> Array:
+            return self._misfits(scores, exposure, np.maximum(widths / 3, floor), observations, *threshold)
+
+        widths = widest
+        self._fit(scores, exposure, widths, count)
+        marked = misfits(widths, ABRUPT_AT)
+        self.abrupt = (np.abs(self._edge_scores[:, None] - marked) <= self._points[1] - self._points[0]).any(axis=1)
+        for _ in range(NARROWINGS):
+            missed = misfits(widths, NARROWED_AT)
+            if not len(missed):
+                break
+            clear = np.abs(self._points[:, None] - missed).min(axis=1)
+            widths = np.maximum(np.clip(clear, widths / 2, widths), floor)
+            self._fit(scores, exposure, widths, count)
+
+    def _fit(self, scores: Array, exposure: Array, widths: Array, count: float) -> None:
+        """`exposure` is each cell's width in money, and `widths` the kernel's at each point."""
         distance = (scores - self._points[:, None]) / widths[:, None]
         kernel = triweight(distance)
         powers = np.clip(distance, -1, 1)[..., None] ** np.arange(3)
 
         # Money is measured in units of the fitted range, so that its scale cannot affect the search.
-        exposure = np.diff(edges)[usable]
         unit = exposure.sum()
         coefficients, information = _maximize(kernel, powers, self._masses, exposure / unit)
         solved = powers @ np.linalg.inv(information)
         self._influence = solved[..., 0] * kernel
-        levels = coefficients[:, 0] - _bias(kernel, powers, solved, self._masses) / count
+        self._levels = coefficients[:, 0] - _bias(kernel, powers, solved, self._masses) / count - np.log(unit)
 
         slopes = (coefficients[:, 1] / widths)[[0, -1]]
         beyond = self._edge_scores - np.clip(self._edge_scores, *self._points[[0, -1]])
         extension = beyond * np.where(beyond < 0, *slopes)
-        self.log_density = self._at_edges(levels - np.log(unit)) + extension
+        self.log_density = self._at_edges(self._levels) + extension
+
+    def _misfits(
+        self, scores: Array, exposure: Array, widths: Array, observations: float, errors: float, least: float
+    ) -> Array:
+        """The points around which the fitted mass is not that of the cells.
+
+        With k amounts in a stretch, the log of the ratio of the two has the standard error 1 / sqrt(k).
+        """
+        kernel = triweight((scores - self._points[:, None]) / widths[:, None])
+        seen = kernel @ self._masses
+        fitted = kernel @ (exposure * np.exp(np.interp(scores, self._points, self._levels)))
+        misfit = np.abs(np.log(np.maximum(fitted, 1e-300) / seen))
+        amounts = observations * seen**2 / (kernel**2 @ self._masses)
+        is_clear = (amounts >= FEWEST_TESTED) & (misfit * np.sqrt(amounts) > errors)
+        return np.asarray(self._points[is_clear & (misfit > least)])
 
     def moved(self, masses: Array) -> Array:
         """The log density under other masses, such as a bootstrap draw's, to first order."""

@@ -13,6 +13,8 @@ LOT_SHARES = (0, 0.25, 0.5, 0.75)
 MOST_BIDDERS = 40
 MOST_SD = 3
 MIN_POINTS = 3
+LEAST_SPAN = 0.01
+"""In normal scores: no slope can be fitted over less."""
 
 
 def add_lot_effect(
@@ -44,11 +46,13 @@ def add_lot_effect(
 def _lognormal(prospects: Prospects, n_bidders: int, sign: float, first_price: bool) -> NormalLots | None:
     """The lognormal values whose highest is distributed most like the estimated one."""
     top = prospects.shown[1, 1]
-    usable = prospects.known & (sign * prospects.grid > 0) & (top > 0) & (top < 1)
+    usable = prospects.known & (sign * prospects.grid > 0) & (top > 0) & (top ** (1 / n_bidders) < 1)
     if len(np.unique(top[usable])) < MIN_POINTS:
         return None
     scores = ndtri(top[usable] ** (1 / n_bidders))
     weights = np.sqrt(np.abs(np.gradient(top[usable])))
+    if np.count_nonzero(weights) < MIN_POINTS or np.ptp(scores[weights > 0]) < LEAST_SPAN:
+        return None
     slope, mean = np.polyfit(scores, np.log(sign * prospects.grid[usable]), 1, w=weights)
     return NormalLots(mean, sign * slope, n_bidders, sign, first_price) if 0 < sign * slope < MOST_SD else None
 

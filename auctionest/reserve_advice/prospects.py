@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from auctionest.inference.bands import margins, widened
+from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 from auctionest.theory.decision import Advice, Payoffs, advise
 from auctionest.theory.proceeds import undominated
@@ -16,8 +17,6 @@ from auctionest.theory.proceeds import undominated
 OUTWARD = np.array([[-1], [1]])
 ENDS = [0, 2]
 """The rows least and most."""
-RIVAL_RESERVES = 60
-"""The greatest loss is sought among so many reserves, spread over those that may be best."""
 
 
 @dataclass(frozen=True)
@@ -148,13 +147,11 @@ def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: A
         margin = margins(estimate[ENDS].ravel(), draws[:, ENDS].reshape(len(draws), -1), level, np.tile(where, 2))[1]
         return np.asarray(estimate[ENDS] + OUTWARD * margin.reshape(2, -1))
 
-    rivals = _spread(np.flatnonzero(may_be_best))
-    choices = _spread(np.flatnonzero(may_be_best & (reserves <= reserves[known][-1])))
-    losses = raw.proceeds[2, rivals] - raw.proceeds[0, choices, None]
-    drawn_losses = drawn.proceeds[:, 2][:, None, rivals] - drawn.proceeds[:, 0][:, choices, None]
-    margin = margins(losses.ravel(), drawn_losses.reshape(len(drawn_losses), -1), level)[1].reshape(losses.shape)
+    # Beyond what is known any loss is possible, so rivals there could not tell one choice from another.
+    choices = may_be_best & (reserves <= reserves[known][-1])
+    losses = drawn.proceeds[:, 2, choices].max(axis=1, keepdims=True) - drawn.proceeds[:, 0, choices]
     regrets = np.full(len(reserves), np.inf)
-    regrets[choices] = np.where(rivals == choices[:, None], 0, losses + margin).max(axis=1)
+    regrets[choices] = critical_value(losses, (1 + level) / 2)
     return Payoffs(
         reserves,
         band(raw.proceeds, drawn.proceeds, np.ones(len(reserves), dtype=bool)),
@@ -162,10 +159,6 @@ def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: A
         band(raw.gains, drawn.gains, may_be_best | known),
         regrets,
     )
-
-
-def _spread(indices: Array) -> Array:
-    return np.unique(indices[np.linspace(0, len(indices) - 1, RIVAL_RESERVES).round().astype(int)])
 
 
 def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:

@@ -76,9 +76,9 @@ class BidCells:
         if usable.sum() < MIN_CELLS:
             return None
         bandwidth = bandwidth_factor * default_bandwidth(count)
-        density = RankDensity(
-            edges, cuts / count, np.diff(cuts) / count, usable, bandwidth, _tie_widths(ordered, cuts[:-1]), count
-        )
+        least_bandwidth = _tie_widths(ordered, cuts[:-1])
+        masses = np.diff(cuts) / count
+        density = RankDensity(edges, cuts / count, masses, usable, bandwidth, least_bandwidth, count, count)
         means = np.add.reduceat(ordered, starts[:-1]) / np.diff(starts)
         return cls(starts, means, edges, kept, density, bandwidth, unit, End.of(ordered, unit, top=True))
 

@@ -60,7 +60,7 @@ def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advi
     return Advice(
         best=best,
         gain=np.maximum([least_gain, most_gain], 0),
-        sale_probability=np.clip([min(least_sold, most_sold), most_sold], 0, 1),
+        sale_probability=np.clip([min(least_sold, most_sold), most_sold], 0, 1).round(12),
         safest=float(reserves[safest]),
         loss=np.inf if unbounded else max(float(payoffs.regrets[safest]), 0.0),
     )

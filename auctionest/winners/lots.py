@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from auctionest.checks.evidence import greatest
 from auctionest.checks.reserve import ROUNDING, TOUCHED
 from auctionest.checks.reserve_levels import signed_reserves
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.unsold import count_unsold, of_all_lots
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, distinct_labels
 from auctionest.winners import outcomes
 from auctionest.winners.settings import WinnerSettings
 
@@ -55,6 +56,9 @@ def read_lots(
     best = greatest(auctions, auctions.sign * auctions["bid" if "bid" in auctions else "price"])
     short = best < signed_reserves(auctions)[: len(auctions)] - ROUNDING * np.abs(best)
     auctions = auctions.drop(short, "the best amount does not meet the reserve")
+    if second_price and "bid" in auctions and "price" in auctions:
+        beyond = auctions.sign * auctions.first("price") > best[~short] + ROUNDING * np.abs(best[~short])
+        auctions = auctions.drop(beyond, "the price beats every bid, so bids are missing")
     if "n_bidders" in auctions:
         auctions = auctions.drop(auctions.n_bidders == 0, "a lot with no bidder has a price")
     alike = alike or not has_line_ups(auctions, settings)
@@ -123,7 +127,7 @@ def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
         odd = np.isnan(price) & (seen > 0) | second_price & (price <= reserve) & (seen > 1)
         if is_counted and odd.mean() < TOUCHED / 2 and (seen < sizes).any():
             met = np.where(np.isnan(price), 0, seen)
-    distinct, line_up = np.unique(sizes, return_inverse=True)
+    distinct, line_up = distinct_labels(sizes)
     winner = np.zeros(len(price), dtype=int)
     seen_only = "potential_bidders" not in auctions
     return Lots(["all"], distinct[:, None], line_up, reserve, price, winner, met, np.ones(len(price)), seen_only)
@@ -175,7 +179,7 @@ def _of_bids(auctions: Auctions, settings: WinnerSettings, section: str, second_
 
 def reserve_cells(reserves: Array, most: int) -> tuple[Array, Array]:
     """Rising levels, and each lot's among them. Beyond `most` different reserves, a level is a cell's mean."""
-    levels, cell = np.unique(reserves, return_inverse=True)
+    cell, levels = pd.factorize(reserves, sort=True)
     if len(levels) <= most:
         return levels, cell
     below = np.cumsum(np.bincount(cell)) - np.bincount(cell) / 2
@@ -191,6 +195,6 @@ def tallied(weight: Array, *columns: Array) -> tuple[Array, Array, list[Array]]:
     lowest = [int(column.min()) for column in columns]
     shape = [int(column.max()) - low + 1 for column, low in zip(columns, lowest, strict=True)]
     keys = np.ravel_multi_index([column - low for column, low in zip(columns, lowest, strict=True)], shape)
-    distinct, record = np.unique(keys, return_inverse=True)
+    distinct, record = distinct_labels(keys)
     entries = [entry + low for entry, low in zip(np.unravel_index(distinct, shape), lowest, strict=True)]
     return record, np.bincount(record, weight), entries

@@ -35,9 +35,13 @@ def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest
         "only_values_that_meet_it": truncated and np.isfinite(lowest),
     }
     if truncated and np.isfinite(lowest):
+        remedy = "; data.columns.potential_bidders would count them"
+        if "potential_bidders" in auctions:
+            remedy = "; they have no type, so only the key symmetric would count them"
+        if getattr(findings.settings, "participation", None) == "arrivals":
+            remedy = ""
         findings.presume(
-            f"These are the {value}s {beyond} the reserve of {laxest}. People whom it kept out are not counted; "
-            "data.columns.potential_bidders would count them."
+            f"These are the {value}s {beyond} the reserve of {laxest}. People whom it kept out are not counted{remedy}."
         )
     elif np.isfinite(lowest):
         findings.assumptions.append(
@@ -48,7 +52,10 @@ def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest
     if lots.sold.all() and lots.seen_only:
         findings.assumptions.append("The table has no unsold lot, so proceeds are for each lot that it has.")
     elif lots.sold.all():
-        findings.assumptions.append("The table has no unsold lot. Any that it lacks are inferred from the others.")
+        findings.presume(
+            "The table has no unsold lot. Any that it lacks are inferred from the lots in which the reserve kept "
+            "someone out; if none shows that, it is taken to lack none."
+        )
     findings.verdicts.append(passed("reserve", "The estimate allows for the reserves and the unsold lots."))
     _check_homogenized(findings, auctions)
 

@@ -11,7 +11,7 @@ from benchmarks import markets, reserve_markets
 from benchmarks.coverage import flaws
 from benchmarks.coverage.design import ANY, Design, Truth, distribution, revenue
 from benchmarks.coverage.first_price import bidder
-from benchmarks.open_auctions import TwoPeaks, dependent_proceeds, draw_dependent_values
+from benchmarks.open_auctions import Mixture, dependent_proceeds, draw_dependent_values
 from benchmarks.reserve_markets import Meeting
 
 LOGNORMAL = stats.lognorm(0.5)
@@ -186,4 +186,61 @@ ASCENDING = [
         "reserves: positive dependence", stats.lognorm(0.5, scale=55), 5, 0.5, [35.0], 30.0, "positive-dependence"
     ),
 ]
-_ = flaws, TwoPeaks
+
+TWO_PEAKS = Mixture(stats.lognorm(0.25, scale=30), stats.lognorm(0.2, scale=70), 0.3)
+BOUNDED = stats.beta(2, 2, loc=10, scale=40)
+HELD_OUT = {"held_out": True}
+SECOND_PRICE += [
+    second_price(
+        "reserves: two peaks, bids counted, varying",
+        TWO_PEAKS,
+        6,
+        np.linspace(20, 60, 9),
+        15.0,
+        False,
+        SEEN_ONLY,
+        **HELD_OUT,
+    ),
+    second_price(
+        "reserves: bounded costs, mistyped",
+        BOUNDED,
+        [2, 5],
+        [30.0, 38.0, 45.0],
+        48.0,
+        True,
+        flaw=partial(flaws.mistyped, factor=0.1),
+        **HELD_OUT,
+    ),
+    arrivals("reserves: arrivals, gamma, three levels", GAMMA, 8, [1.0, 2.0, 3.5], 2.0, **HELD_OUT),
+]
+FIRST_PRICE += [
+    first_price(
+        "reserves: Pareto, varying, no counts", PARETO, 3, np.linspace(1.1, 1.8, 30), 1.0, False, UNCOUNTED, **HELD_OUT
+    ),
+    first_price(
+        "reserves: bounded costs, mistyped",
+        BOUNDED,
+        4,
+        [32.0],
+        45.0,
+        True,
+        flaw=partial(flaws.mistyped, factor=0.1),
+        **HELD_OUT,
+    ),
+    public_trials("reserves: public trials, gamma", GAMMA, 2, np.linspace(1.5, 6, 6), 1.5, **HELD_OUT),
+]
+ASCENDING += [
+    ascending(
+        "reserves: Pareto, increments as a share",
+        PARETO,
+        4,
+        [1.1, 1.3],
+        1.0,
+        settings={"increment_share": 0.02},
+        **HELD_OUT,
+    ),
+    ascending("reserves: a ceiling, bids counted", BOUNDED, 6, [30.0], 45.0, True, counted=False, **HELD_OUT),
+    dependent_ascending(
+        "reserves: exchangeable, varying", GAMMA, 3, 0.7, [1.0, 2.0, 3.0], 1.5, "exchangeable", **HELD_OUT
+    ),
+]

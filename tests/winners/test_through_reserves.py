@@ -8,6 +8,7 @@ from scipy import stats
 import auctionest
 from auctionest.methods.spa_fixedpoint.arrivals import log_chance_seen
 from benchmarks import markets, reserve_markets
+from benchmarks.open_auctions import Mixture
 from benchmarks.reserve_markets import Meeting
 from tests.helpers import assert_same_numbers, failed, numbers, rescaled, row, shuffled, status
 
@@ -181,3 +182,71 @@ def test_lots_with_one_bidder_count_in_the_gain(method):
     alone = (BEST_RESERVE - 0.5) * LAW.sf(BEST_RESERVE)
     truth = (alone + 2 * (contested(BEST_RESERVE) - contested(0))) / 3
     assert row(run(method, table, draws=0), "reserve_gain")[:2] == pytest.approx([truth] * 2, abs=0.012)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_choosing_lots_by_how_many_bid_fails_the_check(method):
+    result = run(method, lots(method, [0.9], 1_000), {"keep": {"n_bidders": {"min": 2}}}, draws=0)
+    assert "no random sample" in failed(result)["reserve"]
+
+
+def test_bids_that_follow_their_public_reserves_are_not_taken_for_dependent():
+    generator = rng()
+    values = markets.draw_values(generator, LAW, 3_000, 4)
+    reserves = generator.choice(np.linspace(0.3, 1.6, 15), len(values))
+    bids = reserve_markets.sealed_bids(values, reserves, LAW)
+    table = reserve_markets.with_unsold_rows(bids, reserves).assign(potential_bidders=4)
+    assert status(run("fpa_winner", table, draws=0), "dependence") == "passed"
+
+
+def test_a_reserve_that_keeps_almost_no_one_out_bends_nothing():
+    law = stats.weibull_min(1.5, loc=0.2)
+    values = markets.draw_values(rng(), law, 5_000, 4)
+    table = reserve_markets.first_prices(values, np.full(len(values), law.ppf(0.002)), law)
+    assert row(run("fpa_winner", table, draws=0), "median")[0] == pytest.approx(law.median(), abs=0.03)
+
+
+@pytest.mark.parametrize("bidders", [2, 4])
+@pytest.mark.parametrize("without", [[], ["n_bidders"]])
+def test_a_reserve_that_touched_no_lot_changes_nothing(bidders, without):
+    table = lots("spa_fixedpoint", [0.14], 2_000, bidders=bidders).drop(columns=without)
+    result = run("spa_fixedpoint", table, draws=0)
+    assert "lots" in result.diagnostics
+    plain = run("spa_fixedpoint", table[["price"]].assign(n_bidders=bidders), draws=0)
+    for name in ("median", "reserve_gain"):
+        assert row(result, name)[0] == pytest.approx(row(plain, name)[0], abs=0.01)
+
+
+def test_one_odd_lot_does_not_narrow_the_limits_on_visitors():
+    table = reserve_markets.arrivals(rng(), LAW, 100, np.full(200, 0.01))
+    odd = pd.concat([table, pd.DataFrame({"price": [0.01], "reserve": 0.01, "n_bidders": 1})])
+    clean, spoilt = (row(run("spa_fixedpoint", x, participation="arrivals"), "visitors") for x in (table, odd))
+    assert spoilt[3] / spoilt[2] > clean[3] / clean[2] > 1.2
+
+
+@pytest.mark.parametrize("form", [reserve_markets.second_prices, reserve_markets.open_bids])
+def test_init_tells_potential_bidders_from_those_who_bid(cli, form):
+    generator = rng()
+    table = form(markets.draw_values(generator, LAW, 500, [3, 5]), generator.uniform(0.5, 1.2, 500))
+    names = {"potential_bidders": "Num invited bidders", "n_bidders": "Num bidders", "reserve": "Reserve price"}
+    table.rename(columns=names).to_csv("lots.csv", index=False)
+    assert cli("init", "lots.csv", "-o", "config.yaml").exit_code == 0
+    assert cli("spa-fixedpoint", "-c", "config.yaml", "-o", "out").exit_code == 0
+    result = auctionest.load("out")
+    assert result.config["data"]["columns"]["potential_bidders"] == "Num invited bidders"
+    np.testing.assert_allclose(numbers(result), numbers(auctionest.spa_fixedpoint(table, jobs=1)), rtol=1e-6)
+
+
+def test_two_peaks_narrow_the_kernel_and_fail_the_check():
+    law = Mixture(stats.lognorm(0.2, scale=27), stats.lognorm(0.12, scale=80), 0.25)
+    prices = markets.price_table(markets.first_price_bids(markets.draw_values(rng(), law, 30_000, 3), law), 1)
+    result = run("fpa_winner", prices, seller_value=10)
+    proceeds, best = markets.second_price_proceeds(law, 3, 10)
+    assert "smoothness" in failed(result) and holds(result, "quantile.90", law.ppf(0.9))
+    assert proceeds(row(result, "safe_reserve")[0]) > 0.99 * proceeds(best)
+
+
+def test_no_quantile_is_read_across_the_gap_between_a_reserve_and_the_prices():
+    table = reserve_markets.arrivals(rng(), LAW, 300, np.full(500, 0.01))
+    lower, upper = row(run("spa_fixedpoint", table, draws=0, participation="arrivals"), "quantile.90")[:2]
+    assert lower == pytest.approx(0.01, abs=1e-4) and upper > LAW.ppf(0.9)

@@ -59,13 +59,23 @@ class PriceInversion:
                 continue
             bandwidth = stretch * default_bandwidth(count)
             among_sold = (ranks - unsold[group]) / (1 - unsold[group])
+            # Each mass stands for a win, and the rarest winner's are the least certain.
+            rivals = estimate.frequencies @ (estimate.line_ups * (estimate.line_ups[:, [group]] > 0))
+            wins = float(rivals[rivals > 0].min().clip(max=count))
             self._fits[group] = (
-                RankDensity(edges, among_sold, rival_masses[group], usable, bandwidth),
-                RankDensity(edges, among_sold, own_masses[group], usable, bandwidth),
+                RankDensity(edges, among_sold, rival_masses[group], usable, bandwidth, observations=wins),
+                RankDensity(edges, among_sold, own_masses[group], usable, bandwidth, observations=wins),
             )
             self._fitted[group] = np.append(usable, False) | np.append(False, usable)
         beyond = np.minimum(PRICES_BEYOND / np.maximum(self._counts, 1), 0.1)
         self.within = self._fitted & (self._ranks <= 1 - beyond[:, None] + 1e-9)
+
+    def abrupt(self) -> Array:
+        """By group and bid: where the density of the rivals' bids changes too fast for the usual kernel."""
+        found = np.zeros(self.within.shape, dtype=bool)
+        for group, (rivals, _) in self._fits.items():
+            found[group] = rivals.abrupt
+        return np.asarray(found & self.within)
 
     def invert(self, cdfs: Array) -> Inversion:
         """For the groups' bid CDFs, as estimated or as drawn. Beyond the fitted bids the markup stays as it was."""

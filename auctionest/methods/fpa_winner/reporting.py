@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from auctionest.checks import smoothness
 from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import symmetric_interval, widened
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
@@ -104,6 +105,8 @@ def add_values(
         findings.add_rows("value_cdf_versions", _rising(columns, auctions.sign))
         _add_bid_function(findings, fit, index, auctions.sign, level)
         _add_markup(findings, fit, index, level)
+        if fit.abrupt is not None:
+            findings.verdicts.append(smoothness.check(auctions.sign * fit.bids[fit.abrupt[index]], group))
     if settings.pool:
         _add_pooled(findings, auctions, fit, grid, level)
     if bids.bounds is None:  # values from trials are too noisy to judge

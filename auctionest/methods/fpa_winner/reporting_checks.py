@@ -28,10 +28,12 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     if is_log_of_trials(auctions):
         return verdicts + _check_reserves_were_secret(settings)
     named = [role for role in ("group", "bidder") if role in auctions and not settings.symmetric]
-    verdicts.append(dependence.check(evidence, types=next(iter(named), None)))
+    route = choose_route(evidence.reading.cleaned, settings)
+    verdicts.append(dependence.check(evidence, types=next(iter(named), None), by_reserve=route == "spline"))
+    verdicts += reserve.check_selection(evidence)
 
     binding = reserve.find_binding(evidence, sealed=True)
-    if choose_route(evidence.reading.cleaned, settings) == "no reserve":
+    if route == "no reserve":
         remedy = "Name its column with data.columns.reserve."
         if "reserve" in auctions:
             remedy = "If bidders saw it, leave an unsold lot's price blank, and set fpa_winner.public_reserve: true."

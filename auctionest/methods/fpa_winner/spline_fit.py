@@ -5,6 +5,7 @@ equilibrium follows from it, and the price's bin says between which ranks the hi
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -18,8 +19,11 @@ from auctionest.theory.value_spline import ValueSpline, equilibrium_above
 
 STRAY = 1e-100
 """Added to the chance of each price bin. It is so small that the search keeps to values that can reach them all."""
-DIFFERENCE = 1e-4
+DIFFERENCE = 1e-7
 LOWEST_RANK = 0.02
+FIRST_KNOT = 0.001
+"""The rank below which no knot lies."""
+MOST_KNOTS = 30
 TOP_SHARE = 0.02
 """Of the sales: those beyond the last knot."""
 MAX_ITERATIONS = 500
@@ -76,19 +80,20 @@ class SplineFit:
         def objective(parameters: Array) -> float:
             return float(markets.counts @ logs(parameters) - parameters @ prior @ parameters / 2)
 
-        def scores(parameters: Array) -> Array:
-            shifts = DIFFERENCE * np.eye(len(parameters))
-            return np.array([logs(parameters + shift) - logs(parameters - shift) for shift in shifts]) / 2 / DIFFERENCE
+        @lru_cache(maxsize=1)
+        def scores(point: tuple[float, ...]) -> Array:
+            here = logs(np.array(point))
+            return np.array([logs(point + shift) - here for shift in DIFFERENCE * np.eye(len(point))]) / DIFFERENCE
 
         def linearized(parameters: Array) -> tuple[Array, Array]:
-            own = scores(parameters)
+            own = scores(tuple(parameters))
             return own @ markets.counts - prior @ parameters, (own * markets.counts) @ own.T + precision
 
         start = max(_starts(markets, spline), key=objective)
         remedy = "Check that the reserves are public and the lots alike, or keep one reserve with data.keep.reserve."
         parameters, iterations = maximize(objective, linearized, start, MAX_ITERATIONS, remedy)
         covariance = np.linalg.inv(linearized(parameters)[1])
-        return cls(markets, spline, parameters, scores(parameters), covariance, iterations)
+        return cls(markets, spline, parameters, scores(tuple(parameters)), covariance, iterations)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Parameters and then counts. The penalty's own doubt is drawn too, which allows for what it smooths away."""
@@ -104,18 +109,22 @@ def _price_quantiles(markets: Markets, ranks: list[float]) -> Array:
 
 
 def _spline_for(markets: Markets, support: float) -> ValueSpline:
-    """The knots span the ranks that the prices, or the counts of bids, can show."""
+    """The knots are as dense as the prices allow, and go on down to the laxest reserve, since bids depend on all values
+    above it. Where the data says little about those, the prior's doubt then shows in the confidence limits."""
     size = markets.typical_size
     laxest = markets.counts * (markets.reserves[markets.market] == markets.reserves.min())
     unsold = laxest @ ~markets.sold / laxest.sum()
-    lowest = max(unsold, support) ** (1 / size)
+    kept_out = unsold ** (1 / size)
     if (markets.met >= 0).all():
         kept_out = 1 - laxest @ (markets.met / markets.sizes[markets.market]) / laxest.sum()
-        lowest = kept_out if kept_out > LOWEST_RANK else min(lowest, 0.5)
-    highest = 1 - TOP_SHARE * (1 - unsold) / size
-    count = int(np.clip(2.2 * (markets.counts @ markets.sold) ** 0.2, 4, 24))
+    # Even if the laxest reserve sold nothing, the others' sales need knots.
+    highest = ndtri(1 - TOP_SHARE * max(1 - unsold, support) / size)
+    lowest = min(ndtri(max(kept_out, FIRST_KNOT)), highest - 1)
+    priced = min(ndtri(max(unsold, support) ** (1 / size)), highest - 1)
+    spacing = (highest - priced) / np.clip(1.6 * (markets.counts @ markets.sold) ** 0.2, 3, 20)
+    count = int(np.clip((highest - lowest) / spacing + 1, 4, MOST_KNOTS))
     first, last = _price_quantiles(markets, [0.1, 0.9])
-    return ValueSpline(np.linspace(ndtri(max(lowest, LOWEST_RANK)), ndtri(highest), count), float(last - first))
+    return ValueSpline(np.linspace(lowest, highest, count), float(last - first))
 
 
 def _starts(markets: Markets, spline: ValueSpline) -> list[Array]:

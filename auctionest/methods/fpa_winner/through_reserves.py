@@ -170,7 +170,8 @@ def _add_bids(
     details = {"markup": markups[order], "raw_value": behind}
     findings.add_curve("bid_function", "all", axis | details, (behind, behind), sign * (points + limits)[order, order])
     shares = at_estimated_bids(np.broadcast_to(ranks, drawn.shape))
-    mean_markups = np.trapezoid(at_estimated_bids(values - drawn), shares) / np.ptp(shares, axis=1)
+    at_bids = at_estimated_bids(values - drawn)
+    mean_markups = np.average((at_bids[:, 1:] + at_bids[:, :-1]) / 2, axis=1, weights=np.diff(shares) + 1e-300)
     findings.add_estimate("informative_markup", "all", *with_limits(mean_markups))
     add_value_charts(findings, auctions.value_word)
     caption = f"Under a reserve of {number(sign * markets.reserves.min())}. The band covers the curve as a whole."

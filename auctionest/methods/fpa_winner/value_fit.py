@@ -30,6 +30,7 @@ class ValueFit:
     inversion: Inversion
     drawn: Array | None
     trial_limits: TrialLimits | None
+    abrupt: Array | None = None
 
     @classmethod
     def of(
@@ -51,7 +52,8 @@ class ValueFit:
             tasks = batches(estimate.unrounded_draws, 25)
             drawn = np.concatenate(runner.map("values", partial(_invert_draws, response), tasks))
         informative = estimate.informative & response.within
-        return cls(estimate, response.bids, informative, response.invert(estimate.unrounded), drawn, limits)
+        abrupt = response.abrupt() if isinstance(response, PriceInversion) else None
+        return cls(estimate, response.bids, informative, response.invert(estimate.unrounded), drawn, limits, abrupt)
 
     @property
     def values(self) -> Array:

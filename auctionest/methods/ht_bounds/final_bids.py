@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
 from auctionest.methods.ht_bounds.increments import increments
@@ -81,8 +82,7 @@ def usable(auctions: Auctions) -> Auctions:
         beyond = sign * auctions.first("price") > best + 1e-9 * np.abs(best)
         auctions = auctions.drop(beyond, "the price beats every bid, so bids are missing")
     if "reserve" in auctions:
-        short = sign * auctions["bid" if "bid" in auctions else "price"] < sign * auctions["reserve"]
-        auctions = auctions.drop(auctions.any(short), "a bid does not meet the reserve")
+        auctions = auctions.drop(short_of_reserve(auctions), "a bid does not meet the reserve")
     return auctions
 
 

@@ -113,9 +113,11 @@ class Proceeds:
 
     def _link(self, bands: dict[int | str, Array]) -> None:
         """Raise each lower bound on P(V1 < x) to what positive dependence gives."""
-        for size in self._direct:
+        for size, counts in self._direct.items():
             if size > 1:
-                bands[size][0, 0] = np.maximum(bands[size][0, 0], least_top_cdf(bands[size][1, 0], size))
+                # The highest price seen is no limit on prices.
+                second = np.minimum(bands[size][1, 0], 1 - 1 / np.maximum(counts.lots, 1))
+                bands[size][0, 0] = np.maximum(bands[size][0, 0], least_top_cdf(second, size))
         mixed = sum(counts.lots * bands[size][0, 0] for size, counts in self._direct.items())
         bands[ALL][0, 0] = np.maximum(bands[ALL][0, 0], mixed / np.maximum(self._pooled.lots, 1))
 

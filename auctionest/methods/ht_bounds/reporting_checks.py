@@ -5,6 +5,7 @@ import numpy as np
 from auctionest.checks import reserve, rounding, unlike_goods, unseen_bidders
 from auctionest.checks.bidder_count import ONE_AT_A_TIME
 from auctionest.checks.evidence import Evidence, best_amounts
+from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
 from auctionest.methods.ht_bounds.implications import Implied
 from auctionest.methods.ht_bounds.increments import increments
@@ -18,6 +19,7 @@ from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 TRIVIAL_CROSSING = 0.01
+NEED_NO_COUNT = "Under ht_bounds.model: exchangeable, the advice on a reserve needs no count, and holds."
 STATE_THE_UNIT = (
     "Set ht_bounds.increment to the least raise, or ht_bounds.rounding_unit to the unit to which bids were rounded."
 )
@@ -27,7 +29,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     binding = reserve.find_binding(evidence, sealed=False)
     verdicts = _check_reserve(evidence, settings, binding)
     if settings.model != "index":
-        verdicts.append(unseen_bidders.check(evidence))
+        verdicts.append(unseen_bidders.check(evidence, NEED_NO_COUNT))
     if settings.model in VALUE_MODELS:
         verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
     auctions = evidence.written
@@ -57,7 +59,9 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
         return [reserve.check(evidence, binding, harm, "Name its column with data.columns.reserve.")]
     reserves = OwnReserves.of(evidence.reading.cleaned)
     if reserves.potential is not None:
-        return [passed("reserve", "The bounds allow for the reserves and the unsold lots."), *_check_short(evidence)]
+        faults = _check_short(evidence) + reserve.check_selection(evidence)
+        faults += reserve.check_unsold_are_listed(evidence.reading.cleaned)
+        return faults or [passed("reserve", "The bounds allow for the reserves and the unsold lots.")]
     verdicts = _check_counts(auctions) + _check_short(evidence)
     if settings.model != "ipv" and (np.ptp(auctions.n_bidders) > 0 or reserves.mixed):
         harm = (
@@ -93,8 +97,7 @@ def _check_counts(auctions: Auctions) -> list[Verdict]:
 def _check_short(evidence: Evidence) -> list[Verdict]:
     """Leaving out the lots in which a bid fell short would keep those with high bids."""
     auctions = evidence.used
-    amounts = auctions["bid" if "bid" in auctions else "price"]
-    short = auctions.any(auctions.sign * amounts < auctions.sign * auctions["reserve"]).mean()
+    short = short_of_reserve(auctions).mean()
     if short < reserve.TOUCHED:
         return []
     message = (

@@ -106,11 +106,11 @@ def _check_best_reserve(
     laxest = number(sign * proceeds.laxest)
     if cautious.best[0] < proceeds.laxest:
         findings.presume(
-            f"No {auctions.value_word} beyond the data's laxest reserve, {laxest}, is seen, and nothing shows that a "
+            f"No {auctions.value_word} beyond the data's reserve of {laxest} is bounded, and nothing shows that a "
             "laxer one would do worse. So optimal_reserve is open on that side, as far as ht_bounds.seller_value."
         )
     else:
-        findings.assumptions.append(f"Proceeds have no higher peak beyond the data's laxest reserve, {laxest}.")
+        findings.assumptions.append(f"Proceeds have no higher peak beyond the data's reserve of {laxest}.")
 
 
 def _thinned_prices(strata: list[Stratum]) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from auctionest.section import (
     Axis,
@@ -61,6 +61,17 @@ class Settings(Section):
     bins: int = Field(default=4, ge=2, le=50)
     test_points: int = Field(default=9, ge=1, le=30)
     beta: dict[str, Axis] | None = None
+
+    @field_validator("increment_schedule", mode="before")
+    @classmethod
+    def _prices_as_numbers(cls, schedule: object) -> object:
+        """A config's keys are read as text."""
+        if not isinstance(schedule, dict):
+            return schedule
+        try:
+            return {float(price): step for price, step in schedule.items()}
+        except (TypeError, ValueError):
+            raise ValueError("give each price from which a step holds, and the step: {0: 1, 100: 2.5}.") from None
 
     @property
     def increment_varies(self) -> bool:

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from auctionest.checks import smoothness
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError
@@ -156,6 +157,8 @@ def _run_gpv(
         trimmed = int(np.isnan(own).sum())
         auctions.ledger.notes["bids trimmed at the boundaries, which have no value"] += trimmed
         facts = {"bandwidth": fit.cells.bandwidth, "falling_share": fit.falling_share()}
+        abrupt = fit.cells.edges[fit.cells.density.abrupt & fit.cells.kept]
+        findings.verdicts.append(smoothness.check(auctions.sign * abrupt, fit.stratum.group))
         findings.diagnose(fit.stratum.group, bids=len(own), trimmed=trimmed, **facts)
 
     drawer = None if findings.inference == "none" else partial(gpv_draw, fits)

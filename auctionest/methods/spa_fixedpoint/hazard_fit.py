@@ -1,5 +1,6 @@
 """Maximum likelihood for the values' cumulative hazards, from lots with reserves. Signs are those of a sale."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,8 @@ from auctionest.numerics.scoring import maximize
 PRIOR_EVENTS = 0.1
 """Added to each stretch between knots. It keeps a slope above zero where nothing happened."""
 DIFFERENCE = 1e-5
-"""The relative step of the central differences."""
+SECOND_DIFFERENCE = 1e-3
+"""The relative steps of the central differences."""
 
 
 @dataclass(frozen=True)
@@ -59,23 +61,47 @@ class HazardLikelihood:
     def _log_chances(self, inputs: Array) -> Array:
         return self.model.log_chances(inputs[0], inputs[1], np.log(inputs[2]))
 
-    def _scores(self, slopes: Array) -> list[Any]:
-        """For each of the two chances, its derivatives by record and row of the groups' bases."""
-        inputs = self.inputs(slopes)
-        # The contest turns on the gap between the first two inputs, which a step must not cross.
+    @staticmethod
+    def _steps(inputs: Array, relative: float) -> Array:
+        """The contest turns on the gap between the first two inputs, which a step must not cross."""
         gaps = np.abs(inputs[1] - inputs[0])
-        steps = DIFFERENCE * np.array([np.minimum(inputs[0], gaps), gaps, inputs[2]]) + 1e-13
+        return np.asarray(relative * (np.array([np.minimum(inputs[0], gaps), gaps, inputs[2]]) + 1e-8))
+
+    def _differences(self, function: Callable[[Array], Array], inputs: Array, relative: float) -> Array:
+        """The function's derivatives in each of a record's inputs, along a new first axis."""
+        steps = self._steps(inputs, relative)
         derivatives = []
         for index in np.ndindex(inputs.shape[:2]):
             shift = np.zeros(inputs.shape)
             shift[index] = steps[index]
-            change = self._log_chances(inputs + shift) - self._log_chances(inputs - shift)
-            derivatives.append(change / (2 * steps[index]))
-        columns = (self._rows[:, None] + len(self._basis) * np.arange(self._groups)[:, None]).reshape(-1, len(gaps[0]))
+            derivatives.append((function(inputs + shift) - function(inputs - shift)) / (2 * steps[index]))
+        return np.array(derivatives)
+
+    def _by_basis_row(self, entries: Array) -> Any:
+        """A sparse matrix by record and row of the groups' bases, from entries by input and record."""
+        groups = len(self._basis) * np.arange(self._groups)[:, None]
+        columns = (self._rows[:, None] + groups).reshape(entries.shape)
         starts = np.arange(0, columns.size + 1, len(columns))
         shape = (columns.shape[1], len(self._chain))
-        parts = np.transpose(derivatives, (1, 2, 0))
-        return [sparse.csr_array((part.ravel(), columns.T.ravel(), starts), shape=shape) for part in parts]
+        return sparse.csr_array((entries.T.ravel(), columns.T.ravel(), starts), shape=shape)
+
+    def _scores(self, slopes: Array) -> list[Any]:
+        """For each of the two chances, its derivatives by record and row of the groups' bases."""
+        derivatives = self._differences(self._log_chances, self.inputs(slopes), DIFFERENCE)
+        return [self._by_basis_row(part) for part in derivatives.swapaxes(0, 1)]
+
+    def _curvature(self, slopes: Array) -> Array:
+        """Minus the Hessian of the log likelihood in the slopes. It equals the information only if the model holds."""
+
+        def first(inputs: Array) -> Array:
+            return np.asarray(self._differences(self._log_chances, inputs, SECOND_DIFFERENCE).sum(axis=1))
+
+        second = self._differences(first, self.inputs(slopes), SECOND_DIFFERENCE)
+        selectors = np.eye(len(second))[:, :, None] * self._counts
+        gram = sum(
+            self._by_basis_row(own).T @ self._by_basis_row(row) for own, row in zip(selectors, second, strict=True)
+        )
+        return np.asarray(-self._chain.T @ (gram @ self._chain))
 
     def _information(self, scores: list[Any]) -> Array:
         gram = sum(part.T @ (sparse.diags_array(self._counts) @ part) for part in scores)
@@ -101,5 +127,8 @@ class HazardLikelihood:
         logs, iterations = maximize(objective, linearized, np.log(typical), max_iterations, remedy)
         slopes = np.exp(logs).reshape(self._typical.shape)
         scores = self._scores(slopes)
-        response = np.linalg.solve(self._information(scores) + np.diag(PRIOR_EVENTS / typical**2), self._chain.T)
+        information = self._information(scores) + np.diag(PRIOR_EVENTS / typical**2)
+        if isinstance(self.model, Arrivals):  # one odd lot has a huge score, which would pass for information
+            information = self._curvature(slopes) + np.diag(PRIOR_EVENTS / slopes.ravel() ** 2)
+        response = np.linalg.solve(information, self._chain.T)
         return HazardFit(slopes, sum(scores[1:], scores[0]), response, iterations)

@@ -85,8 +85,13 @@ class Records:
 
     @cached_property
     def fewest(self) -> int:
-        """A table without unsold lots may have left them out, and likewise those with one bidder."""
-        return int(np.minimum(self.outcome - UNSOLD, 2).min())
+        """The fewest bidders that a lot needed to be in the table, which may have left out the unsold and the lone.
+
+        Only lone bidders, or counts below the potential ones, can tell that from a reserve that keeps no one out.
+        """
+        fewest = int(np.minimum(self.outcome - UNSOLD, 2).min())
+        shows_kept_out = self.lots.seen_only or bool((self.met < self.size).any())
+        return fewest if shows_kept_out else 0
 
 
 @dataclass(frozen=True)

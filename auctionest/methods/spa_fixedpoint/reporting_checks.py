@@ -25,6 +25,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     if settings.participation != "arrivals":
         verdicts.append(unseen_bidders.check(evidence))
     verdicts.append(_check_dependence(evidence, settings))
+    verdicts += reserve.check_selection(evidence)
     binding = reserve.find_binding(evidence, sealed=False)
     has_column = "reserve" in auctions
     if not (has_column and through_reserves.applies(evidence.reading.cleaned, settings)):
@@ -48,8 +49,9 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     if not _look_sealed(evidence):
         return not_testable("dependence", "Only sealed bids can show it. Values are taken to be independent.")
     named = [role for role in ("group", "bidder") if role in evidence.used and not settings.symmetric]
+    by_reserve = "reserve" in evidence.used and through_reserves.applies(evidence.reading.cleaned, settings)
     remedy = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
-    return dependence.check(evidence, types=next(iter(named), None), remedy=remedy)
+    return dependence.check(evidence, types=next(iter(named), None), remedy=remedy, by_reserve=by_reserve)
 
 
 def _look_sealed(evidence: Evidence) -> bool:

@@ -130,7 +130,12 @@ def _curve(fitted: LotCurves, group: int, estimate: Array, draws: Array | None, 
     own = None if draws is None else draws[:, group]
     curve = estimated_curve(records.grid, estimate[group], own, level, pinned, at_risk)
     spanned = np.maximum.accumulate(pinned) & np.maximum.accumulate(pinned[::-1])[::-1]
-    return replace(curve, informative=spanned).with_atoms(records.atoms)
+    curve = replace(curve, informative=spanned).with_atoms(records.atoms)
+    if len(records.levels) >= DENSE_RESERVES:
+        return curve
+    is_reserve = np.isin(records.grid, records.levels)
+    lacks_a_side = ~(pinned[:-1] & pinned[1:]) | (is_reserve[:-1] & is_reserve[1:])
+    return curve.with_gaps(lacks_a_side & spanned[:-1] & spanned[1:] & (pinned[:-1] | pinned[1:]))
 
 
 def _prospects(fitted: LotCurves, estimate: Array, draws: Array | None, priced: Array, pinned: Array) -> Prospects:

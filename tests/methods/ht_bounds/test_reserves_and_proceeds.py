@@ -86,3 +86,22 @@ def test_a_share_a_schedule_and_a_column_state_the_same_increments():
 def test_bids_below_the_reserve_fail_the_check():
     table = markets.bid_table(markets.button_bids(markets.draw_values(rng(), LAW, 1_000, 3)), reserve=0.7)
     assert "does not meet the reserve" in failed(run(table))["reserve"]
+
+
+@pytest.mark.parametrize("form", [reserve_markets.open_bids, reserve_markets.second_prices])
+@pytest.mark.parametrize("without", [[], ["n_bidders"]])
+def test_a_table_that_lacks_its_unsold_lots_fails_the_check(form, without):
+    table = form(markets.draw_values(rng(), LAW, 1_000, 4), np.full(1_000, 1.2)).drop(columns=without, errors="ignore")
+    assert "reserve" not in failed(run(table))
+    assert "should have gone unsold" in failed(run(table.dropna()))["reserve"]
+
+
+def test_a_schedule_is_read_from_yaml_and_written_back(cli):
+    markets.bid_table(markets.button_bids(100 * markets.draw_values(rng(), LAW, 200, 3))).to_csv(
+        "bids.csv", index=False
+    )
+    done = cli("ht-bounds", "bids.csv", "--set", "ht_bounds.increment_schedule={0: 1, 99.5: 10}", "-o", "out")
+    assert done.exit_code == 0, done.stderr
+    first = auctionest.load("out")
+    np.testing.assert_array_equal(numbers(auctionest.ht_bounds("bids.csv", first.config, jobs=1)), numbers(first))
+    assert "give each price" in cli("ht-bounds", "bids.csv", "--set", "ht_bounds.increment_schedule={low: 1}").stderr

@@ -193,7 +193,8 @@ def test_the_sharp_set_excludes_what_the_pointwise_bounds_admit():
 def test_ebay(real_data, root):
     result = auctionest.ht_bounds(real_data("ebay.csv"), yaml.safe_load((root / "configs" / "ebay.yaml").read_text()))
     assert result.status == "ok" and result.input["auctions_used"] == 181
-    assert row(result, "median")[2] > 100 and row(result, "median")[3] < 230
+    proceeds = result.tables["revenue"].query("group == 'all' and reserve < 150")
+    assert proceeds["lower"].min() > 225 and proceeds["upper"].max() < 240
 
 
 @pytest.mark.parametrize("side", ["sale", "procurement"])

@@ -83,7 +83,9 @@ def test_small_and_tied_samples_give_valid_cdfs(bidders, auctions, decimals):
 def test_ebay(real_data, root):
     config = yaml.safe_load((root / "configs" / "ebay-winners.yaml").read_text())
     result = auctionest.spa_fixedpoint(real_data("ebay.csv"), config | NO_INFERENCE)
-    assert 225 < row(result, "quantile.90", "experienced")[0] < row(result, "quantile.90", "new")[0] < 255
+    # About 2 log m + 0.15 of m visitors are seen, and 14.4 are in these auctions.
+    assert row(result, "visitors")[0] == pytest.approx(np.exp((14.4 - 0.15) / 2), rel=0.1)
+    assert row(result, "reserve_gain")[1] < 1
 
 
 def test_the_last_cell_is_solved_where_the_map_is_tangent():

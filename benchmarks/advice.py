@@ -1,0 +1,158 @@
+"""`python -m benchmarks.advice`: the proceeds lost by following our advice on a reserve, as in docs/reserves.md.
+
+A loss is a share of the proceeds at the true best reserve. The advice followed is `safe_reserve`; where a run gives
+none, the seller's own value. Exits with status 1 if a target is missed.
+"""
+
+import argparse
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import least_squares
+
+import auctionest
+from benchmarks import markets, reserve_markets
+from benchmarks.open_auctions import Mixture, TwoPeaks, mistype, proceeds_of_sample
+
+METHODS = ("spa_fixedpoint", "fpa_winner", "ht_bounds")
+SIZES = (300, 3_000)
+BIDDERS = 3
+MOST_LOSS = 0.01
+LEAST_WARNED = 0.9
+
+
+def unchanged(rng, amounts):
+    return amounts
+
+
+def typos(rng, amounts):
+    """One auction in a hundred is ten times too large."""
+    return mistype(rng, amounts, [10] * (len(amounts) // 100))
+
+
+def hidden_quality(rng, amounts):
+    return amounts * rng.lognormal(0, 0.4, (len(amounts), 1))
+
+
+@dataclass(frozen=True)
+class Market:
+    """`spoil` is applied to each auction's bids. It changes the values too if it is `real`.
+
+    Only first prices need a `smooth` density of values.
+    """
+
+    law: object
+    seller_value: float
+    reserves: tuple[float, ...] = ()
+    spoil: Callable = unchanged
+    real: bool = False
+    smooth: bool = True
+
+
+MARKETS = {
+    "long tail": Market(stats.pareto(2.5), 1.0),
+    "two peaks": Market(Mixture(stats.lognorm(0.2, scale=27), stats.lognorm(0.12, scale=80), 0.25), 10.0),
+    "two peaks and a gap": Market(TwoPeaks((20, 35), (70, 90), keen=0.25), 10.0, smooth=False),
+    "censored": Market(stats.weibull_min(1.5), 0.5, reserves=(0.4, 0.7, 1.0, 1.3)),
+    "typos": Market(stats.gamma(4), 2.0, spoil=typos),
+    "hidden quality": Market(stats.lognorm(0.4), 0.5, spoil=hidden_quality, real=True),
+}
+
+
+@cache
+def truth(name):
+    market = MARKETS[name]
+    if not market.real:
+        return markets.second_price_proceeds(market.law, BIDDERS, market.seller_value)
+    rng = np.random.default_rng(0)
+    values = market.spoil(rng, markets.draw_values(rng, market.law, 2_000_000, BIDDERS))
+    return proceeds_of_sample([values], market.seller_value)
+
+
+def final_bids(method, values, reserves, law):
+    if method == "fpa_winner":
+        return reserve_markets.sealed_bids(values, reserves, law)
+    met = reserve_markets.meeting(values, reserves)
+    return np.minimum(met, prices_of("spa_fixedpoint", met, reserves)[:, None]) if method == "ht_bounds" else met
+
+
+def prices_of(method, bids, reserves):
+    if method == "spa_fixedpoint":
+        return reserve_markets.second_prices(bids, reserves)["price"].to_numpy()
+    return markets.ranked(bids, 1)
+
+
+def lognormal_advice(method, prices, reserves, seller_value):
+    """The best reserve of the lognormal values whose log prices have the mean and the spread of those seen."""
+    scores = stats.norm.ppf(stats.qmc.Sobol(BIDDERS, seed=0).random(4_096))
+    levels = np.resize(reserves, len(scores))
+    seen = np.log(prices[np.isfinite(prices)])
+
+    def law_of(point):
+        return stats.lognorm(np.exp(point[1]), scale=np.exp(point[0]))
+
+    def misses(point):
+        values = np.exp(point[0] + np.exp(point[1]) * scores)
+        logs = np.log(prices_of(method, final_bids(method, values, levels, law_of(point)), levels))
+        return [np.nanmean(logs) - seen.mean(), np.nanstd(logs) - seen.std()]
+
+    fitted = least_squares(misses, [seen.mean(), np.log(1.5 * seen.std())], diff_step=0.01, max_nfev=10).x
+    markets.bid_function.cache_clear()
+    return markets.second_price_proceeds(law_of(fitted), BIDDERS, seller_value)[1]
+
+
+def replicate(name, method, auctions, seed):
+    """Our loss, whether the run warned, the loss of a lognormal fit, and whether ours was within that stated."""
+    market = MARKETS[name]
+    rng = np.random.default_rng([seed, auctions])
+    reserves = rng.choice(market.reserves or [0.0], auctions)
+    bids = final_bids(method, markets.draw_values(rng, market.law, auctions, BIDDERS), reserves, market.law)
+    bids = market.spoil(rng, bids)
+    table = reserve_markets.with_unsold_rows(bids, reserves).assign(potential_bidders=BIDDERS)
+    table = table if market.reserves else table[["auction", "bid"]]
+    result = getattr(auctionest, method)(table, {method: {"seller_value": market.seller_value}, "seed": seed}, jobs=1)
+    advised = result.estimates.query("name == 'safe_reserve'")["lower"].fillna(market.seller_value).iloc[0]
+    stated = result.estimates.query("name == 'safe_reserve_loss'")["lower"].iloc[0]
+    fitted = lognormal_advice(method, prices_of(method, bids, reserves), reserves, market.seller_value)
+    proceeds, best = truth(name)
+    within = not proceeds(best) - proceeds(advised) > stated
+    return loss(name, advised), bool(result.warnings), loss(name, fitted), within
+
+
+def loss(name, reserve):
+    proceeds, best = truth(name)
+    return max(1 - proceeds(reserve) / proceeds(best), 0)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.advice")
+    parser.add_argument("--replications", type=int, default=40)
+    parser.add_argument("--jobs", type=int)
+    arguments = parser.parse_args()
+    print("| market | method | our loss | within that stated | warned | lognormal fit | the seller's value |")
+    print("|" + " --- |" * 7)
+    missed = []
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        for name, market in MARKETS.items():
+            for method in METHODS:
+                runs = [pool.map(partial(replicate, name, method, n), range(arguments.replications)) for n in SIZES]
+                small, large = (np.mean(list(part), axis=0) for part in runs)
+                ours, warned, fitted, within = zip(small, large, strict=True)
+                cells = [name, f"`{method.replace('_', '-')}`", "{:.2%}; {:.2%}".format(*ours)]
+                cells += ["{:.0%}; {:.0%}".format(*shares) for shares in (within, warned)]
+                cells += ["{:.2%}; {:.2%}".format(*fitted)]
+                print(f"| {' | '.join(cells)} | {loss(name, market.seller_value):.2%} |", flush=True)
+                holds = market.spoil is unchanged and (market.smooth or method != "fpa_winner")
+                excused = not holds and large[1] >= LEAST_WARNED
+                if large[0] >= MOST_LOSS and not excused:
+                    missed.append(f"{name}, {method}")
+    print(f"Missed: {'; '.join(missed)}" if missed else "Every target is met.")
+    raise SystemExit(int(bool(missed)))
+
+
+if __name__ == "__main__":
+    main()
