@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from auctionest.checks import reserve, rounding, unlike_goods, unseen_bidders
+from auctionest.checks import extrapolation, reserve, rounding, unlike_goods, unseen_bidders
 from auctionest.checks.bidder_count import ONE_AT_A_TIME
-from auctionest.checks.evidence import Evidence, best_amounts
+from auctionest.checks.evidence import SAMPLE, Evidence, best_amounts
 from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
+from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.implications import Implied
 from auctionest.methods.ht_bounds.increments import increments
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
@@ -167,6 +168,30 @@ def check_bidder_count(findings: Findings, joined: float, alone: float) -> None:
             f"The bounds from different numbers of bidders contradict each other, by up to {joined:.2g} in "
             f"probability. The model takes one distribution for all, so no number here holds. {ONE_AT_A_TIME}",
         )
+
+
+def check_laxest_best(reserve: float, strata: list[Stratum], sign: float) -> Verdict:
+    """`reserve` has the sign of a sale. A large table's best bids are thinned, each standing for several."""
+    total = sum(map(len, strata))
+    step = max(total // SAMPLE, 1)
+    prices = np.concatenate([stratum.bids[::step, -1] for stratum in strata])
+    counts = np.full(len(prices), total / len(prices))
+    remedy = "Try such reserves on some lots first."
+    return extrapolation.check_reserve(reserve, prices, sign, "The laxest best reserve", remedy, counts)
+
+
+def check_best_reserve(
+    findings: Findings,
+    auctions: Auctions,
+    strata: list[Stratum],
+    support: Support,
+    estimate: Implied,
+    region: Implied | None,
+) -> None:
+    """`check_laxest_best`, for the best reserves that a band on the CDF implies."""
+    laxest = np.min(support.sign * estimate.estimates["optimal_reserve"])
+    if np.isfinite(laxest) and not findings.empty:
+        findings.verdicts.append(check_laxest_best(laxest, strata, support.sign))
 
 
 def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) -> None:

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from auctionest.checks import extrapolation
-from auctionest.checks.evidence import SAMPLE
 from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import widened
-from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.proceeds import ALL, Marginal, Proceeds
-from auctionest.numerics.arrays import Array
+from auctionest.methods.ht_bounds.reporting_checks import check_laxest_best
 from auctionest.reserve_advice.reporting import add_advice, add_proceeds
 from auctionest.results.amounts import number
 from auctionest.results.charts import revenue_chart
@@ -96,11 +93,7 @@ def _check_best_reserve(
     findings: Findings, auctions: Auctions, proceeds: Proceeds, advice: Advice, cautious: Advice
 ) -> None:
     sign = auctions.sign
-    prices, counts = _thinned_prices(proceeds.strata)
-    remedy = "Try such reserves on some lots first."
-    findings.verdicts.append(
-        extrapolation.check_reserve(advice.best[0], prices, sign, "The laxest best reserve", remedy, counts)
-    )
+    findings.verdicts.append(check_laxest_best(advice.best[0], proceeds.strata, sign))
     if not proceeds.reserves.live or proceeds.support.seller_value >= proceeds.laxest:
         return
     laxest = number(sign * proceeds.laxest)
@@ -111,11 +104,3 @@ def _check_best_reserve(
         )
     else:
         findings.assumptions.append(f"Proceeds have no higher peak beyond the data's reserve of {laxest}.")
-
-
-def _thinned_prices(strata: list[Stratum]) -> tuple[Array, Array]:
-    """Best bids, and how many auctions each stands for."""
-    total = sum(map(len, strata))
-    step = max(total // SAMPLE, 1)
-    prices = np.concatenate([stratum.bids[::step, -1] for stratum in strata])
-    return prices, np.full(len(prices), total / len(prices))
