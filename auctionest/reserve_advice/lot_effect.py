@@ -45,7 +45,7 @@ def add_lot_effect(
 
 def _lognormal(prospects: Prospects, n_bidders: int, sign: float, first_price: bool) -> NormalLots | None:
     """The lognormal values whose highest is distributed most like the estimated one."""
-    top = prospects.shown[1, 1]
+    top = prospects.shown[1, 1].clip(0, 1)
     usable = prospects.known & (sign * prospects.grid > 0) & (top > 0) & (top ** (1 / n_bidders) < 1)
     if len(np.unique(top[usable])) < MIN_POINTS:
         return None
