@@ -55,6 +55,11 @@ class ArrowStream(Protocol):
 Data: TypeAlias = pd.DataFrame | ArrowStream | str | os.PathLike[str] | None
 
 
+def gpv(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
+    """Values, margins and a best reserve from sealed first-price bids, under Bayes-Nash."""
+    return _estimate("gpv", data, config, jobs)
+
+
 def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
     """Bounds on values from first-price bids, under any information structure."""
     return _estimate("bce", data, config, jobs)

@@ -15,6 +15,7 @@ ASSUMPTIONS = (
     "extrapolation",
     "implausible",
     "smoothness",
+    "contest",
 )
 READING = (
     "encoding",

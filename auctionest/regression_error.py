@@ -5,6 +5,7 @@ that error independent of the estimator's own.
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,9 @@ def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner
     labels = _auction_labels(homogenized.auctions)
 
     def refit(auctions: Auctions) -> Findings:
-        found: Findings = method.part("estimate").estimate(auctions, settings, NO_INFERENCE, Runner())
+        module = method.part("estimate")
+        quick = getattr(module, "refit", partial(module.estimate, inference=NO_INFERENCE, runner=Runner()))
+        found: Findings = quick(auctions, settings)
         return found
 
     pairs = []

@@ -82,12 +82,13 @@ def dependent_proceeds(law, bidders, seller_value, correlation):
     return proceeds_of(law.ppf(stats.norm.cdf(SCORES)), top, second, seller_value, 1)
 
 
-def proceeds_of_sample(matrices, seller_value):
-    """As `second_price_proceeds` in a sale, from very many auctions' values."""
-    top, second = (np.sort(np.concatenate([ranked(values, place) for values in matrices])) for place in (1, 2))
+def proceeds_of_sample(matrices, seller_value, procurement=False):
+    """As `second_price_proceeds`, from very many auctions' values."""
+    sign = -1 if procurement else 1
+    top, second = (np.sort(np.concatenate([ranked(sign * x, place) for x in matrices])) for place in (1, 2))
     grid = np.linspace(second[0], top[-1], 50_000)
     cdfs = [np.searchsorted(amounts, grid) / len(amounts) for amounts in (top, second)]
-    return proceeds_of(grid, *cdfs, seller_value, 1)
+    return proceeds_of(grid, *cdfs, seller_value, sign)
 
 
 def gap_cdf(law, bidders, rank, gaps):

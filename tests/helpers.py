@@ -70,5 +70,5 @@ def status(result, code):
 
 def rescaled(result, factor):
     """The estimates as they should be when money is counted in another unit."""
-    is_money = result.estimates["name"] != "sale_probability"
+    is_money = ~result.estimates["name"].isin(["sale_probability", "margin", "winner_margin"])
     return numbers(result) * np.where(is_money, factor, 1)[:, None]

@@ -19,16 +19,17 @@ _SECTIONS = {
         "model: ipv  # or exchangeable, gaussian-copula, unobserved-heterogeneity, index",
         "increment: 0  # the least raise",
     ],
+    "gpv": ["heterogeneity: none  # multiplicative allows for quality that bidders see and the table lacks"],
     "fpa-winner": ["symmetric: false  # true ignores who the bidders are"],
     "spa-fixedpoint": ["symmetric: false  # true ignores who the bidders are"],
     "moment-eq": ["belief: aggregate  # or individual", "fence: false  # true sets losing outliers aside"],
     "menu": ["role: buyer  # or seller", "estimator: spline  # or local-polynomial, discrete"],
 }
 _FIRST_CHOICE = {
-    "sealed": ("moment-eq",),
+    "sealed": ("gpv",),
     "history": ("ht-bounds",),
     "prices": ("fpa-winner", "spa-fixedpoint"),
-    "unknown": ("moment-eq", "fpa-winner", "spa-fixedpoint", "menu"),
+    "unknown": ("gpv", "moment-eq", "fpa-winner", "spa-fixedpoint", "menu"),
 }
 WIDTH = 110
 

@@ -5,6 +5,7 @@ from scipy.special import chdtrc
 
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.statistics import FALSE_ALARM, explained
+from auctionest.inference.quantiles import Quantiles
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.ranks import own_scores
 from auctionest.verdicts import Verdict, failed, not_testable, passed
@@ -63,3 +64,15 @@ def check_medians(
     if between < LEAST_SHARE * spread**2 or chdtrc(len(medians) - 1, statistic) > FALSE_ALARM:
         return passed("bidder-count", f"{measured}, which is little or within chance.")
     return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm} {remedy}")
+
+
+def check_quantiles(parts: list[Quantiles], weights: Array, sign: float, harm: str, remedy: str) -> Verdict:
+    """Each part is one number of bidders' values. They are compared at the middle of the ranks that all reach."""
+    if len(parts) < 2:
+        return not_testable("bidder-count", "It needs two numbers of bidders with enough auctions.")
+    rank = np.array([(max(part.ranks[0] for part in parts) + min(part.ranks[-1] for part in parts)) / 2])
+    values = np.array([np.interp(rank[0], part.ranks, part.raw) for part in parts])
+    errors = np.array([np.nan if part.draws is None else part.draws_at(rank).std() for part in parts])
+    largest = parts[int(weights.argmax())]
+    spread = np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks)))
+    return check_medians(sign * values, errors, weights, float(spread), harm, remedy, "A middle quantile")

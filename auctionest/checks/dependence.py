@@ -16,7 +16,7 @@ MIN_CELL = 10
 RESERVE_CLASSES = 20
 MIN_AUCTIONS = 10
 
-_OTHER_MODELS = "`auctionest menu --set menu.correction=correlation` and `auctionest bce` allow for it."
+_OTHER_MODELS = "`auctionest gpv` with gpv.heterogeneity, `menu` with menu.correction, and `bce` allow for it."
 _UNSEEN = "The table does not hold several sealed bids for enough auctions. Bids are taken to be independent."
 
 
@@ -97,7 +97,7 @@ def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedy: str)
     value = evidence.value_word
     if correlation < 0:
         if "action" not in auctions:
-            remedy = "Name their types with data.columns.group, for `auctionest fpa-winner` or `auctionest menu`."
+            remedy = "Name their types with data.columns.group, for `auctionest gpv`, `fpa-winner` or `menu`."
         return failed(
             "dependence",
             f"{measured}, and the model takes them to be independent. Strong and weak bidders who are treated alike "

@@ -182,10 +182,6 @@ def truncation_harm(evidence: Evidence) -> str:
 
 
 def sealed_remedy(evidence: Evidence, binding: Binding | None) -> str:
-    """With one public reserve and all bids, bidders who do not know their number are the right model."""
     if binding is not None and not binding.varies and "bid" in evidence.read:
-        return (
-            "`auctionest moment-eq` with moment_eq.estimator: gpv and moment_eq.rivals_known: false gives the "
-            f"{evidence.value_word}s of those who meet it."
-        )
+        return "`auctionest gpv` allows for one public reserve."
     return "No setting allows for it; if the bias is tolerable, list reserve under accept."

@@ -48,7 +48,15 @@ class Quantiles:
 
     def draws_at(self, ranks: Array) -> Array:
         assert self.draws is not None
-        return np.array([np.interp(ranks, self.ranks, draw) for draw in self.draws])
+        places = np.interp(ranks, self.ranks, np.arange(len(self.ranks)))
+        below = np.minimum(places.astype(int), len(self.ranks) - 2)
+        return np.asarray(self.draws[:, below] + (places - below) * (self.draws[:, below + 1] - self.draws[:, below]))
+
+    def within(self, lowest: float, highest: float) -> "Quantiles":
+        """The part between two ranks."""
+        ranks = ranks_across(max(lowest, self.ranks[0]), min(highest, self.ranks[-1]))
+        ordered, raw = (np.interp(ranks, self.ranks, amounts) for amounts in (self.ordered, self.raw))
+        return Quantiles(ranks, ordered, raw, None if self.draws is None else self.draws_at(ranks))
 
     def curve(self, grid: Array, level: float, at_risk: Array | float) -> Curve:
         """Beyond the ranks the CDF is only bounded. `at_risk` is the number of observations behind each grid point.

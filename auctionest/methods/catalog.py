@@ -5,7 +5,8 @@ A method is a folder beside this file with four modules:
 - `settings`: `Settings`, its config section, and `Design`, the settings of its simulator;
 - `estimate`: `layouts(settings)`, the tables it accepts,
   `estimate(auctions, settings, inference, runner)`, which returns `Findings`, and
-  `headlines(auctions, settings)`, quick estimates by which outliers are judged;
+  `headlines(auctions, settings)`, quick estimates by which outliers are judged; and, if it can skip work
+  that bears on no confidence limit, `refit(auctions, settings)` for the error of `homogenize`;
 - `reporting_checks`: `table_checks(evidence, settings)`, and the words of its warnings;
 - `simulate`: `simulate(design, rng)`, which returns a `Simulation`.
 """
@@ -45,6 +46,11 @@ METHODS = {
     method.name: method
     for method in [
         Method(
+            "gpv",
+            "Values, margins and a best reserve from sealed first-price bids, under Bayes-Nash.",
+            "sealed first-price bids, with independent private values",
+        ),
+        Method(
             "bce",
             "Bounds on values from first-price bids, whatever the bidders knew.",
             "sealed first-price bids, with unknown information",
@@ -71,7 +77,7 @@ METHODS = {
         Method(
             "moment-eq",
             "Values of first-price bidders who know only summary statistics, against Bayes-Nash.",
-            "sealed first-price bids, with independent private values",
+            "sealed first-price bids, from bidders who know little about their rivals",
             extras=("contest",),
         ),
         Method(

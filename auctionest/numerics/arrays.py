@@ -38,3 +38,9 @@ def distinct_labels(labels: Array) -> tuple[Array, Array]:
         return np.unique(labels, return_inverse=True)
     present = np.bincount(labels) > 0
     return np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
+
+
+def block_diagonal(*blocks: Array | float) -> Array:
+    from scipy.linalg import block_diag  # slow to import, and seldom needed
+
+    return np.asarray(block_diag(*blocks))

@@ -13,6 +13,9 @@ STALLED = 0.1
 """Where no step gains anything, this much may be left to rounding error."""
 LONGEST_STEP = 2.0
 HALVINGS = 25
+SCORING_STEPS = 5
+RESTART = 60
+"""Each run of so many iterations starts with SCORING_STEPS of scoring."""
 
 
 def maximize(
@@ -21,12 +24,23 @@ def maximize(
     start: Array,
     max_iterations: int,
     remedy: str,
+    gradient_of: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, int]:
-    """The maximizer, and the iterations taken. `linearized` gives the gradient and an information matrix."""
+    """The maximizer, and the iterations taken. `linearized` gives the gradient and an information matrix.
+
+    Where the model does not hold, the information is not the curvature, and scoring is slow. Given a quick way to find
+    the gradient alone, the later steps learn the curvature from it.
+    """
     point = start
     value = objective(point)
+    step: Array = np.empty(0)
+    gradient, information = step, step
     for iteration in range(max_iterations):
-        gradient, information = linearized(point)
+        if gradient_of is None or iteration % RESTART < SCORING_STEPS:
+            gradient, information = linearized(point)
+        else:
+            gradient, before = gradient_of(point), gradient
+            information = _updated(information, step, before - gradient)
         step = np.linalg.solve(information, gradient)
         promised = float(gradient @ step)
         if promised < TOLERANCE:
@@ -44,3 +58,13 @@ def maximize(
         point = point + step
         value = reached
     raise SolverError(f"The likelihood did not converge in {iteration + 1:,} iterations. {remedy}")
+
+
+def _updated(curvature: Array, step: Array, fall: Array) -> Array:
+    """The BFGS update, from how far the gradient fell over a step. It is skipped where the objective is not concave."""
+    expected = curvature @ step
+    if step @ fall <= 0.01 * step @ expected:
+        return curvature
+    return np.asarray(
+        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
+    )

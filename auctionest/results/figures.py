@@ -88,6 +88,8 @@ def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> 
 
 def _band(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     x, step = rows[chart.x], "post" if chart.steps else None
+    if pd.api.types.is_integer_dtype(x):
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     drawn = rows[INTERVAL_COLUMNS].to_numpy()
     if np.isnan(drawn).all():
         axes.text(0.5, 0.5, "no bounds", ha="center", transform=axes.transAxes)

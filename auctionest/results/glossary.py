@@ -3,6 +3,8 @@
 from fnmatch import fnmatchcase
 
 METHODS = {
+    "gpv": "The value behind each sealed first-price bid, if each is a best response to the others' (Guerre, Perrigne "
+    "and Vuong 2000).",
     "bce": "Every distribution of values under which these first-price bids could be an equilibrium, whatever the "
     "bidders knew about the good and about each other (Syrgkanis, Tamer and Ziani 2018).",
     "ht-bounds": "Bounds on values from ascending auctions, without a model of how bidders raise their bids "
@@ -19,6 +21,15 @@ METHODS = {
 
 # The first pattern that matches a name explains it.
 _QUANTITIES = {
+    "margin": "The gap between {value} and bid, as a share of the bid: its median over all bids.",
+    "winner_margin": "The same, over winning bids.",
+    "risk_aversion": "One less the power of the gain in bidders' utility. Zero is risk neutral.",
+    "kept_out": "The share of potential bidders whose {value} does not meet the reserve.",
+    "lot_share": "The share of the variance of {value}s, or of their logs, that is due to the lot's quality.",
+    "private_share": "The share that is due to the bidders' own parts.",
+    "lot_share_of_bids": "The lot's share of the variance of bids, or of their logs.",
+    "lot.*": "Quantiles of the lots' quality: a factor on all amounts or, in the additive model, money.",
+    "observed.*": "The mean price in the table's auctions with that number of bidders.",
     "mean": "The average {value}.",
     "median": "Half of {value}s are below this.",
     "quantile.*": "The {value} below which this percentage lies.",

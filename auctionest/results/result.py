@@ -127,6 +127,9 @@ class Findings:
         frame = frame.iloc[np.argsort(pd.factorize(frame["group"])[0], kind="stable")].reset_index(drop=True)
         return _tidy(frame.astype(dict.fromkeys(INTERVAL_COLUMNS, float)))
 
+    def table(self, name: str) -> pd.DataFrame:
+        return pd.concat(self._tables[name], ignore_index=True)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
             name: _tidy(pd.concat(parts, ignore_index=True) if parts[1:] else parts[0])
@@ -135,8 +138,12 @@ class Findings:
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    for name in frame.columns.intersection(INTERVAL_COLUMNS):
-        frame[name] = frame[name].where(np.isfinite(frame[name])) + 0.0
+    """An end of an interval is a finite number or NaN, and never minus zero."""
+    for name in INTERVAL_COLUMNS:
+        if name in frame:
+            ends = frame[name].to_numpy(dtype=float)
+            if np.isinf(ends).any() or np.signbit(ends[ends == 0]).any() or frame[name].dtype != float:
+                frame[name] = np.where(np.isfinite(ends), ends + 0.0, np.nan)
     return frame
 
 

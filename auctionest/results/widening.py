@@ -13,12 +13,19 @@ NEVER_NEGATIVE = (
     "optimal_reserve",
     "reserve_gain",
     "sale_probability",
+    "margin",
+    "winner_margin",
+    "lot_share",
+    "private_share",
+    "lot_share_of_bids",
+    "kept_out",
     "markup",
     "informative_markup",
     "private_sd",
     "correlation",
     "gains_from_trade",
 )
+AT_MOST_ONE = ("sale_probability", "lot_share", "private_share", "lot_share_of_bids", "kept_out", "risk_aversion")
 BLUR_BIAS = 1 / (np.sqrt(2) - 1)
 """A draw doubles the variance of the error. A bias that grows as its root, as at the edge of a support, then moves by
 sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""
@@ -31,7 +38,7 @@ def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
 
 def _informative_ends(rows: pd.DataFrame) -> Array:
     """NaN for the end of an interval that is only 0 or 1. Where a CDF stops being known, its jump is no error."""
-    ends = rows[ENDS].to_numpy(dtype=float)
+    ends = np.column_stack([rows[end].to_numpy(dtype=float) for end in ENDS])
     trivial = (ends == [0, 1]) & (ends[:, :1] < ends[:, 1:])
     return np.where(trivial, np.nan, ends)
 
@@ -67,7 +74,7 @@ def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: f
     drawn = np.array([keys.merge(other, "left")[ENDS].to_numpy(dtype=float) for other in again])
     lower, upper = _widened(estimates, drawn, level).T
     stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
-    upper = np.where(estimates["name"] == "sale_probability", np.minimum(upper, 1), upper)
+    upper = np.where(estimates["name"].isin(AT_MOST_ONE), np.minimum(upper, 1), upper)
     return estimates.assign(ci_lower=np.where(stays_positive, np.maximum(lower, 0), lower), ci_upper=upper)
 
 
@@ -98,18 +105,29 @@ def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], le
 def _by_group(table: pd.DataFrame, again: list[pd.DataFrame | None]) -> dict[str, tuple[Array, Array]]:
     """Each group's rows, and the other curves' ends at those points. A table's second column is its axis."""
     axis = table.columns[1]
-    others = [{} if other is None else dict(list(other.groupby("group", sort=False))) for other in again]
+    others = [{} if other is None else _curves(other, axis) for other in again]
     found = {}
     for group, indices in table.groupby("group", sort=False).indices.items():
         points = table[axis].to_numpy()[indices]
-        found[str(group)] = indices, np.array([_at(other.get(group), axis, points) for other in others])
+        found[str(group)] = indices, np.array([_at(other.get(str(group)), points) for other in others])
     return found
 
 
-def _at(rows: pd.DataFrame | None, axis: str, points: Array) -> Array:
+def _curves(table: pd.DataFrame, axis: str) -> dict[str, tuple[Array, Array]]:
+    """For each group: its rising points, and the curve's two ends at those."""
+    points = table[axis].to_numpy()
+    ends = _informative_ends(table)
+    groups = table["group"].to_numpy()
+    found = {}
+    for group in dict.fromkeys(groups):
+        rows = np.flatnonzero(groups == group)
+        rows = rows[np.argsort(points[rows], kind="stable")]
+        found[group] = points[rows], ends[rows]
+    return found
+
+
+def _at(curve: tuple[Array, Array] | None, points: Array) -> Array:
     """A curve's two ends at other points; NaN outside its own range."""
-    if rows is None:
+    if curve is None:
         return np.full((len(points), 2), np.nan)
-    order = np.argsort(rows[axis].to_numpy(), kind="stable")
-    own = rows[axis].to_numpy()[order]
-    return np.column_stack([np.interp(points, own, end, np.nan, np.nan) for end in _informative_ends(rows)[order].T])
+    return np.column_stack([np.interp(points, curve[0], end, np.nan, np.nan) for end in curve[1].T])

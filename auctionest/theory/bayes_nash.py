@@ -12,9 +12,11 @@ so means and revenue come from the bids as they are, with no smoothing.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy import sparse
 from scipy.special import ndtr, ndtri, xlogy
 
 from auctionest.numerics.arrays import Array
@@ -33,6 +35,14 @@ def rank_ratio(ranks: Array, rivals: Array) -> Array:
     chances = rivals[fewest:]
     counts = np.arange(fewest, len(rivals))
     return ranks * polynomial.polyval(ranks, chances) / polynomial.polyval(ranks, chances * counts)
+
+
+def at_edges(masses: Array) -> Array:
+    """Each cell's mass is shared between its two edges. The open cells at the ends have only one."""
+    shared = (masses[1:] + masses[:-1]) / 2
+    shared[0] += masses[0] / 2
+    shared[-1] += masses[-1] / 2
+    return shared
 
 
 @dataclass(frozen=True)
@@ -90,9 +100,45 @@ class BidCells:
         """With the least competitive bids pulled in. In a long tail of costs, a mistyped one need not stand apart."""
         return replace(self, means=capped(self.means, self.shares, top=False))
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The ranks of the first and the last edge within the trimming."""
+        ranks = self.starts[1:-1][self.kept] / self.starts[-1]
+        return float(ranks[0]), float(ranks[-1])
+
+    def is_trimmed(self, bids: Array) -> Array:
+        first, last = self.edges[self.kept][[0, -1]]
+        return np.asarray((bids < first) | (bids > last))
+
+    def abrupt_bids(self) -> Array:
+        return np.asarray(self.edges[self.density.abrupt & self.kept])
+
+    def binning(self, bids: Array, auction: Array, auctions: int) -> Any:
+        """Counts by cell and auction. Tied bids are dealt to their cells in the order of the auctions' numbers."""
+        cell = np.repeat(np.arange(len(self.means)), np.diff(self.starts))
+        entries = np.ones(len(cell)), (cell, auction[np.lexsort((auction, bids))])
+        return sparse.csr_array(entries, shape=(len(self.means), auctions))
+
+    def densities(self, shares: Array) -> Array:
+        """At each edge, when the cells have these shares of the bids."""
+        return np.exp(self.density.moved(shares[1:-1]))
+
     def markups(self, shares: Array, rivals: Array) -> Array:
         """v - b at each edge, when the cells have these shares of the bids."""
-        return rank_ratio(np.cumsum(shares)[:-1], rivals) / np.exp(self.density.moved(shares[1:-1]))
+        return self.held(rank_ratio(np.cumsum(shares)[:-1], rivals) / self.densities(shares))
+
+    def held(self, markups: Array, known: Array | None = None) -> Array:
+        """Beyond the edges that are `known`, by default those within the trimming, a markup is only extrapolated.
+
+        Below them it stays as it was: there it either dies away, or in a long tail hardly moves. Above, it never falls.
+        """
+        first, last = np.flatnonzero(self.kept if known is None else known)[[0, -1]]
+        above = np.maximum.accumulate(markups[last:])
+        return np.concatenate([np.full(first, markups[first]), markups[first:last], above])
+
+    def pseudo_values(self, bids: Array, values: Array) -> Array:
+        """The value behind each bid, from the rising `values` at the edges. None falls short of its bid."""
+        return np.asarray(bids + np.maximum(np.interp(bids, self.edges, values - self.edges), 0))
 
     def mean_markup(self, shares: Array, rivals: Array) -> float:
         """The integral of R dQ. Among n bidders it is (top bid - mean bid) / (n - 1)."""

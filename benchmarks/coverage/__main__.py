@@ -18,7 +18,7 @@ import auctionest
 from benchmarks.coverage.scoring import score
 from benchmarks.coverage.summary import shortfalls, summary
 
-METHODS = ("moment-eq", "fpa-winner", "spa-fixedpoint", "ht-bounds", "menu", "bce")
+METHODS = ("gpv", "moment-eq", "fpa-winner", "spa-fixedpoint", "ht-bounds", "menu", "bce")
 KEYS = ["method", "design", "held_out", "auctions", "statement", "group"]
 
 

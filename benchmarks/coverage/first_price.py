@@ -1,5 +1,7 @@
 """The truth about a bidder in a first-price auction."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from benchmarks.coverage.design import Truth, distribution
@@ -33,4 +35,26 @@ def bidder(group, law, values, bids):
         distribution(law.cdf, law.ppf, group)
         | distribution(lambda amounts: law.cdf(value_of(amounts)), bid_of, group, "bid")
         | Truth({("informative_markup", group): informative_markup}, curves)
+    )
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Equally likely values, their bids and their chances of winning; and how many such bids there are."""
+
+    values: np.ndarray
+    bids: np.ndarray
+    winning: np.ndarray
+    seats: float = 1.0
+
+
+def margins(group, pools):
+    """The median gap between value and bid as a share of the bid: over all bids, and over winning ones."""
+    shares = np.concatenate([np.abs(pool.values / pool.bids - 1) for pool in pools])
+    weights = {
+        "margin": np.concatenate([np.full(len(pool.bids), pool.seats) for pool in pools]),
+        "winner_margin": np.concatenate([pool.seats * pool.winning for pool in pools]),
+    }
+    return Truth(
+        {(name, group): np.quantile(shares, 0.5, weights=own, method="inverted_cdf") for name, own in weights.items()}
     )

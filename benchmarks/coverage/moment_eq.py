@@ -1,6 +1,7 @@
 """Designs for `moment-eq`: Bayes-Nash bids for `gpv`, and minimax bids from a solver of their own."""
 
-from functools import cache, partial
+from functools import cache, partial, reduce
+from operator import or_
 
 import numpy as np
 from scipy import optimize, stats
@@ -8,6 +9,7 @@ from scipy import optimize, stats
 from benchmarks import markets
 from benchmarks.coverage import flaws
 from benchmarks.coverage.design import ANY, Design, Truth, distribution
+from benchmarks.coverage.first_price import Pool, margins
 
 RANKS = (np.arange(400_000) + 0.5) / 400_000
 COUNTERFACTUAL = 4
@@ -22,11 +24,14 @@ def _best_of(amounts, bidders, procurement):
     return np.mean(amounts * bidders * (1 - RANKS if procurement else RANKS) ** (bidders - 1))
 
 
-def _markups(law, mean_bids):
-    """By number of bidders, and for all bids together."""
-    found = {f"n={count}": abs(law.mean() - mean) for count, mean in mean_bids.items()}
-    found["all"] = np.average(list(found.values()), weights=list(mean_bids))
-    return Truth({("markup", group): markup for group, markup in found.items()})
+def _markups(law, bids, procurement=False):
+    """By number of bidders, and for all bids together. `bids` has each number's bids at RANKS."""
+    found = {f"n={count}": abs(law.mean() - own.mean()) for count, own in bids.items()}
+    found["all"] = np.average(list(found.values()), weights=list(bids))
+    ranks = 1 - RANKS if procurement else RANKS
+    pools = {f"n={count}": Pool(law.ppf(RANKS), own, ranks ** (count - 1), count) for count, own in bids.items()}
+    found = Truth({("markup", group): markup for group, markup in found.items()}) | margins("all", pools.values())
+    return reduce(or_, (margins(group, [pool]) for group, pool in pools.items()), found)
 
 
 def _counterfactual(bids, procurement):
@@ -45,7 +50,7 @@ def gpv(name, law, bidders, procurement=False, flaw=lambda draw: draw, data=None
         def bids(count):
             return np.interp(law.ppf(RANKS), *markets.bid_function(law, count, procurement))
 
-        markups = _markups(law, {count: bids(count).mean() for count in np.atleast_1d(bidders)})
+        markups = _markups(law, {count: bids(count) for count in np.atleast_1d(bidders)}, procurement)
         return _values(law) | markups | _counterfactual(bids(COUNTERFACTUAL), procurement)
 
     settings = {"estimator": "gpv", "counterfactual_bidders": [COUNTERFACTUAL], "contest": False}
@@ -64,7 +69,11 @@ def unknown_rivals(name, law, counts, **options):
         return markets.bid_table(np.interp(markets.draw_values(rng, law, auctions, counts), values, bids))
 
     def truth():
-        return _values(law) | Truth({("markup", "all"): law.mean() - bids.mean()})
+        return (
+            _values(law)
+            | Truth({("markup", "all"): law.mean() - bids.mean()})
+            | margins("all", [Pool(values, bids, winning)])
+        )
 
     settings = {"estimator": "gpv", "rivals_known": False, "contest": False}
     return Design(f"gpv, {name}", draw, truth, {"moment_eq": settings}, **options)
@@ -113,7 +122,7 @@ def minimax(name, law, bidders, belief, procurement=False, flaw=lambda draw: dra
         bids, beliefs = solved(bidders)
         believed = {(f"belief.{end}", ANY): x for end, x in zip(("lower", "moment", "upper"), beliefs, strict=True)}
         counterfactual = _counterfactual(solved(COUNTERFACTUAL)[0], procurement)
-        return _values(law) | _markups(law, {bidders: bids.mean()}) | Truth(believed) | counterfactual
+        return _values(law) | _markups(law, {bidders: bids}, procurement) | Truth(believed) | counterfactual
 
     # An equilibrium in every draw is slow, so only the designs that get fewer replications ask for one.
     settings = {"belief": belief, "counterfactual_bidders": [COUNTERFACTUAL] * (options.get("effort", 1) < 1)}
@@ -137,7 +146,7 @@ def pooled_beliefs(name, law, counts, **options):
             for count in counts
             for end, amount in zip(("lower", "moment", "upper"), solved(count)[1], strict=True)
         }
-        return _values(law) | _markups(law, {count: solved(count)[0].mean() for count in counts}) | Truth(believed)
+        return _values(law) | _markups(law, {count: solved(count)[0] for count in counts}) | Truth(believed)
 
     return Design(f"minimax, {name}", draw, truth, {"moment_eq": {"pool_beliefs": True, "contest": False}}, **options)
 

@@ -214,9 +214,7 @@ SECOND_PRICE += [
     arrivals("reserves: arrivals, gamma, three levels", GAMMA, 8, [1.0, 2.0, 3.5], 2.0, **HELD_OUT),
 ]
 FIRST_PRICE += [
-    first_price(
-        "reserves: Pareto, varying, no counts", PARETO, 3, np.linspace(1.1, 1.8, 30), 1.0, False, UNCOUNTED, **HELD_OUT
-    ),
+    first_price("reserves: Pareto, varying, no counts", PARETO, 3, np.linspace(1.1, 1.8, 30), 1.0, False, UNCOUNTED),
     first_price(
         "reserves: bounded costs, mistyped",
         BOUNDED,
@@ -228,6 +226,9 @@ FIRST_PRICE += [
         **HELD_OUT,
     ),
     public_trials("reserves: public trials, gamma", GAMMA, 2, np.linspace(1.5, 6, 6), 1.5, **HELD_OUT),
+]
+FIRST_PRICE += [
+    first_price("reserves: log-logistic, varying", stats.fisk(4), 5, np.linspace(0.7, 1.6, 20), 0.6, **HELD_OUT)
 ]
 ASCENDING += [
     ascending(

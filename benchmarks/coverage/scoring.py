@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.coverage.design import ANY
 
 ROUNDING = 1e-7
-POINTWISE = ("_pointwise", "bid_function", "bid_density", "menu", "menu_curve")
+POINTWISE = ("_pointwise", "bid_function", "_density", "counterfactual", "menu", "menu_curve")
 """Tables whose band claims one point at a time. They score the share of points held; others, the whole curve."""
 
 

@@ -7,7 +7,7 @@ import auctionest
 from benchmarks import markets
 
 WEIBULL = stats.weibull_min(3, loc=5, scale=10)
-SEALED_METHODS = ["bce", "fpa_winner", "moment_eq", "menu"]
+SEALED_METHODS = ["gpv", "bce", "fpa_winner", "moment_eq", "menu"]
 OPEN_METHODS = ["ht_bounds", "spa_fixedpoint"]
 METHODS = SEALED_METHODS + OPEN_METHODS
 _QUICK = {"bce": {"bid_step": 5, "value_max": 60}}

@@ -55,9 +55,9 @@ def test_sealed_bids_crowd_against_a_reserve(method, side):
 
 def test_the_advice_for_one_sealed_reserve_gives_the_right_values():
     table = bid_table(sealed(4000, 4, reserve=MEDIAN), reserve=MEDIAN)
-    assert "rivals_known: false" in failed(run("moment_eq", table, estimator="gpv"))["reserve"]
-    advised = run("moment_eq", table, estimator="gpv", rivals_known=False)
-    assert not advised.warnings and row(advised, "median")[0] == pytest.approx(WEIBULL.ppf(0.75), rel=0.01)
+    assert "`auctionest gpv`" in failed(run("moment_eq", table, estimator="gpv"))["reserve"]
+    for advised in (run("gpv", table), run("moment_eq", table, estimator="gpv", rivals_known=False)):
+        assert not advised.warnings and row(advised, "median")[0] == pytest.approx(WEIBULL.ppf(0.75), rel=0.01)
 
 
 def test_dependent_values_cannot_be_joined_across_those_who_meet_a_reserve():

@@ -85,7 +85,7 @@ def warn_of_pooled_bidders(findings: Findings) -> None:
 def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: BidEstimate) -> None:
     """What the estimate assumes of the rivals, and whether the prices agree."""
     if lone := auctions.ledger.dropped["only one bidder"]:
-        remedy = "With all bids, `auctionest moment-eq` with gpv and moment_eq.rivals_known: false allows for that."
+        remedy = "With all bids, `auctionest gpv` with gpv.rivals_known: false allows for that."
         findings.fail(
             "lone-bidders",
             f"{lone:,} auction(s) with one bidder are left out, which assumes that bidders know when they are alone. "
@@ -128,19 +128,9 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
 
 
 def check_pooling(findings: Findings, parts: list[Quantiles], weights: Array, sign: float) -> None:
-    """Numbers of bidders are compared at the middle of the ranks that all of them reach."""
-    if len(parts) < 2:
-        return
-    rank = np.array([(max(part.ranks[0] for part in parts) + min(part.ranks[-1] for part in parts)) / 2])
-    values = np.array([np.interp(rank[0], part.ranks, part.raw) for part in parts])
-    errors = np.array([np.nan if part.draws is None else part.draws_at(rank).std() for part in parts])
-    largest = parts[int(weights.argmax())]
-    spread = np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks)))
-    harm = "Group 'all' takes it to be the same, and holds for none."
-    verdict = bidder_count.check_medians(
-        sign * values, errors, weights, float(spread), harm, "Turn fpa_winner.pool off.", "A middle quantile"
-    )
-    findings.verdicts.append(verdict)
+    if len(parts) > 1:
+        harm = "Group 'all' takes it to be the same, and holds for none."
+        findings.verdicts.append(bidder_count.check_quantiles(parts, weights, sign, harm, "Turn fpa_winner.pool off."))
 
 
 def warn_of_few_prices(findings: Findings, needed: int) -> None:

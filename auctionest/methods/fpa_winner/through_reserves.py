@@ -78,7 +78,7 @@ def run(findings: Findings, auctions: Auctions, lots: Lots, inference: Inference
     values = versions.values_at(ranks)
     grid = _grid(values[0], markets, own, settings.grid_points)
     _add_distribution(findings, auctions, "value", ranks, values, grid, inference.level)
-    _add_bids(findings, auctions, versions, ranks, values, inference.level)
+    _add_bids(findings, auctions, versions, ranks, inference.level)
 
     prospects = _prospects(versions, grid, (grid >= values[0, 0]) & (grid <= values[0, -1]), own, prices)
     advice = add_revenue(findings, auctions, prospects, own, inference.level, "fpa_winner")
@@ -132,18 +132,19 @@ def _add_distribution(
         findings.add_rows("value_cdf_versions", {"group": "all", "value": curve.grid[curve.informative], **lines})
 
 
-def _add_bids(
-    findings: Findings, auctions: Auctions, versions: _Versions, ranks: Array, values: Array, level: float
-) -> None:
+def _add_bids(findings: Findings, auctions: Auctions, versions: _Versions, ranks: Array, level: float) -> None:
     """Bids depend on the market. These are for the laxest reserve, and the number that was commonest there."""
     markets = versions.markets
     lots = np.bincount(markets.market, markets.counts) * (markets.reserves == markets.reserves.min())
     market = [int(np.argmax((lots + 1) * (markets.sizes > 1)))]
-    bids = []
-    for own_values, own_scores in zip(versions.values, versions.scores_of(ranks), strict=True):
-        scores, least, excess = equilibrium_above(own_values, markets.reserves[market], markets.sizes[market])
-        bids.append(least + np.interp(own_scores, scores[0], np.sqrt(excess[0])) ** 2)
-    drawn = np.array(bids)
+    solved = [equilibrium_above(own, markets.reserves[market], markets.sizes[market]) for own in versions.values]
+    scores = np.array([own[0][0] for own in solved])
+    least = np.array([own[1] for own in solved])
+    roots = np.sqrt([own[2][0] for own in solved])
+    drawn = (
+        least
+        + np.array([np.interp(*parts) for parts in zip(versions.scores_of(ranks), scores, roots, strict=True)]) ** 2
+    )
     if len(markets.reserves) > 1:
         findings.assumptions.append(
             f"Bids are shown for the laxest reserve and {markets.sizes[market][0]:.3g} potential bidders."
@@ -156,6 +157,15 @@ def _add_bids(
             symmetric_interval(logs[0], logs[1:] if len(logs) > 1 else None, level).clip(max=700)
         )
 
+    # Each version's own score at the estimated bids, which may lie beyond its informative ranks.
+    leads = np.sqrt(np.maximum(drawn[0, 1:] - least, 0))
+    at_bids = np.array([np.interp(*parts) for parts in zip(leads, roots, scores, strict=True)])
+    shares = ndtr(at_bids) / (1 - versions.truncated * ndtr(scores[:, :1]))
+    gaps = (
+        np.array([np.interp(own, SCORES, curve) for own, curve in zip(at_bids, versions.values, strict=True)])
+        - drawn[0, 1:]
+    )
+
     def at_estimated_bids(curves: Array) -> Array:
         return np.array([np.interp(drawn[0], own, curve) for own, curve in zip(drawn, curves, strict=True)])[:, 1:]
 
@@ -165,13 +175,11 @@ def _add_bids(
     axis = {"bid": sign * points[order]}
     density, limits = with_limits(at_estimated_bids(np.gradient(ranks) / np.maximum(np.gradient(drawn, axis=1), 1e-12)))
     findings.add_curve("bid_density", "all", axis, (density[order],) * 2, limits[:, order])
-    markups, limits = with_limits(at_estimated_bids(values - drawn))
+    markups, limits = with_limits(gaps)
     behind = sign * (points + markups)[order]
     details = {"markup": markups[order], "raw_value": behind}
     findings.add_curve("bid_function", "all", axis | details, (behind, behind), sign * (points + limits)[order, order])
-    shares = at_estimated_bids(np.broadcast_to(ranks, drawn.shape))
-    at_bids = at_estimated_bids(values - drawn)
-    mean_markups = np.average((at_bids[:, 1:] + at_bids[:, :-1]) / 2, axis=1, weights=np.diff(shares) + 1e-300)
+    mean_markups = np.average((gaps[:, 1:] + gaps[:, :-1]) / 2, axis=1, weights=np.diff(shares) + 1e-300)
     findings.add_estimate("informative_markup", "all", *with_limits(mean_markups))
     add_value_charts(findings, auctions.value_word)
     caption = f"Under a reserve of {number(sign * markets.reserves.min())}. The band covers the curve as a whole."

@@ -15,6 +15,7 @@ from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, fences, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete, block_starts
+from auctionest.theory.play import Margins
 
 CELLS = 300
 
@@ -35,6 +36,7 @@ class Fit:
     span: tuple[float, float] = (0.0, 1.0)
     played: Array | None = None
     typo_moves: tuple[dict[str, float], Array] | None = None
+    margins: Margins | None = None
 
 
 class MinimaxDraws:
@@ -88,4 +90,12 @@ def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
         "belief.lower": beliefs.lower,
         "belief.moment": beliefs.moment,
     }
-    return Fit(distribution.points, np.cumsum(distribution.chances) - distribution.chances / 2, distribution, numbers)
+    cdf = np.cumsum(distribution.chances) - distribution.chances / 2
+    return Fit(distribution.points, cdf, distribution, numbers, margins=minimax_margins(bids, beliefs))
+
+
+def minimax_margins(bids: Discrete, beliefs: Beliefs) -> Margins:
+    values = beliefs.values(np.minimum(bids.points, beliefs.upper))
+    kept = ~np.isnan(values)
+    winning = (np.cumsum(bids.chances) - bids.chances / 2) ** (beliefs.n_bidders - 1)
+    return Margins.of(bids.points[kept], values[kept], bids.chances[kept], winning[kept])

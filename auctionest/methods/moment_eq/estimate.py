@@ -13,7 +13,7 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.moment_eq import reporting_checks
 from auctionest.methods.moment_eq.contest import add_contest
-from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws
+from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws, minimax_margins
 from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
 from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.settings import Settings
@@ -68,6 +68,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if settings.contest:
         by_size = strata if settings.rivals_known else stratify(auctions, auctions.n_bidders)
         add_contest(findings, [stratum for stratum in by_size if stratum.n_bidders > 1], auctions.sign)
+        reporting_checks.check_contest(findings)
     return findings
 
 
@@ -98,7 +99,8 @@ def _run_minimax(
         distribution = Discrete.of_sorted(ordered[-1])
         numbers = {"mean": distribution.mean, "markup": distribution.mean - stratum.ordered[fenced:].mean()}
         numbers |= {"belief.lower": belief.lower, "belief.moment": belief.moment}
-        fits.append(Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers))
+        margins = minimax_margins(stratum.distribution, belief)
+        fits.append(Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers, margins=margins))
         findings.diagnose(stratum.group, bids=len(stratum.bids), beyond_fence=fenced)
         if fenced:
             auctions.ledger.notes["bids beyond the fence, which have no value"] += fenced
@@ -154,11 +156,9 @@ def _run_gpv(
 
     values = [fit.pseudo_values() for fit in fits]
     for fit, own in zip(fits, values, strict=True):
-        trimmed = int(np.isnan(own).sum())
-        auctions.ledger.notes["bids trimmed at the boundaries, which have no value"] += trimmed
+        trimmed = int(fit.cells.is_trimmed(fit.stratum.bids).sum())
         facts = {"bandwidth": fit.cells.bandwidth, "falling_share": fit.falling_share()}
-        abrupt = fit.cells.edges[fit.cells.density.abrupt & fit.cells.kept]
-        findings.verdicts.append(smoothness.check(auctions.sign * abrupt, fit.stratum.group))
+        findings.verdicts.append(smoothness.check(auctions.sign * fit.cells.abrupt_bids(), fit.stratum.group))
         findings.diagnose(fit.stratum.group, bids=len(own), trimmed=trimmed, **facts)
 
     drawer = None if findings.inference == "none" else partial(gpv_draw, fits)
@@ -168,8 +168,8 @@ def _run_gpv(
     known = "" if settings.rivals_known else " They know only the distribution of their number."
     findings.assumptions += [
         f"Bidders play the Bayes-Nash equilibrium.{known}",
-        "The most extreme bids are trimmed, and the CDF is only bounded there. The mean and the markup follow from "
-        "the most competitive bid, and their limits allow for how far beyond it bids could go.",
+        "The most extreme bids' values are extrapolated, and the CDF is only bounded there. The mean and the markup "
+        "follow from the most competitive bid, and their limits allow for how far beyond it bids could go.",
     ]
     return auctions, strata, values
 

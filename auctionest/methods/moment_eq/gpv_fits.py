@@ -4,14 +4,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from numpy.polynomial import polynomial
 
 from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
-from auctionest.theory.bayes_nash import BidCells, rank_ratio
+from auctionest.theory.bayes_nash import BidCells, at_edges, rank_ratio
+from auctionest.theory.play import Margins, in_order
 
 UNSEEN = "unseen"
 """Among a fit's numbers: how much the mean and the markup would rise with the bids beyond the highest seen."""
@@ -23,8 +24,6 @@ class GpvFit:
         self.cells = cells
         self._counterfactuals = counterfactuals
         self.markups = cells.markups(cells.shares, stratum.rivals)
-        ranks = np.cumsum(cells.shares)[:-1][cells.kept]
-        self._span = float(ranks[0]), float(ranks[-1])
 
     @classmethod
     def of(cls, stratum: Stratum, settings: Settings) -> "GpvFit | None":
@@ -32,10 +31,10 @@ class GpvFit:
         return None if cells is None else cls(stratum, cells, sorted(set(settings.counterfactual_bidders)))
 
     def pseudo_values(self) -> Array:
-        """The value behind each bid; NaN for one that is trimmed."""
-        kept = self.cells.kept
-        bids = self.stratum.bids
-        return bids + np.interp(bids, self.cells.edges[kept], self.markups[kept], left=np.nan, right=np.nan)
+        """The value behind each bid."""
+        cells = self.cells
+        values = in_order(cells.edges + self.markups, np.cumsum(cells.shares)[:-1])
+        return cells.pseudo_values(self.stratum.bids, values)
 
     def falling_share(self) -> float:
         """The share of bids at which the estimated value falls as the bid rises."""
@@ -71,12 +70,13 @@ class GpvFit:
         # Values should rise with bids. Sorting them, with their shares, gives their distribution where they do not.
         values = cells.edges + markups
         order = np.argsort(values, kind="stable")
-        chances = ((shares[1:] + shares[:-1]) / 2)[order]
-        chances[[0, -1]] += shares[[0, -1]] / 2
-        distribution = Discrete(values[order], chances)
+        chances = at_edges(shares)
+        distribution = Discrete(values[order], chances[order])
+        ranks = np.cumsum(shares)[:-1]
+        margins = Margins.of(cells.edges, in_order(values, ranks), chances, polynomial.polyval(ranks, rivals))
         played = np.array([cells.equilibrium(shares, rivals, size) for size in self._counterfactuals])
         typo_moves = self.typo_moves() if rng is None else None
-        return Fit(values, np.cumsum(shares)[:-1], distribution, numbers, self._span, played, typo_moves)
+        return Fit(values, ranks, distribution, numbers, cells.span, played, typo_moves, margins)
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Array, Array]:
         weights = rng.standard_exponential(self._binning.shape[1])
@@ -89,11 +89,9 @@ class GpvFit:
 
     @cached_property
     def _binning(self) -> Any:
-        """Cell by auction. Tied bids are dealt to their cells in an order that the table's rows do not affect."""
+        """Cell by auction."""
         cluster = self.stratum.cluster
-        order = np.lexsort((cluster, self.stratum.bids))
-        cell = np.repeat(np.arange(len(self.cells.means)), np.diff(self.cells.starts))
-        return sparse.csr_array((np.ones(len(cell)), (cell, cluster[order])))
+        return self.cells.binning(self.stratum.bids, cluster, int(cluster.max()) + 1)
 
     @cached_property
     def _auction_sizes(self) -> Array | None:

@@ -22,6 +22,7 @@ from auctionest.numerics.doubtful import DOUBTFUL
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
+from auctionest.theory.play import median_margins
 
 GRID_POINTS = 200
 Drawer = Callable[[np.random.Generator | None], list[Fit]]
@@ -55,7 +56,13 @@ class Summary:
 
     def draw(self, drawer: Drawer, rng: np.random.Generator | None) -> Array:
         fits = drawer(rng)
-        return np.append(self.by_group(fits), self.played(fits))
+        return np.concatenate([self.by_group(fits), self.played(fits), self.margins(fits)], axis=None)
+
+    def margins(self, fits: list[Fit]) -> Array:
+        """The median margin and the winners': for all strata together if there are several, and then for each."""
+        parts = [fit.margins for fit in fits if fit.margins is not None]
+        together = [median_margins(parts, self.weights)] if len(parts) > 1 else []
+        return np.reshape(together + [median_margins([part], [1.0]) for part in parts], (-1, 2))
 
     def played(self, fits: list[Fit]) -> Array:
         """The mean bid and the revenue of each counterfactual."""
@@ -108,6 +115,11 @@ def add_values(
     if drawer is not None:
         errors = runner.draws("bootstrap", partial(summary.draw, drawer), draws) - summary.draw(drawer, None)
 
+    margins = summary.margins(fits)
+    if errors is not None:
+        errors, margin_errors = np.split(errors, [errors.shape[1] - margins.size], axis=1)
+    _add_margins(findings, strata, margins, None if errors is None else margins.ravel() + margin_errors, level)
+
     rounded = ordered is not None and any(stratum.unit for stratum in strata)
     names = list(fits[0].numbers)
     curve_part = slice(-len(names))
@@ -144,6 +156,14 @@ def add_values(
     findings.charts.append(cdf_chart("value" if sign > 0 else "cost", caption="The band covers each curve as a whole."))
     _add_counterfactuals(findings, summary, fits, None if errors is None else errors[:, rows.size :], sign, level)
     return limits
+
+
+def _add_margins(findings: Findings, strata: list[Stratum], margins: Array, drawn: Array | None, level: float) -> None:
+    limits = np.maximum(symmetric_interval(margins.ravel(), drawn, level), 0).T.reshape(-1, 2, 2)
+    groups = ["all"] * (len(strata) > 1) + [stratum.group for stratum in strata]
+    for group, own, own_limits in zip(groups, margins, limits, strict=False):
+        for name, margin, region in zip(("margin", "winner_margin"), own, own_limits, strict=True):
+            findings.add_estimate(name, group, margin, region)
 
 
 def _number_regions(numbers: dict[str, float], drawn: Array | None, level: float) -> dict[str, Array]:

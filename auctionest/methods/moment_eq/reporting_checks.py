@@ -19,6 +19,8 @@ from auctionest.verdicts import Verdict, failed, listed, passed
 FEW_AUCTIONS = 200
 DRIVEN_SHARE = 0.1
 """One bid is said to drive the result if leaving it out moves the mean markup by this share."""
+CLEAR_LOSS = 1 / 3
+CHANCES = 2
 JUDGED_BIDS = 20_000
 NORMAL_IQR = 1.349
 
@@ -104,6 +106,35 @@ def _warn_of_few_auctions(findings: Findings, strata: list[Stratum]) -> None:
             f"Under {FEW_AUCTIONS} auctions in {listed(few)}: intervals for quantiles may be a little narrow "
             "there, since their coverage was measured only from that size up.",
         )
+
+
+def check_contest(findings: Findings) -> None:
+    """The run's own estimator loses clearly if another's distance is smaller by a third, and by more than chance.
+
+    The area between the CDF of N bids and their true one is about sd / sqrt(N).
+    """
+    settings = findings.settings
+    if len(findings.diagnostics["contest_strata"]) < 2 or not settings.rivals_known:  # all entrants know their rivals
+        return
+    own = "bayes-nash" if settings.estimator == "gpv" else settings.belief + "-fenced" * settings.fence
+    rows = findings.table("fit").set_index("estimator")
+    distances = rows.loc[rows["group"] == "all", "l1_distance"].dropna()
+    if own not in distances:
+        return
+    strata = rows[rows["group"] != "all"].loc[own]
+    chance = np.average(strata["sd"] / np.sqrt(strata["bids"]), weights=strata["bids"])
+    best = distances.idxmin()
+    measured = f"Out of sample, {own} misses the bids by {number(distances[own])}"
+    if distances[own] - distances[best] <= max(CLEAR_LOSS * distances[own], CHANCES * chance):
+        findings.verdicts.append(passed("contest", f"{measured}, and no other estimator does clearly better."))
+        return
+    belief, fenced, _ = str(best).partition("-fenced")
+    remedy = f"Set moment_eq.estimator: minimax, belief: {belief} and fence: {'true' if fenced else 'false'}."
+    findings.fail(
+        "contest",
+        f"{measured}, and {best} by {number(distances[best])} (fit.csv). The values and margins here come from a model "
+        f"that fits worse. {'Use `auctionest gpv`.' if best == 'bayes-nash' else remedy}",
+    )
 
 
 def check_ends(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: list[Stratum], sign: float) -> None:

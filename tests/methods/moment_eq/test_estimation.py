@@ -5,7 +5,7 @@ import yaml
 from scipy import stats
 
 import auctionest
-from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, numbers, row, shuffled
+from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, failed, numbers, rescaled, row, shuffled
 
 
 def draw(**design):
@@ -37,7 +37,7 @@ def test_row_order_ids_workers_units_and_side(settings):
     assert_same_numbers(
         first, run(shuffled(table.assign(auction=-table["auction"])), 20, jobs=3, **settings), rtol=1e-9
     )
-    np.testing.assert_allclose(numbers(run(table.assign(bid=table["bid"] * 64), 20, **settings)), 64 * numbers(first))
+    np.testing.assert_allclose(numbers(run(table.assign(bid=table["bid"] * 64), 20, **settings)), rescaled(first, 64))
     bought = run(table.assign(bid=9 - table["bid"]), 20, {"side": "procurement"}, **settings)
     assert row(bought, "mean", "n=3") == pytest.approx(9 - row(first, "mean", "n=3")[[1, 0, 3, 2]])
     assert row(bought, "markup", "all") == pytest.approx(row(first, "markup", "all"))
@@ -95,12 +95,12 @@ def test_the_true_model_wins_the_contest(behaviour):
     assert overall["l1_distance"].idxmin() == overall["moment_distance"].idxmin() == behaviour
 
 
-@pytest.mark.parametrize("name, auctions", [("caltrans", 598), ("timber", 15_751)])
+@pytest.mark.parametrize("name, auctions", [("caltrans-contest", 598), ("timber", 15_574)])
 def test_real_data(real_data, root, name, auctions):
     config = yaml.safe_load((root / "configs" / f"{name}.yaml").read_text())
-    result = auctionest.moment_eq(real_data(f"{name}.csv"), config | NO_INFERENCE)
+    result = auctionest.moment_eq(real_data(f"{name.partition('-')[0]}.csv"), config | NO_INFERENCE)
     assert result.input["auctions_used"] == auctions and result.tables["fit"]["l1_distance"].between(0, 1).all()
-    assert 0 < row(result, "markup", "all")[0] < 1
+    assert "auctionest gpv" in failed(result)["contest"]
 
 
 def test_bidders_who_may_be_alone_without_knowing_it():

@@ -1,0 +1,166 @@
+"""Split the auctions into markets, within which each type of bidder bids alike. Signs are those of a sale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from auctionest.checks.reserve import TOUCHED
+from auctionest.checks.reserve_levels import is_common, levels_of, signed_reserves
+from auctionest.data.auctions import Auctions
+from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.errors import ConfigError
+from auctionest.methods.gpv.settings import Settings
+from auctionest.numerics.arrays import Array
+from auctionest.winners.outcomes import distinct_rows
+
+MOST_TYPES = 20
+
+
+@dataclass(frozen=True)
+class Lots:
+    """One market's lots. `members` index the auctions, and `line_up` gives each one's row of `line_ups`.
+
+    That counts who bid, for each of the `types` present. `unsold` lots had no bid. `potential` is the number who
+    could have bid under a reserve, if bidders know it; and `seats` is that number summed over the lots, if the table
+    has it.
+    """
+
+    name: str
+    members: Array
+    types: list[int]
+    line_ups: Array
+    line_up: Array
+    unsold: int = 0
+    potential: int = 0
+    seats: float = 0.0
+
+    @cached_property
+    def counts(self) -> Array:
+        """The lots of each line-up, and then the unsold ones."""
+        return np.append(np.bincount(self.line_up), self.unsold).astype(float)
+
+    def redrawn(self, rng: np.random.Generator) -> Array:
+        return np.asarray(rng.standard_gamma(self.counts))
+
+    def entry(self, counts: Array) -> tuple[Array, Array, float]:
+        """Line-ups and their numbers of lots, from `counts` like its own; and the share that a reserve keeps out.
+
+        Of N potential bidders, a binomial number bid. If the table lacks the unsold lots, they are inferred.
+        """
+        line_ups = np.vstack([self.line_ups, np.zeros_like(self.line_ups[0])])
+        mean_bids = float(counts @ line_ups.sum(axis=1) / counts.sum())
+        if not self.potential:
+            mean_seats = self.seats / self.counts.sum()
+            return line_ups, counts, max(1 - mean_bids / mean_seats, 0) if self.seats else 0.0
+        n = self.potential
+        bidding = mean_bids / n if self.unsold else _share_bidding(mean_bids, n)
+        sizes = np.arange(n + 1)
+        logs = (
+            xlogy(sizes, bidding) + xlogy(n - sizes, max(1 - bidding, 0)) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
+        )
+        chances = np.exp(logs + gammaln(n + 1))
+        return sizes[:, None], chances * counts.sum() / (1 if self.unsold else chances[1:].sum()), max(1 - bidding, 0)
+
+
+def _share_bidding(mean_bids: float, n: int) -> float:
+    """The p at which the lots with a bid have this mean number: n p / (1 - (1 - p)^n)."""
+    from scipy.optimize import brentq  # slow to import, and seldom needed
+
+    if mean_bids >= n - 1e-9:
+        return 1.0
+    return float(brentq(lambda p: n * p / (1 - (1 - p) ** n) - max(mean_bids, 1.0001), 1e-9, 1))
+
+
+@dataclass(frozen=True)
+class Split:
+    """`type_of_row` indexes `type_names`. `reserve` is the one that the model allows for, or minus infinity."""
+
+    auctions: Auctions
+    markets: list[Lots]
+    type_names: list[str]
+    type_of_row: Array
+    reserve: float
+
+    def rows(self, market: Lots, own_type: int) -> Array:
+        is_member = np.zeros(len(self.auctions), dtype=bool)
+        is_member[market.members] = True
+        return np.flatnonzero(is_member[self.auctions.auction_of_row] & (self.type_of_row == own_type))
+
+    @cached_property
+    def bids(self) -> Array:
+        return np.asarray(self.auctions.sign * self.auctions["bid"])
+
+    @property
+    def has_types(self) -> bool:
+        return len(self.type_names) > 1
+
+
+def public_reserve(auctions: Auctions, settings: Settings) -> float:
+    """The one reserve of all lots, if it keeps anyone out and the model can allow for it; otherwise minus infinity."""
+    levels = levels_of(auctions)
+    binds = levels.usable and (levels.kept_out or levels.crowded or levels.unsold >= TOUCHED)
+    if not binds or settings.heterogeneity != "none":
+        return -np.inf
+    reserves = signed_reserves(auctions)
+    return float(reserves.min()) if is_common(reserves) else -np.inf
+
+
+def has_types(auctions: Auctions, settings: Settings) -> bool:
+    return "group" in auctions and not settings.symmetric and len(auctions["group"].unique()) > 1
+
+
+def counts_potential(auctions: Auctions, settings: Settings, reserve: float) -> bool:
+    """Those whom the reserve keeps out have no type, so their number serves only among bidders who are alike."""
+    return bool(np.isfinite(reserve)) and "potential_bidders" in auctions and not has_types(auctions, settings)
+
+
+def knows_rivals(auctions: Auctions, settings: Settings, reserve: float) -> bool:
+    """Unless the config says so, bidders cannot know how many of their rivals meet a reserve."""
+    if "rivals_known" in settings.model_fields_set or np.isinf(reserve):
+        return settings.rivals_known
+    return counts_potential(auctions, settings, reserve)
+
+
+def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
+    """Bidders who know their rivals make a market of each line-up, or of each number of potential bidders."""
+    names = ["all"]
+    type_of_row = np.zeros(len(auctions.positions), dtype=int)
+    present = auctions.sizes[:, None]
+    if has_types(auctions, settings):
+        labels = auctions["group"].remove_unused_categories()
+        names = [str(name) for name in labels.categories]
+        if len(names) > MOST_TYPES:
+            raise ConfigError(
+                f"{auctions.ledger.source} has {len(names):,} types of bidder; the limit is {MOST_TYPES}. Merge them "
+                "with data.groups, or set gpv.symmetric: true."
+            )
+        type_of_row = labels.codes.astype(int)
+        present = np.zeros((len(auctions), len(names)), dtype=int)
+        np.add.at(present, (auctions.auction_of_row, type_of_row), 1)
+    line_ups, line_up = distinct_rows(present)
+
+    def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Lots:
+        used, own = np.unique(line_up[members], return_inverse=True)
+        types = np.flatnonzero(line_ups[used].any(axis=0))
+        return Lots(name, members, types.tolist(), line_ups[used][:, types], own, unsold, potential, seats)
+
+    everyone = None
+    if counts_potential(auctions, settings, reserve):
+        everyone = of_all_lots(auctions, "potential_bidders").astype(int)
+    if not settings.rivals_known:
+        seats = 0.0 if everyone is None else float(everyone.sum())
+        markets = [market("all", np.arange(len(auctions)), count_unsold(auctions), seats=seats)]
+    elif everyone is not None:
+        sold, unsold = np.split(everyone, [len(auctions)])
+        markets = [market(f"n={n}", np.flatnonzero(sold == n), int((unsold == n).sum()), n) for n in np.unique(sold)]
+    else:
+        markets = [market(_name(row, names), np.flatnonzero(line_up == index)) for index, row in enumerate(line_ups)]
+    return Split(auctions, markets, names, type_of_row, reserve)
+
+
+def _name(line_up: Array, names: list[str]) -> str:
+    if len(names) == 1:
+        return f"n={line_up[0]}"
+    return " + ".join(f"{count} {name}" for count, name in zip(line_up, names, strict=True) if count)

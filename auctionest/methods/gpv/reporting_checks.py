@@ -1,0 +1,209 @@
+"""The checks and warnings of `gpv`."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from auctionest.checks import (
+    bidder_count,
+    dependence,
+    extrapolation,
+    implausible,
+    reserve,
+    rounding,
+    smoothness,
+    unlike_goods,
+)
+from auctionest.checks.evidence import Evidence
+from auctionest.checks.statistics import FALSE_ALARM
+from auctionest.errors import ConfigError
+from auctionest.inference.quantiles import Quantiles
+from auctionest.methods.gpv.deconvolved import Deconvolved
+from auctionest.methods.gpv.markets import Split, has_types, knows_rivals, public_reserve
+from auctionest.methods.gpv.settings import Settings
+from auctionest.methods.gpv.smoothed import Smoothed
+from auctionest.methods.gpv.summary import GROUP_NUMBERS, Estimates
+from auctionest.methods.gpv.versions import Version
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.results.result import Findings
+from auctionest.verdicts import Verdict, passed
+
+MOST_RISK_AVERSION = 0.95
+"""Beyond this, bids hardly rise with the number of bidders."""
+RISE = 0.1
+"""The share by which the winners' margin may rise with the number of bidders."""
+PRICE_MISS = 0.05
+"""The share by which a counterfactual may miss the mean price seen."""
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    auctions = evidence.reading.cleaned
+    allowed = public_reserve(auctions, settings)
+    verdicts = [_check_reserve(evidence, settings, allowed)]
+    if settings.heterogeneity == "none":
+        verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
+        types = "group" if has_types(auctions, settings) else None
+        remedy = "Otherwise set gpv.heterogeneity: multiplicative, which allows for it."
+        verdicts.append(dependence.check(evidence, types=types, remedy=remedy, by_reserve=bool(np.isfinite(allowed))))
+        harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and margins can be far off."
+    else:
+        harm = "Bids that tie pass for bidders who agree, so margins come out too low."
+    verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
+    if not knows_rivals(auctions, settings, allowed) and settings.heterogeneity == "none":
+        harm = "Bidders seem to know their number, or better lots draw more of them, so the margins are biased."
+        remedy = "Name data.columns.potential_bidders." if np.isfinite(allowed) else "Set gpv.rivals_known: true."
+        if not has_types(auctions, settings):
+            verdicts += bidder_count.check_bids(evidence, harm, remedy)
+    return verdicts + (reserve.check_selection(evidence) if np.isfinite(allowed) else [])
+
+
+def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Verdict:
+    if np.isfinite(allowed):
+        return passed("reserve", "One public reserve binds, and the estimate allows for it.")
+    remedy = (
+        "One reserve for all lots is allowed for: name it with data.columns.reserve, and if it varies, divide by it "
+        "with data.scale_by or run each with the key by. `auctionest fpa-winner` allows for reserves that vary."
+    )
+    if settings.heterogeneity != "none":
+        remedy = "gpv.heterogeneity cannot allow for a reserve as well."
+    binding = reserve.find_binding(evidence, sealed=True)
+    return reserve.check(evidence, binding, reserve.truncation_harm(evidence), remedy)
+
+
+def refuse_what_needs_equals(split: Split, settings: Settings) -> None:
+    for key, wanted in (
+        ("counterfactual_bidders", settings.counterfactual_bidders),
+        ("risk_aversion: estimate", settings.risk_aversion == "estimate"),
+    ):
+        if wanted and split.has_types:
+            raise ConfigError(f"gpv.{key} needs bidders who are alike. Remove it, or set gpv.symmetric: true.")
+    if settings.risk_aversion == "estimate" and len(split.markets) < 2:
+        raise ConfigError(
+            "gpv.risk_aversion: estimate needs two numbers of bidders, known to them, and "
+            f"{split.auctions.ledger.source} has enough bids for one. Give a number instead."
+        )
+
+
+def check_smoothed(findings: Findings, split: Split, estimator: Smoothed) -> None:
+    sign = split.auctions.sign
+    for lots, smoothed, market in zip(split.markets, estimator.markets, estimator.estimate().markets, strict=True):
+        for own, cells, bids in zip(lots.types, smoothed.cells, smoothed.bids, strict=True):
+            group = split.type_names[own] if split.has_types else lots.name
+            findings.verdicts.append(smoothness.check(sign * cells.abrupt_bids(), group))
+            if not split.has_types:
+                sizes = market.line_ups[:, 0]
+                rivals = np.bincount(np.maximum(sizes - 1, 0), market.lots * sizes) / market.seats[0]
+                findings.verdicts.append(implausible.check_rising_bids(np.sort(bids), rivals, group))
+
+
+def check_margins(findings: Findings, split: Split, version: Version) -> None:
+    auctions = split.auctions
+    for lots, market in zip(split.markets, version.markets, strict=True):
+        for own, play in zip(lots.types, market.plays, strict=True):
+            group = split.type_names[own] if split.has_types else lots.name
+            amounts = auctions.sign * play.bids, auctions.sign * play.ordered
+            findings.verdicts.append(implausible.check_margins(*amounts, play.chances, auctions.procurement, group))
+
+
+def check_risk_aversion(findings: Findings, estimates: Estimates) -> None:
+    if findings.settings.risk_aversion != "estimate":
+        return
+    found = float(estimates.point["risk_aversion"])
+    if found > MOST_RISK_AVERSION or np.fmax(estimates.limits("risk_aversion")[1], found) < 0:
+        how = "hardly at all" if found > 0 else "faster than risk-neutral bidders' would"
+        findings.fail(
+            "implausible",
+            f"Risk aversion is estimated at {found:.2g}: bids get keener with the number of bidders {how}. Lots "
+            "probably differ with that number, or bidders do not know it. Give gpv.risk_aversion as a number.",
+            topic="risk aversion",
+        )
+
+
+def check_counterfactuals(findings: Findings, split: Split) -> None:
+    if wanted := findings.settings.counterfactual_bidders:
+        most_seen = max(max(lots.potential, int(lots.line_ups.max())) for lots in split.markets)
+        findings.verdicts.append(extrapolation.check_bidders(max(wanted), most_seen, "gpv.counterfactual_bidders"))
+
+
+def check_pooling(findings: Findings, split: Split, version: Version, parts: list[Quantiles]) -> None:
+    """For the results that take one type's values to be the same in all markets."""
+    settings = findings.settings
+    needs = {
+        "gpv.pool": settings.pool,
+        "gpv.counterfactual_bidders": settings.counterfactual_bidders,
+        "gpv.risk_aversion": settings.risk_aversion == "estimate" and len(split.markets) > 2,
+    }
+    keys = [key for key, needed in needs.items() if needed]
+    harm = f"What comes from {' and '.join(keys)} takes it to be the same, and is biased."
+    remedy = "Control for what draws bidders with data.homogenize or gpv.heterogeneity, or turn that off."
+    pools = [
+        (lots, own, seats)
+        for lots, x in zip(split.markets, version.markets, strict=True)
+        for own, seats in zip(lots.types, x.seats, strict=True)
+    ]
+    for own_type in range(len(split.type_names) if keys and len(split.markets) > 1 else 0):
+        # Limits from a handful of auctions are too unsteady to test with.
+        tested = [
+            i
+            for i, (lots, own, _) in enumerate(pools)
+            if own == own_type and len(lots.members) >= bidder_count.MIN_AUCTIONS
+        ]
+        weights = np.array([pools[index][2] for index in tested])
+        verdict = bidder_count.check_quantiles(
+            [parts[index] for index in tested], weights, split.auctions.sign, harm, remedy
+        )
+        findings.verdicts.append(verdict)
+
+
+def check_spreads(findings: Findings, split: Split, estimator: Deconvolved) -> None:
+    """One distribution of own parts says how far bids lie apart at each number of bidders."""
+    findings.diagnostics["iterations"] = estimator.fit.iterations
+    sizes = split.auctions.sizes
+    if split.has_types or not np.ptp(sizes):
+        return
+    harm = "One distribution of the bidders' own parts is fitted to all numbers, and margins by number are biased."
+    remedy = "Run one number at a time with by: n_bidders, or try the other gpv.rivals_known."
+    what = "how far an auction's bids lie apart, beyond what competition gives"
+    findings.verdicts.append(
+        bidder_count.check_ranks(estimator.spread_scores(), sizes, np.ones(len(sizes)), what, harm, remedy)
+    )
+
+
+def check_winners_margins(findings: Findings, split: Split, estimates: Estimates) -> None:
+    """With one distribution of values, more rivals cut the winner's margin unless its tail is heavier than Pareto's."""
+    tested = np.flatnonzero([len(lots.members) >= bidder_count.MIN_AUCTIONS for lots in split.markets])
+    drawn = estimates.drawn("numbers")
+    if split.has_types or len(tested) < 2 or drawn is None:
+        return
+    column = GROUP_NUMBERS.index("winner_margin")
+    margins = estimates.point["numbers"][1:, column]
+    least = tested[margins[tested].argmin()]
+    last = tested[-1]
+    error = np.std(drawn[:, 1 + last, column] - drawn[:, 1 + least, column])
+    if margins[last] - margins[least] > max(RISE * margins[least], -ndtri(FALSE_ALARM) * error):
+        findings.fail(
+            "implausible",
+            f"winner_margin rises with the number of bidders, from {margins[least]:.0%} at {split.markets[least].name} "
+            f"to {margins[last]:.0%} at {split.markets[last].name}. Some bids lie so far ahead of their rivals that "
+            f"only extreme {split.auctions.value_word}s explain them. Mistakes, or lots on which bidders disagree "
+            "more, do that too, and then winner_margin, the markup and the best reserve are biased. The median margin "
+            "hardly rests on those bids.",
+            topic="winners",
+        )
+
+
+def check_prices_seen(
+    findings: Findings, sizes: list[int], predicted: Array, limits: Array, seen: Array, errors: Array
+) -> None:
+    """Counterfactual revenue must agree with the mean price `seen`, where the table has that number of bidders."""
+    doubt = np.hypot(errors, np.ptp(limits, axis=0) / 4) * -ndtri(FALSE_ALARM / 2 / len(sizes))
+    misses = np.nan_to_num(np.abs(predicted - seen) - np.maximum(doubt, PRICE_MISS * np.abs(seen)))
+    worst = int(misses.argmax())
+    if misses[worst] > 0:
+        findings.fail(
+            "bidder-count",
+            f"With {sizes[worst]} bidders the counterfactual revenue is {number(predicted[worst])}, and the table's "
+            f"mean price is {number(seen[worst])}. Lots differ with the number of bidders, or the model does not fit, "
+            "so the counterfactuals are biased. Control for what draws bidders with data.homogenize.",
+            topic="prices",
+        )

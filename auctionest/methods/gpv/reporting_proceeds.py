@@ -1,0 +1,134 @@
+"""The advice on a reserve, and other numbers of bidders beside the prices seen. Signs are those of a sale."""
+
+import numpy as np
+
+from auctionest.checks.bidder_count import MIN_AUCTIONS
+from auctionest.checks.implausible import BEYOND_BELIEF
+from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.methods.gpv.markets import Split
+from auctionest.methods.gpv.reporting_checks import check_prices_seen
+from auctionest.methods.gpv.summary import Estimates, Summary
+from auctionest.methods.gpv.versions import Version
+from auctionest.numerics.arrays import Array
+from auctionest.reserve_advice.estimated import add_revenue
+from auctionest.reserve_advice.prospects import Prospects
+from auctionest.results.result import Chart, Findings
+
+GRID_POINTS = 200
+
+
+def prices(split: Split) -> Array:
+    return np.maximum.reduceat(split.bids, split.auctions.starts[:-1])
+
+
+def known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Array:
+    """Rising values within the spans, as they are on lots of all but the rarest qualities."""
+    values = []
+    for market, own_spans in zip(version.markets, spans, strict=True):
+        quality = market.quality
+        common = quality.chances > 0.1 * quality.chances.max()
+        for play, span in zip(market.plays, own_spans, strict=True):
+            inside = np.interp(np.linspace(*span, GRID_POINTS // 4), play.ranks, play.ordered)
+            values.append(np.outer(quality.scales[common], inside) + quality.shifts[common, None])
+    return np.sort(np.concatenate(values, axis=None))
+
+
+def reserve_grid(version: Version, known: Array, own: float, reserve: float) -> Array:
+    """Its first point lies below every value, and so stands for no reserve. The rest are dense where values are."""
+    floors = [
+        (market.quality.scales * play.ordered[0] + market.quality.shifts).min()
+        for market in version.markets
+        for play in market.plays
+    ]
+    floor = min(*floors, own) - 10 * np.ptp(known)
+    even = np.linspace(max(own, known[0] - np.ptp(known)), known[-1], GRID_POINTS // 2)
+    dense = np.quantile(known, np.linspace(0, 1, GRID_POINTS // 2))
+    beyond = known[-1] + 0.1 * np.ptp(known)
+    if known[-1] < 0:  # costs are positive, and so are the ceilings worth showing
+        beyond = min(beyond, 0)
+    return np.unique([floor, own, max(reserve, floor), *even, *dense, beyond])
+
+
+def add_advice(findings: Findings, split: Split, summary: Summary, estimates: Estimates, known: Array) -> None:
+    grid = summary.reserves
+    outlook = estimates.point["outlook"]
+    infers_unsold = any(lots.potential for lots in split.markets)
+    lacks_unsold = np.isfinite(split.reserve) and not count_unsold(split.auctions) and not infers_unsold
+    prospects = Prospects(
+        grid,
+        (grid >= max(known[0], split.reserve)) & (grid <= known[-1]),
+        outlook,
+        outlook,
+        estimates.drawn("outlook"),
+        revealed=np.maximum(outlook[1, 1], _believable_cdf(split, grid)),
+        alone=estimates.point["alone"],
+        laxest_bounded=split.reserve if lacks_unsold else -np.inf,
+    )
+    add_revenue(findings, split.auctions, prospects, summary.own, estimates.level, "gpv")
+    if summary.lone:
+        findings.assumptions.append(
+            f"Proceeds count the {summary.lone:,} lot(s) with one bidder. Without a reserve, such a lot brings what it "
+            "is worth to the auctioneer."
+        )
+
+
+def _believable_cdf(split: Split, grid: Array) -> Array:
+    """Of the winners' values, at their most: a margin beyond belief is no evidence for a reserve."""
+    best = prices(split)
+    most = np.sort(np.maximum(best * BEYOND_BELIEF, best / BEYOND_BELIEF))
+    return np.asarray(np.searchsorted(most, grid) / len(most))
+
+
+def add_counterfactuals(findings: Findings, split: Split, summary: Summary, estimates: Estimates) -> None:
+    """An unsold lot brings the seller's own value, in the prices seen too."""
+    if not summary.counterfactuals:
+        return
+    auctions = split.auctions
+    sign = auctions.sign
+    played = sign * estimates.point["played"]
+    limits = np.sort(sign * estimates.limits("played"), axis=0)
+    sizes, proceeds = _seen(split, summary.own)
+    by_size = [sign * proceeds[sizes == n] for n in summary.counterfactuals]
+    counts = np.array([len(own) for own in by_size])
+    seen = np.array([own.mean() if len(own) else np.nan for own in by_size])
+    errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= MIN_AUCTIONS else np.nan for own in by_size])
+    check_prices_seen(findings, summary.counterfactuals, played[:, 1], limits[..., 1], seen, errors)
+    for index, n in enumerate(summary.counterfactuals):
+        for column, name in enumerate(("mean_bid", "revenue")):
+            findings.add_estimate(f"counterfactual.{name}", f"n={n}", played[index, column], limits[:, index, column])
+        if counts[index]:
+            findings.add_estimate("observed.revenue", f"n={n}", seen[index])
+    axis = {"n_bidders": summary.counterfactuals}
+    findings.add_curve(
+        "counterfactual", "all", axis | {"observed": seen, "auctions": counts}, (played[:, 1],) * 2, limits[..., 1]
+    )
+    findings.add_rows("observed_revenue", {"group": "all", **axis, "mean_price_seen": seen})
+    findings.assumptions.append(
+        f"Counterfactuals assume that the {auctions.value_word}s of all auctions together do not change with the "
+        "number of bidders, and that bidders know it."
+    )
+    if len(counts) > 1:
+        what = "expense" if auctions.procurement else "revenue"
+        labels = "number of bidders", f"expected {what} (money)"
+        caption = "The band covers one number at a time. The line is the mean price of the table's own auctions."
+        title = f"The expected {what} with each number of bidders"
+        findings.charts.append(
+            Chart(
+                "counterfactual",
+                title,
+                "band",
+                "counterfactual",
+                "n_bidders",
+                *labels,
+                caption,
+                overlay="observed_revenue",
+            )
+        )
+
+
+def _seen(split: Split, own: float) -> tuple[Array, Array]:
+    """Each lot's number of bidders, or of potential ones, and its proceeds."""
+    auctions = split.auctions
+    if not any(lots.potential or lots.seats for lots in split.markets):
+        return auctions.sizes, prices(split)
+    return of_all_lots(auctions, "potential_bidders"), np.append(prices(split), np.full(count_unsold(auctions), own))

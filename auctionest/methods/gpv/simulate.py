@@ -1,0 +1,70 @@
+"""Bayes-Nash bids for lognormal values, with a skewed lot effect, a public reserve or risk aversion."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from auctionest.errors import ConfigError
+from auctionest.methods.gpv.settings import Design
+from auctionest.numerics.arrays import Array
+from auctionest.results.result import Simulation
+from auctionest.theory.play import Margins, median_margins
+from auctionest.theory.value_spline import SCORES, equilibrium_above
+
+LOT_SHAPE = 4
+"""Of the gamma distribution of log quality."""
+
+
+def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    if design.reserve is not None and design.lot_sd:
+        raise ConfigError("gpv cannot allow for both a reserve and a lot effect. Remove reserve, or lot_sd.")
+    sign = -1.0 if design.side == "procurement" else 1.0
+    values = sign * np.exp(sign * design.sigma * SCORES)
+    reserve = -np.inf if design.reserve is None else sign * design.reserve
+    choices = np.unique(design.n_bidders)
+    # Bidders with the utility x^theta bid as risk-neutral ones would against 1 / theta times as many rivals.
+    as_if = 1 + (choices - 1) / (1 - design.risk_aversion)
+    scores, least, excess = equilibrium_above(values, np.full(len(choices), reserve), as_if)
+    curves = least[:, None] + excess
+
+    kind = np.repeat(drawn := rng.integers(len(choices), size=design.auctions), choices[drawn])
+    auction = np.repeat(np.arange(design.auctions), choices[drawn])
+    own_scores = rng.standard_normal(len(kind))
+    own_values = sign * np.exp(sign * design.sigma * own_scores)
+    bids = np.empty(len(kind))
+    for index, curve in enumerate(curves):
+        bids[kind == index] = np.interp(own_scores[kind == index], scores[index], curve)
+    quality = np.exp(design.lot_sd * (rng.gamma(LOT_SHAPE, size=design.auctions) - LOT_SHAPE) / np.sqrt(LOT_SHAPE))
+    amounts = {"bid": sign * bids * quality[auction], "true_value": sign * own_values * quality[auction]}
+    table = pd.DataFrame({"auction": auction + 1, **amounts})
+    if design.reserve is not None:
+        table = _under_the_reserve(
+            table.assign(reserve=design.reserve, potential_bidders=choices[kind]), own_values >= reserve
+        )
+
+    parts = [
+        _margins(own, curve, np.interp(own, SCORES, values), n)
+        for own, curve, n in zip(scores, curves, choices, strict=True)
+    ]
+    truth = list(zip(("margin", "winner_margin"), ["all"] * 2, median_margins(parts, choices).tolist(), strict=True))
+    settings: dict[str, Any] = {"risk_aversion": design.risk_aversion}
+    if design.lot_sd:
+        settings["heterogeneity"] = "multiplicative"
+        truth.append(("lot_share", "all", design.lot_sd**2 / (design.lot_sd**2 + design.sigma**2)))
+    cdf = pd.DataFrame({"group": "all", "value": np.exp(design.sigma * SCORES), "cdf": ndtr(SCORES)})
+    config = {"data": {"side": design.side}, "gpv": settings}
+    return Simulation(table, config, [*truth, ("median", "all", 1.0)], {"true_cdf": cdf})
+
+
+def _margins(scores: Array, bids: Array, values: Array, n: int) -> Margins:
+    ranks = ndtr(scores)
+    return Margins.of(bids, values, np.gradient(ranks), ranks ** (n - 1))
+
+
+def _under_the_reserve(table: pd.DataFrame, meets: Array) -> pd.DataFrame:
+    """Only those who meet it have a row, but an unsold lot keeps one, with no bid."""
+    table.loc[~meets, ["bid", "true_value"]] = np.nan
+    is_unsold = table.groupby("auction")["bid"].transform("count") == 0
+    return table[meets | (is_unsold & ~table["auction"].duplicated())].reset_index(drop=True)

@@ -1,0 +1,282 @@
+"""Part each bid into its lot's quality and the bidder's own part, by maximum likelihood (Krasnokutskaya 2011).
+
+Amounts are x = y + a, where y is the same for all of an auction's bids and the parts a are independent. Neither has a
+given shape. The amounts are put in the cells of a lattice, which keeps the likelihood smooth even where a has a hard
+end. With P and Q the cells' chances for a and for y, an auction has the chance
+
+    sum over k of Q(x_top - k) times the product over its bids of P(k - (x_top - x)),
+
+where k runs over the cells in which the top bid's own part may lie.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
+from scipy.special import ndtr, ndtri
+
+from auctionest.numerics.arrays import Array, block_diagonal
+from auctionest.numerics.hermite import interpolate
+from auctionest.numerics.scoring import maximize
+from auctionest.theory.value_spline import SCORES, ValueSpline
+
+CELLS_PER_SD = 8
+WINDOW = 128
+"""The cells in which the top bid's own part may lie: eight standard deviations to either side."""
+BELOW = 192
+"""The cells below those, for the other bids."""
+STRAY = 1e-6
+"""Added to each cell's chance, so that a mistyped amount is no more than unlikely."""
+BEYOND_KNOTS = 20
+"""The amounts that lie beyond each outer knot."""
+OUTER_KNOTS = (2.2, 4.0)
+"""The least and the greatest normal score of the outer knot."""
+BLOCK = 3_000
+"""Bids are worked through so many at a time."""
+MOST_LOT_CELLS = 5_000
+DIFFERENCE = 1e-5
+SECOND_DIFFERENCE = 1e-3
+MAX_ITERATIONS = 400
+LEAST_CURVATURE = 0.5
+"""As a share of the scores' products. Errors are at most twice, and never less than, what those imply."""
+RANKS = ndtr(SCORES)
+CHANCES = np.gradient(RANKS) / np.gradient(RANKS).sum()
+
+
+class OwnParts(Protocol):
+    """A model of the bidders' own parts. Its parameters leave their common location fixed, near zero."""
+
+    @property
+    def penalty(self) -> Array:
+        """R such that |R parameters|^2 / 2 is minus the log of the prior. Zeros are a good start."""
+
+    def amounts(self, parameters: Array) -> Array:
+        """By kind of bid: its own part at each of SCORES."""
+
+
+def spline_for(count: int, unit: float) -> ValueSpline:
+    """For so many amounts. With more of them, the knots lie closer and reach further into the tails."""
+    outer = np.clip(-ndtri(min(BEYOND_KNOTS / count, 0.5)), *OUTER_KNOTS)
+    return ValueSpline(np.linspace(-outer, outer, int(np.clip(1.7 * count**0.2, 6, 16))), unit)
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Auction t has the rows from `starts[t]` to `starts[t + 1]`. Each row has a `kind`, whose own parts have one
+    distribution, and each auction a `stratum`, whose qualities have their own location."""
+
+    amounts: Array
+    starts: Array
+    kind: Array
+    stratum: Array
+
+    def own_sd(self) -> float:
+        """About that of the own parts, from the gaps to each auction's mean. A few typos do not move it."""
+        sizes = np.diff(self.starts)
+        means = np.add.reduceat(self.amounts, self.starts[:-1]) / sizes
+        gaps = np.abs(self.amounts - np.repeat(means, sizes)) * np.repeat(np.sqrt(sizes / (sizes - 1)), sizes)
+        return float(np.max(np.quantile(gaps, [0.5, 0.98]) / [0.674, 2.326]))
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Auctions of one size. `own` and `lot` index the tables of log chances, at the window's first cell."""
+
+    auctions: Array
+    rows: Array
+    own: Array
+    lot: Array
+
+    @cached_property
+    def incidences(self) -> list[tuple[Array, Any]]:
+        """For `own` and for `lot`: its different entries, and how often each auction has each."""
+        found = []
+        for firsts in (self.own, self.lot[:, None]):
+            distinct, which = np.unique(firsts.ravel(), return_inverse=True)
+            auction = np.repeat(np.arange(len(firsts)), firsts.shape[1])
+            found.append((distinct, sparse.csr_array((np.ones(len(which)), (which, auction)))))
+        return found
+
+
+class LotLikelihood:
+    """The parameters are those of the own parts, then the quality's log slopes, then its median in each stratum."""
+
+    def __init__(self, data: Amounts, parts: OwnParts) -> None:
+        self.parts = parts
+        self.data = data
+        sizes = np.diff(data.starts)
+        tops = np.maximum.reduceat(data.amounts, data.starts[:-1])
+        lowest, first, self.centre, third, highest = np.quantile(tops, [0.0005, 0.16, 0.5, 0.84, 0.9995])
+        self.step = data.own_sd() / CELLS_PER_SD
+        self.spline = spline_for(len(sizes), max((third - first) / 2, self.step))
+        self.own_size = parts.penalty.shape[1]
+        self.strata = int(data.stratum.max()) + 1
+        free = np.zeros((0, self.strata))
+        self.penalty = block_diagonal(parts.penalty, self.spline.penalty[:, 1:], free)
+
+        cells = np.rint((data.amounts - self.centre) / self.step)
+        top_cells = np.maximum.reduceat(cells, data.starts[:-1])
+        gaps = np.minimum(np.repeat(top_cells, sizes) - cells, BELOW).astype(np.int32)
+        ends = np.clip((np.array([lowest, highest]) - self.centre) / self.step, -MOST_LOT_CELLS, MOST_LOT_CELLS)
+        low, high = ends.astype(int) + np.array([-WINDOW, WINDOW])
+        # The quality falls as the own part rises, so its table runs downward.
+        self._lot_edges = self.step * (np.arange(high + WINDOW // 2, low - WINDOW // 2 - 1, -1) + 0.5)
+        self._own_cells = self.step * (np.arange(BELOW + WINDOW) - BELOW - WINDOW // 2)
+        lot = data.stratum * (len(self._lot_edges) - 1) + high - top_cells.clip(low, high).astype(int)
+        own = data.kind * (BELOW + WINDOW) + BELOW - gaps
+        self._blocks = []
+        for size in np.unique(sizes):
+            members = np.flatnonzero(sizes == size)
+            for chosen in np.array_split(members, len(members) * size // BLOCK + 1):
+                rows = data.starts[chosen, None] + np.arange(size)
+                self._blocks.append(_Block(chosen, rows, own[rows].astype(np.int32), lot[chosen].astype(np.int32)))
+        self._last_slopes: dict[str, tuple[Array, Array]] = {}
+
+    def qualities(self, parameters: Array) -> Array:
+        """By stratum: the quality at each of SCORES. It spreads over a cell or so, even if the lots are alike."""
+        return self._qualities(parameters[self.own_size :]) + self.centre
+
+    def _qualities(self, parameters: Array) -> Array:
+        slopes, medians = np.split(parameters, [-self.strata])
+        shape = self.spline.values(np.append(0, slopes)) + self.step / 2 * SCORES
+        return np.asarray(shape + self.spline.unit * medians[:, None])
+
+    def _own_table(self, parameters: Array) -> Array:
+        """Each quantile's mass is spread over the three nearest cells, by a quadratic B-spline.
+
+        That stands for the rounding to a cell. It also leaves no kink where a hard end crosses from cell to cell.
+        """
+        length = BELOW + WINDOW
+        places = np.clip((self.parts.amounts(parameters) - self._own_cells[0]) / self.step, -2, length + 1)
+        nearest = np.rint(places)
+        lead = places - nearest
+        cells = nearest.astype(int) + 3 + (length + 6) * np.arange(len(places))[:, None]
+        chances = np.zeros(len(places) * (length + 6))
+        for shift, shares in ((-1, (0.5 - lead) ** 2 / 2), (0, 0.75 - lead**2), (1, (0.5 + lead) ** 2 / 2)):
+            chances += np.bincount((cells + shift).ravel(), (shares * CHANCES).ravel(), len(chances))
+        return np.log(chances.reshape(len(places), -1)[:, 3:-3] + STRAY).ravel()
+
+    def _lot_table(self, parameters: Array) -> Array:
+        quantiles = self._qualities(parameters)
+        edges = np.tile(self._lot_edges, (len(quantiles), 1))
+        cdfs = interpolate(edges, quantiles, np.broadcast_to(RANKS, quantiles.shape))
+        return np.asarray(np.log(np.abs(np.diff(cdfs)) + STRAY).ravel())
+
+    def _slopes(self, table: Callable[[Array], Array], point: Array) -> Array:
+        """A table's derivatives, by entry and parameter. They are kept, as often only the other table's change."""
+        last = self._last_slopes.get(table.__name__)
+        if last is None or not np.array_equal(last[0], point):
+            here = table(point)
+            rises = [table(point + shift) - here for shift in DIFFERENCE * np.eye(len(point))]
+            last = self._last_slopes[table.__name__] = point.copy(), np.column_stack(rises) / DIFFERENCE
+        return last[1]
+
+    def _posteriors(self, parameters: Array) -> Iterator[tuple[_Block, Array, Array]]:
+        """For each block: its auctions' log chances, and the chance of each cell of the window, given their bids."""
+        own = sliding_window_view(self._own_table(parameters[: self.own_size]), WINDOW)
+        lot = sliding_window_view(self._lot_table(parameters[self.own_size :]), WINDOW)
+        for block in self._blocks:
+            logs = lot[block.lot]
+            for seat in block.own.T:
+                logs += own[seat]
+            greatest = logs.max(axis=1, keepdims=True)
+            chances = np.exp(np.maximum(logs - greatest, -60))
+            totals = chances.sum(axis=1, keepdims=True)
+            yield block, (greatest + np.log(totals))[:, 0], chances / totals
+
+    def objective(self, parameters: Array) -> float:
+        logs = sum(own.sum() for _, own, _ in self._posteriors(parameters))
+        return float(logs - np.square(self.penalty @ parameters).sum() / 2)
+
+    def scores(self, parameters: Array) -> Array:
+        """By auction and parameter. A score is the posterior mean of that of the complete data (Fisher's identity)."""
+        own_slopes = self._slopes(self._own_table, parameters[: self.own_size])
+        lot_slopes = self._slopes(self._lot_table, parameters[self.own_size :])
+        scores = np.empty((len(self.data.stratum), len(parameters)))
+        for block, _, posterior in self._posteriors(parameters):
+            of_own = sum(_windows(posterior, seat, len(own_slopes)) @ own_slopes for seat in block.own.T)
+            scores[block.auctions] = np.hstack([of_own, _windows(posterior, block.lot, len(lot_slopes)) @ lot_slopes])
+        return scores
+
+    def gradient(self, parameters: Array) -> Array:
+        """The scores' sum, from the number of amounts expected in each cell, less the prior's pull."""
+        own_slopes = self._slopes(self._own_table, parameters[: self.own_size])
+        lot_slopes = self._slopes(self._lot_table, parameters[self.own_size :])
+        own_counts = np.zeros(len(own_slopes))
+        lot_counts = np.zeros(len(lot_slopes))
+        for block, _, posterior in self._posteriors(parameters):
+            for counts, (firsts, incidence) in zip((own_counts, lot_counts), block.incidences, strict=True):
+                cells = firsts[:, None] + np.arange(WINDOW)
+                counts += np.bincount(cells.ravel(), (incidence @ posterior).ravel(), len(counts))
+        pull = self.penalty.T @ (self.penalty @ parameters)
+        return np.asarray(np.append(own_counts @ own_slopes, lot_counts @ lot_slopes) - pull)
+
+    def expected(self, parameters: Array, heights: Array) -> Array:
+        """For each row: the mean, given its auction's bids, of a function of its own part.
+
+        `heights` has that function by kind, at SCORES.
+        """
+        curves = zip(self.parts.amounts(parameters[: self.own_size]), heights, strict=True)
+        table = sliding_window_view(np.concatenate([np.interp(self._own_cells, *curve) for curve in curves]), WINDOW)
+        means = np.empty(len(self.data.amounts))
+        for block, _, posterior in self._posteriors(parameters):
+            for rows, seat in zip(block.rows.T, block.own.T, strict=True):
+                means[rows] = (posterior * table[seat]).sum(axis=1)
+        return means
+
+
+def _windows(posterior: Array, firsts: Array, length: int) -> Any:
+    """A sparse matrix whose row t has the posterior's, from the column firsts[t] on."""
+    columns = firsts[:, None] + np.arange(WINDOW, dtype=np.int32)
+    starts = np.arange(0, posterior.size + 1, WINDOW, dtype=np.int32)
+    return sparse.csr_array((posterior.ravel(), columns.ravel(), starts), shape=(len(firsts), length))
+
+
+@dataclass(frozen=True)
+class LotFit:
+    """`scores` are by auction and parameter."""
+
+    likelihood: LotLikelihood
+    parameters: Array
+    scores: Array
+    iterations: int
+
+    @classmethod
+    def of(cls, data: Amounts, parts: OwnParts, remedy: str) -> "LotFit":
+        likelihood = LotLikelihood(data, parts)
+        prior = likelihood.penalty.T @ likelihood.penalty
+
+        def linearized(parameters: Array) -> tuple[Array, Array]:
+            scores = likelihood.scores(parameters)
+            return scores.sum(axis=0) - prior @ parameters, scores.T @ scores + prior + _steadying(prior)
+
+        start = np.zeros(len(prior))
+        parameters, iterations = maximize(
+            likelihood.objective, linearized, start, MAX_ITERATIONS, remedy, likelihood.gradient
+        )
+        return cls(likelihood, parameters, likelihood.scores(parameters), iterations)
+
+    def error_root(self) -> Array:
+        """A matrix that turns standard normal numbers into draws of the parameters' error.
+
+        The covariance is H^-1 B H^-1, with H the curvature and B the scores' products, each with the prior's precision
+        added. So it holds even where the model does not.
+        """
+        likelihood = self.likelihood
+        prior = likelihood.penalty.T @ likelihood.penalty
+        products = self.scores.T @ self.scores + prior + _steadying(prior)
+        shifts = SECOND_DIFFERENCE * np.eye(len(prior))
+        moved = np.array([likelihood.gradient(self.parameters + shift) for shift in shifts])
+        curvature = (likelihood.gradient(self.parameters) - moved) / SECOND_DIFFERENCE + _steadying(prior)
+        whitening = np.linalg.inv(np.linalg.cholesky(products))
+        ratios, axes = np.linalg.eigh(whitening @ (curvature + curvature.T) / 2 @ whitening.T)
+        return np.asarray(whitening.T @ (axes / np.clip(ratios, LEAST_CURVATURE, 1)) @ axes.T)
+
+
+def _steadying(prior: Array) -> Array:
+    """A faint precision, for parameters about which the data says nothing."""
+    return 0.01 * np.eye(len(prior))
