@@ -227,7 +227,8 @@ DESIGNS = [
     ),
     alike("log-logistic", stats.fisk(4, scale=30), 7, 20.0, held_out=True),
     with_reserve("Pareto, a reserve", stats.pareto(3), 4, 1.15, 1.0, held_out=True),
-    with_reserve("Beta, a reserve, bids counted", stats.beta(2, 2), 6, 0.45, 0.3, counted=False, held_out=True),
+    with_reserve("Beta, a reserve, bids counted", stats.beta(2, 2), 6, 0.45, 0.3, counted=False),
+    with_reserve("gamma, a low reserve, bids counted", stats.gamma(3), 8, 2.0, 1.0, counted=False, held_out=True),
     weak_and_strong("very weak and strong", [10, 25], held_out=True),
     lot_effect(
         "Weibull, a normal lot effect",

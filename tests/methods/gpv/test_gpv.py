@@ -266,3 +266,12 @@ def test_caltrans(real_data, root):
     margins = [point(result, "margin", f"n={n}") for n in range(2, 9)]
     assert margins == sorted(margins, reverse=True) and 0.03 < point(result, "margin") < 0.1
     assert "winner_margin rises" in failed(result)["implausible"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_reserve_that_leaves_next_to_no_lot_unsold_is_seen_to_bind(seed):
+    law = stats.beta(2, 2)
+    reserves = np.full(400, 0.45)
+    sealed = reserve_markets.sealed_bids(markets.draw_values(rng(seed), law, 400, 6), reserves, law, False)
+    result = run(reserve_markets.with_unsold_rows(sealed, reserves))
+    assert point(result, "kept_out") == pytest.approx(law.cdf(0.45), abs=0.06)
