@@ -16,6 +16,8 @@ ASSUMPTIONS = (
     "implausible",
     "smoothness",
     "contest",
+    "normality",
+    "price-rule",
 )
 READING = (
     "encoding",

@@ -74,6 +74,7 @@ class DoubleAuction:
 
     k: float
     sells: bool
+    shows_rival: bool = False
 
     def bid(self, values):
         return values / (1 + self.k) + self.k * (1 - self.k) / (2 * (1 + self.k))
@@ -96,12 +97,19 @@ class DoubleAuction:
         bids = self.bid(rng.random(auctions))
         asks = self.ask(rng.random(auctions))
         price = np.where(bids >= asks, self.k * bids + (1 - self.k) * asks, np.nan)
-        return pd.DataFrame({"action": asks if self.sells else bids, "allocation": 1 * (bids >= asks), "price": price})
+        own, rival = (asks, bids) if self.sells else (bids, asks)
+        table = pd.DataFrame({"action": own, "allocation": 1 * (bids >= asks), "price": price})
+        return table.assign(rival=rival) if self.shows_rival else table
+
+    def first_best_share(self):
+        values = (np.arange(2_000) + 0.5) / 2_000
+        gaps = values[:, None] - values
+        return (gaps * (self.bid(values)[:, None] >= self.ask(values))).sum() / np.maximum(gaps, 0).sum()
 
 
 @dataclass(frozen=True)
 class ShockedOffers:
-    """A normal offer meets a normal rival's offer, and a normal shock shifts both and the price.
+    """An offer meets a normal rival's offer, and a shock shifts both and the price. It is normal, or has `shape`.
 
     The price has the weight `k` on the player's own offer. Types are those of a game whose shock is zero.
     """
@@ -111,6 +119,7 @@ class ShockedOffers:
     shock_sd: float
     k: float
     sells: bool
+    shape: object = None
 
     def types(self):
         offers = self.own.ppf(RANKS)
@@ -123,6 +132,8 @@ class ShockedOffers:
 
     def draw(self, rng, auctions):
         shocks = rng.normal(0, self.shock_sd, auctions)
+        if self.shape is not None:
+            shocks = self.shock_sd * (self.shape.ppf(rng.random(auctions)) - self.shape.mean()) / self.shape.std()
         own = self.own.ppf(rng.random(auctions)) + shocks
         rival = self.rival.ppf(rng.random(auctions)) + shocks
         traded = own <= rival if self.sells else own >= rival

@@ -21,7 +21,6 @@ TOKEN = 10
 """A reserve this many times laxer than the median amount is a token, such as an opening bid of one cent."""
 NEAR = 0.05
 """A sealed bid is near the reserve if it clears it by this share of what the median bid does."""
-VERY_NEAR = NEAR / 10
 ROUNDING = 1e-9
 
 
@@ -63,7 +62,7 @@ def find_binding(evidence: Evidence, *, sealed: bool) -> Binding | None:
         signs = [f"{count:,} of {len(read):,} lots {what}" for what, count in counts.items() if count]
     elif sealed:
         by_row = np.where(live, reserve, np.nan)[read.auction_of_row]
-        signs = crowding(amounts, by_row, role)
+        signs = crowding(amounts, by_row, role, read.sizes)
     varies = len(np.unique(np.nan_to_num(reserve, nan=-np.inf))) > 1
     return Binding(signs, len(read), varies, looks_reversed=bool((best < reserve - slack).mean() > 0.9))
 
@@ -78,28 +77,27 @@ def _is_live(evidence: Evidence, reserve: Array, best: Array) -> Array:
     return (level > 0) & (level < TOKEN * typical if evidence.lowest_wins else level > typical / TOKEN)
 
 
-def crowding(amounts: Array, reserves: Array, role: str) -> list[str]:
+def crowding(amounts: Array, reserves: Array, role: str, sizes: Array | None = None) -> list[str]:
     """Under a public first-price reserve that binds, the lowest bids crowd just above it.
 
     If values merely start at the reserve, with a flat density, a share NEAR / 2 of all bids is near it, and at most
-    NEAR^2 / 2 of winning bids. Twice the first, or 1% of winning bids, counts as crowding. Among many bidders the crowd
-    is thin and shows only VERY_NEAR. Bids at the reserve itself do not count there, since rounding puts some on it.
+    NEAR^2 / 2 of winning bids. Twice the first, or 1% of winning bids, counts as crowding.
+
+    Among many bidders the crowd is too thin to show. So where auctions' `sizes` vary, as they must if anyone is kept
+    out, it is enough that bids go right down to the reserve, with half of that flat density.
     """
     known = np.isfinite(amounts) & np.isfinite(reserves)
     if not known.any():
         return []
     amounts, reserves = amounts[known], reserves[known]
     clearance = (amounts - reserves) / np.maximum(np.abs(amounts), np.abs(reserves))
-    typical = np.median(clearance)
-    near = int((clearance <= NEAR * typical).sum())
-    tests = [(near, NEAR**2 / 2, 0.01)]
-    if role == "bid":
-        very_near = int(((clearance > ROUNDING) & (clearance <= VERY_NEAR * typical)).sum())
-        tests = [(near, NEAR / 2, NEAR), (very_near, VERY_NEAR / 2, VERY_NEAR)]
-    for count, by_chance, least in tests:
-        if count >= least * len(known) and clearly_above(count, len(clearance), by_chance):
-            return [f"{near / len(known):.0%} of {role}s crowd against it or fall short"]
-    return []
+    near = int((clearance <= NEAR * np.median(clearance)).sum())
+    by_chance, least = (NEAR / 2, NEAR) if role == "bid" else (NEAR**2 / 2, 0.01)
+    if role == "bid" and sizes is not None and np.ptp(sizes) > 0:
+        by_chance, least = NEAR / 10, NEAR / 4
+    if near < least * len(known) or not clearly_above(near, len(clearance), by_chance):
+        return []
+    return [f"{near / len(known):.0%} of {role}s crowd against it or fall short"]
 
 
 def _pile_at_the_end(evidence: Evidence) -> Binding | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.checks.evidence import SAMPLE, greatest
-from auctionest.checks.reserve import NEAR, ROUNDING, TOKEN, TOUCHED, crowding
+from auctionest.checks.reserve import ROUNDING, TOKEN, TOUCHED, crowding
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.numerics.arrays import Array
@@ -17,7 +17,6 @@ class Levels:
 
     A reserve is `live` if it is more than a token. A lot is `short` if its best amount does not meet the reserve.
     `kept_out` is true if fewer bid than could have, and `crowded` if sealed bids pile up against the reserve.
-    It is `reached` if any amount comes near it.
     """
 
     live: float = 0.0
@@ -26,7 +25,6 @@ class Levels:
     short: float = 0.0
     kept_out: bool = False
     crowded: bool = False
-    reached: bool = False
 
     @property
     def usable(self) -> bool:
@@ -71,8 +69,6 @@ def levels_of(auctions: Auctions) -> Levels:
     alone = sold.n_bidders == 1 if "bid" in sold or "n_bidders" in sold else np.False_
     at_reserve = live & ~short & ((best <= reserves + slack) | alone)
     kept_out = "potential_bidders" in sold and bool((sold.first("potential_bidders") > sold.n_bidders)[live].any())
-    crowded = bool(crowding(amounts, np.where(live, reserves, np.nan)[sold.auction_of_row], role))
+    crowded = bool(crowding(amounts, np.where(live, reserves, np.nan)[sold.auction_of_row], role, sold.sizes))
     shares = (1 - unsold) * np.mean([live, at_reserve, short], axis=1)
-    clearance = (amounts - reserves[sold.auction_of_row])[live[sold.auction_of_row]]
-    reached = bool(len(clearance) and clearance.min() <= NEAR * np.median(clearance))
-    return Levels(shares[0] + unsold, unsold, shares[1], shares[2], kept_out, crowded, reached)
+    return Levels(shares[0] + unsold, unsold, shares[1], shares[2], kept_out, crowded)

@@ -5,6 +5,8 @@ import numpy as np
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 
+TINY = 1e-12
+
 
 def margins(estimate: Array, draws: Array, level: float, where: Array | None = None) -> tuple[Array, Array]:
     """Half-widths of the pointwise band, and of the band that covers every point in `where` at once."""
@@ -39,6 +41,12 @@ def symmetric_interval(estimate: Array | float, draws: Array | None, level: floa
 def widened(band: Array, lower: Array | float, upper: Array | float) -> Array:
     """The narrowest limits that hold both a band and the given ends."""
     return np.array([np.minimum(band[0], lower), np.maximum(band[1], upper)])
+
+
+def limits_in_logs(shown: Array, estimate: Array, draws: Array | None, level: float) -> Array:
+    """Pointwise limits for a positive amount whose error is in proportion to it. They hold the amount `shown`."""
+    logs = None if draws is None else np.log(np.maximum(draws, TINY))
+    return widened(np.exp(symmetric_interval(np.log(np.maximum(estimate, TINY)), logs, level)), shown, shown)
 
 
 def also_moved(limits: Array, move: float) -> Array:

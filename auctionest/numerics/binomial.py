@@ -2,9 +2,11 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv
+from scipy.special import betaincinv, rel_entr
 
 from auctionest.numerics.arrays import Array
+
+BISECTIONS = 40
 
 
 def upper_limit(successes: Array, trials: ArrayLike, tail: ArrayLike) -> Array:
@@ -24,3 +26,21 @@ def score_limit(share: Array, trials: ArrayLike, z: float) -> Array:
     spread = z * z / np.asarray(trials)
     margin = np.sign(z) * np.sqrt(spread * (share * (1 - share) + spread / 4))
     return np.clip((share + spread / 2 + margin) / (1 + spread), 0, 1)
+
+
+def hoeffding_limits(means: Array, trials: ArrayLike, tail: float, spare: int = 0) -> Array:
+    """Lower and upper limits for the expected mean of independent amounts between 0 and 1, which need not be alike.
+
+    Each is the p at which exp(-trials KL(mean, p)) is `tail` (Hoeffding 1963, Theorem 1). The means are first moved
+    outward by `spare` observations.
+    """
+    outward = np.reshape([-1, 1], (2,) + (1,) * means.ndim)
+    centres = np.clip(means + outward * spare / np.asarray(trials), 0, 1)
+    inside = centres
+    outside = np.broadcast_to((1 + outward) / 2, centres.shape)
+    for _ in range(BISECTIONS):
+        middle = (inside + outside) / 2
+        divergence = rel_entr(centres, middle) + rel_entr(1 - centres, 1 - middle)
+        holds = np.asarray(trials) * divergence <= -np.log(tail)
+        inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
+    return outside

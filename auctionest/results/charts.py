@@ -4,11 +4,18 @@ from typing import Any
 
 from auctionest.results.result import Chart
 
+POINTWISE = "The band is pointwise."
+
 
 def cdf_chart(word: str, *, table: str = "value_cdf", x: str = "value", **options: Any) -> Chart:
     """`word` is what is distributed: value, cost or bid."""
     labels: dict[str, Any] = {"x_label": f"{word} (money)", "y_label": f"probability of this {word} or less"}
     return Chart(table, f"The distribution of {word}s", "band", table, x, **(labels | options))
+
+
+def density_chart(word: str) -> Chart:
+    labels = f"{word} (money)", "density (per unit of money)"
+    return Chart("value_density", f"The density of {word}s", "band", "value_density", "value", *labels, POINTWISE)
 
 
 def revenue_chart(procurement: bool) -> Chart:

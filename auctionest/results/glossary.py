@@ -45,6 +45,8 @@ _QUANTITIES = {
     "sale_probability": "The share of lots that would sell at the best reserve.",
     "safe_reserve": "The reserve that loses least against the best one in the worst case that the data allows.",
     "safe_reserve_loss": "That worst loss, in money per lot.",
+    "*auctions_needed": "About how many auctions or trials would narrow the distribution-free band to the stated "
+    "accuracy.",
     "visitors": "The average number who look at a lot and value it above the lowest reserve, whether or not they bid.",
     "min_tolerance": "How far the bids are from fitting the model, in money per auction. Zero is an exact fit.",
     "*.min_tolerance": "The same, with the family of distributions or with symmetry imposed.",
@@ -54,6 +56,8 @@ _QUANTITIES = {
     "not robust to information.",
     "bid.*": "Quantiles of bids.",
     "belief.*": "What bidders are taken to know: the lowest bid, a mean (the moment) and the highest bid.",
+    "family.optimal_reserve": "The best reserve, over the members of the assumed family that fit the bids.",
+    "family.proceeds": "The auctioneer's expected proceeds per lot at that reserve.",
     "family.*": "A parameter or moment of the assumed family of distributions, in the units of that family.",
     "beta.*": "The effect of one unit of a covariate; on log {value}s if the model is in logs.",
     "counterfactual.*": "The expected outcome per auction under the other rules or number of bidders in the group.",
@@ -61,6 +65,10 @@ _QUANTITIES = {
     "private_sd": "The standard deviation of the part of a {value} that is the bidder's own; in logs by default.",
     "gains_from_trade": "The average gain of a player from taking part. Unless symmetric first-price bids give it, it "
     "has only a lower bound.",
+    "slack.share": "The share of players who gain more by taking part than by staying out.",
+    "slack.*": "The gains, or their change under the offer, among those players alone.",
+    "first_best_share": "The gains that bargaining realizes, as a share of those from trading whenever the buyer "
+    "values the good more.",
     "convexity_gap": "How far players are from best responses, in money. Sampling error alone makes it positive.",
     "offer.*": "The price, the gains and their change if the other side made one take-it-or-leave-it offer.",
 }

@@ -54,6 +54,7 @@ def add_parameter_set(
     derived: Mapping[str, Array] | None = None,
     more: Mapping[str, Array] | None = None,
     widen: bool = False,
+    table: str = "parameter_set",
 ) -> None:
     """`derived` columns are projected like the parameters; `more` are only written to the table.
 
@@ -65,4 +66,4 @@ def add_parameter_set(
         findings.add_estimate(prefix + name, group, project(values, in_set), project(values, in_region))
     region = pd.array([None] * len(in_set) if in_region is None else in_region, dtype="boolean")
     verdicts = {"tolerance": tolerance, "in_set": in_set, "in_region": region}
-    findings.add_rows("parameter_set", {"group": group, **columns, **verdicts, **(more or {})})
+    findings.add_rows(table, {"group": group, **columns, **verdicts, **(more or {})})

@@ -1,5 +1,6 @@
 """What an estimator finds, and the Result that users get."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -118,6 +119,16 @@ class Findings:
         """Rows of intervals along an axis. `bounds` and `region` are each a pair of arrays."""
         intervals = dict(zip(INTERVAL_COLUMNS, (*bounds, *region), strict=True))
         self.add_rows(table, {"group": group, **axis, **intervals})
+
+    def set_region(self, name: str, group: str, region: Any) -> None:
+        """Give confidence limits to an estimate, if it was added."""
+        self._estimates = [(*row[:4], *region) if row[:2] == (name, group) else row for row in self._estimates]
+
+    def set_band(self, table: str, group: str, limits: Callable[[pd.DataFrame], Any]) -> None:
+        """Give confidence limits to a curve, if it was added. `limits` gives the pair of them for its rows."""
+        for rows in self._tables.get(table, []):
+            if (rows["group"] == group).all():
+                rows["ci_lower"], rows["ci_upper"] = limits(rows)
 
     def diagnose(self, group: str, **facts: Any) -> None:
         self.diagnostics.setdefault("groups", {}).setdefault(group, {}).update(facts)

@@ -24,8 +24,19 @@ NEVER_NEGATIVE = (
     "private_sd",
     "correlation",
     "gains_from_trade",
+    "slack.share",
+    "slack.gains_from_trade",
 )
-AT_MOST_ONE = ("sale_probability", "lot_share", "private_share", "lot_share_of_bids", "kept_out", "risk_aversion")
+AT_MOST_ONE = (
+    "sale_probability",
+    "lot_share",
+    "private_share",
+    "lot_share_of_bids",
+    "kept_out",
+    "risk_aversion",
+    "slack.share",
+    "first_best_share",
+)
 BLUR_BIAS = 1 / (np.sqrt(2) - 1)
 """A draw doubles the variance of the error. A bias that grows as its root, as at the edge of a support, then moves by
 sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""

@@ -63,14 +63,14 @@ class BidCells:
     top: End
 
     @classmethod
-    def of(cls, ordered: Array, bandwidth_factor: float, trim: float) -> "BidCells | None":
-        """None if the bids are too few, or too alike, to have a density."""
+    def of(cls, ordered: Array, bandwidth_factor: float, trim: float, highest: float = np.inf) -> "BidCells | None":
+        """None if the bids are too few, or too alike, to have a density. Those above `highest` are trimmed too."""
         count = len(ordered)
         if count < MIN_BIDS:
             return None
         unit = rounding_unit(ordered)
         first = max(int(trim * count), 1)
-        last = count - first
+        last = min(count - first, int(np.searchsorted(ordered, highest, side="right")))
         if unit:  # the bids may start or end part of the way through a step, which would pass for a low density
             first = max(first, int(np.searchsorted(ordered, ordered[first - 1], side="right")))
             last = min(last, int(np.searchsorted(ordered, ordered[last])))

@@ -266,6 +266,15 @@ class LotFit:
         The covariance is H^-1 B H^-1, with H the curvature and B the scores' products, each with the prior's precision
         added. So it holds even where the model does not.
         """
+        return self._root_and_whitening()[0]
+
+    def influences(self) -> Array:
+        """By auction and parameter: H^-1 times its score, which is how the estimate moves with the auction's weight."""
+        root, whitening = self._root_and_whitening()
+        return np.asarray(self.scores @ (root @ whitening).T)
+
+    def _root_and_whitening(self) -> tuple[Array, Array]:
+        """The error's root, and W such that W B W' is the identity. Their product is H^-1."""
         likelihood = self.likelihood
         prior = likelihood.penalty.T @ likelihood.penalty
         products = self.scores.T @ self.scores + prior + _steadying(prior)
@@ -274,7 +283,7 @@ class LotFit:
         curvature = (likelihood.gradient(self.parameters) - moved) / SECOND_DIFFERENCE + _steadying(prior)
         whitening = np.linalg.inv(np.linalg.cholesky(products))
         ratios, axes = np.linalg.eigh(whitening @ (curvature + curvature.T) / 2 @ whitening.T)
-        return np.asarray(whitening.T @ (axes / np.clip(ratios, LEAST_CURVATURE, 1)) @ axes.T)
+        return whitening.T @ (axes / np.clip(ratios, LEAST_CURVATURE, 1)) @ axes.T, whitening
 
 
 def _steadying(prior: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import exprel, log_ndtr, logsumexp
 
 from auctionest.numerics.arrays import Array, block_diagonal
+from auctionest.theory.lot_effects import LotFit
 from auctionest.theory.value_spline import SCORES, ValueSpline
 
 LOG_RANKS = log_ndtr(SCORES)
@@ -98,3 +99,11 @@ class EquilibriumParts:
 
     def amounts(self, parameters: Array) -> Array:
         return np.maximum.accumulate(self.scale.of_money(self.bids(parameters)), axis=1)
+
+
+def expected_values(fit: LotFit, scale: Scale, bids: Array, own_bids: Array, own_values: Array) -> Array:
+    """The mean value behind each of `bids`, given all its auction's. Own parts are in money, by kind and score."""
+    markups = own_values - own_bids
+    if not scale.multiplicative:
+        return bids + fit.likelihood.expected(fit.parameters, markups)
+    return np.asarray(bids + np.abs(bids) * fit.likelihood.expected(fit.parameters, markups / np.abs(own_bids)))

@@ -16,6 +16,7 @@ class WinnerSettings(Section):
     grid_points: int = Field(default=400, ge=10, le=2_000)
     seller_value: float | None = None
     experiment: Flag = False
+    accuracy: float = Field(default=0.1, ge=0.01, lt=0.5)
     quantile_step: float = Field(default=0.1, ge=0.01, le=0.5)
 
 

@@ -1,7 +1,7 @@
 """What a design is: a way to draw a table, the config to run on it, and the truth."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,23 @@ def distribution(cdf, quantile, group=ANY, axis="value"):
         {(prefix + name, group): float(quantile(share)) for name, share in QUANTILES.items()},
         {(f"{axis}_cdf{kind}", group): lambda rows: cdf(rows[axis].to_numpy()) for kind in ("", "_pointwise")},
     )
+
+
+def smooth_values(law, group=ANY):
+    """The truth about a distribution of values that has a density."""
+
+    def density(rows):
+        at = rows["value"].to_numpy()
+        step = 1e-4 * (law.ppf(0.75) - law.ppf(0.25))
+        return (law.cdf(at + step) - law.cdf(at - step)) / (2 * step)
+
+    return distribution(law.cdf, law.ppf, group) | Truth({}, {("value_density", group): density})
+
+
+def distribution_free(design):
+    """The same design under `inference.method: distribution-free`."""
+    config = design.config | {"inference": {"method": "distribution-free"}}
+    return replace(design, name=f"{design.name}, distribution-free", config=config, held_out=True, effort=0.5)
 
 
 def revenue(proceeds, best, own_reserves=None):

@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks import markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import Design, distribution, revenue
+from benchmarks.coverage.design import Design, distribution, distribution_free, revenue
 from benchmarks.coverage.first_price import bidder
 from benchmarks.coverage.reserves import FIRST_PRICE
 
@@ -129,3 +129,5 @@ DESIGNS = [
     ),
     *FIRST_PRICE,
 ]
+FINITE_SAMPLE = ("lognormal", "lognormal costs, rounded, grouped", "weak and strong", "log of trials")
+DESIGNS += [distribution_free(design) for design in DESIGNS if design.name in FINITE_SAMPLE]

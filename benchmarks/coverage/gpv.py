@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks import markets, reserve_markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import ANY, Design, Truth, distribution, revenue
+from benchmarks.coverage.design import ANY, Design, Truth, distribution, revenue, smooth_values
 from benchmarks.coverage.first_price import RANKS, Pool, margins
 from benchmarks.open_auctions import TwoPeaks, proceeds_of_sample
 from benchmarks.reserve_markets import Meeting
@@ -16,15 +16,6 @@ from benchmarks.reserve_markets import Meeting
 COUNTERFACTUAL = 4
 SKEWED = stats.gamma(4, loc=-0.6, scale=0.15)
 """A log quality with the mean zero."""
-
-
-def _values(law, group=ANY):
-    def density(rows):
-        at = rows["value"].to_numpy()
-        step = 1e-4 * (law.ppf(0.75) - law.ppf(0.25))
-        return (law.cdf(at + step) - law.cdf(at - step)) / (2 * step)
-
-    return distribution(law.cdf, law.ppf, group) | Truth({}, {("value_density", group): density})
 
 
 def _pool(law, n, procurement, theta=1.0, reserve=None):
@@ -78,7 +69,7 @@ def alike(
         return markets.bid_table(_bids(markets.draw_values(rng, law, auctions, bidders), law, procurement, theta))
 
     def truth():
-        found = _values(law) | _by_number({n: _pool(law, n, procurement, theta) for n in np.atleast_1d(bidders)})
+        found = smooth_values(law) | _by_number({n: _pool(law, n, procurement, theta) for n in np.atleast_1d(bidders)})
         found |= revenue(*markets.second_price_proceeds(law, bidders, seller_value, procurement))
         return (
             found
@@ -105,7 +96,9 @@ def with_reserve(name, law, bidders, reserve, seller_value, procurement=False, c
 
     def truth():
         kept_out = (law.sf if procurement else law.cdf)(reserve)
-        found = _values(law if counted else Meeting(law, reserve, procurement)) | Truth({("kept_out", ANY): kept_out})
+        found = smooth_values(law if counted else Meeting(law, reserve, procurement)) | Truth(
+            {("kept_out", ANY): kept_out}
+        )
         found |= _by_number({n: _pool(law, n, procurement, reserve=reserve) for n in np.atleast_1d(bidders)})
         found |= _counterfactual(
             _pool(law, COUNTERFACTUAL, procurement, reserve=reserve), 1, kept_out**COUNTERFACTUAL, seller_value
@@ -138,7 +131,7 @@ def weak_and_strong(name, tops, **options):
 
         groups = {str(names[own]): [pool(own, rival) for rival in (0, 1)] for own in (0, 1)}
         found = _numbers(groups | {"all": sum(groups.values(), [])})
-        found = reduce(or_, (_values(law, group) for law, group in zip(laws, groups, strict=True)), found)
+        found = reduce(or_, (smooth_values(law, group) for law, group in zip(laws, groups, strict=True)), found)
         return found | revenue(
             *markets.second_price_proceeds(
                 TwoPeaks((0, tops[0]), (tops[0], tops[1]), (1 - tops[0] / tops[1]) / 2), 2, 0.0
@@ -181,7 +174,7 @@ def lot_effect(name, law, bidders, seller_value, procurement=False, quality=SKEW
             shifts = rng.permutation(quality.ppf(RANKS))
             pools = {n: Pool(x.values + shifts, x.bids + shifts, x.winning, n) for n, x in pools.items()}
         effect = quality if additive else _Transformed(quality, np.exp, lambda x: np.log(np.maximum(x, 1e-300)))
-        found = _values(law) | _by_number(pools) | distribution(effect.cdf, effect.ppf, axis="lot")
+        found = smooth_values(law) | _by_number(pools) | distribution(effect.cdf, effect.ppf, axis="lot")
         found |= _counterfactual(_pool(law, COUNTERFACTUAL, procurement), 1 if additive else effect.ppf(RANKS).mean())
         values = with_quality(rng, markets.draw_values(rng, law, 4_000_000, bidders))
         found |= revenue(*proceeds_of_sample([values], seller_value, procurement))
@@ -228,7 +221,8 @@ DESIGNS = [
     alike("log-logistic", stats.fisk(4, scale=30), 7, 20.0, held_out=True),
     with_reserve("Pareto, a reserve", stats.pareto(3), 4, 1.15, 1.0, held_out=True),
     with_reserve("Beta, a reserve, bids counted", stats.beta(2, 2), 6, 0.45, 0.3, counted=False),
-    with_reserve("gamma, a low reserve, bids counted", stats.gamma(3), 8, 2.0, 1.0, counted=False, held_out=True),
+    with_reserve("gamma, a low reserve, bids counted", stats.gamma(3), 8, 2.0, 1.0, counted=False),
+    with_reserve("a high ceiling, bids counted", stats.lognorm(0.4), 7, 1.3, 1.6, True, counted=False, held_out=True),
     weak_and_strong("very weak and strong", [10, 25], held_out=True),
     lot_effect(
         "Weibull, a normal lot effect",

@@ -36,6 +36,12 @@ def numbers_in(rows):
     return [int(number) for number in re.findall(r"\d+", rows["group"].iloc[0])]
 
 
+def family_outcomes(mean, proceeds, best):
+    estimates = {"family.mean": mean, "family.optimal_reserve": best, "family.proceeds": proceeds(best)}
+    curves = {("family_revenue", ANY): lambda rows: proceeds(rows["reserve"].to_numpy())}
+    return Truth({(name, ANY): float(value) for name, value in estimates.items()}, curves)
+
+
 def value_truth(law, bidders, seller_value=0.0, procurement=False, correlation=0.0, rare=(), **estimates):
     """`rare` numbers of bidders get a revenue curve, but no weight in the best reserve."""
     if correlation:
@@ -44,20 +50,25 @@ def value_truth(law, bidders, seller_value=0.0, procurement=False, correlation=0
         market = partial(second_price_proceeds, law, seller_value=seller_value, procurement=procurement)
     curves = {count: market(count)[0] for count in (*bidders, *rare)}
     estimates |= {"mean": law.mean(), "correlation": correlation}
-    others = Truth(
+    others = family_outcomes(law.mean(), *market(bidders)) | Truth(
         {(name, ANY): float(value) for name, value in estimates.items()},
         {("revenue", ANY): lambda rows: curves[numbers_in(rows)[0]](rows["reserve"].to_numpy())},
     )
     return distribution(law.cdf, law.ppf) | revenue(*market(bidders)) | others
 
 
-def spread_truth(noise, bidders, add_quality):
+def spread_truth(noise, bidders, add_quality, **estimates):
     """`add_quality` turns a matrix of private parts into values. Proceeds come from a million such auctions."""
     rng = np.random.default_rng(0)
     values = {count: add_quality(rng, draw_values(rng, noise, 1_000_000, count)) for count in bidders}
     curves = {count: proceeds_of_sample([own], 0.0)[0] for count, own in values.items()}
-    return revenue(*proceeds_of_sample(values.values(), 0.0)) | Truth(
-        {("private_sd", ANY): noise.std()},
+    whole = np.sort(np.concatenate(list(values.values()), axis=None))
+    levels = distribution(lambda x: np.searchsorted(whole, x) / len(whole), partial(np.quantile, whole))
+    proceeds = proceeds_of_sample(values.values(), 0.0)
+    estimates |= {"private_sd": noise.std(), "mean": whole.mean()}
+    found = levels | revenue(*proceeds) | family_outcomes(whole.mean(), *proceeds)
+    return found | Truth(
+        {(name, ANY): value for name, value in estimates.items()},
         {
             ("gap_cdf", ANY): lambda rows: gap_cdf(noise, *numbers_in(rows), rows["gap"].to_numpy()),
             ("revenue", ANY): lambda rows: curves[numbers_in(rows)[0]](rows["reserve"].to_numpy()),
@@ -156,6 +167,68 @@ def costs_by_distance(rng, auctions):
     return bid_table(button_bids(costs, procurement=True), distance=distance)
 
 
+def correlated_lognormal(rng, auctions):
+    return bid_table(button_bids(draw_dependent_values(rng, LOGNORMAL, auctions, [2, 3], 0.37)))
+
+
+def one_shy_bidder(rng, auctions):
+    """The second bidder bids a token amount unless they win."""
+    values = draw_values(rng, WEIBULL, auctions, 2)
+    bids = button_bids(values)
+    bids[values[:, 1] < values[:, 0], 1] = 1.0
+    return bid_table(bids).assign(bidder=np.tile(["open", "shy"], auctions))
+
+
+def balanced_dummy(rng, auctions):
+    """Half of the lots are new, so that the average lot is the same in every sample."""
+    new = np.arange(auctions) % 2
+    index = 0.4 * (new - 0.5) + rng.normal(4, 0.3, auctions)
+    return jump_table(rng, np.exp(index[:, None] + draw_values(rng, NORMAL_NOISE, auctions, 3)), new=new)
+
+
+def family_truth(**parameters):
+    return {f"family.{name}": value for name, value in parameters.items()}
+
+
+def index_family_truth():
+    joint = family_truth(mu=4, sigma=0.25, common_sd=0.3) | {"family.beta.new": 0.4}
+    return coefficient_truth(new=0.4) | Truth({(name, ANY): value for name, value in joint.items()})
+
+
+LOGNORMAL_FAMILY = {"name": "lognormal"}
+SLOW = {"held_out": True, "sizes": (200, 20_000), "effort": 0.1}
+JOINT_SETS = [
+    Design(
+        "lognormal family and a correlation, button",
+        correlated_lognormal,
+        partial(
+            value_truth, LOGNORMAL, [2, 3], correlation=0.37, **family_truth(mu=np.log(50), sigma=0.8, correlation=0.37)
+        ),
+        config(model="gaussian-copula", correlation=[0, 0.3, 0.6, 0.99], family=LOGNORMAL_FAMILY),
+        **SLOW,
+    ),
+    Design(
+        "lognormal family and a common part, button",
+        hidden_quality,
+        partial(spread_truth, NORMAL_NOISE, [3, 4], times_quality, **family_truth(mu=4, sigma=0.25, common_sd=0.6)),
+        config(model="unobserved-heterogeneity", family=LOGNORMAL_FAMILY),
+        **SLOW | {"held_out": False},
+    ),
+    Design(
+        "Weibull family, bids by name",
+        one_shy_bidder,
+        partial(value_truth, WEIBULL, [2], **family_truth(scale=100, shape=2)),
+        config(family={"name": "weibull"}, exchangeable_bids=False),
+        **SLOW,
+    ),
+    Design(
+        "lognormal family and an index, jump bids",
+        balanced_dummy,
+        index_family_truth,
+        config(model="index", covariates=["new"], family=LOGNORMAL_FAMILY),
+        **SLOW | {"effort": 0.3},
+    ),
+]
 DESIGNS = [
     Design(
         "lognormal, jump bids, smoothed",
@@ -260,5 +333,6 @@ DESIGNS = [
         held_out=True,
         effort=0.3,
     ),
+    *JOINT_SETS,
     *ASCENDING,
 ]

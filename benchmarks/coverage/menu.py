@@ -36,22 +36,31 @@ def _value_behind(types, rows):
     return types.value[np.where(np.arange(len(actions)) % 2, least, greatest)]
 
 
-def _offer(types, counterparty_value, gains):
+def _offer(types, counterparty_value, gains, slack):
     """The other side's best take-it-or-leave-it offer, and what the players gain from it."""
     side = -1 if types.sells else 1
     accepting = RANKS if types.sells else 1 - RANKS
     price = types.value[(side * (types.value - counterparty_value) * accepting).argmax()]
     from_offer = np.trapezoid(np.maximum(side * (types.value - price), 0), RANKS)
-    return {"offer.price": price, "offer.gains_from_trade": from_offer, "offer.change": from_offer - gains}
+    of_slack = np.trapezoid(slack * np.maximum(side * (types.value - price), 0), RANKS)
+    return {
+        "offer.price": price,
+        "offer.gains_from_trade": from_offer,
+        "offer.change": from_offer - gains,
+        "slack.offer.change": (of_slack - gains) / np.trapezoid(slack, RANKS),
+    }
 
 
-def truth(game, counterparty_value):
+def truth(game, counterparty_value, group=ANY):
     types = game.types()
     side = -1 if types.sells else 1
     utility = np.maximum(side * (types.value * types.trade - types.payment), 0)
     estimates = {"gains_from_trade": np.trapezoid(utility, RANKS)}
+    slack = 1.0 * (utility > 0)
+    estimates["slack.share"] = np.trapezoid(slack, RANKS)
+    estimates["slack.gains_from_trade"] = estimates["gains_from_trade"] / estimates["slack.share"]
     if counterparty_value is not None:
-        estimates |= _offer(types, counterparty_value, estimates["gains_from_trade"])
+        estimates |= _offer(types, counterparty_value, estimates["gains_from_trade"], slack)
     transfer = _along(1 - types.trade if types.sells else types.trade, side * types.payment)
 
     def best_utility(rows):
@@ -62,9 +71,9 @@ def truth(game, counterparty_value):
         "menu_curve": lambda rows: transfer(rows["probability"]),
         "utility": best_utility,
     }
-    return distribution(_along(types.value, RANKS), _along(RANKS, types.value)) | Truth(
-        {(name, ANY): float(amount) for name, amount in estimates.items()},
-        {(name, ANY): curve for name, curve in curves.items()},
+    return distribution(_along(types.value, RANKS), _along(RANKS, types.value), group) | Truth(
+        {(name, group): float(amount) for name, amount in estimates.items()},
+        {(name, group): curve for name, curve in curves.items()},
     )
 
 
@@ -94,7 +103,45 @@ def design(name, game, spoil=None, held_out=False, effort=EFFORT, **settings):
     return Design(name, draw, partial(truth, game, settings.get("counterparty_value")), config, held_out, effort=effort)
 
 
+def both_sides(name, k, held_out=False, **settings):
+    buyers = DoubleAuction(k, sells=False, shows_rival=True)
+
+    def of_both():
+        share = Truth({("first_best_share", "all"): buyers.first_best_share()})
+        return truth(buyers, None, "buyer") | truth(DoubleAuction(k, sells=True), None, "seller") | share
+
+    config = {"menu": {"role": "both", "rival_action": "rival", "value_range": [0, 1]} | settings}
+    return Design(name, buyers.draw, of_both, config, held_out, effort=EFFORT)
+
+
+ANY_SHOCK = {"correction": "heterogeneity", "shock": "any", "rival_action": "rival"}
 DESIGNS = [
+    both_sides("double auction, both sides", 0.5),
+    both_sides("double auction, both sides, price rule", 0.7, price_weight=0.7),
+    design(
+        "normal offers, price rule",
+        ShockedOffers(stats.norm(20, 2), stats.norm(21, 3), shock_sd=0, k=0.4, sells=True),
+        role="seller",
+        rival_action="rival",
+        price_weight=0.6,
+        counterparty_value=21,
+    ),
+    design(
+        "reserves under a skewed shock",
+        ShockedOffers(stats.norm(20, 2), stats.norm(21, 3), shock_sd=3, k=0.5, sells=True, shape=stats.expon()),
+        role="seller",
+        counterparty_value=21,
+        **ANY_SHOCK,
+    ),
+    design(
+        "Beta offers under a flat shock",
+        ShockedOffers(
+            stats.beta(2, 4, 44, 20), stats.norm(52, 5), shock_sd=4, k=0.6, sells=False, shape=stats.uniform()
+        ),
+        held_out=True,
+        counterparty_value=45,
+        **ANY_SHOCK,
+    ),
     design("lognormal sale, spline", FirstPrice(stats.lognorm(0.5), 3), counterparty_value=0.8),
     design(
         "Weibull procurement, rounded, local",

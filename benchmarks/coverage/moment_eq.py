@@ -1,5 +1,6 @@
 """Designs for `moment-eq`: Bayes-Nash bids for `gpv`, and minimax bids from a solver of their own."""
 
+from dataclasses import replace
 from functools import cache, partial, reduce
 from operator import or_
 
@@ -131,6 +132,12 @@ def minimax(name, law, bidders, belief, procurement=False, flaw=lambda draw: dra
     return Design(f"minimax, {name}", flaw(draw), truth, config, **options)
 
 
+def beside_lots(name, law, bidders, belief, procurement, sd, **options):
+    design = minimax(name, law, bidders, belief, procurement, partial(flaws.hidden_quality, sd=sd), **options)
+    settings = {"belief": belief, "heterogeneity": "multiplicative"}
+    return replace(design, config=design.config | {"moment_eq": settings}, effort=0.5)
+
+
 def pooled_beliefs(name, law, counts, **options):
     solved = partial(_minimax_bids, law, belief="aggregate", procurement=False)
 
@@ -165,6 +172,10 @@ DESIGNS = [
     ),
     minimax("aggregate, uniform", stats.uniform(1, 1), 3, "aggregate", effort=0.4),
     minimax("individual, Beta costs", stats.beta(2, 3, loc=1), 3, "individual", True),
+    beside_lots("aggregate, uniform, a lot effect", stats.uniform(1, 1), 3, "aggregate", False, 0.2),
+    beside_lots(
+        "individual, Beta costs, a lot effect", stats.beta(2, 2, 10, 8), 4, "individual", True, 0.15, held_out=True
+    ),
     unknown_rivals("Weibull, rivals unknown", stats.weibull_min(1.2, scale=40), [2, 3, 6], held_out=True),
     gpv("lognormal costs, mistyped", stats.lognorm(0.7, scale=900), 5, True, flaws.mistyped),
     gpv("Pareto costs, mistyped", stats.pareto(3.5, scale=30), [3, 6], True, flaws.mistyped),

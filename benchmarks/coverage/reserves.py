@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks import markets, reserve_markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import ANY, Design, Truth, distribution, revenue
+from benchmarks.coverage.design import ANY, Design, Truth, revenue, smooth_values
 from benchmarks.coverage.first_price import bidder
 from benchmarks.open_auctions import Mixture, dependent_proceeds, draw_dependent_values
 from benchmarks.reserve_markets import Meeting
@@ -46,7 +46,7 @@ def second_price(name, law, bidders, reserves, seller_value, procurement=False, 
     def truth():
         shown = Meeting(law, _laxest(reserves, procurement), procurement) if "potential_bidders" in without else law
         market = markets.second_price_proceeds(law, bidders, seller_value, procurement)
-        return distribution(shown.cdf, shown.ppf) | revenue(*market, reserves)
+        return smooth_values(shown) | revenue(*market, reserves)
 
     config = _config("spa_fixedpoint", seller_value, procurement)
     return Design(name, flaw(draw) if flaw else draw, truth, config, **options)
@@ -63,7 +63,7 @@ def named_second_price(name, laws, reserves, seller_value, **options):
     def truth():
         found = revenue(*markets.unequal_proceeds(laws, seller_value), reserves)
         for group, law in zip(names, laws, strict=True):
-            found |= distribution(law.cdf, law.ppf, group)
+            found |= smooth_values(law, group)
         return found
 
     return Design(
@@ -79,7 +79,7 @@ def arrivals(name, law, visitors, reserves, seller_value, **options):
         shown = Meeting(law, min(reserves))
         market = reserve_markets.arrivals_proceeds(law, visitors, seller_value)
         count = Truth({("visitors", ANY): visitors * law.sf(min(reserves))})
-        return distribution(shown.cdf, shown.ppf) | revenue(*market, reserves) | count
+        return smooth_values(shown) | revenue(*market, reserves) | count
 
     config = _config("spa_fixedpoint", seller_value, False, {"participation": "arrivals"})
     return Design(name, draw, truth, config, **options)
@@ -126,7 +126,7 @@ def public_trials(name, law, bidders, reserves, seller_value, **options):
 
     def truth():
         market = markets.second_price_proceeds(law, bidders, seller_value)
-        return distribution(law.cdf, law.ppf) | revenue(*market, reserves)
+        return smooth_values(law) | revenue(*market, reserves)
 
     config = _config("fpa_winner", seller_value, False, PUBLIC | {"bidders": list(names)})
     return Design(name, draw, truth, config, **options)
@@ -145,7 +145,7 @@ def ascending(name, law, bidders, reserves, seller_value, procurement=False, cou
             return market(shown, int(re.findall(r"\d+", rows["group"].iloc[0])[0]))[0](rows["reserve"])
 
         others = Truth({("mean", ANY): shown.mean()}, {("revenue", ANY): of_a_number})
-        return distribution(shown.cdf, shown.ppf) | revenue(*market(law, bidders), reserves) | others
+        return smooth_values(shown) | revenue(*market(law, bidders), reserves) | others
 
     return Design(name, draw, truth, _config("ht_bounds", seller_value, procurement, settings), effort=0.5, **options)
 
@@ -158,7 +158,7 @@ def dependent_ascending(name, law, bidders, correlation, reserves, seller_value,
     def truth():
         market = dependent_proceeds(law, bidders, seller_value, correlation)
         others = Truth({("mean", ANY): law.mean()}, {("revenue", ANY): lambda rows: market[0](rows["reserve"])})
-        return distribution(law.cdf, law.ppf) | revenue(*market, reserves) | others
+        return smooth_values(law) | revenue(*market, reserves) | others
 
     return Design(name, draw, truth, _config("ht_bounds", seller_value, False, {"model": model}), effort=0.5, **options)
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks import markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import Design, distribution, revenue
+from benchmarks.coverage.design import Design, distribution_free, revenue, smooth_values
 from benchmarks.coverage.reserves import SECOND_PRICE
 
 
@@ -20,7 +20,7 @@ def anonymous(
 
     def truth():
         proceeds = markets.second_price_proceeds(law, bidders, seller_value, procurement)
-        return distribution(law.cdf, law.ppf) | revenue(*proceeds)
+        return smooth_values(law) | revenue(*proceeds)
 
     side = {"side": "procurement" if procurement else "sale"}
     config = {"data": side | (data or {}), "spa_fixedpoint": {"seller_value": seller_value} | (settings or {})}
@@ -46,7 +46,7 @@ def named(name, laws, seller_value, reserves=None, settings=None, **options):
     def truth():
         found = revenue(*markets.unequal_proceeds(laws, seller_value), reserves)
         for group, law in zip(names, laws, strict=True):
-            found |= distribution(law.cdf, law.ppf, group)
+            found |= smooth_values(law, group)
         return found
 
     section = {"bidders": list(names), "seller_value": seller_value} | (settings or {})
@@ -88,3 +88,11 @@ DESIGNS = [
     named("log of trials, Weibulls", WEIBULLS, 1.0, np.linspace(1, 7, 9), held_out=True),
     *SECOND_PRICE,
 ]
+FINITE_SAMPLE = (
+    "Pareto, 2 to 4 bidders",
+    "two lognormals",
+    "Weibull costs, rounded",
+    "three Weibulls, likelihood",
+    "log of trials",
+)
+DESIGNS += [distribution_free(design) for design in DESIGNS if design.name in FINITE_SAMPLE]

@@ -9,7 +9,7 @@ from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
-from auctionest.methods.fpa_winner import public_trials, reporting_checks, through_reserves
+from auctionest.methods.fpa_winner import distribution_free, public_trials, reporting_checks, through_reserves
 from auctionest.methods.fpa_winner.bids import trial_cells
 from auctionest.methods.fpa_winner.reporting import add_bids, add_values, bid_curves
 from auctionest.methods.fpa_winner.routes import Route, choose_route
@@ -19,6 +19,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import step_cdf
 from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
+from auctionest.winners.finite_sample.reporting import METHOD as DISTRIBUTION_FREE
 from auctionest.winners.lots import has_line_ups, read_lots
 from auctionest.winners.names import add_winners
 from auctionest.winners.outcomes import bid_groups, only_counts, outcome_layouts, read_outcomes, with_listed
@@ -36,7 +37,12 @@ def layouts(settings: Settings) -> list[Layout]:
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
-    findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
+    findings = Findings(settings, inference.choose(["bayesian-bootstrap", DISTRIBUTION_FREE]))
+    if findings.inference == DISTRIBUTION_FREE:
+        distribution_free.refuse_reserves(auctions, settings)
+        findings = estimate(auctions, settings, inference.model_copy(update={"method": "none"}), runner)
+        distribution_free.add_limits(findings, auctions, inference.level)
+        return findings
     findings.assumptions.append("First-price or Dutch auctions. For values, each bid is a risk-neutral best response.")
     if is_log_of_trials(auctions):
         _run_on_trials(findings, auctions, inference, runner)

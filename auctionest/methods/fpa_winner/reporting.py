@@ -6,7 +6,7 @@ import numpy as np
 
 from auctionest.checks import smoothness
 from auctionest.data.auctions import Auctions
-from auctionest.inference.bands import symmetric_interval, widened
+from auctionest.inference.bands import limits_in_logs, widened
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.inference.quantiles import pooled
 from auctionest.inference.runner import Runner
@@ -138,12 +138,6 @@ def _rising(columns: dict[str, object], sign: float) -> dict[str, object]:
     return {name: x[:: int(sign)] if isinstance(x, np.ndarray) else x for name, x in columns.items()}
 
 
-def _limits_in_logs(shown: Array, estimate: Array, draws: Array | None, level: float) -> Array:
-    """Pointwise limits for a positive amount whose error is in proportion to it. They hold the amount `shown`."""
-    logs = None if draws is None else np.log(np.maximum(draws, TINY))
-    return widened(np.exp(symmetric_interval(np.log(np.maximum(estimate, TINY)), logs, level)), shown, shown)
-
-
 def _markup_limits(fit: ValueFit, index: int, level: float) -> Array:
     known = fit.informative[index]
     bids = fit.bids[known]
@@ -151,7 +145,7 @@ def _markup_limits(fit: ValueFit, index: int, level: float) -> Array:
         markups = fit.values[index, known] - bids
         return widened(fit.trial_limits.markups(index)[:, known], markups, markups)
     draws = None if fit.drawn is None else fit.drawn[:, 2, index][:, known] - bids
-    return _limits_in_logs(fit.values[index, known] - bids, fit.inversion.unsorted[index, known] - bids, draws, level)
+    return limits_in_logs(fit.values[index, known] - bids, fit.inversion.unsorted[index, known] - bids, draws, level)
 
 
 def _add_bid_function(findings: Findings, fit: ValueFit, index: int, sign: float, level: float) -> None:
@@ -162,7 +156,7 @@ def _add_bid_function(findings: Findings, fit: ValueFit, index: int, sign: float
     axis = {"bid": sign * bids[order]}
 
     density = fit.inversion.density[index, known]
-    limits = _limits_in_logs(density, density, None if fit.drawn is None else fit.drawn[:, 0, index][:, known], level)
+    limits = limits_in_logs(density, density, None if fit.drawn is None else fit.drawn[:, 0, index][:, known], level)
     if fit.estimate.wins[index] < FEW_WINS:  # the bootstrap cannot see a density where no win was seen
         limits = np.full(limits.shape, np.nan)
     findings.add_curve("bid_density", group, axis, (density[order],) * 2, limits[:, order])
@@ -198,7 +192,7 @@ def _add_markup(findings: Findings, fit: ValueFit, index: int, level: float) -> 
     draws = None
     if fit.drawn is not None and estimate.unrounded_draws is not None:
         draws = mean(fit.drawn[:, 2, index], estimate.unrounded_draws[:, index])
-    limits = _limits_in_logs(markup, markup, draws, level)
+    limits = limits_in_logs(markup, markup, draws, level)
     if fit.trial_limits is not None:
         lowest, highest = _markup_limits(fit, index, level)
         limits = widened(np.array([lowest.min(), highest.max()]), markup, markup)

@@ -14,7 +14,7 @@ from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import LOT_RANKS, LOT_SPAN, Version
 from auctionest.numerics.arrays import Array
 from auctionest.theory.lot_effects import CHANCES, RANKS, Amounts, LotFit, spline_for
-from auctionest.theory.own_parts import EquilibriumParts, FreeParts, Scale
+from auctionest.theory.own_parts import EquilibriumParts, FreeParts, Scale, expected_values
 from auctionest.theory.play import TINY, Market, Play, Quality, best_responses
 from auctionest.theory.value_spline import SCORES
 
@@ -137,15 +137,11 @@ class Deconvolved:
     def pseudo_values(self) -> tuple[Array, Array]:
         """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
         plays = [play for market in self.estimate().markets for play in market.plays]
-        bids = self._split.bids
-        markups = np.array([play.ordered - play.bids for play in plays])
-        units: Array | float = 1.0
-        if self._scale.multiplicative:
-            markups /= np.abs([play.bids for play in plays])
-            units = np.abs(bids)
-        expected = self.fit.likelihood.expected
-        ranks = expected(self.fit.parameters, np.broadcast_to(RANKS, markups.shape))
-        return bids + units * expected(self.fit.parameters, markups), (ranks < LOT_SPAN[0]) | (ranks > LOT_SPAN[1])
+        own_bids = np.array([play.bids for play in plays])
+        own_values = np.array([play.ordered for play in plays])
+        values = expected_values(self.fit, self._scale, self._split.bids, own_bids, own_values)
+        ranks = self.fit.likelihood.expected(self.fit.parameters, np.broadcast_to(RANKS, own_bids.shape))
+        return values, (ranks < LOT_SPAN[0]) | (ranks > LOT_SPAN[1])
 
     def spread_scores(self) -> Array:
         """By auction: the score for a wider spread of the own parts. In the model it averages zero in each market."""

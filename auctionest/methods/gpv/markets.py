@@ -100,8 +100,7 @@ class Split:
 def public_reserve(auctions: Auctions, settings: Settings) -> float:
     """The one reserve of all lots, if it keeps anyone out and the model can allow for it; otherwise minus infinity."""
     levels = levels_of(auctions)
-    leaves_unsold = levels.unsold >= TOUCHED or (levels.unsold > 0 and levels.reached)
-    binds = levels.usable and (levels.kept_out or levels.crowded or leaves_unsold)
+    binds = levels.usable and (levels.kept_out or levels.crowded or levels.unsold >= TOUCHED)
     if not binds or settings.heterogeneity != "none":
         return -np.inf
     reserves = signed_reserves(auctions)

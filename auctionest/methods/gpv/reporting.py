@@ -12,7 +12,7 @@ from auctionest.methods.gpv.versions import LOT_RANKS, Version
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import default_bandwidth
 from auctionest.numerics.doubtful import DOUBTFUL
-from auctionest.results.charts import cdf_chart
+from auctionest.results.charts import cdf_chart, density_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
 from auctionest.results.widening import BLUR_BIAS
@@ -85,11 +85,7 @@ def add_values(
         _add_density(findings, group, quantiles, seats[pools].sum(), auctions.sign, level)
     word = auctions.value_word
     findings.charts.append(cdf_chart(word, caption="The band covers each curve as a whole."))
-    caption = "The band covers one point at a time."
-    title = f"The density of {word}s"
-    findings.charts.append(
-        Chart("value_density", title, "band", "value_density", "value", f"{word} (money)", "density", caption)
-    )
+    findings.charts.append(density_chart(word))
 
 
 def _grid(quantiles: Quantiles) -> Array:

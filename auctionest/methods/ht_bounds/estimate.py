@@ -15,7 +15,7 @@ from auctionest.methods.ht_bounds.increments import in_words
 from auctionest.methods.ht_bounds.index_model import bound_coefficients, with_full_cells
 from auctionest.methods.ht_bounds.rounded_bids import divisors, find_unit
 from auctionest.methods.ht_bounds.settings import VALUE_MODELS, Settings
-from auctionest.methods.ht_bounds.value_models import bound_proceeds, bound_values
+from auctionest.methods.ht_bounds.value_models import bound_values
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 
@@ -49,7 +49,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     elif settings.model == "unobserved-heterogeneity":
         strata = strata_of(auctions)
         bound_spread(findings, scaled(strata), inference.level, auctions.ledger.source)
-        bound_proceeds(findings, auctions, strata, inference.level)
+        bound_values(findings, auctions, strata, inference, runner)
     else:
         for name in settings.covariates:
             auctions = drop_varying(auctions, extra(name), name)
@@ -95,6 +95,7 @@ def _describe(findings: Findings, auctions: Auctions) -> None:
 
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
-    if settings.model not in VALUE_MODELS:  # these use only counts of auctions, which a few cannot move far
+    if settings.model == "index":  # it uses only counts of auctions, which a few cannot move far
         return Findings(settings).estimates()
-    return estimate(auctions, settings.model_copy(update={"family": None}), NO_INFERENCE, Runner()).estimates()
+    levels = {"family": None, "model": settings.model if settings.model in VALUE_MODELS else "exchangeable"}
+    return estimate(auctions, settings.model_copy(update=levels), NO_INFERENCE, Runner()).estimates()

@@ -14,9 +14,13 @@ WEIBULL_QUARTILES = np.log(np.log(4) / np.log(4 / 3))
 
 
 def family_cdf(name: str, parameters: pd.DataFrame, points: Array, support: Support) -> Array:
-    """Each parameter row's CDF at `points`, truncated to the known limits, with the signs of a sale."""
+    """Each parameter row's CDF at `points`, truncated to the known limits, with the signs of a sale.
+
+    `points` may have a row for each.
+    """
     first, second = (parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name])
-    amounts = support.sign * np.concatenate([support.limits, points])
+    limits = np.broadcast_to(support.limits, (*points.shape[:-1], 2))
+    amounts = support.sign * np.concatenate([limits, points], axis=-1)
     with np.errstate(divide="ignore", over="ignore"):
         if name == "uniform":
             survival = np.clip((first - amounts) / second + 0.5, 0, 1)

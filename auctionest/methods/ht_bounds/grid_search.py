@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -31,13 +31,15 @@ Ranges = dict[str, tuple[float, float]]
 class GridSearch:
     """`near` marks the rows of a grid that are in the set or, if none is, nearest to it.
 
-    `fixed` holds the axes that the user gave. Parameters named in `positive` stay above zero.
+    `fixed` holds the axes that the user gave. Parameters named in `positive` stay above zero, and those
+    in `limits` within them.
     """
 
     near: Callable[[pd.DataFrame], Array]
     names: list[str]
     fixed: Mapping[str, list[float]]
     positive: Collection[str] = ()
+    limits: Ranges = field(default_factory=dict)
 
     def spans(self, guess: Ranges, coarse: int, fine: int) -> dict[str, Span]:
         """A grid of `fine` points for each parameter of `guess`.
@@ -46,6 +48,7 @@ class GridSearch:
         They are stable once the set lies inside them and fills them. Grids of `coarse` points get close cheaply.
         """
         reach = {name: self._extended(name, *ends, REACH) for name, ends in guess.items()}
+        reach |= {name: _within(reach[name], ends) for name, ends in self.limits.items() if name in reach}
         ranges = guess
         for _ in range(COARSE_ROUNDS):
             spans = self._spans(ranges, coarse)

@@ -2,7 +2,8 @@
 
 A component common to an auction cancels from differences, so the gap between the ceiling and
 the m-th lowest bid is at least the gap between the second-highest and the m-th lowest private
-component. That bounds their spread from above, and says nothing about their location.
+component. That bounds their spread from above, and says nothing about their location. Whole values are exchangeable,
+so `value_models` bounds those.
 """
 
 from functools import cache
@@ -75,11 +76,10 @@ def bound_spread(findings: Findings, strata: list[Stratum], level: float, source
         group = f"{stratum.group}, rank {rank}"
         findings.add_curve("gap_cdf", group, {"gap": points}, (shares, 1.0), (certain, 1.0) if infer else NO_INTERVAL)
     estimate, limit = np.min(limits, axis=0)
-    findings.add_estimate("mean", "all", NO_INTERVAL)
     findings.add_estimate("private_sd", "all", (0, estimate), (0, limit) if infer else NO_INTERVAL)
     findings.assumptions += [
         f"In {unit}, a value is a private component plus a component common to the auction, which may have any "
-        "distribution. The level of the private components is then unknown.",
+        "distribution. The level of the private components is then unknown, but that of their sum is bounded.",
         f"private_sd, in {unit}, also assumes independent {settings.shape} private components. It uses one gap "
         "at a time, and so is an outer set.",
     ]

@@ -11,6 +11,7 @@ from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.grid_search import GridSearch, Ranges
 from auctionest.methods.ht_bounds.index import MIN_CELL, Inequalities, limit_list
+from auctionest.methods.ht_bounds.index_family import add_joint_set
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array, cell_labels
 from auctionest.results.parameter_set import add_parameter_set, parameter_chart, parameter_grid
@@ -70,15 +71,15 @@ def bound_coefficients(
     parameters = parameter_grid(axes)
     excess, score = violations(parameters)
 
-    accepted = None if findings.inference == "none" else score <= cutoff
+    accepted = score <= cutoff
     if settings.estimator == "plug-in":
         in_set = excess <= _plug_in_tolerance(findings, excess, accepted) + 1e-12
     else:
         in_set = score <= inequalities.critical_value(0.5)
-        if not in_set.any() and accepted is not None and accepted.any():
+        if not in_set.any() and accepted.any():
             in_set = score <= score.min()
             reporting_checks.note_nearest_fit(findings, "set of coefficients", excess[in_set].min())
-    in_region = None if accepted is None else in_set | accepted
+    in_region = None if findings.inference == "none" else in_set | accepted
     add_parameter_set(findings, "all", parameters, np.maximum(excess, 0), in_set, in_region, prefix="beta.", widen=True)
     findings.verdicts += grid_edge.check("all", parameters, in_set, in_region, "ht_bounds.beta")
     findings.diagnostics |= {"inequalities": inequalities.count, "cells": sum(len(c) for _, c in inequalities.strata)}
@@ -98,13 +99,18 @@ def bound_coefficients(
     units = dict.fromkeys(axes, f"effect on {unit}")
     caption = "The tolerance is the largest violation of an inequality, as a probability."
     findings.charts.append(parameter_chart("Outer region for the coefficients", axes, units, caption))
+    if settings.family is not None:
+        ranges = {name: (points[0], points[-1]) for name, points in axes.items()}
+        guess = _first_guess(names, strata, covariates)
+        ranges = {name: ends if ends[0] < ends[1] else guess[name] for name, ends in ranges.items()}
+        add_joint_set(findings, strata, covariates, labels, ranges, auctions.sign, level)
 
 
-def _plug_in_tolerance(findings: Findings, excess: Array, accepted: Array | None) -> float:
+def _plug_in_tolerance(findings: Findings, excess: Array, accepted: Array) -> float:
     """Tight inequalities are all met in few samples. If chance explains that, the points nearest to it are the set."""
     if findings.settings.tolerance is not None:
         return float(findings.settings.tolerance)
-    if excess.min() <= 0 or accepted is None or not accepted.any():
+    if excess.min() <= 0 or not accepted.any():
         return 0.0
     tolerance = float(excess[accepted].min())
     findings.fill(tolerance=tolerance)

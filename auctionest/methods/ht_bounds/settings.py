@@ -16,6 +16,7 @@ from auctionest.section import (
 )
 
 MAX_CORRELATIONS = 50
+MOST_JOINT_COVARIATES = 2
 VALUE_MODELS = ("ipv", "exchangeable", "positive-dependence", "gaussian-copula")
 Model = Literal["ipv", "exchangeable", "positive-dependence", "gaussian-copula", "unobserved-heterogeneity", "index"]
 
@@ -54,6 +55,8 @@ class Settings(Section):
     grid_points: int = Field(default=400, ge=10, le=10_000)
     correlation: Axis | None = None
     family: Family | None = None
+    common_sd: Axis | None = None
+    exchangeable_bids: Flag = True
     tolerance: NonNegative | None = None
     logs: Flag = True
     shape: Literal["normal", "logistic", "uniform"] = "normal"
@@ -87,8 +90,7 @@ class Settings(Section):
             points = axis_points(self.correlation)
             if points[0] < 0 or points[-1] >= 1 or len(points) > MAX_CORRELATIONS:
                 raise ValueError(f"give correlation up to {MAX_CORRELATIONS} points, from 0 to below 1.")
-        if self.family is not None and self.model != "ipv":
-            raise ValueError("a family is tested under independence only. Remove it, or set model to ipv.")
+        self._check_family()
         if self.estimator == "smoothed" and self.model in ("index", "unobserved-heterogeneity"):
             raise ValueError(f"the model {self.model} has no smoothed estimator. Choose another.")
         if self.beta is not None:
@@ -96,6 +98,26 @@ class Settings(Section):
                 raise ValueError("beta needs one grid for each of the covariates. Give all, or leave beta out.")
             check_grid_size([axis_points(axis) for axis in self.beta.values()])
         return self
+
+    def _check_family(self) -> None:
+        has_common_part = self.model in ("unobserved-heterogeneity", "index")
+        if self.family is None:
+            if self.common_sd is not None or not self.exchangeable_bids:
+                raise ValueError("common_sd and exchangeable_bids bear on the test of a family. Add ht_bounds.family.")
+            return
+        if self.model in ("exchangeable", "positive-dependence"):
+            raise ValueError("a family needs a stated dependence. Remove it, or set model to ipv or gaussian-copula.")
+        if self.common_sd is not None and (not has_common_part or axis_points(self.common_sd)[0] < 0):
+            raise ValueError("common_sd is 0 or more, and for the models unobserved-heterogeneity and index.")
+        if has_common_part and self.value_max is not None:
+            raise ValueError("a family's common part has no limit. Remove value_max, or the family.")
+        if self.model == "index" and not self.exchangeable_bids:
+            raise ValueError("the model index uses ordered bids alone. Remove exchangeable_bids.")
+        if self.model == "index" and len(self.covariates) > MOST_JOINT_COVARIATES:
+            raise ValueError(
+                f"with a family, {len(self.covariates)} covariates need a grid in {len(self.covariates) + 3} "
+                f"dimensions. Use {MOST_JOINT_COVARIATES} at most."
+            )
 
 
 BidderCount = Annotated[int, Field(ge=2, le=100)]

@@ -1,4 +1,4 @@
-"""The sharp set for a parametric family under independence: Theorem 2 as a maximum flow.
+"""The sharp set for a parametric family: Theorem 2 as a maximum flow.
 
 F is in the set exactly when ordered bids can be coupled with ordered values so that each value
 is at least its bid and the second-highest is at most the ceiling. Amounts are cut into cells,
@@ -22,6 +22,8 @@ from auctionest.numerics.arrays import Array, ranges
 from auctionest.numerics.lp import LinearProgram
 
 CELLS = {2: 30, 3: 12}
+FEWEST_CELLS = 4
+MOST_UNIQUE = 0.05
 
 
 class Cells:
@@ -29,25 +31,57 @@ class Cells:
 
     def __init__(self, stratum: Stratum) -> None:
         self.size, self.depth = stratum.size, min(stratum.size, 3)
-        amounts = np.column_stack([stratum.bids[:, -self.depth :], stratum.ceiling])
-        shares = np.linspace(0, 1, CELLS[self.depth] + 1)[1:-1]
-        self.edges = np.unique(np.quantile(amounts[np.isfinite(amounts)], shares, method="inverted_cdf"))
-        cells = np.searchsorted(self.edges, amounts)
-        self.profiles, self.counts = np.unique(cells, axis=0, return_counts=True)
+        self._count_profiles(np.column_stack([stratum.bids[:, -self.depth :], stratum.ceiling]), CELLS[self.depth])
         self.nodes = np.array(list(combinations_with_replacement(range(len(self.edges) + 1), self.depth)))
 
+    def _count_profiles(self, amounts: Array, most_cells: int) -> None:
+        """Resampling cannot see the profiles that a sample lacks. Their chance is about the share of auctions whose
+        profile is unique (Good 1953), so cells are merged until that is small."""
+        for cells in range(most_cells, FEWEST_CELLS - 1, -1):
+            shares = np.linspace(0, 1, cells + 1)[1:-1]
+            self.edges = np.unique(np.quantile(amounts[np.isfinite(amounts)], shares, method="inverted_cdf"))
+            self.profiles, self.counts = np.unique(np.searchsorted(self.edges, amounts), axis=0, return_counts=True)
+            if np.count_nonzero(self.counts == 1) <= MOST_UNIQUE * len(amounts):
+                break
+
     def node_probabilities(self, cdf: Array) -> Array:
-        """The chance that the top values fall in each node's cells, given F at the edges."""
-        below = np.append(cdf, 1.0)
+        """The chance that the top values fall in each node's cells, given F at the edges, along the last axis.
+
+        Some of the values lie above the node's lowest cell. Of the rest, enough must lie within it.
+        """
+        below = np.concatenate([cdf, np.ones((*cdf.shape[:-1], 1))], axis=-1)
         chance, nodes = np.diff(below, prepend=0.0), self.nodes
+        within = np.clip(chance / np.maximum(below, 1e-300), 0, 1)
+        above = np.arange(self.depth)[:, None]
+        enough = betainc(self.depth - above, self.size - self.depth + 1, within[..., None, :])
+        of_rest = below[..., None, :] ** (self.size - above) * enough
+
         higher = nodes > nodes[:, :1]
         n_higher = higher.sum(axis=1)
         repeated = (self.depth == 3) & (n_higher == 2) & (nodes[:, -1] == nodes[:, -2])
         ways = np.array([math.perm(self.size, count) for count in range(self.depth)])[n_higher] / (1 + repeated)
-        rest, needed, lowest = self.size - n_higher, self.depth - n_higher, nodes[:, 0]
-        within = np.clip(chance[lowest] / np.maximum(below[lowest], 1e-300), 0, 1)
-        enough = betainc(needed, rest - needed + 1, within)
-        return ways * np.where(higher, chance[nodes], 1).prod(axis=1) * below[lowest] ** rest * enough
+        chances = ways * of_rest[..., n_higher, nodes[:, 0]]
+        for place in range(1, self.depth):
+            chances *= np.where(higher[:, place], chance[..., nodes[:, place]], 1)
+        return np.asarray(chances)
+
+    def flow(self) -> "Flow":
+        return coupling(self)
+
+    def least_unmatched(self, capacities: Array) -> Array:
+        """For each row of node probabilities, a floor under the share unmatched, from a few test sets.
+
+        They are the ranges of the second-highest value, and the floors under each value.
+        """
+        low, high = np.triu_indices(len(self.edges) + 1)
+        cells = np.arange(len(self.edges) + 1)[:, None, None]
+
+        def inside(floors: Array, ceilings: Array) -> Array:
+            in_range = (np.sort(floors)[:, -2] >= low[:, None]) & (ceilings <= high[:, None])
+            return np.vstack([in_range, (cells <= floors.T).reshape(-1, len(floors))])
+
+        forced = inside(self.profiles[:, :-1], self.profiles[:, -1]) @ self.counts / self.counts.sum()
+        return np.asarray((forced - capacities @ inside(self.nodes, np.sort(self.nodes)[:, -2]).T).max(axis=1))
 
 
 class Flow:
@@ -87,10 +121,20 @@ def coupling(cells: Cells) -> Flow:
     return Flow(len(profiles), len(nodes), (source, index[tuple(entry.T)]), (tails[heads >= 0], heads[heads >= 0]))
 
 
-def unmatched_shares(cells: Cells, cdfs: Array) -> Array:
-    """The probability that no coupling matches, for each row of CDFs at the cells' edges."""
-    flow = coupling(cells)
-    return np.array([flow.unmatched(cells.counts, cells.node_probabilities(cdf)) for cdf in cdfs])
+def unmatched_shares(cells: Cells, cdfs: Array, weights: Array | None = None, far: float = np.inf) -> Array:
+    """The probability that no coupling matches, for each row of CDFs at the cells' edges.
+
+    With `weights`, each row has several CDFs, and the values are independent draws from one of them. A share that is
+    surely above `far` is given by its floor.
+    """
+    capacities = cells.node_probabilities(cdfs)
+    capacities = capacities if weights is None else weights @ capacities
+    shares = np.maximum(cells.least_unmatched(capacities), 0)
+    near = np.flatnonzero(shares <= far)
+    if len(near):
+        flow = cells.flow()
+        shares[near] = [flow.unmatched(cells.counts, capacity) for capacity in capacities[near]]
+    return shares
 
 
 def sampling_errors(cells: Cells, generators: Generators) -> Array:

@@ -1,4 +1,4 @@
-"""The models that bound the value distribution: `ipv`, `gaussian-copula`, `positive-dependence` and `exchangeable`."""
+"""Bounds on the distribution of whole values, under every model but `index`."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,17 @@ import pandas as pd
 from auctionest.checks import grid_edge
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
+from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.best_reserve import Market
 from auctionest.methods.ht_bounds.correlations import copulas, ends_of
+from auctionest.methods.ht_bounds.family_grid import NEARLY_PERFECT
 from auctionest.methods.ht_bounds.family_model import add_sharp_set
 from auctionest.methods.ht_bounds.final_bids import Stratum, without_rare
 from auctionest.methods.ht_bounds.implications import Implied, implications, union, without_certainty
+from auctionest.methods.ht_bounds.labelled_bids import line_ups
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.proceeds import Marginal, Proceeds
@@ -30,10 +33,8 @@ from auctionest.results.parameter_set import projection
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.section import axis_points
 
-ANY_COPULA = ("exchangeable", "positive-dependence")
+ANY_COPULA = ("exchangeable", "positive-dependence", "unobserved-heterogeneity")
 """The models whose bounds on the CDF allow any dependence."""
-NEARLY_PERFECT = 0.99
-"""A grid of correlations cannot hold 1, so one that reaches this far needs no extending."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ def bound_values(
     """Bound the CDF under each kind of dependence that the model allows, and report what follows from the bounds."""
     settings: Settings = findings.settings
     reserves = OwnReserves.of(auctions)
+    if settings.family is not None:
+        _refuse_reserves(settings, reserves)
     plausible, used = _strata_to_use(findings, strata, reserves, auctions.sign)
     shares = reserves.shares(reserves.regrouped(strata))
     columns = SortedColumns([reserves.restricted(stratum) for stratum in used])
@@ -77,16 +80,19 @@ def bound_values(
     reporting_checks.check_crossing(findings, support, estimate, region)
     _compare_strata(findings, columns.strata, support, fits[int(in_set.argmax())])
 
+    one_market = not reserves.truncated or (settings.model == "ipv" and not reserves.mixed) or not reserves.live
+
     def marginal(bands: list[Array], members: Array, found: Implied | None) -> Marginal | None:
         """Only a model that fixes the dependence gains by going through the CDF, and only for one market."""
-        one_market = not reserves.truncated or (settings.model == "ipv" and not reserves.mixed) or not reserves.live
         if found is None or settings.model in ANY_COPULA or not one_market:
             return None
         markets = [Market(fit.dependence, shares, support.seller_value) for fit in fits]
         parts = [(without_certainty(bands[index]), markets[index]) for index in np.flatnonzero(members)]
         return Marginal(parts, support.in_money(found.estimates["optimal_reserve"]))
 
-    proceeds = Proceeds(plausible, reserves, support, positive=settings.model != "exchangeable")
+    proceeds = Proceeds(
+        plausible, reserves, support, positive=settings.model not in ("exchangeable", "unobserved-heterogeneity")
+    )
     marginals = marginal([fit.estimate for fit in fits], in_set, estimate), marginal(bands, in_region, region)
     _describe(findings, auctions, support)
     reporting_checks.describe_reserves(findings, auctions, reserves)
@@ -96,16 +102,17 @@ def bound_values(
     if settings.model == "gaussian-copula" and not findings.empty:
         _report_correlations(findings, in_set, in_region if bands else None)
     if settings.family is not None:
-        add_sharp_set(findings, used, support, fits[0].estimate, inference, runner)
+        named = None if settings.exchangeable_bids else line_ups(auctions, used)
+        band = _widest([fits[index].estimate for index in np.flatnonzero(in_set)])
+        add_sharp_set(findings, used, support, band, inference, runner, shares if one_market else None, named)
 
 
-def bound_proceeds(findings: Findings, auctions: Auctions, strata: list[Stratum], level: float) -> None:
-    """For a model that gives no CDF. The bounds on proceeds need none, and allow any dependence."""
-    reserves = OwnReserves.of(auctions)
-    plausible = without_strays(strata, auctions.sign)
-    support = find_support(auctions, plausible, SortedColumns(plausible).sample(), findings.settings, reserves)
-    proceeds = Proceeds(reserves.regrouped(plausible), reserves, support, positive=False)
-    add_proceeds_and_advice(findings, auctions, proceeds, level)
+def _refuse_reserves(settings: Settings, reserves: OwnReserves) -> None:
+    if reserves.live and (settings.model != "ipv" or not settings.exchangeable_bids):
+        raise ConfigError(
+            "ht_bounds.family: a reserve keeps bidders out, which the test allows for only under the model ipv, with "
+            "ordered bids. Use that, or keep the lots whose reserve cannot bind with data.keep.reserve."
+        )
 
 
 def _strata_to_use(
@@ -159,6 +166,10 @@ def _report_correlations(findings: Findings, steps_in_set: Array, steps_in_regio
     findings.verdicts += grid_edge.check("all", grid, in_set, in_region, "ht_bounds", natural_limits)
 
 
+def _widest(bands: list[Array]) -> Array:
+    return np.array([np.min(bands, axis=0)[0], np.max(bands, axis=0)[1]])
+
+
 def _least_crossing(bands: list[Array]) -> Array:
     amounts = np.array([crossing(band) for band in bands])
     return amounts <= amounts.min() + ROUNDING
@@ -195,6 +206,7 @@ def _describe(findings: Findings, auctions: Auctions, support: Support) -> None:
     dependence = {
         "ipv": "independent across bidders",
         "exchangeable": "dependent in any way",
+        "unobserved-heterogeneity": "dependent in any way, with their common part included",
         "positive-dependence": "positively dependent, as when they are independent given the lot",
         "gaussian-copula": "joined by a Gaussian copula with a correlation in the stated range",
     }[settings.model]

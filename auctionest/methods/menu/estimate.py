@@ -3,14 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from auctionest.checks import smoothness
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.menu import reporting_checks
+from auctionest.methods.menu.assumption_checks import check_normality, check_price_rule
 from auctionest.methods.menu.binned import MIN_ACTIONS, Binning
+from auctionest.methods.menu.both_sides import add_first_best, read_both
 from auctionest.methods.menu.discrete import MAX_ACTIONS, MIN_TAKERS, RawMenu, convexity_gap, rejects_convexity
+from auctionest.methods.menu.free_shock import FreeShockMenu
+from auctionest.methods.menu.known_rule import RuleMenu
 from auctionest.methods.menu.local import CorrelatedMenu, LocalMenu
 from auctionest.methods.menu.players import Players, read_players
 from auctionest.methods.menu.reporting import Report, report_continuous, report_discrete, report_noisy_proxy
@@ -41,7 +46,10 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     findings.fill(role=settings.role or ("seller" if auctions.procurement else "buyer"))
     if auctions.procurement and findings.settings.role == "buyer" and "bid" in auctions:
         raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
-    auctions, groups = read_players(auctions, findings.settings)
+    if settings.price_weight is not None and "bid" in auctions:
+        raise ConfigError("menu.price_weight is for bargains between two. For sealed bids, use `auctionest gpv`.")
+    auctions, sides = _read_sides(auctions, findings.settings)
+    groups = [players for players, _ in sides]
     findings.fill(estimator=settings.estimator or default_estimator(settings, len(np.unique(auctions["action"]))))
     if "bid" in auctions:
         findings.presume("Bidders know how many they are.")
@@ -49,11 +57,12 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         raise ConfigError(
             "menu.counterparty_value needs point-identified values, and so continuous actions. Remove it."
         )
-    if settings.counterparty_value is None and settings.correction == "heterogeneity" and settings.rival_action:
+    offers_by_default = settings.correction == "heterogeneity" and settings.role != "both"
+    if settings.counterparty_value is None and offers_by_default and settings.rival_action:
         findings.fill(counterparty_value=float(np.sort(auctions[extra(settings.rival_action)]).mean()))
 
-    sign, draws = 1.0 if findings.settings.role == "buyer" else -1.0, inference.draws * (findings.inference != "none")
-    reports = [Report(findings, players, sign, inference.level, draws, runner) for players in groups]
+    draws = inference.draws * (findings.inference != "none")
+    reports = [Report(findings, players, sign, inference.level, draws, runner) for players, sign in sides]
     failed = [report.players for report in reports if not _estimate_group(report, alone=len(groups) == 1)]
     cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
     remedy = "try menu.estimator: discrete"
@@ -71,9 +80,20 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         reporting_checks.note_rare_groups(findings, names)
     elif failed:
         reporting_checks.warn_of_unidentified(findings, names, cause)
-    reporting_checks.note_mended_prices(findings, groups)
+    if settings.role == "both":
+        add_first_best(findings, reports)
+    # Both sides of a bargain have the same prices.
+    reporting_checks.note_mended_prices(findings, groups[::2] if settings.role == "both" else groups)
     _describe(findings)
     return findings
+
+
+def _read_sides(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[tuple[Players, float]]]:
+    """Each group's players, with the sign that turns their amounts into a buyer's."""
+    if settings.role == "both":
+        return read_both(auctions, settings)
+    auctions, groups = read_players(auctions, settings)
+    return auctions, [(players, 1.0 if settings.role == "buyer" else -1.0) for players in groups]
 
 
 def _estimate_group(report: Report, alone: bool) -> bool:
@@ -112,24 +132,52 @@ def _estimate_continuous(report: Report, players: Players, raw: RawMenu) -> bool
     if settings.estimator == "local-polynomial":
         kind = CorrelatedMenu if settings.correction == "correlation" else LocalMenu
         return report_continuous(report, kind(players, binning, settings.bandwidth, resampled), binning.points, raw)
-    if shocked:
-        menu: SplineMenu = ShockedMenu(players, binning, settings.knots, resampled, report.sign)
-    else:
+    if settings.estimator == "price-rule":
+        return _estimate_by_rule(report, binning, raw)
+    if not shocked:
         menu = SplineMenu(players, binning, settings.knots, resampled)
+    elif settings.shock == "any":
+        menu = FreeShockMenu(players, binning, settings.knots, resampled, report.sign)
+    else:
+        menu = ShockedMenu(players, binning, settings.knots, resampled, report.sign)
+        report.findings.verdicts.append(check_normality(players))
     return report_continuous(report, menu, menu.points, raw)
+
+
+def _estimate_by_rule(report: Report, binning: Binning, raw: RawMenu) -> bool:
+    findings, players = report.findings, report.players
+    weight = findings.settings.price_weight if report.sign > 0 else 1 - findings.settings.price_weight
+    if players.direction != report.sign:
+        raise DataError(
+            f"{players.group}: under menu.price_weight, trade must rise with a buyer's offer and fall with a seller's. "
+            "Check menu.role and menu.rival_action."
+        )
+    menu = RuleMenu.of(players, binning, weight, report.draws > 0)
+    if menu is None:
+        return False
+    findings.verdicts.append(check_price_rule(players, weight))
+    abrupt = menu.cells.abrupt_bids()
+    in_range = (abrupt >= binning.points[0]) & (abrupt <= binning.points[-1])
+    findings.verdicts.append(smoothness.check(report.sign * abrupt[in_range], players.group))
+    return report_continuous(report, menu, binning.points, raw)
 
 
 def _describe(findings: Findings) -> None:
     settings = findings.settings
+    shapes = "Both parts of the offer are normal." if settings.shock == "normal" else "Neither has a given shape."
+    rules = "the rules of the game are not used"
+    if settings.price_weight is not None:
+        rules = f"offers that meet trade, at a price with the weight {settings.price_weight:g} on the buyer's"
+    player = "player" if settings.role == "both" else settings.role
     dependence = {
         "none": "Values are private, and independent of other players' actions.",
         "correlation": "Values are private and may be correlated; one rival action sums up what others do.",
-        "heterogeneity": "Values and offers are a private part plus a shock common to the game. Both parts of the "
-        "offer are normal. Results are for a game whose shock is zero.",
+        "heterogeneity": "Values and offers are a private part plus a shock common to the game. "
+        f"{shapes} Results are for a game whose shock is zero.",
     }[settings.correction]
     findings.assumptions += [
-        f"Each {settings.role} is risk neutral and chooses the action whose chance of trade and expected price suit "
-        "them best. The same equilibrium is played throughout; the rules of the game are not used.",
+        f"Each {player} is risk neutral and chooses the action whose chance of trade and expected price suit "
+        f"them best. The same equilibrium is played throughout; {rules}.",
         dependence,
     ]
     if settings.noisy_proxy:
@@ -153,7 +201,9 @@ def _describe(findings: Findings) -> None:
             "take-it-or-leave-it offer. If its profit is falling where the identified values end, it has no higher "
             "peak among the keener players beyond."
         )
-    keeps = "chance of getting the good" if settings.role == "buyer" else "chance of keeping the good"
+    keeps = {"buyer": "chance of getting", "seller": "chance of keeping", "both": "chance of ending with"}[
+        settings.role
+    ]
     findings.charts += [
         Chart(
             "menu",
@@ -172,7 +222,7 @@ def _describe(findings: Findings) -> None:
             "band",
             "menu_curve",
             "probability",
-            keeps,
+            f"{keeps} the good",
             "expected net payment (money)",
             "Its slope is the value. Under the model it is convex.",
             overlay="menu_points" if settings.correction == "none" else None,

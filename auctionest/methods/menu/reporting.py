@@ -1,6 +1,6 @@
 """Each estimator's tables and estimates for one group, turned back into the user's signs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,10 @@ from auctionest.methods.menu.discrete import RawMenu, bound_limits, cdf_bounds, 
 from auctionest.methods.menu.envelope import Envelope
 from auctionest.methods.menu.fits import Fits, rows, values_of
 from auctionest.methods.menu.gains import gains_from_trade, utility
+from auctionest.methods.menu.known_rule import RuleMenu
 from auctionest.methods.menu.local import LocalMenu
 from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.slack import Slack
 from auctionest.methods.menu.spline import SplineMenu
 from auctionest.methods.menu.values import ratio_drift, value_cdf, value_limits, with_rising_values
 from auctionest.numerics.arrays import Array
@@ -30,12 +32,15 @@ MIN_POINTS = 5
 
 @dataclass(frozen=True)
 class Report:
+    """Once values are estimated, `identified` holds the actions at which they are identified, and the fits there."""
+
     findings: Findings
     players: Players
     sign: float
     level: float
     draws: int
     runner: Runner
+    identified: list[tuple[Array, Fits]] = field(default_factory=list)
 
     def bootstrap(self, draw: Any) -> Array | None:
         return self.runner.draws(f"{self.players.group}: bootstrap", draw, self.draws) if self.draws else None
@@ -92,10 +97,11 @@ def _identified(fit: Array, players: int) -> Array:
     return rising & (runs == np.bincount(runs, rising).argmax())
 
 
-def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Array, raw: RawMenu) -> bool:
+def report_continuous(report: Report, menu: LocalMenu | RuleMenu | SplineMenu, points: Array, raw: RawMenu) -> bool:
     """False if values are identified nowhere."""
     findings, group, fit = report.findings, report.players.group, menu.fit()
-    known = _identified(fit, len(report.players))
+    # Under a known rule, a value is identified wherever the other side's offers have a density.
+    known = fit[4] > 0 if isinstance(menu, RuleMenu) else _identified(fit, len(report.players))
     if known.sum() < MIN_POINTS:
         return False
     drawn = report.bootstrap(partial(menu.fit, for_bands=True))
@@ -109,7 +115,7 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
         whole[:, known] = bounds
         return whole
 
-    drift = ratio_drift(fits) if isinstance(menu, LocalMenu) else 0.0
+    drift = ratio_drift(fits) if isinstance(menu, LocalMenu | RuleMenu) else 0.0
     region = None
     if fits.drawn is not None:
         region = extended(value_limits(fits, values_of(fits.drawn - fits.centre), drift)[0])
@@ -118,7 +124,8 @@ def report_continuous(report: Report, menu: LocalMenu | SplineMenu, points: Arra
     slopes = values if findings.settings.correction != "correlation" else _chord_slopes(fits.estimate)
     report.add_outcome_curve(fits, slopes[None], raw.outcomes())
     fits = fits.changed(with_rising_values)
-    report.add_curve(value_cdf(fits, drift))
+    report.identified.append((points[known], fits))
+    report.add_curve(value_cdf(fits, drift, len(report.players)))
     _add_gains(report, fits)
     _add_references(report, points)
 
@@ -144,6 +151,11 @@ def _add_gains(report: Report, fits: Fits) -> None:
         envelope = Envelope(bids.reshape(-1, players.n_bidders), report.level if report.draws else None)
     gains = envelope.gains_from_trade() if envelope else gains_from_trade(fits, one_menu)
     findings.add_estimate("gains_from_trade", players.group, gains.estimate, gains.region)
+    # In a first-price auction, everyone who bids has slack.
+    slack = Slack.of(fits) if one_menu and not players.is_auction else None
+    if slack:
+        for name, bounds in {"slack.share": slack.share(), "slack.gains_from_trade": slack.gains(gains)}.items():
+            findings.add_estimate(name, players.group, bounds.estimate, bounds.region)
     if settings.counterparty_value is None:
         return
 
@@ -153,6 +165,9 @@ def _add_gains(report: Report, fits: Fits) -> None:
     findings.add_estimate("offer.price", players.group, report.money(price.estimate), report.money(price.region))
     findings.add_estimate("offer.gains_from_trade", players.group, gains.estimate, gains.region)
     findings.add_estimate("offer.change", players.group, change.estimate, change.region)
+    if slack:
+        of_slack = slack.change(change, price)
+        findings.add_estimate("slack.offer.change", players.group, of_slack.estimate, of_slack.region)
     reporting_checks.check_offer(findings, players, report.sign, price.estimate[0], *rows(fits.estimate)[2:])
 
 

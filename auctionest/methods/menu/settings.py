@@ -11,8 +11,8 @@ Role = Literal["buyer", "seller"]
 
 
 class Settings(Section):
-    role: Role | None = None
-    estimator: Literal["spline", "local-polynomial", "discrete"] | None = None
+    role: Literal["buyer", "seller", "both"] | None = None
+    estimator: Literal["spline", "local-polynomial", "discrete", "price-rule"] | None = None
     correction: Literal["none", "correlation", "heterogeneity"] = "none"
     rival_action: str | None = None
     noisy_proxy: Flag = False
@@ -20,6 +20,9 @@ class Settings(Section):
     knots: int | None = Field(default=None, ge=2, le=30)
     counterparty_value: float | None = None
     compare_with: str | None = None
+    shock: Literal["normal", "any"] = "normal"
+    price_weight: Annotated[float, Field(ge=0, le=1)] | None = None
+    value_range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -28,10 +31,36 @@ class Settings(Section):
             raise ValueError(f"the correction for {self.correction} needs the estimator {needed}. Leave it out.")
         if needed and self.noisy_proxy:
             raise ValueError("a noisy proxy admits no correction. Remove one of the two.")
+        if self.shock == "any" and self.correction != "heterogeneity":
+            raise ValueError("shock belongs to the correction for heterogeneity. Set that, or remove shock.")
+        if self.price_weight is not None or self.estimator == "price-rule":
+            self._check_price_rule()
+        if self.role == "both" or self.value_range is not None:
+            self._check_both_sides()
         return self
+
+    def _check_price_rule(self) -> None:
+        if self.price_weight is None:
+            raise ValueError("the estimator price-rule needs price_weight. Add it.")
+        if self.rival_action is None:
+            raise ValueError("price_weight needs the other side's offer. Name its column with rival_action.")
+        if self.correction != "none" or self.noisy_proxy or self.estimator not in (None, "price-rule"):
+            raise ValueError("price_weight has its own estimator. Remove estimator, correction and noisy_proxy.")
+
+    def _check_both_sides(self) -> None:
+        if self.role != "both":
+            raise ValueError("value_range serves the role both. Set that, or remove value_range.")
+        if self.rival_action is None:
+            raise ValueError("the role both needs the seller's offer. Name its column with rival_action.")
+        if self.counterparty_value is not None:
+            raise ValueError("counterparty_value is of one side. Remove it, or run each role on its own.")
+        if self.value_range is not None and self.value_range[0] >= self.value_range[1]:
+            raise ValueError("give value_range as [least, greatest].")
 
 
 def default_estimator(settings: Settings, distinct_actions: int) -> str:
+    if settings.price_weight is not None:
+        return "price-rule"
     if settings.correction == "correlation":
         return "local-polynomial"
     return "discrete" if settings.correction == "none" and distinct_actions <= FEW_ACTIONS else "spline"

@@ -69,7 +69,7 @@ def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, large
 class SplineMenu:
     """A fit has the rows of `LocalMenu.fit`. Curves live on `grid`, and are reported at `points`."""
 
-    extra_band_knots = 2
+    extra_band_knots = 1
     scales: tuple[Scale, ...] = tuple(SCORES)
 
     def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool) -> None:
@@ -175,7 +175,6 @@ class SplineMenu:
 class ShockedMenu(SplineMenu):
     """Own part and shock are normal. The shock's variance is the covariance of two players' actions."""
 
-    extra_band_knots = 1
     scales = ("normal",)  # the own part is normal, and so its own normal score
 
     def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool, sign: float) -> None:
@@ -200,7 +199,7 @@ class ShockedMenu(SplineMenu):
 
     def _components(self, sums: Array) -> tuple[float, float, float]:
         """The mean and variance of the action's own part, and the variance of the shock."""
-        mean, square, rival, product = sums[3:].sum(axis=1) / sums[0].sum()
+        mean, square, rival, product = sums[3:7].sum(axis=1) / sums[0].sum()
         total = square - mean**2
         shock = float(np.clip(product - mean * rival, 1e-3 * total, 0.99 * total))
         return self.origin + mean, total - shock, shock

@@ -1,15 +1,18 @@
 """Confidence limits for the value behind each action, and from them the bands for the CDF of values."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from auctionest.inference.bands import margins, widened
-from auctionest.inference.curves import Curve, estimated_curve
+from auctionest.inference.curves import Curve, allowing_for_unseen, estimated_curve, unseen_events
 from auctionest.methods.menu.fits import Fits, values_of
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone_by_rank
 
 GRID = 100
 TINY = 1e-300
+SLOPE_POINTS = 21
+"""A slope of values against ranks spans this many points. Between neighbours it may rest on two actions."""
 
 
 def with_rising_values(fit: Array) -> Array:
@@ -47,7 +50,7 @@ def value_limits(fits: Fits, errors: Array, drift: Array | float) -> list[Array]
     return limits
 
 
-def value_cdf(fits: Fits, drift: Array | float) -> Curve:
+def value_cdf(fits: Fits, drift: Array | float, players: float = np.inf) -> Curve:
     """From fits with rising values. Limits for the value at each action are a band for the CDF, once the error in
     the actions' own CDF is allowed for."""
     _, _, values, cdf = fits.estimate[:4]
@@ -59,12 +62,14 @@ def value_cdf(fits: Fits, drift: Array | float) -> Curve:
     if fits.drawn is None:
         return curve
 
-    per_rank = np.gradient(fits.centre[2]) / np.maximum(np.gradient(fits.centre[3]), 1e-12)
+    rise, share = uniform_filter1d(np.gradient(fits.centre[2:4], axis=1), SLOPE_POINTS, mode="nearest")
+    per_rank = rise / np.maximum(share, 1e-12)
     departures = fits.drawn - fits.centre
     bands = []
-    for low, high in value_limits(fits, departures[:, 2] - per_rank * departures[:, 3], drift):
+    limits = value_limits(fits, departures[:, 2] - per_rank * departures[:, 3], drift)
+    for (low, high), events in zip(limits, unseen_events(fits.level), strict=True):
         low = np.maximum.accumulate(low)
         high = np.minimum.accumulate(high[::-1])[::-1]
         band = np.array([np.interp(grid, high, cdf, left=0), np.interp(grid, low, cdf, right=1)])
-        bands.append(widened(band, *curve.bounds))
+        bands.append(widened(allowing_for_unseen(band, events, players), *curve.bounds))
     return Curve(grid, informative, curve.bounds, *bands)

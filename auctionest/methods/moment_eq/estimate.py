@@ -8,13 +8,14 @@ import pandas as pd
 from auctionest.checks import smoothness
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout
-from auctionest.errors import ConfigError
+from auctionest.errors import ConfigError, DataError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.moment_eq import reporting_checks
 from auctionest.methods.moment_eq.contest import add_contest
 from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws, minimax_margins
 from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
+from auctionest.methods.moment_eq.lot_effect import FEWEST_AUCTIONS, OwnBids
 from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
@@ -29,6 +30,8 @@ def layouts(settings: Settings) -> list[Layout]:
         return [Layout("record", ("bid",))]
     # Bids cannot depend on a number that bidders do not know, so homogenize must not control for it.
     known = settings.rivals_known
+    if settings.heterogeneity != "none":
+        return [Layout("bid", ("auction", "bid"), ("bidder", "n_bidders"))]
     return [
         Layout("bid", ("auction", "bid"), ("bidder", "n_bidders"), counts_matter=known),
         Layout("record", ("bid", "n_bidders"), counts_matter=known),
@@ -49,6 +52,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         "from one distribution."
     )
     run = _run_minimax if settings.estimator == "minimax" else _run_gpv
+    if settings.heterogeneity != "none":
+        run = _run_beside_lots
+        findings.fill(contest=False)  # its entrants know of no lot effect
     auctions, strata, values = run(findings, auctions, inference, runner)
 
     if settings.rivals_known:
@@ -65,7 +71,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     ids = auctions.ids.repeat(auctions.sizes)
     ids = ids if pd.api.types.is_string_dtype(ids) else ids.to_numpy(dtype=np.int64)
     findings.add_rows("pseudo_values", {"auction": ids, "bid": auctions["bid"], "value": pseudo})
-    if settings.contest:
+    if findings.settings.contest:
         by_size = strata if settings.rivals_known else stratify(auctions, auctions.n_bidders)
         add_contest(findings, [stratum for stratum in by_size if stratum.n_bidders > 1], auctions.sign)
         reporting_checks.check_contest(findings)
@@ -132,14 +138,42 @@ def _run_minimax(
                 half_unit = owner.unit / 2
                 region = np.sort(sign * (end + outward * np.array([-half_unit, beyond + half_unit])))
             findings.add_estimate(names[side], stratum.group, sign * end, np.maximum(region, min(sign * end, 0)))
-    moment = "mean winning bid" if settings.belief == "aggregate" else "mean bid"
+    _describe_minimax(findings)
+    if settings.fence:
+        findings.assumptions.append("Losing bids beyond Tukey's fence are noise, and are left out of the distribution.")
+    return auctions, strata, values
+
+
+def _describe_minimax(findings: Findings) -> None:
+    moment = "mean winning bid" if findings.settings.belief == "aggregate" else "mean bid"
     findings.assumptions.append(
         f"Bidders know only the number of bidders, the range of bids and the {moment}. They bid so as to minimize "
         "the most that they could regret."
     )
-    if settings.fence:
-        findings.assumptions.append("Losing bids beyond Tukey's fence are noise, and are left out of the distribution.")
-    return auctions, strata, values
+
+
+def _run_beside_lots(
+    findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner
+) -> tuple[Auctions, list[Stratum], list[Array]]:
+    form = findings.settings.heterogeneity
+    rare = np.bincount(auctions.n_bidders)[auctions.n_bidders] < FEWEST_AUCTIONS
+    auctions = auctions.drop(rare, f"under {FEWEST_AUCTIONS} auctions have this number of bidders")
+    if form == "multiplicative" and auctions["bid"].min() <= 0:
+        raise DataError(f"{auctions.ledger.source}: a bid is not above zero. Set moment_eq.heterogeneity: additive.")
+    strata = stratify(auctions, auctions.n_bidders)
+    own_bids = OwnBids(auctions, strata, findings.settings)
+    findings.diagnostics["iterations"] = own_bids.fit.iterations
+    infer = findings.inference != "none"
+    if infer:
+        own_bids.prepare_draws()
+    drawer = own_bids if infer else None
+    add_values(findings, strata, own_bids(None), None, drawer, auctions.sign, inference.level, inference.draws, runner)
+    _describe_minimax(findings)
+    findings.presume(
+        f"A lot's quality is {form}, seen by its bidders, and independent of their own parts and of their number. "
+        "Results are for a lot of average quality. The range of its bids is taken to leave out 0.1% at each end."
+    )
+    return auctions, strata, own_bids.pseudo_values()
 
 
 def _run_gpv(

@@ -32,7 +32,8 @@ Drawer = Callable[[np.random.Generator | None], list[Fit]]
 class Summary:
     """Turns fits into one vector: each group's curve and numbers, then the counterfactuals.
 
-    The curve is the CDF on the grid; or, given `ranks` for each stratum, the quantiles at those.
+    The curve is the CDF on the grid; or, given `ranks` for each stratum, the quantiles at those. Given each
+    stratum's number of `auctions`, a draw varies their weights in the median margins.
     """
 
     grid: Array
@@ -40,6 +41,7 @@ class Summary:
     counterfactuals: list[int]
     behaviour: str
     ranks: list[Array] | None = None
+    auctions: Array | None = None
 
     def pooled(self, fits: list[Fit]) -> Discrete:
         return Discrete.mixture([fit.distribution for fit in fits], list(self.weights))
@@ -56,12 +58,15 @@ class Summary:
 
     def draw(self, drawer: Drawer, rng: np.random.Generator | None) -> Array:
         fits = drawer(rng)
-        return np.concatenate([self.by_group(fits), self.played(fits), self.margins(fits)], axis=None)
+        return np.concatenate([self.by_group(fits), self.played(fits), self.margins(fits, rng)], axis=None)
 
-    def margins(self, fits: list[Fit]) -> Array:
+    def margins(self, fits: list[Fit], rng: np.random.Generator | None = None) -> Array:
         """The median margin and the winners': for all strata together if there are several, and then for each."""
         parts = [fit.margins for fit in fits if fit.margins is not None]
-        together = [median_margins(parts, self.weights)] if len(parts) > 1 else []
+        weights = self.weights
+        if rng is not None and self.auctions is not None and len(parts) > 1:
+            weights = weights * rng.standard_gamma(self.auctions) / self.auctions
+        together = [median_margins(parts, weights)] if len(parts) > 1 else []
         return np.reshape(together + [median_margins([part], [1.0]) for part in parts], (-1, 2))
 
     def played(self, fits: list[Fit]) -> Array:
@@ -108,7 +113,8 @@ def add_values(
     atoms.append(np.concatenate(atoms))
     grid = np.union1d(value_grid(fits), atoms[-1])
     ranks = None if ordered else [ranks_across(*fit.span) for fit in fits]
-    summary = Summary(grid, weights, sorted(set(settings.counterfactual_bidders)), behaviour, ranks)
+    auctions = sizes / [stratum.n_bidders for stratum in strata]
+    summary = Summary(grid, weights, sorted(set(settings.counterfactual_bidders)), behaviour, ranks, auctions)
     # P(cost <= c) is the complement of a strict inequality in values.
     rows = summary.by_group(fits, [step_cdf(own, grid, strict=sign < 0) for own in ordered] if ordered else None)
     errors = None
@@ -135,10 +141,11 @@ def add_values(
         for name, region in regions.items():
             moves = [fit.typo_moves[0].get(name, 0.0) if fit.typo_moves else 0.0 for fit in fits]
             region = also_moved(region, of_group @ moves)
+            region = np.maximum(region, 0) if name == "markup" else region
             turn = 1 if name == "markup" else sign
-            if name == "belief.lower":
+            if name == "belief.lower" and ordered:
                 limits[group] = np.sort(turn * region)
-            elif index < len(strata) or name != "belief.moment":
+            elif index < len(strata) or not name.startswith("belief."):
                 findings.add_estimate(name, group, turn * numbers[name], np.sort(turn * region))
 
         curve_draws = None if drawn is None else drawn[:, curve_part]

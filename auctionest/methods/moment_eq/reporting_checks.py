@@ -27,8 +27,10 @@ NORMAL_IQR = 1.349
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     auctions = evidence.used
-    verdicts = [dependence.check(evidence), _check_reserve(evidence, settings)]
-    verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[-1].status == "failed")
+    verdicts = [_check_reserve(evidence, settings)]
+    if settings.heterogeneity == "none":
+        unlike = unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
+        verdicts = [dependence.check(evidence), *verdicts, *unlike]
     harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and markups can be far off."
     verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
     if not settings.rivals_known and settings.n_bidders is None:

@@ -1,8 +1,8 @@
 """The `moment_eq` section of a config, and the design of its simulator."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from auctionest.section import Flag, NonNegative, Positive, Section
 
@@ -21,6 +21,17 @@ class Settings(Section):
     bandwidth_factor: Positive = 1.0
     trim: float = Field(default=0.01, ge=0, lt=0.5)
     rivals_known: Flag = True
+    heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.heterogeneity == "none":
+            return self
+        if self.estimator == "gpv":
+            raise ValueError("heterogeneity is for minimax bids here. Under Bayes-Nash, use `auctionest gpv`.")
+        if self.fence or self.n_bidders is not None:
+            raise ValueError("heterogeneity needs all of each auction's bids. Remove fence and n_bidders.")
+        return self
 
 
 class Design(Section):

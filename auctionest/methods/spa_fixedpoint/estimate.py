@@ -9,7 +9,8 @@ from auctionest.data.layout import Layout
 from auctionest.inference.curves import Curve
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
-from auctionest.methods.spa_fixedpoint import reporting_checks, through_reserves
+from auctionest.methods.spa_fixedpoint import distribution_free, reporting_checks, through_reserves
+from auctionest.methods.spa_fixedpoint.density import Densities
 from auctionest.methods.spa_fixedpoint.fits import Fit, from_prices, from_trials
 from auctionest.methods.spa_fixedpoint.reporting import (
     prospects_of_prices,
@@ -24,6 +25,7 @@ from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
+from auctionest.winners.finite_sample.reporting import METHOD as DISTRIBUTION_FREE
 from auctionest.winners.line_ups import smoothed_cdfs
 from auctionest.winners.names import add_winners
 from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
@@ -42,7 +44,12 @@ def layouts(settings: Settings) -> list[Layout]:
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
-    findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
+    findings = Findings(settings, inference.choose(["bayesian-bootstrap", DISTRIBUTION_FREE]))
+    if findings.inference == DISTRIBUTION_FREE:
+        distribution_free.refuse_reserves(auctions, settings)
+        findings = estimate(auctions, settings, inference.model_copy(update={"method": "none"}), runner)
+        distribution_free.add_limits(findings, auctions, inference.level)
+        return findings
     findings.assumptions.append(
         f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
     )
@@ -73,6 +80,8 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     curves = value_curves(fit, shown, draws, tally.atoms(settings.grid_points), inference.level)
     # Prices with heavy ties are taken for discrete values, and the check `rounding` says so.
     _add_values(findings, auctions, fit, curves, rounded=bool(tally.unit) and not tally.heavy_tie())
+    if not tally.heavy_tie():
+        _add_densities(Densities(findings, fit.grid, auctions.sign, inference.level, tally.unit), fit, draws)
 
     own = own_value(findings, auctions, outcomes.price)
     prospects = prospects_of_prices(fit, coarse, curves, draws, own)
@@ -90,6 +99,7 @@ def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceS
     draws = _draws(findings, fit, inference, runner)
     curves = value_curves(fit, fit.cdfs, draws, np.empty(0), inference.level)
     _add_values(findings, auctions, fit, curves, rounded=False)
+    _add_densities(Densities(findings, fit.grid, auctions.sign, inference.level), fit, draws)
     own = own_value(findings, auctions, fit.grid)
     add_revenue(
         findings, auctions, prospects_of_trials(fit, curves, draws, own), own, inference.level, "spa_fixedpoint"
@@ -112,6 +122,12 @@ def _add_values(findings: Findings, auctions: Auctions, fit: Fit, curves: list[C
         curve = curve.mirrored() if auctions.procurement else curve
         add_cdf(findings, group, curve.allowing_for_rounding() if rounded else curve)
     findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
+
+
+def _add_densities(densities: Densities, fit: Fit, draws: Array | None) -> None:
+    for index, group in enumerate(fit.groups):
+        own = None if draws is None else draws[:, index]
+        densities.add(group, fit.cdfs[index], own, fit.informative[index], fit.wins[index])
 
 
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:

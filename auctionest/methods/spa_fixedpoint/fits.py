@@ -11,6 +11,7 @@ from auctionest.errors import ConfigError, DataError, SolverError
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.methods.spa_fixedpoint.fixed_point import cdfs_from_rivals, solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
+from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone
 from auctionest.results.result import Findings
@@ -112,12 +113,17 @@ def _trial_draw(trials: Trials, cdfs: Array, raw: Array, rng: np.random.Generato
     return np.clip(cdfs + cdfs_from_rivals(_trial_rivals(trials, rng), trials.line_up) - raw, 0, 1)
 
 
-def from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[Auctions, Fit]:
-    settings = findings.settings
+def read_log(auctions: Auctions, settings: Settings) -> tuple[Auctions, Trials]:
+    """The trials used, and their counts. A sale counts for its winner if they paid the reserve."""
     key = "price" if "price" in auctions else extra(settings.paid_reserve)
     auctions = auctions.drop(np.isnan(auctions[key]) & ~auctions["winner"].isna(), "a sale's payment is missing")
     paid = np.isclose(auctions[key], auctions["reserve"], rtol=1e-9, atol=0) if key == "price" else auctions[key] > 0
-    trials = read_trials(auctions, settings, "spa_fixedpoint", paid)
+    return auctions, read_trials(auctions, settings, "spa_fixedpoint", paid)
+
+
+def from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[Auctions, Fit]:
+    settings = findings.settings
+    auctions, trials = read_log(auctions, settings)
     cdfs, everyone = _trial_cdfs(trials), np.ones((len(trials.groups), 1))
     add_next_reserves(findings, trials, dict(zip(trials.groups, cdfs, strict=True)), auctions.sign, level)
     warn_of_pooled_reserves(findings, trials)

@@ -12,6 +12,7 @@ from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.spa_fixedpoint import reporting_lots
+from auctionest.methods.spa_fixedpoint.density import Densities
 from auctionest.methods.spa_fixedpoint.hazard_fit import HazardLikelihood
 from auctionest.methods.spa_fixedpoint.lot_curves import FACTS, FLOORED, SECOND, TOP, LotCurves
 from auctionest.methods.spa_fixedpoint.lot_records import HazardScale, Records
@@ -71,6 +72,9 @@ def run(findings: Findings, auctions: Auctions, inference: InferenceSettings, ru
         curve = curve.mirrored() if auctions.procurement else curve
         add_cdf(findings, group, curve.allowing_for_rounding() if records.prices.unit else curve)
     findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
+    densities = Densities(findings, records.grid, auctions.sign, inference.level, records.prices.unit)
+    for index, group in enumerate(groups):
+        densities.add(group, estimate[index], None if draws is None else draws[:, index], priced, wins[index])
 
     bidders = float(np.average(records.size.sum(axis=0), weights=records.counts))
     if isinstance(model, Arrivals):

@@ -274,4 +274,5 @@ def test_a_reserve_that_leaves_next_to_no_lot_unsold_is_seen_to_bind(seed):
     reserves = np.full(400, 0.45)
     sealed = reserve_markets.sealed_bids(markets.draw_values(rng(seed), law, 400, 6), reserves, law, False)
     result = run(reserve_markets.with_unsold_rows(sealed, reserves))
-    assert point(result, "kept_out") == pytest.approx(law.cdf(0.45), abs=0.06)
+    assert point(result, "median") == pytest.approx(law.ppf((1 + law.cdf(0.45)) / 2), abs=0.03)
+    assert any("meet the public reserve" in line for line in result.key_assumptions)

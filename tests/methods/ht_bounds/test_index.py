@@ -91,6 +91,7 @@ def test_heterogeneity_bounds_the_private_spread(mechanism, slack):
     design = {"auctions": 8000, "mechanism": mechanism, "n_bidders": [2, 3, 4], "correlation": 0.75}
     table, config = auctionest.simulate("ht-bounds", design).table, {"ht_bounds": {"model": "unobserved-heterogeneity"}}
     result = auctionest.ht_bounds(table, config)
-    assert 0.25 <= row(result, "private_sd")[3] <= 0.25 * slack and np.isnan(row(result, "mean")).all()
+    assert 0.25 <= row(result, "private_sd")[3] <= 0.25 * slack
+    assert row(result, "median")[2] < np.exp(4) < row(result, "median")[3]
     with pytest.raises(auctionest.DataError, match="three or more"):
         auctionest.ht_bounds(table, config | {"data": {"keep": {"n_bidders": 2}}})

@@ -88,7 +88,8 @@ def test_row_order_spelling_workers_units_and_roles(estimator):
         first, run(spelt.rename(columns={"transfer": "price"}), 20, jobs=3, estimator=estimator), rtol=1e-6
     )
     scaled = run(table.assign(action=table["action"] * 128, transfer=table["transfer"] * 128), 20, estimator=estimator)
-    np.testing.assert_allclose(numbers(scaled), 128 * numbers(first), rtol=1e-5, atol=1e-9)
+    units = np.where(first.estimates[["name"]] == "slack.share", 1, 128)
+    np.testing.assert_allclose(numbers(scaled), units * numbers(first), rtol=1e-5, atol=1e-9)
     mirrored = run(
         table.assign(action=1 - table["action"], transfer=1 - table["transfer"]), role="seller", estimator=estimator
     )

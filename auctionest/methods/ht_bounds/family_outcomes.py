@@ -1,0 +1,109 @@
+"""The mean, proceeds and the best reserve over a family's set. Signs are those of a sale until they are reported.
+
+Each member of the set is one joint law, and so has one of each. With T and S the CDFs of the highest and the
+second-highest value, and v0 the seller's own, a reserve r >= v0 gives
+
+    v0 + (integral of 1 - S from v0 up) + (integral of S from v0 to r) - (r - v0) T(r).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import maximum_filter
+
+from auctionest.methods.ht_bounds.joint_law import JointLaw, in_batches
+from auctionest.methods.ht_bounds.support import Support
+from auctionest.numerics.arrays import Array
+from auctionest.results.charts import revenue_chart
+from auctionest.results.result import NO_INTERVAL, Findings
+
+BULK_POINTS = 150
+TAIL = np.geomspace(0.01, 1_000, 70)
+"""Points beyond the bids, in multiples of their range."""
+
+
+def with_neighbours(parameters: pd.DataFrame, members: Array) -> Array:
+    """The set ends somewhere before the next grid point, in any direction."""
+    shape = [parameters[name].nunique() for name in parameters]
+    return np.asarray(maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel())
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """`shares` gives the share of lots with each number of bidders."""
+
+    law: JointLaw
+    support: Support
+    shares: dict[int, float]
+
+    @property
+    def points(self) -> Array:
+        grid = self.support.grid
+        bulk = grid[np.linspace(0, len(grid) - 1, BULK_POINTS).astype(int)]
+        tails = np.append(grid[0] - np.ptp(grid) * TAIL, grid[-1] + np.ptp(grid) * TAIL)
+        return np.unique(np.append(np.clip([*bulk, *tails], *self.law.support.limits), self.support.seller_value))
+
+    @property
+    def reserves(self) -> Array:
+        return np.asarray(self.points[self.points >= self.support.seller_value])
+
+    def of(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
+        """Each row's mean value, and its proceeds at each of `reserves`."""
+        means, proceeds = zip(*map(self._of_batch, in_batches(parameters)), strict=True)
+        return np.concatenate(means), np.vstack(proceeds)
+
+    def _of_batch(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
+        points, reserves, own = self.points, self.reserves, self.support.seller_value
+        weights = self.law.weights
+        cdfs = self.law.conditional_cdfs(parameters, points)
+        means = points[0] + np.trapezoid(1 - weights @ cdfs, points)
+
+        cdfs = cdfs[..., -len(reserves) :]
+        top = np.zeros((len(parameters), len(reserves)))
+        second = np.zeros(top.shape)
+        for size, share in self.shares.items():
+            top += share * (weights @ cdfs**size)
+            second += share * (1 if size < 2 else weights @ (cdfs ** (size - 1) * (size - (size - 1) * cdfs)))
+        without_reserve = np.asarray(own + np.trapezoid(1 - second, reserves))
+        gains = cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
+        return means, without_reserve[:, None] + gains
+
+    def bounds(self, parameters: pd.DataFrame, members: Array | None) -> dict[str, Array] | None:
+        """The least and greatest over the members, and over the grid points next to them."""
+        if members is None or not members.any():
+            return None
+        means, proceeds = self.of(parameters[with_neighbours(parameters, members)])
+        most = proceeds.max(axis=1)
+        is_best = proceeds >= (most - 1e-12 * np.abs(most))[:, None]
+        first, last = np.flatnonzero(is_best.any(axis=0))[[0, -1]]
+        reserves = np.append(self.reserves, np.inf)
+        return {
+            "mean": np.array([means.min(), means.max()]),
+            "optimal_reserve": reserves[[max(first - 1, 0), last + 1]],
+            "proceeds": np.array([most.min(), most.max()]),
+            "curve": np.array([proceeds.min(axis=0), proceeds.max(axis=0)]),
+        }
+
+
+def add_outcomes(
+    findings: Findings, outcomes: Outcomes, parameters: pd.DataFrame, in_set: Array, in_region: Array | None
+) -> None:
+    """Without `outcomes.shares`, the lots are not one market, and only the mean is given."""
+    support = outcomes.support
+    estimate, region = (outcomes.bounds(parameters, members) for members in (in_set, in_region))
+
+    def in_money(found: dict[str, Array] | None, name: str) -> Array:
+        return np.array(NO_INTERVAL) if found is None else support.in_money(found[name])
+
+    advises = bool(outcomes.shares) and support.limits[0] <= support.seller_value < support.grid[-1]
+    for name in ("mean", "optimal_reserve", "proceeds") if advises else ("mean",):
+        findings.add_estimate(f"family.{name}", "all", in_money(estimate, name), in_money(region, name))
+    if advises and (estimate or region):
+        shown = np.flatnonzero(outcomes.reserves <= support.grid[-1])[:: int(support.sign)]
+        curves = [NO_INTERVAL if found is None else in_money(found, "curve")[:, shown] for found in (estimate, region)]
+        findings.add_curve("family_revenue", "all", {"reserve": 0.0 + support.sign * outcomes.reserves[shown]}, *curves)
+        chart = revenue_chart(support.sign < 0)
+        title = f"{chart.title}, within the family"
+        findings.charts.append(replace(chart, name="family_revenue", table="family_revenue", title=title))

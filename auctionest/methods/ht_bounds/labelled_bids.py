@@ -1,0 +1,62 @@
+"""Theorem 1: the coupling of bids with values bidder by bidder, for bids that are not exchangeable.
+
+Ordered bids hide whose bid is whose. If one bidder always bids their value and the other never bids, the first one's
+bids must fit under the value distribution on their own, and not only as the better half of a pair.
+"""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from auctionest.data.auctions import Auctions
+from auctionest.errors import ConfigError
+from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
+from auctionest.methods.ht_bounds.sharp_set import Cells, Flow
+from auctionest.numerics.arrays import Array
+
+CELLS = {2: 20, 3: 7}
+MOST_LINE_UPS = 6
+KEY = "ht_bounds.exchangeable_bids: false"
+
+
+class LabelledCells(Cells):
+    """A line-up's profiles: the cell of each bidder's bid, and then the ceiling's. A node is each one's value cell."""
+
+    def __init__(self, stratum: Stratum) -> None:
+        self.size = self.depth = stratum.size
+        self._count_profiles(np.column_stack([stratum.bids, stratum.ceiling]), CELLS[self.size])
+        self.nodes = np.array(list(product(range(len(self.edges) + 1), repeat=self.size)))
+
+    def node_probabilities(self, cdf: Array) -> Array:
+        chances = np.diff(cdf, prepend=0.0, append=1.0)
+        return np.asarray(chances[..., self.nodes].prod(axis=-1))
+
+    def flow(self) -> Flow:
+        """A profile may go to any node that is at least its bids, and whose second-highest is at most its ceiling."""
+        floors, ceilings = self.profiles[:, None, :-1], self.profiles[:, -1:]
+        allowed = (self.nodes >= floors).all(axis=2) & (np.sort(self.nodes)[:, -2] <= ceilings)
+        sources, nodes = np.nonzero(allowed)
+        none = np.empty(0, dtype=int)
+        return Flow(len(self.profiles), len(self.nodes), (sources, nodes), (none, none))
+
+
+def line_ups(auctions: Auctions, strata: list[Stratum]) -> list[Stratum]:
+    """The commonest line-ups of two or three bidders. Each has a column of bids for each of them, not in order."""
+    if "bidder" not in auctions or (auctions.sizes != auctions.n_bidders).any():
+        raise ConfigError(f"{KEY} needs a name and a bid for every bidder. Name data.columns.bidder, or remove it.")
+    found = []
+    for stratum in (stratum for stratum in strata if stratum.size in CELLS):
+        rows = auctions.starts[stratum.members, None] + np.arange(stratum.size)
+        by_bid = np.argsort(auctions.sign * auctions["bid"][rows], axis=1, kind="stable")
+        names = auctions["bidder"].codes[np.take_along_axis(rows, by_bid, axis=1)]
+        by_name = np.argsort(names, axis=1)
+        seated = Stratum(np.take_along_axis(stratum.bids, by_name, axis=1), stratum.ceiling, stratum.members)
+        groups = pd.DataFrame(np.sort(names, axis=1)).groupby(list(range(stratum.size))).indices
+        found += [seated.take(members) for members in groups.values() if len(members) >= MIN_AUCTIONS]
+    if not found:
+        raise ConfigError(
+            f"{KEY} needs the same two or three bidders to meet in {MIN_AUCTIONS} auctions, and none do. Remove it: "
+            "ordered bids give valid bounds in any case."
+        )
+    return sorted(found, key=lambda own: (-len(own), np.sort(own.ceiling).sum()))[:MOST_LINE_UPS]

@@ -1,0 +1,110 @@
+"""The share of the first-best gains that a bargain realizes, from both sides' values.
+
+With d the buyer's value less the seller's, and x whether they traded, the share is E[d x] / E max(d, 0). Where an
+action's value is not identified, d is only bounded, and each pair of actions takes its worst case: an outer set.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from auctionest.methods.menu.fits import Fits, values_of
+from auctionest.methods.menu.gains import Bounds
+from auctionest.methods.menu.players import Players
+from auctionest.numerics.arrays import Array
+from auctionest.results.result import NO_INTERVAL
+
+CELLS = 40
+MAX_ROUNDS = 30
+OUTWARD = np.array([-1, 1])
+
+
+@dataclass(frozen=True)
+class Side:
+    """With a buyer's signs. `fits` are at the identified `actions`, and every value lies within `limits`."""
+
+    players: Players
+    actions: Array
+    fits: Fits
+    limits: Array
+
+    def cells(self) -> tuple[Array, Array]:
+        """Each game's cell, and the inner cells' mean actions. The two outer cells are those not identified."""
+        edges = np.unique(np.quantile(self.actions, np.linspace(0, 1, CELLS + 1)))
+        cell = np.searchsorted(edges, self.players.action, side="right")
+        counts = np.bincount(cell, minlength=len(edges) + 1)[1:-1]
+        totals = np.bincount(cell, self.players.action, len(edges) + 1)[1:-1]
+        return cell, np.where(counts > 0, totals / np.maximum(counts, 1), edges[:-1])
+
+    def values(self, fit: Array, means: Array) -> Array:
+        """The least and the greatest value in each cell."""
+        values = np.clip(values_of(fit), *self.limits)
+        inner = np.interp(means, self.actions, values)
+        return np.array([[self.limits[0], *inner, values[-1]], [values[0], *inner, self.limits[1]]])
+
+
+class FirstBest:
+    def __init__(self, buyers: Side, sellers: Side) -> None:
+        self._sides = buyers, sellers
+        (buyer_cell, buyer_means), (seller_cell, seller_means) = buyers.cells(), sellers.cells()
+        self._means = buyer_means, seller_means
+        self._pair = buyer_cell * (len(seller_means) + 2) + seller_cell
+        pairs = (len(buyer_means) + 2) * (len(seller_means) + 2)
+        self._games = np.bincount(self._pair, minlength=pairs)
+        self._trades = np.bincount(self._pair, buyers.players.traded, pairs)
+
+    def share(self) -> Bounds:
+        """The margins of error of the two sides' values and of the games are added, which holds however they covary."""
+        buyers, sellers = (side.fits for side in self._sides)
+        estimate = self._ends(buyers.estimate, sellers.estimate)
+        if buyers.drawn is None:
+            return Bounds(estimate, np.array(NO_INTERVAL))
+
+        of_buyers = buyers.limits(lambda fits: self._of_each(fits, sellers.estimate))
+        of_sellers = sellers.limits(lambda fits: self._of_each(buyers.estimate, fits))
+        moves = np.diagonal(of_buyers) + np.diagonal(of_sellers) - 2 * estimate
+        sampling = ndtri((1 + buyers.level) / 2) * self._standard_errors(buyers.estimate, sellers.estimate)
+        return Bounds(estimate, np.minimum(estimate + moves + OUTWARD * sampling, 1))
+
+    def _of_each(self, buyers: Array, sellers: Array) -> Array:
+        """One of the two may be a stack of draws."""
+        if buyers.ndim == 3:
+            return np.array([self._ends(fit, sellers) for fit in buyers])
+        if sellers.ndim == 3:
+            return np.array([self._ends(buyers, fit) for fit in sellers])
+        return self._ends(buyers, sellers)
+
+    def _ends(self, buyers: Array, sellers: Array) -> Array:
+        return np.array([self._extreme(buyers, sellers, outward)[0] for outward in OUTWARD])
+
+    def _extreme(self, buyers: Array, sellers: Array, outward: int) -> tuple[float, Array]:
+        """The least or the greatest share, and each pair's d there, by Dinkelbach's (1967) method for a ratio.
+
+        At a share s, a pair adds d x - s max(d, 0), which is extreme at an end of d's range or at zero.
+        """
+        own, other = (side.values(*x) for side, *x in zip(self._sides, (buyers, sellers), self._means, strict=True))
+        least, most = (own[:, :, None] + other[:, None, :]).reshape(2, -1)
+        choices = np.array([least, np.clip(0, least, most), most])
+        realized = choices * self._trades
+        possible = np.maximum(choices, 0) * self._games
+        pairs = np.arange(len(least))
+        share = 1.0
+        for _ in range(MAX_ROUNDS):
+            best = (outward * (realized - share * possible)).argmax(axis=0)
+            last = share
+            share = realized[best, pairs].sum() / max(possible[best, pairs].sum(), 1e-300)
+            if abs(share - last) < 1e-9:
+                break
+        return share, choices[best, pairs]
+
+    def _standard_errors(self, buyers: Array, sellers: Array) -> Array:
+        """Of the two ratios of means, with the values held fixed."""
+        players = self._sides[0].players
+        errors = []
+        for outward in OUTWARD:
+            share, gaps = self._extreme(buyers, sellers, outward)
+            possible = np.maximum(gaps[self._pair], 0)
+            residuals = np.bincount(players.game, gaps[self._pair] * players.traded - share * possible)
+            errors.append(np.linalg.norm(residuals) / max(possible.sum(), 1e-300))
+        return np.array(errors)

@@ -1,0 +1,48 @@
+"""The density of values, by smoothing their estimated CDF. Signs are those of a sale until it is reported."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.inference.bands import limits_in_logs
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.density import RankDensity, default_bandwidth
+from auctionest.results.charts import density_chart
+from auctionest.results.result import Findings
+
+FEWEST_CELLS = 6
+FEWEST_WINS = 50
+EVEN_SHARE = 0.02
+"""So much of an even spread is mixed into the scale of ranks, to part cells in which the estimate is flat."""
+INNER_RANKS = (0.02, 0.98)
+
+
+@dataclass(frozen=True)
+class Densities:
+    """`grid` holds the CDFs' points. If prices were rounded to a `unit`, each CDF is that of half a unit further."""
+
+    findings: Findings
+    grid: Array
+    sign: float
+    level: float
+    unit: float = 0.0
+
+    def add(self, group: str, cdf: Array, draws: Array | None, informative: Array, wins: float) -> None:
+        """Nothing is added for a group that wins too seldom, or that is known at too few points."""
+        known = informative & (cdf > INNER_RANKS[0]) & (cdf < INNER_RANKS[1])
+        usable = known[1:] & known[:-1]
+        masses = np.diff(cdf)
+        if wins < FEWEST_WINS or np.count_nonzero(masses[usable] > 0) < FEWEST_CELLS:
+            return
+        edges = self.grid + self.unit / 2
+        ranks = (1 - EVEN_SHARE) * np.maximum.accumulate(cdf) + EVEN_SHARE * np.linspace(0, 1, len(cdf))
+        fit = RankDensity(edges, ranks, np.maximum(masses, 0), usable, default_bandwidth(wins), count=wins)
+
+        shown = np.flatnonzero(np.append(usable, False) | np.append(False, usable))[:: int(self.sign)]
+        density = np.exp(fit.log_density[shown])
+        drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
+        limits = limits_in_logs(density, density, drawn, self.level)
+        axis = {"value": 0.0 + self.sign * edges[shown]}
+        self.findings.add_curve("value_density", group, axis, (density, density), limits)
+        if (chart := density_chart("value" if self.sign > 0 else "cost")) not in self.findings.charts:
+            self.findings.charts.append(chart)

@@ -1,0 +1,37 @@
+"""`inference.method: distribution-free` for `spa-fixedpoint`."""
+
+from functools import partial
+
+from auctionest.checks.evidence import is_log_of_trials
+from auctionest.data.auctions import Auctions
+from auctionest.methods.spa_fixedpoint import through_reserves
+from auctionest.methods.spa_fixedpoint.fits import read_log
+from auctionest.methods.spa_fixedpoint.settings import Settings
+from auctionest.results.result import Findings
+from auctionest.winners.finite_sample import second_price
+from auctionest.winners.finite_sample.reporting import Bands, add_bands, refuse, unpooled
+from auctionest.winners.outcomes import read_outcomes
+from auctionest.winners.tally import count_outcomes
+
+
+def refuse_reserves(auctions: Auctions, settings: Settings) -> None:
+    if not is_log_of_trials(auctions) and through_reserves.applies(auctions, settings):
+        raise refuse("prices under reserves, or for arrivals")
+
+
+def add_limits(findings: Findings, auctions: Auctions, level: float) -> None:
+    """`findings` are those of a run on the same `auctions`, without inference."""
+    auctions = auctions.take(None)
+    if is_log_of_trials(auctions):
+        trials = unpooled(read_log(auctions, findings.settings)[1])
+        groups, count = trials.groups, trials.sizes.sum()
+        bands = partial(second_price.from_trials, trials)
+    else:
+        tally = count_outcomes(read_outcomes(auctions, findings.settings, "spa_fixedpoint", second_price=True)[1])
+        groups, count = tally.groups, tally.counts.sum()
+        bands = partial(second_price.from_prices, tally)
+
+    def bands_at(scale: float) -> Bands:
+        return {("value", group): band for group, band in zip(groups, bands(scale, 1 - level), strict=True)}
+
+    add_bands(findings, bands_at, count, auctions.sign)

@@ -1,0 +1,1 @@
+"""Bands that hold in any finite sample, whatever the distributions: `inference.method: distribution-free`."""

@@ -1,0 +1,106 @@
+"""Bands for first-price bids and values. Signs are those of a sale.
+
+Both rest on limits for a bidder's hazard between two bids, L(a, b) = log F(b) - log F(a). Arrays of them have the rows
+lower and upper, and are then by group, a and b. The last point lies above every bid.
+"""
+
+import numpy as np
+
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.binomial import hoeffding_limits
+from auctionest.winners.finite_sample.band import Band, chosen_cells, layered, tops
+from auctionest.winners.tally import Tally
+from auctionest.winners.trials import Trials
+
+
+def hazards_from_prices(tally: Tally, scale: float, risk: float) -> tuple[Array, Array]:
+    """The points, and limits that all hold but for the chance `risk`, had each outcome been seen `scale` times.
+
+    Going down from a price b, a group's wins arrive at the rate Y dL, where Y of its bidders are in auctions with
+    lower prices. So for any c above -Y,
+
+        exp(sum over wins of log(1 + c / Y) - c L)
+
+    is a martingale, and by Ville's inequality it ever exceeds 1 / p with a chance of at most p. A positive c gives a
+    lower limit on L and a negative one an upper. The risk is shared among all groups, starts b and sizes of c.
+    """
+    counts = scale * tally.counts
+    cells = chosen_cells(tally, counts)
+    wins = tally.wins(counts)
+    most = tally.present(counts).cumsum(axis=1)
+    least = np.pad(most[:, :-1], ((0, 0), (1, 0)))
+    sizes = 2.0 ** np.arange(np.log2(max(most.max(), 2)))
+    # Half of the risk goes to the start above all prices, which gives the CDF itself.
+    starts = np.append(np.full(len(cells), 2 * len(cells)), 2)
+    penalty = np.log(2 * len(wins) * len(sizes) * starts / risk)
+
+    def between(terms: Array) -> Array:
+        """Sums over the cells above a and up to b."""
+        totals = np.cumsum(terms, axis=1)[:, np.append(cells, -1)]
+        return np.asarray(totals[:, None, :] - totals[:, :, None])
+
+    lower = np.zeros((len(wins), len(cells) + 1, len(cells) + 1))
+    upper = np.full(lower.shape, np.inf)
+    for size in sizes:
+        rises = np.log1p(size / np.maximum(most, 1))
+        # A point is itself a price, and the martingale starts only after it.
+        first = np.pad(rises[:, cells], ((0, 0), (0, 1)))[:, None, :]
+        lower = np.maximum(lower, (between(wins * rises) - first - penalty) / size)
+        falls = -np.log1p(-size / np.where(least > size, least, np.inf))
+        enough = most[:, np.append(cells, -1), None] > size
+        upper = np.minimum(upper, np.where(enough, (between(wins * falls) + penalty) / size, np.inf))
+    return tops(tally, cells), np.array([lower, upper])
+
+
+def hazards_from_trials(trials: Trials, scale: float, risk: float) -> tuple[Array, Array]:
+    """As `hazards_from_prices`. At a reserve r, no sale has the chance H(r), and a group wins with the chance W(r).
+
+    Its n bidders' hazard is the integral of -dW / (n H).
+    """
+    shares = trials.shares()[:-1]
+    limits = hoeffding_limits(shares, scale * trials.sizes, risk / (2 * shares.size))
+    lowest, highest = np.pad(limits[:, :-1], ((0, 0), (0, 0), (0, 1)))
+    no_sale = Band.of(trials.reserves, *limits[:, -1]).limits
+    with np.errstate(divide="ignore"):
+        weights = 1 / np.array([np.append(no_sale[1, 1:], 1), no_sale[0]])
+
+    points = len(trials.reserves) + 1
+    hazards = np.zeros((2, len(trials.groups), points, points))
+    for group, bidders in enumerate(trials.line_up):
+        ends = lowest[group], highest[group]
+        for side in (0, 1):
+            masses = np.maximum(ends[side][:, None] - ends[1 - side], 0)
+            for top in range(1, points):  # 1 / H rises going down from it
+                downward = masses[:top, 1 : top + 1][::-1, ::-1].T
+                hazards[side, group, :top, top] = layered(weights[side, :top][::-1], downward)[::-1] / bidders
+    return trials.reserves, hazards
+
+
+def bid_bands(points: Array, hazards: Array) -> list[Band]:
+    return [Band.of(points, *np.exp(-own[::-1, :-1, -1])) for own in hazards.swapaxes(0, 1)]
+
+
+def value_bands(points: Array, hazards: Array, line_ups: Array) -> list[Band]:
+    """With no smoothing. Whoever bids b prefers it to any a below and any c above, so with R the rivals' hazard,
+
+        b + (b - a) / (exp(R(a, b)) - 1)  <=  v  <=  b + (c - b) / (1 - exp(-R(b, c))).
+
+    R lies between its least and its greatest in the group's line-ups.
+    """
+    gaps = points - points[:, None]
+    in_order = gaps > 0
+    finite = np.minimum(hazards[..., :-1, :-1], 500)
+    bands = []
+    for group, bids in enumerate(bid_bands(points, hazards)):
+        rivals = line_ups[line_ups[:, group] > 0] - np.eye(line_ups.shape[1])[group]
+        least = np.tensordot(rivals, finite[0], 1).min(axis=0, initial=500)
+        most = np.tensordot(rivals, finite[1], 1).max(axis=0, initial=0).clip(1e-300, 500)
+        lowest = points + np.where(in_order, gaps / np.expm1(most), 0).max(axis=0)
+        markups = np.divide(gaps, -np.expm1(-least), out=np.full(gaps.shape, np.inf), where=in_order & (least > 0))
+        highest = points + markups.min(axis=1)
+
+        values = np.unique(np.concatenate([lowest, highest[np.isfinite(highest)]]))[:, None]
+        lower = np.where(highest <= values, bids.limits[0], 0).max(axis=1)
+        upper = np.where(lowest >= values, bids.limits[1], 1).min(axis=1)
+        bands.append(Band.of(values[:, 0], lower, upper))
+    return bands

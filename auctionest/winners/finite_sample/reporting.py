@@ -1,0 +1,77 @@
+"""Put distribution-free limits on a run that was made without inference, and say how much data an accuracy needs."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from auctionest.errors import ConfigError
+from auctionest.numerics.cdf import QUANTILES
+from auctionest.results.result import Findings
+from auctionest.winners.finite_sample.band import Band
+from auctionest.winners.trials import Trials
+
+METHOD = "distribution-free"
+FEWEST_AUCTIONS = 50
+MOST_AUCTIONS = 1e9
+BISECTIONS = 7
+
+Bands = dict[tuple[str, str], Band]
+"""By axis, which is value or bid, and by group."""
+
+
+def refuse(cause: str) -> ConfigError:
+    return ConfigError(f"inference.method: {METHOD} has no band for {cause}. Use bayesian-bootstrap.")
+
+
+def unpooled(trials: Trials) -> Trials:
+    if trials.pooled:
+        raise refuse("a log with so many different reserves that neighbours are pooled")
+    return trials
+
+
+def add_bands(findings: Findings, bands_at: Callable[[float], Bands], auctions: float, sign: float) -> None:
+    """`bands_at` gives the bands, had each of the `auctions` been seen so many times."""
+    findings.inference = METHOD
+    bands_at = cache(bands_at)
+    for (axis, group), own in bands_at(1.0).items():
+        band = own if sign > 0 else own.mirrored()
+        prefix = "" if axis == "value" else f"{axis}."
+        findings.set_band(f"{axis}_cdf", group, _along(band, axis))
+        for name, probability in QUANTILES.items():
+            findings.set_region(prefix + name, group, band.quantile(probability))
+        needed = _auctions_needed(bands_at, (axis, group), auctions, findings.settings.accuracy)
+        findings.add_estimate(f"{prefix}auctions_needed", group, needed)
+        if (band.limits[0] > band.limits[1]).any():
+            message = f"The band for {axis}s crosses, so the data rejects the model. Check that the lots are alike."
+            findings.fail("crossed-bounds", message, group)
+    findings.presume(
+        "The bands for the CDFs and the limits for their quantiles all hold at once, in a sample of any size. They "
+        "need no smoothness, and are wide. Other numbers have no limits."
+    )
+    findings.assumptions.append(
+        f"auctions_needed forecasts how many auctions like these would bring the band within "
+        f"{findings.settings.accuracy:g} of its middle, between the quartiles. It is blank if no number would."
+    )
+
+
+def _along(band: Band, axis: str) -> Callable[[pd.DataFrame], np.ndarray]:
+    return lambda rows: band.at(rows[axis].to_numpy())
+
+
+def _auctions_needed(
+    bands_at: Callable[[float], Bands], key: tuple[str, str], auctions: float, accuracy: float
+) -> float:
+    """To two digits, if outcomes kept the shares that they have in this sample."""
+
+    def suffices(count: float) -> bool:
+        return bands_at(count / auctions)[key].half_width() <= accuracy
+
+    few, enough = float(FEWEST_AUCTIONS), MOST_AUCTIONS
+    if not suffices(enough):
+        return np.nan
+    for _ in range(BISECTIONS):
+        middle = float(np.sqrt(few * enough))
+        few, enough = (few, middle) if suffices(middle) else (middle, enough)
+    return float(f"{enough:.2g}")

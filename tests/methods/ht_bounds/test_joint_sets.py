@@ -1,0 +1,185 @@
+"""Theorems 1 to 3 beyond independence, and the index with a family: against brute force and known truth."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, stats
+from scipy.optimize import linprog
+
+import auctionest
+from auctionest.methods.ht_bounds.family_outcomes import Outcomes
+from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.joint_law import JointLaw
+from auctionest.methods.ht_bounds.labelled_bids import LabelledCells
+from auctionest.methods.ht_bounds.sharp_set import Cells, unmatched_shares
+from auctionest.methods.ht_bounds.support import Support
+from benchmarks.coverage import ht_bounds as designs
+from benchmarks.markets import bid_table, button_bids, draw_values, second_price_proceeds
+from benchmarks.open_auctions import dependent_proceeds, draw_dependent_values, jump_bids
+from tests.helpers import failed, numbers, row, shuffled
+from tests.methods.ht_bounds.running import holds, run
+
+LAW = stats.lognorm(0.8, scale=50)
+SUPPORT = Support(np.linspace(0, 400, 400), np.array([0, np.inf]), 1.0, 0.0)
+LOGNORMAL = {"name": "lognormal"}
+
+
+def rng(seed=0):
+    return np.random.default_rng(seed)
+
+
+def point(**parameters):
+    return pd.DataFrame([{"mu": np.log(50), "sigma": 0.8} | parameters])
+
+
+def stratum_of(bids):
+    return Stratum(bids, bids.max(axis=1), np.arange(len(bids)))
+
+
+@pytest.mark.parametrize("bidders", [2, 3, 5])
+@pytest.mark.parametrize("shared", ["correlation", "common_sd"])
+def test_the_chances_of_ordered_values_are_those_of_a_simulation(shared, bidders):
+    values = draw_values(rng(), LAW, 400_000, bidders) * rng(1).lognormal(0, 0.6, (400_000, 1))
+    if shared == "correlation":
+        values = draw_dependent_values(rng(), LAW, 400_000, bidders, 0.6)
+    values.sort(axis=1)
+    cells = Cells(stratum_of(values[:500]))
+    law = JointLaw("lognormal", SUPPORT, shared)
+    chances = law.weights @ cells.node_probabilities(law.conditional_cdfs(point(**{shared: 0.6}), cells.edges))[0]
+    codes = 100 ** np.arange(cells.depth)
+    counts = np.bincount(np.searchsorted(cells.edges, values[:, -cells.depth :]) @ codes)
+    np.testing.assert_allclose(chances, counts[cells.nodes @ codes] / len(values), atol=1.5e-3)
+
+
+@pytest.mark.parametrize("kind", [Cells, LabelledCells])
+def test_the_cheap_floor_never_exceeds_the_program(kind):
+    bids = button_bids(draw_values(rng(), LAW, 300, 3))
+    cells = kind(stratum_of(np.sort(bids) if kind is Cells else bids))
+    cdfs = np.array([stats.lognorm(s, scale=scale).cdf(cells.edges) for s in (0.3, 0.8, 2) for scale in (30, 50, 90)])
+    floors = unmatched_shares(cells, cdfs, far=-np.inf)
+    assert (floors <= unmatched_shares(cells, cdfs) + 1e-7).all()
+    assert floors.max() > 0.2
+
+
+@pytest.mark.parametrize("bidders", [2, 3])
+def test_the_coupling_by_name_is_theorem_1_as_a_transport_problem(bidders):
+    bids = button_bids(draw_values(rng(), LAW, 60, bidders))
+    cells = LabelledCells(stratum_of(bids))
+    cdf = stats.lognorm(0.6, scale=40).cdf(cells.edges)
+    chances = np.diff([0, *cdf, 1])
+    vectors = list(product(range(len(chances)), repeat=bidders))
+    arcs = np.array(
+        [
+            (auction, len(bids) + index)
+            for auction, own in enumerate(np.searchsorted(cells.edges, bids).tolist())
+            for index, vector in enumerate(vectors)
+            if all(v >= b for v, b in zip(vector, own, strict=True)) and sorted(vector)[-2] <= max(own)
+        ]
+    )
+    limits = [1 / len(bids)] * len(bids) + [chances[list(vector)].prod() for vector in vectors]
+    entries = np.ones(arcs.size), (arcs.ravel(), np.repeat(np.arange(len(arcs)), 2))
+    matched = -linprog(-np.ones(len(arcs)), sparse.coo_array(entries, shape=(len(limits), len(arcs))), limits).fun
+    assert unmatched_shares(cells, cdf[None])[0] == pytest.approx(1 - matched, abs=1e-6)
+
+
+def test_names_rule_out_what_ordered_bids_allow():
+    """Ann always wins. Whatever the amounts, symmetric bidders could not do that: she never has the lower value."""
+    values = np.sort(draw_values(rng(), LAW, 2_000, 2))
+    table = bid_table(values).assign(bidder=np.tile(["Bo", "Ann"], len(values)))
+    family = LOGNORMAL | {"mu": np.log(50), "sigma": 0.8}
+    assert run(table, family=family).tables["parameter_set"]["in_region"].all()
+    by_name = run(table, family=family, exchangeable_bids=False)
+    assert not by_name.tables["parameter_set"]["in_region"].any()
+    assert "empty-set" in failed(by_name)
+
+
+def test_the_set_by_name_holds_the_truth_whatever_the_names_and_the_order():
+    table = designs.one_shy_bidder(rng(), 600)
+    family = {"name": "weibull", "scale": {"from": 40, "to": 160, "points": 9}, "shape": [0.5, 1, 2, 3, 5]}
+    result = run(table, family=family, exchangeable_bids=False)
+    assert holds(result, "family.scale", 100) and holds(result, "family.shape", 2)
+    renamed = shuffled(table.replace({"open": "z", "shy": "a"}))
+    again = run(renamed, family=family, exchangeable_bids=False)
+    np.testing.assert_allclose(*(x.tables["parameter_set"]["tolerance"] for x in (again, result)), atol=1e-7)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5])
+def test_a_members_mean_and_proceeds(correlation):
+    law = JointLaw("lognormal", SUPPORT, "correlation")
+    found = Outcomes(law, SUPPORT, {2: 0.5, 4: 0.5}).bounds(point(correlation=correlation), np.array([True]))
+    proceeds, best = dependent_proceeds(LAW, [2, 4], 0.0, correlation)
+    np.testing.assert_allclose(found["mean"], LAW.mean(), rtol=2e-3)
+    np.testing.assert_allclose(found["proceeds"], proceeds(best), rtol=2e-3)
+    assert found["optimal_reserve"][0] < best < found["optimal_reserve"][1]
+
+
+def test_the_set_bounds_mean_costs_and_the_best_ceiling():
+    law = stats.weibull_min(3.5, scale=12)
+    table = bid_table(button_bids(draw_values(rng(), law, 3_000, 2), procurement=True))
+    result = run(table, "procurement", family={"name": "weibull"}, seller_value=25)
+    proceeds, best = second_price_proceeds(law, 2, 25, True)
+    for name, truth in {"mean": law.mean(), "optimal_reserve": best, "proceeds": proceeds(best)}.items():
+        lower, upper = row(result, f"family.{name}")[2:]
+        assert 0.85 * truth < lower < truth < upper < 1.15 * truth
+
+
+def test_a_family_and_a_correlation_between_the_points_of_its_grid():
+    table = bid_table(button_bids(draw_dependent_values(rng(), LAW, 3_000, 3, 0.7)))
+    family = LOGNORMAL | {"mu": np.log(50)}
+    result = run(table, model="gaussian-copula", correlation=[0, 0.99], family=family)
+    assert holds(result, "family.correlation", 0.7) and holds(result, "family.sigma", 0.8)
+    assert row(result, "family.correlation")[2] > 0.4
+
+
+def test_private_and_common_parts_jointly_and_the_level_of_their_sum():
+    table = designs.hidden_quality(rng(), 4_000).groupby("auction").filter(lambda bids: len(bids) == 3)
+    result = run(table, model="unobserved-heterogeneity", family=LOGNORMAL | {"mu": 4})
+    assert holds(result, "family.sigma", 0.25) and holds(result, "family.common_sd", 0.6)
+    assert row(result, "family.common_sd")[2] > 0.45
+    np.testing.assert_array_equal(row(result, "median"), row(run(table, model="exchangeable"), "median"))
+    assert holds(result, "median", np.exp(4))
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_an_index_with_a_family(side):
+    new = np.arange(4_000) % 2
+    logs = 0.4 * (new[:, None] - 0.5) + rng().normal(4, 0.3, (4_000, 1)) + rng(1).normal(0, 0.25, (4_000, 3))
+    table = bid_table(button_bids(np.exp(logs), side == "procurement"), new=new)
+    result = run(table, side, model="index", covariates=["new"], family=LOGNORMAL)
+    for name, truth in {"beta.new": 0.4, "mu": 4, "sigma": 0.25, "common_sd": 0.3}.items():
+        assert holds(result, f"family.{name}", truth)
+    assert np.ptp(row(result, "family.mu")[2:]) < 0.25
+    again = run(shuffled(table), side, model="index", covariates=["new"], family=LOGNORMAL)
+    np.testing.assert_allclose(numbers(again), numbers(result))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_default_estimate_of_an_index_is_not_blank(seed):
+    new = rng(seed).integers(0, 2, 1_000)
+    values = np.exp(0.3 * new[:, None] + rng(seed + 10).normal(4, 0.4, (1_000, 3)))
+    table = bid_table(jump_bids(rng(seed), values, reach=0.02, silent=0), new=new)
+    config = {"ht_bounds": {"model": "index", "covariates": ["new"]}, "inference": {"method": "none"}}
+    np.testing.assert_allclose(row(auctionest.ht_bounds(table, config, jobs=1), "beta.new")[:2], 0.3, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "settings, words",
+    [
+        ({"model": "exchangeable"}, "stated dependence"),
+        ({"common_sd": 0.2}, "unobserved-heterogeneity and index"),
+        ({"exchangeable_bids": False}, "data.columns.bidder"),
+        ({"model": "index", "covariates": ["a", "b", "c"]}, "6 dimensions"),
+    ],
+)
+def test_what_a_family_cannot_do_is_refused(settings, words):
+    with pytest.raises(auctionest.ConfigError, match=words):
+        run(designs.lognormal_button(rng(), 50), family=LOGNORMAL, **settings)
+
+
+def test_too_many_programs_are_refused_with_their_number():
+    axis = {"from": 0.1, "to": 5, "points": 30}
+    family = LOGNORMAL | {"mu": axis, "sigma": axis}
+    with pytest.raises(auctionest.ConfigError, match="54,000 linear programs"):
+        run(designs.hidden_quality(rng(), 100), model="unobserved-heterogeneity", family=family, common_sd=axis)
