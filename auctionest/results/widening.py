@@ -42,6 +42,12 @@ BLUR_BIAS = 1 / (np.sqrt(2) - 1)
 sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""
 
 
+def beyond_blur(limits: Array, estimate: Array, draws: Array) -> Array:
+    """Limits for a median of noisy amounts. Noise moves it where they bunch, and the draws show that bias again."""
+    unbiased = limits - BLUR_BIAS * (draws.mean(axis=0) - estimate)
+    return np.array([np.minimum(limits[0], unbiased[0]), np.maximum(limits[1], unbiased[1])])
+
+
 def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
     counts = np.maximum(np.isfinite(draws).sum(axis=0), 1)
     return np.where(np.isfinite(draws), draws, 0).sum(axis=0) / counts, counts

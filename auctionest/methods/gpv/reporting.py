@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from auctionest.data.auctions import Auctions
-from auctionest.inference.bands import symmetric_interval, widened
+from auctionest.inference.bands import symmetric_interval
 from auctionest.inference.quantiles import Quantiles, mixture, pooled
 from auctionest.inference.resampling import critical_value
 from auctionest.methods.gpv.summary import GROUP_NUMBERS, Estimates, Summary
@@ -15,17 +15,14 @@ from auctionest.numerics.doubtful import DOUBTFUL
 from auctionest.results.charts import cdf_chart, density_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
-from auctionest.results.widening import BLUR_BIAS
+from auctionest.results.widening import beyond_blur
 
 GRID_POINTS = 200
 SHARES = ("lot_share", "private_share", "lot_share_of_bids", "kept_out")
 
 
 def add_numbers(findings: Findings, summary: Summary, estimates: Estimates, sign: float) -> None:
-    """What lies unseen beyond the top bid moves only the upper limits of the mean and the markup.
-
-    Noise spreads the margins, and so moves their median where they bunch. The draws show that bias again.
-    """
+    """What lies unseen beyond the top bid moves only the upper limits of the mean and the markup."""
     numbers = estimates.point["numbers"]
     limits = estimates.limits("numbers")
     if estimates.draws is not None:
@@ -33,8 +30,7 @@ def add_numbers(findings: Findings, summary: Summary, estimates: Estimates, sign
         farthest = critical_value(drawn[..., 2:4] + drawn[..., 4:], (1 + estimates.level) / 2)
         limits[1, :, 2:4] = np.maximum(limits[1, :, 2:4], farthest)
         limits[0, :, 2:4] = np.maximum(limits[0, :, 2:4], _least(drawn, estimates)[:, 2:4])
-        bias = BLUR_BIAS * (drawn[..., :2].mean(axis=0) - numbers[:, :2])
-        limits[..., :2] = widened(limits[..., :2], *(limits[..., :2] - bias))
+        limits[..., :2] = beyond_blur(limits[..., :2], numbers[:, :2], drawn[..., :2])
     for row, group in enumerate(summary.groups):
         for column, name in enumerate(GROUP_NUMBERS):
             if name == "mean" and group not in summary.own_values:

@@ -68,9 +68,13 @@ class CouplingTest:
         return worst
 
     def cutoff(self, inference: InferenceSettings) -> float:
-        """The most that sampling error leaves unmatched, at the confidence level."""
+        """The most that sampling error leaves unmatched, at the confidence level.
+
+        Each edge is one of the sample's amounts, which resampling takes as fixed. It is allowed half an auction.
+        """
         errors = []
         for group, cells, weight in self._strata:
             draw = partial(sampling_errors, cells)
-            errors.append(weight * self._runner.batched_draws(f"{group}: draws", draw, inference.draws, batch=50))
+            drawn = self._runner.batched_draws(f"{group}: draws", draw, inference.draws, batch=50)
+            errors.append(weight * (drawn + len(cells.edges) / (2 * cells.counts.sum())))
         return float(critical_value(np.max(errors, axis=0), inference.level))

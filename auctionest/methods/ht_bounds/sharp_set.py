@@ -22,8 +22,6 @@ from auctionest.numerics.arrays import Array, ranges
 from auctionest.numerics.lp import LinearProgram
 
 CELLS = {2: 30, 3: 12}
-FEWEST_CELLS = 4
-MOST_UNIQUE = 0.05
 
 
 class Cells:
@@ -34,15 +32,10 @@ class Cells:
         self._count_profiles(np.column_stack([stratum.bids[:, -self.depth :], stratum.ceiling]), CELLS[self.depth])
         self.nodes = np.array(list(combinations_with_replacement(range(len(self.edges) + 1), self.depth)))
 
-    def _count_profiles(self, amounts: Array, most_cells: int) -> None:
-        """Resampling cannot see the profiles that a sample lacks. Their chance is about the share of auctions whose
-        profile is unique (Good 1953), so cells are merged until that is small."""
-        for cells in range(most_cells, FEWEST_CELLS - 1, -1):
-            shares = np.linspace(0, 1, cells + 1)[1:-1]
-            self.edges = np.unique(np.quantile(amounts[np.isfinite(amounts)], shares, method="inverted_cdf"))
-            self.profiles, self.counts = np.unique(np.searchsorted(self.edges, amounts), axis=0, return_counts=True)
-            if np.count_nonzero(self.counts == 1) <= MOST_UNIQUE * len(amounts):
-                break
+    def _count_profiles(self, amounts: Array, cells: int) -> None:
+        shares = np.linspace(0, 1, cells + 1)[1:-1]
+        self.edges = np.unique(np.quantile(amounts[np.isfinite(amounts)], shares, method="inverted_cdf"))
+        self.profiles, self.counts = np.unique(np.searchsorted(self.edges, amounts), axis=0, return_counts=True)
 
     def node_probabilities(self, cdf: Array) -> Array:
         """The chance that the top values fall in each node's cells, given F at the edges, along the last axis.

@@ -22,6 +22,7 @@ from auctionest.numerics.doubtful import DOUBTFUL
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
+from auctionest.results.widening import beyond_blur
 from auctionest.theory.play import median_margins
 
 GRID_POINTS = 200
@@ -166,7 +167,10 @@ def add_values(
 
 
 def _add_margins(findings: Findings, strata: list[Stratum], margins: Array, drawn: Array | None, level: float) -> None:
-    limits = np.maximum(symmetric_interval(margins.ravel(), drawn, level), 0).T.reshape(-1, 2, 2)
+    limits = symmetric_interval(margins.ravel(), drawn, level)
+    if drawn is not None:
+        limits = beyond_blur(limits, margins.ravel(), drawn)
+    limits = np.maximum(limits, 0).T.reshape(-1, 2, 2)
     groups = ["all"] * (len(strata) > 1) + [stratum.group for stratum in strata]
     for group, own, own_limits in zip(groups, margins, limits, strict=False):
         for name, margin, region in zip(("margin", "winner_margin"), own, own_limits, strict=True):
