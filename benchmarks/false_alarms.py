@@ -71,6 +71,8 @@ def own(method, design, more, rng, auctions):
 
 LOGNORMAL = stats.lognorm(0.5)
 DESIGNS = {
+    ("gpv", "lognormal"): partial(sealed, LOGNORMAL, [2, 3, 4], {}),
+    ("gpv", "uniform costs"): partial(sealed, stats.uniform(), 3, PROCUREMENT),
     ("bce", "common value"): partial(own, "bce", {"value_max": 12}, {"family": None}),
     ("ht-bounds", "jump bids"): partial(own, "ht-bounds", {}, {}),
     ("ht-bounds", "button, Weibull"): partial(final_bids, stats.weibull_min(1.5), [2, 3, 5], True),
@@ -89,6 +91,7 @@ DESIGNS = {
     ("moment-eq", "gpv, uniform costs"): partial(sealed, stats.uniform(), 2, GPV | PROCUREMENT),
     ("moment-eq", "gpv, homogenized"): homogenized,
     ("menu", "double auction"): partial(own, "menu", {}, {}),
+    ("menu", "a normal shock"): partial(own, "menu", {"game": "secret-reserve"}, {}),
     ("menu", "first price, lognormal"): partial(sealed, LOGNORMAL, 3, {}),
 }
 

@@ -121,14 +121,18 @@ class Findings:
         self.add_rows(table, {"group": group, **axis, **intervals})
 
     def set_region(self, name: str, group: str, region: Any) -> None:
-        """Give confidence limits to an estimate, if it was added."""
-        self._estimates = [(*row[:4], *region) if row[:2] == (name, group) else row for row in self._estimates]
+        """Give confidence limits to an estimate, if it was added. An end that lies beyond them is brought within."""
+        for index, row in enumerate(self._estimates):
+            if row[:2] == (name, group):
+                self._estimates[index] = (name, group, *np.clip(row[2:4], *region), *region)
 
     def set_band(self, table: str, group: str, limits: Callable[[pd.DataFrame], Any]) -> None:
-        """Give confidence limits to a curve, if it was added. `limits` gives the pair of them for its rows."""
+        """The same for a curve. `limits` gives the pair of them for its rows."""
         for rows in self._tables.get(table, []):
             if (rows["group"] == group).all():
-                rows["ci_lower"], rows["ci_upper"] = limits(rows)
+                lower, upper = limits(rows)
+                ends = [np.clip(rows[end].to_numpy(), lower, upper) for end in ("lower", "upper")]
+                rows[INTERVAL_COLUMNS] = np.column_stack([*ends, lower, upper])
 
     def diagnose(self, group: str, **facts: Any) -> None:
         self.diagnostics.setdefault("groups", {}).setdefault(group, {}).update(facts)

@@ -54,6 +54,8 @@ def summary(result: Result) -> Group:
     lines += [Text(one_line(f"  {note}: {count:,}")) for note, count in used["notes"].items()]
     side, scale_by = result.config["data"]["side"], result.config["data"]["scale_by"]
     what = "Costs of sellers" if result.of_costs else "Values of buyers"
+    if result.config.get("menu", {}).get("role") == "both":
+        what += " and of sellers"
     lines.append(Text(one_line(f"{what} (data.side: {side}), in {in_units('(money)', scale_by)[1:-1]}.")))
     if result.status == "empty":
         lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
