@@ -2,13 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ from auctionest.data.sources import Inputs, combined, too_large
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.methods.guides import function_help
 from auctionest.paths import rebase_paths
 from auctionest.regression_error import add_homogenization
 from auctionest.results.charts import in_units
@@ -53,35 +54,42 @@ class ArrowStream(Protocol):
 
 
 Data: TypeAlias = pd.DataFrame | ArrowStream | str | os.PathLike[str] | None
+Function = TypeVar("Function", bound=Callable[..., Result])
 
 
+def _with_help(function: Function) -> Function:
+    """A method's docstring is made of the same words as its command's help."""
+    function.__doc__ = function_help(function.__name__.replace("_", "-"))
+    return function
+
+
+@_with_help
 def gpv(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    """Values, margins and a best reserve from sealed first-price bids, under Bayes-Nash."""
     return _estimate("gpv", data, config, jobs)
 
 
+@_with_help
 def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    """Bounds on values from first-price bids, under any information structure."""
     return _estimate("bce", data, config, jobs)
 
 
+@_with_help
 def ht_bounds(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    """Bounds on values, the best reserve price and covariate effects from ascending auctions."""
     return _estimate("ht-bounds", data, config, jobs)
 
 
+@_with_help
 def fpa_winner(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    """Each bidder's bids and values from first-price winners and prices."""
     return _estimate("fpa-winner", data, config, jobs)
 
 
+@_with_help
 def spa_fixedpoint(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    """Each bidder's values from second-price winners and prices."""
     return _estimate("spa-fixedpoint", data, config, jobs)
 
 
+@_with_help
 def moment_eq(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    """Values of first-price bidders who know only summary statistics, against Bayes-Nash."""
     return _estimate("moment-eq", data, config, jobs)
 
 
@@ -104,8 +112,8 @@ def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", s
     return solve_in_money(distribution, n_bidders, belief, side == "procurement")
 
 
+@_with_help
 def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    """The value behind each action in any auction or bargaining game."""
     return _estimate("menu", data, config, jobs)
 
 

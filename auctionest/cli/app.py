@@ -7,10 +7,10 @@ import typer
 
 from auctionest.cli import compare, estimate, inspect, simulate
 from auctionest.methods.catalog import METHODS
+from auctionest.methods.guides import command_help
 from auctionest.version import VERSION
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -33,7 +33,10 @@ def _options(
 
 
 for _method in METHODS.values():
-    app.command(_method.name, help=_method.summary, rich_help_panel="Methods")(estimate.command(_method.name))
+    _register = app.command(
+        _method.name, help=command_help(_method.name), short_help=_method.summary, rich_help_panel="Methods"
+    )
+    _register(estimate.command(_method.name))
 for _command in (simulate.simulate, inspect.check, inspect.init, compare.compare):
     app.command()(_command)
 

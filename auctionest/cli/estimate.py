@@ -34,6 +34,7 @@ def command(method: str) -> Callable[..., None]:
         as_json: console.JsonOption = False,
         quiet: console.QuietOption = False,
         strict: console.StrictOption = False,
+        no_report: Annotated[bool, typer.Option("--no-report", help="Write no report and no figures.")] = False,
     ) -> None:
         from auctionest.config.document import read_document
         from auctionest.config.schema import config_sha256, resolve_config
@@ -47,9 +48,9 @@ def command(method: str) -> Callable[..., None]:
             checked = resolve_config(document, data)
             inputs, checksum = Inputs(checked.data), config_sha256(checked, METHODS[method])
             with claim(out) as destination:
-                if if_changed and (
-                    text := destination.current(version=VERSION, config_sha256=checksum, sha256=inputs.sha256)
-                ):
+                expected = {"version": VERSION, "config_sha256": checksum}
+                text = destination.current(**expected, sha256=inputs.sha256) if if_changed else None
+                if text and (no_report or "report.html" in json.loads(text)["files"]):
                     with console.printing():
                         sys.stdout.write(text if as_json else "" if quiet else f"{out} is up to date.\n")
                     console.warn(merged(destination.verdicts), checked.accept)
@@ -57,9 +58,9 @@ def command(method: str) -> Callable[..., None]:
                         console.enforce(json.loads(text)["checks"], checked.accept)
                     return
                 destination.try_writing()
-                result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet)
+                result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet, not no_report)
             with console.printing():
-                _print(result, out, as_json, quiet)
+                _print(result, out, as_json, quiet, not no_report)
             console.warn(result.checks + merged(destination.verdicts), checked.accept)
             if strict:
                 console.enforce(result.checks, checked.accept)
@@ -76,6 +77,7 @@ def _run(
     jobs: int | None,
     scheduler: str | None,
     quiet: bool,
+    report: bool,
 ) -> "Result":
     from auctionest import api
     from auctionest.inference.cluster import connect
@@ -88,17 +90,17 @@ def _run(
         result = api.run(
             method, config, inputs, Runner(config.seed, jobs or available_cores(), progress, cluster, saved)
         )
-    write_result(result, destination)
+    write_result(result, destination, report)
     saved.clear()
     return result
 
 
-def _print(result: "Result", out: Path, as_json: bool, quiet: bool) -> None:
+def _print(result: "Result", out: Path, as_json: bool, quiet: bool, report: bool) -> None:
     from auctionest.results.folder import result_json
     from auctionest.results.summary import summary
 
     if as_json:
-        sys.stdout.write(result_json(result))
+        sys.stdout.write(result_json(result, report))
     elif not quiet:
         console.show(summary(result))
-        print(f"Report: {out / 'report.html'}", flush=True)
+        print(f"Report: {out / 'report.html'}" if report else f"Results: {out}", flush=True)

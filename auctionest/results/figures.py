@@ -38,7 +38,7 @@ def styled_figure() -> Iterator[Figure]:
 
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
-    metadata = {"Software": None} if kind == "png" else {"CreationDate": None}
+    metadata = {{"png": "Software", "svg": "Date"}.get(kind, "CreationDate"): None}
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             text.set_fontfamily(fonts_for(text.get_text())[0])

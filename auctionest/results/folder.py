@@ -23,11 +23,11 @@ from auctionest.verdicts import failed, merged
 FORMAT_VERSION = 2
 
 
-def result_json(result: Result) -> str:
-    """The text of result.json."""
-    files = ["estimates.csv", "estimates.tex", "config.yaml", "report.html"]
+def result_json(result: Result, report: bool = True) -> str:
+    """The text of result.json, for a folder with or without the `report` and its figures."""
+    files = ["estimates.csv", "estimates.tex", "config.yaml"] + ["report.html"] * report
     files += [f"{name}.csv" for name in result.tables]
-    files += [f"figures/{chart.name}.png" for chart in result.charts]
+    files += [f"figures/{chart.name}.png" for chart in result.charts if report]
     return strict_json(
         {
             "format_version": FORMAT_VERSION,
@@ -54,25 +54,31 @@ def strict_json(document: Any) -> str:
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
 
 
-def write_result(result: Result, destination: Destination) -> None:
-    from auctionest.results.figures import render
-    from auctionest.results.report import report_html
-
+def write_result(result: Result, destination: Destination, report: bool = True) -> None:
     def write(folder: Path) -> None:
-        figures = {chart.name: render(chart, result.tables) for chart in result.charts}
-        for name, image in figures.items():
-            (folder / "figures").mkdir(exist_ok=True)
-            (folder / "figures" / f"{name}.png").write_bytes(image)
         for name, table in {"estimates": result.estimates, **result.tables}.items():
             write_csv(table, folder / f"{name}.csv")
         (folder / "estimates.tex").write_text(latex_table(estimate_headings(result), estimate_rows(result)), "utf-8")
         config = yaml_text.dump(with_relative_paths(result.config, destination.path))
         (folder / "config.yaml").write_text(config, encoding="utf-8")
-        (folder / "report.html").write_text(report_html(result, figures, config), encoding="utf-8")
-        (folder / "result.json").write_text(result_json(result), encoding="utf-8")
+        if report:
+            _write_report(result, folder, config)
+        (folder / "result.json").write_text(result_json(result, report), encoding="utf-8")
 
     destination.replace(write)
-    destination.verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
+    if report:
+        destination.verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
+
+
+def _write_report(result: Result, folder: Path, config: str) -> None:
+    from auctionest.results.figures import render
+    from auctionest.results.report import report_html
+
+    figures = {chart.name: render(chart, result.tables) for chart in result.charts}
+    for name, image in figures.items():
+        (folder / "figures").mkdir(exist_ok=True)
+        (folder / "figures" / f"{name}.png").write_bytes(image)
+    (folder / "report.html").write_text(report_html(result, figures, config), encoding="utf-8")
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:

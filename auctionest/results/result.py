@@ -1,5 +1,6 @@
 """What an estimator finds, and the Result that users get."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -41,7 +42,7 @@ class Chart:
     steps: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of one run. A side with no bound, or with no inference, is NaN.
 
@@ -74,6 +75,25 @@ class Result:
     def of_costs(self) -> bool:
         """Whether the bidders sell, so that their values are costs."""
         return self.config["data"]["side"] == "procurement" or self.config.get("menu", {}).get("role") == "seller"
+
+    def figure(self, name: str | None = None, path: str | os.PathLike[str] | None = None) -> bytes:
+        """Draw one of `charts`, by default the distribution of values, as a PNG that a notebook shows.
+
+        With a `path` that ends in .png, .pdf or .svg, write it there too.
+        """
+        from auctionest.results import notebook  # it imports this module
+
+        return notebook.figure(self, name, path)
+
+    def __repr__(self) -> str:
+        from auctionest.results import notebook
+
+        return notebook.as_text(self)
+
+    def _repr_html_(self) -> str:
+        from auctionest.results import notebook
+
+        return notebook.as_html(self)
 
 
 @dataclass

@@ -1,0 +1,69 @@
+"""A Result at the Python prompt and in a notebook: its text, its HTML and its figures."""
+
+import os
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+from rich.console import Console
+
+from auctionest.errors import ConfigError, OutputError, suggest
+from auctionest.results.export import one_line
+from auctionest.results.result import Chart, Result
+from auctionest.results.summary import check_tally, estimate_headings, estimate_rows, summary
+
+WIDTH = 120
+FIGURE_KINDS = ("png", "pdf", "svg")
+
+
+class Image(bytes):
+    """A figure as PNG, which a notebook shows."""
+
+    def _repr_png_(self) -> bytes:
+        return bytes(self)
+
+    def __repr__(self) -> str:
+        return f"<a figure as PNG, {len(self):,} bytes>"
+
+
+def as_text(result: Result) -> str:
+    console = Console(width=WIDTH, color_system=None, force_jupyter=False)
+    with console.capture() as captured:
+        console.print(summary(result))
+    lines = [*captured.get().splitlines(), *(f"warning: {one_line(message)}" for message in result.warnings)]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def as_html(result: Result) -> str:
+    table = pd.DataFrame(estimate_rows(result), columns=estimate_headings(result)).to_html(index=False, escape=True)
+    notes = [*(f"Assumed: {line}" for line in result.key_assumptions), check_tally(result)]
+    notes += [f"Warning: {message}" for message in result.warnings]
+    # The class keeps a notebook from reading the text between two dollar signs as mathematics.
+    parts = [f"<p><b>{escape(result.method)}</b></p>", table, *(f"<p>{escape(note)}</p>" for note in notes)]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None) -> Image:
+    from auctionest.results.figures import render  # Matplotlib is slow to import
+
+    chart = _chart(result, name)
+    if path is not None:
+        kind = Path(path).suffix.lower().removeprefix(".")
+        if kind not in FIGURE_KINDS:
+            raise ConfigError(f"{path}: a figure's file must end in .png, .pdf or .svg. Rename it.")
+        try:
+            Path(path).write_bytes(render(chart, result.tables, kind))
+        except OSError as error:
+            raise OutputError(f"{path}: cannot be written ({error.strerror}). Give another path.") from None
+    return Image(render(chart, result.tables))
+
+
+def _chart(result: Result, name: str | None) -> Chart:
+    charts = {chart.name: chart for chart in result.charts}
+    if not charts:
+        raise ConfigError("This result has no figure. Its numbers are in `estimates` and `tables`.")
+    if name is None:
+        return charts.get("value_cdf", result.charts[0])
+    if name not in charts:
+        raise ConfigError(f"This result has no figure '{name}'. {suggest(name, charts)}")
+    return charts[name]
