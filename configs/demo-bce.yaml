@@ -6,7 +6,3 @@ inference:
 bce:
   bid_step: 1
   value_max: 20
-  family:
-    name: normal
-    mu: {from: 0, to: 8, points: 17}
-    sigma: {from: 0.25, to: 5, points: 20}

@@ -12,7 +12,8 @@ import auctionest
 from auctionest.codes import CODES
 from auctionest.methods.catalog import METHODS
 from auctionest.results import glossary
-from tests.helpers import NO_INFERENCE, row
+from auctionest.results.answer import answer
+from tests.helpers import row
 
 
 @pytest.fixture
@@ -52,6 +53,16 @@ def test_the_tutorial(follow, root):
     assert " | ".join(f"{amount:.2f}" for amount in proceeds) in text
 
 
+def test_the_tutorial_on_tenders(follow):
+    text = follow("docs/tutorial-tenders.md")
+    plain, jobs = auctionest.load("out/plain"), auctionest.load("out/jobs")
+    assert {sentence in text for sentence in (answer(plain)[1], answer(plain)[-1], answer(jobs)[1])} == {True}
+    assert not jobs.warnings
+    assert f"`winner_margin` is {row(jobs, 'winner_margin', 'all')[0]:.0%}" in text
+    prices = (row(jobs, "counterfactual.revenue", f"n={count}")[0] for count in (3, 4))
+    assert "from {:.2f} estimates with three bidders to {:.2f} with four".format(*prices) in text
+
+
 def test_links_lead_somewhere(root):
     for page in [root / "README.md", *root.glob("docs/*.md")]:
         for link in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8")):
@@ -59,10 +70,20 @@ def test_links_lead_somewhere(root):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_the_report_explains_every_quantity(root, method):
-    result = getattr(auctionest, METHODS[method].section)(root / "data" / method / "bids.csv", NO_INFERENCE, jobs=1)
+def test_each_demo_is_silent_and_explained_and_its_page_shows_its_answer(root, method):
+    result = getattr(auctionest, METHODS[method].section)(None, root / f"configs/demo-{method}.yaml", jobs=1)
+    assert not result.warnings
     assert method in glossary.METHODS
-    assert [name for name in result.estimates["name"] if not glossary.meanings([name], "value")] == []
+    names = result.estimates["name"]
+    assert [name for name in names if not glossary.meanings([name], "value") or not glossary.label(name, "value")] == []
+    assert answer(result)
+    for page in [f"docs/{method}.md", *["README.md"] * (method == "gpv")]:
+        assert "\n".join(answer(result)) in (root / page).read_text(encoding="utf-8")
+
+
+def test_the_readme_links_every_page(root):
+    text = (root / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in root.glob("docs/*.md") if f"(docs/{page.name}" not in text] == []
 
 
 def test_every_code_has_one_row_in_the_manual(root):

@@ -78,3 +78,65 @@ def meanings(names: list[str], value: str) -> dict[str, str]:
     """Patterns and their explanations, for the quantities named. `value` is "value" or "cost"."""
     patterns = (next((pattern for pattern in _QUANTITIES if fnmatchcase(name, pattern)), None) for name in names)
     return {pattern: _QUANTITIES[pattern].format(value=value) for pattern in patterns if pattern}
+
+
+# The first pattern that matches a name labels it. `end` is what follows the name's last dot.
+_LABELS = {
+    "margin": "Median margin",
+    "winner_margin": "Winners' median margin",
+    "risk_aversion": "Risk aversion",
+    "kept_out": "Share kept out by the reserve",
+    "lot_share": "Lots' share of the variance",
+    "private_share": "Bidders' share of the variance",
+    "lot_share_of_bids": "Lots' share of the bids' variance",
+    "lot.median": "Median lot effect",
+    "lot.quantile.*": "Lot effect, {end}th percentile",
+    "observed.*": "Mean price seen",
+    "mean": "Mean {value}",
+    "median": "Median {value}",
+    "quantile.*": "{end}th percentile of {value}s",
+    "sd": "Standard deviation of {value}s",
+    "second_moment": "Mean squared {value}",
+    "cross_moment": "Mean product of two {value}s",
+    "markup": "Mean markup",
+    "informative_markup": "Mean markup on competitive bids",
+    "optimal_reserve": "Best reserve",
+    "reserve_gain": "Gain from the best reserve",
+    "sale_probability": "Share sold at the best reserve",
+    "safe_reserve": "Safest reserve",
+    "safe_reserve_loss": "Its worst loss",
+    "visitors": "Visitors per lot",
+    "auctions_needed": "Auctions needed, for {value}s",
+    "bid.auctions_needed": "Auctions needed, for bids",
+    "*min_tolerance": "Distance from an exact fit",
+    "bidder_share": "Bidders' share",
+    "mean.*": "Cross-check on the mean",
+    "continuous.median": "Median under stronger assumptions",
+    "bid.median": "Median bid",
+    "bid.quantile.*": "{end}th percentile of bids",
+    "belief.lower": "Lowest bid believed",
+    "belief.moment": "Mean believed",
+    "belief.upper": "Highest bid believed",
+    "family.optimal_reserve": "Best reserve, within the family",
+    "family.beta.*": "Coefficient, within the family",
+    "family.*": "The family's {end}",
+    "beta.*": "Coefficient",
+    "counterfactual.*": "Predicted {end}",
+    "correlation": "Correlation of {value}s",
+    "private_sd": "Spread of private parts",
+    "gains_from_trade": "Mean gain from trade",
+    "slack.share": "Share who gain by taking part",
+    "slack.gains_from_trade": "Their mean gain",
+    "slack.offer.change": "Its change under one offer",
+    "first_best_share": "Share of possible gains realized",
+    "convexity_gap": "Distance from best responses",
+    "offer.price": "Take-it-or-leave-it price",
+    "offer.gains_from_trade": "Mean gain under that offer",
+    "offer.change": "Change in the mean gain",
+}
+
+
+def label(name: str, value: str) -> str:
+    """A few words for an estimate's row; none for a name that this release does not know."""
+    words = next((words for pattern, words in _LABELS.items() if fnmatchcase(name, pattern)), "")
+    return words.format(value=value, end=name.rpartition(".")[2].replace("_", " "))

@@ -8,6 +8,7 @@ import pandas as pd
 from rich.console import Console
 
 from auctionest.errors import ConfigError, OutputError, suggest
+from auctionest.results.answer import answer
 from auctionest.results.export import one_line
 from auctionest.results.result import Chart, Result
 from auctionest.results.summary import check_tally, estimate_headings, estimate_rows, summary
@@ -39,7 +40,8 @@ def as_html(result: Result) -> str:
     notes = [*(f"Assumed: {line}" for line in result.key_assumptions), check_tally(result)]
     notes += [f"Warning: {message}" for message in result.warnings]
     # The class keeps a notebook from reading the text between two dollar signs as mathematics.
-    parts = [f"<p><b>{escape(result.method)}</b></p>", table, *(f"<p>{escape(note)}</p>" for note in notes)]
+    opening = f"<p><b>{escape(result.method)}.</b> {escape(' '.join(answer(result)))}</p>"
+    parts = [opening, table, *(f"<p>{escape(note)}</p>" for note in notes)]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
@@ -60,10 +62,10 @@ def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None
 
 def _chart(result: Result, name: str | None) -> Chart:
     charts = {chart.name: chart for chart in result.charts}
-    if not charts:
+    if result.main_chart is None:
         raise ConfigError("This result has no figure. Its numbers are in `estimates` and `tables`.")
     if name is None:
-        return charts.get("value_cdf", result.charts[0])
+        return result.main_chart
     if name not in charts:
         raise ConfigError(f"This result has no figure '{name}'. {suggest(name, charts)}")
     return charts[name]

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from auctionest.results import glossary
 from auctionest.results.amounts import number
+from auctionest.results.answer import answer
 from auctionest.results.result import Result
 from auctionest.results.summary import estimate_rows, region_heading
 from auctionest.verdicts import failures
@@ -16,10 +17,13 @@ from auctionest.verdicts import failures
 def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
     environment = Environment(loader=PackageLoader("auctionest", "results"), autoescape=True, undefined=StrictUndefined)
     environment.filters["count"] = "{:,}".format
+    value = "cost" if result.of_costs else "value"
     return environment.get_template("report.html.jinja").render(
         result=result,
         purpose=glossary.METHODS.get(result.method, ""),
-        meanings=glossary.meanings(list(result.estimates["name"]), "cost" if result.of_costs else "value"),
+        meanings=glossary.meanings(list(result.estimates["name"]), value),
+        labels={name: glossary.label(name, value) for name in result.estimates["name"]},
+        answer=answer(result),
         codes={check["message"]: check["code"] for check in failures(result.checks)},
         other_checks=[check for check in result.checks if check["status"] != "failed"],
         rows=estimate_rows(result),

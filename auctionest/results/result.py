@@ -76,6 +76,11 @@ class Result:
         """Whether the bidders sell, so that their values are costs."""
         return self.config["data"]["side"] == "procurement" or self.config.get("menu", {}).get("role") == "seller"
 
+    @property
+    def main_chart(self) -> Chart | None:
+        """The distribution of values, or else the first chart."""
+        return next((chart for chart in self.charts if chart.name == "value_cdf"), next(iter(self.charts), None))
+
     def figure(self, name: str | None = None, path: str | os.PathLike[str] | None = None) -> bytes:
         """Draw one of `charts`, by default the distribution of values, as a PNG that a notebook shows.
 

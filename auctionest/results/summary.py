@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from auctionest.results.amounts import interval, number
+from auctionest.results.answer import answer
 from auctionest.results.charts import in_units
 from auctionest.results.export import one_line
 from auctionest.results.result import Result
@@ -59,6 +60,8 @@ def summary(result: Result) -> Group:
     lines.append(Text(one_line(f"{what} (data.side: {side}), in {in_units('(money)', scale_by)[1:-1]}.")))
     if result.status == "empty":
         lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
+    if sentences := answer(result):
+        lines += [Text(), *(Text(one_line(sentence)) for sentence in sentences)]
     table = text_table(estimate_headings(result), estimate_rows(result))
     assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in result.key_assumptions]
     return Group(*lines, table, *assumed, Text(check_tally(result)))
