@@ -199,7 +199,7 @@ SECOND_PRICE += [
         15.0,
         False,
         SEEN_ONLY,
-        **HELD_OUT,
+        **HELD_OUT | {"held_out": False},
     ),
     second_price(
         "reserves: bounded costs, mistyped",

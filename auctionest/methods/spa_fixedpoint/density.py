@@ -14,6 +14,8 @@ FEWEST_CELLS = 6
 FEWEST_WINS = 50
 EVEN_SHARE = 0.02
 """So much of an even spread is mixed into the scale of ranks, to part cells in which the estimate is flat."""
+WORTH = 0.5
+"""A price says about this much about the density of values, beside a value that is seen."""
 INNER_RANKS = (0.02, 0.98)
 
 
@@ -36,12 +38,19 @@ class Densities:
             return
         edges = self.grid + self.unit / 2
         ranks = (1 - EVEN_SHARE) * np.maximum.accumulate(cdf) + EVEN_SHARE * np.linspace(0, 1, len(cdf))
-        fit = RankDensity(edges, ranks, np.maximum(masses, 0), usable, default_bandwidth(wins), count=wins)
+        masses = np.maximum(masses, 0)
+        fit = RankDensity(edges, ranks, masses, usable, default_bandwidth(wins), count=wins, observations=WORTH * wins)
 
         shown = np.flatnonzero(np.append(usable, False) | np.append(False, usable))[:: int(self.sign)]
         density = np.exp(fit.log_density[shown])
         drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
         limits = limits_in_logs(density, density, drawn, self.level)
+        if fit.abrupt[shown].any():
+            limits = np.full(limits.shape, np.nan)
+            self.findings.presume(
+                f"{group}: the density changes abruptly, as with two peaks. value_density.csv blurs that, and has no "
+                "confidence limits. Nothing else rests on it."
+            )
         axis = {"value": 0.0 + self.sign * edges[shown]}
         self.findings.add_curve("value_density", group, axis, (density, density), limits)
         if (chart := density_chart("value" if self.sign > 0 else "cost")) not in self.findings.charts:
