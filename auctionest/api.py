@@ -30,9 +30,9 @@ from auctionest.data.layout import Layout
 from auctionest.data.prepare import Reading, read_table
 from auctionest.data.sources import Inputs, combined, too_large
 from auctionest.errors import ConfigError, DataError, suggest
+from auctionest.guides import function_help
 from auctionest.inference.runner import Runner, available_cores
 from auctionest.methods.catalog import METHODS, Method
-from auctionest.methods.guides import function_help
 from auctionest.paths import rebase_paths
 from auctionest.regression_error import add_homogenization
 from auctionest.results.charts import in_units

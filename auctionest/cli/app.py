@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from auctionest.cli import compare, estimate, inspect, simulate
+from auctionest.guides import command_help
 from auctionest.methods.catalog import METHODS
-from auctionest.methods.guides import command_help
 from auctionest.version import VERSION
 
 app = typer.Typer(

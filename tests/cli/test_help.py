@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import auctionest
+from auctionest.guides import GUIDES
 from auctionest.methods.catalog import METHODS
-from auctionest.methods.guides import GUIDES
 from tests.helpers import NO_INFERENCE, assert_same_numbers
 
 
