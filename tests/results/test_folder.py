@@ -51,7 +51,7 @@ def test_replacement_is_whole_or_not_at_all(result, tmp_path, monkeypatch, atomi
     auctionest.save(smaller, tmp_path / "out")
     assert not (tmp_path / "out" / "value_cdf.csv").exists()
 
-    def disk_full(result):
+    def disk_full(*arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(folder, "result_json", disk_full)

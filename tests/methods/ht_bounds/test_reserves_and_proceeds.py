@@ -66,7 +66,9 @@ def test_the_chance_of_a_sale_and_the_surplus_hold_a_simulations():
     result = run(markets.bid_table(markets.button_bids(values)), value_max=12)
     surplus = np.maximum(values[:, -1] - np.maximum(values[:, -2], 1), 0).mean()
     lower, upper = at_reserve(result, 1, ("bidder_surplus_lower", "bidder_surplus_upper"))
-    assert lower - 0.02 < surplus < upper + 0.02 and upper - lower < 0.1
+    # One lot in 20,000 may have a price beyond all those seen, and then so many a top value, up to value_max.
+    beyond_the_prices = np.sqrt(3 / len(values)) * (12 - values[:, -2].max())
+    assert lower - 0.02 < surplus < upper + 0.02 and upper - lower < beyond_the_prices + 0.03
     assert at_reserve(result, 1, ("sale_probability_lower", "sale_probability_upper")) == pytest.approx(0.875, abs=0.01)
 
 
