@@ -7,18 +7,19 @@ import pandas as pd
 
 from auctionest.errors import ConfigError
 from auctionest.inference.resampling import critical_value
-from auctionest.inference.runner import Runner
+from auctionest.inference.runner import Runner, batches
 from auctionest.inference.settings import InferenceSettings
-from auctionest.methods.ht_bounds.joint_law import JointLaw, in_batches
-from auctionest.methods.ht_bounds.sharp_set import Cells, sampling_errors, unmatched_shares
+from auctionest.methods.ht_bounds.joint_law import BATCH, JointLaw
+from auctionest.methods.ht_bounds.sharp_set import Cells, sampling_errors, unmatched_floors, unmatched_shares
 from auctionest.numerics.arrays import Array
 
 MOST_PROGRAMS = 50_000
 """On one grid of dependent values."""
 
 
-def _unmatched(cells: Cells, law: JointLaw, far: float, parameters: pd.DataFrame) -> Array:
-    return unmatched_shares(cells, law.conditional_cdfs(parameters, cells.edges), law.weights, far)
+def _unmatched(cells: Cells, law: JointLaw, exact: bool, parameters: pd.DataFrame) -> Array:
+    shares = unmatched_shares if exact else unmatched_floors
+    return shares(cells, law.conditional_cdfs(parameters, cells.edges), law.weights)
 
 
 class CouplingTest:
@@ -62,8 +63,8 @@ class CouplingTest:
                 if not len(near):
                     return worst
                 label = f"{group}: {'coupling' if exact else 'screening'} on grid {len(self._known) + 1}"
-                task = partial(_unmatched, cells, self._law, np.inf if exact else -np.inf)
-                shares = np.concatenate(self._runner.map(label, task, in_batches(parameters.iloc[near])))
+                task = partial(_unmatched, cells, self._law, exact)
+                shares = np.concatenate(self._runner.map(label, task, batches(parameters.iloc[near], BATCH)))
                 worst[near] = np.maximum(worst[near], weight * shares)
         return worst
 

@@ -13,7 +13,8 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import maximum_filter
 
-from auctionest.methods.ht_bounds.joint_law import JointLaw, in_batches
+from auctionest.inference.runner import batches
+from auctionest.methods.ht_bounds.joint_law import BATCH, JointLaw
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.results.charts import revenue_chart
@@ -51,7 +52,7 @@ class Outcomes:
 
     def of(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
         """Each row's mean value, and its proceeds at each of `reserves`."""
-        means, proceeds = zip(*map(self._of_batch, in_batches(parameters)), strict=True)
+        means, proceeds = zip(*map(self._of_batch, batches(parameters, BATCH)), strict=True)
         return np.concatenate(means), np.vstack(proceeds)
 
     def _of_batch(self, parameters: pd.DataFrame) -> tuple[Array, Array]:

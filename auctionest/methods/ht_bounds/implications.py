@@ -90,12 +90,13 @@ def _payoff_bounds(reserves: Array, band: Array, unmet: Array, market: Market, s
     return np.array(bounds)
 
 
+def envelope(intervals: list[Array]) -> Array:
+    """The narrowest pair of lower and upper limits that holds them all."""
+    return np.array([np.fmin.reduce([x[0] for x in intervals]), np.fmax.reduce([x[1] for x in intervals])])
+
+
 def union(parts: list[Implied]) -> Implied:
     """The outer envelope over several kinds of dependence."""
-
-    def envelope(intervals: list[Array]) -> Array:
-        return np.array([np.fmin.reduce([x[0] for x in intervals]), np.fmax.reduce([x[1] for x in intervals])])
-
     first = parts[0]
     return Implied(
         envelope([part.cdf for part in parts]),

@@ -15,11 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from auctionest.inference.runner import batches
 from auctionest.methods.ht_bounds.family import family_cdf
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 
+BATCH = 100
+"""Rows of a grid are worked through so many at a time."""
 COMMON_SCORES = np.linspace(-4.2, 4.2, 31)
 SHARED_PARAMETER = {"gaussian-copula": "correlation", "unobserved-heterogeneity": "common_sd", "index": "common_sd"}
 
@@ -65,8 +68,4 @@ class JointLaw:
         """Of one bidder's value, by row and point."""
         if self.shared != "common_sd":
             return family_cdf(self.family, parameters, points, self.support)
-        return np.vstack([self.weights @ self.conditional_cdfs(rows, points) for rows in in_batches(parameters)])
-
-
-def in_batches(parameters: pd.DataFrame, size: int = 100) -> list[pd.DataFrame]:
-    return [parameters.iloc[start : start + size] for start in range(0, len(parameters), size)]
+        return np.vstack([self.weights @ self.conditional_cdfs(rows, points) for rows in batches(parameters, BATCH)])

@@ -114,20 +114,23 @@ def coupling(cells: Cells) -> Flow:
     return Flow(len(profiles), len(nodes), (source, index[tuple(entry.T)]), (tails[heads >= 0], heads[heads >= 0]))
 
 
-def unmatched_shares(cells: Cells, cdfs: Array, weights: Array | None = None, far: float = np.inf) -> Array:
+def _capacities(cells: Cells, cdfs: Array, weights: Array | None) -> Array:
+    chances = cells.node_probabilities(cdfs)
+    return chances if weights is None else np.asarray(weights @ chances)
+
+
+def unmatched_shares(cells: Cells, cdfs: Array, weights: Array | None = None) -> Array:
     """The probability that no coupling matches, for each row of CDFs at the cells' edges.
 
-    With `weights`, each row has several CDFs, and the values are independent draws from one of them. A share that is
-    surely above `far` is given by its floor.
+    With `weights`, each row has several CDFs, and the values are independent draws from one of them.
     """
-    capacities = cells.node_probabilities(cdfs)
-    capacities = capacities if weights is None else weights @ capacities
-    shares = np.maximum(cells.least_unmatched(capacities), 0)
-    near = np.flatnonzero(shares <= far)
-    if len(near):
-        flow = cells.flow()
-        shares[near] = [flow.unmatched(cells.counts, capacity) for capacity in capacities[near]]
-    return shares
+    flow = cells.flow()
+    return np.array([flow.unmatched(cells.counts, capacity) for capacity in _capacities(cells, cdfs, weights)])
+
+
+def unmatched_floors(cells: Cells, cdfs: Array, weights: Array | None = None) -> Array:
+    """A floor under each of `unmatched_shares`, for which no program is solved."""
+    return np.maximum(cells.least_unmatched(_capacities(cells, cdfs, weights)), 0)
 
 
 def sampling_errors(cells: Cells, generators: Generators) -> Array:

@@ -17,7 +17,7 @@ from auctionest.methods.ht_bounds.correlations import copulas, ends_of
 from auctionest.methods.ht_bounds.family_grid import NEARLY_PERFECT
 from auctionest.methods.ht_bounds.family_model import add_sharp_set
 from auctionest.methods.ht_bounds.final_bids import Stratum, without_rare
-from auctionest.methods.ht_bounds.implications import Implied, implications, union, without_certainty
+from auctionest.methods.ht_bounds.implications import Implied, envelope, implications, union, without_certainty
 from auctionest.methods.ht_bounds.labelled_bids import line_ups
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
@@ -103,7 +103,7 @@ def bound_values(
         _report_correlations(findings, in_set, in_region if bands else None)
     if settings.family is not None:
         named = None if settings.exchangeable_bids else line_ups(auctions, used)
-        band = _widest([fits[index].estimate for index in np.flatnonzero(in_set)])
+        band = envelope([fits[index].estimate for index in np.flatnonzero(in_set)])
         add_sharp_set(findings, used, support, band, inference, runner, shares if one_market else None, named)
 
 
@@ -164,10 +164,6 @@ def _report_correlations(findings: Findings, steps_in_set: Array, steps_in_regio
     natural_limits = {"correlation": (0.0, *correlations[correlations >= NEARLY_PERFECT])}
     grid = pd.DataFrame({"correlation": correlations})
     findings.verdicts += grid_edge.check("all", grid, in_set, in_region, "ht_bounds", natural_limits)
-
-
-def _widest(bands: list[Array]) -> Array:
-    return np.array([np.min(bands, axis=0)[0], np.max(bands, axis=0)[1]])
 
 
 def _least_crossing(bands: list[Array]) -> Array:

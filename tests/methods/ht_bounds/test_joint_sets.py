@@ -13,7 +13,7 @@ from auctionest.methods.ht_bounds.family_outcomes import Outcomes
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.joint_law import JointLaw
 from auctionest.methods.ht_bounds.labelled_bids import LabelledCells
-from auctionest.methods.ht_bounds.sharp_set import Cells, unmatched_shares
+from auctionest.methods.ht_bounds.sharp_set import Cells, unmatched_floors, unmatched_shares
 from auctionest.methods.ht_bounds.support import Support
 from benchmarks.coverage import ht_bounds as designs
 from benchmarks.markets import bid_table, button_bids, draw_values, second_price_proceeds
@@ -58,7 +58,7 @@ def test_the_cheap_floor_never_exceeds_the_program(kind):
     bids = button_bids(draw_values(rng(), LAW, 300, 3))
     cells = kind(stratum_of(np.sort(bids) if kind is Cells else bids))
     cdfs = np.array([stats.lognorm(s, scale=scale).cdf(cells.edges) for s in (0.3, 0.8, 2) for scale in (30, 50, 90)])
-    floors = unmatched_shares(cells, cdfs, far=-np.inf)
+    floors = unmatched_floors(cells, cdfs)
     assert (floors <= unmatched_shares(cells, cdfs) + 1e-7).all()
     assert floors.max() > 0.2
 
