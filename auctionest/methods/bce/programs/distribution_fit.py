@@ -13,17 +13,18 @@ optimum is exactly Q.
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import isotonic_regression
 
+from auctionest.methods.bce.programs.convex_order import fits_within, nearest_fitting_means
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
+from auctionest.methods.bce.programs.one_deviation import GAP, OneDeviation
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution, identity
 
 SHIFT_PRICE = 1.5
+"""Any price above one gives Q."""
 MIXTURES = 5
-GAP = 1e-10
-"""Accuracy of Q, in units of value_max."""
+"""So many obedient means, from the lowest to the highest, are tried before a distribution is solved for."""
 
 
 class FitProgram(ObedientProgram):
@@ -49,6 +50,7 @@ class FitProgram(ObedientProgram):
         self._value_rows = lp.add_rows(*blocks, lower=0, upper=0)
         lp.set_objective((self.tolerance, 1.0), (ups, SHIFT_PRICE / top), (downs, SHIFT_PRICE / top))
         self._plain: MomentProgram | None = None
+        self._fitted_means = np.full(self.size, 0.5)
         self._first_atom = lp.n_columns
         self._atoms = np.empty(0, dtype=int)  # profile * (top + 1) + value
         self._idle = np.empty(0, dtype=int)
@@ -59,9 +61,20 @@ class FitProgram(ObedientProgram):
     def reweight(self, counts: Array) -> None:
         super().reweight(counts)
         self.lp.set_row_bounds(self._weight_rows, self.weights, self.weights)
+        has_shortcut = self.obedience.slack == "per-constraint" and self.obedience.orders is None
+        self._shortcut = OneDeviation(self.obedience, self.weights) if has_shortcut else None
 
     def tolerance_at(self, distribution: Array) -> float:
         """Q at one vector of probabilities on the grid."""
+        if self._shortcut:
+            floor = self._shortcut.floor(distribution)
+            means = self._shortcut.attaining_means(distribution, floor, self._fitted_means)
+            if means is not None:
+                self._fitted_means = means
+                return floor.tolerance
+        return self._solved_at(distribution)
+
+    def _solved_at(self, distribution: Array) -> float:
         target = distribution * self.size
         if self.obedience.slack == "per-constraint":
             self.lp.set_row_bounds(self._at_most, upper=target)
@@ -81,7 +94,9 @@ class FitProgram(ObedientProgram):
         """
         excess = np.broadcast_to(excess, len(distributions))
         ceilings = np.full(len(distributions), np.inf)
-        greatest = floor
+        plain = self._plain_program()
+        least = plain.least_tolerance()
+        greatest = max(floor, least - excess.min())  # no distribution needs less than the bids alone do
 
         def lower_ceilings(means: Array) -> None:
             still_open = np.flatnonzero(ceilings > greatest + GAP)
@@ -90,32 +105,34 @@ class FitProgram(ObedientProgram):
             moved = nearest_fitting_means(means, self.weights, distributions[still_open])
             needed = self.obedience.tolerance_needed(self.weights, moved) - excess[still_open]
             ceilings[still_open] = np.minimum(ceilings[still_open], needed)
-            own = self.obedience.tolerance_needed(self.weights, means[None])[0]
-            for index in still_open if self.obedience.slack == "per-constraint" else ():
-                slack = greatest + excess[index]
-                if own <= slack and fits_within(means, self.weights, distributions[index], slack):
-                    ceilings[index] = 0
 
-        if floor:
-            for means in self._obedient_means(floor):
-                lower_ceilings(means)
+        obedient = _obedient_means(plain, greatest + excess.min())
+        for means in obedient:
+            lower_ceilings(means)
         while ceilings.max() > greatest + GAP:
             chosen = int(ceilings.argmax())
-            greatest = max(greatest, self.tolerance_at(distributions[chosen]) - excess[chosen])
             ceilings[chosen] = 0
-            lower_ceilings(self._fitted_means)
+            if not self._is_within(distributions[chosen], greatest + excess[chosen], obedient):
+                greatest = max(greatest, self.tolerance_at(distributions[chosen]) - excess[chosen])
+                lower_ceilings(self._fitted_means)
         return greatest
 
-    def _obedient_means(self, tolerance: float) -> list[Array]:
-        """Some conditional means, from low to high, that fit the bids at a tolerance. No distribution is involved, so
-        they are quickly found."""
+    def _is_within(self, distribution: Array, tolerance: float, obedient: list[Array]) -> bool:
+        """True only if Q is at most `tolerance`, at which the means in `obedient` obey. It may miss a case."""
+        if self._shortcut is None:
+            return False
+        if any(fits_within(means, self.weights, distribution, tolerance) for means in obedient):
+            return True
+        found = self._shortcut.means_within(distribution, tolerance, self._fitted_means)
+        if found is not None:
+            self._fitted_means = found
+        return found is not None
+
+    def _plain_program(self) -> MomentProgram:
+        """The bids alone, with no distribution to fit, which is far quicker to solve."""
         self._plain = self._plain or MomentProgram(self.obedience, self.weights)
-        plain = self._plain
-        plain.reweight(self.weights)
-        if plain.least_tolerance() > tolerance * (1 - 1e-6):
-            return []
-        ends = [plain.minimize([(plain.mass, sign)], tolerance * (1 - 1e-6)).values for sign in (1, -1)]
-        return [plain.means(ends[0] + share * (ends[1] - ends[0])) for share in np.linspace(0, 1, MIXTURES)]
+        self._plain.reweight(self.weights)
+        return self._plain
 
     def _price_atoms(self, solution: Solution) -> bool:
         """Add each profile's best missing atom, unless the duals prove the optimum within GAP."""
@@ -155,51 +172,8 @@ class FitProgram(ObedientProgram):
             self._atoms, self._idle = self._atoms[~stale], self._idle[~stale]
 
 
-def fits_within(means: Array, weights: Array, distribution: Array, miss: float) -> bool:
-    """Whether some distribution that misses each probability by at most `miss` is a spread of the means.
-
-    The widest one takes what it can from every value, and puts that back from the two ends inward.
-    """
-    grid = np.linspace(0, 1, len(distribution))
-    shares = weights / weights.sum()
-    kept = np.maximum(distribution - miss, 0)
-    room = distribution + miss - kept
-    spare = 1 - kept.sum()
-    from_bottom = np.append(0, np.cumsum(room))
-    moments = np.append(0, np.cumsum(room * grid))
-    at_top = np.linspace(0, spare, 200)
-    starts = from_bottom[-1] - at_top
-    added = np.interp(spare - at_top, from_bottom, moments) + moments[-1] - np.interp(starts, from_bottom, moments)
-    wanted = shares @ means - kept @ grid
-    if not added[0] <= wanted <= added[-1]:
-        return False
-    # A mixture of two neighbouring choices has the right mean exactly.
-    upper = max(int(np.searchsorted(added, wanted)), 1)
-    part = (wanted - added[upper - 1]) / max(added[upper] - added[upper - 1], 1e-300)
-    widest = kept.copy()
-    for index, weight in ((upper - 1, 1 - part), (upper, part)):
-        bottom = np.diff(np.minimum(from_bottom, spare - at_top[index]))
-        widest += weight * (bottom + np.diff(np.maximum(from_bottom, starts[index])))
-    stop_loss = np.append(np.cumsum(np.cumsum(widest[::-1]))[::-1][1:], 0) * grid[1]
-    return bool((stop_loss + 1e-13 >= shares @ np.maximum(means[:, None] - grid, 0)).all())
-
-
-def nearest_fitting_means(means: Array, weights: Array, distributions: Array) -> Array:
-    """For each distribution, the conditional means nearest to `means` of which it is a spread.
-
-    This is the least-squares projection onto a permutahedron, which is an isotonic regression.
-    """
-    order = np.flatnonzero(weights > 1e-9)
-    order = order[np.argsort(means[order], kind="stable")]
-    shares = weights[order] / weights[order].sum()
-    count, grid = len(distributions), np.linspace(0, 1, distributions.shape[1])
-    # Rows are laid end to end, each lifted above the last, so that one call serves them all.
-    lift = 3.0 * np.arange(count)[:, None]
-    edges = np.concatenate([[0], np.cumsum(shares)]) + lift
-    below = np.pad(np.cumsum(distributions, axis=1), ((0, 0), (1, 0))) + lift
-    partial_means = np.pad(np.cumsum(distributions * grid, axis=1), ((0, 0), (1, 0)))
-    sorted_means = np.diff(np.interp(edges, below.ravel(), partial_means.ravel()), axis=1) / shares
-    gaps = (means[order] - sorted_means + lift).ravel()
-    nearest = np.tile(means, (count, 1))
-    nearest[:, order] -= isotonic_regression(gaps, weights=np.tile(shares, count)).x.reshape(count, -1) - lift
-    return nearest
+def _obedient_means(plain: MomentProgram, tolerance: float) -> list[Array]:
+    """Some conditional means, from low to high, that fit the bids at a tolerance."""
+    lowest = plain.minimize([(plain.mass, 1)], tolerance).values
+    highest = plain.minimize([(plain.mass, -1)], tolerance).values
+    return [plain.means(lowest + share * (highest - lowest)) for share in np.linspace(0, 1, MIXTURES)]

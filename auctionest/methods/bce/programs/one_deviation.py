@@ -1,0 +1,133 @@
+"""Q(pi) without a linear program, where one deviation decides it. For the slack `per-constraint` only.
+
+A deviation to a lower bid only loses auctions, so its gain is least when the profiles that it loses have the highest
+values that pi allows. For a higher bid they must have the lowest. Each obedience row so has a least gain g(e) at the
+tolerance e, in closed form, and the largest e with g(e) = e over all rows is a floor under Q.
+
+The floor is Q itself if some conditional means fit pi and obey every row at that tolerance. They are sought by
+projecting in turn onto the means that fit and onto the rows that are broken. Whatever is found is checked, so a
+failed search costs time and never accuracy. Money is in units of value_max.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq
+
+from auctionest.methods.bce.programs.convex_order import nearest_fitting_means, widest
+from auctionest.methods.bce.programs.obedience import Obedience
+from auctionest.numerics.arrays import Array
+
+GAP = 1e-10
+"""Accuracy of Q, in units of value_max."""
+ROOT_ACCURACY = 1e-13
+ROUNDS = 25
+"""Projections before the search is given up. So many cost about what the linear program does."""
+TOP_SHARES = np.linspace(0, 1, 7)
+"""The search tries the widest distributions with these shares of the spare probability at the top."""
+OVERSHOOT = 1.9
+"""Projections converge at any factor below 2, and reach the inside of a set sooner when they overshoot."""
+MARGIN = 0.1
+"""A broken row is aimed this share of the tolerance inside its limit."""
+
+
+@dataclass(frozen=True)
+class Floor:
+    """A lower bound on Q, and the obedience row that sets it."""
+
+    tolerance: float
+    row: int
+
+
+class OneDeviation:
+    """For one set of weights. A row's gain is `_winning @ means - _paying`."""
+
+    def __init__(self, obedience: Obedience, weights: Array) -> None:
+        self._obedience = obedience
+        self._weights = weights
+        shares = weights / weights.sum()
+        self._slopes = sparse.csr_array(obedience.winning, copy=True)
+        self._slopes.eliminate_zeros()
+        self._slopes.sort_indices()
+        self._winning = sparse.csr_array(self._slopes * shares)
+        self._paying = obedience.paying @ shares
+        self._by_profile = sparse.csr_array(self._slopes.T)
+        self._touching = sparse.csr_array(self._by_profile != 0, dtype=float)
+        self._squared_lengths = (self._slopes**2) @ shares
+
+        # Within a row, the profile with the steepest slope takes the most extreme slice of the distribution.
+        entries = self._slopes.tocoo()
+        order = np.lexsort((-np.abs(entries.data), entries.data > 0, entries.row))
+        self._row = entries.row[order]
+        self._slope = entries.data[order]
+        size = shares[entries.col[order]]
+        before = np.cumsum(size) - size
+        is_first = np.diff(2 * self._row + (self._slope > 0), prepend=-1) != 0
+        outer = before - np.maximum.accumulate(np.where(is_first, before, 0))
+        # The ranks from 0 to 1 are those of the lowest distribution, and from 1 to 2 those of the highest.
+        self._slice_start = np.where(self._slope > 0, outer, 2 - outer - size)
+        self._slice_end = self._slice_start + size
+
+    def floor(self, distribution: Array) -> Floor:
+        """The largest tolerance that a single row needs."""
+        found = Floor(0.0, 0)
+        everything = slice(None)
+        while True:
+            gains = self._least_gains(distribution, found.tolerance, everything)
+            row = int(gains.argmax())
+            if gains[row] <= found.tolerance + GAP / 10:
+                return found
+            found = Floor(self._needed_by(row, distribution, found.tolerance, gains[row]), row)
+
+    def attaining_means(self, distribution: Array, floor: Floor, start: Array) -> Array | None:
+        """Conditional means that show the floor to be Q, or None if the search from `start` finds none."""
+        slopes = self._slopes[[floor.row]].toarray()[0]
+        # This sets the profiles of the row so far apart that the projection gives them their extreme slices.
+        _, rank = np.unique(np.append(slopes, 0), return_inverse=True)
+        push = -2.0 * (rank[:-1] - rank[-1])
+        return self.means_within(distribution, floor.tolerance, start, push)
+
+    def means_within(
+        self, distribution: Array, tolerance: float, start: Array, push: Array | float = 0
+    ) -> Array | None:
+        """Conditional means that show Q to be at most `tolerance`, or None if the search from `start` finds none."""
+        candidates = widest(distribution, tolerance, TOP_SHARES)
+        means = start
+        for _ in range(ROUNDS):
+            fitting = nearest_fitting_means(means + push, self._weights, candidates)
+            excess = self._winning @ fitting.T - (self._paying + tolerance)[:, None]
+            best = int(excess.max(axis=0).argmin())
+            means = np.clip(fitting[best], 0, 1)
+            if excess[:, best].max() <= GAP:
+                lowest = self._obedience.low / self._obedience.top
+                return means if (means[self._weights > 0] >= lowest).all() else None
+            means = self._more_obedient(means, excess[:, best], tolerance)
+        return None
+
+    def _more_obedient(self, means: Array, excess: Array, tolerance: float) -> Array:
+        """Each profile moves by the average of its projections onto the broken rows."""
+        broken = (excess > GAP) & (self._squared_lengths > 0)
+        steps = np.zeros(len(excess))
+        steps[broken] = (excess[broken] + MARGIN * tolerance) / self._squared_lengths[broken]
+        pulls = np.maximum(self._touching @ broken, 1)
+        return np.clip(means - OVERSHOOT * (self._by_profile @ steps) / pulls, 0, 1)
+
+    def _needed_by(self, row: int, distribution: Array, low: float, high: float) -> float:
+        """The root of g(e) = e. Since g falls, it lies between `low` and g(low), which is `high`."""
+        entries = slice(*np.searchsorted(self._row, [row, row + 1]))
+
+        def excess(tolerance: float) -> float:
+            return float(self._least_gains(distribution, tolerance, entries)[row]) - tolerance
+
+        return high if excess(high) >= 0 else float(brentq(excess, low, high, xtol=ROOT_ACCURACY))
+
+    def _least_gains(self, distribution: Array, tolerance: float, entries: slice) -> Array:
+        """g(e) by row: right for those rows that lie within `entries`."""
+        extremes = widest(distribution, tolerance, np.array([0.0, 1.0]))
+        grid = np.linspace(0, 1, len(distribution))
+        ranks = np.append(0, np.cumsum(extremes))
+        totals = np.append(0, np.cumsum(extremes * grid))
+        mass = np.interp(self._slice_end[entries], ranks, totals) - np.interp(self._slice_start[entries], ranks, totals)
+        won = np.bincount(self._row[entries], self._slope[entries] * mass, len(self._paying))
+        return won - self._paying
