@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.stacks import interp
 
 BANDWIDTH_RULE = 6.0
 """Times N^(-1/5): Silverman's triweight rule, 1.06 * 2.978, times 1.9, at which a local quadratic has the variance of
@@ -35,7 +36,8 @@ FEWEST_TESTED = 30
 
 
 def triweight(distance: Array) -> Array:
-    return 35 / 32 * np.maximum(1 - distance**2, 0) ** 3
+    inside = np.maximum(1 - distance**2, 0)
+    return 35 / 32 * inside * inside * inside  # a general power is several times slower
 
 
 def default_bandwidth(count: float) -> float:
@@ -93,7 +95,7 @@ class RankDensity:
         """`exposure` is each cell's width in money, and `widths` the kernel's at each point."""
         distance = (scores - self._points[:, None]) / widths[:, None]
         kernel = triweight(distance)
-        powers = np.clip(distance, -1, 1)[..., None] ** np.arange(3)
+        powers = _up_to_square(np.clip(distance, -1, 1))
 
         # Money is measured in units of the fitted range, so that its scale cannot affect the search.
         unit = exposure.sum()
@@ -124,10 +126,15 @@ class RankDensity:
 
     def moved(self, masses: Array) -> Array:
         """The log density under other masses, such as a bootstrap draw's, to first order."""
-        return self.log_density + self._at_edges(self._influence @ (masses[self._usable] - self._masses))
+        return self.log_density + self._at_edges((masses[..., self._usable] - self._masses) @ self._influence.T)
 
     def _at_edges(self, at_points: Array) -> Array:
-        return np.interp(self._edge_scores, self._points, at_points)
+        return interp(self._edge_scores, self._points, at_points)
+
+
+def _up_to_square(amounts: Array) -> Array:
+    """1, x and x^2, along a new last axis."""
+    return np.stack([np.ones_like(amounts), amounts, amounts * amounts], axis=-1)
 
 
 def _local_bandwidths(points: Array, scores: Array, bandwidth: float) -> Array:

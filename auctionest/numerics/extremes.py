@@ -9,11 +9,14 @@ times the span of the last k spacings beyond the extreme, where B is Beta(1, k).
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import spread_ties
+
+Chance = TypeVar("Chance", float, Array)
 
 SPACINGS = 10
 LEAST_POWER = 0.2
@@ -36,10 +39,10 @@ class End:
         amounts = spread_ties(ordered, count - 1 - indices if top else indices, unit)
         return cls(float(abs(amounts[1] - amounts[0])), spacings, _power(depths, np.abs(np.diff(amounts[2:]))))
 
-    def beyond(self, chance: float) -> float:
+    def beyond(self, chance: Chance) -> Chance:
         """The distance from the extreme to the end is at most this, with the given chance."""
         beta = (1 - (1 - chance) ** (1 / self.spacings)) ** self.power
-        return float(self.span * beta / (1 - beta))
+        return self.span * beta / (1 - beta)
 
 
 def _power(depths: Array, gaps: Array) -> float:

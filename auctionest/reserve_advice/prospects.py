@@ -11,6 +11,7 @@ import numpy as np
 from auctionest.inference.bands import margins, widened
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.stacks import column
 from auctionest.theory.decision import Advice, Payoffs, advise
 from auctionest.theory.proceeds import undominated
 
@@ -74,13 +75,15 @@ def with_current(outlook: Array, grid: Array, own: float, own_reserves: Array | 
     return np.array([floored, unsold, np.broadcast_to(current[:, None], floored.shape)])
 
 
-def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: float) -> Array:
+def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: Array | float) -> Array:
     """Before the point `first`, no value is seen. E max(r, V2) falls there at most at the rate P(V2 < grid[first])."""
     outlook = outlook.copy()
-    floored, unsold = outlook[:2, :, first]
-    fall = second_cdf * (grid[first] - grid[:first])
-    outlook[0, :, :first] = floored[:, None] - np.array([[1], [0.5], [0]]) * fall
-    outlook[1, :, :first] = unsold[2] * np.array([[0], [0.5], [1]])
+    floored = column(outlook[..., 0, :, first])
+    most_unsold = outlook[..., 1, 2:, first]
+    fall = column(second_cdf) * (grid[first] - grid[:first])
+    shares = np.array([[0], [0.5], [1]])  # for the least, the estimate and the greatest
+    outlook[..., 0, :, :first] = floored - (1 - shares) * fall[..., None, :]
+    outlook[..., 1, :, :first] = shares * column(most_unsold)
     return outlook
 
 

@@ -39,9 +39,9 @@ def rank_ratio(ranks: Array, rivals: Array) -> Array:
 
 def at_edges(masses: Array) -> Array:
     """Each cell's mass is shared between its two edges. The open cells at the ends have only one."""
-    shared = (masses[1:] + masses[:-1]) / 2
-    shared[0] += masses[0] / 2
-    shared[-1] += masses[-1] / 2
+    shared = (masses[..., 1:] + masses[..., :-1]) / 2
+    shared[..., 0] += masses[..., 0] / 2
+    shared[..., -1] += masses[..., -1] / 2
     return shared
 
 
@@ -121,7 +121,7 @@ class BidCells:
 
     def densities(self, shares: Array) -> Array:
         """At each edge, when the cells have these shares of the bids."""
-        return np.exp(self.density.moved(shares[1:-1]))
+        return np.exp(self.density.moved(shares[..., 1:-1]))
 
     def markups(self, shares: Array, rivals: Array) -> Array:
         """v - b at each edge, when the cells have these shares of the bids."""
@@ -133,8 +133,9 @@ class BidCells:
         Below them it stays as it was: there it either dies away, or in a long tail hardly moves. Above, it never falls.
         """
         first, last = np.flatnonzero(self.kept if known is None else known)[[0, -1]]
-        above = np.maximum.accumulate(markups[last:])
-        return np.concatenate([np.full(first, markups[first]), markups[first:last], above])
+        below = np.repeat(markups[..., [first]], first, axis=-1)
+        above = np.maximum.accumulate(markups[..., last:], axis=-1)
+        return np.concatenate([below, markups[..., first:last], above], axis=-1)
 
     def pseudo_values(self, bids: Array, values: Array) -> Array:
         """The value behind each bid, from the rising `values` at the edges. None falls short of its bid."""

@@ -1,19 +1,21 @@
 """What a market's values would bring under other rules. Signs are those of a sale.
 
 Each outcome is an average of values with some weight on their ranks, and so comes from the raw values.
+An array may have a leading axis of draws, as `numerics.stacks` explains.
 """
 
 import numpy as np
 from scipy.special import exprel
 
 from auctionest.numerics.arrays import Array
-from auctionest.theory.play import Market
+from auctionest.numerics.stacks import column, interp, side_by_side
+from auctionest.theory.play import TINY, Market
 
 LEAST_CDF = 1e-12
 
 
-def first_price(market: Market, n: int, theta: float, reserve: float, seller_value: float) -> Array:
-    """The mean bid and the mean proceeds, if `n` bidders who are alike could bid and knew it.
+def first_price(market: Market, n: int, theta: Array | float, reserve: float, seller_value: float) -> Array:
+    """(..., 2): the mean bid and the mean proceeds, if `n` bidders who are alike could bid and knew it.
 
     With k = (n - 1) / theta and q the share kept out by the reserve r, the bid at rank t is
 
@@ -23,33 +25,41 @@ def first_price(market: Market, n: int, theta: float, reserve: float, seller_val
     """
     (play,) = market.plays
     kept_out = market.kept_out
-    k = (n - 1) / theta
+    k = column((n - 1) / theta)
 
     def f(ranks: Array, m: int) -> Array:
         logs = np.log(ranks)
-        return np.asarray(-(ranks ** (min(k, m) - 1)) * logs * exprel(abs(m - k) * logs))
+        return np.asarray(-(ranks ** (np.minimum(k, m) - 1)) * logs * exprel(np.abs(m - k) * logs))
 
-    def best_of(m: int) -> float:
+    def best_of(m: int) -> Array:
         """Given that someone bids."""
-        of_values = play.mean_of(play.raw_values, f(kept_out + (1 - kept_out) * play.ranks, m))
-        if not kept_out:
+        ranks = column(kept_out) + column(1 - kept_out) * play.ranks
+        of_values = play.mean_of(play.raw_values, f(ranks, m))
+        if not np.any(kept_out):
             return market.quality.mean_of(of_values)
-        at_reserve = float(m * kept_out * f(np.array(kept_out), m)) / (1 - kept_out**m)
-        return at_reserve * reserve + (1 - at_reserve) * of_values
+        at_reserve = m * kept_out * f(column(np.maximum(kept_out, TINY)), m)[..., 0] / (1 - kept_out**m)
+        return np.asarray(at_reserve * reserve + (1 - at_reserve) * of_values)
 
     unsold = kept_out**n
-    return np.array([best_of(1), (1 - unsold) * best_of(n) + unsold * seller_value])
+    return side_by_side([best_of(1), (1 - unsold) * best_of(n) + unsold * seller_value])
 
 
-def _top_two(cdfs: Array, line_ups: Array, lots: Array) -> Array:
-    """How many lots have no value above each point, and how many have exactly one. `cdfs` is by type and point."""
+def _top_two(cdfs: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
+    """How many lots have no value above each point, and how many have exactly one. `cdfs` is (..., type, point).
+
+    In a line-up with n_i of the type i, the chance of none is the product of F_i^n_i, and that of exactly one is
+    that product times the sum of n_i (1 / F_i - 1).
+    """
     cdfs = np.maximum(cdfs, LEAST_CDF)
     none = np.exp(line_ups @ np.log(cdfs))
-    return np.array([lots @ none, lots @ (none * (line_ups @ (1 / cdfs - 1)))])
+    seats = lots[..., None, :] * line_ups.T
+    exactly_one = ((seats @ none) * (1 / cdfs - 1)).sum(axis=-2)
+    return (lots[..., None, :] @ none)[..., 0, :], exactly_one
 
 
 def _cdfs(market: Market, points: Array) -> Array:
-    return np.array([np.interp(points, play.ordered, play.ranks, left=0, right=1) for play in market.plays])
+    """(..., type, point)."""
+    return side_by_side([interp(points, play.ordered, play.ranks, left=0, right=1) for play in market.plays], -2)
 
 
 def _excess_of_second(market: Market, points: Array) -> Array:
@@ -58,24 +68,39 @@ def _excess_of_second(market: Market, points: Array) -> Array:
     for own, play in enumerate(market.plays):
         met = np.flatnonzero(market.line_ups[:, own])
         rivals = market.line_ups[met] - np.eye(len(market.plays))[own]
+        seats = (market.lots * market.line_ups[:, own])[..., met]
         cdfs = _cdfs(market, play.ordered)
-        cdfs[own] = play.ranks
-        seconds = play.chances * _top_two(cdfs, rivals, (market.lots * market.line_ups[:, own])[met])[1]
-        for amounts, factor in ((seconds * play.raw_values, 1.0), (seconds, -points)):
-            above = np.cumsum(amounts[::-1])[::-1] - amounts / 2
-            excess += factor * np.interp(points, play.ordered, above, left=amounts.sum(), right=0)
+        cdfs[..., own, :] = play.ranks
+        seconds = play.chances * _top_two(cdfs, rivals, seats)[1]
+        value_above = _sum_above(points, play.ordered, seconds * play.raw_values)
+        count_above = _sum_above(points, play.ordered, seconds)
+        excess = excess + value_above - points * count_above
     return excess
 
 
+def _sum_above(points: Array, values: Array, amounts: Array) -> Array:
+    """At each point, the sum of the amounts that belong to higher `values`. Half of one counts at its own value."""
+    above = np.cumsum(amounts[..., ::-1], axis=-1)[..., ::-1] - amounts / 2
+    return interp(points, values, above, left=amounts.sum(axis=-1), right=0)
+
+
 def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> Array:
-    """Sums over the market's lots, at each reserve r. The rows are E max(r, V2); the least, the estimated and the
+    """(..., 5, reserve): sums over the market's lots. The rows are E max(r, V2); the least, the estimated and the
     greatest P(V1 < r); and P(V2 < r <= V1). Beyond the ranks in `span`, the values' CDFs are only bounded."""
     quality = market.quality
-    points = ((reserves - quality.shifts[:, None]) / quality.scales[:, None]).ravel()
+    points = ((reserves - column(quality.shifts)) / column(quality.scales)).ravel()
+
+    def over_qualities(amounts: Array, weights: Array = quality.chances) -> Array:
+        return np.asarray(weights @ amounts.reshape(*amounts.shape[:-1], len(weights), -1))
+
     cdfs = _cdfs(market, points)
     least = np.where(cdfs < span[0], 0, np.minimum(cdfs, span[1]))
     most = np.where(cdfs > span[1], 1, np.maximum(cdfs, span[0]))
-    unsold, alone = _top_two(np.hstack([least, cdfs, most]), market.line_ups, market.lots).reshape(2, 3, -1)
-    rows = np.vstack([unsold, alone[1]]).reshape(4, len(quality.chances), -1)
-    excess = (quality.chances * quality.scales) @ _excess_of_second(market, points).reshape(len(quality.chances), -1)
-    return np.vstack([reserves * market.lots.sum() + excess, quality.chances @ rows])
+    unsold, alone = _top_two(cdfs, market.line_ups, market.lots)
+    fewest_unsold, _ = _top_two(least, market.line_ups, market.lots)
+    most_unsold, _ = _top_two(most, market.line_ups, market.lots)
+
+    excess = over_qualities(_excess_of_second(market, points), quality.chances * quality.scales)
+    floored = reserves * column(market.lots.sum(axis=-1)) + excess
+    chances = [over_qualities(row) for row in (fewest_unsold, unsold, most_unsold, alone)]
+    return side_by_side([floored, *chances], -2)

@@ -1,6 +1,7 @@
 """How bidders play a first-price auction, and what follows from that. Signs are those of a sale.
 
 A bidder with the utility x^theta, who wins with the chance W(b), bids so that v = b + theta W(b) / W'(b).
+An array may have a leading axis of draws, as `numerics.stacks` explains.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.stacks import column, dot, interp, side_by_side
 
 TINY = 1e-300
 
@@ -19,6 +20,8 @@ def in_order(values: Array, ranks: Array) -> Array:
     """Estimated values at rising ranks, made to rise as theory has them. Each keeps its probability."""
     if (np.diff(values) >= 0).all():
         return values
+    if values.ndim > 1:
+        return np.array([in_order(own, its_ranks) for own, its_ranks in zip(values, ranks, strict=True)])
     rising, cdf = rearranged(values, ranks)
     return np.interp(ranks, cdf, rising)
 
@@ -39,7 +42,7 @@ class Play:
     winning: Array
     raw_bids: Array
     raw_markups: Array
-    unseen: float = 0.0
+    unseen: Array | float = 0.0
 
     @property
     def values(self) -> Array:
@@ -53,16 +56,21 @@ class Play:
     def raw_values(self) -> Array:
         return self.raw_bids + self.raw_markups
 
-    def mean_of(self, amounts: Array, weights: Array | float = 1.0) -> float:
+    def mean_of(self, amounts: Array, weights: Array | float = 1.0) -> Array:
+        """The mean over bids of an amount that is given at each rank."""
         shares = self.chances * weights
-        return float(shares @ amounts / shares.sum())
+        return dot(shares, amounts) / shares.sum(axis=-1)
 
-    def with_power(self, theta: float) -> "Play":
+    def with_power(self, theta: Array | float) -> "Play":
         """The same bids, from bidders with the utility x^theta in place of risk-neutral ones."""
-        if theta == 1:
+        if np.all(theta == 1):
             return self
-        parts = {name: theta * getattr(self, name) for name in ("markups", "raw_markups", "unseen")}
-        return replace(self, **parts)
+        return replace(
+            self,
+            markups=column(theta) * self.markups,
+            raw_markups=column(theta) * self.raw_markups,
+            unseen=theta * self.unseen,
+        )
 
 
 @dataclass(frozen=True)
@@ -73,8 +81,9 @@ class Quality:
     shifts: Array
     chances: Array
 
-    def mean_of(self, amount: float) -> float:
-        return float(self.chances @ (amount * self.scales + self.shifts))
+    def mean_of(self, amount: Array | float) -> Array:
+        """The mean over lots of what is this amount on a lot of average quality."""
+        return dot(self.chances, column(amount) * self.scales + self.shifts)
 
 
 ALIKE = Quality(np.ones(1), np.zeros(1), np.ones(1))
@@ -91,7 +100,7 @@ class Market:
     types: list[int]
     line_ups: Array
     lots: Array
-    kept_out: float = 0.0
+    kept_out: Array | float = 0.0
     quality: Quality = ALIKE
 
     @property
@@ -101,18 +110,24 @@ class Market:
 
 
 def best_responses(own: int, cdfs: Array, densities: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
-    """W / W' and W for the type `own`, at bids where the types have these `cdfs` and `densities` (by type and bid).
+    """W / W' and W for the type `own`, at bids where the types have these `cdfs` and `densities` (..., type, bid).
 
-    W is the mean over that type's line-ups of the product of the rivals' CDFs.
+    W is the mean over that type's line-ups of the product of the rivals' CDFs. In each line-up, the slope of that
+    product is the product times the sum over rivals of density / CDF.
     """
-    met = np.flatnonzero(lots * line_ups[:, own])
-    seats = (lots * line_ups[:, own])[met]
-    rivals = line_ups[met] - np.eye(len(cdfs))[own]
-    logs = rivals @ np.log(cdfs) + np.log(seats / seats.sum())[:, None]
-    greatest = logs.max(axis=0)
-    chances = np.exp(logs - greatest)
-    slopes = (chances * (rivals @ (densities / cdfs))).sum(axis=0)
-    return chances.sum(axis=0) / np.maximum(slopes, TINY), np.exp(greatest) * chances.sum(axis=0)
+    seats = lots * line_ups[:, own]
+    met = np.flatnonzero(np.atleast_2d(seats).any(axis=0))
+    shares = seats[..., met] / column(seats.sum(axis=-1))
+    rivals = line_ups[met] - np.eye(line_ups.shape[1])[own]
+
+    # By line-up and bid. The greatest is taken out, lest all underflow among many rivals.
+    logs = rivals @ np.log(cdfs) + column(np.log(np.maximum(shares, TINY)))
+    greatest = logs.max(axis=-2)
+    chances = np.exp(logs - greatest[..., None, :])
+
+    winning = chances.sum(axis=-2)
+    slopes = (chances * (rivals @ (densities / cdfs))).sum(axis=-2)
+    return winning / np.maximum(slopes, TINY), np.exp(greatest) * winning
 
 
 @dataclass(frozen=True)
@@ -128,17 +143,24 @@ class Margins:
         """A quality that multiplies all amounts leaves margins as they are."""
         if not quality.shifts.any():
             quality = ALIKE
-        shares = (values - bids) / np.maximum(np.abs(bids + quality.shifts[:, None]), TINY)
-        counts = quality.chances[:, None] * chances
-        return cls(shares.ravel(), counts.ravel(), (counts * winning).ravel())
+        # By quality and bid, which are then laid along one axis.
+        shares = (values - bids)[..., None, :] / np.maximum(np.abs(bids + column(quality.shifts)), TINY)
+        counts = column(quality.chances) * chances[..., None, :]
+        wins = counts * winning[..., None, :]
+        flat = (*shares.shape[:-2], -1)
+        return cls(shares.reshape(flat), counts.reshape(flat), wins.reshape(flat))
 
 
 def median_margins(parts: list[Margins], weights: Array | list[float]) -> Array:
-    """Over all bids, and over winning ones. `weights` are the parts' numbers of bids."""
-    shares = np.concatenate([part.shares for part in parts])
+    """(..., 2): over all bids, and over winning ones. `weights` (..., part) are the parts' numbers of bids."""
+    shares = np.concatenate([part.shares for part in parts], axis=-1)
     order = np.argsort(shares, kind="stable")
-    medians = []
-    for kind in ("bids", "wins"):
-        counts = np.concatenate([weight * getattr(part, kind) for part, weight in zip(parts, weights, strict=True)])
-        medians.append(Discrete(shares[order], counts[order] / counts.sum()).quantile(np.array(0.5)))
-    return np.array(medians)
+    rising = np.take_along_axis(shares, order, axis=-1)
+
+    def median(counts_by_part: list[Array]) -> Array:
+        weighted = [np.asarray(weights)[..., [index]] * counts for index, counts in enumerate(counts_by_part)]
+        counts = np.take_along_axis(np.concatenate(weighted, axis=-1), order, axis=-1)
+        ranks = (np.cumsum(counts, axis=-1) - counts / 2) / column(counts.sum(axis=-1))
+        return interp(0.5, ranks, rising)
+
+    return side_by_side([median([part.bids for part in parts]), median([part.wins for part in parts])])

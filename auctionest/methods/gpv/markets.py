@@ -13,6 +13,7 @@ from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError
 from auctionest.methods.gpv.settings import Settings
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.stacks import column
 from auctionest.winners.outcomes import distinct_rows
 
 MOST_TYPES = 20
@@ -44,24 +45,26 @@ class Lots:
     def redrawn(self, rng: np.random.Generator) -> Array:
         return np.asarray(rng.standard_gamma(self.counts))
 
-    def entry(self, counts: Array) -> tuple[Array, Array, float]:
+    def entry(self, counts: Array) -> tuple[Array, Array, Array | float]:
         """Line-ups and their numbers of lots, from `counts` like its own; and the share that a reserve keeps out.
 
         Of N potential bidders, a binomial number bid. If the table lacks the unsold lots, they are inferred.
         """
         line_ups = np.vstack([self.line_ups, np.zeros_like(self.line_ups[0])])
-        mean_bids = float(counts @ line_ups.sum(axis=1) / counts.sum())
+        lots = counts.sum(axis=-1)
+        mean_bids = counts @ line_ups.sum(axis=1) / lots
         if not self.potential:
             mean_seats = self.seats / self.counts.sum()
-            return line_ups, counts, max(1 - mean_bids / mean_seats, 0) if self.seats else 0.0
+            return line_ups, counts, np.maximum(1 - mean_bids / mean_seats, 0) if self.seats else 0.0
+
         n = self.potential
-        bidding = mean_bids / n if self.unsold else _share_bidding(mean_bids, n)
+        bidding = mean_bids / n if self.unsold else np.vectorize(_share_bidding)(mean_bids, n)
+        kept_out = np.maximum(1 - bidding, 0)
         sizes = np.arange(n + 1)
-        logs = (
-            xlogy(sizes, bidding) + xlogy(n - sizes, max(1 - bidding, 0)) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
-        )
-        chances = np.exp(logs + gammaln(n + 1))
-        return sizes[:, None], chances * counts.sum() / (1 if self.unsold else chances[1:].sum()), max(1 - bidding, 0)
+        log_ways = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
+        chances = np.exp(log_ways + xlogy(sizes, column(bidding)) + xlogy(n - sizes, column(kept_out)))
+        share_seen = 1 if self.unsold else chances[..., 1:].sum(axis=-1)
+        return sizes[:, None], chances * column(lots / share_seen), kept_out
 
 
 def _share_bidding(mean_bids: float, n: int) -> float:

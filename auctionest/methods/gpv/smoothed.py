@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from auctionest.inference.resampling import order_free_labels
 from auctionest.methods.gpv.markets import Lots, Split
@@ -13,8 +13,14 @@ from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS
-from auctionest.theory.bayes_nash import BidCells, at_edges
+from auctionest.numerics.stacks import Randomness, column, interp, side_by_side
+from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
+
+MOST_STACKED = 50
+"""More draws at once gain little, and leave workers idle."""
+STACKED_NUMBERS = 1_000_000
+"""The size of a stack's largest array, which keeps a large table's memory down."""
 
 
 class SmoothedMarket:
@@ -30,12 +36,12 @@ class SmoothedMarket:
         has_rivals = max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1
         self.usable = len(self.cells) == len(found) and bool(has_rivals)
 
-    def market(self, rng: np.random.Generator | None = None, *, without_typos: bool = False) -> Market:
+    def market(self, rng: Randomness | None = None, *, without_typos: bool = False) -> Market:
         """The estimate, or with `rng` a draw in which whole auctions get Bayesian bootstrap weights."""
         all_cells = [cells.without_typos() for cells in self.cells] if without_typos else self.cells
         shares, counts = ([cells.shares for cells in all_cells], self.lots.counts) if rng is None else self._drawn(rng)
         line_ups, lots, kept_out = self.lots.entry(counts)
-        ranks = [np.cumsum(own)[:-1] for own in shares]
+        ranks = [np.cumsum(own, axis=-1)[..., :-1] for own in shares]
         densities = [cells.densities(own) for cells, own in zip(all_cells, shares, strict=True)]
 
         plays = []
@@ -66,16 +72,18 @@ class SmoothedMarket:
             found.append(is_known if is_known.sum() > MIN_CELLS else cells.kept)
         return found
 
-    def _drawn(self, rng: np.random.Generator) -> tuple[list[Array], Array]:
-        line_up, binnings = self._resampling
-        weights = rng.standard_exponential(len(line_up))
-        counts = [binning @ weights for binning in binnings]
-        lots = np.append(np.bincount(line_up, weights), rng.standard_gamma(self.lots.unsold))
-        return [own / own.sum() for own in counts], lots
+    def _drawn(self, rng: Randomness) -> tuple[list[Array], Array]:
+        line_ups, binnings = self._resampling
+        weights = rng.standard_exponential(len(self.lots.members))
+        by_auction = np.ascontiguousarray(weights.T)
+        counts = [(binning @ by_auction).T for binning in binnings]
+        sold = (line_ups @ by_auction).T
+        lots = np.concatenate([sold, column(rng.standard_gamma(self.lots.unsold))], axis=-1)
+        return [own / column(own.sum(axis=-1)) for own in counts], lots
 
     @cached_property
-    def _resampling(self) -> tuple[Array, list[Any]]:
-        """Each auction's line-up, and each type's bids by cell and auction, in an order that rows do not affect."""
+    def _resampling(self) -> tuple[sparse.csr_array, list[sparse.csr_array]]:
+        """Counts by line-up and auction, and each type's by cell and auction, in an order that rows do not affect."""
         auction = np.concatenate(self._auctions)
         ranks = np.unique(np.concatenate(self.bids), return_inverse=True)[1]
         types = np.repeat(np.arange(len(self.bids)), [len(bids) for bids in self.bids])
@@ -84,44 +92,47 @@ class SmoothedMarket:
         labels = order_free_labels(starts, (ranks * len(self.bids) + types)[order])[starts]
         parts = zip(self.cells, self.bids, self._auctions, strict=True)
         binnings = [cells.binning(bids, labels[own], len(labels)) for cells, bids, own in parts]
-        return self.lots.line_up[np.argsort(labels)], binnings
+        return sparse.csr_array((np.ones(len(labels)), (self.lots.line_up, labels))), binnings
 
 
 def _at_own_bids(
     own: int, all_cells: list[BidCells], ranks: list[Array], densities: list[Array], line_ups: Array
 ) -> tuple[Array, Array]:
-    """Each type's CDF and density at the edges of the type `own`.
+    """(..., type, edge): each type's CDF and density at the edges of the type `own`.
 
     Above a rival type's bids its density is zero. If only such rivals remain, as happens by chance where all types
     share a top bid, it is held as it was.
     """
     edges = all_cells[own].edges
     beyond = 0.0 if line_ups[:, own].max() > 1 else None
-    cdfs = np.array([np.interp(edges, cells.edges, x) for cells, x in zip(all_cells, ranks, strict=True)])
-    slopes = np.array(
-        [np.interp(edges, cells.edges, x, right=beyond) for cells, x in zip(all_cells, densities, strict=True)]
-    )
-    cdfs[own] = ranks[own]
-    slopes[own] = densities[own]
-    return cdfs, slopes
+    cdfs = []
+    slopes = []
+    for other, cells in enumerate(all_cells):
+        is_own = other == own
+        cdfs.append(ranks[own] if is_own else interp(edges, cells.edges, ranks[other]))
+        slopes.append(densities[own] if is_own else interp(edges, cells.edges, densities[other], right=beyond))
+    return side_by_side(cdfs, -2), side_by_side(slopes, -2)
 
 
 def _play(
-    cells: BidCells, shares: Array, markups: Array, ratios: Array, winning: Array, rng: np.random.Generator | None
+    cells: BidCells, shares: Array, markups: Array, ratios: Array, winning: Array, rng: Randomness | None
 ) -> Play:
     """`ratios` are the markups times the density. The integral of a markup is that of its ratio against the bids."""
     chances = at_edges(shares)
     rises = np.diff(cells.means)
-    unseen = 0.0
+    unseen: Array | float = 0.0
     if rng is not None:
-        rises[-1] += cells.unit * (rng.integers(2) - 0.5)  # the top bid was rounded too
-        unseen = ratios[-1] * cells.top.beyond(rng.random())
+        is_last = np.arange(len(rises)) == len(rises) - 1
+        rises = rises + is_last * column(cells.unit * (rng.integers(2) - 0.5))  # the top bid was rounded too
+        unseen = ratios[..., -1] * cells.top.beyond(np.asarray(rng.random()))
     raw_bids = at_edges(shares * cells.means) / chances
-    ranks = np.cumsum(shares)[:-1]
+    ranks = np.cumsum(shares, axis=-1)[..., :-1]
     return Play(ranks, chances, cells.edges, markups, winning, raw_bids, ratios * rises / chances, unseen)
 
 
 class Smoothed:
+    """The estimator without heterogeneity. It can make a stack of draws at once."""
+
     def __init__(self, markets: list[SmoothedMarket], settings: Settings, n_rows: int) -> None:
         self.markets = markets
         self._risk_aversion = settings.risk_aversion
@@ -136,8 +147,14 @@ class Smoothed:
     def without_typos(self) -> Version:
         return self._version([market.market(without_typos=True) for market in self.markets])
 
-    def draw(self, rng: np.random.Generator) -> Version:
+    def draw(self, rng: Randomness) -> Version:
         return self._version([market.market(rng) for market in self.markets])
+
+    @property
+    def stack_size(self) -> int:
+        """How many draws to make at once. A draw needs a number for each auction, and a curve for each line-up."""
+        numbers = max(len(x.lots.members) + CELLS * len(x.lots.line_ups) for x in self.markets)
+        return int(np.clip(STACKED_NUMBERS // numbers, 1, MOST_STACKED))
 
     def _version(self, neutral: list[Market]) -> Version:
         theta = power_of(neutral) if self._risk_aversion == "estimate" else 1 - self._risk_aversion

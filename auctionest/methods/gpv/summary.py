@@ -1,14 +1,16 @@
 """What is reported of the estimate, and of each draw. Signs are those of a sale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from auctionest.inference.bands import symmetric_interval, widened
-from auctionest.inference.runner import Runner
+from auctionest.inference.runner import Generators, Runner
+from auctionest.methods.gpv.smoothed import Smoothed
 from auctionest.methods.gpv.versions import Estimator, Version
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.stacks import Streams, column, dot, interp, side_by_side
 from auctionest.reserve_advice.prospects import below_the_reserve
 from auctionest.theory.market_outcomes import first_price, second_price
 from auctionest.theory.play import Margins, Market, median_margins
@@ -38,70 +40,105 @@ class Summary:
     reserve: float
     lone: int
 
-    def facts(self, version: Version, lone: float) -> Facts:
+    def facts(self, version: Version, lone: Array | float) -> Facts:
+        """Each has a leading axis of draws if the version has one, unless it is the same in all."""
         markets = version.markets
-        pools = [(market, play) for market in markets for play in market.plays]
-        seats = np.concatenate([market.seats for market in markets])
-        quantiles = [
-            np.interp((ranks - market.kept_out) / (1 - market.kept_out), play.ranks, play.values)
-            for ranks, (market, play) in zip(self.ranks, pools, strict=True)
-        ]
-        margins = [Margins.of(x.bids, x.ordered, x.chances, x.winning, market.quality) for market, x in pools]
-        means = np.array([(x.mean_of(x.raw_values), x.mean_of(x.raw_markups), x.unseen) for _, x in pools])
-        numbers = [
-            [
-                *median_margins([margins[pool] for pool in own], seats[own]),
-                *(seats[own] @ means[own] / seats[own].sum()),
-            ]
-            for own in self.groups.values()
-        ]
-        everyone = np.array([market.seats.sum() / (1 - market.kept_out) for market in markets])
-        shares = everyone / everyone.sum()
-        played = [
-            shares @ [first_price(market, n, version.theta, self.reserve, self.own) for market in markets]
-            for n in self.counterfactuals
-        ]
+        everyone = side_by_side([market.seats.sum(axis=-1) / (1 - market.kept_out) for market in markets])
+        shares = everyone / column(everyone.sum(axis=-1))
         found = {
-            "quantiles": np.array(quantiles),
-            "numbers": np.array(numbers),
-            "played": np.reshape(played, (-1, 2)),
+            "quantiles": self._quantiles(markets),
+            "numbers": self._numbers(markets),
+            "played": self._played(version, shares),
             "risk_aversion": np.array(1 - version.theta),
-            "kept_out": np.array(shares @ [market.kept_out for market in markets]),
+            "kept_out": dot(shares, side_by_side([market.kept_out for market in markets])),
             "lot_effect": np.empty(0) if version.lot_effect is None else version.lot_effect,
         }
         return found | self._proceeds(markets, lone) | {name: np.array(x) for name, x in version.numbers.items()}
 
-    def _proceeds(self, markets: list[Market], lone: float) -> Facts:
+    def _quantiles(self, markets: list[Market]) -> Array:
+        """(..., pool, rank)."""
+        pools = [(column(market.kept_out), play) for market in markets for play in market.plays]
+        quantiles = [
+            interp((ranks - kept_out) / (1 - kept_out), play.ranks, play.values)
+            for ranks, (kept_out, play) in zip(self.ranks, pools, strict=True)
+        ]
+        return side_by_side(quantiles, -2)
+
+    def _numbers(self, markets: list[Market]) -> Array:
+        """(..., group, 5): GROUP_NUMBERS, and then what the mean may gain from bids beyond those seen."""
+        margins = []
+        means = []
+        for market in markets:
+            for play in market.plays:
+                margins.append(Margins.of(play.bids, play.ordered, play.chances, play.winning, market.quality))
+                means.append(side_by_side([play.mean_of(play.raw_values), play.mean_of(play.raw_markups), play.unseen]))
+        seats = np.concatenate([market.seats for market in markets], axis=-1)
+        rows = []
+        for pools in self.groups.values():
+            weights = seats[..., pools] / column(seats[..., pools].sum(axis=-1))
+            medians = median_margins([margins[pool] for pool in pools], weights)
+            averages = dot(weights[..., None, :], side_by_side([means[pool] for pool in pools]))
+            rows.append(np.concatenate([medians, averages], axis=-1))
+        return side_by_side(rows, -2)
+
+    def _played(self, version: Version, shares: Array) -> Array:
+        """(..., number of bidders, 2): the mean bid and the mean proceeds. `shares` are the markets' of all values."""
+        rows = []
+        for n in self.counterfactuals:
+            outcomes = [first_price(market, n, version.theta, self.reserve, self.own) for market in version.markets]
+            rows.append(dot(shares[..., None, :], side_by_side(outcomes)))
+        return side_by_side(rows, -2) if rows else np.empty((0, 2))
+
+    def _proceeds(self, markets: list[Market], lone: Array | float) -> Facts:
         """The `outlook` of `reserve_advice.prospects`, and the chance that one value is `alone` above a reserve."""
         grid = self.reserves
-        lots = sum(market.lots.sum() for market in markets)
-        rows = np.zeros((5, len(grid)))
-        for market, span in zip(markets, self.spans, strict=True):
-            rows += second_price(_with_lone(market, lone * market.lots.sum() / lots), grid, span)
-        floored, least, unsold, most, alone = rows / (lots + lone)
+        contested = sum(market.lots.sum(axis=-1) for market in markets)
+        lots = contested + lone
+
+        def share_with(fewer_than: int) -> Array:
+            """Of all lots, those in the markets that have so few bidders."""
+            return np.asarray(sum(x.lots @ (x.line_ups.sum(axis=1) < fewer_than) for x in markets) / lots)
+
+        sums = sum(
+            second_price(_with_lone(market, lone * market.lots.sum(axis=-1) / contested), grid, span)
+            for market, span in zip(markets, self.spans, strict=True)
+        )
+        floored, least, unsold, most, alone = np.moveaxis(sums / column(column(lots)), -2, 0)
         first = int(np.searchsorted(grid, self.reserve))
         if np.isfinite(self.reserve):
-            empty = sum(market.lots[~market.line_ups.any(axis=1)].sum() for market in markets) / (lots + lone)
-            least[first] = unsold[first] = most[first] = empty
-            current = floored[first] - (self.reserve - self.own) * empty
+            empty = share_with(fewer_than=1)
+            for chance in (least, unsold, most):
+                chance[..., first] = empty
+            current = floored[..., first] - (self.reserve - self.own) * empty
         else:  # the grid starts below all values, and a lone bidder is taken to bring the seller's own
-            single = lone + sum(market.lots[market.line_ups.sum(axis=1) < 2].sum() for market in markets)
-            current = floored[0] + single / (lots + lone) * (self.own - grid[0])
-        outlook = np.array([[floored] * 3, [least, unsold, most], np.full((3, len(grid)), current)])
-        return {"outlook": below_the_reserve(outlook, grid, first, (unsold + alone)[first]), "alone": alone}
+            single = lone / lots + share_with(fewer_than=2)
+            current = floored[..., 0] + single * (self.own - grid[0])
+
+        terms = [floored[..., None, :], side_by_side([least, unsold, most], -2), column(column(current))]
+        outlook = below_the_reserve(side_by_side(terms, -3), grid, first, (unsold + alone)[..., first])
+        return {"outlook": outlook, "alone": alone}
 
     def drawn(self, estimator: Estimator, rng: np.random.Generator) -> Array:
+        """One draw's facts, laid end to end."""
         facts = self.facts(estimator.draw(rng), rng.standard_gamma(self.lone))
         return np.concatenate([np.ravel(fact) for fact in facts.values()])
 
+    def drawn_together(self, estimator: Smoothed, point: Facts, generators: Generators) -> Array:
+        """As `drawn`, with a row for each generator. `point` gives the shape of each fact."""
+        streams = Streams(generators)
+        facts = self.facts(estimator.draw(streams), streams.standard_gamma(self.lone))
+        count = len(generators)
+        stacks = [np.broadcast_to(facts[name], (count, *np.shape(fact))) for name, fact in point.items()]
+        return np.hstack([stack.reshape(count, -1) for stack in stacks])
 
-def _with_lone(market: Market, lone: float) -> Market:
+
+def _with_lone(market: Market, lone: Array | float) -> Market:
     """A lone bidder is of each type as often as the others are."""
-    if not lone:
+    if not np.any(lone):
         return market
     line_ups = np.vstack([market.line_ups, np.eye(len(market.plays), dtype=int)])
-    lots = np.append(market.lots, lone * market.seats / market.seats.sum())
-    return Market(market.plays, market.types, line_ups, lots, market.kept_out, market.quality)
+    lone_by_type = market.seats * column(lone / market.seats.sum(axis=-1))
+    return replace(market, line_ups=line_ups, lots=np.concatenate([market.lots, lone_by_type], axis=-1))
 
 
 @dataclass(frozen=True)
@@ -118,7 +155,11 @@ class Estimates:
         point = summary.facts(estimator.estimate(), summary.lone)
         if not draws:
             return cls(point, point, None, level)
-        rows = runner.draws("bootstrap", partial(summary.drawn, estimator), draws)
+        if isinstance(estimator, Smoothed):
+            stack = partial(summary.drawn_together, estimator, point)
+            rows = runner.batched_draws("bootstrap", stack, draws, estimator.stack_size)
+        else:
+            rows = runner.draws("bootstrap", partial(summary.drawn, estimator), draws)
         columns = np.split(rows, np.cumsum([fact.size for fact in point.values()])[:-1], axis=1)
         drawn = {name: own.reshape(draws, *point[name].shape) for name, own in zip(point, columns, strict=True)}
         return cls(point, summary.facts(estimator.without_typos(), summary.lone), drawn, level)

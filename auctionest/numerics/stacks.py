@@ -1,0 +1,66 @@
+"""Many bootstrap draws at once, along a leading axis. An estimate, which has no such axis, goes through the same code.
+
+In a docstring, the shape (..., n) means n entries for the estimate, or for each draw.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from auctionest.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Streams:
+    """Stands in for one random generator, and gives a row from each of many. A draw is the same in any stack."""
+
+    generators: Sequence[np.random.Generator]
+
+    def standard_exponential(self, size: int) -> Array:
+        rows = np.empty((len(self.generators), size))
+        for generator, row in zip(self.generators, rows, strict=True):
+            generator.standard_exponential(out=row)
+        return rows
+
+    def standard_gamma(self, shape: float) -> Array:
+        return np.array([generator.standard_gamma(shape) for generator in self.generators])
+
+    def integers(self, high: int) -> Array:
+        return np.array([generator.integers(high) for generator in self.generators])
+
+    def random(self) -> Array:
+        return np.array([generator.random() for generator in self.generators])
+
+
+Randomness = np.random.Generator | Streams
+
+
+def column(numbers: ArrayLike) -> Array:
+    """(...) to (..., 1): one number for each draw, to combine with that draw's vector."""
+    return np.asarray(numbers)[..., None]
+
+
+def dot(first: Array, second: Array) -> Array:
+    """The inner product over the last axis."""
+    return np.asarray((first * second).sum(axis=-1))
+
+
+def side_by_side(parts: Sequence[ArrayLike], axis: int = -1) -> Array:
+    """As np.stack, where some of the parts are the same in every draw."""
+    return np.stack(np.broadcast_arrays(*parts), axis=axis)
+
+
+def interp(
+    points: ArrayLike, knots: Array, heights: Array, left: ArrayLike | None = None, right: float | None = None
+) -> Array:
+    """As np.interp along the last axis. Any argument may differ by draw; `left` is then one number for each."""
+    points = np.asarray(points)
+    arrays = points, knots, heights
+    draws = max((len(array) for array in arrays if array.ndim > 1), default=0)
+    if not draws:
+        return np.asarray(np.interp(points, knots, heights, None if left is None else float(np.asarray(left)), right))
+    rows = [array if array.ndim > 1 else [array] * draws for array in arrays]
+    lefts = [None] * draws if left is None else np.broadcast_to(left, draws).tolist()
+    return np.array([np.interp(x, xp, fp, end, right) for x, xp, fp, end in zip(*rows, lefts, strict=True)])
