@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from auctionest.errors import AuctionestError, ConfigError, DataError, OutputError, SolverError
 from auctionest.moved import keep_old_names
+from auctionest.startup import collector_paused
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -56,7 +57,8 @@ keep_old_names()
 def __getattr__(name: str) -> Any:
     """Import the numerical libraries on first use, so that the command line starts quickly."""
     if name in __all__:
-        return getattr(import_module("auctionest.api"), name)
+        with collector_paused():
+            return getattr(import_module("auctionest.api"), name)
     raise AttributeError(f"module 'auctionest' has no attribute '{name}'")
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -31,15 +31,16 @@ from auctionest.data.prepare import Reading, read_table
 from auctionest.data.sources import Inputs, combined, too_large
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.guides import function_help
-from auctionest.inference.runner import Runner, available_cores
+from auctionest.inference.runner import Runner
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.paths import rebase_paths
 from auctionest.regression_error import add_homogenization
-from auctionest.results.charts import in_units
+from auctionest.results.charts import FIGURE_KINDS, in_units
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
 from auctionest.segments import Estimated, side_by_side
+from auctionest.startup import available_cores
 from auctionest.verdicts import Verdict, merged, sentences
 from auctionest.version import VERSION
 
@@ -122,10 +123,16 @@ def load(folder: str | os.PathLike[str]) -> Result:
     return read_result(folder)
 
 
-def save(result: Result, folder: str | os.PathLike[str]) -> None:
-    """Write a result folder, as the command line does."""
+def save(
+    result: Result, folder: str | os.PathLike[str], *, report: bool = True, figure_formats: Sequence[str] = ()
+) -> None:
+    """Write a result folder, as the command line does. `figure_formats` may add "pdf" and "svg" to the report's PNG."""
+    kinds = [figure_formats] if isinstance(figure_formats, str) else list(figure_formats)
+    for kind in kinds:
+        if kind not in FIGURE_KINDS:
+            raise ConfigError(f"figure_formats has '{kind}'. Give png, pdf or svg.")
     with claim(folder) as destination:
-        write_result(result, destination)
+        write_result(result, destination, report, kinds)
     for message in sentences(destination.verdicts):
         warnings.warn(message, stacklevel=2)
 

@@ -48,20 +48,21 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-_REPORT_PEAK = (
-    "import resource, subprocess, sys;"
+_REPORT_COST = (
+    "import resource, subprocess, sys, time;"
+    "start = time.perf_counter();"
     "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 
 
 def process_cost(command: Sequence[object]) -> tuple[float, float]:
     """Seconds and peak megabytes of a command. A small launcher keeps our own memory out of its peak."""
-    start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", _REPORT_PEAK, *map(str, command)], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", _REPORT_COST, *map(str, command)], capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return time.perf_counter() - start, int(done.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+    elapsed, peak = map(float, done.stdout.split())
+    return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def auctionest_cost(*arguments: object) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import typer
 from auctionest.cli import compare, estimate, inspect, simulate
 from auctionest.guides import command_help
 from auctionest.methods.catalog import METHODS
+from auctionest.startup import prepare_process
 from auctionest.version import VERSION
 
 app = typer.Typer(
@@ -42,5 +43,6 @@ for _command in (simulate.simulate, inspect.check, inspect.init, compare.compare
 
 
 def main() -> None:
+    prepare_process()
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font caches would break --quiet
     app(prog_name="auctionest")

@@ -4,6 +4,8 @@ import json
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +13,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.methods.catalog import METHODS
+from auctionest.startup import available_cores
 from auctionest.verdicts import merged
 from auctionest.version import VERSION
 
@@ -18,7 +21,26 @@ if TYPE_CHECKING:
     from auctionest.config.schema import Config
     from auctionest.data.sources import Inputs
     from auctionest.results.destination import Destination
+    from auctionest.results.painter import Painter
     from auctionest.results.result import Result
+
+
+class FigureFormat(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
+    SVG = "svg"
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """What is written beside the numbers."""
+
+    report: bool
+    figure_formats: tuple[str, ...]
+
+    @property
+    def has_figures(self) -> bool:
+        return self.report or bool(self.figure_formats)
 
 
 def command(method: str) -> Callable[..., None]:
@@ -35,72 +57,97 @@ def command(method: str) -> Callable[..., None]:
         quiet: console.QuietOption = False,
         strict: console.StrictOption = False,
         no_report: Annotated[bool, typer.Option("--no-report", help="Write no report and no figures.")] = False,
+        figure_formats: Annotated[
+            list[FigureFormat] | None,
+            typer.Option("--figure-format", help="Write the figures in this format too. May be repeated."),
+        ] = None,
     ) -> None:
-        from auctionest.config.document import read_document
-        from auctionest.config.schema import config_sha256, resolve_config
-        from auctionest.data.sources import Inputs
-        from auctionest.results.destination import claim
+        from auctionest.results.painter import painter
 
-        with console.orderly_stop(), console.reported_errors():
-            document = read_document(config, overrides or ())
-            if seed is not None:
-                document.set("seed", seed, "--seed")
-            checked = resolve_config(document, data)
-            inputs, checksum = Inputs(checked.data), config_sha256(checked, METHODS[method])
+        wanted = _Wanted(not no_report, tuple(str(kind) for kind in figure_formats or ()))
+        # With --if-changed there is most often nothing to draw.
+        with_helper = wanted.has_figures and not if_changed and (jobs or available_cores()) > 1
+        with console.orderly_stop(), console.reported_errors(), painter(with_helper) as figure_painter:
+            from auctionest.config.schema import config_sha256
+            from auctionest.data.sources import Inputs
+            from auctionest.results.destination import claim
+
+            checked = _config(config, overrides or [], seed, data)
+            job = _Job(method, checked, Inputs(checked.data), config_sha256(checked, METHODS[method]), wanted)
             with claim(out) as destination:
-                expected = {"version": VERSION, "config_sha256": checksum}
-                text = destination.current(**expected, sha256=inputs.sha256) if if_changed else None
-                if text and (no_report or "report.html" in json.loads(text)["files"]):
-                    with console.printing():
-                        sys.stdout.write(text if as_json else "" if quiet else f"{out} is up to date.\n")
-                    console.warn(merged(destination.verdicts), checked.accept)
-                    if strict:
-                        console.enforce(json.loads(text)["checks"], checked.accept)
-                    return
-                destination.try_writing()
-                result = _run(method, checked, inputs, checksum, destination, jobs, scheduler, quiet, not no_report)
+                stored = job.stored_in(destination) if if_changed else None
+                if stored is None:
+                    result = job.run(destination, jobs, scheduler, quiet, figure_painter)
             with console.printing():
-                _print(result, out, as_json, quiet, not no_report)
-            console.warn(result.checks + merged(destination.verdicts), checked.accept)
+                if stored is None:
+                    _print(result, out, as_json, quiet, wanted)
+                else:
+                    sys.stdout.write(stored if as_json else "" if quiet else f"{out} is up to date.\n")
+            checks = result.checks if stored is None else json.loads(stored)["checks"]
+            console.warn(checks * (stored is None) + merged(destination.verdicts), checked.accept)
             if strict:
-                console.enforce(result.checks, checked.accept)
+                console.enforce(checks, checked.accept)
 
     return estimate
 
 
-def _run(
-    method: str,
-    config: "Config",
-    inputs: "Inputs",
-    checksum: str,
-    destination: "Destination",
-    jobs: int | None,
-    scheduler: str | None,
-    quiet: bool,
-    report: bool,
-) -> "Result":
-    from auctionest import api
-    from auctionest.inference.cluster import connect
-    from auctionest.inference.runner import Runner, available_cores
-    from auctionest.results.checkpoints import Checkpoints
-    from auctionest.results.folder import write_result
+def _config(path: Path | None, overrides: list[str], seed: int | None, data: str | None) -> "Config":
+    from auctionest.config.document import read_document
+    from auctionest.config.schema import resolve_config
 
-    saved = Checkpoints(destination.sibling("resume"), lambda: f"{VERSION} {checksum} {inputs.sha256}")
-    with connect(scheduler) if scheduler else nullcontext() as cluster, console.progress_display(quiet) as progress:
-        result = api.run(
-            method, config, inputs, Runner(config.seed, jobs or available_cores(), progress, cluster, saved)
-        )
-    write_result(result, destination, report)
-    saved.clear()
-    return result
+    document = read_document(path, overrides)
+    if seed is not None:
+        document.set("seed", seed, "--seed")
+    return resolve_config(document, data)
 
 
-def _print(result: "Result", out: Path, as_json: bool, quiet: bool, report: bool) -> None:
+@dataclass(frozen=True)
+class _Job:
+    """`checksum` is that of the config."""
+
+    method: str
+    config: "Config"
+    inputs: "Inputs"
+    checksum: str
+    wanted: _Wanted
+
+    def stored_in(self, destination: "Destination") -> str | None:
+        """The text of result.json, if the folder is current and has every file that is wanted."""
+        text = destination.current(version=VERSION, config_sha256=self.checksum, sha256=self.inputs.sha256)
+        if text is None:
+            return None
+        stored = json.loads(text)
+        needed = ["report.html"] * self.wanted.report
+        for kind in self.wanted.figure_formats:
+            needed += [f"figures/{chart['name']}.{kind}" for chart in stored["charts"]]
+        return text if set(needed) <= set(stored["files"]) else None
+
+    def run(
+        self, destination: "Destination", jobs: int | None, scheduler: str | None, quiet: bool, painter: "Painter"
+    ) -> "Result":
+        """Estimate, and write the folder."""
+        from auctionest import api
+        from auctionest.inference.cluster import connect
+        from auctionest.inference.runner import Runner
+        from auctionest.results.checkpoints import Checkpoints
+        from auctionest.results.folder import write_result
+
+        destination.try_writing()
+        saved = Checkpoints(destination.sibling("resume"), lambda: f"{VERSION} {self.checksum} {self.inputs.sha256}")
+        with connect(scheduler) if scheduler else nullcontext() as cluster, console.progress_display(quiet) as progress:
+            runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
+            result = api.run(self.method, self.config, self.inputs, runner)
+        write_result(result, destination, self.wanted.report, self.wanted.figure_formats, painter)
+        saved.clear()
+        return result
+
+
+def _print(result: "Result", out: Path, as_json: bool, quiet: bool, wanted: _Wanted) -> None:
     from auctionest.results.folder import result_json
     from auctionest.results.summary import summary
 
     if as_json:
-        sys.stdout.write(result_json(result, report))
+        sys.stdout.write(result_json(result, wanted.report, wanted.figure_formats))
     elif not quiet:
         console.show(summary(result))
-        print(f"Report: {out / 'report.html'}" if report else f"Results: {out}", flush=True)
+        print(f"Report: {out / 'report.html'}" if wanted.report else f"Results: {out}", flush=True)

@@ -5,7 +5,6 @@ has its own random stream, fixed by the seed, the step's label and the draw's in
 are threads: HiGHS and NumPy release the interpreter lock.
 """
 
-import os
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -16,15 +15,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from auctionest.numerics.arrays import Array
+from auctionest.startup import available_cores as available_cores
 
 Progress = Callable[[str, int, int], None]
 """Called with a step's label, the batches finished, and the batches in all."""
 
 Generators = Sequence[np.random.Generator]
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 Workers = Callable[[Callable[[Any], Array], dict[int, Any]], Iterator[tuple[int, Array]]]

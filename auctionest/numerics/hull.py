@@ -1,7 +1,7 @@
 """Monotone fits and the lower convex hull, which are the same computation."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from auctionest.numerics.arrays import Array
 
@@ -10,7 +10,8 @@ def monotone(values: Array, weights: Array | None = None) -> Array:
     """The nearest non-decreasing sequence in weighted least squares, along the last axis."""
     if values.ndim > 1:
         return np.array([monotone(row, weights) for row in values])
-    return isotonic_regression(values, weights=None if weights is None else np.maximum(weights, 1e-300)).x
+    positive = None if weights is None else np.maximum(weights, 1e-300)
+    return scipy.optimize.isotonic_regression(values, weights=positive).x
 
 
 def lower_hull(x: Array, y: Array) -> Array:
@@ -23,7 +24,7 @@ def lower_hull(x: Array, y: Array) -> Array:
     if len(order) < 3:
         return order
     widths = np.diff(x[order])
-    return order[isotonic_regression(np.diff(y[order]) / widths, weights=widths).blocks]
+    return order[scipy.optimize.isotonic_regression(np.diff(y[order]) / widths, weights=widths).blocks]
 
 
 def hull_slopes(x: Array, y: Array) -> Array:

@@ -11,7 +11,11 @@ MOSTLY = 0.5
 def rounding_unit(amounts: Array) -> float:
     """The typical gap between neighbouring amounts, if most amounts tie with another; otherwise zero."""
     thinned = amounts[:: max(len(amounts) // THINNED, 1)]
-    distinct, counts = np.unique(thinned[np.isfinite(thinned)], return_counts=True)
+    ordered = np.sort(thinned[np.isfinite(thinned)])
+    repeats = np.count_nonzero(ordered[1:] == ordered[:-1])
+    if 2 * repeats < MOSTLY * len(ordered):  # each repeat ties at most two amounts
+        return 0.0
+    distinct, counts = np.unique(ordered, return_counts=True)
     return unit_between(distinct, counts)
 
 

@@ -5,11 +5,15 @@ In a docstring, the shape (..., n) means n entries for the estimate, or for each
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,11 @@ def column(numbers: ArrayLike) -> Array:
 def dot(first: Array, second: Array) -> Array:
     """The inner product over the last axis."""
     return np.asarray((first * second).sum(axis=-1))
+
+
+def transformed(matrix: "sparse.csr_array", vectors: Array) -> Array:
+    """matrix @ each vector. Taken in turn, a long one stays in the processor's cache."""
+    return np.array([matrix @ vector for vector in vectors]) if vectors.ndim > 1 else np.asarray(matrix @ vectors)
 
 
 def side_by_side(parts: Sequence[ArrayLike], axis: int = -1) -> Array:

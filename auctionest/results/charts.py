@@ -4,6 +4,7 @@ from typing import Any
 
 from auctionest.results.result import Chart
 
+FIGURE_KINDS = ("png", "pdf", "svg")
 POINTWISE = "The band is pointwise."
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -20,6 +21,7 @@ from auctionest.results.result import INTERVAL_COLUMNS, Chart
 DARK, MID, LIGHT = "#12395b", "#6f9cc4", "#e8eef4"
 LINE_STYLES = [("#b3470d", "--"), ("#1b1b1b", ":"), ("#2c7a3f", "-."), ("#7a3b94", "-"), ("#8a7500", "--")]
 MAX_PANELS = 12
+DOTS_PER_INCH = 120
 _STYLE: Any = {
     "text.parse_math": False,  # users' labels are text
     "font.size": 9.5,
@@ -27,13 +29,15 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "hatch.linewidth": 0.5,
+    "pdf.fonttype": 42,  # TrueType: journals refuse the default
+    "svg.hashsalt": "auctionest",  # the same figure gives the same file
 }
 
 
 @contextmanager
 def styled_figure() -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE):
-        yield Figure(layout="constrained")
+        yield Figure(layout="constrained", dpi=DOTS_PER_INCH)
 
 
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
@@ -45,8 +49,25 @@ def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     with warnings.catch_warnings():
         # fonts.check_glyphs() gives this warning once, with a remedy.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
+        _lay_out(figure)
+        figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=metadata)
     return buffer.getvalue()
+
+
+def _lay_out(figure: Figure) -> None:
+    """Once and for all. Left to itself, `savefig` would draw the whole figure one more time to do it."""
+    if engine := figure.get_layout_engine():
+        FigureCanvasAgg(figure)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
+def warm_up() -> None:
+    """Load the fonts and the PNG writer, which the first figure would otherwise wait for."""
+    with styled_figure() as figure:
+        for _, axes in add_panels(figure, "title", ["group"], "x", "y"):
+            axes.plot([0, 1])
+        image_bytes(figure)
 
 
 def readable_ticks(axis: Any) -> None:

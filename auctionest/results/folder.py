@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from auctionest.results.csv_text import column_types, read_csv, write_csv
 from auctionest.results.destination import Destination
 from auctionest.results.export import latex_table
 from auctionest.results.fonts import check_glyphs, words_of
+from auctionest.results.painter import Painter
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Result, Simulation, plain
 from auctionest.results.summary import estimate_headings, estimate_rows
 from auctionest.verdicts import failed, merged
@@ -23,11 +25,18 @@ from auctionest.verdicts import failed, merged
 FORMAT_VERSION = 2
 
 
-def result_json(result: Result, report: bool = True) -> str:
-    """The text of result.json, for a folder with or without the `report` and its figures."""
+def figure_kinds(report: bool, figure_formats: Sequence[str]) -> list[str]:
+    """A report needs its figures as PNG."""
+    return list(dict.fromkeys(["png"] * report + list(figure_formats)))
+
+
+def result_json(result: Result, report: bool = True, figure_formats: Sequence[str] = ()) -> str:
+    """The text of result.json, for a folder with or without the `report`, and with figures in further formats."""
     files = ["estimates.csv", "estimates.tex", "config.yaml"] + ["report.html"] * report
     files += [f"{name}.csv" for name in result.tables]
-    files += [f"figures/{chart.name}.png" for chart in result.charts if report]
+    files += [
+        f"figures/{chart.name}.{kind}" for chart in result.charts for kind in figure_kinds(report, figure_formats)
+    ]
     return strict_json(
         {
             "format_version": FORMAT_VERSION,
@@ -54,31 +63,44 @@ def strict_json(document: Any) -> str:
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
 
 
-def write_result(result: Result, destination: Destination, report: bool = True) -> None:
+def write_result(
+    result: Result,
+    destination: Destination,
+    report: bool = True,
+    figure_formats: Sequence[str] = (),
+    painter: Painter | None = None,
+) -> None:
+    """Replace the folder, whole or not at all."""
+    kinds = figure_kinds(report, figure_formats)
+
     def write(folder: Path) -> None:
         for name, table in {"estimates": result.estimates, **result.tables}.items():
             write_csv(table, folder / f"{name}.csv")
         (folder / "estimates.tex").write_text(latex_table(estimate_headings(result), estimate_rows(result)), "utf-8")
         config = yaml_text.dump(with_relative_paths(result.config, destination.path))
         (folder / "config.yaml").write_text(config, encoding="utf-8")
+        images = _write_figures(result, folder, kinds, painter or Painter())
         if report:
-            _write_report(result, folder, config)
-        (folder / "result.json").write_text(result_json(result, report), encoding="utf-8")
+            from auctionest.results.report import report_html  # Jinja is slow to import
+
+            (folder / "report.html").write_text(report_html(result, images, config), encoding="utf-8")
+        (folder / "result.json").write_text(result_json(result, report, figure_formats), encoding="utf-8")
 
     destination.replace(write)
-    if report:
+    if kinds:
         destination.verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
 
 
-def _write_report(result: Result, folder: Path, config: str) -> None:
-    from auctionest.results.figures import render
-    from auctionest.results.report import report_html
-
-    figures = {chart.name: render(chart, result.tables) for chart in result.charts}
-    for name, image in figures.items():
+def _write_figures(result: Result, folder: Path, kinds: list[str], painter: Painter) -> dict[str, bytes]:
+    """Return those that are PNG, by name."""
+    orders = [(chart, kind) for chart in result.charts for kind in kinds]
+    pngs = {}
+    for (chart, kind), image in zip(orders, painter.draw(orders, result.tables), strict=True):
         (folder / "figures").mkdir(exist_ok=True)
-        (folder / "figures" / f"{name}.png").write_bytes(image)
-    (folder / "report.html").write_text(report_html(result, figures, config), encoding="utf-8")
+        (folder / "figures" / f"{chart.name}.{kind}").write_bytes(image)
+        if kind == "png":
+            pngs[chart.name] = image
+    return pngs
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:

@@ -9,12 +9,12 @@ from rich.console import Console
 
 from auctionest.errors import ConfigError, OutputError, suggest
 from auctionest.results.answer import answer
+from auctionest.results.charts import FIGURE_KINDS
 from auctionest.results.export import one_line
 from auctionest.results.result import Chart, Result
 from auctionest.results.summary import check_tally, estimate_headings, estimate_rows, summary
 
 WIDTH = 120
-FIGURE_KINDS = ("png", "pdf", "svg")
 
 
 class Image(bytes):

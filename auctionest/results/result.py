@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Check, Verdict, failed, sentences
 
 INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
@@ -163,9 +164,15 @@ class Findings:
         self.diagnostics.setdefault("groups", {}).setdefault(group, {}).update(facts)
 
     def estimates(self) -> pd.DataFrame:
-        frame = pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS)
-        frame = frame.iloc[np.argsort(pd.factorize(frame["group"])[0], kind="stable")].reset_index(drop=True)
-        return _tidy(frame.astype(dict.fromkeys(INTERVAL_COLUMNS, float)))
+        """The groups stand in the order in which they first came."""
+        groups = dict.fromkeys(row[1] for row in self._estimates)
+        place = {group: index for index, group in enumerate(groups)}
+        rows = sorted(self._estimates, key=lambda row: place[row[1]])
+        ends = _finite_or_nan(np.array([row[2:] for row in rows], dtype=float).reshape(-1, len(INTERVAL_COLUMNS)))
+        labels = {"name": [row[0] for row in rows], "group": [row[1] for row in rows]}
+        if not rows:
+            return pd.DataFrame(columns=ESTIMATE_COLUMNS).astype(dict.fromkeys(INTERVAL_COLUMNS, float))
+        return pd.DataFrame(labels | dict(zip(INTERVAL_COLUMNS, ends.T, strict=True)), copy=False)
 
     def table(self, name: str) -> pd.DataFrame:
         return pd.concat(self._tables[name], ignore_index=True)
@@ -177,13 +184,18 @@ class Findings:
         }
 
 
-def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+def _finite_or_nan(ends: Array) -> Array:
     """An end of an interval is a finite number or NaN, and never minus zero."""
+    return np.where(np.isfinite(ends), ends + 0.0, np.nan)
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
     for name in INTERVAL_COLUMNS:
         if name in frame:
-            ends = frame[name].to_numpy(dtype=float)
-            if np.isinf(ends).any() or np.signbit(ends[ends == 0]).any() or frame[name].dtype != float:
-                frame[name] = np.where(np.isfinite(ends), ends + 0.0, np.nan)
+            stored = frame[name]
+            ends = stored.to_numpy(dtype=float)
+            if np.isinf(ends).any() or np.signbit(ends[ends == 0]).any() or stored.dtype != float:
+                frame[name] = _finite_or_nan(ends)
     return frame
 
 

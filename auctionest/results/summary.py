@@ -1,17 +1,16 @@
 """The terminal summary of a Result."""
 
-from typing import Any
-
-from rich import box
-from rich.console import Group
-from rich.table import Table
-from rich.text import Text
+from typing import TYPE_CHECKING, Any
 
 from auctionest.results.amounts import interval, number
 from auctionest.results.answer import answer
 from auctionest.results.charts import in_units
 from auctionest.results.export import one_line
 from auctionest.results.result import Result
+
+if TYPE_CHECKING:  # Rich is slow to import, and a quiet run prints no table
+    from rich.console import Group
+    from rich.table import Table
 
 
 def region_heading(result: Result) -> str:
@@ -35,8 +34,12 @@ def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:
     ]
 
 
-def text_table(headings: list[str], rows: Any, labels: int = 2) -> Table:
+def text_table(headings: list[str], rows: Any, labels: int = 2) -> "Table":
     """A table whose cells are never read as markup. The first `labels` columns are set left."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for index, heading in enumerate(headings):
         table.add_column(Text(heading), justify="left" if index < labels else "right", overflow="fold")
@@ -45,7 +48,10 @@ def text_table(headings: list[str], rows: Any, labels: int = 2) -> Table:
     return table
 
 
-def summary(result: Result) -> Group:
+def summary(result: Result) -> "Group":
+    from rich.console import Group
+    from rich.text import Text
+
     used = result.input
     heading = f"{result.method}: {used['auctions_used']:,} auctions used, {used['rows_read']:,} rows read"
     lines = [Text(heading, style="bold")]

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from auctionest.numerics.arrays import Array
+from auctionest.results.result import NO_INTERVAL
 
 ENDS = ["lower", "upper"]
 LIMITS = ["ci_lower", "ci_upper"]
@@ -55,7 +56,7 @@ def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
 
 def _informative_ends(rows: pd.DataFrame) -> Array:
     """NaN for the end of an interval that is only 0 or 1. Where a CDF stops being known, its jump is no error."""
-    ends = np.column_stack([rows[end].to_numpy(dtype=float) for end in ENDS])
+    ends = _columns(rows, ENDS)
     trivial = (ends == [0, 1]) & (ends[:, :1] < ends[:, 1:])
     return np.where(trivial, np.nan, ends)
 
@@ -80,15 +81,28 @@ def _noise_and_bias(rows: pd.DataFrame, again: Array, level: float) -> tuple[Arr
 def _widened(rows: pd.DataFrame, again: Array, level: float) -> Array:
     """Independent errors add in squares: each limit's distance from its estimate becomes sqrt(distance^2 + margin^2).
     It then moves out by the bias too."""
-    limits = rows[LIMITS].to_numpy()
+    limits = _columns(rows, LIMITS)
     margin, bias = _noise_and_bias(rows, again, level)
-    distance = np.abs(limits - rows[ENDS].to_numpy())
+    distance = np.abs(limits - _columns(rows, ENDS))
     return limits + OUTWARD * (np.nan_to_num(np.hypot(distance, margin) - distance) + bias)
 
 
+def _keys(estimates: pd.DataFrame) -> list[tuple[str, str]]:
+    return list(zip(estimates["name"].tolist(), estimates["group"].tolist(), strict=True))
+
+
+def _columns(rows: pd.DataFrame, names: list[str]) -> Array:
+    """Several times quicker than selecting a frame."""
+    return np.column_stack([rows[name].to_numpy(dtype=float) for name in names])
+
+
 def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: float) -> pd.DataFrame:
-    keys = estimates[["name", "group"]]
-    drawn = np.array([keys.merge(other, "left")[ENDS].to_numpy(dtype=float) for other in again])
+    """`again` has each refit's estimates. One that a refit lacks is NaN there."""
+    keys = _keys(estimates)
+    drawn = np.full((len(again), len(keys), 2), np.nan)
+    for ends, other in zip(drawn, again, strict=True):
+        found = dict(zip(_keys(other), _columns(other, ENDS), strict=True))
+        ends[:] = np.reshape([found.get(key, NO_INTERVAL) for key in keys], (-1, 2))
     lower, upper = _widened(estimates, drawn, level).T
     stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
     upper = np.where(estimates["name"].isin(AT_MOST_ONE), np.minimum(upper, 1), upper)
@@ -113,7 +127,7 @@ def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], le
     for group, (indices, drawn) in _by_group(table, again).items():
         rows = table.iloc[indices]
         margin, bias = _noise_and_bias(rows, drawn, level)
-        distance = np.abs(rows[LIMITS].to_numpy() - rows[ENDS].to_numpy())
+        distance = np.abs(_columns(rows, LIMITS) - _columns(rows, ENDS))
         if bias.max() > np.hypot(distance, margin).max():
             found[group] = float(bias.max())
     return found

@@ -7,7 +7,7 @@ each share, the mean and the variance are those that keep the mean and the varia
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtr
 
 from auctionest.numerics.arrays import Array
@@ -55,7 +55,7 @@ class NormalLots:
         def excess(sd: float) -> float:
             return self._log_price(sd * np.sqrt(1 - share))[1] + share * sd**2 - variance
 
-        sd = float(brentq(excess, 0, np.sqrt(variance / share))) if share else self.sd
+        sd = float(scipy.optimize.brentq(excess, 0, np.sqrt(variance / share))) if share else self.sd
         shift = mean - self._log_price(sd * np.sqrt(1 - share))[0]
         return NormalLots(self.mean + shift, sd, self.n_bidders, self.sign, self.first_price, share)
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet
 
 from auctionest.data.cells import convert
 from auctionest.data.files.arrow_types import from_pandas, simplified
@@ -21,7 +20,11 @@ def _converted(table: Any, request: Request, source: str, settings: DataSettings
 
 class ParquetTable:
     def __init__(self, source: str, content: Any, settings: DataSettings) -> None:
-        self.source, self.settings, self._file = source, settings, pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        from pyarrow import parquet  # slow to import, and most tables are text
+
+        self.source = source
+        self.settings = settings
+        self._file = parquet.ParquetFile(pa.BufferReader(content))
         self.names = self._file.schema_arrow.names
 
     def read(self, request: Request) -> Cells:
@@ -36,7 +39,7 @@ class ParquetFolder:
     """Subfolders named `column=value` supply that column, as text."""
 
     def __init__(self, source: Source, settings: DataSettings) -> None:
-        from pyarrow import dataset
+        from pyarrow import dataset, parquet
 
         self.source, self.settings, files = source.name, settings, source.files
         if not files or any(pa.memory_map(str(path)).read(4) != b"PAR1" for path in files):
@@ -47,7 +50,7 @@ class ParquetFolder:
         subfolders = [part for path in files for part in path.relative_to(source.path or "").parts[:-1]]
         keys = dict.fromkeys(part.partition("=")[0] for part in subfolders if "=" in part)
         folders = pa.schema([(key, pa.string()) for key in keys])
-        schemas = [pyarrow.parquet.read_schema(path) for path in files]
+        schemas = [parquet.read_schema(path) for path in files]
         schema = pa.unify_schemas([*schemas, folders], promote_options="permissive")
         self._dataset = dataset.dataset(
             list(map(str, files)),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 from scipy.special import ndtr, ndtri
 
 from auctionest.data.auctions import Auctions
@@ -201,7 +201,7 @@ def _prospects(versions: _Versions, grid: Array, known: Array, own: float, price
 
     def outlook(ranks: Array, counts: Array) -> Array:
         top, second = top_two(ranks)
-        areas = cumulative_trapezoid(second, grid, initial=0)
+        areas = scipy.integrate.cumulative_trapezoid(second, grid, initial=0)
         weights = counts / listed(markets, ranks[at_reserve][markets.market])
         current = own + counts @ (markets.sold * (markets.prices - own)) / weights.sum()
         shares = np.bincount(markets.market, weights) / weights.sum()

@@ -13,7 +13,7 @@ from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS
-from auctionest.numerics.stacks import Randomness, column, interp, side_by_side
+from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, transformed
 from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
 
@@ -75,9 +75,8 @@ class SmoothedMarket:
     def _drawn(self, rng: Randomness) -> tuple[list[Array], Array]:
         line_ups, binnings = self._resampling
         weights = rng.standard_exponential(len(self.lots.members))
-        by_auction = np.ascontiguousarray(weights.T)
-        counts = [(binning @ by_auction).T for binning in binnings]
-        sold = (line_ups @ by_auction).T
+        counts = [transformed(binning, weights) for binning in binnings]
+        sold = transformed(line_ups, weights)
         lots = np.concatenate([sold, column(rng.standard_gamma(self.lots.unsold))], axis=-1)
         return [own / column(own.sum(axis=-1)) for own in counts], lots
 

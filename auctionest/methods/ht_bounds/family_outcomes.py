@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import cumulative_trapezoid
-from scipy.ndimage import maximum_filter
+import scipy
 
 from auctionest.inference.runner import batches
 from auctionest.methods.ht_bounds.joint_law import BATCH, JointLaw
@@ -28,7 +27,7 @@ TAIL = np.geomspace(0.01, 1_000, 70)
 def with_neighbours(parameters: pd.DataFrame, members: Array) -> Array:
     """The set ends somewhere before the next grid point, in any direction."""
     shape = [parameters[name].nunique() for name in parameters]
-    return np.asarray(maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel())
+    return np.asarray(scipy.ndimage.maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel())
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Outcomes:
             top += share * (weights @ cdfs**size)
             second += share * (1 if size < 2 else weights @ (cdfs ** (size - 1) * (size - (size - 1) * cdfs)))
         without_reserve = np.asarray(own + np.trapezoid(1 - second, reserves))
-        gains = cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
+        gains = scipy.integrate.cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
         return means, without_reserve[:, None] + gains
 
     def bounds(self, parameters: pd.DataFrame, members: Array | None) -> dict[str, Array] | None:

@@ -9,7 +9,7 @@ so `value_models` bounds those.
 from functools import cache
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import betaincinv
 
 from auctionest.errors import DataError
@@ -21,17 +21,20 @@ from auctionest.results.result import NO_INTERVAL, Chart, Findings
 
 SHARES = np.linspace(0.05, 0.95, 19)
 _UNIT_VARIANCE = {
-    "normal": stats.norm(),
-    "logistic": stats.logistic(scale=np.sqrt(3) / np.pi),
-    "uniform": stats.uniform(scale=np.sqrt(12)),
+    "normal": ("norm", 1.0),
+    "logistic": ("logistic", np.sqrt(3) / np.pi),
+    "uniform": ("uniform", np.sqrt(12)),
 }
+"""For each shape: its name in SciPy, and the scale at which its variance is one."""
 _GAPS = np.concatenate([[0], np.geomspace(1e-4, 15, 250)])
 
 
 @cache
 def _gap_cdf(shape: str, rank: int, size: int) -> Array:
     """P(V_(n-1) - V_(m) <= gap): at most one of the draws above V_(m) exceeds it by more."""
-    distribution, above = _UNIT_VARIANCE[shape], size - rank
+    name, scale = _UNIT_VARIANCE[shape]
+    distribution = getattr(scipy.stats, name)(scale=scale)
+    above = size - rank
     level = betaincinv(rank, above + 1, (np.arange(400) + 0.5) / 400)
     beyond = np.minimum(distribution.sf(distribution.ppf(level) + _GAPS[:, None]) / (1 - level), 1)
     return ((1 - beyond) ** above + above * beyond * (1 - beyond) ** (above - 1)).mean(axis=1)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
 from auctionest.methods.menu.players import Players
@@ -119,7 +119,8 @@ class Binning:
         squares, freedom = np.bincount(self.bins, surplus**2, size)[1:-1], counts[1:-1] - 1.0
         if not squares.sum() > 0:
             return np.ones(size - 2)
-        pooled = gaussian_filter1d(squares, size / 20) / np.maximum(gaussian_filter1d(freedom, size / 20), 1e-9)
+        near_squares, near_freedom = scipy.ndimage.gaussian_filter1d(np.array([squares, freedom]), size / 20)
+        pooled = near_squares / np.maximum(near_freedom, 1e-9)
         return np.maximum(pooled, np.median(pooled) / 20 + 1e-6 * squares.sum() / freedom.sum())
 
     def cdf(self, counts: Array) -> Array:

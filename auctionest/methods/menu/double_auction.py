@@ -11,7 +11,7 @@ The paper's equations 8 and 9 do not hold for the known linear equilibrium; thes
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 
 from auctionest.errors import ConfigError, SolverError
 from auctionest.numerics.arrays import Array
@@ -39,7 +39,9 @@ def equilibrium_path(seller: Any, buyer: Any, k: float, through: list[float]) ->
     settled.terminal = True  # type: ignore[attr-defined]
     halves = []
     for end in (-1e4, 1e4):
-        path = solve_ivp(velocity, (0, end), through, "LSODA", dense_output=True, events=settled, rtol=1e-8, atol=1e-11)
+        path = scipy.integrate.solve_ivp(
+            velocity, (0, end), through, "LSODA", dense_output=True, events=settled, rtol=1e-8, atol=1e-11
+        )
         if not path.success:
             raise SolverError(f"The equilibrium could not be traced ({path.message}). Choose another point.")
         halves.append(

@@ -10,8 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.optimize import nnls
+import scipy
 from scipy.special import ndtr, softmax
 
 from auctionest.errors import DataError
@@ -46,7 +45,7 @@ PILOT = Layout(3, "normal")
 def rising_basis(points: Array, knots: Array) -> Array:
     """Smooth steps from 0 to 1, one per column; with non-negative weights their sum rises."""
     padded = np.pad(np.unique(knots), 2, mode="edge")
-    bumps = BSpline.design_matrix(np.clip(points, padded[0], padded[-1]), padded, 2).toarray()
+    bumps = scipy.interpolate.BSpline.design_matrix(np.clip(points, padded[0], padded[-1]), padded, 2).toarray()
     return np.cumsum(bumps[:, ::-1], axis=1)[:, -2::-1]
 
 
@@ -61,7 +60,7 @@ def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, large
     rest -= free * root @ on_free
     rest = np.vstack([rest, np.eye(rising.shape[1], rest.shape[1]) / largest])
     norms = np.maximum(np.linalg.norm(rest, axis=0), 1e-300)
-    scaled, misfit = nnls(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1], maxiter=10_000)
+    scaled, misfit = scipy.optimize.nnls(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1], maxiter=10_000)
     weights = scaled * norms[-1] / norms[:-1]
     return np.append(on_free[:, -1] - on_free[:, :-1] @ weights, weights), float(misfit * norms[-1]) ** 2
 

@@ -1,7 +1,7 @@
 """Confidence limits for the value behind each action, and from them the bands for the CDF of values."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from auctionest.inference.bands import margins, widened
 from auctionest.inference.curves import Curve, allowing_for_unseen, estimated_curve, unseen_events
@@ -62,7 +62,7 @@ def value_cdf(fits: Fits, drift: Array | float, players: float = np.inf) -> Curv
     if fits.drawn is None:
         return curve
 
-    rise, share = uniform_filter1d(np.gradient(fits.centre[2:4], axis=1), SLOPE_POINTS, mode="nearest")
+    rise, share = scipy.ndimage.uniform_filter1d(np.gradient(fits.centre[2:4], axis=1), SLOPE_POINTS, mode="nearest")
     per_rank = rise / np.maximum(share, 1e-12)
     departures = fits.drawn - fits.centre
     bands = []

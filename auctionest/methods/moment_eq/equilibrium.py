@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from auctionest.errors import DataError, SolverError
 from auctionest.methods.moment_eq.minimax import Beliefs
@@ -36,7 +36,9 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
             return float(Beliefs(0, moment, upper, n_bidders, kind).values(np.array([upper]))[0]) - 1
 
         nearest = moment * (1 + 1e-12)
-        upper = brentq(overshoot, nearest, 1, xtol=1e-300, rtol=1e-13) if overshoot(nearest) < 0 else nearest
+        upper = (
+            scipy.optimize.brentq(overshoot, nearest, 1, xtol=1e-300, rtol=1e-13) if overshoot(nearest) < 0 else nearest
+        )
         return Beliefs(0, moment, upper, n_bidders, kind)
 
     def excess(moment: float) -> float:
@@ -46,7 +48,9 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
     high = min(float(chances @ unit), 1 - 1e-9)
     for _ in range(80):
         if excess(high / 1.5) > 0:
-            found = beliefs(brentq(excess, high / 1.5, high, xtol=1e-300, rtol=1e-10) if excess(high) < 0 else high)
+            found = beliefs(
+                scipy.optimize.brentq(excess, high / 1.5, high, xtol=1e-300, rtol=1e-10) if excess(high) < 0 else high
+            )
             span = highest - lowest
             return Beliefs(lowest, lowest + span * found.moment, lowest + span * found.upper, n_bidders, kind)
         high /= 1.5

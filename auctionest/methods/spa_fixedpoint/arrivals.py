@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.special import gammaln, logsumexp
 
 from auctionest.numerics.arrays import Array
@@ -17,7 +17,7 @@ _FLOOR = 1e-8
 
 
 @cache
-def _seen_by_mean() -> CubicSpline:
+def _seen_by_mean() -> "scipy.interpolate.CubicSpline":
     """The j-th visitor is seen with the chance min(1, 2 / j), whoever else was. Their number is Poisson."""
     visitors = np.arange(int(1.1 * MOST_VISITORS))
     seen = np.zeros((len(visitors), MOST_SEEN + 1))
@@ -28,7 +28,7 @@ def _seen_by_mean() -> CubicSpline:
         seen[turn, 1:] += chance * seen[turn - 1, :-1]
     log_poisson = np.outer(_LOG_MEANS, visitors) - gammaln(visitors + 1)
     poisson = np.exp(log_poisson - logsumexp(log_poisson, axis=1, keepdims=True))
-    return CubicSpline(_LOG_MEANS, np.log(poisson @ seen + _FLOOR))
+    return scipy.interpolate.CubicSpline(_LOG_MEANS, np.log(poisson @ seen + _FLOOR))
 
 
 def log_chance_seen(seen: Array, log_mean: Array) -> Array:

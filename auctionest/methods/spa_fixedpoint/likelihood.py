@@ -9,7 +9,7 @@ order then matters, so neither a long tail nor two prices that nearly tie can di
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from auctionest.errors import SolverError
 from auctionest.numerics.arrays import Array
@@ -61,12 +61,12 @@ class Likelihood:
         iterations = 0
         reached = np.inf
         for _ in range(RESTARTS + 1):
-            found = optimize.minimize(
+            found = scipy.optimize.minimize(
                 objective,
                 point,
                 jac=True,
                 method="L-BFGS-B",
-                bounds=optimize.Bounds(*(bound / self.scale.ravel() for bound in HAZARD_BOUNDS)),
+                bounds=scipy.optimize.Bounds(*(bound / self.scale.ravel() for bound in HAZARD_BOUNDS)),
                 options={
                     "maxiter": self.max_iterations,
                     "maxfun": 3 * self.max_iterations,

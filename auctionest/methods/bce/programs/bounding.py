@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, LinearProgram, Solution
@@ -113,7 +113,7 @@ class ValueBounds(ABC):
         def greatest(centre: float) -> float:
             return centre**2 - self.minimum(Moment(2 * centre, -1, marginal=marginal), tolerance)
 
-        found = minimize_scalar(greatest, bounds=means, options={"xatol": 1e-8})
+        found = scipy.optimize.minimize_scalar(greatest, bounds=means, options={"xatol": 1e-8})
         return min(found.fun, *map(greatest, means))
 
     def _least_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:

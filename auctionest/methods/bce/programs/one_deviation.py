@@ -12,8 +12,8 @@ failed search costs time and never accuracy. Money is in units of value_max.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import brentq
 
 from auctionest.methods.bce.programs.convex_order import nearest_fitting_means, widest
 from auctionest.methods.bce.programs.obedience import Obedience
@@ -120,7 +120,7 @@ class OneDeviation:
         def excess(tolerance: float) -> float:
             return float(self._least_gains(distribution, tolerance, entries)[row]) - tolerance
 
-        return high if excess(high) >= 0 else float(brentq(excess, low, high, xtol=ROOT_ACCURACY))
+        return high if excess(high) >= 0 else float(scipy.optimize.brentq(excess, low, high, xtol=ROOT_ACCURACY))
 
     def _least_gains(self, distribution: Array, tolerance: float, entries: slice) -> Array:
         """g(e) by row: right for those rows that lie within `entries`."""

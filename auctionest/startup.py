@@ -1,0 +1,34 @@
+"""A quick start and a quick exit. Imports are most of what a small run costs."""
+
+import atexit
+import gc
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+OBJECTS_PER_COLLECTION = 200_000
+"""At Python's own threshold, the collector walks the libraries' objects hundreds of times while they are imported."""
+
+
+def available_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def prepare_process() -> None:
+    """For a process of our own, before NumPy is imported. A user's Python session is left as it is."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # estimates use one such thread anyway
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # nothing needs to be collected on the way out
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For imports, which make many objects and next to no garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,0 +1,25 @@
+"""A whole run on 1,000 auctions from the command line, against an import of pandas."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from auctionest.methods.catalog import METHODS
+from benchmarks.harness import Measurement, auctionest_cost, process_cost
+
+REPEATS = 5
+TARGETS = {"with the report": ([], 3), "with --no-report": (["--no-report"], 2)}
+
+
+def measure(scratch: Path) -> Iterator[Measurement]:
+    for method in METHODS:
+        auctionest_cost("simulate", method, "-o", scratch / method, "--set", "auctions=1000")
+        job = [method, "-c", scratch / method / "config.yaml", "-o", scratch / "out"]
+        for name, (flags, target) in TARGETS.items():
+            floors = []
+            runs = []
+            for _ in range(REPEATS):  # in turns, so that a busy spell hits both
+                floors.append(process_cost([sys.executable, "-c", "import pandas"])[0])
+                runs.append(auctionest_cost(*job, *flags)[0])
+            detail = f"{min(runs):.2f} s against {min(floors):.2f} s"
+            yield Measurement(f"{method} {name}, times pandas", min(runs) / min(floors), detail, at_most=target)
