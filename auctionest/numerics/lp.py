@@ -76,6 +76,12 @@ class LinearProgram:
     def n_rows(self) -> int:
         return int(self._highs.getNumRow())
 
+    def copy(self) -> "LinearProgram":
+        """The same program, to be edited apart from this one and solved cold."""
+        other = LinearProgram(**self._options)
+        _check(other._highs.passModel(self._highs.getLp()), "copy a program")
+        return other
+
     def add_columns(
         self,
         count: int,

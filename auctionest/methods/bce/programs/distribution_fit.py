@@ -14,7 +14,8 @@ optimum is exactly Q.
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.programs.convex_order import fits_within, nearest_fitting_means
+from auctionest.methods.bce.programs.convex_order import fits_within as fits_within
+from auctionest.methods.bce.programs.convex_order import nearest_fitting_means
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.methods.bce.programs.one_deviation import GAP, OneDeviation
@@ -109,20 +110,19 @@ class FitProgram(ObedientProgram):
         obedient = _obedient_means(plain, greatest + excess.min())
         for means in obedient:
             lower_ceilings(means)
+        self._fitted_means = obedient[MIXTURES // 2]
         while ceilings.max() > greatest + GAP:
             chosen = int(ceilings.argmax())
             ceilings[chosen] = 0
-            if not self._is_within(distributions[chosen], greatest + excess[chosen], obedient):
+            if not self._is_within(distributions[chosen], greatest + excess[chosen]):
                 greatest = max(greatest, self.tolerance_at(distributions[chosen]) - excess[chosen])
                 lower_ceilings(self._fitted_means)
         return greatest
 
-    def _is_within(self, distribution: Array, tolerance: float, obedient: list[Array]) -> bool:
-        """True only if Q is at most `tolerance`, at which the means in `obedient` obey. It may miss a case."""
+    def _is_within(self, distribution: Array, tolerance: float) -> bool:
+        """True only if Q is at most `tolerance`. It solves nothing, and may miss a case."""
         if self._shortcut is None:
             return False
-        if any(fits_within(means, self.weights, distribution, tolerance) for means in obedient):
-            return True
         found = self._shortcut.means_within(distribution, tolerance, self._fitted_means)
         if found is not None:
             self._fitted_means = found

@@ -5,12 +5,17 @@ the grid at m. Every bound therefore minimizes a combination of three totals: th
 stop-loss E(m - t)+, and the envelope of the square. Money is in units of value_max.
 """
 
+import copy
+
 import numpy as np
 
-from auctionest.methods.bce.programs.bounding import Moment, Terms, ValueProgram
+from auctionest.methods.bce.programs.bounding import MEAN, Moment, Terms, ValueProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution, identity, selector, summing
+
+FIRST_CHORDS = np.array([-1, 0, 1])
+"""The cells, counted from that of the centre c, whose chords a solve for E(v - c)^2 starts with."""
 
 
 class MomentProgram(ObedientProgram, ValueProgram):
@@ -31,6 +36,20 @@ class MomentProgram(ObedientProgram, ValueProgram):
             self.lp.set_column_bounds(self._pieces, 0, np.outer(self.weights, self._widths).ravel())
         for rows, profiles, intercepts in self._chord_rows:
             self.lp.set_row_bounds(rows, upper=intercepts * self.weights[profiles])
+
+    def minimize(self, terms: Terms, tolerance: float, moment: Moment = MEAN) -> Solution:
+        """The chords that traced one square cost a pivot each when the next has another centre. So each square is
+        solved in a copy of the program, which starts with the chords around its centre."""
+        if moment.square <= 0 or self.obedience.points is not None:
+            return super().minimize(terms, tolerance, moment)
+        twin = copy.copy(self)
+        twin.lp = self.lp.copy()
+        twin._chords = self._chords.copy()
+        twin._chord_rows = []
+        centre = -moment.linear / (2 * moment.square)
+        for cell in np.unique(np.clip(int(centre * self.top) + FIRST_CHORDS, 0, self.top - 1)):
+            twin._trace(np.full(self.size, cell), np.ones(self.size, dtype=bool))
+        return ValueProgram.minimize(twin, terms, tolerance, moment)
 
     def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
         """All mass at the two limits fits any conditional means, so take the admissible mean nearest their middle."""
@@ -91,18 +110,28 @@ class MomentProgram(ObedientProgram, ValueProgram):
     def _add_chords(self, solution: Solution) -> bool:
         """Add, for each profile that violates it, the chord of v^2 between the grid points around m."""
         assert self._squares is not None
-        top = self.obedience.top
-        cell = np.minimum((self.means(solution.values) * top).astype(int), top - 1)
-        slopes, intercepts = (2 * cell + 1) / top, cell * (cell + 1) / top**2
+        cell = np.minimum((self.means(solution.values) * self.top).astype(int), self.top - 1)
+        slopes, intercepts = _chord(cell, self.top)
         needed = slopes * solution.values[self.mass] - intercepts * self.weights
-        short = needed > solution.values[self._squares] + 1e-12
-        profiles = np.flatnonzero(short & ~self._chords[np.arange(self.size), cell])
-        if len(profiles):
-            self._chords[profiles, cell[profiles]] = True
-            rows = self.lp.add_rows(
-                (self.mass, selector(profiles, self.size, slopes[profiles])),
-                (self._squares, selector(profiles, self.size, -1.0)),
-                upper=(intercepts * self.weights)[profiles],
-            )
-            self._chord_rows.append((rows, profiles, intercepts[profiles]))
-        return bool(len(profiles))
+        return self._trace(cell, needed > solution.values[self._squares] + 1e-12)
+
+    def _trace(self, cell: Array, wanted: Array) -> bool:
+        """Add the chord in its `cell` for each profile that is `wanted` and lacks it. Return whether any did."""
+        assert self._squares is not None
+        profiles = np.flatnonzero(wanted & ~self._chords[np.arange(self.size), cell])
+        if not len(profiles):
+            return False
+        self._chords[profiles, cell[profiles]] = True
+        slopes, intercepts = _chord(cell[profiles], self.top)
+        rows = self.lp.add_rows(
+            (self.mass, selector(profiles, self.size, slopes)),
+            (self._squares, selector(profiles, self.size, -1.0)),
+            upper=intercepts * self.weights[profiles],
+        )
+        self._chord_rows.append((rows, profiles, intercepts))
+        return True
+
+
+def _chord(cell: Array, top: int) -> tuple[Array, Array]:
+    """Between the steps `cell` and `cell` + 1, the chord of v^2 is slope * v - intercept."""
+    return (2 * cell + 1) / top, cell * (cell + 1) / top**2

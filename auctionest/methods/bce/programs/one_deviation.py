@@ -12,7 +12,6 @@ failed search costs time and never accuracy. Money is in units of value_max.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from scipy import sparse
 
 from auctionest.methods.bce.programs.convex_order import nearest_fitting_means, widest
@@ -22,13 +21,15 @@ from auctionest.numerics.arrays import Array
 GAP = 1e-10
 """Accuracy of Q, in units of value_max."""
 ROOT_ACCURACY = 1e-13
-ROUNDS = 25
-"""Projections before the search is given up. So many cost about what the linear program does."""
-TOP_SHARES = np.linspace(0, 1, 7)
+FIRST_STEP = 0.01
+"""Toward a root, as a share of the longest step that could be needed."""
+ROUNDS = 20
+"""Projections before the search is given up. So many cost about what a warm linear program does."""
+TOP_SHARES = np.linspace(0, 1, 11)
 """The search tries the widest distributions with these shares of the spare probability at the top."""
 OVERSHOOT = 1.9
 """Projections converge at any factor below 2, and reach the inside of a set sooner when they overshoot."""
-MARGIN = 0.1
+MARGIN = 0.4
 """A broken row is aimed this share of the tolerance inside its limit."""
 
 
@@ -68,17 +69,20 @@ class OneDeviation:
         # The ranks from 0 to 1 are those of the lowest distribution, and from 1 to 2 those of the highest.
         self._slice_start = np.where(self._slope > 0, outer, 2 - outer - size)
         self._slice_end = self._slice_start + size
+        self._grid = np.linspace(0, 1, obedience.top + 1)
+        self._last_row = 0
 
     def floor(self, distribution: Array) -> Floor:
         """The largest tolerance that a single row needs."""
-        found = Floor(0.0, 0)
         everything = slice(None)
+        found = self._floor_of(self._last_row, distribution, 0.0)  # neighbouring distributions mostly share the row
         while True:
             gains = self._least_gains(distribution, found.tolerance, everything)
             row = int(gains.argmax())
             if gains[row] <= found.tolerance + GAP / 10:
+                self._last_row = found.row
                 return found
-            found = Floor(self._needed_by(row, distribution, found.tolerance, gains[row]), row)
+            found = self._floor_of(row, distribution, found.tolerance)
 
     def attaining_means(self, distribution: Array, floor: Floor, start: Array) -> Array | None:
         """Conditional means that show the floor to be Q, or None if the search from `start` finds none."""
@@ -113,21 +117,35 @@ class OneDeviation:
         pulls = np.maximum(self._touching @ broken, 1)
         return np.clip(means - OVERSHOOT * (self._by_profile @ steps) / pulls, 0, 1)
 
-    def _needed_by(self, row: int, distribution: Array, low: float, high: float) -> float:
-        """The root of g(e) = e. Since g falls, it lies between `low` and g(low), which is `high`."""
+    def _floor_of(self, row: int, distribution: Array, low: float) -> Floor:
+        """The root of g(e) = e, or `low` if the root is below that.
+
+        g is convex and falls, so the secant through two points left of the root meets zero left of it too. And g is
+        piecewise linear, so the secants end at the root exactly.
+        """
         entries = slice(*np.searchsorted(self._row, [row, row + 1]))
 
         def excess(tolerance: float) -> float:
             return float(self._least_gains(distribution, tolerance, entries)[row]) - tolerance
 
-        return high if excess(high) >= 0 else float(scipy.optimize.brentq(excess, low, high, xtol=ROOT_ACCURACY))
+        here = low
+        excess_here = excess(here)
+        step = FIRST_STEP * excess_here
+        while excess_here > ROOT_ACCURACY:
+            excess_there = excess(here + step)
+            if excess_there < -ROOT_ACCURACY:  # only the first step, or rounding, can overshoot
+                step /= 2
+                continue
+            here += step
+            step *= excess_there / max(excess_here - excess_there, step)  # the slope is at least one
+            excess_here = excess_there
+        return Floor(here, row)
 
     def _least_gains(self, distribution: Array, tolerance: float, entries: slice) -> Array:
         """g(e) by row: right for those rows that lie within `entries`."""
         extremes = widest(distribution, tolerance, np.array([0.0, 1.0]))
-        grid = np.linspace(0, 1, len(distribution))
         ranks = np.append(0, np.cumsum(extremes))
-        totals = np.append(0, np.cumsum(extremes * grid))
+        totals = np.append(0, np.cumsum(extremes * self._grid))
         mass = np.interp(self._slice_end[entries], ranks, totals) - np.interp(self._slice_start[entries], ranks, totals)
         won = np.bincount(self._row[entries], self._slope[entries] * mass, len(self._paying))
         return won - self._paying

@@ -69,9 +69,10 @@ def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float 
     else:
         fit = NonparametricFit(np.nan, np.nan, np.nan, [], [])
         tolerances = {"set": stratum.tolerance}
-    tasks = [(tolerance, part) for tolerance in tolerances.values() for part in PARTS]
+    # The moments take longest, so they go first, lest one worker be left alone with them.
+    tasks = [(tolerance, part) for part in PARTS for tolerance in tolerances.values()]
     answers = resampler.runner.map(f"{stratum.group}: bounds", partial(_part_of_bounds, stratum), tasks)
-    found = {name: answers[index * len(PARTS) :][: len(PARTS)] for index, name in enumerate(tolerances)}
+    found = {name: answers[index :: len(tolerances)] for index, name in enumerate(tolerances)}
     if np.isnan(fit.least):
         least = float(answers[0][0, 0])
         fit = replace(fit, least=least, tolerance=least if stratum.tolerance is None else stratum.tolerance)

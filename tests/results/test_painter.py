@@ -1,0 +1,46 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import auctionest
+from auctionest.results import painter as painting
+
+
+@pytest.fixture(scope="module")
+def result():
+    simulation = auctionest.simulate("gpv", {"auctions": 200})
+    return auctionest.gpv(simulation.table, simulation.config | {"inference": {"method": "none"}})
+
+
+def test_a_helper_draws_the_same_bytes(result, monkeypatch):
+    orders = [(result.main_chart, kind) for kind in ("png", "pdf", "svg")]
+    alone = painting.Painter().draw(orders, result.tables)
+    monkeypatch.setattr(painting, "_draw_here", None)  # so the helper must draw them all
+    with painting.painter(with_helper=True) as helped:
+        assert helped.draw(orders, result.tables) == alone
+    assert [image[:4] for image in alone] == [b"\x89PNG", b"%PDF", b"<?xm"]
+
+
+def test_a_helper_that_has_died_costs_no_figure(result):
+    orders = [(result.main_chart, "png")]
+    with subprocess.Popen([sys.executable, "-c", ""], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as dead:
+        assert painting.Painter(dead).draw(orders, result.tables) == painting.Painter().draw(orders, result.tables)
+
+
+def test_figure_formats_from_the_command_line(cli, tmp_path):
+    cli("simulate", "ht-bounds", "-o", "made", "--set", "auctions=100")
+    job = ["ht-bounds", "-c", "made/config.yaml", "-o", "out", "--no-report", "--if-changed"]
+    cli(*job)
+    assert "up to date" not in cli(*job, "--figure-format", "pdf").stdout
+    assert "up to date" in cli(*job, "--figure-format", "pdf").stdout
+    listed = [name for name in json.loads((tmp_path / "out/result.json").read_text())["files"] if "figures/" in name]
+    assert "figures/value_cdf.pdf" in listed
+    assert sorted(listed) == sorted(f"figures/{path.name}" for path in (tmp_path / "out/figures").glob("*.pdf"))
+    assert not (tmp_path / "out/report.html").exists()
+
+
+def test_save_refuses_an_unknown_format(result, tmp_path):
+    with pytest.raises(auctionest.ConfigError, match="png, pdf or svg"):
+        auctionest.save(result, tmp_path / "out", figure_formats=["eps"])
