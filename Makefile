@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench coverage coverage-builtin advice false-alarms paper-bce clean
+.PHONY: demo test lint bench docs coverage coverage-builtin advice false-alarms paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -20,6 +20,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual's tables of config keys, from the settings classes
+docs: $(READY)
+	$(BIN)/python -m scripts.key_tables
 
 # One benchmark: make bench ONLY=bce
 bench: $(READY)

@@ -41,6 +41,7 @@ from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation, plain
 from auctionest.segments import Estimated, side_by_side
 from auctionest.startup import available_cores
+from auctionest.table_figures import add_table_figures
 from auctionest.verdicts import Verdict, merged, sentences
 from auctionest.version import VERSION
 
@@ -227,6 +228,7 @@ def _estimated(
         verdicts = verdicts + method.part("reporting_checks").table_checks(evidence, settings)
         findings = estimator.estimate(auctions, settings, config.inference, runner)
         estimates = findings.estimates()
+        add_table_figures(findings, evidence.used)
         of_outliers = outliers.check(
             evidence, method.losing_bids, partial(estimator.headlines, settings=settings), estimates
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from textwrap import fill
 
+from auctionest.descriptions import described_in, first_sentence
 from auctionest.methods.catalog import METHODS
 
 WIDTH = 100
@@ -10,76 +11,53 @@ WIDTH = 100
 
 @dataclass(frozen=True)
 class Guide:
-    """`columns` lists the forms of table, and `keys` the main keys of the method's own section."""
+    """`columns` lists the forms of table, and `keys` the main keys of the method's own section.
+
+    `inherits` is the module and the name of a class that describes some of them.
+    """
 
     columns: tuple[str, ...]
-    keys: dict[str, str]
+    keys: tuple[str, ...]
+    inherits: tuple[str, str] | None = None
 
 
 _BIDS = "auction, bid: a row for each bid"
-_SELLER_VALUE = "the auctioneer's own value or cost, for the advice on a reserve"
 _WINNERS = (
     "winner, price: a row for each auction",
     "price, n_bidders: the same, with bidders who are alike",
     "reserve, winner: a log of trials, with no winner if unsold",
 )
-_BIDDERS = "who took part, if not everyone who ever won"
+_WINNER_SETTINGS = ("auctionest.winners.settings", "WinnerSettings")
 GUIDES = {
     "gpv": Guide(
         (f"{_BIDS}; optionally bidder, group, reserve, potential_bidders",),
-        {
-            "heterogeneity": "multiplicative or additive, if bidders see a quality that the table lacks",
-            "seller_value": _SELLER_VALUE,
-            "counterfactual_bidders": "numbers of bidders whose prices to predict, as [2, 5]",
-            "risk_aversion": "0 to below 1, or estimate",
-        },
+        ("heterogeneity", "seller_value", "counterfactual_bidders", "risk_aversion"),
     ),
     "bce": Guide(
         (f"{_BIDS}; optionally bidder, group",),
-        {
-            "model": "common or private values",
-            "value_max": "the highest value thought possible; upper bounds depend on it",
-            "value_min": "the lowest",
-            "family": "a parametric family to test, as {name: lognormal}",
-        },
+        ("model", "value_max", "value_min", "family"),
     ),
     "ht-bounds": Guide(
         (f"{_BIDS}, or each raise; optionally bidder, reserve", "price, n_bidders: a row for each auction"),
-        {
-            "model": "ipv, or exchangeable if values may be dependent",
-            "increment": "the least raise",
-            "value_max": "a known limit on values",
-            "seller_value": _SELLER_VALUE,
-        },
+        ("model", "increment", "value_max", "seller_value"),
     ),
     "fpa-winner": Guide(
         _WINNERS,
-        {"bidders": _BIDDERS, "seller_value": _SELLER_VALUE, "public_reserve": "whether bidders saw the reserves"},
+        ("bidders", "seller_value", "public_reserve"),
+        _WINNER_SETTINGS,
     ),
     "spa-fixedpoint": Guide(
         (*_WINNERS[:2], "reserve, winner, paid_reserve: a log of trials"),
-        {
-            "bidders": _BIDDERS,
-            "seller_value": _SELLER_VALUE,
-            "participation": "arrivals, for online auctions in which not all visitors bid",
-        },
+        ("bidders", "seller_value", "participation"),
+        _WINNER_SETTINGS,
     ),
     "moment-eq": Guide(
         (_BIDS,),
-        {
-            "belief": "aggregate if bidders know the mean winning bid, or individual for the mean bid",
-            "fence": "true leaves out losing bids that lie far from the rest",
-            "heterogeneity": "multiplicative or additive, if bidders see a quality that the table lacks",
-        },
+        ("belief", "fence", "heterogeneity"),
     ),
     "menu": Guide(
         ("action, allocation, price: a row for each player and game", _BIDS),
-        {
-            "role": "buyer, seller or both",
-            "rival_action": "the column with the other player's action",
-            "correction": "correlation or heterogeneity, if the two actions are dependent",
-            "price_weight": "the weight of the buyer's offer in the price, if the rule is known",
-        },
+        ("role", "rival_action", "correction", "price_weight"),
     ),
 }
 
@@ -89,12 +67,16 @@ def _forms(name: str) -> list[str]:
 
 
 def _keys(name: str) -> list[str]:
-    own = {f"{METHODS[name].section}.{key}": meaning for key, meaning in GUIDES[name].keys.items()}
-    shared = {
-        "data.side": "procurement, if the lowest bid wins",
-        "data.columns": "your own names for the columns, as {bid: Amount}",
-    }
-    return [f"  {key}: {meaning}" for key, meaning in (own | shared).items()]
+    """Each with the first sentence of its description."""
+    guide = GUIDES[name]
+    section = METHODS[name].section
+    own = described_in(f"auctionest.methods.{section}.settings", "Settings")
+    if guide.inherits:
+        own |= described_in(*guide.inherits)
+    of_data = described_in("auctionest.data.settings", "DataSettings")
+    meanings = {f"{section}.{key}": own[key] for key in guide.keys}
+    meanings |= {f"data.{key}": of_data[key] for key in ("side", "columns")}
+    return [f"  {key}: {first_sentence(meaning)}" for key, meaning in meanings.items()]
 
 
 def shell_example(name: str) -> list[str]:

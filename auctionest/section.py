@@ -59,8 +59,13 @@ class Span(Section):
     """Evenly spaced points, both ends included."""
 
     start: float = Field(alias="from")
+    """The first point."""
+
     to: float
+    """The last point."""
+
     points: int = Field(default=20, ge=1, le=MAX_GRID_POINTS)
+    """The number of points."""
 
 
 Axis = Span | Annotated[list[float], Field(min_length=1, max_length=MAX_GRID_POINTS)] | float

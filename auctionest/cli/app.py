@@ -38,7 +38,7 @@ for _method in METHODS.values():
         _method.name, help=command_help(_method.name), short_help=_method.summary, rich_help_panel="Methods"
     )
     _register(estimate.command(_method.name))
-for _command in (simulate.simulate, inspect.check, inspect.init, compare.compare):
+for _command in (simulate.simulate, inspect.check, inspect.init, inspect.schema, compare.compare):
     app.command()(_command)
 
 

@@ -1,7 +1,8 @@
-"""`auctionest check` and `auctionest init`."""
+"""`auctionest check`, `auctionest init` and `auctionest schema`."""
 
 import json
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,9 @@ import typer
 from auctionest.cli import console
 from auctionest.errors import DataError, OutputError
 from auctionest.verdicts import failures
+
+_EDITOR_LINE = "# yaml-language-server: $schema="
+"""Editors find a YAML file's schema by this comment."""
 
 
 def check(
@@ -112,10 +116,11 @@ def init(
     overrides: console.SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
-    """Write a commented config, guessed from a table."""
+    """Write a commented config, guessed from a table, and beside it a schema for your editor."""
     from auctionest.advice.check import check_table
     from auctionest.advice.template import config_text, next_step
     from auctionest.config.document import read_document
+    from auctionest.config.json_schema import FILE_NAME, schema_text
     from auctionest.config.schema import resolve_config
     from auctionest.paths import with_relative_paths
 
@@ -127,12 +132,24 @@ def init(
         found = check_table(config, follow_flags=True)
         text = config_text(found, settled["data"], str(out or "config.yaml"))
         if out is None:
-            sys.stdout.write(text)
+            sys.stdout.write(
+                f"# For help in an editor: auctionest schema > {FILE_NAME}\n{_EDITOR_LINE}{FILE_NAME}\n{text}"
+            )
             return
         try:
             out.parent.mkdir(parents=True, exist_ok=True)
             with out.open("w" if force else "x", encoding="utf-8") as file:
-                file.write(text)
+                file.write(f"{_EDITOR_LINE}{FILE_NAME}\n{text}")
         except OSError as error:
             raise OutputError(f"Cannot write {out} ({error.strerror}). Give -o another file, or add --force.") from None
+        with suppress(OSError):  # the config serves without it
+            out.with_name(FILE_NAME).write_text(schema_text(), encoding="utf-8")
         print(f"Wrote {out}. Look over the evidence in its comments.", *next_step(found, str(out)), sep="\n")
+
+
+def schema() -> None:
+    """Print the config's JSON Schema, with which an editor completes keys and explains them."""
+    from auctionest.config.json_schema import schema_text
+
+    with console.reported_errors(), console.printing():
+        sys.stdout.write(schema_text())

@@ -20,10 +20,19 @@ def _homogenized(result: Result) -> str | None:
 
 
 def _sample(result: Result) -> str:
-    kept = result.config["data"].get("keep")
-    return f"{result.input['auctions_used']:,} auctions of table {result.input['sha256'][:8]}" + (
-        f", keeping {kept}" if kept else ""
+    conditions = result.config["data"].get("keep") or {}
+    kept = " and ".join(f"{name} {_in_words(wanted)}" for name, wanted in conditions.items())
+    return f"{result.input['auctions_used']:,} auctions of table {result.input['sha256'][:8]}" + f" with {kept}" * bool(
+        kept
     )
+
+
+def _in_words(wanted: object) -> str:
+    """One condition of `data.keep`."""
+    if not isinstance(wanted, dict):
+        return str(wanted)
+    ends = {"from": wanted.get("min"), "up to": wanted.get("max")}
+    return " ".join(f"{word} {str(end).removesuffix('.0')}" for word, end in ends.items() if end is not None)
 
 
 def _kind_of_value(result: Result) -> str:

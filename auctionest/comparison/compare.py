@@ -1,5 +1,6 @@
 """Line up several results, and find what moved from each to the next."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -38,6 +39,11 @@ def compare_results(results: dict[str, Result]) -> Comparison:
         for tables in (estimates, curves):
             for run, table in tables.items():
                 tables[run] = table.replace({"group": dict.fromkeys(only[run], "all")})
+    # And one stratum of all numbers of bidders, such as "n=1 to 8", is all.
+    for run, groups in only.items():
+        if len(groups) == 1 and re.fullmatch(r"n=\d+ to \d+", *groups) and any("all" in own for own in only.values()):
+            for tables in (estimates, curves):
+                tables[run] = tables[run].replace({"group": dict.fromkeys(groups, "all")})
     changes = [
         {"from": before, "to": after, **change}
         for before, after in pairwise(results)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from auctionest.results.charts import cdf_chart, in_units
 from auctionest.results.figures import DARK, LINE_STYLES, add_panels, image_bytes, styled_figure
+from auctionest.results.windows import bulk
 
 _HATCHES = ("//", "\\\\", "..", "xx", "--", "||")
 
@@ -26,9 +27,11 @@ def overlay(curves: pd.DataFrame, word: str, scale_by: str | None, kind: str) ->
                 rows = shown[shown["run"] == run]
                 if rows[["lower", "upper"]].notna().any(axis=None):
                     entries[run] = _draw(axes, rows, colour, line, hatch)
-            rising = shown["value"][(shown["upper"] > 0.01) & (shown["lower"] < 0.95)]
-            if rising.nunique() > 1:
-                axes.set_xlim(rising.min(), rising.max())
+            if bulks := [bulk(rows, "value") for _, rows in shown.groupby(["run", "group"])]:
+                lowest = min(ends[0] for ends in bulks)
+                highest = max(ends[1] for ends in bulks)
+                if lowest < highest:
+                    axes.set_xlim(lowest, highest)
         if entries:
             names = [f" {run}" for run in entries]  # a legend skips a label that starts with "_"
             title = "lines and hatching: estimate or bounds; light shade: confidence region"

@@ -12,9 +12,12 @@ from auctionest.results.export import latex_table, markdown_table
 from auctionest.results.folder import strict_json
 from auctionest.results.fonts import check_glyphs
 from auctionest.results.summary import estimate_text
+from auctionest.verdicts import WHOLE
 from auctionest.version import VERSION
 
 MANIFEST = "comparison.json"
+SCREEN_ROWS = 50
+HEADLINES = ("median", "margin")
 
 
 def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list[str], list[list[str]]]:
@@ -35,6 +38,21 @@ def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list
             if any(regions.values()):
                 rows.append(["", "", *regions.values()])
     return ["quantity", "group", *runs], rows
+
+
+def for_a_screen(rows: list[list[str]]) -> tuple[list[list[str]], int]:
+    """A long table keeps the group `all` and the other groups' headlines. Also returns how many it left out."""
+    estimates: list[list[list[str]]] = []
+    for row in rows:
+        if row[0]:
+            estimates.append([])
+        estimates[-1].append(row)
+    if len(rows) <= SCREEN_ROWS:
+        return rows, 0
+    whole = [own for own in estimates if own[0][1] == WHOLE]
+    headlines = [own for own in estimates if own[0][1] != WHOLE and own[0][0] in HEADLINES]
+    kept = whole + headlines or estimates
+    return [row for own in kept for row in own], len(estimates) - len(kept)
 
 
 def comparison_document(comparison: Comparison) -> dict[str, Any]:

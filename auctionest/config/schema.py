@@ -18,10 +18,19 @@ from auctionest.section import Section
 
 class Config(Section):
     data: DataSettings = DataSettings()
+    """Where the table is, and how to read it."""
+
     inference: InferenceSettings = InferenceSettings()
+    """How to allow for sampling error."""
+
     seed: int = Field(default=0, ge=0)
+    """Fixes every random draw."""
+
     by: ColumnName | None = None
+    """A column. The method is run [once for each of its levels](config.md#segments)."""
+
     accept: list[str] = Field(default_factory=list)
+    """The codes of [checks](checks.md) whose failure you have read and accept."""
 
     @field_validator("accept", mode="before")
     @classmethod

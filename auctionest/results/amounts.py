@@ -15,3 +15,8 @@ def interval(lower: float, upper: float, blank: str = "-") -> str:
         return number(lower)
     ends = ("no bound" if math.isnan(end) else number(end) for end in (lower, upper))
     return "[{}; {}]".format(*ends)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 check" or "2 checks"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

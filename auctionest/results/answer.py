@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from auctionest.results.amounts import number
+from auctionest.results.amounts import counted, number
 from auctionest.results.result import Result
 from auctionest.verdicts import WHOLE, failures
 
@@ -79,7 +79,7 @@ def _sentence(result: Result, finding: _Finding) -> str | None:
     if not clauses:
         return None
     others = len(clauses) - NAMED_GROUPS
-    rest = f"; the table has {others:,} more group(s)" if others > 0 else ""
+    rest = f"; the table has {counted(others, 'more group')}" if others > 0 else ""
     return f"{finding.subject} is {', and '.join(clauses[:NAMED_GROUPS])}{rest}."
 
 
@@ -89,5 +89,5 @@ def answer(result: Result) -> list[str]:
         return []
     found = [sentence for finding in _findings(result) if (sentence := _sentence(result, finding))]
     codes = list(dict.fromkeys(check["code"] for check in failures(result.checks, result.accepted)))
-    caution = f"Read the warnings before you quote this: {len(codes)} check(s) failed ({', '.join(codes)})."
+    caution = f"Read the warnings before you quote this: {counted(len(codes), 'check')} failed ({', '.join(codes)})."
     return found[:MOST_FINDINGS] + [caution] * bool(found and codes)

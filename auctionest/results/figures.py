@@ -17,9 +17,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from auctionest.results.fonts import fonts_for
 from auctionest.results.result import INTERVAL_COLUMNS, Chart
+from auctionest.results.windows import Window, window, within
+from auctionest.verdicts import WHOLE
 
 DARK, MID, LIGHT = "#12395b", "#6f9cc4", "#e8eef4"
 LINE_STYLES = [("#b3470d", "--"), ("#1b1b1b", ":"), ("#2c7a3f", "-."), ("#7a3b94", "-"), ("#8a7500", "--")]
+GROUP_STYLES = [(DARK, "-"), *LINE_STYLES, (MID, "-."), ("#c2185b", ":")]
+LETTERS_PER_INCH = 13
+KEY_LETTERS = 8
+"""The room that a legend's sample of a line takes, with the gaps around it."""
 MAX_PANELS = 12
 DOTS_PER_INCH = 120
 _STYLE: Any = {
@@ -70,14 +76,14 @@ def warm_up() -> None:
         image_bytes(figure)
 
 
-def readable_ticks(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator(5))
+def readable_ticks(axis: Any, most: int = 6) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.10g}"))
 
 
 def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_label: str) -> Iterator[tuple[str, Any]]:
-    """Size and title the figure, and give each group's axes."""
-    shown = groups[:MAX_PANELS]
+    """Size and title the figure, and give each group's axes. All bidders together come first."""
+    shown = sorted(groups, key=lambda group: group != WHOLE)[:MAX_PANELS]
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
     rows = -(-len(shown) // columns)
     figure.set_size_inches((6.8, 4.6) if len(shown) == 1 else (10.0, 0.9 + 3.1 * rows))
@@ -86,25 +92,52 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
     for index, group in enumerate(shown, start=1):
         axes = figure.add_subplot(rows, columns, index)
         axes.set(xlabel=x_label, ylabel=y_label, title="" if groups == ["all"] else group)
-        readable_ticks(axes.xaxis)
+        readable_ticks(axes.xaxis, 6 if len(shown) == 1 else 5)
         readable_ticks(axes.yaxis)
         yield group, axes
 
 
 def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> bytes:
-    table = tables[chart.table]
+    """The contents of a png, pdf or svg file."""
+    panels = _panels(chart, tables[chart.table])
     with styled_figure() as figure:
         entries: dict[str, Any] = {}
-        for group, axes in add_panels(figure, chart.title, list(table["group"].unique()), chart.x_label, chart.y_label):
-            _PAINTERS[chart.kind](axes, chart, table[table["group"] == group])
+        for group, axes in add_panels(figure, chart.title, list(panels), chart.x_label, chart.y_label):
+            shown = window(chart, panels[group], tables)
+            _paint(axes, chart, panels[group], shown)
             if chart.overlay in tables:
                 overlay = tables[chart.overlay]
-                _lines(axes, chart, overlay[overlay["group"] == group])
+                _lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
+            if shown:
+                axes.set_xlim(*shown)
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
         if entries:
-            figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=3)
+            fits_one_line = (
+                sum(len(label) + KEY_LETTERS for label in entries) < LETTERS_PER_INCH * figure.get_figwidth()
+            )
+            columns = len(entries) if fits_one_line else -(-len(entries) // 2)
+            figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
         return image_bytes(figure, kind)
+
+
+def _panels(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A panel for each group; but groups that have one line each share a panel, where they can be compared."""
+    groups = table["group"].unique()
+    one_line_each = chart.kind == "lines" and len(table.columns) == 3
+    if one_line_each and 1 < len(groups) <= len(GROUP_STYLES):
+        return {WHOLE: table}
+    return dict(list(table.groupby("group", sort=False)))
+
+
+def _paint(axes: Any, chart: Chart, rows: pd.DataFrame, shown: Window | None) -> None:
+    if rows["group"].nunique() == 1:
+        _PAINTERS[chart.kind](axes, chart, within(rows, chart.x, shown))
+        return
+    (height,) = rows.columns.difference(["group", chart.x])
+    for (group, own), (colour, style) in zip(rows.groupby("group", sort=False), GROUP_STYLES, strict=False):
+        own = within(own, chart.x, shown)
+        axes.plot(own[chart.x], own[height], style, color=colour, label=f" {group}")  # a leading "_" would hide it
 
 
 def _band(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
@@ -116,15 +149,9 @@ def _band(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
         axes.text(0.5, 0.5, "no bounds", ha="center", transform=axes.transAxes)
         return
     # A side with no bound is shaded to the edge of the plot.
-    bottom, top = np.nanmin(drawn), np.nanmax(drawn)
+    bottom, top = (0, 1) if chart.table.endswith("_cdf") else (np.nanmin(drawn), np.nanmax(drawn))
     margin = 0.06 * (top - bottom) or 0.5
     axes.set_ylim(bottom - margin, top + margin)
-
-    if chart.table.endswith("_cdf"):  # a few outliers would squeeze the curve into a corner
-        rising = np.flatnonzero((rows["upper"] > 0.005) & (rows["lower"] < 0.995))
-        if len(rising) > 10 and np.ptp(x.iloc[rising]) < 0.6 * np.ptp(x):
-            spare = 0.1 * np.ptp(x.iloc[rising])
-            axes.set_xlim(x.iloc[rising[0]] - spare, x.iloc[rising[-1]] + spare)
 
     def shade(lower: str, upper: str, where: Any = True, **style: Any) -> None:
         where = where & (rows[lower].notna() | rows[upper].notna())
@@ -136,19 +163,22 @@ def _band(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
         "ci_lower", "ci_upper", facecolor=LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"
     )
     is_set = (rows["upper"] != rows["lower"])[rows["lower"].notna() | rows["upper"].notna()].any()
+    is_point = not is_set or (rows["upper"] == rows["lower"]).mean() > 0.5
     if is_set:
         crossed = rows["lower"] > rows["upper"] + 1e-9
         shade("lower", "upper", ~crossed, color=MID, linewidth=0, label="estimated bounds")
         shade("lower", "upper", crossed, color="#e5a98a", linewidth=0, label="bounds cross")
     line = {"color": DARK, "linewidth": 1.3, "drawstyle": "steps-post" if chart.steps else "default"}
     line["marker"] = "o" if len(rows) < 12 and not chart.steps else ""
-    axes.plot(x, rows["lower"], label=None if is_set else "estimate", **line)
+    axes.plot(x, rows["lower"], label="estimate" if is_point else None, **line)
     axes.plot(x, rows["upper"], **line)
 
 
 def _lines(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     names = [name for name in rows.columns if name not in ("group", chart.x)]
     for name, (colour, style) in zip(names, cycle(LINE_STYLES)):
+        if chart.kind == "lines" and (name == "seen" or len(names) == 1):
+            colour, style = DARK, "-"
         known = rows[rows[name].notna()]
         if len(known):
             axes.plot(known[chart.x], known[name], style, color=colour, label=name.replace("_", " "))
@@ -164,6 +194,20 @@ def _bars(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
     axes.yaxis.set_major_formatter("{x}")
     axes.set_yticks(np.arange(len(rows)), list(rows[chart.x]))
     axes.invert_yaxis()
+
+
+def _histogram(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
+    centres = rows[chart.x].to_numpy()
+    is_count = pd.api.types.is_integer_dtype(centres)
+    width = 1 if is_count or len(centres) < 2 else np.diff(centres).min()
+    # One outline for all bars is far quicker to draw than a rectangle for each.
+    gap = 0.1 * width if is_count else 0
+    sides = np.repeat(np.column_stack([centres - width / 2 + gap, centres + width / 2 - gap]), 2, axis=1)
+    heights = rows[chart.y].to_numpy()[:, None] * np.array([0, 1, 1, 0])
+    axes.fill_between(sides.ravel(), heights.ravel(), facecolor=MID, edgecolor=DARK, linewidth=0.5)
+    axes.set_ylim(bottom=0)
+    if is_count:
+        axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
 
 
 def _ranges(axes: Any, chart: Chart, rows: pd.DataFrame) -> None:
@@ -217,4 +261,5 @@ _PAINTERS: dict[str, Callable[[Any, Chart, pd.DataFrame], None]] = {
     "set": _set,
     "bars": _bars,
     "ranges": _ranges,
+    "histogram": _histogram,
 }

@@ -139,4 +139,5 @@ _LABELS = {
 def label(name: str, value: str) -> str:
     """A few words for an estimate's row; none for a name that this release does not know."""
     words = next((words for pattern, words in _LABELS.items() if fnmatchcase(name, pattern)), "")
-    return words.format(value=value, end=name.rpartition(".")[2].replace("_", " "))
+    end = name.rpartition(".")[2].replace("_", " ")
+    return words.format(value=value, end="expense" if (end, value) == ("revenue", "cost") else end)

@@ -48,10 +48,12 @@ class Painter:
         return [done[order] for order in orders]
 
     def _hand_over(self, waiting: deque[Order], tables: dict[str, "pd.DataFrame"], done: dict[Order, bytes]) -> None:
+        from auctionest.results.windows import tables_needed  # which imports pandas, and the helper must start first
+
         assert self._helper and self._helper.stdin and self._helper.stdout
         with suppress(OSError, EOFError, ValueError, pickle.PickleError):  # it has stopped
             for chart, kind in _taken_from(waiting):
-                needed = {name: tables[name] for name in (chart.table, chart.overlay) if name in tables}
+                needed = {name: tables[name] for name in tables_needed(chart) if name in tables}
                 pickle.dump((chart, needed, kind), self._helper.stdin)
                 self._helper.stdin.flush()
                 done[chart, kind] = pickle.load(self._helper.stdout)

@@ -10,8 +10,14 @@ from auctionest.results import glossary
 from auctionest.results.amounts import number
 from auctionest.results.answer import answer
 from auctionest.results.result import Result
-from auctionest.results.summary import estimate_rows, region_heading
+from auctionest.results.side_by_side import panels
+from auctionest.results.summary import region_heading
 from auctionest.verdicts import failures
+
+OF_THE_DATA = ("amounts_seen", "bidders_seen", "price_fit")
+"""The figures that stand with the account of the data, and not with the estimates."""
+ONE_PANEL = 900
+"""In pixels. A wider figure cannot be read at the width of a phone, and scrolls there."""
 
 
 def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
@@ -26,12 +32,19 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
         answer=answer(result),
         codes={check["message"]: check["code"] for check in failures(result.checks)},
         other_checks=[check for check in result.checks if check["status"] != "failed"],
-        rows=estimate_rows(result),
+        panels=panels(result),
+        of_the_data=[chart for chart in result.charts if chart.name in OF_THE_DATA],
         region=region_heading(result),
         images={name: base64.b64encode(image).decode() for name, image in figures.items()},
+        of_many_panels=[name for name, image in figures.items() if _width(image) > ONE_PANEL],
         diagnostics=list(_flattened(result.diagnostics, ())),
         config=config,
     )
+
+
+def _width(png: bytes) -> int:
+    """In pixels, from the file's header."""
+    return int.from_bytes(png[16:20], "big")
 
 
 def _flattened(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:

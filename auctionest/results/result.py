@@ -27,11 +27,12 @@ class Chart:
       curve of `shade` against `x`.
     - `bars`: the columns `y` and `shade` for each label in `x`.
     - `ranges`: the interval columns for each label in `x`.
+    - `histogram`: a bar of the height `y` around each `x`.
     """
 
     name: str
     title: str
-    kind: Literal["band", "lines", "set", "bars", "ranges"]
+    kind: Literal["band", "lines", "set", "bars", "ranges", "histogram"]
     table: str
     x: str
     x_label: str

@@ -104,3 +104,13 @@ def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> 
     floored = reserves * column(market.lots.sum(axis=-1)) + excess
     chances = [over_qualities(row) for row in (fewest_unsold, unsold, most_unsold, alone)]
     return side_by_side([floored, *chances], -2)
+
+
+def lots_priced_below(market: Market, prices: Array) -> tuple[Array, float]:
+    """For an estimate: the number of sold lots whose best bid is at most each price, and the number of sold lots."""
+    quality = market.quality
+    points = ((prices - column(quality.shifts)) / column(quality.scales)).ravel()
+    cdfs = np.array([np.interp(points, play.bids, play.ranks, left=0, right=1) for play in market.plays])
+    sold = market.line_ups.any(axis=1)
+    below, _ = _top_two(cdfs, market.line_ups[sold], market.lots[sold])
+    return quality.chances @ below.reshape(-1, len(prices)), float(market.lots[sold].sum())

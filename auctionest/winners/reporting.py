@@ -1,7 +1,10 @@
 """What both winner-only methods report: wins and assumptions."""
 
+import numpy as np
+
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
+from auctionest.results.price_fit import add_price_fit, points_shown
 from auctionest.results.result import Findings
 from auctionest.winners.outcomes import only_counts
 from auctionest.winners.reporting_checks import warn_of_few_wins
@@ -19,3 +22,16 @@ def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], 
     for group, count in zip(groups, wins, strict=True):
         findings.diagnose(group, wins=count)
     warn_of_few_wins(findings, groups, wins)
+
+
+def add_prices(findings: Findings, sign: float, grid: Array, seen: Array, predicted: Array, informative: Array) -> None:
+    """The CDF of prices on a `grid`, as seen and as predicted from the bidders' estimated distributions.
+
+    It is shown where some group is `informative`.
+    """
+    shown = points_shown(seen, np.asarray(np.atleast_2d(informative).any(axis=0)))
+    caption = (
+        "The bidders' distributions were fitted to these prices, so the two should lie close together. That is no "
+        "test of independence."
+    )
+    add_price_fit(findings, sign, grid[shown], seen[shown], predicted[shown], caption)

@@ -90,3 +90,15 @@ def test_bad_arguments_leave_results_alone(cli, first):
     assert cli("compare", "one", "absent").exit_code == 3
     assert cli("compare", "one", "one", "-o", "one").exit_code == 5
     assert auctionest.load("one").method == "moment-eq"
+
+
+def test_a_long_comparison_fits_a_screen_and_loses_no_run(cli):
+    cli("simulate", "gpv", "-o", "made", "--auctions", 400, "--set", "n_bidders=[2, 3, 4, 5]")
+    job = ["made/bids.csv", "--no-report", "--set", "inference.method=none", "-o"]
+    for method in ("gpv", "moment-eq"):
+        cli(method, *job, method, "--set", "inference.method=auto", "--set", "inference.draws=20")
+    cli("bce", *job, "bce", "--set", "bce.rivals_known=false", "--set", "bce.bid_step=0.5")
+    short = cli("compare", "gpv", "moment-eq", "bce", "-o", "out").stdout
+    assert "more estimates of single groups" in short and len(short.splitlines()) < 60
+    assert len(cli("compare", "gpv", "moment-eq", "bce", "--all").stdout.splitlines()) > 80
+    assert set(auctionest.compare("gpv", "bce").estimates.query("run == 'bce'")["group"]) == {"all"}

@@ -23,7 +23,7 @@ def result():
 def test_help_names_real_keys_and_columns(cli, name):
     method = METHODS[name]
     settings = method.part("settings").Settings
-    assert GUIDES[name].keys.keys() <= settings.model_fields.keys()
+    assert set(GUIDES[name].keys) <= settings.model_fields.keys()
     forms = [{*layout.required, *layout.flags} for layout in method.part("estimate").layouts(settings())]
     for form in GUIDES[name].columns:
         assert set(form.partition(":")[0].split(", ")) in forms

@@ -25,7 +25,7 @@ SWEEP = CONFIG.replace("12}", "12, family: {name: normal}}")
 SCRIPT = """
 import os, pathlib, resource, shutil, signal, sys
 from unittest.mock import Mock
-sys.modules["auctionest.results.figures"] = Mock(render=lambda chart, tables: b"")
+sys.modules["auctionest.results.figures"] = Mock(render=lambda chart, tables, kind: b"")
 from auctionest.cli.app import main
 from auctionest.results import checkpoints, destination, folder
 
@@ -52,7 +52,8 @@ after(pathlib.Path, "rename", {}, lambda source, target: target.name == ".out.ol
 @pytest.fixture(autouse=True)
 def project(cli, root, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(root))
-    monkeypatch.setattr("auctionest.results.figures.render", lambda chart, tables: b"")
+    monkeypatch.setattr("auctionest.results.figures.render", lambda chart, tables, kind: b"")
+    monkeypatch.setattr("auctionest.results.painter._start_helper", lambda: None)
     rows = [f"{auction},{bid}" for auction in range(90) for bid in (1 + auction % 3, 1 + auction // 3 % 3)]
     Path("bids.csv").write_text("\n".join(["auction,bid", *rows, ""]))
     Path("config.yaml").write_text(CONFIG)
@@ -146,7 +147,7 @@ def test_sigterm_that_a_library_turns_into_another_error(cli, monkeypatch):
         except BaseException:
             raise ImportError("initialization failed") from None
 
-    monkeypatch.setattr(estimate, "_run", interrupted_import)
+    monkeypatch.setattr(estimate._Job, "run", interrupted_import)
     assert cli(*RUN).exit_code == 143
 
 

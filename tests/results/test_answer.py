@@ -42,7 +42,7 @@ def test_points_bounds_and_open_ends(plain):
 
 def test_groups_are_named_and_the_rest_counted(plain):
     rows = [("median", group, NAN, index, NAN, NAN) for index, group in enumerate("ABC")]
-    expected = "The median value is at most 0 for A, and at most 1 for B; the table has 1 more group(s)."
+    expected = "The median value is at most 0 for A, and at most 1 for B; the table has 1 more group."
     assert answer(with_rows(plain, *rows)) == [expected]
 
 

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import auctionest
+from auctionest.methods.catalog import METHODS
 from auctionest.results import destination, folder
+from auctionest.results.answer import answer
 from tests.helpers import assert_same_result, row
 
 
@@ -95,3 +97,22 @@ def test_format_2_opens_whole_and_can_be_written_again(root, tmp_path):
     assert result.checks == stored["checks"] and result.key_assumptions and result.accepted == ["dependence"]
     auctionest.save(result, tmp_path / "copy")
     assert_same_result(result, auctionest.load(tmp_path / "copy"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_released_folder_of_each_method_opens_whole(root, tmp_path, method):
+    sample = root / "tests" / "samples" / "0.4.0" / method
+    stored = json.loads((sample / "result.json").read_text())
+    assert sorted(path.name for path in sample.iterdir()) == sorted(["result.json", *stored["files"]])
+    result = auctionest.load(sample)
+    assert (result.method, result.version) == (method, "0.4.0")
+    for name, table in {"estimates": result.estimates, **result.tables}.items():
+        written = pd.read_csv(sample / f"{name}.csv").select_dtypes("float")
+        pd.testing.assert_frame_equal(table[written.columns].astype(float), written)
+    assert answer(result) and result.figure().startswith(b"\x89PNG")
+    auctionest.save(result, tmp_path / "copy", report=False)
+    assert_same_result(result, auctionest.load(tmp_path / "copy"))
+
+
+def test_the_samples_hold_no_stray_file(root):
+    assert list((root / "tests" / "samples").rglob(".*")) == []

@@ -20,10 +20,11 @@ from auctionest.numerics.cdf import step_cdf
 from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
 from auctionest.winners.finite_sample.reporting import METHOD as DISTRIBUTION_FREE
+from auctionest.winners.line_ups import top_two_cdfs
 from auctionest.winners.lots import has_line_ups, read_lots
 from auctionest.winners.names import add_winners
 from auctionest.winners.outcomes import bid_groups, only_counts, outcome_layouts, read_outcomes, with_listed
-from auctionest.winners.reporting import describe_bidders
+from auctionest.winners.reporting import add_prices, describe_bidders
 from auctionest.winners.reporting_checks import warn_of_pooled_reserves
 from auctionest.winners.tally import count_outcomes
 from auctionest.winners.trials import add_next_reserves, read_trials
@@ -79,6 +80,8 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     bids = from_prices(tally, settings, _draws(findings, inference), runner)
     reporting_checks.check_prices(findings, auctions, tally, bids)
     _report(findings, auctions, bids, outcomes.price, inference, runner)
+    predicted, _ = top_two_cdfs(bids.cdfs, bids.line_ups, bids.frequencies)
+    add_prices(findings, auctions.sign, bids.bids, bids.price_cdf, predicted, bids.informative)
     if only_counts(auctions, settings):
         add_winners(findings, auctions, "the table does not say who lost", "fpa_winner")
 

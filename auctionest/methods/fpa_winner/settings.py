@@ -10,11 +10,27 @@ from auctionest.winners.settings import WinnerDesign, WinnerSettings
 
 class Settings(WinnerSettings):
     estimator: Literal["product-limit", "exponential", "grouped"] = "product-limit"
+    """How bids are estimated. `product-limit` is Kaplan-Meier's estimator on negated prices, `exponential` is the
+    paper's, and `grouped` is for rounded prices. Beyond 200,000 distinct prices, `grouped` runs on 10,000 cells."""
+
     smooth: Flag = False
+    """`true` smooths the bids' CDFs by a local quadratic fit. That lowers the error if they are smooth, and blurs any
+    jump. The bands are those of the unsmoothed estimate, widened to hold it."""
+
     values: Literal["smoothed", "raw"] = "smoothed"
+    """`smoothed`, or `raw` for slopes of the convex hull, which need no bandwidth but converge slowly. Bands always
+    come from the smoothed version."""
+
     bandwidth: float | None = Field(default=None, gt=0, le=1)
+    """For values and densities, which are smoothed [as under `gpv`](gpv.md#the-estimator). By default 0.35 ×
+    auctions^(−1/5). Twice that gives a kernel twice as wide."""
+
     pool: Flag = False
+    """For anonymous bidders: `true` takes values to be the same for any number of bidders, and adds the group `all`.
+    The check `bidder-count` tests that."""
+
     public_reserve: Flag | None = None
+    """Whether bidders saw the table's [reserves](reserves.md#reserves-in-the-table)."""
 
 
 def default_bandwidth(auctions: int) -> float:
@@ -23,4 +39,7 @@ def default_bandwidth(auctions: int) -> float:
 
 class Design(WinnerDesign):
     model: Literal["uniform-equilibrium", "beta-bids"] = "uniform-equilibrium"
+    """`uniform-equilibrium` has two bidders with uniform values. With `beta-bids`, bids follow `shapes`."""
+
     highest_values: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1.0, 2.0]
+    """The tops of the two uniform distributions."""

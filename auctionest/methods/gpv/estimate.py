@@ -55,6 +55,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     split = run.split
     reporting_bids.add_bid_functions(findings, split, run.estimator, run.version)
     reporting_bids.add_pseudo_values(findings, split, run.estimator)
+    reporting_proceeds.add_prices(findings, split, run.version)
 
     reporting_checks.check_margins(findings, split, run.version)
     reporting_checks.check_risk_aversion(findings, run.estimates)

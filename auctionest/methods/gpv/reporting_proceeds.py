@@ -12,13 +12,22 @@ from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue
 from auctionest.reserve_advice.prospects import Prospects
+from auctionest.results.price_fit import INDEPENDENT_BIDS, add_price_fit, seen_prices
 from auctionest.results.result import Chart, Findings
+from auctionest.theory.market_outcomes import lots_priced_below
 
 GRID_POINTS = 200
 
 
 def prices(split: Split) -> Array:
     return np.maximum.reduceat(split.bids, split.auctions.starts[:-1])
+
+
+def add_prices(findings: Findings, split: Split, version: Version) -> None:
+    """The winning bids that the fitted bids predict, beside those seen."""
+    points, seen = seen_prices(prices(split))
+    below, sold = zip(*(lots_priced_below(market, points) for market in version.markets), strict=True)
+    add_price_fit(findings, split.auctions.sign, points, seen, np.sum(below, axis=0) / sum(sold), INDEPENDENT_BIDS)
 
 
 def known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Array:

@@ -31,39 +31,113 @@ class Family(ParametricFamily):
     POSITIVE = ("sigma", "scale", "shape", "width")
 
     name: Literal["normal", "lognormal", "weibull", "uniform"]
+    """The shape of the distribution."""
+
     mu: Axis | None = None
+    """The grid for the location of a normal, or of a lognormal's log."""
+
     sigma: Axis | None = None
+    """The grid for its spread."""
+
     scale: Axis | None = None
+    """The grid for a Weibull's scale."""
+
     shape: Axis | None = None
+    """The grid for a Weibull's shape."""
+
     centre: Axis | None = None
+    """The grid for a uniform's middle."""
+
     width: Axis | None = None
+    """The grid for a uniform's width."""
 
 
 class Settings(Section):
     model: Model = "ipv"
+    """What to assume of values: `ipv` if they are independent, or `exchangeable` if they may not be. There are
+    [four more](ht-bounds.md#models)."""
+
     estimator: Literal["precision-corrected", "smoothed", "plug-in"] | None = None
+    """`precision-corrected`, `smoothed` or `plug-in`: see
+    [how the bounds are estimated](ht-bounds.md#how-the-bounds-are-estimated). The default is the first, but `plug-in`
+    for the model `index`."""
+
     increment: NonNegative = 0.0
+    """The least raise. If third-best bids tie with the price and no increment allows for that,
+    `unobserved-heterogeneity` warns. At 5% of the auctions with some number of bidders, it refuses."""
+
     increment_share: float = Field(default=0.0, ge=0, lt=1)
+    """The least raise, as a share of the price. Of several increments, the largest counts."""
+
     increment_schedule: dict[NonNegative, NonNegative] | None = None
+    """The least raise by the price from which it holds, in the table's own money, as `{0: 1, 100: 2.5}`."""
+
     increment_column: str | None = None
+    """A column with each auction's least raise, in the table's own money."""
+
     rounding_unit: NonNegative | None = None
+    """The unit to which the table's amounts were rounded; 0 asserts that they are exact. By default it is found from
+    the prices, or is 0 if there is an increment."""
+
     jump_bids: Flag = True
+    """`false` asserts that the price is within an increment of the runner-up's last bid."""
+
     smoothing: Positive | None = None
+    """For the estimator `smoothed`: Haile and Tamer's ρ, by default √auctions. A larger one is nearer to `plug-in`."""
+
     value_max: Positive | None = None
+    """A known limit on values, or on costs. Without it, some quantities have
+    [no upper bound](ht-bounds.md#open-ends)."""
+
     seller_value: float | None = None
+    """What a lot is worth to the auctioneer if no bid meets the reserve. By default 0. In procurement the default is
+    `value_max` or the table's reserve; failing those, the highest bid once strays and the top 0.1% of auctions are
+    passed over."""
+
     single_peak: Flag = False
+    """`true` asserts that proceeds have one peak as the reserve varies. Under `ipv` it asserts that of (p − v₀) P(value
+    ≥ p)."""
+
     grid_points: int = Field(default=400, ge=10, le=10_000)
+    """The number of points at which the CDF is bounded."""
+
     correlation: Axis | None = None
+    """For `gaussian-copula`: a number; or a list or `{from, to, points}`, which allows anything between its points
+    too."""
+
     family: Family | None = None
+    """A shape to [test against the bids](ht-bounds.md#the-sharp-set): `normal` or `lognormal` (`mu`, `sigma`),
+    `weibull` (`scale`, `shape`) or `uniform` (`centre`, `width`). A parameter without a grid gets one by search."""
+
     common_sd: Axis | None = None
+    """With a `family`, under `unobserved-heterogeneity` or `index`: a grid for the standard deviation of the part of
+    value that all bidders share. By default it is found by search."""
+
     exchangeable_bids: Flag = True
+    """`false` also tests a `family` against each named bidder's own bids."""
+
     tolerance: NonNegative | None = None
+    """The probability by which a point [on a grid](ht-bounds.md#sets-on-a-grid) may miss the data and still fit. By
+    default 1 / (2√auctions) for a family, and 0 for `index`."""
+
     logs: Flag = True
+    """Whether `index` and `unobserved-heterogeneity` work on the logs of amounts."""
+
     shape: Literal["normal", "logistic", "uniform"] = "normal"
+    """For `private_sd`: the shape of a bidder's own part of value. It may be `normal`, `logistic` or `uniform`."""
+
     covariates: list[str] = Field(default_factory=list, max_length=4)
+    """For `index`: up to four columns. Auctions are split into cells by them. Cells of under 10 auctions are dropped,
+    with a warning if they hold over 5% of the auctions."""
+
     bins: int = Field(default=4, ge=2, le=50)
+    """A covariate with more values than this is cut at its quantiles, into so many parts."""
+
     test_points: int = Field(default=9, ge=1, le=30)
+    """For `index`: the number of finite ends of the intervals that are tested. 9 is the paper's L(11)."""
+
     beta: dict[str, Axis] | None = None
+    """For `index`: a grid for each covariate's coefficient. By default it is found by search."""
 
     @field_validator("increment_schedule", mode="before")
     @classmethod
@@ -125,10 +199,26 @@ BidderCount = Annotated[int, Field(ge=2, le=100)]
 
 class Design(Section):
     auctions: int = Field(default=2_000, ge=1, le=10_000_000)
+    """The number of auctions."""
+
     mechanism: Literal["jump", "button", "chesher-rosen"] = "jump"
+    """How people bid: `jump`, `button`, or `chesher-rosen`. The last is the paper's design, and uses only
+    `auctions`."""
+
     n_bidders: Annotated[list[BidderCount], Field(min_length=1)] | BidderCount = [2, 3, 4, 5]
+    """The number of bidders, or a list to draw it from."""
+
     mu: float = 4.0
+    """The mean of log values, which are normal."""
+
     sigma: Positive = 0.5
+    """Their standard deviation."""
+
     correlation: float = Field(default=0.0, ge=0, lt=1)
+    """Their correlation within an auction."""
+
     increment: NonNegative = 0.0
+    """The least raise."""
+
     jump: float = Field(default=0.2, ge=0.01, le=1)
+    """A raise takes up to this share of the gap to the bidder's value."""

@@ -22,6 +22,7 @@ from auctionest.methods.ht_bounds.labelled_bids import line_ups
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.proceeds import Marginal, Proceeds
+from auctionest.methods.ht_bounds.reporting_prices import add_prices
 from auctionest.methods.ht_bounds.reporting_proceeds import add_proceeds_and_advice
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.strays import without_strays
@@ -97,6 +98,9 @@ def bound_values(
     _describe(findings, auctions, support)
     reporting_checks.describe_reserves(findings, auctions, reserves)
     add_proceeds_and_advice(findings, auctions, proceeds, inference.level, *marginals)
+    if not reserves.live and not findings.empty:
+        fitting = [(fits[index].dependence, fits[index].estimate) for index in np.flatnonzero(in_set)]
+        add_prices(findings, auctions, used, support.grid, fitting)
     if settings.single_peak and region and not findings.empty:
         reporting_checks.check_single_peak(findings, region, implied(bands, in_region, single_peak=False))
     if settings.model == "gaussian-copula" and not findings.empty:

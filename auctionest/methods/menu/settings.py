@@ -12,17 +12,48 @@ Role = Literal["buyer", "seller"]
 
 class Settings(Section):
     role: Literal["buyer", "seller", "both"] | None = None
+    """Whose actions these are: `buyer`, `seller` or [`both`](menu.md#both-sides-of-a-bargain). By default a buyer's, or
+    in procurement a seller's."""
+
     estimator: Literal["spline", "local-polynomial", "discrete", "price-rule"] | None = None
+    """`spline`, `local-polynomial`, `discrete` or `price-rule`. The default is `spline`; or `discrete` with 15 actions
+    or fewer; or `price-rule` if `price_weight` is given."""
+
     correction: Literal["none", "correlation", "heterogeneity"] = "none"
+    """`correlation` or `heterogeneity`, if the two sides' actions are dependent."""
+
     rival_action: str | None = None
+    """The column with the other player's action in the same game. A correction needs it. In a table of bids, the other
+    bids serve."""
+
     noisy_proxy: Flag = False
+    """`true` if the action is only correlated with the value. The only output is then Corollary 5's lower bound on
+    utility, in `utility.csv`."""
+
     bandwidth: Positive | None = None
+    """For `local-polynomial`, in units of the action; or of its normal score, under `correlation`. By default it is Fan
+    and Gijbels's rule of thumb, narrowed if that errs less on the spline's menu, and on the
+    [scale](menu.md#smoothing-and-bands) that suits the tails."""
+
     knots: int | None = Field(default=None, ge=2, le=30)
+    """The number of knots in the spline of values. By default, Schwarz's criterion chooses."""
+
     counterparty_value: float | None = None
+    """The other side's value, for the [take-it-or-leave-it offer](menu.md#gains-and-the-offer). Under `heterogeneity`
+    the default is the mean `rival_action`."""
+
     compare_with: str | None = None
+    """A column to draw beside the values."""
+
     shock: Literal["normal", "any"] = "normal"
+    """Under `heterogeneity`: the shape of what all players see. It is `normal`, or `any` to assume none."""
+
     price_weight: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The weight of the buyer's offer in the price, if the rule is known. It asserts that offers which meet trade, at
+    that weight on the buyer's and the rest on the seller's. It needs `rival_action`."""
+
     value_range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """Known limits on both sides' values, as `[least, greatest]`. They are needed for `first_best_share`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -70,16 +101,38 @@ class Values(Section):
     """A normal distribution truncated to [0, 1]; uniform without `sd`."""
 
     mean: float = Field(default=0.5, ge=0, le=1)
+    """The mean before truncation."""
+
     sd: Annotated[float, Field(ge=0.05)] | None = None
+    """The standard deviation before truncation."""
 
 
 class Design(Section):
     auctions: int = Field(default=5_000, ge=1, le=10_000_000)
+    """The number of games."""
+
     game: Literal["double-auction", "secret-reserve", "first-price"] = "double-auction"
+    """`double-auction`; `secret-reserve`, in which a seller's reserve meets a high bid and a sale splits the
+    difference; or `first-price`, with two normal bids."""
+
     role: Role = "buyer"
+    """In the double auction: whose offers are the actions."""
+
     k: Fraction = 0.5
+    """In the double auction and under a secret reserve: the weight that sets the price between the two offers."""
+
     buyer: Values = Values(mean=0.6, sd=0.3)
+    """In the double auction: the buyers' values, as `{mean, sd}` of a normal within [0, 1], or `{}` for uniform. The
+    defaults are the paper's."""
+
     seller: Values = Values(mean=0.5, sd=0.2)
+    """The same for the sellers."""
+
     through: Annotated[list[Fraction], Field(min_length=3, max_length=3)] = [0.375, 0.625, 0.5]
+    """The double auction's equilibrium passes through this [seller's value, buyer's value, offer]."""
+
     shock_sd: NonNegative = 1.0
+    """Under a secret reserve: the standard deviation of what both sides see."""
+
     correlation: float = Field(default=0.5, ge=0, lt=1)
+    """That of the two first-price bids."""

@@ -17,6 +17,7 @@ from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws, minimax_margin
 from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
 from auctionest.methods.moment_eq.lot_effect import FEWEST_AUCTIONS, OwnBids
 from auctionest.methods.moment_eq.reporting import add_values
+from auctionest.methods.moment_eq.reporting_prices import add_prices, among_independent_bids
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
@@ -56,6 +57,8 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         run = _run_beside_lots
         findings.fill(contest=False)  # its entrants know of no lot effect
     auctions, strata, values = run(findings, auctions, inference, runner)
+    if settings.heterogeneity == "none":
+        add_prices(findings, auctions, among_independent_bids(auctions, strata))
 
     if settings.rivals_known:
         state = findings.assumptions.append if "rivals_known" in settings.model_fields_set else findings.presume
@@ -168,6 +171,7 @@ def _run_beside_lots(
         own_bids.prepare_draws()
     drawer = own_bids if infer else None
     add_values(findings, strata, own_bids(None), None, drawer, auctions.sign, inference.level, inference.draws, runner)
+    add_prices(findings, auctions, own_bids.price_cdf)
     _describe_minimax(findings)
     findings.presume(
         f"A lot's quality is {form}, seen by its bidders, and independent of their own parts and of their number. "

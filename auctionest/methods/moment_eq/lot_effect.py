@@ -53,6 +53,18 @@ class OwnBids:
         found = expected_values(self.fit, self._scale, self._bids, bids, values)
         return [found[stratum.rows] for stratum in self._strata]
 
+    def price_cdf(self, points: Array) -> Array:
+        """P(best bid <= p): the mean over qualities and auctions of G(p less the quality)^n."""
+        parameters = self.fit.parameters
+        qualities = self.fit.likelihood.qualities(parameters)[0]
+        own_parts = self._parts.amounts(parameters[: self.fit.likelihood.own_size])
+        needed = self._scale.of_money(points) - qualities[:, None]
+        cdfs = [
+            CHANCES @ np.interp(needed, row, RANKS) ** stratum.n_bidders
+            for row, stratum in zip(own_parts, self._strata, strict=True)
+        ]
+        return np.average(cdfs, axis=0, weights=[len(stratum.bids) / stratum.n_bidders for stratum in self._strata])
+
     def _version(self, rng: np.random.Generator | None) -> tuple[Array, list[Beliefs]]:
         """Each stratum's own parts of bids at SCORES, in money, and the beliefs that they bear out."""
         parameters = self.fit.parameters

@@ -12,16 +12,42 @@ BidderCount = Annotated[int, Field(ge=2, le=1_000)]
 
 class Settings(Section):
     estimator: Literal["minimax", "gpv"] = "minimax"
+    """`minimax`, or `gpv` for Bayes-Nash."""
+
     belief: Belief = "aggregate"
+    """`aggregate` if bidders know the mean winning bid, or `individual` if they know the mean bid."""
+
     n_bidders: BidderCount | None = None
+    """The number of bidders, which makes the table a bare list of bids."""
+
     fence: Flag = False
+    """`true` sets aside losing bids that lie far from the rest. The range of bids then ends at the last one within
+    Tukey's fence, which lies 1.5 interquartile ranges beyond the quartile. The mean still uses every bid. Bids beyond
+    the fence get no value, and are counted."""
+
     pool_beliefs: Flag = False
+    """`true` gives the range of bids one losing end for all numbers of bidders, and a winning end that moves outward
+    with their number (Section 6.2)."""
+
     counterfactual_bidders: list[BidderCount] = Field(default_factory=list, max_length=50)
+    """Numbers of bidders whose bids and prices to predict, as `[2, 5]`."""
+
     contest: Flag = True
+    """Whether to hold the [contest](moment-eq.md#the-contest). It needs two numbers of bidders with 30 bids each."""
+
     bandwidth_factor: Positive = 1.0
+    """For the estimator `gpv`: a multiple of its [default bandwidth](gpv.md#settings)."""
+
     trim: float = Field(default=0.01, ge=0, lt=0.5)
+    """For the estimator `gpv`: the share of bids at each end to which the density is not fitted."""
+
     rivals_known: Flag = True
+    """For the estimator `gpv`: with `false`, bidders know only how often each number of bidders comes, and all bids
+    form one group. Auctions with one bidder then count; otherwise they are dropped."""
+
     heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
+    """`multiplicative` or `additive`, if bidders see a quality that the table lacks. See
+    [what that does](moment-eq.md#a-lot-effect)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -36,9 +62,22 @@ class Settings(Section):
 
 class Design(Section):
     auctions: int = Field(default=1_000, ge=1, le=10_000_000)
+    """The number of auctions."""
+
     n_bidders: Annotated[list[BidderCount], Field(min_length=1, max_length=50)] | BidderCount = [2, 3, 4]
+    """The number of bidders, or a list to draw it from."""
+
     behaviour: Literal["aggregate", "individual", "bayes-nash"] = "aggregate"
+    """How people bid: `aggregate`, `individual` or `bayes-nash`."""
+
     side: Literal["sale", "procurement"] = "sale"
+    """With `procurement` the lowest bid wins."""
+
     shape: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1.0, 1.0]
+    """The two shape parameters of the values' Beta distribution."""
+
     lowest: NonNegative = 0.0
+    """The lowest value."""
+
     width: Positive = 1.0
+    """The highest value less the lowest."""

@@ -26,10 +26,10 @@ from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
 from auctionest.winners.finite_sample.reporting import METHOD as DISTRIBUTION_FREE
-from auctionest.winners.line_ups import smoothed_cdfs
+from auctionest.winners.line_ups import smoothed_cdfs, top_two_cdfs
 from auctionest.winners.names import add_winners
 from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
-from auctionest.winners.reporting import describe_bidders
+from auctionest.winners.reporting import add_prices, describe_bidders
 from auctionest.winners.reporting_checks import check_bidder_count
 from auctionest.winners.tally import count_outcomes
 
@@ -74,8 +74,8 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     if settings.smooth is None:  # with two bidders the raw estimate is Kaplan-Meier's, and far less noisy
         findings.fill(smooth=bool(fit.line_ups.sum(axis=1).max() > 2) and not tally.heavy_tie())
     shown = fit.cdfs
+    price_cdf = np.cumsum(coarse.price_shares(coarse.counts))
     if findings.settings.smooth:
-        price_cdf = np.cumsum(coarse.price_shares(coarse.counts))
         shown = smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, 2, price_cdf)
     curves = value_curves(fit, shown, draws, tally.atoms(settings.grid_points), inference.level)
     # Prices with heavy ties are taken for discrete values, and the check `rounding` says so.
@@ -89,6 +89,8 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     advice = add_revenue(findings, auctions, prospects, own, inference.level, "spa_fixedpoint")
     bidders = np.average(fit.line_ups.sum(axis=1), weights=fit.frequencies)
     add_lot_effect(findings, prospects, advice, own, bidders, auctions.sign, first_price=False)
+    _, predicted = top_two_cdfs(shown, fit.line_ups, fit.frequencies)
+    add_prices(findings, auctions.sign, fit.grid, price_cdf, predicted, fit.informative)
     if only_counts(auctions, settings):
         add_winners(findings, auctions, "the table does not say who lost", "spa_fixedpoint")
 

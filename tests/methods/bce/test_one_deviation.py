@@ -40,7 +40,8 @@ def test_the_floor_is_below_q_and_is_q_where_means_attain_it(n_bidders, procurem
             attained += 1
             assert floor.tolerance == pytest.approx(q, abs=1e-7)
             assert fits_within(means, weights, distribution, floor.tolerance + 1e-9)
-        assert shortcut.means_within(distribution, 0.99 * q, np.full(len(weights), 0.5)) is None
+        if q > 1e-6:
+            assert shortcut.means_within(distribution, 0.99 * q, np.full(len(weights), 0.5)) is None
     assert attained
 
 

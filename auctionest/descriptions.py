@@ -1,0 +1,37 @@
+"""What each config key means. The words stand once, as a docstring under the key in its settings class.
+
+They are read from the source, so that `--help` can show them without importing the class.
+"""
+
+import ast
+import re
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+
+
+@cache
+def _classes_in(module: str) -> dict[str, ast.ClassDef]:
+    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    return {node.name: node for node in tree.body if isinstance(node, ast.ClassDef)}
+
+
+def described_in(module: str, class_name: str) -> dict[str, str]:
+    """The Markdown under each field that the class itself defines."""
+    found = {}
+    for statement, following in pairwise(_classes_in(module)[class_name].body):
+        match statement, following:
+            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                found[name] = " ".join(text.split())
+    return found
+
+
+def without_links(text: str) -> str:
+    """A link leads to a page of the manual, which is not at hand in a terminal or an editor."""
+    return re.sub(r"\[([^\]]+)\]\([^)]+\)", r"\1", text)
+
+
+def first_sentence(text: str) -> str:
+    """As plain text."""
+    return without_links(text).replace("`", "").partition(". ")[0].removesuffix(".")

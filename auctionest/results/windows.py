@@ -1,0 +1,91 @@
+"""The stretch of a figure's horizontal axis that is shown. A long tail would squeeze the rest into a corner."""
+
+import numpy as np
+import pandas as pd
+
+from auctionest.results.result import Chart
+
+OUTERMOST = 0.005
+"""The share at each end of a distribution that need not be shown."""
+FAR_OUT = 4
+"""Nor need what lies this many interquartile ranges beyond a quartile."""
+NEAR_AN_END = 0.05
+SPARE = 0.05
+"""Shown beyond each end, as a share of the window."""
+BEYOND_THE_KNOWN = 0.25
+"""A curve that goes on with a bound on one side only is shown so much further, as a share of the rest."""
+
+Window = tuple[float, float]
+
+
+def tables_needed(chart: Chart) -> list[str]:
+    """Those that a chart is drawn from, if the result has them."""
+    return [chart.table, *filter(None, [chart.overlay]), _distribution_of(chart)]
+
+
+def _distribution_of(chart: Chart) -> str:
+    """The name of the table with the CDF of what is on the chart's horizontal axis."""
+    return f"{chart.x}_cdf"
+
+
+def window(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Window | None:
+    """For one panel's `rows`. None shows them all."""
+    if chart.kind not in ("band", "lines"):
+        return None
+    cdf = tables.get(_distribution_of(chart))
+    if cdf is not None:
+        own = cdf[cdf["group"].isin(rows["group"].unique())]
+        parts = [bulk(curve, chart.x) for _, curve in (own if len(own) else cdf).groupby("group", sort=False)]
+        wanted = min(part[0] for part in parts), max(part[1] for part in parts)
+    elif chart.name == "menu":
+        wanted = _around_the_known(rows, chart.x)
+    elif chart.x == "reserve":  # a ceiling below zero is no choice
+        wanted = 0, np.inf
+    else:
+        return None
+    lowest = max(wanted[0], rows[chart.x].min())
+    highest = min(wanted[1], rows[chart.x].max())
+    is_whole = (lowest, highest) == (rows[chart.x].min(), rows[chart.x].max())
+    if is_whole or not lowest < highest:
+        return None
+    spare = SPARE * (highest - lowest)
+    return lowest - spare, highest + spare
+
+
+def bulk(curve: pd.DataFrame, axis: str) -> Window:
+    """Where most of a distribution may lie, given the bounds on its CDF."""
+    points = curve[axis].to_numpy()
+
+    def not_before(share: float) -> float:
+        return float(points[curve["upper"].to_numpy() < share].max(initial=points.min()))
+
+    def not_after(share: float) -> float:
+        return float(points[curve["lower"].to_numpy() >= share].min(initial=points.max()))
+
+    first = not_before(0.25)
+    third = not_after(0.75)
+    reach = FAR_OUT * (third - first)
+    # A stretch on which the CDF is only known to be near 0, or near 1, shows nothing.
+    leaves_zero = points[curve["lower"].to_numpy() <= 0].max(initial=points.min())
+    reaches_one = points[curve["upper"].to_numpy() >= 1].min(initial=points.max())
+    lowest = max(not_before(OUTERMOST), first - reach, min(leaves_zero, not_before(NEAR_AN_END)))
+    highest = min(not_after(1 - OUTERMOST), third + reach, max(reaches_one, not_after(1 - NEAR_AN_END)))
+    return float(lowest), float(highest)
+
+
+def _around_the_known(rows: pd.DataFrame, axis: str) -> Window:
+    known = rows[axis][rows["lower"] == rows["upper"]]
+    if known.nunique() < 2:
+        return -np.inf, np.inf
+    further = BEYOND_THE_KNOWN * np.ptp(known)
+    return known.min() - further, known.max() + further
+
+
+def within(rows: pd.DataFrame, axis: str, shown: Window | None) -> pd.DataFrame:
+    """The rows in a window and their neighbours, so that lines run to its edges and heights are scaled to it."""
+    if shown is None:
+        return rows
+    points = rows[axis]
+    first = points[points <= shown[0]].max()
+    last = points[points >= shown[1]].min()
+    return rows[~(points < first) & ~(points > last)]

@@ -1,0 +1,64 @@
+"""Figures of the table itself, which every method's report shows: its amounts and its numbers of bidders."""
+
+import numpy as np
+
+from auctionest.checks.evidence import SAMPLE, amount_role
+from auctionest.data.auctions import Auctions
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lattice import rounding_unit
+from auctionest.results.result import Chart, Findings
+from auctionest.results.windows import FAR_OUT, OUTERMOST
+
+BARS = 40
+
+
+def add_table_figures(findings: Findings, auctions: Auctions) -> None:
+    """`auctions` are those that the method was given, or a sample of them."""
+    sampled = f" From {SAMPLE:,} of the auctions, drawn at random." if len(auctions) == SAMPLE else ""
+    if role := amount_role(auctions):
+        _add_amounts(findings, auctions, role, sampled)
+    if "n_bidders" in auctions or auctions.layout.row in ("bid", "history"):
+        _add_bidders(findings, auctions, sampled)
+
+
+def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str) -> None:
+    amounts = auctions[role][np.isfinite(auctions[role])]
+    if not len(amounts) or not np.ptp(amounts):
+        return
+    edges = bar_edges(amounts)
+    shares = np.histogram(amounts, edges)[0] / len(amounts)
+    findings.add_rows("amounts_seen", {"group": "all", "amount": (edges[1:] + edges[:-1]) / 2, "share": shares})
+    homogenized = ", once homogenized" * ("factor" in auctions)
+    labels = (role if role == "action" else f"{role} (money)"), f"share of {role}s"
+    caption = f"Amounts far out in a tail are not drawn.{sampled}"
+    title = f"The {role}s{homogenized}"
+    findings.charts.append(
+        Chart("amounts_seen", title, "histogram", "amounts_seen", "amount", *labels, caption, "share")
+    )
+
+
+def bar_edges(amounts: Array) -> Array:
+    """Even bars over the bulk. Those of rounded amounts hold whole steps, lest some hold one more than others."""
+    lowest, first, third, highest = np.quantile(amounts, [OUTERMOST, 0.25, 0.75, 1 - OUTERMOST], method="nearest")
+    if reach := FAR_OUT * (third - first):
+        inside = amounts[(amounts >= max(lowest, first - reach)) & (amounts <= min(highest, third + reach))]
+    else:
+        inside = amounts
+    span = float(np.ptp(inside))
+    unit = rounding_unit(amounts)
+    if not unit:
+        return np.linspace(inside.min(), inside.max(), BARS + 1)
+    width = unit * np.ceil(span / unit / BARS)
+    bars = int((span + unit / 2) // width) + 1
+    return np.asarray(inside.min() - unit / 2 + width * np.arange(bars + 1))
+
+
+def _add_bidders(findings: Findings, auctions: Auctions, sampled: str) -> None:
+    sizes, counts = np.unique(auctions.n_bidders, return_counts=True)
+    findings.add_rows("bidders_seen", {"group": "all", "n_bidders": sizes, "share": counts / counts.sum()})
+    if len(sizes) > 1:
+        labels = "number of bidders", "share of auctions"
+        caption = f"Before the method leaves out any that it cannot use.{sampled}"
+        findings.charts.append(
+            Chart("bidders_seen", "How many bid", "histogram", "bidders_seen", "n_bidders", *labels, caption, "share")
+        )

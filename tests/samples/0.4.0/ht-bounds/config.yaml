@@ -1,0 +1,69 @@
+data:
+  path: ../simulated-ht-bounds/bids.csv
+  sheet: null
+  header_row: null
+  delimiter: null
+  decimal: null
+  encoding: null
+  missing: null
+  ids_restart: false
+  day_first: null
+  join: null
+  columns:
+    auction: null
+    bid: null
+    bidder: null
+    group: null
+    n_bidders: null
+    potential_bidders: null
+    reserve: null
+    winner: null
+    price: null
+    action: null
+    allocation: null
+    transfer: null
+  scale_by: null
+  keep: {}
+  groups: {}
+  side: sale
+  repeated_bidder: drop
+  hidden_names:
+  - private
+  - hidden
+  - anonymous
+  - unknown
+  hidden_bidder: drop
+  homogenize: null
+inference:
+  method: bootstrap
+  level: 0.95
+  draws: 40
+  subsample_fraction: 0.25
+seed: 0
+by: null
+accept: []
+ht_bounds:
+  model: ipv
+  estimator: precision-corrected
+  increment: 0.0
+  increment_share: 0.0
+  increment_schedule: null
+  increment_column: null
+  rounding_unit: null
+  jump_bids: true
+  smoothing: 10.954451150103322
+  value_max: null
+  seller_value: 0.0
+  single_peak: false
+  grid_points: 30
+  correlation: null
+  family: null
+  common_sd: null
+  exchangeable_bids: true
+  tolerance: null
+  logs: true
+  shape: normal
+  covariates: []
+  bins: 4
+  test_points: 9
+  beta: null
