@@ -101,7 +101,7 @@ def on_timber(scratch: Path) -> Iterator[Measurement]:
     table = pd.read_csv(real_data("timber.csv"))
     outlier = table["auctionid"][(table["actual_bid"] / table["adv_value"]).idxmax()]
     table[table["auctionid"] != outlier].to_csv(timber := scratch / "timber.csv", index=False)
-    theirs = process_cost([PYTHON, "-c", THEIRS, timber, scratch / "theirs.json"])
+    theirs = min(process_cost([PYTHON, "-c", THEIRS, timber, scratch / "theirs.json"]) for _ in range(3))
     ours = min(process_cost([sys.executable, "-c", OURS, timber, scratch / "ours.json"]) for _ in range(3))
     detail = f"{ours[0]:.1f} s against {theirs[0]:.1f} s"
     yield Measurement("timber, times faster than simple-fpa", theirs[0] / ours[0], detail, at_least=15)

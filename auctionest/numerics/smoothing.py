@@ -16,7 +16,10 @@ class LocalPolynomial:
         self.degree, self.bandwidth = degree, np.broadcast_to(bandwidth, points.shape)
         distance = (bins - points[:, None]) / self.bandwidth[:, None]
         kernel = np.exp(-(distance**2 - (distance**2).min(axis=1, keepdims=True)) / 2)
-        self._moments = np.array([kernel * distance**power for power in range(2 * degree + 1)])
+        self._moments = np.empty((2 * degree + 1, *kernel.shape))  # the kernel times each power of the distance
+        self._moments[0] = kernel
+        for power in range(2 * degree):
+            np.multiply(self._moments[power], distance, out=self._moments[power + 1])
 
     def fit(self, weights: Array, totals: Array) -> tuple[Array, Array]:
         """Levels and slopes at the points, for each row of `totals`: weighted sums of an outcome by bin."""

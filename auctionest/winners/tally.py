@@ -5,18 +5,24 @@ does not grow with the number of auctions.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import unit_between
+from auctionest.numerics.threads import in_threads
 from auctionest.winners.outcomes import Outcomes
 
 MAX_EXACT_CELLS = 200_000
 MAX_TABLE = 4_000_000
 BINNED_CELLS = 10_000
 MANY_TIES = 0.05
+PIECE = 500_000
+"""So many prices are parted by kind and sorted at a time, which stays within the processor's cache."""
+FEW_KINDS = 256
+"""With at most so many pairs of a line-up and a winner, sorting each kind's prices beats looking each price up."""
 
 
 @dataclass(frozen=True)
@@ -97,31 +103,56 @@ def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
 
 
 def count_outcomes(outcomes: Outcomes) -> Tally:
-    ordered, n_groups = np.sort(outcomes.price), len(outcomes.groups)
+    """An outcome's kind is its line-up and its winner."""
+    prices = outcomes.price
+    n_kinds = len(outcomes.line_ups) * len(outcomes.groups)
+    kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * len(outcomes.groups) + outcomes.winner
+    if outcomes.weight is not None or n_kinds > FEW_KINDS or len(prices) < PIECE:
+        tally = _cells(outcomes, np.sort(prices))
+        keys = kind.astype(np.int64) * len(tally.edges) + np.searchsorted(tally.edges, prices)
+        return _with_records(tally, keys, outcomes.weight)
+
+    pieces = [slice(start, start + PIECE) for start in range(0, len(prices), PIECE)]
+    sorts = [partial(_sorted_by_kind, prices[piece], kind[piece], n_kinds) for piece in pieces]
+    (ordered,), *by_piece = in_threads([lambda: [np.sort(prices)], *sorts], len(prices))
+    tally = _cells(outcomes, ordered)
+    counting = [partial(_counts_by_cell, parts, tally.edges) for parts in zip(*by_piece, strict=True)]
+    counts = np.concatenate(in_threads(counting, len(prices)))
+    return _with_records(tally, np.flatnonzero(counts), counts[counts > 0])
+
+
+def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
+    """A tally without records: a cell for each price or, if those are too many, cells of equal probability."""
     last_of_run = np.append(ordered[1:] != ordered[:-1], True)
-    exact = np.count_nonzero(last_of_run) <= min(MAX_EXACT_CELLS, MAX_TABLE // n_groups)
-    edges = (
-        ordered[last_of_run]
-        if exact
-        else np.unique(ordered[np.linspace(0, len(ordered) - 1, BINNED_CELLS).astype(int)])
-    )
-    none = np.empty(0, dtype=int)
+    exact = bool(np.count_nonzero(last_of_run) <= min(MAX_EXACT_CELLS, MAX_TABLE // len(outcomes.groups)))
+    if exact:
+        edges = ordered[last_of_run]
+    else:
+        edges = np.unique(ordered[np.linspace(0, len(ordered) - 1, BINNED_CELLS).astype(int)])
     firsts = np.append(0, np.searchsorted(ordered, edges[:-1], side="right"))
     sizes = np.diff(firsts, append=len(ordered))
     means = edges if exact else np.add.reduceat(ordered, firsts) / sizes
     unit = unit_between(edges, sizes) if exact else 0.0
-    tally = Tally(outcomes.groups, outcomes.line_ups, edges, none, none, none, none, bool(exact), means, unit)
+    none = np.empty(0, dtype=int)
+    return Tally(outcomes.groups, outcomes.line_ups, edges, none, none, none, none, exact, means, unit)
 
-    n_kinds = len(outcomes.line_ups) * n_groups
-    kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * n_groups + outcomes.winner
-    if outcomes.weight is not None or n_kinds * len(edges) > len(ordered):
-        return _with_records(
-            tally, kind.astype(np.int64) * len(edges) + np.searchsorted(edges, outcomes.price), outcomes.weight
-        )
-    # Few kinds of outcome: sorting each kind's prices is much faster than looking each price up.
-    by_kind = outcomes.price.take(np.argsort(kind.astype(np.min_scalar_type(n_kinds)), kind="stable"))
+
+def _sorted_by_kind(prices: Array, kind: Array, n_kinds: int) -> list[Array]:
+    """Each kind's prices, in rising order."""
+    kind = kind.astype(np.uint8)
+    by_kind = prices.take(np.argsort(kind, kind="stable"))
     parts = np.split(by_kind, np.cumsum(np.bincount(kind, minlength=n_kinds))[:-1])
     for part in parts:
         part.sort()
-    counts = np.concatenate([np.diff(np.searchsorted(part, edges, side="right"), prepend=0) for part in parts])
-    return _with_records(tally, np.flatnonzero(counts), counts[counts > 0])
+    return parts
+
+
+def _counts_by_cell(parts: tuple[Array, ...], edges: Array) -> Array:
+    """Of the prices in some sorted arrays. The fewer of the edges and the prices are looked up in the others."""
+    counts = np.zeros(len(edges), dtype=int)
+    for part in parts:
+        if len(edges) < len(part):
+            counts += np.diff(np.searchsorted(part, edges, side="right"), prepend=0)
+        else:
+            np.add.at(counts, np.searchsorted(edges, part), 1)
+    return counts

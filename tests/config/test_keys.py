@@ -27,7 +27,7 @@ def sections_within(annotation):
     return set().union(*map(sections_within, get_args(annotation)))
 
 
-SECTIONS = sections_within(config_schema()).union(
+SECTIONS = (sections_within(config_schema()) - {config_schema()}).union(
     [Config], *(sections_within(method.part("settings").Design) for method in METHODS.values())
 )
 
@@ -40,10 +40,9 @@ def validator():
 
 
 def test_every_key_is_described():
-    own_sections = {method.section for method in METHODS.values()}
     for section in SECTIONS:
         names = {field.alias or name for name, field in section.model_fields.items()}
-        assert names - own_sections == {key.name for key in keys_of(section)}, section
+        assert names == {key.name for key in keys_of(section)}, section
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

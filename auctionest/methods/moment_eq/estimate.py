@@ -16,12 +16,14 @@ from auctionest.methods.moment_eq.contest import add_contest
 from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws, minimax_margins
 from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
 from auctionest.methods.moment_eq.lot_effect import FEWEST_AUCTIONS, OwnBids
+from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.reporting_prices import add_prices, among_independent_bids
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.threads import in_threads
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.theory.bayes_nash import MIN_BIDS
 
@@ -65,20 +67,30 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         state("Bidders know how many they are.")
     reporting_checks.check_values(findings, auctions, strata, values, inference.level)
 
-    pseudo = values[0]
-    if len(strata) > 1:
-        pseudo = np.empty(len(auctions["bid"]))
-        for stratum, own in zip(strata, values, strict=True):
-            pseudo[stratum.rows] = own
-    pseudo = 0.0 - pseudo if auctions.procurement else pseudo
-    ids = auctions.ids.repeat(auctions.sizes)
-    ids = ids if pd.api.types.is_string_dtype(ids) else ids.to_numpy(dtype=np.int64)
-    findings.add_rows("pseudo_values", {"auction": ids, "bid": auctions["bid"], "value": pseudo})
+    _add_pseudo_values(findings, auctions, strata, values)
     if findings.settings.contest:
         by_size = strata if settings.rivals_known else stratify(auctions, auctions.n_bidders)
         add_contest(findings, [stratum for stratum in by_size if stratum.n_bidders > 1], auctions.sign)
         reporting_checks.check_contest(findings)
     return findings
+
+
+def _add_pseudo_values(findings: Findings, auctions: Auctions, strata: list[Stratum], values: list[Array]) -> None:
+    def by_row() -> Array:
+        pseudo = values[0]
+        if len(strata) > 1:
+            pseudo = np.empty(len(auctions["bid"]))
+            for stratum, own in zip(strata, values, strict=True):
+                pseudo[stratum.rows] = own
+        return 0.0 - pseudo if auctions.procurement else pseudo
+
+    def ids_by_row() -> "Array | pd.Index":
+        if pd.api.types.is_string_dtype(auctions.ids):
+            return auctions.ids.repeat(auctions.sizes)
+        return np.repeat(auctions.ids.to_numpy(dtype=np.int64), auctions.sizes)
+
+    ids, pseudo = in_threads([ids_by_row, by_row], len(auctions.positions))
+    findings.add_rows("pseudo_values", {"auction": ids, "bid": auctions["bid"], "value": pseudo})
 
 
 def _without(auctions: Auctions, strata: list[Stratum], usable: list[bool], reason: str) -> Auctions:
@@ -91,6 +103,8 @@ def _run_minimax(
 ) -> tuple[Auctions, list[Stratum], list[Array]]:
     settings, sign = findings.settings, auctions.sign
     strata = stratify(auctions, auctions.n_bidders)
+    rows = len(auctions.positions)
+    in_threads([stratum.prepare for stratum in strata], rows)
     beliefs = estimate_beliefs(strata, settings.belief, settings.fence, settings.pool_beliefs)
     usable = [
         belief.separating and stratum.ordered[-1] >= belief.lower
@@ -100,12 +114,13 @@ def _run_minimax(
         reason = "too few different bids with this number of bidders to identify values"
         return _run_minimax(findings, _without(auctions, strata, usable, reason), inference, runner)
 
-    values, ordered, fits = [], [], []
-    for stratum, belief in zip(strata, beliefs, strict=True):
-        values.append(belief.values(stratum.bids))
-        fenced = int(np.searchsorted(stratum.ordered, belief.lower))
-        ordered.append(np.sort(values[-1])[: len(stratum.bids) - fenced])
-        distribution = Discrete.of_sorted(ordered[-1])
+    inverted = in_threads([partial(_invert, *pair) for pair in zip(strata, beliefs, strict=True)], rows)
+    values = [by_row for by_row, _ in inverted]
+    ordered = [rising for _, rising in inverted]
+    fits = []
+    for stratum, belief, rising in zip(strata, beliefs, ordered, strict=True):
+        fenced = len(stratum.bids) - len(rising)
+        distribution = Discrete.of_sorted(rising)
         numbers = {"mean": distribution.mean, "markup": distribution.mean - stratum.ordered[fenced:].mean()}
         numbers |= {"belief.lower": belief.lower, "belief.moment": belief.moment}
         margins = minimax_margins(stratum.distribution, belief)
@@ -145,6 +160,13 @@ def _run_minimax(
     if settings.fence:
         findings.assumptions.append("Losing bids beyond Tukey's fence are noise, and are left out of the distribution.")
     return auctions, strata, values
+
+
+def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array]:
+    """The value behind each bid; and those within the fence, in rising order."""
+    values = beliefs.values(stratum.bids)
+    fenced = int(np.searchsorted(stratum.ordered, beliefs.lower))
+    return values, np.sort(values)[: len(values) - fenced]
 
 
 def _describe_minimax(findings: Findings) -> None:

@@ -32,6 +32,10 @@ class Stratum:
     def n_bidders(self) -> int:
         return len(self.rivals)
 
+    def prepare(self) -> None:
+        """Sort the bids now. Python 3.11 works out a cached property under one lock for all instances."""
+        vars(self).setdefault("ordered", np.sort(self.bids))
+
     @cached_property
     def ordered(self) -> Array:
         return np.sort(self.bids)
