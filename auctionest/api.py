@@ -167,7 +167,7 @@ def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -
         raise ConfigError("jobs must be at least 1.")
     frame = None if isinstance(data, str | os.PathLike | None) else _as_table(data)
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
-    checked = resolve_config(read_document(config), path, in_memory=frame is not None)
+    checked = resolve_config(read_document(config), path, in_memory=frame is not None, method=METHODS[method])
     return run(method, checked, Inputs(checked.data), Runner(checked.seed, jobs or available_cores()), frame)
 
 

@@ -72,7 +72,7 @@ def command(method: str) -> Callable[..., None]:
             from auctionest.data.sources import Inputs
             from auctionest.results.destination import claim
 
-            checked = _config(config, overrides or [], seed, data)
+            checked = _config(method, config, overrides or [], seed, data)
             job = _Job(method, checked, Inputs(checked.data), config_sha256(checked, METHODS[method]), wanted)
             with claim(out) as destination:
                 stored = job.stored_in(destination) if if_changed else None
@@ -91,14 +91,14 @@ def command(method: str) -> Callable[..., None]:
     return estimate
 
 
-def _config(path: Path | None, overrides: list[str], seed: int | None, data: str | None) -> "Config":
+def _config(method: str, path: Path | None, overrides: list[str], seed: int | None, data: str | None) -> "Config":
     from auctionest.config.document import read_document
     from auctionest.config.schema import resolve_config
 
     document = read_document(path, overrides)
     if seed is not None:
         document.set("seed", seed, "--seed")
-    return resolve_config(document, data)
+    return resolve_config(document, data, method=METHODS[method])
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
+from auctionest.startup import collector_paused
+
 
 @dataclass(frozen=True)
 class Method:
@@ -39,7 +41,9 @@ class Method:
         return getattr(settings, "role", None) == "seller"
 
     def part(self, module: str) -> ModuleType:
-        return import_module(f"auctionest.methods.{self.section}.{module}")
+        """One of its four modules."""
+        with collector_paused():
+            return import_module(f"auctionest.methods.{self.section}.{module}")
 
 
 METHODS = {

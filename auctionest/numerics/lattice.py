@@ -11,7 +11,9 @@ MOSTLY = 0.5
 def rounding_unit(amounts: Array) -> float:
     """The typical gap between neighbouring amounts, if most amounts tie with another; otherwise zero."""
     thinned = amounts[:: max(len(amounts) // THINNED, 1)]
-    ordered = np.sort(thinned[np.isfinite(thinned)])
+    ordered = thinned[np.isfinite(thinned)]
+    if (ordered[1:] < ordered[:-1]).any():
+        ordered = np.sort(ordered)
     repeats = np.count_nonzero(ordered[1:] == ordered[:-1])
     if 2 * repeats < MOSTLY * len(ordered):  # each repeat ties at most two amounts
         return 0.0

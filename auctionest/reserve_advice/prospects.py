@@ -97,7 +97,7 @@ class _Rows:
 
     @classmethod
     def of(cls, outlook: Array, grid: Array, own: float) -> "_Rows":
-        useful = grid >= own
+        useful = slice(int(np.searchsorted(grid, own)), None)
         floored, unsold, current = np.moveaxis(outlook[..., useful], -3, 0)
         proceeds = floored - (grid[useful] - own) * unsold[..., ::-1, :]
         return cls(proceeds, 1 - unsold[..., ::-1, :], proceeds - current[..., ::-1, :])
