@@ -1,5 +1,7 @@
 """Bounds on what bidders value, with confidence regions, from auction bid tables."""
 
+import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -57,7 +59,7 @@ keep_old_names()
 def __getattr__(name: str) -> Any:
     """Import the numerical libraries on first use, so that the command line starts quickly."""
     if name in __all__:
-        with collector_paused():
+        with nullcontext() if "auctionest.api" in sys.modules else collector_paused():
             return getattr(import_module("auctionest.api"), name)
     raise AttributeError(f"module 'auctionest' has no attribute '{name}'")
 

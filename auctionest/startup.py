@@ -30,5 +30,8 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # this pair counts them as old, which spares them two collections
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()

@@ -37,15 +37,22 @@ model.make_cicb(95, draws=1000)
 values = np.interp([0.1, 0.25, 0.5, 0.75, 0.9], model.u_grid, model.hat_v)
 json.dump(list(values / np.median(model.hat_Q)), open(sys.argv[2], "w"))
 """
-OURS = """
+TIMBER_CONFIG = {
+    "data": {
+        "columns": {"auction": "auctionid", "bid": "actual_bid"},
+        "homogenize": {
+            "covariates": ["adv_value", "hhi", "volume_total_1"],
+            "categorical": ["year", "forest"],
+            "log_covariates": ["adv_value", "hhi", "volume_total_1"],
+        },
+    },
+    "inference": {"draws": 1000},
+    "gpv": {"rivals_known": False},
+}
+OURS = f"""
 import json, sys
 import auctionest
-data = {
-    "columns": {"auction": "auctionid", "bid": "actual_bid"},
-    "homogenize": {"covariates": ["adv_value", "hhi", "volume_total_1"], "categorical": ["year", "forest"],
-                   "log_covariates": ["adv_value", "hhi", "volume_total_1"]},
-}
-result = auctionest.gpv(sys.argv[1], {"data": data, "inference": {"draws": 1000}, "gpv": {"rivals_known": False}})
+result = auctionest.gpv(sys.argv[1], {TIMBER_CONFIG})
 values = result.estimates[result.estimates["name"].str.contains("quantile|median")]["lower"]
 json.dump(list(values / result.tables["pseudo_values"]["bid"].median()), open(sys.argv[2], "w"))
 """
@@ -105,6 +112,12 @@ def on_timber(scratch: Path) -> Iterator[Measurement]:
     ours = min(process_cost([sys.executable, "-c", OURS, timber, scratch / "ours.json"]) for _ in range(3))
     detail = f"{ours[0]:.1f} s against {theirs[0]:.1f} s"
     yield Measurement("timber, times faster than simple-fpa", theirs[0] / ours[0], detail, at_least=15)
+    (scratch / "timber.yaml").write_text(json.dumps(TIMBER_CONFIG))
+    job = ["gpv", timber, "-c", scratch / "timber.yaml", "-o", scratch / "timber", "--no-report"]
+    command = min(auctionest_cost(*job) for _ in range(3))[0]
+    yield Measurement(
+        "the same as a command, with all tables written", theirs[0] / command, f"{command:.1f} s", at_least=15
+    )
     detail = f"{ours[1]:.0f} MB against {theirs[1]:.0f} MB"
     yield Measurement("its share of simple-fpa's memory", ours[1] / theirs[1], detail, at_most=0.2)
     ours, theirs = (np.array(json.loads((scratch / f"{who}.json").read_text())) for who in ("ours", "theirs"))

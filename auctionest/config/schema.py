@@ -14,7 +14,6 @@ from auctionest.errors import ConfigError, suggest
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.section import Section
-from auctionest.startup import collector_paused
 
 
 class Config(Section):
@@ -77,8 +76,7 @@ def resolve_config(
     """
     if path is not None or in_memory:
         document.set("data.path", path, "DATA")
-    with collector_paused():
-        config = validate(config_schema(_sections_needed(document, method)), document)
+    config = validate(config_schema(_sections_needed(document, method)), document)
     if config.data.path is None and not in_memory:
         raise ConfigError("No data was given. Name a file on the command line, or set data.path.")
     return config

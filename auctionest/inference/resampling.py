@@ -18,7 +18,7 @@ def bayesian_counts(counts: Array, rng: np.random.Generator) -> Array:
 def critical_value(statistics: Array, level: float) -> Array:
     """The order statistic that a fresh draw stays below with probability `level`; along the first axis."""
     rank = min(int(np.ceil(level * (len(statistics) + 1) - 1e-9)), len(statistics))
-    return np.sort(statistics, axis=0)[rank - 1]
+    return np.partition(statistics, rank - 1, axis=0)[rank - 1]
 
 
 def draws_needed(level: float) -> int:

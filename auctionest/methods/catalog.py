@@ -11,6 +11,8 @@ A method is a folder beside this file with four modules:
 - `simulate`: `simulate(design, rng)`, which returns a `Simulation`.
 """
 
+import sys
+from contextlib import nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
@@ -42,8 +44,9 @@ class Method:
 
     def part(self, module: str) -> ModuleType:
         """One of its four modules."""
-        with collector_paused():
-            return import_module(f"auctionest.methods.{self.section}.{module}")
+        name = f"auctionest.methods.{self.section}.{module}"
+        with nullcontext() if name in sys.modules else collector_paused():
+            return import_module(name)
 
 
 METHODS = {

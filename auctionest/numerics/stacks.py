@@ -22,12 +22,6 @@ class Streams:
 
     generators: Sequence[np.random.Generator]
 
-    def standard_exponential(self, size: int) -> Array:
-        rows = np.empty((len(self.generators), size))
-        for generator, row in zip(self.generators, rows, strict=True):
-            generator.standard_exponential(out=row)
-        return rows
-
     def standard_gamma(self, shape: float) -> Array:
         return np.array([generator.standard_gamma(shape) for generator in self.generators])
 
@@ -51,9 +45,14 @@ def dot(first: Array, second: Array) -> Array:
     return np.asarray((first * second).sum(axis=-1))
 
 
-def transformed(matrix: "sparse.csr_array", vectors: Array) -> Array:
-    """matrix @ each vector. Taken in turn, a long one stays in the processor's cache."""
-    return np.array([matrix @ vector for vector in vectors]) if vectors.ndim > 1 else np.asarray(matrix @ vectors)
+def weighted_sums(rng: Randomness, matrix: "sparse.csr_array") -> Array:
+    """(..., row): the matrix times standard exponential weights, which are the Bayesian bootstrap's.
+
+    Each draw's weights are used at once, while they are in the processor's cache.
+    """
+    if isinstance(rng, Streams):
+        return np.array([weighted_sums(generator, matrix) for generator in rng.generators])
+    return np.asarray(matrix @ rng.standard_exponential(matrix.shape[1]))
 
 
 def side_by_side(parts: Sequence[ArrayLike], axis: int = -1) -> Array:

@@ -125,7 +125,10 @@ def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs,
         possible = np.array([laxest, np.inf if strictest == reserves[-1] else strictest])
         found.append(with_advice(region, widened(possible, *best)))
     elif prospects.draws is not None:
-        drawn = _Rows.of(np.array([with_current(draw, grid, own) for draw in prospects.draws]), grid, own)
+        draws = prospects.draws
+        if draws.shape[1] < 3:  # they lack the third term
+            draws = np.array([with_current(draw, grid, own) for draw in draws])
+        drawn = _Rows.of(draws, grid, own)
         may_be_best = _may_be_best(raw.proceeds[1], drawn.proceeds[:, 1], known, level) | is_best
         possible = _reserve_range(reserves, known, may_be_best, own)
         slack = np.broadcast_to(prospects.slack, grid.shape)[grid >= own]

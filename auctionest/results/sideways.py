@@ -34,9 +34,8 @@ def quantile_shifts(cdf: pd.DataFrame, again: list[pd.DataFrame | None], level: 
         if estimated["lower"].nunique() < 2:
             continue
         ranks = np.quantile(estimated["lower"], np.linspace(0, 1, RANKS))
-        own = _quantiles(rows, axis, ranks)
-        others = [None if other is None else other[other["group"] == group] for other in again[1:]]
-        moves = np.array([_quantiles(other, axis, ranks) for other in others]) - own
+        own = _quantiles(rows, group, axis, ranks)
+        moves = np.array([_quantiles(other, group, axis, ranks) for other in again[1:]]) - own
         first = moves[::2]
         second = moves[1::2]
         complete = np.isfinite(first + second).all(axis=1)
@@ -58,11 +57,14 @@ def quantile_shifts(cdf: pd.DataFrame, again: list[pd.DataFrame | None], level: 
     return found
 
 
-def _quantiles(rows: pd.DataFrame | None, axis: str, ranks: Array) -> Array:
-    estimated = None if rows is None else rows[rows["lower"] == rows["upper"]]
-    if estimated is None or len(estimated) < 2:
-        return np.full(len(ranks), np.nan)
-    return np.interp(ranks, estimated["lower"], estimated[axis])
+def _quantiles(cdf: pd.DataFrame | None, group: str, axis: str, ranks: Array) -> Array:
+    """From the part of a group's CDF that is a point estimate; NaN if there is none."""
+    if cdf is not None:
+        lower = cdf["lower"].to_numpy()
+        estimated = (cdf["group"].to_numpy() == group) & (lower == cdf["upper"].to_numpy())
+        if estimated.sum() > 1:
+            return np.interp(ranks, lower[estimated], cdf[axis].to_numpy()[estimated])
+    return np.full(len(ranks), np.nan)
 
 
 def shifted_limits(table: pd.DataFrame, shifts: list[Shifts]) -> Array:

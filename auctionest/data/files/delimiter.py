@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Collection
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -38,6 +39,7 @@ def sniff(source: str, sample: str, hints: Collection[str], header_row: int | st
     Names and numbers hold spaces too, so those count only if nothing else parts the lines.
     """
 
+    @cache
     def merit(delimiter: str) -> tuple[int, float, int]:
         rows = list(islice(first_look(sample, delimiter, HEADER_SEARCH), HEADER_SEARCH))
         try:

@@ -12,7 +12,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError
 from auctionest.methods.gpv.settings import Settings
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, distinct_labels
 from auctionest.numerics.stacks import column
 from auctionest.winners.outcomes import distinct_rows
 
@@ -95,6 +95,11 @@ class Split:
     def bids(self) -> Array:
         return np.asarray(self.auctions.sign * self.auctions["bid"])
 
+    @cached_property
+    def prices(self) -> Array:
+        """Each auction's best bid."""
+        return np.maximum.reduceat(self.bids, self.auctions.starts[:-1])
+
     @property
     def has_types(self) -> bool:
         return len(self.type_names) > 1
@@ -145,7 +150,7 @@ def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
     line_ups, line_up = distinct_rows(present)
 
     def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Lots:
-        used, own = np.unique(line_up[members], return_inverse=True)
+        used, own = distinct_labels(line_up[members])
         types = np.flatnonzero(line_ups[used].any(axis=0))
         return Lots(name, members, types.tolist(), line_ups[used][:, types], own, unsold, potential, seats)
 

@@ -20,7 +20,7 @@ GRID_POINTS = 200
 
 
 def prices(split: Split) -> Array:
-    return np.maximum.reduceat(split.bids, split.auctions.starts[:-1])
+    return split.prices
 
 
 def add_prices(findings: Findings, split: Split, version: Version) -> None:

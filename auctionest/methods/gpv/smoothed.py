@@ -13,14 +13,14 @@ from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS
-from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, transformed
+from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, weighted_sums
 from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
 
-MOST_STACKED = 50
+MOST_STACKED = 100
 """More draws at once gain little, and leave workers idle."""
-STACKED_NUMBERS = 1_000_000
-"""The size of a stack's largest array, which keeps a large table's memory down."""
+STACKED_NUMBERS = 200_000
+"""The size of a stack's largest array, which keeps memory down where line-ups are many."""
 
 
 class SmoothedMarket:
@@ -30,7 +30,7 @@ class SmoothedMarket:
         self.lots = lots
         self.rows = [split.rows(lots, own) for own in lots.types]
         self.bids = [split.bids[rows] for rows in self.rows]
-        self._auctions = [np.searchsorted(lots.members, split.auctions.auction_of_row[rows]) for rows in self.rows]
+        self._auction_of_row = split.auctions.auction_of_row
         found = [BidCells.of(np.sort(bids), settings.bandwidth_factor, settings.trim) for bids in self.bids]
         self.cells = [cells for cells in found if cells is not None]
         has_rivals = max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1
@@ -73,25 +73,28 @@ class SmoothedMarket:
         return found
 
     def _drawn(self, rng: Randomness) -> tuple[list[Array], Array]:
-        line_ups, binnings = self._resampling
-        weights = rng.standard_exponential(len(self.lots.members))
-        counts = [transformed(binning, weights) for binning in binnings]
-        sold = transformed(line_ups, weights)
+        ends = np.cumsum([len(cells.means) for cells in self.cells])
+        *counts, sold = np.split(weighted_sums(rng, self._resampling), ends, axis=-1)
         lots = np.concatenate([sold, column(rng.standard_gamma(self.lots.unsold))], axis=-1)
         return [own / column(own.sum(axis=-1)) for own in counts], lots
 
     @cached_property
-    def _resampling(self) -> tuple[sparse.csr_array, list[sparse.csr_array]]:
-        """Counts by line-up and auction, and each type's by cell and auction, in an order that rows do not affect."""
-        auction = np.concatenate(self._auctions)
+    def _resampling(self) -> sparse.csr_array:
+        """Counts, with a column for each auction in an order that the table's rows do not affect.
+
+        The rows are each type's cells in turn, and then the line-ups.
+        """
+        auctions = [np.searchsorted(self.lots.members, self._auction_of_row[rows]) for rows in self.rows]
+        auction = np.concatenate(auctions)
         ranks = np.unique(np.concatenate(self.bids), return_inverse=True)[1]
         types = np.repeat(np.arange(len(self.bids)), [len(bids) for bids in self.bids])
         order = np.argsort(auction, kind="stable")
         starts = np.searchsorted(auction[order], np.arange(len(self.lots.members)))
         labels = order_free_labels(starts, (ranks * len(self.bids) + types)[order])[starts]
-        parts = zip(self.cells, self.bids, self._auctions, strict=True)
+        parts = zip(self.cells, self.bids, auctions, strict=True)
         binnings = [cells.binning(bids, labels[own], len(labels)) for cells, bids, own in parts]
-        return sparse.csr_array((np.ones(len(labels)), (self.lots.line_up, labels))), binnings
+        line_ups = sparse.csr_array((np.ones(len(labels)), (self.lots.line_up, labels)))
+        return sparse.vstack([*binnings, line_ups], "csr")
 
 
 def _at_own_bids(
@@ -151,8 +154,8 @@ class Smoothed:
 
     @property
     def stack_size(self) -> int:
-        """How many draws to make at once. A draw needs a number for each auction, and a curve for each line-up."""
-        numbers = max(len(x.lots.members) + CELLS * len(x.lots.line_ups) for x in self.markets)
+        """How many draws to make at once. A draw needs a curve for each line-up."""
+        numbers = CELLS * max(len(market.lots.line_ups) for market in self.markets)
         return int(np.clip(STACKED_NUMBERS // numbers, 1, MOST_STACKED))
 
     def _version(self, neutral: list[Market]) -> Version:
