@@ -230,7 +230,11 @@ def _estimated(
         estimates = findings.estimates()
         add_table_figures(findings, evidence.used)
         of_outliers = outliers.check(
-            evidence, method.losing_bids, partial(estimator.headlines, settings=settings), estimates
+            evidence,
+            method.losing_bids,
+            partial(estimator.headlines, settings=settings),
+            estimates,
+            method.same_headlines,
         )
         verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts)
         if reading.homogenized is None:

@@ -3,6 +3,7 @@
 Suspects are found from the amounts alone. They count only if the estimate changes without their auctions.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from auctionest.errors import AuctionestError
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.amounts import number
+from auctionest.results.by_key import by_key
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 MOST_BEST_BIDS = 0.2
@@ -86,9 +88,16 @@ def _row_of(auctions: Auctions, role: str, auction: int, amount: float) -> int:
 
 
 def check(
-    evidence: Evidence, losing_bids: bool, headlines: Headlines | None, reported: pd.DataFrame | None = None
+    evidence: Evidence,
+    losing_bids: bool,
+    headlines: Headlines | None,
+    reported: pd.DataFrame | None = None,
+    are_headlines: bool = False,
 ) -> list[Verdict]:
-    """`reported` holds the run's own estimates, for their intervals. Without `headlines`, suspects are only named."""
+    """`reported` holds the run's own estimates, for their intervals. Without `headlines`, suspects are only named.
+
+    If those estimates `are_headlines`, the whole table is not estimated again.
+    """
     auctions = evidence.reading.cleaned
     if amount_role(auctions) is None:
         return []
@@ -105,9 +114,8 @@ def check(
     for found in suspects:
         marked[np.searchsorted(auctions.starts, found.rows, side="right") - 1] = True
     try:
-        move = _largest_move(
-            headlines(auctions.take(None)), headlines(auctions.take(np.flatnonzero(~marked))), reported
-        )
+        before = reported if are_headlines and reported is not None else headlines(auctions.take(None))
+        move = _largest_move(before, headlines(auctions.take(np.flatnonzero(~marked))), reported)
     except AuctionestError:  # too little is left without them
         return [undecided]
     if move is None:
@@ -155,27 +163,23 @@ def _between(low: float, high: float) -> str:
 
 def _largest_move(before: pd.DataFrame, after: pd.DataFrame, reported: pd.DataFrame | None) -> str | None:
     """The estimate that moves most for its size, in words; None if none moves enough."""
-    keys = ["name", "group"]
     ends = ["lower", "upper"]
-    both = before[keys + ends].merge(after[keys + ends], on=keys, suffixes=("", "_after"))
-    both = both[~both["name"].str.fullmatch(_NOT_HEADLINES)]
-    limits = ["ci_lower", "ci_upper"]
-    both = (
-        both.assign(ci_lower=np.nan, ci_upper=np.nan)
-        if reported is None
-        else both.merge(reported[keys + limits], "left")
-    )
-    old = both[ends].to_numpy(dtype=float)
-    new = both[["lower_after", "upper_after"]].to_numpy(dtype=float)
+    later = by_key(after, ends)
+    earlier = by_key(before, ends)
+    regions = {} if reported is None else by_key(reported, ["ci_lower", "ci_upper"])
+    keys = [key for key in earlier if key in later and not re.fullmatch(_NOT_HEADLINES, key[0])]
+    old = np.reshape([earlier[key] for key in keys], (-1, 2))
+    new = np.reshape([later[key] for key in keys], (-1, 2))
+    limits = np.reshape([regions.get(key, (np.nan, np.nan)) for key in keys], (-1, 2))
     # An end is measured against the larger end of its interval, so that one near zero does not seem to move far.
     size = np.fmax.reduce(np.abs(np.hstack([old, new])), axis=1, keepdims=True)
     moves = np.nan_to_num(np.abs(new - old) / np.where(size > 0, size, np.inf))
-    outside = (new < both[["ci_lower"]].to_numpy(dtype=float)) | (new > both[["ci_upper"]].to_numpy(dtype=float))
+    outside = (new < limits[:, :1]) | (new > limits[:, 1:])
     moves = np.where((moves > LARGE_MOVE) | (outside & (moves > SMALL_MOVE)), moves, 0)
     if not moves.any():
         return None
     row, end = np.unravel_index(moves.argmax(), moves.shape)
-    name, group = both[keys].iloc[row]
+    name, group = keys[row]
     what = name if group == "all" else f"{name} ({group})"
     if old[row, 0] != old[row, 1]:
         what = f"the {ends[end]} bound on {what}"

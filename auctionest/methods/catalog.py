@@ -32,6 +32,8 @@ class Method:
     """Flags among its settings for work that bears on no confidence limit, which such a refit turns off."""
     losing_bids: bool = True
     """Whether an outlier among the losing bids can move its estimates."""
+    same_headlines: bool = False
+    """Whether its `headlines` are just its estimates, so that those of the whole table need not be found again."""
 
     @property
     def section(self) -> str:
@@ -56,6 +58,7 @@ METHODS = {
             "gpv",
             "Values, margins and a best reserve from sealed first-price bids, under Bayes-Nash.",
             "sealed first-price bids, with independent private values",
+            same_headlines=True,
         ),
         Method(
             "bce",

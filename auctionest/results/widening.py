@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from auctionest.numerics.arrays import Array
+from auctionest.results.by_key import by_key, columns_of, keys_of
 from auctionest.results.result import NO_INTERVAL
 
 ENDS = ["lower", "upper"]
@@ -56,7 +57,7 @@ def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
 
 def _informative_ends(rows: pd.DataFrame) -> Array:
     """NaN for the end of an interval that is only 0 or 1. Where a CDF stops being known, its jump is no error."""
-    ends = _columns(rows, ENDS)
+    ends = columns_of(rows, ENDS)
     trivial = (ends == [0, 1]) & (ends[:, :1] < ends[:, 1:])
     return np.where(trivial, np.nan, ends)
 
@@ -81,27 +82,18 @@ def _noise_and_bias(rows: pd.DataFrame, again: Array, level: float) -> tuple[Arr
 def _widened(rows: pd.DataFrame, again: Array, level: float) -> Array:
     """Independent errors add in squares: each limit's distance from its estimate becomes sqrt(distance^2 + margin^2).
     It then moves out by the bias too."""
-    limits = _columns(rows, LIMITS)
+    limits = columns_of(rows, LIMITS)
     margin, bias = _noise_and_bias(rows, again, level)
-    distance = np.abs(limits - _columns(rows, ENDS))
+    distance = np.abs(limits - columns_of(rows, ENDS))
     return limits + OUTWARD * (np.nan_to_num(np.hypot(distance, margin) - distance) + bias)
-
-
-def _keys(estimates: pd.DataFrame) -> list[tuple[str, str]]:
-    return list(zip(estimates["name"].tolist(), estimates["group"].tolist(), strict=True))
-
-
-def _columns(rows: pd.DataFrame, names: list[str]) -> Array:
-    """Several times quicker than selecting a frame."""
-    return np.column_stack([rows[name].to_numpy(dtype=float) for name in names])
 
 
 def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: float) -> pd.DataFrame:
     """`again` has each refit's estimates. One that a refit lacks is NaN there."""
-    keys = _keys(estimates)
+    keys = keys_of(estimates)
     drawn = np.full((len(again), len(keys), 2), np.nan)
     for ends, other in zip(drawn, again, strict=True):
-        found = dict(zip(_keys(other), _columns(other, ENDS), strict=True))
+        found = by_key(other, ENDS)
         ends[:] = np.reshape([found.get(key, NO_INTERVAL) for key in keys], (-1, 2))
     lower, upper = _widened(estimates, drawn, level).T
     stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
@@ -127,7 +119,7 @@ def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], le
     for group, (indices, drawn) in _by_group(table, again).items():
         rows = table.iloc[indices]
         margin, bias = _noise_and_bias(rows, drawn, level)
-        distance = np.abs(_columns(rows, LIMITS) - _columns(rows, ENDS))
+        distance = np.abs(columns_of(rows, LIMITS) - columns_of(rows, ENDS))
         if bias.max() > np.hypot(distance, margin).max():
             found[group] = float(bias.max())
     return found

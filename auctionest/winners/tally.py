@@ -4,6 +4,7 @@ Prices are sorted once, here. Estimates and bootstrap draws work on the counts, 
 does not grow with the number of auctions.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -113,8 +114,9 @@ def count_outcomes(outcomes: Outcomes) -> Tally:
         return _with_records(tally, keys, outcomes.weight)
 
     pieces = [slice(start, start + PIECE) for start in range(0, len(prices), PIECE)]
-    sorts = [partial(_sorted_by_kind, prices[piece], kind[piece], n_kinds) for piece in pieces]
-    (ordered,), *by_piece = in_threads([lambda: [np.sort(prices)], *sorts], len(prices))
+    sorts: list[Callable[[], list[Array]]] = [lambda: [np.sort(prices)]]
+    sorts += [partial(_sorted_by_kind, prices[piece], kind[piece], n_kinds) for piece in pieces]
+    (ordered,), *by_piece = in_threads(sorts, len(prices))
     tally = _cells(outcomes, ordered)
     counting = [partial(_counts_by_cell, parts, tally.edges) for parts in zip(*by_piece, strict=True)]
     counts = np.concatenate(in_threads(counting, len(prices)))

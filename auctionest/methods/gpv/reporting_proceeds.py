@@ -84,8 +84,9 @@ def add_advice(findings: Findings, split: Split, summary: Summary, estimates: Es
 def _believable_cdf(split: Split, grid: Array) -> Array:
     """Of the winners' values, at their most: a margin beyond belief is no evidence for a reserve."""
     best = prices(split)
-    most = np.sort(np.maximum(best * BEYOND_BELIEF, best / BEYOND_BELIEF))
-    return np.asarray(np.searchsorted(most, grid) / len(most))
+    most = np.maximum(best * BEYOND_BELIEF, best / BEYOND_BELIEF)
+    cells = np.searchsorted(grid, most, side="right")
+    return np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1] / len(most)
 
 
 def add_counterfactuals(findings: Findings, split: Split, summary: Summary, estimates: Estimates) -> None:
