@@ -11,16 +11,13 @@ from pathlib import Path
 
 
 @cache
-def _classes_in(module: str) -> dict[str, ast.ClassDef]:
-    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    return {node.name: node for node in tree.body if isinstance(node, ast.ClassDef)}
-
-
 def described_in(module: str, class_name: str) -> dict[str, str]:
     """The Markdown under each field that the class itself defines."""
+    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
+    statements = ast.parse(path.read_text(encoding="utf-8")).body
+    (definition,) = (node for node in statements if isinstance(node, ast.ClassDef) and node.name == class_name)
     found = {}
-    for statement, following in pairwise(_classes_in(module)[class_name].body):
+    for statement, following in pairwise(definition.body):
         match statement, following:
             case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
                 found[name] = " ".join(text.split())

@@ -72,7 +72,7 @@ def _keys(name: str) -> list[str]:
     section = METHODS[name].section
     own = described_in(f"auctionest.methods.{section}.settings", "Settings")
     if guide.inherits:
-        own |= described_in(*guide.inherits)
+        own = own | described_in(*guide.inherits)
     of_data = described_in("auctionest.data.settings", "DataSettings")
     meanings = {f"{section}.{key}": own[key] for key in guide.keys}
     meanings |= {f"data.{key}": of_data[key] for key in ("side", "columns")}

@@ -1,6 +1,7 @@
 """Which column, or pair of columns, tells a table's auctions apart."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -13,10 +14,19 @@ FEW_ROWS = 30
 CONVINCING = 3.5
 """Neither a name, nor rows that lie together, nor a few shared facts reach this score alone."""
 FINALISTS = 4
+"""Pairs are tried among so many columns: those whose rows lie together most."""
+FINER = 1.2
+"""A pair counts only if it makes this many times as many groups as the finer of its two columns."""
+CLEAR_LEAD = 0.5
+"""And only if it scores this much more than the best so far."""
+SELDOM = 0.02
+"""A column that changes within at most this share of the groups is a fact about them."""
 
 
 @dataclass(frozen=True)
 class AuctionId:
+    """One guess at the id: its `columns`, the `groups` that they make, and how convincing those are."""
+
     columns: list[Column]
     groups: Groups
     score: float
@@ -32,26 +42,31 @@ def find_auction_id(columns: list[Column]) -> AuctionId | None:
 def find_pair(columns: list[Column], single: AuctionId | None) -> AuctionId | None:
     """Lots that are numbered afresh in each sale or year need two columns. A pair must clearly beat the best one."""
     parts = [column for column in columns if _may_group(column) and not column.means & {"bidder", "bid", "money"}]
-    parts = sorted(parts, key=lambda column: -_togetherness(joint_codes([column])) - ("auction" in column.means))
+    parts.sort(key=lambda column: -_togetherness(joint_codes([column])) - ("auction" in column.means))
     best = single
-    for index, first in enumerate(parts[:FINALISTS]):
-        for second in parts[index + 1 : FINALISTS]:
-            pair = [column for column in columns if column is first or column is second]
-            codes = joint_codes(pair)
-            is_finer = len(np.unique(codes)) > 1.2 * max(len(column.labels.categories) for column in pair)
-            found = judged(pair, columns) if is_finer and (codes >= 0).any() else None
-            if found and found.score > max(CONVINCING, best.score + 0.5 if best else 0):
-                best = found
+    for first, second in combinations(parts[:FINALISTS], 2):
+        pair = [column for column in columns if column is first or column is second]
+        codes = joint_codes(pair)
+        is_finer = len(np.unique(codes)) > FINER * max(len(column.labels.categories) for column in pair)
+        if not is_finer or not (codes >= 0).any():
+            continue
+        found = judged(pair, columns)
+        if found.score > max(CONVINCING, best.score + CLEAR_LEAD if best else 0):
+            best = found
     return best
 
 
 def _rank(found: AuctionId) -> float:
+    """Of columns that score about the same, the first is taken."""
     return round(found.score, 1)
 
 
 def _may_group(column: Column) -> bool:
+    """Its labels recur, are mostly there, and are no amounts."""
     distinct = len(column.labels.categories)
-    return 1 < distinct <= 0.9 * len(column.labels) and column.labels.isna().mean() < 0.5 and not column.has_fractions
+    recurs = 1 < distinct <= NEARLY_ALL * len(column.labels)
+    mostly_there = column.labels.isna().mean() < 0.5
+    return recurs and mostly_there and not column.has_fractions
 
 
 def _togetherness(codes: Array) -> float:
@@ -59,7 +74,8 @@ def _togetherness(codes: Array) -> float:
     known = codes[codes >= 0]
     by_chance = np.square(np.bincount(known) / len(known)).sum()
     most = 1 - (len(np.unique(known)) - 1) / max(len(known) - 1, 1)
-    return float(np.clip(((known[1:] == known[:-1]).mean() - by_chance) / max(most - by_chance, 1e-9), 0, 1))
+    like_the_last = (known[1:] == known[:-1]).mean()
+    return float(np.clip((like_the_last - by_chance) / max(most - by_chance, 1e-9), 0, 1))
 
 
 def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
@@ -69,29 +85,50 @@ def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
     others = [column for column in columns if column not in parts and len(column.labels.categories) > 1]
     typical = float(np.median(groups.sizes))
     together = _togetherness(codes)
-    means = set().union(*(column.means for column in parts))
-    shared = [column for column in others if groups.varying(column) <= 0.02]
+    shared = [column for column in others if groups.varying(column) <= SELDOM]
+    counter = next((column for column in others if groups.counted_by(column) >= NEARLY_ALL), None)
+    flag = next((column for column in others if groups.marked_once(column)[0] >= NEARLY_ALL), None)
     rows = "adjacent rows" if together > NEARLY_ALL else "rows"
     signs = [f"{len(np.unique(codes[codes >= 0])):,} groups, typically of {typical:g} {rows}"]
-    score = 2 * together + 2 * (typical <= FEW_ROWS) + min(len(shared), 3) / 3 + 2 * len(shared) / max(len(others), 1)
-    score += 2 * ("auction" in means) + 0.5 * ("id" in means) - 2 * (codes < 0).mean()
-    score -= 3 * bool(
-        means & {"bidder", "winner", "money", "estimate", "size", "count"} - ({"count"} if "id" in means else set())
-    )
-    if len(parts) == 1:
-        score -= 1.5 * bool(means & {"time", "place"})
+
+    # The shape of the groups.
+    score = 2 * together + 2 * (typical <= FEW_ROWS)
+    score += min(len(shared), 3) / 3 + 2 * len(shared) / max(len(others), 1)
+    score += _score_of_name(parts) - 2 * (codes < 0).mean()
+    mostly_single_rows = groups.sizes[groups.sizes > 1].sum() < 0.5 * len(groups.rows)
+    if mostly_single_rows and not counter:
+        score -= 3
+
+    # What the other columns do within them.
     if shared:
         signs.append(f"{len(shared)} other column(s) stay the same within them")
-    if counter := next((column for column in others if groups.counted_by(column) >= NEARLY_ALL), None):
+    if counter:
         score += 3
         signs.append(f"{counter.name} counts their rows")
-    elif any(column.counts_bids and not groups.is_constant(column) for column in others) and not any(
-        "bidder" in column.means and "count" not in column.means for column in others
-    ):
-        score -= 4  # each row has a count of its own, and so is an auction
-    if flag := next((column for column in others if groups.marked_once(column)[0] >= NEARLY_ALL), None):
+    elif _rows_are_auctions(groups, others):
+        score -= 4
+    if flag:
         score += 3
         signs.append(f"{flag.name} marks one row in each")
-    if groups.sizes[groups.sizes > 1].sum() < 0.5 * len(groups.rows) and not counter:
-        score -= 3
     return AuctionId(parts, groups, float(score), "; ".join(signs))
+
+
+def _score_of_name(parts: list[Column]) -> float:
+    """What the headers' words add. A year or a place may be part of an id, but is seldom all of it."""
+    means = set().union(*(column.means for column in parts))
+    against = {"bidder", "winner", "money", "estimate", "size"}
+    if "id" not in means:  # "number" means both an id and a count
+        against.add("count")
+    score = 2 * ("auction" in means) + 0.5 * ("id" in means)
+    if means & against:
+        score -= 3
+    if len(parts) == 1 and means & {"time", "place"}:
+        score -= 1.5
+    return score
+
+
+def _rows_are_auctions(groups: Groups, others: list[Column]) -> bool:
+    """Each row has a count of bids of its own, and no column names a bidder."""
+    own_counts = any(column.counts_bids and not groups.is_constant(column) for column in others)
+    names_bidders = any("bidder" in column.means and "count" not in column.means for column in others)
+    return own_counts and not names_bidders

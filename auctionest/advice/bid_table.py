@@ -15,6 +15,15 @@ from auctionest.numerics.arrays import Array
 SEALED_REPEATS = 0.05
 """A column that repeats within more auctions than this is no bidder's id, unless rows are line items or a history."""
 MOST = 0.7
+"""The share of auctions in which a pattern must hold, where real tables have many exceptions."""
+MOST_TOTALS = 12
+"""Only so many columns are tested for being a product of two others, since all pairs are tried."""
+PER_WORD = 0.2
+"""Taken off a column's score for each word of its name: "bid" is a likelier bid than "bid bond amount"."""
+NARROW_WIN = 0.1
+"""In an open auction, the top two bids are this close, as a share of the gap between the next two."""
+FEWEST_TELLING = 10
+"""With fewer auctions of three bids, those gaps say nothing."""
 
 
 def find_bid(groups: Groups, columns: list[Column]) -> tuple[Column, str] | None:
@@ -23,10 +32,10 @@ def find_bid(groups: Groups, columns: list[Column]) -> tuple[Column, str] | None
     candidates = [column for column in varying if not _numbers_rows(groups, column)]
     if not candidates:
         return None
-    products = {column.name: _factors(groups, column, varying) for column in candidates[:12]}
+    products = {column.name: _factors(groups, column, varying) for column in candidates[:MOST_TOTALS]}
 
     def score(column: Column) -> float:
-        named = 2 * ("bid" in column.means) + 1.5 * ("money" in column.means) - 0.2 * len(words_in(column.name))
+        named = 2 * ("bid" in column.means) + 1.5 * ("money" in column.means) - PER_WORD * len(words_in(column.name))
         misnamed = 4 * bool(column.means & {"time", "id", "rank", "count", "derived", "size"})
         is_name = 2 * bool(column.means & {"bidder"} and not column.means & {"bid", "money"})
         distinct = len(np.unique(groups.codes(column))) / len(groups.rows)
@@ -55,10 +64,12 @@ def _alike_within(groups: Groups, column: Column) -> float:
     """The share of the variance of a column's logs that lies between auctions."""
     numbers = groups.numbers(column)
     logs = pd.Series(np.log(np.where(numbers > 0, numbers, np.nan)))
-    return float(np.nan_to_num(logs.groupby(groups.group).transform("mean").var() / (logs.var() or np.inf)))
+    between = logs.groupby(groups.group).transform("mean").var()
+    return float(np.nan_to_num(between / (logs.var() or np.inf)))
 
 
 def _factors(groups: Groups, column: Column, others: list[Column]) -> str | None:
+    """In words, the quantity and the unit price whose product a column is."""
     for quantity in (other for other in others if "size" in other.means and other is not column):
         for price in (other for other in others if other not in (column, quantity)):
             product = groups.numbers(quantity) * groups.numbers(price)
@@ -72,18 +83,18 @@ def find_bidder(groups: Groups, columns: list[Column]) -> Column | None:
 
     def score(column: Column) -> float:
         named = "bidder" in column.means and not column.means & {"derived", "bid", "money", "place", "time"}
-        named &= "count" not in column.means or words_in(column.name)[-1] in ("no", "nr", "number", "num")
+        named &= "count" not in column.means or column.ends_in_number
         once_each = groups.among_several(groups.distinct(column) == groups.sizes)
         recurs = len(column.labels.categories) < 0.5 * len(column.labels)
         fits = once_each >= NEARLY_ALL and recurs and not column.means - {"id", "bidder"}
-        if not (named or fits) or (not fits and len(column.labels.categories) <= 2 < np.median(groups.sizes)):
+        too_few_names = len(column.labels.categories) <= 2 < np.median(groups.sizes)
+        if not fits and (too_few_names or not named):
             return -np.inf
-        return 3 * named + once_each + 0.3 * ("id" in column.means) - 0.2 * len(words_in(column.name))
+        return 3 * named + once_each + 0.3 * ("id" in column.means) - PER_WORD * len(words_in(column.name))
 
     varying = [column for column in columns if groups.varying(column) > 0.5 and not column.has_fractions]
-    scores = {
-        column: score(column) for column in varying if "bidder" in column.means or not _numbers_rows(groups, column)
-    }
+    candidates = [column for column in varying if "bidder" in column.means or not _numbers_rows(groups, column)]
+    scores = {column: score(column) for column in candidates}
     return max((column for column in scores if scores[column] > -np.inf), key=scores.__getitem__, default=None)
 
 
@@ -133,9 +144,9 @@ class Bids:
         own_steps = pd.Series(self.amounts).groupby(self.seats).diff().dropna()
         rising = repeats and self.repeating > 0.25 and (own_steps > 0).mean() >= NEARLY_ALL
         closes = self.price is not None and "money" in self.price[0].means
-        return bool(
-            (repeats and (self._has_times or closes)) or rising or (self.bidder is None and self._has_times and closes)
-        )
+        bid_again = repeats and (self._has_times or closes)
+        nameless = self.bidder is None and self._has_times and closes
+        return bool(bid_again or rising or nameless)
 
     @cached_property
     def look_open(self) -> bool:
@@ -143,8 +154,8 @@ class Bids:
         ordered = self.amounts[np.lexsort((self.amounts, self.groups.group))]
         ends = (self.groups.starts + self.groups.sizes)[self.groups.sizes > 2]
         first, second, third = (ordered[ends - place] for place in (1, 2, 3))
-        narrow = first - second < 0.1 * (second - third)
-        return not self.are_line_items and len(narrow) >= 10 and bool(narrow.mean() > 0.5)
+        narrow = first - second < NARROW_WIN * (second - third)
+        return not self.are_line_items and len(narrow) >= FEWEST_TELLING and bool(narrow.mean() > 0.5)
 
     @cached_property
     def _has_times(self) -> bool:
@@ -162,6 +173,7 @@ class Bids:
         return [column for column in self.others if column.may_be_money and self.groups.is_constant(column)]
 
     def fact(self, column: Column) -> Array:
+        """Each auction's entry of a column that is the same on its rows."""
         return self.groups.highest(self.groups.numbers(column))
 
     def ends(self, amounts: Array) -> dict[str, float]:
@@ -196,7 +208,10 @@ class Bids:
             if share >= MOST and ("winner" in column.means or extreme >= MOST):
                 is_yes = column.says_yes(int(self.groups.codes(column)[rows][0]))
                 found.append((2 * ("winner" in column.means) + is_yes + extreme, column, marked))
-        return max(found, key=lambda item: item[0])[1:] if found else None
+        if not found:
+            return None
+        _, column, marked = max(found, key=lambda item: item[0])
+        return column, marked
 
     def count(self) -> Guess | None:
         """In a history the rows are bids, and a column that counts them is no count of bidders."""
@@ -213,12 +228,12 @@ class Bids:
                 if (self.is_history or column.name == "n_bidders") and enough >= NEARLY_ALL:
                     return Guess(column.name, f"is at least the number of bidders seen in {enough:.0%} of auctions")
                 share = self.groups.counted_by(column, self.bidders)
-                return Guess(
-                    column.name, f"matches the rows in only {share:.0%} of auctions; the rest would be dropped", False
-                )
+                evidence = f"matches the rows in only {share:.0%} of auctions; the rest would be dropped"
+                return Guess(column.name, evidence, firm=False)
         return None
 
     def potential(self) -> Guess | None:
+        """A column that is named for those who could have bid, and is no less than the number who did."""
         for column in self.others:
             is_count = column.counts_potential_bidders and self.groups.is_constant(column)
             if is_count and (self.fact(column) >= self.bidders).mean() >= NEARLY_ALL:

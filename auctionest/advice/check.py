@@ -29,6 +29,7 @@ from auctionest.segments import check_each
 from auctionest.verdicts import Verdict, merged, sentences
 
 OUTLIER_RATIO = 100
+"""An amount that is so many times the median is named as a problem."""
 
 
 def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
@@ -56,10 +57,10 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
     by_role = {role: column for role, name in roles.items() for column in columns if column.name == name}
     tried = opened if config.data.columns.named and not follow_flags else settings
     flagged = _flagged_side(table, tried)
-    if flagged and "CHECK" in guesses.keys.get("side", Guess(None, "CHECK")).evidence:
-        guesses.keys["side"] = Guess(
-            flagged["side"], f"column {flagged['column']} marks the {BEST[flagged['side']]} bid"
-        )
+    guessed_side = guesses.keys.get("side")
+    if flagged and (guessed_side is None or "CHECK" in guessed_side.evidence):
+        evidence = f"column {flagged['column']} marks the {BEST[flagged['side']]} bid"
+        guesses.keys["side"] = Guess(flagged["side"], evidence)
         if follow_flags and not config.data.side_stated:
             tried = tried.model_copy(update={"side": flagged["side"]})
     methods = [_try(method, table, config, tried) for method in METHODS.values()]
@@ -80,14 +81,14 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
 
 
 def _try(method: Method, table: Table, config: Config, settings: DataSettings) -> dict[str, Any]:
+    """Whether a method can read the table, what it would drop, and which of its checks fail."""
     layouts = method.part("estimate").layouts(getattr(config, method.section))
-    verdict = {"method": method.name, "for": method.setting, "readable": False, "suits": False}
+    verdict: dict[str, Any] = {"method": method.name, "for": method.setting, "readable": False, "suits": False}
     try:
         choose_layout(table, layouts, settings)
     except DataError:
-        return verdict | {
-            "reason": "needs " + "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
-        }
+        forms = [", ".join(layout.required + layout.flags) for layout in layouts]
+        return verdict | {"reason": "needs " + "; or ".join(forms)}
     own = getattr(config, method.section)
 
     def checked(reading: Reading) -> list[Verdict]:
@@ -104,16 +105,9 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
     ledger = reading.auctions.ledger
     found = ledger.summary()
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
-    return (
-        verdict
-        | {
-            "readable": True,
-            "suits": unwanted < found["auctions_used"],
-            "warnings": sentences(verdicts),
-            "checks": merged(verdicts),
-        }
-        | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
-    )
+    verdict |= {"readable": True, "suits": unwanted < found["auctions_used"]}
+    verdict |= {"warnings": sentences(verdicts), "checks": merged(verdicts)}
+    return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
 
 
 def _flagged_side(table: Table, settings: DataSettings) -> dict[str, Any] | None:
@@ -154,28 +148,27 @@ def _problems(columns: list[Column], roles: dict[str, Column], line_items: bool)
     for role, column in roles.items():
         if blank := column.labels.isna().sum():
             problems.append(f"{column.name} ({role}) is missing in {blank:,} row(s).")
-        if role not in ("bid", "price", "reserve"):
-            continue
-        if column.numbers is None:
-            problems.append(f"{column.name} ({role}) cannot be read as numbers.")
-            continue
-        faults = {
-            "not a number": np.isnan(column.numbers).sum() - blank,
-            "infinite": np.isinf(column.numbers).sum(),
-            "negative": (column.numbers < 0).sum(),
-        }
-        problems += [
-            f"{column.name} ({role}) is {fault} in {count:,} row(s)." for fault, count in faults.items() if count > 0
-        ]
-        positive = column.numbers[(column.numbers > 0) & np.isfinite(column.numbers)]
-        if (
-            role != "reserve"
-            and not line_items
-            and len(positive)
-            and positive.max() > OUTLIER_RATIO * np.median(positive)
-        ):
-            problems.append(
-                f"The highest {role} is {number(positive.max() / np.median(positive))} times the median. If the goods "
-                "differ, see data.scale_by and data.homogenize; if it is an error, data.keep."
-            )
+        if role in ("bid", "price", "reserve"):
+            problems += _problems_of_amounts(role, column, line_items)
+    return problems
+
+
+def _problems_of_amounts(role: str, column: Column, line_items: bool) -> list[str]:
+    named = f"{column.name} ({role})"
+    if column.numbers is None:
+        return [f"{named} cannot be read as numbers."]
+    faults = {
+        "not a number": np.isnan(column.numbers).sum() - column.labels.isna().sum(),
+        "infinite": np.isinf(column.numbers).sum(),
+        "negative": (column.numbers < 0).sum(),
+    }
+    problems = [f"{named} is {fault} in {count:,} row(s)." for fault, count in faults.items() if count > 0]
+
+    positive = column.numbers[(column.numbers > 0) & np.isfinite(column.numbers)]
+    should_be_alike = role != "reserve" and not line_items
+    if should_be_alike and len(positive) and positive.max() > OUTLIER_RATIO * np.median(positive):
+        problems.append(
+            f"The highest {role} is {number(positive.max() / np.median(positive))} times the median. If the goods "
+            "differ, see data.scale_by and data.homogenize; if it is an error, data.keep."
+        )
     return problems

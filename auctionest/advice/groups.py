@@ -12,6 +12,9 @@ from auctionest.numerics.arrays import Array
 MOST_ROWS = 30_000
 """A larger table is judged on a sample of whole groups with about this many rows."""
 NEARLY_ALL = 0.9
+"""The share of auctions, or of rows, in which a rule must hold. The rest may be typos."""
+MOST_MARKS = 4
+"""A column that marks the winner has at most so many labels, such as won, lost, withdrawn and void."""
 
 
 def joint_codes(columns: list[Column]) -> Array:
@@ -31,6 +34,7 @@ class Groups:
 
     @classmethod
     def of(cls, codes: Array) -> "Groups":
+        """From each row's label, which is -1 where it is missing."""
         chosen = np.random.default_rng(0).random(codes.max() + 2) < MOST_ROWS / len(codes)
         chosen[codes.max()] = True
         rows = np.flatnonzero((codes >= 0) & chosen[codes])
@@ -39,10 +43,12 @@ class Groups:
 
     @cached_property
     def sizes(self) -> Array:
+        """The number of rows in each group."""
         return np.bincount(self.group)
 
     @cached_property
     def starts(self) -> Array:
+        """Where each group begins in `rows`."""
         return np.cumsum(self.sizes) - self.sizes
 
     def among_several(self, marked: Array) -> float:
@@ -51,16 +57,20 @@ class Groups:
         return float(marked[several].mean()) if several.any() else 0.0
 
     def numbers(self, column: Column) -> Array:
+        """A column's amounts in the order of `rows`; NaN where not finite."""
         assert column.numbers is not None
         return np.where(np.isfinite(column.numbers[self.rows]), column.numbers[self.rows], np.nan)
 
     def codes(self, column: Column) -> Array:
+        """A column's labels as numbers, in the order of `rows`; -1 where missing."""
         return column.labels.codes[self.rows].astype(np.int64)
 
     def highest(self, amounts: Array) -> Array:
+        """By group, passing over NaN."""
         return np.fmax.reduceat(amounts, self.starts)
 
     def lowest(self, amounts: Array) -> Array:
+        """By group, passing over NaN."""
         return np.fmin.reduceat(amounts, self.starts)
 
     def varying(self, column: Column) -> float:
@@ -69,6 +79,7 @@ class Groups:
         return self.among_several(self.highest(codes) > self.lowest(codes))
 
     def is_constant(self, column: Column) -> bool:
+        """Within nearly all groups."""
         return self.varying(column) <= 1 - NEARLY_ALL
 
     def distinct(self, column: Column) -> Array:
@@ -87,11 +98,11 @@ class Groups:
     def marked_once(self, column: Column) -> tuple[float, Array]:
         """The largest share of groups in which one of a column's few labels is on just one row; and its rows."""
         best = 0.0, np.zeros(len(self.rows), dtype=bool)
-        if len(column.labels.categories) > 4:
+        labels = len(column.labels.categories)
+        if labels > MOST_MARKS:
             return best
-        for code in np.argsort(
-            [not column.says_yes(code) for code in range(len(column.labels.categories))], kind="stable"
-        ):
+        yes_first = sorted(range(labels), key=lambda code: not column.says_yes(code))
+        for code in yes_first:
             rows = self.codes(column) == code
             share = self.among_several(np.bincount(self.group, rows) == 1)
             best = max(best, (share, rows), key=lambda pair: pair[0])

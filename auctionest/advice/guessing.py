@@ -40,18 +40,15 @@ def open_as_guessed(settings: DataSettings) -> tuple[Table, Guesses]:
         table = reopened()
     stems = [found[1] for name in table.names if (found := re.fullmatch(r"(.*?[^\W\d_])[ _.-]?\d+", name))]
     wide = [stem for stem in stems if stems.count(stem) > 1 and _names_bids(stem)]
-    if (
-        wide
-        and column_of(table, "bid", settings) is None
-        and not any(map(_names_bids, set(table.names) - _numbered(table)))
-    ):
+    if wide and column_of(table, "bid", settings) is None and not _has_plain_bids(table):
         guesses.roles["bid"] = Guess(wide[0], "numbered columns, one for each bid")
         table = reopened()
     return table, guesses
 
 
-def _numbered(table: Table) -> set[str]:
-    return {name for name in table.names if name[-1:].isdigit()}
+def _has_plain_bids(table: Table) -> bool:
+    """Whether a column without a number at its end is named like bids."""
+    return any(_names_bids(name) for name in table.names if not name[-1:].isdigit())
 
 
 def _names_bids(name: str) -> bool:
@@ -96,20 +93,27 @@ def _lots_within(bids: Bids) -> bool:
 
 
 def _bids_in(found: AuctionId | None, columns: list[Column], given: dict[str, Column]) -> Bids | None:
+    """The table as bids within the auctions that were `found`; None if it has no column of bids."""
     if found is None:
         return None
     free = [column for column in columns if column not in (*found.columns, *given.values())]
-    bid = given.get("bid") or (find_bid(found.groups, free) or [None])[0]
-    if (
-        bid is None
-        or bid.numbers is None
-        or ("bid" not in given and bid.means & {"winner", "final"} and "bid" not in bid.means)
-    ):
+    bid = given.get("bid") or _guessed_bid(found, free)
+    if bid is None or bid.numbers is None:
         return None
     free = [column for column in free if column is not bid]
     bidder = given.get("bidder") or find_bidder(found.groups, free)
     others = [column for column in columns if column not in (*found.columns, bid, bidder)]
     return Bids(found.groups, bid, bidder, others)
+
+
+def _guessed_bid(found: AuctionId, free: list[Column]) -> Column | None:
+    """None if the best candidate is named for an outcome, as in a list of prices that is grouped by year."""
+    chosen = find_bid(found.groups, free)
+    if chosen is None:
+        return None
+    bid, _ = chosen
+    is_outcome = bid.means & {"winner", "final"} and "bid" not in bid.means
+    return None if is_outcome else bid
 
 
 def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: list[str]) -> Guesses:

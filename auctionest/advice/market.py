@@ -7,17 +7,31 @@ from auctionest.advice.groups import NEARLY_ALL
 from auctionest.advice.guesses import Guess
 from auctionest.advice.survey import Column
 from auctionest.advice.words import words_meaning
+from auctionest.numerics.arrays import Array
 
 BEST = {"sale": "highest", "procurement": "lowest"}
 MIN_AUCTIONS = 3
+"""With fewer, a marked bid lies at one end too easily by chance."""
 LARGE_SHARE = 0.5
 """Dividing by a column is proposed outright if that removes this share of the variance between auctions."""
 SOME_SHARE = 0.1
+"""From this share on, it is offered in a comment."""
+SAME_UNITS = 5
+"""A column is in the bids' money if the median bid is within this factor of it."""
+NAMED_BONUS = 0.25
+"""Added to the share of variance removed, for a column that is named like a size or an estimate."""
 
 
 def find_side(bids: Bids, names: list[str]) -> Guess | None:
     """From the first of these that tells: a flag, a price, a rank, a limit on the bids, the headers' words."""
+    return _side_by_marks(bids) or _side_by_limits(bids) or side_by_words(names)
+
+
+def _side_by_marks(bids: Bids) -> Guess | None:
+    """The end of the bids at which a column marks the winner, if that is clearly one end."""
     groups = bids.groups
+    if len(groups.sizes) < MIN_AUCTIONS:
+        return None
     marks = []
     if bids.flag is not None:
         marks.append((bids.flag[0], "marks", bids.flag[1]))
@@ -27,10 +41,15 @@ def find_side(bids: Bids, names: list[str]) -> Guess | None:
         if "rank" in column.means and column.numbers is not None:
             first = groups.highest(np.where(groups.numbers(column) == 1, bids.amounts, np.nan))
             marks.append((column, "ranks first", first))
-    for column, verb, amounts in marks if len(groups.sizes) >= MIN_AUCTIONS else ():
+    for column, verb, amounts in marks:
         (_, contrary), (side, share) = sorted(bids.ends(amounts).items(), key=lambda pair: pair[1])
         if share >= 0.5 and share > 2 * contrary:
             return Guess(side, f"column {column.name} {verb} the {BEST[side]} bid in {share:.0%} of auctions")
+    return None
+
+
+def _side_by_limits(bids: Bids) -> Guess | None:
+    """Bids lie above a reserve in a sale, and below a ceiling in procurement."""
     limits = [column for column in bids.facts if column.means & {"reserve", "ceiling", "floor"}]
     scale = find_scale(bids)
     limits += [column for column in bids.facts if scale and column.name == scale.value]
@@ -38,10 +57,11 @@ def find_side(bids: Bids, names: list[str]) -> Guess | None:
         if (limited := _side_of_limit(bids, column)) and _is_near(bids, column):
             where = "at or above" if limited[0] == "sale" else "at or below"
             return Guess(limited[0], f"CHECK: only a hint, that {limited[1]:.0%} of bids are {where} {column.name}")
-    return side_by_words(names)
+    return None
 
 
 def side_by_words(names: list[str]) -> Guess | None:
+    """The side of which the headers have more words, such as "tender" or "hammer"."""
     words = {side: words_meaning(side, names) for side in BEST}
     fewer, more = sorted(words, key=lambda side: len(words[side]))
     if len(words[more]) == len(words[fewer]):
@@ -49,7 +69,8 @@ def side_by_words(names: list[str]) -> Guess | None:
     return Guess(more, f"CHECK: only a hint, from the words {', '.join(words[more][:4])} in the headers")
 
 
-def _ratios(bids: Bids, column: Column) -> np.ndarray:
+def _ratios(bids: Bids, column: Column) -> Array:
+    """Each bid over its auction's entry of a column, where that is above zero."""
     limit = bids.fact(column)[bids.groups.group]
     ratios = bids.amounts / np.where(limit > 0, limit, np.nan)
     return ratios[np.isfinite(ratios)]
@@ -57,7 +78,9 @@ def _ratios(bids: Bids, column: Column) -> np.ndarray:
 
 def _is_near(bids: Bids, column: Column) -> bool:
     """An area is below every bid too, but only because it is in other units."""
-    return bool(column.means & {"reserve", "ceiling", "floor"}) or 0.2 < np.median(_ratios(bids, column)) < 5
+    if column.means & {"reserve", "ceiling", "floor"}:
+        return True
+    return bool(1 / SAME_UNITS < np.median(_ratios(bids, column)) < SAME_UNITS)
 
 
 def _side_of_limit(bids: Bids, column: Column) -> tuple[str, float] | None:
@@ -74,11 +97,10 @@ def find_reserve(bids: Bids, side: str) -> Guess | None:
     """A floor in a sale, and a ceiling in procurement."""
     for meaning in ("reserve", "floor" if side == "sale" else "ceiling"):
         for column in bids.facts:
-            if (
-                meaning not in column.means
-                or column.means & {"derived", "time"}
-                or not len(ratios := _ratios(bids, column))
-            ):
+            if meaning not in column.means or column.means & {"derived", "time"}:
+                continue
+            ratios = _ratios(bids, column)
+            if not len(ratios):
                 continue
             met = float((ratios >= 1 if side == "sale" else ratios <= 1).mean())
             if met >= MOST:
@@ -96,16 +118,13 @@ def find_scale(bids: Bids) -> Guess | None:
         known = (fact > 0) & np.isfinite(level)
         described = bool(column.means & {"estimate", "size", "reserve", "ceiling"}) and "id" not in column.means
         misnamed = column.means & {"time", "id", "count", "derived", "winner", "final", "bidder", "bid"}
-        if (
-            known.mean() < NEARLY_ALL
-            or (misnamed and not described)
-            or not np.ptp(level[known])
-            or _is_outcome(bids, fact)
-        ):
+        if known.mean() < NEARLY_ALL or (misnamed and not described):
+            continue
+        if not np.ptp(level[known]) or _is_outcome(bids, fact):
             continue
         removed = 1 - np.var(level[known] - np.log(fact[known])) / np.var(level[known])
         if removed >= SOME_SHARE or (described and removed > -SOME_SHARE and np.ptp(fact[known])):
-            found.append((removed + 0.25 * described, removed, described, column))
+            found.append((removed + NAMED_BONUS * described, removed, described, column))
     if not found:
         return None
     _, removed, described, column = max(found, key=lambda item: item[0])

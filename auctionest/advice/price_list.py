@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from auctionest.advice.bid_table import PER_WORD
+from auctionest.advice.groups import NEARLY_ALL
 from auctionest.advice.guesses import POTENTIAL, Guess, Guesses
 from auctionest.advice.market import LARGE_SHARE, side_by_words
 from auctionest.advice.survey import Column
@@ -49,7 +51,7 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
 
 
 def _price_score(column: Column) -> float:
-    return 2 * bool(column.means & {"winner", "final"}) - 0.2 * len(words_in(column.name))
+    return 2 * bool(column.means & {"winner", "final"}) - PER_WORD * len(words_in(column.name))
 
 
 def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> None:
@@ -61,10 +63,10 @@ def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> No
     gaps = logs - np.log(column.numbers[known])
     if column.means & {"reserve", "floor", "ceiling"} and "reserve" not in guesses.roles:
         for side, share, where in (("sale", (gaps >= 0).mean(), "above"), ("procurement", (gaps <= 0).mean(), "below")):
-            if share >= 0.9 and not (side == "sale" and "ceiling" in column.means):
+            if share >= NEARLY_ALL and not (side == "sale" and "ceiling" in column.means):
                 guesses.roles["reserve"] = Guess(column.name, f"{share:.0%} of prices meet it")
                 guesses.keys["side"] = Guess(side, f"CHECK: only a hint, that prices are at or {where} {column.name}")
-    elif column.means & {"estimate", "size"} and np.ptp(logs) and known.mean() >= 0.9:
+    elif column.means & {"estimate", "size"} and np.ptp(logs) and known.mean() >= NEARLY_ALL:
         removed = 1 - gaps.var() / logs.var()
         if removed > 0:
             evidence = f"dividing by it removes {removed:.0%} of the variance of log prices"

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,7 +22,13 @@ from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
 MAX_COLUMNS = 200
+"""Later columns are not looked at."""
 MOST_TYPICAL_COUNT = 100
+"""Whole numbers with a higher median are no count of bidders."""
+LABELS_TRIED = 200
+"""So many of a column's labels decide whether it is read as numbers."""
+_LIKE_A_NUMBER = r"[^A-Za-z]*(\d|[A-Z]{3}|[A-Z]{1,2}\$|kr|[eE][-+]?\d+)[^A-Za-z]*"
+"""Its only letters are a currency or an exponent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,7 @@ class Column:
 
     @cached_property
     def counts_rows(self) -> bool:
+        """Whether it only numbers the rows."""
         return self.numbers is not None and counts_rows(self.numbers)
 
     @cached_property
@@ -47,6 +55,7 @@ class Column:
 
     @cached_property
     def has_fractions(self) -> bool:
+        """An id or a count has none."""
         return bool((self._finite % 1).any())
 
     @cached_property
@@ -59,14 +68,21 @@ class Column:
         return bool(len(self._finite)) and not self.has_fractions and 0 < np.median(self._finite) < MOST_TYPICAL_COUNT
 
     @property
+    def ends_in_number(self) -> bool:
+        """ "Bidder number" is an id, where "number of bidders" is a count."""
+        return words_in(self.name)[-1] in ("no", "nr", "number", "num")
+
+    @property
     def counts_bidders(self) -> bool:
+        """Small whole numbers, under a name such as "bidders" or "number of firms"."""
         words = words_in(self.name)
         plural = any(word in ("bidders", "participants", "tenderers") for word in words) and len(words) == 1
-        counted = {"count", "bidder"} <= self.means and words[-1] not in ("no", "nr", "number", "num")
+        counted = {"count", "bidder"} <= self.means and not self.ends_in_number
         return self._is_count and (plural or counted) and len(words) <= 3 and "potential" not in self.means
 
     @property
     def counts_potential_bidders(self) -> bool:
+        """Small whole numbers, under a name such as "invited"."""
         return self._is_count and "potential" in self.means
 
     @property
@@ -76,14 +92,15 @@ class Column:
         return self.counts_bidders or (self._is_count and counted)
 
     def says_yes(self, code: int) -> bool:
+        """Whether the label with this code is one such as "yes", "won" or 1."""
         flag = as_flag(pd.Categorical([self.labels.categories[code]]))
         return flag is not None and bool(flag[0])
 
     def describe(self) -> dict[str, object]:
-        finite = self._finite
-        extremes = (
-            dict(zip(("min", "median", "max"), np.quantile(finite, [0, 0.5, 1]), strict=True)) if len(finite) else {}
-        )
+        """Its entry in the output of `check --json`."""
+        extremes = {}
+        if len(self._finite):
+            extremes = dict(zip(("min", "median", "max"), np.quantile(self._finite, [0, 0.5, 1]), strict=True))
         return {
             "name": self.name,
             "kind": "text" if self.numbers is None else "number",
@@ -102,17 +119,11 @@ def survey(table: Table, settings: DataSettings) -> list[Column]:
         raise DataError(f"{table.source}: there are no rows under the header, or no named columns. Check the file.")
     columns = []
     for name in names:
-        labels, numbers = as_labels(cells.columns[label_key(name)], missing_markers(settings)), None
-        if (
-            pd.Series(labels.categories[:200], dtype=str)
-            .str.fullmatch(r"[^A-Za-z]*(\d|[A-Z]{3}|[A-Z]{1,2}\$|kr|[eE][-+]?\d+)[^A-Za-z]*")
-            .mean()
-            > 0.5
-        ):
-            try:
+        labels = as_labels(cells.columns[label_key(name)], missing_markers(settings))
+        numbers = None
+        if pd.Series(labels.categories[:LABELS_TRIED], dtype=str).str.fullmatch(_LIKE_A_NUMBER).mean() > 0.5:
+            with suppress(DataError):
                 numbers = table.read(Request([name])).columns[name].to_numpy()
-            except DataError:
-                numbers = None
         columns.append(Column(name, labels, numbers))
     return columns
 
@@ -122,13 +133,11 @@ def guess_roles(table: Table, settings: DataSettings, counters: Collection[str] 
     known = {role: column_of(table, role, settings) for role in ROLES}
     if settings.columns.bid is None and known["bid"] in counters:
         known["bid"] = None
-    counts, guesses = Counter(map(folded, table.names)), dict[str, str]()
+    counts = Counter(map(folded, table.names))
+    unambiguous = [name for name in table.names if counts[folded(name)] == 1]
+    guesses: dict[str, str] = {}
     for role, pattern in ROLE_NAMES.items():
-        free = [
-            name
-            for name in table.names
-            if name not in (*known.values(), *guesses.values()) and counts[folded(name)] == 1
-        ]
+        free = [name for name in unambiguous if name not in (*known.values(), *guesses.values())]
         found = [name for name in free if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
         found = [name for name in found if role != "bid" or name not in counters]
         if known[role] is None and found:
@@ -137,4 +146,5 @@ def guess_roles(table: Table, settings: DataSettings, counters: Collection[str] 
 
 
 def with_roles(settings: DataSettings, roles: dict[str, str]) -> DataSettings:
+    """The settings, with these columns for those roles."""
     return settings.model_copy(update={"columns": settings.columns.model_copy(update=roles)})

@@ -32,6 +32,7 @@ _FIRST_CHOICE = {
     "unknown": ("gpv", "moment-eq", "fpa-winner", "spa-fixedpoint", "menu"),
 }
 WIDTH = 110
+"""Of the comment that lists the other columns."""
 
 
 def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config.yaml") -> str:

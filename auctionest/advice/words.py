@@ -47,12 +47,14 @@ def _is_known(word: str) -> bool:
 
 def _parted(word: str) -> list[str]:
     """ "reserveprice" as two words. A word that does not part into two known ones stays whole."""
-    for cut in () if _is_known(word) else range(1, len(word) - 1):
-        first, second = word[:cut], word[cut:]
-        long_enough = (len(first) >= SHORTEST_PART or first == "n") and (
-            len(second) >= SHORTEST_PART or second in ("id", "no")
-        )
-        if long_enough and _is_known(first) and _is_known(second):
+    if _is_known(word):
+        return [word]
+    for cut in range(1, len(word) - 1):
+        first = word[:cut]
+        second = word[cut:]
+        first_will_do = len(first) >= SHORTEST_PART or first == "n"
+        second_will_do = len(second) >= SHORTEST_PART or second in ("id", "no")
+        if first_will_do and second_will_do and _is_known(first) and _is_known(second):
             return [first, second]
     return [word]
 
@@ -65,6 +67,7 @@ def words_in(name: str) -> list[str]:
 
 
 def meanings_of(name: str) -> set[str]:
+    """All that any of a header's words may mean, such as "bid" and "money" for "Offer price" in a header."""
     words = words_in(name)
     return {meaning for meaning, pattern in _PATTERNS.items() if any(map(pattern.fullmatch, words))}
 

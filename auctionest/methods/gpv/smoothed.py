@@ -53,6 +53,7 @@ class SmoothedMarket:
         return Market(plays, self.lots.types, line_ups, lots, kept_out)
 
     def spans(self) -> list[tuple[float, float]]:
+        """For each type: the ranks between which its values are estimated."""
         ranks = [np.cumsum(cells.shares)[:-1][known] for cells, known in zip(self.cells, self._known, strict=True)]
         return [(float(own[0]), float(own[-1])) for own in ranks]
 
@@ -133,7 +134,7 @@ def _play(
 
 
 class Smoothed:
-    """The estimator without heterogeneity. It can make a stack of draws at once."""
+    """The estimator without heterogeneity. It is an `Estimator` that can make a stack of draws at once."""
 
     def __init__(self, markets: list[SmoothedMarket], settings: Settings, n_rows: int) -> None:
         self.markets = markets
