@@ -110,7 +110,11 @@ def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
     if flag:
         score += 3
         signs.append(f"{flag.name} marks one row in each")
-    return AuctionId(parts, groups, float(score), "; ".join(signs))
+    evidence = "; ".join(signs)
+    is_named = any(column.means & {"auction", "id"} for column in parts)
+    if not (is_named or counter or flag):  # any fact about a lot that is never the same twice groups the rows as well
+        evidence = f"CHECK: only a hint, from {evidence}"
+    return AuctionId(parts, groups, float(score), evidence)
 
 
 def _score_of_name(parts: list[Column]) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auctionest.advice.bid_table import MOST, Bids
+from auctionest.advice.bid_table import FEWEST_TELLING, MOST, Bids
 from auctionest.advice.groups import NEARLY_ALL
 from auctionest.advice.guesses import Guess
 from auctionest.advice.survey import Column
@@ -18,6 +18,8 @@ SOME_SHARE = 0.1
 """From this share on, it is offered in a comment."""
 SAME_UNITS = 5
 """A column is in the bids' money if the median bid is within this factor of it."""
+FAR_BETTER = 0.1
+"""A column follows one end of the bids if it misses that by this share of what it misses the other by."""
 NAMED_BONUS = 0.25
 """Added to the share of variance removed, for a column that is named like a size or an estimate."""
 
@@ -120,7 +122,7 @@ def find_scale(bids: Bids) -> Guess | None:
         misnamed = column.means & {"time", "id", "count", "derived", "winner", "final", "bidder", "bid"}
         if known.mean() < NEARLY_ALL or (misnamed and not described):
             continue
-        if not np.ptp(level[known]) or _is_outcome(bids, fact):
+        if not np.ptp(level[known]) or _is_outcome(bids, fact, described):
             continue
         removed = 1 - np.var(level[known] - np.log(fact[known])) / np.var(level[known])
         if removed >= SOME_SHARE or (described and removed > -SOME_SHARE and np.ptp(fact[known])):
@@ -134,9 +136,23 @@ def find_scale(bids: Bids) -> Guess | None:
     return Guess(column.name, evidence, firm=bool(removed >= LARGE_SHARE and not bids.is_history))
 
 
-def _is_outcome(bids: Bids, fact: np.ndarray) -> bool:
-    """Whether it is mostly one of the auction's bids, or their mean."""
+def _is_outcome(bids: Bids, fact: Array, described: bool) -> bool:
+    """Whether it is mostly one of the auction's bids, or their mean, or follows the best bid.
+
+    One that is `described` as a reserve or an estimate may lie close to an end because bids crowd against it.
+    """
     groups = bids.groups
     is_a_bid = np.bincount(groups.group, np.isclose(bids.amounts, fact[groups.group], rtol=1e-6)) > 0
     is_mean = np.isclose(np.bincount(groups.group, bids.amounts) / groups.sizes, fact, rtol=1e-4)
-    return bool((is_a_bid | is_mean).mean() >= 0.5)
+    return bool((is_a_bid | is_mean).mean() >= 0.5) or (not described and _follows_an_end(bids, fact))
+
+
+def _follows_an_end(bids: Bids, fact: Array) -> bool:
+    """As the price plus a fee does. Nothing that is known beforehand tells one end far better than the other."""
+    highest = bids.groups.highest(bids.amounts)
+    lowest = bids.groups.lowest(bids.amounts)
+    telling = (highest > lowest) & (lowest > 0) & (fact > 0)
+    if telling.sum() < FEWEST_TELLING:
+        return False
+    misses = [np.std(np.log(end[telling] / fact[telling])) for end in (highest, lowest)]
+    return bool(min(misses) < FAR_BETTER * max(misses))

@@ -6,6 +6,7 @@ import textwrap
 from typing import Any
 
 from auctionest import yaml_text
+from auctionest.advice.words import meanings_of, words_in
 from auctionest.results.export import one_line
 
 _SECTIONS = {
@@ -31,6 +32,9 @@ _FIRST_CHOICE = {
     "prices": ("fpa-winner", "spa-fixedpoint"),
     "unknown": ("gpv", "moment-eq", "fpa-winner", "spa-fixedpoint", "menu"),
 }
+_IF_OPEN = {"fpa-winner": "spa-fixedpoint", "gpv": "ht-bounds"}
+"""The method to suggest instead, if the headers hint at open auctions."""
+_OPEN_WORDS = {"hammer", "closing", "opening", "starting"}
 WIDTH = 110
 """Of the comment that lists the other columns."""
 
@@ -74,14 +78,29 @@ def next_step(found: dict[str, Any], path: str) -> list[str]:
     choices = [name for name in (*_FIRST_CHOICE[found["guesses"]["shape"]], *suited) if name in suited]
     if not choices:
         return ["No method can use this table yet. To see why:", f"auctionest check -c {shlex.quote(path)}"]
-    if choices[0] == "fpa-winner" and any(_hints_at_open_auctions(found)) and "spa-fixedpoint" in suited:
-        choices.insert(0, "spa-fixedpoint")
+    if_open = _IF_OPEN.get(choices[0], "")
+    if if_open in suited and _hints_at_open_auctions(found):
+        choices.insert(0, if_open)
     return [f"For {suited[choices[0]]['for']}, run:", f"auctionest {choices[0]} -c {shlex.quote(path)}"]
 
 
-def _hints_at_open_auctions(found: dict[str, Any]) -> list[str]:
-    words = ("hammer", "closing", "opening", "starting")
-    return [column["name"] for column in found["columns"] if any(word in column["name"].lower() for word in words)]
+def _hints_at_open_auctions(found: dict[str, Any]) -> bool:
+    """Whether a column is named like an opening bid or a hammer price. A closing date is no such hint."""
+    return any(
+        _OPEN_WORDS & set(words_in(name)) and meanings_of(name) & {"money", "bid"} and "time" not in meanings_of(name)
+        for name in (column["name"] for column in found["columns"])
+    )
+
+
+def doubts(found: dict[str, Any]) -> list[str]:
+    """A line for each guess that the config uses, and that is only a hint."""
+    guesses = {f"data.columns.{role}": guess for role, guess in found["guesses"]["roles"].items()}
+    guesses |= {f"data.{key}": guess for key, guess in found["guesses"]["keys"].items()}
+    return [
+        one_line(f"Check {key}: {guess['value']} is {guess['evidence'].removeprefix('CHECK: ')}.")
+        for key, guess in guesses.items()
+        if guess["firm"] and guess["evidence"].startswith("CHECK: ")
+    ]
 
 
 def _quoted(value: Any) -> str:
