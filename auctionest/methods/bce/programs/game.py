@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +16,15 @@ Format = Literal["first-price", "second-price", "all-pay"]
 OUT = -1
 """The action of staying out, in a sale."""
 MAX_COEFFICIENTS = 5_000_000
+"""The most entries that a stratum's obedience rows may have, counted seat by seat."""
 MAX_PROFILES = 20_000
+"""The most distinct bid profiles in one program."""
 MAX_ORDERED = 6_000
+"""The most rows that `covering_pairs` takes, since it multiplies two square matrices of that size."""
 
 
 def check_size(what: str, size: int, limit: int, remedy: str = "Raise bce.bid_step.") -> None:
+    """Raise a ConfigError if `size` exceeds the limit. Its message starts with `what` and ends with the `remedy`."""
     if size > limit:
         raise ConfigError(f"{what}: {size:,}; the limit is {limit:,}. {remedy}")
 
@@ -47,8 +51,10 @@ class Profiles:
     @classmethod
     def tally(cls, bids: Array, top: int, procurement: bool = False, types: Array | None = None) -> "Profiles":
         """From one row of bids per auction."""
+        # Each type's bids are lifted above the last type's, so that one sort orders the bids within every type.
         lift = 0 if types is None else types * (top + 3)
-        distinct, counts = np.unique(np.sort(bids + lift, axis=1) - lift, axis=0, return_counts=True)
+        ordered = np.sort(bids + lift, axis=1) - lift
+        distinct, counts = np.unique(ordered, axis=0, return_counts=True)
         return cls(distinct, counts, top, procurement, types)
 
     @classmethod
@@ -61,10 +67,12 @@ class Profiles:
 
     @property
     def as_sale(self) -> Array:
+        """The bids by profile and seat, such that the highest wins. In procurement, a bid b becomes top - b."""
         return self.top - self.bids if self.procurement else self.bids
 
     @property
     def column_types(self) -> Array:
+        """The type of the bidder in each column of `bids`: all 0 if there is one type."""
         return np.zeros(self.bids.shape[1], dtype=int) if self.types is None else self.types
 
     @property
@@ -84,7 +92,8 @@ class Profiles:
         if self.points is None:
             return np.minimum(bids + 1, self.top)
         actions = np.sort(self.top - np.array(self.points) if self.procurement else self.points)
-        return actions[np.minimum(np.searchsorted(actions, bids, side="right"), len(actions) - 1)]
+        following = np.searchsorted(actions, bids, side="right")
+        return actions[np.minimum(following, len(actions) - 1)]
 
 
 @dataclass(frozen=True)
@@ -97,19 +106,29 @@ class Rules:
 
     def outcome(self, bid: Array, best_rival: Array, tied_rivals: Array) -> tuple[Array, Array]:
         """The chance of winning and the expected payment. The highest bid wins, and ties split evenly."""
-        wins = ((bid > best_rival) + (bid == best_rival) / (tied_rivals + 1)) * (bid != OUT)
+        wins = chance_of_winning(bid, best_rival, tied_rivals) * (bid != OUT)
         if self.format == "all-pay":
             return wins, np.maximum(bid, 0)
-        return wins, wins * (bid if self.format == "first-price" else np.maximum(best_rival, self.reserve))
+        price = bid if self.format == "first-price" else np.maximum(best_rival, self.reserve)
+        return wins, wins * price
+
+
+def chance_of_winning(bid: Array, best_rival: Array, tied_rivals: Array) -> Array:
+    """1 above the best rival bid and 0 below it. Level with it, 1 / (k + 1), where k rivals made that bid."""
+    return (bid > best_rival) + (bid == best_rival) / (tied_rivals + 1)
 
 
 def rivals(bids: Array) -> tuple[Array, Array]:
     """For each bidder of each profile: the highest rival bid, and how many rivals made it."""
     ordered = np.sort(bids, axis=1)
-    first, second = ordered[:, -1:], ordered[:, -2:-1]
+    first = ordered[:, -1:]
+    second = ordered[:, -2:-1]
     best = np.where(bids == first, second, first)
-    at_first, at_second = (bids == first).sum(1, keepdims=True), (bids == second).sum(1, keepdims=True)
-    return best, np.where(best == first, at_first, at_second) - (bids == best)
+
+    at_first = (bids == first).sum(1, keepdims=True)
+    at_second = (bids == second).sum(1, keepdims=True)
+    at_best = np.where(best == first, at_first, at_second)
+    return best, at_best - (bids == best)  # a bidder is not their own rival
 
 
 def covering_pairs(points: Array) -> tuple[Array, Array]:
@@ -118,6 +137,8 @@ def covering_pairs(points: Array) -> tuple[Array, Array]:
     below = ~np.eye(len(points), dtype=bool)
     for column in points.T:
         below &= column[:, None] <= column
+
+    # Entry (i, j) of the matrix's square counts the rows that lie between i and j.
     paths = below.astype(np.float32)
     lower, higher = np.nonzero(below & (paths @ paths == 0))
     return lower, higher
@@ -131,6 +152,10 @@ class Deviations:
     `winning * v - paying`, in units of value_max; under procurement v is the cost. `seats` is by cell
     and profile: the share of a type's bidders who are in that cell. `cell_bid` is its own bid and `row_bid` a
     row's deviation, in the signs of a sale, and `cell_wins` is the chance of winning as things were.
+
+    `cell`, `row`, `winning` and `paying` have one entry for each listed pair. `own_bid` numbers each row's
+    (type, own bid), and `shares` holds, by that number, the type's share of the bidders. `cell_of_seat` is by
+    profile and seat, and -1 where the seat is empty.
     """
 
     cell: Array
@@ -139,7 +164,7 @@ class Deviations:
     paying: Array
     own_bid: Array
     shares: Array
-    seats: Any
+    seats: sparse.csr_array
     cell_of_seat: Array
     cell_type: Array
     cell_bid: Array = field(default_factory=lambda: np.empty(0))
@@ -147,49 +172,153 @@ class Deviations:
     row_bid: Array = field(default_factory=lambda: np.empty(0))
 
 
+@dataclass(frozen=True)
+class _Cells:
+    """One entry for each cell. Bids are in grid steps and the signs of a sale.
+
+    `information` numbers what the cell's bidder knows, which is their type and their own bid, from 0 up.
+    """
+
+    kind: Array
+    own_bid: Array
+    best_rival: Array
+    tied_rivals: Array
+    information: Array
+
+
 def find_deviations(profiles: Profiles, rules: Rules) -> Deviations:
-    """Between two neighbouring rival maxima every first-price bid wins the same auctions and the lowest
-    pays least, so 0, each rival maximum and one step above it are the only deviations that can be best."""
-    top = profiles.top
+    """Every deviation that can be a bidder's best, and what it gains in each situation that the bidder may be in.
+
+    For example, take the profiles (2, 3) and (2, 5) of a sale. Whoever bids 2 is in one of two cells, with a best
+    rival bid of 3 or of 5, and does not know which. They get a row for each of the bids 0, 3, 4, 5 and 6, and both
+    cells are listed with all five rows. In the first cell, bidding 4 wins what was lost and pays 4, so that pair has
+    `winning` 1 and `paying` 4 / top. In the second it still loses, and both are 0.
+    """
     n_profiles, n_bidders = profiles.bids.shape
     check_size(f"Distinct bid profiles with {n_bidders} bidders", n_profiles, MAX_PROFILES)
 
-    # Seats that are alike make a cell. What its bidder knows is their type and their own bid.
-    profile, column = np.nonzero(profiles.present)
-    seat_type = profiles.column_types[column]
-    best, tied = (facts[profile, column] for facts in rivals(profiles.as_sale))
-    shape = seat_type.max() + 1, top + 2, top + 2, n_bidders
-    seat_keys = np.ravel_multi_index((seat_type, profiles.as_sale[profile, column] - OUT, best - OUT, tied), shape)
-    keys, cell_of_seat = np.unique(seat_keys, return_inverse=True)
-    cell_type, own, best, tied = np.array(np.unravel_index(keys, shape)) + np.array([[0], [OUT], [OUT], [0]])
-    base = top + 2
-    known = cell_type * base + own - OUT
+    cells, cell_of_seat = _group_into_cells(profiles)
+    row_information, row_bid = _list_rows(cells, profiles, rules)
+    cell, row = _pair_cells_with_rows(cells, row_information, cell_of_seat)
+    cell_wins, winning, paying = _changes_in_outcome(cells, cell, row_bid[row], profiles, rules)
 
-    # A row is what a bidder knows and a deviation. Each cell is listed with every row that has its knowledge.
+    return Deviations(
+        cell=cell,
+        row=row,
+        winning=winning,
+        paying=paying,
+        own_bid=row_information,
+        shares=_type_shares(cells, profiles),
+        seats=_seat_shares(cells, cell_of_seat, profiles),
+        cell_of_seat=cell_of_seat,
+        cell_type=cells.kind,
+        cell_bid=cells.own_bid,
+        cell_wins=cell_wins,
+        row_bid=row_bid,
+    )
+
+
+def _group_into_cells(profiles: Profiles) -> tuple[_Cells, Array]:
+    """Seats that agree in type, own bid, best rival bid and ties make a cell. Cells are sorted by those four facts.
+
+    Also returns each seat's cell, by profile and seat, with -1 for an empty seat.
+    """
+    taken = profiles.present
+    bids = profiles.as_sale
+    types = np.broadcast_to(profiles.column_types, bids.shape)
+    best_rival, tied_rivals = rivals(bids)
+
+    (kind, own_bid, best_rival, tied_rivals), cell_of_taken = _distinct_combinations(
+        types[taken], bids[taken], best_rival[taken], tied_rivals[taken]
+    )
+    _, information = _distinct_combinations(kind, own_bid)
+
+    cell_of_seat = np.full(bids.shape, -1)
+    cell_of_seat[taken] = cell_of_taken
+    return _Cells(kind, own_bid, best_rival, tied_rivals, information), cell_of_seat
+
+
+def _list_rows(cells: _Cells, profiles: Profiles, rules: Rules) -> tuple[Array, Array]:
+    """Each row's information and its deviation, sorted by the first and then by the second.
+
+    If the rules list the actions, each of them is a deviation. Otherwise few bids need a row: between two
+    neighbouring rival maxima every first-price bid wins the same auctions and the lowest pays least, so 0, each
+    rival maximum and one step above it are the only deviations that can be best.
+    """
     if rules.actions is None:
-        candidates = known * base + np.stack([np.zeros_like(best), best, profiles.next_bid(best)])
+        best = cells.best_rival
+        deviations = np.concatenate([np.zeros_like(best), best, profiles.next_bid(best)])
+        information = np.tile(cells.information, 3)
     else:
-        candidates = np.unique(known) * base + rules.actions[:, None]
-    row_known, row_bid = np.divmod(np.unique(candidates - OUT), base)
-    row_bid += OUT
-    first = np.searchsorted(row_known, known)
-    lengths = np.searchsorted(row_known, known, side="right") - first
-    check_size(f"Coefficients with {n_bidders} bidders", int(lengths[cell_of_seat].sum()), MAX_COEFFICIENTS)
-    cell = np.repeat(np.arange(len(keys)), lengths)
-    row = ranges(first, lengths)
+        distinct = np.unique(cells.information)
+        deviations = np.tile(rules.actions, len(distinct))
+        information = np.repeat(distinct, len(rules.actions))
 
-    wins, pays = rules.outcome(own, best, tied)
-    would_win, would_pay = rules.outcome(row_bid[row], best[cell], tied[cell])
-    winning = would_win - wins[cell]
-    paying = (would_pay - pays[cell]) / top
-    if profiles.procurement:  # the mirrored sale has value 1 - cost
-        paying = paying - winning
-        winning = -winning
+    (row_information, row_bid), _ = _distinct_combinations(information, deviations)
+    return row_information, row_bid
 
-    distinct, own_bid = np.unique(row_known, return_inverse=True)
+
+def _pair_cells_with_rows(cells: _Cells, row_information: Array, cell_of_seat: Array) -> tuple[Array, Array]:
+    """The cell and the row of every pair that shares its information, cell by cell.
+
+    A bidder cannot tell such cells apart, so one deviation applies in all of them.
+    """
+    # Rows are sorted by information, so those of one cell are consecutive.
+    first_row = np.searchsorted(row_information, cells.information)
+    n_rows = np.searchsorted(row_information, cells.information, side="right") - first_row
+
+    n_coefficients = int(n_rows[cell_of_seat[cell_of_seat >= 0]].sum())
+    check_size(f"Coefficients with {cell_of_seat.shape[1]} bidders", n_coefficients, MAX_COEFFICIENTS)
+
+    cell = np.repeat(np.arange(len(n_rows)), n_rows)
+    row = ranges(first_row, n_rows)
+    return cell, row
+
+
+def _changes_in_outcome(
+    cells: _Cells, cell: Array, deviation: Array, profiles: Profiles, rules: Rules
+) -> tuple[Array, Array, Array]:
+    """Each cell's chance of winning as things were; and `winning` and `paying` for each `cell` and `deviation`."""
+    wins, pays = rules.outcome(cells.own_bid, cells.best_rival, cells.tied_rivals)
+    would_win, would_pay = rules.outcome(deviation, cells.best_rival[cell], cells.tied_rivals[cell])
+    winning, paying = gain_coefficients(would_win - wins[cell], would_pay - pays[cell], profiles)
+    return wins, winning, paying
+
+
+def gain_coefficients(more_wins: Array, more_pay: Array, profiles: Profiles) -> tuple[Array, Array]:
+    """`winning` and `paying`, such that a bidder with the value or cost v gains `winning * v - paying`.
+
+    A deviation adds W = `more_wins` to the chance of winning a sale and P = `more_pay` / top to the payment, and
+    gains W v - P. Procurement is the sale with the value 1 - v, in which W (1 - v) - P = -W v - (P - W).
+    """
+    paying = more_pay / profiles.top
+    if profiles.procurement:
+        return -more_wins, paying - more_wins
+    return more_wins, paying
+
+
+def _type_shares(cells: _Cells, profiles: Profiles) -> Array:
+    """By information: the share of all bidders who are of its type."""
+    _, first_cell = np.unique(cells.information, return_index=True)
     sizes = profiles.type_sizes
-    seats = sparse.csr_array((1 / sizes[seat_type], (cell_of_seat, profile)), shape=(len(keys), n_profiles))
-    shares = sizes[distinct // base] / sizes.sum()
-    cells = np.full(profiles.bids.shape, -1)
-    cells[profile, column] = cell_of_seat
-    return Deviations(cell, row, winning, paying, own_bid, shares, seats, cells, cell_type, own, wins, row_bid)
+    return sizes[cells.kind[first_cell]] / sizes.sum()
+
+
+def _seat_shares(cells: _Cells, cell_of_seat: Array, profiles: Profiles) -> sparse.csr_array:
+    """By cell and profile: the profile's seats in that cell, over the mean number of bidders of the cell's type."""
+    profile, column = np.nonzero(cell_of_seat >= 0)
+    cell = cell_of_seat[profile, column]
+    share = 1 / profiles.type_sizes[cells.kind[cell]]
+    return sparse.csr_array((share, (cell, profile)), shape=(len(cells.kind), len(cell_of_seat)))
+
+
+def _distinct_combinations(*facts: Array) -> tuple[list[Array], Array]:
+    """The distinct combinations of some facts in sorted order, as one array for each fact; and each entry's number.
+
+    Facts are whole numbers from OUT up. Each combination is packed into one number, so that one plain sort will do.
+    """
+    from_zero = [fact - OUT for fact in facts]
+    shape = [int(fact.max()) + 1 for fact in from_zero]
+    packed = np.ravel_multi_index(from_zero, shape)
+    distinct, number = np.unique(packed, return_inverse=True)
+    return [fact + OUT for fact in np.unravel_index(distinct, shape)], number
