@@ -5,10 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.programs.precision import TINY, zeroed_below
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram
 
 MEANS = 401
+"""The range of the standard deviation is taken over so many evenly spaced means."""
+CROSSING = 1e-7
+"""An intersection is empty if a lower end exceeds its upper end u by more than this times 1 + |u|."""
+ROUNDING = 1e-9
+"""A distribution may exceed a halfspace's limit by this much."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,7 @@ class Bounds:
     squares: Array = field(default_factory=lambda: np.empty((3, 0)))
 
     def of(self, name: str) -> Array:
+        """The lower and upper end for "mean", "second_moment" or "sd"; NaN for an empty set."""
         return self.moments.get(name, np.full(2, np.nan))
 
     @property
@@ -31,6 +38,7 @@ class Bounds:
 
     @staticmethod
     def common_to(parts: list["Bounds"]) -> "Bounds":
+        """The same as `intersect`."""
         return intersect(parts)
 
     def holding(self, other: "Bounds") -> "Bounds":
@@ -53,12 +61,16 @@ def intersect(parts: list[Bounds]) -> Bounds:
         return Bounds()
 
     def overlap(intervals: list[Array]) -> Array:
-        return np.array([np.max([x[0] for x in intervals], 0), np.min([x[1] for x in intervals], 0)])
+        highest_lower = np.max([interval[0] for interval in intervals], axis=0)
+        lowest_upper = np.min([interval[1] for interval in intervals], axis=0)
+        return np.array([highest_lower, lowest_upper])
 
     moments = {name: overlap([part.moments[name] for part in parts]) for name in parts[0].moments}
     cdf = overlap([part.cdf for part in parts])
-    if any(np.any(lower > upper + 1e-7 * (1 + np.abs(upper))) for lower, upper in [*moments.values(), cdf]):
-        return Bounds()
+    for lower, upper in [*moments.values(), cdf]:
+        if np.any(lower > upper + CROSSING * (1 + np.abs(upper))):
+            return Bounds()
+
     squares = np.hstack([part.squares for part in parts])
     return Bounds({name: np.sort(pair) for name, pair in moments.items()}, np.sort(cdf, axis=0), squares)
 
@@ -67,13 +79,14 @@ def sd_at(means: Array, squares: Array, grid: Grid) -> Array:
     """Outer bounds on the standard deviation at each mean m, since the variance is E(v - c)^2 - (m - c)^2 for any c."""
     centres, least, greatest = squares
     offsets = np.square(means[:, None] - centres)
-    widest = (means - grid.value_min) * (grid.value_max - means)
+    widest = (means - grid.value_min) * (grid.value_max - means)  # the variance with all mass at the two limits
     upper = np.maximum(np.minimum((greatest - offsets).min(axis=1, initial=np.inf), widest), 0)
     lower = np.minimum((least - offsets).max(axis=1, initial=0), upper)
     return np.sqrt([lower, upper])
 
 
 def sd_range(mean: Array, squares: Array, grid: Grid) -> Array:
+    """The least and the greatest of `sd_at`, over the means in the interval `mean`."""
     lower, upper = sd_at(np.linspace(mean[0], mean[1], MEANS), squares, grid)
     return np.array([lower.min(), upper.max()])
 
@@ -94,20 +107,27 @@ class Halfspaces:
 
     @classmethod
     def joined(cls, parts: list["Halfspaces"]) -> "Halfspaces":
+        """The distributions that lie within all the parts."""
         return cls(np.vstack([part.functions for part in parts]), np.concatenate([part.limits for part in parts]))
 
     def hold(self, distributions: Array) -> Array:
         """One answer for each row."""
-        return np.asarray((distributions @ self.functions.T <= self.limits + 1e-9).all(axis=1))
+        return np.asarray((distributions @ self.functions.T <= self.limits + ROUNDING).all(axis=1))
 
     def restrict(self, lp: LinearProgram, probabilities: Array) -> None:
-        lp.add_rows((probabilities, np.where(np.abs(self.functions) < 1e-11, 0, self.functions)), upper=self.limits)
+        """Add the halfspaces as rows on the columns `probabilities`, which are by step of the grid."""
+        lp.add_rows((probabilities, zeroed_below(self.functions, TINY)), upper=self.limits)
 
-    def admit_any(self, low: int) -> bool:
-        """Whether some distribution from the grid's step `low` up meets them all."""
-        lp = LinearProgram()
+    def add_distribution(self, lp: LinearProgram, low: int) -> Array:
+        """New columns for a distribution that meets them all, and has no mass below the grid's step `low`."""
         width = self.functions.shape[1]
         probabilities = lp.add_columns(width, upper=np.arange(width) >= low)
         lp.add_rows((probabilities, np.ones((1, width))), lower=1, upper=1)
         self.restrict(lp, probabilities)
+        return probabilities
+
+    def admit_any(self, low: int) -> bool:
+        """Whether some distribution from the grid's step `low` up meets them all."""
+        lp = LinearProgram()
+        self.add_distribution(lp, low)
         return lp.solve_if_feasible() is not None

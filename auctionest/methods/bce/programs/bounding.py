@@ -3,10 +3,10 @@
 import heapq
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, LinearProgram, Solution
@@ -15,9 +15,24 @@ ROUNDING = 1e-10
 """Added to a tolerance, so that the least one found by one solve is feasible in the next."""
 
 FLAT = 1e-11
+"""A bound on the CDF that rises by less than this between two points is taken to be flat there."""
 LOOKS = 25
 """A CDF's bound is first solved at about so many points, and between two only if it rises there."""
-Terms = list[tuple[Array, Any]]
+CENTRE_ACCURACY = 1e-8
+"""How closely the centre that gives the greatest variance is sought."""
+NARROWEST = 1e-9
+"""The search for the least variance does not split a range of centres that is narrower than this."""
+RELATIVE_GAP = 1e-7
+"""That search ends when no range could improve on the best variance by this share of it, plus ABSOLUTE_GAP."""
+ABSOLUTE_GAP = 1e-13
+"""What ends that search when the best variance is zero."""
+NO_VARIANCE = 1e-12
+"""A least variance up to this is reported as zero."""
+
+Terms = list[tuple[Array, ArrayLike]]
+"""An objective: blocks of columns, each with its costs."""
+_Point = tuple[float, float]
+"""A centre c, and the least E(v - c)^2 - c^2."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +53,13 @@ class Moment:
         return replace(self, linear=-self.linear, square=-self.square, step=-self.step)
 
     def on_grid(self, top: int) -> Array:
+        """The function whose mean this is, at the values 0, 1 / top, ..., 1."""
         steps = np.arange(top + 1)
         return self.linear * steps / top + self.square * (steps / top) ** 2 + self.step * (steps <= self.point)
 
 
-MEAN, SECOND_MOMENT = Moment(linear=1), Moment(square=1)
+MEAN = Moment(linear=1)
+SECOND_MOMENT = Moment(square=1)
 
 
 class ValueBounds(ABC):
@@ -65,7 +82,9 @@ class ValueBounds(ABC):
         """With the mean value of a distribution that attains it."""
 
     def bounds(self, moment: Moment, tolerance: float) -> tuple[float, float]:
-        lower, upper = self.minimum(moment, tolerance), -self.minimum(-moment, tolerance)
+        """The least and the greatest value of a moment that lies between 0 and 1, clipped to that range."""
+        lower = self.minimum(moment, tolerance)
+        upper = -self.minimum(-moment, tolerance)
         return min(max(lower, 0.0), 1.0), min(max(upper, lower, 0.0), 1.0)
 
     def cdf_bounds(self, tolerance: float, marginal: int = 0) -> Array:
@@ -82,17 +101,21 @@ class ValueBounds(ABC):
             found[index] = sign * self.minimum(moment, tolerance)
             return float(found[index])
 
+        last = len(found) - 1
         stride = max(len(self.points) // LOOKS, 1)
-        previous = int(np.isnan(found).argmax()) - 1
-        for index in (*range(previous + stride, len(found) - 1, stride), len(found) - 1):
+        previous = int(np.isnan(found).argmax()) - 1  # the last point below the floor, or -1
+        for index in (*range(previous + stride, last, stride), last):
             before = found[previous] if previous >= 0 else 0.0
-            level = 1.0 if index == len(found) - 1 or before > 1 - FLAT else solve(index)
+            is_one = index == last or before > 1 - FLAT
+            level = 1.0 if is_one else solve(index)
             found[index] = level
+
+            # Walk back over the points that were skipped, and solve until the bound is down to its earlier level.
             for between in range(index - 1, previous, -1):
                 level = before if level - before < FLAT else solve(between)
                 found[between] = level
             previous = index
-        return np.maximum.accumulate(np.clip(found, 0, 1)) + 0.0
+        return np.maximum.accumulate(np.clip(found, 0, 1)) + 0.0  # adding zero turns -0.0 into 0.0
 
     def square_bounds(self, centres: Array, tolerance: float, marginal: int = 0) -> Array:
         """Three rows: the centres c, and the least and the greatest E(v - c)^2."""
@@ -104,8 +127,11 @@ class ValueBounds(ABC):
     def sd_bounds(self, tolerance: float, marginal: int = 0) -> tuple[float, float]:
         """Sharp bounds on the standard deviation. The variance is the least E(v - c)^2 over the centre c."""
         means = self.bounds(replace(MEAN, marginal=marginal), tolerance)
-        upper = float(np.sqrt(max(self._greatest_variance(means, tolerance, marginal), 0)))
-        return min(float(np.sqrt(self._least_variance(means, tolerance, marginal))), upper), upper
+        greatest_variance = self._greatest_variance(means, tolerance, marginal)
+        least_variance = self._least_variance(means, tolerance, marginal)
+        upper = float(np.sqrt(max(greatest_variance, 0)))
+        lower = float(np.sqrt(least_variance))
+        return min(lower, upper), upper
 
     def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
         """By the minimax theorem, the least over c of the greatest E(v - c)^2, which is convex in c."""
@@ -113,36 +139,41 @@ class ValueBounds(ABC):
         def greatest(centre: float) -> float:
             return centre**2 - self.minimum(Moment(2 * centre, -1, marginal=marginal), tolerance)
 
-        found = scipy.optimize.minimize_scalar(greatest, bounds=means, options={"xatol": 1e-8})
+        found = scipy.optimize.minimize_scalar(greatest, bounds=means, options={"xatol": CENTRE_ACCURACY})
         return min(found.fun, *map(greatest, means))
 
     def _least_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
         """Branch and bound: min E(v - c)^2 - c^2 is concave in c, so between two centres it lies above its chord."""
         best = INFINITY
+        pending: list[tuple[float, float, _Point, _Point]] = []
 
-        def concave_part(centre: float) -> float:
+        def solve_at(centre: float) -> _Point:
+            """The distribution that is found has a variance, which may be the best so far."""
             nonlocal best
             value, mean = self.minimum_and_mean(Moment(-2 * centre, 1, marginal=marginal), tolerance)
-            best = min(best, value + 2 * centre * mean - mean**2)
-            return value
+            variance = value + 2 * centre * mean - mean**2
+            best = min(best, variance)
+            return centre, value
 
-        def push(left: tuple[float, float], right: tuple[float, float]) -> None:
-            if right[0] - left[0] > 1e-9:
-                slope = (right[1] - left[1]) / (right[0] - left[0])
-                centre = min(max(-slope / 2, left[0]), right[0])
-                floor = left[1] + slope * (centre - left[0]) + centre**2
+        def push(left: _Point, right: _Point) -> None:
+            """Queue a range of centres by its floor: the least of the chord plus c^2."""
+            left_centre, left_value = left
+            right_centre, right_value = right
+            if right_centre - left_centre > NARROWEST:
+                slope = (right_value - left_value) / (right_centre - left_centre)
+                centre = min(max(-slope / 2, left_centre), right_centre)
+                floor = left_value + slope * (centre - left_centre) + centre**2
                 heapq.heappush(pending, (floor, centre, left, right))
 
-        pending: list[tuple[float, float, tuple[float, float], tuple[float, float]]] = []
-        push((means[0], concave_part(means[0])), (means[1], concave_part(means[1])))
-        while pending and pending[0][0] < best * (1 - 1e-7) - 1e-13:
+        push(solve_at(means[0]), solve_at(means[1]))
+        while pending and pending[0][0] < best * (1 - RELATIVE_GAP) - ABSOLUTE_GAP:
             _, centre, left, right = heapq.heappop(pending)
+            # Split where the floor is, but a tenth of the range from either end, so that both halves shrink.
             margin = (right[0] - left[0]) / 10
-            centre = min(max(centre, left[0] + margin), right[0] - margin)
-            split = centre, concave_part(centre)
+            split = solve_at(min(max(centre, left[0] + margin), right[0] - margin))
             push(left, split)
             push(split, right)
-        return best if best > 1e-12 else 0.0
+        return best if best > NO_VARIANCE else 0.0
 
 
 class ValueProgram(ValueBounds):
@@ -187,21 +218,24 @@ class ValueProgram(ValueBounds):
         return constant + self.minimize(terms, tolerance, moment).objective / self.size
 
     def minimize(self, terms: Terms, tolerance: float, moment: Moment = MEAN) -> Solution:
+        """Solve for the least of the `terms`, with slack up to the tolerance. The objective is `size` times a mean.
+
+        `moment` is the one that the terms stand for, in case the program must add rows to trace it.
+        """
         self.lp.set_column_bounds(self.tolerance, 0, tolerance * self.size + ROUNDING)
         self.lp.set_objective(*terms)
         return self._solve(moment)
 
     def extremes(self, columns: Array, costs: Array, tolerance: float) -> Array:
         """The least and the greatest mean of any linear function of the variables."""
-        return (
-            np.array([sign * self.minimize([(columns, sign * costs)], tolerance).objective for sign in (1, -1)])
-            / self.size
-        )
+        least = self.minimize([(columns, costs)], tolerance).objective
+        greatest = -self.minimize([(columns, -costs)], tolerance).objective
+        return np.array([least, greatest]) / self.size
 
     def minimum_and_mean(self, moment: Moment, tolerance: float) -> tuple[float, float]:
         constant, terms = self._terms(moment)
         solution = self.minimize(terms, tolerance, moment)
-        mean_terms = self._terms(replace(MEAN, marginal=moment.marginal))[1]
+        _, mean_terms = self._terms(replace(MEAN, marginal=moment.marginal))
         mean = sum((solution.values[columns] * cost).sum() for columns, cost in mean_terms)
         return constant + solution.objective / self.size, mean / self.size
 

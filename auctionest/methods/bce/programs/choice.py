@@ -11,6 +11,7 @@ from auctionest.methods.bce.stratum import Stratum
 
 
 def is_fast(stratum: Stratum) -> bool:
+    """Whether one unknown for each profile will do: the value is common, and all bids are seen."""
     return stratum.model == "common" and stratum.winning_bids is None
 
 
@@ -19,12 +20,14 @@ def _explicit(stratum: Stratum) -> ExplicitProgram:
 
 
 def value_program(stratum: Stratum) -> ValueProgram:
+    """A program that bounds moments at any tolerance, and can be reweighted for a resampling draw."""
     if is_fast(stratum):
         return MomentProgram(build_obedience(stratum.profiles, stratum.slack), stratum.counts)
     return _explicit(stratum)
 
 
 def _separates(stratum: Stratum) -> bool:
+    """Whether the program falls into one part for each own bid, as `separable` needs."""
     tied_together = stratum.winning_bids is not None or (stratum.symmetric and len(stratum.type_names) > 1)
     return stratum.model == "private" and not tied_together
 
@@ -49,6 +52,7 @@ def check_sizes(stratum: Stratum, resampled: bool) -> None:
 
 
 def fit_program(stratum: Stratum) -> FitProgram | ExplicitProgram:
+    """A program whose `tolerance_at` gives Q: the least slack at which a given distribution fits the bids."""
     if stratum.independent:
         return IndependentProgram(stratum)
     if is_fast(stratum):

@@ -9,6 +9,7 @@ import scipy
 from auctionest.numerics.arrays import Array
 
 ROUNDING = 1e-13
+"""A stop-loss E(v - t)+ may fall short by this much and still count as large enough."""
 LEAST_WEIGHT = 1e-9
 """A profile with less weight than this was not drawn, and its mean does not matter."""
 
@@ -23,6 +24,7 @@ def widest(distribution: Array, miss: float, top_shares: Array) -> Array:
     spare = 1 - kept.sum()
     room_below = np.cumsum(room) - room
     room_above = room.sum() - room - room_below
+
     for_top = spare * top_shares[:, None]
     at_bottom = np.minimum(np.maximum(spare - for_top - room_below, 0), room)
     at_top = np.minimum(np.maximum(for_top - room_above, 0), room)
@@ -58,9 +60,14 @@ def fits_within(means: Array, weights: Array, distribution: Array, miss: float) 
 
     top_share = np.interp(wanted, their_means, at_top) / spare if spare > 0 else 0.0
     spread = widest(distribution, miss, np.array([top_share]))[0]
-    at_or_above = np.cumsum(spread[::-1])
-    stop_loss = np.append(np.cumsum(at_or_above)[::-1][1:], 0) * grid[1]
-    return bool((stop_loss + ROUNDING >= shares @ np.maximum(means[:, None] - grid, 0)).all())
+    return bool((_stop_loss(spread, grid[1]) + ROUNDING >= shares @ np.maximum(means[:, None] - grid, 0)).all())
+
+
+def _stop_loss(distribution: Array, step: float) -> Array:
+    """E(v - t)+ at each grid point t, which is the step times the sum of P(v >= s) over the grid points s above t."""
+    tails_from_top = np.cumsum(distribution[::-1])
+    summed_tails = np.cumsum(tails_from_top)[::-1]
+    return np.append(summed_tails[1:], 0) * step
 
 
 def nearest_fitting_means(means: Array, weights: Array, distributions: Array) -> Array:
@@ -84,6 +91,7 @@ def nearest_fitting_means(means: Array, weights: Array, distributions: Array) ->
     slice_means = np.diff(np.interp(edges, below.ravel(), partial_means.ravel()), axis=1) / shares
     gaps = means[order] - slice_means + lift
     pooled = scipy.optimize.isotonic_regression(gaps.ravel(), weights=np.tile(shares, count)).x
+
     nearest = np.tile(means, (count, 1))
     nearest[:, order] -= pooled.reshape(count, -1) - lift
     return nearest

@@ -26,6 +26,10 @@ SHIFT_PRICE = 1.5
 """Any price above one gives Q."""
 MIXTURES = 5
 """So many obedient means, from the lowest to the highest, are tried before a distribution is solved for."""
+IDLE_COST = 1e-8
+"""An atom is idle in a solve if its reduced cost is above this."""
+IDLE_SOLVES = 2
+"""An atom is dropped after being idle at so many distributions in a row."""
 
 
 class FitProgram(ObedientProgram):
@@ -33,31 +37,45 @@ class FitProgram(ObedientProgram):
 
     def __init__(self, obedience: Obedience, counts: Array) -> None:
         super().__init__(obedience, counts)
-        lp, top = self.lp, obedience.top
+        top = obedience.top
         self._grid = np.arange(top + 1) / top
-        self._weight_rows = lp.add_rows((self.mass, identity(self.size, 0.0)))
-        self._mean_rows = lp.add_rows((self.mass, identity(self.size, -1.0)), lower=0, upper=0)
-        spread = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(top + 1, top + 1))
-        shift = sparse.diags_array([-1.0, 1.0], offsets=[0, -1], shape=(top + 1, top))
-        spreads, ups, downs = lp.add_columns(top - 1), lp.add_columns(top), lp.add_columns(top)
-        blocks = [(spreads, spread.tocsc()[:, : top - 1]), (ups, shift), (downs, -shift)]
-        if obedience.slack == "per-constraint":
-            # Each probability may also miss by the tolerance, as in the authors' code.
-            fitted = lp.add_columns(top + 1)
-            unit, ones = identity(top + 1), np.ones((top + 1, 1))
-            self._at_most = lp.add_rows((fitted, unit), (self.tolerance, -ones))
-            self._at_least = lp.add_rows((fitted, unit), (self.tolerance, ones))
-            blocks.append((fitted, -unit))
-        self._value_rows = lp.add_rows(*blocks, lower=0, upper=0)
-        lp.set_objective((self.tolerance, 1.0), (ups, SHIFT_PRICE / top), (downs, SHIFT_PRICE / top))
         self._plain: MomentProgram | None = None
         self._fitted_means = np.full(self.size, 0.5)
-        self._first_atom = lp.n_columns
+
+        # A profile's atoms sum to its weight, and their values to its value mass. Atoms enter these rows when added.
+        self._weight_rows = self.lp.add_rows((self.mass, identity(self.size, 0.0)))
+        self._mean_rows = self.lp.add_rows((self.mass, identity(self.size, -1.0)), lower=0, upper=0)
+        self._add_value_rows()
+
+        self._first_atom = self.lp.n_columns
         self._atoms = np.empty(0, dtype=int)  # profile * (top + 1) + value
         self._idle = np.empty(0, dtype=int)
         for value in (0, top):
             self._add_atoms(np.arange(self.size) * (top + 1) + value)
         self.reweight(counts)
+
+    def _add_value_rows(self) -> None:
+        """A row for each grid value, in which atoms, spreads and shifts sum to pi. Shifts are priced in the cost."""
+        lp = self.lp
+        top = self.top
+        spread = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(top + 1, top + 1))
+        shift = sparse.diags_array([-1.0, 1.0], offsets=[0, -1], shape=(top + 1, top))
+        spreads = lp.add_columns(top - 1)
+        ups = lp.add_columns(top)
+        downs = lp.add_columns(top)
+        blocks = [(spreads, spread.tocsc()[:, : top - 1]), (ups, shift), (downs, -shift)]
+
+        if self.obedience.slack == "per-constraint":
+            # Each probability may also miss by the tolerance, as in the authors' code.
+            fitted = lp.add_columns(top + 1)
+            unit = identity(top + 1)
+            ones = np.ones((top + 1, 1))
+            self._at_most = lp.add_rows((fitted, unit), (self.tolerance, -ones))
+            self._at_least = lp.add_rows((fitted, unit), (self.tolerance, ones))
+            blocks.append((fitted, -unit))
+
+        self._value_rows = lp.add_rows(*blocks, lower=0, upper=0)
+        lp.set_objective((self.tolerance, 1.0), (ups, SHIFT_PRICE / top), (downs, SHIFT_PRICE / top))
 
     def reweight(self, counts: Array) -> None:
         super().reweight(counts)
@@ -76,6 +94,7 @@ class FitProgram(ObedientProgram):
         return self._solved_at(distribution)
 
     def _solved_at(self, distribution: Array) -> float:
+        """Q by column generation: solve, add the atoms that would help, and repeat until there is none."""
         target = distribution * self.size
         if self.obedience.slack == "per-constraint":
             self.lp.set_row_bounds(self._at_most, upper=target)
@@ -111,6 +130,8 @@ class FitProgram(ObedientProgram):
         for means in obedient:
             lower_ceilings(means)
         self._fitted_means = obedient[MIXTURES // 2]
+
+        # Settle the distribution with the highest ceiling, until no ceiling is above what has been attained.
         while ceilings.max() > greatest + GAP:
             chosen = int(ceilings.argmax())
             ceilings[chosen] = 0
@@ -147,29 +168,34 @@ class FitProgram(ObedientProgram):
         return bool(len(profiles))
 
     def _add_atoms(self, atoms: Array) -> None:
+        """Each new column has three entries: 1 and its value in its profile's two rows, and 1 in its value's row."""
         count = len(atoms)
         profiles, values = np.divmod(atoms, len(self._grid))
         rows = np.stack([self._weight_rows[profiles], self._mean_rows[profiles], self._value_rows[values]])
         entries = np.stack([np.ones(count), self._grid[values], np.ones(count)])
-        matrix = (entries.T.ravel(), rows.T.ravel(), 3 * np.arange(count + 1))
-        self.lp.add_columns(count, entries=sparse.csc_array(matrix, shape=(self.lp.n_rows, count)))
+        column_starts = 3 * np.arange(count + 1)
+        matrix = sparse.csc_array((entries.T.ravel(), rows.T.ravel(), column_starts), shape=(self.lp.n_rows, count))
+        self.lp.add_columns(count, entries=matrix)
+
         self._atoms = np.concatenate([self._atoms, atoms])
         self._idle = np.concatenate([self._idle, np.zeros(count, dtype=int)])
 
     def _drop_idle_atoms(self, solution: Solution) -> None:
         profiles, values = np.divmod(self._atoms, len(self._grid))
         duals = solution.duals
-        cost = -(
+        reduced_cost = -(
             duals[self._weight_rows[profiles]]
             + duals[self._mean_rows[profiles]] * self._grid[values]
             + duals[self._value_rows[values]]
         )
-        self._idle = np.where(cost > 1e-8, self._idle + 1, 0)
-        stale = self._idle >= 2
+        self._idle = np.where(reduced_cost > IDLE_COST, self._idle + 1, 0)
+
+        stale = self._idle >= IDLE_SOLVES
         stale[: 2 * self.size] = False  # the grid's two ends keep every mean attainable
         if stale.any():
             self.lp.delete_columns(self._first_atom + np.flatnonzero(stale))
-            self._atoms, self._idle = self._atoms[~stale], self._idle[~stale]
+            self._atoms = self._atoms[~stale]
+            self._idle = self._idle[~stale]
 
 
 def _obedient_means(plain: MomentProgram, tolerance: float) -> list[Array]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.programs.explicit import private_gains, summing
+from auctionest.methods.bce.programs.explicit import cell_and_value, private_gains, summing
 from auctionest.methods.bce.programs.game import Profiles, Rules, check_size, find_deviations
 from auctionest.methods.bce.programs.joint import value_vectors
 from auctionest.methods.bce.programs.obedience import build_obedience
@@ -13,13 +13,17 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram, identity
 
 MAX_UNKNOWNS = 300_000
+"""The most pairs of a profile and a common value for which an equilibrium is solved."""
+MAX_PRIVATE_UNKNOWNS = MAX_UNKNOWNS // 5
+"""The most pairs of a profile and a vector of private values."""
+_REMEDY = "Raise bid_step or lower n_bidders."
 
 
 def all_profiles(n_bidders: int, top: int, procurement: bool) -> Profiles:
     """Every sorted profile on the grid."""
-    remedy, unknowns = "Raise bid_step or lower n_bidders.", math.comb(top + n_bidders, n_bidders) * (top + 1)
-    check_size(f"An equilibrium's unknowns with {n_bidders} bidders", unknowns, MAX_UNKNOWNS, remedy)
-    return Profiles.all_of(np.arange(top + 1), n_bidders, top, procurement, remedy)
+    unknowns = math.comb(top + n_bidders, n_bidders) * (top + 1)
+    check_size(f"An equilibrium's unknowns with {n_bidders} bidders", unknowns, MAX_UNKNOWNS, _REMEDY)
+    return Profiles.all_of(np.arange(top + 1), n_bidders, top, procurement, _REMEDY)
 
 
 def common_equilibrium(
@@ -30,16 +34,24 @@ def common_equilibrium(
     profiles = all_profiles(n_bidders, top, procurement)
     price = profiles.bids[:, [0 if procurement else -1]] / top
     cost = sign * price if rng is None else rng.random((len(price), top + 1))
-    obedience, size, n_values = build_obedience(profiles, "regret"), len(profiles.bids), len(distribution)
+    obedience = build_obedience(profiles, "regret")
+    size = len(profiles.bids)
+    n_values = len(distribution)
+
+    # The unknowns are `size` times the chance of each profile and value. They give each profile's weight and mass.
     lp = LinearProgram(solver="ipm")
     joint = lp.add_columns(size * n_values, cost=np.broadcast_to(cost, (size, n_values)).ravel())
-    weights, mass = lp.add_columns(size), lp.add_columns(size)
+    weights = lp.add_columns(size)
+    mass = lp.add_columns(size)
     for total, per_value in ((weights, np.ones(n_values)), (mass, np.linspace(0, 1, n_values))):
         sums = sparse.kron(identity(size), per_value[None, :])
         lp.add_rows((joint, sums), (total, identity(size, -1.0)), lower=0, upper=0)
+
+    # Values have the given distribution, and no deviation gains.
     marginal = sparse.kron(np.ones((1, size)), identity(n_values))
     lp.add_rows((joint, marginal), lower=distribution * size, upper=distribution * size)
     lp.add_rows((mass, obedience.winning), (weights, -obedience.paying), upper=0)
+
     found = np.maximum(lp.solve().values[weights], 0)
     return Profiles(profiles.bids, found / found.sum(), top, procurement)
 
@@ -49,24 +61,31 @@ def private_equilibrium(
 ) -> Profiles:
     """As `common_equilibrium`, with independent private values."""
     top = len(distribution) - 1
-    remedy = "Raise bid_step or lower n_bidders."
-    check_size(
-        f"An equilibrium's unknowns with {n_bidders} private values",
-        (top + 1) ** (2 * n_bidders),
-        MAX_UNKNOWNS // 5,
-        remedy,
-    )
+    unknowns = (top + 1) ** (2 * n_bidders)
+    check_size(f"An equilibrium's unknowns with {n_bidders} private values", unknowns, MAX_PRIVATE_UNKNOWNS, _REMEDY)
+
+    # Bids lie on the grid of values, so the same vectors serve as labelled bid profiles.
     vectors = value_vectors(top, n_bidders)
-    profiles = Profiles(vectors, np.ones(len(vectors)), top, procurement, np.arange(n_bidders))
-    deviations, size = find_deviations(profiles, Rules()), len(vectors)
+    size = len(vectors)
+    profiles = Profiles(vectors, np.ones(size), top, procurement, np.arange(n_bidders))
+    deviations = find_deviations(profiles, Rules())
+
+    # The unknowns are `size` times the chance of each profile and vector of values.
     profile, vector = np.divmod(np.arange(size**2), size)
     price = vectors.min(axis=1) if procurement else vectors.max(axis=1)
+    cost = sign * price[profile] / top if rng is None else rng.random(size**2)
     lp = LinearProgram(solver="ipm")
-    joint = lp.add_columns(size**2, cost=sign * price[profile] / top if rng is None else rng.random(size**2))
+    joint = lp.add_columns(size**2, cost=cost)
+
+    # Values are independent draws, and no deviation gains.
     chances = distribution[vectors].prod(axis=1) * size
     lp.add_rows((joint, summing(vector, size)), lower=chances, upper=chances)
-    gains, seats = private_gains(deviations, top), deviations.cell_of_seat[profile] * (top + 1) + vectors[vector]
-    lp.add_rows((joint, gains @ sum(summing(seat, gains.shape[1]) for seat in seats.T)), upper=0)
+    gains = private_gains(deviations, top)
+    seats = cell_and_value(deviations.cell_of_seat[profile], vectors[vector], top)
+    by_cell = sum(summing(seat, gains.shape[1]) for seat in seats.T)
+    lp.add_rows((joint, gains @ by_cell), upper=0)
+
+    # Profiles that differ only in the bidders' labels are merged.
     weights = np.bincount(profile, np.maximum(lp.solve().values, 0))
     distinct, which = np.unique(np.sort(vectors, axis=1), axis=0, return_inverse=True)
     return Profiles(distinct, np.bincount(which, weights) / weights.sum(), top, procurement)

@@ -4,21 +4,25 @@ The weights of the bid profiles are variables too, tied to what was observed: ea
 frequency, or only that of each winning bid (Remark 1).
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from auctionest.methods.bce.programs.bounding import Moment, Terms, ValueProgram
 from auctionest.methods.bce.programs.game import MAX_COEFFICIENTS, Deviations, Rules, check_size, find_deviations
 from auctionest.methods.bce.programs.obedience import Obedience, add_allowance, add_orders, build_obedience
+from auctionest.methods.bce.programs.precision import CANCELLED, TINY, zeroed_below
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, Block, LinearProgram, identity, summing
 
 MAX_UNKNOWNS = 100_000
+"""The most unknowns in a program that has one for each value."""
 MAX_PROBED_POINTS = 12
-DUAL_SIMPLEX = 1  # the primal method stalls on these degenerate programs
+"""A resampling draw solves for Q at no more than so many of a set's distributions."""
+DUAL_SIMPLEX = 1
+"""HiGHS's number for the dual method. The primal one stalls on these degenerate programs."""
+FIT_ROUNDING = 1e-10
+"""How far a scaled probability may miss its target, beyond what the tolerance allows."""
 
 
 class ExplicitProgram(ValueProgram):
@@ -27,12 +31,18 @@ class ExplicitProgram(ValueProgram):
     marginals: list[Array]
 
     def __init__(self, stratum: Stratum) -> None:
-        self.stratum, self.top, self.size = stratum, stratum.grid.top, len(stratum.counts)
-        self.lp, self._ceilings = LinearProgram(simplex_strategy=DUAL_SIMPLEX), {}
+        self.stratum = stratum
+        self.top = stratum.grid.top
+        self.size = len(stratum.counts)
+        self.lp = LinearProgram(simplex_strategy=DUAL_SIMPLEX)
+        self._ceilings = {}
         self.low = stratum.grid.low
         self.points = stratum.grid.kept
         self._fit_rows: tuple[Array, Array] | None = None
-        self.tolerance, self.weights = self.lp.add_columns(1), self.lp.add_columns(len(stratum.profiles.bids))
+        self.tolerance = self.lp.add_columns(1)
+        self.weights = self.lp.add_columns(len(stratum.profiles.bids))
+
+        # The weights of the profiles behind an observation sum to its frequency, which `reweight` sets.
         self._observed = self.lp.add_rows((self.weights, summing(stratum.observation, self.size)))
         self.reweight(stratum.counts)
 
@@ -47,6 +57,7 @@ class ExplicitProgram(ValueProgram):
         return columns
 
     def equate(self, columns: Array, *blocks: Block) -> None:
+        """Add rows that set each of the columns equal to the matching row of a sum of blocks."""
         self.lp.add_rows((columns, identity(len(columns), -1.0)), *blocks, lower=0, upper=0)
 
     def tolerance_at(self, distribution: Array) -> float:
@@ -54,29 +65,36 @@ class ExplicitProgram(ValueProgram):
         return self._tolerance_with(np.concatenate(self.marginals), np.tile(distribution, len(self.marginals)))
 
     def _tolerance_with(self, columns: Array, probabilities: Array) -> float:
+        """The least slack at which the columns hold these probabilities. Per constraint, each may miss by the slack."""
         if self._fit_rows is None:
-            miss = float(self.stratum.slack == "per-constraint")
-            unit, misses = identity(len(columns)), np.full((len(columns), 1), miss)
-            self._fit_rows = tuple(self.lp.add_rows((columns, unit), (self.tolerance, s * misses)) for s in (-1, 1))  # type: ignore[assignment]
-        assert self._fit_rows is not None
+            unit = identity(len(columns))
+            misses = np.full((len(columns), 1), float(self.stratum.slack == "per-constraint"))
+            at_most = self.lp.add_rows((columns, unit), (self.tolerance, -misses))
+            at_least = self.lp.add_rows((columns, unit), (self.tolerance, misses))
+            self._fit_rows = at_most, at_least
+
+        at_most, at_least = self._fit_rows
         target = probabilities * self.size
-        self.lp.set_row_bounds(self._fit_rows[0], upper=target + 1e-10)
-        self.lp.set_row_bounds(self._fit_rows[1], lower=target - 1e-10)
+        self.lp.set_row_bounds(at_most, upper=target + FIT_ROUNDING)
+        self.lp.set_row_bounds(at_least, lower=target - FIT_ROUNDING)
         return self.least_tolerance()
 
     def greatest_tolerance(self, distributions: Array) -> float:
         """Q is convex, so its maximum is sought among a few distributions that lie far from each other."""
         cdfs = distributions.cumsum(axis=1)
-        distances, greatest = np.abs(cdfs - cdfs.mean(axis=0)).sum(axis=1), 0.0
+        distances = np.abs(cdfs - cdfs.mean(axis=0)).sum(axis=1)
+        greatest = 0.0
         for step in range(min(MAX_PROBED_POINTS, len(cdfs))):
             chosen = int(distances.argmax())
             greatest = max(greatest, self.tolerance_at(distributions[chosen]))
-            distances = np.minimum(distances if step else np.inf, np.abs(cdfs - cdfs[chosen]).sum(axis=1))
+            # The first is the furthest from the average, and each later one the furthest from all that were chosen.
+            from_chosen = np.abs(cdfs - cdfs[chosen]).sum(axis=1)
+            distances = np.minimum(distances, from_chosen) if step else from_chosen
         return greatest
 
     def _terms(self, moment: Moment) -> tuple[float, Terms]:
         costs = moment.on_grid(self.top)
-        return 0.0, [(self.marginals[moment.marginal], np.where(np.abs(costs) < 1e-11, 0, costs))]
+        return 0.0, [(self.marginals[moment.marginal], zeroed_below(costs, TINY))]
 
 
 class CommonProgram(ExplicitProgram):
@@ -87,8 +105,11 @@ class CommonProgram(ExplicitProgram):
         n_profiles = len(stratum.profiles.bids)
         check_size(f"Unknowns for {stratum.group}", n_profiles * len(support), MAX_UNKNOWNS)
         super().__init__(stratum)
+
+        # An unknown for each profile and value. The weights, the value masses and the marginal are sums of them.
         self.joint = self.lp.add_columns(n_profiles * len(support))
-        self.profile, self.value = np.repeat(np.arange(n_profiles), len(support)), np.tile(support, n_profiles)
+        self.profile = np.repeat(np.arange(n_profiles), len(support))
+        self.value = np.tile(support, n_profiles)
         self.equate(self.weights, (self.joint, summing(self.profile, n_profiles)))
         self.mass = self.moments(1)
         self.marginals = [self.define(self.top + 1, (self.joint, summing(self.value, self.top + 1)))]
@@ -96,9 +117,9 @@ class CommonProgram(ExplicitProgram):
 
     def moments(self, power: int) -> Array:
         """Variables for each profile's weight times its conditional moment of the value."""
-        return self.define(
-            len(self.weights), (self.joint, summing(self.profile, len(self.weights), (self.value / self.top) ** power))
-        )
+        n_profiles = len(self.weights)
+        powers = (self.value / self.top) ** power
+        return self.define(n_profiles, (self.joint, summing(self.profile, n_profiles, powers)))
 
     def _obey(self, obedience: Obedience) -> None:
         allowance = add_allowance(self.lp, self.tolerance, obedience.own_bid, obedience.shares, obedience.slack)
@@ -106,15 +127,27 @@ class CommonProgram(ExplicitProgram):
         add_orders(self.lp, self.mass, self.stratum.profiles.counts, obedience.orders)
 
 
-def private_gains(deviations: Deviations, top: int, steps: Array | None = None) -> Any:
+def cell_and_value(cells: Array, values: Array, top: int) -> Array:
+    """The column of `private_gains` for a bidder in each of the cells with each of the values, on the full grid."""
+    return cells * (top + 1) + values
+
+
+def _for_each_value(indices: Array, width: int) -> Array:
+    """Each index i becomes the `width` indices from i * width on, one for each value."""
+    return (indices[:, None] * width + np.arange(width)).ravel()
+
+
+def private_gains(deviations: Deviations, top: int, steps: Array | None = None) -> sparse.coo_array:
     """By (row, value) and (cell, value): a bidder who knows their value has a row for each of the `steps`."""
     steps = np.arange(top + 1) if steps is None else steps
     width = len(steps)
     check_size("Coefficients under private values", len(deviations.cell) * width, MAX_COEFFICIENTS // 2)
+
     gains = deviations.winning[:, None] * steps / top - deviations.paying[:, None]
-    rows, columns = ((index[:, None] * width + np.arange(width)).ravel() for index in (deviations.row, deviations.cell))
+    rows = _for_each_value(deviations.row, width)
+    columns = _for_each_value(deviations.cell, width)
     shape = len(deviations.own_bid) * width, deviations.seats.shape[0] * width
-    return sparse.coo_array((np.where(np.abs(gains) < 1e-12, 0, gains).ravel(), (rows, columns)), shape=shape)
+    return sparse.coo_array((zeroed_below(gains, CANCELLED).ravel(), (rows, columns)), shape=shape)
 
 
 class PrivateProgram(ExplicitProgram):
@@ -128,23 +161,35 @@ class PrivateProgram(ExplicitProgram):
         check_size(f"Unknowns for {stratum.group}", n_cells * width, MAX_UNKNOWNS)
         gains = private_gains(found, stratum.grid.top, steps)
         super().__init__(stratum)
+
+        # An unknown for each cell and value. Over the values, they sum to the cell's share of the profiles' weights.
         possible = np.array([np.isin(steps, stratum.values_open_to(bid)) for bid in found.cell_bid.tolist()])
         self.by_cell = self.lp.add_columns(n_cells * width, upper=np.where(possible.ravel(), INFINITY, 0))
         cell, value = np.divmod(np.arange(n_cells * width), width)
-        self._of_winner = (
-            (found.cell_wins * stratum.profiles.type_sizes[found.cell_type])[cell] * steps[value] / self.top
-        )
         self.lp.add_rows((self.by_cell, summing(cell, n_cells)), (self.weights, -found.seats), lower=0, upper=0)
-        information = (found.own_bid[:, None] * width + np.arange(width)).ravel()
+
+        # What each unknown adds to the winner's mean value.
+        winners = found.cell_wins * stratum.profiles.type_sizes[found.cell_type]
+        self._of_winner = winners[cell] * steps[value] / self.top
+
+        # A bidder knows their value as well as their bid.
+        information = _for_each_value(found.own_bid, width)
         allowance = add_allowance(self.lp, self.tolerance, information, np.repeat(found.shares, width), stratum.slack)
         self.lp.add_rows((self.by_cell, gains), allowance, upper=0)
+
+        self._add_marginals(found.cell_type[cell], steps[value])
+
+    def _add_marginals(self, types: Array, values: Array) -> None:
+        """One for each type, or under symmetry one for all. `types` and `values` are those of the unknowns."""
         self.marginals = []
-        for kind in range(found.cell_type.max() + 1):
-            block = self.by_cell, summing(steps[value], self.top + 1, found.cell_type[cell] == kind)
-            if stratum.symmetric and self.marginals:
+        for kind in range(types.max() + 1):
+            block = self.by_cell, summing(values, self.top + 1, types == kind)
+            if self.stratum.symmetric and self.marginals:
                 self.equate(self.marginals[0], block)
             else:
                 self.marginals.append(self.define(self.top + 1, block))
 
     def _terms(self, moment: Moment) -> tuple[float, Terms]:
-        return (0.0, [(self.by_cell, moment.linear * self._of_winner)]) if moment.winner else super()._terms(moment)
+        if moment.winner:
+            return 0.0, [(self.by_cell, moment.linear * self._of_winner)]
+        return super()._terms(moment)

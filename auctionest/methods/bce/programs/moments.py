@@ -16,6 +16,8 @@ from auctionest.numerics.lp import Solution, identity, selector, summing
 
 FIRST_CHORDS = np.array([-1, 0, 1])
 """The cells, counted from that of the centre c, whose chords a solve for E(v - c)^2 starts with."""
+CHORD_GAP = 1e-12
+"""A chord is added where a solution's square lies more than this below it."""
 
 
 class MomentProgram(ObedientProgram, ValueProgram):
@@ -42,10 +44,12 @@ class MomentProgram(ObedientProgram, ValueProgram):
         solved in a copy of the program, which starts with the chords around its centre."""
         if moment.square <= 0 or self.obedience.points is not None:
             return super().minimize(terms, tolerance, moment)
+
         twin = copy.copy(self)
         twin.lp = self.lp.copy()
         twin._chords = self._chords.copy()
         twin._chord_rows = []
+
         centre = -moment.linear / (2 * moment.square)
         for cell in np.unique(np.clip(int(centre * self.top) + FIRST_CHORDS, 0, self.top - 1)):
             twin._trace(np.full(self.size, cell), np.ones(self.size, dtype=bool))
@@ -62,6 +66,7 @@ class MomentProgram(ObedientProgram, ValueProgram):
         floor = self.low / self.top
         t = moment.point / self.top
         above = (moment.point + 1) / self.top
+
         if moment.step and moment.point < self.low:
             return 0.0, [(self.mass, 0.0)]
         if moment.step > 0:
@@ -69,6 +74,7 @@ class MomentProgram(ObedientProgram, ValueProgram):
             return 1 + floor * slope, [(self.mass, -slope), (self._excess_over(above), slope)]
         if moment.step < 0:
             return -1.0, [(self._excess_over(t), 1 / (1 - t))]
+
         if moment.square <= 0:  # the envelope of a concave function is its chord
             return -moment.square * floor, [(self.mass, moment.linear + moment.square * (1 + floor))]
         if self._squares is None:
@@ -78,6 +84,7 @@ class MomentProgram(ObedientProgram, ValueProgram):
         return 0.0, [(self.mass, moment.linear), (self._squares, moment.square)]
 
     def _excess_over(self, threshold: float) -> Array:
+        """Columns that are at least each profile's weight times (m - threshold)+, and equal to it when minimized."""
         if self._excess is None:
             self._excess = self.lp.add_columns(self.size)
             self._excess_rows = self.lp.add_rows(
@@ -100,8 +107,11 @@ class MomentProgram(ObedientProgram, ValueProgram):
         assert self._squares is not None
         self.lp.use_dual_simplex()
         points = self.points / self.top
-        self._widths = np.diff(np.concatenate([[0], (points[1:] + points[:-1]) / 2, [1]]))
+        midpoints = (points[1:] + points[:-1]) / 2  # where neighbouring tangents cross
+        self._widths = np.diff(np.concatenate([[0], midpoints, [1]]))
         self._pieces = self.lp.add_columns(self.size * len(points), upper=np.outer(self.weights, self._widths).ravel())
+
+        # A profile's pieces sum to its value mass and, each times its slope 2 v, to its square.
         profile = np.repeat(np.arange(self.size), len(points))
         for total, per_piece in ((self.mass, 1.0), (self._squares, np.tile(2 * points, self.size))):
             pieces = self._pieces, summing(profile, self.size, per_piece)
@@ -113,7 +123,7 @@ class MomentProgram(ObedientProgram, ValueProgram):
         cell = np.minimum((self.means(solution.values) * self.top).astype(int), self.top - 1)
         slopes, intercepts = _chord(cell, self.top)
         needed = slopes * solution.values[self.mass] - intercepts * self.weights
-        return self._trace(cell, needed > solution.values[self._squares] + 1e-12)
+        return self._trace(cell, needed > solution.values[self._squares] + CHORD_GAP)
 
     def _trace(self, cell: Array, wanted: Array) -> bool:
         """Add the chord in its `cell` for each profile that is `wanted` and lacks it. Return whether any did."""

@@ -10,12 +10,13 @@ every variable of order one however many profiles there are.
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from auctionest.methods.bce.programs.game import Deviations, Profiles, Rules, covering_pairs, find_deviations
+from auctionest.methods.bce.programs.precision import CANCELLED
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import OFTEN_EDITED, Block, LinearProgram, identity, selector
 
@@ -30,8 +31,8 @@ class Obedience:
     start at the step `low`. In each pair of `orders`, the first profile's mean value is at most the second's.
     """
 
-    winning: Any
-    paying: Any
+    winning: sparse.csr_array
+    paying: sparse.csr_array
     own_bid: Array
     shares: Array
     top: int
@@ -45,25 +46,29 @@ class Obedience:
         return int(self.winning.shape[1])
 
     def weights(self, counts: Array) -> Array:
+        """The profiles' counts, scaled to average one."""
         return counts * (self.n_profiles / counts.sum())
 
     def tolerance_needed(self, weights: Array, means: Array) -> Array:
         """The slack that each row of conditional means, `means[k, profile]`, needs to be obedient."""
         gains = self.winning @ (means * weights).T - (self.paying @ weights)[:, None]
-        firsts = np.flatnonzero(np.diff(self.own_bid, prepend=-1))
-        best = np.maximum(np.maximum.reduceat(gains, firsts, axis=0), 0)
-        return (self.shares @ best if self.slack == "regret" else best.max(0)) / self.n_profiles
+        first_rows = np.flatnonzero(np.diff(self.own_bid, prepend=-1))
+        best_by_own_bid = np.maximum(np.maximum.reduceat(gains, first_rows, axis=0), 0)
+        needed = self.shares @ best_by_own_bid if self.slack == "regret" else best_by_own_bid.max(0)
+        return needed / self.n_profiles
 
 
-def by_profile(deviations: Deviations, entries: Array) -> Any:
+def by_profile(deviations: Deviations, entries: Array) -> sparse.csr_array:
     """A matrix by row and profile from one entry per (cell, row), averaged over a type's bidders."""
     shape = len(deviations.own_bid), deviations.seats.shape[0]
-    matrix = sparse.csr_array((entries, (deviations.row, deviations.cell)), shape=shape) @ deviations.seats
-    matrix.data[np.abs(matrix.data) < 1e-12] = 0
+    by_cell = sparse.csr_array((entries, (deviations.row, deviations.cell)), shape=shape)
+    matrix = by_cell @ deviations.seats
+    matrix.data[np.abs(matrix.data) < CANCELLED] = 0
     return matrix
 
 
 def build_obedience(profiles: Profiles, slack: Slack, rules: Rules | None = None) -> Obedience:
+    """Theorem 6's rows for the profiles. The default rules are first-price, with any bid on the grid allowed."""
     found = find_deviations(profiles, rules or Rules())
     return Obedience(
         by_profile(found, found.winning),
@@ -85,18 +90,25 @@ def _orders(profiles: Profiles) -> tuple[Array, Array]:
 
 
 def add_orders(lp: LinearProgram, mass: Array, weights: Array, orders: tuple[Array, Array] | None) -> None:
-    """A profile's mean value is its `mass` over its weight."""
-    if orders is not None and len(orders[0]):
-        lower, higher = orders
-        scale = np.minimum(weights[lower], weights[higher])
-        rises = selector(lower, len(mass), scale / weights[lower]) - selector(
-            higher, len(mass), scale / weights[higher]
-        )
-        lp.add_rows((mass, rises), upper=0)
+    """Require m(lower) <= m(higher) for each pair of `orders`. A profile's mean value m is its `mass` over its weight.
+
+    Each row is multiplied by the lesser of its two weights, so that no coefficient exceeds one.
+    """
+    if orders is None or not len(orders[0]):
+        return
+    lower, higher = orders
+    scale = np.minimum(weights[lower], weights[higher])
+    lower_mean = selector(lower, len(mass), scale / weights[lower])
+    higher_mean = selector(higher, len(mass), scale / weights[higher])
+    lp.add_rows((mass, lower_mean - higher_mean), upper=0)
 
 
 def add_allowance(lp: LinearProgram, tolerance: Array, information: Array, shares: Array, slack: Slack) -> Block:
-    """What each obedience row may gain. `information` numbers what the row's bidder knows."""
+    """The block that takes from each obedience row what it may gain. `information` numbers what the row's bidder knows.
+
+    Per constraint, that is the tolerance. Otherwise it is a regret r for each information, with
+    `shares` @ r <= tolerance.
+    """
     if slack == "per-constraint":
         return tolerance, -np.ones((len(information), 1))
     regrets = lp.add_columns(len(shares))
@@ -108,9 +120,12 @@ class ObedientProgram:
     """A linear program over value masses that are obedient up to a variable tolerance."""
 
     def __init__(self, obedience: Obedience, counts: Array) -> None:
-        self.obedience, self.size, self.top = obedience, obedience.n_profiles, obedience.top
+        self.obedience = obedience
+        self.size = obedience.n_profiles
+        self.top = obedience.top
         self.low = obedience.low
         self.points = np.arange(self.top + 1) if obedience.points is None else np.array(obedience.points)
+
         self.lp = lp = LinearProgram(**OFTEN_EDITED)
         self.mass = lp.add_columns(self.size)
         self.tolerance = lp.add_columns(1)

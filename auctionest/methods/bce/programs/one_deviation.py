@@ -21,6 +21,7 @@ from auctionest.numerics.arrays import Array
 GAP = 1e-10
 """Accuracy of Q, in units of value_max."""
 ROOT_ACCURACY = 1e-13
+"""The search for a root of g(e) = e ends when the two sides are this close."""
 FIRST_STEP = 0.01
 """Toward a root, as a share of the longest step that could be needed."""
 ROUNDS = 20
@@ -57,20 +58,31 @@ class OneDeviation:
         self._touching = sparse.csr_array(self._by_profile != 0, dtype=float)
         self._squared_lengths = (self._slopes**2) @ shares
 
-        # Within a row, the profile with the steepest slope takes the most extreme slice of the distribution.
+        self._grid = np.linspace(0, 1, obedience.top + 1)
+        self._last_row = 0
+        self._assign_slices(shares)
+
+    def _assign_slices(self, shares: Array) -> None:
+        """For each entry of each row: the ranks of the values that its profile has when the row gains least.
+
+        Entries of one row and sign make a run. Within a run, the profile with the steepest slope takes the most
+        extreme slice of the distribution, as wide as its share: the lowest if the slope is positive.
+        """
         entries = self._slopes.tocoo()
         order = np.lexsort((-np.abs(entries.data), entries.data > 0, entries.row))
         self._row = entries.row[order]
         self._slope = entries.data[order]
         size = shares[entries.col[order]]
+
+        run = 2 * self._row + (self._slope > 0)
+        starts_run = np.diff(run, prepend=-1) != 0
         before = np.cumsum(size) - size
-        is_first = np.diff(2 * self._row + (self._slope > 0), prepend=-1) != 0
-        outer = before - np.maximum.accumulate(np.where(is_first, before, 0))
+        before_run = np.maximum.accumulate(np.where(starts_run, before, 0))
+        outer = before - before_run  # what the steeper entries of the run have taken
+
         # The ranks from 0 to 1 are those of the lowest distribution, and from 1 to 2 those of the highest.
         self._slice_start = np.where(self._slope > 0, outer, 2 - outer - size)
         self._slice_end = self._slice_start + size
-        self._grid = np.linspace(0, 1, obedience.top + 1)
-        self._last_row = 0
 
     def floor(self, distribution: Array) -> Floor:
         """The largest tolerance that a single row needs."""
@@ -146,6 +158,10 @@ class OneDeviation:
         extremes = widest(distribution, tolerance, np.array([0.0, 1.0]))
         ranks = np.append(0, np.cumsum(extremes))
         totals = np.append(0, np.cumsum(extremes * self._grid))
-        mass = np.interp(self._slice_end[entries], ranks, totals) - np.interp(self._slice_start[entries], ranks, totals)
+
+        # A slice's value mass is the integral of the quantile function over its ranks.
+        up_to_end = np.interp(self._slice_end[entries], ranks, totals)
+        up_to_start = np.interp(self._slice_start[entries], ranks, totals)
+        mass = up_to_end - up_to_start
         won = np.bincount(self._row[entries], self._slope[entries] * mass, len(self._paying))
         return won - self._paying

@@ -5,18 +5,33 @@ each own bid. Only the budget of regret ties them. At the least tolerance each p
 greater one, a single price on regret takes the budget's place, and is found by cutting planes.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from auctionest.errors import SolverError
 from auctionest.methods.bce.programs.bounding import ROUNDING, Moment, ValueBounds
 from auctionest.methods.bce.programs.game import MAX_COEFFICIENTS, Deviations, Rules, check_size, find_deviations
+from auctionest.methods.bce.programs.precision import CANCELLED, TINY, zeroed_below
 from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, NEW_COSTS, LinearProgram, selector, summing
 
 MAX_CUTS = 100
+"""So many prices of regret are tried before the search is given up."""
 GAP = 1e-10
+"""The search ends when a price improves on the two points in hand by no more than this."""
+
+
+class _Totals(NamedTuple):
+    """Over some parts: the mean of the costs, the mean value, and the slack that they use."""
+
+    cost: float
+    mean: float
+    slack: float
 
 
 class _Part:
@@ -26,7 +41,6 @@ class _Part:
         rows = np.flatnonzero(found.own_bid == own_bid)
         listed = np.flatnonzero(found.own_bid[found.row] == own_bid)
         cells = np.unique(found.cell[listed])
-        winning, paying = (amounts[listed].reshape(len(cells), len(rows)) for amounts in (found.winning, found.paying))
         self.kind = int(found.cell_type[cells[0]])
         self.share = float(found.shares[own_bid])
         self.mass = float(masses[cells].sum())
@@ -34,36 +48,55 @@ class _Part:
         self.wins = found.cell_wins[cells]
         self.steps = stratum.values_open_to(int(found.cell_bid[cells[0]]))
 
-        # Bidding beyond the value is worse than the lowest bid, so it needs no row.
-        worth = stratum.grid.top - self.steps if stratum.profiles.procurement else self.steps
-        targets = found.row_bid[rows]
-        value, row = np.nonzero((targets <= worth[:, None]) | (targets <= 0))
-        gains = (winning.T[row] * self.steps[value, None] / stratum.grid.top - paying.T[row]) * self.weights
-        useful = (gains > 1e-12).any(axis=1)
-        value = value[useful]
-        entries = sparse.coo_array(np.where(np.abs(gains) < 1e-11, 0, gains)[useful])
-        where = entries.row, value[entries.row] * len(cells) + entries.col
+        winning = found.winning[listed].reshape(len(cells), len(rows))
+        paying = found.paying[listed].reshape(len(cells), len(rows))
+        value, gains = self._gains(stratum, winning, paying, found.row_bid[rows])
+        self._build(value, gains, stratum.slack == "regret")
 
+        self.lp.set_objective((self.slack, 1.0))
+        self.least = max(self.lp.solve().objective, 0.0)
+        if at_least:
+            self.lp.keep_to_optimum()
+        self._solved: tuple[bytes, Array] | None = None
+
+    def _gains(self, stratum: Stratum, winning: Array, paying: Array, targets: Array) -> tuple[Array, sparse.coo_array]:
+        """A row for each value and deviation that can gain: its index into `steps`, and its gains by unknown.
+
+        `winning` and `paying` are by cell and deviation, and `targets` are the deviations' bids.
+        """
+        # Bidding beyond the value is worse than the lowest bid, so it needs no row.
+        top = stratum.grid.top
+        worth = top - self.steps if stratum.profiles.procurement else self.steps
+        value, row = np.nonzero((targets <= worth[:, None]) | (targets <= 0))
+        by_cell = (winning.T[row] * self.steps[value, None] / top - paying.T[row]) * self.weights
+
+        # Nor does a deviation that gains in no cell.
+        useful = (by_cell > CANCELLED).any(axis=1)
+        value = value[useful]
+        entries = sparse.coo_array(zeroed_below(by_cell, TINY)[useful])
+
+        # The unknowns run over the cells within each value, and a row touches only those of its own value.
+        n_cells = len(self.weights)
+        columns = value[entries.row] * n_cells + entries.col
+        shape = len(value), len(self.steps) * n_cells
+        return value, sparse.coo_array((entries.data, (entries.row, columns)), shape)
+
+    def _build(self, value: Array, gains: sparse.coo_array, by_regret: bool) -> None:
+        """Each cell's shares sum to one. The slack limits each row's gain, or the sum of each value's best gain."""
+        n_cells = len(self.weights)
         self.lp = lp = LinearProgram(**NEW_COSTS)
-        self.unknowns = lp.add_columns(len(self.steps) * len(cells))
+        self.unknowns = lp.add_columns(len(self.steps) * n_cells)
         self.slack = lp.add_columns(1)
-        lp.add_rows((self.unknowns, summing(np.arange(len(self.unknowns)) % len(cells), len(cells))), lower=1, upper=1)
+        cell = np.arange(len(self.unknowns)) % n_cells
+        lp.add_rows((self.unknowns, summing(cell, n_cells)), lower=1, upper=1)
+
         allowance = self.slack, -np.ones((len(value), 1))
-        if stratum.slack == "regret":
+        if by_regret:
             regrets = lp.add_columns(len(self.steps))
             lp.add_rows((regrets, np.ones((1, len(regrets)))), (self.slack, -np.ones((1, 1))), upper=0)
             allowance = regrets, selector(value, len(regrets), -1.0)
         if len(value):
-            lp.add_rows(
-                (self.unknowns, sparse.coo_array((entries.data, where), (len(value), len(self.unknowns)))),
-                allowance,
-                upper=0,
-            )
-        lp.set_objective((self.slack, 1.0))
-        self.least = max(lp.solve().objective, 0.0)
-        if at_least:
-            lp.keep_to_optimum()
-        self._solved: tuple[bytes, Array] | None = None
+            lp.add_rows((self.unknowns, gains), allowance, upper=0)
 
     def minimize(self, costs: Array, winner: bool, slack: float, price: float = 0.0) -> Array:
         """The least mean of the `costs`, which are by step of the grid, with a limit or a `price` on the slack.
@@ -72,6 +105,8 @@ class _Part:
         """
         by_cell = self.weights * (self.wins if winner else 1)
         objective = np.outer(costs[self.steps], by_cell).ravel()
+
+        # The last answer is kept, since a part's costs are often the same from one moment to the next.
         key = np.append(objective, [slack, price]).tobytes()
         if self._solved is None or self._solved[0] != key:
             self.lp.set_column_bounds(self.slack, 0, slack + ROUNDING)
@@ -110,41 +145,51 @@ class SeparableProgram(ValueBounds):
         seats = self.stratum.profiles.type_sizes.sum()
         weights = np.array([part.share * seats if moment.winner else 1.0 for part in parts])
 
-        def total(slacks: list[float], price: float = 0.0) -> Array:
-            pairs = zip(parts, weights, slacks, strict=True)
-            found = [
-                part.minimize(weight * costs, moment.winner, slack, price * part.share) * [1, 1, part.share]
-                for part, weight, slack in pairs
-            ]
-            return np.sum(found, axis=0)
+        def total(slacks: list[float], price: float = 0.0) -> _Totals:
+            found = []
+            for part, weight, slack in zip(parts, weights, slacks, strict=True):
+                cost, mean, used = part.minimize(weight * costs, moment.winner, slack, price * part.share)
+                found.append((cost, mean, used * part.share))
+            return _Totals(*np.sum(found, axis=0))
 
         if self.stratum.slack == "per-constraint":
-            least, mean, _ = total([max(tolerance / part.mass, part.least) for part in parts])
-            return least, mean
-        tight = total([part.least for part in parts])
-        spare = tolerance - self.least_tolerance()
-        if spare <= SAME_TOLERANCE:
-            return tight[0], tight[1]
+            best = total([max(tolerance / part.mass, part.least) for part in parts])
+            return best.cost, best.mean
 
-        # The least cost is convex in the regret. Each price finds the point of that curve with this slope.
-        budget = tight[2] + spare
-        loose = total([INFINITY] * len(parts))
-        for _ in range(MAX_CUTS):
-            if loose[2] <= budget:
-                return loose[0], loose[1]
-            price = (tight[0] - loose[0]) / (loose[2] - tight[2])
-            found = total([INFINITY] * len(parts), max(price, 0))
-            if found[0] + price * found[2] >= tight[0] + price * tight[2] - GAP:
-                mixed = tight + (loose - tight) * (budget - tight[2]) / (loose[2] - tight[2])
-                return mixed[0], mixed[1]
-            if found[2] > budget:
-                loose = found
-            else:
-                tight = found
-        raise SolverError("The price of regret did not converge. Raise bce.bid_step.")
+        best = total([part.least for part in parts])
+        spare = tolerance - self.least_tolerance()
+        if spare > SAME_TOLERANCE:
+            at_price = partial(total, [INFINITY] * len(parts))
+            best = _within_budget(at_price, best, best.slack + spare)
+        return best.cost, best.mean
+
+
+def _within_budget(at_price: Callable[[float], _Totals], tight: _Totals, budget: float) -> _Totals:
+    """The least cost with no more regret than the budget. `tight` is the least cost at the least regret.
+
+    The least cost is convex in the regret, and `at_price` finds the point of that curve whose slope is minus the price.
+    One point is kept on each side of the budget. When nothing lies below their chord, the answer is on it.
+    """
+    loose = at_price(0.0)
+    for _ in range(MAX_CUTS):
+        if loose.slack <= budget:
+            return loose
+
+        price = (tight.cost - loose.cost) / (loose.slack - tight.slack)
+        found = at_price(max(price, 0))
+        if found.cost + price * found.slack >= tight.cost + price * tight.slack - GAP:
+            rise = np.subtract(loose, tight) * (budget - tight.slack) / (loose.slack - tight.slack)
+            return _Totals(*np.add(tight, rise))
+
+        if found.slack > budget:
+            loose = found
+        else:
+            tight = found
+    raise SolverError("The price of regret did not converge. Raise bce.bid_step.")
 
 
 def checked_deviations(stratum: Stratum) -> Deviations:
+    """The stratum's first-price deviations. It is refused if they need too many coefficients, at one for each value."""
     found = find_deviations(stratum.profiles, Rules())
     size = len(found.cell) * len(stratum.grid.support)
     check_size(f"Coefficients under private values in {stratum.group}", size, 2 * MAX_COEFFICIENTS)

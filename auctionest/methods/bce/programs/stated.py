@@ -10,6 +10,9 @@ from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram
 
+DUST = 1e-9
+"""A probability below this is within the solver's feasibility tolerance of zero."""
+
 
 @dataclass(frozen=True)
 class Stated:
@@ -29,11 +32,8 @@ class StatedProgram(ExplicitProgram):
         self.size = 1
         self.lp = lp = LinearProgram()
         self.tolerance = lp.add_columns(1)
-        self.marginals = []
-        for halfspaces in stated.halfspaces or ():
-            self.marginals.append(lp.add_columns(grid.top + 1, upper=np.arange(grid.top + 1) >= grid.low))
-            lp.add_rows((self.marginals[-1], np.ones((1, grid.top + 1))), lower=1, upper=1)
-            halfspaces.restrict(lp, self.marginals[-1])
+
+        self.marginals = [halfspaces.add_distribution(lp, grid.low) for halfspaces in stated.halfspaces or ()]
         if stated.members is not None:
             self.mixture = lp.add_columns(len(stated.members))
             lp.add_rows((self.mixture, np.ones((1, len(self.mixture)))), lower=1, upper=1)
@@ -41,10 +41,12 @@ class StatedProgram(ExplicitProgram):
 
     def marginal_of(self, seat: int) -> Array:
         """That of the bidder in a column of the stratum's profiles."""
-        return self.marginals[self.stratum.profiles.column_types[seat] if len(self.marginals) > 1 else 0]
+        if len(self.marginals) == 1:
+            return self.marginals[0]
+        return self.marginals[self.stratum.profiles.column_types[seat]]
 
 
 def without_dust(distributions: Array) -> Array:
     """Without the probabilities that the solver would take for zero."""
-    kept = np.where(distributions < 1e-9, 0, distributions)
+    kept = np.where(distributions < DUST, 0, distributions)
     return kept / kept.sum(axis=-1, keepdims=True)
