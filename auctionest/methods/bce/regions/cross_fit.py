@@ -18,14 +18,29 @@ from auctionest.methods.bce.splitting import Sample
 from auctionest.numerics.arrays import Array
 
 MIN_AUCTIONS = 10
+"""A stratum with fewer gets no cross-fitted region."""
 MOST_SEATS = 200_000
 """A larger stratum is sampled down to this many bids, at which the sampling error is small beside the set."""
 FOLDS = 5
+"""The number of parts into which the auctions are split, unless they are AMPLE."""
 AMPLE = 1_500
 """From so many auctions on, half of them choose good multipliers, and two folds do."""
 TARGETS = {"common": 25, "private": 12}
+"""By model: with more distinct bids than this, moves go to about so many quantiles of the two best bids."""
+TARGET_RANKS = (0.02, 0.96)
+"""Those quantiles are evenly spaced over these ranks."""
 TOP_RANKS = {"common": [0.98, 0.99, 0.995, 0.999], "private": [0.995]}
+"""Further ranks for targets, among the very best bids."""
 KNOTS = {"common": 20, "private": 11}
+"""By model: the most points at which the CDF is bounded. A third of them lie beyond the bids."""
+KNOT_RANKS = (0.08, 0.92)
+"""The other knots are quantiles of the bids, evenly spaced over these ranks."""
+LEAST_GAP = 1e-3
+"""In scaled amounts: the least distance from those to the first knot beyond the bids."""
+FURTHEST_KNOT = 0.8
+"""The last knot lies this share of the way from the bids to the limit on values."""
+NODE_RANKS = (0.1, 0.5, 0.9)
+"""A square is traced through these quantiles of the price, and through three of the highest knots."""
 SINGLE_MOVES = {"common": 900, "private": 2_500}
 """On a lattice each bid may go to each other, while that makes no more rows than this."""
 AUCTIONS_PER_RANGE = 50
@@ -47,12 +62,13 @@ class CrossFit:
 
     @property
     def origin(self) -> float:
+        """The amount of money that is scaled to 0: value_min in a sale, and value_max in procurement."""
         grid = self.sample.stratum.grid
         return grid.value_max if self.sample.stratum.profiles.procurement else grid.value_min
 
     @property
     def unit(self) -> float:
-        """Negative in procurement."""
+        """The money in one scaled unit, which is the range of values. It is negative in procurement."""
         grid = self.sample.stratum.grid
         return (grid.value_max - grid.value_min) * self._sign
 
@@ -69,16 +85,20 @@ class CrossFit:
         if sample.bids is not None:
             for kind in np.unique(self.types):
                 bids[:, self.types == kind] = np.sort(bids[:, self.types == kind], axis=1)
+
         bids = bids[np.lexsort(bids.T)]
         order = self.runner.generator("folds").permutation(len(bids))
-        return bids[order[: int(MOST_SEATS / np.isfinite(bids).sum(axis=1).mean())]]
+        seats_per_auction = np.isfinite(bids).sum(axis=1).mean()
+        return bids[order[: int(MOST_SEATS / seats_per_auction)]]
 
     @property
     def types(self) -> Array:
+        """The type of the bidder in each seat."""
         return self.sample.stratum.profiles.column_types
 
     @cached_property
     def prices(self) -> Array:
+        """The scaled winning bid of each auction in `bids`."""
         return np.asarray(self.bids.max(axis=1))
 
     @cached_property
@@ -90,10 +110,14 @@ class CrossFit:
         most = KNOTS[stratum.model]
         if len(values) <= most + 2:
             return values[1:-1]
-        within = np.quantile(self.bids[np.isfinite(self.bids)], np.linspace(0.08, 0.92, most - most // 3))
-        first_gap = max(np.ptp(within) / 4, 1e-3)
+
+        n_beyond = most // 3
+        within = np.quantile(self.bids[np.isfinite(self.bids)], np.linspace(*KNOT_RANKS, most - n_beyond))
+        first_gap = max(np.ptp(within) / 4, LEAST_GAP)
         room = max(1 - within[-1], 2 * first_gap)
-        beyond = within[-1] + np.geomspace(first_gap, 0.8 * room, most // 3)
+        beyond = within[-1] + np.geomspace(first_gap, FURTHEST_KNOT * room, n_beyond)
+
+        # Each goes to its nearest grid value. The two limits are no knots.
         nearest = np.abs(values - np.append(within, beyond)[:, None]).argmin(axis=1)
         return values[np.setdiff1d(nearest, [0, len(values) - 1])]
 
@@ -103,13 +127,17 @@ class CrossFit:
         With private values, `kind` is the type of bidder.
         """
         dual = self._common() if kind is None else self._private(kind)
-        folds = np.arange(len(self.bids)) % (FOLDS if len(self.bids) < AMPLE else 2)
+        n_folds = FOLDS if len(self.bids) < AMPLE else 2
+        folds = np.arange(len(self.bids)) % n_folds
         if isinstance(dual, CommonDual):  # every fold gets its share of each cell of the orders
             folds[np.argsort(dual.orders.cell, kind="stable")] = folds.copy()
+
         tasks = [folds == fold for fold in range(folds.max() + 1)]
+        by_fold = self.runner.map(label, partial(dual.scores, directions), tasks)
         scores = np.empty((len(directions), len(self.bids)))
-        for held_out, found in zip(tasks, self.runner.map(label, partial(dual.scores, directions), tasks), strict=True):
+        for held_out, found in zip(tasks, by_fold, strict=True):
             scores[:, held_out] = found
+
         if kind is None:
             return scores, np.ones(len(self.bids))
         return scores, np.bincount(dual.completions[0].auction, minlength=len(self.bids)).astype(float)
@@ -118,7 +146,7 @@ class CrossFit:
         profiles = self.sample.stratum.profiles
         moves = self._moves(np.unique(self.types))
         orders = Orders.of(self.bids, moves.targets) if profiles.monotone else Orders.none(len(self.bids))
-        nodes = np.unique(np.clip([*np.quantile(self.prices, [0.1, 0.5, 0.9]), *self.knots[-5::2]], 0, 1))
+        nodes = np.unique(np.clip([*np.quantile(self.prices, NODE_RANKS), *self.knots[-5::2]], 0, 1))
         return CommonDual(self._completions(moves, None), len(self.bids), self._allowances(moves), nodes, orders)
 
     def _private(self, kind: int) -> PrivateDual:
@@ -128,42 +156,64 @@ class CrossFit:
         return PrivateDual(self._completions(moves, kind), len(self.bids), self._allowances(moves), edges, barred)
 
     def _moves(self, kinds: Array) -> Moves:
-        """Bids that lie on the grid may go to its next point too. Other targets are bids that someone made."""
+        """The moves of these types of bidder. Bids that lie on the grid may go to its next point too."""
         stratum = self.sample.stratum
         distinct = np.unique(self.bids[np.isfinite(self.bids)])
         lattice = np.sort(self.scaled(stratum.grid.values))
-        rows = len(kinds) * len(distinct) ** 2 * (len(self.knots) + 1 if stratum.model == "private" else 1)
-        seen_in_full = self.sample.bids is not None
-        if len(distinct) <= TARGETS[stratum.model] or rows <= SINGLE_MOVES[stratum.model] < len(self.bids):
-            targets = distinct
-        else:
-            best_two = np.sort(self.bids, axis=1)[:, -2:]
-            ranks = np.append(np.linspace(0.02, 0.96, TARGETS[stratum.model] - 1), TOP_RANKS[stratum.model])
-            targets = np.unique(np.quantile(best_two[np.isfinite(best_two)], ranks, method="lower"))
         on_grid = np.isin(distinct, lattice).all()
+        seen_in_full = self.sample.bids is not None
+
+        # The rows that it would take to let each bid go to each other.
+        value_cells = len(self.knots) + 1 if stratum.model == "private" else 1
+        few_single_moves = len(kinds) * len(distinct) ** 2 * value_cells <= SINGLE_MOVES[stratum.model]
+
+        targets = self._targets(distinct, few_single_moves)
         if on_grid:
             following = np.minimum(np.searchsorted(lattice, targets, side="right"), len(lattice) - 1)
-            targets = np.union1d(targets, lattice[following if len(targets) == len(distinct) else following[-1:]])
-        own = np.empty((0, 2), dtype=int)
-        if on_grid and seen_in_full and rows <= SINGLE_MOVES[stratum.model]:
-            own = np.repeat(2 * np.searchsorted(targets, distinct)[:, None] + 1, 2, axis=1)
+            if len(targets) != len(distinct):  # among quantiles, only the highest gets its next point
+                following = following[-1:]
+            targets = np.union1d(targets, lattice[following])
+
+        own_ranges = np.empty((0, 2), dtype=int)
+        if on_grid and seen_in_full and few_single_moves:
+            places = 2 * np.searchsorted(targets, distinct) + 1
+            own_ranges = np.column_stack([places, places])
         elif seen_in_full and stratum.model == "common":
-            count = min(len(self.bids) // AUCTIONS_PER_RANGE, len(targets) // 2)
-            cuts = np.unique(np.linspace(0, len(targets), count + 1).astype(int)) * 2
-            own = np.column_stack([cuts[:-1], cuts[1:] - (cuts[1:] < cuts[-1])])
-        return Moves.among(targets, kinds, own, lowering=seen_in_full)
+            own_ranges = self._even_ranges(len(targets))
+        return Moves.among(targets, kinds, own_ranges, lowering=seen_in_full)
+
+    def _targets(self, distinct: Array, few_single_moves: bool) -> Array:
+        """Bids that someone made: all the `distinct` ones if they are few, and else quantiles of the two best."""
+        model = self.sample.stratum.model
+        if len(distinct) <= TARGETS[model] or (few_single_moves and len(self.bids) > SINGLE_MOVES[model]):
+            return distinct
+        best_two = np.sort(self.bids, axis=1)[:, -2:]
+        ranks = np.append(np.linspace(*TARGET_RANKS, TARGETS[model] - 1), TOP_RANKS[model])
+        return np.unique(np.quantile(best_two[np.isfinite(best_two)], ranks, method="lower"))
+
+    def _even_ranges(self, n_targets: int) -> Array:
+        """Rows of a first and a last place. They cover all places, with about as many targets in each."""
+        count = min(len(self.bids) // AUCTIONS_PER_RANGE, n_targets // 2)
+        cuts = np.unique(np.linspace(0, n_targets, count + 1).astype(int)) * 2
+        lasts = cuts[1:] - 1
+        lasts[-1:] += 1  # the last range also holds the bids above every target
+        return np.column_stack([cuts[:-1], lasts])
 
     def _completions(self, moves: Moves, kind: int | None) -> list[Seats]:
         """Without losing bids, the only moves are those whose gain depends on no more than how many tied the winner."""
         if self.sample.bids is not None:
             return [Seats.of(self.bids, self.types, moves, kind)]
+
+        # Some seats bid the price, and the rest bid below everything. Ties are allowed for only if prices repeat.
         size = len(self.types)
         lowest = min(float(self.bids.min()), float(moves.targets[0]), 0.0) - 1
         repeats = len(np.unique(self.prices)) < len(self.prices) / 2
-        completed = (
-            np.where(np.arange(size) < tied, self.bids, lowest) for tied in range(1, size + 1 if repeats else 2)
-        )
-        return [Seats.of(bids, self.types, moves, kind) for bids in completed]
+        most_tied = size if repeats else 1
+        completions = []
+        for tied in range(1, most_tied + 1):
+            bids = np.where(np.arange(size) < tied, self.bids, lowest)
+            completions.append(Seats.of(bids, self.types, moves, kind))
+        return completions
 
     def _allowances(self, moves: Moves) -> Array:
         """A stated tolerance lets every move gain that much; per constraint, that much for each bid that it moves."""

@@ -21,6 +21,8 @@ from auctionest.methods.bce.regions import finite_sample
 from auctionest.numerics.arrays import Array
 
 MIN_AUCTIONS = 20
+"""A stratum with fewer is not resampled."""
+CROSS_FIT = "cross-fit"
 RESAMPLING = ("bayesian-bootstrap", "subsampling")
 
 Supremum = Callable[[list[Array]], Array]
@@ -29,6 +31,8 @@ Supremum = Callable[[list[Array]], Array]
 
 @dataclass(frozen=True)
 class Resampler:
+    """How a run makes its confidence regions. `level` is the one that each stratum's region must have."""
+
     method: str
     level: float
     draws: int
@@ -38,20 +42,29 @@ class Resampler:
 
     @property
     def finite_sample(self) -> bool:
+        """Whether the method is one of Theorems 11 to 13, which need no draws."""
         return self.method in finite_sample.METHODS
 
     def applies(self, counts: Array) -> bool:
+        """Whether a stratum with these counts of its profiles is resampled."""
         return self.method in RESAMPLING and counts.sum() >= MIN_AUCTIONS
 
     def cutoff(
         self, label: str, counts: Array, supremum: Supremum, tolerance: float, allowance: float = 1.0, batch: int = 10
     ) -> float:
+        """The region's tolerance, by the module's formula, with the step up from `tolerance` times the `allowance`.
+
+        It is never below `tolerance`. Draws go to `supremum` in lists of `batch`.
+        """
         total = int(counts.sum())
         size = max(round(total * self.subsample_fraction), 2)
         if self.method == "subsampling":
-            resample, scale = partial(subsample_counts, counts, size), np.sqrt(size / (total - size))
+            resample = partial(subsample_counts, counts, size)
+            scale = np.sqrt(size / (total - size))
         else:
-            resample, scale = partial(bayesian_counts, counts), 1.0
+            resample = partial(bayesian_counts, counts)
+            scale = 1.0
+
         draw = partial(_draw_batch, resample, supremum)
         quantile = critical_value(self.runner.batched_draws(label, draw, self.draws, batch), self.level)
         return tolerance + float(allowance * scale * max(quantile - tolerance, 0))

@@ -12,7 +12,11 @@ from auctionest.numerics.arrays import Array
 
 MEAN = Direction(linear=1)
 CENTRES = 3
+"""E(v - c)^2 is bounded at so many centres c, from which the limits on the standard deviation follow."""
 CROSSING = 1e-7
+"""A scaled lower limit must exceed its upper limit by more than this for the model to be rejected."""
+TILTS = (0, 0.5, 1)
+"""With a common value, the further directions are tilt v - (v - knot)+ for each of these."""
 
 
 @dataclass(frozen=True)
@@ -31,18 +35,15 @@ class DualRegion:
 def dual_region(fit: CrossFit, level: float, wide: bool) -> DualRegion:
     """With `wide`, the halfspaces get further directions, which tell the members of a family apart."""
     stratum = fit.sample.stratum
-    kinds: list[int | None] = [None] if stratum.model == "common" else np.unique(fit.types).tolist()
-    groups = _directions(fit, wide)
-    directions = [direction for group in groups.values() for direction in group]
-    ends = np.cumsum([len(group) for group in groups.values()])
-    places = {name: np.arange(end - len(groups[name]), end) for name, end in zip(groups, ends, strict=True)}
+    kinds = _kinds(fit)
+    directions, places = _in_one_list(_directions(fit, wide))
     ceilings = np.array([direction.overall(np.zeros(1))[0] for direction in directions])
     # One distribution for several types must meet all their limits at once.
     error = (1 - level) / (len(kinds) if stratum.symmetric or wide else 1)
 
     bounds = []
-    halfspaces: list[Halfspaces] = []
-    to_compare: list[Halfspaces] = []
+    halfspaces = []
+    to_compare = []
     winners = np.zeros((2, len(fit.bids)))
     for kind in kinds:
         name = stratum.group if len(kinds) == 1 else f"{stratum.group}, type {kind}"
@@ -50,11 +51,9 @@ def dual_region(fit: CrossFit, level: float, wide: bool) -> DualRegion:
         winners += scores[places["winner" if kind is not None else "mean"]]
         means = Means.of(scores, seats, ceilings)
         bounds.append(_bounds(fit, means, places, error))
-        shared = np.concatenate([places[name] for name in ("mean", "cdf", "spread", "wide")])
-        for found, chance in ((halfspaces, error), (to_compare, (1 - level) / len(kinds))):
-            limits = means.take(shared).joint_upper(chance, fit.runner.generator("halfspaces"))
-            values = fit.scaled(stratum.grid.values)
-            found.append(Halfspaces(np.array([_on_grid(directions[index], values) for index in shared]), limits))
+        halfspaces.append(_halfspaces(fit, means, directions, places, error))
+        to_compare.append(_halfspaces(fit, means, directions, places, (1 - level) / len(kinds)))
+
     share = _share(fit, winners, level)
     agree = len(kinds) == 1 or Halfspaces.joined(to_compare).admit_any(stratum.grid.low)
     if stratum.symmetric and len(kinds) > 1:
@@ -65,18 +64,46 @@ def dual_region(fit: CrossFit, level: float, wide: bool) -> DualRegion:
 def mean_region(fit: CrossFit, level: float, label: str) -> list[Array]:
     """Limits on the mean alone, for each marginal."""
     stratum = fit.sample.stratum
-    kinds: list[int | None] = [None] if stratum.model == "common" else np.unique(fit.types).tolist()
+    kinds = _kinds(fit)
     tail = (1 - level) / 2 / (len(kinds) if stratum.symmetric else 1)
+    ceilings = np.array([1.0, 0.0])  # the most that v and -v can be
+
     found = []
     for kind in kinds:
         scores, seats = fit.scores(f"{label}, {kind or 0}", [MEAN, -MEAN], kind)
-        found.append(_in_money(fit, _interval(Means.of(scores, seats, np.array([1.0, 0.0])).upper(tail))))
-    return [np.array([np.max(found, axis=0)[0], np.min(found, axis=0)[1]])] if stratum.symmetric else found
+        uppers = Means.of(scores, seats, ceilings).upper(tail)
+        found.append(_in_money(fit, _interval(uppers)))
+    if not stratum.symmetric:
+        return found
+    lower, upper = np.transpose(found)
+    return [np.array([lower.max(), upper.min()])]
 
 
-def _on_grid(direction: Direction, values: Array) -> Array:
-    """A value at the knot may count on either side of it, so the lesser is taken."""
-    return np.minimum(direction.at(values), direction.at(values, (values >= direction.knot) & (direction.knot < 1)))
+def _kinds(fit: CrossFit) -> list[int | None]:
+    """The types of bidder that each have their own values; a lone None for a common value."""
+    return [None] if fit.sample.stratum.model == "common" else np.unique(fit.types).tolist()
+
+
+def _in_one_list(groups: dict[str, list[Direction]]) -> tuple[list[Direction], dict[str, Array]]:
+    """All the directions, and the indices that each group has among them."""
+    directions: list[Direction] = []
+    places = {}
+    for name, group in groups.items():
+        places[name] = len(directions) + np.arange(len(group))
+        directions += group
+    return directions, places
+
+
+def _halfspaces(
+    fit: CrossFit, means: Means, directions: list[Direction], places: dict[str, Array], error: float
+) -> Halfspaces:
+    """Limits on E f(v) for many directions f, of which any is too low with chance `error`."""
+    chosen = np.concatenate([places[name] for name in ("mean", "cdf", "spread", "wide")])
+    limits = means.take(chosen).joint_upper(error, fit.runner.generator("halfspaces"))
+    values = fit.scaled(fit.sample.stratum.grid.values)
+    # A value at the knot may count on either side of it, so the lesser is taken.
+    functions = [np.minimum(*directions[index].on_both_sides(values)) for index in chosen]
+    return Halfspaces(np.array(functions), limits)
 
 
 def _directions(fit: CrossFit, wide: bool) -> dict[str, list[Direction]]:
@@ -85,24 +112,35 @@ def _directions(fit: CrossFit, wide: bool) -> dict[str, list[Direction]]:
     zero = float(fit.scaled(np.zeros(1))[0])
     squares = [Direction(-2 * centre, 1) for centre in (zero, *_centres(fit))]
     jumps = [Direction(jump=1, knot=knot) for knot in fit.knots]
-    hinges = [Direction(hinge=1, knot=knot) for knot in fit.knots[:: 1 if private else 2] if wide]
     winner = Direction(linear=1, winner=True)
-    # With a common value any spread of it fits too, so only the least that a convex function can be says more.
-    tilted = [Direction(tilt, hinge=-1, knot=hinge.knot) for tilt in (0, 0.5, 1) for hinge in hinges]
+
+    further = []
+    if wide and private:
+        further = _with_negatives([Direction(hinge=1, knot=knot) for knot in fit.knots])
+    elif wide:
+        # With a common value any spread of it fits too, so only the least that a convex function can be says more.
+        further = [Direction(tilt, hinge=-1, knot=knot) for tilt in TILTS for knot in fit.knots[::2]]
+
     return {
-        "mean": [MEAN, -MEAN],
-        "winner": [winner, -winner] * private,
-        "second": [squares[0], -squares[0]],
-        "spread": squares[1:] + [-square for square in squares[1:]],
-        "cdf": jumps + [-jump for jump in jumps],
-        "wide": hinges + [-hinge for hinge in hinges] if private else tilted,
+        "mean": _with_negatives([MEAN]),
+        "winner": _with_negatives([winner]) if private else [],
+        "second": _with_negatives(squares[:1]),
+        "spread": _with_negatives(squares[1:]),
+        "cdf": _with_negatives(jumps),
+        "wide": further,
     }
+
+
+def _with_negatives(directions: list[Direction]) -> list[Direction]:
+    """An upper limit on the mean of -f is a lower one on that of f."""
+    return directions + [-direction for direction in directions]
 
 
 def _centres(fit: CrossFit) -> Array:
     """From the mean bid to Appendix A's limit on the mean."""
     price = float(np.clip(fit.prices.mean(), 0, 1))
-    return np.linspace(np.clip(fit.bids[np.isfinite(fit.bids)].mean(), 0, 1), 2 * np.sqrt(price) - price, CENTRES)
+    mean_bid = np.clip(fit.bids[np.isfinite(fit.bids)].mean(), 0, 1)
+    return np.linspace(mean_bid, 2 * np.sqrt(price) - price, CENTRES)
 
 
 def _interval(uppers: Array) -> Array:
@@ -111,40 +149,66 @@ def _interval(uppers: Array) -> Array:
 
 
 def _in_money(fit: CrossFit, interval: Array) -> Array:
-    return (fit.origin + fit.unit * interval)[:: int(np.sign(fit.unit))]
+    """From scaled amounts. In procurement the two ends change places."""
+    amounts = fit.origin + fit.unit * interval
+    return amounts if fit.unit > 0 else amounts[::-1]
 
 
 def _bounds(fit: CrossFit, means: Means, places: dict[str, Array], error: float) -> Bounds:
     """Empty if any two limits cross, which rejects the model."""
-    grid = fit.sample.stratum.grid
     single = means.upper(error / 2)
     mean = _interval(single[places["mean"]])
-    second = fit.origin**2 + fit.unit**2 * single[places["second"]][::-1] * [-1, 1]
-    second = np.array([max(second[0], grid.value_min**2), min(second[1], grid.value_max**2)])
-
-    together = means.take(np.append(places["mean"], places["spread"])).joint_upper(error, fit.runner.generator("sd"))
-    centres = _centres(fit)
-    greatest, least = together[2:].reshape(2, -1)
-    squares = np.array([centres, centres**2 - least, centres**2 + greatest]) * [[1], [fit.unit**2], [fit.unit**2]]
-    squares[0] = fit.origin + fit.unit * centres
-    sd = sd_range(_in_money(fit, _interval(together)), squares, grid)
+    second = _second_moment(fit, single[places["second"]])
+    sd, squares = _spread(fit, means.take(np.append(places["mean"], places["spread"])), error)
 
     above, not_above = means.take(places["cdf"]).joint_upper(error, fit.runner.generator("cdf")).reshape(2, -1)
     cdf = _cdf_band(fit, 1 - above, 1 + not_above)
+
     crossed = mean[0] > mean[1] + CROSSING or (cdf[0] > cdf[1] + CROSSING).any()
     if crossed:
         return Bounds()
-    return Bounds({"mean": _in_money(fit, mean), "second_moment": np.sort(second), "sd": sd}, cdf, squares=squares)
+    return Bounds({"mean": _in_money(fit, mean), "second_moment": second, "sd": sd}, cdf, squares=squares)
+
+
+def _second_moment(fit: CrossFit, uppers: Array) -> Array:
+    """In money, from upper limits on the means of f and of -f.
+
+    Here f(v) = v^2 - 2 z v, with z the scaled amount of no money. The value's square is origin^2 + unit^2 f(v).
+    """
+    grid = fit.sample.stratum.grid
+    lower = fit.origin**2 - fit.unit**2 * uppers[1]
+    upper = fit.origin**2 + fit.unit**2 * uppers[0]
+    return np.sort([max(lower, grid.value_min**2), min(upper, grid.value_max**2)])
+
+
+def _spread(fit: CrossFit, means: Means, error: float) -> tuple[Array, Array]:
+    """Limits on the standard deviation, and the `squares` of `Bounds`, in money.
+
+    `means` are those of v and -v, then of v^2 - 2 c v at each centre c, then of its negative at each.
+    """
+    uppers = means.joint_upper(error, fit.runner.generator("sd"))
+    of_square, of_negative = uppers[2:].reshape(2, -1)
+    centres = _centres(fit)
+    least = (centres**2 - of_negative) * fit.unit**2
+    greatest = (centres**2 + of_square) * fit.unit**2
+    squares = np.array([fit.origin + fit.unit * centres, least, greatest])
+
+    mean = _in_money(fit, _interval(uppers[:2]))
+    return sd_range(mean, squares, fit.sample.stratum.grid), squares
 
 
 def _cdf_band(fit: CrossFit, lower: Array, upper: Array) -> Array:
     """On the grid, from floors under P(v < knot) and ceilings over P(v <= knot) for the scaled value."""
     grid = fit.sample.stratum.grid
     points = fit.scaled(grid.values[grid.kept])
-    lower = np.maximum.accumulate(np.concatenate([[0], np.clip(lower, 0, 1)]))
-    upper = np.minimum.accumulate(np.append(np.clip(upper, 0, 1), 1)[::-1])[::-1]
-    band = np.array([lower[np.searchsorted(fit.knots, points, "right")], upper[np.searchsorted(fit.knots, points)]])
-    band = band if fit.unit > 0 else 1 - band[::-1]
+
+    # A CDF rises, so a floor holds from its knot on, and a ceiling up to its knot.
+    floors = np.maximum.accumulate(np.concatenate([[0], np.clip(lower, 0, 1)]))
+    ceilings = np.minimum.accumulate(np.append(np.clip(upper, 0, 1), 1)[::-1])[::-1]
+    band = np.array([floors[np.searchsorted(fit.knots, points, "right")], ceilings[np.searchsorted(fit.knots, points)]])
+
+    if fit.unit < 0:  # a high scaled value is a low cost
+        band = 1 - band[::-1]
     band[:, grid.kept < grid.low] = 0
     band[:, -1] = 1
     return band
@@ -156,8 +220,12 @@ def _share(fit: CrossFit, winners: Array, level: float) -> Array:
     if prices.mean() <= 0:
         return np.full(2, np.nan)
     grid = fit.sample.stratum.grid
+    procurement = fit.unit < 0
+    if procurement:  # psi for the scaled value bounds the negative of the cost
+        winners = winners[::-1]
     signs = np.array([[1], [-1]])
-    in_money = signs * fit.origin + abs(fit.unit) * winners[:: int(np.sign(fit.unit))]
+    in_money = signs * fit.origin + abs(fit.unit) * winners
+
     ceilings = np.array([grid.value_max, -grid.value_min]) / prices.mean()
-    greatest, least = Means.of(in_money, prices, ceilings).upper((1 - level) / 2)
-    return bidder_share(np.array([max(-least, 0), greatest]), 1.0, fit.unit < 0)
+    of_ratio, of_negative = Means.of(in_money, prices, ceilings).upper((1 - level) / 2)
+    return bidder_share(np.array([max(-of_negative, 0), of_ratio]), 1.0, procurement)

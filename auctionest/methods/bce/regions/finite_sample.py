@@ -6,7 +6,6 @@ covers sums of rows ("always bid b", "never bid"), which therefore cut much deep
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,32 +15,50 @@ from auctionest.inference.runner import Runner, batches
 from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment, ValueProgram
 from auctionest.methods.bce.programs.distribution_fit import FitProgram
 from auctionest.methods.bce.programs.explicit import CommonProgram
-from auctionest.methods.bce.programs.game import Rules, rivals
+from auctionest.methods.bce.programs.game import OUT, Rules, gain_coefficients, rivals
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import Obedience, build_obedience
+from auctionest.methods.bce.programs.precision import CANCELLED, TINY, zeroed_below
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lp import Solution
+from auctionest.numerics.lp import Block, Solution
 
 METHODS = ("hoeffding", "bernstein")
 MAX_ROUNDS = 200
+"""So many rounds of tangents are added to one Bernstein program before it is given up."""
+FIRST_ROOT = 0.1
+"""Every row starts with the tangent at this root mean square."""
+LEAST_SQUARE = 1e-10
+"""A mean square is raised to this, since the root has no tangent at zero."""
+VIOLATION = 1e-7
+"""A row gets another tangent if its gain exceeds the limit by more than this."""
+MEMBERS_PER_BATCH = 60
+"""So many distributions are tested in one task, on one warm program."""
 
 
 def with_summed_rows(stratum: Stratum) -> Obedience:
     """Per-constraint rows, and for each type a row for always making one bid, and one for never bidding."""
-    profiles, single = stratum.profiles, build_obedience(stratum.profiles, "per-constraint")
-    bids, types = profiles.as_sale, profiles.column_types
-    best, tied = rivals(bids)
-    wins, pays = Rules().outcome(bids, best, tied)
-    winning, paying = [single.winning], [single.paying]
-    for deviation in np.unique([-1, 0, *np.unique(best), *np.minimum(np.unique(best) + 1, profiles.top)]):
+    profiles = stratum.profiles
+    single = build_obedience(profiles, "per-constraint")
+    types = profiles.column_types
+    best, tied = rivals(profiles.as_sale)
+    wins, pays = Rules().outcome(profiles.as_sale, best, tied)
+
+    def by_type(by_seat: Array) -> sparse.csr_array:
+        """From an array by profile and seat, a row for each type: the mean over its seats."""
+        means = np.array([by_seat[:, types == kind].mean(axis=1) for kind in np.unique(types)])
+        return sparse.csr_array(zeroed_below(means, CANCELLED))
+
+    winning = [single.winning]
+    paying = [single.paying]
+    maxima = np.unique(best)
+    for deviation in np.unique([OUT, 0, *maxima, *np.minimum(maxima + 1, profiles.top)]):
         would_win, would_pay = Rules().outcome(np.asarray(deviation), best, tied)
-        won, paid = would_win - wins, (would_pay - pays) / profiles.top
-        for rows, gain in zip(
-            (winning, paying), (-won, paid - won) if profiles.procurement else (won, paid), strict=True
-        ):
-            by_type = np.array([gain[:, types == kind].mean(axis=1) for kind in np.unique(types)])
-            rows.append(sparse.csr_array(np.where(np.abs(by_type) < 1e-12, 0, by_type)))
+        won, paid = gain_coefficients(would_win - wins, would_pay - pays, profiles)
+        winning.append(by_type(won))
+        paying.append(by_type(paid))
+
+    # The new rows count under the last own bid, which is harmless, since per constraint each row stands alone.
     stacked = sparse.vstack(winning, "csr")
     own_bid = np.pad(single.own_bid, (0, stacked.shape[0] - len(single.own_bid)), "edge")
     return replace(single, winning=stacked, paying=sparse.vstack(paying, "csr"), own_bid=own_bid)
@@ -55,18 +72,22 @@ class BernsteinProgram(CommonProgram):
     """
 
     def __init__(self, stratum: Stratum, obedience: Obedience, spread: float) -> None:
-        self.obedience, self.spread = obedience, spread
+        self.obedience = obedience
+        self.spread = spread
         super().__init__(stratum)
 
     def _obey(self, obedience: Obedience) -> None:
-        winning, paying, self.squares = self.obedience.winning, self.obedience.paying, self.moments(2)
+        """A row gains W v - P in an auction, so its square is W^2 v^2 - 2 W P v + P^2."""
+        winning = self.obedience.winning
+        paying = self.obedience.paying
+        self.squares = self.moments(2)
         self._gain = [(self.mass, winning), (self.weights, -paying)]
         self._square = [
             (self.squares, winning * winning),
             (self.mass, -2 * winning * paying),
             (self.weights, paying * paying),
         ]
-        self._add_tangents(np.arange(winning.shape[0]), np.full(winning.shape[0], 0.1))
+        self._add_tangents(np.arange(winning.shape[0]), np.full(winning.shape[0], FIRST_ROOT))
 
     def admits(self, distribution: Array, allowance: float) -> bool:
         """Each probability r may miss its target by the allowance plus `spread` sqrt(r)."""
@@ -81,10 +102,12 @@ class BernsteinProgram(CommonProgram):
         slopes = sparse.diags_array(-self.spread / (2 * roots))
         blocks = [(columns, matrix[rows]) for columns, matrix in self._gain]
         blocks += [(columns, slopes @ matrix[rows]) for columns, matrix in self._square]
-        total: Any = sum(
+
+        # The blocks share columns, so they are summed into one matrix before tiny entries are dropped.
+        total: sparse.csr_array = sum(
             matrix @ sparse.eye_array(len(columns), self.lp.n_columns, k=columns[0]) for columns, matrix in blocks
         )
-        total.data[np.abs(total.data) < 1e-11] = 0
+        total.data[np.abs(total.data) < TINY] = 0
         everything = np.arange(self.lp.n_columns)
         self.lp.add_rows(
             (everything, total), (self.tolerance, -np.ones((len(rows), 1))), upper=self.spread * roots / 2 * self.size
@@ -93,16 +116,18 @@ class BernsteinProgram(CommonProgram):
     def _solve(self, moment: Moment) -> Solution:
         for _ in range(MAX_ROUNDS):
             solution = self.lp.solve()
-            gain, square = (
-                sum(matrix @ solution.values[columns] for columns, matrix in blocks) / self.size
-                for blocks in (self._gain, self._square)
-            )
-            roots = np.sqrt(np.maximum(square, 1e-10))
-            violated = np.flatnonzero(gain - self.spread * roots > solution.values[self.tolerance] / self.size + 1e-7)
+            gain = self._row_means(self._gain, solution)
+            roots = np.sqrt(np.maximum(self._row_means(self._square, solution), LEAST_SQUARE))
+            tolerance = solution.values[self.tolerance] / self.size
+            violated = np.flatnonzero(gain - self.spread * roots > tolerance + VIOLATION)
             if not len(violated):
                 return solution
             self._add_tangents(violated, roots[violated])
         raise SolverError("The Bernstein region did not converge. Raise bce.bid_step, or use the method hoeffding.")
+
+    def _row_means(self, blocks: list[Block], solution: Solution) -> Array:
+        """By row: the sum of the blocks at a solution, per auction."""
+        return np.asarray(sum(matrix @ solution.values[columns] for columns, matrix in blocks)) / self.size
 
 
 @dataclass(frozen=True)
@@ -117,18 +142,26 @@ class FiniteSample:
     @property
     def obedience(self) -> Obedience:
         # A stated per-constraint tolerance adds up in a sum of rows, which then says nothing new.
+        """The rows that are tested, each by itself, whatever the stratum's slack."""
         if self.summed_rows and not (self.stratum.slack == "per-constraint" and self.stratum.tolerance):
             return with_summed_rows(self.stratum)
         return build_obedience(self.stratum.profiles, "per-constraint")
 
     @property
     def n_rows(self) -> int:
+        """The rows that share the chance of error: n K^2 for n bidders and K grid values, and n (K + 1) summed ones."""
         width = self.stratum.grid.top + 1
-        return int(self.stratum.profiles.bids.shape[1] * (width**2 + self.summed_rows * (width + 1)))
+        summed = width + 1 if self.summed_rows else 0
+        return int(self.stratum.profiles.bids.shape[1] * (width**2 + summed))
 
     def allowance(self, claims: float, error: float) -> tuple[float, float]:
-        """For `claims` inequalities that together may fail with chance `error`: a constant, and Bernstein's factor."""
-        total, stated = float(self.stratum.counts.sum()), self.stratum.tolerance or 0.0
+        """For `claims` inequalities that together may fail with chance `error`: a constant, and Bernstein's factor.
+
+        With N auctions, Hoeffding's constant is 2 sqrt(log(claims / error) / N). With L = log(2 claims / error),
+        Bernstein's is 14 L / (3 (N - 1)), and the factor on a row's root mean square is sqrt(2 L / (N - 1)).
+        """
+        total = float(self.stratum.counts.sum())
+        stated = self.stratum.tolerance or 0.0
         if self.method == "hoeffding":
             return stated + 2 * np.sqrt(np.log(claims / error) / total), 0.0
         log = np.log(2 * claims / error)
@@ -137,34 +170,32 @@ class FiniteSample:
     def _moment_program(self, error: float) -> tuple[ValueProgram, float, float]:
         """Theorem 11's program, tolerance and margin, which is for a function whose range is one."""
         tolerance, spread = self.allowance(4 * self.n_rows, error)
-        program = (
-            BernsteinProgram(self.stratum, self.obedience, spread)
-            if spread
-            else MomentProgram(self.obedience, self.stratum.counts)
-        )
-        return program, tolerance, np.sqrt(np.log(4 / error) / self.stratum.counts.sum())
+        margin = np.sqrt(np.log(4 / error) / self.stratum.counts.sum())
+        if spread:
+            return BernsteinProgram(self.stratum, self.obedience, spread), tolerance, margin
+        return MomentProgram(self.obedience, self.stratum.counts), tolerance, margin
 
     def bounds(self) -> Array | None:
         """Rows: mean, second moment, sd, and the CDF at each point, each at the level. None if empty."""
         program, tolerance, margin = self._moment_program(1 - self.level)
         if program.least_tolerance() > tolerance:
             return None
-        found = [program.bounds(moment, tolerance) for moment in (MEAN, SECOND_MOMENT)]
-        found = np.clip(np.vstack([found, program.cdf_bounds(tolerance)]) + [-margin, margin], 0, 1)
-        found[-1] = 1
-        program, tolerance, margin = self._moment_program((1 - self.level) / 2)
-        mean, second = np.clip(
-            np.array([program.bounds(moment, tolerance) for moment in (MEAN, SECOND_MOMENT)]) + [-margin, margin], 0, 1
-        )
-        return np.insert(found, 2, np.sqrt(np.clip(second - mean[::-1] ** 2, 0, 0.25)), axis=0)
+        moments = _mean_and_second_moment(program, tolerance, margin)
+        cdf = _widened(program.cdf_bounds(tolerance), margin)
+        cdf[-1] = 1
+
+        # The standard deviation needs both moments at once, so each gets half of the error.
+        mean, second = _mean_and_second_moment(*self._moment_program((1 - self.level) / 2))
+        variance = np.clip(second - mean[::-1] ** 2, 0, 1 / 4)  # the most for a value between 0 and 1
+        return np.vstack([moments, np.sqrt(variance), cdf])
 
     def members(self, distributions: Array, runner: Runner) -> Array:
         """Theorem 12 or 13: which distributions are in the region."""
-        limits = self.allowance(len(distributions) * (self.n_rows + self.stratum.grid.top + 1), 1 - self.level)
-        tasks = batches(distributions, 60)
-        return np.concatenate(
-            runner.map(f"{self.stratum.group}: finite-sample region", partial(self._members, *limits), tasks)
-        )
+        claims = len(distributions) * (self.n_rows + self.stratum.grid.top + 1)
+        tolerance, spread = self.allowance(claims, 1 - self.level)
+        label = f"{self.stratum.group}: finite-sample region"
+        tasks = batches(distributions, MEMBERS_PER_BATCH)
+        return np.concatenate(runner.map(label, partial(self._members, tolerance, spread), tasks))
 
     def _members(self, tolerance: float, spread: float, distributions: Array) -> Array:
         if spread:
@@ -172,3 +203,12 @@ class FiniteSample:
             return np.array([bernstein.admits(distribution, tolerance) for distribution in distributions])
         program = FitProgram(self.obedience, self.stratum.counts)
         return np.array([program.tolerance_at(distribution) <= tolerance for distribution in distributions])
+
+
+def _mean_and_second_moment(program: ValueProgram, tolerance: float, margin: float) -> Array:
+    return _widened(np.array([program.bounds(moment, tolerance) for moment in (MEAN, SECOND_MOMENT)]), margin)
+
+
+def _widened(intervals: Array, margin: float) -> Array:
+    """Rows of a lower and an upper end, each moved out by the margin and kept between 0 and 1."""
+    return np.clip(intervals + [-margin, margin], 0, 1)

@@ -8,6 +8,11 @@ from scipy.special import ndtr, ndtri, stdtrit
 from auctionest.numerics.arrays import Array
 
 NORMAL_DRAWS = 4_000
+"""So many draws give the quantile of the greatest of correlated normals."""
+LEAST_NORM = 1e-9
+"""A quantity whose influence has no greater norm than this is taken not to vary."""
+LEAST_DIVISOR = 1e-100
+"""Stands in for a spread of zero in a division."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +37,18 @@ class Means:
         return cls(estimates, (scores - estimates[:, None] * weights) / usual)
 
     def take(self, chosen: Array | slice) -> "Means":
+        """Only the chosen quantities, over the same auctions."""
         return Means(self.estimates[chosen], self.influence[chosen])
 
     def upper(self, tail: float) -> Array:
-        """Each is too low with chance `tail`: Student's limit, moved out by the Cornish-Fisher term for skewness."""
+        """Each is too low with chance `tail`: Student's limit, moved out by the Cornish-Fisher term for skewness.
+
+        With N auctions, it is the estimate plus (t + g (2 z^2 + 1) / (6 sqrt(N))) s / sqrt(N). Here t and z are
+        Student's and the normal upper quantile, s is the influence's spread, and g its skewness if that is positive.
+        """
         count = self.influence.shape[1]
         spread = np.sqrt(np.square(self.influence).sum(axis=1) / max(count - 1, 1))
-        skewness = (self.influence**3).mean(axis=1) / np.maximum(spread, 1e-100) ** 3
+        skewness = (self.influence**3).mean(axis=1) / np.maximum(spread, LEAST_DIVISOR) ** 3
         skewed = np.maximum(skewness, 0) * (2 * ndtri(tail) ** 2 + 1) / (6 * np.sqrt(count))
         return np.asarray(self.estimates + (skewed - stdtrit(count - 1, tail)) * spread / np.sqrt(count))
 
@@ -46,10 +56,15 @@ class Means:
         """Any is too low with chance `error`. The tail is that of the greatest of normals with their correlations."""
         gram = self.influence @ self.influence.T
         norms = np.sqrt(np.diag(gram))
-        varying = norms > 1e-9
+        varying = norms > LEAST_NORM
         if not varying.any():
             return self.estimates
-        eigenvalues, vectors = np.linalg.eigh((gram / np.maximum(np.outer(norms, norms), 1e-100))[varying][:, varying])
+
+        correlations = gram / np.maximum(np.outer(norms, norms), LEAST_DIVISOR)
+        eigenvalues, vectors = np.linalg.eigh(correlations[varying][:, varying])
         root = vectors * np.sqrt(np.maximum(eigenvalues, 0)) @ vectors.T
         greatest = (rng.standard_normal((NORMAL_DRAWS, len(root))) @ root).max(axis=1)
-        return self.upper(float(np.clip(ndtr(-np.quantile(greatest, 1 - error)), error / len(root), error)))
+
+        # The tail lies between Bonferroni's and that of a single quantity.
+        tail = ndtr(-np.quantile(greatest, 1 - error))
+        return self.upper(float(np.clip(tail, error / len(root), error)))

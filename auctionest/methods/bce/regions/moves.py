@@ -14,12 +14,14 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionest.methods.bce.programs.game import rivals
+from auctionest.methods.bce.grid import STEP_ROUNDING
+from auctionest.methods.bce.programs.game import OUT, chance_of_winning, rivals
 from auctionest.numerics.arrays import Array
 
 ABSENT = -np.inf
 """The bid of an empty seat, and the target of staying out."""
 OUT_EVERY = 3
+"""A move of staying out starts just above one target in so many."""
 
 
 @dataclass(frozen=True)
@@ -44,22 +46,28 @@ class Moves:
         """
         end = 2 * len(targets)
         places = range(1, end, 2)
+
+        # Each move is a first place, a last place and a goal.
         moves = [(0, place - 1, place) for place in places]
-        moves += [(place + 1, end, place) for place in places if lowering]
-        moves += [(first, end, -1) for first in (0, *range(2, end + 1, 2 * OUT_EVERY))]
-        moves += [
-            (first, last, goal) for first, last in ranges for goal in (-1, *places) if (first, last) != (goal,) * 2
-        ]
+        if lowering:
+            moves += [(place + 1, end, place) for place in places]
+        moves += [(first, end, OUT) for first in (0, *range(2, end + 1, 2 * OUT_EVERY))]
+        for first, last in ranges:
+            moves += [(first, last, goal) for goal in (OUT, *places) if not first == last == goal]
+
         firsts, lasts, goals = np.tile(np.unique(moves, axis=0).T, len(kinds))
         return cls(targets, np.repeat(kinds, len(goals) // len(kinds)), firsts, lasts, goals)
 
     def place_of(self, bids: Array) -> Array:
+        """2 k + 1 for a bid at the target with index k, and 2 k for any other bid with k targets below it."""
         return np.searchsorted(self.targets, bids) + np.searchsorted(self.targets, bids, side="right")
 
     def widths(self, step: float) -> Array:
         """About how many amounts of a grid lie in each move's range of own bids."""
         ends = np.concatenate([[min(self.targets[0], 0)], self.targets, [max(self.targets[-1], 1)]])
-        return np.floor((ends[self.lasts // 2 + 1] - ends[(self.firsts + 1) // 2]) / step + 1e-9) + 1
+        lowest = ends[(self.firsts + 1) // 2]
+        highest = ends[self.lasts // 2 + 1]
+        return np.floor((highest - lowest) / step + STEP_ROUNDING) + 1
 
 
 @dataclass(frozen=True)
@@ -81,26 +89,36 @@ class Seats:
     def of(cls, bids: Array, types: Array, moves: Moves, only: int | None = None) -> "Seats":
         """`bids` has one auction in each row, and `types` one entry for each column. `only` picks one type's seats."""
         best, tied = rivals(bids)
-        auction, column = np.nonzero((bids > ABSENT) & ((types == only) | (only is None)))
+        taken = bids > ABSENT
+        if only is not None:
+            taken &= types == only
+        auction, column = np.nonzero(taken)
         bid = bids[auction, column]
         best = best[auction, column]
         tied = tied[auction, column]
-        wins = (bid > best) + (bid == best) / (tied + 1)
+        wins = chance_of_winning(bid, best, tied)
         place = moves.place_of(bid)
         rival_place = moves.place_of(best)
+
         # How many rivals tie matters only if they tie with the own bid, or could with a target.
         tied = np.where((rival_place % 2 == 1) | (bid == best), tied, 0)
-        facts = (types[column], place, rival_place, tied, np.sign(bid - best).astype(int) + 1)
-        keys = np.ravel_multi_index(facts, [int(fact.max()) + 1 for fact in facts])
+        standing = np.sign(bid - best).astype(int) + 1  # 0 for a loser, 1 in a tie, 2 for a lone winner
+        keys = combined_keys([types[column], place, rival_place, tied, standing])
         _, firsts, classes = np.unique(keys, return_index=True, return_inverse=True)
 
-        own_kind, own_place, rival, ties, _ = (fact[firsts, None] for fact in facts)
-        applies = (own_kind == moves.kinds) & (own_place >= moves.firsts) & (own_place <= moves.lasts)
-        would_win = applies * ((moves.goals > rival) + (moves.goals == rival) / (ties + 1))
-        owning = applies * wins[firsts, None]
+        # The first seat of each class stands for it. These are by class and move.
+        one = firsts[:, None]
+        applies = (types[column[one]] == moves.kinds) & (place[one] >= moves.firsts) & (place[one] <= moves.lasts)
+        would_win = applies * chance_of_winning(moves.goals, rival_place[one], tied[one])
+        owning = applies * wins[one]
         paying = would_win * moves.targets[np.maximum(moves.goals, 0) // 2]
         return cls(auction, types[column], bid, wins, place, rival_place, classes, would_win - owning, paying, owning)
 
     @cached_property
     def n_classes(self) -> int:
         return len(self.winning)
+
+
+def combined_keys(facts: list[Array]) -> Array:
+    """One number for each entry, which is the same only where all the facts are. Facts are whole numbers from 0."""
+    return np.asarray(np.ravel_multi_index(facts, [int(fact.max()) + 1 for fact in facts]))

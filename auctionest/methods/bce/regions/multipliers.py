@@ -8,32 +8,43 @@ relaxed by a multiple of its own noise, lest a move that was seen a few times ge
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from auctionest.methods.bce.regions.directions import Direction
-from auctionest.methods.bce.regions.moves import Seats
+from auctionest.methods.bce.regions.moves import Seats, combined_keys
 from auctionest.methods.bce.regions.orders import Orders
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lp import INFINITY, NEW_COSTS, LinearProgram, summing
+from auctionest.numerics.lp import INFINITY, NEW_COSTS, Block, LinearProgram, summing
 
 MARGIN = 0.7
 """Rows are relaxed by this many standard errors more than the fewest that leave the program feasible."""
 NEGLIGIBLE = 1e-9
+"""A coefficient smaller than this, in units of its row's noise, is set to zero."""
+LEAST_SPREAD = 1e-3
+"""In the noise of an order, the scaled price's standard deviation counts as at least this."""
+SPARE_CLUSTERS = 200
+"""Auctions are clustered by whole profiles if that makes no more than twice as many clusters, plus this."""
+KEY_DIGITS = 9
+"""A profile's key is rounded to so many digits, so that the order of a sum does not tell equal profiles apart."""
 
 
-def _tidy(matrix: Any) -> Any:
+def _tidy(matrix: sparse.sparray) -> sparse.csr_array:
     matrix = sparse.csr_array(matrix)
     matrix.data[np.abs(matrix.data) < NEGLIGIBLE] = 0
     return matrix
 
 
+def _first_seats(auction: Array) -> Array:
+    """Where each auction starts among seats that are sorted by auction."""
+    return np.flatnonzero(np.diff(auction, prepend=-1))
+
+
 class _Relaxed:
     """Rows of gains, each allowed a common multiple of its noise."""
 
-    def __init__(self, lp: LinearProgram, blocks: list[tuple[Array, Any]], upper: Array, noise: Array) -> None:
+    def __init__(self, lp: LinearProgram, blocks: list[Block], upper: Array, noise: Array) -> None:
         self.lp = lp
         self._noise = noise
         self._multiple = lp.add_columns(1)
@@ -42,6 +53,7 @@ class _Relaxed:
         self._rows = lp.add_rows(*scaled, (self._multiple, -np.ones((len(noise), 1))), upper=upper / noise)
 
     def settle(self) -> None:
+        """Fix the multiple at MARGIN above the least that is feasible."""
         self.lp.set_objective((self._multiple, 1.0))
         multiple = self.lp.solve().objective + MARGIN
         self.lp.set_column_bounds(self._multiple, multiple, multiple)
@@ -65,25 +77,27 @@ class CommonDual:
     nodes: Array
     orders: Orders
 
-    def _sums(self, seats: Seats) -> tuple[Any, Any]:
-        """By auction and class: the seats, and their bids. A gain is averaged over an auction's usual seats."""
+    def _sums(self, seats: Seats, chosen: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """By chosen auction and class: the seats, and their bids. Gains are averaged over an auction's usual seats."""
         share = self.n_auctions / len(seats.bid)
         where = seats.auction, seats.classes
         shape = self.n_auctions, seats.n_classes
-        return tuple(
-            sparse.csr_array((share * entries, where), shape) for entries in (np.ones(len(seats.bid)), seats.bid)
-        )
+        present = sparse.csr_array((np.full(len(seats.bid), share), where), shape)
+        bids = sparse.csr_array((share * seats.bid, where), shape)
+        return present[chosen], bids[chosen]
 
     def scores(self, directions: list[Direction], held_out: Array) -> Array:
         """psi by direction, for the auctions that are `held_out`, with multipliers from the others."""
         found = self._train(directions, ~held_out)
         of_moves = found[: len(self.allowances)]
+        of_orders = self.orders.rows(held_out) @ found[len(self.allowances) :]
+
+        # The weighted gains are slope * v - payment. Of the completions, the one with the greatest psi counts.
         scores = np.full((len(directions), int(held_out.sum())), -np.inf)
         for seats in self.completions:
-            present, bids = (matrix[held_out] for matrix in self._sums(seats))
+            present, bids = self._sums(seats, held_out)
             slopes = present @ (seats.winning @ of_moves)
             payments = present @ (seats.paying @ of_moves) - bids @ (seats.owning @ of_moves)
-            of_orders = self.orders.rows(held_out) @ found[len(self.allowances) :]
             for index, direction in enumerate(directions):
                 slope = slopes[:, index] + of_orders[:, index]
                 score = direction.overall(slope) + payments[:, index]
@@ -95,22 +109,21 @@ class CommonDual:
     def _train(self, directions: list[Direction], used: Array) -> Array:
         """Multipliers by row and direction. A cluster's mean value is a sum of pieces, along f's concave envelope."""
         seats = self.completions[0]
-        present, bids = (matrix[used] for matrix in self._sums(seats))
-        cluster = np.unique(self._cluster_keys(seats)[used], return_inverse=True)[1]
+        _, cluster = np.unique(self._cluster_keys(seats)[used], return_inverse=True)
         sizes = np.bincount(cluster)
-        averaging = summing(cluster, len(sizes), 1 / sizes[cluster]).tocsr()
-        present = averaging @ present
-        winning = np.hstack([present @ seats.winning, (averaging @ self.orders.rows(used)).toarray()])
-        paying = present @ seats.paying - averaging @ bids @ seats.owning
-        paying = np.pad(paying, ((0, 0), (0, self.orders.count)))
         shares = sizes / sizes.sum()
+        averaging = summing(cluster, len(sizes), 1 / sizes[cluster]).tocsr()
+        winning, paying = self._cluster_gains(seats, used, averaging)
 
         # A gain's noise is judged at a value a little above the winning bid, where most values are.
-        price = np.maximum.reduceat(seats.bid, np.flatnonzero(np.diff(seats.auction, prepend=-1)))[used]
+        price = np.maximum.reduceat(seats.bid, _first_seats(seats.auction))[used]
         typical = np.clip(averaging @ price + price.std(), 0, 1)
-        noise = np.sqrt(shares @ np.square(winning * typical[:, None] - paying) / len(cluster)) + 1 / len(cluster)
-        noise[len(self.allowances) :] = max(price.std(), 1e-3) / len(cluster)  # an order holds in the sample itself
+        mean_squares = shares @ np.square(winning * typical[:, None] - paying)
+        n_used = len(cluster)
+        noise = np.sqrt(mean_squares / n_used) + 1 / n_used
+        noise[len(self.allowances) :] = max(price.std(), LEAST_SPREAD) / n_used  # an order holds in the sample itself
 
+        # The unknowns are by piece and cluster. One piece spans all values while the relaxation is settled.
         lp = LinearProgram()
         pieces = lp.add_columns(len(sizes) * (len(self.nodes) + 2), upper=0.0).reshape(-1, len(sizes))
         gains = sparse.csr_array(winning.T * shares)
@@ -118,23 +131,38 @@ class CommonDual:
         lp.set_column_bounds(pieces[0], 0, 1)
         relaxed = _Relaxed(lp, [(piece, gains) for piece in pieces], upper, noise)
         relaxed.settle()
+
         found = []
         for direction in directions:
-            widths, slopes = (np.pad(x, (0, len(pieces) - len(x))) for x in direction.concave_pieces(self.nodes))
-            lp.set_column_bounds(pieces.ravel(), 0, np.repeat(widths, len(sizes)))
-            found.append(relaxed.multipliers(pieces.ravel(), np.outer(slopes, shares).ravel()))
+            widths, slopes = direction.concave_pieces(self.nodes)
+            unused = (0, len(pieces) - len(widths))
+            lp.set_column_bounds(pieces.ravel(), 0, np.repeat(np.pad(widths, unused), len(sizes)))
+            heights = np.outer(np.pad(slopes, unused), shares)
+            found.append(relaxed.multipliers(pieces.ravel(), heights.ravel()))
         return np.array(found).T
+
+    def _cluster_gains(self, seats: Seats, used: Array, averaging: sparse.csr_array) -> tuple[Array, Array]:
+        """By cluster and row, moves first and then orders: the mean gain at the value v is `winning * v - paying`."""
+        present, bids = self._sums(seats, used)
+        present = averaging @ present
+        of_orders = (averaging @ self.orders.rows(used)).toarray()
+        winning = np.hstack([present @ seats.winning, of_orders])
+        paying = present @ seats.paying - averaging @ bids @ seats.owning
+        return winning, np.pad(paying, ((0, 0), (0, self.orders.count)))
 
     def _cluster_keys(self, seats: Seats) -> Array:
         """By auction: the winner's type, the places of the two best bids, and the auction's cell of the orders."""
         order = np.lexsort((-seats.bid, seats.auction))
-        best = order[np.flatnonzero(np.diff(seats.auction[order], prepend=-1))]
-        facts = [seats.kind[best], seats.place[best], seats.rival_place[best], self.orders.cell]
-        coarse = np.ravel_multi_index(facts, [int(fact.max()) + 1 for fact in facts])
-        # Where whole profiles repeat, as on a lattice, the lower bids count too.
-        mixed = np.random.default_rng(0).random(seats.n_classes)[seats.classes]
-        fine = coarse + np.round(np.bincount(seats.auction, mixed) % 1, 9) / 2
-        return fine if len(np.unique(fine)) <= 2 * len(np.unique(coarse)) + 200 else coarse
+        best = order[_first_seats(seats.auction[order])]
+        coarse = combined_keys([seats.kind[best], seats.place[best], seats.rival_place[best], self.orders.cell])
+
+        # Where whole profiles repeat, as on a lattice, the lower bids count too. Each class gets a fixed random
+        # number, and their sum over an auction's seats gives a fraction that tells its profile from the others.
+        of_class = np.random.default_rng(0).random(seats.n_classes)
+        fraction = np.bincount(seats.auction, of_class[seats.classes]) % 1
+        fine = coarse + np.round(fraction, KEY_DIGITS) / 2
+        profiles_repeat = len(np.unique(fine)) <= 2 * len(np.unique(coarse)) + SPARE_CLUSTERS
+        return fine if profiles_repeat else coarse
 
 
 @dataclass(frozen=True)
@@ -164,10 +192,12 @@ class PrivateDual:
             bids = seats.bid[chosen]
             lowest, possible = self._cells(bids)
             for index, (direction, by_cell) in enumerate(zip(directions, found, strict=True)):
+                # By seat and cell of values, the weighted gains are slope * v - payment.
                 slopes = (seats.winning @ by_cell.T)[classes]
                 payments = (seats.paying @ by_cell.T)[classes] - (seats.owning @ by_cell.T)[classes] * bids[:, None]
-                if direction.winner:
+                if direction.winner:  # f(v) counts only with the chance of winning
                     slopes = slopes + direction.linear * (1 - seats.wins[chosen, None])
+
                 beyond = self.edges[:-1] >= direction.knot
                 best = direction.greatest(slopes, lowest, self.edges[1:], beyond) + payments
                 by_seat = np.where(possible, best, -np.inf).max(axis=1) + (by_cell @ self.allowances).sum()
@@ -188,21 +218,18 @@ class PrivateDual:
         paying = seats.paying[classes] - seats.owning[classes] * bids[:, None]
 
         lowest, possible = self._cells(bids)
+        # An atom is a class at one end of a cell of values: all the lower ends, and then all the upper ones.
         owner, cell = np.tile(np.nonzero(possible), 2)
         values = np.append(lowest[possible], np.broadcast_to(self.edges[1:], lowest.shape)[possible])
         n_cells = len(self.edges) - 1
         n_moves = winning.shape[1]
+
+        # There is a row for each cell and move, in which only that cell's atoms gain.
         entries = sparse.coo_array((winning[owner] * values[:, None] - paying[owner]) * shares[owner, None])
         where = cell[entries.row] * n_moves + entries.col, entries.row
         gains = sparse.csr_array((entries.data, where), (n_cells * n_moves, len(values)))
 
-        # Each cell holds a part of the seats, and its gains are on the scale of its own values.
-        middles = (self.edges[1:] + self.edges[:-1]) / 2
-        squares = np.array([shares @ np.square(winning * middle - paying) for middle in middles])
-        reach = (
-            np.abs(middles - shares @ bids) + np.diff(self.edges) / 2 + np.sqrt(np.cov(bids, aweights=shares, ddof=0))
-        )
-        noise = (np.sqrt(squares / len(cluster)) / n_cells + reach[:, None] / len(cluster) / np.sqrt(n_cells)).ravel()
+        noise = self._noise(winning, paying, bids, shares, len(cluster))
 
         lp = LinearProgram(**NEW_COSTS)
         atoms = lp.add_columns(len(values), upper=INFINITY)
@@ -211,8 +238,23 @@ class PrivateDual:
         relaxed.settle()
         found = []
         for direction in directions:
-            heights = direction.at(values, self.edges[cell] >= direction.knot) * (
-                wins[owner] if direction.winner else 1
-            )
+            heights = direction.at(values, self.edges[cell] >= direction.knot)
+            if direction.winner:
+                heights = heights * wins[owner]
             found.append(relaxed.multipliers(atoms, heights * shares[owner]).reshape(n_cells, n_moves))
         return found
+
+    def _noise(self, winning: Array, paying: Array, bids: Array, shares: Array, n_seats: int) -> Array:
+        """By cell and move, flattened: a gain's standard error, plus a term for a move that is seldom seen.
+
+        The arrays are by class. Each cell holds a part of the seats, and its gains are on the scale of its own values.
+        """
+        n_cells = len(self.edges) - 1
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        mean_squares = np.array([shares @ np.square(winning * middle - paying) for middle in middles])
+        standard_errors = np.sqrt(mean_squares / n_seats) / n_cells
+
+        # About how far a value in each cell can be from a bid.
+        bid_spread = np.sqrt(np.cov(bids, aweights=shares, ddof=0))
+        reach = np.abs(middles - shares @ bids) + np.diff(self.edges) / 2 + bid_spread
+        return (standard_errors + reach[:, None] / n_seats / np.sqrt(n_cells)).ravel()

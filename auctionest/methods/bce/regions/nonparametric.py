@@ -7,7 +7,7 @@ import numpy as np
 
 from auctionest.errors import ConfigError
 from auctionest.methods.bce.bounds import bidder_share
-from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment
+from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment, ValueBounds
 from auctionest.methods.bce.programs.choice import bounding_program, value_program
 from auctionest.methods.bce.regions import cross_fit
 from auctionest.methods.bce.regions.cutoff import Resampler
@@ -19,8 +19,8 @@ from auctionest.numerics.arrays import Array
 
 ALLOWANCE = 1.5
 """Draws probe the set's edge in a few directions only, and so understate the tolerance that all of it needs."""
-
-
+PROBED_RANKS = (0.25, 0.6, 0.9)
+"""Draws probe the CDF at these quantiles of the bids."""
 PARTS = ("moments", "lower", "upper")
 """Solved side by side: the moments, and each bound on the CDF."""
 CENTRES = 7
@@ -46,14 +46,16 @@ class NonparametricFit:
     def feasible(self) -> dict[str, float]:
         """The tolerances of the "set" and of the "region", as far as they are not empty."""
         amounts = {"set": self.tolerance, "region": self.cutoff}
-        return {name: max(x, self.least) for name, x in amounts.items() if x >= self.least - SAME_TOLERANCE}
+        lowest = self.least - SAME_TOLERANCE
+        return {name: max(amount, self.least) for name, amount in amounts.items() if amount >= lowest}
 
 
 def find_tolerances(stratum: Stratum, resampler: Resampler) -> NonparametricFit:
     """A fit without its bounds."""
     program = value_program(stratum)
     least = program.least_tolerance()
-    tolerance, cutoff = least if stratum.tolerance is None else stratum.tolerance, np.nan
+    tolerance = least if stratum.tolerance is None else stratum.tolerance
+    cutoff = np.nan
     if resampler.applies(stratum.counts):
         probes = [(probe, program.minimum(probe, max(tolerance, least))) for probe in _probes(stratum)]
         supremum = partial(_supremum, stratum, probes)
@@ -69,6 +71,7 @@ def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float 
     else:
         fit = NonparametricFit(np.nan, np.nan, np.nan, [], [])
         tolerances = {"set": stratum.tolerance}
+
     # The moments take longest, so they go first, lest one worker be left alone with them.
     tasks = [(tolerance, part) for part in PARTS for tolerance in tolerances.values()]
     answers = resampler.runner.map(f"{stratum.group}: bounds", partial(_part_of_bounds, stratum), tasks)
@@ -82,10 +85,11 @@ def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float 
     regions, winner_region = _in_money(found["region"], stratum) if "region" in found else empty
     if resampler.finite_sample:
         table = FiniteSample(stratum, resampler.method, resampler.level, resampler.summed_rows).bounds()
-        regions = regions if table is None else [Bounds(_moments(table, stratum), table[3:].T)]
-    share = np.where(
-        np.isnan(winner_region), np.nan, bidder_share(winner_region, mean_price, stratum.profiles.procurement)
-    )
+        if table is not None:
+            regions = [Bounds(_moments(table, stratum), cdf=table[3:].T)]
+
+    share = bidder_share(winner_region, mean_price, stratum.profiles.procurement)
+    share = np.where(np.isnan(winner_region), np.nan, share)
     return replace(fit, bounds=bounds, regions=regions, winner=winner, share_region=share)
 
 
@@ -100,7 +104,7 @@ def with_cross_fit(fit: NonparametricFit, sample: Sample, resampler: Resampler, 
 
 def _probes(stratum: Stratum) -> list[Moment]:
     """The directions in which draws test the set's edge: the moments, and the CDF at three points."""
-    cdfs = [Moment(step=1, point=int(point)) for point in np.unique(stratum.bid_quantiles([0.25, 0.6, 0.9]))]
+    cdfs = [Moment(step=1, point=int(point)) for point in np.unique(stratum.bid_quantiles(PROBED_RANKS))]
     moments = [
         replace(moment, marginal=index)
         for index in range(len(stratum.marginals))
@@ -111,7 +115,9 @@ def _probes(stratum: Stratum) -> list[Moment]:
 
 
 def _supremum(stratum: Stratum, probes: list[tuple[Moment, float]], draws: list[Array]) -> Array:
-    program, greatest = value_program(stratum), np.zeros(len(draws))
+    """For each draw of counts: the least tolerance at which it reaches the level of every probe."""
+    program = value_program(stratum)
+    greatest = np.zeros(len(draws))
     for probe, level in probes:  # one probe's optimum is a good start for its next draw
         for index, counts in enumerate(draws):
             program.reweight(counts)
@@ -127,22 +133,38 @@ def _part_of_bounds(stratum: Stratum, task: tuple[float | None, str]) -> Array:
     if tolerance is not None and tolerance < least - SAME_TOLERANCE:
         return np.array([[least]])
     tolerance = max(least, tolerance or 0.0)
+
     rows = []
-    for index in range(len(stratum.marginals)):
-        if part != "moments":
-            rows.append([least, *program.cdf_side(1 if part == "lower" else -1, tolerance, index)])
-            continue
-        mean, second = (program.bounds(replace(moment, marginal=index), tolerance) for moment in (MEAN, SECOND_MOMENT))
-        winner = program.bounds(replace(MEAN, winner=True), tolerance) if stratum.model == "private" else mean
-        sd = program.sd_bounds(tolerance, index)
-        squares = program.square_bounds(
-            np.linspace(2 * mean[0] - mean[1], 2 * mean[1] - mean[0], CENTRES), tolerance, index
-        )
-        rows.append([least, *mean, *second, *sd, *winner, *squares.ravel()])
+    for marginal in range(len(stratum.marginals)):
+        if part == "moments":
+            found = _moment_row(program, tolerance, marginal, stratum.model == "private")
+        else:
+            found = program.cdf_side(1 if part == "lower" else -1, tolerance, marginal)
+        rows.append([least, *found])
     return np.array(rows)
 
 
+def _moment_row(program: ValueBounds, tolerance: float, marginal: int, private: bool) -> Array:
+    """Two ends each for the mean, the second moment, the sd and the winner's mean; then the three rows of squares."""
+    mean = program.bounds(replace(MEAN, marginal=marginal), tolerance)
+    second = program.bounds(replace(SECOND_MOMENT, marginal=marginal), tolerance)
+    winner = program.bounds(replace(MEAN, winner=True), tolerance) if private else mean
+    sd = program.sd_bounds(tolerance, marginal)
+
+    # The centres reach beyond each end of the mean's interval by its width.
+    centres = np.linspace(2 * mean[0] - mean[1], 2 * mean[1] - mean[0], CENTRES)
+    squares = program.square_bounds(centres, tolerance, marginal)
+    return np.concatenate([mean, second, sd, winner, squares.ravel()])
+
+
+def _split_moment_row(row: Array) -> tuple[Array, Array, Array]:
+    """The pieces of a `_moment_row`: three rows for the moments, the winner's interval, and the squares."""
+    moments, winner, squares = np.split(row, [6, 8])
+    return moments.reshape(3, 2), winner, squares.reshape(3, -1)
+
+
 def _moments(table: Array, stratum: Stratum) -> dict[str, Array]:
+    """In money, from the first three rows of a table that is in units of value_max."""
     unit = stratum.grid.value_max
     return {"mean": table[0] * unit, "second_moment": table[1] * unit**2, "sd": table[2] * unit}
 
@@ -150,11 +172,15 @@ def _moments(table: Array, stratum: Stratum) -> dict[str, Array]:
 def _in_money(parts: list[Array], stratum: Stratum) -> tuple[list[Bounds], Array]:
     """Each marginal's bounds, and those on the winner's mean value."""
     unit = stratum.grid.value_max
+    moment_rows, lowers, uppers = (part[:, 1:] for part in parts)  # without the least tolerance
     bounds = []
-    for moments, lower, upper in zip(*(part[:, 1:] for part in parts), strict=True):
-        squares = moments[8:].reshape(3, -1) * np.array([[unit], [unit**2], [unit**2]])
-        bounds.append(Bounds(_moments(moments[:6].reshape(3, 2), stratum), np.array([lower, upper]), squares))
-    return bounds, parts[0][0, 7:9] * unit
+    for row, lower, upper in zip(moment_rows, lowers, uppers, strict=True):
+        moments, _, squares = _split_moment_row(row)
+        squares = squares * np.array([[unit], [unit**2], [unit**2]])
+        bounds.append(Bounds(_moments(moments, stratum), np.array([lower, upper]), squares))
+
+    _, winner, _ = _split_moment_row(moment_rows[0])
+    return bounds, winner * unit
 
 
 def means_with_top(stratum: Stratum, top: int) -> Array | None:
@@ -170,6 +196,8 @@ def means_with_limits(stratum: Stratum, limits: tuple[int, int]) -> Array:
         program = bounding_program(other, at_least=stratum.tolerance is None)
     except ConfigError:
         return np.empty((0, 2))
+
+    # A stated tolerance stays the same in money, so as a share of value_max it changes.
     least = program.least_tolerance()
     tolerance = least if stratum.tolerance is None else stratum.tolerance * stratum.grid.top / other.grid.top
     if tolerance < least - SAME_TOLERANCE:

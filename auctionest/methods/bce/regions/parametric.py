@@ -16,7 +16,13 @@ from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 
 POINTS_PER_BATCH = 60
+"""So many parameter points are solved in one task, on one warm program."""
 NEAR_POINTS = 2
+"""Draws also try so many of the best points outside the set."""
+TIE_DIGITS = 9
+"""In choosing those, tolerances that agree to so many digits tie, and the earlier point is taken."""
+DRAWS_PER_BATCH = 25
+"""So many draws are solved in one task, in which the largest spare the others most of their solves."""
 
 
 @dataclass(frozen=True)
@@ -30,21 +36,36 @@ class ParametricFit:
 
 
 def fit_parametric(stratum: Stratum, distributions: Array, inner: int, resampler: Resampler) -> ParametricFit:
+    """The set is the points at which Q is within the tolerance, and a resampled region those within a cutoff.
+
+    `distributions` has a row for each parameter point, and `inner` is the number of points of the last parameter.
+    """
     needed = sweep(stratum, distributions, inner, resampler.runner)
     tolerance = float(needed.min()) if stratum.tolerance is None else stratum.tolerance
-    in_set, counts = needed <= tolerance + SAME_TOLERANCE, stratum.counts
+    in_set = needed <= tolerance + SAME_TOLERANCE
+
     if resampler.finite_sample:
         region = FiniteSample(stratum, resampler.method, resampler.level, resampler.summed_rows)
         return ParametricFit(needed, in_set, region.members(distributions, resampler.runner))
-    if not resampler.applies(counts):
+    if not resampler.applies(stratum.counts):
         return ParametricFit(needed, in_set, None)
-    best = needed <= max(tolerance, needed.min()) + SAME_TOLERANCE
-    # Chance may have put points of the true set just outside. Their draws count by how far they move.
-    near = np.argsort(np.where(best, np.inf, np.round(needed, 9)), kind="stable")[: min(NEAR_POINTS, (~best).sum())]
-    largest = resampler.draws + 1 - int(critical_value(np.arange(1, resampler.draws + 1), resampler.level))
-    supremum = partial(_supremum, stratum, distributions[best], distributions[near], needed[near] - tolerance, largest)
-    cutoff = resampler.cutoff(f"{stratum.group}: draws for parameters", counts, supremum, tolerance, batch=25)
+    cutoff = _cutoff(stratum, distributions, needed, tolerance, resampler)
     return ParametricFit(needed, in_set, needed <= cutoff + SAME_TOLERANCE, cutoff)
+
+
+def _cutoff(stratum: Stratum, distributions: Array, needed: Array, tolerance: float, resampler: Resampler) -> float:
+    """The region's tolerance. Draws try the set or, if that is empty, the points that need the least."""
+    best = needed <= max(tolerance, needed.min()) + SAME_TOLERANCE
+
+    # Chance may have put points of the true set just outside. Their draws count by how far they move.
+    outside_first = np.argsort(np.where(best, np.inf, np.round(needed, TIE_DIGITS)), kind="stable")
+    near = outside_first[: min(NEAR_POINTS, (~best).sum())]
+
+    critical_rank = int(critical_value(np.arange(1, resampler.draws + 1), resampler.level))
+    largest = resampler.draws + 1 - critical_rank
+    supremum = partial(_supremum, stratum, distributions[best], distributions[near], needed[near] - tolerance, largest)
+    label = f"{stratum.group}: draws for parameters"
+    return resampler.cutoff(label, stratum.counts, supremum, tolerance, batch=DRAWS_PER_BATCH)
 
 
 def with_dual(fit: ParametricFit, dual: DualRegion | None, distributions: Array) -> ParametricFit:
