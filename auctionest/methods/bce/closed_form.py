@@ -9,13 +9,23 @@ from auctionest.numerics.lp import INFINITY, LinearProgram
 from auctionest.theory.gpv import Gpv, known_rivals
 
 POINTS = 100
+"""Theorem 10's values are estimated at so many quantiles of the bids."""
+MIN_POINTS = 5
+"""With a density at fewer of them, there is no estimate."""
 RANK_CELLS = 200
+"""Equation 58 is imposed on so many equal cells of ranks."""
 MIN_BIDS = 100
+"""A density needs so many bids, and half as many distinct ones."""
 
 
 def mean_bounds(mean_price: float, value_max: float | Array, n_bidders: int, procurement: bool) -> Array:
-    """From revenue R up to 2 sqrt(R H) - R (equation 61); with more bidders, up to Theorem 15's bound."""
-    revenue = np.maximum(value_max - mean_price if procurement else mean_price + 0 * value_max, 0)
+    """From revenue R up to 2 sqrt(R H) - R (equation 61), where H is value_max.
+
+    With n > 2 bidders, up to Theorem 15's sqrt(2 n H R / (n - 1)). The two ends are along the first axis. Procurement
+    is bounded as the sale with the revenue H - R, and mirrored back.
+    """
+    prices = mean_price + np.zeros(np.shape(value_max))  # one for each limit
+    revenue = np.maximum(value_max - prices if procurement else prices, 0)
     upper = 2 * np.sqrt(revenue * value_max) - revenue
     if n_bidders > 2:
         upper = np.sqrt(2 * n_bidders / (n_bidders - 1) * value_max * revenue)
@@ -40,10 +50,15 @@ def quantile_bound(prices: Array, n_bidders: int, lowest: float, highest: float,
     weights = power * ranks ** (power - 1) / RANK_CELLS
     # What the weights miss, next to rank zero, falls on values no lower than the least, which is the first unknown.
     missed = ranks**power - np.cumsum(weights)
+
+    # The unknowns are the scaled value's quantiles at the ranks 0, 1 / RANK_CELLS, ..., 1.
     lp = LinearProgram()
-    values = lp.add_columns(RANK_CELLS + 1, upper=1.0, cost=-np.append(0, np.full(RANK_CELLS, 1 / RANK_CELLS)))
-    integrals = np.column_stack([missed, np.tril(np.tile(weights, (RANK_CELLS, 1)))])
-    lp.add_rows((values, integrals), upper=ranks**power * bids)
+    shares = np.append(0, np.full(RANK_CELLS, 1 / RANK_CELLS))
+    values = lp.add_columns(RANK_CELLS + 1, upper=1.0, cost=-shares)
+    up_to_rank = np.tril(np.tile(weights, (RANK_CELLS, 1)))
+    lp.add_rows((values, np.column_stack([missed, up_to_rank])), upper=ranks**power * bids)
+
+    # Quantiles rise, and no faster than the least density allows.
     steepest = INFINITY if density_min is None else 1 / (density_min * span * RANK_CELLS)
     lp.add_rows((values, np.diff(np.eye(RANK_CELLS + 1), axis=0)), lower=0, upper=steepest)
     return lowest - span * lp.solve().objective
@@ -55,22 +70,34 @@ def first_order_values(bids: Array, columns: Array) -> tuple[Array, Array, Array
     `bids` has one auction per row, in the signs of a sale, and `columns` marks the bidders of interest.
     Returns bids, their values and their CDF; None if the bids are too few or too coarse to have a density.
     """
-    own, rival = bids[:, columns].ravel(), rivals(bids)[0][:, columns].ravel()
+    best_rival, _ = rivals(bids)
+    own = bids[:, columns].ravel()
+    rival = best_rival[:, columns].ravel()
     order = np.lexsort((rival, own))
-    own, rival = own[order], rival[order]
+    own = own[order]
+    rival = rival[order]
     if len(own) < MIN_BIDS or len(np.unique(own)) < MIN_BIDS / 2:
         return None
+
     plan = Gpv.plan(own, known_rivals(2), len(own) ** (1 / 30))  # the rate for two dimensions
     if plan is None:
         return None
     kept = own[(own >= plan.bids[0]) & (own <= plan.bids[-1])]
-    points, markups = np.unique(np.quantile(kept, np.linspace(0, 1, POINTS))) if len(kept) else kept, []
-    for point in points:
-        near = slice(*np.searchsorted(own, [point - plan.bandwidth, point + plan.bandwidth]))
-        weights = triweight((own[near] - point) / plan.bandwidth)
-        density = weights @ triweight((rival[near] - point) / plan.bandwidth) / plan.bandwidth
-        markups.append(weights @ (rival[near] <= point) / density if density > 0 else np.nan)
-    known = np.isfinite(markups)
-    if known.sum() < 5:
+    if not len(kept):
         return None
-    return points[known], (points + markups)[known], np.searchsorted(own, points[known]) / len(own)
+
+    points = np.unique(np.quantile(kept, np.linspace(0, 1, POINTS)))
+    markups = np.array([_markup(own, rival, point, plan.bandwidth) for point in points])
+    known = np.isfinite(markups)
+    if known.sum() < MIN_POINTS:
+        return None
+    points = points[known]
+    return points, points + markups[known], np.searchsorted(own, points) / len(own)
+
+
+def _markup(own: Array, rival: Array, bid: float, bandwidth: float) -> float:
+    """G(b | b) / g(b | b) by kernels, from sorted own bids and their best rival bids. NaN where g is zero."""
+    near = slice(*np.searchsorted(own, [bid - bandwidth, bid + bandwidth]))
+    weights = triweight((own[near] - bid) / bandwidth)
+    density = weights @ triweight((rival[near] - bid) / bandwidth) / bandwidth
+    return float(weights @ (rival[near] <= bid) / density) if density > 0 else np.nan

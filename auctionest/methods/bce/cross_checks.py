@@ -5,6 +5,7 @@ import numpy as np
 from auctionest.inference.curves import estimated_curve
 from auctionest.methods.bce.closed_form import first_order_values, quantile_bound
 from auctionest.methods.bce.splitting import Sample
+from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
 from auctionest.results.result import Findings
 
@@ -20,21 +21,30 @@ def add_quantile_bounds(findings: Findings, sample: Sample) -> None:
     if stratum.model != "common" or stratum.profiles.padded:
         return
     sign = -1 if stratum.profiles.procurement else 1
-    limits = sorted([sign * stratum.grid.value_min, sign * stratum.grid.value_max])
-    bounds = {"mean.quantile_bound": None}
+    lowest, highest = sorted([sign * stratum.grid.value_min, sign * stratum.grid.value_max])
+    n_bidders = stratum.profiles.bids.shape[1]
+
+    densities = {"mean.quantile_bound": None}
     if findings.settings.density_min is not None:
-        bounds["mean.density_bound"] = findings.settings.density_min
-    for name, density in bounds.items():
-        furthest = quantile_bound(np.sort(sample.prices), stratum.profiles.bids.shape[1], limits[0], limits[1], density)
-        findings.add_estimate(name, stratum.group, (sample.mean_price, sign * furthest)[::sign])
+        densities["mean.density_bound"] = findings.settings.density_min
+    for name, density in densities.items():
+        furthest = quantile_bound(np.sort(sample.prices), n_bidders, lowest, highest, density)
+        findings.add_estimate(name, stratum.group, _from_price_outward(sample.mean_price, furthest, sign))
+
+
+def _from_price_outward(price: float, furthest: float, sign: int) -> tuple[float, float]:
+    """An interval in money. `furthest` has the signs of a sale: it is the upper end, and in procurement the lower."""
+    return (price, furthest) if sign > 0 else (-furthest, price)
 
 
 def add_first_order(findings: Findings, sample: Sample) -> None:
     """Private values by Theorem 10; with a common value, the same formula bounds the mean (Appendix A.2)."""
-    stratum, bids = sample.stratum, sample.bids
+    stratum = sample.stratum
+    bids = sample.bids
     if bids is None or stratum.profiles.padded:
         return
-    sign, types = -1 if stratum.profiles.procurement else 1, stratum.profiles.column_types
+    sign = -1 if stratum.profiles.procurement else 1
+    types = stratum.profiles.column_types
     for index, group in enumerate(stratum.marginals):
         found = first_order_values(bids, (types == index) | (len(stratum.marginals) == 1))
         if found is None:
@@ -42,18 +52,24 @@ def add_first_order(findings: Findings, sample: Sample) -> None:
         points, values, cdf = found
         if stratum.model == "common":
             winning = np.sort(bids.max(axis=1))
-            bound = sign * float((winning + np.interp(winning, points, values - points)).mean())
-            findings.add_estimate("mean.first_order", group, (np.nan, bound)[::sign])
-            continue
-        findings.add_rows(
-            "continuous_values", {"group": group, "bid": sign * points[::sign], "value": sign * values[::sign]}
-        )
-        values, cdf = rearranged(values, cdf)
-        curve = estimated_curve(values, cdf, None, 0, np.ones(len(cdf), dtype=bool), 0)
-        curve = curve if sign > 0 else curve.mirrored()
-        findings.add_rows(
-            "continuous_cdf", {"group": group, "value": curve.grid, "estimate_for_continuous_bids": curve.bounds[0]}
-        )
-        findings.add_estimate("continuous.median", group, curve.quantile(curve.bounds, 0.5))
-        if THEOREM_10 not in findings.assumptions:
-            findings.presume(THEOREM_10)
+            markups = np.interp(winning, points, values - points)
+            bound = float((winning + markups).mean())
+            findings.add_estimate("mean.first_order", group, _from_price_outward(np.nan, bound, sign))
+        else:
+            _add_continuous_values(findings, group, points, values, cdf, sign)
+
+
+def _add_continuous_values(findings: Findings, group: str, bids: Array, values: Array, cdf: Array, sign: int) -> None:
+    """Theorem 10's tables and median. In procurement, `sign` is -1: amounts are negated, and so put in reverse."""
+    findings.add_rows("continuous_values", {"group": group, "bid": sign * bids[::sign], "value": sign * values[::sign]})
+
+    values, cdf = rearranged(values, cdf)
+    curve = estimated_curve(values, cdf, None, 0, np.ones(len(cdf), dtype=bool), 0)
+    if sign < 0:
+        curve = curve.mirrored()
+    findings.add_rows(
+        "continuous_cdf", {"group": group, "value": curve.grid, "estimate_for_continuous_bids": curve.bounds[0]}
+    )
+    findings.add_estimate("continuous.median", group, curve.quantile(curve.bounds, 0.5))
+    if THEOREM_10 not in findings.assumptions:
+        findings.presume(THEOREM_10)

@@ -10,6 +10,7 @@ from auctionest.methods.bce.settings import Family
 from auctionest.numerics.arrays import Array
 
 MAX_PROBABILITIES = 20_000_000
+"""The most parameter points times grid values."""
 
 
 def distributions(name: str, parameters: pd.DataFrame, grid: Grid) -> Array:
@@ -19,22 +20,27 @@ def distributions(name: str, parameters: pd.DataFrame, grid: Grid) -> Array:
             f"{len(parameters):,} parameter points times {grid.top + 1:,} values exceeds the limit of "
             f"{MAX_PROBABILITIES:,}. Use fewer points in bce.family, or raise bce.bid_step."
         )
-    theta = [parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name]]
-    steps = np.arange(grid.top + 1)
-    if name == "normal":
-        log_weights = -(((grid.values - theta[0]) / theta[1]) ** 2) / 2
-    elif name == "lognormal":
-        log_weights = _log_rounding_probabilities((np.log(grid.values + grid.step / 2) - theta[0]) / theta[1])
-    elif name == "poisson":
-        log_weights = xlogy(steps, theta[0] / grid.step) - gammaln(steps + 1)
-    elif name == "binomial":
-        log_choose = -gammaln(steps + 1) - gammaln(grid.top - steps + 1)
-        log_weights = log_choose + xlogy(steps, theta[0]) + xlog1py(grid.top - steps, -theta[0])
-    else:
-        log_weights = xlog1py(steps, -theta[0])
+    theta = {column: parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name]}
+    log_weights = _log_weights(name, theta, grid)
     if not np.isfinite(log_weights[:, grid.low :]).any(axis=1).all():
         raise ConfigError("bce.family has a point with no probability above bce.value_min. Narrow its grid.")
-    return softmax(np.where(steps >= grid.low, log_weights, -np.inf), axis=1)
+    return softmax(np.where(np.arange(grid.top + 1) >= grid.low, log_weights, -np.inf), axis=1)
+
+
+def _log_weights(name: str, theta: dict[str, Array], grid: Grid) -> Array:
+    """By parameter point and grid value: the log of the probability, up to a constant for each point."""
+    steps = np.arange(grid.top + 1)
+    if name == "normal":
+        return -(((grid.values - theta["mu"]) / theta["sigma"]) ** 2) / 2
+    if name == "lognormal":
+        log_edges = np.log(grid.values + grid.step / 2)
+        return _log_rounding_probabilities((log_edges - theta["mu"]) / theta["sigma"])
+    if name == "poisson":
+        return xlogy(steps, theta["lambda"] / grid.step) - gammaln(steps + 1)
+    if name == "binomial":
+        log_choose = -gammaln(steps + 1) - gammaln(grid.top - steps + 1)
+        return log_choose + xlogy(steps, theta["p"]) + xlog1py(grid.top - steps, -theta["p"])
+    return xlog1py(steps, -theta["p"])  # geometric
 
 
 def on_points(probabilities: Array, grid: Grid) -> Array:
@@ -53,6 +59,7 @@ def _log_rounding_probabilities(upper_edges: Array) -> Array:
 
 
 def mean_and_sd(probabilities: Array, grid: Grid) -> tuple[Array, Array]:
+    """In money: one of each for every row of probabilities on the grid."""
     mean = probabilities @ grid.values
     return mean, np.sqrt((probabilities * (grid.values - mean[:, None]) ** 2).sum(axis=1))
 
@@ -61,6 +68,8 @@ def with_default_axes(family: Family, bids: Array, grid: Grid) -> Family:
     """Fill in the parameters left out, with ranges wide enough for any mean up to a few typical bids."""
     typical = max(float(bids.mean()), grid.step)
     reach = min(3 * typical + 2 * float(bids.std()), grid.value_max)
+
+    # Each span is a first point, a last point and a number of points.
     spans = {
         "normal": {"mu": (0, reach, 21), "sigma": (reach / 40, reach / 2, 20)},
         "lognormal": {"mu": (np.log(typical) - 2, np.log(reach), 21), "sigma": (0.1, 2, 20)},

@@ -9,7 +9,7 @@ from auctionest.errors import ConfigError
 from auctionest.inference.resampling import draws_needed
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.regions import finite_sample
-from auctionest.methods.bce.regions.cutoff import MIN_AUCTIONS
+from auctionest.methods.bce.regions.cutoff import CROSS_FIT, MIN_AUCTIONS, RESAMPLING
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array
@@ -19,12 +19,17 @@ from auctionest.section import axis_points
 from auctionest.verdicts import Verdict, listed, not_testable, passed
 
 CROWDED = 0.5
+"""The check `rounding` fails if more than this share of the bids round to one point, and they differ."""
+PARTS_OF_STEP = 100
+"""Bids that lie within one part in so many of a step are taken not to differ."""
 SPARSE = 0.1
+"""The check `sparse-bids` fails if more than this share of the auctions have a profile that no other has."""
 SENSITIVE_SHARE = 0.05
 """A bound is said to be driven by value_max if doubling it moves the bound by this share of the upper one."""
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate: a reserve that binds, and goods that are not alike."""
     binding = reserve.find_binding(evidence, sealed=True)
     harm = (
         "The model lets bidders make bids that it ruled out, and counts only those who met it, so the bounds may "
@@ -35,6 +40,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
 
 def refuse_clashes(findings: Findings) -> None:
+    """Raise a ConfigError for settings that the inference method, or a table of winning bids, cannot serve."""
     settings = findings.settings
     method = findings.inference
     if method in finite_sample.METHODS and (settings.winning_bid_only or settings.model == "private"):
@@ -42,14 +48,15 @@ def refuse_clashes(findings: Findings) -> None:
     for key, wanted in (("monotone", settings.monotone), ("rivals_known: false", not settings.rivals_known)):
         if wanted and settings.winning_bid_only:
             raise ConfigError(f"bce.{key} needs the losing bids too. Remove it.")
-        if wanted and method not in ("cross-fit", "none"):
+        if wanted and method not in (CROSS_FIT, "none"):
             raise ConfigError(f"inference.method: {method} does not allow for bce.{key}. Use cross-fit.")
 
 
 def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
+    """Fail `rounding` if the grid is so coarse that most bids, though they differ, fall on one point."""
     steps = grid.round(bids)
     crowded = steps == np.bincount(steps).argmax()
-    if crowded.mean() > CROWDED and np.ptp(bids[crowded]) > grid.step / 100:
+    if crowded.mean() > CROWDED and np.ptp(bids[crowded]) > grid.step / PARTS_OF_STEP:
         findings.fail(
             "rounding",
             f"{crowded.mean():.0%} of the bids round to the same grid point, so the bounds ignore how they "
@@ -60,6 +67,7 @@ def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
 
 
 def check_counterfactual(findings: Findings, prices: Array, sizes: Array, sign: float) -> None:
+    """Whether its bidders or reserve go beyond the data. `prices` and `sizes` are by auction; a sale has `sign` 1."""
     wanted = findings.settings.counterfactual
     if wanted.n_bidders is not None:
         key = "bce.counterfactual.n_bidders"
@@ -75,16 +83,19 @@ def check_sample_sizes(
     findings: Findings, strata: list[Stratum], draws: int, level: float, shared_level: float
 ) -> None:
     """`shared_level` is what each stratum's region needs for a statement that joins them to hold at `level`."""
-    resampled = findings.inference in ("bayesian-bootstrap", "subsampling")
+    resampled = findings.inference in RESAMPLING
     if resampled and draws_needed(level) <= draws < draws_needed(shared_level):
         findings.fail(
             "few-draws",
             f"The strata share the error rate, for which {draws} draws are too few, so regions are too small. "
             f"Raise inference.draws to {draws_needed(shared_level)}.",
         )
-    for stratum in strata if resampled else ():
-        _check_sparse(findings, stratum)
-    if few := [stratum.group for stratum in strata if stratum.counts.sum() < MIN_AUCTIONS]:
+    if resampled:
+        for stratum in strata:
+            _check_sparse(findings, stratum)
+
+    few = [stratum.group for stratum in strata if stratum.counts.sum() < MIN_AUCTIONS]
+    if few:
         findings.fail(
             "few-auctions",
             f"Fewer than {MIN_AUCTIONS} auctions in {listed(few)}: bounds there are mostly noise, and may have no "
@@ -129,6 +140,7 @@ def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds]
 
 
 def warn_of_empty_set(findings: Findings, group: str, tolerance: float, least: float) -> None:
+    """For a stated `tolerance` below the `least` that the bids need. Both are in money."""
     message = (
         f"The estimate is blank, as nothing fits at bce.tolerance = {number(tolerance)}. The least tolerance that "
         f"leaves a non-empty set is {number(least)}."
@@ -137,11 +149,13 @@ def warn_of_empty_set(findings: Findings, group: str, tolerance: float, least: f
 
 
 def warn_of_empty_family(findings: Findings, group: str, least: float) -> None:
+    """For a stated tolerance below the `least`, in money, that any point of the family needs."""
     message = f"No point of bce.family is in the set. The nearest needs bce.tolerance = {number(least)}."
     findings.fail("empty-set", message, group, "family")
 
 
 def warn_of_no_linear_mean(findings: Findings, line_up: str) -> None:
+    """For a line-up in which no line passes through every cell's bounds on the mean."""
     message = (
         "beta.* is blank, as no linear mean fits every cell's bounds. If the confidence region is not blank, "
         "sampling error can explain that; otherwise try fewer bce.bins or other bce.covariates."
@@ -150,11 +164,15 @@ def warn_of_no_linear_mean(findings: Findings, line_up: str) -> None:
 
 
 def check_finite_sample(findings: Findings, stratum: Stratum, bounds: Bounds, region: Bounds) -> None:
+    """Fail if the region is empty, or if the mean's is wider than both half of value_max and twice the estimate."""
     method = findings.inference
     if region.empty:
         message = f"The {method} region is empty, which rejects the model. Check data.side and bce.value_max."
         findings.fail("empty-set", message, stratum.group, "region")
-    elif np.ptp(region.of("mean")) > max(stratum.grid.value_max / 2, 2 * np.nan_to_num(np.ptp(bounds.of("mean")))):
+        return
+
+    estimate_width = np.nan_to_num(np.ptp(bounds.of("mean")))
+    if np.ptp(region.of("mean")) > max(stratum.grid.value_max / 2, 2 * estimate_width):
         message = (
             f"With {stratum.counts.sum():,} auctions the {method} region is valid but close to vacuous. It needs "
             "about 100,000; inference.method: auto is much narrower."
@@ -197,7 +215,7 @@ def check_value_min(findings: Findings, group: str, grid: Grid, mean: Array, oth
         f"Moving it from {number(grid.value_min)} to {number(other * grid.step)} moves the mean from "
         f"{interval(*mean)} to {interval(moved[0], moved[1], 'an empty set')}."
     )
-    drives = not np.abs(moved - mean).max() <= SENSITIVE_SHARE * mean[1]
+    drives = not np.abs(moved - mean).max() <= SENSITIVE_SHARE * mean[1]  # so NaN, an empty set, counts as a move
     verdict = "drives the bounds" if drives else "matters little"
     findings.verdicts.append(passed("value-min", f"bce.value_min {verdict}. {move}", group))
     if drives and not any(assumption.startswith("bce.value_min drives") for assumption in findings.key_assumptions):
@@ -205,6 +223,7 @@ def check_value_min(findings: Findings, group: str, grid: Grid, mean: Array, oth
 
 
 def warn_of_rejection(findings: Findings, group: str) -> None:
+    """For a cross-fitted region that is empty. The result is marked as empty too."""
     message = (
         "The cross-fitted confidence limits cross, which rejects the model: no values within the limits make these "
         "bids an equilibrium. Check data.side, bce.value_min and bce.value_max, and drop any further assumption."
@@ -214,6 +233,7 @@ def warn_of_rejection(findings: Findings, group: str) -> None:
 
 
 def warn_of_rejected_family(findings: Findings, group: str) -> None:
+    """For a family that has an estimate, but no point within the cross-fitted limits."""
     message = (
         "No point of bce.family lies in the confidence region, so its estimate is only the least bad fit. Use a "
         "finer or wider grid of parameters, or another family."
@@ -222,6 +242,7 @@ def warn_of_rejected_family(findings: Findings, group: str) -> None:
 
 
 def warn_of_asymmetry(findings: Findings, group: str, least: float, cutoff: float) -> None:
+    """`least` is the tolerance that symmetry needs, and `cutoff` the region's: in money, and NaN without draws."""
     remedy = "Turn bce.symmetric off." if findings.settings.symmetric else "Keep bce.named_bidders on in other runs."
     evidence = f"It needs a tolerance of {number(least)}, and sampling error explains {number(cutoff)}"
     if np.isnan(cutoff):

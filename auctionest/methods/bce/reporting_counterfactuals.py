@@ -30,12 +30,13 @@ def stated_family(findings: Findings, grid: Grid, members: ParametricFit | None)
     if members is None or not settings.counterfactual.family:
         return None
     distributions = families.distributions(settings.family.name, parameter_grid(settings.family.axes()), grid)
-    chosen = {"set": members.in_set, "region": members.in_region}
-    return {
-        name: [Stated(members=part) for part in np.array_split(distributions[marked], min(marked.sum(), MOST_PROGRAMS))]
-        for name, marked in chosen.items()
-        if marked is not None and marked.any()
-    }
+
+    stated = {}
+    for name, marked in (("set", members.in_set), ("region", members.in_region)):
+        if marked is not None and marked.any():
+            parts = np.array_split(distributions[marked], min(marked.sum(), MOST_PROGRAMS))
+            stated[name] = [Stated(members=part) for part in parts]
+    return stated
 
 
 def _over_stated(stated: list[Stated], experiment: Experiment) -> Array:
@@ -47,7 +48,33 @@ def _over_stated(stated: list[Stated], experiment: Experiment) -> Array:
         except SolverError as error:
             if "must be feasible" not in str(error):
                 raise
-    return np.column_stack([np.min(found, axis=0)[:, 0], np.max(found, axis=0)[:, 1]]) if found else _BLANK
+    if not found:
+        return _BLANK
+    lowest = np.min(found, axis=0)[:, 0]
+    highest = np.max(found, axis=0)[:, 1]
+    return np.column_stack([lowest, highest])
+
+
+def _solve(
+    experiments: list[Experiment], fit: NonparametricFit, runner: Runner, family: dict[str, list[Stated]] | None
+) -> dict[str, Array]:
+    """The bounds over the "set" and over the "region", as far as there are any: by metric, side and reserve."""
+    group = experiments[0].stratum.group
+    found: dict[str, Array] = {}
+    stated = family or {}
+    if family is None:
+        tolerances = fit.feasible()
+        solve = partial(counterfactual_bounds, list(tolerances.values()))
+        by_reserve = np.array(runner.map(f"{group}: counterfactuals", solve, experiments))
+        found = dict(zip(tolerances, np.moveaxis(by_reserve, 0, -1), strict=True))
+        if fit.dual and not fit.regions[0].empty:
+            stated = {"region": [Stated(fit.dual.halfspaces)]}
+
+    for name, distributions in stated.items():
+        label = f"{group}: counterfactuals over the {name}"
+        answers = runner.map(label, partial(_over_stated, distributions), experiments)
+        found[name] = np.stack(answers, axis=-1)
+    return found
 
 
 def add_counterfactuals(
@@ -57,21 +84,16 @@ def add_counterfactuals(
     runner: Runner,
     family: dict[str, list[Stated]] | None = None,
 ) -> None:
+    """A table by reserve for each metric, and with one reserve `counterfactual.*` too (Theorem 5).
+
+    `experiments` are one stratum's. Values are those that `fit` allows, or with `family` its members.
+    """
     first = experiments[0]
     group = first.stratum.group
-    found: dict[str, Array] = {}
-    stated = family
-    if stated is None:
-        stated = {"region": [Stated(fit.dual.halfspaces)]} if fit.dual and not fit.regions[0].empty else {}
-        solve = partial(counterfactual_bounds, list(fit.feasible().values()))
-        by_tolerance = np.array(runner.map(f"{group}: counterfactuals", solve, experiments)).transpose(1, 2, 3, 0)
-        found = dict(zip(fit.feasible(), by_tolerance, strict=True))
-    for name, distributions in stated.items():
-        answers = runner.map(
-            f"{group}: counterfactuals over the {name}", partial(_over_stated, distributions), experiments
-        )
-        found[name] = np.stack(answers, axis=-1)
-    bounds, region = (found.get(name, np.stack([_BLANK] * len(experiments), axis=-1)) for name in ("set", "region"))
+    found = _solve(experiments, fit, runner, family)
+    blank = np.stack([_BLANK] * len(experiments), axis=-1)
+    bounds = found.get("set", blank)
+    region = found.get("region", blank)
 
     reserves = np.array([experiment.reserve for experiment in experiments])
     for index, metric in enumerate(METRICS):
@@ -79,6 +101,7 @@ def add_counterfactuals(
         findings.add_curve(metric, group, {"reserve": reserves}, bounds[index], limits)
         if len(reserves) == 1:
             findings.add_estimate(f"counterfactual.{metric}", group, bounds[index, :, 0], limits[:, 0])
+
     step = first.stride * first.stratum.grid.step
     findings.diagnose(group, counterfactual_bid_step=step)
     _describe(findings, first, family is not None)

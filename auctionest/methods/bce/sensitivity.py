@@ -20,6 +20,7 @@ from auctionest.results.amounts import number
 from auctionest.results.result import INTERVAL_COLUMNS, Findings
 
 VALUE_MAX_FACTORS = (0.5, 0.75, 1.5, 2, 4)
+"""The mean is bounded again with value_max times each of these."""
 SMALL_PROGRAM = 500
 """With more bid profiles than this, only twice value_max is tried, so that the figure costs less than the estimate."""
 
@@ -35,17 +36,10 @@ def add_sensitivity(
     """The bounds on the mean as a function of value_max and, in procurement, of the floor under costs."""
     if fit.bounds[0].empty:
         return
+
     grid = stratum.grid
-    profiles = stratum.profiles
-    is_cheap = is_fast(stratum) and len(profiles.bids) <= SMALL_PROGRAM
-    bids = profiles.bids[profiles.present]
-    tops = {max(round(grid.top * factor), int(bids.max()), grid.low + 1) for factor in VALUE_MAX_FACTORS}
-    limits = [(grid.low, top) for top in sorted(tops if is_cheap else {2 * grid.top})]
-    # Without a floor that the user chose, one halfway up to the lowest bid shows what the floor of zero does.
-    other_floor = grid.low // 2 if grid.low else int(bids.min()) // 2
-    if profiles.procurement or grid.low:
-        limits += [(low, grid.top) for low in sorted({other_floor, *([0, int(bids.min()) * 3 // 4] * is_cheap)})]
-    limits = [pair for pair in limits if pair != (grid.low, grid.top) and pair[0] < pair[1]]
+    other_floor = _other_floor(stratum)
+    limits = _other_limits(stratum, other_floor)
     solved = (runner or Runner()).map(f"{stratum.group}: other limits", partial(means_with_limits, stratum), limits)
     means = {pair: found for pair, found in zip(limits, solved, strict=True) if found.size}
     means[grid.low, grid.top] = np.array([bounds.of("mean") for bounds in fit.bounds])
@@ -57,6 +51,7 @@ def add_sensitivity(
             if name == "value_max" or len(curve) > 1:
                 axis = {name: np.array(list(curve)) * grid.step}
                 findings.add_curve(name, group, axis, np.array([found[index] for found in curve.values()]).T)
+
         own = by_top[grid.top][index]
         doubled = by_top[2 * grid.top][index] if 2 * grid.top in by_top else None
         if doubled is not None:
@@ -64,11 +59,40 @@ def add_sensitivity(
         reporting_checks.check_value_max(findings, group, grid, own, doubled, stated_limit)
         if other_floor != grid.low and other_floor in by_floor:
             reporting_checks.check_value_min(findings, group, grid, own, other_floor, by_floor[other_floor][index])
-    if stratum.model == "common" and not profiles.padded:
+
+    if stratum.model == "common" and not stratum.profiles.padded:
         _add_closed_form(findings, stratum, mean_price, np.array(list(by_top)))
 
 
+def _other_floor(stratum: Stratum) -> int:
+    """The step to which the check of value_min moves the floor: half the one that the user chose.
+
+    Without one, a floor halfway up to the lowest bid shows what the floor of zero does.
+    """
+    profiles = stratum.profiles
+    return (stratum.grid.low or int(profiles.bids[profiles.present].min())) // 2
+
+
+def _other_limits(stratum: Stratum, other_floor: int) -> list[tuple[int, int]]:
+    """Pairs of a floor and a top, in steps, at which to bound the mean again. Each changes one of the two."""
+    grid = stratum.grid
+    profiles = stratum.profiles
+    bids = profiles.bids[profiles.present]
+
+    tops = {2 * grid.top}
+    floors = {other_floor}
+    if is_fast(stratum) and len(profiles.bids) <= SMALL_PROGRAM:
+        tops = {max(round(grid.top * factor), int(bids.max()), grid.low + 1) for factor in VALUE_MAX_FACTORS}
+        floors |= {0, int(bids.min()) * 3 // 4}
+
+    limits = [(grid.low, top) for top in sorted(tops)]
+    if profiles.procurement or grid.low:
+        limits += [(low, grid.top) for low in sorted(floors)]
+    return [(low, top) for low, top in limits if (low, top) != (grid.low, grid.top) and low < top]
+
+
 def _add_closed_form(findings: Findings, stratum: Stratum, mean_price: float, tops: Array) -> None:
+    """Appendix A's bounds at each of the `tops`. They are for a floor of zero, so money is measured from value_min."""
     grid = stratum.grid
     limits = tops * grid.step
     n_bidders = stratum.profiles.bids.shape[1]
@@ -90,24 +114,38 @@ def add_assumption_steps(
         steps = _steps(sample.stratum)
         if len(steps) == 1 and findings.settings.family is None:
             continue
-        strata = list(steps.values())[:-1]
-        label = f"{sample.stratum.group}: fewer assumptions"
-        rows = []
-        for index, means in enumerate(resampler.runner.map(label, _means_of, strata) if strata else ()):
-            regions = np.full(means.shape, np.nan)
-            if fit.dual is not None and means.size:
-                weaker = CrossFit(replace(sample, stratum=strata[index]), resampler.runner)
-                regions = hull(np.array(mean_region(weaker, resampler.level, f"{label} {index}")).T, means.T).T
-            rows.append(np.hstack([means, regions]) if means.size else np.full((len(fit.bounds), 4), np.nan))
+        rows = _under_weaker_models(sample, list(steps.values())[:-1], fit, resampler)
+
         for index, group in enumerate(sample.stratum.marginals):
             names = list(steps)
             found = [*(row[index] for row in rows), estimates.loc["mean", group].to_numpy()]
             if findings.settings.family is not None:
-                independent = ", independent" * findings.settings.independent
+                independent = ", independent" if findings.settings.independent else ""
                 names.append(f"+ {findings.settings.family.name} family{independent}")
                 found.append(estimates.loc["family.mean", sample.stratum.group].to_numpy())
             ends = np.array(found).T
             findings.add_curve("assumptions", group, {"assumption": names}, ends[:2], ends[2:])
+
+
+def _under_weaker_models(
+    sample: Sample, strata: list[Stratum], fit: NonparametricFit, resampler: Resampler
+) -> list[Array]:
+    """For each of the strata, a row for each marginal: the mean's two bounds, then its two confidence limits."""
+    if not strata:
+        return []
+    label = f"{sample.stratum.group}: fewer assumptions"
+    rows = []
+    for index, means in enumerate(resampler.runner.map(label, _means_of, strata)):
+        if not means.size:  # too large to solve
+            rows.append(np.full((len(fit.bounds), len(INTERVAL_COLUMNS)), np.nan))
+            continue
+        regions = np.full(means.shape, np.nan)
+        if fit.dual is not None:
+            weaker = CrossFit(replace(sample, stratum=strata[index]), resampler.runner)
+            limits = np.array(mean_region(weaker, resampler.level, f"{label} {index}"))
+            regions = hull(limits.T, means.T).T
+        rows.append(np.hstack([means, regions]))
+    return rows
 
 
 def _means_of(stratum: Stratum) -> Array:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from auctionest.section import Axis, Flag, NonNegative, ParametricFamily, Positive, Section, axis_points
 
 MAX_RESERVES = 200
+"""The most reserves in a counterfactual, each of which is a program of its own."""
 
 
 class Family(ParametricFamily):
@@ -190,6 +191,8 @@ class Settings(Section):
 
 
 class Design(Section):
+    """A market whose equilibrium `simulate` solves for and draws from. The defaults follow the paper's Section 6."""
+
     auctions: int = Field(default=500, ge=1, le=10_000_000)
     """The number of auctions."""
 

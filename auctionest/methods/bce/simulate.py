@@ -15,6 +15,9 @@ from auctionest.methods.bce.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
 
+LEAST_CHANCE = 1e-12
+"""A profile with no more probability than this is the solver's rounding, and is never drawn."""
+
 
 @dataclass(frozen=True)
 class Population:
@@ -27,6 +30,7 @@ class Population:
 
 
 def population(design: Design) -> Population:
+    """The design's equilibrium. It is cached, and shared by designs that differ only in their number of auctions."""
     return _population(design.model_dump_json(by_alias=True, exclude={"auctions"}))
 
 
@@ -36,14 +40,15 @@ def _population(design_json: str) -> Population:
     grid = Grid.spanning(design.bid_step, design.value_max, section="")
     parameters = _parameters(design)
     distribution = distributions(design.family.name, pd.DataFrame([parameters]), grid)[0]
+
     procurement = design.side == "procurement"
     rng = np.random.default_rng(design.equilibrium_seed) if design.equilibrium == "random" else None
+    sign = -1 if design.equilibrium == "most-revenue" else 1
     solve = common_equilibrium if design.model == "common" else private_equilibrium
-    profiles = solve(
-        design.n_bidders, distribution, procurement, rng, -1 if design.equilibrium == "most-revenue" else 1
-    )
+    profiles = solve(design.n_bidders, distribution, procurement, rng, sign)
+
     chances = profiles.counts
-    played = chances > 1e-12
+    played = chances > LEAST_CHANCE
     support = Profiles(profiles.bids[played], chances[played] / chances[played].sum(), grid.top, procurement)
     return Population(grid, parameters, distribution, support)
 
@@ -61,8 +66,11 @@ def _parameters(design: Design) -> dict[str, float]:
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    """Independent draws of the equilibrium's profiles, with the bids of each in random order; and the true values."""
     truth = population(design)
-    grid, profiles, n = truth.grid, truth.profiles, design.n_bidders
+    grid = truth.grid
+    profiles = truth.profiles
+    n = design.n_bidders
     drawn = rng.choice(len(profiles.bids), size=design.auctions, p=profiles.counts)
     table = pd.DataFrame(
         {
@@ -70,9 +78,11 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
             "bid": grid.values[rng.permuted(profiles.bids[drawn], axis=1).ravel()],
         }
     )
+
     mean, sd = (float(moment[0]) for moment in mean_and_sd(truth.distribution[None], grid))
     facts = {"mean": mean, "second_moment": mean**2 + sd**2, "sd": sd}
     facts |= {f"family.{name}": value for name, value in truth.parameters.items()}
+
     config = {
         "data": {"side": design.side},
         "bce": {

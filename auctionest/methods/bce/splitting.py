@@ -14,6 +14,7 @@ from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array, cell_labels, ranges
 
 MAX_STRATA = 200
+"""The most strata in a run."""
 THIN = 20
 """A stratum with fewer auctions is mostly noise."""
 
@@ -35,12 +36,14 @@ class Sample:
 
 
 def winning_bids(auctions: Auctions) -> Array:
+    """One for each auction, in money: the highest bid, or in procurement the lowest."""
     if "bid" not in auctions:
         return auctions.first("price")
     return auctions.sign * np.maximum.reduceat(auctions.sign * auctions["bid"], auctions.starts[:-1])
 
 
 def _types(auctions: Auctions, settings: Settings) -> tuple[Array, list[str]]:
+    """Each row's type of bidder, and the types' names. Anonymous bidders are all of type 0, which has no name."""
     if not settings.named_bidders:
         return np.zeros(len(auctions.positions), dtype=int), []
     role = "group" if "group" in auctions else "bidder"
@@ -64,13 +67,18 @@ def stratum_labels(auctions: Auctions, settings: Settings) -> Array:
         cells = cell_labels(_covariates(auctions, settings), settings.bins)
     if not settings.rivals_known:
         return np.unique(cells, return_inverse=True)[1]
+
     types, names = _types(auctions, settings)
     if not names:
-        return np.unique(auctions.n_bidders * (cells.max() + 1) + cells, return_inverse=True)[1]
+        size_and_cell = auctions.n_bidders * (cells.max() + 1) + cells
+        return np.unique(size_and_cell, return_inverse=True)[1]
+
+    # A line-up is an auction's types in rising order, filled up with -1.
     line_ups = np.full((len(auctions), auctions.sizes.max()), -1)
     seats = np.arange(len(types)) - auctions.starts[auctions.auction_of_row]
     line_ups[auctions.auction_of_row, seats] = types[np.lexsort((types, auctions.auction_of_row))]
-    return np.unique(np.column_stack([auctions.sizes, line_ups, cells]), axis=0, return_inverse=True)[1].ravel()
+    facts = np.column_stack([auctions.sizes, line_ups, cells])
+    return np.unique(facts, axis=0, return_inverse=True)[1].ravel()
 
 
 def settle_thin(auctions: Auctions, labels: Array, settings: Settings, may_gather: bool) -> tuple[Auctions, Array]:
@@ -86,71 +94,86 @@ def settle_thin(auctions: Auctions, labels: Array, settings: Settings, may_gathe
         return auctions, np.where(thin, labels.max() + 1, labels)
     if thin.all():
         return auctions, labels
-    return auctions.drop(thin, f"its stratum has under {THIN} auctions (see bce.thin_strata)", warn=False), labels[
-        ~thin
-    ]
+    reason = f"its stratum has under {THIN} auctions (see bce.thin_strata)"
+    return auctions.drop(thin, reason, warn=False), labels[~thin]
 
 
 def split(
     auctions: Auctions, grid: Grid, settings: Settings, only_winners: bool, labels: Array | None = None
 ) -> list[Sample]:
-    """`labels` says which stratum each auction is in."""
+    """A sample for each stratum, in the order of the `labels`, which say which stratum each auction is in."""
     labels = stratum_labels(auctions, settings) if labels is None else labels
     check_size("Strata", len(np.unique(labels)), MAX_STRATA, "Merge bidders into types, or lower bce.bins.")
     prices = winning_bids(auctions)
     covariates = _covariates(auctions, settings)
-    tolerance = None if settings.tolerance == "minimal" else settings.tolerance / grid.value_max
     types, names = _types(auctions, settings)
+
     samples = []
     for label in np.unique(labels):
         own = np.flatnonzero(labels == label)
         sizes = auctions.n_bidders[own]
-        if only_winners:
-            bids = np.repeat(auctions.sign * prices[own, None], sizes[0], axis=1)
+        signed_prices = auctions.sign * prices[own]
+        if only_winners:  # every seat holds the price, until `behind` lists the profiles that could have given it
+            bids = np.repeat(signed_prices[:, None], sizes[0], axis=1)
             kinds = np.zeros(sizes[0], dtype=int)
         else:
             bids, kinds = _seated(auctions, own, types)
+
         counted = Counter(names[kind] for kind in kinds) if names else Counter()
         line_up = _line_up_name(sizes, counted, complete=bool(np.isfinite(bids).all()))
-        profiles = _profiles(bids, np.unique(kinds, return_inverse=True)[1], grid, auctions.procurement, settings)
-        stratum = Stratum(
-            ", ".join([line_up, *_cell_name(settings.covariates, covariates[own])]),
-            grid,
-            profiles,
-            settings.slack,
-            tolerance,
-            settings.model,
-            settings.symmetric,
-            tuple(counted),
-            no_overbidding=settings.no_overbidding,
-            independent=settings.independent,
-        )
+        group = ", ".join([line_up, *_cell_name(settings.covariates, covariates[own])])
+
+        _, column_types = np.unique(kinds, return_inverse=True)
+        profiles = _profiles(bids, column_types, grid, auctions.procurement, settings)
+        stratum = _stratum(group, grid, profiles, tuple(counted), settings)
         if only_winners:
             stratum = stratum.behind(profiles.bids[:, 0], profiles.counts)
+
+        # Sums are taken in sorted order, so that the order of the table's rows changes no digit.
         mean_price = float(np.sort(prices[own]).mean())
         centre = np.sort(covariates[own], axis=0).mean(axis=0)
-        samples.append(
-            Sample(stratum, None if only_winners else bids, mean_price, line_up, centre, auctions.sign * prices[own])
-        )
+        samples.append(Sample(stratum, None if only_winners else bids, mean_price, line_up, centre, signed_prices))
     return samples
+
+
+def _stratum(group: str, grid: Grid, profiles: Profiles, type_names: tuple[str, ...], settings: Settings) -> Stratum:
+    return Stratum(
+        group,
+        grid,
+        profiles,
+        slack=settings.slack,
+        tolerance=None if settings.tolerance == "minimal" else settings.tolerance / grid.value_max,
+        model=settings.model,
+        symmetric=settings.symmetric,
+        type_names=type_names,
+        no_overbidding=settings.no_overbidding,
+        independent=settings.independent,
+    )
 
 
 def _seated(auctions: Auctions, own: Array, types: Array) -> tuple[Array, Array]:
     """Some auctions' bids, one auction in each row and types side by side; and each column's type."""
     rows = ranges(auctions.starts[own], auctions.sizes[own])
     auction = np.repeat(np.arange(len(own)), auctions.sizes[own])
-    columns = []
+    present = np.unique(types[rows])
+    fewest_seats = 2 if len(present) == 1 else 1  # a lone bidder needs an empty seat as a rival
+
+    blocks = []
     kinds = []
-    for kind in np.unique(types[rows]):
+    for kind in present:
         chosen = types[rows] == kind
-        seat = np.arange(chosen.sum()) - np.searchsorted(auction[chosen], auction[chosen])
-        columns.append(np.full((len(own), max(seat.max() + 1, 2 * (np.ptp(types[rows]) == 0))), -np.inf))
-        columns[-1][auction[chosen], seat] = auctions.sign * auctions["bid"][rows[chosen]]
-        kinds += [kind] * columns[-1].shape[1]
-    return np.hstack(columns), np.array(kinds)
+        first_of_auction = np.searchsorted(auction[chosen], auction[chosen])
+        seat = np.arange(chosen.sum()) - first_of_auction
+        n_seats = max(seat.max() + 1, fewest_seats)
+        block = np.full((len(own), n_seats), -np.inf)
+        block[auction[chosen], seat] = auctions.sign * auctions["bid"][rows[chosen]]
+        blocks.append(block)
+        kinds += [kind] * n_seats
+    return np.hstack(blocks), np.array(kinds)
 
 
 def _profiles(bids: Array, types: Array, grid: Grid, procurement: bool, settings: Settings) -> Profiles:
+    """From bids in the signs of a sale. An empty seat gets the step that is OUT in those signs."""
     present = np.isfinite(bids)
     steps = np.minimum(grid.round(np.abs(np.where(present, bids, 0))), grid.top)
     steps = np.where(present, steps, grid.top - OUT if procurement else OUT)

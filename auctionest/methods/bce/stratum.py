@@ -1,7 +1,7 @@
 """The auctions that share a number of bidders, a line-up and a covariate cell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -68,6 +68,7 @@ class Stratum:
         return self.with_limits(self.grid.low, top)
 
     def with_limits(self, low: int, top: int) -> "Stratum":
+        """The same bids, with values between the steps `low` and `top`. `tolerance` is not rescaled to the new top."""
         grid = self.grid.with_limits(low, top)
         bids = self.profiles.bids
         bids = np.where(bids > self.grid.top, top + 1, bids)  # empty seats in procurement
@@ -75,24 +76,34 @@ class Stratum:
         moved = replace(self, grid=grid, profiles=profiles)
         if self.winning_bids is None:
             return moved
-        prices = np.unique(self.profiles.bids[:, 0 if self.profiles.procurement else -1])
+        prices = np.unique(self.profiles.bids[:, self._winning_seat])
         return moved.behind(prices, self.counts)
+
+    @property
+    def _winning_seat(self) -> int:
+        """The column of the winning bid, in a sorted profile of anonymous bidders."""
+        return 0 if self.profiles.procurement else -1
 
     def behind(self, prices: Array, counts: Array) -> "Stratum":
         """With every profile that has one of these distinct, rising winning bids."""
-        top, procurement, n = self.grid.top, self.profiles.procurement, self.profiles.bids.shape[1]
-        actions = np.arange((top - prices[0] if procurement else prices[-1]) + 1)
-        bids = Profiles.all_of(actions, n, top, procurement, "Raise bce.bid_step, or keep fewer bidders.").bids
-        bids = bids[np.isin(bids[:, 0 if procurement else -1], prices)]
-        seen = np.searchsorted(prices, bids[:, 0 if procurement else -1])
+        top = self.grid.top
+        procurement = self.profiles.procurement
+        n_bidders = self.profiles.bids.shape[1]
+        best_price = top - prices[0] if procurement else prices[-1]  # in the signs of a sale
+        remedy = "Raise bce.bid_step, or keep fewer bidders."
+        bids = Profiles.all_of(np.arange(best_price + 1), n_bidders, top, procurement, remedy).bids
+
+        bids = bids[np.isin(bids[:, self._winning_seat], prices)]
+        seen = np.searchsorted(prices, bids[:, self._winning_seat])
         profiles = Profiles(bids, np.ones(len(bids)), top, procurement, low=self.grid.low)
         return replace(self, profiles=profiles, winning_bids=(seen, counts))
 
-    def bid_quantiles(self, shares: Any) -> Array:
+    def bid_quantiles(self, shares: Sequence[float] | Array) -> Array:
         """In grid steps, below the top of the grid."""
         bids = self.profiles.bids
         weights = np.repeat(self.frequencies, bids.shape[1])
-        return np.minimum(np.quantile(bids.ravel(), shares, weights=weights, method="inverted_cdf"), self.grid.top - 1)
+        quantiles = np.quantile(bids.ravel(), shares, weights=weights, method="inverted_cdf")
+        return np.minimum(quantiles, self.grid.top - 1)
 
 
 __all__ = ["SAME_TOLERANCE", "Bounds", "Stratum", "intersect"]
