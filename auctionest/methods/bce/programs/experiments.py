@@ -132,4 +132,5 @@ def _check_experiment_size(stratum: Stratum, n_actions: int, n_bidders: int) -> 
 
 
 def has_same_bidders(stratum: Stratum, n_bidders: int) -> bool:
+    """Whether every auction of the stratum had so many bidders, so that their joint values can carry over."""
     return n_bidders == stratum.profiles.bids.shape[1] and not stratum.profiles.padded
