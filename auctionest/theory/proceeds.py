@@ -4,6 +4,9 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 
+TIE = 1e-12
+"""Payoffs this close, for their size, differ only by rounding error."""
+
 
 def second_price_payoff(grid: Array, top: Array, second: Array, seller_value: float, most: bool) -> Array:
     """v0 + (r - v0) P(highest value >= r) + the integral above r of P(second-highest value > v), at each r.
@@ -11,8 +14,10 @@ def second_price_payoff(grid: Array, top: Array, second: Array, seller_value: fl
     `top` is P(highest value < r), and `second` the second-highest's CDF. No value lies beyond the grid.
     The integral is an upper sum if `most`, and a lower sum otherwise.
     """
-    pieces = np.diff(grid) * (1 - (second[..., :-1] if most else second[..., 1:]))
-    above = np.concatenate([np.cumsum(pieces[..., ::-1], axis=-1)[..., ::-1], np.zeros_like(second[..., :1])], -1)
+    heights = 1 - (second[..., :-1] if most else second[..., 1:])
+    pieces = np.diff(grid) * heights
+    sums_onward = np.cumsum(pieces[..., ::-1], axis=-1)[..., ::-1]
+    above = np.concatenate([sums_onward, np.zeros_like(second[..., :1])], axis=-1)
     return seller_value + (grid - seller_value) * (1 - top) + above
 
 
@@ -21,10 +26,17 @@ def undominated(grid: Array, least: Array, most: Array) -> Array:
 
     NaN if there is none, as when the bounds cross.
     """
-    candidates = np.flatnonzero(most >= least.max() - 1e-12 * np.abs(least).max())
+    candidates = np.flatnonzero(most >= least.max() - TIE * np.abs(least).max())
     if not len(candidates):
         return np.full(2, np.nan)
-    return grid[[max(candidates[0] - 1, 0), min(candidates[-1] + 1, len(grid) - 1)]]
+    first = max(candidates[0] - 1, 0)
+    last = min(candidates[-1] + 1, len(grid) - 1)
+    return grid[[first, last]]
+
+
+def greatest_onward(amounts: Array) -> Array:
+    """The greatest amount from each point on, along the last axis."""
+    return np.maximum.accumulate(amounts[..., ::-1], axis=-1)[..., ::-1]
 
 
 def floored_price(reserves: Array, prices: Array, shares: Array) -> Array:

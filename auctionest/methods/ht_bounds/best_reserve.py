@@ -19,7 +19,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.order_statistics import Dependence, Independent
 from auctionest.theory.decision import range_of_cells
-from auctionest.theory.proceeds import second_price_payoff
+from auctionest.theory.proceeds import greatest_onward, second_price_payoff
 
 SLICES = 200
 """The share of values below a reserve is tried in this many slices of [0, 1]: as fine as the default grid."""
@@ -105,21 +105,17 @@ def _compare_proceeds(grid: Array, band: Array, market: Market) -> tuple[Array, 
 
     # A higher rival gains least if the runner-up would often have lifted the price to it anyway.
     strong_runner_up = least_cdf(2)
-    own = proceeds(least_unsold_in_cell, strong_runner_up, True)[:, 1:]
-    rivals = proceeds(market.order_cdf(upper, 1, True), strong_runner_up, True)
-    matches_higher = _reaches(own, _greatest_onward(rivals)[:, 1:])
+    own = proceeds(least_unsold_in_cell, strong_runner_up, most=True)[:, 1:]
+    rivals = proceeds(market.order_cdf(upper, 1, most=True), strong_runner_up, most=True)
+    matches_higher = _reaches(own, greatest_onward(rivals)[:, 1:])
     if isinstance(market.dependence, Independent):
-        # Proceeds change by n F^(n - 1) times the change in (p - v0) P(value >= p). That weight grows with p, so a
-        # reserve is beaten if a higher one does better against a single bidder.
-        margins = grid - market.seller_value
-        own = margins[1:] * (1 - np.maximum(lower[:-1], slice_bottom))
-        matches_higher &= _reaches(own, _greatest_onward(margins * (1 - upper))[1:])
+        matches_higher &= _matches_higher_for_one_bidder(grid, band, slice_bottom, market.seller_value)
 
     # A lower rival earns least if the runner-up seldom lifts the price. Within a cell, the comparison is linear in r.
     weak_runner_up = greatest_cdf(2)
-    at_start = proceeds(least_unsold, weak_runner_up, False)[:, :-1]
-    at_end = proceeds(least_unsold_in_cell, weak_runner_up, False)[:, 1:]
-    rivals = proceeds(greatest_cdf(1), weak_runner_up, False)
+    at_start = proceeds(least_unsold, weak_runner_up, most=False)[:, :-1]
+    at_end = proceeds(least_unsold_in_cell, weak_runner_up, most=False)[:, 1:]
+    rivals = proceeds(greatest_cdf(1), weak_runner_up, most=False)
     matches_lower = _reaches(np.maximum(at_start, at_end), np.maximum.accumulate(rivals, axis=1)[:, :-1])
 
     possible = (fits_band & matches_lower & matches_higher).any(axis=0)
@@ -127,10 +123,19 @@ def _compare_proceeds(grid: Array, band: Array, market: Market) -> tuple[Array, 
     return possible, falling
 
 
-def _greatest_onward(amounts: Array) -> Array:
-    """The greatest amount from each point on, along the last axis."""
-    return np.maximum.accumulate(amounts[..., ::-1], axis=-1)[..., ::-1]
+def _matches_higher_for_one_bidder(grid: Array, band: Array, slice_bottom: Array, seller_value: float) -> Array:
+    """By slice and cell: whether (p - v0) P(value >= p) may be as great there as at every higher reserve.
+
+    Under independence, proceeds change by n F^(n - 1) times the change in that function. The weight grows with p, so a
+    reserve is beaten if a higher one does better against a single bidder.
+    """
+    lower, upper = band
+    margins = grid - seller_value
+    best_case = margins[1:] * (1 - np.maximum(lower[:-1], slice_bottom))
+    worst_case = margins * (1 - upper)
+    return _reaches(best_case, greatest_onward(worst_case)[1:])
 
 
 def _reaches(own: Array, rival: Array) -> Array:
+    """Whether `own` is at least `rival`, but for rounding error."""
     return own >= rival - TIE * np.abs(rival).max()

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -27,10 +26,12 @@ class CorrelationStep:
         return [gaussian_copula(correlation) for correlation in (self.low, (self.low + self.high) / 2, self.high)]
 
     def order_cdf(self, marginal: Array, rank: int, size: int, most: bool) -> Array:
+        """The greatest (or least) P(V_(rank) <= v) over the step, when F(v) = marginal."""
         cdfs = [copula.order_cdf(marginal, rank, size, most) for copula in self._copulas]
         return np.max(cdfs, axis=0) if most else np.min(cdfs, axis=0)
 
-    def marginal(self, probability: Array, rank: Any, size: Any, most: bool) -> Array:
+    def marginal(self, probability: Array, rank: Array | int, size: Array | int, most: bool) -> Array:
+        """The greatest (or least) F(v) over the step, when P(V_(rank) <= v) = probability."""
         cdfs = [copula.marginal(probability, rank, size, most) for copula in self._copulas]
         return np.max(cdfs, axis=0) if most else np.min(cdfs, axis=0)
 

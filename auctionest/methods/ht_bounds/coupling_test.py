@@ -15,6 +15,8 @@ from auctionest.numerics.arrays import Array
 
 MOST_PROGRAMS = 50_000
 """On one grid of dependent values."""
+DRAWS_PER_BATCH = 50
+"""The bootstrap's draws are handed to the runner so many at a time."""
 
 
 def _unmatched(cells: Cells, law: JointLaw, exact: bool, parameters: pd.DataFrame) -> Array:
@@ -57,7 +59,8 @@ class CouplingTest:
     def _worst(self, parameters: pd.DataFrame) -> Array:
         """Cheap floors come first, for all strata, so that few programs are solved for a point that is far out."""
         worst = np.zeros(len(parameters))
-        for exact in (False, True) if np.isfinite(self.far) else (True,):
+        passes = (False, True) if np.isfinite(self.far) else (True,)
+        for exact in passes:
             for group, cells, weight in self._strata:
                 near = np.flatnonzero(worst <= self.far)
                 if not len(near):
@@ -76,6 +79,7 @@ class CouplingTest:
         errors = []
         for group, cells, weight in self._strata:
             draw = partial(sampling_errors, cells)
-            drawn = self._runner.batched_draws(f"{group}: draws", draw, inference.draws, batch=50)
-            errors.append(weight * (drawn + len(cells.edges) / (2 * cells.counts.sum())))
+            drawn = self._runner.batched_draws(f"{group}: draws", draw, inference.draws, batch=DRAWS_PER_BATCH)
+            at_edges = len(cells.edges) / (2 * cells.counts.sum())
+            errors.append(weight * (drawn + at_edges))
         return float(critical_value(np.max(errors, axis=0), inference.level))

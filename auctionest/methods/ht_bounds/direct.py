@@ -48,19 +48,26 @@ class Direct:
         seen_from = np.searchsorted(grid, reserves)
 
         def below(amounts: Array) -> Array:
+            """At each point x: the lots whose amount is under x, and whose reserve is at most x."""
             cells = np.maximum(np.searchsorted(grid, amounts, side="right"), seen_from)
             return np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1]
 
         # An unsold lot has no bid. Any other's highest value may be as high as one likes.
-        top = [below(np.where(np.isinf(best), -np.inf, np.inf)), below(best)]
-        moments = [_floored_moments(bound, grid) for bound in (floor, ceiling)]
-        short = [np.maximum(grid[0] - bound[np.isinf(reserves)], 0).sum() for bound in (ceiling, floor)]
+        highest_possible = np.where(np.isinf(best), -np.inf, np.inf)
+        no_reserve = np.isinf(reserves)
         return cls(
-            below(nothing), np.array(top), np.array([below(ceiling), below(floor)]), np.array(moments), np.array(short)
+            lots=below(nothing),
+            top=np.array([below(highest_possible), below(best)]),
+            second=np.array([below(ceiling), below(floor)]),
+            moments=np.array([_floored_moments(bound, grid) for bound in (floor, ceiling)]),
+            below_grid=np.array([np.maximum(grid[0] - bound[no_reserve], 0).sum() for bound in (ceiling, floor)]),
         )
 
     def bands(self, tail: float | None) -> Array:
-        """On P(V1 < x) and P(V2 < x): the sample's shares, or limits that each fail with the chance `tail`."""
+        """On P(V1 < x) and P(V2 < x): the sample's shares, or limits that each fail with the chance `tail`.
+
+        The axes are the value (V1, V2), the side (lower, upper) and the point.
+        """
         counts = np.array([self.top, self.second])
         lots = np.maximum(self.lots, 1)
         lower, upper = np.swapaxes(counts / lots, 0, 1)
@@ -74,17 +81,24 @@ class Direct:
         return np.stack([lower, upper], axis=1)
 
     def floored(self, grid: Array, error_rate: float | None) -> Array:
-        """Bounds on E max(x, V2). They hold from the strictest reserve on."""
+        """Bounds on E max(x, V2), with the rows least and most. They hold from the strictest reserve on.
+
+        They are the means of max(x, floor) and max(x, ceiling). With an `error_rate`, each moves out by Student's t.
+        """
         count, total, squares = np.swapaxes(self.moments, 0, 1)
         means = total / count
         if error_rate is not None:
-            errors = np.sqrt(np.maximum(squares / count - means**2, 0) / np.maximum(count - 1, 1))
-            errors = np.where(count > 1, errors, np.inf)
+            freedom = np.maximum(count - 1, 1)
+            variances = np.maximum(squares / count - means**2, 0)
+            errors = np.where(count > 1, np.sqrt(variances / freedom), np.inf)
+            critical = -stdtrit(freedom, error_rate / 2 / SKEW_ALLOWANCE)
+
             # A tail in which no lot fell may still hold a few.
-            unseen = -np.log(error_rate) / count[1] * np.abs(means[1, 0] - grid + _middle(grid))
-            means += (
-                np.array([[-1], [1]]) * errors * -stdtrit(np.maximum(count - 1, 1), error_rate / 2 / SKEW_ALLOWANCE)
-            )
+            unseen_share = -np.log(error_rate) / count[1]
+            unseen = unseen_share * np.abs(means[1, 0] - grid + _middle(grid))
+
+            outward = np.array([[-1], [1]])
+            means += outward * errors * critical
             means[1] += unseen
         return np.maximum(means + _middle(grid), grid)
 
@@ -95,11 +109,14 @@ def _middle(grid: Array) -> float:
 
 
 def _floored_moments(amounts: Array, grid: Array) -> Array:
+    """By power (0, 1, 2) and point x: the sum over amounts of (max(x, amount) - the grid's middle) to that power."""
     centred = np.maximum(amounts, grid[0]) - _middle(grid)
     cells = np.searchsorted(grid, amounts)
     at_or_below = np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1]
     moments = [np.full(len(grid), float(len(amounts)))]
     for power in (1, 2):
-        above = np.bincount(cells, centred**power, len(grid) + 1)[::-1].cumsum()[::-1][1:]
+        in_each_cell = np.bincount(cells, centred**power, len(grid) + 1)
+        from_each_cell_on = in_each_cell[::-1].cumsum()[::-1]
+        above = from_each_cell_on[1:]
         moments.append(above + at_or_below * (grid - _middle(grid)) ** power)
     return np.array(moments)

@@ -11,6 +11,14 @@ from auctionest.numerics.arrays import Array
 
 WEIBULL_QUARTILES = np.log(np.log(4) / np.log(4 / 3))
 """The log of the ratio of a Weibull distribution's quartiles, times its shape."""
+SMALL_PART = 100
+"""A quartile or a spread that would be zero is replaced by one part in so many of a typical amount."""
+SIGMA_RANGE = (20, 1.25)
+"""The first guess at `sigma` runs from the quartiles' spread over the first number, to that spread times the second."""
+WIDTH_RANGE = (5, 3)
+"""The same for a uniform's `width`."""
+SHAPE_RANGE = (2, 3)
+"""The same for a Weibull's `shape`, around the shape that has those quartiles."""
 
 
 def family_cdf(name: str, parameters: pd.DataFrame, points: Array, support: Support) -> Array:
@@ -18,41 +26,57 @@ def family_cdf(name: str, parameters: pd.DataFrame, points: Array, support: Supp
 
     `points` may have a row for each.
     """
-    first, second = (parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name])
     limits = np.broadcast_to(support.limits, (*points.shape[:-1], 2))
     amounts = support.sign * np.concatenate([limits, points], axis=-1)
+    survival = _survival(name, parameters, amounts)
+
+    at_start = survival[:, :1]
+    at_end = survival[:, 1:2]
+    at_points = survival[:, 2:]
+    mass = at_start - at_end
+    # A distribution with no mass between the limits is treated as lying at the lower one.
+    cdf = np.divide(at_start - at_points, mass, out=np.ones_like(at_points), where=mass != 0)
+    return np.clip(cdf, 0, 1)
+
+
+def _survival(name: str, parameters: pd.DataFrame, amounts: Array) -> Array:
+    """P(value > amount), by parameter row and amount. Amounts are in money, and nothing is truncated."""
+    columns = [parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name]]
     with np.errstate(divide="ignore", over="ignore"):
         if name == "uniform":
-            survival = np.clip((first - amounts) / second + 0.5, 0, 1)
-        elif name == "weibull":
-            survival = np.exp(-((np.maximum(amounts, 0) / first) ** second))
-        else:
-            scores = (first - (np.log(np.maximum(amounts, 0)) if name == "lognormal" else amounts)) / second
-            survival = np.exp(log_ndtr(scores))
-    mass = survival[:, :1] - survival[:, 1:2]
-    # A distribution with no mass between the limits is treated as lying at the lower one.
-    cdf = np.divide(survival[:, :1] - survival[:, 2:], mass, out=np.ones_like(survival[:, 2:]), where=mass != 0)
-    return np.clip(cdf, 0, 1)
+            centre, width = columns
+            return np.clip((centre - amounts) / width + 0.5, 0, 1)
+        if name == "weibull":
+            scale, shape = columns
+            return np.exp(-((np.maximum(amounts, 0) / scale) ** shape))
+        mu, sigma = columns
+        if name == "lognormal":
+            amounts = np.log(np.maximum(amounts, 0))
+        return np.exp(log_ndtr((mu - amounts) / sigma))
 
 
 def first_guess(name: str, support: Support, band: Array) -> Ranges:
     """A range for each parameter, around the quartiles of the two bounds. The search for a grid starts there."""
     quartiles = support.sign * np.array([np.interp([0.25, 0.75], side, support.grid) for side in band])
     if name in ("lognormal", "weibull"):  # a bound may reach zero, where these have no mass
-        quartiles = np.maximum(quartiles, np.quantile(np.abs(support.grid), 0.75) / 100)
+        quartiles = np.maximum(quartiles, np.quantile(np.abs(support.grid), 0.75) / SMALL_PART)
     if name == "lognormal":
         quartiles = np.log(quartiles)
     low = float(quartiles.min())
-    spread = float(np.ptp(quartiles)) or abs(low) / 100 or 1.0
+    spread = float(np.ptp(quartiles)) or abs(low) / SMALL_PART or 1.0
     location = (low, low + spread)
     guesses = {
         "mu": location,
         "centre": location,
         "scale": location,
-        "sigma": (spread / 20, 1.25 * spread),
-        "width": (spread / 5, 3 * spread),
+        "sigma": _around(spread, *SIGMA_RANGE),
+        "width": _around(spread, *WIDTH_RANGE),
     }
     if name == "weibull":
         shape = WEIBULL_QUARTILES / np.log1p(spread / low)
-        guesses["shape"] = (shape / 2, 3 * shape)
+        guesses["shape"] = _around(shape, *SHAPE_RANGE)
     return {parameter: guesses[parameter] for parameter in Family.PARAMETERS[name]}
+
+
+def _around(amount: float, divisor: float, factor: float) -> tuple[float, float]:
+    return amount / divisor, factor * amount

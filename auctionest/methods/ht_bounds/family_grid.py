@@ -17,6 +17,10 @@ from auctionest.section import axis_points
 
 NEARLY_PERFECT = 0.99
 """A grid of correlations cannot hold 1, so one that reaches this far needs no extending."""
+LOG_SPREADS = (0.01, 2)
+"""The least and the greatest end of the first guess at `common_sd`, in logs."""
+TINY = 1e-300
+"""Stands in for zero under a log."""
 
 
 @dataclass(frozen=True)
@@ -38,26 +42,32 @@ class FamilyGrid:
         A correlation is searched for within the range of its grid, whose own points may all miss a thin set.
         """
         settings = findings.settings
+        coefficients = coefficients or {}
         fixed = settings.family.axes()
         guess = first_guess(settings.family.name, self.law.support, self.band)
-        names = [name for name in Family.model_fields if name in guess]
+        names = [*coefficients, *(name for name in Family.model_fields if name in guess)]
+
         limits: Ranges = {}
         if self.law.shared == "correlation":
             correlations = axis_points(settings.correlation)
+            names.append("correlation")
             guess["correlation"] = limits["correlation"] = (correlations[0], correlations[-1])
-            fixed |= {"correlation": correlations} if len(correlations) == 1 else {}
+            if len(correlations) == 1:
+                fixed["correlation"] = correlations
         elif self.law.shared == "common_sd":
+            names.append("common_sd")
             guess["common_sd"] = (0.0, self._quartile_range())
             limits["common_sd"] = (0.0, np.inf)
-            fixed |= {} if settings.common_sd is None else {"common_sd": axis_points(settings.common_sd)}
-        names = [*(coefficients or ()), *names, *filter(None, [self.law.shared])]
+            if settings.common_sd is not None:
+                fixed["common_sd"] = axis_points(settings.common_sd)
 
-        missing = {name: ends for name, ends in ((coefficients or {}) | guess).items() if name not in fixed}
-        spans = GridSearch(near, names, fixed, Family.POSITIVE, limits).spans(missing, *points) if missing else {}
+        missing = {name: ends for name, ends in (coefficients | guess).items() if name not in fixed}
+        search = GridSearch(near, names, fixed, Family.POSITIVE, limits)
+        spans = search.spans(missing, *points) if missing else {}
+
         own = {name: span for name, span in spans.items() if name in Family.model_fields}
-        findings.fill(
-            family=settings.family.model_copy(update=own), common_sd=spans.get("common_sd", settings.common_sd)
-        )
+        family = settings.family.model_copy(update=own)
+        findings.fill(family=family, common_sd=spans.get("common_sd", settings.common_sd))
         return {name: fixed.get(name) or axis_points(spans[name]) for name in names}
 
     def _quartile_range(self) -> float:
@@ -65,11 +75,13 @@ class FamilyGrid:
         grid = self.law.support.grid
         quartiles = np.array([np.interp(0.25, self.band[1], grid), np.interp(0.75, self.band[0], grid)])
         if self.law.logs:
-            return float(np.clip(np.ptp(np.log(np.maximum(np.abs(quartiles), 1e-300))), 0.01, 2))
+            logs = np.log(np.maximum(np.abs(quartiles), TINY))
+            return float(np.clip(np.ptp(logs), *LOG_SPREADS))
         return float(np.ptp(quartiles) or np.ptp(grid))
 
 
 def check_edges(findings: Findings, parameters: pd.DataFrame, in_set: Array, in_region: Array | None) -> None:
+    """Warn of each axis whose edge the set touches. Zero is no edge for a link, nor is a NEARLY_PERFECT correlation."""
     for name in parameters:
         values = parameters[name].to_numpy()
         natural = {"common_sd": (0.0,), "correlation": (0.0, *values[values >= NEARLY_PERFECT])}
@@ -78,5 +90,6 @@ def check_edges(findings: Findings, parameters: pd.DataFrame, in_set: Array, in_
 
 
 def units_of(law: JointLaw, names: list[str]) -> dict[str, str]:
+    """Each parameter's unit, for a chart's axes. A shape and a correlation have none."""
     units = dict.fromkeys(names, "log money" if law.family == "lognormal" else "money")
     return units | {"shape": "", "correlation": "", "common_sd": "log money" if law.logs else "money"}

@@ -9,7 +9,7 @@ from auctionest.methods.ht_bounds import reporting_checks
 from auctionest.methods.ht_bounds.coupling_test import CouplingTest
 from auctionest.methods.ht_bounds.family_grid import FamilyGrid, check_edges, units_of
 from auctionest.methods.ht_bounds.family_outcomes import Outcomes, add_outcomes
-from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
+from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum, count_auctions
 from auctionest.methods.ht_bounds.joint_law import JointLaw
 from auctionest.methods.ht_bounds.labelled_bids import LabelledCells
 from auctionest.methods.ht_bounds.sharp_set import Cells
@@ -21,6 +21,7 @@ from auctionest.results.result import Findings
 GRID_POINTS = {2: (9, 25), 3: (7, 13)}
 """By the number of parameters: the points on each axis of a coarse grid, and of the final one."""
 SOLVER_ERROR = 1e-9
+"""A share of unmatched auctions may exceed a limit by this much, for the linear program's own error."""
 FAR = 3
 """Among dependent values, a point is not solved exactly if it surely misses by this many standard errors more than the
 region allows."""
@@ -36,39 +37,24 @@ def add_sharp_set(
     shares: dict[int, float] | None = None,
     line_ups: list[Stratum] | None = None,
 ) -> None:
-    """`band` holds the pointwise bounds, which every member of the set must also meet.
+    """Put each point of a grid to Theorem 2's test, and report the set and what follows from it.
+
+    `band` holds the pointwise bounds, which every member of the set must also meet.
 
     Proceeds are for a market with these `shares` of each number of bidders. `line_ups` have bids by name.
     """
     law = JointLaw.of(findings.settings, support)
     contested = [stratum for stratum in strata if stratum.size > 1]
     tested = [stratum for stratum in contested if len(stratum) >= MIN_AUCTIONS] or [max(contested, key=len)]
-    cells = {stratum.group: Cells(stratum) for stratum in tested}
-    cells |= {f"line-up {place}": LabelledCells(own) for place, own in enumerate(line_ups or (), start=1)}
-    test = CouplingTest(law, cells, runner)
+    test = CouplingTest(law, _cells(tested, line_ups), runner)
     cutoff = None if findings.inference == "none" else test.cutoff(inference)
-    widest = max(cutoff or 0, findings.settings.tolerance or 0)
-    if law.shared:
-        test.far = max(widest, FAR * test.standard_error) + FAR * test.standard_error
 
-    def near(parameters: pd.DataFrame) -> Array:
-        unmatched = test.unmatched(parameters)
-        return unmatched <= max(widest, unmatched.min() + test.standard_error) + SOLVER_ERROR
-
-    axes = FamilyGrid(law, band).find(findings, near, GRID_POINTS[2 + bool(law.shared)])
+    axes = _find_axes(findings, test, law, band, cutoff)
     parameters = parameter_grid(axes)
     unmatched = test.unmatched(parameters)
     cdfs = law.cdfs(parameters, support.grid)
     outside_band = np.maximum(band[0] - cdfs, cdfs - band[1]).max(axis=1)
-    least_miss = float(np.maximum(unmatched, outside_band).min())
-    tolerance = _tolerance(findings, least_miss, test.standard_error, cutoff)
-    findings.fill(tolerance=tolerance)
-    in_pointwise = outside_band <= tolerance
-    in_set = in_pointwise & (unmatched <= tolerance + SOLVER_ERROR)
-    in_region = None
-    if cutoff is not None:
-        findings.diagnostics["coupling_cutoff"] = cutoff
-        in_region = unmatched <= max(cutoff, tolerance) + SOLVER_ERROR
+    in_pointwise, in_set, in_region = _members(findings, unmatched, outside_band, test.standard_error, cutoff)
 
     more = {"in_pointwise": in_pointwise}
     add_parameter_set(
@@ -81,6 +67,50 @@ def add_sharp_set(
         findings.empty |= in_region is None or not in_region.any()
         reporting_checks.warn_of_no_family(findings, unmatched.min())
     _describe(findings, law, axes, contested, tested, line_ups)
+
+
+def _cells(strata: list[Stratum], line_ups: list[Stratum] | None) -> dict[str, Cells]:
+    """What is to be coupled, by name: each stratum's ordered bids, and each line-up's named ones."""
+    cells = {stratum.group: Cells(stratum) for stratum in strata}
+    for place, line_up in enumerate(line_ups or (), start=1):
+        cells[f"line-up {place}"] = LabelledCells(line_up)
+    return cells
+
+
+def _find_axes(
+    findings: Findings, test: CouplingTest, law: JointLaw, band: Array, cutoff: float | None
+) -> dict[str, list[float]]:
+    """A grid around the set and the region. Among dependent values, this also tells the `test` which points are FAR."""
+    widest = max(cutoff or 0, findings.settings.tolerance or 0)
+    if law.shared:
+        test.far = max(widest, FAR * test.standard_error) + FAR * test.standard_error
+
+    def near(parameters: pd.DataFrame) -> Array:
+        unmatched = test.unmatched(parameters)
+        return unmatched <= max(widest, unmatched.min() + test.standard_error) + SOLVER_ERROR
+
+    n_parameters = 3 if law.shared else 2
+    return FamilyGrid(law, band).find(findings, near, GRID_POINTS[n_parameters])
+
+
+def _members(
+    findings: Findings, unmatched: Array, outside_band: Array, standard_error: float, cutoff: float | None
+) -> tuple[Array, Array, Array | None]:
+    """Masks of the grid's rows: within the pointwise bounds, in the set, and in the region if there is a `cutoff`.
+
+    A row leaves a share of auctions `unmatched`, and its CDF lies up to `outside_band` beyond those bounds.
+    """
+    least_miss = float(np.maximum(unmatched, outside_band).min())
+    tolerance = _tolerance(findings, least_miss, standard_error, cutoff)
+    findings.fill(tolerance=tolerance)
+
+    in_pointwise = outside_band <= tolerance
+    in_set = in_pointwise & (unmatched <= tolerance + SOLVER_ERROR)
+    if cutoff is None:
+        return in_pointwise, in_set, None
+    findings.diagnostics["coupling_cutoff"] = cutoff
+    in_region = unmatched <= max(cutoff, tolerance) + SOLVER_ERROR
+    return in_pointwise, in_set, in_region
 
 
 def _tolerance(findings: Findings, least_miss: float, standard_error: float, cutoff: float | None) -> float:
@@ -104,8 +134,8 @@ def _describe(
     tested: list[Stratum],
     line_ups: list[Stratum] | None,
 ) -> None:
-    auctions = sum(map(len, contested))
-    named = sum(map(len, line_ups or ()))
+    auctions = count_auctions(contested)
+    named = count_auctions(line_ups or [])
     if len(tested) < len(contested) or tested[-1].size > 3:
         kind = f"an outer set: the coupling test used the top three bids, in strata of {MIN_AUCTIONS} auctions or more"
     elif line_ups is None:
@@ -125,5 +155,6 @@ def _describe(
 
 
 def common_part(law: JointLaw) -> str:
+    """The words for what an auction's bidders share, to follow those for their private parts."""
     part = "a lognormal common factor with the median 1" if law.logs else "a normal common part with the mean 0"
     return f"{part}, independent of them"

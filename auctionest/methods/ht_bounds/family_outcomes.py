@@ -18,8 +18,10 @@ from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.results.charts import revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
+from auctionest.theory.proceeds import TIE
 
 BULK_POINTS = 150
+"""So many of the support's grid points serve for the integrals, and as reserves."""
 TAIL = np.geomspace(0.01, 1_000, 70)
 """Points beyond the bids, in multiples of their range."""
 
@@ -40,6 +42,7 @@ class Outcomes:
 
     @property
     def points(self) -> Array:
+        """Where CDFs are integrated: a thinned grid and long tails, within the known limits, and the seller's value."""
         grid = self.support.grid
         bulk = grid[np.linspace(0, len(grid) - 1, BULK_POINTS).astype(int)]
         tails = np.append(grid[0] - np.ptp(grid) * TAIL, grid[-1] + np.ptp(grid) * TAIL)
@@ -47,6 +50,7 @@ class Outcomes:
 
     @property
     def reserves(self) -> Array:
+        """The last of the `points`, from the seller's value on."""
         return np.asarray(self.points[self.points >= self.support.seller_value])
 
     def of(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
@@ -55,17 +59,24 @@ class Outcomes:
         return np.concatenate(means), np.vstack(proceeds)
 
     def _of_batch(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
-        points, reserves, own = self.points, self.reserves, self.support.seller_value
+        points = self.points
+        reserves = self.reserves
+        own = self.support.seller_value
         weights = self.law.weights
         cdfs = self.law.conditional_cdfs(parameters, points)
         means = points[0] + np.trapezoid(1 - weights @ cdfs, points)
 
+        # Given the shared part, values are independent: T = F^n, and S = F^(n - 1) (n - (n - 1) F).
         cdfs = cdfs[..., -len(reserves) :]
         top = np.zeros((len(parameters), len(reserves)))
         second = np.zeros(top.shape)
         for size, share in self.shares.items():
             top += share * (weights @ cdfs**size)
-            second += share * (1 if size < 2 else weights @ (cdfs ** (size - 1) * (size - (size - 1) * cdfs)))
+            if size < 2:  # there is no second-highest value
+                second += share
+            else:
+                second += share * (weights @ (cdfs ** (size - 1) * (size - (size - 1) * cdfs)))
+
         without_reserve = np.asarray(own + np.trapezoid(1 - second, reserves))
         gains = scipy.integrate.cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
         return means, without_reserve[:, None] + gains
@@ -76,7 +87,7 @@ class Outcomes:
             return None
         means, proceeds = self.of(parameters[with_neighbours(parameters, members)])
         most = proceeds.max(axis=1)
-        is_best = proceeds >= (most - 1e-12 * np.abs(most))[:, None]
+        is_best = proceeds >= (most - TIE * np.abs(most))[:, None]
         first, last = np.flatnonzero(is_best.any(axis=0))[[0, -1]]
         reserves = np.append(self.reserves, np.inf)
         return {
@@ -92,16 +103,21 @@ def add_outcomes(
 ) -> None:
     """Without `outcomes.shares`, the lots are not one market, and only the mean is given."""
     support = outcomes.support
-    estimate, region = (outcomes.bounds(parameters, members) for members in (in_set, in_region))
+    estimate = outcomes.bounds(parameters, in_set)
+    region = outcomes.bounds(parameters, in_region)
 
     def in_money(found: dict[str, Array] | None, name: str) -> Array:
         return np.array(NO_INTERVAL) if found is None else support.in_money(found[name])
 
     advises = bool(outcomes.shares) and support.limits[0] <= support.seller_value < support.grid[-1]
-    for name in ("mean", "optimal_reserve", "proceeds") if advises else ("mean",):
+    names = ("mean", "optimal_reserve", "proceeds") if advises else ("mean",)
+    for name in names:
         findings.add_estimate(f"family.{name}", "all", in_money(estimate, name), in_money(region, name))
+
     if advises and (estimate or region):
-        shown = np.flatnonzero(outcomes.reserves <= support.grid[-1])[:: int(support.sign)]
+        shown = np.flatnonzero(outcomes.reserves <= support.grid[-1])
+        if support.sign < 0:  # in rising order of money
+            shown = shown[::-1]
         curves = [NO_INTERVAL if found is None else in_money(found, "curve")[:, shown] for found in (estimate, region)]
         findings.add_curve("family_revenue", "all", {"reserve": 0.0 + support.sign * outcomes.reserves[shown]}, *curves)
         chart = revenue_chart(support.sign < 0)

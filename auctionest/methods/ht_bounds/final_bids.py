@@ -12,9 +12,13 @@ from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array, ranges
 
 MAX_BIDDERS = 500
+"""A table with a larger auction is refused: its auction column is probably wrong."""
 MIN_AUCTIONS = 20
 """A stratum with fewer auctions says little beside one that is RARE times as large."""
 RARE = 20
+"""How many times as large another stratum must be, for one under MIN_AUCTIONS to be left out."""
+SAME_AMOUNT = 1e-9
+"""A price that exceeds the best bid by only this share of it is taken to equal it."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,12 @@ class Stratum:
 
     @property
     def size(self) -> int:
+        """The number of bidders. `len` gives the number of auctions."""
         return int(self.bids.shape[1])
 
     @property
     def group(self) -> str:
+        """Its name in the results' tables."""
         return f"n={self.size}"
 
     def in_logs(self, sign: float) -> "Stratum":
@@ -61,8 +67,14 @@ class Stratum:
         return self.take(np.lexsort((*self.bids.T, self.ceiling)))
 
     def take(self, chosen: Array) -> "Stratum":
+        """The auctions that a mask or a list of positions picks."""
         counts_from = None if self.counts_from is None else self.counts_from[:, chosen]
         return Stratum(self.bids[chosen], self.ceiling[chosen], self.members[chosen], counts_from)
+
+
+def count_auctions(strata: list[Stratum]) -> int:
+    """The number of auctions in all these strata together."""
+    return sum(len(stratum) for stratum in strata)
 
 
 def usable(auctions: Auctions) -> Auctions:
@@ -79,7 +91,7 @@ def usable(auctions: Auctions) -> Auctions:
         )
     if "bid" in auctions and "price" in auctions:
         best = np.maximum.reduceat(sign * auctions["bid"], auctions.starts[:-1])
-        beyond = sign * auctions.first("price") > best + 1e-9 * np.abs(best)
+        beyond = sign * auctions.first("price") > best + SAME_AMOUNT * np.abs(best)
         auctions = auctions.drop(beyond, "the price beats every bid, so bids are missing")
     if "reserve" in auctions:
         auctions = auctions.drop(short_of_reserve(auctions), "a bid does not meet the reserve")
@@ -87,31 +99,45 @@ def usable(auctions: Auctions) -> Auctions:
 
 
 def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
+    """One stratum for each number of bidders, from the fewest up. A ceiling is the price plus one increment."""
     amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
     strata = []
     for size in np.flatnonzero(np.bincount(auctions.n_bidders)):
         members = np.flatnonzero(auctions.n_bidders == size)
-        starts, counts = auctions.starts[members], auctions.sizes[members]
-        if (counts == size).all():
-            bids = amounts[starts[:, None] + np.arange(size)]
-        else:
-            bids = np.full((len(members), size), -np.inf)
-            bids.ravel()[ranges(np.arange(len(members)) * size, counts)] = amounts[ranges(starts, counts)]
-        bids.sort(axis=1)
+        starts = auctions.starts[members]
+        bids = _ordered_bids(amounts, starts, auctions.sizes[members], int(size))
+
         price = bids[:, -1]
         if "bid" in auctions and "price" in auctions:  # the top bid may be a proxy's limit
             runner_up = bids[:, -2] if size > 1 else -np.inf
             price = np.fmin(price, np.maximum(auctions.sign * auctions["price"][starts], runner_up))
+
         increment = increments(auctions, members, price, settings)
         if size > 1 and not settings.jump_bids:
             bids[:, -2] = np.maximum(bids[:, -2], price - increment)
         strata.append(Stratum(bids, price + increment, members))
+
     if strata[-1].size < 2:
         raise DataError(
             f"{auctions.ledger.source}: every auction has one bidder, which bounds no value from above. "
             "If rows are prices, name data.columns.price and n_bidders."
         )
     return strata
+
+
+def _ordered_bids(amounts: Array, starts: Array, counts: Array, size: int) -> Array:
+    """A rising row of `size` bids for each auction, whose `counts` amounts begin at `starts`.
+
+    Minus infinity stands for each bid that it lacks.
+    """
+    if (counts == size).all():
+        bids = amounts[starts[:, None] + np.arange(size)]
+    else:
+        bids = np.full((len(starts), size), -np.inf)
+        row_starts = np.arange(len(starts)) * size
+        bids.ravel()[ranges(row_starts, counts)] = amounts[ranges(starts, counts)]
+    bids.sort(axis=1)
+    return bids
 
 
 def without_rare(strata: list[Stratum], fewest_bidders: int = 2) -> list[Stratum]:

@@ -14,6 +14,7 @@ from auctionest.section import Span, axis_points, check_grid_size
 COARSE_ROUNDS = 10
 """Each round can shrink a range about fourfold, so these find a set a millionth as wide as the first guess."""
 FINE_ROUNDS = 4
+"""The most grids of the final size that are tried. The last is kept even if it is not stable."""
 REACH = 10
 """A set that runs this many widths beyond the first guess is taken to be unbounded, and `grid-edge` says so. Going
 on would only coarsen its other end."""
@@ -64,6 +65,7 @@ class GridSearch:
         return spans
 
     def _extended(self, name: str, low: float, high: float, widths: float) -> tuple[float, float]:
+        """A range with so many of its `widths` added at each end. A positive parameter's stops short of zero."""
         margin = widths * (high - low)
         floor = low / (1 + widths) ** 2 if name in self.positive else -math.inf
         return max(low - margin, floor), high + margin

@@ -32,6 +32,7 @@ def implications(band: Array, support: Support, market: Market, single_peak: boo
     """`band` has the rows lower and upper, along the support's grid."""
     grid = support.grid
     cautious = without_certainty(band)
+
     mean = mean_bounds(grid, cautious)
     found = {"mean": np.where(np.isinf(support.limits), support.limits, mean)}
     for name, probability in QUANTILES.items():
@@ -42,6 +43,7 @@ def implications(band: Array, support: Support, market: Market, single_peak: boo
     estimates = {name: support.in_money(bounds) for name, bounds in found.items()}
     if support.sign > 0:
         return Implied(band, estimates, reserves, payoffs)
+    # In procurement, the order of the two bounds turns with the signs, and so does that of the reserves.
     costs = {size: -payoff[::-1, ::-1] for size, payoff in payoffs.items()}
     return Implied(mirror_band(band), estimates, -reserves[::-1], costs)
 
@@ -83,16 +85,18 @@ def _judge_reserves(
 def _payoff_bounds(reserves: Array, band: Array, unmet: Array, market: Market, size: int) -> Array:
     """At reserves above the seller's value, the payoff falls as either order statistic's CDF rises."""
     bounds = []
-    for side, most in ((1, False), (0, True)):
-        top = market.dependence.order_cdf(unmet[side], size, size, not most)
-        second = market.dependence.order_cdf(band[side], size - 1, size, not most)
+    for side, most in ((1, False), (0, True)):  # the upper band gives the least payoff, and the lower the most
+        top = market.dependence.order_cdf(unmet[side], size, size, most=not most)
+        second = market.dependence.order_cdf(band[side], size - 1, size, most=not most)
         bounds.append(second_price_payoff(reserves, top, second, market.seller_value, most))
     return np.array(bounds)
 
 
 def envelope(intervals: list[Array]) -> Array:
     """The narrowest pair of lower and upper limits that holds them all."""
-    return np.array([np.fmin.reduce([x[0] for x in intervals]), np.fmax.reduce([x[1] for x in intervals])])
+    lower = np.fmin.reduce([interval[0] for interval in intervals])
+    upper = np.fmax.reduce([interval[1] for interval in intervals])
+    return np.array([lower, upper])
 
 
 def union(parts: list[Implied]) -> Implied:

@@ -30,7 +30,8 @@ def increments(auctions: Auctions, members: Array, prices: Array, settings: Sett
     found = np.maximum(settings.increment / factor, settings.increment_share * np.abs(prices))
     if settings.increment_schedule:
         starts, steps = np.array(sorted(settings.increment_schedule.items())).T
-        step = np.searchsorted(starts, np.abs(prices) * divisor * (1 + ON_A_STEP), side="right") - 1
+        as_written = np.abs(prices) * divisor
+        step = np.searchsorted(starts, as_written * (1 + ON_A_STEP), side="right") - 1
         found = np.maximum(found, steps[step.clip(0)] / divisor)
     if settings.increment_column is not None:
         stated = np.maximum.reduceat(auctions[extra(settings.increment_column)], auctions.starts[:-1])[members]
@@ -44,8 +45,14 @@ def increments(auctions: Auctions, members: Array, prices: Array, settings: Sett
 
 
 def in_words(settings: Settings) -> str:
-    parts = [number(settings.increment)] * bool(settings.increment or not settings.increment_varies)
-    parts += [f"{number(100 * settings.increment_share)}% of the price"] * bool(settings.increment_share)
-    parts += ["the schedule's step"] * bool(settings.increment_schedule)
-    parts += [f"column '{settings.increment_column}'"] * (settings.increment_column is not None)
+    """The stated increments as a phrase, such as "the larger of 1 and 5% of the price"."""
+    parts = []
+    if settings.increment or not settings.increment_varies:
+        parts.append(number(settings.increment))
+    if settings.increment_share:
+        parts.append(f"{number(100 * settings.increment_share)}% of the price")
+    if settings.increment_schedule:
+        parts.append("the schedule's step")
+    if settings.increment_column is not None:
+        parts.append(f"column '{settings.increment_column}'")
     return parts[0] if len(parts) == 1 else "the larger of " + " and ".join(parts)

@@ -17,18 +17,24 @@ from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.numerics.arrays import Array
 
 MIN_CELL = 10
+"""The fewest auctions that must share a covariate cell and a number of bidders, for them to be used."""
 
 
 @dataclass(frozen=True)
 class Cell:
-    """The auctions of one stratum that share a covariate cell."""
+    """The auctions of one stratum that share a covariate cell: each one's covariates, second-best bid and ceiling."""
 
     covariates: Array
     second: Array
     ceiling: Array
 
     def counts(self, limits: Array, betas: Array) -> tuple[Array, Array]:
-        """Containment and capacity counts: one row per interval, one column per beta."""
+        """Containment and capacity counts: one row per interval, one column per beta.
+
+        An auction's residual range runs from its second-best bid to its ceiling, each less x'b. Containment counts
+        the ranges that lie within an interval. Capacity counts those that meet it: all but those that end `before`
+        its lower limit, or start `after` its upper one.
+        """
         low, high = intervals(len(limits))
         if (self.covariates == self.covariates[0]).all():
             contained, before, after = self._by_shift(limits, betas @ self.covariates[0])
@@ -39,35 +45,58 @@ class Cell:
     def _by_shift(self, limits: Array, shifts: Array) -> tuple[Array, Array, Array]:
         """An auction is contained for one range of shifts, so sorting the ranges' ends serves every beta."""
         order = np.argsort(shifts)
-        shifts, restore = shifts[order], np.argsort(order)
-        second, ceiling = np.sort(self.second), np.sort(self.ceiling)
+        shifts = shifts[order]
+        restore = np.argsort(order)
+        second = np.sort(self.second)
+        ceiling = np.sort(self.ceiling)
+
+        # By limit and shift. The first and the last limit are infinite, and get rows of their own.
         finite = limits[1:-1, None] + shifts
         none = np.zeros((1, len(shifts)), dtype=int)
         before = np.vstack([none, np.searchsorted(ceiling, finite), none])
         after = np.vstack([none, len(second) - np.searchsorted(second, finite, side="right"), none])
-        reach = np.vstack([none + len(second), len(second) - np.searchsorted(second, finite)])
-        within = np.vstack([none, np.searchsorted(ceiling, finite, side="right")])
+        from_limit_on = np.vstack([none + len(second), len(second) - np.searchsorted(second, finite)])
+        up_to_limit = np.vstack([none, np.searchsorted(ceiling, finite, side="right")])
+
         contained = []
         for low, high in zip(*intervals(len(limits)), strict=True):
-            if low == 0 or high == len(limits) - 1:
-                contained.append(within[high] if low == 0 else reach[low])
-                continue
-            first, last = self.ceiling - limits[high], self.second - limits[low]
-            fits = first <= last
-            opened = np.searchsorted(np.sort(first[fits]), shifts, side="right")
-            contained.append(opened - np.searchsorted(np.sort(last[fits]), shifts))
+            if low == 0:
+                contained.append(up_to_limit[high])
+            elif high == len(limits) - 1:
+                contained.append(from_limit_on[low])
+            else:
+                contained.append(self._contained(limits[low], limits[high], shifts))
         return np.array(contained)[:, restore], before[:, restore], after[:, restore]
+
+    def _contained(self, low: float, high: float, shifts: Array) -> Array:
+        """At each shift, how many residual ranges lie in [low, high]: ceiling - high <= shift <= second - low."""
+        first = self.ceiling - high
+        last = self.second - low
+        fits = first <= last
+        opened = np.searchsorted(np.sort(first[fits]), shifts, side="right")
+        closed = np.searchsorted(np.sort(last[fits]), shifts)
+        return opened - closed
 
     def _by_residual(self, limits: Array, betas: Array) -> tuple[Array, Array, Array]:
         """Covariates vary within a bin, so each auction takes its own shift and binning adds no error."""
-        size, inner = len(limits), limits[1:-1]
-        contained, before, after = [], [], []
+        size = len(limits)
+        inner = limits[1:-1]
+        contained = []
+        before = []
+        after = []
         for beta in betas:
             shift = self.covariates @ beta
-            second, ceiling = self.second - shift, self.ceiling - shift
-            floor, roof = np.searchsorted(inner, second, side="right"), np.searchsorted(inner, ceiling) + 1
-            table = np.bincount(floor * size + roof, minlength=size * size).reshape(size, size)
-            contained.append(table[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)[intervals(size)])
+            second = self.second - shift
+            ceiling = self.ceiling - shift
+
+            # Count the auctions by the narrowest interval, from limits[floor] to limits[roof], that holds each.
+            floor = np.searchsorted(inner, second, side="right")
+            roof = np.searchsorted(inner, ceiling) + 1
+            narrowest = np.bincount(floor * size + roof, minlength=size * size).reshape(size, size)
+            # The interval (low, high) holds those with floor >= low and roof <= high.
+            floor_at_least = narrowest[::-1].cumsum(axis=0)[::-1]
+            contained.append(floor_at_least.cumsum(axis=1)[intervals(size)])
+
             before.append([0, *np.searchsorted(np.sort(ceiling), inner), 0])
             after.append([0, *(len(second) - np.searchsorted(np.sort(second), inner, side="right")), 0])
         return np.array(contained).T, np.array(before).T, np.array(after).T
@@ -99,15 +128,27 @@ class Inequalities:
         usable = []
         for stratum in strata:
             here = labels[stratum.members]
-            masks = [here == label for label in np.unique(here)]
-            cells = [Cell(covariates[stratum.members[m]], stratum.bids[m, -2], stratum.ceiling[m]) for m in masks]
-            if len(cells) > 1 and len(limits := limit_list(stratum, test_points)) > 2:
+            cells = []
+            for label in np.unique(here):
+                inside = here == label
+                cells.append(
+                    Cell(covariates[stratum.members[inside]], stratum.bids[inside, -2], stratum.ceiling[inside])
+                )
+            if len(cells) < 2:
+                continue
+            limits = limit_list(stratum, test_points)
+            if len(limits) > 2:  # some limit is finite
                 usable.append((limits, cells))
         return cls(usable)
 
     @property
     def count(self) -> int:
-        return sum(len(intervals(len(limits))[0]) * len(cells) * (len(cells) - 1) for limits, cells in self.strata)
+        """The number of inequalities: one for each interval and each ordered pair of a stratum's cells."""
+        total = 0
+        for limits, cells in self.strata:
+            low, _ = intervals(len(limits))
+            total += len(low) * len(cells) * (len(cells) - 1)
+        return total
 
     def critical_value(self, level: float) -> float:
         """Bonferroni's, for the greatest of `count` standard normal statistics."""
@@ -120,14 +161,30 @@ class Inequalities:
         """
         worst = np.full((len(betas), 2), -np.inf)
         for limits, cells in self.strata:
+            # By cell, interval and beta.
             contained, capacity = np.array([cell.counts(limits, betas) for cell in cells]).swapaxes(0, 1)
             sizes = np.array([len(cell.second) for cell in cells])[:, None, None]
-            excess = ((contained / sizes).max(axis=0) - (capacity / sizes).min(axis=0)).max(axis=0)
-            worst[:, 0] = np.maximum(worst[:, 0], excess)
+
+            excess = (contained / sizes).max(axis=0) - (capacity / sizes).min(axis=0)
+            worst[:, 0] = np.maximum(worst[:, 0], excess.max(axis=0))
             if standardized:
-                contained, capacity = (np.arcsin(np.sqrt((x + 0.375) / (sizes + 0.75))) for x in (contained, capacity))
-                variance = 0.25 / (sizes[:, :, 0] + 0.5)
-                for cell, own in zip(contained, variance, strict=True):
-                    scores = (cell - capacity).max(axis=1) / np.sqrt(own + variance)
-                    worst[:, 1] = np.maximum(worst[:, 1], scores.max(axis=0))
+                worst[:, 1] = np.maximum(worst[:, 1], _greatest_scores(contained, capacity, sizes))
         return worst
+
+
+def _greatest_scores(contained: Array, capacity: Array, sizes: Array) -> Array:
+    """For each beta: the most standard errors by which one cell's containment exceeds any cell's capacity."""
+    contained = _anscombe(contained, sizes)
+    capacity = _anscombe(capacity, sizes)
+    variances = 0.25 / (sizes[:, :, 0] + 0.5)
+
+    greatest = np.full(contained.shape[-1], -np.inf)
+    for own, own_variance in zip(contained, variances, strict=True):
+        scores = (own - capacity).max(axis=1) / np.sqrt(own_variance + variances)
+        greatest = np.maximum(greatest, scores.max(axis=0))
+    return greatest
+
+
+def _anscombe(counts: Array, trials: Array) -> Array:
+    """arcsin sqrt((k + 3/8) / (n + 3/4)) for k of n trials. Its variance is about 1 / (4 n + 2)."""
+    return np.arcsin(np.sqrt((counts + 0.375) / (trials + 0.75)))

@@ -29,7 +29,10 @@ from auctionest.theory.own_parts import Scale
 GRID_POINTS = {1: (9, 14), 2: (7, 8)}
 """By the number of covariates: the points on each axis of a coarse grid, and of the final one."""
 TOP_BIDS = 3
+"""So many of an auction's best bids are tested as floors under their values."""
 TABLE = "family_set"
+ROUGH_SHARES = np.linspace(0.01, 0.99, 99)
+"""The quantiles of the amounts at which the CDF is roughly bounded, for the search's first guess."""
 
 
 @dataclass(frozen=True)
@@ -42,24 +45,30 @@ class _Part:
 
     @property
     def tests(self) -> int:
-        return len(intervals(len(self.limits))[0]) + min(self.size, TOP_BIDS) * (len(self.limits) - 2)
+        """The test sets of one cell: the intervals, and a floor at each finite limit for each of the top values."""
+        low, _ = intervals(len(self.limits))
+        return len(low) + min(self.size, TOP_BIDS) * (len(self.limits) - 2)
 
     def forced(self, cell: Cell, bids: Array, betas: Array) -> Array:
         """By row of `betas` and test set: the auctions whose residual values must lie in it."""
+        contained, _ = cell.counts(self.limits, betas)
         floors = []
         for beta in betas:
             residuals = np.sort(bids.T - cell.covariates @ beta)
-            floors.append(len(bids) - np.concatenate([np.searchsorted(row, self.limits[1:-1]) for row in residuals]))
-        return np.hstack([cell.counts(self.limits, betas)[0].T, floors])
+            below = np.concatenate([np.searchsorted(row, self.limits[1:-1]) for row in residuals])
+            floors.append(len(bids) - below)
+        return np.hstack([contained.T, floors])
 
     def chances(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
-        """By row of `parameters` and test set."""
+        """G(S), by row of `parameters` and test set. Given the common part, F(V_(i)) is Beta(i, n - i + 1)."""
         cdfs = law.conditional_cdfs(parameters, scale.in_money(self.limits[1:-1]))
         ranks = range(max(self.size - TOP_BIDS, 0) + 1, self.size + 1)
         ordered = [law.weights @ betainc(rank, self.size - rank + 1, cdfs) for rank in ranks]
         second = np.pad(ordered[-2], ((0, 0), (1, 1)), constant_values=(0, 1))
         low, high = intervals(len(self.limits))
-        return np.hstack([second[:, high] - second[:, low], 1 - np.hstack(ordered)])
+        in_interval = second[:, high] - second[:, low]
+        above_floor = 1 - np.hstack(ordered)
+        return np.hstack([in_interval, above_floor])
 
 
 class JointInequalities:
@@ -72,12 +81,18 @@ class JointInequalities:
         self._parts = []
         for stratum in strata:
             here = labels[stratum.members]
-            pieces = [stratum.take(here == label) for label in np.unique(here)]
-            cells = [(Cell(covariates[x.members], x.bids[:, -2], x.ceiling), x.bids[:, -TOP_BIDS:]) for x in pieces]
+            cells = []
+            for label in np.unique(here):
+                piece = stratum.take(here == label)
+                cell = Cell(covariates[piece.members], piece.bids[:, -2], piece.ceiling)
+                cells.append((cell, piece.bids[:, -TOP_BIDS:]))
             self._parts.append(_Part(stratum.size, limit_list(stratum, test_points), cells))
+
         self.count = sum(part.tests * len(part.cells) for part in self._parts)
         sizes = {len(bids) for part in self._parts for _, bids in part.cells}
         self.standard_error = 0.5 / np.sqrt(max(sizes))
+
+        # For each size of cell, a table of limits: by estimate or region, and by count.
         tails = np.array([[0.5], [min(1 - level, 0.5)]]) / self.count
         self._limits = {size: lower_limit(np.arange(size + 1), size, tails) for size in sizes}
 
@@ -106,7 +121,10 @@ def add_joint_set(
     sign: float,
     level: float,
 ) -> None:
-    """`betas` has the ranges of the coefficients' own grid, from which the search starts."""
+    """Report the joint set as the table `family_set`. If no point fits the sample, it holds the region's nearest.
+
+    `betas` has the ranges of the coefficients' own grid, from which the search starts.
+    """
     settings = findings.settings
     scale = Scale(settings.logs, sign)
     inequalities = JointInequalities(strata, covariates, labels, settings.test_points, scale, level)
@@ -122,7 +140,8 @@ def add_joint_set(
     parameters = parameter_grid(axes)
     of_estimate, of_region = inequalities.misses(law, parameters, len(betas))
     accepted = of_region <= 0
-    in_set = accepted & (of_estimate <= max(of_estimate[accepted].min(initial=np.inf), 0))
+    least_miss = of_estimate[accepted].min(initial=np.inf)
+    in_set = accepted & (of_estimate <= max(least_miss, 0))
     in_region = None if findings.inference == "none" else accepted
     tolerance = np.maximum(of_estimate, 0)
     add_parameter_set(
@@ -133,7 +152,10 @@ def add_joint_set(
     if not in_set.any():
         findings.empty = True
         reporting_checks.warn_of_no_family(findings, tolerance.min())
+    _describe(findings, law, axes, coefficients)
 
+
+def _describe(findings: Findings, law: JointLaw, axes: dict[str, list[float]], coefficients: Ranges) -> None:
     findings.assumptions.append(
         f"Quantities named family.* also assume that, at the mean covariates, values have independent {law.family} "
         f"private parts, and {common_part(law)}. Their set is an outer set."
@@ -148,7 +170,8 @@ def _rough_bounds(strata: list[Stratum], scale: Scale) -> tuple[Support, Array]:
     """In money: values lie about between the bids and the ceilings."""
     bids = np.concatenate([stratum.bids.ravel() for stratum in strata])
     ceilings = np.concatenate([stratum.ceiling for stratum in strata])
-    bids, ceilings = (np.sort(scale.in_money(x[np.isfinite(x)])) for x in (bids, ceilings))
-    grid = np.unique(np.quantile(np.append(bids, ceilings), np.linspace(0.01, 0.99, 99)))
+    bids = np.sort(scale.in_money(bids[np.isfinite(bids)]))
+    ceilings = np.sort(scale.in_money(ceilings[np.isfinite(ceilings)]))
+    grid = np.unique(np.quantile(np.append(bids, ceilings), ROUGH_SHARES))
     band = np.sort([step_cdf(ceilings, grid), step_cdf(bids, grid)], axis=0)
     return Support(grid, np.array([-np.inf, np.inf]), scale.sign, 0.0), band

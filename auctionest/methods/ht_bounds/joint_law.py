@@ -24,7 +24,9 @@ from auctionest.numerics.arrays import Array
 BATCH = 100
 """Rows of a grid are worked through so many at a time."""
 COMMON_SCORES = np.linspace(-4.2, 4.2, 31)
+"""The values of z over which the sum is taken."""
 SHARED_PARAMETER = {"gaussian-copula": "correlation", "unobserved-heterogeneity": "common_sd", "index": "common_sd"}
+"""By model: the parameter that links an auction's bidders."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,12 @@ class JointLaw:
 
     @property
     def weights(self) -> Array:
-        """Of each z."""
+        """Of each z: the normal density, scaled to sum to one. Independent values have a single z."""
         densities = np.ones(1) if self.shared is None else np.exp(-(COMMON_SCORES**2) / 2)
         return np.asarray(densities / densities.sum())
 
     def conditional_cdfs(self, parameters: pd.DataFrame, points: Array) -> Array:
-        """By row, z and point."""
+        """One bidder's CDF given z, as the module's opening has it: by row of `parameters`, z and point."""
         if self.shared is None:
             return family_cdf(self.family, parameters, points, self.support)[:, None]
         link = parameters[self.shared].to_numpy()[:, None, None]

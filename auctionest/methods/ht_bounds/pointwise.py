@@ -21,11 +21,21 @@ from auctionest.numerics.binomial import score_limit, upper_limit
 from auctionest.numerics.order_statistics import Dependence, Exchangeable
 
 SAMPLE_POINTS = 2_000
+"""About so many bids are kept by the thinning from which the grid is laid out."""
 ROUNDING = 1e-9
+"""Bounds that cross by no more than this probability are taken to meet."""
 TOO_FEW = 2
 """So few auctions at an extreme may be typos that do not stand apart, as in a long tail."""
 FRAGILE = 10
 """Among at most so many auctions, those few weigh as much as chance does."""
+DRAWS_PER_BATCH = 25
+"""The bootstrap's draws are handed to the runner so many at a time."""
+LEAST_VARIANCE = 1e-12
+"""Keeps a count that cannot vary from a division by zero."""
+POOLED = 0
+"""In place of a rank: the average over all of a stratum's ranks."""
+CEILING = -1
+"""In place of a rank: the stratum's ceilings."""
 Edge = Literal["left", "right"]
 
 
@@ -54,8 +64,8 @@ class SortedColumns:
 class Side:
     """Inequalities, one per row, that bound a probability from above at each grid point (column).
 
-    `stratum` and `rank` say whose counts a row holds: rank 0 is the average over all ranks, and
-    rank -1 the ceiling.
+    Each bound is `transform` of `counts / trials`. `stratum` and `rank` say whose counts a row holds. Ranks start at
+    1 for the lowest bid; the others are POOLED and CEILING.
     """
 
     counts: Array
@@ -66,9 +76,11 @@ class Side:
 
     @property
     def rows(self) -> Array:
+        """The number of each entry's row, in the shape of `counts`."""
         return np.broadcast_to(np.arange(len(self.counts))[:, None], self.counts.shape)
 
     def plug_in(self) -> Array:
+        """Each inequality's bound at each grid point, from the sample's shares as they are."""
         return self.transform(self.counts / self.trials, self.rows)
 
     def without_extremes(self) -> "Side":
@@ -82,8 +94,13 @@ class Side:
         return replace(self, counts=self.counts + fragile * np.minimum(beyond, TOO_FEW))
 
     def near_binding(self) -> Array:
-        """The inequalities that could be the least, by Chernozhukov, Lee and Rosen's adaptive selection."""
-        z = np.sqrt(2 * np.log(max(self.trials.max(axis=1).sum(), 3)))
+        """The inequalities that could be the least, by Chernozhukov, Lee and Rosen's adaptive selection.
+
+        Each share may be off by z = sqrt(2 log N) standard errors, where N sums the rows' trials. An inequality is kept
+        if its bound can then be as low as the least of all the bounds at their highest.
+        """
+        all_trials = self.trials.max(axis=1).sum()
+        z = np.sqrt(2 * np.log(max(all_trials, 3)))
         share = self.counts / self.trials
         least_of_most = self.transform(score_limit(share, self.trials, z), self.rows).min(axis=0)
         least = self.transform(score_limit(share, self.trials, -z), self.rows)
@@ -91,17 +108,24 @@ class Side:
 
     def limit(self, selected: Array, tail: Array | float) -> Array:
         """The least bound once each selected count is replaced by its exact upper limit."""
-        trials, tails = (np.broadcast_to(array, self.counts.shape)[selected] for array in (self.trials, tail))
+        trials = np.broadcast_to(self.trials, self.counts.shape)[selected]
+        tails = np.broadcast_to(tail, self.counts.shape)[selected]
+        limits = upper_limit(self.counts[selected], trials, tails)
+
         bounds = np.ones(self.counts.shape)
-        bounds[selected] = self.transform(upper_limit(self.counts[selected], trials, tails), self.rows[selected])
+        bounds[selected] = self.transform(limits, self.rows[selected])
         return bounds.min(axis=0)
 
 
 class PointwiseBounds:
-    """Bands are arrays with the rows lower and upper."""
+    """Bounds on F along the support's grid. Bands are arrays with the rows lower and upper.
+
+    Of the two `sides`, the first bounds 1 - F from the ceilings, and the second bounds F from the bids.
+    """
 
     def __init__(self, columns: SortedColumns, support: Support, dependence: Dependence) -> None:
-        self.columns, self.support = columns, support
+        self.columns = columns
+        self.support = support
         # Costs are reported as P(cost <= c), the complement of a strict inequality in values.
         self._edge: Edge = "right" if support.sign > 0 else "left"
         self._uncorrected = self._lower_side(dependence), self._upper_side(dependence)
@@ -110,46 +134,68 @@ class PointwiseBounds:
 
     @property
     def selected(self) -> list[Array]:
+        """For each side, a mask of the inequalities that could be the tightest at each point."""
         if self._selected is None:
             self._selected = [side.near_binding() for side in self.sides]
         return self._selected
 
     def estimate(self, estimator: str, smoothing: float) -> Array:
+        """The band that an estimator makes of the inequalities' bounds y at each point.
+
+        `plug-in` takes the least. `smoothed` takes their mean with the weights exp(-smoothing y). `precision-corrected`
+        takes the least of their upper limits.
+        """
         if estimator == "plug-in":
             return self._band([side.plug_in().min(axis=0) for side in self._uncorrected])
         if estimator == "smoothed":
             bounds = [side.plug_in() for side in self._uncorrected]
             return self._band([(softmax(-smoothing * bound, axis=0) * bound).sum(axis=0) for bound in bounds])
+
         # Each bound errs inward with probability at most one half. Sidak's level is valid because
         # strata are independent and a stratum's counts are positively associated.
-        pairs = zip(self.sides, self.selected, strict=True)
-        return self._band([side.limit(chosen, 1 - 0.5 ** (1 / chosen.sum(axis=0))) for side, chosen in pairs])
+        limits = []
+        for side, chosen in zip(self.sides, self.selected, strict=True):
+            tail = 1 - 0.5 ** (1 / chosen.sum(axis=0))
+            limits.append(side.limit(chosen, tail))
+        return self._band(limits)
 
     def band(self, tail: float) -> Array:
         """The confidence band in which each selected inequality may fail with probability `tail`."""
         return self._band([side.limit(chosen, tail) for side, chosen in zip(self.sides, self.selected, strict=True)])
 
     def bonferroni_tail(self, level: float) -> float:
-        """Neighbouring grid points with the same count make the same claim, and are counted once."""
+        """The chance of error, 1 - level, divided among the selected inequalities' claims.
+
+        Neighbouring grid points with the same count make the same claim, and are counted once.
+        """
         claims = 0
         for side, chosen in zip(self.sides, self.selected, strict=True):
-            open_ = chosen & (side.counts < side.trials)
-            claims += len(np.unique(side.rows[open_] + 1j * (side.counts / side.trials)[open_]))
+            informative = chosen & (side.counts < side.trials)
+            shares = (side.counts / side.trials)[informative]
+            # A complex number holds the pair (row, share), so that distinct pairs can be counted.
+            claims += len(np.unique(side.rows[informative] + 1j * shares))
         return (1 - level) / max(claims, 2)
 
     def bootstrap_tail(self, level: float, draws: int, runner: Runner, label: str) -> float:
         """From the greatest standardized error over the selected inequalities, by Gaussian multipliers."""
         if self.columns.restricted:  # the multipliers take every auction to count at every point
             return self.bonferroni_tail(level)
-        grid, ordered = self.support.grid, [stratum.in_data_order() for stratum in self.columns.strata]
+
         opposite: Edge = "left" if self._edge == "right" else "right"
-        cells = [np.searchsorted(grid, np.vstack([s.bids.T, s.ceiling]), side=opposite) for s in ordered]
+        cells = []
+        for stratum in self.columns.strata:
+            ordered = stratum.in_data_order()
+            amounts = np.vstack([ordered.bids.T, ordered.ceiling])
+            cells.append(np.searchsorted(self.support.grid, amounts, side=opposite))
+
         scales = []
         for side, chosen in zip(self.sides, self.selected, strict=True):
             variance = side.counts * (1 - side.counts / side.trials)
-            scales.append(np.where(chosen & (variance > 0), 1 / np.sqrt(np.maximum(variance, 1e-12)), 0))
+            scales.append(np.where(chosen & (variance > 0), 1 / np.sqrt(np.maximum(variance, LEAST_VARIANCE)), 0))
+
         layout = [(side.stratum, side.rank) for side in self.sides]
-        maxima = runner.batched_draws(label, partial(_greatest_errors, cells, layout, scales), draws, batch=25)
+        draw = partial(_greatest_errors, cells, layout, scales)
+        maxima = runner.batched_draws(label, draw, draws, batch=DRAWS_PER_BATCH)
         calibrated = float(ndtr(-critical_value(maxima, level)))
         return min(max(calibrated, self.bonferroni_tail(level)), (1 - level) / 2)
 
@@ -160,7 +206,10 @@ class PointwiseBounds:
         """Where few auctions count at low values, a limit there says less than those above it, and takes theirs."""
         if not self.columns.restricted:
             return _band(sides)
-        return np.array([np.maximum.accumulate(1 - sides[0]), np.minimum.accumulate(sides[1][::-1])[::-1]])
+        survival, cdf = sides
+        lower = np.maximum.accumulate(1 - survival)
+        upper = np.minimum.accumulate(cdf[::-1])[::-1]
+        return np.array([lower, upper])
 
     def _counts(self, index: int, side: int) -> tuple[Array, Array]:
         """How many of a stratum's floors (side 0) or ceilings (side 1) lie at or below each point, of how many."""
@@ -173,30 +222,38 @@ class PointwiseBounds:
         return np.array([self._count(column) for column in columns]), self._count(np.sort(starts))
 
     def _upper_side(self, dependence: Dependence) -> Side:
+        """No one bids above their value, so P(V_(i) <= v) is at most the share of i-th lowest bids at or below v."""
         rows = []
         for index, (stratum, bids) in enumerate(zip(self.columns.strata, self.columns.bids, strict=True)):
             counts, trials = self._counts(index, 0)
             counts = counts + (trials == 0)  # one made-up auction, which bounds nothing, stands in for none
             trials = np.maximum(trials, 1)
             if isinstance(dependence, Exchangeable):  # the pooled CDF implies each rank's bound
-                rows.append((np.mean(counts, axis=0), trials, index, 0, 1, 1))
-            else:
-                ranks = [rank for rank in range(1, stratum.size + 1) if bids[rank - 1, -1] > -np.inf]
-                rows += [(counts[rank - 1], trials, index, rank, rank, stratum.size) for rank in ranks]
-        count, trials, strata, label, ranks_, sizes = map(np.array, zip(*rows, strict=True))
-        return Side(count, trials, strata, label, lambda p, j: dependence.marginal(p, ranks_[j], sizes[j], True))
+                rows.append((np.mean(counts, axis=0), trials, index, POOLED, 1, 1))
+                continue
+            for rank in range(1, stratum.size + 1):
+                has_a_bid = bids[rank - 1, -1] > -np.inf
+                if has_a_bid:
+                    rows.append((counts[rank - 1], trials, index, rank, rank, stratum.size))
+        counts, trials, strata, labels, ranks, sizes = map(np.array, zip(*rows, strict=True))
+
+        def cdf(probability: Array, rows: Array) -> Array:
+            return dependence.marginal(probability, ranks[rows], sizes[rows], most=True)
+
+        return Side(counts, trials, strata, labels, cdf)
 
     def _lower_side(self, dependence: Dependence) -> Side:
+        """The runner-up's value is at most the ceiling, so P(V_(n-1) > v) is at most the share of ceilings above v."""
         strata = np.array([index for index, stratum in enumerate(self.columns.strata) if stratum.size > 1])
         sizes = np.array([self.columns.strata[index].size for index in strata])
         counted = [self._counts(index, 1) for index in strata]
-        trials = np.maximum([own for _, own in counted], 1)
+        trials = np.maximum([own_trials for _, own_trials in counted], 1)
         above = trials - np.array([counts[0] for counts, _ in counted])
 
         def survival(probability: Array, rows: Array) -> Array:
-            return 1 - dependence.marginal(1 - probability, sizes[rows] - 1, sizes[rows], False)
+            return 1 - dependence.marginal(1 - probability, sizes[rows] - 1, sizes[rows], most=False)
 
-        return Side(above, trials, strata, np.full(len(strata), -1), survival)
+        return Side(above, trials, strata, np.full(len(strata), CEILING), survival)
 
 
 def crossing(band: Array) -> float:
@@ -206,24 +263,41 @@ def crossing(band: Array) -> float:
 
 def _band(sides: list[Array]) -> Array:
     """Made monotone by widening, never by narrowing."""
-    return np.array([np.minimum.accumulate(1 - sides[0][::-1])[::-1], np.maximum.accumulate(sides[1])])
+    survival, cdf = sides
+    lower = np.minimum.accumulate(1 - survival[::-1])[::-1]
+    upper = np.maximum.accumulate(cdf)
+    return np.array([lower, upper])
 
 
 def _greatest_errors(
     cells: list[Array], layout: list[tuple[Array, Array]], scales: list[Array], generators: Generators
 ) -> Array:
-    points, maxima = scales[0].shape[1], []
+    """For each draw: the greatest error of any count, in standard errors.
+
+    `cells` has for each stratum the first grid point at which each amount counts, by rank (then the ceiling) and
+    auction. For each side, `layout` has its rows' strata and ranks, and `scales` one over each count's standard error,
+    or zero where it is not selected.
+    """
+    points = scales[0].shape[1]
+    maxima = []
     for rng in generators:
-        errors = []
-        for stratum in cells:
-            weights = rng.standard_normal(stratum.shape[1:])
-            weights -= weights.mean()
-            sums = np.array([np.bincount(cell, weights, points + 1) for cell in stratum]).cumsum(axis=1)[:, :-1]
-            errors.append(np.vstack([sums[:-1].mean(axis=0), sums[:-1], -sums[-1]]))  # indexed by rank
-        maxima.append(
-            max(
-                (np.array([errors[stratum][rank] for stratum, rank in zip(*rows, strict=True)]) * scale).max()
-                for rows, scale in zip(layout, scales, strict=True)
-            )
-        )
+        errors = [_count_errors(own_cells, points, rng) for own_cells in cells]
+        by_side = []
+        for (strata, ranks), scale in zip(layout, scales, strict=True):
+            of_rows = np.array([errors[stratum][rank] for stratum, rank in zip(strata, ranks, strict=True)])
+            by_side.append((of_rows * scale).max())
+        maxima.append(max(by_side))
     return np.array(maxima)
+
+
+def _count_errors(cells: Array, points: int, rng: np.random.Generator) -> Array:
+    """One draw of the errors in a stratum's counts: sums of centred normal weights, one weight for each auction.
+
+    The rows are indexed as `Side.rank` is: POOLED, each rank, and CEILING. Ceilings are counted from above.
+    """
+    weights = rng.standard_normal(cells.shape[1:])
+    weights -= weights.mean()
+    in_each_cell = np.array([np.bincount(cell, weights, points + 1) for cell in cells])
+    at_or_below = in_each_cell.cumsum(axis=1)[:, :-1]
+    of_bids = at_or_below[:-1]
+    return np.vstack([of_bids.mean(axis=0), of_bids, -at_or_below[-1]])

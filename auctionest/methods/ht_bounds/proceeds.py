@@ -19,7 +19,17 @@ from auctionest.theory.proceeds import second_price_payoff
 from auctionest.theory.top_two import TopTwo, least_top_cdf
 
 ALL = "all"
+"""The group of all lots together. Every other group is a number of bidders."""
 TINY = 1e-12
+"""The least share of the error rate, as a probability, that a group is given."""
+TOP = 0
+"""Along the first axis of a pair of bands: the one on P(V1 < x)."""
+SECOND = 1
+"""Along that axis: the band on P(V2 < x)."""
+LOWER = 0
+"""A band's first row."""
+UPPER = 1
+"""A band's second row."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,10 @@ class Bounded:
 
 @dataclass(frozen=True)
 class Proceeds:
-    """`positive` says that values are independent or positively dependent."""
+    """Bounds on what each reserve on the support's grid would bring, by number of bidders and for all lots.
+
+    `positive` says that values are independent or positively dependent.
+    """
 
     strata: list[Stratum]
     reserves: OwnReserves
@@ -50,21 +63,23 @@ class Proceeds:
 
     @cached_property
     def _direct(self) -> dict[int, Direct]:
+        """The counts for each number of bidders. Unsold lots have none, unless their potential bidders are known."""
         support = self.support
+        reserves = self.reserves
         strata = list(self.strata)
-        if self.reserves.potential is None and self.reserves.unsold:
-            unsold = np.arange(self.reserves.sold, len(self.reserves.levels))
-            strata.append(Stratum(np.empty((len(unsold), 0)), self.reserves.levels[unsold], unsold))
+        if reserves.potential is None and reserves.unsold:
+            strata.append(reserves.unsold_stratum())
+
         floors = np.concatenate([stratum.bids[:, -2] for stratum in strata if stratum.size > 1])
         highest = np.quantile(floors, 1 - DOUBTFUL, method="lower")
-        least = support.limits[0] if self.reserves.potential is None and not self.reserves.mixed else -np.inf
+        least = support.limits[0] if reserves.potential is None and not reserves.mixed else -np.inf
         trusted = np.array([least, max(highest, least)])
-        return {
-            stratum.size: Direct.of(
-                stratum, self.reserves.levels[stratum.members], support.grid, support.seller_value, trusted
-            )
-            for stratum in strata
-        }
+
+        counts = {}
+        for stratum in strata:
+            levels = reserves.levels[stratum.members]
+            counts[stratum.size] = Direct.of(stratum, levels, support.grid, support.seller_value, trusted)
+        return counts
 
     @cached_property
     def _pooled(self) -> Direct:
@@ -77,11 +92,11 @@ class Proceeds:
 
     def bounded(self, error_rate: float | None, marginal: Marginal | None) -> dict[int | str, Bounded]:
         """The estimate; or with an `error_rate`, limits that hold at all reserves at once."""
-        grid = self.support.grid
         direct: dict[int | str, Direct] = dict([*self._direct.items(), (ALL, self._pooled)])
         bands = {group: counts.bands(self._tail(error_rate, counts)) for group, counts in direct.items()}
         if self.positive:
             self._link(bands)
+
         found = {}
         for group in self.groups:
             both = bands[group]
@@ -90,18 +105,27 @@ class Proceeds:
             has_random_shares = group == ALL and self.reserves.truncated and self.reserves.live
             if marginal is not None and not (has_random_shares and error_rate):
                 implied, proceeds = self._through(marginal, group)
-                both = np.where(grid > self.support.seller_value, _intersection(both, implied), both)
-                both[0] = _intersection(both[0], implied[0])
-            both[0, 1] = np.minimum(both[0, 1], both[1, 1])
-            top, second = np.sort(both, axis=1)
-            values = TopTwo(grid, top, second, self.support.seller_value)
-            strictest = min(int(np.searchsorted(grid, self.reserves.levels.max())), len(grid) - 1)
-            floored = values.floored(strictest, direct[group].floored(grid, error_rate and error_rate / 2))
-            proceeds = np.sort(_intersection(floored - values.forgone[::-1], proceeds), axis=0)
-            beyond = np.inf if np.isinf(self.support.limits[1]) else 0.0
-            surplus = bidder_surplus(grid, second - top[::-1], beyond)
-            found[group] = Bounded(values, np.maximum(proceeds, self.support.seller_value), surplus)
+                both = np.where(self.support.grid > self.support.seller_value, _intersection(both, implied), both)
+                both[TOP] = _intersection(both[TOP], implied[TOP])
+            found[group] = self._from_bands(both, direct[group], proceeds, error_rate)
         return found
+
+    def _from_bands(self, both: Array, counts: Direct, known: Array, error_rate: float | None) -> Bounded:
+        """Proceeds are E max(r, V2) - (r - v0) P(V1 < r), and lie within the bounds that are `known` already."""
+        grid = self.support.grid
+        own = self.support.seller_value
+        both[TOP, UPPER] = np.minimum(both[TOP, UPPER], both[SECOND, UPPER])  # as V1 is at least V2
+        top, second = np.sort(both, axis=1)
+        values = TopTwo(grid, top, second, own)
+
+        strictest = min(int(np.searchsorted(grid, self.reserves.levels.max())), len(grid) - 1)
+        half_rate = None if error_rate is None else error_rate / 2
+        floored = values.floored(strictest, counts.floored(grid, half_rate))
+        proceeds = np.sort(_intersection(floored - values.forgone[::-1], known), axis=0)
+
+        beyond = np.inf if np.isinf(self.support.limits[1]) else 0.0
+        surplus = bidder_surplus(grid, second - top[::-1], beyond)
+        return Bounded(values, np.maximum(proceeds, own), surplus)
 
     def _tail(self, error_rate: float | None, counts: Direct) -> float | None:
         """Half of the rate goes to all lots together, and half to the numbers of bidders, by their shares of the lots.
@@ -115,27 +139,34 @@ class Proceeds:
         """Raise each lower bound on P(V1 < x) to what positive dependence gives."""
         for size, counts in self._direct.items():
             if size > 1:
+                both = bands[size]
                 # The highest price seen is no limit on prices.
-                second = np.minimum(bands[size][1, 0], 1 - 1 / np.maximum(counts.lots, 1))
-                bands[size][0, 0] = np.maximum(bands[size][0, 0], least_top_cdf(second, size))
-        mixed = sum(counts.lots * bands[size][0, 0] for size, counts in self._direct.items())
-        bands[ALL][0, 0] = np.maximum(bands[ALL][0, 0], mixed / np.maximum(self._pooled.lots, 1))
+                second = np.minimum(both[SECOND, LOWER], 1 - 1 / np.maximum(counts.lots, 1))
+                both[TOP, LOWER] = np.maximum(both[TOP, LOWER], least_top_cdf(second, size))
+
+        lots_below = sum(counts.lots * bands[size][TOP, LOWER] for size, counts in self._direct.items())
+        pooled = bands[ALL]
+        pooled[TOP, LOWER] = np.maximum(pooled[TOP, LOWER], lots_below / np.maximum(self._pooled.lots, 1))
 
     def _through(self, marginal: Marginal, group: int | str) -> tuple[Array, Array]:
         """Bands on the two highest values, and on proceeds, that follow from those on the CDF."""
-        found = []
+        lowers = []
+        uppers = []
         for band, market in marginal.parts:
-            own = market if isinstance(group, str) else Market(market.dependence, {group: 1}, market.seller_value)
+            if not isinstance(group, str):
+                market = Market(market.dependence, {group: 1}, market.seller_value)
             # A value equal to the reserve meets it. In procurement the band is already on P(value < v).
-            lower = at_previous_point(band[0]) if self.support.sign > 0 else band[0]
-            found.append(
-                [[own.order_cdf(lower, place, False), own.order_cdf(band[1], place, True)] for place in (1, 2)]
-            )
-        bands = np.stack([np.min(found, axis=0)[:, 0], np.max(found, axis=0)[:, 1]], axis=1)
+            lower = at_previous_point(band[LOWER]) if self.support.sign > 0 else band[LOWER]
+            lowers.append([market.order_cdf(lower, place, most=False) for place in (1, 2)])
+            uppers.append([market.order_cdf(band[UPPER], place, most=True) for place in (1, 2)])
+        both = np.stack([np.min(lowers, axis=0), np.max(uppers, axis=0)], axis=1)
+
         grid = self.support.grid
-        least = second_price_payoff(grid, bands[0, 1], bands[1, 1], self.support.seller_value, False)
-        most = second_price_payoff(grid, bands[0, 0], bands[1, 0], self.support.seller_value, True)
-        return bands, np.array([least, np.where(np.isinf(self.support.limits[1]), np.inf, most)])
+        own = self.support.seller_value
+        least = second_price_payoff(grid, both[TOP, UPPER], both[SECOND, UPPER], own, most=False)
+        most = second_price_payoff(grid, both[TOP, LOWER], both[SECOND, LOWER], own, most=True)
+        open_above = np.isinf(self.support.limits[1])
+        return both, np.array([least, np.where(open_above, np.inf, most)])
 
     @property
     def laxest(self) -> float:
@@ -148,7 +179,8 @@ class Proceeds:
         own = support.seller_value
         seen = support.grid >= self.laxest
         values = TopTwo(support.grid[seen], whole.values.top[:, seen], whole.values.second[:, seen], own)
-        best = values.best(bool(np.isinf(support.limits[1])), single_peak)
+
+        best = values.best(open_above=bool(np.isinf(support.limits[1])), single_peak=single_peak)
         if marginal is not None:
             overlap = _intersection(best, marginal.best)
             best = overlap if overlap[0] <= overlap[1] else marginal.best.copy()
@@ -156,21 +188,30 @@ class Proceeds:
         if is_open:
             best[0] = own
 
+        useful = values.grid >= own
+        payoffs = Payoffs(
+            reserves=values.grid[useful],
+            proceeds=whole.proceeds[:, seen][:, useful],
+            sold=1 - values.top[::-1, useful],
+            gains=self._gains(values, is_region)[:, useful],
+            regrets=values.regrets()[useful],
+        )
+        return advise(payoffs, best, is_open and self.reserves.live)
+
+    def _gains(self, values: TopTwo, is_region: bool) -> Array:
+        """Bounds on the proceeds at each reserve, less those under the data's own reserves."""
         levels = self.reserves.levels
         places = np.searchsorted(values.grid, levels[np.isfinite(levels)]).clip(max=len(values.grid) - 1)
         own_reserves = np.bincount(places, minlength=len(values.grid)) / len(levels)
         below_grid = self._pooled.below_grid / len(levels)
         if is_region:  # this rests on the few prices below the grid, so its error is as large as itself
-            below_grid = np.array([0, 2 * below_grid[1]])
-        gains = values.gains(own_reserves, below_grid)
-        useful = values.grid >= own
-        parts = (whole.proceeds[:, seen], 1 - values.top[::-1], gains, values.regrets())
-        payoffs = Payoffs(values.grid[useful], *(part[..., useful] for part in parts))
-        return advise(payoffs, best, is_open and self.reserves.live)
+            below_grid = np.array([0, 2 * below_grid[UPPER]])
+        return values.gains(own_reserves, below_grid)
 
 
 def _intersection(first: Array, second: Array) -> Array:
     """Of bounds whose last axis but one, or only axis, has the lower and the upper."""
     axis = max(first.ndim - 2, 0)
-    (lower, upper), (other_lower, other_upper) = np.moveaxis(first, axis, 0), np.moveaxis(second, axis, 0)
+    lower, upper = np.moveaxis(first, axis, 0)
+    other_lower, other_upper = np.moveaxis(second, axis, 0)
     return np.stack([np.maximum(lower, other_lower), np.minimum(upper, other_upper)], axis=axis)

@@ -7,7 +7,7 @@ from auctionest.checks.bidder_count import ONE_AT_A_TIME
 from auctionest.checks.evidence import SAMPLE, Evidence, best_amounts
 from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import Stratum, count_auctions
 from auctionest.methods.ht_bounds.implications import Implied
 from auctionest.methods.ht_bounds.increments import increments
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
@@ -20,6 +20,7 @@ from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 TRIVIAL_CROSSING = 0.01
+"""Up to this probability, a crossing is not blamed on the joining of different numbers of bidders."""
 NEED_NO_COUNT = "Under ht_bounds.model: exchangeable, the advice on a reserve needs no count, and holds."
 STATE_THE_UNIT = (
     "Set ht_bounds.increment to the least raise, or ht_bounds.rounding_unit to the unit to which bids were rounded."
@@ -27,25 +28,33 @@ STATE_THE_UNIT = (
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate: of reserves, unseen bidders, unlike goods and rounding."""
     binding = reserve.find_binding(evidence, sealed=False)
     verdicts = _check_reserve(evidence, settings, binding)
     if settings.model != "index":
         verdicts.append(unseen_bidders.check(evidence, NEED_NO_COUNT))
     if settings.model in VALUE_MODELS:
         verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
+    return [*verdicts, _check_rounding(evidence, settings)]
+
+
+def _check_rounding(evidence: Evidence, settings: Settings) -> Verdict:
+    """Whether contested prices come in coarser steps than the stated increment or rounding unit allows for."""
     auctions = evidence.written
     prices = best_amounts(evidence, auctions)
     contested = auctions.n_bidders > 1
     if "reserve" in auctions:
         contested &= prices != auctions.first("reserve")
-    harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
+
     scale = float(np.median(auctions["scale"])) if "scale" in auctions else 1.0
     allowed_unit = max(settings.increment * scale, settings.rounding_unit or 0)
     if settings.increment_varies:
         used = evidence.used
         steps = increments(used, np.arange(len(used)), best_amounts(evidence, used), settings) * divisors(used)
         allowed_unit = max(allowed_unit, float(np.median(steps)))
-    return [*verdicts, rounding.check(prices[contested], "price", harm, STATE_THE_UNIT, allowed_unit=allowed_unit)]
+
+    harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
+    return rounding.check(prices[contested], "price", harm, STATE_THE_UNIT, allowed_unit=allowed_unit)
 
 
 def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Binding | None) -> list[Verdict]:
@@ -58,11 +67,21 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
     if "reserve" not in auctions or not np.isfinite(auctions["reserve"]).any():
         harm = f"A price there is taken for a loser's {value}, so the bounds may miss the truth."
         return [reserve.check(evidence, binding, harm, "Name its column with data.columns.reserve.")]
+
     reserves = OwnReserves.of(evidence.reading.cleaned)
     if reserves.potential is not None:
         faults = _check_short(evidence) + reserve.check_selection(evidence)
         faults += reserve.check_unsold_are_listed(evidence.reading.cleaned)
         return faults or [passed("reserve", "The bounds allow for the reserves and the unsold lots.")]
+    return _check_truncation(evidence, settings, binding, reserves)
+
+
+def _check_truncation(
+    evidence: Evidence, settings: Settings, binding: reserve.Binding | None, reserves: OwnReserves
+) -> list[Verdict]:
+    """For a table with reserves, which counts only the bidders who met them."""
+    auctions = evidence.used
+    value = evidence.value_word
     verdicts = _check_counts(auctions) + _check_short(evidence)
     if settings.model != "ipv" and (np.ptp(auctions.n_bidders) > 0 or reserves.mixed):
         harm = (
@@ -83,6 +102,7 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
 
 
 def _check_counts(auctions: Auctions) -> list[Verdict]:
+    """Beside a reserve, a bidder who is counted and never bid may be one whom it kept out."""
     binds = np.isfinite(auctions.first("reserve")) if auctions.procurement else auctions.first("reserve") > 0
     silent = np.count_nonzero(binds & (auctions.n_bidders > auctions.sizes)) if "bid" in auctions else 0
     if not silent:
@@ -109,6 +129,7 @@ def _check_short(evidence: Evidence) -> list[Verdict]:
 
 
 def describe_reserves(findings: Findings, auctions: Auctions, reserves: OwnReserves) -> None:
+    """State which reserve truncates the bounded values, and what is assumed of reserves that differ."""
     value = auctions.value_word
     if reserves.truncated and np.isfinite(reserves.reference):
         which = "the median reserve" if reserves.mixed else "the reserve"
@@ -172,7 +193,7 @@ def check_bidder_count(findings: Findings, joined: float, alone: float) -> None:
 
 def check_laxest_best(reserve: float, strata: list[Stratum], sign: float) -> Verdict:
     """`reserve` has the sign of a sale. A large table's best bids are thinned, each standing for several."""
-    total = sum(map(len, strata))
+    total = count_auctions(strata)
     step = max(total // SAMPLE, 1)
     prices = np.concatenate([stratum.bids[::step, -1] for stratum in strata])
     counts = np.full(len(prices), total / len(prices))
@@ -213,6 +234,7 @@ def tied_gaps(count: int) -> tuple[str, str]:
 
 
 def warn_of_tied_gaps(findings: Findings, count: int) -> None:
+    """For `count` auctions with no gap between the third-best bid and the ceiling, too few to refuse the table."""
     cause, remedy = tied_gaps(count)
     findings.fail("rounding", f"The bound on private_sd may be too low: {cause}. {remedy}")
 
@@ -228,6 +250,7 @@ def note_nearest_fit(findings: Findings, what: str, miss: float) -> None:
 
 
 def warn_of_no_coefficients(findings: Findings, least_excess: float) -> None:
+    """The estimated set is empty. `least_excess` is the probability by which the nearest point misses."""
     reading = (
         "The index restriction may fail." if findings.empty else "Sampling error can explain it: quote the region."
     )
@@ -242,6 +265,7 @@ def warn_of_no_coefficients(findings: Findings, least_excess: float) -> None:
 
 
 def warn_of_no_family(findings: Findings, least_unmatched: float) -> None:
+    """The estimated set is empty. `least_unmatched` is the share of auctions that the nearest point cannot explain."""
     findings.fail(
         "empty-set",
         f"No point of ht_bounds.family is in the estimated set; the nearest leaves {least_unmatched:.1%} of auctions "

@@ -4,7 +4,7 @@ import numpy as np
 
 from auctionest.checks.evidence import SAMPLE
 from auctionest.data.auctions import Auctions
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import Stratum, count_auctions
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Dependence
 from auctionest.results.price_fit import add_price_fit, seen_prices
@@ -24,7 +24,7 @@ def add_prices(
     `fits` has each dependence that is not ruled out, with its two bounds on the CDF at the `grid`'s points.
     """
     contested = [stratum for stratum in strata if stratum.size > 1]
-    total = sum(map(len, contested))
+    total = count_auctions(contested)
     thinned = slice(None, None, max(total // SAMPLE, 1))
     best = [stratum.bids[thinned, -1] for stratum in contested]
     points, seen = seen_prices(np.concatenate(best))

@@ -4,7 +4,7 @@ import numpy as np
 
 from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import widened
-from auctionest.methods.ht_bounds.proceeds import ALL, Marginal, Proceeds
+from auctionest.methods.ht_bounds.proceeds import ALL, Bounded, Marginal, Proceeds
 from auctionest.methods.ht_bounds.reporting_checks import check_laxest_best
 from auctionest.reserve_advice.reporting import add_advice, add_proceeds
 from auctionest.results.amounts import number
@@ -24,6 +24,10 @@ def add_proceeds_and_advice(
     estimated: Marginal | None = None,
     confident: Marginal | None = None,
 ) -> None:
+    """Bound proceeds from the two best bids, and advise on a reserve from those of all lots together.
+
+    Bands on the CDF narrow them, if given: `estimated` for the estimate, and `confident` for the region.
+    """
     support = proceeds.support
     own = support.seller_value
     stated = findings.settings.seller_value is not None
@@ -40,25 +44,38 @@ def add_proceeds_and_advice(
     region = None
     cautious = None
     if infers:
-        region = proceeds.bounded((1 - level) * (BESIDE_A_BAND if confident else 1), confident)
+        error_rate = (1 - level) * (BESIDE_A_BAND if confident else 1)
+        region = proceeds.bounded(error_rate, confident)
         cautious = proceeds.advice(region[ALL], single_peak, confident, is_region=True)
     add_advice(findings, support.sign, advice, cautious)
 
-    reserves = proceeds.reserves
     for group, bounded in estimate.items():
-        # How many meet a reserve depends on it, so lots with one number of bids are comparable only beyond all.
-        is_selected = group != ALL and reserves.truncated and reserves.mixed
-        shown = support.grid >= max(own, reserves.levels.max() if is_selected else proceeds.laxest)
-        limits = None
-        if region is not None:
-            limits = widened(region[group].proceeds, *bounded.proceeds)[:, shown]
-        name = group if isinstance(group, str) else f"n={group}"
-        sold = 1 - bounded.values.top[::-1, shown]
-        curve = bounded.proceeds[:, shown]
-        add_proceeds(findings, name, support.sign, support.grid[shown], curve, limits, sold, bounded.surplus[:, shown])
+        _add_curve(findings, proceeds, group, bounded, None if region is None else region[group])
     findings.charts.append(revenue_chart(auctions.procurement))
     if not findings.empty:
         _check_best_reserve(findings, auctions, proceeds, advice, cautious or advice)
+
+
+def _add_curve(
+    findings: Findings, proceeds: Proceeds, group: int | str, estimate: Bounded, region: Bounded | None
+) -> None:
+    """One group's rows of the table `revenue`, at the reserves that its lots can speak for."""
+    support = proceeds.support
+    reserves = proceeds.reserves
+    # How many meet a reserve depends on it, so lots with one number of bids are comparable only beyond all.
+    is_selected = group != ALL and reserves.truncated and reserves.mixed
+    laxest = reserves.levels.max() if is_selected else proceeds.laxest
+    shown = support.grid >= max(support.seller_value, laxest)
+
+    curve = estimate.proceeds[:, shown]
+    limits = None if region is None else widened(region.proceeds, *estimate.proceeds)[:, shown]
+    sold = 1 - estimate.values.top[::-1, shown]
+    surplus = estimate.surplus[:, shown]
+    add_proceeds(findings, _name(group), support.sign, support.grid[shown], curve, limits, sold, surplus)
+
+
+def _name(group: int | str) -> str:
+    return group if isinstance(group, str) else f"n={group}"
 
 
 def _describe(findings: Findings, auctions: Auctions, stated: bool) -> None:
@@ -73,13 +90,20 @@ def _keep_the_good(findings: Findings, auctions: Auctions, proceeds: Proceeds, i
     support = proceeds.support
     own = support.seller_value
     beyond = np.inf if np.isinf(support.limits[1]) else 0.0
-    advice = Advice(np.array([own, np.inf]), np.array([0, np.inf]), np.array([0, min(beyond, 1)]), own, beyond)
+    advice = Advice(
+        best=np.array([own, np.inf]),
+        gain=np.array([0, np.inf]),
+        sale_probability=np.array([0, min(beyond, 1)]),
+        safest=own,
+        loss=beyond,
+    )
     add_advice(findings, support.sign, advice, advice if infers else None)
+
     unknown = np.array([[0], [beyond]])
+    curve = own + unknown
+    limits = curve if infers else None
     for group in proceeds.groups:
-        name = group if isinstance(group, str) else f"n={group}"
-        curve = own + unknown
-        add_proceeds(findings, name, support.sign, np.array([own]), curve, curve if infers else None, unknown, unknown)
+        add_proceeds(findings, _name(group), support.sign, np.array([own]), curve, limits, unknown, unknown)
     findings.charts.append(revenue_chart(auctions.procurement))
     findings.fail(
         "no-trade",

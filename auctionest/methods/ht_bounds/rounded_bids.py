@@ -34,7 +34,9 @@ def find_unit(auctions: Auctions, best_bids: Array, members: Array) -> float:
         best_bids = best_bids[contested]
         members = members[contested]
     stride = max(len(members) // THINNED, 1)
-    written = best_bids[::stride] * np.broadcast_to(divisors(auctions), len(auctions))[members[::stride]]
+    by_auction = np.broadcast_to(divisors(auctions), len(auctions))
+    written = best_bids[::stride] * by_auction[members[::stride]]
+
     typical = np.median(np.abs(written)) if len(written) else 0.0
     if not typical:
         return 0.0

@@ -16,8 +16,11 @@ from auctionest.section import (
 )
 
 MAX_CORRELATIONS = 50
+"""The most points on a grid of correlations. Each step between them is a fit of its own."""
 MOST_JOINT_COVARIATES = 2
+"""With a family, each covariate adds an axis to a grid that has three already."""
 VALUE_MODELS = ("ipv", "exchangeable", "positive-dependence", "gaussian-copula")
+"""The models that bound whole values and nothing else."""
 Model = Literal["ipv", "exchangeable", "positive-dependence", "gaussian-copula", "unobserved-heterogeneity", "index"]
 
 
@@ -152,6 +155,7 @@ class Settings(Section):
 
     @property
     def increment_varies(self) -> bool:
+        """Whether a share, a schedule or a column makes the least raise differ between auctions."""
         return bool(self.increment_share or self.increment_schedule or self.increment_column is not None)
 
     @model_validator(mode="after")

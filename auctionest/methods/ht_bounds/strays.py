@@ -22,11 +22,13 @@ def without_strays(strata: list[Stratum], sign: float) -> list[Stratum]:
     ceilings = np.concatenate([stratum.ceiling for stratum in contested])
     highest_bid = _plausible(best_bids, sign)[1]
     lowest_ceiling = _plausible(ceilings, sign)[0]
+
     kept = []
     for stratum in strata:
         usual = stratum.bids[:, -1] <= highest_bid
         lowest_bids = stratum.bids[:, 0]
-        usual &= lowest_bids <= _plausible(lowest_bids[np.isfinite(lowest_bids)], sign)[1]
+        highest_lowest_bid = _plausible(lowest_bids[np.isfinite(lowest_bids)], sign)[1]
+        usual &= lowest_bids <= highest_lowest_bid
         if stratum.size > 1:  # a lone bidder's price may be as low as they like
             usual &= stratum.ceiling >= lowest_ceiling
         if usual.any():
@@ -59,4 +61,5 @@ def _usual_top(amounts: Array) -> float:
     """In a long tail a typo need not stand apart, so the top DOUBTFUL share is passed over even if none does."""
     plausible = amounts[amounts <= plausible_range(amounts)[1]]
     passed_over = math.ceil(DOUBTFUL * len(amounts)) if len(amounts) >= MIN_AUCTIONS else 0
-    return float(np.partition(plausible, -1 - passed_over)[-1 - passed_over])
+    place = -1 - passed_over
+    return float(np.partition(plausible, place)[place])

@@ -27,10 +27,14 @@ class Support:
     seller_value: float
 
     def in_money(self, interval: Array) -> Array:
+        """Rising amounts with the data's own signs: in procurement they are negated and reversed. It is its own
+        inverse.
+        """
         return interval if self.sign > 0 else -interval[::-1]
 
     @property
     def values(self) -> Array:
+        """The grid in money. Adding zero turns -0.0 into 0.0."""
         return self.in_money(self.grid) + 0.0
 
 
@@ -55,6 +59,7 @@ def find_support(
             f"{auctions.ledger.source}: every bid is {abs(stop):,.10g}, which leaves no range of values to bound. "
             "Check data.columns."
         )
+
     if settings.seller_value is not None:
         seller_value = sign * settings.seller_value
     else:
@@ -62,17 +67,27 @@ def find_support(
     laxest_reserve = max(seller_value, limits[0])
     start = min(start, laxest_reserve)
 
-    half = settings.grid_points // 2
-    outer = max(settings.grid_points // OUTSKIRTS, 1)
+    own_reserves = np.array([reserves.levels.min(), reserves.levels.max()]).clip(start, stop)
+    landmarks = np.unique([start, stop, min(laxest_reserve, stop), *own_reserves])
+    points = _grid_points(settings.grid_points, sample, lowest, highest, landmarks)
+    return Support(np.unique(np.clip(points, *limits)), limits, sign, seller_value)
+
+
+def _grid_points(count: int, sample: Array, lowest: float, highest: float, landmarks: Array) -> Array:
+    """About `count` points, in no order. Usual bids run from `lowest` to `highest`.
+
+    The rising `landmarks` are all included, and the first and the last are the ends to be reached.
+    """
+    start, stop = landmarks[[0, -1]]
+    half = count // 2
+    outer = max(count // OUTSKIRTS, 1)
     step = ((highest - lowest) or (stop - start)) / half
+
     below = lowest - _growing_steps(step, lowest - start, outer)
     above = highest + _growing_steps(step, stop - highest, outer)
-    own_reserves = np.array([reserves.levels.min(), reserves.levels.max()]).clip(start, stop)
-    ends = np.unique([start, stop, min(laxest_reserve, stop), *own_reserves])
-    even = np.linspace(lowest, highest, max(half - len(below) - len(above) - len(ends), 2))
+    even = np.linspace(lowest, highest, max(half - len(below) - len(above) - len(landmarks), 2))
     dense = np.quantile(sample, _shares(half), method="inverted_cdf")
-    grid = np.unique(np.clip(np.concatenate([below, even, dense, above, ends]), *limits))
-    return Support(grid, limits, sign, seller_value)
+    return np.concatenate([below, even, dense, above, landmarks])
 
 
 def _known_limits(auctions: Auctions, settings: Settings) -> Array:
@@ -83,9 +98,9 @@ def _known_limits(auctions: Auctions, settings: Settings) -> Array:
             f"ht_bounds.value_max is below the highest bid, {amounts.max():,.10g}. Raise it or leave it out."
         )
     # Additive homogenization can make amounts negative; zero is then no limit.
-    in_money = np.array([0.0 if amounts.min() >= 0 else -np.inf, settings.value_max or np.inf])
-    limits = np.sort(auctions.sign * in_money)
-    return limits
+    least = 0.0 if amounts.min() >= 0 else -np.inf
+    in_money = np.array([least, settings.value_max or np.inf])
+    return np.sort(auctions.sign * in_money)
 
 
 def _shares(count: int) -> Array:
