@@ -12,7 +12,6 @@ so means and revenue come from the bids as they are, with no smoothing.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -26,7 +25,9 @@ from auctionest.numerics.extremes import End
 from auctionest.numerics.lattice import rounding_unit, spread_ties
 
 CELLS = 160
+"""The number of evenly spaced normal scores at which the bids are cut. Cuts that fall at the same bid merge."""
 MIN_BIDS = 20
+"""No density is estimated from fewer bids."""
 
 
 def rank_ratio(ranks: Array, rivals: Array) -> Array:
@@ -69,15 +70,14 @@ class BidCells:
         if count < MIN_BIDS:
             return None
         unit = rounding_unit(ordered)
-        first = max(int(trim * count), 1)
-        last = min(count - first, int(np.searchsorted(ordered, highest, side="right")))
-        if unit:  # the bids may start or end part of the way through a step, which would pass for a low density
-            first = max(first, int(np.searchsorted(ordered, ordered[first - 1], side="right")))
-            last = min(last, int(np.searchsorted(ordered, ordered[last])))
+        first, last = _within_trimming(ordered, trim, highest, unit)
         if first >= last or ordered[first] == ordered[last - 1]:
             return None
+
+        # A cut is the index of a cell's first bid. The end bids get cells of their own, and trimming falls on cuts.
         scores = np.linspace(-1, 1, CELLS) * -ndtri(1 / count)
-        cuts = np.unique(np.append(np.rint(count * ndtr(scores)).astype(int), [1, first, last, count - 1]))
+        even_cuts = np.rint(count * ndtr(scores)).astype(int)
+        cuts = np.unique(np.append(even_cuts, [1, first, last, count - 1]))
         starts = np.concatenate([[0], cuts, [count]])
         edges = (spread_ties(ordered, cuts - 1, unit) + spread_ties(ordered, cuts, unit)) / 2
 
@@ -85,6 +85,7 @@ class BidCells:
         usable = kept[1:] & kept[:-1]
         if usable.sum() < MIN_CELLS:
             return None
+
         bandwidth = bandwidth_factor * default_bandwidth(count)
         least_bandwidth = _tie_widths(ordered, cuts[:-1])
         masses = np.diff(cuts) / count
@@ -94,6 +95,7 @@ class BidCells:
 
     @property
     def shares(self) -> Array:
+        """Each cell's share of the bids."""
         return np.diff(self.starts) / self.starts[-1]
 
     def without_typos(self) -> "BidCells":
@@ -107,17 +109,19 @@ class BidCells:
         return float(ranks[0]), float(ranks[-1])
 
     def is_trimmed(self, bids: Array) -> Array:
+        """Marks the bids that lie beyond the first or the last kept edge."""
         first, last = self.edges[self.kept][[0, -1]]
         return np.asarray((bids < first) | (bids > last))
 
     def abrupt_bids(self) -> Array:
+        """The kept edges at which the density changes abruptly, in money."""
         return np.asarray(self.edges[self.density.abrupt & self.kept])
 
-    def binning(self, bids: Array, auction: Array, auctions: int) -> Any:
+    def binning(self, bids: Array, auction: Array, auctions: int) -> sparse.csr_array:
         """Counts by cell and auction. Tied bids are dealt to their cells in the order of the auctions' numbers."""
         cell = np.repeat(np.arange(len(self.means)), np.diff(self.starts))
-        entries = np.ones(len(cell)), (cell, auction[np.lexsort((auction, bids))])
-        return sparse.csr_array(entries, shape=(len(self.means), auctions))
+        by_bid = np.lexsort((auction, bids))
+        return sparse.csr_array((np.ones(len(cell)), (cell, auction[by_bid])), shape=(len(self.means), auctions))
 
     def densities(self, shares: Array) -> Array:
         """At each edge, when the cells have these shares of the bids."""
@@ -125,7 +129,8 @@ class BidCells:
 
     def markups(self, shares: Array, rivals: Array) -> Array:
         """v - b at each edge, when the cells have these shares of the bids."""
-        return self.held(rank_ratio(np.cumsum(shares)[:-1], rivals) / self.densities(shares))
+        ranks = np.cumsum(shares)[:-1]
+        return self.held(rank_ratio(ranks, rivals) / self.densities(shares))
 
     def held(self, markups: Array, known: Array | None = None) -> Array:
         """Beyond the edges that are `known`, by default those within the trimming, a markup is only extrapolated.
@@ -139,7 +144,8 @@ class BidCells:
 
     def pseudo_values(self, bids: Array, values: Array) -> Array:
         """The value behind each bid, from the rising `values` at the edges. None falls short of its bid."""
-        return np.asarray(bids + np.maximum(np.interp(bids, self.edges, values - self.edges), 0))
+        markups = np.interp(bids, self.edges, values - self.edges)
+        return np.asarray(bids + np.maximum(markups, 0))
 
     def mean_markup(self, shares: Array, rivals: Array) -> float:
         """The integral of R dQ. Among n bidders it is (top bid - mean bid) / (n - 1)."""
@@ -154,6 +160,8 @@ class BidCells:
         n = n_bidders
         ends = np.minimum(np.append(0, np.cumsum(shares)), 1)
         ranks = ends[1:-1]
+
+        # Each weight is taken at the edges, and its integral from zero, the total, at the cells' ends.
         price_weight = n * (n - 1) * ranks ** (n - 2) * (1 - ranks)
         price_total = n * ends ** (n - 1) - (n - 1) * ends**n
         if n == 2:
@@ -162,10 +170,23 @@ class BidCells:
         else:
             bid_weight = (n - 1) * (1 - ranks ** (n - 2)) / (n - 2)
             bid_total = ((n - 1) * ends - ends ** (n - 1)) / (n - 2)
+
+        # The integral of v w is that of Q w, plus that of R w dQ.
         rises = rank_ratio(ranks, rivals) * np.diff(self.means)
         mean_bid = np.diff(bid_total) @ self.means + bid_weight @ rises
         mean_price = np.diff(price_total) @ self.means + price_weight @ rises
         return float(mean_bid), float(mean_price)
+
+
+def _within_trimming(ordered: Array, trim: float, highest: float, unit: float) -> tuple[int, int]:
+    """The index of the first bid that is kept, and the one after the last. `unit` is that of any rounding."""
+    count = len(ordered)
+    first = max(int(trim * count), 1)
+    last = min(count - first, int(np.searchsorted(ordered, highest, side="right")))
+    if unit:  # the bids may start or end part of the way through a step, which would pass for a low density
+        first = max(first, int(np.searchsorted(ordered, ordered[first - 1], side="right")))
+        last = min(last, int(np.searchsorted(ordered, ordered[last])))
+    return first, last
 
 
 def _tie_widths(ordered: Array, indices: Array) -> Array:

@@ -13,6 +13,9 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 
+PLACES = 12
+"""A chance of a sale is rounded to so many decimals, which clears it of rounding error."""
+
 
 @dataclass(frozen=True)
 class Payoffs:
@@ -60,7 +63,7 @@ def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advi
     return Advice(
         best=best,
         gain=np.maximum([least_gain, most_gain], 0),
-        sale_probability=np.clip([min(least_sold, most_sold), most_sold], 0, 1).round(12),
+        sale_probability=np.clip([min(least_sold, most_sold), most_sold], 0, 1).round(PLACES),
         safest=float(reserves[safest]),
         loss=np.inf if unbounded else max(float(payoffs.regrets[safest]), 0.0),
     )
@@ -71,9 +74,12 @@ def bidder_surplus(grid: Array, alone: Array, beyond: float) -> Array:
 
     `alone` bounds that probability on the grid, and `beyond` is the most that values above the grid can add.
     """
-    heights = np.array([np.minimum(alone[0, 1:], alone[0, :-1]), np.maximum(alone[1, 1:], alone[1, :-1])])
-    areas = np.cumsum((np.maximum(heights, 0) * np.diff(grid))[:, ::-1], axis=1)[:, ::-1]
-    return np.pad(areas, ((0, 0), (0, 1))) + np.array([[0], [beyond]])
+    least, most = alone
+    heights = np.array([np.minimum(least[1:], least[:-1]), np.maximum(most[1:], most[:-1])])
+    pieces = np.maximum(heights, 0) * np.diff(grid)
+    areas_onward = np.cumsum(pieces[:, ::-1], axis=1)[:, ::-1]
+    within_grid = np.pad(areas_onward, ((0, 0), (0, 1)))  # nothing lies above the last point
+    return within_grid + np.array([[0], [beyond]])
 
 
 def range_of_cells(grid: Array, possible: Array, falling: Array, open_above: bool, single_peak: bool) -> Array:

@@ -18,11 +18,29 @@ from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.lattice import rounding_unit
 
 STEPS_PER_BANDWIDTH = 12
+"""The grid has so many steps to a bandwidth, as far as MIN_STEPS and MAX_STEPS allow."""
+MIN_STEPS = 100
+"""The fewest steps across the kept range."""
 MAX_STEPS = 4_000
+"""The most steps across the kept range."""
+MAX_REACH = 5 * MAX_STEPS
+"""The most steps that the kernel reaches to either side."""
 MIN_BIDS = 20
+"""No density is estimated from fewer bids."""
 UNITS_PER_BANDWIDTH = 2
 """A kernel narrower than this many rounding units would see the gaps between rounded bids."""
 TRIWEIGHT_RULE = 1.06 * 2.978
+"""Silverman's constant for a normal kernel, times the factor that turns its bandwidth into a triweight's."""
+NORMAL_QUARTILES = 1.349
+"""The distance between a normal distribution's quartiles, in standard deviations."""
+TAIL_POINTS = 50
+"""The trimmed bids at each end are reduced to about so many points."""
+LEAST_CDF = 1e-12
+"""The floor under the bids' CDF, which keeps the chance of winning above zero."""
+LEAST_DENSITY = 1e-6
+"""The floor under the density, per bandwidth. It keeps a markup finite in a gap between bids."""
+INSIDE_LAST_STEP = 1e-9
+"""A bid at or beyond the grid's end is put this share of a step before it, so that it has two neighbours."""
 
 
 @dataclass(frozen=True)
@@ -38,70 +56,131 @@ class Gpv:
 
     @classmethod
     def plan(cls, ordered: Array, rivals: Array, factor: float = 1.0, trim: float = 0.01) -> "Gpv | None":
-        """Silverman's bandwidth, robust to outliers. Within it of either end, and in the outer `trim` of
-        the bids, the density is biased or too noisy to use. None if nothing is left."""
+        """The grid and the kernel for these sorted bids, with `factor` times Silverman's bandwidth.
+
+        Within a bandwidth of either end, and in the outer `trim` of the bids, the density is biased or too noisy to
+        use. None if nothing is left.
+        """
         if len(ordered) < MIN_BIDS:
             return None
-        low, first, third, high = ordered[((len(ordered) - 1) * np.array([trim, 0.25, 0.75, 1 - trim])).astype(int)]
-        spread = min(ordered.std(), (third - first) / 1.349) or ordered.std()
-        bandwidth = max(
-            factor * TRIWEIGHT_RULE * spread * len(ordered) ** -0.2, UNITS_PER_BANDWIDTH * rounding_unit(ordered)
-        )
-        low, high = max(low, ordered[0] + bandwidth), min(high, ordered[-1] - bandwidth)
+        bandwidth = _bandwidth(ordered, factor)
+        low = max(_quantile(ordered, trim), ordered[0] + bandwidth)
+        high = min(_quantile(ordered, 1 - trim), ordered[-1] - bandwidth)
         if not low < high:
             return None
-        steps = int(np.clip(np.ceil((high - low) / bandwidth * STEPS_PER_BANDWIDTH), 100, MAX_STEPS))
+
+        # The grid runs from low to high, and on to either side as far as the kernel reaches.
+        steps = int(np.clip(np.ceil((high - low) / bandwidth * STEPS_PER_BANDWIDTH), MIN_STEPS, MAX_STEPS))
         step = (high - low) / steps
-        reach = int(min(np.ceil(bandwidth / step), 5 * MAX_STEPS))
-        kernel = triweight(np.arange(-reach, reach + 1) * step / bandwidth)
+        reach = int(min(np.ceil(bandwidth / step), MAX_REACH))
         grid = low + step * np.arange(-reach, steps + reach + 1)
-        below, above = np.searchsorted(ordered, low, side="right"), np.searchsorted(ordered, high)
-        tails = Discrete.of_sorted(ordered[:below], 50), Discrete.of_sorted(ordered[above:], 50)
-        return cls(grid, slice(reach, reach + steps + 1), kernel / kernel.sum() / step, rivals, float(bandwidth), tails)
+        kept = slice(reach, reach + steps + 1)
+
+        heights = triweight(np.arange(-reach, reach + 1) * step / bandwidth)
+        kernel = heights / heights.sum() / step
+
+        below = ordered[: np.searchsorted(ordered, low, side="right")]
+        above = ordered[np.searchsorted(ordered, high) :]
+        tails = (Discrete.of_sorted(below, TAIL_POINTS), Discrete.of_sorted(above, TAIL_POINTS))
+        return cls(grid, kept, kernel, rivals, float(bandwidth), tails)
 
     @property
     def bids(self) -> Array:
+        """The grid's kept points: the bids at which values are estimated."""
         return self.grid[self.kept]
 
     def binning(self, bids: Array, auction: Array) -> sparse.csr_array:
         """Grid point by auction: each bid is shared between its two neighbours, or piled at an end."""
-        position = np.clip((bids - self.grid[0]) / (self.grid[1] - self.grid[0]), 0, len(self.grid) - 1 - 1e-9)
+        step = self.grid[1] - self.grid[0]
+        position = np.clip((bids - self.grid[0]) / step, 0, len(self.grid) - 1 - INSIDE_LAST_STEP)
         left = position.astype(np.int64)
-        entries = (
-            np.concatenate([left + 1 - position, position - left]),
-            (np.append(left, left + 1), np.tile(auction, 2)),
-        )
-        return sparse.csr_array(entries, shape=(len(self.grid), int(auction.max()) + 1))
+        right = left + 1
+
+        shares = np.concatenate([right - position, position - left])
+        rows = np.append(left, right)
+        columns = np.tile(auction, 2)
+        return sparse.csr_array((shares, (rows, columns)), shape=(len(self.grid), int(auction.max()) + 1))
 
     def invert(self, binned: Array) -> tuple[Array, Array]:
-        """The value at each kept bid, and the bids' CDF there."""
+        """The value at each kept bid, and the bids' CDF G there. `binned` counts the bids at each grid point.
+
+        With W the sum over k of rivals[k] G^k, the value is b + W / W', or
+
+            b + (G / g) (the sum of rivals[k] G^k) / (the sum of k rivals[k] G^k).
+        """
         shares = binned / binned.sum()
-        cdf = np.clip((np.cumsum(shares) - shares / 2)[self.kept], 1e-12, 1)
-        density = np.maximum(np.convolve(shares, self.kernel, mode="valid"), 1e-6 / self.bandwidth)
+        mid_ranks = np.cumsum(shares) - shares / 2
+        cdf = np.clip(mid_ranks[self.kept], LEAST_CDF, 1)
+        density = np.maximum(np.convolve(shares, self.kernel, mode="valid"), LEAST_DENSITY / self.bandwidth)
+
+        # By bid and number of rivals. The least power of G is divided out of both sums, lest they vanish.
         counts = np.flatnonzero(self.rivals)
-        chances = self.rivals[counts] * cdf[:, None] ** (counts - counts[0])
-        return self.bids + cdf / density * chances.sum(axis=1) / (chances @ counts), cdf
+        terms = self.rivals[counts] * cdf[:, None] ** (counts - counts[0])
+        markups = cdf / density * terms.sum(axis=1) / (terms @ counts)
+        return self.bids + markups, cdf
 
     def fit(self, bids: Array) -> tuple[Array, Array]:
-        return self.invert(self.binning(bids, np.zeros(len(bids), dtype=np.int32)) @ np.ones(1))
+        """`invert`, for bids that all have the same weight."""
+        one_auction = np.zeros(len(bids), dtype=np.int32)
+        binned = self.binning(bids, one_auction) @ np.ones(1)
+        return self.invert(binned)
 
     def completed(self, values: Array, cdf: Array) -> tuple[Discrete, float]:
-        """The values of all bids, and their mean markup. A trimmed bid takes the density at the nearest kept one.
+        """The distribution of the values behind all bids, and their mean markup. The arguments come from `invert`.
 
-        Leaving the trimmed bids out would shrink the distribution from both ends.
+        Leaving the trimmed bids out would shrink the distribution from both ends. So a trimmed bid takes the density
+        at the nearest kept one. A markup is G / ((n - 1) g), and with g held it is proportional to G:
+
+            markup(b) = markup(nearest) G(b) / G(nearest).
+
+        A bid with the rank r within the low tail has G = r G(first kept). Within the high tail it has
+        G = G(last kept) + r (1 - G(last kept)).
         """
-        markups, (low, high) = values - self.bids, self.tails
-        ranks = [np.cumsum(tail.chances) - tail.chances / 2 for tail in self.tails]
-        markups = np.concatenate([markups[0] * ranks[0], markups, markups[-1] * (1 + (1 / cdf[-1] - 1) * ranks[1])])
-        points = np.concatenate([low.points, self.bids, high.points]) + markups
+        low, high = self.tails
+        kept_markups = values - self.bids
+
+        # G(b) / G(nearest), in each tail.
+        low_ratios = _mid_ranks(low)
+        high_ratios = 1 + (1 / cdf[-1] - 1) * _mid_ranks(high)
+
+        # Each of these lists the low tail, the kept bids and the high tail.
+        bids = np.concatenate([low.points, self.bids, high.points])
+        markups = np.concatenate([kept_markups[0] * low_ratios, kept_markups, kept_markups[-1] * high_ratios])
         masses = np.concatenate([cdf[0] * low.chances, point_masses(cdf), (1 - cdf[-1]) * high.chances])
-        order = np.argsort(points, kind="stable")
-        return Discrete(points[order], masses[order]), float(masses @ markups)
+
+        all_values = bids + markups
+        order = np.argsort(all_values, kind="stable")  # estimated values need not rise with the bids
+        mean_markup = float(masses @ markups)
+        return Discrete(all_values[order], masses[order]), mean_markup
 
     def pseudo_values(self, bids: Array, values: Array) -> Array:
-        """NaN for a trimmed bid."""
+        """The value behind each of `bids`, interpolated between the `values` at the kept ones. NaN for a trimmed
+        bid.
+        """
         return np.interp(bids, self.bids, values, left=np.nan, right=np.nan)
 
 
 def known_rivals(n_bidders: int) -> Array:
-    return np.eye(1, n_bidders, n_bidders - 1)[0]
+    """The chance of facing each number of rivals, from none up, for a bidder who surely faces n - 1."""
+    rivals = np.zeros(n_bidders)
+    rivals[-1] = 1
+    return rivals
+
+
+def _bandwidth(ordered: Array, factor: float) -> float:
+    """Silverman's rule: a constant times the spread times N^(-1/5). The quartiles keep outliers from the spread."""
+    sd = ordered.std()
+    robust_sd = (_quantile(ordered, 0.75) - _quantile(ordered, 0.25)) / NORMAL_QUARTILES
+    spread = min(sd, robust_sd) or sd
+    by_rule = factor * TRIWEIGHT_RULE * spread * len(ordered) ** -0.2
+    return float(max(by_rule, UNITS_PER_BANDWIDTH * rounding_unit(ordered)))
+
+
+def _quantile(ordered: Array, share: float) -> float:
+    """The sorted bid that lies this share of the way along, or the one before."""
+    return float(ordered[int((len(ordered) - 1) * share)])
+
+
+def _mid_ranks(tail: Discrete) -> Array:
+    """The share of a tail below each of its points, with half of the point's own."""
+    return np.cumsum(tail.chances) - tail.chances / 2

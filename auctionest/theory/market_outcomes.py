@@ -9,9 +9,10 @@ from scipy.special import exprel
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.stacks import column, interp, side_by_side
-from auctionest.theory.play import TINY, Market
+from auctionest.theory.play import TINY, Market, Quality
 
 LEAST_CDF = 1e-12
+"""The floor under a CDF, of which the log and the reciprocal are taken."""
 
 
 def first_price(market: Market, n: int, theta: Array | float, reserve: float, seller_value: float) -> Array:
@@ -28,6 +29,7 @@ def first_price(market: Market, n: int, theta: Array | float, reserve: float, se
     k = column((n - 1) / theta)
 
     def f(ranks: Array, m: int) -> Array:
+        """Through exprel(x) = (e^x - 1) / x, so that it holds at m = k too."""
         logs = np.log(ranks)
         return np.asarray(-(ranks ** (np.minimum(k, m) - 1)) * logs * exprel(np.abs(m - k) * logs))
 
@@ -37,11 +39,14 @@ def first_price(market: Market, n: int, theta: Array | float, reserve: float, se
         of_values = play.mean_of(play.raw_values, f(ranks, m))
         if not np.any(kept_out):
             return market.quality.mean_of(of_values)
-        at_reserve = m * kept_out * f(column(np.maximum(kept_out, TINY)), m)[..., 0] / (1 - kept_out**m)
+        f_at_reserve = f(column(np.maximum(kept_out, TINY)), m)[..., 0]
+        at_reserve = m * kept_out * f_at_reserve / (1 - kept_out**m)
         return np.asarray(at_reserve * reserve + (1 - at_reserve) * of_values)
 
     unsold = kept_out**n
-    return side_by_side([best_of(1), (1 - unsold) * best_of(n) + unsold * seller_value])
+    mean_bid = best_of(1)
+    proceeds = (1 - unsold) * best_of(n) + unsold * seller_value
+    return side_by_side([mean_bid, proceeds])
 
 
 def _top_two(cdfs: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
@@ -51,14 +56,15 @@ def _top_two(cdfs: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
     that product times the sum of n_i (1 / F_i - 1).
     """
     cdfs = np.maximum(cdfs, LEAST_CDF)
-    none = np.exp(line_ups @ np.log(cdfs))
-    seats = lots[..., None, :] * line_ups.T
-    exactly_one = ((seats @ none) * (1 / cdfs - 1)).sum(axis=-2)
-    return (lots[..., None, :] @ none)[..., 0, :], exactly_one
+    none = np.exp(line_ups @ np.log(cdfs))  # by line-up and point
+    seats = lots[..., None, :] * line_ups.T  # by type and line-up
+    with_none = (lots[..., None, :] @ none)[..., 0, :]
+    with_one = ((seats @ none) * (1 / cdfs - 1)).sum(axis=-2)
+    return with_none, with_one
 
 
 def _cdfs(market: Market, points: Array) -> Array:
-    """(..., type, point)."""
+    """(..., type, point): the CDF of each type's values."""
     return side_by_side([interp(points, play.ordered, play.ranks, left=0, right=1) for play in market.plays], -2)
 
 
@@ -71,7 +77,9 @@ def _excess_of_second(market: Market, points: Array) -> Array:
         seats = (market.lots * market.line_ups[:, own])[..., met]
         cdfs = _cdfs(market, play.ordered)
         cdfs[..., own, :] = play.ranks
-        seconds = play.chances * _top_two(cdfs, rivals, seats)[1]
+        _, one_rival_above = _top_two(cdfs, rivals, seats)
+        seconds = play.chances * one_rival_above
+
         value_above = _sum_above(points, play.ordered, seconds * play.raw_values)
         count_above = _sum_above(points, play.ordered, seconds)
         excess = excess + value_above - points * count_above
@@ -84,14 +92,20 @@ def _sum_above(points: Array, values: Array, amounts: Array) -> Array:
     return interp(points, values, above, left=amounts.sum(axis=-1), right=0)
 
 
+def _without_quality(amounts: Array, quality: Quality) -> Array:
+    """The own part that each amount stands for on a lot of each quality: by quality and amount, along one axis."""
+    return ((amounts - column(quality.shifts)) / column(quality.scales)).ravel()
+
+
 def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> Array:
     """(..., 5, reserve): sums over the market's lots. The rows are E max(r, V2); the least, the estimated and the
     greatest P(V1 < r); and P(V2 < r <= V1). Beyond the ranks in `span`, the values' CDFs are only bounded."""
     quality = market.quality
-    points = ((reserves - column(quality.shifts)) / column(quality.scales)).ravel()
+    points = _without_quality(reserves, quality)
 
     def over_qualities(amounts: Array, weights: Array = quality.chances) -> Array:
-        return np.asarray(weights @ amounts.reshape(*amounts.shape[:-1], len(weights), -1))
+        by_quality = amounts.reshape(*amounts.shape[:-1], len(weights), -1)
+        return np.asarray(weights @ by_quality)
 
     cdfs = _cdfs(market, points)
     least = np.where(cdfs < span[0], 0, np.minimum(cdfs, span[1]))
@@ -109,7 +123,7 @@ def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> 
 def lots_priced_below(market: Market, prices: Array) -> tuple[Array, float]:
     """For an estimate: the number of sold lots whose best bid is at most each price, and the number of sold lots."""
     quality = market.quality
-    points = ((prices - column(quality.shifts)) / column(quality.scales)).ravel()
+    points = _without_quality(prices, quality)
     cdfs = np.array([np.interp(points, play.bids, play.ranks, left=0, right=1) for play in market.plays])
     sold = market.line_ups.any(axis=1)
     below, _ = _top_two(cdfs, market.line_ups[sold], market.lots[sold])

@@ -17,6 +17,8 @@ from auctionest.theory.proceeds import second_price_payoff
 _EDGES = np.linspace(-6, 6, 601)
 _SCORES = (_EDGES[1:] + _EDGES[:-1]) / 2
 """Normal scores of a bidder's keenness."""
+TINY = 1e-300
+"""Stands in for a probability of zero under a division."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,12 @@ class NormalLots:
         n = self.n_bidders
         prices = self._values(_SCORES, private_sd)
         if self.first_price:  # a bid is the mean of the best rival's value, given that it is lower
-            rival = np.diff(ranks ** (n - 1)) + 1e-300
-            prices = (np.cumsum(rival * prices) - rival * prices / 2) / (np.cumsum(rival) - rival / 2)
+            rival = np.diff(ranks ** (n - 1)) + TINY
+            amount_below = np.cumsum(rival * prices) - rival * prices / 2
+            chance_below = np.cumsum(rival) - rival / 2
+            prices = amount_below / chance_below
             chances = np.diff(ranks**n)
-        else:
+        else:  # the price is the second-highest value
             chances = np.diff(n * ranks ** (n - 1) - (n - 1) * ranks**n)
         logs = np.log(np.abs(prices))
         mean = float(chances @ logs)
@@ -64,6 +68,8 @@ class NormalLots:
         reserves = np.exp(self.mean) * self._values(_EDGES, self.sd)
         copula = gaussian_copula(self.lot_share)
         n = self.n_bidders
-        top, second = (copula.order_cdf(ndtr(_EDGES), rank, n, True) for rank in (n, n - 1))
+        top = copula.order_cdf(ndtr(_EDGES), n, n, most=True)
+        second = copula.order_cdf(ndtr(_EDGES), n - 1, n, most=True)
+        # The mean of the lower and the upper sum is the trapezoid rule.
         sums = [second_price_payoff(reserves, top, second, seller_value, most) for most in (False, True)]
         return reserves, np.mean(sums, axis=0)

@@ -13,8 +13,9 @@ LOG_RANKS = log_ndtr(SCORES)
 POWER_SD = 2.0
 """The prior standard deviation of log theta, where it is estimated."""
 STEEPEST = 3.0
+"""Log values rise by at most this for each normal score: about Pareto's tail of index 1."""
 SHARPNESS = 4
-"""Log values rise by at most STEEPEST for each normal score, under a smooth cap: about Pareto's tail of index 1."""
+"""That cap is a smooth minimum, which is nearer to the plain one the greater this is."""
 FAR = 100
 """In logs: further than any amount, and short of an overflow."""
 
@@ -27,9 +28,11 @@ class Scale:
     sign: float
 
     def of_money(self, amounts: Array) -> Array:
+        """Amounts on this scale. A log is taken of the amount as written, and then gets the sign of a sale again."""
         return self.sign * np.log(self.sign * amounts) if self.multiplicative else amounts
 
     def in_money(self, amounts: Array) -> Array:
+        """The inverse of `of_money`."""
         return self.sign * np.exp(self.sign * amounts.clip(-FAR, FAR)) if self.multiplicative else amounts
 
 
@@ -42,12 +45,15 @@ class FreeParts:
 
     @property
     def penalty(self) -> Array:
+        """Each kind's own prior, as `OwnParts` has it, without the first kind's fixed median."""
         return block_diagonal(*[self.spline.penalty] * self.kinds)[:, 1:]
 
     def by_kind(self, parameters: Array) -> Array:
+        """A row of the spline's parameters for each kind, with the first one's median of zero put back."""
         return np.append(0, parameters).reshape(self.kinds, -1)
 
     def amounts(self, parameters: Array) -> Array:
+        """By kind of bid: its own part at each of SCORES."""
         return np.array([self.spline.values(own) for own in self.by_kind(parameters)])
 
 
@@ -67,23 +73,29 @@ class EquilibriumParts:
     @classmethod
     def of(cls, spline: ValueSpline, scale: Scale, rivals: list[Array], theta: float | None) -> "EquilibriumParts":
         """`rivals[kind][k]` is the chance of facing k rivals."""
-        logs = [logsumexp(np.outer(np.arange(len(own)), LOG_RANKS), axis=0, b=own[:, None]) for own in rivals]
+        logs = []
+        for chances in rivals:  # W is the sum over k of chances[k] F^k
+            log_powers = np.outer(np.arange(len(chances)), LOG_RANKS)
+            logs.append(logsumexp(log_powers, axis=0, b=chances[:, None]))
         return cls(spline, scale, np.array(logs), theta)
 
     @property
     def penalty(self) -> Array:
+        """The prior, as `OwnParts` has it: the spline's without its fixed median, and then any for log theta."""
         of_values = self.spline.penalty[:, 1:]
         return of_values if self.theta else block_diagonal(of_values, 1 / POWER_SD)
 
     def power(self, parameters: Array) -> float:
+        """Theta: as given, or from the last parameter."""
         return self.theta or float(np.exp(parameters[-1]))
 
     def values(self, parameters: Array) -> Array:
         """On the scale, at SCORES."""
-        logs = parameters[: len(self.spline.knots)]
-        if self.scale.multiplicative:
-            logs = -np.logaddexp(-SHARPNESS * logs, -SHARPNESS * np.log(STEEPEST / self.spline.unit)) / SHARPNESS
-        return self.spline.values(np.append(0, logs))
+        log_slopes = parameters[: len(self.spline.knots)]
+        if self.scale.multiplicative:  # a smooth minimum of each and the cap
+            cap = np.log(STEEPEST / self.spline.unit)
+            log_slopes = -np.logaddexp(-SHARPNESS * log_slopes, -SHARPNESS * cap) / SHARPNESS
+        return self.spline.values(np.append(0, log_slopes))
 
     def bids(self, parameters: Array) -> Array:
         """In money. With H = W^(1 / theta), the bid of the value v is the mean of the values below it under dH.
@@ -92,12 +104,15 @@ class EquilibriumParts:
         """
         values = self.scale.in_money(self.values(parameters))
         logs = self.log_winning / self.power(parameters)
+
+        # By parts, the markup is the integral of H below v, over H(v). Its pieces are summed in logs.
         with np.errstate(divide="ignore"):
             pieces = np.log(np.diff(values) * exprel(-np.diff(logs))) + logs[:, 1:]
         markups = np.exp(np.logaddexp.accumulate(pieces, axis=1) - logs[:, 1:])
         return np.asarray(values - np.pad(markups, ((0, 0), (1, 0))))
 
     def amounts(self, parameters: Array) -> Array:
+        """By kind of bid: its own part on the scale, at each of SCORES. It never falls."""
         return np.maximum.accumulate(self.scale.of_money(self.bids(parameters)), axis=1)
 
 

@@ -14,6 +14,7 @@ from auctionest.numerics.cdf import rearranged
 from auctionest.numerics.stacks import column, dot, interp, side_by_side
 
 TINY = 1e-300
+"""Stands in for zero under a log or a division."""
 
 
 def in_order(values: Array, ranks: Array) -> Array:
@@ -46,14 +47,17 @@ class Play:
 
     @property
     def values(self) -> Array:
+        """The smooth estimate of the value at each rank. It need not rise."""
         return self.bids + self.markups
 
     @cached_property
     def ordered(self) -> Array:
+        """The `values`, rearranged so that they rise with the ranks."""
         return in_order(self.values, self.ranks)
 
     @property
     def raw_values(self) -> Array:
+        """Values without smoothing, which serve only in averages."""
         return self.raw_bids + self.raw_markups
 
     def mean_of(self, amounts: Array, weights: Array | float = 1.0) -> Array:
@@ -140,11 +144,12 @@ class Margins:
 
     @classmethod
     def of(cls, bids: Array, values: Array, chances: Array, winning: Array, quality: Quality = ALIKE) -> "Margins":
-        """A quality that multiplies all amounts leaves margins as they are."""
+        """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
         if not quality.shifts.any():
             quality = ALIKE
         # By quality and bid, which are then laid along one axis.
-        shares = (values - bids)[..., None, :] / np.maximum(np.abs(bids + column(quality.shifts)), TINY)
+        sizes = np.maximum(np.abs(bids + column(quality.shifts)), TINY)
+        shares = (values - bids)[..., None, :] / sizes
         counts = column(quality.chances) * chances[..., None, :]
         wins = counts * winning[..., None, :]
         flat = (*shares.shape[:-2], -1)
@@ -163,4 +168,6 @@ def median_margins(parts: list[Margins], weights: Array | list[float]) -> Array:
         ranks = (np.cumsum(counts, axis=-1) - counts / 2) / column(counts.sum(axis=-1))
         return interp(0.5, ranks, rising)
 
-    return side_by_side([median([part.bids for part in parts]), median([part.wins for part in parts])])
+    of_all = median([part.bids for part in parts])
+    of_winners = median([part.wins for part in parts])
+    return side_by_side([of_all, of_winners])

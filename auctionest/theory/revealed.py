@@ -11,9 +11,12 @@ def value_limits(bids: Array, least_chance: Array, most_chance: Array) -> Array:
     Bid j beats bid k at the value v only if (v - b_j) U_j >= (v - b_k) L_k. Where U_j > L_k that is a floor on v,
     and where U_j < L_k a ceiling.
     """
+    # By own bid j (row) and other bid k (column).
     own = most_chance[:, None]
     gain = own - least_chance
-    indifferent = np.divide(bids[:, None] * own - bids * least_chance, gain, out=np.zeros(gain.shape), where=gain != 0)
+    extra_cost = bids[:, None] * own - bids * least_chance
+    indifferent = np.divide(extra_cost, gain, out=np.zeros(gain.shape), where=gain != 0)
+
     floor = indifferent.max(axis=1, where=gain > 0, initial=-np.inf)
     ceiling = indifferent.min(axis=1, where=gain < 0, initial=np.inf)
     return np.array([floor, ceiling])
@@ -27,11 +30,16 @@ def value_cdf_limits(values: Array, bids: Array, chances: Array, bid_cdf: Array)
     stretch left to a value bound its rank.
     """
     least, most = chances
-    assured = np.maximum(((values[:, None] - bids) * least).max(axis=1), 0)
-    at_best = (values[:, None] - bids) * np.append(most[1:], 1)
+    margins = values[:, None] - bids
+    assured = np.maximum((margins * least).max(axis=1), 0)  # by the best of the known bids, or by not bidding
+    at_best = margins * np.append(most[1:], 1)  # in the stretch above each known bid
+
     # The lowest stretch starts at zero in a sale. In procurement it has no end, and cannot be ruled out.
     in_lowest = (bids[0] < 0) | (np.maximum(values, 0) * most[0] >= assured)
     possible = np.column_stack([in_lowest, at_best >= assured[:, None]])
     lowest = possible.argmax(axis=1)
     highest = len(bids) - possible[:, ::-1].argmax(axis=1)
-    return np.array([np.append(0, bid_cdf[0])[lowest], np.append(bid_cdf[1], 1)[highest]])
+
+    least_rank_at_start = np.append(0, bid_cdf[0])
+    most_rank_at_end = np.append(bid_cdf[1], 1)
+    return np.array([least_rank_at_start[lowest], most_rank_at_end[highest]])

@@ -15,8 +15,8 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Independent
 from auctionest.theory.decision import range_of_cells
-
-TIE = 1e-12
+from auctionest.theory.proceeds import TIE as TIE
+from auctionest.theory.proceeds import greatest_onward
 
 
 def least_top_cdf(second: Array, size: int) -> Array:
@@ -39,8 +39,10 @@ class TopTwo:
         return self._integrals(np.ones(len(self.grid) - 1))
 
     def _integrals(self, weights: Array) -> Array:
+        """The lower and the upper sum for the integral of G2 from the grid's start, with a weight on each step."""
         heights = np.array([self.second[0, :-1], self.second[1, 1:]])
-        return np.pad(np.cumsum(weights * heights * np.diff(self.grid), axis=1), ((0, 0), (1, 0)))
+        pieces = weights * heights * np.diff(self.grid)
+        return np.pad(np.cumsum(pieces, axis=1), ((0, 0), (1, 0)))
 
     @cached_property
     def forgone(self) -> Array:
@@ -48,8 +50,12 @@ class TopTwo:
         return np.sort((self.grid - self.seller_value) * self.top, axis=0)
 
     def floored(self, start: int, known: Array) -> Array:
-        """Bounds on E max(r, V2), given those that are `known` from the point `start` on."""
-        lowered = known[:, [start]] - (self._areas[:, [start]] - self._areas)[::-1]
+        """Bounds on E max(r, V2), given those that are `known` from the point `start` on.
+
+        Its slope in r is G2. So at a lower r it is less by the integral of G2 from r to that point.
+        """
+        areas_to_start = self._areas[:, [start]] - self._areas
+        lowered = known[:, [start]] - areas_to_start[::-1]
         return np.where(np.arange(len(self.grid)) < start, lowered, known)
 
     def gains(self, own_reserves: Array, below_grid: Array) -> Array:
@@ -57,10 +63,12 @@ class TopTwo:
 
         The other lots had no reserve. `below_grid` bounds what one at the grid's start would add to their prices.
         """
+        # On each step of the grid: the share of lots whose own reserve lies below it, or that had none.
         laxer = np.cumsum(own_reserves)[:-1] + 1 - own_reserves.sum()
+        # A reserve raises the prices of the lots with a laxer one, and lowers those of the others.
         raised = self._integrals(laxer)
-        lowered = self._integrals(1 - laxer)
-        lowered = lowered[:, -1:] - lowered
+        of_stricter = self._integrals(1 - laxer)
+        lowered = of_stricter[:, -1:] - of_stricter
         own = self.forgone @ own_reserves + below_grid
         return np.asarray(raised - lowered[::-1] - self.forgone[::-1] + own[:, None])
 
@@ -68,13 +76,14 @@ class TopTwo:
         """The most that another reserve could add. None below the seller's value is worth considering."""
         least_area, most_area = self._areas
         hoped = np.where(self.grid >= self.seller_value, -self.forgone[0], -np.inf)
-        from_higher = _greatest_onward(most_area + hoped) - most_area
+        from_higher = greatest_onward(most_area + hoped) - most_area
         from_lower = np.maximum.accumulate(least_area + hoped) - least_area
+
         # A reserve has no regret about itself, so each side starts one point away.
-        widths = np.diff(self._areas)
-        others = np.maximum(
-            np.append(from_higher[1:] + widths[1], -np.inf), np.append(-np.inf, from_lower[:-1] - widths[0])
-        )
+        least_step, most_step = np.diff(self._areas)
+        higher = np.append(from_higher[1:] + most_step, -np.inf)
+        lower = np.append(-np.inf, from_lower[:-1] - least_step)
+        others = np.maximum(higher, lower)
         return np.asarray(np.maximum(others + self.forgone[1], 0))
 
     def best(self, open_above: bool, single_peak: bool) -> Array:
@@ -86,12 +95,11 @@ class TopTwo:
         least_area, most_area = self._areas[:, useful]
         least_forgone, most_forgone = self.forgone[:, useful]
         slack = TIE * np.abs(grid).max()
+
+        # Proceeds are the area less what is forgone, but for a constant. Between two reserves, the greatest area
+        # favours the higher, and the least area the lower.
         lower_rivals = np.maximum.accumulate(most_area - most_forgone)[:-1]
-        higher_rivals = _greatest_onward(least_area - most_forgone)[1:]
+        higher_rivals = greatest_onward(least_area - most_forgone)[1:]
         matches_lower = most_area[1:] - least_forgone[:-1] >= lower_rivals - slack
         matches_higher = least_area[1:] - least_forgone[:-1] >= higher_rivals - slack
         return range_of_cells(grid, matches_lower & matches_higher, ~matches_lower, open_above, single_peak)
-
-
-def _greatest_onward(amounts: Array) -> Array:
-    return np.maximum.accumulate(amounts[::-1])[::-1]

@@ -14,9 +14,13 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.hermite import interpolate
 
 SCORES = np.linspace(-4.5, 5.5, 401)
+"""The normal scores at which values and bids are tabulated."""
 BEND = 2.0
 """The prior standard deviation of the change in the slope of log v', over one unit of z."""
+TINY = 1e-300
+"""Stands in for a probability of zero under a division."""
 _STEPS = np.linspace(0, 1, 160)
+"""Where bids are worked out, as shares of the way from a reserve's score to the last of SCORES."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class ValueSpline:
     unit: float
 
     def slopes(self, parameters: Array, scores: Array) -> Array:
+        """v'(z) at these scores, in money. Beyond the outer knots it stays as it is there."""
         return np.asarray(self.unit * np.exp(np.interp(scores, self.knots, parameters[1:])))
 
     def values(self, parameters: Array) -> Array:
@@ -43,7 +48,9 @@ class ValueSpline:
         """
         step = self.knots[1] - self.knots[0]
         slopes = np.eye(len(self.knots) + 1)[1:]
-        return np.vstack([np.diff(slopes, 2, axis=0) / step**1.5, np.diff(slopes, axis=0) / step**0.5]) / BEND
+        bends = np.diff(slopes, 2, axis=0) / step**1.5
+        changes = np.diff(slopes, axis=0) / step**0.5
+        return np.vstack([bends, changes]) / BEND
 
 
 def equilibrium_above(values: Array, reserves: Array, sizes: Array) -> tuple[Array, Array, Array]:
@@ -56,6 +63,9 @@ def equilibrium_above(values: Array, reserves: Array, sizes: Array) -> tuple[Arr
     scores = first + (SCORES[-1] - first) * _STEPS
     least = np.maximum(reserves, values[0])
     excess = np.maximum(interpolate(scores, SCORES, values) - least[:, None], 0)
+
     winning = np.exp((sizes[:, None] - 1) * log_ndtr(scores))
-    paid = np.cumsum((excess[:, 1:] + excess[:, :-1]) / 2 * np.diff(winning), axis=1)
-    return scores, least, np.pad(paid / np.maximum(winning[:, 1:], 1e-300), ((0, 0), (1, 0)))
+    mean_excess = (excess[:, 1:] + excess[:, :-1]) / 2
+    paid = np.cumsum(mean_excess * np.diff(winning), axis=1)
+    above_least = paid / np.maximum(winning[:, 1:], TINY)
+    return scores, least, np.pad(above_least, ((0, 0), (1, 0)))
