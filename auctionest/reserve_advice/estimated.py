@@ -7,7 +7,7 @@ from auctionest.checks.suspects import plausible_range
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold
 from auctionest.numerics.arrays import Array
-from auctionest.reserve_advice.prospects import Prospects, judge
+from auctionest.reserve_advice.prospects import UNSOLD, Prospects, judge
 from auctionest.reserve_advice.reporting import add_advice, add_proceeds
 from auctionest.results.amounts import number
 from auctionest.results.charts import revenue_chart
@@ -24,13 +24,19 @@ def own_value(findings: Findings, auctions: Auctions, amounts: Array) -> float:
     value = findings.settings.seller_value
     state = findings.presume if value is None else findings.assumptions.append
     if value is None:
-        value = -float(max(plausible_range(amounts)[0], amounts.min())) if auctions.procurement else 0.0
+        value = _highest_plausible_price(amounts) if auctions.procurement else 0.0
     findings.fill(seller_value=value)
     state(
         f"For the best reserve: the auctioneer's own {auctions.value_word} is {number(value)}, the line-ups stay as "
         "they were, and revenue has no second, higher peak beyond the informative range."
     )
     return float(auctions.sign * value)
+
+
+def _highest_plausible_price(amounts: Array) -> float:
+    """In money. `amounts` are a procurement's with the signs of a sale, so that price is the least of them."""
+    least_plausible, _ = plausible_range(amounts)
+    return -float(max(least_plausible, amounts.min()))
 
 
 def add_revenue(
@@ -41,8 +47,11 @@ def add_revenue(
         add_advice(findings, auctions.sign, None)
         findings.verdicts.append(no_revenue(section))
         return None
-    (payoffs, advice), *inferred = judge(prospects, own, level)
-    region, cautious = inferred[0] if inferred else (None, None)
+
+    judged = judge(prospects, own, level)
+    payoffs, advice = judged[0]
+    region, cautious = judged[1] if len(judged) > 1 else (None, None)
+
     proceeds = payoffs.proceeds.copy()
     limits = None if region is None else region.proceeds.copy()
     unbounded = payoffs.reserves < prospects.laxest_bounded
@@ -53,6 +62,7 @@ def add_revenue(
     for band in (proceeds, limits):
         if band is not None:
             band[1, unbounded] = np.inf
+
     surplus = _surplus(prospects, auctions.procurement)[:, prospects.grid >= own]
     add_advice(findings, auctions.sign, advice, cautious)
     add_proceeds(findings, "all", auctions.sign, payoffs.reserves, proceeds, limits, payoffs.sold, surplus)
@@ -67,18 +77,27 @@ def _surplus(prospects: Prospects, procurement: bool) -> Array:
         return np.full((2, len(grid)), np.nan)
     first, last = np.flatnonzero(prospects.known)[[0, -1]]
     points = np.arange(len(grid))
-    unsold = prospects.shown[1]
+    least_unsold, _, most_unsold = prospects.shown[UNSOLD]
+
+    # Bounds on P(V2 < x <= V1). Below what is known, it is at most P(V2 < x) at the first known point.
     least = np.where(points < first, 0, prospects.alone)
-    most = np.where(points < first, prospects.alone[first] + unsold[2, first], prospects.alone)
-    most = np.where(points > last, np.maximum(1 - unsold[0], most), most)
-    surplus = bidder_surplus(grid, np.array([least, most]), max(-grid[-1], 0) * most[-1] if procurement else np.inf)
+    most = np.where(points < first, prospects.alone[first] + most_unsold[first], prospects.alone)
+    # Above what is known, it is at most the chance of a sale.
+    most = np.where(points > last, np.maximum(1 - least_unsold, most), most)
+
+    beyond = max(-grid[-1], 0) * most[-1] if procurement else np.inf
+    surplus = bidder_surplus(grid, np.array([least, most]), beyond)
     surplus[1, grid < prospects.laxest_bounded] = np.inf
     return surplus
 
 
 def check_best_reserve(findings: Findings, auctions: Auctions, reserve: float, grid: Array, seen_cdf: Array) -> None:
-    """`seen_cdf` is that of the highest value that an auction reveals."""
-    counts = (len(auctions) + count_unsold(auctions)) * np.diff(seen_cdf[:-1], prepend=0, append=1)
+    """Check that enough lots lie beyond the best `reserve` to support it.
+
+    `seen_cdf` is that of the highest value that an auction reveals, along the `grid`.
+    """
+    lots = len(auctions) + count_unsold(auctions)
+    counts = lots * np.diff(seen_cdf[:-1], prepend=0, append=1)
     remedy = "Try such reserves on some lots first."
     findings.verdicts.append(
         extrapolation.check_reserve(reserve, grid, auctions.sign, "The best reserve", remedy, counts)
@@ -86,6 +105,7 @@ def check_best_reserve(findings: Findings, auctions: Auctions, reserve: float, g
 
 
 def no_revenue(section: str) -> Verdict:
+    """The warning that no reserve can be judged. `section` is the method's heading in the config."""
     return failed(
         "not-identified",
         f"No range of reserves beyond {section}.seller_value is informative for every bidder, so revenue and the "

@@ -15,8 +15,19 @@ from auctionest.numerics.stacks import column
 from auctionest.theory.decision import Advice, Payoffs, advise
 from auctionest.theory.proceeds import undominated
 
+FLOORED = 0
+"""An outlook's term E max(r, V2)."""
+UNSOLD = 1
+"""Its term P(V1 < r)."""
+LEAST = 0
+"""A term's first row."""
+ESTIMATE = 1
+"""Its middle row."""
+MOST = 2
+"""Its last row."""
 OUTWARD = np.array([[-1], [1]])
-ENDS = [0, 2]
+"""The direction in which a margin moves a lower and an upper bound."""
+ENDS = [LEAST, MOST]
 """The rows least and most."""
 
 
@@ -54,13 +65,14 @@ class Prospects:
         draws = None
         if self.draws is not None and drawn_cdfs is not None:
             draws = np.array([mixed(*parts) for parts in zip(self.draws, shares[1:], drawn_cdfs, strict=True)])
-        return replace(
-            self,
-            shown=mixed(self.shown, shares[0], cdf),
-            raw=mixed(self.raw, shares[0], cdf),
-            draws=draws,
-            alone=None if self.alone is None else (1 - shares[0]) * self.alone + shares[0] * (1 - cdf[2]),
-        )
+
+        share = shares[0]
+        alone = None
+        if self.alone is not None:
+            alone = (1 - share) * self.alone + share * (1 - cdf[MOST])
+        shown = mixed(self.shown, share, cdf)
+        raw = mixed(self.raw, share, cdf)
+        return replace(self, shown=shown, raw=raw, draws=draws, alone=alone)
 
 
 def with_current(outlook: Array, grid: Array, own: float, own_reserves: Array | None = None) -> Array:
@@ -78,12 +90,13 @@ def with_current(outlook: Array, grid: Array, own: float, own_reserves: Array | 
 def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: Array | float) -> Array:
     """Before the point `first`, no value is seen. E max(r, V2) falls there at most at the rate P(V2 < grid[first])."""
     outlook = outlook.copy()
-    floored = column(outlook[..., 0, :, first])
-    most_unsold = outlook[..., 1, 2:, first]
+    floored = column(outlook[..., FLOORED, :, first])
+    most_unsold = outlook[..., UNSOLD, MOST:, first]
     fall = column(second_cdf) * (grid[first] - grid[:first])
+
     shares = np.array([[0], [0.5], [1]])  # for the least, the estimate and the greatest
-    outlook[..., 0, :, :first] = floored - (1 - shares) * fall[..., None, :]
-    outlook[..., 1, :, :first] = shares * column(most_unsold)
+    outlook[..., FLOORED, :, :first] = floored - (1 - shares) * fall[..., None, :]
+    outlook[..., UNSOLD, :, :first] = shares * column(most_unsold)
     return outlook
 
 
@@ -97,6 +110,7 @@ class _Rows:
 
     @classmethod
     def of(cls, outlook: Array, grid: Array, own: float) -> "_Rows":
+        """From the seller's value on. Whatever is subtracted has its rows reversed: its most gives the least."""
         useful = slice(int(np.searchsorted(grid, own)), None)
         floored, unsold, current = np.moveaxis(outlook[..., useful], -3, 0)
         proceeds = floored - (grid[useful] - own) * unsold[..., ::-1, :]
@@ -112,50 +126,65 @@ def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs,
     raw = _Rows.of(with_current(prospects.raw, grid, own), grid, own)
 
     def with_advice(payoffs: Payoffs, best: Array) -> tuple[Payoffs, Advice]:
-        return payoffs, advise(payoffs, best, best[0] < prospects.laxest_bounded)
+        return payoffs, advise(payoffs, best, unbounded_below=best[0] < prospects.laxest_bounded)
 
-    is_best = np.arange(len(reserves)) == np.flatnonzero(known)[shown.proceeds[1, known].argmax()]
+    is_best = np.arange(len(reserves)) == _peak(shown.proceeds[ESTIMATE], known)
     best = _reserve_range(reserves, known, is_best, own)
     estimate = _from_bounds(reserves, shown, known, best, own)
     found = [with_advice(estimate, best)]
+
     if prospects.limits:
-        region = _from_bounds(reserves, raw, known, np.array([own, np.inf]), own)
-        region = _holding(region, estimate)
+        any_reserve = np.array([own, np.inf])
+        region = _holding(_from_bounds(reserves, raw, known, any_reserve, own), estimate)
         laxest, strictest = undominated(reserves, *region.proceeds)
         possible = np.array([laxest, np.inf if strictest == reserves[-1] else strictest])
         found.append(with_advice(region, widened(possible, *best)))
     elif prospects.draws is not None:
-        draws = prospects.draws
-        if draws.shape[1] < 3:  # they lack the third term
-            draws = np.array([with_current(draw, grid, own) for draw in draws])
-        drawn = _Rows.of(draws, grid, own)
-        may_be_best = _may_be_best(raw.proceeds[1], drawn.proceeds[:, 1], known, level) | is_best
+        drawn = _drawn_rows(prospects.draws, grid, own)
+        may_be_best = _may_be_best(raw.proceeds[ESTIMATE], drawn.proceeds[:, ESTIMATE], known, level) | is_best
         possible = _reserve_range(reserves, known, may_be_best, own)
-        slack = np.broadcast_to(prospects.slack, grid.shape)[grid >= own]
         region = _holding(_from_draws(reserves, raw, drawn, known, possible, level), estimate)
-        region.proceeds[0] = np.maximum(region.proceeds[0] - slack, own)
-        region.gains[0] -= np.maximum(slack - slack[0], 0)
+
+        slack = np.broadcast_to(prospects.slack, grid.shape)[grid >= own]
+        region.proceeds[LEAST] = np.maximum(region.proceeds[LEAST] - slack, own)
+        region.gains[LEAST] -= np.maximum(slack - slack[0], 0)
         found.append(with_advice(region, possible))
     return found
 
 
+def _peak(payoff: Array, known: Array) -> int:
+    """The place of the greatest payoff among the `known` reserves."""
+    return int(np.flatnonzero(known)[payoff[known].argmax()])
+
+
+def _drawn_rows(draws: Array, grid: Array, own: float) -> _Rows:
+    if draws.shape[1] < 3:  # they lack the third term
+        draws = np.array([with_current(draw, grid, own) for draw in draws])
+    return _Rows.of(draws, grid, own)
+
+
 def _from_bounds(reserves: Array, rows: _Rows, known: Array, best: Array, own: float) -> Payoffs:
+    """Payoffs from the rows least and most. A regret is the most of any reserve in `best`, less this one's least."""
     least, most = np.maximum(rows.proceeds[ENDS], own)
     may_be_best = (reserves >= best[0]) & (reserves <= best[1])
-    regrets = np.where(may_be_best & (reserves <= reserves[known][-1]), most[may_be_best].max() - least, np.inf)
+    choices = may_be_best & (reserves <= reserves[known][-1])
+    regrets = np.where(choices, most[may_be_best].max() - least, np.inf)
     return Payoffs(reserves, np.array([least, most]), rows.sold[ENDS], rows.gains[ENDS], regrets)
 
 
 def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: Array, level: float) -> Payoffs:
+    """Confidence bands on the payoffs. A regret is an upper quantile of the reserve's loss over the draws."""
     may_be_best = (reserves >= best[0]) & (reserves <= best[1])
 
     def band(estimate: Array, draws: Array, where: Array) -> Array:
-        margin = margins(estimate[ENDS].ravel(), draws[:, ENDS].reshape(len(draws), -1), level, np.tile(where, 2))[1]
+        """The rows least and most, laid end to end so that one margin holds for both, at the reserves `where`."""
+        drawn_ends = draws[:, ENDS].reshape(len(draws), -1)
+        margin = margins(estimate[ENDS].ravel(), drawn_ends, level, np.tile(where, 2))[1]
         return np.asarray(estimate[ENDS] + OUTWARD * margin.reshape(2, -1))
 
     # Beyond what is known any loss is possible, so rivals there could not tell one choice from another.
     choices = may_be_best & (reserves <= reserves[known][-1])
-    losses = drawn.proceeds[:, 2, choices].max(axis=1, keepdims=True) - drawn.proceeds[:, 0, choices]
+    losses = drawn.proceeds[:, MOST, choices].max(axis=1, keepdims=True) - drawn.proceeds[:, LEAST, choices]
     regrets = np.full(len(reserves), np.inf)
     regrets[choices] = critical_value(losses, (1 + level) / 2)
     return Payoffs(
@@ -168,21 +197,25 @@ def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: A
 
 
 def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:
+    """The region, widened where it does not hold the estimate."""
     parts = {name: widened(getattr(region, name), *getattr(estimate, name)) for name in ("proceeds", "sold", "gains")}
     return replace(region, **parts)
 
 
 def _may_be_best(payoff: Array, drawn: Array, known: Array, level: float) -> Array:
     """The reserves whose shortfall from the best is within sampling error, and their neighbours on the grid."""
-    best = int(np.flatnonzero(known)[payoff[known].argmax()])
+    best = _peak(payoff, known)
     shortfall = payoff[best] - payoff
     doubt = margins(shortfall, drawn[:, [best]] - drawn, level, known)[1]
     close = known & (shortfall <= doubt)
-    return known & (np.convolve(close, np.ones(3))[1:-1] > 0)
+    close_or_beside = np.convolve(close, np.ones(3))[1:-1] > 0
+    return known & close_or_beside
 
 
 def _reserve_range(reserves: Array, known: Array, chosen: Array, own: float) -> Array:
     """The chosen reserves' range. If it meets an end of what is known, the peak may lie beyond."""
     first, last = reserves[chosen][[0, -1]]
     lowest, highest = reserves[known][[0, -1]]
-    return np.array([own if first == lowest else first, np.inf if last == highest else last])
+    laxest = own if first == lowest else first
+    strictest = np.inf if last == highest else last
+    return np.array([laxest, strictest])

@@ -7,11 +7,15 @@ from auctionest.results.result import INTERVAL_COLUMNS, NO_INTERVAL, Findings
 from auctionest.theory.decision import Advice
 
 RANGES = ("optimal_reserve", "reserve_gain", "sale_probability")
+"""The estimates that are intervals, with a confidence region."""
 POINTS = ("safe_reserve", "safe_reserve_loss")
+"""Those that are single numbers. They come from the region, if there is one."""
 
 
 def add_advice(findings: Findings, sign: float, estimate: Advice | None, region: Advice | None = None) -> None:
-    """Blank without an `estimate`, and where that is a negative ceiling."""
+    """Add the RANGES and the POINTS, in money. They are blank without an `estimate`, and where that is a negative
+    ceiling.
+    """
     if estimate is None or (sign < 0 < estimate.best[0]):
         for name in (*RANGES, *POINTS):
             findings.add_estimate(name, "all", NO_INTERVAL)
@@ -19,13 +23,15 @@ def add_advice(findings: Findings, sign: float, estimate: Advice | None, region:
 
     def ranges(advice: Advice) -> tuple[Array, ...]:
         best = advice.best
-        if sign < 0:
+        if sign < 0:  # a ceiling on the price, whose finite ends are held at zero or more
             best = -np.where(np.isfinite(best), np.minimum(best, 0), best)[::-1]
         return best, advice.gain, advice.sale_probability
 
     limits = [np.array(NO_INTERVAL)] * len(RANGES) if region is None else ranges(region)
     for name, bounds, limit in zip(RANGES, ranges(estimate), limits, strict=True):
-        findings.add_estimate(name, "all", bounds, (np.minimum(limit[0], bounds[0]), np.maximum(limit[1], bounds[1])))
+        holding = (np.minimum(limit[0], bounds[0]), np.maximum(limit[1], bounds[1]))
+        findings.add_estimate(name, "all", bounds, holding)
+
     cautious = region or estimate
     is_negative = sign < 0 < cautious.safest
     for name, amount in zip(POINTS, (sign * cautious.safest, cautious.loss), strict=True):
@@ -43,10 +49,12 @@ def add_proceeds(
     surplus: Array,
 ) -> None:
     """Rows of the table `revenue`, in rising order of money. Each band has the rows least and most."""
-    order = slice(None, None, int(sign))
+    order = slice(None, None, int(sign))  # in procurement it reverses the reserves, and each band's two rows
     limits = np.full(proceeds.shape, np.nan) if region is None else region
     intervals = sign * np.vstack([proceeds[order], limits[order]])
     columns = {"reserve": sign * reserves + 0.0, **dict(zip(INTERVAL_COLUMNS, intervals, strict=True))}
     for name, band in (("sale_probability", np.clip(sold, 0, 1)), ("bidder_surplus", surplus)):
-        columns[f"{name}_lower"], columns[f"{name}_upper"] = np.where(np.isfinite(band), band, np.nan)
+        lower, upper = np.where(np.isfinite(band), band, np.nan)
+        columns[f"{name}_lower"] = lower
+        columns[f"{name}_upper"] = upper
     findings.add_rows("revenue", {"group": group} | {name: column[order] for name, column in columns.items()})
