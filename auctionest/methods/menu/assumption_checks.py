@@ -16,6 +16,7 @@ LEAST_DEPARTURE = 0.04
 PRICE_SLACK = 0.05
 """A price may miss the rule by this share of the offers' standard deviation, and by their rounding."""
 MOST_EXCEPTIONS = 0.02
+"""The share of the games at stake that may break the price rule."""
 
 
 def _standardized(amounts: Array) -> Array:
@@ -31,16 +32,24 @@ def check_normality(players: Players) -> Verdict:
     own = _standardized(pulled_in(players.action))
     rival = _standardized(pulled_in(players.rival))
     residual = _standardized(rival - own * (own @ rival) / len(own))
-    second, third, fourth = hermeval(own, np.eye(5))[2:] / np.sqrt([[2], [6], [24]])
+    # Under normality He_k has the variance k!, so each term has the variance 1.
+    hermite = hermeval(own, np.eye(5))
+    second = hermite[2] / np.sqrt(2)
+    third = hermite[3] / np.sqrt(6)
+    fourth = hermite[4] / np.sqrt(24)
     terms = np.array([third, fourth, second * residual, third * residual])
 
     departures = terms.mean(axis=1)
     by_game = np.array([np.bincount(players.game, term - term.mean()) for term in terms])
     errors = np.maximum(np.linalg.norm(by_game, axis=1), np.sqrt(len(own))) / len(own)
-    clear = np.abs(departures) > -ndtri(FALSE_ALARM / (2 * len(terms))) * errors
+    critical = -ndtri(FALSE_ALARM / (2 * len(terms)))
+    clear = np.abs(departures) > critical * errors
+    large = np.abs(departures) > LEAST_DEPARTURE
+
     skewness = players.direction * np.sqrt(6) * departures[0]
-    measured = f"the actions' skewness is {skewness:.2f} and their excess kurtosis {np.sqrt(24) * departures[1]:.2f}"
-    if not (clear & (np.abs(departures) > LEAST_DEPARTURE)).any():
+    kurtosis = np.sqrt(24) * departures[1]
+    measured = f"the actions' skewness is {skewness:.2f} and their excess kurtosis {kurtosis:.2f}"
+    if not (clear & large).any():
         return passed("normality", f"Own parts and shocks could be normal: {measured}.", players.group)
     message = (
         f"The own parts or the shocks are not normal: {measured}, or the rival's action bends with them. "
@@ -57,6 +66,7 @@ def check_price_rule(players: Players, weight: float) -> Verdict:
     wrong_trade = np.where(players.traded > 0, lead < -slack, lead > slack)
     price = weight * players.action + (1 - weight) * players.rival
     wrong_price = np.abs(players.paid - players.traded * price) > slack
+
     at_stake = int(np.count_nonzero((players.traded > 0) | (lead > 0)))
     share = np.count_nonzero(wrong_trade | wrong_price) / max(at_stake, 1)
     if share <= MOST_EXCEPTIONS:

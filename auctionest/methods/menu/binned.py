@@ -13,13 +13,21 @@ from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
 
 BINS = 300
+"""The most bins. Half of their edges are even in the action, and half in its rank."""
 POINTS = 99
+"""The number of actions at which a menu is reported."""
 TAIL = 0.002
 """This share of the actions at each end, and MIN_TAIL at least, is left out, so that no extreme one sets a width."""
 MIN_TAIL = 2
+"""The fewest actions left out at each end."""
 STRAY = 0.0005
 """One trade, and this share of the rest, may have a mistyped action, and does not show where trade begins."""
 MIN_ACTIONS = 8
+"""A smooth menu needs this many distinct actions at which trade is uncertain."""
+NOISE_WINDOWS = 20
+"""The kernel that pools the bins' variances has a standard deviation of their number over this."""
+MOST_TRUST = 20
+"""No bin's variance is taken to be less than the median's over this."""
 
 Scale = Literal["uniform", "exponential", "normal"]
 SCORES: dict[Scale, Callable[[Array], Array]] = {
@@ -30,6 +38,7 @@ SCORES: dict[Scale, Callable[[Array], Array]] = {
 """A rank spreads bunched actions. With a long tail, the keenest players' actions crowd together while their values run
 apart; against the rank's exponential or normal quantile, such values are nearly straight."""
 MAX_BLOCKS = 1_000
+"""The most random weights in one bootstrap draw."""
 
 
 class Totals:
@@ -40,20 +49,26 @@ class Totals:
         outcomes = [np.ones(len(bins)), *outcomes]
         self.sums = np.array([np.bincount(bins, outcome, n_bins) for outcome in outcomes])
         if resampled:
-            cells = np.concatenate([bins + index * n_bins for index in range(len(outcomes))])
-            games = players.game_labels()
-            if games.max() >= MAX_BLOCKS:  # like games have neighbouring labels, so the deal must be random
-                games = np.random.default_rng(0).integers(MAX_BLOCKS, size=games.max() + 1)[games]
-            blocks = np.tile(games, len(outcomes))
-            self._by_block = sparse.csr_array(
-                (np.concatenate(outcomes), (cells, blocks)), (self.sums.size, blocks.max() + 1)
-            )
+            self._by_block = _sums_by_block(players, bins, n_bins, outcomes)
 
     def draw(self, rng: np.random.Generator | None) -> Array:
         """Rows: the count, then each outcome. Without `rng`, the sample's own."""
         if rng is None:
             return self.sums
-        return (self._by_block @ rng.standard_exponential(self._by_block.shape[1])).reshape(self.sums.shape)
+        weights = rng.standard_exponential(self._by_block.shape[1])
+        return np.reshape(self._by_block @ weights, self.sums.shape)
+
+
+def _sums_by_block(players: Players, bins: Array, n_bins: int, outcomes: list[Array]) -> sparse.csr_array:
+    """A row for each outcome and bin, and a column for each block of games."""
+    cells = np.concatenate([bins + index * n_bins for index in range(len(outcomes))])
+    games = players.game_labels()
+    if games.max() >= MAX_BLOCKS:  # like games have neighbouring labels, so the deal must be random
+        block_of_game = np.random.default_rng(0).integers(MAX_BLOCKS, size=games.max() + 1)
+        games = block_of_game[games]
+    blocks = np.tile(games, len(outcomes))
+    shape = (len(outcomes) * n_bins, blocks.max() + 1)
+    return sparse.csr_array((np.concatenate(outcomes), (cells, blocks)), shape)
 
 
 def _usual_range(action: Array) -> tuple[float, float]:
@@ -66,6 +81,7 @@ def _usual_range(action: Array) -> tuple[float, float]:
 
 
 def _lowest(action: Array, strays: bool) -> float:
+    """The least action or, with `strays`, the least after those that may be mistyped. Infinite if there is none."""
     skipped = 1 + int(STRAY * len(action)) if strays else 0
     return float(np.partition(action, skipped)[skipped]) if len(action) > skipped else np.inf
 
@@ -91,15 +107,20 @@ class Binning:
         inside = np.sort(action[(action >= low) & (action <= high)])
         if len(np.unique(inside)) < MIN_ACTIONS:
             return None
-        edges = np.append(
-            np.linspace(low, high, BINS // 2), np.quantile(inside, np.linspace(0, 1, BINS // 2), method="lower")
-        )
-        firsts = np.unique(inside[np.minimum(np.searchsorted(inside, edges), len(inside) - 1)])
+
+        by_amount = np.linspace(low, high, BINS // 2)
+        by_rank = np.quantile(inside, np.linspace(0, 1, BINS // 2), method="lower")
+        edges = np.append(by_amount, by_rank)
+        # Each bin starts at an action that was taken, so that none is empty.
+        places = np.minimum(np.searchsorted(inside, edges), len(inside) - 1)
+        firsts = np.unique(inside[places])
         bins = np.where(action > high, len(firsts) + 1, np.searchsorted(firsts, action, side="right"))
-        centres = (
-            np.bincount(bins, action, len(firsts) + 2) / np.maximum(np.bincount(bins, minlength=len(firsts) + 2), 1)
-        )[1:-1]
-        return cls(bins, centres, np.unique(np.quantile(inside, np.linspace(0.01, 0.99, POINTS))))
+
+        size = len(firsts) + 2
+        counts = np.bincount(bins, minlength=size)
+        means = np.bincount(bins, action, size) / np.maximum(counts, 1)
+        points = np.unique(np.quantile(inside, np.linspace(0.01, 0.99, POINTS)))
+        return cls(bins, means[1:-1], points)
 
     def index(self, scale: Scale = "uniform") -> Array:
         """A scale to smooth on, from 0 to 1: half the action, and half a score of its rank."""
@@ -115,13 +136,18 @@ class Binning:
         size = len(self.centres) + 2
         counts = np.bincount(self.bins, minlength=size)
         surplus = players.paid - np.pad(values, 1, mode="edge")[self.bins] * players.traded
-        surplus -= (np.bincount(self.bins, surplus, size) / np.maximum(counts, 1))[self.bins]
-        squares, freedom = np.bincount(self.bins, surplus**2, size)[1:-1], counts[1:-1] - 1.0
+        mean_surplus = np.bincount(self.bins, surplus, size) / np.maximum(counts, 1)
+        surplus -= mean_surplus[self.bins]
+        squares = np.bincount(self.bins, surplus**2, size)[1:-1]
+        freedom = counts[1:-1] - 1.0
         if not squares.sum() > 0:
             return np.ones(size - 2)
-        near_squares, near_freedom = scipy.ndimage.gaussian_filter1d(np.array([squares, freedom]), size / 20)
+
+        width = size / NOISE_WINDOWS
+        near_squares, near_freedom = scipy.ndimage.gaussian_filter1d(np.array([squares, freedom]), width)
         pooled = near_squares / np.maximum(near_freedom, 1e-9)
-        return np.maximum(pooled, np.median(pooled) / 20 + 1e-6 * squares.sum() / freedom.sum())
+        floor = np.median(pooled) / MOST_TRUST + 1e-6 * squares.sum() / freedom.sum()
+        return np.maximum(pooled, floor)
 
     def cdf(self, counts: Array) -> Array:
         """The share of actions at or below each point."""

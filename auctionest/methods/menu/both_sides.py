@@ -9,7 +9,7 @@ from auctionest.errors import ConfigError
 from auctionest.methods.menu.first_best import FirstBest, Side
 from auctionest.methods.menu.fits import values_of
 from auctionest.methods.menu.players import Players, read_players
-from auctionest.methods.menu.reporting import Report
+from auctionest.methods.menu.report import Report
 from auctionest.methods.menu.settings import Settings
 from auctionest.results.amounts import number
 from auctionest.results.result import NO_INTERVAL, Findings
@@ -27,15 +27,17 @@ def read_both(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[tu
     auctions, buyers = read_players(auctions, settings.model_copy(update={"role": "buyer"}))
     swapped = auctions.with_columns(**{"action": auctions[other], other: auctions["action"]})
     _, sellers = read_players(swapped, settings.model_copy(update={"role": "seller", "compare_with": None}))
+
     sides = []
-    for pair in zip(buyers, sellers, strict=True):
-        prefix = "" if pair[0].group == "all" else f"{pair[0].group}, "
-        sides.append((replace(pair[0], group=f"{prefix}buyer"), 1.0))
-        sides.append((replace(pair[1], group=f"{prefix}seller"), -1.0))
+    for buying, selling in zip(buyers, sellers, strict=True):
+        prefix = "" if buying.group == "all" else f"{buying.group}, "
+        sides.append((replace(buying, group=f"{prefix}buyer"), 1.0))
+        sides.append((replace(selling, group=f"{prefix}seller"), -1.0))
     return auctions, sides
 
 
 def add_first_best(findings: Findings, reports: list[Report]) -> None:
+    """Each group's realized share of the first-best gains, or why it has no bound. `reports` follow `read_both`."""
     settings: Settings = findings.settings
     obstacle = None
     if settings.correction == "heterogeneity":
@@ -61,10 +63,15 @@ def add_first_best(findings: Findings, reports: list[Report]) -> None:
 
 
 def _side(report: Report) -> Side:
+    """One side's fits and the stated range of values, with a buyer's signs. It warns if the two disagree."""
     actions, fits = report.identified[0]
     limits = np.sort(report.sign * np.array(report.findings.settings.value_range))
-    lower, upper = fits.limits(values_of) if report.draws else fits.estimate[[2, 2]]
-    if np.mean((lower > limits[1]) | (upper < limits[0])) > OUTSIDE:
+    if report.draws:
+        lower, upper = fits.limits(values_of)
+    else:
+        lower = upper = values_of(fits.estimate)
+    outside = (lower > limits[1]) | (upper < limits[0])
+    if np.mean(outside) > OUTSIDE:
         message = f"Many values lie outside menu.value_range, so {NAME} does not hold. Widen the range."
         report.findings.fail("value-max", message, report.players.group)
     return Side(report.players, actions, fits, limits)

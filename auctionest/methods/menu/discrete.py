@@ -12,7 +12,15 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import hull_slopes, lower_hull
 
 MAX_ACTIONS = 500
+"""The most distinct actions that the estimator `discrete` takes. It compares every pair."""
 GROUPED_POINTS = 20
+"""The most quantile groups in the raw menu of continuous actions."""
+FEWEST_GROUPS = 3
+"""The fewest such groups: it takes three items to show a bend."""
+GROUP_SIZE = 50
+"""Between those limits there is a group for each this many players."""
+TRIED_ANGLES = np.linspace(-1.57, 1.57, 400)
+"""The test of convexity tries values in proportion to their tangents, which span nearly the whole line."""
 JEFFREYS = 0.5
 """A draw gives each item this much of a trade and of a failure, so that one that always or never traded has error."""
 MIN_TAKERS = 10
@@ -29,13 +37,15 @@ class RawMenu:
 
     @classmethod
     def of(cls, players: Players, grouped: bool, resampled: bool) -> "RawMenu":
+        """`item` gives each player's place on the menu. With `grouped`, an item's action is its players' mean."""
         firsts = np.unique(players.action)
-        count = int(np.clip(len(players) // 50, 3, GROUPED_POINTS))
+        count = int(np.clip(len(players) // GROUP_SIZE, FEWEST_GROUPS, GROUPED_POINTS))
         if grouped and len(firsts) > count:
             firsts = np.unique(np.quantile(players.action, np.arange(count) / count, method="lower"))
         item = np.searchsorted(firsts, players.action, side="right") - 1
         actions = np.bincount(item, players.action) / np.bincount(item) if grouped else firsts
-        return cls(actions, item, Totals(players, item, len(firsts), [players.traded, players.paid], resampled))
+        totals = Totals(players, item, len(firsts), [players.traded, players.paid], resampled)
+        return cls(actions, item, totals)
 
     def outcomes(self, rng: np.random.Generator | None = None) -> Array:
         """Rows: probability, transfer, and share of players."""
@@ -69,8 +79,11 @@ def ironed_bounds(outcomes: Array, common: Array) -> Array:
 def _with_rare_items(bounds: Array, common: Array) -> Array:
     """Values rise with the action, so a rare item has the lower bound of the common one before it, and the upper
     bound of the one after it."""
-    seen = np.cumsum(common)
-    return np.array([np.append(-np.inf, bounds[0])[seen], np.append(bounds[1], np.inf)[seen - common]])
+    up_to = np.cumsum(common)
+    before = up_to - common
+    lower = np.append(-np.inf, bounds[0])[up_to]
+    upper = np.append(bounds[1], np.inf)[before]
+    return np.array([lower, upper])
 
 
 def bound_limits(outcomes: Array, drawn: Array, common: Array, level: float) -> list[Array]:
@@ -80,18 +93,27 @@ def bound_limits(outcomes: Array, drawn: Array, common: Array, level: float) -> 
     Each slope therefore gets its own limits, at a level that allows for their number (Bonferroni): the roots in v of
     (v dP - dT)^2 = z^2 Var(v dP - dT), which exist where dP is clearly not zero (Fieller 1954).
     """
-    rise, cost = (row[common][:, None] - row[common] for row in outcomes[:2])
-    in_trade, in_payment = (drawn[:, row, common] - outcomes[row, common] for row in (0, 1))
+    probability, transfer = outcomes[:2, common]
+    rise = probability[:, None] - probability
+    cost = transfer[:, None] - transfer
+
+    in_trade = drawn[:, 0, common] - probability
+    in_payment = drawn[:, 1, common] - transfer
     rise_variance = _covariance_of_differences(in_trade, in_trade)
     covariance = _covariance_of_differences(in_trade, in_payment)
     cost_variance = _covariance_of_differences(in_payment, in_payment)
+
     items = len(rise)
+    slopes_of_one = max(items - 1, 2)
+    slopes_of_all = items * (items - 1)
     limits = []
-    for slopes in (max(items - 1, 2), items * (items - 1)):
+    for slopes in (slopes_of_one, slopes_of_all):
+        # The equation is: square v^2 - 2 linear v + constant = 0.
         z_squared = ndtri((1 - level) / slopes) ** 2
         square = rise**2 - z_squared * rise_variance
         linear = rise * cost - z_squared * covariance
         constant = cost**2 - z_squared * cost_variance
+
         clear = (rise > 0) & (square > 0)
         root = np.sqrt(np.maximum(linear**2 - square * constant, 0))
         divisor = np.where(clear, square, 1)
@@ -112,9 +134,9 @@ def raw_bounds(probability: Array, transfer: Array) -> Array:
     """Theorem 1: above the marginal cost from every item less likely to trade, and below that to every likelier one."""
     rise = probability[:, None] - probability
     slopes = np.divide(transfer[:, None] - transfer, rise, out=np.zeros(rise.shape), where=rise != 0)
-    return np.array(
-        [slopes.max(axis=1, where=rise > 0, initial=-np.inf), slopes.min(axis=1, where=rise < 0, initial=np.inf)]
-    )
+    lower = slopes.max(axis=1, where=rise > 0, initial=-np.inf)
+    upper = slopes.min(axis=1, where=rise < 0, initial=np.inf)
+    return np.array([lower, upper])
 
 
 def convexity_gap(menu: RawMenu) -> float:
@@ -122,26 +144,43 @@ def convexity_gap(menu: RawMenu) -> float:
     actions with the same chance of trade."""
     probability, transfer, shares = menu.outcomes()
     vertices = lower_hull(probability, transfer)
-    return float(shares @ np.maximum(transfer - np.interp(probability, probability[vertices], transfer[vertices]), 0))
+    hull = np.interp(probability, probability[vertices], transfer[vertices])
+    return float(shares @ np.maximum(transfer - hull, 0))
 
 
 def rejects_convexity(players: Players, menu: RawMenu, level: float) -> bool:
     """Whether for some action, at every value, another is better by more than sampling error explains."""
     probability, transfer, _ = menu.outcomes()
-    counts, scale = np.bincount(menu.item), np.abs(players.paid).max() or 1.0
-    traded, paid = players.traded - probability[menu.item], players.paid - transfer[menu.item]
-    # Each item borrows one observation of the average variance, so that none has zero.
-    moments = [(np.bincount(menu.item, x) + x.mean()) / counts**2 for x in (traded**2, traded * paid, paid**2)]
+    counts = np.bincount(menu.item)
+    scale = np.abs(players.paid).max() or 1.0
+
+    def error_moment(products: Array) -> Array:
+        """Of each item's means. An item borrows one observation of the average, so that no variance is zero."""
+        return np.asarray((np.bincount(menu.item, products) + products.mean()) / counts**2)
+
+    traded = players.traded - probability[menu.item]
+    paid = players.paid - transfer[menu.item]
+    trade_variance = error_moment(traded**2)
+    covariance = error_moment(traded * paid)
+    payment_variance = error_moment(paid**2)
+
+    # By item: its loss to the best other, in standard errors, at the value that suits it most.
     slopes = hull_slopes(probability, transfer)
-    candidates = np.append(slopes[np.isfinite(slopes)], scale * np.tan(np.linspace(-1.57, 1.57, 400)))
-    least = np.full(len(counts), np.inf)
+    candidates = np.append(slopes[np.isfinite(slopes)], scale * np.tan(TRIED_ANGLES))
+    least_loss = np.full(len(counts), np.inf)
     for value in np.unique(candidates):
-        payoff, variance = value * probability - transfer, value**2 * moments[0] - 2 * value * moments[1] + moments[2]
+        payoff = value * probability - transfer
+        variance = value**2 * trade_variance - 2 * value * covariance + payment_variance
         errors = np.sqrt(np.maximum(variance + variance[:, None], (1e-9 * scale) ** 2))
-        least = np.minimum(least, ((payoff - payoff[:, None]) / errors).max(axis=1))
-    return bool(least.max() > -ndtri((1 - level) / len(counts) ** 2))
+        losses = (payoff - payoff[:, None]) / errors
+        least_loss = np.minimum(least_loss, losses.max(axis=1))
+
+    critical = -ndtri((1 - level) / len(counts) ** 2)
+    return bool(least_loss.max() > critical)
 
 
 def cdf_bounds(grid: Array, bounds: Array, shares: Array) -> Array:
     """Those whose whole interval is at or below v, and those whose interval starts below it."""
-    return np.minimum([(bounds[1] <= grid[:, None]) @ shares, (bounds[0] <= grid[:, None]) @ shares], 1)
+    surely_below = (bounds[1] <= grid[:, None]) @ shares
+    possibly_below = (bounds[0] <= grid[:, None]) @ shares
+    return np.minimum([surely_below, possibly_below], 1)

@@ -32,6 +32,7 @@ class Envelope:
 
     @property
     def rivals(self) -> int:
+        """n - 1."""
         return int(self.bids.shape[1] - 1)
 
     def gains_from_trade(self) -> Bounds:
@@ -40,7 +41,8 @@ class Envelope:
 
     def offer_gains(self, price: Bounds) -> Bounds:
         """E max(v - p, 0), which falls with the price p."""
-        least, most = (self._gains_at(end).estimate[0] for end in price.estimate[::-1])
+        least = self._gains_at(price.estimate[1]).estimate[0]
+        most = self._gains_at(price.estimate[0]).estimate[0]
         if self.level is None:
             return Bounds(np.array([least, most]), np.array(NO_INTERVAL))
         lowest, highest = price.region
@@ -60,21 +62,26 @@ class Envelope:
         """
         if np.isinf(price):
             return Bounds(np.zeros(2), np.zeros(2))
+
+        # The cuts x lie between the distinct bids, and at the two ends.
         amounts, counts = np.unique(self.bids, return_counts=True)
         cuts = np.concatenate([amounts[:1], (amounts[1:] + amounts[:-1]) / 2, amounts[-1:]])
         share_above = np.append(np.cumsum(counts[::-1])[::-1], 0) / self.bids.size
         bids_above = np.append(np.cumsum((amounts * counts)[::-1])[::-1], 0) / self.bids.size
         integrals = ((self.rivals - 1) * bids_above - cuts * (1 - share_above)) / self.rivals - price * share_above
         best = int(integrals.argmax())
+
         accepts = self.bids >= np.append(amounts, np.inf)[best]
         surplus = ((self.rivals - 1) * self.bids + cuts[best]) / self.rivals - price
-        return self._mean(((amounts[-1] - cuts[best]) / self.rivals + accepts * surplus).mean(axis=1))
+        by_bid = (amounts[-1] - cuts[best]) / self.rivals + accepts * surplus
+        return self._mean(by_bid.mean(axis=1))
 
     def _mean(self, by_auction: Array) -> Bounds:
         """The mean of amounts in which the top bid stands for Q(1), with the weight 1 / (n - 1)."""
         mean = by_auction.mean()
         if self.level is None:
             return Bounds(np.array([mean, mean]), np.array(NO_INTERVAL))
+
         confidence = (1 + self.level) / 2
         sampling = ndtri(confidence) * by_auction.std(ddof=1) / np.sqrt(len(by_auction))
         rounding = rounding_unit(np.sort(self.bids, axis=None)) / 2

@@ -16,8 +16,13 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.result import NO_INTERVAL
 
 CELLS = 40
+"""Each side's identified actions are cut into this many cells, and a cell has one value."""
 MAX_ROUNDS = 30
+"""The most steps of Dinkelbach's method."""
+SETTLED = 1e-9
+"""It stops once a step moves the share by less."""
 OUTWARD = np.array([-1, 1])
+"""The direction in which the lower end of a set widens it, and the upper."""
 
 
 @dataclass(frozen=True)
@@ -41,28 +46,38 @@ class Side:
         """The least and the greatest value in each cell."""
         values = np.clip(values_of(fit), *self.limits)
         inner = np.interp(means, self.actions, values)
-        return np.array([[self.limits[0], *inner, values[-1]], [values[0], *inner, self.limits[1]]])
+        least = [self.limits[0], *inner, values[-1]]
+        greatest = [values[0], *inner, self.limits[1]]
+        return np.array([least, greatest])
 
 
 class FirstBest:
+    """Games and trades counted by pair of cells, a buyer's and a seller's. Both sides have one row for each game."""
+
     def __init__(self, buyers: Side, sellers: Side) -> None:
-        self._sides = buyers, sellers
-        (buyer_cell, buyer_means), (seller_cell, seller_means) = buyers.cells(), sellers.cells()
-        self._means = buyer_means, seller_means
-        self._pair = buyer_cell * (len(seller_means) + 2) + seller_cell
-        pairs = (len(buyer_means) + 2) * (len(seller_means) + 2)
+        buyer_cell, self._buyer_means = buyers.cells()
+        seller_cell, self._seller_means = sellers.cells()
+        self._buyers = buyers
+        self._sellers = sellers
+
+        buyer_cells = len(self._buyer_means) + 2
+        seller_cells = len(self._seller_means) + 2
+        pairs = buyer_cells * seller_cells
+        self._pair = buyer_cell * seller_cells + seller_cell
         self._games = np.bincount(self._pair, minlength=pairs)
         self._trades = np.bincount(self._pair, buyers.players.traded, pairs)
 
     def share(self) -> Bounds:
         """The margins of error of the two sides' values and of the games are added, which holds however they covary."""
-        buyers, sellers = (side.fits for side in self._sides)
+        buyers = self._buyers.fits
+        sellers = self._sellers.fits
         estimate = self._ends(buyers.estimate, sellers.estimate)
         if buyers.drawn is None:
             return Bounds(estimate, np.array(NO_INTERVAL))
 
         of_buyers = buyers.limits(lambda fits: self._of_each(fits, sellers.estimate))
         of_sellers = sellers.limits(lambda fits: self._of_each(buyers.estimate, fits))
+        # The diagonal has the lower limit of the lower end, and the upper limit of the upper.
         moves = np.diagonal(of_buyers) + np.diagonal(of_sellers) - 2 * estimate
         sampling = ndtri((1 + buyers.level) / 2) * self._standard_errors(buyers.estimate, sellers.estimate)
         return Bounds(estimate, np.minimum(estimate + moves + OUTWARD * sampling, 1))
@@ -83,24 +98,27 @@ class FirstBest:
 
         At a share s, a pair adds d x - s max(d, 0), which is extreme at an end of d's range or at zero.
         """
-        own, other = (side.values(*x) for side, *x in zip(self._sides, (buyers, sellers), self._means, strict=True))
-        least, most = (own[:, :, None] + other[:, None, :]).reshape(2, -1)
+        of_buyers = self._buyers.values(buyers, self._buyer_means)
+        of_sellers = self._sellers.values(sellers, self._seller_means)
+        # A seller's value has its sign turned, so d is a sum.
+        least, most = (of_buyers[:, :, None] + of_sellers[:, None, :]).reshape(2, -1)
         choices = np.array([least, np.clip(0, least, most), most])
         realized = choices * self._trades
         possible = np.maximum(choices, 0) * self._games
+
         pairs = np.arange(len(least))
         share = 1.0
         for _ in range(MAX_ROUNDS):
             best = (outward * (realized - share * possible)).argmax(axis=0)
             last = share
             share = realized[best, pairs].sum() / max(possible[best, pairs].sum(), 1e-300)
-            if abs(share - last) < 1e-9:
+            if abs(share - last) < SETTLED:
                 break
         return share, choices[best, pairs]
 
     def _standard_errors(self, buyers: Array, sellers: Array) -> Array:
         """Of the two ratios of means, with the values held fixed."""
-        players = self._sides[0].players
+        players = self._buyers.players
         errors = []
         for outward in OUTWARD:
             share, gaps = self._extreme(buyers, sellers, outward)

@@ -38,7 +38,9 @@ class Fits:
         centres = np.array([statistic(self.centre), statistic(self.second_centre)])
         below, above = np.broadcast_to(margin, centres.shape)
         estimate = statistic(self.estimate)
-        return widened(np.array([centres.min(axis=0) - below, centres.max(axis=0) + above]), estimate, estimate)
+        lower = centres.min(axis=0) - below
+        upper = centres.max(axis=0) + above
+        return widened(np.array([lower, upper]), estimate, estimate)
 
     def changed(self, change: Callable[[Array], Array]) -> "Fits":
         """With `change` applied to each fit in turn."""

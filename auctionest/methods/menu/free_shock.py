@@ -15,14 +15,19 @@ from auctionest.theory.own_parts import FreeParts
 from auctionest.theory.value_spline import SCORES
 
 GRID_SCORES = np.linspace(-3.5, 3.5, 141)
+"""The own part's normal scores at which the curves are fitted."""
 POINT_SCORES = np.linspace(-1.65, 1.65, POINTS)
+"""Those at which they are reported: the central 90% of players."""
 OUTER_KNOT = 3.0
+"""The normal score of the last knot, and minus that of the first."""
 FIRST_INFLUENCE = 7
 """The sums' row from which each parameter's influence follows: after the count, trade, payment and four moments."""
 REMEDY = "Leave extreme actions out with data.keep, or set menu.shock: normal."
 
 
 class FreeShockMenu(ShockedMenu):
+    """Own part and shock have splines for quantile functions, fitted by maximum likelihood to each game's actions."""
+
     def _more_outcomes(self, players: Players) -> list[Array]:
         """Each game's influence on the parameters is summed like an outcome, so a draw moves them with the menu."""
         moments = super()._more_outcomes(players)
@@ -67,6 +72,7 @@ class FreeShockMenu(ShockedMenu):
         edges = (self.grid[1:] + self.grid[:-1]) / 2
         masses = np.diff(np.interp(edges, own, RANKS), prepend=0, append=1)
 
+        # By bin and own part: the shock that joins them, and the chance of one within `reach` of it.
         shocks = self.binning.centres[:, None] - self.grid
         reach = np.diff(self.points).mean()
         chances = np.interp(shocks + reach, shock, RANKS) - np.interp(shocks - reach, shock, RANKS)
@@ -74,4 +80,4 @@ class FreeShockMenu(ShockedMenu):
         chances += 1e-9 / (1 + (shocks / np.ptp(self.points)) ** 4)
         posterior = (masses + 1e-12) * chances
         posterior /= posterior.sum(axis=1, keepdims=True)
-        return posterior.__matmul__, (self.shock_as_payment * posterior * shocks).__matmul__
+        return self._operators(posterior, shocks)

@@ -15,6 +15,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.theory.bayes_nash import BidCells
 
 TRIM = 0.01
+"""The share of the other side's offers, at each end, to which the density is not fitted."""
 
 
 class RuleMenu:
@@ -27,6 +28,8 @@ class RuleMenu:
         self.facts = {"bandwidth": cells.bandwidth}
         self._weight = weight
         self._means = cells.without_typos().means
+
+        # Equal offers are dealt into cells by their games' labels, so that the order of rows plays no part.
         cell = np.empty(len(players), dtype=int)
         order = np.lexsort((players.game_labels(), players.rival))
         cell[order] = np.repeat(np.arange(len(cells.means)), np.diff(cells.starts))
@@ -55,16 +58,21 @@ class RuleMenu:
         probability = np.interp(offers, edges, ranks)
         rivals_part = np.interp(offers, edges, np.cumsum(shares * self._means)[:-1])
         transfer = self._weight * offers * probability + (1 - self._weight) * rivals_part
-        values = offers + self._weight * np.interp(offers, edges, self.cells.held(ranks / densities))
+        cdf_over_density = np.interp(offers, edges, self.cells.held(ranks / densities))
+        values = offers + self._weight * cdf_over_density
+
         rise = np.interp(offers, edges, densities) * np.gradient(offers)
         rise[self.cells.is_trimmed(offers)] = 0
         return np.array([probability, transfer, values, self.binning.cdf(own), rise])
 
     def second_centre(self) -> Array:
+        """The estimate itself, since the bands need no allowance for bias."""
         return self.fit()
 
     def _counts(self, rng: np.random.Generator | None) -> list[Array]:
         """Of the player's offers and of the other side's. A draw gives a game the same weight in both."""
-        seed = None if rng is None else rng.integers(2**63)
         both = (self._own, self._rivals)
-        return [totals.draw(None if seed is None else np.random.default_rng(seed))[0] for totals in both]
+        if rng is None:
+            return [totals.sums[0] for totals in both]
+        seed = rng.integers(2**63)
+        return [totals.draw(np.random.default_rng(seed))[0] for totals in both]

@@ -12,11 +12,24 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.ranks import normal_scores, own_scores
 from auctionest.numerics.smoothing import LocalPolynomial
 
-GAUSSIAN_CONSTANT = 0.884  # Fan and Gijbels, for the slope of a local quadratic
+GAUSSIAN_CONSTANT = 0.884
+"""Fan and Gijbels's factor in the bandwidth, for the slope of a local quadratic with a Gaussian kernel."""
+CENTRAL_REACH = 0.4
+"""The rule of thumb looks at actions whose rank is within this of the median's."""
+FLATTEST = 1 / 4
+"""It takes the slope of P to be at least this share of its mean size."""
+CLEAR_DOUBTS = 4
+"""It counts the squared third derivative only beyond this many times its variance: two standard errors."""
+CAP_TO_FLOOR = 3
+"""Its bandwidth is at least the cap over this."""
 RIVAL_TERMS = 3
+"""The degree of the polynomials in the rival's normal score on which `CorrelatedMenu` projects."""
+MOST_CORRELATION = 0.999
+"""A cap on the correlation of the two normal scores, which keeps 1 - correlation^2 above zero."""
 UNDERSMOOTH = 0.5
 """Halving a bandwidth leaves a sixteenth of the bias in a cubic's slope, or in a quadratic's level."""
 NARROWINGS = 0.5 ** np.arange(0, 2.5, 0.5)
+"""The multiples of the widest bandwidth that are tried, from 1 to a quarter."""
 LEAST_SLOPE = 0.5
 """The bands divide by their own slope of P, but by no less than this share of the estimate's, which is steadier."""
 NO_RISE = 1e-8
@@ -36,23 +49,43 @@ def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array)
     The quintic's third derivative is itself noisy, so only the part of its square that is clearly
     more than noise counts. The bandwidth is capped, and the cap shrinks with the sample.
     """
-    counts, width = sums[0], np.ptp(index)
+    counts = sums[0]
+    width = np.ptp(index)
     unit = 2 * (index - index[0]) / width - 1
-    basis, first, third = (legendre.legval(unit, legendre.legder(np.eye(6), order)).T for order in (0, 1, 3))
+
+    # The quintic's coefficients for P and for T.
+    basis = _legendre_basis(unit, derivative=0)
+    first = _legendre_basis(unit, derivative=1)
+    third = _legendre_basis(unit, derivative=3)
     projection = np.linalg.pinv(basis.T * counts @ basis) @ basis.T
     traded, paid = (projection @ sums[1:3].T).T
-    slope, root = first @ traded, np.sqrt(counts)
-    value = basis[:, :4] @ np.linalg.lstsq(basis[:, :4] * (slope * root)[:, None], first @ paid * root)[0]
+
+    # Pilot values: the cubic v that best fits T' = v P'.
+    slope = first @ traded
+    root = np.sqrt(counts)
+    cubic = basis[:, :4]
+    value = cubic @ np.linalg.lstsq(cubic * (slope * root)[:, None], first @ paid * root)[0]
     variances = binning.noise(players, value)
-    doubt = (third @ projection) ** 2 @ (counts * variances)
+
     # An error in the slope of T - vP is one in v, divided by the slope of P.
-    central = np.abs(np.cumsum(counts) / counts.sum() - 0.5) < 0.4
-    weights = central / np.maximum(slope, np.abs(slope).mean() / 4 + 1e-9) ** 2
-    roughness = (counts * weights) @ ((third @ paid - value * (third @ traded)) ** 2 - 4 * doubt)
-    cap = share = widest_bandwidth(index, counts) / width
+    central = np.abs(np.cumsum(counts) / counts.sum() - 0.5) < CENTRAL_REACH
+    weights = central / np.maximum(slope, FLATTEST * np.abs(slope).mean() + 1e-9) ** 2
+    bend = third @ paid - value * (third @ traded)
+    doubt = (third @ projection) ** 2 @ (counts * variances)
+    roughness = (counts * weights) @ (bend**2 - CLEAR_DOUBTS * doubt)
+
+    # Bandwidths as shares of the range, which is 2 on the scale `unit`.
+    cap = widest_bandwidth(index, counts) / width
+    share = cap
     if roughness > 0:
-        share = GAUSSIAN_CONSTANT * (np.trapezoid(variances * weights, unit) / roughness) ** (1 / 7) / 2
-    return float(width * np.clip(share, cap / 3, cap))
+        noise = np.trapezoid(variances * weights, unit)
+        share = GAUSSIAN_CONSTANT * (noise / roughness) ** (1 / 7) / 2
+    return float(width * np.clip(share, cap / CAP_TO_FLOOR, cap))
+
+
+def _legendre_basis(unit: Array, derivative: int) -> Array:
+    """(point, degree): that derivative of the Legendre polynomials up to the quintic, at points from -1 to 1."""
+    return np.asarray(legendre.legval(unit, legendre.legder(np.eye(6), derivative)).T)
 
 
 def _along_menu(wanted: Array, probability: Array, transfer: Array, values: Array) -> Array:
@@ -78,7 +111,8 @@ class LocalMenu:
         self.smoother = self._smoother(index, self.bandwidth, degree=2)
         self.band_smoother = self._smoother(self.band_index, band_width, degree=3)
         self.level_smoother = self._smoother(self.band_index, UNDERSMOOTH * band_width, degree=2)
-        self.steps, self.band_steps = (np.gradient(self._at(scale)) for scale in (index, self.band_index))
+        self.steps = np.gradient(self._at(index))
+        self.band_steps = np.gradient(self._at(self.band_index))
 
         # The bands' ratio is linearized, or a draw with a flat slope would make it explode.
         _, _, values, _, rise = self.fit()
@@ -87,6 +121,10 @@ class LocalMenu:
         self._value = values + (paid - values * traded) / self._rise
 
     def fit(self, rng: np.random.Generator | None = None, for_bands: bool = False) -> Array:
+        """(5, point): the estimate or, with `rng`, a bootstrap draw. The value is T' / P'.
+
+        `for_bands` takes the slopes from the local cubic, and linearizes their ratio: v0 + (T' - v0 P') / P0'.
+        """
         sums = self.totals.draw(rng)
         if for_bands:
             levels, slopes = self.band_smoother.fit(sums[0, 1:-1], sums[1:, 1:-1])
@@ -120,6 +158,7 @@ class LocalMenu:
         return SplineMenu(self.players, self.binning, None, resampled=False)
 
     def _at(self, by_bin: Array) -> Array:
+        """Interpolated at the reported points."""
         return np.interp(self.binning.points, self.binning.centres, by_bin)
 
     def _smoother(self, index: Array, bandwidth: float, degree: int) -> LocalPolynomial:
@@ -132,7 +171,9 @@ class LocalMenu:
         if bandwidth:
             return self.binning.centres, self.binning.centres
         normal = self.binning.index("normal")
-        return (self.binning.index("uniform") if self._pilot.layout.scale == "uniform" else normal), normal
+        if self._pilot.layout.scale == "uniform":
+            return self.binning.index("uniform"), normal
+        return normal, normal
 
     def _band_width(self, bandwidth: float | None, sums: Array) -> float:
         """The rule of thumb goes to its cap when noise hides the curvature, which is no proof that there is none."""
@@ -156,7 +197,8 @@ class LocalMenu:
             weights = self._smoother(index, bandwidth, degree).fit(counts, np.eye(len(counts)))[1]
             rise = np.maximum((counts * probability) @ weights, NO_RISE)
             bias = (counts * transfer) @ weights / rise - self._at(values)
-            return float(np.log(bias**2 + noise @ weights**2 / rise**2).sum())
+            variance = noise @ weights**2 / rise**2
+            return float(np.log(bias**2 + variance).sum())
 
         return min(widest * NARROWINGS, key=loss)
 
@@ -168,6 +210,7 @@ class LocalMenu:
         return []
 
     def _own_slopes(self, levels: Array, slopes: Array) -> Array:
+        """P' and T' along the player's own menu. With one menu for all, they are the smoothed outcomes' slopes."""
         return slopes[:2]
 
 
@@ -198,24 +241,33 @@ class CorrelatedMenu(LocalMenu):
         return levels
 
     def _more_outcomes(self, players: Players) -> list[Array]:
+        """The terms He_k(e); their products with trade and with payment; and their products with each other.
+
+        Here e is the rival's normal score, less its regression on the player's own, with a variance of 1.
+        """
         assert players.rival is not None
-        own, rival = (own_scores(column) for column in (players.action, players.rival))
-        correlation = float(np.clip(own @ rival / (own @ own), -0.999, 0.999))
-        self.drift = correlation / np.sqrt(1 - correlation**2)
-        terms = hermite_e.hermevander(rival / np.sqrt(1 - correlation**2) - self.drift * own, RIVAL_TERMS).T[1:]
-        return [
-            *terms,
-            *(terms * players.traded),
-            *(terms * players.paid),
-            *(terms[:, None] * terms).reshape(-1, len(own)),
-        ]
+        own = own_scores(players.action)
+        rival = own_scores(players.rival)
+        correlation = float(np.clip(own @ rival / (own @ own), -MOST_CORRELATION, MOST_CORRELATION))
+        residual_sd = np.sqrt(1 - correlation**2)
+        self.drift = correlation / residual_sd
+
+        residual = rival / residual_sd - self.drift * own
+        terms = hermite_e.hermevander(residual, RIVAL_TERMS).T[1:]
+        products = (terms[:, None] * terms).reshape(-1, len(own))
+        return [*terms, *(terms * players.traded), *(terms * players.paid), *products]
 
     def _own_slopes(self, levels: Array, slopes: Array) -> Array:
+        """The total slopes less Cov(y, h) Var(h)^-1 Cov(h, score), with h the terms and y trade or payment."""
         size = RIVAL_TERMS
-        means, products = levels[2 : 2 + size], levels[2 + size :].reshape(2 + size, size, -1)
+        means = levels[2 : 2 + size]
+        products = levels[2 + size :].reshape(2 + size, size, -1)
         covariances = products - np.vstack([levels[:2], means])[:, None] * means
+        with_outcomes = covariances[:2]
+        among_terms = covariances[2:].transpose(2, 0, 1)
+
         # The terms are centred on a line that moves with the action; He_k' = k He_(k-1) undoes that.
         lower_terms = np.vstack([np.ones(means.shape[1]), means[:-1]])
         moves = slopes[2 : 2 + size] + self.drift * np.arange(1, size + 1)[:, None] * lower_terms
-        score = np.linalg.pinv(covariances[2:].transpose(2, 0, 1), hermitian=True) @ moves.T[..., None]
-        return slopes[:2] - (covariances[:2] * score[..., 0].T).sum(axis=1)
+        score = np.linalg.pinv(among_terms, hermitian=True) @ moves.T[..., None]
+        return slopes[:2] - (with_outcomes * score[..., 0].T).sum(axis=1)

@@ -28,9 +28,11 @@ def mended_payments(action: Array, traded: Array, paid: Array) -> Array:
     apart = (prices < lowest) | (prices > highest)
     if not apart.any():
         return paid
+
     order = np.lexsort((prices, action[payers]))
     mended = paid.copy()
     for place in np.flatnonzero(apart[order]):
         nearest = order[max(place - NEIGHBOURS, 0) : place + NEIGHBOURS + 1]
-        mended[payers[order[place]]] = np.median(prices[nearest]) * quantity[order[place]]
+        payer = order[place]
+        mended[payers[payer]] = np.median(prices[nearest]) * quantity[payer]
     return mended

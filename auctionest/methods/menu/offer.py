@@ -30,12 +30,17 @@ def best_price(fits: Fits, counterparty_value: float) -> Bounds:
         return Bounds(estimate, np.array(NO_INTERVAL))
 
     leader = int(profit(fits.centre).argmax())
-    least_loss = fits.limits(lambda fit: profit(fit)[..., [leader]] - profit(fit))[0]
+
+    def loss(fit: Array) -> Array:
+        profits = profit(fit)
+        return np.asarray(profits[..., [leader]] - profits)
+
+    least_loss = fits.limits(loss)[0]
     contenders = np.flatnonzero(least_loss <= 0)
     first = max(contenders[0] - 1, 0)
     last = min(contenders[-1] + 1, len(values) - 1)
-    value_limits = fits.limits(values_of)
-    region = _prices(value_limits, first, last, fits.limits(profit)[0, leader], counterparty_value)
+    sure_profit = fits.limits(profit)[0, leader]
+    region = _prices(fits.limits(values_of), first, last, sure_profit, counterparty_value)
     return Bounds(estimate, widened(region, *estimate))
 
 
@@ -65,6 +70,7 @@ def offer_change(fits: Fits, price: Bounds, one_menu: bool) -> Bounds:
 
 
 def _least_gains(fit: Array, price: float) -> Array:
+    """The mean of max(v - p, 0), with the keenest at the last point's value and nothing for those before the first."""
     gains = np.maximum(values_of(fit) - price, 0)
     return least_mean(gains, fit, gains[..., -1])
 
@@ -81,8 +87,12 @@ def _least_change(fit: Array, price: float) -> Array:
 
 def _at_highest_price(fits: Fits, price: Bounds, least: Callable[..., Array], floor: float) -> Bounds:
     """`least` is a bound that falls with the price, toward `floor`."""
-    highest = price.estimate[1]
-    bound = floor if np.isinf(highest) else float(least(fits.estimate, highest))
-    highest = price.region[1]
-    limit = floor if np.isinf(highest) else np.maximum(fits.limits(partial(least, price=highest))[0], floor)
+    bound = floor
+    if not np.isinf(price.estimate[1]):
+        bound = float(least(fits.estimate, price.estimate[1]))
+
+    limit = floor
+    if not np.isinf(price.region[1]):
+        limits = fits.limits(partial(least, price=price.region[1]))
+        limit = np.maximum(limits[0], floor)
     return at_least(bound, np.nan if fits.drawn is None else limit)

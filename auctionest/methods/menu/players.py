@@ -16,6 +16,7 @@ from auctionest.methods.menu.settings import Settings
 from auctionest.numerics.arrays import Array
 
 MAX_GROUPS = 100
+"""The most groups in a run. Each pair of a type and a number of bidders is one."""
 
 
 @dataclass(frozen=True)
@@ -41,47 +42,65 @@ class Players:
         return len(self.action)
 
     def game_labels(self) -> Array:
-        ranks = np.unique(self.action, return_inverse=True)[1] * 2 + (self.traded > 0.5)
-        ranks = ranks * len(self) + np.unique(self.paid, return_inverse=True)[1]
-        return order_free_labels(np.flatnonzero(np.diff(self.game, prepend=-1)), ranks)
+        """Each row's game, numbered by its actions and outcomes, and so whatever the order of the table's rows."""
+        action_ranks = np.unique(self.action, return_inverse=True)[1]
+        payment_ranks = np.unique(self.paid, return_inverse=True)[1]
+        ranks = (action_ranks * 2 + (self.traded > 0.5)) * len(self) + payment_ranks
+        starts = np.flatnonzero(np.diff(self.game, prepend=-1))
+        return order_free_labels(starts, ranks)
+
+    def prices(self) -> Array:
+        """The payment for each unit traded, among those who traded."""
+        trades = self.traded > 0
+        return np.asarray(self.paid[trades] / self.traded[trades])
 
 
 def _from_outcomes(auctions: Auctions, sign: float) -> Auctions:
-    source, role = auctions.ledger.source, "transfer" if "transfer" in auctions else "price"
+    """Add the columns `traded` and `paid`. A transfer is paid in any case, and a price only on a trade."""
+    source = auctions.ledger.source
+    role = "transfer" if "transfer" in auctions else "price"
     auctions = auctions.with_columns(traded=auctions["allocation" if "allocation" in auctions else extra("sold")])
-    auctions = auctions.drop(
-        auctions.any(np.isnan(auctions[role]) & (auctions["traded"] > 0)), f"a trade has no {role}"
-    )
+    unpriced = np.isnan(auctions[role]) & (auctions["traded"] > 0)
+    auctions = auctions.drop(auctions.any(unpriced), f"a trade has no {role}")
+
     paid = np.nan_to_num(auctions[role])
     if sign < 0 and paid.max() <= 0 and paid.min() < 0:
         raise DataError(
             f"{source}: a seller's transfers are negative. Give the price received, and allocation 1 for a sale."
         )
-    if role == "price" and (idle := int(np.count_nonzero(paid[auctions["traded"] == 0]))):
-        auctions.ledger.notes["prices of rows without a trade, which were ignored"] = idle
-    return auctions.with_columns(paid=sign * (paid * auctions["traded"] if role == "price" else paid))
+    if role == "price":
+        if idle := int(np.count_nonzero(paid[auctions["traded"] == 0])):
+            auctions.ledger.notes["prices of rows without a trade, which were ignored"] = idle
+        paid = paid * auctions["traded"]
+    return auctions.with_columns(paid=sign * paid)
 
 
 def _from_bids(auctions: Auctions, sign: float, mean_rival: bool) -> Auctions:
     """The best bid wins, and tied bidders share the good. The rival action is the best other bid, or their mean."""
     auctions = auctions.drop(auctions.sizes < 2, "only one bidder", warn=False)
-    bids, auction = sign * auctions["bid"], auctions.auction_of_row
+    bids = sign * auctions["bid"]
+    auction = auctions.auction_of_row
     ordered = bids[np.lexsort((bids, auction))]
-    best, second = (ordered[auctions.starts[1:] - place][auction] for place in (1, 2))
-    traded = (bids == best) / np.bincount(auction, bids == best)[auction]
-    rival = np.where(bids == best, second, best)
+    ends = auctions.starts[1:]
+    best = ordered[ends - 1][auction]
+    second = ordered[ends - 2][auction]
+
+    wins = bids == best
+    traded = wins / np.bincount(auction, wins)[auction]
+    rival = np.where(wins, second, best)
     if mean_rival:
         rival = (np.bincount(auction, bids)[auction] - bids) / (auctions.sizes[auction] - 1)
     return auctions.with_columns(action=auctions["bid"], traded=traded, paid=traded * bids, rival=sign * rival)
 
 
 def read_players(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[Players]]:
-    sign, is_auction = 1.0 if settings.role == "buyer" else -1.0, "bid" in auctions
-    auctions = (
-        _from_bids(auctions, sign, settings.correction == "heterogeneity")
-        if is_auction
-        else _from_outcomes(auctions, sign)
-    )
+    """The table with its outcomes, and the players of each type and, in a bid table, of each number of bidders."""
+    sign = 1.0 if settings.role == "buyer" else -1.0
+    if "bid" in auctions:
+        auctions = _from_bids(auctions, sign, mean_rival=settings.correction == "heterogeneity")
+    else:
+        auctions = _from_outcomes(auctions, sign)
+
     if settings.rival_action is not None:
         auctions = auctions.with_columns(rival=auctions[extra(settings.rival_action)])
     if settings.correction != "none" and "rival" not in auctions:
@@ -89,41 +108,58 @@ def read_players(auctions: Auctions, settings: Settings) -> tuple[Auctions, list
             f"menu.correction: {settings.correction} needs another player's action in the same game. "
             "Name its column with menu.rival_action."
         )
+
     game = auctions.auction_of_row
-    sizes = auctions.sizes[game] if is_auction else np.zeros(len(game), dtype=int)
+    sizes = auctions.sizes[game] if "bid" in auctions else np.zeros(len(game), dtype=int)
     types = auctions["group"].codes.astype(int) if "group" in auctions else np.zeros(len(game), dtype=int)
     keys = types * (sizes.max() + 1) + sizes
-    if len(distinct := np.unique(keys)) > MAX_GROUPS:
+    distinct = np.unique(keys)
+    if len(distinct) > MAX_GROUPS:
         raise ConfigError(
             f"There are {len(distinct):,} groups; the limit is {MAX_GROUPS}. Merge them with data.groups."
         )
+
     groups = []
     for key in distinct:
         rows = np.flatnonzero(keys == key)
-        names = ([auctions["group"][rows[0]]] if "group" in auctions else []) + [f"n={sizes[rows[0]]}"] * is_auction
-        action, traded = auctions["action"][rows], auctions["traded"][rows]
-        direction = (
-            1.0
-            if (action > np.median(action)) @ (traded - traded.mean())
-            >= (action < np.median(action)) @ (traded - traded.mean())
-            else -1.0
-        )
-        written = auctions["paid"][rows]
-        # A mistyped bid is an extreme action too, and so falls outside the bins.
-        paid = written if is_auction else sign * mended_payments(action, traded, sign * written)
-        groups.append(
-            Players(
-                ", ".join(names) or "all",
-                direction * action,
-                traded,
-                paid,
-                game[rows],
-                direction,
-                direction * auctions["rival"][rows] if "rival" in auctions else None,
-                None if settings.compare_with is None else auctions[extra(settings.compare_with)][rows],
-                int(sizes[rows[0]]) if is_auction and "group" not in auctions else None,
-                is_auction,
-                int(np.count_nonzero(paid != written)),
-            )
-        )
+        groups.append(_one_group(auctions, rows, game[rows], int(sizes[rows[0]]), sign, settings.compare_with))
     return auctions, groups
+
+
+def _one_group(auctions: Auctions, rows: Array, game: Array, size: int, sign: float, reference: str | None) -> Players:
+    """The players in `rows`. In a bid table, their auctions all have `size` bidders."""
+    is_auction = "bid" in auctions
+    names = []
+    if "group" in auctions:
+        names.append(auctions["group"][rows[0]])
+    if is_auction:
+        names.append(f"n={size}")
+
+    action = auctions["action"][rows]
+    traded = auctions["traded"][rows]
+    direction = _direction(action, traded)
+    written = auctions["paid"][rows]
+    # A mistyped bid is an extreme action too, and so falls outside the bins.
+    paid = written if is_auction else sign * mended_payments(action, traded, sign * written)
+    return Players(
+        group=", ".join(names) or "all",
+        action=direction * action,
+        traded=traded,
+        paid=paid,
+        game=game,
+        direction=direction,
+        rival=direction * auctions["rival"][rows] if "rival" in auctions else None,
+        reference=None if reference is None else auctions[extra(reference)][rows],
+        n_bidders=size if is_auction and "group" not in auctions else None,
+        is_auction=is_auction,
+        mended=int(np.count_nonzero(paid != written)),
+    )
+
+
+def _direction(action: Array, traded: Array) -> float:
+    """1 if actions above the median have at least as much trade beyond the mean as those below it; otherwise -1."""
+    median = np.median(action)
+    excess = traded - traded.mean()
+    above = (action > median) @ excess
+    below = (action < median) @ excess
+    return 1.0 if above >= below else -1.0

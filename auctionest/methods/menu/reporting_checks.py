@@ -6,7 +6,8 @@ import numpy as np
 
 from auctionest.checks import dependence, extrapolation, implausible, reserve, rounding, unlike_goods
 from auctionest.checks.evidence import Evidence, amount_role
-from auctionest.data.auctions import extra
+from auctionest.data.auctions import Auctions, extra
+from auctionest.errors import ConfigError
 from auctionest.methods.menu.discrete import MAX_ACTIONS
 from auctionest.methods.menu.players import Players
 from auctionest.methods.menu.settings import Settings, default_estimator
@@ -16,30 +17,50 @@ from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, listed, passed
 
 MOSTLY_IDENTIFIED = 0.85
+"""If a smaller share of players have identified values, a note gives the range of their actions."""
+
+
+def refuse_what_bids_exclude(auctions: Auctions, settings: Settings) -> None:
+    """Raise on a role or a price rule that a table of sealed bids cannot have."""
+    if "bid" not in auctions:
+        return
+    if auctions.procurement and settings.role == "buyer":
+        raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
+    if settings.price_weight is not None:
+        raise ConfigError("menu.price_weight is for bargains between two. For sealed bids, use `auctionest gpv`.")
+
+
+def refuse_offer_without_values(settings: Settings) -> None:
+    """Raise if the best offer is asked of an estimator that only bounds values."""
+    if settings.counterparty_value is not None and (settings.estimator == "discrete" or settings.noisy_proxy):
+        raise ConfigError(
+            "menu.counterparty_value needs point-identified values, and so continuous actions. Remove it."
+        )
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate. Those of a fault that the settings allow for are left out."""
     auctions = evidence.used
-    actions = auctions[str(amount_role(auctions))]
+    role = str(amount_role(auctions))
     verdicts = _check_transfers(evidence)
     if settings.correction == "none" and not settings.noisy_proxy:
         verdicts.append(_check_dependence(evidence, settings))
+
     reserve_binds = False
     if "bid" in auctions:
         verdicts.append(reserve.check_sealed(evidence, reserve.find_binding(evidence, sealed=True)))
         reserve_binds = verdicts[-1].status == "failed"
     if settings.correction != "heterogeneity":
         verdicts += unlike_goods.check(evidence, reserve_binds=reserve_binds)
-    distinct = len(np.unique(actions))
-    if (settings.estimator or default_estimator(settings, distinct)) != "discrete" and not settings.noisy_proxy:
+
+    distinct = len(np.unique(auctions[role]))
+    estimator = settings.estimator or default_estimator(settings, distinct)
+    if estimator != "discrete" and not settings.noisy_proxy:
         harm = "A smooth menu gives each action one value, where such an action only bounds it."
         can_switch = distinct <= MAX_ACTIONS and settings.correction == "none"
         remedy = "Set menu.estimator: discrete." if can_switch else "Leave that action out with data.keep."
-        verdicts.append(
-            rounding.check(
-                evidence.written[str(amount_role(auctions))], "bid" if "bid" in auctions else "action", harm, remedy
-            )
-        )
+        word = "bid" if "bid" in auctions else "action"
+        verdicts.append(rounding.check(evidence.written[role], word, harm, remedy))
     return verdicts
 
 
@@ -66,6 +87,7 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
 
 
 def check_convexity(findings: Findings, group: str, rejected: bool, gap: float) -> None:
+    """The verdict on `discrete.rejects_convexity`. `gap` is what players give up in a game, in money."""
     if not rejected:
         findings.verdicts.append(passed("implausible", "The raw menu is convex, within sampling error.", group))
         return
@@ -114,6 +136,7 @@ def check_raw_bounds(findings: Findings, group: str, crossed: int) -> None:
 
 
 def note_mended_prices(findings: Findings, groups: list[Players]) -> None:
+    """Say how many prices `mistyped.mended_payments` replaced, if any."""
     if mended := sum(players.mended for players in groups):
         findings.presume(
             f"{mended:,} price(s) far from all the others are mistyped. Each is replaced by the median price at the "
@@ -122,10 +145,12 @@ def note_mended_prices(findings: Findings, groups: list[Players]) -> None:
 
 
 def note_rare_groups(findings: Findings, groups: list[str]) -> None:
+    """For numbers of bidders that have no menu, but hold too few of the bids to deserve a warning."""
     findings.presume(f"Too few auctions have {listed(groups)} to give a menu. Other groups do not depend on them.")
 
 
 def warn_of_unidentified(findings: Findings, groups: list[str], cause: str) -> None:
+    """Fail `not-identified` for the groups that have no menu, in a run in which others have one."""
     message = (
         f"No value is identified in {listed(groups)}: {cause}. "
         "Merge groups with data.groups, or leave them out with data.keep."

@@ -7,10 +7,13 @@ from pydantic import Field, model_validator
 from auctionest.section import Flag, Fraction, NonNegative, Positive, Section
 
 FEW_ACTIONS = 15
+"""With at most this many distinct actions, the default estimator is `discrete`."""
 Role = Literal["buyer", "seller"]
 
 
 class Settings(Section):
+    """Whose actions the table has, how their menu is fitted, and what is known about the game."""
+
     role: Literal["buyer", "seller", "both"] | None = None
     """Whose actions these are: `buyer`, `seller` or [`both`](menu.md#both-sides-of-a-bargain). By default a buyer's, or
     in procurement a seller's."""
@@ -90,6 +93,7 @@ class Settings(Section):
 
 
 def default_estimator(settings: Settings, distinct_actions: int) -> str:
+    """The one that a price rule or a correction needs; otherwise `discrete` for few actions, and `spline` for many."""
     if settings.price_weight is not None:
         return "price-rule"
     if settings.correction == "correlation":
@@ -108,6 +112,8 @@ class Values(Section):
 
 
 class Design(Section):
+    """A game whose players' values are known, for `auctionest simulate menu`."""
+
     auctions: int = Field(default=5_000, ge=1, le=10_000_000)
     """The number of games."""
 

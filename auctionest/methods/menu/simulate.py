@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from auctionest.methods.menu.double_auction import equilibrium_path, offers
+from auctionest.methods.menu.double_auction import Distribution, equilibrium_path, offers
 from auctionest.methods.menu.settings import Design, Values
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
@@ -17,10 +17,12 @@ Game = tuple[dict[str, Array], dict[str, Any], Callable[[Array], Array], str]
 """Columns, `menu` settings, the true quantile function of values, and the group's name."""
 
 
-def _distribution(values: Values) -> Any:
+def _distribution(values: Values) -> Distribution:
     if values.sd is None:
         return stats.uniform()
-    return stats.truncnorm(-values.mean / values.sd, (1 - values.mean) / values.sd, values.mean, values.sd)
+    lowest_score = -values.mean / values.sd
+    highest_score = (1 - values.mean) / values.sd
+    return stats.truncnorm(lowest_score, highest_score, values.mean, values.sd)
 
 
 @lru_cache(maxsize=8)
@@ -29,17 +31,24 @@ def _path(seller: Values, buyer: Values, k: float, through: tuple[float, ...]) -
 
 
 def _double_auction(design: Design, rng: np.random.Generator) -> Game:
-    seller, buyer = _distribution(design.seller), _distribution(design.buyer)
-    values = seller.ppf(rng.random(design.auctions)), buyer.ppf(rng.random(design.auctions))
-    asks, bids = offers(_path(design.seller, design.buyer, design.k, tuple(design.through)), *values)
-    price, own = np.where(bids >= asks, design.k * asks + (1 - design.k) * bids, np.nan), int(design.role == "buyer")
+    """Offers that meet trade, at k times the ask plus 1 - k times the bid. The table shows one side."""
+    seller = _distribution(design.seller)
+    buyer = _distribution(design.buyer)
+    seller_values = seller.ppf(rng.random(design.auctions))
+    buyer_values = buyer.ppf(rng.random(design.auctions))
+    path = _path(design.seller, design.buyer, design.k, tuple(design.through))
+    asks, bids = offers(path, seller_values, buyer_values)
+
+    trades = bids >= asks
+    buying = design.role == "buyer"
     columns = {
-        "action": (asks, bids)[own],
-        "allocation": (bids >= asks).astype(int),
-        "transfer": price,
-        "true_value": values[own],
+        "action": bids if buying else asks,
+        "allocation": trades.astype(int),
+        "transfer": np.where(trades, design.k * asks + (1 - design.k) * bids, np.nan),
+        "true_value": buyer_values if buying else seller_values,
     }
-    return columns, {"role": design.role, "compare_with": "true_value"}, (seller, buyer)[own].ppf, "all"
+    quantile = buyer.ppf if buying else seller.ppf
+    return columns, {"role": design.role, "compare_with": "true_value"}, quantile, "all"
 
 
 def _secret_reserve(design: Design, rng: np.random.Generator) -> Game:
@@ -73,10 +82,9 @@ def _first_price(design: Design, rng: np.random.Generator) -> Game:
         given = score * np.sqrt((1 - rho) / (1 + rho))
         return 10 + score + np.sqrt(1 - rho**2) * stats.norm.cdf(given) / stats.norm.pdf(given)
 
-    shape = design.auctions, 2
-    scores = (
-        np.sqrt(rho) * rng.standard_normal((design.auctions, 1)) + np.sqrt(1 - rho) * rng.standard_normal(shape)
-    ).ravel()
+    common = rng.standard_normal((design.auctions, 1))
+    own = rng.standard_normal((design.auctions, 2))
+    scores = (np.sqrt(rho) * common + np.sqrt(1 - rho) * own).ravel()
     columns = {
         "auction": np.repeat(np.arange(1, design.auctions + 1), 2),
         "bid": 10 + scores,
@@ -87,6 +95,7 @@ def _first_price(design: Design, rng: np.random.Generator) -> Game:
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    """One of the three games, with its config. The truth is the median and the CDF of the players' values."""
     play = {"double-auction": _double_auction, "secret-reserve": _secret_reserve, "first-price": _first_price}
     columns, settings, quantile, group = play[design.game](design, rng)
     shares = np.linspace(0.005, 0.995, 199)

@@ -13,8 +13,13 @@ from auctionest.numerics.arrays import Array
 
 
 def _payoffs(fit: Array) -> Array:
+    """vP - T at each point, which is below zero for those who would rather stay out."""
     probability, transfer, values, _ = rows(fit)
     return np.asarray(values * probability - transfer)
+
+
+def _cdf(fit: Array) -> Array:
+    return np.asarray(rows(fit)[3])
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Threshold:
         first_sure = doubtful[-1] + 1 if len(doubtful) else 0
         may_gain = np.flatnonzero(payoffs[1] > 0)
         first_possible = may_gain[0] if len(may_gain) else payoffs.shape[1]
+
+        # The padding is for a threshold that lies beyond the last point, or before the first.
         shares = np.clip(1 - cdf, 0, 1)
         return cls(
             least=float(np.append(shares[1], 0)[first_sure]),
@@ -49,21 +56,31 @@ class Threshold:
 
 @dataclass(frozen=True)
 class Slack:
+    """Where slack begins: by the estimate, and by its confidence limits."""
+
     estimate: Threshold
     region: Threshold
 
     @classmethod
     def of(cls, fits: Fits) -> "Slack":
-        statistics = (_payoffs, lambda fit: rows(fit)[3], values_of)
-        estimate = Threshold.of(*(np.array([statistic(fits.estimate)] * 2) for statistic in statistics))
-        return cls(estimate, Threshold.of(*map(fits.limits, statistics)))
+        """From fits at the identified points, with rising values."""
+        statistics = (_payoffs, _cdf, values_of)
+        estimates = [statistic(fits.estimate) for statistic in statistics]
+        as_bounds = [np.array([estimate, estimate]) for estimate in estimates]
+        limits = [fits.limits(statistic) for statistic in statistics]
+        return cls(Threshold.of(*as_bounds), Threshold.of(*limits))
 
     def share(self) -> Bounds:
-        estimate, region = (np.array([end.least, end.most]) for end in (self.estimate, self.region))
+        """Of all players, those who gain more than by staying out."""
+        estimate = np.array([self.estimate.least, self.estimate.most])
+        region = np.array([self.region.least, self.region.most])
         return Bounds(estimate, region)
 
     def gains(self, of_all: Bounds) -> Bounds:
-        return at_least(self.estimate.least_mean(of_all.estimate[0]), self.region.least_mean(of_all.region[0]))
+        """A lower bound on their mean gain: that of all players, over their share."""
+        bound = self.estimate.least_mean(of_all.estimate[0])
+        limit = self.region.least_mean(of_all.region[0])
+        return at_least(bound, limit)
 
     def change(self, of_all: Bounds, price: Bounds) -> Bounds:
         """The offer's change for all players, less the most that those without slack can gain by accepting it."""

@@ -7,7 +7,7 @@ averaged over a given a + w.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -20,11 +20,30 @@ from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
 
 KNOT_CHOICES = (2, 3, 4, 5, 7, 9)
+"""The numbers of knots among which Schwarz's criterion chooses. The spline of P has at least the second."""
+PILOT_TRADE_KNOTS = 5
+"""The knots of the first fit of P, which only sets the bins' weights."""
+LEAST_TRADE_NOISE = 0.01
+"""A floor on the variance P (1 - P), so that a bin in which trade is all but certain has a finite weight."""
+LARGEST_STEP = 30
+"""A step in values of this many standard deviations of the prices costs one unit of misfit."""
 BAND_KNOT_RATE = 1 / 6
 """A band's spline has at least players^rate knots. At 1/7 or slower, a slope's bias may keep pace with its noise."""
 PASSES = 3
 """The values enter their own fit through a small term, which settles in this many rounds."""
-Operator = Callable[[Array], Any]
+MOST_COVARIANCE = 0.98
+"""No shock is fitted if the two actions' covariance reaches this share of the variance of the player's own."""
+SHOCK_SHARES = (1e-3, 0.99)
+"""The least and the greatest share of an action's variance that the shock is given, in a draw too."""
+NORMAL_GRID = np.linspace(-4, 4, 161)
+"""The standard scores of a normal own part at which the curves are fitted."""
+NORMAL_POINTS = np.linspace(-1.65, 1.65, POINTS)
+"""Those at which they are reported: the central 90% of players."""
+OUTER_KNOT_STEPS = 20
+"""The outer knots lie this many steps inside that grid, at the scores -3 and 3."""
+
+Operator = Callable[[Array], Array]
+"""A linear map from curves on the grid to their means by bin."""
 
 
 class Layout(NamedTuple):
@@ -40,13 +59,16 @@ class Layout(NamedTuple):
 
 
 PILOT = Layout(3, "normal")
+"""The layout of the first fit of values, which sets the weights for all the others."""
 
 
 def rising_basis(points: Array, knots: Array) -> Array:
     """Smooth steps from 0 to 1, one per column; with non-negative weights their sum rises."""
     padded = np.pad(np.unique(knots), 2, mode="edge")
     bumps = scipy.interpolate.BSpline.design_matrix(np.clip(points, padded[0], padded[-1]), padded, 2).toarray()
-    return np.cumsum(bumps[:, ::-1], axis=1)[:, -2::-1]
+    # Step j is the sum of the bumps from j on. The sum of them all is the constant 1, and is left out.
+    from_the_right = np.cumsum(bumps[:, ::-1], axis=1)
+    return from_the_right[:, -2::-1]
 
 
 def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, largest: float = 1e6) -> tuple[Array, float]:
@@ -54,15 +76,19 @@ def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, large
 
     A coefficient of size `largest` costs one unit of misfit, which keeps one that the data leaves free finite.
     """
+    # The free columns are projected out of the rest, whose last column is the outcome.
     root = np.sqrt(counts)[:, None]
     rest = np.column_stack([rising, outcome]) * root
     on_free = np.linalg.lstsq(free * root, rest)[0]
     rest -= free * root @ on_free
+
     rest = np.vstack([rest, np.eye(rising.shape[1], rest.shape[1]) / largest])
     norms = np.maximum(np.linalg.norm(rest, axis=0), 1e-300)
     scaled, misfit = scipy.optimize.nnls(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1], maxiter=10_000)
     weights = scaled * norms[-1] / norms[:-1]
-    return np.append(on_free[:, -1] - on_free[:, :-1] @ weights, weights), float(misfit * norms[-1]) ** 2
+
+    free_weights = on_free[:, -1] - on_free[:, :-1] @ weights
+    return np.append(free_weights, weights), float(misfit * norms[-1]) ** 2
 
 
 class SplineMenu:
@@ -72,31 +98,29 @@ class SplineMenu:
     scales: tuple[Scale, ...] = tuple(SCORES)
 
     def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool) -> None:
-        self.binning, self.points, self.grid = binning, binning.points, binning.centres
+        self.binning = binning
+        self.points = binning.points
+        self.grid = binning.centres
         outcomes = [players.traded, players.paid, *self._more_outcomes(players)]
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
         self._lay_out(players)
-        prices = players.paid[players.traded > 0] / players.traded[players.traded > 0]
-        self._largest_step = 30 * (float(pulled_in(prices).std()) or 1.0)
+        self._largest_step = LARGEST_STEP * (float(pulled_in(players.prices()).std()) or 1.0)
         self._steps: dict[Layout, Array] = {}
-        sums, penalty = self.totals.sums, np.log(len(binning.centres))
+        sums = self.totals.sums
         average, shocked = self._averaging(sums)
 
         # Each fit is weighted by the noise around a pilot, and has its knots chosen by Schwarz's criterion.
         self._trade_noise = np.ones(len(binning.centres))
-        self._noise = self._trade_noise * (self._largest_step / 30) ** 2
-        pilot = average(self._probability(sums, average, 5)[0])
-        self._trade_noise = np.maximum(pilot * (1 - pilot), 0.01)
-        self.trade_knots = min(
-            KNOT_CHOICES[1:], key=lambda count: self._probability(sums, average, count)[1] + count * penalty
-        )
+        self._noise = self._trade_noise * (self._largest_step / LARGEST_STEP) ** 2
+        pilot = average(self._probability(sums, average, PILOT_TRADE_KNOTS)[0])
+        self._trade_noise = np.maximum(pilot * (1 - pilot), LEAST_TRADE_NOISE)
+        self.trade_knots = self._best_trade_knots(average)
+
         # Layouts share one pilot. With its own, a fit would shrink its residuals by understating the markup.
-        values = self._curves(sums, PILOT)[0][2]
+        _, _, values = self._curves(sums, PILOT)[0]
         self._noise = binning.noise(players, self._prices(values, average, shocked))
-        layouts = [Layout(count, scale) for scale in self.scales for count in ([knots] if knots else KNOT_CHOICES)]
-        self.layout = min(
-            layouts, key=lambda layout: self._curves(sums, layout, values)[1] + layout.parameters * penalty
-        )
+        self.layout = self._best_layout(knots, values)
+
         band_knots = max(self.layout.knots + self.extra_band_knots, int(len(players) ** BAND_KNOT_RATE))
         self.band_layout = Layout(band_knots, "normal")
         self.band_curves = self._curves(sums, self.band_layout)[0]
@@ -116,7 +140,30 @@ class SplineMenu:
         """The estimate. Its distance from the fit with more knots is the bands' allowance for bias."""
         return self.fit()
 
+    def _schwarz(self, misfit: float, parameters: int) -> float:
+        """Schwarz's criterion: the chi-square, plus log(bins) for each parameter."""
+        return float(misfit + parameters * np.log(len(self.binning.centres)))
+
+    def _best_trade_knots(self, average: Operator) -> int:
+        def criterion(knots: int) -> float:
+            _, misfit = self._probability(self.totals.sums, average, knots)
+            return self._schwarz(misfit, knots)
+
+        return min(KNOT_CHOICES[1:], key=criterion)
+
+    def _best_layout(self, knots: int | None, pilot: Array) -> Layout:
+        """The scale of the spline of values and, unless it is given, the number of its knots."""
+
+        def criterion(layout: Layout) -> float:
+            _, misfit = self._curves(self.totals.sums, layout, pilot)
+            return self._schwarz(misfit, layout.parameters)
+
+        choices = [knots] if knots else KNOT_CHOICES
+        layouts = [Layout(count, scale) for scale in self.scales for count in choices]
+        return min(layouts, key=criterion)
+
     def _basis(self, layout: Layout) -> Array:
+        """(grid, function): a constant, and then the rising steps."""
         if layout not in self._steps:
             self._steps[layout] = np.column_stack([np.ones(len(self.grid)), self._rising_basis(layout)])
         return self._steps[layout]
@@ -126,7 +173,9 @@ class SplineMenu:
         return average(values) + shocked(np.ones(len(self.grid)))
 
     def _probability(self, sums: Array, average: Operator, knots: int) -> tuple[Array, float]:
-        basis, counts = self._basis(Layout(knots)), sums[0, 1:-1]
+        """The rising chance of trade on the grid, and its chi-square."""
+        basis = self._basis(Layout(knots))
+        counts = sums[0, 1:-1]
         design = average(basis)
         weights, misfit = bounded_fit(design[:, :1], design[:, 1:], sums[1, 1:-1] / counts, counts / self._trade_noise)
         return np.clip(basis @ weights, 0, 1), misfit
@@ -136,28 +185,35 @@ class SplineMenu:
 
         With `pilot`, values that are nearly right, one pass is enough.
         """
-        counts, basis = sums[0, 1:-1], self._basis(layout)
+        counts = sums[0, 1:-1]
         traded, paid = sums[1:3, 1:-1] / counts
-        ones, (average, shocked) = np.ones((len(counts), 1)), self._averaging(sums)
+        average, shocked = self._averaging(sums)
         probability = self._probability(sums, average, max(self.trade_knots, layout.knots))[0]
+
+        # T is a constant plus the integrals of the basis against dP. The constant and the level of v are free.
+        basis = self._basis(layout)
         integrals = np.zeros(basis.shape)
         integrals[1:] = np.cumsum((basis[1:] + basis[:-1]) / 2 * np.diff(probability)[:, None], axis=0)
-        design, surprise = average(integrals), traded - average(probability)
+        design = average(integrals)
+        free = np.column_stack([np.ones(len(counts)), design[:, 0]])
+
         # Taking off the value of each bin's surprise in trade keeps the error in P from reaching v.
+        surprise = traded - average(probability)
         mean_price = counts @ paid / max(counts @ traded, 1e-12)
         price = mean_price if pilot is None else self._prices(pilot, average, shocked)
         for _ in range(PASSES if pilot is None else 1):
             outcome = paid - shocked(probability) - price * surprise
-            weights, misfit = bounded_fit(
-                np.column_stack([ones, design[:, 0]]), design[:, 1:], outcome, counts / self._noise, self._largest_step
-            )
-            price = self._prices(basis @ weights[1:], average, shocked)
-        return np.array([probability, weights[0] + integrals @ weights[1:], basis @ weights[1:]]), misfit
+            weights, misfit = bounded_fit(free, design[:, 1:], outcome, counts / self._noise, self._largest_step)
+            values = basis @ weights[1:]
+            price = self._prices(values, average, shocked)
+        transfer = weights[0] + integrals @ weights[1:]
+        return np.array([probability, transfer, values]), misfit
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         return []
 
     def _lay_out(self, players: Players) -> None:
+        """A subclass may move `grid` and `points` off the observed actions."""
         pass
 
     def _rising_basis(self, layout: Layout) -> Array:
@@ -168,7 +224,7 @@ class SplineMenu:
 
     def _averaging(self, sums: Array) -> tuple[Operator, Operator]:
         """For a curve y on the grid: E[y | observed action], and E[w y | observed action] as a payment."""
-        return (lambda curve: curve), (lambda curve: 0.0)
+        return (lambda curve: curve), np.zeros_like
 
 
 class ShockedMenu(SplineMenu):
@@ -189,7 +245,7 @@ class ShockedMenu(SplineMenu):
         self.origin = float(own.mean())
         own -= self.origin
         rival -= rival.mean()
-        if not 0 < own @ rival < 0.98 * (own @ own):
+        if not 0 < own @ rival < MOST_COVARIANCE * (own @ own):
             raise DataError(
                 f"{players.group}: the covariance of the two actions must lie between 0 and the variance of the "
                 "player's own, or no common shock explains it. Check menu.rival_action, or drop menu.correction."
@@ -200,17 +256,20 @@ class ShockedMenu(SplineMenu):
         """The mean and variance of the action's own part, and the variance of the shock."""
         mean, square, rival, product = sums[3:7].sum(axis=1) / sums[0].sum()
         total = square - mean**2
-        shock = float(np.clip(product - mean * rival, 1e-3 * total, 0.99 * total))
+        covariance = product - mean * rival
+        least, most = SHOCK_SHARES
+        shock = float(np.clip(covariance, least * total, most * total))
         return self.origin + mean, total - shock, shock
 
     def _lay_out(self, players: Players) -> None:
         mean, variance, _ = self._components(self.totals.sums)
-        self.grid, self.points = (
-            mean + np.sqrt(variance) * np.linspace(-end, end, size) for end, size in ((4, 161), (1.65, POINTS))
-        )
+        self.grid = mean + np.sqrt(variance) * NORMAL_GRID
+        self.points = mean + np.sqrt(variance) * NORMAL_POINTS
 
     def _rising_basis(self, layout: Layout) -> Array:
-        return rising_basis(self.grid, self.grid[np.linspace(20, len(self.grid) - 21, layout.knots).astype(int)])
+        last = len(self.grid) - 1 - OUTER_KNOT_STEPS
+        places = np.linspace(OUTER_KNOT_STEPS, last, layout.knots).astype(int)
+        return rising_basis(self.grid, self.grid[places])
 
     def _cdf(self, sums: Array) -> Array:
         mean, variance, _ = self._components(sums)
@@ -219,5 +278,9 @@ class ShockedMenu(SplineMenu):
     def _averaging(self, sums: Array) -> tuple[Operator, Operator]:
         mean, variance, shock_variance = self._components(sums)
         shocks = self.binning.centres[:, None] - self.grid
-        posterior = softmax(-((self.grid - mean) ** 2) / (2 * variance) - shocks**2 / (2 * shock_variance), axis=1)
+        log_density = -((self.grid - mean) ** 2) / (2 * variance) - shocks**2 / (2 * shock_variance)
+        return self._operators(softmax(log_density, axis=1), shocks)
+
+    def _operators(self, posterior: Array, shocks: Array) -> tuple[Operator, Operator]:
+        """Those of `_averaging`. Both arguments are (bin, grid): each own part's chance, and the shock beside it."""
         return posterior.__matmul__, (self.shock_as_payment * posterior * shocks).__matmul__

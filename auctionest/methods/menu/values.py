@@ -10,7 +10,9 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone_by_rank
 
 GRID = 100
+"""Even steps in the grid of the CDF, besides the estimated values themselves."""
 TINY = 1e-300
+"""A floor that keeps a divisor or a width above zero."""
 SLOPE_POINTS = 21
 """A slope of values against ranks spans this many points. Between neighbours it may rest on two actions."""
 
@@ -54,22 +56,32 @@ def value_cdf(fits: Fits, drift: Array | float, players: float = np.inf) -> Curv
     """From fits with rising values. Limits for the value at each action are a band for the CDF, once the error in
     the actions' own CDF is allowed for."""
     _, _, values, cdf = fits.estimate[:4]
-    reach = max(np.ptp(values), 1e-9 * np.abs(values).max(), TINY) / 10
     inner = np.union1d(np.linspace(values[0], values[-1], GRID), values)
-    grid = np.concatenate([inner[0] - reach * np.array([1, 0.01]), inner, inner[-1] + reach * np.array([0.01, 1])])
+    grid = _with_margins(inner, values)
     informative = (grid >= inner[0]) & (grid <= inner[-1])
     curve = estimated_curve(grid, np.interp(grid, values, cdf), None, fits.level, informative, np.inf)
     if fits.drawn is None:
         return curve
 
-    rise, share = scipy.ndimage.uniform_filter1d(np.gradient(fits.centre[2:4], axis=1), SLOPE_POINTS, mode="nearest")
+    # The error in the value at a fixed rank: that at the action, less the slope times that in the action's rank.
+    steps = np.gradient(fits.centre[2:4], axis=1)
+    rise, share = scipy.ndimage.uniform_filter1d(steps, SLOPE_POINTS, mode="nearest")
     per_rank = rise / np.maximum(share, 1e-12)
     departures = fits.drawn - fits.centre
-    bands = []
     limits = value_limits(fits, departures[:, 2] - per_rank * departures[:, 3], drift)
+
+    bands = []
     for (low, high), events in zip(limits, unseen_events(fits.level), strict=True):
         low = np.maximum.accumulate(low)
         high = np.minimum.accumulate(high[::-1])[::-1]
         band = np.array([np.interp(grid, high, cdf, left=0), np.interp(grid, low, cdf, right=1)])
         bands.append(widened(allowing_for_unseen(band, events, players), *curve.bounds))
     return Curve(grid, informative, curve.bounds, *bands)
+
+
+def _with_margins(inner: Array, values: Array) -> Array:
+    """The grid with two more points at each end: one just outside, and one a tenth of the values' range away."""
+    reach = max(np.ptp(values), 1e-9 * np.abs(values).max(), TINY) / 10
+    below = inner[0] - reach * np.array([1, 0.01])
+    above = inner[-1] + reach * np.array([0.01, 1])
+    return np.concatenate([below, inner, above])
