@@ -11,13 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.methods.moment_eq.minimax import Beliefs
-from auctionest.methods.moment_eq.settings import Settings
+from auctionest.methods.moment_eq.settings import Belief, Settings
 from auctionest.methods.moment_eq.strata import Stratum, fences, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete, block_starts
 from auctionest.theory.play import Margins
 
 CELLS = 300
+"""A draw gathers a stratum's bids into about this many cells, and inverts only their means."""
 
 
 @dataclass(frozen=True)
@@ -40,62 +41,107 @@ class Fit:
 
 
 class MinimaxDraws:
+    """Each attribute but `settings` is a list by stratum.
+
+    `points` are the cells' mean bids, and `binning` counts bids by cell and auction. `winning` has each auction's
+    best bid, if the moment is their mean. `ends` are the extreme bids, and `tails` say how far beyond them bids go.
+    """
+
     def __init__(self, strata: list[Stratum], beliefs: list[Beliefs], settings: Settings) -> None:
-        self.beliefs, self.settings = beliefs, settings
+        self.beliefs = beliefs
+        self.settings = settings
         self.sizes = [len(stratum.bids) for stratum in strata]
         self.ends = np.array([stratum.ordered[[0, -1]] for stratum in strata])
         self.tails = [stratum.ends for stratum in strata]
         self.units = [stratum.unit for stratum in strata]
-        self.points, self.binning, self.winning = [], [], []
+
+        self.points: list[Array] = []
+        self.binning: list[sparse.csr_array] = []
+        self.winning: list[Array | None] = []
         for stratum in strata:
             firsts = np.unique(stratum.ordered[block_starts(len(stratum.bids), CELLS)])
             cell = np.searchsorted(firsts, stratum.bids, side="right") - 1
-            self.points.append(np.clip(np.bincount(cell, stratum.bids) / np.bincount(cell), *stratum.ordered[[0, -1]]))
+            means = np.bincount(cell, stratum.bids) / np.bincount(cell)
+            self.points.append(np.clip(means, stratum.ordered[0], stratum.ordered[-1]))
             self.binning.append(sparse.csr_array((np.ones(len(cell)), (cell, stratum.cluster))))
-            by_label = stratum.starts is not None and settings.belief == "aggregate"
-            self.winning.append(stratum.winning[np.argsort(stratum.cluster[stratum.starts])] if by_label else None)
+
+            winning = None
+            if stratum.starts is not None and settings.belief == "aggregate":
+                by_label = np.argsort(stratum.cluster[stratum.starts])
+                winning = stratum.winning[by_label]
+            self.winning.append(winning)
 
     def __call__(self, rng: np.random.Generator | None) -> list[Fit]:
         """One draw; or, without `rng`, the estimate on the same cells."""
-        distributions, beliefs = [], []
-        for index, belief in enumerate(self.beliefs):
-            binning, winning = self.binning[index], self.winning[index]
-            weights = np.ones(binning.shape[1]) if rng is None else rng.standard_exponential(binning.shape[1])
-            counts = binning @ weights
-            distributions.append(bids := Discrete(self.points[index], counts / counts.sum()))
-            moment = bids.highest_of(belief.n_bidders if belief.kind == "aggregate" else 1).mean
-            moment = moment if winning is None else float(np.average(winning, weights=weights))
-            beyond = np.zeros(2) if rng is None else np.array([end.beyond(rng.random()) for end in self.tails[index]])
-            if rng is not None and self.units[index]:  # a rounded end may be off either way
-                beyond += self.units[index] * rng.choice([-0.5, 0.5], 2)
-            lower, upper = self.ends[index] + beyond * [-1, 1]
-            beliefs.append(replace(belief, lower=lower, moment=moment, upper=upper))
+        strata = [self._stratum(index, rng) for index in range(len(self.beliefs))]
+        distributions = [bids for bids, _ in strata]
+        beliefs = [belief for _, belief in strata]
+
         if self.settings.fence:
             floors = fences(distributions, self.sizes, self.settings.pool_beliefs)
             beliefs = [
                 replace(belief, lower=max(belief.lower, floor)) for belief, floor in zip(beliefs, floors, strict=True)
             ]
-        beliefs = pool(beliefs) if self.settings.pool_beliefs else beliefs
+        if self.settings.pool_beliefs:
+            beliefs = pool(beliefs)
+
         triples = zip(distributions, beliefs, self.beliefs, strict=True)
         return [_invert(bids, drawn if drawn.separating else estimate) for bids, drawn, estimate in triples]
 
+    def _stratum(self, index: int, rng: np.random.Generator | None) -> tuple[Discrete, Beliefs]:
+        """One stratum's reweighted bids, and its beliefs before any fence or pooling."""
+        binning = self.binning[index]
+        weights = np.ones(binning.shape[1]) if rng is None else rng.standard_exponential(binning.shape[1])
+        counts = binning @ weights
+        bids = Discrete(self.points[index], counts / counts.sum())
 
-def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
-    values = beliefs.values(np.minimum(bids.points, beliefs.upper))
-    kept = ~np.isnan(values)
-    distribution = Discrete(values[kept], bids.chances[kept] / bids.chances[kept].sum())
-    numbers = {
-        "mean": distribution.mean,
-        "markup": distribution.mean - distribution.chances @ bids.points[kept],
+        belief = self.beliefs[index]
+        winning = self.winning[index]
+        if winning is None:
+            moment = believed_moment(bids, belief.n_bidders, belief.kind)
+        else:
+            moment = float(np.average(winning, weights=weights))
+
+        lower, upper = self.ends[index]
+        if rng is not None:
+            beyond = np.array([end.beyond(rng.random()) for end in self.tails[index]])
+            if self.units[index]:  # a rounded end may be off either way
+                beyond += self.units[index] * rng.choice([-0.5, 0.5], 2)
+            lower -= beyond[0]
+            upper += beyond[1]
+        return bids, replace(belief, lower=lower, moment=moment, upper=upper)
+
+
+def believed_moment(bids: Discrete, n_bidders: int, kind: Belief) -> float:
+    """The mean of the highest of n independent bids, under aggregate beliefs; or of one bid, under individual."""
+    return bids.highest_of(n_bidders if kind == "aggregate" else 1).mean
+
+
+def minimax_numbers(mean_value: float, mean_bid: float, beliefs: Beliefs) -> dict[str, float]:
+    """A minimax `Fit.numbers`, in the order that the estimate and the draws share."""
+    return {
+        "mean": mean_value,
+        "markup": mean_value - mean_bid,
         "belief.lower": beliefs.lower,
         "belief.moment": beliefs.moment,
     }
+
+
+def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
+    """The values behind the bids, less any bids beyond the fence."""
+    values = beliefs.values(np.minimum(bids.points, beliefs.upper))
+    kept = ~np.isnan(values)
+    distribution = Discrete(values[kept], bids.chances[kept] / bids.chances[kept].sum())
+    mean_bid = float(distribution.chances @ bids.points[kept])
+    numbers = minimax_numbers(distribution.mean, mean_bid, beliefs)
     cdf = np.cumsum(distribution.chances) - distribution.chances / 2
     return Fit(distribution.points, cdf, distribution, numbers, margins=minimax_margins(bids, beliefs))
 
 
 def minimax_margins(bids: Discrete, beliefs: Beliefs) -> Margins:
+    """The margins of the bids within the fence. A bid at the middle rank a of its cell wins with chance a^(n - 1)."""
     values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
-    winning = (np.cumsum(bids.chances) - bids.chances / 2) ** (beliefs.n_bidders - 1)
+    ranks = np.cumsum(bids.chances) - bids.chances / 2
+    winning = ranks ** (beliefs.n_bidders - 1)
     return Margins.of(bids.points[kept], values[kept], bids.chances[kept], winning[kept])

@@ -1,10 +1,10 @@
 """A stratum's values under Bayes-Nash, for the sample and for its bootstrap draws. Signs are those of a sale."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy import sparse
 
 from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.settings import Settings
@@ -19,6 +19,8 @@ UNSEEN = "unseen"
 
 
 class GpvFit:
+    """One stratum's bids, gathered in cells. `markups` are value less bid, at the edges between the cells."""
+
     def __init__(self, stratum: Stratum, cells: BidCells, counterfactuals: list[int]) -> None:
         self.stratum = stratum
         self.cells = cells
@@ -27,6 +29,7 @@ class GpvFit:
 
     @classmethod
     def of(cls, stratum: Stratum, settings: Settings) -> "GpvFit | None":
+        """None if the stratum has too few bids for a density."""
         cells = BidCells.of(stratum.ordered, settings.bandwidth_factor, settings.trim)
         return None if cells is None else cls(stratum, cells, sorted(set(settings.counterfactual_bidders)))
 
@@ -39,7 +42,8 @@ class GpvFit:
     def falling_share(self) -> float:
         """The share of bids at which the estimated value falls as the bid rises."""
         falls = np.diff(self.cells.edges + self.markups) < 0
-        return float(self.cells.shares[1:-1][falls & self.cells.kept[1:] & self.cells.kept[:-1]].sum())
+        both_kept = self.cells.kept[1:] & self.cells.kept[:-1]
+        return float(self.cells.shares[1:-1][falls & both_kept].sum())
 
     def typo_moves(self) -> tuple[dict[str, float], Array]:
         """How the mean, the markup and the counterfactuals move if the least competitive bids were mistyped."""
@@ -57,7 +61,11 @@ class GpvFit:
     def fit(self, rng: np.random.Generator | None = None) -> Fit:
         """The estimate, or with `rng` a draw in which whole auctions get Bayesian bootstrap weights."""
         cells = self.cells
-        shares, rivals = (cells.shares, self.stratum.rivals) if rng is None else self._resampled(rng)
+        shares = cells.shares
+        rivals = self.stratum.rivals
+        if rng is not None:
+            shares, rivals = self._resampled(rng)
+
         markups = cells.markups(shares, rivals)
         markup = cells.mean_markup(shares, rivals)
         unseen = 0.0
@@ -72,6 +80,7 @@ class GpvFit:
         order = np.argsort(values, kind="stable")
         chances = at_edges(shares)
         distribution = Discrete(values[order], chances[order])
+
         ranks = np.cumsum(shares)[:-1]
         margins = Margins.of(cells.edges, in_order(values, ranks), chances, polynomial.polyval(ranks, rivals))
         played = np.array([cells.equilibrium(shares, rivals, size) for size in self._counterfactuals])
@@ -79,6 +88,7 @@ class GpvFit:
         return Fit(values, ranks, distribution, numbers, cells.span, played, typo_moves, margins)
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The cells' shares of the bids, and the chance of each number of rivals."""
         weights = rng.standard_exponential(self._binning.shape[1])
         counts = self._binning @ weights
         rivals = self.stratum.rivals
@@ -88,7 +98,7 @@ class GpvFit:
         return counts / counts.sum(), rivals
 
     @cached_property
-    def _binning(self) -> Any:
+    def _binning(self) -> sparse.csr_array:
         """Cell by auction."""
         cluster = self.stratum.cluster
         return self.cells.binning(self.stratum.bids, cluster, int(cluster.max()) + 1)
@@ -102,4 +112,5 @@ class GpvFit:
 
 
 def gpv_draw(fits: list[GpvFit], rng: np.random.Generator | None) -> list[Fit]:
+    """One draw for all strata; or, without `rng`, the estimate."""
     return [fit.fit(rng) for fit in fits]

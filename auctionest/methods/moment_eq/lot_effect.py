@@ -7,7 +7,7 @@ Minimax bids shift and scale with values and beliefs (Proposition 5). So the bid
 import numpy as np
 
 from auctionest.data.auctions import Auctions
-from auctionest.methods.moment_eq.draws import Fit, minimax_margins
+from auctionest.methods.moment_eq.draws import Fit, believed_moment, minimax_margins
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, pool
@@ -18,33 +18,43 @@ from auctionest.theory.own_parts import FreeParts, Scale, expected_values
 from auctionest.theory.value_spline import SCORES
 
 FEWEST_AUCTIONS = 30
+"""A number of bidders needs this many auctions for a spline of its own."""
 END_SCORES = (2.5, 3.5)
 """The ends of a range cannot be told through a lot effect. They are put at a normal score in the middle of this range,
 and in a draw anywhere within it."""
 SPAN = (0.02, 0.98)
+"""The ranks between which values are estimated. Beyond them the CDF is only bounded."""
 REMEDY = "Leave extreme bids out with data.keep.bid, or try the other moment_eq.heterogeneity."
 
 
 class OwnBids:
+    """The likelihood fit of the lots' qualities and of each stratum's own parts, and the values that follow."""
+
     def __init__(self, auctions: Auctions, strata: list[Stratum], settings: Settings) -> None:
         self._strata = strata
         self._settings = settings
         self._scale = Scale(settings.heterogeneity == "multiplicative", auctions.sign)
         self._bids = auctions.sign * auctions["bid"]
+
         kind = np.empty(len(self._bids), dtype=int)
         for index, stratum in enumerate(strata):
             kind[stratum.rows] = index
-        data = Amounts(self._scale.of_money(self._bids), auctions.starts, kind, np.zeros(len(auctions), dtype=int))
-        self._parts = FreeParts(spline_for(len(self._bids) // len(strata), data.own_sd()), len(strata))
+        one_level = np.zeros(len(auctions), dtype=int)  # quality does not depend on the number of bidders
+        data = Amounts(self._scale.of_money(self._bids), auctions.starts, kind, one_level)
+
+        spline = spline_for(len(self._bids) // len(strata), data.own_sd())
+        self._parts = FreeParts(spline, len(strata))
         self.fit = LotFit.of(data, self._parts, REMEDY)
         self._error_root: Array | None = None
 
     def prepare_draws(self) -> None:
+        """Call this before any draw. A draw adds normal errors, with the fit's covariance, to its parameters."""
         self._error_root = self.fit.error_root()
 
     def __call__(self, rng: np.random.Generator | None) -> list[Fit]:
         """One draw; or, without `rng`, the estimate."""
-        return [self._invert(bids, beliefs) for bids, beliefs in zip(*self._version(rng), strict=True)]
+        bids, beliefs = self._version(rng)
+        return [self._invert(row, own) for row, own in zip(bids, beliefs, strict=True)]
 
     def pseudo_values(self) -> list[Array]:
         """By stratum. A bid's value is the mean, given all its auction's bids."""
@@ -63,7 +73,8 @@ class OwnBids:
             CHANCES @ np.interp(needed, row, RANKS) ** stratum.n_bidders
             for row, stratum in zip(own_parts, self._strata, strict=True)
         ]
-        return np.average(cdfs, axis=0, weights=[len(stratum.bids) / stratum.n_bidders for stratum in self._strata])
+        auctions = [len(stratum.bids) / stratum.n_bidders for stratum in self._strata]
+        return np.average(cdfs, axis=0, weights=auctions)
 
     def _version(self, rng: np.random.Generator | None) -> tuple[Array, list[Beliefs]]:
         """Each stratum's own parts of bids at SCORES, in money, and the beliefs that they bear out."""
@@ -73,21 +84,29 @@ class OwnBids:
             assert self._error_root is not None
             parameters = parameters + self._error_root @ rng.standard_normal(len(parameters))
             ends = rng.uniform(*END_SCORES, 2)
+
         centre = self.fit.likelihood.qualities(parameters)[0] @ CHANCES
-        parts = self._scale.in_money(self._parts.amounts(parameters[: self.fit.likelihood.own_size]) + centre)
-        bids = np.array([np.interp(SCORES.clip(-ends[0], ends[1]), SCORES, row) for row in parts])
+        own_parts = self._parts.amounts(parameters[: self.fit.likelihood.own_size])
+        parts = self._scale.in_money(own_parts + centre)
+        within_ends = SCORES.clip(-ends[0], ends[1])
+        bids = np.array([np.interp(within_ends, SCORES, row) for row in parts])
 
         kind = self._settings.belief
         beliefs = []
         for row, stratum in zip(bids, self._strata, strict=True):
-            moment = Discrete(row, CHANCES).highest_of(stratum.n_bidders if kind == "aggregate" else 1).mean
+            moment = believed_moment(Discrete(row, CHANCES), stratum.n_bidders, kind)
             beliefs.append(Beliefs(float(row[0]), moment, float(row[-1]), stratum.n_bidders, kind))
         return bids, pool(beliefs) if self._settings.pool_beliefs else beliefs
 
     def _invert(self, bids: Array, beliefs: Beliefs) -> Fit:
         values = Discrete(beliefs.values(bids), CHANCES)
         losing_end, winning_end = ("belief.lower", "belief.upper")[:: int(self._scale.sign)]
-        numbers = {"mean": values.mean, "markup": values.mean - CHANCES @ bids}
-        numbers |= {losing_end: beliefs.lower, "belief.moment": beliefs.moment, winning_end: beliefs.upper}
+        numbers = {
+            "mean": values.mean,
+            "markup": values.mean - CHANCES @ bids,
+            losing_end: beliefs.lower,
+            "belief.moment": beliefs.moment,
+            winning_end: beliefs.upper,
+        }
         margins = minimax_margins(Discrete(bids, CHANCES), beliefs)
         return Fit(values.points, RANKS, values, numbers, SPAN, margins=margins)

@@ -8,7 +8,9 @@ from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 
 _CHUNK = 32_768
+"""Bids are inverted this many at a time, in pieces that stay in the processor's cache."""
 _STEPS = np.linspace(0, 1, 1_001)
+"""The table that gives the bid function has these steps on each side of the moment."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Beliefs:
     def values(self, bids: Array) -> Array:
         """The inverse bid function; NaN for a bid outside the believed range."""
         values = np.empty(len(bids))
-        for start in range(0, len(bids), _CHUNK):  # in pieces that stay in the processor's cache
+        for start in range(0, len(bids), _CHUNK):
             chunk = bids[start : start + _CHUNK]
             inside = np.clip(chunk, self.lower, self.upper)
             values[start : start + _CHUNK] = np.where(inside == chunk, self._values(inside), np.nan)
@@ -45,17 +47,53 @@ class Beliefs:
 
     def _values(self, bid: Array) -> Array:
         """Where the worst loss from bidding too high equals that from bidding too low."""
-        lower, moment, upper, n = self.lower, self.moment, self.upper, self.n_bidders
-        power, worst_rival = n - 1.0, np.asarray(lower)
-        if self.kind == "aggregate":
-            power /= n
-        elif n > 2:
-            worst_rival = np.clip(((n - 1) * bid - upper) / (n - 2), lower, moment)
-        loss = ((upper - moment) / (upper - worst_rival)) ** power * (bid - worst_rival)
+        return self._aggregate_values(bid) if self.kind == "aggregate" else self._individual_values(bid)
+
+    def _aggregate_values(self, bid: Array) -> Array:
+        """With l, m, u the beliefs, a = (n - 1) / n and the loss L = ((u - m) / (u - l))^a (b - l):
+
+        b <= m:  v = min(b + L ((u - b) / (u - m))^a, m + L)
+        b > m:   v = b + L / (1 - ((b - m) / (b - l))^a)
+        """
+        moment = self.moment
+        upper = self.upper
+        power = (self.n_bidders - 1.0) / self.n_bidders
+        loss = self._loss(bid, np.asarray(self.lower), power)
+
         low = bid <= moment
-        ratio = np.where(low, (upper - bid) / (upper - moment), (bid - moment) / (np.maximum(bid, moment) - lower))
-        if self.kind == "individual":  # in one power, so that many bidders do not overflow it
-            below = bid + ((upper - bid) / (upper - worst_rival)) ** power * (bid - worst_rival)
-            return np.where(low, below, bid + loss / (1 - np.where(low, 0, ratio) ** power))
+        ratio = np.where(low, (upper - bid) / (upper - moment), self._past_moment(bid))
         ratio **= power
-        return np.where(low, np.minimum(bid + loss * ratio, moment + loss), bid + loss / (1 - np.where(low, 0, ratio)))
+        below = np.minimum(bid + loss * ratio, moment + loss)
+        above = bid + loss / (1 - np.where(low, 0, ratio))
+        return np.where(low, below, above)
+
+    def _individual_values(self, bid: Array) -> Array:
+        """With l, m, u the beliefs, a = n - 1 and the loss L = ((u - m) / (u - x))^a (b - x):
+
+            b <= m:  v = b + L ((u - b) / (u - m))^a
+            b > m:   v = b + L / (1 - ((b - m) / (b - l))^a)
+
+        The worst rival bid x is ((n - 1) b - u) / (n - 2), held between l and m. With two bidders it is l.
+        """
+        n = self.n_bidders
+        upper = self.upper
+        power = n - 1.0
+        worst_rival = np.asarray(self.lower)
+        if n > 2:
+            worst_rival = np.clip(((n - 1) * bid - upper) / (n - 2), self.lower, self.moment)
+        loss = self._loss(bid, worst_rival, power)
+
+        low = bid <= self.moment
+        # The two ratios are taken in one power, so that many bidders do not overflow it.
+        below = bid + ((upper - bid) / (upper - worst_rival)) ** power * (bid - worst_rival)
+        above = bid + loss / (1 - np.where(low, 0, self._past_moment(bid)) ** power)
+        return np.where(low, below, above)
+
+    def _loss(self, bid: Array, worst_rival: Array, power: float) -> Array:
+        """L, the worst loss from bidding too high."""
+        chance = ((self.upper - self.moment) / (self.upper - worst_rival)) ** power
+        return chance * (bid - worst_rival)
+
+    def _past_moment(self, bid: Array) -> Array:
+        """(b - m) / (b - l), for bids above the moment. For the rest it is only kept finite."""
+        return (bid - self.moment) / (np.maximum(bid, self.moment) - self.lower)

@@ -8,29 +8,44 @@ from scipy.special import ndtri
 from auctionest.checks import bidder_count, dependence, extrapolation, implausible, reserve, rounding, unlike_goods
 from auctionest.checks.evidence import Evidence
 from auctionest.data.auctions import Auctions
+from auctionest.errors import ConfigError
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Settings
-from auctionest.methods.moment_eq.strata import Stratum, tukey_fence
+from auctionest.methods.moment_eq.strata import Stratum, tukey_fence, with_extreme
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.discrete import Discrete
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, listed, passed
 
 FEW_AUCTIONS = 200
+"""The smallest stratum at which the coverage of minimax intervals was measured."""
 DRIVEN_SHARE = 0.1
 """One bid is said to drive the result if leaving it out moves the mean markup by this share."""
 CLEAR_LOSS = 1 / 3
+"""To lose the contest, an estimator's distance must exceed the best by this share of itself."""
 CHANCES = 2
+"""It must also do so by this many times the distance that sampling alone gives."""
 JUDGED_BIDS = 20_000
+"""A large stratum is thinned to roughly this many bids for the check of margins."""
 NORMAL_IQR = 1.349
+"""The interquartile range of a standard normal."""
+
+
+def refuse_unknown_rivals(settings: Settings) -> None:
+    """Raise if minimax bidders are not to know their number, which their formula needs."""
+    if settings.estimator == "minimax" and not settings.rivals_known:
+        raise ConfigError("moment_eq.rivals_known: false applies to the estimator gpv only. Remove it, or use gpv.")
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate. Those of dependence and unlike goods are left out under a lot effect."""
     auctions = evidence.used
     verdicts = [_check_reserve(evidence, settings)]
     if settings.heterogeneity == "none":
         unlike = unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
         verdicts = [dependence.check(evidence), *verdicts, *unlike]
+
     harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and markups can be far off."
     verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
     if not settings.rivals_known and settings.n_bidders is None:
@@ -59,10 +74,11 @@ def check_values(
     """`values` has each stratum's pseudo-values, with the signs of a sale."""
     settings = findings.settings
     for stratum, own in zip(strata, values, strict=True):
-        step = max(len(own) // JUDGED_BIDS, 1) | 1
-        amounts = auctions.sign * stratum.bids[::step], auctions.sign * own[::step]
-        weights = np.ones(len(amounts[0]))
-        findings.verdicts.append(implausible.check_margins(*amounts, weights, auctions.procurement, stratum.group))
+        step = max(len(own) // JUDGED_BIDS, 1) | 1  # rounded up to an odd number
+        bids = auctions.sign * stratum.bids[::step]
+        judged = auctions.sign * own[::step]
+        weights = np.ones(len(bids))
+        findings.verdicts.append(implausible.check_margins(bids, judged, weights, auctions.procurement, stratum.group))
         if settings.estimator == "gpv":
             findings.verdicts.append(implausible.check_rising_bids(stratum.ordered, stratum.rivals, stratum.group))
     if settings.counterfactual_bidders:
@@ -74,6 +90,7 @@ def check_values(
 
 
 def _check_bidder_count(findings: Findings, strata: list[Stratum], level: float) -> None:
+    """Compare the strata's median values, if some result takes values to be the same for any number of bidders."""
     settings = findings.settings
     needs = {
         "moment_eq.counterfactual_bidders": bool(settings.counterfactual_bidders),
@@ -83,6 +100,7 @@ def _check_bidder_count(findings: Findings, strata: list[Stratum], level: float)
     keys = [key for key, needed in needs.items() if needed]
     if len(strata) < 2 or not keys:
         return
+
     estimates = findings.estimates().set_index(["name", "group"])
     # Intervals from a handful of auctions are too unsteady to test with.
     tested = [stratum for stratum in strata if len(stratum.bids) >= bidder_count.MIN_AUCTIONS * stratum.n_bidders]
@@ -118,11 +136,17 @@ def check_contest(findings: Findings) -> None:
     settings = findings.settings
     if len(findings.diagnostics["contest_strata"]) < 2 or not settings.rivals_known:  # all entrants know their rivals
         return
-    own = "bayes-nash" if settings.estimator == "gpv" else settings.belief + "-fenced" * settings.fence
+
+    own = settings.belief
+    if settings.estimator == "gpv":
+        own = "bayes-nash"
+    elif settings.fence:
+        own += "-fenced"
     rows = findings.table("fit").set_index("estimator")
     distances = rows.loc[rows["group"] == "all", "l1_distance"].dropna()
     if own not in distances:
         return
+
     strata = rows[rows["group"] != "all"].loc[own]
     chance = np.average(strata["sd"] / np.sqrt(strata["bids"]), weights=strata["bids"])
     best = distances.idxmin()
@@ -130,6 +154,7 @@ def check_contest(findings: Findings) -> None:
     if distances[own] - distances[best] <= max(CLEAR_LOSS * distances[own], CHANCES * chance):
         findings.verdicts.append(passed("contest", f"{measured}, and no other estimator does clearly better."))
         return
+
     belief, fenced, _ = str(best).partition("-fenced")
     remedy = f"Set moment_eq.estimator: minimax, belief: {belief} and fence: {'true' if fenced else 'false'}."
     findings.fail(
@@ -141,24 +166,30 @@ def check_contest(findings: Findings) -> None:
 
 def check_ends(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: list[Stratum], sign: float) -> None:
     """Every minimax value depends on the two most extreme bids, even where they do not stand far apart."""
-    bids = stratum.distribution
-    for side, name in ((0, "lower"), (-1, "upper")):
+    for name, top in (("lower", False), ("upper", True)):
         end = getattr(beliefs, name)
-        owner = next((other for other in strata if other.ordered[side] == end), None)
+        owner = with_extreme(strata, end, top)
         if owner is None or len(owner.ordered) < 3:
             continue
-        trimmed = replace(beliefs, **{name: owner.ordered[1 if side == 0 else -2]})
+        next_bid = owner.ordered[-2 if top else 1]
+        trimmed = replace(beliefs, **{name: next_bid})
         if not trimmed.separating:
             continue
-        inside = (bids.points >= trimmed.lower) & (bids.points <= trimmed.upper)
-        before, after = (
-            bids.chances[inside] @ (own.values(bids.points[inside]) - bids.points[inside]) for own in (beliefs, trimmed)
-        )
+
+        before = _markup_within(stratum.distribution, beliefs, trimmed)
+        after = _markup_within(stratum.distribution, trimmed, trimmed)
         if abs(after - before) > DRIVEN_SHARE * before:
-            can_fence = side == 0 and not findings.settings.fence and end < tukey_fence(owner.distribution)
+            can_fence = not top and not findings.settings.fence and end < tukey_fence(owner.distribution)
             remedy = "Set moment_eq.fence: true" if can_fence else "Check it, or leave it out with data.keep.bid"
             message = (
                 f"One bid, {number(sign * end)}, drives the result. Without it the mean markup is "
                 f"{after / before:.0%} of what it is. {remedy}."
             )
             findings.fail("outliers", message, stratum.group)
+
+
+def _markup_within(bids: Discrete, beliefs: Beliefs, within: Beliefs) -> np.float64:
+    """The sum of chance times markup under `beliefs`, over the bids in the range of `within`."""
+    inside = (bids.points >= within.lower) & (bids.points <= within.upper)
+    points = bids.points[inside]
+    return np.float64(bids.chances[inside] @ (beliefs.values(points) - points))

@@ -23,7 +23,7 @@ def among_independent_bids(auctions: Auctions, strata: list[Stratum]) -> PriceCd
         counts = np.bincount(auctions.n_bidders)
         total = np.zeros(len(points))
         for stratum in strata:
-            sizes = np.flatnonzero(stratum.rivals) + 1
+            sizes = stratum.sizes
             total += counts[sizes] @ step_cdf(stratum.ordered, points) ** sizes[:, None]
         return total / len(auctions)
 
@@ -35,5 +35,6 @@ def add_prices(findings: Findings, auctions: Auctions, price_cdf: PriceCdf) -> N
     if auctions.layout.row != "bid":
         return
     some = auctions.sample(SAMPLE)
-    points, seen = seen_prices(np.maximum.reduceat(some.sign * some["bid"], some.starts[:-1]))
+    best_bids = np.maximum.reduceat(some.sign * some["bid"], some.starts[:-1])
+    points, seen = seen_prices(best_bids)
     add_price_fit(findings, auctions.sign, points, seen, price_cdf(points), INDEPENDENT_BIDS)

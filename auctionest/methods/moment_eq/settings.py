@@ -11,6 +11,8 @@ BidderCount = Annotated[int, Field(ge=2, le=1_000)]
 
 
 class Settings(Section):
+    """What bidders are taken to know, and which predictions to make from their values."""
+
     estimator: Literal["minimax", "gpv"] = "minimax"
     """`minimax`, or `gpv` for Bayes-Nash."""
 
@@ -61,6 +63,8 @@ class Settings(Section):
 
 
 class Design(Section):
+    """First-price auctions with Beta values, for `auctionest simulate moment-eq`."""
+
     auctions: int = Field(default=1_000, ge=1, le=10_000_000)
     """The number of auctions."""
 

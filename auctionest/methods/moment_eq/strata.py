@@ -16,11 +16,15 @@ from auctionest.numerics.lattice import rounding_unit
 from auctionest.theory.gpv import known_rivals
 
 FENCE = 1.5
+"""Tukey's fence lies this many interquartile ranges beyond the quartile."""
 
 
 @dataclass(frozen=True)
 class Stratum:
-    """`rows` selects its rows among all. `starts` is where each auction begins in `bids`; None for a bare list."""
+    """Bids from one distribution. `rivals[k]` is the chance that a bidder faces k others.
+
+    `rows` selects its rows among all. `starts` is where each auction begins in `bids`; None for a bare list.
+    """
 
     group: str
     rivals: Array
@@ -30,7 +34,13 @@ class Stratum:
 
     @property
     def n_bidders(self) -> int:
+        """The number in each auction; or the greatest, if bidders do not know it."""
         return len(self.rivals)
+
+    @property
+    def sizes(self) -> Array:
+        """The numbers of bidders that its auctions have."""
+        return np.flatnonzero(self.rivals) + 1
 
     def prepare(self) -> None:
         """Sort the bids now. Python 3.11 works out a cached property under one lock for all instances."""
@@ -38,6 +48,7 @@ class Stratum:
 
     @cached_property
     def ordered(self) -> Array:
+        """The bids, from the least competitive up."""
         return np.sort(self.bids)
 
     @cached_property
@@ -51,6 +62,7 @@ class Stratum:
 
     @cached_property
     def ends(self) -> tuple[End, End]:
+        """How far the true range may go beyond the lowest bid, and beyond the highest."""
         return End.of(self.ordered, self.unit, top=False), End.of(self.ordered, self.unit, top=True)
 
     @cached_property
@@ -69,19 +81,27 @@ class Stratum:
         return order_free_labels(starts, np.searchsorted(self.ordered, self.bids))
 
     def moment(self, kind: Belief) -> float:
+        """The mean bid, or the mean winning bid. For a bare list that is the mean highest of n independent bids."""
         if kind == "individual":
             return float(self.ordered.mean())
-        return self.distribution.highest_of(self.n_bidders).mean if self.starts is None else float(self.winning.mean())
+        if self.starts is None:
+            return self.distribution.highest_of(self.n_bidders).mean
+        return float(self.winning.mean())
 
 
 def stratify(auctions: Auctions, sizes: Array, rivals_known: bool = True) -> list[Stratum]:
     """`sizes` is each auction's number of bidders. Bidders who do not know it make one stratum."""
     bids = -auctions["bid"] if auctions.procurement else auctions["bid"]
-    structured, counts = auctions.layout.row == "bid", np.bincount(sizes)
+    structured = auctions.layout.row == "bid"
+    counts = np.bincount(sizes)
     if not rivals_known:
-        seats = (counts * (np.arange(len(counts)) if structured else 1))[1:]
-        return [Stratum("all", seats / seats.sum(), bids, slice(None), auctions.starts[:-1] if structured else None)]
-    strata, present = [], np.flatnonzero(counts)
+        # Bids by number of bidders, from one up. In a bare list each counts as an auction already.
+        seats = (counts * np.arange(len(counts)) if structured else counts)[1:]
+        starts = auctions.starts[:-1] if structured else None
+        return [Stratum("all", seats / seats.sum(), bids, slice(None), starts)]
+
+    strata = []
+    present = np.flatnonzero(counts)
     by_row = np.repeat(sizes.astype(np.int16), auctions.sizes) if len(present) > 1 else None
     for size in map(int, present):
         rows = slice(None) if by_row is None else np.flatnonzero(by_row == size)
@@ -90,12 +110,20 @@ def stratify(auctions: Auctions, sizes: Array, rivals_known: bool = True) -> lis
     return strata
 
 
+def with_extreme(strata: list[Stratum], bid: float, top: bool) -> Stratum | None:
+    """The first stratum whose highest bid this is or, without `top`, whose lowest."""
+    place = -1 if top else 0
+    return next((stratum for stratum in strata if stratum.ordered[place] == bid), None)
+
+
 def tukey_fence(bids: Discrete) -> float:
+    """The lower quartile less FENCE interquartile ranges. Only the losing side has a fence."""
     first, third = bids.quantile(np.array([0.25, 0.75]))
     return float(first - FENCE * (third - first))
 
 
 def fences(distributions: list[Discrete], sizes: list[int], pooled: bool) -> list[float]:
+    """Each stratum's own fence; or, if `pooled`, that of all bids together. `sizes` count the strata's bids."""
     if pooled:
         return [tukey_fence(Discrete.mixture(distributions, sizes))] * len(sizes)
     return [tukey_fence(distribution) for distribution in distributions]
@@ -115,8 +143,8 @@ def estimate_beliefs(strata: list[Stratum], kind: Belief, fence: bool, pooled: b
         floors = fences([stratum.distribution for stratum in strata], [len(stratum.bids) for stratum in strata], pooled)
     beliefs = []
     for stratum, floor in zip(strata, floors, strict=True):
-        lower = stratum.ordered[min(int(np.searchsorted(stratum.ordered, floor)), len(stratum.ordered) - 1)]
-        beliefs.append(
-            Beliefs(float(max(lower, floor)), stratum.moment(kind), float(stratum.ordered[-1]), stratum.n_bidders, kind)
-        )
+        ordered = stratum.ordered
+        first_inside = min(int(np.searchsorted(ordered, floor)), len(ordered) - 1)
+        lower = float(max(ordered[first_inside], floor))
+        beliefs.append(Beliefs(lower, stratum.moment(kind), float(ordered[-1]), stratum.n_bidders, kind))
     return pool(beliefs) if pooled else beliefs

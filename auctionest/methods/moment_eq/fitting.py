@@ -1,0 +1,161 @@
+"""Run the estimator that the settings name, on the auctions that it can use. Signs are those of a sale."""
+
+from functools import partial
+
+import numpy as np
+
+from auctionest.checks import smoothness
+from auctionest.data.auctions import Auctions
+from auctionest.errors import DataError
+from auctionest.inference.runner import Runner
+from auctionest.inference.settings import InferenceSettings
+from auctionest.methods.moment_eq import reporting_assumptions, reporting_checks
+from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws, minimax_margins, minimax_numbers
+from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
+from auctionest.methods.moment_eq.lot_effect import FEWEST_AUCTIONS, OwnBids
+from auctionest.methods.moment_eq.minimax import Beliefs
+from auctionest.methods.moment_eq.reporting import add_values
+from auctionest.methods.moment_eq.reporting_bids import add_belief_ends
+from auctionest.methods.moment_eq.reporting_prices import add_prices
+from auctionest.methods.moment_eq.settings import Settings
+from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.threads import in_threads
+from auctionest.results.result import Findings
+from auctionest.theory.bayes_nash import MIN_BIDS
+
+Inverted = tuple[Auctions, list[Stratum], list[Array]]
+"""The auctions that were used, their strata, and the value behind each of a stratum's bids."""
+
+
+def usable_auctions(auctions: Auctions, settings: Settings) -> Auctions:
+    """With their numbers of bidders, and less those with one bidder who knew that they were alone."""
+    if settings.n_bidders is not None:
+        auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
+    # Bidders who do not know their number bid with the chance of being alone in mind.
+    fewest = 2 if settings.rivals_known or auctions.n_bidders.max() < 2 else 1
+    return auctions.drop(auctions.n_bidders < fewest, "only one bidder", warn=False)
+
+
+def run_estimator(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
+    """Invert the bids, and add the values' estimates and the estimator's own assumptions to the findings."""
+    if findings.settings.heterogeneity != "none":
+        return _run_beside_lots(findings, auctions, inference, runner)
+    if findings.settings.estimator == "minimax":
+        return _run_minimax(findings, auctions, inference, runner)
+    return _run_gpv(findings, auctions, inference, runner)
+
+
+def _without(auctions: Auctions, strata: list[Stratum], usable: list[bool], reason: str) -> Auctions:
+    """Drop the auctions of the strata that are not usable."""
+    sizes = [stratum.sizes for stratum, ok in zip(strata, usable, strict=True) if not ok]
+    return auctions.drop(np.isin(auctions.n_bidders, np.concatenate(sizes)), reason)
+
+
+def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
+    settings = findings.settings
+    sign = auctions.sign
+    auctions, strata, beliefs = _identified_beliefs(auctions, settings)
+
+    tasks = [partial(_invert, stratum, belief) for stratum, belief in zip(strata, beliefs, strict=True)]
+    inverted = in_threads(tasks, len(auctions.positions))
+    values = [by_row for by_row, _ in inverted]
+    ordered = [rising for _, rising in inverted]
+
+    fits = []
+    for stratum, belief, rising in zip(strata, beliefs, ordered, strict=True):
+        fits.append(_minimax_fit(stratum, belief, rising))
+        fenced = len(stratum.bids) - len(rising)
+        findings.diagnose(stratum.group, bids=len(stratum.bids), beyond_fence=fenced)
+        if fenced:
+            auctions.ledger.notes["bids beyond the fence, which have no value"] += fenced
+        reporting_checks.check_ends(findings, stratum, belief, strata, sign)
+
+    drawer = None if findings.inference == "none" else MinimaxDraws(strata, beliefs, settings)
+    fence_regions = add_values(findings, strata, fits, ordered, drawer, sign, inference.level, inference.draws, runner)
+    add_belief_ends(findings, strata, beliefs, fence_regions, sign, inference.level)
+    reporting_assumptions.describe_minimax(findings)
+    return auctions, strata, values
+
+
+def _identified_beliefs(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[Stratum], list[Beliefs]]:
+    """Strata in which values are not identified are dropped. That may move pooled beliefs, so all are found again."""
+    strata = stratify(auctions, auctions.n_bidders)
+    in_threads([stratum.prepare for stratum in strata], len(auctions.positions))
+    beliefs = estimate_beliefs(strata, settings.belief, settings.fence, settings.pool_beliefs)
+    usable = [
+        belief.separating and stratum.ordered[-1] >= belief.lower
+        for belief, stratum in zip(beliefs, strata, strict=True)
+    ]
+    if all(usable):
+        return auctions, strata, beliefs
+    reason = "too few different bids with this number of bidders to identify values"
+    return _identified_beliefs(_without(auctions, strata, usable, reason), settings)
+
+
+def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array]:
+    """The value behind each bid; and those within the fence, in rising order."""
+    values = beliefs.values(stratum.bids)
+    fenced = int(np.searchsorted(stratum.ordered, beliefs.lower))
+    # A fenced bid's value is NaN, which sorts last.
+    return values, np.sort(values)[: len(values) - fenced]
+
+
+def _minimax_fit(stratum: Stratum, beliefs: Beliefs, rising: Array) -> Fit:
+    """`rising` has the values of the bids within the fence."""
+    fenced = len(stratum.bids) - len(rising)
+    distribution = Discrete.of_sorted(rising)
+    numbers = minimax_numbers(distribution.mean, stratum.ordered[fenced:].mean(), beliefs)
+    margins = minimax_margins(stratum.distribution, beliefs)
+    return Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers, margins=margins)
+
+
+def _run_beside_lots(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
+    auctions_by_size = np.bincount(auctions.n_bidders)
+    rare = auctions_by_size[auctions.n_bidders] < FEWEST_AUCTIONS
+    auctions = auctions.drop(rare, f"under {FEWEST_AUCTIONS} auctions have this number of bidders")
+    if findings.settings.heterogeneity == "multiplicative" and auctions["bid"].min() <= 0:
+        raise DataError(f"{auctions.ledger.source}: a bid is not above zero. Set moment_eq.heterogeneity: additive.")
+
+    strata = stratify(auctions, auctions.n_bidders)
+    own_bids = OwnBids(auctions, strata, findings.settings)
+    findings.diagnostics["iterations"] = own_bids.fit.iterations
+
+    drawer = None
+    if findings.inference != "none":
+        own_bids.prepare_draws()
+        drawer = own_bids
+    add_values(findings, strata, own_bids(None), None, drawer, auctions.sign, inference.level, inference.draws, runner)
+    add_prices(findings, auctions, own_bids.price_cdf)
+    reporting_assumptions.describe_minimax(findings)
+    return auctions, strata, own_bids.pseudo_values()
+
+
+def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
+    settings = findings.settings
+    strata = stratify(auctions, auctions.n_bidders, settings.rivals_known)
+    tried = [GpvFit.of(stratum, settings) for stratum in strata]
+    fits = [fit for fit in tried if fit is not None]
+    if len(fits) < len(strata):
+        reason = f"under {MIN_BIDS} bids with this number of bidders, or none left after trimming"
+        usable = [fit is not None for fit in tried]
+        return _run_gpv(findings, _without(auctions, strata, usable, reason), inference, runner)
+
+    values = [fit.pseudo_values() for fit in fits]
+    for fit in fits:
+        stratum = fit.stratum
+        findings.verdicts.append(smoothness.check(auctions.sign * fit.cells.abrupt_bids(), stratum.group))
+        findings.diagnose(
+            stratum.group,
+            bids=len(stratum.bids),
+            trimmed=int(fit.cells.is_trimmed(stratum.bids).sum()),
+            bandwidth=fit.cells.bandwidth,
+            falling_share=fit.falling_share(),
+        )
+
+    estimates = gpv_draw(fits, None)
+    drawer = None if findings.inference == "none" else partial(gpv_draw, fits)
+    add_values(findings, strata, estimates, None, drawer, auctions.sign, inference.level, inference.draws, runner)
+    reporting_assumptions.describe_gpv(findings)
+    return auctions, strata, values
