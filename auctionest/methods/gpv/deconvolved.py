@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from auctionest.methods.gpv.markets import Split
+from auctionest.methods.gpv.markets import Lots, Split
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import LOT_RANKS, LOT_SPAN, Version
 from auctionest.numerics.arrays import Array
@@ -19,33 +19,45 @@ from auctionest.theory.play import TINY, Market, Play, Quality, best_responses
 from auctionest.theory.value_spline import SCORES
 
 QUALITY_SCORES = np.linspace(-3.3, 3.3, 23)
+"""The normal scores at which a lot's quality is taken, in means over all lots."""
 QUALITY_CHANCES = np.exp(-(QUALITY_SCORES**2) / 2) / np.exp(-(QUALITY_SCORES**2) / 2).sum()
+VALUE_SPREAD = 1.5
+"""Values are more spread out than the bids on them, so their spline's unit is this many times the bids'."""
+HELD_TAIL = 1 / 4
+"""Types' hazards and markups are held constant in this outermost share of the ranks beyond each end of the span."""
 STRATUM_AUCTIONS = 30
 """Numbers of bidders are joined until they have so many auctions, and then share a mean quality."""
 LEAST_COST = 0.01
-"""As a share of the median."""
+"""A floor under a value or a cost before its log is taken, as a share of the median."""
 REMEDY = "Leave extreme bids out with data.keep.bid, or try the other gpv.heterogeneity."
 
 
 class Deconvolved:
-    """The kinds of bid are each market's types in turn."""
+    """The `Estimator` under a lot effect, by maximum likelihood. The kinds of bid are each market's types in turn."""
 
     def __init__(self, split: Split, settings: Settings) -> None:
         self._split = split
         self._scale = Scale(settings.heterogeneity == "multiplicative", split.auctions.sign)
         self._theta = None if settings.risk_aversion == "estimate" else 1 - settings.risk_aversion
+        # Each market's first kind, and at the end the number of kinds.
         self._firsts = np.cumsum([0, *(len(lots.types) for lots in split.markets)])
         self._stratum = self._strata()
+
         data = self._amounts()
-        spline = spline_for(len(split.bids) // (int(self._firsts[-1]) if split.has_types else 1), data.own_sd())
-        self.parts: FreeParts | EquilibriumParts = FreeParts(spline, int(self._firsts[-1]))
-        if not split.has_types:
-            rivals = [np.bincount(x.line_ups[:, 0] - 1, x.counts[:-1] * x.line_ups[:, 0]) for x in split.markets]
-            # Values are more spread out than the bids on them.
-            wider = replace(spline, unit=1.5 * spline.unit)
-            self.parts = EquilibriumParts.of(wider, self._scale, [own / own.sum() for own in rivals], self._theta)
+        self.parts = self._own_parts(data.own_sd())
         self.fit = LotFit.of(data, self.parts, REMEDY)
         self._error_root: Array | None = None
+
+    def _own_parts(self, own_sd: float) -> FreeParts | EquilibriumParts:
+        """A spline of bids for each kind if there are types; otherwise one spline of values."""
+        split = self._split
+        if split.has_types:
+            kinds = int(self._firsts[-1])
+            return FreeParts(spline_for(len(split.bids) // kinds, own_sd), kinds)
+
+        spline = spline_for(len(split.bids), own_sd)
+        wider = replace(spline, unit=VALUE_SPREAD * spline.unit)
+        return EquilibriumParts.of(wider, self._scale, [_rivals(lots) for lots in split.markets], self._theta)
 
     def _strata(self) -> Array:
         """By market. Better lots may draw more bidders, so qualities may differ in level between numbers of them.
@@ -60,12 +72,14 @@ class Deconvolved:
         for index in range(1, len(markets)):
             gathered += len(markets[index - 1].members)
             remaining = sum(len(lots.members) for lots in markets[index:])
-            starts_anew = min(gathered, remaining) >= STRATUM_AUCTIONS
-            strata[index] = strata[index - 1] + starts_anew
-            gathered *= not starts_anew
+            strata[index] = strata[index - 1]
+            if min(gathered, remaining) >= STRATUM_AUCTIONS:
+                strata[index] += 1
+                gathered = 0
         return strata
 
     def _amounts(self) -> Amounts:
+        """The bids on the scale on which quality is added, with each one's kind and each auction's stratum."""
         split = self._split
         kind = np.empty(len(split.bids), dtype=int)
         stratum = np.empty(len(split.auctions), dtype=int)
@@ -76,6 +90,7 @@ class Deconvolved:
         return Amounts(self._scale.of_money(split.bids), split.auctions.starts, kind, stratum)
 
     def prepare_draws(self) -> None:
+        """Call this before `draw`, which adds normal errors, with the fit's covariance, to its parameters."""
         self._error_root = self.fit.error_root()
 
     def spans(self) -> list[list[tuple[float, float]]]:
@@ -97,38 +112,46 @@ class Deconvolved:
         """Qualities are centred, so that the own parts are amounts for a lot of average quality."""
         scale = self._scale
         own = parameters[: self.fit.likelihood.own_size]
+        theta = self.parts.power(own) if isinstance(self.parts, EquilibriumParts) else self._theta or 1.0
+
         qualities = self.fit.likelihood.qualities(parameters)
-        shares = np.bincount(self._stratum, [x.sum() for x in counts]) / sum(x.sum() for x in counts)
+        lots_by_market = [own_counts.sum() for own_counts in counts]
+        shares = np.bincount(self._stratum, lots_by_market) / sum(lots_by_market)
         centre = shares @ qualities @ CHANCES
         qualities -= centre
-        theta = self.parts.power(own) if isinstance(self.parts, EquilibriumParts) else self._theta or 1.0
 
         markets = []
         all_bids = scale.in_money(self.parts.amounts(own) + centre)
         for index, (lots, own_counts) in enumerate(zip(self._split.markets, counts, strict=True)):
             line_ups, numbers, _ = lots.entry(own_counts)
-            kinds = slice(self._firsts[index], self._firsts[index + 1])
             if isinstance(self.parts, EquilibriumParts):
                 markups = scale.in_money(self.parts.values(own) + centre) - all_bids[index]
                 plays = [_play(all_bids[index], markups, np.exp(self.parts.log_winning[index]))]
             else:
+                kinds = slice(self._firsts[index], self._firsts[index + 1])
                 plays = [play.with_power(theta) for play in _best_responses(all_bids[kinds], line_ups, numbers)]
             quality = self._quality(qualities[self._stratum[index]])
             markets.append(Market(plays, lots.types, line_ups, numbers, quality=quality))
 
-        lot_variance = _inner_variance(qualities, shares)
+        variance_shares = self._variance_shares(_inner_variance(qualities, shares), markets, all_bids)
+        lot_effect = scale.in_money(_mixture_quantiles(qualities, shares))
+        return Version(markets, theta, variance_shares, lot_effect)
+
+    def _variance_shares(self, lot_variance: float, markets: list[Market], bids: Array) -> dict[str, float]:
+        """Var(quality) / (Var(quality) + Var(own part)), for values and for bids. If multiplicative, of the logs."""
+        scale = self._scale
         seats = np.concatenate([market.seats for market in markets])
         values = np.array([play.ordered for market in markets for play in market.plays])
         if scale.multiplicative:  # a cost below zero has no log
-            values = scale.sign * np.log(np.maximum(scale.sign * values, LEAST_COST * np.abs(np.median(values))))
-        lot_share = lot_variance / (lot_variance + _inner_variance(values, seats))
-        of_bids = lot_variance / (lot_variance + _inner_variance(scale.of_money(all_bids), seats))
-        points = np.sort(qualities, axis=None)
-        cdf = shares @ [np.interp(points, quality, RANKS) for quality in qualities]
-        numbers_of_lots = {"lot_share": lot_share, "private_share": 1 - lot_share, "lot_share_of_bids": of_bids}
-        return Version(markets, theta, numbers_of_lots, scale.in_money(np.interp(LOT_RANKS, cdf, points)))
+            floor = LEAST_COST * np.abs(np.median(values))
+            values = scale.sign * np.log(np.maximum(scale.sign * values, floor))
+
+        of_values = lot_variance / (lot_variance + _inner_variance(values, seats))
+        of_bids = lot_variance / (lot_variance + _inner_variance(scale.of_money(bids), seats))
+        return {"lot_share": of_values, "private_share": 1 - of_values, "lot_share_of_bids": of_bids}
 
     def _quality(self, quantiles: Array) -> Quality:
+        """A stratum's quantiles at SCORES, as factors or as shifts at QUALITY_SCORES."""
         points = np.interp(QUALITY_SCORES, SCORES, quantiles)
         if self._scale.multiplicative:
             return Quality(np.abs(self._scale.in_money(points)), np.zeros(len(points)), QUALITY_CHANCES)
@@ -148,6 +171,20 @@ class Deconvolved:
         return np.asarray(self.fit.scores[:, : len(self.parts.spline.knots)].sum(axis=1))
 
 
+def _rivals(lots: Lots) -> Array:
+    """Among bidders who are alike: the chance that a bidder faces 0, 1, ... others."""
+    sizes = lots.line_ups[:, 0]
+    seats = np.bincount(sizes - 1, lots.counts[:-1] * sizes)
+    return np.asarray(seats / seats.sum())
+
+
+def _mixture_quantiles(quantiles: Array, weights: Array) -> Array:
+    """At LOT_RANKS, of a mixture of the rows, which are at SCORES."""
+    points = np.sort(quantiles, axis=None)
+    cdf = weights @ [np.interp(points, row, RANKS) for row in quantiles]
+    return np.interp(LOT_RANKS, cdf, points)
+
+
 def _inner_variance(quantiles: Array, weights: Array) -> float:
     """Of a mixture of the rows, which are at SCORES. Amounts beyond the span count as if at its ends."""
     ends = np.array([np.interp(LOT_SPAN, RANKS, row) for row in quantiles])
@@ -156,19 +193,25 @@ def _inner_variance(quantiles: Array, weights: Array) -> float:
 
 
 def _play(bids: Array, markups: Array, winning: Array) -> Play:
+    """At SCORES. Nothing is smoothed, so the raw bids and markups are the same ones."""
     return Play(RANKS, CHANCES, bids, markups, winning, bids, markups)
 
 
 def _best_responses(bids: Array, line_ups: Array, lots: Array) -> list[Play]:
     """`bids` are by type and score. A spline's far tails are guesses, so hazards and markups are held there."""
-    inside = np.flatnonzero((LOT_SPAN[0] / 4 <= RANKS) & (1 - (1 - LOT_SPAN[1]) / 4 >= RANKS))
+    lowest = HELD_TAIL * LOT_SPAN[0]
+    highest = 1 - HELD_TAIL * (1 - LOT_SPAN[1])
+    inside = np.flatnonzero((lowest <= RANKS) & (highest >= RANKS))
     densities = np.gradient(RANKS) / np.maximum(np.gradient(bids, axis=1), TINY)
+
     plays = []
     for own, own_bids in enumerate(bids):
-        cdfs = np.array([np.interp(own_bids, other[inside], ndtr(SCORES[inside])) for other in bids])
-        slopes = np.array(
-            [np.interp(own_bids, other[inside], x[inside]) for other, x in zip(bids, densities, strict=True)]
-        )
+        # Every type's CDF and density, at this type's bids.
+        cdfs = np.empty(bids.shape)
+        slopes = np.empty(bids.shape)
+        for other, other_bids in enumerate(bids):
+            cdfs[other] = np.interp(own_bids, other_bids[inside], ndtr(SCORES[inside]))
+            slopes[other] = np.interp(own_bids, other_bids[inside], densities[other, inside])
         markups, winning = best_responses(own, cdfs, slopes, line_ups, lots)
         plays.append(_play(own_bids, np.interp(SCORES, SCORES[inside], markups[inside]), winning))
     return plays

@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import Layout, with_reserves
-from auctionest.errors import ConfigError
-from auctionest.inference.quantiles import Quantiles, ranks_across
+from auctionest.inference.quantiles import Quantiles
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.gpv import (
@@ -19,28 +17,27 @@ from auctionest.methods.gpv import (
     reporting_proceeds,
 )
 from auctionest.methods.gpv.deconvolved import Deconvolved
-from auctionest.methods.gpv.fitting import LONE, fit
+from auctionest.methods.gpv.fitting import fit
 from auctionest.methods.gpv.markets import Split, knows_rivals, public_reserve
+from auctionest.methods.gpv.planning import FAR_RANK as FAR_RANK
+from auctionest.methods.gpv.planning import plan_summary
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.smoothed import Smoothed
-from auctionest.methods.gpv.summary import Estimates, Summary
-from auctionest.methods.gpv.versions import Estimator, Version
-from auctionest.numerics.arrays import Array
-from auctionest.reserve_advice.estimated import own_value
+from auctionest.methods.gpv.summary import Estimates
+from auctionest.methods.gpv.versions import Version
 from auctionest.results.result import Findings
-
-FAR_RANK = 0.0005
-"""Pools are traced this far into their tails, so that a mixture lacks none of a pool that ends before the others."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
     """Bids cannot depend on a line-up that bidders do not know, so homogenize must not control for it."""
-    optional = ("bidder", "n_bidders", *["group"] * (not settings.symmetric))
+    optional = ("bidder", "n_bidders") if settings.symmetric else ("bidder", "n_bidders", "group")
     return [with_reserves(Layout("bid", ("auction", "bid"), optional, counts_matter=settings.rivals_known))]
 
 
 @dataclass(frozen=True)
 class _Run:
+    """What the tables and checks that follow the estimates need. `parts` has each pool's quantiles of value."""
+
     findings: Findings
     split: Split
     estimator: Smoothed | Deconvolved
@@ -50,6 +47,7 @@ class _Run:
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
+    """Values, margins and a best reserve from sealed bids under Bayes-Nash (Guerre, Perrigne and Vuong 2000)."""
     run = _estimate(auctions, settings, inference, runner)
     findings = run.findings
     split = run.split
@@ -80,7 +78,8 @@ def _estimate(auctions: Auctions, settings: Settings, inference: InferenceSettin
 
     version = estimator.estimate()
     known = reporting_proceeds.known_values(version, estimator.spans())
-    summary = _summary(findings, split, estimator, version, known)
+    summary = plan_summary(findings, split, estimator, version, known)
+
     draws = 0 if findings.inference == "none" else inference.draws
     if draws and isinstance(estimator, Deconvolved):
         estimator.prepare_draws()
@@ -94,36 +93,6 @@ def _estimate(auctions: Auctions, settings: Settings, inference: InferenceSettin
     if isinstance(estimator, Deconvolved):
         reporting.add_lot_effect(findings, auctions, estimates)
     return _Run(findings, split, estimator, version, estimates, parts)
-
-
-def _summary(findings: Findings, split: Split, estimator: Estimator, version: Version, known: Array) -> Summary:
-    """The groups are all bids, and then each type or, among bidders who are alike, each market."""
-    pools = [(lots.name, split.type_names[own]) for lots in split.markets for own in lots.types]
-    groups = {"all": list(range(len(pools)))}
-    if split.has_types and "all" in split.type_names:
-        raise ConfigError("A type of bidder is named 'all', which stands for all together. Rename it with data.groups.")
-    for index, (market_name, type_name) in enumerate(pools if len(pools) > 1 else []):
-        groups.setdefault(type_name if split.has_types else market_name, []).append(index)
-    own_values = ["all"] if isinstance(estimator, Deconvolved) else list(groups)
-    if split.has_types:
-        own_values = list(groups)[1:]
-    spans = estimator.spans()
-    kept_out = np.array([[market.kept_out] for market in version.markets for _ in market.plays])
-    reported = kept_out + (1 - kept_out) * np.concatenate(spans)
-    ranks = [ranks_across(*ends) for ends in kept_out + (1 - kept_out) * np.array([FAR_RANK, 1 - FAR_RANK])]
-    own = own_value(findings, split.auctions, reporting_proceeds.prices(split))
-    return Summary(
-        groups,
-        own_values,
-        np.array(ranks),
-        reported,
-        [(max(span[0] for span in own_spans), min(span[1] for span in own_spans)) for own_spans in spans],
-        sorted(set(findings.settings.counterfactual_bidders)),
-        reporting_proceeds.reserve_grid(version, known, own, split.reserve),
-        own,
-        split.reserve,
-        split.auctions.ledger.dropped[LONE],
-    )
 
 
 def refit(auctions: Auctions, settings: Settings) -> Findings:

@@ -19,10 +19,11 @@ LONE = "only one bidder"
 LOT_AUCTIONS = 50
 """The fewest from which a lot's quality can be told from the bidders' own parts."""
 MOST_KINDS = 16
-"""Splines of bids, under heterogeneity with types."""
+"""The most splines of bids that are fitted, under heterogeneity with types."""
 
 
 def fit(auctions: Auctions, settings: Settings, reserve: float) -> tuple[Split, Smoothed | Deconvolved]:
+    """The markets that are left, and their estimator. `reserve` is that of `markets.public_reserve`."""
     auctions = _usable(auctions, settings, reserve)
     if settings.heterogeneity == "none":
         return _smoothed(split(auctions, settings, reserve), settings)
@@ -59,12 +60,12 @@ def _with_unsold_of(found: Split) -> Split:
     if kept.all():
         return found
     drop_unsold(replace(auctions, unsold=auctions.unsold.take(np.flatnonzero(~kept))))
-    return replace(
-        found, auctions=replace(auctions, unsold=auctions.unsold.take(np.flatnonzero(kept)) if kept.any() else None)
-    )
+    unsold = auctions.unsold.take(np.flatnonzero(kept)) if kept.any() else None
+    return replace(found, auctions=replace(auctions, unsold=unsold))
 
 
 def _smoothed(found: Split, settings: Settings) -> tuple[Split, Smoothed]:
+    """Markets too thin for a density are dropped, and the rest split again."""
     markets = [SmoothedMarket(found, lots, settings) for lots in found.markets]
     if thin := [market.lots for market in markets if not market.usable]:
         what = "of some type with this line-up" if found.has_types else "with this number of bidders"
@@ -76,18 +77,21 @@ def _smoothed(found: Split, settings: Settings) -> tuple[Split, Smoothed]:
 
 def _deconvolved(found: Split, settings: Settings) -> tuple[Split, Deconvolved]:
     source = found.auctions.ledger.source
-    if found.has_types and (thin := [lots for lots in found.markets if len(lots.members) < LOT_AUCTIONS]):
+    thin = [lots for lots in found.markets if len(lots.members) < LOT_AUCTIONS]
+    if found.has_types and thin:
         auctions = _without(found, thin, f"under {LOT_AUCTIONS} auctions with this line-up")
         return _deconvolved(split(auctions, settings, found.reserve), settings)
-    spreads = np.maximum.reduceat(found.bids, found.auctions.starts[:-1]) > np.minimum.reduceat(
-        found.bids, found.auctions.starts[:-1]
-    )
+
+    worst_bids = np.minimum.reduceat(found.bids, found.auctions.starts[:-1])
+    spreads = found.prices > worst_bids
     if spreads.sum() < LOT_AUCTIONS:
         raise DataError(
             f"{source}: gpv.heterogeneity needs {LOT_AUCTIONS} auctions with two different bids, and there are "
             f"{spreads.sum()}. Add auctions, or set it to none."
         )
-    if found.has_types and (kinds := sum(len(lots.types) for lots in found.markets)) > MOST_KINDS:
+
+    kinds = sum(len(lots.types) for lots in found.markets)
+    if found.has_types and kinds > MOST_KINDS:
         raise ConfigError(
             f"{source} has {kinds} pairs of a type and a line-up; with gpv.heterogeneity the limit is {MOST_KINDS}. "
             "Merge types with data.groups, or set gpv.rivals_known: false."

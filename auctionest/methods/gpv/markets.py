@@ -17,6 +17,9 @@ from auctionest.numerics.stacks import column
 from auctionest.winners.outcomes import distinct_rows
 
 MOST_TYPES = 20
+"""The most types of bidder in a run."""
+LEAST_MEAN_BIDS = 1.0001
+"""A floor on the mean number of bids on a sold lot. At exactly 1, the share who bid would be zero."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Lots:
         return np.append(np.bincount(self.line_up), self.unsold).astype(float)
 
     def redrawn(self, rng: np.random.Generator) -> Array:
+        """`counts` in a Bayesian bootstrap draw: the sum of k lots' exponential weights is a Gamma(k)."""
         return np.asarray(rng.standard_gamma(self.counts))
 
     def entry(self, counts: Array) -> tuple[Array, Array, Array | float]:
@@ -54,12 +58,15 @@ class Lots:
         lots = counts.sum(axis=-1)
         mean_bids = counts @ line_ups.sum(axis=1) / lots
         if not self.potential:
+            if not self.seats:
+                return line_ups, counts, 0.0
             mean_seats = self.seats / self.counts.sum()
-            return line_ups, counts, np.maximum(1 - mean_bids / mean_seats, 0) if self.seats else 0.0
+            return line_ups, counts, np.maximum(1 - mean_bids / mean_seats, 0)
 
         n = self.potential
         bidding = mean_bids / n if self.unsold else np.vectorize(_share_bidding)(mean_bids, n)
         kept_out = np.maximum(1 - bidding, 0)
+
         sizes = np.arange(n + 1)
         log_ways = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
         chances = np.exp(log_ways + xlogy(sizes, column(bidding)) + xlogy(n - sizes, column(kept_out)))
@@ -73,7 +80,8 @@ def _share_bidding(mean_bids: float, n: int) -> float:
 
     if mean_bids >= n - 1e-9:
         return 1.0
-    return float(brentq(lambda p: n * p / (1 - (1 - p) ** n) - max(mean_bids, 1.0001), 1e-9, 1))
+    target = max(mean_bids, LEAST_MEAN_BIDS)
+    return float(brentq(lambda p: n * p / (1 - (1 - p) ** n) - target, 1e-9, 1))
 
 
 @dataclass(frozen=True)
@@ -87,12 +95,18 @@ class Split:
     reserve: float
 
     def rows(self, market: Lots, own_type: int) -> Array:
+        """The places, among all bids, of one type's in one market."""
         is_member = np.zeros(len(self.auctions), dtype=bool)
         is_member[market.members] = True
         return np.flatnonzero(is_member[self.auctions.auction_of_row] & (self.type_of_row == own_type))
 
+    def group_of(self, market: Lots, own_type: int) -> str:
+        """The name under which those bids are reported: the type's, or the market's if bidders are alike."""
+        return self.type_names[own_type] if self.has_types else market.name
+
     @cached_property
     def bids(self) -> Array:
+        """Every bid, negated in procurement."""
         return np.asarray(self.auctions.sign * self.auctions["bid"])
 
     @cached_property
@@ -103,6 +117,11 @@ class Split:
     @property
     def has_types(self) -> bool:
         return len(self.type_names) > 1
+
+    @property
+    def counts_everyone(self) -> bool:
+        """Whether the markets count the potential bidders, and so those whom the reserve keeps out."""
+        return any(lots.potential or lots.seats for lots in self.markets)
 
 
 def public_reserve(auctions: Auctions, settings: Settings) -> float:
@@ -116,6 +135,7 @@ def public_reserve(auctions: Auctions, settings: Settings) -> float:
 
 
 def has_types(auctions: Auctions, settings: Settings) -> bool:
+    """Whether the column `group` tells bidders apart, and the settings let it."""
     return "group" in auctions and not settings.symmetric and len(auctions["group"].unique()) > 1
 
 
@@ -133,20 +153,7 @@ def knows_rivals(auctions: Auctions, settings: Settings, reserve: float) -> bool
 
 def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
     """Bidders who know their rivals make a market of each line-up, or of each number of potential bidders."""
-    names = ["all"]
-    type_of_row = np.zeros(len(auctions.positions), dtype=int)
-    present = auctions.sizes[:, None]
-    if has_types(auctions, settings):
-        labels = auctions["group"].remove_unused_categories()
-        names = [str(name) for name in labels.categories]
-        if len(names) > MOST_TYPES:
-            raise ConfigError(
-                f"{auctions.ledger.source} has {len(names):,} types of bidder; the limit is {MOST_TYPES}. Merge them "
-                "with data.groups, or set gpv.symmetric: true."
-            )
-        type_of_row = labels.codes.astype(int)
-        present = np.zeros((len(auctions), len(names)), dtype=int)
-        np.add.at(present, (auctions.auction_of_row, type_of_row), 1)
+    names, type_of_row, present = _types(auctions, settings)
     line_ups, line_up = distinct_rows(present)
 
     def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Lots:
@@ -162,10 +169,30 @@ def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
         markets = [market("all", np.arange(len(auctions)), count_unsold(auctions), seats=seats)]
     elif everyone is not None:
         sold, unsold = np.split(everyone, [len(auctions)])
-        markets = [market(f"n={n}", np.flatnonzero(sold == n), int((unsold == n).sum()), n) for n in np.unique(sold)]
+        markets = []
+        for n in np.unique(sold):
+            markets.append(market(f"n={n}", np.flatnonzero(sold == n), unsold=int((unsold == n).sum()), potential=n))
     else:
         markets = [market(_name(row, names), np.flatnonzero(line_up == index)) for index, row in enumerate(line_ups)]
     return Split(auctions, markets, names, type_of_row, reserve)
+
+
+def _types(auctions: Auctions, settings: Settings) -> tuple[list[str], Array, Array]:
+    """The types' names, each bid's type, and the count of bids by auction and type."""
+    if not has_types(auctions, settings):
+        return ["all"], np.zeros(len(auctions.positions), dtype=int), auctions.sizes[:, None]
+
+    labels = auctions["group"].remove_unused_categories()
+    names = [str(name) for name in labels.categories]
+    if len(names) > MOST_TYPES:
+        raise ConfigError(
+            f"{auctions.ledger.source} has {len(names):,} types of bidder; the limit is {MOST_TYPES}. Merge them "
+            "with data.groups, or set gpv.symmetric: true."
+        )
+    type_of_row = labels.codes.astype(int)
+    present = np.zeros((len(auctions), len(names)), dtype=int)
+    np.add.at(present, (auctions.auction_of_row, type_of_row), 1)
+    return names, type_of_row, present
 
 
 def _name(line_up: Array, names: list[str]) -> str:

@@ -8,6 +8,7 @@ from auctionest.results.result import Findings
 
 
 def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
+    """`rivals_stated` says that the config sets `rivals_known`. Otherwise what bidders know is a presumption."""
     settings = findings.settings
     auctions = split.auctions
     value = auctions.value_word
@@ -16,6 +17,7 @@ def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
         f"Sealed first-price auctions, in the Bayes-Nash equilibrium. The {value}s are private and independent, "
         f"and {alike}."
     )
+
     state = findings.assumptions.append if rivals_stated else findings.presume
     if not settings.rivals_known:
         state("Bidders know how often each line-up comes, and not who bids in their own auction.")
@@ -23,6 +25,7 @@ def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
         state("Bidders know how many could bid, and not how many meet the reserve.")
     else:
         state("Bidders know who else bids." if split.has_types else "Bidders know how many they are.")
+
     if settings.risk_aversion == 0:
         findings.assumptions.append("Bidders are risk neutral.")
     else:
@@ -44,7 +47,7 @@ def _describe_reserve(findings: Findings, split: Split) -> None:
     auctions = split.auctions
     value = auctions.value_word
     level = number(auctions.sign * split.reserve)
-    if any(lots.potential or lots.seats for lots in split.markets):
+    if split.counts_everyone:
         findings.presume(
             f"The quantiles and the CDF are of everyone who could bid, from the public reserve of {level} on. The "
             "mean, the markup and the margins are of those who did."

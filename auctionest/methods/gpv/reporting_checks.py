@@ -37,6 +37,7 @@ PRICE_MISS = 0.05
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate. Those of a fault that the model allows for are left out."""
     auctions = evidence.reading.cleaned
     allowed = public_reserve(auctions, settings)
     verdicts = [_check_reserve(evidence, settings, allowed)]
@@ -49,12 +50,15 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     else:
         harm = "Bids that tie pass for bidders who agree, so margins come out too low."
     verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
-    if not knows_rivals(auctions, settings, allowed) and settings.heterogeneity == "none":
+
+    unknown_rivals = not knows_rivals(auctions, settings, allowed)
+    if unknown_rivals and settings.heterogeneity == "none" and not has_types(auctions, settings):
         harm = "Bidders seem to know their number, or better lots draw more of them, so the margins are biased."
         remedy = "Name data.columns.potential_bidders." if np.isfinite(allowed) else "Set gpv.rivals_known: true."
-        if not has_types(auctions, settings):
-            verdicts += bidder_count.check_bids(evidence, harm, remedy)
-    return verdicts + (reserve.check_selection(evidence) if np.isfinite(allowed) else [])
+        verdicts += bidder_count.check_bids(evidence, harm, remedy)
+    if np.isfinite(allowed):
+        verdicts += reserve.check_selection(evidence)
+    return verdicts
 
 
 def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Verdict:
@@ -71,6 +75,7 @@ def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Ve
 
 
 def refuse_what_needs_equals(split: Split, settings: Settings) -> None:
+    """Raise if types rule out the counterfactuals or an estimate of risk aversion, or one market the latter."""
     for key, wanted in (
         ("counterfactual_bidders", settings.counterfactual_bidders),
         ("risk_aversion: estimate", settings.risk_aversion == "estimate"),
@@ -85,10 +90,11 @@ def refuse_what_needs_equals(split: Split, settings: Settings) -> None:
 
 
 def check_smoothed(findings: Findings, split: Split, estimator: Smoothed) -> None:
+    """Each pool's density should be smooth and, among bidders who are alike, give values that rise with the bid."""
     sign = split.auctions.sign
     for lots, smoothed, market in zip(split.markets, estimator.markets, estimator.estimate().markets, strict=True):
         for own, cells, bids in zip(lots.types, smoothed.cells, smoothed.bids, strict=True):
-            group = split.type_names[own] if split.has_types else lots.name
+            group = split.group_of(lots, own)
             findings.verdicts.append(smoothness.check(sign * cells.abrupt_bids(), group))
             if not split.has_types:
                 sizes = market.line_ups[:, 0]
@@ -97,19 +103,23 @@ def check_smoothed(findings: Findings, split: Split, estimator: Smoothed) -> Non
 
 
 def check_margins(findings: Findings, split: Split, version: Version) -> None:
+    """A verdict for each pool, on whether its margins can be believed."""
     auctions = split.auctions
     for lots, market in zip(split.markets, version.markets, strict=True):
         for own, play in zip(lots.types, market.plays, strict=True):
-            group = split.type_names[own] if split.has_types else lots.name
-            amounts = auctions.sign * play.bids, auctions.sign * play.ordered
-            findings.verdicts.append(implausible.check_margins(*amounts, play.chances, auctions.procurement, group))
+            group = split.group_of(lots, own)
+            bids = auctions.sign * play.bids
+            values = auctions.sign * play.ordered
+            findings.verdicts.append(implausible.check_margins(bids, values, play.chances, auctions.procurement, group))
 
 
 def check_risk_aversion(findings: Findings, estimates: Estimates) -> None:
+    """An estimate is implausible above MOST_RISK_AVERSION, or if it and its upper limit are below zero."""
     if findings.settings.risk_aversion != "estimate":
         return
     found = float(estimates.point["risk_aversion"])
-    if found > MOST_RISK_AVERSION or np.fmax(estimates.limits("risk_aversion")[1], found) < 0:
+    highest = np.fmax(estimates.limits("risk_aversion")[1], found)
+    if found > MOST_RISK_AVERSION or highest < 0:
         how = "hardly at all" if found > 0 else "faster than risk-neutral bidders' would"
         findings.fail(
             "implausible",
@@ -120,6 +130,7 @@ def check_risk_aversion(findings: Findings, estimates: Estimates) -> None:
 
 
 def check_counterfactuals(findings: Findings, split: Split) -> None:
+    """Set the most bidders asked for against the most that any lot had, or could have had."""
     if wanted := findings.settings.counterfactual_bidders:
         most_seen = max(max(lots.potential, int(lots.line_ups.max())) for lots in split.markets)
         findings.verdicts.append(extrapolation.check_bidders(max(wanted), most_seen, "gpv.counterfactual_bidders"))
@@ -134,24 +145,19 @@ def check_pooling(findings: Findings, split: Split, version: Version, parts: lis
         "gpv.risk_aversion": settings.risk_aversion == "estimate" and len(split.markets) > 2,
     }
     keys = [key for key, needed in needs.items() if needed]
+    if not keys or len(split.markets) < 2:
+        return
+
     harm = f"What comes from {' and '.join(keys)} takes it to be the same, and is biased."
     remedy = "Control for what draws bidders with data.homogenize or gpv.heterogeneity, or turn that off."
-    pools = [
-        (lots, own, seats)
-        for lots, x in zip(split.markets, version.markets, strict=True)
-        for own, seats in zip(lots.types, x.seats, strict=True)
-    ]
-    for own_type in range(len(split.type_names) if keys and len(split.markets) > 1 else 0):
+    types = np.concatenate([lots.types for lots in split.markets])
+    seats = np.concatenate([market.seats for market in version.markets])
+    auctions = np.array([len(lots.members) for lots in split.markets for _ in lots.types])
+    for own_type in range(len(split.type_names)):
         # Limits from a handful of auctions are too unsteady to test with.
-        tested = [
-            i
-            for i, (lots, own, _) in enumerate(pools)
-            if own == own_type and len(lots.members) >= bidder_count.MIN_AUCTIONS
-        ]
-        weights = np.array([pools[index][2] for index in tested])
-        verdict = bidder_count.check_quantiles(
-            [parts[index] for index in tested], weights, split.auctions.sign, harm, remedy
-        )
+        tested = np.flatnonzero((types == own_type) & (auctions >= bidder_count.MIN_AUCTIONS))
+        quantiles = [parts[pool] for pool in tested]
+        verdict = bidder_count.check_quantiles(quantiles, seats[tested], split.auctions.sign, harm, remedy)
         findings.verdicts.append(verdict)
 
 
@@ -175,11 +181,14 @@ def check_winners_margins(findings: Findings, split: Split, estimates: Estimates
     drawn = estimates.drawn("numbers")
     if split.has_types or len(tested) < 2 or drawn is None:
         return
+
+    # The first group is all bids, and the markets follow.
     column = GROUP_NUMBERS.index("winner_margin")
     margins = estimates.point["numbers"][1:, column]
+    drawn_margins = drawn[:, 1:, column]
     least = tested[margins[tested].argmin()]
     last = tested[-1]
-    error = np.std(drawn[:, 1 + last, column] - drawn[:, 1 + least, column])
+    error = np.std(drawn_margins[:, last] - drawn_margins[:, least])
     if margins[last] - margins[least] > max(RISE * margins[least], -ndtri(FALSE_ALARM) * error):
         findings.fail(
             "implausible",
@@ -196,8 +205,11 @@ def check_prices_seen(
     findings: Findings, sizes: list[int], predicted: Array, limits: Array, seen: Array, errors: Array
 ) -> None:
     """Counterfactual revenue must agree with the mean price `seen`, where the table has that number of bidders."""
-    doubt = np.hypot(errors, np.ptp(limits, axis=0) / 4) * -ndtri(FALSE_ALARM / 2 / len(sizes))
-    misses = np.nan_to_num(np.abs(predicted - seen) - np.maximum(doubt, PRICE_MISS * np.abs(seen)))
+    predicted_errors = np.ptp(limits, axis=0) / 4  # an interval is about four standard errors wide
+    critical = -ndtri(FALSE_ALARM / 2 / len(sizes))
+    doubt = np.hypot(errors, predicted_errors) * critical
+    allowed = np.maximum(doubt, PRICE_MISS * np.abs(seen))
+    misses = np.nan_to_num(np.abs(predicted - seen) - allowed)
     worst = int(misses.argmax())
     if misses[worst] > 0:
         findings.fail(

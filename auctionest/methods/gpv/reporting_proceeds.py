@@ -17,17 +17,27 @@ from auctionest.results.result import Chart, Findings
 from auctionest.theory.market_outcomes import lots_priced_below
 
 GRID_POINTS = 200
+"""The size of the grid of reserves: half in even steps, and half at quantiles of value."""
+RARE_QUALITY = 0.1
+"""A quality is rare if its chance is at most this share of the likeliest one's."""
+FLOOR_RANGES = 10
+"""The point that stands for no reserve lies this many ranges of the known values below them all."""
+BEYOND_RANGES = 0.1
+"""The grid goes this share of their range past the highest."""
 
 
 def prices(split: Split) -> Array:
+    """Each auction's best bid."""
     return split.prices
 
 
 def add_prices(findings: Findings, split: Split, version: Version) -> None:
     """The winning bids that the fitted bids predict, beside those seen."""
-    points, seen = seen_prices(prices(split))
-    below, sold = zip(*(lots_priced_below(market, points) for market in version.markets), strict=True)
-    add_price_fit(findings, split.auctions.sign, points, seen, np.sum(below, axis=0) / sum(sold), INDEPENDENT_BIDS)
+    points, seen = seen_prices(split.prices)
+    by_market = [lots_priced_below(market, points) for market in version.markets]
+    below, sold = zip(*by_market, strict=True)
+    predicted = np.sum(below, axis=0) / sum(sold)
+    add_price_fit(findings, split.auctions.sign, points, seen, predicted, INDEPENDENT_BIDS)
 
 
 def known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Array:
@@ -35,7 +45,7 @@ def known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Ar
     values = []
     for market, own_spans in zip(version.markets, spans, strict=True):
         quality = market.quality
-        common = quality.chances > 0.1 * quality.chances.max()
+        common = quality.chances > RARE_QUALITY * quality.chances.max()
         for play, span in zip(market.plays, own_spans, strict=True):
             inside = np.interp(np.linspace(*span, GRID_POINTS // 4), play.ranks, play.ordered)
             values.append(np.outer(quality.scales[common], inside) + quality.shifts[common, None])
@@ -49,23 +59,29 @@ def reserve_grid(version: Version, known: Array, own: float, reserve: float) -> 
         for market in version.markets
         for play in market.plays
     ]
-    floor = min(*floors, own) - 10 * np.ptp(known)
-    even = np.linspace(max(own, known[0] - np.ptp(known)), known[-1], GRID_POINTS // 2)
+    width = np.ptp(known)
+    floor = min(*floors, own) - FLOOR_RANGES * width
+    even = np.linspace(max(own, known[0] - width), known[-1], GRID_POINTS // 2)
     dense = np.quantile(known, np.linspace(0, 1, GRID_POINTS // 2))
-    beyond = known[-1] + 0.1 * np.ptp(known)
+    beyond = known[-1] + BEYOND_RANGES * width
     if known[-1] < 0:  # costs are positive, and so are the ceilings worth showing
         beyond = min(beyond, 0)
     return np.unique([floor, own, max(reserve, floor), *even, *dense, beyond])
 
 
 def add_advice(findings: Findings, split: Split, summary: Summary, estimates: Estimates, known: Array) -> None:
+    """Proceeds at each reserve, and the advice from them. They are informative across the `known` values.
+
+    The gain from a laxer reserve than the public one has no bound if unsold lots are neither listed nor inferred.
+    """
     grid = summary.reserves
     outlook = estimates.point["outlook"]
     infers_unsold = any(lots.potential for lots in split.markets)
     lacks_unsold = np.isfinite(split.reserve) and not count_unsold(split.auctions) and not infers_unsold
+    informative = (grid >= max(known[0], split.reserve)) & (grid <= known[-1])
     prospects = Prospects(
         grid,
-        (grid >= max(known[0], split.reserve)) & (grid <= known[-1]),
+        informative,
         outlook,
         outlook,
         estimates.drawn("outlook"),
@@ -83,7 +99,7 @@ def add_advice(findings: Findings, split: Split, summary: Summary, estimates: Es
 
 def _believable_cdf(split: Split, grid: Array) -> Array:
     """Of the winners' values, at their most: a margin beyond belief is no evidence for a reserve."""
-    best = prices(split)
+    best = split.prices
     most = np.maximum(best * BEYOND_BELIEF, best / BEYOND_BELIEF)
     cells = np.searchsorted(grid, most, side="right")
     return np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1] / len(most)
@@ -97,17 +113,15 @@ def add_counterfactuals(findings: Findings, split: Split, summary: Summary, esti
     sign = auctions.sign
     played = sign * estimates.point["played"]
     limits = np.sort(sign * estimates.limits("played"), axis=0)
-    sizes, proceeds = _seen(split, summary.own)
-    by_size = [sign * proceeds[sizes == n] for n in summary.counterfactuals]
-    counts = np.array([len(own) for own in by_size])
-    seen = np.array([own.mean() if len(own) else np.nan for own in by_size])
-    errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= MIN_AUCTIONS else np.nan for own in by_size])
+    counts, seen, errors = _mean_prices_seen(split, summary)
     check_prices_seen(findings, summary.counterfactuals, played[:, 1], limits[..., 1], seen, errors)
+
     for index, n in enumerate(summary.counterfactuals):
         for column, name in enumerate(("mean_bid", "revenue")):
             findings.add_estimate(f"counterfactual.{name}", f"n={n}", played[index, column], limits[:, index, column])
         if counts[index]:
             findings.add_estimate("observed.revenue", f"n={n}", seen[index])
+
     axis = {"n_bidders": summary.counterfactuals}
     findings.add_curve(
         "counterfactual", "all", axis | {"observed": seen, "auctions": counts}, (played[:, 1],) * 2, limits[..., 1]
@@ -118,27 +132,35 @@ def add_counterfactuals(findings: Findings, split: Split, summary: Summary, esti
         "number of bidders, and that bidders know it."
     )
     if len(counts) > 1:
-        what = "expense" if auctions.procurement else "revenue"
-        labels = "number of bidders", f"expected {what} (money)"
-        caption = "The band covers one number at a time. The line is the mean price of the table's own auctions."
-        title = f"The expected {what} with each number of bidders"
-        findings.charts.append(
-            Chart(
-                "counterfactual",
-                title,
-                "band",
-                "counterfactual",
-                "n_bidders",
-                *labels,
-                caption,
-                overlay="observed_revenue",
-            )
-        )
+        findings.charts.append(_counterfactual_chart("expense" if auctions.procurement else "revenue"))
+
+
+def _counterfactual_chart(what: str) -> Chart:
+    title = f"The expected {what} with each number of bidders"
+    labels = "number of bidders", f"expected {what} (money)"
+    caption = "The band covers one number at a time. The line is the mean price of the table's own auctions."
+    return Chart(
+        "counterfactual", title, "band", "counterfactual", "n_bidders", *labels, caption, overlay="observed_revenue"
+    )
+
+
+def _mean_prices_seen(split: Split, summary: Summary) -> tuple[Array, Array, Array]:
+    """For each counterfactual number of bidders: the table's lots, their mean price, and its standard error.
+
+    Prices have the table's signs. The mean is NaN without lots, and the error with under MIN_AUCTIONS.
+    """
+    sizes, proceeds = _seen(split, summary.own)
+    by_size = [split.auctions.sign * proceeds[sizes == n] for n in summary.counterfactuals]
+    counts = np.array([len(own) for own in by_size])
+    means = np.array([own.mean() if len(own) else np.nan for own in by_size])
+    errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= MIN_AUCTIONS else np.nan for own in by_size])
+    return counts, means, errors
 
 
 def _seen(split: Split, own: float) -> tuple[Array, Array]:
     """Each lot's number of bidders, or of potential ones, and its proceeds."""
     auctions = split.auctions
-    if not any(lots.potential or lots.seats for lots in split.markets):
-        return auctions.sizes, prices(split)
-    return of_all_lots(auctions, "potential_bidders"), np.append(prices(split), np.full(count_unsold(auctions), own))
+    if not split.counts_everyone:
+        return auctions.sizes, split.prices
+    unsold = np.full(count_unsold(auctions), own)
+    return of_all_lots(auctions, "potential_bidders"), np.append(split.prices, unsold)

@@ -22,6 +22,10 @@ def power_of(neutral: list[Market]) -> Array:
     bids = side_by_side([play.mean_of(play.raw_bids, own) for play, own in zip(plays, weights, strict=True)])
     markups = side_by_side([play.mean_of(play.raw_markups, own) for play, own in zip(plays, weights, strict=True)])
     seats = side_by_side([market.seats[..., 0] for market in neutral])
+
+    # theta = -Cov(z, A) / Cov(z, B), over markets weighted by their seats, with z = 1 / (n - 1).
     instrument = np.array([1 / (market.line_ups.max() - 1) for market in neutral])
-    contrast = seats * (instrument - column(seats @ instrument / seats.sum(axis=-1)))
-    return np.asarray(np.maximum(-dot(contrast, bids) / dot(contrast, markups), LEAST_POWER))
+    mean_instrument = seats @ instrument / seats.sum(axis=-1)
+    contrast = seats * (instrument - column(mean_instrument))
+    theta = -dot(contrast, bids) / dot(contrast, markups)
+    return np.asarray(np.maximum(theta, LEAST_POWER))

@@ -11,6 +11,8 @@ RiskAversion = Annotated[float, Field(ge=0, le=0.99)]
 
 
 class Settings(Section):
+    """What bidders see and know, their attitude to risk, and how their bids are smoothed."""
+
     heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
     """`multiplicative` or `additive`, if bidders see a quality that the table lacks. See
     [what that does](gpv.md#quality-that-the-table-lacks)."""
@@ -47,6 +49,8 @@ class Settings(Section):
 
 
 class Design(Section):
+    """First-price auctions with lognormal values, for `auctionest simulate gpv`."""
+
     auctions: int = Field(default=1_000, ge=1, le=10_000_000)
     """The number of auctions."""
 

@@ -17,6 +17,7 @@ from auctionest.theory.play import Margins, Market, median_margins
 
 GROUP_NUMBERS = ("margin", "winner_margin", "mean", "markup")
 Facts = dict[str, Array]
+"""What `Summary.facts` reports of a version, by name."""
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,16 @@ class Summary:
             "kept_out": dot(shares, side_by_side([market.kept_out for market in markets])),
             "lot_effect": np.empty(0) if version.lot_effect is None else version.lot_effect,
         }
-        return found | self._proceeds(markets, lone) | {name: np.array(x) for name, x in version.numbers.items()}
+        own_numbers = {name: np.array(number) for name, number in version.numbers.items()}
+        return found | self._proceeds(markets, lone) | own_numbers
 
     def _quantiles(self, markets: list[Market]) -> Array:
-        """(..., pool, rank)."""
+        """(..., pool, rank): values at ranks among everyone who could bid."""
         pools = [(column(market.kept_out), play) for market in markets for play in market.plays]
-        quantiles = [
-            interp((ranks - kept_out) / (1 - kept_out), play.ranks, play.values)
-            for ranks, (kept_out, play) in zip(self.ranks, pools, strict=True)
-        ]
+        quantiles = []
+        for ranks, (kept_out, play) in zip(self.ranks, pools, strict=True):
+            among_bids = (ranks - kept_out) / (1 - kept_out)
+            quantiles.append(interp(among_bids, play.ranks, play.values))
         return side_by_side(quantiles, -2)
 
     def _numbers(self, markets: list[Market]) -> Array:
@@ -72,6 +74,7 @@ class Summary:
             for play in market.plays:
                 margins.append(Margins.of(play.bids, play.ordered, play.chances, play.winning, market.quality))
                 means.append(side_by_side([play.mean_of(play.raw_values), play.mean_of(play.raw_markups), play.unseen]))
+
         seats = np.concatenate([market.seats for market in markets], axis=-1)
         rows = []
         for pools in self.groups.values():
@@ -97,13 +100,18 @@ class Summary:
 
         def share_with(fewer_than: int) -> Array:
             """Of all lots, those in the markets that have so few bidders."""
-            return np.asarray(sum(x.lots @ (x.line_ups.sum(axis=1) < fewer_than) for x in markets) / lots)
+            few = sum(market.lots @ (market.line_ups.sum(axis=1) < fewer_than) for market in markets)
+            return np.asarray(few / lots)
 
-        sums = sum(
-            second_price(_with_lone(market, lone * market.lots.sum(axis=-1) / contested), grid, span)
-            for market, span in zip(markets, self.spans, strict=True)
-        )
-        floored, least, unsold, most, alone = np.moveaxis(sums / column(column(lots)), -2, 0)
+        # The lone lots are shared among the markets, in proportion to their other lots.
+        by_market = []
+        for market, span in zip(markets, self.spans, strict=True):
+            own_lone = lone * market.lots.sum(axis=-1) / contested
+            by_market.append(second_price(_with_lone(market, own_lone), grid, span))
+        per_lot = sum(by_market) / column(column(lots))
+        floored, least, unsold, most, alone = np.moveaxis(per_lot, -2, 0)
+
+        # The proceeds at the data's own reserve, whose place on the grid is `first`.
         first = int(np.searchsorted(grid, self.reserve))
         if np.isfinite(self.reserve):
             empty = share_with(fewer_than=1)
@@ -152,22 +160,28 @@ class Estimates:
 
     @classmethod
     def of(cls, summary: Summary, estimator: Estimator, draws: int, level: float, runner: Runner) -> "Estimates":
+        """With no `draws`, the estimate alone. A smoothed estimator makes its draws in stacks."""
         point = summary.facts(estimator.estimate(), summary.lone)
         if not draws:
             return cls(point, point, None, level)
+
         if isinstance(estimator, Smoothed):
             stack = partial(summary.drawn_together, estimator, point)
             rows = runner.batched_draws("bootstrap", stack, draws, estimator.stack_size)
         else:
             rows = runner.draws("bootstrap", partial(summary.drawn, estimator), draws)
-        columns = np.split(rows, np.cumsum([fact.size for fact in point.values()])[:-1], axis=1)
+
+        ends = np.cumsum([fact.size for fact in point.values()])
+        columns = np.split(rows, ends[:-1], axis=1)
         drawn = {name: own.reshape(draws, *point[name].shape) for name, own in zip(point, columns, strict=True)}
         return cls(point, summary.facts(estimator.without_typos(), summary.lone), drawn, level)
 
     def drawn(self, name: str) -> Array | None:
+        """One fact's draws, along a first axis; None without inference."""
         return None if self.draws is None else self.draws[name]
 
     def limits(self, name: str) -> Array:
         """The lower and the upper, along a first axis. They hold whether or not the doubtful bids were mistyped."""
         limits = symmetric_interval(self.point[name], self.drawn(name), self.level)
-        return widened(limits, *(limits + self.trusted[name] - self.point[name]))
+        without_typos = limits + self.trusted[name] - self.point[name]
+        return widened(limits, *without_typos)

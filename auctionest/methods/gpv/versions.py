@@ -28,15 +28,19 @@ class Version:
 
 
 class Estimator(Protocol):
+    """What `Smoothed` and `Deconvolved` have in common."""
+
     def spans(self) -> list[list[tuple[float, float]]]:
         """By market and type: the ranks between which values are estimated, and beyond which they are bounded."""
 
-    def estimate(self) -> Version: ...
+    def estimate(self) -> Version:
+        """From the sample as it is."""
 
     def without_typos(self) -> Version:
         """The estimate if the least competitive bids were mistyped."""
 
-    def draw(self, rng: np.random.Generator) -> Version: ...
+    def draw(self, rng: np.random.Generator) -> Version:
+        """The estimate as sampling error might have moved it."""
 
     def pseudo_values(self) -> tuple[Array, Array]:
         """For each row: the value behind its bid, and whether that lies beyond the span."""
