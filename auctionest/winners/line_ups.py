@@ -1,4 +1,8 @@
-"""Order statistics of independent bidders who differ, averaged over the line-ups in the data."""
+"""Order statistics of independent bidders who differ, averaged over the line-ups in the data.
+
+`cdfs` are by group and point. `line_ups[l, g]` counts the bidders of group g in line-up l, and `frequencies[l]` the
+auctions with that line-up.
+"""
 
 import numpy as np
 
@@ -6,8 +10,13 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.smoothing import smooth_cdfs
 
 TINY = 1e-12
+"""The floor under a chance whose log is taken, or by which something is divided."""
 _SHARES = np.linspace(0, 1, 2_001)
+"""The values of a common CDF at which the price's CDF is tabulated, to be inverted."""
 SMOOTHING = 0.85
+"""The smoother's bandwidth is this times auctions^(-1/5)."""
+FULL_WEIGHT_FROM = 0.3
+"""Below this rank of price, a point's weight in the smoother falls in proportion to its rank."""
 LINEAR_REACHES = (0.5, 100)
 """In interquartile ranges: for a long tail, and for none."""
 UNSMOOTHED = 0.005
@@ -15,15 +24,20 @@ UNSMOOTHED = 0.005
 
 
 def _all_below(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
+    """The product of F_g^n_g by line-up and point; and the CDFs, kept above zero."""
     safe = np.maximum(cdfs, TINY)
     return np.exp(line_ups @ np.log(safe)), safe
 
 
 def highest_rival_cdf(cdfs: Array, line_ups: Array, frequencies: Array) -> Array:
-    """For a bidder of each group (row), the chance that every rival lies at or below each point."""
+    """For a bidder of each group (row), the chance that every rival lies at or below each point.
+
+    In one line-up that is (product of F_g^n_g) / F_i. Line-ups are weighted by the seats that the group has in them.
+    """
     everyone, safe = _all_below(cdfs, line_ups)
     seats = (line_ups * frequencies[:, None]).T
-    return seats @ everyone / safe / np.maximum(seats.sum(axis=1, keepdims=True), TINY)
+    all_seats = np.maximum(seats.sum(axis=1, keepdims=True), TINY)
+    return seats @ everyone / safe / all_seats
 
 
 def top_two_cdfs(cdfs: Array, line_ups: Array, frequencies: Array) -> tuple[Array, Array]:
@@ -34,7 +48,10 @@ def top_two_cdfs(cdfs: Array, line_ups: Array, frequencies: Array) -> tuple[Arra
 
 
 def top_two_by_line_up(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
-    """The CDFs of the highest and of the second-highest draw, with a row for each line-up."""
+    """The CDFs of the highest and of the second-highest draw, with a row for each line-up.
+
+    The first is the product of F_g^n_g. The second is that times 1 + the sum of n_g (1 - F_g) / F_g.
+    """
     everyone, safe = _all_below(cdfs, line_ups)
     return everyone, everyone * (1 + line_ups @ ((1 - safe) / safe))
 
@@ -42,7 +59,9 @@ def top_two_by_line_up(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
 def among_equals(price_cdf: Array, line_ups: Array, frequencies: Array, rank_from_top: int) -> Array:
     """The one CDF that would give these prices if all bidders had it. The price is the highest draw, or the second."""
     sizes, which = np.unique(line_ups.sum(axis=1), return_inverse=True)
-    implied = top_two_cdfs(_SHARES[None], np.maximum(sizes, 2)[:, None], np.bincount(which, frequencies))
+    common_cdf = _SHARES[None]
+    line_ups_by_size = np.maximum(sizes, 2)[:, None]
+    implied = top_two_cdfs(common_cdf, line_ups_by_size, np.bincount(which, frequencies))
     return np.interp(price_cdf, implied[rank_from_top - 1], _SHARES)
 
 
@@ -61,17 +80,21 @@ def smoothed_cdfs(
     first, median, third = np.interp([0.25, 0.5, 0.75], price_cdf, points)
     if inner.sum() < 2 or first == third:
         return cdfs
+
     typical = among_equals(price_cdf[inner], line_ups, frequencies, rank_from_top)
-    precision = np.minimum(price_cdf[inner] / 0.3, 1) * np.gradient(price_cdf)[inner]
+    precision = np.minimum(price_cdf[inner] / FULL_WEIGHT_FROM, 1) * np.gradient(price_cdf)[inner]
     share = SMOOTHING * frequencies.sum() ** -0.2
 
     def misfit(scaled: Array) -> float:
-        return float(precision @ (smooth_cdfs(scaled, typical[None], typical, precision, share)[0] - typical) ** 2)
+        fitted = smooth_cdfs(scaled, typical[None], typical, precision, share)[0]
+        return float(precision @ (fitted - typical) ** 2)
 
     distances = (points[inner] - median) / (third - first)
     scaled = min((np.arcsinh(distances / reach) for reach in LINEAR_REACHES), key=misfit)
     smoothed = cdfs.copy()
     smoothed[:, inner] = smooth_cdfs(scaled, cdfs[:, inner], typical, precision, share)
+
+    # The ends keep their estimates, as far as the whole curve still rises.
     first_inner, last_inner = np.flatnonzero(inner)[[0, -1]]
     smoothed[:, :first_inner] = np.minimum(cdfs[:, :first_inner], smoothed[:, [first_inner]])
     smoothed[:, last_inner:] = np.maximum(cdfs[:, last_inner:], smoothed[:, [last_inner]])

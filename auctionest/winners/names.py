@@ -9,8 +9,12 @@ from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array, cell_labels
 from auctionest.results.result import Findings
 from auctionest.verdicts import passed
+from auctionest.winners.outcomes import count_role
 
+LOSERS_UNKNOWN = "the table does not say who lost"
+"""Why bidders are taken to be alike, for `add_winners`."""
 RESERVE_CLASSES = 10
+"""Prices are ranked among lots with like reserves, in at most so many classes."""
 
 
 def add_winners(findings: Findings, auctions: Auctions, why: str, section: str) -> None:
@@ -18,12 +22,14 @@ def add_winners(findings: Findings, auctions: Auctions, why: str, section: str) 
     if "winner" not in auctions or findings.settings.symmetric:
         return
     names = auctions.first("winner").remove_unused_categories()
-    ranks = pd.Series(auctions.sign * auctions.first("price")).groupby(_like_lots(auctions))
-    ranks = ((ranks.rank() - 0.5) / ranks.transform("size")).to_numpy()
+    by_like_lots = pd.Series(auctions.sign * auctions.first("price")).groupby(_like_lots(auctions))
+    ranks = ((by_like_lots.rank() - 0.5) / by_like_lots.transform("size")).to_numpy()
     wins = np.bincount(names.codes)
-    rows = {"winner": names.categories.astype(str), "wins": wins, "price_rank": np.bincount(names.codes, ranks) / wins}
-    findings.add_rows("winners", {"group": "all", **rows})
+    mean_ranks = np.bincount(names.codes, ranks) / wins
+    rows = {"group": "all", "winner": names.categories.astype(str), "wins": wins, "price_rank": mean_ranks}
+    findings.add_rows("winners", rows)
     findings.presume(f"All bidders share one distribution, since {why}.")
+
     fit = explained(ranks, names.codes)
     measured = f"Who wins explains {fit.share:.1%} of the variation in prices among like lots"
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
@@ -38,7 +44,8 @@ def add_winners(findings: Findings, auctions: Auctions, why: str, section: str) 
 
 def _like_lots(auctions: Auctions) -> Array:
     """A label for each number of bidders and class of reserves."""
-    role = next((role for role in ("potential_bidders", "n_bidders") if role in auctions), None)
+    role = count_role(auctions)
     counts = np.zeros(len(auctions)) if role is None else auctions.first(role)
     reserves = np.nan_to_num(auctions.first("reserve")) if "reserve" in auctions else np.zeros(len(auctions))
-    return np.asarray(counts.astype(int) * (RESERVE_CLASSES + 1) + cell_labels(reserves[:, None], RESERVE_CLASSES))
+    reserve_class = cell_labels(reserves[:, None], RESERVE_CLASSES)
+    return np.asarray(counts.astype(int) * (RESERVE_CLASSES + 1) + reserve_class)

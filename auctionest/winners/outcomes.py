@@ -15,7 +15,9 @@ from auctionest.numerics.arrays import Array, distinct_labels
 from auctionest.winners.settings import WinnerSettings
 
 MAX_GROUPS = 100
+"""A table with more bidders or types than this is refused."""
 MAX_LINE_UPS = 5_000
+"""A table with more distinct line-ups than this is refused."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Outcomes:
 
 
 def outcome_layouts(settings: WinnerSettings, row: Literal["bid", "history"]) -> list[Layout]:
+    """The tables that tell winners and prices, in order of preference. `row` is what a row of a table of bids is."""
     counts = tuple(_count_columns(settings).values())
     prices = ("price",) if row == "history" else ()
     named = Layout("auction", ("winner", "price"), ("auction", "n_bidders"), numbers=counts, count_columns=counts)
@@ -56,10 +59,12 @@ def outcome_layouts(settings: WinnerSettings, row: Literal["bid", "history"]) ->
 
 
 def with_listed(layout: Layout, settings: WinnerSettings) -> Layout:
+    """The layout, told of the names that the key `bidders` lists."""
     return replace(layout, listed=tuple(map(str, settings.bidders or ())))
 
 
 def _count_columns(settings: WinnerSettings) -> dict[str, str]:
+    """By type: the column that counts its bidders, for the types that have one."""
     counts = settings.bidders if isinstance(settings.bidders, dict) else {}
     return {name: column for name, column in counts.items() if isinstance(column, str)}
 
@@ -77,14 +82,9 @@ def read_outcomes(
     else:
         auctions = auctions.drop(auctions.n_bidders < 2, "only one bidder", warn=False)
         outcomes = _from_bids(auctions, settings, section, second_price) if "bid" in auctions else None
+
     if outcomes is None or settings.symmetric:
-        sizes = (
-            auctions.n_bidders
-            if outcomes is None
-            else outcomes.line_ups.sum(axis=1)[
-                np.zeros(len(auctions), int) if outcomes.line_up is None else outcomes.line_up
-            ]
-        )
+        sizes = _sizes(auctions, outcomes)
         outcomes = _anonymous(signed_prices(auctions, second_price), sizes, pooled=second_price)
     if len(outcomes.line_ups) > MAX_LINE_UPS:
         raise ConfigError(
@@ -94,16 +94,35 @@ def read_outcomes(
     return auctions, outcomes
 
 
+def _sizes(auctions: Auctions, outcomes: Outcomes | None) -> Array:
+    """The number of bidders in each auction: from its line-up, if there are any."""
+    if outcomes is None:
+        return auctions.n_bidders
+    line_up = np.zeros(len(auctions), int) if outcomes.line_up is None else outcomes.line_up
+    return np.asarray(outcomes.line_ups.sum(axis=1)[line_up])
+
+
+def count_role(auctions: Auctions) -> str | None:
+    """The role of the column that counts bidders. Potential ones come before those seen."""
+    return next((role for role in ("potential_bidders", "n_bidders") if role in auctions), None)
+
+
+def wins_by_name(winners: pd.Categorical) -> Array:
+    """How often each category occurs. A blank, whose code is -1, counts for none."""
+    return np.bincount(winners.codes + 1, minlength=len(winners.categories) + 1)[1:]
+
+
 def only_counts(auctions: Auctions, settings: WinnerSettings) -> bool:
     """Whether winners are named, but the number of bidders shows that they do not all bid in every auction."""
-    role = next((role for role in ("potential_bidders", "n_bidders") if role in auctions), None)
+    role = count_role(auctions)
     if "winner" not in auctions or settings.bidders or role is None:
         return False
-    winners = np.count_nonzero(np.bincount(auctions["winner"].codes + 1)[1:])
+    winners = np.count_nonzero(wins_by_name(auctions["winner"]))
     return bool((auctions[role] != winners).any())
 
 
 def signed_prices(auctions: Auctions, second_price: bool) -> Array:
+    """Each auction's price, negated in procurement. Without a column of prices it is the best bid, or the second."""
     if "price" in auctions:
         return -auctions.first("price") if auctions.procurement else auctions.first("price")
     bids = auctions.sign * auctions["bid"]
@@ -113,10 +132,12 @@ def signed_prices(auctions: Auctions, second_price: bool) -> Array:
         raise DataError(
             f"{auctions.ledger.source}: an auction with one bid has no known price. Name data.columns.price."
         )
-    return bids[np.lexsort((bids, auctions.auction_of_row))][auctions.starts[1:] - 2]
+    ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
+    return ordered[auctions.starts[1:] - 2]
 
 
 def _anonymous(prices: Array, sizes: Array, pooled: bool) -> Outcomes:
+    """One group for all auctions if `pooled`, and otherwise one for each number of bidders."""
     distinct, line_up = np.unique(sizes, return_inverse=True)
     if pooled or len(distinct) == 1:
         return Outcomes(["all"], distinct[:, None], prices, np.zeros(len(prices), np.int8), line_up)
@@ -134,7 +155,7 @@ def _check_group_count(count: int, auctions: Auctions, section: str) -> None:
 def winner_codes(auctions: Auctions, settings: WinnerSettings, section: str) -> tuple[list[str], Array]:
     """The groups in sorted order, and each auction's winner among them; -1 for none."""
     winners = auctions.first("winner")
-    seen = list(winners.categories[np.bincount(winners.codes + 1, minlength=len(winners.categories) + 1)[1:] > 0])
+    seen = list(winners.categories[wins_by_name(winners) > 0])
     groups = sorted({str(name) for name in settings.bidders or seen})
     if strangers := [name for name in seen if name not in groups]:
         raise DataError(
@@ -148,35 +169,30 @@ def winner_codes(auctions: Auctions, settings: WinnerSettings, section: str) -> 
 
 
 def fixed_counts(groups: list[str], settings: WinnerSettings) -> list[int | str]:
+    """By group: its number of bidders, or the name of the column that holds that."""
     return [settings.bidders[name] if isinstance(settings.bidders, dict) else 1 for name in groups]
 
 
 def from_winners(
     auctions: Auctions, settings: WinnerSettings, section: str, through_reserves: bool = False
 ) -> tuple[Auctions, Outcomes]:
-    """`through_reserves` keeps lone bidders, and lets n_bidders count only those who met the reserve."""
+    """The auctions used and their outcomes, from a table of named winners.
+
+    `through_reserves` keeps lone bidders, and lets n_bidders count only those who met the reserve.
+    """
     fewest = 1 if through_reserves else 2
     groups, winner = winner_codes(auctions, settings, section)
-    counts, line_up = fixed_counts(groups, settings), None
+    counts = fixed_counts(groups, settings)
     line_ups = np.array([counts])
+    line_up = None
     if _count_columns(settings):
-        present = np.column_stack(
-            [auctions.first(extra(n)) if isinstance(n, str) else np.full(len(auctions), n) for n in counts]
-        )
-        faults = {
-            "a line-up column is not a count": ((present < 0) | (present % 1 > 0)).any(axis=1),
-            "the winner is not in the line-up": present[np.arange(len(winner)), winner] < 1,
-            "only one bidder": present.sum(axis=1) < fewest,
-        }
-        kept = np.ones(len(winner), dtype=bool)
-        for reason, marked in faults.items():
-            auctions, kept = auctions.drop(marked[kept], reason), kept & ~marked
-        present, winner = present[kept], winner[kept]
-        refuse_crowds(auctions, present.sum(axis=1))
+        auctions, present, winner = _read_count_columns(auctions, counts, winner, fewest)
         line_ups, line_up = distinct_rows(present.astype(int))
+
     sizes = line_ups.sum(axis=1)[0 if line_up is None else line_up]
     counted = auctions.n_bidders if "n_bidders" in auctions else sizes
-    if np.min(sizes) < fewest or np.any(counted > sizes if through_reserves else counted != sizes):
+    disagrees = counted > sizes if through_reserves else counted != sizes
+    if np.min(sizes) < fewest or np.any(disagrees):
         raise DataError(
             f"{auctions.ledger.source}: the line-up ({', '.join(groups[:8])}) has fewer than two bidders or disagrees "
             f"with n_bidders. List everyone who bid under {section}.bidders, or set {section}.symmetric: true."
@@ -184,20 +200,50 @@ def from_winners(
     return auctions, Outcomes(groups, line_ups, signed_prices(auctions, False), winner, line_up)
 
 
+def _read_count_columns(
+    auctions: Auctions, counts: list[int | str], winner: Array, fewest: int
+) -> tuple[Auctions, Array, Array]:
+    """The auctions whose line-up is possible; their bidders, by auction and group; and their winners."""
+    present = np.column_stack(
+        [auctions.first(extra(count)) if isinstance(count, str) else np.full(len(auctions), count) for count in counts]
+    )
+    faults = {
+        "a line-up column is not a count": ((present < 0) | (present % 1 > 0)).any(axis=1),
+        "the winner is not in the line-up": present[np.arange(len(winner)), winner] < 1,
+        "only one bidder": present.sum(axis=1) < fewest,
+    }
+    kept = np.ones(len(winner), dtype=bool)
+    for reason, marked in faults.items():
+        auctions = auctions.drop(marked[kept], reason)
+        kept &= ~marked
+
+    present = present[kept]
+    refuse_crowds(auctions, present.sum(axis=1))
+    return auctions, present, winner[kept]
+
+
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """As np.unique along the first axis, by hashing."""
+    """The distinct rows in order, and each row's place among them: as np.unique along the first axis, by hashing."""
     if rows.shape[1] == 1 and len(rows) and rows.dtype.kind == "i" and rows.min() >= 0:
         distinct, codes = distinct_labels(rows[:, 0])
         return distinct[:, None], codes
     frame = pd.DataFrame(rows)
     codes = frame.groupby(list(frame.columns), sort=True).ngroup().to_numpy()
-    return rows[np.unique(codes, return_index=True)[1]], codes
+    _, first_rows = np.unique(codes, return_index=True)
+    return rows[first_rows], codes
+
+
+def type_role(auctions: Auctions, settings: WinnerSettings) -> str | None:
+    """The role of the column that tells bidders apart: their type or, failing that, their name. None if alike."""
+    if settings.symmetric:
+        return None
+    return next((role for role in ("group", "bidder") if role in auctions), None)
 
 
 def bid_groups(auctions: Auctions, settings: WinnerSettings) -> pd.Categorical | None:
     """Each bid's type or, failing that, its bidder; None for anonymous bids."""
-    role = next((role for role in ("group", "bidder") if role in auctions), None)
-    return None if role is None or settings.symmetric else auctions[role].remove_unused_categories()
+    role = type_role(auctions, settings)
+    return None if role is None else auctions[role].remove_unused_categories()
 
 
 def _from_bids(auctions: Auctions, settings: WinnerSettings, section: str, second_price: bool) -> Outcomes | None:
@@ -227,9 +273,13 @@ def best_bidders(auctions: Auctions, labels: pd.Categorical) -> tuple[Array, Arr
     """For each best bid: its auction, its group and, if any tie, its share of the win."""
     auction = auctions.auction_of_row
     bids = auctions.sign * auctions["bid"]
-    winning = bids == np.maximum.reduceat(bids, auctions.starts[:-1])[auction]
+    best = np.maximum.reduceat(bids, auctions.starts[:-1])
+    winning = bids == best[auction]
     won = auction[winning]
-    tied = np.bincount(won)
-    if (tied > 1).any():
-        auctions.ledger.notes["auctions whose tied best bidders share the win"] = int((tied > 1).sum())
-    return won, labels.codes[winning], 1 / tied[won] if (tied > 1).any() else None
+
+    n_best = np.bincount(won)
+    shares = None
+    if n_tied := int((n_best > 1).sum()):
+        auctions.ledger.notes["auctions whose tied best bidders share the win"] = n_tied
+        shares = 1 / n_best[won]
+    return won, labels.codes[winning], shares

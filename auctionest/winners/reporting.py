@@ -11,6 +11,7 @@ from auctionest.winners.reporting_checks import warn_of_few_wins
 
 
 def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], wins: Array, line_ups: Array) -> None:
+    """Record what is assumed of the bidders and each group's `wins`, and warn of those who seldom win."""
     value = auctions.value_word
     findings.assumptions += [
         f"Private {value}s are independent across bidders and auctions. Each bidder or type has one distribution.",

@@ -19,9 +19,11 @@ from auctionest.winners.trials import Trials
 __all__ = ["check_best_reserve", "no_revenue"]
 
 FEW_WINS = 10
+"""A group with fewer wins than this gets a warning, and bounds in place of an estimate."""
 
 
 def check_line_up(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
+    """The check that everyone who ever won bid in every auction. There is none if the config lists the bidders."""
     if "winner" not in evidence.used or settings.bidders is not None:
         return []
     return [line_up.check(evidence, section, settings.symmetric)]
@@ -48,8 +50,11 @@ def check_bidder_count(
     in_several = ((tally.line_ups > 0).sum(axis=0) > 1).any()
     if not in_several or np.ptp(sizes) == 0:
         return
-    price_cdfs = top_two_by_line_up(cdfs, tally.line_ups)[int(second_price)]
+
+    top, second = top_two_by_line_up(cdfs, tally.line_ups)
+    price_cdfs = second if second_price else top
     ranks = (price_cdfs + at_previous_point(price_cdfs)) / 2
+
     if second_price:
         harm = (
             "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders, or "
@@ -64,6 +69,7 @@ def check_bidder_count(
         )
     if "winner" in auctions and "n_bidders" not in auctions:
         remedy = "Run one line-up at a time, with data.keep on its columns."
+
     verdict = bidder_count.check_ranks(
         ranks[tally.line_up, tally.cell],
         sizes[tally.line_up],
@@ -75,18 +81,29 @@ def check_bidder_count(
     findings.verdicts.append(verdict)
 
 
+def are_anonymous(groups: list[str]) -> bool:
+    """Whether the groups are all bidders together or numbers of bidders, and not names or types."""
+    return all(group == "all" or group.startswith("n=") for group in groups)
+
+
 def warn_of_few_wins(findings: Findings, groups: list[str], wins: Array) -> None:
-    if seldom := [f"{group} ({count:.0f})" for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]:
-        by_number = all(group == "all" or group.startswith("n=") for group in groups)
-        remedy = "Leave them out with data.keep.n_bidders." if by_number else "Merge them into types with data.groups."
-        findings.fail(
-            "few-wins",
-            f"Fewer than {FEW_WINS} wins: {listed(seldom)}. The data only bounds their distributions. "
-            + ("More auctions would tell more." if len(groups) == 1 else remedy),
-        )
+    """Fail `few-wins` if some groups have under FEW_WINS, with the remedy that suits their kind."""
+    seldom = [f"{group} ({count:.0f})" for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]
+    if not seldom:
+        return
+    if len(groups) == 1:
+        remedy = "More auctions would tell more."
+    elif are_anonymous(groups):
+        remedy = "Leave them out with data.keep.n_bidders."
+    else:
+        remedy = "Merge them into types with data.groups."
+    findings.fail(
+        "few-wins", f"Fewer than {FEW_WINS} wins: {listed(seldom)}. The data only bounds their distributions. {remedy}"
+    )
 
 
 def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:
+    """Fail `pooled-reserves` if `read_trials` had to merge neighbouring reserves."""
     if trials.pooled:
         findings.fail(
             "pooled-reserves",

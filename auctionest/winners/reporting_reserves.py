@@ -15,6 +15,7 @@ from auctionest.verdicts import passed
 from auctionest.winners.lots import Lots
 
 CLASSES = 4
+"""Outcomes are compared across so many classes of reserve, each with about as many lots."""
 FOLLOWS_COVARIATES = 0.3
 """The greatest correlation between a homogenized reserve and what it was divided by."""
 BETTER_LOTS = "Better lots seem to get stricter reserves, and the estimate takes reserves to be set blindly."
@@ -34,6 +35,7 @@ def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest
         "laxest_reserve": auctions.sign * lowest,
         "only_values_that_meet_it": truncated and np.isfinite(lowest),
     }
+
     if truncated and np.isfinite(lowest):
         remedy = "; data.columns.potential_bidders would count them"
         if "potential_bidders" in auctions:
@@ -47,6 +49,7 @@ def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest
         findings.assumptions.append(
             f"The distribution is estimated {beyond} the reserve of {laxest}, and else bounded."
         )
+
     if not is_common(lots.reserve):
         findings.presume(f"Reserves were set without regard to the lots' {value}s or bidders.")
     if lots.sold.all() and lots.seen_only:
@@ -65,8 +68,9 @@ def _check_homogenized(findings: Findings, auctions: Auctions) -> None:
     if "factor" not in auctions or "reserve" not in auctions:
         return
     reserves = signed_reserves(auctions)
-    factors = np.log(of_all_lots(auctions, "factor"))[np.isfinite(reserves)]
-    reserves = np.abs(reserves[np.isfinite(reserves)])
+    has_reserve = np.isfinite(reserves)
+    factors = np.log(of_all_lots(auctions, "factor"))[has_reserve]
+    reserves = np.abs(reserves[has_reserve])
     if len(reserves) < bidder_count.MIN_AUCTIONS or not np.ptp(factors) or is_common(reserves):
         return
     # A reserve in step with the covariates is left with only the regression's own error.
@@ -84,12 +88,15 @@ def check_outcome_ranks(findings: Findings, ranks: Array, counts: Array, levels:
     """`ranks` place each outcome within the fitted model. They must not depend on the reserve, or on the `sizes`."""
     if not len(ranks):
         return
-    which = np.unique(levels, return_inverse=True)[1]
+    _, which = np.unique(levels, return_inverse=True)
     shares = np.bincount(which, counts) / counts.sum()
-    fit = explained(ranks, ((np.cumsum(shares) - shares / 2) * CLASSES).astype(int)[which], counts)
+    level_ranks = np.cumsum(shares) - shares / 2
+    classes = (level_ranks * CLASSES).astype(int)
+    fit = explained(ranks, classes[which], counts)
     if fit.share >= bidder_count.LEAST_SHARE and fit.p_value <= FALSE_ALARM:
         measured = f"The reserve explains {fit.share:.1%} of the variation in outcomes, beyond whom it keeps out."
         findings.fail("reserve", f"{measured} {BETTER_LOTS} {MAKE_ALIKE}")
+
     if sizes is not None and np.ptp(sizes):
         harm = "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders."
         remedy = "Run one number at a time with the key by."
@@ -98,6 +105,7 @@ def check_outcome_ranks(findings: Findings, ranks: Array, counts: Array, levels:
 
 
 def check_unsold_are_listed(findings: Findings, lots: Lots) -> None:
+    """Fail if varying reserves often leave one bidder and yet never none: the unsold lots were then left out."""
     lone = float((lots.sizes == 1).mean())
     if lots.seen_only and lots.sold.all() and lone >= TOUCHED and not is_common(lots.reserve):
         findings.verdicts.append(lacks_unsold_lots(lone))

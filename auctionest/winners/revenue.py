@@ -22,17 +22,23 @@ def outlook_of_cdfs(grid: Array, cdfs: Array, line_ups: Array, frequencies: Arra
 
     E max(r, V2) is r plus the integral above r of P(V2 > x). Where the grid holds the reserves `tried`, nothing is
     known between them or beyond the last. Otherwise it is fine, and only a thin tail lies beyond it.
+
+    The result is by term (E max(r, V2), P(V1 < r)), row and point.
     """
     top, second = np.swapaxes([top_two_cdfs(row, line_ups, frequencies) for row in cdfs], 0, 1)
-    above = 1 - second[::-1]
+    above = 1 - second[::-1]  # an upper bound on a CDF is a lower one on the chance of lying above
+
     heights = (above[:, 1:] + above[:, :-1]) / 2
-    if tried:
+    if tried:  # the chance falls across each step, so its two ends bound it
         heights[0] = above[0, 1:]
         heights[2] = above[2, :-1]
-    areas = np.cumsum((heights * np.diff(grid))[:, ::-1], axis=1)[:, ::-1]
-    floored = grid + np.pad(areas, ((0, 0), (0, 1)))
-    if not tried:
-        floored[2] += above[2, -1] * (grid[-1] - np.interp(0.5, second[1], grid)) / (TAIL_INDEX - 1)
+    areas = heights * np.diff(grid)
+    areas_above = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
+    floored = grid + np.pad(areas_above, ((0, 0), (0, 1)))
+
+    if not tried:  # the upper bound gains a Pareto tail, measured from the median
+        median = np.interp(0.5, second[1], grid)
+        floored[2] += above[2, -1] * (grid[-1] - median) / (TAIL_INDEX - 1)
     return np.array([floored, top])
 
 
@@ -86,9 +92,12 @@ def counting_lone_bidders(
         f"Proceeds count the {lone:,} lot(s) with one bidder, whose {auctions.value_word} is like any other's. "
         "Without a reserve, such a lot brings what it is worth to the auctioneer."
     )
+
+    # The share of lone bidders as seen, and then as drawn.
     draws = 0 if prospects.draws is None else len(prospects.draws)
-    shares = np.append(lone / (lone + len(auctions)), runner.generator("lone").beta(lone, len(auctions), draws))
+    drawn_shares = runner.generator("lone").beta(lone, len(auctions), draws)
+    shares = np.append(lone / (lone + len(auctions)), drawn_shares)
+
     weights = seats / seats.sum()
-    return prospects.with_lone_bidders(
-        shares, weights @ rows, None if drawn_rows is None else weights @ drawn_rows, own
-    )
+    drawn_cdfs = None if drawn_rows is None else weights @ drawn_rows
+    return prospects.with_lone_bidders(shares, weights @ rows, drawn_cdfs, own)

@@ -10,6 +10,8 @@ Count = Annotated[int, Field(ge=1, le=1_000)]
 
 
 class WinnerSettings(Section):
+    """The keys that `fpa_winner` and `spa_fixedpoint` both have."""
+
     bidders: dict[str, Count | str] | list[str | int] | None = None
     """Who took part, if that is not everyone who ever won. Give a list of names; or for each type a count or a column
     of counts, as `{small: n_small, large: 2}`. The limit is 100 names, in 5,000 line-ups."""
@@ -42,6 +44,8 @@ BetaShape = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
 
 class WinnerDesign(Section):
+    """The design keys that both simulators have: by default, named bidders who draw from Beta distributions."""
+
     auctions: int = Field(default=2_000, ge=1, le=10_000_000)
     """The number of auctions."""
 

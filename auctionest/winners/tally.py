@@ -17,9 +17,15 @@ from auctionest.numerics.threads import in_threads
 from auctionest.winners.outcomes import Outcomes
 
 MAX_EXACT_CELLS = 200_000
+"""Up to so many distinct prices, each has a cell of its own."""
 MAX_TABLE = 4_000_000
+"""Nor do they if a table by group and distinct price would have more entries than this."""
 BINNED_CELLS = 10_000
+"""The number of cells otherwise."""
 MANY_TIES = 0.05
+"""A tie is heavy if it holds more than this share of the auctions."""
+FEW_TIES = 5
+"""It must also hold more than this number."""
 PIECE = 500_000
 """So many prices are parted by kind and sorted at a time, which stays within the processor's cache."""
 FEW_KINDS = 256
@@ -31,6 +37,9 @@ class Tally:
     """Cell m holds the prices above edges[m - 1] and up to edges[m]; if `exact`, that is one price.
 
     `means` has each cell's mean price, and `unit` is that to which prices were rounded, or zero.
+
+    `cell`, `line_up`, `winner` and `counts` are by record: a combination of the first three that occurs. The methods
+    take counts by record, which are these or a bootstrap draw's.
     """
 
     groups: list[str]
@@ -45,9 +54,10 @@ class Tally:
     unit: float = 0.0
 
     def wins(self, counts: Array) -> Array:
-        """By group and cell."""
+        """The wins, by group and cell."""
         size = len(self.edges)
-        return np.bincount(self.winner * size + self.cell, counts, len(self.groups) * size).reshape(-1, size)
+        flat = np.bincount(self.winner * size + self.cell, counts, len(self.groups) * size)
+        return flat.reshape(-1, size)
 
     def present(self, counts: Array) -> Array:
         """How many bidders of each group took part in the auctions of each cell."""
@@ -59,6 +69,7 @@ class Tally:
         return np.bincount(self.cell, counts, len(self.edges)) / counts.sum()
 
     def line_up_counts(self, counts: Array) -> Array:
+        """The number of auctions with each line-up."""
         return np.bincount(self.line_up, counts, len(self.line_ups))
 
     def atoms(self, cells: int) -> Array:
@@ -71,7 +82,9 @@ class Tally:
     def heavy_tie(self) -> float:
         """The share of auctions at the commonest price if that is large, and otherwise zero."""
         at_price = np.bincount(self.cell, self.counts)
-        return float(at_price.max() / at_price.sum()) if at_price.max() > max(MANY_TIES * at_price.sum(), 5) else 0.0
+        total = at_price.sum()
+        commonest = at_price.max()
+        return float(commonest / total) if commonest > max(MANY_TIES * total, FEW_TIES) else 0.0
 
     def coarsened(self, cells: int) -> "Tally":
         """With about `cells` cells of equal probability, and ever smaller ones at the two ends, for long tails.
@@ -81,20 +94,35 @@ class Tally:
         if len(self.edges) <= cells:
             return self
         at_price = np.bincount(self.cell, self.counts)
-        below = np.cumsum(at_price)
-        halves = below[-1] / cells / 2 ** np.arange(1, np.log2(max(below[-1] / cells, 1)) + 1)
-        cuts = np.concatenate([np.linspace(0, below[-1], cells + 1)[:-1], halves, below[-1] - np.maximum(halves, 1)])
-        kept = np.searchsorted(below, cuts * (1 - 1e-12))
-        atoms = np.searchsorted(self.edges, self.atoms(cells))
-        kept = np.unique(np.concatenate([kept, atoms, np.maximum(atoms - 1, 0), [len(below) - 1]]))
-        kind = self.line_up * len(self.groups) + self.winner
+        kept = self._tops_to_keep(at_price, cells)
+
         firsts = np.append(0, kept[:-1] + 1)
         means = np.add.reduceat(at_price * self.means, firsts) / np.add.reduceat(at_price, firsts)
         coarse = replace(self, edges=self.edges[kept], exact=False, means=means)
-        return _with_records(coarse, kind * len(kept) + np.searchsorted(kept, self.cell), self.counts)
+
+        kind = self.line_up * len(self.groups) + self.winner
+        coarse_cell = np.searchsorted(kept, self.cell)
+        return _with_records(coarse, kind * len(kept) + coarse_cell, self.counts)
+
+    def _tops_to_keep(self, at_price: Array, cells: int) -> Array:
+        """The cells that end a coarser one. `at_price` counts the auctions in each cell."""
+        below = np.cumsum(at_price)
+        total = below[-1]
+        per_cell = total / cells
+
+        # The first and the last of the even cells are halved again and again, down to one auction.
+        even = np.linspace(0, total, cells + 1)[:-1]
+        halves = per_cell / 2 ** np.arange(1, np.log2(max(per_cell, 1)) + 1)
+        cuts = np.concatenate([even, halves, total - np.maximum(halves, 1)])
+        at_cuts = np.searchsorted(below, cuts * (1 - 1e-12))
+
+        atoms = np.searchsorted(self.edges, self.atoms(cells))
+        before_atoms = np.maximum(atoms - 1, 0)
+        return np.unique(np.concatenate([at_cuts, atoms, before_atoms, [len(below) - 1]]))
 
 
 def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
+    """The tally with a record for each distinct key, which is (line_up * groups + winner) * cells + cell."""
     keys, position = np.unique(keys, return_inverse=True)
     kind, cell = np.divmod(keys, len(tally.edges))
     line_up, winner = np.divmod(kind, len(tally.groups))
@@ -104,7 +132,7 @@ def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
 
 
 def count_outcomes(outcomes: Outcomes) -> Tally:
-    """An outcome's kind is its line-up and its winner."""
+    """The outcomes' tally. A huge table of few kinds, each a line-up and a winner, is sorted in pieces and threads."""
     prices = outcomes.price
     n_kinds = len(outcomes.line_ups) * len(outcomes.groups)
     kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * len(outcomes.groups) + outcomes.winner
@@ -118,6 +146,8 @@ def count_outcomes(outcomes: Outcomes) -> Tally:
     sorts += [partial(_sorted_by_kind, prices[piece], kind[piece], n_kinds) for piece in pieces]
     (ordered,), *by_piece = in_threads(sorts, len(prices))
     tally = _cells(outcomes, ordered)
+
+    # Laid end to end, the kinds' counts by cell have each record's key as its index.
     counting = [partial(_counts_by_cell, parts, tally.edges) for parts in zip(*by_piece, strict=True)]
     counts = np.concatenate(in_threads(counting, len(prices)))
     return _with_records(tally, np.flatnonzero(counts), counts[counts > 0])
@@ -131,6 +161,7 @@ def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
         edges = ordered[last_of_run]
     else:
         edges = np.unique(ordered[np.linspace(0, len(ordered) - 1, BINNED_CELLS).astype(int)])
+
     firsts = np.append(0, np.searchsorted(ordered, edges[:-1], side="right"))
     sizes = np.diff(firsts, append=len(ordered))
     means = edges if exact else np.add.reduceat(ordered, firsts) / sizes
@@ -143,7 +174,8 @@ def _sorted_by_kind(prices: Array, kind: Array, n_kinds: int) -> list[Array]:
     """Each kind's prices, in rising order."""
     kind = kind.astype(np.uint8)
     by_kind = prices.take(np.argsort(kind, kind="stable"))
-    parts = np.split(by_kind, np.cumsum(np.bincount(kind, minlength=n_kinds))[:-1])
+    ends = np.cumsum(np.bincount(kind, minlength=n_kinds))
+    parts = np.split(by_kind, ends[:-1])
     for part in parts:
         part.sort()
     return parts

@@ -13,7 +13,18 @@ from auctionest.results.result import Findings
 from auctionest.winners.outcomes import fixed_counts, winner_codes
 from auctionest.winners.settings import WinnerSettings
 
+NO_SALE = -2
+"""The row of no sale, in the counts and the shares of `Trials`. The groups' rows come before it."""
+OTHER_SALE = -1
+"""The row of the sales that count for no group."""
 MAX_RESERVES = 200
+"""The most reserves that a log keeps apart. Beyond that, neighbours are pooled."""
+FEW_RESERVES = 20
+"""Up to so many reserves are never pooled."""
+TRIALS_PER_RESERVE = 10
+"""More are pooled if they average fewer trials than this."""
+POOLING_RATE = 0.4
+"""The number of pools is that of the trials to this power."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class Trials:
 
     @property
     def sizes(self) -> Array:
+        """The number of trials at each reserve."""
         return self.counts.sum(axis=0)
 
     def shares(self, rng: np.random.Generator | None = None) -> Array:
@@ -36,20 +48,32 @@ class Trials:
         return counts / counts.sum(axis=0)
 
 
+def second_price_rivals(trials: Trials, rng: np.random.Generator | None = None) -> Array:
+    """By group and reserve: U_j(r), the CDF of the best rival's value, or with `rng` a draw of it.
+
+    Lemma 3.20: in second price that is the chance of no sale, or that bidder j wins and pays the reserve.
+    """
+    shares = trials.shares(rng)
+    return shares[NO_SALE] + shares[:NO_SALE] / trials.line_up[:, None]
+
+
 def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, credited: Array | bool = True) -> Trials:
     """A sale counts for its winner only where `credited`. Reserves are signed as in a sale."""
     groups, winner = winner_codes(auctions, settings, section)
     counts = fixed_counts(groups, settings)
     if settings.symmetric or any(isinstance(count, str) for count in counts):
         raise ConfigError(f"An experiment needs one line-up of named bidders or types. Give {section}.bidders numbers.")
-    outcome = np.where(winner < 0, len(groups), np.where(credited, winner, len(groups) + 1)).astype(int)
+
+    no_sale = len(groups)
+    other_sale = len(groups) + 1
+    if_sold = np.where(credited, winner, other_sale)
+    outcome = np.where(winner < 0, no_sale, if_sold).astype(int)
+
     tried = auctions.sign * auctions.first("reserve")
     reserves, cell = np.unique(tried, return_inverse=True)
-    pooled = len(reserves) > min(MAX_RESERVES, max(len(tried) / 10, 20))
+    pooled = len(reserves) > min(MAX_RESERVES, max(len(tried) / TRIALS_PER_RESERVE, FEW_RESERVES))
     if pooled:
-        shares = np.linspace(0, 1, min(int(len(tried) ** 0.4), MAX_RESERVES) + 1)[1:-1]
-        cell = np.unique(np.searchsorted(np.quantile(tried, shares), tried), return_inverse=True)[1]
-        reserves = np.bincount(cell, tried) / np.bincount(cell)
+        reserves, cell = _pool(tried)
 
     if len(reserves) < 2 or np.sum(counts) < 2:
         raise DataError(
@@ -60,6 +84,26 @@ def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, cred
     return Trials(groups, np.array(counts), reserves, table.reshape(-1, len(reserves)).astype(float), pooled)
 
 
+def _pool(tried: Array) -> tuple[Array, Array]:
+    """The mean reserves of pools with about as many trials each, and each trial's pool."""
+    pools = min(int(len(tried) ** POOLING_RATE), MAX_RESERVES)
+    cuts = np.quantile(tried, np.linspace(0, 1, pools + 1)[1:-1])
+    _, cell = np.unique(np.searchsorted(cuts, tried), return_inverse=True)
+    return np.bincount(cell, tried) / np.bincount(cell), cell
+
+
+def _brackets(reserves: Array, sign: float) -> Array:
+    """The reserves, and one more at each end that is their whole range away, but no less than zero in money."""
+    reach = reserves[-1] - reserves[0]
+    lowest = reserves[0] - reach
+    highest = reserves[-1] + reach
+    if sign > 0:
+        lowest = max(lowest, 0.0)
+    else:
+        highest = min(highest, 0.0)
+    return np.concatenate([[lowest], reserves, [highest]])
+
+
 def add_next_reserves(
     findings: Findings, trials: Trials, curves: dict[str, Array], sign: float, level: float, public: bool = False
 ) -> None:
@@ -68,24 +112,28 @@ def add_next_reserves(
     A target is `found` when a reserve already tried comes within half a step of it, precisely enough;
     `repeat` asks for more trials there, and `new` for a reserve between the two that bracket it.
     """
-    step, reserves = findings.settings.quantile_step, trials.reserves
-    reach = reserves[-1] - reserves[0]
-    lowest = max(reserves[0] - reach, 0.0) if sign > 0 else reserves[0] - reach
-    highest = reserves[-1] + reach if sign > 0 else min(reserves[-1] + reach, 0.0)
-    brackets = np.concatenate([[lowest], reserves, [highest]])
+    step = findings.settings.quantile_step
+    reserves = trials.reserves
+    brackets = _brackets(reserves, sign)
     targets = np.arange(1, int(np.ceil(1 / step - 1e-9))) * step
+    # A share p is known to within half a step after z^2 p (1 - p) / (step / 2)^2 trials.
+    wanted = np.ceil(ndtri((1 + level) / 2) ** 2 * targets * (1 - targets) / (step / 2) ** 2)
+
     for group, curve in curves.items():
         nearest = np.abs(curve - targets[:, None]).argmin(axis=1)
-        close, above = np.abs(curve[nearest] - targets) <= step / 2, np.searchsorted(curve, targets)
-        wanted = np.ceil(ndtri((1 + level) / 2) ** 2 * targets * (1 - targets) / (step / 2) ** 2)
-        more = np.maximum(wanted - close * trials.sizes[nearest], 0).astype(np.int64)
+        close = np.abs(curve[nearest] - targets) <= step / 2
+        above = np.searchsorted(curve, targets)
+        midway = (brackets[above] + brackets[above + 1]) / 2
+        made = np.where(close, trials.sizes[nearest], 0)
+        more = np.maximum(wanted - made, 0).astype(np.int64)
         rows = {
             "group": group,
             "target": np.round(targets, 10),
-            "reserve": sign * np.where(close, reserves[nearest], (brackets[above] + brackets[above + 1]) / 2),
+            "reserve": sign * np.where(close, reserves[nearest], midway),
             "trials": more,
             "status": np.where(close, np.where(more > 0, "repeat", "found"), "new"),
         }
         findings.add_rows("next_reserves", rows)
+
     reaction = "saw them" if public else "did not react to them"
     findings.assumptions.append(f"Reserves were chosen without regard to the bids, and bidders {reaction}.")

@@ -9,6 +9,7 @@ from auctionest.numerics.cdf import quantile_bounds
 from auctionest.winners.tally import Tally
 
 POINTS = 80
+"""The most prices at which a band is worked out."""
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,19 @@ class Band:
 
     @classmethod
     def of(cls, points: Array, lower: Array, upper: Array) -> "Band":
-        rising = np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]])
-        return cls(points, rising.clip(0, 1))
+        """A CDF rises, so a lower limit holds at all later points too, and an upper limit at all earlier ones."""
+        return cls(points, rising_limits(lower, upper).clip(0, 1))
 
     def at(self, points: Array) -> Array:
+        """Limits anywhere: the lower one of the last point at or below, and the upper one of the first at or above."""
         before = np.searchsorted(self.points, points, side="right")
         after = np.searchsorted(self.points, points)
-        return np.array([np.append(0, self.limits[0])[before], np.append(self.limits[1], 1)[after]])
+        lower = np.append(0, self.limits[0])[before]
+        upper = np.append(self.limits[1], 1)[after]
+        return np.array([lower, upper])
 
     def quantile(self, probability: float) -> Array:
+        """The least and the greatest quantile of any CDF within the band."""
         return quantile_bounds(self.points, self.limits, probability)
 
     def mirrored(self) -> "Band":
@@ -38,7 +43,15 @@ class Band:
     def half_width(self) -> float:
         """The greatest between the quartiles, as the middle of the band puts them."""
         central = np.abs(self.limits.mean(axis=0) - 0.5) <= 0.25
-        return float((self.limits[1] - self.limits[0])[central].max() / 2) if central.any() else 0.5
+        widths = self.limits[1] - self.limits[0]
+        return float(widths[central].max() / 2) if central.any() else 0.5
+
+
+def rising_limits(lower: Array, upper: Array) -> Array:
+    """The rows lower and upper, narrowed by knowing that the curve rises along the last axis."""
+    greatest_so_far = np.maximum.accumulate(lower, axis=-1)
+    least_to_come = np.minimum.accumulate(upper[..., ::-1], axis=-1)[..., ::-1]
+    return np.array([greatest_so_far, least_to_come])
 
 
 def chosen_cells(tally: Tally, counts: Array) -> Array:

@@ -10,7 +10,10 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import hoeffding_limits
 from auctionest.winners.finite_sample.band import Band, chosen_cells, layered, tops
 from auctionest.winners.tally import Tally
-from auctionest.winners.trials import Trials
+from auctionest.winners.trials import OTHER_SALE, Trials
+
+MOST_HAZARD = 500
+"""Hazards are capped here, so that their exponentials stay finite."""
 
 
 def hazards_from_prices(tally: Tally, scale: float, risk: float) -> tuple[Array, Array]:
@@ -27,12 +30,14 @@ def hazards_from_prices(tally: Tally, scale: float, risk: float) -> tuple[Array,
     counts = scale * tally.counts
     cells = chosen_cells(tally, counts)
     wins = tally.wins(counts)
+    # Y falls within a cell, from the bidders priced up to its top to those priced below it.
     most = tally.present(counts).cumsum(axis=1)
     least = np.pad(most[:, :-1], ((0, 0), (1, 0)))
-    sizes = 2.0 ** np.arange(np.log2(max(most.max(), 2)))
+    sizes = 2.0 ** np.arange(np.log2(max(most.max(), 2)))  # of c
+
     # Half of the risk goes to the start above all prices, which gives the CDF itself.
     starts = np.append(np.full(len(cells), 2 * len(cells)), 2)
-    penalty = np.log(2 * len(wins) * len(sizes) * starts / risk)
+    penalty = np.log(2 * len(wins) * len(sizes) * starts / risk)  # log(1 / p), by start
 
     def between(terms: Array) -> Array:
         """Sums over the cells above a and up to b."""
@@ -46,6 +51,7 @@ def hazards_from_prices(tally: Tally, scale: float, risk: float) -> tuple[Array,
         # A point is itself a price, and the martingale starts only after it.
         first = np.pad(rises[:, cells], ((0, 0), (0, 1)))[:, None, :]
         lower = np.maximum(lower, (between(wins * rises) - first - penalty) / size)
+
         falls = -np.log1p(-size / np.where(least > size, least, np.inf))
         enough = most[:, np.append(cells, -1), None] > size
         upper = np.minimum(upper, np.where(enough, (between(wins * falls) + penalty) / size, np.inf))
@@ -57,27 +63,40 @@ def hazards_from_trials(trials: Trials, scale: float, risk: float) -> tuple[Arra
 
     Its n bidders' hazard is the integral of -dW / (n H).
     """
-    shares = trials.shares()[:-1]
+    shares = trials.shares()[:OTHER_SALE]
     limits = hoeffding_limits(shares, scale * trials.sizes, risk / (2 * shares.size))
-    lowest, highest = np.pad(limits[:, :-1], ((0, 0), (0, 0), (0, 1)))
-    no_sale = Band.of(trials.reserves, *limits[:, -1]).limits
+    least_won, most_won = np.pad(limits[:, :-1], ((0, 0), (0, 0), (0, 1)))
+    least_unsold, most_unsold = Band.of(trials.reserves, *limits[:, -1]).limits
+    # From one reserve to the next, 1 / H is at least what it is at the next, and at most what it is at the first.
     with np.errstate(divide="ignore"):
-        weights = 1 / np.array([np.append(no_sale[1, 1:], 1), no_sale[0]])
+        least_weights = 1 / np.append(most_unsold[1:], 1)
+        most_weights = 1 / least_unsold
 
     points = len(trials.reserves) + 1
     hazards = np.zeros((2, len(trials.groups), points, points))
     for group, bidders in enumerate(trials.line_up):
-        ends = lowest[group], highest[group]
-        for side in (0, 1):
-            masses = np.maximum(ends[side][:, None] - ends[1 - side], 0)
-            for top in range(1, points):  # 1 / H rises going down from it
-                downward = masses[:top, 1 : top + 1][::-1, ::-1].T
-                hazards[side, group, :top, top] = layered(weights[side, :top][::-1], downward)[::-1] / bidders
+        hazards[0, group] = _integrals(least_weights, least_won[group], most_won[group]) / bidders
+        hazards[1, group] = _integrals(most_weights, most_won[group], least_won[group]) / bidders
     return trials.reserves, hazards
 
 
+def _integrals(weights: Array, won_at_start: Array, won_at_end: Array) -> Array:
+    """By a and b: one limit on the integral of -dW / H from a to b, from limits on 1 / H and on W at the two ends."""
+    masses = np.maximum(won_at_start[:, None] - won_at_end, 0)
+    integrals = np.zeros(masses.shape)
+    for top in range(1, len(masses)):
+        # `layered` needs weights that rise, and 1 / H rises going down from the top.
+        downward = masses[:top, 1 : top + 1][::-1, ::-1].T
+        integrals[:top, top] = layered(weights[:top][::-1], downward)[::-1]
+    return integrals
+
+
 def bid_bands(points: Array, hazards: Array) -> list[Band]:
-    return [Band.of(points, *np.exp(-own[::-1, :-1, -1])) for own in hazards.swapaxes(0, 1)]
+    """By group: F(a) = exp(-L(a, b)) with b above every bid. The upper limit on L gives the lower one on F."""
+    bands = []
+    for least, most in hazards[..., :-1, -1].swapaxes(0, 1):
+        bands.append(Band.of(points, np.exp(-most), np.exp(-least)))
+    return bands
 
 
 def value_bands(points: Array, hazards: Array, line_ups: Array) -> list[Band]:
@@ -89,16 +108,19 @@ def value_bands(points: Array, hazards: Array, line_ups: Array) -> list[Band]:
     """
     gaps = points - points[:, None]
     in_order = gaps > 0
-    finite = np.minimum(hazards[..., :-1, :-1], 500)
+    finite = np.minimum(hazards[..., :-1, :-1], MOST_HAZARD)
     bands = []
     for group, bids in enumerate(bid_bands(points, hazards)):
         rivals = line_ups[line_ups[:, group] > 0] - np.eye(line_ups.shape[1])[group]
-        least = np.tensordot(rivals, finite[0], 1).min(axis=0, initial=500)
-        most = np.tensordot(rivals, finite[1], 1).max(axis=0, initial=0).clip(1e-300, 500)
+        least = np.tensordot(rivals, finite[0], 1).min(axis=0, initial=MOST_HAZARD)
+        most = np.tensordot(rivals, finite[1], 1).max(axis=0, initial=0).clip(1e-300, MOST_HAZARD)
+
+        # The two sides of the inequality, each for the other bid that makes it tightest.
         lowest = points + np.where(in_order, gaps / np.expm1(most), 0).max(axis=0)
         markups = np.divide(gaps, -np.expm1(-least), out=np.full(gaps.shape, np.inf), where=in_order & (least > 0))
         highest = points + markups.min(axis=1)
 
+        # The CDF at v is at least that of any bid whose value must lie below v, and likewise from above.
         values = np.unique(np.concatenate([lowest, highest[np.isfinite(highest)]]))[:, None]
         lower = np.where(highest <= values, bids.limits[0], 0).max(axis=1)
         upper = np.where(lowest >= values, bids.limits[1], 1).min(axis=1)

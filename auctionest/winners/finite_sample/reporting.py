@@ -13,19 +13,25 @@ from auctionest.winners.finite_sample.band import Band
 from auctionest.winners.trials import Trials
 
 METHOD = "distribution-free"
+"""The value of `inference.method` that asks for these bands."""
 FEWEST_AUCTIONS = 50
+"""The low end of the range in which `auctions_needed` is sought."""
 MOST_AUCTIONS = 1e9
+"""Its high end. If even this is too few, the forecast is blank."""
 BISECTIONS = 7
+"""So many halvings of that range, in logs, leave a step of 14%."""
 
 Bands = dict[tuple[str, str], Band]
 """By axis, which is value or bid, and by group."""
 
 
 def refuse(cause: str) -> ConfigError:
+    """The error to raise for data that has no such band. `cause` ends the phrase "has no band for"."""
     return ConfigError(f"inference.method: {METHOD} has no band for {cause}. Use bayesian-bootstrap.")
 
 
 def unpooled(trials: Trials) -> Trials:
+    """The trials as they are, or an error if their reserves were pooled."""
     if trials.pooled:
         raise refuse("a log with so many different reserves that neighbours are pooled")
     return trials
@@ -41,11 +47,13 @@ def add_bands(findings: Findings, bands_at: Callable[[float], Bands], auctions: 
         findings.set_band(f"{axis}_cdf", group, _along(band, axis))
         for name, probability in QUANTILES.items():
             findings.set_region(prefix + name, group, band.quantile(probability))
+
         needed = _auctions_needed(bands_at, (axis, group), auctions, findings.settings.accuracy)
         findings.add_estimate(f"{prefix}auctions_needed", group, needed)
         if (band.limits[0] > band.limits[1]).any():
             message = f"The band for {axis}s crosses, so the data rejects the model. Check that the lots are alike."
             findings.fail("crossed-bounds", message, group)
+
     findings.presume(
         "The bands for the CDFs and the limits for their quantiles all hold at once, in a sample of any size. They "
         "need no smoothness, and are wide. Other numbers have no limits."
@@ -68,10 +76,14 @@ def _auctions_needed(
     def suffices(count: float) -> bool:
         return bands_at(count / auctions)[key].half_width() <= accuracy
 
-    few, enough = float(FEWEST_AUCTIONS), MOST_AUCTIONS
+    few = float(FEWEST_AUCTIONS)
+    enough = MOST_AUCTIONS
     if not suffices(enough):
         return np.nan
     for _ in range(BISECTIONS):
         middle = float(np.sqrt(few * enough))
-        few, enough = (few, middle) if suffices(middle) else (middle, enough)
+        if suffices(middle):
+            enough = middle
+        else:
+            few = middle
     return float(f"{enough:.2g}")
