@@ -23,29 +23,31 @@ from auctionest.results.result import Findings
 from auctionest.verdicts import passed
 from auctionest.winners.reporting import describe_bidders
 from auctionest.winners.revenue import prospects_of_tried
-from auctionest.winners.trials import Trials, add_next_reserves
+from auctionest.winners.trials import NO_SALE, Trials, add_next_reserves
 
 UNEQUAL_WINS = 0.01
 """Pearson's statistic for each sale: shares of wins then miss equal ones by about a tenth."""
 
 
 def _cdf(trials: Trials, unsold: Array) -> Array:
+    """F = unsold^(1 / n), as one row."""
     return np.asarray(unsold.clip(0, 1)[None] ** (1 / trials.line_up.sum()))
 
 
 def _draw(trials: Trials, unsold: Array, rng: np.random.Generator) -> Array:
     """The error is that of the shares before they are made monotone."""
-    return _cdf(trials, unsold + trials.shares(rng)[-2] - trials.shares()[-2])
+    return _cdf(trials, unsold + trials.shares(rng)[NO_SALE] - trials.shares()[NO_SALE])
 
 
 def run(findings: Findings, auctions: Auctions, trials: Trials, inference: InferenceSettings, runner: Runner) -> None:
-    unsold = monotone(trials.shares()[-2], trials.sizes)
+    """Add the one CDF of values at the reserves tried, the reserves to try next, and the advice on a reserve."""
+    unsold = monotone(trials.shares()[NO_SALE], trials.sizes)
     cdf = _cdf(trials, unsold)
     draws = None
     if findings.inference != "none":
         draws = runner.draws("bootstrap", partial(_draw, trials, unsold), inference.draws)
     informative = (unsold >= findings.settings.effective_support) & (unsold < 1)
-    wins = trials.counts[:-2].sum(axis=1)
+    wins = trials.counts[:NO_SALE].sum(axis=1)
     describe_bidders(findings, auctions, ["all"], wins.sum(keepdims=True), trials.line_up[None])
     _check_alike(findings, trials, wins)
 
@@ -54,6 +56,7 @@ def run(findings: Findings, auctions: Auctions, trials: Trials, inference: Infer
     add_cdf(findings, "all", curve.mirrored() if auctions.procurement else curve)
     findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers the curve as a whole."))
     add_next_reserves(findings, trials, {"all": unsold}, auctions.sign, inference.level, public=True)
+
     own = own_value(findings, auctions, trials.reserves)
     line_up = trials.line_up.sum(keepdims=True)
     prospects = prospects_of_tried(trials.reserves, trials.sizes, cdf, informative[None], draws, line_up, own)

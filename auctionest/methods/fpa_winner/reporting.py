@@ -1,4 +1,4 @@
-"""The bid and value distributions of `fpa-winner`, with densities, bid functions and diagnostics."""
+"""The bid and value distributions of `fpa-winner`, with their charts and diagnostics."""
 
 from dataclasses import replace
 
@@ -6,27 +6,36 @@ import numpy as np
 
 from auctionest.checks import smoothness
 from auctionest.data.auctions import Auctions
-from auctionest.inference.bands import limits_in_logs, widened
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.inference.quantiles import pooled
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.reporting_checks import check_pooling, check_values, warn_of_few_prices
+from auctionest.methods.fpa_winner.reporting_markups import add_bid_function, add_markup
 from auctionest.methods.fpa_winner.revenue import prospects, with_lone_bidders
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings, default_bandwidth
 from auctionest.methods.fpa_winner.value_fit import ValueFit, one_more_win
 from auctionest.methods.fpa_winner.values import value_cdfs
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import step_cdf
 from auctionest.reserve_advice.estimated import add_revenue, own_value
 from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
-from auctionest.winners.line_ups import TINY, smoothed_cdfs
-from auctionest.winners.reporting_checks import FEW_WINS
+from auctionest.winners.line_ups import smoothed_cdfs, top_two_cdfs
+from auctionest.winners.outcomes import bid_groups
+from auctionest.winners.reporting import add_prices
 
 MIN_PRICES = 5
+"""With fewer different prices or reserves, only bids are estimated."""
 LIPSCHITZ_WINDOW = 0.05
+"""The share of the informative bids' range over which the CDF's steepest rise is measured."""
+
+
+def describe_format(findings: Findings) -> None:
+    """Record the auction's rules and the bidders' conduct, which every route assumes."""
+    findings.assumptions.append("First-price or Dutch auctions. For values, each bid is a risk-neutral best response.")
 
 
 def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: float) -> list[Curve]:
@@ -40,6 +49,7 @@ def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: 
     if settings.smooth and bids.bounds is None:
         smoothed = smoothed_cdfs(bids.bids, cdfs, bids.line_ups, bids.frequencies, 1, bids.price_cdf)
         shown = one_more_win(bids, smoothed, bids.at_risk)
+
     curves = []
     for index, informative in enumerate(bids.informative):
         draws = None if bids.draws is None else bids.draws[:, index] + cdfs[index] - bids.cdfs[index]
@@ -50,10 +60,42 @@ def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: 
 
 
 def add_bids(findings: Findings, auctions: Auctions, bids: BidEstimate, curves: list[Curve]) -> None:
+    """Add each group's bid CDF and quantiles, and its Lipschitz diagnostic. `curves` come from `bid_curves`."""
     for group, curve in zip(bids.groups, curves, strict=True):
         reported = curve.mirrored() if auctions.procurement else curve
         add_cdf(findings, group, reported.allowing_for_rounding() if bids.unit else reported, "bid")
         findings.diagnose(group, **_lipschitz(curve))
+
+
+def add_bid_chart(findings: Findings, auctions: Auctions, bids: BidEstimate) -> None:
+    """The chart of the bid CDFs, beside the CDFs of all bids if the table has comparable ones."""
+    caption = "The band covers each curve as a whole."
+    if "bid" in auctions and (bids.reserves is None or "potential_bidders" not in auctions):
+        _add_all_bids(findings, auctions, bids)
+        caption += " The estimate never saw the losing bids; a gap between the two suggests that bids are dependent."
+    findings.charts.append(cdf_chart("bid", table="bid_cdf", x="bid", overlay="all_bids_cdf", caption=caption))
+
+
+def _add_all_bids(findings: Findings, auctions: Auctions, bids: BidEstimate) -> None:
+    """The table `all_bids_cdf`: each group's empirical CDF of winning and losing bids."""
+    labels = bid_groups(auctions, findings.settings)
+    points = np.sort(auctions.sign * bids.bids)
+    for index, group in enumerate(bids.groups):
+        if bids.groups == ["all"]:
+            own = auctions["bid"]
+        elif labels is None:  # a group for each number of bidders
+            sizes = auctions.n_bidders[auctions.auction_of_row]
+            own = auctions["bid"][sizes == bids.line_ups[index, index]]
+        else:
+            own = auctions["bid"][labels.codes == index]
+        shares = step_cdf(np.sort(own), points)
+        findings.add_rows("all_bids_cdf", {"group": group, "bid": points, "all_bids": shares})
+
+
+def add_predicted_prices(findings: Findings, auctions: Auctions, bids: BidEstimate) -> None:
+    """The CDF of prices as seen, beside that of the highest draw from the estimated bid CDFs."""
+    predicted, _ = top_two_cdfs(bids.cdfs, bids.line_ups, bids.frequencies)
+    add_prices(findings, auctions.sign, bids.bids, bids.price_cdf, predicted, bids.informative)
 
 
 def _lipschitz(curve: Curve) -> dict[str, float]:
@@ -80,43 +122,62 @@ def add_values(
     level: float,
     runner: Runner,
 ) -> None:
-    """`amounts` are the prices, or the reserves tried, with the signs of a sale."""
+    """Invert the bids, and add all that rests on values: their CDFs, markups, checks and the advice on a reserve.
+
+    `amounts` are the prices, or the reserves tried, with the signs of a sale.
+    """
     settings = findings.settings
     if len(bids.bids) < MIN_PRICES or np.ptp(bids.price_cdf) == 0:
         for group in bids.groups:
             findings.add_estimate("median", group, np.nan)
         warn_of_few_prices(findings, MIN_PRICES)
         return
+
     findings.fill(bandwidth=settings.bandwidth or default_bandwidth(len(auctions)))
     fit = ValueFit.of(bids, findings.settings, of_bids, len(auctions), runner)
     own = own_value(findings, auctions, amounts)
     floor = 0.0 if not auctions.procurement and bids.bids[0] >= 0 else None
     grid = np.union1d(fit.grid(settings.grid_points, floor), own)
-
     if bids.reserves is not None and bids.reserves.public:
         grid = np.union1d(grid, bids.reserves.levels)
-    versions = {"raw": value_cdfs(grid, fit.by_hull, bids.unrounded, steps=True), "smoothed": fit.cdfs(grid)}
-    curves = fit.curves(grid, versions[settings.values], level)
-    for index, (group, curve) in enumerate(zip(bids.groups, curves, strict=True)):
-        add_cdf(findings, group, curve.mirrored() if auctions.procurement else curve)
-        lines = {name: cdfs[index, curve.informative] for name, cdfs in versions.items()}
-        lines = {name: 1 - line if auctions.procurement else line for name, line in lines.items()}
-        columns = {"group": group, "value": auctions.sign * grid[curve.informative], **lines}
-        findings.add_rows("value_cdf_versions", _rising(columns, auctions.sign))
-        _add_bid_function(findings, fit, index, auctions.sign, level)
-        _add_markup(findings, fit, index, level)
-        if fit.abrupt is not None:
-            findings.verdicts.append(smoothness.check(auctions.sign * fit.bids[fit.abrupt[index]], group))
+
+    curves = _add_groups(findings, auctions, fit, grid, level)
     if settings.pool:
         _add_pooled(findings, auctions, fit, grid, level)
     if bids.bounds is None:  # values from trials are too noisy to judge
         check_values(findings, auctions, replace(bids, informative=fit.informative), fit.values)
     add_value_charts(findings, auctions.value_word)
-    found = with_lone_bidders(findings, auctions, prospects(fit, grid, curves, floor, own), fit, own, runner)
+
+    found = prospects(fit, grid, curves, floor, own)
+    found = with_lone_bidders(findings, auctions, found, fit, own, runner)
     advice = add_revenue(findings, auctions, found, own, level, "fpa_winner")
     if bids.bounds is None:
         bidders = np.average(bids.line_ups.sum(axis=1), weights=bids.frequencies)
         add_lot_effect(findings, found, advice, own, bidders, auctions.sign, first_price=True)
+
+
+def _add_groups(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array, level: float) -> list[Curve]:
+    """Add each group's value CDF, bid function and markup. The CDFs are returned with the signs of a sale."""
+    versions = {
+        "raw": value_cdfs(grid, fit.by_hull, fit.estimate.unrounded, steps=True),
+        "smoothed": fit.cdfs(grid),
+    }
+    curves = fit.curves(grid, versions[findings.settings.values], level)
+    rising = slice(None, None, int(auctions.sign))  # puts rows in increasing order of money
+
+    for index, (group, curve) in enumerate(zip(fit.estimate.groups, curves, strict=True)):
+        add_cdf(findings, group, curve.mirrored() if auctions.procurement else curve)
+        columns = {"value": auctions.sign * grid[curve.informative][rising]}
+        for name, cdfs in versions.items():
+            line = cdfs[index, curve.informative][rising]
+            columns[name] = 1 - line if auctions.procurement else line
+        findings.add_rows("value_cdf_versions", {"group": group, **columns})
+
+        add_bid_function(findings, fit, index, auctions.sign, level)
+        add_markup(findings, fit, index, level)
+        if fit.abrupt is not None:
+            findings.verdicts.append(smoothness.check(auctions.sign * fit.bids[fit.abrupt[index]], group))
+    return curves
 
 
 def _add_pooled(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array, level: float) -> None:
@@ -133,73 +194,8 @@ def _add_pooled(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Arr
     check_pooling(findings, list(parts.values()), weights, auctions.sign)
 
 
-def _rising(columns: dict[str, object], sign: float) -> dict[str, object]:
-    """Rows in increasing order of money."""
-    return {name: x[:: int(sign)] if isinstance(x, np.ndarray) else x for name, x in columns.items()}
-
-
-def _markup_limits(fit: ValueFit, index: int, level: float) -> Array:
-    known = fit.informative[index]
-    bids = fit.bids[known]
-    if fit.trial_limits is not None:
-        markups = fit.values[index, known] - bids
-        return widened(fit.trial_limits.markups(index)[:, known], markups, markups)
-    draws = None if fit.drawn is None else fit.drawn[:, 2, index][:, known] - bids
-    return limits_in_logs(fit.values[index, known] - bids, fit.inversion.unsorted[index, known] - bids, draws, level)
-
-
-def _add_bid_function(findings: Findings, fit: ValueFit, index: int, sign: float, level: float) -> None:
-    group = fit.estimate.groups[index]
-    known = fit.informative[index]
-    order = slice(None, None, int(sign))
-    bids = fit.bids[known]
-    axis = {"bid": sign * bids[order]}
-
-    density = fit.inversion.density[index, known]
-    limits = limits_in_logs(density, density, None if fit.drawn is None else fit.drawn[:, 0, index][:, known], level)
-    if fit.estimate.wins[index] < FEW_WINS:  # the bootstrap cannot see a density where no win was seen
-        limits = np.full(limits.shape, np.nan)
-    findings.add_curve("bid_density", group, axis, (density[order],) * 2, limits[:, order])
-
-    values = fit.values[index, known]
-    limits = sign * (bids + _markup_limits(fit, index, level))[order]
-    details = {"markup": (values - bids)[order], "raw_value": sign * fit.by_hull[index, known][order]}
-    findings.add_curve("bid_function", group, axis | details, (sign * values[order],) * 2, limits[:, order])
-
-
-def _add_markup(findings: Findings, fit: ValueFit, index: int, level: float) -> None:
-    """The mean markup over the informative bids. Of a seldom winner's bids too little is known to average over."""
-    estimate = fit.estimate
-    group = estimate.groups[index]
-    known = fit.informative[index]
-    if known.sum() < 2:
-        return
-    bids = fit.bids[known]
-    if estimate.wins[index] < FEW_WINS or not np.ptp(estimate.unrounded[index, known]):
-        markups = fit.values[index, known] - bids
-        lowest, highest = _markup_limits(fit, index, level)
-        findings.add_estimate(
-            "informative_markup", group, (markups.min(), markups.max()), (lowest.min(), highest.max())
-        )
-        return
-
-    def mean(values: Array, cdfs: Array) -> Array:
-        markups = values[..., known] - bids
-        masses = np.maximum(np.diff(cdfs[..., known]), TINY)
-        return np.average((markups[..., 1:] + markups[..., :-1]) / 2, axis=-1, weights=masses)
-
-    markup = mean(fit.inversion.unsorted[index], estimate.unrounded[index])
-    draws = None
-    if fit.drawn is not None and estimate.unrounded_draws is not None:
-        draws = mean(fit.drawn[:, 2, index], estimate.unrounded_draws[:, index])
-    limits = limits_in_logs(markup, markup, draws, level)
-    if fit.trial_limits is not None:
-        lowest, highest = _markup_limits(fit, index, level)
-        limits = widened(np.array([lowest.min(), highest.max()]), markup, markup)
-    findings.add_estimate("informative_markup", group, markup, limits)
-
-
 def add_value_charts(findings: Findings, value: str) -> None:
+    """The charts of the value CDF, the bid function and the bid density. `value` is the word: value or cost."""
     findings.charts += [
         cdf_chart(value, overlay="value_cdf_versions", caption="The band covers each curve as a whole."),
         Chart(

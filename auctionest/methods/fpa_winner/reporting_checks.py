@@ -7,6 +7,7 @@ from auctionest.checks import bidder_count, dependence, implausible, reserve, un
 from auctionest.checks.evidence import Evidence, is_log_of_trials
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
+from auctionest.errors import ConfigError
 from auctionest.inference.quantiles import Quantiles
 from auctionest.methods.fpa_winner.routes import choose_route
 from auctionest.methods.fpa_winner.sample import BidEstimate
@@ -17,19 +18,23 @@ from auctionest.verdicts import Verdict, failed
 from auctionest.winners import reporting_checks as shared
 from auctionest.winners.line_ups import highest_rival_cdf
 from auctionest.winners.lots import Lots
-from auctionest.winners.outcomes import only_counts
+from auctionest.winners.outcomes import only_counts, type_role
 from auctionest.winners.reporting_reserves import describe_reserves
 from auctionest.winners.tally import Tally
 
+ERROR_DRAWS = 50
+"""So many bootstrap draws give the standard errors of the chances of winning, in `check_values`."""
+
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate: line-ups, dependence, reserves, unlike goods and rounding."""
     auctions = evidence.used
     verdicts = shared.check_line_up(evidence, settings, "fpa_winner")
     if is_log_of_trials(auctions):
         return verdicts + _check_reserves_were_secret(settings)
-    named = [role for role in ("group", "bidder") if role in auctions and not settings.symmetric]
+
     route = choose_route(evidence.reading.cleaned, settings)
-    verdicts.append(dependence.check(evidence, types=next(iter(named), None), by_reserve=route == "spline"))
+    verdicts.append(dependence.check(evidence, types=type_role(auctions, settings), by_reserve=route == "spline"))
     verdicts += reserve.check_selection(evidence)
 
     binding = reserve.find_binding(evidence, sealed=True)
@@ -39,6 +44,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
             remedy = "If bidders saw it, leave an unsold lot's price blank, and set fpa_winner.public_reserve: true."
         verdicts.append(reserve.check(evidence, binding, reserve.truncation_harm(evidence), remedy))
     verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
+
     harm = f"{evidence.value_word.capitalize()}s assume continuous bids, and are unreliable near it."
     remedy = "`auctionest bce` takes bids on a grid."
     if settings.estimator != "grouped":
@@ -55,6 +61,18 @@ def _check_reserves_were_secret(settings: Settings) -> list[Verdict]:
         "the best reserve come out far too high. Set fpa_winner.public_reserve to true or false."
     )
     return [failed("reserve", message)]
+
+
+def presume_public_reserves(findings: Findings) -> None:
+    """Record that bidders are taken to have seen the lots' reserves, unless the config says whether they did."""
+    if findings.settings.public_reserve is None:
+        findings.presume("Bidders saw the reserves. If those were secret, set fpa_winner.public_reserve: false.")
+
+
+def refuse_to_pool_names(settings: Settings, groups: list[str]) -> None:
+    """Raise if `pool` is set and the groups are bidders or types, not numbers of bidders."""
+    if settings.pool and not shared.are_anonymous(groups):
+        raise ConfigError("fpa_winner.pool joins numbers of anonymous bidders. Remove it, or set fpa_winner.symmetric.")
 
 
 def check_lots(findings: Findings, auctions: Auctions, lots: Lots, tally: Tally, bids: BidEstimate) -> None:
@@ -75,6 +93,7 @@ def check_lots(findings: Findings, auctions: Auctions, lots: Lots, tally: Tally,
 
 
 def warn_of_pooled_bidders(findings: Findings) -> None:
+    """Fail `reserve`: the table tells bidders apart, and the spline had to treat them as alike."""
     findings.fail(
         "reserve",
         "Under public reserves that vary, bidders who differ cannot be told apart, so all were taken to be alike. "
@@ -102,12 +121,17 @@ def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: Bid
 
 
 def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, values: Array) -> None:
-    """`values` are by group and bid, with the signs of a sale."""
+    """Whether the margins are plausible, and each bid could be best for some value.
+
+    `values` are by group and bid, with the signs of a sale.
+    """
     sign = auctions.sign
     rival_cdfs = highest_rival_cdf(bids.cdfs, bids.line_ups, bids.frequencies)
     errors = None
     if bids.draws is not None:
-        errors = np.std([highest_rival_cdf(draw, bids.line_ups, bids.frequencies) for draw in bids.draws[:50]], axis=0)
+        drawn = [highest_rival_cdf(draw, bids.line_ups, bids.frequencies) for draw in bids.draws[:ERROR_DRAWS]]
+        errors = np.std(drawn, axis=0)
+
     for index, group in enumerate(bids.groups):
         known = np.flatnonzero(bids.informative[index])
         if len(known) < 2 or bids.wins[index] < shared.FEW_WINS:
@@ -117,23 +141,25 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
         findings.verdicts.append(implausible.check_margins(*amounts, weights, auctions.procurement, group))
         if errors is None:
             continue
+
         tested = np.unique(known[(implausible.RANKS * len(known)).astype(int)])
         margin = -ndtri(FALSE_ALARM / (2 * len(tested) * len(bids.groups))) * errors[index, tested]
         # A bid that ties may lose, so its least chance is that of beating the point before.
         least = np.append(0, rival_cdfs[index])[tested] - margin
         most = rival_cdfs[index, tested] + margin
-        findings.verdicts.append(
-            implausible.check_rising(implausible.never_best(bids.bids[tested], least, most), group)
-        )
+        never_best = implausible.never_best(bids.bids[tested], least, most)
+        findings.verdicts.append(implausible.check_rising(never_best, group))
 
 
 def check_pooling(findings: Findings, parts: list[Quantiles], weights: Array, sign: float) -> None:
+    """Whether the values' quantiles, one of the `parts` for each number of bidders, agree as `pool` assumes."""
     if len(parts) > 1:
         harm = "Group 'all' takes it to be the same, and holds for none."
         findings.verdicts.append(bidder_count.check_quantiles(parts, weights, sign, harm, "Turn fpa_winner.pool off."))
 
 
 def warn_of_few_prices(findings: Findings, needed: int) -> None:
+    """Fail `not-identified`: there are fewer different amounts than the `needed`."""
     findings.fail(
         "not-identified",
         f"Values need {needed} different prices or reserves at least; only bids are estimated. Add auctions or trials.",

@@ -14,13 +14,19 @@ public reserve, or under secret ones. `spline` solves for each reserve's equilib
 
 
 def choose_route(auctions: Auctions, settings: Settings) -> Route:
+    """Reserves are ignored unless they left a mark on the table, or the config says that bidders saw them."""
     levels = levels_of(auctions)
     if settings.public_reserve is False:
         return "censored" if levels.usable and levels.unsold else "no reserve"
+
     shows = levels.unsold >= TOUCHED or levels.kept_out or levels.crowded
     counts_all = "potential_bidders" in auctions or "winner" in auctions
-    if not (levels.usable and (shows or settings.public_reserve or (counts_all and levels.unsold))):
+    matters = shows or settings.public_reserve or (counts_all and levels.unsold)
+    if not (levels.usable and matters):
         return "no reserve"
+
     if not is_common(signed_reserves(auctions)):
         return "spline"
-    return "spline" if "potential_bidders" in auctions and not has_line_ups(auctions, settings) else "censored"
+    if "potential_bidders" in auctions and not has_line_ups(auctions, settings):
+        return "spline"
+    return "censored"

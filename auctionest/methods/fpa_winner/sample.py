@@ -11,10 +11,11 @@ from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.bids import bid_cdfs, trial_bounds, trial_cells
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import at_previous_point
 from auctionest.winners.lots import Lots, reserve_cells, tallied
 from auctionest.winners.outcomes import Outcomes
 from auctionest.winners.tally import Tally, count_outcomes
-from auctionest.winners.trials import Trials
+from auctionest.winners.trials import NO_SALE, Trials
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class OwnReserves:
 @dataclass(frozen=True)
 class BidEstimate:
     """Arrays are by group and bid, with the signs of a sale. `strictly_below` is P(bid < b).
+
+    `draws` have a draw in front. `at_risk` counts the group's bidders in auctions priced at or below each bid.
+    `price_cdf` is by bid, `wins` by group, and `frequencies` by line-up. Only a log of trials has `bounds` on the CDFs.
 
     From prices, `means` has each cell's mean price. If they were rounded to a `unit`, `correction` turns the CDFs
     into those that take each price as spread over its step. Prices above `highest_plausible` stand apart from the rest.
@@ -55,10 +59,12 @@ class BidEstimate:
 
     @property
     def unrounded(self) -> Array:
+        """The CDFs with each rounded price spread over its step."""
         return self.cdfs + self.correction
 
     @cached_property
     def unrounded_draws(self) -> Array | None:
+        """The draws, with the same correction as `unrounded`."""
         return None if self.draws is None else np.clip(self.draws + self.correction, 0, 1)
 
 
@@ -72,6 +78,7 @@ class Unsold:
 
     @classmethod
     def none(cls) -> "Unsold":
+        """For a table in which every lot sold."""
         return cls(np.empty(0), np.empty(0, dtype=int), np.empty(0))
 
     def present(self, tally: Tally, counts: Array) -> Array:
@@ -81,95 +88,149 @@ class Unsold:
         return np.array([np.bincount(cell, row, len(tally.edges) + 1)[:-1] for row in seats])
 
 
-def _from_counts(tally: Tally, estimator: str, counts: Array, unsold: Array | float = 0.0) -> Array:
-    return bid_cdfs(tally.wins(counts), (tally.present(counts) + unsold).cumsum(axis=1), estimator)
+def _at_risk(tally: Tally, unsold: Unsold) -> Array:
+    """By group and cell: the bidders in lots that sold at or below the cell's top, or failed to reach it."""
+    present = tally.present(tally.counts) + unsold.present(tally, unsold.counts)
+    return np.asarray(present.cumsum(axis=1))
+
+
+def _estimator_for(tally: Tally, settings: Settings) -> str:
+    """A cell that holds several prices needs `grouped`, whatever the config says."""
+    return settings.estimator if tally.exact else "grouped"
+
+
+def _cdfs(tally: Tally, unsold: Unsold, estimator: str) -> Array:
+    """The groups' bid CDFs at the tops of the tally's cells."""
+    return bid_cdfs(tally.wins(tally.counts), _at_risk(tally, unsold), estimator)
 
 
 def _price_draw(tally: Tally, estimator: str, unsold: Unsold, rng: np.random.Generator) -> Array:
-    counts = bayesian_counts(tally.counts, rng)
-    return _from_counts(tally, estimator, counts, unsold.present(tally, bayesian_counts(unsold.counts, rng)))
+    """The CDFs from one Bayesian bootstrap draw of the counts, of the sales and then of the unsold lots."""
+    drawn_tally = replace(tally, counts=bayesian_counts(tally.counts, rng))
+    drawn_unsold = replace(unsold, counts=bayesian_counts(unsold.counts, rng))
+    return _cdfs(drawn_tally, drawn_unsold, estimator)
+
+
+def _draws_around(cdfs: Array, coarse: Tally, unsold: Unsold, settings: Settings, draws: int, runner: Runner) -> Array:
+    """Draws are made on the coarse cells. Each one's error about the coarse estimate is added to the `cdfs`."""
+    estimator = _estimator_for(coarse, settings)
+    drawn = runner.draws("bootstrap", partial(_price_draw, coarse, estimator, unsold), draws)
+    return np.asarray(np.clip(drawn + cdfs - _cdfs(coarse, unsold, estimator), 0, 1))
 
 
 def from_prices(
     tally: Tally, settings: Settings, draws: int, runner: Runner, unsold: Unsold | None = None
 ) -> BidEstimate:
+    """Lemma 2.5: F_g(b) is the product, over prices above b, of 1 - (the group's wins) / (its bidders at risk).
+
+    The estimate uses every cell of the tally, and is reported at about `grid_points` of them. It is informative where
+    the share `effective_support` of the group's bidders is at risk.
+    """
     unsold = unsold or Unsold.none()
-
-    def estimated(cells: Tally, estimator: str) -> Array:
-        return _from_counts(cells, estimator, cells.counts, unsold.present(cells, unsold.counts))
-
     coarse = tally.coarsened(settings.grid_points)
     kept = np.searchsorted(tally.edges, coarse.edges)
-    fine = estimated(tally, settings.estimator if tally.exact else "grouped")
-    cdfs = fine[:, kept]
+
+    fine_cdfs = _cdfs(tally, unsold, _estimator_for(tally, settings))
+    cdfs = fine_cdfs[:, kept]
+    strictly_below = at_previous_point(fine_cdfs)[:, kept] if tally.exact else cdfs
+    correction: Array | float = 0.0
+    if tally.unit:
+        correction = _cdfs(tally, unsold, "grouped")[:, kept] - cdfs
+
     drawn = None
+    highest_plausible = np.inf
     if draws:
-        estimator = settings.estimator if coarse.exact else "grouped"
-        drawn = runner.draws("bootstrap", partial(_price_draw, coarse, estimator, unsold), draws)
-        drawn = np.clip(drawn + cdfs - estimated(coarse, estimator), 0, 1)
-    at_risk = (coarse.present(coarse.counts) + unsold.present(coarse, unsold.counts)).cumsum(axis=1)
+        drawn = _draws_around(cdfs, coarse, unsold, settings, draws, runner)
+        _, highest_plausible = plausible_range(tally.edges)
+
     wins = coarse.wins(coarse.counts)
+    at_risk = _at_risk(coarse, unsold)
+    all_bidders = at_risk[:, -1:]
+    unsold_by_line_up = np.bincount(unsold.line_up, unsold.counts, len(tally.line_ups))
     return BidEstimate(
-        tally.groups,
-        coarse.edges,
-        cdfs,
-        np.pad(fine, ((0, 0), (1, 0)))[:, kept] if tally.exact else cdfs,
-        drawn,
-        at_risk,
-        wins.sum(axis=0).cumsum() / wins.sum(),
-        (at_risk >= settings.effective_support * at_risk[:, -1:]) & (at_risk > 0),
-        wins.sum(axis=1),
-        tally.line_ups,
-        tally.line_up_counts(tally.counts) + np.bincount(unsold.line_up, unsold.counts, len(tally.line_ups)),
+        groups=tally.groups,
+        bids=coarse.edges,
+        cdfs=cdfs,
+        strictly_below=strictly_below,
+        draws=drawn,
+        at_risk=at_risk,
+        price_cdf=wins.sum(axis=0).cumsum() / wins.sum(),
+        informative=(at_risk >= settings.effective_support * all_bidders) & (at_risk > 0),
+        wins=wins.sum(axis=1),
+        line_ups=tally.line_ups,
+        frequencies=tally.line_up_counts(tally.counts) + unsold_by_line_up,
         means=coarse.means,
         unit=tally.unit,
-        correction=estimated(tally, "grouped")[:, kept] - cdfs if tally.unit else 0.0,
-        highest_plausible=plausible_range(tally.edges)[1] if draws else np.inf,
+        correction=correction,
+        highest_plausible=highest_plausible,
     )
 
 
 def from_lots(lots: Lots, settings: Settings, draws: int, runner: Runner) -> tuple[Tally, BidEstimate]:
-    """Anonymous bidders who know their number get a group for each. Under a public reserve they cannot know it."""
+    """The tally of the sales, and `from_prices` on it with the unsold lots at risk."""
     sold = lots.sold
-    outcomes = Outcomes(lots.groups, lots.line_ups, lots.price, lots.winner, lots.line_up, lots.weight)
-    if lots.groups == ["all"] and not lots.seen_only and len(lots.line_ups) > 1:
-        sizes = lots.line_ups[:, 0]
-        outcomes = replace(outcomes, groups=[f"n={n}" for n in sizes], line_ups=np.diag(sizes), winner=lots.line_up)
-    kept = {name: getattr(outcomes, name)[sold] for name in ("price", "winner", "line_up", "weight")}
-    tally = count_outcomes(replace(outcomes, **kept))
+    tally = count_outcomes(_sales(lots))
     levels, level = reserve_cells(lots.reserve, settings.grid_points)
     unsold = Unsold.none()
     if not sold.all():
         _, counts, (cell, line_up) = tallied(lots.weight[~sold], level[~sold], lots.line_up[~sold])
         unsold = Unsold(levels[cell], line_up, counts)
+
     estimate = from_prices(tally, settings, draws, runner, unsold)
-    shares = np.bincount(level, lots.weight) / lots.weight.sum()
-    public = settings.public_reserve is not False
-    return tally, replace(
-        estimate, means=None, reserves=OwnReserves(levels, shares, public, lots.seen_only and bool(sold.all()))
+    reserves = OwnReserves(
+        levels=levels,
+        shares=np.bincount(level, lots.weight) / lots.weight.sum(),
+        public=settings.public_reserve is not False,
+        lacks_unsold=lots.seen_only and bool(sold.all()),
     )
+    return tally, replace(estimate, means=None, reserves=reserves)
+
+
+def _sales(lots: Lots) -> Outcomes:
+    """Anonymous bidders who know their number get a group for each. Under a public reserve they cannot know it."""
+    sold = lots.sold
+    line_up = lots.line_up[sold]
+    sales = Outcomes(lots.groups, lots.line_ups, lots.price[sold], lots.winner[sold], line_up, lots.weight[sold])
+    if lots.groups == ["all"] and not lots.seen_only and len(lots.line_ups) > 1:
+        sizes = lots.line_ups[:, 0]
+        return replace(sales, groups=[f"n={n}" for n in sizes], line_ups=np.diag(sizes), winner=line_up)
+    return sales
 
 
 def _from_shares(trials: Trials, rng: np.random.Generator | None = None) -> Array:
+    """The bid CDFs at the reserves, or with `rng` a draw of them. The chance of no sale stands for those at risk."""
     wins, no_sale = trial_cells(trials.shares(rng), trials.sizes)
-    return bid_cdfs(wins, np.outer(trials.line_up, no_sale), "grouped")[:, :-1]
+    at_risk = np.outer(trials.line_up, no_sale)
+    return bid_cdfs(wins, at_risk, "grouped")[:, :-1]
 
 
 def from_trials(trials: Trials, settings: Settings, draws: int, runner: Runner) -> BidEstimate:
+    """Section 2.3: the bid CDFs at secret reserves, with bounds for what happens between them.
+
+    The chance of no sale at a reserve is the CDF of the price there.
+    """
     wins, no_sale = trial_cells(trials.shares(), trials.sizes)
-    cdfs, everyone = _from_shares(trials), np.ones((len(trials.groups), 1))
+    price_cdf = no_sale[:-1]  # the last cell lies above every reserve
+    cdfs = _from_shares(trials)
+    by_group = (len(trials.groups), 1)
     return BidEstimate(
-        trials.groups,
-        trials.reserves,
-        cdfs,
-        cdfs,
-        runner.draws("bootstrap", partial(_from_shares, trials), draws) if draws else None,
-        everyone * trials.sizes * no_sale[:-1],
-        no_sale[:-1],
-        everyone * no_sale[:-1] >= settings.effective_support,
-        trials.counts[:-2].sum(axis=1),
-        trials.line_up[None],
-        np.ones(1),
-        trial_bounds(wins, no_sale, trials.line_up)[..., :-1],
+        groups=trials.groups,
+        bids=trials.reserves,
+        cdfs=cdfs,
+        strictly_below=cdfs,
+        draws=runner.draws("bootstrap", partial(_from_shares, trials), draws) if draws else None,
+        at_risk=np.tile(trials.sizes * price_cdf, by_group),
+        price_cdf=price_cdf,
+        informative=np.tile(price_cdf >= settings.effective_support, by_group),
+        wins=trials.counts[:NO_SALE].sum(axis=1),
+        line_ups=trials.line_up[None],
+        frequencies=np.ones(1),
+        bounds=trial_bounds(wins, no_sale, trials.line_up)[..., :-1],
         reserves=OwnReserves(trials.reserves, trials.sizes / trials.sizes.sum(), public=False),
     )
+
+
+def price_cdfs_by_winner(trials: Trials) -> dict[str, Array]:
+    """For each group that ever wins: the CDF of its winning bids at the reserves, among those above the lowest."""
+    wins, _ = trial_cells(trials.shares(), trials.sizes)
+    return {group: own.cumsum()[:-1] / own.sum() for group, own in zip(trials.groups, wins, strict=True) if own.any()}

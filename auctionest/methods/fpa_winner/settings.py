@@ -9,6 +9,8 @@ from auctionest.winners.settings import WinnerDesign, WinnerSettings
 
 
 class Settings(WinnerSettings):
+    """The keys under `fpa_winner`, beyond those that it shares with `spa_fixedpoint`."""
+
     estimator: Literal["product-limit", "exponential", "grouped"] = "product-limit"
     """How bids are estimated. `product-limit` is Kaplan-Meier's estimator on negated prices, `exponential` is the
     paper's, and `grouped` is for rounded prices. Beyond 200,000 distinct prices, `grouped` runs on 10,000 cells."""
@@ -34,10 +36,13 @@ class Settings(WinnerSettings):
 
 
 def default_bandwidth(auctions: int) -> float:
+    """What the key `bandwidth` is if left blank: 0.35 auctions^(-1/5), to four places."""
     return round(min(0.35 * auctions**-0.2, 1), 4)
 
 
 class Design(WinnerDesign):
+    """The keys of `simulate fpa-winner`, beyond the shared ones."""
+
     model: Literal["uniform-equilibrium", "beta-bids"] = "uniform-equilibrium"
     """`uniform-equilibrium` has two bidders with uniform values. With `beta-bids`, bids follow `shapes`."""
 

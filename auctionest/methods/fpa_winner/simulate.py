@@ -9,7 +9,7 @@ from auctionest.errors import ConfigError
 from auctionest.methods.fpa_winner.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
-from auctionest.winners.simulation import beta_bidders, run_auctions
+from auctionest.winners.simulation import Distribution, beta_bidders, run_auctions
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,15 @@ class EquilibriumBids:
     rival: float
 
     def ppf(self, share: Array) -> Array:
-        value, curvature = share * self.own, 1 / self.own**2 - 1 / self.rival**2
+        """The bid of the value at this rank: b = v / (1 + sqrt(1 - c v^2)), with c = 1 / own^2 - 1 / rival^2."""
+        value = share * self.own
+        curvature = 1 / self.own**2 - 1 / self.rival**2
         return value / (1 + np.sqrt(1 - curvature * value**2))
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    """A table, its config and the truth. The true values are known only for the uniform equilibrium."""
+    truths: dict[str, list[Distribution]]
     if design.model == "beta-bids":
         truths = {"bid": beta_bidders(design)}
     elif design.model_fields_set & {"n_bidders", "shapes"}:

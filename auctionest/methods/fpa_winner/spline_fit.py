@@ -16,17 +16,30 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.hermite import interpolate
 from auctionest.numerics.scoring import maximize
 from auctionest.theory.value_spline import ValueSpline, equilibrium_above
+from auctionest.winners.lots import LEAST_LISTED
 
 STRAY = 1e-100
 """Added to the chance of each price bin. It is so small that the search keeps to values that can reach them all."""
 DIFFERENCE = 1e-7
+"""The step of the forward differences that give the scores."""
+RIDGE = 1e-4
+"""Added to the information's diagonal. It only steadies the steps; the objective leaves the level free."""
 LOWEST_RANK = 0.02
+"""Counts of bids extend the informative range down to a reserve only if it keeps out at least this share."""
 FIRST_KNOT = 0.001
 """The rank below which no knot lies."""
+FEWEST_KNOTS = 4
+"""The spline has at least so many knots."""
 MOST_KNOTS = 30
+"""And at most so many."""
+PIECES_FACTOR = 1.6
+"""The values that prices show are cut into this times sales^(1/5) pieces."""
+PIECES_RANGE = (3, 20)
+"""The least and the greatest number of those pieces."""
 TOP_SHARE = 0.02
 """Of the sales: those beyond the last knot."""
 MAX_ITERATIONS = 500
+"""The limit for the search, beyond which it is an error."""
 
 
 def bin_ranks(markets: Markets, values: Array) -> Array:
@@ -34,26 +47,40 @@ def bin_ranks(markets: Markets, values: Array) -> Array:
     scores, least, excess = equilibrium_above(values, markets.reserves, markets.sizes)
     # Bids leave the reserve as the square of the value's lead over it, so their root is the smoother scale.
     roots = np.sqrt(np.maximum(markets.edges - least[:, None], 0))
-    ranks = np.column_stack([ndtr(scores[:, 0]), interpolate(roots, np.sqrt(excess), ndtr(scores))])
+    at_edges = interpolate(roots, np.sqrt(excess), ndtr(scores))
+    ranks = np.column_stack([ndtr(scores[:, 0]), at_edges])
     start = np.maximum(markets.price_bin, 0)
     return np.array([ranks[markets.market, place] for place in (0, start, start + 1)])
 
 
 def listed(markets: Markets, kept_out: Array) -> Array:
     """The chance that a record's lot is in the table. One without unsold lots may have left them out."""
-    return np.maximum(1 - markets.sold.all() * kept_out ** markets.sizes[markets.market], 1e-3)
+    if not markets.sold.all():
+        return np.ones(len(kept_out))
+    return np.maximum(1 - kept_out ** markets.sizes[markets.market], LEAST_LISTED)
 
 
 def _log_chances(markets: Markets, values: Array) -> Array:
-    """If m of N met the reserve, the price is that of the best of m draws from above it."""
+    """By record: the log of its chance, but for a constant, given that its lot is listed.
+
+    If m of N met the reserve, the price is that of the best of m draws from above it. With a the rank of the reserve,
+    and l and h those of the bin's ends, a sale has the chance a^(N - m) ((h - a)^m - (l - a)^m). If m is unknown it
+    has h^N - l^N. No sale has a^N.
+    """
     kept_out, low, high = bin_ranks(markets, values)
     sizes = markets.sizes[markets.market]
     counted = markets.met >= 0
     drawn = np.where(counted, markets.met, sizes)
-    floor = counted * kept_out
-    in_bin = ((high - floor) / (1 - floor)) ** drawn - (np.maximum(low - floor, 0) / (1 - floor)) ** drawn
-    sale = drawn * np.log1p(-floor) + (sizes - drawn) * np.log(kept_out) + np.log(np.maximum(in_bin, 0) + STRAY)
-    return np.asarray(np.where(markets.sold, sale, sizes * np.log(kept_out)) - np.log(listed(markets, kept_out)))
+    floor = np.where(counted, kept_out, 0)
+
+    below_high = ((high - floor) / (1 - floor)) ** drawn
+    below_low = (np.maximum(low - floor, 0) / (1 - floor)) ** drawn
+    in_bin = np.maximum(below_high - below_low, 0) + STRAY
+    entry = drawn * np.log1p(-floor) + (sizes - drawn) * np.log(kept_out)
+
+    sale = entry + np.log(in_bin)
+    no_sale = sizes * np.log(kept_out)
+    return np.asarray(np.where(markets.sold, sale, no_sale) - np.log(listed(markets, kept_out)))
 
 
 @dataclass(frozen=True)
@@ -69,10 +96,13 @@ class SplineFit:
 
     @classmethod
     def of(cls, markets: Markets, support: float) -> "SplineFit":
+        """Maximize the penalized log likelihood by scoring, from the best of several starts.
+
+        `support` is the share of the lowest prices that is taken to say too little.
+        """
         spline = _spline_for(markets, support)
-        precision = spline.penalty.T @ spline.penalty + 1e-4 * np.eye(len(spline.knots) + 1)
-        # The faint last term only steadies the steps; the objective leaves the level free.
         prior = spline.penalty.T @ spline.penalty
+        precision = prior + RIDGE * np.eye(len(spline.knots) + 1)
 
         def logs(parameters: Array) -> Array:
             return _log_chances(markets, spline.values(parameters))
@@ -83,16 +113,20 @@ class SplineFit:
         @lru_cache(maxsize=1)
         def scores(point: tuple[float, ...]) -> Array:
             here = logs(np.array(point))
-            return np.array([logs(point + shift) - here for shift in DIFFERENCE * np.eye(len(point))]) / DIFFERENCE
+            shifts = DIFFERENCE * np.eye(len(point))
+            return np.array([logs(point + shift) - here for shift in shifts]) / DIFFERENCE
 
         def linearized(parameters: Array) -> tuple[Array, Array]:
             own = scores(tuple(parameters))
-            return own @ markets.counts - prior @ parameters, (own * markets.counts) @ own.T + precision
+            gradient = own @ markets.counts - prior @ parameters
+            information = (own * markets.counts) @ own.T + precision
+            return gradient, information
 
         start = max(_starts(markets, spline), key=objective)
         remedy = "Check that the reserves are public and the lots alike, or keep one reserve with data.keep.reserve."
         parameters, iterations = maximize(objective, linearized, start, MAX_ITERATIONS, remedy)
-        covariance = np.linalg.inv(linearized(parameters)[1])
+        _, information = linearized(parameters)
+        covariance = np.linalg.inv(information)
         return cls(markets, spline, parameters, scores(tuple(parameters)), covariance, iterations)
 
     def draw(self, rng: np.random.Generator) -> Array:
@@ -112,17 +146,21 @@ def _spline_for(markets: Markets, support: float) -> ValueSpline:
     """The knots are as dense as the prices allow, and go on down to the laxest reserve, since bids depend on all values
     above it. Where the data says little about those, the prior's doubt then shows in the confidence limits."""
     size = markets.typical_size
-    laxest = markets.counts * (markets.reserves[markets.market] == markets.reserves.min())
+    is_laxest = markets.reserves[markets.market] == markets.reserves.min()
+    laxest = np.where(is_laxest, markets.counts, 0)
     unsold = laxest @ ~markets.sold / laxest.sum()
     kept_out = unsold ** (1 / size)
     if (markets.met >= 0).all():
         kept_out = 1 - laxest @ (markets.met / markets.sizes[markets.market]) / laxest.sum()
-    # Even if the laxest reserve sold nothing, the others' sales need knots.
+
+    # Knots are normal scores. Even if the laxest reserve sold nothing, the others' sales need knots.
     highest = ndtri(1 - TOP_SHARE * max(1 - unsold, support) / size)
     lowest = min(ndtri(max(kept_out, FIRST_KNOT)), highest - 1)
     priced = min(ndtri(max(unsold, support) ** (1 / size)), highest - 1)
-    spacing = (highest - priced) / np.clip(1.6 * (markets.counts @ markets.sold) ** 0.2, 3, 20)
-    count = int(np.clip((highest - lowest) / spacing + 1, 4, MOST_KNOTS))
+
+    sales = markets.counts @ markets.sold
+    spacing = (highest - priced) / np.clip(PIECES_FACTOR * sales**0.2, *PIECES_RANGE)
+    count = int(np.clip((highest - lowest) / spacing + 1, FEWEST_KNOTS, MOST_KNOTS))
     first, last = _price_quantiles(markets, [0.1, 0.9])
     return ValueSpline(np.linspace(lowest, highest, count), float(last - first))
 

@@ -26,6 +26,7 @@ class TrialLimits:
 
     @classmethod
     def of(cls, estimate: BidEstimate, bid_curves: list[Curve]) -> "TrialLimits":
+        """From the uniform bands of the `bid_curves`. A chance of winning rises with every rival's CDF."""
         bid_cdfs = np.swapaxes(np.array([curve.uniform for curve in bid_curves]), 0, 1)
         chances = [highest_rival_cdf(side, estimate.line_ups, estimate.frequencies) for side in bid_cdfs]
         return cls(estimate.bids, bid_cdfs, np.array(chances))

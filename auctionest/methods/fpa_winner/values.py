@@ -14,6 +14,11 @@ from auctionest.numerics.hull import hull_slopes, monotone_by_rank
 from auctionest.numerics.smoothing import LocalPolynomial
 from auctionest.winners.line_ups import highest_rival_cdf
 
+MOST_MARGIN = 100
+"""The cap on a markup, in ranges of the fitted bids. Where no rival ever wins, the markup has no bound."""
+LEAST_BANDWIDTH = 0.6
+"""In distances to a reserve's second neighbour. A narrower kernel would leave nothing to fit."""
+
 
 @dataclass(frozen=True)
 class Inversion:
@@ -30,44 +35,60 @@ class BestResponse:
     def __init__(
         self, bids: Array, price_cdf: Array, line_ups: Array, frequencies: Array, bandwidth: float, cdfs: Array
     ) -> None:
-        self.bids, self.line_ups, self.frequencies = bids, line_ups, frequencies
-        sizes, seats = line_ups.sum(axis=1), line_ups * frequencies[:, None]
-        self.n_rivals = (sizes @ seats / np.maximum(seats.sum(axis=0), 1e-12) - 1).clip(1)[:, None]
-        index = price_cdf ** (1 / np.average(sizes, weights=frequencies))
+        self.bids = bids
+        self.line_ups = line_ups
+        self.frequencies = frequencies
+        sizes = line_ups.sum(axis=1)
+        seats = line_ups * frequencies[:, None]
+        mean_sizes = sizes @ seats / np.maximum(seats.sum(axis=0), 1e-12)
+        self.n_rivals = (mean_sizes - 1).clip(1)[:, None]
+
+        index = price_cdf ** (1 / np.average(sizes, weights=frequencies))  # a typical bidder's quantile
+        distances = np.sort(np.abs(index - index[:, None]), axis=1)
+        to_second_neighbour = distances[:, min(2, len(index) - 1)]
+        bandwidths = np.maximum(bandwidth * np.ptp(index), LEAST_BANDWIDTH * to_second_neighbour) + 1e-9
+        self.smoother = LocalPolynomial(index, index, bandwidths)
         self.weights = np.gradient(price_cdf) + 1e-9
-        # A kernel narrower than the distance to the second neighbour would leave nothing to fit.
-        spacing = np.sort(np.abs(index - index[:, None]), axis=1)[:, min(2, len(index) - 1)]
-        self.smoother = LocalPolynomial(index, index, np.maximum(bandwidth * np.ptp(index), 0.6 * spacing) + 1e-9)
+
         # A group that never meets the others says nothing past the best price in its own auctions.
         self.within = at_previous_point(cdfs * self.rival_cdfs(cdfs)) < 1 - 1e-12
-        self.bid_slope = np.maximum(self._smooth(np.broadcast_to(bids, (1, *cdfs.shape)))[1, 0], 0)
+        _, slopes = self._smooth(np.broadcast_to(bids, (1, *cdfs.shape)))
+        self.bid_slope = np.maximum(slopes[0], 0)
 
     def _smooth(self, curves: Array) -> Array:
         """Levels and slopes of curves, each by group and bid. Every group is fitted within its own range."""
-        fitted, lengths = np.empty((2, *curves.shape)), self.within.sum(axis=1)
+        fitted = np.empty((2, *curves.shape))
+        lengths = self.within.sum(axis=1)
         for length in np.unique(lengths):
-            own, weights = lengths == length, self.weights * np.where(np.arange(len(self.bids)) < length, 1, 1e-9)
+            own = lengths == length
+            weights = self.weights * np.where(np.arange(len(self.bids)) < length, 1, 1e-9)
             fit = self.smoother.fit(weights, weights * curves[:, own].reshape(-1, len(weights)))
             fitted[:, :, own] = np.reshape(fit, (2, len(curves), -1, len(weights)))
         return fitted
 
     def rival_cdfs(self, cdfs: Array) -> Array:
+        """Q by group and bid, over the data's line-ups."""
         return highest_rival_cdf(cdfs, self.line_ups, self.frequencies)
 
     def invert(self, cdfs: Array) -> Inversion:
         """v = b + Q / Q', with Q = s^k for k rivals. The result is made monotone, as best responses are."""
         typical_rival = self.rival_cdfs(cdfs) ** (1 / self.n_rivals)
-        (level, _), (rival_slope, own_slope) = np.maximum(self._smooth(np.array([typical_rival, cdfs])), 0)
-        margin = level * self.bid_slope / (self.n_rivals * np.maximum(rival_slope, 1e-9))
-        # Where no rival ever wins, the margin has no bound; the cap keeps it finite.
-        margin = np.minimum(margin, 100 * np.ptp(self.bids))
-        last = np.take_along_axis(margin, self.within.sum(axis=1, keepdims=True) - 1, axis=1)
-        margin = np.where(self.within, margin, last)
+        levels, slopes = np.maximum(self._smooth(np.array([typical_rival, cdfs])), 0)
+        rival_slope, own_slope = slopes
+
+        # Slopes are in the typical quantile, so s / (k s') is multiplied by that of the bid.
+        margin = levels[0] * self.bid_slope / (self.n_rivals * np.maximum(rival_slope, 1e-9))
+        margin = np.minimum(margin, MOST_MARGIN * np.ptp(self.bids))
+        last_within = self.within.sum(axis=1, keepdims=True) - 1
+        margin = np.where(self.within, margin, np.take_along_axis(margin, last_within, axis=1))
+
         density = np.divide(own_slope, self.bid_slope, out=np.zeros(cdfs.shape), where=self.bid_slope > 0)
         values = self.bids + margin
-        return Inversion(density, np.maximum(monotone_by_rank(values, self.weights), self.bids), values)
+        ordered = np.maximum(monotone_by_rank(values, self.weights), self.bids)
+        return Inversion(density, ordered, values)
 
     def raw(self, cdfs: Array) -> Array:
+        """By group and bid: the values from the hull, with no smoothing."""
         return hull_values(self.bids, cdfs, self.line_ups, self.frequencies)
 
 
@@ -81,9 +102,12 @@ def hull_values(bids: Array, cdfs: Array, line_ups: Array, frequencies: Array) -
 
 
 def value_cdfs(grid: Array, values: Array, cdfs: Array, *, steps: bool = False) -> Array:
-    """P(value <= v) is the bid CDF at the best bid for v."""
-    if steps:
-        return np.array(
-            [np.append(0, cdf)[np.searchsorted(v, grid, side="right")] for v, cdf in zip(values, cdfs, strict=True)]
-        )
-    return np.array([np.interp(grid, v, cdf) for v, cdf in zip(values, cdfs, strict=True)])
+    """P(value <= v) is the bid CDF at the best bid for v. Between `values` it is linear, or with `steps` flat."""
+    rows = []
+    for own_values, cdf in zip(values, cdfs, strict=True):
+        if steps:
+            passed = np.searchsorted(own_values, grid, side="right")
+            rows.append(np.append(0, cdf)[passed])
+        else:
+            rows.append(np.interp(grid, own_values, cdf))
+    return np.array(rows)

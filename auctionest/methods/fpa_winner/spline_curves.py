@@ -1,0 +1,148 @@
+"""The values and the equilibrium bids that a fitted spline implies. Signs are those of a sale.
+
+Arrays have a row for each version: the estimate, and then its draws. A score is the normal quantile of a rank.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from auctionest.inference.quantiles import ranks_across
+from auctionest.methods.fpa_winner.inversion import PRICES_BEYOND
+from auctionest.methods.fpa_winner.markets import Markets
+from auctionest.methods.fpa_winner.spline_fit import LOWEST_RANK, TOP_SHARE, SplineFit
+from auctionest.numerics.arrays import Array
+from auctionest.theory.value_spline import SCORES, equilibrium_above
+
+FIRST_RANK = 1e-4
+"""The informative ranks start no lower than this."""
+
+
+def draws_of(by_version: Array) -> Array | None:
+    """All rows but the estimate's, or None if there are no draws."""
+    return by_version[1:] if len(by_version) > 1 else None
+
+
+def _interp_by_row(points: Array, xs: Array, ys: Array) -> Array:
+    """np.interp for each version. `points` and `xs` may be one row that serves for all."""
+    points = np.broadcast_to(points, (len(ys), points.shape[-1]))
+    xs = np.broadcast_to(xs, ys.shape)
+    return np.array([np.interp(*row) for row in zip(points, xs, ys, strict=True)])
+
+
+@dataclass(frozen=True)
+class Versions:
+    """By version: values at SCORES, and the records' counts.
+
+    If `truncated`, the ranks that are reported are among those who meet the laxest reserve.
+    """
+
+    markets: Markets
+    values: Array
+    counts: Array
+    truncated: bool
+
+    @classmethod
+    def of(cls, fit: SplineFit, draws: Array | None, *, truncated: bool) -> "Versions":
+        """`draws` are rows from `SplineFit.draw`."""
+        rows = np.concatenate([fit.parameters, fit.markets.counts])[None]
+        if draws is not None:
+            rows = np.vstack([rows, draws])
+        parameters, counts = np.split(rows, [len(fit.parameters)], axis=1)
+        values = np.array([fit.spline.values(row) for row in parameters])
+        return cls(fit.markets, values, counts, truncated)
+
+    def ranks_at(self, amounts: Array) -> Array:
+        """By version: the CDF of all potential bidders' values at these amounts."""
+        return np.array([ndtr(np.interp(amounts, values, SCORES)) for values in self.values])
+
+    def scores_of(self, ranks: Array) -> Array:
+        """By version: the scores, among all potential bidders, of these reported ranks."""
+        kept_out = np.zeros((len(self.values), 1))
+        if self.truncated:
+            kept_out = self.ranks_at(self.markets.reserves.min(keepdims=True))
+        return np.asarray(ndtri(kept_out + (1 - kept_out) * ranks))
+
+    def values_at(self, ranks: Array) -> Array:
+        """By version: the quantiles at these reported ranks."""
+        return _interp_by_row(self.scores_of(ranks), SCORES, self.values)
+
+    def informative_ranks(self, support: float) -> Array:
+        """From the lowest rank that prices or counts show, to the last knot's. A value's rank a is a^n in prices."""
+        markets = self.markets
+        size = markets.typical_size
+        kept_out = np.sort(self.ranks_at(markets.reserves)[0])
+        lowest = max(kept_out[0], support ** (1 / size))
+        if (markets.met >= 0).all():
+            lowest = min(lowest, kept_out[kept_out >= LOWEST_RANK].min(initial=1))
+
+        top_share = max(TOP_SHARE, PRICES_BEYOND / (markets.counts @ markets.sold))
+        sold = 1 - kept_out[0] ** size
+        highest = (1 - top_share * sold) ** (1 / size)
+
+        floor = kept_out[0] if self.truncated else 0.0
+        first = max((lowest - floor) / (1 - floor), FIRST_RANK)
+        last = (highest - floor) / (1 - floor)
+        return ranks_across(first, last)
+
+
+@dataclass(frozen=True)
+class MarketBids:
+    """The equilibrium under the laxest reserve, for the number of potential bidders, `size`, that was commonest there.
+
+    By version, the bid at each of the `scores` is `least + roots^2`. `bids` are those at the reported `ranks`.
+    """
+
+    versions: Versions
+    size: float
+    scores: Array
+    least: Array
+    roots: Array
+    ranks: Array
+    bids: Array
+
+    @classmethod
+    def of(cls, versions: Versions, ranks: Array) -> "MarketBids":
+        """Solve each version's equilibrium. A market with one potential bidder is chosen only if all are such."""
+        markets = versions.markets
+        is_laxest = markets.reserves == markets.reserves.min()
+        lots = np.where(is_laxest, np.bincount(markets.market, markets.counts), 0)
+        market = int(np.argmax(np.where(markets.sizes > 1, lots + 1, 0)))
+
+        reserve = markets.reserves[[market]]
+        size = markets.sizes[[market]]
+        solved = [equilibrium_above(values, reserve, size) for values in versions.values]
+        scores, least, excess = (np.vstack(part) for part in zip(*solved, strict=True))
+        roots = np.sqrt(excess)
+        bids = least + _interp_by_row(versions.scores_of(ranks), scores, roots) ** 2
+        return cls(versions, float(size[0]), scores, least, roots, ranks, bids)
+
+    @property
+    def points(self) -> Array:
+        """Where densities and markups are given: the estimated bids but for the lowest, which may be the reserve."""
+        return self.bids[0, 1:]
+
+    @cached_property
+    def _scores_at_points(self) -> Array:
+        """Each version's own score at the estimated bids, which may lie beyond its informative ranks."""
+        leads = np.sqrt(np.maximum(self.points - self.least, 0))
+        return _interp_by_row(leads, self.roots, self.scores)
+
+    @cached_property
+    def markups(self) -> Array:
+        """By version and point: the value behind that bid, less the bid."""
+        return np.asarray(_interp_by_row(self._scores_at_points, SCORES, self.versions.values) - self.points)
+
+    def densities(self) -> Array:
+        """By version and point: the slope of the rank in the bid."""
+        slopes = np.gradient(self.ranks) / np.maximum(np.gradient(self.bids, axis=1), 1e-12)
+        return _interp_by_row(self.points, self.bids, slopes)
+
+    def mean_markups(self) -> Array:
+        """By version: the mean of the markups under its own distribution of bids, by the trapezoid rule."""
+        kept_out = ndtr(self.scores[:, :1]) if self.versions.truncated else 0.0
+        shares = ndtr(self._scores_at_points) / (1 - kept_out)
+        midway = (self.markups[:, 1:] + self.markups[:, :-1]) / 2
+        return np.asarray(np.average(midway, axis=1, weights=np.diff(shares) + 1e-300))
