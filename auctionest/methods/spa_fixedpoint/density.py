@@ -11,12 +11,15 @@ from auctionest.results.charts import density_chart
 from auctionest.results.result import Findings
 
 FEWEST_CELLS = 6
+"""A group gets a density only if its CDF rises in so many usable cells."""
 FEWEST_WINS = 50
+"""And only if it has so many wins."""
 EVEN_SHARE = 0.02
 """So much of an even spread is mixed into the scale of ranks, to part cells in which the estimate is flat."""
 WORTH = 0.5
 """A price says about this much about the density of values, beside a value that is seen."""
 INNER_RANKS = (0.02, 0.98)
+"""The density is fitted only where the CDF lies between these."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,14 @@ class Densities:
         masses = np.diff(cdf)
         if wins < FEWEST_WINS or np.count_nonzero(masses[usable] > 0) < FEWEST_CELLS:
             return
+
         edges = self.grid + self.unit / 2
         ranks = (1 - EVEN_SHARE) * np.maximum.accumulate(cdf) + EVEN_SHARE * np.linspace(0, 1, len(cdf))
         masses = np.maximum(masses, 0)
         fit = RankDensity(edges, ranks, masses, usable, default_bandwidth(wins), count=wins, observations=WORTH * wins)
 
-        shown = np.flatnonzero(np.append(usable, False) | np.append(False, usable))[:: int(self.sign)]
+        ends_a_usable_cell = np.append(usable, False) | np.append(False, usable)
+        shown = np.flatnonzero(ends_a_usable_cell)[:: int(self.sign)]  # in increasing order of money
         density = np.exp(fit.log_density[shown])
         drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
         limits = limits_in_logs(density, density, drawn, self.level)
@@ -51,6 +56,7 @@ class Densities:
                 f"{group}: the density changes abruptly, as with two peaks. value_density.csv blurs that, and has no "
                 "confidence limits. Nothing else rests on it."
             )
+
         axis = {"value": 0.0 + self.sign * edges[shown]}
         self.findings.add_curve("value_density", group, axis, (density, density), limits)
         if (chart := density_chart("value" if self.sign > 0 else "cost")) not in self.findings.charts:

@@ -19,12 +19,19 @@ from auctionest.numerics.hull import monotone
 from auctionest.numerics.order_statistics import Independent
 
 TOLERANCE = 1e-9
+"""A stage has converged when no CDF would move by this much."""
 FIRST_STAGE = 16
+"""The cells in the first stage. One that converges is followed by one about half as long again."""
 STAGE_ITERATIONS = 40
+"""A stage of several cells that has not converged after so many iterations is halved."""
+STEP_RECOVERY = 1.2
+"""In a stage of one cell, a damped step grows again by this factor while it does not overshoot."""
 
 
 @dataclass(frozen=True)
 class FixedPoint:
+    """The CDFs by group and cell, the number of stages that converged, and the largest residual of any."""
+
     cdfs: Array
     stages: int
     residual: float
@@ -33,33 +40,41 @@ class FixedPoint:
 def cdfs_from_rivals(rivals: Array, line_up: Array) -> Array:
     """F from U, by group (row). Where a U is zero, the result is the limit as it falls to zero."""
     logs = np.log(np.maximum(rivals, 1e-100))
-    return np.exp(np.minimum(line_up @ logs / (line_up.sum() - 1) - logs, 0))
+    log_of_all = line_up @ logs / (line_up.sum() - 1)  # of the product of every bidder's F
+    return np.exp(np.minimum(log_of_all - logs, 0))
 
 
 def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> FixedPoint:
     """`wins` is by group and price cell. The CDFs are at the cells' tops."""
-    gains = wins / wins.sum() / line_up[:, None]
-    won, price_cdf = gains.cumsum(axis=1), wins.sum(axis=0).cumsum() / wins.sum()
+    gains = wins / wins.sum() / line_up[:, None]  # dG, for one bidder of each group
+    price_cdf = wins.sum(axis=0).cumsum() / wins.sum()
     if len(wins) == 1:  # the price is an order statistic of one distribution, ties or not
         size = int(line_up[0])
-        return FixedPoint(Independent().marginal(np.minimum(price_cdf, 1), size - 1, size)[None], 0, 0.0)
+        cdf = Independent().marginal(np.minimum(price_cdf, 1), size - 1, size)
+        return FixedPoint(cdf[None], stages=0, residual=0.0)
+
+    won = gains.cumsum(axis=1)
     ceiling = 1 - (won[:, -1:] - won)  # a bidder who wins at a price above x had a value above x
-    cdfs, n_cells = np.zeros(wins.shape), wins.shape[1] - 1
-    below = np.zeros((2, len(wins), 1))
-    start, length, stages, residual = 0, FIRST_STAGE, 0, 0.0
+    cdfs = np.zeros(wins.shape)
+    n_cells = wins.shape[1] - 1  # the last is solved directly
+    below = np.zeros((2, len(wins), 1))  # F and U just below the stage
+    start = 0
+    length = FIRST_STAGE
+    stages = 0
+    residual = 0.0
+
     while start < n_cells:
         length = min(length, n_cells - start)
         cells = slice(start, start + length)
         iterations = max_iterations if length == 1 else min(STAGE_ITERATIONS, max_iterations)
         solved, change = _stage(gains[:, cells], below, ceiling[:, cells], price_cdf[cells], line_up, iterations)
         if change < TOLERANCE:
-            cdfs[:, cells], below = solved[0], solved[..., -1:]
-            start, length, stages, residual = (
-                start + length,
-                length + 1 + length // 2,
-                stages + 1,
-                max(residual, change),
-            )
+            cdfs[:, cells] = solved[0]
+            below = solved[..., -1:]
+            start += length
+            length += 1 + length // 2
+            stages += 1
+            residual = max(residual, change)
         elif length > 1:
             length //= 2
         else:
@@ -67,14 +82,19 @@ def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> Fixed
                 f"The fixed point did not converge: stage {stages + 1}, at price quantile {price_cdf[start]:.2f}, "
                 f"has residual {change:.1e}. Raise spa_fixedpoint.max_iterations, or use the estimator likelihood."
             )
+
     cdfs[:, -1] = _last_cell(gains[:, -1], below[..., 0], line_up)
     return FixedPoint(np.clip(monotone(cdfs, wins.sum(axis=0)), 0, 1), stages, residual)
 
 
 def _last_cell(gains: Array, below: Array, line_up: Array) -> Array:
-    """No price is higher, so at most one bidder's F stays under one. That bidder's U reaches one."""
-    alone = 2 * (1 - gains / np.maximum(1 - below[1], 1e-12)) - below[0]
-    alone = np.where(line_up == 1, np.clip(alone, below[0], 1), 1)
+    """No price is higher, so at most one bidder's F stays under one. That bidder's U reaches one.
+
+    The midpoint rule, 1 - U = dG / (1 - (F before + F) / 2), then gives F. It is used for the bidder whose F is least.
+    """
+    cdfs, rivals = below
+    alone = 2 * (1 - gains / np.maximum(1 - rivals, 1e-12)) - cdfs
+    alone = np.where(line_up == 1, np.clip(alone, cdfs, 1), 1)
     return np.where(np.arange(len(alone)) == alone.argmin(), alone, 1)
 
 
@@ -82,18 +102,23 @@ def _stage(
     gains: Array, below: Array, ceiling: Array, price_cdf: Array, line_up: Array, iterations: int
 ) -> tuple[Array, float]:
     """F and U on a stage's cells by the midpoint rule, given both just `below` it; and the last residual."""
-    guess = np.repeat(below[0], gains.shape[1], axis=1)
-    step, last_update = np.ones(guess.shape), np.zeros(guess.shape)
+    cdfs_below, rivals_below = below
+    guess = np.repeat(cdfs_below, gains.shape[1], axis=1)
+    step = np.ones(guess.shape)
+    last_update = np.zeros(guess.shape)
     for _ in range(iterations):
-        previous = np.hstack([below[0], guess[:, :-1]])
+        previous = np.hstack([cdfs_below, guess[:, :-1]])
         # A CDF does not fall, and noise that says so must not feed back into the next iteration.
         survival = np.maximum(1 - (previous + np.maximum(guess, previous)) / 2, 1e-12)
-        rivals = np.minimum(below[1] + (gains / survival).cumsum(axis=1), price_cdf)
+        rivals = np.minimum(rivals_below + (gains / survival).cumsum(axis=1), price_cdf)
         update = np.minimum(cdfs_from_rivals(rivals, line_up), ceiling) - guess
         change = float(np.abs(update).max())
         if change < TOLERANCE:
             break
+
         if gains.shape[1] == 1:  # nothing is left to halve, so a step that overshoots is damped
-            step, last_update = np.where(update * last_update < 0, step / 2, np.minimum(step * 1.2, 1)), update
+            overshot = update * last_update < 0
+            step = np.where(overshot, step / 2, np.minimum(step * STEP_RECOVERY, 1))
+            last_update = update
         guess = guess + step * update
     return np.array([guess, rivals]), change

@@ -17,10 +17,14 @@ from auctionest.theory.proceeds import floored_price
 TOP, SECOND, FLOORED, FACTS = range(-4, 0)
 """The rows that follow the groups' CDFs: P(V1 < x), P(V2 < x) and E max(x, V2) on the grid; and one that starts with
 the proceeds under the data's own reserves, and the log of the mean number of visitors."""
+CURRENT, LOG_VISITORS = range(2)
+"""The places of those two numbers in the row FACTS."""
 
 
 @dataclass(frozen=True)
 class LotCurves:
+    """A fitted model, and the seller's `own` value. The estimate and each draw are rows on the records' grid."""
+
     model: Potential
     scale: HazardScale
     fit: HazardFit
@@ -32,43 +36,59 @@ class LotCurves:
 
     @cached_property
     def _bases(self) -> list[Array]:
+        """By parameter and amount: for the grid, and for the levels of the reserve."""
         constant = isinstance(self.model, Arrivals)
         return [self.scale.basis(amounts, constant).T for amounts in (self.records.grid, self.records.levels)]
 
     def estimate(self) -> Array:
+        """The groups' CDFs, and then the rows TOP, SECOND, FLOORED and FACTS."""
         return self._rows(self.fit.slopes, self.records.counts)
 
     def draw(self, rng: np.random.Generator) -> Array:
+        """As `estimate`, for a Bayesian bootstrap draw of the counts. The slopes follow them to first order."""
         counts = bayesian_counts(self.records.counts, rng)
         return self._rows(self.fit.moved(counts - self.records.counts), counts)
 
     def _rows(self, slopes: Array, counts: Array) -> Array:
         records = self.records
         on_grid, at_levels = (np.maximum(slopes @ basis, 0) for basis in self._bases)
-        cdfs = -np.expm1(-np.maximum(on_grid - records.lots.seen_only * at_levels[:, :1], 0))
+        # If only those who met the reserve are counted, the CDFs are of the values above the laxest one.
+        hazards = on_grid - at_levels[:, :1] if records.lots.seen_only else on_grid
+        cdfs = -np.expm1(-np.maximum(hazards, 0))
 
-        # Lots that the table would not have listed are put back, in the numbers that the model expects.
-        unlisted = np.zeros((2, len(counts)))
-        if records.fewest and type(self.model) in (Potential, Arrivals):
-            at_reserve = at_levels[:, records.level]
-            none, one_at_most = self.model.at_most(at_reserve)
-            unlisted = np.array([none, (one_at_most - none) * (records.fewest > 1)])
-            unlisted *= counts / self.model.listed(at_reserve)
-        unsold, lone = unlisted + counts * (records.outcome == np.array([[UNSOLD], [AT_RESERVE]]))
+        unlisted = self._unlisted(at_levels, counts)
+        unsold = unlisted[0] + np.where(records.outcome == UNSOLD, counts, 0)
+        lone = unlisted[1] + np.where(records.outcome == AT_RESERVE, counts, 0)
         priced = np.bincount(records.outcome[records.contested], counts[records.contested], len(records.prices.edges))
 
         shares = self.price_shares(priced, np.bincount(records.level, unsold + lone, len(records.levels)))
         means = records.prices.means
-        second = 1 - shares.sum() + np.append(0, np.cumsum(shares))[np.searchsorted(means, records.grid)]
-        floored = floored_price(records.grid, means, shares) + (1 - shares.sum()) * records.grid
+        below_all = 1 - shares.sum()  # the chance that V2 lies below every price
+        second = below_all + np.append(0, np.cumsum(shares))[np.searchsorted(means, records.grid)]
+        floored = floored_price(records.grid, means, shares) + below_all * records.grid
         weights = counts + unlisted.sum(axis=0)
         top = np.minimum(self.model.unsold(on_grid, at_levels, weights), second)
 
         paid = np.where(np.isfinite(records.levels), records.levels, self.own)[records.level]
         facts = np.zeros(len(records.grid))
-        facts[0] = (priced @ means + lone @ paid + unsold.sum() * self.own) / weights.sum()
-        facts[1] = np.log(MOST_VISITORS) - at_levels[0, 0]
+        facts[CURRENT] = (priced @ means + lone @ paid + unsold.sum() * self.own) / weights.sum()
+        facts[LOG_VISITORS] = np.log(MOST_VISITORS) - at_levels[0, 0]
         return np.vstack([cdfs, top, second, floored, facts])
+
+    def _unlisted(self, at_levels: Array, counts: Array) -> Array:
+        """By record: how many unsold lots, and how many lone ones, the model expects the table to have left out."""
+        records = self.records
+        unlisted = np.zeros((2, len(counts)))
+        if not records.fewest or type(self.model) not in (Potential, Arrivals):
+            return unlisted
+
+        at_reserve = at_levels[:, records.level]
+        none, one_at_most = self.model.at_most(at_reserve)
+        unlisted[0] = none
+        if records.fewest > 1:
+            unlisted[1] = one_at_most - none
+        unlisted *= counts / self.model.listed(at_reserve)
+        return unlisted
 
     def price_shares(self, priced: Array, uncontested: Array) -> Array:
         """The chance that V2 lies in each price cell, by Kaplan and Meier's estimator from the top down.
@@ -76,7 +96,8 @@ class LotCurves:
         A lot without a contest shows only that V2 lies below its reserve. `uncontested` counts those by level.
         """
         means = self.records.prices.means
-        below = np.append(0, np.cumsum(uncontested))[np.searchsorted(self.records.levels, means, side="right")]
+        laxer_levels = np.searchsorted(self.records.levels, means, side="right")
+        below = np.append(0, np.cumsum(uncontested))[laxer_levels]
         hazards = priced / np.maximum(np.cumsum(priced) + below, 1e-300)
         at_or_below = np.append(np.cumprod(1 - hazards[:0:-1])[::-1], 1)
         return np.asarray(at_or_below * hazards)
@@ -84,10 +105,9 @@ class LotCurves:
     def at_risk(self) -> Array:
         """At each grid point: the lots whose reserve and price are at most that."""
         records = self.records
-        place = np.where(
-            records.contested, records.prices.edges[records.outcome.clip(0)], records.levels[records.level]
-        )
-        return np.bincount(np.searchsorted(records.grid, place), records.counts, len(records.grid)).cumsum()
+        prices = records.prices.edges[records.outcome.clip(0)]
+        amounts = np.where(records.contested, prices, records.levels[records.level])
+        return np.bincount(np.searchsorted(records.grid, amounts), records.counts, len(records.grid)).cumsum()
 
     def doubtful_tail(self) -> float:
         """What the highest prices, which may be mistyped, add to proceeds."""

@@ -16,8 +16,11 @@ from auctionest.winners.outcomes import Outcomes
 from auctionest.winners.tally import Tally, count_outcomes
 
 UNSOLD = -2
+"""The outcome of a lot whose reserve no one met."""
 AT_RESERVE = -1
+"""That of a lot whose reserve only one bidder met."""
 RESERVE_CELLS = 100
+"""More different reserves than this are merged into about so many levels."""
 BEYOND_LAST_KNOT = (0.02, 8)
 """The share of prices, and their least number."""
 
@@ -46,8 +49,11 @@ class Records:
 
     @classmethod
     def of(cls, lots: Lots, cells: int, source: str) -> "Records":
+        """Count the lots, with the prices that a rival set in about so many `cells`. `source` names the table."""
         met = np.where(lots.seen_only, lots.sizes, lots.met)
-        lone = lots.sold & ((met == 1) | (lots.sizes == 1) | (lots.at_reserve & (met == UNKNOWN)))
+        counted_one = (met == 1) | (lots.sizes == 1)
+        seems_alone = lots.at_reserve & (met == UNKNOWN)
+        lone = lots.sold & (counted_one | seems_alone)
         contested = lots.sold & ~lone
         amounts = lots.price[contested]
         if not len(amounts) or not np.ptp(amounts):
@@ -55,6 +61,7 @@ class Records:
                 f"{source}: under two different prices were set by a rival, so nothing traces the values. "
                 "Check data.columns.reserve and n_bidders."
             )
+
         pooled = Outcomes(["all"], np.array([[2]]), amounts, np.zeros(len(amounts), dtype=np.int8))
         fine = count_outcomes(pooled)
         prices = fine.coarsened(cells)
@@ -68,14 +75,26 @@ class Records:
         level, outcome, line_up, winner, stated = entries
         size = lots.line_ups[line_up].T
         won = np.arange(len(size))[:, None] == winner
-        by_group = np.where(outcome < 0, won * (outcome == AT_RESERVE), np.where(stated == UNKNOWN, size, stated))
-        counted = lots.seen_only | (outcome < 0) | (stated != UNKNOWN)
+        met_if_uncontested = won & (outcome == AT_RESERVE)
+        met_if_contested = np.where(stated == UNKNOWN, size, stated)
         return cls(
-            lots, prices, levels, level, outcome, line_up, winner, size, by_group, counted, counts, fine.atoms(cells)
+            lots=lots,
+            prices=prices,
+            levels=levels,
+            level=level,
+            outcome=outcome,
+            line_up=line_up,
+            winner=winner,
+            size=size,
+            met=np.where(outcome < 0, met_if_uncontested, met_if_contested),
+            counted=lots.seen_only | (outcome < 0) | (stated != UNKNOWN),
+            counts=counts,
+            atoms=fine.atoms(cells),
         )
 
     @cached_property
     def contested(self) -> Array:
+        """By record: whether a rival set the price."""
         return np.asarray(self.outcome >= 0)
 
     @cached_property
@@ -89,7 +108,8 @@ class Records:
 
         Only lone bidders, or counts below the potential ones, can tell that from a reserve that keeps no one out.
         """
-        fewest = int(np.minimum(self.outcome - UNSOLD, 2).min())
+        bidders = np.minimum(self.outcome - UNSOLD, 2)  # none if unsold, one at the reserve, and else two or more
+        fewest = int(bidders.min())
         shows_kept_out = self.lots.seen_only or bool((self.met < self.size).any())
         return fewest if shows_kept_out else 0
 
@@ -106,20 +126,19 @@ class HazardScale:
 
     @classmethod
     def of(cls, records: Records, count: int) -> "HazardScale":
+        """About `count` knots among the prices, and more where reserves trace the CDF."""
         prices = records.prices
         cdf = np.cumsum(prices.price_shares(prices.counts))
         share, number = BEYOND_LAST_KNOT
         last = max(1 - max(share, number / prices.counts.sum()), 0.5)
-        ranks = last * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
-        ranks = (ranks + np.linspace(0, last, count)) / 2
+
+        # The ranks lie midway between even ones, and ones that crowd toward both ends.
+        crowded = last * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+        ranks = (crowded + np.linspace(0, last, count)) / 2
         knots = np.unique(prices.edges[np.searchsorted(cdf, ranks).clip(max=len(cdf) - 2)])
-        second = knots[min(1, len(knots) - 1)]
-        laxer = records.levels[np.isfinite(records.levels) & (records.levels < second)]
-        if len(laxer):
-            more = np.quantile(laxer, np.linspace(0, 1, count // 4 + 2)[:-1], method="lower")
-            is_apart = knots[0] - laxer[-1] > second - knots[0]
-            knots = np.union1d(np.append(more, laxer[-1:][: int(is_apart)]), knots if is_apart else knots[1:])
+        knots = _extend_to_reserves(knots, records.levels, count)
         knots = _split_among_reserves(knots, records, count)
+
         # A cell's prices count as its mean, so a knot within it would give them all to one side.
         cell_tops = prices.edges[np.searchsorted(prices.edges, knots).clip(max=len(cdf) - 2)]
         return cls(np.unique(np.where(knots > prices.edges[0], cell_tops, knots)), prices)
@@ -133,19 +152,37 @@ class HazardScale:
         """0 at the first knot, 1 at the second, and so on."""
         shares = self.prices.price_shares(self.prices.counts)
         above = 1 - np.cumsum(shares) + shares / 2
-        depth = np.interp(np.append(amounts, self.knots[-1]), self.prices.means, -np.log(above))
-        return np.interp(amounts, self.knots, np.arange(len(self.knots))) + np.maximum(depth[:-1] - depth[-1], 0)
+        depths = np.interp(np.append(amounts, self.knots[-1]), self.prices.means, -np.log(above))
+        beyond_last = np.maximum(depths[:-1] - depths[-1], 0)
+        return np.interp(amounts, self.knots, np.arange(len(self.knots))) + beyond_last
 
     def basis(self, amounts: Array, constant: bool) -> Array:
         """By amount and parameter: its weight in the cumulative hazard there."""
         passed = self.places(amounts)[:, None] - np.arange(len(self.knots))
-        slopes = np.clip(passed, 0, np.append(np.ones(len(self.knots) - 1), np.inf))
+        lengths = np.append(np.ones(len(self.knots) - 1), np.inf)  # the last piece has no end
+        slopes = np.clip(passed, 0, lengths)
         return np.column_stack([np.full(len(amounts), constant), np.isfinite(amounts), slopes])
 
     def pieces(self, amounts: Array) -> Array:
         """By amount and parameter: one for the slope that holds just below it."""
         piece = np.clip(np.ceil(self.places(amounts) - 1e-9) - 1, 0, len(self.knots) - 1).astype(int)
-        return np.eye(self.size)[piece + 2]
+        return np.eye(self.size)[piece + 2]  # after the constant and the jump
+
+
+def _extend_to_reserves(knots: Array, levels: Array, count: int) -> Array:
+    """The knots, with some at the reserves that lie below the second of them.
+
+    Those replace the first knot, unless it stands further from them than from the second. It then stays, and the
+    strictest of those reserves is a knot too.
+    """
+    second = knots[min(1, len(knots) - 1)]
+    laxer = levels[np.isfinite(levels) & (levels < second)]
+    if not len(laxer):
+        return knots
+    at_reserves = np.quantile(laxer, np.linspace(0, 1, count // 4 + 2)[:-1], method="lower")
+    if knots[0] - laxer[-1] > second - knots[0]:
+        return np.union1d(np.append(at_reserves, laxer[-1]), knots)
+    return np.union1d(at_reserves, knots[1:])
 
 
 def _split_among_reserves(knots: Array, records: Records, count: int) -> Array:

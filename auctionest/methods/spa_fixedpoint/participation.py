@@ -11,11 +11,12 @@ import numpy as np
 from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS, log_chance_seen
 from auctionest.methods.spa_fixedpoint.lot_records import AT_RESERVE, Records
 from auctionest.numerics.arrays import Array
-
-TINY = 1e-12
+from auctionest.winners.line_ups import TINY
+from auctionest.winners.lots import LEAST_LISTED
 
 
 def _share_below(hazards: Array) -> Array:
+    """F = 1 - exp(-L), kept above zero."""
     return np.asarray(np.maximum(-np.expm1(-hazards), TINY))
 
 
@@ -23,7 +24,8 @@ def top_two(hazards: Array, sizes: Array) -> Array:
     """The chances that no value, and that at most one, lies above. The first axis is the group."""
     below = _share_below(hazards)
     none = np.exp((sizes * np.log(below)).sum(axis=0))
-    return np.array([none, np.minimum(none * (1 + (sizes * (1 - below) / below).sum(axis=0)), 1)])
+    odds_above = (sizes * (1 - below) / below).sum(axis=0)
+    return np.array([none, np.minimum(none * (1 + odds_above), 1)])
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,19 @@ class Potential:
     records: Records
 
     def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+        """The rows entry and contest, by record. The first of them that applies is conditional on being listed.
+
+        If m of a group's N are counted as meeting the reserve r, entry has F(r)^(N - m) (1 - F(r))^m, and the contest
+        is among m draws from above r. Otherwise the contest is among all N.
+        """
         records = self.records
+        counted = records.counted
         kept_out = records.size - records.met
-        entry = records.counted * (kept_out * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
-        contest = self._contest(at_price - records.counted * at_reserve, log_slopes)
+        entry = (kept_out * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
+        contest = self._contest(at_price - np.where(counted, at_reserve, 0), log_slopes)
+
         listed = np.log(self.listed(at_reserve))
-        return np.array([entry - records.counted * listed, contest - ~records.counted * listed])
+        return np.array([np.where(counted, entry - listed, 0), np.where(counted, contest, contest - listed)])
 
     def _contest(self, hazards: Array, log_slopes: Array) -> Array:
         """The winner lies above the price, times the density there of the best of the others who may have met it."""
@@ -46,8 +55,10 @@ class Potential:
         won = np.arange(len(hazards))[:, None] == records.winner
         rivals = np.maximum(records.met - won, 0)
         below = _share_below(hazards)
+        # That density is the product of the rivals' F, times the sum of their f / F.
         reverse_hazard = (rivals * np.exp(log_slopes - hazards) / below).sum(axis=0)
-        logs = (rivals * np.log(below) - won * hazards).sum(axis=0) + np.log(np.maximum(reverse_hazard, 1e-300))
+        in_order = (rivals * np.log(below) - won * hazards).sum(axis=0)
+        logs = in_order + np.log(np.maximum(reverse_hazard, 1e-300))
         return np.where(records.contested, logs, 0)
 
     def at_most(self, hazards: Array) -> Array:
@@ -57,7 +68,10 @@ class Potential:
     def listed(self, at_reserve: Array) -> Array:
         """The chance that such a lot is in the table."""
         fewest = self.records.fewest
-        return np.maximum(1 - self.at_most(at_reserve)[fewest - 1], 1e-3) if fewest else np.ones(at_reserve.shape[1])
+        if not fewest:
+            return np.ones(at_reserve.shape[1])
+        too_few = self.at_most(at_reserve)[fewest - 1]
+        return np.maximum(1 - too_few, LEAST_LISTED)
 
     def unsold(self, on_grid: Array, at_levels: Array, weights: Array) -> Array:
         """P(V1 < x) on the grid, over lots with these weights."""
@@ -81,12 +95,13 @@ class SeenOnly(Potential):
         """At each x, over the lots whose reserve is at most x. The others do not show who lies just above it."""
         records = self.records
         line_ups = records.lots.line_ups
-        lots = np.bincount(
-            records.level * len(line_ups) + records.line_up, weights, len(records.levels) * len(line_ups)
-        )
+        shape = (len(records.levels), len(line_ups))
+        flat = np.bincount(records.level * len(line_ups) + records.line_up, weights, shape[0] * shape[1])
+        lots = flat.reshape(shape)
+
         unsold = np.zeros(len(records.grid))
         total = np.zeros(len(records.grid))
-        for level, hazard, counts in zip(records.levels, at_levels.T, lots.reshape(-1, len(line_ups)), strict=True):
+        for level, hazard, counts in zip(records.levels, at_levels.T, lots, strict=True):
             first = np.searchsorted(records.grid, level)
             present = np.flatnonzero(counts)
             logs = np.log(_share_below(on_grid[:, first:] - hazard[:, None]))
@@ -103,12 +118,19 @@ class Arrivals(Potential):
     """
 
     def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+        """The rows of the number seen, and of the outcome.
+
+        No sale has the chance exp(-m) and a sale at the reserve m exp(-m). A price has the density m^2 exp(-m) L'.
+        """
         records = self.records
         log_entering = np.log(MOST_VISITORS) - at_reserve[0]
         log_beyond = np.log(MOST_VISITORS) - at_price[0]
-        uncontested = (records.outcome == AT_RESERVE) * log_entering - np.exp(log_entering)
-        contest = np.where(records.contested, 2 * log_beyond - np.exp(log_beyond) + log_slopes[0], uncontested)
-        return np.array([log_chance_seen(records.size[0], log_entering), contest]) - np.log(self.listed(at_reserve))
+        log_unsold = -np.exp(log_entering)
+        uncontested = np.where(records.outcome == AT_RESERVE, log_entering + log_unsold, log_unsold)
+        contested = 2 * log_beyond - np.exp(log_beyond) + log_slopes[0]
+        contest = np.where(records.contested, contested, uncontested)
+        seen = log_chance_seen(records.size[0], log_entering)
+        return np.array([seen, contest]) - np.log(self.listed(at_reserve))
 
     def at_most(self, hazards: Array) -> Array:
         mean = MOST_VISITORS * np.exp(-hazards[0])

@@ -1,19 +1,40 @@
-"""The value distributions of `spa-fixedpoint`, with their bands, and what they imply for proceeds."""
+"""The value distributions of `spa-fixedpoint`, with their bands and densities."""
 
 import numpy as np
 
 from auctionest.data.auctions import Auctions
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
-from auctionest.inference.runner import Runner
+from auctionest.methods.spa_fixedpoint.density import Densities
 from auctionest.methods.spa_fixedpoint.fits import Fit
+from auctionest.methods.spa_fixedpoint.revenue import prospects_of_prices as prospects_of_prices
+from auctionest.methods.spa_fixedpoint.revenue import prospects_of_trials as prospects_of_trials
+from auctionest.methods.spa_fixedpoint.revenue import with_lone_bidders as with_lone_bidders
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.doubtful import capped
+from auctionest.results.charts import cdf_chart
+from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
-from auctionest.theory.proceeds import floored_price
-from auctionest.winners.line_ups import top_two_cdfs
+from auctionest.winners.line_ups import smoothed_cdfs, top_two_cdfs
+from auctionest.winners.reporting import add_prices, describe_bidders
 from auctionest.winners.reporting_checks import FEW_WINS
-from auctionest.winners.revenue import Prospects, cdf_rows, counting_lone_bidders, prospects_of_tried
 from auctionest.winners.tally import Tally
+
+
+def describe_format(findings: Findings, auctions: Auctions) -> None:
+    """Record what the price is taken to be, on every route."""
+    findings.assumptions.append(
+        f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
+    )
+
+
+def shown_cdfs(findings: Findings, fit: Fit, tally: Tally, coarse: Tally) -> Array:
+    """The CDFs to report, smoothed as the key `smooth` says. The fit was made on the `coarse` cells of the `tally`."""
+    if findings.settings.smooth is None:  # with two bidders the raw estimate is Kaplan-Meier's, and far less noisy
+        over_two = bool(fit.line_ups.sum(axis=1).max() > 2)
+        findings.fill(smooth=over_two and not tally.heavy_tie())
+    if not findings.settings.smooth:
+        return fit.cdfs
+    price_cdf = np.cumsum(coarse.price_shares(coarse.counts))
+    return smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, rank_from_top=2, price_cdf=price_cdf)
 
 
 def value_curves(fit: Fit, shown: Array, draws: Array | None, atoms: Array, level: float) -> list[Curve]:
@@ -33,71 +54,43 @@ def value_curves(fit: Fit, shown: Array, draws: Array | None, atoms: Array, leve
 def _worst_case_curve(fit: Fit, index: int, level: float | None) -> Curve:
     """A loser's value is at most the price and a winner's at least it; the band is Dvoretzky-Kiefer-Wolfowitz's."""
     assert fit.worst_case is not None
-    bounds, band = np.clip(fit.worst_case[index], 0, 1), None
+    bounds = np.clip(fit.worst_case[index], 0, 1)
+    band = None
     if level is not None:
         auctions = max(fit.frequencies[fit.line_ups[:, index] > 0].sum(), 1)
-        band = np.clip(bounds + np.array([[-1], [1]]) * np.sqrt(np.log(2 / (1 - level)) / (2 * auctions)), 0, 1)
+        margin = np.sqrt(np.log(2 / (1 - level)) / (2 * auctions))
+        band = np.clip([bounds[0] - margin, bounds[1] + margin], 0, 1)
     return Curve(fit.grid, np.ones(len(fit.grid), dtype=bool), bounds, band, band)
 
 
-def prospects_of_prices(fit: Fit, tally: Tally, curves: list[Curve], draws: Array | None, own: float) -> Prospects:
-    """The price is the second-highest value, so E max(r, V2) comes from the prices as they are.
-
-    Only P(V1 < r) needs the estimated CDFs. Beyond the informative range it is at most P(V2 < r).
-    """
-    grid = np.union1d(fit.grid, own)
-    at = np.maximum(np.searchsorted(fit.grid, grid, side="right") - 1, 0)
-    informative = np.all([curve.informative for curve in curves], axis=0)
-    below = curves[0].left_limits  # a value equal to the reserve meets it
-
-    def outlook(shares: Array, top: Array) -> Array:
-        """`top` has the rows least and most."""
-        least, most = np.minimum(below(top), below(np.cumsum(shares)))[:, at]
-        floored = floored_price(grid, tally.means, shares)
-        return np.array([[floored] * 3, [least, (least + most) / 2, most]])
-
-    def top_cdf(cdfs: Array) -> Array:
-        return top_two_cdfs(cdfs, fit.line_ups, fit.frequencies)[0]
-
-    shares = tally.price_shares(tally.counts)
-    bounds = np.array([top_cdf(np.array([curve.bounds[side] for curve in curves])) for side in (0, 1)])
-    top = top_cdf(fit.cdfs)
-    shown = outlook(shares, bounds)
-    raw = outlook(shares, beyond_the_data(np.array([top, top]), informative))
-    drawn = None
-    if draws is not None:
-        drawn = np.array([outlook(draw[-1], beyond_the_data(draw[[-2, -2]], informative)) for draw in draws])
-    # If prices were rounded, some of the values that seem to equal a reserve fall short of it.
-    slack = (grid - own) * np.diff(top, prepend=0)[at] if tally.unit else 0.0
-    # And in a long tail the highest prices may be mistyped without standing apart.
-    trusted = capped(tally.means, shares, top=True)
-    slack = slack + floored_price(grid, tally.means, shares) - floored_price(grid, trusted, shares)
-    known = informative[at] & (grid >= fit.grid[0])
-    alone = (np.cumsum(shares) - top)[at]
-    return Prospects(grid, known, shown, raw, drawn, np.cumsum(shares)[at], slack, alone=alone)
+def add_value_cdfs(
+    findings: Findings, auctions: Auctions, groups: list[str], curves: list[Curve], *, rounded: bool
+) -> None:
+    """Add each group's CDF and quantiles, and their chart. The `curves` have the signs of a sale."""
+    for group, curve in zip(groups, curves, strict=True):
+        reported = curve.mirrored() if auctions.procurement else curve
+        add_cdf(findings, group, reported.allowing_for_rounding() if rounded else reported)
+    findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
 
 
-def with_lone_bidders(
-    findings: Findings,
-    auctions: Auctions,
-    prospects: Prospects,
-    fit: Fit,
-    draws: Array | None,
-    own: float,
-    runner: Runner,
-) -> Prospects:
-    if not auctions.ledger.dropped["only one bidder"]:
-        return prospects
-    at = np.maximum(np.searchsorted(fit.grid, prospects.grid, side="right") - 1, 0)
-
-    def rows(cdfs: Array) -> Array:
-        return cdf_rows(cdfs[: len(fit.groups)], fit.informative)[..., at]
-
-    drawn = None if draws is None else np.array([rows(draw) for draw in draws])
-    seats = fit.frequencies @ fit.line_ups
-    return counting_lone_bidders(findings, auctions, prospects, seats, rows(fit.cdfs), drawn, own, runner)
+def add_values(findings: Findings, auctions: Auctions, fit: Fit, curves: list[Curve], *, rounded: bool) -> None:
+    """Describe the fit's bidders, and add their `curves`."""
+    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
+    add_value_cdfs(findings, auctions, fit.groups, curves, rounded=rounded)
 
 
-def prospects_of_trials(fit: Fit, curves: list[Curve], draws: Array | None, own: float = 0.0) -> Prospects:
-    sizes = np.ones(len(fit.grid)) if fit.trials is None else fit.trials
-    return prospects_of_tried(fit.grid, sizes, fit.cdfs, fit.informative, draws, fit.line_ups[0], own)
+def add_densities(
+    findings: Findings, auctions: Auctions, fit: Fit, draws: Array | None, level: float, unit: float = 0.0
+) -> None:
+    """Each group's density, from its unsmoothed CDF. `unit` is that to which prices were rounded."""
+    densities = Densities(findings, fit.grid, auctions.sign, level, unit)
+    for index, group in enumerate(fit.groups):
+        own = None if draws is None else draws[:, index]
+        densities.add(group, fit.cdfs[index], own, fit.informative[index], fit.wins[index])
+
+
+def add_predicted_prices(findings: Findings, auctions: Auctions, fit: Fit, tally: Tally, shown: Array) -> None:
+    """The CDF of prices as seen, beside that of the second-highest draw from the CDFs that are `shown`."""
+    seen = np.cumsum(tally.price_shares(tally.counts))
+    _, predicted = top_two_cdfs(shown, fit.line_ups, fit.frequencies)
+    add_prices(findings, auctions.sign, fit.grid, seen, predicted, fit.informative)

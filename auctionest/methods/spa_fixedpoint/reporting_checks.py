@@ -7,9 +7,11 @@ from auctionest.checks.evidence import Evidence, is_log_of_trials
 from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint import through_reserves
 from auctionest.methods.spa_fixedpoint.settings import Settings
+from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, not_testable, passed
 from auctionest.winners import reporting_checks as shared
+from auctionest.winners.outcomes import type_role
 
 SEALED_GAP = 0.5
 """Bids count as sealed if the winner's typical lead is at least this share of the runner-up's. In an open auction
@@ -17,15 +19,18 @@ the winner stops just past the price."""
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate: line-ups, unseen bidders, dependence, reserves, unlike goods and rounding."""
     auctions = evidence.used
     verdicts = shared.check_line_up(evidence, settings, "spa_fixedpoint")
     if is_log_of_trials(auctions):
         return verdicts
+
     value = evidence.value_word
     if settings.participation != "arrivals":
         verdicts.append(unseen_bidders.check(evidence))
     verdicts.append(_check_dependence(evidence, settings))
     verdicts += reserve.check_selection(evidence)
+
     binding = reserve.find_binding(evidence, sealed=False)
     has_column = "reserve" in auctions
     if not (has_column and through_reserves.applies(evidence.reading.cleaned, settings)):
@@ -36,6 +41,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
             remedy = "Remove spa_fixedpoint.estimator." if is_chosen else "Leave an unsold lot's price blank."
         verdicts.append(reserve.check(evidence, binding, harm, remedy))
     verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
+
     harm = (
         f"It is taken as a {value} that many bidders have, and differences between bidders are approximate near it. "
         "If prices were rounded, so are the results."
@@ -48,26 +54,32 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     """Open bids are correlated even when values are not, so only sealed ones can be tested."""
     if not _look_sealed(evidence):
         return not_testable("dependence", "Only sealed bids can show it. Values are taken to be independent.")
-    named = [role for role in ("group", "bidder") if role in evidence.used and not settings.symmetric]
     by_reserve = "reserve" in evidence.used and through_reserves.applies(evidence.reading.cleaned, settings)
     remedy = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
-    return dependence.check(evidence, types=next(iter(named), None), remedy=remedy, by_reserve=by_reserve)
+    return dependence.check(evidence, types=type_role(evidence.used, settings), remedy=remedy, by_reserve=by_reserve)
 
 
 def _look_sealed(evidence: Evidence) -> bool:
+    """Whether everyone bid once, and winners lead by SEALED_GAP, in the auctions with three bids or more."""
     auctions = evidence.used
     if "bid" not in auctions or (auctions.n_bidders != auctions.sizes).any():
         return False
     ends = auctions.starts[1:][auctions.sizes > 2]
-    if (
-        len(ends) < dependence.MIN_AUCTIONS
-        or evidence.reading.cleaned.ledger.rows_dropped["a bidder's other bid is better"]
-    ):
+    some_bid_again = evidence.reading.cleaned.ledger.rows_dropped["a bidder's other bid is better"]
+    if len(ends) < dependence.MIN_AUCTIONS or some_bid_again:
         return False
+
     bids = auctions.sign * auctions["bid"]
     ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
     first, second, third = (ordered[ends - place] for place in (1, 2, 3))
     return bool(np.median(first - second) >= SEALED_GAP * np.median(second - third) > 0)
+
+
+def keep_converged(findings: Findings, draws: Array, level: float) -> Array:
+    """The draws that are not NaN. The others are counted, and judged by `check_draws`."""
+    converged = ~np.isnan(draws[:, 0, 0])
+    check_draws(findings, int((~converged).sum()), len(draws), level)
+    return draws[converged]
 
 
 def check_draws(findings: Findings, stubborn: int, draws: int, level: float) -> None:

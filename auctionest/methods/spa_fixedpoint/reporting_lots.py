@@ -15,15 +15,18 @@ from auctionest.results.result import Findings
 from auctionest.verdicts import passed
 from auctionest.winners import reporting_reserves
 from auctionest.winners.lots import has_line_ups
-from auctionest.winners.names import add_winners
+from auctionest.winners.names import LOSERS_UNKNOWN, add_winners
 
 MORE_THAN_EXPECTED = 1.5
 """Strict reserves may draw this many times the bidders that lax ones predict."""
+DOUBT = 10
+"""With n contests under lax reserves, that allowance grows by the share DOUBT / sqrt(n + 1)."""
 OVERDISPERSED = 1.5
 """The variance of the numbers seen may be this many times their mean. Under the model it is below their mean."""
 
 
 def refuse_for_arrivals(auctions: Auctions, settings: Settings) -> None:
+    """Raise if the table lacks the numbers seen, the config also says who came, or most prices miss the reserve."""
     key = "spa_fixedpoint.participation: arrivals"
     if "bid" not in auctions and "n_bidders" not in auctions:
         raise ConfigError(f"{key} needs the number of bidders seen. Name it with data.columns.n_bidders.")
@@ -34,7 +37,10 @@ def refuse_for_arrivals(auctions: Auctions, settings: Settings) -> None:
 
 
 def describe_and_check(findings: Findings, auctions: Auctions, model: Potential, inputs: Array) -> None:
-    """`inputs` are the fitted hazards at each record's reserve and price."""
+    """Record what is assumed, and test that the outcomes' ranks in the model depend on neither reserve nor size.
+
+    `inputs` are the fitted hazards at each record's reserve and price.
+    """
     records = model.records
     lots = records.lots
     at_reserve, at_price = inputs[:2]
@@ -42,18 +48,23 @@ def describe_and_check(findings: Findings, auctions: Auctions, model: Potential,
     if np.isfinite(records.levels).any():
         reporting_reserves.describe_reserves(findings, auctions, lots, float(records.levels[0]), lots.seen_only)
     if isinstance(model, Arrivals) or not has_line_ups(auctions, findings.settings):
-        add_winners(findings, auctions, "the table does not say who lost", "spa_fixedpoint")
+        add_winners(findings, auctions, LOSERS_UNKNOWN, "spa_fixedpoint")
+
     if isinstance(model, SeenOnly):
         contested = records.contested
-        ranks = top_two(at_price - at_reserve, records.size)[1]
+        _, ranks = top_two(at_price - at_reserve, records.size)
         chosen = (x[contested] for x in (ranks, records.counts, levels, records.size.sum(axis=0)))
         reporting_reserves.check_outcome_ranks(findings, *chosen)
         reporting_reserves.check_unsold_are_listed(findings, lots)
         _check_counts_fall(findings, model, at_reserve)
         return
+
+    # An outcome's rank is that of V2, or the middle of the ranks that it covers, among the lots that would be listed.
     none, one_at_most = model.at_most(at_reserve)
-    ranks = np.where(records.outcome == UNSOLD, none / 2, (none + one_at_most) / 2)
-    ranks = 1 - (1 - np.where(records.contested, model.at_most(at_price)[1], ranks)) / model.listed(at_reserve)
+    _, of_prices = model.at_most(at_price)
+    of_others = np.where(records.outcome == UNSOLD, none / 2, (none + one_at_most) / 2)
+    among_all = np.where(records.contested, of_prices, of_others)
+    ranks = 1 - (1 - among_all) / model.listed(at_reserve)
     sizes = None if isinstance(model, Arrivals) else records.size.sum(axis=0)
     reporting_reserves.check_outcome_ranks(findings, ranks, records.counts, levels, sizes)
     if isinstance(model, Arrivals):
@@ -68,13 +79,19 @@ def _check_counts_fall(findings: Findings, model: Potential, at_reserve: Array) 
     strict = records.level > records.level[before >= 2 / 3].min()
     if min(records.counts @ lax, records.counts @ strict) < MIN_AUCTIONS or records.fewest == 1:
         return
+
+    # Bidders seen, over the share that meets the reserve, estimate how many could bid.
     meeting = np.average(np.exp(-at_reserve), axis=0, weights=records.size @ records.counts)
     seen = records.size.sum(axis=0)
-    at_lax, at_strict = (
-        records.counts[own] @ seen[own] / (records.counts[own] @ meeting[own]) for own in (lax, strict)
-    )
+
+    def potential(chosen: Array) -> float:
+        counts = records.counts[chosen]
+        return float(counts @ seen[chosen] / (counts @ meeting[chosen]))
+
+    at_lax = potential(lax)
+    at_strict = potential(strict)
     # With few lots, the share that meets each reserve is itself in doubt.
-    doubt = 1 + 10 / np.sqrt(records.counts @ (lax & records.contested) + 1)
+    doubt = 1 + DOUBT / np.sqrt(records.counts @ (lax & records.contested) + 1)
     if at_strict > MORE_THAN_EXPECTED * doubt * at_lax:
         findings.fail(
             "reserve",
@@ -84,16 +101,21 @@ def _check_counts_fall(findings: Findings, model: Potential, at_reserve: Array) 
 
 
 def _check_arrivals(findings: Findings, auctions: Auctions, model: Potential, at_reserve: Array) -> None:
+    """Record the model of arrivals, and test the numbers seen: their size, and their variance at each reserve."""
     records = model.records
     findings.presume(
         f"A Poisson number of visitors, all alike, come in random order, and bid their {auctions.value_word} at once "
         "if it beats the standing price. The results are of all visitors, seen or not."
     )
+
     seen = records.size[0]
     totals = np.bincount(records.level, records.counts)
     means = np.bincount(records.level, records.counts * seen) / totals
     freedom = totals.sum() - len(totals)
-    ratio = records.counts @ (seen - means[records.level]) ** 2 / max(freedom, 1) / (totals @ means / totals.sum())
+    variance = records.counts @ (seen - means[records.level]) ** 2 / max(freedom, 1)
+    mean = totals @ means / totals.sum()
+    ratio = variance / mean
+
     measured = f"The variance of the numbers seen is {ratio:.2g} times their mean"
     if at_reserve.min() < np.log(2):
         findings.fail(

@@ -9,6 +9,8 @@ from auctionest.winners.settings import WinnerDesign, WinnerSettings
 
 
 class Settings(WinnerSettings):
+    """The keys under `spa_fixedpoint`, beyond those that it shares with `fpa_winner`."""
+
     estimator: Literal["fixed-point", "likelihood"] | None = None
     """`fixed-point` or `likelihood`. The default is the first, unless line-ups vary, someone has under 10 wins, or
     there are reserves."""
@@ -34,4 +36,4 @@ class Settings(WinnerSettings):
 
 
 class Design(WinnerDesign):
-    pass
+    """The keys of `simulate spa-fixedpoint`, which are the shared ones alone."""

@@ -8,5 +8,6 @@ from auctionest.winners.simulation import beta_bidders, run_auctions
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
+    """A table, its config and the true values. Everyone bids their value."""
     bidders = beta_bidders(design)
     return run_auctions(design, [bidder.ppf for bidder in bidders], {"value": bidders}, rng, second_price=True)

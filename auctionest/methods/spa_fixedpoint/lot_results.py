@@ -1,0 +1,123 @@
+"""Where hazards fitted to lots can be trusted, and the curves and prospects to report. Signs are those of a sale."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
+from auctionest.methods.spa_fixedpoint.lot_curves import CURRENT, FACTS, FLOORED, SECOND, TOP, LotCurves
+from auctionest.methods.spa_fixedpoint.participation import Arrivals, SeenOnly
+from auctionest.numerics.arrays import Array
+from auctionest.reserve_advice.prospects import Prospects, below_the_reserve
+from auctionest.winners.lots import UNKNOWN
+from auctionest.winners.reporting_checks import FEW_WINS
+
+TOP_MARGIN = 0.05
+"""Added to the share of lots above a point, so that the number at risk stays above zero at the highest prices."""
+DENSE_RESERVES = 30
+"""So many different reserves trace the CDF between them too."""
+
+
+def _spanned(marked: Array) -> Array:
+    """Marks everything from the first point that is marked to the last."""
+    from_first = np.maximum.accumulate(marked)
+    to_last = np.maximum.accumulate(marked[::-1])[::-1]
+    return np.asarray(from_first & to_last)
+
+
+def informative_points(fitted: LotCurves, support: float) -> tuple[Array, Array]:
+    """On the records' grid: where prices trace the CDF (priced), and where they or the counts do (pinned)."""
+    records = fitted.records
+    grid = records.grid
+    at_risk = fitted.at_risk()
+    contested_above = 1 - np.append(0, np.cumsum(records.prices.price_shares(records.prices.counts)))
+    priced = at_risk >= support * records.counts.sum()
+    priced &= contested_above[np.searchsorted(records.prices.edges, grid)] > support
+    if not priced.any():
+        return priced, priced
+
+    # Below the prices, the counts of bidders show the CDF at the reserves, once enough lots have had so lax a one.
+    lots_by_level = np.bincount(records.level, records.counts)
+    counted = isinstance(fitted.model, Arrivals) or (records.lots.met != UNKNOWN).any()
+    shows = (np.cumsum(lots_by_level) >= FEW_WINS) & counted
+    shows[0] |= records.lots.seen_only
+    at_reserves = np.isin(grid, records.levels[shows])
+    if shows.sum() >= DENSE_RESERVES:
+        at_reserves = (grid >= records.levels[shows][0]) & (grid <= records.levels[-1])
+    return priced, priced | (at_reserves & (grid < grid[priced][0]))
+
+
+def value_curve(
+    fitted: LotCurves, group: int, estimate: Array, draws: Array | None, pinned: Array, level: float
+) -> Curve:
+    """Between two points that are pinned, and beyond them, the CDF is only bounded."""
+    records = fitted.records
+    own = None if draws is None else draws[:, group]
+    curve = estimated_curve(records.grid, estimate[group], own, level, pinned, _at_risk(fitted, group))
+    spanned = _spanned(pinned)
+    curve = replace(curve, informative=spanned).with_atoms(records.atoms)
+    if len(records.levels) >= DENSE_RESERVES:
+        return curve
+
+    is_reserve = np.isin(records.grid, records.levels)
+    # A step of the grid is a gap if just one of its ends is pinned, or if it leads from a reserve to the next.
+    both_pinned = pinned[:-1] & pinned[1:]
+    some_pinned = pinned[:-1] | pinned[1:]
+    between_reserves = is_reserve[:-1] & is_reserve[1:]
+    within_span = spanned[:-1] & spanned[1:]
+    return curve.with_gaps(within_span & some_pinned & (~both_pinned | between_reserves))
+
+
+def _at_risk(fitted: LotCurves, group: int) -> Array:
+    """At each grid point: the number of observations that the group's CDF there is worth.
+
+    It is least toward both ends. At the low end, counts of bidders raise it to the lots with a reserve at most that.
+    """
+    records = fitted.records
+    seats = records.size[group] @ records.counts
+    share = fitted.at_risk() / records.counts.sum()
+    at_risk = seats / records.size.sum(axis=0).max() * np.minimum(share, 1 + TOP_MARGIN - share)
+    if records.lots.seen_only or (records.lots.met == UNKNOWN).all():
+        return np.asarray(at_risk)
+
+    up_to_level = np.append(0, np.bincount(records.level, records.counts).cumsum())
+    laxer = up_to_level[np.searchsorted(records.levels, records.grid, side="right")]
+    return np.where(share < 0.5, np.maximum(at_risk, laxer), at_risk)
+
+
+def prospects_of_lots(
+    fitted: LotCurves, estimate: Array, draws: Array | None, priced: Array, pinned: Array
+) -> Prospects:
+    """The outlook and its draws, on the records' grid with the seller's own value put in."""
+    records = fitted.records
+    own = fitted.own
+    grid = np.union1d(records.grid, own)
+    at = np.minimum(np.searchsorted(grid, records.grid), len(grid) - 1)
+    laxest = float(records.levels[0])
+    first = int(np.searchsorted(grid, laxest))
+
+    def outlook(rows: Array) -> Array:
+        least, most = np.minimum(beyond_the_data(rows[[TOP, TOP]], pinned), rows[SECOND])
+        least, most, floored = (np.interp(grid, records.grid, row) for row in (least, most, rows[FLOORED]))
+        # Below the records' grid, E max(r, V2) falls no faster than P(V2 < r) at its first point.
+        floored = np.maximum(floored - rows[SECOND, 0] * np.maximum(records.grid[0] - grid, 0), grid)
+        least = np.where(grid < records.grid[0], 0, least)
+        current = np.full((3, len(grid)), rows[FACTS, CURRENT])
+        terms = np.array([[floored] * 3, [least, (least + most) / 2, most], current])
+        return below_the_reserve(terms, grid, first, rows[SECOND, 0])
+
+    shown = outlook(estimate)
+    drawn = None if draws is None else np.array([outlook(draw) for draw in draws])
+    known = np.zeros(len(grid), dtype=bool)
+    known[at] = priced
+
+    top, second = (np.interp(grid, records.grid, estimate[row]) for row in (TOP, SECOND))
+    slack = np.full(len(grid), fitted.doubtful_tail())
+    if records.prices.unit:  # some of the values that seem to equal a reserve fall short of it
+        slack += np.abs(grid - own) * np.diff(top, prepend=top[0])
+
+    lacks_unsold = type(fitted.model) is SeenOnly and records.fewest > 0
+    bounded = laxest if lacks_unsold else -np.inf
+    return Prospects(
+        grid, _spanned(known), shown, shown, drawn, second, slack, alone=second - top, laxest_bounded=bounded
+    )
