@@ -6,12 +6,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from auctionest.data import reporting
 from auctionest.data.layout import Layout
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array, ranges
 from auctionest.verdicts import Verdict, sentences
+
+NO_AUCTION_ID = "auction id is missing"
+"""The reason under which rows that belong to no auction are counted."""
+LARGEST_COUNT = 2.0**62
+"""A stated number of bidders is capped here, so that it fits a 64-bit integer."""
 
 
 @dataclass
@@ -32,9 +38,11 @@ class Ledger:
 
     @property
     def warnings(self) -> list[str]:
+        """The verdicts so far, as the sentences that a user is shown."""
         return sentences(self.verdicts)
 
     def summary(self) -> dict[str, Any]:
+        """The account as a JSON document. `dropped` counts auctions by reason, and `rows_dropped` rows."""
         return {
             "sha256": self.sha256,
             "rows_read": self.rows_read,
@@ -55,10 +63,10 @@ class Auctions:
     label per auction, and `positions` each row's place in the input. Lots that drew no bid are in `unsold`.
     """
 
-    columns: dict[str, Any]
+    columns: dict[str, Any]  # the key says whether an Array or a Categorical, which a type checker cannot follow
     starts: Array
-    ids: Any
-    positions: Any
+    ids: pd.Index
+    positions: Array | pd.RangeIndex
     layout: Layout
     procurement: bool
     ledger: Ledger
@@ -89,12 +97,20 @@ class Auctions:
 
     @cached_property
     def auction_of_row(self) -> Array:
+        """For each row, the index of its auction. Indexing with it spreads a figure per auction over the rows."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
     @cached_property
     def n_bidders(self) -> Array:
         """Per auction: the stated number of bidders, or else its number of rows."""
-        return np.minimum(self.first("n_bidders"), 2.0**62).astype(int) if "n_bidders" in self else self.sizes
+        if "n_bidders" not in self:
+            return self.sizes
+        return np.minimum(self.first("n_bidders"), LARGEST_COUNT).astype(int)
+
+    @property
+    def counts_bidders(self) -> bool:
+        """Whether `n_bidders` means what it says: the table states it, or its rows are bids."""
+        return "n_bidders" in self or self.layout.row in ("bid", "history")
 
     def first(self, name: str) -> Any:
         """A column's value in each auction's first row."""
@@ -110,9 +126,11 @@ class Auctions:
         column = np.asarray(self[name])
         if len(column) == size * len(self) and (self.sizes == size).all():
             return column.reshape(-1, size)
-        return column[self.starts[:-1][self.sizes == size, None] + np.arange(size)]
+        first_rows = self.starts[:-1][self.sizes == size]
+        return column[first_rows[:, None] + np.arange(size)]
 
     def with_columns(self, **columns: Any) -> "Auctions":
+        """A copy in which these columns are added or replaced. It shares the ledger."""
         return replace(self, columns=self.columns | columns)
 
     def take(self, chosen: Array | None) -> "Auctions":
@@ -135,7 +153,8 @@ class Auctions:
         """At most so many auctions, drawn at random but the same in every run."""
         if len(self) <= most:
             return self.take(None)
-        return self.take(np.sort(np.random.default_rng(0).choice(len(self), most, replace=False)))
+        chosen = np.random.default_rng(0).choice(len(self), most, replace=False)
+        return self.take(np.sort(chosen))
 
     def drop(self, auctions: Array, reason: str, *, warn: bool = True) -> "Auctions":
         """Without the marked auctions, which are counted under `reason`."""
@@ -147,29 +166,38 @@ class Auctions:
         """Without the marked rows, and without any auction that this empties."""
         if not rows.any():
             return self
-        sizes = np.add.reduceat(~rows, self.starts[:-1], dtype=np.int64)
-        ledger, emptied, n_rows = self.ledger, int((sizes == 0).sum()), int(rows.sum())
+        kept = ~rows
+        sizes = np.add.reduceat(kept, self.starts[:-1], dtype=np.int64)
+        self._account_for(rows, int((sizes == 0).sum()), reason, warn)
+
+        remaining = sizes > 0
+        return replace(
+            self,
+            columns={name: column[kept] for name, column in self.columns.items()},
+            starts=np.concatenate([[0], np.cumsum(sizes[remaining])]),
+            ids=self.ids[remaining],
+            positions=self.positions[kept],
+        )
+
+    def _account_for(self, rows: Array, emptied: int, reason: str, warn: bool) -> None:
+        """Enter in the ledger the dropped rows and the number of auctions `emptied`. Stop if that is all of them."""
+        ledger = self.ledger
+        n_rows = int(rows.sum())
         ledger.rows_dropped[reason] += n_rows
         if emptied:
             ledger.dropped[reason] += emptied
+
         if emptied == len(self):
             counts = "; ".join(f"{why}: {count:,}" for why, count in ledger.dropped.items())
-            if orphans := ledger.rows_dropped["auction id is missing"]:
+            if orphans := ledger.rows_dropped[NO_AUCTION_ID]:
                 counts += f"; rows with no auction id, as under merged cells: {orphans:,}"
             raise DataError(f"{ledger.source}: no auction is left ({counts}). Check data.columns and data.keep.")
+
         if warn:
             first = int(rows.argmax())
             auction = self.ids[int(np.searchsorted(self.starts, first, side="right")) - 1]
             what = f"{emptied:,} auction(s)" if emptied else f"{n_rows:,} row(s)"
             ledger.verdicts.append(reporting.dropped(what, reason, auction, self.positions[first] + 1))
-        kept = ~rows
-        return replace(
-            self,
-            columns={name: column[kept] for name, column in self.columns.items()},
-            starts=np.concatenate([[0], np.cumsum(sizes[sizes > 0])]),
-            ids=self.ids[sizes > 0],
-            positions=self.positions[kept],
-        )
 
 
 def extra(column: str, label: bool = False) -> str:

@@ -5,30 +5,31 @@ how many are of each type. Only the covariates' part is removed, measured from i
 in money, at the table's average auction, and keep the effect of competition.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from auctionest.data import regression, reporting
-from auctionest.data.auctions import Auctions, extra
+from auctionest.data.auctions import Auctions, Ledger, extra
 from auctionest.data.layout import AMOUNT_ROLES
 from auctionest.data.settings import Homogenize
+from auctionest.data.terms import MAX_TERMS as MAX_TERMS
+from auctionest.data.terms import MAX_TYPES as MAX_TYPES
+from auctionest.data.terms import Terms, as_matrix, control_terms, covariate_terms, dummies, restating
 from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
 from auctionest.numerics.arrays import Array
 
-MAX_TERMS = 2_000
-MAX_TYPES = 100
 MANY_LEVELS = 10
+"""A category with fewer levels than this is never shrunk."""
 AUCTIONS_PER_LEVEL = 20
 """A category with many levels, and fewer auctions for each than this, has its effects shrunk."""
-
-Terms = dict[str, Any]
-"""Sparse columns by name, with a row for each row of the auctions."""
+LEAST_PENALTY = 1e-6
+"""A shrunk category has a dummy for every level. They sum to the intercept, and only a penalty tells them from it."""
+SAME_FIT = 1e-9
+"""A covariate's log fits better only if it lowers the squared residuals by more than this share."""
 
 
 @dataclass(frozen=True)
@@ -41,105 +42,98 @@ class Homogenized:
 
     auctions: Auctions
     form: str
-    _removed: Any
-    _inverse_gram: Array
-    _scores: Any
+    _removed: sparse.csr_array  # (rows, removed terms)
+    _inverse_gram: Array  # (removed terms, all terms)
+    _scores: sparse.csr_array  # (auctions up to the last that was fitted, all terms)
 
     @property
     def removes_terms(self) -> bool:
+        """False if the regression has only controls. Its coefficients then move no amount."""
         return bool(self._removed.shape[1])
 
     def redrawn(self, weights: Array) -> Auctions:
         """The auctions under other coefficients, with a blank ledger. Standard normal `weights`, one per auction,
         draw those from their sampling distribution."""
-        return self._less(self._removed @ (self._inverse_gram @ (self._scores.T @ weights[: self._scores.shape[0]])))
+        score = self._scores.T @ weights[: self._scores.shape[0]]
+        coefficient_change = self._inverse_gram @ score
+        return self._less(self._removed @ coefficient_change)
 
     def pulled_again(self) -> Auctions:
         """Each auction pulls the fit toward itself, and so ends up too near the average. This doubles that pull."""
-        return self._less(
-            regression.own_pull(self._removed, self._inverse_gram, self._scores, self.auctions.auction_of_row)
-        )
+        pull = regression.own_pull(self._removed, self._inverse_gram, self._scores, self.auctions.auction_of_row)
+        return self._less(pull)
 
     def _less(self, change: Array) -> Auctions:
-        return set_apart(_without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative"))
+        changed = _without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
+        return set_apart(changed)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """What is regressed. `used` marks rows of `auctions`; `outcome` and `auction` have an entry for each used row."""
+
+    auctions: Auctions
+    role: str
+    multiplicative: bool
+    used: Array
+    outcome: Array
+    auction: Array
+
+
+@dataclass(frozen=True)
+class _Design:
+    """What it is regressed on, in the order of the terms. All but the `controls` are removed from the amounts.
+
+    `plain` holds the dummies that have no penalty, and `shrunk` the others, by category.
+    """
+
+    controls: Terms
+    covariates: list[str]
+    plain: Terms
+    shrunk: dict[str, Terms]
+
+    def unpenalized(self, auctions: Auctions, logged: set[str]) -> Terms:
+        """Every term but the shrunk ones, with the `logged` covariates in logs."""
+        return self.controls | covariate_terms(auctions, self.covariates, logged) | self.plain
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """`matrix` has every row of the auctions, fitted or not. `effects` are by auction, and zero unless random."""
+
+    matrix: sparse.csr_array
+    fit: regression.Fit
+    scores: sparse.csr_array
+    effects: Array
 
 
 def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
-    """The coefficients go into the ledger."""
-    ledger = auctions.ledger
-    multiplicative = settings.form == "multiplicative"
+    """Fit the regression, and take its covariates' part out of every amount. The coefficients go into the ledger."""
+    sample = _sample(auctions, settings)
+    categories = {name: auctions[extra(name, label=True)].remove_unused_categories() for name in settings.categorical}
+
+    design = _design(sample, settings.covariates, categories)
+    design = _without_restated(sample, design)
+    logged = _logged_covariates(sample, design, settings)
+    terms, penalties = _penalized_terms(sample, design, logged, categories)
+
+    fitted = _fit(sample, terms, penalties, settings.random_effect)
+    _record(auctions.ledger, terms, fitted, len(design.controls))
+    return _remove(sample, fitted, len(design.controls), settings)
+
+
+def _sample(auctions: Auctions, settings: Homogenize) -> _Sample:
+    """The bids, actions or prices; in logs if the form is multiplicative."""
     role = next((role for role in ("bid", "action", "price") if role in auctions), None)
     if role is None:
         raise ConfigError("data.homogenize needs bids, offers or prices, which a log of trials lacks. Remove it.")
     if is_unsold(auctions).all():
-        raise DataError(f"{ledger.source}: only unsold lots are left. Check data.keep.")
+        raise DataError(f"{auctions.ledger.source}: only unsold lots are left. Check data.keep.")
+
+    multiplicative = settings.form == "multiplicative"
     used = _rows_to_fit(auctions, role, multiplicative)
     outcome = np.log(auctions[role][used]) if multiplicative else auctions[role][used]
-    auction = auctions.auction_of_row[used]
-
-    controls = _controls(auctions)
-    categories = {name: auctions[extra(name, label=True)].remove_unused_categories() for name in settings.categorical}
-    shrunk = [name for name, labels in categories.items() if _is_thin(labels, len(auctions))]
-    levels = {name: _dummies(name, labels, every=name in shrunk) for name, labels in categories.items()}
-    plain = {term: column for name in levels if name not in shrunk for term, column in levels[name].items()}
-    if used.sum() <= len(controls) + sum(map(len, levels.values())) - len(shrunk) + len(settings.covariates):
-        raise DataError(f"{ledger.source}: data.homogenize has as many terms as observations. Use fewer covariates.")
-
-    as_written = _covariates(auctions, settings.covariates, set())
-    left_out = _in_span(controls, as_written, used) + _in_span(controls, plain, used)
-    if left_out:
-        ledger.verdicts.append(reporting.same_as_competition(left_out))
-    covariates = [name for name in settings.covariates if name not in left_out]
-    plain = {term: column for term, column in plain.items() if term not in left_out}
-
-    def residuals(logged: set[str]) -> Array:
-        matrix = _matrix(controls | _covariates(auctions, covariates, logged) | plain)
-        return regression.least_squares(matrix[used], outcome).residuals
-
-    logged = _logged_covariates(auctions, settings, covariates, residuals)
-    terms = controls | _covariates(auctions, covariates, logged) | plain
-    penalties = np.zeros(len(terms))
-    for name in shrunk:
-        penalty = regression.shrinkage(categories[name].codes[used], residuals(logged), auction)
-        terms |= levels[name]
-        penalties = np.append(penalties, np.full(len(levels[name]), max(penalty, 1e-6)))
-
-    matrix = _matrix(terms)
-    regressors = matrix[used]
-    fit = regression.least_squares(regressors, outcome, penalties)
-    effects = np.zeros(len(auctions))
-    if settings.random_effect:
-        if auctions.layout.row != "bid" or len(auction) == len(np.unique(auction)):
-            raise ConfigError("data.homogenize.random_effect needs several sealed bids per auction. Remove it.")
-        found = regression.random_effects(auction, len(auctions), regressors, outcome, fit.residuals, penalties)
-        regressors, fit, effects, ledger.variances = found
-    if fit.rank < len(terms):
-        ledger.verdicts.append(reporting.collinear(len(terms) - fit.rank))
-    scores = regression.clustered_scores(regressors, fit, auction)
-    errors = regression.standard_errors(scores, fit)
-    ledger.coefficients = pd.DataFrame({"term": list(terms), "coefficient": fit.coefficients, "std_error": errors})
-    ledger.removed_terms = round(fit.freedom[len(controls) :].sum())
-
-    removable = matrix[:, len(controls) :]
-    effect = effects[auctions.auction_of_row]
-    removed = removable @ fit.coefficients[len(controls) :] + effect
-    auctions = _without(auctions, removed - removed.mean(), multiplicative)
-    if settings.random_effect:
-        with_effect = auctions[role] * np.exp(effect) if multiplicative else auctions[role] + effect
-        auctions = auctions.with_columns(with_effect=with_effect)
-    return Homogenized(auctions, settings.form, removable, fit.inverse_gram[len(controls) :], scores)
-
-
-def _without(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:
-    """Every amount less `removed`, or divided by its exponential."""
-    factor = np.exp(removed) if multiplicative else np.ones(len(removed))
-    shift = 0.0 if multiplicative else removed
-    keys = [key for key in (*AMOUNT_ROLES, *map(extra, auctions.layout.amounts)) if key in auctions]
-    shifts = {"transfer": shift * auctions["allocation"]} if "transfer" in auctions else {}
-    amounts = {key: (auctions[key] - shifts.get(key, shift)) / factor for key in keys}
-    if not multiplicative:
-        amounts["shifted"] = removed + auctions.columns.get("shifted", 0.0)
-    return auctions.with_columns(factor=factor * auctions.columns.get("factor", 1.0), **amounts)
+    return _Sample(auctions, role, multiplicative, used, outcome, auctions.auction_of_row[used])
 
 
 def _rows_to_fit(auctions: Auctions, role: str, positive: bool) -> Array:
@@ -147,82 +141,60 @@ def _rows_to_fit(auctions: Auctions, role: str, positive: bool) -> Array:
     amounts = auctions[role]
     used = amounts > 0 if positive else np.isfinite(amounts)
     if auctions.layout.row == "history":
-        best = (np.minimum if auctions.procurement else np.maximum).reduceat(amounts, auctions.starts[:-1])
+        better = np.minimum if auctions.procurement else np.maximum
+        best = better.reduceat(amounts, auctions.starts[:-1])
         used &= amounts == best[auctions.auction_of_row]
     return used
 
 
-def _matrix(terms: Terms) -> Any:
-    return sparse.hstack(list(terms.values()), "csr")
+def _design(sample: _Sample, covariates: list[str], categories: dict[str, pd.Categorical]) -> _Design:
+    """Every term that the config asks for. There must be more observations than those."""
+    auctions = sample.auctions
+    controls = control_terms(auctions)
 
+    plain: Terms = {}
+    shrunk = {}
+    for name, labels in categories.items():
+        if _is_thin(labels, len(auctions)):
+            shrunk[name] = dummies(name, labels, every=True)
+        else:
+            plain |= dummies(name, labels)
 
-def _column(amounts: Array) -> Any:
-    return sparse.csr_array(np.asarray(amounts, dtype=float)[:, None])
-
-
-def _controls(auctions: Auctions) -> Terms:
-    """The intercept, and whatever of the line-up can move the amounts. Any that the others imply is left out."""
-    layout = auctions.layout
-    controls = {"intercept": _column(np.ones(len(auctions.positions)))}
-    if "potential_bidders" in auctions:  # how many of them meet a reserve is an outcome, and no control
-        controls |= _dummies("potential_bidders", pd.Categorical(auctions["potential_bidders"].astype(int)))
-    elif layout.counts_matter and ("n_bidders" in auctions or layout.row in ("bid", "history")):
-        sold = ~is_unsold(auctions)
-        counts = np.where(sold, auctions.n_bidders, auctions.n_bidders[sold].min())
-        controls |= _dummies("n_bidders", pd.Categorical(counts[auctions.auction_of_row]))
-    line_up = {name: _column(auctions[extra(name)]) for name in layout.count_columns}
-    role = next((role for role in layout.types if role in auctions), None)
-    if role is not None and len((labels := auctions[role].remove_unused_categories()).categories) <= MAX_TYPES:
-        for code, name in enumerate(labels.categories):
-            is_one = labels.codes == code
-            line_up[f"number of {name}"] = _column(
-                np.bincount(auctions.auction_of_row, is_one)[auctions.auction_of_row]
-            )
-            if layout.row != "history":
-                line_up[f"own {role}={name}"] = _column(is_one)
-    for name, column in line_up.items():
-        if column.nnz and not regression.within_span(_matrix(controls), column)[0]:
-            controls[name] = column
-    return controls
-
-
-def _in_span(controls: Terms, terms: Terms, used: Array) -> list[str]:
-    """The terms that only restate the controls. Removing them would remove the effect of competition."""
-    if not terms or len(controls) == 1:
-        return []
-    marked = regression.within_span(_matrix(controls)[used], _matrix(terms)[used])
-    return [name for name, inside in zip(terms, marked, strict=True) if inside]
-
-
-def _covariates(auctions: Auctions, names: list[str], logged: set[str]) -> Terms:
-    terms = {}
-    for name in names:
-        column = np.log(auctions[extra(name)]) if name in logged else auctions[extra(name)]
-        terms[f"log({name})" if name in logged else name] = _column(column - column.mean())
-    return terms
+    free_levels = sum(len(labels.categories) - 1 for labels in categories.values())
+    if sample.used.sum() <= len(controls) + free_levels + len(covariates):
+        raise DataError(
+            f"{auctions.ledger.source}: data.homogenize has as many terms as observations. Use fewer covariates."
+        )
+    return _Design(controls, covariates, plain, shrunk)
 
 
 def _is_thin(labels: pd.Categorical, n_auctions: int) -> bool:
-    return len(labels.categories) >= MANY_LEVELS and n_auctions < AUCTIONS_PER_LEVEL * len(labels.categories)
+    n_levels = len(labels.categories)
+    return n_levels >= MANY_LEVELS and n_auctions < AUCTIONS_PER_LEVEL * n_levels
 
 
-def _dummies(name: str, labels: pd.Categorical, every: bool = False) -> Terms:
-    """One column for each level but the first; or for `every` level."""
-    if len(labels.categories) > MAX_TERMS:
-        raise ConfigError(
-            f"data.homogenize.categorical: '{name}' has {len(labels.categories):,} levels; the limit is "
-            f"{MAX_TERMS:,}. List it under covariates, or merge levels."
-        )
-    rows = len(labels)
-    matrix = sparse.csc_array((np.ones(rows), (np.arange(rows), labels.codes)))
-    return {f"{name}={level}": matrix[:, [index]] for index, level in enumerate(labels.categories) if index or every}
+def _without_restated(sample: _Sample, design: _Design) -> _Design:
+    """Leave out, with a warning, the covariates and plain dummies that only restate who bid."""
+    as_written = covariate_terms(sample.auctions, design.covariates, set())
+    left_out = restating(design.controls, as_written, sample.used)
+    left_out += restating(design.controls, design.plain, sample.used)
+    if left_out:
+        sample.auctions.ledger.verdicts.append(reporting.same_as_competition(left_out))
+
+    covariates = [name for name in design.covariates if name not in left_out]
+    plain = {term: column for term, column in design.plain.items() if term not in left_out}
+    return replace(design, covariates=covariates, plain=plain)
 
 
-def _logged_covariates(
-    auctions: Auctions, settings: Homogenize, covariates: list[str], residuals: Callable[[set[str]], Array]
-) -> set[str]:
+def _residuals(sample: _Sample, design: _Design, logged: set[str]) -> Array:
+    """For each used row, from least squares without the shrunk categories."""
+    matrix = as_matrix(design.unpenalized(sample.auctions, logged))
+    return regression.least_squares(matrix[sample.used], sample.outcome).residuals
+
+
+def _logged_covariates(sample: _Sample, design: _Design, settings: Homogenize) -> set[str]:
     """Those that the config lists; by default, in logs form, each positive one whose log fits better."""
-    positive = [name for name in settings.covariates if (auctions[extra(name)] > 0).all()]
+    positive = [name for name in settings.covariates if (sample.auctions[extra(name)] > 0).all()]
     if settings.log_covariates is not None:
         if unfit := [name for name in settings.log_covariates if name not in positive]:
             raise ConfigError(
@@ -230,12 +202,87 @@ def _logged_covariates(
                 "in every row. Remove it, or leave rows out with data.keep."
             )
         return set(settings.log_covariates)
+    if not sample.multiplicative:
+        return set()
 
     def misfit(logged: set[str]) -> float:
-        return float(np.square(residuals(logged)).sum())
+        return float(np.square(_residuals(sample, design, logged)).sum())
 
-    logged = set(positive if settings.form == "multiplicative" else []) & set(covariates)
+    logged = set(positive) & set(design.covariates)
     for name in sorted(logged):
-        if misfit(logged - {name}) <= misfit(logged) * (1 + 1e-9):
+        if misfit(logged - {name}) <= misfit(logged) * (1 + SAME_FIT):
             logged.remove(name)
     return logged
+
+
+def _penalized_terms(
+    sample: _Sample, design: _Design, logged: set[str], categories: dict[str, pd.Categorical]
+) -> tuple[Terms, Array]:
+    """All the terms, and each one's ridge penalty. The levels of a shrunk category share one; the rest have none."""
+    terms = design.unpenalized(sample.auctions, logged)
+    penalties = np.zeros(len(terms))
+    for name, levels in design.shrunk.items():
+        level_of_row = categories[name].codes[sample.used]
+        penalty = regression.shrinkage(level_of_row, _residuals(sample, design, logged), sample.auction)
+        terms |= levels
+        penalties = np.append(penalties, np.full(len(levels), max(penalty, LEAST_PENALTY)))
+    return terms, penalties
+
+
+def _fit(sample: _Sample, terms: Terms, penalties: Array, random_effect: bool) -> _Fitted:
+    """Least squares; then, for a random effect, generalized least squares, whose variances go into the ledger."""
+    auctions = sample.auctions
+    matrix = as_matrix(terms)
+    regressors = matrix[sample.used]
+    fit = regression.least_squares(regressors, sample.outcome, penalties)
+
+    effects = np.zeros(len(auctions))
+    if random_effect:
+        if auctions.layout.row != "bid" or len(sample.auction) == len(np.unique(sample.auction)):
+            raise ConfigError("data.homogenize.random_effect needs several sealed bids per auction. Remove it.")
+        regressors, fit, effects, auctions.ledger.variances = regression.random_effects(
+            sample.auction, len(auctions), regressors, sample.outcome, fit.residuals, penalties
+        )
+
+    scores = regression.clustered_scores(regressors, fit, sample.auction)
+    return _Fitted(matrix, fit, scores, effects)
+
+
+def _record(ledger: Ledger, terms: Terms, fitted: _Fitted, n_controls: int) -> None:
+    """Enter the coefficients, how many terms are removed, and a warning if some are redundant."""
+    fit = fitted.fit
+    if fit.rank < len(terms):
+        ledger.verdicts.append(reporting.collinear(len(terms) - fit.rank))
+    errors = regression.standard_errors(fitted.scores, fit)
+    ledger.coefficients = pd.DataFrame({"term": list(terms), "coefficient": fit.coefficients, "std_error": errors})
+    ledger.removed_terms = round(fit.freedom[n_controls:].sum())
+
+
+def _remove(sample: _Sample, fitted: _Fitted, n_controls: int, settings: Homogenize) -> Homogenized:
+    """Take out x'b over the terms after the controls, plus the auction's effect, measured from their mean."""
+    removable = fitted.matrix[:, n_controls:]
+    effect = fitted.effects[sample.auctions.auction_of_row]
+    removed = removable @ fitted.fit.coefficients[n_controls:] + effect
+    auctions = _without(sample.auctions, removed - removed.mean(), sample.multiplicative)
+
+    if settings.random_effect:
+        amounts = auctions[sample.role]
+        with_effect = amounts * np.exp(effect) if sample.multiplicative else amounts + effect
+        auctions = auctions.with_columns(with_effect=with_effect)
+    return Homogenized(auctions, settings.form, removable, fitted.fit.inverse_gram[n_controls:], fitted.scores)
+
+
+def _without(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:
+    """Every amount less `removed`, or divided by its exponential. A transfer shifts only as far as there was trade."""
+    factor = np.exp(removed) if multiplicative else np.ones(len(removed))
+    shift = 0.0 if multiplicative else removed
+
+    amounts = {}
+    for key in (*AMOUNT_ROLES, *map(extra, auctions.layout.amounts)):
+        if key in auctions:
+            own_shift = shift * auctions["allocation"] if key == "transfer" else shift
+            amounts[key] = (auctions[key] - own_shift) / factor
+
+    if not multiplicative:
+        amounts["shifted"] = removed + auctions.columns.get("shifted", 0.0)
+    return auctions.with_columns(factor=factor * auctions.columns.get("factor", 1.0), **amounts)

@@ -1,7 +1,6 @@
 """Least squares on a sparse design, with a penalty for many-level categories and an effect per auction."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +8,17 @@ from scipy import sparse
 from auctionest.numerics.arrays import Array
 
 BLOCK_CELLS = 4_000_000
+"""`own_pull` takes rows in blocks of about this many cells, rows times terms, since each block is made dense."""
+RANK_TOLERANCE = 1e-11
+"""A direction counts toward the rank if its eigenvalue is above this share of the largest."""
+NULL_EIGENVALUE = 1e-9
+"""Among columns of length one, a combination is zero if its squared length is below this."""
+NULL_WEIGHT = 1e-6
+"""A column is in a span only if projecting that out adds more than this to its weight in the null space."""
+LEAST_KEPT = 1e-6
+"""At least this share of a level's mean is kept, so that its penalty is finite."""
+TINY = 1e-300
+"""Stands in for zero in a divisor."""
 
 
 @dataclass(frozen=True)
@@ -22,33 +32,47 @@ class Fit:
     freedom: Array
 
 
-def least_squares(matrix: Any, outcome: Array, penalties: Array | float = 0.0) -> Fit:
-    """Minimize the squared residuals plus each penalty times its squared coefficient."""
+def least_squares(matrix: sparse.csr_array, outcome: Array, penalties: Array | float = 0.0) -> Fit:
+    """Minimize the squared residuals plus each penalty times its squared coefficient.
+
+    With X the `matrix`, (rows, terms), and P the penalties on a diagonal, the coefficients are (X'X + P)^-1 X'y.
+    The inverse leaves out collinear directions. The terms' `freedom` is the diagonal of (X'X + P)^-1 X'X.
+    """
     gram = (matrix.T @ matrix).toarray()
     penalized = gram + np.eye(len(gram)) * penalties
+
+    # With ones on the diagonal, the rank does not depend on the terms' units.
     norms = np.sqrt(np.diag(penalized))
     norms[norms == 0] = 1
     scale = np.outer(norms, norms)
     eigenvalues, vectors = np.linalg.eigh(penalized / scale)
-    solid = eigenvalues > 1e-11 * eigenvalues[-1]
+    solid = eigenvalues > RANK_TOLERANCE * eigenvalues[-1]
     inverse = (vectors[:, solid] / eigenvalues[solid]) @ vectors[:, solid].T / scale
+
     coefficients = inverse @ (matrix.T @ outcome)
-    return Fit(coefficients, outcome - matrix @ coefficients, inverse, int(solid.sum()), (inverse * gram).sum(axis=1))
+    residuals = outcome - matrix @ coefficients
+    freedom = (inverse * gram).sum(axis=1)
+    return Fit(coefficients, residuals, inverse, int(solid.sum()), freedom)
 
 
-def within_span(base: Any, columns: Any) -> Array:
-    """Which columns lie in the span of `base`: alone, or with others such that only their sum does."""
+def within_span(base: sparse.csr_array, columns: sparse.csr_array) -> Array:
+    """Which columns lie in the span of `base`: alone, or with others such that only their sum does.
+
+    With B the base and C the columns, C'C - C'B (B'B)^-1 B'C is the Gram matrix of what B leaves of C. A combination
+    of columns that lies in the span is in its null space.
+    """
     cross = (base.T @ columns).toarray()
     own = (columns.T @ columns).toarray()
-    rest = own - cross.T @ np.linalg.pinv((base.T @ base).toarray(), hermitian=True) @ cross
-    norms = np.sqrt(np.maximum(np.diag(own), 1e-300))
+    base_inverse = np.linalg.pinv((base.T @ base).toarray(), hermitian=True)
+    rest = own - cross.T @ base_inverse @ cross
+    norms = np.sqrt(np.maximum(np.diag(own), TINY))
 
-    def null_space(gram: Array) -> Array:
+    def weight_in_null_space(gram: Array) -> Array:
         eigenvalues, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
-        return np.square(vectors[:, eigenvalues < 1e-9]).sum(axis=1)
+        return np.square(vectors[:, eigenvalues < NULL_EIGENVALUE]).sum(axis=1)
 
     # Columns that are collinear among themselves are in both null spaces, and do no harm.
-    return null_space(rest) > null_space(own) + 1e-6
+    return weight_in_null_space(rest) > weight_in_null_space(own) + NULL_WEIGHT
 
 
 def shrinkage(levels: Array, residuals: Array, auction: Array) -> float:
@@ -60,52 +84,72 @@ def shrinkage(levels: Array, residuals: Array, auction: Array) -> float:
     sizes = np.bincount(auction)
     seen = sizes > 0
     means = np.bincount(auction, residuals)[seen] / sizes[seen]
+
     level_of = np.zeros(len(sizes), dtype=int)
     level_of[auction] = levels
     level_of = np.unique(level_of[seen], return_inverse=True)[1]
     counts = np.bincount(level_of)
     level_means = np.bincount(level_of, means) / counts
+
     within = np.square(means - level_means[level_of]).sum() / max(len(means) - len(counts), 1)
     between = counts @ np.square(level_means - means.mean()) / max(len(counts) - 1, 1)
     if within <= 0:
         return 0.0
-    kept = max(1 - within / max(between, 1e-300), 1e-6)
-    return float(len(residuals) / len(counts) * (1 - kept) / kept)
+
+    # A penalty p keeps the share n / (n + p) of the mean of n rows.
+    kept = max(1 - within / max(between, TINY), LEAST_KEPT)
+    rows_per_level = len(residuals) / len(counts)
+    return float(rows_per_level * (1 - kept) / kept)
 
 
-def clustered_scores(matrix: Any, fit: Fit, auction: Array) -> Any:
+def clustered_scores(matrix: sparse.csr_array, fit: Fit, auction: Array) -> sparse.csr_array:
     """By auction and term. With weights w by auction, the coefficients move by inverse_gram @ scores.T @ w."""
-    return sparse.csr_array((fit.residuals, (auction, np.arange(len(auction))))) @ matrix
+    rows = np.arange(len(auction))
+    residuals_by_auction = sparse.csr_array((fit.residuals, (auction, rows)))
+    return residuals_by_auction @ matrix
 
 
-def own_pull(matrix: Any, inverse_gram: Array, scores: Any, auction: Array) -> Array:
+def own_pull(matrix: sparse.csr_array, inverse_gram: Array, scores: sparse.csr_array, auction: Array) -> Array:
     """By row, the part of the fit that the residuals of the row's own auction cause: x' inverse_gram score."""
     pulls = np.zeros(len(auction))
     scored = np.flatnonzero(auction < scores.shape[0])
-    for rows in np.array_split(scored, 1 + len(scored) * scores.shape[1] // BLOCK_CELLS):
+    n_blocks = 1 + len(scored) * scores.shape[1] // BLOCK_CELLS
+    for rows in np.array_split(scored, n_blocks):
         pulls[rows] = scores[auction[rows]].multiply(matrix[rows] @ inverse_gram).sum(axis=1)
     return pulls
 
 
-def standard_errors(scores: Any, fit: Fit) -> Array:
+def standard_errors(scores: sparse.csr_array, fit: Fit) -> Array:
+    """Clustered by auction: the root of the diagonal of G S'S G, for the inverse Gram matrix G and the scores S."""
     variances = np.diag(fit.inverse_gram @ (scores.T @ scores).toarray() @ fit.inverse_gram)
     return np.sqrt(np.maximum(variances, 0))
 
 
 def random_effects(
-    auction: Array, n_auctions: int, matrix: Any, outcome: Array, residuals: Array, penalties: Array
-) -> tuple[Any, Fit, Array, dict[str, float]]:
+    auction: Array, n_auctions: int, matrix: sparse.csr_array, outcome: Array, residuals: Array, penalties: Array
+) -> tuple[sparse.csr_array, Fit, Array, dict[str, float]]:
     """Feasible GLS with an effect per auction: the quasi-demeaned regressors, the fit, the predicted effects, and
-    the two standard deviations, which come from the least-squares residuals within and between auctions."""
-    member = sparse.csr_array((np.ones(len(auction)), (auction, np.arange(len(auction)))), (n_auctions, len(auction)))
+    the two standard deviations, which come from the least-squares residuals within and between auctions.
+
+    The mean residual of an auction of n rows has the reliability r = between / (between + within / n). Each row loses
+    1 - sqrt(1 - r) times its auction's mean, and the predicted effect is r times the auction's mean residual.
+    """
+    n_rows = len(auction)
+    member = sparse.csr_array((np.ones(n_rows), (auction, np.arange(n_rows))), (n_auctions, n_rows))
     counts = member.sum(axis=1)
     sizes = np.maximum(counts, 1)
+
     means = member @ residuals / sizes
-    within = max(np.square(residuals - means[auction]).sum() / (len(auction) - np.count_nonzero(counts)), 1e-300)
+    squares_within = np.square(residuals - means[auction]).sum()
+    within = max(squares_within / (n_rows - np.count_nonzero(counts)), TINY)
     between = max(np.mean(np.square(residuals)) - within, 0.0)
     reliability = between / (between + within / sizes)
+
     demeaning = member.T @ sparse.diags_array((1 - np.sqrt(1 - reliability)) / sizes)
     regressors = matrix - demeaning @ (member @ matrix)
-    fit = least_squares(regressors, outcome - demeaning @ (member @ outcome), penalties * np.mean(1 - reliability))
+    demeaned_outcome = outcome - demeaning @ (member @ outcome)
+    fit = least_squares(regressors, demeaned_outcome, penalties * np.mean(1 - reliability))
+
     effects = reliability * (member @ (outcome - matrix @ fit.coefficients)) / sizes
-    return regressors, fit, effects, {"auction_effect_sd": np.sqrt(between), "within_auction_sd": np.sqrt(within)}
+    deviations = {"auction_effect_sd": np.sqrt(between), "within_auction_sd": np.sqrt(within)}
+    return regressors, fit, effects, deviations
