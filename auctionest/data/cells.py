@@ -1,7 +1,6 @@
 """Raw Arrow columns to numbers and labels."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,40 +11,51 @@ from auctionest.data.number_text import NumberText
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Cells, Request, label_key
 from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
 
 _WORDS = ("na", "n/a", "n.a.", "nan", "null", "none", "missing")
 ERRORS = ("#N/A", "#NULL!", "#VALUE!", "#DIV/0!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", "#ERROR!")
+"""What a spreadsheet shows for a formula that failed."""
 DITTO_MARKS = ('"', "〃", "”")
 MISSING = (
     *("", ".", "..", "-", "--", "–", "—", "?", "\\N", "<NA>", "NaN", *ERRORS, *DITTO_MARKS),
     *(spelling for word in _WORDS for spelling in (word, word.upper(), word.capitalize())),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's
 )
+"""The cells that mean no entry, unless `data.missing` lists others."""
 FAILED = "#ERROR!"
 """Stands for a workbook's error, or for a formula that was never calculated."""
+LARGEST_WHOLE = 2.0**62
+"""A whole float below this fits a 64-bit integer, and is spelt as one."""
+_FLAG_WORDS = {"1": ["yes", "y", "true", "t"], "0": ["no", "n", "false", "f"]}
 
 
 def missing_markers(settings: DataSettings) -> Sequence[str]:
+    """The texts that mean no entry. `data.missing` replaces the usual ones, but for a blank and `FAILED`."""
     return MISSING if settings.missing is None else ["", FAILED, *map(str, settings.missing)]
 
 
-def as_text(column: Any, missing: Sequence[str]) -> Any:
+def as_text(column: pa.ChunkedArray | pa.Array, missing: Sequence[str]) -> pa.ChunkedArray | pa.Array:
     """Trimmed text, with the markers of a missing value turned to null."""
     if pa.types.is_floating(column.type):  # a whole number stays in digits, however long
-        whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), 2.0**62))
+        whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), LARGEST_WHOLE))
         digits = pc.if_else(whole, column, None).cast(pa.int64(), safe=False).cast(pa.string())
         column = pc.coalesce(digits, column.cast(pa.string()))
     text = pc.utf8_trim_whitespace(column.cast(pa.string()))
     return pc.if_else(pc.is_in(text, pa.array(missing)), None, text)
 
 
-def as_labels(column: Any, missing: Sequence[str]) -> pd.Categorical:
+def as_labels(column: pa.ChunkedArray, missing: Sequence[str]) -> pd.Categorical:
     """Text labels in sorted order. The text is cleaned once per distinct value, not once per row."""
     if not pa.types.is_dictionary(column.type):
         column = column.dictionary_encode()
     encoded = column.unify_dictionaries().combine_chunks()
-    codes, names = pd.factorize(as_text(encoded.dictionary, missing).to_pandas(), sort=True)
-    lookup = np.append(codes, -1).astype(np.min_scalar_type(-len(codes) - 1))
+    cleaned = as_text(encoded.dictionary, missing)
+    codes, names = pd.factorize(cleaned.to_pandas(), sort=True)
+
+    # From a place in Arrow's dictionary to a label's code. A null cell is sent to the extra place at the end.
+    smallest_type = np.min_scalar_type(-len(codes) - 1)
+    lookup = np.append(codes, -1).astype(smallest_type)
     indices = encoded.indices
     if indices.null_count:
         indices = pc.fill_null(indices.cast(pa.int64()), len(codes))
@@ -56,42 +66,73 @@ def convert(raw: Cells, request: Request, source: str, settings: DataSettings, d
     """Meet a request from columns as a file holds them. `delimiter` is that of a text file."""
     labels = {label_key(name): raw.columns[name] for name in request.labels}
     cells = Cells(labels, {}, raw.skipped, raw.verdicts, raw.notes)
+
     written: dict[str, NumberText] = {}
     for name in dict.fromkeys([*request.numbers, *request.flags]):
         column = raw.columns[name]
-        # Arrow's own spelling gives the nearest float: 12.3 as it was typed, and not 12.300000190734863.
-        if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
-            column = column.cast(pa.string()).cast(pa.float64())
-        if pa.types.is_floating(column.type) or pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
-            cells.columns[name] = column.cast(pa.float64(), safe=False)
-            if settings.missing:
-                codes = pd.to_numeric(pd.Series(settings.missing), errors="coerce").dropna().to_numpy(dtype=float)
-                cells.columns[name] = pc.if_else(
-                    pc.is_in(cells.columns[name], pa.array(codes)), None, cells.columns[name]
-                )
+        if _is_numeric(column.type):
+            cells.columns[name] = _as_floats(column, settings)
             continue
         text = as_text(column, missing_markers(settings))
         if text.null_count:
-            errors = ERRORS if settings.missing is None else [FAILED]
-            spelt = pc.utf8_trim_whitespace(column.cast(pa.string()))
-            cells.failed[name] = pc.is_in(spelt, pa.array(errors)).to_numpy()
+            cells.failed[name] = _holds_error(column, settings)
         if name in request.flags:
-            for digit, words in (("1", ["yes", "y", "true", "t"]), ("0", ["no", "n", "false", "f"])):
-                text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(words)), digit, text)
+            text = _flags_as_digits(text)
         written[name] = NumberText(text, f"{source}: column '{name}'")
 
+    _parse_into(cells, written, raw, settings, delimiter)
+    return cells
+
+
+def _is_numeric(kind: pa.DataType) -> bool:
+    tests = (pa.types.is_floating, pa.types.is_decimal, pa.types.is_integer, pa.types.is_boolean)
+    return any(test(kind) for test in tests)
+
+
+def _as_floats(column: pa.ChunkedArray, settings: DataSettings) -> pa.ChunkedArray:
+    """A column that has a numeric type, with the numbers in `data.missing` turned to null."""
+    # Arrow's own spelling gives the nearest float: 12.3 as it was typed, and not 12.300000190734863.
+    if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
+        column = column.cast(pa.string()).cast(pa.float64())
+    floats = column.cast(pa.float64(), safe=False)
+    if not settings.missing:
+        return floats
+    codes = pd.to_numeric(pd.Series(settings.missing), errors="coerce").dropna().to_numpy(dtype=float)
+    return pc.if_else(pc.is_in(floats, pa.array(codes)), None, floats)
+
+
+def _holds_error(column: pa.ChunkedArray, settings: DataSettings) -> Array:
+    errors = ERRORS if settings.missing is None else [FAILED]
+    spelt = pc.utf8_trim_whitespace(column.cast(pa.string()))
+    return pc.is_in(spelt, pa.array(errors)).to_numpy()
+
+
+def _flags_as_digits(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    for digit, words in _FLAG_WORDS.items():
+        says_so = pc.is_in(pc.utf8_lower(text), pa.array(words))
+        text = pc.if_else(says_so, digit, text)
+    return text
+
+
+def _parse_into(
+    cells: Cells, written: dict[str, NumberText], raw: Cells, settings: DataSettings, delimiter: str | None
+) -> None:
+    """Add the columns of text as numbers. One that shows no decimal mark takes that of the others, if they agree."""
     marks = {name: settings.decimal or column.evidence() for name, column in written.items()}
-    agreed = {mark for mark in marks.values() if mark}
+    shown = {mark for mark in marks.values() if mark}
+    agreed = min(shown) if len(shown) == 1 else None
+
     for name, column in written.items():
-        mark = marks[name] or (min(agreed) if len(agreed) == 1 else column.presumed_mark(delimiter, cells.verdicts))
-        cells.columns[name], unreadable = column.parse(mark)
+        mark = marks[name] or agreed or column.presumed_mark(delimiter, cells.verdicts)
+        numbers, unreadable = column.parse(mark)
+        cells.columns[name] = numbers
         if unreadable is None or not unreadable.any():
             continue
-        if unreadable.sum() > len(unreadable) - cells.columns[name].null_count:
+        n_numbers = len(numbers) - numbers.null_count
+        if unreadable.sum() > n_numbers:
             row = int(unreadable.argmax())
             raise DataError(
                 f"{column.where} holds mostly no numbers (data row {row + 1:,} is '{raw.columns[name][row]}'). "
                 "Check data.columns and data.decimal, or list the mark of a missing value under data.missing."
             )
         cells.unreadable[name] = unreadable
-    return cells

@@ -14,6 +14,7 @@ _YEAR_LAST = r"^(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{4})(?:$|[
 
 
 def is_date(value: object) -> bool:
+    """Whether a value in the config is text of the form 2026-04-08."""
     return isinstance(value, str) and bool(re.fullmatch(ISO_DATE, value))
 
 
@@ -23,20 +24,24 @@ def days_of(labels: pd.Index, day_first: bool | None = None) -> Array:
     Whether 04/08/2026 is in April or in August is settled by `day_first`, or else by the other labels.
     """
     text = pd.Series(labels, dtype=object)
-    parts = text.str.extract(_YEAR_FIRST).astype(float)
-    last = text.str.extract(_YEAR_LAST).astype(float)
-    if day_first is None and (last["first"] != last["second"])[last["year"].notna()].any():
-        day_first = _order_shown(last, text)
-    day, month = ("first", "second") if day_first else ("second", "first")
-    parts = parts.fillna(last.rename(columns={day: "day", month: "month"}))
+    year_first = text.str.extract(_YEAR_FIRST).astype(float)
+    year_last = text.str.extract(_YEAR_LAST).astype(float)
+
+    order_matters = year_last["year"].notna() & (year_last["first"] != year_last["second"])
+    if day_first is None and order_matters.any():
+        day_first = _shows_day_first(year_last, text[order_matters].iloc[0])
+    order = {"first": "day", "second": "month"} if day_first else {"first": "month", "second": "day"}
+
+    parts = year_first.fillna(year_last.rename(columns=order))
     spelt = [f"{year:04.0f}-{month:02.0f}-{day:02.0f}" for year, month, day in parts.to_numpy()]
     return pd.to_datetime(spelt, format="%Y-%m-%d", errors="coerce").to_numpy().astype("datetime64[D]")
 
 
-def _order_shown(parts: pd.DataFrame, text: pd.Series) -> bool:
+def _shows_day_first(parts: pd.DataFrame, example: str) -> bool:
+    """A number above 12 is no month. Exactly one of the two places must have one."""
     first_is_day = bool((parts["first"] > 12).any())
-    if first_is_day == (parts["second"] > 12).any():
-        example = text[parts["year"].notna() & (parts["first"] != parts["second"])].iloc[0]
+    second_is_day = bool((parts["second"] > 12).any())
+    if first_is_day == second_is_day:
         raise DataError(f"in '{example}' the day or the month could come first. Set data.day_first to true or false.")
     return first_is_day
 

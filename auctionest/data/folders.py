@@ -10,6 +10,7 @@ _LOGS = {
     "metadata/*.metadata.json": ("an Iceberg table", "pyiceberg's table.scan().to_pandas()"),
     ".hoodie": ("a Hudi table", "Spark"),
 }
+"""By the pattern that finds its log: what a versioned table is called, and what can read it."""
 
 
 def files_under(folder: Path) -> list[Path]:
@@ -24,6 +25,7 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
+    """`above` holds the folders on the way here, so that a link back to one is not followed for ever."""
     _refuse_if_logged(folder)
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or (path.name.startswith("_") and "=" not in path.name):

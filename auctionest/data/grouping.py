@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,34 +18,51 @@ class Grouping:
 
     order: Array | None
     starts: Array
-    ids: Any
+    ids: pd.Index
 
 
 def one_row_each(n_rows: int) -> Grouping:
+    """For a table without auction ids. The auctions are numbered from 1."""
     return Grouping(None, np.arange(n_rows + 1), pd.RangeIndex(1, n_rows + 1))
 
 
-def group_rows(ids: Any, missing: Sequence[str]) -> Grouping:
+def group_rows(ids: pa.ChunkedArray, missing: Sequence[str]) -> Grouping:
+    """Auctions in the order of their first rows. Rows whose id is null or one of `missing` are left out."""
     if pa.types.is_dictionary(ids.type) or pa.types.is_null(ids.type):
         ids = ids.cast(pa.string())
+
+    # Find the runs of equal ids. Only the head of each run is cleaned and compared.
     changes = pc.fill_null(pc.not_equal(ids[1:], ids[:-1]), True).to_numpy()
     starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
     heads = ids.take(starts[:-1])
     if not pa.types.is_integer(heads.type):
         heads = as_text(heads, missing)
+
+    # If no id has two runs, the runs are the auctions.
     if not heads.null_count and _increasing(heads):
         return Grouping(None, starts, pd.Index(heads.to_pandas()))
     encoded = heads.combine_chunks().dictionary_encode()
     names = pd.Index(encoded.dictionary.to_pandas())
     if len(names) == len(heads):
         return Grouping(None, starts, names)
-    codes = np.repeat(pc.fill_null(encoded.indices, -1).to_numpy().astype(np.int64), np.diff(starts))
-    rows = np.flatnonzero(codes >= 0)
-    order = np.sort(codes[rows] << 32 | rows) & 0xFFFFFFFF  # a stable argsort, several times faster
-    return Grouping(order, np.concatenate([[0], np.cumsum(np.bincount(codes[rows]))]), names)
+
+    auction_of_run = pc.fill_null(encoded.indices, -1).to_numpy().astype(np.int64)
+    auction_of_row = np.repeat(auction_of_run, np.diff(starts))
+    rows = np.flatnonzero(auction_of_row >= 0)
+    order = _sorted_by(auction_of_row[rows], rows)
+    sizes = np.bincount(auction_of_row[rows])
+    return Grouping(order, np.concatenate([[0], np.cumsum(sizes)]), names)
 
 
-def _increasing(heads: Any) -> bool:
+def _sorted_by(keys: Array, rows: Array) -> Array:
+    """The rows in the order of their keys, as by a stable argsort, but several times faster.
+
+    Each key goes in the high 32 bits of an integer and its row in the low 32, so a plain sort orders both.
+    """
+    return np.sort(keys << 32 | rows) & 0xFFFFFFFF
+
+
+def _increasing(heads: pa.ChunkedArray) -> bool:
     """Whether the ids rise, which proves them distinct. Shorter text counts as lower, as 9 < 10."""
     rises = pc.less(heads[:-1], heads[1:])
     if pa.types.is_string(heads.type) and not pc.all(rises, min_count=0).as_py():

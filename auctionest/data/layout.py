@@ -11,6 +11,7 @@ from auctionest.errors import DataError, suggest
 ROLES = tuple(Columns.model_fields)
 LABEL_ROLES = ("auction", "bidder", "group", "winner")
 AMOUNT_ROLES = ("bid", "price", "reserve", "action", "transfer")
+"""The roles that hold money, and so are scaled and homogenized."""
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,13 @@ def choose_layout(table: Table, layouts: Sequence[Layout], settings: DataSetting
     for layout in layouts:
         columns = {role: column_of(table, role, settings) for role in layout.required + layout.optional}
         missing = [role for role in layout.required if columns[role] is None]
-        if not missing and (len(layouts) == 1 or all(find_column(table, name) for name in layout.flags)):
+        if missing:
+            lacking.append(missing)
+        elif len(layouts) == 1 or all(find_column(table, name) for name in layout.flags):
             return layout, {role: column for role, column in columns.items() if column is not None}
-        lacking += [missing] if missing else []
-    role = min(lacking, key=len)[0]
+
+    fewest_lacking = min(lacking, key=len)
+    role = fewest_lacking[0]
     forms = "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
     raise DataError(
         f"{table.source}: no column for the role '{role}' (this method needs {forms}). "

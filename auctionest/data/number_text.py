@@ -6,38 +6,58 @@ then by the other columns, and failing that by `data.decimal`.
 
 import unicodedata
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from auctionest.data import reporting
 from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Verdict
 
 _CURRENCY = r"(?:US|CA|AU|NZ|R)?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|BRL|INR|CNY|kr\.?|zł|Fr\.|円|元|원"
 _SPACE = r"\s\x{00A0}\x{202F}\x{2009}"
 _SPECIAL = r"^[-+]?((\d+\.?\d*|\.\d+)[eE][-+]?\d+|(?i:inf|infinity))$"
 _PLAIN = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf|infinity))$"
+"""A number that Arrow reads as it stands. `_SPECIAL` is one with an exponent, or an infinity."""
+_CURRENCY_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP"}
+_TIDYING = (
+    (rf"[{_SPACE}]*({_CURRENCY})[{_SPACE}]*", ""),
+    (r"^'|[.,]-+$", ""),  # a spreadsheet's mark of text, and the dash for no cents
+    (r"^(?:\((.*)\)|(.*\d)-|[−–](.*))$", r"-\1\2\3"),  # (5), 5- and −5 are all -5
+)
+"""Patterns and their replacements, in order. They leave a sign, digits and separators."""
+MANY_POINTED = 12
+"""So many cells with exactly three digits after the point, beside whole numbers, suggest that it groups thousands."""
+
+Text: TypeAlias = pa.Array | pa.ChunkedArray
+"""An Arrow column of strings."""
+Mask: TypeAlias = pa.Array | pa.ChunkedArray
+"""An Arrow column of truth values."""
 
 
 def _valid(decimal: str) -> str:
-    grouping = rf"[{',' if decimal == '.' else '.'}'’{_SPACE}]"
-    whole = rf"(\d+|[1-9]\d{{0,2}}({grouping}\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})"
+    """The pattern of a number with this decimal mark. Its digits may be grouped, as 1,234,567 or 12,34,567."""
+    other_mark = "," if decimal == "." else "."
+    separator = rf"[{other_mark}'’{_SPACE}]"
+    in_thousands = rf"[1-9]\d{{0,2}}({separator}\d{{3}})+"
+    in_lakhs = r"[1-9]\d?(,\d\d)+,\d{3}"
+    whole = rf"(\d+|{in_thousands}|{in_lakhs})"
     return rf"^[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
 
 
-def _matches(text: Any, pattern: str) -> Any:
+def _matches(text: Text, pattern: str) -> Mask:
     return pc.fill_null(pc.match_substring_regex(text, pattern), False)
 
 
-def _first(text: Any, marked: Any) -> str | None:
+def _first(text: Text, marked: Mask) -> str | None:
     """The first marked cell and its row, for a message."""
     row = pc.index(marked, True).as_py()
     return None if row < 0 else f"'{text[row].as_py()}' in data row {row + 1:,}"
 
 
-def ascii_digits(text: Any) -> Any:
+def ascii_digits(text: Text) -> Text:
     """With full-width digits and signs, and the digits of other scripts, as plain ones. A superscript is no digit."""
     foreign = text.filter(_matches(text, r"[\x{FF01}-\x{FFE6}]|[^\P{Nd}0-9]"))
     for character in set("".join(pc.unique(foreign).to_pylist())):
@@ -48,7 +68,7 @@ def ascii_digits(text: Any) -> Any:
     return text
 
 
-def may_be_grouped(text: Any, delimiter: str | None) -> bool:
+def may_be_grouped(text: Text, delimiter: str | None) -> bool:
     """Whether a column of plain numbers might use the point to group thousands.
 
     It might if every point has three digits after it, and either the file is separated by semicolons or
@@ -58,14 +78,16 @@ def may_be_grouped(text: Any, delimiter: str | None) -> bool:
     if not len(pointed) or not pc.all(_matches(pointed, r"^[-+]?[1-9]\d{0,2}\.\d{3}$")).as_py():
         return False
     whole = pc.any(_matches(text, r"^[1-9]\d{0,2}$")).as_py()
-    return delimiter == ";" or bool(whole and (len(pointed) >= 12 or pc.any(_matches(pointed, "0$")).as_py()))
+    trailing_zero = pc.any(_matches(pointed, "0$")).as_py()
+    unlike_decimals = len(pointed) >= MANY_POINTED or trailing_zero
+    return delimiter == ";" or bool(whole and unlike_decimals)
 
 
 @dataclass
 class NumberText:
     """One column, trimmed and with its missing markers null."""
 
-    text: Any
+    text: Text
     where: str
 
     def __post_init__(self) -> None:
@@ -73,22 +95,26 @@ class NumberText:
         if self.plain:
             return
         self.text = ascii_digits(self.text)
-        signs = pc.extract_regex(self.text.filter(_matches(self.text, r"\d")), f"(?P<sign>{_CURRENCY})")
-        signs = pc.unique(pc.struct_field(signs.drop_null(), "sign")).to_pylist()
-        if len({{"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP"}.get(sign, sign) for sign in signs}) > 1:
-            raise DataError(f"{self.where} mixes currencies ({', '.join(signs)}). Convert them to one.")
-        for pattern, replacement in (
-            (rf"[{_SPACE}]*({_CURRENCY})[{_SPACE}]*", ""),
-            (r"^'|[.,]-+$", ""),  # a spreadsheet's mark of text, and the dash for no cents
-            (r"^(?:\((.*)\)|(.*\d)-|[−–](.*))$", r"-\1\2\3"),
-        ):
+        self._refuse_mixed_currencies()
+        for pattern, replacement in _TIDYING:
             self.text = pc.replace_substring_regex(self.text, pattern, replacement)
+
+    def _refuse_mixed_currencies(self) -> None:
+        with_digits = self.text.filter(_matches(self.text, r"\d"))
+        found = pc.extract_regex(with_digits, f"(?P<sign>{_CURRENCY})").drop_null()
+        signs = pc.unique(pc.struct_field(found, "sign")).to_pylist()
+        currencies = {_CURRENCY_CODES.get(sign, sign) for sign in signs}
+        if len(currencies) > 1:
+            raise DataError(f"{self.where} mixes currencies ({', '.join(signs)}). Convert them to one.")
 
     def evidence(self) -> str | None:
         """The decimal mark, if some cell can be read in one way only."""
-        point, comma = (_matches(self.text, _valid(mark)) for mark in ".,")
+        point = _matches(self.text, _valid("."))
+        comma = _matches(self.text, _valid(","))
         only_point = pc.and_not(pc.and_not(point, comma), _matches(self.text, _SPECIAL))
-        found = {".": _first(self.text, only_point), ",": _first(self.text, pc.and_not(comma, point))}
+        only_comma = pc.and_not(comma, point)
+
+        found = {".": _first(self.text, only_point), ",": _first(self.text, only_comma)}
         if found["."] and found[","]:
             raise DataError(
                 f"{self.where} has both decimal points ({found['.']}) and decimal commas ({found[',']}). "
@@ -109,11 +135,16 @@ class NumberText:
             )
         return "."
 
-    def parse(self, decimal: str) -> tuple[Any, Any]:
-        """Floats, and a mask of the cells that are neither numbers nor missing."""
+    def parse(self, decimal: str) -> tuple[pa.ChunkedArray, Array | None]:
+        """Floats, and a mask of the cells that are neither numbers nor missing. A plain column needs no mask."""
         if self.plain and decimal == ".":
             return self.text.cast(pa.float64()), None
-        special, valid = _matches(self.text, _SPECIAL), _matches(self.text, _valid(decimal))
-        bare = pc.replace_substring_regex(self.text, rf"[^-+eE\d{decimal}]", "")
-        numbers = pc.if_else(special, self.text, pc.if_else(valid, pc.replace_substring(bare, decimal, "."), None))
-        return numbers.cast(pa.float64()), pc.and_(pc.is_null(numbers), pc.is_valid(self.text)).to_numpy()
+
+        special = _matches(self.text, _SPECIAL)
+        valid = _matches(self.text, _valid(decimal))
+        ungrouped = pc.replace_substring_regex(self.text, rf"[^-+eE\d{decimal}]", "")
+        with_point = pc.replace_substring(ungrouped, decimal, ".")
+        numbers = pc.if_else(special, self.text, pc.if_else(valid, with_point, None))
+
+        unreadable = pc.and_(pc.is_null(numbers), pc.is_valid(self.text))
+        return numbers.cast(pa.float64()), unreadable.to_numpy()

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
 MAX_COLUMNS = 200
+"""Only the first so many of the other columns are looked at."""
 SURVEYED_ROWS = 250_000
 """Columns that are only surveyed are read this far, so that a huge table is not read twice."""
 
@@ -36,7 +36,7 @@ class OtherColumns:
         self._used = used
         self._n_rows = n_rows
         self._settings = settings
-        self._read: dict[str, Any] = {}
+        self._read: dict[str, pa.ChunkedArray | None] = {}
 
     @cached_property
     def names(self) -> list[str]:
@@ -45,7 +45,8 @@ class OtherColumns:
         names = [name for name in self._table.names if name.strip() and counts[folded(name)] == 1]
         stems = set(counts) if self.is_wide else set()
         numbered = {name for name in names if (stem := _stem(name)) != folded(name) and stem in stems}
-        return [name for name in names if name not in self._used | numbered][:MAX_COLUMNS]
+        taken = self._used | numbered
+        return [name for name in names if name not in taken][:MAX_COLUMNS]
 
     def of_role(self, role: str) -> str | None:
         """The unused column that plays a role, by the config or by its name."""
@@ -70,26 +71,27 @@ class OtherColumns:
         lengths = [len(column) for column in self._read.values() if column is not None]
         return min([self._n_rows, *lengths])
 
-    def labels(self, name: str, positions: Any) -> pd.Categorical | None:
+    def labels(self, name: str, positions: Array | pd.RangeIndex) -> pd.Categorical | None:
+        """A column's cells at these places in the input, as text."""
         try:
             cells = self._cells(name, positions)
             return None if cells is None else as_labels(cells, missing_markers(self._settings))
         except _UNREADABLE:
             return None
 
-    def numbers(self, name: str, positions: Any) -> Array | None:
+    def numbers(self, name: str, positions: Array | pd.RangeIndex) -> Array | None:
+        """A column's cells at these places in the input, as floats. Missing and unreadable ones are NaN."""
         try:
             cells = self._cells(name, positions)
             if cells is None:
                 return None
-            converted = convert(
-                Cells({name: _as_typed(cells, self._settings)}), Request([name]), "", self._settings, ","
-            )
+            raw = Cells({name: _as_typed(cells, self._settings)})
+            converted = convert(raw, Request([name]), source="", settings=self._settings, delimiter=",")
             return converted.columns[name].to_numpy()
         except _UNREADABLE:
             return None
 
-    def coded_yes(self, name: str, positions: Any) -> Array | None:
+    def coded_yes(self, name: str, positions: Array | pd.RangeIndex) -> Array | None:
         """Where a column is 1, if it has labels over the codes 0 and 1, as in Stata."""
         try:
             codes = self._table.read(Request([name])).columns[name].to_numpy()
@@ -100,28 +102,33 @@ class OtherColumns:
 
     @property
     def is_wide(self) -> bool:
+        """Whether bids lie side by side, as bid1, bid2. The long form's own bid column is a third of that stem."""
         stem = folded(self._settings.columns.bid or "bid")
         return sum(_stem(name) == stem for name in self._table.names) > 2
 
-    def _cells(self, name: str, positions: Any) -> Any:
+    def _cells(self, name: str, positions: Array | pd.RangeIndex) -> pa.ChunkedArray | None:
         positions = np.asarray(positions)
         if self._n_rows <= SURVEYED_ROWS:
-            _ = self.surveyed_rows
+            _ = self.surveyed_rows  # which reads all the columns in one pass
+
         needed = positions.max(initial=-1) + 1
-        if name not in self._read or (self._read[name] is not None and len(self._read[name]) < needed):
+        held = self._read.get(name)
+        if name not in self._read or (held is not None and len(held) < needed):
             self._load([name], None)
         column = self._read[name]
         return None if column is None or len(column) < needed else column.take(positions)
 
     def _load(self, names: list[str], first_rows: int | None) -> None:
+        """Read columns into `_read`. One that cannot be read, or has fewer rows than the method found, is None."""
         if not names:
             return
         first_rows = first_rows if first_rows and first_rows < self._n_rows else None
         try:
             cells = self._table.read(Request(labels=names, first_rows=first_rows))
         except _UNREADABLE:
-            for name in names if len(names) > 1 else ():  # one bad column must not hide the rest
-                self._load([name], first_rows)
+            if len(names) > 1:  # one bad column must not hide the rest
+                for name in names:
+                    self._load([name], first_rows)
             self._read |= {name: None for name in names if name not in self._read}
             return
         in_step = first_rows is not None or len(cells) >= self._n_rows
@@ -129,10 +136,11 @@ class OtherColumns:
 
 
 def _stem(name: str) -> str:
+    """A folded name without the number at its end."""
     return re.sub(r"[ .-]?\d+$", "", folded(name))
 
 
-def _as_typed(cells: Any, settings: DataSettings) -> Any:
+def _as_typed(cells: pa.ChunkedArray, settings: DataSettings) -> pa.ChunkedArray:
     """Text that is plainly numbers, as floats: that is far quicker than the search for separators and currencies."""
     if not pa.types.is_string(cells.type) or settings.decimal == ",":
         return cells

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from auctionest.data import reporting, rules
-from auctionest.data.auctions import Auctions, Ledger, extra
+from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, extra
 from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.coded_names import as_the_config_has_them
 from auctionest.data.grouping import group_rows, one_row_each
@@ -19,12 +18,15 @@ from auctionest.data.line_items import summed
 from auctionest.data.other_columns import OtherColumns
 from auctionest.data.rounded_ids import rounded_example
 from auctionest.data.settings import DataSettings, Homogenize, Limits
-from auctionest.data.table import Request, Table, label_key, require_column
+from auctionest.data.table import Cells, Request, Table, label_key, require_column
 from auctionest.data.unsold import is_unsold, mark_unsold, set_apart
 from auctionest.errors import DataError
+from auctionest.numerics.arrays import Array
 
 SEGMENT = "segment"
+"""The key of the column that the config's `by` names."""
 MAX_SEGMENTS = 50
+"""The most levels that `by` may have. Each is a run of its own."""
 _OUTCOMES = ("n_bidders", "bid", "price", "winner", "action", "allocation", "transfer")
 
 
@@ -40,7 +42,9 @@ class _Plan:
     keep: dict[str, str] = field(default_factory=dict)  # key of data.keep: key to test
 
     def add(self, key: str, column: str, *, label: bool = False, name: str | None = None) -> str:
-        (self.labels if label else self.numbers)[key] = column
+        """Plan to read `column` under `key`, and return the key. With a `name`, unusable cells drop their auctions."""
+        columns = self.labels if label else self.numbers
+        columns[key] = column
         if name is not None:
             self.checked[key] = name
         return key
@@ -58,11 +62,14 @@ class Reading:
 
     @cached_property
     def cleaned(self) -> Auctions:
-        homogenized = self.homogenized
-        return set_apart(homogenized.auctions if homogenized else _clean(self.auctions, self._plan, self.settings))
+        """The auctions for the estimator: usable, kept, scaled and homogenized, with unsold lots set apart."""
+        if self.homogenized is not None:
+            return set_apart(self.homogenized.auctions)
+        return set_apart(_clean(self.auctions, self._plan, self.settings))
 
     @cached_property
     def homogenized(self) -> Homogenized | None:
+        """The regression on the clean auctions, with unsold lots still among them. None without `data.homogenize`."""
         wanted = self.settings.homogenize
         return None if wanted is None else homogenize(_clean(self.auctions, self._plan, self.settings), wanted)
 
@@ -85,17 +92,21 @@ class Reading:
         if column in self.settings.keep:
             wanted = rules.meets_keep(auctions, auctions[SEGMENT], column, self.settings)
             auctions = auctions.drop(auctions.any(~wanted), f"keep: {column}", warn=False)
+
         levels = auctions.first(SEGMENT).remove_unused_categories()
         if len(levels.categories) > MAX_SEGMENTS:
             raise DataError(
                 f"{self.table.source}: column '{column}' has {len(levels.categories):,} levels, and the limit for by "
                 f"is {MAX_SEGMENTS}. Merge them, or choose some with data.keep."
             )
+
+        # Levels that are numbers come first, in their order.
         numbers = pd.to_numeric(levels.categories, errors="coerce")
         found = {}
         for code in np.argsort(numbers.to_numpy(dtype=float), kind="stable"):
             own = auctions.take(np.flatnonzero(levels.codes == code))
-            own = replace(own, ledger=Ledger(self.table.source, len(own.positions), len(own)))
+            ledger = Ledger(self.table.source, rows_read=len(own.positions), auctions_read=len(own))
+            own = replace(own, ledger=ledger)
             found[f"{column}={levels.categories[code]}"] = replace(self, auctions=own)
         return found
 
@@ -114,22 +125,28 @@ class Reading:
                 column = rules.group_labels(column, self.settings)
             unmet = auctions.any(~rules.meets_keep(auctions, column, name, self.settings))
             unwanted = unmet if unwanted is None else unwanted | unmet
-        return auctions if unwanted is None or unwanted.all() else auctions.take(np.flatnonzero(~unwanted))
+
+        if unwanted is None or unwanted.all():
+            return auctions
+        return auctions.take(np.flatnonzero(~unwanted))
 
 
 def read_table(table: Table, layouts: Sequence[Layout], settings: DataSettings, by: str | None = None) -> Reading:
+    """Read the columns of the first layout that suits the table, and group the rows. `by` names the segments."""
     plan = _plan(table, layouts, settings)
     if by is not None:
         column = column_of(table, by, settings) if by in ROLES else None
         plan.add(SEGMENT, column or require_column(table, by, "by"), label=True)
+
     auctions = _read(table, plan, settings)
-    n_rows = len(auctions.positions) + auctions.ledger.rows_dropped["auction id is missing"]
+    n_rows = len(auctions.positions) + auctions.ledger.rows_dropped[NO_AUCTION_ID]
     if settings.repeated_bidder == "sum" and "bid" in auctions:
         auctions = summed(auctions, plan.numbers | plan.labels)
     return Reading(table, settings, auctions, plan, n_rows)
 
 
 def prepare(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> Auctions:
+    """Read and clean in one step, for a caller that needs only the auctions."""
     return read_table(table, layouts, settings).cleaned
 
 
@@ -138,6 +155,7 @@ def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _P
     plan = _Plan(layout, roles.pop("auction", None))
     for role, column in roles.items():
         plan.add(role, column, label=role in LABEL_ROLES, name=role)
+
     regression = settings.homogenize or Homogenize()
     for name in (*layout.numbers, *layout.flags, *layout.amounts, *regression.covariates):
         plan.add(extra(name), require_column(table, name, "the config"), name=name)
@@ -145,64 +163,97 @@ def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _P
         plan.add(extra(name, label=True), require_column(table, name, "the config"), label=True, name=name)
     if settings.scale_by is not None:
         plan.add("scale", require_column(table, settings.scale_by, "data.scale_by"), name=settings.scale_by)
+
+    _plan_keep(plan, table, roles, settings)
+    return plan
+
+
+def _plan_keep(plan: _Plan, table: Table, roles: dict[str, str], settings: DataSettings) -> None:
+    """Find the key that each condition of `data.keep` tests. `roles` has the columns that the method reads anyway.
+
+    A column that is read for this alone gets the prefix `amount:` if it is scaled like a bid, and `keep:` if not.
+    """
     amounts = {column: role for role, column in roles.items() if role in AMOUNT_ROLES}
     for name, wanted in settings.keep.items():
         if name in roles or name == "n_bidders":
             plan.keep[name] = name
             continue
-        column = (name in ROLES and column_of(table, name, settings)) or require_column(table, name, "data.keep")
+        of_role = column_of(table, name, settings) if name in ROLES else None
+        column = of_role or require_column(table, name, "data.keep")
         if column in amounts:
             plan.keep[name] = amounts[column]
         elif name in AMOUNT_ROLES:
             plan.keep[name] = plan.add(f"amount:{name}", column)
         else:
-            plan.keep[name] = plan.add(f"keep:{name}", column, label=not isinstance(wanted, Limits) or wanted.of_dates)
-    return plan
+            as_number = isinstance(wanted, Limits) and not wanted.of_dates
+            plan.keep[name] = plan.add(f"keep:{name}", column, label=not as_number)
 
 
 def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
-    flags = [column for key, column in plan.numbers.items() if key in ("allocation", *map(extra, plan.layout.flags))]
-    numbers = [column for column in plan.numbers.values() if column not in flags]
-    cells = table.read(Request(numbers, flags, [*plan.labels.values(), *filter(None, [plan.auction])]))
-    n_rows, missing = len(cells), missing_markers(settings)
+    """The planned columns, grouped by auction. Only rows without an auction id are left out."""
+    cells = table.read(_request(plan))
+    n_rows = len(cells)
     if not n_rows:
         raise DataError(f"{table.source}: there are no rows under the header. Check the file.")
     ledger = Ledger(table.source, n_rows + cells.skipped.total(), rows_dropped=cells.skipped, verdicts=cells.verdicts)
-    columns: dict[str, Any] = {
-        key: as_labels(cells.columns[label_key(name)], missing) for key, name in plan.labels.items()
-    }
     ledger.notes += cells.notes
-    for key, name in plan.labels.items():
-        columns[key] = as_the_config_has_them(table, name, columns[key], _mentions(key, plan, settings))
-    for name in filter(None, [plan.auction, plan.labels.get("bidder"), plan.labels.get("winner")]):
-        if example := rounded_example(cells.columns[label_key(name)]):
-            ledger.verdicts.append(reporting.rounded_ids(name, example))
-    for key, name in plan.numbers.items():
-        columns[key] = cells.columns[name].to_numpy()
-        if name in cells.unreadable:
-            columns[rules.unreadable(key)] = cells.unreadable[name]
 
-    groups = (
-        one_row_each(n_rows) if plan.auction is None else group_rows(cells.columns[label_key(plan.auction)], missing)
-    )
+    columns = _columns(table, cells, plan, settings)
+    _warn_of_rounded_ids(cells, plan, ledger)
+
+    if plan.auction is None:
+        groups = one_row_each(n_rows)
+    else:
+        groups = group_rows(cells.columns[label_key(plan.auction)], missing_markers(settings))
     ledger.auctions_read = len(groups.ids)
-    positions: Any = pd.RangeIndex(n_rows)
+    positions = pd.RangeIndex(n_rows) if groups.order is None else groups.order
     if groups.order is not None:
-        columns, positions = {key: column[groups.order] for key, column in columns.items()}, groups.order
+        columns = {key: column[groups.order] for key, column in columns.items()}
+
     if len(positions) == 0:
         raise DataError(f"{table.source}: column '{plan.auction}' is empty. Check data.columns.auction.")
     if orphans := n_rows - len(positions):
-        ledger.rows_dropped["auction id is missing"] = orphans
+        ledger.rows_dropped[NO_AUCTION_ID] = orphans
         ledger.verdicts.append(reporting.rows_without_auction(orphans))
+
     procurement = settings.side == "procurement"
     return Auctions(columns, groups.starts, groups.ids, positions, plan.layout, procurement, ledger)
 
 
-def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[Any]:
+def _request(plan: _Plan) -> Request:
+    flag_keys = ("allocation", *map(extra, plan.layout.flags))
+    flags = [column for key, column in plan.numbers.items() if key in flag_keys]
+    numbers = [column for column in plan.numbers.values() if column not in flags]
+    labels = list(plan.labels.values())
+    if plan.auction:
+        labels.append(plan.auction)
+    return Request(numbers, flags, labels)
+
+
+def _columns(table: Table, cells: Cells, plan: _Plan, settings: DataSettings) -> dict[str, Array | pd.Categorical]:
+    """The entries of `Auctions.columns`, with the rows still in the table's order."""
+    columns = {}
+    for key, name in plan.labels.items():
+        labels = as_labels(cells.columns[label_key(name)], missing_markers(settings))
+        columns[key] = as_the_config_has_them(table, name, labels, _mentions(key, plan, settings))
+    for key, name in plan.numbers.items():
+        columns[key] = cells.columns[name].to_numpy()
+        if name in cells.unreadable:
+            columns[rules.unreadable(key)] = cells.unreadable[name]
+    return columns
+
+
+def _warn_of_rounded_ids(cells: Cells, plan: _Plan, ledger: Ledger) -> None:
+    for name in (plan.auction, plan.labels.get("bidder"), plan.labels.get("winner")):
+        if name and (example := rounded_example(cells.columns[label_key(name)])):
+            ledger.verdicts.append(reporting.rounded_ids(name, example))
+
+
+def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[object]:
     """The conditions and names with which the config speaks of a column's own labels."""
     if key in ("group", "winner") and settings.groups:
         return list(settings.groups.values())
-    mentions: list[Any] = [settings.keep[name] for name, tested in plan.keep.items() if tested == key]
+    mentions: list[object] = [settings.keep[name] for name, tested in plan.keep.items() if tested == key]
     if key == "winner":
         mentions += plan.layout.listed
     if key == "bidder" and "hidden_names" in settings.model_fields_set:
@@ -211,42 +262,69 @@ def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[Any]:
 
 
 def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
-    auctions = mark_unsold(rules.drop_subtotals(auctions))
+    """Apply the rules in order. An auction is counted under the first that drops it."""
+    auctions = rules.drop_subtotals(auctions)
+    auctions = mark_unsold(auctions)
+    auctions = _settle_names(auctions, settings)
+
+    for key, name in plan.checked.items():
+        auctions = rules.drop_unusable(auctions, key, name)
+    if "scale" in auctions:
+        auctions = _scaled(auctions, settings)
+
+    if "n_bidders" in auctions:
+        auctions = rules.drop_varying(auctions, "n_bidders", "n_bidders")
+    if "bidder" in auctions:
+        auctions = rules.hide_placeholders(auctions, settings)
+    auctions = _settle_repeats(auctions, plan, settings)
+    if "potential_bidders" in auctions:
+        auctions = rules.check_potential(auctions)
+
+    for name, key in plan.keep.items():
+        auctions = auctions.drop(_unwanted(auctions, name, key, settings), f"keep: {name}", warn=False)
+    if auctions.counts_bidders:
+        rules.refuse_crowds(auctions, auctions.n_bidders)
+    return auctions
+
+
+def _settle_names(auctions: Auctions, settings: DataSettings) -> Auctions:
+    """Apply `data.groups`, and warn of names that differ only in case."""
     for role in ("group", "winner"):
         if settings.groups and role in auctions:
             auctions = rules.name_groups(auctions, role, settings)
     for role in ("bidder", "group", "winner"):
         if role in auctions:
             rules.warn_of_spellings(auctions, role)
-    for key, name in plan.checked.items():
-        auctions = rules.drop_unusable(auctions, key, name)
-    if "scale" in auctions:
-        auctions = auctions.drop(auctions.any(auctions["scale"] <= 0), f"{settings.scale_by} is not positive")
-        amounts = [key for key in auctions.columns if key.removeprefix("amount:") in AMOUNT_ROLES]
-        amounts += map(extra, plan.layout.amounts)
-        auctions = auctions.with_columns(**{key: auctions[key] / auctions["scale"] for key in amounts})
-    if "n_bidders" in auctions:
-        auctions = rules.drop_varying(auctions, "n_bidders", "n_bidders")
-    if "bidder" in auctions:
-        auctions = rules.hide_placeholders(auctions, settings)
+    return auctions
+
+
+def _scaled(auctions: Auctions, settings: DataSettings) -> Auctions:
+    """Every amount divided by the column of `data.scale_by`."""
+    auctions = auctions.drop(auctions.any(auctions["scale"] <= 0), f"{settings.scale_by} is not positive")
+    amounts = [key for key in auctions.columns if key.removeprefix("amount:") in AMOUNT_ROLES]
+    amounts += map(extra, auctions.layout.amounts)
+    return auctions.with_columns(**{key: auctions[key] / auctions["scale"] for key in amounts})
+
+
+def _settle_repeats(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
+    """Leave one row for each bidder, or for each auction, as the layout has it."""
     if plan.layout.row == "history":
-        auctions = rules.final_bids(auctions, settings)
-    elif plan.layout.row == "auction":
-        auctions = rules.one_row_per_auction(auctions, plan.checked)
-    elif plan.layout.row == "bid":
+        return rules.final_bids(auctions, settings)
+    if plan.layout.row == "auction":
+        return rules.one_row_per_auction(auctions, plan.checked)
+    if plan.layout.row == "bid":
         auctions = rules.one_bid_per_bidder(auctions, settings)
         disagrees = (auctions.n_bidders != auctions.sizes) & ~is_unsold(auctions)
-        auctions = auctions.drop(disagrees, "n_bidders disagrees with the rows")
-    if "potential_bidders" in auctions:
-        auctions = rules.check_potential(auctions)
-    for name, key in plan.keep.items():
-        if key == "n_bidders":
-            unwanted = ~rules.meets_keep(auctions, auctions.n_bidders * ~is_unsold(auctions), name, settings)
-        else:
-            unwanted = auctions.any(~rules.meets_keep(auctions, auctions[key], name, settings))
-        if key in ("bid", "price"):  # a limit on amounts says nothing about lots without any
-            unwanted &= ~is_unsold(auctions)
-        auctions = auctions.drop(unwanted, f"keep: {name}", warn=False)
-    if "n_bidders" in auctions or plan.layout.row in ("bid", "history"):
-        rules.refuse_crowds(auctions, auctions.n_bidders)
+        return auctions.drop(disagrees, "n_bidders disagrees with the rows")
     return auctions
+
+
+def _unwanted(auctions: Auctions, name: str, key: str, settings: DataSettings) -> Array:
+    """By auction: whether it fails the condition of `data.keep` under `name`, which tests the column `key`."""
+    if key == "n_bidders":
+        counts = np.where(is_unsold(auctions), 0, auctions.n_bidders)
+        return ~rules.meets_keep(auctions, counts, name, settings)
+    unwanted = auctions.any(~rules.meets_keep(auctions, auctions[key], name, settings))
+    if key in ("bid", "price"):  # a limit on amounts says nothing about lots without any
+        unwanted &= ~is_unsold(auctions)
+    return unwanted

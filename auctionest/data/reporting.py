@@ -4,16 +4,19 @@ from auctionest.verdicts import Verdict, failed, listed
 
 
 def guessed_encoding(source: str, encoding: str) -> Verdict:
+    """For a file whose code page was neither stated nor marked."""
     message = f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, set data.encoding."
     return failed("encoding", message)
 
 
 def presumed_thousands(where: str, cell: str) -> Verdict:
+    """For a cell such as 1,234, when no other cell settles what its comma means."""
     message = f"{where}: the comma in {cell} was read as grouping thousands. If not, set data.decimal."
     return failed("decimal-mark", message)
 
 
 def short_rows(source: str, lines: list[int]) -> Verdict:
+    """`lines` are the file's line numbers, from 1, of rows with fewer cells than headings."""
     return failed(
         "short-rows",
         f"{source}: {len(lines):,} row(s) end early, first on line {lines[0]:,}. Their last cells were taken as "
@@ -22,6 +25,7 @@ def short_rows(source: str, lines: list[int]) -> Verdict:
 
 
 def repeated_ids(count: int) -> Verdict:
+    """For stacked files that share auction ids, without `data.ids_restart`."""
     return failed(
         "repeated-ids",
         f"{count:,} auction id(s) recur in another file, and their rows were joined into one auction. "
@@ -30,19 +34,23 @@ def repeated_ids(count: int) -> Verdict:
 
 
 def unmatched_ids(problem: str) -> Verdict:
+    """`problem` is a sentence that counts the rows whose auction the second table lacks."""
     return failed("unmatched-ids", f"{problem} The joined columns are blank there. Check data.join.on.")
 
 
 def dropped(what: str, reason: str, auction: str, row: int) -> Verdict:
+    """`what` counts the auctions or rows. `row` is the first one's place under the header, from 1."""
     return failed("dropped-rows", f"Dropped {what}: {reason}. The first is auction {auction}, at data row {row:,}.")
 
 
 def rows_without_auction(count: int) -> Verdict:
+    """These rows belong to no auction, so no auction can be dropped with them."""
     message = f"Dropped {count:,} row(s) with no auction id. If they are bids, their auctions are incomplete."
     return failed("dropped-rows", message)
 
 
 def spellings(role: str, count: int, example: str) -> Verdict:
+    """`count` includes every spelling: Acme and ACME are two."""
     return failed(
         "spellings",
         f"{count:,} {role} names, such as '{example}', differ from another only in case, and count as "
@@ -51,6 +59,7 @@ def spellings(role: str, count: int, example: str) -> Verdict:
 
 
 def hidden_bidders(auctions: int) -> Verdict:
+    """For a bid history under `data.hidden_bidder: distinct`."""
     return failed(
         "hidden-bidders",
         f"In {auctions:,} auction(s), each bid without a name counts as another bidder. If one person made several "
@@ -59,6 +68,7 @@ def hidden_bidders(auctions: int) -> Verdict:
 
 
 def collinear(redundant: int) -> Verdict:
+    """`redundant` is the regression's number of terms less its rank."""
     return failed(
         "collinear",
         f"data.homogenize: {redundant:,} term(s) are constant or collinear, so their separate coefficients mean "
@@ -67,6 +77,7 @@ def collinear(redundant: int) -> Verdict:
 
 
 def same_as_competition(terms: list[str]) -> Verdict:
+    """For terms of the regression that lie in the span of its controls."""
     return failed(
         "collinear",
         f"data.homogenize: {len(terms):,} term(s) only restate who bid ({listed(terms)}). They were left out, since "
@@ -75,6 +86,7 @@ def same_as_competition(terms: list[str]) -> Verdict:
 
 
 def stray_quotes(source: str, lines: list[int]) -> Verdict:
+    """`lines` are the file's line numbers, from 1, of the lines that were mended."""
     return failed(
         "stray-quotes",
         f"{source}: {len(lines):,} line(s) have a ditto mark or a quotation mark without its partner, first line "
@@ -83,6 +95,7 @@ def stray_quotes(source: str, lines: list[int]) -> Verdict:
 
 
 def rounded_ids(column: str, example: str) -> Verdict:
+    """`example` is an id that shows the rounding, as `rounded_example` finds it."""
     return failed(
         "rounded-ids",
         f"Column '{column}' has ids such as {example}, which were rounded as numbers before the table was saved. "

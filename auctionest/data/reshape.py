@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +16,7 @@ from auctionest.data.settings import DataSettings, joined_name
 from auctionest.data.table import Cells, Request, Table, find_column, folded, label_key, require_column
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
+from auctionest.verdicts import Verdict
 
 
 def _mapped(request: Request, rename: Callable[[str], Sequence[str]]) -> Request:
@@ -28,18 +28,25 @@ def _mapped(request: Request, rename: Callable[[str], Sequence[str]]) -> Request
     return Request(renamed(request.numbers), renamed(request.flags), renamed(request.labels))
 
 
+def _read_as(table: Table, request: Request, spelling: dict[str, str]) -> Cells:
+    return table.read(_mapped(request, lambda name: [spelling[name]]))
+
+
 def _keys(request: Request) -> list[tuple[str, Callable[[str], str]]]:
     """Each requested name, with the function that gives its key in `Cells.columns`."""
-    return [(name, str) for name in (*request.numbers, *request.flags)] + [(name, label_key) for name in request.labels]
+    numbers = [(name, str) for name in (*request.numbers, *request.flags)]
+    labels = [(name, label_key) for name in request.labels]
+    return [*numbers, *labels]
 
 
 def _stack(parts: list[tuple[Cells, str]], key: str, into: Cells, rows: Array | None, settings: DataSettings) -> None:
-    """Put the parts' columns end to end under `key`, and take the given rows."""
+    """Put columns end to end under `key`, with their masks, and take the given rows. Each part is (cells, key)."""
     columns = [cells.columns[name] for cells, name in parts]
     if len({column.type for column in columns}) > 1 or pa.types.is_dictionary(columns[0].type):
         columns = [as_text(column, missing_markers(settings)) for column in columns]
     column = pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
     into.columns[key] = column if rows is None else column.take(rows)
+
     if any(name in cells.unreadable for cells, name in parts):
         mask = np.concatenate([cells.unreadable.get(name, np.zeros(len(cells), dtype=bool)) for cells, name in parts])
         into.unreadable[key] = mask if rows is None else mask[rows]
@@ -51,36 +58,36 @@ class StackedFiles:
     """The columns are those of the first file, and every other must have the ones that are read."""
 
     def __init__(self, tables: list[Table], settings: DataSettings) -> None:
-        self.tables, self.settings = tables, settings
-        self.source, self.names = f"{tables[0].source} and {len(tables) - 1} more", tables[0].names
+        self.tables = tables
+        self.settings = settings
+        self.source = f"{tables[0].source} and {len(tables) - 1} more"
+        self.names = tables[0].names
 
     def read(self, request: Request) -> Cells:
-        own = [
-            {name: require_column(table, name, self.tables[0].source) for name in request.names}
-            for table in self.tables
-        ]
-        renames = [{name: [found] for name, found in names.items()} for names in own]
-        parts = [t.read(_mapped(request, r.__getitem__)) for t, r in zip(self.tables, renames, strict=True)]
+        """Each file's rows in turn. A file may spell a heading in its own way, such as in another case."""
+        spellings = [self._spelling_in(table, request) for table in self.tables]
+        parts = [_read_as(table, request, spelling) for table, spelling in zip(self.tables, spellings, strict=True)]
+
         cells = Cells({})
         for name, key in _keys(request):
-            _stack(
-                [(part, key(names[name])) for part, names in zip(parts, own, strict=True)],
-                key(name),
-                cells,
-                None,
-                self.settings,
-            )
+            columns = [(part, key(spelling[name])) for part, spelling in zip(parts, spellings, strict=True)]
+            _stack(columns, key(name), cells, None, self.settings)
         for part in parts:
             cells.skipped += part.skipped
             cells.notes += part.notes
             cells.verdicts += part.verdicts
-        if (auction := column_of(self, "auction", self.settings)) in request.labels:
-            self._settle_ids(
-                cells, label_key(str(auction)), np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts])
-            )
+
+        auction = column_of(self, "auction", self.settings)
+        if auction is not None and auction in request.labels:
+            file_of_row = np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts])
+            self._settle_ids(cells, label_key(auction), file_of_row)
         return cells
 
+    def _spelling_in(self, table: Table, request: Request) -> dict[str, str]:
+        return {name: require_column(table, name, self.tables[0].source) for name in request.names}
+
     def _settle_ids(self, cells: Cells, key: str, file: Array) -> None:
+        """With `data.ids_restart`, an id becomes `file:id`. Otherwise ids that recur across files are warned of."""
         ids = as_text(cells.columns[key], missing_markers(self.settings))
         by_file = pc.binary_join_element_wise(pa.array(file).cast(pa.string()), ids, ":")
         if self.settings.ids_restart:
@@ -108,12 +115,14 @@ class CompoundId:
         self.names = [*table.names, name]
 
     def read(self, request: Request) -> Cells:
+        """The joined id can be read only as labels. Its parts are checked for rounding one by one."""
         if self.name in (*request.numbers, *request.flags):
             raise DataError(f"{self.source}: '{self.name}' is an id, and no number. Check data.columns.")
         if self.name not in request.labels:
             return self.table.read(request)
         labels = [name for name in request.labels if name != self.name] + self.parts
         cells = self.table.read(replace(request, labels=labels))
+
         texts = []
         for part in self.parts:
             column = cells.columns[label_key(part)]
@@ -130,63 +139,78 @@ def long_form(table: Table, settings: DataSettings) -> Table:
     stem = settings.columns.bid or "bid"
     if find_column(table, stem) is not None:
         return table
-    numbered: dict[str, dict[int, str]] = {}
+
+    numbered: dict[str, dict[int, str]] = {}  # by stem, then by number
     for name in table.names:
         if match := re.fullmatch(r"(.*?\S)[ .-]?(\d+)", folded(name)):
             numbered.setdefault(match[1], {})[int(match[2])] = name
     places = sorted(numbered.get(folded(stem), ()))
     if len(places) < 2:
         return table
-    stems = {name: [found[place] for place in places] for name, found in numbered.items() if sorted(found) == places}
-    return WideTable(
-        table,
-        {name: columns for name, columns in stems.items() if not find_column(table, name)},
-        folded(stem),
-        settings,
-    )
+
+    # Columns that are numbered just as the bids are, such as bidder1 and bidder2, go with them.
+    stems = {}
+    for name, columns in numbered.items():
+        if sorted(columns) == places and not find_column(table, name):
+            stems[name] = [columns[place] for place in places]
+    return WideTable(table, stems, folded(stem), settings)
 
 
 class WideTable:
     """Each stem stands for its numbered columns. Without an auction column, the row's number is the id."""
 
     def __init__(self, table: Table, stems: dict[str, list[str]], bid: str, settings: DataSettings) -> None:
-        self.table, self.stems, self.bid, self.settings, self.source = table, stems, bid, settings, table.source
+        self.table = table
+        self.stems = stems
+        self.bid = bid
+        self.settings = settings
+        self.source = table.source
         self.auction = column_of(table, "auction", settings)
         self.row_numbers = "auction" if self.auction is None else None
         self.names = [*table.names, *stems, *filter(None, [self.row_numbers])]
 
     def read(self, request: Request) -> Cells:
-        numbered = self.row_numbers
-        wider = Request([*request.numbers, self.bid], request.flags, request.labels)
-        wide = self.table.read(_mapped(wider, lambda name: [] if name == numbered else self.stems.get(name, [name])))
-        if numbered:
-            wide.columns[label_key(numbered)] = wide.columns[numbered] = pa.chunked_array([np.arange(1, len(wide) + 1)])
+        """One row for each bid that is not blank. A column that has no stem is repeated for each of an auction's."""
+        with_bids = Request([*request.numbers, self.bid], request.flags, request.labels)
+        wide = self.table.read(_mapped(with_bids, self._columns_of))
+        if self.row_numbers:
+            ids = pa.chunked_array([np.arange(1, len(wide) + 1)])
+            wide.columns[label_key(self.row_numbers)] = ids
+            wide.columns[self.row_numbers] = ids
         elif self.auction in request.labels:
-            ids = (
-                as_text(wide.columns[label_key(str(self.auction))], missing_markers(self.settings))
-                .drop_null()
-                .to_pandas()
-            )
-            if ids.duplicated().any():
-                raise DataError(
-                    f"{self.source}: auction {ids[ids.duplicated()].iloc[0]} has two rows, but a wide table has one "
-                    "per auction. Remove one, or check data.columns.auction."
-                )
-        present = np.column_stack(
-            [
-                ~np.isnan(wide.columns[name].to_numpy())
-                | wide.unreadable.get(name, False)
-                | wide.failed.get(name, False)
-                for name in self.stems[self.bid]
-            ]
-        )
-        present[:, 0] |= ~present.any(axis=1)  # kept, to be counted as an auction without a bid
-        row, place = np.nonzero(present)
+            self._refuse_repeated_ids(wide)
+
+        row, place = np.nonzero(self._has_bid(wide))
         cells = Cells({}, {}, wide.skipped, wide.verdicts, wide.notes)
         for name, key in _keys(request):
             parts = [(wide, key(column)) for column in self.stems.get(name, [name])]
-            _stack(parts, key(name), cells, row + place * len(wide) * (name in self.stems), self.settings)
+            stacked_rows = row + place * len(wide) if name in self.stems else row
+            _stack(parts, key(name), cells, stacked_rows, self.settings)
         return cells
+
+    def _columns_of(self, name: str) -> list[str]:
+        """The wide table's columns behind one of ours."""
+        return [] if name == self.row_numbers else self.stems.get(name, [name])
+
+    def _refuse_repeated_ids(self, wide: Cells) -> None:
+        column = wide.columns[label_key(str(self.auction))]
+        ids = as_text(column, missing_markers(self.settings)).drop_null().to_pandas()
+        repeated = ids[ids.duplicated()]
+        if len(repeated):
+            raise DataError(
+                f"{self.source}: auction {repeated.iloc[0]} has two rows, but a wide table has one "
+                "per auction. Remove one, or check data.columns.auction."
+            )
+
+    def _has_bid(self, wide: Cells) -> Array:
+        """By row and place: whether the cell holds anything, be it a number, other text or a spreadsheet's error."""
+        by_place = []
+        for name in self.stems[self.bid]:
+            is_number = ~np.isnan(wide.columns[name].to_numpy())
+            by_place.append(is_number | wide.unreadable.get(name, False) | wide.failed.get(name, False))
+        present = np.column_stack(by_place)
+        present[:, 0] |= ~present.any(axis=1)  # kept, to be counted as an auction without a bid
+        return present
 
 
 class JoinedTable:
@@ -194,42 +218,59 @@ class JoinedTable:
 
     def __init__(self, first: Table, second: Table, settings: DataSettings) -> None:
         assert settings.join is not None
-        self.first, self.second, self.settings, self.source = first, second, settings, first.source
-        self.key = require_column(
-            first, joined_name(settings.columns.auction) or "auction", "data.join, as the auction id,"
-        )
+        self.first = first
+        self.second = second
+        self.settings = settings
+        self.source = first.source
+
+        auction = joined_name(settings.columns.auction) or "auction"
+        self.key = require_column(first, auction, "data.join, as the auction id,")
         self.other_key = require_column(second, joined_name(settings.join.on) or self.key, "data.join.on")
         own = {folded(name) for name in first.names}
         self.names = [*first.names, *(name for name in second.names if folded(name) not in own)]
 
     def read(self, request: Request) -> Cells:
-        def part(table: Table, key: str, own: bool) -> tuple[Cells, Any]:
-            wanted = _mapped(request, lambda name: [name] * ((name in self.first.names) == own))
-            cells = table.read(Request(wanted.numbers, wanted.flags, [*wanted.labels, key]))
-            return cells, as_text(cells.columns[label_key(key)], missing_markers(self.settings))
+        """The first table's rows. Where the second lacks a row's auction, the columns from it are blank."""
+        own = _mapped(request, lambda name: [name] if name in self.first.names else [])
+        foreign = _mapped(request, lambda name: [] if name in self.first.names else [name])
+        cells, ids = self._read_with_ids(self.first, own, self.key)
+        looked_up, known_ids = self._read_with_ids(self.second, foreign, self.other_key)
 
-        (cells, ids), (looked_up, known) = part(self.first, self.key, True), part(self.second, self.other_key, False)
-        keys = [key(name) for name, key in _keys(request) if name not in self.first.names]
-        distinct = (
-            pa.table({"": known} | {key: looked_up.columns[key] for key in keys})
-            .to_pandas()
-            .dropna(subset="")
-            .drop_duplicates()
-        )
-        if distinct[""].duplicated().any():
+        columns = {key(name): looked_up.columns[key(name)] for name, key in _keys(foreign)}
+        self._refuse_disagreement(known_ids, columns)
+        rows = self._matching_rows(ids, known_ids, cells.verdicts)
+
+        cells.columns |= {key: column.take(rows) for key, column in columns.items()}
+        found = pc.fill_null(rows, -1).to_numpy()
+        for key, mask in looked_up.unreadable.items():
+            cells.unreadable[key] = np.append(mask, False)[found]  # -1, for no match, finds the False
+        cells.verdicts += looked_up.verdicts
+        return cells
+
+    def _read_with_ids(self, table: Table, request: Request, id_column: str) -> tuple[Cells, pa.ChunkedArray]:
+        cells = table.read(Request(request.numbers, request.flags, [*request.labels, id_column]))
+        return cells, as_text(cells.columns[label_key(id_column)], missing_markers(self.settings))
+
+    def _refuse_disagreement(self, ids: pa.ChunkedArray, columns: dict[str, pa.ChunkedArray]) -> None:
+        """The second table may repeat an auction, if its rows agree in the columns that are read."""
+        frame = pa.table({"": ids} | columns).to_pandas()
+        distinct = frame.dropna(subset="").drop_duplicates()[""]
+        repeated = distinct[distinct.duplicated()]
+        if len(repeated):
             raise DataError(
-                f"{self.second.source}: auction {distinct[''][distinct[''].duplicated()].iloc[0]} has rows that "
+                f"{self.second.source}: auction {repeated.iloc[0]} has rows that "
                 "disagree. The second table needs one row per auction; check data.join.on."
             )
-        rows = pc.index_in(ids, known.combine_chunks(), skip_nulls=True)
+
+    def _matching_rows(
+        self, ids: pa.ChunkedArray, known_ids: pa.ChunkedArray, verdicts: list[Verdict]
+    ) -> pa.ChunkedArray:
+        """For each id, its row in the second table. Ids without one draw a warning, or an error if none has one."""
+        rows = pc.index_in(ids, known_ids.combine_chunks(), skip_nulls=True)
         if unmatched := rows.null_count - ids.null_count:
             example = ids.filter(pc.and_(pc.is_null(rows), pc.is_valid(ids)))[0]
             problem = f"{unmatched:,} row(s) have an auction id, such as '{example}', that {self.second.source} lacks."
             if rows.null_count == len(rows):
                 raise DataError(f"{self.source}: {problem} Ids are compared as text; check data.join.on.")
-            cells.verdicts.append(reporting.unmatched_ids(problem))
-        cells.columns |= {key: looked_up.columns[key].take(rows) for key in keys}
-        found = pc.fill_null(rows, -1).to_numpy()
-        cells.unreadable |= {key: np.append(mask, False)[found] for key, mask in looked_up.unreadable.items()}
-        cells.verdicts += looked_up.verdicts
-        return cells
+            verdicts.append(reporting.unmatched_ids(problem))
+        return rows

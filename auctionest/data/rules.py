@@ -1,17 +1,17 @@
 """The rules that decide which auctions are usable. Each drop is counted under its reason."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from auctionest.data import dates, reporting, unsold
 from auctionest.data.auctions import Auctions
-from auctionest.data.settings import DataSettings, Limits
+from auctionest.data.settings import DataSettings, Limits, Wanted
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
 MAX_BIDDERS = 1_000
+"""An auction with more bidders than this stops the run: the count is more likely a code for a missing value."""
+_TOTAL_WORDS = ("total", "subtotal", "grand total", "sum")
 
 
 def unreadable(key: str) -> str:
@@ -23,9 +23,7 @@ def drop_subtotals(auctions: Auctions) -> Auctions:
     """Rows anywhere in the table whose auction id is the word "Total" or the like."""
     if not pd.api.types.is_string_dtype(auctions.ids.dtype):
         return auctions
-    words = [
-        form for word in ("total", "subtotal", "grand total", "sum") for form in (word, word.upper(), word.title())
-    ]
+    words = [*_TOTAL_WORDS, *map(str.upper, _TOTAL_WORDS), *map(str.title, _TOTAL_WORDS)]
     return auctions.drop(auctions.ids.isin(words), "totals row", warn=False)
 
 
@@ -40,12 +38,14 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
     may_be_blank = key in auctions.layout.may_be_blank or key == "bidder"
     if isinstance(auctions[key], pd.Categorical):
         return auctions if may_be_blank else without(auctions[key].isna(), "is missing")
+
     if unreadable(key) in auctions:
         auctions = without(auctions[unreadable(key)], "is not a number")
     if not np.isfinite(auctions[key]).all():
         auctions = without(np.isinf(auctions[key]), "is infinite")
         if not may_be_blank:
             auctions = without(np.isnan(auctions[key]), "is missing")
+
     if key in ("n_bidders", "potential_bidders"):
         return without((auctions[key] < 0) | (auctions[key] % 1 > 0), "is not a count")
     if key in ("bid", "price", "reserve"):
@@ -53,12 +53,17 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
     return auctions
 
 
+def comparable(column: Array | pd.Categorical) -> Array:
+    """Numbers that are equal where a column's entries are. Unlike NaN, two missing entries are equal too."""
+    return column.codes if isinstance(column, pd.Categorical) else np.nan_to_num(column, nan=-np.inf)
+
+
 def drop_varying(auctions: Auctions, key: str, name: str) -> Auctions:
     """Drop the auctions whose rows disagree on something that belongs to the auction."""
     column = auctions[key]
     if len(column) == len(auctions):
         return auctions
-    values = column.codes if isinstance(column, pd.Categorical) else np.nan_to_num(column, nan=-np.inf)
+    values = comparable(column)
     differs = values != np.repeat(values[auctions.starts[:-1]], auctions.sizes)
     return auctions.drop(auctions.any(differs), f"{name} varies within the auction")
 
@@ -77,20 +82,27 @@ def one_row_per_auction(auctions: Auctions, names: dict[str, str]) -> Auctions:
 def repeats(auctions: Auctions, *keys: str) -> Array:
     """Rows of a named bidder that match an earlier row of the auction in the bidder and `keys`."""
     bidder = auctions["bidder"].codes
-    seats = auctions.auction_of_row * (int(bidder.max()) + 2) + bidder
+    n_codes = int(bidder.max()) + 2  # they start at -1, for no name
+    seats = auctions.auction_of_row * n_codes + bidder
     if (np.diff(np.sort(seats, kind="stable")) > 0).all():  # the usual case, without hashing
         return np.zeros(len(seats), dtype=bool)
-    frame = pd.DataFrame({"seat": seats})
-    return frame.assign(**{key: auctions[key] for key in keys}).duplicated().to_numpy() & (bidder >= 0)
+
+    frame = pd.DataFrame({"seat": seats}).assign(**{key: auctions[key] for key in keys})
+    return frame.duplicated().to_numpy() & (bidder >= 0)
 
 
 def all_but_best_bid(auctions: Auctions) -> Array:
     """Rows of a named bidder other than the first that holds their most competitive bid."""
-    bidder, bids = auctions["bidder"].codes, auctions["bid"]
+    bidder = auctions["bidder"].codes
+    bids = auctions["bid"]
+
+    # Sorted by auction, then by bidder, then from the best bid to the worst.
     order = np.lexsort((bids if auctions.procurement else -bids, bidder, auctions.auction_of_row))
-    same = (np.diff(bidder[order]) == 0) & (np.diff(auctions.auction_of_row[order]) == 0)
+    same_bidder = np.diff(bidder[order]) == 0
+    same_auction = np.diff(auctions.auction_of_row[order]) == 0
+
     marked = np.zeros(len(bids), dtype=bool)
-    marked[order[1:][same]] = True
+    marked[order[1:][same_bidder & same_auction]] = True
     return marked & (bidder >= 0)
 
 
@@ -106,15 +118,19 @@ def one_bid_per_bidder(auctions: Auctions, settings: DataSettings) -> Auctions:
 
 def hide_placeholders(auctions: Auctions, settings: DataSettings) -> Auctions:
     """Blank the bidder names that stand for many people, and count the rows without a name."""
-    bidder, hidden = auctions["bidder"], {name.casefold() for name in settings.hidden_names}
+    bidder = auctions["bidder"]
+    hidden = {name.casefold() for name in settings.hidden_names}
     if placeholders := [name for name in bidder.categories if name.casefold() in hidden]:
         bidder = bidder.remove_categories(placeholders)
-    if nameless := int((bidder.isna() & ~np.isnan(auctions.columns.get("bid", 0.0))).sum()):
+
+    has_bid = ~np.isnan(auctions.columns.get("bid", 0.0))
+    if nameless := int((bidder.isna() & has_bid).sum()):
         auctions.ledger.notes["rows with a hidden or missing bidder name"] = nameless
     return auctions.with_columns(bidder=bidder)
 
 
 def warn_of_spellings(auctions: Auctions, role: str) -> None:
+    """Add a warning to the ledger if some of a role's labels differ only in case. They are not merged."""
     names = auctions[role].categories
     alike = names[names.astype(str).str.lower().duplicated(keep=False)]
     if len(alike):
@@ -135,33 +151,48 @@ def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
     return auctions.drop(too_many, "more bidders bid than n_bidders states")
 
 
-def matches(column: Any, wanted: Any, day_first: bool | None = None) -> Array:
+def matches(column: Array | pd.Categorical, wanted: Wanted, day_first: bool | None = None) -> Array:
     """Where a column meets a `keep` condition. A missing value never does."""
-    if isinstance(column, pd.Categorical):
-        if isinstance(wanted, Limits) and wanted.of_dates:
-            return np.append(dates.within(column.categories, wanted, day_first), False)[column.codes]
-        names = pd.Series(column.categories)
-        numbers = pd.to_numeric(names, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        found = matches(numbers, wanted)
-        if not isinstance(wanted, Limits):
-            values = wanted if isinstance(wanted, list) else [wanted]
-            found |= names.isin([value for value in values if isinstance(value, str)]).to_numpy()
-            found |= names.str.lower().isin([str(v).lower() for v in values if isinstance(v, bool)]).to_numpy()
-            if days := list(filter(dates.is_date, values)):
-                seen = dates.days_of(column.categories, day_first)
-                found |= np.isin(seen.astype(str), days)
-        return np.append(found, False)[column.codes]
+    if not isinstance(column, pd.Categorical):
+        return _numbers_match(column, wanted)
+    by_level = _levels_match(column.categories, wanted, day_first)
+    return np.append(by_level, False)[column.codes]  # a missing label's code, -1, finds the False
+
+
+def _numbers_match(numbers: Array, wanted: Wanted) -> Array:
     if isinstance(wanted, Limits):
         if wanted.of_dates:
             raise DataError("it holds amounts, and the limits are dates. Give numbers.")
-        lowest = -np.inf if wanted.min is None else wanted.min
-        highest = np.inf if wanted.max is None else wanted.max
-        return (column >= lowest) & (column <= highest)
+        lowest = -np.inf if wanted.min is None else float(wanted.min)
+        highest = np.inf if wanted.max is None else float(wanted.max)
+        return (numbers >= lowest) & (numbers <= highest)
     values = wanted if isinstance(wanted, list) else [wanted]
-    return np.isin(column, [float(value) for value in values if not isinstance(value, str)])
+    return np.isin(numbers, [float(value) for value in values if not isinstance(value, str)])
 
 
-def meets_keep(auctions: Auctions, column: Any, name: str, settings: DataSettings) -> Array:
+def _levels_match(levels: pd.Index, wanted: Wanted, day_first: bool | None) -> Array:
+    """A label may match as a number, as text, as a truth value or as a date."""
+    if isinstance(wanted, Limits) and wanted.of_dates:
+        return dates.within(levels, wanted, day_first)
+
+    names = pd.Series(levels)
+    numbers = pd.to_numeric(names, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    found = _numbers_match(numbers, wanted)
+    if isinstance(wanted, Limits):
+        return found
+
+    values = wanted if isinstance(wanted, list) else [wanted]
+    texts = [value for value in values if isinstance(value, str)]
+    truths = [str(value).lower() for value in values if isinstance(value, bool)]
+    found |= names.isin(texts).to_numpy()
+    found |= names.str.lower().isin(truths).to_numpy()
+    if days := list(filter(dates.is_date, texts)):
+        seen = dates.days_of(levels, day_first)
+        found |= np.isin(seen.astype(str), days)
+    return found
+
+
+def meets_keep(auctions: Auctions, column: Array | pd.Categorical, name: str, settings: DataSettings) -> Array:
     """Where a column meets the condition that `data.keep` has under `name`."""
     try:
         return matches(column, settings.keep[name], settings.day_first)
@@ -185,9 +216,8 @@ def check_potential(auctions: Auctions) -> Auctions:
     """Drop the auctions whose number of potential bidders cannot be right."""
     auctions = drop_varying(auctions, "potential_bidders", "potential_bidders")
     seen = np.where(unsold.is_unsold(auctions), 1, auctions.n_bidders)
-    auctions = auctions.drop(
-        auctions.first("potential_bidders") < seen, "potential_bidders is below the number who bid"
-    )
+    too_few = auctions.first("potential_bidders") < seen
+    auctions = auctions.drop(too_few, "potential_bidders is below the number who bid")
     refuse_crowds(auctions, auctions.first("potential_bidders"))
     return auctions
 
@@ -196,7 +226,8 @@ def group_labels(column: pd.Categorical, settings: DataSettings) -> pd.Categoric
     """For each label, the first of `data.groups` whose condition it meets; missing if there is none."""
     names = sorted(settings.groups)
     conditions = [matches(column, wanted) for wanted in settings.groups.values()]
-    return pd.Categorical.from_codes(np.select(conditions, [names.index(name) for name in settings.groups], -1), names)
+    codes = [names.index(name) for name in settings.groups]
+    return pd.Categorical.from_codes(np.select(conditions, codes, default=-1), names)
 
 
 def name_groups(auctions: Auctions, role: str, settings: DataSettings) -> Auctions:

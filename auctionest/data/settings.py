@@ -1,7 +1,7 @@
 """The `data` section of a config."""
 
 import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -10,7 +10,7 @@ from auctionest.section import Flag, Section
 ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 
-def _number_as_name(value: Any) -> Any:
+def _number_as_name(value: object) -> object:
     """The columns of a table without a header are named 1, 2, and so on."""
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
@@ -66,8 +66,10 @@ class Columns(Section):
     @property
     def named(self) -> list[str]:
         """Every column that is named."""
-        given = filter(None, self.model_dump().values())
-        return [name for names in given for name in (names if isinstance(names, list) else [names])]
+        named: list[str] = []
+        for given in filter(None, self.model_dump().values()):
+            named += given if isinstance(given, list) else [given]
+        return named
 
 
 class Limits(Section):
@@ -81,6 +83,7 @@ class Limits(Section):
 
     @property
     def of_dates(self) -> bool:
+        """Whether the limits are dates, which are held as text."""
         return isinstance(self.min, str) or isinstance(self.max, str)
 
     @model_validator(mode="after")
@@ -201,4 +204,5 @@ class DataSettings(FileSettings):
 
     @property
     def side_stated(self) -> bool:
+        """Whether the user wrote `side`, even as its default. If not, a table that contradicts it stops the run."""
         return "side" in self.model_fields_set

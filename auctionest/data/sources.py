@@ -12,6 +12,9 @@ from auctionest.data.settings import DataSettings
 from auctionest.errors import DataError
 
 STDIN = "-"
+"""The path that stands for standard input."""
+DIGEST_LENGTH = 64
+"""A SHA-256 checksum has this many hexadecimal digits. A longer entry also names a file within a folder."""
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,18 @@ class Source:
 
     @property
     def files(self) -> list[Path]:
-        if self.path is None or not self.path.is_dir():
-            return [self.path] if self.path else []
+        """The file itself, or a folder's files in sorted order. A pipe has none."""
+        if self.path is None:
+            return []
+        if not self.path.is_dir():
+            return [self.path]
         try:
             return files_under(self.path)
         except OSError as error:
             raise unreadable(error.filename or self.name, error) from None
 
     def sha256(self) -> str:
+        """The checksum of the bytes as stored. A folder's also covers its files' paths within it."""
         if self.piped is not None:
             return hashlib.sha256(self.piped).hexdigest()
         digests = []
@@ -47,10 +54,12 @@ class Source:
 
 
 def unreadable(name: str, error: OSError) -> DataError:
+    """The error to raise when the system refuses a path, with the system's reason."""
     return DataError(f"{name}: cannot be opened ({error.strerror or error}). Check the path and its permissions.")
 
 
 def too_large(name: str) -> DataError:
+    """The error to raise when reading runs out of memory."""
     return DataError(
         f"{name}: the table is too large for this machine's memory. Leave out the columns and rows that you do not "
         "need, save it as Parquet or plain CSV, or use a machine with more."
@@ -59,7 +68,7 @@ def too_large(name: str) -> DataError:
 
 def combined(digests: list[str]) -> str:
     """A single file keeps its own checksum."""
-    single = len(digests) == 1 and len(digests[0]) == 64
+    single = len(digests) == 1 and len(digests[0]) == DIGEST_LENGTH
     return digests[0] if single else hashlib.sha256("\n".join(digests).encode()).hexdigest()
 
 
@@ -76,11 +85,17 @@ def find_sources(path: str) -> list[Source]:
         if found != [path]:
             for folder in {Path(name).parent for name in found if name.endswith(".parquet")}:
                 refuse_versioned(folder)
-        regular = [Path(name).is_file() or Path(name).is_dir() for name in found]
-        pairs = zip(found, regular, strict=True)
-        return [Source(name, Path(name)) if ok else Source(name, piped=Path(name).read_bytes()) for name, ok in pairs]
+        return [_source_at(name) for name in found]
     except OSError as error:
         raise unreadable(path, error) from None
+
+
+def _source_at(name: str) -> Source:
+    """What is neither a file nor a folder, such as a named pipe, is read at once."""
+    path = Path(name)
+    if path.is_file() or path.is_dir():
+        return Source(name, path)
+    return Source(name, piped=path.read_bytes())
 
 
 class Inputs:
@@ -91,6 +106,7 @@ class Inputs:
 
     @cached_property
     def main(self) -> list[Source]:
+        """The first table's files; none if the config has no path, as with a DataFrame."""
         return [] if self.settings.path is None else find_sources(self.settings.path)
 
     @cached_property
@@ -101,4 +117,5 @@ class Inputs:
 
     @cached_property
     def sha256(self) -> str:
+        """One checksum for the files of both tables."""
         return combined([source.sha256() for source in self.main + self.joined])

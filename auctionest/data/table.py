@@ -3,10 +3,15 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from auctionest.errors import DataError, suggest
 from auctionest.verdicts import Verdict
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from auctionest.numerics.arrays import Array
 
 
 @dataclass
@@ -18,12 +23,12 @@ class Cells:
     missing cells that hold a spreadsheet's error.
     """
 
-    columns: dict[str, Any]
-    unreadable: dict[str, Any] = field(default_factory=dict)
+    columns: dict[str, "pa.ChunkedArray"]
+    unreadable: dict[str, "Array"] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)
     verdicts: list[Verdict] = field(default_factory=list)
     notes: Counter[str] = field(default_factory=Counter)
-    failed: dict[str, Any] = field(default_factory=dict)
+    failed: dict[str, "Array"] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -43,14 +48,18 @@ class Request:
 
     @property
     def names(self) -> list[str]:
+        """Every column that is asked for, once each."""
         return list(dict.fromkeys([*self.numbers, *self.flags, *self.labels]))
 
 
 def label_key(name: str) -> str:
+    """The key of a column read as labels. It differs from the name, so that one column can be read in both ways."""
     return f"label:{name}"
 
 
 class Table(Protocol):
+    """What every reader offers. `source` names the table in messages, and `names` are its headings, in order."""
+
     source: str
 
     @property
@@ -66,6 +75,7 @@ def folded(name: str) -> str:
 
 
 def find_column(table: Table, wanted: str) -> str | None:
+    """The table's own spelling of a name: an exact match, or else one when `folded`. Two matches are an error."""
     found = [name for name in table.names if name == wanted]
     found = found or [name for name in table.names if folded(name) == folded(wanted)]
     if len(found) > 1:
@@ -74,6 +84,7 @@ def find_column(table: Table, wanted: str) -> str | None:
 
 
 def require_column(table: Table, wanted: str, key: str) -> str:
+    """As `find_column`, but a column that is lacking is an error. `key` says what in the config names it."""
     found = find_column(table, wanted)
     if found is None:
         raise DataError(f"{table.source}: no column '{wanted}', which {key} names. {suggest(wanted, table.names)}")

@@ -25,7 +25,9 @@ def mark_unsold(auctions: Auctions) -> Auctions:
     blank = np.isnan(auctions[amount])
     if not blank.any():
         return auctions
-    blank &= np.isfinite(auctions["reserve"]) & ~auctions.columns.get(f"unreadable:{amount}", np.False_)
+
+    unreadable = auctions.columns.get(f"unreadable:{amount}", np.False_)
+    blank &= np.isfinite(auctions["reserve"]) & ~unreadable
     if "price" in auctions:
         blank &= np.isnan(auctions["price"])
     for role in ("winner", "bidder"):
@@ -33,14 +35,19 @@ def mark_unsold(auctions: Auctions) -> Auctions:
             blank &= auctions[role].isna()
     if "n_bidders" in auctions and "potential_bidders" not in auctions:
         blank &= ~(auctions["n_bidders"] > 0)
-    unsold = np.repeat(~auctions.any(~blank), auctions.sizes)
+
+    all_blank = ~auctions.any(~blank)
+    unsold = np.repeat(all_blank, auctions.sizes)
     if not unsold.any():
         return auctions
     if unsold.all():
         raise DataError(f"{auctions.ledger.source}: no lot has a {amount}. Check data.columns.{amount}.")
-    counts = auctions.columns.get("n_bidders")
-    filled = {} if counts is None else {"n_bidders": np.where(unsold & np.isnan(counts), 0, counts)}
-    return auctions.with_columns(**{MARK: unsold}, **filled)
+
+    columns = {MARK: unsold}
+    if "n_bidders" in auctions:
+        counts = auctions["n_bidders"]
+        columns["n_bidders"] = np.where(unsold & np.isnan(counts), 0, counts)
+    return auctions.with_columns(**columns)
 
 
 def is_unsold(auctions: Auctions) -> Array:
@@ -57,10 +64,12 @@ def set_apart(auctions: Auctions) -> Auctions:
         raise DataError(f"{auctions.ledger.source}: only unsold lots are left. Check data.keep.")
     unmarked = replace(auctions, columns={key: column for key, column in auctions.columns.items() if key != MARK})
     unsold = unmarked.take(np.flatnonzero(marked)) if marked.any() else None
-    return replace(unmarked.take(np.flatnonzero(~marked)), ledger=auctions.ledger, unsold=unsold)
+    sold = unmarked.take(np.flatnonzero(~marked))
+    return replace(sold, ledger=auctions.ledger, unsold=unsold)
 
 
 def count_unsold(auctions: Auctions) -> int:
+    """How many lots `set_apart` moved. `len(auctions)` does not include them."""
     return 0 if auctions.unsold is None else len(auctions.unsold)
 
 
