@@ -2,14 +2,14 @@
 
 import decimal
 import numbers
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 
-def simplified(column: Any) -> Any:
+def simplified(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """A chunked column that holds integers, floats, decimals, truth values or strings; strings may be a dictionary."""
     kind = column.type
     if pa.types.is_dictionary(kind):
@@ -29,7 +29,7 @@ def simplified(column: Any) -> Any:
         return _as_strings(column.to_pylist())
 
 
-def _decoded(column: Any) -> Any:
+def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
     try:
         return pa.chunked_array([chunk.dictionary_decode() for chunk in column.chunks], column.type.value_type)
     except pa.ArrowNotImplementedError:  # a dictionary of string views, as Polars makes
@@ -37,7 +37,8 @@ def _decoded(column: Any) -> Any:
         return pa.chunked_array(parts, pa.string())
 
 
-def _of_extension(column: Any) -> Any:
+def _of_extension(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Types of pandas, such as periods, and UUIDs are spelt out. Any other is read as the type that stores it."""
     name = column.type.extension_name
     if name.startswith("pandas."):
         return _as_strings(column.to_pandas().astype(object))
@@ -46,11 +47,12 @@ def _of_extension(column: Any) -> Any:
     return simplified(pa.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type))
 
 
-def _as_strings(cells: Any, amounts: bool = False) -> Any:
+def _as_strings(cells: Iterable[object], amounts: bool = False) -> pa.ChunkedArray:
     return pa.chunked_array([[_spelt(cell, amounts) for cell in cells]], pa.string())
 
 
-def _spelt(cell: Any, amounts: bool) -> str | None:
+def _spelt(cell: object, amounts: bool) -> str | None:
+    """A cell as text that is valid UTF-8. Bytes that are no text are written in hexadecimal."""
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return None
     if isinstance(cell, bytes):
@@ -61,15 +63,16 @@ def _spelt(cell: Any, amounts: bool) -> str | None:
     return cell_text(cell, amounts).encode(errors="backslashreplace").decode()
 
 
-def cell_text(cell: Any, amount: bool = False) -> str:
+def cell_text(cell: object, amount: bool = False) -> str:
     """A whole number as digits, as ids are. Other amounts get an exponent, so that no decimal comma misreads them."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    is_fraction = isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, numbers.Integral)
-    return f"{float(cell):.17e}" if amount and is_fraction else str(cell)
+    if amount and isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, numbers.Integral):
+        return f"{float(cell):.17e}"
+    return str(cell)
 
 
-def from_pandas(column: pd.Series, amounts: bool) -> Any:
+def from_pandas(column: pd.Series, amounts: bool) -> pa.ChunkedArray:
     """With `amounts`, the numbers in a column that mixes them with text keep their value under any decimal mark."""
     try:
         array = pa.array(column, from_pandas=True)

@@ -3,32 +3,50 @@
 import csv
 import io
 from collections.abc import Collection
-from functools import cache
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 
 from auctionest.data.files.by_hand import HEADER_SEARCH, NoHeaderError, column_names, filled, find_header, hits
-from auctionest.data.files.quotes import mend_quotes
+from auctionest.data.files.quotes import RowReader, mend_quotes
 from auctionest.errors import DataError
 
 DELIMITERS = ",;\t|"
+"""Those that are tried when none is stated. A tie goes to the earlier."""
 ONE_COLUMN = "\x1f"
+"""The delimiter of a table with one column: a control character, which leaves every line whole."""
+REGULAR_SHARE = 0.7
+"""Rows are regular if more than this share of them, the header included, are as wide as the header."""
+LINES_PER_ROW = 3
+"""A first look takes this many lines for each row wanted, since a quoted cell may span several."""
 
 
-def row_reader(text: str, delimiter: str, strict: bool = False) -> Any:
+class _Merit(NamedTuple):
+    """How well a delimiter suits a file. Merits compare field by field.
+
+    `regularity` is 1 for regular rows of several cells, a half for regular rows under `ONE_COLUMN`, and else 0.
+    """
+
+    hits: int
+    regularity: float
+    columns: int
+
+
+def row_reader(text: str, delimiter: str, strict: bool = False) -> RowReader:
+    """Rows as lists of cells, without the spaces after a delimiter. With `strict`, bad quoting raises `csv.Error`."""
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def first_look(sample: str, delimiter: str, rows: int) -> Any:
+def first_look(sample: str, delimiter: str, rows: int) -> RowReader:
     """A reader of a file's first rows, which no stray quotation mark can swallow."""
-    lines = islice(io.StringIO(sample, newline=""), 3 * rows)
+    lines = islice(io.StringIO(sample, newline=""), LINES_PER_ROW * rows)
     return row_reader(mend_quotes("".join(lines), delimiter, "").text, delimiter)
 
 
 def with_row_names(names: list[str], rows: list[list[str]], delimiter: str) -> list[str]:
     """R's write.table() names the rows in a first column that has no heading."""
     whole = [row for row in rows[:HEADER_SEARCH] if filled(row)]
-    one_more = all(filled(row) == filled(names) + 1 for row in whole[:-1] or whole)
+    all_but_last = whole[:-1] or whole
+    one_more = all(filled(row) == filled(names) + 1 for row in all_but_last)
     distinct = len({row[0] for row in whole}) == len(whole) > 1
     return ["", *names] if delimiter == " " and filled(names) > 1 and one_more and distinct else names
 
@@ -38,25 +56,42 @@ def sniff(source: str, sample: str, hints: Collection[str], header_row: int | st
 
     Names and numbers hold spaces too, so those count only if nothing else parts the lines.
     """
-
-    @cache
-    def merit(delimiter: str) -> tuple[int, float, int]:
-        rows = list(islice(first_look(sample, delimiter, HEADER_SEARCH), HEADER_SEARCH))
-        try:
-            index = find_header(source, rows, hints, header_row)
-        except NoHeaderError:
-            index = -1
-        except DataError:
-            return -1, 0, 0
-        body = [row for row in rows[index + 1 :] if filled(row)]
-        header = with_row_names(column_names(rows, index), body, delimiter)
-        width = filled(header) if delimiter == " " else len(header)
-        widths = [len(row) if delimiter != " " else filled(row) - (header[0] == "") for row in body]
-        regular = (widths.count(width) + 1) / (len(body) + 1) > 0.7
-        return hits(header, hints), regular and (len(header) > 1) + 0.5 * (delimiter == ONE_COLUMN), len(header)
-
-    best = max(DELIMITERS + ONE_COLUMN, key=merit)
-    if merit(best)[2] > 1:
+    merits = {mark: _merit(source, sample, mark, hints, header_row) for mark in DELIMITERS + ONE_COLUMN}
+    best = max(merits, key=lambda mark: merits[mark])
+    if merits[best].columns > 1:
         return best
-    spaced = merit(" ")
-    return " " if spaced[1] and (spaced[0] > merit(best)[0] or not merit(best)[0]) else best
+
+    spaced = _merit(source, sample, " ", hints, header_row)
+    finds_more = spaced.hits > merits[best].hits or not merits[best].hits
+    return " " if spaced.regularity and finds_more else best
+
+
+def _merit(source: str, sample: str, delimiter: str, hints: Collection[str], header_row: int | str | None) -> _Merit:
+    rows = list(islice(first_look(sample, delimiter, HEADER_SEARCH), HEADER_SEARCH))
+    try:
+        index = find_header(source, rows, hints, header_row)
+    except NoHeaderError:
+        index = -1
+    except DataError:
+        return _Merit(hits=-1, regularity=0, columns=0)
+    body = [row for row in rows[index + 1 :] if filled(row)]
+    header = with_row_names(column_names(rows, index), body, delimiter)
+
+    if not _is_regular(header, body, delimiter):
+        regularity = 0.0
+    else:
+        regularity = 1.0 if len(header) > 1 else 0.0
+        if delimiter == ONE_COLUMN:
+            regularity += 0.5
+    return _Merit(hits(header, hints), regularity, len(header))
+
+
+def _is_regular(header: list[str], body: list[list[str]], delimiter: str) -> bool:
+    """Between spaces only filled cells count, and a row's name does not."""
+    if delimiter == " ":
+        width = filled(header)
+        widths = [filled(row) - int(header[0] == "") for row in body]
+    else:
+        width = len(header)
+        widths = [len(row) for row in body]
+    return (widths.count(width) + 1) / (len(body) + 1) > REGULAR_SHARE

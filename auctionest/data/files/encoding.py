@@ -7,7 +7,6 @@ import io
 import lzma
 import re
 import zipfile
-from typing import Any
 
 import pyarrow as pa
 
@@ -16,6 +15,11 @@ from auctionest.errors import ConfigError, DataError
 from auctionest.verdicts import Verdict
 
 SAMPLE_BYTES = 1 << 17
+"""A file's encoding, delimiter and header are told from this much of its start."""
+GUESSED_BYTES = 1 << 22
+"""A code page is guessed from the cells outside ASCII in this much of a file."""
+ZIP_START = b"PK\x03\x04"
+"""The first bytes of a zip archive, and so of an .xlsx or .ods workbook."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,30 +28,38 @@ _MARKS = {
 }
 
 
-def uncompressed(source: str, content: Any) -> Any:
+def uncompressed(source: str, content: pa.Buffer) -> pa.Buffer:
     """Judged by the first bytes, not by the name. A workbook is a zip archive too, and stays one."""
     start = bytes(content[:10])
-    for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
-        if start.startswith(magic) and (module is not bz2 or start[4:6] == b"1A"):
-            return pa.py_buffer(module.decompress(content))
+    if start.startswith(b"\x1f\x8b"):
+        return pa.py_buffer(gzip.decompress(content))
+    if start.startswith(b"BZh") and start[4:6] == b"1A":  # text could begin with BZh too
+        return pa.py_buffer(bz2.decompress(content))
+    if start.startswith(b"\xfd7zXZ"):
+        return pa.py_buffer(lzma.decompress(content))
     if start.startswith(b"\x28\xb5\x2f\xfd"):
         return pa.CompressedInputStream(pa.BufferReader(content), "zstd").read_buffer()
-    if start.startswith(b"PK\x03\x04"):
+
+    if start.startswith(ZIP_START):
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
         if len(members) == 1:
             return pa.py_buffer(archive.read(members[0]))
-        if not {"[Content_Types].xml", "mimetype"} & set(members):
+        is_workbook = "[Content_Types].xml" in members or "mimetype" in members
+        if not is_workbook:
             raise DataError(f"{source}: the archive holds {len(members)} files. Unpack it, and name one.")
     return content
 
 
-def as_utf8(source: str, content: Any, stated: str | None, verdicts: list[Verdict], *, whole: bool = False) -> Any:
+def as_utf8(
+    source: str, content: pa.Buffer, stated: str | None, verdicts: list[Verdict], *, whole: bool = False
+) -> pa.Buffer:
     """A file that starts as UTF-8 is passed on untouched, unless `whole` asks for all of it to be checked."""
     sample = bytes(content[:SAMPLE_BYTES])
     encoding = next((name for mark, name in _MARKS.items() if sample.startswith(mark)), stated)
-    if encoding is None and sample.count(0) > len(sample) / 4:
+    if encoding is None and sample.count(0) > len(sample) / 4:  # in UTF-16, one byte of each ASCII character is zero
         encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+
     if encoding is None:
         if b"\0" in sample:
             raise DataError(f"{source}: not a table in a known format. Save it as CSV, Parquet, .xlsx or .dta.")
@@ -57,8 +69,10 @@ def as_utf8(source: str, content: Any, stated: str | None, verdicts: list[Verdic
         except UnicodeDecodeError:
             encoding = _code_page(source, bytes(content))
             verdicts.append(reporting.guessed_encoding(source, encoding))
+
     try:
-        return pa.py_buffer(bytes(content).decode(encoding).removeprefix("\ufeff").encode())
+        text = bytes(content).decode(encoding).removeprefix("\ufeff")
+        return pa.py_buffer(text.encode())
     except LookupError:
         raise ConfigError(f"data.encoding: '{encoding}' is not an encoding. Try utf-8, utf-16 or cp1252.") from None
     except UnicodeError as error:
@@ -67,13 +81,13 @@ def as_utf8(source: str, content: Any, stated: str | None, verdicts: list[Verdic
 
 def _code_page(source: str, content: bytes) -> str:
     """Western Windows, unless whole words lie outside ASCII. Statistical guesses are poor on a few accents."""
+    # Four such bytes in a row, or one that cp1252 leaves undefined.
     if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(
-        b" ".join(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", content[: 1 << 22])) or content
-    ).best()
+    foreign_cells = re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", content[:GUESSED_BYTES])
+    guess = from_bytes(b" ".join(foreign_cells) or content).best()
     if guess is None:
         raise DataError(f"{source}: the encoding cannot be told. Set data.encoding, or save the file as UTF-8.")
     return guess.encoding

@@ -14,10 +14,13 @@ _FORMATS = (
     (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "In MATLAB, use writetable()"),
     (rb"%PDF-", "a PDF document", "Copy the table into a spreadsheet"),
 )
+"""The pattern of a format's first bytes, its name, and how to get a table out of it."""
 FIRST_BYTES = 128
+"""Every format is told within this many bytes."""
 
 
 def refuse_foreign(source: str, start: bytes) -> None:
+    """Stop if a file's first bytes are those of a format that is not read, and say how to convert it."""
     for pattern, name, how in _FORMATS:
         if re.match(pattern, start):
             raise DataError(f"{source} is {name}, which auctionest does not read. {how}, and save it as CSV.")

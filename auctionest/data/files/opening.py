@@ -8,16 +8,16 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any
 from xml.etree.ElementTree import ParseError
 
+import pandas as pd
 import pyarrow as pa
 from python_calamine import CalamineError
 
-from auctionest.data.files.encoding import uncompressed
+from auctionest.data.files.encoding import ZIP_START, uncompressed
 from auctionest.data.files.foreign import FIRST_BYTES, refuse_foreign
 from auctionest.data.files.text import TextTable
-from auctionest.data.files.typed import ParquetFolder, ParquetTable, in_memory, stata_table
+from auctionest.data.files.typed import PARQUET_START, ParquetFolder, ParquetTable, in_memory, stata_table
 from auctionest.data.files.workbook import SheetTable
 from auctionest.data.layout import ROLES
 from auctionest.data.reshape import JoinedTable, StackedFiles, long_form, with_one_id
@@ -27,9 +27,14 @@ from auctionest.data.table import Cells, Request, Table, folded
 from auctionest.errors import ConfigError, DataError
 
 _DAMAGE = (pa.ArrowException, CalamineError, csv.Error, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
+"""What the libraries raise for a file that is damaged."""
+CAUSE_LENGTH = 200
+"""A message quotes this many characters of a library's complaint."""
+_XLS_START = b"\xd0\xcf\x11\xe0"
+"""The first bytes of a workbook in Excel's older, binary format."""
 
 
-def open_table(inputs: Inputs, frame: Any = None) -> Table:
+def open_table(inputs: Inputs, frame: pd.DataFrame | pa.Table | None = None) -> Table:
     """With a DataFrame or an Arrow table, only the second table comes from `inputs`."""
     settings = inputs.settings
     named = [*ROLES, *settings.columns.named, settings.scale_by or "bid"]
@@ -40,19 +45,23 @@ def open_table(inputs: Inputs, frame: Any = None) -> Table:
     else:
         table = with_one_id(in_memory(frame, settings), ids, settings, "data.columns.auction")
     table = long_form(table, settings)
+
     if settings.join is None:
         return table
     if not (inputs.joined or inputs.main):
         raise ConfigError("data.join needs a path. Add data.join.path.")
-    own = settings.model_copy(update=settings.join.model_dump(exclude={"path", "on"}) | {"ids_restart": False})
+    file_settings = settings.join.model_dump(exclude={"path", "on"})
+    own = settings.model_copy(update=file_settings | {"ids_restart": False})
     on = settings.join.on or ids or "auction"
     hints |= {folded(name) for name in (on if isinstance(on, list) else [on])}
-    return JoinedTable(table, _open_all(inputs.joined or inputs.main, own, hints, "data.join.sheet", on), settings)
+    second = _open_all(inputs.joined or inputs.main, own, hints, "data.join.sheet", on)
+    return JoinedTable(table, second, settings)
 
 
 def _open_all(
     sources: list[Source], settings: DataSettings, hints: Collection[str], sheet_key: str, ids: str | list[str] | None
 ) -> Table:
+    """The files, stacked. `hints` are folded names to look for in a header, and `ids` the columns of the auction id."""
     key = "data.columns.auction" if sheet_key == "data.sheet" else "data.join.on"
     tables = [with_one_id(_File(source, settings, hints, sheet_key), ids, settings, key) for source in sources]
     return tables[0] if len(tables) == 1 else StackedFiles(tables, settings)
@@ -65,24 +74,27 @@ class _File:
         self.source = source.name
         with self._reading():
             self._table = self._open(source, settings, hints, sheet_key)
-        self.source, self.names = self._table.source, self._table.names
+        self.source = self._table.source
+        self.names = self._table.names
 
     def read(self, request: Request) -> Cells:
         with self._reading():
             return self._table.read(request)
 
-    def _open(self, source: Source, settings: DataSettings, hints: Collection[str], sheet_key: str) -> Any:
+    def _open(self, source: Source, settings: DataSettings, hints: Collection[str], sheet_key: str) -> Table:
         if source.path is not None and source.path.is_dir():
             return ParquetFolder(source, settings)
         raw = pa.py_buffer(source.piped) if source.path is None else pa.memory_map(str(source.path)).read_buffer()
         content = uncompressed(source.name, raw)
         start = bytes(content[:FIRST_BYTES])
         refuse_foreign(source.name, start)
-        if start.startswith(b"PAR1"):
+
+        if start.startswith(PARQUET_START):
             return ParquetTable(source.name, content, settings)
-        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if start.startswith((ZIP_START, _XLS_START)):
             return SheetTable(source.name, content, settings, hints, sheet_key)
-        if start.startswith(b"<stata_dta>") or start[1:3] in (b"\x01\x01", b"\x02\x01"):
+        is_old_stata = start[1:3] in (b"\x01\x01", b"\x02\x01")  # the byte order, then the type of file
+        if start.startswith(b"<stata_dta>") or is_old_stata:
             return stata_table(source.name, content, settings)
         return TextTable(source.name, content, settings, hints)
 
@@ -97,7 +109,7 @@ class _File:
         except (*_DAMAGE, OSError, EOFError, ValueError, ParseError) as error:
             if getattr(error, "errno", None) == errno.ENOMEM or "Cannot allocate memory" in str(error):
                 raise too_large(self.source) from None
-            cause = " ".join(str(error).split())[:200]
+            cause = " ".join(str(error).split())[:CAUSE_LENGTH]
             raise DataError(
                 f"{self.source}: cannot be read ({cause}). It may be damaged or cut short: save it again."
             ) from None

@@ -8,16 +8,28 @@ be either is refused.
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import Protocol
 
 from auctionest.data.files.by_hand import is_number
 from auctionest.errors import DataError
 
 QUOTE = '"'
 TYPICAL_ROWS = 200
+"""What a file's rows look like is judged from this many first lines that leave no cell open."""
+
+
+class RowReader(Protocol):
+    """What `csv.reader` returns. `line_num` counts the lines that it has taken so far."""
+
+    @property
+    def line_num(self) -> int: ...
+
+    def __iter__(self) -> Iterator[list[str]]: ...
+
+    def __next__(self) -> list[str]: ...
 
 
 @dataclass
@@ -35,17 +47,23 @@ class _Lines:
     def __init__(self, text: str, delimiter: str, width: int | None) -> None:
         self.lines = io.StringIO(text, newline="").readlines()
         self.delimiter = delimiter
+
         mark = re.escape(delimiter)
-        cell = rf' *+(?:"(?:[^"]|"")*+"[^{mark}]*+|(?!")[^{mark}]*+)'
+        quoted = rf'"(?:[^"]|"")*+"[^{mark}]*+'
+        bare = rf'(?!")[^{mark}]*+'
+        cell = rf" *+(?:{quoted}|{bare})"
         self._closed_cells = re.compile(rf"(?:{cell}{mark})*+ *+")
         self._closed_line = re.compile(rf"(?:{cell}{mark})*+{cell}")
-        typical = list(islice(filter(None, map(self.cells, filter(self.is_closed, self.lines))), TYPICAL_ROWS))
+
+        closed_rows = (self.cells(line) for line in self.lines if self.is_closed(line))
+        typical = list(islice(filter(None, closed_rows), TYPICAL_ROWS))
         widths = [len(row) for row in typical]
         self.width = width or max(widths, key=widths.count, default=1)
         columns = zip(*(row for row in typical if len(row) == self.width), strict=True)
         self._numeric = [index for index, cells in enumerate(columns) if 2 * sum(map(is_number, cells)) >= len(cells)]
 
     def is_closed(self, line: str) -> bool:
+        """Whether every quoted cell that begins on the line also ends there."""
         return QUOTE not in line or bool(self._closed_line.fullmatch(line))
 
     def cells(self, line: str) -> list[str]:
@@ -62,13 +80,13 @@ class _Lines:
     def alone(self, line: str) -> list[str] | None:
         """A line's cells if it is a row by itself, with any mark that opens a cell in vain taken as text."""
         line = line.rstrip("\r\n")
-        split = line.split(self.delimiter)
         readings = [self.cells(line)] if self.is_closed(line) else self._repairs(line)
-        if QUOTE in map(str.strip, split):  # ditto marks, which may also pair up within a line
-            readings.append(split)
+        if self.has_ditto(line):  # ditto marks may also pair up within a line
+            readings.append(line.split(self.delimiter))
         return next((cells for cells in readings if len(cells) == self.width), None)
 
     def looks_like_row(self, line: str) -> bool:
+        """Whether a line alone has the rows' width, and numbers in half or more of the columns that hold them."""
         cells = self.alone(line)
         if cells is None:
             return False
@@ -76,22 +94,27 @@ class _Lines:
         return 2 * numbers >= len(self._numeric)
 
     def has_ditto(self, line: str) -> bool:
+        """Whether some cell of the line is a quotation mark and nothing else."""
         return QUOTE in map(str.strip, line.split(self.delimiter))
 
     def rewritten(self, cells: Sequence[str], line: str) -> str:
+        """The cells, each properly quoted, with the ending of the line that they replace."""
         quoted = (QUOTE + cell.replace(QUOTE, 2 * QUOTE) + QUOTE for cell in cells)
-        return self.delimiter.join(quoted) + line[len(line.rstrip("\r\n")) :]
+        ending = line[len(line.rstrip("\r\n")) :]
+        return self.delimiter.join(quoted) + ending
 
     def _repairs(self, line: str) -> list[list[str]]:
         """The open mark as a plain character, or else as one whose partner is missing from the end of the line."""
         closed = self._closed_cells.match(line)
         at = closed.end() if closed else 0
-        stray, *rest = line[at:].split(self.delimiter, 1)
-        before = self.cells(line[:at] + "x")[:-1]
-        after = [self.cells(text + self.delimiter + "x")[:-1] if self.is_closed(text) else [] for text in rest]
-        return [[*before, stray, *sum(after, [])], self.cells(line + QUOTE)]
+        stray, has_more, rest = line[at:].partition(self.delimiter)
 
-    def _reader(self, lines: Iterable[str], strict: bool = False) -> Any:
+        # An x stands for the next cell while a part is read, so that an empty cell at its end is not lost.
+        before = self.cells(line[:at] + "x")[:-1]
+        after = self.cells(rest + self.delimiter + "x")[:-1] if has_more and self.is_closed(rest) else []
+        return [[*before, stray, *after], self.cells(line + QUOTE)]
+
+    def _reader(self, lines: Iterable[str], strict: bool = False) -> RowReader:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
 
 
@@ -102,6 +125,7 @@ def mend_quotes(text: str, delimiter: str, source: str, width: int | None = None
     """
     if QUOTE not in text:
         return Mended(text)
+
     file = _Lines(text, delimiter, width)
     mended = Mended(text)
     index = 0
@@ -118,6 +142,7 @@ def mend_quotes(text: str, delimiter: str, source: str, width: int | None = None
             file.lines[index] = file.rewritten(cells, line)
             mended.strays.append(first_line + index)
         index += taken
+
     mended.text = "".join(file.lines) if mended.strays else text
     return mended
 
@@ -128,6 +153,7 @@ def _open_line(
     """How many lines the row takes, and its cells if it must be rewritten. Only a named `source` is refused."""
     line = file.lines[index]
     where = f"{source}, line {first_line + index:,}"
+
     record = file.record_at(index)
     if record is not None and len(record[0]) <= file.width:
         cells, count = record
@@ -143,6 +169,7 @@ def _open_line(
                 f"swallows what look like {rows - 1:,} row(s) of data. Remove the mark. If the cell is real, save the "
                 "table as Parquet or .xlsx."
             )
+
     repaired = file.alone(line)
     if repaired is None and source:
         raise DataError(f"{where}: a quotation mark opens a cell and does not close it. Remove the stray mark.")

@@ -3,9 +3,9 @@
 import io
 import warnings
 from collections import Counter
-from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from auctionest.data.files.arrow_types import cell_text, from_pandas
 from auctionest.data.files.typed import FrameTable
@@ -13,13 +13,15 @@ from auctionest.data.settings import DataSettings
 from auctionest.data.table import Cells, Request, label_key
 
 EPOCH = pd.Timestamp("1960-01-01")
+"""Stata counts its dates and times from here."""
 DATE_UNITS = {"%td": "D", "%d": "D", "%tc": "ms"}
+"""The unit of that count, by the start of a column's display format."""
 
 
 class StataTable(FrameTable):
     """Each file numbers its names in its own way, so only labels can be compared between files."""
 
-    def __init__(self, source: str, content: Any, settings: DataSettings) -> None:
+    def __init__(self, source: str, content: pa.Buffer, settings: DataSettings) -> None:
         with warnings.catch_warnings(), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
             warnings.simplefilter("ignore", UnicodeWarning)
             frame = reader.read(convert_categoricals=False, convert_dates=False)
@@ -32,6 +34,7 @@ class StataTable(FrameTable):
         super().__init__(source, frame, settings)
 
     def read(self, request: Request) -> Cells:
+        """As labels, a coded column gives its value labels, and a column with a date's format gives dates."""
         cells = super().read(request)
         for name in request.labels:
             codes = self.frame[name].iloc[: request.first_rows]

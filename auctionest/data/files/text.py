@@ -2,12 +2,11 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -33,52 +32,82 @@ from auctionest.errors import DataError
 from auctionest.verdicts import Verdict
 
 FIRST_ROWS = 1_000
+"""This many rows are read on opening, to find the header and to see how numbers are written."""
 SCAN_BYTES = 1 << 20
+"""Lines are counted in blocks of this size, so that the file is never copied whole."""
+BLOCK_BYTES = 1 << 22
+"""The size of the blocks that pyarrow parses."""
+HEAD_BYTES = 4 * SAMPLE_BYTES
+"""The end of the header is looked for within this much of the start."""
+TAIL_BYTES = 20_000
+"""Totals and notes are looked for within this much of the end."""
+_NAMED_DELIMITERS = {"tab": "\t", "space": " "}
 
 
-def _quoted_lines(body: Any) -> int | None:
+def _quoted_lines(body: pa.Buffer) -> int | None:
     """How many lines are not empty; None if there is no quotation mark, and so every line is a row."""
     content = np.frombuffer(body, np.uint8)
     starts = range(0, len(content), SCAN_BYTES)
     if not any(b'"' in content[start : start + SCAN_BYTES].tobytes() for start in starts):
         return None
+
     lines = 0
     for start in starts:
         block = content[start : start + SCAN_BYTES + 1]
         ends = (block == ord("\n")) | (block == ord("\r"))
-        lines += int(np.count_nonzero(ends[1:] > ends[:-1]))
-    return lines + (int(content[-1]) not in b"\r\n")
+        lines += int(np.count_nonzero(ends[1:] > ends[:-1]))  # an ending right after some other byte
+    if int(content[-1]) not in b"\r\n":
+        lines += 1
+    return lines
 
 
 class TextTable:
-    def __init__(self, source: str, content: Any, settings: DataSettings, hints: Collection[str]) -> None:
-        self.source, self.settings, self._original, self._verdicts = source, settings, content, list[Verdict]()
+    """Opening finds the encoding, the delimiter and the header from the file's start. `hints` are names to look for.
+
+    A read tries pyarrow on the bytes as they are, then on mended ones, and only then goes row by row.
+    """
+
+    def __init__(self, source: str, content: pa.Buffer, settings: DataSettings, hints: Collection[str]) -> None:
+        self.source = source
+        self.settings = settings
+        self._original = content
+        self._verdicts: list[Verdict] = []
+        self._notes = Counter[str]()
         self._irregular = False
         self._mended = False
-        self._notes = Counter[str]()
+
         self._content = as_utf8(source, content, settings.encoding, self._verdicts)
         sample = bytes(self._content[:SAMPLE_BYTES]).decode(errors="ignore")
-        declared = re.match(r'"?sep=(.)"?[\r\n]', sample)  # Excel's way to state it
-        stated = {"tab": "\t", "space": " "}.get(settings.delimiter or "", settings.delimiter)
-        self.delimiter = stated or (declared and declared[1]) or sniff(source, sample, hints, settings.header_row)
+        self.delimiter = self._find_delimiter(sample, hints)
+
         reader = first_look(sample, self.delimiter, FIRST_ROWS)
-        rows, line_numbers = [], [0]
+        rows = []
+        lines_before = [0]  # by row; a quoted cell may take several lines
         for row in islice(reader, FIRST_ROWS):
             rows.append(row)
-            line_numbers.append(reader.line_num)
+            lines_before.append(reader.line_num)
+
         header = find_header(source, rows, hints, settings.header_row)
         self._first_rows = rows[header + 1 :]
         self.names = with_row_names(column_names(rows, header), self._first_rows, self.delimiter)
-        self._lines_above = line_numbers[header + 1]
+        self._lines_above = lines_before[header + 1]
         if titles := sum(bool(filled(row)) for row in rows[: max(header, 0)]):
             self._notes["lines above the header"] = titles
         self._body = self._under_header(self._content)
 
-    def _under_header(self, content: Any) -> Any:
-        lines = bytes(content[: 4 * SAMPLE_BYTES]).splitlines(keepends=True)
+    def _find_delimiter(self, sample: str, hints: Collection[str]) -> str:
+        if stated := self.settings.delimiter:
+            return _NAMED_DELIMITERS.get(stated, stated)
+        if declared := re.match(r'"?sep=(.)"?[\r\n]', sample):  # Excel's way to state it
+            return declared[1]
+        return sniff(self.source, sample, hints, self.settings.header_row)
+
+    def _under_header(self, content: pa.Buffer) -> pa.Buffer:
+        lines = bytes(content[:HEAD_BYTES]).splitlines(keepends=True)
         return content[sum(map(len, lines[: self._lines_above])) :]
 
     def read(self, request: Request) -> Cells:
+        """Parse the file for these columns. Blank rows, notes and closing totals are left out and counted."""
         raw, last_rows = self._read_quickly(request) or self._read_by_row(request)
         raw.verdicts += self._verdicts
         raw.notes += self._notes
@@ -102,7 +131,7 @@ class TextTable:
         self._mended = True
         self._verdicts.clear()
         content = as_utf8(self.source, self._original, self.settings.encoding, self._verdicts, whole=True)
-        text = bytes(self._under_header(content)).decode().rstrip("\x1a")
+        text = bytes(self._under_header(content)).decode().rstrip("\x1a")  # DOS marks a file's end so
         mended = mend_quotes(text, self.delimiter, self.source, len(self.names), self._lines_above + 1)
         self._body = pa.py_buffer(mended.text.encode())
         if mended.strays:
@@ -111,53 +140,69 @@ class TextTable:
             self._notes["cells that span several lines"] = mended.spanning
 
     def _read_regular(self, request: Request) -> Cells:
+        """With pyarrow. Whatever it would misread raises `ArrowInvalid`, as does whatever it cannot read."""
         body = self._first_lines(request.first_rows)
-        position = {name: str(self.names.index(name)) for name in request.names}
-        has_comments = any(re.search(r'^\s+"|^#', cell) for row in self._first_rows for cell in row[:1])
-        padding = rb"  | $|^ " if self.delimiter == " " else rb'[,;\t|] +"'
-        if has_comments or re.search(padding, bytes(body[:SAMPLE_BYTES]), re.MULTILINE):
+        if self._has_comments_or_padding(body):
             raise pa.ArrowInvalid("comments, or spaces before cells")
-        # A spreadsheet's error is left to fail as a number, since it is no mere blank.
-        blanks = [marker for marker in missing_markers(self.settings) if marker not in ERRORS]
 
-        def parse(numbers: Collection[str]) -> Cells:
-            types = {key: pa.float64() if name in numbers else pa.string() for name, key in position.items()}
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(body),
-                pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.names)))), block_size=1 << 22),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=self._mended),
-                pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=blanks),
-            )
-            return Cells({name: table[key] for name, key in position.items()})
+        # If one column may group its thousands, all stay text, since the others may settle the decimal mark.
+        numbers = [name for name in request.numbers if name not in request.labels]
+        plain = [name for name in numbers if not self._may_be_grouped(name)]
+        as_floats = plain if len(plain) == len(set(numbers)) else []
 
-        plain = [name for name in request.numbers if name not in request.labels and not self._may_be_grouped(name)]
         with ThreadPoolExecutor(1) as pool:
             lines = pool.submit(lambda: None if self._mended else _quoted_lines(body))
             try:
-                cells = parse(plain if len(plain) == len(set(request.numbers) - set(request.labels)) else ())
+                cells = self._parse(body, request.names, as_floats)
             except pa.ArrowInvalid:
-                cells = parse(())
+                cells = self._parse(body, request.names, [])
         if lines.result() not in (None, len(cells)):
             raise pa.ArrowInvalid("a quoted cell runs on into other lines")
         return cells
 
-    def _first_lines(self, first_rows: int | None) -> Any:
+    def _has_comments_or_padding(self, body: pa.Buffer) -> bool:
+        if any(row and re.search(r'^\s+"|^#', row[0]) for row in self._first_rows):
+            return True
+        padding = rb"  | $|^ " if self.delimiter == " " else rb'[,;\t|] +"'
+        return bool(re.search(padding, bytes(body[:SAMPLE_BYTES]), re.MULTILINE))
+
+    def _parse(self, body: pa.Buffer, names: list[str], as_floats: Collection[str]) -> Cells:
+        """The named columns, as text but for `as_floats`. They are asked for by place, since headings may repeat."""
+        place = {name: str(self.names.index(name)) for name in names}
+        types = {place[name]: pa.float64() if name in as_floats else pa.string() for name in names}
+        # A spreadsheet's error is left to fail as a number, since it is no mere blank.
+        blanks = [marker for marker in missing_markers(self.settings) if marker not in ERRORS]
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.names)))), block_size=BLOCK_BYTES),
+            pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=self._mended),
+            pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=blanks),
+        )
+        return Cells({name: table[place[name]] for name in names})
+
+    def _first_lines(self, first_rows: int | None) -> pa.Buffer:
         """The bytes under the header; or whole lines from their start, about as many as asked for."""
         body = self._body
         if first_rows is None or self._mended:
             return body
         sample = bytes(body[:SAMPLE_BYTES])
-        end = first_rows * len(sample) // max(sample.count(b"\n"), 1)
+        sampled_lines = max(sample.count(b"\n"), 1)
+        end = first_rows * len(sample) // sampled_lines
         line_end = bytes(body[end : end + SAMPLE_BYTES]).find(b"\n") if end < len(body) else -1
         return body if line_end < 0 else body[: end + line_end + 1]
 
     def _may_be_grouped(self, name: str) -> bool:
+        """Whether a point in this column might group thousands, by the config or else by the first rows."""
+        if self.settings.decimal is not None:
+            return self.settings.decimal == ","
         index = self.names.index(name)
         cells = pa.array([row[index].strip() for row in self._first_rows if len(row) > index], pa.string())
-        return self.settings.decimal == "," or (self.settings.decimal is None and may_be_grouped(cells, self.delimiter))
+        return may_be_grouped(cells, self.delimiter)
 
     def _last_rows(self) -> list[list[str]]:
-        end = bytes(self._body[max(len(self._body) - 20_000, 0) :]).decode(errors="ignore")
+        """The rows in which to look for totals. A file that ends in blank rows or notes is irregular."""
+        start = max(len(self._body) - TAIL_BYTES, 0)
+        end = bytes(self._body[start:]).decode(errors="ignore")
         if len(end.encode()) < len(self._body):  # it may begin inside a quoted cell
             end = end.partition("\n")[2]
         rows = [row for row in first_look(end, self.delimiter, len(end)) if row]
@@ -166,34 +211,43 @@ class TextTable:
         return rows[-LAST_ROWS:]
 
     def _read_by_row(self, request: Request) -> tuple[Cells, list[list[str]]]:
-        indices, raw = [self.names.index(name) for name in request.names], Cells({})
+        """The columns as text, and the last rows whole."""
+        raw = Cells({})
+        indices = [self.names.index(name) for name in request.names]
         columns: list[list[str]] = [[] for _ in indices]
-        last: list[list[str]] = []
+        last: deque[list[str]] = deque(maxlen=LAST_ROWS)
         for row in self._data_rows(bytes(self._body).decode(), raw):
-            last = [*last[1 - LAST_ROWS :], row]
+            last.append(row)
             for column, index in zip(columns, indices, strict=True):
                 column.append(row[index])
         raw.columns = {
             name: pa.chunked_array([column], pa.string()) for name, column in zip(request.names, columns, strict=True)
         }
-        return raw, last
+        return raw, list(last)
 
     def _data_rows(self, text: str, raw: Cells) -> Iterator[list[str]]:
-        reader, width, short = row_reader(text, self.delimiter, strict=True), len(self.names), []
+        """Rows padded to the header's width. What is skipped or short is reported in `raw`."""
+        reader = row_reader(text, self.delimiter, strict=True)
+        width = len(self.names)
+        headings = filled(self.names)
+        short = []
         try:
             for row in reader:
                 line = self._lines_above + reader.line_num
-                if not filled(row) or is_note(row, width) or (row[0].startswith("#") and len(row) != width):
-                    raw.skipped.update(
-                        ["note" if filled(row) else "blank row"] if "".join(row).strip() or len(row) > 1 else []
-                    )
+                if not filled(row):
+                    if len(row) > 1:  # a line without even a delimiter is no row
+                        raw.skipped["blank row"] += 1
+                    continue
+                if is_note(row, width) or (row[0].startswith("#") and len(row) != width):
+                    raw.skipped["note"] += 1
                     continue
                 if filled(row[width:]):
                     raise DataError(
                         f"{self.source}, line {line:,}: {len(row)} cells under {width} headings. "
                         "Put quotes around a number or a name that holds the delimiter, or set data.delimiter."
                     )
-                short += [line] * (len(row) < filled(self.names))
+                if len(row) < headings:
+                    short.append(line)
                 yield row + [""] * (width - len(row))
         except csv.Error as error:
             line = self._lines_above + reader.line_num

@@ -2,8 +2,7 @@
 
 import io
 from collections import Counter
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Sequence
 
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
@@ -27,35 +26,37 @@ from auctionest.data.table import Cells, Request, folded
 from auctionest.errors import DataError, suggest
 
 AMOUNTS = ("bid", "price", "action", "winner")
+"""Among several sheets, the table is the one that has a heading for any of these roles."""
+SHEETS_LISTED = 12
+"""A message names at most this many sheets."""
 
 
 class SheetTable:
-    def __init__(self, source: str, content: Any, settings: DataSettings, hints: Collection[str], key: str) -> None:
+    """The sheet that the config names, or else the one that holds the table. All its rows are kept in memory."""
+
+    def __init__(
+        self, source: str, content: pa.Buffer, settings: DataSettings, hints: Collection[str], key: str
+    ) -> None:
         """`key` is the config key that names the sheet."""
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self.settings = settings
         self._notes = Counter[str]()
         sheet = self._named(source, book, key) if settings.sheet is not None else self._found(source, book, key)
         self.source = f"{source}, sheet {sheet}"
-        rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        for row, column in failed_cells(content, sheet):
-            rows += [[] for _ in range(row + 1 - len(rows))]
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = FAILED
-        width = max(map(len, rows), default=0)
-        rows = [row + [""] * (width - len(row)) for row in rows]
+
+        rows = _sheet_rows(book, content, sheet)
         header = find_header(self.source, rows, hints, settings.header_row)
         self.names = [cell_text(cell) for cell in column_names(rows, header)]
         self._rows = rows[header + 1 :]
 
-    def _named(self, source: str, book: Any, key: str) -> str:
+    def _named(self, source: str, book: CalamineWorkbook, key: str) -> str:
         wanted = str(self.settings.sheet)
         for name in book.sheet_names:
             if folded(name) == folded(wanted):
                 return str(name)
         raise DataError(f"{source}: no sheet '{wanted}', which {key} names. {suggest(wanted, book.sheet_names)}")
 
-    def _found(self, source: str, book: Any, key: str) -> str:
+    def _found(self, source: str, book: CalamineWorkbook, key: str) -> str:
         """The only sheet with rows; or the only one with the columns; or the only one that is a table of numbers."""
         tops = {name: book.get_sheet_by_name(name).to_python(nrows=HEADER_SEARCH) for name in book.sheet_names}
         sheets = [name for name, rows in tops.items() if len(rows) > 1] or book.sheet_names[:1]
@@ -65,27 +66,51 @@ class SheetTable:
             tables = [name for name in sheets if any(map(_is_row_of_data, tops[name]))]
             suitable = [name for name in tables if any(hits(row, amounts) for row in tops[name])] or tables
         if len(suitable) != 1:
-            names = ", ".join((suitable or sheets)[:12])
+            names = ", ".join((suitable or sheets)[:SHEETS_LISTED])
             raise DataError(f"{source} has several sheets ({names}). Name one with {key}.")
         if len(sheets) > 1:
             self._notes[f"sheets other than '{suitable[0]}', which lack the columns"] = len(sheets) - 1
         return str(suitable[0])
 
     def read(self, request: Request) -> Cells:
+        """Cells are spelt out, and then read as those of a text file. Blank rows, notes and totals are skipped."""
         raw = Cells({}, notes=self._notes.copy())
-        margin = next(index for index, name in enumerate([*self.names, "end"]) if name.strip())
+        margin = next((index for index, name in enumerate(self.names) if name.strip()), len(self.names))
         rows = []
         for row in self._rows:
-            if filled(row) and not is_note(row[margin:], filled(self.names)):
-                rows.append(row)
+            if not filled(row):
+                raw.skipped["blank row"] += 1
+            elif is_note(row[margin:], filled(self.names)):
+                raw.skipped["note"] += 1
             else:
-                raw.skipped["note" if filled(row) else "blank row"] += 1
+                rows.append(row)
+
         for name in request.names:
             index = self.names.index(name)
-            cells = [cell_text(row[index], name in (*request.numbers, *request.flags)) for row in rows]
-            raw.columns[name] = pa.chunked_array([cells], pa.string())
-        return without_totals(convert(raw, request, self.source, self.settings), rows[-LAST_ROWS:], request.numbers)
+            is_amount = name in (*request.numbers, *request.flags)
+            texts = [cell_text(row[index], is_amount) for row in rows]
+            raw.columns[name] = pa.chunked_array([texts], pa.string())
+        cells = convert(raw, request, self.source, self.settings)
+        return without_totals(cells, rows[-LAST_ROWS:], request.numbers)
 
 
-def _is_row_of_data(row: list[Any]) -> bool:
+def _sheet_rows(book: CalamineWorkbook, content: pa.Buffer, sheet: str) -> list[list[object]]:
+    """Rows of equal length, with `FAILED` in each cell that holds an error. Those may lie beyond the filled cells."""
+    rows: list[list[object]] = [list(row) for row in book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)]
+    for row, column in failed_cells(content, sheet):
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        _pad(rows[row], column + 1)
+        rows[row][column] = FAILED
+
+    width = max(map(len, rows), default=0)
+    for cells in rows:
+        _pad(cells, width)
+    return rows
+
+
+def _pad(cells: list[object], width: int) -> None:
+    cells += [""] * (width - len(cells))
+
+
+def _is_row_of_data(row: Sequence[object]) -> bool:
     return filled(row) > 1 and any(map(is_number, row))
