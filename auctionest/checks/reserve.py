@@ -9,19 +9,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.checks.evidence import Evidence, greatest
-from auctionest.checks.statistics import FALSE_ALARM, clearly_above
+from auctionest.checks.reserve_signs import NEAR as NEAR
+from auctionest.checks.reserve_signs import ROUNDING as ROUNDING
+from auctionest.checks.reserve_signs import TOKEN as TOKEN
+from auctionest.checks.reserve_signs import TOUCHED, beyond_token, crowding_at_live, standing
+from auctionest.checks.reserve_signs import crowding as crowding
+from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
-TOUCHED = 0.02
-"""The share of lots that must be unsold or sold at the reserve."""
-TOKEN = 10
-"""A reserve this many times laxer than the median amount is a token, such as an opening bid of one cent."""
-NEAR = 0.05
-"""A sealed bid is near the reserve if it clears it by this share of what the median bid does."""
-ROUNDING = 1e-9
+MIN_TOUCHED = 2
+"""However small the table, fewer lots than this that are unsold or at the reserve show nothing."""
+REVERSED = 0.9
+"""If over this share of the lots fall short of the reserve, the column or the side is probably wrong."""
+MIN_PILE = 5
+"""Without a column of reserves, at least this many lots must share the least competitive price."""
+PILE_HEIGHT = 3
+"""They must also be this many times as many as at any of the next `PILE_NEIGHBOURS` prices."""
+PILE_NEIGHBOURS = 5
+"""How many of the next distinct prices a pile is compared with."""
 
 
 @dataclass(frozen=True)
@@ -38,33 +46,44 @@ def find_binding(evidence: Evidence, *, sealed: bool) -> Binding | None:
     """None if the table shows no reserve. With `sealed`, bids are first-price; otherwise a lone bidder pays it."""
     read = evidence.read
     role = "bid" if "bid" in read and (sealed or "price" not in read) else "price"
-    reserves = evidence.numbers("reserve")
-    if reserves is None or not np.isfinite(reserves).any():
+    written = evidence.numbers("reserve")
+    if written is None or not np.isfinite(written).any():
         return None if sealed or role != "price" else _pile_at_the_end(evidence)
-    amounts = evidence.sign * np.where(np.isfinite(read[role]), read[role], np.nan)
-    reserve = greatest(read, evidence.sign * np.where(np.isfinite(reserves), reserves, np.nan))
-    best = greatest(read, amounts)
-    live = _is_live(evidence, reserve, best)
 
-    slack = ROUNDING * np.abs(reserve)
-    unsold = np.isnan(best) | (best < reserve - slack)
+    amounts = _signed(evidence, read[role])
+    reserves = greatest(read, _signed(evidence, written))
+    best = greatest(read, amounts)
+    live = _is_live(evidence, reserves, best)
+
+    short, at_reserve = standing(best, reserves, size=reserves)
+    unsold = np.isnan(best) | short
     if "n_bidders" in read:
         unsold |= read.first("n_bidders") == 0
-    at_reserve = best <= reserve + slack
     if not sealed and role == "bid" and "n_bidders" not in read:
         at_reserve |= evidence.bidders_among(np.isfinite(amounts)) == 1
+
+    signs = _touched(live & at_reserve & ~unsold, live & unsold)
+    if sealed and not signs:
+        signs = crowding_at_live(read, amounts, reserves, live, role)
+    varies = len(np.unique(np.nan_to_num(reserves, nan=-np.inf))) > 1
+    return Binding(signs, len(read), varies, looks_reversed=bool(short.mean() > REVERSED))
+
+
+def _signed(evidence: Evidence, money: Array) -> Array:
+    """In the signs of a sale, with NaN for whatever is not finite."""
+    return evidence.sign * np.where(np.isfinite(money), money, np.nan)
+
+
+def _touched(at_reserve: Array, unsold: Array) -> list[str]:
+    """The counts of both kinds of lot, in words; nothing if together they are too few."""
+    lots = len(unsold)
     counts = {
-        "sold at a price no better than the reserve": int((live & at_reserve & ~unsold).sum()),
-        "have no bid that meets it": int((live & unsold).sum()),
+        "sold at a price no better than the reserve": int(at_reserve.sum()),
+        "have no bid that meets it": int(unsold.sum()),
     }
-    signs = []
-    if sum(counts.values()) >= max(TOUCHED * len(read), 2):
-        signs = [f"{count:,} of {len(read):,} lots {what}" for what, count in counts.items() if count]
-    elif sealed:
-        by_row = np.where(live, reserve, np.nan)[read.auction_of_row]
-        signs = crowding(amounts, by_row, role, read.sizes)
-    varies = len(np.unique(np.nan_to_num(reserve, nan=-np.inf))) > 1
-    return Binding(signs, len(read), varies, looks_reversed=bool((best < reserve - slack).mean() > 0.9))
+    if sum(counts.values()) < max(TOUCHED * lots, MIN_TOUCHED):
+        return []
+    return [f"{count:,} of {lots:,} lots {what}" for what, count in counts.items() if count]
 
 
 def _is_live(evidence: Evidence, reserve: Array, best: Array) -> Array:
@@ -74,30 +93,7 @@ def _is_live(evidence: Evidence, reserve: Array, best: Array) -> Array:
     sizes = np.abs(best / scale)
     typical = np.median(sizes[np.isfinite(sizes)]) if np.isfinite(sizes).any() else 0.0
     level = np.abs(reserve / scale)
-    return (level > 0) & (level < TOKEN * typical if evidence.lowest_wins else level > typical / TOKEN)
-
-
-def crowding(amounts: Array, reserves: Array, role: str, sizes: Array | None = None) -> list[str]:
-    """Under a public first-price reserve that binds, the lowest bids crowd just above it.
-
-    If values merely start at the reserve, with a flat density, a share NEAR / 2 of all bids is near it, and at most
-    NEAR^2 / 2 of winning bids. Twice the first, or 1% of winning bids, counts as crowding.
-
-    Among many bidders the crowd is too thin to show. So where auctions' `sizes` vary, as they must if anyone is kept
-    out, it is enough that bids go right down to the reserve, with half of that flat density.
-    """
-    known = np.isfinite(amounts) & np.isfinite(reserves)
-    if not known.any():
-        return []
-    amounts, reserves = amounts[known], reserves[known]
-    clearance = (amounts - reserves) / np.maximum(np.abs(amounts), np.abs(reserves))
-    near = int((clearance <= NEAR * np.median(clearance)).sum())
-    by_chance, least = (NEAR / 2, NEAR) if role == "bid" else (NEAR**2 / 2, 0.01)
-    if role == "bid" and sizes is not None and np.ptp(sizes) > 0:
-        by_chance, least = NEAR / 10, NEAR / 4
-    if near < least * len(known) or not clearly_above(near, len(clearance), by_chance):
-        return []
-    return [f"{near / len(known):.0%} of {role}s crowd against it or fall short"]
+    return (level > 0) & beyond_token(level, typical, evidence.lowest_wins)
 
 
 def _pile_at_the_end(evidence: Evidence) -> Binding | None:
@@ -106,17 +102,22 @@ def _pile_at_the_end(evidence: Evidence) -> Binding | None:
     distinct, counts = np.unique(prices[np.isfinite(prices)], return_counts=True)
     if len(counts) < 2 or distinct[0] == 0:
         return None
-    if counts[0] < max(TOUCHED * len(prices), 5) or counts[0] < 3 * counts[1:6].max():
+
+    pile = counts[0]
+    neighbours = counts[1 : 1 + PILE_NEIGHBOURS]
+    if pile < max(TOUCHED * len(prices), MIN_PILE) or pile < PILE_HEIGHT * neighbours.max():
         return None
     price = number(evidence.sign * distinct[0])
-    return Binding([f"{counts[0]:,} of {len(prices):,} lots sold at {price}, and none beyond"], len(prices))
+    return Binding([f"{pile:,} of {len(prices):,} lots sold at {price}, and none beyond"], len(prices))
 
 
 def check(evidence: Evidence, binding: Binding | None, harm: str, remedy: str) -> Verdict:
+    """The verdict on what `find_binding` found. `harm` and `remedy` are the method's own sentences."""
     if binding is None:
         return not_testable("reserve", "No column holds a reserve. None is taken to bind.")
     if not binding.signs:
         return passed("reserve", f"Nothing in {binding.lots:,} lots shows that the reserve binds.")
+
     remedies = [remedy]
     if binding.looks_reversed:
         other = "sale" if evidence.lowest_wins else "procurement"
@@ -152,6 +153,8 @@ def check_unsold_are_listed(auctions: Auctions) -> list[Verdict]:
     else:  # where the price is the reserve, all but one were kept out
         alone = ((auctions["price"] == auctions["reserve"]) & (potential > 1)).mean()
         kept_out = (alone / potential.mean()) ** (1 / max(potential.mean() - 1, 1))
+
+    # Where so many are expected, none at all has a chance of about exp(-expected).
     expected = float((kept_out**potential).sum())
     if expected < max(-np.log(FALSE_ALARM), TOUCHED / 2 * len(auctions)):
         return []
@@ -187,6 +190,7 @@ def truncation_harm(evidence: Evidence) -> str:
 
 
 def sealed_remedy(evidence: Evidence, binding: Binding | None) -> str:
+    """Point to `gpv` if the table has every bid and one reserve for all lots. Otherwise nothing allows for it."""
     if binding is not None and not binding.varies and "bid" in evidence.read:
         return "`auctionest gpv` allows for one public reserve."
     return "No setting allows for it; if the bias is tolerable, list reserve under accept."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.checks.evidence import SAMPLE, greatest
-from auctionest.checks.reserve import ROUNDING, TOKEN, TOUCHED, crowding
+from auctionest.checks.reserve_signs import ROUNDING, TOUCHED, beyond_token, crowding_at_live, standing
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.numerics.arrays import Array
@@ -43,7 +43,8 @@ def signed_reserves(auctions: Auctions) -> Array:
 def short_of_reserve(auctions: Auctions) -> Array:
     """By auction: whether any of its amounts fails to meet its reserve."""
     amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
-    return auctions.any(amounts < signed_reserves(auctions)[auctions.auction_of_row] - ROUNDING * np.abs(amounts))
+    reserves = signed_reserves(auctions)[auctions.auction_of_row]
+    return auctions.any(amounts < reserves - ROUNDING * np.abs(amounts))
 
 
 def is_common(reserves: Array) -> bool:
@@ -54,21 +55,34 @@ def is_common(reserves: Array) -> bool:
 
 
 def levels_of(auctions: Auctions) -> Levels:
+    """From cleaned auctions, where `reserve.find_binding` looks at the table as it was written.
+
+    Shares are of all lots, sold or not. An unsold lot counts as live, and a lone bidder as at the reserve.
+    """
     if "reserve" not in auctions:
         return Levels()
-    unsold = count_unsold(auctions) / (count_unsold(auctions) + len(auctions))
     sold = auctions.sample(SAMPLE)
     role = "bid" if "bid" in sold else "price"
     amounts = sold.sign * sold[role]
     best = greatest(sold, amounts)
     reserves = signed_reserves(sold)[: len(sold)]
+
     typical = np.median(np.abs(best))
-    live = np.isfinite(reserves) & (-reserves < TOKEN * typical if sold.procurement else reserves > typical / TOKEN)
-    slack = ROUNDING * np.abs(best)
-    short = best < reserves - slack
+    live = np.isfinite(reserves) & beyond_token(sold.sign * reserves, typical, sold.procurement)
+    short, no_better = standing(best, reserves, size=best)
     alone = sold.n_bidders == 1 if "bid" in sold or "n_bidders" in sold else np.False_
-    at_reserve = live & ~short & ((best <= reserves + slack) | alone)
+    at_reserve = live & ~short & (no_better | alone)
+
     kept_out = "potential_bidders" in sold and bool((sold.first("potential_bidders") > sold.n_bidders)[live].any())
-    crowded = bool(crowding(amounts, np.where(live, reserves, np.nan)[sold.auction_of_row], role, sold.sizes))
-    shares = (1 - unsold) * np.mean([live, at_reserve, short], axis=1)
-    return Levels(shares[0] + unsold, unsold, shares[1], shares[2], kept_out, crowded)
+    crowded = bool(crowding_at_live(sold, amounts, reserves, live, role))
+
+    unsold_share = count_unsold(auctions) / (count_unsold(auctions) + len(auctions))
+    sold_share = 1 - unsold_share
+    return Levels(
+        live=sold_share * live.mean() + unsold_share,
+        unsold=unsold_share,
+        at_reserve=sold_share * at_reserve.mean(),
+        short=sold_share * short.mean(),
+        kept_out=kept_out,
+        crowded=crowded,
+    )
