@@ -5,6 +5,7 @@ from auctionest.errors import DataError
 from auctionest.results.amounts import number
 
 ROUNDING = 1e-9
+"""An allocation may lie this far outside [0, 1], as floating-point error."""
 
 
 def refuse(auctions: Auctions, key: str, column: str) -> None:

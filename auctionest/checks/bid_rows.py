@@ -11,31 +11,37 @@ from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
 NEARLY_ALL = 0.9
+"""A sign that groups of rows are auctions must hold for this share of them, or of their rows."""
+MOST = 0.5
+"""This share of the rows must be in groups of several, and over this share of those must have unequal bids."""
 MIN_AUCTIONS = 3
+"""Fewer groups of several rows than this show nothing."""
 LOOKED_AT = 100_000
 """Auctions must be seen whole, so this check takes the table's first rows and not a sample."""
 
 
 def refuse(evidence: Evidence) -> None:
+    """Stop if another column or runs of equal prices group the rows into auctions, or the winner is a yes or no."""
     whole = evidence.reading.auctions
     is_list = whole.layout.row == "record" and "n_bidders" in whole
     if len(whole) < len(whole.positions) or not (whole.layout.row == "auction" or is_list):
         return
-    rows = whole.take(np.arange(min(len(whole), LOOKED_AT, evidence.others.surveyed_rows)))
+
+    n_rows = min(len(whole), LOOKED_AT, evidence.others.surveyed_rows)
+    rows = whole.take(np.arange(n_rows))
     start = f"{evidence.source}: each of the {len(whole):,} rows would be counted as an auction, but they are bids"
     for name in evidence.others.names:
         labels = evidence.others.labels(name, rows.positions)
         if labels is None:
             continue
         is_named_so = name == evidence.others.likely("auction")
-        if sign := _sign_of_auctions(evidence, rows, labels.codes.astype(int) + 1, is_named_so):
+        groups = labels.codes.astype(int) + 1  # the blank cells are group 0
+        if sign := _sign_of_auctions(evidence, rows, groups, is_named_so):
             raise DataError(f"{start}: {sign} each value of column '{name}'. Set data.columns.auction to that column.")
+
     remedy = "Add a column that tells the auctions apart, and name it with data.columns.auction."
-    if (
-        "price" in rows
-        and not _is_sorted(rows["price"])
-        and (sign := _sign_of_auctions(evidence, rows, _runs(rows["price"])))
-    ):
+    has_runs = "price" in rows and not _is_sorted(rows["price"])
+    if has_runs and (sign := _sign_of_auctions(evidence, rows, _runs(rows["price"]))):
         raise DataError(f"{start}: {sign} each run of equal prices. {remedy}")
     if _flag(rows) is not None and _has_bid_columns(evidence):
         column = evidence.reading.column("winner")
@@ -43,6 +49,7 @@ def refuse(evidence: Evidence) -> None:
 
 
 def _runs(column: Array) -> Array:
+    """A number for each row, from 0, that rises whenever the entry changes."""
     return np.cumsum(np.append(False, column[1:] != column[:-1]))
 
 
@@ -66,11 +73,13 @@ def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array, is_name
     """
     sizes = np.bincount(groups)
     several = sizes > 1
-    if several.sum() < MIN_AUCTIONS or several[groups].mean() < 0.5:
+    if several.sum() < MIN_AUCTIONS or several[groups].mean() < MOST:
         return None
+
     flag = _flag(rows)
     if flag is not None and (np.bincount(groups, flag)[several] == 1).mean() >= NEARLY_ALL:
         return "one row is marked as the winner for"
+
     one_price = "price" in rows and _is_constant(rows["price"], groups, several)
     if "n_bidders" in rows and (rows["n_bidders"] == sizes[groups]).mean() >= NEARLY_ALL:
         # With one number of bidders throughout, three lots a day among three bidders would match by chance.
@@ -87,20 +96,22 @@ def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array, is_name
 def _bids_differ(evidence: Evidence, rows: Auctions, groups: Array, several: Array) -> bool:
     name = evidence.others.of_role("bid")
     bids = None if name is None else evidence.others.numbers(name, rows.positions)
-    return bids is not None and (_distinct(bids, groups)[several] > 1).mean() > 0.5
+    return bids is not None and (_distinct(bids, groups)[several] > 1).mean() > MOST
 
 
 def _never_twice(names: Array, groups: Array, several: Array) -> bool:
     """Bidders differ within an auction, while among the lots of one sale a winner sometimes wins again."""
     sizes = np.bincount(groups)[several]
     all_differ = int((_distinct(names, groups)[several] == sizes).sum())
-    by_chance = (_distinct(np.random.default_rng(0).permutation(names), groups)[several] == sizes).mean()
+    shuffled = np.random.default_rng(0).permutation(names)
+    by_chance = (_distinct(shuffled, groups)[several] == sizes).mean()
     return all_differ == len(sizes) and clearly_above(all_differ, len(sizes), by_chance)
 
 
 def _distinct(column: Array, groups: Array) -> Array:
     """How many different entries each group has."""
-    return np.bincount(pd.DataFrame({"group": groups, "entry": column}).drop_duplicates()["group"])
+    pairs = pd.DataFrame({"group": groups, "entry": column}).drop_duplicates()
+    return np.bincount(pairs["group"])
 
 
 def _is_constant(column: Array, groups: Array, several: Array) -> bool:

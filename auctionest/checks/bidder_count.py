@@ -15,6 +15,7 @@ LEAST_SHARE = 0.01
 CLASSES = 4
 """Numbers of bidders are gathered into about this many classes of equal size, so that rare ones count too."""
 MIN_AUCTIONS = 20
+"""With fewer auctions than this, ranks are not tested."""
 ONE_AT_A_TIME = "Run one number of bidders at a time with data.keep.n_bidders."
 
 
@@ -26,10 +27,13 @@ def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str,
     distinct, which = np.unique(sizes, return_inverse=True)
     if counts.sum() < MIN_AUCTIONS:
         return not_testable("bidder-count", f"There are under {MIN_AUCTIONS} auctions.")
-    shares = np.bincount(which, counts) / counts.sum()
-    classes = ((np.cumsum(shares) - shares / 2) * CLASSES).astype(int)
+
     if len(distinct) <= CLASSES:
         classes = np.arange(len(distinct))
+    else:
+        shares = np.bincount(which, counts) / counts.sum()
+        midpoints = np.cumsum(shares) - shares / 2
+        classes = (midpoints * CLASSES).astype(int)
     fit = explained(ranks, classes[which], counts)
     measured = f"The number of bidders explains {fit.share:.1%} of the variation in {what}"
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
@@ -56,12 +60,16 @@ def check_medians(
     usable = np.isfinite(medians) & np.isfinite(errors) & (errors > 0)
     if usable.sum() < 2 or not spread > 0:
         return not_testable("bidder-count", "It needs confidence limits for two numbers of bidders at least.")
-    medians, errors, weights = medians[usable], errors[usable], weights[usable]
+    medians = medians[usable]
+    errors = errors[usable]
+    weights = weights[usable]
     pooled = np.average(medians, weights=errors**-2.0)
     statistic = np.square((medians - pooled) / errors).sum()
-    between = np.average((medians - np.average(medians, weights=weights)) ** 2, weights=weights)
+    p_value = chdtrc(len(medians) - 1, statistic)
+    centre = np.average(medians, weights=weights)
+    between = np.average((medians - centre) ** 2, weights=weights)
     measured = f"{what} runs from {medians.min():.4g} to {medians.max():.4g} across numbers of bidders"
-    if between < LEAST_SHARE * spread**2 or chdtrc(len(medians) - 1, statistic) > FALSE_ALARM:
+    if between < LEAST_SHARE * spread**2 or p_value > FALSE_ALARM:
         return passed("bidder-count", f"{measured}, which is little or within chance.")
     return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm} {remedy}")
 
@@ -70,9 +78,12 @@ def check_quantiles(parts: list[Quantiles], weights: Array, sign: float, harm: s
     """Each part is one number of bidders' values. They are compared at the middle of the ranks that all reach."""
     if len(parts) < 2:
         return not_testable("bidder-count", "It needs two numbers of bidders with enough auctions.")
-    rank = np.array([(max(part.ranks[0] for part in parts) + min(part.ranks[-1] for part in parts)) / 2])
-    values = np.array([np.interp(rank[0], part.ranks, part.raw) for part in parts])
-    errors = np.array([np.nan if part.draws is None else part.draws_at(rank).std() for part in parts])
+
+    first_shared = max(part.ranks[0] for part in parts)
+    last_shared = min(part.ranks[-1] for part in parts)
+    rank = (first_shared + last_shared) / 2
+    values = np.array([np.interp(rank, part.ranks, part.raw) for part in parts])
+    errors = np.array([np.nan if part.draws is None else part.draws_at(np.array([rank])).std() for part in parts])
     largest = parts[int(weights.argmax())]
     spread = np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks)))
     return check_medians(sign * values, errors, weights, float(spread), harm, remedy, "A middle quantile")

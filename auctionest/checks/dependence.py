@@ -13,8 +13,11 @@ from auctionest.verdicts import Verdict, failed, not_testable, passed
 LEAST_CORRELATION = 0.1
 """A lot effect that gives this correlation spreads bids by 5%, and margins by about as much."""
 MIN_CELL = 10
+"""A cell holds the amounts that the model gives one distribution. One with fewer than this is left out."""
 RESERVE_CLASSES = 20
+"""The reserves of N auctions are cut into sqrt(N) / 2 classes, but never more than this."""
 MIN_AUCTIONS = 10
+"""The test needs this many auctions that have two scores or more."""
 
 _OTHER_MODELS = "`auctionest gpv` with gpv.heterogeneity, `menu` with menu.correction, and `bce` allow for it."
 _UNSEEN = "The table does not hold several sealed bids for enough auctions. Bids are taken to be independent."
@@ -29,16 +32,11 @@ def check(
     role = "action" if "action" in auctions else "bid"
     if role not in auctions or len(auctions.positions) == len(auctions):
         return not_testable("dependence", _UNSEEN)
-    cells = auctions.n_bidders[auctions.auction_of_row]
-    if by_reserve:
-        cells = auctions["potential_bidders"].astype(int) if "potential_bidders" in auctions else cells
-        classes = int(np.clip(np.sqrt(len(auctions)) / 2, 1, RESERVE_CLASSES))
-        cells = cells * (classes + 1) + cell_labels(np.nan_to_num(auctions["reserve"])[:, None], classes)
-    if types is not None:
-        cells = cells * (len(auctions[types].categories) + 1) + auctions[types].codes + 1
+
     # With the predicted effect taken out, what is left is negatively correlated by construction.
     amounts = auctions["with_effect" if "with_effect" in auctions else role]
-    return _verdict(evidence, _within_auctions(auctions, _scores_by_cell(amounts, cells)), remedy)
+    scores = _scores_by_cell(amounts, _cells(auctions, types, by_reserve))
+    return _verdict(evidence, _within_auctions(auctions, scores), remedy)
 
 
 def check_pairs(evidence: Evidence, rival_column: str, remedy: str) -> Verdict:
@@ -49,14 +47,36 @@ def check_pairs(evidence: Evidence, rival_column: str, remedy: str) -> Verdict:
     own = own_scores(auctions["action"])
     rival = own_scores(auctions[extra(rival_column)])
     scale = np.sqrt((own @ own) * (rival @ rival))
-    return _verdict(evidence, (float(own @ rival / scale), len(auctions) ** -0.5) if scale else None, remedy)
+    if not scale:
+        return not_testable("dependence", _UNSEEN)
+    correlation = float(own @ rival / scale)
+    error = len(auctions) ** -0.5
+    return _verdict(evidence, (correlation, error), remedy)
+
+
+def _cells(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
+    """For each row, a number that it shares with those of the same number of bidders, class of reserve and type."""
+    if by_reserve and "potential_bidders" in auctions:
+        cells = auctions["potential_bidders"].astype(int)
+    else:
+        cells = auctions.n_bidders[auctions.auction_of_row]
+
+    if by_reserve:
+        n_classes = int(np.clip(np.sqrt(len(auctions)) / 2, 1, RESERVE_CLASSES))
+        reserve_class = cell_labels(np.nan_to_num(auctions["reserve"])[:, None], n_classes)
+        cells = cells * (n_classes + 1) + reserve_class
+    if types is not None:
+        labels = auctions[types]
+        cells = cells * (len(labels.categories) + 1) + labels.codes + 1
+    return cells
 
 
 def _scores_by_cell(amounts: Array, cells: Array) -> Array:
     """Normal scores among the amounts that the model gives one distribution; NaN where those are few."""
     scores = np.full(len(amounts), np.nan)
     order = np.argsort(cells, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
+    boundaries = np.flatnonzero(np.diff(cells[order])) + 1
+    for rows in np.split(order, boundaries):
         if len(rows) >= MIN_CELL:
             own = own_scores(amounts[rows])
             scores[rows] = own - own.mean()
@@ -78,22 +98,27 @@ def _within_auctions(auctions: Auctions, scores: Array) -> tuple[float, float] |
     sizes = sizes[paired]
     if len(sizes) < MIN_AUCTIONS or not squares.sum():
         return None
+
     correlation = ((sums**2 - squares) / (sizes - 1)).sum() / squares.sum()
-    return float(correlation), float(np.sqrt((2 * sizes / (sizes - 1)).sum()) / sizes.sum())
+    error = np.sqrt((2 * sizes / (sizes - 1)).sum()) / sizes.sum()
+    return float(correlation), float(error)
 
 
 def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedy: str) -> Verdict:
+    """`found` is a correlation and its standard error. It fails, with either sign, if it is both clear and large."""
     if found is None:
         return not_testable("dependence", _UNSEEN)
     correlation, error = found
     auctions = evidence.reading.cleaned
     what = "Actions in one game" if "action" in auctions else "Bids in one auction"
     measured = f"{what} are correlated at {correlation:.2f}"
+
     least = max(LEAST_CORRELATION, -ndtri(FALSE_ALARM / 2) * error)
     # Each term of a regression takes about one auction's mean out, which pulls the correlation down.
     pulled_down = auctions.ledger.removed_terms / len(auctions)
     if -least - pulled_down < correlation < least:
         return passed("dependence", f"{measured}, with a standard error of {error:.2f}.")
+
     value = evidence.value_word
     if correlation < 0:
         if "action" not in auctions:

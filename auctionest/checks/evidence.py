@@ -36,10 +36,12 @@ class Evidence:
 
     @property
     def source(self) -> str:
+        """The table's name, with which an error begins."""
         return self.reading.table.source
 
     @property
     def sign(self) -> float:
+        """Amounts times this are those of a sale. Unlike `Auctions.sign`, it also heeds a method's own settings."""
         return -1.0 if self.lowest_wins else 1.0
 
     @property
@@ -48,6 +50,7 @@ class Evidence:
 
     @cached_property
     def others(self) -> OtherColumns:
+        """The table's columns that the method does not read."""
         return self.reading.other_columns()
 
     @cached_property
@@ -65,6 +68,8 @@ class Evidence:
         """`used` with its amounts as the table has them. Scaling them would hide how they were rounded."""
         if "scale" not in self.used and "factor" not in self.used:
             return self.used
+
+        # A row's place in the input links it to the table as read.
         whole = self.reading.auctions
         row_at = np.empty(np.max(np.asarray(whole.positions)) + 1, dtype=int)
         row_at[whole.positions] = np.arange(len(whole.positions))
@@ -74,7 +79,9 @@ class Evidence:
     @cached_property
     def typical_divisor(self) -> float:
         """About what a written amount was divided by."""
-        return float(np.median(self.used.columns.get("scale", 1.0) * self.used.columns.get("factor", 1.0)))
+        scale = self.used.columns.get("scale", 1.0)
+        factor = self.used.columns.get("factor", 1.0)
+        return float(np.median(scale * factor))
 
     def numbers(self, role: str) -> Array | None:
         """A role's column for each row of `read`, whether or not the method reads it."""
@@ -84,6 +91,7 @@ class Evidence:
         return None if name is None else self.others.numbers(name, self.read.positions)
 
     def labels(self, role: str) -> pd.Categorical | None:
+        """As `numbers`, for a role that holds names. None if no column is likely to play it."""
         if role in self.read:
             return self.read[role]
         name = self.others.likely(role)
@@ -97,7 +105,8 @@ class Evidence:
         if bidder is None:
             return rows
         named = self.read.auction_of_row * len(bidder.categories) + bidder.codes
-        return pd.factorize(np.where(bidder.codes < 0, -1 - rows, named))[0]
+        nameless = -1 - rows  # each is a bidder apart
+        return pd.factorize(np.where(bidder.codes < 0, nameless, named))[0]
 
     def bidders_among(self, rows: Array) -> Array:
         """For each auction of `read`, how many different bidders the marked rows belong to."""
@@ -106,6 +115,7 @@ class Evidence:
 
 
 def is_log_of_trials(auctions: Auctions) -> bool:
+    """Whether the method reads, for each lot, the reserve that was tried and who won, in place of amounts."""
     return {"reserve", "winner"} <= set(auctions.layout.required)
 
 
@@ -122,9 +132,20 @@ def greatest(auctions: Auctions, column: Array) -> Array:
 
 
 def least(auctions: Auctions, column: Array) -> Array:
+    """Each auction's least entry of a column; NaN only where all are."""
     return column if len(column) == len(auctions) else np.fmin.reduceat(column, auctions.starts[:-1])
+
+
+def most_competitive(evidence: Evidence, auctions: Auctions, column: Array) -> Array:
+    """Each auction's least entry of a column if the lowest wins, and else its greatest."""
+    return least(auctions, column) if evidence.lowest_wins else greatest(auctions, column)
+
+
+def varies_within(auctions: Auctions, column: Array) -> Array:
+    """By auction: whether a column has two different entries, NaN aside."""
+    return greatest(auctions, column) > least(auctions, column)
 
 
 def best_amounts(evidence: Evidence, auctions: Auctions) -> Array:
     """Each auction's most competitive bid, action or price, in money."""
-    return (least if evidence.lowest_wins else greatest)(auctions, auctions[str(amount_role(auctions))])
+    return most_competitive(evidence, auctions, auctions[str(amount_role(auctions))])

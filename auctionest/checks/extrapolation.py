@@ -7,7 +7,9 @@ from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, passed
 
 NEXT_TO_NONE = 0.02
+"""A reserve must be met in this share of the auctions."""
 FEW = 5
+"""It must also be met in this many; or in half of all, if that is fewer."""
 MANY = 200
 """So many auctions are data enough, however small their share."""
 FAR_MORE_BIDDERS = 2
@@ -21,11 +23,14 @@ def check_reserve(
     counts = np.ones(len(prices)) if counts is None else counts
     total = round(float(counts.sum()))
     reached = round(float(counts[prices >= reserve].sum()))
-    measured = f"{what}, {number(sign * reserve + 0.0)}, is met in {reached:,} of {total:,} auctions"
-    if sign < 0 < reserve:
+    in_money = sign * reserve + 0.0  # adding zero turns -0.0 into 0.0
+    measured = f"{what}, {number(in_money)}, is met in {reached:,} of {total:,} auctions"
+    if sign < 0 and reserve > 0:
         message = f"{what}, {number(-reserve)}, is a negative ceiling, which no data supports. Do not act on it."
         return failed("extrapolation", f"{message} Costs are too spread out: see data.homogenize.")
-    if reached >= min(max(NEXT_TO_NONE * total, min(FEW, total / 2)), MANY):
+
+    needed = max(NEXT_TO_NONE * total, min(FEW, total / 2))
+    if reached >= min(needed, MANY):
         return passed("extrapolation", f"{measured}.")
     return failed(
         "extrapolation",

@@ -6,6 +6,7 @@ from auctionest.verdicts import Verdict, failed
 
 
 def check(inference: InferenceSettings) -> list[Verdict]:
+    """One failed verdict if there are fewer draws than the level needs, and otherwise none at all."""
     needed = draws_needed(inference.level)
     if inference.draws >= needed:
         return []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.evidence import Evidence, greatest, least
+from auctionest.checks.evidence import Evidence, greatest, least, varies_within
 from auctionest.numerics.arrays import Array
 
 _FLAG_NAMES = r"(is|bid)?(winner|won|win|wins|winning|awarded|award)(bid|bidder|name|id|flag|dummy|indicator|yn)?"
@@ -32,6 +32,7 @@ class Flags:
 def as_flag(labels: pd.Categorical) -> Array | None:
     """True where a column says yes; None unless it mostly says yes, no or nothing."""
     words = [str(word).lower() for word in labels.categories]
+    # A blank cell has the code -1, and so finds the entry that is added at the end.
     understood = np.array([word in _YES | _NO for word in words] + [True])[labels.codes]
     if understood.mean() < MOSTLY_YES_OR_NO or not set(words) & _YES:
         return None
@@ -44,48 +45,61 @@ def find_flags(evidence: Evidence) -> Flags | None:
         return None
     others = evidence.others
     roles = filter(None, [others.of_role("winner"), others.of_role("allocation")])
-    readers = [(name, _marked) for name in (*roles, *others.matching(_FLAG_NAMES), *others.matching(_OUTCOME_NAMES))]
+    marking = [*roles, *others.matching(_FLAG_NAMES), *others.matching(_OUTCOME_NAMES)]
+    readers = [(name, _marked) for name in marking]
     readers += [(name, _first_ranked) for name in others.matching(_RANK_NAMES)]
     if evidence.read.layout.row == "bid" and (price := others.likely("price")):
         readers.append((price, _at_price))
+
     for name, reader in readers:
         rows = reader(evidence, name)
-        if rows is not None and (evidence.read.any(rows) & evidence.read.any(~rows)).any():
+        if rows is not None and _tells_apart(evidence, rows):
             return _count(evidence, name, rows)
     return None
+
+
+def _tells_apart(evidence: Evidence, rows: Array) -> bool:
+    """Whether some auction has both a marked row and an unmarked one."""
+    read = evidence.read
+    return bool((read.any(rows) & read.any(~rows)).any())
 
 
 def _at_price(evidence: Evidence, name: str) -> Array | None:
     """The bids that equal their auction's price. Of two bids, the lower would also be a second price."""
     read = evidence.read
     price = evidence.others.numbers(name, read.positions)
-    if price is None or (greatest(read, price) > least(read, price)).any():
+    if price is None or varies_within(read, price).any():
         return None
     return (read["bid"] == price) & (read.sizes > 2)[read.auction_of_row]
 
 
 def _first_ranked(evidence: Evidence, name: str) -> Array | None:
+    """The rows of rank 1, unless ranks start lower."""
     rank = evidence.others.numbers(name, evidence.read.positions)
     return None if rank is None or np.nanmin(rank, initial=1) < 1 else rank == 1
 
 
 def _marked(evidence: Evidence, name: str) -> Array | None:
+    """The rows in which a column says yes; or else those in which it names the row's own bidder."""
     read = evidence.read
     labels = evidence.others.labels(name, read.positions)
     if labels is None:
         return None
+
     flag = as_flag(labels)
     if flag is None and len(labels.categories) == 2:
         flag = evidence.others.coded_yes(name, read.positions)
-    if flag is not None and (read.any(flag) & read.any(~flag)).any():
+    if flag is not None and _tells_apart(evidence, flag):
         return flag
+
     bidder = evidence.labels("bidder")
     if bidder is None and evidence.others.is_wide:  # the winner is the number of a column: 2 for bid2
         place = np.arange(len(read.positions)) - read.starts[read.auction_of_row] + 1
         bidder = pd.Categorical(place.astype(str))
     if bidder is None:
         return None
-    as_bidder = np.append(bidder.categories.get_indexer(labels.categories), -1)[labels.codes]
+    bidder_of_label = bidder.categories.get_indexer(labels.categories)
+    as_bidder = np.append(bidder_of_label, -1)[labels.codes]
     return (as_bidder == bidder.codes) & (as_bidder >= 0)
 
 
@@ -97,6 +111,7 @@ def _count(evidence: Evidence, name: str, rows: Array) -> Flags:
     lowest = least(read, bids)
     highest_winning = greatest(read, winning)
     lowest_winning = least(read, winning)
+
     telling = (highest > lowest) & np.isfinite(highest_winning)
     several = (evidence.bidders_among(rows) > 1) & (highest_winning > lowest_winning)
     return Flags(

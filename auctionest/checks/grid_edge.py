@@ -20,14 +20,20 @@ def check(
     verdicts = []
     for name in parameters:
         values = parameters[name].to_numpy()
-        edges = {values.min(), values.max()} - set((natural_limits or {}).get(name, ()))
-        for edge in sorted(edges) if values.min() < values.max() else ():
+        if not values.min() < values.max():  # a fixed parameter has no edge
+            continue
+        natural = (natural_limits or {}).get(name, ())
+        for edge in sorted({values.min(), values.max()} - set(natural)):
             on_edge = values == edge
-            if in_set[on_edge].any() or (in_region is not None and in_region[on_edge].any()):
-                what = "set" if in_set[on_edge].any() else "confidence region"
-                message = (
-                    f"The {what} touches the edge of the grid at {name} = {edge:,.6g}, so that end comes from the "
-                    f"grid and not from the data. Extend {key}.{name}."
-                )
-                verdicts.append(failed("grid-edge", message, group, f"{name} {edge}"))
+            if in_set[on_edge].any():
+                what = "set"
+            elif in_region is not None and in_region[on_edge].any():
+                what = "confidence region"
+            else:
+                continue
+            message = (
+                f"The {what} touches the edge of the grid at {name} = {edge:,.6g}, so that end comes from the "
+                f"grid and not from the data. Extend {key}.{name}."
+            )
+            verdicts.append(failed("grid-edge", message, group, f"{name} {edge}"))
     return verdicts or [passed("grid-edge", "The set lies inside its grid.", group)]

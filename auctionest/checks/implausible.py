@@ -14,7 +14,11 @@ BEYOND_BELIEF = 3
 CLEARLY_NEGATIVE = 0.25
 """As a share of the median bid. Estimates of costs that start at zero stray a little below it."""
 SOME = 0.02
+"""The check fails if over this share of the bids imply a clearly negative cost."""
 RANKS = np.linspace(0.05, 0.95, 19)
+"""The quantiles of the bids at which a best response is looked for."""
+ROUNDING = 1e-9
+"""The limits on a value cross only if they do so by this share of the range of bids."""
 TRIVIAL_CHANCE = 0.005
 """A chance of winning may be off by this much, besides its sampling error."""
 
@@ -26,17 +30,24 @@ _REMEDY = (
 def check_margins(bids: Array, values: Array, weights: Array, procurement: bool, group: str) -> Verdict:
     """Bids and the values behind them, in money, with the share of bids that each stands for."""
     known = np.isfinite(values) & (weights > 0)
-    bids, values, weights = bids[known], values[known], weights[known]
+    bids = bids[known]
+    values = values[known]
+    weights = weights[known]
     if not len(bids):
         return passed("implausible", "No bid has a value to judge.", group)
-    bid, value = (np.quantile(amounts, 0.5, weights=weights, method="inverted_cdf") for amounts in (bids, values))
+
+    bid = np.quantile(bids, 0.5, weights=weights, method="inverted_cdf")
+    value = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
     word = "cost" if procurement else "value"
     measured = f"The median {word} is {number(value)}, behind a median bid of {number(bid)}"
+
     negative = np.average(values < -CLEARLY_NEGATIVE * abs(bid), weights=weights)
     if procurement and bid > 0 and negative > SOME:
         message = f"{negative:.0%} of bids imply a clearly negative cost, so margins are overstated. {_REMEDY}"
         return failed("implausible", message, group, "margins")
-    if bid > 0 and (BEYOND_BELIEF * value < bid if procurement else value > BEYOND_BELIEF * bid):
+
+    too_wide = BEYOND_BELIEF * value < bid if procurement else value > BEYOND_BELIEF * bid
+    if bid > 0 and too_wide:
         message = f"{measured}. Such a margin is beyond belief, and so are the {word}s. {_REMEDY}"
         return failed("implausible", message, group, "margins")
     return passed("implausible", f"{measured}.", group)
@@ -47,16 +58,22 @@ def never_best(bids: Array, least_chance: Array, most_chance: Array) -> Array:
     least = np.maximum(least_chance - TRIVIAL_CHANCE, 0)
     most = np.minimum(most_chance + TRIVIAL_CHANCE, 1)
     floor, ceiling = value_limits(bids, least, most)
-    return floor > ceiling + 1e-9 * np.ptp(bids)
+    return floor > ceiling + ROUNDING * np.ptp(bids)
 
 
 def check_rising_bids(ordered: Array, rivals: Array, group: str) -> Verdict:
-    """For symmetric bidders: from all bids in order, and the chance `rivals[k]` of facing k rivals."""
+    """For symmetric bidders: from all bids in order, and the chance `rivals[k]` of facing k rivals.
+
+    With G the CDF of bids, a bid b wins with the chance sum_k rivals[k] G(b)^k. Its lower limit loses every tie, and
+    its upper limit wins them.
+    """
     bids = np.unique(ordered[(RANKS * len(ordered)).astype(int)])
     tail = FALSE_ALARM / (2 * len(bids))
     below = lower_limit(np.searchsorted(ordered, bids), len(ordered), tail)
     up_to = upper_limit(np.searchsorted(ordered, bids, side="right"), len(ordered), tail)
-    least, most = (np.polynomial.polynomial.polyval(cdf, rivals) for cdf in (below, up_to))
+
+    least = np.polynomial.polynomial.polyval(below, rivals)
+    most = np.polynomial.polynomial.polyval(up_to, rivals)
     return check_rising(never_best(bids, least, most), group)
 
 

@@ -6,19 +6,26 @@ SETS_OFF = {
     "reserve": ("bidder-count",),  # how many meet a reserve depends on their values
     "overfit": ("bidder-count",),
 }
+"""For a check, the others that its fault would make fail too."""
 
 
 def settled(verdicts: list[Verdict]) -> list[Verdict]:
-    failing = {verdict.code for verdict in verdicts if verdict.status == "failed"}
-    causes = {code: cause for cause, codes in SETS_OFF.items() if cause in failing for code in codes}
+    """The verdicts in order. Those that a failed check sets off become not testable, whatever they were."""
+    failures = [verdict for verdict in verdicts if verdict.status == "failed"]
+    failing = {verdict.code for verdict in failures}
+    causes: dict[str, str] = {}
+    for cause, codes in SETS_OFF.items():
+        if cause in failing:
+            causes |= dict.fromkeys(codes, cause)
+
     # The check of the whole table names every outlier, so an estimator's own finding adds nothing to it.
-    all_named = any(
-        verdict.code == "outliers" and verdict.status == "failed" and verdict.group is None for verdict in verdicts
-    )
+    all_named = any(verdict.code == "outliers" and verdict.group is None for verdict in failures)
+
     kept = []
     for verdict in verdicts:
+        already_named = all_named and verdict.code == "outliers" and verdict.group is not None
         if verdict.code in causes:
             kept.append(not_testable(verdict.code, f"The failed check {causes[verdict.code]} must be settled first."))
-        elif not (all_named and verdict.code == "outliers" and verdict.group is not None):
+        elif not already_named:
             kept.append(verdict)
     return kept

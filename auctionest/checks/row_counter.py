@@ -8,10 +8,13 @@ from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
 MIN_ROWS = 20
+"""A shorter column is never taken for a counter that runs through the table."""
 MIN_AUCTIONS = 10
+"""Numbering within auctions must be seen in this many."""
 FULL = 0.8
 """A counter may have lost rows: it need fill only this share of the whole numbers in its range."""
 EVEN = 0.5
+"""A column climbs evenly if this share of its steps are the median step."""
 FIRST_ROWS = 1_000
 """These are looked at first, which clears a column of money without a pass over all of it."""
 
@@ -34,11 +37,14 @@ def _climbs_evenly(auctions: Auctions, column: Array) -> bool:
     start = column[:FIRST_ROWS]
     if len(start) < MIN_ROWS or not np.isfinite(start).all() or (start % 1).any():
         return False
+
     steps = np.diff(start)
     step = np.median(steps)
-    crossings = auctions.starts[1:FIRST_ROWS] - 1
+    crossings = auctions.starts[1:FIRST_ROWS] - 1  # the steps from one auction into the next
     between = steps[crossings[crossings < len(steps)]]
-    return bool(step > 0 and len(between) and min((steps == step).mean(), (between == step).mean()) >= EVEN)
+    if step <= 0 or not len(between):
+        return False
+    return bool((steps == step).mean() >= EVEN and (between == step).mean() >= EVEN)
 
 
 def _counts_within_auctions(auctions: Auctions, column: Array) -> bool:
@@ -47,15 +53,18 @@ def _counts_within_auctions(auctions: Auctions, column: Array) -> bool:
         return False
     if (column[:FIRST_ROWS] % 1).any():
         return False
+
     first = least(auctions, column)
     sizes = auctions.sizes
     from_one_start = first[0] in (0, 1) and (first == first[0]).all()
     up_to_size = (greatest(auctions, column) == first + sizes - 1).all()
     sums = np.bincount(auctions.auction_of_row, column)
-    return bool(from_one_start and up_to_size and (sums == sizes * first + sizes * (sizes - 1) / 2).all())
+    sums_if_counting = sizes * first + sizes * (sizes - 1) / 2
+    return bool(from_one_start and up_to_size and (sums == sums_if_counting).all())
 
 
 def refuse(evidence: Evidence) -> None:
+    """Stop if the bid or the price numbers the rows: through the table, in even steps, or afresh in each auction."""
     whole = evidence.reading.auctions
     for role in ("bid", "price"):
         if role not in whole:
@@ -68,6 +77,7 @@ def refuse(evidence: Evidence) -> None:
             pattern = "numbers the rows of every auction in turn"
         else:
             continue
+
         likely = evidence.others.matching(r".*(amount|value|price|total|bid|offer|cost).*")
         hint = f" Could it be '{likely[0]}'?" if likely else ""
         raise DataError(

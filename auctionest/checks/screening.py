@@ -21,8 +21,11 @@ def screen(evidence: Evidence) -> list[Verdict]:
     side.refuse(evidence, flags)
 
     auctions = evidence.reading.cleaned
-    for key in ("allocation", extra("sold")):
-        if key in auctions and key in ("allocation", *map(extra, auctions.layout.flags)):
+    allocation_keys = ["allocation"]
+    if "sold" in auctions.layout.flags:
+        allocation_keys.append(extra("sold"))
+    for key in allocation_keys:
+        if key in auctions:
             allocation.refuse(auctions, key, evidence.reading.column(key))
 
     verdicts = []

@@ -7,6 +7,9 @@ from auctionest.errors import DataError
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 NEARLY_ALL = 0.9
+"""The flags show a side if its best bid wins in this share of the flagged auctions."""
+CONTRARY_RATIO = 2
+"""The check fails if the other end wins over this many times as often as the assumed one, and clearly more often."""
 MIN_AUCTIONS = 3
 """With fewer flagged auctions than this, a contradiction is a warning and no reason to stop."""
 
@@ -31,16 +34,21 @@ def refuse(evidence: Evidence, flags: Flags | None) -> None:
 
 
 def check(evidence: Evidence, flags: Flags | None) -> Verdict:
-    assumed, opposite = ("lowest", "highest") if evidence.lowest_wins else ("highest", "lowest")
+    """Whether the marked winners are at the end of the bids that the run assumes. Winners in between are ignored."""
+    assumed = "lowest" if evidence.lowest_wins else "highest"
+    opposite = "highest" if evidence.lowest_wins else "lowest"
     if flags is None or not flags.auctions:
         return not_testable("side", f"No column marks the winners among the bids. The {assumed} bid is taken to win.")
+
     counts = {"highest": flags.highest_won, "lowest": flags.lowest_won}
     agreeing = counts[assumed]
     contrary = counts[opposite]
-    mostly_contrary = contrary > 2 * agreeing and clearly_above(contrary, contrary + agreeing, 0.5)
-    if not mostly_contrary and not (contrary == flags.auctions and not agreeing):
+    mostly_contrary = contrary > CONTRARY_RATIO * agreeing and clearly_above(contrary, contrary + agreeing, 0.5)
+    all_contrary = contrary == flags.auctions and not agreeing
+    if not (mostly_contrary or all_contrary):
         message = f"Column '{flags.column}' marks the {assumed} bid in {agreeing:,} of {flags.auctions:,} auctions."
         return passed("side", message)
+
     remedy = "Set data.side: procurement."
     if evidence.lowest_wins:
         remedy = "Set data.side: sale." if evidence.read.procurement else "Set menu.role: buyer."

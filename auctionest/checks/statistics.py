@@ -14,6 +14,8 @@ from auctionest.numerics.arrays import Array
 
 FALSE_ALARM = 0.005
 """For one check. A run makes several, and all of them together should seldom fail on clean data."""
+NO_VARIATION = 1e-12
+"""A sum of squares up to this is none at all. At least this share of any other lies within groups, so F is finite."""
 
 
 def clearly_above(count: int, total: int, share: float) -> bool:
@@ -40,12 +42,18 @@ def explained(outcome: Array, groups: Array, counts: Array | None = None) -> Exp
     n_observations = counts.sum()
     if n_groups < 2 or n_observations < 2 * n_groups:
         return Explained()
+
     centred = outcome - np.average(outcome, weights=counts)
     total = counts @ centred**2
-    if total <= 1e-12:
+    if total <= NO_VARIATION:
         return Explained()
-    between = (np.bincount(groups, counts * centred)[sizes > 0] ** 2 / sizes[sizes > 0]).sum()
-    noise = max(total - between, 1e-12 * total) / (n_observations - n_groups)
+    seen = sizes > 0
+    sums = np.bincount(groups, counts * centred)[seen]
+    between = (sums**2 / sizes[seen]).sum()
+    within = max(total - between, NO_VARIATION * total)
+
+    noise = within / (n_observations - n_groups)
     share = 1 - noise / (total / (n_observations - 1))
-    p_value = fdtrc(n_groups - 1, n_observations - n_groups, between / (n_groups - 1) / noise)
+    f_statistic = between / (n_groups - 1) / noise
+    p_value = fdtrc(n_groups - 1, n_observations - n_groups, f_statistic)
     return Explained(max(float(share), 0.0), float(p_value))

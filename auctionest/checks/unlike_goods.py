@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amounts, greatest, least
+from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amounts, greatest, varies_within
 from auctionest.checks.statistics import FALSE_ALARM, Explained, explained
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import ROLES
@@ -14,8 +14,19 @@ from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 MUCH = 0.2
+"""The check fails if one column clearly explains this share of the variation between auctions."""
 MIN_AUCTIONS = 20
+"""The fewest auctions that the check, or a column, needs; and the fewest a level, for whole numbers to be tried as
+codes.
+"""
 BINS = 10
+"""A column of numbers is cut by rank into at most this many bins."""
+AUCTIONS_PER_BIN = 10
+"""It gets fewer bins if they would hold under this many auctions each."""
+VARYING = 0.05
+"""A column that varies within over this share of the auctions does not describe them."""
+MOSTLY_TREND = 0.7
+"""Whole numbers are quantities, and not codes, if a trend in their ranks gives this share of what they explain."""
 WIDE_SPAN = 100
 """The ratio of the 95th to the 5th percentile. Prices among lognormal values with a log sd of 1 give about 15."""
 LONG_TOP = 5
@@ -24,6 +35,10 @@ SAME_ORDER = 0.98
 """A column that moves with the outcome between this share of neighbours is that outcome again, such as a fee."""
 WIDE_GAP = 4
 """Amounts fall into two heaps if none lies between one and this multiple of it."""
+NEAR_ZERO = 0.1
+"""Such a gap counts only if the 5th percentile is above this share of the 25th: near zero, ratios are large."""
+AUCTIONS_PER_VALUE = 10
+"""A column can be the outcome again only if it has fewer auctions than this for each of its values."""
 
 _OUTCOME_NAMES = (
     r"true.*|.*(bidders|bids|winner|winning|margin|markup|profit|revenue|surplus|spread).*"
@@ -45,6 +60,7 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
         return []
     if len(auctions) < MIN_AUCTIONS:
         return [not_testable("unlike-goods", f"There are under {MIN_AUCTIONS} auctions.")]
+
     candidates = _candidates(evidence, reserve_binds)
     clear = [found for found in candidates if found.fit.p_value <= FALSE_ALARM / len(candidates)]
     strongest = max(clear, key=lambda found: found.fit.share, default=None)
@@ -58,6 +74,7 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
             f"variation between auctions. {harm} If it is known before bidding, {_remedy(evidence, strongest)}."
         )
         return [failed("unlike-goods", message)]
+
     if span := _wide_span(best_amounts(evidence, auctions)):
         keys = "data.homogenize" if evidence.settings.scale_by else "data.scale_by or data.homogenize"
         message = (
@@ -65,6 +82,7 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
             f"each end. {harm} Give a size or an appraisal to {keys}, or choose like goods with data.keep."
         )
         return [failed("unlike-goods", message)]
+
     if not candidates:
         return [not_testable("unlike-goods", "No unused column describes the auctions. Goods are taken to be alike.")]
     most = max(found.fit.share for found in candidates)
@@ -83,13 +101,14 @@ def _remedy(evidence: Evidence, column: _Candidate) -> str:
 
 def _wide_span(amounts: Array) -> tuple[float, float] | None:
     """The 5th and 95th percentiles, if even their inner confidence limits are far apart, or a wide gap parts them."""
-    doubt = 2 * np.sqrt(0.05 * 0.95 / len(amounts))
+    doubt = 2 * np.sqrt(0.05 * 0.95 / len(amounts))  # two standard errors of either percentile's rank
     low, inner_low, median, inner_high, high = np.quantile(amounts, [0.05, 0.05 + doubt, 0.5, 0.95 - doubt, 0.95])
     wide = inner_low > 0 and inner_high >= WIDE_SPAN * inner_low and inner_high >= LONG_TOP * median
+
     central = np.unique(amounts[(amounts >= low) & (amounts <= high)])
     parted = (
         len(central) > MIN_AUCTIONS
-        and low > 0.1 * np.quantile(amounts, 0.25) > 0
+        and low > NEAR_ZERO * np.quantile(amounts, 0.25) > 0
         and (central[1:] > WIDE_GAP * central[:-1]).any()
     )
     return (low, high) if wide or parted else None
@@ -99,18 +118,22 @@ def _candidates(evidence: Evidence, reserve_binds: bool) -> list[_Candidate]:
     """How much each unused fact about an auction explains of its best amount, given its number of bidders."""
     others = evidence.others
     roles = {others.of_role(role) for role in ROLES if role != "reserve"}
-    roles |= {others.likely(role) for role in ("price", *["reserve"] * reserve_binds)}
+    roles.add(others.likely("price"))
+    if reserve_binds:
+        roles.add(others.likely("reserve"))
     outcomes = roles | set(others.matching(_OUTCOME_NAMES))
     names = [name for name in others.names if name not in outcomes]
     if not names:
         return []
+
     auctions = _surveyed(evidence)
     if len(auctions) < MIN_AUCTIONS:
         return []
     best = best_amounts(evidence, auctions)
     scores = own_scores(best)
     strata = np.unique(auctions.n_bidders, return_inverse=True)[1]
-    scores -= (np.bincount(strata, scores) / np.bincount(strata))[strata]
+    stratum_means = np.bincount(strata, scores) / np.bincount(strata)
+    scores -= stratum_means[strata]
     found = (_candidate(evidence, auctions, name, scores, best) for name in names)
     return [candidate for candidate in found if candidate is not None]
 
@@ -128,9 +151,7 @@ def _surveyed(evidence: Evidence) -> Auctions:
 
 def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array, best: Array) -> _Candidate | None:
     """None for a column that varies within auctions, says nothing, or repeats the outcome."""
-    positions = np.asarray(auctions.positions)
-    heads = positions[auctions.starts[:-1]]
-    positions = np.where(positions < evidence.others.surveyed_rows, positions, heads[auctions.auction_of_row])
+    positions = _surveyed_positions(evidence, auctions)
     column = evidence.others.numbers(name, positions)
     is_number = column is not None
     if column is None:
@@ -138,30 +159,47 @@ def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array,
         if labels is None:
             return None
         column = np.where(labels.codes < 0, np.nan, labels.codes)
+
     facts = greatest(auctions, column)
     known = np.isfinite(facts)
-    if known.sum() < MIN_AUCTIONS or (facts > least(auctions, column))[auctions.sizes > 1].sum() > 0.05 * len(facts):
+    if known.sum() < MIN_AUCTIONS or varies_within(auctions, column).sum() > VARYING * len(auctions):
         return None
     facts = facts[known]
-    distinct, levels = np.unique(facts, return_inverse=True)
-    if len(distinct) < 2 or (is_number and _repeats(facts, best[known])):
+    if facts.min() == facts.max() or (is_number and _repeats(facts, best[known])):
         return None
-    scores = scores[known]
+    return _fitted(name, facts, scores[known], is_number)
+
+
+def _surveyed_positions(evidence: Evidence, auctions: Auctions) -> Array:
+    """Each row's place in the input. A row beyond those surveyed takes that of its auction's first row."""
+    positions = np.asarray(auctions.positions)
+    heads = positions[auctions.starts[:-1]]
+    return np.where(positions < evidence.others.surveyed_rows, positions, heads[auctions.auction_of_row])
+
+
+def _fitted(name: str, facts: Array, scores: Array, is_number: bool) -> _Candidate:
+    """What one fact for each auction explains of the `scores`: by level, or for numbers in bins of their ranks."""
+    distinct, levels = np.unique(facts, return_inverse=True)
     by_level = explained(scores, levels)
     if not is_number or len(distinct) <= 2:
-        return _Candidate(name, False, by_level)
+        return _Candidate(name, is_number=False, fit=by_level)
+
     ranks = middle_ranks(facts)
-    by_bin = explained(scores, (ranks * min(BINS, len(facts) // 10)).astype(int))
+    n_bins = min(BINS, len(facts) // AUCTIONS_PER_BIN)
+    by_bin = explained(scores, (ranks * n_bins).astype(int))
     if (facts % 1).any():
-        return _Candidate(name, True, by_bin)
+        return _Candidate(name, is_number=True, fit=by_bin)
+
     # Whole numbers are codes, whose order means nothing, unless a trend gives most of what they explain.
     fit = by_level if len(distinct) <= len(facts) / MIN_AUCTIONS else by_bin
     trend = np.corrcoef(ranks, scores)[0, 1] ** 2 if np.ptp(scores) else 0.0
-    return _Candidate(name, bool(trend > 0.7 * fit.share), fit)
+    return _Candidate(name, is_number=bool(trend > MOSTLY_TREND * fit.share), fit=fit)
 
 
 def _repeats(facts: Array, outcome: Array) -> bool:
+    """Whether facts nearly always rise, or nearly always fall, from one auction to the next in the outcome's order."""
     rising = np.diff(facts[np.lexsort((facts, outcome))]) >= 0
     falling = np.diff(facts[np.lexsort((-facts, outcome))]) <= 0
     # A column with few values seldom changes between neighbours, and that shows nothing.
-    return len(np.unique(facts)) > len(facts) / 10 and bool(max(rising.mean(), falling.mean()) > SAME_ORDER)
+    many_values = len(np.unique(facts)) > len(facts) / AUCTIONS_PER_VALUE
+    return many_values and bool(max(rising.mean(), falling.mean()) > SAME_ORDER)

@@ -7,6 +7,8 @@ from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 HISTORY = 0.1
 """A table is a history, and not a list of final bids, if bidders bid again in this share of its auctions."""
+MIN_REPEATING = 2
+"""They must also do so in this many, however small the table."""
 
 
 def check(evidence: Evidence, what_holds: str = "") -> Verdict:
@@ -18,12 +20,14 @@ def check(evidence: Evidence, what_holds: str = "") -> Verdict:
     has_counts = "n_bidders" in read
     if "bidder" not in read and not has_counts:
         return unknown
+
     seen = evidence.bidders_among(np.ones(len(read.positions), dtype=bool))
     if has_counts and (silent := int((read.first("n_bidders") > seen).sum())):
         return passed("unseen-bidders", f"n_bidders counts people who never bid, in {silent:,} auctions.")
     repeating = int((seen < read.sizes).sum())
-    if repeating < max(HISTORY * len(read), 2):
+    if repeating < max(HISTORY * len(read), MIN_REPEATING):
         return unknown
+
     direction = "low" if evidence.lowest_wins else "high"
     remedy = (
         "n_bidders never exceeds those seen; make it count everyone who came."
