@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+COUNTED_UP_TO = 4
+"""Labels are counted, and not sorted, while the largest is at most this many times their number."""
+
 
 def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of arange(start, start + length) over all pairs."""
@@ -22,7 +25,10 @@ def round_up_nicely(amount: float) -> float:
 
 
 def cell_labels(covariates: Array, bins: int) -> Array:
-    """A covariate with more than `bins` values is cut at its quantiles."""
+    """One label for each row of `covariates[row, covariate]`, shared by the rows that are in the same cell.
+
+    A covariate with more than `bins` values is cut at its quantiles.
+    """
     columns = []
     for column in covariates.T:
         edges = np.unique(column)
@@ -34,13 +40,15 @@ def cell_labels(covariates: Array, bins: int) -> Array:
 
 def distinct_labels(labels: Array) -> tuple[Array, Array]:
     """As np.unique with its inverse, for whole numbers from zero. Small ones are counted, which beats sorting."""
-    if labels.max() > 4 * len(labels):
+    if labels.max() > COUNTED_UP_TO * len(labels):
         return np.unique(labels, return_inverse=True)
     present = np.bincount(labels) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
+    new_labels = np.cumsum(present) - 1
+    return np.flatnonzero(present), new_labels[labels]
 
 
 def block_diagonal(*blocks: Array | float) -> Array:
+    """A dense matrix with the blocks along its diagonal. A number is a block of one entry."""
     from scipy.linalg import block_diag  # slow to import, and seldom needed
 
     return np.asarray(block_diag(*blocks))

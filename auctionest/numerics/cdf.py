@@ -9,16 +9,24 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 
 QUANTILES = {"quantile.10": 0.1, "quantile.25": 0.25, "median": 0.5, "quantile.75": 0.75, "quantile.90": 0.9}
+"""The quantiles that are reported, under their names in the estimates."""
 
 
 def quantile_bounds(grid: Array, band: Array, probability: float) -> Array:
     """The quantile lies above the last point where upper < p, and at or below the first where lower >= p."""
-    below, reached = np.flatnonzero(band[1] < probability), np.flatnonzero(band[0] >= probability)
-    return np.array([grid[below[-1]] if len(below) else -np.inf, grid[reached[0]] if len(reached) else np.inf])
+    lower, upper = band
+    below = np.flatnonzero(upper < probability)
+    reached = np.flatnonzero(lower >= probability)
+    least = grid[below[-1]] if len(below) else -np.inf
+    most = grid[reached[0]] if len(reached) else np.inf
+    return np.array([least, most])
 
 
 def mean_bounds(grid: Array, band: Array) -> Array:
-    """For a distribution supported between the grid's two ends."""
+    """For a distribution supported between the grid's two ends, whose mean is the last point less the integral of F.
+
+    Over a step of the grid, F is at most the upper limit at its right end and at least the lower limit at its left.
+    """
     widths = np.diff(grid)
     return grid[-1] - np.array([widths @ band[1, 1:], widths @ band[0, :-1]])
 
@@ -41,7 +49,9 @@ def step_cdf(sorted_sample: Array, points: Array, *, strict: bool = False) -> Ar
 def sample_atoms(sorted_sample: Array, cells: int) -> Array:
     """The repeated amounts that hold more than one part in `cells` of a sorted sample."""
     reach = max(len(sorted_sample) // cells, 1)
-    return np.unique(sorted_sample[reach:][sorted_sample[reach:] == sorted_sample[:-reach]])
+    earlier = sorted_sample[:-reach]
+    later = sorted_sample[reach:]
+    return np.unique(later[later == earlier])
 
 
 def point_masses(cdf: Array) -> Array:

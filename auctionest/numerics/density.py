@@ -22,9 +22,17 @@ BANDWIDTH_RULE = 6.0
 """Times N^(-1/5): Silverman's triweight rule, 1.06 * 2.978, times 1.9, at which a local quadratic has the variance of
 his estimator. Its bias is of a higher order than his, and so vanishes beside that variance: bands need no more."""
 POINTS = 50
+"""The scores at which a quadratic is fitted. The log density is interpolated between them."""
 MIN_CELLS = 3
+"""A kernel reaches at least this many cells beyond the nearest one."""
+BEYOND_THE_CELLS = 1.5
+"""Times the distance to the last of those cells, which would have no weight at the kernel's very edge."""
+RIDGE = 1e-6
+"""Of the mass under the kernel. This curvature in the slope and bend keeps a fit on very few cells determined."""
 NEWTON_STEPS = 50
+"""The most steps of Newton's method, and the most halvings of one step."""
 TOLERANCE = 1e-7
+"""Newton's method stops once no coefficient of the log density would move by this much."""
 NARROWINGS = 4
 """Each halves the kernel."""
 NARROWED_AT = (2.0, 0.05)
@@ -33,14 +41,18 @@ ABRUPT_AT = (3.0, 0.1)
 error, so under a smooth density chance seldom gives the first, and next to never the second."""
 FEWEST_TESTED = 30
 """The amounts that a stretch needs for its misfit to be about normal."""
+STRETCHES_PER_KERNEL = 3
+"""The fit is tested over stretches so many times narrower than its kernel."""
 
 
 def triweight(distance: Array) -> Array:
+    """The kernel K(u) = 35/32 (1 - u^2)^3, which is zero beyond |u| = 1."""
     inside = np.maximum(1 - distance**2, 0)
     return 35 / 32 * inside * inside * inside  # a general power is several times slower
 
 
 def default_bandwidth(count: float) -> float:
+    """The kernel's half-width at the median, in normal scores, for a sample of `count` amounts."""
     return float(BANDWIDTH_RULE * count**-0.2)
 
 
@@ -69,7 +81,9 @@ class RankDensity:
         self._masses = masses[usable]
         self._edge_scores = ndtri(np.clip(ranks, 1e-9, 1 - 1e-9))
         scores = ndtri((ranks[1:] + ranks[:-1])[usable] / 2)
-        self._points = np.linspace(self._edge_scores[:-1][usable][0], self._edge_scores[1:][usable][-1], POINTS)
+        first_score = self._edge_scores[:-1][usable][0]
+        last_score = self._edge_scores[1:][usable][-1]
+        self._points = np.linspace(first_score, last_score, POINTS)
 
         floor = np.interp(self._points, scores, np.broadcast_to(least_bandwidth, usable.shape)[usable])
         floor = np.maximum(floor, _local_bandwidths(self._points, scores, 0))
@@ -77,12 +91,18 @@ class RankDensity:
         exposure = np.diff(edges)[usable]
 
         def misfits(widths: Array, threshold: tuple[float, float]) -> Array:
-            return self._misfits(scores, exposure, np.maximum(widths / 3, floor), observations, *threshold)
+            return self._misfits(
+                scores, exposure, np.maximum(widths / STRETCHES_PER_KERNEL, floor), observations, *threshold
+            )
 
         widths = widest
         self._fit(scores, exposure, widths, count)
+
         marked = misfits(widths, ABRUPT_AT)
-        self.abrupt = (np.abs(self._edge_scores[:, None] - marked) <= self._points[1] - self._points[0]).any(axis=1)
+        spacing = self._points[1] - self._points[0]
+        self.abrupt = (np.abs(self._edge_scores[:, None] - marked) <= spacing).any(axis=1)
+
+        # Each kernel shrinks until it is clear of the nearest misfit, by at most half in one round.
         for _ in range(NARROWINGS):
             missed = misfits(widths, NARROWED_AT)
             if not len(missed):
@@ -102,11 +122,12 @@ class RankDensity:
         coefficients, information = _maximize(kernel, powers, self._masses, exposure / unit)
         solved = powers @ np.linalg.inv(information)
         self._influence = solved[..., 0] * kernel
-        self._levels = coefficients[:, 0] - _bias(kernel, powers, solved, self._masses) / count - np.log(unit)
+        bias = _bias(kernel, powers, solved, self._masses) / count
+        self._levels = coefficients[:, 0] - bias - np.log(unit)
 
-        slopes = (coefficients[:, 1] / widths)[[0, -1]]
-        beyond = self._edge_scores - np.clip(self._edge_scores, *self._points[[0, -1]])
-        extension = beyond * np.where(beyond < 0, *slopes)
+        first_slope, last_slope = (coefficients[:, 1] / widths)[[0, -1]]
+        beyond = self._edge_scores - np.clip(self._edge_scores, self._points[0], self._points[-1])
+        extension = beyond * np.where(beyond < 0, first_slope, last_slope)
         self.log_density = self._at_edges(self._levels) + extension
 
     def _misfits(
@@ -126,7 +147,8 @@ class RankDensity:
 
     def moved(self, masses: Array) -> Array:
         """The log density under other masses, such as a bootstrap draw's, to first order."""
-        return self.log_density + self._at_edges((masses[..., self._usable] - self._masses) @ self._influence.T)
+        change = masses[..., self._usable] - self._masses
+        return self.log_density + self._at_edges(change @ self._influence.T)
 
     def _at_edges(self, at_points: Array) -> Array:
         return interp(self._edge_scores, self._points, at_points)
@@ -140,8 +162,10 @@ def _up_to_square(amounts: Array) -> Array:
 def _local_bandwidths(points: Array, scores: Array, bandwidth: float) -> Array:
     """Wider where amounts thin out, by the normal density to the power -1/5, and always over a few cells."""
     distinct = np.unique(scores)
-    reach = np.sort(np.abs(distinct - points[:, None]), axis=1)[:, min(MIN_CELLS, len(distinct) - 1)]
-    return np.maximum(bandwidth * np.exp(points**2 / 10), 1.5 * reach + 1e-9)
+    distances = np.sort(np.abs(distinct - points[:, None]), axis=1)
+    reach = distances[:, min(MIN_CELLS, len(distinct) - 1)]
+    thinning = np.exp(points**2 / 10)  # exp(-z^2 / 2) to the power -1/5
+    return np.maximum(bandwidth * thinning, BEYOND_THE_CELLS * reach + 1e-9)
 
 
 def _bias(kernel: Array, powers: Array, solved: Array, masses: Array) -> Array:
@@ -166,13 +190,14 @@ def _maximize(kernel: Array, powers: Array, masses: Array, exposure: Array) -> t
     power, and the information matrix at each point.
     """
     observed = kernel * masses
-    # A little curvature in the slope and bend keeps a fit on very few cells determined.
-    ridge = 1e-6 * observed.sum(axis=1)[:, None] * np.array([0, 1, 1])
+    ridge = RIDGE * observed.sum(axis=1)[:, None] * np.array([0, 1, 1])
 
     def fit_of(coefficients: Array) -> tuple[Array, Array]:
         logs = np.clip((powers @ coefficients[..., None])[..., 0], -300, 300)
         expected = kernel * exposure * np.exp(logs)
-        return (observed * logs - expected).sum(axis=1) - (ridge * coefficients**2).sum(axis=1) / 2, expected
+        likelihood = (observed * logs - expected).sum(axis=1)
+        penalty = (ridge * coefficients**2).sum(axis=1) / 2
+        return likelihood - penalty, expected
 
     coefficients = np.zeros((len(kernel), 3))
     coefficients[:, 0] = np.log(observed.sum(axis=1) / (kernel @ exposure))
@@ -190,5 +215,6 @@ def _maximize(kernel: Array, powers: Array, masses: Array, exposure: Array) -> t
                 break
             step[worse] /= 2
         coefficients = coefficients + step
-        objective, expected = tried, tried_expected
+        objective = tried
+        expected = tried_expected
     return coefficients, information

@@ -19,12 +19,19 @@ from auctionest.numerics.lattice import spread_ties
 Chance = TypeVar("Chance", float, Array)
 
 SPACINGS = 10
+"""The k above. A small sample uses a quarter of its amounts."""
 LEAST_POWER = 0.2
 """That of a density that dies away like the fourth power of the distance to the end."""
+UNFITTED_POWER = 0.5
+"""Where there are too few gaps to fit p: that of a density that falls to zero along a straight line."""
+DEEPEST = 0.75
+"""Of N amounts, p is fitted to those within N to this power of the end."""
 
 
 @dataclass(frozen=True)
 class End:
+    """`span` is the distance that the last `spacings` gaps of the sample cover, and `power` is p."""
+
     span: float
     spacings: int
     power: float
@@ -34,10 +41,15 @@ class End:
         """One end of a sorted sample that was rounded to `unit`."""
         count = len(ordered)
         spacings = min(SPACINGS, max(count // 4, 1))
-        depths = 2 ** np.arange(int(0.75 * np.log2(count)) + 1)
-        indices = np.minimum(np.concatenate([[0, spacings], depths]), count - 1)
-        amounts = spread_ties(ordered, count - 1 - indices if top else indices, unit)
-        return cls(float(abs(amounts[1] - amounts[0])), spacings, _power(depths, np.abs(np.diff(amounts[2:]))))
+        depths = 2 ** np.arange(int(DEEPEST * np.log2(count)) + 1)
+
+        from_the_end = np.minimum(np.concatenate([[0, spacings], depths]), count - 1)
+        indices = count - 1 - from_the_end if top else from_the_end
+        amounts = spread_ties(ordered, indices, unit)
+
+        span = float(abs(amounts[1] - amounts[0]))
+        gaps = np.abs(np.diff(amounts[2:]))
+        return cls(span, spacings, _power(depths, gaps))
 
     def beyond(self, chance: Chance) -> Chance:
         """The distance from the extreme to the end is at most this, with the given chance."""
@@ -52,7 +64,7 @@ def _power(depths: Array, gaps: Array) -> float:
     """
     weights = depths[:-1][gaps > 0].astype(float)
     if len(weights) < 3:
-        return 0.5
+        return UNFITTED_POWER
     logs = np.log(weights)
     centred = logs - np.average(logs, weights=weights)
     information = weights @ centred**2

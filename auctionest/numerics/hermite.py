@@ -5,6 +5,7 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 
 TINY = 1e-300
+"""A floor under widths and rises, so that a flat or vertical step is no division by zero."""
 
 
 def interpolate(points: Array, known: Array, heights: Array) -> Array:
@@ -14,6 +15,8 @@ def interpolate(points: Array, known: Array, heights: Array) -> Array:
     """
     if known.ndim == 1:
         return interpolate(points.reshape(1, -1), known[None], heights[None]).reshape(points.shape)
+
+    # The slope at a knot is the harmonic mean of the secants on its two sides.
     widths = np.maximum(np.diff(known), TINY)
     rises = np.diff(heights)
     inverse_secants = widths / np.maximum(rises, TINY)
@@ -25,5 +28,9 @@ def interpolate(points: Array, known: Array, heights: Array) -> Array:
     width = widths[row, cell]
     rise = rises[row, cell]
     part = np.clip(points - known[row, cell], 0, width) / width
-    bend = (1 - part) * (slopes[row, cell] * width - rise) - part * (slopes[row, cell + 1] * width - rise)
+
+    # The cubic is the secant, plus a bend that vanishes at both knots and gives them their slopes.
+    left_excess = slopes[row, cell] * width - rise
+    right_excess = slopes[row, cell + 1] * width - rise
+    bend = (1 - part) * left_excess - part * right_excess
     return np.asarray(heights[row, cell] + part * rise + part * (1 - part) * bend)

@@ -20,20 +20,22 @@ def lower_hull(x: Array, y: Array) -> Array:
     The hull's slopes are the monotone fit to the slopes between neighbours.
     """
     order = np.lexsort((y, x))
-    order = order[np.diff(x[order], prepend=-np.inf) > 0]
+    order = order[np.diff(x[order], prepend=-np.inf) > 0]  # the lowest point at each x
     if len(order) < 3:
         return order
     widths = np.diff(x[order])
-    return order[scipy.optimize.isotonic_regression(np.diff(y[order]) / widths, weights=widths).blocks]
+    slopes = np.diff(y[order]) / widths
+    fit = scipy.optimize.isotonic_regression(slopes, weights=widths)
+    return order[fit.blocks]
 
 
 def hull_slopes(x: Array, y: Array) -> Array:
     """The lower hull's slope to the left and to the right of each point; infinite beyond its ends."""
     vertices = lower_hull(x, y)
     slopes = np.concatenate([[-np.inf], np.diff(y[vertices]) / np.diff(x[vertices]), [np.inf]])
-    return np.array(
-        [slopes[np.searchsorted(x[vertices], x, side="left")], slopes[np.searchsorted(x[vertices], x, side="right")]]
-    )
+    to_the_left = slopes[np.searchsorted(x[vertices], x, side="left")]
+    to_the_right = slopes[np.searchsorted(x[vertices], x, side="right")]
+    return np.array([to_the_left, to_the_right])
 
 
 def monotone_by_rank(values: Array, weights: Array) -> Array:

@@ -5,7 +5,9 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 
 THINNED = 50_000
+"""The unit of a larger table is judged from every k-th amount, with k chosen to leave at least this many."""
 MOSTLY = 0.5
+"""Amounts count as rounded if this share of them tie with another."""
 
 
 def rounding_unit(amounts: Array) -> float:
@@ -41,9 +43,13 @@ def spread_ties(ordered: Array, indices: Array, unit: float) -> Array:
     below = amounts - ordered[np.maximum(first - 1, 0)]
     above = ordered[np.minimum(after, len(ordered) - 1)] - amounts
     # A run at an end has one neighbour, and reaches as far on its other side.
-    below, above = np.where(below > 0, below, above), np.where(above > 0, above, below)
+    below = np.where(below > 0, below, above)
+    above = np.where(above > 0, above, below)
     if unit:
         below = np.minimum(below, unit)
         above = np.minimum(above, unit)
-    place = (indices - first + 0.5) / (after - first)
-    return np.where(after - first > 1, amounts - below / 2 + place * (below + above) / 2, amounts)
+
+    run_length = after - first
+    place = (indices - first + 0.5) / run_length
+    spread = amounts - below / 2 + place * (below + above) / 2
+    return np.where(run_length > 1, spread, amounts)

@@ -8,7 +8,7 @@ coefficients, and its tolerances are absolute.
 import os
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import highspy
 import numpy as np
@@ -20,31 +20,42 @@ from auctionest.numerics.arrays import Array
 
 INFINITY = float("inf")
 SMALLEST_COEFFICIENT = 1e-12
+"""HiGHS drops a matrix entry that is no larger than this, and `_check` then raises an error."""
 LEAST_PRICE = 1e-8
-NEW_COSTS: dict[str, Any] = {
-    "simplex_strategy": 4,
+"""A dual value below this counts as zero. It is ten times the solver's dual tolerance."""
+
+Option = bool | int | float | str
+"""The value of one of HiGHS's options."""
+
+_AUTOMATIC = 0
+_DUAL = 1
+_PRIMAL = 4
+"""HiGHS's codes for the option `simplex_strategy`."""
+NEW_COSTS: dict[str, Option] = {
+    "simplex_strategy": _PRIMAL,
     "simplex_scale_strategy": 0,
     "primal_simplex_bound_perturbation_multiplier": 0.0,
 }
 """Options for a well-scaled program in which only the costs change: the primal method, left as it is."""
-OFTEN_EDITED: dict[str, Any] = NEW_COSTS | {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+OFTEN_EDITED: dict[str, Option] = NEW_COSTS | {"simplex_strategy": _AUTOMATIC, "simplex_dual_edge_weight_strategy": 1}
 """For one whose bounds and columns change too. Steepest edges cost more to set up again than they save."""
 SOLVE_SECONDS = 1_800.0
 """One solve may take this long, unless the environment's AUCTIONEST_SOLVE_SECONDS says otherwise."""
 PIVOTS_PER_DIMENSION = 1_000
 """A simplex solve takes a few pivots for each row and column. One that takes this many is going round in circles."""
 
-Block = tuple[Array, Any]
+Matrix: TypeAlias = sparse.sparray | Array
+Block: TypeAlias = tuple[Array, Matrix]
 """Indices of existing columns (or rows), and a matrix with one column for each of them."""
 
 _Status = highspy.HighsModelStatus
-_OPTIONS = {
+_OPTIONS: dict[str, Option] = {
     "output_flag": False,
     "threads": 1,
     # Presolve can report a feasible model infeasible (HiGHS issue 2511), and warm starts skip it.
     "presolve": "off",
     "solver": "simplex",
-    "simplex_strategy": 0,  # HiGHS picks: primal after new costs or columns, dual after new bounds
+    "simplex_strategy": _AUTOMATIC,  # HiGHS picks: primal after new costs or columns, dual after new bounds
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": SMALLEST_COEFFICIENT,
@@ -63,7 +74,7 @@ class Solution:
 class LinearProgram:
     """Minimize cost . x subject to bounds on x and on linear rows."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: Option) -> None:
         self._highs = highspy.Highs()
         self._options = _OPTIONS | options
         self._set_options(self._options)
@@ -88,7 +99,7 @@ class LinearProgram:
         lower: ArrayLike = 0.0,
         upper: ArrayLike = INFINITY,
         cost: ArrayLike = 0.0,
-        entries: Any = None,
+        entries: Matrix | None = None,
     ) -> Array:
         """Add variables and return their indices. `entries` is sparse, rows by new columns."""
         first = self.n_columns
@@ -100,13 +111,15 @@ class LinearProgram:
     def add_rows(self, *blocks: Block, lower: ArrayLike = -INFINITY, upper: ArrayLike = INFINITY) -> Array:
         """Add lower <= sum over blocks of matrix @ x[columns] <= upper, and return the rows' indices."""
         parts = [sparse.coo_array(matrix) for _, matrix in blocks]
-        count, first = parts[0].shape[0], self.n_rows
+        count = parts[0].shape[0]
+        first = self.n_rows
         rows = np.concatenate([part.row for part in parts])
         columns = np.concatenate([block[0][part.col] for block, part in zip(blocks, parts, strict=True)])
         data = np.concatenate([part.data for part in parts])
         matrix = sparse.csr_array((data, (rows, columns)), shape=(count, self.n_columns))
-        bounds = _filled(lower, count), _filled(upper, count)
-        _check(self._highs.addRows(count, *bounds, *_compressed(matrix)), "add constraints")
+
+        status = self._highs.addRows(count, _filled(lower, count), _filled(upper, count), *_compressed(matrix))
+        _check(status, "add constraints")
         return np.arange(first, first + count, dtype=np.int32)
 
     def delete_columns(self, columns: Array) -> None:
@@ -122,11 +135,13 @@ class LinearProgram:
         _check(self._highs.changeColsCost(len(cost), everything, cost), "set the objective")
 
     def set_column_bounds(self, columns: Array, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Replace both bounds of these variables. A single number serves them all."""
         count = len(columns)
         status = self._highs.changeColsBounds(count, columns, _filled(lower, count), _filled(upper, count))
         _check(status, "bound variables")
 
     def set_row_bounds(self, rows: Array, lower: ArrayLike = -INFINITY, upper: ArrayLike = INFINITY) -> None:
+        """Replace both bounds of these rows. A side that is left out loses its bound."""
         count = len(rows)
         status = self._highs.changeRowsBounds(count, rows, _filled(lower, count), _filled(upper, count))
         _check(status, "bound constraints")
@@ -135,14 +150,18 @@ class LinearProgram:
         """From now on, allow only the optima of the last solve: by complementary slackness, whatever has a price stays
         at its bound. That is far quicker than a row that holds the objective at its optimum."""
         found = self._highs.getSolution()
-        priced = np.flatnonzero(np.abs(found.col_dual) > LEAST_PRICE).astype(np.int32)
-        self.set_column_bounds(priced, *[np.array(found.col_value)[priced]] * 2)
-        priced = np.flatnonzero(np.abs(found.row_dual) > LEAST_PRICE).astype(np.int32)
-        self.set_row_bounds(priced, *[np.array(found.row_value)[priced]] * 2)
+
+        columns = np.flatnonzero(np.abs(found.col_dual) > LEAST_PRICE).astype(np.int32)
+        values = np.array(found.col_value)[columns]
+        self.set_column_bounds(columns, values, values)
+
+        rows = np.flatnonzero(np.abs(found.row_dual) > LEAST_PRICE).astype(np.int32)
+        values = np.array(found.row_value)[rows]
+        self.set_row_bounds(rows, values, values)
 
     def use_dual_simplex(self) -> None:
         """For many bounded variables in few rows, of which the dual method flips many in one step."""
-        self._options |= {"simplex_strategy": 1}
+        self._options |= {"simplex_strategy": _DUAL}
         self._set_options(self._options)
 
     def use_interior_point(self) -> None:
@@ -154,7 +173,8 @@ class LinearProgram:
         """The optimum, or None if no point is feasible. Anything but an optimum is confirmed cold, without presolve."""
         status = self._run()
         for solver in ("simplex", "ipm"):
-            if status == _Status.kOptimal or (solver == "ipm" and status == _Status.kInfeasible):
+            infeasible_twice = solver == "ipm" and status == _Status.kInfeasible
+            if status == _Status.kOptimal or infeasible_twice:
                 break
             self._highs.clearSolver()
             self._set_options({"solver": solver, "presolve": "off"})
@@ -176,7 +196,7 @@ class LinearProgram:
             raise SolverError("A linear program that must be feasible was not. Try a coarser grid.")
         return solution
 
-    def _run(self) -> Any:
+    def _run(self) -> highspy.HighsModelStatus:
         """HiGHS fixes its thread count at a thread's first solve, so we neither inherit the user's nor leave ours."""
         seconds = _solve_seconds()
         pivots = min(PIVOTS_PER_DIMENSION * (self.n_rows + self.n_columns + 10), 2**31 - 1)
@@ -194,7 +214,7 @@ class LinearProgram:
             )
         return status
 
-    def _set_options(self, options: dict[str, Any]) -> None:
+    def _set_options(self, options: dict[str, Option]) -> None:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value), f"set the option {name}")
 
@@ -207,18 +227,18 @@ def _solve_seconds() -> float:
     raise ConfigError(f"AUCTIONEST_SOLVE_SECONDS is '{text}'. Give a number of seconds above 0.")
 
 
-def identity(size: int, scale: ArrayLike = 1.0) -> Any:
+def identity(size: int, scale: ArrayLike = 1.0) -> sparse.coo_array:
     """A sparse diagonal block."""
     return selector(np.arange(size), size, scale)
 
 
-def selector(chosen: Array, size: int, scale: ArrayLike = 1.0) -> Any:
+def selector(chosen: Array, size: int, scale: ArrayLike = 1.0) -> sparse.coo_array:
     """A sparse block whose row i holds `scale` in column chosen[i]."""
     count = len(chosen)
     return sparse.coo_array((_filled(scale, count), (np.arange(count), chosen)), shape=(count, size))
 
 
-def summing(groups: Array, n_groups: int, scale: Any = 1.0) -> Any:
+def summing(groups: Array, n_groups: int, scale: ArrayLike = 1.0) -> sparse.coo_array:
     """A block that adds each variable, times `scale`, into the row of its group."""
     return selector(groups, n_groups, scale).T
 
@@ -229,13 +249,15 @@ def _filled(values: ArrayLike, count: int) -> Array:
     return filled
 
 
-def _compressed(matrix: Any) -> tuple[int, Array, Array, Array]:
+def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, Array, Array, Array]:
+    """As HiGHS takes a matrix: the number of entries, where each row or column starts, the indices, the entries."""
     matrix.eliminate_zeros()
-    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    starts = matrix.indptr[:-1].astype(np.int32)
+    indices = matrix.indices.astype(np.int32)
     return matrix.nnz, starts, indices, matrix.data.astype(float)
 
 
-def _check(status: Any, action: str) -> None:
+def _check(status: highspy.HighsStatus, action: str) -> None:
     # A warning counts: it is how HiGHS says that it dropped a coefficient.
     if status != highspy.HighsStatus.kOk:
         raise SolverError(f"HiGHS could not {action} ({status.name}). Try a coarser grid.")

@@ -6,7 +6,7 @@ Where the dependence is only partly known, `most` and `least` differ.
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.special import betainc, betaincinv, ndtr, ndtri
@@ -15,10 +15,12 @@ from auctionest.numerics.arrays import Array
 
 
 class Dependence(Protocol):
+    """What is assumed of the joint distribution of `size` draws with one marginal F. Rank 1 is the lowest."""
+
     def order_cdf(self, marginal: Array, rank: int, size: int, most: bool) -> Array:
         """The greatest (or least) P(V_(rank) <= v) when F(v) = marginal."""
 
-    def marginal(self, probability: Array, rank: Any, size: Any, most: bool) -> Array:
+    def marginal(self, probability: Array, rank: Array | int, size: Array | int, most: bool) -> Array:
         """The greatest (or least) F(v) when P(V_(rank) <= v) = probability."""
 
 
@@ -28,7 +30,7 @@ class Independent:
     def order_cdf(self, marginal: Array, rank: int, size: int, most: bool = True) -> Array:
         return betainc(rank, size - rank + 1, marginal)
 
-    def marginal(self, probability: Array, rank: Any, size: Any, most: bool = True) -> Array:
+    def marginal(self, probability: Array, rank: Array | int, size: Array | int, most: bool = True) -> Array:
         return betaincinv(rank, size - rank + 1, probability)
 
 
@@ -36,14 +38,22 @@ class Exchangeable:
     """Any copula. The expected number of draws at or below v is n F(v), which is all that is known."""
 
     def order_cdf(self, marginal: Array, rank: int, size: int, most: bool) -> Array:
-        return np.clip(size * marginal / rank if most else (size * marginal - rank + 1) / (size - rank + 1), 0, 1)
+        if most:
+            return np.clip(size * marginal / rank, 0, 1)
+        return np.clip((size * marginal - rank + 1) / (size - rank + 1), 0, 1)
 
-    def marginal(self, probability: Array, rank: Any, size: Any, most: bool) -> Array:
-        return (rank - 1 + (size - rank + 1) * probability) / size if most else rank * probability / size
+    def marginal(self, probability: Array, rank: Array | int, size: Array | int, most: bool) -> Array:
+        if most:
+            return (rank - 1 + (size - rank + 1) * probability) / size
+        return rank * probability / size
 
 
 _SCORES = np.linspace(-8.5, 8.5, 341)
+"""The marginal's normal scores at which an order statistic's CDF is tabulated."""
 _NOISE_EDGES = np.linspace(-8, 8, 1601)
+"""The cells over which the order statistic of the bidders' own parts, E, is integrated."""
+_RANKS_PER_SIZE = 10_000
+"""Above any rank, so that size * this + rank is one code for the pair."""
 
 
 @dataclass(frozen=True)
@@ -60,32 +70,40 @@ class GaussianCopula:
         scores, order_scores = _score_table(self.correlation, rank, size)
         return _through_scores(marginal, scores, order_scores)
 
-    def marginal(self, probability: Array, rank: Any, size: Any, most: bool = True) -> Array:
+    def marginal(self, probability: Array, rank: Array | int, size: Array | int, most: bool = True) -> Array:
         probability, rank, size = np.broadcast_arrays(probability, rank, size)
-        found, pair = np.empty(probability.shape), size * 10_000 + rank
-        for code in np.unique(pair):
-            scores, order_scores = _score_table(self.correlation, int(code % 10_000), int(code // 10_000))
-            found[pair == code] = _through_scores(probability[pair == code], order_scores, scores)
+        found = np.empty(probability.shape)
+        codes = size * _RANKS_PER_SIZE + rank
+        for code in np.unique(codes):
+            own_size, own_rank = divmod(int(code), _RANKS_PER_SIZE)
+            scores, order_scores = _score_table(self.correlation, own_rank, own_size)
+            chosen = codes == code
+            found[chosen] = _through_scores(probability[chosen], order_scores, scores)
         return found
 
 
 def gaussian_copula(correlation: float) -> Dependence:
+    """Without a positive correlation, the exact formulas of independence take the place of the table."""
     return GaussianCopula(correlation) if correlation > 0 else Independent()
 
 
 def _through_scores(probability: Array, given: Array, wanted: Array) -> Array:
+    """Map a probability's normal score from the table's `given` column to its `wanted` one. 0 and 1 stay."""
     mapped = ndtr(np.interp(ndtri(probability), given, wanted))
     return np.where((probability <= 0) | (probability >= 1), probability, mapped)
 
 
 @cache
 def _common_kernel(correlation: float) -> Array:
+    """By score s and cell of noise e: P(sqrt(rho) Z + sqrt(1 - rho) e <= s)."""
     centres = (_NOISE_EDGES[1:] + _NOISE_EDGES[:-1]) / 2
     return ndtr((_SCORES[:, None] - np.sqrt(1 - correlation) * centres) / np.sqrt(correlation))
 
 
 @cache
 def _score_table(correlation: float, rank: int, size: int) -> tuple[Array, Array]:
-    cdf = _common_kernel(correlation) @ np.diff(betainc(rank, size - rank + 1, ndtr(_NOISE_EDGES)))
+    """Scores of the marginal, and the normal score of P(V_(rank) <= v) at each."""
+    noise_cdf = betainc(rank, size - rank + 1, ndtr(_NOISE_EDGES))
+    cdf = _common_kernel(correlation) @ np.diff(noise_cdf)
     usable = (cdf > 1e-12) & (cdf < 1 - 1e-12)
     return _SCORES[usable], ndtri(cdf[usable])

@@ -9,15 +9,17 @@ from auctionest.numerics.arrays import Array
 def normal_scores(sample: Array, points: Array) -> Array:
     """The standard normal quantile of each point's rank within a sample."""
     ordered = np.sort(sample)
-    ranks = np.searchsorted(ordered, points) + np.searchsorted(ordered, points, side="right")
-    return ndtri((ranks + 1) / (2 * len(sample) + 2))
+    below = np.searchsorted(ordered, points)
+    at_or_below = np.searchsorted(ordered, points, side="right")
+    return ndtri((below + at_or_below + 1) / (2 * len(sample) + 2))
 
 
 def middle_ranks(sample: Array) -> Array:
     """Each amount's rank, as a share strictly between 0 and 1."""
     _, which, counts = np.unique(sample, return_inverse=True, return_counts=True)
     below = np.cumsum(counts) - counts
-    return ((below + (counts + 1) / 2) / (len(sample) + 1))[which]
+    ranks = below + (counts + 1) / 2
+    return (ranks / (len(sample) + 1))[which]
 
 
 def own_scores(sample: Array) -> Array:

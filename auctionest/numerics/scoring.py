@@ -12,10 +12,15 @@ TOLERANCE = 1e-3
 STALLED = 0.1
 """Where no step gains anything, this much may be left to rounding error."""
 LONGEST_STEP = 2.0
+"""No parameter moves by more than this in one iteration."""
 HALVINGS = 25
+"""A step is halved at most so often, until it gains a quarter of what the gradient promises."""
 SCORING_STEPS = 5
+"""So many iterations compute the information afresh, before BFGS updates take over."""
 RESTART = 60
 """Each run of so many iterations starts with SCORING_STEPS of scoring."""
+LEAST_CURVATURE = 0.01
+"""A BFGS update needs this share of the curvature that was expected along the step."""
 
 
 def maximize(
@@ -34,17 +39,20 @@ def maximize(
     point = start
     value = objective(point)
     step: Array = np.empty(0)
-    gradient, information = step, step
+    gradient: Array = np.empty(0)
+    information: Array = np.empty(0)
     for iteration in range(max_iterations):
         if gradient_of is None or iteration % RESTART < SCORING_STEPS:
             gradient, information = linearized(point)
         else:
-            gradient, before = gradient_of(point), gradient
+            before = gradient
+            gradient = gradient_of(point)
             information = _updated(information, step, before - gradient)
         step = np.linalg.solve(information, gradient)
         promised = float(gradient @ step)
         if promised < TOLERANCE:
             return point, iteration
+
         step /= max(np.abs(step).max() / LONGEST_STEP, 1)
         for _ in range(HALVINGS):
             reached = objective(point + step)
@@ -55,16 +63,20 @@ def maximize(
             if promised < STALLED:
                 return point, iteration
             break
+
         point = point + step
         value = reached
     raise SolverError(f"The likelihood did not converge in {iteration + 1:,} iterations. {remedy}")
 
 
 def _updated(curvature: Array, step: Array, fall: Array) -> Array:
-    """The BFGS update, from how far the gradient fell over a step. It is skipped where the objective is not concave."""
+    """The BFGS update, from how far the gradient fell over a step. It is skipped where the objective is not concave.
+
+    With H the curvature, s the step and y the fall, it is H + y y' / s'y - H s s' H / s'H s.
+    """
     expected = curvature @ step
-    if step @ fall <= 0.01 * step @ expected:
+    if step @ fall <= LEAST_CURVATURE * step @ expected:
         return curvature
-    return np.asarray(
-        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
-    )
+    learnt = np.outer(fall, fall) / (step @ fall)
+    forgotten = np.outer(expected, expected) / (step @ expected)
+    return np.asarray(curvature + learnt - forgotten)

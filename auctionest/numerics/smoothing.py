@@ -9,13 +9,27 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone
 
+RIDGE = 1e-10
+"""Of the weight under the kernel, on every coefficient but the level. It keeps a fit on few bins determined."""
+FEWEST_SMOOTHED = 10
+"""A CDF on fewer points is left as it is."""
+
 
 class LocalPolynomial:
+    """At each point, the weighted least-squares fit of a polynomial in u = (bin - point) / bandwidth.
+
+    A bin's weight is its own times exp(-u^2 / 2).
+    """
+
     def __init__(self, bins: Array, points: Array, bandwidth: float | Array, degree: int = 2) -> None:
         """`bins` are the data's locations; `points`, where to fit. The bandwidth may vary by point."""
-        self.degree, self.bandwidth = degree, np.broadcast_to(bandwidth, points.shape)
+        self.degree = degree
+        self.bandwidth = np.broadcast_to(bandwidth, points.shape)
+
+        # The nearest bin has the weight one, so that a point far from all bins does not underflow.
         distance = (bins - points[:, None]) / self.bandwidth[:, None]
-        kernel = np.exp(-(distance**2 - (distance**2).min(axis=1, keepdims=True)) / 2)
+        squares = distance**2
+        kernel = np.exp(-(squares - squares.min(axis=1, keepdims=True)) / 2)
         self._moments = np.empty((2 * degree + 1, *kernel.shape))  # the kernel times each power of the distance
         self._moments[0] = kernel
         for power in range(2 * degree):
@@ -24,10 +38,17 @@ class LocalPolynomial:
     def fit(self, weights: Array, totals: Array) -> tuple[Array, Array]:
         """Levels and slopes at the points, for each row of `totals`: weighted sums of an outcome by bin."""
         powers = np.arange(self.degree + 1)
-        gram = (self._moments @ weights)[powers[:, None] + powers].transpose(2, 0, 1)
-        gram += np.diag(1e-10 * (powers > 0)) * gram[:, :1, :1] + 1e-300 * np.eye(len(powers))
-        coefficients = np.linalg.solve(gram, (self._moments[powers] @ totals.T).transpose(1, 0, 2))
-        return coefficients[:, 0].T, coefficients[:, 1].T / self.bandwidth
+
+        # The normal equations, by point. Entry (j, k) of the matrix is the weighted moment of the power j + k.
+        moments = self._moments @ weights
+        gram = moments[powers[:, None] + powers].transpose(2, 0, 1)
+        gram += np.diag(RIDGE * (powers > 0)) * gram[:, :1, :1] + 1e-300 * np.eye(len(powers))
+        right_sides = (self._moments[powers] @ totals.T).transpose(1, 0, 2)
+
+        coefficients = np.linalg.solve(gram, right_sides)
+        levels = coefficients[:, 0].T
+        slopes = coefficients[:, 1].T / self.bandwidth
+        return levels, slopes
 
 
 def smooth_cdfs(points: Array, cdfs: Array, index: Array, weights: Array, share: float) -> Array:
@@ -36,10 +57,13 @@ def smooth_cdfs(points: Array, cdfs: Array, index: Array, weights: Array, share:
     At each point the bandwidth spans `share` of the range of `index`, a typical CDF, so that it
     widens where the data thins out.
     """
-    if len(points) < 10:
+    if len(points) < FEWEST_SMOOTHED:
         return cdfs
     reach = share * np.ptp(index)
-    low, high = np.maximum(index - reach, index[0]), np.minimum(index + reach, index[-1])
+    low = np.maximum(index - reach, index[0])
+    high = np.minimum(index + reach, index[-1])
     bandwidth = reach * (np.interp(high, index, points) - np.interp(low, index, points)) / (high - low)
-    fitted = LocalPolynomial(points, points, np.maximum(bandwidth, np.gradient(points))).fit(weights, weights * cdfs)[0]
+    bandwidth = np.maximum(bandwidth, np.gradient(points))
+
+    fitted, _ = LocalPolynomial(points, points, bandwidth).fit(weights, weights * cdfs)
     return np.clip(monotone(fitted, weights), 0, 1)
