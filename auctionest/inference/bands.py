@@ -6,30 +6,47 @@ from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 
 TINY = 1e-12
+"""A floor under amounts whose log is taken."""
+LEAST_SPREAD = 0.1
+"""Of the largest spread. It keeps a point at which only a few draws differ from setting the width of the whole band."""
 
 
 def margins(estimate: Array, draws: Array, level: float, where: Array | None = None) -> tuple[Array, Array]:
-    """Half-widths of the pointwise band, and of the band that covers every point in `where` at once."""
+    """Half-widths of the pointwise band, and of the band that covers every point in `where` at once.
+
+    `draws` is by draw and point. The uniform band is the sup-t one: each point's root mean squared error, times the
+    critical value of a draw's greatest error in those units.
+    """
     errors = np.abs(draws - estimate)
     pointwise = critical_value(errors, level)
-    squares, where = np.square(errors), np.ones(errors.shape[1], dtype=bool) if where is None else where
-    # The floor keeps a point at which only a few draws differ from setting the width of the whole band.
+    if where is None:
+        where = np.ones(errors.shape[1], dtype=bool)
+
+    squares = np.square(errors)
     spread = np.sqrt(squares.mean(axis=0))
-    floor = 0.1 * spread.max(where=where, initial=1e-300)
+    floor = LEAST_SPREAD * spread.max(where=where, initial=1e-300)
     scale = np.maximum(spread, floor)
+
     # The real error has no part in its own scale, so each draw is measured by the other draws alone.
     others = np.sqrt(np.maximum(squares.sum(axis=0) - squares, 0) / (len(draws) - 1))
     greatest = (errors / np.maximum(others, floor)).max(axis=1, where=where, initial=0)
-    return pointwise, np.maximum(critical_value(greatest, level) * scale, pointwise)
+    uniform = critical_value(greatest, level) * scale
+    return pointwise, np.maximum(uniform, pointwise)
 
 
 def probability_bands(estimate: Array, draws: Array, level: float, where: Array) -> list[Array]:
     """The pointwise and the uniform band, built on the arcsine scale so that they narrow toward 0 and 1."""
-    centre, angles = (np.arcsin(np.sqrt(np.clip(shares, 0, 1))) for shares in (estimate, draws))
+    centre = _angle(estimate)
+    angles = _angle(draws)
     return [
         np.sin(np.clip([centre - margin, centre + margin], 0, np.pi / 2)) ** 2
         for margin in margins(centre, angles, level, where)
     ]
+
+
+def _angle(shares: Array) -> Array:
+    """arcsin(sqrt(p)), on which scale the variance of a share does not depend on p."""
+    return np.arcsin(np.sqrt(np.clip(shares, 0, 1)))
 
 
 def symmetric_interval(estimate: Array | float, draws: Array | None, level: float) -> Array:
@@ -43,10 +60,16 @@ def widened(band: Array, lower: Array | float, upper: Array | float) -> Array:
     return np.array([np.minimum(band[0], lower), np.maximum(band[1], upper)])
 
 
+def tightened(lower: Array, upper: Array) -> Array:
+    """Limits on a rising function. A lower one also holds at every later point, and an upper one at every earlier."""
+    return np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]])
+
+
 def limits_in_logs(shown: Array, estimate: Array, draws: Array | None, level: float) -> Array:
     """Pointwise limits for a positive amount whose error is in proportion to it. They hold the amount `shown`."""
     logs = None if draws is None else np.log(np.maximum(draws, TINY))
-    return widened(np.exp(symmetric_interval(np.log(np.maximum(estimate, TINY)), logs, level)), shown, shown)
+    in_logs = symmetric_interval(np.log(np.maximum(estimate, TINY)), logs, level)
+    return widened(np.exp(in_logs), shown, shown)
 
 
 def also_moved(limits: Array, move: float) -> Array:
@@ -62,8 +85,10 @@ def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
     """
     from scipy.stats import rankdata  # slow to import, and seldom needed
 
+    # With the lower ends negated, a higher rank is further out on both sides.
     outward = np.array([[-1], [1]])
-    ordered, count = np.sort(draws * outward, axis=0), len(draws)
+    count = len(draws)
+    ordered = np.sort(draws * outward, axis=0)
     pointwise = min(int(np.ceil((1 + level) / 2 * (count + 1))), count) - 1
     # A draw that itself sets a limit would not be held by the others, so it counts as outside.
     ranks = rankdata(draws * outward, method="min", axis=0).max(axis=(1, 2))

@@ -8,24 +8,31 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from auctionest.errors import AuctionestError, ConfigError, SolverError
-from auctionest.inference.runner import Workers
+from auctionest.inference.runner import Task, Workers
 from auctionest.numerics.arrays import Array
 from auctionest.version import VERSION
 
+if TYPE_CHECKING:
+    import distributed
+
+Answer = TypeVar("Answer")
 CONNECT_SECONDS = 10
+"""The scheduler has this long to answer."""
 WORKER_SECONDS = 600
 """A queue may take this long to start the first worker."""
 LOST_SECONDS = 60
 """A nanny restarts a worker far sooner than this."""
 POLL_SECONDS = 2
+"""While no batch finishes, the scheduler is asked this often whether it still has workers."""
 
 
-def _apply(holder: list[Callable[[Any], Array]], task: list[Any], version: str) -> Array:
+def _apply(holder: list[Callable[[Task], Array]], task: list[Task], version: str) -> Array:
+    """One batch, on a worker. The function and the task each come sealed in a list of one."""
     if version != VERSION:
         raise ConfigError(
             f"--scheduler: a worker has auctionest {VERSION}, and this is {version}. Install the same one."
@@ -46,9 +53,9 @@ def _brief(error: Exception) -> str:
     return str(error).partition("\n")[0][:160] or "no answer"
 
 
-def _within(seconds: float, call: Callable[[], Any]) -> Any:
+def _within(seconds: float, call: Callable[[], Answer]) -> Answer:
     """Raise TimeoutError if `call` is slower. Dask waits for ever on a port that accepts and then says nothing."""
-    outcome: Future[Any] = Future()
+    outcome: Future[Answer] = Future()
 
     def attempt() -> None:
         try:
@@ -60,9 +67,9 @@ def _within(seconds: float, call: Callable[[], Any]) -> Any:
     return outcome.result(seconds)
 
 
-def _as_finished(client: Any, futures: list[Any]) -> Iterator[Any]:
+def _as_finished(client: "distributed.Client", futures: list["distributed.Future"]) -> Iterator["distributed.Future"]:
     """Dask itself would wait for ever for a worker to come back."""
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(finished.put)
     waiting = len(futures)
@@ -79,8 +86,7 @@ def _as_finished(client: Any, futures: list[Any]) -> Iterator[Any]:
                 raise TimeoutError(f"all workers were lost, and none came within {LOST_SECONDS} s") from None
 
 
-@contextmanager
-def connect(address: str) -> Iterator[Workers]:
+def _client(address: str) -> "distributed.Client":
     try:
         from distributed import Client
     except ImportError:
@@ -96,9 +102,16 @@ def connect(address: str) -> Iterator[Workers]:
             f"--scheduler: cannot reach {address} ({_brief(error)}). Start it with `dask scheduler`."
         ) from None
 
+    return client
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Workers]:
+    """The workers of the scheduler at `address`, for a Runner. Any failure of the cluster becomes one of our errors."""
+    client = _client(address)
     had_workers = False
 
-    def workers(function: Callable[[Any], Array], tasks: dict[int, Any]) -> Iterator[tuple[int, Array]]:
+    def workers(function: Callable[[Task], Array], tasks: dict[int, Task]) -> Iterator[tuple[int, Array]]:
         nonlocal had_workers
         if not tasks:
             return

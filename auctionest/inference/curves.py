@@ -1,15 +1,18 @@
 """An estimated CDF with its bands and quantiles. Outside its informative range it gives intervals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionest.inference.bands import probability_bands, widened
+from auctionest.inference.bands import probability_bands, tightened, widened
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point, mirror_band
 
 INSET = 1e-6
 """Of a step of the grid."""
+MORE_UNSEEN = 2
+"""The uniform band allows for this many more unseen events than the pointwise one."""
 
 
 @dataclass(frozen=True)
@@ -30,22 +33,33 @@ class Curve:
         """P(X < x), from P(X <= x) along the last axis."""
         return cdfs if self.atoms is None else np.where(self.atoms, at_previous_point(cdfs), cdfs)
 
+    def _with_bands(self, change: Callable[[Array], Array]) -> "Curve":
+        """With one change made to each confidence band that there is."""
+        pointwise = None if self.pointwise is None else change(self.pointwise)
+        uniform = None if self.uniform is None else change(self.uniform)
+        return replace(self, pointwise=pointwise, uniform=uniform)
+
     def mirrored(self) -> "Curve":
-        """The curve of the negated variable."""
-        pointwise, uniform = (
-            None if band is None else mirror_band(self.left_limits(band)) for band in (self.pointwise, self.uniform)
+        """The curve of the negated variable: P(-X <= -x) = 1 - P(X < x)."""
+
+        def mirror(band: Array) -> Array:
+            return mirror_band(self.left_limits(band))
+
+        return replace(
+            self._with_bands(mirror),
+            grid=0.0 - self.grid[::-1],  # plain negation would give minus zero
+            informative=self.informative[::-1],
+            bounds=mirror(self.bounds),
+            atoms=None if self.atoms is None else self.atoms[::-1],
         )
-        bounds, atoms = mirror_band(self.left_limits(self.bounds)), None if self.atoms is None else self.atoms[::-1]
-        return Curve(0.0 - self.grid[::-1], self.informative[::-1], bounds, pointwise, uniform, atoms)
 
     def stretched_to(self, bounds: Array) -> "Curve":
         """Another estimate, within these bands widened to hold it."""
-        pointwise, uniform = (
-            None if band is None else widened(band, *bounds) for band in (self.pointwise, self.uniform)
-        )
-        return replace(self, bounds=bounds, pointwise=pointwise, uniform=uniform)
+        stretched = self._with_bands(lambda band: widened(band, *bounds))
+        return replace(stretched, bounds=bounds)
 
     def with_atoms(self, points: Array) -> "Curve":
+        """With jumps at those of the `points` that are on the grid, and nowhere else."""
         return replace(self, atoms=np.isin(self.grid, points))
 
     def with_gaps(self, gaps: Array) -> "Curve":
@@ -62,13 +76,12 @@ class Curve:
             return inserted(band, np.array([band[0, steps], band[1, steps + 1]]))
 
         points = np.column_stack([self.grid[steps] + inset, self.grid[steps + 1] - inset])
-        return Curve(
-            np.insert(self.grid, places, points.ravel()),
-            inserted(self.informative, self.informative[steps] & self.informative[steps + 1]),
-            stepped(self.bounds),
-            None if self.pointwise is None else stepped(self.pointwise),
-            None if self.uniform is None else stepped(self.uniform),
-            None if self.atoms is None else inserted(self.atoms, np.zeros(len(steps), dtype=bool)),
+        return replace(
+            self._with_bands(stepped),
+            grid=np.insert(self.grid, places, points.ravel()),
+            informative=inserted(self.informative, self.informative[steps] & self.informative[steps + 1]),
+            bounds=stepped(self.bounds),
+            atoms=None if self.atoms is None else inserted(self.atoms, np.zeros(len(steps), dtype=bool)),
         )
 
     def allowing_for_rounding(self) -> "Curve":
@@ -76,19 +89,19 @@ class Curve:
 
         So each confidence limit becomes that of the nearest point at least half a step further out.
         """
-
-        def wider(band: Array | None) -> Array | None:
-            if band is None:
-                return None
-            return np.array([np.append(0, band[0])[previous], np.append(band[1], 1)[following]])
-
         steps = self.grid if self.atoms is None or self.atoms.sum() < 2 else self.grid[self.atoms]
         if len(steps) < 2:
             return self
         half_step = np.interp(self.grid, steps[1:], np.diff(steps)) / 2
         previous = np.searchsorted(self.grid, self.grid - half_step, side="right")
         following = np.searchsorted(self.grid, self.grid + half_step)
-        return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
+
+        def wider(band: Array) -> Array:
+            lower = np.append(0, band[0])  # before the grid
+            upper = np.append(band[1], 1)  # after it
+            return np.array([lower[previous], upper[following]])
+
+        return self._with_bands(wider)
 
     def doubting_above(self, highest: float) -> "Curve":
         """Amounts above `highest` may be mistyped. Each upper limit also allows for the CDF given that they are."""
@@ -96,37 +109,39 @@ class Curve:
         if not 0 <= last < len(self.grid) - 1:
             return self
 
-        def wider(band: Array | None) -> Array | None:
-            return None if band is None else np.array([band[0], np.minimum(band[1] / self.bounds[1, last], 1)])
+        def wider(band: Array) -> Array:
+            return np.array([band[0], np.minimum(band[1] / self.bounds[1, last], 1)])
 
-        return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
+        return self._with_bands(wider)
 
     def doubting_lowest(self, share: float) -> "Curve":
         """The lowest `share` of the amounts may be mistyped. Each lower limit allows for the CDF without them."""
 
-        def wider(band: Array | None) -> Array | None:
-            return None if band is None else np.array([np.maximum(band[0] - share, 0) / (1 - share), band[1]])
+        def wider(band: Array) -> Array:
+            return np.array([np.maximum(band[0] - share, 0) / (1 - share), band[1]])
 
-        return replace(self, pointwise=wider(self.pointwise), uniform=wider(self.uniform))
+        return self._with_bands(wider)
 
     def quantile(self, band: Array | None, probability: float) -> Array:
         """Where a band's two sides cross a probability, within the informative range: at an atom, or interpolated."""
         if band is None or not self.informative.any():
             return np.full(2, np.nan)
-        grid, (lower, upper) = self.grid[self.informative], band[:, self.informative]
+        grid = self.grid[self.informative]
+        lower, upper = band[:, self.informative]
         atoms = np.zeros(len(grid), dtype=bool) if self.atoms is None else self.atoms[self.informative]
-        return np.array(
-            [
-                _crossing(grid, atoms, upper, probability, -np.inf, grid[-1]),
-                _crossing(grid, atoms, lower, probability, grid[0], np.inf),
-            ]
-        )
+
+        least = _crossing(grid, atoms, upper, probability, before=-np.inf, after=grid[-1])
+        most = _crossing(grid, atoms, lower, probability, before=grid[0], after=np.inf)
+        return np.array([least, most])
 
 
 def _crossing(grid: Array, atoms: Array, cdf: Array, probability: float, before: float, after: float) -> float:
+    """Where a CDF reaches a probability. It is `before` if the first point already does, and `after` if none does."""
     first = int(np.searchsorted(cdf, probability - 1e-12))
-    if first in (0, len(cdf)):
-        return before if first == 0 else after
+    if first == 0:
+        return before
+    if first == len(cdf):
+        return after
     if atoms[first]:
         return float(grid[first])
     return float(np.interp(probability, cdf[first - 1 : first + 1], grid[first - 1 : first + 1]))
@@ -158,20 +173,30 @@ def estimated_curve(
 
 
 def unseen_events(level: float) -> tuple[float, float]:
-    """How many events could have gone unseen, for the pointwise and the uniform band: the rule of three."""
+    """How many events could have gone unseen, for the pointwise and the uniform band: the rule of three.
+
+    If m events are expected, none is seen with the chance exp(-m). The first number is the m that makes this (1 -
+    level) / 2.
+    """
     unseen = float(-np.log((1 - level) / 2))
-    return unseen, unseen + 2
+    return unseen, unseen + MORE_UNSEEN
 
 
 def allowing_for_unseen(bounds: Array, events: float, at_risk: Array | float) -> Array:
-    """Limits on a CDF that allow for so many `events` among those at risk, and that trust no tail of one or two."""
+    """Limits on a CDF that allow for so many `events` among those at risk, and that trust no tail of one or two.
+
+    Each tail, F and 1 - F, shrinks by the factor exp(-events / at_risk). One that holds fewer than events / 2
+    observations becomes zero.
+    """
     kept = np.exp(-events / np.maximum(at_risk, 1e-3))
     tails = np.array([bounds[0], 1 - bounds[1]])
-    tails = np.where(tails * np.minimum(at_risk, 1e300) < events / 2, 0, tails * kept)
+    too_few = tails * np.minimum(at_risk, 1e300) < events / 2
+    tails = np.where(too_few, 0, tails * kept)
     return np.array([tails[0], 1 - tails[1]])
 
 
 def beyond_the_data(band: Array, informative: Array) -> Array:
     """Keep of a band only its informative part and what a rising CDF implies from it."""
-    lower, upper = np.where(informative, band[0], 0), np.where(informative, band[1], 1)
-    return np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]])
+    lower = np.where(informative, band[0], 0)
+    upper = np.where(informative, band[1], 1)
+    return tightened(lower, upper)

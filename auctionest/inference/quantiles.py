@@ -9,16 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from auctionest.inference.bands import margins, widened
+from auctionest.inference.bands import margins, tightened, widened
 from auctionest.inference.curves import Curve, allowing_for_unseen, unseen_events
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
 
 RANKS = 150
+"""A distribution is held as its quantiles at so many ranks."""
 FAR = 200
 """In asinh: as good as no limit, and short of an overflow."""
 CHANCE_ERRORS = 3
+"""A part of a mixture may end this many standard errors short of a value by chance."""
 WINDOW = 0.1
 """A part's density is judged over this much of a mixture's probability, on either side of a quantile."""
 
@@ -44,19 +46,24 @@ class Quantiles:
         return cls(ranks, np.interp(ranks, cdf, values), raw, draws)
 
     def cdf(self, points: Array) -> Array:
+        """The rank of each point among the reported quantiles. Beyond them it stays at the first or the last rank."""
         return np.interp(points, self.ordered, self.ranks)
 
     def draws_at(self, ranks: Array) -> Array:
+        """By draw and rank: the drawn quantiles, interpolated at other ranks. There must be draws."""
         assert self.draws is not None
         places = np.interp(ranks, self.ranks, np.arange(len(self.ranks)))
         below = np.minimum(places.astype(int), len(self.ranks) - 2)
-        return np.asarray(self.draws[:, below] + (places - below) * (self.draws[:, below + 1] - self.draws[:, below]))
+        rises = self.draws[:, below + 1] - self.draws[:, below]
+        return np.asarray(self.draws[:, below] + (places - below) * rises)
 
     def within(self, lowest: float, highest: float) -> "Quantiles":
         """The part between two ranks."""
         ranks = ranks_across(max(lowest, self.ranks[0]), min(highest, self.ranks[-1]))
-        ordered, raw = (np.interp(ranks, self.ranks, amounts) for amounts in (self.ordered, self.raw))
-        return Quantiles(ranks, ordered, raw, None if self.draws is None else self.draws_at(ranks))
+        ordered = np.interp(ranks, self.ranks, self.ordered)
+        raw = np.interp(ranks, self.ranks, self.raw)
+        draws = None if self.draws is None else self.draws_at(ranks)
+        return Quantiles(ranks, ordered, raw, draws)
 
     def curve(self, grid: Array, level: float, at_risk: Array | float) -> Curve:
         """Beyond the ranks the CDF is only bounded. `at_risk` is the number of observations behind each grid point.
@@ -69,27 +76,32 @@ class Quantiles:
         bounds = self._cdf_band(grid, self.ordered, self.ordered)
         if self.draws is None:
             return Curve(grid, informative, bounds)
+
         quarters = self.ranks[0] + np.ptp(self.ranks) * np.array([0.25, 0.5, 0.75])
         first, centre, third = np.interp(quarters, self.ranks, self.ordered)
         scale = (third - first) or 1.0
         estimate = np.arcsinh((self.raw - centre) / scale)
         drawn = np.arcsinh((self.draws - centre) / scale)
+
         pointwise, uniform = margins(estimate, drawn, level)
         percentiles = [critical_value(outward * (drawn - estimate), (1 + level) / 2) for outward in (-1, 1)]
-        down, up = np.maximum(percentiles / np.maximum(pointwise, 1e-300), 1)
+        stretch_down, stretch_up = np.maximum(percentiles / np.maximum(pointwise, 1e-300), 1)
+
         bands = []
         for margin, events in zip((pointwise, uniform), unseen_events(level), strict=True):
-            limits = centre + scale * np.sinh(np.clip([estimate - down * margin, estimate + up * margin], -FAR, FAR))
-            band = self._cdf_band(grid, *limits)
-            lower, upper = widened(band, *allowing_for_unseen(bounds, events, at_risk))
-            bands.append(np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]]))
+            in_asinh = np.clip([estimate - stretch_down * margin, estimate + stretch_up * margin], -FAR, FAR)
+            lowest, highest = centre + scale * np.sinh(in_asinh)
+            band = self._cdf_band(grid, lowest, highest)
+            band = widened(band, *allowing_for_unseen(bounds, events, at_risk))
+            bands.append(tightened(*band))
         return Curve(grid, informative, bounds, *bands)
 
     def _cdf_band(self, grid: Array, lowest: Array, highest: Array) -> Array:
         """The CDF reaches a rank by that rank's highest quantile, and not before its lowest."""
-        lowest = np.maximum.accumulate(np.minimum(lowest, self.ordered))
-        highest = np.minimum.accumulate(np.maximum(highest, self.ordered)[::-1])[::-1]
-        return np.array([np.interp(grid, highest, self.ranks, left=0), np.interp(grid, lowest, self.ranks, right=1)])
+        lowest, highest = tightened(np.minimum(lowest, self.ordered), np.maximum(highest, self.ordered))
+        lower = np.interp(grid, highest, self.ranks, left=0)
+        upper = np.interp(grid, lowest, self.ranks, right=1)
+        return np.array([lower, upper])
 
 
 def mixture(parts: list[Quantiles], weights: Array) -> Quantiles:
@@ -109,11 +121,13 @@ def mixture(parts: list[Quantiles], weights: Array) -> Quantiles:
     if parts[0].draws is None:
         return Quantiles(ranks, values, values, None)
 
-    below, above = (cdfs(np.interp(ranks + shift, together, points)) for shift in (-WINDOW, WINDOW))
+    below = cdfs(np.interp(ranks - WINDOW, together, points))
+    above = cdfs(np.interp(ranks + WINDOW, together, points))
     densities = weights[:, None] * (above - below + 1e-12)
+    pulls = densities / densities.sum(axis=0)
     raw = values.copy()
     errors = np.zeros((len(parts[0].draws), RANKS))
-    for part, at, pull in zip(parts, cdfs(values), densities / densities.sum(axis=0), strict=True):
+    for part, at, pull in zip(parts, cdfs(values), pulls, strict=True):
         own = np.interp(at, part.ranks, part.raw)
         own_errors = part.draws_at(at) - own
         # A part that ends just short of the value may do so by chance. That shortfall is an error like any other.
@@ -129,7 +143,9 @@ def pooled(parts: list[Quantiles], weights: Array) -> Quantiles:
     reaches = np.array([(ranks >= part.ranks[0] - 1e-9) & (ranks <= part.ranks[-1] + 1e-9) for part in parts])
     pulls = weights[:, None] * (reaches + 1e-12)
     pulls /= pulls.sum(axis=0)
+
     raw = (pulls * [np.interp(ranks, part.ranks, part.raw) for part in parts]).sum(axis=0)
     if parts[0].draws is None:
         return Quantiles.of(ranks, raw, None)
-    return Quantiles.of(ranks, raw, (pulls[:, None] * [part.draws_at(ranks) for part in parts]).sum(axis=0))
+    draws = (pulls[:, None] * [part.draws_at(ranks) for part in parts]).sum(axis=0)
+    return Quantiles.of(ranks, raw, draws)

@@ -16,7 +16,10 @@ def bayesian_counts(counts: Array, rng: np.random.Generator) -> Array:
 
 
 def critical_value(statistics: Array, level: float) -> Array:
-    """The order statistic that a fresh draw stays below with probability `level`; along the first axis."""
+    """The order statistic that a fresh draw stays below with probability `level`; along the first axis.
+
+    Of B draws it is the ceil(level (B + 1))-th smallest, or the largest if there are too few.
+    """
     rank = min(int(np.ceil(level * (len(statistics) + 1) - 1e-9)), len(statistics))
     return np.partition(statistics, rank - 1, axis=0)[rank - 1]
 
@@ -32,8 +35,13 @@ def order_free_labels(starts: Array, ranks: Array) -> Array:
     `ranks` are integers that describe the rows. Random weights handed out by this number do not
     depend on the order of a table's rows, on its ids or on its units.
     """
+    # Each row's rank is hashed. A cluster's hash is the sum of its rows', which their order cannot change.
     mixed = (ranks.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed ^= mixed >> np.uint64(32)
+    hashes = np.add.reduceat(mixed, starts)
+
     labels = np.empty(len(starts), dtype=np.int64)
-    labels[np.argsort(np.add.reduceat(mixed ^ (mixed >> np.uint64(32)), starts))] = np.arange(len(starts))
-    return np.repeat(labels, np.diff(starts, append=len(ranks)))
+    labels[np.argsort(hashes)] = np.arange(len(starts))
+    sizes = np.diff(starts, append=len(ranks))
+    return np.repeat(labels, sizes)

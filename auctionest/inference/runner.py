@@ -10,13 +10,18 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
 from auctionest.startup import available_cores as available_cores
 
+Task = TypeVar("Task")
+
+DRAWS_PER_BATCH = 10
+"""By default. A batch is what one worker takes at a time, and what is saved for an interrupted run."""
 Progress = Callable[[str, int, int], None]
 """Called with a step's label, the batches finished, and the batches in all."""
 
@@ -33,11 +38,14 @@ class SavedWork(Protocol):
     def start(self, label: str) -> dict[int, Array]:
         """Begin the next step, and return what an earlier run finished of it."""
 
-    def keep(self, index: int, answer: Array) -> None: ...
+    def keep(self, index: int, answer: Array) -> None:
+        """Save one batch of the step that was last begun."""
 
 
 @dataclass
 class Runner:
+    """Runs a method's batches: in `jobs` threads, or on a `cluster`. `used_draws` records whether any were draws."""
+
     seed: int = 0
     jobs: int = 1
     progress: Progress | None = None
@@ -46,34 +54,39 @@ class Runner:
     used_draws: bool = False
 
     def generator(self, label: str, index: int = 0) -> np.random.Generator:
+        """The random stream of one draw of one step. It does not depend on what else was drawn."""
         return np.random.default_rng([self.seed, zlib.crc32(label.encode()), index])
 
-    def map(self, label: str, function: Callable[[Any], Array], tasks: Sequence[Any]) -> list[Array]:
+    def map(self, label: str, function: Callable[[Task], Array], tasks: Sequence[Task]) -> list[Array]:
         """function(task) for each task, in order. Labels must differ within a run."""
         done = self.saved.start(label) if self.saved else {}
-        label += f" (resumed after {len(done)} of {len(tasks)} batches)" if done else ""
+        if done:
+            label += f" (resumed after {len(done)} of {len(tasks)} batches)"
         self._report(label, len(done), len(tasks))
+
         waiting = {index: task for index, task in enumerate(tasks) if index not in done}
-        for index, answer in (self.cluster or self._completed)(function, waiting):
+        workers: Workers = self.cluster or self._completed
+        for index, answer in workers(function, waiting):
             done[index] = answer
             if self.saved:
                 self.saved.keep(index, answer)
             self._report(label, len(done), len(tasks))
         return [done[index] for index in range(len(tasks))]
 
-    def draws(self, label: str, draw: Callable[[np.random.Generator], Any], count: int) -> Array:
+    def draws(self, label: str, draw: Callable[[np.random.Generator], ArrayLike], count: int) -> Array:
         """One row per draw."""
         return self.batched_draws(label, partial(_each, draw), count)
 
     def batched_draws(
-        self, label: str, draw_batch: Callable[[Generators], Array], count: int, batch: int = 10
+        self, label: str, draw_batch: Callable[[Generators], Array], count: int, batch: int = DRAWS_PER_BATCH
     ) -> Array:
         """As `draws`, for a function that shares set-up, such as a warm model, across a batch."""
         self.used_draws = True
         generators = [self.generator(label, index) for index in range(count)]
         return np.concatenate(self.map(label, draw_batch, batches(generators, batch)))
 
-    def _completed(self, function: Callable[[Any], Array], tasks: dict[int, Any]) -> Iterator[tuple[int, Array]]:
+    def _completed(self, function: Callable[[Task], Array], tasks: dict[int, Task]) -> Iterator[tuple[int, Array]]:
+        """Each task's number and answer as it finishes, from this process's own threads."""
         if self.jobs == 1 or len(tasks) < 2:
             yield from ((index, function(task)) for index, task in tasks.items())
             return
@@ -94,5 +107,5 @@ def batches(items: Any, size: int) -> list[Any]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def _each(draw: Callable[[np.random.Generator], Any], generators: Generators) -> Array:
+def _each(draw: Callable[[np.random.Generator], ArrayLike], generators: Generators) -> Array:
     return np.array([draw(generator) for generator in generators])

@@ -9,6 +9,7 @@ from auctionest.errors import ConfigError, suggest
 from auctionest.section import Fraction, Section
 
 MAX_DRAWS = 100_000
+"""The most that `inference.draws` may ask for."""
 
 
 class InferenceSettings(Section):
@@ -32,7 +33,9 @@ class InferenceSettings(Section):
             raise ConfigError(
                 f"inference.method: this estimator does not offer '{self.method}'. {suggest(self.method, known)}"
             )
-        return [*offered, "none"][0] if self.method == "auto" else self.method
+        if self.method != "auto":
+            return self.method
+        return offered[0] if offered else "none"
 
 
 NO_INFERENCE = InferenceSettings(method="none")
