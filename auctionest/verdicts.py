@@ -8,6 +8,7 @@ from auctionest.codes import CODES
 
 Status = Literal["passed", "failed", "not-testable"]
 WHOLE = "all"
+"""The group of all bidders together."""
 NAMED_GROUPS = 4
 """A merged message names this many further groups, and counts the rest."""
 
@@ -37,14 +38,17 @@ class Verdict:
 
 
 def failed(code: str, message: str, group: str | None = None, topic: str = "") -> Verdict:
+    """A verdict that becomes a warning. Its message gives the evidence, the harm and a remedy."""
     return Verdict(code, "failed", message, group, topic)
 
 
 def passed(code: str, message: str, group: str | None = None) -> Verdict:
+    """A verdict that is listed in the report, unless the same code failed elsewhere."""
     return Verdict(code, "passed", message, group)
 
 
 def not_testable(code: str, message: str) -> Verdict:
+    """For a check that this table cannot support. It is listed only if nothing else tested the same code."""
     return Verdict(code, "not-testable", message)
 
 
@@ -54,6 +58,7 @@ def merged(verdicts: Iterable[Verdict]) -> list[Check]:
     failing = {verdict.code for verdict in distinct if verdict.status == "failed"}
     tested = {verdict.code for verdict in distinct if verdict.status != "not-testable"}
     outranked = {"failed": set(), "passed": failing, "not-testable": tested}
+
     problems: dict[tuple[str, str, str], list[Verdict]] = {}
     for verdict in distinct:
         if verdict.code in outranked[verdict.status]:
@@ -64,6 +69,7 @@ def merged(verdicts: Iterable[Verdict]) -> list[Check]:
 
 
 def _as_one(alike: list[Verdict]) -> Check:
+    """The first verdict's message, with the groups that have the same problem named after it."""
     first = alike[0]
     groups = list(dict.fromkeys(verdict.group or WHOLE for verdict in alike))
     message = first.message
@@ -71,7 +77,8 @@ def _as_one(alike: list[Verdict]) -> Check:
         message = f"{groups[0]}: {message}"
     if len(groups) > 1:
         message += f" Likewise in {listed(groups[1:])}."
-    return Check(code=first.code, group=groups[0] if len(groups) == 1 else WHOLE, status=first.status, message=message)
+    group = groups[0] if len(groups) == 1 else WHOLE
+    return Check(code=first.code, group=group, status=first.status, message=message)
 
 
 def listed(names: list[str]) -> str:
@@ -83,6 +90,11 @@ def listed(names: list[str]) -> str:
 def failures(checks: Iterable[Check], accepted: Collection[str] = ()) -> list[Check]:
     """The failed checks, other than those whose code is accepted."""
     return [check for check in checks if check["status"] == "failed" and check["code"] not in accepted]
+
+
+def codes_of(checks: Iterable[Check]) -> list[str]:
+    """Each code once, in the order found."""
+    return list(dict.fromkeys(check["code"] for check in checks))
 
 
 def sentences(verdicts: Iterable[Verdict]) -> list[str]:

@@ -9,6 +9,7 @@ def number(value: float) -> str:
 
 
 def interval(lower: float, upper: float, blank: str = "-") -> str:
+    """Such as "[1.5; no bound]". Equal ends give one number, and two that are NaN give `blank`."""
     if math.isnan(lower) and math.isnan(upper):
         return blank
     if lower == upper:
@@ -19,4 +20,5 @@ def interval(lower: float, upper: float, blank: str = "-") -> str:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 check" or "2 checks"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"

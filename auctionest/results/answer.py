@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from auctionest.results.amounts import counted, number
-from auctionest.results.result import Result
-from auctionest.verdicts import WHOLE, failures
+from auctionest.results.result import EstimateRow, Result
+from auctionest.verdicts import WHOLE, codes_of, failures
 
 MOST_FINDINGS = 3
+"""The answer gives this many quantities: the first of `_findings` that the result has."""
 NAMED_GROUPS = 2
 """Without a group for all bidders, a sentence gives this many groups and counts the rest."""
 
@@ -17,6 +17,7 @@ Wording = Callable[[float], str]
 
 
 def percentage(share: float) -> str:
+    """A share to three significant digits: 0.1234 is "12.3%"."""
     return f"{100 * share:.3g}%"
 
 
@@ -26,7 +27,9 @@ def in_words(lower: float, upper: float, wording: Wording) -> str | None:
         return None if math.isnan(upper) else f"at most {wording(upper)}"
     if math.isnan(upper):
         return f"at least {wording(lower)}"
-    return wording(lower) if wording(lower) == wording(upper) else f"between {wording(lower)} and {wording(upper)}"
+    if wording(lower) == wording(upper):
+        return wording(lower)
+    return f"between {wording(lower)} and {wording(upper)}"
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ def _findings(result: Result) -> list[_Finding]:
     ]
 
 
-def _clause(result: Result, finding: _Finding, row: Any) -> str | None:
+def _clause(result: Result, finding: _Finding, row: EstimateRow) -> str | None:
+    """One group's estimate and confidence region in words. None if its bounds cross, or if it has none."""
     if row.lower > row.upper:
         return None
     estimate = in_words(row.lower, row.upper, finding.wording)
@@ -88,6 +92,10 @@ def answer(result: Result) -> list[str]:
     if result.status == "empty":
         return []
     found = [sentence for finding in _findings(result) if (sentence := _sentence(result, finding))]
-    codes = list(dict.fromkeys(check["code"] for check in failures(result.checks, result.accepted)))
-    caution = f"Read the warnings before you quote this: {counted(len(codes), 'check')} failed ({', '.join(codes)})."
-    return found[:MOST_FINDINGS] + [caution] * bool(found and codes)
+    sentences = found[:MOST_FINDINGS]
+
+    codes = codes_of(failures(result.checks, result.accepted))
+    if sentences and codes:
+        failed = counted(len(codes), "check")
+        sentences.append(f"Read the warnings before you quote this: {failed} failed ({', '.join(codes)}).")
+    return sentences

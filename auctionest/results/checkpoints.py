@@ -18,14 +18,17 @@ class Checkpoints:
     """
 
     def __init__(self, folder: Path, identity: Callable[[], str]) -> None:
-        self.folder, self._identity, self._steps = folder, identity, 0
+        self.folder = folder
+        self._identity = identity
+        self._steps = 0
 
     def start(self, label: str) -> dict[int, Array]:
-        run = hashlib.sha256(self._identity().encode()).hexdigest()[:24]
-        if not self._steps and not (self.folder / run).exists():
+        """Begin the next step, and return the batches that an earlier run finished of it, by number."""
+        run = self.folder / _digest(self._identity())[:24]
+        if not self._steps and not run.exists():
             self.clear()
         self._steps += 1
-        self._step = self.folder / run / f"{self._steps}-{hashlib.sha256(label.encode()).hexdigest()[:12]}"
+        self._step = run / f"{self._steps}-{_digest(label)[:12]}"
         done = {}
         for path in self._step.glob("*.npz"):
             with suppress(Exception), np.load(path, allow_pickle=False) as saved:  # a damaged batch is done again
@@ -33,6 +36,7 @@ class Checkpoints:
         return done
 
     def keep(self, index: int, answer: Array) -> None:
+        """Save one batch of the present step. It gets its name only once it is written."""
         with suppress(OSError):
             self._step.mkdir(parents=True, exist_ok=True)
             with (self._step / "partial").open("wb") as file:
@@ -40,4 +44,9 @@ class Checkpoints:
             (self._step / "partial").replace(self._step / f"{index}.npz")
 
     def clear(self) -> None:
+        """Delete all saved work, of this run and of any other."""
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -14,6 +14,7 @@ import pyarrow.csv
 
 _NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'")
 _TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
+_ARROW_NAMES = {"text": "string", "boolean": "bool"}
 
 
 def column_types(frame: pd.DataFrame) -> dict[str, str]:
@@ -29,11 +30,13 @@ def _guard(text: str) -> str:
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """UTF-8, without the index. Cells are quoted only if some text needs it."""
     guarded = frame.copy(deep=False)
     for name, kind in column_types(frame).items():
         if kind == "text":
             text = frame[name].astype("string")
             guarded[name] = text.mask(text.str.startswith(_NEEDS_GUARD, na=False), "'" + text)
+
     header = io.StringIO()
     csv.writer(header).writerow(map(_guard, frame.columns))
     table = pa.Table.from_pandas(guarded, preserve_index=False)
@@ -50,7 +53,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
-    arrow_types = {name: {"text": "string", "boolean": "bool"}.get(kind, kind) for name, kind in types.items()}
+    """A table that `write_csv` wrote. `types` are its `column_types`, in the order of the columns."""
+    arrow_types = {name: _ARROW_NAMES.get(kind, kind) for name, kind in types.items()}
     table = pyarrow.csv.read_csv(
         path,
         parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
 def add_cdf(findings: Findings, group: str, curve: "Curve", axis: str = "value") -> None:
     """The table `<axis>_cdf` with the uniform band, its twin with the pointwise band, and the quantiles."""
     points = {axis: curve.grid}
-    findings.add_curve(
-        f"{axis}_cdf", group, points, curve.bounds, NO_INTERVAL if curve.uniform is None else curve.uniform
-    )
+    uniform = NO_INTERVAL if curve.uniform is None else curve.uniform
+    findings.add_curve(f"{axis}_cdf", group, points, curve.bounds, uniform)
     if curve.pointwise is not None:
         findings.add_curve(f"{axis}_cdf_pointwise", group, points, curve.bounds, curve.pointwise)
+
     prefix = "" if axis == "value" else f"{axis}."
     for name, probability in QUANTILES.items():
         findings.add_estimate(
@@ -25,5 +25,7 @@ def add_cdf(findings: Findings, group: str, curve: "Curve", axis: str = "value")
             curve.quantile(curve.bounds, probability),
             curve.quantile(curve.pointwise, probability),
         )
+
     informative = curve.grid[curve.informative]
-    findings.diagnose(group, **{f"informative_{axis}s": informative[[0, -1]] if len(informative) else None})
+    ends = informative[[0, -1]] if len(informative) else None
+    findings.diagnose(group, **{f"informative_{axis}s": ends})

@@ -25,6 +25,10 @@ from auctionest.results.locking import BusyError, locked
 from auctionest.verdicts import Verdict, failed
 
 _INSIDE = ".auctionest"
+"""How the names of a run's own files begin, inside a folder that is filled in place."""
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+"""Linux's codes for renameat2: take paths from the working directory, and swap them."""
 
 
 class Destination:
@@ -70,10 +74,7 @@ class Destination:
                 if self.path.exists() and not self.in_place:
                     _copy_permissions(self.path, fresh)
                 write(fresh)
-                for path in fresh.rglob("*"):
-                    if path.is_file():
-                        with path.open("rb+") as file:
-                            os.fsync(file.fileno())
+                _flush_to_disk(fresh)
                 self.check_is_ours()
                 self._put_in_place(fresh)
         finally:
@@ -99,7 +100,9 @@ class Destination:
         (self.path / self.manifest).unlink(missing_ok=True)
         with suppress(OSError):
             (self.path / "figures").rmdir()
-        for name in sorted(_listed_files(self._ready / self.manifest), key=lambda name: name == self.manifest):
+
+        manifest_last = sorted(_listed_files(self._ready / self.manifest), key=lambda name: name == self.manifest)
+        for name in manifest_last:
             (self.path / name).parent.mkdir(exist_ok=True)
             (self.path / name).unlink(missing_ok=True)
             link_or_copy(self._ready / name, self.path / name)
@@ -107,7 +110,8 @@ class Destination:
 
     def tidy(self) -> None:
         """Clear up after a replacement, finished or not."""
-        fresh, old = self.sibling("new"), self.sibling("old")
+        fresh = self.sibling("new")
+        old = self.sibling("old")
         if old.exists() and not self.path.exists():
             old.rename(self.path)
         shutil.rmtree(fresh, ignore_errors=True)
@@ -122,7 +126,9 @@ class Destination:
         """The folder, or where it was set aside by a run that was killed while it replaced the folder."""
         if self._ready.exists():
             return self._ready
-        return self.sibling("old") if not self.path.exists() and self.sibling("old").exists() else Path(self.name)
+        if not self.path.exists() and self.sibling("old").exists():
+            return self.sibling("old")
+        return Path(self.name)
 
     def current(self, **expected: str) -> str | None:
         """The text of result.json, if the folder is whole and was written with these keys, its own or its input's."""
@@ -136,6 +142,7 @@ class Destination:
         return text if whole and all(facts.get(key) == value for key, value in expected.items()) else None
 
     def check_is_ours(self) -> None:
+        """Raise OutputError unless the folder is absent, or can be replaced without the loss of anyone else's file."""
         if not os.path.lexists(self.path):
             return
         if not self.path.is_dir():
@@ -157,6 +164,7 @@ class Destination:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
+        """Turn an OSError within the block into an OutputError that names the folder and a remedy."""
         try:
             yield
         except OSError as error:
@@ -190,7 +198,15 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
         yield destination
 
 
+def _flush_to_disk(folder: Path) -> None:
+    for path in folder.rglob("*"):
+        if path.is_file():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+
+
 def _can_be_renamed(folder: Path) -> bool:
+    """Not a mount point, nor a folder whose parent is read-only, nor someone else's in a sticky parent such as /tmp."""
     if os.path.ismount(folder) or not os.access(folder.parent, os.W_OK):
         return False
     parent = folder.parent.stat()
@@ -198,16 +214,20 @@ def _can_be_renamed(folder: Path) -> bool:
         return False
     with suppress(OSError):  # a folder bound onto another of the same disk is listed only here
         mounts = (line.split()[4] for line in Path("/proc/self/mountinfo").read_bytes().splitlines())
-        return re.sub(rb"[ \t\n\\]", lambda found: b"\\%03o" % found[0][0], bytes(folder)) not in mounts
+        # The list writes white space and backslashes as octal escapes.
+        as_listed = re.sub(rb"[ \t\n\\]", lambda found: b"\\%03o" % found[0][0], bytes(folder))
+        return as_listed not in mounts
     return True
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
     """The group, the owner, the mode and any access lists, as far as this user may set them."""
     status = old.stat()
-    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
+    if hasattr(os, "chown"):
         with suppress(OSError):
-            os.chown(new, owner, group)
+            os.chown(new, -1, status.st_gid)  # -1 leaves that id as it is
+        with suppress(OSError):
+            os.chown(new, status.st_uid, -1)
     with suppress(OSError):
         shutil.copystat(old, new)
 
@@ -230,5 +250,6 @@ def _listed_files(manifest: Path) -> set[str]:
 def _exchange(first: Path, second: Path) -> bool:
     """Swap two paths atomically; False where the system or the file system cannot."""
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    at_cwd, rename_exchange = -100, 2
-    return rename is not None and rename(at_cwd, bytes(first), at_cwd, bytes(second), rename_exchange) == 0
+    if rename is None:
+        return False
+    return rename(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE) == 0

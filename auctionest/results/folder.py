@@ -23,20 +23,24 @@ from auctionest.results.summary import estimate_headings, estimate_rows
 from auctionest.verdicts import failed, merged
 
 FORMAT_VERSION = 2
+"""Of a result folder. Earlier formats are still read, and a later one is refused."""
 
 
 def figure_kinds(report: bool, figure_formats: Sequence[str]) -> list[str]:
     """A report needs its figures as PNG."""
-    return list(dict.fromkeys(["png"] * report + list(figure_formats)))
+    kinds = ["png", *figure_formats] if report else figure_formats
+    return list(dict.fromkeys(kinds))
 
 
 def result_json(result: Result, report: bool = True, figure_formats: Sequence[str] = ()) -> str:
     """The text of result.json, for a folder with or without the `report`, and with figures in further formats."""
-    files = ["estimates.csv", "estimates.tex", "config.yaml"] + ["report.html"] * report
+    files = ["estimates.csv", "estimates.tex", "config.yaml"]
+    if report:
+        files.append("report.html")
     files += [f"{name}.csv" for name in result.tables]
-    files += [
-        f"figures/{chart.name}.{kind}" for chart in result.charts for kind in figure_kinds(report, figure_formats)
-    ]
+    kinds = figure_kinds(report, figure_formats)
+    files += [f"figures/{chart.name}.{kind}" for chart in result.charts for kind in kinds]
+
     return strict_json(
         {
             "format_version": FORMAT_VERSION,
@@ -59,7 +63,8 @@ def result_json(result: Result, report: bool = True, figure_formats: Sequence[st
     )
 
 
-def strict_json(document: Any) -> str:
+def strict_json(document: object) -> str:
+    """Indented JSON that any parser takes: a number that is not finite is written as null."""
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
 
 
@@ -76,7 +81,8 @@ def write_result(
     def write(folder: Path) -> None:
         for name, table in {"estimates": result.estimates, **result.tables}.items():
             write_csv(table, folder / f"{name}.csv")
-        (folder / "estimates.tex").write_text(latex_table(estimate_headings(result), estimate_rows(result)), "utf-8")
+        latex = latex_table(estimate_headings(result), estimate_rows(result))
+        (folder / "estimates.tex").write_text(latex, encoding="utf-8")
         config = yaml_text.dump(with_relative_paths(result.config, destination.path))
         (folder / "config.yaml").write_text(config, encoding="utf-8")
         images = _write_figures(result, folder, kinds, painter or Painter())
@@ -104,6 +110,7 @@ def _write_figures(result: Result, folder: Path, kinds: list[str], painter: Pain
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:
+    """The last whole result in a folder, of this format or an earlier one. Raises DataError if there is none."""
     path = Destination(folder, "result.json").last_whole()
     try:
         stored = json.loads((path / "result.json").read_text(encoding="utf-8"))
@@ -111,6 +118,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
             raise DataError(f"{folder} was written by auctionest {stored['version']}. Upgrade to open it.")
         if stored["format_version"] == 1:
             stored = _from_format_1(stored)
+
         config, _ = yaml_text.parse((path / "config.yaml").read_text(encoding="utf-8"), f"{path}/config.yaml")
         rebase_paths(config, path)
         estimates = pd.DataFrame(stored["estimates"], columns=ESTIMATE_COLUMNS)
@@ -138,9 +146,11 @@ def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def write_simulation(simulation: Simulation, design: dict[str, Any], destination: Destination) -> None:
+    """Replace the folder by bids.csv, truth.csv, any further tables, a config, and the `design` in simulation.json."""
     truth = pd.DataFrame(simulation.truth, columns=["name", "group", "value"])
     tables = {"bids": simulation.table, "truth": truth, **simulation.tables}
-    config = simulation.config | {"data": {"path": "bids.csv"} | simulation.config.get("data", {})}
+    data_section = {"path": "bids.csv"} | simulation.config.get("data", {})
+    config = simulation.config | {"data": data_section}
 
     def write(folder: Path) -> None:
         for name, table in tables.items():

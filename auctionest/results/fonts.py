@@ -10,6 +10,7 @@ from auctionest.results.result import Chart
 from auctionest.verdicts import Verdict, failed
 
 DEFAULT = "DejaVu Sans"
+"""The font that comes with Matplotlib."""
 
 
 @cache
@@ -29,8 +30,12 @@ def fonts_for(text: str) -> tuple[list[str], str]:
     families = [DEFAULT]
     if wanted:
         wanted -= _characters_of(font_manager.findfont(DEFAULT))
+    if not wanted:
+        return families, ""
+
     plain = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
-    for font in sorted(plain, key=lambda font: ("Sans" not in font.name, font.name)) if wanted else ():
+    sans_serif_first = sorted(plain, key=lambda font: ("Sans" not in font.name, font.name))
+    for font in sans_serif_first:
         # The first only has a box for each script, and the second has bitmaps, which cannot be scaled.
         if "Last Resort" in font.name or "Color" in font.name or not wanted & _characters_of(font.fname):
             continue
@@ -49,6 +54,7 @@ def words_of(chart: Chart, tables: dict[str, pd.DataFrame]) -> str:
 
 
 def check_glyphs(texts: Iterable[str]) -> list[Verdict]:
+    """A failed check if no installed font has some character of the figures' texts; otherwise nothing."""
     text = "".join(texts)
     lacking = "" if text.isascii() else fonts_for(text)[1]
     if not lacking:

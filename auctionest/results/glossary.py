@@ -1,5 +1,6 @@
 """What each method does and each quantity means, for a reader of the report who has not read the papers."""
 
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 METHODS = {
@@ -76,8 +77,15 @@ _QUANTITIES = {
 
 def meanings(names: list[str], value: str) -> dict[str, str]:
     """Patterns and their explanations, for the quantities named. `value` is "value" or "cost"."""
-    patterns = (next((pattern for pattern in _QUANTITIES if fnmatchcase(name, pattern)), None) for name in names)
-    return {pattern: _QUANTITIES[pattern].format(value=value) for pattern in patterns if pattern}
+    found = {}
+    for name in names:
+        if pattern := _first_match(name, _QUANTITIES):
+            found[pattern] = _QUANTITIES[pattern].format(value=value)
+    return found
+
+
+def _first_match(name: str, patterns: Iterable[str]) -> str | None:
+    return next((pattern for pattern in patterns if fnmatchcase(name, pattern)), None)
 
 
 # The first pattern that matches a name labels it. `end` is what follows the name's last dot.
@@ -138,6 +146,10 @@ _LABELS = {
 
 def label(name: str, value: str) -> str:
     """A few words for an estimate's row; none for a name that this release does not know."""
-    words = next((words for pattern, words in _LABELS.items() if fnmatchcase(name, pattern)), "")
+    pattern = _first_match(name, _LABELS)
+    if pattern is None:
+        return ""
     end = name.rpartition(".")[2].replace("_", " ")
-    return words.format(value=value, end="expense" if (end, value) == ("revenue", "cost") else end)
+    if end == "revenue" and value == "cost":
+        end = "expense"
+    return _LABELS[pattern].format(value=value, end=end)

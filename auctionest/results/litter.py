@@ -14,6 +14,7 @@ _PATTERNS = (
 
 
 def is_litter(relative: Path) -> bool:
+    """Whether a path within a result folder is such a file, or lies in such a folder."""
     return any(fnmatch(part, pattern) for part in relative.parts for pattern in _PATTERNS)
 
 
@@ -28,6 +29,7 @@ def carry_over(old: Path, new: Path) -> None:
 
 
 def link_or_copy(source: Path, target: Path) -> None:
+    """A hard link, or a copy where the file system has none. A symbolic link is not followed."""
     try:
         os.link(source, target, follow_symlinks=False)
     except (OSError, NotImplementedError):

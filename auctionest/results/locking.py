@@ -17,7 +17,8 @@ class BusyError(Exception):
 @contextmanager
 def locked(path: Path) -> Iterator[bool]:
     """Hold a lock that ends with the process. It gives False, and holds none, if the file system has no locks."""
-    with (_on_windows if sys.platform == "win32" else _with_flock)(path) as held:
+    lock = _on_windows if sys.platform == "win32" else _with_flock
+    with lock(path) as held:
         yield held
 
 

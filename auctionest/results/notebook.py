@@ -15,6 +15,7 @@ from auctionest.results.result import Chart, Result
 from auctionest.results.summary import check_tally, estimate_headings, estimate_rows, summary
 
 WIDTH = 120
+"""Of a printed Result, in characters, whatever the terminal's."""
 
 
 class Image(bytes):
@@ -28,6 +29,7 @@ class Image(bytes):
 
 
 def as_text(result: Result) -> str:
+    """The terminal's summary without colour, and then the warnings."""
     console = Console(width=WIDTH, color_system=None, force_jupyter=False)
     with console.capture() as captured:
         console.print(summary(result))
@@ -36,16 +38,18 @@ def as_text(result: Result) -> str:
 
 
 def as_html(result: Result) -> str:
+    """The answer, the table of estimates, the key assumptions and the checks, with all text escaped."""
     table = pd.DataFrame(estimate_rows(result), columns=estimate_headings(result)).to_html(index=False, escape=True)
     notes = [*(f"Assumed: {line}" for line in result.key_assumptions), check_tally(result)]
     notes += [f"Warning: {message}" for message in result.warnings]
-    # The class keeps a notebook from reading the text between two dollar signs as mathematics.
     opening = f"<p><b>{escape(result.method)}.</b> {escape(' '.join(answer(result)))}</p>"
     parts = [opening, table, *(f"<p>{escape(note)}</p>" for note in notes)]
+    # The class keeps a notebook from reading the text between two dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None) -> Image:
+    """The work of `Result.figure`. What it returns is PNG, whatever the kind of file at `path`."""
     from auctionest.results.figures import render  # Matplotlib is slow to import
 
     chart = _chart(result, name)

@@ -48,6 +48,7 @@ class Painter:
         return [done[order] for order in orders]
 
     def _hand_over(self, waiting: deque[Order], tables: dict[str, "pd.DataFrame"], done: dict[Order, bytes]) -> None:
+        """Send orders to the helper one at a time, each with only the tables that it needs."""
         from auctionest.results.windows import tables_needed  # which imports pandas, and the helper must start first
 
         assert self._helper and self._helper.stdin and self._helper.stdout
@@ -109,7 +110,8 @@ def _serve() -> None:
     warm_up()
     with suppress(EOFError):
         while True:
-            pickle.dump(render(*pickle.load(sys.stdin.buffer)), answers)
+            chart, tables, kind = pickle.load(sys.stdin.buffer)
+            pickle.dump(render(chart, tables, kind), answers)
             answers.flush()
 
 

@@ -33,12 +33,27 @@ def add_price_fit(findings: Findings, sign: float, points: Array, seen: Array, p
         return
     cdfs = np.vstack([predicted, seen])
     if sign < 0:  # a price is at most -p if the turned one is above the point before p
-        points = -points[:0:-1]
-        cdfs = 1 - cdfs[:, -2::-1]
+        points = -points[1:][::-1]
+        cdfs = 1 - cdfs[:, :-1][:, ::-1]
     *ends, seen = cdfs
-    names = ["predicted"] if len(ends) == 1 else ["least_predicted", "most_predicted"][:: int(sign)]
+
+    if len(ends) == 1:
+        names = ["predicted"]
+    elif sign < 0:
+        names = ["most_predicted", "least_predicted"]
+    else:
+        names = ["least_predicted", "most_predicted"]
     lines = dict(zip(names, ends, strict=True))
     findings.add_rows("price_fit", {"group": "all", "price": points, **lines, "seen": seen})
-    labels = "price (money)", "probability of this price or less"
-    title = "Prices: predicted and seen"
-    findings.charts.append(Chart("price_fit", title, "lines", "price_fit", "price", *labels, caption))
+
+    chart = Chart(
+        "price_fit",
+        "Prices: predicted and seen",
+        "lines",
+        "price_fit",
+        x="price",
+        x_label="price (money)",
+        y_label="probability of this price or less",
+        caption=caption,
+    )
+    findings.charts.append(chart)

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Iterator
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -21,6 +20,7 @@ ONE_PANEL = 900
 
 
 def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
+    """`figures` has each chart's PNG under its name, and `config` is the text of config.yaml. Both go into the page."""
     environment = Environment(loader=PackageLoader("auctionest", "results"), autoescape=True, undefined=StrictUndefined)
     environment.filters["count"] = "{:,}".format
     value = "cost" if result.of_costs else "value"
@@ -47,10 +47,13 @@ def _width(png: bytes) -> int:
     return int.from_bytes(png[16:20], "big")
 
 
-def _flattened(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def _flattened(value: object, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """Nested diagnostics as rows of a heading and a text. The top key `groups` is left out of the headings."""
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from _flattened(item, path if (*path, key) == ("groups",) else (*path, key))
+            inner = (*path, key)
+            yield from _flattened(item, () if inner == ("groups",) else inner)
     else:
         items = value if isinstance(value, list) else [value]
-        yield " / ".join(path), "; ".join(number(x) if isinstance(x, float) else str(x) for x in items)
+        texts = [number(item) if isinstance(item, float) else str(item) for item in items]
+        yield " / ".join(path), "; ".join(texts)

@@ -1,19 +1,34 @@
 """What an estimator finds, and the Result that users get."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Check, Verdict, failed, sentences
 
+Pair = Array | Sequence[float | Array]
+"""A lower and an upper end: two numbers, or two arrays."""
 INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
 NO_INTERVAL = (np.nan, np.nan)
+"""No bound on either side, or no inference."""
+
+
+class EstimateRow(Protocol):
+    """One row of `Result.estimates`, as `itertuples` gives it."""
+
+    name: str
+    group: str
+    lower: float
+    upper: float
+    ci_lower: float
+    ci_upper: float
 
 
 @dataclass(frozen=True)
@@ -81,7 +96,10 @@ class Result:
     @property
     def main_chart(self) -> Chart | None:
         """The distribution of values, or else the first chart."""
-        return next((chart for chart in self.charts if chart.name == "value_cdf"), next(iter(self.charts), None))
+        for chart in self.charts:
+            if chart.name == "value_cdf":
+                return chart
+        return self.charts[0] if self.charts else None
 
     def figure(self, name: str | None = None, path: str | os.PathLike[str] | None = None) -> bytes:
         """Draw one of `charts`, by default the distribution of values, as a PNG that a notebook shows.
@@ -120,6 +138,7 @@ class Findings:
 
     @property
     def warnings(self) -> list[str]:
+        """The messages of the checks that have failed so far, one for each problem."""
         return sentences(self.verdicts)
 
     def fail(self, code: str, message: str, group: str | None = None, topic: str = "") -> None:
@@ -131,29 +150,32 @@ class Findings:
         self.assumptions.append(assumption)
         self.key_assumptions.append(assumption)
 
-    def fill(self, **defaults: Any) -> None:
+    def fill(self, **defaults: object) -> None:
         """Record settings that were worked out from the data."""
         self.settings = self.settings.model_copy(update=defaults)
 
-    def add_estimate(self, name: str, group: str, bounds: Any, region: Any = NO_INTERVAL) -> None:
+    def add_estimate(self, name: str, group: str, bounds: ArrayLike, region: Pair = NO_INTERVAL) -> None:
         """`bounds` is a pair, or one number for a point-identified quantity."""
         self._estimates.append((name, group, *np.broadcast_to(bounds, 2), *region))
 
     def add_rows(self, table: str, columns: dict[str, Any]) -> None:
+        """Append to a table, which need not exist yet. A single value fills its column; arrays are not copied."""
         self._tables.setdefault(table, []).append(pd.DataFrame(columns, copy=False))
 
-    def add_curve(self, table: str, group: str, axis: dict[str, Any], bounds: Any, region: Any = NO_INTERVAL) -> None:
+    def add_curve(self, table: str, group: str, axis: dict[str, Any], bounds: Pair, region: Pair = NO_INTERVAL) -> None:
         """Rows of intervals along an axis. `bounds` and `region` are each a pair of arrays."""
         intervals = dict(zip(INTERVAL_COLUMNS, (*bounds, *region), strict=True))
         self.add_rows(table, {"group": group, **axis, **intervals})
 
-    def set_region(self, name: str, group: str, region: Any) -> None:
+    def set_region(self, name: str, group: str, region: Pair) -> None:
         """Give confidence limits to an estimate, if it was added. An end that lies beyond them is brought within."""
         for index, row in enumerate(self._estimates):
             if row[:2] == (name, group):
-                self._estimates[index] = (name, group, *np.clip(row[2:4], *region), *region)
+                lower, upper = region
+                ends = np.clip(row[2:4], lower, upper)
+                self._estimates[index] = (name, group, *ends, lower, upper)
 
-    def set_band(self, table: str, group: str, limits: Callable[[pd.DataFrame], Any]) -> None:
+    def set_band(self, table: str, group: str, limits: Callable[[pd.DataFrame], Pair]) -> None:
         """The same for a curve. `limits` gives the pair of them for its rows."""
         for rows in self._tables.get(table, []):
             if (rows["group"] == group).all():
@@ -161,26 +183,31 @@ class Findings:
                 ends = [np.clip(rows[end].to_numpy(), lower, upper) for end in ("lower", "upper")]
                 rows[INTERVAL_COLUMNS] = np.column_stack([*ends, lower, upper])
 
-    def diagnose(self, group: str, **facts: Any) -> None:
+    def diagnose(self, group: str, **facts: object) -> None:
+        """Record facts about one group, under `diagnostics["groups"][group]`."""
         self.diagnostics.setdefault("groups", {}).setdefault(group, {}).update(facts)
 
     def estimates(self) -> pd.DataFrame:
         """The groups stand in the order in which they first came."""
+        if not self._estimates:
+            return pd.DataFrame(columns=ESTIMATE_COLUMNS).astype(dict.fromkeys(INTERVAL_COLUMNS, float))
         groups = dict.fromkeys(row[1] for row in self._estimates)
         place = {group: index for index, group in enumerate(groups)}
         rows = sorted(self._estimates, key=lambda row: place[row[1]])
-        ends = _finite_or_nan(np.array([row[2:] for row in rows], dtype=float).reshape(-1, len(INTERVAL_COLUMNS)))
+
         labels = {"name": [row[0] for row in rows], "group": [row[1] for row in rows]}
-        if not rows:
-            return pd.DataFrame(columns=ESTIMATE_COLUMNS).astype(dict.fromkeys(INTERVAL_COLUMNS, float))
-        return pd.DataFrame(labels | dict(zip(INTERVAL_COLUMNS, ends.T, strict=True)), copy=False)
+        ends = np.array([row[2:] for row in rows], dtype=float).reshape(-1, len(INTERVAL_COLUMNS))
+        intervals = dict(zip(INTERVAL_COLUMNS, _finite_or_nan(ends).T, strict=True))
+        return pd.DataFrame(labels | intervals, copy=False)
 
     def table(self, name: str) -> pd.DataFrame:
+        """One table's rows so far, as they were added: an end may still be infinite."""
         return pd.concat(self._tables[name], ignore_index=True)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table as it is reported, with NaN for an infinite end of an interval."""
         return {
-            name: _tidy(pd.concat(parts, ignore_index=True) if parts[1:] else parts[0])
+            name: _tidy(pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0])
             for name, parts in self._tables.items()
         }
 
@@ -191,11 +218,13 @@ def _finite_or_nan(ends: Array) -> Array:
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Apply `_finite_or_nan` in place, to those interval columns that need it."""
     for name in INTERVAL_COLUMNS:
         if name in frame:
             stored = frame[name]
             ends = stored.to_numpy(dtype=float)
-            if np.isinf(ends).any() or np.signbit(ends[ends == 0]).any() or stored.dtype != float:
+            has_minus_zero = np.signbit(ends[ends == 0]).any()
+            if np.isinf(ends).any() or has_minus_zero or stored.dtype != float:
                 frame[name] = _finite_or_nan(ends)
     return frame
 

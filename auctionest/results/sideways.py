@@ -14,6 +14,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.widening import BLUR_BIAS, LIMITS
 
 RANKS = 60
+"""A CDF and its refits are compared at so many of its quantiles."""
 
 
 @dataclass(frozen=True)
@@ -36,25 +37,45 @@ def quantile_shifts(cdf: pd.DataFrame, again: list[pd.DataFrame | None], level: 
         ranks = np.quantile(estimated["lower"], np.linspace(0, 1, RANKS))
         own = _quantiles(rows, group, axis, ranks)
         moves = np.array([_quantiles(other, group, axis, ranks) for other in again[1:]]) - own
-        first = moves[::2]
-        second = moves[1::2]
-        complete = np.isfinite(first + second).all(axis=1)
-        if not complete.any():
-            continue
-        bias = BLUR_BIAS * ((first + second) / 2)[complete].mean(axis=0)
-        noise = np.sqrt(np.square((first - second) / 2)[complete].mean(axis=0))
-        margin = stdtrit(complete.sum(), (1 + level) / 2) * noise
-        points = rows[axis].to_numpy()
-        distances = []
-        for limit, inward in (("ci_upper", bias), ("ci_lower", -bias)):
-            own_margin = np.abs(np.interp(rows[limit], ranks, own) - points)
-            together = np.hypot(own_margin, np.interp(rows[limit], ranks, margin))
-            distances.append(np.nan_to_num(together - own_margin + np.interp(rows[limit], ranks, inward).clip(0)))
-        # Quantiles rise, so a limit on one of them holds for all that lie beyond it.
-        lowest = np.maximum.accumulate(points - distances[0])
-        highest = np.minimum.accumulate((points + distances[1])[::-1])[::-1]
-        found.append(Shifts(points, points - lowest, highest - points))
+        if errors := _margin_and_bias(moves, level):
+            found.append(_shifts(rows, ranks, own, *errors))
     return found
+
+
+def _margin_and_bias(moves: Array, level: float) -> tuple[Array, Array] | None:
+    """Of each quantile, from `moves[refit, rank]`. None if no pair of refits is complete.
+
+    Neighbouring refits have opposite errors. Half of a pair's difference is noise, and its mean shows the blur's bias.
+    """
+    first = moves[::2]
+    second = moves[1::2]
+    complete = np.isfinite(first + second).all(axis=1)
+    if not complete.any():
+        return None
+    bias = BLUR_BIAS * ((first + second) / 2)[complete].mean(axis=0)
+    noise = np.sqrt(np.square((first - second) / 2)[complete].mean(axis=0))
+    return stdtrit(complete.sum(), (1 + level) / 2) * noise, bias
+
+
+def _shifts(rows: pd.DataFrame, ranks: Array, quantiles: Array, margin: Array, bias: Array) -> Shifts:
+    """For one group's CDF, whose `quantiles` have this further margin and bias at the `ranks`.
+
+    A limit lies some distance d beside the estimated CDF. That becomes sqrt(d^2 + margin^2), plus any inward bias.
+    """
+    points = rows[rows.columns[1]].to_numpy()
+
+    def further(limit: pd.Series, inward: Array) -> Array:
+        distance = np.abs(np.interp(limit, ranks, quantiles) - points)
+        together = np.hypot(distance, np.interp(limit, ranks, margin))
+        return np.nan_to_num(together - distance + np.interp(limit, ranks, inward).clip(0))
+
+    left = further(rows["ci_upper"], bias)
+    right = further(rows["ci_lower"], -bias)
+
+    # Quantiles rise, so a limit on one of them holds for all that lie beyond it.
+    lowest = np.maximum.accumulate(points - left)
+    highest = np.minimum.accumulate((points + right)[::-1])[::-1]
+    return Shifts(points, points - lowest, highest - points)
 
 
 def _quantiles(cdf: pd.DataFrame | None, group: str, axis: str, ranks: Array) -> Array:
@@ -76,15 +97,18 @@ def shifted_limits(table: pd.DataFrame, shifts: list[Shifts]) -> Array:
         lower, upper = limits[indices].T
         lowest = points - np.max([np.interp(points, shift.points, shift.left) for shift in shifts], axis=0)
         highest = points + np.max([np.interp(points, shift.points, shift.right) for shift in shifts], axis=0)
-        reaches = (lowest <= points[:, None]) & (points[:, None] <= highest)
+        reaches = (lowest <= points[:, None]) & (points[:, None] <= highest)  # by point, and point that lends to it
+
         # A side without a limit stays so, and lends nothing to its neighbours.
-        limits[indices, 0] = np.minimum(lower, np.where(reaches & ~np.isnan(lower), lower, np.inf).min(axis=1))
-        limits[indices, 1] = np.maximum(upper, np.where(reaches & ~np.isnan(upper), upper, -np.inf).max(axis=1))
+        lent_lower = np.where(reaches & ~np.isnan(lower), lower, np.inf).min(axis=1)
+        lent_upper = np.where(reaches & ~np.isnan(upper), upper, -np.inf).max(axis=1)
+        limits[indices, 0] = np.minimum(lower, lent_lower)
+        limits[indices, 1] = np.maximum(upper, lent_upper)
     return limits
 
 
 def widen_sideways(widened: pd.DataFrame, table: pd.DataFrame, shifts: list[Shifts]) -> pd.DataFrame:
-    """A curve that was `widened` in height, now also holding the shifted limits of the `table` it came from."""
+    """A curve that was `widened` in height, made to hold also the shifted limits of the `table` it came from."""
     if not shifts:
         return widened
     lower, upper = shifted_limits(table, shifts).T

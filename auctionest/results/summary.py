@@ -1,12 +1,14 @@
 """The terminal summary of a Result."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from auctionest.results.amounts import interval, number
 from auctionest.results.answer import answer
 from auctionest.results.charts import in_units
 from auctionest.results.export import one_line
-from auctionest.results.result import Result
+from auctionest.results.result import EstimateRow, Result
+from auctionest.verdicts import codes_of
 
 if TYPE_CHECKING:  # Rich is slow to import, and a quiet run prints no table
     from rich.console import Group
@@ -14,16 +16,20 @@ if TYPE_CHECKING:  # Rich is slow to import, and a quiet run prints no table
 
 
 def region_heading(result: Result) -> str:
+    """Such as "95% confidence"."""
     return f"{result.config['inference']['level'] * 100:g}% confidence"
 
 
 def estimate_headings(result: Result) -> list[str]:
+    """One for each cell of `estimate_rows`."""
     return ["quantity", "group", "estimate or bounds", region_heading(result)]
 
 
-def estimate_text(result: Result, row: Any) -> str:
+def estimate_text(result: Result, row: EstimateRow) -> str:
+    """The estimate or its bounds. They are called crossed only if that shows in the digits printed."""
     text = interval(row.lower, row.upper, "empty" if result.status == "empty" else "no bound")
-    return f"crossed {text}" if row.lower > row.upper and number(row.lower) != number(row.upper) else text
+    is_crossed = row.lower > row.upper and number(row.lower) != number(row.upper)
+    return f"crossed {text}" if is_crossed else text
 
 
 def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:
@@ -34,7 +40,7 @@ def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:
     ]
 
 
-def text_table(headings: list[str], rows: Any, labels: int = 2) -> "Table":
+def text_table(headings: list[str], rows: Iterable[Sequence[str]], labels: int = 2) -> "Table":
     """A table whose cells are never read as markup. The first `labels` columns are set left."""
     from rich import box
     from rich.table import Table
@@ -49,6 +55,7 @@ def text_table(headings: list[str], rows: Any, labels: int = 2) -> "Table":
 
 
 def summary(result: Result) -> "Group":
+    """What a run prints: the data used, the answer, the estimates, the key assumptions and the tally of checks."""
     from rich.console import Group
     from rich.text import Text
 
@@ -59,29 +66,37 @@ def summary(result: Result) -> "Group":
         auctions = f"{used['dropped'][reason]:,} auction(s), " if reason in used["dropped"] else ""
         lines.append(Text(f"  dropped {auctions}{rows:,} row(s): {reason}"))
     lines += [Text(one_line(f"  {note}: {count:,}")) for note, count in used["notes"].items()]
-    side, scale_by = result.config["data"]["side"], result.config["data"]["scale_by"]
-    what = "Costs of sellers" if result.of_costs else "Values of buyers"
-    if result.config.get("menu", {}).get("role") == "both":
-        what += " and of sellers"
-    lines.append(Text(one_line(f"{what} (data.side: {side}), in {in_units('(money)', scale_by)[1:-1]}.")))
+    lines.append(Text(one_line(_side_and_units(result))))
+
     if result.status == "empty":
         lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
     if sentences := answer(result):
         lines += [Text(), *(Text(one_line(sentence)) for sentence in sentences)]
+
     table = text_table(estimate_headings(result), estimate_rows(result))
     assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in result.key_assumptions]
     return Group(*lines, table, *assumed, Text(check_tally(result)))
+
+
+def _side_and_units(result: Result) -> str:
+    data = result.config["data"]
+    what = "Costs of sellers" if result.of_costs else "Values of buyers"
+    if result.config.get("menu", {}).get("role") == "both":
+        what += " and of sellers"
+    units = in_units("(money)", data["scale_by"]).removeprefix("(").removesuffix(")")
+    return f"{what} (data.side: {data['side']}), in {units}."
 
 
 def check_tally(result: Result) -> str:
     """One line: how many checks passed, and which did not."""
 
     def codes(status: str) -> list[str]:
-        return list(dict.fromkeys(check["code"] for check in result.checks if check["status"] == status))
+        return codes_of(check for check in result.checks if check["status"] == status)
 
     parts = [f"{len(codes('passed'))} passed"]
     if failing := codes("failed"):
-        parts.append("failed: " + ", ".join(code + " (accepted)" * (code in result.accepted) for code in failing))
+        marked = [f"{code} (accepted)" if code in result.accepted else code for code in failing]
+        parts.append("failed: " + ", ".join(marked))
     if untested := codes("not-testable"):
         parts.append("not testable: " + ", ".join(untested))
     return f"Checks: {'; '.join(parts)}."

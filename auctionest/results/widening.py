@@ -11,6 +11,7 @@ from auctionest.results.result import NO_INTERVAL
 ENDS = ["lower", "upper"]
 LIMITS = ["ci_lower", "ci_upper"]
 OUTWARD = np.array([-1, 1])
+"""The direction in which a lower and an upper end move to widen an interval."""
 NEVER_NEGATIVE = (
     "optimal_reserve",
     "reserve_gain",
@@ -29,6 +30,7 @@ NEVER_NEGATIVE = (
     "slack.share",
     "slack.gains_from_trade",
 )
+"""Estimates whose lower limit is not widened past zero."""
 AT_MOST_ONE = (
     "sale_probability",
     "lot_share",
@@ -39,6 +41,7 @@ AT_MOST_ONE = (
     "slack.share",
     "first_best_share",
 )
+"""Estimates whose upper limit is cut at one."""
 BLUR_BIAS = 1 / (np.sqrt(2) - 1)
 """A draw doubles the variance of the error. A bias that grows as its root, as at the edge of a support, then moves by
 sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""
@@ -51,6 +54,8 @@ def beyond_blur(limits: Array, estimate: Array, draws: Array) -> Array:
 
 
 def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
+    """The mean of the finite draws along the first axis, and their number. With none, the mean is 0 and the number
+    1."""
     counts = np.maximum(np.isfinite(draws).sum(axis=0), 1)
     return np.where(np.isfinite(draws), draws, 0).sum(axis=0) / counts, counts
 
@@ -74,9 +79,11 @@ def _noise_and_bias(rows: pd.DataFrame, again: Array, level: float) -> tuple[Arr
     second = moves[2::2]
     variance, pairs = _mean_of_finite(np.square((first - second) / 2))
     margin = stdtrit(pairs, (1 + level) / 2) * np.sqrt(variance)
+
     of_pull = _mean_of_finite(moves[:1])[0]
     of_blur = BLUR_BIAS * _mean_of_finite((first + second) / 2)[0]
-    return margin, np.maximum(-OUTWARD * of_pull, 0) + np.maximum(-OUTWARD * of_blur, 0)
+    inward = np.maximum(-OUTWARD * of_pull, 0) + np.maximum(-OUTWARD * of_blur, 0)
+    return margin, inward
 
 
 def _widened(rows: pd.DataFrame, again: Array, level: float) -> Array:
@@ -96,9 +103,11 @@ def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: f
         found = by_key(other, ENDS)
         ends[:] = np.reshape([found.get(key, NO_INTERVAL) for key in keys], (-1, 2))
     lower, upper = _widened(estimates, drawn, level).T
+
     stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
+    lower = np.where(stays_positive, np.maximum(lower, 0), lower)
     upper = np.where(estimates["name"].isin(AT_MOST_ONE), np.minimum(upper, 1), upper)
-    return estimates.assign(ci_lower=np.where(stays_positive, np.maximum(lower, 0), lower), ci_upper=upper)
+    return estimates.assign(ci_lower=lower, ci_upper=upper)
 
 
 def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> pd.DataFrame:
@@ -110,7 +119,7 @@ def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame | None]
             lower = np.fmin.accumulate(np.clip(lower, 0, 1)[::-1])[::-1]
             upper = np.fmax.accumulate(np.clip(upper, 0, 1))
         limits[indices] = np.where(np.isnan(limits[indices]), np.nan, np.column_stack([lower, upper]))
-    return table.assign(**dict(zip(LIMITS, limits.T, strict=True)))
+    return table.assign(ci_lower=limits[:, 0], ci_upper=limits[:, 1])
 
 
 def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> dict[str, float]:
@@ -132,7 +141,8 @@ def _by_group(table: pd.DataFrame, again: list[pd.DataFrame | None]) -> dict[str
     found = {}
     for group, indices in table.groupby("group", sort=False).indices.items():
         points = table[axis].to_numpy()[indices]
-        found[str(group)] = indices, np.array([_at(other.get(str(group)), points) for other in others])
+        drawn = np.array([_at(other.get(str(group)), points) for other in others])
+        found[str(group)] = indices, drawn
     return found
 
 
@@ -153,4 +163,5 @@ def _at(curve: tuple[Array, Array] | None, points: Array) -> Array:
     """A curve's two ends at other points; NaN outside its own range."""
     if curve is None:
         return np.full((len(points), 2), np.nan)
-    return np.column_stack([np.interp(points, curve[0], end, np.nan, np.nan) for end in curve[1].T])
+    known, ends = curve
+    return np.column_stack([np.interp(points, known, end, left=np.nan, right=np.nan) for end in ends.T])

@@ -10,6 +10,7 @@ OUTERMOST = 0.005
 FAR_OUT = 4
 """Nor need what lies this many interquartile ranges beyond a quartile."""
 NEAR_AN_END = 0.05
+"""Where a CDF's bounds still touch 0, or already touch 1, a tail of at most this share is not shown."""
 SPARE = 0.05
 """Shown beyond each end, as a share of the window."""
 BEYOND_THE_KNOWN = 0.25
@@ -20,7 +21,8 @@ Window = tuple[float, float]
 
 def tables_needed(chart: Chart) -> list[str]:
     """Those that a chart is drawn from, if the result has them."""
-    return [chart.table, *filter(None, [chart.overlay]), _distribution_of(chart)]
+    overlay = [chart.overlay] if chart.overlay else []
+    return [chart.table, *overlay, _distribution_of(chart)]
 
 
 def _distribution_of(chart: Chart) -> str:
@@ -30,44 +32,57 @@ def _distribution_of(chart: Chart) -> str:
 
 def window(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Window | None:
     """For one panel's `rows`. None shows them all."""
-    if chart.kind not in ("band", "lines"):
+    wanted = _wanted(chart, rows, tables)
+    if wanted is None:
         return None
-    cdf = tables.get(_distribution_of(chart))
-    if cdf is not None:
-        own = cdf[cdf["group"].isin(rows["group"].unique())]
-        parts = [bulk(curve, chart.x) for _, curve in (own if len(own) else cdf).groupby("group", sort=False)]
-        wanted = min(part[0] for part in parts), max(part[1] for part in parts)
-    elif chart.name == "menu":
-        wanted = _around_the_known(rows, chart.x)
-    elif chart.x == "reserve":  # a ceiling below zero is no choice
-        wanted = 0, np.inf
-    else:
-        return None
-    lowest = max(wanted[0], rows[chart.x].min())
-    highest = min(wanted[1], rows[chart.x].max())
-    is_whole = (lowest, highest) == (rows[chart.x].min(), rows[chart.x].max())
+    first = rows[chart.x].min()
+    last = rows[chart.x].max()
+    lowest = max(wanted[0], first)
+    highest = min(wanted[1], last)
+
+    is_whole = lowest == first and highest == last
     if is_whole or not lowest < highest:
         return None
     spare = SPARE * (highest - lowest)
     return lowest - spare, highest + spare
 
 
+def _wanted(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Window | None:
+    """The stretch that is of interest, which may reach beyond the rows."""
+    if chart.kind not in ("band", "lines"):
+        return None
+    cdf = tables.get(_distribution_of(chart))
+    if cdf is not None:
+        own = cdf[cdf["group"].isin(rows["group"].unique())]
+        curves = own if len(own) else cdf
+        bulks = [bulk(curve, chart.x) for _, curve in curves.groupby("group", sort=False)]
+        return min(lowest for lowest, _ in bulks), max(highest for _, highest in bulks)
+    if chart.name == "menu":
+        return _around_the_known(rows, chart.x)
+    if chart.x == "reserve":  # a ceiling below zero is no choice
+        return 0, np.inf
+    return None
+
+
 def bulk(curve: pd.DataFrame, axis: str) -> Window:
     """Where most of a distribution may lie, given the bounds on its CDF."""
     points = curve[axis].to_numpy()
+    lower = curve["lower"].to_numpy()
+    upper = curve["upper"].to_numpy()
 
     def not_before(share: float) -> float:
-        return float(points[curve["upper"].to_numpy() < share].max(initial=points.min()))
+        return float(points[upper < share].max(initial=points.min()))
 
     def not_after(share: float) -> float:
-        return float(points[curve["lower"].to_numpy() >= share].min(initial=points.max()))
+        return float(points[lower >= share].min(initial=points.max()))
 
     first = not_before(0.25)
     third = not_after(0.75)
     reach = FAR_OUT * (third - first)
+
     # A stretch on which the CDF is only known to be near 0, or near 1, shows nothing.
-    leaves_zero = points[curve["lower"].to_numpy() <= 0].max(initial=points.min())
-    reaches_one = points[curve["upper"].to_numpy() >= 1].min(initial=points.max())
+    leaves_zero = points[lower <= 0].max(initial=points.min())
+    reaches_one = points[upper >= 1].min(initial=points.max())
     lowest = max(not_before(OUTERMOST), first - reach, min(leaves_zero, not_before(NEAR_AN_END)))
     highest = min(not_after(1 - OUTERMOST), third + reach, max(reaches_one, not_after(1 - NEAR_AN_END)))
     return float(lowest), float(highest)

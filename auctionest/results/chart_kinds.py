@@ -1,0 +1,197 @@
+"""What goes inside one panel, for each kind of Chart.
+
+An identified set is solid and dark, a confidence region light and hatched.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
+from matplotlib.ticker import MaxNLocator
+
+from auctionest.results.figure_style import CROSSED, DARK, GROUP_STYLES, LIGHT, LINE_STYLES, MID, readable_ticks
+from auctionest.results.result import INTERVAL_COLUMNS, Chart
+from auctionest.results.windows import Window, within
+
+HEADROOM = 0.06
+"""Shown above and below a band, as a share of its height."""
+MARKED_BELOW = 12
+"""A curve with fewer points has a dot at each."""
+LEAST_IN_VIEW = 0.25
+"""The vertical axis is stretched for a line of which less than this share would be seen."""
+MARKERS_AREA = 16_000
+"""In square points. The points of a parameter grid share it, within the limits of MARKER_AREAS."""
+MARKER_AREAS = (5, 30)
+"""The least and the greatest area of one marker."""
+
+
+def paint(axes: Axes, chart: Chart, rows: pd.DataFrame, shown: Window | None) -> None:
+    """One panel: a group in the chart's own kind, or several groups as one line each."""
+    if rows["group"].nunique() == 1:
+        _PAINTERS[chart.kind](axes, chart, within(rows, chart.x, shown))
+        return
+    (height,) = rows.columns.difference(["group", chart.x])
+    for (group, own), (colour, style) in zip(rows.groupby("group", sort=False), GROUP_STYLES, strict=False):
+        own = within(own, chart.x, shown)
+        axes.plot(own[chart.x], own[height], style, color=colour, label=f" {group}")  # a leading "_" would hide it
+
+
+def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    """A line for each column other than `group` and the chart's `x`, alone or over a band."""
+    names = [name for name in rows.columns if name not in ("group", chart.x)]
+    for name, (colour, style) in zip(names, cycle(LINE_STYLES)):
+        if chart.kind == "lines" and (name == "seen" or len(names) == 1):
+            colour = DARK
+            style = "-"
+        known = rows[rows[name].notna()]
+        if not len(known):
+            continue
+        heights = known[name]
+        axes.plot(known[chart.x], heights, style, color=colour, label=name.replace("_", " "))
+
+        bottom, top = axes.get_ylim()
+        if not axes.get_autoscaley_on() and heights.between(bottom, top).mean() < LEAST_IN_VIEW:
+            axes.set_ylim(min(bottom, heights.min()), max(top, heights.max()))
+
+
+def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    x = rows[chart.x]
+    if pd.api.types.is_integer_dtype(x):
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    drawn = rows[INTERVAL_COLUMNS].to_numpy()
+    if np.isnan(drawn).all():
+        axes.text(0.5, 0.5, "no bounds", ha="center", transform=axes.transAxes)
+        return
+
+    bottom, top = (0, 1) if chart.table.endswith("_cdf") else (np.nanmin(drawn), np.nanmax(drawn))
+    margin = HEADROOM * (top - bottom) or 0.5
+    axes.set_ylim(bottom - margin, top + margin)
+
+    def shade(lower: str, upper: str, where: pd.Series | bool = True, **style: Any) -> None:
+        """A side with no bound is shaded to the edge of the plot."""
+        chosen: pd.Series = where & (rows[lower].notna() | rows[upper].notna())
+        if chosen.any():
+            floor = rows[lower].fillna(bottom - 2 * margin)
+            ceiling = rows[upper].fillna(top + 2 * margin)
+            axes.fill_between(x, floor, ceiling, chosen, step="post" if chart.steps else None, **style)
+
+    shade(
+        "ci_lower", "ci_upper", facecolor=LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"
+    )
+    has_bound = rows["lower"].notna() | rows["upper"].notna()
+    is_set = (rows["upper"] != rows["lower"])[has_bound].any()
+    if is_set:
+        crossed = rows["lower"] > rows["upper"] + 1e-9
+        shade("lower", "upper", ~crossed, color=MID, linewidth=0, label="estimated bounds")
+        shade("lower", "upper", crossed, color=CROSSED, linewidth=0, label="bounds cross")
+
+    is_point = not is_set or (rows["upper"] == rows["lower"]).mean() > 0.5
+    drawstyle = "steps-post" if chart.steps else "default"
+    marker = "o" if len(rows) < MARKED_BELOW and not chart.steps else ""
+    line = partial(axes.plot, color=DARK, linewidth=1.3, drawstyle=drawstyle, marker=marker)
+    line(x, rows["lower"], label="estimate" if is_point else None)
+    line(x, rows["upper"])
+
+
+def _bars(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    places = np.arange(len(rows))
+    for offset, column, colour in ((-0.2, chart.y, DARK), (0.2, chart.shade, LIGHT)):
+        label = str(column).replace("_", " ")
+        axes.barh(places + offset, rows[column], height=0.4, color=colour, edgecolor=DARK, label=label)
+    _label_rows(axes, list(rows[chart.x]))
+
+
+def _ranges(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    places = np.arange(len(rows))
+    if rows["ci_lower"].notna().any():
+        axes.barh(
+            places,
+            rows["ci_upper"] - rows["ci_lower"],
+            height=0.6,
+            left=rows["ci_lower"],
+            color=LIGHT,
+            edgecolor=MID,
+            hatch="////",
+            label="confidence region",
+        )
+    widths = rows["upper"] - rows["lower"]
+    axes.barh(places, widths, height=0.3, left=rows["lower"], color=MID, edgecolor=DARK, label="estimated bounds")
+    axes.use_sticky_edges = False
+    _label_rows(axes, list(rows[chart.x]))
+
+
+def _label_rows(axes: Axes, labels: list[str]) -> None:
+    """Name the horizontal bars, with the first at the top."""
+    axes.yaxis.set_major_formatter("{x}")
+    axes.set_yticks(np.arange(len(labels)), labels)
+    axes.invert_yaxis()
+
+
+def _histogram(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    centres = rows[chart.x].to_numpy()
+    is_count = pd.api.types.is_integer_dtype(centres)
+    width = 1 if is_count or len(centres) < 2 else np.diff(centres).min()
+    gap = 0.1 * width if is_count else 0
+    left = centres - width / 2 + gap
+    right = centres + width / 2 - gap
+
+    # One outline for all bars is far quicker to draw than a rectangle for each. A bar has four corners in it.
+    sides = np.column_stack([left, left, right, right])
+    heights = rows[chart.y].to_numpy()[:, None] * np.array([0, 1, 1, 0])
+    axes.fill_between(sides.ravel(), heights.ravel(), facecolor=MID, edgecolor=DARK, linewidth=0.5)
+    axes.set_ylim(bottom=0)
+    if is_count:
+        axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+
+
+def _set(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    height = chart.y or chart.shade
+    if chart.y is None:
+        axes.plot(rows[chart.x], rows[height], color=MID, zorder=1)
+    elif chart.shade and rows[chart.shade].notna().any():
+        _heat_map(axes, chart, rows)
+
+    in_set = rows["in_set"]
+    in_region = rows["in_region"].fillna(False).astype(bool)
+    size = float(np.clip(MARKERS_AREA / len(rows), *MARKER_AREAS))
+    marks = [
+        (in_region & ~in_set, "white", "o", "confidence region"),
+        (in_set, "black", "s", "estimated set"),
+    ]
+    for chosen, colour, marker, label in marks:
+        if chosen.any():
+            x = rows[chart.x][chosen]
+            y = rows[height][chosen]
+            axes.scatter(x, y, size, colour, marker=marker, edgecolors="black", linewidths=0.6, label=label, zorder=3)
+
+
+def _heat_map(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    """Cells on a full grid, and coloured dots otherwise. A third parameter is minimized out."""
+    least = rows.groupby([chart.y, chart.x])[chart.shade].min()
+    y = least.index.get_level_values(0)
+    x = least.index.get_level_values(1)
+    is_full_grid = min(x.nunique(), y.nunique()) > 1 and x.nunique() * y.nunique() == len(least)
+
+    painted: Collection
+    if is_full_grid:
+        grid = least.unstack()
+        painted = axes.pcolormesh(grid.columns, grid.index, grid, shading="nearest", cmap="YlGnBu", alpha=0.85)
+    else:
+        painted = axes.scatter(x, y, s=30, c=least, cmap="YlGnBu", alpha=0.85)
+    bar = axes.figure.colorbar(painted, ax=axes, label=str(chart.shade).replace("_", " "))
+    readable_ticks(bar.ax.yaxis)
+
+
+_PAINTERS: dict[str, Callable[[Axes, Chart, pd.DataFrame], None]] = {
+    "band": _band,
+    "lines": paint_lines,
+    "set": _set,
+    "bars": _bars,
+    "ranges": _ranges,
+    "histogram": _histogram,
+}
