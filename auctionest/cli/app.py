@@ -43,6 +43,7 @@ for _command in (simulate.simulate, inspect.check, inspect.init, inspect.schema,
 
 
 def main() -> None:
+    """The entry point of the installed command, and of `python -m auctionest`."""
     prepare_process()
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font caches would break --quiet
     app(prog_name="auctionest")

@@ -48,7 +48,9 @@ def _show(comparison: "Comparison", everything: bool) -> None:
     from auctionest.results.summary import text_table
 
     headings, rows = side_by_side(comparison, everything)
-    rows, left_out = (rows, 0) if everything else for_a_screen(rows)
+    left_out = 0
+    if not everything:
+        rows, left_out = for_a_screen(rows)
     console.show(text_table(headings, rows))
     print("Square brackets are bounds; round brackets are confidence intervals.")
     if left_out:

@@ -7,14 +7,17 @@ import threading
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from auctionest.errors import AuctionestError, OutputError
-from auctionest.verdicts import Check, failures
+from auctionest.errors import AuctionestError, OutputError, SolverError
+from auctionest.verdicts import Check, codes_of, failures
 
 CHECK_FAILED = 6
+"""The exit status under --strict. Those of errors are in `errors`."""
+PIPE_WIDTH = 200
+"""In characters, for a standard output that is no terminal."""
 
 DataArgument = Annotated[
     str | None,
@@ -42,7 +45,7 @@ def reported_errors() -> Iterator[None]:
     except MemoryError:
         remedy = "If the table is large, keep fewer rows or columns. If not, use a coarser grid or fewer --jobs."
         print(f"error: out of memory. {remedy}", file=sys.stderr)
-        raise typer.Exit(4) from None
+        raise typer.Exit(SolverError.exit_status) from None
 
 
 class _Terminated(BaseException):
@@ -61,6 +64,7 @@ def orderly_stop() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         raise _Terminated
 
+    # Only the main thread may set a handler, and one that the caller has set is left alone.
     ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     try:
         if ours:
@@ -93,11 +97,12 @@ def printing() -> Iterator[None]:
         ) from None
 
 
-def show(renderable: Any) -> None:
+def show(renderable: object) -> None:
     """Print to stdout; wide when it is a file or a pipe, so that rows are not folded."""
     from rich.console import Console
 
-    Console(width=None if sys.stdout.isatty() else 200, markup=False, highlight=False).print(renderable)
+    width = None if sys.stdout.isatty() else PIPE_WIDTH
+    Console(width=width, markup=False, highlight=False).print(renderable)
 
 
 def warn(checks: list[Check], accepted: Collection[str] = ()) -> None:
@@ -110,7 +115,7 @@ def warn(checks: list[Check], accepted: Collection[str] = ()) -> None:
 
 def enforce(checks: list[Check], accepted: Collection[str]) -> None:
     """For --strict: exit if a check failed and is not accepted."""
-    if codes := list(dict.fromkeys(check["code"] for check in failures(checks, accepted))):
+    if codes := codes_of(failures(checks, accepted)):
         print(
             f"error: --strict, and checks failed: {', '.join(codes)}. Deal with each, or list it under accept.",
             file=sys.stderr,

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 
 class FigureFormat(StrEnum):
+    """The choices of --figure-format."""
+
     PNG = "png"
     PDF = "pdf"
     SVG = "svg"
@@ -44,6 +46,8 @@ class _Wanted:
 
 
 def command(method: str) -> Callable[..., None]:
+    """One method's command. Typer reads the options from the signature of the function that this returns."""
+
     def estimate(
         data: console.DataArgument = None,
         config: console.ConfigOption = None,
@@ -78,13 +82,17 @@ def command(method: str) -> Callable[..., None]:
                 stored = job.stored_in(destination) if if_changed else None
                 if stored is None:
                     result = job.run(destination, jobs, scheduler, quiet, figure_painter)
-            with console.printing():
-                if stored is None:
+
+            if stored is None:
+                checks = result.checks
+                with console.printing():
                     _print(result, out, as_json, quiet, wanted)
-                else:
-                    sys.stdout.write(stored if as_json else "" if quiet else f"{out} is up to date.\n")
-            checks = result.checks if stored is None else json.loads(stored)["checks"]
-            console.warn(checks * (stored is None) + merged(destination.verdicts), checked.accept)
+                console.warn(checks, checked.accept)
+            else:
+                checks = json.loads(stored)["checks"]
+                with console.printing():
+                    _print_stored(stored, out, as_json, quiet)
+            console.warn(merged(destination.verdicts), checked.accept)
             if strict:
                 console.enforce(checks, checked.accept)
 
@@ -117,7 +125,7 @@ class _Job:
         if text is None:
             return None
         stored = json.loads(text)
-        needed = ["report.html"] * self.wanted.report
+        needed = ["report.html"] if self.wanted.report else []
         for kind in self.wanted.figure_formats:
             needed += [f"figures/{chart['name']}.{kind}" for chart in stored["charts"]]
         return text if set(needed) <= set(stored["files"]) else None
@@ -134,7 +142,8 @@ class _Job:
 
         destination.try_writing()
         saved = Checkpoints(destination.sibling("resume"), lambda: f"{VERSION} {self.checksum} {self.inputs.sha256}")
-        with connect(scheduler) if scheduler else nullcontext() as cluster, console.progress_display(quiet) as progress:
+        connection = connect(scheduler) if scheduler else nullcontext()
+        with connection as cluster, console.progress_display(quiet) as progress:
             runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
             result = api.run(self.method, self.config, self.inputs, runner)
         write_result(result, destination, self.wanted.report, self.wanted.figure_formats, painter)
@@ -151,3 +160,11 @@ def _print(result: "Result", out: Path, as_json: bool, quiet: bool, wanted: _Wan
     elif not quiet:
         console.show(summary(result))
         print(f"Report: {out / 'report.html'}" if wanted.report else f"Results: {out}", flush=True)
+
+
+def _print_stored(stored: str, out: Path, as_json: bool, quiet: bool) -> None:
+    """For a folder that --if-changed found current. `stored` is the text of its result.json."""
+    if as_json:
+        sys.stdout.write(stored)
+    elif not quiet:
+        sys.stdout.write(f"{out} is up to date.\n")

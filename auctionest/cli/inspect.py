@@ -12,6 +12,8 @@ from auctionest.cli import console
 from auctionest.errors import DataError, OutputError
 from auctionest.verdicts import failures
 
+EXAMPLE_LETTERS = 40
+"""The examples from a column of text are cut to this length."""
 _EDITOR_LINE = "# yaml-language-server: $schema="
 """Editors find a YAML file's schema by this comment."""
 
@@ -36,6 +38,7 @@ def check(
         if checked.data.path is None:
             print(json.dumps({"config": "valid"}) if as_json else f"{config} is valid. It names no table to check.")
             return
+
         found = check_table(checked)
         if as_json:
             print(json.dumps(found, indent=2))
@@ -66,48 +69,61 @@ def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
     for code, messages in concerned.items():
         first, message = next(iter(messages.items()))
         whose = f" (The advice is for {first}; --json has each method's.)" if len(set(messages.values())) > 1 else ""
-        print(one_line(f"  {code}{' (accepted)' * (code in accepted)}, for {', '.join(messages)}: {message}{whose}"))
+        marked = f"{code} (accepted)" if code in accepted else code
+        print(one_line(f"  {marked}, for {', '.join(messages)}: {message}{whose}"))
 
 
 def _show(found: dict[str, Any], accepted: list[str]) -> None:
+    """What `check_table` found, for the terminal."""
+    print(f"{found['source']}: {found['rows']:,} rows", flush=True)
+    _show_columns(found)
+    print("Problems:" if found["problems"] else "No problems in the cells.", *found["problems"], sep="\n  ")
+    _show_methods(found)
+    _show_failures(found, accepted)
+    if found["guessed"]:
+        _show_guesses(found)
+
+
+def _show_columns(found: dict[str, Any]) -> None:
     from auctionest.results.amounts import number
-    from auctionest.results.export import one_line
     from auctionest.results.summary import text_table
 
-    roles = {name: role + " (guessed)" * (role in found["guessed"]) for role, name in found["roles"].items()}
+    roles = {name: f"{role} (guessed)" if role in found["guessed"] else role for role, name in found["roles"].items()}
     rows = []
     for column in found["columns"]:
-        content = ", ".join(column["examples"])[:40]
+        name = column["name"]
         if "min" in column:
             content = f"{number(column['min'])} to {number(column['max'])}, median {number(column['median'])}"
-        rows.append(
-            (
-                column["name"],
-                roles.get(column["name"], ""),
-                content,
-                f"{column['distinct']:,}",
-                f"{column['missing']:,}",
-            )
-        )
-    print(f"{found['source']}: {found['rows']:,} rows", flush=True)
+        else:
+            content = ", ".join(column["examples"])[:EXAMPLE_LETTERS]
+        rows.append((name, roles.get(name, ""), content, f"{column['distinct']:,}", f"{column['missing']:,}"))
     console.show(text_table(["column", "role", "content", "distinct", "missing"], rows, labels=3))
-    print("Problems:" if found["problems"] else "No problems in the cells.", *found["problems"], sep="\n  ")
+
+
+def _show_methods(found: dict[str, Any]) -> None:
+    """Whether each can read the table. A reason that several share is written out once."""
     print("\nMethods. A table does not show what kind of auction it was, so choose by the description:")
     first_with: dict[str, str] = {}
     for method in found["methods"]:
+        name = method["method"]
         if not method["readable"]:
-            first = first_with.setdefault(method["reason"], method["method"])
-            print(f"  no   {method['method']}: {method['reason'] if first == method['method'] else f'as for {first}'}")
+            first = first_with.setdefault(method["reason"], name)
+            why = method["reason"] if first == name else f"as for {first}"
+            print(f"  no   {name}: {why}")
             continue
         verdict = "yes " if method["suits"] else "poor"
-        print(f"  {verdict} {method['method']}, for {method['for']}: {method['auctions_used']:,} auctions")
+        print(f"  {verdict} {name}, for {method['for']}: {method['auctions_used']:,} auctions")
         for reason, count in method["rows_dropped"].items():
             print(f"         drops {count:,} row(s): {reason}")
-    _show_failures(found, accepted)
+
+
+def _show_guesses(found: dict[str, Any]) -> None:
+    from auctionest.results.export import one_line
+
     hints = {key: guess for key, guess in found["guesses"]["keys"].items() if key in ("side", "scale_by")}
-    if found["guessed"]:
-        print(*(one_line(f"data.{key}: {hint['value']}? {hint['evidence']}.") for key, hint in hints.items()), sep="\n")
-        print("\n`auctionest init` writes the guessed roles into a config.")
+    lines = [one_line(f"data.{key}: {hint['value']}? {hint['evidence']}.") for key, hint in hints.items()]
+    print("\n".join(lines))
+    print("\n`auctionest init` writes the guessed roles into a config.")
 
 
 def init(
@@ -126,9 +142,8 @@ def init(
 
     with console.reported_errors():
         config = resolve_config(read_document(None, overrides or ()), data)
-        settled = with_relative_paths(
-            {"data": config.data.model_dump(exclude_unset=True)}, (out or Path("config")).resolve().parent
-        )
+        folder = (out or Path("config")).resolve().parent
+        settled = with_relative_paths({"data": config.data.model_dump(exclude_unset=True)}, folder)
         found = check_table(config, follow_flags=True)
         text = config_text(found, settled["data"], str(out or "config.yaml"))
         if out is None:

@@ -1,7 +1,6 @@
 """Why some results should not be read against each other."""
 
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
@@ -9,6 +8,7 @@ from auctionest.results.result import Result
 from auctionest.verdicts import Verdict, failed
 
 UNIT_RATIO = 20
+"""Medians that differ by more than this factor suggest that the runs' money units differ."""
 
 
 def _homogenized(result: Result) -> str | None:
@@ -16,15 +16,15 @@ def _homogenized(result: Result) -> str | None:
     if not used:
         return None
     columns = ", ".join(sorted([*used["covariates"], *used["categorical"]]))
-    return f"{used['form']} in {columns}" + " with a random effect" * used["random_effect"]
+    effect = " with a random effect" if used["random_effect"] else ""
+    return f"{used['form']} in {columns}{effect}"
 
 
 def _sample(result: Result) -> str:
+    sample = f"{result.input['auctions_used']:,} auctions of table {result.input['sha256'][:8]}"
     conditions = result.config["data"].get("keep") or {}
     kept = " and ".join(f"{name} {_in_words(wanted)}" for name, wanted in conditions.items())
-    return f"{result.input['auctions_used']:,} auctions of table {result.input['sha256'][:8]}" + f" with {kept}" * bool(
-        kept
-    )
+    return f"{sample} with {kept}" if kept else sample
 
 
 def _in_words(wanted: object) -> str:
@@ -39,7 +39,7 @@ def _kind_of_value(result: Result) -> str:
     return "a common value" if result.config.get("bce", {}).get("model") == "common" else "private values"
 
 
-_FACTS: list[tuple[str, Callable[[Result], Any], str]] = [
+_FACTS: list[tuple[str, Callable[[Result], object], str]] = [
     (
         "Units differ: data.scale_by",
         lambda result: result.config["data"].get("scale_by"),
@@ -55,24 +55,40 @@ _FACTS: list[tuple[str, Callable[[Result], Any], str]] = [
     ("Models differ in kind: the distribution", _kind_of_value, "These are different things to estimate."),
     ("Confidence levels differ: it", lambda result: result.config["inference"]["level"], "So do the widths."),
 ]
+"""What runs should share: how the warning starts, how to read the fact from a result, and what follows if it
+differs."""
 
 
 def cautions(results: dict[str, Result], estimates: pd.DataFrame) -> list[Verdict]:
+    """A comparison's warnings. `estimates` are those of all the results, stacked, with the column `run`."""
+    return _differing_facts(results) + _differing_units(estimates) + _own_faults(results)
+
+
+def _differing_facts(results: dict[str, Result]) -> list[Verdict]:
     found = []
     for start, fact, consequence in _FACTS:
-        runs: dict[Any, list[str]] = {}
+        runs: dict[object, list[str]] = {}
         for run, result in results.items():
             runs.setdefault(fact(result) or "none", []).append(run)
         if len(runs) > 1:
             listed = "; ".join(f"{value} in {', '.join(names)}" for value, names in runs.items())
             found.append(failed("runs-differ", f"{start} is {listed}. {consequence}"))
+    return found
+
+
+def _differing_units(estimates: pd.DataFrame) -> list[Verdict]:
     medians = estimates[estimates["name"] == "median"].groupby("run").agg({"lower": "min", "upper": "max"})
-    if 0 < UNIT_RATIO * medians["upper"].min() < medians["lower"].max():
-        message = (
-            f"The median in {medians['lower'].idxmax()} is over {UNIT_RATIO} times that in "
-            f"{medians['upper'].idxmin()}. Check that the money units are the same."
-        )
-        found.append(failed("runs-differ", message))
+    if not 0 < UNIT_RATIO * medians["upper"].min() < medians["lower"].max():
+        return []
+    message = (
+        f"The median in {medians['lower'].idxmax()} is over {UNIT_RATIO} times that in "
+        f"{medians['upper'].idxmin()}. Check that the money units are the same."
+    )
+    return [failed("runs-differ", message)]
+
+
+def _own_faults(results: dict[str, Result]) -> list[Verdict]:
+    found = []
     for run, result in results.items():
         if result.status == "empty":
             found.append(failed("empty-set", f"{run} has an empty set: the data rejects its model."))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.comparison.cautions import cautions
+from auctionest.numerics.arrays import Array
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Result, plain
 from auctionest.verdicts import Check, merged, sentences
 
@@ -26,32 +27,45 @@ class Comparison:
 
     @property
     def moved(self) -> list[dict[str, Any]]:
+        """The changes in which an estimate left the confidence interval of the run before."""
         return [change for change in self.changes if change["moved"]]
 
 
 def compare_results(results: dict[str, Result]) -> Comparison:
+    """`results` are by the name of their run, the earliest first. Each is compared with the one before it."""
     estimates = {run: _with_medians(result) for run, result in results.items()}
     no_curve = pd.DataFrame(columns=["group", "value", *INTERVAL_COLUMNS])
     curves = {run: result.tables.get("value_cdf", no_curve) for run, result in results.items()}
-    # One method calls its only distribution "n=2" and another "all".
-    only = {run: set(curve["group"]) for run, curve in curves.items()}
-    if all(len(groups) == 1 for groups in only.values()) and len({result.method for result in results.values()}) > 1:
-        for tables in (estimates, curves):
-            for run, table in tables.items():
-                tables[run] = table.replace({"group": dict.fromkeys(only[run], "all")})
-    # And one stratum of all numbers of bidders, such as "n=1 to 8", is all.
-    for run, groups in only.items():
-        if len(groups) == 1 and re.fullmatch(r"n=\d+ to \d+", *groups) and any("all" in own for own in only.values()):
-            for tables in (estimates, curves):
-                tables[run] = tables[run].replace({"group": dict.fromkeys(groups, "all")})
-    changes = [
-        {"from": before, "to": after, **change}
-        for before, after in pairwise(results)
-        for change in _changes(estimates[before], estimates[after], results[before].method == results[after].method)
-    ]
+
+    methods_differ = len({result.method for result in results.values()}) > 1
+    for run, group in _groups_that_are_all(curves, methods_differ).items():
+        renaming = {"group": {group: "all"}}
+        estimates[run] = estimates[run].replace(renaming)
+        curves[run] = curves[run].replace(renaming)
+
+    changes = []
+    for before, after in pairwise(results):
+        same_method = results[before].method == results[after].method
+        for change in _changes(estimates[before], estimates[after], same_method):
+            changes.append({"from": before, "to": after, **change})
+
     stacked = _stacked(estimates)
     verdicts = cautions(results, stacked)
     return Comparison(results, stacked, _stacked(curves), plain(changes), sentences(verdicts), merged(verdicts))
+
+
+def _groups_that_are_all(curves: dict[str, pd.DataFrame], methods_differ: bool) -> dict[str, str]:
+    """By run: its only group, where that should stand beside the other runs' `all`."""
+    groups = {run: set(curve["group"]) for run, curve in curves.items()}
+    only = {run: next(iter(own)) for run, own in groups.items() if len(own) == 1}
+
+    # One method calls its only distribution "n=2" and another "all".
+    if methods_differ and len(only) == len(curves):
+        return only
+    # And one stratum of all numbers of bidders, such as "n=1 to 8", is all.
+    if any("all" in own for own in groups.values()):
+        return {run: group for run, group in only.items() if re.fullmatch(r"n=\d+ to \d+", group)}
+    return {}
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -63,38 +77,54 @@ def _with_medians(result: Result) -> pd.DataFrame:
     """A result without a median gets the one that its bounds on the CDF imply, so that all share a row."""
     if "value_cdf" not in result.tables or (result.estimates["name"] == "median").any():
         return result.estimates
-    medians = [
-        (
-            "median",
-            group,
-            *(rows["value"][rows[side] >= 0.5].min() for side in ("upper", "lower", "ci_upper", "ci_lower")),
-        )
-        for group, rows in result.tables["value_cdf"].groupby("group", sort=False)
-    ]
+    medians = []
+    for group, rows in result.tables["value_cdf"].groupby("group", sort=False):
+        # The upper side of a band reaches one half first, and so gives the lower end.
+        ends = [rows["value"][rows[side] >= 0.5].min() for side in ("upper", "lower", "ci_upper", "ci_lower")]
+        medians.append(("median", group, *ends))
     return pd.concat([result.estimates, pd.DataFrame(medians, columns=ESTIMATE_COLUMNS)], ignore_index=True)
 
 
 def _changes(before: pd.DataFrame, after: pd.DataFrame, same_method: bool) -> list[dict[str, Any]]:
-    """`moved` is None where the earlier run has no confidence interval, or one of the runs lacks the quantity.
+    """One for each estimate that differs.
 
-    Another method's bounds may simply be wider, so they count as moved only if they miss the interval altogether.
+    `moved` is None where the earlier run has no confidence interval, or one of the runs lacks the quantity.
     """
-    old, new = (
-        {(row[0], row[1]): np.array(row[2:]) for row in table.itertuples(index=False)} for table in (before, after)
-    )
+    old = _intervals(before)
+    new = _intervals(after)
     changes = []
     for name, group in old | new:
-        first, second = old.get((name, group)), new.get((name, group))
+        first = old.get((name, group))
+        second = new.get((name, group))
         if first is None or second is None:
             moved = None
         elif np.array_equal(first[:2], second[:2], equal_nan=True):
             continue
         else:
-            (least, most), (lower, upper) = (
-                np.where(np.isnan(x), [-np.inf, np.inf], x) for x in (first[2:], second[:2])
-            )
-            outside = lower < least or upper > most if same_method else upper < least or lower > most
-            moved = None if np.isnan(first[2:]).all() else bool(outside)
-        ends = [None if x is None else dict(zip(INTERVAL_COLUMNS, x, strict=True)) for x in (first, second)]
-        changes.append({"name": name, "group": group, "before": ends[0], "after": ends[1], "moved": moved})
+            moved = _has_moved(first[2:], second[:2], same_method)
+        changes.append({"name": name, "group": group, "before": _named(first), "after": _named(second), "moved": moved})
     return changes
+
+
+def _intervals(estimates: pd.DataFrame) -> dict[tuple[str, str], Array]:
+    """Each estimate's two bounds and two confidence limits, under its name and group."""
+    return {(name, group): np.array(ends) for name, group, *ends in estimates.itertuples(index=False)}
+
+
+def _has_moved(region: Array, bounds: Array, same_method: bool) -> bool | None:
+    """Whether later bounds reach outside an earlier confidence interval.
+
+    Another method's bounds may simply be wider, so they count as moved only if they miss the interval altogether.
+    """
+    if np.isnan(region).all():
+        return None
+    unbounded = [-np.inf, np.inf]
+    least, most = np.where(np.isnan(region), unbounded, region)
+    lower, upper = np.where(np.isnan(bounds), unbounded, bounds)
+    if same_method:
+        return bool(lower < least or upper > most)
+    return bool(upper < least or lower > most)
+
+
+def _named(ends: Array | None) -> dict[str, float] | None:
+    return None if ends is None else dict(zip(INTERVAL_COLUMNS, ends, strict=True))

@@ -1,14 +1,22 @@
 """The value distributions of several runs in one figure. Runs differ in line and hatching as well as colour."""
 
+from functools import partial
 from itertools import cycle
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from auctionest.results.charts import cdf_chart, in_units
-from auctionest.results.figures import DARK, LINE_STYLES, add_panels, image_bytes, styled_figure
+from auctionest.results.figure_style import DARK, LINE_STYLES
+from auctionest.results.figures import add_panels, image_bytes, styled_figure
 from auctionest.results.windows import bulk
 
+STEPS_BELOW = 60
+"""A CDF on fewer points is drawn as steps."""
+LEGEND_COLUMNS = 4
+"""The most runs on one line of the legend."""
 _HATCHES = ("//", "\\\\", "..", "xx", "--", "||")
 
 
@@ -16,36 +24,52 @@ def overlay(curves: pd.DataFrame, word: str, scale_by: str | None, kind: str) ->
     """A panel for each group. A run whose only group is `all` is drawn in every panel."""
     by_run = dict(list(curves.groupby("run", sort=False)))
     pooled = {run for run, rows in by_run.items() if (rows["group"] == "all").all()}
-    groups = list(curves["group"][~curves["run"].isin(pooled)].unique()) or ["all"]
+    is_pooled = curves["run"].isin(pooled)
+    groups = list(curves["group"][~is_pooled].unique()) or ["all"]
+    styles = list(zip(by_run, cycle([(DARK, "-"), *LINE_STYLES]), cycle(_HATCHES)))
+    chart = cdf_chart(word)
+    x_label = in_units(chart.x_label, scale_by)
+
     with styled_figure() as figure:
-        entries: dict[str, Any] = {}
-        chart = cdf_chart(word)
-        labels = in_units(chart.x_label, scale_by), chart.y_label
-        for group, axes in add_panels(figure, f"{chart.title}, by run", groups, *labels):
-            shown = curves[(curves["group"] == group) | curves["run"].isin(pooled)]
-            for run, (colour, line), hatch in zip(by_run, cycle([(DARK, "-"), *LINE_STYLES]), cycle(_HATCHES)):
+        entries: dict[str, Line2D] = {}
+        for group, axes in add_panels(figure, f"{chart.title}, by run", groups, x_label, chart.y_label):
+            shown = curves[(curves["group"] == group) | is_pooled]
+            for run, (colour, line), hatch in styles:
                 rows = shown[shown["run"] == run]
                 if rows[["lower", "upper"]].notna().any(axis=None):
                     entries[run] = _draw(axes, rows, colour, line, hatch)
-            if bulks := [bulk(rows, "value") for _, rows in shown.groupby(["run", "group"])]:
-                lowest = min(ends[0] for ends in bulks)
-                highest = max(ends[1] for ends in bulks)
-                if lowest < highest:
-                    axes.set_xlim(lowest, highest)
+            _show_the_bulk(axes, shown)
         if entries:
-            names = [f" {run}" for run in entries]  # a legend skips a label that starts with "_"
-            title = "lines and hatching: estimate or bounds; light shade: confidence region"
-            figure.legend(
-                list(entries.values()), names, title=title, loc="outside lower center", ncols=min(len(names), 4)
-            )
+            _add_legend(figure, entries)
         return image_bytes(figure, kind)
 
 
-def _draw(axes: Any, rows: pd.DataFrame, colour: str, line: str, hatch: str) -> Any:
-    x, steps = rows["value"], len(rows) < 60
-    step, style = "post" if steps else None, "steps-post" if steps else "default"
-    axes.fill_between(x, rows["ci_lower"], rows["ci_upper"], step=step, color=colour, alpha=0.13, linewidth=0)
-    outline = {"facecolor": "none", "edgecolor": colour, "alpha": 0.4, "linewidth": 0}
-    axes.fill_between(x, rows["lower"], rows["upper"], step=step, hatch=hatch, **outline)
-    lower, _ = axes.plot(x, rows[["lower", "upper"]], line, color=colour, linewidth=1.4, drawstyle=style)
+def _draw(axes: Axes, rows: pd.DataFrame, colour: str, line: str, hatch: str) -> Line2D:
+    """One run's confidence region and bounds. Returns the line that stands for it in the legend."""
+    x = rows["value"]
+    in_steps = len(rows) < STEPS_BELOW
+    shade = partial(axes.fill_between, x, step="post" if in_steps else None, linewidth=0)
+    shade(rows["ci_lower"], rows["ci_upper"], color=colour, alpha=0.13)
+    shade(rows["lower"], rows["upper"], hatch=hatch, facecolor="none", edgecolor=colour, alpha=0.4)
+
+    drawstyle = "steps-post" if in_steps else "default"
+    lower, _ = axes.plot(x, rows[["lower", "upper"]], line, color=colour, linewidth=1.4, drawstyle=drawstyle)
     return lower
+
+
+def _show_the_bulk(axes: Axes, curves: pd.DataFrame) -> None:
+    """Limit the horizontal axis to where most of any of the distributions lies."""
+    bulks = [bulk(rows, "value") for _, rows in curves.groupby(["run", "group"])]
+    if not bulks:
+        return
+    lowest = min(ends[0] for ends in bulks)
+    highest = max(ends[1] for ends in bulks)
+    if lowest < highest:
+        axes.set_xlim(lowest, highest)
+
+
+def _add_legend(figure: Figure, entries: dict[str, Line2D]) -> None:
+    names = [f" {run}" for run in entries]  # a legend skips a label that starts with "_"
+    title = "lines and hatching: estimate or bounds; light shade: confidence region"
+    columns = min(len(names), LEGEND_COLUMNS)
+    figure.legend(list(entries.values()), names, title=title, loc="outside lower center", ncols=columns)

@@ -17,19 +17,23 @@ from auctionest.version import VERSION
 
 MANIFEST = "comparison.json"
 SCREEN_ROWS = 50
+"""A table with more rows is shortened for the terminal."""
 HEADLINES = ("median", "margin")
+"""The estimates of single groups that a shortened table keeps."""
 
 
 def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list[str], list[list[str]]]:
     """Headings and rows. A confidence interval stands under its estimate, in round brackets."""
-    runs, rows = list(comparison.results), []
+    runs = list(comparison.results)
+    rows = []
     for name, named in comparison.estimates.groupby("name", sort=False):
         if named["run"].nunique() < 2 and not everything:
             continue
         for group, found in named.groupby("group", sort=False):
             if len(found) < 2 and not everything and not re.fullmatch(r"all|n=\d+", group):
                 continue  # one run's own bidders
-            estimates, regions = dict.fromkeys(runs, ""), dict.fromkeys(runs, "")
+            estimates = dict.fromkeys(runs, "")
+            regions = dict.fromkeys(runs, "")
             for row in found.itertuples():
                 estimates[row.run] = estimate_text(comparison.results[row.run], row)
                 if region := interval(row.ci_lower, row.ci_upper, ""):
@@ -42,20 +46,30 @@ def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list
 
 def for_a_screen(rows: list[list[str]]) -> tuple[list[list[str]], int]:
     """A long table keeps the group `all` and the other groups' headlines. Also returns how many it left out."""
+    if len(rows) <= SCREEN_ROWS:
+        return rows, 0
+
+    # An estimate's row starts with its name, and the row of its confidence intervals with a blank.
     estimates: list[list[list[str]]] = []
     for row in rows:
         if row[0]:
             estimates.append([])
         estimates[-1].append(row)
-    if len(rows) <= SCREEN_ROWS:
-        return rows, 0
-    whole = [own for own in estimates if own[0][1] == WHOLE]
-    headlines = [own for own in estimates if own[0][1] != WHOLE and own[0][0] in HEADLINES]
-    kept = whole + headlines or estimates
+
+    whole = []
+    headlines = []
+    for own in estimates:
+        name, group = own[0][:2]
+        if group == WHOLE:
+            whole.append(own)
+        elif name in HEADLINES:
+            headlines.append(own)
+    kept = (whole + headlines) or estimates
     return [row for own in kept for row in own], len(estimates) - len(kept)
 
 
 def comparison_document(comparison: Comparison) -> dict[str, Any]:
+    """What `--json` prints. With the list of files added, it is comparison.json."""
     runs = [
         {"run": run, "method": result.method, "status": result.status, "input": result.input}
         for run, result in comparison.results.items()
@@ -73,7 +87,7 @@ def comparison_document(comparison: Comparison) -> dict[str, Any]:
 
 
 def write_comparison(comparison: Comparison, destination: Destination, everything: bool) -> None:
-    from auctionest.comparison.overlay import overlay
+    """Replace the folder by the tables, the figure and the manifest. `everything` keeps rows that only one run has."""
 
     def write(folder: Path) -> None:
         table = side_by_side(comparison, everything)
@@ -81,16 +95,25 @@ def write_comparison(comparison: Comparison, destination: Destination, everythin
         (folder / "table.md").write_text(markdown_table(*table), "utf-8")
         write_csv(comparison.estimates, folder / "estimates.csv")
         if len(comparison.value_cdf):
-            word = "cost" if all(result.of_costs for result in comparison.results.values()) else "value"
-            scales = {result.config["data"]["scale_by"] for result in comparison.results.values()}
-            scale_by = scales.pop() if len(scales) == 1 else "unit, which differs by run"
-            write_csv(comparison.value_cdf, folder / "value_cdf.csv")
-            for kind in ("png", "pdf"):
-                image = overlay(comparison.value_cdf, word, scale_by, kind)
-                (folder / f"value_cdf.{kind}").write_bytes(image)
+            _write_curves(comparison, folder)
         files = sorted(path.name for path in folder.iterdir())
         (folder / MANIFEST).write_text(strict_json(comparison_document(comparison) | {"files": files}), "utf-8")
 
     destination.replace(write)
     if len(comparison.value_cdf):
         destination.verdicts += check_glyphs([*comparison.results, *comparison.value_cdf["group"].unique()])
+
+
+def _write_curves(comparison: Comparison, folder: Path) -> None:
+    """The runs' distributions of values, as one table and one figure."""
+    from auctionest.comparison.overlay import overlay  # Matplotlib is slow to import
+
+    results = comparison.results.values()
+    word = "cost" if all(result.of_costs for result in results) else "value"
+    scales = {result.config["data"]["scale_by"] for result in results}
+    scale_by = scales.pop() if len(scales) == 1 else "unit, which differs by run"
+
+    write_csv(comparison.value_cdf, folder / "value_cdf.csv")
+    for kind in ("png", "pdf"):
+        image = overlay(comparison.value_cdf, word, scale_by, kind)
+        (folder / f"value_cdf.{kind}").write_bytes(image)
