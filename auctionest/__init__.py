@@ -1,13 +1,10 @@
 """Bounds on what bidders value, with confidence regions, from auction bid tables."""
 
-import sys
-from contextlib import nullcontext
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from auctionest.errors import AuctionestError, ConfigError, DataError, OutputError, SolverError
 from auctionest.moved import keep_old_names
-from auctionest.startup import collector_paused
+from auctionest.startup import imported
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -58,10 +55,9 @@ keep_old_names()
 
 def __getattr__(name: str) -> Any:
     """Import the numerical libraries on first use, so that the command line starts quickly."""
-    if name in __all__:
-        with nullcontext() if "auctionest.api" in sys.modules else collector_paused():
-            return getattr(import_module("auctionest.api"), name)
-    raise AttributeError(f"module 'auctionest' has no attribute '{name}'")
+    if name not in __all__:
+        raise AttributeError(f"module 'auctionest' has no attribute '{name}'")
+    return getattr(imported("auctionest.api"), name)
 
 
 def __dir__() -> list[str]:

@@ -38,7 +38,8 @@ from auctionest.regression_error import add_homogenization
 from auctionest.results.charts import FIGURE_KINDS, in_units
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
-from auctionest.results.result import Result, Simulation, plain
+from auctionest.results.result import Findings, Result, Simulation, plain
+from auctionest.section import Section
 from auctionest.segments import Estimated, side_by_side
 from auctionest.startup import available_cores
 from auctionest.table_figures import add_table_figures
@@ -142,13 +143,19 @@ def compare(*results: Result | str | os.PathLike[str]) -> Comparison:
     """Line up results or result folders, the earliest first. A folder goes by its name, and a Result by its method."""
     if len(results) < 2:
         raise ConfigError("There is nothing to compare. Give two results or more.")
-    names = [result.method if isinstance(result, Result) else Path(result).resolve().name for result in results]
-    if len(set(names)) < len(names):
-        names = [name if isinstance(x, Result) else os.fspath(x) for name, x in zip(names, results, strict=True)]
-    if len(set(names)) < len(names):
-        names = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+    names = _distinct_names(results)
     loaded = (result if isinstance(result, Result) else load(result) for result in results)
     return compare_results(dict(zip(names, loaded, strict=True)))
+
+
+def _distinct_names(results: Sequence[Result | str | os.PathLike[str]]) -> list[str]:
+    """If short names clash, folders go by their paths. If those clash too, all are numbered."""
+    names = [result.method if isinstance(result, Result) else Path(result).resolve().name for result in results]
+    if len(set(names)) < len(names):
+        names = [result.method if isinstance(result, Result) else os.fspath(result) for result in results]
+    if len(set(names)) < len(names):
+        names = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+    return names
 
 
 def simulate(method: str, design: ConfigSource = None, *, seed: int = 0) -> Simulation:
@@ -168,10 +175,11 @@ def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -
     frame = None if isinstance(data, str | os.PathLike | None) else _as_table(data)
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     checked = resolve_config(read_document(config), path, in_memory=frame is not None, method=METHODS[method])
-    return run(method, checked, Inputs(checked.data), Runner(checked.seed, jobs or available_cores()), frame)
+    runner = Runner(checked.seed, jobs or available_cores())
+    return run(method, checked, Inputs(checked.data), runner, frame)
 
 
-def _as_table(data: Any) -> Any:
+def _as_table(data: object) -> pd.DataFrame | pa.Table:
     """A pandas DataFrame as it is, and any other as an Arrow table."""
     if isinstance(data, pd.DataFrame):
         return data
@@ -191,8 +199,12 @@ def _reading(
     """The checksum is worked out while the table is read and cleaned."""
 
     def checksum() -> str:
-        own = [] if frame is None else [in_memory(frame, inputs.settings).sha256()]
-        return combined(own + [inputs.sha256] * bool(inputs.main or inputs.joined))
+        digests = []
+        if frame is not None:
+            digests.append(in_memory(frame, inputs.settings).sha256())
+        if inputs.main or inputs.joined:
+            digests.append(inputs.sha256)
+        return combined(digests)
 
     table = open_table(inputs, frame)
     with ThreadPoolExecutor(1) as pool:
@@ -211,7 +223,7 @@ def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | N
         return reading.cleaned
 
 
-def _screened(method: Method, settings: Any, reading: Reading) -> tuple[Evidence, list[Verdict]]:
+def _screened(method: Method, settings: Section, reading: Reading) -> tuple[Evidence, list[Verdict]]:
     evidence = Evidence.of(reading, method.bidders_sell(settings))
     return evidence, screen(evidence)
 
@@ -229,13 +241,9 @@ def _estimated(
         findings = estimator.estimate(auctions, settings, config.inference, runner)
         estimates = findings.estimates()
         add_table_figures(findings, evidence.used)
-        of_outliers = outliers.check(
-            evidence,
-            method.losing_bids,
-            partial(estimator.headlines, settings=settings),
-            estimates,
-            method.same_headlines,
-        )
+
+        headlines = partial(estimator.headlines, settings=settings)
+        of_outliers = outliers.check(evidence, method.losing_bids, headlines, estimates, method.same_headlines)
         verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts)
         if reading.homogenized is None:
             return Estimated(findings, estimates, findings.tables(), verdicts)
@@ -249,20 +257,42 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     """Read, estimate, and assemble the Result."""
     method = _method(name)
     settings = getattr(config, method.section)
-    screened = partial(_screened, method, settings)
-    estimated = partial(_estimated, method, config, runner)
-    with _reading(inputs, method.part("estimate").layouts(settings), frame, config.by) as reading:
-        whole = screened(reading) if config.by is None else None
-    found = estimated(*whole) if whole else side_by_side(reading, settings, lambda part: estimated(*screened(part)))
-    findings = found.findings
-    tables = found.tables
-    verdicts = found.verdicts + (few_draws.check(config.inference) if runner.used_draws else [])
+    layouts = method.part("estimate").layouts(settings)
 
-    filled: dict[str, Any] = config.model_dump(include=set(Config.model_fields), by_alias=True)
+    def estimate_segment(segment: Reading) -> Estimated:
+        return _estimated(method, config, runner, *_screened(method, settings, segment))
+
+    # A whole table is screened inside the block, while its checksum is still being worked out.
+    with _reading(inputs, layouts, frame, config.by) as reading:
+        whole = _screened(method, settings, reading) if config.by is None else None
+    if whole is None:
+        found = side_by_side(reading, settings, estimate_segment)
+    else:
+        found = _estimated(method, config, runner, *whole)
+
+    verdicts = found.verdicts
+    if runner.used_draws:
+        verdicts = verdicts + few_draws.check(config.inference)
+    return _result(method, config, reading, found, verdicts)
+
+
+def _filled_config(method: Method, config: Config, findings: Findings) -> dict[str, Any]:
+    """The shared keys and the method's own section, with what the run worked out and with absolute paths."""
+    filled = config.model_dump(include=set(Config.model_fields), by_alias=True)
     filled["inference"]["method"] = findings.inference
     filled[method.section] = findings.settings.model_dump(by_alias=True)
     rebase_paths(filled, Path.cwd())
+    return filled
+
+
+def _result(method: Method, config: Config, reading: Reading, found: Estimated, verdicts: list[Verdict]) -> Result:
+    findings = found.findings
     scale_by = config.data.scale_by
+    charts = [
+        replace(chart, x_label=in_units(chart.x_label, scale_by), y_label=in_units(chart.y_label, scale_by))
+        for chart in findings.charts
+        if chart.table in found.tables
+    ]
     return Result(
         method=method.name,
         status="empty" if findings.empty else "ok",
@@ -270,18 +300,14 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
         seed=config.seed,
         input=plain(reading.auctions.ledger.summary()),
         estimates=found.estimates,
-        tables=tables,
+        tables=found.tables,
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
         warnings=sentences(verdicts),
         checks=merged(verdicts),
         key_assumptions=findings.key_assumptions,
         assumptions=findings.assumptions,
-        charts=[
-            replace(chart, x_label=in_units(chart.x_label, scale_by), y_label=in_units(chart.y_label, scale_by))
-            for chart in findings.charts
-            if chart.table in tables
-        ],
-        config=plain(filled),
+        charts=charts,
+        config=plain(_filled_config(method, config, findings)),
         config_sha256=config_sha256(config, method),
     )
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+MOST_LISTED = 20
+"""A message lists at most so many known names."""
+
 
 class AuctionestError(Exception):
     """Root of every error that auctionest raises on purpose."""
@@ -40,4 +43,5 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word.lower(), names, n=1):
         return f"Did you mean '{names[nearest[0]]}'?"
     listed = list(names.values())
-    return f"Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}."
+    more = ", ..." if len(listed) > MOST_LISTED else ""
+    return f"Choose from: {', '.join(listed[:MOST_LISTED])}{more}."

@@ -7,6 +7,7 @@ from auctionest.descriptions import described_in, first_sentence
 from auctionest.methods.catalog import METHODS
 
 WIDTH = 100
+"""A method's summary is wrapped to this many characters in Python's help."""
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,15 @@ def _keys(name: str) -> list[str]:
 
 
 def shell_example(name: str) -> list[str]:
+    """Two commands that run a method without any data of the user's."""
     return [f"auctionest simulate {name} -o out/simulated", f"auctionest {name} -c out/simulated/config.yaml"]
 
 
 def command_help(name: str) -> str:
     """A paragraph that starts with a backspace keeps its lines."""
+    columns = "Columns, in any one of these forms:" if len(GUIDES[name].columns) > 1 else "Columns:"
     sections = {
-        "Columns, in any one of these forms:" if len(GUIDES[name].columns) > 1 else "Columns:": _forms(name),
+        columns: _forms(name),
         "Main keys, for the config or --set KEY=VALUE:": _keys(name),
         "Example:": [f"  {line}" for line in shell_example(name)],
     }
@@ -95,6 +98,7 @@ def command_help(name: str) -> str:
 
 
 def function_help(name: str) -> str:
+    """The docstring of a method's Python function."""
     lines = [
         fill(METHODS[name].summary, WIDTH),
         "",

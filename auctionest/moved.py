@@ -40,6 +40,7 @@ NEW_NAMES = {
     "methods.bce.strata": ("methods.bce.splitting",),
     "numerics.revenue": ("theory.proceeds",),
 }
+"""Each old module, and the modules that hold its contents."""
 _PREFIX = "auctionest."
 
 

@@ -8,8 +8,11 @@ from typing import Any
 
 
 def _sections_with_path(config: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """`data` and `data.join`, where they name a file. The config may not have been validated, and "-" is stdin."""
     data = config.get("data")
-    for section in (data, data.get("join")) if isinstance(data, dict) else ():
+    if not isinstance(data, dict):
+        return
+    for section in (data, data.get("join")):
         if isinstance(section, dict) and isinstance(section.get("path"), str) and section["path"] != "-":
             yield section
 

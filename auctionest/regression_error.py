@@ -37,6 +37,7 @@ def add_homogenization(
     ledger = homogenized.auctions.ledger
     findings.add_rows("homogenization", dict(ledger.coefficients))
     findings.diagnostics |= ledger.variances
+
     wanted = method.refits and findings.inference != "none" and homogenized.removes_terms
     refits = _refits(findings, homogenized, method, runner) if wanted else []
     error = "include" if refits else "ignore"
@@ -44,17 +45,29 @@ def add_homogenization(
         f"Covariates have the same {homogenized.form} effect on bids as on values. It was regressed out, so amounts "
         f"are those of this table's average auction; confidence regions {error} that regression's error."
     )
-    tables = findings.tables()
     if not refits:
-        return findings.estimates(), tables, []
+        return findings.estimates(), findings.tables(), []
+
+    tables, verdicts = _widened_tables(findings, refits, level)
+    estimates = widen_estimates(findings.estimates(), [refit.estimates() for refit in refits], level)
+    return estimates, tables, verdicts
+
+
+def _widened_tables(
+    findings: Findings, refits: list[Findings], level: float
+) -> tuple[dict[str, pd.DataFrame], list[Verdict]]:
+    """The tables with every band widened, and a warning for each CDF whose bias outweighs its margin of error."""
+    tables = findings.tables()
     again = [refit.tables() for refit in refits]
-    verdicts = []
     shifts = {
         name: quantile_shifts(tables[name], [other.get(name) for other in again], level)
         for name in tables.keys() & AXIS_OF.values()
     }
+
+    verdicts = []
     for name, table in tables.items():
-        if "ci_lower" not in table or not np.isfinite(table[["ci_lower", "ci_upper"]].to_numpy()).any():
+        has_band = "ci_lower" in table and np.isfinite(table[["ci_lower", "ci_upper"]].to_numpy()).any()
+        if not has_band:
             continue
         # Without inference there is no pointwise twin, but its estimate is the same.
         others = [other.get(name.removesuffix("_pointwise")) for other in again]
@@ -62,8 +75,9 @@ def add_homogenization(
         if AXIS_OF.get(name) in shifts:
             tables[name] = widen_sideways(tables[name], table, shifts[AXIS_OF[name]])
         if name.endswith("_cdf"):
-            verdicts += [overfit.blurred(*found) for found in outweighing_biases(table, others, level).items()]
-    return widen_estimates(findings.estimates(), [refit.estimates() for refit in refits], level), tables, verdicts
+            biases = outweighing_biases(table, others, level)
+            verdicts += [overfit.blurred(group, bias) for group, bias in biases.items()]
+    return tables, verdicts
 
 
 def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner: Runner) -> list[Findings]:
@@ -85,6 +99,7 @@ def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner
         weights = runner.generator("homogenize", index).standard_normal(len(labels))[labels]
         with suppress(AuctionestError):
             pairs += [refit(homogenized.redrawn(weights)), refit(homogenized.redrawn(-weights))]
+
     pulled = findings
     with suppress(AuctionestError):
         pulled = refit(homogenized.pulled_again())
@@ -93,6 +108,7 @@ def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner
 
 def _auction_labels(auctions: Auctions) -> Array:
     """A number for each auction that does not depend on the order of the table's rows."""
-    amounts = auctions[next(role for role in ("bid", "action", "price") if role in auctions)]
+    role = next(role for role in ("bid", "action", "price") if role in auctions)
+    _, ranks = np.unique(auctions[role], return_inverse=True)
     starts = auctions.starts[:-1]
-    return order_free_labels(starts, np.unique(amounts, return_inverse=True)[1])[starts]
+    return order_free_labels(starts, ranks)[starts]

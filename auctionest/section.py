@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sized
-from typing import Annotated, Any, ClassVar, Self, get_args, get_origin
+from typing import Annotated, ClassVar, Self, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from auctionest.errors import ConfigError
 
 MAX_GRID_POINTS = 40_000
+"""The most points on one axis, and on a whole grid of parameters."""
 
 
 class Section(BaseModel):
@@ -18,22 +19,25 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _respell(cls, values: Any) -> Any:
+    def _respell(cls, values: object) -> object:
         if not isinstance(values, dict):
             return values
         types = {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
         return {key: _respelt(value, _allowed(types.get(key))) for key, value in values.items()}
 
 
-def _allowed(annotation: Any) -> list[Any]:
+def _allowed(annotation: object) -> list[object]:
     """The plain types and the literal choices anywhere in an annotation."""
     arguments = get_args(annotation)
     if get_origin(annotation) is Annotated:
         return _allowed(arguments[0])
-    return [leaf for argument in arguments for leaf in _allowed(argument)] if arguments else [annotation]
+    if not arguments:
+        return [annotation]
+    return [leaf for argument in arguments for leaf in _allowed(argument)]
 
 
-def _respelt(value: Any, allowed: list[Any]) -> Any:
+def _respelt(value: object, allowed: list[object]) -> object:
+    """A whole float as an int where only that is allowed, and a choice in lower case."""
     if isinstance(value, list):
         return [_respelt(item, allowed) for item in value]
     if isinstance(value, dict):
@@ -45,7 +49,7 @@ def _respelt(value: Any, allowed: list[Any]) -> Any:
     return value
 
 
-def _yes_or_no(value: Any) -> Any:
+def _yes_or_no(value: object) -> object:
     return {"yes": True, "no": False}.get(value.lower(), value) if isinstance(value, str) else value
 
 
@@ -81,6 +85,7 @@ def axis_points(axis: Axis) -> list[float]:
 
 
 def check_grid_size(axes: Iterable[Sized]) -> None:
+    """For a validator: raise ValueError if the axes have more than MAX_GRID_POINTS combinations."""
     if (size := math.prod(map(len, axes))) > MAX_GRID_POINTS:
         raise ValueError(f"the grid has {size:,} points; the limit is {MAX_GRID_POINTS:,}. Use fewer.")
 

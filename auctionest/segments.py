@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from auctionest.data.auctions import Ledger
 from auctionest.data.prepare import Reading
 from auctionest.errors import AuctionestError, ConfigError
 from auctionest.results.result import Findings
+from auctionest.section import Section
 from auctionest.verdicts import WHOLE, Verdict, failed
 
 Done = TypeVar("Done")
@@ -48,27 +49,34 @@ def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[s
             ledger.dropped[reason] += len(segment.auctions)
             ledger.rows_dropped[reason] += len(segment.auctions.positions)
             verdicts.append(failed("not-identified", f"There is no estimate. {error}", name, topic="segment"))
+
     if not parts:
         first = errors[0]
-        raise first if isinstance(first, ConfigError) else type(first)(f"{next(iter(segments))}: {first}")
+        if isinstance(first, ConfigError):
+            raise first
+        first_segment = next(iter(segments))
+        raise type(first)(f"{first_segment}: {first}")
     return parts, verdicts
 
 
 def check_each(reading: Reading, check: Callable[[Reading], list[Verdict]]) -> list[Verdict]:
+    """The verdicts on the whole table, and then each segment's under its name."""
     parts, verdicts = _for_each(reading, check)
     return verdicts + [_within(name, verdict) for name, own in parts.items() for verdict in own]
 
 
-def side_by_side(reading: Reading, settings: Any, estimate: Callable[[Reading], Estimated]) -> Estimated:
+def side_by_side(reading: Reading, settings: Section, estimate: Callable[[Reading], Estimated]) -> Estimated:
+    """Estimate each segment, and stack what they give. A group is then named by its segment too."""
     parts, verdicts = _for_each(reading, estimate)
     for name, part in parts.items():
         verdicts += [_within(name, verdict) for verdict in part.verdicts]
-    names = dict.fromkeys(table for part in parts.values() for table in part.tables)
-    tables = {table: _stacked({name: part.tables.get(table) for name, part in parts.items()}) for table in names}
+
+    tables = {}
+    for table in dict.fromkeys(table for part in parts.values() for table in part.tables):
+        tables[table] = _stacked({name: part.tables.get(table) for name, part in parts.items()})
     estimates = _stacked({name: part.estimates for name, part in parts.items()})
-    return Estimated(
-        _joined(settings, {name: part.findings for name, part in parts.items()}), estimates, tables, verdicts
-    )
+    findings = _joined(settings, {name: part.findings for name, part in parts.items()})
+    return Estimated(findings, estimates, tables, verdicts)
 
 
 def _account_for(whole: Ledger, part: Ledger) -> None:
@@ -82,6 +90,7 @@ def _label(segment: str, group: str | None) -> str:
 
 
 def _within(segment: str, verdict: Verdict) -> Verdict:
+    """A segment's verdict, with a topic by which it merges with the like verdicts of other segments."""
     opening = "".join(filter(str.isalpha, verdict.message))[:TOPIC_LETTERS]
     return replace(verdict, group=_label(segment, verdict.group), topic=verdict.topic or opening)
 
@@ -95,26 +104,31 @@ def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _joined(settings: Any, parts: dict[str, Findings]) -> Findings:
+def _joined(settings: Section, parts: dict[str, Findings]) -> Findings:
     """The config keeps the user's settings. What each segment worked out from them is among its diagnostics."""
-
-    def sentences(kind: str) -> list[str]:
-        lists = {name: getattr(findings, kind) for name, findings in parts.items()}
-        shared = [text for text in next(iter(lists.values())) if all(text in own for own in lists.values())]
-        return shared + [f"{name}: {text}" for name, own in lists.items() for text in own if text not in shared]
 
     stated = settings.model_dump(by_alias=True)
     diagnostics = {}
     for name, findings in parts.items():
         filled = findings.settings.model_dump(by_alias=True)
-        diagnostics[name] = findings.diagnostics | {"settings": {k: v for k, v in filled.items() if v != stated[k]}}
+        worked_out = {key: value for key, value in filled.items() if value != stated[key]}
+        diagnostics[name] = findings.diagnostics | {"settings": worked_out}
+
     charts = {chart.name: chart for findings in parts.values() for chart in findings.charts}
     return Findings(
         settings,
         next(iter(parts.values())).inference,
         empty=any(findings.empty for findings in parts.values()),
         diagnostics={"segments": diagnostics},
-        assumptions=sentences("assumptions"),
-        key_assumptions=sentences("key_assumptions"),
+        assumptions=_shared_first({name: findings.assumptions for name, findings in parts.items()}),
+        key_assumptions=_shared_first({name: findings.key_assumptions for name, findings in parts.items()}),
         charts=list(charts.values()),
     )
+
+
+def _shared_first(sentences: dict[str, list[str]]) -> list[str]:
+    """The sentences that all segments have, once. Then each segment's others, under its name."""
+    first = next(iter(sentences.values()))
+    shared = [text for text in first if all(text in own for own in sentences.values())]
+    others = [f"{name}: {text}" for name, own in sentences.items() for text in own if text not in shared]
+    return shared + others

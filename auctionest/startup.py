@@ -3,8 +3,11 @@
 import atexit
 import gc
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
 
 OBJECTS_PER_COLLECTION = 200_000
 """At Python's own threshold, the collector walks the libraries' objects hundreds of times while they are imported."""
@@ -12,7 +15,9 @@ OBJECTS_PER_COLLECTION = 200_000
 
 def available_cores() -> int:
     """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def prepare_process() -> None:
@@ -35,3 +40,11 @@ def collector_paused() -> Iterator[None]:
             gc.unfreeze()
         if was_on:
             gc.enable()
+
+
+def imported(name: str) -> ModuleType:
+    """A module by its full name. The collector is paused for its first import."""
+    if name in sys.modules:
+        return import_module(name)
+    with collector_paused():
+        return import_module(name)

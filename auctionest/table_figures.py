@@ -10,6 +10,7 @@ from auctionest.results.result import Chart, Findings
 from auctionest.results.windows import FAR_OUT, OUTERMOST
 
 BARS = 40
+"""The bars in the histogram of amounts. Rounded amounts may have fewer, or one more."""
 
 
 def add_table_figures(findings: Findings, auctions: Auctions) -> None:
@@ -26,15 +27,23 @@ def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str
     if not len(amounts) or not np.ptp(amounts):
         return
     edges = bar_edges(amounts)
+    centres = (edges[1:] + edges[:-1]) / 2
     shares = np.histogram(amounts, edges)[0] / len(amounts)
-    findings.add_rows("amounts_seen", {"group": "all", "amount": (edges[1:] + edges[:-1]) / 2, "share": shares})
-    homogenized = ", once homogenized" * ("factor" in auctions)
-    labels = (role if role == "action" else f"{role} (money)"), f"share of {role}s"
-    caption = f"Amounts far out in a tail are not drawn.{sampled}"
-    title = f"The {role}s{homogenized}"
-    findings.charts.append(
-        Chart("amounts_seen", title, "histogram", "amounts_seen", "amount", *labels, caption, "share")
+    findings.add_rows("amounts_seen", {"group": "all", "amount": centres, "share": shares})
+
+    homogenized = ", once homogenized" if "factor" in auctions else ""
+    chart = Chart(
+        "amounts_seen",
+        f"The {role}s{homogenized}",
+        "histogram",
+        "amounts_seen",
+        x="amount",
+        x_label=role if role == "action" else f"{role} (money)",
+        y_label=f"share of {role}s",
+        caption=f"Amounts far out in a tail are not drawn.{sampled}",
+        y="share",
     )
+    findings.charts.append(chart)
 
 
 def bar_edges(amounts: Array) -> Array:
@@ -44,6 +53,7 @@ def bar_edges(amounts: Array) -> Array:
         inside = amounts[(amounts >= max(lowest, first - reach)) & (amounts <= min(highest, third + reach))]
     else:
         inside = amounts
+
     span = float(np.ptp(inside))
     unit = rounding_unit(amounts)
     if not unit:
@@ -57,8 +67,15 @@ def _add_bidders(findings: Findings, auctions: Auctions, sampled: str) -> None:
     sizes, counts = np.unique(auctions.n_bidders, return_counts=True)
     findings.add_rows("bidders_seen", {"group": "all", "n_bidders": sizes, "share": counts / counts.sum()})
     if len(sizes) > 1:
-        labels = "number of bidders", "share of auctions"
-        caption = f"Before the method leaves out any that it cannot use.{sampled}"
-        findings.charts.append(
-            Chart("bidders_seen", "How many bid", "histogram", "bidders_seen", "n_bidders", *labels, caption, "share")
+        chart = Chart(
+            "bidders_seen",
+            "How many bid",
+            "histogram",
+            "bidders_seen",
+            x="n_bidders",
+            x_label="number of bidders",
+            y_label="share of auctions",
+            caption=f"Before the method leaves out any that it cannot use.{sampled}",
+            y="share",
         )
+        findings.charts.append(chart)

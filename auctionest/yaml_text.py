@@ -13,17 +13,21 @@ import yaml
 from auctionest.errors import ConfigError
 
 MAX_BYTES = 1_000_000
+"""The largest config file. A larger one is more likely the table, given by mistake."""
 MAX_DEPTH = 20
+"""The deepest nesting. It also ends an alias that refers to itself."""
 MAX_VALUES = 100_000
+"""The most values once aliases are expanded, by which a short text could otherwise fill the memory."""
 
 KeyPath = tuple[str | int, ...]
+"""The keys and list indices that lead from the top of a document to one value."""
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9_]{0,30})")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9_]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
-def scalar(text: str) -> Any:
+def scalar(text: str) -> str | int | float | bool | None:
     """The value of an unquoted scalar."""
     if _INTEGER.fullmatch(text):
         return int(text.replace("_", ""))
@@ -36,9 +40,13 @@ def parse(text: str, source: str) -> tuple[Any, dict[KeyPath, int]]:
     """The document's value, and the line of each key."""
     builder = _Builder(source)
     try:
+        # Composing is recursive, so the depth is checked first, on the flat stream of events.
         depth = 0
         for event in yaml.parse(text, Loader=yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if isinstance(event, yaml.CollectionStartEvent):
+                depth += 1
+            elif isinstance(event, yaml.CollectionEndEvent):
+                depth -= 1
             builder.check_depth(depth, event)
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
@@ -50,16 +58,21 @@ def parse(text: str, source: str) -> tuple[Any, dict[KeyPath, int]]:
         ) from None
     except yaml.YAMLError:
         raise ConfigError(f"{source}: holds control characters. Save it as plain UTF-8 text.") from None
-    return (None if root is None else builder.build(root, ())), builder.lines
+
+    value = None if root is None else builder.build(root, ())
+    return value, builder.lines
 
 
 @dataclass
 class _Builder:
+    """Turns YAML's nodes into plain values. It counts them in `built`, and notes each key's line."""
+
     source: str
     lines: dict[KeyPath, int] = field(default_factory=dict)
     built: int = 0
 
     def error(self, node: Any, problem: str) -> ConfigError:
+        """With the line of `node`, which is a node or one of the parser's events."""
         return ConfigError(f"{self.source}, line {node.start_mark.line + 1}: {problem}")
 
     def check_depth(self, depth: int, node: Any) -> None:
@@ -88,17 +101,19 @@ class _Builder:
 
 
 class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: Any) -> bool:
+    def ignore_aliases(self, data: object) -> bool:
         return True
 
 
 def _represent_text(dumper: _Dumper, text: str) -> yaml.Node:
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, None if scalar(text) == text else "'")
+    """Text that would be read back as a number, a flag or null is quoted."""
+    quote = None if scalar(text) == text else "'"
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, quote)
 
 
 _Dumper.add_representer(str, _represent_text)
 
 
-def dump(document: Any) -> str:
+def dump(document: object) -> str:
     """Text that `parse` reads back to the same values."""
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

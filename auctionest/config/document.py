@@ -1,5 +1,6 @@
 """A config before validation: its values, and where each came from."""
 
+import codecs
 import datetime
 import os
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,8 @@ ConfigSource = Mapping[str, Any] | str | os.PathLike[str] | None
 
 @dataclass
 class Document:
+    """`origins` has the file and line, or the flag, that set each key. `name` stands in where there is none."""
+
     values: dict[str, Any] = field(default_factory=dict)
     name: str = "config"
     origins: dict[KeyPath, str] = field(default_factory=dict)
@@ -26,7 +29,7 @@ class Document:
         parents = (path[:length] for length in range(len(path), 0, -1))
         return next((self.origins[parent] for parent in parents if parent in self.origins), self.name)
 
-    def set(self, key: str, value: Any, origin: str) -> None:
+    def set(self, key: str, value: object, origin: str) -> None:
         """Set a dotted key, making sections as needed."""
         path = tuple(key.split("."))
         section = self.values
@@ -36,6 +39,8 @@ class Document:
                 self.origins[path[:depth]] = origin
             section = section[name]
         section[path[-1]] = value
+
+        # Whatever lay under this key is replaced, and its origins go with it.
         self.origins = {known: where for known, where in self.origins.items() if known[: len(path)] != path}
         self.origins[path] = origin
 
@@ -50,7 +55,8 @@ def read_document(source: ConfigSource, overrides: Sequence[str] = ()) -> Docume
         key, equals, text = override.partition("=")
         if not equals or not key.strip():
             raise ConfigError(f"--set {override}: write KEY=VALUE, as in --set inference.draws=500.")
-        document.set(key.strip(), yaml_text.parse(text, f"--set {key}")[0], "--set")
+        value, _ = yaml_text.parse(text, f"--set {key}")
+        document.set(key.strip(), value, "--set")
     return document
 
 
@@ -60,11 +66,13 @@ def _read_file(path: Path) -> Document:
             content = file.read(yaml_text.MAX_BYTES + 1)
         if len(content) > yaml_text.MAX_BYTES:
             raise ConfigError(f"{path}: a config may have {yaml_text.MAX_BYTES:,} bytes. Is this the data?")
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except OSError as error:
         raise ConfigError(f"{path}: cannot read the config ({error.strerror}). Check the path.") from None
     except UnicodeError:
         raise ConfigError(f"{path}: the config is not UTF-8 text. Save it as UTF-8.") from None
+
     values, lines = yaml_text.parse(text, str(path))
     if not isinstance(values, dict | None):
         raise ConfigError(f"{path}: a config is a set of 'key: value' lines. Is this the right file?")

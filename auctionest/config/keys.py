@@ -24,9 +24,11 @@ def keys_of(section: type[BaseModel]) -> list[Key]:
         if issubclass(owner, BaseModel) and owner.__module__.startswith("auctionest."):
             meanings = described_in(owner.__module__, owner.__name__)
             described |= {name: (meaning, owner) for name, meaning in meanings.items()}
+
     keys = []
     for name, field in section.model_fields.items():
         if name in described:
             default = None if field.is_required() else field.get_default(call_default_factory=True)
-            keys.append(Key(field.alias or name, default, *described[name]))
+            meaning, owner = described[name]
+            keys.append(Key(field.alias or name, default, meaning, owner))
     return keys

@@ -17,6 +17,8 @@ from auctionest.section import Section
 
 
 class Config(Section):
+    """The keys that all methods share. `config_schema` adds a section for each method."""
+
     data: DataSettings = DataSettings()
     """Where the table is, and how to read it."""
 
@@ -34,9 +36,11 @@ class Config(Section):
 
     @field_validator("accept", mode="before")
     @classmethod
-    def _as_list(cls, codes: Any) -> Any:
+    def _as_list(cls, codes: object) -> object:
         """One code needs no brackets, and a key with nothing after it accepts none."""
-        return [] if codes is None else [codes] if isinstance(codes, str) else codes
+        if codes is None:
+            return []
+        return [codes] if isinstance(codes, str) else codes
 
     @field_validator("accept")
     @classmethod

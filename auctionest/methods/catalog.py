@@ -11,17 +11,16 @@ A method is a folder beside this file with four modules:
 - `simulate`: `simulate(design, rng)`, which returns a `Simulation`.
 """
 
-import sys
-from contextlib import nullcontext
 from dataclasses import dataclass
-from importlib import import_module
 from types import ModuleType
 
-from auctionest.startup import collector_paused
+from auctionest.startup import imported
 
 
 @dataclass(frozen=True)
 class Method:
+    """What is known of an estimator without importing it. `name` is its command, and `summary` its line in the help."""
+
     name: str
     summary: str
     setting: str
@@ -46,9 +45,7 @@ class Method:
 
     def part(self, module: str) -> ModuleType:
         """One of its four modules."""
-        name = f"auctionest.methods.{self.section}.{module}"
-        with nullcontext() if name in sys.modules else collector_paused():
-            return import_module(name)
+        return imported(f"auctionest.methods.{self.section}.{module}")
 
 
 METHODS = {
