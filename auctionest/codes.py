@@ -18,6 +18,7 @@ ASSUMPTIONS = (
     "contest",
     "normality",
     "price-rule",
+    "price-fit",
 )
 READING = (
     "encoding",

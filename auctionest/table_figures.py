@@ -11,6 +11,8 @@ from auctionest.results.windows import FAR_OUT, OUTERMOST
 
 BARS = 40
 """The bars in the histogram of amounts. Rounded amounts may have fewer, or one more."""
+MOST_HIDDEN = 0.02
+"""No more than this share at each end is left out for being far out. A larger heap is part of the story."""
 
 
 def add_table_figures(findings: Findings, auctions: Auctions) -> None:
@@ -40,7 +42,7 @@ def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str
         x="amount",
         x_label=role if role == "action" else f"{role} (money)",
         y_label=f"share of {role}s",
-        caption=f"Amounts far out in a tail are not drawn.{sampled}",
+        caption=f"Up to {MOST_HIDDEN:.0%} at each end are not drawn.{sampled}",
         y="share",
     )
     findings.charts.append(chart)
@@ -48,11 +50,13 @@ def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str
 
 def bar_edges(amounts: Array) -> Array:
     """Even bars over the bulk. Those of rounded amounts hold whole steps, lest some hold one more than others."""
-    lowest, first, third, highest = np.quantile(amounts, [OUTERMOST, 0.25, 0.75, 1 - OUTERMOST], method="nearest")
-    if reach := FAR_OUT * (third - first):
-        inside = amounts[(amounts >= max(lowest, first - reach)) & (amounts <= min(highest, third + reach))]
-    else:
-        inside = amounts
+    outermost = np.quantile(amounts, [OUTERMOST, 1 - OUTERMOST], method="nearest")
+    needed = np.quantile(amounts, [MOST_HIDDEN, 1 - MOST_HIDDEN], method="nearest")
+    first, third = np.quantile(amounts, [0.25, 0.75], method="nearest")
+    reach = FAR_OUT * (third - first)
+    lowest = np.clip(first - reach, outermost[0], needed[0])
+    highest = np.clip(third + reach, needed[1], outermost[1])
+    inside = amounts[(amounts >= lowest) & (amounts <= highest)] if lowest < highest else amounts
 
     span = float(np.ptp(inside))
     unit = rounding_unit(amounts)

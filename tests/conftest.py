@@ -4,7 +4,10 @@ import pytest
 from typer.testing import CliRunner
 
 from auctionest.cli.app import app
+from auctionest.startup import prepare_process
 from benchmarks.harness import REAL_DATA
+
+prepare_process()
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +29,11 @@ def real_data():
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Run the command line in an empty folder. An unexpected exception fails the test."""
+    """Run the command line in an empty folder. An unexpected exception fails the test.
+
+    Matplotlib is loaded here already, so a second process to draw figures would only cost time.
+    """
+    monkeypatch.setattr("auctionest.results.painter._start_helper", lambda: None)
     monkeypatch.chdir(tmp_path)
     return lambda *arguments, **options: CliRunner().invoke(
         app, [str(argument) for argument in arguments], catch_exceptions=False, **options

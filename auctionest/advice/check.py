@@ -45,6 +45,7 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
     guesses.roles |= opening.roles
     guesses.keys |= opening.keys
     settings = guesses.applied_to(config.data)
+    as_written = table
     if settings.columns.auction != opened.columns.auction:
         table = with_one_id(table, settings.columns.auction, settings, "data.columns.auction")
     if not follow_flags:
@@ -63,7 +64,10 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
         guesses.keys["side"] = Guess(flagged["side"], evidence)
         if follow_flags and not config.data.side_stated:
             tried = tried.model_copy(update={"side": flagged["side"]})
-    methods = [_try(method, table, config, tried) for method in METHODS.values()]
+    is_as_written = bool(config.data.columns.named) and not follow_flags
+    methods = [_try(method, as_written if is_as_written else table, config, tried) for method in METHODS.values()]
+    if is_as_written and any(method["suits"] for method in methods):  # the config needs no guess
+        roles = {role: column for role, column in own.items() if column}
     return plain(
         {
             "source": table.source,

@@ -33,12 +33,17 @@ LONG_TOP = 5
 """The 95th percentile must also be this many medians: amounts that merely come close to zero are no sign."""
 SAME_ORDER = 0.98
 """A column that moves with the outcome between this share of neighbours is that outcome again, such as a fee."""
+SAME_AMOUNT = 1e-4
+MOSTLY_SAME = 0.8
+"""So is one that equals it in this share of auctions, to within SAME_AMOUNT of its size."""
 WIDE_GAP = 4
 """Amounts fall into two heaps if none lies between one and this multiple of it."""
 NEAR_ZERO = 0.1
 """Such a gap counts only if the 5th percentile is above this share of the 25th: near zero, ratios are large."""
 AUCTIONS_PER_VALUE = 10
 """A column can be the outcome again only if it has fewer auctions than this for each of its values."""
+RUNNERS_UP = 3
+"""So many further columns are named."""
 
 _OUTCOME_NAMES = (
     r"true.*|.*(bidders|bids|winner|winning|margin|markup|profit|revenue|surplus|spread).*"
@@ -72,6 +77,7 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
         message = (
             f"Column '{strongest.name}', which the run does not use, explains {strongest.fit.share:.0%} of the "
             f"variation between auctions. {harm} If it is known before bidding, {_remedy(evidence, strongest)}."
+            f"{_runners_up(clear, strongest)}"
         )
         return [failed("unlike-goods", message)]
 
@@ -90,6 +96,14 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
     where = f", in the first {rows:,} rows" if rows < len(evidence.reading.auctions.positions) else ""
     message = f"No unused column clearly explains {MUCH:.0%} of the variation; the most is {most:.0%}{where}."
     return [passed("unlike-goods", message)]
+
+
+def _runners_up(clear: list[_Candidate], strongest: _Candidate) -> str:
+    """The strongest column may be an outcome, which the user cannot act on. So the next ones are named too."""
+    others = [found for found in clear if found is not strongest and found.fit.share >= MUCH]
+    others.sort(key=lambda found: -found.fit.share)
+    named = [f"'{found.name}' {found.fit.share:.0%}" for found in others[:RUNNERS_UP]]
+    return f" Others that explain much: {', '.join(named)}." if named else ""
 
 
 def _remedy(evidence: Evidence, column: _Candidate) -> str:
@@ -165,9 +179,19 @@ def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array,
     if known.sum() < MIN_AUCTIONS or varies_within(auctions, column).sum() > VARYING * len(auctions):
         return None
     facts = facts[known]
-    if facts.min() == facts.max() or (is_number and _repeats(facts, best[known])):
+    if facts.min() == facts.max():
+        return None
+    if is_number and any(_repeats(facts, outcome[known]) for outcome in _before_homogenizing(auctions, best)):
         return None
     return _fitted(name, facts, scores[known], is_number)
+
+
+def _before_homogenizing(auctions: Auctions, best: Array) -> list[Array]:
+    """The best amounts as they are used and, if that differs, as they were. A column may repeat either."""
+    if "factor" not in auctions:
+        return [best]
+    shift = auctions.first("shifted") if "shifted" in auctions else 0.0
+    return [best, best * auctions.first("factor") + shift]
 
 
 def _surveyed_positions(evidence: Evidence, auctions: Auctions) -> Array:
@@ -197,7 +221,9 @@ def _fitted(name: str, facts: Array, scores: Array, is_number: bool) -> _Candida
 
 
 def _repeats(facts: Array, outcome: Array) -> bool:
-    """Whether facts nearly always rise, or nearly always fall, from one auction to the next in the outcome's order."""
+    """Whether facts mostly are the outcome; or nearly always rise, or nearly always fall, in the outcome's order."""
+    if np.isclose(facts, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME:
+        return True
     rising = np.diff(facts[np.lexsort((facts, outcome))]) >= 0
     falling = np.diff(facts[np.lexsort((-facts, outcome))]) <= 0
     # A column with few values seldom changes between neighbours, and that shows nothing.

@@ -27,7 +27,7 @@ def check(evidence: Evidence, flags: Flags | None, side: Verdict, remedy: str) -
                 "winner",
                 f"By column '{flags.column}', {fault} in {count:,} of {flags.auctions:,} auctions. The run gives "
                 f"every auction to the {best} bid alone, so chances of winning, and the {evidence.value_word}s "
-                "inferred from them, are wrong. Look for floors, preferences or scoring, and leave those auctions "
-                f"out with data.keep. {remedy}".strip(),
+                "inferred from them, are wrong. Look for floors, preferences or scoring, and keep the periods or kinds "
+                f"of lot without them, by their column in data.keep. {remedy}".strip(),
             )
     return passed("winner", f"The {best} bid loses in {lost:,} of {flags.auctions:,} auctions.")

@@ -134,7 +134,7 @@ def init(
 ) -> None:
     """Write a commented config, guessed from a table, and beside it a schema for your editor."""
     from auctionest.advice.check import check_table
-    from auctionest.advice.template import config_text, next_step
+    from auctionest.advice.template import config_text, doubts, next_step
     from auctionest.config.document import read_document
     from auctionest.config.json_schema import FILE_NAME, schema_text
     from auctionest.config.schema import resolve_config
@@ -159,7 +159,12 @@ def init(
             raise OutputError(f"Cannot write {out} ({error.strerror}). Give -o another file, or add --force.") from None
         with suppress(OSError):  # the config serves without it
             out.with_name(FILE_NAME).write_text(schema_text(), encoding="utf-8")
-        print(f"Wrote {out}. Look over the evidence in its comments.", *next_step(found, str(out)), sep="\n")
+        print(
+            f"Wrote {out}. Look over the evidence in its comments.",
+            *doubts(found),
+            *next_step(found, str(out)),
+            sep="\n",
+        )
 
 
 def schema() -> None:

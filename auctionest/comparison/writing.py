@@ -11,6 +11,7 @@ from auctionest.results.destination import Destination
 from auctionest.results.export import latex_table, markdown_table
 from auctionest.results.folder import strict_json
 from auctionest.results.fonts import check_glyphs
+from auctionest.results.groups import HEADLINES
 from auctionest.results.summary import estimate_text
 from auctionest.verdicts import WHOLE
 from auctionest.version import VERSION
@@ -18,8 +19,6 @@ from auctionest.version import VERSION
 MANIFEST = "comparison.json"
 SCREEN_ROWS = 50
 """A table with more rows is shortened for the terminal."""
-HEADLINES = ("median", "margin")
-"""The estimates of single groups that a shortened table keeps."""
 
 
 def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list[str], list[list[str]]]:

@@ -21,6 +21,7 @@ def mark_unsold(auctions: Auctions) -> Auctions:
     """
     if not auctions.layout.takes_unsold or "reserve" not in auctions:
         return auctions
+    auctions = _without_opening_prices(auctions)
     amount = "bid" if "bid" in auctions else "price"
     blank = np.isnan(auctions[amount])
     if not blank.any():
@@ -48,6 +49,19 @@ def mark_unsold(auctions: Auctions) -> Auctions:
         counts = auctions["n_bidders"]
         columns["n_bidders"] = np.where(unsold & np.isnan(counts), 0, counts)
     return auctions.with_columns(**columns)
+
+
+def _without_opening_prices(auctions: Auctions) -> Auctions:
+    """A site shows the opening price as the price until someone bids. With no bidder, it was never paid."""
+    if "bid" in auctions or "price" not in auctions or "n_bidders" not in auctions:
+        return auctions
+    unpaid = (auctions["n_bidders"] == 0) & (auctions["price"] == auctions["reserve"])
+    if "winner" in auctions:
+        unpaid &= auctions["winner"].isna()
+    if not unpaid.any():
+        return auctions
+    auctions.ledger.notes["lots with no bidder whose price is the reserve, read as unsold"] = int(unpaid.sum())
+    return auctions.with_columns(price=np.where(unpaid, np.nan, auctions["price"]))
 
 
 def is_unsold(auctions: Auctions) -> Array:

@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import pandas as pd
+
 from auctionest.results.amounts import counted, number
+from auctionest.results.groups import broadest
 from auctionest.results.result import EstimateRow, Result
 from auctionest.verdicts import WHOLE, codes_of, failures
 
@@ -77,14 +80,20 @@ def _clause(result: Result, finding: _Finding, row: EstimateRow) -> str | None:
 
 def _sentence(result: Result, finding: _Finding) -> str | None:
     rows = result.estimates[result.estimates["name"] == finding.name]
-    if (rows["group"] == WHOLE).any():
-        rows = rows[rows["group"] == WHOLE]
+    rows = rows[rows["group"].isin(broadest(rows["group"]))]
+    if finding.name == "optimal_reserve" and len(rows) and _is_unlimited(rows):
+        return f"{finding.subject} cannot be told from this table."
     clauses = [clause for row in rows.itertuples() if (clause := _clause(result, finding, row))]
     if not clauses:
         return None
     others = len(clauses) - NAMED_GROUPS
     rest = f"; the table has {counted(others, 'more group')}" if others > 0 else ""
     return f"{finding.subject} is {', and '.join(clauses[:NAMED_GROUPS])}{rest}."
+
+
+def _is_unlimited(rows: pd.DataFrame) -> bool:
+    """Whether the bounds say only "at least 0"."""
+    return bool(((rows["lower"] == 0) & rows["upper"].isna()).all())
 
 
 def answer(result: Result) -> list[str]:

@@ -20,6 +20,10 @@ from auctionest.results.windows import Window, within
 
 HEADROOM = 0.06
 """Shown above and below a band, as a share of its height."""
+DENSITY_HEADROOM = 2
+"""A density's band may soar where its slope is in doubt. It is cut off at so many times the estimate's peak."""
+VISIBLE = 0.002
+"""Bounds that cross by less than this share of the height look like one line, and get no entry in the legend."""
 MARKED_BELOW = 12
 """A curve with fewer points has a dot at each."""
 LEAST_IN_VIEW = 0.25
@@ -52,7 +56,8 @@ def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
         if not len(known):
             continue
         heights = known[name]
-        axes.plot(known[chart.x], heights, style, color=colour, label=name.replace("_", " "))
+        layer = 2 if style == "-" else 3  # a solid line would hide a dashed one that agrees with it
+        axes.plot(known[chart.x], heights, style, color=colour, label=name.replace("_", " "), zorder=layer)
 
         bottom, top = axes.get_ylim()
         if not axes.get_autoscaley_on() and heights.between(bottom, top).mean() < LEAST_IN_VIEW:
@@ -69,6 +74,8 @@ def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
         return
 
     bottom, top = (0, 1) if chart.table.endswith("_cdf") else (np.nanmin(drawn), np.nanmax(drawn))
+    if chart.table.endswith("_density") and rows["upper"].notna().any():
+        top = min(top, DENSITY_HEADROOM * rows["upper"].max())
     margin = HEADROOM * (top - bottom) or 0.5
     axes.set_ylim(bottom - margin, top + margin)
 
@@ -86,7 +93,7 @@ def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     has_bound = rows["lower"].notna() | rows["upper"].notna()
     is_set = (rows["upper"] != rows["lower"])[has_bound].any()
     if is_set:
-        crossed = rows["lower"] > rows["upper"] + 1e-9
+        crossed = rows["lower"] > rows["upper"] + VISIBLE * (top - bottom)
         shade("lower", "upper", ~crossed, color=MID, linewidth=0, label="estimated bounds")
         shade("lower", "upper", crossed, color=CROSSED, linewidth=0, label="bounds cross")
 

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from textwrap import fill
 from typing import Any
 
 import matplotlib
@@ -23,12 +24,15 @@ from auctionest.results.figure_style import LINE_STYLES as LINE_STYLES
 from auctionest.results.figure_style import MID as MID
 from auctionest.results.figure_style import readable_ticks as readable_ticks
 from auctionest.results.fonts import fonts_for
+from auctionest.results.groups import broadest
 from auctionest.results.result import Chart
 from auctionest.results.windows import window, within
 from auctionest.verdicts import WHOLE
 
 LETTERS_PER_INCH = 13
-"""Of a legend's text. It decides whether the legend fits on one line."""
+"""Of ordinary text. It decides where an axis's label is wrapped, and whether a legend fits on one line."""
+TITLE_LETTERS_PER_INCH = 9
+"""A panel's title is wrapped at so many, which leaves room for the next panel's axis."""
 KEY_LETTERS = 8
 """The room that a legend's sample of a line takes, with the gaps around it."""
 MAX_PANELS = 12
@@ -97,7 +101,8 @@ def warm_up() -> None:
 
 def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_label: str) -> Iterator[tuple[str, Axes]]:
     """Size and title the figure, and give each group's axes. All bidders together come first."""
-    shown = sorted(groups, key=lambda group: group != WHOLE)[:MAX_PANELS]
+    first = broadest(groups)
+    shown = sorted(groups, key=lambda group: group not in first)[:MAX_PANELS]
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
     rows = math.ceil(len(shown) / columns)
     if len(shown) == 1:
@@ -107,9 +112,15 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
 
     more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
     figure.suptitle(title + more, fontweight="bold")
+    label_letters = int(LETTERS_PER_INCH * (ONE_PANEL_INCHES[1] if len(shown) == 1 else ROW_INCHES))
     for index, group in enumerate(shown, start=1):
         axes = figure.add_subplot(rows, columns, index)
-        axes.set(xlabel=x_label, ylabel=y_label, title="" if groups == ["all"] else group)
+        heading = fill(group, int(TITLE_LETTERS_PER_INCH * figure.get_figwidth() / columns))
+        axes.set(
+            xlabel=fill(x_label, label_letters),
+            ylabel=fill(y_label, label_letters),
+            title="" if groups == [WHOLE] else heading,
+        )
         readable_ticks(axes.xaxis, 6 if len(shown) == 1 else 5)
         readable_ticks(axes.yaxis)
         yield group, axes

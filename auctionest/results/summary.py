@@ -7,12 +7,16 @@ from auctionest.results.amounts import interval, number
 from auctionest.results.answer import answer
 from auctionest.results.charts import in_units
 from auctionest.results.export import one_line
+from auctionest.results.groups import HEADLINES, broadest
 from auctionest.results.result import EstimateRow, Result
 from auctionest.verdicts import codes_of
 
 if TYPE_CHECKING:  # Rich is slow to import, and a quiet run prints no table
     from rich.console import Group
     from rich.table import Table
+
+SCREEN_ROWS = 60
+"""More rows than this would push the answer off the screen."""
 
 
 def region_heading(result: Result) -> str:
@@ -73,9 +77,20 @@ def summary(result: Result) -> "Group":
     if sentences := answer(result):
         lines += [Text(), *(Text(one_line(sentence)) for sentence in sentences)]
 
-    table = text_table(estimate_headings(result), estimate_rows(result))
+    estimates = _for_a_screen(estimate_rows(result))
+    table = text_table(estimate_headings(result), estimates)
+    left_out = len(result.estimates) - len(estimates)
+    more = [Text(f"The result's estimates have {left_out:,} more rows, for single groups.")] if left_out else []
     assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in result.key_assumptions]
-    return Group(*lines, table, *assumed, Text(check_tally(result)))
+    return Group(*lines, table, *more, *assumed, Text(check_tally(result)))
+
+
+def _for_a_screen(rows: list[tuple[str, str, str, str]]) -> list[tuple[str, str, str, str]]:
+    """A long table keeps the broadest groups whole, and the other groups' headlines."""
+    if len(rows) <= SCREEN_ROWS:
+        return rows
+    whole = broadest(group for _, group, _, _ in rows)
+    return [row for row in rows if row[1] in whole or row[0] in HEADLINES]
 
 
 def _side_and_units(result: Result) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.by_key import by_key, columns_of, keys_of
 from auctionest.results.result import NO_INTERVAL
 
@@ -107,7 +108,29 @@ def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: f
     stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
     lower = np.where(stays_positive, np.maximum(lower, 0), lower)
     upper = np.where(estimates["name"].isin(AT_MOST_ONE), np.minimum(upper, 1), upper)
+    return _with_rising_quantiles(estimates.assign(ci_lower=lower, ci_upper=upper))
+
+
+def _with_rising_quantiles(estimates: pd.DataFrame) -> pd.DataFrame:
+    """A quantile is no less than a lower one, so each limit holds for those beyond it too.
+
+    A bound that jumps between refits would otherwise leave one quantile with a far wider limit than its neighbours.
+    """
+    place = {key: index for index, key in enumerate(keys_of(estimates))}
+    lower, upper = columns_of(estimates, LIMITS).T
+    for group in dict.fromkeys(group for _, group in place):
+        for prefix in ("", "bid.", "lot."):
+            rows = [place[prefix + name, group] for name in QUANTILES if (prefix + name, group) in place]
+            lower[rows] = np.where(np.isnan(lower[rows]), np.nan, np.fmax.accumulate(lower[rows]))
+            upper[rows] = np.where(np.isnan(upper[rows]), np.nan, np.fmin.accumulate(upper[rows][::-1])[::-1])
     return estimates.assign(ci_lower=lower, ci_upper=upper)
+
+
+def held_to_own_value(revenue: pd.DataFrame, own: float, procurement: bool) -> pd.DataFrame:
+    """No reserve in the table brings less than keeping the lot would, so no limit on proceeds lies beyond that."""
+    if procurement:
+        return revenue.assign(ci_upper=np.minimum(revenue["ci_upper"], np.fmax(own, revenue["upper"])))
+    return revenue.assign(ci_lower=np.maximum(revenue["ci_lower"], np.fmin(own, revenue["lower"])))
 
 
 def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> pd.DataFrame:

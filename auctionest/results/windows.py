@@ -44,7 +44,8 @@ def window(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) ->
     if is_whole or not lowest < highest:
         return None
     spare = SPARE * (highest - lowest)
-    return lowest - spare, highest + spare
+    start = lowest if chart.x == "reserve" else lowest - spare
+    return start, highest + spare
 
 
 def _wanted(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Window | None:

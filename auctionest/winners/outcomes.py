@@ -162,6 +162,12 @@ def winner_codes(auctions: Auctions, settings: WinnerSettings, section: str) -> 
             f"{auctions.ledger.source}: the winner '{strangers[0]}' is not in {section}.bidders. "
             f"{suggest(strangers[0], groups)}"
         )
+    if len(groups) > MAX_GROUPS and not settings.bidders:
+        raise ConfigError(
+            f"{auctions.ledger.source} has {len(groups):,} different winners; the limit is {MAX_GROUPS}. They cannot "
+            "all have bid every time. Add a column with each auction's number of bidders, and name it as "
+            "data.columns.n_bidders."
+        )
     _check_group_count(len(groups), auctions, section)
     if list(winners.categories) != groups:
         winners = winners.set_categories(groups)

@@ -53,7 +53,6 @@ after(pathlib.Path, "rename", {}, lambda source, target: target.name == ".out.ol
 def project(cli, root, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(root))
     monkeypatch.setattr("auctionest.results.figures.render", lambda chart, tables, kind: b"")
-    monkeypatch.setattr("auctionest.results.painter._start_helper", lambda: None)
     rows = [f"{auction},{bid}" for auction in range(90) for bid in (1 + auction % 3, 1 + auction // 3 % 3)]
     Path("bids.csv").write_text("\n".join(["auction,bid", *rows, ""]))
     Path("config.yaml").write_text(CONFIG)

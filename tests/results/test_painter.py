@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -44,3 +45,13 @@ def test_figure_formats_from_the_command_line(cli, tmp_path):
 def test_save_refuses_an_unknown_format(result, tmp_path):
     with pytest.raises(auctionest.ConfigError, match="png, pdf or svg"):
         auctionest.save(result, tmp_path / "out", figure_formats=["eps"])
+
+
+def test_the_command_writes_the_same_folder_with_a_helper(cli, root, tmp_path):
+    cli("simulate", "gpv", "-o", "made", "--auctions", 200, "--set", "n_bidders=3")
+    job = ["gpv", "-c", "made/config.yaml", "--set", "inference.method=none", "-q", "--jobs", "2", "-o"]
+    cli(*job, "alone")
+    subprocess.run(
+        [sys.executable, "-m", "auctionest", *job, "helped"], check=True, env=os.environ | {"PYTHONPATH": str(root)}
+    )
+    assert (tmp_path / "helped/report.html").read_bytes() == (tmp_path / "alone/report.html").read_bytes()

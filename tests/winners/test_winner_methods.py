@@ -162,7 +162,7 @@ def test_an_experiment_recovers_the_truth_and_bisects_toward_its_quantiles(metho
         ({}, {"bidders": ["A", "B"]}, "the winner 'C' is not in"),
         ({"n_bidders": 5}, {"bidders": ["A", "B", "C"]}, "disagrees with n_bidders"),
         ({"winner": "A"}, {}, "fewer than two bidders"),
-        ({"winner": range(200)}, {}, "200 bidders or types"),
+        ({"winner": range(200)}, {}, "200 different winners"),
     ],
 )
 def test_line_ups_that_cannot_be_right(method, extra, settings, message):

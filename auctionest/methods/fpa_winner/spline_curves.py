@@ -92,11 +92,14 @@ class Versions:
 class MarketBids:
     """The equilibrium under the laxest reserve, for the number of potential bidders, `size`, that was commonest there.
 
+    If no lot had a rival under it, the `reserve` is another.
+
     By version, the bid at each of the `scores` is `least + roots^2`. `bids` are those at the reported `ranks`.
     """
 
     versions: Versions
     size: float
+    reserve: float
     scores: Array
     least: Array
     roots: Array
@@ -117,7 +120,7 @@ class MarketBids:
         scores, least, excess = (np.vstack(part) for part in zip(*solved, strict=True))
         roots = np.sqrt(excess)
         bids = least + _interp_by_row(versions.scores_of(ranks), scores, roots) ** 2
-        return cls(versions, float(size[0]), scores, least, roots, ranks, bids)
+        return cls(versions, float(size[0]), float(reserve[0]), scores, least, roots, ranks, bids)
 
     @property
     def points(self) -> Array:

@@ -119,7 +119,9 @@ def _add_bids(findings: Findings, auctions: Auctions, market: MarketBids, level:
     """One market's bid CDF, density, bid function and mean markup, with their charts."""
     reserves = market.versions.markets.reserves
     if len(reserves) > 1:
-        findings.assumptions.append(f"Bids are shown for the laxest reserve and {market.size:.3g} potential bidders.")
+        is_laxest = market.reserve == reserves.min()
+        shown = "the laxest reserve" if is_laxest else f"a reserve of {number(auctions.sign * market.reserve)}"
+        findings.assumptions.append(f"Bids are shown for {shown} and {market.size:.3g} potential bidders.")
     _add_distribution(findings, auctions, "bid", market.ranks, market.bids, np.unique(market.bids[0]), level)
 
     sign = auctions.sign
@@ -137,5 +139,5 @@ def _add_bids(findings: Findings, auctions: Auctions, market: MarketBids, level:
     findings.add_estimate("informative_markup", "all", *_with_limits(market.mean_markups(), level))
 
     add_value_charts(findings, auctions.value_word)
-    caption = f"Under a reserve of {number(sign * reserves.min())}. The band covers the curve as a whole."
+    caption = f"Under a reserve of {number(sign * market.reserve)}. The band covers the curve as a whole."
     findings.charts.append(cdf_chart("bid", table="bid_cdf", x="bid", caption=caption))

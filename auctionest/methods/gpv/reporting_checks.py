@@ -192,11 +192,11 @@ def check_winners_margins(findings: Findings, split: Split, estimates: Estimates
     if margins[last] - margins[least] > max(RISE * margins[least], -ndtri(FALSE_ALARM) * error):
         findings.fail(
             "implausible",
-            f"winner_margin rises with the number of bidders, from {margins[least]:.0%} at {split.markets[least].name} "
-            f"to {margins[last]:.0%} at {split.markets[last].name}. Some bids lie so far ahead of their rivals that "
-            f"only extreme {split.auctions.value_word}s explain them. Mistakes, or lots on which bidders disagree "
-            "more, do that too, and then winner_margin, the markup and the best reserve are biased. The median margin "
-            "hardly rests on those bids.",
+            f"winner_margin rises with the number of bidders, from {100 * margins[least]:.3g}% at "
+            f"{split.markets[least].name} to {100 * margins[last]:.3g}% at {split.markets[last].name}. Some bids lie "
+            f"so far ahead of their rivals that only extreme {split.auctions.value_word}s explain them. Mistakes, or "
+            "lots on which bidders disagree more, do that too, and then winner_margin, the markup and the best reserve "
+            "are biased. To see whether the median margin is too, leave such bids out with data.keep.bid.",
             topic="winners",
         )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from auctionest.checks import price_fit
 from auctionest.checks.bidder_count import MIN_AUCTIONS
 from auctionest.checks.implausible import BEYOND_BELIEF
 from auctionest.data.unsold import count_unsold, of_all_lots
@@ -38,6 +39,8 @@ def add_prices(findings: Findings, split: Split, version: Version) -> None:
     below, sold = zip(*by_market, strict=True)
     predicted = np.sum(below, axis=0) / sum(sold)
     add_price_fit(findings, split.auctions.sign, points, seen, predicted, INDEPENDENT_BIDS)
+    if findings.settings.heterogeneity != "none":
+        findings.verdicts.append(price_fit.check(points, seen, predicted, len(split.auctions), split.auctions.sign))
 
 
 def known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from auctionest.checks import price_fit
 from auctionest.checks.evidence import SAMPLE
 from auctionest.data.auctions import Auctions
 from auctionest.methods.moment_eq.strata import Stratum
@@ -37,4 +38,7 @@ def add_prices(findings: Findings, auctions: Auctions, price_cdf: PriceCdf) -> N
     some = auctions.sample(SAMPLE)
     best_bids = np.maximum.reduceat(some.sign * some["bid"], some.starts[:-1])
     points, seen = seen_prices(best_bids)
-    add_price_fit(findings, auctions.sign, points, seen, price_cdf(points), INDEPENDENT_BIDS)
+    predicted = price_cdf(points)
+    add_price_fit(findings, auctions.sign, points, seen, predicted, INDEPENDENT_BIDS)
+    if findings.settings.heterogeneity != "none":
+        findings.verdicts.append(price_fit.check(points, seen, predicted, len(some), auctions.sign))

@@ -1,0 +1,34 @@
+"""`price-fit`: a model with a lot effect predicts other winning bids than those seen.
+
+Without a lot effect, the check `dependence` tests what such a gap would show.
+"""
+
+import numpy as np
+
+from auctionest.checks.statistics import FALSE_ALARM
+from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import number
+from auctionest.verdicts import Verdict, failed, passed
+
+LARGE_GAP = 0.1
+"""The check fails if the two CDFs are this far apart somewhere, and further than chance puts them."""
+
+
+def check(points: Array, seen: Array, predicted: Array, auctions: int, sign: float) -> Verdict:
+    """The CDFs are those of the prices in so many `auctions`, at `points` that have the signs of a sale.
+
+    By the Dvoretzky-Kiefer-Wolfowitz inequality, a gap of sqrt(log(2 / alpha) / 2n) has a chance of alpha at most.
+    """
+    gaps = np.abs(predicted - seen)
+    worst = int(gaps.argmax())
+    by_chance = np.sqrt(np.log(2 / FALSE_ALARM) / (2 * auctions))
+    if gaps[worst] < max(LARGE_GAP, by_chance):
+        return passed("price-fit", f"The predicted and the seen CDF of prices differ by at most {gaps[worst]:.2f}.")
+    beyond = "above" if sign > 0 else "below"
+    return failed(
+        "price-fit",
+        f"The model puts {1 - predicted[worst]:.0%} of prices {beyond} {number(sign * points[worst])}, and the table "
+        f"has {1 - seen[worst]:.0%} there (price_fit.csv). One lot effect and independent bidders do not describe "
+        "these bids, so no estimate can be trusted. Bidders may collude, or bid in different ways on different lots. "
+        "Run unlike lots apart with by or data.keep, or use `auctionest bce`.",
+    )
