@@ -32,7 +32,7 @@ def measure(scratch: Path) -> Iterator[Measurement]:
         times = []
         for table in pair:
             table.to_parquet(scratch / "lots.parquet")
-            times.append(seconds(partial(getattr(auctionest, method), scratch / "lots.parquet", CONFIG), repeats=2))
+            times.append(seconds(partial(getattr(auctionest, method), scratch / "lots.parquet", CONFIG)))
         plain, censored = times
         detail = f"{censored:.1f} s against {plain:.1f} s"
         yield Measurement(f"{method}: with reserves, times as long", censored / plain, detail, at_most=3)

@@ -1,11 +1,13 @@
 """Lots counted by market and price bin. A market is a reserve and a number of potential bidders."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from auctionest.checks.reserve_levels import is_common
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.threads import in_threads
 from auctionest.winners.lots import Lots, reserve_cells, tallied
 
 UNSOLD = -1
@@ -82,7 +84,7 @@ def _bin_prices(lots: Lots, market: Array, reserves: Array, sizes: Array) -> tup
     ends = np.cumsum(np.bincount(market))
     sold = lots.sold
 
-    for index, members in enumerate(np.split(order, ends[:-1])):
+    def fill(index: int, members: Array) -> None:
         sales = members[sold[members]]
         unsold = len(members) - len(sales)
         prices = _at_one_reserve(lots.price[sales], lots.reserve[sales], reserves[index], unsold, sizes[index])
@@ -90,6 +92,8 @@ def _bin_prices(lots: Lots, market: Array, reserves: Array, sizes: Array) -> tup
         cuts = cuts[cuts > reserves[index]]
         price_bin[sales] = np.searchsorted(cuts, prices)
         edges[index, : len(cuts)] = cuts
+
+    in_threads([partial(fill, *pair) for pair in enumerate(np.split(order, ends[:-1]))], len(market))
     return edges, price_bin
 
 

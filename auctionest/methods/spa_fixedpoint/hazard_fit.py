@@ -59,6 +59,8 @@ class HazardLikelihood:
         price_row = len(at_reserves) + cell
         self._rows = np.array([records.level, price_row, price_row + len(means)])
         self._chain = np.kron(np.eye(self._groups), self._basis)  # from all groups' slopes to all groups' rows
+        offsets = len(self._basis) * np.arange(self._groups)[:, None]
+        self._columns = (self._rows[:, None] + offsets).reshape(-1, len(cell)).astype(np.int32)  # by input and record
 
         # The slopes at which the search starts, and toward which the prior pulls.
         self._typical = np.full((self._groups, scale.size), TYPICAL_HAZARD / scale.size)
@@ -95,11 +97,11 @@ class HazardLikelihood:
 
     def _by_basis_row(self, entries: Array) -> sparse.csr_array:
         """A sparse matrix by record and row of the groups' bases, from entries by input and record."""
-        offsets = len(self._basis) * np.arange(self._groups)[:, None]
-        columns = (self._rows[:, None] + offsets).reshape(entries.shape)
-        starts = np.arange(0, columns.size + 1, len(columns))
-        shape = (columns.shape[1], len(self._chain))
-        return sparse.csr_array((entries.T.ravel(), columns.T.ravel(), starts), shape=shape)
+        used = entries.any(axis=1)  # the chance of entry, for one, does not depend on the price
+        columns = self._columns[used]
+        starts = len(columns) * np.arange(len(self._counts) + 1, dtype=np.int32)
+        shape = (len(self._counts), len(self._chain))
+        return sparse.csr_array((entries[used].T.ravel(), columns.T.ravel(), starts), shape=shape)
 
     def _scores(self, slopes: Array) -> list[sparse.csr_array]:
         """For each of the two chances, its derivatives by record and row of the groups' bases."""

@@ -8,7 +8,7 @@ import numpy as np
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS
 from auctionest.methods.spa_fixedpoint.hazard_fit import HazardFit
-from auctionest.methods.spa_fixedpoint.lot_records import AT_RESERVE, UNSOLD, HazardScale, Records
+from auctionest.methods.spa_fixedpoint.lot_records import UNSOLD, HazardScale, Records
 from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.doubtful import capped
@@ -56,32 +56,47 @@ class LotCurves:
         hazards = on_grid - at_levels[:, :1] if records.lots.seen_only else on_grid
         cdfs = -np.expm1(-np.maximum(hazards, 0))
 
-        unlisted = self._unlisted(at_levels, counts)
-        unsold = unlisted[0] + np.where(records.outcome == UNSOLD, counts, 0)
-        lone = unlisted[1] + np.where(records.outcome == AT_RESERVE, counts, 0)
-        priced = np.bincount(records.outcome[records.contested], counts[records.contested], len(records.prices.edges))
-
-        shares = self.price_shares(priced, np.bincount(records.level, unsold + lone, len(records.levels)))
+        unsold, lone, priced, weights = self._totals(at_levels, counts)
+        shares = self.price_shares(priced, unsold + lone)
         means = records.prices.means
         below_all = 1 - shares.sum()  # the chance that V2 lies below every price
         second = below_all + np.append(0, np.cumsum(shares))[np.searchsorted(means, records.grid)]
         floored = floored_price(records.grid, means, shares) + below_all * records.grid
-        weights = counts + unlisted.sum(axis=0)
         top = np.minimum(self.model.unsold(on_grid, at_levels, weights), second)
 
-        paid = np.where(np.isfinite(records.levels), records.levels, self.own)[records.level]
+        paid = np.where(np.isfinite(records.levels), records.levels, self.own)
         facts = np.zeros(len(records.grid))
         facts[CURRENT] = (priced @ means + lone @ paid + unsold.sum() * self.own) / weights.sum()
         facts[LOG_VISITORS] = np.log(MOST_VISITORS) - at_levels[0, 0]
         return np.vstack([cdfs, top, second, floored, facts])
 
+    @cached_property
+    def _places(self) -> Array:
+        """By record: its place among the unsold lots by level, the lone lots by level, and the price cells, in turn."""
+        records = self.records
+        levels = len(records.levels)
+        uncontested = np.where(records.outcome == UNSOLD, records.level, levels + records.level)
+        return np.where(records.contested, 2 * levels + records.outcome, uncontested)
+
+    def _totals(self, at_levels: Array, counts: Array) -> tuple[Array, Array, Array, Array]:
+        """The unsold and the lone lots by level, the contested ones by price cell, and all lots by record.
+
+        They include those that the table is expected to have left out.
+        """
+        records = self.records
+        levels = len(records.levels)
+        totals = np.bincount(self._places, counts, 2 * levels + len(records.prices.edges))
+        unsold, lone, priced = np.split(totals, [levels, 2 * levels])
+        if not records.fewest or type(self.model) not in (Potential, Arrivals):
+            return unsold, lone, priced, counts
+        unlisted = self._unlisted(at_levels, counts)
+        more_unsold, more_lone = (np.bincount(records.level, row, levels) for row in unlisted)
+        return unsold + more_unsold, lone + more_lone, priced, counts + unlisted.sum(axis=0)
+
     def _unlisted(self, at_levels: Array, counts: Array) -> Array:
         """By record: how many unsold lots, and how many lone ones, the model expects the table to have left out."""
         records = self.records
         unlisted = np.zeros((2, len(counts)))
-        if not records.fewest or type(self.model) not in (Potential, Arrivals):
-            return unlisted
-
         at_reserve = at_levels[:, records.level]
         none, one_at_most = self.model.at_most(at_reserve)
         unlisted[0] = none
