@@ -62,6 +62,7 @@ def main():
             ("--help",),
             ("bce", "--help"),
             ("init", "bids.parquet", "-o", "config.yaml"),
+            ("schema",),
             ("check", "bids.dta"),
             ("check", "bids.xlsx"),
             ("compare", "moment-eq", "fpa-winner", "-o", "compared"),
