@@ -33,7 +33,7 @@ LETTERS_PER_INCH = 13
 """Of ordinary text. It decides where an axis's label is wrapped, and whether a legend fits on one line."""
 TITLE_LETTERS_PER_INCH = 9
 """A panel's title is wrapped at so many, which leaves room for the next panel's axis."""
-KEY_LETTERS = 8
+KEY_LETTERS = 10
 """The room that a legend's sample of a line takes, with the gaps around it."""
 MAX_PANELS = 12
 """Further groups are not drawn, and the title says so."""
