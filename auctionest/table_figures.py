@@ -20,7 +20,7 @@ def add_table_figures(findings: Findings, auctions: Auctions) -> None:
     sampled = f" From {SAMPLE:,} of the auctions, drawn at random." if len(auctions) == SAMPLE else ""
     if role := amount_role(auctions):
         _add_amounts(findings, auctions, role, sampled)
-    if "n_bidders" in auctions or auctions.layout.row in ("bid", "history"):
+    if auctions.counts_bidders:
         _add_bidders(findings, auctions, sampled)
 
 

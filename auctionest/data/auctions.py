@@ -179,6 +179,11 @@ class Auctions:
             positions=self.positions[kept],
         )
 
+    def without_lone_bidders(self, rivals_known: bool) -> "Auctions":
+        """Bidders who do not know their number bid with the chance of being alone in mind, so then lone ones stay."""
+        fewest = 2 if rivals_known or self.n_bidders.max() < 2 else 1
+        return self.drop(self.n_bidders < fewest, "only one bidder", warn=False)
+
     def _account_for(self, rows: Array, emptied: int, reason: str, warn: bool) -> None:
         """Enter in the ledger the dropped rows and the number of auctions `emptied`. Stop if that is all of them."""
         ledger = self.ledger

@@ -62,7 +62,9 @@ def widened(band: Array, lower: Array | float, upper: Array | float) -> Array:
 
 def tightened(lower: Array, upper: Array) -> Array:
     """Limits on a rising function. A lower one also holds at every later point, and an upper one at every earlier."""
-    return np.array([np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]])
+    greatest_so_far = np.maximum.accumulate(lower, axis=-1)
+    least_to_come = np.minimum.accumulate(upper[..., ::-1], axis=-1)[..., ::-1]
+    return np.array([greatest_so_far, least_to_come])
 
 
 def limits_in_logs(shown: Array, estimate: Array, draws: Array | None, level: float) -> Array:

@@ -56,3 +56,11 @@ def hoeffding_limits(means: Array, trials: ArrayLike, tail: float, spare: int = 
         inside = np.where(holds, middle, inside)
         outside = np.where(holds, outside, middle)
     return outside
+
+
+def dkw_margin(size: float, risk: float) -> float:
+    """A sample's CDF is further than this from the true one, anywhere, with a chance of `risk` at most.
+
+    It is sqrt(log(2 / risk) / (2 size)), by the Dvoretzky-Kiefer-Wolfowitz inequality.
+    """
+    return float(np.sqrt(np.log(2 / risk) / (2 * size)))

@@ -53,15 +53,16 @@ def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None
     from auctionest.results.figures import render  # Matplotlib is slow to import
 
     chart = _chart(result, name)
+    png = render(chart, result.tables)
     if path is not None:
         kind = Path(path).suffix.lower().removeprefix(".")
         if kind not in FIGURE_KINDS:
             raise ConfigError(f"{path}: a figure's file must end in .png, .pdf or .svg. Rename it.")
         try:
-            Path(path).write_bytes(render(chart, result.tables, kind))
+            Path(path).write_bytes(png if kind == "png" else render(chart, result.tables, kind))
         except OSError as error:
             raise OutputError(f"{path}: cannot be written ({error.strerror}). Give another path.") from None
-    return Image(render(chart, result.tables))
+    return Image(png)
 
 
 def _chart(result: Result, name: str | None) -> Chart:

@@ -20,12 +20,8 @@ from auctionest.results.result import Findings
 
 
 def usable(auctions: Auctions, settings: Settings) -> Auctions:
-    """Without the auctions that have one bidder, or within which a covariate varies.
-
-    Bidders who do not know their number bid with the chance of being alone in mind, so then lone bidders stay.
-    """
-    fewest = 2 if settings.rivals_known or auctions.n_bidders.max() < 2 else 1
-    auctions = auctions.drop(auctions.n_bidders < fewest, "only one bidder", warn=False)
+    """Without the auctions that have one bidder, or within which a covariate varies."""
+    auctions = auctions.without_lone_bidders(settings.rivals_known)
     for name in settings.covariates:
         auctions = drop_varying(auctions, extra(name), name)
     return auctions

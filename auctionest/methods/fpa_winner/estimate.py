@@ -20,7 +20,7 @@ from auctionest.methods.fpa_winner.sample import BidEstimate, from_lots, from_pr
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
-from auctionest.winners.finite_sample.reporting import METHOD as DISTRIBUTION_FREE
+from auctionest.winners.finite_sample.reporting import begin_findings
 from auctionest.winners.lots import has_line_ups, read_lots
 from auctionest.winners.names import LOSERS_UNKNOWN, add_winners
 from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
@@ -44,11 +44,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
 
     Distribution-free limits are put on a run that was made without inference.
     """
-    procedure = inference.choose(["bayesian-bootstrap", DISTRIBUTION_FREE])
-    is_distribution_free = procedure == DISTRIBUTION_FREE
+    findings, is_distribution_free = begin_findings(settings, inference)
     if is_distribution_free:
         distribution_free.refuse_reserves(auctions, settings)
-    findings = Findings(settings, "none" if is_distribution_free else procedure)
     reporting.describe_format(findings)
 
     tally = None

@@ -13,7 +13,6 @@ from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue
 from auctionest.reserve_advice.prospects import Prospects
-from auctionest.results.price_fit import INDEPENDENT_BIDS, add_price_fit, seen_prices
 from auctionest.results.result import Chart, Findings
 from auctionest.theory.market_outcomes import lots_priced_below
 
@@ -34,13 +33,13 @@ def prices(split: Split) -> Array:
 
 def add_prices(findings: Findings, split: Split, version: Version) -> None:
     """The winning bids that the fitted bids predict, beside those seen."""
-    points, seen = seen_prices(split.prices)
-    by_market = [lots_priced_below(market, points) for market in version.markets]
-    below, sold = zip(*by_market, strict=True)
-    predicted = np.sum(below, axis=0) / sum(sold)
-    add_price_fit(findings, split.auctions.sign, points, seen, predicted, INDEPENDENT_BIDS)
-    if findings.settings.heterogeneity != "none":
-        findings.verdicts.append(price_fit.check(points, seen, predicted, len(split.auctions), split.auctions.sign))
+
+    def price_cdf(points: Array) -> Array:
+        by_market = [lots_priced_below(market, points) for market in version.markets]
+        below, sold = zip(*by_market, strict=True)
+        return np.asarray(np.sum(below, axis=0) / sum(sold))
+
+    price_fit.add_and_check(findings, split.prices, price_cdf, split.auctions.sign)
 
 
 def known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Array:

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, softmax
 
+from auctionest.inference.bands import tightened
 from auctionest.inference.resampling import critical_value
 from auctionest.inference.runner import Generators, Runner
 from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
@@ -207,9 +208,7 @@ class PointwiseBounds:
         if not self.columns.restricted:
             return _band(sides)
         survival, cdf = sides
-        lower = np.maximum.accumulate(1 - survival)
-        upper = np.minimum.accumulate(cdf[::-1])[::-1]
-        return np.array([lower, upper])
+        return tightened(1 - survival, cdf)
 
     def _counts(self, index: int, side: int) -> tuple[Array, Array]:
         """How many of a stratum's floors (side 0) or ceilings (side 1) lie at or below each point, of how many."""

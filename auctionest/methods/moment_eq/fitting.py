@@ -33,9 +33,7 @@ def usable_auctions(auctions: Auctions, settings: Settings) -> Auctions:
     """With their numbers of bidders, and less those with one bidder who knew that they were alone."""
     if settings.n_bidders is not None:
         auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
-    # Bidders who do not know their number bid with the chance of being alone in mind.
-    fewest = 2 if settings.rivals_known or auctions.n_bidders.max() < 2 else 1
-    return auctions.drop(auctions.n_bidders < fewest, "only one bidder", warn=False)
+    return auctions.without_lone_bidders(settings.rivals_known)
 
 
 def run_estimator(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:

@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from auctionest.checks import price_fit
-from auctionest.checks.evidence import SAMPLE
+from auctionest.checks.evidence import SAMPLE, greatest
 from auctionest.data.auctions import Auctions
 from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import step_cdf
-from auctionest.results.price_fit import INDEPENDENT_BIDS, add_price_fit, seen_prices
 from auctionest.results.result import Findings
 
 PriceCdf = Callable[[Array], Array]
@@ -36,9 +35,5 @@ def add_prices(findings: Findings, auctions: Auctions, price_cdf: PriceCdf) -> N
     if auctions.layout.row != "bid":
         return
     some = auctions.sample(SAMPLE)
-    best_bids = np.maximum.reduceat(some.sign * some["bid"], some.starts[:-1])
-    points, seen = seen_prices(best_bids)
-    predicted = price_cdf(points)
-    add_price_fit(findings, auctions.sign, points, seen, predicted, INDEPENDENT_BIDS)
-    if findings.settings.heterogeneity != "none":
-        findings.verdicts.append(price_fit.check(points, seen, predicted, len(some), auctions.sign))
+    best_bids = greatest(some, some.sign * some["bid"])
+    price_fit.add_and_check(findings, best_bids, price_cdf, auctions.sign)

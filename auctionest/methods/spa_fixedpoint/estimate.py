@@ -16,7 +16,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue, own_value
 from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.result import Findings
-from auctionest.winners.finite_sample.reporting import METHOD as DISTRIBUTION_FREE
+from auctionest.winners.finite_sample.reporting import begin_findings
 from auctionest.winners.names import LOSERS_UNKNOWN, add_winners
 from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
 from auctionest.winners.reporting_checks import check_bidder_count
@@ -38,11 +38,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
 
     Distribution-free limits are put on a run that was made without inference.
     """
-    procedure = inference.choose(["bayesian-bootstrap", DISTRIBUTION_FREE])
-    is_distribution_free = procedure == DISTRIBUTION_FREE
+    findings, is_distribution_free = begin_findings(settings, inference)
     if is_distribution_free:
         distribution_free.refuse_reserves(auctions, settings)
-    findings = Findings(settings, "none" if is_distribution_free else procedure)
     reporting.describe_format(findings, auctions)
 
     tally = None

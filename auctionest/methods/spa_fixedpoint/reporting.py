@@ -10,6 +10,7 @@ from auctionest.methods.spa_fixedpoint.revenue import prospects_of_prices as pro
 from auctionest.methods.spa_fixedpoint.revenue import prospects_of_trials as prospects_of_trials
 from auctionest.methods.spa_fixedpoint.revenue import with_lone_bidders as with_lone_bidders
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.binomial import dkw_margin
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
@@ -58,7 +59,7 @@ def _worst_case_curve(fit: Fit, index: int, level: float | None) -> Curve:
     band = None
     if level is not None:
         auctions = max(fit.frequencies[fit.line_ups[:, index] > 0].sum(), 1)
-        margin = np.sqrt(np.log(2 / (1 - level)) / (2 * auctions))
+        margin = dkw_margin(auctions, 1 - level)
         band = np.clip([bounds[0] - margin, bounds[1] + margin], 0, 1)
     return Curve(fit.grid, np.ones(len(fit.grid), dtype=bool), bounds, band, band)
 

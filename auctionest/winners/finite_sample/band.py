@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auctionest.inference.bands import tightened
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import quantile_bounds
+from auctionest.numerics.cdf import mirror_band, quantile_bounds
 from auctionest.winners.tally import Tally
 
 POINTS = 80
 """The most prices at which a band is worked out."""
+rising_limits = tightened
+"""A released name for it."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Band:
     @classmethod
     def of(cls, points: Array, lower: Array, upper: Array) -> "Band":
         """A CDF rises, so a lower limit holds at all later points too, and an upper limit at all earlier ones."""
-        return cls(points, rising_limits(lower, upper).clip(0, 1))
+        return cls(points, tightened(lower, upper).clip(0, 1))
 
     def at(self, points: Array) -> Array:
         """Limits anywhere: the lower one of the last point at or below, and the upper one of the first at or above."""
@@ -38,20 +41,13 @@ class Band:
 
     def mirrored(self) -> "Band":
         """Of the negated amount, which has no atoms."""
-        return Band(0.0 - self.points[::-1], 1 - self.limits[::-1, ::-1])
+        return Band(0.0 - self.points[::-1], mirror_band(self.limits))
 
     def half_width(self) -> float:
         """The greatest between the quartiles, as the middle of the band puts them."""
         central = np.abs(self.limits.mean(axis=0) - 0.5) <= 0.25
         widths = self.limits[1] - self.limits[0]
         return float(widths[central].max() / 2) if central.any() else 0.5
-
-
-def rising_limits(lower: Array, upper: Array) -> Array:
-    """The rows lower and upper, narrowed by knowing that the curve rises along the last axis."""
-    greatest_so_far = np.maximum.accumulate(lower, axis=-1)
-    least_to_come = np.minimum.accumulate(upper[..., ::-1], axis=-1)[..., ::-1]
-    return np.array([greatest_so_far, least_to_come])
 
 
 def chosen_cells(tally: Tally, counts: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import hoeffding_limits
+from auctionest.numerics.cdf import at_previous_point
 from auctionest.winners.finite_sample.band import Band, chosen_cells, layered, tops
 from auctionest.winners.tally import Tally
 from auctionest.winners.trials import OTHER_SALE, Trials
@@ -32,7 +33,7 @@ def hazards_from_prices(tally: Tally, scale: float, risk: float) -> tuple[Array,
     wins = tally.wins(counts)
     # Y falls within a cell, from the bidders priced up to its top to those priced below it.
     most = tally.present(counts).cumsum(axis=1)
-    least = np.pad(most[:, :-1], ((0, 0), (1, 0)))
+    least = at_previous_point(most)
     sizes = 2.0 ** np.arange(np.log2(max(most.max(), 2)))  # of c
 
     # Half of the risk goes to the start above all prices, which gives the CDF itself.

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from auctionest.errors import ConfigError
+from auctionest.inference.settings import InferenceSettings
 from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.result import Findings
+from auctionest.section import Section
 from auctionest.winners.finite_sample.band import Band
 from auctionest.winners.trials import Trials
 
@@ -23,6 +25,13 @@ BISECTIONS = 7
 
 Bands = dict[tuple[str, str], Band]
 """By axis, which is value or bid, and by group."""
+
+
+def begin_findings(settings: Section, inference: InferenceSettings) -> tuple[Findings, bool]:
+    """Empty findings, and whether these bands are wanted. If so, the run itself is made without inference."""
+    procedure = inference.choose(["bayesian-bootstrap", METHOD])
+    is_distribution_free = procedure == METHOD
+    return Findings(settings, "none" if is_distribution_free else procedure), is_distribution_free
 
 
 def refuse(cause: str) -> ConfigError:

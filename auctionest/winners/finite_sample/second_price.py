@@ -11,10 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from auctionest.inference.bands import tightened
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import hoeffding_limits, lower_limit, upper_limit
+from auctionest.numerics.cdf import at_previous_point
 from auctionest.winners.finite_sample import first_price
-from auctionest.winners.finite_sample.band import Band, chosen_cells, layered, rising_limits, tops
+from auctionest.winners.finite_sample.band import Band, chosen_cells, layered, tops
 from auctionest.winners.line_ups import among_equals
 from auctionest.winners.tally import Tally
 from auctionest.winners.trials import Trials, second_price_rivals
@@ -110,7 +112,7 @@ def _in_one_line_up(wins: Array, line_up: Array, risk: float) -> Array:
     auctions = wins[:, -1].sum()
     # The mass between any two of a group's prices has a Beta law, and the risk is shared among all such pairs.
     tail = risk / (len(wins) * (auctions + 2) ** 2)
-    before = np.pad(wins[:, :-1], ((0, 0), (1, 0)))
+    before = at_previous_point(wins)
     in_ranges = np.maximum(wins[:, None, :] - before[:, :, None], 0)
     masses = _mass_limits(in_ranges, auctions, tail) / line_up[:, None, None]
     won_below = masses[:, :, 0]
@@ -120,9 +122,9 @@ def _in_one_line_up(wins: Array, line_up: Array, risk: float) -> Array:
     price_cdf = line_up @ won_below
     cdfs = np.array([price_cdf[0] - won_below[0], 1 - won_above])
     for _ in range(ROUNDS):
-        cdfs = rising_limits(*cdfs)
+        cdfs = tightened(*cdfs)
         # From one point to the next, F is at least its lower limit at the first, and at most its upper at the next.
-        lower_before = np.pad(cdfs[0, :, :-1], ((0, 0), (1, 0)))
+        lower_before = at_previous_point(cdfs[0])
         with np.errstate(divide="ignore"):
             weights = 1 / (1 - np.array([lower_before, cdfs[1]]))
 
