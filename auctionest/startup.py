@@ -4,13 +4,17 @@ import atexit
 import gc
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 from types import ModuleType
 
 OBJECTS_PER_COLLECTION = 200_000
 """At Python's own threshold, the collector walks the libraries' objects hundreds of times while they are imported."""
+UNUSED_MODULES = ("numpy.f2py", "numpy.testing")
+"""SciPy copies every name in NumPy, and so imports these. That takes a tenth as long as importing pandas."""
 
 
 def available_cores() -> int:
@@ -25,6 +29,17 @@ def prepare_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # estimates use one such thread anyway
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)  # nothing needs to be collected on the way out
+    sys.meta_path.insert(0, _OnFirstUse())
+
+
+class _OnFirstUse:
+    """Finds the UNUSED_MODULES as Python would, but puts off running them until something in them is used."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in UNUSED_MODULES else None
+        if spec is not None and spec.loader is not None:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
 
 
 @contextmanager

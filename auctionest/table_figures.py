@@ -50,9 +50,8 @@ def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str
 
 def bar_edges(amounts: Array) -> Array:
     """Even bars over the bulk. Those of rounded amounts hold whole steps, lest some hold one more than others."""
-    outermost = np.quantile(amounts, [OUTERMOST, 1 - OUTERMOST], method="nearest")
-    needed = np.quantile(amounts, [MOST_HIDDEN, 1 - MOST_HIDDEN], method="nearest")
-    first, third = np.quantile(amounts, [0.25, 0.75], method="nearest")
+    tails = [[share, 1 - share] for share in (OUTERMOST, MOST_HIDDEN, 0.25)]
+    outermost, needed, (first, third) = np.quantile(amounts, tails, method="nearest")
     reach = FAR_OUT * (third - first)
     lowest = np.clip(first - reach, outermost[0], needed[0])
     highest = np.clip(third + reach, needed[1], outermost[1])

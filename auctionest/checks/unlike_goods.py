@@ -8,7 +8,7 @@ from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amoun
 from auctionest.checks.statistics import FALSE_ALARM, Explained, explained
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import ROLES
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, order_with_ties
 from auctionest.numerics.ranks import middle_ranks, own_scores
 from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, not_testable, passed
@@ -224,8 +224,8 @@ def _repeats(facts: Array, outcome: Array) -> bool:
     """Whether facts mostly are the outcome; or nearly always rise, or nearly always fall, in the outcome's order."""
     if np.isclose(facts, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME:
         return True
-    rising = np.diff(facts[np.lexsort((facts, outcome))]) >= 0
-    falling = np.diff(facts[np.lexsort((-facts, outcome))]) <= 0
+    rising = np.diff(facts[order_with_ties(outcome, facts)]) >= 0
+    falling = np.diff(facts[order_with_ties(outcome, -facts)]) <= 0
     # A column with few values seldom changes between neighbours, and that shows nothing.
     many_values = len(np.unique(facts)) > len(facts) / AUCTIONS_PER_VALUE
     return many_values and bool(max(rising.mean(), falling.mean()) > SAME_ORDER)

@@ -1,9 +1,10 @@
 """The `auctionest` command. Numerical libraries are imported inside commands, never here."""
 
 import logging
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from auctionest.cli import compare, estimate, inspect, simulate
 from auctionest.guides import command_help
@@ -33,10 +34,16 @@ def _options(
     """Bounds on what bidders value, with confidence regions, from auction bid tables."""
 
 
+class _MethodCommand(TyperCommand):
+    """Its full help is read from the settings' source, which a run need not wait for."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self.help = command_help(str(self.name))
+        super().format_help(ctx, formatter)
+
+
 for _method in METHODS.values():
-    _register = app.command(
-        _method.name, help=command_help(_method.name), short_help=_method.summary, rich_help_panel="Methods"
-    )
+    _register = app.command(_method.name, cls=_MethodCommand, help=_method.summary, rich_help_panel="Methods")
     _register(estimate.command(_method.name))
 for _command in (simulate.simulate, inspect.check, inspect.init, inspect.schema, compare.compare):
     app.command()(_command)

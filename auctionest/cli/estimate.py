@@ -134,7 +134,7 @@ class _Job:
         self, destination: "Destination", jobs: int | None, scheduler: str | None, quiet: bool, painter: "Painter"
     ) -> "Result":
         """Estimate, and write the folder."""
-        from auctionest import api
+        from auctionest import pipeline
         from auctionest.inference.cluster import connect
         from auctionest.inference.runner import Runner
         from auctionest.results.checkpoints import Checkpoints
@@ -145,7 +145,7 @@ class _Job:
         connection = connect(scheduler) if scheduler else nullcontext()
         with connection as cluster, console.progress_display(quiet) as progress:
             runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
-            result = api.run(self.method, self.config, self.inputs, runner)
+            result = pipeline.run(self.method, self.config, self.inputs, runner)
         write_result(result, destination, self.wanted.report, self.wanted.figure_formats, painter)
         saved.clear()
         return result

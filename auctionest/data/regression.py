@@ -115,7 +115,11 @@ def own_pull(matrix: sparse.csr_array, inverse_gram: Array, scores: sparse.csr_a
     scored = np.flatnonzero(auction < scores.shape[0])
     n_blocks = 1 + len(scored) * scores.shape[1] // BLOCK_CELLS
     for rows in np.array_split(scored, n_blocks):
-        pulls[rows] = scores[auction[rows]].multiply(matrix[rows] @ inverse_gram).sum(axis=1)
+        present, place = np.unique(auction[rows], return_inverse=True)
+        moves = scores[present] @ inverse_gram.T  # of the coefficients, by auction and term
+        entries = matrix[rows].tocoo()
+        products = entries.data * moves[place[entries.row], entries.col]
+        pulls[rows] = np.bincount(entries.row, products, minlength=len(rows))
     return pulls
 
 

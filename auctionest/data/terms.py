@@ -23,11 +23,14 @@ Terms = dict[str, sparse.sparray]
 
 def as_matrix(terms: Terms) -> sparse.csr_array:
     """The columns side by side, in their order: (rows, terms)."""
-    return sparse.hstack(list(terms.values()), "csr")
+    return sparse.hstack(list(terms.values()), "csc").tocsr()
 
 
-def _column(amounts: Array) -> sparse.csr_array:
-    return sparse.csr_array(np.asarray(amounts, dtype=float)[:, None])
+def _column(amounts: Array) -> sparse.csc_array:
+    """Stored by column, like the dummies: columns of one format are joined without a sort."""
+    rows = np.flatnonzero(amounts != 0)
+    entries = np.asarray(amounts, dtype=float)[rows]
+    return sparse.csc_array((entries, rows, [0, len(rows)]), shape=(len(amounts), 1))
 
 
 def control_terms(auctions: Auctions) -> Terms:
@@ -100,4 +103,5 @@ def dummies(name: str, labels: pd.Categorical, every: bool = False) -> Terms:
         )
     rows = len(labels)
     matrix = sparse.csc_array((np.ones(rows), (np.arange(rows), labels.codes)))
-    return {f"{name}={level}": matrix[:, [index]] for index, level in enumerate(labels.categories) if index or every}
+    levels = enumerate(labels.categories)
+    return {f"{name}={level}": matrix[:, index : index + 1] for index, level in levels if index or every}

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from auctionest.inference.resampling import critical_value
+from auctionest.inference.resampling import critical_rank, critical_value
 from auctionest.numerics.arrays import Array
 
 TINY = 1e-12
 """A floor under amounts whose log is taken."""
 LEAST_SPREAD = 0.1
 """Of the largest spread. It keeps a point at which only a few draws differ from setting the width of the whole band."""
+CACHED_NUMBERS = 16_000
+"""A block of so many numbers, and the few arrays made from it, fit in a core's own cache."""
 
 
 def margins(estimate: Array, draws: Array, level: float, where: Array | None = None) -> tuple[Array, Array]:
@@ -17,21 +19,41 @@ def margins(estimate: Array, draws: Array, level: float, where: Array | None = N
     `draws` is by draw and point. The uniform band is the sup-t one: each point's root mean squared error, times the
     critical value of a draw's greatest error in those units.
     """
-    errors = np.abs(draws - estimate)
+    errors = _absolute_errors(estimate, draws)
     pointwise = critical_value(errors, level)
+    return pointwise, np.maximum(_sup_t(errors, level, where), pointwise)
+
+
+def uniform_margin(estimate: Array, draws: Array, level: float, where: Array | None = None) -> Array:
+    """The second of `margins`. The first is worked out only at the few points where it may be the wider."""
+    errors = _absolute_errors(estimate, draws)
+    uniform = _sup_t(errors, level, where)
+    too_narrow = (errors <= uniform).sum(axis=0) < critical_rank(len(errors), level)
+    uniform[too_narrow] = np.maximum(uniform[too_narrow], critical_value(errors[:, too_narrow], level))
+    return uniform
+
+
+def _absolute_errors(estimate: Array, draws: Array) -> Array:
+    errors = draws - estimate
+    return np.abs(errors, out=errors)
+
+
+def _sup_t(errors: Array, level: float, where: Array | None) -> Array:
+    """From absolute errors by draw and point. A few draws are taken at a time, which keeps them in the cache."""
     if where is None:
         where = np.ones(errors.shape[1], dtype=bool)
-
-    squares = np.square(errors)
-    spread = np.sqrt(squares.mean(axis=0))
+    sums = np.einsum("ij,ij->j", errors, errors)
+    spread = np.sqrt(sums / len(errors))
     floor = LEAST_SPREAD * spread.max(where=where, initial=1e-300)
-    scale = np.maximum(spread, floor)
 
-    # The real error has no part in its own scale, so each draw is measured by the other draws alone.
-    others = np.sqrt(np.maximum(squares.sum(axis=0) - squares, 0) / (len(draws) - 1))
-    greatest = (errors / np.maximum(others, floor)).max(axis=1, where=where, initial=0)
-    uniform = critical_value(greatest, level) * scale
-    return pointwise, np.maximum(uniform, pointwise)
+    def greatest(own: Array) -> Array:
+        """The real error has no part in its own scale, so each draw is measured by the other draws alone."""
+        others = np.sqrt(np.maximum(sums[where] - np.square(own), 0) / (len(errors) - 1))
+        return np.asarray((own / np.maximum(others, floor)).max(axis=1, initial=0))
+
+    blocks = np.array_split(errors, 1 + errors.size // CACHED_NUMBERS)
+    statistics = np.concatenate([greatest(block[:, where]) for block in blocks])
+    return np.asarray(critical_value(statistics, level) * np.maximum(spread, floor))
 
 
 def probability_bands(estimate: Array, draws: Array, level: float, where: Array) -> list[Array]:

@@ -47,6 +47,16 @@ def distinct_labels(labels: Array) -> tuple[Array, Array]:
     return np.flatnonzero(present), new_labels[labels]
 
 
+def order_with_ties(amounts: Array, tie_breaks: Array) -> Array:
+    """The order of the amounts, and among equal ones that of `tie_breaks`. It beats np.lexsort where ties are few."""
+    order = np.argsort(amounts)
+    as_next = np.diff(amounts[order]) == 0
+    is_tied = np.append(as_next, False) | np.append(False, as_next)
+    tied = order[is_tied]
+    order[is_tied] = tied[np.lexsort((tie_breaks[tied], amounts[tied]))]
+    return order
+
+
 def block_diagonal(*blocks: Array | float) -> Array:
     """A dense matrix with the blocks along its diagonal. A number is a block of one entry."""
     from scipy.linalg import block_diag  # slow to import, and seldom needed

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionest.inference.bands import margins, widened
+from auctionest.inference.bands import uniform_margin, widened
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.stacks import column
@@ -179,7 +179,7 @@ def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: A
     def band(estimate: Array, draws: Array, where: Array) -> Array:
         """The rows least and most, laid end to end so that one margin holds for both, at the reserves `where`."""
         drawn_ends = draws[:, ENDS].reshape(len(draws), -1)
-        margin = margins(estimate[ENDS].ravel(), drawn_ends, level, np.tile(where, 2))[1]
+        margin = uniform_margin(estimate[ENDS].ravel(), drawn_ends, level, np.tile(where, 2))
         return np.asarray(estimate[ENDS] + OUTWARD * margin.reshape(2, -1))
 
     # Beyond what is known any loss is possible, so rivals there could not tell one choice from another.
@@ -206,7 +206,7 @@ def _may_be_best(payoff: Array, drawn: Array, known: Array, level: float) -> Arr
     """The reserves whose shortfall from the best is within sampling error, and their neighbours on the grid."""
     best = _peak(payoff, known)
     shortfall = payoff[best] - payoff
-    doubt = margins(shortfall, drawn[:, [best]] - drawn, level, known)[1]
+    doubt = uniform_margin(shortfall, drawn[:, [best]] - drawn, level, known)
     close = known & (shortfall <= doubt)
     close_or_beside = np.convolve(close, np.ones(3))[1:-1] > 0
     return known & close_or_beside

@@ -18,7 +18,7 @@ from numpy.polynomial import polynomial
 from scipy import sparse
 from scipy.special import ndtr, ndtri, xlogy
 
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, order_with_ties
 from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
 from auctionest.numerics.doubtful import capped
 from auctionest.numerics.extremes import End
@@ -120,7 +120,7 @@ class BidCells:
     def binning(self, bids: Array, auction: Array, auctions: int) -> sparse.csr_array:
         """Counts by cell and auction. Tied bids are dealt to their cells in the order of the auctions' numbers."""
         cell = np.repeat(np.arange(len(self.means)), np.diff(self.starts))
-        by_bid = np.lexsort((auction, bids))
+        by_bid = order_with_ties(bids, auction)
         return sparse.csr_array((np.ones(len(cell)), (cell, auction[by_bid])), shape=(len(self.means), auctions))
 
     def densities(self, shares: Array) -> Array:

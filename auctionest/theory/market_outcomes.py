@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.stacks import column, interp, side_by_side
-from auctionest.theory.play import TINY, Market, Quality
+from auctionest.theory.play import TINY, Market, Play, Quality
 
 LEAST_CDF = 1e-12
 """The floor under a CDF, of which the log and the reciprocal are taken."""
@@ -56,16 +56,33 @@ def _top_two(cdfs: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
     that product times the sum of n_i (1 / F_i - 1).
     """
     cdfs = np.maximum(cdfs, LEAST_CDF)
-    none = np.exp(line_ups @ np.log(cdfs))  # by line-up and point
+    none = _chance_of_none(cdfs, line_ups)
     seats = lots[..., None, :] * line_ups.T  # by type and line-up
     with_none = (lots[..., None, :] @ none)[..., 0, :]
     with_one = ((seats @ none) * (1 / cdfs - 1)).sum(axis=-2)
     return with_none, with_one
 
 
+def _with_none(cdfs: Array, line_ups: Array, lots: Array) -> Array:
+    """The first of `_top_two` alone."""
+    none = _chance_of_none(np.maximum(cdfs, LEAST_CDF), line_ups)
+    return np.asarray((lots[..., None, :] @ none)[..., 0, :])
+
+
+def _chance_of_none(cdfs: Array, line_ups: Array) -> Array:
+    """(..., line-up, point): the product of F_i^n_i. With one type, a plain product beats that of matrices."""
+    logs = np.log(cdfs)
+    exponents = line_ups * logs if line_ups.shape[1] == 1 else line_ups @ logs
+    return np.asarray(np.exp(exponents, out=exponents))
+
+
 def _cdfs(market: Market, points: Array) -> Array:
     """(..., type, point): the CDF of each type's values."""
-    return side_by_side([interp(points, play.ordered, play.ranks, left=0, right=1) for play in market.plays], -2)
+    return side_by_side([_cdf(play, points) for play in market.plays], -2)
+
+
+def _cdf(play: Play, points: Array) -> Array:
+    return interp(points, play.ordered, play.ranks, left=0, right=1)
 
 
 def _excess_of_second(market: Market, points: Array) -> Array:
@@ -75,8 +92,8 @@ def _excess_of_second(market: Market, points: Array) -> Array:
         met = np.flatnonzero(market.line_ups[:, own])
         rivals = market.line_ups[met] - np.eye(len(market.plays))[own]
         seats = (market.lots * market.line_ups[:, own])[..., met]
-        cdfs = _cdfs(market, play.ordered)
-        cdfs[..., own, :] = play.ranks
+        by_type = [play.ranks if other is play else _cdf(other, play.ordered) for other in market.plays]
+        cdfs = side_by_side(by_type, -2)
         _, one_rival_above = _top_two(cdfs, rivals, seats)
         seconds = play.chances * one_rival_above
 
@@ -105,14 +122,14 @@ def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> 
 
     def over_qualities(amounts: Array, weights: Array = quality.chances) -> Array:
         by_quality = amounts.reshape(*amounts.shape[:-1], len(weights), -1)
-        return np.asarray(weights @ by_quality)
+        return np.asarray(weights @ by_quality if len(weights) > 1 else weights * amounts)
 
     cdfs = _cdfs(market, points)
     least = np.where(cdfs < span[0], 0, np.minimum(cdfs, span[1]))
     most = np.where(cdfs > span[1], 1, np.maximum(cdfs, span[0]))
     unsold, alone = _top_two(cdfs, market.line_ups, market.lots)
-    fewest_unsold, _ = _top_two(least, market.line_ups, market.lots)
-    most_unsold, _ = _top_two(most, market.line_ups, market.lots)
+    fewest_unsold = _with_none(least, market.line_ups, market.lots)
+    most_unsold = _with_none(most, market.line_ups, market.lots)
 
     excess = over_qualities(_excess_of_second(market, points), quality.chances * quality.scales)
     floored = reserves * column(market.lots.sum(axis=-1)) + excess
@@ -126,5 +143,5 @@ def lots_priced_below(market: Market, prices: Array) -> tuple[Array, float]:
     points = _without_quality(prices, quality)
     cdfs = np.array([np.interp(points, play.bids, play.ranks, left=0, right=1) for play in market.plays])
     sold = market.line_ups.any(axis=1)
-    below, _ = _top_two(cdfs, market.line_ups[sold], market.lots[sold])
+    below = _with_none(cdfs, market.line_ups[sold], market.lots[sold])
     return quality.chances @ below.reshape(-1, len(prices)), float(market.lots[sold].sum())

@@ -185,7 +185,7 @@ def change(what, monkeypatch):
         append("config.yaml", "seed: 7\n")
     elif what == "version":
         monkeypatch.setattr(estimate, "VERSION", "99")
-        monkeypatch.setattr("auctionest.api.VERSION", "99")
+        monkeypatch.setattr("auctionest.pipeline.VERSION", "99")
     else:
         Path("out/estimates.tex").unlink()
 
