@@ -57,9 +57,19 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+@contextmanager
+def _unused_put_off() -> Iterator[None]:
+    finder = _OnFirstUse()
+    sys.meta_path.insert(0, finder)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+
+
 def imported(name: str) -> ModuleType:
-    """A module by its full name. The collector is paused for its first import."""
+    """A module by its full name. Its first import pauses the collector, and puts off the UNUSED_MODULES."""
     if name in sys.modules:
         return import_module(name)
-    with collector_paused():
+    with collector_paused(), _unused_put_off():
         return import_module(name)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 _NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -29,17 +30,21 @@ def _guard(text: str) -> str:
     return "'" + text if text.startswith(_NEEDS_GUARD) else text
 
 
+def _as_written(column: pd.Series, kind: str) -> pa.Array | pa.ChunkedArray:
+    """NaN becomes a blank, and text is guarded."""
+    if kind != "text":
+        return pa.array(column, from_pandas=True)
+    text = pa.array(column.astype("string"), from_pandas=True).cast(pa.large_string())
+    needs_guard = pc.is_in(pc.utf8_slice_codeunits(text, 0, 1), pa.array(_NEEDS_GUARD, text.type))
+    return pc.if_else(needs_guard, pc.utf8_replace_slice(text, 0, 0, "'"), text)
+
+
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """UTF-8, without the index. Cells are quoted only if some text needs it."""
-    guarded = frame.copy(deep=False)
-    for name, kind in column_types(frame).items():
-        if kind == "text":
-            text = frame[name].astype("string")
-            guarded[name] = text.mask(text.str.startswith(_NEEDS_GUARD, na=False), "'" + text)
-
+    columns = [_as_written(frame[name], kind) for name, kind in column_types(frame).items()]
+    table = pa.table(columns, names=list(frame.columns))
     header = io.StringIO()
     csv.writer(header).writerow(map(_guard, frame.columns))
-    table = pa.Table.from_pandas(guarded, preserve_index=False)
 
     def write(quoting: str) -> None:
         with path.open("wb") as file:
