@@ -33,7 +33,7 @@ def cli(tmp_path, monkeypatch):
 
     Matplotlib is loaded here already, so a second process to draw figures would only cost time.
     """
-    monkeypatch.setattr("auctionest.results.painter._start_helper", lambda: None)
+    monkeypatch.setattr("auctionest.results.painter._start_helper", lambda *ends: None)
     monkeypatch.chdir(tmp_path)
     return lambda *arguments, **options: CliRunner().invoke(
         app, [str(argument) for argument in arguments], catch_exceptions=False, **options

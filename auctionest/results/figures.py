@@ -25,6 +25,7 @@ from auctionest.results.figure_style import MID as MID
 from auctionest.results.figure_style import readable_ticks as readable_ticks
 from auctionest.results.fonts import fonts_for
 from auctionest.results.groups import broadest
+from auctionest.results.panel_layout import place_panels
 from auctionest.results.result import Chart
 from auctionest.results.windows import window, within
 from auctionest.verdicts import WHOLE
@@ -49,11 +50,14 @@ FRAME_INCHES = 0.9
 """The height that it has besides, for the title and the legend."""
 _STAMPS = {"png": "Software", "svg": "Date"}
 """Metadata that is left out, so that the same figure gives the same file. A PDF's is CreationDate."""
+_WRITING: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 3}}}
+"""The default compression takes half as long again, for files that are an eighth smaller."""
 _STYLE: Any = {
     "text.parse_math": False,  # users' labels are text
     "font.size": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # nothing stands above a panel, so its title need not search for a place
     "legend.frameon": False,
     "hatch.linewidth": 0.5,
     "pdf.fonttype": 42,  # TrueType: journals refuse the default
@@ -79,7 +83,7 @@ def image_bytes(figure: Figure, kind: str = "png") -> bytes:
         # fonts.check_glyphs() gives this warning once, with a remedy.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         _lay_out(figure)
-        figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=metadata)
+        figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=metadata, **_WRITING.get(kind, {}))
     return buffer.getvalue()
 
 
@@ -87,7 +91,8 @@ def _lay_out(figure: Figure) -> None:
     """Once and for all. Left to itself, `savefig` would draw the whole figure one more time to do it."""
     if engine := figure.get_layout_engine():
         FigureCanvasAgg(figure)
-        engine.execute(figure)
+        if not place_panels(figure):
+            engine.execute(figure)
         figure.set_layout_engine(None)
 
 

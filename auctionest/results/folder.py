@@ -17,7 +17,7 @@ from auctionest.results.csv_text import column_types, read_csv, write_csv
 from auctionest.results.destination import Destination
 from auctionest.results.export import latex_table
 from auctionest.results.fonts import check_glyphs, words_of
-from auctionest.results.painter import Painter
+from auctionest.results.painter import Order, Painter
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Result, Simulation, plain
 from auctionest.results.summary import estimate_headings, estimate_rows
 from auctionest.verdicts import failed, merged
@@ -78,6 +78,9 @@ def write_result(
     """Replace the folder, whole or not at all."""
     kinds = figure_kinds(report, figure_formats)
 
+    orders = [(chart, kind) for chart in result.charts for kind in kinds]
+    drawn = (painter or Painter()).begin(orders, result.tables)
+
     def write(folder: Path) -> None:
         for name, table in {"estimates": result.estimates, **result.tables}.items():
             write_csv(table, folder / f"{name}.csv")
@@ -85,10 +88,12 @@ def write_result(
         (folder / "estimates.tex").write_text(latex, encoding="utf-8")
         config = yaml_text.dump(with_relative_paths(result.config, destination.path))
         (folder / "config.yaml").write_text(config, encoding="utf-8")
-        images = _write_figures(result, folder, kinds, painter or Painter())
         if report:
-            from auctionest.results.report import report_html  # Jinja is slow to import
+            from auctionest.results.report import report_html, template  # Jinja is slow to import
 
+            template()  # while the figures are drawn
+        images = _write_figures(orders, drawn(), folder)
+        if report:
             (folder / "report.html").write_text(report_html(result, images, config), encoding="utf-8")
         (folder / "result.json").write_text(result_json(result, report, figure_formats), encoding="utf-8")
 
@@ -97,11 +102,10 @@ def write_result(
         destination.verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
 
 
-def _write_figures(result: Result, folder: Path, kinds: list[str], painter: Painter) -> dict[str, bytes]:
+def _write_figures(orders: list[Order], images: list[bytes], folder: Path) -> dict[str, bytes]:
     """Return those that are PNG, by name."""
-    orders = [(chart, kind) for chart in result.charts for kind in kinds]
     pngs = {}
-    for (chart, kind), image in zip(orders, painter.draw(orders, result.tables), strict=True):
+    for (chart, kind), image in zip(orders, images, strict=True):
         (folder / "figures").mkdir(exist_ok=True)
         (folder / "figures" / f"{chart.name}.{kind}").write_bytes(image)
         if kind == "png":

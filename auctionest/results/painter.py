@@ -1,7 +1,8 @@
-"""Draw a run's figures, with the help of a second process where a core is free.
+"""Draw a run's figures, with the help of other processes where a core is free.
 
 Matplotlib takes as long to import as a small run takes to estimate, and it cannot draw in two threads. So a helper is
-started early and imports it meanwhile. Whatever the helper does not deliver is drawn here, with the same bytes.
+started early and imports it meanwhile. On Linux it then forks a twin, which has nothing left to import. Whatever they
+do not deliver is drawn here, with the same bytes.
 """
 
 import os
@@ -9,10 +10,10 @@ import pickle
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from contextlib import ExitStack, contextmanager, suppress
+from typing import IO, TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,41 +24,57 @@ Order = tuple["Chart", str]
 """A chart, and the kind of file: png, pdf or svg."""
 
 HEAD_START = 3
-"""The helper draws about so many figures while this process would be importing Matplotlib."""
+"""A lone helper draws about so many figures while this process would be importing Matplotlib."""
+CAN_FORK = sys.platform == "linux"
+"""Windows has no fork, and macOS's own libraries do not survive one."""
+
+Line = tuple[IO[bytes], IO[bytes]]
+"""To one drawing process: the pipe for its orders, and that for its answers."""
 
 
 class Painter:
-    """Without a `helper`, it draws everything itself."""
+    """Without a `helper`, it draws everything itself. `twin` is the line to the helper's twin."""
 
-    def __init__(self, helper: "subprocess.Popen[bytes] | None" = None) -> None:
-        self._helper = helper
+    def __init__(self, helper: "subprocess.Popen[bytes] | None" = None, twin: Line | None = None) -> None:
+        self._lines = [] if twin is None else [twin]
+        if helper is not None and helper.stdin and helper.stdout:
+            self._lines.append((helper.stdin, helper.stdout))
 
     def draw(self, orders: list[Order], tables: dict[str, "pd.DataFrame"]) -> list[bytes]:
         """The contents of each order's file."""
+        return self.begin(orders, tables)()
+
+    def begin(self, orders: list[Order], tables: dict[str, "pd.DataFrame"]) -> Callable[[], list[bytes]]:
+        """Set the helpers to work. The function that this returns waits for them, and gives what `draw` gives."""
         waiting = deque(orders)
         done: dict[Order, bytes] = {}
-        if self._helper is not None:
-            pool = ThreadPoolExecutor(1)
-            handing_over = pool.submit(self._hand_over, waiting, tables, done)
-            pool.shutdown(wait=False)
-            if len(orders) > HEAD_START:
+        pool = ThreadPoolExecutor()
+        handovers = [pool.submit(_hand_over, line, waiting, tables, done) for line in self._lines]
+        pool.shutdown(wait=False)
+
+        def finish() -> list[bytes]:
+            if len(handovers) == 1 and len(orders) > HEAD_START:
                 _draw_here(waiting, tables, done)
-            handing_over.result()
-        if missing := deque(order for order in orders if order not in done):
-            _draw_here(missing, tables, done)
-        return [done[order] for order in orders]
+            for handover in handovers:
+                handover.result()
+            if missing := deque(order for order in orders if order not in done):
+                _draw_here(missing, tables, done)
+            return [done[order] for order in orders]
 
-    def _hand_over(self, waiting: deque[Order], tables: dict[str, "pd.DataFrame"], done: dict[Order, bytes]) -> None:
-        """Send orders to the helper one at a time, each with only the tables that it needs."""
-        from auctionest.results.windows import tables_needed  # which imports pandas, and the helper must start first
+        return finish
 
-        assert self._helper and self._helper.stdin and self._helper.stdout
-        with suppress(OSError, EOFError, ValueError, pickle.PickleError):  # it has stopped
-            for chart, kind in _taken_from(waiting):
-                needed = {name: tables[name] for name in tables_needed(chart) if name in tables}
-                pickle.dump((chart, needed, kind), self._helper.stdin)
-                self._helper.stdin.flush()
-                done[chart, kind] = pickle.load(self._helper.stdout)
+
+def _hand_over(line: Line, waiting: deque[Order], tables: dict[str, "pd.DataFrame"], done: dict[Order, bytes]) -> None:
+    """Send orders one at a time, each with only the tables that it needs."""
+    from auctionest.results.windows import tables_needed  # which imports pandas, and the helper must start first
+
+    orders, answers = line
+    with suppress(OSError, EOFError, ValueError, pickle.PickleError):  # it has stopped
+        for chart, kind in _taken_from(waiting):
+            needed = {name: tables[name] for name in tables_needed(chart) if name in tables}
+            pickle.dump((chart, needed, kind), orders)
+            orders.flush()
+            done[chart, kind] = pickle.load(answers)
 
 
 def _draw_here(waiting: deque[Order], tables: dict[str, "pd.DataFrame"], done: dict[Order, bytes]) -> None:
@@ -76,44 +93,58 @@ def _taken_from(waiting: deque[Order]) -> Iterator[Order]:
 
 @contextmanager
 def painter(with_helper: bool) -> Iterator[Painter]:
-    """The helper ends with this block, or as soon as this process dies and its input closes."""
-    helper = _start_helper() if with_helper else None
-    try:
-        yield Painter(helper)
-    finally:
-        if helper is not None:
-            helper.kill()
-            with suppress(OSError), helper:  # which closes its pipes and waits for it
-                pass
+    """The helpers end with this block, or as soon as this process dies and their pipes close."""
+    with ExitStack() as stack:
+        twin = None
+        twins_ends: list[IO[bytes]] = []
+        if with_helper and CAN_FORK:
+            twins_orders, orders = _pipe(stack)
+            answers, twins_answers = _pipe(stack)
+            twin = (orders, answers)
+            twins_ends = [twins_orders, twins_answers]
+
+        helper = _start_helper(*(end.fileno() for end in twins_ends)) if with_helper else None
+        for end in twins_ends:
+            end.close()
+        if helper is None:
+            yield Painter()
+        else:
+            stack.callback(_stop, helper)
+            yield Painter(helper, twin)
 
 
-def _start_helper() -> "subprocess.Popen[bytes] | None":
-    """It finds modules where this process does, and nowhere else."""
+def _pipe(stack: ExitStack) -> tuple[IO[bytes], IO[bytes]]:
+    """The end to read and the end to write, which are closed with the `stack`."""
+    reading, writing = os.pipe()
+    ends = os.fdopen(reading, "rb"), os.fdopen(writing, "wb")
+    for end in ends:
+        stack.callback(_close, end)
+    return ends
+
+
+def _close(end: IO[bytes]) -> None:
+    with suppress(OSError):  # an order may be left in it, with nobody to read it
+        end.close()
+
+
+def _start_helper(*twins_ends: int) -> "subprocess.Popen[bytes] | None":
+    """It finds modules where this process does, and nowhere else. Given the ends of two pipes, it forks a twin."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    command = [sys.executable, "-P", "-m", __name__]
+    command = [sys.executable, "-P", "-m", "auctionest.results.painters_helper", *map(str, twins_ends)]
     with suppress(OSError):
         return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+            pass_fds=twins_ends,
         )
     return None
 
 
-def _serve() -> None:
-    """The helper's side: draw each order that arrives."""
-    from auctionest.startup import prepare_process
-
-    prepare_process()
-    answers = sys.stdout.buffer
-    sys.stdout = sys.stderr
-    from auctionest.results.figures import render, warm_up
-
-    warm_up()
-    with suppress(EOFError):
-        while True:
-            chart, tables, kind = pickle.load(sys.stdin.buffer)
-            pickle.dump(render(chart, tables, kind), answers)
-            answers.flush()
-
-
-if __name__ == "__main__":
-    _serve()
+def _stop(helper: "subprocess.Popen[bytes]") -> None:
+    """It ends its twin in turn."""
+    helper.terminate()
+    with suppress(OSError), helper:  # which closes its pipes and waits for it
+        pass

@@ -2,8 +2,9 @@
 
 import base64
 from collections.abc import Iterator
+from functools import cache
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from auctionest.results import glossary
 from auctionest.results.amounts import number
@@ -19,12 +20,18 @@ ONE_PANEL = 900
 """In pixels. A wider figure cannot be read at the width of a phone, and scrolls there."""
 
 
-def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
-    """`figures` has each chart's PNG under its name, and `config` is the text of config.yaml. Both go into the page."""
+@cache
+def template() -> Template:
+    """The page's template, compiled."""
     environment = Environment(loader=PackageLoader("auctionest", "results"), autoescape=True, undefined=StrictUndefined)
     environment.filters["count"] = "{:,}".format
+    return environment.get_template("report.html.jinja")
+
+
+def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
+    """`figures` has each chart's PNG under its name, and `config` is the text of config.yaml. Both go into the page."""
     value = "cost" if result.of_costs else "value"
-    return environment.get_template("report.html.jinja").render(
+    return template().render(
         result=result,
         purpose=glossary.METHODS.get(result.method, ""),
         meanings=glossary.meanings(list(result.estimates["name"]), value),

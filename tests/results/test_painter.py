@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 import auctionest
@@ -22,6 +23,25 @@ def test_a_helper_draws_the_same_bytes(result, monkeypatch):
     with painting.painter(with_helper=True) as helped:
         assert helped.draw(orders, result.tables) == alone
     assert [image[:4] for image in alone] == [b"\x89PNG", b"%PDF", b"<?xm"]
+
+
+@pytest.mark.skipif(not painting.CAN_FORK, reason="there is no twin")
+@pytest.mark.parametrize("killed", ["neither", "helper", "twin"])
+def test_a_helper_and_its_twin_stand_in_for_each_other_and_leave_no_process(result, monkeypatch, killed):
+    orders = [(chart, "png") for chart in result.charts[:3]]
+    alone = painting.Painter().draw(orders, result.tables)
+    earlier = psutil.Process().children(recursive=True)
+    with painting.painter(with_helper=True) as helped:
+        assert helped.draw(orders, result.tables) == alone
+        helper, twin = (one for one in psutil.Process().children(recursive=True) if one not in earlier)
+        if killed == "neither":
+            monkeypatch.setattr(painting, "_draw_here", None)
+        else:
+            (helper if killed == "helper" else twin).kill()
+        assert helped.draw(orders, result.tables) == alone
+    assert not helper.is_running()
+    if killed != "helper":  # an orphan is the system's to clear away
+        assert not twin.is_running()
 
 
 def test_a_helper_that_has_died_costs_no_figure(result):
