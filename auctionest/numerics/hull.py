@@ -1,17 +1,39 @@
 """Monotone fits and the lower convex hull, which are the same computation."""
 
 import numpy as np
-import scipy
 
 from auctionest.numerics.arrays import Array
 
 
 def monotone(values: Array, weights: Array | None = None) -> Array:
     """The nearest non-decreasing sequence in weighted least squares, along the last axis."""
-    if values.ndim > 1:
-        return np.array([monotone(row, weights) for row in values])
-    positive = None if weights is None else np.maximum(weights, 1e-300)
-    return scipy.optimize.isotonic_regression(values, weights=positive).x
+    positive = np.broadcast_to(1.0 if weights is None else np.maximum(weights, 1e-300), values.shape)
+    fitted = np.array(values, dtype=float)
+    falls = (np.diff(fitted) < 0).any(axis=-1)
+    for row in map(tuple, np.argwhere(falls)):
+        starts, means = _pooled(fitted[row], positive[row])
+        fitted[row] = np.repeat(means, np.diff([*starts, values.shape[-1]]))
+    return fitted
+
+
+def _pooled(values: Array, weights: Array) -> tuple[list[int], list[float]]:
+    """The blocks of the monotone fit, by pooling adjacent violators: where each starts, and its mean.
+
+    SciPy has this too. But sequences here are short, and its optimizers take longer to import than a small run takes.
+    """
+    starts: list[int] = []
+    means: list[float] = []
+    masses: list[float] = []
+    for start, mean, mass in zip(range(len(values)), values.tolist(), weights.tolist(), strict=True):
+        while means and means[-1] >= mean:
+            earlier = masses.pop()
+            mean = (earlier * means.pop() + mass * mean) / (earlier + mass)
+            mass += earlier
+            start = starts.pop()
+        starts.append(start)
+        means.append(mean)
+        masses.append(mass)
+    return starts, means
 
 
 def lower_hull(x: Array, y: Array) -> Array:
@@ -25,8 +47,8 @@ def lower_hull(x: Array, y: Array) -> Array:
         return order
     widths = np.diff(x[order])
     slopes = np.diff(y[order]) / widths
-    fit = scipy.optimize.isotonic_regression(slopes, weights=widths)
-    return order[fit.blocks]
+    starts, _ = _pooled(slopes, widths)
+    return order[[*starts, len(slopes)]]
 
 
 def hull_slopes(x: Array, y: Array) -> Array:

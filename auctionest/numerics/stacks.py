@@ -15,6 +15,11 @@ from auctionest.numerics.arrays import Array
 if TYPE_CHECKING:
     from scipy import sparse
 
+MOST_STACKED = 100
+"""More draws at once gain little, and leave workers idle."""
+STACKED_NUMBERS = 200_000
+"""The size of a stack's largest array, which keeps memory down where a draw is large."""
+
 
 @dataclass(frozen=True)
 class Streams:
@@ -33,6 +38,11 @@ class Streams:
 
 
 Randomness = np.random.Generator | Streams
+
+
+def stack_size(numbers: int) -> int:
+    """How many draws to make at once, if a draw's largest array has so many numbers."""
+    return int(np.clip(STACKED_NUMBERS // numbers, 1, MOST_STACKED))
 
 
 def column(numbers: ArrayLike) -> Array:
@@ -57,6 +67,8 @@ def weighted_sums(rng: Randomness, matrix: "sparse.csr_array") -> Array:
 
 def side_by_side(parts: Sequence[ArrayLike], axis: int = -1) -> Array:
     """As np.stack, where some of the parts are the same in every draw."""
+    if len(parts) == 1:
+        return np.expand_dims(parts[0], axis).copy()
     return np.stack(np.broadcast_arrays(*parts), axis=axis)
 
 
@@ -69,6 +81,17 @@ def interp(
     draws = max((len(array) for array in arrays if array.ndim > 1), default=0)
     if not draws:
         return np.asarray(np.interp(points, knots, heights, None if left is None else float(np.asarray(left)), right))
+    if points.ndim == 1 and knots.ndim == 1 and left is None and right is None:
+        return _at_shared_points(points, knots, heights)
     rows = [array if array.ndim > 1 else [array] * draws for array in arrays]
     lefts = [None] * draws if left is None else np.broadcast_to(left, draws).tolist()
     return np.array([np.interp(x, xp, fp, end, right) for x, xp, fp, end in zip(*rows, lefts, strict=True)])
+
+
+def _at_shared_points(points: Array, knots: Array, heights: Array) -> Array:
+    """Where only the heights differ by draw, each point's two knots are looked up once."""
+    places = np.interp(points, knots, np.arange(len(knots)))
+    below = np.floor(places).astype(int)
+    above = np.ceil(places).astype(int)
+    start = heights[:, below]
+    return np.asarray(start + (places - below) * (heights[:, above] - start))

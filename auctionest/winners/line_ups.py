@@ -1,7 +1,7 @@
 """Order statistics of independent bidders who differ, averaged over the line-ups in the data.
 
-`cdfs` are by group and point. `line_ups[l, g]` counts the bidders of group g in line-up l, and `frequencies[l]` the
-auctions with that line-up.
+`cdfs` are by group and point; for the top two and the highest rival, other axes may stand in front. `line_ups[l, g]`
+counts the bidders of group g in line-up l, and `frequencies[l]` the auctions with that line-up.
 """
 
 import numpy as np

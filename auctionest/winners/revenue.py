@@ -25,7 +25,7 @@ def outlook_of_cdfs(grid: Array, cdfs: Array, line_ups: Array, frequencies: Arra
 
     The result is by term (E max(r, V2), P(V1 < r)), row and point.
     """
-    top, second = np.swapaxes([top_two_cdfs(row, line_ups, frequencies) for row in cdfs], 0, 1)
+    top, second = top_two_cdfs(cdfs, line_ups, frequencies)
     above = 1 - second[::-1]  # an upper bound on a CDF is a lower one on the chance of lying above
 
     heights = (above[:, 1:] + above[:, :-1]) / 2
@@ -33,8 +33,8 @@ def outlook_of_cdfs(grid: Array, cdfs: Array, line_ups: Array, frequencies: Arra
         heights[0] = above[0, 1:]
         heights[2] = above[2, :-1]
     areas = heights * np.diff(grid)
-    areas_above = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
-    floored = grid + np.pad(areas_above, ((0, 0), (0, 1)))
+    floored = np.tile(grid.astype(float), (len(areas), 1))
+    floored[:, :-1] += np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
 
     if not tried:  # the upper bound gains a Pareto tail, measured from the median
         median = np.interp(0.5, second[1], grid)

@@ -61,6 +61,8 @@ class Tally:
 
     def present(self, counts: Array) -> Array:
         """How many bidders of each group took part in the auctions of each cell."""
+        if len(self.line_ups) == 1:  # the usual case needs no matrix
+            return np.outer(self.line_ups[0], np.bincount(self.cell, counts, len(self.edges)))
         by_line_up = sparse.coo_array((counts, (self.cell, self.line_up)), shape=(len(self.edges), len(self.line_ups)))
         return (by_line_up @ self.line_ups).T
 

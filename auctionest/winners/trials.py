@@ -120,7 +120,8 @@ def add_next_reserves(
     wanted = np.ceil(ndtri((1 + level) / 2) ** 2 * targets * (1 - targets) / (step / 2) ** 2)
 
     for group, curve in curves.items():
-        nearest = np.abs(curve - targets[:, None]).argmin(axis=1)
+        distances = np.round(np.abs(curve - targets[:, None]), 12)  # so that rounding error breaks no tie
+        nearest = distances.argmin(axis=1)
         close = np.abs(curve[nearest] - targets) <= step / 2
         above = np.searchsorted(curve, targets)
         midway = (brackets[above] + brackets[above + 1]) / 2

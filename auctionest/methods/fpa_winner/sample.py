@@ -7,11 +7,12 @@ import numpy as np
 
 from auctionest.checks.suspects import plausible_range
 from auctionest.inference.resampling import bayesian_counts
-from auctionest.inference.runner import Runner
+from auctionest.inference.runner import Generators, Runner
 from auctionest.methods.fpa_winner.bids import bid_cdfs, trial_bounds, trial_cells
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
+from auctionest.numerics.stacks import stack_size
 from auctionest.winners.lots import Lots, reserve_cells, tallied
 from auctionest.winners.outcomes import Outcomes
 from auctionest.winners.tally import Tally, count_outcomes
@@ -90,7 +91,9 @@ class Unsold:
 
 def _at_risk(tally: Tally, unsold: Unsold) -> Array:
     """By group and cell: the bidders in lots that sold at or below the cell's top, or failed to reach it."""
-    present = tally.present(tally.counts) + unsold.present(tally, unsold.counts)
+    present = tally.present(tally.counts)
+    if len(unsold.counts):
+        present = present + unsold.present(tally, unsold.counts)
     return np.asarray(present.cumsum(axis=1))
 
 
@@ -104,17 +107,24 @@ def _cdfs(tally: Tally, unsold: Unsold, estimator: str) -> Array:
     return bid_cdfs(tally.wins(tally.counts), _at_risk(tally, unsold), estimator)
 
 
-def _price_draw(tally: Tally, estimator: str, unsold: Unsold, rng: np.random.Generator) -> Array:
-    """The CDFs from one Bayesian bootstrap draw of the counts, of the sales and then of the unsold lots."""
-    drawn_tally = replace(tally, counts=bayesian_counts(tally.counts, rng))
-    drawn_unsold = replace(unsold, counts=bayesian_counts(unsold.counts, rng))
-    return _cdfs(drawn_tally, drawn_unsold, estimator)
+def _price_draws(tally: Tally, estimator: str, unsold: Unsold, generators: Generators) -> Array:
+    """CDFs from each generator's Bayesian bootstrap draw of the counts: of the sales and then of the unsold lots."""
+    wins = []
+    at_risk = []
+    for rng in generators:
+        drawn_tally = replace(tally, counts=bayesian_counts(tally.counts, rng))
+        drawn_unsold = replace(unsold, counts=bayesian_counts(unsold.counts, rng))
+        wins.append(drawn_tally.wins(drawn_tally.counts))
+        at_risk.append(_at_risk(drawn_tally, drawn_unsold))
+    cdfs = bid_cdfs(np.vstack(wins), np.vstack(at_risk), estimator)  # each row is worked out by itself
+    return cdfs.reshape(len(generators), len(tally.groups), -1)
 
 
 def _draws_around(cdfs: Array, coarse: Tally, unsold: Unsold, settings: Settings, draws: int, runner: Runner) -> Array:
     """Draws are made on the coarse cells. Each one's error about the coarse estimate is added to the `cdfs`."""
     estimator = _estimator_for(coarse, settings)
-    drawn = runner.draws("bootstrap", partial(_price_draw, coarse, estimator, unsold), draws)
+    draw_together = partial(_price_draws, coarse, estimator, unsold)
+    drawn = runner.batched_draws("bootstrap", draw_together, draws, stack_size(cdfs.size))
     return np.asarray(np.clip(drawn + cdfs - _cdfs(coarse, unsold, estimator), 0, 1))
 
 

@@ -19,7 +19,7 @@ from auctionest.winners.reporting_checks import FEW_WINS
 
 GRID_MARGIN = 0.1
 """The grid of values reaches past the informative ones by this share of their range."""
-DRAWS_PER_TASK = 25
+DRAWS_PER_TASK = 50
 """So many draws are inverted in one task of the runner."""
 DENSITY, SMOOTHED, UNSORTED = range(3)
 """The parts of an Inversion, along the second axis of `ValueFit.drawn`."""
@@ -55,7 +55,7 @@ class ValueFit:
         limits = None
         if estimate.draws is not None and estimate.bounds is not None:
             limits = TrialLimits.of(estimate, bid_curves)
-        elif estimate.unrounded_draws is not None:
+        elif estimate.unrounded_draws is not None and isinstance(response, PriceInversion):
             tasks = batches(estimate.unrounded_draws, DRAWS_PER_TASK)
             drawn = np.concatenate(runner.map("values", partial(_invert_draws, response), tasks))
 
@@ -159,6 +159,6 @@ def one_more_win(estimate: BidEstimate, cdfs: Array, at_risk: Array) -> Array:
     return np.stack([cdfs * (1 - room), cdfs], axis=1)
 
 
-def _invert_draws(response: BestResponse | PriceInversion, draws: Array) -> Array:
-    inversions = [response.invert(draw) for draw in draws]
-    return np.array([[inversion.density, inversion.smoothed, inversion.unsorted] for inversion in inversions])
+def _invert_draws(response: PriceInversion, draws: Array) -> Array:
+    inversion = response.invert(draws)
+    return np.stack([inversion.density, inversion.smoothed, inversion.unsorted], axis=1)

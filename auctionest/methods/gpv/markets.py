@@ -13,6 +13,7 @@ from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError
 from auctionest.methods.gpv.settings import Settings
 from auctionest.numerics.arrays import Array, distinct_labels
+from auctionest.numerics.roots import root_between
 from auctionest.numerics.stacks import column
 from auctionest.winners.outcomes import distinct_rows
 
@@ -76,12 +77,10 @@ class Lots:
 
 def _share_bidding(mean_bids: float, n: int) -> float:
     """The p at which the lots with a bid have this mean number: n p / (1 - (1 - p)^n)."""
-    from scipy.optimize import brentq  # slow to import, and seldom needed
-
     if mean_bids >= n - 1e-9:
         return 1.0
     target = max(mean_bids, LEAST_MEAN_BIDS)
-    return float(brentq(lambda p: n * p / (1 - (1 - p) ** n) - target, 1e-9, 1))
+    return root_between(lambda p: n * p / (1 - (1 - p) ** n) - target, 1e-9, 1)
 
 
 @dataclass(frozen=True)

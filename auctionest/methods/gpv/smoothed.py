@@ -13,14 +13,11 @@ from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS
-from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, weighted_sums
+from auctionest.numerics.stacks import MOST_STACKED as MOST_STACKED
+from auctionest.numerics.stacks import STACKED_NUMBERS as STACKED_NUMBERS
+from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, stack_size, weighted_sums
 from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
-
-MOST_STACKED = 100
-"""More draws at once gain little, and leave workers idle."""
-STACKED_NUMBERS = 200_000
-"""The size of a stack's largest array, which keeps memory down where line-ups are many."""
 
 
 class SmoothedMarket:
@@ -157,7 +154,7 @@ class Smoothed:
     def stack_size(self) -> int:
         """How many draws to make at once. A draw needs a curve for each line-up."""
         numbers = CELLS * max(len(market.lots.line_ups) for market in self.markets)
-        return int(np.clip(STACKED_NUMBERS // numbers, 1, MOST_STACKED))
+        return stack_size(numbers)
 
     def _version(self, neutral: list[Market]) -> Version:
         theta = power_of(neutral) if self._risk_aversion == "estimate" else 1 - self._risk_aversion

@@ -135,13 +135,17 @@ def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
     mean_bid = float(distribution.chances @ bids.points[kept])
     numbers = minimax_numbers(distribution.mean, mean_bid, beliefs)
     cdf = np.cumsum(distribution.chances) - distribution.chances / 2
-    return Fit(distribution.points, cdf, distribution, numbers, margins=minimax_margins(bids, beliefs))
+    return Fit(distribution.points, cdf, distribution, numbers, margins=_margins(bids, values, beliefs.n_bidders))
 
 
 def minimax_margins(bids: Discrete, beliefs: Beliefs) -> Margins:
     """The margins of the bids within the fence. A bid at the middle rank a of its cell wins with chance a^(n - 1)."""
-    values = beliefs.values(np.minimum(bids.points, beliefs.upper))
+    return _margins(bids, beliefs.values(np.minimum(bids.points, beliefs.upper)), beliefs.n_bidders)
+
+
+def _margins(bids: Discrete, values: Array, n_bidders: int) -> Margins:
+    """`values` are NaN beyond the fence."""
     kept = ~np.isnan(values)
     ranks = np.cumsum(bids.chances) - bids.chances / 2
-    winning = ranks ** (beliefs.n_bidders - 1)
+    winning = ranks ** (n_bidders - 1)
     return Margins.of(bids.points[kept], values[kept], bids.chances[kept], winning[kept])

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import scipy
 
 from auctionest.errors import DataError, SolverError
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.roots import root_between
 from auctionest.theory.equilibrium import bayes_nash_bids
 
 Behaviour = Belief | Literal["bayes-nash"]
@@ -50,7 +50,7 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
         if excess(low) > 0:
             moment = high
             if excess(high) < 0:
-                moment = scipy.optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-10)
+                moment = root_between(excess, low, high, tolerance=1e-10)
             found = _unit_beliefs(moment, n_bidders, kind)
             return Beliefs(lowest, lowest + span * found.moment, lowest + span * found.upper, n_bidders, kind)
         high = low
@@ -68,7 +68,7 @@ def _unit_beliefs(moment: float, n_bidders: int, kind: Belief) -> Beliefs:
 
     upper = moment * (1 + 1e-12)
     if overshoot(upper) < 0:
-        upper = scipy.optimize.brentq(overshoot, upper, 1, xtol=1e-300, rtol=1e-13)
+        upper = root_between(overshoot, upper, 1)
     return Beliefs(0, moment, upper, n_bidders, kind)
 
 

@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from auctionest.numerics.arrays import order_with_ties
+from auctionest.numerics.stacks import interp
+
+
+@pytest.mark.parametrize("digits", [0, 2, 9])
+def test_ties_are_broken_as_by_lexsort(digits):
+    rng = np.random.default_rng(0)
+    amounts = rng.standard_normal(500).round(digits)
+    tie_breaks = rng.permutation(500)
+    assert order_with_ties(amounts, tie_breaks).tolist() == np.lexsort((tie_breaks, amounts)).tolist()
+
+
+def test_a_stack_of_heights_is_interpolated_like_each_row():
+    heights = np.random.default_rng(0).standard_normal((3, 5))
+    knots = np.array([0, 1, 1, 2.5, 4])
+    points = np.array([-1, 0, 0.3, 1, 1.1, 2.5, 4, 9])
+    expected = [np.interp(points, knots, row) for row in heights]
+    np.testing.assert_allclose(interp(points, knots, heights), expected, atol=1e-14)
