@@ -22,7 +22,7 @@ def test_numpys_tools_load_late_and_still_work(root):
     subprocess.run([sys.executable, "-c", SESSION], check=True, cwd=root)
 
 
-@pytest.mark.parametrize("method", ["fpa-winner", "spa-fixedpoint", "moment-eq"])
+@pytest.mark.parametrize("method", ["fpa-winner", "spa-fixedpoint", "moment-eq", "menu"])
 def test_a_default_run_does_not_wait_for_scipys_optimizers(cli, root, tmp_path, method):
     cli("simulate", method, "-o", "made")
     job = [method, "-c", tmp_path / "made/config.yaml", "-o", tmp_path / "out", "--no-report"]

@@ -13,6 +13,8 @@ RIDGE = 1e-10
 """Of the weight under the kernel, on every coefficient but the level. It keeps a fit on few bins determined."""
 FEWEST_SMOOTHED = 10
 """A CDF on fewer points is left as it is."""
+GAUSSIAN_REACH = 4
+"""A Gaussian average ends at so many standard deviations."""
 
 
 class LocalPolynomial:
@@ -67,3 +69,21 @@ def smooth_cdfs(points: Array, cdfs: Array, index: Array, weights: Array, share:
 
     fitted, _ = LocalPolynomial(points, points, bandwidth).fit(weights, weights * cdfs)
     return np.clip(monotone(fitted, weights), 0, 1)
+
+
+def moving_average(rows: Array, points: int) -> Array:
+    """Of each row, over an odd number of `points`. Beyond its ends a row stays at its last value."""
+    padded = np.pad(rows, ((0, 0), (points // 2, points // 2)), mode="edge")
+    return _averaged(padded, np.ones(points))
+
+
+def gaussian_average(rows: Array, width: float) -> Array:
+    """Of each row, with weights whose standard deviation is `width` points. A row is mirrored at its ends."""
+    reach = int(GAUSSIAN_REACH * width + 0.5)
+    padded = np.pad(rows, ((0, 0), (reach, reach)), mode="symmetric")
+    distances = np.arange(-reach, reach + 1) / width
+    return _averaged(padded, np.exp(-(distances**2) / 2))
+
+
+def _averaged(padded: Array, weights: Array) -> Array:
+    return np.array([np.convolve(row, weights / weights.sum(), mode="valid") for row in padded])

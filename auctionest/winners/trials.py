@@ -122,7 +122,7 @@ def add_next_reserves(
     for group, curve in curves.items():
         distances = np.round(np.abs(curve - targets[:, None]), 12)  # so that rounding error breaks no tie
         nearest = distances.argmin(axis=1)
-        close = np.abs(curve[nearest] - targets) <= step / 2
+        close = distances.min(axis=1) <= np.round(step / 2, 12)
         above = np.searchsorted(curve, targets)
         midway = (brackets[above] + brackets[above + 1]) / 2
         made = np.where(close, trials.sizes[nearest], 0)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy
 from scipy import sparse
 from scipy.special import ndtri
 
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.smoothing import gaussian_average
 
 BINS = 300
 """The most bins. Half of their edges are even in the action, and half in its rank."""
@@ -144,7 +144,7 @@ class Binning:
             return np.ones(size - 2)
 
         width = size / NOISE_WINDOWS
-        near_squares, near_freedom = scipy.ndimage.gaussian_filter1d(np.array([squares, freedom]), width)
+        near_squares, near_freedom = gaussian_average(np.array([squares, freedom]), width)
         pooled = near_squares / np.maximum(near_freedom, 1e-9)
         floor = np.median(pooled) / MOST_TRUST + 1e-6 * squares.sum() / freedom.sum()
         return np.maximum(pooled, floor)

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from scipy.special import ndtr, softmax
 
 from auctionest.errors import DataError
@@ -18,6 +17,7 @@ from auctionest.methods.menu.binned import POINTS, SCORES, Binning, Scale, Total
 from auctionest.methods.menu.mistyped import pulled_in
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.shaped_fits import b_splines, non_negative_fit
 
 KNOT_CHOICES = (2, 3, 4, 5, 7, 9)
 """The numbers of knots among which Schwarz's criterion chooses. The spline of P has at least the second."""
@@ -64,8 +64,7 @@ PILOT = Layout(3, "normal")
 
 def rising_basis(points: Array, knots: Array) -> Array:
     """Smooth steps from 0 to 1, one per column; with non-negative weights their sum rises."""
-    padded = np.pad(np.unique(knots), 2, mode="edge")
-    bumps = scipy.interpolate.BSpline.design_matrix(np.clip(points, padded[0], padded[-1]), padded, 2).toarray()
+    bumps = b_splines(points, np.unique(knots), degree=2)
     # Step j is the sum of the bumps from j on. The sum of them all is the constant 1, and is left out.
     from_the_right = np.cumsum(bumps[:, ::-1], axis=1)
     return from_the_right[:, -2::-1]
@@ -84,7 +83,7 @@ def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, large
 
     rest = np.vstack([rest, np.eye(rising.shape[1], rest.shape[1]) / largest])
     norms = np.maximum(np.linalg.norm(rest, axis=0), 1e-300)
-    scaled, misfit = scipy.optimize.nnls(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1], maxiter=10_000)
+    scaled, misfit = non_negative_fit(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1])
     weights = scaled * norms[-1] / norms[:-1]
 
     free_weights = on_free[:, -1] - on_free[:, :-1] @ weights

@@ -1,13 +1,13 @@
 """Confidence limits for the value behind each action, and from them the bands for the CDF of values."""
 
 import numpy as np
-import scipy
 
 from auctionest.inference.bands import margins, widened
 from auctionest.inference.curves import Curve, allowing_for_unseen, estimated_curve, unseen_events
 from auctionest.methods.menu.fits import Fits, values_of
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone_by_rank
+from auctionest.numerics.smoothing import moving_average
 
 GRID = 100
 """Even steps in the grid of the CDF, besides the estimated values themselves."""
@@ -65,7 +65,7 @@ def value_cdf(fits: Fits, drift: Array | float, players: float = np.inf) -> Curv
 
     # The error in the value at a fixed rank: that at the action, less the slope times that in the action's rank.
     steps = np.gradient(fits.centre[2:4], axis=1)
-    rise, share = scipy.ndimage.uniform_filter1d(steps, SLOPE_POINTS, mode="nearest")
+    rise, share = moving_average(steps, SLOPE_POINTS)
     per_rank = rise / np.maximum(share, 1e-12)
     departures = fits.drawn - fits.centre
     limits = value_limits(fits, departures[:, 2] - per_rank * departures[:, 3], drift)

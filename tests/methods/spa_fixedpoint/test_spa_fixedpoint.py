@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,10 @@ from scipy import optimize, stats
 import auctionest
 from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point, solve_together
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
+from auctionest.results.result import Findings
 from auctionest.winners.outcomes import Outcomes
 from auctionest.winners.tally import count_outcomes
+from auctionest.winners.trials import add_next_reserves
 from tests.helpers import NO_INFERENCE, row
 
 
@@ -146,3 +150,12 @@ def test_a_draw_that_does_not_converge_spoils_no_other():
             failures += 1
         np.testing.assert_allclose(cdfs, expected, atol=1e-12)
     assert 0 < failures < len(wins)
+
+
+def test_a_reserve_just_half_a_step_from_two_targets_serves_both():
+    trials = SimpleNamespace(reserves=np.array([1.0, 2, 3, 4]), sizes=np.full(4, 10))
+    findings = Findings(SimpleNamespace(quantile_step=0.1))
+    add_next_reserves(findings, trials, {"A": np.array([0.15, 0.35, 0.55, 0.75])}, sign=1, level=0.95)
+    plan = findings.table("next_reserves")[:8]
+    assert plan["reserve"].tolist() == [1, 1, 2, 2, 3, 3, 4, 4]
+    assert (plan["status"] == "repeat").all()
