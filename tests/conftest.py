@@ -10,6 +10,12 @@ from benchmarks.harness import REAL_DATA
 prepare_process()
 
 
+@pytest.fixture(autouse=True)
+def workers_always_used(monkeypatch):
+    """Tests' batches are brief. Left to itself the runner would do them in one thread, and test no parallel run."""
+    monkeypatch.setattr("auctionest.inference.runner.BRIEF_BATCH", 0)
+
+
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).parents[1]

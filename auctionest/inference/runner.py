@@ -7,7 +7,7 @@ are threads: HiGHS and NumPy release the interpreter lock.
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -22,6 +22,10 @@ Task = TypeVar("Task")
 
 DRAWS_PER_BATCH = 10
 """By default. A batch is what one worker takes at a time, and what is saved for an interrupted run."""
+BRIEF_BATCH = 0.025
+"""In seconds. A batch that takes less is made of short calls, between which threads only queue for the lock."""
+BRIEF_STEP = 1.0
+"""A step of such batches runs in one thread, if it will take less than so many seconds."""
 Progress = Callable[[str, int, int], None]
 """Called with a step's label, the batches finished, and the batches in all."""
 
@@ -90,9 +94,16 @@ class Runner:
         if self.jobs == 1 or len(tasks) < 2:
             yield from ((index, function(task)) for index, task in tasks.items())
             return
+        (first, first_task), *rest = tasks.items()
         pool = ThreadPoolExecutor(min(self.jobs, len(tasks)))
         try:
-            futures = {pool.submit(function, task): index for index, task in tasks.items()}
+            futures = {pool.submit(function, first_task): first}
+            finished, _ = wait(futures, timeout=min(BRIEF_BATCH, BRIEF_STEP / len(tasks)))
+            if finished:
+                yield first, finished.pop().result()
+                yield from ((index, function(task)) for index, task in rest)
+                return
+            futures |= {pool.submit(function, task): index for index, task in rest}
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
             pool.shutdown(cancel_futures=True)
