@@ -22,8 +22,8 @@ Task = TypeVar("Task")
 
 DRAWS_PER_BATCH = 10
 """By default. A batch is what one worker takes at a time, and what is saved for an interrupted run."""
-BRIEF_BATCH = 0.025
-"""In seconds. A batch that takes less is made of short calls, between which threads only queue for the lock."""
+BRIEF_BATCH = 0.1
+"""In seconds. A batch that takes less is mostly made of short calls, between which threads only queue for the lock."""
 BRIEF_STEP = 1.0
 """A step of such batches runs in one thread, if it will take less than so many seconds."""
 Progress = Callable[[str, int, int], None]
@@ -61,15 +61,20 @@ class Runner:
         """The random stream of one draw of one step. It does not depend on what else was drawn."""
         return np.random.default_rng([self.seed, zlib.crc32(label.encode()), index])
 
-    def map(self, label: str, function: Callable[[Task], Array], tasks: Sequence[Task]) -> list[Array]:
-        """function(task) for each task, in order. Labels must differ within a run."""
+    def map(
+        self, label: str, function: Callable[[Task], Array], tasks: Sequence[Task], long_calls: bool = False
+    ) -> list[Array]:
+        """function(task) for each task, in order. Labels must differ within a run.
+
+        `long_calls` says that even a brief task spends its time in a few calls, so that threads gain.
+        """
         done = self.saved.start(label) if self.saved else {}
         if done:
             label += f" (resumed after {len(done)} of {len(tasks)} batches)"
         self._report(label, len(done), len(tasks))
 
         waiting = {index: task for index, task in enumerate(tasks) if index not in done}
-        workers: Workers = self.cluster or self._completed
+        workers: Workers = self.cluster or partial(self._completed, long_calls=long_calls)
         for index, answer in workers(function, waiting):
             done[index] = answer
             if self.saved:
@@ -82,14 +87,21 @@ class Runner:
         return self.batched_draws(label, partial(_each, draw), count)
 
     def batched_draws(
-        self, label: str, draw_batch: Callable[[Generators], Array], count: int, batch: int = DRAWS_PER_BATCH
+        self,
+        label: str,
+        draw_batch: Callable[[Generators], Array],
+        count: int,
+        batch: int = DRAWS_PER_BATCH,
+        long_calls: bool = False,
     ) -> Array:
         """As `draws`, for a function that shares set-up, such as a warm model, across a batch."""
         self.used_draws = True
         generators = [self.generator(label, index) for index in range(count)]
-        return np.concatenate(self.map(label, draw_batch, batches(generators, batch)))
+        return np.concatenate(self.map(label, draw_batch, batches(generators, batch), long_calls))
 
-    def _completed(self, function: Callable[[Task], Array], tasks: dict[int, Task]) -> Iterator[tuple[int, Array]]:
+    def _completed(
+        self, function: Callable[[Task], Array], tasks: dict[int, Task], long_calls: bool = False
+    ) -> Iterator[tuple[int, Array]]:
         """Each task's number and answer as it finishes, from this process's own threads."""
         if self.jobs == 1 or len(tasks) < 2:
             yield from ((index, function(task)) for index, task in tasks.items())
@@ -98,8 +110,8 @@ class Runner:
         pool = ThreadPoolExecutor(min(self.jobs, len(tasks)))
         try:
             futures = {pool.submit(function, first_task): first}
-            finished, _ = wait(futures, timeout=min(BRIEF_BATCH, BRIEF_STEP / len(tasks)))
-            if finished:
+            patience = min(BRIEF_BATCH, BRIEF_STEP / len(tasks))
+            if not long_calls and (finished := wait(futures, patience).done):
                 yield first, finished.pop().result()
                 yield from ((index, function(task)) for index, task in rest)
                 return

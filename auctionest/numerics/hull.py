@@ -10,9 +10,10 @@ def monotone(values: Array, weights: Array | None = None) -> Array:
     positive = np.broadcast_to(1.0 if weights is None else np.maximum(weights, 1e-300), values.shape)
     fitted = np.array(values, dtype=float)
     falls = (np.diff(fitted) < 0).any(axis=-1)
-    for row in map(tuple, np.argwhere(falls)):
+    for row in map(tuple, np.argwhere(falls).tolist()):
         starts, means = _pooled(fitted[row], positive[row])
-        fitted[row] = np.repeat(means, np.diff([*starts, values.shape[-1]]))
+        edges = np.array([*starts, values.shape[-1]])
+        fitted[row] = np.array(means).repeat(edges[1:] - edges[:-1])
     return fitted
 
 
@@ -21,10 +22,12 @@ def _pooled(values: Array, weights: Array) -> tuple[list[int], list[float]]:
 
     SciPy has this too. But sequences here are short, and its optimizers take longer to import than a small run takes.
     """
-    starts: list[int] = []
-    means: list[float] = []
-    masses: list[float] = []
-    for start, mean, mass in zip(range(len(values)), values.tolist(), weights.tolist(), strict=True):
+    sure = int(np.append(values[1:] <= values[:-1], True).argmax())  # up to the first fall, each is a block
+    starts = list(range(sure))
+    means = values[:sure].tolist()
+    masses = weights[:sure].tolist()
+    rest = zip(range(sure, len(values)), values[sure:].tolist(), weights[sure:].tolist(), strict=True)
+    for start, mean, mass in rest:
         while means and means[-1] >= mean:
             earlier = masses.pop()
             mean = (earlier * means.pop() + mass * mean) / (earlier + mass)

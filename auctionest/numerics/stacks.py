@@ -72,6 +72,11 @@ def side_by_side(parts: Sequence[ArrayLike], axis: int = -1) -> Array:
     return np.stack(np.broadcast_arrays(*parts), axis=axis)
 
 
+def reordered(amounts: Array, order: Array) -> Array:
+    """Along the last axis, each draw in its own `order`."""
+    return amounts[order] if amounts.ndim == 1 else np.take_along_axis(amounts, order, axis=-1)
+
+
 def interp(
     points: ArrayLike, knots: Array, heights: Array, left: ArrayLike | None = None, right: float | None = None
 ) -> Array:

@@ -46,7 +46,7 @@ class Painter:
 
     def begin(self, orders: list[Order], tables: dict[str, "pd.DataFrame"]) -> Callable[[], list[bytes]]:
         """Set the helpers to work. The function that this returns waits for them, and gives what `draw` gives."""
-        waiting = deque(orders)
+        waiting = deque(sorted(orders, key=lambda order: -_effort(order[0], tables)))  # so that all end together
         done: dict[Order, bytes] = {}
         pool = ThreadPoolExecutor()
         handovers = [pool.submit(_hand_over, line, waiting, tables, done) for line in self._lines]
@@ -62,6 +62,12 @@ class Painter:
             return [done[order] for order in orders]
 
         return finish
+
+
+def _effort(chart: "Chart", tables: dict[str, "pd.DataFrame"]) -> int:
+    """Roughly, the number of axes to draw. A panel of a parameter set has a colour bar beside it."""
+    panels = int(tables[chart.table]["group"].nunique())
+    return 2 * panels if chart.kind == "set" else panels
 
 
 def _hand_over(line: Line, waiting: deque[Order], tables: dict[str, "pd.DataFrame"], done: dict[Order, bytes]) -> None:

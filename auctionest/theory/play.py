@@ -11,7 +11,7 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
-from auctionest.numerics.stacks import column, dot, interp, side_by_side
+from auctionest.numerics.stacks import column, dot, interp, reordered
 
 TINY = 1e-300
 """Stands in for zero under a log or a division."""
@@ -145,8 +145,9 @@ class Margins:
     @classmethod
     def of(cls, bids: Array, values: Array, chances: Array, winning: Array, quality: Quality = ALIKE) -> "Margins":
         """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
-        if not quality.shifts.any():
-            quality = ALIKE
+        if quality is ALIKE or not quality.shifts.any():
+            shares = (values - bids) / np.maximum(np.abs(bids), TINY)
+            return cls(shares, chances, chances * winning)
         # By quality and bid, which are then laid along one axis.
         sizes = np.maximum(np.abs(bids + column(quality.shifts)), TINY)
         shares = (values - bids)[..., None, :] / sizes
@@ -158,16 +159,17 @@ class Margins:
 
 def median_margins(parts: list[Margins], weights: Array | list[float]) -> Array:
     """(..., 2): over all bids, and over winning ones. `weights` (..., part) are the parts' numbers of bids."""
+    weights = np.asarray(weights)
     shares = np.concatenate([part.shares for part in parts], axis=-1)
     order = np.argsort(shares, kind="stable")
-    rising = np.take_along_axis(shares, order, axis=-1)
+    rising = reordered(shares, order)
 
     def median(counts_by_part: list[Array]) -> Array:
-        weighted = [np.asarray(weights)[..., [index]] * counts for index, counts in enumerate(counts_by_part)]
-        counts = np.take_along_axis(np.concatenate(weighted, axis=-1), order, axis=-1)
+        weighted = [column(weights[..., index]) * counts for index, counts in enumerate(counts_by_part)]
+        counts = reordered(np.concatenate(weighted, axis=-1), order)
         ranks = (np.cumsum(counts, axis=-1) - counts / 2) / column(counts.sum(axis=-1))
         return interp(0.5, ranks, rising)
 
     of_all = median([part.bids for part in parts])
     of_winners = median([part.wins for part in parts])
-    return side_by_side([of_all, of_winners])
+    return np.array([of_all, of_winners]).T

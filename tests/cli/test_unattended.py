@@ -203,8 +203,8 @@ def computed(monkeypatch):
     """The batches that were worked out in this process, as opposed to read from disk."""
     batches, completed = [], Runner._completed
 
-    def counting(self, function, tasks):
-        for index, answer in completed(self, function, tasks):
+    def counting(self, function, tasks, **options):
+        for index, answer in completed(self, function, tasks, **options):
             batches.append(index)
             yield index, answer
 
@@ -241,7 +241,7 @@ def interrupt(cli, monkeypatch, batches, *arguments):
 @pytest.mark.parametrize("method", ["ht-bounds", "fpa-winner", "spa-fixedpoint", "moment-eq", "menu"])
 def test_a_bootstrap_resumes_with_the_same_numbers(cli, computed, monkeypatch, method):
     cli("simulate", method, "-o", "data", "--auctions", 200)
-    arguments = method, "-c", "data/config.yaml", "--set", "inference.draws=30", "--jobs", 1, "-o"
+    arguments = method, "-c", "data/config.yaml", "--set", "inference.draws=120", "--jobs", 1, "-o"
     cli(*arguments, "unbroken")
     total = len(computed)
     computed.clear()

@@ -19,6 +19,9 @@ from auctionest.numerics.stacks import Randomness, column, interp, side_by_side,
 from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
 
+MANY_BIDS = 20_000
+"""From about so many, weighting them takes longer than the rest of a draw."""
+
 
 class SmoothedMarket:
     """`rows` and `cells` are by type present. `cells` is None for one whose bids are too few, or too alike."""
@@ -155,6 +158,11 @@ class Smoothed:
         """How many draws to make at once. A draw needs a curve for each line-up."""
         numbers = CELLS * max(len(market.lots.line_ups) for market in self.markets)
         return stack_size(numbers)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a draw's time goes mostly into weighting the bids."""
+        return self._n_rows > MANY_BIDS
 
     def _version(self, neutral: list[Market]) -> Version:
         theta = power_of(neutral) if self._risk_aversion == "estimate" else 1 - self._risk_aversion
