@@ -66,9 +66,19 @@ def test_the_chance_of_a_sale_and_the_surplus_hold_a_simulations():
     result = run(markets.bid_table(markets.button_bids(values)), value_max=12)
     surplus = np.maximum(values[:, -1] - np.maximum(values[:, -2], 1), 0).mean()
     lower, upper = at_reserve(result, 1, ("bidder_surplus_lower", "bidder_surplus_upper"))
-    # One lot in 20,000 may have a price beyond all those seen, and then so many a top value, up to value_max.
-    beyond_the_prices = np.sqrt(3 / len(values)) * (12 - values[:, -2].max())
-    assert lower - 0.02 < surplus < upper + 0.02 and upper - lower < beyond_the_prices + 0.03
+    assert lower - 0.02 < surplus < upper + 0.02
+
+    # The surplus is the integral of G - F^3, where the price's CDF is G = 3 F^2 - 2 F^3. So the interval needs room
+    # only for one price beyond all those seen, for the reported upper bound on F, and for the steps of the grid.
+    curve = result.tables["revenue"].query("group == 'all' and reserve >= 1")
+    grid = curve["reserve"].to_numpy()
+    cdf = result.tables["value_cdf"].query("group == 'all'")
+    prices_below = np.searchsorted(np.sort(values[:, -2]), grid) / len(values)
+    most = prices_below - stats.beta(2, 2).ppf(np.minimum(prices_below, 1 - 1 / len(values))) ** 3
+    least = np.maximum(prices_below - np.interp(grid, cdf["value"], cdf["upper"]) ** 3, 0)
+    needed = np.diff(grid) @ (np.maximum(most[1:], most[:-1]) - np.minimum(least[1:], least[:-1]))
+    width = (curve["bidder_surplus_upper"] - curve["bidder_surplus_lower"]).iloc[0]
+    assert width <= needed
     assert at_reserve(result, 1, ("sale_probability_lower", "sale_probability_upper")) == pytest.approx(0.875, abs=0.01)
 
 
