@@ -19,6 +19,7 @@ ASSUMPTIONS = (
     "normality",
     "price-rule",
     "price-fit",
+    "scale-by",
 )
 READING = (
     "encoding",

@@ -11,7 +11,7 @@ from auctionest.advice.guessing import guess, open_as_guessed
 from auctionest.advice.market import BEST
 from auctionest.advice.survey import Column, survey
 from auctionest.checks import outliers, side
-from auctionest.checks.evidence import Evidence
+from auctionest.checks.evidence import SAMPLE, Evidence
 from auctionest.checks.flags import find_flags
 from auctionest.checks.precedence import settled
 from auctionest.checks.screening import screen
@@ -25,6 +25,7 @@ from auctionest.errors import AuctionestError, DataError
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.results.amounts import number
 from auctionest.results.result import plain
+from auctionest.section import Section
 from auctionest.segments import check_each
 from auctionest.verdicts import Verdict, merged, sentences
 
@@ -111,7 +112,17 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
     verdict |= {"readable": True, "suits": unwanted < found["auctions_used"]}
     verdict |= {"warnings": sentences(verdicts), "checks": merged(verdicts)}
+    verdict["refusal"] = _refusal(method, reading, own) if config.by is None else None
     return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
+
+
+def _refusal(method: Method, reading: Reading, settings: Section) -> str | None:
+    """The error with which a run would stop, as far as its quick estimate shows."""
+    try:
+        method.part("estimate").headlines(reading.cleaned.sample(SAMPLE), settings)
+    except AuctionestError as error:
+        return str(error)
+    return None
 
 
 def _flagged_side(table: Table, settings: DataSettings) -> dict[str, Any] | None:

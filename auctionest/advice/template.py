@@ -81,7 +81,9 @@ def next_step(found: dict[str, Any], path: str) -> list[str]:
     if_open = _IF_OPEN.get(choices[0], "")
     if if_open in suited and _hints_at_open_auctions(found):
         choices.insert(0, if_open)
-    return [f"For {suited[choices[0]]['for']}, run:", f"auctionest {choices[0]} -c {shlex.quote(path)}"]
+    chosen = suited[choices[0]]
+    first = [one_line(f"As it is, a run would stop: {chosen['refusal']}")] if chosen.get("refusal") else []
+    return [*first, f"For {chosen['for']}, run:", f"auctionest {choices[0]} -c {shlex.quote(path)}"]
 
 
 def _hints_at_open_auctions(found: dict[str, Any]) -> bool:

@@ -1,6 +1,6 @@
 """The checks that every method makes of its table, and those that stop a run."""
 
-from auctionest.checks import allocation, bid_rows, overfit, row_counter, several_units, side, winner
+from auctionest.checks import allocation, bid_rows, overfit, row_counter, scale, several_units, side, winner
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import find_flags
 from auctionest.data.auctions import extra
@@ -35,4 +35,4 @@ def screen(evidence: Evidence) -> list[Verdict]:
         verdicts += [side_verdict, winner.check(evidence, flags, side_verdict, remedy)]
     if evidence.settings.homogenize is not None:
         verdicts.append(overfit.check(auctions))
-    return verdicts
+    return verdicts + scale.check(evidence)

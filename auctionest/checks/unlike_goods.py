@@ -181,7 +181,7 @@ def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array,
     facts = facts[known]
     if facts.min() == facts.max():
         return None
-    if is_number and any(_repeats(facts, outcome[known]) for outcome in _before_homogenizing(auctions, best)):
+    if is_number and any(repeats(facts, outcome[known]) for outcome in _before_homogenizing(auctions, best)):
         return None
     return _fitted(name, facts, scores[known], is_number)
 
@@ -220,12 +220,15 @@ def _fitted(name: str, facts: Array, scores: Array, is_number: bool) -> _Candida
     return _Candidate(name, is_number=bool(trend > MOSTLY_TREND * fit.share), fit=fit)
 
 
-def _repeats(facts: Array, outcome: Array) -> bool:
+def repeats(facts: Array, outcome: Array) -> bool:
     """Whether facts mostly are the outcome; or nearly always rise, or nearly always fall, in the outcome's order."""
     if np.isclose(facts, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME:
         return True
-    rising = np.diff(facts[order_with_ties(outcome, facts)]) >= 0
-    falling = np.diff(facts[order_with_ties(outcome, -facts)]) <= 0
+    steps = np.diff(np.sort(outcome)) > 0  # among equal outcomes the facts are sorted, which shows nothing
+    if not steps.any():
+        return False
+    rising = np.diff(facts[order_with_ties(outcome, facts)])[steps] >= 0
+    falling = np.diff(facts[order_with_ties(outcome, -facts)])[steps] <= 0
     # A column with few values seldom changes between neighbours, and that shows nothing.
     many_values = len(np.unique(facts)) > len(facts) / AUCTIONS_PER_VALUE
     return many_values and bool(max(rising.mean(), falling.mean()) > SAME_ORDER)

@@ -102,6 +102,8 @@ def _show_columns(found: dict[str, Any]) -> None:
 
 def _show_methods(found: dict[str, Any]) -> None:
     """Whether each can read the table. A reason that several share is written out once."""
+    from auctionest.results.export import one_line
+
     print("\nMethods. A table does not show what kind of auction it was, so choose by the description:")
     first_with: dict[str, str] = {}
     for method in found["methods"]:
@@ -112,9 +114,13 @@ def _show_methods(found: dict[str, Any]) -> None:
             print(f"  no   {name}: {why}")
             continue
         verdict = "yes " if method["suits"] else "poor"
+        if method["refusal"]:
+            verdict = "stop"
         print(f"  {verdict} {name}, for {method['for']}: {method['auctions_used']:,} auctions")
         for reason, count in method["rows_dropped"].items():
             print(f"         drops {count:,} row(s): {reason}")
+        if method["refusal"]:
+            print(one_line(f"         A run would stop: {method['refusal']}"))
 
 
 def _show_guesses(found: dict[str, Any]) -> None:

@@ -48,3 +48,19 @@ def test_init_recognizes_a_list_of_awards(cli):
     Path("t.csv").write_text("Contract,Awarded To,Award Amount\n1,Acme,5\n2,ACME,6\n")
     text = cli("init", "t.csv").stdout
     assert 'winner: "Awarded To"' in text and 'price: "Award Amount"' in text and "moment_eq" not in text
+
+
+def test_check_and_init_give_the_error_with_which_a_run_would_stop(cli):
+    prices = np.random.default_rng(0).random(300)
+    pd.DataFrame({"winner": [f"firm {index // 2}" for index in range(300)], "price": prices}).to_csv(
+        "t.csv", index=False
+    )
+    error = cli("fpa-winner", "t.csv").stderr.removeprefix("error: ").strip()
+    assert "150 different winners" in error
+    shown = cli("check", "t.csv").stdout
+    assert "stop fpa-winner" in shown and error in shown and "yes " not in shown
+    assert error in cli("init", "t.csv", "-o", "t.yaml").stdout
+
+    pd.read_csv("t.csv").assign(n_bidders=3).to_csv("t.csv", index=False)
+    found = json.loads(cli("check", "t.csv", "--json").stdout)["methods"]
+    assert [method["refusal"] for method in found if method["method"] == "fpa-winner"] == [None]

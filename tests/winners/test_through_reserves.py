@@ -250,3 +250,20 @@ def test_no_quantile_is_read_across_the_gap_between_a_reserve_and_the_prices():
     table = reserve_markets.arrivals(rng(), LAW, 300, np.full(500, 0.01))
     lower, upper = row(run("spa_fixedpoint", table, draws=0, participation="arrivals"), "quantile.90")[:2]
     assert lower == pytest.approx(0.01, abs=1e-4) and upper > LAW.ppf(0.9)
+
+
+@pytest.mark.parametrize("draws", [0, 20])
+def test_bounds_on_proceeds_do_not_cross_where_reserves_vary(draws):
+    table = lots("spa_fixedpoint", RESERVES["varying"], auctions=300).drop(columns="potential_bidders")
+    revenue = run("spa_fixedpoint", table, draws=draws).tables["revenue"]
+    for prefix in ("", "sale_probability_"):
+        assert not (revenue[f"{prefix}lower"] > revenue[f"{prefix}upper"] + 1e-12).any()
+
+
+def test_the_chart_of_bids_names_the_reserve_that_it_shows():
+    table = lots("fpa_winner", [0.7, 1.0], auctions=600)
+    lone = pd.DataFrame({"price": [0.5] * 5, "reserve": 0.5, "n_bidders": 1, "potential_bidders": 1})
+    result = run("fpa_winner", pd.concat([table, lone], ignore_index=True), draws=0)
+    (chart,) = (chart for chart in result.charts if chart.name == "bid_cdf")
+    assert "Under a reserve of 0.7" in chart.caption
+    assert result.tables["bid_cdf"]["bid"].min() >= 0.7

@@ -97,7 +97,10 @@ def prospects_of_lots(
     first = int(np.searchsorted(grid, laxest))
 
     def outlook(rows: Array) -> Array:
-        least, most = np.minimum(beyond_the_data(rows[[TOP, TOP]], pinned), rows[SECOND])
+        # If only those who met a reserve are counted, a lot enters P(V1 < r) from its reserve on, and can make it dip
+        # there. The rising curves below and above it then change places.
+        rising = np.sort(beyond_the_data(rows[[TOP, TOP]], pinned), axis=0)
+        least, most = np.minimum(rising, rows[SECOND])
         least, most, floored = (np.interp(grid, records.grid, row) for row in (least, most, rows[FLOORED]))
         # Below the records' grid, E max(r, V2) falls no faster than P(V2 < r) at its first point.
         floored = np.maximum(floored - rows[SECOND, 0] * np.maximum(records.grid[0] - grid, 0), grid)
