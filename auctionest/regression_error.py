@@ -21,7 +21,7 @@ from auctionest.methods.catalog import Method
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
 from auctionest.results.sideways import quantile_shifts, widen_sideways
-from auctionest.results.widening import held_to_own_value, outweighing_biases, widen_curve, widen_estimates
+from auctionest.results.widening import Refit, held_to_own_value, outweighing_biases, widen_curve, widen_estimates
 from auctionest.verdicts import Verdict
 
 AXIS_OF = {"value_cdf": "value_cdf", "revenue": "value_cdf", "bid_cdf": "bid_cdf"}
@@ -61,19 +61,19 @@ def _widened_tables(
 ) -> tuple[dict[str, pd.DataFrame], list[Verdict]]:
     """The tables with every band widened, and a warning for each CDF whose bias outweighs its margin of error."""
     tables = findings.tables()
-    again = [refit.tables() for refit in refits]
-    shifts = {
-        name: quantile_shifts(tables[name], [other.get(name) for other in again], level)
-        for name in tables.keys() & AXIS_OF.values()
-    }
+
+    def again(name: str) -> list[Refit]:
+        """Without inference there is no pointwise twin, but its estimate is the same."""
+        return [refit.curve(name.removesuffix("_pointwise"), tables[name].columns[1]) for refit in refits]
+
+    shifts = {name: quantile_shifts(tables[name], again(name), level) for name in tables.keys() & AXIS_OF.values()}
 
     verdicts = []
     for name, table in tables.items():
         has_band = "ci_lower" in table and np.isfinite(table[["ci_lower", "ci_upper"]].to_numpy()).any()
         if not has_band:
             continue
-        # Without inference there is no pointwise twin, but its estimate is the same.
-        others = [other.get(name.removesuffix("_pointwise")) for other in again]
+        others = again(name)
         tables[name] = widen_curve(name, table, others, level)
         if AXIS_OF.get(name) in shifts:
             tables[name] = widen_sideways(tables[name], table, shifts[AXIS_OF[name]])

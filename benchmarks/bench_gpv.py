@@ -108,13 +108,20 @@ def on_timber(scratch: Path) -> Iterator[Measurement]:
     table = pd.read_csv(real_data("timber.csv"))
     outlier = table["auctionid"][(table["actual_bid"] / table["adv_value"]).idxmax()]
     table[table["auctionid"] != outlier].to_csv(timber := scratch / "timber.csv", index=False)
-    theirs = min(process_cost([PYTHON, "-c", THEIRS, timber, scratch / "theirs.json"]) for _ in range(3))
-    ours = min(process_cost([sys.executable, "-c", OURS, timber, scratch / "ours.json"]) for _ in range(3))
-    detail = f"{ours[0]:.1f} s against {theirs[0]:.1f} s"
-    yield Measurement("timber, times faster than simple-fpa", theirs[0] / ours[0], detail, at_least=15)
     (scratch / "timber.yaml").write_text(json.dumps(TIMBER_CONFIG))
     job = ["gpv", timber, "-c", scratch / "timber.yaml", "-o", scratch / "timber", "--no-report"]
-    command = min(auctionest_cost(*job) for _ in range(3))[0]
+    rounds = [  # in turns, so that a busy spell hits all three
+        (
+            process_cost([PYTHON, "-c", THEIRS, timber, scratch / "theirs.json"]),
+            process_cost([sys.executable, "-c", OURS, timber, scratch / "ours.json"]),
+            auctionest_cost(*job),
+        )
+        for _ in range(3)
+    ]
+    theirs, ours, (command, _) = map(min, zip(*rounds, strict=True))
+
+    detail = f"{ours[0]:.1f} s against {theirs[0]:.1f} s"
+    yield Measurement("timber, times faster than simple-fpa", theirs[0] / ours[0], detail, at_least=15)
     yield Measurement(
         "the same as a command, with all tables written", theirs[0] / command, f"{command:.1f} s", at_least=15
     )

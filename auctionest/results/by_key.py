@@ -6,9 +6,9 @@ import pandas as pd
 from auctionest.numerics.arrays import Array
 
 
-def columns_of(rows: pd.DataFrame, names: list[str]) -> Array:
+def columns_of(rows: pd.DataFrame | dict[str, Array], names: list[str]) -> Array:
     """By row and column."""
-    return np.column_stack([rows[name].to_numpy(dtype=float) for name in names])
+    return np.column_stack([np.asarray(rows[name], dtype=float) for name in names])
 
 
 def keys_of(estimates: pd.DataFrame) -> list[tuple[str, str]]:

@@ -14,6 +14,8 @@ from auctionest.verdicts import Check, Verdict, failed, sentences
 
 Pair = Array | Sequence[float | Array]
 """A lower and an upper end: two numbers, or two arrays."""
+Columns = dict[str, Array]
+"""Some of a table's columns, by name."""
 INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
 NO_INTERVAL = (np.nan, np.nan)
@@ -134,7 +136,7 @@ class Findings:
     key_assumptions: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     _estimates: list[tuple[Any, ...]] = field(default_factory=list)
-    _tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
+    _tables: dict[str, list[pd.DataFrame | dict[str, Any]]] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -160,7 +162,22 @@ class Findings:
 
     def add_rows(self, table: str, columns: dict[str, Any]) -> None:
         """Append to a table, which need not exist yet. A single value fills its column; arrays are not copied."""
-        self._tables.setdefault(table, []).append(pd.DataFrame(columns, copy=False))
+        self._tables.setdefault(table, []).append(dict(columns))
+
+    def _frames(self, table: str) -> list[pd.DataFrame]:
+        """A table's parts. They become frames only when asked for, which those of a refit never are."""
+        parts = self._tables[table]
+        parts[:] = frames = [pd.DataFrame(part, copy=False) if isinstance(part, dict) else part for part in parts]
+        return frames
+
+    def curve(self, table: str, axis: str) -> Columns | None:
+        """A curve's groups, points and two ends as plain arrays; None if there is no such table."""
+        if table not in self._tables:
+            return None
+        names = ("group", axis, "lower", "upper")
+        parts = [np.broadcast_arrays(*(np.atleast_1d(part[name]) for name in names)) for part in self._tables[table]]
+        groups, points, lower, upper = map(np.concatenate, zip(*parts, strict=True))
+        return dict(zip(names, (groups, points, _finite_or_nan(lower), _finite_or_nan(upper)), strict=True))
 
     def add_curve(self, table: str, group: str, axis: dict[str, Any], bounds: Pair, region: Pair = NO_INTERVAL) -> None:
         """Rows of intervals along an axis. `bounds` and `region` are each a pair of arrays."""
@@ -177,7 +194,7 @@ class Findings:
 
     def set_band(self, table: str, group: str, limits: Callable[[pd.DataFrame], Pair]) -> None:
         """The same for a curve. `limits` gives the pair of them for its rows."""
-        for rows in self._tables.get(table, []):
+        for rows in self._frames(table) if table in self._tables else []:
             if (rows["group"] == group).all():
                 lower, upper = limits(rows)
                 ends = [np.clip(rows[end].to_numpy(), lower, upper) for end in ("lower", "upper")]
@@ -202,12 +219,12 @@ class Findings:
 
     def table(self, name: str) -> pd.DataFrame:
         """One table's rows so far, as they were added: an end may still be infinite."""
-        return pd.concat(self._tables[name], ignore_index=True)
+        return pd.concat(self._frames(name), ignore_index=True)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table as it is reported, with NaN for an infinite end of an interval."""
         return {
-            name: _tidy(pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0])
+            name: _tidy(self.table(name) if len(parts) > 1 else self._frames(name)[0])
             for name, parts in self._tables.items()
         }
 

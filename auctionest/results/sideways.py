@@ -4,6 +4,7 @@ Blur makes the outermost quantiles overshoot the end of a bounded distribution. 
 so its height hardly moves, although its quantiles move far. A band must then give way sideways.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from auctionest.numerics.arrays import Array
-from auctionest.results.widening import BLUR_BIAS, LIMITS
+from auctionest.results.widening import BLUR_BIAS, LIMITS, Refit
 
 RANKS = 60
 """A CDF and its refits are compared at so many of its quantiles."""
@@ -26,7 +27,7 @@ class Shifts:
     right: Array
 
 
-def quantile_shifts(cdf: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> list[Shifts]:
+def quantile_shifts(cdf: pd.DataFrame, again: Sequence[Refit], level: float) -> list[Shifts]:
     """One for each group whose CDF is a point estimate. `again` are the refits, as in `widening`."""
     axis = cdf.columns[1]
     found = []
@@ -78,13 +79,13 @@ def _shifts(rows: pd.DataFrame, ranks: Array, quantiles: Array, margin: Array, b
     return Shifts(points, points - lowest, highest - points)
 
 
-def _quantiles(cdf: pd.DataFrame | None, group: str, axis: str, ranks: Array) -> Array:
+def _quantiles(cdf: Refit, group: str, axis: str, ranks: Array) -> Array:
     """From the part of a group's CDF that is a point estimate; NaN if there is none."""
     if cdf is not None:
-        lower = cdf["lower"].to_numpy()
-        estimated = (cdf["group"].to_numpy() == group) & (lower == cdf["upper"].to_numpy())
+        lower = np.asarray(cdf["lower"])
+        estimated = (np.asarray(cdf["group"]) == group) & (lower == np.asarray(cdf["upper"]))
         if estimated.sum() > 1:
-            return np.interp(ranks, lower[estimated], cdf[axis].to_numpy()[estimated])
+            return np.interp(ranks, lower[estimated], np.asarray(cdf[axis])[estimated])
     return np.full(len(ranks), np.nan)
 
 

@@ -1,5 +1,8 @@
 """Widen confidence limits for a further source of error, which is known only by estimating again under its draws."""
 
+from collections.abc import Sequence
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
@@ -7,8 +10,10 @@ from scipy.special import stdtrit
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.by_key import by_key, columns_of, keys_of
-from auctionest.results.result import NO_INTERVAL
+from auctionest.results.result import NO_INTERVAL, Columns
 
+Refit: TypeAlias = pd.DataFrame | Columns | None
+"""A curve as one refit has it, or None if it has none."""
 ENDS = ["lower", "upper"]
 LIMITS = ["ci_lower", "ci_upper"]
 OUTWARD = np.array([-1, 1])
@@ -61,7 +66,7 @@ def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
     return np.where(np.isfinite(draws), draws, 0).sum(axis=0) / counts, counts
 
 
-def _informative_ends(rows: pd.DataFrame) -> Array:
+def _informative_ends(rows: pd.DataFrame | Columns) -> Array:
     """NaN for the end of an interval that is only 0 or 1. Where a CDF stops being known, its jump is no error."""
     ends = columns_of(rows, ENDS)
     trivial = (ends == [0, 1]) & (ends[:, :1] < ends[:, 1:])
@@ -133,7 +138,7 @@ def held_to_own_value(revenue: pd.DataFrame, own: float, procurement: bool) -> p
     return revenue.assign(ci_lower=np.maximum(revenue["ci_lower"], np.fmin(own, revenue["lower"])))
 
 
-def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> pd.DataFrame:
+def widen_curve(name: str, table: pd.DataFrame, again: Sequence[Refit], level: float) -> pd.DataFrame:
     """A CDF's band stays between 0 and 1, and keeps rising."""
     limits = table[LIMITS].to_numpy(copy=True)
     for indices, drawn in _by_group(table, again).values():
@@ -145,7 +150,7 @@ def widen_curve(name: str, table: pd.DataFrame, again: list[pd.DataFrame | None]
     return table.assign(ci_lower=limits[:, 0], ci_upper=limits[:, 1])
 
 
-def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], level: float) -> dict[str, float]:
+def outweighing_biases(table: pd.DataFrame, again: Sequence[Refit], level: float) -> dict[str, float]:
     """A curve's largest bias, for the groups in which that exceeds the largest margin of error."""
     found = {}
     for group, (indices, drawn) in _by_group(table, again).items():
@@ -157,7 +162,7 @@ def outweighing_biases(table: pd.DataFrame, again: list[pd.DataFrame | None], le
     return found
 
 
-def _by_group(table: pd.DataFrame, again: list[pd.DataFrame | None]) -> dict[str, tuple[Array, Array]]:
+def _by_group(table: pd.DataFrame, again: Sequence[Refit]) -> dict[str, tuple[Array, Array]]:
     """Each group's rows, and the other curves' ends at those points. A table's second column is its axis."""
     axis = table.columns[1]
     others = [{} if other is None else _curves(other, axis) for other in again]
@@ -169,13 +174,13 @@ def _by_group(table: pd.DataFrame, again: list[pd.DataFrame | None]) -> dict[str
     return found
 
 
-def _curves(table: pd.DataFrame, axis: str) -> dict[str, tuple[Array, Array]]:
+def _curves(table: pd.DataFrame | Columns, axis: str) -> dict[str, tuple[Array, Array]]:
     """For each group: its rising points, and the curve's two ends at those."""
-    points = table[axis].to_numpy()
+    points = np.asarray(table[axis])
     ends = _informative_ends(table)
-    groups = table["group"].to_numpy()
+    groups = np.asarray(table["group"])
     found = {}
-    for group in dict.fromkeys(groups):
+    for group in dict.fromkeys(groups.tolist()):
         rows = np.flatnonzero(groups == group)
         rows = rows[np.argsort(points[rows], kind="stable")]
         found[group] = points[rows], ends[rows]
