@@ -31,6 +31,7 @@ from auctionest.results.charts import in_units
 from auctionest.results.result import Findings, Result, plain
 from auctionest.section import Section
 from auctionest.segments import Estimated, side_by_side
+from auctionest.startup import reuse_freed_memory
 from auctionest.table_figures import add_table_figures
 from auctionest.verdicts import Verdict, merged, sentences
 from auctionest.version import VERSION
@@ -106,6 +107,7 @@ def _estimated(
 
 def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
     """Read, estimate, and assemble the Result."""
+    reuse_freed_memory()
     method = method_named(name)
     settings = getattr(config, method.section)
     layouts = method.part("estimate").layouts(settings)

@@ -13,8 +13,19 @@ from types import ModuleType
 
 OBJECTS_PER_COLLECTION = 200_000
 """At Python's own threshold, the collector walks the libraries' objects hundreds of times while they are imported."""
+MIDDLING_BYTES = 16_000_000
+"""A few columns of a table with some hundred thousand rows."""
 UNUSED_MODULES = ("numpy.f2py", "numpy.testing")
 """SciPy copies every name in NumPy, and so imports these. That takes a tenth as long as importing pandas."""
+
+
+def reuse_freed_memory() -> None:
+    """Spare a run from asking the system afresh for each middling array, and from touching every page of it anew.
+
+    The GNU allocator keeps freed blocks for reuse only up to the size of the largest that was freed so far. Elsewhere
+    this does nothing.
+    """
+    bytes(MIDDLING_BYTES)
 
 
 def available_cores() -> int:

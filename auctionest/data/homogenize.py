@@ -233,7 +233,7 @@ def _fit(sample: _Sample, terms: Terms, penalties: Array, random_effect: bool) -
     """Least squares; then, for a random effect, generalized least squares, whose variances go into the ledger."""
     auctions = sample.auctions
     matrix = as_matrix(terms)
-    regressors = matrix[sample.used]
+    regressors = matrix if sample.used.all() else matrix[sample.used]
     fit = regression.least_squares(regressors, sample.outcome, penalties)
 
     effects = np.zeros(len(auctions))

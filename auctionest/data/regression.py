@@ -7,7 +7,7 @@ from scipy import sparse
 
 from auctionest.numerics.arrays import Array, distinct_labels
 
-BLOCK_CELLS = 4_000_000
+BLOCK_CELLS = 1_000_000
 """`own_pull` takes rows in blocks of about this many cells, rows times terms, since each block is made dense."""
 RANK_TOLERANCE = 1e-11
 """A direction counts toward the rank if its eigenvalue is above this share of the largest."""

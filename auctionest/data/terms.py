@@ -28,9 +28,9 @@ def as_matrix(terms: Terms) -> sparse.csr_array:
 
 def _column(amounts: Array) -> sparse.csc_array:
     """Stored by column, like the dummies: columns of one format are joined without a sort."""
-    rows = np.flatnonzero(amounts != 0)
+    rows = np.flatnonzero(amounts != 0).astype(np.int32)
     entries = np.asarray(amounts, dtype=float)[rows]
-    return sparse.csc_array((entries, rows, [0, len(rows)]), shape=(len(amounts), 1))
+    return sparse.csc_array((entries, rows, np.array([0, len(rows)], np.int32)), shape=(len(amounts), 1))
 
 
 def control_terms(auctions: Auctions) -> Terms:
@@ -102,6 +102,6 @@ def dummies(name: str, labels: pd.Categorical, every: bool = False) -> Terms:
             f"{MAX_TERMS:,}. List it under covariates, or merge levels."
         )
     rows = len(labels)
-    matrix = sparse.csc_array((np.ones(rows), (np.arange(rows), labels.codes)))
+    matrix = sparse.csc_array((np.ones(rows), (np.arange(rows, dtype=np.int32), labels.codes)))
     levels = enumerate(labels.categories)
     return {f"{name}={level}": matrix[:, index : index + 1] for index, level in levels if index or every}

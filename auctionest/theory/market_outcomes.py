@@ -125,11 +125,18 @@ def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> 
         return np.asarray(weights @ by_quality if len(weights) > 1 else weights * amounts)
 
     cdfs = _cdfs(market, points)
-    least = np.where(cdfs < span[0], 0, np.minimum(cdfs, span[1]))
-    most = np.where(cdfs > span[1], 1, np.maximum(cdfs, span[0]))
     unsold, alone = _top_two(cdfs, market.line_ups, market.lots)
-    fewest_unsold = _with_none(least, market.line_ups, market.lots)
-    most_unsold = _with_none(most, market.line_ups, market.lots)
+
+    # The bounds differ from the estimate only at the points where some CDF is beyond the span.
+    is_beyond = (cdfs < span[0]) | (cdfs > span[1])
+    outer = np.flatnonzero(is_beyond.reshape(-1, len(points)).any(axis=0))
+    beyond = cdfs[..., outer]
+    least = np.where(beyond < span[0], 0, np.minimum(beyond, span[1]))
+    most = np.where(beyond > span[1], 1, np.maximum(beyond, span[0]))
+    fewest_unsold = unsold.copy()
+    most_unsold = unsold.copy()
+    fewest_unsold[..., outer] = _with_none(least, market.line_ups, market.lots)
+    most_unsold[..., outer] = _with_none(most, market.line_ups, market.lots)
 
     excess = over_qualities(_excess_of_second(market, points), quality.chances * quality.scales)
     floored = reserves * column(market.lots.sum(axis=-1)) + excess
