@@ -122,6 +122,8 @@ def _refusal(method: Method, reading: Reading, settings: Section) -> str | None:
         method.part("estimate").headlines(reading.cleaned.sample(SAMPLE), settings)
     except AuctionestError as error:
         return str(error)
+    except MemoryError:
+        return "it runs out of memory. Look for extreme amounts, and leave them out with data.keep."
     return None
 
 

@@ -42,6 +42,8 @@ NEAR_ZERO = 0.1
 """Such a gap counts only if the 5th percentile is above this share of the 25th: near zero, ratios are large."""
 AUCTIONS_PER_VALUE = 10
 """A column can be the outcome again only if it has fewer auctions than this for each of its values."""
+MOSTLY_CHANGING = 0.5
+"""It must also change between more than this share of the neighbours whose outcomes differ."""
 RUNNERS_UP = 3
 """So many further columns are named."""
 
@@ -224,11 +226,14 @@ def repeats(facts: Array, outcome: Array) -> bool:
     """Whether facts mostly are the outcome; or nearly always rise, or nearly always fall, in the outcome's order."""
     if np.isclose(facts, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME:
         return True
-    steps = np.diff(np.sort(outcome)) > 0  # among equal outcomes the facts are sorted, which shows nothing
-    if not steps.any():
+    if len(np.unique(facts)) <= len(facts) / AUCTIONS_PER_VALUE:
         return False
-    rising = np.diff(facts[order_with_ties(outcome, facts)])[steps] >= 0
-    falling = np.diff(facts[order_with_ties(outcome, -facts)])[steps] <= 0
-    # A column with few values seldom changes between neighbours, and that shows nothing.
-    many_values = len(np.unique(facts)) > len(facts) / AUCTIONS_PER_VALUE
-    return many_values and bool(max(rising.mean(), falling.mean()) > SAME_ORDER)
+
+    # Neighbours with equal outcomes show nothing, and nor do those with equal facts, as with a count of units.
+    differ = np.diff(np.sort(outcome)) > 0
+    for signed in (facts, -facts):
+        changes = np.diff(signed[order_with_ties(outcome, signed)])[differ]
+        moves = changes[changes != 0]
+        if len(moves) > MOSTLY_CHANGING * len(changes) and (moves > 0).mean() > SAME_ORDER:
+            return True
+    return False

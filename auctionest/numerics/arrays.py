@@ -50,8 +50,11 @@ def distinct_labels(labels: Array) -> tuple[Array, Array]:
 def order_with_ties(amounts: Array, tie_breaks: Array) -> Array:
     """The order of the amounts, and among equal ones that of `tie_breaks`. It beats np.lexsort where ties are few."""
     order = np.argsort(amounts)
-    as_next = np.diff(amounts[order]) == 0
-    is_tied = np.append(as_next, False) | np.append(False, as_next)
+    ordered = amounts[order]
+    as_next = ~(ordered[1:] > ordered[:-1])  # NaNs count as tied too
+    is_tied = np.zeros(len(order), dtype=bool)
+    is_tied[1:] |= as_next
+    is_tied[:-1] |= as_next
     tied = order[is_tied]
     order[is_tied] = tied[np.lexsort((tie_breaks[tied], amounts[tied]))]
     return order

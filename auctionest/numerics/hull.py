@@ -9,7 +9,7 @@ def monotone(values: Array, weights: Array | None = None) -> Array:
     """The nearest non-decreasing sequence in weighted least squares, along the last axis."""
     positive = np.broadcast_to(1.0 if weights is None else np.maximum(weights, 1e-300), values.shape)
     fitted = np.array(values, dtype=float)
-    falls = (np.diff(fitted) < 0).any(axis=-1)
+    falls = (fitted[..., 1:] < fitted[..., :-1]).any(axis=-1)
     for row in map(tuple, np.argwhere(falls).tolist()):
         starts, means = _pooled(fitted[row], positive[row])
         edges = np.array([*starts, values.shape[-1]])

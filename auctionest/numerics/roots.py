@@ -15,8 +15,15 @@ def root_between(function: Callable[[float], float], low: float, high: float, to
     This is Chandrupatla's (1997) method. The root is kept between the newest point and an older one. A step is by
     inverse quadratic interpolation through those and the point last dropped, where that is monotone, and else bisects.
     """
-    newest = (low, function(low))
-    older = (high, function(high))
+
+    def point_at(place: float) -> tuple[float, float]:
+        height = function(place)
+        if math.isnan(height):
+            raise SolverError(f"An equation has no meaning at {place:g}. Leave extreme amounts out with data.keep.")
+        return place, height
+
+    newest = point_at(low)
+    older = point_at(high)
     if min(newest[1], older[1]) > 0 or max(newest[1], older[1]) < 0:
         raise SolverError(f"No root lies between {low:g} and {high:g}. Leave extreme amounts out with data.keep.")
 
@@ -30,7 +37,7 @@ def root_between(function: Callable[[float], float], low: float, high: float, to
 
         least_share = least_step / abs(width)
         place = newest[0] + width * min(max(share, least_share), 1 - least_share)
-        tried = (place, function(place))
+        tried = point_at(place)
         if (tried[1] > 0) == (newest[1] > 0):
             dropped = newest
         else:

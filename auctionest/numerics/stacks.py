@@ -86,11 +86,15 @@ def interp(
     draws = max((len(array) for array in arrays if array.ndim > 1), default=0)
     if not draws:
         return np.asarray(np.interp(points, knots, heights, None if left is None else float(np.asarray(left)), right))
-    if points.ndim == 1 and knots.ndim == 1 and left is None and right is None:
+    if points.ndim == 1 and knots.ndim == 1 and left is None and right is None and _all_finite(points, heights):
         return _at_shared_points(points, knots, heights)
     rows = [array if array.ndim > 1 else [array] * draws for array in arrays]
     lefts = [None] * draws if left is None else np.broadcast_to(left, draws).tolist()
     return np.array([np.interp(x, xp, fp, end, right) for x, xp, fp, end in zip(*rows, lefts, strict=True)])
+
+
+def _all_finite(*arrays: Array) -> bool:
+    return all(np.isfinite(array).all() for array in arrays)
 
 
 def _at_shared_points(points: Array, knots: Array, heights: Array) -> Array:

@@ -46,3 +46,11 @@ def test_heavily_tied_bids_do_not_make_a_column_an_outcome():
     table = with_size(np.ceil(sealed(3_000) * sizes[:, None] / 5) * 5, sizes)
     assert status(scaled("moment_eq", table), "scale-by") == "passed"
     assert "unlike-goods" in failed(run("moment_eq", table))
+
+
+@pytest.mark.parametrize("auctions", [100, 300])
+def test_a_count_of_units_is_no_outcome_however_well_it_orders_the_lots(auctions):
+    units = np.ceil(rng().lognormal(0.5, 1.5, auctions))
+    table = with_size(100 * units[:, None] * rng(1).lognormal(0, 0.05, (auctions, 4)), units)
+    assert status(scaled("moment_eq", table), "scale-by") == "passed"
+    assert "Column 'size'" in failed(run("moment_eq", table))["unlike-goods"]

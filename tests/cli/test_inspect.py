@@ -64,3 +64,17 @@ def test_check_and_init_give_the_error_with_which_a_run_would_stop(cli):
     pd.read_csv("t.csv").assign(n_bidders=3).to_csv("t.csv", index=False)
     found = json.loads(cli("check", "t.csv", "--json").stdout)["methods"]
     assert [method["refusal"] for method in found if method["method"] == "fpa-winner"] == [None]
+
+
+def test_a_placeholder_for_a_bid_stops_neither_check_nor_bce(cli):
+    bids = np.random.default_rng(0).uniform(1, 9, 120)
+    bids[7] = 1e15
+    pd.DataFrame({"auction": np.arange(120) // 3, "bid": bids}).to_csv("t.csv", index=False)
+    shown = cli("check", "t.csv")
+    assert shown.exit_code == 0 and "times the median" in shown.stdout and "yes  bce" in shown.stdout
+    assert cli("bce", "t.csv", "--set", "inference.method=none", "--no-report").exit_code == 0
+
+
+def test_check_says_that_bce_would_stop_on_lone_bids(cli):
+    pd.DataFrame({"auction": np.arange(40), "bid": np.arange(40) % 7 + 1.5}).to_csv("t.csv", index=False)
+    assert "stop bce" in cli("check", "t.csv").stdout

@@ -19,3 +19,10 @@ def test_a_stack_of_heights_is_interpolated_like_each_row():
     points = np.array([-1, 0, 0.3, 1, 1.1, 2.5, 4, 9])
     expected = [np.interp(points, knots, row) for row in heights]
     np.testing.assert_allclose(interp(points, knots, heights), expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("amounts", [[], [np.inf, 1, np.nan, np.inf, np.nan]])
+def test_the_order_of_no_amounts_or_of_ones_that_are_not_finite(amounts):
+    amounts = np.array(amounts)
+    tie_breaks = -np.arange(len(amounts))
+    assert order_with_ties(amounts, tie_breaks).tolist() == np.lexsort((tie_breaks, amounts)).tolist()

@@ -29,3 +29,8 @@ def test_known_roots_in_few_steps(function, low, high, root, most_calls):
 def test_no_change_of_sign_is_an_error():
     with pytest.raises(SolverError, match="No root lies between 2 and 3"):
         root_between(lambda x: x * x - 2, 2, 3)
+
+
+def test_a_function_with_a_hole_has_no_root():
+    with pytest.raises(SolverError, match="no meaning at 0.5"):
+        root_between(lambda x: math.nan if 0 < x < 1 else x - 0.3, 0, 1)

@@ -128,6 +128,6 @@ def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """What outliers can move, without solving anything: the mean price, which bounds the mean, and a default limit."""
     findings = Findings(settings)
     findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
-    auctions, grid = preparation.on_a_grid(findings, auctions)
+    auctions, grid = preparation.on_a_grid(findings, preparation.usable(auctions, settings))
     reporting.add_headlines(findings, winning_bids(auctions), grid, stated_limit=settings.value_max is not None)
     return findings.estimates()

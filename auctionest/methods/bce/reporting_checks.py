@@ -55,7 +55,8 @@ def refuse_clashes(findings: Findings) -> None:
 def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
     """Fail `rounding` if the grid is so coarse that most bids, though they differ, fall on one point."""
     steps = grid.round(bids)
-    crowded = steps == np.bincount(steps).argmax()
+    distinct, counts = np.unique(steps, return_counts=True)  # a mistyped bid may lie billions of steps out
+    crowded = steps == distinct[counts.argmax()]
     if crowded.mean() > CROWDED and np.ptp(bids[crowded]) > grid.step / PARTS_OF_STEP:
         findings.fail(
             "rounding",
@@ -63,7 +64,7 @@ def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
             f"differ. Lower bce.bid_step (now {grid.step:,.10g}), or cap outliers with data.keep.bid.",
         )
     else:
-        findings.verdicts.append(passed("rounding", f"The bids fall on {len(np.unique(steps)):,} grid points."))
+        findings.verdicts.append(passed("rounding", f"The bids fall on {len(distinct):,} grid points."))
 
 
 def check_counterfactual(findings: Findings, prices: Array, sizes: Array, sign: float) -> None:
