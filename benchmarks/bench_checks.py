@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 import auctionest
-from auctionest import api
+from auctionest import pipeline
 from auctionest.checks import outliers
 from auctionest.data import prepare
 from auctionest.methods.catalog import METHODS
@@ -45,7 +45,7 @@ def added_share(name, work, repeats=5):
     watch = Stopwatch()
     modules = [method.part("reporting_checks") for method in METHODS.values()]
     modules.append(import_module("auctionest.winners.reporting_checks"))
-    targets = [(api, "screen"), (outliers, "check")]
+    targets = [(pipeline, "screen"), (outliers, "check")]
     targets += [
         (module, key) for module in modules for key in vars(module) if "check" in key and callable(getattr(module, key))
     ]

@@ -47,7 +47,7 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
             auctions = without(np.isnan(auctions[key]), "is missing")
 
     if key in ("n_bidders", "potential_bidders"):
-        return without((auctions[key] < 0) | (auctions[key] % 1 > 0), "is not a count")
+        return without((auctions[key] < 0) | (np.floor(auctions[key]) < auctions[key]), "is not a count")
     if key in ("bid", "price", "reserve"):
         return without(auctions[key] < 0, "is negative")
     return auctions

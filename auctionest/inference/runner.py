@@ -26,6 +26,8 @@ BRIEF_BATCH = 0.1
 """In seconds. A batch that takes less is mostly made of short calls, between which threads only queue for the lock."""
 BRIEF_STEP = 1.0
 """A step of such batches runs in one thread, if it will take less than so many seconds."""
+MANY_WEIGHTS = 5_000
+"""A draw that needs so many random weights spends its time in long calls."""
 Progress = Callable[[str, int, int], None]
 """Called with a step's label, the batches finished, and the batches in all."""
 
@@ -82,9 +84,11 @@ class Runner:
             self._report(label, len(done), len(tasks))
         return [done[index] for index in range(len(tasks))]
 
-    def draws(self, label: str, draw: Callable[[np.random.Generator], ArrayLike], count: int) -> Array:
+    def draws(
+        self, label: str, draw: Callable[[np.random.Generator], ArrayLike], count: int, long_calls: bool = False
+    ) -> Array:
         """One row per draw."""
-        return self.batched_draws(label, partial(_each, draw), count)
+        return self.batched_draws(label, partial(_each, draw), count, long_calls=long_calls)
 
     def batched_draws(
         self,

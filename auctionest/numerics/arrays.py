@@ -13,6 +13,8 @@ COUNTED_UP_TO = 4
 
 def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of arange(start, start + length) over all pairs."""
+    if (lengths == 1).all():
+        return starts
     before = np.cumsum(lengths) - lengths
     return np.repeat(starts - before, lengths) + np.arange(int(lengths.sum()))
 

@@ -23,14 +23,15 @@ def interpolate(points: Array, known: Array, heights: Array) -> Array:
     padded = np.concatenate([inverse_secants[:, :1], inverse_secants, inverse_secants[:, -1:]], axis=1)
     slopes = 2 / (padded[:, 1:] + padded[:, :-1])
 
-    cell = np.array([np.searchsorted(row[1:-1], own) for row, own in zip(known, points, strict=True)])
+    cell = np.array([row[1:-1].searchsorted(own) for row, own in zip(known, points, strict=True)])
     row = np.arange(len(known))[:, None]
-    width = widths[row, cell]
-    rise = rises[row, cell]
-    part = np.clip(points - known[row, cell], 0, width) / width
+    knot = row * known.shape[1] + cell  # places in the flattened arrays, where lookups are several times quicker
+    width = widths.take(knot - row)
+    rise = rises.take(knot - row)
+    part = np.clip(points - known.take(knot), 0, width) / width
 
     # The cubic is the secant, plus a bend that vanishes at both knots and gives them their slopes.
-    left_excess = slopes[row, cell] * width - rise
-    right_excess = slopes[row, cell + 1] * width - rise
+    left_excess = slopes.take(knot) * width - rise
+    right_excess = slopes.take(knot + 1) * width - rise
     bend = (1 - part) * left_excess - part * right_excess
-    return np.asarray(heights[row, cell] + part * rise + part * (1 - part) * bend)
+    return np.asarray(heights.take(knot) + part * rise + part * (1 - part) * bend)

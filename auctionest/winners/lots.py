@@ -1,6 +1,7 @@
 """Lots with their reserves, sold or not. Signs are those of a sale."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,11 +40,11 @@ class Lots:
     weight: Array
     seen_only: bool
 
-    @property
+    @cached_property
     def sold(self) -> Array:
         return np.asarray(np.isfinite(self.price))
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         """By entry: the number of bidders in its line-up."""
         return np.asarray(self.line_ups.sum(axis=1)[self.line_up])
@@ -246,7 +247,12 @@ def tallied(weight: Array, *columns: Array) -> tuple[Array, Array, list[Array]]:
     """
     lowest = [int(column.min()) for column in columns]
     shape = [int(column.max()) - low + 1 for column, low in zip(columns, lowest, strict=True)]
-    keys = np.ravel_multi_index([column - low for column, low in zip(columns, lowest, strict=True)], shape)
+    keys = np.zeros(len(weight), dtype=np.int64)
+    for column, low, size in zip(columns, lowest, shape, strict=True):
+        if size > 1:
+            keys *= size
+            keys += column
+            keys -= low
     distinct, record = distinct_labels(keys)
     entries = [entry + low for entry, low in zip(np.unravel_index(distinct, shape), lowest, strict=True)]
     return record, np.bincount(record, weight), entries

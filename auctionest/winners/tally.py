@@ -145,8 +145,10 @@ def count_outcomes(outcomes: Outcomes) -> Tally:
 
     pieces = [slice(start, start + PIECE) for start in range(0, len(prices), PIECE)]
     sorts: list[Callable[[], list[Array]]] = [lambda: [np.sort(prices)]]
-    sorts += [partial(_sorted_by_kind, prices[piece], kind[piece], n_kinds) for piece in pieces]
+    if n_kinds > 1:
+        sorts += [partial(_sorted_by_kind, prices[piece], kind[piece], n_kinds) for piece in pieces]
     (ordered,), *by_piece = in_threads(sorts, len(prices))
+    by_piece = by_piece or [[ordered]]
     tally = _cells(outcomes, ordered)
 
     # Laid end to end, the kinds' counts by cell have each record's key as its index.

@@ -47,10 +47,11 @@ def bin_ranks(markets: Markets, values: Array) -> Array:
     scores, least, excess = equilibrium_above(values, markets.reserves, markets.sizes)
     # Bids leave the reserve as the square of the value's lead over it, so their root is the smoother scale.
     roots = np.sqrt(np.maximum(markets.edges - least[:, None], 0))
-    at_edges = interpolate(roots, np.sqrt(excess), ndtr(scores))
-    ranks = np.column_stack([ndtr(scores[:, 0]), at_edges])
-    start = np.maximum(markets.price_bin, 0)
-    return np.array([ranks[markets.market, place] for place in (0, start, start + 1)])
+    tabulated = ndtr(scores)
+    ranks = np.column_stack([tabulated[:, 0], interpolate(roots, np.sqrt(excess), tabulated)])
+    at_reserve = markets.market * ranks.shape[1]  # places in the flattened ranks
+    start = at_reserve + np.maximum(markets.price_bin, 0)
+    return np.asarray(ranks.take([at_reserve, start, start + 1]))
 
 
 def listed(markets: Markets, kept_out: Array) -> Array:
@@ -76,10 +77,11 @@ def _log_chances(markets: Markets, values: Array) -> Array:
     below_high = ((high - floor) / (1 - floor)) ** drawn
     below_low = (np.maximum(low - floor, 0) / (1 - floor)) ** drawn
     in_bin = np.maximum(below_high - below_low, 0) + STRAY
-    entry = drawn * np.log1p(-floor) + (sizes - drawn) * np.log(kept_out)
+    log_kept_out = np.log(kept_out)
+    entry = drawn * np.log1p(-floor) + (sizes - drawn) * log_kept_out
 
     sale = entry + np.log(in_bin)
-    no_sale = sizes * np.log(kept_out)
+    no_sale = sizes * log_kept_out
     return np.asarray(np.where(markets.sold, sale, no_sale) - np.log(listed(markets, kept_out)))
 
 

@@ -10,7 +10,7 @@ import scipy
 from auctionest.methods.fpa_winner.spline_curves import Versions, draws_of
 from auctionest.methods.fpa_winner.spline_fit import listed
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.doubtful import capped
+from auctionest.numerics.doubtful import DOUBTFUL
 from auctionest.reserve_advice.prospects import Prospects, below_the_reserve
 
 
@@ -66,6 +66,6 @@ def _unsold_rows(unsold: Array, known: Array) -> list[Array]:
 
 def _doubtful_total(prices: Array) -> float:
     """What the highest prices, which may be mistyped, add to the sum of all."""
-    ordered = np.sort(prices)
-    shares = np.full(len(ordered), 1 / len(ordered))
-    return float((ordered - capped(ordered, shares, top=True)).sum())
+    last_trusted = min(int(np.ceil((1 - DOUBTFUL - 1e-12) * len(prices))), len(prices)) - 1  # as in `capped`
+    highest = np.partition(prices, last_trusted)[last_trusted:]
+    return float((highest - highest[0]).sum())

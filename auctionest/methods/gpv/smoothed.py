@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.inference.resampling import order_free_labels
+from auctionest.inference.runner import MANY_WEIGHTS
 from auctionest.methods.gpv.markets import Lots, Split
 from auctionest.methods.gpv.risk_aversion import power_of
 from auctionest.methods.gpv.settings import Settings
@@ -18,9 +19,6 @@ from auctionest.numerics.stacks import STACKED_NUMBERS as STACKED_NUMBERS
 from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, stack_size, weighted_sums
 from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
-
-MANY_BIDS = 20_000
-"""From about so many, weighting them takes longer than the rest of a draw."""
 
 
 class SmoothedMarket:
@@ -161,8 +159,8 @@ class Smoothed:
 
     @property
     def is_large(self) -> bool:
-        """Whether a draw's time goes mostly into weighting the bids."""
-        return self._n_rows > MANY_BIDS
+        """Whether a draw's time goes mostly into weighting the auctions."""
+        return sum(len(market.lots.members) for market in self.markets) > MANY_WEIGHTS
 
     def _version(self, neutral: list[Market]) -> Version:
         theta = power_of(neutral) if self._risk_aversion == "estimate" else 1 - self._risk_aversion

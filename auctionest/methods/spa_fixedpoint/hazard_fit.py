@@ -123,8 +123,13 @@ class HazardLikelihood:
 
     def _information(self, scores: list[sparse.csr_array]) -> Array:
         """In the slopes: the sum over lots of each score's outer product, for the two chances apart."""
-        gram = sum(part.T @ (sparse.diags_array(self._counts) @ part) for part in scores)
+        gram = sum(part.T @ self._times_counts(part) for part in scores)
         return np.asarray(self._chain.T @ (gram @ self._chain))
+
+    def _times_counts(self, by_record: sparse.csr_array) -> sparse.csr_array:
+        weighted = by_record.copy()
+        weighted.data *= np.repeat(self._counts, np.diff(by_record.indptr))
+        return weighted
 
     def fit(self, max_iterations: int) -> HazardFit:
         """The search is over the logs of the slopes, which keeps them positive.
@@ -141,7 +146,7 @@ class HazardLikelihood:
             slopes = np.exp(logs)
             scores = self._scores(slopes.reshape(self._typical.shape))
             entry, contest = scores
-            pull = slopes * (self._chain.T @ ((entry + contest).T @ self._counts))
+            pull = slopes * (self._chain.T @ (self._counts @ entry + self._counts @ contest))
             curvature = np.maximum(-pull, 0) + PRIOR_EVENTS * np.maximum(slopes / typical, 1)
             information = self._information(scores) * np.outer(slopes, slopes) + np.diag(curvature)
             return pull + PRIOR_EVENTS * (1 - slopes / typical), information

@@ -8,7 +8,7 @@ from auctionest.checks.reserve_levels import levels_of
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
 from auctionest.inference.bands import symmetric_interval
-from auctionest.inference.runner import Runner
+from auctionest.inference.runner import MANY_WEIGHTS, Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.spa_fixedpoint import reporting, reporting_lots
 from auctionest.methods.spa_fixedpoint.density import Densities
@@ -63,7 +63,9 @@ def run(findings: Findings, auctions: Auctions, inference: InferenceSettings, ru
     own = own_value(findings, auctions, np.concatenate([records.lots.price[records.lots.sold], records.grid]))
     fitted = LotCurves(model, scale, fit, own)
     estimate = fitted.estimate()
-    draws = None if findings.inference == "none" else runner.draws("bootstrap", fitted.draw, inference.draws)
+    draws = None
+    if findings.inference != "none":
+        draws = runner.draws("bootstrap", fitted.draw, inference.draws, len(records.counts) > MANY_WEIGHTS)
 
     wins = np.bincount(records.winner, records.counts * records.contested, len(groups))
     describe_bidders(findings, auctions, groups, wins, records.lots.line_ups)
