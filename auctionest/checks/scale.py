@@ -3,7 +3,7 @@
 import numpy as np
 
 from auctionest.checks.evidence import Evidence, amount_role, greatest, least
-from auctionest.checks.unlike_goods import MOSTLY_SAME, SAME_AMOUNT, repeats
+from auctionest.checks.unlike_goods import mostly_equal, repeats
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Verdict, failed, not_testable, passed
@@ -59,4 +59,4 @@ def _outcomes(evidence: Evidence, auctions: Auctions) -> dict[str, Array]:
 def _follows(scale: Array, outcome: Array) -> bool:
     if len(scale) >= ORDER_TELLS_FROM:
         return repeats(scale, outcome)
-    return bool(np.isclose(scale, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME)
+    return mostly_equal(scale, outcome)

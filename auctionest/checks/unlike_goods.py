@@ -222,9 +222,14 @@ def _fitted(name: str, facts: Array, scores: Array, is_number: bool) -> _Candida
     return _Candidate(name, is_number=bool(trend > MOSTLY_TREND * fit.share), fit=fit)
 
 
+def mostly_equal(facts: Array, outcome: Array) -> bool:
+    """Whether facts are the outcome, to within SAME_AMOUNT, in over the share MOSTLY_SAME of the auctions."""
+    return bool(np.isclose(facts, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME)
+
+
 def repeats(facts: Array, outcome: Array) -> bool:
     """Whether facts mostly are the outcome; or nearly always rise, or nearly always fall, in the outcome's order."""
-    if np.isclose(facts, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME:
+    if mostly_equal(facts, outcome):
         return True
     if len(np.unique(facts)) <= len(facts) / AUCTIONS_PER_VALUE:
         return False

@@ -53,10 +53,14 @@ def non_negative_fit(columns: Array, outcome: Array) -> tuple[Array, float]:
     for _ in range(ENTRIES_PER_COLUMN * len(fit)):
         residuals = target - matrix @ fit
         gains = np.where(fit > 0, 0, residuals @ matrix)
+        misfit = float(np.linalg.norm(residuals))
+        if gains.max() <= ROUNDING:
+            return fit, misfit
+
         entering = np.arange(len(fit)) == gains.argmax()
-        aim = free_fit((fit > 0) | entering) if gains.max() > ROUNDING else fit
-        if aim is fit or aim[entering] <= 0:
-            return fit, float(np.linalg.norm(residuals))
+        aim = free_fit((fit > 0) | entering)
+        if aim[entering] <= 0:  # its gain was rounding error after all
+            return fit, misfit
 
         # Go toward the aim as far as no coefficient turns negative, and drop the first that would.
         while (blocking := np.flatnonzero(aim < 0)).size:

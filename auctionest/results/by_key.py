@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from auctionest.numerics.arrays import Array
+from auctionest.results.result import Columns
 
 
-def columns_of(rows: pd.DataFrame | dict[str, Array], names: list[str]) -> Array:
+def columns_of(rows: pd.DataFrame | Columns, names: list[str]) -> Array:
     """By row and column."""
     return np.column_stack([np.asarray(rows[name], dtype=float) for name in names])
 

@@ -74,12 +74,12 @@ def _tick_labels(axis: Axis) -> tuple[Array, Array, Array]:
     return places[in_view], widths, heights
 
 
-def _spans(start: float, end: float, before: Array, after: Array) -> tuple[Array, float]:
+def _spans(stretch: float, before: Array, after: Array) -> tuple[Array, float]:
     """Share a stretch among panels that need room `before` and `after` them: where each starts, and their length."""
     margins = before + after + 2 * GAP
-    length = (end - start - margins.sum()) / len(margins)
+    length = (stretch - margins.sum()) / len(margins)
     used_earlier = np.cumsum(margins + length) - (margins + length)
-    return start + used_earlier + GAP + before, float(length)
+    return used_earlier + GAP + before, float(length)
 
 
 def place_panels(figure: Figure) -> bool:
@@ -101,9 +101,9 @@ def place_panels(figure: Figure) -> bool:
 
     floor = max((legend.get_window_extent().y1 for legend in figure.legends), default=0.0)
     ceiling = full_height - GAP - max((_size(title)[1] for title in figure.texts), default=0.0)
-    lefts, width = _spans(0, full_width, most("left", columns, n_columns), most("right", columns, n_columns))
+    lefts, width = _spans(full_width, most("left", columns, n_columns), most("right", columns, n_columns))
     # Rows are counted from the top, and so are these depths.
-    depths, height = _spans(0, ceiling - floor, most("above", rows, n_rows), most("below", rows, n_rows))
+    depths, height = _spans(ceiling - floor, most("above", rows, n_rows), most("below", rows, n_rows))
     if min(width, height) < LEAST_PANEL:
         return False
 

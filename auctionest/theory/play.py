@@ -145,7 +145,7 @@ class Margins:
     @classmethod
     def of(cls, bids: Array, values: Array, chances: Array, winning: Array, quality: Quality = ALIKE) -> "Margins":
         """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
-        if quality is ALIKE or not quality.shifts.any():
+        if not quality.shifts.any():
             shares = (values - bids) / np.maximum(np.abs(bids), TINY)
             return cls(shares, chances, chances * winning)
         # By quality and bid, which are then laid along one axis.

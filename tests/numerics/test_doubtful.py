@@ -1,10 +1,11 @@
 """Typos that hide in a long tail stay within the confidence limits."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.numerics.doubtful import capped
+from auctionest.numerics.doubtful import capped, doubtful_total
 from benchmarks import markets
 from tests.helpers import row
 
@@ -27,3 +28,11 @@ def test_the_limits_on_a_mean_cost_hold_what_the_table_would_give_without_its_ty
     estimate, _, lowest, highest = row(auctionest.moment_eq(table, config), "mean")
     assert lowest < clean < estimate < highest
     assert estimate - lowest > 1.3 * (highest - estimate)
+
+
+@pytest.mark.parametrize("count", [1, 999, 1_000, 4_321])
+def test_the_doubtful_total_is_what_capping_takes_off(count):
+    amounts = np.random.default_rng(0).pareto(2, count)
+    ordered = np.sort(amounts)
+    taken_off = ordered - capped(ordered, np.full(count, 1 / count), top=True)
+    assert doubtful_total(amounts) == pytest.approx(taken_off.sum())

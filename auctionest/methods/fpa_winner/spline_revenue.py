@@ -10,7 +10,7 @@ import scipy
 from auctionest.methods.fpa_winner.spline_curves import Versions, draws_of
 from auctionest.methods.fpa_winner.spline_fit import listed
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.doubtful import DOUBTFUL
+from auctionest.numerics.doubtful import doubtful_total
 from auctionest.reserve_advice.prospects import Prospects, below_the_reserve
 
 
@@ -51,7 +51,7 @@ def prospects_of_spline(versions: Versions, grid: Array, known: Array, own: floa
     outlooks = np.array([outlook(*version) for version in zip(ranks, versions.counts, strict=True)])
     size_shares = np.bincount(size_of_market[markets.market], markets.counts) / markets.counts.sum()
     top, second = size_shares @ _top_two(ranks[0], sizes)
-    slack = _doubtful_total(prices) / markets.counts.sum()
+    slack = doubtful_total(prices) / markets.counts.sum()
     return Prospects(grid, known, outlooks[0], outlooks[0], draws_of(outlooks), top, slack, alone=second - top)
 
 
@@ -62,10 +62,3 @@ def _unsold_rows(unsold: Array, known: Array) -> list[Array]:
     least = np.where(points < lowest, 0, np.minimum(unsold, unsold[highest]))
     most = np.where(points > highest, 1, np.maximum(unsold, unsold[lowest]))
     return [least, unsold, most]
-
-
-def _doubtful_total(prices: Array) -> float:
-    """What the highest prices, which may be mistyped, add to the sum of all."""
-    last_trusted = min(int(np.ceil((1 - DOUBTFUL - 1e-12) * len(prices))), len(prices)) - 1  # as in `capped`
-    highest = np.partition(prices, last_trusted)[last_trusted:]
-    return float((highest - highest[0]).sum())

@@ -42,7 +42,7 @@ def run(findings: Findings, auctions: Auctions, lots: Lots, inference: Inference
     findings.diagnostics |= {"iterations": fit.iterations, "knots": len(fit.spline.knots)}
     draws = None
     if findings.inference != "none":
-        draws = runner.draws("bootstrap", fit.draw, inference.draws, len(markets.counts) > MANY_WEIGHTS)
+        draws = runner.draws("bootstrap", fit.draw, inference.draws, long_calls=len(markets.counts) > MANY_WEIGHTS)
     versions = Versions.of(fit, draws, truncated=lots.seen_only)
 
     describe_bidders(findings, auctions, lots.groups, np.array([len(prices)]), lots.line_ups)

@@ -167,7 +167,7 @@ class Estimates:
 
         if isinstance(estimator, Smoothed):
             stack = partial(summary.drawn_together, estimator, point)
-            rows = runner.batched_draws("bootstrap", stack, draws, estimator.stack_size, estimator.is_large)
+            rows = runner.batched_draws("bootstrap", stack, draws, estimator.stack_size, long_calls=estimator.is_large)
         else:
             rows = runner.draws("bootstrap", partial(summary.drawn, estimator), draws)
 

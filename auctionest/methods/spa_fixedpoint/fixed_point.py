@@ -110,8 +110,8 @@ class _Stack:
         """Keep the answers of those `draws` that converge, and mark them."""
         cells = slice(start, start + length)
         iterations = self._max_iterations if length == 1 else min(STAGE_ITERATIONS, self._max_iterations)
-        data = [part[draws, :, cells] for part in (self._gains, self._ceiling, self._price_cdf)]
-        solved, changes = _stage(data, self._below[:, draws], self._line_up, iterations)
+        gains, ceiling, price_cdf = (part[draws, :, cells] for part in (self._gains, self._ceiling, self._price_cdf))
+        solved, changes = _stage(gains, self._below[:, draws], ceiling, price_cdf, self._line_up, iterations)
 
         converged = changes < TOLERANCE
         done = draws[converged]
@@ -141,12 +141,13 @@ def _last_cell(gains: Array, below: Array, line_up: Array) -> Array:
     return np.where(np.arange(len(line_up)) == alone.argmin(axis=1, keepdims=True), alone, 1)
 
 
-def _stage(data: list[Array], below: Array, line_up: Array, iterations: int) -> tuple[Array, Array]:
+def _stage(
+    gains: Array, below: Array, ceiling: Array, price_cdf: Array, line_up: Array, iterations: int
+) -> tuple[Array, Array]:
     """F and U on a stage's cells by the midpoint rule, given both just `below` it; and each draw's last residual.
 
-    `data` has dG, the ceiling on F and the price's CDF, each by draw, group and cell. A draw that has converged rests.
+    The `gains`, the `ceiling` on F and the price's CDF are by draw, group and cell. A draw that has converged rests.
     """
-    gains, ceiling, price_cdf = data
     cdfs_below, rivals_below = below
     guess = np.repeat(cdfs_below, gains.shape[-1], axis=-1)
     step = np.ones(guess.shape)

@@ -65,7 +65,7 @@ def run(findings: Findings, auctions: Auctions, inference: InferenceSettings, ru
     estimate = fitted.estimate()
     draws = None
     if findings.inference != "none":
-        draws = runner.draws("bootstrap", fitted.draw, inference.draws, len(records.counts) > MANY_WEIGHTS)
+        draws = runner.draws("bootstrap", fitted.draw, inference.draws, long_calls=len(records.counts) > MANY_WEIGHTS)
 
     wins = np.bincount(records.winner, records.counts * records.contested, len(groups))
     describe_bidders(findings, auctions, groups, wins, records.lots.line_ups)
