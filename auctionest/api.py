@@ -24,8 +24,6 @@ from auctionest.pipeline import method_named
 from auctionest.pipeline import read_auctions as read_auctions
 from auctionest.pipeline import run as run
 from auctionest.results.charts import FIGURE_KINDS
-from auctionest.results.destination import claim
-from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation
 from auctionest.startup import available_cores
 from auctionest.verdicts import sentences
@@ -107,6 +105,8 @@ def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = N
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read a result folder."""
+    from auctionest.results.folder import read_result  # an estimate need not wait for the code of folders
+
     return read_result(folder)
 
 
@@ -114,6 +114,9 @@ def save(
     result: Result, folder: str | os.PathLike[str], *, report: bool = True, figure_formats: Sequence[str] = ()
 ) -> None:
     """Write a result folder, as the command line does. `figure_formats` may add "pdf" and "svg" to the report's PNG."""
+    from auctionest.results.destination import claim
+    from auctionest.results.folder import write_result
+
     kinds = [figure_formats] if isinstance(figure_formats, str) else list(figure_formats)
     for kind in kinds:
         if kind not in FIGURE_KINDS:

@@ -6,6 +6,9 @@ from difflib import get_close_matches
 MOST_LISTED = 20
 """A message lists at most so many known names."""
 
+KeyPath = tuple[str | int, ...]
+"""The keys and list indices that lead from the top of a config to one value, by which a fault is located."""
+
 
 class AuctionestError(Exception):
     """Root of every error that auctionest raises on purpose."""

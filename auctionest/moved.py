@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
@@ -44,11 +43,16 @@ NEW_NAMES = {
 _PREFIX = "auctionest."
 
 
-class _OldNames(Loader):
+class _OldNames:
+    """Both the finder and the loader. Their base classes are not worth their import."""
+
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in NEW_NAMES:
             return None
-        return ModuleSpec(name, self, is_package=True)
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python's own, empty module will do."""
 
     def exec_module(self, module: ModuleType) -> None:
         for new_name in NEW_NAMES[module.__name__.removeprefix(_PREFIX)]:

@@ -38,6 +38,7 @@ def available_cores() -> int:
 def prepare_process() -> None:
     """For a process of our own, before NumPy is imported. A user's Python session is left as it is."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # estimates use one such thread anyway
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search for them reads every package's metadata
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)  # nothing needs to be collected on the way out
     sys.meta_path.insert(0, _OnFirstUse())

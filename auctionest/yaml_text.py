@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from auctionest.errors import ConfigError
+from auctionest.errors import ConfigError, KeyPath
 
 MAX_BYTES = 1_000_000
 """The largest config file. A larger one is more likely the table, given by mistake."""
@@ -18,9 +18,6 @@ MAX_DEPTH = 20
 """The deepest nesting. It also ends an alias that refers to itself."""
 MAX_VALUES = 100_000
 """The most values once aliases are expanded, by which a short text could otherwise fill the memory."""
-
-KeyPath = tuple[str | int, ...]
-"""The keys and list indices that lead from the top of a document to one value."""
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9_]{0,30})")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9_]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")

@@ -8,10 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from auctionest import yaml_text
-from auctionest.errors import ConfigError
+from auctionest.errors import ConfigError, KeyPath
 from auctionest.paths import rebase_paths
-from auctionest.yaml_text import KeyPath
 
 ConfigSource = Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -52,15 +50,23 @@ def read_document(source: ConfigSource, overrides: Sequence[str] = ()) -> Docume
     else:
         document = _read_file(Path(source))
     for override in overrides:
-        key, equals, text = override.partition("=")
-        if not equals or not key.strip():
-            raise ConfigError(f"--set {override}: write KEY=VALUE, as in --set inference.draws=500.")
-        value, _ = yaml_text.parse(text, f"--set {key}")
-        document.set(key.strip(), value, "--set")
+        _override(document, override)
     return document
 
 
+def _override(document: Document, override: str) -> None:
+    from auctionest import yaml_text  # a config given as a mapping need not wait for YAML
+
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise ConfigError(f"--set {override}: write KEY=VALUE, as in --set inference.draws=500.")
+    value, _ = yaml_text.parse(text, f"--set {key}")
+    document.set(key.strip(), value, "--set")
+
+
 def _read_file(path: Path) -> Document:
+    from auctionest import yaml_text
+
     try:
         with path.open("rb") as file:
             content = file.read(yaml_text.MAX_BYTES + 1)

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from auctionest.config.document import Document
-from auctionest.errors import ConfigError, suggest
-from auctionest.yaml_text import KeyPath
+from auctionest.errors import ConfigError, KeyPath, suggest
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails

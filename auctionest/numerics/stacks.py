@@ -30,6 +30,9 @@ class Streams:
     def standard_gamma(self, shape: float) -> Array:
         return np.array([generator.standard_gamma(shape) for generator in self.generators])
 
+    def standard_normal(self, size: int) -> Array:
+        return np.array([generator.standard_normal(size) for generator in self.generators])
+
     def integers(self, high: int) -> Array:
         return np.array([generator.integers(high) for generator in self.generators])
 

@@ -8,17 +8,14 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 import pyarrow as pa
-from python_calamine import CalamineError
 
 from auctionest.data.files.encoding import ZIP_START, uncompressed
 from auctionest.data.files.foreign import FIRST_BYTES, refuse_foreign
 from auctionest.data.files.text import TextTable
 from auctionest.data.files.typed import PARQUET_START, ParquetFolder, ParquetTable, in_memory, stata_table
-from auctionest.data.files.workbook import SheetTable
 from auctionest.data.layout import ROLES
 from auctionest.data.reshape import JoinedTable, StackedFiles, long_form, with_one_id
 from auctionest.data.settings import DataSettings
@@ -26,7 +23,7 @@ from auctionest.data.sources import Inputs, Source, too_large, unreadable
 from auctionest.data.table import Cells, Request, Table, folded
 from auctionest.errors import ConfigError, DataError
 
-_DAMAGE = (pa.ArrowException, CalamineError, csv.Error, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
+_DAMAGE = (pa.ArrowException, csv.Error, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
 """What the libraries raise for a file that is damaged."""
 CAUSE_LENGTH = 200
 """A message quotes this many characters of a library's complaint."""
@@ -92,7 +89,9 @@ class _File:
         if start.startswith(PARQUET_START):
             return ParquetTable(source.name, content, settings)
         if start.startswith((ZIP_START, _XLS_START)):
-            return SheetTable(source.name, content, settings, hints, sheet_key)
+            from auctionest.data.files.workbook import open_sheet  # only a workbook need wait for its readers
+
+            return open_sheet(source.name, content, settings, hints, sheet_key)
         is_old_stata = start[1:3] in (b"\x01\x01", b"\x02\x01")  # the byte order, then the type of file
         if start.startswith(b"<stata_dta>") or is_old_stata:
             return stata_table(source.name, content, settings)
@@ -106,7 +105,7 @@ class _File:
             raise unreadable(self.source, error) from None
         except MemoryError:
             raise too_large(self.source) from None
-        except (*_DAMAGE, OSError, EOFError, ValueError, ParseError) as error:
+        except (*_DAMAGE, OSError, EOFError, ValueError) as error:
             if getattr(error, "errno", None) == errno.ENOMEM or "Cannot allocate memory" in str(error):
                 raise too_large(self.source) from None
             cause = " ".join(str(error).split())[:CAUSE_LENGTH]

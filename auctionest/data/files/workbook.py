@@ -3,9 +3,10 @@
 import io
 from collections import Counter
 from collections.abc import Collection, Sequence
+from xml.etree.ElementTree import ParseError
 
 import pyarrow as pa
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook
 
 from auctionest.data.cells import FAILED, convert
 from auctionest.data.files.arrow_types import cell_text
@@ -92,6 +93,14 @@ class SheetTable:
             raw.columns[name] = pa.chunked_array([texts], pa.string())
         cells = convert(raw, request, self.source, self.settings)
         return without_totals(cells, rows[-LAST_ROWS:], request.numbers)
+
+
+def open_sheet(source: str, content: pa.Buffer, settings: DataSettings, hints: Collection[str], key: str) -> SheetTable:
+    """Raises ValueError for a damaged workbook, as the readers of other formats do."""
+    try:
+        return SheetTable(source, content, settings, hints, key)
+    except (CalamineError, ParseError) as error:
+        raise ValueError(error) from None
 
 
 def _sheet_rows(book: CalamineWorkbook, content: pa.Buffer, sheet: str) -> list[list[object]]:

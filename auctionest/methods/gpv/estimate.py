@@ -1,6 +1,7 @@
 """Run `gpv`."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,7 +17,6 @@ from auctionest.methods.gpv import (
     reporting_checks,
     reporting_proceeds,
 )
-from auctionest.methods.gpv.deconvolved import Deconvolved
 from auctionest.methods.gpv.fitting import fit
 from auctionest.methods.gpv.markets import Split, knows_rivals, public_reserve
 from auctionest.methods.gpv.planning import FAR_RANK as FAR_RANK
@@ -26,6 +26,9 @@ from auctionest.methods.gpv.smoothed import Smoothed
 from auctionest.methods.gpv.summary import Estimates
 from auctionest.methods.gpv.versions import Version
 from auctionest.results.result import Findings
+
+if TYPE_CHECKING:
+    from auctionest.methods.gpv.deconvolved import Deconvolved
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -40,7 +43,7 @@ class _Run:
 
     findings: Findings
     split: Split
-    estimator: Smoothed | Deconvolved
+    estimator: "Smoothed | Deconvolved"
     version: Version
     estimates: Estimates
     parts: list[Quantiles]
@@ -58,12 +61,12 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     reporting_checks.check_margins(findings, split, run.version)
     reporting_checks.check_risk_aversion(findings, run.estimates)
     reporting_checks.check_counterfactuals(findings, split)
-    if isinstance(run.estimator, Deconvolved):
-        reporting_checks.check_spreads(findings, split, run.estimator)
-        reporting_checks.check_winners_margins(findings, split, run.estimates)
-    else:
+    if isinstance(run.estimator, Smoothed):
         reporting_checks.check_smoothed(findings, split, run.estimator)
         reporting_checks.check_pooling(findings, split, run.version, run.parts)
+    else:
+        reporting_checks.check_spreads(findings, split, run.estimator)
+        reporting_checks.check_winners_margins(findings, split, run.estimates)
     return findings
 
 
@@ -81,7 +84,7 @@ def _estimate(auctions: Auctions, settings: Settings, inference: InferenceSettin
     summary = plan_summary(findings, split, estimator, version, known)
 
     draws = 0 if findings.inference == "none" else inference.draws
-    if draws and isinstance(estimator, Deconvolved):
+    if draws and not isinstance(estimator, Smoothed):
         estimator.prepare_draws()
     estimates = Estimates.of(summary, estimator, draws, inference.level, runner)
     parts = reporting.pool_quantiles(summary, estimates)
@@ -90,7 +93,7 @@ def _estimate(auctions: Auctions, settings: Settings, inference: InferenceSettin
     reporting.add_values(findings, auctions, summary, version, parts, inference.level)
     reporting_proceeds.add_advice(findings, split, summary, estimates, known)
     reporting_proceeds.add_counterfactuals(findings, split, summary, estimates)
-    if isinstance(estimator, Deconvolved):
+    if not isinstance(estimator, Smoothed):
         reporting.add_lot_effect(findings, auctions, estimates)
     return _Run(findings, split, estimator, version, estimates, parts)
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from auctionest.errors import ConfigError
 from auctionest.inference.quantiles import ranks_across
-from auctionest.methods.gpv.deconvolved import Deconvolved
 from auctionest.methods.gpv.fitting import LONE
 from auctionest.methods.gpv.markets import Split
 from auctionest.methods.gpv.reporting_proceeds import reserve_grid
+from auctionest.methods.gpv.smoothed import Smoothed
 from auctionest.methods.gpv.summary import Summary
 from auctionest.methods.gpv.versions import Estimator, Version
 from auctionest.numerics.arrays import Array
@@ -23,10 +23,10 @@ def plan_summary(findings: Findings, split: Split, estimator: Estimator, version
     groups = _groups(split)
     if split.has_types:
         own_values = [name for name in groups if name != "all"]
-    elif isinstance(estimator, Deconvolved):
-        own_values = ["all"]
-    else:
+    elif isinstance(estimator, Smoothed):
         own_values = list(groups)
+    else:
+        own_values = ["all"]
 
     # The rank a among a pool's bids is k + (1 - k) a among everyone, if a reserve keeps the share k out.
     spans = estimator.spans()

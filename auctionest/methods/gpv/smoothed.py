@@ -16,7 +16,8 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS
 from auctionest.numerics.stacks import MOST_STACKED as MOST_STACKED
 from auctionest.numerics.stacks import STACKED_NUMBERS as STACKED_NUMBERS
-from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, stack_size, weighted_sums
+from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, stack_size
+from auctionest.numerics.weighted_counts import WeightedCounts
 from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
 
@@ -73,12 +74,12 @@ class SmoothedMarket:
 
     def _drawn(self, rng: Randomness) -> tuple[list[Array], Array]:
         ends = np.cumsum([len(cells.means) for cells in self.cells])
-        *counts, sold = np.split(weighted_sums(rng, self._resampling), ends, axis=-1)
+        *counts, sold = np.split(self.resampling.draw(rng), ends, axis=-1)
         lots = np.concatenate([sold, column(rng.standard_gamma(self.lots.unsold))], axis=-1)
         return [own / column(own.sum(axis=-1)) for own in counts], lots
 
     @cached_property
-    def _resampling(self) -> sparse.csr_array:
+    def resampling(self) -> WeightedCounts:
         """Counts, with a column for each auction in an order that the table's rows do not affect.
 
         The rows are each type's cells in turn, and then the line-ups.
@@ -93,7 +94,7 @@ class SmoothedMarket:
         parts = zip(self.cells, self.bids, auctions, strict=True)
         binnings = [cells.binning(bids, labels[own], len(labels)) for cells, bids, own in parts]
         line_ups = sparse.csr_array((np.ones(len(labels)), (self.lots.line_up, labels)))
-        return sparse.vstack([*binnings, line_ups], "csr")
+        return WeightedCounts(sparse.vstack([*binnings, line_ups], "csr"))
 
 
 def _at_own_bids(
@@ -160,7 +161,7 @@ class Smoothed:
     @property
     def is_large(self) -> bool:
         """Whether a draw's time goes mostly into weighting the auctions."""
-        return sum(len(market.lots.members) for market in self.markets) > MANY_WEIGHTS
+        return sum(market.resampling.n_weights for market in self.markets) > MANY_WEIGHTS
 
     def _version(self, neutral: list[Market]) -> Version:
         theta = power_of(neutral) if self._risk_aversion == "estimate" else 1 - self._risk_aversion

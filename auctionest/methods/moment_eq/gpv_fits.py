@@ -11,6 +11,7 @@ from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.weighted_counts import WeightedCounts
 from auctionest.theory.bayes_nash import BidCells, at_edges, rank_ratio
 from auctionest.theory.play import Margins, in_order
 
@@ -89,26 +90,21 @@ class GpvFit:
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The cells' shares of the bids, and the chance of each number of rivals."""
-        weights = rng.standard_exponential(self._binning.shape[1])
-        counts = self._binning @ weights
-        rivals = self.stratum.rivals
-        if self._auction_sizes is not None:
-            seats = np.bincount(self._auction_sizes - 1, weights * self._auction_sizes, len(rivals))
-            rivals = seats / seats.sum()
+        counts, seats = np.split(self._resampling.draw(rng), [len(self.cells.means)])
+        rivals = seats / seats.sum() if len(seats) else self.stratum.rivals
         return counts / counts.sum(), rivals
 
     @cached_property
-    def _binning(self) -> sparse.csr_array:
-        """Cell by auction."""
-        cluster = self.stratum.cluster
-        return self.cells.binning(self.stratum.bids, cluster, int(cluster.max()) + 1)
-
-    @cached_property
-    def _auction_sizes(self) -> Array | None:
-        """Each auction's number of bids, if the chances of facing each number of rivals were estimated from them."""
-        if self.stratum.starts is None or np.count_nonzero(self.stratum.rivals) < 2:
-            return None
-        return np.bincount(self.stratum.cluster)
+    def _resampling(self) -> WeightedCounts:
+        """Each auction's bids by cell; and then by their number of rivals, if those chances were estimated too."""
+        stratum = self.stratum
+        sizes = np.bincount(stratum.cluster)
+        auctions = len(sizes)
+        rows = [self.cells.binning(stratum.bids, stratum.cluster, auctions)]
+        if stratum.starts is not None and np.count_nonzero(stratum.rivals) > 1:
+            places = (sizes - 1, np.arange(auctions))
+            rows.append(sparse.csr_array((sizes.astype(float), places), shape=(len(stratum.rivals), auctions)))
+        return WeightedCounts(sparse.vstack(rows, "csr"))
 
 
 def gpv_draw(fits: list[GpvFit], rng: np.random.Generator | None) -> list[Fit]:

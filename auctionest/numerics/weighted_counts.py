@@ -1,0 +1,79 @@
+"""Counts of bids by cell under the Bayesian bootstrap, at a cost for each draw that does not grow with the table.
+
+A draw is C w, where C counts by cell and auction, and the auctions' weights w are standard exponential. The auctions
+that touch no thin cell are the bulk, with the columns B. Their part of a draw is a sum of small, independent terms.
+If they are many, it is drawn from the normal law that has its exact mean and covariance:
+
+    B 1 + (B B')^(1/2) z,     z standard normal.
+
+The other auctions keep their own weights, so the tails, whose cells hold a few bids each, are resampled exactly.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.stacks import Randomness, weighted_sums
+
+THIN_CELL = 100
+"""A cell is thin if it rests on fewer auctions. Any other's count is ten standard deviations or more above zero."""
+LEAST_BULK = 5_000
+"""A smaller bulk keeps its own weights: they cost less than the root of its covariance."""
+MOST_CELLS = 1_000
+"""So does a bulk that is spread over more cells, for the same reason."""
+NO_VARIANCE = 1e-12
+"""Of the largest eigenvalue. Cells may add up to others, and rounding must not give that direction a variance."""
+
+
+class WeightedCounts:
+    """`counts` is by cell and auction. Cells may overlap, as those of bids and those of line-ups do."""
+
+    def __init__(self, counts: sparse.csr_array) -> None:
+        self._exact = counts
+        self._bulk: _NormalCounts | None = None
+
+        in_bulk = _in_bulk(counts)
+        if in_bulk.sum() < LEAST_BULK:
+            return
+        bulk = counts[:, in_bulk]
+        if np.count_nonzero(bulk.sum(axis=1)) <= MOST_CELLS:
+            self._exact = counts[:, ~in_bulk]
+            self._bulk = _NormalCounts(bulk)
+
+    @property
+    def n_weights(self) -> int:
+        """How many auctions keep their own weights."""
+        return int(self._exact.shape[1])
+
+    def draw(self, rng: Randomness) -> Array:
+        """(..., cell)."""
+        counts = weighted_sums(rng, self._exact)
+        if self._bulk is not None:
+            counts[..., self._bulk.cells] += self._bulk.draw(rng)
+        return counts
+
+
+def _in_bulk(counts: sparse.csr_array) -> Array:
+    """Marks the auctions that touch no thin cell. Counts c rest on (sum of c)^2 / (sum of c^2) auctions, in effect."""
+    totals = counts.sum(axis=1)
+    squares = counts.power(2).sum(axis=1)
+    is_thin = totals**2 < THIN_CELL * squares
+    return np.asarray(is_thin.astype(float) @ counts == 0)
+
+
+class _NormalCounts:
+    """The bulk's part of a draw, in the `cells` that it touches."""
+
+    def __init__(self, bulk: sparse.csr_array) -> None:
+        means = bulk.sum(axis=1)
+        self.cells = np.flatnonzero(means)
+        self._means = means[self.cells]
+
+        # The symmetric root is unique, so it does not depend on which eigenvectors a machine finds.
+        touched = bulk[self.cells]
+        variances, directions = np.linalg.eigh((touched @ touched.T).toarray())
+        variances[variances < NO_VARIANCE * variances[-1]] = 0
+        self._root = (directions * np.sqrt(variances)) @ directions.T
+
+    def draw(self, rng: Randomness) -> Array:
+        return np.asarray(self._means + rng.standard_normal(len(self.cells)) @ self._root)
