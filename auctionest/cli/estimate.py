@@ -137,11 +137,11 @@ class _Job:
         from auctionest import pipeline
         from auctionest.inference.cluster import connect
         from auctionest.inference.runner import Runner
-        from auctionest.results.checkpoints import Checkpoints
+        from auctionest.results.checkpoints import UNSAVED_SECONDS, Checkpoints
         from auctionest.results.folder import write_result
 
         destination.try_writing()
-        saved = Checkpoints(destination.sibling("resume"), lambda: f"{VERSION} {self.checksum} {self.inputs.sha256}")
+        saved = Checkpoints(destination.sibling("resume"), self._identity, UNSAVED_SECONDS)
         connection = connect(scheduler) if scheduler else nullcontext()
         with connection as cluster, console.progress_display(quiet) as progress:
             runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
@@ -149,6 +149,10 @@ class _Job:
         write_result(result, destination, self.wanted.report, self.wanted.figure_formats, painter)
         saved.clear()
         return result
+
+    def _identity(self) -> str:
+        """What saved work must share with this run."""
+        return f"{VERSION} {self.checksum} {self.inputs.sha256}"
 
 
 def _print(result: "Result", out: Path, as_json: bool, quiet: bool, wanted: _Wanted) -> None:

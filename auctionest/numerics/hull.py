@@ -4,17 +4,58 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 
+MANY_VALUES = 2_000
+"""From so many on, all rows are first pooled together, which is quicker than a loop over their values."""
+ROUNDS = 10
+"""Of pooling together. Most noise is then gone, but a wild value could take a round for each of its neighbours."""
+
 
 def monotone(values: Array, weights: Array | None = None) -> Array:
     """The nearest non-decreasing sequence in weighted least squares, along the last axis."""
     positive = np.broadcast_to(1.0 if weights is None else np.maximum(weights, 1e-300), values.shape)
-    fitted = np.array(values, dtype=float)
-    falls = (fitted[..., 1:] < fitted[..., :-1]).any(axis=-1)
-    for row in map(tuple, np.argwhere(falls).tolist()):
-        starts, means = _pooled(fitted[row], positive[row])
-        edges = np.array([*starts, values.shape[-1]])
-        fitted[row] = np.array(means).repeat(edges[1:] - edges[:-1])
-    return fitted
+    if not (values[..., 1:] < values[..., :-1]).any():
+        return np.array(values, dtype=float)
+
+    blocks = _Blocks(values, positive)
+    for _ in range(ROUNDS if values.size >= MANY_VALUES else 0):
+        blocks.pool_falling_runs()
+    blocks.pool_the_rest()
+    return np.repeat(blocks.means, blocks.lengths).reshape(values.shape)
+
+
+class _Blocks:
+    """Runs of pooled values, with all rows laid end to end. Violators may be pooled in any order, to the same end."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        self.means = values.astype(float).ravel()
+        self.masses = weights.ravel()
+        self.lengths = np.ones(values.size, dtype=int)
+        self.rows = np.arange(values.size) // values.shape[-1]
+
+    def _falls(self) -> Array:
+        """Marks each block that lies below the one before it in its row."""
+        return np.append(False, (self.means[1:] < self.means[:-1]) & (self.rows[1:] == self.rows[:-1]))
+
+    def pool_falling_runs(self) -> None:
+        """One round, in every row at once."""
+        falls = self._falls()
+        starts = np.flatnonzero(~falls)
+        block = np.cumsum(~falls) - 1
+        masses = np.bincount(block, self.masses)
+
+        # The mean is taken of the distances from a run's first block, so that a lone block stays exactly as it was.
+        firsts = self.means[starts]
+        self.means = firsts + np.bincount(block, self.masses * (self.means - firsts[block])) / masses
+        self.masses = masses
+        self.lengths = np.bincount(block, self.lengths).astype(int)
+        self.rows = self.rows[starts]
+
+    def pool_the_rest(self) -> None:
+        """Row by row, where one still falls. Only the `means` change."""
+        for row in np.unique(self.rows[self._falls()]):
+            own = slice(*np.searchsorted(self.rows, [row, row + 1]))
+            starts, means = _pooled(self.means[own], self.masses[own])
+            self.means[own] = np.repeat(means, np.diff([*starts, own.stop - own.start]))
 
 
 def _pooled(values: Array, weights: Array) -> tuple[list[int], list[float]]:

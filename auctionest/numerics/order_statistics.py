@@ -9,7 +9,7 @@ from functools import cache
 from typing import Protocol
 
 import numpy as np
-from scipy.special import betainc, betaincinv, ndtr, ndtri
+from scipy.special import betainc, betaincinv, log_ndtr, ndtr, ndtri, softmax
 
 from auctionest.numerics.arrays import Array
 
@@ -50,8 +50,12 @@ class Exchangeable:
 
 _SCORES = np.linspace(-8.5, 8.5, 341)
 """The marginal's normal scores at which an order statistic's CDF is tabulated."""
-_NOISE_EDGES = np.linspace(-8, 8, 1601)
-"""The cells over which the order statistic of the bidders' own parts, E, is integrated."""
+_NOISE_REACH = 8.5
+"""The order statistic of the bidders' own parts, E, is integrated over so many standard deviations on either side."""
+_STEPS_PER_WIDTH = 2
+"""With so many steps to the width of a smooth, bell-shaped integrand, the trapezoid rule is exact to rounding."""
+_MOST_STEPS = 850
+"""On either side. It binds only at a correlation near zero, where the error is of the order of one step."""
 _RANKS_PER_SIZE = 10_000
 """Above any rank, so that size * this + rank is one code for the pair."""
 
@@ -93,17 +97,27 @@ def _through_scores(probability: Array, given: Array, wanted: Array) -> Array:
     return np.where((probability <= 0) | (probability >= 1), probability, mapped)
 
 
+def _noise_steps(correlation: float, size: int) -> int:
+    """In E, the kernel's width is sqrt(rho / (1 - rho)), and no order statistic's is less than 1 / sqrt(size)."""
+    steps_per_unit = _STEPS_PER_WIDTH * np.sqrt(max((1 - correlation) / correlation, size))
+    return int(min(np.ceil(_NOISE_REACH * steps_per_unit), _MOST_STEPS))
+
+
 @cache
-def _common_kernel(correlation: float) -> Array:
-    """By score s and cell of noise e: P(sqrt(rho) Z + sqrt(1 - rho) e <= s)."""
-    centres = (_NOISE_EDGES[1:] + _NOISE_EDGES[:-1]) / 2
-    return ndtr((_SCORES[:, None] - np.sqrt(1 - correlation) * centres) / np.sqrt(correlation))
+def _common_kernel(correlation: float, steps: int) -> tuple[Array, Array]:
+    """Points e of the noise; and by score s and point, P(sqrt(rho) Z + sqrt(1 - rho) e <= s)."""
+    noise = np.linspace(-_NOISE_REACH, _NOISE_REACH, 2 * steps + 1)
+    return noise, ndtr((_SCORES[:, None] - np.sqrt(1 - correlation) * noise) / np.sqrt(correlation))
 
 
 @cache
 def _score_table(correlation: float, rank: int, size: int) -> tuple[Array, Array]:
-    """Scores of the marginal, and the normal score of P(V_(rank) <= v) at each."""
-    noise_cdf = betainc(rank, size - rank + 1, ndtr(_NOISE_EDGES))
-    cdf = _common_kernel(correlation) @ np.diff(noise_cdf)
+    """Scores of the marginal, and the normal score of P(V_(rank) <= v) at each.
+
+    The density of the i-th lowest of n standard normals is in proportion to Phi(e)^(i - 1) Phi(-e)^(n - i) phi(e).
+    """
+    noise, kernel = _common_kernel(correlation, _noise_steps(correlation, size))
+    log_density = (rank - 1) * log_ndtr(noise) + (size - rank) * log_ndtr(-noise) - noise**2 / 2
+    cdf = kernel @ softmax(log_density)
     usable = (cdf > 1e-12) & (cdf < 1 - 1e-12)
     return _SCORES[usable], ndtri(cdf[usable])

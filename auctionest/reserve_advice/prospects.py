@@ -11,7 +11,7 @@ import numpy as np
 from auctionest.inference.bands import uniform_margin, widened
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.stacks import column
+from auctionest.numerics.stacks import column, side_by_side
 from auctionest.theory.decision import Advice, Payoffs, advise
 from auctionest.theory.proceeds import undominated
 
@@ -76,15 +76,18 @@ class Prospects:
 
 
 def with_current(outlook: Array, grid: Array, own: float, own_reserves: Array | None = None) -> Array:
-    """Add the third term, if it lacks. The data has the shares `own_reserves` at the grid's points, or no reserve."""
-    if len(outlook) > 2:
+    """Add the third term, if it lacks. The data has the shares `own_reserves` at the grid's points, or no reserve.
+
+    The outlook may have a leading axis of draws.
+    """
+    if outlook.shape[-3] > 2:
         return outlook
-    floored, unsold = outlook
-    current = floored[:, 0]
+    floored, unsold = np.moveaxis(outlook, -3, 0)
+    current = floored[..., 0]
     if own_reserves is not None:
-        forgone = np.sort((grid - own) * unsold, axis=0)
-        current = (floored - forgone[::-1]) @ own_reserves
-    return np.array([floored, unsold, np.broadcast_to(current[:, None], floored.shape)])
+        forgone = np.sort((grid - own) * unsold, axis=-2)
+        current = (floored - forgone[..., ::-1, :]) @ own_reserves
+    return side_by_side([floored, unsold, column(current)], -3)
 
 
 def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: Array | float) -> Array:
@@ -140,7 +143,7 @@ def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs,
         possible = np.array([laxest, np.inf if strictest == reserves[-1] else strictest])
         found.append(with_advice(region, widened(possible, *best)))
     elif prospects.draws is not None:
-        drawn = _drawn_rows(prospects.draws, grid, own)
+        drawn = _Rows.of(with_current(prospects.draws, grid, own), grid, own)
         may_be_best = _may_be_best(raw.proceeds[ESTIMATE], drawn.proceeds[:, ESTIMATE], known, level) | is_best
         possible = _reserve_range(reserves, known, may_be_best, own)
         region = _holding(_from_draws(reserves, raw, drawn, known, possible, level), estimate)
@@ -155,12 +158,6 @@ def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs,
 def _peak(payoff: Array, known: Array) -> int:
     """The place of the greatest payoff among the `known` reserves."""
     return int(np.flatnonzero(known)[payoff[known].argmax()])
-
-
-def _drawn_rows(draws: Array, grid: Array, own: float) -> _Rows:
-    if draws.shape[1] < 3:  # they lack the third term
-        draws = np.array([with_current(draw, grid, own) for draw in draws])
-    return _Rows.of(draws, grid, own)
 
 
 def _from_bounds(reserves: Array, rows: _Rows, known: Array, best: Array, own: float) -> Payoffs:

@@ -18,6 +18,18 @@ def test_the_monotone_fit_is_scipys(noise):
     np.testing.assert_allclose(monotone(values[0, 0]), isotonic_regression(values[0, 0]).x, atol=1e-12)
 
 
+def test_many_rows_are_pooled_together_to_the_same_fit():
+    rng = np.random.default_rng(1)
+    values = np.linspace(0, 1, 400) + 0.02 * rng.standard_normal((20, 400))
+    values[0, -1] = -50  # it takes more rounds than are made together
+    values[1] = np.sort(values[1])
+    weights = rng.exponential(size=values.shape)
+    expected = [isotonic_regression(row, weights=own).x for row, own in zip(values, weights, strict=True)]
+    fitted = monotone(values, weights)
+    np.testing.assert_allclose(fitted, expected, atol=1e-12)
+    np.testing.assert_array_equal(fitted[1], values[1])
+
+
 def test_the_lower_hull_is_that_of_qhull():
     x, y = np.random.default_rng(0).standard_normal((2, 300))
     with_a_roof = ConvexHull(np.column_stack([[*x, x.min(), x.max()], [*y, 100, 100]]))

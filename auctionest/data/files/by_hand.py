@@ -33,7 +33,7 @@ class NoHeaderError(DataError):
 
 def filled(row: Row) -> int:
     """How many of a row's cells hold more than spaces."""
-    return sum(bool(str(cell).strip()) for cell in row)
+    return len([cell for cell in row if str(cell).strip()])
 
 
 def hits(row: Row, hints: Collection[str]) -> int:

@@ -41,6 +41,7 @@ HEAD_BYTES = 4 * SAMPLE_BYTES
 """The end of the header is looked for within this much of the start."""
 TAIL_BYTES = 20_000
 """Totals and notes are looked for within this much of the end."""
+_COMMENT_OR_PADDED = re.compile(r'\s+"|#')
 _NAMED_DELIMITERS = {"tab": "\t", "space": " "}
 
 
@@ -161,7 +162,7 @@ class TextTable:
         return cells
 
     def _has_comments_or_padding(self, body: pa.Buffer) -> bool:
-        if any(row and re.search(r'^\s+"|^#', row[0]) for row in self._first_rows):
+        if any(row and _COMMENT_OR_PADDED.match(row[0]) for row in self._first_rows):
             return True
         padding = rb"  | $|^ " if self.delimiter == " " else rb'[,;\t|] +"'
         return bool(re.search(padding, bytes(body[:SAMPLE_BYTES]), re.MULTILINE))

@@ -97,7 +97,7 @@ def test_strong_correlation_rejects_independence():
     assert covers(ranged) and 0 < row(ranged, "correlation")[2] <= 0.7 <= row(ranged, "correlation")[3]
 
 
-@pytest.mark.parametrize("rank, size", [(1, 2), (4, 5), (5, 5), (2, 12)])
+@pytest.mark.parametrize("rank, size", [(1, 2), (4, 5), (5, 5), (2, 12), (20, 40)])
 def test_copula_order_statistics(rank, size):
     u, z = np.array([0.02, 0.3, 0.5, 0.9]), np.linspace(-8, 8, 2001)[:, None]
     given_z = stats.beta(rank, size - rank + 1).cdf(stats.norm.cdf((stats.norm.ppf(u) - 0.6**0.5 * z) / 0.4**0.5))
