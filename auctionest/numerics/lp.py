@@ -76,6 +76,7 @@ class LinearProgram:
 
     def __init__(self, **options: Option) -> None:
         self._highs = highspy.Highs()
+        self._seconds = _solve_seconds()
         self._options = _OPTIONS | options
         self._set_options(self._options)
 
@@ -108,15 +109,27 @@ class LinearProgram:
         _check(self._highs.addCols(count, *vectors, *_compressed(matrix)), "add variables")
         return np.arange(first, first + count, dtype=np.int32)
 
+    def add_short_columns(self, rows: Array, entries: Array) -> None:
+        """Add variables that are at least zero and cost nothing. Both arrays are by new column and entry.
+
+        This is for column generation, where making a sparse matrix would take as long as the solve.
+        """
+        count = len(entries)
+        filled = entries != 0
+        sizes = filled.sum(axis=1)
+        starts = (np.cumsum(sizes) - sizes).astype(np.int32)
+        vectors = (_filled(vector, count) for vector in (0.0, 0.0, INFINITY))
+        status = self._highs.addCols(
+            count, *vectors, sizes.sum(), starts, rows[filled].astype(np.int32), entries[filled]
+        )
+        _check(status, "add variables")
+
     def add_rows(self, *blocks: Block, lower: ArrayLike = -INFINITY, upper: ArrayLike = INFINITY) -> Array:
         """Add lower <= sum over blocks of matrix @ x[columns] <= upper, and return the rows' indices."""
-        parts = [sparse.coo_array(matrix) for _, matrix in blocks]
-        count = parts[0].shape[0]
+        count = blocks[0][1].shape[0]
         first = self.n_rows
-        rows = np.concatenate([part.row for part in parts])
-        columns = np.concatenate([block[0][part.col] for block, part in zip(blocks, parts, strict=True)])
-        data = np.concatenate([part.data for part in parts])
-        matrix = sparse.csr_array((data, (rows, columns)), shape=(count, self.n_columns))
+        rows, columns, entries = map(np.concatenate, zip(*map(_triplets, blocks), strict=True))
+        matrix = sparse.csr_array((entries, (rows, columns)), shape=(count, self.n_columns))
 
         status = self._highs.addRows(count, _filled(lower, count), _filled(upper, count), *_compressed(matrix))
         _check(status, "add constraints")
@@ -198,7 +211,7 @@ class LinearProgram:
 
     def _run(self) -> highspy.HighsModelStatus:
         """HiGHS fixes its thread count at a thread's first solve, so we neither inherit the user's nor leave ours."""
-        seconds = _solve_seconds()
+        seconds = self._seconds
         pivots = min(PIVOTS_PER_DIMENSION * (self.n_rows + self.n_columns + 10), 2**31 - 1)
         self._set_options({"time_limit": self._highs.getRunTime() + seconds, "simplex_iteration_limit": pivots})
         highspy.Highs.resetGlobalScheduler(True)
@@ -247,6 +260,19 @@ def _filled(values: ArrayLike, count: int) -> Array:
     filled = np.empty(count)
     filled[:] = values
     return filled
+
+
+def _triplets(block: Block) -> tuple[Array, Array, Array]:
+    """Each entry's row in the block, its column in the program, and its value."""
+    columns, matrix = block
+    if isinstance(matrix, np.ndarray):
+        rows, places = np.nonzero(matrix)
+        return rows, columns[places], matrix[rows, places]
+    if matrix.format == "csr":
+        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        return rows, columns[matrix.indices], matrix.data
+    listed = matrix.tocoo(copy=False)
+    return listed.row, columns[listed.col], listed.data
 
 
 def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, Array, Array, Array]:

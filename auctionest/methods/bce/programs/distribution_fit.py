@@ -161,7 +161,7 @@ class FitProgram(ObedientProgram):
         worth = np.outer(duals[self._mean_rows], self._grid) + duals[self._value_rows]
         worth.ravel()[self._atoms] = -np.inf
         best = worth.argmax(axis=1)
-        gain = worth[np.arange(self.size), best] + duals[self._weight_rows]
+        gain = worth.max(axis=1) + duals[self._weight_rows]
         profiles = np.flatnonzero((gain > GAP) & (self.weights > 0))
         if len(profiles):
             self._add_atoms(profiles * len(self._grid) + best[profiles])
@@ -171,11 +171,9 @@ class FitProgram(ObedientProgram):
         """Each new column has three entries: 1 and its value in its profile's two rows, and 1 in its value's row."""
         count = len(atoms)
         profiles, values = np.divmod(atoms, len(self._grid))
-        rows = np.stack([self._weight_rows[profiles], self._mean_rows[profiles], self._value_rows[values]])
-        entries = np.stack([np.ones(count), self._grid[values], np.ones(count)])
-        column_starts = 3 * np.arange(count + 1)
-        matrix = sparse.csc_array((entries.T.ravel(), rows.T.ravel(), column_starts), shape=(self.lp.n_rows, count))
-        self.lp.add_columns(count, entries=matrix)
+        rows = np.array([self._weight_rows[profiles], self._mean_rows[profiles], self._value_rows[values]])
+        entries = np.array([np.ones(count), self._grid[values], np.ones(count)])
+        self.lp.add_short_columns(rows.T, entries.T)
 
         self._atoms = np.concatenate([self._atoms, atoms])
         self._idle = np.concatenate([self._idle, np.zeros(count, dtype=int)])

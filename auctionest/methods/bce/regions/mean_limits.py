@@ -47,8 +47,9 @@ class Means:
         Student's and the normal upper quantile, s is the influence's spread, and g its skewness if that is positive.
         """
         count = self.influence.shape[1]
-        spread = np.sqrt(np.square(self.influence).sum(axis=1) / max(count - 1, 1))
-        skewness = (self.influence**3).mean(axis=1) / np.maximum(spread, LEAST_DIVISOR) ** 3
+        squares = np.square(self.influence)
+        spread = np.sqrt(squares.sum(axis=1) / max(count - 1, 1))
+        skewness = (squares * self.influence).mean(axis=1) / np.maximum(spread, LEAST_DIVISOR) ** 3
         skewed = np.maximum(skewness, 0) * (2 * ndtri(tail) ** 2 + 1) / (6 * np.sqrt(count))
         return np.asarray(self.estimates + (skewed - stdtrit(count - 1, tail)) * spread / np.sqrt(count))
 

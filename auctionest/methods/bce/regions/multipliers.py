@@ -8,6 +8,7 @@ relaxed by a multiple of its own noise, lest a move that was seen a few times ge
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +29,8 @@ SPARE_CLUSTERS = 200
 """Auctions are clustered by whole profiles if that makes no more than twice as many clusters, plus this."""
 KEY_DIGITS = 9
 """A profile's key is rounded to so many digits, so that the order of a sum does not tell equal profiles apart."""
+REMEMBERED_PIECES = 256
+"""More than the directions of one stratum."""
 
 
 def _tidy(matrix: sparse.sparray) -> sparse.csr_array:
@@ -39,6 +42,13 @@ def _tidy(matrix: sparse.sparray) -> sparse.csr_array:
 def _first_seats(auction: Array) -> Array:
     """Where each auction starts among seats that are sorted by auction."""
     return np.flatnonzero(np.diff(auction, prepend=-1))
+
+
+@lru_cache(maxsize=REMEMBERED_PIECES)
+def _pieces(direction: Direction, nodes: tuple[float, ...], count: int) -> Array:
+    """The rows widths and slopes of `concave_pieces`, filled up to `count` with zeros. All folds have the same."""
+    found = np.array(direction.concave_pieces(np.array(nodes)))
+    return np.hstack([found, np.zeros((2, count - found.shape[1]))])
 
 
 class _Relaxed:
@@ -134,10 +144,9 @@ class CommonDual:
 
         found = []
         for direction in directions:
-            widths, slopes = direction.concave_pieces(self.nodes)
-            unused = (0, len(pieces) - len(widths))
-            lp.set_column_bounds(pieces.ravel(), 0, np.repeat(np.pad(widths, unused), len(sizes)))
-            heights = np.outer(np.pad(slopes, unused), shares)
+            widths, slopes = _pieces(direction, tuple(self.nodes), len(pieces))
+            lp.set_column_bounds(pieces.ravel(), 0, widths.repeat(len(sizes)))
+            heights = np.outer(slopes, shares)
             found.append(relaxed.multipliers(pieces.ravel(), heights.ravel()))
         return np.array(found).T
 
