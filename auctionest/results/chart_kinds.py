@@ -9,13 +9,14 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.ticker import MaxNLocator
 
+from auctionest.numerics.arrays import Array
+from auctionest.results.chart import INTERVAL_COLUMNS, Chart
 from auctionest.results.figure_style import CROSSED, DARK, GROUP_STYLES, LIGHT, LINE_STYLES, MID, readable_ticks
-from auctionest.results.result import INTERVAL_COLUMNS, Chart
+from auctionest.results.rows import Rows, Table
 from auctionest.results.windows import Window, within
 
 HEADROOM = 0.06
@@ -34,25 +35,27 @@ MARKER_AREAS = (5, 30)
 """The least and the greatest area of one marker."""
 
 
-def paint(axes: Axes, chart: Chart, rows: pd.DataFrame, shown: Window | None) -> None:
+def paint(axes: Axes, chart: Chart, rows: Table, shown: Window | None) -> None:
     """One panel: a group in the chart's own kind, or several groups as one line each."""
-    if rows["group"].nunique() == 1:
+    rows = Rows.of(rows)
+    if len(rows.groups) == 1:
         _PAINTERS[chart.kind](axes, chart, within(rows, chart.x, shown))
         return
-    (height,) = rows.columns.difference(["group", chart.x])
-    for (group, own), (colour, style) in zip(rows.groupby("group", sort=False), GROUP_STYLES, strict=False):
+    (height,) = rows.columns.keys() - {"group", chart.x}
+    for (group, own), (colour, style) in zip(rows.by_group().items(), GROUP_STYLES, strict=False):
         own = within(own, chart.x, shown)
         axes.plot(own[chart.x], own[height], style, color=colour, label=f" {group}")  # a leading "_" would hide it
 
 
-def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+def paint_lines(axes: Axes, chart: Chart, rows: Table) -> None:
     """A line for each column other than `group` and the chart's `x`, alone or over a band."""
+    rows = Rows.of(rows)
     names = [name for name in rows.columns if name not in ("group", chart.x)]
     for name, (colour, style) in zip(names, cycle(LINE_STYLES)):
         if chart.kind == "lines" and (name == "seen" or len(names) == 1):
             colour = DARK
             style = "-"
-        known = rows[rows[name].notna()]
+        known = rows.where(rows.has(name))
         if not len(known):
             continue
         heights = known[name]
@@ -60,37 +63,38 @@ def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
         axes.plot(known[chart.x], heights, style, color=colour, label=name.replace("_", " "), zorder=layer)
 
         bottom, top = axes.get_ylim()
-        if not axes.get_autoscaley_on() and heights.between(bottom, top).mean() < LEAST_IN_VIEW:
+        in_view = (heights >= bottom) & (heights <= top)
+        if not axes.get_autoscaley_on() and in_view.mean() < LEAST_IN_VIEW:
             axes.set_ylim(min(bottom, heights.min()), max(top, heights.max()))
 
 
-def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+def _band(axes: Axes, chart: Chart, rows: Rows) -> None:
     x = rows[chart.x]
-    if pd.api.types.is_integer_dtype(x):
+    if np.issubdtype(x.dtype, np.integer):
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-    drawn = rows[INTERVAL_COLUMNS].to_numpy()
+    drawn = np.array([rows[name] for name in INTERVAL_COLUMNS])
     if np.isnan(drawn).all():
         axes.text(0.5, 0.5, "no bounds", ha="center", transform=axes.transAxes)
         return
 
     bottom, top = (0, 1) if chart.table.endswith("_cdf") else (np.nanmin(drawn), np.nanmax(drawn))
-    if chart.table.endswith("_density") and rows["upper"].notna().any():
-        top = min(top, DENSITY_HEADROOM * rows["upper"].max())
+    if chart.table.endswith("_density") and rows.has("upper").any():
+        top = min(top, DENSITY_HEADROOM * np.nanmax(rows["upper"]))
     margin = HEADROOM * (top - bottom) or 0.5
     axes.set_ylim(bottom - margin, top + margin)
 
-    def shade(lower: str, upper: str, where: pd.Series | bool = True, **style: Any) -> None:
+    def shade(lower: str, upper: str, where: Array | bool = True, **style: Any) -> None:
         """A side with no bound is shaded to the edge of the plot."""
-        chosen: pd.Series = where & (rows[lower].notna() | rows[upper].notna())
+        chosen = where & (rows.has(lower) | rows.has(upper))
         if chosen.any():
-            floor = rows[lower].fillna(bottom - 2 * margin)
-            ceiling = rows[upper].fillna(top + 2 * margin)
+            floor = np.where(rows.has(lower), rows[lower], bottom - 2 * margin)
+            ceiling = np.where(rows.has(upper), rows[upper], top + 2 * margin)
             axes.fill_between(x, floor, ceiling, chosen, step="post" if chart.steps else None, **style)
 
     shade(
         "ci_lower", "ci_upper", facecolor=LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"
     )
-    has_bound = rows["lower"].notna() | rows["upper"].notna()
+    has_bound = rows.has("lower") | rows.has("upper")
     is_set = (rows["upper"] != rows["lower"])[has_bound].any()
     if is_set:
         crossed = rows["lower"] > rows["upper"] + VISIBLE * (top - bottom)
@@ -105,17 +109,17 @@ def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     line(x, rows["upper"])
 
 
-def _bars(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+def _bars(axes: Axes, chart: Chart, rows: Rows) -> None:
     places = np.arange(len(rows))
-    for offset, column, colour in ((-0.2, chart.y, DARK), (0.2, chart.shade, LIGHT)):
-        label = str(column).replace("_", " ")
+    for offset, column, colour in ((-0.2, str(chart.y), DARK), (0.2, str(chart.shade), LIGHT)):
+        label = column.replace("_", " ")
         axes.barh(places + offset, rows[column], height=0.4, color=colour, edgecolor=DARK, label=label)
     _label_rows(axes, list(rows[chart.x]))
 
 
-def _ranges(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+def _ranges(axes: Axes, chart: Chart, rows: Rows) -> None:
     places = np.arange(len(rows))
-    if rows["ci_lower"].notna().any():
+    if rows.has("ci_lower").any():
         axes.barh(
             places,
             rows["ci_upper"] - rows["ci_lower"],
@@ -139,9 +143,9 @@ def _label_rows(axes: Axes, labels: list[str]) -> None:
     axes.invert_yaxis()
 
 
-def _histogram(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
-    centres = rows[chart.x].to_numpy()
-    is_count = pd.api.types.is_integer_dtype(centres)
+def _histogram(axes: Axes, chart: Chart, rows: Rows) -> None:
+    centres = rows[chart.x]
+    is_count = np.issubdtype(centres.dtype, np.integer)
     width = 1 if is_count or len(centres) < 2 else np.diff(centres).min()
     gap = 0.1 * width if is_count else 0
     left = centres - width / 2 + gap
@@ -149,22 +153,22 @@ def _histogram(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 
     # One outline for all bars is far quicker to draw than a rectangle for each. A bar has four corners in it.
     sides = np.column_stack([left, left, right, right])
-    heights = rows[chart.y].to_numpy()[:, None] * np.array([0, 1, 1, 0])
+    heights = rows[str(chart.y)][:, None] * np.array([0, 1, 1, 0])
     axes.fill_between(sides.ravel(), heights.ravel(), facecolor=MID, edgecolor=DARK, linewidth=0.5)
     axes.set_ylim(bottom=0)
     if is_count:
         axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
 
 
-def _set(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
-    height = chart.y or chart.shade
+def _set(axes: Axes, chart: Chart, rows: Rows) -> None:
+    height = str(chart.y or chart.shade)
     if chart.y is None:
         axes.plot(rows[chart.x], rows[height], color=MID, zorder=1)
-    elif chart.shade and rows[chart.shade].notna().any():
+    elif chart.shade and rows.has(chart.shade).any():
         _heat_map(axes, chart, rows)
 
     in_set = rows["in_set"]
-    in_region = rows["in_region"].fillna(False).astype(bool)
+    in_region = rows["in_region"] == 1  # it is blank without inference
     size = float(np.clip(MARKERS_AREA / len(rows), *MARKER_AREAS))
     marks = [
         (in_region & ~in_set, "white", "o", "confidence region"),
@@ -177,24 +181,25 @@ def _set(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
             axes.scatter(x, y, size, colour, marker=marker, edgecolors="black", linewidths=0.6, label=label, zorder=3)
 
 
-def _heat_map(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+def _heat_map(axes: Axes, chart: Chart, rows: Rows) -> None:
     """Cells on a full grid, and coloured dots otherwise. A third parameter is minimized out."""
-    least = rows.groupby([chart.y, chart.x])[chart.shade].min()
-    y = least.index.get_level_values(0)
-    x = least.index.get_level_values(1)
-    is_full_grid = min(x.nunique(), y.nunique()) > 1 and x.nunique() * y.nunique() == len(least)
+    xs, column = np.unique(rows[chart.x], return_inverse=True)
+    ys, row = np.unique(rows[str(chart.y)], return_inverse=True)
+    cells, cell = np.unique(row * len(xs) + column, return_inverse=True)
+    least = np.full(len(cells), np.nan)
+    np.fmin.at(least, cell, rows[str(chart.shade)])
+    is_full_grid = min(len(xs), len(ys)) > 1 and len(xs) * len(ys) == len(cells)
 
     painted: Collection
     if is_full_grid:
-        grid = least.unstack()
-        painted = axes.pcolormesh(grid.columns, grid.index, grid, shading="nearest", cmap="YlGnBu", alpha=0.85)
+        painted = axes.pcolormesh(xs, ys, least.reshape(len(ys), -1), shading="nearest", cmap="YlGnBu", alpha=0.85)
     else:
-        painted = axes.scatter(x, y, s=30, c=least, cmap="YlGnBu", alpha=0.85)
+        painted = axes.scatter(xs[cells % len(xs)], ys[cells // len(xs)], s=30, c=least, cmap="YlGnBu", alpha=0.85)
     bar = axes.figure.colorbar(painted, ax=axes, label=str(chart.shade).replace("_", " "))
     readable_ticks(bar.ax.yaxis)
 
 
-_PAINTERS: dict[str, Callable[[Axes, Chart, pd.DataFrame], None]] = {
+_PAINTERS: dict[str, Callable[[Axes, Chart, Rows], None]] = {
     "band": _band,
     "lines": paint_lines,
     "set": _set,

@@ -9,13 +9,13 @@ from textwrap import fill
 from typing import Any
 
 import matplotlib
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from auctionest.results.chart import Chart
 from auctionest.results.chart_kinds import paint, paint_lines
 from auctionest.results.figure_style import DARK as DARK
 from auctionest.results.figure_style import GROUP_STYLES as GROUP_STYLES
@@ -26,7 +26,7 @@ from auctionest.results.figure_style import readable_ticks as readable_ticks
 from auctionest.results.fonts import fonts_for
 from auctionest.results.groups import broadest
 from auctionest.results.panel_layout import place_panels
-from auctionest.results.result import Chart
+from auctionest.results.rows import Rows, Tables
 from auctionest.results.windows import window, within
 from auctionest.verdicts import WHOLE
 
@@ -131,17 +131,17 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
         yield group, axes
 
 
-def render(chart: Chart, tables: dict[str, pd.DataFrame], kind: str = "png") -> bytes:
+def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
     """The contents of a png, pdf or svg file."""
-    panels = _panels(chart, tables[chart.table])
+    panels = _panels(chart, Rows.of(tables[chart.table]))
     with styled_figure() as figure:
         entries: dict[str, Artist] = {}
         for group, axes in add_panels(figure, chart.title, list(panels), chart.x_label, chart.y_label):
             shown = window(chart, panels[group], tables)
             paint(axes, chart, panels[group], shown)
-            if chart.overlay in tables:
-                overlay = tables[chart.overlay]
-                paint_lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
+            if chart.overlay is not None and chart.overlay in tables:
+                overlay = Rows.of(tables[chart.overlay])
+                paint_lines(axes, chart, within(overlay.where(overlay["group"] == group), chart.x, shown))
             if shown:
                 axes.set_xlim(*shown)
             handles, labels = axes.get_legend_handles_labels()
@@ -159,10 +159,9 @@ def _add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
 
 
-def _panels(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _panels(chart: Chart, table: Rows) -> dict[str, Rows]:
     """A panel for each group; but groups that have one line each share a panel, where they can be compared."""
-    groups = table["group"].unique()
     one_line_each = chart.kind == "lines" and len(table.columns) == 3
-    if one_line_each and 1 < len(groups) <= len(GROUP_STYLES):
+    if one_line_each and 1 < len(table.groups) <= len(GROUP_STYLES):
         return {WHOLE: table}
-    return dict(list(table.groupby("group", sort=False)))
+    return table.by_group()

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
-import pandas as pd
-
-from auctionest.results.result import Chart
+from auctionest.results.chart import Chart
+from auctionest.results.rows import Rows, Tables
 from auctionest.verdicts import Verdict, failed
 
 DEFAULT = "DejaVu Sans"
@@ -46,11 +45,11 @@ def fonts_for(text: str) -> tuple[list[str], str]:
     return families, "".join(map(chr, sorted(wanted)))
 
 
-def words_of(chart: Chart, tables: dict[str, pd.DataFrame]) -> str:
+def words_of(chart: Chart, tables: Tables) -> str:
     """All the text in a chart that may come from the user."""
-    table = tables[chart.table]
-    labels = table[chart.x].unique() if chart.kind in ("bars", "ranges") else ()
-    return "".join(map(str, [chart.title, chart.x_label, chart.y_label, *table["group"].unique(), *table, *labels]))
+    rows = Rows.of(tables[chart.table])
+    labels = dict.fromkeys(rows[chart.x].tolist()) if chart.kind in ("bars", "ranges") else ()
+    return "".join(map(str, [chart.title, chart.x_label, chart.y_label, *rows.groups, *rows.columns, *labels]))
 
 
 def check_glyphs(texts: Iterable[str]) -> list[Verdict]:

@@ -18,7 +18,7 @@ from typing import IO, TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-    from auctionest.results.result import Chart
+    from auctionest.results.chart import Chart
 
 Order = tuple["Chart", str]
 """A chart, and the kind of file: png, pdf or svg."""
@@ -72,12 +72,13 @@ def _effort(chart: "Chart", tables: dict[str, "pd.DataFrame"]) -> int:
 
 def _hand_over(line: Line, waiting: deque[Order], tables: dict[str, "pd.DataFrame"], done: dict[Order, bytes]) -> None:
     """Send orders one at a time, each with only the tables that it needs."""
-    from auctionest.results.windows import tables_needed  # which imports pandas, and the helper must start first
+    from auctionest.results.rows import Rows  # these import NumPy, and the helper must start first
+    from auctionest.results.windows import tables_needed
 
     orders, answers = line
     with suppress(OSError, EOFError, ValueError, pickle.PickleError):  # it has stopped
         for chart, kind in _taken_from(waiting):
-            needed = {name: tables[name] for name in tables_needed(chart) if name in tables}
+            needed = {name: Rows.of(tables[name]) for name in tables_needed(chart) if name in tables}
             pickle.dump((chart, needed, kind), orders)
             orders.flush()
             done[chart, kind] = pickle.load(answers)

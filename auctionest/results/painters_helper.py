@@ -8,9 +8,13 @@ import pickle
 import signal
 import sys
 from contextlib import suppress
+from types import ModuleType
 from typing import IO
 
 from auctionest.startup import imported, prepare_process
+
+UNUSED_PART = "mpl_toolkits.mplot3d"
+"""It is a sixth of Matplotlib's import. Matplotlib goes on without it if it finds this module empty."""
 
 
 def main() -> None:
@@ -19,6 +23,7 @@ def main() -> None:
     orders = sys.stdin.buffer
     answers = sys.stdout.buffer
     sys.stdout = sys.stderr
+    sys.modules[UNUSED_PART] = ModuleType(UNUSED_PART)
     imported("auctionest.results.figures").warm_up()
 
     if sys.argv[1:]:

@@ -3,20 +3,21 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
+from auctionest.results.chart import INTERVAL_COLUMNS as INTERVAL_COLUMNS
+from auctionest.results.chart import Chart as Chart
 from auctionest.verdicts import Check, Verdict, failed, sentences
 
 Pair = Array | Sequence[float | Array]
 """A lower and an upper end: two numbers, or two arrays."""
 Columns = dict[str, Array]
 """Some of a table's columns, by name."""
-INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
 NO_INTERVAL = (np.nan, np.nan)
 """No bound on either side, or no inference."""
@@ -31,34 +32,6 @@ class EstimateRow(Protocol):
     upper: float
     ci_lower: float
     ci_upper: float
-
-
-@dataclass(frozen=True)
-class Chart:
-    """How to draw a table; one panel per group.
-
-    - `band`: the interval columns against `x`. The table named by `overlay` adds lines: each of
-      its columns other than `group` and `x`.
-    - `lines`: those lines alone, from `table`.
-    - `set`: `in_set` and `in_region` over `x` and `y`, shaded by `shade`; without `y`, the
-      curve of `shade` against `x`.
-    - `bars`: the columns `y` and `shade` for each label in `x`.
-    - `ranges`: the interval columns for each label in `x`.
-    - `histogram`: a bar of the height `y` around each `x`.
-    """
-
-    name: str
-    title: str
-    kind: Literal["band", "lines", "set", "bars", "ranges", "histogram"]
-    table: str
-    x: str
-    x_label: str
-    y_label: str
-    caption: str = ""
-    y: str | None = None
-    shade: str | None = None
-    overlay: str | None = None
-    steps: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,9 +1,14 @@
 """The stretch of a figure's horizontal axis that is shown. A long tail would squeeze the rest into a corner."""
 
-import numpy as np
-import pandas as pd
+from typing import TYPE_CHECKING, TypeVar
 
-from auctionest.results.result import Chart
+import numpy as np
+
+from auctionest.results.chart import Chart
+from auctionest.results.rows import Rows, Table, Tables
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OUTERMOST = 0.005
 """The share at each end of a distribution that need not be shown."""
@@ -17,6 +22,7 @@ BEYOND_THE_KNOWN = 0.25
 """A curve that goes on with a bound on one side only is shown so much further, as a share of the rest."""
 
 Window = tuple[float, float]
+SameTable = TypeVar("SameTable", "pd.DataFrame", Rows)
 
 
 def tables_needed(chart: Chart) -> list[str]:
@@ -30,13 +36,14 @@ def _distribution_of(chart: Chart) -> str:
     return f"{chart.x}_cdf"
 
 
-def window(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Window | None:
+def window(chart: Chart, rows: Table, tables: Tables) -> Window | None:
     """For one panel's `rows`. None shows them all."""
+    rows = Rows.of(rows)
     wanted = _wanted(chart, rows, tables)
     if wanted is None:
         return None
-    first = rows[chart.x].min()
-    last = rows[chart.x].max()
+    first = np.nanmin(rows[chart.x])
+    last = np.nanmax(rows[chart.x])
     lowest = max(wanted[0], first)
     highest = min(wanted[1], last)
 
@@ -48,15 +55,14 @@ def window(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) ->
     return start, highest + spare
 
 
-def _wanted(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Window | None:
+def _wanted(chart: Chart, rows: Rows, tables: Tables) -> Window | None:
     """The stretch that is of interest, which may reach beyond the rows."""
     if chart.kind not in ("band", "lines"):
         return None
-    cdf = tables.get(_distribution_of(chart))
-    if cdf is not None:
-        own = cdf[cdf["group"].isin(rows["group"].unique())]
-        curves = own if len(own) else cdf
-        bulks = [bulk(curve, chart.x) for _, curve in curves.groupby("group", sort=False)]
+    if _distribution_of(chart) in tables:
+        curves = Rows.of(tables[_distribution_of(chart)]).by_group()
+        own = [curves[group] for group in rows.groups if group in curves]
+        bulks = [bulk(curve, chart.x) for curve in own or curves.values()]
         return min(lowest for lowest, _ in bulks), max(highest for _, highest in bulks)
     if chart.name == "menu":
         return _around_the_known(rows, chart.x)
@@ -65,11 +71,11 @@ def _wanted(chart: Chart, rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -
     return None
 
 
-def bulk(curve: pd.DataFrame, axis: str) -> Window:
+def bulk(curve: Table, axis: str) -> Window:
     """Where most of a distribution may lie, given the bounds on its CDF."""
-    points = curve[axis].to_numpy()
-    lower = curve["lower"].to_numpy()
-    upper = curve["upper"].to_numpy()
+    points = np.asarray(curve[axis])
+    lower = np.asarray(curve["lower"])
+    upper = np.asarray(curve["upper"])
 
     def not_before(share: float) -> float:
         return float(points[upper < share].max(initial=points.min()))
@@ -89,19 +95,20 @@ def bulk(curve: pd.DataFrame, axis: str) -> Window:
     return float(lowest), float(highest)
 
 
-def _around_the_known(rows: pd.DataFrame, axis: str) -> Window:
+def _around_the_known(rows: Rows, axis: str) -> Window:
     known = rows[axis][rows["lower"] == rows["upper"]]
-    if known.nunique() < 2:
+    if len(np.unique(known)) < 2:
         return -np.inf, np.inf
     further = BEYOND_THE_KNOWN * np.ptp(known)
     return known.min() - further, known.max() + further
 
 
-def within(rows: pd.DataFrame, axis: str, shown: Window | None) -> pd.DataFrame:
+def within(rows: SameTable, axis: str, shown: Window | None) -> SameTable:
     """The rows in a window and their neighbours, so that lines run to its edges and heights are scaled to it."""
     if shown is None:
         return rows
-    points = rows[axis]
-    first = points[points <= shown[0]].max()
-    last = points[points >= shown[1]].min()
-    return rows[~(points < first) & ~(points > last)]
+    points = np.asarray(rows[axis], dtype=float)
+    first = points[points <= shown[0]].max(initial=-np.inf)
+    last = points[points >= shown[1]].min(initial=np.inf)
+    kept = ~(points < first) & ~(points > last)
+    return rows.where(kept) if isinstance(rows, Rows) else rows[kept]

@@ -75,3 +75,8 @@ def test_the_command_writes_the_same_folder_with_a_helper(cli, root, tmp_path):
         [sys.executable, "-m", "auctionest", *job, "helped"], check=True, env=os.environ | {"PYTHONPATH": str(root)}
     )
     assert (tmp_path / "helped/report.html").read_bytes() == (tmp_path / "alone/report.html").read_bytes()
+
+
+def test_a_drawing_process_does_not_wait_for_pandas(root):
+    script = "import sys, auctionest.results.figures; assert 'pandas' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=root)
