@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import ndtr
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hermite import interpolate
@@ -59,13 +59,21 @@ def equilibrium_above(values: Array, reserves: Array, sizes: Array) -> tuple[Arr
 
     With H = F^(n - 1), the bid of the value v is r + (the integral from r to v of (x - r) dH) / H(v).
     """
+    scores, _, least, excess = ranked_equilibrium(values, reserves, sizes)
+    return scores, least, excess
+
+
+def ranked_equilibrium(values: Array, reserves: Array, sizes: Array) -> tuple[Array, Array, Array, Array]:
+    """As `equilibrium_above`, with the scores' ranks after the scores."""
     first = interpolate(reserves, values, SCORES).clip(max=SCORES[-2])[:, None]
     scores = first + (SCORES[-1] - first) * _STEPS
     least = np.maximum(reserves, values[0])
     excess = np.maximum(interpolate(scores, SCORES, values) - least[:, None], 0)
 
-    winning = np.exp((sizes[:, None] - 1) * log_ndtr(scores))
+    ranks = ndtr(scores)
+    winning = np.exp((sizes[:, None] - 1) * np.log(ranks))
     mean_excess = (excess[:, 1:] + excess[:, :-1]) / 2
     paid = np.cumsum(mean_excess * np.diff(winning), axis=1)
-    above_least = paid / np.maximum(winning[:, 1:], TINY)
-    return scores, least, np.pad(above_least, ((0, 0), (1, 0)))
+    above_least = np.zeros(scores.shape)
+    above_least[:, 1:] = paid / np.maximum(winning[:, 1:], TINY)
+    return scores, ranks, least, above_least
