@@ -16,6 +16,7 @@ from auctionest.checks.evidence import Evidence
 from auctionest.checks.precedence import settled
 from auctionest.checks.screening import screen
 from auctionest.config.schema import Config, config_sha256
+from auctionest.data import assumed_bidders
 from auctionest.data.auctions import Auctions
 from auctionest.data.files.opening import open_table
 from auctionest.data.files.typed import in_memory
@@ -158,7 +159,7 @@ def _result(method: Method, config: Config, reading: Reading, found: Estimated, 
         warnings=sentences(verdicts),
         checks=merged(verdicts),
         key_assumptions=findings.key_assumptions,
-        assumptions=findings.assumptions,
+        assumptions=assumed_bidders.assumption(config.data) + findings.assumptions,
         charts=charts,
         config=plain(_filled_config(method, config, findings)),
         config_sha256=config_sha256(config, method),

@@ -15,10 +15,14 @@ CONVINCING = 3.5
 """Neither a name, nor rows that lie together, nor a few shared facts reach this score alone."""
 FINALISTS = 4
 """Pairs are tried among so many columns: those whose rows lie together most."""
+FURTHER_TIMES = 2
+"""So many columns of dates or years are tried besides. A table that is sorted by buyer scatters their rows."""
 FINER = 1.2
 """A pair counts only if it makes this many times as many groups as the finer of its two columns."""
 CLEAR_LEAD = 0.5
 """And only if it scores this much more than the best so far."""
+HINT = "CHECK: only a hint"
+"""The start of the evidence for an id that nothing confirms."""
 SELDOM = 0.02
 """A column that changes within at most this share of the groups is a fact about them."""
 
@@ -40,20 +44,39 @@ def find_auction_id(columns: list[Column]) -> AuctionId | None:
 
 
 def find_pair(columns: list[Column], single: AuctionId | None) -> AuctionId | None:
-    """Lots that are numbered afresh in each sale or year need two columns. A pair must clearly beat the best one."""
+    """Lots that are numbered afresh in each sale or year need two columns, and so does a contract let every year."""
     parts = [column for column in columns if _may_group(column) and not column.means & {"bidder", "bid", "money"}]
     parts.sort(key=lambda column: -_togetherness(joint_codes([column])) - ("auction" in column.means))
+    times = [column for column in parts[FINALISTS:] if "time" in column.means]
     best = single
-    for first, second in combinations(parts[:FINALISTS], 2):
+    for first, second in combinations(parts[:FINALISTS] + times[:FURTHER_TIMES], 2):
         pair = [column for column in columns if column is first or column is second]
         codes = joint_codes(pair)
         is_finer = len(np.unique(codes)) > FINER * max(len(column.labels.categories) for column in pair)
         if not is_finer or not (codes >= 0).any():
             continue
         found = judged(pair, columns)
-        if found.score > max(CONVINCING, best.score + CLEAR_LEAD if best else 0):
+        if found.score > max(CONVINCING, _to_beat(best, found)):
             best = found
     return best
+
+
+def _to_beat(best: AuctionId | None, pair: AuctionId) -> float:
+    """The score that a pair needs. It must clearly beat the best so far, unless that is likely a mere fact.
+
+    A count that changes every year groups a buyer's rows just as the buyer and the year do, and is no id.
+    """
+    if best is None:
+        return 0.0
+    is_mere_fact = len(best.columns) == 1 and best.evidence.startswith(HINT)
+    is_dated = any("time" in column.means for column in pair.columns)
+    is_as_fine = _count(pair) >= NEARLY_ALL * _count(best)
+    return best.score - CLEAR_LEAD if is_mere_fact and is_dated and is_as_fine else best.score + CLEAR_LEAD
+
+
+def _count(found: AuctionId) -> int:
+    """Its number of groups in the whole table."""
+    return len(np.unique(joint_codes(found.columns)))
 
 
 def _rank(found: AuctionId) -> float:
@@ -113,7 +136,7 @@ def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
     evidence = "; ".join(signs)
     is_named = any(column.means & {"auction", "id"} for column in parts)
     if not (is_named or counter or flag):  # any fact about a lot that is never the same twice groups the rows as well
-        evidence = f"CHECK: only a hint, from {evidence}"
+        evidence = f"{HINT}, from {evidence}"
     return AuctionId(parts, groups, float(score), evidence)
 
 

@@ -16,12 +16,13 @@ from auctionest.checks.flags import find_flags
 from auctionest.checks.precedence import settled
 from auctionest.checks.screening import screen
 from auctionest.config.schema import Config
+from auctionest.data.assumed_bidders import with_assumed_bidders
 from auctionest.data.layout import ROLES, Layout, choose_layout, column_of
 from auctionest.data.prepare import Reading, read_table
 from auctionest.data.reshape import WideTable, with_one_id
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Table
-from auctionest.errors import AuctionestError, DataError
+from auctionest.errors import AuctionestError, ConfigError, DataError
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.results.amounts import number
 from auctionest.results.result import plain
@@ -39,7 +40,7 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
     With `follow_flags`, the methods are tried under every firm guess, as `init` will write them. Otherwise the side
     is left as the config has it, and a config that names columns is tried as it is written.
     """
-    table, opening = open_as_guessed(config.data)
+    table, opening = open_as_guessed(config.data.model_copy(update={"assumed_bidders": None}))  # only real columns
     opened = opening.applied_to(config.data)
     columns = survey(table, opened)
     guesses = guess(table, columns, opened)
@@ -90,7 +91,10 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
     layouts = method.part("estimate").layouts(getattr(config, method.section))
     verdict: dict[str, Any] = {"method": method.name, "for": method.setting, "readable": False, "suits": False}
     try:
+        table = with_assumed_bidders(table, settings)
         choose_layout(table, layouts, settings)
+    except ConfigError as error:
+        return verdict | {"reason": str(error)}
     except DataError:
         forms = [", ".join(layout.required + layout.flags) for layout in layouts]
         return verdict | {"reason": "needs " + "; or ".join(forms)}
@@ -112,14 +116,22 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
     verdict |= {"readable": True, "suits": unwanted < found["auctions_used"]}
     verdict |= {"warnings": sentences(verdicts), "checks": merged(verdicts)}
-    verdict["refusal"] = _refusal(method, reading, own) if config.by is None else None
+    verdict["refusal"] = _refusal(method, reading, own, config.by)
     return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
 
 
-def _refusal(method: Method, reading: Reading, settings: Section) -> str | None:
-    """The error with which a run would stop, as far as its quick estimate shows."""
+def _refusal(method: Method, reading: Reading, settings: Section, by: str | None) -> str | None:
+    """The error with which a run would stop, as far as its quick estimate shows. With `by`, one segment must do."""
+
+    def estimate(part: Reading) -> list[Verdict]:
+        method.part("estimate").headlines(part.cleaned.sample(SAMPLE), settings)
+        return []
+
     try:
-        method.part("estimate").headlines(reading.cleaned.sample(SAMPLE), settings)
+        if by is None:
+            estimate(reading)
+        else:
+            check_each(reading, estimate)
     except AuctionestError as error:
         return str(error)
     except MemoryError:
@@ -151,7 +163,10 @@ def _repeated_share(roles: dict[str, Column]) -> float:
 
 def _problems(columns: list[Column], roles: dict[str, Column], line_items: bool) -> list[str]:
     problems = []
-    if copies := pd.DataFrame({index: column.labels.codes for index, column in enumerate(columns)}).duplicated().sum():
+    copies = pd.DataFrame({index: column.labels.codes for index, column in enumerate(columns)}).duplicated().sum()
+    if copies and "bid" not in roles:
+        problems.append(f"{copies:,} row(s) repeat another exactly.")
+    elif copies:
         rule = "one of each is kept" if "bidder" in roles else "without a bidder column they count as equal bids"
         rule = "as line items, all are added up" if line_items else rule
         problems.append(f"{copies:,} row(s) repeat another exactly; {rule}.")

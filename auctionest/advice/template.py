@@ -34,6 +34,8 @@ _FIRST_CHOICE = {
 }
 _IF_OPEN = {"fpa-winner": "spa-fixedpoint", "gpv": "ht-bounds"}
 """The method to suggest instead, if the headers hint at open auctions."""
+_SHOW_COMPETITION = {"bid", "action", "winner", "n_bidders", "potential_bidders"}
+"""With none of these roles, a table says nothing of how many bid."""
 _OPEN_WORDS = {"hammer", "closing", "opening", "starting"}
 WIDTH = 110
 """Of the comment that lists the other columns."""
@@ -126,6 +128,8 @@ def _role_lines(found: dict[str, Any], named: dict[str, Any]) -> list[str]:
             "    # No column of amounts was recognized. With a row for every bid, name auction and bid.",
             "    # With winning bids alone, name price, and winner or n_bidders.",
         ]
+    elif "price" in found["roles"] and not _SHOW_COMPETITION & set(found["roles"]):
+        lines += ["  # assumed_bidders: 4  # no column counts the bidders: name one as n_bidders, or assume a number"]
     return lines
 
 

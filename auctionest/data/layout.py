@@ -71,7 +71,9 @@ def choose_layout(table: Table, layouts: Sequence[Layout], settings: DataSetting
     fewest_lacking = min(lacking, key=len)
     role = fewest_lacking[0]
     forms = "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
+    no_count = " If bidders were not counted, see data.assumed_bidders." if ["n_bidders"] in lacking else ""
     raise DataError(
         f"{table.source}: no column for the role '{role}' (this method needs {forms}). "
         f"Name it with data.columns.{role}; `auctionest init` writes a config. {suggest(role, table.names)}"
+        f"{no_count}"
     )

@@ -172,6 +172,10 @@ class DataSettings(FileSettings):
     """Your own names for the columns, as `{bid: Amount}`. A [role](config.md#datacolumns) that is left out is looked
     for under its own name."""
 
+    assumed_bidders: Annotated[int, Field(ge=2, le=1_000)] | None = None
+    """The number of bidders to assume in every auction, for a list of prices that has no count. Under a reserve it
+    includes those who were kept out. The answer rests on it, so try several and `compare` the runs."""
+
     scale_by: ColumnName | None = None
     """A column, such as a size or an appraisal, by which to divide bids, prices, reserves, actions and transfers."""
 

@@ -71,6 +71,16 @@ def test_lots_that_are_numbered_afresh_each_day(init):
     assert init(table)["columns"]["auction"] == ["day", "lot"]
 
 
+def test_a_yearly_contract_goes_by_buyer_and_year_and_not_by_a_fact_about_them(init):
+    table = tenders(120)
+    contract = table["tender"] - 7000
+    buyer = contract // 6
+    facts = {"hospital": buyer.map("H{}".format), "wards": 3 + buyer, "founded": 1900 + buyer, "trust": buyer // 4}
+    table = table.assign(beds=100 + 7 * contract, **facts, year=2010 + contract % 6)
+    data = init(table[["beds", *facts, "year", "firm", "amount"]])
+    assert data["columns"]["auction"] == ["hospital", "year"]
+
+
 def test_a_ceiling_hints_at_procurement_and_a_floor_at_a_sale(init):
     table = tenders()[["tender", "amount", "worth"]].set_axis(["a", "b", "Reserve"], axis=1)
     for factor, side in ((1.3, "procurement"), (0.7, "sale")):

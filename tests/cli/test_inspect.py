@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 
 def verdicts(found):
@@ -64,6 +65,18 @@ def test_check_and_init_give_the_error_with_which_a_run_would_stop(cli):
     pd.read_csv("t.csv").assign(n_bidders=3).to_csv("t.csv", index=False)
     found = json.loads(cli("check", "t.csv", "--json").stdout)["methods"]
     assert [method["refusal"] for method in found if method["method"] == "fpa-winner"] == [None]
+
+
+@pytest.mark.parametrize("winners_in_the_east, stops", [(75, True), (3, False)])
+def test_with_segments_a_run_stops_only_if_every_one_fails(cli, winners_in_the_east, stops):
+    names = [f"firm {index % count}" for count in (winners_in_the_east * 2, 150) for index in range(300)]
+    table = pd.DataFrame({"winner": names, "price": np.random.default_rng(0).random(600)})
+    table.assign(region=np.repeat(["east", "west"], 300)).to_csv("t.csv", index=False)
+    found = json.loads(cli("check", "t.csv", "--set", "by=region", "--json").stdout)["methods"]
+    (refusal,) = (method["refusal"] for method in found if method["method"] == "fpa-winner")
+    run = cli("fpa-winner", "t.csv", "--set", "by=region", "--set", "inference.method=none", "--no-report")
+    assert (run.exit_code != 0) == stops
+    assert refusal == (run.stderr.removeprefix("error: ").strip() if stops else None)
 
 
 def test_a_placeholder_for_a_bid_stops_neither_check_nor_bce(cli):

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import pandas as pd
 import pyarrow as pa
 
+from auctionest.data.assumed_bidders import with_assumed_bidders
 from auctionest.data.files.encoding import ZIP_START, uncompressed
 from auctionest.data.files.foreign import FIRST_BYTES, refuse_foreign
 from auctionest.data.files.text import TextTable
@@ -42,15 +43,20 @@ def open_table(inputs: Inputs, frame: pd.DataFrame | pa.Table | None = None) -> 
     else:
         table = with_one_id(in_memory(frame, settings), ids, settings, "data.columns.auction")
     table = long_form(table, settings)
+    return with_assumed_bidders(_joined(table, inputs, hints), settings)
 
+
+def _joined(table: Table, inputs: Inputs, hints: set[str]) -> Table:
+    """With the columns of `data.join`'s second table, if there is one."""
+    settings = inputs.settings
     if settings.join is None:
         return table
     if not (inputs.joined or inputs.main):
         raise ConfigError("data.join needs a path. Add data.join.path.")
     file_settings = settings.join.model_dump(exclude={"path", "on"})
     own = settings.model_copy(update=file_settings | {"ids_restart": False})
-    on = settings.join.on or ids or "auction"
-    hints |= {folded(name) for name in (on if isinstance(on, list) else [on])}
+    on = settings.join.on or settings.columns.auction or "auction"
+    hints = hints | {folded(name) for name in (on if isinstance(on, list) else [on])}
     second = _open_all(inputs.joined or inputs.main, own, hints, "data.join.sheet", on)
     return JoinedTable(table, second, settings)
 
