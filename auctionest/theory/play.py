@@ -145,7 +145,7 @@ class Margins:
     @classmethod
     def of(cls, bids: Array, values: Array, chances: Array, winning: Array, quality: Quality = ALIKE) -> "Margins":
         """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
-        if not quality.shifts.any():
+        if quality is ALIKE or not quality.shifts.any():
             shares = (values - bids) / np.maximum(np.abs(bids), TINY)
             return cls(shares, chances, chances * winning)
         # By quality and bid, which are then laid along one axis.
@@ -163,11 +163,12 @@ def median_margins(parts: list[Margins], weights: Array | list[float]) -> Array:
     shares = np.concatenate([part.shares for part in parts], axis=-1)
     order = np.argsort(shares, kind="stable")
     rising = reordered(shares, order)
+    weight_of_entry = np.repeat(weights, [part.shares.shape[-1] for part in parts], axis=-1)
 
     def median(counts_by_part: list[Array]) -> Array:
-        weighted = [column(weights[..., index]) * counts for index, counts in enumerate(counts_by_part)]
-        counts = reordered(np.concatenate(weighted, axis=-1), order)
-        ranks = (np.cumsum(counts, axis=-1) - counts / 2) / column(counts.sum(axis=-1))
+        counts = reordered(weight_of_entry * np.concatenate(counts_by_part, axis=-1), order)
+        up_to = counts.cumsum(axis=-1)
+        ranks = (up_to - counts / 2) / up_to[..., -1:]
         return interp(0.5, ranks, rising)
 
     of_all = median([part.bids for part in parts])

@@ -100,7 +100,7 @@ class MinimaxDraws:
         if winning is None:
             moment = believed_moment(bids, belief.n_bidders, belief.kind)
         else:
-            moment = float(np.average(winning, weights=weights))
+            moment = float(weights @ winning / weights.sum())
 
         lower, upper = self.ends[index]
         if rng is not None:

@@ -31,12 +31,10 @@ class Beliefs:
 
     def values(self, bids: Array) -> Array:
         """The inverse bid function; NaN for a bid outside the believed range."""
-        values = np.empty(len(bids))
-        for start in range(0, len(bids), _CHUNK):
-            chunk = bids[start : start + _CHUNK]
-            inside = np.clip(chunk, self.lower, self.upper)
-            values[start : start + _CHUNK] = np.where(inside == chunk, self._values(inside), np.nan)
-        return values
+        if len(bids) > _CHUNK:
+            return np.concatenate([self.values(bids[start : start + _CHUNK]) for start in range(0, len(bids), _CHUNK)])
+        inside = np.minimum(np.maximum(bids, self.lower), self.upper)  # on a few bids, np.clip takes far longer
+        return np.where(inside == bids, self._values(inside), np.nan)
 
     def bids(self, values: Array) -> Array:
         """The bid function, by inverting a table that is finest where the inverse bends."""
@@ -58,7 +56,7 @@ class Beliefs:
         moment = self.moment
         upper = self.upper
         power = (self.n_bidders - 1.0) / self.n_bidders
-        loss = self._loss(bid, np.asarray(self.lower), power)
+        loss = self._loss(bid, self.lower, power)
 
         low = bid <= moment
         ratio = np.where(low, (upper - bid) / (upper - moment), self._past_moment(bid))
@@ -78,7 +76,7 @@ class Beliefs:
         n = self.n_bidders
         upper = self.upper
         power = n - 1.0
-        worst_rival = np.asarray(self.lower)
+        worst_rival: Array | float = self.lower
         if n > 2:
             worst_rival = np.clip(((n - 1) * bid - upper) / (n - 2), self.lower, self.moment)
         loss = self._loss(bid, worst_rival, power)
@@ -89,7 +87,7 @@ class Beliefs:
         above = bid + loss / (1 - np.where(low, 0, self._past_moment(bid)) ** power)
         return np.where(low, below, above)
 
-    def _loss(self, bid: Array, worst_rival: Array, power: float) -> Array:
+    def _loss(self, bid: Array, worst_rival: Array | float, power: float) -> Array:
         """L, the worst loss from bidding too high."""
         chance = ((self.upper - self.moment) / (self.upper - worst_rival)) ** power
         return chance * (bid - worst_rival)
