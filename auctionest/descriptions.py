@@ -14,8 +14,10 @@ from pathlib import Path
 def described_in(module: str, class_name: str) -> dict[str, str]:
     """The Markdown under each field that the class itself defines."""
     path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
-    statements = ast.parse(path.read_text(encoding="utf-8")).body
-    (definition,) = (node for node in statements if isinstance(node, ast.ClassDef) and node.name == class_name)
+    # Only the class is parsed, which is quicker: its lines run to the next one that is not indented.
+    (source,) = re.findall(rf"^class {class_name}\b.*?(?=^\w|^@|\Z)", path.read_text(encoding="utf-8"), re.M | re.S)
+    (definition,) = ast.parse(source).body
+    assert isinstance(definition, ast.ClassDef)
     found = {}
     for statement, following in pairwise(definition.body):
         match statement, following:

@@ -36,7 +36,9 @@ FIRST_ROWS = 1_000
 SCAN_BYTES = 1 << 20
 """Lines are counted in blocks of this size, so that the file is never copied whole."""
 BLOCK_BYTES = 1 << 22
-"""The size of the blocks that pyarrow parses."""
+"""The size of the blocks that pyarrow parses, one in each thread."""
+FEWEST_BLOCKS = 4
+"""A middling file is cut into so many smaller ones, of at least SCAN_BYTES."""
 HEAD_BYTES = 4 * SAMPLE_BYTES
 """The end of the header is looked for within this much of the start."""
 TAIL_BYTES = 20_000
@@ -173,9 +175,10 @@ class TextTable:
         types = {place[name]: pa.float64() if name in as_floats else pa.string() for name in names}
         # A spreadsheet's error is left to fail as a number, since it is no mere blank.
         blanks = [marker for marker in missing_markers(self.settings) if marker not in ERRORS]
+        block_size = min(max(len(body) // FEWEST_BLOCKS, SCAN_BYTES), BLOCK_BYTES)
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.names)))), block_size=BLOCK_BYTES),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.names)))), block_size=block_size),
             pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=self._mended),
             pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=blanks),
         )

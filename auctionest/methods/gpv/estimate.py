@@ -70,7 +70,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     return findings
 
 
-def _estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> _Run:
+def _estimate(
+    auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner, is_refit: bool = False
+) -> _Run:
     """Everything that has a confidence limit."""
     findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
     reserve = public_reserve(auctions, settings)
@@ -91,7 +93,7 @@ def _estimate(auctions: Auctions, settings: Settings, inference: InferenceSettin
 
     reporting.add_numbers(findings, summary, estimates, auctions.sign)
     reporting.add_values(findings, auctions, summary, version, parts, inference.level)
-    reporting_proceeds.add_advice(findings, split, summary, estimates, known)
+    reporting_proceeds.add_advice(findings, split, summary, estimates, known, is_refit)
     reporting_proceeds.add_counterfactuals(findings, split, summary, estimates)
     if not isinstance(estimator, Smoothed):
         reporting.add_lot_effect(findings, auctions, estimates)
@@ -100,7 +102,7 @@ def _estimate(auctions: Auctions, settings: Settings, inference: InferenceSettin
 
 def refit(auctions: Auctions, settings: Settings) -> Findings:
     """The estimates and curves alone, without inference."""
-    return _estimate(auctions, settings, NO_INFERENCE, Runner()).findings
+    return _estimate(auctions, settings, NO_INFERENCE, Runner(), is_refit=True).findings
 
 
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:

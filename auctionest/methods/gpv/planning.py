@@ -34,7 +34,8 @@ def plan_summary(findings: Findings, split: Split, estimator: Estimator, version
     reported = kept_out + (1 - kept_out) * np.concatenate(spans)
     traced = kept_out + (1 - kept_out) * np.array([FAR_RANK, 1 - FAR_RANK])
 
-    own = own_value(findings, split.auctions, split.prices)
+    prices = split.prices if split.auctions.procurement else np.empty(0)  # a sale's default needs none
+    own = own_value(findings, split.auctions, prices)
     return Summary(
         groups=groups,
         own_values=own_values,

@@ -12,7 +12,7 @@ from auctionest.methods.gpv.summary import Estimates, Summary
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue
-from auctionest.reserve_advice.prospects import Prospects
+from auctionest.reserve_advice.prospects import ESTIMATE, UNSOLD, Prospects
 from auctionest.results.result import Chart, Findings
 from auctionest.theory.market_outcomes import lots_priced_below
 
@@ -71,23 +71,29 @@ def reserve_grid(version: Version, known: Array, own: float, reserve: float) -> 
     return np.unique([floor, own, max(reserve, floor), *even, *dense, beyond])
 
 
-def add_advice(findings: Findings, split: Split, summary: Summary, estimates: Estimates, known: Array) -> None:
+def add_advice(
+    findings: Findings, split: Split, summary: Summary, estimates: Estimates, known: Array, is_refit: bool = False
+) -> None:
     """Proceeds at each reserve, and the advice from them. They are informative across the `known` values.
 
     The gain from a laxer reserve than the public one has no bound if unsold lots are neither listed nor inferred.
+    A refit's checks are never read, so it is spared the pass over the prices that one of them needs.
     """
     grid = summary.reserves
     outlook = estimates.point["outlook"]
     infers_unsold = any(lots.potential for lots in split.markets)
     lacks_unsold = np.isfinite(split.reserve) and not count_unsold(split.auctions) and not infers_unsold
     informative = (grid >= max(known[0], split.reserve)) & (grid <= known[-1])
+    revealed = outlook[UNSOLD, ESTIMATE]
+    if not is_refit:
+        revealed = np.maximum(revealed, _believable_cdf(split, grid))
     prospects = Prospects(
         grid,
         informative,
         outlook,
         outlook,
         estimates.drawn("outlook"),
-        revealed=np.maximum(outlook[1, 1], _believable_cdf(split, grid)),
+        revealed=revealed,
         alone=estimates.point["alone"],
         laxest_bounded=split.reserve if lacks_unsold else -np.inf,
     )
