@@ -138,12 +138,17 @@ class Auctions:
         ledger = Ledger(self.ledger.source, 0)
         if chosen is None:
             return replace(self, ledger=ledger)
-        sizes = self.starts[chosen + 1] - self.starts[chosen]
-        rows = ranges(self.starts[chosen], sizes)
+        if len(self.positions) == len(self):  # each auction is one row
+            rows = chosen
+            starts = np.arange(len(chosen) + 1)
+        else:
+            sizes = self.starts[chosen + 1] - self.starts[chosen]
+            rows = ranges(self.starts[chosen], sizes)
+            starts = np.concatenate([[0], np.cumsum(sizes)])
         return replace(
             self,
             columns={name: column[rows] for name, column in self.columns.items()},
-            starts=np.concatenate([[0], np.cumsum(sizes)]),
+            starts=starts,
             ids=self.ids[chosen],
             positions=self.positions[rows],
             ledger=ledger,

@@ -19,6 +19,12 @@ def ranges(starts: Array, lengths: Array) -> Array:
     return np.repeat(starts - before, lengths) + np.arange(int(lengths.sum()))
 
 
+def running_area(heights: Array, points: Array) -> Array:
+    """The integral from the first point to each, by trapezoids along the last axis. SciPy's is slow to import."""
+    pieces = np.diff(points) * (heights[..., 1:] + heights[..., :-1]) / 2
+    return np.concatenate([np.zeros((*pieces.shape[:-1], 1)), np.cumsum(pieces, axis=-1)], axis=-1)
+
+
 def round_up_nicely(amount: float) -> float:
     """The least number of the form 1, 2 or 5 times a power of ten that is at least `amount`."""
     exponent = int(np.floor(np.log10(amount)))

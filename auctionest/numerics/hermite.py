@@ -26,8 +26,9 @@ def interpolate(points: Array, known: Array, heights: Array) -> Array:
     cell = np.array([row[1:-1].searchsorted(own) for row, own in zip(known, points, strict=True)])
     row = np.arange(len(known))[:, None]
     knot = row * known.shape[1] + cell  # places in the flattened arrays, where lookups are several times quicker
-    width = widths.take(knot - row)
-    rise = rises.take(knot - row)
+    stretch = knot - row  # a row has one stretch fewer than it has knots
+    width = widths.take(stretch)
+    rise = rises.take(stretch)
     part = np.clip(points - known.take(knot), 0, width) / width
 
     # The cubic is the secant, plus a bend that vanishes at both knots and gives them their slopes.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from auctionest.numerics.arrays import order_with_ties
+from auctionest.numerics.arrays import order_with_ties, running_area
 from auctionest.numerics.stacks import interp
 
 
@@ -26,3 +26,9 @@ def test_the_order_of_no_amounts_or_of_ones_that_are_not_finite(amounts):
     amounts = np.array(amounts)
     tie_breaks = -np.arange(len(amounts))
     assert order_with_ties(amounts, tie_breaks).tolist() == np.lexsort((tie_breaks, amounts)).tolist()
+
+
+def test_the_running_area_is_exact_under_straight_lines():
+    points = np.array([0, 0.5, 2, 3])
+    areas = running_area(np.array([points, 1 - points]), points)
+    np.testing.assert_allclose(areas, [points**2 / 2, points - points**2 / 2])

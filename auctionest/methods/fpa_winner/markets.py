@@ -1,7 +1,7 @@
 """Lots counted by market and price bin. A market is a reserve and a number of potential bidders."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Markets:
         prices = np.bincount(record, lots.weight * np.nan_to_num(lots.price)) / counts
         return cls(reserves, sizes, edges, market, price_bin, met, counts, prices)
 
-    @property
+    @cached_property
     def sold(self) -> Array:
         return np.asarray(self.price_bin != UNSOLD)
 

@@ -15,7 +15,7 @@ import scipy
 from auctionest.inference.runner import batches
 from auctionest.methods.ht_bounds.joint_law import BATCH, JointLaw
 from auctionest.methods.ht_bounds.support import Support
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, running_area
 from auctionest.results.charts import revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.theory.proceeds import TIE
@@ -78,7 +78,7 @@ class Outcomes:
                 second += share * (weights @ (cdfs ** (size - 1) * (size - (size - 1) * cdfs)))
 
         without_reserve = np.asarray(own + np.trapezoid(1 - second, reserves))
-        gains = scipy.integrate.cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
+        gains = running_area(second, reserves) - (reserves - own) * top
         return means, without_reserve[:, None] + gains
 
     def bounds(self, parameters: pd.DataFrame, members: Array | None) -> dict[str, Array] | None:

@@ -5,6 +5,7 @@ the slope at the price. It gives two log chances, each right by itself: of who m
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,20 +47,26 @@ class Potential:
         entry = (kept_out * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
         contest = self._contest(at_price - np.where(counted, at_reserve, 0), log_slopes)
 
-        listed = np.log(self.listed(at_reserve))
+        listed = np.log(self.listed(at_reserve)) if records.fewest else 0.0
         return np.array([np.where(counted, entry - listed, 0), np.where(counted, contest, contest - listed)])
 
     def _contest(self, hazards: Array, log_slopes: Array) -> Array:
         """The winner lies above the price, times the density there of the best of the others who may have met it."""
         records = self.records
-        won = np.arange(len(hazards))[:, None] == records.winner
-        rivals = np.maximum(records.met - won, 0)
+        won, rivals = self._winner_and_rivals
         below = _share_below(hazards)
         # That density is the product of the rivals' F, times the sum of their f / F.
         reverse_hazard = (rivals * np.exp(log_slopes - hazards) / below).sum(axis=0)
         in_order = (rivals * np.log(below) - won * hazards).sum(axis=0)
         logs = in_order + np.log(np.maximum(reverse_hazard, 1e-300))
         return np.where(records.contested, logs, 0)
+
+    @cached_property
+    def _winner_and_rivals(self) -> Array:
+        """By group and record: one for the winner's group; and how many others may have met the reserve."""
+        records = self.records
+        won = np.arange(len(records.met))[:, None] == records.winner
+        return np.array([won, np.maximum(records.met - won, 0)], dtype=float)
 
     def at_most(self, hazards: Array) -> Array:
         """By record: the chances that no one, and that at most one, lies above an amount with these hazards."""
@@ -76,7 +83,9 @@ class Potential:
     def unsold(self, on_grid: Array, at_levels: Array, weights: Array) -> Array:
         """P(V1 < x) on the grid, over lots with these weights."""
         line_ups = self.records.lots.line_ups
-        shares = np.bincount(self.records.line_up, weights, len(line_ups)) / weights.sum()
+        shares = np.ones(1)
+        if len(line_ups) > 1:
+            shares = np.bincount(self.records.line_up, weights, len(line_ups)) / weights.sum()
         return np.asarray(shares @ np.exp(line_ups @ np.log(_share_below(on_grid))))
 
 
