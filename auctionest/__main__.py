@@ -1,5 +1,10 @@
 """`python -m auctionest`."""
 
-from auctionest.cli.app import main
+import sys
 
-main()
+from auctionest.cli.app import main, program
+
+if sys.orig_argv[1:3] == ["-m", "auctionest"]:
+    program()
+else:  # a profiler, or a script by way of `runpy`, has more to do afterwards
+    main()

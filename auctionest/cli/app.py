@@ -1,6 +1,8 @@
 """The `auctionest` command. Numerical libraries are imported inside commands, never here."""
 
+import copy
 import logging
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +11,7 @@ from typer.core import TyperCommand
 from auctionest.cli import compare, estimate, inspect, simulate
 from auctionest.guides import command_help
 from auctionest.methods.catalog import METHODS
-from auctionest.startup import prepare_process
+from auctionest.startup import prepare_process, run_and_exit
 from auctionest.version import VERSION
 
 app = typer.Typer(
@@ -49,8 +51,21 @@ for _command in (simulate.simulate, inspect.check, inspect.init, inspect.schema,
     app.command()(_command)
 
 
+def _narrowed(arguments: list[str]) -> typer.Typer:
+    """The app with only the method that the arguments name, if they do. Typer builds every command that it holds."""
+    named = [command for command in app.registered_commands if [command.name] == arguments[:1]]
+    narrowed = copy.copy(app)
+    narrowed.registered_commands = named or app.registered_commands
+    return narrowed
+
+
 def main() -> None:
-    """The entry point of the installed command, and of `python -m auctionest`."""
+    """Run the command in `sys.argv`. It raises SystemExit, after which a script may go on."""
     prepare_process()
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font caches would break --quiet
-    app(prog_name="auctionest")
+    _narrowed(sys.argv[1:])(prog_name="auctionest")
+
+
+def program() -> None:
+    """The entry point of the installed command, and of `python -m auctionest`. It ends the process."""
+    run_and_exit(main)

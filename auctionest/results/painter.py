@@ -15,6 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, TYPE_CHECKING
 
+from auctionest.startup import CAN_FORK
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -25,8 +27,6 @@ Order = tuple["Chart", str]
 
 HEAD_START = 3
 """A lone helper draws about so many figures while this process would be importing Matplotlib."""
-CAN_FORK = sys.platform == "linux"
-"""Windows has no fork, and macOS's own libraries do not survive one."""
 
 Line = tuple[IO[bytes], IO[bytes]]
 """To one drawing process: the pipe for its orders, and that for its answers."""

@@ -11,7 +11,7 @@ from contextlib import suppress
 from types import ModuleType
 from typing import IO
 
-from auctionest.startup import imported, prepare_process
+from auctionest.startup import imported, on_a_roomy_stack, prepare_process
 
 UNUSED_PART = "mpl_toolkits.mplot3d"
 """It is a sixth of Matplotlib's import. Matplotlib goes on without it if it finds this module empty."""
@@ -64,4 +64,4 @@ def _serve(orders: IO[bytes], answers: IO[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    on_a_roomy_stack(main)
