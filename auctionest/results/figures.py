@@ -9,6 +9,7 @@ from textwrap import fill
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -26,6 +27,7 @@ from auctionest.results.figure_style import readable_ticks as readable_ticks
 from auctionest.results.fonts import fonts_for
 from auctionest.results.groups import broadest
 from auctionest.results.panel_layout import place_panels
+from auctionest.results.png import png_bytes
 from auctionest.results.rows import Rows, Tables
 from auctionest.results.windows import window, within
 from auctionest.verdicts import WHOLE
@@ -48,13 +50,12 @@ ROW_INCHES = 3.1
 """The height of each of its rows of panels."""
 FRAME_INCHES = 0.9
 """The height that it has besides, for the title and the legend."""
-_STAMPS = {"png": "Software", "svg": "Date"}
+_STAMPS = {"svg": "Date"}
 """Metadata that is left out, so that the same figure gives the same file. A PDF's is CreationDate."""
-_WRITING: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 3}}}
-"""The default compression takes half as long again, for files that are an eighth smaller."""
 _STYLE: Any = {
     "text.parse_math": False,  # users' labels are text
     "font.size": 9.5,
+    "text.hinting": "no_hinting",  # fitting letters to the pixels takes an eighth of a figure's time
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titley": 1.0,  # nothing stands above a panel, so its title need not search for a place
@@ -74,8 +75,6 @@ def styled_figure() -> Iterator[Figure]:
 
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     """The contents of a png, pdf or svg file. Text beyond ASCII gets fonts that can draw it."""
-    buffer = io.BytesIO()
-    metadata = {_STAMPS.get(kind, "CreationDate"): None}
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             text.set_fontfamily(fonts_for(text.get_text())[0])
@@ -83,7 +82,21 @@ def image_bytes(figure: Figure, kind: str = "png") -> bytes:
         # fonts.check_glyphs() gives this warning once, with a remedy.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         _lay_out(figure)
-        figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=metadata, **_WRITING.get(kind, {}))
+        return _as_png(figure) if kind == "png" else _as_saved(figure, kind)
+
+
+def _as_png(figure: Figure) -> bytes:
+    """On the canvas that measured the labels, if there is one: it remembers their sizes."""
+    canvas = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    figure.set_dpi(DOTS_PER_INCH)
+    canvas.draw()
+    return png_bytes(np.asarray(canvas.buffer_rgba()), DOTS_PER_INCH)
+
+
+def _as_saved(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    metadata = {_STAMPS.get(kind, "CreationDate"): None}
+    figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=metadata)
     return buffer.getvalue()
 
 
@@ -97,7 +110,7 @@ def _lay_out(figure: Figure) -> None:
 
 
 def warm_up() -> None:
-    """Load the fonts and the PNG writer, which the first figure would otherwise wait for."""
+    """Load the fonts, which the first figure would otherwise wait for."""
     with styled_figure() as figure:
         for _, axes in add_panels(figure, "title", ["group"], "x", "y"):
             axes.plot([0, 1])
