@@ -13,7 +13,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.methods.catalog import METHODS
-from auctionest.startup import available_cores
+from auctionest.startup import available_cores, may_fork
 from auctionest.verdicts import merged
 from auctionest.version import VERSION
 
@@ -144,7 +144,7 @@ class _Job:
         saved = Checkpoints(destination.sibling("resume"), self._identity, UNSAVED_SECONDS)
         connection = connect(scheduler) if scheduler else nullcontext()
         with connection as cluster, console.progress_display(quiet) as progress:
-            runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
+            runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved, may_fork=may_fork())
             result = pipeline.run(self.method, self.config, self.inputs, runner)
         write_result(result, destination, self.wanted.report, self.wanted.figure_formats, painter)
         saved.clear()

@@ -2,9 +2,10 @@
 
 Work is cut into batches whose size does not depend on the number of workers, and every draw
 has its own random stream, fixed by the seed, the step's label and the draw's index. Workers
-are threads: HiGHS and NumPy release the interpreter lock.
+are threads: HiGHS and NumPy release the interpreter lock. A brief step may use a `partner` instead.
 """
 
+import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed, wait
@@ -15,6 +16,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from auctionest.inference import partner
 from auctionest.numerics.arrays import Array
 from auctionest.startup import available_cores as available_cores
 
@@ -26,6 +28,8 @@ BRIEF_BATCH = 0.1
 """In seconds. A batch that takes less is mostly made of short calls, between which threads only queue for the lock."""
 BRIEF_STEP = 1.0
 """A step of such batches runs in one thread, if it will take less than so many seconds."""
+WORTH_A_PARTNER = 0.08
+"""In seconds. A partner costs nearly half of this, and saves half of what is left of a step."""
 MANY_WEIGHTS = 5_000
 """A draw that needs so many random weights spends its time in long calls."""
 Progress = Callable[[str, int, int], None]
@@ -50,7 +54,10 @@ class SavedWork(Protocol):
 
 @dataclass
 class Runner:
-    """Runs a method's batches: in `jobs` threads, or on a `cluster`. `used_draws` records whether any were draws."""
+    """Runs a method's batches: in `jobs` threads, or on a `cluster`. `used_draws` records whether any were draws.
+
+    `may_fork` allows a partner. It is for a process of our own, on a system where forking is safe.
+    """
 
     seed: int = 0
     jobs: int = 1
@@ -58,6 +65,7 @@ class Runner:
     cluster: Workers | None = None
     saved: SavedWork | None = None
     used_draws: bool = False
+    may_fork: bool = False
 
     def generator(self, label: str, index: int = 0) -> np.random.Generator:
         """The random stream of one draw of one step. It does not depend on what else was drawn."""
@@ -70,13 +78,17 @@ class Runner:
 
         `long_calls` says that even a brief task spends its time in a few calls, so that threads gain.
         """
+        return self._step(label, function, tasks, partial(self._completed, long_calls=long_calls))
+
+    def _step(self, label: str, function: Callable[[Task], Array], tasks: Sequence[Task], here: Workers) -> list[Array]:
+        """As `map`. Without a cluster, the work is done by the workers `here`."""
         done = self.saved.start(label) if self.saved else {}
         if done:
             label += f" (resumed after {len(done)} of {len(tasks)} batches)"
         self._report(label, len(done), len(tasks))
 
         waiting = {index: task for index, task in enumerate(tasks) if index not in done}
-        workers: Workers = self.cluster or partial(self._completed, long_calls=long_calls)
+        workers = self.cluster or here
         for index, answer in workers(function, waiting):
             done[index] = answer
             if self.saved:
@@ -101,7 +113,10 @@ class Runner:
         """As `draws`, for a function that shares set-up, such as a warm model, across a batch."""
         self.used_draws = True
         generators = [self.generator(label, index) for index in range(count)]
-        return np.concatenate(self.map(label, draw_batch, batches(generators, batch), long_calls))
+        tasks = batches(generators, batch)
+        if self.may_fork and self.jobs > 1 and len(tasks) == 2 and not long_calls:  # one each, with none to time first
+            return np.concatenate(self._step(label, draw_batch, tasks, partner.shared))
+        return np.concatenate(self.map(label, draw_batch, tasks, long_calls))
 
     def _completed(
         self, function: Callable[[Task], Array], tasks: dict[int, Task], long_calls: bool = False
@@ -113,16 +128,26 @@ class Runner:
         (first, first_task), *rest = tasks.items()
         pool = ThreadPoolExecutor(min(self.jobs, len(tasks)))
         try:
+            start = time.monotonic()
             futures = {pool.submit(function, first_task): first}
             patience = min(BRIEF_BATCH, BRIEF_STEP / len(tasks))
             if not long_calls and (finished := wait(futures, patience).done):
+                seconds_left = (time.monotonic() - start) * len(rest)
                 yield first, finished.pop().result()
-                yield from ((index, function(task)) for index, task in rest)
+                yield from self._brief(function, dict(rest), seconds_left)
                 return
             futures |= {pool.submit(function, task): index for index, task in rest}
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def _brief(
+        self, function: Callable[[Task], Array], tasks: dict[int, Task], seconds: float
+    ) -> Iterator[tuple[int, Array]]:
+        """The rest of a brief step, which would take one thread so many `seconds`."""
+        if self.may_fork and seconds > WORTH_A_PARTNER:
+            return partner.shared(function, tasks)
+        return ((index, function(task)) for index, task in tasks.items())
 
     def _report(self, label: str, done: int, total: int) -> None:
         if self.progress:
