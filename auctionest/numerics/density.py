@@ -120,8 +120,8 @@ class RankDensity:
         # Money is measured in units of the fitted range, so that its scale cannot affect the search.
         unit = exposure.sum()
         coefficients, information = _maximize(kernel, powers, self._masses, exposure / unit)
-        solved = powers @ np.linalg.inv(information)
-        self._influence = solved[..., 0] * kernel
+        solved = np.linalg.inv(information) @ powers
+        self._influence = solved[:, 0] * kernel
         bias = _bias(kernel, powers, solved, self._masses) / count
         self._levels = coefficients[:, 0] - bias - np.log(unit)
 
@@ -155,8 +155,8 @@ class RankDensity:
 
 
 def _up_to_square(amounts: Array) -> Array:
-    """1, x and x^2, along a new last axis."""
-    return np.stack([np.ones_like(amounts), amounts, amounts * amounts], axis=-1)
+    """From amounts by point and cell: 1, x and x^2, by point, power and cell."""
+    return np.stack([np.ones_like(amounts), amounts, amounts * amounts], axis=1)
 
 
 def _local_bandwidths(points: Array, scores: Array, bandwidth: float) -> Array:
@@ -175,26 +175,32 @@ def _bias(kernel: Array, powers: Array, solved: Array, masses: Array) -> Array:
 
         A^-1 sum over j of K_j m_j x_j (K_j x_j' A^-1 x_j - x_j' A^-1 B A^-1 x_j / 2).
 
-    `solved` is A^-1 x_j, by point and cell.
+    `solved` is A^-1 x_j, by point, power and cell.
     """
-    spread = (powers * (kernel**2 * masses)[..., None]).transpose(0, 2, 1) @ powers
-    leverage = kernel * (solved * powers).sum(axis=2)
-    variance = (solved @ spread * solved).sum(axis=2)
-    return np.asarray((solved[..., 0] * kernel * masses * (leverage - variance / 2)).sum(axis=1))
+    spread = _weighted_squares(powers, kernel**2 * masses)
+    leverage = kernel * (solved * powers).sum(axis=1)
+    variance = (spread @ solved * solved).sum(axis=1)
+    return np.asarray((solved[:, 0] * kernel * masses * (leverage - variance / 2)).sum(axis=1))
+
+
+def _weighted_squares(powers: Array, weights: Array) -> Array:
+    """At each point, the sum over cells of w_j x_j x_j'."""
+    return np.asarray((powers * weights[:, None]) @ powers.transpose(0, 2, 1))
 
 
 def _maximize(kernel: Array, powers: Array, masses: Array, exposure: Array) -> tuple[Array, Array]:
     """Newton's method at all points at once. The objective is concave, and a step that lowers it is halved.
 
-    `kernel` is by point and cell, and `powers` by point, cell and power. Returns the coefficients by point and
+    `kernel` is by point and cell, and `powers` by point, power and cell. Returns the coefficients by point and
     power, and the information matrix at each point.
     """
     observed = kernel * masses
+    exposed = kernel * exposure
     ridge = RIDGE * observed.sum(axis=1)[:, None] * np.array([0, 1, 1])
 
     def fit_of(coefficients: Array) -> tuple[Array, Array]:
-        logs = np.clip((powers @ coefficients[..., None])[..., 0], -300, 300)
-        expected = kernel * exposure * np.exp(logs)
+        logs = np.clip((coefficients[:, None] @ powers)[:, 0], -300, 300)
+        expected = exposed * np.exp(logs)
         likelihood = (observed * logs - expected).sum(axis=1)
         penalty = (ridge * coefficients**2).sum(axis=1) / 2
         return likelihood - penalty, expected
@@ -203,8 +209,8 @@ def _maximize(kernel: Array, powers: Array, masses: Array, exposure: Array) -> t
     coefficients[:, 0] = np.log(observed.sum(axis=1) / (kernel @ exposure))
     objective, expected = fit_of(coefficients)
     for _ in range(NEWTON_STEPS):
-        information = (powers * expected[..., None]).transpose(0, 2, 1) @ powers + ridge[..., None] * np.eye(3)
-        gradient = ((observed - expected)[:, None] @ powers)[:, 0] - ridge * coefficients
+        information = _weighted_squares(powers, expected) + ridge[..., None] * np.eye(3)
+        gradient = (powers @ (observed - expected)[..., None])[..., 0] - ridge * coefficients
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
         if np.abs(step).max() < TOLERANCE:
             break

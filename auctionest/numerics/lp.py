@@ -104,9 +104,9 @@ class LinearProgram:
     ) -> Array:
         """Add variables and return their indices. `entries` is sparse, rows by new columns."""
         first = self.n_columns
-        matrix = sparse.csc_array((self.n_rows, count) if entries is None else entries)
+        matrix = _no_entries(count) if entries is None else _compressed(sparse.csc_array(entries))
         vectors = (_filled(vector, count) for vector in (cost, lower, upper))
-        _check(self._highs.addCols(count, *vectors, *_compressed(matrix)), "add variables")
+        _check(self._highs.addCols(count, *vectors, *matrix), "add variables")
         return np.arange(first, first + count, dtype=np.int32)
 
     def add_short_columns(self, rows: Array, entries: Array) -> None:
@@ -281,6 +281,11 @@ def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, Array
     starts = matrix.indptr[:-1].astype(np.int32)
     indices = matrix.indices.astype(np.int32)
     return matrix.nnz, starts, indices, matrix.data.astype(float)
+
+
+def _no_entries(count: int) -> tuple[int, Array, Array, Array]:
+    """As `_compressed`, for so many empty columns."""
+    return 0, np.zeros(count, dtype=np.int32), np.empty(0, dtype=np.int32), np.empty(0)
 
 
 def _check(status: highspy.HighsStatus, action: str) -> None:

@@ -14,9 +14,11 @@ from auctionest.numerics.roots import root_between
 from auctionest.theory.equilibrium import bayes_nash_bids
 
 Behaviour = Belief | Literal["bayes-nash"]
-BRACKET_RATIO = 1.5
-"""The search for the moment comes down by this factor at a time."""
-MOST_BRACKETS = 80
+HIGHEST_RATIO = 1 - 1e-12
+"""The search for the moment starts at this share of the highest bid."""
+BRACKET_RATIO = 1.25
+"""It comes down by this factor at a time."""
+MOST_BRACKETS = 90
 """It gives up after so many steps."""
 
 
@@ -38,20 +40,20 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
     unit = (values.points - lowest) / span  # by Proposition 5, solve on [0, 1]
     chances = values.highest_of(n_bidders).chances if kind == "aggregate" else values.chances
 
-    def excess(moment: float) -> float:
+    def excess(ratio: float) -> float:
         """The share by which the bids' own moment exceeds the believed one."""
-        bids = _unit_beliefs(moment, n_bidders, kind).bids(unit)
-        return float(chances @ bids) / moment - 1
+        beliefs = _unit_beliefs(ratio, n_bidders, kind)
+        return float(chances @ beliefs.bids(unit)) / beliefs.moment - 1
 
-    # The moment is below the mean value. Coming down from there avoids the pooling solution at zero.
-    high = min(float(chances @ unit), 1 - 1e-9)
+    # The search is over the moment's ratio to the highest bid. Coming down avoids the pooling solution at zero.
+    high = HIGHEST_RATIO
     for _ in range(MOST_BRACKETS):
         low = high / BRACKET_RATIO
         if excess(low) > 0:
-            moment = high
+            ratio = high
             if excess(high) < 0:
-                moment = root_between(excess, low, high, tolerance=1e-10)
-            found = _unit_beliefs(moment, n_bidders, kind)
+                ratio = root_between(excess, low, high, tolerance=1e-11)
+            found = _unit_beliefs(ratio, n_bidders, kind)
             return Beliefs(lowest, lowest + span * found.moment, lowest + span * found.upper, n_bidders, kind)
         high = low
     raise SolverError(
@@ -59,17 +61,13 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
     )
 
 
-def _unit_beliefs(moment: float, n_bidders: int, kind: Belief) -> Beliefs:
-    """For values from 0 to 1: the beliefs with this moment under which the value 1 makes the highest bid."""
+def _unit_beliefs(ratio: float, n_bidders: int, kind: Belief) -> Beliefs:
+    """For values from 0 to 1: the beliefs under which the value 1 makes the highest bid, given moment / upper.
 
-    def overshoot(upper: float) -> float:
-        beliefs = Beliefs(0, moment, upper, n_bidders, kind)
-        return float(beliefs.values(np.array([upper]))[0]) - 1
-
-    upper = moment * (1 + 1e-12)
-    if overshoot(upper) < 0:
-        upper = root_between(overshoot, upper, 1)
-    return Beliefs(0, moment, upper, n_bidders, kind)
+    Values scale with beliefs (Proposition 5). So the highest bid is first set to 1, and then divided by its value.
+    """
+    top_value = float(Beliefs(0, ratio, 1, n_bidders, kind).values(np.ones(1))[0])
+    return Beliefs(0, ratio / top_value, 1 / top_value, n_bidders, kind)
 
 
 def solve(values: Discrete, n_bidders: int, behaviour: Behaviour) -> Equilibrium:

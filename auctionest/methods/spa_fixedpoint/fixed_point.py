@@ -39,9 +39,9 @@ class FixedPoint:
 
 def cdfs_from_rivals(rivals: Array, line_up: Array) -> Array:
     """F from U, both (..., group, cell). Where a U is zero, the result is the limit as it falls to zero."""
-    logs = np.log(np.maximum(rivals, 1e-100))
-    log_of_all = line_up @ logs / (line_up.sum() - 1)  # of the product of every bidder's F
-    return np.exp(np.minimum(log_of_all[..., None, :] - logs, 0))
+    positive = np.maximum(rivals, 1e-100)
+    of_all = np.exp(line_up @ np.log(positive) / (line_up.sum() - 1))  # the product of every bidder's F
+    return np.minimum(of_all[..., None, :] / positive, 1)
 
 
 def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> FixedPoint:
