@@ -28,7 +28,8 @@ VISIBLE = 0.002
 MARKED_BELOW = 12
 """A curve with fewer points has a dot at each."""
 LEAST_IN_VIEW = 0.25
-"""The vertical axis is stretched for a line of which less than this share would be seen."""
+"""The vertical axis is stretched for a line of which less than this share would be seen, or for any
+point of a line with fewer than MARKED_BELOW."""
 MARKERS_AREA = 16_000
 """In square points. The points of a parameter grid share it, within the limits of MARKER_AREAS."""
 MARKER_AREAS = (5, 30)
@@ -64,8 +65,10 @@ def paint_lines(axes: Axes, chart: Chart, rows: Table) -> None:
 
         bottom, top = axes.get_ylim()
         in_view = (heights >= bottom) & (heights <= top)
-        if not axes.get_autoscaley_on() and in_view.mean() < LEAST_IN_VIEW:
-            axes.set_ylim(min(bottom, heights.min()), max(top, heights.max()))
+        least_in_view = 1 if len(heights) < MARKED_BELOW else LEAST_IN_VIEW
+        if not axes.get_autoscaley_on() and in_view.mean() < least_in_view:
+            margin = HEADROOM * (max(top, heights.max()) - min(bottom, heights.min()))
+            axes.set_ylim(min(bottom, heights.min() - margin), max(top, heights.max() + margin))
 
 
 def _band(axes: Axes, chart: Chart, rows: Rows) -> None:

@@ -50,6 +50,8 @@ ROW_INCHES = 3.1
 """The height of each of its rows of panels."""
 FRAME_INCHES = 0.9
 """The height that it has besides, for the title and the legend."""
+BESIDE_INCHES = 0.9
+"""About the width that the labels of a panel's vertical axis take."""
 _STAMPS = {"svg": "Date"}
 """Metadata that is left out, so that the same figure gives the same file. A PDF's is CreationDate."""
 _STYLE: Any = {
@@ -131,6 +133,7 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
     more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
     figure.suptitle(title + more, fontweight="bold")
     label_letters = int(LETTERS_PER_INCH * (ONE_PANEL_INCHES[1] if len(shown) == 1 else ROW_INCHES))
+    panel_inches = figure.get_figwidth() / columns - BESIDE_INCHES
     for index, group in enumerate(shown, start=1):
         axes = figure.add_subplot(rows, columns, index)
         heading = fill(group, int(TITLE_LETTERS_PER_INCH * figure.get_figwidth() / columns))
@@ -139,7 +142,7 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
             ylabel=fill(y_label, label_letters),
             title="" if groups == [WHOLE] else heading,
         )
-        readable_ticks(axes.xaxis, 6 if len(shown) == 1 else 5)
+        readable_ticks(axes.xaxis, 6 if len(shown) == 1 else 5, LETTERS_PER_INCH * panel_inches)
         readable_ticks(axes.yaxis)
         yield group, axes
 

@@ -1,8 +1,11 @@
-from itertools import combinations
+from itertools import combinations, pairwise
 
+import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from auctionest.results.chart import Chart
+from auctionest.results.chart_kinds import paint_lines
 from auctionest.results.figures import add_panels, image_bytes, styled_figure
 from auctionest.results.panel_layout import place_panels
 
@@ -53,3 +56,25 @@ def test_a_colour_bar_or_labels_with_no_room_are_left_to_matplotlib():
         axes.set_yticks([0.5], ["short"])
         figure.colorbar(axes.pcolormesh([[0, 1]]), ax=axes)
         assert not place_panels(figure)
+
+
+@pytest.mark.parametrize("panels", [1, 4, 9])
+@pytest.mark.parametrize("limits", [(0, 1), (-1.2e7, 1.1e8), (-3e9, 4e9), (0.000101, 0.000109)])
+def test_long_numbers_on_an_axis_do_not_touch(panels, limits):
+    with styled_figure() as figure:
+        for _, axes in add_panels(figure, "title", [f"n={n}" for n in range(panels)], "x", "y"):
+            axes.set_xlim(limits)
+        image_bytes(figure)
+        shown = [label for label in axes.get_xticklabels() if limits[0] <= label.get_position()[0] <= limits[1]]
+        boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) >= 2
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_every_point_of_a_short_line_over_a_band_is_in_view():
+    chart = Chart("counterfactual", "title", "band", "counterfactual", "n", "x", "y")
+    with styled_figure() as figure:
+        axes = figure.add_subplot()
+        axes.set_ylim(0, 1)
+        paint_lines(axes, chart, pd.DataFrame({"group": "all", "n": [2, 3, 4], "seen": [0.4, 0.5, 1.6]}))
+    assert axes.get_ylim()[1] > 1.6
