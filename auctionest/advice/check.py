@@ -26,7 +26,6 @@ from auctionest.errors import AuctionestError, ConfigError, DataError
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.results.amounts import number
 from auctionest.results.result import plain
-from auctionest.section import Section
 from auctionest.segments import check_each
 from auctionest.verdicts import Verdict, merged, sentences
 
@@ -97,7 +96,7 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
         return verdict | {"reason": str(error)}
     except DataError:
         forms = [", ".join(layout.required + layout.flags) for layout in layouts]
-        return verdict | {"reason": "needs " + "; or ".join(forms)}
+        return verdict | {"reason": "needs " + "; or ".join(forms) + _if_assumed(table, layouts, settings)}
     own = getattr(config, method.section)
 
     def checked(reading: Reading) -> list[Verdict]:
@@ -116,19 +115,35 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
     verdict |= {"readable": True, "suits": unwanted < found["auctions_used"]}
     verdict |= {"warnings": sentences(verdicts), "checks": merged(verdicts)}
-    verdict["refusal"] = _refusal(method, reading, own, config.by)
+    verdict["refusal"] = _refusal(method, reading, config)
     return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
 
 
-def _refusal(method: Method, reading: Reading, settings: Section, by: str | None) -> str | None:
+def _if_assumed(table: Table, layouts: list[Layout], settings: DataSettings) -> str:
+    """A further sentence, if all that the table lacks is a count of bidders."""
+    assuming = settings.model_copy(update={"assumed_bidders": 2})
+    try:
+        choose_layout(with_assumed_bidders(table, assuming), layouts, assuming)
+    except AuctionestError:
+        return ""
+    return ". If no column counts the bidders, data.assumed_bidders can assume a number"
+
+
+def _refusal(method: Method, reading: Reading, config: Config) -> str | None:
     """The error with which a run would stop, as far as its quick estimate shows. With `by`, one segment must do."""
+    estimator = method.part("estimate")
+    settings = getattr(config, method.section)
 
     def estimate(part: Reading) -> list[Verdict]:
-        method.part("estimate").headlines(part.cleaned.sample(SAMPLE), settings)
+        auctions = part.cleaned.sample(SAMPLE)
+        if hasattr(estimator, "rehearse"):  # its quick estimate stops short of what a run may refuse
+            estimator.rehearse(auctions, settings, config.inference)
+        else:
+            estimator.headlines(auctions, settings)
         return []
 
     try:
-        if by is None:
+        if config.by is None:
             estimate(reading)
         else:
             check_each(reading, estimate)

@@ -5,7 +5,7 @@ import numpy as np
 from auctionest.advice.bid_table import PER_WORD
 from auctionest.advice.groups import NEARLY_ALL
 from auctionest.advice.guesses import POTENTIAL, Guess, Guesses
-from auctionest.advice.market import LARGE_SHARE, side_by_words
+from auctionest.advice.market import BEST, LARGE_SHARE, side_by_words
 from auctionest.advice.survey import Column
 from auctionest.advice.words import words_in
 
@@ -16,12 +16,9 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
     """`price` is the column that the config names, if any."""
     guesses = Guesses()
     amounts = [column for column in columns if column.may_be_money and not column.counts_rows]
-    prices = [
-        column
-        for column in amounts
-        if not column.means & _NO_PRICE and ("money" in column.means or {"bid", "winner"} <= column.means)
-    ]
-    price = price or max(prices, key=_price_score, default=None)
+    prices = [column for column in amounts if _is_named_like_a_price(column)]
+    hinted = side_by_words([column.name for column in columns])
+    price = price or max(prices, key=lambda column: _price_score(column, hinted), default=None)
     if price is None or price.numbers is None:
         return guesses
     guesses.shape = "prices"
@@ -30,11 +27,7 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
         is_name = not column.has_fractions and not column.means & {"money", "bid", "time", "count", "derived", "place"}
         if "auction" in column.means and is_name and len(column.labels.categories) == len(column.labels):
             guesses.roles.setdefault("auction", Guess(column.name, "differs in every row"))
-        elif (
-            column.means & {"winner", "bidder"}
-            and is_name
-            and not (column.counts_bidders or "potential" in column.means)
-        ):
+        elif is_name and _names_the_winner(column):
             guesses.roles.setdefault("winner", Guess(column.name, f"{len(column.labels.categories):,} names"))
         elif column.counts_potential_bidders:
             guesses.roles["potential_bidders"] = Guess(column.name, POTENTIAL)
@@ -45,13 +38,35 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
             guesses.roles.setdefault("n_bidders", Guess(column.name, evidence, firm=False))
     for column in amounts:
         _add_reserve_or_scale(guesses, column, price)
-    if "side" not in guesses.keys and (side := side_by_words([column.name for column in columns])):
+    if "side" not in guesses.keys and (side := _side_by_name(price) or hinted):
         guesses.keys["side"] = side
     return guesses
 
 
-def _price_score(column: Column) -> float:
-    return 2 * bool(column.means & {"winner", "final"}) - PER_WORD * len(words_in(column.name))
+def _is_named_like_a_price(column: Column) -> bool:
+    is_best_bid = "bid" in column.means and bool(column.means & {"winner", "lowest", "highest"})
+    return not column.means & _NO_PRICE and ("money" in column.means or is_best_bid)
+
+
+def _names_the_winner(column: Column) -> bool:
+    """Not a count of bidders, nor a list of all who bid."""
+    is_count = column.counts_bidders or "potential" in column.means
+    is_one_bidder = "bidder" in column.means and "several" not in column.means
+    return ("winner" in column.means or is_one_bidder) and not is_count
+
+
+def _side_by_name(price: Column) -> Guess | None:
+    """A price that is called the lowest bid is a procurement's."""
+    for side, end in BEST.items():
+        if end in price.means:
+            return Guess(side, f"CHECK: only a hint, from the price's name, {price.name}")
+    return None
+
+
+def _price_score(column: Column, side: Guess | None) -> float:
+    """Of a lowest and a highest bid, the one that wins on the `side` that the headers hint at."""
+    is_best = side is not None and BEST[side.value] in column.means
+    return 2 * bool(column.means & {"winner", "final"}) + is_best - PER_WORD * len(words_in(column.name))
 
 
 def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> None:

@@ -96,15 +96,18 @@ def _hints_at_open_auctions(found: dict[str, Any]) -> bool:
     )
 
 
-def doubts(found: dict[str, Any]) -> list[str]:
-    """A line for each guess that the config uses, and that is only a hint."""
+def doubts(found: dict[str, Any], side_stated: bool = True) -> list[str]:
+    """A line for each guess that the config uses, and that is only a hint; and one if nothing shows the side."""
     guesses = {f"data.columns.{role}": guess for role, guess in found["guesses"]["roles"].items()}
     guesses |= {f"data.{key}": guess for key, guess in found["guesses"]["keys"].items()}
-    return [
+    lines = [
         one_line(f"Check {key}: {guess['value']} is {guess['evidence'].removeprefix('CHECK: ')}.")
         for key, guess in guesses.items()
         if guess["firm"] and guess["evidence"].startswith("CHECK: ")
     ]
+    if not side_stated and "data.side" not in guesses:
+        lines.append("Check data.side: nothing shows it, so this is taken for a sale, which the highest bid wins.")
+    return lines
 
 
 def _quoted(value: Any) -> str:

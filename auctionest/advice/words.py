@@ -16,6 +16,9 @@ _MEANINGS = {
     "bidder": r"bidders?|company|firm|vendor|contractor|supplier|competitors?|tenderer|participant|user|player|buyer|"
     r"offeror|empresa|licitante|proveedor|fornecedor|bieter|firma|entreprise|impresa|soumissionnaire",
     "winner": r"winner|winning|won|win|awardee|awarded|award|successful|vencedor|ganador|adjudicatario|gewinner",
+    "lowest": r"low|lowest|menor|niedrigstes?",
+    "highest": r"high|highest|top|maior|hochst(es)?",
+    "several": r"list|lists|all|names|bidders|firms|vendors|competitors|participants|tenderers",
     "final": r"final|closing|hammer|sold|selling|sale|realized|realised|paid|contract",
     "count": r"n|num|number|count|no|nr|nof|numero|anzahl",
     "potential": r"potential|invited|invitees|eligible|registered|planholders|convidados|invitados",

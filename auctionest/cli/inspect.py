@@ -167,7 +167,7 @@ def init(
             out.with_name(FILE_NAME).write_text(schema_text(), encoding="utf-8")
         print(
             f"Wrote {out}. Look over the evidence in its comments.",
-            *doubts(found),
+            *doubts(found, config.data.side_stated),
             *next_step(found, str(out)),
             sep="\n",
         )

@@ -14,7 +14,9 @@ from auctionest.methods.bce import (
     reporting_bidders,
     reporting_checks,
     sensitivity,
+    too_large,
 )
+from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.programs.experiments import plan_experiments
 from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT, RESAMPLING, Resampler
@@ -41,18 +43,8 @@ def layouts(settings: Settings) -> list[Layout]:
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
     """Bound the distribution of values in each stratum, over all that bidders might have known (Theorem 6)."""
-    findings = Findings(settings, inference.choose((CROSS_FIT, *RESAMPLING, *finite_sample.METHODS)))
-    findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
-    reporting_checks.refuse_clashes(findings)
-
-    # Round the bids to a grid, and split the auctions into strata.
-    auctions = preparation.usable(auctions, settings)
-    auctions, grid = preparation.on_a_grid(findings, auctions)
-    samples = preparation.into_samples(findings, auctions, grid)
+    findings, auctions, grid, samples = _prepared(auctions, settings, inference)
     strata = [sample.stratum for sample in samples]
-
-    # Whatever is too large is refused here, before anything is solved.
-    preparation.refuse_large_strata(findings, strata)
     experiments = []
     if settings.counterfactual:
         experiments = [plan_experiments(stratum, settings.counterfactual) for stratum in strata]
@@ -79,6 +71,27 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     sensitivity.add_assumption_steps(findings, samples, fits, resampler)
     reporting.add_charts(findings, auctions.procurement)
     return findings
+
+
+def _prepared(
+    auctions: Auctions, settings: Settings, inference: InferenceSettings
+) -> tuple[Findings, Auctions, Grid, list[Sample]]:
+    """Round the bids to a grid, split the auctions into strata, and refuse what is too large. Nothing is solved."""
+    findings = Findings(settings, inference.choose((CROSS_FIT, *RESAMPLING, *finite_sample.METHODS)))
+    findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
+    reporting_checks.refuse_clashes(findings)
+
+    auctions = preparation.usable(auctions, settings)
+    auctions, grid = preparation.on_a_grid(findings, auctions)
+    with too_large.explained(auctions, grid, findings.settings):
+        samples = preparation.into_samples(findings, auctions, grid)
+        preparation.refuse_large_strata(findings, [sample.stratum for sample in samples])
+    return findings, auctions, grid, samples
+
+
+def rehearse(auctions: Auctions, settings: Settings, inference: InferenceSettings) -> None:
+    """Raise the error with which a run would stop before it solves anything."""
+    _prepared(auctions, settings, inference)
 
 
 def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler, stated_limit: bool) -> NonparametricFit:

@@ -23,10 +23,14 @@ MAX_ORDERED = 6_000
 """The most rows that `covering_pairs` takes, since it multiplies two square matrices of that size."""
 
 
+class TooLarge(ConfigError):
+    """A program would exceed one of the limits on its size."""
+
+
 def check_size(what: str, size: int, limit: int, remedy: str = "Raise bce.bid_step.") -> None:
-    """Raise a ConfigError if `size` exceeds the limit. Its message starts with `what` and ends with the `remedy`."""
+    """Raise TooLarge if `size` exceeds the limit. Its message starts with `what` and ends with the `remedy`."""
     if size > limit:
-        raise ConfigError(f"{what}: {size:,}; the limit is {limit:,}. {remedy}")
+        raise TooLarge(f"{what}: {size:,}; the limit is {limit:,}. {remedy}")
 
 
 @dataclass(frozen=True)
