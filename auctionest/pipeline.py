@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from auctionest.checks import few_draws, outliers
+from auctionest.checks import few_draws, lone_lots, outliers
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.precedence import settled
 from auctionest.checks.screening import screen
@@ -97,7 +97,8 @@ def _estimated(
 
         headlines = partial(estimator.headlines, settings=settings)
         of_outliers = outliers.check(evidence, method.losing_bids, headlines, estimates, method.same_headlines)
-        verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts)
+        of_lone_lots = lone_lots.check(evidence, findings.lone_lot_price)
+        verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts + of_lone_lots)
         if reading.homogenized is None:
             return Estimated(findings, estimates, findings.tables(), verdicts)
         estimates, tables, of_regression = add_homogenization(
@@ -142,6 +143,7 @@ def _filled_config(method: Method, config: Config, findings: Findings) -> dict[s
 def _result(method: Method, config: Config, reading: Reading, found: Estimated, verdicts: list[Verdict]) -> Result:
     findings = found.findings
     scale_by = config.data.scale_by
+    guessed = assumed_bidders.assumption(config.data)
     charts = [
         replace(chart, x_label=in_units(chart.x_label, scale_by), y_label=in_units(chart.y_label, scale_by))
         for chart in findings.charts
@@ -158,8 +160,8 @@ def _result(method: Method, config: Config, reading: Reading, found: Estimated, 
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
         warnings=sentences(verdicts),
         checks=merged(verdicts),
-        key_assumptions=findings.key_assumptions,
-        assumptions=assumed_bidders.assumption(config.data) + findings.assumptions,
+        key_assumptions=guessed + findings.key_assumptions,
+        assumptions=guessed + findings.assumptions,
         charts=charts,
         config=plain(_filled_config(method, config, findings)),
         config_sha256=config_sha256(config, method),

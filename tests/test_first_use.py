@@ -1,10 +1,13 @@
 """Shapes of real tables that a first-time user meets, each as a small simulated one."""
 
+import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import auctionest
 from auctionest.results.answer import answer
@@ -96,3 +99,58 @@ def test_the_answer_compares_segments_and_a_long_table_is_cut():
 def test_a_heap_of_low_bids_is_drawn():
     amounts = np.append(np.linspace(0.94, 0.96, 930), np.linspace(0.75, 0.77, 70))
     assert bar_edges(amounts)[0] < 0.76
+
+
+@pytest.mark.parametrize(
+    ("name", "side"), [("lowest_bid", "procurement"), ("LowBid", "procurement"), ("High bid", "sale")]
+)
+def test_init_takes_the_best_bid_for_the_price_and_no_list_for_the_winner(cli, name, side):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({name: rng.lognormal(10, 0.2, 200), "num_bidders": rng.integers(2, 4, 200)})
+    table["bidders_list"] = [
+        ", ".join(rng.choice(list("ABCDEF"), size, replace=False)) for size in table["num_bidders"]
+    ]
+    table.to_csv("prices.csv", index=False)
+    said = cli("init", "prices.csv", "-o", "config.yaml").stdout
+    data = yaml.safe_load(Path("config.yaml").read_text())["data"]
+    assert data["columns"] == {"price": name, "n_bidders": "num_bidders"}
+    assert data["side"] == side and f"Check data.side: {side}" in said
+
+
+def test_a_missing_side_and_a_missing_count_are_pointed_out(cli):
+    table = pd.DataFrame({"price": np.random.default_rng(0).uniform(1, 2, 200)})
+    table.assign(colour="red").to_csv("prices.csv", index=False)
+    assert "Check data.side: nothing shows it" in cli("init", "prices.csv", "-o", "config.yaml").stdout
+    assert "data.side" not in cli("init", "prices.csv", "-o", "stated.yaml", "--set", "data.side=sale").stdout
+
+    lines = cli("check", "-c", "config.yaml").stdout.splitlines()
+    helped = [line.split()[1] for line in lines if "data.assumed_bidders" in line]
+    assert helped == ["bce:", "ht-bounds:", "fpa-winner:", "spa-fixedpoint:"]
+    result = auctionest.spa_fixedpoint(table, NO_INFERENCE | {"data": {"assumed_bidders": 4}})
+    assert "Assumed: Every auction had 4 bidders" in repr(result)
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+@pytest.mark.parametrize("model", ["common", "private"])
+def test_check_foresees_that_bce_is_too_large_and_the_remedy_fits(cli, side, model):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"price": rng.uniform(1, 20, 400), "n_bidders": rng.integers(2, 12, 400)})
+    table.to_csv("prices.csv", index=False)
+    job = ["prices.csv", "--set", f"data.side={side}", "--set", f"bce.model={model}"]
+
+    def refusal(*more):
+        methods = json.loads(cli("check", *job, "--json", *more).stdout)["methods"]
+        return next(method["refusal"] for method in methods if method["method"] == "bce")
+
+    foreseen = refusal()
+    assert foreseen in cli("bce", *job).stderr
+    remedy = re.search(r"data.keep.n_bidders: (\{max: \d+\})", foreseen)[1]
+    assert refusal("--set", f"data.keep.n_bidders={remedy}") is None
+
+
+def test_a_counterfactual_that_too_few_auctions_could_test_says_so():
+    table = auctionest.simulate("gpv", {"auctions": 600, "n_bidders": [2, 3]}).table
+    sizes = table.groupby("auction")["bid"].transform("size")
+    few = table["auction"].isin(table.loc[sizes == 3, "auction"].unique()[:12])
+    result = auctionest.gpv(table[few | (sizes == 2)], NO_INFERENCE | {"gpv": {"counterfactual_bidders": [2, 3, 4]}})
+    assert any("holds with 3 bidders" in assumption for assumption in result.key_assumptions)

@@ -39,7 +39,9 @@ def check_margins(bids: Array, values: Array, weights: Array, procurement: bool,
     bid = np.quantile(bids, 0.5, weights=weights, method="inverted_cdf")
     value = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
     word = "cost" if procurement else "value"
-    measured = f"The median {word} is {number(value)}, behind a median bid of {number(bid)}"
+    measured = (
+        f"Of the bids whose {word}s are estimated, the middle one is {number(bid)}, for a {word} of {number(value)}"
+    )
 
     negative = np.average(values < -CLEARLY_NEGATIVE * abs(bid), weights=weights)
     if procurement and bid > 0 and negative > SOME:

@@ -113,7 +113,7 @@ def check(
 
     suspects = find_suspects(evidence, losing_bids)
     if not suspects:
-        return [passed("outliers", "No amount stands apart from the rest.")]
+        return [passed("outliers", "No amount lies further out than the tail of the others would put it.")]
     named = _named(auctions, suspects[0])
     undecided = not_testable("outliers", f"{named} far from the rest. Only an estimate can tell whether that matters.")
     if headlines is None:

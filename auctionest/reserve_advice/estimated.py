@@ -58,7 +58,8 @@ def add_revenue(
     if prospects.revealed is None:  # no trial shows how far prices go beyond the last reserve
         unbounded[:] = True
     else:
-        check_best_reserve(findings, auctions, advice.best[0], prospects.grid, prospects.revealed)
+        safest = None if cautious is None else cautious.safest
+        check_best_reserve(findings, auctions, advice.best[0], prospects.grid, prospects.revealed, safest)
     for band in (proceeds, limits):
         if band is not None:
             band[1, unbounded] = np.inf
@@ -91,17 +92,26 @@ def _surplus(prospects: Prospects, procurement: bool) -> Array:
     return surplus
 
 
-def check_best_reserve(findings: Findings, auctions: Auctions, reserve: float, grid: Array, seen_cdf: Array) -> None:
-    """Check that enough lots lie beyond the best `reserve` to support it.
+def check_best_reserve(
+    findings: Findings, auctions: Auctions, reserve: float, grid: Array, seen_cdf: Array, safest: float | None = None
+) -> None:
+    """Check that enough lots lie beyond the best `reserve` to support it, and beyond the `safest`.
 
     `seen_cdf` is that of the highest value that an auction reveals, along the `grid`.
     """
     lots = len(auctions) + count_unsold(auctions)
     counts = lots * np.diff(seen_cdf[:-1], prepend=0, append=1)
-    remedy = "Try such reserves on some lots first."
-    findings.verdicts.append(
-        extrapolation.check_reserve(reserve, grid, auctions.sign, "The best reserve", remedy, counts)
-    )
+
+    def check(what: str, level: float) -> Verdict:
+        remedy = "Try such reserves on some lots first."
+        met = f"met by an estimated {auctions.value_word}"
+        return extrapolation.check_reserve(level, grid, auctions.sign, what, remedy, counts, met)
+
+    verdict = check("The best reserve", reserve)
+    if verdict.status == "passed" and safest is not None:
+        of_safest = check("The safest reserve", safest)
+        verdict = of_safest if of_safest.status == "failed" else verdict
+    findings.verdicts.append(verdict)
 
 
 def no_revenue(section: str) -> Verdict:

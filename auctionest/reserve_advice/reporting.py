@@ -3,6 +3,7 @@
 import numpy as np
 
 from auctionest.numerics.arrays import Array
+from auctionest.results.amounts import counted, number
 from auctionest.results.result import INTERVAL_COLUMNS, NO_INTERVAL, Findings
 from auctionest.theory.decision import Advice
 
@@ -36,6 +37,19 @@ def add_advice(findings: Findings, sign: float, estimate: Advice | None, region:
     is_negative = sign < 0 < cautious.safest
     for name, amount in zip(POINTS, (sign * cautious.safest, cautious.loss), strict=True):
         findings.add_estimate(name, "all", np.nan if is_negative else amount)
+
+
+def presume_lone_lots(findings: Findings, lots: int, price: float, *, testable: bool = True) -> None:
+    """Record that the advice counts so many `lots` with one bidder and no reserve, each at this `price` in money.
+
+    It is `testable` if the table shows what they went for.
+    """
+    findings.presume(
+        f"The advice on a reserve counts {counted(lots, 'lot')} with one bidder, who is like any other. Without a "
+        f"reserve, such a lot goes for what it is worth to the auctioneer, {number(price)}."
+    )
+    if testable:
+        findings.lone_lot_price = price
 
 
 def add_proceeds(

@@ -109,7 +109,7 @@ _LABELS = {
     "markup": "Mean markup",
     "informative_markup": "Mean markup on competitive bids",
     "optimal_reserve": "Best reserve",
-    "reserve_gain": "Gain from the best reserve",
+    "reserve_gain": "Its gain over the data's reserves",
     "sale_probability": "Share sold at the best reserve",
     "safe_reserve": "Safest reserve",
     "safe_reserve_loss": "Its worst loss",

@@ -98,7 +98,10 @@ class Result:
 
 @dataclass
 class Findings:
-    """Collects an estimator's output. `settings` is its section with every default worked out."""
+    """Collects an estimator's output. `settings` is its section with every default worked out.
+
+    `lone_lot_price` is what the advice takes a lot with one bidder and no reserve to go for, if a table can test that.
+    """
 
     settings: Any
     inference: str = "none"
@@ -110,6 +113,7 @@ class Findings:
     charts: list[Chart] = field(default_factory=list)
     _estimates: list[tuple[Any, ...]] = field(default_factory=list)
     _tables: dict[str, list[pd.DataFrame | dict[str, Any]]] = field(default_factory=dict)
+    lone_lot_price: float | None = None
 
     @property
     def warnings(self) -> list[str]:

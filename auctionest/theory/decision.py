@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.numerics.arrays import Array
+from auctionest.theory.proceeds import TIE
 
 PLACES = 12
 """A chance of a sale is rounded to so many decimals, which clears it of rounding error."""
@@ -59,7 +60,8 @@ def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advi
     least_gain = min(payoffs.gains[0].max(), most_gain)
     least_sold = 0.0 if open_above else payoffs.sold[0, candidates].min()
     most_sold = payoffs.sold[1, first] if best[0] >= reserves[0] else 1.0
-    safest = int(payoffs.regrets.argmin())
+    least_regret = payoffs.regrets.min()
+    safest = int((payoffs.regrets <= least_regret + TIE * abs(least_regret)).argmax())  # the laxest of those that tie
     return Advice(
         best=best,
         gain=np.maximum([least_gain, most_gain], 0),

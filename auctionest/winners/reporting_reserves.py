@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from auctionest.checks import bidder_count
+from auctionest.checks import bidder_count, blind_reserves
+from auctionest.checks.blind_reserves import BETTER_LOTS as BETTER_LOTS
+from auctionest.checks.blind_reserves import CLASSES as CLASSES
+from auctionest.checks.blind_reserves import MAKE_ALIKE as MAKE_ALIKE
 from auctionest.checks.reserve import TOUCHED, lacks_unsold_lots
 from auctionest.checks.reserve_levels import is_common, signed_reserves
-from auctionest.checks.statistics import FALSE_ALARM, explained
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import of_all_lots
 from auctionest.numerics.arrays import Array
@@ -14,14 +16,8 @@ from auctionest.results.result import Findings
 from auctionest.verdicts import passed
 from auctionest.winners.lots import Lots
 
-CLASSES = 4
-"""Outcomes are compared across so many classes of reserve, each with about as many lots."""
 FOLLOWS_COVARIATES = 0.3
 """The greatest correlation between a homogenized reserve and what it was divided by."""
-BETTER_LOTS = "Better lots seem to get stricter reserves, and the estimate takes reserves to be set blindly."
-MAKE_ALIKE = (
-    "Make the lots alike with data.scale_by or data.homogenize, or keep similar reserves with data.keep.reserve."
-)
 
 
 def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest: float, truncated: bool) -> None:
@@ -88,14 +84,7 @@ def check_outcome_ranks(findings: Findings, ranks: Array, counts: Array, levels:
     """`ranks` place each outcome within the fitted model. They must not depend on the reserve, or on the `sizes`."""
     if not len(ranks):
         return
-    _, which = np.unique(levels, return_inverse=True)
-    shares = np.bincount(which, counts) / counts.sum()
-    level_ranks = np.cumsum(shares) - shares / 2
-    classes = (level_ranks * CLASSES).astype(int)
-    fit = explained(ranks, classes[which], counts)
-    if fit.share >= bidder_count.LEAST_SHARE and fit.p_value <= FALSE_ALARM:
-        measured = f"The reserve explains {fit.share:.1%} of the variation in outcomes, beyond whom it keeps out."
-        findings.fail("reserve", f"{measured} {BETTER_LOTS} {MAKE_ALIKE}")
+    findings.verdicts += blind_reserves.check_ranks(ranks, counts, levels)
 
     if sizes is not None and np.ptp(sizes):
         harm = "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders."

@@ -8,6 +8,7 @@ from auctionest.inference.runner import Runner
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue, own_value
 from auctionest.reserve_advice.prospects import Prospects, with_current
+from auctionest.reserve_advice.reporting import presume_lone_lots
 from auctionest.results.result import Findings
 from auctionest.winners.line_ups import top_two_cdfs
 
@@ -80,18 +81,17 @@ def counting_lone_bidders(
     drawn_rows: Array | None,
     own: float,
     runner: Runner,
+    pays_own_bid: bool = False,
 ) -> Prospects:
     """Add the lots with one bidder, which say nothing about values, and are where a reserve earns most.
 
     `rows` are the groups' CDFs on the prospects' grid, as from `cdf_rows`. `seats` weights the groups.
+    If a winner `pays_own_bid`, a table of bids shows what these lots went for.
     """
     lone = auctions.ledger.dropped["only one bidder"]
     if not lone:
         return prospects
-    findings.assumptions.append(
-        f"Proceeds count the {lone:,} lot(s) with one bidder, whose {auctions.value_word} is like any other's. "
-        "Without a reserve, such a lot brings what it is worth to the auctioneer."
-    )
+    presume_lone_lots(findings, lone, auctions.sign * own + 0.0, testable=pays_own_bid or "price" in auctions)
 
     # The share of lone bidders as seen, and then as drawn.
     draws = 0 if prospects.draws is None else len(prospects.draws)

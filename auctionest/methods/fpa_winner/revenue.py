@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from auctionest.checks.extrapolation import believable_cdf
 from auctionest.data.auctions import Auctions
 from auctionest.inference.curves import Curve, beyond_the_data
 from auctionest.inference.runner import Runner
@@ -44,7 +45,10 @@ def prospects(
     searched = np.asarray(all_have_begun & known.any(axis=0))
     cdfs = fit.cdfs(grid)
     top, second = top_two_cdfs(cdfs, estimate.line_ups, frequencies)
-    revealed = top if estimate.bounds is None else None
+    revealed = None
+    if estimate.bounds is None:
+        price_shares = np.diff(estimate.price_cdf, prepend=0)
+        revealed = np.maximum(top, believable_cdf(estimate.bids, grid, price_shares))
     found = partial(Prospects, grid, searched, revealed=revealed, alone=second - top)
 
     if estimate.means is not None and _groups_never_meet(estimate.line_ups):
@@ -109,7 +113,7 @@ def with_lone_bidders(
     drawn = None if drawn_cdfs is None else np.array([cdf_rows(cdfs, known) for cdfs in drawn_cdfs])
     seats = np.where(known.any(axis=1), fit.estimate.frequencies @ fit.estimate.line_ups, 0)
     rows = cdf_rows(fit.cdfs(found.grid), known)
-    return counting_lone_bidders(findings, auctions, found, seats, rows, drawn, own, runner)
+    return counting_lone_bidders(findings, auctions, found, seats, rows, drawn, own, runner, pays_own_bid=True)
 
 
 def _among_equals(fit: ValueFit, grid: Array, frequencies: Array, floor: float | None) -> tuple[Array, Array | None]:

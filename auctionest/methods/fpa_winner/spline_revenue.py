@@ -6,6 +6,7 @@ gives only changes: E max(r, V2) rises with r at the rate P(V2 < r).
 
 import numpy as np
 
+from auctionest.checks.extrapolation import believable_cdf
 from auctionest.methods.fpa_winner.spline_curves import Versions, draws_of
 from auctionest.methods.fpa_winner.spline_fit import listed
 from auctionest.numerics.arrays import Array, running_area
@@ -51,7 +52,8 @@ def prospects_of_spline(versions: Versions, grid: Array, known: Array, own: floa
     size_shares = np.bincount(size_of_market[markets.market], markets.counts) / markets.counts.sum()
     top, second = size_shares @ _top_two(ranks[0], sizes)
     slack = doubtful_total(prices) / markets.counts.sum()
-    return Prospects(grid, known, outlooks[0], outlooks[0], draws_of(outlooks), top, slack, alone=second - top)
+    revealed = np.maximum(top, believable_cdf(prices, grid))
+    return Prospects(grid, known, outlooks[0], outlooks[0], draws_of(outlooks), revealed, slack, alone=second - top)
 
 
 def _unsold_rows(unsold: Array, known: Array) -> list[Array]:

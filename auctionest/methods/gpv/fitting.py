@@ -70,9 +70,12 @@ def _with_unsold_of(found: Split) -> Split:
 def _smoothed(found: Split, settings: Settings) -> tuple[Split, Smoothed]:
     """Markets too thin for a density are dropped, and the rest split again."""
     markets = [SmoothedMarket(found, lots, settings) for lots in found.markets]
-    if thin := [market.lots for market in markets if not market.usable]:
+    if thin := [market for market in markets if not market.usable]:
         what = "of some type with this line-up" if found.has_types else "with this number of bidders"
-        auctions = _without(found, thin, f"no rival, or under {MIN_BIDS} different bids {what}")
+        reason = f"under {MIN_BIDS} different bids {what}"
+        if not all(market.has_rivals for market in thin):
+            reason = f"no rival, or {reason}"
+        auctions = _without(found, [market.lots for market in thin], reason)
         return _smoothed(split(auctions, settings, found.reserve), settings)
     refuse_what_needs_equals(found, settings)
     return _with_unsold_of(found), Smoothed(markets, settings, len(found.bids))

@@ -36,8 +36,11 @@ def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
     if settings.heterogeneity != "none":
         findings.assumptions.append(
             f"A quality that all bidders see has a {settings.heterogeneity} effect on their {value}s, and is "
-            f"independent of their own parts. The {value}s shown are for a lot of average quality; proceeds are for "
-            "all lots."
+            f"independent of their own parts. The {value}s shown are for a lot of average quality."
+        )
+        findings.presume(
+            "The advice is for one reserve on all lots, whatever their quality. For one that follows a lot's size or "
+            "estimate, use data.scale_by."
         )
     if np.isfinite(split.reserve):
         _describe_reserve(findings, split)

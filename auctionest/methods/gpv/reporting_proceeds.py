@@ -4,7 +4,7 @@ import numpy as np
 
 from auctionest.checks import price_fit
 from auctionest.checks.bidder_count import MIN_AUCTIONS
-from auctionest.checks.implausible import BEYOND_BELIEF
+from auctionest.checks.extrapolation import believable_cdf
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.methods.gpv.markets import Split
 from auctionest.methods.gpv.reporting_checks import check_prices_seen
@@ -13,6 +13,7 @@ from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue
 from auctionest.reserve_advice.prospects import ESTIMATE, UNSOLD, Prospects
+from auctionest.reserve_advice.reporting import presume_lone_lots
 from auctionest.results.result import Chart, Findings
 from auctionest.theory.market_outcomes import lots_priced_below
 
@@ -86,7 +87,7 @@ def add_advice(
     informative = (grid >= max(known[0], split.reserve)) & (grid <= known[-1])
     revealed = outlook[UNSOLD, ESTIMATE]
     if not is_refit:
-        revealed = np.maximum(revealed, _believable_cdf(split, grid))
+        revealed = np.maximum(revealed, believable_cdf(split.prices, grid))
     prospects = Prospects(
         grid,
         informative,
@@ -98,19 +99,10 @@ def add_advice(
         laxest_bounded=split.reserve if lacks_unsold else -np.inf,
     )
     add_revenue(findings, split.auctions, prospects, summary.own, estimates.level, "gpv")
-    if summary.lone:
-        findings.assumptions.append(
-            f"Proceeds count the {summary.lone:,} lot(s) with one bidder. Without a reserve, such a lot brings what it "
-            "is worth to the auctioneer."
-        )
-
-
-def _believable_cdf(split: Split, grid: Array) -> Array:
-    """Of the winners' values, at their most: a margin beyond belief is no evidence for a reserve."""
-    best = split.prices
-    most = np.maximum(best * BEYOND_BELIEF, best / BEYOND_BELIEF)
-    cells = np.searchsorted(grid, most, side="right")
-    return np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1] / len(most)
+    if summary.lone and np.isfinite(split.reserve):
+        findings.assumptions.append(f"Proceeds count the {summary.lone:,} lot(s) with one bidder.")
+    elif summary.lone:
+        presume_lone_lots(findings, summary.lone, split.auctions.sign * summary.own + 0.0)
 
 
 def add_counterfactuals(findings: Findings, split: Split, summary: Summary, estimates: Estimates) -> None:
@@ -123,6 +115,12 @@ def add_counterfactuals(findings: Findings, split: Split, summary: Summary, esti
     limits = np.sort(sign * estimates.limits("played"), axis=0)
     counts, seen, errors = _mean_prices_seen(split, summary)
     check_prices_seen(findings, summary.counterfactuals, played[:, 1], limits[..., 1], seen, errors)
+    too_few = [str(n) for n, lots in zip(summary.counterfactuals, counts, strict=True) if 0 < lots < MIN_AUCTIONS]
+    if too_few:
+        findings.presume(
+            f"The counterfactual holds with {', '.join(too_few)} bidders. There observed.revenue rests on under "
+            f"{MIN_AUCTIONS} auctions, which are too few to test it."
+        )
 
     for index, n in enumerate(summary.counterfactuals):
         for column, name in enumerate(("mean_bid", "revenue")):

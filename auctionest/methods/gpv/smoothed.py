@@ -32,8 +32,8 @@ class SmoothedMarket:
         self._auction_of_row = split.auctions.auction_of_row
         found = [BidCells.of(np.sort(bids), settings.bandwidth_factor, settings.trim) for bids in self.bids]
         self.cells = [cells for cells in found if cells is not None]
-        has_rivals = max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1
-        self.usable = len(self.cells) == len(found) and bool(has_rivals)
+        self.has_rivals = bool(max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1)
+        self.usable = len(self.cells) == len(found) and self.has_rivals
 
     def market(self, rng: Randomness | None = None, *, without_typos: bool = False) -> Market:
         """The estimate, or with `rng` a draw in which whole auctions get Bayesian bootstrap weights."""

@@ -77,6 +77,14 @@ def count_auctions(strata: list[Stratum]) -> int:
     return sum(len(stratum) for stratum in strata)
 
 
+def best_bids(strata: list[Stratum], about: int) -> tuple[Array, Array]:
+    """The auctions' best bids, and how many each stands for. A larger table is thinned to `about` so many."""
+    total = count_auctions(strata)
+    step = max(total // about, 1)
+    bids = np.concatenate([stratum.bids[::step, -1] for stratum in strata])
+    return bids, np.full(len(bids), total / len(bids))
+
+
 def usable(auctions: Auctions) -> Auctions:
     """Without the auctions whose bids, price and reserve contradict each other."""
     sign = auctions.sign

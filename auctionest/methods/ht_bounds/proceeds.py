@@ -6,9 +6,11 @@ from operator import add
 
 import numpy as np
 
+from auctionest.checks.evidence import SAMPLE
+from auctionest.checks.extrapolation import strictest_supported
 from auctionest.methods.ht_bounds.best_reserve import Market
 from auctionest.methods.ht_bounds.direct import Direct
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import Stratum, best_bids
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
@@ -194,9 +196,17 @@ class Proceeds:
             proceeds=whole.proceeds[:, seen][:, useful],
             sold=1 - values.top[::-1, useful],
             gains=self._gains(values, is_region)[:, useful],
-            regrets=values.regrets()[useful],
+            regrets=self._where_supported(values.grid[useful], values.regrets()[useful]),
         )
         return advise(payoffs, best, is_open and self.reserves.live)
+
+    def _where_supported(self, reserves: Array, regrets: Array) -> Array:
+        """Infinite at the reserves that next to no lot meets, unless all are such.
+
+        One stray price leaves room for a large gain up there, and only a reserve beside it would not miss that.
+        """
+        supported = reserves <= strictest_supported(*best_bids(self.strata, SAMPLE))
+        return np.where(supported, regrets, np.inf) if supported.any() else regrets
 
     def _gains(self, values: TopTwo, is_region: bool) -> Array:
         """Bounds on the proceeds at each reserve, less those under the data's own reserves."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from auctionest.checks import extrapolation, reserve, rounding, unlike_goods, unseen_bidders
+from auctionest.checks import blind_reserves, extrapolation, reserve, rounding, unlike_goods, unseen_bidders
 from auctionest.checks.bidder_count import ONE_AT_A_TIME
 from auctionest.checks.evidence import SAMPLE, Evidence, best_amounts
 from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
-from auctionest.methods.ht_bounds.final_bids import Stratum, count_auctions
+from auctionest.methods.ht_bounds.final_bids import Stratum, best_bids
 from auctionest.methods.ht_bounds.implications import Implied
 from auctionest.methods.ht_bounds.increments import increments
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
@@ -69,11 +69,12 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
         return [reserve.check(evidence, binding, harm, "Name its column with data.columns.reserve.")]
 
     reserves = OwnReserves.of(evidence.reading.cleaned)
+    not_blind = blind_reserves.check_ascending(evidence) if reserves.mixed else []
     if reserves.potential is not None:
-        faults = _check_short(evidence) + reserve.check_selection(evidence)
+        faults = _check_short(evidence) + reserve.check_selection(evidence) + not_blind
         faults += reserve.check_unsold_are_listed(evidence.reading.cleaned)
         return faults or [passed("reserve", "The bounds allow for the reserves and the unsold lots.")]
-    return _check_truncation(evidence, settings, binding, reserves)
+    return _check_truncation(evidence, settings, binding, reserves) + not_blind
 
 
 def _check_truncation(
@@ -192,11 +193,8 @@ def check_bidder_count(findings: Findings, joined: float, alone: float) -> None:
 
 
 def check_laxest_best(reserve: float, strata: list[Stratum], sign: float) -> Verdict:
-    """`reserve` has the sign of a sale. A large table's best bids are thinned, each standing for several."""
-    total = count_auctions(strata)
-    step = max(total // SAMPLE, 1)
-    prices = np.concatenate([stratum.bids[::step, -1] for stratum in strata])
-    counts = np.full(len(prices), total / len(prices))
+    """`reserve` has the sign of a sale."""
+    prices, counts = best_bids(strata, SAMPLE)
     remedy = "Try such reserves on some lots first."
     return extrapolation.check_reserve(reserve, prices, sign, "The laxest best reserve", remedy, counts)
 

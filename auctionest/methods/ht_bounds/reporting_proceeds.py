@@ -6,7 +6,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import widened
 from auctionest.methods.ht_bounds.proceeds import ALL, Bounded, Marginal, Proceeds
 from auctionest.methods.ht_bounds.reporting_checks import check_laxest_best
-from auctionest.reserve_advice.reporting import add_advice, add_proceeds
+from auctionest.reserve_advice.reporting import add_advice, add_proceeds, presume_lone_lots
 from auctionest.results.amounts import number
 from auctionest.results.charts import revenue_chart
 from auctionest.results.result import Findings
@@ -33,6 +33,8 @@ def add_proceeds_and_advice(
     stated = findings.settings.seller_value is not None
     findings.fill(seller_value=support.sign * own + 0.0)
     _describe(findings, auctions, stated)
+    if lone := _lone_without_reserve(proceeds):
+        presume_lone_lots(findings, lone, findings.settings.seller_value)
     infers = findings.inference != "none"
     if own >= support.grid[-1]:
         _keep_the_good(findings, auctions, proceeds, infers)
@@ -83,6 +85,11 @@ def _describe(findings: Findings, auctions: Auctions, stated: bool) -> None:
     state(f"If no one bids, the auctioneer's own {auctions.value_word} is {number(findings.settings.seller_value)}.")
     if findings.settings.single_peak:
         findings.assumptions.append("The auctioneer's proceeds have a single peak as the reserve varies.")
+
+
+def _lone_without_reserve(proceeds: Proceeds) -> int:
+    levels = proceeds.reserves.levels
+    return sum(int(np.isinf(levels[stratum.members]).sum()) for stratum in proceeds.strata if stratum.size == 1)
 
 
 def _keep_the_good(findings: Findings, auctions: Auctions, proceeds: Proceeds, infers: bool) -> None:

@@ -1,0 +1,46 @@
+"""`reserve`: better lots get stricter reserves, where the estimate takes reserves to be set blindly."""
+
+import numpy as np
+
+from auctionest.checks.bidder_count import LEAST_SHARE, MIN_AUCTIONS
+from auctionest.checks.evidence import Evidence, best_amounts
+from auctionest.checks.reserve_levels import signed_reserves
+from auctionest.checks.statistics import FALSE_ALARM, explained
+from auctionest.numerics.arrays import Array
+from auctionest.verdicts import Verdict, failed
+
+CLASSES = 4
+"""Outcomes are compared across so many classes of reserve, each with about as many lots."""
+CUTS = (0.25, 0.5, 0.75)
+"""The quantiles of the prices at which the lots are cut. The one that keeps the most is used."""
+BETTER_LOTS = "Better lots seem to get stricter reserves, and the estimate takes reserves to be set blindly."
+MAKE_ALIKE = (
+    "Make the lots alike with data.scale_by or data.homogenize, or keep similar reserves with data.keep.reserve."
+)
+
+
+def check_ranks(ranks: Array, counts: Array, reserves: Array) -> list[Verdict]:
+    """A failure if the `ranks` of some outcomes depend on their `reserves`. Each stands for `counts` lots."""
+    _, level = np.unique(reserves, return_inverse=True)
+    shares = np.bincount(level, counts) / counts.sum()
+    level_ranks = np.cumsum(shares) - shares / 2
+    classes = (level_ranks * CLASSES).astype(int)
+    fit = explained(ranks, classes[level], counts)
+    if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
+        return []
+    measured = f"The reserve explains {fit.share:.1%} of the variation in outcomes, beyond whom it keeps out."
+    return [failed("reserve", f"{measured} {BETTER_LOTS} {MAKE_ALIKE}")]
+
+
+def check_ascending(evidence: Evidence) -> list[Verdict]:
+    """With no model of values. A reserve at most c changes no price above c, so those must not depend on it."""
+    auctions = evidence.used
+    prices = auctions.sign * best_amounts(evidence, auctions)
+    reserves = signed_reserves(auctions)[: len(auctions)]
+    cuts = np.nanquantile(prices, CUTS, method="lower")
+    kept = max(((reserves <= cut) & (prices > cut) for cut in cuts), key=np.count_nonzero)
+    count = np.count_nonzero(kept)
+    if count < MIN_AUCTIONS:
+        return []
+    ranks = np.searchsorted(np.sort(prices[kept]), prices[kept]) / count
+    return check_ranks(ranks, np.ones(count), reserves[kept])
