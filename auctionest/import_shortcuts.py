@@ -16,7 +16,7 @@ from typing import Any
 
 OTHER_ARRAY_TYPES = "scipy.special._support_alternative_backends"
 """Without SCIPY_ARRAY_API it only adds to SciPy's docstrings, which takes a twelfth as long as importing pandas."""
-SCIPY_WITHOUT_THEM = ("1.17.",)
+SCIPY_WITHOUT_THEM = ("1.17.", "1.18.")
 """The releases that are known to give the same functions with a stand-in for that module."""
 PYTHONS_WITH_SLOW_DATACLASSES = ((3, 11), (3, 12))
 """These compile each method of a dataclass by itself, which in all takes a sixth as long as importing pandas."""
