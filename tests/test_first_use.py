@@ -154,3 +154,21 @@ def test_a_counterfactual_that_too_few_auctions_could_test_says_so():
     few = table["auction"].isin(table.loc[sizes == 3, "auction"].unique()[:12])
     result = auctionest.gpv(table[few | (sizes == 2)], NO_INFERENCE | {"gpv": {"counterfactual_bidders": [2, 3, 4]}})
     assert any("holds with 3 bidders" in assumption for assumption in result.key_assumptions)
+
+
+@pytest.mark.parametrize(("fewest", "settings"), [(9, {}), (3, {"model": "private", "joint": True})])
+def test_bce_promises_no_fit_that_it_cannot_keep(fewest, settings):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"price": rng.uniform(1, 20, 400), "n_bidders": rng.integers(fewest, 14, 400)})
+    with pytest.raises(auctionest.ConfigError, match="the limit is") as refusal:
+        auctionest.bce(table, {"bce": settings})
+    assert "it fits" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("names", [["low_bid", "high_bid"], ["high_bid", "low_bid"]])
+def test_init_does_not_choose_between_the_two_ends_by_their_order(cli, names):
+    bids = np.sort(np.random.default_rng(0).lognormal(10, 0.2, (200, 3)), axis=1)
+    table = pd.DataFrame({"low_bid": bids[:, 0], "high_bid": bids[:, -1], "n_bidders": 3})
+    table[[*names, "n_bidders"]].to_csv("prices.csv", index=False)
+    said = cli("init", "prices.csv", "-o", "config.yaml").stdout
+    assert "Check data.columns.price: high_bid" in said and "low_bid" in said and "nothing shows it" in said

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -103,3 +104,10 @@ def test_a_script_goes_on_after_the_command_and_keeps_its_own_status(root, call)
     done = python(root, "-c", "\n".join(lines), "--version")
     assert done.stdout.startswith("auctionest ")
     assert done.returncode == 9
+
+
+def test_a_closed_standard_output_stops_nothing(cli, root, tmp_path):
+    cli("simulate", "gpv", "-o", "made", "--set", "auctions=200")
+    job = ["gpv", "-c", tmp_path / "made/config.yaml", "-o", tmp_path / "out", "--no-report"]
+    done = subprocess.run([sys.executable, "-m", "auctionest", *job], cwd=root, preexec_fn=lambda: os.close(1))
+    assert done.returncode == 0 and (tmp_path / "out/result.json").exists()

@@ -23,6 +23,10 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
         return guesses
     guesses.shape = "prices"
     guesses.roles["price"] = Guess(price.name, "an amount, named like a price, and no column groups the rows")
+    other_end = next((column for column in prices if _is_other_end(column, price)), None)
+    if other_end is not None:
+        evidence = f"CHECK: only one end of the bids, and {other_end.name} is the price if the other end wins"
+        guesses.roles["price"] = Guess(price.name, evidence)
     for column in columns:
         is_name = not column.has_fractions and not column.means & {"money", "bid", "time", "count", "derived", "place"}
         if "auction" in column.means and is_name and len(column.labels.categories) == len(column.labels):
@@ -38,7 +42,8 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
             guesses.roles.setdefault("n_bidders", Guess(column.name, evidence, firm=False))
     for column in amounts:
         _add_reserve_or_scale(guesses, column, price)
-    if "side" not in guesses.keys and (side := _side_by_name(price) or hinted):
+    named = _side_by_name(price) if other_end is None else None
+    if "side" not in guesses.keys and (side := named or hinted):
         guesses.keys["side"] = side
     return guesses
 
@@ -46,6 +51,12 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
 def _is_named_like_a_price(column: Column) -> bool:
     is_best_bid = "bid" in column.means and bool(column.means & {"winner", "lowest", "highest"})
     return not column.means & _NO_PRICE and ("money" in column.means or is_best_bid)
+
+
+def _is_other_end(column: Column, price: Column) -> bool:
+    """Whether one of the two is named for the lowest bid, and the other for the highest."""
+    ends = set(BEST.values())
+    return bool(price.means & ends) and column.means & ends == ends - price.means
 
 
 def _names_the_winner(column: Column) -> bool:
@@ -64,8 +75,8 @@ def _side_by_name(price: Column) -> Guess | None:
 
 
 def _price_score(column: Column, side: Guess | None) -> float:
-    """Of a lowest and a highest bid, the one that wins on the `side` that the headers hint at."""
-    is_best = side is not None and BEST[side.value] in column.means
+    """Of a lowest and a highest bid, the one that wins on the `side` that the headers hint at, or in a sale."""
+    is_best = BEST[side.value if side else "sale"] in column.means
     return 2 * bool(column.means & {"winner", "final"}) + is_best - PER_WORD * len(words_in(column.name))
 
 

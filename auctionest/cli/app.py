@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import os
 import sys
 from typing import Annotated, Any
 
@@ -62,6 +63,8 @@ def _narrowed(arguments: list[str]) -> typer.Typer:
 def main() -> None:
     """Run the command in `sys.argv`. It raises SystemExit, after which a script may go on."""
     prepare_process()
+    if sys.stdout is None:  # it was closed, as by `>&-`
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font caches would break --quiet
     _narrowed(sys.argv[1:])(prog_name="auctionest")
 

@@ -21,6 +21,8 @@ Task = TypeVar("Task")
 
 PATIENCE = 3.0
 """The partner is waited for so many times as long as our own half took. It may have copied a lock that was held."""
+STANDARD_ERROR = 2
+"""The last of the three files that every process has open."""
 
 
 def shared(function: Callable[[Task], Array], tasks: dict[int, Task]) -> Iterator[tuple[int, Array]]:
@@ -51,7 +53,7 @@ def _partner(function: Callable[[Task], Array], tasks: dict[int, Task]) -> Itera
         warnings.simplefilter("ignore", DeprecationWarning)  # that other threads are not copied; it needs none
         process = os.fork()
     if process == 0:
-        _work_and_end(function, tasks, reading, writing)
+        _work_and_end(function, tasks, writing)
 
     try:
         os.close(writing)
@@ -62,15 +64,23 @@ def _partner(function: Callable[[Task], Array], tasks: dict[int, Task]) -> Itera
             _end(process)
 
 
-def _work_and_end(function: Callable[[Task], Array], tasks: dict[int, Task], reading: int, writing: int) -> NoReturn:
+def _work_and_end(function: Callable[[Task], Array], tasks: dict[int, Task], writing: int) -> NoReturn:
     """After an error it ends in silence. The first process then meets the same error, and reports it."""
     try:
-        os.close(reading)
+        _close_files_but(writing)
         answers = {number: function(task) for number, task in tasks.items()}
         with os.fdopen(writing, "wb") as line:
             pickle.dump(answers, line)
     finally:
         os._exit(0)
+
+
+def _close_files_but(kept: int) -> None:
+    """If the first process is killed, the partner must not hold the lock on its folder."""
+    for name in os.listdir("/dev/fd"):
+        if int(name) > STANDARD_ERROR and int(name) != kept:
+            with suppress(OSError):  # the listing itself is closed already
+                os.close(int(name))
 
 
 def _received(line: IO[bytes], seconds: float) -> dict[int, Array]:

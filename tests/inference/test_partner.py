@@ -92,3 +92,12 @@ def test_the_command_writes_the_same_numbers_as_a_call_from_python(cli, root, tm
     subprocess.run([sys.executable, "-m", "auctionest", *job, tmp_path / "own", "--jobs", "2"], check=True, cwd=root)
     for name in ("estimates.csv", "value_cdf.csv"):
         assert (tmp_path / "own" / name).read_bytes() == (tmp_path / "called" / name).read_bytes()
+
+
+def test_the_partner_holds_none_of_our_files(tmp_path):
+    with open(tmp_path / "lock", "w") as ours:
+
+        def is_open(_):
+            return np.array([os.path.exists(f"/dev/fd/{ours.fileno()}")])
+
+        assert [bool(answer[0]) for _, answer in partner.shared(is_open, {0: None, 1: None})] == [True, False]

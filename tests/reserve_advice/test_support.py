@@ -21,7 +21,7 @@ def with_lone_lots(method, side, lone_price):
     bids = sealed if method in ("gpv", "fpa_winner") else ascending
     lone = pd.DataFrame({"auction": LOTS + np.arange(LONE), "bid": lone_price + np.linspace(-0.01, 0.01, LONE)})
     table = pd.concat([bid_table(bids)[["auction", "bid"]], lone])
-    if method == "spa_fixedpoint":
+    if method in ("spa_fixedpoint", "ht_bounds"):
         table = table.groupby("auction")["bid"].agg(price="max", n_bidders="size")
     amounts = table.columns.intersection(["bid", "price"])
     table[amounts] = table[amounts] if side == "sale" else 3 - table[amounts]
@@ -54,9 +54,10 @@ def test_lone_lots_that_brought_what_is_assumed_do_not(method, side):
     assert not [warning for warning in result.warnings if "reserve_gain" in warning]
 
 
-def test_a_lone_bid_is_no_price_in_a_second_price_auction():
+@pytest.mark.parametrize("method", ["spa_fixedpoint", "ht_bounds"])
+def test_a_lone_bid_need_not_be_the_price_unless_it_is_a_first_price(method):
     table = with_lone_lots("gpv", "sale", lone_price=1.4)
-    assert "lone-bidders" not in failed(run("spa_fixedpoint", "sale", table))
+    assert "lone-bidders" not in failed(run(method, "sale", table))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -97,3 +98,16 @@ def test_ascending_auctions_whose_reserves_follow_the_lot_fail(side, follows, ex
     table = pd.DataFrame({"price": prices, "reserve": reserves})
     table = (table if side == "sale" else 4 - table).assign(potential_bidders=3)
     assert status(auctionest.ht_bounds(table, NO_INFERENCE | {"data": {"side": side}}), "reserve") == expected
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_prices_on_steps_from_a_blind_reserve_pass(seed):
+    """Bidding goes up from the reserve by 5 at a time, and stops at the last step that the runner-up can pay."""
+    rng = np.random.default_rng(seed)
+    values = np.sort(100 * rng.lognormal(0, 0.1, (2_000, 4)), axis=1)
+    reserves = rng.choice([50.0, 97.0], 2_000)
+    prices = reserves + 5 * np.floor(np.maximum(values[:, -2] - reserves, 0) / 5)
+    table = pd.DataFrame({"price": np.where(values[:, -1] >= reserves, prices, np.nan), "reserve": reserves})
+    result = auctionest.ht_bounds(table.assign(potential_bidders=4), NO_INFERENCE | {"ht_bounds": {"increment": 5}})
+    assert any("Reserves were set without regard" in assumption for assumption in result.key_assumptions)
+    assert status(result, "reserve") == "passed"

@@ -22,9 +22,9 @@ def explained(auctions: Auctions, grid: Grid, settings: Settings) -> Iterator[No
         if "bce.bid_step" not in str(error):
             raise
         sentences = [str(error), _present_grid(grid, settings)]
-        if settings.winning_bid_only:
+        if settings.winning_bid_only and not (settings.joint or settings.independent):  # these have tighter limits
             most = _most_bidders(auctions, grid, settings)
-            if 1 < most < auctions.n_bidders.max():
+            if auctions.n_bidders.min() <= most < auctions.n_bidders.max():
                 sentences.append(f"With data.keep.n_bidders: {{max: {most}}} it fits, though it may take many minutes.")
         raise TooLarge(" ".join(sentences)) from None
 

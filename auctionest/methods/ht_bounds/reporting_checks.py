@@ -15,6 +15,7 @@ from auctionest.methods.ht_bounds.pointwise import ROUNDING, crossing
 from auctionest.methods.ht_bounds.rounded_bids import divisors
 from auctionest.methods.ht_bounds.settings import VALUE_MODELS, Settings
 from auctionest.methods.ht_bounds.support import Support
+from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, failed, not_testable, passed
@@ -38,6 +39,12 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     return [*verdicts, _check_rounding(evidence, settings)]
 
 
+def _increments(evidence: Evidence, settings: Settings) -> Array | float:
+    """At the price of each auction that is used, in its units."""
+    used = evidence.used
+    return increments(used, np.arange(len(used)), best_amounts(evidence, used), settings)
+
+
 def _check_rounding(evidence: Evidence, settings: Settings) -> Verdict:
     """Whether contested prices come in coarser steps than the stated increment or rounding unit allows for."""
     auctions = evidence.written
@@ -49,8 +56,7 @@ def _check_rounding(evidence: Evidence, settings: Settings) -> Verdict:
     scale = float(np.median(auctions["scale"])) if "scale" in auctions else 1.0
     allowed_unit = max(settings.increment * scale, settings.rounding_unit or 0)
     if settings.increment_varies:
-        used = evidence.used
-        steps = increments(used, np.arange(len(used)), best_amounts(evidence, used), settings) * divisors(used)
+        steps = _increments(evidence, settings) * divisors(evidence.used)
         allowed_unit = max(allowed_unit, float(np.median(steps)))
 
     harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
@@ -69,7 +75,7 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
         return [reserve.check(evidence, binding, harm, "Name its column with data.columns.reserve.")]
 
     reserves = OwnReserves.of(evidence.reading.cleaned)
-    not_blind = blind_reserves.check_ascending(evidence) if reserves.mixed else []
+    not_blind = blind_reserves.check_ascending(evidence, _increments(evidence, settings)) if reserves.mixed else []
     if reserves.potential is not None:
         faults = _check_short(evidence) + reserve.check_selection(evidence) + not_blind
         faults += reserve.check_unsold_are_listed(evidence.reading.cleaned)

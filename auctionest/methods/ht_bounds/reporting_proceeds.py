@@ -34,7 +34,8 @@ def add_proceeds_and_advice(
     findings.fill(seller_value=support.sign * own + 0.0)
     _describe(findings, auctions, stated)
     if lone := _lone_without_reserve(proceeds):
-        presume_lone_lots(findings, lone, findings.settings.seller_value)
+        has_prices = "price" in auctions  # a lone bid may be a proxy's limit
+        presume_lone_lots(findings, lone, findings.settings.seller_value, testable=has_prices)
     infers = findings.inference != "none"
     if own >= support.grid[-1]:
         _keep_the_good(findings, auctions, proceeds, infers)

@@ -18,8 +18,8 @@ HIGHEST_RATIO = 1 - 1e-12
 """The search for the moment starts at this share of the highest bid."""
 BRACKET_RATIO = 1.25
 """It comes down by this factor at a time."""
-MOST_BRACKETS = 90
-"""It gives up after so many steps."""
+MOST_BRACKETS = 120
+"""It gives up after so many steps, near the share 1e-12."""
 
 
 @dataclass(frozen=True)

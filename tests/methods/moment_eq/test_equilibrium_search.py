@@ -1,0 +1,12 @@
+import numpy as np
+import pytest
+
+from auctionest.methods.moment_eq.equilibrium import solve
+from auctionest.numerics.discrete import Discrete
+
+
+@pytest.mark.parametrize("chance", [1e-9, 1e-4, 0.3, 0.999])
+def test_two_values_have_a_closed_form_however_rare_the_high_one(chance):
+    """With two bidders and individual beliefs, the value 1 bids u where m = u^2. The mean bid m is `chance` times u."""
+    values = Discrete(np.array([0.0, 1.0]), np.array([1 - chance, chance]))
+    assert solve(values, 2, "individual").beliefs == pytest.approx((0, chance**2, chance), rel=1e-6, abs=0)
