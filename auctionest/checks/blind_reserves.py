@@ -35,17 +35,19 @@ def check_ranks(ranks: Array, counts: Array, reserves: Array) -> list[Verdict]:
 def check_ascending(evidence: Evidence, increments: Array | float = 0.0) -> list[Verdict]:
     """With no model of values. A reserve at most c changes no price above c, so those must not depend on it.
 
-    But a reserve does fix the steps on which prices lie. So each contested price is spread over its `increments`.
+    But a reserve does fix the steps on which prices lie. So each price is spread over its step, one of the
+    `increments`, and c must clear the step that begins at the reserve.
     """
     auctions = evidence.used
     prices = auctions.sign * best_amounts(evidence, auctions)
     reserves = signed_reserves(auctions)[: len(auctions)]
     shares = np.empty(len(prices))
     shares[np.lexsort((reserves, prices))] = np.random.default_rng(0).random(len(prices))  # in any order of the rows
-    prices = np.where(prices > reserves, prices + shares * increments, prices)
+    prices = prices + shares * increments
+    clear_from = reserves + increments
 
     cuts = np.nanquantile(prices, CUTS, method="lower")
-    kept = max(((reserves <= cut) & (prices > cut) for cut in cuts), key=np.count_nonzero)
+    kept = max(((clear_from <= cut) & (prices > cut) for cut in cuts), key=np.count_nonzero)
     count = np.count_nonzero(kept)
     if count < MIN_AUCTIONS:
         return []

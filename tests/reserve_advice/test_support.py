@@ -105,7 +105,7 @@ def test_prices_on_steps_from_a_blind_reserve_pass(seed):
     """Bidding goes up from the reserve by 5 at a time, and stops at the last step that the runner-up can pay."""
     rng = np.random.default_rng(seed)
     values = np.sort(100 * rng.lognormal(0, 0.1, (2_000, 4)), axis=1)
-    reserves = rng.choice([50.0, 97.0], 2_000)
+    reserves = rng.choice([50.0, 92.0, 103.0], 2_000)
     prices = reserves + 5 * np.floor(np.maximum(values[:, -2] - reserves, 0) / 5)
     table = pd.DataFrame({"price": np.where(values[:, -1] >= reserves, prices, np.nan), "reserve": reserves})
     result = auctionest.ht_bounds(table.assign(potential_bidders=4), NO_INFERENCE | {"ht_bounds": {"increment": 5}})
