@@ -14,12 +14,17 @@ TARGETS = {"with the report": ([], 3), "with --no-report": (["--no-report"], 2)}
 def measure(scratch: Path) -> Iterator[Measurement]:
     for method in METHODS:
         auctionest_cost("simulate", method, "-o", scratch / method, "--set", "auctions=1000")
-        job = [method, "-c", scratch / method / "config.yaml", "-o", scratch / "out"]
-        for name, (flags, target) in TARGETS.items():
-            floors = []
-            runs = []
-            for _ in range(REPEATS):  # in turns, so that a busy spell hits both
-                floors.append(process_cost([sys.executable, "-c", "import pandas"])[0])
-                runs.append(auctionest_cost(*job, *flags)[0])
-            detail = f"{min(runs):.2f} s against {min(floors):.2f} s"
-            yield Measurement(f"{method} {name}, times pandas", min(runs) / min(floors), detail, at_most=target)
+        yield from _measured(method, [method, "-c", scratch / method / "config.yaml", "-o", scratch / "out"])
+    # Its simulated config asks for a grid of 420 distributions too, which a run does not by default.
+    yield from _measured("bce by its defaults", ["bce", scratch / "bce" / "bids.csv", "-o", scratch / "out"])
+
+
+def _measured(run: str, job: list[object]) -> Iterator[Measurement]:
+    for name, (flags, target) in TARGETS.items():
+        floors = []
+        runs = []
+        for _ in range(REPEATS):  # in turns, so that a busy spell hits both
+            floors.append(process_cost([sys.executable, "-c", "import pandas"])[0])
+            runs.append(auctionest_cost(*job, *flags)[0])
+        detail = f"{min(runs):.2f} s against {min(floors):.2f} s"
+        yield Measurement(f"{run} {name}, times pandas", min(runs) / min(floors), detail, at_most=target)
