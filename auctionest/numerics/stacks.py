@@ -27,7 +27,7 @@ class Streams:
 
     generators: Sequence[np.random.Generator]
 
-    def standard_gamma(self, shape: float) -> Array:
+    def standard_gamma(self, shape: Array | float) -> Array:
         return np.array([generator.standard_gamma(shape) for generator in self.generators])
 
     def standard_normal(self, size: int) -> Array:
