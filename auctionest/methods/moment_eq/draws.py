@@ -130,11 +130,12 @@ def believed_moment(bids: Discrete, n_bidders: int, kind: Belief) -> float:
 
 def minimax_numbers(mean_value: Array | float, mean_bid: Array | float, beliefs: Beliefs) -> dict[str, Any]:
     """A minimax `Fit.numbers`, in the order that the estimate and the draws share. A stack has one of each by draw."""
+    lower, moment = np.squeeze([beliefs.lower, beliefs.moment])  # a stack's are columns
     return {
         "mean": mean_value,
         "markup": mean_value - mean_bid,
-        "belief.lower": np.squeeze(beliefs.lower)[()],
-        "belief.moment": np.squeeze(beliefs.moment)[()],
+        "belief.lower": lower,
+        "belief.moment": moment,
     }
 
 

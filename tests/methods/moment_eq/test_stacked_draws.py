@@ -11,7 +11,7 @@ from tests.helpers import assert_same_numbers
 def test_stacked_draws_are_those_made_one_at_a_time(monkeypatch, side, settings, rounded):
     table = auctionest.simulate("gpv", {"auctions": 400, "n_bidders": [2, 3]}).table
     table["bid"] = np.round(table["bid"] ** 2, 1 if rounded else 9) + 1
-    config = {"data": {"side": side}, "moment_eq": settings, "inference": {"draws": 60}}
+    config = {"data": {"side": side}, "moment_eq": settings, "inference": {"draws": 51}}  # a last stack of one
     stacked = auctionest.moment_eq(table, config)
 
     def one_at_a_time(summary, drawer, generators):
