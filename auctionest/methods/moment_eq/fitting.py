@@ -1,5 +1,6 @@
 """Run the estimator that the settings name, on the auctions that it can use. Signs are those of a sale."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -21,7 +22,7 @@ from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
-from auctionest.numerics.threads import in_threads
+from auctionest.numerics.threads import Answer, in_threads
 from auctionest.results.result import Findings
 from auctionest.theory.bayes_nash import MIN_BIDS
 
@@ -57,7 +58,7 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
     auctions, strata, beliefs = _identified_beliefs(auctions, settings)
 
     tasks = [partial(_invert, stratum, belief) for stratum, belief in zip(strata, beliefs, strict=True)]
-    inverted = in_threads(tasks, len(auctions.positions))
+    inverted = _by_stratum(tasks, strata)
     values = [by_row for by_row, _ in inverted]
     ordered = [rising for _, rising in inverted]
 
@@ -77,10 +78,15 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
     return auctions, strata, values
 
 
+def _by_stratum(passes: Sequence[Callable[[], Answer]], strata: list[Stratum]) -> list[Answer]:
+    sizes = [len(stratum.bids) for stratum in strata]
+    return in_threads(passes, sum(sizes), sizes)
+
+
 def _identified_beliefs(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[Stratum], list[Beliefs]]:
     """Strata in which values are not identified are dropped. That may move pooled beliefs, so all are found again."""
     strata = stratify(auctions, auctions.n_bidders)
-    in_threads([stratum.prepare for stratum in strata], len(auctions.positions))
+    _by_stratum([stratum.prepare for stratum in strata], strata)
     beliefs = estimate_beliefs(strata, settings.belief, settings.fence, settings.pool_beliefs)
     usable = [
         belief.separating and stratum.ordered[-1] >= belief.lower

@@ -7,7 +7,7 @@ import numpy as np
 from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 
-_CHUNK = 32_768
+_CHUNK = 65_536
 """Bids are inverted this many at a time, in pieces that stay in the processor's cache."""
 _STEPS = np.linspace(0, 1, 1_001)
 """The table that gives the bid function has these steps on each side of the moment."""
@@ -32,7 +32,10 @@ class Beliefs:
     def values(self, bids: Array) -> Array:
         """The inverse bid function; NaN for a bid outside the believed range."""
         if len(bids) > _CHUNK:
-            return np.concatenate([self.values(bids[start : start + _CHUNK]) for start in range(0, len(bids), _CHUNK)])
+            values = np.empty(len(bids))
+            for start in range(0, len(bids), _CHUNK):
+                values[start : start + _CHUNK] = self.values(bids[start : start + _CHUNK])
+            return values
         inside = np.minimum(np.maximum(bids, self.lower), self.upper)  # on a few bids, np.clip takes far longer
         return np.where(inside == bids, self._values(inside), np.nan)
 
@@ -58,12 +61,14 @@ class Beliefs:
         power = (self.n_bidders - 1.0) / self.n_bidders
         loss = self._loss(bid, self.lower, power)
 
-        low = bid <= moment
-        ratio = np.where(low, (upper - bid) / (upper - moment), self._past_moment(bid))
+        # Weights of 0 and 1 choose the case. Among bids in no order, that is quicker than np.where.
+        low = (bid <= moment).astype(float)
+        high = 1 - low
+        ratio = low * ((upper - bid) / (upper - moment)) + high * self._past_moment(bid)
         ratio **= power
         below = np.minimum(bid + loss * ratio, moment + loss)
-        above = bid + loss / (1 - np.where(low, 0, ratio))
-        return np.where(low, below, above)
+        above = bid + loss / (1 - high * ratio)
+        return np.asarray(low * below + high * above)
 
     def _individual_values(self, bid: Array) -> Array:
         """With l, m, u the beliefs, a = n - 1 and the loss L = ((u - m) / (u - x))^a (b - x):

@@ -1,7 +1,7 @@
 """Bids by number of bidders, and the beliefs estimated from them (Sections 5.2 and 6.2). Signs are those of a sale."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.extremes import End
 from auctionest.numerics.lattice import rounding_unit
+from auctionest.numerics.threads import in_threads
 from auctionest.theory.gpv import known_rivals
 
 FENCE = 1.5
@@ -100,14 +101,15 @@ def stratify(auctions: Auctions, sizes: Array, rivals_known: bool = True) -> lis
         starts = auctions.starts[:-1] if structured else None
         return [Stratum("all", seats / seats.sum(), bids, slice(None), starts)]
 
-    strata = []
     present = np.flatnonzero(counts)
     by_row = np.repeat(sizes.astype(np.int16), auctions.sizes) if len(present) > 1 else None
-    for size in map(int, present):
+
+    def stratum(size: int) -> Stratum:
         rows = slice(None) if by_row is None else np.flatnonzero(by_row == size)
-        starts = np.arange(counts[size]) * size if structured else None
-        strata.append(Stratum(f"n={size}", known_rivals(size), bids[rows], rows, starts))
-    return strata
+        starts = np.arange(0, counts[size] * size, size) if structured else None
+        return Stratum(f"n={size}", known_rivals(size), bids[rows], rows, starts)
+
+    return in_threads([partial(stratum, int(size)) for size in present], len(bids))
 
 
 def with_extreme(strata: list[Stratum], bid: float, top: bool) -> Stratum | None:
