@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from auctionest.checks.evidence import Evidence
-from auctionest.checks.statistics import FALSE_ALARM, explained
+from auctionest.checks.statistics import FALSE_ALARM, equal_classes, explained
 from auctionest.inference.quantiles import Quantiles
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.ranks import own_scores
@@ -28,13 +28,8 @@ def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str,
     if counts.sum() < MIN_AUCTIONS:
         return not_testable("bidder-count", f"There are under {MIN_AUCTIONS} auctions.")
 
-    if len(distinct) <= CLASSES:
-        classes = np.arange(len(distinct))
-    else:
-        shares = np.bincount(which, counts) / counts.sum()
-        midpoints = np.cumsum(shares) - shares / 2
-        classes = (midpoints * CLASSES).astype(int)
-    fit = explained(ranks, classes[which], counts)
+    classes = which if len(distinct) <= CLASSES else equal_classes(which, counts, CLASSES)
+    fit = explained(ranks, classes, counts)
     measured = f"The number of bidders explains {fit.share:.1%} of the variation in {what}"
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
         return passed("bidder-count", f"{measured}, which is little or within chance.")

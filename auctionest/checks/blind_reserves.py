@@ -5,7 +5,7 @@ import numpy as np
 from auctionest.checks.bidder_count import LEAST_SHARE, MIN_AUCTIONS
 from auctionest.checks.evidence import Evidence, best_amounts
 from auctionest.checks.reserve_levels import signed_reserves
-from auctionest.checks.statistics import FALSE_ALARM, explained
+from auctionest.checks.statistics import FALSE_ALARM, equal_classes, explained
 from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Verdict, failed
 
@@ -22,10 +22,7 @@ MAKE_ALIKE = (
 def check_ranks(ranks: Array, counts: Array, reserves: Array) -> list[Verdict]:
     """A failure if the `ranks` of some outcomes depend on their `reserves`. Each stands for `counts` lots."""
     _, level = np.unique(reserves, return_inverse=True)
-    shares = np.bincount(level, counts) / counts.sum()
-    level_ranks = np.cumsum(shares) - shares / 2
-    classes = (level_ranks * CLASSES).astype(int)
-    fit = explained(ranks, classes[level], counts)
+    fit = explained(ranks, equal_classes(level, counts, CLASSES), counts)
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
         return []
     measured = f"The reserve explains {fit.share:.1%} of the variation in outcomes, beyond whom it keeps out."

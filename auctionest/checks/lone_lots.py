@@ -17,9 +17,9 @@ MATERIAL = 0.01
 
 def check(evidence: Evidence, assumed: float | None) -> list[Verdict]:
     """`assumed` is what such a lot is taken to bring, in money; None if the advice counts no such lot."""
-    auctions = evidence.used
     if assumed is None:
         return []
+    auctions = evidence.used
     prices = auctions.first("price") if "price" in auctions else best_amounts(evidence, auctions)
     has_no_reserve = np.isinf(signed_reserves(auctions)[: len(auctions)])
     lone = (auctions.n_bidders == 1) & has_no_reserve & np.isfinite(prices)

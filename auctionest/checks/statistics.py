@@ -23,6 +23,13 @@ def clearly_above(count: int, total: int, share: float) -> bool:
     return count > 0 and bool(bdtrc(count - 1, total, share) <= FALSE_ALARM)
 
 
+def equal_classes(levels: Array, counts: Array, classes: int) -> Array:
+    """Each entry's class, of about so many with as many observations each. `levels` are ordered integers from 0."""
+    shares = np.bincount(levels, counts) / counts.sum()
+    midpoints = np.cumsum(shares) - shares / 2
+    return np.asarray((midpoints * classes).astype(int)[levels])
+
+
 @dataclass(frozen=True)
 class Explained:
     """The share of variance that lies between groups, beyond what chance gives, and the F test's p-value."""

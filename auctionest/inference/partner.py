@@ -25,10 +25,15 @@ STANDARD_ERROR = 2
 """The last of the three files that every process has open."""
 
 
+def alone(function: Callable[[Task], Array], tasks: dict[int, Task]) -> Iterator[tuple[int, Array]]:
+    """Each task's number and answer, one after another in this thread."""
+    return ((number, function(task)) for number, task in tasks.items())
+
+
 def shared(function: Callable[[Task], Array], tasks: dict[int, Task]) -> Iterator[tuple[int, Array]]:
     """Each task's number and answer. The partner takes the later half, which is the smaller one."""
     if len(tasks) < 2:
-        yield from ((number, function(task)) for number, task in tasks.items())
+        yield from alone(function, tasks)
         return
     numbers = list(tasks)
     middle = (len(numbers) + 1) // 2

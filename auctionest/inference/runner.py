@@ -123,7 +123,7 @@ class Runner:
     ) -> Iterator[tuple[int, Array]]:
         """Each task's number and answer as it finishes, from this process's own threads."""
         if self.jobs == 1 or len(tasks) < 2:
-            yield from ((index, function(task)) for index, task in tasks.items())
+            yield from partner.alone(function, tasks)
             return
         (first, first_task), *rest = tasks.items()
         pool = ThreadPoolExecutor(min(self.jobs, len(tasks)))
@@ -134,20 +134,13 @@ class Runner:
             if not long_calls and (finished := wait(futures, patience).done):
                 seconds_left = (time.monotonic() - start) * len(rest)
                 yield first, finished.pop().result()
-                yield from self._brief(function, dict(rest), seconds_left)
+                workers = partner.shared if self.may_fork and seconds_left > WORTH_A_PARTNER else partner.alone
+                yield from workers(function, dict(rest))
                 return
             futures |= {pool.submit(function, task): index for index, task in rest}
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
             pool.shutdown(cancel_futures=True)
-
-    def _brief(
-        self, function: Callable[[Task], Array], tasks: dict[int, Task], seconds: float
-    ) -> Iterator[tuple[int, Array]]:
-        """The rest of a brief step, which would take one thread so many `seconds`."""
-        if self.may_fork and seconds > WORTH_A_PARTNER:
-            return partner.shared(function, tasks)
-        return ((index, function(task)) for index, task in tasks.items())
 
     def _report(self, label: str, done: int, total: int) -> None:
         if self.progress:

@@ -1,6 +1,5 @@
 """The colours and ticks that all figures share."""
 
-import math
 from collections.abc import Sequence
 
 from matplotlib.axis import Axis
@@ -44,10 +43,10 @@ def _written(value: float) -> str:
     return f"{value + 0.0:,.10g}"
 
 
-def readable_ticks(axis: Axis, most: int = 6, letters: float = math.inf) -> None:
+def readable_ticks(axis: Axis, most: int = 6, letters: float | None = None) -> None:
     """Ticks at round numbers, with up to `most` steps. They are written with separators, and never as minus zero.
 
     So many `letters` fit along a horizontal axis.
     """
-    axis.set_major_locator(_RoomyLocator(most, letters))
+    axis.set_major_locator(MaxNLocator(most, steps=ROUND_STEPS) if letters is None else _RoomyLocator(most, letters))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _written(value)))

@@ -52,8 +52,6 @@ FRAME_INCHES = 0.9
 """The height that it has besides, for the title and the legend."""
 BESIDE_INCHES = 0.9
 """About the width that the labels of a panel's vertical axis take."""
-_STAMPS = {"svg": "Date"}
-"""Metadata that is left out, so that the same figure gives the same file. A PDF's is CreationDate."""
 _STYLE: Any = {
     "text.parse_math": False,  # users' labels are text
     "font.size": 9.5,
@@ -97,8 +95,8 @@ def _as_png(figure: Figure) -> bytes:
 
 def _as_saved(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    metadata = {_STAMPS.get(kind, "CreationDate"): None}
-    figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata=metadata)
+    stamp = "Date" if kind == "svg" else "CreationDate"  # left out, so that the same figure gives the same file
+    figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata={stamp: None})
     return buffer.getvalue()
 
 

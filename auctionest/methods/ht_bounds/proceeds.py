@@ -200,12 +200,16 @@ class Proceeds:
         )
         return advise(payoffs, best, is_open and self.reserves.live)
 
+    @cached_property
+    def _strictest_supported(self) -> float:
+        return strictest_supported(*best_bids(self.strata, SAMPLE))
+
     def _where_supported(self, reserves: Array, regrets: Array) -> Array:
         """Infinite at the reserves that next to no lot meets, unless all are such.
 
         One stray price leaves room for a large gain up there, and only a reserve beside it would not miss that.
         """
-        supported = reserves <= strictest_supported(*best_bids(self.strata, SAMPLE))
+        supported = reserves <= self._strictest_supported
         return np.where(supported, regrets, np.inf) if supported.any() else regrets
 
     def _gains(self, values: TopTwo, is_region: bool) -> Array:
