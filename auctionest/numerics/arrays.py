@@ -19,6 +19,16 @@ def ranges(starts: Array, lengths: Array) -> Array:
     return np.repeat(starts - before, lengths) + np.arange(int(lengths.sum()))
 
 
+def repeated_in_runs(numbers: Array, starts: Array) -> Array:
+    """Whole number i in the places from starts[i] up to starts[i + 1]. No run may be empty.
+
+    It sums their differences, since np.repeat holds the interpreter lock and so stops other threads.
+    """
+    steps = np.zeros(starts[-1], dtype=numbers.dtype)
+    steps[starts[:-1]] = np.diff(numbers, prepend=numbers.dtype.type(0))
+    return np.cumsum(steps, out=steps)
+
+
 def running_area(heights: Array, points: Array) -> Array:
     """The integral from the first point to each, by trapezoids along the last axis. SciPy's is slow to import."""
     pieces = np.diff(points) * (heights[..., 1:] + heights[..., :-1]) / 2

@@ -144,7 +144,7 @@ class Findings:
     def _frames(self, table: str) -> list[pd.DataFrame]:
         """A table's parts. They become frames only when asked for, which those of a refit never are."""
         parts = self._tables[table]
-        parts[:] = frames = [pd.DataFrame(part, copy=False) if isinstance(part, dict) else part for part in parts]
+        parts[:] = frames = [_editable_frame(part) if isinstance(part, dict) else part for part in parts]
         return frames
 
     def curve(self, table: str, axis: str) -> Columns | None:
@@ -204,6 +204,21 @@ class Findings:
             name: _tidy(self.table(name) if len(parts) > 1 else self._frames(name)[0])
             for name, parts in self._tables.items()
         }
+
+
+def _editable_frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """A user may edit a table. So a column is copied if it is read-only, or if an edit would show in another too."""
+    own = dict(columns)
+    kept: list[Array] = []
+    for name, column in columns.items():
+        if not isinstance(column, np.ndarray | pd.Index | pd.Series):
+            continue
+        is_writeable = isinstance(column, np.ndarray) and column.flags.writeable
+        if is_writeable and not any(np.may_share_memory(column, other) for other in kept):
+            kept.append(column)
+        else:
+            own[name] = column.copy(deep=True) if isinstance(column, pd.Index) else column.copy()
+    return pd.DataFrame(own, copy=False)
 
 
 def _finite_or_nan(ends: Array) -> Array:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from auctionest.numerics.arrays import order_with_ties, running_area
+from auctionest.numerics.arrays import order_with_ties, repeated_in_runs, running_area
 from auctionest.numerics.stacks import interp
 
 
@@ -32,3 +32,10 @@ def test_the_running_area_is_exact_under_straight_lines():
     points = np.array([0, 0.5, 2, 3])
     areas = running_area(np.array([points, 1 - points]), points)
     np.testing.assert_allclose(areas, [points**2 / 2, points - points**2 / 2])
+
+
+def test_numbers_repeated_in_runs_are_numpys_even_where_their_differences_overflow():
+    numbers = np.array([2**63 - 1, -(2**63), 0, 7, 7, 2**62])
+    lengths = np.array([2, 1, 4, 1, 3, 2])
+    starts = np.append(0, np.cumsum(lengths))
+    np.testing.assert_array_equal(repeated_in_runs(numbers, starts), np.repeat(numbers, lengths))

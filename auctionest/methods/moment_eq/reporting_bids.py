@@ -6,7 +6,7 @@ import pandas as pd
 from auctionest.data.auctions import Auctions
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.strata import Stratum, with_extreme
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, repeated_in_runs
 from auctionest.numerics.threads import in_threads
 from auctionest.results.result import NO_INTERVAL, Findings
 
@@ -25,10 +25,10 @@ def add_pseudo_values(findings: Findings, auctions: Auctions, strata: list[Strat
     def ids_by_row() -> "Array | pd.Index":
         if pd.api.types.is_string_dtype(auctions.ids):
             return auctions.ids.repeat(auctions.sizes)
-        return np.repeat(auctions.ids.to_numpy(dtype=np.int64), auctions.sizes)
+        return repeated_in_runs(auctions.ids.to_numpy(dtype=np.int64), auctions.starts)
 
-    ids, pseudo = in_threads([ids_by_row, by_row], len(auctions.positions))
-    findings.add_rows("pseudo_values", {"auction": ids, "bid": auctions["bid"], "value": pseudo})
+    pseudo, ids, bids = in_threads([by_row, ids_by_row, auctions["bid"].copy], len(auctions.positions))
+    findings.add_rows("pseudo_values", {"auction": ids, "bid": bids, "value": pseudo})
 
 
 def add_belief_ends(
