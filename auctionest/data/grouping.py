@@ -32,8 +32,7 @@ def group_rows(ids: pa.ChunkedArray, missing: Sequence[str]) -> Grouping:
         ids = ids.cast(pa.string())
 
     # Find the runs of equal ids. Only the head of each run is cleaned and compared.
-    changes = pc.fill_null(pc.not_equal(ids[1:], ids[:-1]), True).to_numpy()
-    starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
+    starts = np.flatnonzero(np.concatenate([[True], _changes(ids), [True]]))
     heads = ids.take(starts[:-1])
     if not pa.types.is_integer(heads.type):
         heads = as_text(heads, missing)
@@ -52,6 +51,14 @@ def group_rows(ids: pa.ChunkedArray, missing: Sequence[str]) -> Grouping:
     order = _sorted_by(auction_of_row[rows], rows)
     sizes = np.bincount(auction_of_row[rows])
     return Grouping(order, np.concatenate([[0], np.cumsum(sizes)]), names)
+
+
+def _changes(ids: pa.ChunkedArray) -> Array:
+    """Whether each row after the first has another id than the row before. A null differs from every id."""
+    if pa.types.is_integer(ids.type) and ids.num_chunks == 1 and not ids.null_count:
+        numbers = ids.to_numpy()  # no copy, and NumPy need not pack and unpack its answer
+        return np.asarray(numbers[1:] != numbers[:-1])
+    return np.asarray(pc.fill_null(pc.not_equal(ids[1:], ids[:-1]), True))
 
 
 def _sorted_by(keys: Array, rows: Array) -> Array:

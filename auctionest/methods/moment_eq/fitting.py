@@ -19,8 +19,10 @@ from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.reporting_bids import add_belief_ends
 from auctionest.methods.moment_eq.reporting_prices import add_prices
 from auctionest.methods.moment_eq.settings import Settings
+from auctionest.methods.moment_eq.sorted_values import MANY_BIDS, SortedValues
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import SortedSample
 from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.threads import Answer, in_threads
 from auctionest.results.result import Findings
@@ -59,12 +61,11 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
 
     tasks = [partial(_invert, stratum, belief) for stratum, belief in zip(strata, beliefs, strict=True)]
     inverted = _by_stratum(tasks, strata)
-    values = [by_row for by_row, _ in inverted]
-    ordered = [rising for _, rising in inverted]
+    values = [by_row for by_row, _, _ in inverted]
+    ordered = [rising for _, rising, _ in inverted]
+    fits = [fit for _, _, fit in inverted]
 
-    fits = []
     for stratum, belief, rising in zip(strata, beliefs, ordered, strict=True):
-        fits.append(_minimax_fit(stratum, belief, rising))
         fenced = len(stratum.bids) - len(rising)
         findings.diagnose(stratum.group, bids=len(stratum.bids), beyond_fence=fenced)
         if fenced:
@@ -98,19 +99,20 @@ def _identified_beliefs(auctions: Auctions, settings: Settings) -> tuple[Auction
     return _identified_beliefs(_without(auctions, strata, usable, reason), settings)
 
 
-def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array]:
-    """The value behind each bid; and those within the fence, in rising order."""
+def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, SortedSample, Fit]:
+    """The value behind each bid; those within the fence, in rising order; and their distribution."""
     values = beliefs.values(stratum.bids)
-    fenced = int(np.searchsorted(stratum.ordered, beliefs.lower))
-    # A fenced bid's value is NaN, which sorts last.
-    return values, np.sort(values)[: len(values) - fenced]
+    inside = stratum.ordered[np.searchsorted(stratum.ordered, beliefs.lower) :]
+    if len(inside) >= MANY_BIDS:
+        on_demand = SortedValues(inside, beliefs)
+        return values, on_demand, _minimax_fit(stratum, beliefs, inside, on_demand.distribution())
+    rising = np.sort(values)[: len(inside)]  # a fenced bid's value is NaN, which sorts last
+    return values, rising, _minimax_fit(stratum, beliefs, inside, Discrete.of_sorted(rising))
 
 
-def _minimax_fit(stratum: Stratum, beliefs: Beliefs, rising: Array) -> Fit:
-    """`rising` has the values of the bids within the fence."""
-    fenced = len(stratum.bids) - len(rising)
-    distribution = Discrete.of_sorted(rising)
-    numbers = minimax_numbers(distribution.mean, stratum.ordered[fenced:].mean(), beliefs)
+def _minimax_fit(stratum: Stratum, beliefs: Beliefs, inside: Array, distribution: Discrete) -> Fit:
+    """`inside` has the bids within the fence, and `distribution` their values."""
+    numbers = minimax_numbers(distribution.mean, inside.mean(), beliefs)
     margins = minimax_margins(stratum.distribution, beliefs)
     return Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers, margins=margins)
 

@@ -11,6 +11,8 @@ _CHUNK = 65_536
 """Bids are inverted this many at a time, in pieces that stay in the processor's cache."""
 _STEPS = np.linspace(0, 1, 1_001)
 """The table that gives the bid function has these steps on each side of the moment."""
+_QUICK_POWERS = (0.5, 1, 2)
+"""NumPy takes these as a root, a copy and a square."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,7 @@ class Beliefs:
     def values(self, bids: Array) -> Array:
         """The inverse bid function; NaN for a bid outside the believed range."""
         if len(bids) > _CHUNK:
-            values = np.empty(len(bids))
-            for start in range(0, len(bids), _CHUNK):
-                values[start : start + _CHUNK] = self.values(bids[start : start + _CHUNK])
-            return values
+            return self._values_of_many(bids)
         inside = np.minimum(np.maximum(bids, self.lower), self.upper)  # on a few bids, np.clip takes far longer
         return np.where(inside == bids, self._values(inside), np.nan)
 
@@ -48,55 +47,70 @@ class Beliefs:
 
     def _values(self, bid: Array) -> Array:
         """Where the worst loss from bidding too high equals that from bidding too low."""
-        return self._aggregate_values(bid) if self.kind == "aggregate" else self._individual_values(bid)
+        below = self._below_moment(np.minimum(bid, self.moment))
+        above = self._above_moment(np.maximum(bid, self.moment))
+        return np.where(bid <= self.moment, below, above)
 
-    def _aggregate_values(self, bid: Array) -> Array:
-        """With l, m, u the beliefs, a = (n - 1) / n and the loss L = ((u - m) / (u - l))^a (b - l):
+    def _values_of_many(self, bids: Array) -> Array:
+        """As `values`, with each formula worked out only for the bids to which it applies."""
+        values = np.empty(len(bids))
+        for start in range(0, len(bids), _CHUNK):
+            chunk = bids[start : start + _CHUNK]
+            found = values[start : start + _CHUNK]
+            low = np.flatnonzero((self.lower <= chunk) & (chunk <= self.moment))
+            high = np.flatnonzero((self.moment < chunk) & (chunk <= self.upper))
+            found[:] = np.nan
+            found[low] = self._below_moment(chunk[low])
+            found[high] = self._above_moment(chunk[high])
+        return values
 
-        b <= m:  v = min(b + L ((u - b) / (u - m))^a, m + L)
-        b > m:   v = b + L / (1 - ((b - m) / (b - l))^a)
+    def _below_moment(self, bid: Array) -> Array:
+        """With l, m, u the beliefs, for b <= m:
+
+            v = b + L ((u - b) / (u - m))^a
+
+        Under aggregate beliefs the value is at most m + L.
         """
-        moment = self.moment
         upper = self.upper
-        power = (self.n_bidders - 1.0) / self.n_bidders
-        loss = self._loss(bid, self.lower, power)
+        if self.kind == "individual":
+            # The two ratios are taken in one power, so that many bidders do not overflow it.
+            rival = self._worst_rival(bid)
+            return bid + _raised((upper - bid) / (upper - rival), self._power) * (bid - rival)
+        loss = self._loss(bid)
+        ratio = (upper - bid) / (upper - self.moment)
+        return np.minimum(bid + loss * _raised(ratio, self._power), self.moment + loss)
 
-        # Weights of 0 and 1 choose the case. Among bids in no order, that is quicker than np.where.
-        low = (bid <= moment).astype(float)
-        high = 1 - low
-        ratio = low * ((upper - bid) / (upper - moment)) + high * self._past_moment(bid)
-        ratio **= power
-        below = np.minimum(bid + loss * ratio, moment + loss)
-        above = bid + loss / (1 - high * ratio)
-        return np.asarray(low * below + high * above)
+    def _above_moment(self, bid: Array) -> Array:
+        """For b >= m:  v = b + L / (1 - ((b - m) / (b - l))^a)."""
+        ratio = (bid - self.moment) / (bid - self.lower)
+        return bid + self._loss(bid) / (1 - _raised(ratio, self._power))
 
-    def _individual_values(self, bid: Array) -> Array:
-        """With l, m, u the beliefs, a = n - 1 and the loss L = ((u - m) / (u - x))^a (b - x):
+    @property
+    def _power(self) -> float:
+        """a, which is (n - 1) / n under aggregate beliefs and n - 1 under individual ones."""
+        rivals = self.n_bidders - 1.0
+        return rivals / self.n_bidders if self.kind == "aggregate" else rivals
 
-            b <= m:  v = b + L ((u - b) / (u - m))^a
-            b > m:   v = b + L / (1 - ((b - m) / (b - l))^a)
+    def _loss(self, bid: Array) -> Array:
+        """The worst loss from bidding too high:  L = ((u - m) / (u - x))^a (b - x)."""
+        rival = self._worst_rival(bid)
+        chance = ((self.upper - self.moment) / (self.upper - rival)) ** self._power
+        return chance * (bid - rival)
 
-        The worst rival bid x is ((n - 1) b - u) / (n - 2), held between l and m. With two bidders it is l.
+    def _worst_rival(self, bid: Array) -> Array | float:
+        """x, which is l under aggregate beliefs or with two bidders.
+
+        Otherwise it is ((n - 1) b - u) / (n - 2), held between l and m.
         """
         n = self.n_bidders
-        upper = self.upper
-        power = n - 1.0
-        worst_rival: Array | float = self.lower
-        if n > 2:
-            worst_rival = np.clip(((n - 1) * bid - upper) / (n - 2), self.lower, self.moment)
-        loss = self._loss(bid, worst_rival, power)
+        if self.kind == "aggregate" or n <= 2:
+            return self.lower
+        return np.clip(((n - 1) * bid - self.upper) / (n - 2), self.lower, self.moment)
 
-        low = bid <= self.moment
-        # The two ratios are taken in one power, so that many bidders do not overflow it.
-        below = bid + ((upper - bid) / (upper - worst_rival)) ** power * (bid - worst_rival)
-        above = bid + loss / (1 - np.where(low, 0, self._past_moment(bid)) ** power)
-        return np.where(low, below, above)
 
-    def _loss(self, bid: Array, worst_rival: Array | float, power: float) -> Array:
-        """L, the worst loss from bidding too high."""
-        chance = ((self.upper - self.moment) / (self.upper - worst_rival)) ** power
-        return chance * (bid - worst_rival)
-
-    def _past_moment(self, bid: Array) -> Array:
-        """(b - m) / (b - l), for bids above the moment. For the rest it is only kept finite."""
-        return (bid - self.moment) / (np.maximum(bid, self.moment) - self.lower)
+def _raised(base: Array, power: float) -> Array:
+    """base^power for a base from zero up, as exp(power log base). That takes a third less time than NumPy's own."""
+    if power in _QUICK_POWERS:
+        return base**power
+    with np.errstate(divide="ignore"):  # the log of zero is -inf, whose exponential is zero again
+        return np.asarray(np.exp(power * np.log(base)))

@@ -1,5 +1,6 @@
 """Value distributions, their summary numbers and counterfactuals, with confidence limits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +18,7 @@ from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.methods.moment_eq.summary import Drawer as Drawer
 from auctionest.methods.moment_eq.summary import Summary as Summary
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import sample_atoms, step_cdf
+from auctionest.numerics.cdf import SortedSample, sample_atoms, step_cdf
 from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.doubtful import DOUBTFUL
 from auctionest.numerics.stacks import stack_size
@@ -87,7 +88,7 @@ def add_values(
     findings: Findings,
     strata: list[Stratum],
     fits: list[Fit],
-    ordered: list[Array] | None,
+    ordered: Sequence[SortedSample] | None,
     drawer: Drawer | None,
     sign: float,
     level: float,

@@ -44,8 +44,13 @@ class Stratum:
         return np.flatnonzero(self.rivals) + 1
 
     def prepare(self) -> None:
-        """Sort the bids now. Python 3.11 works out a cached property under one lock for all instances."""
+        """Sort the bids and find the winning ones now, in the calling thread.
+
+        Python 3.11 works out a cached property under one lock for all instances, so this goes around it.
+        """
         vars(self).setdefault("ordered", np.sort(self.bids))
+        if self.starts is not None:
+            vars(self).setdefault("winning", _highest_in_runs(self.bids, self.n_bidders))
 
     @cached_property
     def ordered(self) -> Array:
@@ -69,11 +74,7 @@ class Stratum:
     @cached_property
     def winning(self) -> Array:
         """Each auction's highest bid."""
-        columns = self.bids.reshape(-1, self.n_bidders).T
-        highest = columns[0].copy()
-        for column in columns[1:]:
-            np.maximum(highest, column, out=highest)
-        return highest
+        return _highest_in_runs(self.bids, self.n_bidders)
 
     @cached_property
     def cluster(self) -> Array:
@@ -102,14 +103,34 @@ def stratify(auctions: Auctions, sizes: Array, rivals_known: bool = True) -> lis
         return [Stratum("all", seats / seats.sum(), bids, slice(None), starts)]
 
     present = np.flatnonzero(counts)
-    by_row = np.repeat(sizes.astype(np.int16), auctions.sizes) if len(present) > 1 else None
 
     def stratum(size: int) -> Stratum:
-        rows = slice(None) if by_row is None else np.flatnonzero(by_row == size)
+        rows: Array | slice = slice(None)
+        if len(present) > 1:
+            first_rows = auctions.starts[np.flatnonzero(sizes == size)]
+            rows = _runs(first_rows, size if structured else 1)
         starts = np.arange(0, counts[size] * size, size) if structured else None
         return Stratum(f"n={size}", known_rivals(size), bids[rows], rows, starts)
 
-    return in_threads([partial(stratum, int(size)) for size in present], len(bids))
+    passes = [partial(stratum, int(size)) for size in present]
+    return in_threads(passes, len(bids), list(present * counts[present]))
+
+
+def _runs(first_rows: Array, length: int) -> Array:
+    """So many consecutive rows from each first one. Filling them by column beats broadcasting along a short axis."""
+    rows = np.empty((len(first_rows), length), dtype=np.int64)
+    for place in range(length):
+        np.add(first_rows, place, out=rows[:, place])
+    return rows.ravel()
+
+
+def _highest_in_runs(bids: Array, length: int) -> Array:
+    """The highest of every so many consecutive bids, again by column."""
+    columns = bids.reshape(-1, length).T
+    highest = columns[0].copy()
+    for column in columns[1:]:
+        np.maximum(highest, column, out=highest)
+    return highest
 
 
 def with_extreme(strata: list[Stratum], bid: float, top: bool) -> Stratum | None:
