@@ -55,8 +55,12 @@ def quantile_bound(prices: Array, n_bidders: int, lowest: float, highest: float,
     lp = LinearProgram()
     shares = np.append(0, np.full(RANK_CELLS, 1 / RANK_CELLS))
     values = lp.add_columns(RANK_CELLS + 1, upper=1.0, cost=-shares)
-    up_to_rank = np.tril(np.tile(weights, (RANK_CELLS, 1)))
-    lp.add_rows((values, np.column_stack([missed, up_to_rank])), upper=ranks**power * bids)
+
+    # Each integral is the one before it plus one cell's part. As unknowns of their own, they keep the rows short.
+    integrals = lp.add_columns(RANK_CELLS, lower=-INFINITY, upper=ranks**power * bids)
+    parts = np.column_stack([np.diff(missed, prepend=0), np.diag(weights)])
+    rises = np.diff(np.eye(RANK_CELLS), axis=0, prepend=0)
+    lp.add_rows((values, parts), (integrals, -rises), lower=0, upper=0)
 
     # Quantiles rise, and no faster than the least density allows.
     steepest = INFINITY if density_min is None else 1 / (density_min * span * RANK_CELLS)

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from auctionest.methods.bce.programs import distribution_fit
 from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment
 from auctionest.methods.bce.programs.distribution_fit import FitProgram
 from auctionest.methods.bce.programs.game import Profiles
@@ -24,6 +25,11 @@ def problem(request):
     profiles = Profiles.tally(bids, TOP, procurement)
     textbook = TextbookLp(symmetrized(bids), TOP, slack, procurement)
     return rng, build_obedience(profiles, slack), profiles.counts, textbook
+
+
+@pytest.fixture(params=[0, np.inf], ids=["atoms generated", "all atoms held"])
+def either_way(request, monkeypatch):
+    monkeypatch.setattr(distribution_fit, "FEW_ATOMS", request.param)
 
 
 def test_moments_and_cdf(problem):
@@ -53,7 +59,7 @@ def test_sd_is_sharp(problem):
     assert variances.max() - 1e-6 <= upper <= variances.max() + spacing**2 + 1e-5
 
 
-def test_least_tolerance_of_a_distribution_on_a_warm_model(problem):
+def test_least_tolerance_of_a_distribution_on_a_warm_model(problem, either_way):
     rng, obedience, counts, textbook = problem
     program = FitProgram(obedience, counts)
     for distribution in [*rng.dirichlet(np.full(TOP + 1, 0.5), size=6), np.eye(TOP + 1)[3]]:
@@ -61,7 +67,7 @@ def test_least_tolerance_of_a_distribution_on_a_warm_model(problem):
         assert program.tolerance_at(distribution) * TOP == pytest.approx(expected, abs=1e-6)
 
 
-def test_pruned_supremum_after_reweighting_equals_cold_solves(problem):
+def test_pruned_supremum_after_reweighting_equals_cold_solves(problem, either_way):
     rng, obedience, counts, _ = problem
     distributions = rng.dirichlet(np.full(TOP + 1, 8), size=25)
     warm = FitProgram(obedience, counts)

@@ -4,7 +4,8 @@ pi fits conditional means m exactly when it is a mean-preserving spread of them.
 puts its weight on a few grid values ("atoms") that average to m(b), and spreading variables,
 each moving mass from a grid point to its two neighbours, carry the atoms' distribution to pi.
 Atoms are generated when their reduced cost is negative and dropped when long unused, so the
-model stays near two atoms per profile, and a new pi changes only right-hand sides.
+model stays near two atoms per profile, and a new pi changes only right-hand sides. A small
+model simply holds every atom.
 
 So that any set of atoms is feasible, mass may also be shifted sideways at a price. Shifting
 the means by d on average changes the tolerance by at most d, so at any price above one the
@@ -30,6 +31,13 @@ IDLE_COST = 1e-8
 """An atom is idle in a solve if its reduced cost is above this."""
 IDLE_SOLVES = 2
 """An atom is dropped after being idle at so many distributions in a row."""
+FEW_ATOMS = 500
+"""With no more possible atoms than this, holding them all is quicker than finding those that are needed."""
+
+
+def has_few_atoms(n_profiles: int, top: int) -> bool:
+    """There is an atom for each profile and each grid value from 0 to `top`."""
+    return n_profiles * (top + 1) <= FEW_ATOMS
 
 
 class FitProgram(ObedientProgram):
@@ -50,8 +58,9 @@ class FitProgram(ObedientProgram):
         self._first_atom = self.lp.n_columns
         self._atoms = np.empty(0, dtype=int)  # profile * (top + 1) + value
         self._idle = np.empty(0, dtype=int)
-        for value in (0, top):
-            self._add_atoms(np.arange(self.size) * (top + 1) + value)
+        self._holds_all = has_few_atoms(self.size, top)
+        first_values = np.arange(top + 1) if self._holds_all else np.array([0, top])
+        self._add_atoms(np.add.outer(first_values, np.arange(self.size) * (top + 1)).ravel())
         self.reweight(counts)
 
     def _add_value_rows(self) -> None:
@@ -94,19 +103,24 @@ class FitProgram(ObedientProgram):
         return self._solved_at(distribution)
 
     def _solved_at(self, distribution: Array) -> float:
-        """Q by column generation: solve, add the atoms that would help, and repeat until there is none."""
+        """Q by the linear program."""
         target = distribution * self.size
         if self.obedience.slack == "per-constraint":
             self.lp.set_row_bounds(self._at_most, upper=target)
             self.lp.set_row_bounds(self._at_least, lower=target)
         else:
             self.lp.set_row_bounds(self._value_rows, target, target)
+        solution = self.lp.solve() if self._holds_all else self._solve_with_new_atoms()
+        self._fitted_means = self.means(solution.values)
+        return max(solution.objective / self.size, 0.0)
+
+    def _solve_with_new_atoms(self) -> Solution:
+        """Column generation: solve, add the atoms that would help, and repeat until there is none."""
         solution = self.lp.solve()
         while self._price_atoms(solution):
             solution = self.lp.solve()
-        self._fitted_means = self.means(solution.values)
         self._drop_idle_atoms(solution)
-        return max(solution.objective / self.size, 0.0)
+        return solution
 
     def greatest_tolerance(self, distributions: Array, excess: Array | float = 0.0, floor: float = 0.0) -> float:
         """The maximum of `floor` and of Q less its `excess` over many distributions, solving only those that could

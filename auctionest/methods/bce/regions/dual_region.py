@@ -52,7 +52,8 @@ def dual_region(fit: CrossFit, level: float, wide: bool) -> DualRegion:
         means = Means.of(scores, seats, ceilings)
         bounds.append(_bounds(fit, means, places, error))
         halfspaces.append(_halfspaces(fit, means, directions, places, error))
-        to_compare.append(_halfspaces(fit, means, directions, places, (1 - level) / len(kinds)))
+        if len(kinds) > 1:
+            to_compare.append(_halfspaces(fit, means, directions, places, (1 - level) / len(kinds)))
 
     share = _share(fit, winners, level)
     agree = len(kinds) == 1 or Halfspaces.joined(to_compare).admit_any(stratum.grid.low)

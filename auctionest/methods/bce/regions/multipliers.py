@@ -17,7 +17,7 @@ from auctionest.methods.bce.regions.directions import Direction
 from auctionest.methods.bce.regions.moves import Seats, combined_keys
 from auctionest.methods.bce.regions.orders import Orders
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lp import INFINITY, NEW_COSTS, Block, LinearProgram, summing
+from auctionest.numerics.lp import INFINITY, NEW_COSTS, Block, LinearProgram, Matrix, summing
 
 MARGIN = 0.7
 """Rows are relaxed by this many standard errors more than the fewest that leave the program feasible."""
@@ -33,10 +33,12 @@ REMEMBERED_PIECES = 256
 """More than the directions of one stratum."""
 
 
-def _tidy(matrix: sparse.sparray) -> sparse.csr_array:
-    matrix = sparse.csr_array(matrix)
-    matrix.data[np.abs(matrix.data) < NEGLIGIBLE] = 0
-    return matrix
+def _in_units_of(noise: Array, matrix: Matrix) -> sparse.csr_array:
+    """Each row over its noise, without the entries that are then NEGLIGIBLE."""
+    scaled = sparse.csr_array(matrix, copy=True)
+    scaled.data *= (1 / noise).repeat(np.diff(scaled.indptr))
+    scaled.data[np.abs(scaled.data) < NEGLIGIBLE] = 0
+    return scaled
 
 
 def _first_seats(auction: Array) -> Array:
@@ -58,8 +60,7 @@ class _Relaxed:
         self.lp = lp
         self._noise = noise
         self._multiple = lp.add_columns(1)
-        scale = sparse.diags_array(1 / noise)
-        scaled = [(columns, _tidy(scale @ matrix)) for columns, matrix in blocks]
+        scaled = [(columns, _in_units_of(noise, matrix)) for columns, matrix in blocks]
         self._rows = lp.add_rows(*scaled, (self._multiple, -np.ones((len(noise), 1))), upper=upper / noise)
 
     def settle(self) -> None:

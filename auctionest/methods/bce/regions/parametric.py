@@ -8,7 +8,7 @@ import numpy as np
 from auctionest.inference.resampling import critical_value
 from auctionest.inference.runner import Runner, batches
 from auctionest.methods.bce.programs.choice import fit_program, is_fast, value_program
-from auctionest.methods.bce.programs.distribution_fit import FitProgram
+from auctionest.methods.bce.programs.distribution_fit import FitProgram, has_few_atoms
 from auctionest.methods.bce.regions.cutoff import Resampler
 from auctionest.methods.bce.regions.dual_region import DualRegion
 from auctionest.methods.bce.regions.finite_sample import FiniteSample
@@ -17,6 +17,8 @@ from auctionest.numerics.arrays import Array
 
 POINTS_PER_BATCH = 60
 """So many parameter points are solved in one task, on one warm program."""
+POINTS_PER_SMALL_BATCH = 240
+"""A small program takes as long to build as to solve at twenty points, so it gets more of them."""
 NEAR_POINTS = 2
 """Draws also try so many of the best points outside the set."""
 TIE_DIGITS = 9
@@ -80,7 +82,8 @@ def sweep(stratum: Stratum, distributions: Array, inner: int, runner: Runner) ->
     """Q at every point. The last parameter, with `inner` points, runs to and fro to keep starts warm."""
     path = np.arange(len(distributions)).reshape(-1, inner)
     path[1::2] = path[1::2, ::-1]
-    tasks = batches(distributions[path.ravel()], POINTS_PER_BATCH)
+    is_small = is_fast(stratum) and has_few_atoms(len(stratum.counts), stratum.grid.top)
+    tasks = batches(distributions[path.ravel()], POINTS_PER_SMALL_BATCH if is_small else POINTS_PER_BATCH)
     found = runner.map(f"{stratum.group}: parameter grid", partial(_sweep_batch, stratum), tasks)
     return np.concatenate(found)[np.argsort(path.ravel())]
 
