@@ -72,12 +72,20 @@ class Runner:
         return np.random.default_rng([self.seed, zlib.crc32(label.encode()), index])
 
     def map(
-        self, label: str, function: Callable[[Task], Array], tasks: Sequence[Task], long_calls: bool = False
+        self,
+        label: str,
+        function: Callable[[Task], Array],
+        tasks: Sequence[Task],
+        long_calls: bool = False,
+        sizable: bool = False,
     ) -> list[Array]:
         """function(task) for each task, in order. Labels must differ within a run.
 
-        `long_calls` says that even a brief task spends its time in a few calls, so that threads gain.
+        `long_calls` says that even a brief task spends its time in a few calls, so that threads gain. `sizable` says
+        that a task is worth a partner. Of two such, a partner takes one at once, since none is left to time first.
         """
+        if sizable and len(tasks) == 2 and self.may_fork and self.jobs > 1:
+            return self._step(label, function, tasks, partner.shared)
         return self._step(label, function, tasks, partial(self._completed, long_calls=long_calls))
 
     def _step(self, label: str, function: Callable[[Task], Array], tasks: Sequence[Task], here: Workers) -> list[Array]:
@@ -114,9 +122,7 @@ class Runner:
         self.used_draws = True
         generators = [self.generator(label, index) for index in range(count)]
         tasks = batches(generators, batch)
-        if self.may_fork and self.jobs > 1 and len(tasks) == 2 and not long_calls:  # one each, with none to time first
-            return np.concatenate(self._step(label, draw_batch, tasks, partner.shared))
-        return np.concatenate(self.map(label, draw_batch, tasks, long_calls))
+        return np.concatenate(self.map(label, draw_batch, tasks, long_calls, sizable=not long_calls))
 
     def _completed(
         self, function: Callable[[Task], Array], tasks: dict[int, Task], long_calls: bool = False

@@ -85,12 +85,13 @@ def test_draws_are_the_same_with_a_partner(monkeypatch, batch):
     assert len(set(shared[:, 1])) == 2
 
 
-def test_the_command_writes_the_same_numbers_as_a_call_from_python(cli, root, tmp_path):
-    cli("simulate", "spa-fixedpoint", "-o", "made", "--set", "auctions=300")
-    job = ["spa-fixedpoint", "-c", tmp_path / "made/config.yaml", "--no-report", "-o"]
+@pytest.mark.parametrize(("method", "table"), [("spa-fixedpoint", "value_cdf.csv"), ("bce", "parameter_set.csv")])
+def test_the_command_writes_the_same_numbers_as_a_call_from_python(cli, root, tmp_path, method, table):
+    cli("simulate", method, "-o", "made", "--set", "auctions=300")
+    job = [method, "-c", tmp_path / "made/config.yaml", "--no-report", "-o"]
     cli(*job, "called", "--jobs", "1")
     subprocess.run([sys.executable, "-m", "auctionest", *job, tmp_path / "own", "--jobs", "2"], check=True, cwd=root)
-    for name in ("estimates.csv", "value_cdf.csv"):
+    for name in ("estimates.csv", table):
         assert (tmp_path / "own" / name).read_bytes() == (tmp_path / "called" / name).read_bytes()
 
 
