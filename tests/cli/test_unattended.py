@@ -21,7 +21,9 @@ from tests.helpers import assert_same_result
 
 RUN = ["bce", "bids.csv", "-c", "config.yaml", "-o", "out", "--jobs", "1"]
 CONFIG = "inference: {draws: 20}\nbce: {model: common, bid_step: 1, value_max: 12}\n"
-SWEEP = CONFIG.replace("12}", "12, family: {name: normal}}")
+# A grid of more than three batches, so that a kill before the last three falls inside it.
+FAMILY = "{name: normal, mu: {from: 0, to: 12, points: 33}, sigma: {from: 0.5, to: 6, points: 33}}"
+SWEEP = CONFIG.replace("12}", "12, family: " + FAMILY + "}")
 
 # The command line in a process of its own, without figures, after some lines that arrange a mishap.
 SCRIPT = """
