@@ -45,20 +45,14 @@ class Direct:
         ceiling = np.where(np.isinf(best) | (stratum.ceiling <= reserves), -np.inf, stratum.ceiling)
         if stratum.size < 2:  # without a reserve, a lone bidder is taken to pay the seller's value
             floor = ceiling = np.where(np.isinf(reserves), own, -np.inf)
-        seen_from = np.searchsorted(grid, reserves)
-
-        def below(amounts: Array) -> Array:
-            """At each point x: the lots whose amount is under x, and whose reserve is at most x."""
-            cells = np.maximum(np.searchsorted(grid, amounts, side="right"), seen_from)
-            return np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1]
 
         # An unsold lot has no bid. Any other's highest value may be as high as one likes.
-        highest_possible = np.where(np.isinf(best), -np.inf, np.inf)
+        unsold = np.isinf(best)
         no_reserve = np.isinf(reserves)
         return cls(
-            lots=below(nothing),
-            top=np.array([below(highest_possible), below(best)]),
-            second=np.array([below(ceiling), below(floor)]),
+            lots=_at_or_below(reserves, grid),
+            top=np.array([_at_or_below(reserves[unsold], grid), _seen_below(best, reserves, grid)]),
+            second=np.array([_seen_below(bound, reserves, grid) for bound in (ceiling, floor)]),
             moments=np.array([_floored_moments(bound, grid) for bound in (floor, ceiling)]),
             below_grid=np.array([np.maximum(grid[0] - bound[no_reserve], 0).sum() for bound in (ceiling, floor)]),
         )
@@ -108,15 +102,31 @@ def _middle(grid: Array) -> float:
     return float(grid[len(grid) // 2])
 
 
+def _at_or_below(amounts: Array, grid: Array) -> Array:
+    """How many amounts are at most each point. Sorting them is far quicker than looking each one up in the grid."""
+    return np.sort(amounts).searchsorted(grid, side="right")
+
+
+def _seen_below(amounts: Array, reserves: Array, grid: Array) -> Array:
+    """At each point x: the lots whose amount is under x, and whose reserve is at most x.
+
+    In each lot, the condition on the greater of the two implies the other.
+    """
+    reserve_is_greater = amounts < reserves
+    by_reserve = _at_or_below(reserves[reserve_is_greater], grid)
+    by_amount = np.sort(amounts[~reserve_is_greater]).searchsorted(grid, side="left")
+    return np.asarray(by_reserve + by_amount)
+
+
 def _floored_moments(amounts: Array, grid: Array) -> Array:
     """By power (0, 1, 2) and point x: the sum over amounts of (max(x, amount) - the grid's middle) to that power."""
-    centred = np.maximum(amounts, grid[0]) - _middle(grid)
-    cells = np.searchsorted(grid, amounts)
-    at_or_below = np.bincount(cells, minlength=len(grid) + 1).cumsum()[:-1]
+    rising = np.sort(amounts)
+    at_or_below = rising.searchsorted(grid, side="right")
+    above = len(amounts) - at_or_below
+    falling = rising[at_or_below[0] :][::-1] - _middle(grid)  # the rest are at or below every point
+
     moments = [np.full(len(grid), float(len(amounts)))]
     for power in (1, 2):
-        in_each_cell = np.bincount(cells, centred**power, len(grid) + 1)
-        from_each_cell_on = in_each_cell[::-1].cumsum()[::-1]
-        above = from_each_cell_on[1:]
-        moments.append(above + at_or_below * (grid - _middle(grid)) ** power)
+        of_the_highest = np.append(0, np.cumsum(falling**power))
+        moments.append(of_the_highest[above] + at_or_below * (grid - _middle(grid)) ** power)
     return np.array(moments)
