@@ -1,6 +1,8 @@
 """Ordered final bids by number of bidders, always as a sale: procurement has its signs turned."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from auctionest.errors import DataError
 from auctionest.methods.ht_bounds.increments import increments
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array, ranges
+from auctionest.numerics.threads import Answer, in_threads
 
 MAX_BIDDERS = 500
 """A table with a larger auction is refused: its auction column is probably wrong."""
@@ -77,6 +80,12 @@ def count_auctions(strata: list[Stratum]) -> int:
     return sum(len(stratum) for stratum in strata)
 
 
+def for_each(function: Callable[[Stratum], Answer], strata: list[Stratum]) -> list[Answer]:
+    """The function's answer for each stratum. Those of a huge table are worked out side by side."""
+    sizes = [stratum.bids.size for stratum in strata]
+    return in_threads([partial(function, stratum) for stratum in strata], sum(sizes), sizes)
+
+
 def best_bids(strata: list[Stratum], about: int) -> tuple[Array, Array]:
     """The auctions' best bids, and how many each stands for. A larger table is thinned to `about` so many."""
     total = count_auctions(strata)
@@ -109,21 +118,10 @@ def usable(auctions: Auctions) -> Auctions:
 def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
     """One stratum for each number of bidders, from the fewest up. A ceiling is the price plus one increment."""
     amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
-    strata = []
-    for size in np.flatnonzero(np.bincount(auctions.n_bidders)):
-        members = np.flatnonzero(auctions.n_bidders == size)
-        starts = auctions.starts[members]
-        bids = _ordered_bids(amounts, starts, auctions.sizes[members], int(size))
-
-        price = bids[:, -1]
-        if "bid" in auctions and "price" in auctions:  # the top bid may be a proxy's limit
-            runner_up = bids[:, -2] if size > 1 else -np.inf
-            price = np.fmin(price, np.maximum(auctions.sign * auctions["price"][starts], runner_up))
-
-        increment = increments(auctions, members, price, settings)
-        if size > 1 and not settings.jump_bids:
-            bids[:, -2] = np.maximum(bids[:, -2], price - increment)
-        strata.append(Stratum(bids, price + increment, members))
+    counts = np.bincount(auctions.n_bidders)
+    sizes = np.flatnonzero(counts)
+    passes = [partial(_stratum, auctions, amounts, int(size), settings) for size in sizes]
+    strata = in_threads(passes, len(amounts), list(sizes * counts[sizes]))
 
     if strata[-1].size < 2:
         raise DataError(
@@ -131,6 +129,23 @@ def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
             "If rows are prices, name data.columns.price and n_bidders."
         )
     return strata
+
+
+def _stratum(auctions: Auctions, amounts: Array, size: int, settings: Settings) -> Stratum:
+    """The auctions with `size` bidders. `amounts` are the table's bids or prices, with the signs of a sale."""
+    members = np.flatnonzero(auctions.n_bidders == size)
+    starts = auctions.starts[members]
+    bids = _ordered_bids(amounts, starts, auctions.sizes[members], size)
+
+    price = bids[:, -1]
+    if "bid" in auctions and "price" in auctions:  # the top bid may be a proxy's limit
+        runner_up = bids[:, -2] if size > 1 else -np.inf
+        price = np.fmin(price, np.maximum(auctions.sign * auctions["price"][starts], runner_up))
+
+    increment = increments(auctions, members, price, settings)
+    if size > 1 and not settings.jump_bids:
+        bids[:, -2] = np.maximum(bids[:, -2], price - increment)
+    return Stratum(bids, price + increment, members)
 
 
 def _ordered_bids(amounts: Array, starts: Array, counts: Array, size: int) -> Array:

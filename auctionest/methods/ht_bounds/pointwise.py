@@ -15,7 +15,7 @@ from scipy.special import ndtr, softmax
 from auctionest.inference.bands import tightened
 from auctionest.inference.resampling import critical_value
 from auctionest.inference.runner import Generators, Runner
-from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
+from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum, for_each
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import score_limit, upper_limit
@@ -40,13 +40,20 @@ CEILING = -1
 Edge = Literal["left", "right"]
 
 
+def _sorted_by_rank(stratum: Stratum) -> Array:
+    """A rising row for each rank of bid."""
+    by_rank = stratum.bids.T.copy()
+    by_rank.sort(axis=1)
+    return by_rank
+
+
 class SortedColumns:
     """Each stratum's order statistics and ceilings, sorted once."""
 
     def __init__(self, strata: list[Stratum]) -> None:
         self.strata = strata
         self.restricted = any(stratum.counts_from is not None for stratum in strata)
-        self.bids = [np.sort(np.ascontiguousarray(stratum.bids.T), axis=1) for stratum in strata]
+        self.bids = for_each(_sorted_by_rank, strata)
         self.ceilings = [np.sort(stratum.ceiling) for stratum in strata]
 
     def sample(self) -> Array:
