@@ -41,14 +41,15 @@ class Direct:
         """`own` is the seller's value. Floors are held within `trusted`: a known limit, and where typos may start."""
         nothing = np.full(len(stratum), -np.inf)
         best = stratum.bids[:, -1] if stratum.size else nothing
-        floor = np.clip(stratum.bids[:, -2] if stratum.size > 1 else nothing, *trusted)
-        ceiling = np.where(np.isinf(best) | (stratum.ceiling <= reserves), -np.inf, stratum.ceiling)
-        if stratum.size < 2:  # without a reserve, a lone bidder is taken to pay the seller's value
-            floor = ceiling = np.where(np.isinf(reserves), own, -np.inf)
-
-        # An unsold lot has no bid. Any other's highest value may be as high as one likes.
         unsold = np.isinf(best)
         no_reserve = np.isinf(reserves)
+
+        floor = np.clip(stratum.bids[:, -2] if stratum.size > 1 else nothing, *trusted)
+        ceiling = np.where(unsold | (stratum.ceiling <= reserves), -np.inf, stratum.ceiling)
+        if stratum.size < 2:  # without a reserve, a lone bidder is taken to pay the seller's value
+            floor = ceiling = np.where(no_reserve, own, -np.inf)
+
+        # An unsold lot has no bid. Any other's highest value may be as high as one likes.
         return cls(
             lots=_at_or_below(reserves, grid),
             top=np.array([_at_or_below(reserves[unsold], grid), _seen_below(best, reserves, grid)]),
