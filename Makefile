@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs coverage coverage-builtin advice false-alarms paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice false-alarms paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,14 @@ lint: $(READY)
 # The manual's tables of config keys, from the settings classes
 docs: $(READY)
 	$(BIN)/python -m scripts.key_tables
+
+# Add today's functions, flags, keys, codes and columns to those that every later release must offer
+freeze: $(READY)
+	$(BIN)/python -m tests.promises.interface
+
+# Store today's numbers, for a release that means to change them
+reference-numbers: $(READY)
+	$(BIN)/python -m tests.promises.runs
 
 # One benchmark: make bench ONLY=bce
 bench: $(READY)
