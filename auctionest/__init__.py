@@ -1,10 +1,10 @@
 """Bounds on what bidders value, with confidence regions, from auction bid tables."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from auctionest.errors import AuctionestError, ConfigError, DataError, OutputError, SolverError
 from auctionest.moved import keep_old_names
-from auctionest.startup import imported
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -50,14 +50,14 @@ __all__ = [
     "simulate",
 ]
 
-keep_old_names()
+keep_old_names(__name__)
 
 
 def __getattr__(name: str) -> Any:
     """Import the numerical libraries on first use, so that the command line starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'auctionest' has no attribute '{name}'")
-    return getattr(imported("auctionest.api"), name)
+    return getattr(import_module("auctionest.api"), name)
 
 
 def __dir__() -> list[str]:

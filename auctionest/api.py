@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,17 @@ from auctionest.data.sources import Inputs
 from auctionest.errors import ConfigError, DataError
 from auctionest.guides import function_help
 from auctionest.inference.runner import Runner
-from auctionest.methods.catalog import METHODS
-from auctionest.pipeline import method_named
-from auctionest.pipeline import read_auctions as read_auctions
-from auctionest.pipeline import run as run
+from auctionest.methods.moment_eq.equilibrium import Equilibrium, solve_in_money
+from auctionest.methods.moment_eq.settings import Design
+from auctionest.numerics.discrete import Discrete
+from auctionest.pipeline import method_named, run
 from auctionest.results.charts import FIGURE_KINDS
+from auctionest.results.destination import claim
+from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation
-from auctionest.startup import available_cores
+from auctionest.threads import available_cores
 from auctionest.verdicts import sentences
 from auctionest.version import VERSION
-
-if TYPE_CHECKING:
-    from auctionest.methods.moment_eq.equilibrium import Equilibrium
 
 
 class ArrowStream(Protocol):
@@ -79,15 +78,11 @@ def moment_eq(data: Data = None, config: ConfigSource = None, *, jobs: int | Non
     return _estimate("moment-eq", data, config, jobs)
 
 
-def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", side: str = "sale") -> "Equilibrium":
+def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", side: str = "sale") -> Equilibrium:
     """Equilibrium bids and revenue for a sample of values or a frozen SciPy distribution.
 
     `belief` is aggregate, individual or bayes-nash.
     """
-    from auctionest.methods.moment_eq.equilibrium import solve_in_money
-    from auctionest.methods.moment_eq.settings import Design
-    from auctionest.numerics.discrete import Discrete
-
     validate(Design, read_document({"n_bidders": n_bidders, "behaviour": belief, "side": side}))
     if hasattr(values, "ppf"):
         distribution = Discrete.of_quantiles(values.ppf)
@@ -105,8 +100,6 @@ def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = N
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read a result folder."""
-    from auctionest.results.folder import read_result  # an estimate need not wait for the code of folders
-
     return read_result(folder)
 
 
@@ -114,9 +107,6 @@ def save(
     result: Result, folder: str | os.PathLike[str], *, report: bool = True, figure_formats: Sequence[str] = ()
 ) -> None:
     """Write a result folder, as the command line does. `figure_formats` may add "pdf" and "svg" to the report's PNG."""
-    from auctionest.results.destination import claim
-    from auctionest.results.folder import write_result
-
     kinds = [figure_formats] if isinstance(figure_formats, str) else list(figure_formats)
     for kind in kinds:
         if kind not in FIGURE_KINDS:
@@ -156,7 +146,7 @@ def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -
         raise ConfigError("jobs must be at least 1.")
     frame = None if isinstance(data, str | os.PathLike | None) else _as_table(data)
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
-    checked = resolve_config(read_document(config), path, in_memory=frame is not None, method=METHODS[method])
+    checked = resolve_config(read_document(config), path, in_memory=frame is not None)
     runner = Runner(checked.seed, jobs or available_cores())
     return run(method, checked, Inputs(checked.data), runner, frame)
 

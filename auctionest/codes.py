@@ -54,7 +54,7 @@ ESTIMATING = (
     "vacuous-region",
     "no-trade",
 )
-WRITING = ("no-lock", "missing-glyphs")
+WRITING = ("no-lock", "missing-glyphs", "no-figure")
 COMPARING = ("runs-differ", "own-warnings")
 UNCODED = "uncoded"
 """Given to the warnings of a result that was written before warnings had codes."""

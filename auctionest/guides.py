@@ -1,9 +1,10 @@
-"""What `--help` and Python's help say of each method. Nothing heavy is imported, so that both stay quick."""
+"""What `--help` and Python's help say of each method. No numerical library is imported."""
 
 from dataclasses import dataclass
 from textwrap import fill
 
-from auctionest.descriptions import described_in, first_sentence
+from auctionest.config.keys import keys_of
+from auctionest.data.settings import DataSettings
 from auctionest.methods.catalog import METHODS
 
 WIDTH = 100
@@ -12,14 +13,10 @@ WIDTH = 100
 
 @dataclass(frozen=True)
 class Guide:
-    """`columns` lists the forms of table, and `keys` the main keys of the method's own section.
-
-    `inherits` is the module and the name of a class that describes some of them.
-    """
+    """`columns` lists the forms of table, and `keys` the main keys of the method's own section."""
 
     columns: tuple[str, ...]
     keys: tuple[str, ...]
-    inherits: tuple[str, str] | None = None
 
 
 _BIDS = "auction, bid: a row for each bid"
@@ -28,7 +25,6 @@ _WINNERS = (
     "price, n_bidders: the same, with bidders who are alike",
     "reserve, winner: a log of trials, with no winner if unsold",
 )
-_WINNER_SETTINGS = ("auctionest.winners.settings", "WinnerSettings")
 GUIDES = {
     "gpv": Guide(
         (f"{_BIDS}; optionally bidder, group, reserve, potential_bidders",),
@@ -45,12 +41,10 @@ GUIDES = {
     "fpa-winner": Guide(
         _WINNERS,
         ("bidders", "seller_value", "public_reserve"),
-        _WINNER_SETTINGS,
     ),
     "spa-fixedpoint": Guide(
         (*_WINNERS[:2], "reserve, winner, paid_reserve: a log of trials"),
         ("bidders", "seller_value", "participation"),
-        _WINNER_SETTINGS,
     ),
     "moment-eq": Guide(
         (_BIDS,),
@@ -69,15 +63,12 @@ def _forms(name: str) -> list[str]:
 
 def _keys(name: str) -> list[str]:
     """Each with the first sentence of its description."""
-    guide = GUIDES[name]
-    section = METHODS[name].section
-    own = described_in(f"auctionest.methods.{section}.settings", "Settings")
-    if guide.inherits:
-        own = own | described_in(*guide.inherits)
-    of_data = described_in("auctionest.data.settings", "DataSettings")
-    meanings = {f"{section}.{key}": own[key] for key in guide.keys}
-    meanings |= {f"data.{key}": of_data[key] for key in ("side", "columns")}
-    return [f"  {key}: {first_sentence(meaning)}" for key, meaning in meanings.items()]
+    method = METHODS[name]
+    own = {key.name: key for key in keys_of(method.part("settings").Settings)}
+    of_data = {key.name: key for key in keys_of(DataSettings)}
+    keys = {f"{method.section}.{key}": own[key] for key in GUIDES[name].keys}
+    keys |= {f"data.{key}": of_data[key] for key in ("side", "columns")}
+    return [f"  {path}: {key.first_sentence}" for path, key in keys.items()]
 
 
 def shell_example(name: str) -> list[str]:

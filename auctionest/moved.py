@@ -1,9 +1,7 @@
 """Modules that a release had under another name. Importing the old name gives what the new modules hold."""
 
 import sys
-from collections.abc import Sequence
 from importlib import import_module
-from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 NEW_NAMES = {
@@ -38,28 +36,33 @@ NEW_NAMES = {
     ),
     "methods.bce.strata": ("methods.bce.splitting",),
     "numerics.revenue": ("theory.proceeds",),
+    "results.chart": ("results.result",),
+    "startup": ("threads",),
 }
 """Each old module, and the modules that hold its contents."""
-_PREFIX = "auctionest."
 
 
-class _OldNames:
-    """Both the finder and the loader. Their base classes are not worth their import."""
+class _OldName(ModuleType):
+    """Imports the new modules only when something is asked of it."""
 
-    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in NEW_NAMES:
-            return None
-        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        """Python's own, empty module will do."""
-
-    def exec_module(self, module: ModuleType) -> None:
-        for new_name in NEW_NAMES[module.__name__.removeprefix(_PREFIX)]:
-            contents = vars(import_module(_PREFIX + new_name))
-            vars(module).update({name: item for name, item in contents.items() if not name.startswith("__")})
+    def __getattr__(self, name: str) -> object:
+        new_names = NEW_NAMES[self.__name__.removeprefix("auctionest.")]
+        contents: dict[str, object] = {}
+        if name == "__all__" or not name.startswith("__"):
+            for new_name in new_names:
+                contents |= vars(import_module(f"auctionest.{new_name}"))
+            contents["__all__"] = [own for own in contents if not own.startswith("_")]
+        if name not in contents:
+            raise AttributeError(f"module '{self.__name__}' has no attribute '{name}'")
+        return contents[name]
 
 
-def keep_old_names() -> None:
-    """Answer for the old names. It comes before Python's own search, which a stale __pycache__ would mislead."""
-    sys.meta_path.insert(0, _OldNames())
+def keep_old_names(package: str) -> None:
+    """Enter a package's old modules in `sys.modules`, where an import looks first. Its `__init__` calls this."""
+    for old_name in NEW_NAMES:
+        full_name = f"auctionest.{old_name}"
+        parent, _, last = full_name.rpartition(".")
+        if parent == package:
+            sys.modules[full_name] = _OldName(full_name)
+            setattr(sys.modules[package], last, sys.modules[full_name])
+            keep_old_names(full_name)

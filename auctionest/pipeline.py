@@ -1,7 +1,6 @@
 """The steps of a run, from a checked config to its Result. The command line and the Python functions share them."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from auctionest.checks import few_draws, lone_lots, outliers
 from auctionest.checks.evidence import Evidence
@@ -30,10 +28,9 @@ from auctionest.paths import rebase_paths
 from auctionest.regression_error import add_homogenization
 from auctionest.results.charts import in_units
 from auctionest.results.result import Findings, Result, plain
-from auctionest.section import Section
 from auctionest.segments import Estimated, side_by_side
-from auctionest.startup import reuse_freed_memory
 from auctionest.table_figures import add_table_figures
+from auctionest.threads import libraries_limited
 from auctionest.verdicts import Verdict, merged, sentences
 from auctionest.version import VERSION
 
@@ -45,85 +42,68 @@ def method_named(name: str) -> Method:
     return METHODS[name]
 
 
-@contextmanager
-def _reading(
-    inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None, by: str | None = None
-) -> Iterator[Reading]:
-    """The checksum is worked out while the table is read and cleaned."""
-
-    def checksum() -> str:
-        digests = []
-        if frame is not None:
-            digests.append(in_memory(frame, inputs.settings).sha256())
-        if inputs.main or inputs.joined:
-            digests.append(inputs.sha256)
-        return combined(digests)
-
+def _read(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None, by: str | None = None) -> Reading:
+    """The table as read, with the checksum of all that it came from in its ledger."""
     table = open_table(inputs, frame)
-    with ThreadPoolExecutor(1) as pool:
-        digest = pool.submit(checksum)
-        try:
-            reading = read_table(table, layouts, inputs.settings, by)
-            yield reading
-        except MemoryError:
-            raise too_large(table.source) from None
-        reading.auctions.ledger.sha256 = digest.result()
+    with _enough_memory(table.source):
+        reading = read_table(table, layouts, inputs.settings, by)
+    digests = [] if frame is None else [in_memory(frame, inputs.settings).sha256()]
+    if inputs.main or inputs.joined:
+        digests.append(inputs.sha256)
+    reading.auctions.ledger.sha256 = combined(digests)
+    return reading
+
+
+@contextmanager
+def _enough_memory(source: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise too_large(source) from None
 
 
 def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None = None) -> Auctions:
     """A table's usable auctions, without any check of a method's assumptions."""
-    with _reading(inputs, layouts, frame) as reading:
+    reading = _read(inputs, layouts, frame)
+    with _enough_memory(reading.auctions.ledger.source):
         return reading.cleaned
 
 
-def _screened(method: Method, settings: Section, reading: Reading) -> tuple[Evidence, list[Verdict]]:
-    evidence = Evidence.of(reading, method.bidders_sell(settings))
-    return evidence, screen(evidence)
-
-
-def _estimated(
-    method: Method, config: Config, runner: Runner, evidence: Evidence, verdicts: list[Verdict]
-) -> Estimated:
-    """Check and estimate a table that has been screened, with those `verdicts`."""
+def _estimated(method: Method, config: Config, runner: Runner, reading: Reading) -> Estimated:
+    """Check and estimate a table, or one segment of it."""
     estimator = method.part("estimate")
     settings = getattr(config, method.section)
-    reading = evidence.reading
-    auctions = reading.cleaned
-    with threadpool_limits(1):  # sums in BLAS then do not depend on the machine's core count
-        verdicts = verdicts + method.part("reporting_checks").table_checks(evidence, settings)
-        findings = estimator.estimate(auctions, settings, config.inference, runner)
-        estimates = findings.estimates()
-        add_table_figures(findings, evidence.used)
+    with _enough_memory(reading.auctions.ledger.source):
+        evidence = Evidence.of(reading, method.bidders_sell(settings))
+        verdicts = screen(evidence)
+        auctions = reading.cleaned
+    verdicts += method.part("reporting_checks").table_checks(evidence, settings)
+    findings = estimator.estimate(auctions, settings, config.inference, runner)
+    estimates = findings.estimates()
+    add_table_figures(findings, evidence.used)
 
-        headlines = partial(estimator.headlines, settings=settings)
-        of_outliers = outliers.check(evidence, method.losing_bids, headlines, estimates, method.same_headlines)
-        of_lone_lots = lone_lots.check(evidence, findings.lone_lot_price)
-        verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts + of_lone_lots)
-        if reading.homogenized is None:
-            return Estimated(findings, estimates, findings.tables(), verdicts)
-        estimates, tables, of_regression = add_homogenization(
-            findings, reading.homogenized, method, config.inference.level, runner
-        )
+    headlines = partial(estimator.headlines, settings=settings)
+    of_outliers = outliers.check(evidence, method.losing_bids, headlines, estimates, method.same_headlines)
+    of_lone_lots = lone_lots.check(evidence, findings.lone_lot_price)
+    verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts + of_lone_lots)
+    if reading.homogenized is None:
+        return Estimated(findings, estimates, findings.tables(), verdicts)
+    estimates, tables, of_regression = add_homogenization(
+        findings, reading.homogenized, method, config.inference.level, runner
+    )
     return Estimated(findings, estimates, tables, verdicts + of_regression)
 
 
 def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
     """Read, estimate, and assemble the Result."""
-    reuse_freed_memory()
     method = method_named(name)
     settings = getattr(config, method.section)
     layouts = method.part("estimate").layouts(settings)
+    estimate = partial(_estimated, method, config, runner)
 
-    def estimate_segment(segment: Reading) -> Estimated:
-        return _estimated(method, config, runner, *_screened(method, settings, segment))
-
-    # A whole table is screened inside the block, while its checksum is still being worked out.
-    with _reading(inputs, layouts, frame, config.by) as reading:
-        whole = _screened(method, settings, reading) if config.by is None else None
-    if whole is None:
-        found = side_by_side(reading, settings, estimate_segment)
-    else:
-        found = _estimated(method, config, runner, *whole)
+    with libraries_limited(runner.jobs):
+        reading = _read(inputs, layouts, frame, config.by)
+        found = estimate(reading) if config.by is None else side_by_side(reading, settings, estimate)
 
     verdicts = found.verdicts
     if runner.used_draws:

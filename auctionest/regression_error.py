@@ -61,10 +61,11 @@ def _widened_tables(
 ) -> tuple[dict[str, pd.DataFrame], list[Verdict]]:
     """The tables with every band widened, and a warning for each CDF whose bias outweighs its margin of error."""
     tables = findings.tables()
+    refitted = [refit.tables() for refit in refits]
 
     def again(name: str) -> list[Refit]:
         """Without inference there is no pointwise twin, but its estimate is the same."""
-        return [refit.curve(name.removesuffix("_pointwise"), tables[name].columns[1]) for refit in refits]
+        return [own.get(name.removesuffix("_pointwise")) for own in refitted]
 
     shifts = {name: quantile_shifts(tables[name], again(name), level) for name in tables.keys() & AXIS_OF.values()}
 

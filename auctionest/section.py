@@ -13,9 +13,14 @@ MAX_GRID_POINTS = 40_000
 
 
 class Section(BaseModel):
-    """Unknown keys and wrong types are errors. A choice may be in any case, and a count may be written as 1e3."""
+    """Unknown keys and wrong types are errors. A choice may be in any case, and a count may be written as 1e3.
 
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+    The docstring under a field is that key's only description: the manual, `--help` and the schema all show it.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
+    )
 
     @model_validator(mode="before")
     @classmethod

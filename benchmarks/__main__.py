@@ -1,7 +1,6 @@
 """`python -m benchmarks [NAME ...]`: exits with status 1 if a target is missed."""
 
 import compileall
-import os
 import sys
 import tempfile
 from importlib import import_module
@@ -11,8 +10,7 @@ from benchmarks.harness import Unavailable
 
 names = sys.argv[1:] or sorted(path.stem[6:] for path in Path(__file__).parent.glob("bench_*.py"))
 # An installed package has its bytecode, and so have the baselines.
-for folder in filter(None, [Path(__file__).parents[1], os.environ.get("AUCTIONEST_RELEASED")]):
-    compileall.compile_dir(Path(folder, "auctionest"), quiet=1)
+compileall.compile_dir(Path(__file__).parents[1] / "auctionest", quiet=1)
 
 missed = 0
 for name in names:

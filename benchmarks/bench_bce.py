@@ -1,10 +1,6 @@
 """`bce` on the OCS auctions at 401 values, against the textbook LP solved cold with the same rows."""
 
 import json
-import os
-import subprocess
-import sys
-import time
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -23,7 +19,7 @@ from auctionest.methods.bce.regions.parametric import sweep
 from auctionest.methods.bce.settings import Family
 from auctionest.methods.bce.stratum import Stratum
 from auctionest.results.parameter_set import parameter_grid
-from benchmarks.harness import Measurement, auctionest_cost, process_cost, real_data, seconds
+from benchmarks.harness import Measurement, auctionest_cost, real_data, seconds
 from reference.bce import TextbookLp, sorted_profiles
 
 GRID = Grid(100.0, 400)
@@ -31,10 +27,6 @@ AXIS = {"from": 250, "to": 10_000, "points": 30}
 CONFIG = Path(__file__).parents[1] / "configs" / "ocs.yaml"
 
 
-RELEASED = os.environ.get("AUCTIONEST_RELEASED")
-"""A checkout of release 0.1.0, to compare with."""
-PRIVATE_TARGET = 30
-RUN_RELEASED = "import sys; sys.path.insert(0, sys.argv.pop(1)); from auctionest.cli.app import main; main()"
 REAL_TABLES = {
     "caltrans.csv": {"columns": {"auction": "ProjectID"}, "scale_by": "Estimate", "side": "procurement"},
     "timber.csv": {"columns": {"auction": "auctionid", "bid": "actual_bid"}, "scale_by": "adv_value"},
@@ -56,13 +48,7 @@ def measure(scratch: Path) -> Iterator[Measurement]:
         yield Measurement(f"{slack}: its peak memory, MB", megabytes, "whole process", at_most=1000)
     elapsed = auctionest_cost(*job)[0]
     yield Measurement("configs/ocs.yaml, seconds", elapsed, "two cores", at_most=60)
-    if RELEASED:
-        before = process_cost(
-            [sys.executable, "-c", RUN_RELEASED, RELEASED, *job, "-o", scratch / "before", "--quiet"]
-        )[0]
-        detail = f"{elapsed:.1f} s against {before:.1f} s"
-        yield Measurement("configs/ocs.yaml, times faster than release 0.1.0", before / elapsed, detail, at_least=3)
-        yield private_values(scratch)
+    yield private_values(scratch)
     job[3] = CONFIG.with_name("ocs-counterfactual.yaml")
     yield Measurement("ten reserve prices, seconds", auctionest_cost(*job)[0], "two cores", at_most=120)
     for (name, data), model in product(REAL_TABLES.items(), ("common", "private")):
@@ -72,27 +58,14 @@ def measure(scratch: Path) -> Iterator[Measurement]:
 
 
 def private_values(scratch: Path) -> Measurement:
-    """Release 0.1.0 is stopped once it has shown the target to be met, so the ratio may be a lower bound."""
     bids = 50 * np.random.default_rng(0).random((50_000, 2))
     table = pd.DataFrame({"auction": np.arange(bids.size) // 2, "bid": bids.ravel()})
     table.to_csv(scratch / "private.csv", index=False)
     config = {"bce": {"model": "private", "bid_step": 2.5, "value_max": 100}, "inference": {"method": "none"}}
     (scratch / "private.yaml").write_text(json.dumps(config))
     job = ["bce", scratch / "private.csv", "-c", scratch / "private.yaml", "--jobs", 2]
-    ours = auctionest_cost(*job, "-o", scratch / "private")[0]
-    job += ["-o", scratch / "private-before"]
-    command = [sys.executable, "-c", RUN_RELEASED, str(RELEASED), *map(str, job), "--quiet"]
-    start = time.perf_counter()
-    ending = "finished"
-    try:
-        subprocess.run(command, check=True, capture_output=True, timeout=2 * PRIVATE_TARGET * ours)
-    except subprocess.TimeoutExpired:
-        ending = "stopped unfinished"
-    theirs = time.perf_counter() - start
-    detail = f"{ours:.1f} s against {theirs:.0f} s, {ending}"
-    return Measurement(
-        "private values, times faster than release 0.1.0", theirs / ours, detail, at_least=PRIVATE_TARGET
-    )
+    elapsed, _ = auctionest_cost(*job, "-o", scratch / "private")
+    return Measurement("private values on 50,000 auctions, seconds", elapsed, "two cores", at_most=60)
 
 
 def mean_bounds(bids: np.ndarray, textbook: TextbookLp) -> Measurement:

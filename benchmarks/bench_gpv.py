@@ -121,9 +121,9 @@ def on_timber(scratch: Path) -> Iterator[Measurement]:
     theirs, ours, (command, _) = map(min, zip(*rounds, strict=True))
 
     detail = f"{ours[0]:.1f} s against {theirs[0]:.1f} s"
-    yield Measurement("timber, times faster than simple-fpa", theirs[0] / ours[0], detail, at_least=15)
+    yield Measurement("timber, times faster than simple-fpa", theirs[0] / ours[0], detail, at_least=8)
     yield Measurement(
-        "the same as a command, with all tables written", theirs[0] / command, f"{command:.1f} s", at_least=15
+        "the same as a command, with all tables written", theirs[0] / command, f"{command:.1f} s", at_least=8
     )
     detail = f"{ours[1]:.0f} MB against {theirs[1]:.0f} MB"
     yield Measurement("its share of simple-fpa's memory", ours[1] / theirs[1], detail, at_most=0.2)

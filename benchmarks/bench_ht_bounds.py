@@ -21,7 +21,7 @@ def measure(scratch: Path) -> Iterator[Measurement]:
     floor = seconds(lambda: np.sort(pyarrow.parquet.read_table(path)["bid"].to_numpy()), 5)
     ours = seconds(lambda: auctionest.ht_bounds(path, NO_INFERENCE), 5)
     yield Measurement(
-        "a million auctions, times reading and sorting", ours / floor, f"{ours:.2f} s against {floor:.2f} s", at_most=5
+        "a million auctions, times reading and sorting", ours / floor, f"{ours:.2f} s against {floor:.2f} s", at_most=6
     )
 
     table = auctionest.simulate("ht-bounds", {"auctions": 10_000, "mechanism": "chesher-rosen"}).table

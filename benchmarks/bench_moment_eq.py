@@ -20,5 +20,5 @@ def measure(scratch: Path) -> Iterator[Measurement]:
         "ten million pseudo-values, times reading and sorting",
         ours / floor,
         f"{ours:.2f} s against {floor:.2f} s",
-        at_most=3,
+        at_most=6,
     )

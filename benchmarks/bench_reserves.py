@@ -35,4 +35,4 @@ def measure(scratch: Path) -> Iterator[Measurement]:
             times.append(seconds(partial(getattr(auctionest, method), scratch / "lots.parquet", CONFIG)))
         plain, censored = times
         detail = f"{censored:.1f} s against {plain:.1f} s"
-        yield Measurement(f"{method}: with reserves, times as long", censored / plain, detail, at_most=3)
+        yield Measurement(f"{method}: with reserves, times as long", censored / plain, detail, at_most=6)

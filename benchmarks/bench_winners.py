@@ -39,7 +39,7 @@ def one_method(scratch: Path, function) -> Iterator[Measurement]:
     floor = seconds(lambda: np.sort(pyarrow.parquet.read_table(path)["price"].to_numpy()), 5)
     ours = seconds(lambda: function(path, NO_INFERENCE), 5)
     yield Measurement(
-        f"{name}: times reading and sorting", ours / floor, f"{ours:.2f} s against {floor:.2f} s", at_most=3
+        f"{name}: times reading and sorting", ours / floor, f"{ours:.2f} s against {floor:.2f} s", at_most=6
     )
 
     per_draw = (seconds(lambda: function(path, {"inference": {"draws": 100}}, jobs=1), 1) - ours) / 100

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 
 from auctionest.methods.catalog import METHODS
 
-QUICK = ("--set", "inference.draws=20", "--jobs", "1")
+QUICK = ("--set", "inference.draws=20", "--jobs", "2")
 _XML = "http://schemas.openxmlformats.org"
 
 

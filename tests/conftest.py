@@ -4,16 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from auctionest.cli.app import app
-from auctionest.startup import prepare_process
 from benchmarks.harness import REAL_DATA
-
-prepare_process()
-
-
-@pytest.fixture(autouse=True)
-def workers_always_used(monkeypatch):
-    """Tests' batches are brief. Left to itself the runner would do them in one thread, and test no parallel run."""
-    monkeypatch.setattr("auctionest.inference.runner.BRIEF_BATCH", 0)
 
 
 @pytest.fixture(scope="session")
@@ -35,11 +26,7 @@ def real_data():
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Run the command line in an empty folder. An unexpected exception fails the test.
-
-    Matplotlib is loaded here already, so a second process to draw figures would only cost time.
-    """
-    monkeypatch.setattr("auctionest.results.painter._start_helper", lambda *ends: None)
+    """Run the command line in an empty folder. An unexpected exception fails the test."""
     monkeypatch.chdir(tmp_path)
     return lambda *arguments, **options: CliRunner().invoke(
         app, [str(argument) for argument in arguments], catch_exceptions=False, **options

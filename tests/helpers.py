@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 
-from auctionest.api import read_auctions
 from auctionest.data.layout import Layout
 from auctionest.data.settings import DataSettings
 from auctionest.data.sources import Inputs
+from auctionest.pipeline import read_auctions
 from auctionest.results.result import INTERVAL_COLUMNS
 
 NO_INFERENCE = {"inference": {"method": "none"}}

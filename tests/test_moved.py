@@ -2,7 +2,6 @@ from importlib import import_module
 
 import pytest
 
-from auctionest.methods.ht_bounds.family import family_cdf
 from auctionest.moved import NEW_NAMES
 from auctionest.results.curves import add_cdf
 from auctionest.theory.gpv import Gpv
@@ -18,7 +17,3 @@ def test_an_old_name_gives_the_same_object():
     assert import_module("auctionest.common.curves").add_cdf is add_cdf
     with pytest.raises(ModuleNotFoundError):
         import_module("auctionest.common.never_released")
-
-
-def test_a_function_that_left_its_module_is_still_found_there():
-    assert import_module("auctionest.methods.ht_bounds.sharp_set").family_cdf is family_cdf

@@ -143,8 +143,3 @@ def guess_roles(table: Table, settings: DataSettings, counters: Collection[str] 
         if known[role] is None and found:
             guesses[role] = found[0]
     return guesses
-
-
-def with_roles(settings: DataSettings, roles: dict[str, str]) -> DataSettings:
-    """The settings, with these columns for those roles."""
-    return settings.model_copy(update={"columns": settings.columns.model_copy(update=roles)})

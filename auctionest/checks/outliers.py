@@ -3,7 +3,6 @@
 Suspects are found from the amounts alone. They count only if the estimate changes without their auctions.
 """
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,7 +16,6 @@ from auctionest.errors import AuctionestError
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.amounts import number
-from auctionest.results.by_key import by_key
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 MOST_BEST_BIDS = 0.2
@@ -188,19 +186,20 @@ def _between(low: float, high: float) -> str:
 def _largest_move(before: pd.DataFrame, after: pd.DataFrame, reported: pd.DataFrame | None) -> str | None:
     """The estimate that moves most for its size, in words; None if none moves enough."""
     ends = ["lower", "upper"]
-    later = by_key(after, ends)
-    earlier = by_key(before, ends)
-    regions = {} if reported is None else by_key(reported, ["ci_lower", "ci_upper"])
-    keys = [key for key in earlier if key in later and not re.fullmatch(_NOT_HEADLINES, key[0])]
+    keys = ["name", "group"]
+    headlines = before[~before["name"].str.fullmatch(f"(?:{_NOT_HEADLINES})")]
+    shared = headlines[keys].merge(after[keys])
 
-    old = np.reshape([earlier[key] for key in keys], (-1, 2))
-    new = np.reshape([later[key] for key in keys], (-1, 2))
-    limits = np.reshape([regions.get(key, (np.nan, np.nan)) for key in keys], (-1, 2))
+    old = shared.merge(before)[ends].to_numpy()
+    new = shared.merge(after)[ends].to_numpy()
+    limits = np.full(old.shape, np.nan)
+    if reported is not None:
+        limits = shared.merge(reported, how="left")[["ci_lower", "ci_upper"]].to_numpy()
     moves = _moves_that_count(old, new, limits)
     if not moves.any():
         return None
     row, end = np.unravel_index(moves.argmax(), moves.shape)
-    name, group = keys[row]
+    name, group = shared.iloc[row]
     what = name if group == "all" else f"{name} ({group})"
     if old[row, 0] != old[row, 1]:
         what = f"the {ends[end]} bound on {what}"

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.checks.evidence import Evidence, greatest
-from auctionest.checks.reserve_signs import NEAR as NEAR
-from auctionest.checks.reserve_signs import ROUNDING as ROUNDING
-from auctionest.checks.reserve_signs import TOKEN as TOKEN
-from auctionest.checks.reserve_signs import TOUCHED, beyond_token, crowding_at_live, standing
-from auctionest.checks.reserve_signs import crowding as crowding
+from auctionest.checks.reserve_signs import (
+    TOUCHED,
+    beyond_token,
+    crowding_at_live,
+    standing,
+)
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array

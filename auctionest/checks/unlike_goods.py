@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
 from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amounts, greatest, varies_within
 from auctionest.checks.statistics import FALSE_ALARM, Explained, explained
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import ROLES
-from auctionest.numerics.arrays import Array, order_with_ties
-from auctionest.numerics.ranks import middle_ranks, own_scores
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.ranks import own_scores
 from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
@@ -210,7 +211,7 @@ def _fitted(name: str, facts: Array, scores: Array, is_number: bool) -> _Candida
     if not is_number or len(distinct) <= 2:
         return _Candidate(name, is_number=False, fit=by_level)
 
-    ranks = middle_ranks(facts)
+    ranks = rankdata(facts) / (len(facts) + 1)
     n_bins = min(BINS, len(facts) // AUCTIONS_PER_BIN)
     by_bin = explained(scores, (ranks * n_bins).astype(int))
     if (facts % 1).any():
@@ -237,7 +238,7 @@ def repeats(facts: Array, outcome: Array) -> bool:
     # Neighbours with equal outcomes show nothing, and nor do those with equal facts, as with a count of units.
     differ = np.diff(np.sort(outcome)) > 0
     for signed in (facts, -facts):
-        changes = np.diff(signed[order_with_ties(outcome, signed)])[differ]
+        changes = np.diff(signed[np.lexsort((signed, outcome))])[differ]
         moves = changes[changes != 0]
         if len(moves) > MOSTLY_CHANGING * len(changes) and (moves > 0).mean() > SAME_ORDER:
             return True

@@ -18,7 +18,9 @@ NAMED_MOVES = 6
 
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="OUT1 OUT2 ...", help="Result folders, the earliest first.")],
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="A folder for the tables and the figure.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="A folder for the tables and the figure.")
+    ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Show every row, and those that only one run has.")] = False,
     as_json: console.JsonOption = False,
 ) -> None:

@@ -1,17 +1,16 @@
 """What the commands share: options, errors, warnings and progress."""
 
-import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from auctionest.errors import AuctionestError, OutputError, SolverError
+from auctionest.errors import AuctionestError, SolverError
 from auctionest.verdicts import Check, codes_of, failures
 
 CHECK_FAILED = 6
@@ -25,7 +24,7 @@ DataArgument = Annotated[
         metavar="[DATA]", help="A file, a Parquet folder, a quoted pattern, or - for stdin.", show_default=False
     ),
 ]
-ConfigOption = Annotated[Path | None, typer.Option("--config", "-c", help="A YAML config.")]
+ConfigOption = Annotated[Path | None, typer.Option("--config", "-c", metavar="FILE", help="A YAML config.")]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override one key. May be repeated.")
 ]
@@ -81,22 +80,6 @@ def orderly_stop() -> Iterator[None]:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-@contextmanager
-def printing() -> Iterator[None]:
-    """Report a standard output that cannot take the text, such as a file on a full disk."""
-    try:
-        yield
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader has seen enough; Typer exits silently
-        raise
-    except OSError as error:
-        with suppress(OSError), open(os.devnull, "w") as nowhere:  # or Python tries again as it exits
-            os.dup2(nowhere.fileno(), sys.stdout.fileno())
-        raise OutputError(
-            f"Cannot write to standard output ({error.strerror or error}). The result folder is complete."
-        ) from None
-
-
 def show(renderable: object) -> None:
     """Print to stdout; wide when it is a file or a pipe, so that rows are not folded."""
     from rich.console import Console
@@ -148,5 +131,4 @@ def progress_display(quiet: bool) -> Iterator[Callable[[str, int, int], None] | 
 
 def _log_progress(label: str, done: int, total: int) -> None:
     if done == total:
-        with suppress(OSError):  # a full log is no reason to lose the run
-            print(f"done: {label}", file=sys.stderr, flush=True)
+        print(f"done: {label}", file=sys.stderr, flush=True)

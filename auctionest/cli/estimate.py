@@ -13,7 +13,6 @@ import typer
 
 from auctionest.cli import console
 from auctionest.methods.catalog import METHODS
-from auctionest.startup import available_cores, may_fork
 from auctionest.verdicts import merged
 from auctionest.version import VERSION
 
@@ -21,8 +20,10 @@ if TYPE_CHECKING:
     from auctionest.config.schema import Config
     from auctionest.data.sources import Inputs
     from auctionest.results.destination import Destination
-    from auctionest.results.painter import Painter
     from auctionest.results.result import Result
+
+
+_OutOption = Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="The result folder.")]
 
 
 class FigureFormat(StrEnum):
@@ -40,10 +41,6 @@ class _Wanted:
     report: bool
     figure_formats: tuple[str, ...]
 
-    @property
-    def has_figures(self) -> bool:
-        return self.report or bool(self.figure_formats)
-
 
 def command(method: str) -> Callable[..., None]:
     """One method's command. Typer reads the options from the signature of the function that this returns."""
@@ -51,10 +48,10 @@ def command(method: str) -> Callable[..., None]:
     def estimate(
         data: console.DataArgument = None,
         config: console.ConfigOption = None,
-        out: Annotated[Path, typer.Option("--out", "-o", help="The result folder.")] = Path("out", method),
+        out: _OutOption = Path("out", method),
         overrides: console.SetOption = None,
-        seed: Annotated[int | None, typer.Option(min=0, help="Overrides the config's seed.")] = None,
-        jobs: Annotated[int | None, typer.Option(min=1, help="Workers; by default one per core.")] = None,
+        seed: Annotated[int | None, typer.Option(metavar="N", min=0, help="Overrides the config's seed.")] = None,
+        jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="Workers; by default one per core.")] = None,
         scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
         if_changed: Annotated[bool, typer.Option("--if-changed", help="Do nothing if the result is current.")] = False,
         as_json: console.JsonOption = False,
@@ -63,35 +60,29 @@ def command(method: str) -> Callable[..., None]:
         no_report: Annotated[bool, typer.Option("--no-report", help="Write no report and no figures.")] = False,
         figure_formats: Annotated[
             list[FigureFormat] | None,
-            typer.Option("--figure-format", help="Write the figures in this format too. May be repeated."),
+            typer.Option("--figure-format", metavar="png|pdf|svg", help="Write the figures so too. May be repeated."),
         ] = None,
     ) -> None:
-        from auctionest.results.painter import painter
-
         wanted = _Wanted(not no_report, tuple(str(kind) for kind in figure_formats or ()))
-        # With --if-changed there is most often nothing to draw.
-        with_helper = wanted.has_figures and not if_changed and (jobs or available_cores()) > 1
-        with console.orderly_stop(), console.reported_errors(), painter(with_helper) as figure_painter:
+        with console.orderly_stop(), console.reported_errors():
             from auctionest.config.schema import config_sha256
             from auctionest.data.sources import Inputs
             from auctionest.results.destination import claim
 
-            checked = _config(method, config, overrides or [], seed, data)
+            checked = _config(config, overrides or [], seed, data)
             job = _Job(method, checked, Inputs(checked.data), config_sha256(checked, METHODS[method]), wanted)
             with claim(out) as destination:
                 stored = job.stored_in(destination) if if_changed else None
                 if stored is None:
-                    result = job.run(destination, jobs, scheduler, quiet, figure_painter)
+                    result, written = job.run(destination, jobs, scheduler, quiet)
 
             if stored is None:
                 checks = result.checks
-                with console.printing():
-                    _print(result, out, as_json, quiet, wanted)
+                _print(result, written, out, as_json, quiet, wanted)
                 console.warn(checks, checked.accept)
             else:
                 checks = json.loads(stored)["checks"]
-                with console.printing():
-                    _print_stored(stored, out, as_json, quiet)
+                _print_stored(stored, out, as_json, quiet)
             console.warn(merged(destination.verdicts), checked.accept)
             if strict:
                 console.enforce(checks, checked.accept)
@@ -99,14 +90,14 @@ def command(method: str) -> Callable[..., None]:
     return estimate
 
 
-def _config(method: str, path: Path | None, overrides: list[str], seed: int | None, data: str | None) -> "Config":
+def _config(path: Path | None, overrides: list[str], seed: int | None, data: str | None) -> "Config":
     from auctionest.config.document import read_document
     from auctionest.config.schema import resolve_config
 
     document = read_document(path, overrides)
     if seed is not None:
         document.set("seed", seed, "--seed")
-    return resolve_config(document, data, method=METHODS[method])
+    return resolve_config(document, data)
 
 
 @dataclass(frozen=True)
@@ -131,36 +122,36 @@ class _Job:
         return text if set(needed) <= set(stored["files"]) else None
 
     def run(
-        self, destination: "Destination", jobs: int | None, scheduler: str | None, quiet: bool, painter: "Painter"
-    ) -> "Result":
-        """Estimate, and write the folder."""
+        self, destination: "Destination", jobs: int | None, scheduler: str | None, quiet: bool
+    ) -> tuple["Result", str]:
+        """Estimate, and write the folder. Returns the result, and the text of its result.json."""
         from auctionest import pipeline
         from auctionest.inference.cluster import connect
         from auctionest.inference.runner import Runner
-        from auctionest.results.checkpoints import UNSAVED_SECONDS, Checkpoints
+        from auctionest.results.checkpoints import Checkpoints
         from auctionest.results.folder import write_result
+        from auctionest.threads import available_cores
 
         destination.try_writing()
-        saved = Checkpoints(destination.sibling("resume"), self._identity, UNSAVED_SECONDS)
+        saved = Checkpoints(destination.sibling("resume"), self._identity)
         connection = connect(scheduler) if scheduler else nullcontext()
         with connection as cluster, console.progress_display(quiet) as progress:
-            runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved, may_fork=may_fork())
+            runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
             result = pipeline.run(self.method, self.config, self.inputs, runner)
-        write_result(result, destination, self.wanted.report, self.wanted.figure_formats, painter)
+        written = write_result(result, destination, self.wanted.report, self.wanted.figure_formats)
         saved.clear()
-        return result
+        return result, written
 
     def _identity(self) -> str:
         """What saved work must share with this run."""
         return f"{VERSION} {self.checksum} {self.inputs.sha256}"
 
 
-def _print(result: "Result", out: Path, as_json: bool, quiet: bool, wanted: _Wanted) -> None:
-    from auctionest.results.folder import result_json
+def _print(result: "Result", written: str, out: Path, as_json: bool, quiet: bool, wanted: _Wanted) -> None:
     from auctionest.results.summary import summary
 
     if as_json:
-        sys.stdout.write(result_json(result, wanted.report, wanted.figure_formats))
+        sys.stdout.write(written)
     elif not quiet:
         console.show(summary(result))
         print(f"Report: {out / 'report.html'}" if wanted.report else f"Results: {out}", flush=True)

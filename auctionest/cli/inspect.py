@@ -1,7 +1,6 @@
 """`auctionest check`, `auctionest init` and `auctionest schema`."""
 
 import json
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from auctionest.cli import console
+from auctionest.cli.streams import print_file
 from auctionest.errors import DataError, OutputError
 from auctionest.verdicts import failures
 
@@ -134,7 +134,9 @@ def _show_guesses(found: dict[str, Any]) -> None:
 
 def init(
     data: Annotated[str, typer.Argument(metavar="DATA", help="The table.")],
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="The config to write; stdout if left out.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="The config to write; stdout if left out.")
+    ] = None,
     overrides: console.SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
@@ -153,9 +155,7 @@ def init(
         found = check_table(config, follow_flags=True)
         text = config_text(found, settled["data"], str(out or "config.yaml"))
         if out is None:
-            sys.stdout.write(
-                f"# For help in an editor: auctionest schema > {FILE_NAME}\n{_EDITOR_LINE}{FILE_NAME}\n{text}"
-            )
+            print_file(f"# For help in an editor: auctionest schema > {FILE_NAME}\n{_EDITOR_LINE}{FILE_NAME}\n{text}")
             return
         try:
             out.parent.mkdir(parents=True, exist_ok=True)
@@ -177,5 +177,4 @@ def schema() -> None:
     """Print the config's JSON Schema, with which an editor completes keys and explains them."""
     from auctionest.config.json_schema import schema_text
 
-    with console.reported_errors(), console.printing():
-        sys.stdout.write(schema_text())
+    print_file(schema_text())

@@ -12,11 +12,13 @@ from auctionest.verdicts import merged
 
 def simulate(
     method: Annotated[str, typer.Argument(metavar="METHOD", help=f"One of: {', '.join(METHODS)}.")],
-    design: Annotated[Path | None, typer.Option("--config", "-c", help="The design, in YAML.")] = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="Default: out/simulated-METHOD.")] = None,
-    auctions: Annotated[int | None, typer.Option(min=1, help="How many auctions to draw.")] = None,
+    design: Annotated[Path | None, typer.Option("--config", "-c", metavar="FILE", help="The design, in YAML.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="Default: out/simulated-METHOD.")
+    ] = None,
+    auctions: Annotated[int | None, typer.Option(metavar="N", min=1, help="How many auctions to draw.")] = None,
     overrides: console.SetOption = None,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes the draw.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the draw.")] = 0,
     quiet: console.QuietOption = False,
 ) -> None:
     """Write a simulated table, its config and the truth behind it."""

@@ -8,12 +8,13 @@ from auctionest.comparison.compare import Comparison
 from auctionest.results.amounts import interval
 from auctionest.results.csv_text import write_csv
 from auctionest.results.destination import Destination
+from auctionest.results.drawing import attempt
 from auctionest.results.export import latex_table, markdown_table
 from auctionest.results.folder import strict_json
 from auctionest.results.fonts import check_glyphs
 from auctionest.results.groups import HEADLINES
 from auctionest.results.summary import estimate_text
-from auctionest.verdicts import WHOLE
+from auctionest.verdicts import WHOLE, Verdict
 from auctionest.version import VERSION
 
 MANIFEST = "comparison.json"
@@ -94,25 +95,26 @@ def write_comparison(comparison: Comparison, destination: Destination, everythin
         (folder / "table.md").write_text(markdown_table(*table), "utf-8")
         write_csv(comparison.estimates, folder / "estimates.csv")
         if len(comparison.value_cdf):
-            _write_curves(comparison, folder)
+            _write_curves(comparison, folder, destination.verdicts)
         files = sorted(path.name for path in folder.iterdir())
         (folder / MANIFEST).write_text(strict_json(comparison_document(comparison) | {"files": files}), "utf-8")
 
     destination.replace(write)
-    if len(comparison.value_cdf):
-        destination.verdicts += check_glyphs([*comparison.results, *comparison.value_cdf["group"].unique()])
 
 
-def _write_curves(comparison: Comparison, folder: Path) -> None:
-    """The runs' distributions of values, as one table and one figure."""
-    from auctionest.comparison.overlay import overlay  # Matplotlib is slow to import
-
+def _write_curves(comparison: Comparison, folder: Path, verdicts: list[Verdict]) -> None:
+    """The runs' distributions of values, as one table and one figure. `verdicts` gets any warning on that."""
     results = comparison.results.values()
     word = "cost" if all(result.of_costs for result in results) else "value"
     scales = {result.config["data"]["scale_by"] for result in results}
     scale_by = scales.pop() if len(scales) == 1 else "unit, which differs by run"
 
     write_csv(comparison.value_cdf, folder / "value_cdf.csv")
-    for kind in ("png", "pdf"):
-        image = overlay(comparison.value_cdf, word, scale_by, kind)
+    images = {}
+    with attempt("value_cdf", verdicts):
+        from auctionest.comparison.overlay import overlay
+
+        images = {kind: overlay(comparison.value_cdf, word, scale_by, kind) for kind in ("png", "pdf")}
+        verdicts += check_glyphs([*comparison.results, *comparison.value_cdf["group"].unique()])
+    for kind, image in images.items():
         (folder / f"value_cdf.{kind}").write_bytes(image)

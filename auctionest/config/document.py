@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from auctionest import yaml_text
 from auctionest.errors import ConfigError, KeyPath
 from auctionest.paths import rebase_paths
 
@@ -55,8 +56,6 @@ def read_document(source: ConfigSource, overrides: Sequence[str] = ()) -> Docume
 
 
 def _override(document: Document, override: str) -> None:
-    from auctionest import yaml_text  # a config given as a mapping need not wait for YAML
-
     key, equals, text = override.partition("=")
     if not equals or not key.strip():
         raise ConfigError(f"--set {override}: write KEY=VALUE, as in --set inference.draws=500.")
@@ -65,8 +64,6 @@ def _override(document: Document, override: str) -> None:
 
 
 def _read_file(path: Path) -> Document:
-    from auctionest import yaml_text
-
     try:
         with path.open("rb") as file:
             content = file.read(yaml_text.MAX_BYTES + 1)

@@ -9,7 +9,6 @@ from pydantic.json_schema import GenerateJsonSchema
 from auctionest.codes import CODES
 from auctionest.config.keys import keys_of
 from auctionest.config.schema import config_schema
-from auctionest.descriptions import without_links
 from auctionest.methods.catalog import METHODS
 from auctionest.version import VERSION
 
@@ -27,7 +26,7 @@ class _Described(GenerateJsonSchema):
         section: type[BaseModel] = schema["cls"]
         for key in keys_of(section):
             entry = found["properties"][key.name]
-            entry["description"] = without_links(key.meaning)
+            entry["description"] = key.without_links
             if isinstance(key.default, BaseModel | dict):  # a heading may have nothing under it
                 found["properties"][key.name] = _or_empty(entry)
         return found

@@ -53,34 +53,20 @@ class Config(Section):
 
 
 @cache
-def config_schema(only: frozenset[str] | None = None) -> type[Config]:
-    """With every method's section, or with `only` those named, which is quicker to build."""
+def config_schema() -> type[Config]:
+    """With every method's section."""
     sections: dict[str, Any] = {}
     for method in METHODS.values():
-        if only is None or method.section in only:
-            settings = method.part("settings").Settings
-            sections[method.section] = (settings, settings())
+        settings = method.part("settings").Settings
+        sections[method.section] = (settings, settings())
     return create_model("Config", __base__=Config, **sections)
 
 
-def _sections_needed(document: Document, method: Method | None) -> frozenset[str] | None:
-    """None for all. A misspelt key needs them all, for its "did you mean"."""
-    known = {*Config.model_fields, *(other.section for other in METHODS.values())}
-    if method is None or not document.values.keys() <= known:
-        return None
-    return frozenset([method.section, *document.values])
-
-
-def resolve_config(
-    document: Document, path: str | None, *, in_memory: bool = False, method: Method | None = None
-) -> Config:
-    """Validate a config, with `path` in place of data.path; or with no path, for a table that is in memory.
-
-    Given the `method` to be run, the config has no other sections than its own and those that are written.
-    """
+def resolve_config(document: Document, path: str | None, *, in_memory: bool = False) -> Config:
+    """Validate a config, with `path` in place of data.path; or with no path, for a table that is in memory."""
     if path is not None or in_memory:
         document.set("data.path", path, "DATA")
-    config = validate(config_schema(_sections_needed(document, method)), document)
+    config = validate(config_schema(), document)
     if config.data.path is None and not in_memory:
         raise ConfigError("No data was given. Name a file on the command line, or set data.path.")
     return config

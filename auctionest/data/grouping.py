@@ -32,7 +32,8 @@ def group_rows(ids: pa.ChunkedArray, missing: Sequence[str]) -> Grouping:
         ids = ids.cast(pa.string())
 
     # Find the runs of equal ids. Only the head of each run is cleaned and compared.
-    starts = np.flatnonzero(np.concatenate([[True], _changes(ids), [True]]))
+    changes = pc.fill_null(pc.not_equal(ids[1:], ids[:-1]), True)  # a null differs from every id
+    starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
     heads = ids.take(starts[:-1])
     if not pa.types.is_integer(heads.type):
         heads = as_text(heads, missing)
@@ -48,25 +49,9 @@ def group_rows(ids: pa.ChunkedArray, missing: Sequence[str]) -> Grouping:
     auction_of_run = pc.fill_null(encoded.indices, -1).to_numpy().astype(np.int64)
     auction_of_row = np.repeat(auction_of_run, np.diff(starts))
     rows = np.flatnonzero(auction_of_row >= 0)
-    order = _sorted_by(auction_of_row[rows], rows)
+    order = rows[np.argsort(auction_of_row[rows], kind="stable")]
     sizes = np.bincount(auction_of_row[rows])
     return Grouping(order, np.concatenate([[0], np.cumsum(sizes)]), names)
-
-
-def _changes(ids: pa.ChunkedArray) -> Array:
-    """Whether each row after the first has another id than the row before. A null differs from every id."""
-    if pa.types.is_integer(ids.type) and ids.num_chunks == 1 and not ids.null_count:
-        numbers = ids.to_numpy()  # no copy, and NumPy need not pack and unpack its answer
-        return np.asarray(numbers[1:] != numbers[:-1])
-    return np.asarray(pc.fill_null(pc.not_equal(ids[1:], ids[:-1]), True))
-
-
-def _sorted_by(keys: Array, rows: Array) -> Array:
-    """The rows in the order of their keys, as by a stable argsort, but several times faster.
-
-    Each key goes in the high 32 bits of an integer and its row in the low 32, so a plain sort orders both.
-    """
-    return np.sort(keys << 32 | rows) & 0xFFFFFFFF
 
 
 def _increasing(heads: pa.ChunkedArray) -> bool:

@@ -15,9 +15,14 @@ from auctionest.data import regression, reporting
 from auctionest.data.auctions import Auctions, Ledger, extra
 from auctionest.data.layout import AMOUNT_ROLES
 from auctionest.data.settings import Homogenize
-from auctionest.data.terms import MAX_TERMS as MAX_TERMS
-from auctionest.data.terms import MAX_TYPES as MAX_TYPES
-from auctionest.data.terms import Terms, as_matrix, control_terms, covariate_terms, dummies, restating
+from auctionest.data.terms import (
+    Terms,
+    as_matrix,
+    control_terms,
+    covariate_terms,
+    dummies,
+    restating,
+)
 from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
 from auctionest.numerics.arrays import Array

@@ -145,11 +145,6 @@ def read_table(table: Table, layouts: Sequence[Layout], settings: DataSettings, 
     return Reading(table, settings, auctions, plan, n_rows)
 
 
-def prepare(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> Auctions:
-    """Read and clean in one step, for a caller that needs only the auctions."""
-    return read_table(table, layouts, settings).cleaned
-
-
 def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
     layout, roles = choose_layout(table, layouts, settings)
     plan = _Plan(layout, roles.pop("auction", None))

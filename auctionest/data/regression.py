@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from auctionest.numerics.arrays import Array, distinct_labels
+from auctionest.numerics.arrays import Array
 
 BLOCK_CELLS = 1_000_000
 """`own_pull` takes rows in blocks of about this many cells, rows times terms, since each block is made dense."""
@@ -115,7 +116,7 @@ def own_pull(matrix: sparse.csr_array, inverse_gram: Array, scores: sparse.csr_a
     scored = np.flatnonzero(auction < scores.shape[0])
     n_blocks = 1 + len(scored) * scores.shape[1] // BLOCK_CELLS
     for rows in np.array_split(scored, n_blocks):
-        present, place = distinct_labels(auction[rows])
+        place, present = pd.factorize(auction[rows], sort=True)
         moves = scores[present] @ inverse_gram.T  # of the coefficients, by auction and term
         entries = matrix[rows].tocoo()
         products = entries.data * moves[place[entries.row], entries.col]

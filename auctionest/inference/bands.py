@@ -1,16 +1,15 @@
 """Confidence limits from bootstrap draws of a curve or a number."""
 
 import numpy as np
+from scipy.stats import rankdata
 
-from auctionest.inference.resampling import critical_rank, critical_value
+from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 
 TINY = 1e-12
 """A floor under amounts whose log is taken."""
 LEAST_SPREAD = 0.1
 """Of the largest spread. It keeps a point at which only a few draws differ from setting the width of the whole band."""
-CACHED_NUMBERS = 16_000
-"""A block of so many numbers, and the few arrays made from it, fit in a core's own cache."""
 
 
 def margins(estimate: Array, draws: Array, level: float, where: Array | None = None) -> tuple[Array, Array]:
@@ -19,41 +18,20 @@ def margins(estimate: Array, draws: Array, level: float, where: Array | None = N
     `draws` is by draw and point. The uniform band is the sup-t one: each point's root mean squared error, times the
     critical value of a draw's greatest error in those units.
     """
-    errors = _absolute_errors(estimate, draws)
+    errors = np.abs(draws - estimate)
     pointwise = critical_value(errors, level)
-    return pointwise, np.maximum(_sup_t(errors, level, where), pointwise)
 
-
-def uniform_margin(estimate: Array, draws: Array, level: float, where: Array | None = None) -> Array:
-    """The second of `margins`. The first is worked out only at the few points where it may be the wider."""
-    errors = _absolute_errors(estimate, draws)
-    uniform = _sup_t(errors, level, where)
-    too_narrow = (errors <= uniform).sum(axis=0) < critical_rank(len(errors), level)
-    uniform[too_narrow] = np.maximum(uniform[too_narrow], critical_value(errors[:, too_narrow], level))
-    return uniform
-
-
-def _absolute_errors(estimate: Array, draws: Array) -> Array:
-    errors = draws - estimate
-    return np.abs(errors, out=errors)
-
-
-def _sup_t(errors: Array, level: float, where: Array | None) -> Array:
-    """From absolute errors by draw and point. A few draws are taken at a time, which keeps them in the cache."""
-    if where is None:
-        where = np.ones(errors.shape[1], dtype=bool)
-    sums = np.einsum("ij,ij->j", errors, errors)
+    covered = np.ones(errors.shape[1], dtype=bool) if where is None else where
+    squares = errors**2
+    sums = squares.sum(axis=0)
     spread = np.sqrt(sums / len(errors))
-    floor = LEAST_SPREAD * spread.max(where=where, initial=1e-300)
+    floor = LEAST_SPREAD * spread.max(where=covered, initial=1e-300)
 
-    def greatest(own: Array) -> Array:
-        """The real error has no part in its own scale, so each draw is measured by the other draws alone."""
-        others = np.sqrt(np.maximum(sums[where] - np.square(own), 0) / (len(errors) - 1))
-        return np.asarray((own / np.maximum(others, floor)).max(axis=1, initial=0))
-
-    blocks = np.array_split(errors, 1 + errors.size // CACHED_NUMBERS)
-    statistics = np.concatenate([greatest(block[:, where]) for block in blocks])
-    return np.asarray(critical_value(statistics, level) * np.maximum(spread, floor))
+    # The real error has no part in its own scale, so each draw is measured by the other draws alone.
+    of_others = np.sqrt(np.maximum(sums - squares, 0) / (len(errors) - 1))
+    greatest = (errors[:, covered] / np.maximum(of_others[:, covered], floor)).max(axis=1, initial=0)
+    uniform = critical_value(greatest, level) * np.maximum(spread, floor)
+    return pointwise, np.maximum(uniform, pointwise)
 
 
 def probability_bands(estimate: Array, draws: Array, level: float, where: Array) -> list[Array]:
@@ -107,8 +85,6 @@ def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
     `bounds` has the rows lower and upper, and `draws` one such pair per draw. The uniform limits
     are the narrowest common percentiles that hold a share `level` of the draws whole.
     """
-    from scipy.stats import rankdata  # slow to import, and seldom needed
-
     # With the lower ends negated, a higher rank is further out on both sides.
     outward = np.array([[-1], [1]])
     count = len(draws)

@@ -14,7 +14,6 @@ from auctionest.inference.curves import Curve, allowing_for_unseen, unseen_event
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
-from auctionest.numerics.stacks import interp
 
 RANKS = 150
 """A distribution is held as its quantiles at so many ranks."""
@@ -53,7 +52,7 @@ class Quantiles:
     def draws_at(self, ranks: Array) -> Array:
         """By draw and rank: the drawn quantiles, interpolated at other ranks. There must be draws."""
         assert self.draws is not None
-        return interp(ranks, self.ranks, self.draws)
+        return np.array([np.interp(ranks, self.ranks, draw) for draw in self.draws])
 
     def within(self, lowest: float, highest: float) -> "Quantiles":
         """The part between two ranks."""

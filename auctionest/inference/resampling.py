@@ -20,13 +20,8 @@ def critical_value(statistics: Array, level: float) -> Array:
 
     Of B draws it is the ceil(level (B + 1))-th smallest, or the largest if there are too few.
     """
-    rank = critical_rank(len(statistics), level)
+    rank = min(int(np.ceil(level * (len(statistics) + 1) - 1e-9)), len(statistics))
     return np.partition(statistics, rank - 1, axis=0)[rank - 1]
-
-
-def critical_rank(draws: int, level: float) -> int:
-    """The rank of `critical_value` among so many draws, counted from 1."""
-    return min(int(np.ceil(level * (draws + 1) - 1e-9)), draws)
 
 
 def draws_needed(level: float) -> int:

@@ -12,9 +12,8 @@ A method is a folder beside this file with four modules:
 """
 
 from dataclasses import dataclass
+from importlib import import_module
 from types import ModuleType
-
-from auctionest.startup import imported
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Method:
 
     def part(self, module: str) -> ModuleType:
         """One of its four modules."""
-        return imported(f"auctionest.methods.{self.section}.{module}")
+        return import_module(f"auctionest.methods.{self.section}.{module}")
 
 
 METHODS = {

@@ -4,24 +4,12 @@ A band gives lower <= F <= upper at increasing grid points. Between them only mo
 used, so every bound here holds for the whole function.
 """
 
-from typing import Literal, Protocol
-
 import numpy as np
 
 from auctionest.numerics.arrays import Array
 
 QUANTILES = {"quantile.10": 0.1, "quantile.25": 0.25, "median": 0.5, "quantile.75": 0.75, "quantile.90": 0.9}
 """The quantiles that are reported, under their names in the estimates."""
-
-
-class SortedSample(Protocol):
-    """An array in rising order, or something that answers these questions as one would."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, places: slice, /) -> Array: ...
-
-    def searchsorted(self, points: Array, /, side: Literal["left", "right"]) -> Array: ...
 
 
 def quantile_bounds(grid: Array, band: Array, probability: float) -> Array:
@@ -53,12 +41,12 @@ def at_previous_point(cdfs: Array) -> Array:
     return np.concatenate([np.zeros_like(cdfs[..., :1]), cdfs[..., :-1]], axis=-1)
 
 
-def step_cdf(sorted_sample: SortedSample, points: Array, *, strict: bool = False) -> Array:
+def step_cdf(sorted_sample: Array, points: Array, *, strict: bool = False) -> Array:
     """The share of a sorted sample at or below each point; if `strict`, below it."""
     return sorted_sample.searchsorted(points, side="left" if strict else "right") / len(sorted_sample)
 
 
-def sample_atoms(sorted_sample: SortedSample, cells: int) -> Array:
+def sample_atoms(sorted_sample: Array, cells: int) -> Array:
     """The repeated amounts that hold more than one part in `cells` of a sorted sample."""
     reach = max(len(sorted_sample) // cells, 1)
     met = np.unique(sorted_sample[::reach])  # steps of this length cannot pass over a longer run

@@ -16,7 +16,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.stacks import interp
 
 BANDWIDTH_RULE = 6.0
 """Times N^(-1/5): Silverman's triweight rule, 1.06 * 2.978, times 1.9, at which a local quadratic has the variance of
@@ -147,11 +146,11 @@ class RankDensity:
 
     def moved(self, masses: Array) -> Array:
         """The log density under other masses, such as a bootstrap draw's, to first order."""
-        change = masses[..., self._usable] - self._masses
-        return self.log_density + self._at_edges(change @ self._influence.T)
+        change = masses[self._usable] - self._masses
+        return self.log_density + self._at_edges(self._influence @ change)
 
     def _at_edges(self, at_points: Array) -> Array:
-        return interp(self._edge_scores, self._points, at_points)
+        return np.asarray(np.interp(self._edge_scores, self._points, at_points))
 
 
 def _up_to_square(amounts: Array) -> Array:

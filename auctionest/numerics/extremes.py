@@ -9,14 +9,11 @@ times the span of the last k spacings beyond the extreme, where B is Beta(1, k).
 """
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import spread_ties
-
-Chance = TypeVar("Chance", float, Array)
 
 SPACINGS = 10
 """The k above. A small sample uses a quarter of its amounts."""
@@ -51,10 +48,10 @@ class End:
         gaps = np.abs(np.diff(amounts[2:]))
         return cls(span, spacings, _power(depths, gaps))
 
-    def beyond(self, chance: Chance) -> Chance:
+    def beyond(self, chance: float) -> float:
         """The distance from the extreme to the end is at most this, with the given chance."""
         beta = (1 - (1 - chance) ** (1 / self.spacings)) ** self.power
-        return self.span * beta / (1 - beta)
+        return float(self.span * beta / (1 - beta))
 
 
 def _power(depths: Array, gaps: Array) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from auctionest.numerics.arrays import Array
 
@@ -14,14 +15,6 @@ def normal_scores(sample: Array, points: Array) -> Array:
     return ndtri((below + at_or_below + 1) / (2 * len(sample) + 2))
 
 
-def middle_ranks(sample: Array) -> Array:
-    """Each amount's rank, as a share strictly between 0 and 1."""
-    _, which, counts = np.unique(sample, return_inverse=True, return_counts=True)
-    below = np.cumsum(counts) - counts
-    ranks = below + (counts + 1) / 2
-    return (ranks / (len(sample) + 1))[which]
-
-
 def own_scores(sample: Array) -> Array:
-    """`normal_scores(sample, sample)`, with one sort."""
-    return ndtri(middle_ranks(sample))
+    """The standard normal quantile of each amount's rank among the others, as a share strictly between 0 and 1."""
+    return ndtri(rankdata(sample) / (len(sample) + 1))

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.stacks import Randomness, weighted_sums
 
 THIN_CELL = 100
 """A cell is thin if it rests on fewer auctions. Any other's count is ten standard deviations or more above zero."""
@@ -26,11 +25,15 @@ NO_VARIANCE = 1e-12
 
 
 class WeightedCounts:
-    """`counts` is by cell and auction. Cells may overlap, as those of bids and those of line-ups do."""
+    """`counts` is by cell and auction. Cells may overlap, as those of bids and those of line-ups do.
+
+    `n_in_bulk` is the number of auctions whose part of a draw is normal.
+    """
 
     def __init__(self, counts: sparse.csr_array) -> None:
         self._exact = counts
         self._bulk: _NormalCounts | None = None
+        self.n_in_bulk = 0
 
         in_bulk = _in_bulk(counts)
         if in_bulk.sum() < LEAST_BULK:
@@ -39,17 +42,13 @@ class WeightedCounts:
         if np.count_nonzero(bulk.sum(axis=1)) <= MOST_CELLS:
             self._exact = counts[:, ~in_bulk]
             self._bulk = _NormalCounts(bulk)
+            self.n_in_bulk = bulk.shape[1]
 
-    @property
-    def n_weights(self) -> int:
-        """How many auctions keep their own weights."""
-        return int(self._exact.shape[1])
-
-    def draw(self, rng: Randomness) -> Array:
-        """(..., cell)."""
-        counts = weighted_sums(rng, self._exact)
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Each cell's count in one draw."""
+        counts = np.asarray(self._exact @ rng.standard_exponential(self._exact.shape[1]))
         if self._bulk is not None:
-            counts[..., self._bulk.cells] += self._bulk.draw(rng)
+            counts[self._bulk.cells] += self._bulk.draw(rng)
         return counts
 
 
@@ -75,5 +74,5 @@ class _NormalCounts:
         variances[variances < NO_VARIANCE * variances[-1]] = 0
         self._root = (directions * np.sqrt(variances)) @ directions.T
 
-    def draw(self, rng: Randomness) -> Array:
+    def draw(self, rng: np.random.Generator) -> Array:
         return np.asarray(self._means + rng.standard_normal(len(self.cells)) @ self._root)

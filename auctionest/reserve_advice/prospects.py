@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionest.inference.bands import uniform_margin, widened
+from auctionest.inference.bands import margins, widened
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.stacks import column, side_by_side
 from auctionest.theory.decision import Advice, Payoffs, advise
 from auctionest.theory.proceeds import undominated
 
@@ -76,30 +75,24 @@ class Prospects:
 
 
 def with_current(outlook: Array, grid: Array, own: float, own_reserves: Array | None = None) -> Array:
-    """Add the third term, if it lacks. The data has the shares `own_reserves` at the grid's points, or no reserve.
-
-    The outlook may have a leading axis of draws.
-    """
-    if outlook.shape[-3] > 2:
+    """Add the third term, if it lacks. The data has the shares `own_reserves` at the grid's points, or no reserve."""
+    if len(outlook) > 2:
         return outlook
-    floored, unsold = np.moveaxis(outlook, -3, 0)
-    current = floored[..., 0]
+    floored, unsold = outlook
+    current = floored[:, 0]
     if own_reserves is not None:
-        forgone = np.sort((grid - own) * unsold, axis=-2)
-        current = (floored - forgone[..., ::-1, :]) @ own_reserves
-    return side_by_side([floored, unsold, column(current)], -3)
+        forgone = np.sort((grid - own) * unsold, axis=0)
+        current = (floored - forgone[::-1]) @ own_reserves
+    return np.array(np.broadcast_arrays(floored, unsold, current[:, None]))
 
 
-def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: Array | float) -> Array:
+def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: float) -> Array:
     """Before the point `first`, no value is seen. E max(r, V2) falls there at most at the rate P(V2 < grid[first])."""
     outlook = outlook.copy()
-    floored = column(outlook[..., FLOORED, :, first])
-    most_unsold = outlook[..., UNSOLD, MOST:, first]
-    fall = column(second_cdf) * (grid[first] - grid[:first])
-
+    fall = second_cdf * (grid[first] - grid[:first])
     shares = np.array([[0], [0.5], [1]])  # for the least, the estimate and the greatest
-    outlook[..., FLOORED, :, :first] = floored - (1 - shares) * fall[..., None, :]
-    outlook[..., UNSOLD, :, :first] = shares * column(most_unsold)
+    outlook[FLOORED, :, :first] = outlook[FLOORED, :, first, None] - (1 - shares) * fall
+    outlook[UNSOLD, :, :first] = shares * outlook[UNSOLD, MOST, first]
     return outlook
 
 
@@ -143,7 +136,7 @@ def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs,
         possible = np.array([laxest, np.inf if strictest == reserves[-1] else strictest])
         found.append(with_advice(region, widened(possible, *best)))
     elif prospects.draws is not None:
-        drawn = _Rows.of(with_current(prospects.draws, grid, own), grid, own)
+        drawn = _Rows.of(np.array([with_current(draw, grid, own) for draw in prospects.draws]), grid, own)
         may_be_best = _may_be_best(raw.proceeds[ESTIMATE], drawn.proceeds[:, ESTIMATE], known, level) | is_best
         possible = _reserve_range(reserves, known, may_be_best, own)
         region = _holding(_from_draws(reserves, raw, drawn, known, possible, level), estimate)
@@ -176,7 +169,7 @@ def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: A
     def band(estimate: Array, draws: Array, where: Array) -> Array:
         """The rows least and most, laid end to end so that one margin holds for both, at the reserves `where`."""
         drawn_ends = draws[:, ENDS].reshape(len(draws), -1)
-        margin = uniform_margin(estimate[ENDS].ravel(), drawn_ends, level, np.tile(where, 2))
+        _, margin = margins(estimate[ENDS].ravel(), drawn_ends, level, np.tile(where, 2))
         return np.asarray(estimate[ENDS] + OUTWARD * margin.reshape(2, -1))
 
     # Beyond what is known any loss is possible, so rivals there could not tell one choice from another.
@@ -203,7 +196,7 @@ def _may_be_best(payoff: Array, drawn: Array, known: Array, level: float) -> Arr
     """The reserves whose shortfall from the best is within sampling error, and their neighbours on the grid."""
     best = _peak(payoff, known)
     shortfall = payoff[best] - payoff
-    doubt = uniform_margin(shortfall, drawn[:, [best]] - drawn, level, known)
+    _, doubt = margins(shortfall, drawn[:, [best]] - drawn, level, known)
     close = known & (shortfall <= doubt)
     close_or_beside = np.convolve(close, np.ones(3))[1:-1] > 0
     return known & close_or_beside

@@ -9,14 +9,14 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.ticker import MaxNLocator
 
 from auctionest.numerics.arrays import Array
-from auctionest.results.chart import INTERVAL_COLUMNS, Chart
 from auctionest.results.figure_style import CROSSED, DARK, GROUP_STYLES, LIGHT, LINE_STYLES, MID, readable_ticks
-from auctionest.results.rows import Rows, Table
+from auctionest.results.result import INTERVAL_COLUMNS, Chart
 from auctionest.results.windows import Window, within
 
 HEADROOM = 0.06
@@ -36,27 +36,25 @@ MARKER_AREAS = (5, 30)
 """The least and the greatest area of one marker."""
 
 
-def paint(axes: Axes, chart: Chart, rows: Table, shown: Window | None) -> None:
+def paint(axes: Axes, chart: Chart, rows: pd.DataFrame, shown: Window | None) -> None:
     """One panel: a group in the chart's own kind, or several groups as one line each."""
-    rows = Rows.of(rows)
-    if len(rows.groups) == 1:
+    if rows["group"].nunique() == 1:
         _PAINTERS[chart.kind](axes, chart, within(rows, chart.x, shown))
         return
-    (height,) = rows.columns.keys() - {"group", chart.x}
-    for (group, own), (colour, style) in zip(rows.by_group().items(), GROUP_STYLES, strict=False):
+    (height,) = set(rows.columns) - {"group", chart.x}
+    for (group, own), (colour, style) in zip(rows.groupby("group", sort=False), GROUP_STYLES, strict=False):
         own = within(own, chart.x, shown)
         axes.plot(own[chart.x], own[height], style, color=colour, label=f" {group}")  # a leading "_" would hide it
 
 
-def paint_lines(axes: Axes, chart: Chart, rows: Table) -> None:
+def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     """A line for each column other than `group` and the chart's `x`, alone or over a band."""
-    rows = Rows.of(rows)
     names = [name for name in rows.columns if name not in ("group", chart.x)]
     for name, (colour, style) in zip(names, cycle(LINE_STYLES)):
         if chart.kind == "lines" and (name == "seen" or len(names) == 1):
             colour = DARK
             style = "-"
-        known = rows.where(rows.has(name))
+        known = rows.dropna(subset=name)
         if not len(known):
             continue
         heights = known[name]
@@ -71,33 +69,33 @@ def paint_lines(axes: Axes, chart: Chart, rows: Table) -> None:
             axes.set_ylim(min(bottom, heights.min() - margin), max(top, heights.max() + margin))
 
 
-def _band(axes: Axes, chart: Chart, rows: Rows) -> None:
-    x = rows[chart.x]
+def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    x = rows[chart.x].to_numpy()
     if np.issubdtype(x.dtype, np.integer):
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-    drawn = np.array([rows[name] for name in INTERVAL_COLUMNS])
+    drawn = rows[INTERVAL_COLUMNS].to_numpy()
     if np.isnan(drawn).all():
         axes.text(0.5, 0.5, "no bounds", ha="center", transform=axes.transAxes)
         return
 
     bottom, top = (0, 1) if chart.table.endswith("_cdf") else (np.nanmin(drawn), np.nanmax(drawn))
-    if chart.table.endswith("_density") and rows.has("upper").any():
+    if chart.table.endswith("_density") and rows["upper"].notna().any():
         top = min(top, DENSITY_HEADROOM * np.nanmax(rows["upper"]))
     margin = HEADROOM * (top - bottom) or 0.5
     axes.set_ylim(bottom - margin, top + margin)
 
     def shade(lower: str, upper: str, where: Array | bool = True, **style: Any) -> None:
         """A side with no bound is shaded to the edge of the plot."""
-        chosen = where & (rows.has(lower) | rows.has(upper))
+        chosen = where & (rows[lower].notna() | rows[upper].notna())
         if chosen.any():
-            floor = np.where(rows.has(lower), rows[lower], bottom - 2 * margin)
-            ceiling = np.where(rows.has(upper), rows[upper], top + 2 * margin)
+            floor = np.where(rows[lower].notna(), rows[lower], bottom - 2 * margin)
+            ceiling = np.where(rows[upper].notna(), rows[upper], top + 2 * margin)
             axes.fill_between(x, floor, ceiling, chosen, step="post" if chart.steps else None, **style)
 
     shade(
         "ci_lower", "ci_upper", facecolor=LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"
     )
-    has_bound = rows.has("lower") | rows.has("upper")
+    has_bound = rows["lower"].notna() | rows["upper"].notna()
     is_set = (rows["upper"] != rows["lower"])[has_bound].any()
     if is_set:
         crossed = rows["lower"] > rows["upper"] + VISIBLE * (top - bottom)
@@ -112,7 +110,7 @@ def _band(axes: Axes, chart: Chart, rows: Rows) -> None:
     line(x, rows["upper"])
 
 
-def _bars(axes: Axes, chart: Chart, rows: Rows) -> None:
+def _bars(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     places = np.arange(len(rows))
     for offset, column, colour in ((-0.2, str(chart.y), DARK), (0.2, str(chart.shade), LIGHT)):
         label = column.replace("_", " ")
@@ -120,9 +118,9 @@ def _bars(axes: Axes, chart: Chart, rows: Rows) -> None:
     _label_rows(axes, list(rows[chart.x]))
 
 
-def _ranges(axes: Axes, chart: Chart, rows: Rows) -> None:
+def _ranges(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     places = np.arange(len(rows))
-    if rows.has("ci_lower").any():
+    if rows["ci_lower"].notna().any():
         axes.barh(
             places,
             rows["ci_upper"] - rows["ci_lower"],
@@ -146,32 +144,24 @@ def _label_rows(axes: Axes, labels: list[str]) -> None:
     axes.invert_yaxis()
 
 
-def _histogram(axes: Axes, chart: Chart, rows: Rows) -> None:
-    centres = rows[chart.x]
+def _histogram(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    centres = rows[chart.x].to_numpy()
     is_count = np.issubdtype(centres.dtype, np.integer)
     width = 1 if is_count or len(centres) < 2 else np.diff(centres).min()
-    gap = 0.1 * width if is_count else 0
-    left = centres - width / 2 + gap
-    right = centres + width / 2 - gap
-
-    # One outline for all bars is far quicker to draw than a rectangle for each. A bar has four corners in it.
-    sides = np.column_stack([left, left, right, right])
-    heights = rows[str(chart.y)][:, None] * np.array([0, 1, 1, 0])
-    axes.fill_between(sides.ravel(), heights.ravel(), facecolor=MID, edgecolor=DARK, linewidth=0.5)
-    axes.set_ylim(bottom=0)
+    axes.bar(centres, rows[str(chart.y)], (0.8 if is_count else 1) * width, color=MID, edgecolor=DARK, linewidth=0.5)
     if is_count:
         axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
 
 
-def _set(axes: Axes, chart: Chart, rows: Rows) -> None:
+def _set(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     height = str(chart.y or chart.shade)
     if chart.y is None:
         axes.plot(rows[chart.x], rows[height], color=MID, zorder=1)
-    elif chart.shade and rows.has(chart.shade).any():
+    elif chart.shade and rows[chart.shade].notna().any():
         _heat_map(axes, chart, rows)
 
-    in_set = rows["in_set"]
-    in_region = rows["in_region"] == 1  # it is blank without inference
+    in_set = rows["in_set"].to_numpy(dtype=bool)
+    in_region = rows["in_region"].to_numpy(dtype=bool, na_value=False)  # it is blank without inference
     size = float(np.clip(MARKERS_AREA / len(rows), *MARKER_AREAS))
     marks = [
         (in_region & ~in_set, "white", "o", "confidence region"),
@@ -184,13 +174,13 @@ def _set(axes: Axes, chart: Chart, rows: Rows) -> None:
             axes.scatter(x, y, size, colour, marker=marker, edgecolors="black", linewidths=0.6, label=label, zorder=3)
 
 
-def _heat_map(axes: Axes, chart: Chart, rows: Rows) -> None:
+def _heat_map(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     """Cells on a full grid, and coloured dots otherwise. A third parameter is minimized out."""
     xs, column = np.unique(rows[chart.x], return_inverse=True)
     ys, row = np.unique(rows[str(chart.y)], return_inverse=True)
     cells, cell = np.unique(row * len(xs) + column, return_inverse=True)
     least = np.full(len(cells), np.nan)
-    np.fmin.at(least, cell, rows[str(chart.shade)])
+    np.fmin.at(least, cell, rows[str(chart.shade)].to_numpy())
     is_full_grid = min(len(xs), len(ys)) > 1 and len(xs) * len(ys) == len(cells)
 
     painted: Collection
@@ -202,7 +192,7 @@ def _heat_map(axes: Axes, chart: Chart, rows: Rows) -> None:
     readable_ticks(bar.ax.yaxis)
 
 
-_PAINTERS: dict[str, Callable[[Axes, Chart, Rows], None]] = {
+_PAINTERS: dict[str, Callable[[Axes, Chart, pd.DataFrame], None]] = {
     "band": _band,
     "lines": paint_lines,
     "set": _set,

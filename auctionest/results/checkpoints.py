@@ -2,7 +2,6 @@
 
 import hashlib
 import shutil
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -11,31 +10,23 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 
-UNSAVED_SECONDS = 1.0
-"""The command line saves no batch that ends so soon after the first began. It is soon done again, and a small run would
-spend a tenth of its time on saving."""
-
 
 class Checkpoints:
     """`identity` names the data, config and version. Work saved under any other is thrown away.
 
-    Saving is a courtesy: if it fails, as on a full disk, the run goes on without it. Nothing is saved for the first
-    `unsaved_seconds`.
+    Saving is a courtesy: if it fails, as on a full disk, the run goes on without it.
     """
 
-    def __init__(self, folder: Path, identity: Callable[[], str], unsaved_seconds: float = 0.0) -> None:
+    def __init__(self, folder: Path, identity: Callable[[], str]) -> None:
         self.folder = folder
         self._identity = identity
-        self._unsaved_seconds = unsaved_seconds
         self._steps = 0
 
     def start(self, label: str) -> dict[int, Array]:
         """Begin the next step, and return the batches that an earlier run finished of it, by number."""
         run = self.folder / _digest(self._identity())[:24]
-        if not self._steps:
-            self._began = time.monotonic()
-            if not run.exists():
-                self.clear()
+        if not self._steps and not run.exists():
+            self.clear()
         self._steps += 1
         self._step = run / f"{self._steps}-{_digest(label)[:12]}"
         done = {}
@@ -46,8 +37,6 @@ class Checkpoints:
 
     def keep(self, index: int, answer: Array) -> None:
         """Save one batch of the present step. It gets its name only once it is written."""
-        if time.monotonic() - self._began < self._unsaved_seconds:
-            return
         with suppress(OSError):
             self._step.mkdir(parents=True, exist_ok=True)
             with (self._step / "partial").open("wb") as file:

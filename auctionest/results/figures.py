@@ -2,34 +2,25 @@
 
 import io
 import math
-import warnings
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from textwrap import fill
 from typing import Any
 
 import matplotlib
-import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from auctionest.results.chart import Chart
 from auctionest.results.chart_kinds import paint, paint_lines
-from auctionest.results.figure_style import DARK as DARK
-from auctionest.results.figure_style import GROUP_STYLES as GROUP_STYLES
-from auctionest.results.figure_style import LIGHT as LIGHT
-from auctionest.results.figure_style import LINE_STYLES as LINE_STYLES
-from auctionest.results.figure_style import MID as MID
-from auctionest.results.figure_style import readable_ticks as readable_ticks
+from auctionest.results.figure_style import GROUP_STYLES, readable_ticks
 from auctionest.results.fonts import fonts_for
 from auctionest.results.groups import broadest
-from auctionest.results.panel_layout import place_panels
-from auctionest.results.png import png_bytes
-from auctionest.results.rows import Rows, Tables
-from auctionest.results.windows import window, within
+from auctionest.results.result import Chart
+from auctionest.results.windows import Tables, window, within
 from auctionest.verdicts import WHOLE
 
 LETTERS_PER_INCH = 13
@@ -55,21 +46,27 @@ BESIDE_INCHES = 0.9
 _STYLE: Any = {
     "text.parse_math": False,  # users' labels are text
     "font.size": 9.5,
-    "text.hinting": "no_hinting",  # fitting letters to the pixels takes an eighth of a figure's time
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.titley": 1.0,  # nothing stands above a panel, so its title need not search for a place
     "legend.frameon": False,
     "hatch.linewidth": 0.5,
     "pdf.fonttype": 42,  # TrueType: journals refuse the default
     "svg.hashsalt": "auctionest",  # the same figure gives the same file
 }
+BOX = "\N{WHITE SQUARE}"
+"""Stands for a character that no installed font has."""
+_drawing = threading.Lock()
 
 
 @contextmanager
 def styled_figure() -> Iterator[Figure]:
-    """An empty figure. The style holds only within the block, so draw and save it there."""
-    with matplotlib.rc_context(_STYLE):
+    """An empty figure, in Matplotlib's defaults and our style, whatever the user's own settings. Draw and save it
+    within the block.
+
+    Matplotlib's settings belong to the whole process. So threads take turns, and each puts back what it found.
+    """
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    with _drawing, matplotlib.rc_context(defaults | _STYLE):
         yield Figure(layout="constrained", dpi=DOTS_PER_INCH)
 
 
@@ -77,44 +74,12 @@ def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     """The contents of a png, pdf or svg file. Text beyond ASCII gets fonts that can draw it."""
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
-            text.set_fontfamily(fonts_for(text.get_text())[0])
-    with warnings.catch_warnings():
-        # fonts.check_glyphs() gives this warning once, with a remedy.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        _lay_out(figure)
-        return _as_png(figure) if kind == "png" else _as_saved(figure, kind)
-
-
-def _as_png(figure: Figure) -> bytes:
-    """On the canvas that measured the labels, if there is one: it remembers their sizes."""
-    canvas = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
-    figure.set_dpi(DOTS_PER_INCH)
-    canvas.draw()
-    return png_bytes(np.asarray(canvas.buffer_rgba()), DOTS_PER_INCH)
-
-
-def _as_saved(figure: Figure, kind: str) -> bytes:
+            families, lacking = fonts_for(text.get_text())
+            text.set(fontfamily=families, text=text.get_text().translate(dict.fromkeys(map(ord, lacking), BOX)))
+    undated = {"png": None, "pdf": {"CreationDate": None}, "svg": {"Date": None}}  # one figure gives one file
     buffer = io.BytesIO()
-    stamp = "Date" if kind == "svg" else "CreationDate"  # left out, so that the same figure gives the same file
-    figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata={stamp: None})
+    figure.savefig(buffer, format=kind, metadata=undated[kind])
     return buffer.getvalue()
-
-
-def _lay_out(figure: Figure) -> None:
-    """Once and for all. Left to itself, `savefig` would draw the whole figure one more time to do it."""
-    if engine := figure.get_layout_engine():
-        FigureCanvasAgg(figure)
-        if not place_panels(figure):
-            engine.execute(figure)
-        figure.set_layout_engine(None)
-
-
-def warm_up() -> None:
-    """Load the fonts, which the first figure would otherwise wait for."""
-    with styled_figure() as figure:
-        for _, axes in add_panels(figure, "title", ["group"], "x", "y"):
-            axes.plot([0, 1])
-        image_bytes(figure)
 
 
 def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_label: str) -> Iterator[tuple[str, Axes]]:
@@ -147,15 +112,15 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
 
 def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
     """The contents of a png, pdf or svg file."""
-    panels = _panels(chart, Rows.of(tables[chart.table]))
+    panels = _panels(chart, tables[chart.table])
     with styled_figure() as figure:
         entries: dict[str, Artist] = {}
         for group, axes in add_panels(figure, chart.title, list(panels), chart.x_label, chart.y_label):
             shown = window(chart, panels[group], tables)
             paint(axes, chart, panels[group], shown)
             if chart.overlay is not None and chart.overlay in tables:
-                overlay = Rows.of(tables[chart.overlay])
-                paint_lines(axes, chart, within(overlay.where(overlay["group"] == group), chart.x, shown))
+                overlay = tables[chart.overlay]
+                paint_lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
             if shown:
                 axes.set_xlim(*shown)
             handles, labels = axes.get_legend_handles_labels()
@@ -173,9 +138,9 @@ def _add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
 
 
-def _panels(chart: Chart, table: Rows) -> dict[str, Rows]:
+def _panels(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """A panel for each group; but groups that have one line each share a panel, where they can be compared."""
     one_line_each = chart.kind == "lines" and len(table.columns) == 3
-    if one_line_each and 1 < len(table.groups) <= len(GROUP_STYLES):
+    if one_line_each and 1 < table["group"].nunique() <= len(GROUP_STYLES):
         return {WHOLE: table}
-    return table.by_group()
+    return dict(list(table.groupby("group", sort=False)))

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,32 +16,20 @@ from auctionest.errors import DataError
 from auctionest.paths import rebase_paths, with_relative_paths
 from auctionest.results.csv_text import column_types, read_csv, write_csv
 from auctionest.results.destination import Destination
+from auctionest.results.drawing import attempt
 from auctionest.results.export import latex_table
 from auctionest.results.fonts import check_glyphs, words_of
-from auctionest.results.painter import Order, Painter
+from auctionest.results.report import report_html
 from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Result, Simulation, plain
 from auctionest.results.summary import estimate_headings, estimate_rows
-from auctionest.verdicts import failed, merged
+from auctionest.verdicts import Verdict, failed, merged
 
 FORMAT_VERSION = 2
 """Of a result folder. Earlier formats are still read, and a later one is refused."""
 
 
-def figure_kinds(report: bool, figure_formats: Sequence[str]) -> list[str]:
-    """A report needs its figures as PNG."""
-    kinds = ["png", *figure_formats] if report else figure_formats
-    return list(dict.fromkeys(kinds))
-
-
-def result_json(result: Result, report: bool = True, figure_formats: Sequence[str] = ()) -> str:
-    """The text of result.json, for a folder with or without the `report`, and with figures in further formats."""
-    files = ["estimates.csv", "estimates.tex", "config.yaml"]
-    if report:
-        files.append("report.html")
-    files += [f"{name}.csv" for name in result.tables]
-    kinds = figure_kinds(report, figure_formats)
-    files += [f"figures/{chart.name}.{kind}" for chart in result.charts for kind in kinds]
-
+def result_json(result: Result, files: list[str]) -> str:
+    """The text of result.json, for a folder that has these other `files`."""
     return strict_json(
         {
             "format_version": FORMAT_VERSION,
@@ -69,48 +58,45 @@ def strict_json(document: object) -> str:
 
 
 def write_result(
-    result: Result,
-    destination: Destination,
-    report: bool = True,
-    figure_formats: Sequence[str] = (),
-    painter: Painter | None = None,
-) -> None:
-    """Replace the folder, whole or not at all."""
-    kinds = figure_kinds(report, figure_formats)
+    result: Result, destination: Destination, report: bool = True, figure_formats: Sequence[str] = ()
+) -> str:
+    """Replace the folder, whole or not at all, and return the text of its result.json. A report needs PNG figures."""
+    kinds = list(dict.fromkeys(["png", *figure_formats] if report else figure_formats))
+    images = _figures(result, kinds, destination.verdicts)
 
-    orders = [(chart, kind) for chart in result.charts for kind in kinds]
-    drawn = (painter or Painter()).begin(orders, result.tables)
+    config = yaml_text.dump(with_relative_paths(result.config, destination.path))
+    texts = {"estimates.tex": latex_table(estimate_headings(result), estimate_rows(result)), "config.yaml": config}
+    if report:
+        pngs = {name: image for (name, kind), image in images.items() if kind == "png"}
+        texts["report.html"] = report_html(result, pngs, config)
+    tables = {f"{name}.csv": table for name, table in {"estimates": result.estimates, **result.tables}.items()}
+    figures = {f"figures/{name}.{kind}": image for (name, kind), image in images.items()}
+    texts["result.json"] = result_json(result, [*tables, *texts, *figures])
 
     def write(folder: Path) -> None:
-        for name, table in {"estimates": result.estimates, **result.tables}.items():
-            write_csv(table, folder / f"{name}.csv")
-        latex = latex_table(estimate_headings(result), estimate_rows(result))
-        (folder / "estimates.tex").write_text(latex, encoding="utf-8")
-        config = yaml_text.dump(with_relative_paths(result.config, destination.path))
-        (folder / "config.yaml").write_text(config, encoding="utf-8")
-        if report:
-            from auctionest.results.report import report_html, template  # Jinja is slow to import
-
-            template()  # while the figures are drawn
-        images = _write_figures(orders, drawn(), folder)
-        if report:
-            (folder / "report.html").write_text(report_html(result, images, config), encoding="utf-8")
-        (folder / "result.json").write_text(result_json(result, report, figure_formats), encoding="utf-8")
+        for name, table in tables.items():
+            write_csv(table, folder / name)
+        for name, image in figures.items():
+            (folder / "figures").mkdir(exist_ok=True)
+            (folder / name).write_bytes(image)
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8")
 
     destination.replace(write)
-    if kinds:
-        destination.verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
+    return texts["result.json"]
 
 
-def _write_figures(orders: list[Order], images: list[bytes], folder: Path) -> dict[str, bytes]:
-    """Return those that are PNG, by name."""
-    pngs = {}
-    for (chart, kind), image in zip(orders, images, strict=True):
-        (folder / "figures").mkdir(exist_ok=True)
-        (folder / "figures" / f"{chart.name}.{kind}").write_bytes(image)
-        if kind == "png":
-            pngs[chart.name] = image
-    return pngs
+def _figures(result: Result, kinds: list[str], verdicts: list[Verdict]) -> dict[tuple[str, str], bytes]:
+    """By chart and kind of file. One that cannot be drawn is left out, with a warning among the `verdicts`."""
+    images = {}
+    for chart, kind in product(result.charts, kinds):
+        with attempt(chart.name, verdicts):
+            from auctionest.results.figures import render
+
+            images[chart.name, kind] = render(chart, result.tables, kind)
+    if images:
+        verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
+    return images
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:

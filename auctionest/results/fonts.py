@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
-from auctionest.results.chart import Chart
-from auctionest.results.rows import Rows, Tables
+from auctionest.results.result import Chart
+from auctionest.results.windows import Tables
 from auctionest.verdicts import Verdict, failed
 
 DEFAULT = "DejaVu Sans"
@@ -47,9 +47,11 @@ def fonts_for(text: str) -> tuple[list[str], str]:
 
 def words_of(chart: Chart, tables: Tables) -> str:
     """All the text in a chart that may come from the user."""
-    rows = Rows.of(tables[chart.table])
-    labels = dict.fromkeys(rows[chart.x].tolist()) if chart.kind in ("bars", "ranges") else ()
-    return "".join(map(str, [chart.title, chart.x_label, chart.y_label, *rows.groups, *rows.columns, *labels]))
+    rows = tables[chart.table]
+    labels = rows[chart.x].unique() if chart.kind in ("bars", "ranges") else ()
+    return "".join(
+        map(str, [chart.title, chart.x_label, chart.y_label, *rows["group"].unique(), *rows.columns, *labels])
+    )
 
 
 def check_glyphs(texts: Iterable[str]) -> list[Verdict]:

@@ -10,9 +10,11 @@ from rich.console import Console
 from auctionest.errors import ConfigError, OutputError, suggest
 from auctionest.results.answer import answer
 from auctionest.results.charts import FIGURE_KINDS
+from auctionest.results.drawing import attempt
 from auctionest.results.export import one_line
 from auctionest.results.result import Chart, Result
 from auctionest.results.summary import check_tally, estimate_headings, estimate_rows, summary
+from auctionest.verdicts import Verdict, sentences
 
 WIDTH = 120
 """Of a printed Result, in characters, whatever the terminal's."""
@@ -50,19 +52,26 @@ def as_html(result: Result) -> str:
 
 def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None) -> Image:
     """The work of `Result.figure`. What it returns is PNG, whatever the kind of file at `path`."""
-    from auctionest.results.figures import render  # Matplotlib is slow to import
-
     chart = _chart(result, name)
-    png = render(chart, result.tables)
+    png = _drawn(result, chart, "png")
     if path is not None:
         kind = Path(path).suffix.lower().removeprefix(".")
         if kind not in FIGURE_KINDS:
             raise ConfigError(f"{path}: a figure's file must end in .png, .pdf or .svg. Rename it.")
         try:
-            Path(path).write_bytes(png if kind == "png" else render(chart, result.tables, kind))
+            Path(path).write_bytes(png if kind == "png" else _drawn(result, chart, kind))
         except OSError as error:
             raise OutputError(f"{path}: cannot be written ({error.strerror}). Give another path.") from None
     return Image(png)
+
+
+def _drawn(result: Result, chart: Chart, kind: str) -> bytes:
+    failures: list[Verdict] = []
+    with attempt(chart.name, failures):
+        from auctionest.results.figures import render
+
+        return render(chart, result.tables, kind)
+    raise OutputError(*sentences(failures))
 
 
 def _chart(result: Result, name: str | None) -> Chart:

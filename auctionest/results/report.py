@@ -21,7 +21,7 @@ ONE_PANEL = 900
 
 
 @cache
-def template() -> Template:
+def _template() -> Template:
     """The page's template, compiled."""
     environment = Environment(loader=PackageLoader("auctionest", "results"), autoescape=True, undefined=StrictUndefined)
     environment.filters["count"] = "{:,}".format
@@ -31,7 +31,7 @@ def template() -> Template:
 def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
     """`figures` has each chart's PNG under its name, and `config` is the text of config.yaml. Both go into the page."""
     value = "cost" if result.of_costs else "value"
-    return template().render(
+    return _template().render(
         result=result,
         purpose=glossary.METHODS.get(result.method, ""),
         meanings=glossary.meanings(list(result.estimates["name"]), value),

@@ -3,21 +3,18 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
-from auctionest.results.chart import INTERVAL_COLUMNS as INTERVAL_COLUMNS
-from auctionest.results.chart import Chart as Chart
 from auctionest.verdicts import Check, Verdict, failed, sentences
 
 Pair = Array | Sequence[float | Array]
 """A lower and an upper end: two numbers, or two arrays."""
-Columns = dict[str, Array]
-"""Some of a table's columns, by name."""
+INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
 NO_INTERVAL = (np.nan, np.nan)
 """No bound on either side, or no inference."""
@@ -32,6 +29,34 @@ class EstimateRow(Protocol):
     upper: float
     ci_lower: float
     ci_upper: float
+
+
+@dataclass(frozen=True)
+class Chart:
+    """How to draw a table; one panel per group.
+
+    - `band`: the interval columns against `x`. The table named by `overlay` adds lines: each of
+      its columns other than `group` and `x`.
+    - `lines`: those lines alone, from `table`.
+    - `set`: `in_set` and `in_region` over `x` and `y`, shaded by `shade`; without `y`, the
+      curve of `shade` against `x`.
+    - `bars`: the columns `y` and `shade` for each label in `x`.
+    - `ranges`: the interval columns for each label in `x`.
+    - `histogram`: a bar of the height `y` around each `x`.
+    """
+
+    name: str
+    title: str
+    kind: Literal["band", "lines", "set", "bars", "ranges", "histogram"]
+    table: str
+    x: str
+    x_label: str
+    y_label: str
+    caption: str = ""
+    y: str | None = None
+    shade: str | None = None
+    overlay: str | None = None
+    steps: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,7 +137,7 @@ class Findings:
     key_assumptions: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     _estimates: list[tuple[Any, ...]] = field(default_factory=list)
-    _tables: dict[str, list[pd.DataFrame | dict[str, Any]]] = field(default_factory=dict)
+    _tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
     lone_lot_price: float | None = None
 
     @property
@@ -138,23 +163,8 @@ class Findings:
         self._estimates.append((name, group, *np.broadcast_to(bounds, 2), *region))
 
     def add_rows(self, table: str, columns: dict[str, Any]) -> None:
-        """Append to a table, which need not exist yet. A single value fills its column; arrays are not copied."""
-        self._tables.setdefault(table, []).append(dict(columns))
-
-    def _frames(self, table: str) -> list[pd.DataFrame]:
-        """A table's parts. They become frames only when asked for, which those of a refit never are."""
-        parts = self._tables[table]
-        parts[:] = frames = [_editable_frame(part) if isinstance(part, dict) else part for part in parts]
-        return frames
-
-    def curve(self, table: str, axis: str) -> Columns | None:
-        """A curve's groups, points and two ends as plain arrays; None if there is no such table."""
-        if table not in self._tables:
-            return None
-        names = ("group", axis, "lower", "upper")
-        parts = [np.broadcast_arrays(*(np.atleast_1d(part[name]) for name in names)) for part in self._tables[table]]
-        groups, points, lower, upper = map(np.concatenate, zip(*parts, strict=True))
-        return dict(zip(names, (groups, points, _finite_or_nan(lower), _finite_or_nan(upper)), strict=True))
+        """Append to a table, which need not exist yet. A single value fills its column."""
+        self._tables.setdefault(table, []).append(pd.DataFrame(columns))
 
     def add_curve(self, table: str, group: str, axis: dict[str, Any], bounds: Pair, region: Pair = NO_INTERVAL) -> None:
         """Rows of intervals along an axis. `bounds` and `region` are each a pair of arrays."""
@@ -171,7 +181,7 @@ class Findings:
 
     def set_band(self, table: str, group: str, limits: Callable[[pd.DataFrame], Pair]) -> None:
         """The same for a curve. `limits` gives the pair of them for its rows."""
-        for rows in self._frames(table) if table in self._tables else []:
+        for rows in self._tables.get(table, []):
             if (rows["group"] == group).all():
                 lower, upper = limits(rows)
                 ends = [np.clip(rows[end].to_numpy(), lower, upper) for end in ("lower", "upper")]
@@ -183,59 +193,23 @@ class Findings:
 
     def estimates(self) -> pd.DataFrame:
         """The groups stand in the order in which they first came."""
-        if not self._estimates:
-            return pd.DataFrame(columns=ESTIMATE_COLUMNS).astype(dict.fromkeys(INTERVAL_COLUMNS, float))
-        groups = dict.fromkeys(row[1] for row in self._estimates)
-        place = {group: index for index, group in enumerate(groups)}
-        rows = sorted(self._estimates, key=lambda row: place[row[1]])
-
-        labels = {"name": [row[0] for row in rows], "group": [row[1] for row in rows]}
-        ends = np.array([row[2:] for row in rows], dtype=float).reshape(-1, len(INTERVAL_COLUMNS))
-        intervals = dict(zip(INTERVAL_COLUMNS, _finite_or_nan(ends).T, strict=True))
-        return pd.DataFrame(labels | intervals, copy=False)
+        estimates = _tidy(pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS))
+        first_came, _ = pd.factorize(estimates["group"])
+        return estimates.iloc[np.argsort(first_came, kind="stable")].reset_index(drop=True)
 
     def table(self, name: str) -> pd.DataFrame:
         """One table's rows so far, as they were added: an end may still be infinite."""
-        return pd.concat(self._frames(name), ignore_index=True)
+        return pd.concat(self._tables[name], ignore_index=True)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table as it is reported, with NaN for an infinite end of an interval."""
-        return {
-            name: _tidy(self.table(name) if len(parts) > 1 else self._frames(name)[0])
-            for name, parts in self._tables.items()
-        }
+        return {name: _tidy(self.table(name)) for name in self._tables}
 
 
-def _editable_frame(columns: dict[str, Any]) -> pd.DataFrame:
-    """A user may edit a table. So a column is copied if it is read-only, or if an edit would show in another too."""
-    own = dict(columns)
-    kept: list[Array] = []
-    for name, column in columns.items():
-        if not isinstance(column, np.ndarray | pd.Index | pd.Series):
-            continue
-        is_writeable = isinstance(column, np.ndarray) and column.flags.writeable
-        if is_writeable and not any(np.may_share_memory(column, other) for other in kept):
-            kept.append(column)
-        else:
-            own[name] = column.copy(deep=True) if isinstance(column, pd.Index) else column.copy()
-    return pd.DataFrame(own, copy=False)
-
-
-def _finite_or_nan(ends: Array) -> Array:
+def _tidy(table: pd.DataFrame) -> pd.DataFrame:
     """An end of an interval is a finite number or NaN, and never minus zero."""
-    return np.where(np.isfinite(ends), ends + 0.0, np.nan)
-
-
-def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    """Apply `_finite_or_nan` in place, to those interval columns that need it."""
-    for name in INTERVAL_COLUMNS:
-        if name in frame:
-            stored = frame[name]
-            ends = stored.to_numpy(dtype=float)
-            has_minus_zero = np.signbit(ends[ends == 0]).any()
-            if np.isinf(ends).any() or has_minus_zero or stored.dtype != float:
-                frame[name] = _finite_or_nan(ends)
-    return frame
+    ends = {name: table[name].to_numpy(dtype=float) for name in INTERVAL_COLUMNS if name in table}
+    return table.assign(**{name: np.where(np.isfinite(own), own + 0.0, np.nan) for name, own in ends.items()})
 
 
 def plain(value: Any) -> Any:

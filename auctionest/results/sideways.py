@@ -82,10 +82,9 @@ def _shifts(rows: pd.DataFrame, ranks: Array, quantiles: Array, margin: Array, b
 def _quantiles(cdf: Refit, group: str, axis: str, ranks: Array) -> Array:
     """From the part of a group's CDF that is a point estimate; NaN if there is none."""
     if cdf is not None:
-        lower = np.asarray(cdf["lower"])
-        estimated = (np.asarray(cdf["group"]) == group) & (lower == np.asarray(cdf["upper"]))
-        if estimated.sum() > 1:
-            return np.interp(ranks, lower[estimated], np.asarray(cdf[axis])[estimated])
+        estimated = cdf[(cdf["group"] == group) & (cdf["lower"] == cdf["upper"])]
+        if len(estimated) > 1:
+            return np.interp(ranks, estimated["lower"], estimated[axis])
     return np.full(len(ranks), np.nan)
 
 

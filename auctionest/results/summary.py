@@ -1,7 +1,11 @@
 """The terminal summary of a Result."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
 
 from auctionest.results.amounts import interval, number
 from auctionest.results.answer import answer
@@ -10,10 +14,6 @@ from auctionest.results.export import one_line
 from auctionest.results.groups import HEADLINES, broadest
 from auctionest.results.result import EstimateRow, Result
 from auctionest.verdicts import codes_of
-
-if TYPE_CHECKING:  # Rich is slow to import, and a quiet run prints no table
-    from rich.console import Group
-    from rich.table import Table
 
 SCREEN_ROWS = 60
 """More rows than this would push the answer off the screen."""
@@ -44,12 +44,8 @@ def estimate_rows(result: Result) -> list[tuple[str, str, str, str]]:
     ]
 
 
-def text_table(headings: list[str], rows: Iterable[Sequence[str]], labels: int = 2) -> "Table":
+def text_table(headings: list[str], rows: Iterable[Sequence[str]], labels: int = 2) -> Table:
     """A table whose cells are never read as markup. The first `labels` columns are set left."""
-    from rich import box
-    from rich.table import Table
-    from rich.text import Text
-
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for index, heading in enumerate(headings):
         table.add_column(Text(heading), justify="left" if index < labels else "right", overflow="fold")
@@ -58,11 +54,8 @@ def text_table(headings: list[str], rows: Iterable[Sequence[str]], labels: int =
     return table
 
 
-def summary(result: Result) -> "Group":
+def summary(result: Result) -> Group:
     """What a run prints: the data used, the answer, the estimates, the key assumptions and the tally of checks."""
-    from rich.console import Group
-    from rich.text import Text
-
     used = result.input
     heading = f"{result.method}: {used['auctions_used']:,} auctions used, {used['rows_read']:,} rows read"
     lines = [Text(heading, style="bold")]

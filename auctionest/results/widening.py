@@ -9,11 +9,10 @@ from scipy.special import stdtrit
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES
-from auctionest.results.by_key import by_key, columns_of, keys_of
-from auctionest.results.result import NO_INTERVAL, Columns
 
-Refit: TypeAlias = pd.DataFrame | Columns | None
+Refit: TypeAlias = pd.DataFrame | None
 """A curve as one refit has it, or None if it has none."""
+KEYS = ["name", "group"]
 ENDS = ["lower", "upper"]
 LIMITS = ["ci_lower", "ci_upper"]
 OUTWARD = np.array([-1, 1])
@@ -66,9 +65,9 @@ def _mean_of_finite(draws: Array) -> tuple[Array, Array]:
     return np.where(np.isfinite(draws), draws, 0).sum(axis=0) / counts, counts
 
 
-def _informative_ends(rows: pd.DataFrame | Columns) -> Array:
+def _informative_ends(rows: pd.DataFrame) -> Array:
     """NaN for the end of an interval that is only 0 or 1. Where a CDF stops being known, its jump is no error."""
-    ends = columns_of(rows, ENDS)
+    ends = rows[ENDS].to_numpy()
     trivial = (ends == [0, 1]) & (ends[:, :1] < ends[:, 1:])
     return np.where(trivial, np.nan, ends)
 
@@ -95,19 +94,15 @@ def _noise_and_bias(rows: pd.DataFrame, again: Array, level: float) -> tuple[Arr
 def _widened(rows: pd.DataFrame, again: Array, level: float) -> Array:
     """Independent errors add in squares: each limit's distance from its estimate becomes sqrt(distance^2 + margin^2).
     It then moves out by the bias too."""
-    limits = columns_of(rows, LIMITS)
+    limits = rows[LIMITS].to_numpy()
     margin, bias = _noise_and_bias(rows, again, level)
-    distance = np.abs(limits - columns_of(rows, ENDS))
+    distance = np.abs(limits - rows[ENDS].to_numpy())
     return limits + OUTWARD * (np.nan_to_num(np.hypot(distance, margin) - distance) + bias)
 
 
 def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: float) -> pd.DataFrame:
     """`again` has each refit's estimates. One that a refit lacks is NaN there."""
-    keys = keys_of(estimates)
-    drawn = np.full((len(again), len(keys), 2), np.nan)
-    for ends, other in zip(drawn, again, strict=True):
-        found = by_key(other, ENDS)
-        ends[:] = np.reshape([found.get(key, NO_INTERVAL) for key in keys], (-1, 2))
+    drawn = np.array([estimates[KEYS].merge(other, how="left", on=KEYS)[ENDS] for other in again])
     lower, upper = _widened(estimates, drawn, level).T
 
     stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
@@ -121,8 +116,8 @@ def _with_rising_quantiles(estimates: pd.DataFrame) -> pd.DataFrame:
 
     A bound that jumps between refits would otherwise leave one quantile with a far wider limit than its neighbours.
     """
-    place = {key: index for index, key in enumerate(keys_of(estimates))}
-    lower, upper = columns_of(estimates, LIMITS).T
+    place = {key: index for index, key in enumerate(zip(estimates["name"], estimates["group"], strict=True))}
+    lower, upper = estimates[LIMITS].to_numpy(copy=True).T
     for group in dict.fromkeys(group for _, group in place):
         for prefix in ("", "bid.", "lot."):
             rows = [place[prefix + name, group] for name in QUANTILES if (prefix + name, group) in place]
@@ -156,7 +151,7 @@ def outweighing_biases(table: pd.DataFrame, again: Sequence[Refit], level: float
     for group, (indices, drawn) in _by_group(table, again).items():
         rows = table.iloc[indices]
         margin, bias = _noise_and_bias(rows, drawn, level)
-        distance = np.abs(columns_of(rows, LIMITS) - columns_of(rows, ENDS))
+        distance = np.abs(rows[LIMITS].to_numpy() - rows[ENDS].to_numpy())
         if bias.max() > np.hypot(distance, margin).max():
             found[group] = float(bias.max())
     return found
@@ -174,16 +169,14 @@ def _by_group(table: pd.DataFrame, again: Sequence[Refit]) -> dict[str, tuple[Ar
     return found
 
 
-def _curves(table: pd.DataFrame | Columns, axis: str) -> dict[str, tuple[Array, Array]]:
+def _curves(table: pd.DataFrame, axis: str) -> dict[str, tuple[Array, Array]]:
     """For each group: its rising points, and the curve's two ends at those."""
-    points = np.asarray(table[axis])
+    points = table[axis].to_numpy()
     ends = _informative_ends(table)
-    groups = np.asarray(table["group"])
     found = {}
-    for group in dict.fromkeys(groups.tolist()):
-        rows = np.flatnonzero(groups == group)
+    for group, rows in table.groupby("group", sort=False).indices.items():
         rows = rows[np.argsort(points[rows], kind="stable")]
-        found[group] = points[rows], ends[rows]
+        found[str(group)] = points[rows], ends[rows]
     return found
 
 

@@ -1,14 +1,11 @@
 """The stretch of a figure's horizontal axis that is shown. A long tail would squeeze the rest into a corner."""
 
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
-from auctionest.results.chart import Chart
-from auctionest.results.rows import Rows, Table, Tables
-
-if TYPE_CHECKING:
-    import pandas as pd
+from auctionest.results.result import Chart
 
 OUTERMOST = 0.005
 """The share at each end of a distribution that need not be shown."""
@@ -22,23 +19,11 @@ BEYOND_THE_KNOWN = 0.25
 """A curve that goes on with a bound on one side only is shown so much further, as a share of the rest."""
 
 Window = tuple[float, float]
-SameTable = TypeVar("SameTable", "pd.DataFrame", Rows)
+Tables = Mapping[str, pd.DataFrame]
 
 
-def tables_needed(chart: Chart) -> list[str]:
-    """Those that a chart is drawn from, if the result has them."""
-    overlay = [chart.overlay] if chart.overlay else []
-    return [chart.table, *overlay, _distribution_of(chart)]
-
-
-def _distribution_of(chart: Chart) -> str:
-    """The name of the table with the CDF of what is on the chart's horizontal axis."""
-    return f"{chart.x}_cdf"
-
-
-def window(chart: Chart, rows: Table, tables: Tables) -> Window | None:
+def window(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
     """For one panel's `rows`. None shows them all."""
-    rows = Rows.of(rows)
     wanted = _wanted(chart, rows, tables)
     if wanted is None:
         return None
@@ -55,13 +40,13 @@ def window(chart: Chart, rows: Table, tables: Tables) -> Window | None:
     return start, highest + spare
 
 
-def _wanted(chart: Chart, rows: Rows, tables: Tables) -> Window | None:
+def _wanted(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
     """The stretch that is of interest, which may reach beyond the rows."""
     if chart.kind not in ("band", "lines"):
         return None
-    if _distribution_of(chart) in tables:
-        curves = Rows.of(tables[_distribution_of(chart)]).by_group()
-        own = [curves[group] for group in rows.groups if group in curves]
+    if (cdf := tables.get(f"{chart.x}_cdf")) is not None:  # the distribution of what is on the horizontal axis
+        curves = dict(list(cdf.groupby("group", sort=False)))
+        own = [curves[group] for group in rows["group"].unique() if group in curves]
         bulks = [bulk(curve, chart.x) for curve in own or curves.values()]
         return min(lowest for lowest, _ in bulks), max(highest for _, highest in bulks)
     if chart.name == "menu":
@@ -71,7 +56,7 @@ def _wanted(chart: Chart, rows: Rows, tables: Tables) -> Window | None:
     return None
 
 
-def bulk(curve: Table, axis: str) -> Window:
+def bulk(curve: pd.DataFrame, axis: str) -> Window:
     """Where most of a distribution may lie, given the bounds on its CDF."""
     points = np.asarray(curve[axis])
     lower = np.asarray(curve["lower"])
@@ -95,15 +80,15 @@ def bulk(curve: Table, axis: str) -> Window:
     return float(lowest), float(highest)
 
 
-def _around_the_known(rows: Rows, axis: str) -> Window:
-    known = rows[axis][rows["lower"] == rows["upper"]]
+def _around_the_known(rows: pd.DataFrame, axis: str) -> Window:
+    known = rows.loc[rows["lower"] == rows["upper"], axis].to_numpy()
     if len(np.unique(known)) < 2:
         return -np.inf, np.inf
     further = BEYOND_THE_KNOWN * np.ptp(known)
     return known.min() - further, known.max() + further
 
 
-def within(rows: SameTable, axis: str, shown: Window | None) -> SameTable:
+def within(rows: pd.DataFrame, axis: str, shown: Window | None) -> pd.DataFrame:
     """The rows in a window and their neighbours, so that lines run to its edges and heights are scaled to it."""
     if shown is None:
         return rows
@@ -111,4 +96,4 @@ def within(rows: SameTable, axis: str, shown: Window | None) -> SameTable:
     first = points[points <= shown[0]].max(initial=-np.inf)
     last = points[points >= shown[1]].min(initial=np.inf)
     kept = ~(points < first) & ~(points > last)
-    return rows.where(kept) if isinstance(rows, Rows) else rows[kept]
+    return rows[kept]

@@ -18,7 +18,7 @@ from numpy.polynomial import polynomial
 from scipy import sparse
 from scipy.special import ndtr, ndtri, xlogy
 
-from auctionest.numerics.arrays import Array, order_with_ties
+from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
 from auctionest.numerics.doubtful import capped
 from auctionest.numerics.extremes import End
@@ -40,9 +40,9 @@ def rank_ratio(ranks: Array, rivals: Array) -> Array:
 
 def at_edges(masses: Array) -> Array:
     """Each cell's mass is shared between its two edges. The open cells at the ends have only one."""
-    shared = (masses[..., 1:] + masses[..., :-1]) / 2
-    shared[..., 0] += masses[..., 0] / 2
-    shared[..., -1] += masses[..., -1] / 2
+    shared = (masses[1:] + masses[:-1]) / 2
+    shared[0] += masses[0] / 2
+    shared[-1] += masses[-1] / 2
     return shared
 
 
@@ -120,12 +120,12 @@ class BidCells:
     def binning(self, bids: Array, auction: Array, auctions: int) -> sparse.csr_array:
         """Counts by cell and auction. Tied bids are dealt to their cells in the order of the auctions' numbers."""
         cell = np.repeat(np.arange(len(self.means)), np.diff(self.starts))
-        by_bid = order_with_ties(bids, auction)
+        by_bid = np.lexsort((auction, bids))
         return sparse.csr_array((np.ones(len(cell)), (cell, auction[by_bid])), shape=(len(self.means), auctions))
 
     def densities(self, shares: Array) -> Array:
         """At each edge, when the cells have these shares of the bids."""
-        return np.exp(self.density.moved(shares[..., 1:-1]))
+        return np.exp(self.density.moved(shares[1:-1]))
 
     def markups(self, shares: Array, rivals: Array) -> Array:
         """v - b at each edge, when the cells have these shares of the bids."""
@@ -138,9 +138,8 @@ class BidCells:
         Below them it stays as it was: there it either dies away, or in a long tail hardly moves. Above, it never falls.
         """
         first, last = np.flatnonzero(self.kept if known is None else known)[[0, -1]]
-        below = np.repeat(markups[..., [first]], first, axis=-1)
-        above = np.maximum.accumulate(markups[..., last:], axis=-1)
-        return np.concatenate([below, markups[..., first:last], above], axis=-1)
+        above = np.maximum.accumulate(markups[last:])
+        return np.concatenate([np.full(first, markups[first]), markups[first:last], above])
 
     def pseudo_values(self, bids: Array, values: Array) -> Array:
         """The value behind each bid, from the rising `values` at the edges. None falls short of its bid."""

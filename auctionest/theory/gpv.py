@@ -12,9 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import point_masses
 from auctionest.numerics.density import triweight
-from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.lattice import rounding_unit
 
 STEPS_PER_BANDWIDTH = 12
@@ -33,8 +31,6 @@ TRIWEIGHT_RULE = 1.06 * 2.978
 """Silverman's constant for a normal kernel, times the factor that turns its bandwidth into a triweight's."""
 NORMAL_QUARTILES = 1.349
 """The distance between a normal distribution's quartiles, in standard deviations."""
-TAIL_POINTS = 50
-"""The trimmed bids at each end are reduced to about so many points."""
 LEAST_CDF = 1e-12
 """The floor under the bids' CDF, which keeps the chance of winning above zero."""
 LEAST_DENSITY = 1e-6
@@ -52,7 +48,6 @@ class Gpv:
     kernel: Array
     rivals: Array
     bandwidth: float
-    tails: tuple[Discrete, Discrete]  # the trimmed bids, below and above
 
     @classmethod
     def plan(cls, ordered: Array, rivals: Array, factor: float = 1.0, trim: float = 0.01) -> "Gpv | None":
@@ -78,11 +73,7 @@ class Gpv:
 
         heights = triweight(np.arange(-reach, reach + 1) * step / bandwidth)
         kernel = heights / heights.sum() / step
-
-        below = ordered[: np.searchsorted(ordered, low, side="right")]
-        above = ordered[np.searchsorted(ordered, high) :]
-        tails = (Discrete.of_sorted(below, TAIL_POINTS), Discrete.of_sorted(above, TAIL_POINTS))
-        return cls(grid, kept, kernel, rivals, float(bandwidth), tails)
+        return cls(grid, kept, kernel, rivals, float(bandwidth))
 
     @property
     def bids(self) -> Array:
@@ -125,34 +116,6 @@ class Gpv:
         binned = self.binning(bids, one_auction) @ np.ones(1)
         return self.invert(binned)
 
-    def completed(self, values: Array, cdf: Array) -> tuple[Discrete, float]:
-        """The distribution of the values behind all bids, and their mean markup. The arguments come from `invert`.
-
-        Leaving the trimmed bids out would shrink the distribution from both ends. So a trimmed bid takes the density
-        at the nearest kept one. A markup is G / ((n - 1) g), and with g held it is proportional to G:
-
-            markup(b) = markup(nearest) G(b) / G(nearest).
-
-        A bid with the rank r within the low tail has G = r G(first kept). Within the high tail it has
-        G = G(last kept) + r (1 - G(last kept)).
-        """
-        low, high = self.tails
-        kept_markups = values - self.bids
-
-        # G(b) / G(nearest), in each tail.
-        low_ratios = _mid_ranks(low)
-        high_ratios = 1 + (1 / cdf[-1] - 1) * _mid_ranks(high)
-
-        # Each of these lists the low tail, the kept bids and the high tail.
-        bids = np.concatenate([low.points, self.bids, high.points])
-        markups = np.concatenate([kept_markups[0] * low_ratios, kept_markups, kept_markups[-1] * high_ratios])
-        masses = np.concatenate([cdf[0] * low.chances, point_masses(cdf), (1 - cdf[-1]) * high.chances])
-
-        all_values = bids + markups
-        order = np.argsort(all_values, kind="stable")  # estimated values need not rise with the bids
-        mean_markup = float(masses @ markups)
-        return Discrete(all_values[order], masses[order]), mean_markup
-
     def pseudo_values(self, bids: Array, values: Array) -> Array:
         """The value behind each of `bids`, interpolated between the `values` at the kept ones. NaN for a trimmed
         bid.
@@ -179,8 +142,3 @@ def _bandwidth(ordered: Array, factor: float) -> float:
 def _quantile(ordered: Array, share: float) -> float:
     """The sorted bid that lies this share of the way along, or the one before."""
     return float(ordered[int((len(ordered) - 1) * share)])
-
-
-def _mid_ranks(tail: Discrete) -> Array:
-    """The share of a tail below each of its points, with half of the point's own."""
-    return np.cumsum(tail.chances) - tail.chances / 2

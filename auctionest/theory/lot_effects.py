@@ -17,9 +17,10 @@ from typing import Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.special import ndtr, ndtri
 
-from auctionest.numerics.arrays import Array, block_diagonal
+from auctionest.numerics.arrays import Array
 from auctionest.numerics.hermite import interpolate
 from auctionest.numerics.scoring import maximize
 from auctionest.theory.value_spline import SCORES, ValueSpline
@@ -154,7 +155,7 @@ class LotLikelihood:
         self.own_size = parts.penalty.shape[1]
         self.strata = int(data.stratum.max()) + 1
         free = np.zeros((0, self.strata))
-        self.penalty = block_diagonal(parts.penalty, self.spline.penalty[:, 1:], free)
+        self.penalty = block_diag(parts.penalty, self.spline.penalty[:, 1:], free)
 
         # The cells from `low` to `high` hold the top bids, with a window to spare at each end.
         ends = np.clip((np.array([lowest, highest]) - self.centre) / self.step, -MOST_LOT_CELLS, MOST_LOT_CELLS)

@@ -7,11 +7,11 @@ each share, the mean and the variance are those that keep the mean and the varia
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import gaussian_copula
-from auctionest.numerics.roots import root_between
 from auctionest.theory.proceeds import second_price_payoff
 
 _EDGES = np.linspace(-6, 6, 601)
@@ -59,7 +59,7 @@ class NormalLots:
         def excess(sd: float) -> float:
             return self._log_price(sd * np.sqrt(1 - share))[1] + share * sd**2 - variance
 
-        sd = float(root_between(excess, 0, np.sqrt(variance / share))) if share else self.sd
+        sd = float(brentq(excess, 0, np.sqrt(variance / share))) if share else self.sd
         shift = mean - self._log_price(sd * np.sqrt(1 - share))[0]
         return NormalLots(self.mean + shift, sd, self.n_bidders, self.sign, self.first_price, share)
 

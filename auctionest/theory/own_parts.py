@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import exprel, log_ndtr, logsumexp
 
-from auctionest.numerics.arrays import Array, block_diagonal
+from auctionest.numerics.arrays import Array
 from auctionest.theory.lot_effects import LotFit
 from auctionest.theory.value_spline import SCORES, ValueSpline
 
@@ -46,7 +47,7 @@ class FreeParts:
     @property
     def penalty(self) -> Array:
         """Each kind's own prior, as `OwnParts` has it, without the first kind's fixed median."""
-        return block_diagonal(*[self.spline.penalty] * self.kinds)[:, 1:]
+        return block_diag(*[self.spline.penalty] * self.kinds)[:, 1:]
 
     def by_kind(self, parameters: Array) -> Array:
         """A row of the spline's parameters for each kind, with the first one's median of zero put back."""
@@ -83,7 +84,7 @@ class EquilibriumParts:
     def penalty(self) -> Array:
         """The prior, as `OwnParts` has it: the spline's without its fixed median, and then any for log theta."""
         of_values = self.spline.penalty[:, 1:]
-        return of_values if self.theta else block_diagonal(of_values, 1 / POWER_SD)
+        return of_values if self.theta else block_diag(of_values, 1 / POWER_SD)
 
     def power(self, parameters: Array) -> float:
         """Theta: as given, or from the last parameter."""

@@ -1,7 +1,6 @@
 """How bidders play a first-price auction, and what follows from that. Signs are those of a sale.
 
 A bidder with the utility x^theta, who wins with the chance W(b), bids so that v = b + theta W(b) / W'(b).
-An array may have a leading axis of draws, as `numerics.stacks` explains.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +10,6 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
-from auctionest.numerics.stacks import column, dot, interp, reordered
 
 TINY = 1e-300
 """Stands in for zero under a log or a division."""
@@ -21,8 +19,6 @@ def in_order(values: Array, ranks: Array) -> Array:
     """Estimated values at rising ranks, made to rise as theory has them. Each keeps its probability."""
     if (np.diff(values) >= 0).all():
         return values
-    if values.ndim > 1:
-        return np.array([in_order(own, its_ranks) for own, its_ranks in zip(values, ranks, strict=True)])
     rising, cdf = rearranged(values, ranks)
     return np.interp(ranks, cdf, rising)
 
@@ -43,7 +39,7 @@ class Play:
     winning: Array
     raw_bids: Array
     raw_markups: Array
-    unseen: Array | float = 0.0
+    unseen: float = 0.0
 
     @property
     def values(self) -> Array:
@@ -60,19 +56,19 @@ class Play:
         """Values without smoothing, which serve only in averages."""
         return self.raw_bids + self.raw_markups
 
-    def mean_of(self, amounts: Array, weights: Array | float = 1.0) -> Array:
+    def mean_of(self, amounts: Array, weights: Array | float = 1.0) -> float:
         """The mean over bids of an amount that is given at each rank."""
         shares = self.chances * weights
-        return dot(shares, amounts) / shares.sum(axis=-1)
+        return float(shares @ amounts / shares.sum())
 
-    def with_power(self, theta: Array | float) -> "Play":
+    def with_power(self, theta: float) -> "Play":
         """The same bids, from bidders with the utility x^theta in place of risk-neutral ones."""
-        if np.all(theta == 1):
+        if theta == 1:
             return self
         return replace(
             self,
-            markups=column(theta) * self.markups,
-            raw_markups=column(theta) * self.raw_markups,
+            markups=theta * self.markups,
+            raw_markups=theta * self.raw_markups,
             unseen=theta * self.unseen,
         )
 
@@ -85,9 +81,9 @@ class Quality:
     shifts: Array
     chances: Array
 
-    def mean_of(self, amount: Array | float) -> Array:
+    def mean_of(self, amount: float) -> float:
         """The mean over lots of what is this amount on a lot of average quality."""
-        return dot(self.chances, column(amount) * self.scales + self.shifts)
+        return float(self.chances @ (amount * self.scales + self.shifts))
 
 
 ALIKE = Quality(np.ones(1), np.zeros(1), np.ones(1))
@@ -104,7 +100,7 @@ class Market:
     types: list[int]
     line_ups: Array
     lots: Array
-    kept_out: Array | float = 0.0
+    kept_out: float = 0.0
     quality: Quality = ALIKE
 
     @property
@@ -114,23 +110,23 @@ class Market:
 
 
 def best_responses(own: int, cdfs: Array, densities: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
-    """W / W' and W for the type `own`, at bids where the types have these `cdfs` and `densities` (..., type, bid).
+    """W / W' and W for the type `own`, at bids where the types have these `cdfs` and `densities`, by type and bid.
 
     W is the mean over that type's line-ups of the product of the rivals' CDFs. In each line-up, the slope of that
     product is the product times the sum over rivals of density / CDF.
     """
     seats = lots * line_ups[:, own]
-    met = np.flatnonzero(np.atleast_2d(seats).any(axis=0))
-    shares = seats[..., met] / column(seats.sum(axis=-1))
+    met = np.flatnonzero(seats)
+    shares = seats[met] / seats.sum()
     rivals = line_ups[met] - np.eye(line_ups.shape[1])[own]
 
     # By line-up and bid. The greatest is taken out, lest all underflow among many rivals.
-    logs = rivals @ np.log(cdfs) + column(np.log(np.maximum(shares, TINY)))
-    greatest = logs.max(axis=-2)
-    chances = np.exp(logs - greatest[..., None, :])
+    logs = rivals @ np.log(cdfs) + np.log(np.maximum(shares, TINY))[:, None]
+    greatest = logs.max(axis=0)
+    chances = np.exp(logs - greatest)
 
-    winning = chances.sum(axis=-2)
-    slopes = (chances * (rivals @ (densities / cdfs))).sum(axis=-2)
+    winning = chances.sum(axis=0)
+    slopes = (chances * (rivals @ (densities / cdfs))).sum(axis=0)
     return winning / np.maximum(slopes, TINY), np.exp(greatest) * winning
 
 
@@ -145,32 +141,23 @@ class Margins:
     @classmethod
     def of(cls, bids: Array, values: Array, chances: Array, winning: Array, quality: Quality = ALIKE) -> "Margins":
         """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
-        if quality is ALIKE or not quality.shifts.any():
+        if not quality.shifts.any():
             shares = (values - bids) / np.maximum(np.abs(bids), TINY)
             return cls(shares, chances, chances * winning)
         # By quality and bid, which are then laid along one axis.
-        sizes = np.maximum(np.abs(bids + column(quality.shifts)), TINY)
-        shares = (values - bids)[..., None, :] / sizes
-        counts = column(quality.chances) * chances[..., None, :]
-        wins = counts * winning[..., None, :]
-        flat = (*shares.shape[:-2], -1)
-        return cls(shares.reshape(flat), counts.reshape(flat), wins.reshape(flat))
+        shares = (values - bids) / np.maximum(np.abs(bids + quality.shifts[:, None]), TINY)
+        counts = np.outer(quality.chances, chances)
+        return cls(shares.ravel(), counts.ravel(), (counts * winning).ravel())
 
 
 def median_margins(parts: list[Margins], weights: Array | list[float]) -> Array:
-    """(..., 2): over all bids, and over winning ones. `weights` (..., part) are the parts' numbers of bids."""
-    weights = np.asarray(weights)
-    shares = np.concatenate([part.shares for part in parts], axis=-1)
+    """The median over all bids, and that over winning ones. `weights` are the parts' numbers of bids."""
+    shares = np.concatenate([part.shares for part in parts])
     order = np.argsort(shares, kind="stable")
-    rising = reordered(shares, order)
-    weight_of_entry = np.repeat(weights, [part.shares.shape[-1] for part in parts], axis=-1)
 
-    def median(counts_by_part: list[Array]) -> Array:
-        counts = reordered(weight_of_entry * np.concatenate(counts_by_part, axis=-1), order)
-        up_to = counts.cumsum(axis=-1)
-        ranks = (up_to - counts / 2) / up_to[..., -1:]
-        return interp(0.5, ranks, rising)
+    def median(counts_by_part: list[Array]) -> float:
+        counts = np.concatenate([weight * own for weight, own in zip(weights, counts_by_part, strict=True)])[order]
+        up_to = counts.cumsum()
+        return float(np.interp(0.5, (up_to - counts / 2) / up_to[-1], shares[order]))
 
-    of_all = median([part.bids for part in parts])
-    of_winners = median([part.wins for part in parts])
-    return np.array([of_all, of_winners]).T
+    return np.array([median([part.bids for part in parts]), median([part.wins for part in parts])])

@@ -40,13 +40,8 @@ def greatest_onward(amounts: Array) -> Array:
 
 
 def floored_price(reserves: Array, prices: Array, shares: Array) -> Array:
-    """E max(r, price) at each reserve, for rising prices with these shares. Below them all it is the mean price.
-
-    The shares may have a leading axis of draws.
-    """
+    """E max(r, price) at each reserve, for rising prices with these shares. Below them all it is the mean price."""
     at_or_below = np.searchsorted(prices, reserves, side="right")
-    nothing = np.zeros((*shares.shape[:-1], 1))
-    share_below = np.concatenate([nothing, np.cumsum(shares, axis=-1)], axis=-1)
-    amount_onward = np.cumsum((shares * prices)[..., ::-1], axis=-1)[..., ::-1]
-    amount_above = np.concatenate([amount_onward, nothing], axis=-1)
-    return reserves * share_below[..., at_or_below] + amount_above[..., at_or_below]
+    share_below = np.append(0, np.cumsum(shares))
+    amount_above = np.append(np.cumsum((shares * prices)[::-1])[::-1], 0)
+    return np.asarray(reserves * share_below[at_or_below] + amount_above[at_or_below])

@@ -15,8 +15,7 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Independent
 from auctionest.theory.decision import range_of_cells
-from auctionest.theory.proceeds import TIE as TIE
-from auctionest.theory.proceeds import greatest_onward
+from auctionest.theory.proceeds import TIE, greatest_onward
 
 
 def least_top_cdf(second: Array, size: int) -> Array:

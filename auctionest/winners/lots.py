@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.evidence import greatest
-from auctionest.checks.reserve import ROUNDING, TOUCHED
 from auctionest.checks.reserve_levels import signed_reserves
+from auctionest.checks.reserve_signs import ROUNDING, TOUCHED
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.unsold import count_unsold, of_all_lots
-from auctionest.numerics.arrays import Array, distinct_labels
+from auctionest.numerics.arrays import Array
 from auctionest.winners import outcomes
 from auctionest.winners.settings import WinnerSettings
 
@@ -150,7 +150,7 @@ def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
         if is_counted and odd.mean() < TOUCHED / 2 and (seen < sizes).any():
             met = np.where(np.isnan(price), 0, seen)
 
-    distinct, line_up = distinct_labels(sizes)
+    line_up, distinct = pd.factorize(sizes, sort=True)
     return Lots(
         groups=["all"],
         line_ups=distinct[:, None],
@@ -253,6 +253,6 @@ def tallied(weight: Array, *columns: Array) -> tuple[Array, Array, list[Array]]:
             keys *= size
             keys += column
             keys -= low
-    distinct, record = distinct_labels(keys)
+    record, distinct = pd.factorize(keys, sort=True)
     entries = [entry + low for entry, low in zip(np.unravel_index(distinct, shape), lowest, strict=True)]
     return record, np.bincount(record, weight), entries

@@ -11,7 +11,7 @@ from auctionest.data.layout import Layout, with_reserves
 from auctionest.data.rules import refuse_crowds
 from auctionest.data.unsold import drop_unsold
 from auctionest.errors import ConfigError, DataError, suggest
-from auctionest.numerics.arrays import Array, distinct_labels
+from auctionest.numerics.arrays import Array
 from auctionest.winners.settings import WinnerSettings
 
 MAX_GROUPS = 100
@@ -231,7 +231,7 @@ def _read_count_columns(
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """The distinct rows in order, and each row's place among them: as np.unique along the first axis, by hashing."""
     if rows.shape[1] == 1 and len(rows) and rows.dtype.kind == "i" and rows.min() >= 0:
-        distinct, codes = distinct_labels(rows[:, 0])
+        codes, distinct = pd.factorize(rows[:, 0], sort=True)
         return distinct[:, None], codes
     frame = pd.DataFrame(rows)
     codes = frame.groupby(list(frame.columns), sort=True).ngroup().to_numpy()

@@ -3,9 +3,6 @@
 import numpy as np
 
 from auctionest.checks import bidder_count, blind_reserves
-from auctionest.checks.blind_reserves import BETTER_LOTS as BETTER_LOTS
-from auctionest.checks.blind_reserves import CLASSES as CLASSES
-from auctionest.checks.blind_reserves import MAKE_ALIKE as MAKE_ALIKE
 from auctionest.checks.reserve import TOUCHED, lacks_unsold_lots
 from auctionest.checks.reserve_levels import is_common, signed_reserves
 from auctionest.data.auctions import Auctions

@@ -4,16 +4,14 @@ Prices are sorted once, here. Estimates and bootstrap draws work on the counts, 
 does not grow with the number of auctions.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import unit_between
-from auctionest.numerics.threads import in_threads
 from auctionest.winners.outcomes import Outcomes
 
 MAX_EXACT_CELLS = 200_000
@@ -26,10 +24,6 @@ MANY_TIES = 0.05
 """A tie is heavy if it holds more than this share of the auctions."""
 FEW_TIES = 5
 """It must also hold more than this number."""
-PIECE = 500_000
-"""So many prices are parted by kind and sorted at a time, which stays within the processor's cache."""
-FEW_KINDS = 256
-"""With at most so many pairs of a line-up and a winner, sorting each kind's prices beats looking each price up."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +119,7 @@ class Tally:
 
 def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
     """The tally with a record for each distinct key, which is (line_up * groups + winner) * cells + cell."""
-    keys, position = np.unique(keys, return_inverse=True)
+    position, keys = pd.factorize(keys, sort=True)
     kind, cell = np.divmod(keys, len(tally.edges))
     line_up, winner = np.divmod(kind, len(tally.groups))
     return replace(
@@ -134,27 +128,11 @@ def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
 
 
 def count_outcomes(outcomes: Outcomes) -> Tally:
-    """The outcomes' tally. A huge table of few kinds, each a line-up and a winner, is sorted in pieces and threads."""
-    prices = outcomes.price
-    n_kinds = len(outcomes.line_ups) * len(outcomes.groups)
+    """The outcomes' tally."""
+    tally = _cells(outcomes, np.sort(outcomes.price))
     kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * len(outcomes.groups) + outcomes.winner
-    if outcomes.weight is not None or n_kinds > FEW_KINDS or len(prices) < PIECE:
-        tally = _cells(outcomes, np.sort(prices))
-        keys = kind.astype(np.int64) * len(tally.edges) + np.searchsorted(tally.edges, prices)
-        return _with_records(tally, keys, outcomes.weight)
-
-    pieces = [slice(start, start + PIECE) for start in range(0, len(prices), PIECE)]
-    sorts: list[Callable[[], list[Array]]] = [lambda: [np.sort(prices)]]
-    if n_kinds > 1:
-        sorts += [partial(_sorted_by_kind, prices[piece], kind[piece], n_kinds) for piece in pieces]
-    (ordered,), *by_piece = in_threads(sorts, len(prices))
-    by_piece = by_piece or [[ordered]]
-    tally = _cells(outcomes, ordered)
-
-    # Laid end to end, the kinds' counts by cell have each record's key as its index.
-    counting = [partial(_counts_by_cell, parts, tally.edges) for parts in zip(*by_piece, strict=True)]
-    counts = np.concatenate(in_threads(counting, len(prices)))
-    return _with_records(tally, np.flatnonzero(counts), counts[counts > 0])
+    keys = kind.astype(np.int64) * len(tally.edges) + np.searchsorted(tally.edges, outcomes.price)
+    return _with_records(tally, keys, outcomes.weight)
 
 
 def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
@@ -172,25 +150,3 @@ def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
     unit = unit_between(edges, sizes) if exact else 0.0
     none = np.empty(0, dtype=int)
     return Tally(outcomes.groups, outcomes.line_ups, edges, none, none, none, none, exact, means, unit)
-
-
-def _sorted_by_kind(prices: Array, kind: Array, n_kinds: int) -> list[Array]:
-    """Each kind's prices, in rising order."""
-    kind = kind.astype(np.uint8)
-    by_kind = prices.take(np.argsort(kind, kind="stable"))
-    ends = np.cumsum(np.bincount(kind, minlength=n_kinds))
-    parts = np.split(by_kind, ends[:-1])
-    for part in parts:
-        part.sort()
-    return parts
-
-
-def _counts_by_cell(parts: tuple[Array, ...], edges: Array) -> Array:
-    """Of the prices in some sorted arrays. The fewer of the edges and the prices are looked up in the others."""
-    counts = np.zeros(len(edges), dtype=int)
-    for part in parts:
-        if len(edges) < len(part):
-            counts += np.diff(np.searchsorted(part, edges, side="right"), prepend=0)
-        else:
-            np.add.at(counts, np.searchsorted(edges, part), 1)
-    return counts

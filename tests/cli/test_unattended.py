@@ -8,9 +8,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from unittest.mock import Mock
 
-import numpy as np
 import pytest
 
 import auctionest
@@ -32,7 +30,6 @@ from unittest.mock import Mock
 sys.modules["auctionest.results.figures"] = Mock(render=lambda chart, tables, kind: b"")
 from auctionest.cli.app import main
 from auctionest.results import checkpoints, destination, folder
-checkpoints.UNSAVED_SECONDS = 0
 
 def after(owner, name, action, when=lambda *arguments: True):
     original = getattr(owner, name)
@@ -57,7 +54,6 @@ after(pathlib.Path, "rename", {}, lambda source, target: target.name == ".out.ol
 @pytest.fixture(autouse=True)
 def project(cli, root, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(root))
-    monkeypatch.setattr("auctionest.results.checkpoints.UNSAVED_SECONDS", 0)  # or these brief runs would save nothing
     monkeypatch.setattr("auctionest.results.figures.render", lambda chart, tables, kind: b"")
     rows = [f"{auction},{bid}" for auction in range(90) for bid in (1 + auction % 3, 1 + auction // 3 % 3)]
     Path("bids.csv").write_text("\n".join(["auction,bid", *rows, ""]))
@@ -254,17 +250,6 @@ def test_a_bootstrap_resumes_with_the_same_numbers(cli, computed, monkeypatch, m
     interrupt(cli, monkeypatch, total - 1, *arguments, "out")
     assert cli(*arguments, "out").exit_code == 0
     assert len(computed) == total and contents("out") == contents("unbroken")
-
-
-def test_saving_begins_after_the_first_seconds_of_a_run(tmp_path, monkeypatch):
-    clock = Mock()
-    clock.monotonic.side_effect = [100, 100.5, 101.5, 200]
-    monkeypatch.setattr("auctionest.results.checkpoints.time", clock)
-    saved = Checkpoints(tmp_path / "resume", lambda: "run", unsaved_seconds=1)
-    saved.start("draws")
-    saved.keep(0, np.zeros(1))
-    saved.keep(1, np.ones(1))
-    assert Checkpoints(tmp_path / "resume", lambda: "run").start("draws") == {1: 1}
 
 
 @pytest.mark.parametrize("what", ["data", "config", "version", "damage"])

@@ -1,26 +1,29 @@
+"""Bands against the normal law, where the right widths and coverage are known."""
+
 import numpy as np
 import pytest
+from scipy.stats import norm
 
-from auctionest.inference.bands import LEAST_SPREAD, margins, uniform_margin
+from auctionest.inference.bands import margins
+
+SDS = np.linspace(1, 3, 20)
 
 
-@pytest.mark.parametrize("covered", [1, 40, 300])
-def test_margins_against_leaving_out_each_draw_in_turn(covered):
-    rng = np.random.default_rng(0)
-    estimate = rng.standard_normal(300)
-    errors = np.abs(rng.standard_t(2, (99, 300))) * np.linspace(0, 1, 300)
-    where = np.arange(300) >= 300 - covered
+@pytest.mark.parametrize("covered", [1, 5, 20])
+def test_independent_normal_errors_get_sidaks_band(covered):
+    draws = SDS * np.random.default_rng(0).standard_normal((40_000, 20))
+    pointwise, uniform = margins(np.zeros(20), draws, 0.95, np.arange(20) < covered)
+    np.testing.assert_allclose(pointwise, norm.ppf(0.975) * SDS, rtol=0.025)
+    np.testing.assert_allclose(uniform, norm.ppf((1 + 0.95 ** (1 / covered)) / 2) * SDS, rtol=0.025)
 
-    spread = np.sqrt((errors**2).mean(axis=0))
-    floor = LEAST_SPREAD * spread[where].max()
-    greatest = []
-    for index, own in enumerate(errors):
-        others = np.sqrt((np.delete(errors, index, axis=0) ** 2).mean(axis=0))
-        greatest.append((own / np.maximum(others, floor))[where].max())
-    pointwise = np.sort(errors, axis=0)[94]  # the 95th of 99
-    uniform = np.maximum(sorted(greatest)[94] * np.maximum(spread, floor), pointwise)
 
-    np.testing.assert_allclose(margins(estimate, estimate + errors, 0.95, where), [pointwise, uniform], atol=1e-9)
-    np.testing.assert_allclose(uniform_margin(estimate, estimate + errors, 0.95, where), uniform, atol=1e-9)
-    if covered == 1:
-        assert (uniform == pointwise).any()
+def test_errors_that_move_together_need_no_wider_band_than_one_point():
+    draws = SDS * np.random.default_rng(0).standard_normal((5_000, 1))
+    pointwise, uniform = margins(np.zeros(20), draws, 0.95)
+    np.testing.assert_allclose(uniform, pointwise, rtol=0.001)
+
+
+def test_a_band_from_few_draws_holds_a_fresh_path_as_often_as_it_claims():
+    paths = np.random.default_rng(0).standard_normal((4_000, 40, 30)).cumsum(axis=-1)
+    held = [(np.abs(fresh) <= margins(np.zeros(30), np.array(draws), 0.9)[1]).all() for fresh, *draws in paths]
+    assert np.mean(held) == pytest.approx(0.9, abs=0.02)

@@ -26,11 +26,3 @@ def test_critical_value_is_the_exact_order_statistic():
 def test_slow_batches_run_side_by_side():
     both = threading.Barrier(2, timeout=30)
     assert sorted(Runner(jobs=2).map("a", lambda _: both.wait(), range(2))) == [0, 1]
-
-
-def test_brief_batches_stay_in_one_thread(monkeypatch):
-    monkeypatch.setattr("auctionest.inference.runner.BRIEF_BATCH", 30)
-    monkeypatch.setattr("auctionest.inference.runner.BRIEF_STEP", 300)
-    done = Runner(jobs=4).map("a", lambda task: (task, threading.get_ident()), range(6))
-    assert [task for task, _ in done] == list(range(6))
-    assert {thread for _, thread in done[1:]} == {threading.get_ident()}

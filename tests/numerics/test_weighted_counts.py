@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from auctionest.numerics.stacks import Streams
 from auctionest.numerics.weighted_counts import LEAST_BULK, WeightedCounts
 
 DRAWS = 4_000
@@ -17,16 +16,17 @@ def binned(auctions):
     return sparse.vstack([counts, sparse.csr_array(np.ones((1, auctions)))], "csr")
 
 
-def streams(count):
-    return Streams([np.random.default_rng(seed) for seed in range(count)])
+def drawn(weighted):
+    rng = np.random.default_rng(0)
+    return np.array([weighted.draw(rng) for _ in range(DRAWS)])
 
 
 @pytest.fixture(scope="module")
 def large():
     counts = binned(4 * LEAST_BULK)
     weighted = WeightedCounts(counts)
-    assert weighted.n_weights < counts.shape[1] / 20
-    return counts, weighted.draw(streams(DRAWS))
+    assert weighted.n_in_bulk > 0.95 * counts.shape[1]
+    return counts, drawn(weighted)
 
 
 def test_a_small_table_keeps_every_auctions_weight():
@@ -60,12 +60,7 @@ def test_cells_that_add_up_to_another_do_so_in_every_draw(large):
     assert draws[:, :-1].sum(axis=1) == pytest.approx(3 * draws[:, -1], rel=1e-9)
 
 
-def test_a_draw_is_the_same_alone_and_in_a_stack(large):
-    counts, draws = large
-    assert WeightedCounts(counts).draw(np.random.default_rng(7)) == pytest.approx(draws[7], rel=1e-12)
-
-
 def test_a_table_without_a_thin_cell_needs_no_weights():
     weighted = WeightedCounts(sparse.csr_array(np.ones((1, LEAST_BULK))))
-    assert weighted.n_weights == 0
-    assert weighted.draw(streams(DRAWS)).std() == pytest.approx(np.sqrt(LEAST_BULK), rel=0.05)
+    assert weighted.n_in_bulk == LEAST_BULK
+    assert drawn(weighted).std() == pytest.approx(np.sqrt(LEAST_BULK), rel=0.05)

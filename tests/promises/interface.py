@@ -6,6 +6,7 @@ Each promise is one line of text, so that a release can add lines and a diff sho
 import dataclasses
 import inspect
 import json
+import tempfile
 from pathlib import Path
 from typing import get_args
 
@@ -18,7 +19,6 @@ from auctionest.cli.app import app
 from auctionest.codes import CODES
 from auctionest.config.schema import config_schema
 from auctionest.methods.catalog import METHODS
-from auctionest.results.folder import result_json
 from tests.promises import runs
 
 RELEASED = Path(__file__).with_name("released.txt")
@@ -91,6 +91,12 @@ def config():
     yield from (f"code {code}" for code in CODES)
 
 
+def _result_json():
+    with tempfile.TemporaryDirectory() as scratch:
+        auctionest.save(runs.run("gpv", "lognormal"), Path(scratch, "out"))
+        return json.loads(Path(scratch, "out/result.json").read_text(encoding="utf-8"))
+
+
 def results():
     """The stored numbers name every table, column and estimate, and `test_numbers` holds the runs to those."""
     for method in runs.CASES:
@@ -98,7 +104,7 @@ def results():
             yield f"column {method} {table}.csv {column}"
         for _, name, _ in runs.stored(method, "estimates").index:
             yield f"estimate {method} {name}"
-    document = json.loads(result_json(runs.run("gpv", "lognormal")))
+    document = _result_json()
     yield from (f"file {name}" for name in document["files"] if "/" not in name)
     yield from (f"result.json {key}" for key in document)
     yield from (f"result.json input.{key}" for key in document["input"])

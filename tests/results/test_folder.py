@@ -56,7 +56,7 @@ def test_replacement_is_whole_or_not_at_all(result, tmp_path, monkeypatch, atomi
     def disk_full(*arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(folder, "result_json", disk_full)
+    monkeypatch.setattr(folder, "write_csv", disk_full)
     with pytest.raises(auctionest.OutputError, match="No space left"):
         auctionest.save(result, tmp_path / "out")
     assert_same_result(smaller, auctionest.load(tmp_path / "out"))

@@ -8,7 +8,6 @@ from scipy import stats
 import auctionest
 from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
-from auctionest.numerics import threads
 from auctionest.winners import tally
 from auctionest.winners.outcomes import Outcomes
 from benchmarks import markets
@@ -122,14 +121,15 @@ def test_draws_that_do_not_converge_are_counted(monkeypatch, stubborn, warns):
     assert ("no-convergence" in failed(result)) == warns
 
 
-@pytest.mark.parametrize("decimals", [2, 12])
-def test_a_huge_table_is_tallied_as_a_small_one(monkeypatch, decimals):
+def test_binned_cells_keep_every_auction_and_the_mean_price(monkeypatch):
     rng = np.random.default_rng(0)
-    prices = rng.random(5_000).round(decimals)
-    outcomes = Outcomes(list("ABC"), np.array([[1, 1, 1], [2, 1, 1]]), prices, *rng.integers(2, size=(2, 5_000)))
+    prices = rng.random(5_000)
+    winners, line_ups = rng.integers(2, size=(2, 5_000))
+    outcomes = Outcomes(list("ABC"), np.array([[1, 1, 1], [2, 1, 1]]), prices, winners, line_ups)
     monkeypatch.setattr(tally, "MAX_EXACT_CELLS", 1_000)
     monkeypatch.setattr(tally, "BINNED_CELLS", 100)
-    plain = tally.count_outcomes(outcomes)
-    monkeypatch.setattr(tally, "PIECE", 700)
-    monkeypatch.setattr(threads, "HUGE", 0)
-    np.testing.assert_equal(vars(tally.count_outcomes(outcomes)), vars(plain))
+    binned = tally.count_outcomes(outcomes)
+    assert not binned.exact and len(binned.edges) == 100
+    assert binned.price_shares(binned.counts) @ binned.means == pytest.approx(prices.mean())
+    below = binned.wins(binned.counts).cumsum(axis=1)
+    assert below[1].tolist() == [np.sum((prices <= edge) & (winners == 1)) for edge in binned.edges]

@@ -9,6 +9,7 @@ import re
 import zipfile
 
 import pyarrow as pa
+from charset_normalizer import from_bytes
 
 from auctionest.data import reporting
 from auctionest.errors import ConfigError, DataError
@@ -84,8 +85,6 @@ def _code_page(source: str, content: bytes) -> str:
     # Four such bytes in a row, or one that cp1252 leaves undefined.
     if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
-    from charset_normalizer import from_bytes
-
     foreign_cells = re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", content[:GUESSED_BYTES])
     guess = from_bytes(b" ".join(foreign_cells) or content).best()
     if guess is None:

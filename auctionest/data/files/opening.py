@@ -17,6 +17,7 @@ from auctionest.data.files.encoding import ZIP_START, uncompressed
 from auctionest.data.files.foreign import FIRST_BYTES, refuse_foreign
 from auctionest.data.files.text import TextTable
 from auctionest.data.files.typed import PARQUET_START, ParquetFolder, ParquetTable, in_memory, stata_table
+from auctionest.data.files.workbook import open_sheet
 from auctionest.data.layout import ROLES
 from auctionest.data.reshape import JoinedTable, StackedFiles, long_form, with_one_id
 from auctionest.data.settings import DataSettings
@@ -95,8 +96,6 @@ class _File:
         if start.startswith(PARQUET_START):
             return ParquetTable(source.name, content, settings)
         if start.startswith((ZIP_START, _XLS_START)):
-            from auctionest.data.files.workbook import open_sheet  # only a workbook need wait for its readers
-
             return open_sheet(source.name, content, settings, hints, sheet_key)
         is_old_stata = start[1:3] in (b"\x01\x01", b"\x02\x01")  # the byte order, then the type of file
         if start.startswith(b"<stata_dta>") or is_old_stata:

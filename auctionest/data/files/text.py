@@ -4,7 +4,6 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 
@@ -153,13 +152,11 @@ class TextTable:
         plain = [name for name in numbers if not self._may_be_grouped(name)]
         as_floats = plain if len(plain) == len(set(numbers)) else []
 
-        with ThreadPoolExecutor(1) as pool:
-            lines = pool.submit(lambda: None if self._mended else _quoted_lines(body))
-            try:
-                cells = self._parse(body, request.names, as_floats)
-            except pa.ArrowInvalid:
-                cells = self._parse(body, request.names, [])
-        if lines.result() not in (None, len(cells)):
+        try:
+            cells = self._parse(body, request.names, as_floats)
+        except pa.ArrowInvalid:
+            cells = self._parse(body, request.names, [])
+        if not self._mended and _quoted_lines(body) not in (None, len(cells)):
             raise pa.ArrowInvalid("a quoted cell runs on into other lines")
         return cells
 

@@ -4,6 +4,7 @@ import hashlib
 
 import pandas as pd
 import pyarrow as pa
+from pyarrow import dataset, parquet
 
 from auctionest.data.cells import convert
 from auctionest.data.files.arrow_types import from_pandas, simplified
@@ -25,8 +26,6 @@ class ParquetTable:
     """One Parquet file. Opening it reads only its schema."""
 
     def __init__(self, source: str, content: pa.Buffer, settings: DataSettings) -> None:
-        from pyarrow import parquet  # slow to import, and most tables are text
-
         self.source = source
         self.settings = settings
         self._file = parquet.ParquetFile(pa.BufferReader(content))
@@ -46,8 +45,6 @@ class ParquetFolder:
     """Subfolders named `column=value` supply that column, as text."""
 
     def __init__(self, source: Source, settings: DataSettings) -> None:
-        from pyarrow import dataset, parquet
-
         self.source = source.name
         self.settings = settings
         files = source.files

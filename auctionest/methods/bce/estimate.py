@@ -11,7 +11,9 @@ from auctionest.methods.bce import (
     families,
     preparation,
     reporting,
+    reporting_assumptions,
     reporting_bidders,
+    reporting_charts,
     reporting_checks,
     sensitivity,
     too_large,
@@ -49,7 +51,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if settings.counterfactual:
         experiments = [plan_experiments(stratum, settings.counterfactual) for stratum in strata]
 
-    reporting.describe(findings, findings.settings, grid, auctions.procurement)
+    reporting_assumptions.describe(findings, findings.settings, grid, auctions.procurement)
     if settings.counterfactual:
         reporting_checks.check_counterfactual(findings, winning_bids(auctions), auctions.n_bidders, auctions.sign)
 
@@ -69,7 +71,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         add_counterfactuals(findings, planned, fit, runner, family)
 
     sensitivity.add_assumption_steps(findings, samples, fits, resampler)
-    reporting.add_charts(findings, auctions.procurement)
+    reporting_charts.add_charts(findings, auctions.procurement)
     return findings
 
 

@@ -12,9 +12,6 @@ from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT
 from auctionest.methods.bce.regions.nonparametric import NonparametricFit
 from auctionest.methods.bce.regions.parametric import ParametricFit
-from auctionest.methods.bce.reporting_assumptions import describe as describe
-from auctionest.methods.bce.reporting_charts import add_charts as add_charts
-from auctionest.methods.bce.sensitivity import add_sensitivity as add_sensitivity
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES

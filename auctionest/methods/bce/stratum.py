@@ -63,10 +63,6 @@ class Stratum:
         worth = self.grid.top - support if self.profiles.procurement else support
         return support[worth >= min(bid, worth.max())] if self.no_overbidding else support
 
-    def with_top(self, top: int) -> "Stratum":
-        """The same bids under another value_max."""
-        return self.with_limits(self.grid.low, top)
-
     def with_limits(self, low: int, top: int) -> "Stratum":
         """The same bids, with values between the steps `low` and `top`. `tolerance` is not rescaled to the new top."""
         grid = self.grid.with_limits(low, top)

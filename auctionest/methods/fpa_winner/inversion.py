@@ -9,11 +9,9 @@ the group's own wins, and gives the density of its bids.
 import numpy as np
 
 from auctionest.methods.fpa_winner.sample import BidEstimate
-from auctionest.methods.fpa_winner.values import MOST_MARGIN as MOST_MARGIN
-from auctionest.methods.fpa_winner.values import Inversion
+from auctionest.methods.fpa_winner.values import MOST_MARGIN, Inversion
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
-from auctionest.numerics.stacks import interp
 from auctionest.winners.line_ups import TINY, highest_rival_cdf
 
 TRIM = 0.01
@@ -102,27 +100,27 @@ class PriceInversion:
         return np.asarray(found & self.within)
 
     def invert(self, cdfs: Array) -> Inversion:
-        """For the groups' bid CDFs, (..., group, bid). Beyond the fitted bids the markup stays as it was."""
+        """For the groups' bid CDFs, by group and bid. Beyond the fitted bids the markup stays as it was."""
         rival_masses, own_masses = self._masses(cdfs)
         density = np.zeros(cdfs.shape)
-        unsorted = np.broadcast_to(self.bids, cdfs.shape).copy()
+        unsorted = np.tile(self.bids, (len(cdfs), 1))
         ordered = unsorted.copy()
         for group, (rivals, own) in self._fits.items():
             inside = self._fitted[group]
             bids = self.bids[inside]
             ranks = self._ranks[group, inside] / self._per_bid[inside]
-            own_log_density = own.moved(own_masses[..., group, :])[..., inside]
-            rival_log_density = rivals.moved(rival_masses[..., group, :])[..., inside]
+            own_log_density = own.moved(own_masses[group])[inside]
+            rival_log_density = rivals.moved(rival_masses[group])[inside]
 
-            density[..., group, inside] = cdfs[..., group, inside] * np.exp(own_log_density) / ranks
+            density[group, inside] = cdfs[group, inside] * np.exp(own_log_density) / ranks
             markups = ranks * np.exp(-rival_log_density)
             markups = np.minimum(markups, MOST_MARGIN * np.ptp(bids))
-            unsorted[..., group, :] += interp(self.bids, bids, markups)
-            ordered[..., group, :] += interp(self.bids, bids, np.sort(bids + markups) - bids)
+            unsorted[group] += np.interp(self.bids, bids, markups)
+            ordered[group] += np.interp(self.bids, bids, np.sort(bids + markups) - bids)
         return Inversion(density, ordered, unsorted)
 
     def _masses(self, cdfs: Array) -> Array:
-        """H d(log Q) and H d(log F), each (..., group, cell)."""
+        """H d(log Q) and H d(log F), each by group and cell."""
         estimate = self._estimate
         rival_cdfs = highest_rival_cdf(cdfs, estimate.line_ups, estimate.frequencies)
         logs = np.log(np.maximum([rival_cdfs, cdfs], TINY))

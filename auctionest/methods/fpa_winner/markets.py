@@ -1,13 +1,12 @@
 """Lots counted by market and price bin. A market is a reserve and a number of potential bidders."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from auctionest.checks.reserve_levels import is_common
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.threads import in_threads
 from auctionest.winners.lots import Lots, reserve_cells, tallied
 
 UNSOLD = -1
@@ -83,8 +82,7 @@ def _bin_prices(lots: Lots, market: Array, reserves: Array, sizes: Array) -> tup
     order = np.argsort(market.astype(np.min_scalar_type(len(sizes))), kind="stable")
     ends = np.cumsum(np.bincount(market))
     sold = lots.sold
-
-    def fill(index: int, members: Array) -> None:
+    for index, members in enumerate(np.split(order, ends[:-1])):
         sales = members[sold[members]]
         unsold = len(members) - len(sales)
         prices = _at_one_reserve(lots.price[sales], lots.reserve[sales], reserves[index], unsold, sizes[index])
@@ -92,8 +90,6 @@ def _bin_prices(lots: Lots, market: Array, reserves: Array, sizes: Array) -> tup
         cuts = cuts[cuts > reserves[index]]
         price_bin[sales] = np.searchsorted(cuts, prices)
         edges[index, : len(cuts)] = cuts
-
-    in_threads([partial(fill, *pair) for pair in enumerate(np.split(order, ends[:-1]))], len(market))
     return edges, price_bin
 
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from auctionest.checks.suspects import plausible_range
 from auctionest.inference.resampling import bayesian_counts
-from auctionest.inference.runner import Generators, Runner
+from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.bids import bid_cdfs, trial_bounds, trial_cells
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
-from auctionest.numerics.stacks import stack_size
 from auctionest.winners.lots import Lots, reserve_cells, tallied
 from auctionest.winners.outcomes import Outcomes
 from auctionest.winners.tally import Tally, count_outcomes
@@ -107,24 +106,17 @@ def _cdfs(tally: Tally, unsold: Unsold, estimator: str) -> Array:
     return bid_cdfs(tally.wins(tally.counts), _at_risk(tally, unsold), estimator)
 
 
-def _price_draws(tally: Tally, estimator: str, unsold: Unsold, generators: Generators) -> Array:
-    """CDFs from each generator's Bayesian bootstrap draw of the counts: of the sales and then of the unsold lots."""
-    wins = []
-    at_risk = []
-    for rng in generators:
-        drawn_tally = replace(tally, counts=bayesian_counts(tally.counts, rng))
-        drawn_unsold = replace(unsold, counts=bayesian_counts(unsold.counts, rng))
-        wins.append(drawn_tally.wins(drawn_tally.counts))
-        at_risk.append(_at_risk(drawn_tally, drawn_unsold))
-    cdfs = bid_cdfs(np.vstack(wins), np.vstack(at_risk), estimator)  # each row is worked out by itself
-    return cdfs.reshape(len(generators), len(tally.groups), -1)
+def _price_draw(tally: Tally, unsold: Unsold, estimator: str, rng: np.random.Generator) -> Array:
+    """CDFs from a Bayesian bootstrap draw of the counts: of the sales and then of the unsold lots."""
+    drawn_tally = replace(tally, counts=bayesian_counts(tally.counts, rng))
+    drawn_unsold = replace(unsold, counts=bayesian_counts(unsold.counts, rng))
+    return _cdfs(drawn_tally, drawn_unsold, estimator)
 
 
 def _draws_around(cdfs: Array, coarse: Tally, unsold: Unsold, settings: Settings, draws: int, runner: Runner) -> Array:
     """Draws are made on the coarse cells. Each one's error about the coarse estimate is added to the `cdfs`."""
     estimator = _estimator_for(coarse, settings)
-    draw_together = partial(_price_draws, coarse, estimator, unsold)
-    drawn = runner.batched_draws("bootstrap", draw_together, draws, stack_size(cdfs.size))
+    drawn = runner.draws("bootstrap", partial(_price_draw, coarse, unsold, estimator), draws)
     return np.asarray(np.clip(drawn + cdfs - _cdfs(coarse, unsold, estimator), 0, 1))
 
 

@@ -5,11 +5,12 @@ gives only changes: E max(r, V2) rises with r at the rate P(V2 < r).
 """
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from auctionest.checks.extrapolation import believable_cdf
 from auctionest.methods.fpa_winner.spline_curves import Versions, draws_of
 from auctionest.methods.fpa_winner.spline_fit import listed
-from auctionest.numerics.arrays import Array, running_area
+from auctionest.numerics.arrays import Array
 from auctionest.numerics.doubtful import doubtful_total
 from auctionest.reserve_advice.prospects import Prospects, below_the_reserve
 
@@ -40,7 +41,7 @@ def prospects_of_spline(versions: Versions, grid: Array, known: Array, own: floa
 
         # Proceeds are E max(r, V2) - (r - own) P(V1 < r). `areas` are the first term, but for a constant.
         top, second = _top_two(ranks, sizes)
-        areas = running_area(second, grid)
+        areas = cumulative_trapezoid(second, grid, initial=0)
         at_own = areas[size_of_market, at_reserve] - (grid[at_reserve] - own) * top[size_of_market, at_reserve]
         floored = np.maximum(current + by_size @ areas - by_market @ at_own, grid)
 

@@ -6,7 +6,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
 from auctionest.inference.bands import symmetric_interval
 from auctionest.inference.quantiles import Quantiles
-from auctionest.inference.runner import MANY_WEIGHTS, Runner
+from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.fpa_winner.markets import Markets
 from auctionest.methods.fpa_winner.reporting import add_value_charts
@@ -42,7 +42,7 @@ def run(findings: Findings, auctions: Auctions, lots: Lots, inference: Inference
     findings.diagnostics |= {"iterations": fit.iterations, "knots": len(fit.spline.knots)}
     draws = None
     if findings.inference != "none":
-        draws = runner.draws("bootstrap", fit.draw, inference.draws, long_calls=len(markets.counts) > MANY_WEIGHTS)
+        draws = runner.draws("bootstrap", fit.draw, inference.draws)
     versions = Versions.of(fit, draws, truncated=lots.seen_only)
 
     describe_bidders(findings, auctions, lots.groups, np.array([len(prices)]), lots.line_ups)

@@ -160,5 +160,4 @@ def one_more_win(estimate: BidEstimate, cdfs: Array, at_risk: Array) -> Array:
 
 
 def _invert_draws(response: PriceInversion, draws: Array) -> Array:
-    inversion = response.invert(draws)
-    return np.stack([inversion.density, inversion.smoothed, inversion.unsorted], axis=1)
+    return np.array([[own.density, own.smoothed, own.unsorted] for own in map(response.invert, draws)])

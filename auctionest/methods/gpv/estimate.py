@@ -1,7 +1,6 @@
 """Run `gpv`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -17,18 +16,15 @@ from auctionest.methods.gpv import (
     reporting_checks,
     reporting_proceeds,
 )
+from auctionest.methods.gpv.deconvolved import Deconvolved
 from auctionest.methods.gpv.fitting import fit
 from auctionest.methods.gpv.markets import Split, knows_rivals, public_reserve
-from auctionest.methods.gpv.planning import FAR_RANK as FAR_RANK
 from auctionest.methods.gpv.planning import plan_summary
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.smoothed import Smoothed
 from auctionest.methods.gpv.summary import Estimates
 from auctionest.methods.gpv.versions import Version
 from auctionest.results.result import Findings
-
-if TYPE_CHECKING:
-    from auctionest.methods.gpv.deconvolved import Deconvolved
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -43,7 +39,7 @@ class _Run:
 
     findings: Findings
     split: Split
-    estimator: "Smoothed | Deconvolved"
+    estimator: Smoothed | Deconvolved
     version: Version
     estimates: Estimates
     parts: list[Quantiles]

@@ -1,7 +1,6 @@
 """Leave out the auctions that the model cannot use, with a count, and fit the rest."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,14 +8,12 @@ from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import drop_unsold
 from auctionest.errors import ConfigError, DataError
+from auctionest.methods.gpv.deconvolved import Deconvolved
 from auctionest.methods.gpv.markets import Lots, Split, counts_potential, split
 from auctionest.methods.gpv.reporting_checks import refuse_what_needs_equals
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.smoothed import Smoothed, SmoothedMarket
 from auctionest.theory.bayes_nash import MIN_BIDS
-
-if TYPE_CHECKING:
-    from auctionest.methods.gpv.deconvolved import Deconvolved
 
 LONE = "only one bidder"
 LOT_AUCTIONS = 50
@@ -25,7 +22,7 @@ MOST_KINDS = 16
 """The most splines of bids that are fitted, under heterogeneity with types."""
 
 
-def fit(auctions: Auctions, settings: Settings, reserve: float) -> tuple[Split, "Smoothed | Deconvolved"]:
+def fit(auctions: Auctions, settings: Settings, reserve: float) -> tuple[Split, Smoothed | Deconvolved]:
     """The markets that are left, and their estimator. `reserve` is that of `markets.public_reserve`."""
     auctions = _usable(auctions, settings, reserve)
     if settings.heterogeneity == "none":
@@ -81,9 +78,7 @@ def _smoothed(found: Split, settings: Settings) -> tuple[Split, Smoothed]:
     return _with_unsold_of(found), Smoothed(markets, settings, len(found.bids))
 
 
-def _deconvolved(found: Split, settings: Settings) -> tuple[Split, "Deconvolved"]:
-    from auctionest.methods.gpv.deconvolved import Deconvolved  # most runs need not wait for it
-
+def _deconvolved(found: Split, settings: Settings) -> tuple[Split, Deconvolved]:
     source = found.auctions.ledger.source
     thin = [lots for lots in found.markets if len(lots.members) < LOT_AUCTIONS]
     if found.has_types and thin:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
 from scipy.special import gammaln, xlogy
 
 from auctionest.checks.reserve import TOUCHED
@@ -12,9 +14,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError
 from auctionest.methods.gpv.settings import Settings
-from auctionest.numerics.arrays import Array, distinct_labels
-from auctionest.numerics.roots import root_between
-from auctionest.numerics.stacks import column
+from auctionest.numerics.arrays import Array
 from auctionest.winners.outcomes import distinct_rows
 
 MOST_TYPES = 20
@@ -50,29 +50,29 @@ class Lots:
         """`counts` in a Bayesian bootstrap draw: the sum of k lots' exponential weights is a Gamma(k)."""
         return np.asarray(rng.standard_gamma(self.counts))
 
-    def entry(self, counts: Array) -> tuple[Array, Array, Array | float]:
+    def entry(self, counts: Array) -> tuple[Array, Array, float]:
         """Line-ups and their numbers of lots, from `counts` like its own; and the share that a reserve keeps out.
 
         Of N potential bidders, a binomial number bid. If the table lacks the unsold lots, they are inferred.
         """
         line_ups = np.vstack([self.line_ups, np.zeros_like(self.line_ups[0])])
-        lots = counts.sum(axis=-1)
+        lots = counts.sum()
         mean_bids = counts @ line_ups.sum(axis=1) / lots
         if not self.potential:
             if not self.seats:
                 return line_ups, counts, 0.0
             mean_seats = self.seats / self.counts.sum()
-            return line_ups, counts, np.maximum(1 - mean_bids / mean_seats, 0)
+            return line_ups, counts, max(1 - mean_bids / mean_seats, 0)
 
         n = self.potential
-        bidding = mean_bids / n if self.unsold else np.vectorize(_share_bidding)(mean_bids, n)
-        kept_out = np.maximum(1 - bidding, 0)
+        bidding = mean_bids / n if self.unsold else _share_bidding(mean_bids, n)
+        kept_out = max(1 - bidding, 0)
 
         sizes = np.arange(n + 1)
         log_ways = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
-        chances = np.exp(log_ways + xlogy(sizes, column(bidding)) + xlogy(n - sizes, column(kept_out)))
-        share_seen = 1 if self.unsold else chances[..., 1:].sum(axis=-1)
-        return sizes[:, None], chances * column(lots / share_seen), kept_out
+        chances = np.exp(log_ways + xlogy(sizes, bidding) + xlogy(n - sizes, kept_out))
+        share_seen = 1 if self.unsold else chances[1:].sum()
+        return sizes[:, None], chances * lots / share_seen, kept_out
 
 
 def _share_bidding(mean_bids: float, n: int) -> float:
@@ -80,7 +80,7 @@ def _share_bidding(mean_bids: float, n: int) -> float:
     if mean_bids >= n - 1e-9:
         return 1.0
     target = max(mean_bids, LEAST_MEAN_BIDS)
-    return root_between(lambda p: n * p / (1 - (1 - p) ** n) - target, 1e-9, 1)
+    return float(brentq(lambda p: n * p / (1 - (1 - p) ** n) - target, 1e-9, 1))
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
     line_ups, line_up = distinct_rows(present)
 
     def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Lots:
-        used, own = distinct_labels(line_up[members])
+        own, used = pd.factorize(line_up[members], sort=True)
         types = np.flatnonzero(line_ups[used].any(axis=0))
         return Lots(name, members, types.tolist(), line_ups[used][:, types], own, unsold, potential, seats)
 

@@ -1,7 +1,5 @@
 """The checks and warnings of `gpv`."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -19,6 +17,7 @@ from auctionest.checks.evidence import Evidence
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.errors import ConfigError
 from auctionest.inference.quantiles import Quantiles
+from auctionest.methods.gpv.deconvolved import Deconvolved
 from auctionest.methods.gpv.markets import Split, has_types, knows_rivals, public_reserve
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.smoothed import Smoothed
@@ -28,9 +27,6 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 from auctionest.verdicts import Verdict, passed
-
-if TYPE_CHECKING:
-    from auctionest.methods.gpv.deconvolved import Deconvolved
 
 MOST_RISK_AVERSION = 0.95
 """Beyond this, bids hardly rise with the number of bidders."""
@@ -165,7 +161,7 @@ def check_pooling(findings: Findings, split: Split, version: Version, parts: lis
         findings.verdicts.append(verdict)
 
 
-def check_spreads(findings: Findings, split: Split, estimator: "Deconvolved") -> None:
+def check_spreads(findings: Findings, split: Split, estimator: Deconvolved) -> None:
     """One distribution of own parts says how far bids lie apart at each number of bidders."""
     findings.diagnostics["iterations"] = estimator.fit.iterations
     sizes = split.auctions.sizes

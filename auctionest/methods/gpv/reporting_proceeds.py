@@ -27,11 +27,6 @@ BEYOND_RANGES = 0.1
 """The grid goes this share of their range past the highest."""
 
 
-def prices(split: Split) -> Array:
-    """Each auction's best bid."""
-    return split.prices
-
-
 def add_prices(findings: Findings, split: Split, version: Version) -> None:
     """The winning bids that the fitted bids predict, beside those seen."""
 

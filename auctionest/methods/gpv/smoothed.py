@@ -7,18 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.inference.resampling import order_free_labels
-from auctionest.inference.runner import MANY_WEIGHTS
 from auctionest.methods.gpv.markets import Lots, Split
 from auctionest.methods.gpv.risk_aversion import power_of
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS
-from auctionest.numerics.stacks import MOST_STACKED as MOST_STACKED
-from auctionest.numerics.stacks import STACKED_NUMBERS as STACKED_NUMBERS
-from auctionest.numerics.stacks import Randomness, column, interp, side_by_side, stack_size
 from auctionest.numerics.weighted_counts import WeightedCounts
-from auctionest.theory.bayes_nash import CELLS, BidCells, at_edges
+from auctionest.theory.bayes_nash import BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
 
 
@@ -35,12 +31,12 @@ class SmoothedMarket:
         self.has_rivals = bool(max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1)
         self.usable = len(self.cells) == len(found) and self.has_rivals
 
-    def market(self, rng: Randomness | None = None, *, without_typos: bool = False) -> Market:
+    def market(self, rng: np.random.Generator | None = None, *, without_typos: bool = False) -> Market:
         """The estimate, or with `rng` a draw in which whole auctions get Bayesian bootstrap weights."""
         all_cells = [cells.without_typos() for cells in self.cells] if without_typos else self.cells
         shares, counts = ([cells.shares for cells in all_cells], self.lots.counts) if rng is None else self._drawn(rng)
         line_ups, lots, kept_out = self.lots.entry(counts)
-        ranks = [np.cumsum(own, axis=-1)[..., :-1] for own in shares]
+        ranks = [np.cumsum(own)[:-1] for own in shares]
         densities = [cells.densities(own) for cells, own in zip(all_cells, shares, strict=True)]
 
         plays = []
@@ -72,11 +68,11 @@ class SmoothedMarket:
             found.append(is_known if is_known.sum() > MIN_CELLS else cells.kept)
         return found
 
-    def _drawn(self, rng: Randomness) -> tuple[list[Array], Array]:
+    def _drawn(self, rng: np.random.Generator) -> tuple[list[Array], Array]:
         ends = np.cumsum([len(cells.means) for cells in self.cells])
-        *counts, sold = np.split(self.resampling.draw(rng), ends, axis=-1)
-        lots = np.concatenate([sold, column(rng.standard_gamma(self.lots.unsold))], axis=-1)
-        return [own / column(own.sum(axis=-1)) for own in counts], lots
+        *counts, sold = np.split(self.resampling.draw(rng), ends)
+        lots = np.append(sold, rng.standard_gamma(self.lots.unsold))
+        return [own / own.sum() for own in counts], lots
 
     @cached_property
     def resampling(self) -> WeightedCounts:
@@ -100,7 +96,7 @@ class SmoothedMarket:
 def _at_own_bids(
     own: int, all_cells: list[BidCells], ranks: list[Array], densities: list[Array], line_ups: Array
 ) -> tuple[Array, Array]:
-    """(..., type, edge): each type's CDF and density at the edges of the type `own`.
+    """By type and edge: each type's CDF and density at the edges of the type `own`.
 
     Above a rival type's bids its density is zero. If only such rivals remain, as happens by chance where all types
     share a top bid, it is held as it was.
@@ -111,29 +107,28 @@ def _at_own_bids(
     slopes = []
     for other, cells in enumerate(all_cells):
         is_own = other == own
-        cdfs.append(ranks[own] if is_own else interp(edges, cells.edges, ranks[other]))
-        slopes.append(densities[own] if is_own else interp(edges, cells.edges, densities[other], right=beyond))
-    return side_by_side(cdfs, -2), side_by_side(slopes, -2)
+        cdfs.append(ranks[own] if is_own else np.interp(edges, cells.edges, ranks[other]))
+        slopes.append(densities[own] if is_own else np.interp(edges, cells.edges, densities[other], right=beyond))
+    return np.array(cdfs), np.array(slopes)
 
 
 def _play(
-    cells: BidCells, shares: Array, markups: Array, ratios: Array, winning: Array, rng: Randomness | None
+    cells: BidCells, shares: Array, markups: Array, ratios: Array, winning: Array, rng: np.random.Generator | None
 ) -> Play:
     """`ratios` are the markups times the density. The integral of a markup is that of its ratio against the bids."""
     chances = at_edges(shares)
     rises = np.diff(cells.means)
-    unseen: Array | float = 0.0
+    unseen = 0.0
     if rng is not None:
-        is_last = np.arange(len(rises)) == len(rises) - 1
-        rises = rises + is_last * column(cells.unit * (rng.integers(2) - 0.5))  # the top bid was rounded too
-        unseen = ratios[..., -1] * cells.top.beyond(np.asarray(rng.random()))
+        rises[-1] += cells.unit * (rng.integers(2) - 0.5)  # the top bid was rounded too
+        unseen = ratios[-1] * cells.top.beyond(rng.random())
     raw_bids = at_edges(shares * cells.means) / chances
-    ranks = np.cumsum(shares, axis=-1)[..., :-1]
+    ranks = np.cumsum(shares)[:-1]
     return Play(ranks, chances, cells.edges, markups, winning, raw_bids, ratios * rises / chances, unseen)
 
 
 class Smoothed:
-    """The estimator without heterogeneity. It is an `Estimator` that can make a stack of draws at once."""
+    """The estimator without heterogeneity. It is an `Estimator`."""
 
     def __init__(self, markets: list[SmoothedMarket], settings: Settings, n_rows: int) -> None:
         self.markets = markets
@@ -149,19 +144,8 @@ class Smoothed:
     def without_typos(self) -> Version:
         return self._version([market.market(without_typos=True) for market in self.markets])
 
-    def draw(self, rng: Randomness) -> Version:
+    def draw(self, rng: np.random.Generator) -> Version:
         return self._version([market.market(rng) for market in self.markets])
-
-    @property
-    def stack_size(self) -> int:
-        """How many draws to make at once. A draw needs a curve for each line-up."""
-        numbers = CELLS * max(len(market.lots.line_ups) for market in self.markets)
-        return stack_size(numbers)
-
-    @property
-    def is_large(self) -> bool:
-        """Whether a draw's time goes mostly into weighting the auctions."""
-        return sum(market.resampling.n_weights for market in self.markets) > MANY_WEIGHTS
 
     def _version(self, neutral: list[Market]) -> Version:
         theta = power_of(neutral) if self._risk_aversion == "estimate" else 1 - self._risk_aversion

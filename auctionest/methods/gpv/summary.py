@@ -6,11 +6,9 @@ from functools import partial
 import numpy as np
 
 from auctionest.inference.bands import symmetric_interval, widened
-from auctionest.inference.runner import Generators, Runner
-from auctionest.methods.gpv.smoothed import Smoothed
+from auctionest.inference.runner import Runner
 from auctionest.methods.gpv.versions import Estimator, Version
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.stacks import Streams, column, dot, interp, side_by_side
 from auctionest.reserve_advice.prospects import below_the_reserve
 from auctionest.theory.market_outcomes import first_price, second_price
 from auctionest.theory.play import Margins, Market, median_margins
@@ -41,89 +39,88 @@ class Summary:
     reserve: float
     lone: int
 
-    def facts(self, version: Version, lone: Array | float) -> Facts:
-        """Each has a leading axis of draws if the version has one, unless it is the same in all."""
+    def facts(self, version: Version, lone: float) -> Facts:
+        """Of the estimate or of one draw, in which so many lots had one bidder."""
         markets = version.markets
-        everyone = side_by_side([market.seats.sum(axis=-1) / (1 - market.kept_out) for market in markets])
-        shares = everyone / column(everyone.sum(axis=-1))
+        everyone = np.array([market.seats.sum() / (1 - market.kept_out) for market in markets])
+        shares = everyone / everyone.sum()
         found = {
             "quantiles": self._quantiles(markets),
             "numbers": self._numbers(markets),
             "played": self._played(version, shares),
             "risk_aversion": np.array(1 - version.theta),
-            "kept_out": dot(shares, side_by_side([market.kept_out for market in markets])),
+            "kept_out": shares @ [market.kept_out for market in markets],
             "lot_effect": np.empty(0) if version.lot_effect is None else version.lot_effect,
         }
         own_numbers = {name: np.array(number) for name, number in version.numbers.items()}
         return found | self._proceeds(markets, lone) | own_numbers
 
     def _quantiles(self, markets: list[Market]) -> Array:
-        """(..., pool, rank): values at ranks among everyone who could bid."""
-        pools = [(column(market.kept_out), play) for market in markets for play in market.plays]
+        """By pool and rank: values at ranks among everyone who could bid."""
+        pools = [(market.kept_out, play) for market in markets for play in market.plays]
         quantiles = []
         for ranks, (kept_out, play) in zip(self.ranks, pools, strict=True):
             among_bids = (ranks - kept_out) / (1 - kept_out)
-            quantiles.append(interp(among_bids, play.ranks, play.values))
-        return side_by_side(quantiles, -2)
+            quantiles.append(np.interp(among_bids, play.ranks, play.values))
+        return np.array(quantiles)
 
     def _numbers(self, markets: list[Market]) -> Array:
-        """(..., group, 5): GROUP_NUMBERS, and then what the mean may gain from bids beyond those seen."""
+        """For each group: GROUP_NUMBERS, and then what the mean may gain from bids beyond those seen."""
         margins = []
         means = []
         for market in markets:
             for play in market.plays:
                 margins.append(Margins.of(play.bids, play.ordered, play.chances, play.winning, market.quality))
-                means.append(side_by_side([play.mean_of(play.raw_values), play.mean_of(play.raw_markups), play.unseen]))
+                means.append([play.mean_of(play.raw_values), play.mean_of(play.raw_markups), play.unseen])
 
-        seats = np.concatenate([market.seats for market in markets], axis=-1)
+        seats = np.concatenate([market.seats for market in markets])
         rows = []
         for pools in self.groups.values():
-            weights = seats[..., pools] / column(seats[..., pools].sum(axis=-1))
+            weights = seats[pools] / seats[pools].sum()
             medians = median_margins([margins[pool] for pool in pools], weights)
-            averages = dot(weights[..., None, :], side_by_side([means[pool] for pool in pools]))
-            rows.append(np.concatenate([medians, averages], axis=-1))
-        return side_by_side(rows, -2)
+            averages = weights @ [means[pool] for pool in pools]
+            rows.append(np.concatenate([medians, averages]))
+        return np.array(rows)
 
     def _played(self, version: Version, shares: Array) -> Array:
-        """(..., number of bidders, 2): the mean bid and the mean proceeds. `shares` are the markets' of all values."""
+        """For each number of bidders: the mean bid and proceeds. `shares` are the markets' of all values."""
         rows = []
         for n in self.counterfactuals:
             outcomes = [first_price(market, n, version.theta, self.reserve, self.own) for market in version.markets]
-            rows.append(dot(shares[..., None, :], side_by_side(outcomes)))
-        return side_by_side(rows, -2) if rows else np.empty((0, 2))
+            rows.append(shares @ outcomes)
+        return np.reshape(rows, (-1, 2))
 
-    def _proceeds(self, markets: list[Market], lone: Array | float) -> Facts:
+    def _proceeds(self, markets: list[Market], lone: float) -> Facts:
         """The `outlook` of `reserve_advice.prospects`, and the chance that one value is `alone` above a reserve."""
         grid = self.reserves
-        contested = sum(market.lots.sum(axis=-1) for market in markets)
+        contested = sum(market.lots.sum() for market in markets)
         lots = contested + lone
 
-        def share_with(fewer_than: int) -> Array:
+        def share_with(fewer_than: int) -> float:
             """Of all lots, those in the markets that have so few bidders."""
             few = sum(market.lots @ (market.line_ups.sum(axis=1) < fewer_than) for market in markets)
-            return np.asarray(few / lots)
+            return float(few / lots)
 
         # The lone lots are shared among the markets, in proportion to their other lots.
         by_market = []
         for market, span in zip(markets, self.spans, strict=True):
-            own_lone = lone * market.lots.sum(axis=-1) / contested
+            own_lone = lone * market.lots.sum() / contested
             by_market.append(second_price(_with_lone(market, own_lone), grid, span))
-        per_lot = sum(by_market) / column(column(lots))
-        floored, least, unsold, most, alone = np.moveaxis(per_lot, -2, 0)
+        floored, least, unsold, most, alone = np.sum(by_market, axis=0) / lots
 
         # The proceeds at the data's own reserve, whose place on the grid is `first`.
         first = int(np.searchsorted(grid, self.reserve))
         if np.isfinite(self.reserve):
             empty = share_with(fewer_than=1)
             for chance in (least, unsold, most):
-                chance[..., first] = empty
-            current = floored[..., first] - (self.reserve - self.own) * empty
+                chance[first] = empty
+            current = floored[first] - (self.reserve - self.own) * empty
         else:  # the grid starts below all values, and a lone bidder is taken to bring the seller's own
             single = lone / lots + share_with(fewer_than=2)
-            current = floored[..., 0] + single * (self.own - grid[0])
+            current = floored[0] + single * (self.own - grid[0])
 
-        terms = [floored[..., None, :], side_by_side([least, unsold, most], -2), column(column(current))]
-        outlook = below_the_reserve(side_by_side(terms, -3), grid, first, (unsold + alone)[..., first])
+        outlook = np.array(np.broadcast_arrays(floored, np.array([least, unsold, most]), current))
+        outlook = below_the_reserve(outlook, grid, first, (unsold + alone)[first])
         return {"outlook": outlook, "alone": alone}
 
     def drawn(self, estimator: Estimator, rng: np.random.Generator) -> Array:
@@ -131,22 +128,14 @@ class Summary:
         facts = self.facts(estimator.draw(rng), rng.standard_gamma(self.lone))
         return np.concatenate([np.ravel(fact) for fact in facts.values()])
 
-    def drawn_together(self, estimator: Smoothed, point: Facts, generators: Generators) -> Array:
-        """As `drawn`, with a row for each generator. `point` gives the shape of each fact."""
-        streams = Streams(generators)
-        facts = self.facts(estimator.draw(streams), streams.standard_gamma(self.lone))
-        count = len(generators)
-        stacks = [np.broadcast_to(facts[name], (count, *np.shape(fact))) for name, fact in point.items()]
-        return np.hstack([stack.reshape(count, -1) for stack in stacks])
 
-
-def _with_lone(market: Market, lone: Array | float) -> Market:
+def _with_lone(market: Market, lone: float) -> Market:
     """A lone bidder is of each type as often as the others are."""
-    if not np.any(lone):
+    if not lone:
         return market
     line_ups = np.vstack([market.line_ups, np.eye(len(market.plays), dtype=int)])
-    lone_by_type = market.seats * column(lone / market.seats.sum(axis=-1))
-    return replace(market, line_ups=line_ups, lots=np.concatenate([market.lots, lone_by_type], axis=-1))
+    lone_by_type = market.seats * lone / market.seats.sum()
+    return replace(market, line_ups=line_ups, lots=np.append(market.lots, lone_by_type))
 
 
 @dataclass(frozen=True)
@@ -160,17 +149,12 @@ class Estimates:
 
     @classmethod
     def of(cls, summary: Summary, estimator: Estimator, draws: int, level: float, runner: Runner) -> "Estimates":
-        """With no `draws`, the estimate alone. A smoothed estimator makes its draws in stacks."""
+        """With no `draws`, the estimate alone."""
         point = summary.facts(estimator.estimate(), summary.lone)
         if not draws:
             return cls(point, point, None, level)
 
-        if isinstance(estimator, Smoothed):
-            stack = partial(summary.drawn_together, estimator, point)
-            rows = runner.batched_draws("bootstrap", stack, draws, estimator.stack_size, long_calls=estimator.is_large)
-        else:
-            rows = runner.draws("bootstrap", partial(summary.drawn, estimator), draws)
-
+        rows = runner.draws("bootstrap", partial(summary.drawn, estimator), draws)
         ends = np.cumsum([fact.size for fact in point.values()])
         columns = np.split(rows, ends[:-1], axis=1)
         drawn = {name: own.reshape(draws, *point[name].shape) for name, own in zip(point, columns, strict=True)}

@@ -16,13 +16,13 @@ LOT_RANKS = ranks_across(*LOT_SPAN)
 
 @dataclass(frozen=True)
 class Version:
-    """The estimate, one draw, or a stack of draws. Utility is x^`theta`.
+    """The estimate, or one draw. Utility is x^`theta`.
 
     `numbers` are the estimator's own further estimates. `lot_effect` has a lot's quality in money, at LOT_RANKS.
     """
 
     markets: list[Market]
-    theta: Array | float = 1.0
+    theta: float = 1.0
     numbers: dict[str, float] = field(default_factory=dict)
     lot_effect: Array | None = None
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import scipy
+from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import maximum_filter
 
 from auctionest.inference.runner import batches
 from auctionest.methods.ht_bounds.joint_law import BATCH, JointLaw
 from auctionest.methods.ht_bounds.support import Support
-from auctionest.numerics.arrays import Array, running_area
+from auctionest.numerics.arrays import Array
 from auctionest.results.charts import revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
 from auctionest.theory.proceeds import TIE
@@ -29,7 +30,7 @@ TAIL = np.geomspace(0.01, 1_000, 70)
 def with_neighbours(parameters: pd.DataFrame, members: Array) -> Array:
     """The set ends somewhere before the next grid point, in any direction."""
     shape = [parameters[name].nunique() for name in parameters]
-    return np.asarray(scipy.ndimage.maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel())
+    return np.asarray(maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel())
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Outcomes:
                 second += share * (weights @ (cdfs ** (size - 1) * (size - (size - 1) * cdfs)))
 
         without_reserve = np.asarray(own + np.trapezoid(1 - second, reserves))
-        gains = running_area(second, reserves) - (reserves - own) * top
+        gains = cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
         return means, without_reserve[:, None] + gains
 
     def bounds(self, parameters: pd.DataFrame, members: Array | None) -> dict[str, Array] | None:

@@ -1,8 +1,6 @@
 """Ordered final bids by number of bidders, always as a sale: procurement has its signs turned."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -12,7 +10,6 @@ from auctionest.errors import DataError
 from auctionest.methods.ht_bounds.increments import increments
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array, ranges
-from auctionest.numerics.threads import Answer, in_threads
 
 MAX_BIDDERS = 500
 """A table with a larger auction is refused: its auction column is probably wrong."""
@@ -80,12 +77,6 @@ def count_auctions(strata: list[Stratum]) -> int:
     return sum(len(stratum) for stratum in strata)
 
 
-def for_each(function: Callable[[Stratum], Answer], strata: list[Stratum]) -> list[Answer]:
-    """The function's answer for each stratum. Those of a huge table are worked out side by side."""
-    sizes = [stratum.bids.size for stratum in strata]
-    return in_threads([partial(function, stratum) for stratum in strata], sum(sizes), sizes)
-
-
 def best_bids(strata: list[Stratum], about: int) -> tuple[Array, Array]:
     """The auctions' best bids, and how many each stands for. A larger table is thinned to `about` so many."""
     total = count_auctions(strata)
@@ -118,10 +109,8 @@ def usable(auctions: Auctions) -> Auctions:
 def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
     """One stratum for each number of bidders, from the fewest up. A ceiling is the price plus one increment."""
     amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
-    counts = np.bincount(auctions.n_bidders)
-    sizes = np.flatnonzero(counts)
-    passes = [partial(_stratum, auctions, amounts, int(size), settings) for size in sizes]
-    strata = in_threads(passes, len(amounts), list(sizes * counts[sizes]))
+    sizes = np.flatnonzero(np.bincount(auctions.n_bidders))
+    strata = [_stratum(auctions, amounts, int(size), settings) for size in sizes]
 
     if strata[-1].size < 2:
         raise DataError(

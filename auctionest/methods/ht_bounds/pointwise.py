@@ -15,7 +15,7 @@ from scipy.special import ndtr, softmax
 from auctionest.inference.bands import tightened
 from auctionest.inference.resampling import critical_value
 from auctionest.inference.runner import Generators, Runner
-from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum, for_each
+from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import score_limit, upper_limit
@@ -53,7 +53,7 @@ class SortedColumns:
     def __init__(self, strata: list[Stratum]) -> None:
         self.strata = strata
         self.restricted = any(stratum.counts_from is not None for stratum in strata)
-        self.bids = for_each(_sorted_by_rank, strata)
+        self.bids = [_sorted_by_rank(stratum) for stratum in strata]
         self.ceilings = [np.sort(stratum.ceiling) for stratum in strata]
 
     def sample(self) -> Array:

@@ -10,7 +10,7 @@ from auctionest.checks.evidence import SAMPLE
 from auctionest.checks.extrapolation import strictest_supported
 from auctionest.methods.ht_bounds.best_reserve import Market
 from auctionest.methods.ht_bounds.direct import Direct
-from auctionest.methods.ht_bounds.final_bids import Stratum, best_bids, for_each
+from auctionest.methods.ht_bounds.final_bids import Stratum, best_bids
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
@@ -82,7 +82,7 @@ class Proceeds:
             return Direct.of(stratum, levels, support.grid, support.seller_value, trusted)
 
         sizes = [stratum.size for stratum in strata]
-        return dict(zip(sizes, for_each(counted, strata), strict=True))
+        return dict(zip(sizes, map(counted, strata), strict=True))
 
     @cached_property
     def _pooled(self) -> Direct:

@@ -8,7 +8,6 @@ only the top three are coupled, which gives an outer set.
 """
 
 import math
-from importlib import import_module
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -184,11 +183,3 @@ def sampling_errors(cells: Cells, generators: Generators) -> Array:
     none = np.empty(0, dtype=int)
     flow = Flow(len(floors), len(floors), (narrower, wider), (none, none))
     return np.array([flow.unmatched(cells.counts, bayesian_counts(cells.counts, rng)) for rng in generators])
-
-
-def __getattr__(name: str) -> object:
-    """Functions that a release had in this module."""
-    homes = {"family_cdf": "family", "add_sharp_set": "family_model"}
-    if name not in homes:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__package__}.{homes[name]}"), name)

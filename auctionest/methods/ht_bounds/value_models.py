@@ -21,8 +21,8 @@ from auctionest.methods.ht_bounds.reporting_proceeds import add_proceeds_and_adv
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.strays import without_strays
 from auctionest.methods.ht_bounds.support import Support, find_support
-from auctionest.methods.ht_bounds.value_fits import ANY_COPULA as ANY_COPULA
 from auctionest.methods.ht_bounds.value_fits import (
+    ANY_COPULA,
     Fit,
     Standing,
     crossing_beyond_chance,

@@ -11,7 +11,7 @@ The paper's equations 8 and 9 do not hold for the known linear equilibrium; thes
 from typing import Protocol
 
 import numpy as np
-import scipy
+from scipy.integrate import solve_ivp
 
 from auctionest.errors import ConfigError, SolverError
 from auctionest.numerics.arrays import Array
@@ -64,9 +64,7 @@ def equilibrium_path(seller: Distribution, buyer: Distribution, k: float, throug
     settled.terminal = True  # type: ignore[attr-defined]
     halves = []
     for end in (-LONGEST_PATH, LONGEST_PATH):
-        path = scipy.integrate.solve_ivp(
-            velocity, (0, end), through, "LSODA", dense_output=True, events=settled, rtol=1e-8, atol=1e-11
-        )
+        path = solve_ivp(velocity, (0, end), through, "LSODA", dense_output=True, events=settled, rtol=1e-8, atol=1e-11)
         if not path.success:
             raise SolverError(f"The equilibrium could not be traced ({path.message}). Choose another point.")
         steps = len(path.t)

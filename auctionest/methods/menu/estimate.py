@@ -9,9 +9,6 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.menu import reporting_checks
 from auctionest.methods.menu.both_sides import add_first_best, read_both
-from auctionest.methods.menu.fitting import CONVEXITY_LEVEL as CONVEXITY_LEVEL
-from auctionest.methods.menu.fitting import MIN_PLAYERS as MIN_PLAYERS
-from auctionest.methods.menu.fitting import RARE as RARE
 from auctionest.methods.menu.fitting import estimate_groups
 from auctionest.methods.menu.players import Players, read_players
 from auctionest.methods.menu.report import Report

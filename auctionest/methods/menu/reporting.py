@@ -11,9 +11,7 @@ from auctionest.methods.menu.fits import Fits, rows, values_of
 from auctionest.methods.menu.gains import gains_from_trade
 from auctionest.methods.menu.known_rule import RuleMenu
 from auctionest.methods.menu.local import LocalMenu
-from auctionest.methods.menu.report import Report as Report
-from auctionest.methods.menu.reporting_discrete import report_discrete as report_discrete
-from auctionest.methods.menu.reporting_discrete import report_noisy_proxy as report_noisy_proxy
+from auctionest.methods.menu.report import Report
 from auctionest.methods.menu.slack import Slack
 from auctionest.methods.menu.spline import SplineMenu
 from auctionest.methods.menu.values import ratio_drift, value_cdf, value_limits, with_rising_values

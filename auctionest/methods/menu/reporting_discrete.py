@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auctionest.inference.bands import envelopes, uniform_margin, widened
+from auctionest.inference.bands import envelopes, margins, widened
 from auctionest.inference.curves import Curve
 from auctionest.methods.menu import reporting_checks
 from auctionest.methods.menu.discrete import RawMenu, bound_limits, cdf_bounds, ironed_bounds, raw_bounds
@@ -127,6 +127,6 @@ def _utility_limit(grid: Array, probability: Array, transfer: Array, drawn: Arra
     """A lower confidence limit on max(vP - T, 0) over the items, for all values and items at once."""
     payoffs = grid[:, None] * probability - transfer
     drawn_payoffs = grid[:, None] * drawn[:, None, 0] - drawn[:, None, 1]
-    uniform = uniform_margin(payoffs.ravel(), drawn_payoffs.reshape(len(drawn), -1), level)
+    _, uniform = margins(payoffs.ravel(), drawn_payoffs.reshape(len(drawn), -1), level)
     least_payoffs = payoffs - uniform.reshape(payoffs.shape)
     return np.maximum(least_payoffs.max(axis=1), 0)

@@ -10,14 +10,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import BSpline
+from scipy.optimize import nnls
 from scipy.special import ndtr, softmax
 
-from auctionest.errors import DataError
+from auctionest.errors import DataError, SolverError
 from auctionest.methods.menu.binned import POINTS, SCORES, Binning, Scale, Totals
 from auctionest.methods.menu.mistyped import pulled_in
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.shaped_fits import b_splines, non_negative_fit
 
 KNOT_CHOICES = (2, 3, 4, 5, 7, 9)
 """The numbers of knots among which Schwarz's criterion chooses. The spline of P has at least the second."""
@@ -58,13 +59,16 @@ class Layout(NamedTuple):
         return self.knots + (self.scale != "uniform")
 
 
+NNLS_STEPS = 30
+"""For each coefficient. Neighbouring splines are so alike that SciPy's own limit, 3, may be too few."""
 PILOT = Layout(3, "normal")
 """The layout of the first fit of values, which sets the weights for all the others."""
 
 
 def rising_basis(points: Array, knots: Array) -> Array:
     """Smooth steps from 0 to 1, one per column; with non-negative weights their sum rises."""
-    bumps = b_splines(points, np.unique(knots), degree=2)
+    padded = np.pad(np.unique(knots), 2, mode="edge")
+    bumps = BSpline.design_matrix(np.clip(points, padded[0], padded[-1]), padded, 2).toarray()
     # Step j is the sum of the bumps from j on. The sum of them all is the constant 1, and is left out.
     from_the_right = np.cumsum(bumps[:, ::-1], axis=1)
     return from_the_right[:, -2::-1]
@@ -83,7 +87,10 @@ def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, large
 
     rest = np.vstack([rest, np.eye(rising.shape[1], rest.shape[1]) / largest])
     norms = np.maximum(np.linalg.norm(rest, axis=0), 1e-300)
-    scaled, misfit = non_negative_fit(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1])
+    try:
+        scaled, misfit = nnls(rest[:, :-1] / norms[:-1], rest[:, -1] / norms[-1], maxiter=NNLS_STEPS * len(norms))
+    except RuntimeError:
+        raise SolverError("The spline's fit did not settle. Set menu.knots to a smaller number.") from None
     weights = scaled * norms[-1] / norms[:-1]
 
     free_weights = on_free[:, -1] - on_free[:, :-1] @ weights

@@ -5,9 +5,7 @@ converge at rate 1 / N and always lie inside the truth, so those are moved outwa
 the law of `numerics.extremes`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +15,6 @@ from auctionest.methods.moment_eq.settings import Belief, Settings
 from auctionest.methods.moment_eq.strata import Stratum, fences, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete, block_starts
-from auctionest.numerics.stacks import Randomness, Streams, column, dot, reordered
 from auctionest.theory.play import Margins
 
 CELLS = 300
@@ -31,7 +28,6 @@ class Fit:
     Outside the ranks in `span` the CDF is only bounded, and with a span the values need not rise. `played` has the
     mean bid and price of each counterfactual, if the estimator has them without solving an equilibrium.
     `typo_moves` says how the numbers and `played` would move without the amounts that may be mistyped.
-    In a stack of minimax draws, every array and number has a leading axis.
     """
 
     values: Array
@@ -75,12 +71,9 @@ class MinimaxDraws:
                 winning = stratum.winning[by_label]
             self.winning.append(winning)
 
-    def __call__(self, rng: Randomness | None) -> list[Fit]:
-        """One draw, or a stack of them; or, without `rng`, the estimate on the same cells."""
-        if not isinstance(rng, Streams):
-            return [_invert(bids, beliefs) for bids, beliefs in self._drawn(rng)]
-        by_draw = [self._drawn(generator) for generator in rng.generators]
-        return [_invert(*_stacked(by_stratum)) for by_stratum in zip(*by_draw, strict=True)]
+    def __call__(self, rng: np.random.Generator | None) -> list[Fit]:
+        """One draw; or, without `rng`, the estimate on the same cells."""
+        return [_invert(bids, beliefs) for bids, beliefs in self._drawn(rng)]
 
     def _drawn(self, rng: np.random.Generator | None) -> list[tuple[Discrete, Beliefs]]:
         """Each stratum's bids and beliefs. Beliefs that identify nothing give way to the estimate's."""
@@ -128,52 +121,30 @@ def believed_moment(bids: Discrete, n_bidders: int, kind: Belief) -> float:
     return bids.highest_of(n_bidders if kind == "aggregate" else 1).mean
 
 
-def minimax_numbers(mean_value: Array | float, mean_bid: Array | float, beliefs: Beliefs) -> dict[str, Any]:
-    """A minimax `Fit.numbers`, in the order that the estimate and the draws share. A stack has one of each by draw."""
-    lower, moment = np.squeeze([beliefs.lower, beliefs.moment])  # a stack's are columns
+def minimax_numbers(mean_value: float, mean_bid: float, beliefs: Beliefs) -> dict[str, float]:
+    """A minimax `Fit.numbers`, in the order that the estimate and the draws share."""
     return {
         "mean": mean_value,
         "markup": mean_value - mean_bid,
-        "belief.lower": lower,
-        "belief.moment": moment,
+        "belief.lower": beliefs.lower,
+        "belief.moment": beliefs.moment,
     }
-
-
-def _stacked(draws: Sequence[tuple[Discrete, Beliefs]]) -> tuple[Discrete, Beliefs]:
-    """One stratum's draws along a first axis. They share their points, and each belief becomes a column."""
-    bids, beliefs = zip(*draws, strict=True)
-    chances = np.array([own.chances for own in bids])
-    columns: dict[str, Any] = {
-        name: column([getattr(own, name) for own in beliefs]) for name in ("lower", "moment", "upper")
-    }
-    return Discrete(bids[0].points, chances), replace(beliefs[0], **columns)
 
 
 def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
-    """The values behind the bids, for one draw or a stack. A bid beyond the fence repeats the first within it."""
+    """The values behind the bids within the fence."""
     values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
-    places = np.maximum(np.arange(len(bids.points)), column(kept.argmax(axis=-1)))
-    repeated = reordered(values, places)
-
-    chances = bids.chances * kept
-    chances /= column(chances.sum(axis=-1))
-    cdf = reordered(chances.cumsum(axis=-1) - chances / 2, places)
-    numbers = minimax_numbers(dot(chances, repeated), dot(chances, bids.points), beliefs)
-    margins = _margins(bids, values, beliefs.n_bidders)
-    return Fit(repeated, cdf, Discrete(repeated, chances), numbers, margins=margins)
+    chances = bids.chances[kept] / bids.chances[kept].sum()
+    distribution = Discrete(values[kept], chances)
+    numbers = minimax_numbers(distribution.mean, float(chances @ bids.points[kept]), beliefs)
+    cdf = np.cumsum(chances) - chances / 2
+    return Fit(distribution.points, cdf, distribution, numbers, margins=minimax_margins(bids, beliefs))
 
 
 def minimax_margins(bids: Discrete, beliefs: Beliefs) -> Margins:
     """The margins of the bids within the fence. A bid at the middle rank a of its cell wins with chance a^(n - 1)."""
-    return _margins(bids, beliefs.values(np.minimum(bids.points, beliefs.upper)), beliefs.n_bidders)
-
-
-def _margins(bids: Discrete, values: Array, n_bidders: int) -> Margins:
-    """`values` are NaN beyond the fence. Such bids get no weight, and the least margin, where they move no median."""
+    values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
-    ranks = bids.chances.cumsum(axis=-1) - bids.chances / 2
-    winning = ranks ** (n_bidders - 1)
-    margins = Margins.of(bids.points, values, bids.chances * kept, winning)
-    least = column(np.fmin.reduce(margins.shares, axis=-1))
-    return replace(margins, shares=np.where(kept, margins.shares, least))
+    ranks = np.cumsum(bids.chances) - bids.chances / 2
+    return Margins.of(bids.points[kept], values[kept], bids.chances[kept], ranks[kept] ** (beliefs.n_bidders - 1))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy.optimize import brentq
 
 from auctionest.errors import DataError, SolverError
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
-from auctionest.numerics.roots import root_between
 from auctionest.theory.equilibrium import bayes_nash_bids
 
 Behaviour = Belief | Literal["bayes-nash"]
@@ -52,7 +52,7 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
         if excess(low) > 0:
             ratio = high
             if excess(high) < 0:
-                ratio = root_between(excess, low, high, tolerance=1e-11)
+                ratio = brentq(excess, low, high, xtol=1e-11 * low)
             found = _unit_beliefs(ratio, n_bidders, kind)
             return Beliefs(lowest, lowest + span * found.moment, lowest + span * found.upper, n_bidders, kind)
         high = low

@@ -1,6 +1,5 @@
 """Run the estimator that the settings name, on the auctions that it can use. Signs are those of a sale."""
 
-from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,12 +18,9 @@ from auctionest.methods.moment_eq.reporting import add_values
 from auctionest.methods.moment_eq.reporting_bids import add_belief_ends
 from auctionest.methods.moment_eq.reporting_prices import add_prices
 from auctionest.methods.moment_eq.settings import Settings
-from auctionest.methods.moment_eq.sorted_values import MANY_BIDS, SortedValues
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import SortedSample
 from auctionest.numerics.discrete import Discrete
-from auctionest.numerics.threads import Answer, in_threads
 from auctionest.results.result import Findings
 from auctionest.theory.bayes_nash import MIN_BIDS
 
@@ -59,8 +55,7 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
     sign = auctions.sign
     auctions, strata, beliefs = _identified_beliefs(auctions, settings)
 
-    tasks = [partial(_invert, stratum, belief) for stratum, belief in zip(strata, beliefs, strict=True)]
-    inverted = _by_stratum(tasks, strata)
+    inverted = [_invert(stratum, belief) for stratum, belief in zip(strata, beliefs, strict=True)]
     values = [by_row for by_row, _, _ in inverted]
     ordered = [rising for _, rising, _ in inverted]
     fits = [fit for _, _, fit in inverted]
@@ -79,15 +74,9 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
     return auctions, strata, values
 
 
-def _by_stratum(passes: Sequence[Callable[[], Answer]], strata: list[Stratum]) -> list[Answer]:
-    sizes = [len(stratum.bids) for stratum in strata]
-    return in_threads(passes, sum(sizes), sizes)
-
-
 def _identified_beliefs(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[Stratum], list[Beliefs]]:
     """Strata in which values are not identified are dropped. That may move pooled beliefs, so all are found again."""
     strata = stratify(auctions, auctions.n_bidders)
-    _by_stratum([stratum.prepare for stratum in strata], strata)
     beliefs = estimate_beliefs(strata, settings.belief, settings.fence, settings.pool_beliefs)
     usable = [
         belief.separating and stratum.ordered[-1] >= belief.lower
@@ -99,22 +88,16 @@ def _identified_beliefs(auctions: Auctions, settings: Settings) -> tuple[Auction
     return _identified_beliefs(_without(auctions, strata, usable, reason), settings)
 
 
-def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, SortedSample, Fit]:
+def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array, Fit]:
     """The value behind each bid; those within the fence, in rising order; and their distribution."""
     values = beliefs.values(stratum.bids)
     inside = stratum.ordered[np.searchsorted(stratum.ordered, beliefs.lower) :]
-    if len(inside) >= MANY_BIDS:
-        on_demand = SortedValues(inside, beliefs)
-        return values, on_demand, _minimax_fit(stratum, beliefs, inside, on_demand.distribution())
     rising = np.sort(values)[: len(inside)]  # a fenced bid's value is NaN, which sorts last
-    return values, rising, _minimax_fit(stratum, beliefs, inside, Discrete.of_sorted(rising))
-
-
-def _minimax_fit(stratum: Stratum, beliefs: Beliefs, inside: Array, distribution: Discrete) -> Fit:
-    """`inside` has the bids within the fence, and `distribution` their values."""
+    distribution = Discrete.of_sorted(rising)
     numbers = minimax_numbers(distribution.mean, inside.mean(), beliefs)
     margins = minimax_margins(stratum.distribution, beliefs)
-    return Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers, margins=margins)
+    fit = Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers, margins=margins)
+    return values, rising, fit
 
 
 def _run_beside_lots(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:

@@ -7,12 +7,8 @@ import numpy as np
 from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 
-_CHUNK = 65_536
-"""Bids are inverted this many at a time, in pieces that stay in the processor's cache."""
 _STEPS = np.linspace(0, 1, 1_001)
 """The table that gives the bid function has these steps on each side of the moment."""
-_QUICK_POWERS = (0.5, 1, 2)
-"""NumPy takes these as a root, a copy and a square."""
 
 
 @dataclass(frozen=True)
@@ -32,37 +28,23 @@ class Beliefs:
         return self.lower + margin < self.moment < self.upper - margin
 
     def values(self, bids: Array) -> Array:
-        """The inverse bid function; NaN for a bid outside the believed range."""
-        if len(bids) > _CHUNK:
-            return self._values_of_many(bids)
-        inside = np.minimum(np.maximum(bids, self.lower), self.upper)  # on a few bids, np.clip takes far longer
-        return np.where(inside == bids, self._values(inside), np.nan)
+        """The inverse bid function; NaN for a bid outside the believed range.
+
+        At this value, the worst loss from bidding too high equals that from bidding too low.
+        """
+        below = (self.lower <= bids) & (bids <= self.moment)
+        above = (self.moment < bids) & (bids <= self.upper)
+        values = np.full(len(bids), np.nan)
+        values[below] = self._below_moment(bids[below])
+        values[above] = self._above_moment(bids[above])
+        return values
 
     def bids(self, values: Array) -> Array:
         """The bid function, by inverting a table that is finest where the inverse bends."""
         below = self.lower + (self.moment - self.lower) * _STEPS
         above = self.moment + (self.upper - self.moment) * _STEPS[1:] ** 3
         table = np.concatenate([below, above])
-        return np.interp(values, self._values(table), table)
-
-    def _values(self, bid: Array) -> Array:
-        """Where the worst loss from bidding too high equals that from bidding too low."""
-        below = self._below_moment(np.minimum(bid, self.moment))
-        above = self._above_moment(np.maximum(bid, self.moment))
-        return np.where(bid <= self.moment, below, above)
-
-    def _values_of_many(self, bids: Array) -> Array:
-        """As `values`, with each formula worked out only for the bids to which it applies."""
-        values = np.empty(len(bids))
-        for start in range(0, len(bids), _CHUNK):
-            chunk = bids[start : start + _CHUNK]
-            found = values[start : start + _CHUNK]
-            low = np.flatnonzero((self.lower <= chunk) & (chunk <= self.moment))
-            high = np.flatnonzero((self.moment < chunk) & (chunk <= self.upper))
-            found[:] = np.nan
-            found[low] = self._below_moment(chunk[low])
-            found[high] = self._above_moment(chunk[high])
-        return values
+        return np.interp(values, self.values(np.minimum(table, self.upper)), table)
 
     def _below_moment(self, bid: Array) -> Array:
         """With l, m, u the beliefs, for b <= m:
@@ -75,15 +57,15 @@ class Beliefs:
         if self.kind == "individual":
             # The two ratios are taken in one power, so that many bidders do not overflow it.
             rival = self._worst_rival(bid)
-            return bid + _raised((upper - bid) / (upper - rival), self._power) * (bid - rival)
+            return bid + ((upper - bid) / (upper - rival)) ** self._power * (bid - rival)
         loss = self._loss(bid)
         ratio = (upper - bid) / (upper - self.moment)
-        return np.minimum(bid + loss * _raised(ratio, self._power), self.moment + loss)
+        return np.minimum(bid + loss * ratio**self._power, self.moment + loss)
 
     def _above_moment(self, bid: Array) -> Array:
         """For b >= m:  v = b + L / (1 - ((b - m) / (b - l))^a)."""
         ratio = (bid - self.moment) / (bid - self.lower)
-        return bid + self._loss(bid) / (1 - _raised(ratio, self._power))
+        return bid + self._loss(bid) / (1 - ratio**self._power)
 
     @property
     def _power(self) -> float:
@@ -106,11 +88,3 @@ class Beliefs:
         if self.kind == "aggregate" or n <= 2:
             return self.lower
         return np.clip(((n - 1) * bid - self.upper) / (n - 2), self.lower, self.moment)
-
-
-def _raised(base: Array, power: float) -> Array:
-    """base^power for a base from zero up, as exp(power log base). That takes a third less time than NumPy's own."""
-    if power in _QUICK_POWERS:
-        return base**power
-    with np.errstate(divide="ignore"):  # the log of zero is -inf, whose exponential is zero again
-        return np.asarray(np.exp(power * np.log(base)))

@@ -1,6 +1,5 @@
 """Value distributions, their summary numbers and counterfactuals, with confidence limits."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,18 +9,16 @@ from auctionest.inference.bands import also_moved, symmetric_interval
 from auctionest.inference.curves import Curve, estimated_curve
 from auctionest.inference.quantiles import Quantiles, mixture, ranks_across
 from auctionest.inference.resampling import critical_value
-from auctionest.inference.runner import DRAWS_PER_BATCH, Runner
-from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws
+from auctionest.inference.runner import Runner
+from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.equilibrium import solve
 from auctionest.methods.moment_eq.gpv_fits import UNSEEN
 from auctionest.methods.moment_eq.strata import Stratum
-from auctionest.methods.moment_eq.summary import Drawer as Drawer
-from auctionest.methods.moment_eq.summary import Summary as Summary
+from auctionest.methods.moment_eq.summary import Drawer, Summary
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.cdf import SortedSample, sample_atoms, step_cdf
+from auctionest.numerics.cdf import sample_atoms, step_cdf
 from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.doubtful import DOUBTFUL
-from auctionest.numerics.stacks import stack_size
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
@@ -31,8 +28,6 @@ GRID_POINTS = 200
 """The quantiles in the grid of the CDF. It has half as many even steps besides."""
 BULK = (0.005, 0.995)
 """The ranks between which those steps lie."""
-MOST_TOGETHER = 50
-"""More minimax draws in one stack gain nothing. A large table has fewer, so that all workers get some."""
 BID_POINTS = 101
 """The quantiles of value at which a counterfactual bid function is given."""
 
@@ -88,7 +83,7 @@ def add_values(
     findings: Findings,
     strata: list[Stratum],
     fits: list[Fit],
-    ordered: Sequence[SortedSample] | None,
+    ordered: list[Array] | None,
     drawer: Drawer | None,
     sign: float,
     level: float,
@@ -111,7 +106,7 @@ def add_values(
     margins = summary.margins(fits)
     errors = _Errors()
     if drawer is not None:
-        drawn = _drawn(summary, drawer, draws, runner)
+        drawn = runner.draws("bootstrap", partial(summary.draw, drawer), draws)
         errors = _Errors.of(drawn - summary.draw(drawer, None), rows, margins)
     _add_margins(findings, strata, margins, errors.margins, level)
 
@@ -128,14 +123,6 @@ def add_values(
 
     _add_counterfactuals(findings, summary, fits, errors.played, sign, level)
     return limits
-
-
-def _drawn(summary: Summary, drawer: Drawer, draws: int, runner: Runner) -> Array:
-    """A row for each draw. Under minimax they are made in stacks, unless each needs an equilibrium solved."""
-    if isinstance(drawer, MinimaxDraws) and not summary.counterfactuals:
-        batch = np.clip(stack_size(sum(drawer.sizes)), DRAWS_PER_BATCH, MOST_TOGETHER)
-        return runner.batched_draws("bootstrap", partial(summary.drawn_together, drawer), draws, int(batch))
-    return runner.draws("bootstrap", partial(summary.draw, drawer), draws)
 
 
 def _summary(findings: Findings, strata: list[Stratum], fits: list[Fit], grid: Array, trimmed: bool) -> Summary:

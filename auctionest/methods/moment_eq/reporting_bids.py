@@ -1,34 +1,21 @@
 """The value behind each bid, and the ends of the range of bids. Arguments have the signs of a sale."""
 
 import numpy as np
-import pandas as pd
 
 from auctionest.data.auctions import Auctions
 from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.strata import Stratum, with_extreme
-from auctionest.numerics.arrays import Array, repeated_in_runs
-from auctionest.numerics.threads import in_threads
+from auctionest.numerics.arrays import Array
 from auctionest.results.result import NO_INTERVAL, Findings
 
 
 def add_pseudo_values(findings: Findings, auctions: Auctions, strata: list[Stratum], values: list[Array]) -> None:
     """A row for each bid, in the auctions' order. `values` are by stratum."""
-
-    def by_row() -> Array:
-        pseudo = values[0]
-        if len(strata) > 1:
-            pseudo = np.empty(len(auctions["bid"]))
-            for stratum, own in zip(strata, values, strict=True):
-                pseudo[stratum.rows] = own
-        return 0.0 - pseudo if auctions.procurement else pseudo
-
-    def ids_by_row() -> "Array | pd.Index":
-        if pd.api.types.is_string_dtype(auctions.ids):
-            return auctions.ids.repeat(auctions.sizes)
-        return repeated_in_runs(auctions.ids.to_numpy(dtype=np.int64), auctions.starts)
-
-    pseudo, ids, bids = in_threads([by_row, ids_by_row, auctions["bid"].copy], len(auctions.positions))
-    findings.add_rows("pseudo_values", {"auction": ids, "bid": bids, "value": pseudo})
+    pseudo = np.empty(len(auctions["bid"]))
+    for stratum, own in zip(strata, values, strict=True):
+        pseudo[stratum.rows] = own
+    ids = auctions.ids.repeat(auctions.sizes)
+    findings.add_rows("pseudo_values", {"auction": ids, "bid": auctions["bid"], "value": auctions.sign * pseudo + 0.0})
 
 
 def add_belief_ends(

@@ -1,7 +1,7 @@
 """Bids by number of bidders, and the beliefs estimated from them (Sections 5.2 and 6.2). Signs are those of a sale."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.extremes import End
 from auctionest.numerics.lattice import rounding_unit
-from auctionest.numerics.threads import in_threads
 from auctionest.theory.gpv import known_rivals
 
 FENCE = 1.5
@@ -24,13 +23,13 @@ FENCE = 1.5
 class Stratum:
     """Bids from one distribution. `rivals[k]` is the chance that a bidder faces k others.
 
-    `rows` selects its rows among all. `starts` is where each auction begins in `bids`; None for a bare list.
+    `rows` marks its rows among all. `starts` is where each auction begins in `bids`; None for a bare list.
     """
 
     group: str
     rivals: Array
     bids: Array
-    rows: Array | slice
+    rows: Array
     starts: Array | None
 
     @property
@@ -42,15 +41,6 @@ class Stratum:
     def sizes(self) -> Array:
         """The numbers of bidders that its auctions have."""
         return np.flatnonzero(self.rivals) + 1
-
-    def prepare(self) -> None:
-        """Sort the bids and find the winning ones now, in the calling thread.
-
-        Python 3.11 works out a cached property under one lock for all instances, so this goes around it.
-        """
-        vars(self).setdefault("ordered", np.sort(self.bids))
-        if self.starts is not None:
-            vars(self).setdefault("winning", _highest_in_runs(self.bids, self.n_bidders))
 
     @cached_property
     def ordered(self) -> Array:
@@ -74,7 +64,7 @@ class Stratum:
     @cached_property
     def winning(self) -> Array:
         """Each auction's highest bid."""
-        return _highest_in_runs(self.bids, self.n_bidders)
+        return np.maximum.reduceat(self.bids, np.arange(0, len(self.bids), self.n_bidders))
 
     @cached_property
     def cluster(self) -> Array:
@@ -100,37 +90,15 @@ def stratify(auctions: Auctions, sizes: Array, rivals_known: bool = True) -> lis
         # Bids by number of bidders, from one up. In a bare list each counts as an auction already.
         seats = (counts * np.arange(len(counts)) if structured else counts)[1:]
         starts = auctions.starts[:-1] if structured else None
-        return [Stratum("all", seats / seats.sum(), bids, slice(None), starts)]
+        return [Stratum("all", seats / seats.sum(), bids, np.ones(len(bids), dtype=bool), starts)]
 
-    present = np.flatnonzero(counts)
-
-    def stratum(size: int) -> Stratum:
-        rows: Array | slice = slice(None)
-        if len(present) > 1:
-            first_rows = auctions.starts[np.flatnonzero(sizes == size)]
-            rows = _runs(first_rows, size if structured else 1)
+    size_of_row = np.repeat(sizes, auctions.sizes)
+    strata = []
+    for size in np.flatnonzero(counts).tolist():
+        rows = size_of_row == size
         starts = np.arange(0, counts[size] * size, size) if structured else None
-        return Stratum(f"n={size}", known_rivals(size), bids[rows], rows, starts)
-
-    passes = [partial(stratum, int(size)) for size in present]
-    return in_threads(passes, len(bids), list(present * counts[present]))
-
-
-def _runs(first_rows: Array, length: int) -> Array:
-    """So many consecutive rows from each first one. Filling them by column beats broadcasting along a short axis."""
-    rows = np.empty((len(first_rows), length), dtype=np.int64)
-    for place in range(length):
-        np.add(first_rows, place, out=rows[:, place])
-    return rows.ravel()
-
-
-def _highest_in_runs(bids: Array, length: int) -> Array:
-    """The highest of every so many consecutive bids, again by column."""
-    columns = bids.reshape(-1, length).T
-    highest = columns[0].copy()
-    for column in columns[1:]:
-        np.maximum(highest, column, out=highest)
-    return highest
+        strata.append(Stratum(f"n={size}", known_rivals(size), bids[rows], rows, starts))
+    return strata
 
 
 def with_extreme(strata: list[Stratum], bid: float, top: bool) -> Stratum | None:

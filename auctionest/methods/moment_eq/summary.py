@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.inference.runner import Generators
-from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws
+from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.equilibrium import Behaviour, solve
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
-from auctionest.numerics.stacks import Randomness, Streams, interp, side_by_side
 from auctionest.theory.play import median_margins
 
 Drawer = Callable[[np.random.Generator | None], list[Fit]]
@@ -37,31 +35,21 @@ class Summary:
         return Discrete.mixture([fit.distribution for fit in fits], list(self.weights))
 
     def by_group(self, fits: list[Fit], cdfs: list[Array] | None = None) -> Array:
-        """(..., row, column): a row per stratum, and a last for their weighted average.
-
-        Each has the curve, and then the numbers.
-        """
-        numbers = [side_by_side(list(fit.numbers.values())) for fit in fits]
+        """A row per stratum, and a last for their weighted average. Each has the curve, and then the numbers."""
+        numbers = [list(fit.numbers.values()) for fit in fits]
         if self.ranks is None:
-            curves = cdfs or [interp(self.grid, fit.values, fit.cdf) for fit in fits]
+            curves = cdfs or [np.interp(self.grid, fit.values, fit.cdf) for fit in fits]
         else:
-            curves = [interp(ranks, fit.cdf, fit.values) for ranks, fit in zip(self.ranks, fits, strict=True)]
-        rows = np.concatenate([np.stack(curves, axis=-2), np.stack(numbers, axis=-2)], axis=-1)
-        return np.concatenate([rows, (self.weights @ rows)[..., None, :]], axis=-2)
+            curves = [np.interp(ranks, fit.cdf, fit.values) for ranks, fit in zip(self.ranks, fits, strict=True)]
+        rows = np.hstack([curves, numbers])
+        return np.vstack([rows, self.weights @ rows])
 
     def draw(self, drawer: Drawer, rng: np.random.Generator | None) -> Array:
         """`by_group`, `played` and `margins` of one draw, laid end to end."""
         fits = drawer(rng)
         return np.concatenate([self.by_group(fits), self.played(fits), self.margins(fits, rng)], axis=None)
 
-    def drawn_together(self, drawer: MinimaxDraws, generators: Generators) -> Array:
-        """As `draw`, with a row for each generator. It solves no counterfactual."""
-        streams = Streams(generators)
-        fits = drawer(streams)
-        parts = self.by_group(fits), self.margins(fits, streams)
-        return np.hstack([part.reshape(len(generators), -1) for part in parts])
-
-    def margins(self, fits: list[Fit], rng: Randomness | None = None) -> Array:
+    def margins(self, fits: list[Fit], rng: np.random.Generator | None = None) -> Array:
         """The median margin and the winners': for all strata together if there are several, and then for each."""
         parts = [fit.margins for fit in fits if fit.margins is not None]
         rows = []
@@ -71,7 +59,7 @@ class Summary:
                 weights = weights * rng.standard_gamma(self.auctions) / self.auctions
             rows.append(median_margins(parts, weights))
         rows += [median_margins([part], [1.0]) for part in parts]
-        return np.stack(rows, axis=-2) if rows else np.empty((0, 2))
+        return np.reshape(rows, (-1, 2))
 
     def played(self, fits: list[Fit]) -> Array:
         """The mean bid and the revenue of each counterfactual."""

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-import scipy
+from scipy.interpolate import CubicSpline
 from scipy.special import gammaln, logsumexp
 
 from auctionest.numerics.arrays import Array
@@ -19,7 +19,7 @@ _FLOOR = 1e-8
 
 
 @cache
-def _seen_by_mean() -> "scipy.interpolate.CubicSpline":
+def _seen_by_mean() -> "CubicSpline":
     """The log chance of each number seen, as a spline in the log of the mean number of visitors.
 
     The j-th visitor is seen with the chance min(1, 2 / j), whoever else was. Their number is Poisson.
@@ -34,7 +34,7 @@ def _seen_by_mean() -> "scipy.interpolate.CubicSpline":
 
     log_poisson = np.outer(_LOG_MEANS, visitors) - gammaln(visitors + 1)
     poisson = np.exp(log_poisson - logsumexp(log_poisson, axis=1, keepdims=True))
-    return scipy.interpolate.CubicSpline(_LOG_MEANS, np.log(poisson @ seen + _FLOOR))
+    return CubicSpline(_LOG_MEANS, np.log(poisson @ seen + _FLOOR))
 
 
 def log_chance_seen(seen: Array, log_mean: Array) -> Array:

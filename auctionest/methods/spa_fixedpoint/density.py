@@ -48,7 +48,7 @@ class Densities:
         ends_a_usable_cell = np.append(usable, False) | np.append(False, usable)
         shown = np.flatnonzero(ends_a_usable_cell)[:: int(self.sign)]  # in increasing order of money
         density = np.exp(fit.log_density[shown])
-        drawn = None if draws is None else np.exp(fit.moved(np.diff(draws))[:, shown])
+        drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
         limits = limits_in_logs(density, density, drawn, self.level)
         if fit.abrupt[shown].any():
             limits = np.full(limits.shape, np.nan)

@@ -13,7 +13,6 @@ from auctionest.methods.spa_fixedpoint.fits import Fit, from_prices, from_trials
 from auctionest.methods.spa_fixedpoint.revenue import prospects_of_prices, prospects_of_trials, with_lone_bidders
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.stacks import stack_size
 from auctionest.reserve_advice.estimated import add_revenue, own_value
 from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.result import Findings
@@ -104,10 +103,7 @@ def _draws(findings: Findings, fit: Fit, inference: InferenceSettings, runner: R
     """The bootstrap draws that converged, or None without inference."""
     if findings.inference == "none":
         return None
-    if fit.draw_together is None:
-        draws = runner.draws("bootstrap", fit.draw, inference.draws)
-    else:
-        draws = runner.batched_draws("bootstrap", fit.draw_together, inference.draws, stack_size(fit.cdfs.size))
+    draws = runner.draws("bootstrap", fit.draw, inference.draws)
     return reporting_checks.keep_converged(findings, draws, inference.level)
 
 

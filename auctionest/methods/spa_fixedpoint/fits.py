@@ -9,8 +9,7 @@ import numpy as np
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import ConfigError, DataError, SolverError
 from auctionest.inference.resampling import bayesian_counts
-from auctionest.inference.runner import Generators
-from auctionest.methods.spa_fixedpoint.fixed_point import cdfs_from_rivals, solve_fixed_point, solve_together
+from auctionest.methods.spa_fixedpoint.fixed_point import cdfs_from_rivals, solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
@@ -45,7 +44,7 @@ class Fit:
     A draw has the groups' CDFs. From prices it has two more rows: the CDF of the highest value, and each cell's
     share of the prices. It is NaN throughout if its solver did not converge. A log has so many `trials` at each point.
     `at_risk` is the number of observations that a CDF's point is worth. From prices, `worst_case` has the bounds that
-    need no model, by group, side and point. `draw_together`, if there is one, gives many draws more quickly.
+    need no model, by group, side and point.
     """
 
     groups: list[str]
@@ -59,7 +58,6 @@ class Fit:
     frequencies: Array
     worst_case: Array | None = None
     trials: Array | None = None
-    draw_together: Callable[[Generators], Array] | None = None
 
     @property
     def mean_bidders(self) -> float:
@@ -75,21 +73,8 @@ def default_knots(auctions: float, most: int) -> int:
 def _price_draw(tally: Tally, solve: Solver, rng: np.random.Generator) -> Array:
     counts = bayesian_counts(tally.counts, rng)
     try:
-        return _rows_of_draw(tally, counts, solve(counts))
+        cdfs = solve(counts)
     except SolverError:
-        return _rows_of_draw(tally, counts, None)
-
-
-def _price_draws(tally: Tally, max_iterations: int, generators: Generators) -> Array:
-    """As `_price_draw` by the fixed point, for each generator."""
-    counts = [bayesian_counts(tally.counts, rng) for rng in generators]
-    wins = np.array([tally.wins(own) for own in counts])
-    cdfs = solve_together(wins, tally.line_ups[0], max_iterations)
-    return np.array([_rows_of_draw(tally, *draw) for draw in zip(counts, cdfs, strict=True)])
-
-
-def _rows_of_draw(tally: Tally, counts: Array, cdfs: Array | None) -> Array:
-    if cdfs is None or np.isnan(cdfs).any():
         return np.full((len(tally.groups) + 2, len(tally.edges)), np.nan)
     top, _ = top_two_cdfs(cdfs, tally.line_ups, tally.line_up_counts(counts))
     return np.vstack([cdfs, top, tally.price_shares(counts)])
@@ -119,10 +104,8 @@ def from_prices(findings: Findings, tally: Tally, source: str) -> Fit:
     findings.fill(estimator=estimator)
     if estimator == "likelihood":
         cdfs, solve = _fit_likelihood(findings, tally)
-        draw_together = None
     else:
         cdfs, solve = _fit_fixed_point(findings, tally, wins)
-        draw_together = partial(_price_draws, tally, findings.settings.max_iterations)
 
     # By group and cell: its bidders in auctions priced up to there, and how many of them won.
     present_below = tally.present(tally.counts).cumsum(axis=1)
@@ -142,7 +125,6 @@ def from_prices(findings: Findings, tally: Tally, source: str) -> Fit:
         line_ups=tally.line_ups,
         frequencies=frequencies,
         worst_case=_worst_case(present_below, won_below),
-        draw_together=draw_together,
     )
 
 

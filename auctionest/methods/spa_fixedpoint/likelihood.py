@@ -9,7 +9,7 @@ order then matters, so neither a long tail nor two prices that nearly tie can di
 """
 
 import numpy as np
-import scipy
+from scipy.optimize import Bounds, minimize
 
 from auctionest.errors import SolverError
 from auctionest.numerics.arrays import Array
@@ -70,7 +70,7 @@ class Likelihood:
         """The hazards, and the iterations taken."""
         weights = counts / counts.sum() * self.scale.size
         basis = self._basis(counts)
-        bounds = scipy.optimize.Bounds(*(bound / self.scale.ravel() for bound in HAZARD_BOUNDS))
+        bounds = Bounds(*(bound / self.scale.ravel() for bound in HAZARD_BOUNDS))
         options = {"maxiter": self.max_iterations, "maxfun": 3 * self.max_iterations, **STOPPING}
 
         def objective(scaled: Array) -> tuple[float, Array]:
@@ -81,9 +81,7 @@ class Likelihood:
         iterations = 0
         reached = np.inf
         for _ in range(RESTARTS + 1):
-            found = scipy.optimize.minimize(
-                objective, point, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-            )
+            found = minimize(objective, point, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
             iterations += int(found.nit)
             # A line search that fails is begun afresh. If that gains nothing, the maximum is reached to rounding.
             stalled = found.status == 2

@@ -6,9 +6,6 @@ from auctionest.data.auctions import Auctions
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.methods.spa_fixedpoint.density import Densities
 from auctionest.methods.spa_fixedpoint.fits import Fit
-from auctionest.methods.spa_fixedpoint.revenue import prospects_of_prices as prospects_of_prices
-from auctionest.methods.spa_fixedpoint.revenue import prospects_of_trials as prospects_of_trials
-from auctionest.methods.spa_fixedpoint.revenue import with_lone_bidders as with_lone_bidders
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import dkw_margin
 from auctionest.results.charts import cdf_chart

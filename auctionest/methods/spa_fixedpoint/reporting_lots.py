@@ -3,6 +3,7 @@
 import numpy as np
 
 from auctionest.checks.bidder_count import MIN_AUCTIONS
+from auctionest.checks.blind_reserves import BETTER_LOTS, MAKE_ALIKE
 from auctionest.checks.reserve_levels import levels_of
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
@@ -96,7 +97,7 @@ def _check_counts_fall(findings: Findings, model: Potential, at_reserve: Array) 
         findings.fail(
             "reserve",
             f"Lots with strict reserves draw {at_strict / max(at_lax, 1e-9):.2g} times the bidders that the others "
-            f"predict. {reporting_reserves.BETTER_LOTS} {reporting_reserves.MAKE_ALIKE}",
+            f"predict. {BETTER_LOTS} {MAKE_ALIKE}",
         )
 
 

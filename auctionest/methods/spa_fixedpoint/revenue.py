@@ -8,7 +8,6 @@ from auctionest.inference.runner import Runner
 from auctionest.methods.spa_fixedpoint.fits import PRICE_SHARES, TOP_CDF, Fit
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.doubtful import capped
-from auctionest.numerics.stacks import side_by_side
 from auctionest.results.result import Findings
 from auctionest.theory.proceeds import floored_price
 from auctionest.winners.line_ups import top_two_cdfs
@@ -32,11 +31,10 @@ def prospects_of_prices(fit: Fit, tally: Tally, curves: list[Curve], draws: Arra
     below = curves[0].left_limits  # a value equal to the reserve meets it
 
     def outlook(shares: Array, top: Array) -> Array:
-        """`top` has the rows least and most. Each of those, and the `shares`, may have a leading axis of draws."""
-        least, most = np.minimum(below(top), below(np.cumsum(shares, axis=-1)))[..., at]
+        """`top` has the rows least and most."""
+        least, most = np.minimum(below(top), below(np.cumsum(shares)))[:, at]
         floored = floored_price(grid, tally.means, shares)
-        unsold = side_by_side([least, (least + most) / 2, most], -2)
-        return side_by_side([floored[..., None, :], unsold], -3)
+        return np.array([[floored] * 3, [least, (least + most) / 2, most]])
 
     def top_cdf(cdfs: Array) -> Array:
         return top_two_cdfs(cdfs, fit.line_ups, fit.frequencies)[0]
@@ -49,7 +47,7 @@ def prospects_of_prices(fit: Fit, tally: Tally, curves: list[Curve], draws: Arra
     shown = outlook(shares, np.array([top_cdf(lower), top_cdf(upper)]))
     top = top_cdf(fit.cdfs)
     raw = outlook_of_cdf(shares, top)
-    drawn = None if draws is None else outlook_of_cdf(draws[:, PRICE_SHARES], draws[:, TOP_CDF])
+    drawn = None if draws is None else np.array([outlook_of_cdf(draw[PRICE_SHARES], draw[TOP_CDF]) for draw in draws])
 
     # If prices were rounded, some of the values that seem to equal a reserve fall short of it.
     slack = (grid - own) * np.diff(top, prepend=0)[at] if tally.unit else 0.0

@@ -8,7 +8,7 @@ from auctionest.checks.reserve_levels import levels_of
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
 from auctionest.inference.bands import symmetric_interval
-from auctionest.inference.runner import MANY_WEIGHTS, Runner
+from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.spa_fixedpoint import reporting, reporting_lots
 from auctionest.methods.spa_fixedpoint.density import Densities
@@ -16,8 +16,11 @@ from auctionest.methods.spa_fixedpoint.fits import default_knots
 from auctionest.methods.spa_fixedpoint.hazard_fit import HazardLikelihood
 from auctionest.methods.spa_fixedpoint.lot_curves import FACTS, LOG_VISITORS, LotCurves
 from auctionest.methods.spa_fixedpoint.lot_records import HazardScale, Records
-from auctionest.methods.spa_fixedpoint.lot_results import DENSE_RESERVES as DENSE_RESERVES
-from auctionest.methods.spa_fixedpoint.lot_results import informative_points, prospects_of_lots, value_curve
+from auctionest.methods.spa_fixedpoint.lot_results import (
+    informative_points,
+    prospects_of_lots,
+    value_curve,
+)
 from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential, SeenOnly
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
@@ -65,7 +68,7 @@ def run(findings: Findings, auctions: Auctions, inference: InferenceSettings, ru
     estimate = fitted.estimate()
     draws = None
     if findings.inference != "none":
-        draws = runner.draws("bootstrap", fitted.draw, inference.draws, long_calls=len(records.counts) > MANY_WEIGHTS)
+        draws = runner.draws("bootstrap", fitted.draw, inference.draws)
 
     wins = np.bincount(records.winner, records.counts * records.contested, len(groups))
     describe_bidders(findings, auctions, groups, wins, records.lots.line_ups)

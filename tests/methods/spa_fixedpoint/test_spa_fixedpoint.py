@@ -7,7 +7,7 @@ import yaml
 from scipy import optimize, stats
 
 import auctionest
-from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point, solve_together
+from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
 from auctionest.results.result import Findings
 from auctionest.winners.outcomes import Outcomes
@@ -128,28 +128,6 @@ def test_the_fixed_point_warns_of_prices_at_the_reserve(reserve):
     result = run(table.assign(price=table["price"].clip(reserve), reserve=reserve), estimator="fixed-point")
     assert any("no better than the reserve" in warning for warning in result.warnings) == (reserve > 0)
     assert "next_reserves" not in result.tables
-
-
-@pytest.mark.parametrize("line_up", [[1, 1, 1], [2, 5], [3]])
-def test_draws_solved_together_are_those_solved_alone(line_up):
-    line_up = np.array(line_up)
-    wins = np.random.default_rng(0).standard_gamma(3, (12, len(line_up), 40))
-    alone = [solve_fixed_point(own, line_up, 500).cdfs for own in wins]
-    np.testing.assert_allclose(solve_together(wins, line_up, 500), alone, atol=1e-12)
-
-
-def test_a_draw_that_does_not_converge_spoils_no_other():
-    line_up = np.ones(3, dtype=int)
-    wins = np.random.default_rng(0).standard_gamma(0.3, (40, 3, 30))
-    failures = 0
-    for own, cdfs in zip(wins, solve_together(wins, line_up, 15), strict=True):
-        try:
-            expected = solve_fixed_point(own, line_up, 15).cdfs
-        except auctionest.SolverError:
-            expected = np.full(own.shape, np.nan)
-            failures += 1
-        np.testing.assert_allclose(cdfs, expected, atol=1e-12)
-    assert 0 < failures < len(wins)
 
 
 def test_a_reserve_just_half_a_step_from_two_targets_serves_both():

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, LinearProgram, Solution
@@ -139,7 +139,7 @@ class ValueBounds(ABC):
         def greatest(centre: float) -> float:
             return centre**2 - self.minimum(Moment(2 * centre, -1, marginal=marginal), tolerance)
 
-        found = scipy.optimize.minimize_scalar(greatest, bounds=means, options={"xatol": CENTRE_ACCURACY})
+        found = minimize_scalar(greatest, bounds=means, options={"xatol": CENTRE_ACCURACY})
         return min(found.fun, *map(greatest, means))
 
     def _least_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:

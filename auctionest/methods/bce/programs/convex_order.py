@@ -4,7 +4,7 @@ A distribution is a vector of probabilities on an even grid from 0 to 1. `means`
 """
 
 import numpy as np
-import scipy
+from scipy.optimize import isotonic_regression
 
 from auctionest.numerics.arrays import Array
 
@@ -90,7 +90,7 @@ def nearest_fitting_means(means: Array, weights: Array, distributions: Array) ->
     # The most extreme means: each profile in turn takes the next slice of the distribution.
     slice_means = np.diff(np.interp(edges, below.ravel(), partial_means.ravel()), axis=1) / shares
     gaps = means[order] - slice_means + lift
-    pooled = scipy.optimize.isotonic_regression(gaps.ravel(), weights=np.tile(shares, count)).x
+    pooled = isotonic_regression(gaps.ravel(), weights=np.tile(shares, count)).x
 
     nearest = np.tile(means, (count, 1))
     nearest[:, order] -= pooled.reshape(count, -1) - lift

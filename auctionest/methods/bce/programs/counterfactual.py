@@ -10,9 +10,11 @@ from itertools import product
 import numpy as np
 
 from auctionest.errors import ConfigError
-from auctionest.methods.bce.programs.experiments import COMFORTABLE_COEFFICIENTS as COMFORTABLE_COEFFICIENTS
-from auctionest.methods.bce.programs.experiments import REMEDY, Experiment, has_same_bidders
-from auctionest.methods.bce.programs.experiments import plan_experiments as plan_experiments
+from auctionest.methods.bce.programs.experiments import (
+    REMEDY,
+    Experiment,
+    has_same_bidders,
+)
 from auctionest.methods.bce.programs.explicit import (
     MAX_UNKNOWNS,
     CommonProgram,

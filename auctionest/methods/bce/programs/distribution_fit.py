@@ -15,7 +15,6 @@ optimum is exactly Q.
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.programs.convex_order import fits_within as fits_within
 from auctionest.methods.bce.programs.convex_order import nearest_fitting_means
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram

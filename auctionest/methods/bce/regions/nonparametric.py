@@ -183,14 +183,11 @@ def _in_money(parts: list[Array], stratum: Stratum) -> tuple[list[Bounds], Array
     return bounds, winner * unit
 
 
-def means_with_top(stratum: Stratum, top: int) -> Array | None:
-    """Bounds on each marginal's mean, in money, had the grid `top` steps. NaN for an empty set; None if too large."""
-    found = means_with_limits(stratum, (stratum.grid.low, top))
-    return found if found.size else None
-
-
 def means_with_limits(stratum: Stratum, limits: tuple[int, int]) -> Array:
-    """As `means_with_top`, with values between two steps. It has no rows if the problem is too large."""
+    """Bounds on each marginal's mean, in money, had values lain between these two steps of the grid.
+
+    They are NaN for an empty set. There are no rows if the problem is too large.
+    """
     try:
         other = stratum.with_limits(*limits)
         program = bounding_program(other, at_least=stratum.tolerance is None)

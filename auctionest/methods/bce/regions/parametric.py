@@ -84,7 +84,7 @@ def sweep(stratum: Stratum, distributions: Array, inner: int, runner: Runner) ->
     path[1::2] = path[1::2, ::-1]
     is_small = is_fast(stratum) and has_few_atoms(len(stratum.counts), stratum.grid.top)
     tasks = batches(distributions[path.ravel()], POINTS_PER_SMALL_BATCH if is_small else POINTS_PER_BATCH)
-    found = runner.map(f"{stratum.group}: parameter grid", partial(_sweep_batch, stratum), tasks, sizable=is_small)
+    found = runner.map(f"{stratum.group}: parameter grid", partial(_sweep_batch, stratum), tasks)
     return np.concatenate(found)[np.argsort(path.ravel())]
 
 

@@ -2,12 +2,10 @@ from itertools import combinations, pairwise
 
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from auctionest.results.chart import Chart
 from auctionest.results.chart_kinds import paint_lines
 from auctionest.results.figures import add_panels, image_bytes, styled_figure
-from auctionest.results.panel_layout import place_panels
+from auctionest.results.result import Chart
 
 
 def fill(figure, groups, top):
@@ -16,7 +14,6 @@ def fill(figure, groups, top):
         axes.plot([0, top], [0, top * 1000**index % 1e9], label="line")
         axes.set_xlim(0, top)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", title="a title")
-    FigureCanvasAgg(figure)
 
 
 def assert_all_apart(figure):
@@ -28,14 +25,11 @@ def assert_all_apart(figure):
 
 
 @pytest.mark.parametrize(("groups", "top"), [(1, 1), (1, 5e9), (3, 2e6), (7, 0.001)])
-def test_nothing_overlaps_and_panels_are_about_as_large_as_matplotlib_makes_them(groups, top):
-    with styled_figure() as ours, styled_figure() as theirs:
-        fill(ours, groups, top)
-        fill(theirs, groups, top)
-        assert place_panels(ours)
-        theirs.get_layout_engine().execute(theirs)
-        assert_all_apart(ours)
-        assert ours.axes[0].bbox.size == pytest.approx(theirs.axes[0].bbox.size, rel=0.1)
+def test_nothing_overlaps(groups, top):
+    with styled_figure() as figure:
+        fill(figure, groups, top)
+        image_bytes(figure)
+        assert_all_apart(figure)
 
 
 def test_nothing_overlaps_beside_a_colour_bar():
@@ -44,18 +38,6 @@ def test_nothing_overlaps_beside_a_colour_bar():
         figure.colorbar(axes.pcolormesh([[0, 1]]), ax=axes)
         image_bytes(figure)
         assert_all_apart(figure)
-
-
-def test_a_colour_bar_or_labels_with_no_room_are_left_to_matplotlib():
-    with styled_figure() as figure:
-        ((_, axes),) = add_panels(figure, "Title", ["all"], "x", "y")
-        FigureCanvasAgg(figure)
-        assert place_panels(figure)
-        axes.set_yticks([0.5], ["long " * 40])
-        assert not place_panels(figure)
-        axes.set_yticks([0.5], ["short"])
-        figure.colorbar(axes.pcolormesh([[0, 1]]), ax=axes)
-        assert not place_panels(figure)
 
 
 @pytest.mark.parametrize("panels", [1, 4, 9])
