@@ -5,9 +5,10 @@ from scipy import optimize, stats
 import auctionest
 from auctionest.numerics.density import RankDensity
 from auctionest.numerics.extremes import End
-from auctionest.theory.bayes_nash import BidCells, rank_ratio
+from auctionest.theory.bayes_nash import BidCells, at_edges, rank_ratio
 from auctionest.theory.gpv import Gpv, known_rivals
 from benchmarks import markets
+from tests.theory.textbook import midpoints
 
 
 def test_the_kernel_estimator_equals_its_formula():
@@ -77,3 +78,61 @@ def test_the_true_end_lies_within_its_limit(shape):
     samples = np.sort(np.random.default_rng(0).beta(shape, 2, (600, 800)))
     limits = np.array([End.of(sample, 0.0, top=False).beyond(0.95) for sample in samples])
     assert np.mean(samples[:, 0] <= limits) > 0.93 and np.median(limits / samples[:, 0]) < 10
+
+
+def test_the_rank_ratio_with_an_unknown_number_of_rivals():
+    a = np.array([0.1, 0.5, 1])
+    expected = (0.1 + 0.5 * a + 0.4 * a**3) / (0.5 + 1.2 * a**2)
+    assert rank_ratio(a, np.array([0.1, 0.5, 0, 0.4])) == pytest.approx(expected)
+
+
+def test_no_mass_is_lost_between_cells_and_edges():
+    assert at_edges(np.array([0.1, 0.2, 0.3, 0.4])) == pytest.approx([0.2, 0.25, 0.55])
+
+
+@pytest.mark.parametrize("wanted", [2, 3, 7])
+def test_exponential_costs_with_another_number_of_bidders(wanted):
+    """Among n, each adds 1 / (n - 1) to her cost, and the least cost has the mean 1 / n."""
+    bids = np.log(midpoints(20_000)) - 1 / 3
+    cells = BidCells.of(bids, 1.0, 0.01)
+    markups = cells.markups(cells.shares, known_rivals(4))
+    assert markups[cells.kept] == pytest.approx(1 / 3, rel=0.015)
+    kept = bids[~cells.is_trimmed(bids)]  # the others' markups are only extrapolated
+    assert cells.pseudo_values(kept, cells.edges + markups) - kept == pytest.approx(1 / 3, rel=0.015)
+    assert cells.mean_markup(cells.shares, known_rivals(4)) == pytest.approx(1 / 3, rel=1e-3)
+    expected = -1 - 1 / (wanted - 1), -1 / wanted - 1 / (wanted - 1)
+    assert cells.equilibrium(cells.shares, known_rivals(4), wanted) == pytest.approx(expected, rel=1e-3)
+
+
+def test_bids_in_the_tails_or_above_the_highest_are_trimmed():
+    bids = midpoints(2000)
+    cells = BidCells.of(bids, 1.0, 0.05, highest=0.8)
+    assert cells.span == pytest.approx((0.05, 0.8))
+    assert list(cells.is_trimmed(bids)) == list((bids < 0.05) | (bids > 0.8))
+
+
+def test_a_jump_in_the_density_of_bids_is_located():
+    ranks = midpoints(20_000)
+    assert len(BidCells.of(ranks, 1.0, 0.01).abrupt_bids()) == 0
+    abrupt = BidCells.of(np.interp(ranks, [0, 0.5, 1], [0, 1, 1.2]), 1.0, 0.01).abrupt_bids()
+    assert 0 < abrupt.min() < 1 < abrupt.max() < 1.2
+
+
+def test_beyond_what_is_known_a_markup_is_flat_below_and_never_falls_above():
+    cells = BidCells.of(midpoints(2000), 1.0, 0.01)
+    known = np.array([False, True, True, True, False, False, False])
+    assert cells.held(np.array([9.0, 2, 5, 3, 1, 4, 2]), known) == pytest.approx([2, 2, 5, 3, 3, 4, 4])
+
+
+def test_the_counts_by_cell_and_auction_are_a_histogram_of_each_auctions_bids():
+    bids = np.random.default_rng(0).normal(size=(50, 8))
+    cells = BidCells.of(np.sort(bids.ravel()), 1.0, 0.01)
+    expected = [np.histogram(row, [-np.inf, *cells.edges, np.inf])[0] for row in bids]
+    np.testing.assert_array_equal(cells.binning(bids.ravel(), np.arange(400) // 8, 50).toarray().T, expected)
+
+
+def test_a_mistyped_cost_is_kept_out_of_the_mean_markup():
+    bids = midpoints(20_000) - 2
+    bids[0] *= 1000
+    cells = BidCells.of(bids, 1.0, 0.01).without_typos()
+    assert cells.mean_markup(cells.shares, known_rivals(2)) == pytest.approx(0.5, rel=1e-3)
