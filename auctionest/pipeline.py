@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from auctionest.approximations import APPROXIMATIONS
 from auctionest.checks import few_draws, lone_lots, outliers
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.precedence import settled
@@ -81,6 +82,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     findings = estimator.estimate(auctions, settings, config.inference, runner)
     estimates = findings.estimates()
     add_table_figures(findings, evidence.used)
+    findings.approximations |= evidence.approximations
 
     headlines = partial(estimator.headlines, settings=settings)
     of_outliers = outliers.check(evidence, method.losing_bids, headlines, estimates, method.same_headlines)
@@ -129,6 +131,7 @@ def _result(method: Method, config: Config, reading: Reading, found: Estimated, 
         for chart in findings.charts
         if chart.table in found.tables
     ]
+    made = {name: APPROXIMATIONS[name] for name in sorted(findings.approximations)}
     return Result(
         method=method.name,
         status="empty" if findings.empty else "ok",
@@ -137,7 +140,7 @@ def _result(method: Method, config: Config, reading: Reading, found: Estimated, 
         input=plain(reading.auctions.ledger.summary()),
         estimates=found.estimates,
         tables=found.tables,
-        diagnostics=plain({"inference": findings.inference} | findings.diagnostics),
+        diagnostics=plain({"inference": findings.inference} | findings.diagnostics | {"approximations": made}),
         warnings=sentences(verdicts),
         checks=merged(verdicts),
         key_assumptions=guessed + findings.key_assumptions,

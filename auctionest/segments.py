@@ -123,6 +123,7 @@ def _joined(settings: Section, parts: dict[str, Findings]) -> Findings:
         assumptions=_shared_first({name: findings.assumptions for name, findings in parts.items()}),
         key_assumptions=_shared_first({name: findings.key_assumptions for name, findings in parts.items()}),
         charts=list(charts.values()),
+        approximations={name for findings in parts.values() for name in findings.approximations},
     )
 
 

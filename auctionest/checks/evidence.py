@@ -10,6 +10,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.data.layout import AMOUNT_ROLES
 from auctionest.data.other_columns import OtherColumns
 from auctionest.data.prepare import Reading
+from auctionest.data.rounded_ids import LOOKED_AT
 from auctionest.data.settings import DataSettings
 from auctionest.numerics.arrays import Array
 
@@ -47,6 +48,13 @@ class Evidence:
     @property
     def value_word(self) -> str:
         return "cost" if self.lowest_wins else "value"
+
+    @property
+    def approximations(self) -> set[str]:
+        """Those that the checks make on a table of this size. That of rounded ids is the first to thin its rows."""
+        auctions = self.reading.auctions
+        made = {"sampled-auctions": len(auctions) > SAMPLE, "thinned-rows": len(auctions.positions) >= 2 * LOOKED_AT}
+        return {name for name, is_made in made.items() if is_made}
 
     @cached_property
     def others(self) -> OtherColumns:

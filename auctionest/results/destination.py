@@ -21,7 +21,7 @@ from pathlib import Path
 
 from auctionest.errors import OutputError
 from auctionest.results.litter import carry_over, is_litter, link_or_copy
-from auctionest.results.locking import BusyError, locked
+from auctionest.results.locking import BusyError, LockedOutError, locked
 from auctionest.verdicts import Verdict, failed
 
 _INSIDE = ".auctionest"
@@ -29,6 +29,9 @@ _INSIDE = ".auctionest"
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
 """Linux's codes for renameat2: take paths from the working directory, and swap them."""
+_ACCESS_DENIED = 5
+_SHARING_VIOLATIONS = (32, 33)
+"""Windows's codes. A file that is open elsewhere gives one of the last two, and the folder that holds it the first."""
 
 
 class Destination:
@@ -55,7 +58,9 @@ class Destination:
         return self.path / f"{_INSIDE}.ready"
 
     def try_writing(self) -> None:
-        """A full or read-only disk, or a name that is too long, shows now and not after the estimate."""
+        """A full or read-only disk, a name that is too long or a file in use shows now, and not after the estimate."""
+        if sys.platform == "win32" and (held := self._held_files()):
+            raise self._in_use(held)
         trial = self.sibling("new")
         try:
             with self.writing():
@@ -162,12 +167,34 @@ class Destination:
         if not os.access(self.path, os.W_OK):
             raise OutputError(f"{self.name} is read-only. Change its permissions, or give -o another folder.")
 
+    def _in_use(self, held: list[Path]) -> OutputError:
+        file = held[0].relative_to(self.path).as_posix() if held else "a file in it"
+        return OutputError(
+            f"Cannot replace {self.name}: {file} is open in another program, such as Excel. "
+            "Close it and run again. Earlier results are untouched."
+        )
+
+    def _held_files(self) -> list[Path]:
+        """Those that this user may write, and yet cannot open to write."""
+        held = []
+        for path in sorted(self.path.rglob("*")):
+            try:
+                if path.is_file() and os.access(path, os.W_OK) and not is_litter(Path(path.name)):
+                    path.open("rb+").close()
+            except PermissionError:
+                held.append(path)
+        return held
+
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Turn an OSError within the block into an OutputError that names the folder and a remedy."""
         try:
             yield
         except OSError as error:
+            code = getattr(error, "winerror", None)
+            is_of_folder = str(self.path) in map(str, (error.filename, error.filename2))
+            if code in _SHARING_VIOLATIONS or (code == _ACCESS_DENIED and is_of_folder):
+                raise self._in_use(self._held_files()) from None
             raise OutputError(
                 f"Cannot write {self.name} ({error.strerror or error}). Earlier results are untouched. "
                 "Check free space and the permissions of its parent, or give -o another folder."
@@ -190,6 +217,11 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
             except BusyError:
                 raise OutputError(
                     f"{destination.name} is in use by another run. Wait for it, or give -o another folder."
+                ) from None
+            except LockedOutError as error:
+                raise OutputError(
+                    f"Cannot lock {destination.name}: this file system locks only what you may write, and {error} "
+                    "is someone else's. Ask them to make it writable, or delete it while no run is going."
                 ) from None
             destination.tidy()
         if not held:

@@ -4,7 +4,7 @@ import errno
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _BUSY = (errno.EAGAIN, errno.EACCES)
@@ -12,6 +12,10 @@ _BUSY = (errno.EAGAIN, errno.EACCES)
 
 class BusyError(Exception):
     """Another process holds the lock."""
+
+
+class LockedOutError(Exception):
+    """The file system has locks, but this user may not take the one on the given file."""
 
 
 @contextmanager
@@ -24,26 +28,51 @@ def locked(path: Path) -> Iterator[bool]:
 
 @contextmanager
 def _with_flock(path: Path) -> Iterator[bool]:
-    """filelock takes a file system's refusal for a lock that is held, or falls back on one that outlives a crash."""
+    """filelock takes a file system's refusal for a lock that is held, or falls back on one that outlives a crash.
+
+    NFS gives only a shared lock on a file that we may not write, such as a colleague's. That keeps out its owner, and
+    a second file keeps out the others who share it.
+    """
+    import fcntl
+
+    with ExitStack() as stack:
+        descriptor = _open(path)
+        stack.callback(os.close, descriptor)
+        refusal = _refusal(descriptor, fcntl.LOCK_EX)
+        if refusal == errno.EBADF and not _refusal(descriptor, fcntl.LOCK_SH):
+            second = _open(path.with_name(f"{path.name}.shared"))
+            stack.callback(os.close, second)
+            refusal = _refusal(second, fcntl.LOCK_EX)
+        if refusal == errno.EBADF:
+            raise LockedOutError(path)
+        yield not refusal
+
+
+def _open(path: Path) -> int:
+    """A descriptor of the lock file, for writing if we may. A new one is empty, and anyone may write it."""
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+    except FileExistsError:
+        try:
+            return os.open(path, os.O_RDWR)
+        except PermissionError:
+            return os.open(path, os.O_RDONLY)
+    with suppress(OSError):
+        os.fchmod(descriptor, 0o666)  # whatever the umask
+    return descriptor
+
+
+def _refusal(descriptor: int, kind: int) -> int | None:
+    """Take the lock, or return the code with which the file system refuses. Raises BusyError if another holds it."""
     import fcntl
 
     try:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    except PermissionError:
-        if not path.exists():
-            raise
-        descriptor = os.open(path, os.O_RDONLY)  # a colleague's
-    try:
-        held = True
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in _BUSY:
-                raise BusyError from None
-            held = False
-        yield held
-    finally:
-        os.close(descriptor)
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in _BUSY:
+            raise BusyError from None
+        return error.errno
+    return None
 
 
 @contextmanager

@@ -125,6 +125,7 @@ class Result:
 class Findings:
     """Collects an estimator's output. `settings` is its section with every default worked out.
 
+    `approximations` are keys of `auctionest.approximations.APPROXIMATIONS`.
     `lone_lot_price` is what the advice takes a lot with one bidder and no reserve to go for, if a table can test that.
     """
 
@@ -139,6 +140,7 @@ class Findings:
     _estimates: list[tuple[Any, ...]] = field(default_factory=list)
     _tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
     lone_lot_price: float | None = None
+    approximations: set[str] = field(default_factory=set)
 
     @property
     def warnings(self) -> list[str]:

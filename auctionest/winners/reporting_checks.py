@@ -105,6 +105,7 @@ def warn_of_few_wins(findings: Findings, groups: list[str], wins: Array) -> None
 def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:
     """Fail `pooled-reserves` if `read_trials` had to merge neighbouring reserves."""
     if trials.pooled:
+        findings.approximations.add("merged-reserves")
         findings.fail(
             "pooled-reserves",
             f"Most reserves were tried only a few times, so neighbours were pooled into {len(trials.reserves)} "

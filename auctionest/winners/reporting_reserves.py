@@ -56,6 +56,12 @@ def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest
     _check_homogenized(findings, auctions)
 
 
+def note_merged_reserves(findings: Findings, lots: Lots, levels: Array) -> None:
+    """Record the approximation if the `levels` of reserve that the estimate uses are fewer than the lots' own."""
+    if len(np.unique(levels)) < len(np.unique(lots.reserve)):
+        findings.approximations.add("merged-reserves")
+
+
 def _check_homogenized(findings: Findings, auctions: Auctions) -> None:
     """The regression sees only prices that met the reserve. That biases it unless reserves move with the covariates."""
     if "factor" not in auctions or "reserve" not in auctions:

@@ -125,17 +125,19 @@ def test_versioned_tables_are_refused_by_name(partitioned, log, name, within):
         read(partitioned / within)
 
 
-def stata_years(tmp_path, orders):
+def stata_years(tmp_path, orders, **options):
     for year, order in enumerate(orders):
         winners = pd.Categorical(["Birch", "Birch", "Cedar"], order)
         days = pd.to_datetime(["2020-01-05"] * 3) + pd.Timedelta(days=400 * year)
         table = pd.DataFrame({"winner": winners, "price": [1.0, 2.0, 9.0], "day": days})
-        table.to_stata(tmp_path / f"{year}.dta", write_index=False, convert_dates={"day": "td"})
+        table.to_stata(tmp_path / f"{year}.dta", write_index=False, convert_dates={"day": "td"}, **options)
     return tmp_path / "*.dta"
 
 
-def test_stata_names_go_by_their_labels(tmp_path):
-    files = stata_years(tmp_path, [["Birch", "Cedar"], ["Cedar", "Birch"]])
+@pytest.mark.parametrize("byteorder", ["<", ">"])
+@pytest.mark.parametrize("version", [114, 117, 118, 119])
+def test_stata_names_go_by_their_labels(tmp_path, version, byteorder):
+    files = stata_years(tmp_path, [["Birch", "Cedar"], ["Cedar", "Birch"]], version=version, byteorder=byteorder)
     assert list(read(files, WINNERS)["winner"]) == ["Birch", "Birch", "Cedar"] * 2
     assert list(read(files, WINNERS, keep={"winner": "Cedar", "day": {"min": "2021-01-01"}})["price"]) == [9]
     with pytest.raises(DataError, match="0 is 'Birch' in one file and 'Cedar' in another"):

@@ -246,5 +246,4 @@ bce:
     bce: {bid_step: 1, counterfactual: {format: second-price, reserve: [0, 2]}, model: private, value_max: 6}
   continuous private costs:
     table: moment-eq-gpv-weibull-costs-2-to-4-bidders
-    bce: {bid_step: 0.25, model: private, value_max: 3}
     bce: {model: private, bid_step: 0.5, value_max: 6}

@@ -7,6 +7,7 @@ import os
 import shutil
 import stat
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -102,6 +103,72 @@ def test_without_locks_a_run_warns_and_goes_on(cli, monkeypatch, number):
     monkeypatch.setattr(fcntl, "flock", unsupported)
     done = cli("simulate", "menu", "--auctions", 20, "-o", "out")
     assert done.exit_code == 0 and "[no-lock]" in done.stderr and os.path.exists("out/bids.csv")
+
+
+@pytest.fixture
+def on_nfs(monkeypatch):
+    """NFS locks exclusively only what is open for writing. Files whose names are added are a colleague's."""
+    flock, open_file, colleagues = fcntl.flock, os.open, set()
+
+    def nfs_flock(descriptor, kind):
+        if kind & fcntl.LOCK_EX and fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, os.strerror(errno.EBADF))
+        flock(descriptor, kind)
+
+    def open_as_another(path, flags, *rest, **options):
+        if flags == os.O_RDWR and os.path.basename(path) in colleagues:
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        return open_file(path, flags, *rest, **options)
+
+    monkeypatch.setattr(fcntl, "flock", nfs_flock)
+    monkeypatch.setattr(os, "open", open_as_another)
+    return colleagues
+
+
+@pytest.mark.parametrize(("first_owns", "second_owns"), [(True, False), (False, True), (False, False)])
+def test_a_colleagues_lock_file_on_nfs_still_keeps_runs_apart(tmp_path, on_nfs, first_owns, second_owns):
+    (tmp_path / ".out.lock").touch()
+    on_nfs.update([] if first_owns else [".out.lock"])
+    with claim(tmp_path / "out") as first:
+        assert not first.verdicts
+        on_nfs.clear()
+        on_nfs.update([] if second_owns else [".out.lock"])
+        with pytest.raises(OutputError, match="in use by another run"), claim(tmp_path / "out"):
+            pass
+
+
+def test_a_lock_that_we_may_not_take_is_not_taken_for_no_locks(tmp_path, on_nfs):
+    for name in (".out.lock", ".out.lock.shared"):
+        (tmp_path / name).touch()
+        on_nfs.add(name)
+    with pytest.raises(OutputError, match="someone else's"), claim(tmp_path / "out"):
+        pass
+
+
+def test_anyone_may_write_a_new_lock_file(tmp_path):
+    write(tmp_path / "out", "a.csv")
+    assert stat.S_IMODE((tmp_path / ".out.lock").stat().st_mode) == 0o666
+
+
+@pytest.mark.parametrize("code", [5, 32])
+def test_a_file_that_is_open_in_excel_is_named(tmp_path, monkeypatch, code):
+    write(out := tmp_path / "out", "a.csv", "b.csv")
+    open_path = Path.open
+
+    def refuse(path, *arguments):
+        error = PermissionError(errno.EACCES, "Access is denied", str(path))
+        error.winerror = code
+        raise error
+
+    def open_unless_held(path, *arguments, **options):
+        return refuse(path) if path == out / "b.csv" else open_path(path, *arguments, **options)
+
+    monkeypatch.setattr(destinations, "_exchange", lambda first, second: False)
+    monkeypatch.setattr(Path, "rename", refuse)
+    monkeypatch.setattr(Path, "open", open_unless_held)
+    with pytest.raises(OutputError, match="b.csv is open in another program, such as Excel"):
+        write(out, "c.csv")
+    assert (out / "a.csv").exists() and not (out / "c.csv").exists()
 
 
 def test_a_figure_with_boxes_comes_with_a_warning(tmp_path, monkeypatch):

@@ -18,6 +18,37 @@ DATE_UNITS = {"%td": "D", "%d": "D", "%tc": "ms"}
 """The unit of that count, by the start of a column's display format."""
 
 
+def _descriptors(content: bytes, n_columns: int) -> tuple[list[str], list[str]]:
+    """Each column's display format, and the name of its set of value labels. pandas reads both but offers neither."""
+    if content.startswith(b"<stata_dta>"):
+        start = content.index(b"</sortlist><formats>") + len(b"</sortlist><formats>")
+        formats, _, rest = content[start : content.index(b"</value_label_names>", start)].partition(b"</formats>")
+        return _texts(formats, n_columns), _texts(rest.removeprefix(b"<value_label_names>"), n_columns)
+
+    # Before release 117 there are no tags. The header is followed by the types, the names and the sort order.
+    release = content[0]
+    header = 109 if release > 105 else {102: 40, 105: 60}.get(release, 42)
+    name_width = 33 if release > 108 else 9
+    format_width = 49 if release > 113 else 12 if release > 104 else 7
+    start = header + n_columns * (1 + name_width) + 2 * (n_columns + 1)
+    middle = start + n_columns * format_width
+    end = middle + n_columns * name_width
+    return _texts(content[start:middle], n_columns), _texts(content[middle:end], n_columns)
+
+
+def _texts(fields: bytes, count: int) -> list[str]:
+    """So many fields of equal width, each ended by a zero byte. They are in UTF-8, or in Latin-1 in older files."""
+    width = len(fields) // max(count, 1)
+    texts = []
+    for index in range(count):
+        field = fields[index * width : (index + 1) * width].partition(b"\0")[0]
+        try:
+            texts.append(field.decode("utf-8"))
+        except UnicodeDecodeError:
+            texts.append(field.decode("latin-1"))
+    return texts
+
+
 class StataTable(FrameTable):
     """Each file numbers its names in its own way, so only labels can be compared between files."""
 
@@ -26,11 +57,9 @@ class StataTable(FrameTable):
             warnings.simplefilter("ignore", UnicodeWarning)
             frame = reader.read(convert_categoricals=False, convert_dates=False)
             label_sets = reader.value_labels()
-            # pandas has no public way to tell which set of labels, or which format, belongs to which column.
-            self._labels = {
-                name: label_sets[own] for name, own in zip(frame, reader._lbllist, strict=True) if own in label_sets
-            }
-            self._formats = dict(zip(frame, reader._fmtlist, strict=True))
+        formats, set_names = _descriptors(content.to_pybytes(), frame.shape[1])
+        self._formats = dict(zip(frame, formats, strict=True))
+        self._labels = {name: label_sets[own] for name, own in zip(frame, set_names, strict=True) if own in label_sets}
         super().__init__(source, frame, settings)
 
     def read(self, request: Request) -> Cells:

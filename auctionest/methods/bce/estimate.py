@@ -21,6 +21,7 @@ from auctionest.methods.bce import (
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.programs.experiments import plan_experiments
 from auctionest.methods.bce.regions import finite_sample
+from auctionest.methods.bce.regions.cross_fit import is_sampled
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT, RESAMPLING, Resampler
 from auctionest.methods.bce.regions.nonparametric import NonparametricFit, fit_nonparametric, with_cross_fit
 from auctionest.methods.bce.regions.parametric import ParametricFit, fit_parametric, intersect_parametric, with_dual
@@ -104,6 +105,8 @@ def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler, state
     if findings.inference == CROSS_FIT:
         wide = bool(settings.family or settings.counterfactual or settings.joint)
         fit = with_cross_fit(fit, sample, resampler, wide)
+        if is_sampled(sample):
+            findings.approximations.add("sampled-bids")
 
     reporting.add_stratum(findings, stratum, fit, sample.mean_price)
     sensitivity.add_sensitivity(findings, stratum, fit, sample.mean_price, stated_limit, resampler.runner)

@@ -26,6 +26,7 @@ from auctionest.winners.names import LOSERS_UNKNOWN, add_winners
 from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
 from auctionest.winners.reporting import describe_bidders
 from auctionest.winners.reporting_checks import warn_of_pooled_reserves
+from auctionest.winners.reporting_reserves import note_merged_reserves
 from auctionest.winners.tally import Tally, count_outcomes
 from auctionest.winners.trials import add_next_reserves, read_trials
 
@@ -86,6 +87,7 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     auctions, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
     tally = count_outcomes(outcomes)
     bids = from_prices(tally, settings, _draws(findings, inference), runner)
+    _note_cells(findings, tally)
     reporting_checks.check_prices(findings, auctions, tally, bids)
 
     _report(findings, auctions, bids, outcomes.price, inference, runner)
@@ -107,6 +109,9 @@ def _run_on_lots(
         through_reserves.run(findings, auctions, lots, inference, runner)
     else:
         tally, bids = from_lots(lots, settings, _draws(findings, inference), runner)
+        _note_cells(findings, tally)
+        if bids.reserves is not None:
+            note_merged_reserves(findings, lots, bids.reserves.levels)
         reporting_checks.check_lots(findings, auctions, lots, tally, bids)
         amounts = np.append(lots.price[lots.sold], lots.reserve.max())
         _report(findings, auctions, bids, amounts, inference, runner)
@@ -115,6 +120,12 @@ def _run_on_lots(
         add_winners(findings, auctions, LOSERS_UNKNOWN, "fpa_winner")
     elif route == "spline":
         reporting_checks.warn_of_pooled_bidders(findings)
+
+
+def _note_cells(findings: Findings, tally: Tally) -> None:
+    """The bids' CDF is estimated on the `tally`. Values and draws use about `grid_points` cells of it."""
+    if not tally.exact or len(tally.edges) > findings.settings.grid_points:
+        findings.approximations.add("pooled-prices")
 
 
 def _report(

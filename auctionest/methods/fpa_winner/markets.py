@@ -101,7 +101,7 @@ def _at_one_reserve(prices: Array, own_reserves: Array, reserve: float, unsold: 
     if not len(prices) or is_common(np.append(own_reserves, reserve)):
         return prices
     places = np.empty(len(prices))
-    places[np.argsort(prices - own_reserves)] = np.arange(len(prices))
+    places[np.lexsort((prices, prices - own_reserves))] = np.arange(len(prices))
     rates = ((unsold + 0.5) / (unsold + 0.5 + places)) ** (1 - 1 / size)
     return np.asarray(prices + rates * (reserve - own_reserves))
 

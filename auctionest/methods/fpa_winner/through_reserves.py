@@ -27,6 +27,8 @@ from auctionest.winners.reporting import describe_bidders
 
 MIN_SALES = 30
 """A table with fewer sales is refused."""
+ROUNDING = 1e-9
+"""Amounts are equal if they differ by less than this share of the values' range."""
 MOST_LOG = 700
 """The log of a confidence limit is capped here, so that its exponential stays finite."""
 
@@ -38,6 +40,7 @@ def run(findings: Findings, auctions: Auctions, lots: Lots, inference: Inference
     _refuse_few_sales(auctions, prices)
 
     markets = Markets.of(lots)
+    reporting_reserves.note_merged_reserves(findings, lots, markets.reserves)
     fit = SplineFit.of(markets, settings.effective_support)
     findings.diagnostics |= {"iterations": fit.iterations, "knots": len(fit.spline.knots)}
     draws = None
@@ -52,6 +55,9 @@ def run(findings: Findings, auctions: Auctions, lots: Lots, inference: Inference
     own = own_value(findings, auctions, np.concatenate([prices, reserves]))
     ranks = versions.informative_ranks(settings.effective_support)
     values = versions.values_at(ranks)
+    # The lowest value may be a reserve that went to its rank and back. Rounding must not make two points of it.
+    is_lowest = np.abs(reserves - values[0, 0]) < ROUNDING * np.ptp(values[0])
+    values[0, 0] = reserves[is_lowest][0] if is_lowest.any() else values[0, 0]
     grid = _grid(values[0], reserves, own, settings.grid_points)
     _add_distribution(findings, auctions, "value", ranks, values, grid, inference.level)
     _add_bids(findings, auctions, MarketBids.of(versions, ranks), inference.level)

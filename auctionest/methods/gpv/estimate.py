@@ -85,6 +85,8 @@ def _estimate(
     if draws and not isinstance(estimator, Smoothed):
         estimator.prepare_draws()
     estimates = Estimates.of(summary, estimator, draws, inference.level, runner)
+    if draws and isinstance(estimator, Smoothed) and any(market.resampling.n_in_bulk for market in estimator.markets):
+        findings.approximations.add("normal-draws")
     parts = reporting.pool_quantiles(summary, estimates)
 
     reporting.add_numbers(findings, summary, estimates, auctions.sign)

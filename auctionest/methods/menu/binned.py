@@ -63,7 +63,7 @@ def _sums_by_block(players: Players, bins: Array, n_bins: int, outcomes: list[Ar
     """A row for each outcome and bin, and a column for each block of games."""
     cells = np.concatenate([bins + index * n_bins for index in range(len(outcomes))])
     games = players.game_labels()
-    if games.max() >= MAX_BLOCKS:  # like games have neighbouring labels, so the deal must be random
+    if players.n_games > MAX_BLOCKS:  # like games have neighbouring labels, so the deal must be random
         block_of_game = np.random.default_rng(0).integers(MAX_BLOCKS, size=games.max() + 1)
         games = block_of_game[games]
     blocks = np.tile(games, len(outcomes))

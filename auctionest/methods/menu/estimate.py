@@ -8,6 +8,7 @@ from auctionest.data.layout import Layout
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.menu import reporting_checks
+from auctionest.methods.menu.binned import MAX_BLOCKS
 from auctionest.methods.menu.both_sides import add_first_best, read_both
 from auctionest.methods.menu.fitting import estimate_groups
 from auctionest.methods.menu.players import Players, read_players
@@ -44,6 +45,8 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     estimate_groups(findings, auctions, reports)
 
     groups = [players for players, _ in sides]
+    if draws and any(players.n_games > MAX_BLOCKS for players in groups):
+        findings.approximations.add("blocks-of-games")
     if settings.role == "both":
         add_first_best(findings, reports)
         groups = groups[::2]  # both sides of a bargain have the same prices

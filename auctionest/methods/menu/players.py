@@ -41,6 +41,10 @@ class Players:
     def __len__(self) -> int:
         return len(self.action)
 
+    @property
+    def n_games(self) -> int:
+        return int(np.count_nonzero(np.diff(self.game, prepend=-1)))
+
     def game_labels(self) -> Array:
         """Each row's game, numbered by its actions and outcomes, and so whatever the order of the table's rows."""
         action_ranks = np.unique(self.action, return_inverse=True)[1]

@@ -147,7 +147,7 @@ def _add_references(report: Report, points: Array) -> None:
     players = report.players
     lines = {}
     if players.reference is not None:
-        order = np.argsort(players.action)
+        order = np.lexsort((players.reference, players.action))
         lines["comparison"] = np.interp(points, players.action[order], players.reference[order])
     if players.n_bidders is not None:
         bids = np.sort(report.sign * players.direction * players.action)

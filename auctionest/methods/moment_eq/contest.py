@@ -70,6 +70,8 @@ def l1_distance(first: Discrete, second: Discrete) -> float:
 
 def add_contest(findings: Findings, strata: list[Stratum], sign: float) -> None:
     """The table `fit` and its chart: how far each entrant misses each stratum's bids, and its average miss."""
+    if any(len(stratum.bids) > VALUE_POINTS for stratum in strata):
+        findings.approximations.add("pooled-bids")
     strata = [stratum for stratum in strata if len(stratum.bids) >= MIN_BIDS]
     findings.diagnostics["contest_strata"] = [stratum.group for stratum in strata]
     if len(strata) < 2:

@@ -10,7 +10,7 @@ from auctionest.errors import DataError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.moment_eq import reporting_assumptions, reporting_checks
-from auctionest.methods.moment_eq.draws import Fit, MinimaxDraws, minimax_margins, minimax_numbers
+from auctionest.methods.moment_eq.draws import CELLS, Fit, MinimaxDraws, minimax_margins, minimax_numbers
 from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
 from auctionest.methods.moment_eq.lot_effect import FEWEST_AUCTIONS, OwnBids
 from auctionest.methods.moment_eq.minimax import Beliefs
@@ -20,7 +20,7 @@ from auctionest.methods.moment_eq.reporting_prices import add_prices
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.discrete import MAX_POINTS, Discrete
 from auctionest.results.result import Findings
 from auctionest.theory.bayes_nash import MIN_BIDS
 
@@ -68,6 +68,11 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
         reporting_checks.check_ends(findings, stratum, belief, strata, sign)
 
     drawer = None if findings.inference == "none" else MinimaxDraws(strata, beliefs, settings)
+    most_bids = max(len(stratum.bids) for stratum in strata)
+    if most_bids > MAX_POINTS:
+        findings.approximations.add("pooled-bids")
+    if drawer and most_bids > CELLS:
+        findings.approximations.add("draws-on-cells")
     fence_regions = add_values(findings, strata, fits, ordered, drawer, sign, inference.level, inference.draws, runner)
     add_belief_ends(findings, strata, beliefs, fence_regions, sign, inference.level)
     reporting_assumptions.describe_minimax(findings)
@@ -145,6 +150,8 @@ def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSetting
 
     estimates = gpv_draw(fits, None)
     drawer = None if findings.inference == "none" else partial(gpv_draw, fits)
+    if drawer and any(fit.resampling.n_in_bulk for fit in fits):
+        findings.approximations.add("normal-draws")
     add_values(findings, strata, estimates, None, drawer, auctions.sign, inference.level, inference.draws, runner)
     reporting_assumptions.describe_gpv(findings)
     return auctions, strata, values

@@ -90,12 +90,12 @@ class GpvFit:
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The cells' shares of the bids, and the chance of each number of rivals."""
-        counts, seats = np.split(self._resampling.draw(rng), [len(self.cells.means)])
+        counts, seats = np.split(self.resampling.draw(rng), [len(self.cells.means)])
         rivals = seats / seats.sum() if len(seats) else self.stratum.rivals
         return counts / counts.sum(), rivals
 
     @cached_property
-    def _resampling(self) -> WeightedCounts:
+    def resampling(self) -> WeightedCounts:
         """Each auction's bids by cell; and then by their number of rivals, if those chances were estimated too."""
         stratum = self.stratum
         sizes = np.bincount(stratum.cluster)

@@ -61,6 +61,8 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     auctions, outcomes = read_outcomes(auctions, settings, "spa_fixedpoint", second_price=True)
     tally = count_outcomes(outcomes)
     coarse = tally.coarsened(settings.grid_points)
+    if not coarse.exact:
+        findings.approximations.add("pooled-prices")
     fit = from_prices(findings, coarse, auctions.ledger.source)
     check_bidder_count(findings, auctions, coarse, fit.cdfs, second_price=True)
     draws = _draws(findings, fit, inference, runner)

@@ -27,6 +27,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue, own_value
 from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.result import Findings
+from auctionest.winners import reporting_reserves
 from auctionest.winners.lots import read_lots
 from auctionest.winners.reporting import describe_bidders
 from auctionest.winners.reporting_checks import FEW_WINS
@@ -56,6 +57,9 @@ def run(findings: Findings, auctions: Auctions, inference: InferenceSettings, ru
     records = model.records
     groups = records.lots.groups
     contests = records.prices.counts.sum() / len(groups)
+    if not records.prices.exact:
+        findings.approximations.add("pooled-prices")
+    reporting_reserves.note_merged_reserves(findings, records.lots, records.levels)
     findings.fill(estimator="likelihood", smooth=False)
     findings.fill(knots=settings.knots or default_knots(contests, MOST_KNOTS))
     scale = HazardScale.of(records, findings.settings.knots)

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
-from auctionest.methods.bce.programs.convex_order import fits_within, nearest_fitting_means
+from auctionest.methods.bce.programs.convex_order import nearest_fitting_means
 from auctionest.methods.bce.programs.distribution_fit import FitProgram
 from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.programs.obedience import build_obedience
@@ -17,6 +18,17 @@ GRID = np.linspace(0, 1, TOP + 1)
 def bell(centre, spread):
     heights = np.exp(-(((GRID - centre) / spread) ** 2) / 2)
     return heights / heights.sum()
+
+
+def least_miss(means, weights, distribution):
+    """How far a probability must be missed, at the least, by a distribution that is a spread of the means."""
+    shares = weights / weights.sum()
+    stop_loss = np.maximum(GRID - GRID[:, None], 0)
+    eye, ones = np.eye(TOP + 1), np.ones((TOP + 1, 1))
+    rows = np.block([[eye, -ones], [-eye, -ones], [-stop_loss, 0 * ones]])
+    limits = [*distribution, *-distribution, *-shares @ np.maximum(means[:, None] - GRID, 0)]
+    sums = np.array([[*ones[:, 0], 0], [*GRID, 0]])
+    return linprog([0] * (TOP + 1) + [1], rows, limits, sums, [1, shares @ means]).fun
 
 
 @pytest.mark.parametrize("procurement", [False, True])
@@ -39,7 +51,7 @@ def test_the_floor_is_below_q_and_is_q_where_means_attain_it(n_bidders, procurem
         if means is not None:
             attained += 1
             assert floor.tolerance == pytest.approx(q, abs=1e-7)
-            assert fits_within(means, weights, distribution, floor.tolerance + 1e-9)
+            assert least_miss(means, weights, distribution) <= floor.tolerance + 1e-9
         if q > 1e-6:
             assert shortcut.means_within(distribution, 0.99 * q, np.full(len(weights), 0.5)) is None
     assert attained

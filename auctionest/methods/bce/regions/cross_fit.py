@@ -49,6 +49,12 @@ DIGITS = 10
 """Scaled amounts are rounded to this many, so that a change of money units changes nothing."""
 
 
+def is_sampled(sample: Sample) -> bool:
+    """Whether the stratum has more bids than its region uses."""
+    seats = len(sample.prices) if sample.bids is None else np.count_nonzero(sample.bids > ABSENT)
+    return bool(seats > MOST_SEATS)
+
+
 @dataclass(frozen=True)
 class CrossFit:
     """Scaled amounts have the signs of a sale, and put the limits on values at 0 and 1."""
