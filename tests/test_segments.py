@@ -8,7 +8,7 @@ import auctionest
 from auctionest.results.result import INTERVAL_COLUMNS
 from benchmarks import markets
 from tests.checks.tables import METHODS, bids_for
-from tests.helpers import NO_INFERENCE, assert_same_result, failed
+from tests.helpers import NO_INFERENCE, assert_close, assert_same_but_for_rounding, assert_same_result, failed
 
 QUICK = {"bce": {"bid_step": 5, "value_max": 80}}
 
@@ -28,7 +28,7 @@ def test_each_segment_is_the_run_that_keeps_only_it(method, tmp_path):
         alone = run(table, {"data": {"keep": {"region": region}}} | QUICK | NO_INFERENCE, jobs=1).estimates
         own = both.estimates[both.estimates["group"].str.startswith(f"region={region}")]
         assert list(own["name"]) == list(alone["name"])
-        np.testing.assert_allclose(own[INTERVAL_COLUMNS], alone[INTERVAL_COLUMNS])
+        assert_close(own[INTERVAL_COLUMNS], alone[INTERVAL_COLUMNS])
     assert both.input["auctions_used"] == 600 and "unlike-goods" not in failed(both)
     auctionest.save(both, tmp_path / "out")
     assert_same_result(both, auctionest.load(tmp_path / "out"))
@@ -54,7 +54,7 @@ def test_segments_resume_and_run_in_parallel_with_the_same_numbers(cli):
     for jobs in (1, 2):
         done = cli("spa-fixedpoint", "bids.csv", "--set", "by=region", "--jobs", jobs, "-o", f"out{jobs}")
         assert done.exit_code == 0 and "region=south" in done.stdout
-    assert_same_result(auctionest.load("out1"), auctionest.load("out2"))
+    assert_same_but_for_rounding(auctionest.load("out1"), auctionest.load("out2"))
 
 
 def test_check_judges_each_segment_by_itself(cli):

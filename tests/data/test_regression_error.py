@@ -10,7 +10,7 @@ from auctionest.data import regression
 from auctionest.results.sideways import quantile_shifts, widen_sideways
 from auctionest.results.widening import widen_estimates
 from benchmarks import markets
-from tests.helpers import NO_INFERENCE, failed, numbers, read, row, shuffled
+from tests.helpers import NO_INFERENCE, assert_close, failed, numbers, read, row, shuffled
 
 GPV = {"moment_eq": {"estimator": "gpv", "contest": False}}
 LAW = stats.uniform(100, 100)
@@ -75,7 +75,7 @@ def test_regions_include_the_error_of_the_coefficients():
     as_if_known = auctionest.moment_eq(pd.DataFrame({"auction": fitted.auction_of_row, "bid": fitted["bid"]}), config)
     assert np.ptp(row(result, "mean", "n=2")[2:]) > 3 * np.ptp(row(as_if_known, "mean", "n=2")[2:])
     again = auctionest.moment_eq(shuffled(table), config | homogenize(covariates=["size"]), jobs=1)
-    np.testing.assert_allclose(numbers(again), numbers(result), rtol=1e-6)
+    assert_close(numbers(again), numbers(result), rtol=1e-6)
 
 
 def test_noise_adds_in_squares_and_each_bias_moves_one_limit():

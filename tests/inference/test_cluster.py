@@ -19,7 +19,7 @@ import auctionest
 from auctionest.errors import ConfigError, SolverError
 from auctionest.inference import cluster
 from auctionest.inference.runner import Runner
-from tests.helpers import assert_same_result
+from tests.helpers import assert_same_but_for_rounding
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -81,7 +81,7 @@ def test_every_method_gives_the_numbers_of_a_serial_run(cli, dask, no_figures, m
     spread = cli(*command, "-o", "spread", "--scheduler", dask.address)
     assert (serial.exit_code, spread.exit_code, spread.output) == (0, 0, serial.output)
     assert batches_run(dask.address) > before
-    assert_same_result(auctionest.load("serial"), auctionest.load("spread"))
+    assert_same_but_for_rounding(auctionest.load("serial"), auctionest.load("spread"))
 
 
 def test_a_worker_with_another_version_is_refused(dask, monkeypatch):

@@ -12,7 +12,7 @@ from auctionest.winners.outcomes import Outcomes
 from auctionest.winners.tally import count_outcomes
 from auctionest.winners.trials import Trials
 from benchmarks import markets
-from tests.helpers import numbers, row, shuffled
+from tests.helpers import assert_close, numbers, row, shuffled
 
 FREE = {"inference": {"method": "distribution-free"}}
 LAWS = [stats.pareto(1, loc=-1), stats.beta(0.3, 0.3, scale=3), stats.lognorm(1)]
@@ -89,9 +89,9 @@ def test_a_run_holds_the_values_whatever_the_order_and_units(place, method, proc
     band = result.tables["value_cdf"]
     assert law.cdf(band["value"]).clip(band["ci_lower"], band["ci_upper"]).tolist() == law.cdf(band["value"]).tolist()
     assert 1.35 < row(result, "median")[2] < 1.5 < row(result, "median")[3] < 1.65
-    np.testing.assert_allclose(numbers(method(shuffled(table), config, jobs=1)), numbers(result))
+    assert_close(numbers(method(shuffled(table), config, jobs=1)), numbers(result))
     in_cents = method(table.assign(price=100 * table["price"]), config, jobs=1)
-    np.testing.assert_allclose(row(in_cents, "median"), 100 * row(result, "median"), rtol=1e-6)
+    assert_close(row(in_cents, "median"), 100 * row(result, "median"), rtol=1e-6)
 
 
 def test_the_forecast_of_auctions_gives_the_accuracy():

@@ -70,5 +70,6 @@ def test_a_negative_ceiling_is_no_advice():
     table = markets.price_table(np.column_stack([prices, 2 * prices]), 1, procurement=True)
     config = {"data": {"side": "procurement"}, "fpa_winner": {"seller_value": 0.05}}
     result = auctionest.fpa_winner(table, config | NO_INFERENCE)
-    assert not (row(result, "optimal_reserve") < 0).any() and not (row(result, "safe_reserve") < 0).any()
+    assert row(result, "optimal_reserve")[:2] == pytest.approx([0, 0.05])
+    assert np.isnan(row(result, "safe_reserve")).all()
     assert "implausible" in failed(result)

@@ -10,7 +10,7 @@ from auctionest.methods.spa_fixedpoint.arrivals import log_chance_seen
 from benchmarks import markets, reserve_markets
 from benchmarks.open_auctions import Mixture
 from benchmarks.reserve_markets import Meeting
-from tests.helpers import assert_same_numbers, failed, numbers, rescaled, row, shuffled, status
+from tests.helpers import assert_close, assert_same_numbers, failed, numbers, rescaled, row, shuffled, status
 
 LAW = stats.lognorm(0.5)
 BEST_RESERVE = 1.097
@@ -96,7 +96,7 @@ def test_row_order_workers_money_and_side(method):
     first = run(method, table, draws=20)
     assert_same_numbers(first, run(method, shuffled(table), draws=20, jobs=2), rtol=1e-7)
     in_cents = table.assign(price=table["price"] * 128, reserve=table["reserve"] * 128)
-    np.testing.assert_allclose(numbers(run(method, in_cents, draws=20, seller_value=64)), rescaled(first, 128), 1e-3)
+    assert_close(numbers(run(method, in_cents, draws=20, seller_value=64)), rescaled(first, 128), 1e-3)
     mirror = table.assign(price=20 - table["price"], reserve=20 - table["reserve"])
     bought = run(method, mirror, {"side": "procurement"}, draws=20, seller_value=19.5)
     for name in ("median", "optimal_reserve"):
@@ -165,7 +165,7 @@ def test_named_winners_with_only_a_count_are_taken_to_be_alike(method):
     table = lots(method, [0.01], 3_000)[["price", "n_bidders"]]
     named = table.assign(winner=rng().choice(list("ABCDEFGHIJ"), len(table)))
     result = run(method, named, draws=0)
-    np.testing.assert_allclose(numbers(result), numbers(run(method, table, draws=0)))
+    assert_close(numbers(result), numbers(run(method, table, draws=0)))
     assert status(result, "symmetry") == "passed" and result.tables["winners"]["wins"].sum() == len(table)
     unlike = table.assign(winner=np.where(table["price"] > table["price"].median(), "A", "B"))
     assert "symmetry" in failed(run(method, unlike, draws=0))
@@ -234,7 +234,7 @@ def test_init_tells_potential_bidders_from_those_who_bid(cli, form):
     assert cli("spa-fixedpoint", "-c", "config.yaml", "-o", "out").exit_code == 0
     result = auctionest.load("out")
     assert result.config["data"]["columns"]["potential_bidders"] == "Num invited bidders"
-    np.testing.assert_allclose(numbers(result), numbers(auctionest.spa_fixedpoint(table, jobs=1)), rtol=1e-6)
+    assert_close(numbers(result), numbers(auctionest.spa_fixedpoint(table, jobs=1)), rtol=1e-6)
 
 
 def test_two_peaks_narrow_the_kernel_and_fail_the_check():
@@ -257,7 +257,7 @@ def test_bounds_on_proceeds_do_not_cross_where_reserves_vary(draws):
     table = lots("spa_fixedpoint", RESERVES["varying"], auctions=300).drop(columns="potential_bidders")
     revenue = run("spa_fixedpoint", table, draws=draws).tables["revenue"]
     for prefix in ("", "sale_probability_"):
-        assert not (revenue[f"{prefix}lower"] > revenue[f"{prefix}upper"] + 1e-12).any()
+        assert len(revenue) and (revenue[f"{prefix}lower"] <= revenue[f"{prefix}upper"] + 1e-12).all()
 
 
 def test_the_chart_of_bids_names_the_reserve_that_it_shows():

@@ -7,7 +7,7 @@ from scipy import stats
 
 import auctionest
 from auctionest.winners import tally
-from tests.helpers import assert_same_numbers, numbers, rescaled, row, shuffled
+from tests.helpers import assert_close, assert_same_numbers, numbers, rescaled, row, shuffled
 
 BETAS = dict(zip("ABCD", [stats.beta(1, 1), stats.beta(2, 2), stats.beta(2, 1), stats.beta(1, 1.5)], strict=True))
 
@@ -80,7 +80,7 @@ def test_row_order_labels_workers_and_units(method):
     first = method.run(table, draws=20)
     renamed = shuffled(table.assign(winner="firm " + table["winner"].astype(str)))
     assert_same_numbers(first, method.run(renamed, draws=20, jobs=3))
-    np.testing.assert_allclose(
+    assert_close(
         numbers(method.run(table.assign(price=table["price"] * 1024), draws=20)), rescaled(first, 1024), rtol=1e-6
     )
     reordered = method.run(table.assign(winner=table["winner"].map({"A": "z", "B": "y", "C": "x"})))

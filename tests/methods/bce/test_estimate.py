@@ -9,7 +9,7 @@ from auctionest.methods.bce.grid import Grid, choose_grid
 from auctionest.methods.bce.settings import Design
 from auctionest.methods.bce.simulate import population
 from reference.bce import TextbookLp, symmetrized
-from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, numbers, row, shuffled
+from tests.helpers import NO_INFERENCE, assert_close, assert_same_numbers, bid_table, numbers, row, shuffled
 
 GRID = {"bid_step": 1, "value_max": 12}
 FAMILY = {"name": "normal", "mu": [2, 3, 4, 5, 6], "sigma": [1, 2, 3]}
@@ -43,7 +43,7 @@ def test_money_units(table):
     first, cents = run(table), run(table.assign(bid=table["bid"] * 0.01), bid_step=0.01, value_max=0.12)
     powers = first.estimates["name"].map({"second_moment": 2, "bidder_share": 0}).fillna(1)
     scale = 0.01 ** powers.to_numpy(float)[:, None]
-    np.testing.assert_allclose(numbers(cents), numbers(first) * scale, rtol=1e-9)
+    assert_close(numbers(cents), numbers(first) * scale, rtol=1e-9)
 
 
 def test_procurement_mirrors_a_sale(table):

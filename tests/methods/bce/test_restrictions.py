@@ -12,7 +12,7 @@ import auctionest
 from auctionest.methods.bce import closed_form
 from auctionest.results.figures import render
 from benchmarks import markets
-from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, failed, row
+from tests.helpers import NO_INFERENCE, EvenDraws, assert_same_numbers, bid_table, failed, row
 
 TOP = 6
 TOLERANCE = 0.9
@@ -98,7 +98,7 @@ def test_against_the_program_written_out(side, settings):
 
 def test_each_assumption_narrows_the_mean():
     """Sets are nested at one tolerance. Each model's own least tolerance may rise with its assumptions."""
-    bids = np.random.default_rng(0).random((300, 2)) / 2  # the value is the mean of two uniform signals
+    bids = EvenDraws().random((300, 2)) / 2  # the value is the mean of two uniform signals
     config = {"bce": {"value_min": 0.1, "value_max": 1, "bid_step": 0.05, "monotone": True, "tolerance": 0.003}}
     result = auctionest.bce(markets.bid_table(bids), config)
     steps = result.tables["assumptions"]

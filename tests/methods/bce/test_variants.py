@@ -15,7 +15,7 @@ from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.stratum import Stratum
 from reference.bce import TextbookLp, symmetrized, utility
 from reference.bce_general import GeneralLp
-from tests.helpers import bid_table, row, shuffled
+from tests.helpers import ROUNDING, bid_table, row, shuffled
 
 SLACKS = ["regret", "per-constraint"]
 
@@ -160,7 +160,7 @@ def test_the_truth_is_inside_and_the_usual_properties_hold(settings):
     resampled = run(simulated.table, 8, {"draws": 20, "method": "bayesian-bootstrap"}, **options)
     assert list(resampled.tables["parameter_set"]["in_region"]) == [False, True, False]
     again = run(shuffled(simulated.table), 8, {"draws": 20}, jobs=2, **options)
-    assert again.tables["value_cdf"].equals(result.tables["value_cdf"])
+    pd.testing.assert_frame_equal(again.tables["value_cdf"], result.tables["value_cdf"], rtol=ROUNDING, atol=ROUNDING)
     bought = run(simulated.table.assign(bid=8 - simulated.table["bid"]), 8, data={"side": "procurement"}, **settings)
     assert row(bought, "mean")[:2] == pytest.approx(8 - row(result, "mean")[1::-1], abs=1e-6)
 

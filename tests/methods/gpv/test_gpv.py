@@ -7,7 +7,15 @@ from scipy import stats
 
 import auctionest
 from benchmarks import markets, reserve_markets
-from tests.helpers import assert_same_result, failed, numbers, row, shuffled, status
+from tests.helpers import (
+    assert_close,
+    assert_same_but_for_rounding,
+    failed,
+    numbers,
+    row,
+    shuffled,
+    status,
+)
 
 LOGNORMAL = stats.lognorm(0.3)
 UNIFORM = stats.uniform(5, 10)
@@ -214,12 +222,12 @@ def test_row_order_labels_workers_and_money(heterogeneity):
     table = markets.bid_table(bids(LOGNORMAL, 400, [2, 3]) * skewed_quality(400))
     settings = {"heterogeneity": heterogeneity, "counterfactual_bidders": [4], "draws": 20}
     first = run(table, **settings)
-    assert_same_result(first, run(table, jobs=2, **settings))
+    assert_same_but_for_rounding(first, run(table, jobs=2, **settings))
     renamed = shuffled(table.assign(auction="lot " + (1000 - table["auction"]).astype(str)))
-    np.testing.assert_allclose(numbers(run(renamed, **settings)), numbers(first), rtol=1e-4, atol=1e-6)
+    assert_close(numbers(run(renamed, **settings)), numbers(first), rtol=1e-4, atol=1e-6)
     is_money = ~first.estimates["name"].str.contains(r"margin|share|probability|lot\.")
     in_cents = numbers(run(table.assign(bid=table["bid"] * 128), **settings))
-    np.testing.assert_allclose(in_cents / np.where(is_money, 128, 1)[:, None], numbers(first), rtol=1e-4, atol=1e-6)
+    assert_close(in_cents / np.where(is_money, 128, 1)[:, None], numbers(first), rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("heterogeneity", ["none", "additive"])

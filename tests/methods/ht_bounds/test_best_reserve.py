@@ -6,8 +6,8 @@ from auctionest.methods.ht_bounds.best_reserve import Market, best_reserves
 from auctionest.numerics.order_statistics import Exchangeable, Independent
 from benchmarks.markets import bid_table, button_bids, draw_values, price_table, second_price_proceeds
 from benchmarks.open_auctions import TwoPeaks
-from tests.helpers import failed, row
-from tests.methods.ht_bounds.running import holds, run
+from tests.helpers import failed, holds, row
+from tests.methods.ht_bounds.running import run
 
 TWO_PEAKS = TwoPeaks((10, 14), (30, 34), keen=0.15)
 

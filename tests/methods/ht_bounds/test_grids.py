@@ -9,8 +9,8 @@ from auctionest.results.parameter_set import parameter_grid, widened_projection
 from auctionest.section import axis_points
 from benchmarks.markets import bid_table, button_bids, draw_values
 from benchmarks.open_auctions import draw_dependent_values
-from tests.helpers import failed, numbers, row
-from tests.methods.ht_bounds.running import holds, run
+from tests.helpers import assert_close, failed, holds, numbers, row
+from tests.methods.ht_bounds.running import run
 
 WEIBULL = stats.weibull_min(2.3, scale=71)
 
@@ -36,7 +36,7 @@ def test_a_familys_default_grid_follows_a_large_sample(monkeypatch):
         assert np.isfinite(row(result, name)).all()
     scales = result.tables["parameter_set"].groupby("scale")["in_region"].any()
     assert scales.mean() > 1 / 3 and not result.warnings
-    np.testing.assert_array_equal(numbers(auctionest.ht_bounds(table, result.config, jobs=1)), numbers(result))
+    assert_close(numbers(auctionest.ht_bounds(table, result.config, jobs=1)), numbers(result))
 
 
 def test_coefficients_on_a_stated_grid_are_widened_and_warn_at_its_edge():

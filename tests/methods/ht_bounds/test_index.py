@@ -7,7 +7,7 @@ from auctionest.methods.ht_bounds.heterogeneity import gap_quantile
 from auctionest.methods.ht_bounds.index import Inequalities, limit_list
 from auctionest.numerics.arrays import cell_labels
 from reference.ht_bounds import contiguous_unions, index_violation
-from tests.helpers import bid_table, numbers, row, shuffled
+from tests.helpers import assert_close, bid_table, numbers, row, shuffled
 
 INDEX = {"model": "index", "covariates": ["x1", "x2"]}
 
@@ -59,11 +59,11 @@ def test_row_order_units_and_procurement():
     table = section_6(4000)
     first = numbers(auctionest.ht_bounds(table, {"ht_bounds": INDEX}, jobs=1))
     again = auctionest.ht_bounds(shuffled(table.assign(bid=table["bid"] * 100)), {"ht_bounds": INDEX}, jobs=2)
-    np.testing.assert_allclose(numbers(again), first)
+    assert_close(numbers(again), first)
     bought = auctionest.ht_bounds(
         table.assign(bid=1 / table["bid"]), {"data": {"side": "procurement"}, "ht_bounds": INDEX}
     )
-    np.testing.assert_allclose(numbers(bought), -first[:, [1, 0, 3, 2]])
+    assert_close(numbers(bought), -first[:, [1, 0, 3, 2]])
 
 
 def test_a_continuous_covariate_is_binned():

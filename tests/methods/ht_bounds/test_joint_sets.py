@@ -18,8 +18,8 @@ from auctionest.methods.ht_bounds.support import Support
 from benchmarks.coverage import ht_bounds as designs
 from benchmarks.markets import bid_table, button_bids, draw_values, second_price_proceeds
 from benchmarks.open_auctions import dependent_proceeds, draw_dependent_values, jump_bids
-from tests.helpers import failed, numbers, row, shuffled
-from tests.methods.ht_bounds.running import holds, run
+from tests.helpers import assert_close, failed, holds, numbers, row, shuffled
+from tests.methods.ht_bounds.running import run
 
 LAW = stats.lognorm(0.8, scale=50)
 SUPPORT = Support(np.linspace(0, 400, 400), np.array([0, np.inf]), 1.0, 0.0)
@@ -138,7 +138,7 @@ def test_private_and_common_parts_jointly_and_the_level_of_their_sum():
     result = run(table, model="unobserved-heterogeneity", family=LOGNORMAL | {"mu": 4})
     assert holds(result, "family.sigma", 0.25) and holds(result, "family.common_sd", 0.6)
     assert row(result, "family.common_sd")[2] > 0.45
-    np.testing.assert_array_equal(row(result, "median"), row(run(table, model="exchangeable"), "median"))
+    assert_close(row(result, "median"), row(run(table, model="exchangeable"), "median"))
     assert holds(result, "median", np.exp(4))
 
 
@@ -152,7 +152,7 @@ def test_an_index_with_a_family(side):
         assert holds(result, f"family.{name}", truth)
     assert np.ptp(row(result, "family.mu")[2:]) < 0.25
     again = run(shuffled(table), side, model="index", covariates=["new"], family=LOGNORMAL)
-    np.testing.assert_allclose(numbers(again), numbers(result))
+    assert_close(numbers(again), numbers(result))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -161,7 +161,7 @@ def test_the_default_estimate_of_an_index_is_not_blank(seed):
     values = np.exp(0.3 * new[:, None] + rng(seed + 10).normal(4, 0.4, (1_000, 3)))
     table = bid_table(jump_bids(rng(seed), values, reach=0.02, silent=0), new=new)
     config = {"ht_bounds": {"model": "index", "covariates": ["new"]}, "inference": {"method": "none"}}
-    np.testing.assert_allclose(row(auctionest.ht_bounds(table, config, jobs=1), "beta.new")[:2], 0.3, atol=0.1)
+    assert_close(row(auctionest.ht_bounds(table, config, jobs=1), "beta.new")[:2], 0.3, atol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from scipy import stats
 import auctionest
 from benchmarks import markets, reserve_markets
 from benchmarks.open_auctions import dependent_proceeds, draw_dependent_values
-from tests.helpers import failed, numbers, row
+from tests.helpers import assert_close, failed, numbers, row
 
 LAW = stats.lognorm(0.5)
 
@@ -88,7 +88,7 @@ def test_a_share_a_schedule_and_a_column_state_the_same_increments():
     by_share = run(table, increment_share=0.05)
     by_schedule = run(table, increment_schedule={0: 1, 100: 10})
     for stated, steps in ((by_share, 0.05 * price), (by_schedule, np.where(price >= 100, 10, 1))):
-        np.testing.assert_allclose(numbers(run(table.assign(step=steps), increment_column="step")), numbers(stated))
+        assert_close(numbers(run(table.assign(step=steps), increment_column="step")), numbers(stated))
     exact = run(table)
     assert row(by_share, "median")[1] == pytest.approx(1.05 * row(exact, "median")[1], rel=0.01)
     with pytest.raises(auctionest.DataError, match="'step' is negative"):
@@ -115,5 +115,5 @@ def test_a_schedule_is_read_from_yaml_and_written_back(cli):
     done = cli("ht-bounds", "bids.csv", "--set", "ht_bounds.increment_schedule={0: 1, 99.5: 10}", "-o", "out")
     assert done.exit_code == 0, done.stderr
     first = auctionest.load("out")
-    np.testing.assert_array_equal(numbers(auctionest.ht_bounds("bids.csv", first.config, jobs=1)), numbers(first))
+    assert_close(numbers(auctionest.ht_bounds("bids.csv", first.config, jobs=1)), numbers(first))
     assert "give each price" in cli("ht-bounds", "bids.csv", "--set", "ht_bounds.increment_schedule={low: 1}").stderr

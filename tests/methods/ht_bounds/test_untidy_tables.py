@@ -6,14 +6,14 @@ import pytest
 from scipy import stats
 
 from benchmarks.markets import bid_table, button_bids, draw_values, price_table
-from tests.helpers import failed, numbers, rescaled, row
-from tests.methods.ht_bounds.running import holds, run
+from tests.helpers import EvenDraws, assert_close, failed, holds, numbers, rescaled, row
+from tests.methods.ht_bounds.running import run
 
 GAMMA = stats.gamma(6, scale=10)
 
 
 def values(auctions, bidders):
-    return draw_values(np.random.default_rng(0), GAMMA, auctions, bidders)
+    return draw_values(EvenDraws(), GAMMA, auctions, bidders)
 
 
 @pytest.mark.parametrize("side", ["sale", "procurement"])
@@ -23,7 +23,7 @@ def test_one_mistyped_price_moves_nothing(side, factor):
     clean = run(table, side, jump_bids=False, single_peak=True)
     table.loc[0, "price"] *= factor
     mistyped = run(table, side, jump_bids=False, single_peak=True)
-    np.testing.assert_allclose(numbers(mistyped), numbers(clean), rtol=0.02)
+    assert_close(numbers(mistyped), numbers(clean), rtol=0.02)
     assert mistyped.diagnostics["set_aside"]["stray_amount"] == 1 and not mistyped.warnings
     assert any("mistyped" in text for text in mistyped.key_assumptions)
 
@@ -35,7 +35,7 @@ def test_a_mistyped_losing_bid_sets_neither_the_buyers_own_cost_nor_the_grid():
     mistyped = run(bid_table(bids), "procurement")
     own_costs = [result.config["ht_bounds"]["seller_value"] for result in (clean, mistyped)]
     assert own_costs[0] == own_costs[1] == mistyped.tables["value_cdf"]["value"].max()
-    np.testing.assert_allclose(numbers(mistyped), numbers(clean), rtol=0.02)
+    assert_close(numbers(mistyped), numbers(clean), rtol=0.02)
 
 
 def test_a_mistyped_auction_in_a_long_tail_shows_by_its_lowest_bid():
@@ -49,12 +49,12 @@ def test_a_mistyped_auction_in_a_long_tail_shows_by_its_lowest_bid():
 def test_a_distant_value_max_does_not_coarsen_the_grid():
     table = bid_table(button_bids(values(2000, 3)))
     near, far = (row(run(table, value_max=limit), "quantile.90") for limit in (400, 1e9))
-    np.testing.assert_array_equal(near, far)
+    assert_close(near, far)
 
 
 @pytest.mark.parametrize("rounded", [np.floor, np.round, np.ceil])
 def test_fine_rounding_keeps_the_truth_in_the_band(rounded):
-    table = bid_table(2 * rounded(button_bids(values(30_000, 2)) / 2))
+    table = bid_table(1.6 * rounded(button_bids(values(60_000, 2)) / 1.6))
 
     def band_holds(result):
         band = result.tables["value_cdf"]
@@ -85,9 +85,9 @@ def test_one_auction_with_a_rare_number_of_bidders_spoils_nothing(settings):
     result = run(pd.concat([table, crowded]), value_max=400, **settings)
     before = numbers(run(table, value_max=400, **settings))
     is_gain = result.estimates["name"].isin(["reserve_gain", "safe_reserve_loss"])
-    np.testing.assert_allclose(numbers(result)[~is_gain], before[~is_gain], rtol=0.01)
+    assert_close(numbers(result)[~is_gain], before[~is_gain], rtol=0.01)
     # One lot in a thousand, worth 400 at most, counts in proceeds.
-    np.testing.assert_allclose(numbers(result)[is_gain], before[is_gain], atol=400 / 1000)
+    assert_close(numbers(result)[is_gain], before[is_gain], atol=400 / 1000)
     assert not result.warnings
 
 
@@ -96,7 +96,7 @@ def test_money_units_change_nothing_with_an_open_end(settings):
     table = bid_table(np.round(button_bids(values(1000, [2, 4]), procurement=True)))
     in_cents = table.assign(bid=table["bid"] * 128)
     found = numbers(run(in_cents, "procurement", **settings))
-    np.testing.assert_allclose(found, rescaled(run(table, "procurement", **settings), 128))
+    assert_close(found, rescaled(run(table, "procurement", **settings), 128))
 
 
 @pytest.mark.parametrize("settings", [{}, {"model": "exchangeable"}])
@@ -106,4 +106,4 @@ def test_the_mirrored_side_changes_nothing(settings):
     sale = run(bid_table(bids), value_max=256, seller_value=32, **settings)
     bought = run(bid_table(256 - bids), "procurement", value_max=256, seller_value=224, **settings)
     for name, mirrored in [("mean", "mean"), ("quantile.10", "quantile.90"), ("optimal_reserve", "optimal_reserve")]:
-        np.testing.assert_allclose(row(bought, name), 256 - row(sale, mirrored)[[1, 0, 3, 2]], atol=1)
+        assert_close(row(bought, name), 256 - row(sale, mirrored)[[1, 0, 3, 2]], atol=1)

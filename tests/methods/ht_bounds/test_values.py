@@ -9,7 +9,7 @@ from auctionest.methods.ht_bounds import sharp_set
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.numerics.order_statistics import GaussianCopula, Independent
 from reference.ht_bounds import unmatched_probability
-from tests.helpers import assert_same_numbers, bid_table, numbers, rescaled, row, shuffled
+from tests.helpers import assert_close, assert_same_numbers, bid_table, numbers, rescaled, row, shuffled
 
 TRUTH = stats.lognorm(0.5, scale=np.exp(4))
 
@@ -137,7 +137,7 @@ def test_hidden_names_are_never_merged():
 def test_money_units_and_procurement(jumps):
     sale = run(jumps.table, increment=1.0, value_max=512, seller_value=16)
     scaled = run(jumps.table.assign(bid=jumps.table["bid"] * 8), increment=8.0, value_max=4096, seller_value=128)
-    np.testing.assert_allclose(numbers(scaled), rescaled(sale, 8))
+    assert_close(numbers(scaled), rescaled(sale, 8))
     mirror = jumps.table.assign(bid=512 - jumps.table["bid"])
     bought = run(mirror, data={"side": "procurement"}, increment=1.0, value_max=512, seller_value=496)
     # They differ only in whether a bid that lies on a grid point counts as below it.

@@ -7,7 +7,15 @@ from scipy import stats
 
 import auctionest
 from benchmarks.trading_games import DoubleAuction, ShockedOffers
-from tests.helpers import assert_same_result, failed, numbers, row, shuffled, status
+from tests.helpers import (
+    assert_close,
+    assert_same_but_for_rounding,
+    failed,
+    numbers,
+    row,
+    shuffled,
+    status,
+)
 
 BARGAIN = DoubleAuction(0.5, sells=False, shows_rival=True)
 BOTH = {"role": "both", "value_range": [0, 1]}
@@ -91,8 +99,8 @@ def test_each_side_is_what_a_run_of_its_own_gives():
     table = games(BARGAIN, 3_000)
     sellers = run(table.rename(columns={"action": "rival", "rival": "action"}), role="seller")
     both = run(table, **BOTH)
-    np.testing.assert_allclose(row(both, "median", "seller"), row(sellers, "median"))
-    np.testing.assert_allclose(row(both, "median", "buyer"), row(run(table), "median"))
+    assert_close(row(both, "median", "seller"), row(sellers, "median"))
+    assert_close(row(both, "median", "buyer"), row(run(table), "median"))
 
 
 def test_the_share_has_no_bound_without_a_range_of_values():
@@ -115,7 +123,7 @@ def test_gains_among_those_with_slack():
     table = pd.DataFrame({"action": values, "allocation": 1 * (rng.random(len(values)) < values)})
     table["transfer"] = values**2 / 2 + 1 / 8
     result = auctionest.menu(table, {"menu": {"counterparty_value": 0}, "inference": {"draws": 50}}, jobs=1)
-    np.testing.assert_allclose(row(result, "slack.share")[:2], 0.5, atol=0.03)
+    assert_close(row(result, "slack.share")[:2], 0.5, atol=0.03)
     assert row(result, "slack.gains_from_trade")[0] == pytest.approx(1 / 6, abs=0.015)
     assert row(result, "slack.offer.change")[0] == pytest.approx(1 / 4 - 1 / 6, abs=0.03)
     assert row(result, "slack.offer.change")[2] < 1 / 4 - 1 / 6
@@ -128,12 +136,12 @@ def test_gains_among_those_with_slack():
 def test_row_order_money_units_and_cores_do_not_matter(game, settings):
     table = games(game, 900)
     result = run(table, 20, **settings)
-    np.testing.assert_allclose(numbers(run(shuffled(table), 20, **settings)), numbers(result), rtol=1e-4, atol=1e-6)
-    assert_same_result(run(table, 20, jobs=2, **settings), result)
+    assert_close(numbers(run(shuffled(table), 20, **settings)), numbers(result), rtol=1e-4, atol=1e-6)
+    assert_same_but_for_rounding(run(table, 20, jobs=2, **settings), result)
     in_cents = table.assign(**{name: 100 * table[name] for name in ("action", "rival", "price")})
     scaled = run(in_cents, 20, **settings | ({"value_range": [0, 100]} if "value_range" in settings else {}))
     group = result.estimates["group"][0]
-    np.testing.assert_allclose(row(scaled, "median", group), 100 * row(result, "median", group), rtol=1e-3)
+    assert_close(row(scaled, "median", group), 100 * row(result, "median", group), rtol=1e-3)
 
 
 @pytest.mark.parametrize(

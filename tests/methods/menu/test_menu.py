@@ -7,7 +7,7 @@ from scipy import stats
 import auctionest
 from auctionest.methods.menu.double_auction import equilibrium_path, offers
 from reference.menu import local_quadratic_value
-from tests.helpers import assert_same_numbers, numbers, row, shuffled
+from tests.helpers import assert_close, assert_same_numbers, numbers, row, shuffled
 
 UNIFORM = {"buyer": {}, "seller": {}}
 
@@ -89,7 +89,7 @@ def test_row_order_spelling_workers_units_and_roles(estimator):
     )
     scaled = run(table.assign(action=table["action"] * 128, transfer=table["transfer"] * 128), 20, estimator=estimator)
     units = np.where(first.estimates[["name"]] == "slack.share", 1, 128)
-    np.testing.assert_allclose(numbers(scaled), units * numbers(first), rtol=1e-5, atol=1e-9)
+    assert_close(numbers(scaled), units * numbers(first), rtol=1e-5, atol=1e-9)
     mirrored = run(
         table.assign(action=1 - table["action"], transfer=1 - table["transfer"]), role="seller", estimator=estimator
     )

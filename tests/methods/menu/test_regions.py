@@ -11,30 +11,21 @@ from auctionest.methods.menu.binned import Binning
 from auctionest.methods.menu.envelope import Envelope
 from auctionest.methods.menu.gains import Bounds
 from benchmarks.trading_games import FirstPrice
-from tests.helpers import failed, numbers, row
+from tests.helpers import EvenDraws, assert_close, assert_often_enough, bid_table, failed, holds, numbers, row
 from tests.methods.menu.test_menu import UNIFORM, draw, items, run
 
 SMOOTH = ["spline", "local-polynomial"]
 QUANTILES = ["quantile.25", "median", "quantile.75"]
 
 
-def pareto_bids(auctions, seed=0):
+def pareto_bids(auctions, seed=0, draws=np.random.default_rng):
     """Two bidders have P(value > v) = v^-3. Each bids the rival's mean value, given that it is the lower."""
-    values = stats.pareto(3).ppf(np.random.default_rng(seed).random((auctions, 2)))
+    values = stats.pareto(3).ppf(draws(seed).random((auctions, 2)))
     return 1.5 * (1 - values**-2) / (1 - values**-3)
 
 
 PARETO_GAINS = 0.3
 """Half of the mean higher value, 1.8, less the mean lower one, 1.2."""
-
-
-def bid_table(bids):
-    return pd.DataFrame({"auction": np.repeat(np.arange(len(bids)), bids.shape[1]), "bid": bids.ravel()})
-
-
-def holds(result, name, truth):
-    lower, upper = row(result, name)[2:]
-    return not lower > truth and not upper < truth
 
 
 def share_held(result, value_behind):
@@ -65,11 +56,12 @@ def test_an_offers_gains_from_the_bids(price):
 
 @pytest.mark.parametrize("estimator", SMOOTH)
 def test_a_long_tail(estimator):
-    result = run(bid_table(pareto_bids(20_000)), 60, estimator=estimator, counterparty_value=1.2)
+    result = run(bid_table(pareto_bids(50_000, draws=EvenDraws)), 60, estimator=estimator, counterparty_value=1.2)
     assert share_held(result, pareto_value) > 0.85
     assert holds(result, "quantile.90", 10 ** (1 / 3)) and np.ptp(row(result, "quantile.90")[2:]) < 0.4
     truths = {"gains_from_trade": PARETO_GAINS, "offer.price": 1.8, "offer.gains_from_trade": 1.8**-2 / 2}
-    assert all(holds(result, name, truth) for name, truth in truths.items())
+    for name, truth in truths.items():
+        assert holds(result, name, truth), name
     assert not result.warnings
 
 
@@ -129,7 +121,7 @@ def test_the_largest_action_sets_no_bin():
 
 @pytest.mark.parametrize("estimator", SMOOTH)
 def test_rounded_bids(estimator):
-    result = run(bid_table(np.round(pareto_bids(5_000), 2)), 40, estimator=estimator)
+    result = run(bid_table(np.round(pareto_bids(5_000, draws=EvenDraws), 2)), 40, estimator=estimator)
     assert row(result, "median")[0] == pytest.approx(2 ** (1 / 3), abs=0.03)
     assert holds(result, "gains_from_trade", PARETO_GAINS)
 
@@ -158,8 +150,8 @@ def test_limits_on_a_discrete_bound_allow_for_its_being_the_least_of_many():
         actions = rng.integers(12, size=1_200)
         traded = rng.random(1_200) < (actions + 1) / 13
         table = pd.DataFrame({"action": actions, "allocation": traded, "price": rng.normal(1, 0.3, 1_200)})
-        held.append(not run(table, 40).tables["menu"]["ci_upper"].iloc[0] < 1)
-    assert np.mean(held) >= 0.9
+        held.append(1 <= run(table, 40).tables["menu"]["ci_upper"].iloc[0] < 1.5)
+    assert_often_enough(held, 0.95)
 
 
 @pytest.mark.parametrize("estimator", SMOOTH)
@@ -167,13 +159,13 @@ def test_money_units_and_the_mirrored_side(estimator):
     bids = pareto_bids(1_500)
     sale = run(bid_table(bids), 20, estimator=estimator, counterparty_value=1.2)
     cents = run(bid_table(100 * bids), 20, estimator=estimator, counterparty_value=120)
-    np.testing.assert_allclose(numbers(cents), 100 * numbers(sale), rtol=1e-5)
+    assert_close(numbers(cents), 100 * numbers(sale), rtol=1e-5)
     mirror = run(bid_table(50 - bids), 20, {"side": "procurement"}, estimator=estimator, counterparty_value=48.8)
     for name in ("gains_from_trade", "offer.gains_from_trade", "offer.change"):
-        np.testing.assert_allclose(row(mirror, name)[:2], row(sale, name)[:2], rtol=1e-3)
-    np.testing.assert_allclose(row(mirror, "gains_from_trade"), row(sale, "gains_from_trade"))
+        assert_close(row(mirror, name)[:2], row(sale, name)[:2], rtol=1e-3)
+    assert_close(row(mirror, "gains_from_trade"), row(sale, "gains_from_trade"))
     for name in ("median", "offer.price"):
-        np.testing.assert_allclose(50 - row(mirror, name)[1::-1], row(sale, name)[:2], rtol=1e-3)
+        assert_close(50 - row(mirror, name)[1::-1], row(sale, name)[:2], rtol=1e-3)
 
 
 @pytest.mark.parametrize("game", ["double-auction", "secret-reserve", "first-price"])
@@ -184,7 +176,7 @@ def test_a_clean_run_has_no_warning(game):
 
 def test_narrowing_the_kernel_halves_the_bias_where_trade_is_rare(monkeypatch):
     """Among five bidders the median one, whose value is 1, seldom wins."""
-    tables = [FirstPrice(stats.lognorm(0.9), 5).draw(np.random.default_rng(seed), 2000) for seed in range(8)]
+    tables = [FirstPrice(stats.lognorm(0.9), 5).draw(EvenDraws(seed), 2048) for seed in range(8)]
     config = {"menu": {"estimator": "local-polynomial"}, "inference": {"method": "none"}}
 
     def bias():

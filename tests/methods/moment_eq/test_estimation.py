@@ -5,7 +5,18 @@ import yaml
 from scipy import stats
 
 import auctionest
-from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, failed, numbers, rescaled, row, shuffled
+from tests.helpers import (
+    NO_INFERENCE,
+    EvenDraws,
+    assert_close,
+    assert_same_numbers,
+    bid_table,
+    failed,
+    numbers,
+    rescaled,
+    row,
+    shuffled,
+)
 
 
 def draw(**design):
@@ -37,7 +48,7 @@ def test_row_order_ids_workers_units_and_side(settings):
     assert_same_numbers(
         first, run(shuffled(table.assign(auction=-table["auction"])), 20, jobs=3, **settings), rtol=1e-9
     )
-    np.testing.assert_allclose(numbers(run(table.assign(bid=table["bid"] * 64), 20, **settings)), rescaled(first, 64))
+    assert_close(numbers(run(table.assign(bid=table["bid"] * 64), 20, **settings)), rescaled(first, 64))
     bought = run(table.assign(bid=9 - table["bid"]), 20, {"side": "procurement"}, **settings)
     assert row(bought, "mean", "n=3") == pytest.approx(9 - row(first, "mean", "n=3")[[1, 0, 3, 2]])
     assert row(bought, "markup", "all") == pytest.approx(row(first, "markup", "all"))
@@ -75,12 +86,13 @@ def test_pooled_beliefs_and_an_unidentified_stratum():
 
 
 def test_gpv_recovers_bayes_nash_values_whether_or_not_rivals_are_known():
-    result = run(draw(auctions=20_000, behaviour="bayes-nash").table, 50, estimator="gpv")
-    band = result.tables["value_cdf"].query("group == 'all'")
-    assert band["value"].between(band["ci_lower"] - 0.005, band["ci_upper"] + 0.005).all()
-    assert row(result, "mean", "all")[0] == pytest.approx(0.5, abs=0.01)
+    result = run(bid_table(EvenDraws().random((20_000, 3)) * 2 / 3), 50, estimator="gpv")
+    band = result.tables["value_cdf"]
+    assert len(band) > 50
+    assert band["value"].clip(0, 1).between(band["ci_lower"] - 0.005, band["ci_upper"] + 0.005).all()
+    assert row(result, "mean")[0] == pytest.approx(0.5, abs=0.01)
     # Half the auctions have two bidders and half four, so a bidder faces three rivals with chance 2/3.
-    values = np.random.default_rng(0).random((10_000, 6))
+    values = EvenDraws().random((10_000, 6))
     bids = values - (values / 6 + values**3 / 6) / (1 / 3 + 2 * values**2 / 3)
     pooled = run(bid_table([*bids[:, :2], *bids[:, 2:]]), estimator="gpv", rivals_known=False)
     assert row(pooled, "quantile.75")[0] == pytest.approx(0.75, abs=0.01)

@@ -7,7 +7,7 @@ from scipy import stats
 import auctionest
 from auctionest.theory.bayes_nash import BidCells
 from benchmarks import markets
-from tests.helpers import NO_INFERENCE, numbers, rescaled, row
+from tests.helpers import NO_INFERENCE, assert_close, numbers, rescaled, row
 
 
 def bids(law, auctions=20_000, procurement=False):
@@ -47,7 +47,7 @@ def test_money_units_change_nothing_in_a_long_tail():
     table = bids(stats.pareto(2.5), 500)
     config = {"inference": {"draws": 39}}
     in_cents = gpv(table.assign(bid=table["bid"] * 1e6 / 7), config)
-    np.testing.assert_allclose(rescaled(in_cents, 7 / 1e6), numbers(gpv(table, config)), rtol=1e-6)
+    assert_close(rescaled(in_cents, 7 / 1e6), numbers(gpv(table, config)), rtol=1e-6)
 
 
 def test_the_log_density_is_unbiased_in_a_small_sample():

@@ -7,7 +7,7 @@ from scipy import stats
 
 import auctionest
 from benchmarks.coverage.moment_eq import minimax
-from tests.helpers import NO_INFERENCE, failed, numbers, row, shuffled
+from tests.helpers import NO_INFERENCE, assert_close, failed, numbers, row, shuffled
 
 UNIFORM = stats.uniform(1, 1)
 
@@ -46,7 +46,7 @@ def test_a_skewed_lot_effect_is_taken_out(side, form):
     ignored = run(table, side)
     assert "dependence" in failed(ignored)
     assert row(ignored, "markup")[0] > 1.5 * markup
-    np.testing.assert_allclose(numbers(run(shuffled(table), side, heterogeneity=form)), numbers(result), rtol=1e-4)
+    assert_close(numbers(run(shuffled(table), side, heterogeneity=form)), numbers(result), rtol=1e-4)
 
 
 def test_bayes_nash_beside_a_lot_effect_is_left_to_gpv():
