@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from auctionest.checks.evidence import Evidence
+from auctionest.numerics.ranks import rank_shares
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
 MANY_WINNERS = 8
@@ -70,7 +70,7 @@ def _absent_somewhere(evidence: Evidence, name: str) -> int:
         return 0
     markets = labels.codes
     if len(labels.categories) > len(labels) / ROWS_PER_MARKET:
-        markets = (rankdata(markets) / (len(markets) + 1) * POOLED_MARKETS).astype(int)
+        markets = (rank_shares(markets) * POOLED_MARKETS).astype(int)
 
     # By market and winner.
     wins = pd.crosstab(markets, evidence.used["winner"].codes).to_numpy()

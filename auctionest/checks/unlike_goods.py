@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amounts, greatest, varies_within
 from auctionest.checks.statistics import FALSE_ALARM, Explained, explained
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import ROLES
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.ranks import own_scores
+from auctionest.numerics.ranks import own_scores, rank_shares
 from auctionest.results.amounts import number
 from auctionest.verdicts import Verdict, failed, not_testable, passed
 
@@ -211,7 +210,7 @@ def _fitted(name: str, facts: Array, scores: Array, is_number: bool) -> _Candida
     if not is_number or len(distinct) <= 2:
         return _Candidate(name, is_number=False, fit=by_level)
 
-    ranks = rankdata(facts) / (len(facts) + 1)
+    ranks = rank_shares(facts)
     n_bins = min(BINS, len(facts) // AUCTIONS_PER_BIN)
     by_bin = explained(scores, (ranks * n_bins).astype(int))
     if (facts % 1).any():

@@ -1,7 +1,7 @@
 """Confidence limits from bootstrap draws of a curve or a number."""
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
@@ -91,6 +91,6 @@ def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
     ordered = np.sort(draws * outward, axis=0)
     pointwise = min(int(np.ceil((1 + level) / 2 * (count + 1))), count) - 1
     # A draw that itself sets a limit would not be held by the others, so it counts as outside.
-    ranks = rankdata(draws * outward, method="min", axis=0).max(axis=(1, 2))
+    ranks = scipy.stats.rankdata(draws * outward, method="min", axis=0).max(axis=(1, 2))
     uniform = int(np.clip(critical_value(ranks, level), pointwise, count - 1))
     return [np.maximum(ordered[rank], bounds * outward) * outward for rank in (pointwise, uniform)]

@@ -1,8 +1,8 @@
 """Ranks, and their normal scores. Tied amounts share their middle rank."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from auctionest.numerics.arrays import Array
 
@@ -15,6 +15,11 @@ def normal_scores(sample: Array, points: Array) -> Array:
     return ndtri((below + at_or_below + 1) / (2 * len(sample) + 2))
 
 
+def rank_shares(sample: Array) -> Array:
+    """Each amount's rank among the others, as a share strictly between 0 and 1."""
+    return np.asarray(pd.Series(sample).rank().to_numpy() / (len(sample) + 1))
+
+
 def own_scores(sample: Array) -> Array:
-    """The standard normal quantile of each amount's rank among the others, as a share strictly between 0 and 1."""
-    return ndtri(rankdata(sample) / (len(sample) + 1))
+    """The standard normal quantile of each amount's rank among the others."""
+    return ndtri(rank_shares(sample))

@@ -20,6 +20,8 @@ MAX_TABLE = 4_000_000
 """Nor do they if a table by group and distinct price would have more entries than this."""
 BINNED_CELLS = 10_000
 """The number of cells otherwise."""
+BLOCK = 100_000
+"""So many prices fit a processor's cache."""
 MANY_TIES = 0.05
 """A tie is heavy if it holds more than this share of the auctions."""
 FEW_TIES = 5
@@ -131,8 +133,17 @@ def count_outcomes(outcomes: Outcomes) -> Tally:
     """The outcomes' tally."""
     tally = _cells(outcomes, np.sort(outcomes.price))
     kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * len(outcomes.groups) + outcomes.winner
-    keys = kind.astype(np.int64) * len(tally.edges) + np.searchsorted(tally.edges, outcomes.price)
+    keys = kind.astype(np.int64) * len(tally.edges) + _cell_of(outcomes.price, tally.edges)
     return _with_records(tally, keys, outcomes.weight)
+
+
+def _cell_of(prices: Array, edges: Array) -> Array:
+    """Each price's cell. A search is several times quicker for prices in order, so each block is sorted first."""
+    cells = np.empty(len(prices), dtype=np.int64)
+    for start in range(0, len(prices), BLOCK):
+        order = start + np.argsort(prices[start : start + BLOCK])
+        cells[order] = np.searchsorted(edges, prices[order])
+    return cells
 
 
 def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
