@@ -20,6 +20,7 @@ ASSUMPTIONS = (
     "price-rule",
     "price-fit",
     "scale-by",
+    "outcome-covariate",
 )
 READING = (
     "encoding",

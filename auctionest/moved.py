@@ -5,6 +5,8 @@ from importlib import import_module
 from types import ModuleType
 
 NEW_NAMES = {
+    "checks.scale": ("checks.outcomes",),
+    "checks.suspects": ("numerics.outlying",),
     "common": (),
     "common.curves": ("inference.curves", "results.curves"),
     "common.gpv": ("numerics.cdf", "theory.gpv"),
@@ -35,6 +37,7 @@ NEW_NAMES = {
         "methods.bce.reporting_counterfactuals",
     ),
     "methods.bce.strata": ("methods.bce.splitting",),
+    "methods.ht_bounds.strays": ("methods.ht_bounds.usual_range",),
     "numerics.revenue": ("theory.proceeds",),
     "results.chart": ("results.result",),
     "startup": ("threads",),

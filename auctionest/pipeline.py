@@ -10,10 +10,9 @@ from typing import Any
 import pandas as pd
 
 from auctionest.approximations import APPROXIMATIONS
-from auctionest.checks import few_draws, lone_lots, outliers
+from auctionest.checks import few_auctions, few_draws, lone_lots, outliers
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.precedence import settled
-from auctionest.checks.screening import screen
 from auctionest.config.schema import Config, config_sha256
 from auctionest.data import assumed_bidders
 from auctionest.data.auctions import Auctions
@@ -27,12 +26,16 @@ from auctionest.inference.runner import Runner
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.paths import rebase_paths
 from auctionest.regression_error import add_homogenization
+from auctionest.rehearsal import table_verdicts
+from auctionest.remedies import Trials
+from auctionest.results import invariants
+from auctionest.results.affects import with_affects
 from auctionest.results.charts import in_units
 from auctionest.results.result import Findings, Result, plain
 from auctionest.segments import Estimated, side_by_side
 from auctionest.table_figures import add_table_figures
 from auctionest.threads import libraries_limited
-from auctionest.verdicts import Verdict, merged, sentences
+from auctionest.verdicts import WHOLE, Check, failures, merged
 from auctionest.version import VERSION
 
 
@@ -74,30 +77,38 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     """Check and estimate a table, or one segment of it."""
     estimator = method.part("estimate")
     settings = getattr(config, method.section)
-    with _enough_memory(reading.auctions.ledger.source):
+    ledger = reading.auctions.ledger
+    with _enough_memory(ledger.source):
         evidence = Evidence.of(reading, method.bidders_sell(settings))
-        verdicts = screen(evidence)
-        auctions = reading.cleaned
-    verdicts += method.part("reporting_checks").table_checks(evidence, settings)
-    findings = estimator.estimate(auctions, settings, config.inference, runner)
-    estimates = findings.estimates()
+        of_table = table_verdicts(method, settings, evidence)
+    findings = estimator.estimate(reading.cleaned, settings, config.inference, runner)
     add_table_figures(findings, evidence.used)
     findings.approximations |= evidence.approximations
+    findings.auctions_in[WHOLE] = ledger.summary()["auctions_used"]
 
     headlines = partial(estimator.headlines, settings=settings)
-    of_outliers = outliers.check(evidence, method.losing_bids, headlines, estimates, method.same_headlines)
-    of_lone_lots = lone_lots.check(evidence, findings.lone_lot_price)
-    verdicts = settled(auctions.ledger.verdicts + verdicts + of_outliers + findings.verdicts + of_lone_lots)
-    if reading.homogenized is None:
-        return Estimated(findings, estimates, findings.tables(), verdicts)
-    estimates, tables, of_regression = add_homogenization(
-        findings, reading.homogenized, method, config.inference.level, runner
-    )
-    return Estimated(findings, estimates, tables, verdicts + of_regression)
+    verdicts = ledger.verdicts + of_table
+    verdicts += outliers.check(evidence, headlines, findings.estimates(), method.same_headlines)
+    verdicts += findings.verdicts + lone_lots.check(evidence, findings.lone_lot_price)
+    verdicts = settled(verdicts, keeps_outliers=config.data.outliers == "keep")
+
+    estimates, tables = findings.estimates(), findings.tables()
+    if reading.homogenized is not None:
+        estimates, tables, of_regression = add_homogenization(
+            findings, reading.homogenized, method, config.inference.level, runner
+        )
+        verdicts += of_regression
+    verdicts += few_auctions.check(findings) + invariants.check(estimates, findings)
+
+    sells = evidence.lowest_wins
+    estimates = few_auctions.without_limits(findings, invariants.held_estimates(estimates, findings, sells))
+    for name, table in tables.items():
+        tables[name] = few_auctions.without_limits(findings, invariants.held_table(name, table, findings, sells))
+    return Estimated(findings, estimates, tables, with_affects(verdicts, estimates, findings.auctions_in), of_table)
 
 
 def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
-    """Read, estimate, and assemble the Result."""
+    """Read, estimate, try the remedies for the checks that failed, and assemble the Result."""
     method = method_named(name)
     settings = getattr(config, method.section)
     layouts = method.part("estimate").layouts(settings)
@@ -105,12 +116,16 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
 
     with libraries_limited(runner.jobs):
         reading = _read(inputs, layouts, frame, config.by)
-        found = estimate(reading) if config.by is None else side_by_side(reading, settings, estimate)
+        ledger = reading.auctions.ledger
+        with ledger.named_in_errors():
+            found = estimate(reading) if config.by is None else side_by_side(reading, settings, estimate)
 
-    verdicts = found.verdicts
-    if runner.used_draws:
-        verdicts = verdicts + few_draws.check(config.inference)
-    return _result(method, config, reading, found, verdicts)
+        verdicts = ledger.check_drops() + found.verdicts
+        if runner.used_draws:
+            verdicts += few_draws.check(config.inference)
+        trials = Trials(method, config, reading.table, ledger.summary()["auctions_used"], found.of_table)
+        checks = merged(with_affects(verdicts, found.estimates, {}), trials.offer)
+    return _result(method, config, reading, found, checks)
 
 
 def _filled_config(method: Method, config: Config, findings: Findings) -> dict[str, Any]:
@@ -122,7 +137,7 @@ def _filled_config(method: Method, config: Config, findings: Findings) -> dict[s
     return filled
 
 
-def _result(method: Method, config: Config, reading: Reading, found: Estimated, verdicts: list[Verdict]) -> Result:
+def _result(method: Method, config: Config, reading: Reading, found: Estimated, checks: list[Check]) -> Result:
     findings = found.findings
     scale_by = config.data.scale_by
     guessed = assumed_bidders.assumption(config.data)
@@ -141,8 +156,8 @@ def _result(method: Method, config: Config, reading: Reading, found: Estimated, 
         estimates=found.estimates,
         tables=found.tables,
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics | {"approximations": made}),
-        warnings=sentences(verdicts),
-        checks=merged(verdicts),
+        warnings=[check["message"] for check in failures(checks)],
+        checks=plain(checks),
         key_assumptions=guessed + findings.key_assumptions,
         assumptions=guessed + findings.assumptions,
         charts=charts,

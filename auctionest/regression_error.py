@@ -21,7 +21,7 @@ from auctionest.methods.catalog import Method
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
 from auctionest.results.sideways import quantile_shifts, widen_sideways
-from auctionest.results.widening import Refit, held_to_own_value, outweighing_biases, widen_curve, widen_estimates
+from auctionest.results.widening import Refit, outweighing_biases, widen_curve, widen_estimates
 from auctionest.verdicts import Verdict
 
 AXIS_OF = {"value_cdf": "value_cdf", "revenue": "value_cdf", "bid_cdf": "bid_cdf"}
@@ -49,9 +49,6 @@ def add_homogenization(
         return findings.estimates(), findings.tables(), []
 
     tables, verdicts = _widened_tables(findings, refits, level)
-    own = getattr(findings.settings, "seller_value", None)
-    if "revenue" in tables and own is not None:
-        tables["revenue"] = held_to_own_value(tables["revenue"], own, homogenized.auctions.procurement)
     estimates = widen_estimates(findings.estimates(), [refit.estimates() for refit in refits], level)
     return estimates, tables, verdicts
 

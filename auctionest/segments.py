@@ -1,6 +1,6 @@
 """The config key `by`: one estimate for each level of a column, set side by side."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -27,6 +27,8 @@ class Estimated:
     estimates: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     verdicts: list[Verdict]
+    of_table: list[Verdict]
+    """Those of the verdicts that needed no estimate."""
 
 
 def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[str, Done], list[Verdict]]:
@@ -41,7 +43,8 @@ def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[s
     errors = []
     for name, segment in segments.items():
         try:
-            parts[name] = work(segment)
+            with segment.auctions.ledger.named_in_errors():
+                parts[name] = work(segment)
             _account_for(ledger, segment.auctions.ledger)
         except AuctionestError as error:
             errors.append(error)
@@ -69,30 +72,33 @@ def side_by_side(reading: Reading, settings: Section, estimate: Callable[[Readin
     """Estimate each segment, and stack what they give. A group is then named by its segment too."""
     parts, verdicts = _for_each(reading, estimate)
     for name, part in parts.items():
-        verdicts += [_within(name, verdict) for verdict in part.verdicts]
+        verdicts += [_within(name, verdict, part.estimates["group"].unique()) for verdict in part.verdicts]
 
     tables = {}
     for table in dict.fromkeys(table for part in parts.values() for table in part.tables):
         tables[table] = _stacked({name: part.tables.get(table) for name, part in parts.items()})
     estimates = _stacked({name: part.estimates for name, part in parts.items()})
     findings = _joined(settings, {name: part.findings for name, part in parts.items()})
-    return Estimated(findings, estimates, tables, verdicts)
+    of_table = [verdict for part in parts.values() for verdict in part.of_table]
+    return Estimated(findings, estimates, tables, verdicts, of_table)
 
 
 def _account_for(whole: Ledger, part: Ledger) -> None:
     whole.dropped += part.dropped
     whole.rows_dropped += part.rows_dropped
     whole.notes += part.notes
+    whole.unusable = part.unusable | whole.unusable
 
 
 def _label(segment: str, group: str | None) -> str:
     return segment if group in (None, WHOLE) else f"{segment}, {group}"
 
 
-def _within(segment: str, verdict: Verdict) -> Verdict:
+def _within(segment: str, verdict: Verdict, every_group: Iterable[str] = ()) -> Verdict:
     """A segment's verdict, with a topic by which it merges with the like verdicts of other segments."""
     opening = "".join(filter(str.isalpha, verdict.message))[:TOPIC_LETTERS]
-    return replace(verdict, group=_label(segment, verdict.group), topic=verdict.topic or opening)
+    groups = [_label(segment, group) for group in verdict.groups or every_group] if verdict.affects else []
+    return replace(verdict, group=_label(segment, verdict.group), topic=verdict.topic or opening, groups=groups)
 
 
 def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:

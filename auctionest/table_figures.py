@@ -1,8 +1,9 @@
-"""Figures of the table itself, which every method's report shows: its amounts and its numbers of bidders."""
+"""Figures of the table itself, which every method's report shows: its amounts, bidders and reserves."""
 
 import numpy as np
 
 from auctionest.checks.evidence import SAMPLE, amount_role
+from auctionest.checks.reserve_levels import is_common, signed_reserves
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
@@ -22,6 +23,21 @@ def add_table_figures(findings: Findings, auctions: Auctions) -> None:
         _add_amounts(findings, auctions, role, sampled)
     if auctions.counts_bidders:
         _add_bidders(findings, auctions, sampled)
+    _add_marks(findings, auctions)
+
+
+def _add_marks(findings: Findings, auctions: Auctions) -> None:
+    """For the figure of revenue: the reserve that is advised, and the table's own, where most lots have one."""
+    estimates = findings.estimates()
+    advised = estimates.loc[estimates["name"] == "safe_reserve", "lower"].dropna()
+    if advised.empty:
+        return
+    marks = {"advised": advised.iloc[0]}
+    reserves = signed_reserves(auctions)
+    today = np.quantile(reserves, 0.5, method="lower")
+    if np.isfinite(today):
+        marks["today's reserve" if is_common(reserves) else "today's median reserve"] = auctions.sign * today
+    findings.add_rows("revenue_marks", {"group": "all", "mark": list(marks), "reserve": list(marks.values())})
 
 
 def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str) -> None:

@@ -1,8 +1,8 @@
 """What a check concluded. Every warning is the message of a failed check."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
-from typing import Literal, TypedDict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict
 
 from auctionest.codes import CODES
 
@@ -14,32 +14,80 @@ NAMED_GROUPS = 4
 
 
 class Check(TypedDict):
-    """One entry of `Result.checks`."""
+    """One entry of `Result.checks`.
+
+    A failure undermines the estimates named in `affects`: in the listed `groups`, or in every group if none is listed.
+    `remedy` maps dotted config keys to the values that mend it, and is None if no setting does.
+    """
 
     code: str
     group: str
     status: Status
     message: str
+    affects: list[str]
+    groups: list[str]
+    remedy: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Something that may mend a failure. If it is offered, its `words` end the message.
+
+    One with `settings`, or with another `method` to run, is offered only after a trial on the table (see
+    `auctionest.remedies`). Settings that no trial could try, such as how to stack files, are marked as `certain`.
+    """
+
+    words: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    method: str | None = None
+    certain: bool = False
+
+    @property
+    def needs_trial(self) -> bool:
+        return bool(self.settings or self.method) and not self.certain
+
+
+Remedies = Sequence[Remedy]
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`group` is None for the whole table. Groups' verdicts with one code, status and `topic` are one problem."""
+    """`group` is None for the whole table. Groups' verdicts with one code, status and `topic` are one problem.
+
+    A failure has `remedies` to try, best first. Its `scope` is a regular expression for the names of the estimates
+    that it undermines, where those differ from its code's. From it, `results.affects` fills `affects` and `groups`.
+    """
 
     code: str
     status: Status
     message: str
     group: str | None = None
     topic: str = ""
+    remedies: Remedies = field(default=(), compare=False)
+    scope: str | None = field(default=None, compare=False)
+    affects: Sequence[str] | None = field(default=None, compare=False)
+    groups: Sequence[str] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         if self.code not in CODES:
             raise ValueError(f"'{self.code}' is not listed in auctionest.codes")
 
 
-def failed(code: str, message: str, group: str | None = None, topic: str = "") -> Verdict:
-    """A verdict that becomes a warning. Its message gives the evidence, the harm and a remedy."""
-    return Verdict(code, "failed", message, group, topic)
+Offer = Callable[[Verdict], Remedies]
+"""Chooses which of a failure's remedies the user is offered."""
+
+
+def failed(
+    code: str,
+    message: str,
+    group: str | None = None,
+    topic: str = "",
+    *,
+    remedies: Remedies = (),
+    scope: str | None = None,
+) -> Verdict:
+    """A verdict that becomes a warning. Its message gives the evidence and the harm, and any advice but `remedies`."""
+    return Verdict(code, "failed", message, group, topic, remedies, scope)
 
 
 def passed(code: str, message: str, group: str | None = None) -> Verdict:
@@ -52,7 +100,12 @@ def not_testable(code: str, message: str) -> Verdict:
     return Verdict(code, "not-testable", message)
 
 
-def merged(verdicts: Iterable[Verdict]) -> list[Check]:
+def untried(verdict: Verdict) -> list[Remedy]:
+    """The remedies that can be offered without a trial."""
+    return [remedy for remedy in verdict.remedies if not remedy.needs_trial]
+
+
+def merged(verdicts: Iterable[Verdict], offer: Offer = untried) -> list[Check]:
     """One check per problem, in the order found. A code that failed anywhere is not also listed as passed."""
     distinct = list(dict.fromkeys(verdicts))
     failing = {verdict.code for verdict in distinct if verdict.status == "failed"}
@@ -65,10 +118,10 @@ def merged(verdicts: Iterable[Verdict]) -> list[Check]:
             continue
         subject = verdict.message if verdict.group is None else verdict.topic
         problems.setdefault((verdict.code, verdict.status, subject), []).append(verdict)
-    return [_as_one(alike) for alike in problems.values()]
+    return [_as_one(alike, offer) for alike in problems.values()]
 
 
-def _as_one(alike: list[Verdict]) -> Check:
+def _as_one(alike: list[Verdict], offer: Offer) -> Check:
     """The first verdict's message, with the groups that have the same problem named after it."""
     first = alike[0]
     groups = list(dict.fromkeys(verdict.group or WHOLE for verdict in alike))
@@ -77,8 +130,18 @@ def _as_one(alike: list[Verdict]) -> Check:
         message = f"{groups[0]}: {message}"
     if len(groups) > 1:
         message += f" Likewise in {listed(groups[1:])}."
-    group = groups[0] if len(groups) == 1 else WHOLE
-    return Check(code=first.code, group=group, status=first.status, message=message)
+
+    offered = offer(first)
+    everywhere = any(verdict.affects and not verdict.groups for verdict in alike)
+    return Check(
+        code=first.code,
+        group=groups[0] if len(groups) == 1 else WHOLE,
+        status=first.status,
+        message=" ".join([message, *(remedy.words for remedy in offered)]),
+        affects=list(dict.fromkeys(name for verdict in alike for name in verdict.affects or ())),
+        groups=[] if everywhere else list(dict.fromkeys(group for verdict in alike for group in verdict.groups)),
+        remedy=next((dict(remedy.settings) for remedy in offered if remedy.settings and not remedy.method), None),
+    )
 
 
 def listed(names: list[str]) -> str:
@@ -90,6 +153,11 @@ def listed(names: list[str]) -> str:
 def failures(checks: Iterable[Check], accepted: Collection[str] = ()) -> list[Check]:
     """The failed checks, other than those whose code is accepted."""
     return [check for check in checks if check["status"] == "failed" and check["code"] not in accepted]
+
+
+def undermines(check: Check, name: str, group: str) -> bool:
+    """Whether a check's failure undermines one row of the estimates."""
+    return name in check.get("affects", ()) and (not check.get("groups") or group in check["groups"])
 
 
 def codes_of(checks: Iterable[Check]) -> list[str]:

@@ -123,6 +123,31 @@ def proceeds_of(values, top, second, seller_value, sign):
     return Proceeds(values, payoff, top, sign), sign * best
 
 
+def first_price_proceeds(law, bidders, seller_value, procurement=False, theta=1.0):
+    """As `second_price_proceeds`, in a first-price auction whose bidders know their number and have utility x^theta.
+
+    Under the reserve r, the bid is v - (I(v) - I(r)) / F(v)^k, where k = (n - 1) / theta and I is the integral of F^k.
+    """
+    sign = -1 if procurement else 1
+    ranks = even_in_log_odds()
+    values = -law.isf(ranks) if procurement else law.ppf(ranks)
+
+    def onward(amounts, n):
+        """The integral from each value on, against the CDF of the highest."""
+        return np.append(np.cumsum(((amounts[1:] + amounts[:-1]) / 2 * np.diff(ranks**n))[::-1])[::-1], 0)
+
+    payoffs = []
+    for n in np.atleast_1d(bidders):
+        powers = ranks ** ((n - 1) / theta)
+        integral = np.append(0, np.cumsum(np.diff(values) * (powers[1:] + powers[:-1]) / 2))
+        paid = onward(values - integral / powers, n) + integral * onward(1 / powers, n)
+        payoffs.append(paid + sign * seller_value * ranks**n)
+    payoff = np.mean(payoffs, axis=0)
+    best = values[np.where(values >= sign * seller_value, payoff, -np.inf).argmax()]
+    top = (ranks ** np.atleast_1d(bidders)[:, None]).mean(axis=0)
+    return Proceeds(values, payoff, top, sign), sign * best
+
+
 def unequal_proceeds(laws, seller_value):
     """As `second_price_proceeds`, in a sale to one bidder from each of the `laws`."""
     ranks = even_in_log_odds()

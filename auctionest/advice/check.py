@@ -10,24 +10,24 @@ from auctionest.advice.guesses import Guess, Guesses
 from auctionest.advice.guessing import guess, open_as_guessed
 from auctionest.advice.market import BEST
 from auctionest.advice.survey import Column, survey
-from auctionest.checks import outliers, side
-from auctionest.checks.evidence import SAMPLE, Evidence
+from auctionest.checks import side
+from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import find_flags
-from auctionest.checks.precedence import settled
-from auctionest.checks.screening import screen
 from auctionest.config.schema import Config
 from auctionest.data.assumed_bidders import with_assumed_bidders
 from auctionest.data.layout import ROLES, Layout, choose_layout, column_of
-from auctionest.data.prepare import Reading, read_table
+from auctionest.data.prepare import read_table
 from auctionest.data.reshape import WideTable, with_one_id
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Table
 from auctionest.errors import AuctionestError, ConfigError, DataError
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.rehearsal import Rehearsal
+from auctionest.remedies import Trials
+from auctionest.results.affects import with_affects
 from auctionest.results.amounts import number
 from auctionest.results.result import plain
-from auctionest.segments import check_each
-from auctionest.verdicts import Verdict, merged, sentences
+from auctionest.verdicts import failures, merged, untried
 
 OUTLIER_RATIO = 100
 """An amount that is so many times the median is named as a problem."""
@@ -66,7 +66,8 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
         if follow_flags and not config.data.side_stated:
             tried = tried.model_copy(update={"side": flagged["side"]})
     is_as_written = bool(config.data.columns.named) and not follow_flags
-    methods = [_try(method, as_written if is_as_written else table, config, tried) for method in METHODS.values()]
+    tried_table = as_written if is_as_written else table
+    methods = [_try(method, tried_table, config, tried, with_remedies=not follow_flags) for method in METHODS.values()]
     if is_as_written and any(method["suits"] for method in methods):  # the config needs no guess
         roles = {role: column for role, column in own.items() if column}
     return plain(
@@ -85,7 +86,7 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
     )
 
 
-def _try(method: Method, table: Table, config: Config, settings: DataSettings) -> dict[str, Any]:
+def _try(method: Method, table: Table, config: Config, settings: DataSettings, with_remedies: bool) -> dict[str, Any]:
     """Whether a method can read the table, what it would drop, and which of its checks fail."""
     layouts = method.part("estimate").layouts(getattr(config, method.section))
     verdict: dict[str, Any] = {"method": method.name, "for": method.setting, "readable": False, "suits": False}
@@ -97,25 +98,22 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings) -
     except DataError:
         forms = [", ".join(layout.required + layout.flags) for layout in layouts]
         return verdict | {"reason": "needs " + "; or ".join(forms) + _if_assumed(table, layouts, settings)}
-    own = getattr(config, method.section)
 
-    def checked(reading: Reading) -> list[Verdict]:
-        evidence = Evidence.of(reading, method.bidders_sell(own))
-        verdicts = screen(evidence) + method.part("reporting_checks").table_checks(evidence, own)
-        verdicts += outliers.check(evidence, method.losing_bids, None)
-        return settled(reading.auctions.ledger.verdicts + verdicts)
-
+    tried = config.model_copy(update={"data": settings})
+    rehearsal = Rehearsal(method, tried, table)
     try:
-        reading = read_table(table, layouts, settings, config.by)
-        verdicts = checked(reading) if config.by is None else check_each(reading, checked)
+        verdicts = rehearsal.of_table
     except AuctionestError as error:
         return verdict | {"reason": str(error)}
-    ledger = reading.auctions.ledger
-    found = ledger.summary()
+    found = rehearsal.reading.auctions.ledger.summary()
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
-    verdict |= {"readable": True, "suits": unwanted < found["auctions_used"]}
-    verdict |= {"warnings": sentences(verdicts), "checks": merged(verdicts)}
-    verdict["refusal"] = _refusal(method, reading, config)
+    verdict |= {"readable": True, "suits": unwanted < found["auctions_used"], "refusal": _refusal(rehearsal)}
+
+    if verdict["refusal"] is None:  # only a run that goes through has estimates to undermine
+        verdicts = with_affects(verdicts, rehearsal.estimates, {})
+    trials = Trials(method, tried, table, found["auctions_used"], verdicts)
+    checks = merged(verdicts, trials.offer if with_remedies else untried)
+    verdict |= {"warnings": [check["message"] for check in failures(checks)], "checks": checks}
     return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
 
 
@@ -129,24 +127,10 @@ def _if_assumed(table: Table, layouts: list[Layout], settings: DataSettings) -> 
     return ". If no column counts the bidders, data.assumed_bidders can assume a number"
 
 
-def _refusal(method: Method, reading: Reading, config: Config) -> str | None:
-    """The error with which a run would stop, as far as its quick estimate shows. With `by`, one segment must do."""
-    estimator = method.part("estimate")
-    settings = getattr(config, method.section)
-
-    def estimate(part: Reading) -> list[Verdict]:
-        auctions = part.cleaned.sample(SAMPLE)
-        if hasattr(estimator, "rehearse"):  # its quick estimate stops short of what a run may refuse
-            estimator.rehearse(auctions, settings, config.inference)
-        else:
-            estimator.headlines(auctions, settings)
-        return []
-
+def _refusal(rehearsal: Rehearsal) -> str | None:
+    """The error with which a run would stop, as far as its quick estimate shows."""
     try:
-        if config.by is None:
-            estimate(reading)
-        else:
-            check_each(reading, estimate)
+        _ = rehearsal.headlines
     except AuctionestError as error:
         return str(error)
     except MemoryError:

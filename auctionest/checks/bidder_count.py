@@ -8,7 +8,7 @@ from auctionest.checks.statistics import FALSE_ALARM, equal_classes, explained
 from auctionest.inference.quantiles import Quantiles
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.ranks import own_scores
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
 
 LEAST_SHARE = 0.01
 """Of the variance: the groups' centres then differ by a tenth of a standard deviation."""
@@ -16,10 +16,22 @@ CLASSES = 4
 """Numbers of bidders are gathered into about this many classes of equal size, so that rare ones count too."""
 MIN_AUCTIONS = 20
 """With fewer auctions than this, ranks are not tested."""
-ONE_AT_A_TIME = "Run one number of bidders at a time with data.keep.n_bidders."
+CAUSES = (
+    "There are three usual causes: unknown rivals, when bidders do not know their number; common values, under which "
+    "they guard against the winner's curse; and entry, by which better lots draw more bidders."
+)
 
 
-def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str, remedy: str) -> Verdict:
+def one_at_a_time(sizes: Array, counts: Array | None = None) -> list[Remedy]:
+    """Estimate each number of bidders apart, or else the commonest alone. `counts` weigh the `sizes`."""
+    commonest = int(np.bincount(sizes, counts).argmax())
+    return [
+        Remedy("Run each number of bidders by itself with by: n_bidders.", {"by": "n_bidders"}),
+        Remedy("Run one number of bidders at a time with data.keep.n_bidders.", {"data.keep.n_bidders": commonest}),
+    ]
+
+
+def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str, remedies: Remedies) -> Verdict:
     """`ranks` have one distribution at every number of bidders, `sizes`, if the model holds.
 
     `counts` says how many auctions each entry stands for, and `what` is what the ranks are of.
@@ -33,20 +45,33 @@ def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str,
     measured = f"The number of bidders explains {fit.share:.1%} of the variation in {what}"
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
         return passed("bidder-count", f"{measured}, which is little or within chance.")
-    return failed("bidder-count", f"{measured}, and should explain none. {harm} {remedy}")
+    return failed("bidder-count", f"{measured}, and should explain none. {harm}", remedies=remedies)
 
 
-def check_bids(evidence: Evidence, harm: str, remedy: str) -> list[Verdict]:
-    """For bidders who are taken not to know their number, and whose bids then cannot depend on it."""
+def check_bids(evidence: Evidence, harm: str, remedies: Remedies, types: str | None = None) -> list[Verdict]:
+    """For bidders who are taken not to know their number, and whose bids then cannot depend on it.
+
+    `types` is the role whose labels have their own distributions.
+    """
     auctions = evidence.used
     sizes = auctions.n_bidders[auctions.auction_of_row]
     if np.ptp(sizes) == 0:
         return []
-    return [check_ranks(own_scores(auctions["bid"]), sizes, np.ones(len(sizes)), "bids", harm, remedy)]
+    kinds = np.zeros(len(sizes), dtype=int) if types is None else auctions[types].codes
+    scores = np.empty(len(sizes))
+    for kind in np.unique(kinds):
+        scores[kinds == kind] = own_scores(auctions["bid"][kinds == kind])
+    return [check_ranks(scores, sizes, np.ones(len(sizes)), "bids", harm, remedies)]
 
 
 def check_medians(
-    medians: Array, errors: Array, weights: Array, spread: float, harm: str, remedy: str, what: str = "The median"
+    medians: Array,
+    errors: Array,
+    weights: Array,
+    spread: float,
+    harm: str,
+    remedies: Remedies,
+    what: str = "The median",
 ) -> Verdict:
     """From each number of bidders' estimated median and its standard error; `spread` is the values' sd.
 
@@ -66,10 +91,10 @@ def check_medians(
     measured = f"{what} runs from {medians.min():.4g} to {medians.max():.4g} across numbers of bidders"
     if between < LEAST_SHARE * spread**2 or p_value > FALSE_ALARM:
         return passed("bidder-count", f"{measured}, which is little or within chance.")
-    return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm} {remedy}")
+    return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm}", remedies=remedies)
 
 
-def check_quantiles(parts: list[Quantiles], weights: Array, sign: float, harm: str, remedy: str) -> Verdict:
+def check_quantiles(parts: list[Quantiles], weights: Array, sign: float, harm: str, remedies: Remedies) -> Verdict:
     """Each part is one number of bidders' values. They are compared at the middle of the ranks that all reach."""
     if len(parts) < 2:
         return not_testable("bidder-count", "It needs two numbers of bidders with enough auctions.")
@@ -81,4 +106,4 @@ def check_quantiles(parts: list[Quantiles], weights: Array, sign: float, harm: s
     errors = np.array([np.nan if part.draws is None else part.draws_at(np.array([rank])).std() for part in parts])
     largest = parts[int(weights.argmax())]
     spread = np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks)))
-    return check_medians(sign * values, errors, weights, float(spread), harm, remedy, "A middle quantile")
+    return check_medians(sign * values, errors, weights, float(spread), harm, remedies, "A middle quantile")

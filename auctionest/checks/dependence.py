@@ -1,5 +1,7 @@
 """`dependence`: sealed bids within an auction are correlated, under a model that says they are not."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -8,7 +10,7 @@ from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions, extra
 from auctionest.numerics.arrays import Array, cell_labels
 from auctionest.numerics.ranks import own_scores
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
 
 LEAST_CORRELATION = 0.1
 """A lot effect that gives this correlation spreads bids by 5%, and margins by about as much."""
@@ -19,12 +21,22 @@ RESERVE_CLASSES = 20
 MIN_AUCTIONS = 10
 """The test needs this many auctions that have two scores or more."""
 
-_OTHER_MODELS = "`auctionest gpv` with gpv.heterogeneity, `menu` with menu.correction, and `bce` allow for it."
+OTHER_METHODS = (
+    Remedy("`auctionest gpv` allows for it with gpv.heterogeneity.", {"gpv.heterogeneity": "multiplicative"}, "gpv"),
+    Remedy("`auctionest bce` allows for it.", method="bce"),
+)
 _UNSEEN = "The table does not hold several sealed bids for enough auctions. Bids are taken to be independent."
 
 
+def lot_effects(section: str) -> list[Remedy]:
+    """The remedies of a method that has the key `heterogeneity`, and then those of other methods."""
+    key = f"{section}.heterogeneity"
+    own = [Remedy(f"Set {key}: {form}, which allows for it.", {key: form}) for form in ("multiplicative", "additive")]
+    return [*own, *OTHER_METHODS]
+
+
 def check(
-    evidence: Evidence, *, types: str | None = None, remedy: str = _OTHER_MODELS, by_reserve: bool = False
+    evidence: Evidence, *, types: str | None = None, remedies: Remedies = OTHER_METHODS, by_reserve: bool = False
 ) -> Verdict:
     """`types` is the role whose labels have their own distributions in the model. With `by_reserve`, bids in the model
     depend on the reserve and on how many could bid."""
@@ -36,10 +48,10 @@ def check(
     # With the predicted effect taken out, what is left is negatively correlated by construction.
     amounts = auctions["with_effect" if "with_effect" in auctions else role]
     scores = _scores_by_cell(amounts, _cells(auctions, types, by_reserve))
-    return _verdict(evidence, _within_auctions(auctions, scores), remedy)
+    return _verdict(evidence, _within_auctions(auctions, scores), remedies)
 
 
-def check_pairs(evidence: Evidence, rival_column: str, remedy: str) -> Verdict:
+def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Verdict:
     """For rows that hold a player's action and a rival's."""
     auctions = evidence.used
     if len(auctions) < MIN_AUCTIONS:
@@ -51,7 +63,7 @@ def check_pairs(evidence: Evidence, rival_column: str, remedy: str) -> Verdict:
         return not_testable("dependence", _UNSEEN)
     correlation = float(own @ rival / scale)
     error = len(auctions) ** -0.5
-    return _verdict(evidence, (correlation, error), remedy)
+    return _verdict(evidence, (correlation, error), remedies)
 
 
 def _cells(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
@@ -104,7 +116,7 @@ def _within_auctions(auctions: Auctions, scores: Array) -> tuple[float, float] |
     return float(correlation), float(error)
 
 
-def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedy: str) -> Verdict:
+def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedies: Remedies) -> Verdict:
     """`found` is a correlation and its standard error. It fails, with either sign, if it is both clear and large."""
     if found is None:
         return not_testable("dependence", _UNSEEN)
@@ -122,21 +134,26 @@ def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedy: str)
     value = evidence.value_word
     if correlation < 0:
         if "action" not in auctions:
-            remedy = "Name their types with data.columns.group, for `auctionest gpv`, `fpa-winner` or `menu`."
+            remedies = [Remedy("If a column has their types, name it with data.columns.group.")]
         return failed(
             "dependence",
             f"{measured}, and the model takes them to be independent. Strong and weak bidders who are treated alike "
-            f"give this, and then each bid is set against the wrong rivals, and its {value} is biased. {remedy}",
+            f"give this, and then each bid is set against the wrong rivals, and its {value} is biased.",
+            remedies=remedies,
         )
     if "with_effect" in auctions:
         return failed(
             "dependence",
             f"{measured} before each auction's predicted effect is taken out. That correction is only partial, so "
-            f"margins are still too high, and the confidence limits do not allow for it. {remedy}",
+            f"margins are still too high, and the confidence limits do not allow for it.",
+            remedies=[
+                replace(remedy, settings={**remedy.settings, "data.homogenize.random_effect": False})
+                for remedy in remedies
+            ],
         )
     return failed(
         "dependence",
         f"{measured}, and the model takes them to be independent. Differences between lots then pass for "
-        f"differences between bidders: {value}s are too spread out, and margins too high, often several times over. "
-        f"Add what tells the lots apart to data.homogenize, if the table has it. {remedy}",
+        f"differences between bidders: {value}s are too spread out, and margins too high, often several times over.",
+        remedies=remedies,
     )

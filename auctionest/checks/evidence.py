@@ -105,6 +105,16 @@ class Evidence:
         name = self.others.likely(role)
         return None if name is None else self.others.labels(name, self.read.positions)
 
+    def guessed_column(self, role: str) -> str | None:
+        """The column that `numbers` and `labels` read for a role on the strength of its name alone, if they do."""
+        guess = None if role in self.read else self.others.guessed(role)
+        return guess if guess == self.others.likely(role) else None
+
+    def guess_of(self, role: str) -> str:
+        """A further sentence that names that column."""
+        name = self.guessed_column(role)
+        return "" if name is None else f" Column '{name}', which the config does not name, is taken for the {role}."
+
     @cached_property
     def seat(self) -> Array:
         """For each row of `read`, a number that it shares with that bidder's other rows in the auction."""

@@ -2,7 +2,7 @@
 
 from auctionest.inference.resampling import draws_needed
 from auctionest.inference.settings import InferenceSettings
-from auctionest.verdicts import Verdict, failed
+from auctionest.verdicts import Remedy, Verdict, failed
 
 
 def check(inference: InferenceSettings) -> list[Verdict]:
@@ -10,8 +10,10 @@ def check(inference: InferenceSettings) -> list[Verdict]:
     needed = draws_needed(inference.level)
     if inference.draws >= needed:
         return []
-    message = (
-        f"{inference.draws} draws are too few for a {inference.level:g} region, which will be too small. "
-        f"Raise inference.draws to {needed} at the very least."
-    )
-    return [failed("few-draws", message)]
+    message = f"{inference.draws} draws are too few for a {inference.level:g} region, which will be too small."
+    return [failed("few-draws", message, remedies=[more_draws(needed)])]
+
+
+def more_draws(needed: int) -> Remedy:
+    """The remedy, for a region that needs so many draws."""
+    return Remedy(f"Raise inference.draws to {needed} at the very least.", {"inference.draws": needed}, certain=True)

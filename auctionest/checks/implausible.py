@@ -7,7 +7,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import lower_limit, upper_limit
 from auctionest.results.amounts import number
 from auctionest.theory.revealed import value_limits
-from auctionest.verdicts import Verdict, failed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, passed
 
 BEYOND_BELIEF = 3
 """A typical value of this many bids, or a cost of this fraction. Two bidders with uniform values have 2."""
@@ -22,13 +22,20 @@ ROUNDING = 1e-9
 TRIVIAL_CHANCE = 0.005
 """A chance of winning may be off by this much, besides its sampling error."""
 
-_REMEDY = (
-    "Auctions probably differ in ways that all bidders see: add those to data.homogenize, or use `auctionest bce`."
+_CAUSE = "Auctions probably differ in ways that all bidders see."
+_REMEDIES = (
+    Remedy("`auctionest bce` allows for that.", method="bce"),
+    Remedy("If the table has columns that tell the lots apart, add them to data.homogenize."),
 )
 
 
-def check_margins(bids: Array, values: Array, weights: Array, procurement: bool, group: str) -> Verdict:
-    """Bids and the values behind them, in money, with the share of bids that each stands for."""
+def check_margins(
+    bids: Array, values: Array, weights: Array, procurement: bool, group: str, *, any_margin: bool = False
+) -> Verdict:
+    """Bids and the values behind them, in money, with the share of bids that each stands for.
+
+    Outside an auction `any_margin` can be believed, and only a negative cost cannot.
+    """
     known = np.isfinite(values) & (weights > 0)
     bids = bids[known]
     values = values[known]
@@ -45,13 +52,13 @@ def check_margins(bids: Array, values: Array, weights: Array, procurement: bool,
 
     negative = np.average(values < -CLEARLY_NEGATIVE * abs(bid), weights=weights)
     if procurement and bid > 0 and negative > SOME:
-        message = f"{negative:.0%} of bids imply a clearly negative cost, so margins are overstated. {_REMEDY}"
-        return failed("implausible", message, group, "margins")
+        message = f"{negative:.0%} of bids imply a clearly negative cost, so margins are overstated. {_CAUSE}"
+        return failed("implausible", message, group, "margins", remedies=_REMEDIES)
 
     too_wide = BEYOND_BELIEF * value < bid if procurement else value > BEYOND_BELIEF * bid
-    if bid > 0 and too_wide:
-        message = f"{measured}. Such a margin is beyond belief, and so are the {word}s. {_REMEDY}"
-        return failed("implausible", message, group, "margins")
+    if bid > 0 and too_wide and not any_margin:
+        message = f"{measured}. Such a margin is beyond belief, and so are the {word}s. {_CAUSE}"
+        return failed("implausible", message, group, "margins", remedies=_REMEDIES)
     return passed("implausible", f"{measured}.", group)
 
 
@@ -86,7 +93,8 @@ def check_rising(never: Array, group: str) -> Verdict:
     return failed(
         "implausible",
         f"About {never.mean():.0%} of bids are a best response at no value, so bids do not rise with value, and no "
-        f"equilibrium gives them. The values near those bids mean nothing. {_REMEDY}",
+        f"equilibrium gives them. The values near those bids mean nothing. {_CAUSE}",
         group,
         "rising",
+        remedies=_REMEDIES,
     )

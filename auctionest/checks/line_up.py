@@ -5,7 +5,7 @@ import pandas as pd
 
 from auctionest.checks.evidence import Evidence
 from auctionest.numerics.ranks import rank_shares
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 MANY_WINNERS = 8
 """Few markets have more bidders than this who never miss an auction."""
@@ -35,15 +35,16 @@ def check(evidence: Evidence, section: str, symmetric: bool) -> Verdict:
         "understated."
     )
     anonymous = "" if symmetric else f" and set {section}.symmetric: true"
-    listed = f"or give each bidder a column of counts under {section}.bidders."
+    listed = Remedy(f"If you know who bid where, give each bidder a column of counts under {section}.bidders.")
 
     for name in evidence.others.matching(_COUNT_NAMES):
         counts = evidence.others.numbers(name, evidence.used.positions)
         if counts is not None and (short := (counts < winners).mean()) > OFTEN_LOWER:
+            settings = {"data.columns.n_bidders": name} | ({} if symmetric else {f"{section}.symmetric": True})
             return failed(
                 "line-up",
-                f"{assumed}, but column '{name}' is lower in {short:.0%} of them. {harm} Name it as "
-                f"data.columns.n_bidders{anonymous}, {listed}",
+                f"{assumed}, but column '{name}' is lower in {short:.0%} of them. {harm}",
+                remedies=[Remedy(f"Name it as data.columns.n_bidders{anonymous}.", settings), listed],
             )
 
     for name in evidence.others.matching(_MARKET_NAMES):
@@ -51,14 +52,15 @@ def check(evidence: Evidence, section: str, symmetric: bool) -> Verdict:
             return failed(
                 "line-up",
                 f"{assumed}, but {absent:,} of them win often for some values of column '{name}' and never for "
-                f"others. {harm} Run one market at a time with data.keep, {listed}",
+                f"others. {harm}",
+                remedies=[Remedy(f"Run each market by itself with by: {name}.", {"by": name}), listed],
             )
 
     if winners > MANY_WINNERS:
         return failed(
             "line-up",
             f"{assumed}, which is hard to believe of so many. {harm} Add each auction's number of bidders as "
-            f"data.columns.n_bidders{anonymous}, {listed} If they do all bid, list them there.",
+            f"data.columns.n_bidders{anonymous}. If they do all bid, list them under {section}.bidders.",
         )
     return not_testable("line-up", f"{assumed}. The table does not show who lost.")
 

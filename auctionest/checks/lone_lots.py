@@ -9,7 +9,7 @@ import numpy as np
 from auctionest.checks.evidence import Evidence, best_amounts
 from auctionest.checks.reserve_levels import signed_reserves
 from auctionest.results.amounts import counted, number
-from auctionest.verdicts import Verdict, failed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, passed
 
 MATERIAL = 0.01
 """The share of the mean price by which proceeds may be off. Gains from a reserve are mostly a few times that."""
@@ -38,7 +38,7 @@ def check(evidence: Evidence, assumed: float | None) -> list[Verdict]:
     direction = "high" if excess > 0 else "low"
     message = (
         f"{measured} That puts the mean price off by {number(abs(excess))}, so reserve_gain is too {direction} and "
-        "the best reserve is biased. If a reserve held those prices, name it with data.columns.reserve. To advise on "
-        "the other lots alone, set data.keep.n_bidders: {min: 2}."
+        "the best reserve is biased. If a reserve held those prices, name it with data.columns.reserve."
     )
-    return [failed("lone-bidders", message)]
+    words = "To advise on the other lots alone, set data.keep.n_bidders.min: 2."
+    return [failed("lone-bidders", message, remedies=[Remedy(words, {"data.keep.n_bidders.min": 2})])]

@@ -1,107 +1,55 @@
 """`outliers`: a few amounts, alone or together, move a headline number.
 
-Suspects are found from the amounts alone. They count only if the estimate changes without their auctions.
+`data.outliers` finds them from the amounts alone. They count here only if the estimate changes with their auctions.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, most_competitive
-from auctionest.checks.suspects import FEW, MIN_AMOUNTS, plausible_range
+from auctionest.checks.evidence import Evidence, amount_role
 from auctionest.data.auctions import Auctions
+from auctionest.data.outliers import Outliers, Screening
+from auctionest.data.unsold import set_apart
 from auctionest.errors import AuctionestError
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lattice import rounding_unit
+from auctionest.numerics.outlying import MIN_AMOUNTS
+from auctionest.results.affects import ADVICE, NOTHING
 from auctionest.results.amounts import number
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
-MOST_BEST_BIDS = 0.2
-"""Where only each auction's best bid is looked at, at most this share of them can be outliers at each end."""
 LARGE_MOVE = 0.1
-"""An estimate depends on the suspects if leaving them out moves it by more than this share of its size."""
-FLOAT_DIGITS = 17
-"""So many significant digits tell any two floats apart."""
+"""An estimate depends on the outliers if leaving them out moves it by more than this share of its size."""
 SMALL_MOVE = 0.02
 """A smaller move than LARGE_MOVE counts down to this share, if it leaves the confidence interval."""
 _NOT_HEADLINES = (
     r"belief\..*|.*min_tolerance|convexity_gap|offer\.change|correlation|reserve_gain|sale_probability|safe_.*"
 )
+_DROP = {"data.outliers": "drop"}
 
 Headlines = Callable[[Auctions], pd.DataFrame]
 """A method's main estimates from some auctions, without inference."""
 
 
 @dataclass(frozen=True)
-class Suspects:
-    """`rows` index the auctions' rows. All of them lie outside `plausible` in the column of `role`."""
+class _Move:
+    """`names` are the estimates that depend on the outliers. `what` moves most, and is `kept` with them."""
 
-    role: str
-    rows: Array
-    plausible: tuple[float, float]
-    only_best: bool
-
-
-def find_suspects(evidence: Evidence, losing_bids: bool) -> list[Suspects]:
-    """Without `losing_bids`, only each auction's best bid is looked at."""
-    auctions = evidence.reading.cleaned
-    found = []
-    for role in ("bid", "action", "price", "transfer"):
-        if role not in auctions:
-            continue
-        amounts = auctions[role]
-        if role == "transfer":  # no trade, no payment
-            amounts = np.where(amounts == 0, np.nan, amounts)
-        only_best = "bid" in auctions and (role == "price" or not losing_bids)
-        if only_best and _clear_at_a_glance(evidence, role):
-            continue
-        if only_best:
-            amounts = most_competitive(evidence, auctions, amounts)
-        # One typo in twenty bids spoils more than one best bid in twenty.
-        few = min(FEW * len(auctions.positions) / len(amounts), MOST_BEST_BIDS)
-        unit = rounding_unit(evidence.written[role]) / evidence.typical_divisor
-        lowest, highest = plausible_range(amounts, few, unit)
-        if not np.isfinite([lowest, highest]).any():
-            continue
-
-        rows = np.flatnonzero((amounts < lowest) | (amounts > highest))
-        if only_best:
-            rows = np.array([_row_of(auctions, role, auction, amounts[auction]) for auction in rows.tolist()])
-        found.append(Suspects(role, rows, (lowest, highest), only_best))
-    return found
-
-
-def _clear_at_a_glance(evidence: Evidence, role: str) -> bool:
-    """In a huge table, finding every auction's best bid is slow. A sample shows outliers that are many, and a lone
-    one matters only at the competitive end, where it is also the best of all bids."""
-    auctions = evidence.reading.cleaned
-    if len(auctions) <= SAMPLE:
-        return False
-    sampled = most_competitive(evidence, evidence.used, evidence.used[role])
-    better = np.fmin if evidence.lowest_wins else np.fmax
-    extreme = better.reduce(auctions[role])
-    limits = plausible_range(np.append(sampled, extreme), MOST_BEST_BIDS)
-    return bool(np.isinf(limits).all())
-
-
-def _row_of(auctions: Auctions, role: str, auction: int, amount: float) -> int:
-    """The first of an auction's rows that holds the amount."""
-    start, end = auctions.starts[auction : auction + 2]
-    return int(start + (auctions[role][start:end] == amount).argmax())
+    names: list[str]
+    what: str
+    kept: float
+    dropped: float
 
 
 def check(
-    evidence: Evidence,
-    losing_bids: bool,
-    headlines: Headlines | None,
-    reported: pd.DataFrame | None = None,
-    are_headlines: bool = False,
+    evidence: Evidence, headlines: Headlines | None, reported: pd.DataFrame | None = None, are_headlines: bool = False
 ) -> list[Verdict]:
-    """`reported` holds the run's own estimates, for their intervals. Without `headlines`, suspects are only named.
+    """`reported` holds the run's own estimates, for their intervals. Without `headlines`, outliers are only named.
 
-    If those estimates `are_headlines`, the whole table is not estimated again.
+    If those estimates `are_headlines`, the run's own auctions are not estimated again.
     """
     auctions = evidence.reading.cleaned
     if amount_role(auctions) is None:
@@ -109,89 +57,71 @@ def check(
     if len(auctions.positions) < MIN_AMOUNTS:
         return [not_testable("outliers", f"There are under {MIN_AMOUNTS} amounts.")]
 
-    suspects = find_suspects(evidence, losing_bids)
-    if not suspects:
+    screening = evidence.reading.screening
+    if not screening.found:
         return [passed("outliers", "No amount lies further out than the tail of the others would put it.")]
-    named = _named(auctions, suspects[0])
-    undecided = not_testable("outliers", f"{named} far from the rest. Only an estimate can tell whether that matters.")
+    named = f"{_named(evidence, screening.auctions, screening.found[0])} far from the rest"
+    rule = evidence.settings.outliers
+    such = f"{screening.marked.sum():,} such auction(s)"
+    if rule in ("drop", "keep"):
+        return [passed("outliers", f"{named}. As data.outliers says, the run {rule}s {such}.")]
+
+    undecided = not_testable("outliers", f"{named}. Only an estimate can tell whether that matters.")
     if headlines is None:
         return [undecided]
-
-    marked = _auctions_with(auctions, suspects)
     try:
-        before = reported if are_headlines and reported is not None else headlines(auctions.take(None))
-        after = headlines(auctions.take(np.flatnonzero(~marked)))
-        move = _largest_move(before, after, reported)
-    except AuctionestError:  # too little is left without them
+        own = reported if are_headlines and reported is not None else headlines(auctions.take(None))
+        other = headlines(_the_other_way(screening))
+    except AuctionestError:  # too little is left without them, or nothing can be made of them
         return [undecided]
 
+    move = _largest_move(*((other, own) if screening.dropped else (own, other)), reported)
     if move is None:
-        return [passed("outliers", f"{named} far from the rest, but no headline number depends on that.")]
-    message = (
-        f"{named} far from the rest. Without {marked.sum():,} such auction(s), {move}. {_remedy(evidence, suspects[0])}"
-    )
-    return [failed("outliers", message)]
+        return [passed("outliers", f"{named}, but no headline number depends on that.")]
+    if screening.dropped:
+        message = (
+            f"{named}, so {such} were dropped as typos. With them, {move.what} would be {number(move.kept)} in place "
+            f"of {number(move.dropped)}. If they are real, set data.outliers: keep."
+        )
+        remedy = Remedy("If not, correct them, or confirm with data.outliers: drop.", _DROP, certain=True)
+        return [failed("outliers", message, remedies=[remedy], scope=NOTHING)]
+
+    message = f"{named}. Without {such}, {move.what} is {number(move.dropped)} in place of {number(move.kept)}."
+    remedies = [Remedy("Set data.outliers: drop to leave them out.", _DROP), Remedy("Correct any that is mistyped.")]
+    scope = [*map(re.escape, move.names), *([ADVICE] if "optimal_reserve" in move.names else [])]
+    are_reported = reported is not None and set(move.names) <= set(reported["name"])
+    return [failed("outliers", message, remedies=remedies, scope="|".join(scope) if are_reported else None)]
 
 
-def _auctions_with(auctions: Auctions, suspects: list[Suspects]) -> Array:
-    """By auction: whether any of its rows is suspect."""
-    marked = np.zeros(len(auctions), dtype=bool)
-    for found in suspects:
-        auction = np.searchsorted(auctions.starts, found.rows, side="right") - 1
-        marked[auction] = True
-    return marked
+def _the_other_way(screening: Screening) -> Auctions:
+    """With the outliers if the run drops them, and without if it keeps them."""
+    chosen = None if screening.dropped else np.flatnonzero(~screening.marked)
+    return set_apart(screening.auctions.take(chosen))
 
 
-def _named(auctions: Auctions, suspects: Suspects) -> str:
-    """The start of a sentence that counts the suspects and locates the most extreme."""
-    amounts = auctions[suspects.role][suspects.rows]
-    lowest, highest = suspects.plausible
+def _named(evidence: Evidence, auctions: Auctions, outliers: Outliers) -> str:
+    """The start of a sentence that counts the outliers and locates the most extreme."""
+    amounts = auctions[outliers.key][outliers.rows]
+    lowest, highest = outliers.plausible
     worst = int(np.maximum(amounts - highest, lowest - amounts).argmax())
-    row = auctions.positions[suspects.rows[worst]] + 1
+    row = auctions.positions[outliers.rows[worst]] + 1
     homogenized = " once homogenized" if "factor" in auctions else ""
     where = f"{number(amounts[worst])}{homogenized} in data row {row:,}"
+    noun = outliers.key if outliers.key.isalpha() else f"'{evidence.reading.column(outliers.key)}' amount"
     if len(amounts) == 1:
-        return f"One {suspects.role}, {where}, lies"
-    return f"{len(amounts):,} {suspects.role}s, such as {where}, lie"
+        return f"One {noun}, {where}, lies"
+    return f"{len(amounts):,} {noun}s, such as {where}, lie"
 
 
-def _remedy(evidence: Evidence, suspects: Suspects) -> str:
-    """Limits for `data.keep` that would leave out just the suspects, where there are such limits."""
-    lowest, highest = suspects.plausible
-    # data.keep sees amounts before they are homogenized, and tests losing bids too.
-    losing_end = highest if evidence.lowest_wins else lowest
-    hits_losers = suspects.only_best and suspects.role == "bid" and np.isfinite(losing_end)
-    if evidence.settings.homogenize is not None or suspects.role == "transfer" or hits_losers:
-        return "Correct any that is mistyped, or remove its auction."
-
-    amounts = evidence.reading.cleaned[suspects.role][suspects.rows]
-    limits = []
-    if np.isfinite(lowest):
-        limits.append(f"min: {_between(amounts[amounts < lowest].max(), lowest)}")
-    if np.isfinite(highest):
-        limits.append(f"max: {_between(highest, amounts[amounts > highest].min())}")
-    return f"Correct any that is mistyped, or set data.keep.{suspects.role}: {{{', '.join(limits)}}}."
-
-
-def _between(low: float, high: float) -> str:
-    """A number strictly between two others, in few digits."""
-    middle = (low + high) / 2
-    for digits in range(1, FLOAT_DIGITS + 1):
-        rounded = float(f"{middle:.{digits}g}")
-        if low < rounded < high:
-            return f"{rounded:.15g}"
-    return f"{middle:.15g}"
-
-
-def _largest_move(before: pd.DataFrame, after: pd.DataFrame, reported: pd.DataFrame | None) -> str | None:
-    """The estimate that moves most for its size, in words; None if none moves enough."""
+def _largest_move(kept: pd.DataFrame, dropped: pd.DataFrame, reported: pd.DataFrame | None) -> _Move | None:
+    """From the estimates with the outliers and without them; None if none moves enough for its size."""
     ends = ["lower", "upper"]
     keys = ["name", "group"]
-    headlines = before[~before["name"].str.fullmatch(f"(?:{_NOT_HEADLINES})")]
-    shared = headlines[keys].merge(after[keys])
+    headlines = kept[~kept["name"].str.fullmatch(f"(?:{_NOT_HEADLINES})")]
+    shared = headlines[keys].merge(dropped[keys])
 
-    old = shared.merge(before)[ends].to_numpy()
-    new = shared.merge(after)[ends].to_numpy()
+    old = shared.merge(kept)[ends].to_numpy()
+    new = shared.merge(dropped)[ends].to_numpy()
     limits = np.full(old.shape, np.nan)
     if reported is not None:
         limits = shared.merge(reported, how="left")[["ci_lower", "ci_upper"]].to_numpy()
@@ -203,7 +133,7 @@ def _largest_move(before: pd.DataFrame, after: pd.DataFrame, reported: pd.DataFr
     what = name if group == "all" else f"{name} ({group})"
     if old[row, 0] != old[row, 1]:
         what = f"the {ends[end]} bound on {what}"
-    return f"{what} is {number(new[row, end])} in place of {number(old[row, end])}"
+    return _Move(list(shared["name"][moves.any(axis=1)]), what, old[row, end], new[row, end])
 
 
 def _moves_that_count(old: Array, new: Array, limits: Array) -> Array:
@@ -211,6 +141,6 @@ def _moves_that_count(old: Array, new: Array, limits: Array) -> Array:
     # An end is measured against the larger end of its interval, so that one near zero does not seem to move far.
     size = np.fmax.reduce(np.abs(np.hstack([old, new])), axis=1, keepdims=True)
     moves = np.nan_to_num(np.abs(new - old) / np.where(size > 0, size, np.inf))
-    outside = (new < limits[:, :1]) | (new > limits[:, 1:])
+    outside = (np.fmin(old, new) < limits[:, :1]) | (np.fmax(old, new) > limits[:, 1:])
     counts = (moves > LARGE_MOVE) | (outside & (moves > SMALL_MOVE))
     return np.where(counts, moves, 0)

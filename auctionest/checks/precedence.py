@@ -9,8 +9,11 @@ SETS_OFF = {
 """For a check, the others that its fault would make fail too."""
 
 
-def settled(verdicts: list[Verdict]) -> list[Verdict]:
-    """The verdicts in order. Those that a failed check sets off become not testable, whatever they were."""
+def settled(verdicts: list[Verdict], keeps_outliers: bool = False) -> list[Verdict]:
+    """The verdicts in order. Those that a failed check sets off become not testable, whatever they were.
+
+    A user who `keeps_outliers` has said that the extreme amounts are real, and is not warned of them.
+    """
     failures = [verdict for verdict in verdicts if verdict.status == "failed"]
     failing = {verdict.code for verdict in failures}
     causes: dict[str, str] = {}
@@ -19,7 +22,7 @@ def settled(verdicts: list[Verdict]) -> list[Verdict]:
             causes |= dict.fromkeys(codes, cause)
 
     # The check of the whole table names every outlier, so an estimator's own finding adds nothing to it.
-    all_named = any(verdict.code == "outliers" and verdict.group is None for verdict in failures)
+    all_named = keeps_outliers or any(verdict.code == "outliers" and verdict.group is None for verdict in failures)
 
     kept = []
     for verdict in verdicts:

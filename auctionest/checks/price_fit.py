@@ -13,7 +13,7 @@ from auctionest.numerics.binomial import dkw_margin
 from auctionest.results.amounts import number
 from auctionest.results.price_fit import INDEPENDENT_BIDS, add_price_fit, seen_prices
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, failed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, passed
 
 LARGE_GAP = 0.1
 """The check fails if the two CDFs are this far apart somewhere, and further than chance puts them."""
@@ -31,8 +31,11 @@ def check(points: Array, seen: Array, predicted: Array, auctions: int, sign: flo
         "price-fit",
         f"The model puts {1 - predicted[worst]:.0%} of prices {beyond} {number(sign * points[worst])}, and the table "
         f"has {1 - seen[worst]:.0%} there (price_fit.csv). One lot effect and independent bidders do not describe "
-        "these bids, so no estimate can be trusted. Bidders may collude, or bid in different ways on different lots. "
-        "Run unlike lots apart with by or data.keep, or use `auctionest bce`.",
+        "these bids, so no estimate can be trusted. Bidders may collude, or bid in different ways on different lots.",
+        remedies=[
+            Remedy("`auctionest bce` assumes less.", method="bce"),
+            Remedy("If a column tells such lots apart, run them apart with by."),
+        ],
     )
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.checks.evidence import Evidence, greatest
+from auctionest.checks.evidence import Evidence, amount_role, greatest
 from auctionest.checks.reserve_signs import (
+    TOKEN,
     TOUCHED,
     beyond_token,
     crowding_at_live,
@@ -18,8 +19,9 @@ from auctionest.checks.reserve_signs import (
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
+from auctionest.results.affects import ADVICE
 from auctionest.results.amounts import number
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
 
 MIN_TOUCHED = 2
 """However small the table, fewer lots than this that are unsold or at the reserve show nothing."""
@@ -31,6 +33,8 @@ PILE_HEIGHT = 3
 """They must also be this many times as many as at any of the next `PILE_NEIGHBOURS` prices."""
 PILE_NEIGHBOURS = 5
 """How many of the next distinct prices a pile is compared with."""
+ONE_RESERVE = Remedy("`auctionest gpv` allows for one public reserve.", method="gpv")
+RESERVES_THAT_VARY = Remedy("`auctionest fpa-winner` allows for reserves that vary.", method="fpa-winner")
 
 
 @dataclass(frozen=True)
@@ -112,23 +116,47 @@ def _pile_at_the_end(evidence: Evidence) -> Binding | None:
     return Binding([f"{pile:,} of {len(prices):,} lots sold at {price}, and none beyond"], len(prices))
 
 
-def check(evidence: Evidence, binding: Binding | None, harm: str, remedy: str) -> Verdict:
-    """The verdict on what `find_binding` found. `harm` and `remedy` are the method's own sentences."""
+def check(evidence: Evidence, binding: Binding | None, harm: str, remedies: Remedies) -> Verdict:
+    """The verdict on what `find_binding` found. The `harm` and the `remedies` are the method's own."""
     if binding is None:
         return not_testable("reserve", "No column holds a reserve. None is taken to bind.")
+    guess = evidence.guess_of("reserve")
     if not binding.signs:
-        return passed("reserve", f"Nothing in {binding.lots:,} lots shows that the reserve binds.")
+        return passed("reserve", f"Nothing in {binding.lots:,} lots shows that the reserve binds.{guess}")
 
-    remedies = [remedy]
+    if binding.looks_reversed and guess and evidence.side_stated:
+        name = evidence.guessed_column("reserve")
+        message = f"Nearly all bids are on the wrong side of column '{name}', so it is not taken for a reserve."
+        return not_testable("reserve", message)
+
+    message = f"The reserve binds: {', and '.join(binding.signs)}.{guess} {harm}"
     if binding.looks_reversed:
         other = "sale" if evidence.lowest_wins else "procurement"
-        remedies = [
-            f"Nearly all bids are on the wrong side of it: check data.columns.reserve, or set data.side: {other}."
-        ]
-    elif binding.varies:
-        verb = "Tighten" if "reserve" in evidence.settings.keep else "Set"
-        remedies.insert(0, f"{verb} data.keep.reserve to keep the lots whose reserve is too lax to bind, if any is.")
-    return failed("reserve", f"The reserve binds: {', and '.join(binding.signs)}. {harm} {' '.join(remedies)}".strip())
+        message += " Nearly all bids are on the wrong side of it: check data.columns.reserve."
+        return failed("reserve", message, remedies=[Remedy(f"Or set data.side: {other}.", {"data.side": other})])
+
+    remedies = [*remedies, *_keeping_lax_reserves(evidence)] if binding.varies else remedies
+    if column := evidence.guessed_column("reserve"):
+        naming = Remedy("Name it with data.columns.reserve.", {"data.columns.reserve": column})
+        remedies = [naming, *(_after(naming, remedy) if remedy.needs_trial else remedy for remedy in remedies)]
+    return failed("reserve", message, remedies=remedies)
+
+
+def _after(first: Remedy, then: Remedy) -> Remedy:
+    return Remedy(f"{first.words} {then.words}", {**first.settings, **then.settings}, then.method)
+
+
+def _keeping_lax_reserves(evidence: Evidence) -> list[Remedy]:
+    """Keep the lots whose reserve is laxer than nearly all amounts, or than a token would be."""
+    used = evidence.used
+    amounts = used[str(amount_role(used))] * used.columns.get("factor", 1.0) + used.columns.get("shifted", 0.0)
+    end = "min" if evidence.lowest_wins else "max"
+    limits = (
+        np.nanquantile(amounts, 1 - TOUCHED if evidence.lowest_wins else TOUCHED),
+        np.nanmedian(amounts) * TOKEN**-evidence.sign,
+    )
+    words = "Keep the lots whose reserve is too lax to bind, with data.keep.reserve."
+    return [Remedy(words, {f"data.keep.reserve.{end}": float(f"{limit:.3g}")}) for limit in limits]
 
 
 def check_selection(evidence: Evidence) -> list[Verdict]:
@@ -139,9 +167,12 @@ def check_selection(evidence: Evidence) -> list[Verdict]:
         return []
     message = (
         f"data.keep.n_bidders leaves out {dropped:,} lots by how many met the reserve, so the {evidence.value_word}s "
-        "of those kept are no random sample. Remove it, or choose lots with data.keep.potential_bidders."
+        "of those kept are no random sample."
     )
-    return [failed("reserve", message, topic="selection")]
+    others = evidence.settings.model_dump(exclude_unset=True)["keep"]
+    del others["n_bidders"]
+    remedy = Remedy("Remove it, or choose lots with data.keep.potential_bidders.", {"data.keep": others})
+    return [failed("reserve", message, topic="selection", remedies=[remedy])]
 
 
 def check_unsold_are_listed(auctions: Auctions) -> list[Verdict]:
@@ -173,12 +204,13 @@ def lacks_unsold_lots(lone_share: float) -> Verdict:
         f"{lone_share:.0%} of the lots drew one bidder and none drew no one, so the unsold lots seem to be missing. "
         "Proceeds then favour strict reserves. Add those lots with a blank price or bid, or keep similar reserves "
         "with data.keep.reserve.",
+        scope=ADVICE,
     )
 
 
-def check_sealed(evidence: Evidence, binding: Binding | None) -> Verdict:
+def check_sealed(evidence: Evidence, binding: Binding | None, harm: str | None = None) -> Verdict:
     """For a model of sealed bids that takes the bidders seen for all who came."""
-    return check(evidence, binding, truncation_harm(evidence), sealed_remedy(evidence, binding))
+    return check(evidence, binding, harm or truncation_harm(evidence), [ONE_RESERVE, RESERVES_THAT_VARY])
 
 
 def truncation_harm(evidence: Evidence) -> str:
@@ -188,10 +220,3 @@ def truncation_harm(evidence: Evidence) -> str:
         f"Those whom it keeps out are never seen, so {evidence.value_word}s come out too {direction}, and margins "
         "and the best reserve are biased."
     )
-
-
-def sealed_remedy(evidence: Evidence, binding: Binding | None) -> str:
-    """Point to `gpv` if the table has every bid and one reserve for all lots. Otherwise nothing allows for it."""
-    if binding is not None and not binding.varies and "bid" in evidence.read:
-        return "`auctionest gpv` allows for one public reserve."
-    return "No setting allows for it; if the bias is tolerable, list reserve under accept."

@@ -1,15 +1,10 @@
 """The checks that every method makes of its table, and those that stop a run."""
 
-from auctionest.checks import allocation, bid_rows, overfit, row_counter, scale, several_units, side, winner
+from auctionest.checks import allocation, bid_rows, outcomes, overfit, row_counter, several_units, side, winner
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import find_flags
 from auctionest.data.auctions import extra
 from auctionest.verdicts import Verdict
-
-_OTHER_RULES = (
-    "Or name the bid as data.columns.action, the flag as allocation and the payment as price: `auctionest menu` then "
-    "needs no rule for who wins."
-)
 
 
 def screen(evidence: Evidence) -> list[Verdict]:
@@ -31,8 +26,7 @@ def screen(evidence: Evidence) -> list[Verdict]:
     verdicts = []
     if "action" not in auctions:
         side_verdict = side.check(evidence, flags)
-        remedy = _OTHER_RULES if auctions.layout.row == "bid" else ""
-        verdicts += [side_verdict, winner.check(evidence, flags, side_verdict, remedy)]
+        verdicts += [side_verdict, winner.check(evidence, flags, side_verdict)]
     if evidence.settings.homogenize is not None:
-        verdicts.append(overfit.check(auctions))
-    return verdicts + scale.check(evidence)
+        verdicts += [overfit.check(auctions), *outcomes.check_homogenize(evidence)]
+    return verdicts + outcomes.check_scale(evidence)

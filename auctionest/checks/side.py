@@ -4,7 +4,8 @@ from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import Flags
 from auctionest.checks.statistics import clearly_above
 from auctionest.errors import DataError
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.results.affects import EVERYTHING
+from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 NEARLY_ALL = 0.9
 """The flags show a side if its best bid wins in this share of the flagged auctions."""
@@ -49,11 +50,13 @@ def check(evidence: Evidence, flags: Flags | None) -> Verdict:
         message = f"Column '{flags.column}' marks the {assumed} bid in {agreeing:,} of {flags.auctions:,} auctions."
         return passed("side", message)
 
-    remedy = "Set data.side: procurement."
+    key, value = "data.side", "procurement"
     if evidence.lowest_wins:
-        remedy = "Set data.side: sale." if evidence.read.procurement else "Set menu.role: buyer."
+        key, value = ("data.side", "sale") if evidence.read.procurement else ("menu.role", "buyer")
     return failed(
         "side",
         f"Column '{flags.column}' marks the {opposite} bid as the winner in {contrary:,} of {flags.auctions:,} "
-        f"auctions, but the run takes the {assumed} to win. If the column is right, every number is wrong. {remedy}",
+        f"auctions, but the run takes the {assumed} to win. If the column is right, every number is wrong.",
+        remedies=[Remedy(f"Set {key}: {value}.", {key: value}, certain=True)],
+        scope=EVERYTHING,
     )

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amounts, greatest, varies_within
+from auctionest.checks.evidence import SAMPLE, Evidence, amount_role, best_amounts, greatest, least, varies_within
+from auctionest.checks.outcomes import Outcomes
 from auctionest.checks.statistics import FALSE_ALARM, Explained, explained
 from auctionest.data.auctions import Auctions
 from auctionest.data.layout import ROLES
+from auctionest.data.role_names import ROLE_NAMES
+from auctionest.data.settings import Homogenize
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.ranks import own_scores, rank_shares
+from auctionest.results.affects import ADVICE
 from auctionest.results.amounts import number
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 MUCH = 0.2
 """The check fails if one column clearly explains this share of the variation between auctions."""
@@ -31,33 +35,31 @@ WIDE_SPAN = 100
 """The ratio of the 95th to the 5th percentile. Prices among lognormal values with a log sd of 1 give about 15."""
 LONG_TOP = 5
 """The 95th percentile must also be this many medians: amounts that merely come close to zero are no sign."""
-SAME_ORDER = 0.98
-"""A column that moves with the outcome between this share of neighbours is that outcome again, such as a fee."""
-SAME_AMOUNT = 1e-4
-MOSTLY_SAME = 0.8
-"""So is one that equals it in this share of auctions, to within SAME_AMOUNT of its size."""
 WIDE_GAP = 4
 """Amounts fall into two heaps if none lies between one and this multiple of it."""
 NEAR_ZERO = 0.1
 """Such a gap counts only if the 5th percentile is above this share of the 25th: near zero, ratios are large."""
-AUCTIONS_PER_VALUE = 10
-"""A column can be the outcome again only if it has fewer auctions than this for each of its values."""
-MOSTLY_CHANGING = 0.5
-"""It must also change between more than this share of the neighbours whose outcomes differ."""
+UNLIKE_LOTS = 3
+"""One reserve in money suits no lot if all bids on a tenth of the lots are so many times all those on another tenth."""
 RUNNERS_UP = 3
 """So many further columns are named."""
+_NO_COLUMN = "The table has no column that tells the goods apart. Add a size or an appraisal, for data.scale_by."
 
 _OUTCOME_NAMES = (
-    r"true.*|.*(bidders|bids|winner|winning|margin|markup|profit|revenue|surplus|spread).*"
+    r"true.*|.*(bidders|bids|winner|winning|margin|markup|profit|revenue|surplus|spread|rebate|discount|saving).*"
     r"|(second|low|lowest|high|highest|mean|average|median|top|best|final)(bid|price|offer).*|sold|won|paidreserve"
 )
 
 
 @dataclass(frozen=True)
 class _Candidate:
+    """`facts` has the column's entry for each auction, or its label's code. `is_number` is false for codes too."""
+
     name: str
     is_number: bool
     fit: Explained
+    facts: Array
+    are_labels: bool
 
 
 def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
@@ -69,25 +71,24 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
         return [not_testable("unlike-goods", f"There are under {MIN_AUCTIONS} auctions.")]
 
     candidates = _candidates(evidence, reserve_binds)
-    clear = [found for found in candidates if found.fit.p_value <= FALSE_ALARM / len(candidates)]
-    strongest = max(clear, key=lambda found: found.fit.share, default=None)
+    strong = _strong(candidates)
     harm = (
         f"Differences between goods then pass for differences between bidders: the {evidence.value_word}s are those "
         "of a mixture, and a margin or a reserve suits none of the goods."
     )
-    if strongest is not None and strongest.fit.share >= MUCH:
+    if strong:
+        others = [f"'{found.name}' {found.fit.share:.0%}" for found in strong[1 : 1 + RUNNERS_UP]]
         message = (
-            f"Column '{strongest.name}', which the run does not use, explains {strongest.fit.share:.0%} of the "
-            f"variation between auctions. {harm} If it is known before bidding, {_remedy(evidence, strongest)}."
-            f"{_runners_up(clear, strongest)}"
+            f"Column '{strong[0].name}', which the run does not use, explains {strong[0].fit.share:.0%} of the "
+            f"variation between auctions. {harm}"
         )
-        return [failed("unlike-goods", message)]
+        message += f" Others that explain much: {', '.join(others)}." if others else ""
+        return [failed("unlike-goods", message, remedies=_remedies(evidence, strong))]
 
     if span := _wide_span(best_amounts(evidence, auctions)):
-        keys = "data.homogenize" if evidence.settings.scale_by else "data.scale_by or data.homogenize"
         message = (
             f"Auctions' amounts run from {number(span[0])} to {number(span[1])}, even without the extreme 5% at "
-            f"each end. {harm} Give a size or an appraisal to {keys}, or choose like goods with data.keep."
+            f"each end. {harm} {_NO_COLUMN}"
         )
         return [failed("unlike-goods", message)]
 
@@ -100,19 +101,47 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
     return [passed("unlike-goods", message)]
 
 
-def _runners_up(clear: list[_Candidate], strongest: _Candidate) -> str:
-    """The strongest column may be an outcome, which the user cannot act on. So the next ones are named too."""
-    others = [found for found in clear if found is not strongest and found.fit.share >= MUCH]
-    others.sort(key=lambda found: -found.fit.share)
-    named = [f"'{found.name}' {found.fit.share:.0%}" for found in others[:RUNNERS_UP]]
-    return f" Others that explain much: {', '.join(named)}." if named else ""
+def check_one_reserve(evidence: Evidence) -> list[Verdict]:
+    """For a model that allows for unlike lots, but whose advice is one reserve for them all."""
+    auctions = evidence.used
+    low = np.quantile(greatest(auctions, auctions["bid"]), 0.1)
+    high = np.quantile(least(auctions, auctions["bid"]), 0.9)
+    if not high > UNLIKE_LOTS * low > 0:
+        return []
+    message = (
+        f"On a tenth of the lots no bid is above {number(low)}, and on another tenth none is below {number(high)}. The "
+        "model allows for that, but its advice is one reserve in money for all lots, which then suits none of them."
+    )
+    remedies = _remedies(evidence, _strong(_candidates(evidence, reserve_binds=False))) or [Remedy(_NO_COLUMN)]
+    return [failed("unlike-goods", message, remedies=remedies, scope=ADVICE)]
 
 
-def _remedy(evidence: Evidence, column: _Candidate) -> str:
-    if not column.is_number:
-        return "run one level at a time with data.keep, or list it under data.homogenize.categorical"
-    scaling = "" if evidence.settings.scale_by else ", or for a size or an appraisal set data.scale_by"
-    return f"list it under data.homogenize.covariates{scaling}"
+def _strong(candidates: list[_Candidate]) -> list[_Candidate]:
+    """Those that clearly explain much, the strongest first."""
+    clear = [found for found in candidates if found.fit.p_value <= FALSE_ALARM / len(candidates)]
+    return sorted((found for found in clear if found.fit.share >= MUCH), key=lambda found: -found.fit.share)
+
+
+def _remedies(evidence: Evidence, strong: list[_Candidate]) -> list[Remedy]:
+    """Take out the strongest column, or else the strongest few together; or divide by it, or split by it."""
+    if not strong:
+        return []
+    stated = evidence.settings.homogenize or Homogenize()
+
+    def taking_out(columns: list[_Candidate]) -> Remedy:
+        lists = {
+            "covariates": [found.name for found in columns if found.is_number],
+            "categorical": [found.name for found in columns if not found.is_number],
+        }
+        settings = {f"data.homogenize.{key}": getattr(stated, key) + names for key, names in lists.items() if names}
+        names = " and ".join(f"'{found.name}'" for found in columns)
+        return Remedy(f"If known before bidding, {names} can be taken out with {' and '.join(settings)}.", settings)
+
+    name = strong[0].name
+    last = Remedy(f"If '{name}' is known before bidding, run each level by itself with the key by.", {"by": name})
+    if strong[0].is_number:
+        last = Remedy(f"If '{name}' is a size or an appraisal, set data.scale_by.", {"data.scale_by": name})
+    return [taking_out(strong[:1]), taking_out(strong[: 1 + RUNNERS_UP]), last]
 
 
 def _wide_span(amounts: Array) -> tuple[float, float] | None:
@@ -131,10 +160,13 @@ def _wide_span(amounts: Array) -> tuple[float, float] | None:
 
 
 def _candidates(evidence: Evidence, reserve_binds: bool) -> list[_Candidate]:
-    """How much each unused fact about an auction explains of its best amount, given its number of bidders."""
+    """How much each unused fact about an auction explains of its best amount, given its number of bidders.
+
+    An outcome of the bidding explains much, and must never be advised. So those that explain much are tested for that.
+    """
     others = evidence.others
     roles = {others.of_role(role) for role in ROLES if role != "reserve"}
-    roles.add(others.likely("price"))
+    roles |= {others.likely("price"), *others.matching(ROLE_NAMES["price"])}
     if reserve_binds:
         roles.add(others.likely("reserve"))
     outcomes = roles | set(others.matching(_OUTCOME_NAMES))
@@ -150,8 +182,19 @@ def _candidates(evidence: Evidence, reserve_binds: bool) -> list[_Candidate]:
     strata = np.unique(auctions.n_bidders, return_inverse=True)[1]
     stratum_means = np.bincount(strata, scores) / np.bincount(strata)
     scores -= stratum_means[strata]
-    found = (_candidate(evidence, auctions, name, scores, best) for name in names)
-    return [candidate for candidate in found if candidate is not None]
+    found = [candidate for name in names if (candidate := _candidate(evidence, auctions, name, scores))]
+
+    bidding = Outcomes(evidence, auctions)
+    numbers = {candidate.name: candidate.facts for candidate in found if not candidate.are_labels}
+    if "reserve" in auctions:
+        numbers["reserve"] = bidding.as_written("reserve")[auctions.starts[:-1]]
+
+    def is_outcome(candidate: _Candidate) -> bool:
+        if bidding.followed_by(candidate.facts, is_number=not candidate.are_labels):
+            return True
+        return not candidate.are_labels and bidding.combines(candidate.facts, numbers.values())
+
+    return [candidate for candidate in found if candidate.fit.share < MUCH or not is_outcome(candidate)]
 
 
 def _surveyed(evidence: Evidence) -> Auctions:
@@ -165,8 +208,8 @@ def _surveyed(evidence: Evidence) -> Auctions:
     return cleaned.take(np.flatnonzero(heads < rows)).sample(SAMPLE)
 
 
-def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array, best: Array) -> _Candidate | None:
-    """None for a column that varies within auctions, says nothing, or repeats the outcome."""
+def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array) -> _Candidate | None:
+    """None for a column that varies within auctions, or says nothing."""
     positions = _surveyed_positions(evidence, auctions)
     column = evidence.others.numbers(name, positions)
     is_number = column is not None
@@ -180,20 +223,10 @@ def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array,
     known = np.isfinite(facts)
     if known.sum() < MIN_AUCTIONS or varies_within(auctions, column).sum() > VARYING * len(auctions):
         return None
-    facts = facts[known]
-    if facts.min() == facts.max():
+    if not np.ptp(facts[known]):
         return None
-    if is_number and any(repeats(facts, outcome[known]) for outcome in _before_homogenizing(auctions, best)):
-        return None
-    return _fitted(name, facts, scores[known], is_number)
-
-
-def _before_homogenizing(auctions: Auctions, best: Array) -> list[Array]:
-    """The best amounts as they are used and, if that differs, as they were. A column may repeat either."""
-    if "factor" not in auctions:
-        return [best]
-    shift = auctions.first("shifted") if "shifted" in auctions else 0.0
-    return [best, best * auctions.first("factor") + shift]
+    is_quantity, fit = _fitted(facts[known], scores[known], is_number)
+    return _Candidate(name, is_quantity, fit, facts, are_labels=not is_number)
 
 
 def _surveyed_positions(evidence: Evidence, auctions: Auctions) -> Array:
@@ -203,42 +236,23 @@ def _surveyed_positions(evidence: Evidence, auctions: Auctions) -> Array:
     return np.where(positions < evidence.others.surveyed_rows, positions, heads[auctions.auction_of_row])
 
 
-def _fitted(name: str, facts: Array, scores: Array, is_number: bool) -> _Candidate:
-    """What one fact for each auction explains of the `scores`: by level, or for numbers in bins of their ranks."""
+def _fitted(facts: Array, scores: Array, is_number: bool) -> tuple[bool, Explained]:
+    """Whether the facts, one for each auction, are quantities; and what they explain of the `scores`.
+
+    Labels explain by level, and numbers in bins of their ranks.
+    """
     distinct, levels = np.unique(facts, return_inverse=True)
     by_level = explained(scores, levels)
     if not is_number or len(distinct) <= 2:
-        return _Candidate(name, is_number=False, fit=by_level)
+        return False, by_level
 
     ranks = rank_shares(facts)
     n_bins = min(BINS, len(facts) // AUCTIONS_PER_BIN)
     by_bin = explained(scores, (ranks * n_bins).astype(int))
     if (facts % 1).any():
-        return _Candidate(name, is_number=True, fit=by_bin)
+        return True, by_bin
 
     # Whole numbers are codes, whose order means nothing, unless a trend gives most of what they explain.
     fit = by_level if len(distinct) <= len(facts) / MIN_AUCTIONS else by_bin
     trend = np.corrcoef(ranks, scores)[0, 1] ** 2 if np.ptp(scores) else 0.0
-    return _Candidate(name, is_number=bool(trend > MOSTLY_TREND * fit.share), fit=fit)
-
-
-def mostly_equal(facts: Array, outcome: Array) -> bool:
-    """Whether facts are the outcome, to within SAME_AMOUNT, in over the share MOSTLY_SAME of the auctions."""
-    return bool(np.isclose(facts, outcome, rtol=SAME_AMOUNT, atol=0).mean() > MOSTLY_SAME)
-
-
-def repeats(facts: Array, outcome: Array) -> bool:
-    """Whether facts mostly are the outcome; or nearly always rise, or nearly always fall, in the outcome's order."""
-    if mostly_equal(facts, outcome):
-        return True
-    if len(np.unique(facts)) <= len(facts) / AUCTIONS_PER_VALUE:
-        return False
-
-    # Neighbours with equal outcomes show nothing, and nor do those with equal facts, as with a count of units.
-    differ = np.diff(np.sort(outcome)) > 0
-    for signed in (facts, -facts):
-        changes = np.diff(signed[np.lexsort((signed, outcome))])[differ]
-        moves = changes[changes != 0]
-        if len(moves) > MOSTLY_CHANGING * len(changes) and (moves > 0).mean() > SAME_ORDER:
-            return True
-    return False
+    return bool(trend > MOSTLY_TREND * fit.share), fit

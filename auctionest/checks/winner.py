@@ -1,17 +1,22 @@
 """`winner`: the best bid often loses, as under price floors, preferences or scoring."""
 
+import numpy as np
+
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import Flags
 from auctionest.checks.statistics import clearly_above
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.numerics.ranks import rank_shares
+from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 OFTEN = 0.05
 """The check fails if the best bid loses, or several win, in this share of auctions, and clearly more than `STRAY`."""
+MOSTLY = 0.5
+"""In over this share, the fault is the auction's own rule."""
 STRAY = 0.01
 """Any real log has about this share of disqualified or misrecorded winners."""
 
 
-def check(evidence: Evidence, flags: Flags | None, side: Verdict, remedy: str) -> Verdict:
+def check(evidence: Evidence, flags: Flags | None, side: Verdict) -> Verdict:
     """Whether the marked winner is the best bid, and that alone. `side` is the verdict of the check of that name."""
     if flags is None or not flags.auctions:
         return not_testable("winner", "No column marks the winners among the bids. The best bid is taken to win.")
@@ -27,7 +32,33 @@ def check(evidence: Evidence, flags: Flags | None, side: Verdict, remedy: str) -
                 "winner",
                 f"By column '{flags.column}', {fault} in {count:,} of {flags.auctions:,} auctions. The run gives "
                 f"every auction to the {best} bid alone, so chances of winning, and the {evidence.value_word}s "
-                "inferred from them, are wrong. Look for floors, preferences or scoring, and keep the periods or kinds "
-                f"of lot without them, by their column in data.keep. {remedy}".strip(),
+                "inferred from them, are wrong.",
+                remedies=_remedies(evidence, flags, is_the_rule=count > MOSTLY * flags.auctions),
             )
-    return passed("winner", f"The {best} bid loses in {lost:,} of {flags.auctions:,} auctions.")
+    measured = f"the {best} bid loses in {lost:,} of {flags.auctions:,} auctions"
+    return passed("winner", f"By column '{flags.column}', {measured}.")
+
+
+def _remedies(evidence: Evidence, flags: Flags, *, is_the_rule: bool) -> list[Remedy]:
+    """`menu` needs no rule for who wins, but it does need a better bid to win more often, and a winner to pay it."""
+    advice = "If floors, preferences or scoring apply to some lots only, leave those out with data.keep."
+    if is_the_rule:
+        advice = "If that is the auction's rule, as when the bid nearest the mean wins, no method here fits it."
+    if evidence.read.layout.row != "bid" or not _better_bids_win_more(evidence, flags):
+        return [Remedy(advice)]
+
+    bid = evidence.reading.column("bid")
+    columns = {"data.columns.action": bid, "data.columns.allocation": flags.column, "data.columns.price": bid}
+    words = (
+        f"`auctionest menu` needs no rule for who wins: name '{bid}' as data.columns.action and as price, and "
+        f"'{flags.column}' as allocation."
+    )
+    return [Remedy(words, columns, "menu"), *([] if is_the_rule else [Remedy(advice)])]
+
+
+def _better_bids_win_more(evidence: Evidence, flags: Flags) -> bool:
+    """Whether the most competitive fifth of all bids wins more often than any other fifth."""
+    bids = evidence.sign * evidence.read["bid"]
+    known = np.isfinite(bids)
+    fifths = (5 * rank_shares(bids[known])).astype(int)
+    return bool(np.bincount(fifths, flags.rows[known]).argmax() == fifths.max())

@@ -88,12 +88,17 @@ def show(renderable: object) -> None:
     Console(width=width, markup=False, highlight=False).print(renderable)
 
 
-def warn(checks: list[Check], accepted: Collection[str] = ()) -> None:
-    """One line on stderr for each failed check that is not accepted, with its code at the end."""
+def warn(checks: list[Check], accepted: Collection[str] = (), names: Collection[str] = ()) -> None:
+    """One line on stderr for each failed check that is not accepted, with its code at the end.
+
+    Indented lines under it say which of the estimates with these `names` it affects, and give its remedy.
+    """
+    from auctionest.results.consequences import consequences
     from auctionest.results.export import one_line
 
     for check in failures(checks, accepted):
-        print(f"warning: {one_line(check['message'])} [{check['code']}]", file=sys.stderr)
+        lines = [f"warning: {check['message']} [{check['code']}]", *consequences(check, names)]
+        print(*map(one_line, lines), sep="\n  ", file=sys.stderr)
 
 
 def enforce(checks: list[Check], accepted: Collection[str]) -> None:

@@ -79,7 +79,7 @@ def command(method: str) -> Callable[..., None]:
             if stored is None:
                 checks = result.checks
                 _print(result, written, out, as_json, quiet, wanted)
-                console.warn(checks, checked.accept)
+                console.warn(checks, checked.accept, list(result.estimates["name"]))
             else:
                 checks = json.loads(stored)["checks"]
                 _print_stored(stored, out, as_json, quiet)

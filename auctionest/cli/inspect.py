@@ -58,12 +58,17 @@ def _suited(found: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
     """Each failure once, with the methods that it concerns."""
+    from auctionest.results.consequences import as_flags
     from auctionest.results.export import one_line
 
     concerned: dict[str, dict[str, str]] = {}
+    remedies: dict[str, dict[str, list[str]]] = {}
     for method in _suited(found):
         for failure in failures(method["checks"]):
             concerned.setdefault(failure["code"], {}).setdefault(method["method"], failure["message"])
+            if failure["remedy"]:
+                same = remedies.setdefault(failure["code"], {}).setdefault(as_flags(failure["remedy"]), [])
+                same.append(method["method"])
     if _suited(found):
         print("\nFailed checks:" if concerned else "\nNo check fails. A run makes more, which need an estimate.")
     for code, messages in concerned.items():
@@ -71,6 +76,8 @@ def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
         whose = f" (The advice is for {first}; --json has each method's.)" if len(set(messages.values())) > 1 else ""
         marked = f"{code} (accepted)" if code in accepted else code
         print(one_line(f"  {marked}, for {', '.join(messages)}: {message}{whose}"))
+        for flags, methods in remedies.get(code, {}).items():
+            print(one_line(f"    remedy for {', '.join(methods)}: {flags}"))
 
 
 def _show(found: dict[str, Any], accepted: list[str]) -> None:

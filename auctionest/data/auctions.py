@@ -1,6 +1,8 @@
 """The validated auctions that every estimator starts from, and the ledger of what was left out."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,19 +12,24 @@ import pandas as pd
 
 from auctionest.data import reporting
 from auctionest.data.layout import Layout
-from auctionest.errors import DataError
+from auctionest.errors import ConfigError, DataError, SolverError
 from auctionest.numerics.arrays import Array, ranges
 from auctionest.verdicts import Verdict, sentences
 
 NO_AUCTION_ID = "auction id is missing"
 """The reason under which rows that belong to no auction are counted."""
+DROPPED_BEFORE = "had been dropped by then"
+"""The words by which an error names the ledger's count."""
 LARGEST_COUNT = 2.0**62
 """A stated number of bidders is capped here, so that it fits a 64-bit integer."""
 
 
 @dataclass
 class Ledger:
-    """Accounts for every row: rows_read = rows used + the sum of `rows_dropped`."""
+    """Accounts for every row: rows_read = rows used + the sum of `rows_dropped`.
+
+    `unusable` has the reasons for dropping that deserve a warning, each with a remark on where to look.
+    """
 
     source: str
     rows_read: int
@@ -30,6 +37,7 @@ class Ledger:
     sha256: str = ""
     dropped: Counter[str] = field(default_factory=Counter)
     rows_dropped: Counter[str] = field(default_factory=Counter)
+    unusable: dict[str, str] = field(default_factory=dict)
     notes: Counter[str] = field(default_factory=Counter)
     verdicts: list[Verdict] = field(default_factory=list)
     coefficients: Any = None  # the homogenizing regression's, as a DataFrame
@@ -39,7 +47,28 @@ class Ledger:
     @property
     def warnings(self) -> list[str]:
         """The verdicts so far, as the sentences that a user is shown."""
-        return sentences(self.verdicts)
+        return sentences(self.verdicts + self.check_drops())
+
+    def check_drops(self) -> list[Verdict]:
+        """The one verdict on everything that was dropped as unusable; none if nothing was."""
+        entries = [f"{self._count(reason)}: {reason} ({remark})" for reason, remark in self.unusable.items()]
+        return [reporting.dropped(entries)] if entries else []
+
+    def _count(self, reason: str) -> str:
+        auctions = self.dropped[reason]
+        return f"{auctions:,} auction(s)" if auctions else f"{self.rows_dropped[reason]:,} row(s)"
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Too few auctions may be all that is left of many. So an error also says what had been dropped, and why."""
+        try:
+            yield
+        except (DataError, ConfigError, SolverError) as error:
+            if not 0 < self.dropped.total() < self.auctions_read or DROPPED_BEFORE in str(error):
+                raise
+            counts = "; ".join(f"{reason}: {count:,}" for reason, count in self.dropped.most_common())
+            lost = f"{self.dropped.total():,} of {self.auctions_read:,} auctions {DROPPED_BEFORE} ({counts})."
+            raise type(error)(f"{error} {lost}") from None
 
     def summary(self) -> dict[str, Any]:
         """The account as a JSON document. `dropped` counts auctions by reason, and `rows_dropped` rows."""
@@ -206,8 +235,7 @@ class Auctions:
         if warn:
             first = int(rows.argmax())
             auction = self.ids[int(np.searchsorted(self.starts, first, side="right")) - 1]
-            what = f"{emptied:,} auction(s)" if emptied else f"{n_rows:,} row(s)"
-            ledger.verdicts.append(reporting.dropped(what, reason, auction, self.positions[first] + 1))
+            ledger.unusable.setdefault(reason, f"first in auction {auction}, at data row {self.positions[first] + 1:,}")
 
 
 def extra(column: str, label: bool = False) -> str:

@@ -20,7 +20,7 @@ class Layout:
 
     `row` says what a row is: a sealed `bid` (one per bidder), an entry of a bid `history`, a whole
     `auction`, or any other `record`. `numbers`, `flags` (yes or no) and `amounts` (scaled and
-    homogenized like bids) name further columns to be read.
+    homogenized like bids) name further columns to be read. `other_actions` are the amounts that another player chose.
 
     The rest tells `homogenize` what competition to control for: the number of bidders if `counts_matter`, the first
     of the roles in `types` that the table has, and the `count_columns` among the numbers. `listed` are the
@@ -34,6 +34,7 @@ class Layout:
     numbers: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
     amounts: tuple[str, ...] = ()
+    other_actions: tuple[str, ...] = ()
     counts_matter: bool = True
     types: tuple[str, ...] = ("group",)
     count_columns: tuple[str, ...] = ()

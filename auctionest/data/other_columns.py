@@ -57,8 +57,18 @@ class OtherColumns:
         return name if name in self.names else None
 
     def likely(self, role: str) -> str | None:
-        """As `of_role`; failing that, a column with one of the role's usual names."""
-        return self.of_role(role) or next(iter(self.matching(ROLE_NAMES[role])), None)
+        """The column that plays a role, even if it serves for something else too; failing that, a guess."""
+        try:
+            return column_of(self._table, role, self._settings) or self.guessed(role)
+        except DataError:
+            return None
+
+    def guessed(self, role: str) -> str | None:
+        """For a role that has no column: an unused one with one of its usual names, which plays no other role."""
+        if getattr(self._settings.columns, role) is not None or self.of_role(role):
+            return None
+        taken = {folded(name) for name in self._settings.columns.named}
+        return next((name for name in self.matching(ROLE_NAMES[role]) if folded(name) not in taken), None)
 
     def matching(self, pattern: str) -> list[str]:
         """Those whose name, in lower case and without spaces or punctuation, is all of the pattern."""

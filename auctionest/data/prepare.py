@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from auctionest.data import reporting, rules
+from auctionest.data import outliers, reporting, rules
 from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, extra
 from auctionest.data.cells import as_labels, missing_markers
 from auctionest.data.coded_names import as_the_config_has_them
@@ -63,15 +63,30 @@ class Reading:
     @cached_property
     def cleaned(self) -> Auctions:
         """The auctions for the estimator: usable, kept, scaled and homogenized, with unsold lots set apart."""
-        if self.homogenized is not None:
-            return set_apart(self.homogenized.auctions)
-        return set_apart(_clean(self.auctions, self._plan, self.settings))
+        return set_apart(self._prepared[0])
 
-    @cached_property
+    @property
     def homogenized(self) -> Homogenized | None:
         """The regression on the clean auctions, with unsold lots still among them. None without `data.homogenize`."""
+        return self._prepared[1]
+
+    @property
+    def screening(self) -> outliers.Screening:
+        """The outliers among the clean auctions, and what was done with them."""
+        return self._prepared[2]
+
+    @cached_property
+    def _prepared(self) -> tuple[Auctions, Homogenized | None, outliers.Screening]:
+        """Outliers are judged among homogenized amounts. If they are dropped, the regression is fitted again."""
         wanted = self.settings.homogenize
-        return None if wanted is None else homogenize(_clean(self.auctions, self._plan, self.settings), wanted)
+        usable = _clean(self.auctions, self._plan, self.settings)
+        regression = None if wanted is None else homogenize(usable, wanted)
+        judged = usable if regression is None else regression.auctions
+        screening = outliers.screened(judged, self.auctions, self.settings.outliers)
+        if screening.dropped:
+            usable = usable.drop(screening.marked, outliers.REASON, warn=False)
+            regression = None if wanted is None else homogenize(usable, wanted)
+        return usable if regression is None else regression.auctions, regression, screening
 
     def column(self, key: str) -> str:
         """The name in the table of a key of `auctions`."""
@@ -209,7 +224,7 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
         raise DataError(f"{table.source}: column '{plan.auction}' is empty. Check data.columns.auction.")
     if orphans := n_rows - len(positions):
         ledger.rows_dropped[NO_AUCTION_ID] = orphans
-        ledger.verdicts.append(reporting.rows_without_auction(orphans))
+        ledger.unusable[NO_AUCTION_ID] = reporting.WITHOUT_AUCTION
 
     procurement = settings.side == "procurement"
     return Auctions(columns, groups.starts, groups.ids, positions, plan.layout, procurement, ledger)
@@ -264,6 +279,7 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
 
     for key, name in plan.checked.items():
         auctions = rules.drop_unusable(auctions, key, name)
+    auctions = rules.drop_conflicting_facts(auctions)
     if "scale" in auctions:
         auctions = _scaled(auctions, settings)
 

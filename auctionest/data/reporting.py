@@ -1,6 +1,9 @@
 """The warnings of reading and cleaning a table."""
 
-from auctionest.verdicts import Verdict, failed, listed
+from auctionest.verdicts import Remedy, Verdict, failed, listed
+
+WITHOUT_AUCTION = "if they are bids, their auctions are incomplete"
+"""Rows without an id belong to no auction, so no auction can be dropped with them."""
 
 
 def guessed_encoding(source: str, encoding: str) -> Verdict:
@@ -26,10 +29,11 @@ def short_rows(source: str, lines: list[int]) -> Verdict:
 
 def repeated_ids(count: int) -> Verdict:
     """For stacked files that share auction ids, without `data.ids_restart`."""
+    words = "If each file numbers its own auctions, set data.ids_restart: true."
     return failed(
         "repeated-ids",
-        f"{count:,} auction id(s) recur in another file, and their rows were joined into one auction. "
-        "If each file numbers its own auctions, set data.ids_restart: true.",
+        f"{count:,} auction id(s) recur in another file, and their rows were joined into one auction.",
+        remedies=[Remedy(words, {"data.ids_restart": True}, certain=True)],
     )
 
 
@@ -38,15 +42,9 @@ def unmatched_ids(problem: str) -> Verdict:
     return failed("unmatched-ids", f"{problem} The joined columns are blank there. Check data.join.on.")
 
 
-def dropped(what: str, reason: str, auction: str, row: int) -> Verdict:
-    """`what` counts the auctions or rows. `row` is the first one's place under the header, from 1."""
-    return failed("dropped-rows", f"Dropped {what}: {reason}. The first is auction {auction}, at data row {row:,}.")
-
-
-def rows_without_auction(count: int) -> Verdict:
-    """These rows belong to no auction, so no auction can be dropped with them."""
-    message = f"Dropped {count:,} row(s) with no auction id. If they are bids, their auctions are incomplete."
-    return failed("dropped-rows", message)
+def dropped(entries: list[str]) -> Verdict:
+    """One warning for all that was unusable. Each entry counts the auctions or rows dropped for one reason."""
+    return failed("dropped-rows", f"Dropped {'; '.join(entries)}. Mend those rows if they should count.")
 
 
 def spellings(role: str, count: int, example: str) -> Verdict:
@@ -63,7 +61,8 @@ def hidden_bidders(auctions: int) -> Verdict:
     return failed(
         "hidden-bidders",
         f"In {auctions:,} auction(s), each bid without a name counts as another bidder. If one person made several "
-        "of them, there were fewer bidders than assumed. data.hidden_bidder: drop leaves those auctions out.",
+        "of them, there were fewer bidders than assumed.",
+        remedies=[Remedy("data.hidden_bidder: drop leaves those auctions out.", {"data.hidden_bidder": "drop"})],
     )
 
 

@@ -11,6 +11,8 @@ from auctionest.numerics.arrays import Array
 
 MAX_BIDDERS = 1_000
 """An auction with more bidders than this stops the run: the count is more likely a code for a missing value."""
+CONFLICT = "a bidder's rows conflict"
+"""The reason for dropping an auction in which a bidder has two types, or one bid twice with different entries."""
 _TOTAL_WORDS = ("total", "subtotal", "grand total", "sum")
 
 
@@ -68,6 +70,17 @@ def drop_varying(auctions: Auctions, key: str, name: str) -> Auctions:
     return auctions.drop(auctions.any(differs), f"{name} varies within the auction")
 
 
+def drop_conflicting_facts(auctions: Auctions) -> Auctions:
+    """Drop the auctions whose rows state two reserves or, in a bid history, two prices. A blank states none."""
+    if auctions.layout.row not in ("bid", "history"):
+        return auctions
+    for key in ("reserve", "price") if auctions.layout.row == "history" else ("reserve",):
+        if key in auctions:
+            least, greatest = (end.reduceat(auctions[key], auctions.starts[:-1]) for end in (np.fmin, np.fmax))
+            auctions = auctions.drop(least < greatest, f"{key} varies within the auction")
+    return auctions
+
+
 def one_row_per_auction(auctions: Auctions, names: dict[str, str]) -> Auctions:
     """Where a row is a whole auction: copies are dropped, and so are auctions whose rows disagree."""
     if len(auctions.positions) == len(auctions):
@@ -87,8 +100,15 @@ def repeats(auctions: Auctions, *keys: str) -> Array:
     if (np.diff(np.sort(seats, kind="stable")) > 0).all():  # the usual case, without hashing
         return np.zeros(len(seats), dtype=bool)
 
-    frame = pd.DataFrame({"seat": seats}).assign(**{key: auctions[key] for key in keys})
+    frame = pd.DataFrame({"seat": seats}).assign(**{key: comparable(auctions[key]) for key in keys})
     return frame.duplicated().to_numpy() & (bidder >= 0)
+
+
+def drop_two_types(auctions: Auctions) -> Auctions:
+    """Drop the auctions in which a bidder's rows give different types. Their order would decide which is kept."""
+    if "group" not in auctions:
+        return auctions
+    return auctions.drop(auctions.any(repeats(auctions) & ~repeats(auctions, "group")), CONFLICT)
 
 
 def all_but_best_bid(auctions: Auctions) -> Array:
@@ -107,9 +127,15 @@ def all_but_best_bid(auctions: Auctions) -> Array:
 
 
 def one_bid_per_bidder(auctions: Auctions, settings: DataSettings) -> Auctions:
-    """In a sealed auction: drop copies of a row, and apply `repeated_bidder` to differing bids."""
+    """In a sealed auction: drop copies of a row, and apply `repeated_bidder` to differing bids.
+
+    Rows with one bidder and one bid are copies only if they agree in every column that is read.
+    """
     if "bidder" not in auctions or settings.repeated_bidder in ("distinct", "sum") or not repeats(auctions).any():
         return auctions
+    auctions = drop_two_types(auctions)
+    conflicts = repeats(auctions, "bid") & ~repeats(auctions, *auctions.columns)
+    auctions = auctions.drop(auctions.any(conflicts), CONFLICT)
     auctions = auctions.drop_rows(repeats(auctions, "bid"), "duplicate row")
     if settings.repeated_bidder == "best":
         return auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better")
@@ -146,6 +172,7 @@ def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
         elif nameless.any():
             auctions.ledger.verdicts.append(reporting.hidden_bidders(nameless.sum()))
         if repeats(auctions).any():
+            auctions = drop_two_types(auctions)
             auctions = auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better", warn=False)
     too_many = (auctions.n_bidders < auctions.sizes) & ~unsold.is_unsold(auctions)
     return auctions.drop(too_many, "more bidders bid than n_bidders states")

@@ -202,6 +202,10 @@ class DataSettings(FileSettings):
     """What to do with a nameless bid in a bid history: `drop` the auction, or count each such bid as a `distinct`
     bidder."""
 
+    outliers: Literal["warn", "drop", "keep"] | None = None
+    """What to do with the auctions that have an [outlier](input.md#outliers): keep them and `warn` if they matter,
+    `drop` them, or `keep` them without a warning. By default a few are dropped as typos, and more are kept."""
+
     homogenize: Homogenize | None = None
     """Columns whose effect on the amounts to [take out](config.md#datahomogenize), so that unlike lots can be
     compared."""

@@ -28,8 +28,6 @@ class Method:
     """Whether it is quick enough to estimate again for the error of `homogenize`."""
     extras: tuple[str, ...] = ()
     """Flags among its settings for work that bears on no confidence limit, which such a refit turns off."""
-    losing_bids: bool = True
-    """Whether an outlier among the losing bids can move its estimates."""
     same_headlines: bool = False
     """Whether its `headlines` are just its estimates, so that those of the whole table need not be found again."""
 
@@ -66,19 +64,16 @@ METHODS = {
             "ht-bounds",
             "Bounds on values, the best reserve and covariate effects from ascending auctions.",
             "ascending auctions",
-            losing_bids=False,
         ),
         Method(
             "fpa-winner",
             "Each bidder's bids and values from first-price winners and prices.",
             "first-price or Dutch auctions among independent bidders",
-            losing_bids=False,
         ),
         Method(
             "spa-fixedpoint",
             "Each bidder's values from second-price winners and prices.",
             "second-price or English auctions among independent bidders",
-            losing_bids=False,
         ),
         Method(
             "moment-eq",

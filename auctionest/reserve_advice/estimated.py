@@ -3,10 +3,10 @@
 import numpy as np
 
 from auctionest.checks import extrapolation
-from auctionest.checks.suspects import plausible_range
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.outlying import plausible_range
 from auctionest.reserve_advice.prospects import UNSOLD, Prospects, judge
 from auctionest.reserve_advice.reporting import add_advice, add_proceeds
 from auctionest.results.amounts import number
@@ -27,8 +27,8 @@ def own_value(findings: Findings, auctions: Auctions, amounts: Array) -> float:
         value = _highest_plausible_price(amounts) if auctions.procurement else 0.0
     findings.fill(seller_value=value)
     state(
-        f"For the best reserve: the auctioneer's own {auctions.value_word} is {number(value)}, the line-ups stay as "
-        "they were, and revenue has no second, higher peak beyond the informative range."
+        f"For the best reserve: the auctioneer's own {auctions.value_word} is {number(value)}, and "
+        "revenue has no second, higher peak beyond the informative range."
     )
     return float(auctions.sign * value)
 

@@ -137,13 +137,15 @@ def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs,
         found.append(with_advice(region, widened(possible, *best)))
     elif prospects.draws is not None:
         drawn = _Rows.of(np.array([with_current(draw, grid, own) for draw in prospects.draws]), grid, own)
-        may_be_best = _may_be_best(raw.proceeds[ESTIMATE], drawn.proceeds[:, ESTIMATE], known, level) | is_best
-        possible = _reserve_range(reserves, known, may_be_best, own)
-        region = _holding(_from_draws(reserves, raw, drawn, known, possible, level), estimate)
+        peak = _peak(raw.proceeds[ESTIMATE], known)
+        peaks = np.array([_peak(proceeds, known) for proceeds in drawn.proceeds[:, ESTIMATE]])
+        possible = _reserve_range(reserves, known, _may_be_best(reserves, known, peak, peaks, level) | is_best, own)
+        region = _from_draws(reserves, raw, drawn, known, possible, level, peak, peaks)
+        region = replace(region, proceeds=widened(region.proceeds, *estimate.proceeds))
 
         slack = np.broadcast_to(prospects.slack, grid.shape)[grid >= own]
         region.proceeds[LEAST] = np.maximum(region.proceeds[LEAST] - slack, own)
-        region.gains[LEAST] -= np.maximum(slack - slack[0], 0)
+        region.gains[LEAST] -= np.maximum(np.where(known, slack[peak], slack) - slack[0], 0)
         found.append(with_advice(region, possible))
     return found
 
@@ -162,28 +164,33 @@ def _from_bounds(reserves: Array, rows: _Rows, known: Array, best: Array, own: f
     return Payoffs(reserves, np.array([least, most]), rows.sold[ENDS], rows.gains[ENDS], regrets)
 
 
-def _from_draws(reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: Array, level: float) -> Payoffs:
-    """Confidence bands on the payoffs. A regret is an upper quantile of the reserve's loss over the draws."""
-    may_be_best = (reserves >= best[0]) & (reserves <= best[1])
+def _from_draws(
+    reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: Array, level: float, peak: int, peaks: Array
+) -> Payoffs:
+    """A uniform band on proceeds; and limits on the best reserve's gain and chance of a sale, were it each one.
 
-    def band(estimate: Array, draws: Array, where: Array) -> Array:
-        """The rows least and most, laid end to end so that one margin holds for both, at the reserves `where`."""
-        drawn_ends = draws[:, ENDS].reshape(len(draws), -1)
-        _, margin = margins(estimate[ENDS].ravel(), drawn_ends, level, np.tile(where, 2))
-        return np.asarray(estimate[ENDS] + OUTWARD * margin.reshape(2, -1))
+    `peak` is the place of the estimate's best reserve, and `peaks` are the draws'. A regret is an upper quantile of
+    the reserve's loss over the draws.
+    """
+
+    def at_the_best(estimate: Array, draws: Array) -> Array:
+        """Each draw is read at its own best reserve, so the margin includes the error in that; and at the estimate's,
+        where it may vary more. Beyond the known reserves, the same margin goes around the bounds."""
+        centre = estimate[ENDS, peak]
+        readings = (draws[np.arange(len(draws)), :, peaks], draws[..., peak])
+        margin = np.max([critical_value(np.abs(reading[:, ENDS] - centre), level) for reading in readings], axis=0)
+        return np.asarray(np.where(known, centre[:, None], estimate[ENDS]) + OUTWARD * margin[:, None])
+
+    # The rows least and most are laid end to end, so that one margin holds for both.
+    _, margin = margins(raw.proceeds[ENDS].ravel(), drawn.proceeds[:, ENDS].reshape(len(peaks), -1), level)
+    proceeds = raw.proceeds[ENDS] + OUTWARD * margin.reshape(2, -1)
 
     # Beyond what is known any loss is possible, so rivals there could not tell one choice from another.
-    choices = may_be_best & (reserves <= reserves[known][-1])
+    choices = (reserves >= best[0]) & (reserves <= min(best[1], reserves[known][-1]))
     losses = drawn.proceeds[:, MOST, choices].max(axis=1, keepdims=True) - drawn.proceeds[:, LEAST, choices]
     regrets = np.full(len(reserves), np.inf)
     regrets[choices] = critical_value(losses, (1 + level) / 2)
-    return Payoffs(
-        reserves,
-        band(raw.proceeds, drawn.proceeds, np.ones(len(reserves), dtype=bool)),
-        band(raw.sold, drawn.sold, may_be_best),
-        band(raw.gains, drawn.gains, may_be_best | known),
-        regrets,
-    )
+    return Payoffs(reserves, proceeds, at_the_best(raw.sold, drawn.sold), at_the_best(raw.gains, drawn.gains), regrets)
 
 
 def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:
@@ -192,14 +199,11 @@ def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:
     return replace(region, **parts)
 
 
-def _may_be_best(payoff: Array, drawn: Array, known: Array, level: float) -> Array:
-    """The reserves whose shortfall from the best is within sampling error, and their neighbours on the grid."""
-    best = _peak(payoff, known)
-    shortfall = payoff[best] - payoff
-    _, doubt = margins(shortfall, drawn[:, [best]] - drawn, level, known)
-    close = known & (shortfall <= doubt)
-    close_or_beside = np.convolve(close, np.ones(3))[1:-1] > 0
-    return known & close_or_beside
+def _may_be_best(reserves: Array, known: Array, peak: int, peaks: Array, level: float) -> Array:
+    """The reserves as near to the estimate's best as a share `level` of the draws' best, and one more each way."""
+    distances = np.abs(reserves - reserves[peak])
+    close = distances <= critical_value(distances[peaks], level)
+    return known & (np.convolve(close, np.ones(3))[1:-1] > 0)
 
 
 def _reserve_range(reserves: Array, known: Array, chosen: Array, own: float) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import counted, number
+from auctionest.results.answer import OTHER_FORMAT
 from auctionest.results.result import INTERVAL_COLUMNS, NO_INTERVAL, Findings
 from auctionest.theory.decision import Advice
 
@@ -11,6 +12,7 @@ RANGES = ("optimal_reserve", "reserve_gain", "sale_probability")
 """The estimates that are intervals, with a confidence region."""
 POINTS = ("safe_reserve", "safe_reserve_loss")
 """Those that are single numbers. They come from the region, if there is one."""
+FIXED_ENTRY = "For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve."
 
 
 def add_advice(findings: Findings, sign: float, estimate: Advice | None, region: Advice | None = None) -> None:
@@ -21,6 +23,8 @@ def add_advice(findings: Findings, sign: float, estimate: Advice | None, region:
         for name in (*RANGES, *POINTS):
             findings.add_estimate(name, "all", NO_INTERVAL)
         return
+
+    findings.presume(FIXED_ENTRY, first=True)
 
     def ranges(advice: Advice) -> tuple[Array, ...]:
         best = advice.best
@@ -37,6 +41,15 @@ def add_advice(findings: Findings, sign: float, estimate: Advice | None, region:
     is_negative = sign < 0 < cautious.safest
     for name, amount in zip(POINTS, (sign * cautious.safest, cautious.loss), strict=True):
         findings.add_estimate(name, "all", np.nan if is_negative else amount)
+
+
+def presume_second_price(findings: Findings) -> None:
+    """Record that a table of first-price auctions gets advice for another format."""
+    findings.diagnostics[OTHER_FORMAT] = "second-price"
+    findings.presume(
+        "The advice on a reserve is for a second-price auction. Among bidders who differ, a first-price auction brings "
+        "other proceeds, and may have another best reserve."
+    )
 
 
 def presume_lone_lots(findings: Findings, lots: int, price: float, *, testable: bool = True) -> None:

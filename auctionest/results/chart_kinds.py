@@ -30,6 +30,8 @@ MARKED_BELOW = 12
 LEAST_IN_VIEW = 0.25
 """The vertical axis is stretched for a line of which less than this share would be seen, or for any
 point of a line with fewer than MARKED_BELOW."""
+MARK_STYLES = {"advised": "--"}
+"""The style of a vertical line, by its label. Any other is dotted."""
 MARKERS_AREA = 16_000
 """In square points. The points of a parameter grid share it, within the limits of MARKER_AREAS."""
 MARKER_AREAS = (5, 30)
@@ -67,6 +69,16 @@ def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
         if not axes.get_autoscaley_on() and in_view.mean() < least_in_view:
             margin = HEADROOM * (max(top, heights.max()) - min(bottom, heights.min()))
             axes.set_ylim(min(bottom, heights.min() - margin), max(top, heights.max() + margin))
+
+
+def paint_marks(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    """A vertical line for each row, with the horizontal axis stretched to show it."""
+    left, right = axes.get_xlim()
+    for place, mark in zip(rows[chart.x], rows["mark"], strict=True):
+        axes.axvline(place, color="black", linewidth=1, linestyle=MARK_STYLES.get(mark, ":"), label=mark)
+        spare = HEADROOM * (right - left) / 2
+        left, right = min(left, place - spare), max(right, place + spare)
+    axes.set_xlim(left, right)
 
 
 def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:

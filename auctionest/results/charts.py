@@ -40,7 +40,8 @@ def revenue_chart(procurement: bool) -> Chart:
         x="reserve",
         x_label="reserve price (money)",
         y_label=f"{what} (money)",
-        caption="In a second-price auction. When no bid meets the reserve, the auctioneer's own value is counted.",
+        caption="With the same bidders at every reserve. If no bid meets it, the auctioneer's own value is counted.",
+        marks="revenue_marks",
     )
 
 

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from auctionest.results.chart_kinds import paint, paint_lines
+from auctionest.results.chart_kinds import paint, paint_lines, paint_marks
 from auctionest.results.figure_style import GROUP_STYLES, readable_ticks
 from auctionest.results.fonts import fonts_for
 from auctionest.results.groups import broadest
@@ -123,6 +123,8 @@ def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
                 paint_lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
             if shown:
                 axes.set_xlim(*shown)
+            if chart.marks is not None and chart.marks in tables:
+                paint_marks(axes, chart, tables[chart.marks][tables[chart.marks]["group"] == group])
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
         if entries:

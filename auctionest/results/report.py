@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from auctionest.results import glossary
 from auctionest.results.amounts import number
 from auctionest.results.answer import answer
+from auctionest.results.consequences import consequences
 from auctionest.results.result import Result
 from auctionest.results.side_by_side import panels
 from auctionest.results.summary import region_heading
@@ -38,6 +39,9 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
         labels={name: glossary.label(name, value) for name in result.estimates["name"]},
         answer=answer(result),
         codes={check["message"]: check["code"] for check in failures(result.checks)},
+        consequences={
+            check["message"]: consequences(check, result.estimates["name"]) for check in failures(result.checks)
+        },
         other_checks=[check for check in result.checks if check["status"] != "failed"],
         panels=panels(result),
         of_the_data=[chart for chart in result.charts if chart.name in OF_THE_DATA],

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
-from auctionest.verdicts import Check, Verdict, failed, sentences
+from auctionest.verdicts import Check, Remedies, Verdict, failed, sentences
 
 Pair = Array | Sequence[float | Array]
 """A lower and an upper end: two numbers, or two arrays."""
@@ -36,7 +36,8 @@ class Chart:
     """How to draw a table; one panel per group.
 
     - `band`: the interval columns against `x`. The table named by `overlay` adds lines: each of
-      its columns other than `group` and `x`.
+      its columns other than `group` and `x`. The table named by `marks` adds a vertical line at
+      each `x`, labelled by its column `mark`.
     - `lines`: those lines alone, from `table`.
     - `set`: `in_set` and `in_region` over `x` and `y`, shaded by `shade`; without `y`, the
       curve of `shade` against `x`.
@@ -57,6 +58,7 @@ class Chart:
     shade: str | None = None
     overlay: str | None = None
     steps: bool = False
+    marks: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,6 +129,8 @@ class Findings:
 
     `approximations` are keys of `auctionest.approximations.APPROXIMATIONS`.
     `lone_lot_price` is what the advice takes a lot with one bidder and no reserve to go for, if a table can test that.
+    `auctions_in` counts the auctions behind each group that is estimated from a part of the table.
+    `value_limits` are the least and the greatest value that the settings allow.
     """
 
     settings: Any
@@ -141,20 +145,34 @@ class Findings:
     _tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
     lone_lot_price: float | None = None
     approximations: set[str] = field(default_factory=set)
+    auctions_in: dict[str, int] = field(default_factory=dict)
+    value_limits: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def warnings(self) -> list[str]:
         """The messages of the checks that have failed so far, one for each problem."""
         return sentences(self.verdicts)
 
-    def fail(self, code: str, message: str, group: str | None = None, topic: str = "") -> None:
-        """Record a failed check. Groups that fail with one code and topic give one warning."""
-        self.verdicts.append(failed(code, message, group, topic))
+    def fail(
+        self,
+        code: str,
+        message: str,
+        group: str | None = None,
+        topic: str = "",
+        *,
+        remedies: Remedies = (),
+        scope: str | None = None,
+    ) -> None:
+        """Record a failed check, as `verdicts.failed` makes it."""
+        self.verdicts.append(failed(code, message, group, topic, remedies=remedies, scope=scope))
 
-    def presume(self, assumption: str) -> None:
-        """Record an assumption that drives the answer and that the user did not choose. The terminal shows it."""
+    def presume(self, assumption: str, *, first: bool = False) -> None:
+        """Record an assumption that drives the answer and that the user did not choose.
+
+        The terminal shows the first few, so one that must be seen goes `first`.
+        """
         self.assumptions.append(assumption)
-        self.key_assumptions.append(assumption)
+        self.key_assumptions.insert(0 if first else len(self.key_assumptions), assumption)
 
     def fill(self, **defaults: object) -> None:
         """Record settings that were worked out from the data."""

@@ -17,6 +17,8 @@ from auctionest.verdicts import codes_of
 
 SCREEN_ROWS = 60
 """More rows than this would push the answer off the screen."""
+ASSUMED_LINES = 5
+"""The most key assumptions that are printed."""
 
 
 def region_heading(result: Result) -> str:
@@ -74,7 +76,9 @@ def summary(result: Result) -> Group:
     table = text_table(estimate_headings(result), estimates)
     left_out = len(result.estimates) - len(estimates)
     more = [Text(f"The result's estimates have {left_out:,} more rows, for single groups.")] if left_out else []
-    assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in result.key_assumptions]
+    assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in result.key_assumptions[:ASSUMED_LINES]]
+    if (rest := len(result.key_assumptions) - ASSUMED_LINES) > 0:
+        assumed.append(Text(f"The report and key_assumptions have {rest:,} more."))
     return Group(*lines, table, *more, *assumed, Text(check_tally(result)))
 
 

@@ -17,36 +17,6 @@ ENDS = ["lower", "upper"]
 LIMITS = ["ci_lower", "ci_upper"]
 OUTWARD = np.array([-1, 1])
 """The direction in which a lower and an upper end move to widen an interval."""
-NEVER_NEGATIVE = (
-    "optimal_reserve",
-    "reserve_gain",
-    "sale_probability",
-    "margin",
-    "winner_margin",
-    "lot_share",
-    "private_share",
-    "lot_share_of_bids",
-    "kept_out",
-    "markup",
-    "informative_markup",
-    "private_sd",
-    "correlation",
-    "gains_from_trade",
-    "slack.share",
-    "slack.gains_from_trade",
-)
-"""Estimates whose lower limit is not widened past zero."""
-AT_MOST_ONE = (
-    "sale_probability",
-    "lot_share",
-    "private_share",
-    "lot_share_of_bids",
-    "kept_out",
-    "risk_aversion",
-    "slack.share",
-    "first_best_share",
-)
-"""Estimates whose upper limit is cut at one."""
 BLUR_BIAS = 1 / (np.sqrt(2) - 1)
 """A draw doubles the variance of the error. A bias that grows as its root, as at the edge of a support, then moves by
 sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""
@@ -104,10 +74,6 @@ def widen_estimates(estimates: pd.DataFrame, again: list[pd.DataFrame], level: f
     """`again` has each refit's estimates. One that a refit lacks is NaN there."""
     drawn = np.array([estimates[KEYS].merge(other, how="left", on=KEYS)[ENDS] for other in again])
     lower, upper = _widened(estimates, drawn, level).T
-
-    stays_positive = estimates["name"].isin(NEVER_NEGATIVE) & (estimates["ci_lower"] >= 0)
-    lower = np.where(stays_positive, np.maximum(lower, 0), lower)
-    upper = np.where(estimates["name"].isin(AT_MOST_ONE), np.minimum(upper, 1), upper)
     return _with_rising_quantiles(estimates.assign(ci_lower=lower, ci_upper=upper))
 
 
@@ -124,13 +90,6 @@ def _with_rising_quantiles(estimates: pd.DataFrame) -> pd.DataFrame:
             lower[rows] = np.where(np.isnan(lower[rows]), np.nan, np.fmax.accumulate(lower[rows]))
             upper[rows] = np.where(np.isnan(upper[rows]), np.nan, np.fmin.accumulate(upper[rows][::-1])[::-1])
     return estimates.assign(ci_lower=lower, ci_upper=upper)
-
-
-def held_to_own_value(revenue: pd.DataFrame, own: float, procurement: bool) -> pd.DataFrame:
-    """No reserve in the table brings less than keeping the lot would, so no limit on proceeds lies beyond that."""
-    if procurement:
-        return revenue.assign(ci_upper=np.minimum(revenue["ci_upper"], np.fmax(own, revenue["upper"])))
-    return revenue.assign(ci_lower=np.maximum(revenue["ci_lower"], np.fmin(own, revenue["lower"])))
 
 
 def widen_curve(name: str, table: pd.DataFrame, again: Sequence[Refit], level: float) -> pd.DataFrame:

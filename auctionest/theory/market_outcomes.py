@@ -3,14 +3,18 @@
 Each outcome is an average of values with some weight on their ranks, and so comes from the raw values.
 """
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.special import exprel
+from scipy.special import exprel, logsumexp
 
 from auctionest.numerics.arrays import Array
 from auctionest.theory.play import TINY, Market, Play, Quality
 
 LEAST_CDF = 1e-12
 """The floor under a CDF, of which the log and the reciprocal are taken."""
+RANKS = np.sin(np.linspace(0, np.pi / 2, 801)) ** 2
+"""The ranks along which risk-averse bids are integrated. They are densest at both ends."""
 
 
 def first_price(market: Market, n: int, theta: float, reserve: float, seller_value: float) -> Array:
@@ -63,20 +67,56 @@ def _cdf(play: Play, points: Array) -> Array:
     return np.asarray(np.interp(points, play.ordered, play.ranks, left=0, right=1))
 
 
-def _excess_of_second(market: Market, points: Array) -> Array:
-    """The sum over lots of E max(V2 - r, 0). A bidder's value is the second-highest if exactly one rival's is above."""
-    excess = np.zeros(len(points))
+def _second_highest(market: Market) -> list[Array]:
+    """By type and rank: on how many lots that value is the second-highest, which is when just one rival's is above it.
+
+    Those numbers come from a sum over ranks, so they are scaled to add up exactly to the lots that have two bidders.
+    """
+    seconds = []
     for own, play in enumerate(market.plays):
         met = np.flatnonzero(market.line_ups[:, own])
         rivals = market.line_ups[met] - np.eye(len(market.plays))[own]
         seats = (market.lots * market.line_ups[:, own])[met]
         cdfs = np.array([play.ranks if other is play else _cdf(other, play.ordered) for other in market.plays])
-        _, one_rival_above = _top_two(cdfs, rivals, seats)
-        seconds = play.chances * one_rival_above
+        seconds.append(play.chances * _top_two(cdfs, rivals, seats)[1])
+    contested = market.lots @ (market.line_ups.sum(axis=1) > 1)
+    total = max(sum(own.sum() for own in seconds), TINY)
+    return [own * contested / total for own in seconds]
 
-        value_above = _sum_above(points, play.ordered, seconds * play.raw_values)
-        count_above = _sum_above(points, play.ordered, seconds)
-        excess = excess + value_above - points * count_above
+
+def _paying_the_reserve(sizes: Array, lots: Array, theta: float) -> Array:
+    """A(s) along RANKS, for so many `lots` with these numbers of bidders, who know only how often each comes.
+
+    At the rank s a bidder wins with the chance W(s), and Top(s) lots have no value above s. With K = W^(1 / theta), and
+    a reserve r at the rank q, the bid is b(s) = (r K(q) + the integral from q to s of v dK) / K(s). Over the winners,
+
+        revenue = r A(q) + the integral above q of v dH,   A(s) = K(s) times the integral above s of dTop / K,
+
+    with H = Top + A. That is the revenue of a second-price auction in which H is the CDF of the second-highest value,
+    and A the chance that only one value is above s. For theta = 1 it is just those.
+    """
+    seats = lots * sizes
+    if not seats.any():
+        return np.zeros(len(RANKS))
+    edges = np.maximum(RANKS, LEAST_CDF)
+    middles = (edges[1:] + edges[:-1]) / 2
+
+    def log_k(ranks: Array) -> Array:
+        return np.asarray(logsumexp(np.outer(np.log(ranks), sizes - 1), axis=1, b=seats) / theta)
+
+    steps = np.diff(edges[:, None] ** sizes @ lots)
+    log_terms = np.log(np.maximum(steps, TINY)) - log_k(middles)
+    log_integral = np.logaddexp.accumulate(log_terms[::-1])[::-1]
+    return np.append(np.exp(log_k(edges[:-1]) + log_integral), 0)
+
+
+def _excess(market: Market, seconds: list[Array], points: Array) -> Array:
+    """The sum over lots of E max(V2 - r, 0), where `seconds` count the lots on which each value is V2."""
+    excess = np.zeros(len(points))
+    for play, own in zip(market.plays, seconds, strict=True):
+        excess += _sum_above(points, play.ordered, own * play.raw_values) - points * _sum_above(
+            points, play.ordered, own
+        )
     return excess
 
 
@@ -94,6 +134,32 @@ def _without_quality(amounts: Array, quality: Quality) -> Array:
 def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> Array:
     """At each reserve, sums over the market's lots. The rows are E max(r, V2); the least, the estimated and the
     greatest P(V1 < r); and P(V2 < r <= V1). Beyond the ranks in `span`, the values' CDFs are only bounded."""
+    return _at_reserves(market, reserves, span, _second_highest(market))
+
+
+def risk_averse_first_price(parts: list[Market], reserves: Array, span: tuple[float, float], theta: float) -> Array:
+    """The same rows for a first-price auction among bidders who are alike, and have the utility x^theta.
+
+    V2 then has the CDF H of `_paying_the_reserve`. The `parts` share their values. Bidders know which part they are in.
+    """
+    whole = joined(parts)
+    (play,) = whole.plays
+    alone = np.sum([_paying_the_reserve(part.line_ups[:, 0], part.lots, theta) for part in parts], axis=0)
+    second_cdf = alone + RANKS[:, None] ** whole.line_ups[:, 0] @ whole.lots
+    cell_edges = np.append(0, np.cumsum(play.chances)) / play.chances.sum()
+    return _at_reserves(whole, reserves, span, [np.diff(np.interp(cell_edges, RANKS, second_cdf))], alone)
+
+
+def joined(parts: list[Market]) -> Market:
+    """One market with the lots of all the `parts`, which share their values."""
+    line_ups = np.vstack([part.line_ups for part in parts])
+    return replace(parts[0], line_ups=line_ups, lots=np.concatenate([part.lots for part in parts]))
+
+
+def _at_reserves(
+    market: Market, reserves: Array, span: tuple[float, float], seconds: list[Array], alone_by_rank: Array | None = None
+) -> Array:
+    """The rows of `second_price`. If given, `alone_by_rank` replaces P(V2 < r <= V1) along RANKS."""
     quality = market.quality
     points = _without_quality(reserves, quality)
 
@@ -104,10 +170,12 @@ def second_price(market: Market, reserves: Array, span: tuple[float, float]) -> 
     least = np.where(cdfs < span[0], 0, np.minimum(cdfs, span[1]))
     most = np.where(cdfs > span[1], 1, np.maximum(cdfs, span[0]))
     unsold, alone = _top_two(cdfs, market.line_ups, market.lots)
+    if alone_by_rank is not None:
+        alone = np.interp(cdfs[0], RANKS, alone_by_rank)
     fewest_unsold, _ = _top_two(least, market.line_ups, market.lots)
     most_unsold, _ = _top_two(most, market.line_ups, market.lots)
 
-    excess = over_qualities(_excess_of_second(market, points), quality.chances * quality.scales)
+    excess = over_qualities(_excess(market, seconds, points), quality.chances * quality.scales)
     floored = reserves * market.lots.sum() + excess
     return np.array([floored, *(over_qualities(row) for row in (fewest_unsold, unsold, most_unsold, alone))])
 

@@ -7,7 +7,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.price_fit import add_price_fit, points_shown
 from auctionest.results.result import Findings
 from auctionest.winners.outcomes import only_counts
-from auctionest.winners.reporting_checks import warn_of_few_wins
+from auctionest.winners.reporting_checks import are_anonymous, warn_of_few_wins
 
 
 def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], wins: Array, line_ups: Array) -> None:
@@ -22,6 +22,8 @@ def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], 
     findings.diagnostics["line_ups"] = len(line_ups)
     for group, count in zip(groups, wins, strict=True):
         findings.diagnose(group, wins=count)
+    if len(groups) > 1 and are_anonymous(groups):  # each auction with that number of bidders is one win
+        findings.auctions_in |= {group: round(count) for group, count in zip(groups, wins, strict=True)}
     warn_of_few_wins(findings, groups, wins)
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from auctionest.checks import bidder_count, line_up, rounding
+from auctionest.checks import bidder_count, few_auctions, line_up, rounding
 from auctionest.checks.evidence import Evidence
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.reserve_advice.estimated import check_best_reserve, no_revenue
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, listed
+from auctionest.verdicts import Remedies, Remedy, Verdict, listed
 from auctionest.winners.line_ups import top_two_by_line_up
 from auctionest.winners.outcomes import signed_prices
 from auctionest.winners.settings import WinnerSettings
@@ -29,7 +29,7 @@ def check_line_up(evidence: Evidence, settings: WinnerSettings, section: str) ->
     return [line_up.check(evidence, section, settings.symmetric)]
 
 
-def check_rounding(evidence: Evidence, harm: str, remedy: str, *, second_price: bool) -> list[Verdict]:
+def check_rounding(evidence: Evidence, harm: str, remedies: Remedies, *, second_price: bool) -> list[Verdict]:
     """Prices at the reserve tie for another reason, and are left to that check."""
     auctions = evidence.written
     if "price" not in auctions:
@@ -39,7 +39,7 @@ def check_rounding(evidence: Evidence, harm: str, remedy: str, *, second_price: 
     prices = auctions.sign * signed_prices(auctions, second_price)
     if "reserve" in auctions:
         prices = prices[prices != auctions.first("reserve")]
-    return [rounding.check(prices, "price", harm, remedy)]
+    return [rounding.check(prices, "price", harm, remedies)]
 
 
 def check_bidder_count(
@@ -62,13 +62,12 @@ def check_bidder_count(
         )
     else:
         harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
-    remedy = bidder_count.ONE_AT_A_TIME
+    remedies = bidder_count.one_at_a_time(sizes[tally.line_up], tally.counts)
     if second_price:
-        remedy += (
-            " If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
-        )
+        words = "If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
+        remedies.append(Remedy(words, {"spa_fixedpoint.participation": "arrivals"}))
     if "winner" in auctions and "n_bidders" not in auctions:
-        remedy = "Run one line-up at a time, with data.keep on its columns."
+        remedies = [Remedy("Run one line-up at a time, with data.keep on its columns.")]
 
     verdict = bidder_count.check_ranks(
         ranks[tally.line_up, tally.cell],
@@ -76,7 +75,7 @@ def check_bidder_count(
         tally.counts,
         "prices beyond what competition gives",
         harm,
-        remedy,
+        remedies,
     )
     findings.verdicts.append(verdict)
 
@@ -92,14 +91,14 @@ def warn_of_few_wins(findings: Findings, groups: list[str], wins: Array) -> None
     if not seldom:
         return
     if len(groups) == 1:
-        remedy = "More auctions would tell more."
+        remedies = [Remedy("More auctions would tell more.")]
     elif are_anonymous(groups):
-        remedy = "Leave them out with data.keep.n_bidders."
+        rare = [group for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]
+        remedies = few_auctions.leaving_out(rare, groups)
     else:
-        remedy = "Merge them into types with data.groups."
-    findings.fail(
-        "few-wins", f"Fewer than {FEW_WINS} wins: {listed(seldom)}. The data only bounds their distributions. {remedy}"
-    )
+        remedies = [Remedy("Merge them into types with data.groups.")]
+    message = f"Fewer than {FEW_WINS} wins: {listed(seldom)}. The data only bounds their distributions."
+    findings.fail("few-wins", message, remedies=remedies)
 
 
 def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:

@@ -10,7 +10,7 @@ from auctionest.data.unsold import of_all_lots
 from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
-from auctionest.verdicts import passed
+from auctionest.verdicts import Remedy, passed
 from auctionest.winners.lots import Lots
 
 FOLLOWS_COVARIATES = 0.3
@@ -91,9 +91,10 @@ def check_outcome_ranks(findings: Findings, ranks: Array, counts: Array, levels:
 
     if sizes is not None and np.ptp(sizes):
         harm = "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders."
-        remedy = "Run one number at a time with the key by."
+        keys = ("potential_bidders", "n_bidders")
+        remedies = [Remedy(f"Run one number at a time with by: {key}.", {"by": key}) for key in keys]
         what = "outcomes beyond what competition gives"
-        findings.verdicts.append(bidder_count.check_ranks(ranks, sizes, counts, what, harm, remedy))
+        findings.verdicts.append(bidder_count.check_ranks(ranks, sizes, counts, what, harm, remedies))
 
 
 def check_unsold_are_listed(findings: Findings, lots: Lots) -> None:

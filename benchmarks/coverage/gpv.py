@@ -1,5 +1,6 @@
 """Designs for `gpv`."""
 
+from dataclasses import replace
 from functools import partial, reduce
 from operator import or_
 
@@ -14,6 +15,8 @@ from benchmarks.open_auctions import TwoPeaks, proceeds_of_sample
 from benchmarks.reserve_markets import Meeting
 
 COUNTERFACTUAL = 4
+MANY = np.repeat(np.arange(2, 13), [16, 20, 18, 14, 10, 7, 5, 4, 3, 2, 1])
+"""Numbers of bidders to draw from. The larger ones are so rare that their groups are thin."""
 SKEWED = stats.gamma(4, loc=-0.6, scale=0.15)
 """A log quality with the mean zero."""
 
@@ -38,8 +41,11 @@ def _numbers(groups):
     return reduce(or_, truths)
 
 
-def _by_number(pools):
-    return _numbers({"all": list(pools.values())} | {f"n={n}": [pool] for n, pool in pools.items()})
+def _by_number(pools, counts=None):
+    """`counts` say how common each number of bidders is. By default all are equally so."""
+    counts = np.ones(len(pools)) if counts is None else counts
+    everyone = [replace(pool, seats=pool.seats * count) for pool, count in zip(pools.values(), counts, strict=True)]
+    return _numbers({"all": everyone} | {f"n={n}": [pool] for n, pool in pools.items()})
 
 
 def _counterfactual(pool, quality=1.0, unsold=0.0, seller_value=0.0):
@@ -69,8 +75,10 @@ def alike(
         return markets.bid_table(_bids(markets.draw_values(rng, law, auctions, bidders), law, procurement, theta))
 
     def truth():
-        found = smooth_values(law) | _by_number({n: _pool(law, n, procurement, theta) for n in np.atleast_1d(bidders)})
-        found |= revenue(*markets.second_price_proceeds(law, bidders, seller_value, procurement))
+        sizes, counts = np.unique(bidders, return_counts=True)
+        pools = {n: _pool(law, n, procurement, theta) for n in sizes}
+        found = smooth_values(law) | _by_number(pools, counts)
+        found |= revenue(*markets.first_price_proceeds(law, bidders, seller_value, procurement, theta))
         return (
             found
             | _counterfactual(_pool(law, COUNTERFACTUAL, procurement, theta))
@@ -199,6 +207,8 @@ DESIGNS = [
         theta=0.6,
         settings={"risk_aversion": "estimate"},
     ),
+    alike("lognormal, 2 to 12 bidders", stats.lognorm(0.3, scale=100), MANY, 80.0),
+    alike("lognormal, very risk averse", stats.lognorm(0.5), 3, 0.8, theta=0.4),
     with_reserve("a reserve, potential bidders", stats.lognorm(0.5), [3, 5], 0.9, 0.5),
     with_reserve(
         "a ceiling, bids counted", stats.weibull_min(2, loc=50, scale=50), 4, 100.0, 120.0, True, counted=False

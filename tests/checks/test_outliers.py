@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from auctionest import yaml_text
-from auctionest.checks.suspects import plausible_range
+from auctionest.numerics.outlying import plausible_range
 from benchmarks.markets import bid_table
 from tests.checks.tables import bids_for, rng, run, sealed
 from tests.helpers import failed, row, status

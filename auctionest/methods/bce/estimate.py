@@ -29,8 +29,13 @@ from auctionest.methods.bce.reporting_counterfactuals import add_counterfactuals
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.splitting import Sample, winning_bids
 from auctionest.methods.bce.stratum import Stratum
+from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.parameter_set import parameter_grid
 from auctionest.results.result import Findings
+from auctionest.verdicts import Verdict
+
+MAIN_ESTIMATES = ("mean", "second_moment", "sd", *QUANTILES, "bidder_share")
+"""What a run reports. Its `headlines` have other names, since they solve nothing."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -47,6 +52,7 @@ def layouts(settings: Settings) -> list[Layout]:
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
     """Bound the distribution of values in each stratum, over all that bidders might have known (Theorem 6)."""
     findings, auctions, grid, samples = _prepared(auctions, settings, inference)
+    findings.value_limits = (grid.value_min, grid.value_max)
     strata = [sample.stratum for sample in samples]
     experiments = []
     if settings.counterfactual:
@@ -92,9 +98,9 @@ def _prepared(
     return findings, auctions, grid, samples
 
 
-def rehearse(auctions: Auctions, settings: Settings, inference: InferenceSettings) -> None:
-    """Raise the error with which a run would stop before it solves anything."""
-    _prepared(auctions, settings, inference)
+def rehearse(auctions: Auctions, settings: Settings, inference: InferenceSettings) -> list[Verdict]:
+    """Raise the error with which a run would stop before it solves anything, or return its verdicts so far."""
+    return _prepared(auctions, settings, inference)[0].verdicts
 
 
 def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler, stated_limit: bool) -> NonparametricFit:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from auctionest.checks.suspects import plausible_range
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
 from auctionest.methods.bce.grid import (
@@ -19,6 +18,7 @@ from auctionest.methods.bce.grid import (
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.splitting import winning_bids
 from auctionest.numerics.arrays import Array, round_up_nicely
+from auctionest.numerics.outlying import plausible_range
 
 HIGH_RANK = 0.98
 """A bid is far out if it lies as far beyond this quantile as that lies beyond the median."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from auctionest.checks import extrapolation, reserve, unlike_goods
-from auctionest.checks.bidder_count import ONE_AT_A_TIME
+from auctionest.checks import extrapolation, outcomes, reserve, unlike_goods
 from auctionest.checks.evidence import Evidence
+from auctionest.checks.few_draws import more_draws
 from auctionest.errors import ConfigError
 from auctionest.inference.resampling import draws_needed
 from auctionest.methods.bce.grid import Grid
@@ -13,10 +13,11 @@ from auctionest.methods.bce.regions.cutoff import CROSS_FIT, MIN_AUCTIONS, RESAM
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.stratum import Bounds, Stratum
 from auctionest.numerics.arrays import Array
+from auctionest.results.affects import COEFFICIENTS, COUNTERFACTUALS, FAMILY, NOTHING
 from auctionest.results.amounts import interval, number
 from auctionest.results.result import Findings
 from auctionest.section import axis_points
-from auctionest.verdicts import Verdict, listed, not_testable, passed
+from auctionest.verdicts import Remedy, Verdict, listed, not_testable, passed
 
 CROWDED = 0.5
 """The check `rounding` fails if more than this share of the bids round to one point, and they differ."""
@@ -26,6 +27,8 @@ SPARSE = 0.1
 """The check `sparse-bids` fails if more than this share of the auctions have a profile that no other has."""
 SENSITIVE_SHARE = 0.05
 """A bound is said to be driven by value_max if doubling it moves the bound by this share of the upper one."""
+CROSS_FITTING = Remedy("Use inference.method: auto.", {"inference.method": "auto"})
+MINIMAL_TOLERANCE = Remedy("Set bce.tolerance: minimal.", {"bce.tolerance": "minimal"})
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
@@ -35,8 +38,9 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         "The model lets bidders make bids that it ruled out, and counts only those who met it, so the bounds may "
         "miss the truth."
     )
-    verdict = reserve.check(evidence, binding, harm, reserve.sealed_remedy(evidence, binding))
-    return [verdict, *unlike_goods.check(evidence, reserve_binds=verdict.status == "failed")]
+    verdict = reserve.check_sealed(evidence, binding, harm)
+    unlike = unlike_goods.check(evidence, reserve_binds=verdict.status == "failed")
+    return [verdict, *unlike, *outcomes.check_covariates(evidence, "bce.covariates", settings.covariates)]
 
 
 def refuse_clashes(findings: Findings) -> None:
@@ -58,10 +62,14 @@ def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
     distinct, counts = np.unique(steps, return_counts=True)  # a mistyped bid may lie billions of steps out
     crowded = steps == distinct[counts.argmax()]
     if crowded.mean() > CROWDED and np.ptp(bids[crowded]) > grid.step / PARTS_OF_STEP:
+        finer = float(f"{bids[crowded].std():.1g}")
         findings.fail(
             "rounding",
-            f"{crowded.mean():.0%} of the bids round to the same grid point, so the bounds ignore how they "
-            f"differ. Lower bce.bid_step (now {grid.step:,.10g}), or cap outliers with data.keep.bid.",
+            f"{crowded.mean():.0%} of the bids round to the same grid point, so the bounds ignore how they differ.",
+            remedies=[
+                Remedy(f"Lower bce.bid_step (now {grid.step:,.10g}).", {"bce.bid_step": finer}),
+                Remedy("If a few bids are far above the rest, cap them with data.keep.bid."),
+            ],
         )
     else:
         findings.verdicts.append(passed("rounding", f"The bids fall on {len(distinct):,} grid points."))
@@ -77,7 +85,8 @@ def check_counterfactual(findings: Findings, prices: Array, sizes: Array, sign: 
         strictest = max(sign * point for point in axis_points(wanted.reserve))
         what = "The strictest counterfactual reserve"
         remedy = "Its bounds lean on bce.value_max; narrow bce.counterfactual.reserve."
-        findings.verdicts.append(extrapolation.check_reserve(strictest, sign * prices, sign, what, remedy))
+        verdict = extrapolation.check_reserve(strictest, sign * prices, sign, what, remedy, scope=COUNTERFACTUALS)
+        findings.verdicts.append(verdict)
 
 
 def check_sample_sizes(
@@ -88,20 +97,22 @@ def check_sample_sizes(
     if resampled and draws_needed(level) <= draws < draws_needed(shared_level):
         findings.fail(
             "few-draws",
-            f"The strata share the error rate, for which {draws} draws are too few, so regions are too small. "
-            f"Raise inference.draws to {draws_needed(shared_level)}.",
+            f"The strata share the error rate, for which {draws} draws are too few, so regions are too small.",
+            remedies=[more_draws(draws_needed(shared_level))],
         )
     if resampled:
         for stratum in strata:
             _check_sparse(findings, stratum)
 
-    few = [stratum.group for stratum in strata if stratum.counts.sum() < MIN_AUCTIONS]
-    if few:
-        findings.fail(
-            "few-auctions",
-            f"Fewer than {MIN_AUCTIONS} auctions in {listed(few)}: bounds there are mostly noise, and may have no "
-            "confidence region. Set bce.thin_strata, or leave them out with data.keep.",
-        )
+    gathering = Remedy("Set bce.thin_strata: gather.", {"bce.thin_strata": "gather"})
+    for stratum in strata:
+        if stratum.counts.sum() < MIN_AUCTIONS:
+            findings.fail(
+                "few-auctions",
+                f"Fewer than {MIN_AUCTIONS} auctions: bounds are mostly noise, and may have no confidence region.",
+                stratum.group,
+                remedies=[gathering if len(strata) > 1 else Remedy("Add auctions.")],
+            )
 
 
 def _check_sparse(findings: Findings, stratum: Stratum) -> None:
@@ -113,9 +124,9 @@ def _check_sparse(findings: Findings, stratum: Stratum) -> None:
         return
     message = (
         f"{measured}. Resampling then takes hindsight for regret, and its regions miss the truth far more often than "
-        "they claim. Use inference.method: auto."
+        "they claim."
     )
-    findings.fail("sparse-bids", message, stratum.group)
+    findings.fail("sparse-bids", message, stratum.group, remedies=[CROSS_FITTING])
 
 
 def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds], region: Bounds) -> None:
@@ -127,7 +138,8 @@ def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds]
         findings.fail(
             "bidder-count",
             f"The strata's confidence regions do not overlap (for the mean: {means}), so values depend on the number "
-            f"of bidders, and group 'all' is empty. Turn bce.intersect_strata off. {ONE_AT_A_TIME}",
+            f"of bidders, and group 'all' is empty.",
+            remedies=[Remedy("Turn bce.intersect_strata off.", {"bce.intersect_strata": False})],
         )
         return
     else:
@@ -137,6 +149,7 @@ def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds]
             "empty-set",
             "The strata's bounds do not overlap, so group 'all' has no estimate. Its confidence region, if it is "
             "not blank, shows that sampling error could explain it; otherwise turn bce.intersect_strata off.",
+            scope=NOTHING,
         )
 
 
@@ -146,13 +159,13 @@ def warn_of_empty_set(findings: Findings, group: str, tolerance: float, least: f
         f"The estimate is blank, as nothing fits at bce.tolerance = {number(tolerance)}. The least tolerance that "
         f"leaves a non-empty set is {number(least)}."
     )
-    findings.fail("empty-set", message, group, "tolerance")
+    findings.fail("empty-set", message, group, "tolerance", remedies=[MINIMAL_TOLERANCE])
 
 
 def warn_of_empty_family(findings: Findings, group: str, least: float) -> None:
     """For a stated tolerance below the `least`, in money, that any point of the family needs."""
     message = f"No point of bce.family is in the set. The nearest needs bce.tolerance = {number(least)}."
-    findings.fail("empty-set", message, group, "family")
+    findings.fail("empty-set", message, group, "family", remedies=[MINIMAL_TOLERANCE], scope=FAMILY)
 
 
 def warn_of_no_linear_mean(findings: Findings, line_up: str) -> None:
@@ -161,7 +174,7 @@ def warn_of_no_linear_mean(findings: Findings, line_up: str) -> None:
         "beta.* is blank, as no linear mean fits every cell's bounds. If the confidence region is not blank, "
         "sampling error can explain that; otherwise try fewer bce.bins or other bce.covariates."
     )
-    findings.fail("empty-set", message, line_up, "linear mean")
+    findings.fail("empty-set", message, line_up, "linear mean", scope=COEFFICIENTS)
 
 
 def check_finite_sample(findings: Findings, stratum: Stratum, bounds: Bounds, region: Bounds) -> None:
@@ -176,9 +189,9 @@ def check_finite_sample(findings: Findings, stratum: Stratum, bounds: Bounds, re
     if np.ptp(region.of("mean")) > max(stratum.grid.value_max / 2, 2 * estimate_width):
         message = (
             f"With {stratum.counts.sum():,} auctions the {method} region is valid but close to vacuous. It needs "
-            "about 100,000; inference.method: auto is much narrower."
+            "about 100,000."
         )
-        findings.fail("vacuous-region", message, stratum.group)
+        findings.fail("vacuous-region", message, stratum.group, remedies=[CROSS_FITTING])
 
 
 def check_value_max(
@@ -239,17 +252,20 @@ def warn_of_rejected_family(findings: Findings, group: str) -> None:
         "No point of bce.family lies in the confidence region, so its estimate is only the least bad fit. Use a "
         "finer or wider grid of parameters, or another family."
     )
-    findings.fail("empty-set", message, group, "family region")
+    findings.fail("empty-set", message, group, "family region", scope=FAMILY)
 
 
 def warn_of_asymmetry(findings: Findings, group: str, least: float, cutoff: float) -> None:
     """`least` is the tolerance that symmetry needs, and `cutoff` the region's: in money, and NaN without draws."""
-    remedy = "Turn bce.symmetric off." if findings.settings.symmetric else "Keep bce.named_bidders on in other runs."
+    pooled = findings.settings.symmetric
+    remedy = Remedy("Keep bce.named_bidders on in other runs.")
+    if pooled:
+        remedy = Remedy("Turn bce.symmetric off.", {"bce.symmetric": False})
     evidence = f"It needs a tolerance of {number(least)}, and sampling error explains {number(cutoff)}"
     if np.isnan(cutoff):
         evidence = "None lies within every type's confidence limits"
     message = (
         f"The data rejects one value distribution for all bidders. {evidence}. Bounds that treat bidders alike then "
-        f"hold for none. {remedy}"
+        "hold for none."
     )
-    findings.fail("symmetry", message, group)
+    findings.fail("symmetry", message, group, remedies=[remedy], scope=None if pooled else NOTHING)

@@ -20,12 +20,14 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import step_cdf
 from auctionest.reserve_advice.estimated import add_revenue, own_value
 from auctionest.reserve_advice.lot_effect import add_lot_effect
+from auctionest.reserve_advice.reporting import presume_second_price
 from auctionest.results.charts import cdf_chart
 from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
 from auctionest.winners.line_ups import smoothed_cdfs, top_two_cdfs
 from auctionest.winners.outcomes import bid_groups
 from auctionest.winners.reporting import add_prices
+from auctionest.winners.reporting_checks import are_anonymous
 
 MIN_PRICES = 5
 """With fewer different prices or reserves, only bids are estimated."""
@@ -151,6 +153,8 @@ def add_values(
     found = prospects(fit, grid, curves, floor, own)
     found = with_lone_bidders(findings, auctions, found, fit, own, runner)
     advice = add_revenue(findings, auctions, found, own, level, "fpa_winner")
+    if advice is not None and not are_anonymous(bids.groups):
+        presume_second_price(findings)
     if bids.bounds is None:
         bidders = np.average(bids.line_ups.sum(axis=1), weights=bids.frequencies)
         add_lot_effect(findings, found, advice, own, bidders, auctions.sign, first_price=True)

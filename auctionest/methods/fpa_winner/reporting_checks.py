@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from auctionest.checks import bidder_count, dependence, implausible, reserve, unlike_goods
+from auctionest.checks import bidder_count, dependence, implausible, reserve, rounding, unlike_goods
 from auctionest.checks.evidence import Evidence, is_log_of_trials
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
@@ -13,8 +13,9 @@ from auctionest.methods.fpa_winner.routes import choose_route
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
+from auctionest.results.affects import NOTHING
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, failed
+from auctionest.verdicts import Remedy, Verdict, failed
 from auctionest.winners import reporting_checks as shared
 from auctionest.winners.line_ups import highest_rival_cdf
 from auctionest.winners.lots import Lots
@@ -39,17 +40,17 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
     binding = reserve.find_binding(evidence, sealed=True)
     if route == "no reserve":
-        remedy = "Name its column with data.columns.reserve."
-        if "reserve" in auctions:
-            remedy = "If bidders saw it, leave an unsold lot's price blank, and set fpa_winner.public_reserve: true."
-        verdicts.append(reserve.check(evidence, binding, reserve.truncation_harm(evidence), remedy))
+        remedies = [
+            Remedy("If bidders saw it, set fpa_winner.public_reserve: true.", {"fpa_winner.public_reserve": True}),
+            Remedy("An unsold lot's price must be blank."),
+        ]
+        verdicts.append(reserve.check(evidence, binding, reserve.truncation_harm(evidence), remedies))
     verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
 
     harm = f"{evidence.value_word.capitalize()}s assume continuous bids, and are unreliable near it."
-    remedy = "`auctionest bce` takes bids on a grid."
     if settings.estimator != "grouped":
-        remedy = f"If prices were rounded, use fpa_winner.estimator: grouped. {remedy}"
-    return verdicts + shared.check_rounding(evidence, harm, remedy, second_price=False)
+        harm += " If prices were rounded, fpa_winner.estimator: grouped lessens that, and does not end it."
+    return verdicts + shared.check_rounding(evidence, harm, [rounding.ON_A_GRID], second_price=False)
 
 
 def _check_reserves_were_secret(settings: Settings) -> list[Verdict]:
@@ -96,19 +97,24 @@ def warn_of_pooled_bidders(findings: Findings) -> None:
     """Fail `reserve`: the table tells bidders apart, and the spline had to treat them as alike."""
     findings.fail(
         "reserve",
-        "Under public reserves that vary, bidders who differ cannot be told apart, so all were taken to be alike. "
-        "Run one reserve at a time with the key by, or set fpa_winner.symmetric: true.",
+        "Under public reserves that vary, bidders who differ cannot be told apart, so all were taken to be alike.",
+        remedies=[
+            Remedy("Run one reserve at a time with by: reserve.", {"by": "reserve"}),
+            Remedy("If they are alike, set fpa_winner.symmetric: true.", {"fpa_winner.symmetric": True}),
+        ],
     )
 
 
 def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: BidEstimate) -> None:
     """What the estimate assumes of the rivals, and whether the prices agree."""
     if lone := auctions.ledger.dropped["only one bidder"]:
-        remedy = "With all bids, `auctionest gpv` with gpv.rivals_known: false allows for that."
+        words = "`auctionest gpv` with gpv.rivals_known: false allows for that."
         findings.fail(
             "lone-bidders",
             f"{lone:,} auction(s) with one bidder are left out, which assumes that bidders know when they are alone. "
-            f"If they do not, markups are understated. {remedy}",
+            "If they do not, markups are understated.",
+            remedies=[Remedy(words, {"gpv.rivals_known": False}, "gpv")],
+            scope=NOTHING,
         )
     if ((tally.line_ups > 0).sum(axis=0) > 1).any():
         findings.presume(
@@ -155,7 +161,8 @@ def check_pooling(findings: Findings, parts: list[Quantiles], weights: Array, si
     """Whether the values' quantiles, one of the `parts` for each number of bidders, agree as `pool` assumes."""
     if len(parts) > 1:
         harm = "Group 'all' takes it to be the same, and holds for none."
-        findings.verdicts.append(bidder_count.check_quantiles(parts, weights, sign, harm, "Turn fpa_winner.pool off."))
+        remedy = Remedy("Turn fpa_winner.pool off.", {"fpa_winner.pool": False})
+        findings.verdicts.append(bidder_count.check_quantiles(parts, weights, sign, harm, [remedy]))
 
 
 def warn_of_few_prices(findings: Findings, needed: int) -> None:

@@ -5,13 +5,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from auctionest.checks.suspects import plausible_range
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.bids import bid_cdfs, trial_bounds, trial_cells
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
+from auctionest.numerics.outlying import plausible_range
 from auctionest.winners.lots import Lots, reserve_cells, tallied
 from auctionest.winners.outcomes import Outcomes
 from auctionest.winners.tally import Tally, count_outcomes

@@ -59,7 +59,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     reporting_checks.check_counterfactuals(findings, split)
     if isinstance(run.estimator, Smoothed):
         reporting_checks.check_smoothed(findings, split, run.estimator)
-        reporting_checks.check_pooling(findings, split, run.version, run.parts)
+        reporting_checks.check_bidder_count(findings, split, run.version, run.parts)
     else:
         reporting_checks.check_spreads(findings, split, run.estimator)
         reporting_checks.check_winners_margins(findings, split, run.estimates)
@@ -76,6 +76,8 @@ def _estimate(
     split, estimator = fit(auctions, findings.settings, reserve)
     auctions = split.auctions
     reporting_assumptions.describe(findings, split, "rivals_known" in settings.model_fields_set)
+
+    findings.auctions_in |= split.auctions_by_group()
 
     version = estimator.estimate()
     known = reporting_proceeds.known_values(version, estimator.spans())

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from auctionest.checks.reserve_levels import short_of_reserve
+from auctionest.checks.reserve_signs import ROUNDING
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import drop_unsold
 from auctionest.errors import ConfigError, DataError
@@ -73,7 +74,10 @@ def _smoothed(found: Split, settings: Settings) -> tuple[Split, Smoothed]:
         if not all(market.has_rivals for market in thin):
             reason = f"no rival, or {reason}"
         auctions = _without(found, [market.lots for market in thin], reason)
-        return _smoothed(split(auctions, settings, found.reserve), settings)
+        rest = split(auctions, settings, found.reserve)
+        if not found.has_types and not found.counts_everyone:
+            rest = replace(rest, thin={int(market.lots.line_ups.max()): len(market.lots.members) for market in thin})
+        return _smoothed(rest, settings)
     refuse_what_needs_equals(found, settings)
     return _with_unsold_of(found), Smoothed(markets, settings, len(found.bids))
 
@@ -86,7 +90,7 @@ def _deconvolved(found: Split, settings: Settings) -> tuple[Split, Deconvolved]:
         return _deconvolved(split(auctions, settings, found.reserve), settings)
 
     worst_bids = np.minimum.reduceat(found.bids, found.auctions.starts[:-1])
-    spreads = found.prices > worst_bids
+    spreads = found.prices - worst_bids > ROUNDING * np.abs(found.prices)
     if spreads.sum() < LOT_AUCTIONS:
         raise DataError(
             f"{source}: gpv.heterogeneity needs {LOT_AUCTIONS} auctions with two different bids, and there are "

@@ -1,6 +1,7 @@
 """Split the auctions into markets, within which each type of bidder bids alike. Signs are those of a sale."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -85,13 +86,17 @@ def _share_bidding(mean_bids: float, n: int) -> float:
 
 @dataclass(frozen=True)
 class Split:
-    """`type_of_row` indexes `type_names`. `reserve` is the one that the model allows for, or minus infinity."""
+    """`type_of_row` indexes `type_names`. `reserve` is the one that the model allows for, or minus infinity.
+
+    Among bidders who are alike, `thin` counts by their number of bidders the auctions that were too few to fit.
+    """
 
     auctions: Auctions
     markets: list[Lots]
     type_names: list[str]
     type_of_row: Array
     reserve: float
+    thin: dict[int, int] = field(default_factory=dict)
 
     def rows(self, market: Lots, own_type: int) -> Array:
         """The places, among all bids, of one type's in one market."""
@@ -102,6 +107,14 @@ class Split:
     def group_of(self, market: Lots, own_type: int) -> str:
         """The name under which those bids are reported: the type's, or the market's if bidders are alike."""
         return self.type_names[own_type] if self.has_types else market.name
+
+    def auctions_by_group(self) -> dict[str, int]:
+        """In how many auctions each group has a bid."""
+        counts: Counter[str] = Counter()
+        for lots in self.markets:
+            for own, present in zip(lots.types, lots.line_ups.T > 0, strict=True):
+                counts[self.group_of(lots, own)] += int(lots.counts[:-1] @ present)
+        return dict(counts)
 
     @cached_property
     def bids(self) -> Array:

@@ -36,6 +36,7 @@ def plan_summary(findings: Findings, split: Split, estimator: Estimator, version
 
     prices = split.prices if split.auctions.procurement else np.empty(0)  # a sale's default needs none
     own = own_value(findings, split.auctions, prices)
+    lone = split.auctions.ledger.dropped[LONE]
     return Summary(
         groups=groups,
         own_values=own_values,
@@ -46,7 +47,8 @@ def plan_summary(findings: Findings, split: Split, estimator: Estimator, version
         reserves=reserve_grid(version, known, own, split.reserve),
         own=own,
         reserve=split.reserve,
-        lone=split.auctions.ledger.dropped[LONE],
+        unfitted=({1: lone} if lone else {}) | split.thin,
+        first_price=not split.has_types,
     )
 
 

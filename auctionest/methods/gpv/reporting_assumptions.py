@@ -29,10 +29,7 @@ def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
     if settings.risk_aversion == 0:
         findings.assumptions.append("Bidders are risk neutral.")
     else:
-        findings.assumptions.append(
-            "Utility is a power of the gain. The advice on a reserve is for a second-price auction, where that plays "
-            "no part."
-        )
+        findings.assumptions.append("Utility is a power of the gain.")
     if settings.heterogeneity != "none":
         findings.assumptions.append(
             f"A quality that all bidders see has a {settings.heterogeneity} effect on their {value}s, and is "

@@ -24,9 +24,10 @@ from auctionest.methods.gpv.smoothed import Smoothed
 from auctionest.methods.gpv.summary import GROUP_NUMBERS, Estimates
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
+from auctionest.results.affects import ADVICE, COUNTERFACTUALS
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, passed
+from auctionest.verdicts import Remedy, Verdict, passed
 
 MOST_RISK_AVERSION = 0.95
 """Beyond this, bids hardly rise with the number of bidders."""
@@ -41,21 +42,25 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     auctions = evidence.reading.cleaned
     allowed = public_reserve(auctions, settings)
     verdicts = [_check_reserve(evidence, settings, allowed)]
+    types = "group" if has_types(auctions, settings) else None
     if settings.heterogeneity == "none":
         verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
-        types = "group" if has_types(auctions, settings) else None
-        remedy = "Otherwise set gpv.heterogeneity: multiplicative, which allows for it."
-        verdicts.append(dependence.check(evidence, types=types, remedy=remedy, by_reserve=bool(np.isfinite(allowed))))
+        remedies = dependence.lot_effects("gpv")
+        has_reserve = bool(np.isfinite(allowed))
+        verdicts.append(dependence.check(evidence, types=types, remedies=remedies, by_reserve=has_reserve))
         harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and margins can be far off."
     else:
+        verdicts += unlike_goods.check_one_reserve(evidence)
         harm = "Bids that tie pass for bidders who agree, so margins come out too low."
-    verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
+    verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, [rounding.ON_A_GRID]))
 
     unknown_rivals = not knows_rivals(auctions, settings, allowed)
-    if unknown_rivals and settings.heterogeneity == "none" and not has_types(auctions, settings):
+    if unknown_rivals and settings.heterogeneity == "none":
         harm = "Bidders seem to know their number, or better lots draw more of them, so the margins are biased."
-        remedy = "Name data.columns.potential_bidders." if np.isfinite(allowed) else "Set gpv.rivals_known: true."
-        verdicts += bidder_count.check_bids(evidence, harm, remedy)
+        remedy = Remedy("Set gpv.rivals_known: true.", {"gpv.rivals_known": True})
+        if np.isfinite(allowed):
+            remedy = Remedy("If you know how many could bid, name that column with data.columns.potential_bidders.")
+        verdicts += bidder_count.check_bids(evidence, harm, [remedy], types)
     if np.isfinite(allowed):
         verdicts += reserve.check_selection(evidence)
     return verdicts
@@ -64,14 +69,17 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Verdict:
     if np.isfinite(allowed):
         return passed("reserve", "One public reserve binds, and the estimate allows for it.")
-    remedy = (
-        "One reserve for all lots is allowed for: name it with data.columns.reserve, and if it varies, divide by it "
-        "with data.scale_by or run each with the key by. `auctionest fpa-winner` allows for reserves that vary."
-    )
-    if settings.heterogeneity != "none":
-        remedy = "gpv.heterogeneity cannot allow for a reserve as well."
     binding = reserve.find_binding(evidence, sealed=True)
-    return reserve.check(evidence, binding, reserve.truncation_harm(evidence), remedy)
+    harm = reserve.truncation_harm(evidence)
+    if settings.heterogeneity != "none":
+        harm += " gpv.heterogeneity cannot allow for a reserve as well."
+    remedies = [reserve.RESERVES_THAT_VARY]
+    if binding is not None and binding.varies and (column := evidence.others.likely("reserve")):
+        remedies += [
+            Remedy("Divide by it with data.scale_by, so that all lots have one.", {"data.scale_by": column}),
+            Remedy("Run each reserve by itself with the key by.", {"by": column}),
+        ]
+    return reserve.check(evidence, binding, harm, remedies)
 
 
 def refuse_what_needs_equals(split: Split, settings: Settings) -> None:
@@ -124,8 +132,9 @@ def check_risk_aversion(findings: Findings, estimates: Estimates) -> None:
         findings.fail(
             "implausible",
             f"Risk aversion is estimated at {found:.2g}: bids get keener with the number of bidders {how}. Lots "
-            "probably differ with that number, or bidders do not know it. Give gpv.risk_aversion as a number.",
+            "probably differ with that number, or bidders do not know it.",
             topic="risk aversion",
+            remedies=[Remedy("Give gpv.risk_aversion as a number.", {"gpv.risk_aversion": 0})],
         )
 
 
@@ -133,23 +142,20 @@ def check_counterfactuals(findings: Findings, split: Split) -> None:
     """Set the most bidders asked for against the most that any lot had, or could have had."""
     if wanted := findings.settings.counterfactual_bidders:
         most_seen = max(max(lots.potential, int(lots.line_ups.max())) for lots in split.markets)
-        findings.verdicts.append(extrapolation.check_bidders(max(wanted), most_seen, "gpv.counterfactual_bidders"))
+        findings.verdicts.append(extrapolation.check_bidders(wanted, most_seen, "gpv.counterfactual_bidders"))
 
 
-def check_pooling(findings: Findings, split: Split, version: Version, parts: list[Quantiles]) -> None:
-    """For the results that take one type's values to be the same in all markets."""
-    settings = findings.settings
-    needs = {
-        "gpv.pool": settings.pool,
-        "gpv.counterfactual_bidders": settings.counterfactual_bidders,
-        "gpv.risk_aversion": settings.risk_aversion == "estimate" and len(split.markets) > 2,
-    }
-    keys = [key for key, needed in needs.items() if needed]
-    if not keys or len(split.markets) < 2:
+def check_bidder_count(findings: Findings, split: Split, version: Version, parts: list[Quantiles]) -> None:
+    """Under the model, one type's values are the same in all markets. Two markets are used up by estimating theta."""
+    if len(split.markets) < (3 if findings.settings.risk_aversion == "estimate" else 2):
         return
 
-    harm = f"What comes from {' and '.join(keys)} takes it to be the same, and is biased."
-    remedy = "Control for what draws bidders with data.homogenize or gpv.heterogeneity, or turn that off."
+    harm = f"{bidder_count.CAUSES} The first two make margins wrong, and the last whatever joins the numbers."
+    remedies = [
+        Remedy("The bids fit the first cause: set gpv.rivals_known: false.", {"gpv.rivals_known": False}),
+        Remedy("`auctionest bce` allows for common values.", method="bce"),
+        Remedy("For entry, add what draws bidders to data.homogenize."),
+    ]
     types = np.concatenate([lots.types for lots in split.markets])
     seats = np.concatenate([market.seats for market in version.markets])
     auctions = np.array([len(lots.members) for lots in split.markets for _ in lots.types])
@@ -157,7 +163,7 @@ def check_pooling(findings: Findings, split: Split, version: Version, parts: lis
         # Limits from a handful of auctions are too unsteady to test with.
         tested = np.flatnonzero((types == own_type) & (auctions >= bidder_count.MIN_AUCTIONS))
         quantiles = [parts[pool] for pool in tested]
-        verdict = bidder_count.check_quantiles(quantiles, seats[tested], split.auctions.sign, harm, remedy)
+        verdict = bidder_count.check_quantiles(quantiles, seats[tested], split.auctions.sign, harm, remedies)
         findings.verdicts.append(verdict)
 
 
@@ -168,10 +174,13 @@ def check_spreads(findings: Findings, split: Split, estimator: Deconvolved) -> N
     if split.has_types or not np.ptp(sizes):
         return
     harm = "One distribution of the bidders' own parts is fitted to all numbers, and margins by number are biased."
-    remedy = "Run one number at a time with by: n_bidders, or try the other gpv.rivals_known."
+    other = not findings.settings.rivals_known
+    remedy = Remedy(f"The bids fit gpv.rivals_known: {str(other).lower()}.", {"gpv.rivals_known": other})
     what = "how far an auction's bids lie apart, beyond what competition gives"
     findings.verdicts.append(
-        bidder_count.check_ranks(estimator.spread_scores(), sizes, np.ones(len(sizes)), what, harm, remedy)
+        bidder_count.check_ranks(
+            estimator.spread_scores(), sizes, np.ones(len(sizes)), what, f"{harm} {bidder_count.CAUSES}", [remedy]
+        )
     )
 
 
@@ -198,6 +207,7 @@ def check_winners_margins(findings: Findings, split: Split, estimates: Estimates
             "lots on which bidders disagree more, do that too, and then winner_margin, the markup and the best reserve "
             "are biased. To see whether the median margin is too, leave such bids out with data.keep.bid.",
             topic="winners",
+            scope=f"winner_margin|markup|mean|{ADVICE}|{COUNTERFACTUALS}",
         )
 
 
@@ -218,4 +228,5 @@ def check_prices_seen(
             f"mean price is {number(seen[worst])}. Lots differ with the number of bidders, or the model does not fit, "
             "so the counterfactuals are biased. Control for what draws bidders with data.homogenize.",
             topic="prices",
+            scope=COUNTERFACTUALS,
         )

@@ -13,7 +13,7 @@ from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue
 from auctionest.reserve_advice.prospects import ESTIMATE, UNSOLD, Prospects
-from auctionest.reserve_advice.reporting import presume_lone_lots
+from auctionest.reserve_advice.reporting import presume_lone_lots, presume_second_price
 from auctionest.results.result import Chart, Findings
 from auctionest.theory.market_outcomes import lots_priced_below
 
@@ -94,10 +94,19 @@ def add_advice(
         laxest_bounded=split.reserve if lacks_unsold else -np.inf,
     )
     add_revenue(findings, split.auctions, prospects, summary.own, estimates.level, "gpv")
-    if summary.lone and np.isfinite(split.reserve):
-        findings.assumptions.append(f"Proceeds count the {summary.lone:,} lot(s) with one bidder.")
-    elif summary.lone:
-        presume_lone_lots(findings, summary.lone, split.auctions.sign * summary.own + 0.0)
+    if not summary.first_price:
+        presume_second_price(findings)
+
+    lone = summary.unfitted.get(1)
+    if lone and np.isfinite(split.reserve):
+        findings.assumptions.append(f"Proceeds count the {lone:,} lot(s) with one bidder.")
+    elif lone:
+        presume_lone_lots(findings, lone, split.auctions.sign * summary.own + 0.0)
+    if split.thin:
+        findings.assumptions.append(
+            f"Proceeds count the {sum(split.thin.values()):,} lot(s) whose number of bidders is too rare to fit, and "
+            "take their bidders to be like the others."
+        )
 
 
 def add_counterfactuals(findings: Findings, split: Split, summary: Summary, estimates: Estimates) -> None:

@@ -17,6 +17,9 @@ from auctionest.numerics.weighted_counts import WeightedCounts
 from auctionest.theory.bayes_nash import BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
 
+THIN = 50
+"""In a market with fewer auctions than this, draws resample the bids. Whole auctions would lose 4% of the variance."""
+
 
 class SmoothedMarket:
     """`rows` and `cells` are by type present. `cells` is None for one whose bids are too few, or too alike."""
@@ -78,8 +81,19 @@ class SmoothedMarket:
     def resampling(self) -> WeightedCounts:
         """Counts, with a column for each auction in an order that the table's rows do not affect.
 
-        The rows are each type's cells in turn, and then the line-ups.
+        The rows are each type's cells in turn, and then the line-ups. Weights on a few auctions would understate the
+        error, so in a thin market each bid has a column of its own, as the independence of bids allows.
         """
+        if len(self.lots.members) < THIN:
+            by_bid = [
+                cells.binning(np.sort(bids), np.arange(len(bids)), len(bids))
+                for cells, bids in zip(self.cells, self.bids, strict=True)
+            ]
+            by_lot = sparse.csr_array(
+                np.repeat(np.eye(len(self.lots.line_ups)), np.bincount(self.lots.line_up), axis=1)
+            )
+            return WeightedCounts(sparse.block_diag([*by_bid, by_lot], "csr"))
+
         auctions = [np.searchsorted(self.lots.members, self._auction_of_row[rows]) for rows in self.rows]
         auction = np.concatenate(auctions)
         ranks = np.unique(np.concatenate(self.bids), return_inverse=True)[1]

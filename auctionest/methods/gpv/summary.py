@@ -10,7 +10,7 @@ from auctionest.inference.runner import Runner
 from auctionest.methods.gpv.versions import Estimator, Version
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.prospects import below_the_reserve
-from auctionest.theory.market_outcomes import first_price, second_price
+from auctionest.theory.market_outcomes import first_price, joined, risk_averse_first_price, second_price
 from auctionest.theory.play import Margins, Market, median_margins
 
 GROUP_NUMBERS = ("margin", "winner_margin", "mean", "markup")
@@ -24,8 +24,9 @@ class Summary:
 
     `groups` lists the pools of each group that is reported; those in `own_values` have a distribution of their own.
     `ranks` are those of each pool's quantiles, among everyone who could bid, and `reported` has the ends between which
-    they are estimated. `spans` has those of each market, among its bids. `lone` lots had one bidder, and say nothing
-    about values. `reserves` is the grid for proceeds, `own` the seller's value and `reserve` the data's.
+    they are estimated. `spans` has those of each market, among its bids. `unfitted` counts, by their number of
+    bidders, the lots that say nothing about values but count toward proceeds. `reserves` is the grid for proceeds,
+    `own` the seller's value and `reserve` the data's. Proceeds are a `first_price` auction's if bidders are alike.
     """
 
     groups: dict[str, list[int]]
@@ -37,10 +38,14 @@ class Summary:
     reserves: Array
     own: float
     reserve: float
-    lone: int
+    unfitted: dict[int, int]
+    first_price: bool
 
-    def facts(self, version: Version, lone: float) -> Facts:
-        """Of the estimate or of one draw, in which so many lots had one bidder."""
+    def facts(self, version: Version, rng: np.random.Generator | None = None) -> Facts:
+        """Of the estimate; or of one draw, whose `rng` then redraws the numbers of unfitted lots too."""
+        unfitted = np.array(list(self.unfitted.values()), dtype=float)
+        if rng is not None:
+            unfitted = rng.standard_gamma(unfitted)
         markets = version.markets
         everyone = np.array([market.seats.sum() / (1 - market.kept_out) for market in markets])
         shares = everyone / everyone.sum()
@@ -53,7 +58,7 @@ class Summary:
             "lot_effect": np.empty(0) if version.lot_effect is None else version.lot_effect,
         }
         own_numbers = {name: np.array(number) for name, number in version.numbers.items()}
-        return found | self._proceeds(markets, lone) | own_numbers
+        return found | self._proceeds(version, unfitted) | own_numbers
 
     def _quantiles(self, markets: list[Market]) -> Array:
         """By pool and rank: values at ranks among everyone who could bid."""
@@ -90,34 +95,33 @@ class Summary:
             rows.append(shares @ outcomes)
         return np.reshape(rows, (-1, 2))
 
-    def _proceeds(self, markets: list[Market], lone: float) -> Facts:
+    def _proceeds(self, version: Version, unfitted: Array) -> Facts:
         """The `outlook` of `reserve_advice.prospects`, and the chance that one value is `alone` above a reserve."""
         grid = self.reserves
-        contested = sum(market.lots.sum() for market in markets)
-        lots = contested + lone
+        markets = version.markets
+        fitted = sum(market.lots.sum() for market in markets)
+        lots = fitted + unfitted.sum()
 
-        def share_with(fewer_than: int) -> float:
-            """Of all lots, those in the markets that have so few bidders."""
-            few = sum(market.lots @ (market.line_ups.sum(axis=1) < fewer_than) for market in markets)
-            return float(few / lots)
-
-        # The lone lots are shared among the markets, in proportion to their other lots.
+        # The lots that were not fitted are shared among the markets, in proportion to their own lots.
         by_market = []
         for market, span in zip(markets, self.spans, strict=True):
-            own_lone = lone * market.lots.sum() / contested
-            by_market.append(second_price(_with_lone(market, own_lone), grid, span))
+            shares = unfitted * market.lots.sum() / fitted
+            parts = [market, *(_of_size(market, n, share) for n, share in zip(self.unfitted, shares, strict=True))]
+            if self.first_price and version.theta != 1:
+                by_market.append(risk_averse_first_price(parts, grid, span, version.theta))
+            else:
+                by_market.append(second_price(joined(parts), grid, span))
         floored, least, unsold, most, alone = np.sum(by_market, axis=0) / lots
 
         # The proceeds at the data's own reserve, whose place on the grid is `first`.
         first = int(np.searchsorted(grid, self.reserve))
         if np.isfinite(self.reserve):
-            empty = share_with(fewer_than=1)
+            empty = sum(market.lots @ ~market.line_ups.any(axis=1) for market in markets) / lots
             for chance in (least, unsold, most):
                 chance[first] = empty
             current = floored[first] - (self.reserve - self.own) * empty
         else:  # the grid starts below all values, and a lone bidder is taken to bring the seller's own
-            single = lone / lots + share_with(fewer_than=2)
-            current = floored[0] + single * (self.own - grid[0])
+            current = floored[0] + (unsold + alone)[0] * (self.own - grid[0])
 
         outlook = np.array(np.broadcast_arrays(floored, np.array([least, unsold, most]), current))
         outlook = below_the_reserve(outlook, grid, first, (unsold + alone)[first])
@@ -125,17 +129,14 @@ class Summary:
 
     def drawn(self, estimator: Estimator, rng: np.random.Generator) -> Array:
         """One draw's facts, laid end to end."""
-        facts = self.facts(estimator.draw(rng), rng.standard_gamma(self.lone))
+        facts = self.facts(estimator.draw(rng), rng)
         return np.concatenate([np.ravel(fact) for fact in facts.values()])
 
 
-def _with_lone(market: Market, lone: float) -> Market:
-    """A lone bidder is of each type as often as the others are."""
-    if not lone:
-        return market
-    line_ups = np.vstack([market.line_ups, np.eye(len(market.plays), dtype=int)])
-    lone_by_type = market.seats * lone / market.seats.sum()
-    return replace(market, line_ups=line_ups, lots=np.append(market.lots, lone_by_type))
+def _of_size(market: Market, n: int, lots: float) -> Market:
+    """So many lots with n bidders of one type, who have the market's values. Types come as often as they do there."""
+    line_ups = n * np.eye(len(market.plays), dtype=int)
+    return replace(market, line_ups=line_ups, lots=market.seats * lots / market.seats.sum())
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class Estimates:
     @classmethod
     def of(cls, summary: Summary, estimator: Estimator, draws: int, level: float, runner: Runner) -> "Estimates":
         """With no `draws`, the estimate alone."""
-        point = summary.facts(estimator.estimate(), summary.lone)
+        point = summary.facts(estimator.estimate())
         if not draws:
             return cls(point, point, None, level)
 
@@ -158,7 +159,7 @@ class Estimates:
         ends = np.cumsum([fact.size for fact in point.values()])
         columns = np.split(rows, ends[:-1], axis=1)
         drawn = {name: own.reshape(draws, *point[name].shape) for name, own in zip(point, columns, strict=True)}
-        return cls(point, summary.facts(estimator.without_typos(), summary.lone), drawn, level)
+        return cls(point, summary.facts(estimator.without_typos()), drawn, level)
 
     def drawn(self, name: str) -> Array | None:
         """One fact's draws, along a first axis; None without inference."""

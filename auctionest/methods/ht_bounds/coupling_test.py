@@ -21,6 +21,7 @@ DRAWS_PER_BATCH = 50
 
 def _unmatched(cells: Cells, law: JointLaw, exact: bool, parameters: pd.DataFrame) -> Array:
     shares = unmatched_shares if exact else unmatched_floors
+    law = law.resolving(parameters)
     return shares(cells, law.conditional_cdfs(parameters, cells.edges), law.weights)
 
 

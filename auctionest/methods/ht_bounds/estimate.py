@@ -1,5 +1,6 @@
 """Run `ht-bounds`."""
 
+import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Auctions, extra
@@ -39,6 +40,8 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     findings = Findings(settings, inference.choose(offered))
     default_estimator = "plug-in" if settings.model == "index" else "precision-corrected"
     findings.fill(estimator=settings.estimator or default_estimator)
+
+    findings.value_limits = (-np.inf, settings.value_max or np.inf)
 
     auctions = usable(drop_unsold(auctions) if settings.model == "index" else auctions)
     describe_bidding(findings, auctions)

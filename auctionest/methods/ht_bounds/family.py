@@ -55,6 +55,17 @@ def _survival(name: str, parameters: pd.DataFrame, amounts: Array) -> Array:
         return np.exp(log_ndtr((mu - amounts) / sigma))
 
 
+def family_spread(name: str, parameters: pd.DataFrame, in_logs: bool) -> Array:
+    """About the standard deviation of each row's values, or of their logs."""
+    location, second = (parameters[column].to_numpy() for column in Family.PARAMETERS[name])
+    if name == "lognormal":
+        return np.asarray(second if in_logs else second * np.exp(location))
+    if name == "weibull":
+        return np.asarray(np.pi / np.sqrt(6) / second * (1 if in_logs else location))
+    sd = second / np.sqrt(12) if name == "uniform" else second
+    return np.asarray(sd / np.maximum(np.abs(location), sd) if in_logs else sd)
+
+
 def first_guess(name: str, support: Support, band: Array) -> Ranges:
     """A range for each parameter, around the quartiles of the two bounds. The search for a grid starts there."""
     quartiles = support.sign * np.array([np.interp([0.25, 0.75], side, support.grid) for side in band])

@@ -63,8 +63,9 @@ class Outcomes:
         points = self.points
         reserves = self.reserves
         own = self.support.seller_value
-        weights = self.law.weights
-        cdfs = self.law.conditional_cdfs(parameters, points)
+        law = self.law.resolving(parameters)
+        weights = law.weights
+        cdfs = law.conditional_cdfs(parameters, points)
         means = points[0] + np.trapezoid(1 - weights @ cdfs, points)
 
         # Given the shared part, values are independent: T = F^n, and S = F^(n - 1) (n - (n - 1) F).

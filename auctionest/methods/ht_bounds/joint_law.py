@@ -16,27 +16,36 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from auctionest.inference.runner import batches
-from auctionest.methods.ht_bounds.family import family_cdf
+from auctionest.methods.ht_bounds.family import family_cdf, family_spread
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 
 BATCH = 100
 """Rows of a grid are worked through so many at a time."""
-COMMON_SCORES = np.linspace(-4.2, 4.2, 31)
-"""The values of z over which the sum is taken."""
+FARTHEST_SCORE = 4.2
+"""The sum is taken over evenly spaced z, from minus this to this."""
+NODES = (31, 401)
+"""The fewest and the most of those z."""
+STEP = 0.6
+"""They are this many standard deviations of the private part apart, counted in those of the common part. The error of
+the sum falls as exp(-2 pi^2 (sd / step)^2), and is then under 0.001 even for the middle one of ten values."""
 SHARED_PARAMETER = {"gaussian-copula": "correlation", "unobserved-heterogeneity": "common_sd", "index": "common_sd"}
 """By model: the parameter that links an auction's bidders."""
 
 
 @dataclass(frozen=True)
 class JointLaw:
-    """`shared` names the parameter that links the bidders, if any does. With `logs`, a common part multiplies."""
+    """`shared` names the parameter that links the bidders, if any does. With `logs`, a common part multiplies.
+
+    Sums run over so many `nodes` of z.
+    """
 
     family: str
     support: Support
     shared: str | None = None
     logs: bool = True
+    nodes: int = NODES[0]
 
     @classmethod
     def of(cls, settings: Settings, support: Support) -> "JointLaw":
@@ -47,10 +56,27 @@ class JointLaw:
             support = replace(support, limits=np.array([-np.inf, np.inf]))
         return cls(settings.family.name, support, shared, settings.logs)
 
+    def resolving(self, parameters: pd.DataFrame) -> "JointLaw":
+        """With nodes enough for these rows. The narrower the private part, the faster a CDF changes with z."""
+        if self.shared is None:
+            return self
+        link = parameters[self.shared].to_numpy()
+        if self.shared == "correlation":
+            ratios = np.sqrt(link / (1 - link))
+        else:
+            ratios = link / family_spread(self.family, parameters, self.logs)
+        needed = 1 + 2 * np.ceil(FARTHEST_SCORE * ratios.max() / STEP)
+        return replace(self, nodes=int(np.clip(needed, *NODES)))
+
+    @property
+    def scores(self) -> Array:
+        """The values of z."""
+        return np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, self.nodes)
+
     @property
     def weights(self) -> Array:
         """Of each z: the normal density, scaled to sum to one. Independent values have a single z."""
-        densities = np.ones(1) if self.shared is None else np.exp(-(COMMON_SCORES**2) / 2)
+        densities = np.ones(1) if self.shared is None else np.exp(-(self.scores**2) / 2)
         return np.asarray(densities / densities.sum())
 
     def conditional_cdfs(self, parameters: pd.DataFrame, points: Array) -> Array:
@@ -58,7 +84,7 @@ class JointLaw:
         if self.shared is None:
             return family_cdf(self.family, parameters, points, self.support)[:, None]
         link = parameters[self.shared].to_numpy()[:, None, None]
-        scores = COMMON_SCORES[:, None]
+        scores = self.scores[:, None]
         if self.shared == "correlation":
             own = ndtri(family_cdf(self.family, parameters, points, self.support))[:, None]
             return np.asarray(ndtr((own - np.sqrt(link) * scores) / np.sqrt(1 - link)))
@@ -70,4 +96,5 @@ class JointLaw:
         """Of one bidder's value, by row and point."""
         if self.shared != "common_sd":
             return family_cdf(self.family, parameters, points, self.support)
-        return np.vstack([self.weights @ self.conditional_cdfs(rows, points) for rows in batches(parameters, BATCH)])
+        laws = [(self.resolving(rows), rows) for rows in batches(parameters, BATCH)]
+        return np.vstack([law.weights @ law.conditional_cdfs(rows, points) for law, rows in laws])

@@ -1,9 +1,11 @@
 """The checks and warnings of `ht-bounds`."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from auctionest.checks import blind_reserves, extrapolation, reserve, rounding, unlike_goods, unseen_bidders
-from auctionest.checks.bidder_count import ONE_AT_A_TIME
+from auctionest.checks import blind_reserves, extrapolation, outcomes, reserve, rounding, unlike_goods, unseen_bidders
+from auctionest.checks.bidder_count import one_at_a_time
 from auctionest.checks.evidence import SAMPLE, Evidence, best_amounts
 from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
@@ -16,9 +18,11 @@ from auctionest.methods.ht_bounds.rounded_bids import divisors
 from auctionest.methods.ht_bounds.settings import VALUE_MODELS, Settings
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.lattice import rounding_unit
+from auctionest.results.affects import ADVICE, COEFFICIENTS, FAMILY
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, failed, not_testable, passed
+from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 TRIVIAL_CROSSING = 0.01
 """Up to this probability, a crossing is not blamed on the joining of different numbers of bidders."""
@@ -33,7 +37,10 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     binding = reserve.find_binding(evidence, sealed=False)
     verdicts = _check_reserve(evidence, settings, binding)
     if settings.model != "index":
-        verdicts.append(unseen_bidders.check(evidence, NEED_NO_COUNT))
+        holds = settings.model == "exchangeable"
+        verdicts.append(unseen_bidders.check(evidence, what_holds=NEED_NO_COUNT, advice_holds=holds))
+    else:
+        verdicts += outcomes.check_covariates(evidence, "ht_bounds.covariates", settings.covariates)
     if settings.model in VALUE_MODELS:
         verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
     return [*verdicts, _check_rounding(evidence, settings)]
@@ -60,7 +67,10 @@ def _check_rounding(evidence: Evidence, settings: Settings) -> Verdict:
         allowed_unit = max(allowed_unit, float(np.median(steps)))
 
     harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
-    return rounding.check(prices[contested], "price", harm, STATE_THE_UNIT, allowed_unit=allowed_unit)
+    unit = float(f"{rounding_unit(prices[contested]):.10g}")
+    words = f"If bids were rounded, set ht_bounds.rounding_unit: {unit:g}. If that is the least raise, set increment."
+    remedies = [Remedy(words, {"ht_bounds.rounding_unit": unit})]
+    return rounding.check(prices[contested], "price", harm, remedies, allowed_unit=allowed_unit)
 
 
 def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Binding | None) -> list[Verdict]:
@@ -69,10 +79,12 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
     value = evidence.value_word
     if settings.model not in VALUE_MODELS:
         harm = f"The model {settings.model} assumes that it keeps no bidder out, so the bounds may miss the truth."
-        return [reserve.check(evidence, binding, harm, "The model ipv allows for one reserve.")]
+        remedy = Remedy("ht_bounds.model: ipv allows for one reserve.", {"ht_bounds.model": "ipv"})
+        return [reserve.check(evidence, binding, harm, [remedy])]
     if "reserve" not in auctions or not np.isfinite(auctions["reserve"]).any():
         harm = f"A price there is taken for a loser's {value}, so the bounds may miss the truth."
-        return [reserve.check(evidence, binding, harm, "Name its column with data.columns.reserve.")]
+        advice = [Remedy("Add a column of reserves, and name it with data.columns.reserve.")]
+        return [reserve.check(evidence, binding, harm, [] if evidence.guessed_column("reserve") else advice)]
 
     reserves = OwnReserves.of(evidence.reading.cleaned)
     not_blind = blind_reserves.check_ascending(evidence, _increments(evidence, settings)) if reserves.mixed else []
@@ -95,13 +107,12 @@ def _check_truncation(
             f"With dependent {value}s, how many meet it says something about them, so the bounds on their CDF may miss "
             "the truth. Those on proceeds and the best reserve hold."
         )
-        remedy = f"Name data.columns.potential_bidders. {ONE_AT_A_TIME}"
-        verdicts.append(reserve.check(evidence, binding, harm, remedy))
+        remedy = Remedy("If you know how many could bid, name that column with data.columns.potential_bidders.")
+        verdict = reserve.check(evidence, binding, harm, [*one_at_a_time(auctions.n_bidders), remedy])
+        verdicts.append(replace(verdict, scope=f"(?!{ADVICE}).*"))
     if reserves.mixed and settings.family is not None:
-        remedy = "Keep similar reserves with data.keep.reserve."
-        verdicts.append(
-            failed("reserve", f"A family is tested on one truncated distribution, and reserves vary. {remedy}")
-        )
+        message = "A family is tested on one truncated distribution, and reserves vary."
+        verdicts.append(failed("reserve", f"{message} Keep similar reserves with data.keep.reserve.", scope=FAMILY))
     lone = np.mean(auctions.n_bidders == 1)
     if reserves.mixed and not reserves.unsold and lone >= reserve.TOUCHED:
         verdicts.append(reserve.lacks_unsold_lots(float(lone)))
@@ -166,13 +177,15 @@ def check_crossing(findings: Findings, support: Support, estimate: Implied, regi
         findings.verdicts.append(passed("crossed-bounds", message))
         findings.presume(message)
     elif region:
-        weaker = {"ipv": "gaussian-copula or exchangeable", "gaussian-copula": "exchangeable"}
         model = findings.settings.model
-        other_model = f"ht_bounds.model {weaker[model]}, " if model in weaker else ""
         findings.fail(
             "crossed-bounds",
             f"The data rejects the model {model}: even the confidence band crosses, {where}. No number here bounds "
-            f"anything. Try {other_model}more terms in data.homogenize, or a larger ht_bounds.increment.",
+            "anything.",
+            remedies=[
+                Remedy("ht_bounds.model: exchangeable assumes less.", {"ht_bounds.model": "exchangeable"}),
+                Remedy("Unlike lots, or too small an ht_bounds.increment, can also make bounds cross."),
+            ],
         )
     else:
         findings.fail(
@@ -182,8 +195,11 @@ def check_crossing(findings: Findings, support: Support, estimate: Implied, regi
         )
 
 
-def check_bidder_count(findings: Findings, joined: float, alone: float) -> None:
-    """How far the confidence band crosses with all numbers of bidders `joined`, and at most with any one `alone`."""
+def check_bidder_count(findings: Findings, joined: float, alone: float, sizes: Array) -> None:
+    """How far the confidence band crosses with all numbers of bidders `joined`, and at most with any one `alone`.
+
+    `sizes` are the auctions' numbers of bidders.
+    """
     if joined <= TRIVIAL_CROSSING:
         findings.verdicts.append(
             passed("bidder-count", "One distribution fits the bounds from every number of bidders.")
@@ -194,7 +210,8 @@ def check_bidder_count(findings: Findings, joined: float, alone: float) -> None:
         findings.fail(
             "bidder-count",
             f"The bounds from different numbers of bidders contradict each other, by up to {joined:.2g} in "
-            f"probability. The model takes one distribution for all, so no number here holds. {ONE_AT_A_TIME}",
+            f"probability. The model takes one distribution for all, so no number here holds.",
+            remedies=one_at_a_time(sizes),
         )
 
 
@@ -227,7 +244,9 @@ def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) 
         findings.fail(
             "empty-set",
             "The data contradicts ht_bounds.single_peak: another peak earns more than every reserve in "
-            "optimal_reserve. Remove that key.",
+            "optimal_reserve.",
+            remedies=[Remedy("Remove that key.", {"ht_bounds.single_peak": False}, certain=True)],
+            scope=ADVICE,
         )
 
 
@@ -240,7 +259,7 @@ def tied_gaps(count: int) -> tuple[str, str]:
 def warn_of_tied_gaps(findings: Findings, count: int) -> None:
     """For `count` auctions with no gap between the third-best bid and the ceiling, too few to refuse the table."""
     cause, remedy = tied_gaps(count)
-    findings.fail("rounding", f"The bound on private_sd may be too low: {cause}. {remedy}")
+    findings.fail("rounding", f"The bound on private_sd may be too low: {cause}. {remedy}", scope="private_sd")
 
 
 def note_nearest_fit(findings: Findings, what: str, miss: float) -> None:
@@ -265,6 +284,7 @@ def warn_of_no_coefficients(findings: Findings, least_excess: float) -> None:
         "empty-set",
         f"No coefficients meet every sample inequality; the nearest miss by {least_excess:.2g} in probability, so "
         f"the estimate is blank. {reading} {remedy}.",
+        scope=COEFFICIENTS,
     )
 
 
@@ -274,4 +294,5 @@ def warn_of_no_family(findings: Findings, least_unmatched: float) -> None:
         "empty-set",
         f"No point of ht_bounds.family is in the estimated set; the nearest leaves {least_unmatched:.1%} of auctions "
         "unexplained. Try a finer grid or another family.",
+        scope=FAMILY,
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks import grid_edge
+from auctionest.data import outliers
 from auctionest.data.auctions import Auctions
 from auctionest.methods.ht_bounds.correlations import ends_of
 from auctionest.methods.ht_bounds.family_grid import NEARLY_PERFECT
@@ -31,15 +32,12 @@ def describe_bidding(findings: Findings, auctions: Auctions) -> None:
         findings.presume("There is no bidder column, so each row is taken as another bidder's final bid.")
 
 
-def describe_set_aside(findings: Findings, rare: int, strays: int) -> None:
-    """Record how many auctions the bounds leave out: for a `rare` number of bidders, and as `strays`."""
-    findings.diagnostics["set_aside"] = {"rare_number_of_bidders": rare, "stray_amount": strays}
+def describe_set_aside(findings: Findings, auctions: Auctions, rare: int) -> None:
+    """Record how many auctions have so `rare` a number of bidders that they count toward proceeds alone."""
+    dropped = auctions.ledger.dropped[outliers.REASON]
+    findings.diagnostics["set_aside"] = {"rare_number_of_bidders": rare, "stray_amount": dropped}
     if rare:
-        findings.assumptions.append(f"The bounds do not use {rare:,} auction(s) with a rare number of bidders.")
-    if strays:
-        findings.presume(
-            f"The bounds do not use {strays:,} auction(s) whose bids or price lie far from all others, as if mistyped."
-        )
+        auctions.ledger.notes["auctions with a rare number of bidders, used for proceeds alone"] = rare
 
 
 def describe_values(findings: Findings, auctions: Auctions, support: Support) -> None:

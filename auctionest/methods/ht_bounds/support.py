@@ -9,7 +9,7 @@ from auctionest.errors import ConfigError, DataError
 from auctionest.methods.ht_bounds.final_bids import Stratum
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.settings import Settings
-from auctionest.methods.ht_bounds.strays import usual_range
+from auctionest.methods.ht_bounds.usual_range import usual_range
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.doubtful import DOUBTFUL
 

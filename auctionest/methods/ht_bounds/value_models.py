@@ -19,7 +19,6 @@ from auctionest.methods.ht_bounds.proceeds import Proceeds
 from auctionest.methods.ht_bounds.reporting_prices import add_prices
 from auctionest.methods.ht_bounds.reporting_proceeds import add_proceeds_and_advice
 from auctionest.methods.ht_bounds.settings import Settings
-from auctionest.methods.ht_bounds.strays import without_strays
 from auctionest.methods.ht_bounds.support import Support, find_support
 from auctionest.methods.ht_bounds.value_fits import (
     ANY_COPULA,
@@ -37,13 +36,13 @@ from auctionest.results.result import Findings
 class _Sample:
     """The auctions, as each step needs them.
 
-    The `plausible` strata lack only strays, and serve for proceeds. The `used` ones lack rare numbers of bidders too,
-    and bound the CDF; `columns` has their amounts sorted. `shares` are of all lots, by their number of bidders.
+    `all_lots` serve for proceeds. The `used` strata lack rare numbers of bidders, and bound the CDF;
+    `columns` has their amounts sorted. `shares` are of all lots, by their number of bidders.
     """
 
     auctions: Auctions
     reserves: OwnReserves
-    plausible: list[Stratum]
+    all_lots: list[Stratum]
     used: list[Stratum]
     columns: SortedColumns
     shares: dict[int, float]
@@ -78,28 +77,21 @@ def bound_values(
 
 
 def _prepare(findings: Findings, auctions: Auctions, strata: list[Stratum]) -> _Sample:
-    """Allow for the data's own reserves, set aside strays and rare numbers of bidders, and lay out the grid."""
+    """Allow for the data's own reserves, set aside rare numbers of bidders, and lay out the grid."""
     settings: Settings = findings.settings
     reserves = OwnReserves.of(auctions)
     if settings.family is not None:
         _refuse_reserves(settings, reserves)
 
     all_lots = reserves.regrouped(strata)
-    usual = without_strays(strata, auctions.sign)
-    has_strays = count_auctions(usual) < count_auctions(strata)
-    plausible = reserves.regrouped(usual) if has_strays else all_lots
-    used = without_rare(plausible)
-    reporting_values.describe_set_aside(
-        findings,
-        rare=count_auctions(plausible) - count_auctions(used),
-        strays=count_auctions(all_lots) - count_auctions(plausible),
-    )
+    used = without_rare(all_lots)
+    reporting_values.describe_set_aside(findings, auctions, rare=count_auctions(all_lots) - count_auctions(used))
 
     columns = SortedColumns([reserves.restricted(stratum) for stratum in used])
     # Strata of potential bidders hold unsold lots too, which have no bid.
-    with_bids = used if reserves.potential is None else usual
+    with_bids = used if reserves.potential is None else strata
     support = find_support(auctions, with_bids, columns.sample(), settings, reserves)
-    return _Sample(auctions, reserves, plausible, used, columns, reserves.shares(all_lots), support)
+    return _Sample(auctions, reserves, all_lots, used, columns, reserves.shares(all_lots), support)
 
 
 def _refuse_reserves(settings: Settings, reserves: OwnReserves) -> None:
@@ -139,7 +131,7 @@ def _compare_strata(findings: Findings, sample: _Sample, fit: Fit) -> None:
         joined = crossing_beyond_chance(strata, sample.support, fit.dependence)
         contested = [stratum for stratum in strata if stratum.size > 1]
         alone = max(crossing_beyond_chance([stratum], sample.support, fit.dependence) for stratum in contested)
-    reporting_checks.check_bidder_count(findings, joined, alone)
+    reporting_checks.check_bidder_count(findings, joined, alone, sample.auctions.n_bidders)
 
 
 def _add_proceeds(
@@ -148,7 +140,7 @@ def _add_proceeds(
     """Only a model that fixes the dependence gains by going through the CDF, and only for one market."""
     settings: Settings = findings.settings
     positive = settings.model not in ("exchangeable", "unobserved-heterogeneity")
-    proceeds = Proceeds(sample.plausible, sample.reserves, sample.support, positive)
+    proceeds = Proceeds(sample.all_lots, sample.reserves, sample.support, positive)
 
     estimated = confident = None
     if settings.model not in ANY_COPULA and _is_one_market(settings, sample.reserves):

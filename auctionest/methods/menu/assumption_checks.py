@@ -5,11 +5,10 @@ from numpy.polynomial.hermite_e import hermeval
 from scipy.special import ndtri
 
 from auctionest.checks.statistics import FALSE_ALARM
-from auctionest.methods.menu.mistyped import pulled_in
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
-from auctionest.verdicts import Verdict, failed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, passed
 
 LEAST_DEPARTURE = 0.04
 """In standard deviations of one game's term: a skewness of 0.1, or an excess kurtosis of 0.2."""
@@ -29,8 +28,8 @@ def check_normality(players: Players) -> Verdict:
     So do H2(x) e and H3(x) e, where e is the rival's action less its regression on x. These two look at the shock.
     """
     assert players.rival is not None
-    own = _standardized(pulled_in(players.action))
-    rival = _standardized(pulled_in(players.rival))
+    own = _standardized(players.action)
+    rival = _standardized(players.rival)
     residual = _standardized(rival - own * (own @ rival) / len(own))
     # Under normality He_k has the variance k!, so each term has the variance 1.
     hermite = hermeval(own, np.eye(5))
@@ -53,15 +52,15 @@ def check_normality(players: Players) -> Verdict:
         return passed("normality", f"Own parts and shocks could be normal: {measured}.", players.group)
     message = (
         f"The own parts or the shocks are not normal: {measured}, or the rival's action bends with them. "
-        "Values and gains can be far off. Set menu.shock: any."
+        "Values and gains can be far off."
     )
-    return failed("normality", message, players.group)
+    return failed("normality", message, players.group, remedies=[Remedy("Set menu.shock: any.", {"menu.shock": "any"})])
 
 
 def check_price_rule(players: Players, weight: float) -> Verdict:
     """Trade should happen when the offers meet, at `weight` times the player's own plus the rest of the other's."""
     assert players.rival is not None
-    slack = PRICE_SLACK * pulled_in(players.action).std() + rounding_unit(np.sort(players.action))
+    slack = PRICE_SLACK * players.action.std() + rounding_unit(np.sort(players.action))
     lead = players.action - players.rival
     wrong_trade = np.where(players.traded > 0, lead < -slack, lead > slack)
     price = weight * players.action + (1 - weight) * players.rival
@@ -75,6 +74,7 @@ def check_price_rule(players: Players, weight: float) -> Verdict:
         )
     message = (
         f"{share:.0%} of the games that traded, or should have, do not follow the price rule. The values rest on it, "
-        "and are wrong. Correct menu.price_weight, the weight on the buyer's offer, or remove it."
+        "and are wrong. Correct menu.price_weight, the weight on the buyer's offer."
     )
-    return failed("price-rule", message, players.group)
+    remedy = Remedy("Or remove it.", {"menu.price_weight": None, "menu.estimator": None})
+    return failed("price-rule", message, players.group, remedies=[remedy])

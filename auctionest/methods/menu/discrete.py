@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from auctionest.checks.statistics import FALSE_ALARM, explained
 from auctionest.methods.menu.binned import Totals
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
@@ -23,6 +24,8 @@ TRIED_ANGLES = np.linspace(-1.57, 1.57, 400)
 """The test of convexity tries values in proportion to their tangents, which span nearly the whole line."""
 JEFFREYS = 0.5
 """A draw gives each item this much of a trade and of a failure, so that one that always or never traded has error."""
+CLEAR_RISE = 2
+"""Two items' chances of trade clearly differ if they do so by this many standard errors."""
 MIN_TAKERS = 10
 """Fewer players do not measure an action's outcomes: all may have been lucky, and no bootstrap draw would show it."""
 
@@ -69,6 +72,28 @@ class RawMenu:
     def common(self) -> Array:
         """Which items have enough players to shape the menu."""
         return self.totals.sums[0] >= MIN_TAKERS
+
+
+def telling_items(players: Players, menu: RawMenu) -> Array:
+    """The common items from which slopes can be read; none if they do not clearly differ in their chance of trade.
+
+    A slope is a difference in payment over one in trade. Where the latter is within noise, the slope is wild, and so
+    ends up as the hull's first or last. Such an end is lengthened, by passing over its inner item, until it is clear.
+    """
+    items = menu.common
+    chosen = items[menu.item]
+    if explained(players.traded[chosen], menu.item[chosen]).p_value > FALSE_ALARM:
+        return np.zeros(len(items), dtype=bool)
+
+    probability, transfer, _ = menu.outcomes()
+    variances = np.bincount(menu.item, (players.traded - probability[menu.item]) ** 2) / np.bincount(menu.item) ** 2
+    while True:
+        hull = np.flatnonzero(items)[lower_hull(probability[items], transfer[items])]
+        ends = [hull[:2], hull[:-3:-1]] if len(hull) > 2 else []  # each has the outer item first
+        unclear = [end for end in ends if np.ptp(probability[end]) < CLEAR_RISE * np.sqrt(variances[end].sum())]
+        if not unclear:
+            return items
+        items[unclear[0][1]] = False
 
 
 def ironed_bounds(outcomes: Array, common: Array) -> Array:

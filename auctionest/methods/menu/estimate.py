@@ -1,5 +1,7 @@
 """Run `menu`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -21,12 +23,13 @@ from auctionest.results.result import Findings
 def layouts(settings: Settings) -> list[Layout]:
     """A row for each player and game, with its outcome in one of three forms; or first-price bids."""
     amounts = tuple(name for name in (settings.rival_action, settings.compare_with) if name)
+    layout = partial(Layout, amounts=amounts, other_actions=amounts[:1] if settings.rival_action else ())
     optional = ("auction", "group")
     return [
-        Layout("record", ("action", "allocation", "transfer"), optional, ("transfer",), amounts=amounts),
-        Layout("record", ("action", "allocation", "price"), optional, ("price",), amounts=amounts),
-        Layout("record", ("action", "price"), optional, ("price",), amounts=amounts, flags=("sold",)),
-        Layout("bid", ("auction", "bid"), ("bidder", "group", "n_bidders"), amounts=amounts),
+        layout("record", ("action", "allocation", "transfer"), optional, ("transfer",)),
+        layout("record", ("action", "allocation", "price"), optional, ("price",)),
+        layout("record", ("action", "price"), optional, ("price",), flags=("sold",)),
+        layout("bid", ("auction", "bid"), ("bidder", "group", "n_bidders")),
     ]
 
 
@@ -39,22 +42,29 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     auctions, sides = _read_sides(auctions, findings.settings)
     _fill_defaults(findings, auctions)
     describe_bidders(findings, auctions)
+    findings.value_limits = _value_limits(auctions, findings.settings)
 
     draws = 0 if findings.inference == "none" else inference.draws
     reports = [Report(findings, players, sign, inference.level, draws, runner) for players, sign in sides]
     estimate_groups(findings, auctions, reports)
 
-    groups = [players for players, _ in sides]
-    if draws and any(players.n_games > MAX_BLOCKS for players in groups):
+    if draws and any(players.n_games > MAX_BLOCKS for players, _ in sides):
         findings.approximations.add("blocks-of-games")
     if settings.role == "both":
         add_first_best(findings, reports)
-        groups = groups[::2]  # both sides of a bargain have the same prices
-    reporting_checks.note_mended_prices(findings, groups)
 
     describe(findings)
     add_charts(findings)
     return findings
+
+
+def _value_limits(auctions: Auctions, settings: Settings) -> tuple[float, float]:
+    """The stated range. Among sealed bids without a shock, no buyer's value is below every bid, nor a cost above."""
+    if settings.value_range is not None:
+        return settings.value_range[0], settings.value_range[1]
+    if "bid" not in auctions or settings.correction == "heterogeneity":
+        return -np.inf, np.inf
+    return (auctions["bid"].min(), np.inf) if settings.role == "buyer" else (-np.inf, auctions["bid"].max())
 
 
 def _read_sides(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[tuple[Players, float]]]:

@@ -44,7 +44,9 @@ def estimate_groups(findings: Findings, auctions: Auctions, reports: list[Report
     names = [players.group for players in failed]
     for name in names:
         findings.add_estimate("median", name, NO_INTERVAL)
+        del findings.auctions_in[name]
     left_out = sum(len(players) for players in failed)
+    auctions.ledger.notes["rows in groups whose values are not identified"] = left_out
     everyone = sum(len(report.players) for report in reports)
     if "bid" in auctions and left_out < RARE * everyone:
         reporting_checks.note_rare_groups(findings, names)
@@ -55,8 +57,8 @@ def estimate_groups(findings: Findings, auctions: Auctions, reports: list[Report
 def _why_unidentified(settings: Settings) -> tuple[str, str]:
     """The likely cause, and a remedy."""
     if settings.estimator == "discrete":
-        cause = f"no two actions, each taken by {MIN_TAKERS} players, differ in their chance of trade"
-        return cause, "round the actions"
+        cause = f"no two actions, each taken by {MIN_TAKERS} players, clearly differ in their chance of trade"
+        return cause, "round the actions, or add games"
     cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
     if settings.correction == "heterogeneity":
         cause += ", or no common shock explains the actions"
@@ -70,6 +72,7 @@ def _estimate_group(report: Report, alone: bool) -> bool:
     settings = findings.settings
     raw = _raw_menu(players, settings, report.draws > 0)
     findings.diagnose(players.group, players=len(players))
+    findings.auctions_in[players.group] = players.n_games
     if settings.noisy_proxy:
         return report_noisy_proxy(report, raw)
 

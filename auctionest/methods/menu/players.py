@@ -11,7 +11,6 @@ import numpy as np
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.resampling import order_free_labels
-from auctionest.methods.menu.mistyped import mended_payments
 from auctionest.methods.menu.settings import Settings
 from auctionest.numerics.arrays import Array
 
@@ -23,7 +22,7 @@ MAX_GROUPS = 100
 class Players:
     """`action` is the data's times `direction`, so that trade rises with it. `game` is in increasing order.
 
-    `n_bidders` is given for the symmetric bidders of a bid table. `mended` counts the prices taken to be mistyped.
+    `n_bidders` is given for the symmetric bidders of a bid table.
     """
 
     group: str
@@ -36,7 +35,6 @@ class Players:
     reference: Array | None
     n_bidders: int | None
     is_auction: bool = False
-    mended: int = 0
 
     def __len__(self) -> int:
         return len(self.action)
@@ -52,6 +50,16 @@ class Players:
         ranks = (action_ranks * 2 + (self.traded > 0.5)) * len(self) + payment_ranks
         starts = np.flatnonzero(np.diff(self.game, prepend=-1))
         return order_free_labels(starts, ranks)
+
+    def least_values(self, probability: Array, transfer: Array) -> Array:
+        """A floor under the value at each item of a menu. No one pays more for a unit than it is worth: v >= T / P.
+
+        That takes staying out to be free, so there is no floor where players pay without a trade.
+        """
+        floors = np.full(len(probability), -np.inf)
+        if self.paid[self.traded == 0].any():
+            return floors
+        return np.divide(transfer, probability, out=floors, where=probability > 0)
 
     def prices(self) -> Array:
         """The payment for each unit traded, among those who traded."""
@@ -126,11 +134,11 @@ def read_players(auctions: Auctions, settings: Settings) -> tuple[Auctions, list
     groups = []
     for key in distinct:
         rows = np.flatnonzero(keys == key)
-        groups.append(_one_group(auctions, rows, game[rows], int(sizes[rows[0]]), sign, settings.compare_with))
+        groups.append(_one_group(auctions, rows, game[rows], int(sizes[rows[0]]), settings.compare_with))
     return auctions, groups
 
 
-def _one_group(auctions: Auctions, rows: Array, game: Array, size: int, sign: float, reference: str | None) -> Players:
+def _one_group(auctions: Auctions, rows: Array, game: Array, size: int, reference: str | None) -> Players:
     """The players in `rows`. In a bid table, their auctions all have `size` bidders."""
     is_auction = "bid" in auctions
     names = []
@@ -142,21 +150,17 @@ def _one_group(auctions: Auctions, rows: Array, game: Array, size: int, sign: fl
     action = auctions["action"][rows]
     traded = auctions["traded"][rows]
     direction = _direction(action, traded)
-    written = auctions["paid"][rows]
-    # A mistyped bid is an extreme action too, and so falls outside the bins.
-    paid = written if is_auction else sign * mended_payments(action, traded, sign * written)
     return Players(
         group=", ".join(names) or "all",
         action=direction * action,
         traded=traded,
-        paid=paid,
+        paid=auctions["paid"][rows],
         game=game,
         direction=direction,
         rival=direction * auctions["rival"][rows] if "rival" in auctions else None,
         reference=None if reference is None else auctions[extra(reference)][rows],
         n_bidders=size if is_auction and "group" not in auctions else None,
         is_auction=is_auction,
-        mended=int(np.count_nonzero(paid != written)),
     )
 
 

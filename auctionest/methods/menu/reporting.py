@@ -60,6 +60,9 @@ def report_continuous(report: Report, menu: LocalMenu | RuleMenu | SplineMenu, p
     if known.sum() < MIN_POINTS:
         return False
 
+    floors = _least_values(report, fit, points)
+    fit[2] = np.maximum(fit[2], floors)
+
     drawn = report.bootstrap(partial(menu.fit, for_bands=True))
     fits = Fits(fit, menu.fit(for_bands=True), menu.second_centre(), drawn, report.level)
     fits = fits.changed(lambda one: one[:, known])
@@ -69,7 +72,7 @@ def report_continuous(report: Report, menu: LocalMenu | RuleMenu | SplineMenu, p
     region = None
     if fits.drawn is not None:
         pointwise = value_limits(fits, values_of(fits.drawn - fits.centre), drift)[0]
-        region = _extended(pointwise, known)
+        region = _extended(np.maximum(pointwise, floors[known]), known)
     report.add_menu("menu", points, fit, _extended(np.array([values, values]), known), region)
 
     # With correlated values each action has its own menu, and the curve through their outcomes has another slope.
@@ -87,6 +90,16 @@ def report_continuous(report: Report, menu: LocalMenu | RuleMenu | SplineMenu, p
     findings.diagnose(report.players.group, identified_actions=actions, identified_share=share, **menu.facts)
     reporting_checks.check_values(findings, report.players, report.sign, fit[:, known], points[known])
     return True
+
+
+def _least_values(report: Report, fit: Array, points: Array) -> Array:
+    """At each point: the bid, or else the price that the fit gives. A shock moves prices, and leaves no such floor."""
+    players = report.players
+    if report.findings.settings.correction == "heterogeneity":
+        return np.full(len(points), -np.inf)
+    if players.is_auction:
+        return report.sign * players.direction * points
+    return np.minimum(players.least_values(fit[0], fit[1]), players.prices().max())
 
 
 def _extended(bounds: Array, known: Array) -> Array:

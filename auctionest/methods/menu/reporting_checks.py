@@ -8,13 +8,13 @@ from auctionest.checks import dependence, extrapolation, implausible, reserve, r
 from auctionest.checks.evidence import Evidence, amount_role
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import ConfigError
-from auctionest.methods.menu.discrete import MAX_ACTIONS
 from auctionest.methods.menu.players import Players
 from auctionest.methods.menu.settings import Settings, default_estimator
 from auctionest.numerics.arrays import Array
+from auctionest.results.affects import OFFER
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, failed, listed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, listed, passed
 
 MOSTLY_IDENTIFIED = 0.85
 """If a smaller share of players have identified values, a note gives the range of their actions."""
@@ -57,10 +57,9 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     estimator = settings.estimator or default_estimator(settings, distinct)
     if estimator != "discrete" and not settings.noisy_proxy:
         harm = "A smooth menu gives each action one value, where such an action only bounds it."
-        can_switch = distinct <= MAX_ACTIONS and settings.correction == "none"
-        remedy = "Set menu.estimator: discrete." if can_switch else "Leave that action out with data.keep."
+        remedy = Remedy("Set menu.estimator: discrete.", {"menu.estimator": "discrete"})
         word = "bid" if "bid" in auctions else "action"
-        verdicts.append(rounding.check(evidence.written[role], word, harm, remedy))
+        verdicts.append(rounding.check(evidence.written[role], word, harm, [remedy]))
     return verdicts
 
 
@@ -78,12 +77,15 @@ def _check_transfers(evidence: Evidence) -> list[Verdict]:
 
 def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     auctions = evidence.used
-    remedy = "Set menu.correction: correlation, or heterogeneity."
+    remedies = [
+        Remedy(f"Set menu.correction: {kind}{when}.", {"menu.correction": kind})
+        for kind, when in (("correlation", "; or heterogeneity, if games differ by a shock"), ("heterogeneity", ""))
+    ]
     if settings.rival_action is not None and extra(settings.rival_action) in auctions:
-        return dependence.check_pairs(evidence, settings.rival_action, remedy)
+        return dependence.check_pairs(evidence, settings.rival_action, remedies)
     if "bid" not in auctions:
-        remedy = "Set menu.correction: correlation, with the other player's action as menu.rival_action."
-    return dependence.check(evidence, types="group" if "group" in auctions else None, remedy=remedy)
+        remedies = [Remedy("Set menu.correction: correlation, with the other player's action as menu.rival_action.")]
+    return dependence.check(evidence, types="group" if "group" in auctions else None, remedies=remedies)
 
 
 def check_convexity(findings: Findings, group: str, rejected: bool, gap: float) -> None:
@@ -105,10 +107,11 @@ def check_values(findings: Findings, players: Players, sign: float, fit: Array, 
     trades = probability > 0
     prices = sign * transfer[trades] / probability[trades]
     weights = np.gradient(cdf)[trades]
-    if players.is_auction:
-        findings.verdicts.append(
-            implausible.check_margins(prices, sign * values[trades], weights, sign < 0, players.group)
-        )
+    verdict = implausible.check_margins(
+        prices, sign * values[trades], weights, sign < 0, players.group, any_margin=not players.is_auction
+    )
+    if players.is_auction or verdict.status == "failed":
+        findings.verdicts.append(verdict)
 
     low, high = np.sort(players.direction * actions[[0, -1]])
     share = float(np.ptp(cdf))
@@ -123,7 +126,8 @@ def check_values(findings: Findings, players: Players, sign: float, fit: Array, 
 def check_offer(findings: Findings, players: Players, sign: float, offer: float, values: Array, cdf: Array) -> None:
     """The best take-it-or-leave-it offer is a reserve. Beyond the identified values, nothing shows who accepts."""
     counts = len(players) * np.diff(cdf[:-1], prepend=0, append=1)
-    verdict = extrapolation.check_reserve(offer, values, sign, "offer.price", "Check menu.counterparty_value.", counts)
+    remedy = "Check menu.counterparty_value."
+    verdict = extrapolation.check_reserve(offer, values, sign, "offer.price", remedy, counts, scope=OFFER)
     findings.verdicts.append(replace(verdict, group=players.group))
 
 
@@ -132,15 +136,6 @@ def check_raw_bounds(findings: Findings, group: str, crossed: int) -> None:
     if crossed:
         findings.presume(
             f"{group}: the raw bounds cross at {crossed} action(s); see menu_raw.csv. The results use the ironed menu."
-        )
-
-
-def note_mended_prices(findings: Findings, groups: list[Players]) -> None:
-    """Say how many prices `mistyped.mended_payments` replaced, if any."""
-    if mended := sum(players.mended for players in groups):
-        findings.presume(
-            f"{mended:,} price(s) far from all the others are mistyped. Each is replaced by the median price at the "
-            "nearest actions."
         )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from auctionest.inference.bands import envelopes, margins, widened
 from auctionest.inference.curves import Curve
 from auctionest.methods.menu import reporting_checks
-from auctionest.methods.menu.discrete import RawMenu, bound_limits, cdf_bounds, ironed_bounds, raw_bounds
+from auctionest.methods.menu.discrete import RawMenu, bound_limits, cdf_bounds, ironed_bounds, raw_bounds, telling_items
 from auctionest.methods.menu.fits import Fits
 from auctionest.methods.menu.gains import Bounds, utility
 from auctionest.methods.menu.report import Report
@@ -21,13 +21,15 @@ UTILITY_POINTS = 101
 
 
 def report_discrete(report: Report, menu: RawMenu) -> bool:
-    """Theorem 1's bounds and what follows from them. False unless two common actions differ in their trade."""
+    """Theorem 1's bounds and what follows from them. False unless common actions clearly differ in trade."""
     common = menu.common
-    if common.sum() < 2 or not report.players.traded.any():
+    telling = telling_items(report.players, menu)
+    if telling.sum() < 2 or not report.players.traded.any():
         return False
     outcomes = menu.outcomes()
     drawn = report.bootstrap(menu.outcomes)
-    bounds = ironed_bounds(outcomes, common)
+    floors = np.where(common, report.players.least_values(outcomes[0], outcomes[1]), -np.inf)
+    bounds = _above(ironed_bounds(outcomes, telling), floors)
     raw = raw_bounds(outcomes[0], outcomes[1])
     slopes = np.unique(bounds[np.isfinite(bounds)])
     if not len(slopes):
@@ -49,12 +51,17 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
     bands = [] if drawn is None else _cdf_bands(grid, limits, outcomes[2], drawn[:, 2], report.level)
     everywhere = np.ones(len(grid), dtype=bool)
     report.add_curve(Curve(grid, everywhere, cdf_bounds(grid, bounds, outcomes[2]), *bands))
-    report.add_bounds("gains_from_trade", _gains(outcomes, drawn, common, report.level))
+    report.add_bounds("gains_from_trade", _gains(outcomes, drawn, telling, report.level))
 
     crossed = int((raw[0] > raw[1] + HAIR * reach).sum())
     report.findings.diagnose(report.players.group, actions=len(menu.actions), crossed_raw_bounds=crossed)
     reporting_checks.check_raw_bounds(report.findings, report.players.group, crossed)
     return True
+
+
+def _above(bounds: Array, floors: Array) -> Array:
+    """No finite bound lies under an item's floor."""
+    return np.where(np.isfinite(bounds), np.maximum(bounds, floors), bounds)
 
 
 def _cdf_grid(slopes: Array) -> tuple[Array, float]:

@@ -16,7 +16,6 @@ from scipy.special import ndtr, softmax
 
 from auctionest.errors import DataError, SolverError
 from auctionest.methods.menu.binned import POINTS, SCORES, Binning, Scale, Totals
-from auctionest.methods.menu.mistyped import pulled_in
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
 
@@ -31,7 +30,7 @@ LARGEST_STEP = 30
 BAND_KNOT_RATE = 1 / 6
 """A band's spline has at least players^rate knots. At 1/7 or slower, a slope's bias may keep pace with its noise."""
 PASSES = 3
-"""The values enter their own fit through a small term, which settles in this many rounds."""
+"""The values enter their own fit through a term that is small in large samples, and settles in this many rounds."""
 MOST_COVARIANCE = 0.98
 """No shock is fitted if the two actions' covariance reaches this share of the variance of the player's own."""
 SHOCK_SHARES = (1e-3, 0.99)
@@ -110,7 +109,7 @@ class SplineMenu:
         outcomes = [players.traded, players.paid, *self._more_outcomes(players)]
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
         self._lay_out(players)
-        self._largest_step = LARGEST_STEP * (float(pulled_in(players.prices()).std()) or 1.0)
+        self._largest_step = LARGEST_STEP * (float(players.prices().std()) or 1.0)
         self._steps: dict[Layout, Array] = {}
         sums = self.totals.sums
         average, shocked = self._averaging(sums)
@@ -123,13 +122,14 @@ class SplineMenu:
         self.trade_knots = self._best_trade_knots(average)
 
         # Layouts share one pilot. With its own, a fit would shrink its residuals by understating the markup.
-        _, _, values = self._curves(sums, PILOT)[0]
-        self._noise = binning.noise(players, self._prices(values, average, shocked))
-        self.layout = self._best_layout(knots, values)
+        _, traded, paid = sums[:3, 1:-1].sum(axis=1)
+        self._pilot = self._settled(sums, PILOT, np.full(len(self.grid), paid / max(traded, 1e-12)))[2]
+        self._noise = binning.noise(players, self._prices(self._pilot, average, shocked))
+        self.layout = self._best_layout(knots, self._pilot)
 
         band_knots = max(self.layout.knots + self.extra_band_knots, int(len(players) ** BAND_KNOT_RATE))
         self.band_layout = Layout(band_knots, "normal")
-        self.band_curves = self._curves(sums, self.band_layout)[0]
+        self.band_curves = self._settled(sums, self.band_layout, self._pilot)
         self.facts = {"knots": float(self.layout.knots), "probability_knots": float(self.trade_knots)}
 
     def fit(self, rng: np.random.Generator | None = None, for_bands: bool = False) -> Array:
@@ -138,7 +138,7 @@ class SplineMenu:
         if for_bands:
             curves = self._curves(sums, self.band_layout, self.band_curves[2])[0]
         else:
-            curves = self._curves(sums, self.layout)[0]
+            curves = self._settled(sums, self.layout, self._pilot)
         probability, transfer, value = (np.interp(self.points, self.grid, curve) for curve in curves)
         return np.array([probability, transfer, value, self._cdf(sums), np.gradient(probability)])
 
@@ -186,10 +186,23 @@ class SplineMenu:
         weights, misfit = bounded_fit(design[:, :1], design[:, 1:], sums[1, 1:-1] / counts, counts / self._trade_noise)
         return np.clip(basis @ weights, 0, 1), misfit
 
-    def _curves(self, sums: Array, layout: Layout, pilot: Array | None = None) -> tuple[Array, float]:
+    def _settled(self, sums: Array, layout: Layout, pilot: Array) -> Array:
+        """The curves, with their own values as the pilot. In a small sample that may diverge, and end far from any
+        value that a player could have. So a round counts only if it moves the values less than the one before."""
+        curves = self._curves(sums, layout, pilot)[0]
+        step = np.abs(curves[2] - pilot).mean()
+        for _ in range(PASSES - 1):
+            following = self._curves(sums, layout, curves[2])[0]
+            next_step = np.abs(following[2] - curves[2]).mean()
+            if next_step >= step:
+                break
+            curves, step = following, next_step
+        return curves
+
+    def _curves(self, sums: Array, layout: Layout, pilot: Array) -> tuple[Array, float]:
         """Probability, transfer and value on the grid; and the chi-square of the transfers.
 
-        With `pilot`, values that are nearly right, one pass is enough.
+        The `pilot` has values that are nearly right.
         """
         counts = sums[0, 1:-1]
         traded, paid = sums[1:3, 1:-1] / counts
@@ -205,13 +218,9 @@ class SplineMenu:
 
         # Taking off the value of each bin's surprise in trade keeps the error in P from reaching v.
         surprise = traded - average(probability)
-        mean_price = counts @ paid / max(counts @ traded, 1e-12)
-        price = mean_price if pilot is None else self._prices(pilot, average, shocked)
-        for _ in range(PASSES if pilot is None else 1):
-            outcome = paid - shocked(probability) - price * surprise
-            weights, misfit = bounded_fit(free, design[:, 1:], outcome, counts / self._noise, self._largest_step)
-            values = basis @ weights[1:]
-            price = self._prices(values, average, shocked)
+        outcome = paid - shocked(probability) - self._prices(pilot, average, shocked) * surprise
+        weights, misfit = bounded_fit(free, design[:, 1:], outcome, counts / self._noise, self._largest_step)
+        values = basis @ weights[1:]
         transfer = weights[0] + integrals @ weights[1:]
         return np.array([probability, transfer, values]), misfit
 
@@ -246,11 +255,9 @@ class ShockedMenu(SplineMenu):
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         assert players.rival is not None
-        own = players.direction * pulled_in(players.direction * players.action)
-        rival = players.direction * pulled_in(players.direction * players.rival)
-        self.origin = float(own.mean())
-        own -= self.origin
-        rival -= rival.mean()
+        self.origin = float(players.action.mean())
+        own = players.action - self.origin
+        rival = players.rival - players.rival.mean()
         if not 0 < own @ rival < MOST_COVARIANCE * (own @ own):
             raise DataError(
                 f"{players.group}: the covariance of the two actions must lie between 0 and the variance of the "

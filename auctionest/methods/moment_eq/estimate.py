@@ -42,6 +42,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     describe_auctions(findings, auctions)
 
     auctions, strata, values = run_estimator(findings, auctions, inference, runner)
+    findings.auctions_in |= {stratum.group: len(stratum.bids) // stratum.n_bidders for stratum in strata}
     if settings.heterogeneity == "none":
         add_prices(findings, auctions, among_independent_bids(auctions, strata))
     describe_rivals(findings, settings)

@@ -14,9 +14,10 @@ from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, tukey_fence, with_extreme
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.results.affects import NOTHING
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, failed, listed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, listed, passed
 
 FEW_AUCTIONS = 200
 """The smallest stratum at which the coverage of minimax intervals was measured."""
@@ -44,13 +45,14 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     verdicts = [_check_reserve(evidence, settings)]
     if settings.heterogeneity == "none":
         unlike = unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
-        verdicts = [dependence.check(evidence), *verdicts, *unlike]
+        verdicts = [dependence.check(evidence, remedies=dependence.lot_effects("moment_eq")), *verdicts, *unlike]
 
     harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and markups can be far off."
-    verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, "`auctionest bce` takes bids on a grid."))
+    verdicts.append(rounding.check(evidence.written["bid"], "bid", harm, [rounding.ON_A_GRID]))
     if not settings.rivals_known and settings.n_bidders is None:
         harm = "Bidders seem to know their number, or better lots draw more of them, so the markups are biased."
-        verdicts += bidder_count.check_bids(evidence, harm, "Set moment_eq.rivals_known: true.")
+        remedy = Remedy("Set moment_eq.rivals_known: true.", {"moment_eq.rivals_known": True})
+        verdicts += bidder_count.check_bids(evidence, harm, [remedy])
     if auctions.layout.row == "record" and settings.n_bidders is None:
         message = (
             f"There is no auction column, so the {len(evidence.reading.cleaned):,} rows were taken as a list of all "
@@ -84,7 +86,7 @@ def check_values(
     if settings.counterfactual_bidders:
         most_seen = max(stratum.n_bidders for stratum in strata)
         key = "moment_eq.counterfactual_bidders"
-        findings.verdicts.append(extrapolation.check_bidders(max(settings.counterfactual_bidders), most_seen, key))
+        findings.verdicts.append(extrapolation.check_bidders(settings.counterfactual_bidders, most_seen, key))
     _check_bidder_count(findings, strata, level)
     _warn_of_few_auctions(findings, strata)
 
@@ -112,8 +114,11 @@ def _check_bidder_count(findings: Findings, strata: list[Stratum], level: float)
         errors.to_numpy(),
         np.array([len(stratum.bids) for stratum in tested]),
         quartile_range / NORMAL_IQR,
-        f"What comes from {' and '.join(keys)} takes it to be the same, and is biased.",
-        f"Control for what draws bidders with data.homogenize, or turn {'that' if len(keys) == 1 else 'those'} off.",
+        f"What comes from {' and '.join(keys)} takes it to be the same, and is biased. {bidder_count.CAUSES}",
+        [
+            Remedy("For the first, set moment_eq.rivals_known: false.", {"moment_eq.rivals_known": False}),
+            Remedy("For entry, add what draws bidders to data.homogenize."),
+        ],
     )
     findings.verdicts.append(verdict)
 
@@ -125,6 +130,7 @@ def _warn_of_few_auctions(findings: Findings, strata: list[Stratum]) -> None:
             "few-auctions",
             f"Under {FEW_AUCTIONS} auctions in {listed(few)}: intervals for quantiles may be a little narrow "
             "there, since their coverage was measured only from that size up.",
+            scope=NOTHING,
         )
 
 
@@ -156,11 +162,17 @@ def check_contest(findings: Findings) -> None:
         return
 
     belief, fenced, _ = str(best).partition("-fenced")
-    remedy = f"Set moment_eq.estimator: minimax, belief: {belief} and fence: {'true' if fenced else 'false'}."
+    remedy = Remedy(
+        f"Set moment_eq.estimator: minimax, belief: {belief} and fence: {'true' if fenced else 'false'}.",
+        {"moment_eq.estimator": "minimax", "moment_eq.belief": belief, "moment_eq.fence": bool(fenced)},
+    )
+    if best == "bayes-nash":
+        remedy = Remedy("Set moment_eq.estimator: gpv, or use `auctionest gpv`.", {"moment_eq.estimator": "gpv"})
     findings.fail(
         "contest",
         f"{measured}, and {best} by {number(distances[best])} (fit.csv). The values and margins here come from a model "
-        f"that fits worse. {'Use `auctionest gpv`.' if best == 'bayes-nash' else remedy}",
+        "that fits worse.",
+        remedies=[remedy],
     )
 
 
@@ -180,12 +192,14 @@ def check_ends(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: l
         after = _markup_within(stratum.distribution, trimmed, trimmed)
         if abs(after - before) > DRIVEN_SHARE * before:
             can_fence = not top and not findings.settings.fence and end < tukey_fence(owner.distribution)
-            remedy = "Set moment_eq.fence: true" if can_fence else "Check it, or leave it out with data.keep.bid"
+            limit = {f"data.keep.bid.{'max' if top == (sign > 0) else 'min'}": float(sign * next_bid)}
+            remedies = [Remedy("Set moment_eq.fence: true.", {"moment_eq.fence": True})] if can_fence else []
+            remedies += [Remedy("Leave it out with data.keep.bid.", limit), Remedy("Check that it is no typo.")]
             message = (
                 f"One bid, {number(sign * end)}, drives the result. Without it the mean markup is "
-                f"{after / before:.0%} of what it is. {remedy}."
+                f"{after / before:.0%} of what it is."
             )
-            findings.fail("outliers", message, stratum.group)
+            findings.fail("outliers", message, stratum.group, remedies=remedies)
 
 
 def _markup_within(bids: Discrete, beliefs: Beliefs, within: Beliefs) -> np.float64:

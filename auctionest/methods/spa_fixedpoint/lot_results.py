@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
+from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
 from auctionest.methods.spa_fixedpoint.lot_curves import CURRENT, FACTS, FLOORED, SECOND, TOP, LotCurves
 from auctionest.methods.spa_fixedpoint.participation import Arrivals, SeenOnly
@@ -14,6 +16,8 @@ from auctionest.winners.reporting_checks import FEW_WINS
 
 TOP_MARGIN = 0.05
 """Added to the share of lots above a point, so that the number at risk stays above zero at the highest prices."""
+ERROR_DRAWS = 50
+"""So many draws give the standard errors of the CDF under arrivals."""
 DENSE_RESERVES = 30
 """So many different reserves trace the CDF between them too."""
 
@@ -54,6 +58,8 @@ def value_curve(
     records = fitted.records
     own = None if draws is None else draws[:, group]
     curve = estimated_curve(records.grid, estimate[group], own, level, pinned, _at_risk(fitted, group))
+    if isinstance(fitted.model, Arrivals):
+        curve = _without_noise_at_reserves(fitted, curve, pinned)
     spanned = _spanned(pinned)
     curve = replace(curve, informative=spanned).with_atoms(records.atoms)
     if len(records.levels) >= DENSE_RESERVES:
@@ -66,6 +72,19 @@ def value_curve(
     between_reserves = is_reserve[:-1] & is_reserve[1:]
     within_span = spanned[:-1] & spanned[1:]
     return curve.with_gaps(within_span & some_pinned & (~both_pinned | between_reserves))
+
+
+def _without_noise_at_reserves(fitted: LotCurves, curve: Curve, pinned: Array) -> Curve:
+    """Below the prices, only the numbers seen show the CDF, and they grow with the log of the number of visitors.
+
+    So the CDF is noisy there, and a rising fit lifts it. Noise would then put a low quantile among opening bids that
+    lie far below any value. The lower bound counts only from where it is clearly above zero.
+    """
+    rng = np.random.default_rng(0)  # the estimate must not depend on the seed, or on whether there is inference
+    errors = np.std([fitted.draw(rng)[0] for _ in range(ERROR_DRAWS)], axis=0)
+    is_clear = np.maximum.accumulate(pinned & (curve.bounds[0] > -ndtri(FALSE_ALARM) * errors))
+    bounds = np.array([np.where(is_clear, curve.bounds[0], 0), curve.bounds[1]])
+    return curve.stretched_to(bounds)
 
 
 def _at_risk(fitted: LotCurves, group: int) -> Array:

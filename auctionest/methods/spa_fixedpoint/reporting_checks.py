@@ -3,13 +3,14 @@
 import numpy as np
 
 from auctionest.checks import dependence, reserve, unlike_goods, unseen_bidders
-from auctionest.checks.evidence import Evidence, is_log_of_trials
+from auctionest.checks.evidence import Evidence, best_amounts, is_log_of_trials
 from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint import through_reserves
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.result import Findings
-from auctionest.verdicts import Verdict, not_testable, passed
+from auctionest.verdicts import Remedy, Verdict, not_testable, passed
 from auctionest.winners import reporting_checks as shared
 from auctionest.winners.outcomes import type_role
 
@@ -27,7 +28,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
     value = evidence.value_word
     if settings.participation != "arrivals":
-        verdicts.append(unseen_bidders.check(evidence))
+        verdicts.append(unseen_bidders.check(evidence, in_spa=True))
     verdicts.append(_check_dependence(evidence, settings))
     verdicts += reserve.check_selection(evidence)
 
@@ -35,19 +36,21 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     has_column = "reserve" in auctions
     if not (has_column and through_reserves.applies(evidence.reading.cleaned, settings)):
         harm = f"A price there is not the runner-up's {value}. {reserve.truncation_harm(evidence)}"
-        remedy = "Name its column with data.columns.reserve."
-        if has_column:
-            is_chosen = settings.estimator == "fixed-point"
-            remedy = "Remove spa_fixedpoint.estimator." if is_chosen else "Leave an unsold lot's price blank."
-        verdicts.append(reserve.check(evidence, binding, harm, remedy))
+        remedies = [Remedy("Add a column of reserves, and name it with data.columns.reserve.")]
+        if evidence.others.likely("reserve"):
+            unset = Remedy("Remove spa_fixedpoint.estimator.", {"spa_fixedpoint.estimator": None})
+            remedies = [unset, Remedy("An unsold lot's price must be blank.")]
+        verdicts.append(reserve.check(evidence, binding, harm, remedies))
     verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
 
     harm = (
         f"It is taken as a {value} that many bidders have, and differences between bidders are approximate near it. "
         "If prices were rounded, so are the results."
     )
-    remedy = "`auctionest ht-bounds` allows for that with ht_bounds.increment."
-    return verdicts + shared.check_rounding(evidence, harm, remedy, second_price=True)
+    unit = rounding_unit(best_amounts(evidence, evidence.written))
+    words = f"`auctionest ht-bounds` allows for that with ht_bounds.rounding_unit: {unit:.6g}."
+    remedy = Remedy(words, {"ht_bounds.rounding_unit": unit}, "ht-bounds")
+    return verdicts + shared.check_rounding(evidence, harm, [remedy], second_price=True)
 
 
 def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
@@ -55,8 +58,11 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     if not _look_sealed(evidence):
         return not_testable("dependence", "Only sealed bids can show it. Values are taken to be independent.")
     by_reserve = "reserve" in evidence.used and through_reserves.applies(evidence.reading.cleaned, settings)
-    remedy = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
-    return dependence.check(evidence, types=type_role(evidence.used, settings), remedy=remedy, by_reserve=by_reserve)
+    words = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
+    remedy = Remedy(words, {"ht_bounds.model": "exchangeable"}, "ht-bounds")
+    return dependence.check(
+        evidence, types=type_role(evidence.used, settings), remedies=[remedy], by_reserve=by_reserve
+    )
 
 
 def _look_sealed(evidence: Evidence) -> bool:

@@ -13,7 +13,7 @@ from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential,
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
-from auctionest.verdicts import passed
+from auctionest.verdicts import Remedy, passed
 from auctionest.winners import reporting_reserves
 from auctionest.winners.lots import has_line_ups
 from auctionest.winners.names import LOSERS_UNKNOWN, add_winners
@@ -122,7 +122,8 @@ def _check_arrivals(findings: Findings, auctions: Auctions, model: Potential, at
         findings.fail(
             "unseen-bidders",
             f"So many bidders are seen that over {MOST_VISITORS // 2:,} visitors a lot would be needed. Bidders "
-            "probably raise their bids in steps, so visitors and the lower quantiles mean nothing. Use ht-bounds.",
+            "probably raise their bids in steps, so visitors and the lower quantiles mean nothing.",
+            remedies=[Remedy("`auctionest ht-bounds` allows for bids in steps.", method="ht-bounds")],
         )
     elif freedom >= MIN_AUCTIONS and ratio > OVERDISPERSED:
         findings.fail(

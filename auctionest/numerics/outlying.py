@@ -8,10 +8,11 @@ gap is compared with those further in only, so that amounts further out cannot h
 import numpy as np
 from scipy.special import fdtrc
 
-from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import THINNED, rounding_unit
 
+FALSE_ALARM = 0.005
+"""The chance that one end of a clean sample is found to have outliers."""
 FEW = 0.05
 """At most this share of the amounts at each end can be outliers; beyond it they are part of the distribution."""
 MOST_SUSPECTS = 10_000

@@ -1,0 +1,135 @@
+"""Try a failed check's remedies on the table, and offer only those that work.
+
+A remedy works if it changes the config, the run would then go through, the check no longer fails, and no other
+assumption fails in its place, as far as the table shows without an estimate. A remedy that mends a check by leaving
+next to no auctions does not work.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from auctionest.codes import ASSUMPTIONS
+from auctionest.config.document import read_document
+from auctionest.config.schema import Config, config_schema
+from auctionest.config.validation import validate
+from auctionest.data.table import Table
+from auctionest.errors import AuctionestError
+from auctionest.methods.catalog import METHODS, Method
+from auctionest.rehearsal import Rehearsal
+from auctionest.verdicts import Remedy, Verdict, untried
+
+NOTHING_HELPS = Remedy("No setting or other method was found to mend this on this table.")
+ENOUGH = 100
+"""A remedy must leave so many auctions, or else half of them."""
+MOST_STEPS = 2
+"""If a check still fails after a remedy, and then has another, so many are joined into one."""
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What a trial found. The rehearsal itself, which holds a whole reading of the table, is not kept."""
+
+    runs: bool
+    verdicts: Sequence[Verdict] = ()
+
+
+@dataclass
+class Trials:
+    """For one run of `method` under `config`, which used so many `auctions`.
+
+    `of_table` are the verdicts that it reached without an estimate.
+    """
+
+    method: Method
+    config: Config
+    table: Table
+    auctions: int
+    of_table: Sequence[Verdict]
+    _outcomes: dict[str, _Outcome] = field(default_factory=dict)
+
+    def offer(self, verdict: Verdict) -> list[Remedy]:
+        """The first setting that works, or else each other method that does; and the advice that needs no trial."""
+        candidates = [remedy for remedy in verdict.remedies if remedy.needs_trial]
+        if not candidates:
+            return untried(verdict)
+        if setting := self._first_setting(verdict.code, candidates, {}, MOST_STEPS):
+            return [setting, *untried(verdict)]
+
+        others = [remedy for remedy in candidates if remedy.method not in (None, self.method.name)]
+        working = [remedy for remedy in others if self._other_method_works(verdict.code, remedy)]
+        return [*(working or [NOTHING_HELPS]), *untried(verdict)]
+
+    def _first_setting(
+        self, code: str, candidates: Sequence[Remedy], earlier: Mapping[str, Any], steps: int
+    ) -> Remedy | None:
+        """`earlier` has the settings of the steps before this one."""
+        for remedy in candidates:
+            if remedy.method or not remedy.settings:
+                continue
+            settings = {**earlier, **remedy.settings}
+            outcome = self._outcome(self.method, settings, code)
+            still = _failures(outcome.verdicts, {code})
+            if outcome.runs and not still:
+                return replace(remedy, settings=settings)
+            if still and steps > 1 and (more := self._first_setting(code, still[0].remedies, settings, steps - 1)):
+                return replace(more, words=f"{remedy.words} {more.words}")
+        return None
+
+    def _other_method_works(self, code: str, remedy: Remedy) -> bool:
+        outcome = self._outcome(METHODS[str(remedy.method)], remedy.settings, code)
+        return outcome.runs and not _failures(outcome.verdicts, {code, "winner", "side"})
+
+    def _outcome(self, method: Method, settings: Mapping[str, Any], code: str) -> _Outcome:
+        key = json.dumps([method.name, code, settings], sort_keys=True)
+        if key not in self._outcomes:
+            try:
+                self._outcomes[key] = self._tried(method, settings, code)
+            except (AuctionestError, MemoryError):
+                self._outcomes[key] = _Outcome(runs=False)
+        return self._outcomes[key]
+
+    def _tried(self, method: Method, settings: Mapping[str, Any], code: str) -> _Outcome:
+        """The cheapest steps come first, and the first that rules the remedy out ends the trial."""
+        config = with_settings(self.config, settings)
+        is_set_already = method == self.method and _stated(config) == _stated(self.config)
+        if is_set_already or _replaces_a_column(self.config, config):
+            return _Outcome(runs=False)
+
+        rehearsal = Rehearsal(method, config, self.table)
+        verdicts = rehearsal.of_table
+        left = rehearsal.reading.auctions.ledger.summary()["auctions_used"]
+        if left < min(ENOUGH, self.auctions / 2) or _failures(verdicts, self._standing() - {code}):
+            return _Outcome(runs=False)
+        if _failures(verdicts, {code}):
+            return _Outcome(False, verdicts)
+        if _failures(self.of_table, {code}) or method != self.method:
+            return _Outcome(rehearsal.headlines is not None, verdicts)
+        return _Outcome(True, verdicts + rehearsal.of_estimate)
+
+    def _standing(self) -> set[str]:
+        """The assumptions that a remedy must not break: all but those that fail already, or that cannot be tested."""
+        return set(ASSUMPTIONS) - {verdict.code for verdict in self.of_table if verdict.status != "passed"}
+
+
+def _replaces_a_column(old: Config, new: Config) -> bool:
+    """`by` and `scale_by` take one column each, and the user's own is there for a reason."""
+    pairs = ((old.by, new.by), (old.data.scale_by, new.data.scale_by))
+    return any(None not in pair and pair[0] != pair[1] for pair in pairs)
+
+
+def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
+    """The config as `--set` would leave it. Raises ConfigError if that is not valid."""
+    document = read_document(_stated(config))
+    for key, value in settings.items():
+        document.set(key, value, "a remedy")
+    return validate(config_schema(), document)
+
+
+def _stated(config: Config) -> dict[str, Any]:
+    return config.model_dump(exclude_unset=True, by_alias=True)
+
+
+def _failures(verdicts: Sequence[Verdict], codes: set[str]) -> list[Verdict]:
+    return [verdict for verdict in verdicts if verdict.status == "failed" and verdict.code in codes]
