@@ -1,8 +1,8 @@
 """Try a failed check's remedies on the table, and offer only those that work.
 
-A remedy works if it changes the config, the run would then go through, the check no longer fails, and no other
-assumption fails in its place, as far as the table shows without an estimate. A remedy that mends a check by leaving
-next to no auctions does not work.
+A remedy works if it changes the config, the run would then go through, and the check no longer fails. No other
+assumption may fail in its place, as far as the table shows without an estimate, unless that failure concerns only the
+advice on a reserve. Nor does it work if it leaves next to no auctions.
 """
 
 import json
@@ -18,6 +18,7 @@ from auctionest.data.table import Table
 from auctionest.errors import AuctionestError
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.rehearsal import Rehearsal
+from auctionest.results.affects import ADVICE, scope_of
 from auctionest.verdicts import Remedy, Verdict, untried
 
 NOTHING_HELPS = Remedy("No setting or other method was found to mend this on this table.")
@@ -54,11 +55,12 @@ class Trials:
         candidates = [remedy for remedy in verdict.remedies if remedy.needs_trial]
         if not candidates:
             return untried(verdict)
-        if setting := self._first_setting(verdict.code, candidates, {}, MOST_STEPS):
-            return [setting, *untried(verdict)]
-
-        others = [remedy for remedy in candidates if remedy.method not in (None, self.method.name)]
-        working = [remedy for remedy in others if self._other_method_works(verdict.code, remedy)]
+        setting = self._first_setting(verdict.code, candidates, {}, MOST_STEPS)
+        others = [remedy for remedy in candidates if remedy.beside]
+        if setting is None:
+            others += [remedy for remedy in candidates if remedy.method not in (None, self.method.name)]
+        working = [setting] if setting else []
+        working += [remedy for remedy in others if self._works(verdict.code, remedy)]
         return [*(working or [NOTHING_HELPS]), *untried(verdict)]
 
     def _first_setting(
@@ -66,7 +68,7 @@ class Trials:
     ) -> Remedy | None:
         """`earlier` has the settings of the steps before this one."""
         for remedy in candidates:
-            if remedy.method or not remedy.settings:
+            if remedy.method or remedy.beside or not remedy.settings or remedy.settings.keys() & earlier.keys():
                 continue
             settings = {**earlier, **remedy.settings}
             outcome = self._outcome(self.method, settings, code)
@@ -77,8 +79,8 @@ class Trials:
                 return replace(more, words=f"{remedy.words} {more.words}")
         return None
 
-    def _other_method_works(self, code: str, remedy: Remedy) -> bool:
-        outcome = self._outcome(METHODS[str(remedy.method)], remedy.settings, code)
+    def _works(self, code: str, remedy: Remedy) -> bool:
+        outcome = self._outcome(METHODS[remedy.method or self.method.name], remedy.settings, code)
         return outcome.runs and not _failures(outcome.verdicts, {code, "winner", "side"})
 
     def _outcome(self, method: Method, settings: Mapping[str, Any], code: str) -> _Outcome:
@@ -100,7 +102,8 @@ class Trials:
         rehearsal = Rehearsal(method, config, self.table)
         verdicts = rehearsal.of_table
         left = rehearsal.reading.auctions.ledger.summary()["auctions_used"]
-        if left < min(ENOUGH, self.auctions / 2) or _failures(verdicts, self._standing() - {code}):
+        broken = [one for one in _failures(verdicts, self._standing() - {code}) if scope_of(one) != ADVICE]
+        if broken or left < min(ENOUGH, self.auctions / 2):
             return _Outcome(runs=False)
         if _failures(verdicts, {code}):
             return _Outcome(False, verdicts)

@@ -35,12 +35,14 @@ class Remedy:
 
     One with `settings`, or with another `method` to run, is offered only after a trial on the table (see
     `auctionest.remedies`). Settings that no trial could try, such as how to stack files, are marked as `certain`.
+    One for another cause, which only the user can tell from the first, is offered `beside` the first that works.
     """
 
     words: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     method: str | None = None
     certain: bool = False
+    beside: bool = False
 
     @property
     def needs_trial(self) -> bool:

@@ -91,14 +91,19 @@ def show(renderable: object) -> None:
 def warn(checks: list[Check], accepted: Collection[str] = (), names: Collection[str] = ()) -> None:
     """One line on stderr for each failed check that is not accepted, with its code at the end.
 
-    Indented lines under it say which of the estimates with these `names` it affects, and give its remedy.
+    It also says which of the estimates with these `names` it affects, and gives its remedy. On a terminal, where no
+    script reads them, those get lines of their own.
     """
     from auctionest.results.consequences import consequences
     from auctionest.results.export import one_line
 
     for check in failures(checks, accepted):
-        lines = [f"warning: {check['message']} [{check['code']}]", *consequences(check, names)]
-        print(*map(one_line, lines), sep="\n  ", file=sys.stderr)
+        opening, code = f"warning: {check['message']}", f"[{check['code']}]"
+        more = consequences(check, names)
+        if sys.stderr.isatty():
+            print(*map(one_line, [f"{opening} {code}", *more]), sep="\n  ", file=sys.stderr)
+        else:
+            print(one_line(" ".join([opening, *more, code])), file=sys.stderr)
 
 
 def enforce(checks: list[Check], accepted: Collection[str]) -> None:

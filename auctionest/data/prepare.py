@@ -279,7 +279,7 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
 
     for key, name in plan.checked.items():
         auctions = rules.drop_unusable(auctions, key, name)
-    auctions = rules.drop_conflicting_facts(auctions)
+    auctions = rules.settle_conflicting_facts(auctions)
     if "scale" in auctions:
         auctions = _scaled(auctions, settings)
 

@@ -70,14 +70,26 @@ def drop_varying(auctions: Auctions, key: str, name: str) -> Auctions:
     return auctions.drop(auctions.any(differs), f"{name} varies within the auction")
 
 
-def drop_conflicting_facts(auctions: Auctions) -> Auctions:
-    """Drop the auctions whose rows state two reserves or, in a bid history, two prices. A blank states none."""
-    if auctions.layout.row not in ("bid", "history"):
-        return auctions
-    for key in ("reserve", "price") if auctions.layout.row == "history" else ("reserve",):
-        if key in auctions:
-            least, greatest = (end.reduceat(auctions[key], auctions.starts[:-1]) for end in (np.fmin, np.fmax))
-            auctions = auctions.drop(least < greatest, f"{key} varies within the auction")
+def settle_conflicting_facts(auctions: Auctions) -> Auctions:
+    """Drop the auctions whose rows state two reserves or, in a bid history, two prices. A blank states none.
+
+    An open auction's reserve may be lowered while it runs. There the laxest is taken, and the ledger notes it.
+    """
+
+    def ends(key: str) -> list[Array]:
+        return [end.reduceat(auctions[key], auctions.starts[:-1]) for end in (np.fmin, np.fmax)]
+
+    is_history = auctions.layout.row == "history"
+    key = "price" if is_history else "reserve"
+    if auctions.layout.row in ("bid", "history") and key in auctions:
+        auctions = auctions.drop(np.less(*ends(key)), f"{key} varies within the auction")
+
+    if is_history and "reserve" in auctions:
+        least, greatest = ends("reserve")
+        if changed := int((least < greatest).sum()):
+            auctions.ledger.notes["auctions with several reserves, of which the laxest was taken"] = changed
+            laxest = greatest if auctions.procurement else least
+            auctions = auctions.with_columns(reserve=laxest[auctions.auction_of_row])
     return auctions
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.results.amounts import counted, number
-from auctionest.results.answer import OTHER_FORMAT
+from auctionest.results.answer import FIXED_ENTRY, OTHER_FORMAT
 from auctionest.results.result import INTERVAL_COLUMNS, NO_INTERVAL, Findings
 from auctionest.theory.decision import Advice
 
@@ -12,7 +12,6 @@ RANGES = ("optimal_reserve", "reserve_gain", "sale_probability")
 """The estimates that are intervals, with a confidence region."""
 POINTS = ("safe_reserve", "safe_reserve_loss")
 """Those that are single numbers. They come from the region, if there is one."""
-FIXED_ENTRY = "For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve."
 
 
 def add_advice(findings: Findings, sign: float, estimate: Advice | None, region: Advice | None = None) -> None:
@@ -24,7 +23,7 @@ def add_advice(findings: Findings, sign: float, estimate: Advice | None, region:
             findings.add_estimate(name, "all", NO_INTERVAL)
         return
 
-    findings.presume(FIXED_ENTRY, first=True)
+    findings.presume(FIXED_ENTRY)
 
     def ranges(advice: Advice) -> tuple[Array, ...]:
         best = advice.best

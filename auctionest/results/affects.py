@@ -4,7 +4,7 @@ A scope is a regular expression that the whole of an estimate's name must match.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -43,10 +43,9 @@ MINOR = 0.1
 """Nor does any other failure, if the groups that have it hold under this share of the auctions."""
 
 
-def in_scope(code: str, names: Sequence[str], scope: str | None = None) -> list[str]:
-    """Each of the `names` once, if a failure of the code undermines it."""
-    pattern = re.compile(SCOPES.get(code, INFERRED) if scope is None else scope, re.DOTALL)
-    return [name for name in dict.fromkeys(names) if pattern.fullmatch(name)]
+def scope_of(verdict: Verdict) -> str:
+    """The verdict's own scope, or else its code's."""
+    return verdict.scope or SCOPES.get(verdict.code, INFERRED)
 
 
 def with_affects(verdicts: list[Verdict], estimates: pd.DataFrame, auctions_in: Mapping[str, int]) -> list[Verdict]:
@@ -71,7 +70,7 @@ def with_affects(verdicts: list[Verdict], estimates: pd.DataFrame, auctions_in: 
             reached = [verdict.group] if is_local(verdict) else [verdict.group, WHOLE]
             rows = rows[rows["group"].isin(reached)]
             groups = list(dict.fromkeys(rows["group"]))
-        affects = in_scope(verdict.code, list(rows["name"]), verdict.scope)
+        affects = [name for name in rows["name"].unique() if re.fullmatch(scope_of(verdict), name, re.DOTALL)]
         return replace(verdict, affects=affects, groups=groups if affects else [])
 
     return [filled(verdict) for verdict in verdicts]

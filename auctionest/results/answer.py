@@ -15,6 +15,8 @@ MOST_FINDINGS = 3
 NAMED_GROUPS = 2
 """Without a group for all bidders, a sentence gives this many groups and counts the rest."""
 
+FIXED_ENTRY = "For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve."
+"""The one key assumption that the terminal always shows."""
 OTHER_FORMAT = "advice_format"
 """The key of the diagnostics that names the format for which a reserve is advised, if that is not the table's."""
 

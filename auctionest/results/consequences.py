@@ -16,25 +16,25 @@ NAMED_ESTIMATES = 6
 def consequences(check: Check, names: Iterable[str]) -> list[str]:
     """The lines that follow a warning. `names` are those of the result's estimates, and may be unknown."""
     lines = []
-    if names := list(dict.fromkeys(names)):
-        lines.append(f"affects: {_affected(check, names)}")
+    if "affects" in check and (names := list(dict.fromkeys(names))):  # releases before 0.10 did not record it
+        lines.append(f"Affects {_affected(check, names)}.")
     if remedy := check.get("remedy"):
-        lines.append(f"remedy: {as_flags(remedy)}")
+        lines.append(f"Remedy: {as_flags(remedy)}")
     return lines
 
 
 def _affected(check: Check, names: list[str]) -> str:
-    affects = check.get("affects")
+    affects = check["affects"]
     if not affects:
         return "no estimate"
     untouched = [name for name in names if name not in affects]
-    if check.get("groups"):
-        return f"{_some(affects)}, in {listed(check['groups'])}; no other group"
+    if check["groups"]:
+        return f"{_some(affects)}, in {listed(check['groups'])}, and no other group"
     if not untouched:
         return "every estimate"
     if len(untouched) < len(affects):
         return f"every estimate but {_some(untouched)}"
-    return f"{_some(affects)}; no other estimate"
+    return f"{_some(affects)}, and no other estimate"
 
 
 def _some(names: list[str]) -> str:

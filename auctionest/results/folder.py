@@ -14,7 +14,6 @@ from auctionest import yaml_text
 from auctionest.codes import UNCODED
 from auctionest.errors import DataError
 from auctionest.paths import rebase_paths, with_relative_paths
-from auctionest.results.affects import in_scope
 from auctionest.results.csv_text import column_types, read_csv, write_csv
 from auctionest.results.destination import Destination
 from auctionest.results.drawing import attempt
@@ -119,7 +118,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
             estimates=estimates.astype(dict.fromkeys(INTERVAL_COLUMNS, float)),
             tables={name: read_csv(path / f"{name}.csv", types) for name, types in stored["tables"].items()},
             charts=[Chart(**chart) for chart in stored["charts"]],
-            checks=[_with_consequences(check, list(estimates["name"])) for check in stored["checks"]],
+            checks=stored["checks"],
             key_assumptions=stored["key_assumptions"],
             config=config,
             config_sha256=stored.get("config_sha256", ""),
@@ -134,12 +133,6 @@ def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
     """Format 1 has warnings without codes, and does not single out any assumption."""
     checks = merged(failed(UNCODED, warning) for warning in stored["warnings"])
     return stored | {"checks": checks, "key_assumptions": []}
-
-
-def _with_consequences(check: Any, names: list[str]) -> Any:
-    """A check from before release 0.10 lacks `affects`, `groups` and `remedy`. It affects what its code does."""
-    affects = in_scope(check["code"], names) if check["status"] == "failed" else []
-    return check | {key: check.get(key, old) for key, old in (("affects", affects), ("groups", []), ("remedy", None))}
 
 
 def write_simulation(simulation: Simulation, design: dict[str, Any], destination: Destination) -> None:

@@ -166,13 +166,10 @@ class Findings:
         """Record a failed check, as `verdicts.failed` makes it."""
         self.verdicts.append(failed(code, message, group, topic, remedies=remedies, scope=scope))
 
-    def presume(self, assumption: str, *, first: bool = False) -> None:
-        """Record an assumption that drives the answer and that the user did not choose.
-
-        The terminal shows the first few, so one that must be seen goes `first`.
-        """
+    def presume(self, assumption: str) -> None:
+        """Record an assumption that drives the answer and that the user did not choose. The terminal shows it."""
         self.assumptions.append(assumption)
-        self.key_assumptions.insert(0 if first else len(self.key_assumptions), assumption)
+        self.key_assumptions.append(assumption)
 
     def fill(self, **defaults: object) -> None:
         """Record settings that were worked out from the data."""

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from auctionest.results.amounts import interval, number
-from auctionest.results.answer import answer
+from auctionest.results.answer import FIXED_ENTRY, answer
 from auctionest.results.charts import in_units
 from auctionest.results.export import one_line
 from auctionest.results.groups import HEADLINES, broadest
@@ -76,7 +76,8 @@ def summary(result: Result) -> Group:
     table = text_table(estimate_headings(result), estimates)
     left_out = len(result.estimates) - len(estimates)
     more = [Text(f"The result's estimates have {left_out:,} more rows, for single groups.")] if left_out else []
-    assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in result.key_assumptions[:ASSUMED_LINES]]
+    shown = sorted(result.key_assumptions, key=lambda assumption: assumption != FIXED_ENTRY)[:ASSUMED_LINES]
+    assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in shown]
     if (rest := len(result.key_assumptions) - ASSUMED_LINES) > 0:
         assumed.append(Text(f"The report and key_assumptions have {rest:,} more."))
     return Group(*lines, table, *more, *assumed, Text(check_tally(result)))

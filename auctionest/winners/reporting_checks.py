@@ -65,7 +65,7 @@ def check_bidder_count(
     remedies = bidder_count.one_at_a_time(sizes[tally.line_up], tally.counts)
     if second_price:
         words = "If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
-        remedies.append(Remedy(words, {"spa_fixedpoint.participation": "arrivals"}))
+        remedies.append(Remedy(words, {"spa_fixedpoint.participation": "arrivals"}, beside=True))
     if "winner" in auctions and "n_bidders" not in auctions:
         remedies = [Remedy("Run one line-up at a time, with data.keep on its columns.")]
 

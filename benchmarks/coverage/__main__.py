@@ -15,15 +15,19 @@ import numpy as np
 import pandas as pd
 
 import auctionest
-from benchmarks.coverage.scoring import score
+from benchmarks.coverage import mistakes
+from benchmarks.coverage.scoring import COLUMNS, score
 from benchmarks.coverage.summary import shortfalls, summary
 
 METHODS = ("gpv", "moment-eq", "fpa-winner", "spa-fixedpoint", "ht-bounds", "menu", "bce")
-KEYS = ["method", "design", "held_out", "auctions", "statement", "group"]
+KEYS = ["method", "design", "held_out", "mistaken", "auctions", "statement", "group"]
+NORMAL_WIDTH = 3.92
+"""In standard deviations: a 95% interval around a normal estimate without bias."""
 
 
 def designs(method):
-    return import_module(f"benchmarks.coverage.{method.replace('-', '_')}").DESIGNS
+    own = import_module(f"benchmarks.coverage.{method.replace('-', '_')}").DESIGNS
+    return own + mistakes.DESIGNS.get(method, [])
 
 
 @cache
@@ -37,28 +41,32 @@ def replicate(method, index, auctions, seed):
     table = design.draw(np.random.default_rng([seed, auctions]), auctions)
     try:
         result = getattr(auctionest, method.replace("-", "_"))(table, design.config | {"seed": seed}, jobs=1)
-    except auctionest.DataError:
-        return []
-    codes = " ".join(sorted({check["code"] for check in result.checks if check["status"] == "failed"}))
-    return [(*row, codes) for row in score(result, truth(method, index))]
+    except (auctionest.DataError, auctionest.ConfigError):
+        return None
+    return score(result, truth(method, index), only_headlines=design.mistaken)
 
 
 def tally(runs):
-    """One row per statement, over the runs that made it."""
-    scores = pd.DataFrame(
-        [row for run in runs for row in run], columns=["statement", "group", "held", "width", "codes"]
-    )
+    """One row per statement, over the runs that made it. `bias` and `sd` are over those in which it was a point."""
+    scores = pd.DataFrame([row for run in runs for row in run or []], columns=COLUMNS)
     scores["warned"] = scores["codes"] != ""
     scores["held_or_warned"] = np.maximum(scores["held"], scores["warned"])
+    scores["point_width"] = scores["width"].where(scores["error"].notna())
     table = scores.groupby(["statement", "group"], sort=False).agg(
+        headline=("headline", "any"),
         runs=("held", "size"),
         covered=("held", "mean"),
         warned=("warned", "mean"),
         covered_or_warned=("held_or_warned", "mean"),
         width=("width", lambda widths: np.sort(widths)[len(widths) // 2]),
+        points=("error", "count"),
+        bias=("error", "mean"),
+        sd=("error", "std"),
+        width_ratio=("point_width", "median"),
         warnings=("codes", lambda codes: " ".join(sorted(set(" ".join(codes).split())))),
     )
-    return table.reset_index().assign(refused=sum(not run for run in runs))
+    table["width_ratio"] /= NORMAL_WIDTH * table["sd"].where(table["sd"] > 0)
+    return table.reset_index().assign(refused=sum(run is None for run in runs))
 
 
 def main():
@@ -85,17 +93,16 @@ def main():
                     count = max(round(arguments.replications * design.effort), 1)
                     seeds = range(arguments.first_seed, arguments.first_seed + count)
                     part = tally(list(pool.map(partial(replicate, method, index, auctions), seeds)))
-                    parts.append(
-                        part.assign(method=method, design=design.name, held_out=design.held_out, auctions=auctions)
-                    )
-                    lowest = part.nsmallest(3, "covered")
+                    about = {"design": design.name, "held_out": design.held_out, "mistaken": design.mistaken}
+                    parts.append(part.assign(method=method, auctions=auctions, **about))
+                    lowest = part.sort_values("covered").head(3)
                     worst = ", ".join(f"{row.statement} {row.group} {row.covered:.0%}" for row in lowest.itertuples())
                     print(
                         f"{method}, {design.name}, {auctions:,}: mean {part['covered'].mean():.1%}, warned "
                         f"{part['warned'].max():.0%}; lowest {worst}; {time.perf_counter() - start:.0f} s",
                         flush=True,
                     )
-                    table = pd.concat(parts)
+                    table = pd.concat([part for part in parts if len(part)] or parts)
                     table = table[KEYS + [name for name in table if name not in KEYS]]
                     table.to_csv(arguments.out, index=False, float_format="%.4g")
     print(summary(table))

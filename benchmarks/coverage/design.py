@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 QUANTILES = {"quantile.10": 0.1, "quantile.25": 0.25, "median": 0.5, "quantile.75": 0.75, "quantile.90": 0.9}
-SIZES = (200, 2_000, 20_000)
+SIZES = (60, 200, 2_000, 20_000)
 ANY = "*"
+THIN_GROUPS = np.repeat([2, 3, 4, 6, 9], [40, 35, 18, 6, 1])
+"""Numbers of bidders to draw from. The larger ones are so rare that their groups have few auctions."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,10 @@ class Truth:
 
 @dataclass(frozen=True)
 class Design:
-    """`truth` is called once. `effort` is the share of the usual replications that a slow design gets."""
+    """`truth` is called once. `effort` is the share of the usual replications that a slow design gets.
+
+    The config of a `mistaken` design is wrong for its table, so the question is whether the run says so.
+    """
 
     name: str
     draw: Callable[[np.random.Generator, int], pd.DataFrame]
@@ -37,6 +42,7 @@ class Design:
     held_out: bool = False
     sizes: tuple[int, ...] = SIZES
     effort: float = 1.0
+    mistaken: bool = False
 
 
 def distribution(cdf, quantile, group=ANY, axis="value"):

@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks import markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import Design, distribution, distribution_free, revenue
+from benchmarks.coverage.design import THIN_GROUPS, Design, distribution, distribution_free, revenue
 from benchmarks.coverage.first_price import bidder
 from benchmarks.coverage.reserves import FIRST_PRICE
 
@@ -22,7 +22,7 @@ def anonymous(
 
     def truth():
         found = distribution(law.cdf, law.ppf, "all")
-        for count in np.atleast_1d(bidders):
+        for count in np.unique(bidders):
             group = f"n={count}" if np.size(bidders) > 1 else "all"
             found |= bidder(group, law, *markets.bid_function(law, count, procurement))
         return found | revenue(*markets.second_price_proceeds(law, bidders, seller_value, procurement))
@@ -73,6 +73,7 @@ DESIGNS = [
         data=flaws.HOMOGENIZE,
         effort=0.5,
     ),
+    anonymous("lognormal, thin groups", stats.lognorm(0.3), THIN_GROUPS, 0.8, sizes=(60, 200, 2_000), effort=0.5),
     weak_and_strong("weak and strong", [1, 2]),
     weak_and_strong("log of trials", [1, 2], np.linspace(0.1, 0.6, 11)),
     anonymous(

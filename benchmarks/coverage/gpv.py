@@ -207,7 +207,7 @@ DESIGNS = [
         theta=0.6,
         settings={"risk_aversion": "estimate"},
     ),
-    alike("lognormal, 2 to 12 bidders", stats.lognorm(0.3, scale=100), MANY, 80.0),
+    alike("lognormal, 2 to 12 bidders", stats.lognorm(0.3, scale=100), MANY, 80.0, sizes=(60, 200, 2_000), effort=0.5),
     alike("lognormal, very risk averse", stats.lognorm(0.5), 3, 0.8, theta=0.4),
     with_reserve("a reserve, potential bidders", stats.lognorm(0.5), [3, 5], 0.9, 0.5),
     with_reserve(

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from benchmarks import markets
 from benchmarks.coverage import flaws
-from benchmarks.coverage.design import ANY, Design, Truth, distribution
+from benchmarks.coverage.design import ANY, THIN_GROUPS, Design, Truth, distribution
 from benchmarks.coverage.first_price import Pool, margins
 
 RANKS = (np.arange(400_000) + 0.5) / 400_000
@@ -25,12 +25,16 @@ def _best_of(amounts, bidders, procurement):
     return np.mean(amounts * bidders * (1 - RANKS if procurement else RANKS) ** (bidders - 1))
 
 
-def _markups(law, bids, procurement=False):
-    """By number of bidders, and for all bids together. `bids` has each number's bids at RANKS."""
+def _markups(law, bids, procurement=False, bidders=None):
+    """By number of bidders, and for all bids together. `bids` has each number's bids at RANKS.
+
+    The numbers are equally common, or else as common as in the list `bidders`.
+    """
+    seats = {count: count * (1 if bidders is None else np.sum(np.equal(bidders, count))) for count in bids}
     found = {f"n={count}": abs(law.mean() - own.mean()) for count, own in bids.items()}
-    found["all"] = np.average(list(found.values()), weights=list(bids))
+    found["all"] = np.average(list(found.values()), weights=list(seats.values()))
     ranks = 1 - RANKS if procurement else RANKS
-    pools = {f"n={count}": Pool(law.ppf(RANKS), own, ranks ** (count - 1), count) for count, own in bids.items()}
+    pools = {f"n={count}": Pool(law.ppf(RANKS), own, ranks ** (count - 1), seats[count]) for count, own in bids.items()}
     found = Truth({("markup", group): markup for group, markup in found.items()}) | margins("all", pools.values())
     return reduce(or_, (margins(group, [pool]) for group, pool in pools.items()), found)
 
@@ -51,7 +55,7 @@ def gpv(name, law, bidders, procurement=False, flaw=lambda draw: draw, data=None
         def bids(count):
             return np.interp(law.ppf(RANKS), *markets.bid_function(law, count, procurement))
 
-        markups = _markups(law, {count: bids(count) for count in np.atleast_1d(bidders)}, procurement)
+        markups = _markups(law, {count: bids(count) for count in np.unique(bidders)}, procurement, bidders)
         return _values(law) | markups | _counterfactual(bids(COUNTERFACTUAL), procurement)
 
     settings = {"estimator": "gpv", "counterfactual_bidders": [COUNTERFACTUAL], "contest": False}
@@ -162,6 +166,7 @@ DESIGNS = [
     gpv("lognormal", stats.lognorm(0.5), 3),
     gpv("Pareto", stats.pareto(2.5), 2),
     gpv("Weibull costs, 2 to 4 bidders", stats.weibull_min(1.5, loc=1), [2, 3, 4], True),
+    gpv("lognormal, thin groups", stats.lognorm(0.3), THIN_GROUPS, sizes=(60, 200, 2_000), effort=0.5),
     gpv("uniform, rounded", stats.uniform(50, 100), 3, flaw=partial(flaws.rounded, unit=2)),
     gpv(
         "lognormal, covariates",
