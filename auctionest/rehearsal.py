@@ -72,7 +72,7 @@ class Rehearsal:
     def estimates(self) -> pd.DataFrame:
         """The names and groups of the main estimates that a run would give."""
         names = getattr(self._estimator, "MAIN_ESTIMATES", None)
-        return self.headlines if names is None else pd.DataFrame({"name": names, "group": WHOLE, "lower": 0.0})
+        return self.headlines if names is None else pd.DataFrame({"name": names, "group": WHOLE})
 
     @cached_property
     def of_estimate(self) -> list[Verdict]:

@@ -68,7 +68,7 @@ class Trials:
     ) -> Remedy | None:
         """`earlier` has the settings of the steps before this one."""
         for remedy in candidates:
-            if remedy.method or remedy.beside or not remedy.settings or remedy.settings.keys() & earlier.keys():
+            if not remedy.is_own_setting or remedy.settings.keys() & earlier.keys():
                 continue
             settings = {**earlier, **remedy.settings}
             outcome = self._outcome(self.method, settings, code)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from auctionest.codes import CODES
 
@@ -16,7 +16,7 @@ NAMED_GROUPS = 4
 class Check(TypedDict):
     """One entry of `Result.checks`.
 
-    A failure undermines the estimates named in `affects`: in the listed `groups`, or in every group if none is listed.
+    A failure undermines the estimates named in `affects`: in every group, unless it lists some `groups`.
     `remedy` maps dotted config keys to the values that mend it, and is None if no setting does.
     """
 
@@ -25,8 +25,8 @@ class Check(TypedDict):
     status: Status
     message: str
     affects: list[str]
-    groups: list[str]
     remedy: dict[str, Any] | None
+    groups: NotRequired[list[str]]
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ class Remedy:
     method: str | None = None
     certain: bool = False
     beside: bool = False
+
+    @property
+    def is_own_setting(self) -> bool:
+        """Whether it can be a check's `remedy`."""
+        return bool(self.settings) and self.method is None and not self.beside
 
     @property
     def needs_trial(self) -> bool:
@@ -134,16 +139,17 @@ def _as_one(alike: list[Verdict], offer: Offer) -> Check:
         message += f" Likewise in {listed(groups[1:])}."
 
     offered = offer(first)
-    everywhere = any(verdict.affects and not verdict.groups for verdict in alike)
-    return Check(
+    check = Check(
         code=first.code,
         group=groups[0] if len(groups) == 1 else WHOLE,
         status=first.status,
         message=" ".join([message, *(remedy.words for remedy in offered)]),
         affects=list(dict.fromkeys(name for verdict in alike for name in verdict.affects or ())),
-        groups=[] if everywhere else list(dict.fromkeys(group for verdict in alike for group in verdict.groups)),
-        remedy=next((dict(remedy.settings) for remedy in offered if remedy.settings and not remedy.method), None),
+        remedy=next((dict(remedy.settings) for remedy in offered if remedy.is_own_setting), None),
     )
+    if check["affects"] and all(verdict.groups for verdict in alike if verdict.affects):
+        check["groups"] = list(dict.fromkeys(group for verdict in alike for group in verdict.groups))
+    return check
 
 
 def listed(names: list[str]) -> str:
@@ -159,7 +165,7 @@ def failures(checks: Iterable[Check], accepted: Collection[str] = ()) -> list[Ch
 
 def undermines(check: Check, name: str, group: str) -> bool:
     """Whether a check's failure undermines one row of the estimates."""
-    return name in check.get("affects", ()) and (not check.get("groups") or group in check["groups"])
+    return name in check.get("affects", ()) and group in check.get("groups", [group])
 
 
 def codes_of(checks: Iterable[Check]) -> list[str]:

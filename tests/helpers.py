@@ -137,6 +137,12 @@ def failed(result):
     return messages
 
 
+def check_of(result, code):
+    """The one entry of `checks` with this code."""
+    (found,) = (check for check in result.checks if check["code"] == code)
+    return found
+
+
 def status(result, code):
     (found,) = {check["status"] for check in result.checks if check["code"] == code}
     return found

@@ -77,6 +77,7 @@ def test_importing_and_calling_change_nothing_in_the_process(shell, tmp_path):
 
 
 def test_runs_in_several_threads_put_the_libraries_limits_back(table):
+    auctionest.fpa_winner(table, NO_INFERENCE)  # the first run may load a library, which is then listed too
     before = threadpool_info(), pa.cpu_count()
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(lambda _: auctionest.fpa_winner(table, NO_INFERENCE, jobs=1), range(6)))

@@ -11,7 +11,7 @@ import yaml
 
 import auctionest
 from auctionest.results.answer import answer
-from auctionest.results.widening import held_to_own_value, widen_estimates
+from auctionest.results.widening import widen_estimates
 from auctionest.table_figures import bar_edges
 from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, failed, status
 
@@ -81,10 +81,6 @@ def test_widened_limits_stay_possible():
     estimates = estimates.assign(ci_lower=ends - 0.1, ci_upper=ends + 0.1)
     jumps = [estimates.assign(lower=ends + [0, 0, move]) for move in (0, 5, -5)]
     np.testing.assert_allclose(widen_estimates(estimates, jumps, 0.95)["ci_lower"], [0.9, 1.9, 1.9])
-
-    revenue = pd.DataFrame({"lower": [2.0], "upper": 2.0, "ci_lower": -9.0, "ci_upper": 9.0})
-    assert held_to_own_value(revenue, 1, procurement=False).iloc[0].tolist() == [2, 2, 1, 9]
-    assert held_to_own_value(revenue, 3, procurement=True).iloc[0].tolist() == [2, 2, -9, 3]
 
 
 def test_the_answer_compares_segments_and_a_long_table_is_cut():

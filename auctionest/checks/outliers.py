@@ -1,6 +1,6 @@
 """`outliers`: a few amounts, alone or together, move a headline number.
 
-`data.outliers` finds them from the amounts alone. They count here only if the estimate changes with their auctions.
+`data.outliers` finds them from the amounts alone. Unless that key is `warn`, they count only if they move an estimate.
 """
 
 import re
@@ -76,8 +76,10 @@ def check(
         return [undecided]
 
     move = _largest_move(*((other, own) if screening.dropped else (own, other)), reported)
+    remedies = [Remedy("Set data.outliers: drop to leave them out.", _DROP), Remedy("Correct any that is mistyped.")]
     if move is None:
-        return [passed("outliers", f"{named}, but no headline number depends on that.")]
+        message = f"{named}, but no headline number depends on that."
+        return [failed("outliers", message, remedies=remedies, scope=NOTHING) if rule else passed("outliers", message)]
     if screening.dropped:
         message = (
             f"{named}, so {such} were dropped as typos. With them, {move.what} would be {number(move.kept)} in place "
@@ -87,7 +89,6 @@ def check(
         return [failed("outliers", message, remedies=[remedy], scope=NOTHING)]
 
     message = f"{named}. Without {such}, {move.what} is {number(move.dropped)} in place of {number(move.kept)}."
-    remedies = [Remedy("Set data.outliers: drop to leave them out.", _DROP), Remedy("Correct any that is mistyped.")]
     scope = [*map(re.escape, move.names), *([ADVICE] if "optimal_reserve" in move.names else [])]
     are_reported = reported is not None and set(move.names) <= set(reported["name"])
     return [failed("outliers", message, remedies=remedies, scope="|".join(scope) if are_reported else None)]

@@ -1,6 +1,16 @@
 """The checks that every method makes of its table, and those that stop a run."""
 
-from auctionest.checks import allocation, bid_rows, outcomes, overfit, row_counter, several_units, side, winner
+from auctionest.checks import (
+    allocation,
+    bid_rows,
+    equal_amounts,
+    outcomes,
+    overfit,
+    row_counter,
+    several_units,
+    side,
+    winner,
+)
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import find_flags
 from auctionest.data.auctions import extra
@@ -16,6 +26,7 @@ def screen(evidence: Evidence) -> list[Verdict]:
     side.refuse(evidence, flags)
 
     auctions = evidence.reading.cleaned
+    equal_amounts.refuse(auctions)
     allocation_keys = ["allocation"]
     if "sold" in auctions.layout.flags:
         allocation_keys.append(extra("sold"))

@@ -203,8 +203,9 @@ class DataSettings(FileSettings):
     bidder."""
 
     outliers: Literal["warn", "drop", "keep"] | None = None
-    """What to do with the auctions that have an [outlier](input.md#outliers): keep them and `warn` if they matter,
-    `drop` them, or `keep` them without a warning. By default a few are dropped as typos, and more are kept."""
+    """What to do with the auctions that have an [outlier](input.md#outliers): keep them and `warn`, `drop` them,
+    or `keep` them without a warning. By default a few gross ones are dropped as typos and any others are kept, with a
+    warning either way if they move an estimate."""
 
     homogenize: Homogenize | None = None
     """Columns whose effect on the amounts to [take out](config.md#datahomogenize), so that unlike lots can be

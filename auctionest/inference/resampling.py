@@ -4,6 +4,9 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 
+THIN = 50
+"""Weights on fewer auctions than this lose over 4% of the variance. Independent bids are then resampled one by one."""
+
 
 def subsample_counts(counts: Array, size: int, rng: np.random.Generator) -> Array:
     """Cell counts of `size` observations drawn without replacement."""

@@ -3,6 +3,7 @@
 A scope is a regular expression that the whole of an estimate's name must match.
 """
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -54,21 +55,21 @@ def with_affects(verdicts: list[Verdict], estimates: pd.DataFrame, auctions_in: 
     `auctions_in` counts the auctions of all groups together, and of those for which the method gave a count.
     """
 
-    def is_local(verdict: Verdict) -> bool:
+    def reached_by(verdict: Verdict) -> set[str]:
+        """The groups that have this problem; and, unless they are minor, all groups together."""
         problem = (verdict.code, verdict.status, verdict.topic)
         groups = {other.group or WHOLE for other in verdicts if (other.code, other.status, other.topic) == problem}
-        if verdict.code in LOCAL or not groups <= auctions_in.keys():
-            return verdict.code in LOCAL
-        return sum(auctions_in[group] for group in groups) < MINOR * auctions_in[WHOLE]
+        share = sum(auctions_in.get(group, math.inf) for group in groups) / auctions_in.get(WHOLE, 1)
+        return groups if verdict.code in LOCAL or share < MINOR else groups | {WHOLE}
 
     def filled(verdict: Verdict) -> Verdict:
         if verdict.status != "failed" or verdict.affects is not None:
             return verdict
-        rows = estimates[estimates.drop(columns=["name", "group"]).notna().any(axis=1)]
+        rows = estimates
         groups: list[str] = []
-        if verdict.group not in (None, WHOLE):
-            reached = [verdict.group] if is_local(verdict) else [verdict.group, WHOLE]
-            rows = rows[rows["group"].isin(reached)]
+        is_reached = rows["group"].isin(reached_by(verdict))
+        if verdict.group not in (None, WHOLE) and not is_reached.all():
+            rows = rows[is_reached]
             groups = list(dict.fromkeys(rows["group"]))
         affects = [name for name in rows["name"].unique() if re.fullmatch(scope_of(verdict), name, re.DOTALL)]
         return replace(verdict, affects=affects, groups=groups if affects else [])

@@ -98,14 +98,14 @@ def _sentence(result: Result, finding: _Finding, rows: list[EstimateRow]) -> str
     return f"{finding.subject} is {', and '.join(map(str, clauses[:NAMED_GROUPS]))}{rest}."
 
 
-def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow]) -> str:
+def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow]) -> list[str]:
     """The decision for each group that is named, around the sentence on the best reserve."""
     if all(row.lower == 0 and math.isnan(row.upper) for row in rows):
-        return f"{finding.subject} cannot be told from this table."
+        return [f"{finding.subject} cannot be told from this table."]
     groups = [row.group for row in rows[:NAMED_GROUPS]]
     settings = [text for group in groups if (text := _what_to_set(result, group))]
     effects = [text for group in groups if (text := _what_it_brings(result, group))]
-    return " ".join([*settings, _sentence(result, finding, rows), *effects])
+    return [*settings, _sentence(result, finding, rows), *effects]
 
 
 def _rows_of(result: Result, group: str) -> dict[str, EstimateRow]:
@@ -135,16 +135,16 @@ def _what_it_brings(result: Result, group: str) -> str | None:
     rows = _rows_of(result, group)
     if "reserve_gain" not in rows:
         return None
+    verb, trade = ("saves", "are awarded") if result.of_costs else ("gains", "sell")
     gain = _amount(result, rows["reserve_gain"], f"{_money(result)} a lot")
-    sold = _amount(result, rows["sale_probability"], " of lots", percentage)
+    sold = _amount(result, rows["sale_probability"], f" of lots {trade}", percentage)
     if gain is None or sold is None:
         return None
 
     diagnostics = result.diagnostics.get("segments", {}).get(group, result.diagnostics)
     other_format = diagnostics.get(OTHER_FORMAT)
     where = f"In a {other_format} auction with the same bidders" if other_format else "If the same bidders come"
-    verb, trade = ("saves", "are awarded") if result.of_costs else ("gains", "sell")
-    return f"{where}{_for(group)}, it {verb} {gain}, and {sold} {trade}."
+    return f"{where}{_for(group)}, it {verb} {gain}, and {sold}."
 
 
 def answer(result: Result) -> list[str]:
@@ -159,9 +159,10 @@ def answer(result: Result) -> list[str]:
     left_out = []
     for finding, rows in islice(_with_rows(result), MOST_FINDINGS):
         standing = [row for row in rows if not any(undermines(check, row.name, row.group) for check in failing)]
-        put = _on_reserve if finding.name == "optimal_reserve" else _sentence
-        if standing:
-            sentences.append(put(result, finding, standing))
+        if standing and finding.name == "optimal_reserve":
+            sentences += _on_reserve(result, finding, standing)
+        elif standing:
+            sentences.append(_sentence(result, finding, standing))
         if fallen := [row.group for row in rows if row.group not in {one.group for one in standing}]:
             subject = finding.subject[0].lower() + finding.subject[1:]
             left_out.append(f"{subject} for {listed(fallen)}" if standing else subject)

@@ -28,7 +28,7 @@ def _affected(check: Check, names: list[str]) -> str:
     if not affects:
         return "no estimate"
     untouched = [name for name in names if name not in affects]
-    if check["groups"]:
+    if "groups" in check:
         return f"{_some(affects)}, in {listed(check['groups'])}, and no other group"
     if not untouched:
         return "every estimate"

@@ -58,13 +58,15 @@ def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advi
 
     most_gain = np.inf if unbounded else payoffs.gains[1, candidates].max()
     least_gain = min(payoffs.gains[0].max(), most_gain)
+    gain = np.array([least_gain, most_gain])
+    rounding_error = TIE * np.abs(payoffs.proceeds[0]).max()
     least_sold = 0.0 if open_above else payoffs.sold[0, candidates].min()
     most_sold = payoffs.sold[1, first] if best[0] >= reserves[0] else 1.0
     least_regret = payoffs.regrets.min()
     safest = int((payoffs.regrets <= least_regret + TIE * abs(least_regret)).argmax())  # the laxest of those that tie
     return Advice(
         best=best,
-        gain=np.maximum([least_gain, most_gain], 0),
+        gain=np.where(gain <= rounding_error, 0, gain),
         sale_probability=np.clip([min(least_sold, most_sold), most_sold], 0, 1).round(PLACES),
         safest=float(reserves[safest]),
         loss=np.inf if unbounded else max(float(payoffs.regrets[safest]), 0.0),

@@ -45,7 +45,7 @@ def score(result, truth, only_headlines=False):
     failures = [check for check in result.checks if check["status"] == "failed"]
 
     def warnings(name, group):
-        reaching = (check for check in failures if not check["groups"] or group in check["groups"])
+        reaching = (check for check in failures if group in check.get("groups", [group]))
         naming = (check for check in reaching if (name in check["affects"] if name else check["affects"]))
         return " ".join(sorted({check["code"] for check in naming}))
 

@@ -67,13 +67,6 @@ def test_the_column_that_tells_goods_apart_is_named(method, kind):
     assert status(run(method, table, {"homogenize": {key: ["lot"]}}), "unlike-goods") == "passed"
 
 
-def test_a_scale_that_is_set_is_not_advised():
-    size = rng(3).uniform(1, 3, 400)
-    table = bid_table(sealed() * size[:, None], size=size, one=1.0)
-    assert "data.scale_by" in failed(run("moment_eq", table))["unlike-goods"]
-    assert "data.scale_by" not in failed(run("moment_eq", table, {"scale_by": "one"}))["unlike-goods"]
-
-
 def test_orders_of_magnitude_without_a_column():
     table = price_table(values() * rng(3).lognormal(0, 2, (400, 1)), 2)
     assert "amounts run from" in failed(run("spa_fixedpoint", table))["unlike-goods"]

@@ -1,14 +1,12 @@
-import re
-
 import numpy as np
 import pytest
 from scipy import stats
 
-from auctionest import yaml_text
+from auctionest.data.outliers import REASON
 from auctionest.numerics.outlying import plausible_range
-from benchmarks.markets import bid_table
-from tests.checks.tables import bids_for, rng, run, sealed
-from tests.helpers import failed, row, status
+from benchmarks.markets import bid_table, first_price_bids
+from tests.checks.tables import METHODS, bids_for, rng, run, sealed
+from tests.helpers import assert_close, check_of, failed, numbers, status
 
 
 @pytest.mark.parametrize("count", [1, 2, 5, 40])
@@ -33,31 +31,68 @@ def test_a_long_tail_or_a_lattice_is_seldom_suspect(law):
     assert np.mean([np.isfinite(plausible_range(sample)).any() for sample in samples]) <= 0.05
 
 
-def test_the_advised_limits_remove_the_typos():
-    table = bid_table(sealed(500))
-    clean = run("moment_eq", table)
-    table.loc[[3, 400, 900], "bid"] *= 100
-    message = failed(run("moment_eq", table))["outliers"]
-    assert message.startswith("3 bids")
-    limits = yaml_text.parse(re.search(r"\{.*\}", message)[0], "advice")[0]
-    mended = run("moment_eq", table, {"keep": {"bid": limits}})
-    assert status(mended, "outliers") == "passed" and mended.input["dropped"] == {"keep: bid": 3}
-    assert row(mended, "markup")[0] == pytest.approx(row(clean, "markup")[0], rel=0.02)
+def with_typos(method, auctions, count):
+    bids = bids_for(method, auctions)
+    bids[np.arange(count), bids[:count].argmax(axis=1)] *= 100
+    return bid_table(bids)
 
 
-@pytest.mark.parametrize("method", ["bce", "ht_bounds"])
-def test_typos_that_move_a_methods_numbers(method):
-    bids = bids_for(method)
-    bids[:3] *= 100
+@pytest.mark.parametrize("method", METHODS)
+def test_one_rule_for_every_method(method):
+    table = with_typos(method, 1_000, 1)
+    settings = {"winning_bid_only": True} if method == "bce" else {}  # its grid must reach the typo
+    rules = (None, "drop", "warn", "keep")
+    default, drop, warn, keep = (run(method, table, {"outliers": rule}, **settings) for rule in rules)
+    without = run(method, table[table["auction"] > 0], **settings)
+    for result in (default, drop):
+        assert result.input["dropped"] == {REASON: 1} and result.input["auctions_used"] == 999
+        assert_close(numbers(result), numbers(without))
+    for result in (warn, keep):
+        assert REASON not in result.input["dropped"]
+        assert result.input["auctions_used"] + sum(result.input["dropped"].values()) == 1_000
+    assert [status(result, "outliers") for result in (drop, keep)] == ["passed", "passed"]
+    assert "data row" in failed(warn)["outliers"]
+
+
+def test_a_typo_that_matters_is_not_dropped_in_silence():
+    check = check_of(run("moment_eq", with_typos("moment_eq", 1_000, 1)), "outliers")
+    assert (check["status"], check["affects"], check["remedy"]) == ("failed", [], {"data.outliers": "drop"})
+
+
+@pytest.mark.parametrize("method", ["bce", "ht_bounds", "gpv", "moment_eq"])
+def test_more_than_a_few_are_kept_by_default_and_undermine_what_they_move(method):
     settings = {"bid_step": 100} if method == "bce" else {}
-    assert "outliers" in failed(run(method, bid_table(bids), **settings))
+    result = run(method, with_typos(method, 400, 12), **settings)
+    check = check_of(result, "outliers")
+    assert REASON not in result.input["dropped"] and check["status"] == "failed" and "mean" in check["affects"]
+
+
+def test_the_one_auction_with_many_bidders_is_no_typo():
+    law = stats.uniform(1, 1)
+    costs = np.vstack([np.pad(rng().random((300, 4)), ((0, 0), (0, 18)), constant_values=np.nan), rng(1).random(22)])
+    result = run("gpv", bid_table(first_price_bids(1 + costs, law, procurement=True)), {"side": "procurement"})
+    assert not result.input["dropped"]
+
+
+def test_the_regression_is_fitted_again_without_them():
+    size = rng(1).uniform(1, 3, 400)
+    table = bid_table(sealed() * size[:, None], size=size)
+    table.loc[0, "bid"] *= 1_000
+    data = {"homogenize": {"covariates": ["size"]}}
+    dropped, without = (run("gpv", rows, data) for rows in (table, table[table["auction"] > 0]))
+    assert_close(*(result.tables["homogenization"]["coefficient"] for result in (dropped, without)))
+
+
+def test_a_token_losing_bid_in_an_open_auction_is_no_outlier():
+    bids = bids_for("ht_bounds")
+    bids[0, bids[0].argmin()] = 0.01
+    assert not run("ht_bounds", bid_table(bids), {"outliers": "drop"}).input["dropped"]
 
 
 def test_an_outlier_that_moves_nothing_passes():
     bids = bids_for("ht_bounds")
     bids[0, -1] = 500
-    result = run("spa_fixedpoint", bid_table(bids))
-    (check,) = (check for check in result.checks if check["code"] == "outliers")
+    check = check_of(run("spa_fixedpoint", bid_table(bids)), "outliers")
     assert check["status"] == "passed" and "One bid, 500" in check["message"]
 
 
@@ -65,7 +100,7 @@ def test_judging_outliers_leaves_the_ledger_alone():
     bids = sealed(300)
     bids[0, 0] = 500
     bids[1:5, 1:] = np.nan
-    assert run("moment_eq", bid_table(bids)).input["dropped"] == {"only one bidder": 4}
+    assert run("moment_eq", bid_table(bids), {"outliers": "warn"}).input["dropped"] == {"only one bidder": 4}
 
 
 @pytest.mark.parametrize("method", ["fpa_winner", "ht_bounds"])

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.coverage.moment_eq import unknown_rivals
 from benchmarks.markets import bid_table, button_bids, price_table, ranked
 from tests.checks.tables import WEIBULL, rng, run, sealed, values
-from tests.helpers import failed, row, status
+from tests.helpers import check_of, failed, row, status
 
 MEDIAN = WEIBULL.median()
 
@@ -28,15 +29,16 @@ def test_lots_with_one_bid_or_none_show_the_reserve(side):
     assert f"{(table['n_bidders'] == 0).sum()} of 1,000 lots have no bid" in message
 
 
-def test_the_advice_to_keep_lax_reserves_works():
-    table = pd.concat([second_prices(MEDIAN), second_prices(2.0)])
+def test_the_advice_to_keep_lax_reserves_is_given_only_if_some_are():
+    def reserve_check(bids, reserves):
+        table = bid_table(np.where(bids >= reserves[:, None], bids, np.nan), reserve=reserves)
+        return check_of(run("moment_eq", table), "reserve")
 
-    def fixed_point(lots, **keep):
-        return run("spa_fixedpoint", lots, {"keep": {"n_bidders": 3} | keep}, estimator="fixed-point")
-
-    assert "data.keep.reserve" in failed(fixed_point(table))["reserve"]
-    assert status(fixed_point(table, reserve={"max": 3}), "reserve") == "passed"
-    assert "data.keep.reserve" not in failed(fixed_point(second_prices(MEDIAN)))["reserve"]
+    bids = sealed(2_000, reserve=MEDIAN)
+    strict = np.full(2_000, MEDIAN)
+    mixed = reserve_check(np.vstack([bids, sealed(2_000, seed=1)]), np.append(strict, np.full(2_000, 0.5)))
+    assert list(mixed["remedy"]) == ["data.keep.reserve.max"]
+    assert reserve_check(bids, strict)["remedy"] is None
 
 
 def test_a_pile_of_prices_betrays_a_reserve_that_has_no_column():
@@ -142,3 +144,9 @@ def test_winners_who_belong_to_different_years():
     year = np.arange(600) % 2
     table = pd.DataFrame({"winner": 3 * year + rng().integers(0, 3, 600), "price": sealed(600)[:, 0], "year": year})
     assert "'year'" in failed(run("spa_fixedpoint", table))["line-up"]
+
+
+def test_gpv_tests_by_default_that_bidders_know_their_number():
+    message = failed(run("gpv", unknown_rivals("", WEIBULL, [2, 3, 5]).draw(rng(), 1_000), draws=40))["bidder-count"]
+    assert all(cause in message for cause in ("unknown rivals", "common values", "entry"))
+    assert status(run("gpv", bid_table(sealed(1_000, [2, 3, 5])), draws=40), "bidder-count") == "passed"

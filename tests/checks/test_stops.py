@@ -108,3 +108,16 @@ def test_steps_without_names_or_with_another_rule_for_repeats():
     for rows, data in ((table.drop(columns="bidder"), {}), (table, {"repeated_bidder": "best"})):
         with pytest.raises(DataError, match="multi-unit"):
             run("moment_eq", rows, data)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_amounts_that_differ_only_by_rounding_error(method):
+    with pytest.raises(DataError, match=r"every bid is 0\.3, but for rounding error"):
+        run(method, bid_table(rng().choice([0.3, 0.1 + 0.2], (300, 3))))
+
+
+@pytest.mark.parametrize("method", ["gpv", "moment_eq"])
+def test_a_lot_effect_needs_bids_that_really_differ(method):
+    table = bid_table(rng().choice([0.3, 0.1 + 0.2], (300, 3)) * rng(1).uniform(1, 2, (300, 1)))
+    with pytest.raises(DataError, match="two different bids"):
+        run(method, table, heterogeneity="multiplicative")

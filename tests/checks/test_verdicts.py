@@ -21,7 +21,9 @@ def troubled(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_warning_is_a_failed_check(method):
     result = run(method, troubled(method))
-    assert all(list(check) == ["code", "group", "status", "message"] for check in result.checks)
+    assert all(
+        list(check)[:6] == ["code", "group", "status", "message", "affects", "remedy"] for check in result.checks
+    )
     assert {check["status"] for check in result.checks} == {"passed", "failed", "not-testable"}
     assert result.warnings == [check["message"] for check in result.checks if check["status"] == "failed"]
     assert set(result.key_assumptions) <= set(result.assumptions)

@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import auctionest
 from auctionest import DataError
+from auctionest.data.layout import Layout
 from tests.helpers import read
 
 
@@ -92,3 +94,32 @@ def test_a_stated_number_of_bidders_must_match():
 def test_errors_name_the_file_and_the_cause(tmp_path, text, settings, message):
     with pytest.raises(DataError, match=f"bids.csv.*{message}"):
         read(written(tmp_path, text), **settings)
+
+
+@pytest.mark.parametrize("repeated_bidder", ["drop", "best"])
+def test_rows_that_conflict_are_no_duplicates(repeated_bidder):
+    rows = [(1, "a", "small", 5), (1, "a", "large", 5), (1, "b", "large", 4)]
+    rows += [(2, "a", "small", 6), (2, "a", "small", 6), (2, "b", "large", 3)]
+    table = pd.DataFrame(rows, columns=["auction", "bidder", "group", "bid"])
+    for ordered in (table, table[::-1]):
+        auctions = read(
+            ordered, Layout("bid", ("auction", "bid"), ("bidder", "group")), repeated_bidder=repeated_bidder
+        )
+        assert auctions.ledger.rows_dropped == {"a bidder's rows conflict": 3, "duplicate row": 1}
+        (warning,) = auctions.ledger.warnings
+        assert "1 auction(s): a bidder's rows conflict" in warning and "1 row(s): duplicate row" in warning
+
+
+def test_two_reserves_in_one_auction_do_not_leave_the_choice_to_the_order_of_rows():
+    table = pd.DataFrame({"auction": [1, 1, 2, 2], "bid": [5, 6, 5, 6], "reserve": [2, 1, 3, 3]})
+    sealed, history = (Layout(row, ("auction", "bid"), ("reserve",)) for row in ("bid", "history"))
+    assert read(table, sealed).ledger.dropped == {"reserve varies within the auction": 1}
+    auctions = read(table, history)
+    assert list(auctions["reserve"]) == [1, 1, 3, 3] and auctions.ledger.notes.total() == 1
+
+
+def test_an_error_names_what_had_been_dropped():
+    table = pd.DataFrame({"auction": np.repeat(np.arange(100), 2), "bid": np.arange(200.0) + 1})
+    table.loc[10::2, "bid"] = np.nan
+    with pytest.raises(DataError, match=r"95 of 100 auctions had been dropped by then \(bid is missing: 95\)"):
+        auctionest.gpv(table, {"gpv": {"heterogeneity": "additive"}})

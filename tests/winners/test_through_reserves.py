@@ -10,7 +10,7 @@ from auctionest.methods.spa_fixedpoint.arrivals import log_chance_seen
 from benchmarks import markets, reserve_markets
 from benchmarks.open_auctions import Mixture
 from benchmarks.reserve_markets import Meeting
-from tests.helpers import assert_close, assert_same_numbers, failed, numbers, rescaled, row, shuffled, status
+from tests.helpers import EvenDraws, assert_close, assert_same_numbers, failed, numbers, rescaled, row, shuffled, status
 
 LAW = stats.lognorm(0.5)
 BEST_RESERVE = 1.097
@@ -29,8 +29,8 @@ def run(method, table, data=None, draws=99, jobs=1, **settings):
     return getattr(auctionest, method)(table, config, jobs=jobs)
 
 
-def lots(method, reserves, auctions=6_000, procurement=False, bidders=4):
-    generator = rng()
+def lots(method, reserves, auctions=6_000, procurement=False, bidders=4, generator=None):
+    generator = generator or rng()
     values = markets.draw_values(generator, LAW, auctions, bidders)
     levels = generator.choice(reserves, auctions)
     if method == "fpa_winner":
@@ -71,7 +71,7 @@ def test_counts_of_bids_give_the_values_above_the_reserve_and_say_so(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_ceiling_is_a_reserve(method):
-    table = lots(method, [1.1, 1.3, 1.6], procurement=True)
+    table = lots(method, [1.1, 1.3, 1.6], procurement=True, generator=EvenDraws())
     result = run(method, table, {"side": "procurement"}, seller_value=1.5)
     best = markets.second_price_proceeds(LAW, 4, 1.5, procurement=True)[1]
     assert row(result, "median")[0] == pytest.approx(1, abs=0.02)
@@ -267,3 +267,12 @@ def test_the_chart_of_bids_names_the_reserve_that_it_shows():
     (chart,) = (chart for chart in result.charts if chart.name == "bid_cdf")
     assert "Under a reserve of 0.7" in chart.caption
     assert result.tables["bid_cdf"]["bid"].min() >= 0.7
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_under_arrivals_no_quantile_is_put_among_opening_bids_far_below_all_values(seed):
+    generator = np.random.default_rng(seed)
+    table = reserve_markets.arrivals(generator, LAW, 60, generator.choice([0.0001, 0.01, 0.05, 0.1], 400))
+    result = run("spa_fixedpoint", table, draws=0, participation="arrivals")
+    lower, upper = row(result, "quantile.10")[:2]
+    assert not lower > LAW.ppf(0.1) and upper > LAW.ppf(0.1)

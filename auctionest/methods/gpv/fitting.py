@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from auctionest.checks import equal_amounts
 from auctionest.checks.reserve_levels import short_of_reserve
-from auctionest.checks.reserve_signs import ROUNDING
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import drop_unsold
-from auctionest.errors import ConfigError, DataError
+from auctionest.errors import ConfigError
 from auctionest.methods.gpv.deconvolved import Deconvolved
 from auctionest.methods.gpv.markets import Lots, Split, counts_potential, split
 from auctionest.methods.gpv.reporting_checks import refuse_what_needs_equals
@@ -89,14 +89,7 @@ def _deconvolved(found: Split, settings: Settings) -> tuple[Split, Deconvolved]:
         auctions = _without(found, thin, f"under {LOT_AUCTIONS} auctions with this line-up")
         return _deconvolved(split(auctions, settings, found.reserve), settings)
 
-    worst_bids = np.minimum.reduceat(found.bids, found.auctions.starts[:-1])
-    spreads = found.prices - worst_bids > ROUNDING * np.abs(found.prices)
-    if spreads.sum() < LOT_AUCTIONS:
-        raise DataError(
-            f"{source}: gpv.heterogeneity needs {LOT_AUCTIONS} auctions with two different bids, and there are "
-            f"{spreads.sum()}. Add auctions, or set it to none."
-        )
-
+    equal_amounts.refuse_for_lot_effect(found.auctions, "gpv", LOT_AUCTIONS)
     kinds = sum(len(lots.types) for lots in found.markets)
     if found.has_types and kinds > MOST_KINDS:
         raise ConfigError(

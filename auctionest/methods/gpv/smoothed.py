@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from auctionest.inference.resampling import order_free_labels
+from auctionest.inference.resampling import THIN, order_free_labels
 from auctionest.methods.gpv.markets import Lots, Split
 from auctionest.methods.gpv.risk_aversion import power_of
 from auctionest.methods.gpv.settings import Settings
@@ -16,9 +16,6 @@ from auctionest.numerics.density import MIN_CELLS
 from auctionest.numerics.weighted_counts import WeightedCounts
 from auctionest.theory.bayes_nash import BidCells, at_edges
 from auctionest.theory.play import Market, Play, best_responses
-
-THIN = 50
-"""In a market with fewer auctions than this, draws resample the bids. Whole auctions would lose 4% of the variance."""
 
 
 class SmoothedMarket:

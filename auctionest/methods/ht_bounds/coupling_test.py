@@ -21,8 +21,9 @@ DRAWS_PER_BATCH = 50
 
 def _unmatched(cells: Cells, law: JointLaw, exact: bool, parameters: pd.DataFrame) -> Array:
     shares = unmatched_shares if exact else unmatched_floors
-    law = law.resolving(parameters)
-    return shares(cells, law.conditional_cdfs(parameters, cells.edges), law.weights)
+    return law.by_rows(
+        parameters, lambda own, rows: shares(cells, own.conditional_cdfs(rows, cells.edges), own.weights)
+    )
 
 
 class CouplingTest:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr
+from scipy.special import ndtr
 
 from auctionest.methods.ht_bounds.grid_search import Ranges
 from auctionest.methods.ht_bounds.settings import Family
@@ -52,7 +52,7 @@ def _survival(name: str, parameters: pd.DataFrame, amounts: Array) -> Array:
         mu, sigma = columns
         if name == "lognormal":
             amounts = np.log(np.maximum(amounts, 0))
-        return np.exp(log_ndtr((mu - amounts) / sigma))
+        return np.asarray(ndtr((mu - amounts) / sigma))
 
 
 def family_spread(name: str, parameters: pd.DataFrame, in_logs: bool) -> Array:

@@ -56,14 +56,13 @@ class Outcomes:
 
     def of(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
         """Each row's mean value, and its proceeds at each of `reserves`."""
-        means, proceeds = zip(*map(self._of_batch, batches(parameters, BATCH)), strict=True)
-        return np.concatenate(means), np.vstack(proceeds)
+        found = np.vstack([self.law.by_rows(rows, self._mean_and_proceeds) for rows in batches(parameters, BATCH)])
+        return found[:, 0], found[:, 1:]
 
-    def _of_batch(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
+    def _mean_and_proceeds(self, law: JointLaw, parameters: pd.DataFrame) -> Array:
         points = self.points
         reserves = self.reserves
         own = self.support.seller_value
-        law = self.law.resolving(parameters)
         weights = law.weights
         cdfs = law.conditional_cdfs(parameters, points)
         means = points[0] + np.trapezoid(1 - weights @ cdfs, points)
@@ -81,7 +80,7 @@ class Outcomes:
 
         without_reserve = np.asarray(own + np.trapezoid(1 - second, reserves))
         gains = cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
-        return means, without_reserve[:, None] + gains
+        return np.column_stack([means, without_reserve[:, None] + gains])
 
     def bounds(self, parameters: pd.DataFrame, members: Array | None) -> dict[str, Array] | None:
         """The least and greatest over the members, and over the grid points next to them."""

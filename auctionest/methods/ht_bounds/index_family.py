@@ -6,6 +6,7 @@ alone, so each is computed once. The sets are those of `index`, and floors under
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,9 @@ class _Part:
 
     def chances(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
         """G(S), by row of `parameters` and test set. Given the common part, F(V_(i)) is Beta(i, n - i + 1)."""
-        law = law.resolving(parameters)
+        return law.by_rows(parameters, partial(self._chances, scale=scale))
+
+    def _chances(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
         cdfs = law.conditional_cdfs(parameters, scale.in_money(self.limits[1:-1]))
         ranks = range(max(self.size - TOP_BIDS, 0) + 1, self.size + 1)
         ordered = [law.weights @ betainc(rank, self.size - rank + 1, cdfs) for rank in ranks]

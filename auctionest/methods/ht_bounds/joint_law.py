@@ -9,6 +9,7 @@ Given a standard normal z that the auction's bidders share, their values are ind
 So any probability is a weighted sum, over some z, of one for independent values.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,8 +26,8 @@ BATCH = 100
 """Rows of a grid are worked through so many at a time."""
 FARTHEST_SCORE = 4.2
 """The sum is taken over evenly spaced z, from minus this to this."""
-NODES = (31, 401)
-"""The fewest and the most of those z."""
+NODES = (31, 45, 65, 99, 149, 221, 331)
+"""The numbers of those z from which each row of a grid gets the first that is enough, or else the last."""
 STEP = 0.6
 """They are this many standard deviations of the private part apart, counted in those of the common part. The error of
 the sum falls as exp(-2 pi^2 (sd / step)^2), and is then under 0.001 even for the middle one of ten values."""
@@ -56,17 +57,22 @@ class JointLaw:
             support = replace(support, limits=np.array([-np.inf, np.inf]))
         return cls(settings.family.name, support, shared, settings.logs)
 
-    def resolving(self, parameters: pd.DataFrame) -> "JointLaw":
-        """With nodes enough for these rows. The narrower the private part, the faster a CDF changes with z."""
+    def by_rows(self, parameters: pd.DataFrame, work: Callable[["JointLaw", pd.DataFrame], Array]) -> Array:
+        """What `work` gives for each row, under a law with nodes enough for that row."""
+        nodes = self._nodes_needed(parameters)
+        parts = [work(replace(self, nodes=count), parameters[nodes == count]) for count in np.unique(nodes)]
+        return np.concatenate(parts)[np.argsort(np.argsort(nodes, kind="stable"))]
+
+    def _nodes_needed(self, parameters: pd.DataFrame) -> Array:
+        """The narrower the private part, the faster a CDF changes with z."""
         if self.shared is None:
-            return self
+            return np.full(len(parameters), NODES[0])
         link = parameters[self.shared].to_numpy()
         if self.shared == "correlation":
             ratios = np.sqrt(link / (1 - link))
         else:
             ratios = link / family_spread(self.family, parameters, self.logs)
-        needed = 1 + 2 * np.ceil(FARTHEST_SCORE * ratios.max() / STEP)
-        return replace(self, nodes=int(np.clip(needed, *NODES)))
+        return np.array(NODES)[np.searchsorted(NODES[:-1], 1 + 2 * FARTHEST_SCORE * ratios / STEP)]
 
     @property
     def scores(self) -> Array:
@@ -96,5 +102,8 @@ class JointLaw:
         """Of one bidder's value, by row and point."""
         if self.shared != "common_sd":
             return family_cdf(self.family, parameters, points, self.support)
-        laws = [(self.resolving(rows), rows) for rows in batches(parameters, BATCH)]
-        return np.vstack([law.weights @ law.conditional_cdfs(rows, points) for law, rows in laws])
+
+        def averaged(law: JointLaw, rows: pd.DataFrame) -> Array:
+            return np.asarray(law.weights @ law.conditional_cdfs(rows, points))
+
+        return np.vstack([self.by_rows(rows, averaged) for rows in batches(parameters, BATCH)])

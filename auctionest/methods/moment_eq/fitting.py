@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.checks import smoothness
+from auctionest.checks import equal_amounts, smoothness
 from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
 from auctionest.inference.runner import Runner
@@ -111,6 +111,7 @@ def _run_beside_lots(findings: Findings, auctions: Auctions, inference: Inferenc
     auctions = auctions.drop(rare, f"under {FEWEST_AUCTIONS} auctions have this number of bidders")
     if findings.settings.heterogeneity == "multiplicative" and auctions["bid"].min() <= 0:
         raise DataError(f"{auctions.ledger.source}: a bid is not above zero. Set moment_eq.heterogeneity: additive.")
+    equal_amounts.refuse_for_lot_effect(auctions, "moment_eq", FEWEST_AUCTIONS)
 
     strata = stratify(auctions, auctions.n_bidders)
     own_bids = OwnBids(auctions, strata, findings.settings)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
+from auctionest.inference.resampling import THIN
 from auctionest.methods.moment_eq.draws import Fit
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum
@@ -100,6 +101,9 @@ class GpvFit:
         stratum = self.stratum
         sizes = np.bincount(stratum.cluster)
         auctions = len(sizes)
+        if auctions < THIN and np.count_nonzero(stratum.rivals) == 1:
+            bids = len(stratum.bids)
+            return WeightedCounts(self.cells.binning(stratum.ordered, np.arange(bids), bids))
         rows = [self.cells.binning(stratum.bids, stratum.cluster, auctions)]
         if stratum.starts is not None and np.count_nonzero(stratum.rivals) > 1:
             places = (sizes - 1, np.arange(auctions))

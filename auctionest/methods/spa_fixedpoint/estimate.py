@@ -68,7 +68,8 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     draws = _draws(findings, fit, inference, runner)
 
     shown = reporting.shown_cdfs(findings, fit, tally, coarse)
-    curves = reporting.value_curves(fit, shown, draws, tally.atoms(settings.grid_points), inference.level)
+    atoms = tally.atoms(settings.grid_points)
+    curves = reporting.value_curves(fit, shown, draws, atoms, inference.level)
     # Prices with heavy ties are taken for discrete values, and the check `rounding` says so.
     is_discrete = bool(tally.heavy_tie())
     reporting.add_values(findings, auctions, fit, curves, rounded=bool(tally.unit) and not is_discrete)
@@ -76,7 +77,8 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
         reporting.add_densities(findings, auctions, fit, draws, inference.level, tally.unit)
 
     own = own_value(findings, auctions, outcomes.price)
-    prospects = prospects_of_prices(fit, coarse, curves, draws, own)
+    unsmoothed = reporting.value_curves(fit, fit.cdfs, None, atoms, inference.level)
+    prospects = prospects_of_prices(fit, coarse, unsmoothed, draws, own)
     prospects = with_lone_bidders(findings, auctions, prospects, fit, draws, own, runner)
     advice = add_revenue(findings, auctions, prospects, own, inference.level, "spa_fixedpoint")
     add_lot_effect(findings, prospects, advice, own, fit.mean_bidders, auctions.sign, first_price=False)

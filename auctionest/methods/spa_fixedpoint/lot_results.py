@@ -11,6 +11,7 @@ from auctionest.methods.spa_fixedpoint.lot_curves import CURRENT, FACTS, FLOORED
 from auctionest.methods.spa_fixedpoint.participation import Arrivals, SeenOnly
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.prospects import Prospects, below_the_reserve
+from auctionest.winners.line_ups import TINY
 from auctionest.winners.lots import UNKNOWN
 from auctionest.winners.reporting_checks import FEW_WINS
 
@@ -81,8 +82,10 @@ def _without_noise_at_reserves(fitted: LotCurves, curve: Curve, pinned: Array) -
     lie far below any value. The lower bound counts only from where it is clearly above zero.
     """
     rng = np.random.default_rng(0)  # the estimate must not depend on the seed, or on whether there is inference
-    errors = np.std([fitted.draw(rng)[0] for _ in range(ERROR_DRAWS)], axis=0)
-    is_clear = np.maximum.accumulate(pinned & (curve.bounds[0] > -ndtri(FALSE_ALARM) * errors))
+    cdfs = np.array([curve.bounds[0], *(fitted.draw(rng)[0] for _ in range(ERROR_DRAWS))])
+    hazards = -np.log(np.maximum(1 - cdfs, TINY))  # on this scale the error is about normal
+    critical = -ndtri(FALSE_ALARM / len(fitted.records.levels))
+    is_clear = np.maximum.accumulate(pinned & (hazards[0] > critical * hazards[1:].std(axis=0)))
     bounds = np.array([np.where(is_clear, curve.bounds[0], 0), curve.bounds[1]])
     return curve.stretched_to(bounds)
 

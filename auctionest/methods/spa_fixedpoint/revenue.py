@@ -23,7 +23,8 @@ def _last_point_reached(fit: Fit, amounts: Array) -> Array:
 def prospects_of_prices(fit: Fit, tally: Tally, curves: list[Curve], draws: Array | None, own: float) -> Prospects:
     """The price is the second-highest value, so E max(r, V2) comes from the prices as they are.
 
-    Only P(V1 < r) needs the estimated CDFs. Beyond the informative range it is at most P(V2 < r).
+    Only P(V1 < r) needs the estimated CDFs. Beyond the informative range it is at most P(V2 < r). The `curves` must
+    not be smoothed: proceeds are flat at their peak, so a small bias in one of the two terms moves it far.
     """
     grid = np.union1d(fit.grid, own)
     at = _last_point_reached(fit, grid)

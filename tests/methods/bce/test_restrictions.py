@@ -122,11 +122,13 @@ def test_unknown_rivals_no_longer_exclude_the_truth():
 def test_the_default_grid_resolves_the_bulk_whatever_the_outliers(tmp_path):
     bids = np.random.default_rng(0).normal(1, 0.05, (150, 2))
     bids[0] = 1, 30_000
-    result = auctionest.bce(markets.bid_table(bids), NO_INFERENCE)
+    result = auctionest.bce(markets.bid_table(bids), NO_INFERENCE | {"data": {"outliers": "keep"}})
     assert result.config["bce"]["bid_step"] <= 0.02 and result.config["bce"]["value_max"] < 3
     assert result.input["dropped"] == {"the winning bid is above bce.value_max": 1}
     assert_same_numbers(result, auctionest.bce(markets.bid_table(bids), result.config))
-    bought = auctionest.bce(markets.bid_table(bids), NO_INFERENCE | {"data": {"side": "procurement"}})
+    bought = auctionest.bce(
+        markets.bid_table(bids), NO_INFERENCE | {"data": {"side": "procurement", "outliers": "keep"}}
+    )
     assert bought.input["notes"] == {"losing bids above bce.value_max, which count as that": 1}
     assert bought.tables["value_min"]["lower"].is_monotonic_increasing and len(bought.tables["value_min"]) > 1
 

@@ -7,7 +7,10 @@ from scipy import stats
 
 import auctionest
 from benchmarks import markets, reserve_markets
+from benchmarks.coverage.gpv import MANY
 from tests.helpers import (
+    NO_INFERENCE,
+    EvenDraws,
     assert_close,
     assert_same_but_for_rounding,
     failed,
@@ -132,9 +135,9 @@ def test_pooling_is_checked():
     same = run(markets.bid_table(drawn), draws=49, pool=True)
     assert status(same, "bidder-count") == "passed" and point(same, "median") == pytest.approx(1, abs=0.02)
     better = markets.bid_table(drawn * np.where(np.isnan(drawn[:, -1:]), 1, 1.3))
-    assert "gpv.pool" in failed(run(better, draws=49, pool=True))["bidder-count"]
+    assert "entry" in failed(run(better, draws=49, pool=True))["bidder-count"]
     assert "table's mean price" in " ".join(run(better, draws=49, counterfactual_bidders=[2, 5]).warnings)
-    assert not run(better, draws=49).warnings
+    assert list(failed(run(better, draws=49))) == ["bidder-count"]
 
 
 @pytest.mark.parametrize("counted", [True, False])
@@ -284,3 +287,34 @@ def test_a_reserve_that_leaves_next_to_no_lot_unsold_is_seen_to_bind(seed):
     result = run(reserve_markets.with_unsold_rows(sealed, reserves))
     assert point(result, "median") == pytest.approx(law.ppf((1 + law.cdf(0.45)) / 2), abs=0.03)
     assert any("meet the public reserve" in line for line in result.key_assumptions)
+
+
+def test_the_gain_from_a_reserve_among_few_auctions_of_many_sizes():
+    law = stats.lognorm(0.3, scale=100)
+    proceeds, best = markets.second_price_proceeds(law, MANY, 80)
+    truth = proceeds(best) - proceeds(-np.inf)
+    gains = []
+    for seed in range(30):
+        drawn = markets.first_price_bids(markets.draw_values(np.random.default_rng(seed), law, 60, MANY), law)
+        gains.append(point(run(markets.bid_table(drawn), seller_value=80), "reserve_gain"))
+    assert min(gains) > 0 and abs(np.mean(gains) - truth) < 3 * np.std(gains) / np.sqrt(len(gains))
+
+
+@pytest.mark.parametrize("side, own", [("sale", 0.8), ("procurement", 1.5)])
+def test_under_risk_aversion_the_advice_is_for_a_first_price_auction(side, own):
+    law, theta, procurement = stats.lognorm(0.5), 0.4, side == "procurement"
+    values = markets.draw_values(EvenDraws(), law, 8_192, 3)
+    table = markets.bid_table(np.interp(values, *markets.bid_function(law, 1 + 2 / theta, procurement)))
+    config = {"data": {"side": side}, "gpv": {"risk_aversion": 1 - theta, "seller_value": own}}
+    result = auctionest.gpv(table, config | NO_INFERENCE)
+
+    proceeds, best = markets.first_price_proceeds(law, 3, own, procurement, theta)
+    gain = proceeds.sign * (proceeds(best) - proceeds(-proceeds.sign * np.inf))
+    assert point(result, "optimal_reserve") == pytest.approx(best, rel=0.04)
+    assert point(result, "reserve_gain") == pytest.approx(gain, rel=0.1)
+    assert "second-price" not in repr(result)
+
+
+def test_among_types_the_headline_names_the_second_price_format():
+    table = markets.bid_table(bids(LOGNORMAL, 600, 2), group=np.tile(["a", "b"], (600, 1)))
+    assert "In a second-price auction with the same bidders, it gains" in " ".join(repr(run(table)).split())

@@ -53,6 +53,21 @@ def test_the_chances_of_ordered_values_are_those_of_a_simulation(shared, bidders
     np.testing.assert_allclose(chances, counts[cells.nodes @ codes] / len(values), atol=1.5e-3)
 
 
+@pytest.mark.parametrize("shared, link", [("correlation", 0.99), ("common_sd", 1.0)])
+def test_the_chances_stay_right_when_the_common_part_is_ten_times_the_private_one(shared, link):
+    private, common = rng().normal(size=(400_000, 3)), rng(1).normal(size=(400_000, 1))
+    logs = 0.1 * private + common if shared == "common_sd" else 0.1 * private + np.sqrt(0.99) * common
+    values = np.sort(50 * np.exp(logs), axis=1)
+    cells = Cells(stratum_of(values[:500]))
+    parameters = point(sigma=0.1 if shared == "common_sd" else 1.0, **{shared: link})
+    (chances,) = JointLaw("lognormal", SUPPORT, shared).by_rows(
+        parameters, lambda law, rows: law.weights @ cells.node_probabilities(law.conditional_cdfs(rows, cells.edges))
+    )
+    codes = 100 ** np.arange(3)
+    counts = np.bincount(np.searchsorted(cells.edges, values) @ codes, minlength=100**3)
+    np.testing.assert_allclose(chances, counts[cells.nodes @ codes] / len(values), atol=1.5e-3)
+
+
 @pytest.mark.parametrize("kind", [Cells, LabelledCells])
 def test_the_cheap_floor_never_exceeds_the_program(kind):
     bids = button_bids(draw_values(rng(), LAW, 300, 3))

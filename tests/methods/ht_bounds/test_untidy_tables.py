@@ -24,8 +24,8 @@ def test_one_mistyped_price_moves_nothing(side, factor):
     table.loc[0, "price"] *= factor
     mistyped = run(table, side, jump_bids=False, single_peak=True)
     assert_close(numbers(mistyped), numbers(clean), rtol=0.02)
-    assert mistyped.diagnostics["set_aside"]["stray_amount"] == 1 and not mistyped.warnings
-    assert any("mistyped" in text for text in mistyped.key_assumptions)
+    assert mistyped.diagnostics["set_aside"]["stray_amount"] == 1
+    assert mistyped.input["auctions_used"] == 2999 and not any(check["affects"] for check in mistyped.checks)
 
 
 def test_a_mistyped_losing_bid_sets_neither_the_buyers_own_cost_nor_the_grid():

@@ -71,7 +71,7 @@ def test_an_extreme_bid_is_reported_and_fenced():
     table = draw(n_bidders=3, lowest=10).table
     clean, table.loc[0, "bid"] = run(table), 5.0
     assert not clean.warnings and "One bid, 5 in data row 1" in run(table).warnings[0]
-    fenced = run(table, fence=True)
+    fenced = auctionest.moment_eq(table, NO_INFERENCE | {"data": {"outliers": "keep"}, "moment_eq": {"fence": True}})
     assert fenced.input["notes"] == {"bids beyond the fence, which have no value": 1}
     assert list(fenced.tables["pseudo_values"]["value"].isna()) == [True] + [False] * (len(table) - 1)
     assert row(fenced, "belief.lower")[0] == table["bid"].iloc[1:].min()
@@ -107,12 +107,12 @@ def test_the_true_model_wins_the_contest(behaviour):
     assert overall["l1_distance"].idxmin() == overall["moment_distance"].idxmin() == behaviour
 
 
-@pytest.mark.parametrize("name, auctions", [("caltrans-contest", 598), ("timber", 15_574)])
+@pytest.mark.parametrize("name, auctions", [("caltrans-contest", 591), ("timber", 15_574)])
 def test_real_data(real_data, root, name, auctions):
     config = yaml.safe_load((root / "configs" / f"{name}.yaml").read_text())
     result = auctionest.moment_eq(real_data(f"{name.partition('-')[0]}.csv"), config | NO_INFERENCE)
     assert result.input["auctions_used"] == auctions and result.tables["fit"]["l1_distance"].between(0, 1).all()
-    assert "auctionest gpv" in failed(result)["contest"]
+    assert "and bayes-nash by" in failed(result)["contest"]
 
 
 def test_bidders_who_may_be_alone_without_knowing_it():

@@ -10,7 +10,7 @@ def test_the_cdf_is_that_of_the_pseudo_values_within_the_fence(side):
     table = auctionest.simulate("moment-eq", {"auctions": 9_000, "side": side}).table[["auction", "bid"]].copy()
     table["bid"] += 10
     table.loc[:9, "bid"] *= 0.1 if side == "sale" else 10
-    config = NO_INFERENCE | {"data": {"side": side}, "moment_eq": {"fence": True, "contest": False}}
+    config = NO_INFERENCE | {"data": {"side": side, "outliers": "keep"}, "moment_eq": {"fence": True, "contest": False}}
     result = auctionest.moment_eq(table, config)
 
     rows = result.tables["pseudo_values"]
