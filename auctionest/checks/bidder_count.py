@@ -94,8 +94,13 @@ def check_medians(
     return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm}", remedies=remedies)
 
 
-def check_quantiles(parts: list[Quantiles], weights: Array, sign: float, harm: str, remedies: Remedies) -> Verdict:
-    """Each part is one number of bidders' values. They are compared at the middle of the ranks that all reach."""
+def check_quantiles(
+    parts: list[Quantiles], weights: Array, sign: float, harm: str, remedies: Remedies, spread: float | None = None
+) -> Verdict:
+    """Each part is one number of bidders' values. They are compared at the middle of the ranks that all reach.
+
+    Their differences are large or small beside the `spread`, which by default is the values' sd.
+    """
     if len(parts) < 2:
         return not_testable("bidder-count", "It needs two numbers of bidders with enough auctions.")
 
@@ -104,6 +109,7 @@ def check_quantiles(parts: list[Quantiles], weights: Array, sign: float, harm: s
     rank = (first_shared + last_shared) / 2
     values = np.array([np.interp(rank, part.ranks, part.raw) for part in parts])
     errors = np.array([np.nan if part.draws is None else part.draws_at(np.array([rank])).std() for part in parts])
-    largest = parts[int(weights.argmax())]
-    spread = np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks)))
-    return check_medians(sign * values, errors, weights, float(spread), harm, remedies, "A middle quantile")
+    if spread is None:
+        largest = parts[int(weights.argmax())]
+        spread = float(np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks))))
+    return check_medians(sign * values, errors, weights, spread, harm, remedies, "A middle quantile")

@@ -146,7 +146,10 @@ def check_counterfactuals(findings: Findings, split: Split) -> None:
 
 
 def check_bidder_count(findings: Findings, split: Split, version: Version, parts: list[Quantiles]) -> None:
-    """Under the model, one type's values are the same in all markets. Two markets are used up by estimating theta."""
+    """Under the model, one type's values are the same in all markets. Two markets are used up by estimating theta.
+
+    A fault of this kind lies in the markups, so the values' differences are measured against the median bid's markup.
+    """
     if len(split.markets) < (3 if findings.settings.risk_aversion == "estimate" else 2):
         return
 
@@ -154,16 +157,18 @@ def check_bidder_count(findings: Findings, split: Split, version: Version, parts
     remedies = [
         Remedy("The bids fit the first cause: set gpv.rivals_known: false.", {"gpv.rivals_known": False}),
         Remedy("`auctionest bce` allows for common values.", method="bce"),
-        Remedy("For entry, add what draws bidders to data.homogenize."),
+        Remedy("For entry, add what draws bidders to data.homogenize. The wrong gpv.risk_aversion can do it too."),
     ]
     types = np.concatenate([lots.types for lots in split.markets])
     seats = np.concatenate([market.seats for market in version.markets])
+    plays = [play for market in version.markets for play in market.plays]
+    markup = float(np.average([np.interp(0.5, play.ranks, play.markups) for play in plays], weights=seats))
     auctions = np.array([len(lots.members) for lots in split.markets for _ in lots.types])
     for own_type in range(len(split.type_names)):
         # Limits from a handful of auctions are too unsteady to test with.
         tested = np.flatnonzero((types == own_type) & (auctions >= bidder_count.MIN_AUCTIONS))
         quantiles = [parts[pool] for pool in tested]
-        verdict = bidder_count.check_quantiles(quantiles, seats[tested], split.auctions.sign, harm, remedies)
+        verdict = bidder_count.check_quantiles(quantiles, seats[tested], split.auctions.sign, harm, remedies, markup)
         findings.verdicts.append(verdict)
 
 
