@@ -44,8 +44,10 @@ def test_the_tutorial(follow, root):
     bounds, point = auctionest.load("out/bounds"), auctionest.load("out/point")
     assert "between {:.2f} and {:.2f} appraisals".format(*row(bounds, "median")[2:]) in text
     assert f"at least {row(bounds, 'optimal_reserve')[2]:.2f}" in text
-    assert "at {:.2f}, and with 95% confidence above {:.2f}".format(*row(point, "optimal_reserve")[1:3]) in text
-    assert np.isnan(row(point, "optimal_reserve")[3])
+    assert (
+        "at {:.2f}, and with 95% confidence between {:.2f} and {:.2f}".format(*row(point, "optimal_reserve")[1:])
+        in text
+    )
     assert {f"{row(run, 'safe_reserve')[0]:.2f} times the appraisal" in text for run in (bounds, point)} == {True}
     assert f"adds {row(point, 'reserve_gain')[0]:.2f} appraisals" in text
     revenue = point.tables["revenue"]
@@ -56,7 +58,8 @@ def test_the_tutorial(follow, root):
 def test_the_tutorial_on_tenders(follow):
     text = follow("docs/tutorial-tenders.md")
     plain, jobs = auctionest.load("out/plain"), auctionest.load("out/jobs")
-    assert {sentence in text for sentence in (answer(plain)[1], answer(plain)[-1], answer(jobs)[1])} == {True}
+    assert {sentence in text for sentence in (*answer(plain), answer(jobs)[1])} == {True}
+    assert "{:.1%}, and with 95% confidence between {:.1%} and {:.1%}".format(*row(plain, "margin", "all")[1:]) in text
     assert not jobs.warnings
     assert f"`winner_margin` is {row(jobs, 'winner_margin', 'all')[0]:.0%}" in text
     prices = (row(jobs, "counterfactual.revenue", f"n={count}")[0] for count in (3, 4))

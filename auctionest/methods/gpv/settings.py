@@ -30,7 +30,7 @@ class Settings(Section):
     unless the table has `potential_bidders`."""
 
     pool: Flag = False
-    """`true` takes values to be the same for any number of bidders, which the check `bidder-count` tests. The group
+    """`true` takes values to be the same for any number of bidders. The group
     `all` then averages their quantiles. Otherwise it is their mixture."""
 
     symmetric: Flag = False

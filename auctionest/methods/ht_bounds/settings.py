@@ -94,7 +94,7 @@ class Settings(Section):
 
     seller_value: float | None = None
     """What a lot is worth to the auctioneer if no bid meets the reserve. By default 0. In procurement the default is
-    `value_max` or the table's reserve; failing those, the highest bid once strays and the top 0.1% of auctions are
+    `value_max` or the table's reserve; failing those, the highest bid once outliers and the top 0.1% of auctions are
     passed over."""
 
     single_peak: Flag = False

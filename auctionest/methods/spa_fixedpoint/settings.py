@@ -21,7 +21,8 @@ class Settings(WinnerSettings):
 
     smooth: Flag | None = None
     """Whether to smooth the CDFs by a local quadratic fit. By default they are smoothed with three bidders or more,
-    unless many prices tie. The bands are those of the unsmoothed estimate, widened to hold it."""
+    unless many prices tie. The bands are those of the unsmoothed estimate, widened to hold it. Proceeds are never
+    smoothed."""
 
     max_iterations: int = Field(default=5_000, ge=1, le=1_000_000)
     """The limit for a stage of the fixed point, or for the likelihood. An estimate that does not converge is an error,
