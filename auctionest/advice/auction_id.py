@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from auctionest.advice.groups import NEARLY_ALL, Groups, joint_codes
+from auctionest.advice.guesses import CHECK
 from auctionest.advice.survey import Column
 from auctionest.numerics.arrays import Array
 
@@ -21,7 +22,7 @@ FINER = 1.2
 """A pair counts only if it makes this many times as many groups as the finer of its two columns."""
 CLEAR_LEAD = 0.5
 """And only if it scores this much more than the best so far."""
-HINT = "CHECK: only a hint"
+HINT = f"{CHECK}only a hint"
 """The start of the evidence for an id that nothing confirms."""
 SELDOM = 0.02
 """A column that changes within at most this share of the groups is a fact about them."""
@@ -37,10 +38,11 @@ class AuctionId:
     evidence: str
 
 
-def find_auction_id(columns: list[Column]) -> AuctionId | None:
-    """None if no column groups the rows, as when each is an auction."""
+def find_auction_id(columns: list[Column], usual: Column | None) -> AuctionId | None:
+    """None if no column groups the rows, as when each is an auction. The `usual` one, named "auction", comes first."""
     singles = [judged([column], columns) for column in columns if _may_group(column)]
-    return max((found for found in singles if found.score >= CONVINCING), key=_rank, default=None)
+    convincing = [found for found in singles if found.score >= CONVINCING]
+    return max(convincing, key=lambda found: (found.columns[0] is usual, _rank(found)), default=None)
 
 
 def find_pair(columns: list[Column], single: AuctionId | None) -> AuctionId | None:
@@ -129,13 +131,13 @@ def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
         score += 3
         signs.append(f"{counter.name} counts their rows")
     elif _rows_are_auctions(groups, others):
-        score -= 4
+        score -= 6
     if flag:
         score += 3
         signs.append(f"{flag.name} marks one row in each")
     evidence = "; ".join(signs)
-    is_named = any(column.means & {"auction", "id"} for column in parts)
-    if not (is_named or counter or flag):  # any fact about a lot that is never the same twice groups the rows as well
+    is_named = any("auction" in column.means and column.says_only("auction", "id") for column in parts)
+    if not (counter or flag or (is_named and typical <= FEW_ROWS)):  # a fact that no two lots share groups them as well
         evidence = f"{HINT}, from {evidence}"
     return AuctionId(parts, groups, float(score), evidence)
 
@@ -155,7 +157,11 @@ def _score_of_name(parts: list[Column]) -> float:
 
 
 def _rows_are_auctions(groups: Groups, others: list[Column]) -> bool:
-    """Each row has a count of bids of its own, and no column names a bidder."""
+    """Each row has a winner of its own; or a count of bids of its own, and no column names a bidder."""
     own_counts = any(column.counts_bids and not groups.is_constant(column) for column in others)
     names_bidders = any("bidder" in column.means and "count" not in column.means for column in others)
-    return own_counts and not names_bidders
+    winners = [column for column in others if "winner" in column.means and column.says_only("winner", "bidder", "id")]
+    own_winners = any(
+        column.may_be_names and groups.among_several(groups.distinct(column) > 2) > 0.5 for column in winners
+    )
+    return own_winners or (own_counts and not names_bidders)

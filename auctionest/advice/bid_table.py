@@ -10,6 +10,7 @@ from auctionest.advice.groups import NEARLY_ALL, Groups
 from auctionest.advice.guesses import POTENTIAL, Guess
 from auctionest.advice.survey import Column
 from auctionest.advice.words import words_in
+from auctionest.checks.winner import middle_wins
 from auctionest.numerics.arrays import Array
 
 SEALED_REPEATS = 0.05
@@ -24,19 +25,20 @@ NARROW_WIN = 0.1
 """In an open auction, the top two bids are this close, as a share of the gap between the next two."""
 FEWEST_TELLING = 10
 """With fewer auctions of three bids, those gaps say nothing."""
+_NO_BID = {"time", "id", "rank", "count", "derived", "size"}
 
 
 def find_bid(groups: Groups, columns: list[Column]) -> tuple[Column, str] | None:
     """Money that varies within auctions. Of a quantity, a unit price and their product, it is the product."""
     varying = [column for column in columns if column.may_be_money and groups.varying(column) > 0.5]
-    candidates = [column for column in varying if not _numbers_rows(groups, column)]
+    candidates = [column for column in varying if not _numbers_rows(groups, column) and _may_be_bids(groups, column)]
     if not candidates:
         return None
     products = {column.name: _factors(groups, column, varying) for column in candidates[:MOST_TOTALS]}
 
     def score(column: Column) -> float:
         named = 2 * ("bid" in column.means) + 1.5 * ("money" in column.means) - PER_WORD * len(words_in(column.name))
-        misnamed = 4 * bool(column.means & {"time", "id", "rank", "count", "derived", "size"})
+        misnamed = 4 * bool(column.means & _NO_BID)
         is_name = 2 * bool(column.means & {"bidder"} and not column.means & {"bid", "money"})
         distinct = len(np.unique(groups.codes(column))) / len(groups.rows)
         is_total = bool(products.get(column.name))
@@ -49,6 +51,12 @@ def find_bid(groups: Groups, columns: list[Column]) -> tuple[Column, str] | None
     if counters := [column.name for column in columns if "bid" in column.means and _numbers_rows(groups, column)]:
         evidence += f"; {counters[0]} only numbers the rows"
     return best, evidence
+
+
+def _may_be_bids(groups: Groups, column: Column) -> bool:
+    """Unless it is named like money, it must be named like nothing else, and seldom tie as an index or a code does."""
+    seldom_ties = groups.distinct(column).sum() >= MOST * len(groups.rows)
+    return bool(column.means & {"bid", "money"} or (seldom_ties and not column.means & _NO_BID))
 
 
 def _numbers_rows(groups: Groups, column: Column) -> bool:
@@ -187,6 +195,13 @@ class Bids:
             for side, end in ends.items()
         }
 
+    def in_the_middle(self, amounts: Array) -> bool:
+        """Whether the amount, one for each auction, is a bid that keeps to the middle of the others."""
+        own = amounts[self.groups.group]
+        is_a_bid = np.bincount(self.groups.group, self.amounts == own) > 0
+        below = np.bincount(self.groups.group, self.amounts < own)
+        return not self.are_line_items and middle_wins(below[is_a_bid], self.groups.sizes[is_a_bid])
+
     @cached_property
     def price(self) -> tuple[Column, str, float] | None:
         """The column that repeats each auction's highest or lowest bid, the side that this shows, and how often."""
@@ -205,7 +220,7 @@ class Bids:
             share, rows = self.groups.marked_once(column)
             marked = self.groups.highest(np.where(rows, self.amounts, np.nan))
             extreme = max(self.ends(marked).values())
-            if share >= MOST and ("winner" in column.means or extreme >= MOST):
+            if share >= MOST and ("winner" in column.means or extreme >= MOST or self.in_the_middle(marked)):
                 is_yes = column.says_yes(int(self.groups.codes(column)[rows][0]))
                 found.append((2 * ("winner" in column.means) + is_yes + extreme, column, marked))
         if not found:

@@ -1,6 +1,6 @@
 """A table's problems, and the methods that can read it."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from auctionest.advice.survey import Column, survey
 from auctionest.checks import side
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.flags import find_flags
+from auctionest.checks.several_units import UNFIT
 from auctionest.config.schema import Config
 from auctionest.data.assumed_bidders import with_assumed_bidders
 from auctionest.data.layout import ROLES, Layout, choose_layout, column_of
@@ -68,6 +69,11 @@ def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
     is_as_written = bool(config.data.columns.named) and not follow_flags
     tried_table = as_written if is_as_written else table
     methods = [_try(method, tried_table, config, tried, with_remedies=not follow_flags) for method in METHODS.values()]
+    for method in methods:
+        if UNFIT in method.get("reason", ""):
+            guesses.unfit = method["reason"]
+            if "bid" in guesses.roles:
+                guesses.roles["bid"] = replace(guesses.roles["bid"], firm=False)
     if is_as_written and any(method["suits"] for method in methods):  # the config needs no guess
         roles = {role: column for role, column in own.items() if column}
     return plain(

@@ -99,7 +99,8 @@ class Groups:
         """The largest share of groups in which one of a column's few labels is on just one row; and its rows."""
         best = 0.0, np.zeros(len(self.rows), dtype=bool)
         labels = len(column.labels.categories)
-        if labels > MOST_MARKS:
+        names_each_row = labels > 2 and (self.distinct(column) == self.sizes).mean() >= NEARLY_ALL  # as a rank does
+        if labels > MOST_MARKS or names_each_row:
             return best
         yes_first = sorted(range(labels), key=lambda code: not column.says_yes(code))
         for code in yes_first:

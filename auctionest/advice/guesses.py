@@ -7,7 +7,9 @@ from auctionest.data.settings import DataSettings
 
 Shape = Literal["sealed", "history", "prices", "unknown"]
 
-POTENTIAL = "small whole numbers, named like a count of those who could have bid"
+CHECK = "CHECK: "
+"""The start of the evidence for a guess that rests on a name, or on a single sign."""
+POTENTIAL = f"{CHECK}small whole numbers, named like a count of those who could have bid"
 
 
 @dataclass(frozen=True)
@@ -18,14 +20,20 @@ class Guess:
     evidence: str
     firm: bool = True
 
+    @classmethod
+    def of(cls, value: Any, evidence: str, *, borne_out: bool) -> "Guess":
+        """A guess that is marked unless a second sign bears it out."""
+        return cls(value, evidence if borne_out else CHECK + evidence)
+
 
 @dataclass
 class Guesses:
-    """`roles` are for `data.columns`, and `keys` for the rest of `data`."""
+    """`roles` are for `data.columns`, and `keys` for the rest of `data`. `unfit` says why no method fits."""
 
     shape: Shape = "unknown"
     roles: dict[str, Guess] = field(default_factory=dict)
     keys: dict[str, Guess] = field(default_factory=dict)
+    unfit: str | None = None
 
     def applied_to(self, settings: DataSettings) -> DataSettings:
         """The settings with every firm guess that they do not state themselves."""

@@ -3,21 +3,24 @@
 import re
 
 from auctionest.advice.auction_id import AuctionId, find_auction_id, find_pair, judged
-from auctionest.advice.bid_table import SEALED_REPEATS, Bids, find_bid, find_bidder
-from auctionest.advice.guesses import Guess, Guesses
-from auctionest.advice.market import BEST, find_reserve, find_scale, find_side, side_by_words
+from auctionest.advice.bid_table import MOST, SEALED_REPEATS, Bids, find_bid, find_bidder
+from auctionest.advice.groups import MOST_MARKS, NEARLY_ALL
+from auctionest.advice.guesses import CHECK, Guess, Guesses
+from auctionest.advice.market import BEST, find_reserve, find_scale, find_side, side_by_marks, side_by_words
 from auctionest.advice.price_list import guess_price_list
 from auctionest.advice.survey import Column, guess_roles
 from auctionest.advice.words import meanings_of
+from auctionest.checks.winner import MIDDLE_WINS
 from auctionest.data.files.by_hand import NoHeaderError, is_number
 from auctionest.data.files.opening import open_table
-from auctionest.data.layout import ROLES, column_of
+from auctionest.data.layout import AMOUNT_ROLES, ROLES, column_of, is_unset
 from auctionest.data.reshape import WideTable
-from auctionest.data.settings import DataSettings
+from auctionest.data.settings import UNSET, DataSettings
 from auctionest.data.sources import Inputs
 from auctionest.data.table import Table
 
 _BY_NAME_ALONE = ("group", "allocation", "transfer")
+BY_NAME = f"{CHECK}taken by its name alone"
 
 
 def open_as_guessed(settings: DataSettings) -> tuple[Table, Guesses]:
@@ -64,17 +67,10 @@ def guess(table: Table, columns: list[Column], settings: DataSettings) -> Guesse
     if isinstance(table, WideTable):
         columns = [column for column in columns if not any(column.name in names for names in table.stems.values())]
         given |= {role: column for role in ("auction", "bid") if (column := stated[role])}
+    unset = [role for role in ROLES if is_unset(table, role, settings)]
     auction = given.get("auction") or stated["auction"]
-    if auction is not None and len(auction.labels.categories) == len(auction.labels):
-        found = None
-    elif auction is not None and auction.labels.notna().any():
-        found = judged([auction], columns)
-    else:
-        found = find_auction_id(columns)
-    bids = _bids_in(found, columns, given)
-    if auction is None and not (bids and bids.are_line_items and not _lots_within(bids)):
-        found = find_pair(columns, found)
-        bids = _bids_in(found, columns, given)
+    found = None if "auction" in unset else _find_groups(columns, auction, given)
+    bids = None if "bid" in unset else _bids_in(found, columns, given)
     if found and bids:
         guesses = _of_bid_table(found, bids, settings, list(by_name))
     elif stated["bid"] or stated["action"]:
@@ -84,7 +80,22 @@ def guess(table: Table, columns: list[Column], settings: DataSettings) -> Guesse
     if isinstance(table, WideTable) and table.row_numbers:  # a config cannot name that column
         guesses.roles.pop("auction", None)
     _add_by_name(guesses, table, settings, columns)
+    for role, column in stated.items():
+        if column is not None and role not in given:
+            _settle_own_name(guesses, role, column)
+    guesses.roles = {role: found for role, found in guesses.roles.items() if role not in unset}
     return guesses
+
+
+def _find_groups(columns: list[Column], auction: Column | None, given: dict[str, Column]) -> AuctionId | None:
+    """None if each row is an auction. `auction` is the column that is given for that role, or has its name."""
+    if auction is not None and len(auction.labels.categories) == len(auction.labels):
+        return None
+    if "auction" in given and given["auction"].labels.notna().any():
+        return judged([given["auction"]], columns)
+    found = find_auction_id(columns, auction)
+    bids = _bids_in(found, columns, given)
+    return found if bids and bids.are_line_items and not _lots_within(bids) else find_pair(columns, found)
 
 
 def _lots_within(bids: Bids) -> bool:
@@ -97,23 +108,18 @@ def _bids_in(found: AuctionId | None, columns: list[Column], given: dict[str, Co
     if found is None:
         return None
     free = [column for column in columns if column not in (*found.columns, *given.values())]
-    bid = given.get("bid") or _guessed_bid(found, free)
+    chosen = find_bid(found.groups, free)
+    bid = given.get("bid") or (chosen[0] if chosen else None)
     if bid is None or bid.numbers is None:
         return None
     free = [column for column in free if column is not bid]
     bidder = given.get("bidder") or find_bidder(found.groups, free)
+    # A list of prices that is grouped by year has an outcome in this place. Only a bidder can have a final bid.
+    is_outcome = "winner" in bid.means or ("final" in bid.means and ("bid" not in bid.means or bidder is None))
+    if is_outcome and "bid" not in given:
+        return None
     others = [column for column in columns if column not in (*found.columns, bid, bidder)]
     return Bids(found.groups, bid, bidder, others)
-
-
-def _guessed_bid(found: AuctionId, free: list[Column]) -> Column | None:
-    """None if the best candidate is named for an outcome, as in a list of prices that is grouped by year."""
-    chosen = find_bid(found.groups, free)
-    if chosen is None:
-        return None
-    bid, _ = chosen
-    is_outcome = bid.means & {"winner", "final"} and "bid" not in bid.means
-    return None if is_outcome else bid
 
 
 def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: list[str]) -> Guesses:
@@ -121,7 +127,9 @@ def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: l
     ids = [column.name for column in found.columns]
     guesses.roles["auction"] = Guess(ids if len(ids) > 1 else ids[0], found.evidence)
     chosen = find_bid(bids.groups, [bids.bid, *bids.others])
-    guesses.roles["bid"] = Guess(bids.bid.name, chosen[1] if chosen and chosen[0] is bids.bid else "an amount")
+    evidence = chosen[1] if chosen and chosen[0] is bids.bid else "an amount"
+    is_plain = "bid" in bids.bid.means and bids.bid.says_only("bid", "money")
+    guesses.roles["bid"] = Guess.of(bids.bid.name, evidence, borne_out=is_plain or side_by_marks(bids) is not None)
     if bids.bidder is not None:
         guesses.roles["bidder"] = _bidder_guess(bids, bids.bidder)
     if bids.are_line_items:
@@ -133,8 +141,15 @@ def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: l
         "n_bidders": bids.count(),
         "potential_bidders": bids.potential(),
         "reserve": find_reserve(bids, settings.side if settings.side_stated or not side else side.value),
-        "winner": bids.flag and Guess(bids.flag[0].name, "marks one row in an auction"),
     }
+    if bids.flag is not None:
+        column, marked = bids.flag
+        is_best = max(bids.ends(marked).values()) >= MOST
+        optional["winner"] = Guess.of(column.name, "marks one row in an auction", borne_out=is_best)
+    outcomes = [bids.flag] if bids.flag else [(each, bids.fact(each)) for each in bids.facts if "winner" in each.means]
+    for column, marked in outcomes:
+        if bids.in_the_middle(marked):
+            guesses.unfit = f"By column '{column.name}', {MIDDLE_WINS}."
     if bids.price is not None and bids.is_history:
         column, end, share = bids.price
         optional["price"] = Guess(column.name, f"one amount for each auction: the {BEST[end]} bid in {share:.0%}")
@@ -146,10 +161,12 @@ def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: l
 
 def _bidder_guess(bids: Bids, bidder: Column) -> Guess:
     names = f"{len(bidder.labels.categories):,} names"
+    is_named = "bidder" in bidder.means and bidder.says_only("bidder", "id", "several")
     if bids.is_history:
-        return Guess(bidder.name, f"{names}, which bid again in {bids.repeating:.0%} of auctions, as in a bid history")
+        evidence = f"{names}, which bid again in {bids.repeating:.0%} of auctions, as in a bid history"
+        return Guess.of(bidder.name, evidence, borne_out=is_named)
     if bids.are_line_items or bids.repeating <= SEALED_REPEATS:
-        return Guess(bidder.name, f"{names}, several in an auction")
+        return Guess.of(bidder.name, f"{names}, several in an auction", borne_out=is_named)
     return Guess(bidder.name, f"repeats within {bids.repeating:.0%} of auctions, so it may be no id", firm=False)
 
 
@@ -157,8 +174,25 @@ def _add_by_name(guesses: Guesses, table: Table, settings: DataSettings, columns
     """Roles that no content reveals; and all of them, for a table of no known shape."""
     taken = [guess.value for guess in guesses.roles.values()]
     counters = [column.name for column in columns if column.counts_rows]
+    amounts = [column.name for column in columns if column.may_be_money]
     for role, name in guess_roles(table, settings, counters).items():
         if name not in taken and (guesses.shape == "unknown" or role in _BY_NAME_ALONE):
-            guesses.roles.setdefault(role, Guess(name, "by its name alone"))
+            guesses.roles.setdefault(role, Guess(name, BY_NAME, firm=role not in AMOUNT_ROLES or name in amounts))
     if guesses.shape == "unknown" and (side := side_by_words([column.name for column in columns])):
         guesses.keys["side"] = side
+
+
+def _settle_own_name(guesses: Guesses, role: str, column: Column) -> None:
+    """A run takes a column with a role's own name for that role. So one that failed the role's test must be unset."""
+    if any(guess.firm and column.name == guess.value for guess in guesses.roles.values()) or role in guesses.roles:
+        return
+    is_list = guesses.shape == "prices"
+    failed = {
+        "auction": is_list and len(column.labels.categories) < NEARLY_ALL * len(column.labels),
+        "winner": is_list and column.numbers is not None and len(column.labels.categories) > MOST_MARKS,
+        "reserve": guesses.shape != "unknown",
+    }
+    if failed.get(role):
+        guesses.roles[role] = Guess(UNSET, f"{CHECK}set because column {column.name} does not behave like one")
+    else:
+        guesses.roles[role] = Guess(column.name, BY_NAME)

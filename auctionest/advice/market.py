@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auctionest.advice.bid_table import FEWEST_TELLING, MOST, Bids
+from auctionest.advice.bid_table import FEWEST_TELLING, Bids
 from auctionest.advice.groups import NEARLY_ALL
 from auctionest.advice.guesses import Guess
 from auctionest.advice.survey import Column
@@ -20,16 +20,18 @@ SAME_UNITS = 5
 """A column is in the bids' money if the median bid is within this factor of it."""
 FAR_BETTER = 0.1
 """A column follows one end of the bids if it misses that by this share of what it misses the other by."""
+MET = 0.95
+"""A reserve is met by this share of the bids. An estimate, even a low one, is not."""
 NAMED_BONUS = 0.25
 """Added to the share of variance removed, for a column that is named like a size or an estimate."""
 
 
 def find_side(bids: Bids, names: list[str]) -> Guess | None:
     """From the first of these that tells: a flag, a price, a rank, a limit on the bids, the headers' words."""
-    return _side_by_marks(bids) or _side_by_limits(bids) or side_by_words(names)
+    return side_by_marks(bids) or _side_by_limits(bids) or side_by_words(names)
 
 
-def _side_by_marks(bids: Bids) -> Guess | None:
+def side_by_marks(bids: Bids) -> Guess | None:
     """The end of the bids at which a column marks the winner, if that is clearly one end."""
     groups = bids.groups
     if len(groups.sizes) < MIN_AUCTIONS:
@@ -99,15 +101,22 @@ def find_reserve(bids: Bids, side: str) -> Guess | None:
     """A floor in a sale, and a ceiling in procurement."""
     for meaning in ("reserve", "floor" if side == "sale" else "ceiling"):
         for column in bids.facts:
-            if meaning not in column.means or column.means & {"derived", "time"}:
+            if meaning not in column.means or column.means & {"derived", "time", "estimate"}:
                 continue
             ratios = _ratios(bids, column)
             if not len(ratios):
                 continue
             met = float((ratios >= 1 if side == "sale" else ratios <= 1).mean())
-            if met >= MOST:
-                return Guess(column.name, f"one amount for each auction, which {met:.0%} of bids meet")
+            is_an_end = max(bids.ends(bids.fact(column)).values()) >= NEARLY_ALL  # as a column of the lowest bids is
+            if met >= MET:
+                evidence = f"one amount for each auction, which {met:.0%} of bids meet"
+                return Guess.of(column.name, evidence, borne_out=is_named_for_a_reserve(column) and not is_an_end)
     return None
+
+
+def is_named_for_a_reserve(column: Column) -> bool:
+    """As "opening bid" is, and "minimum increment" is not."""
+    return column.says_only("reserve", "floor", "ceiling", "bid", "money")
 
 
 def find_scale(bids: Bids) -> Guess | None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from auctionest.advice.bid_table import PER_WORD
-from auctionest.advice.groups import NEARLY_ALL
+from auctionest.advice.groups import MOST_MARKS, NEARLY_ALL
 from auctionest.advice.guesses import POTENTIAL, Guess, Guesses
-from auctionest.advice.market import BEST, LARGE_SHARE, side_by_words
+from auctionest.advice.market import BEST, LARGE_SHARE, MET, is_named_for_a_reserve, side_by_words
 from auctionest.advice.survey import Column
 from auctionest.advice.words import words_in
 
@@ -22,35 +22,42 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
     if price is None or price.numbers is None:
         return guesses
     guesses.shape = "prices"
-    guesses.roles["price"] = Guess(price.name, "an amount, named like a price, and no column groups the rows")
-    other_end = next((column for column in prices if _is_other_end(column, price)), None)
-    if other_end is not None:
-        evidence = f"CHECK: only one end of the bids, and {other_end.name} is the price if the other end wins"
-        guesses.roles["price"] = Guess(price.name, evidence)
+    rivals = [column.name for column in prices if column is not price]
+    evidence = "an amount, named like a price, and no column groups the rows"
+    if rivals:
+        evidence += f"; {' or '.join(rivals[:3])} may be the price instead"
+    is_plain = price.says_only("money", "bid", "winner", "final") and _says_what_was_paid(price)
+    guesses.roles["price"] = Guess.of(price.name, evidence, borne_out=is_plain and not rivals)
+    if winner := _find_winner([column for column in columns if column is not price], price):
+        guesses.roles["winner"] = winner
     for column in columns:
-        is_name = not column.has_fractions and not column.means & {"money", "bid", "time", "count", "derived", "place"}
-        if "auction" in column.means and is_name and len(column.labels.categories) == len(column.labels):
+        is_id = "auction" in column.means and column.says_only("auction", "id") and not column.has_fractions
+        if is_id and len(column.labels.categories) == len(column.labels):
             guesses.roles.setdefault("auction", Guess(column.name, "differs in every row"))
-        elif is_name and _names_the_winner(column):
-            guesses.roles.setdefault("winner", Guess(column.name, f"{len(column.labels.categories):,} names"))
         elif column.counts_potential_bidders:
             guesses.roles["potential_bidders"] = Guess(column.name, POTENTIAL)
         elif column.counts_bidders:
-            guesses.roles["n_bidders"] = Guess(column.name, "small whole numbers, named like a count of bidders")
+            evidence = "small whole numbers, named like a count of bidders"
+            borne_out = column.says_only("count", "bidder", "several") and sum(c.counts_bidders for c in columns) == 1
+            guesses.roles["n_bidders"] = Guess.of(column.name, evidence, borne_out=borne_out)
         elif column.counts_bids:
             evidence = "counts bids, not bidders. Use it only if bids were sealed, one for each bidder"
             guesses.roles.setdefault("n_bidders", Guess(column.name, evidence, firm=False))
     for column in amounts:
         _add_reserve_or_scale(guesses, column, price)
-    named = _side_by_name(price) if other_end is None else None
+    named = None if any(_is_other_end(column, price) for column in prices) else _side_by_name(price)
     if "side" not in guesses.keys and (side := named or hinted):
         guesses.keys["side"] = side
     return guesses
 
 
 def _is_named_like_a_price(column: Column) -> bool:
-    is_best_bid = "bid" in column.means and bool(column.means & {"winner", "lowest", "highest"})
-    return not column.means & _NO_PRICE and ("money" in column.means or is_best_bid)
+    return not column.means & _NO_PRICE and bool(column.means & {"money", "bid"}) and not column.counts_bids
+
+
+def _says_what_was_paid(column: Column) -> bool:
+    """A "value" or an "amount" alone may be an estimate."""
+    return bool(column.means & {"winner", "final"}) or "price" in words_in(column.name)
 
 
 def _is_other_end(column: Column, price: Column) -> bool:
@@ -59,11 +66,24 @@ def _is_other_end(column: Column, price: Column) -> bool:
     return bool(price.means & ends) and column.means & ends == ends - price.means
 
 
-def _names_the_winner(column: Column) -> bool:
-    """Not a count of bidders, nor a list of all who bid."""
-    is_count = column.counts_bidders or "potential" in column.means
-    is_one_bidder = "bidder" in column.means and "several" not in column.means
-    return ("winner" in column.means or is_one_bidder) and not is_count
+def _find_winner(columns: list[Column], price: Column) -> Guess | None:
+    """Names, under a header for a winner or a bidder. Numbers, or a trait's few labels, need a header with no more."""
+
+    def is_plain(column: Column) -> bool:
+        return column.says_only("winner", "bidder", "id")
+
+    def passes(column: Column) -> bool:
+        is_other = column.means & {"money", "bid", "time", "derived", "place", "several", "potential"}
+        is_doubtful = column.numbers is not None or len(column.labels.categories) <= MOST_MARKS
+        is_named = column.means & {"winner", "bidder"} and not is_other and not column.counts_bidders
+        return bool(is_named and column.may_be_names and (is_plain(column) or not is_doubtful))
+
+    best = max(filter(passes, columns), key=lambda column: ("winner" in column.means, is_plain(column)), default=None)
+    if best is None:
+        return None
+    blank = float(best.labels.isna()[~price.labels.isna()].mean())
+    evidence = f"{len(best.labels.categories):,} names" + (f", and blank beside {blank:.0%} of prices" if blank else "")
+    return Guess.of(best.name, evidence, borne_out="winner" in best.means and is_plain(best) and blank < 1 - NEARLY_ALL)
 
 
 def _side_by_name(price: Column) -> Guess | None:
@@ -77,7 +97,12 @@ def _side_by_name(price: Column) -> Guess | None:
 def _price_score(column: Column, side: Guess | None) -> float:
     """Of a lowest and a highest bid, the one that wins on the `side` that the headers hint at, or in a sale."""
     is_best = BEST[side.value if side else "sale"] in column.means
-    return 2 * bool(column.means & {"winner", "final"}) + is_best - PER_WORD * len(words_in(column.name))
+    return (
+        2 * bool(column.means & {"winner", "final"})
+        + is_best
+        + ("money" in column.means) / 2
+        - PER_WORD * len(words_in(column.name))
+    )
 
 
 def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> None:
@@ -87,10 +112,16 @@ def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> No
         return
     logs = np.log(price.numbers[known])
     gaps = logs - np.log(column.numbers[known])
-    if column.means & {"reserve", "floor", "ceiling"} and "reserve" not in guesses.roles:
+    if (
+        column.means & {"reserve", "floor", "ceiling"}
+        and "estimate" not in column.means
+        and "reserve" not in guesses.roles
+    ):
         for side, share, where in (("sale", (gaps >= 0).mean(), "above"), ("procurement", (gaps <= 0).mean(), "below")):
-            if share >= NEARLY_ALL and not (side == "sale" and "ceiling" in column.means):
-                guesses.roles["reserve"] = Guess(column.name, f"{share:.0%} of prices meet it")
+            if share >= MET and not (side == "sale" and "ceiling" in column.means):
+                guesses.roles["reserve"] = Guess.of(
+                    column.name, f"{share:.0%} of prices meet it", borne_out=is_named_for_a_reserve(column)
+                )
                 guesses.keys["side"] = Guess(side, f"CHECK: only a hint, that prices are at or {where} {column.name}")
     elif column.means & {"estimate", "size"} and np.ptp(logs) and known.mean() >= NEARLY_ALL:
         removed = 1 - gaps.var() / logs.var()

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from auctionest.advice.words import meanings_of, words_in
+from auctionest.advice.words import meanings_of, says_only, words_in
 from auctionest.checks.flags import as_flag
 from auctionest.checks.row_counter import counts_rows
-from auctionest.data.cells import as_labels, missing_markers
+from auctionest.data.cells import as_labels
 from auctionest.data.layout import ROLES, column_of
 from auctionest.data.role_names import ROLE_NAMES
 from auctionest.data.settings import DataSettings
@@ -29,6 +29,8 @@ LABELS_TRIED = 200
 """So many of a column's labels decide whether it is read as numbers."""
 _LIKE_A_NUMBER = r"[^A-Za-z]*(\d|[A-Z]{3}|[A-Z]{1,2}\$|kr|[eE][-+]?\d+)[^A-Za-z]*"
 """Its only letters are a currency or an exponent."""
+_STAMP = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4,})?"
+_EPOCH = r"1\d{9}(\d{3}){0,3}(\.\d+)?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,31 @@ class Column:
 
     @cached_property
     def may_be_money(self) -> bool:
-        """Numbers, seldom negative, and no flag."""
-        return bool(len(self._finite)) and (self._finite >= 0).mean() >= 0.9 and not np.isin(self._finite, [0, 1]).all()
+        """Numbers, seldom negative, and neither a flag nor a clock."""
+        numbers = self._finite
+        return (
+            bool(len(numbers))
+            and (numbers >= 0).mean() >= 0.9
+            and not (np.isin(numbers, [0, 1]).all() or self._is_clock)
+        )
+
+    @property
+    def _is_clock(self) -> bool:
+        """Digits that begin with a date; or, unless it is named like money, a count of seconds since 1970."""
+        labels = pd.Series(self.labels.categories[:: len(self.labels.categories) // LABELS_TRIED + 1], dtype=str)
+        is_epoch = labels.str.fullmatch(_EPOCH).all() and not self.says_only("bid", "money")
+        return bool(is_epoch or labels.str.fullmatch(_STAMP).all())
+
+    @cached_property
+    def may_be_names(self) -> bool:
+        """Text that is no yes or no; or whole numbers that, unlike money, are not mostly round."""
+        if as_flag(self.labels) is not None or len(self.labels.categories) < 2:
+            return False
+        return self.numbers is None or not (self.has_fractions or (self._finite % 10 == 0).mean() > 0.5)
+
+    def says_only(self, *meanings: str) -> bool:
+        """Whether its name has no word of another meaning."""
+        return says_only(self.name, *meanings)
 
     @cached_property
     def _is_count(self) -> bool:
@@ -119,7 +144,7 @@ def survey(table: Table, settings: DataSettings) -> list[Column]:
         raise DataError(f"{table.source}: there are no rows under the header, or no named columns. Check the file.")
     columns = []
     for name in names:
-        labels = as_labels(cells.columns[label_key(name)], missing_markers(settings))
+        labels = as_labels(cells.columns[label_key(name)], settings)
         numbers = None
         if pd.Series(labels.categories[:LABELS_TRIED], dtype=str).str.fullmatch(_LIKE_A_NUMBER).mean() > 0.5:
             with suppress(DataError):

@@ -6,6 +6,7 @@ import textwrap
 from typing import Any
 
 from auctionest import yaml_text
+from auctionest.advice.guesses import CHECK
 from auctionest.advice.words import meanings_of, words_in
 from auctionest.results.export import one_line
 
@@ -67,7 +68,7 @@ def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config
         "seed: 0",
     ]
     for method in found["methods"]:
-        if method["suits"]:
+        if method["suits"] and not found["guesses"]["unfit"]:
             lines += ["", f"{method['method'].replace('-', '_')}:  # for {method['for']}"]
             lines += [f"  # {line}" for line in _SECTIONS.get(method["method"], [])]
     lines += ["", *(one_line(f"# {line}") for line in next_step(found, path))]
@@ -76,6 +77,8 @@ def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config
 
 def next_step(found: dict[str, Any], path: str) -> list[str]:
     """What to run, ending with the command."""
+    if unfit := found["guesses"]["unfit"]:
+        return [one_line(unfit), "To see what each method makes of it:", f"auctionest check -c {shlex.quote(path)}"]
     suited = {method["method"]: method for method in found["methods"] if method["suits"]}
     choices = [name for name in (*_FIRST_CHOICE[found["guesses"]["shape"]], *suited) if name in suited]
     if not choices:
@@ -101,9 +104,9 @@ def doubts(found: dict[str, Any], side_stated: bool = True) -> list[str]:
     guesses = {f"data.columns.{role}": guess for role, guess in found["guesses"]["roles"].items()}
     guesses |= {f"data.{key}": guess for key, guess in found["guesses"]["keys"].items()}
     lines = [
-        one_line(f"Check {key}: {guess['value']} is {guess['evidence'].removeprefix('CHECK: ')}.")
+        one_line(f"Check {key}: {guess['value']} ({guess['evidence'].removeprefix(CHECK)}).")
         for key, guess in guesses.items()
-        if guess["firm"] and guess["evidence"].startswith("CHECK: ")
+        if guess["firm"] and guess["evidence"].startswith(CHECK)
     ]
     if not side_stated and "data.side" not in guesses:
         lines.append("Check data.side: nothing shows it, so this is taken for a sale, which the highest bid wins.")

@@ -25,7 +25,8 @@ _MEANINGS = {
     "floor": r"open|opening|start|starting|min|minimum|floor|upset|mindest\w*",
     "ceiling": r"ceiling|max|maximum|cap|limit",
     "reserve": r"reserve|reservation|reserva",
-    "estimate": r"estimated?|est|engineers?|apprais\w+|assess\w+|budget|valuation|advertised|orcamento|presupuesto",
+    "estimate": r"estimated?|est|engineers?|apprais\w+|assess\w+|budget|valuation|advertised|guide|"
+    r"orcamento|presupuesto",
     "size": r"acres?|acreage|hectares?|area|size|volume|quantity|qty|weight|length|tons?|tonnes?|sqft|sqm",
     "time": r"date|time|timestamp|year|month|day|days|quarter|week|data|fecha|datum|ano|jahr",
     "rank": r"rank|ranking|pos|position|place|placing|order|rang",
@@ -42,6 +43,9 @@ _MEANINGS = {
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
 SHORTEST_PART = 3
 """Run-together words are parted only into pieces of this length, but for "id", "no" and a leading "n"."""
+_ENDING = re.compile(r"(.{3,})(bid|price|index|amount)")
+"""These are parted from any word before them, known or not."""
+_FILLERS = ("of", "the", "to", "by", "is", "de", "do", "da")
 
 
 def _is_known(word: str) -> bool:
@@ -59,7 +63,7 @@ def _parted(word: str) -> list[str]:
         second_will_do = len(second) >= SHORTEST_PART or second in ("id", "no")
         if first_will_do and second_will_do and _is_known(first) and _is_known(second):
             return [first, second]
-    return [word]
+    return list(found.groups()) if (found := _ENDING.fullmatch(word)) else [word]
 
 
 def words_in(name: str) -> list[str]:
@@ -73,6 +77,12 @@ def meanings_of(name: str) -> set[str]:
     """All that any of a header's words may mean, such as "bid" and "money" for "Offer price" in a header."""
     words = words_in(name)
     return {meaning for meaning, pattern in _PATTERNS.items() if any(map(pattern.fullmatch, words))}
+
+
+def says_only(name: str, *meanings: str) -> bool:
+    """Whether each word of a header has one of these meanings. "Winning firm" says no more, and "win bonus" does."""
+    words = [word for word in words_in(name) if word not in _FILLERS]
+    return bool(words) and all(any(_PATTERNS[meaning].fullmatch(word) for meaning in meanings) for word in words)
 
 
 def words_meaning(meaning: str, names: list[str]) -> list[str]:

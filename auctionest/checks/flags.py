@@ -45,7 +45,8 @@ def find_flags(evidence: Evidence) -> Flags | None:
         return None
     others = evidence.others
     roles = filter(None, [others.of_role("winner"), others.of_role("allocation")])
-    marking = [*roles, *others.matching(_FLAG_NAMES), *others.matching(_OUTCOME_NAMES)]
+    by_name = [] if others.is_unset("winner") else [*others.matching(_FLAG_NAMES), *others.matching(_OUTCOME_NAMES)]
+    marking = [*roles, *by_name]
     readers = [(name, _marked) for name in marking]
     readers += [(name, _first_ranked) for name in others.matching(_RANK_NAMES)]
     if evidence.read.layout.row == "bid" and (price := others.likely("price")):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from auctionest.checks.evidence import Evidence
+from auctionest.checks.evidence import Evidence, least
 from auctionest.checks.flags import Flags
 from auctionest.checks.statistics import clearly_above
+from auctionest.numerics.arrays import Array
 from auctionest.numerics.ranks import rank_shares
 from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
@@ -14,6 +15,25 @@ MOSTLY = 0.5
 """In over this share, the fault is the auction's own rule."""
 STRAY = 0.01
 """Any real log has about this share of disqualified or misrecorded winners."""
+MIDDLE_SPREAD = 0.15
+"""Winners lie in the middle if their places among the bids, from 0 to 1, are this close. By chance it is about 0.25."""
+FEWEST_TELLING = 20
+"""With fewer auctions of three bids, the winners' places say nothing."""
+MIDDLE_WINS = "a bid from the middle wins, as when the bid nearest the mean does. No method here fits that rule"
+
+
+def middle_wins(below: Array, sizes: Array) -> bool:
+    """From each auction's number of bids, and how many of them lie `below` the marked one.
+
+    A mark on the runner-up is also in the middle of three or four bids, but it keeps its place in larger auctions.
+    """
+    below, sizes = below[sizes > 2], sizes[sizes > 2]
+    if len(sizes) < FEWEST_TELLING:
+        return False
+    places = (below + 0.5) / sizes
+    at_an_end = (below == 0) | (below == sizes - 1)
+    is_second = (sizes > 3).any() and any((below == place).mean() > 1 - OFTEN for place in (1, sizes - 2))
+    return bool(np.abs(places - np.median(places)).mean() < MIDDLE_SPREAD and at_an_end.mean() < 0.25 and not is_second)
 
 
 def check(evidence: Evidence, flags: Flags | None, side: Verdict) -> Verdict:
@@ -44,6 +64,11 @@ def _remedies(evidence: Evidence, flags: Flags, *, is_the_rule: bool) -> list[Re
     advice = "If floors, preferences or scoring apply to some lots only, leave those out with data.keep."
     if is_the_rule:
         advice = "If that is the auction's rule, as when the bid nearest the mean wins, no method here fits it."
+        read = evidence.read
+        marked = least(read, np.where(flags.rows, read["bid"], np.nan))
+        below = np.bincount(read.auction_of_row, read["bid"] < marked[read.auction_of_row])
+        if middle_wins(below[np.isfinite(marked)], read.sizes[np.isfinite(marked)]):
+            return [Remedy(f"It seems that {MIDDLE_WINS}.")]
     if evidence.read.layout.row != "bid" or not _better_bids_win_more(evidence, flags):
         return [Remedy(advice)]
 

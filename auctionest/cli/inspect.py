@@ -1,6 +1,8 @@
 """`auctionest check`, `auctionest init` and `auctionest schema`."""
 
 import json
+import os
+import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -82,10 +84,14 @@ def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
 
 def _show(found: dict[str, Any], accepted: list[str]) -> None:
     """What `check_table` found, for the terminal."""
+    from auctionest.results.export import one_line
+
     print(f"{found['source']}: {found['rows']:,} rows", flush=True)
     _show_columns(found)
     print("Problems:" if found["problems"] else "No problems in the cells.", *found["problems"], sep="\n  ")
     _show_methods(found)
+    if (unfit := found["guesses"]["unfit"]) and _suited(found):
+        print(f"\n{one_line(unfit)}")
     _show_failures(found, accepted)
     if found["guessed"]:
         _show_guesses(found)
@@ -164,20 +170,39 @@ def init(
         if out is None:
             print_file(f"# For help in an editor: auctionest schema > {FILE_NAME}\n{_EDITOR_LINE}{FILE_NAME}\n{text}")
             return
+        if os.path.lexists(out) and not force:
+            raise OutputError(f"Cannot write {out} (File exists). Give -o another file, or add --force.")
         try:
-            out.parent.mkdir(parents=True, exist_ok=True)
-            with out.open("w" if force else "x", encoding="utf-8") as file:
-                file.write(f"{_EDITOR_LINE}{FILE_NAME}\n{text}")
+            _write_whole(out, f"{_EDITOR_LINE}{FILE_NAME}\n{text}")
         except OSError as error:
-            raise OutputError(f"Cannot write {out} ({error.strerror}). Give -o another file, or add --force.") from None
+            raise OutputError(
+                f"Cannot write {out} ({error.strerror}). Check free space and permissions, or give -o another file."
+            ) from None
         with suppress(OSError):  # the config serves without it
-            out.with_name(FILE_NAME).write_text(schema_text(), encoding="utf-8")
+            _write_whole(out.with_name(FILE_NAME), schema_text())
         print(
             f"Wrote {out}. Look over the evidence in its comments.",
             *doubts(found, config.data.side_stated),
             *next_step(found, str(out)),
             sep="\n",
         )
+
+
+def _write_whole(path: Path, text: str) -> None:
+    """Write beside a file and then rename, so that a full disk leaves what was there. A device is written directly."""
+    if path.exists() and not path.is_file():
+        path.write_text(text, encoding="utf-8")
+        return
+    path = Path(os.path.realpath(path))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def schema() -> None:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from auctionest.data.layout import column_of
+from auctionest.data.layout import COUNT_ROLES, column_of, is_unset
 from auctionest.data.settings import DataSettings
-from auctionest.data.table import Cells, Request, Table, label_key
+from auctionest.data.table import Cells, Request, Table, folded, label_key
 from auctionest.errors import ConfigError
 
 KEY = "data.assumed_bidders"
@@ -19,7 +19,7 @@ def with_assumed_bidders(table: Table, settings: DataSettings) -> Table:
         return table
 
     def has(role: str) -> bool:
-        return column_of(table, role, settings) is not None
+        return not is_unset(table, role, settings) and column_of(table, role, settings) is not None
 
     if has("n_bidders") or has("potential_bidders") or (has("auction") and has("bid")):
         raise ConfigError(
@@ -47,7 +47,8 @@ class _WithConstants:
         self._added = added
         self._constant = constant
         self.source = table.source
-        self.names = [*table.names, *added]
+        counts = set(map(folded, COUNT_ROLES))  # a column of such a name is one whose role was unset
+        self.names = [*(name for name in table.names if folded(name) not in counts), *added]
 
     def read(self, request: Request) -> Cells:
         """If only added columns are asked for, the table's first is read too, to count its rows."""

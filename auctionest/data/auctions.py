@@ -230,7 +230,10 @@ class Auctions:
             counts = "; ".join(f"{why}: {count:,}" for why, count in ledger.dropped.items())
             if orphans := ledger.rows_dropped[NO_AUCTION_ID]:
                 counts += f"; rows with no auction id, as under merged cells: {orphans:,}"
-            raise DataError(f"{ledger.source}: no auction is left ({counts}). Check data.columns and data.keep.")
+            remedy = "Check data.columns and data.keep."
+            if self.layout.row == "auction" and reason.endswith("varies within the auction"):
+                remedy = "If each row is an auction, set data.columns.auction: none, or name a column of ids."
+            raise DataError(f"{ledger.source}: no auction is left ({counts}). {remedy}")
 
         if warn:
             first = int(rows.argmax())

@@ -1,6 +1,6 @@
 """Raw Arrow columns to numbers and labels."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,18 @@ FAILED = "#ERROR!"
 """Stands for a workbook's error, or for a formula that was never calculated."""
 LARGEST_WHOLE = 2.0**62
 """A whole float below this fits a 64-bit integer, and is spelt as one."""
+_CODES = ("NA", "na", "NAN")
+"""Also North America, Namibia or an airport, among other short codes."""
+_NAMES = ("Na", "Nan")
+"""Also a surname or a province, among other capitalized words."""
+_GRADES = ("none", "None", "NONE")
+"""Also the lowest grade of a trait, as in none, minor and major."""
+LONGEST_CODE = 5
+"""Labels with more letters than this are words."""
+MOST_GRADES = 12
+"""A column with more labels than this names things, and does not grade them."""
+ALIKE = 0.8
+"""Labels are of one kind if this share of them are."""
 _FLAG_WORDS = {"1": ["yes", "y", "true", "t"], "0": ["no", "n", "false", "f"]}
 
 
@@ -45,12 +57,44 @@ def as_text(column: pa.ChunkedArray | pa.Array, missing: Sequence[str]) -> pa.Ch
     return pc.if_else(pc.is_in(text, pa.array(missing)), None, text)
 
 
-def as_labels(column: pa.ChunkedArray, missing: Sequence[str]) -> pd.Categorical:
-    """Text labels in sorted order. The text is cleaned once per distinct value, not once per row."""
+def as_names(
+    column: pa.ChunkedArray | pa.Array, settings: DataSettings, named: Collection[str] = (), is_trait: bool = False
+) -> pa.ChunkedArray | pa.Array:
+    """As `as_text`, for labels. One that the config has `named` is never missing, nor is one among others of its kind.
+
+    A column that `is_trait` describes a lot or a bidder. Any other says which lot or who, so "none" there is no one.
+    """
+    markers = [marker for marker in missing_markers(settings) if not marker or marker not in named]
+    text = as_text(column, markers)
+    if settings.missing is not None or text.null_count == column.null_count:
+        return text
+    others = pc.unique(text).drop_null().to_pandas()
+    labels = [marker for marker in (*_CODES, *_NAMES, *_GRADES) if _is_one_of(marker, others, is_trait)]
+    return as_text(column, [marker for marker in markers if marker not in labels]) if labels else text
+
+
+def _is_one_of(marker: str, others: pd.Series, is_trait: bool) -> bool:
+    """Whether a word that often means no entry is written just as a column's other labels are."""
+    is_answer = others.str.lower().isin([word for words in _FLAG_WORDS.values() for word in words])
+    if is_answer.all():
+        return False
+    in_case = others.str.isupper() if marker.isupper() else others.str.islower()
+    alike = others.str.fullmatch(r"\D{2,}") & (others.str.istitle() if marker.istitle() else in_case)
+    if marker in _CODES:
+        alike &= others.str.len() <= LONGEST_CODE if is_trait else others.str.len() == len(marker)
+    if marker in _GRADES:
+        alike &= is_trait and len(others) <= MOST_GRADES
+    return bool(alike.mean() >= ALIKE)
+
+
+def as_labels(
+    column: pa.ChunkedArray, settings: DataSettings, named: Collection[str] = (), is_trait: bool = False
+) -> pd.Categorical:
+    """The labels of `as_names`, in sorted order. The text is cleaned once per distinct value, not once per row."""
     if not pa.types.is_dictionary(column.type):
         column = column.dictionary_encode()
     encoded = column.unify_dictionaries().combine_chunks()
-    cleaned = as_text(encoded.dictionary, missing)
+    cleaned = as_names(encoded.dictionary, settings, named, is_trait)
     codes, names = pd.factorize(cleaned.to_pandas(), sort=True)
 
     # From a place in Arrow's dictionary to a label's code. A null cell is sent to the extra place at the end.

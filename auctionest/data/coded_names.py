@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data.cells import as_labels
-from auctionest.data.settings import Limits
+from auctionest.data.settings import DataSettings, Limits
 from auctionest.data.table import Request, Table
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
@@ -31,7 +31,7 @@ def as_the_config_has_them(
         return labels
 
     _refuse_clashes(table, column, numbers, np.asarray(labels)[known])
-    return as_labels(codes, [""])
+    return as_labels(codes, DataSettings())
 
 
 def _refuse_clashes(table: Table, column: str, codes: Array, labels: Array) -> None:

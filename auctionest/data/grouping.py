@@ -1,6 +1,5 @@
 """Bring each auction's rows together, without hashing or sorting where they already are."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auctionest.data.cells import as_text
+from auctionest.data.cells import as_names
+from auctionest.data.settings import DataSettings
 from auctionest.numerics.arrays import Array
 
 
@@ -26,8 +26,8 @@ def one_row_each(n_rows: int) -> Grouping:
     return Grouping(None, np.arange(n_rows + 1), pd.RangeIndex(1, n_rows + 1))
 
 
-def group_rows(ids: pa.ChunkedArray, missing: Sequence[str]) -> Grouping:
-    """Auctions in the order of their first rows. Rows whose id is null or one of `missing` are left out."""
+def group_rows(ids: pa.ChunkedArray, settings: DataSettings) -> Grouping:
+    """Auctions in the order of their first rows. Rows whose id is missing are left out."""
     if pa.types.is_dictionary(ids.type) or pa.types.is_null(ids.type):
         ids = ids.cast(pa.string())
 
@@ -36,7 +36,7 @@ def group_rows(ids: pa.ChunkedArray, missing: Sequence[str]) -> Grouping:
     starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
     heads = ids.take(starts[:-1])
     if not pa.types.is_integer(heads.type):
-        heads = as_text(heads, missing)
+        heads = as_names(heads, settings)
 
     # If no id has two runs, the runs are the auctions.
     if not heads.null_count and _increasing(heads):

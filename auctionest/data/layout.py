@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from auctionest.data.settings import Columns, DataSettings, joined_name
+from auctionest.data.settings import UNSET, Columns, DataSettings, joined_name
 from auctionest.data.table import Table, find_column, folded, require_column
 from auctionest.errors import DataError, suggest
 
 ROLES = tuple(Columns.model_fields)
 LABEL_ROLES = ("auction", "bidder", "group", "winner")
+COUNT_ROLES = ("n_bidders", "potential_bidders")
 AMOUNT_ROLES = ("bid", "price", "reserve", "action", "transfer")
 """The roles that hold money, and so are scaled and homogenized."""
 
@@ -49,8 +50,17 @@ def with_reserves(layout: Layout) -> Layout:
     return replace(layout, optional=optional, may_be_blank=(*layout.may_be_blank, "reserve"), takes_unsold=True)
 
 
+def is_unset(table: Table, role: str, settings: DataSettings) -> bool:
+    """Whether the config sets a role to `none`, and the table has no column of that name."""
+    named = getattr(settings.columns, role)
+    return isinstance(named, str) and folded(named) == UNSET and find_column(table, UNSET) is None
+
+
 def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
     """The column named for a role; or else the one with the role's own name, unless another role has it."""
+    if is_unset(table, role, settings):
+        is_assumed = settings.assumed_bidders is not None and role in COUNT_ROLES
+        return find_column(table, role) if is_assumed else None
     if (named := getattr(settings.columns, role)) is not None:
         return require_column(table, str(joined_name(named)), f"data.columns.{role}")
     found = find_column(table, role)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from auctionest.data.cells import as_labels, convert, missing_markers
-from auctionest.data.layout import column_of
+from auctionest.data.cells import as_labels, convert
+from auctionest.data.layout import column_of, is_unset
 from auctionest.data.role_names import ROLE_NAMES
 from auctionest.data.settings import DataSettings
 from auctionest.data.table import Cells, Request, Table, folded, label_key
@@ -70,6 +70,10 @@ class OtherColumns:
         taken = {folded(name) for name in self._settings.columns.named}
         return next((name for name in self.matching(ROLE_NAMES[role]) if folded(name) not in taken), None)
 
+    def is_unset(self, role: str) -> bool:
+        """Whether the config says that no column plays a role."""
+        return is_unset(self._table, role, self._settings)
+
     def matching(self, pattern: str) -> list[str]:
         """Those whose name, in lower case and without spaces or punctuation, is all of the pattern."""
         return [name for name in self.names if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
@@ -85,7 +89,7 @@ class OtherColumns:
         """A column's cells at these places in the input, as text."""
         try:
             cells = self._cells(name, positions)
-            return None if cells is None else as_labels(cells, missing_markers(self._settings))
+            return None if cells is None else as_labels(cells, self._settings)
         except _UNREADABLE:
             return None
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from auctionest.data import outliers, reporting, rules
 from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, extra
-from auctionest.data.cells import as_labels, missing_markers
+from auctionest.data.cells import MISSING, as_labels
 from auctionest.data.coded_names import as_the_config_has_them
 from auctionest.data.grouping import group_rows, one_row_each
 from auctionest.data.homogenize import Homogenized, homogenize
@@ -210,11 +210,13 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
 
     columns = _columns(table, cells, plan, settings)
     _warn_of_rounded_ids(cells, plan, ledger)
+    if settings.missing is None:
+        _note_doubtful_labels(columns, plan, ledger)
 
     if plan.auction is None:
         groups = one_row_each(n_rows)
     else:
-        groups = group_rows(cells.columns[label_key(plan.auction)], missing_markers(settings))
+        groups = group_rows(cells.columns[label_key(plan.auction)], settings)
     ledger.auctions_read = len(groups.ids)
     positions = pd.RangeIndex(n_rows) if groups.order is None else groups.order
     if groups.order is not None:
@@ -244,7 +246,8 @@ def _columns(table: Table, cells: Cells, plan: _Plan, settings: DataSettings) ->
     """The entries of `Auctions.columns`, with the rows still in the table's order."""
     columns = {}
     for key, name in plan.labels.items():
-        labels = as_labels(cells.columns[label_key(name)], missing_markers(settings))
+        is_trait = key not in ("bidder", "winner")
+        labels = as_labels(cells.columns[label_key(name)], settings, _named_levels(name, plan, settings), is_trait)
         columns[key] = as_the_config_has_them(table, name, labels, _mentions(key, plan, settings))
     for key, name in plan.numbers.items():
         columns[key] = cells.columns[name].to_numpy()
@@ -257,6 +260,23 @@ def _warn_of_rounded_ids(cells: Cells, plan: _Plan, ledger: Ledger) -> None:
     for name in (plan.auction, plan.labels.get("bidder"), plan.labels.get("winner")):
         if name and (example := rounded_example(cells.columns[label_key(name)])):
             ledger.verdicts.append(reporting.rounded_ids(name, example))
+
+
+def _note_doubtful_labels(columns: dict[str, Array | pd.Categorical], plan: _Plan, ledger: Ledger) -> None:
+    """R writes NA for a blank, in a column of states too. So the reader is told wherever NA was taken for a label."""
+    for key, name in plan.labels.items():
+        labels = pd.Categorical(columns[key])
+        for label in labels.categories[labels.categories.isin(MISSING)]:
+            note = f"rows where {name} is {label}, read as a label (see data.missing)"
+            ledger.notes[note] = int((labels == label).sum())
+
+
+def _named_levels(column: str, plan: _Plan, settings: DataSettings) -> list[str]:
+    """The labels that the config spells out for a column, whatever it is read for."""
+    keys = [key for key, name in plan.labels.items() if name == column]
+    mentions = [mention for key in keys for mention in _mentions(key, plan, settings)]
+    items = [item for mention in mentions for item in (mention if isinstance(mention, list) else [mention])]
+    return [item for item in items if isinstance(item, str)]
 
 
 def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[object]:

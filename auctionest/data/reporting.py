@@ -100,3 +100,21 @@ def rounded_ids(column: str, example: str) -> Verdict:
         f"Column '{column}' has ids such as {example}, which were rounded as numbers before the table was saved. "
         "Different ones may now be the same, and their rows merged. Export the column again, as text.",
     )
+
+
+def mixed_currencies(rows: int) -> Verdict:
+    """For Open Contracting data, whose amounts each state their currency."""
+    return failed(
+        "dropped-rows",
+        f"{rows:,} row(s) were dropped because their auction's amounts are not all in the commonest currency. To use "
+        "another, name it under data.keep.currency; several can be listed together with data.scale_by: estimate.",
+    )
+
+
+def unstated_procurement() -> Verdict:
+    """For Open Contracting data that would be read as a sale only because that is the default."""
+    return failed(
+        "side",
+        "Open Contracting data is nearly always of procurement, but data.side is not set, and its default is a sale.",
+        remedies=[Remedy("Set data.side: procurement.", {"data.side": "procurement"}, certain=True)],
+    )

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from auctionest.data import reporting
-from auctionest.data.cells import as_text, missing_markers
+from auctionest.data.cells import as_names, as_text
 from auctionest.data.layout import column_of
 from auctionest.data.rounded_ids import rounded_example
 from auctionest.data.settings import DataSettings, joined_name
@@ -39,11 +39,11 @@ def _keys(request: Request) -> list[tuple[str, Callable[[str], str]]]:
     return [*numbers, *labels]
 
 
-def _stack(parts: list[tuple[Cells, str]], key: str, into: Cells, rows: Array | None, settings: DataSettings) -> None:
+def _stack(parts: list[tuple[Cells, str]], key: str, into: Cells, rows: Array | None) -> None:
     """Put columns end to end under `key`, with their masks, and take the given rows. Each part is (cells, key)."""
     columns = [cells.columns[name] for cells, name in parts]
     if len({column.type for column in columns}) > 1 or pa.types.is_dictionary(columns[0].type):
-        columns = [as_text(column, missing_markers(settings)) for column in columns]
+        columns = [as_text(column, [""]) for column in columns]
     column = pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
     into.columns[key] = column if rows is None else column.take(rows)
 
@@ -71,7 +71,7 @@ class StackedFiles:
         cells = Cells({})
         for name, key in _keys(request):
             columns = [(part, key(spelling[name])) for part, spelling in zip(parts, spellings, strict=True)]
-            _stack(columns, key(name), cells, None, self.settings)
+            _stack(columns, key(name), cells, None)
         for part in parts:
             cells.skipped += part.skipped
             cells.notes += part.notes
@@ -88,7 +88,7 @@ class StackedFiles:
 
     def _settle_ids(self, cells: Cells, key: str, file: Array) -> None:
         """With `data.ids_restart`, an id becomes `file:id`. Otherwise ids that recur across files are warned of."""
-        ids = as_text(cells.columns[key], missing_markers(self.settings))
+        ids = as_names(cells.columns[key], self.settings)
         by_file = pc.binary_join_element_wise(pa.array(file).cast(pa.string()), ids, ":")
         if self.settings.ids_restart:
             cells.columns[key] = by_file
@@ -128,7 +128,7 @@ class CompoundId:
             column = cells.columns[label_key(part)]
             if example := rounded_example(column):
                 cells.verdicts.append(reporting.rounded_ids(part, example))
-            text = as_text(column, missing_markers(self.settings))
+            text = as_names(column, self.settings)
             texts.append(pc.replace_substring_regex(text, r"([\\/])", r"\\\1"))  # so that a/b + c is not a + b/c
         cells.columns[label_key(self.name)] = pc.binary_join_element_wise(*texts, "/")
         return cells
@@ -185,7 +185,7 @@ class WideTable:
         for name, key in _keys(request):
             parts = [(wide, key(column)) for column in self.stems.get(name, [name])]
             stacked_rows = row + place * len(wide) if name in self.stems else row
-            _stack(parts, key(name), cells, stacked_rows, self.settings)
+            _stack(parts, key(name), cells, stacked_rows)
         return cells
 
     def _columns_of(self, name: str) -> list[str]:
@@ -194,7 +194,7 @@ class WideTable:
 
     def _refuse_repeated_ids(self, wide: Cells) -> None:
         column = wide.columns[label_key(str(self.auction))]
-        ids = as_text(column, missing_markers(self.settings)).drop_null().to_pandas()
+        ids = as_names(column, self.settings).drop_null().to_pandas()
         repeated = ids[ids.duplicated()]
         if len(repeated):
             raise DataError(
@@ -249,7 +249,7 @@ class JoinedTable:
 
     def _read_with_ids(self, table: Table, request: Request, id_column: str) -> tuple[Cells, pa.ChunkedArray]:
         cells = table.read(Request(request.numbers, request.flags, [*request.labels, id_column]))
-        return cells, as_text(cells.columns[label_key(id_column)], missing_markers(self.settings))
+        return cells, as_names(cells.columns[label_key(id_column)], self.settings)
 
     def _refuse_disagreement(self, ids: pa.ChunkedArray, columns: dict[str, pa.ChunkedArray]) -> None:
         """The second table may repeat an auction, if its rows agree in the columns that are read."""

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from auctionest.section import Flag, Section
 
 ISO_DATE = r"\d{4}-\d\d-\d\d"
+UNSET = "none"
+"""In place of a column's name, it says that no column plays the role."""
 
 
 def _number_as_name(value: object) -> object:
@@ -25,7 +27,7 @@ def joined_name(names: str | list[str] | None) -> str | None:
 
 
 class Columns(Section):
-    """The column that plays each role. A role left out is looked for under its own name."""
+    """The column that plays each role. A role left out is looked for under its own name, unless it is `none`."""
 
     auction: IdColumns | None = None
     """The auction's id. It may be a list of columns."""
@@ -156,7 +158,8 @@ class Join(FileSettings):
 class DataSettings(FileSettings):
     missing: list[str | int] | None = None
     """The cells that mean no entry, as `[-999]`. A blank always does. By default so do `NA`, `N/A`, `NaN`, `null`,
-    `none`, `-`, `?`, spreadsheet errors, and Stata's `.` and `.a` to `.z`."""
+    `none`, `-`, `?`, spreadsheet errors, and Stata's `.` and `.a` to `.z`, unless they are
+    [labels](input.md#labels-that-look-missing)."""
 
     ids_restart: Flag = False
     """`true` if each of several files numbers its own auctions. Otherwise ids that recur draw a warning."""
@@ -170,7 +173,7 @@ class DataSettings(FileSettings):
 
     columns: Columns = Columns()
     """Your own names for the columns, as `{bid: Amount}`. A [role](config.md#datacolumns) that is left out is looked
-    for under its own name."""
+    for under its own name. One that is set to `none` is not looked for."""
 
     assumed_bidders: Annotated[int, Field(ge=2, le=1_000)] | None = None
     """The number of bidders to assume in every auction, for a list of prices that has no count. Under a reserve it

@@ -2,8 +2,8 @@
 
 import glob
 import hashlib
+import os
 import sys
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -17,25 +17,29 @@ DIGEST_LENGTH = 64
 """A SHA-256 checksum has this many hexadecimal digits. A longer entry also names a file within a folder."""
 
 
-@dataclass(frozen=True)
 class Source:
-    """A file, a folder of Parquet files, or bytes that came through a pipe and cannot be read twice."""
+    """A file, a folder of Parquet files, or bytes that came through a pipe and cannot be read twice.
 
-    name: str
-    path: Path | None = None
-    piped: bytes | None = None
+    `files` has the file itself, or a folder's files in sorted order. A pipe has none.
+    """
 
-    @property
-    def files(self) -> list[Path]:
-        """The file itself, or a folder's files in sorted order. A pipe has none."""
-        if self.path is None:
-            return []
-        if not self.path.is_dir():
-            return [self.path]
-        try:
-            return files_under(self.path)
-        except OSError as error:
-            raise unreadable(error.filename or self.name, error) from None
+    def __init__(self, name: str, path: Path | None = None, piped: bytes | None = None) -> None:
+        self.name = printable(name)
+        self.path = path
+        self.piped = piped
+        self.files: list[Path] = []
+        if path is not None:
+            self.files = files_under(path) if path.is_dir() else [path]
+        self._stamps = list(map(_stamp, self.files))
+
+    def refuse_if_changed(self) -> None:
+        """Call this after reading. What was read of a file that has since been written may be half old and half new."""
+        for path, stamp in zip(self.files, self._stamps, strict=True):
+            if _stamp(path) != stamp:
+                raise DataError(
+                    f"{printable(path)} changed while it was being read. Run again once it is written. A program "
+                    "that updates it should write another file, and then rename that."
+                )
 
     def sha256(self) -> str:
         """The checksum of the bytes as stored. A folder's also covers its files' paths within it."""
@@ -47,15 +51,32 @@ class Source:
                 with path.open("rb") as file:
                     digest = hashlib.file_digest(file, "sha256").hexdigest()
             except OSError as error:
-                raise unreadable(str(path), error) from None
+                raise unreadable(path, error) from None
             # A Parquet folder keeps data in the names of its subfolders.
-            digests.append(digest if path == self.path else f"{path.relative_to(self.path or '')} {digest}")
+            digests.append(digest if path == self.path else f"{printable(path.relative_to(self.path or ''))} {digest}")
+        self.refuse_if_changed()
         return combined(digests)
 
 
-def unreadable(name: str, error: OSError) -> DataError:
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """A file's size and the time when it was last written; None if it is gone."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def printable(path: str | Path) -> str:
+    """A path for a message. Any bytes of it that are not UTF-8 are spelt out, as \\xe9."""
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
+def unreadable(path: str | Path, error: OSError) -> DataError:
     """The error to raise when the system refuses a path, with the system's reason."""
-    return DataError(f"{name}: cannot be opened ({error.strerror or error}). Check the path and its permissions.")
+    return DataError(
+        f"{printable(path)}: cannot be opened ({error.strerror or error}). Check the path and its permissions."
+    )
 
 
 def too_large(name: str) -> DataError:
@@ -79,15 +100,23 @@ def find_sources(path: str) -> list[Source]:
             raise DataError("DATA is '-', but nothing is piped in. Pipe a table, or name a file.")
         return [Source("standard input", piped=sys.stdin.buffer.read())]
     try:
-        found = [path] if Path(path).exists() else sorted(glob.glob(path, recursive=True))
+        found = [path] if Path(path).exists() else sorted(glob.glob(_as_pattern(path), recursive=True))
         if not found:
-            raise DataError(f"{path}: no such file. Check the path; in a config it is relative to the config.")
+            raise DataError(
+                f"{printable(path)}: no such file. Check the path; in a config it is relative to the config."
+            )
         if found != [path]:
             for folder in {Path(name).parent for name in found if name.endswith(".parquet")}:
                 refuse_versioned(folder)
         return [_source_at(name) for name in found]
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise unreadable(error.filename or path, error) from None
+
+
+def _as_pattern(path: str) -> str:
+    """The folders of a pattern that exist stand for themselves, even with brackets in their names."""
+    folder = next((parent for parent in Path(path).parents if parent.is_dir()), Path())
+    return str(glob.escape(str(folder)) / Path(path).relative_to(folder))
 
 
 def _source_at(name: str) -> Source:

@@ -9,6 +9,7 @@ hidden folder inside it, which stands for the result until they have all been li
 """
 
 import ctypes
+import hashlib
 import json
 import os
 import re
@@ -141,8 +142,9 @@ class Destination:
             text = (self.path / self.manifest).read_text(encoding="utf-8")
             stored = json.loads(text)
             facts = stored | stored["input"]
-            whole = all((self.path / name).is_file() for name in stored["files"])
-        except (OSError, ValueError, KeyError, TypeError):
+            whole = all((self.path / name).stat().st_size for name in stored["files"])
+            whole &= all(checksum(self.path / name) == stated for name, stated in stored["checksums"].items())
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
         return text if whole and all(facts.get(key) == value for key, value in expected.items()) else None
 
@@ -228,6 +230,11 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
             message = f"The file system of {destination.name} has no locks. See that no other run writes there."
             destination.verdicts.append(failed("no-lock", message))
         yield destination
+
+
+def checksum(path: Path) -> str:
+    """A file's SHA-256."""
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _flush_to_disk(folder: Path) -> None:

@@ -15,7 +15,7 @@ from auctionest.codes import UNCODED
 from auctionest.errors import DataError
 from auctionest.paths import rebase_paths, with_relative_paths
 from auctionest.results.csv_text import column_types, read_csv, write_csv
-from auctionest.results.destination import Destination
+from auctionest.results.destination import Destination, checksum
 from auctionest.results.drawing import attempt
 from auctionest.results.export import latex_table
 from auctionest.results.fonts import check_glyphs, words_of
@@ -28,8 +28,8 @@ FORMAT_VERSION = 2
 """Of a result folder. Earlier formats are still read, and a later one is refused."""
 
 
-def result_json(result: Result, files: list[str]) -> str:
-    """The text of result.json, for a folder that has these other `files`."""
+def result_json(result: Result, files: list[str], checksums: dict[str, str]) -> str:
+    """The text of result.json, for a folder that has these other `files`, and tables with these `checksums`."""
     return strict_json(
         {
             "format_version": FORMAT_VERSION,
@@ -48,6 +48,7 @@ def result_json(result: Result, files: list[str]) -> str:
             "tables": {name: column_types(table) for name, table in result.tables.items()},
             "charts": [asdict(chart) for chart in result.charts],
             "files": files,
+            "checksums": checksums,
         }
     )
 
@@ -71,11 +72,12 @@ def write_result(
         texts["report.html"] = report_html(result, pngs, config)
     tables = {f"{name}.csv": table for name, table in {"estimates": result.estimates, **result.tables}.items()}
     figures = {f"figures/{name}.{kind}": image for (name, kind), image in images.items()}
-    texts["result.json"] = result_json(result, [*tables, *texts, *figures])
+    files = [*tables, *texts, *figures]
 
     def write(folder: Path) -> None:
         for name, table in tables.items():
             write_csv(table, folder / name)
+        texts["result.json"] = result_json(result, files, {name: checksum(folder / name) for name in tables})
         for name, image in figures.items():
             (folder / "figures").mkdir(exist_ok=True)
             (folder / name).write_bytes(image)

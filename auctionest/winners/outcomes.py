@@ -12,6 +12,7 @@ from auctionest.data.rules import refuse_crowds
 from auctionest.data.unsold import drop_unsold
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.numerics.arrays import Array
+from auctionest.verdicts import WHOLE
 from auctionest.winners.settings import WinnerSettings
 
 MAX_GROUPS = 100
@@ -144,10 +145,15 @@ def _anonymous(prices: Array, sizes: Array, pooled: bool) -> Outcomes:
     return Outcomes([f"n={size}" for size in distinct], np.diag(distinct), prices, line_up, line_up)
 
 
-def _check_group_count(count: int, auctions: Auctions, section: str) -> None:
-    if count > MAX_GROUPS:
+def _check_groups(names: list[str], auctions: Auctions, section: str) -> None:
+    if WHOLE in names:
         raise ConfigError(
-            f"{auctions.ledger.source} has {count:,} bidders or types; the limit is {MAX_GROUPS}. Merge them into "
+            f"{auctions.ledger.source}: a bidder is named '{WHOLE}', which in the results stands for all together. "
+            f"Rename it in the table or with data.groups, or set {section}.symmetric: true."
+        )
+    if len(names) > MAX_GROUPS:
+        raise ConfigError(
+            f"{auctions.ledger.source} has {len(names):,} bidders or types; the limit is {MAX_GROUPS}. Merge them into "
             f"types with data.columns.group, or set {section}.symmetric: true."
         )
 
@@ -168,7 +174,7 @@ def winner_codes(auctions: Auctions, settings: WinnerSettings, section: str) -> 
             "all have bid every time. Add a column with each auction's number of bidders, and name it as "
             "data.columns.n_bidders."
         )
-    _check_group_count(len(groups), auctions, section)
+    _check_groups(groups, auctions, section)
     if list(winners.categories) != groups:
         winners = winners.set_categories(groups)
     return groups, winners.codes
@@ -269,7 +275,7 @@ def present_by_group(auctions: Auctions, labels: pd.Categorical, section: str) -
             f"{auctions.ledger.source}: some bidders have no name or no row, so line-ups are unknown. Give each a "
             f"type in data.columns.group, or set {section}.symmetric: true."
         )
-    _check_group_count(len(labels.categories), auctions, section)
+    _check_groups(list(labels.categories), auctions, section)
     present = np.zeros((len(auctions), len(labels.categories)), dtype=np.int16)
     np.add.at(present, (auctions.auction_of_row, labels.codes), 1)
     return present

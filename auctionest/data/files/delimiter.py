@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
@@ -18,6 +19,9 @@ REGULAR_SHARE = 0.7
 """Rows are regular if more than this share of them, the header included, are as wide as the header."""
 LINES_PER_ROW = 3
 """A first look takes this many lines for each row wanted, since a quoted cell may span several."""
+
+_ONE_AMOUNT = re.compile(r"\D*((\d{1,3}( \d{3})+|\d+)([.,]\d+)?\D*)?")
+"""A line with at most one number, whose thousands may be set off by spaces."""
 
 
 class _Merit(NamedTuple):
@@ -63,7 +67,10 @@ def sniff(source: str, sample: str, hints: Collection[str], header_row: int | st
 
     spaced = _merit(source, sample, " ", hints, header_row)
     finds_more = spaced.hits > merits[best].hits or not merits[best].hits
-    return " " if spaced.regularity and finds_more else best
+    # Without a header a column is named by its number, and any way of parting the lines has a column 1.
+    has_several = not all(map(_ONE_AMOUNT.fullmatch, sample.splitlines()[:HEADER_SEARCH]))
+    is_numbered = has_several and "1" in hints and spaced.hits == merits[best].hits
+    return " " if spaced.regularity and (finds_more or is_numbered) else best
 
 
 def _merit(source: str, sample: str, delimiter: str, hints: Collection[str], header_row: int | str | None) -> _Merit:

@@ -21,6 +21,7 @@ GUESSED_BYTES = 1 << 22
 """A code page is guessed from the cells outside ASCII in this much of a file."""
 ZIP_START = b"PK\x03\x04"
 """The first bytes of a zip archive, and so of an .xlsx or .ods workbook."""
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -44,12 +45,25 @@ def uncompressed(source: str, content: pa.Buffer) -> pa.Buffer:
     if start.startswith(ZIP_START):
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        _refuse_sealed(source, archive)
         if len(members) == 1:
             return pa.py_buffer(archive.read(members[0]))
         is_workbook = "[Content_Types].xml" in members or "mimetype" in members
         if not is_workbook:
             raise DataError(f"{source}: the archive holds {len(members)} files. Unpack it, and name one.")
     return content
+
+
+def _refuse_sealed(source: str, archive: zipfile.ZipFile) -> None:
+    """Stop at an archive that needs a password, or a method of compression that Python lacks."""
+    for member in archive.infolist():
+        if member.flag_bits & 1:
+            raise DataError(f"{source}: the archive is encrypted. Unpack it with its password, and name the file.")
+        if member.compress_type not in _ZIP_METHODS:
+            raise DataError(
+                f"{source}: the archive is compressed in a way that cannot be read here, such as the Deflate64 that "
+                "Windows uses for large files. Unpack it, and name the file."
+            )
 
 
 def as_utf8(
@@ -63,7 +77,7 @@ def as_utf8(
 
     if encoding is None:
         if b"\0" in sample:
-            raise DataError(f"{source}: not a table in a known format. Save it as CSV, Parquet, .xlsx or .dta.")
+            raise DataError(f"{source}: not a table in a known format. Save it as CSV, Parquet, JSON, .xlsx or .dta.")
         try:
             codecs.getincrementaldecoder("utf-8")().decode(bytes(content) if whole else sample, final=whole)
             return content[len(codecs.BOM_UTF8) :] if sample.startswith(codecs.BOM_UTF8) else content

@@ -1,12 +1,6 @@
 """Open whatever a run was given as one table."""
 
-import csv
-import errno
-import lzma
-import struct
-import zipfile
-import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 import pandas as pd
@@ -14,21 +8,22 @@ import pyarrow as pa
 
 from auctionest.data.assumed_bidders import with_assumed_bidders
 from auctionest.data.files.encoding import ZIP_START, uncompressed
+from auctionest.data.files.faults import reading
 from auctionest.data.files.foreign import FIRST_BYTES, refuse_foreign
+from auctionest.data.files.json_records import is_json, json_table
+from auctionest.data.files.open_contracting import Releases
+from auctionest.data.files.parquet import PARQUET_START, ParquetTable, is_parquet, parquet_file, parquet_folder
+from auctionest.data.files.stata import StataTable
 from auctionest.data.files.text import TextTable
-from auctionest.data.files.typed import PARQUET_START, ParquetFolder, ParquetTable, in_memory, stata_table
-from auctionest.data.files.workbook import open_sheet
+from auctionest.data.files.typed import in_memory
+from auctionest.data.files.workbook import SheetTable
 from auctionest.data.layout import ROLES
 from auctionest.data.reshape import JoinedTable, StackedFiles, long_form, with_one_id
 from auctionest.data.settings import DataSettings
-from auctionest.data.sources import Inputs, Source, too_large, unreadable
+from auctionest.data.sources import Inputs, Source
 from auctionest.data.table import Cells, Request, Table, folded
-from auctionest.errors import ConfigError, DataError
+from auctionest.errors import ConfigError
 
-_DAMAGE = (pa.ArrowException, csv.Error, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
-"""What the libraries raise for a file that is damaged."""
-CAUSE_LENGTH = 200
-"""A message quotes this many characters of a library's complaint."""
 _XLS_START = b"\xd0\xcf\x11\xe0"
 """The first bytes of a workbook in Excel's older, binary format."""
 
@@ -67,7 +62,11 @@ def _open_all(
 ) -> Table:
     """The files, stacked. `hints` are folded names to look for in a header, and `ids` the columns of the auction id."""
     key = "data.columns.auction" if sheet_key == "data.sheet" else "data.join.on"
-    tables = [with_one_id(_File(source, settings, hints, sheet_key), ids, settings, key) for source in sources]
+    files = [_File(source, settings, hints, sheet_key) for source in sources]
+    packages = [file.table for file in files if isinstance(file.table, Releases)]
+    if len(packages) == len(files) > 1:  # a later file may amend an earlier one's tender
+        return with_one_id(Releases.together(packages), ids, settings, key)
+    tables = [with_one_id(file, ids, settings, key) for file in files]
     return tables[0] if len(tables) == 1 else StackedFiles(tables, settings)
 
 
@@ -75,45 +74,48 @@ class _File:
     """A file in any format, told by its first bytes. A library's complaint about it becomes our error."""
 
     def __init__(self, source: Source, settings: DataSettings, hints: Collection[str], sheet_key: str) -> None:
-        self.source = source.name
+        self._source = source
         with self._reading():
-            self._table = self._open(source, settings, hints, sheet_key)
-        self.source = self._table.source
-        self.names = self._table.names
+            self.table = _open(source, settings, hints, sheet_key)
+        self.source = self.table.source
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.table.names
 
     def read(self, request: Request) -> Cells:
-        with self._reading():
-            return self._table.read(request)
-
-    def _open(self, source: Source, settings: DataSettings, hints: Collection[str], sheet_key: str) -> Table:
-        if source.path is not None and source.path.is_dir():
-            return ParquetFolder(source, settings)
-        raw = pa.py_buffer(source.piped) if source.path is None else pa.memory_map(str(source.path)).read_buffer()
-        content = uncompressed(source.name, raw)
-        start = bytes(content[:FIRST_BYTES])
-        refuse_foreign(source.name, start)
-
-        if start.startswith(PARQUET_START):
-            return ParquetTable(source.name, content, settings)
-        if start.startswith((ZIP_START, _XLS_START)):
-            return open_sheet(source.name, content, settings, hints, sheet_key)
-        is_old_stata = start[1:3] in (b"\x01\x01", b"\x02\x01")  # the byte order, then the type of file
-        if start.startswith(b"<stata_dta>") or is_old_stata:
-            return stata_table(source.name, content, settings)
-        return TextTable(source.name, content, settings, hints)
+        with self._reading() if isinstance(self.table, ParquetTable) else reading(self.source):
+            return self.table.read(request)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """For a read from the disk. If the file changed meanwhile, that is the cause of any other fault."""
         try:
-            yield
-        except PermissionError as error:
-            raise unreadable(self.source, error) from None
-        except MemoryError:
-            raise too_large(self.source) from None
-        except (*_DAMAGE, OSError, EOFError, ValueError) as error:
-            if getattr(error, "errno", None) == errno.ENOMEM or "Cannot allocate memory" in str(error):
-                raise too_large(self.source) from None
-            cause = " ".join(str(error).split())[:CAUSE_LENGTH]
-            raise DataError(
-                f"{self.source}: cannot be read ({cause}). It may be damaged or cut short: save it again."
-            ) from None
+            with reading(self._source.name):
+                yield
+        finally:
+            self._source.refuse_if_changed()
+
+
+def _open(source: Source, settings: DataSettings, hints: Collection[str], sheet_key: str) -> Table:
+    """Any format but Parquet is copied into memory. A mapped file that is cut short would kill the process."""
+    path = source.path
+    if path is not None and path.is_dir():
+        return parquet_folder(source, settings)
+    if path is not None and is_parquet(path):
+        return parquet_file(source.name, path, settings)
+
+    content = uncompressed(source.name, pa.py_buffer(source.piped if path is None else path.read_bytes()))
+    start = bytes(content[:FIRST_BYTES])
+    refuse_foreign(source.name, start)
+
+    if start.startswith(PARQUET_START):
+        return parquet_file(source.name, content, settings)
+    if start.startswith((ZIP_START, _XLS_START)):
+        return SheetTable(source.name, content, settings, hints, sheet_key)
+    is_old_stata = start[1:3] in (b"\x01\x01", b"\x02\x01")  # the byte order, then the type of file
+    if start.startswith(b"<stata_dta>") or is_old_stata:
+        return StataTable(source.name, content, settings)
+    if is_json(content):
+        return json_table(source.name, content, settings)
+    return TextTable(source.name, content, settings, hints)

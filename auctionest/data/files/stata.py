@@ -1,6 +1,7 @@
 """A Stata file. Read as names, coded columns give their labels; read as numbers, they give their codes."""
 
 import io
+import re
 import warnings
 from collections import Counter
 
@@ -14,8 +15,9 @@ from auctionest.data.table import Cells, Request, label_key
 
 EPOCH = pd.Timestamp("1960-01-01")
 """Stata counts its dates and times from here."""
-DATE_UNITS = {"%td": "D", "%d": "D", "%tc": "ms"}
-"""The unit of that count, by the start of a column's display format."""
+_DATE_FORMAT = r"%-?(?:t([cCdwmqh])|d)"
+"""The start of a date's display format. Its letter is the unit: milliseconds, days, weeks, months, quarters, halves."""
+_PERIODS_A_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}
 
 
 def _descriptors(content: bytes, n_columns: int) -> tuple[list[str], list[str]]:
@@ -49,6 +51,18 @@ def _texts(fields: bytes, count: int) -> list[str]:
     return texts
 
 
+def _dates(codes: pd.Series, unit: str) -> pd.Series:
+    """A longer period than a day is given as its first day. Stata's weeks start afresh on each 1 January."""
+    if unit in "cC":
+        return EPOCH + pd.to_timedelta(codes, "ms", errors="coerce")
+    if unit == "d":
+        return (EPOCH + pd.to_timedelta(codes, "D", errors="coerce")).dt.date
+    years, periods = divmod(codes.astype(float) // 1, _PERIODS_A_YEAR[unit])
+    months = 0 * periods if unit == "w" else periods * 12 // _PERIODS_A_YEAR[unit]
+    starts = pd.to_datetime(pd.DataFrame({"year": EPOCH.year + years, "month": months + 1, "day": 1}), errors="coerce")
+    return (starts + pd.to_timedelta(7 * periods if unit == "w" else 0, "D")).dt.date
+
+
 class StataTable(FrameTable):
     """Each file numbers its names in its own way, so only labels can be compared between files."""
 
@@ -67,12 +81,11 @@ class StataTable(FrameTable):
         cells = super().read(request)
         for name in request.labels:
             codes = self.frame[name].iloc[: request.first_rows]
-            unit = next((unit for start, unit in DATE_UNITS.items() if self._formats[name].startswith(start)), None)
+            date_format = re.match(_DATE_FORMAT, self._formats[name])
             if name in self._labels:
                 cells.columns[label_key(name)] = from_pandas(codes.map(self._names(name)), amounts=False)
-            elif unit:
-                dates = EPOCH + pd.to_timedelta(codes, unit, errors="coerce")
-                cells.columns[label_key(name)] = from_pandas(dates.dt.date if unit == "D" else dates, amounts=False)
+            elif date_format:
+                cells.columns[label_key(name)] = from_pandas(_dates(codes, date_format[1] or "d"), amounts=False)
         return cells
 
     def _names(self, column: str) -> dict[float, str]:

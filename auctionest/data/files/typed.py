@@ -1,80 +1,28 @@
-"""Tables whose cells already have types: Parquet, Arrow tables and DataFrames."""
+"""Tables whose cells already have types: Arrow tables and DataFrames."""
 
 import hashlib
 
 import pandas as pd
 import pyarrow as pa
-from pyarrow import dataset, parquet
 
 from auctionest.data.cells import convert
 from auctionest.data.files.arrow_types import from_pandas, simplified
 from auctionest.data.settings import DataSettings
-from auctionest.data.sources import Source
 from auctionest.data.table import Cells, Request
-from auctionest.errors import DataError
-
-PARQUET_START = b"PAR1"
-"""The first bytes of every Parquet file."""
 
 
-def _converted(table: pa.Table, request: Request, source: str, settings: DataSettings) -> Cells:
+def converted(table: pa.Table, request: Request, source: str, settings: DataSettings) -> Cells:
+    """Meet a request from an Arrow table whose columns may be of any type."""
     raw = Cells({name: simplified(table[name]) for name in request.names})
     return convert(raw, request, source, settings)
 
 
-class ParquetTable:
-    """One Parquet file. Opening it reads only its schema."""
-
-    def __init__(self, source: str, content: pa.Buffer, settings: DataSettings) -> None:
-        self.source = source
-        self.settings = settings
-        self._file = parquet.ParquetFile(pa.BufferReader(content))
-        self.names = self._file.schema_arrow.names
-
-    def read(self, request: Request) -> Cells:
-        """Decode only the columns that are asked for, and with `first_rows` only one batch of them."""
-        if request.first_rows is None:
-            table = self._file.read(request.names)
-        else:
-            batches = self._file.iter_batches(request.first_rows, columns=request.names)
-            table = pa.Table.from_batches([next(batches)])
-        return _converted(table, request, self.source, self.settings)
-
-
-class ParquetFolder:
-    """Subfolders named `column=value` supply that column, as text."""
-
-    def __init__(self, source: Source, settings: DataSettings) -> None:
-        self.source = source.name
-        self.settings = settings
-        files = source.files
-        if not files or any(pa.memory_map(str(path)).read(len(PARQUET_START)) != PARQUET_START for path in files):
-            raise DataError(
-                f"{source.name} is a folder, but not one of Parquet files alone. "
-                f"Name a file, or a pattern such as '{source.name}/*.csv'."
-            )
-
-        subfolders = [part for path in files for part in path.relative_to(source.path or "").parts[:-1]]
-        keys = dict.fromkeys(part.partition("=")[0] for part in subfolders if "=" in part)
-        folders = pa.schema([(key, pa.string()) for key in keys])
-
-        schemas = [parquet.read_schema(path) for path in files]
-        schema = pa.unify_schemas([*schemas, folders], promote_options="permissive")
-        self._dataset = dataset.dataset(
-            list(map(str, files)),
-            schema,
-            partitioning=dataset.partitioning(folders, flavor="hive"),
-            partition_base_dir=str(source.path),
-        )
-        self.names = schema.names
-
-    def read(self, request: Request) -> Cells:
-        """The files' rows end to end, in one schema. A column that some file lacks is null in its rows."""
-        if request.first_rows is None:
-            table = self._dataset.to_table(request.names)
-        else:
-            table = self._dataset.head(request.first_rows, request.names)
-        return _converted(table, request, self.source, self.settings)
+def range_index(schema: pa.Schema, n_rows: int) -> dict[str, range]:
+    """A named index of evenly spaced whole numbers, which pandas stores only as its start, stop and step."""
+    entries = (schema.pandas_metadata or {}).get("index_columns", [])
+    ranges = [entry for entry in entries if isinstance(entry, dict) and entry.get("name") not in (None, *schema.names)]
+    found = {str(entry["name"]): range(entry["start"], entry["stop"], entry["step"]) for entry in ranges}
+    return {name: numbers for name, numbers in found.items() if len(numbers) == n_rows}
 
 
 class FrameTable:
@@ -117,12 +65,14 @@ class ArrowTable:
     def __init__(self, source: str, table: pa.Table, settings: DataSettings) -> None:
         self.source = source
         self.settings = settings
+        for name, numbers in range_index(table.schema, len(table)).items():
+            table = table.append_column(name, pa.array(numbers, pa.int64()))
         self._table = table
         self.names = table.column_names
 
     def read(self, request: Request) -> Cells:
         """Only the columns that are asked for are converted."""
-        return _converted(self._table.slice(0, request.first_rows), request, self.source, self.settings)
+        return converted(self._table.slice(0, request.first_rows), request, self.source, self.settings)
 
     def sha256(self) -> str:
         """The checksum of the table as an Arrow stream. It stands in for that of a file."""
@@ -137,10 +87,3 @@ def in_memory(frame: pd.DataFrame | pa.Table, settings: DataSettings) -> FrameTa
     if isinstance(frame, pd.DataFrame):
         return FrameTable("the DataFrame", frame, settings)
     return ArrowTable("the table", frame, settings)
-
-
-def stata_table(source: str, content: pa.Buffer, settings: DataSettings) -> FrameTable:
-    """Open a .dta file. All of it is read at once."""
-    from auctionest.data.files.stata import StataTable  # which builds on FrameTable
-
-    return StataTable(source, content, settings)

@@ -3,10 +3,10 @@
 import io
 from collections import Counter
 from collections.abc import Collection, Sequence
-from xml.etree.ElementTree import ParseError
+from contextlib import suppress
 
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from auctionest.data.cells import FAILED, convert
 from auctionest.data.files.arrow_types import cell_text
@@ -45,7 +45,7 @@ class SheetTable:
         sheet = self._named(source, book, key) if settings.sheet is not None else self._found(source, book, key)
         self.source = f"{source}, sheet {sheet}"
 
-        rows = _sheet_rows(book, content, sheet)
+        rows = _with_errors(_cells(self.source, book, sheet), content, sheet)
         header = find_header(self.source, rows, hints, settings.header_row)
         self.names = [cell_text(cell) for cell in column_names(rows, header)]
         self._rows = rows[header + 1 :]
@@ -59,7 +59,7 @@ class SheetTable:
 
     def _found(self, source: str, book: CalamineWorkbook, key: str) -> str:
         """The only sheet with rows; or the only one with the columns; or the only one that is a table of numbers."""
-        tops = {name: book.get_sheet_by_name(name).to_python(nrows=HEADER_SEARCH) for name in book.sheet_names}
+        tops = {name: _cells(f"{source}, sheet {name}", book, name, HEADER_SEARCH) for name in book.sheet_names}
         sheets = [name for name, rows in tops.items() if len(rows) > 1] or book.sheet_names[:1]
         suitable = sheets
         if len(sheets) > 1 and key == "data.sheet":
@@ -95,17 +95,24 @@ class SheetTable:
         return without_totals(cells, rows[-LAST_ROWS:], request.numbers)
 
 
-def open_sheet(source: str, content: pa.Buffer, settings: DataSettings, hints: Collection[str], key: str) -> SheetTable:
-    """Raises ValueError for a damaged workbook, as the readers of other formats do."""
+def _cells(source: str, book: CalamineWorkbook, name: str, first_rows: int | None = None) -> list[list[object]]:
+    """A sheet's rows from its corner; or only the first of its filled area."""
+    sheet = book.get_sheet_by_name(name)
     try:
-        return SheetTable(source, content, settings, hints, key)
-    except (CalamineError, ParseError) as error:
-        raise ValueError(error) from None
+        return [list(row) for row in sheet.to_python(skip_empty_area=first_rows is not None, nrows=first_rows)]
+    except OverflowError:
+        good_rows = 0
+        with suppress(OverflowError):
+            for _ in sheet.iter_rows():
+                good_rows += 1
+        raise DataError(
+            f"{source}, row {good_rows + 1:,}: a cell is formatted as a date or a time, and its number is too large "
+            "for one. Format it as a number, or save the sheet as CSV."
+        ) from None
 
 
-def _sheet_rows(book: CalamineWorkbook, content: pa.Buffer, sheet: str) -> list[list[object]]:
+def _with_errors(rows: list[list[object]], content: pa.Buffer, sheet: str) -> list[list[object]]:
     """Rows of equal length, with `FAILED` in each cell that holds an error. Those may lie beyond the filled cells."""
-    rows: list[list[object]] = [list(row) for row in book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)]
     for row, column in failed_cells(content, sheet):
         rows += [[] for _ in range(row + 1 - len(rows))]
         _pad(rows[row], column + 1)
