@@ -55,12 +55,18 @@ def find_pair(columns: list[Column], single: AuctionId | None) -> AuctionId | No
         pair = [column for column in columns if column is first or column is second]
         codes = joint_codes(pair)
         is_finer = len(np.unique(codes)) > FINER * max(len(column.labels.categories) for column in pair)
-        if not is_finer or not (codes >= 0).any():
+        if not is_finer or not (codes >= 0).any() or _splits_by_a_trait(pair):
             continue
         found = judged(pair, columns)
         if found.score > max(CONVINCING, _to_beat(best, found)):
             best = found
     return best
+
+
+def _splits_by_a_trait(pair: list[Column]) -> bool:
+    """Beside an auction's id only another id, a time or a place will do. A bid's status would part its rows too."""
+    meanings = {"auction", "id", "time", "item", "place"}
+    return any("auction" in column.means for column in pair) and not all(column.means & meanings for column in pair)
 
 
 def _to_beat(best: AuctionId | None, pair: AuctionId) -> float:
@@ -136,8 +142,11 @@ def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
         score += 3
         signs.append(f"{flag.name} marks one row in each")
     evidence = "; ".join(signs)
-    is_named = any("auction" in column.means and column.says_only("auction", "id") for column in parts)
-    if not (counter or flag or (is_named and typical <= FEW_ROWS)):  # a fact that no two lots share groups them as well
+    is_named = any("auction" in column.means for column in parts)
+    is_named &= all(column.says_only("auction", "id", "time") for column in parts)
+    if not (
+        counter or flag or (is_named and 1 < typical <= FEW_ROWS)
+    ):  # a fact that no two lots share groups them as well
         evidence = f"{HINT}, from {evidence}"
     return AuctionId(parts, groups, float(score), evidence)
 

@@ -54,9 +54,11 @@ def find_bid(groups: Groups, columns: list[Column]) -> tuple[Column, str] | None
 
 
 def _may_be_bids(groups: Groups, column: Column) -> bool:
-    """Unless it is named like money, it must be named like nothing else, and seldom tie as an index or a code does."""
-    seldom_ties = groups.distinct(column).sum() >= MOST * len(groups.rows)
-    return bool(column.means & {"bid", "money"} or (seldom_ties and not column.means & _NO_BID))
+    """Most rows have one. Unless named like money, it is named like nothing else, and seldom ties as an index does."""
+    if np.isnan(groups.numbers(column)).mean() > 0.5:
+        return False
+    seldom_ties = np.median(groups.distinct(column)) > 1 and groups.distinct(column).sum() >= MOST * len(groups.rows)
+    return bool(column.means & {"bid", "money"} or (seldom_ties and not column.means & {*_NO_BID, "auction"}))
 
 
 def _numbers_rows(groups: Groups, column: Column) -> bool:

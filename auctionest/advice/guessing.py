@@ -10,10 +10,11 @@ from auctionest.advice.market import BEST, find_reserve, find_scale, find_side, 
 from auctionest.advice.price_list import guess_price_list
 from auctionest.advice.survey import Column, guess_roles
 from auctionest.advice.words import meanings_of
+from auctionest.checks.flags import as_flag
 from auctionest.checks.winner import MIDDLE_WINS
 from auctionest.data.files.by_hand import NoHeaderError, is_number
 from auctionest.data.files.opening import open_table
-from auctionest.data.layout import AMOUNT_ROLES, ROLES, column_of, is_unset
+from auctionest.data.layout import AMOUNT_ROLES, COUNT_ROLES, ROLES, column_of, is_unset
 from auctionest.data.reshape import WideTable
 from auctionest.data.settings import UNSET, DataSettings
 from auctionest.data.sources import Inputs
@@ -150,7 +151,7 @@ def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: l
     for column, marked in outcomes:
         if bids.in_the_middle(marked):
             guesses.unfit = f"By column '{column.name}', {MIDDLE_WINS}."
-    if bids.price is not None and bids.is_history:
+    if bids.price is not None and guesses.shape == "history":
         column, end, share = bids.price
         optional["price"] = Guess(column.name, f"one amount for each auction: the {BEST[end]} bid in {share:.0%}")
     guesses.roles |= {role: guess for role, guess in optional.items() if guess}
@@ -174,17 +175,32 @@ def _add_by_name(guesses: Guesses, table: Table, settings: DataSettings, columns
     """Roles that no content reveals; and all of them, for a table of no known shape."""
     taken = [guess.value for guess in guesses.roles.values()]
     counters = [column.name for column in columns if column.counts_rows]
-    amounts = [column.name for column in columns if column.may_be_money]
+    by_name = {column.name: column for column in columns}
     for role, name in guess_roles(table, settings, counters).items():
         if name not in taken and (guesses.shape == "unknown" or role in _BY_NAME_ALONE):
-            guesses.roles.setdefault(role, Guess(name, BY_NAME, firm=role not in AMOUNT_ROLES or name in amounts))
+            guesses.roles.setdefault(
+                role, Guess(name, BY_NAME, firm=name in by_name and _may_play(by_name[name], role))
+            )
     if guesses.shape == "unknown" and (side := side_by_words([column.name for column in columns])):
         guesses.keys["side"] = side
 
 
+def _may_play(column: Column, role: str) -> bool:
+    """The least that a role asks of a column's content."""
+    if role == "allocation":
+        are_shares = column.numbers is not None and not ((column.numbers < 0) | (column.numbers > 1)).any()
+        return are_shares or as_flag(column.labels) is not None
+    if role in COUNT_ROLES:
+        return column.numbers is not None and not column.has_fractions
+    return column.may_be_money if role in AMOUNT_ROLES else not column.has_fractions
+
+
 def _settle_own_name(guesses: Guesses, role: str, column: Column) -> None:
     """A run takes a column with a role's own name for that role. So one that failed the role's test must be unset."""
-    if any(guess.firm and column.name == guess.value for guess in guesses.roles.values()) or role in guesses.roles:
+    own = guesses.roles.get(role)
+    if own is not None and not own.firm and own.value == column.name:  # commenting it out would change nothing
+        guesses.roles[role] = Guess(column.name, f"{BY_NAME}, though it {own.evidence.removeprefix(CHECK)}")
+    if own is not None or any(guess.firm and column.name == guess.value for guess in guesses.roles.values()):
         return
     is_list = guesses.shape == "prices"
     failed = {

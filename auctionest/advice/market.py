@@ -142,7 +142,9 @@ def find_scale(bids: Bids) -> Guess | None:
     if removed < SOME_SHARE:
         return Guess(column.name, "a size, by its name, though bids per unit of it vary about as much", False)
     evidence = f"dividing by it removes {removed:.0%} of the variance of log bids between auctions"
-    return Guess(column.name, evidence, firm=bool(removed >= LARGE_SHARE and not bids.is_history))
+    if removed < LARGE_SHARE or bids.is_history:
+        return Guess(column.name, evidence, firm=False)
+    return Guess.of(column.name, evidence, borne_out=described)
 
 
 def _is_outcome(bids: Bids, fact: Array, described: bool) -> bool:

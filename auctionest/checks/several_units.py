@@ -135,7 +135,7 @@ def _price_and_quantity(table: pd.DataFrame, auction: Array, seat: Array) -> str
     several = by_seat.size() > 1
     changes = by_seat.diff()
     is_step_number = (changes.abs() == 1).sum() >= NEARLY_ALL * changes.count()
-    varies = (by_seat.nunique()[several] > 1).mean() > NEARLY_ALL
+    varies = (by_seat.nunique()[several] > 1).mean() > MOST
     table = table.loc[:, varies & ~is_step_number & ((table > 0).mean() >= NEARLY_ALL)]
 
     totals = table.groupby([auction, seat]).sum().groupby(level=0)

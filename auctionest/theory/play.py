@@ -139,6 +139,7 @@ class Margins:
     wins: Array
 
     @classmethod
+    @np.errstate(over="ignore")  # the margin on a bid of zero is infinite, which a median can bear
     def of(cls, bids: Array, values: Array, chances: Array, winning: Array, quality: Quality = ALIKE) -> "Margins":
         """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
         if not quality.shifts.any():

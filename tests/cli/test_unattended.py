@@ -188,11 +188,13 @@ def change(what, monkeypatch):
     elif what == "version":
         monkeypatch.setattr(estimate, "VERSION", "99")
         monkeypatch.setattr("auctionest.pipeline.VERSION", "99")
+    elif what in ("estimates.csv", "report.html"):
+        os.truncate(f"out/{what}", 60 if what.endswith("csv") else 0)
     else:
         Path("out/estimates.tex").unlink()
 
 
-@pytest.mark.parametrize("what", ["data", "config", "version", "missing file"])
+@pytest.mark.parametrize("what", ["data", "config", "version", "estimates.csv", "report.html", "missing file"])
 def test_if_changed_runs_once_after_a_change(cli, previous, monkeypatch, what):
     change(what, monkeypatch)
     assert "Report:" in cli(*RUN, "--if-changed").output
@@ -252,7 +254,7 @@ def test_a_bootstrap_resumes_with_the_same_numbers(cli, computed, monkeypatch, m
     assert len(computed) == total and contents("out") == contents("unbroken")
 
 
-@pytest.mark.parametrize("what", ["data", "config", "version", "damage"])
+@pytest.mark.parametrize("what", ["data", "config", "version", "estimates.csv", "report.html", "damage"])
 def test_saved_work_is_not_reused_after_a_change(cli, computed, monkeypatch, what):
     interrupt(cli, monkeypatch, 1, *RUN)
     [saved] = Path(".out.resume").rglob("*.npz")

@@ -17,8 +17,8 @@ from auctionest.errors import DataError
 
 Record = dict[str, Any]
 
-_STANDING = (None, "valid", "pending", "active")
-"""The statuses of a bid that competed, and of an award that holds."""
+_STANDING = (None, "valid", "pending", "active", "qualified")
+"""The statuses of a bid that competed, and of an award that holds. The last is not standard, but publishers use it."""
 _COUNTS = ("validBids", "bids", "bidders")
 """The statistics that count a lot's bids. Only the first leaves the invalid ones out."""
 _OTHER_CURRENCY = "tender in another currency"
@@ -55,6 +55,7 @@ def _references(record: Record, singular: str) -> tuple[str, ...]:
     """The ids under a field such as `relatedLot`, or under its plural."""
     several = record.get(f"{singular}s")
     ids = several if isinstance(several, list) else [_cell(record, singular)]
+    ids = [item.get("id", item.get("lotId")) if isinstance(item, dict) else item for item in ids]
     return tuple(sorted({str(item) for item in ids if item is not None}))
 
 
@@ -259,9 +260,11 @@ class Releases:
 
         frame = pd.DataFrame([row for lot in lots for row in lot.rows()], dtype=object).dropna(axis=1, how="all")
         if "bid" not in frame and "price" not in frame:
+            left_out = "; ".join(f"{reason}: {count:,}" for reason, count in (+self._skipped).items()) or "nothing"
             raise DataError(
                 f"{self.source} is Open Contracting data, but no valid bid or award in it has an amount. Bids are "
-                "read from bids.details and awards from awards; a record's linked releases are not fetched."
+                "read from bids.details and awards from awards; a record's linked releases are not fetched. "
+                f"Left out: {left_out}."
             )
         return FrameTable(self.source, frame, self.settings)
 

@@ -19,6 +19,8 @@ from auctionest.errors import DataError
 QUOTE = '"'
 TYPICAL_ROWS = 200
 """What a file's rows look like is judged from this many first lines that leave no cell open."""
+FIRST_RECORDS = 20
+"""If so many first rows are equally wide, that is the table's width."""
 
 
 class RowReader(Protocol):
@@ -58,9 +60,17 @@ class _Lines:
         closed_rows = (self.cells(line) for line in self.lines if self.is_closed(line))
         typical = list(islice(filter(None, closed_rows), TYPICAL_ROWS))
         widths = [len(row) for row in typical]
-        self.width = width or max(widths, key=widths.count, default=1)
+        self.width = width or self._width_of_records() or max(widths, key=widths.count, default=1)
         columns = zip(*(row for row in typical if len(row) == self.width), strict=True)
         self._numeric = [index for index, cells in enumerate(columns) if 2 * sum(map(is_number, cells)) >= len(cells)]
+
+    def _width_of_records(self) -> int | None:
+        """That of the first rows, if they are well formed and agree. Every one of them may take several lines."""
+        try:
+            widths = {len(row) for row in islice(self._reader(self.lines, strict=True), FIRST_RECORDS) if row}
+        except csv.Error:
+            return None
+        return widths.pop() if len(widths) == 1 else None
 
     def is_closed(self, line: str) -> bool:
         """Whether every quoted cell that begins on the line also ends there."""
