@@ -90,5 +90,8 @@ def test_the_readme_links_every_page(root):
 
 
 def test_every_code_has_one_row_in_the_manual(root):
-    rows = re.findall(r"^\| `([a-z-]+)` \|", (root / "docs/checks.md").read_text(encoding="utf-8"), re.M)
+    tables = re.findall(
+        r"^\| code \|.*?\n\n", (root / "docs/checks.md").read_text(encoding="utf-8") + "\n", re.M | re.S
+    )
+    rows = re.findall(r"^\| `([a-z-]+)` \|", "".join(tables), re.M)
     assert sorted(rows) == sorted(CODES)

@@ -9,7 +9,7 @@ from auctionest.advice.guesses import CHECK, Guess, Guesses
 from auctionest.advice.market import BEST, find_reserve, find_scale, find_side, side_by_marks, side_by_words
 from auctionest.advice.price_list import guess_price_list
 from auctionest.advice.survey import Column, guess_roles
-from auctionest.advice.words import meanings_of
+from auctionest.advice.words import meanings_of, words_in
 from auctionest.checks.flags import as_flag
 from auctionest.checks.winner import MIDDLE_WINS
 from auctionest.data.files.by_hand import NoHeaderError, is_number
@@ -115,8 +115,8 @@ def _bids_in(found: AuctionId | None, columns: list[Column], given: dict[str, Co
         return None
     free = [column for column in free if column is not bid]
     bidder = given.get("bidder") or find_bidder(found.groups, free)
-    # A list of prices that is grouped by year has an outcome in this place. Only a bidder can have a final bid.
-    is_outcome = "winner" in bid.means or ("final" in bid.means and ("bid" not in bid.means or bidder is None))
+    # A list of prices that is grouped by year has an outcome in this place. A "final bid" may be each bidder's.
+    is_outcome = "winner" in bid.means or ("final" in bid.means and not {"final", "bid"} <= set(words_in(bid.name)))
     if is_outcome and "bid" not in given:
         return None
     others = [column for column in columns if column not in (*found.columns, bid, bidder)]

@@ -1,6 +1,7 @@
 """A commented config, from what `check` found."""
 
 import json
+import re
 import shlex
 import textwrap
 from typing import Any
@@ -38,6 +39,7 @@ _IF_OPEN = {"fpa-winner": "spa-fixedpoint", "gpv": "ht-bounds"}
 _SHOW_COMPETITION = {"bid", "action", "winner", "n_bidders", "potential_bidders"}
 """With none of these roles, a table says nothing of how many bid."""
 _OPEN_WORDS = {"hammer", "closing", "opening", "starting"}
+_DOUBT = re.compile(f"^{CHECK}(only a hint, )?")
 WIDTH = 110
 """Of the comment that lists the other columns."""
 
@@ -104,7 +106,7 @@ def doubts(found: dict[str, Any], side_stated: bool = True) -> list[str]:
     guesses = {f"data.columns.{role}": guess for role, guess in found["guesses"]["roles"].items()}
     guesses |= {f"data.{key}": guess for key, guess in found["guesses"]["keys"].items()}
     lines = [
-        one_line(f"Check {key}: {guess['value']} ({guess['evidence'].removeprefix(CHECK)}).")
+        one_line(f"Check {key}: {guess['value']} is only a hint ({_DOUBT.sub('', guess['evidence'])}).")
         for key, guess in guesses.items()
         if guess["firm"] and guess["evidence"].startswith(CHECK)
     ]

@@ -19,7 +19,7 @@ MIDDLE_SPREAD = 0.15
 """Winners lie in the middle if their places among the bids, from 0 to 1, are this close. By chance it is about 0.25."""
 FEWEST_TELLING = 20
 """With fewer auctions of three bids, the winners' places say nothing."""
-MIDDLE_WINS = "a bid from the middle wins, as when the bid nearest the mean does. No method here fits that rule"
+MIDDLE_WINS = "a bid from the middle wins, as when the bid nearest the mean does, and no method here fits that rule"
 
 
 def middle_wins(below: Array, sizes: Array) -> bool:

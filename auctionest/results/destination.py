@@ -142,7 +142,8 @@ class Destination:
             text = (self.path / self.manifest).read_text(encoding="utf-8")
             stored = json.loads(text)
             facts = stored | stored["input"]
-            whole = all((self.path / name).stat().st_size for name in stored["files"])
+            sizes = {name: (self.path / name).stat().st_size for name in stored["files"]}
+            whole = all(size or name.startswith("figures/") for name, size in sizes.items())
             whole &= all(checksum(self.path / name) == stated for name, stated in stored["checksums"].items())
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None

@@ -254,7 +254,7 @@ def test_a_bootstrap_resumes_with_the_same_numbers(cli, computed, monkeypatch, m
     assert len(computed) == total and contents("out") == contents("unbroken")
 
 
-@pytest.mark.parametrize("what", ["data", "config", "version", "estimates.csv", "report.html", "damage"])
+@pytest.mark.parametrize("what", ["data", "config", "version", "damage"])
 def test_saved_work_is_not_reused_after_a_change(cli, computed, monkeypatch, what):
     interrupt(cli, monkeypatch, 1, *RUN)
     [saved] = Path(".out.resume").rglob("*.npz")

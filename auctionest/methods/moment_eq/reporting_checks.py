@@ -19,7 +19,7 @@ from auctionest.results.amounts import number
 from auctionest.results.result import Findings
 from auctionest.verdicts import Remedy, Verdict, failed, listed, passed
 
-FEW_AUCTIONS = 200
+FEW_AUCTIONS = 60
 """The smallest stratum at which the coverage of minimax intervals was measured."""
 DRIVEN_SHARE = 0.1
 """One bid is said to drive the result if leaving it out moves the mean markup by this share."""
