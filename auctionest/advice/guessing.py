@@ -4,24 +4,20 @@ import re
 
 from auctionest.advice.auction_id import AuctionId, find_auction_id, find_pair, judged
 from auctionest.advice.bid_table import MOST, SEALED_REPEATS, Bids, find_bid, find_bidder
-from auctionest.advice.groups import MOST_MARKS, NEARLY_ALL
-from auctionest.advice.guesses import CHECK, Guess, Guesses
-from auctionest.advice.market import BEST, find_reserve, find_scale, find_side, side_by_marks, side_by_words
+from auctionest.advice.by_name import add_by_name, settle_own_name
+from auctionest.advice.guesses import Guess, Guesses
+from auctionest.advice.market import BEST, find_reserve, find_scale, find_side, side_by_marks
 from auctionest.advice.price_list import guess_price_list
-from auctionest.advice.survey import Column, guess_roles
+from auctionest.advice.survey import Column
 from auctionest.advice.words import meanings_of, words_in
-from auctionest.checks.flags import as_flag
 from auctionest.checks.winner import MIDDLE_WINS
 from auctionest.data.files.by_hand import NoHeaderError, is_number
 from auctionest.data.files.opening import open_table
-from auctionest.data.layout import AMOUNT_ROLES, COUNT_ROLES, ROLES, column_of, is_unset
+from auctionest.data.layout import ROLES, column_of, is_unset
 from auctionest.data.reshape import WideTable
-from auctionest.data.settings import UNSET, DataSettings
+from auctionest.data.settings import DataSettings
 from auctionest.data.sources import Inputs
 from auctionest.data.table import Table
-
-_BY_NAME_ALONE = ("group", "allocation", "transfer")
-BY_NAME = f"{CHECK}taken by its name alone"
 
 
 def open_as_guessed(settings: DataSettings) -> tuple[Table, Guesses]:
@@ -80,10 +76,10 @@ def guess(table: Table, columns: list[Column], settings: DataSettings) -> Guesse
         guesses = guess_price_list(columns, given.get("price"))
     if isinstance(table, WideTable) and table.row_numbers:  # a config cannot name that column
         guesses.roles.pop("auction", None)
-    _add_by_name(guesses, table, settings, columns)
+    add_by_name(guesses, table, settings, columns)
     for role, column in stated.items():
         if column is not None and role not in given:
-            _settle_own_name(guesses, role, column)
+            settle_own_name(guesses, role, column)
     guesses.roles = {role: found for role, found in guesses.roles.items() if role not in unset}
     return guesses
 
@@ -169,46 +165,3 @@ def _bidder_guess(bids: Bids, bidder: Column) -> Guess:
     if bids.are_line_items or bids.repeating <= SEALED_REPEATS:
         return Guess.of(bidder.name, f"{names}, several in an auction", borne_out=is_named)
     return Guess(bidder.name, f"repeats within {bids.repeating:.0%} of auctions, so it may be no id", firm=False)
-
-
-def _add_by_name(guesses: Guesses, table: Table, settings: DataSettings, columns: list[Column]) -> None:
-    """Roles that no content reveals; and all of them, for a table of no known shape."""
-    taken = [guess.value for guess in guesses.roles.values()]
-    counters = [column.name for column in columns if column.counts_rows]
-    by_name = {column.name: column for column in columns}
-    for role, name in guess_roles(table, settings, counters).items():
-        if name not in taken and (guesses.shape == "unknown" or role in _BY_NAME_ALONE):
-            guesses.roles.setdefault(
-                role, Guess(name, BY_NAME, firm=name in by_name and _may_play(by_name[name], role))
-            )
-    if guesses.shape == "unknown" and (side := side_by_words([column.name for column in columns])):
-        guesses.keys["side"] = side
-
-
-def _may_play(column: Column, role: str) -> bool:
-    """The least that a role asks of a column's content."""
-    if role == "allocation":
-        are_shares = column.numbers is not None and not ((column.numbers < 0) | (column.numbers > 1)).any()
-        return are_shares or as_flag(column.labels) is not None
-    if role in COUNT_ROLES:
-        return column.numbers is not None and not column.has_fractions
-    return column.may_be_money if role in AMOUNT_ROLES else not column.has_fractions
-
-
-def _settle_own_name(guesses: Guesses, role: str, column: Column) -> None:
-    """A run takes a column with a role's own name for that role. So one that failed the role's test must be unset."""
-    own = guesses.roles.get(role)
-    if own is not None and not own.firm and own.value == column.name:  # commenting it out would change nothing
-        guesses.roles[role] = Guess(column.name, f"{BY_NAME}, though it {own.evidence.removeprefix(CHECK)}")
-    if own is not None or any(guess.firm and column.name == guess.value for guess in guesses.roles.values()):
-        return
-    is_list = guesses.shape == "prices"
-    failed = {
-        "auction": is_list and len(column.labels.categories) < NEARLY_ALL * len(column.labels),
-        "winner": is_list and column.numbers is not None and len(column.labels.categories) > MOST_MARKS,
-        "reserve": guesses.shape != "unknown",
-    }
-    if failed.get(role):
-        guesses.roles[role] = Guess(UNSET, f"{CHECK}set because column {column.name} does not behave like one")
-    else:
-        guesses.roles[role] = Guess(column.name, BY_NAME)

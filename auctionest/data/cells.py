@@ -68,8 +68,9 @@ def as_names(
     text = as_text(column, markers)
     if settings.missing is not None or text.null_count == column.null_count:
         return text
-    others = pc.unique(text).drop_null().to_pandas()
-    labels = [marker for marker in (*_CODES, *_NAMES, *_GRADES) if _is_one_of(marker, others, is_trait)]
+    blanked = as_text(pc.unique(column.filter(pc.is_null(text))), [""]).to_pylist()
+    doubtful = [marker for marker in (*_CODES, *_NAMES, *_GRADES) if marker in blanked]
+    labels = [marker for marker in doubtful if _is_one_of(marker, pc.unique(text).drop_null().to_pandas(), is_trait)]
     return as_text(column, [marker for marker in markers if marker not in labels]) if labels else text
 
 

@@ -66,11 +66,12 @@ def test_nested_fields_long_ids_and_gaps(saved):
         ([1.5, 2.5], "is JSON, but its item 1"),
         ([], "is JSON"),
         (LINES[:-9], "line 150, character .*not valid JSON"),
+        ("// bids\n" + LINES, "line 1, character 1: not valid JSON"),
         ('[{"bid": 1, "bid": 2}]', "two values for 'bid'"),
         ('{"a":' * 100_000, "nested over 50 levels"),
         ([{str(place): 1} for place in range(2_001)], "over 2,000 different fields"),
     ],
-    ids=["wrapped", "rows", "numbers", "empty", "cut", "twice", "deep", "wide"],
+    ids=["wrapped", "rows", "numbers", "empty", "cut", "comment", "twice", "deep", "wide"],
 )
 def test_other_json_is_refused_as_json(saved, content, words):
     with pytest.raises(DataError, match=f"t.json.*{words}"):

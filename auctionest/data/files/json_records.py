@@ -21,8 +21,8 @@ MAX_DEPTH = 50
 """The most objects and arrays that may lie within one another."""
 MAX_COLUMNS = 2_000
 """Records with more different fields than this keep data in the fields' names."""
-_START = re.compile(rb"""\s*(\{\s*["}]|\[\s*[\[\]{"]|\[[\s\d.,eE+-]+\]?\s*$)""")
-"""An object; an array of objects, arrays or texts; or an array of numbers. A heading in brackets is none of these."""
+_START = re.compile(rb"""(\s*(```|//|#).*\n)*+\s*(\{\s*["}]|\[\s*[\[\]{"]|\[[\s\d.,eE+-]+\]?\s*$)""")
+"""After any comments: an object, or an array of objects, arrays, texts or numbers. A title in brackets is none."""
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
 _SPACE = re.compile(r"\s*")
 _WHAT_IS_READ = "Give an array of records, one record on each line, or an Open Contracting package; or save it as CSV."
@@ -80,7 +80,7 @@ def _documents(source: str, text: str) -> list[Any]:
         except json.JSONDecodeError as error:
             raise DataError(
                 f"{source}, line {error.lineno:,}, character {error.colno:,}: not valid JSON ({error.msg}). "
-                "It may be cut short: save it again."
+                "Mend it there or, if it was cut short, save it again."
             ) from None
         documents.append(document)
     return documents
