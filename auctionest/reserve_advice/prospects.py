@@ -190,7 +190,14 @@ def _from_draws(
     losses = drawn.proceeds[:, MOST, choices].max(axis=1, keepdims=True) - drawn.proceeds[:, LEAST, choices]
     regrets = np.full(len(reserves), np.inf)
     regrets[choices] = critical_value(losses, (1 + level) / 2)
-    return Payoffs(reserves, proceeds, at_the_best(raw.sold, drawn.sold), at_the_best(raw.gains, drawn.gains), regrets)
+
+    # The reserves beside the best may be best too, even if no draw says so. Few reserves sell very unlike shares.
+    beside = known & (np.abs(np.arange(len(reserves)) - peak) <= 1)
+    near = raw.sold[ENDS][:, beside]
+    least, most = near + OUTWARD * critical_value(np.abs(drawn.sold[:, ENDS][..., beside] - near), level)
+    sold = at_the_best(raw.sold, drawn.sold)
+    sold = np.where(known, widened(sold, least.min(), most.max()), sold)
+    return Payoffs(reserves, proceeds, sold, at_the_best(raw.gains, drawn.gains), regrets)
 
 
 def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:

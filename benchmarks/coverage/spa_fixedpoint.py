@@ -70,7 +70,7 @@ DESIGNS = [
         effort=0.25,
         sizes=(200, 2_000),
     ),
-    named("Pareto and gamma", [stats.pareto(3), stats.gamma(4, scale=0.4)], 0.0, held_out=True, effort=0.5),
+    named("Pareto and gamma", [stats.pareto(3), stats.gamma(4, scale=0.4)], 0.0, effort=0.5),
     anonymous(
         "lognormal costs, mistyped", stats.lognorm(0.6), [3, 5], 2.0, True, flaws.mistyped, held_out=True, effort=0.5
     ),
@@ -85,7 +85,7 @@ DESIGNS = [
         effort=0.5,
     ),
     anonymous("Pareto, mistyped", stats.pareto(3), 3, 1.0, flaw=flaws.mistyped, held_out=True, effort=0.5),
-    named("log of trials, Weibulls", WEIBULLS, 1.0, np.linspace(1, 7, 9), held_out=True),
+    named("log of trials, Weibulls", WEIBULLS, 1.0, np.linspace(1, 7, 9)),
     *SECOND_PRICE,
 ]
 FINITE_SAMPLE = (

@@ -66,7 +66,7 @@ def _mistakes(table):
     lines = []
     table = table.assign(wrong=1 - table["covered"], silent=1 - table["covered_or_warned"])
     for (design, method), rows in table.groupby(["design", "method"]):
-        by_size = (own for _, own in rows.groupby("auctions"))
+        by_size = (rows[rows["auctions"] == size] for size in sorted(set(table["auctions"])))
         lines.append([design, f"`{method}`", *(_mean(own, share) for own in by_size for share in ("wrong", "silent"))])
     sizes = [f"{size:,}: {share}" for size in sorted(set(table["auctions"])) for share in ("wrong", "and silent")]
     return _markdown(["mistake", "method", *sizes], lines)

@@ -1,0 +1,16 @@
+"""From an outlook and its draws to the advice."""
+
+import numpy as np
+
+from auctionest.reserve_advice.prospects import Prospects, judge
+
+
+def test_the_share_sold_is_limited_for_every_reserve_that_may_be_best():
+    """Two bidders with uniform values, at a few reserves, and draws so exact that all have the same best one."""
+    grid = np.array([0, 0.2, 0.4, 0.65, 0.9])
+    floored = grid + (1 - grid) ** 3 / 3
+    outlook = np.repeat(np.array([floored, grid**2])[:, None], 3, axis=1)
+    draws = outlook + np.random.default_rng(0).normal(0, 1e-5, (99, *outlook.shape))
+    _, (_, region) = judge(Prospects(grid, np.ones(5, dtype=bool), outlook, outlook, draws), 0.0, 0.95)
+    np.testing.assert_allclose(region.best, [0.2, 0.65])
+    np.testing.assert_allclose(region.sale_probability, 1 - region.best[::-1] ** 2, atol=1e-4)
