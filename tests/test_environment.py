@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import matplotlib
 import pyarrow as pa
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import auctionest
 from auctionest.cli import app as command_line
@@ -78,10 +78,14 @@ def test_importing_and_calling_change_nothing_in_the_process(shell, tmp_path):
 
 def test_runs_in_several_threads_put_the_libraries_limits_back(table):
     auctionest.fpa_winner(table, NO_INFERENCE)  # the first run may load a library, which is then listed too
-    before = threadpool_info(), pa.cpu_count()
-    with ThreadPoolExecutor(3) as pool:
+
+    def limits():  # libraries are listed in no fixed order
+        return {library["filepath"]: library["num_threads"] for library in threadpool_info()}, pa.cpu_count()
+
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = limits()
         list(pool.map(lambda _: auctionest.fpa_winner(table, NO_INFERENCE, jobs=1), range(6)))
-    assert (threadpool_info(), pa.cpu_count()) == before
+        assert limits() == before
 
 
 @pytest.mark.parametrize("method", ["gpv", "bce", "ht-bounds"])

@@ -141,7 +141,8 @@ def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs,
         peaks = np.array([_peak(proceeds, known) for proceeds in drawn.proceeds[:, ESTIMATE]])
         possible = _reserve_range(reserves, known, _may_be_best(reserves, known, peak, peaks, level) | is_best, own)
         region = _from_draws(reserves, raw, drawn, known, possible, level, peak, peaks)
-        region = replace(region, proceeds=widened(region.proceeds, *estimate.proceeds))
+        regrets = region.regrets + _between_reserves(reserves, raw, np.isfinite(region.regrets), own)
+        region = replace(region, proceeds=widened(region.proceeds, *estimate.proceeds), regrets=regrets)
 
         slack = np.broadcast_to(prospects.slack, grid.shape)[grid >= own]
         region.proceeds[LEAST] = np.maximum(region.proceeds[LEAST] - slack, own)
@@ -198,6 +199,18 @@ def _from_draws(
     sold = at_the_best(raw.sold, drawn.sold)
     sold = np.where(known, widened(sold, least.min(), most.max()), sold)
     return Payoffs(reserves, proceeds, sold, at_the_best(raw.gains, drawn.gains), regrets)
+
+
+def _between_reserves(reserves: Array, rows: _Rows, choices: Array, own: float) -> float:
+    """The most that a reserve between two `choices` could bring beyond the best of them.
+
+    From r to the next reserve s, proceeds rise by at most (s - r) P(sale at r), and fall by at most (s - own) times
+    the sales that are lost.
+    """
+    reserves, proceeds, sold = reserves[choices], rows.proceeds[ESTIMATE, choices], rows.sold[ESTIMATE, choices]
+    from_below = proceeds[:-1] + np.diff(reserves) * sold[:-1]
+    from_above = proceeds[1:] - (reserves[1:] - own) * np.diff(sold)
+    return float(np.max(np.minimum(from_below, from_above) - proceeds.max(), initial=0))
 
 
 def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:

@@ -29,6 +29,6 @@ def test_scoring_sees_a_miss():
 
 def test_a_sample_smaller_than_any_studied_warns():
     study = next(study for study in STUDIES if study.method == "moment-eq")
-    for auctions, warns in ((100, True), (2000, False)):
+    for auctions, warns in ((40, True), (60, False)):
         sample = study.draw(auctions, 0)
         assert ("a little narrow" in " ".join(study.run(sample.table, sample.config, {"draws": 19}).warnings)) == warns

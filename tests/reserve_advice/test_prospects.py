@@ -5,7 +5,7 @@ import numpy as np
 from auctionest.reserve_advice.prospects import Prospects, judge
 
 
-def test_the_share_sold_is_limited_for_every_reserve_that_may_be_best():
+def test_the_advice_allows_for_a_best_reserve_between_those_on_the_grid():
     """Two bidders with uniform values, at a few reserves, and draws so exact that all have the same best one."""
     grid = np.array([0, 0.2, 0.4, 0.65, 0.9])
     floored = grid + (1 - grid) ** 3 / 3
@@ -14,3 +14,8 @@ def test_the_share_sold_is_limited_for_every_reserve_that_may_be_best():
     _, (_, region) = judge(Prospects(grid, np.ones(5, dtype=bool), outlook, outlook, draws), 0.0, 0.95)
     np.testing.assert_allclose(region.best, [0.2, 0.65])
     np.testing.assert_allclose(region.sale_probability, 1 - region.best[::-1] ** 2, atol=1e-4)
+
+    def proceeds(reserve):
+        return 1 / 3 + reserve**2 - 4 * reserve**3 / 3
+
+    assert region.safest == 0.4 and proceeds(0.5) - proceeds(0.4) <= region.loss < proceeds(0.5) / 3
