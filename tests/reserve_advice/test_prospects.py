@@ -18,4 +18,7 @@ def test_the_advice_allows_for_a_best_reserve_between_those_on_the_grid():
     def proceeds(reserve):
         return 1 / 3 + reserve**2 - 4 * reserve**3 / 3
 
-    assert region.safest == 0.4 and proceeds(0.5) - proceeds(0.4) <= region.loss < proceeds(0.5) / 3
+    # At most, the sales that are lost from 0.4 to 0.65 are all made just below 0.65.
+    most = proceeds(0.65) + 0.65 * (0.65**2 - 0.4**2)
+    assert region.safest == 0.4 and proceeds(0.5) - proceeds(0.4) <= region.loss
+    np.testing.assert_allclose(region.loss, most - proceeds(0.4), atol=1e-4)
