@@ -11,24 +11,29 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from auctionest import yaml_text
+from auctionest.advice.check import check_table
+from auctionest.advice.template import config_text, doubts
 from auctionest.comparison.compare import Comparison, compare_results
 from auctionest.config.document import ConfigSource, Document, read_document
-from auctionest.config.schema import resolve_config
+from auctionest.config.schema import Config, resolve_config
 from auctionest.config.validation import validate
 from auctionest.data.sources import Inputs
 from auctionest.errors import ConfigError, DataError
 from auctionest.guides import function_help
 from auctionest.inference.runner import Runner
-from auctionest.methods.moment_eq.equilibrium import Equilibrium, solve_in_money
 from auctionest.methods.moment_eq.settings import Design
 from auctionest.numerics.discrete import Discrete
-from auctionest.pipeline import method_named, run
+from auctionest.pipeline import method_named, predict_lots, run
+from auctionest.policy.backtest import Backtest
+from auctionest.policy.predict import Prediction
 from auctionest.results.charts import FIGURE_KINDS
 from auctionest.results.destination import claim
 from auctionest.results.folder import read_result, write_result
 from auctionest.results.result import Result, Simulation
+from auctionest.theory.minimax import Equilibrium, solve_in_money
 from auctionest.threads import available_cores
-from auctionest.verdicts import sentences
+from auctionest.verdicts import failures, merged, sentences
 from auctionest.version import VERSION
 
 
@@ -49,39 +54,48 @@ def _with_help(function: Function) -> Function:
 
 
 @_with_help
-def gpv(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    return _estimate("gpv", data, config, jobs)
+def gpv(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
+    return _estimate("gpv", data, config, jobs, settings)
 
 
 @_with_help
-def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    return _estimate("bce", data, config, jobs)
+def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
+    return _estimate("bce", data, config, jobs, settings)
 
 
 @_with_help
-def ht_bounds(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    return _estimate("ht-bounds", data, config, jobs)
+def ht_bounds(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
+    return _estimate("ht-bounds", data, config, jobs, settings)
 
 
 @_with_help
-def fpa_winner(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    return _estimate("fpa-winner", data, config, jobs)
+def fpa_winner(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
+    return _estimate("fpa-winner", data, config, jobs, settings)
 
 
 @_with_help
-def spa_fixedpoint(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    return _estimate("spa-fixedpoint", data, config, jobs)
+def spa_fixedpoint(
+    data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any
+) -> Result:
+    return _estimate("spa-fixedpoint", data, config, jobs, settings)
 
 
 @_with_help
-def moment_eq(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    return _estimate("moment-eq", data, config, jobs)
+def moment_eq(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
+    return _estimate("moment-eq", data, config, jobs, settings)
 
 
 def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", side: str = "sale") -> Equilibrium:
-    """Equilibrium bids and revenue for a sample of values or a frozen SciPy distribution.
+    """The symmetric equilibrium of a first-price auction.
 
-    `belief` is aggregate, individual or bayes-nash.
+    Args:
+        values: a sample of values, or a frozen SciPy distribution.
+        n_bidders: their number.
+        belief: `aggregate`, `individual` or `bayes-nash`.
+        side: `sale` or `procurement`.
+
+    Returns:
+        The `bids` at the `values`, the `mean_bid`, the `revenue` and the `beliefs`.
     """
     validate(Design, read_document({"n_bidders": n_bidders, "behaviour": belief, "side": side}))
     if hasattr(values, "ppf"):
@@ -94,19 +108,33 @@ def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", s
 
 
 @_with_help
-def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None) -> Result:
-    return _estimate("menu", data, config, jobs)
+def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
+    return _estimate("menu", data, config, jobs, settings)
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Read a result folder."""
+    """Read a result folder, of this format or an earlier one.
+
+    Args:
+        folder: one that a run or `save` wrote.
+
+    Returns:
+        The Result, with its model if the folder has one.
+    """
     return read_result(folder)
 
 
 def save(
     result: Result, folder: str | os.PathLike[str], *, report: bool = True, figure_formats: Sequence[str] = ()
 ) -> None:
-    """Write a result folder, as the command line does. `figure_formats` may add "pdf" and "svg" to the report's PNG."""
+    """Write a result folder, whole or not at all, as the command line does.
+
+    Args:
+        result: what a method or `load` returned.
+        folder: it is replaced, if a run wrote it.
+        report: whether to write report.html and its figures.
+        figure_formats: "pdf" and "svg", beside the report's PNG.
+    """
     kinds = [figure_formats] if isinstance(figure_formats, str) else list(figure_formats)
     for kind in kinds:
         if kind not in FIGURE_KINDS:
@@ -118,7 +146,14 @@ def save(
 
 
 def compare(*results: Result | str | os.PathLike[str]) -> Comparison:
-    """Line up results or result folders, the earliest first. A folder goes by its name, and a Result by its method."""
+    """Lay results side by side, and say what moved from each to the next.
+
+    Args:
+        results: Results or folders, the earliest first. A folder goes by its name, and a Result by its method.
+
+    Returns:
+        Their estimates in one table, what `moved`, and the `checks` on whether they can be compared.
+    """
     if len(results) < 2:
         raise ConfigError("There is nothing to compare. Give two results or more.")
     names = _distinct_names(results)
@@ -137,16 +172,90 @@ def _distinct_names(results: Sequence[Result | str | os.PathLike[str]]) -> list[
 
 
 def simulate(method: str, design: ConfigSource = None, *, seed: int = 0) -> Simulation:
-    """Draw a table with known truth for a method."""
+    """Draw a table with known truth.
+
+    Args:
+        method: the command's name, such as `ht-bounds`.
+        design: the simulator's keys, as a mapping or a YAML file.
+        seed: fixes the draw.
+
+    Returns:
+        The `table`, a `config` that estimates from it, and the `truth`.
+    """
     return run_simulation(method, read_document(design), seed)[0]
 
 
-def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None) -> Result:
+def check(data: Data = None, config: ConfigSource = None) -> dict[str, Any]:
+    """Describe a table, say which methods can read it, and check their assumptions, as `auctionest check` does.
+
+    Args:
+        data: a DataFrame, an Arrow table or a path.
+        config: a nested mapping, or the path of a YAML file.
+
+    Returns:
+        What `auctionest check --json` prints: the `columns`, `roles`, `problems` and, under `methods`, each one's
+        checks.
+    """
+    checked, frame = _resolved(data, read_document(config))
+    return check_table(checked, frame=frame)
+
+
+def init(data: Data, config: ConfigSource = None) -> dict[str, Any]:
+    """Guess a config from a table, as `auctionest init` does. Each doubtful guess is issued as a Python warning.
+
+    Args:
+        data: a DataFrame, an Arrow table or a path.
+        config: keys under `data` that are settled already.
+
+    Returns:
+        The config as a nested mapping, which every method takes.
+    """
+    checked, frame = _resolved(data, read_document(config))
+    found = check_table(checked, follow_flags=True, frame=frame)
+    settled = {key: value for key, value in checked.data.model_dump(exclude_unset=True).items() if value is not None}
+    for message in filter(None, [found["guesses"]["unfit"], *doubts(found, checked.data.side_stated)]):
+        warnings.warn(message, stacklevel=2)
+    guessed: dict[str, Any] = yaml_text.parse(config_text(found, settled), "init")[0]
+    return guessed
+
+
+def predicted(result: Result, data: Data, config: ConfigSource) -> Prediction:
+    """The work of `Result.predict`."""
+    prediction = predict_lots(result, *_source(data), read_document(config))
+    for check in failures(merged(prediction.verdicts), result.accepted):
+        warnings.warn(check["message"], stacklevel=3)
+    return prediction
+
+
+def backtested(result: Result, data: Data, config: ConfigSource) -> Backtest:
+    """The work of `Result.backtest`."""
+    prediction = predicted(result, data, config)
+    if prediction.seen is None:
+        raise DataError("The table has no prices or bids to score against. Name them with data.columns.")
+    return Backtest.of(prediction.table, prediction.seen)
+
+
+def _source(data: Data) -> tuple[str | None, pd.DataFrame | pa.Table | None]:
+    """The path, or else the table in memory."""
+    if isinstance(data, str | os.PathLike):
+        return os.fspath(data), None
+    return None, None if data is None else _as_table(data)
+
+
+def _resolved(data: Data, document: Document) -> tuple[Config, pd.DataFrame | pa.Table | None]:
+    path, frame = _source(data)
+    return resolve_config(document, path, in_memory=frame is not None), frame
+
+
+def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None, settings: dict[str, Any]) -> Result:
+    """A keyword is a key of the method's own section or, failing that, one that all methods share."""
     if jobs is not None and jobs < 1:
         raise ConfigError("jobs must be at least 1.")
-    frame = None if isinstance(data, str | os.PathLike | None) else _as_table(data)
-    path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
-    checked = resolve_config(read_document(config), path, in_memory=frame is not None)
+    section = method_named(method).section
+    document = read_document(config)
+    for key, value in read_document(settings).values.items():
+        document.merge(key if key in Config.model_fields else f"{section}.{key}", value, f"the keyword {key}")
+    checked, frame = _resolved(data, document)
     runner = Runner(checked.seed, jobs or available_cores())
     return run(method, checked, Inputs(checked.data), runner, frame)
 

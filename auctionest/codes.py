@@ -57,7 +57,8 @@ ESTIMATING = (
 )
 WRITING = ("no-lock", "missing-glyphs", "no-figure")
 COMPARING = ("runs-differ", "own-warnings")
+PREDICTING = ("flagged-lots", "missing-column", "backtest")
 UNCODED = "uncoded"
 """Given to the warnings of a result that was written before warnings had codes."""
 
-CODES = (*ASSUMPTIONS, *READING, *ESTIMATING, *WRITING, *COMPARING, UNCODED)
+CODES = (*ASSUMPTIONS, *READING, *ESTIMATING, *WRITING, *COMPARING, *PREDICTING, UNCODED)

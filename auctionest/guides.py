@@ -98,6 +98,8 @@ def function_help(name: str) -> str:
         "config: a nested mapping, or the path of a YAML file. Its main keys are",
         *_keys(name),
         "jobs: the number of workers, by default one per core. The numbers do not depend on it.",
+        f"Any other keyword is a key of the section {METHODS[name].section}, or `inference`, `seed`, `by` or `accept`.",
+        "It overrides the config.",
         "",
         "Returns a Result. Print it for a summary; its `estimates` and `tables` are DataFrames, and",
         "`warnings` has the checks that failed. Raises ConfigError, DataError or SolverError.",

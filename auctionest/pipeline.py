@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from auctionest.approximations import APPROXIMATIONS
 from auctionest.checks import few_auctions, few_draws, lone_lots, outliers
 from auctionest.checks.evidence import Evidence
 from auctionest.checks.precedence import settled
-from auctionest.config.schema import Config, config_sha256
+from auctionest.config.document import Document
+from auctionest.config.schema import Config, config_sha256, resolve_config
 from auctionest.data import assumed_bidders
 from auctionest.data.auctions import Auctions
 from auctionest.data.files.opening import open_table
@@ -21,11 +24,19 @@ from auctionest.data.files.typed import in_memory
 from auctionest.data.layout import Layout
 from auctionest.data.prepare import Reading, read_table
 from auctionest.data.sources import Inputs, combined, too_large
-from auctionest.errors import ConfigError, suggest
+from auctionest.data.table import find_column
+from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.inference.runner import Runner
+from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.model.covariates import Covariates
+from auctionest.model.model import MOST_REPLICATES, Model
 from auctionest.paths import rebase_paths
-from auctionest.regression_error import add_homogenization
+from auctionest.policy.new_lots import needed_columns
+from auctionest.policy.predict import Prediction, predict
+from auctionest.policy.report import reported
+from auctionest.regression_error import with_homogenization
 from auctionest.rehearsal import table_verdicts
 from auctionest.remedies import Trials
 from auctionest.results import invariants
@@ -35,8 +46,13 @@ from auctionest.results.result import Findings, Result, plain
 from auctionest.segments import Estimated, side_by_side
 from auctionest.table_figures import add_table_figures
 from auctionest.threads import libraries_limited
-from auctionest.verdicts import WHOLE, Check, failures, merged
+from auctionest.verdicts import WHOLE, Check, Verdict, codes_of, failed, failures, merged
 from auctionest.version import VERSION
+
+FIXED_BY_THE_RUN = ("side", "scale_by", "homogenize", "groups", "outliers", "assumed_bidders")
+"""The keys under `data` that cannot differ for a table of new lots."""
+FIRST_WITH_MODEL = (0, 11)
+"""The release from which a result has a model."""
 
 
 def method_named(name: str) -> Method:
@@ -46,7 +62,9 @@ def method_named(name: str) -> Method:
     return METHODS[name]
 
 
-def _read(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None, by: str | None = None) -> Reading:
+def _read(
+    inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None, by: str | list[str] | None = None
+) -> Reading:
     """The table as read, with the checksum of all that it came from in its ledger."""
     table = open_table(inputs, frame)
     with _enough_memory(table.source):
@@ -81,30 +99,78 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     with _enough_memory(ledger.source):
         evidence = Evidence.of(reading, method.bidders_sell(settings))
         of_table = table_verdicts(method, settings, evidence)
-    findings = estimator.estimate(reading.cleaned, settings, config.inference, runner)
+    level = config.inference.level
+    settings = _with_seller_value(settings, reading.cleaned, method)
+    fitted = estimator.estimate(reading.cleaned, settings, config.inference, runner)
+    fitted.approximations |= evidence.approximations
+    fitted.auctions_in[WHOLE] = ledger.summary()["auctions_used"]
+
+    of_regression: list[Verdict] = []
+    if reading.homogenized is not None:
+        fitted, of_regression = with_homogenization(fitted, reading.homogenized, method, config.inference, runner)
+    findings = reported(fitted, level)
     add_table_figures(findings, evidence.used)
-    findings.approximations |= evidence.approximations
-    findings.auctions_in[WHOLE] = ledger.summary()["auctions_used"]
+    findings.model = _completed(findings, reading, config.inference, runner)
+    estimates, tables = findings.estimates(), findings.tables()
 
     headlines = partial(estimator.headlines, settings=settings)
-    verdicts = ledger.verdicts + of_table
-    verdicts += outliers.check(evidence, headlines, findings.estimates(), method.same_headlines)
+    verdicts = ledger.verdicts + of_table + outliers.check(evidence, headlines, estimates, method.same_headlines)
     verdicts += findings.verdicts + lone_lots.check(evidence, findings.lone_lot_price)
-    verdicts = settled(verdicts, keeps_outliers=config.data.outliers == "keep")
+    verdicts = settled(verdicts, keeps_outliers=config.data.outliers == "keep") + of_regression
 
-    estimates, tables = findings.estimates(), findings.tables()
-    if reading.homogenized is not None:
-        estimates, tables, of_regression = add_homogenization(
-            findings, reading.homogenized, method, config.inference.level, runner
-        )
-        verdicts += of_regression
     verdicts += few_auctions.check(findings) + invariants.check(estimates, findings)
 
     sells = evidence.lowest_wins
     estimates = few_auctions.without_limits(findings, invariants.held_estimates(estimates, findings, sells))
     for name, table in tables.items():
         tables[name] = few_auctions.without_limits(findings, invariants.held_table(name, table, findings, sells))
-    return Estimated(findings, estimates, tables, with_affects(verdicts, estimates, findings.auctions_in), of_table)
+    return Estimated(
+        findings,
+        estimates,
+        tables,
+        with_affects(verdicts, estimates, findings.auctions_in),
+        of_table,
+        _units(reading.cleaned, findings),
+    )
+
+
+def _with_seller_value(settings: Any, auctions: Auctions, method: Method) -> Any:
+    """Proceeds are linear in the seller's value.
+
+    So where that has a column, one reserve for all lots needs its mean.
+    """
+    if "seller_value" not in auctions or settings.seller_value is not None:
+        return settings
+    values = of_all_lots(auctions, "seller_value")
+    if np.isnan(values).all():
+        raise DataError(
+            f"{auctions.ledger.source}: the column of seller's values is empty. Check data.columns.seller_value, or "
+            f"set {method.section}.seller_value."
+        )
+    return settings.model_copy(update={"seller_value": float(np.nanmean(values))})
+
+
+def _completed(findings: Findings, reading: Reading, inference: InferenceSettings, runner: Runner) -> Model | None:
+    """The method's model, with draws of participation and with the covariates' effects.
+
+    A set that is empty leaves no model, and a table that is too small for confidence limits leaves one without draws.
+    """
+    if findings.model is None or findings.empty:
+        return None
+    draws = min(findings.draws(inference), MOST_REPLICATES) * (findings.auctions_in[WHOLE] >= few_auctions.FEWEST)
+    model = findings.model.with_draws(draws, runner.generator("participation"))
+    if reading.homogenized is None or reading.settings.homogenize is None:
+        return model
+    covariates = Covariates.of(reading.homogenized, reading.settings.homogenize, draws, runner.generator("covariates"))
+    return replace(model, covariates=covariates)
+
+
+def _units(auctions: Auctions, findings: Findings) -> float:
+    """What turns an amount for each lot into a total in the table's own money: the lots, times their mean size."""
+    markets = findings.model.markets if findings.model else []
+    lots = sum(market.lots.estimate.sum() for market in markets) or len(auctions) + count_unsold(auctions)
+    sizes = [of_all_lots(auctions, key) for key in ("scale", "factor") if key in auctions]
+    return float(lots * np.mean(np.prod(sizes, axis=0)))
 
 
 def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
@@ -163,4 +229,57 @@ def _result(method: Method, config: Config, reading: Reading, found: Estimated, 
         charts=charts,
         config=plain(_filled_config(method, config, findings)),
         config_sha256=config_sha256(config, method),
+        model=findings.model,
+    )
+
+
+def predict_lots(result: Result, path: str | None, frame: pd.DataFrame | None, changes: Document) -> Prediction:
+    """Read a new table under the run's own `data` section, with these `changes` to it, and predict its lots."""
+    method = method_named(result.method)
+    if result.model is None:
+        raise ConfigError(_without_model(result))
+    if path is None and frame is None:
+        raise ConfigError("No table of new lots was given. Name one.")
+    document = Document({"data": deepcopy(result.config["data"]) | {"assumed_bidders": None}}, changes.name)
+    for key, value in changes.values.items():
+        if key != "data" or (isinstance(value, dict) and (fixed := set(value) & set(FIXED_BY_THE_RUN))):
+            named = key if key != "data" else f"data.{min(fixed)}"
+            raise ConfigError(
+                f"{changes.origin((key,))}: {named} is part of the model. To change it, run {result.method} again."
+            )
+        document.merge(key, value, changes.origin((key,)))
+    settings = resolve_config(document, path, in_memory=frame is not None).data
+
+    # The run's second table is looked up only for what the new one lacks.
+    table = open_table(Inputs(settings.model_copy(update={"join": None})), frame)
+    is_given = isinstance(changes.values.get("data"), dict) and "join" in changes.values["data"]
+    if settings.join and (is_given or not all(find_column(table, name) for name in needed_columns(result.config))):
+        table = open_table(Inputs(settings), frame)
+    with _enough_memory(table.source), libraries_limited(1):
+        prediction = predict(result.model, table, settings, result.config, method.section)
+
+    undermining = [check for check in failures(result.checks, result.accepted) if check["affects"]]
+    if undermining:
+        message = (
+            f"The run failed checks that may undermine these predictions: {', '.join(codes_of(undermining))}. Read "
+            "its warnings."
+        )
+        prediction.verdicts.append(failed("own-warnings", message))
+    return prediction
+
+
+def _without_model(result: Result) -> str:
+    if result.method in ("bce", "menu"):
+        return (
+            f"{result.method} bounds values without a model of how prices follow from them, so it cannot predict "
+            "lots. It has counterfactuals of its own; or use another method."
+        )
+    if tuple(map(int, result.version.split(".")[:2])) < FIRST_WITH_MODEL:
+        return (
+            f"This result of auctionest {result.version} has no model. Run {result.method} again, with the "
+            "config.yaml in its folder."
+        )
+    return (
+        f"This run of {result.method} left no model, since it has no distribution of values or no reserve to advise "
+        "on. Read its warnings, and for ht-bounds use another model than index."
     )

@@ -17,6 +17,7 @@ from auctionest.data.table import Table
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE
 from auctionest.methods.catalog import Method
+from auctionest.policy.report import reported
 from auctionest.segments import check_each
 from auctionest.verdicts import WHOLE, Verdict
 
@@ -82,7 +83,9 @@ class Rehearsal:
             auctions = part.cleaned.sample(SAMPLE)
             if hasattr(self._estimator, "rehearse"):
                 return list(self._estimator.rehearse(auctions, self._settings, self.config.inference))
-            findings = self._estimator.estimate(auctions, self._settings, NO_INFERENCE, Runner())
+            findings = reported(
+                self._estimator.estimate(auctions, self._settings, NO_INFERENCE, Runner()), NO_INFERENCE.level
+            )
             of_lone_lots = lone_lots.check(self._evidence(part), findings.lone_lot_price)
             return [*findings.verdicts, *of_lone_lots, *few_auctions.check(findings)]
 

@@ -4,17 +4,24 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Ledger
 from auctionest.data.prepare import Reading
 from auctionest.errors import AuctionestError, ConfigError
-from auctionest.results.result import Findings
+from auctionest.model.model import Model
+from auctionest.numerics.arrays import Array
+from auctionest.results.result import INTERVAL_COLUMNS, Findings
 from auctionest.section import Section
 from auctionest.verdicts import WHOLE, Verdict, failed
 
 Done = TypeVar("Done")
 
+TOTAL = "total"
+"""The group of the sums over all segments."""
+TOTALS = ["total.proceeds", "total.reserve_gain"]
+"""Over the table's lots, in its own money: the proceeds if each segment had its best reserve, and their gain."""
 TOPIC_LETTERS = 12
 """Messages of one code that start alike for so long are one problem."""
 
@@ -29,6 +36,8 @@ class Estimated:
     verdicts: list[Verdict]
     of_table: list[Verdict]
     """Those of the verdicts that needed no estimate."""
+    units: float = 0.0
+    """An amount for each lot, times this, is a total in the table's own money."""
 
 
 def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[str, Done], list[Verdict]]:
@@ -78,9 +87,28 @@ def side_by_side(reading: Reading, settings: Section, estimate: Callable[[Readin
     for table in dict.fromkeys(table for part in parts.values() for table in part.tables):
         tables[table] = _stacked({name: part.tables.get(table) for name, part in parts.items()})
     estimates = _stacked({name: part.estimates for name, part in parts.items()})
+    estimates = pd.concat([estimates, *_totals(list(parts.values()))], ignore_index=True)
     findings = _joined(settings, {name: part.findings for name, part in parts.items()})
     of_table = [verdict for part in parts.values() for verdict in part.of_table]
     return Estimated(findings, estimates, tables, verdicts, of_table)
+
+
+def _totals(parts: list[Estimated]) -> list[pd.DataFrame]:
+    """The TOTALS, if every segment has the advice on a reserve. Their errors are independent, and add in squares."""
+    if not all("revenue" in part.tables for part in parts):
+        return []
+
+    def per_lot(part: Estimated) -> list[Array]:
+        curve = part.tables["revenue"].pipe(lambda rows: rows[rows["group"] == WHOLE])[INTERVAL_COLUMNS].to_numpy()
+        is_cost = part.findings.model is not None and part.findings.model.rules.sign < 0
+        gain = part.estimates.loc[part.estimates["name"] == "reserve_gain", INTERVAL_COLUMNS].to_numpy()[0]
+        return [curve.min(axis=0) if is_cost else curve.max(axis=0), gain]
+
+    totals = np.array([part.units * np.array(per_lot(part)) for part in parts])  # by segment, total and column
+    bounds = totals[..., :2].sum(axis=0)
+    margins = np.linalg.norm(totals[..., 2:] - totals[..., :2], axis=0)
+    limits = np.maximum(bounds + [-1, 1] * margins, totals[..., 2:3].sum(axis=0))
+    return [pd.DataFrame(np.hstack([bounds, limits]), columns=INTERVAL_COLUMNS).assign(name=TOTALS, group=TOTAL)]
 
 
 def _account_for(whole: Ledger, part: Ledger) -> None:
@@ -98,6 +126,9 @@ def _within(segment: str, verdict: Verdict, every_group: Iterable[str] = ()) -> 
     """A segment's verdict, with a topic by which it merges with the like verdicts of other segments."""
     opening = "".join(filter(str.isalpha, verdict.message))[:TOPIC_LETTERS]
     groups = [_label(segment, group) for group in verdict.groups or every_group] if verdict.affects else []
+    if verdict.affects and "reserve_gain" in verdict.affects:
+        verdict = replace(verdict, affects=[*verdict.affects, *TOTALS])
+        groups.append(TOTAL)
     return replace(verdict, group=_label(segment, verdict.group), topic=verdict.topic or opening, groups=groups)
 
 
@@ -121,6 +152,7 @@ def _joined(settings: Section, parts: dict[str, Findings]) -> Findings:
         diagnostics[name] = findings.diagnostics | {"settings": worked_out}
 
     charts = {chart.name: chart for findings in parts.values() for chart in findings.charts}
+    models = {name: findings.model for name, findings in parts.items() if findings.model is not None}
     return Findings(
         settings,
         next(iter(parts.values())).inference,
@@ -130,6 +162,7 @@ def _joined(settings: Section, parts: dict[str, Findings]) -> Findings:
         key_assumptions=_shared_first({name: findings.key_assumptions for name, findings in parts.items()}),
         charts=list(charts.values()),
         approximations={name for findings in parts.values() for name in findings.approximations},
+        model=Model(next(iter(models.values())).rules, segments=models) if models else None,
     )
 
 

@@ -10,8 +10,8 @@ import pytest
 import yaml
 
 import auctionest
+from auctionest.regression_error import widen_estimates
 from auctionest.results.answer import answer
-from auctionest.results.widening import widen_estimates
 from auctionest.table_figures import bar_edges
 from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, failed, status
 

@@ -34,13 +34,15 @@ OUTLIER_RATIO = 100
 """An amount that is so many times the median is named as a problem."""
 
 
-def check_table(config: Config, follow_flags: bool = False) -> dict[str, Any]:
+def check_table(config: Config, follow_flags: bool = False, frame: pd.DataFrame | None = None) -> dict[str, Any]:
     """Roles without a column are guessed, so that the methods can be tried on a table that has no config yet.
 
     With `follow_flags`, the methods are tried under every firm guess, as `init` will write them. Otherwise the side
     is left as the config has it, and a config that names columns is tried as it is written.
     """
-    table, opening = open_as_guessed(config.data.model_copy(update={"assumed_bidders": None}))  # only real columns
+    table, opening = open_as_guessed(
+        config.data.model_copy(update={"assumed_bidders": None}), frame
+    )  # only real columns
     opened = opening.applied_to(config.data)
     columns = survey(table, opened)
     guesses = guess(table, columns, opened)

@@ -2,6 +2,8 @@
 
 import re
 
+import pandas as pd
+
 from auctionest.advice.auction_id import AuctionId, find_auction_id, find_pair, judged
 from auctionest.advice.bid_table import MOST, SEALED_REPEATS, Bids, find_bid, find_bidder
 from auctionest.advice.by_name import add_by_name, settle_own_name
@@ -20,19 +22,19 @@ from auctionest.data.sources import Inputs
 from auctionest.data.table import Table
 
 
-def open_as_guessed(settings: DataSettings) -> tuple[Table, Guesses]:
+def open_as_guessed(settings: DataSettings, frame: pd.DataFrame | None = None) -> tuple[Table, Guesses]:
     """The table, opened again if it proves to have no header or to be wide; and those guesses."""
     inputs = Inputs(settings)
     guesses = Guesses()
 
     def reopened() -> Table:
         inputs.settings = guesses.applied_to(settings)
-        return open_table(inputs)
+        return open_table(inputs, frame)
 
     try:
-        table = open_table(inputs)
+        table = open_table(inputs, frame)
         numeric = [name for name in table.names if is_number(name) and not re.fullmatch(r"(19|20)\d\d", name)]
-        headless = settings.header_row is None and 3 * len(numeric) >= len(table.names)
+        headless = frame is None and settings.header_row is None and 3 * len(numeric) >= len(table.names)
     except NoHeaderError:
         headless = True
     if headless:

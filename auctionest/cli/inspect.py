@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ import typer
 from auctionest.cli import console
 from auctionest.cli.streams import print_file
 from auctionest.errors import DataError, OutputError
+from auctionest.results.whole_file import write_whole
 from auctionest.verdicts import failures
 
 EXAMPLE_LETTERS = 40
@@ -173,36 +173,19 @@ def init(
         if os.path.lexists(out) and not force:
             raise OutputError(f"Cannot write {out} (File exists). Give -o another file, or add --force.")
         try:
-            _write_whole(out, f"{_EDITOR_LINE}{FILE_NAME}\n{text}")
+            write_whole(out, lambda file: file.write_text(f"{_EDITOR_LINE}{FILE_NAME}\n{text}", encoding="utf-8"))
         except OSError as error:
             raise OutputError(
                 f"Cannot write {out} ({error.strerror}). Check free space and permissions, or give -o another file."
             ) from None
         with suppress(OSError):  # the config serves without it
-            _write_whole(out.with_name(FILE_NAME), schema_text())
+            write_whole(out.with_name(FILE_NAME), lambda file: file.write_text(schema_text(), encoding="utf-8"))
         print(
             f"Wrote {out}. Look over the evidence in its comments.",
             *doubts(found, config.data.side_stated),
             *next_step(found, str(out)),
             sep="\n",
         )
-
-
-def _write_whole(path: Path, text: str) -> None:
-    """Write beside a file and then rename, so that a full disk leaves what was there. A device is written directly."""
-    if path.exists() and not path.is_file():
-        path.write_text(text, encoding="utf-8")
-        return
-    path = Path(os.path.realpath(path))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def schema() -> None:

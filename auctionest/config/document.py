@@ -43,6 +43,16 @@ class Document:
         self.origins = {known: where for known, where in self.origins.items() if known[: len(path)] != path}
         self.origins[path] = origin
 
+    def merge(self, key: str, value: object, origin: str) -> None:
+        """As `set`, but a mapping changes only the keys that it has, in a section that is there."""
+        section: Any = self.values
+        for name in key.split("."):
+            section = section.get(name) if isinstance(section, dict) else None
+        if not (isinstance(value, dict) and isinstance(section, dict)) or any("." in str(name) for name in value):
+            return self.set(key, value, origin)
+        for name, item in value.items():
+            self.merge(f"{key}.{name}", item, origin)
+
 
 def read_document(source: ConfigSource, overrides: Sequence[str] = ()) -> Document:
     """A file or a mapping, with KEY=VALUE overrides applied."""

@@ -9,7 +9,7 @@ from pydantic import Field, create_model, field_validator
 from auctionest.codes import CODES
 from auctionest.config.document import Document
 from auctionest.config.validation import validate
-from auctionest.data.settings import ColumnName, DataSettings
+from auctionest.data.settings import DataSettings, IdColumns
 from auctionest.errors import ConfigError, suggest
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.catalog import METHODS, Method
@@ -28,8 +28,8 @@ class Config(Section):
     seed: int = Field(default=0, ge=0)
     """Fixes every random draw."""
 
-    by: ColumnName | None = None
-    """A column. The method is run [once for each of its levels](config.md#segments)."""
+    by: IdColumns | None = None
+    """A column, or a list of them. The method is run [once for each of their levels](config.md#segments)."""
 
     accept: list[str] = Field(default_factory=list)
     """The codes of [checks](checks.md) whose failure you have read and accept."""

@@ -9,10 +9,10 @@ from auctionest.errors import ConfigError, KeyPath, suggest
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
-Model = TypeVar("Model", bound=BaseModel)
+Validated = TypeVar("Validated", bound=BaseModel)
 
 
-def validate(schema: type[Model], document: Document) -> Model:
+def validate(schema: type[Validated], document: Document) -> Validated:
     """The document as settings, or a ConfigError that names one faulty key, where it was set, and a remedy."""
     _drop_empty_sections(schema, document.values)
     try:

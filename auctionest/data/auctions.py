@@ -20,6 +20,8 @@ NO_AUCTION_ID = "auction id is missing"
 """The reason under which rows that belong to no auction are counted."""
 DROPPED_BEFORE = "had been dropped by then"
 """The words by which an error names the ledger's count."""
+LONE = "only one bidder"
+"""The reason under which auctions without a rival are counted."""
 LARGEST_COUNT = 2.0**62
 """A stated number of bidders is capped here, so that it fits a 64-bit integer."""
 
@@ -216,7 +218,7 @@ class Auctions:
     def without_lone_bidders(self, rivals_known: bool) -> "Auctions":
         """Bidders who do not know their number bid with the chance of being alone in mind, so then lone ones stay."""
         fewest = 2 if rivals_known or self.n_bidders.max() < 2 else 1
-        return self.drop(self.n_bidders < fewest, "only one bidder", warn=False)
+        return self.drop(self.n_bidders < fewest, LONE, warn=False)
 
     def _account_for(self, rows: Array, emptied: int, reason: str, warn: bool) -> None:
         """Enter in the ledger the dropped rows and the number of auctions `emptied`. Stop if that is all of them."""

@@ -25,7 +25,7 @@ from auctionest.data.terms import (
 )
 from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 
 MANY_LEVELS = 10
 """A category with fewer levels than this is never shrunk."""
@@ -50,11 +50,24 @@ class Homogenized:
     _removed: sparse.csr_array  # (rows, removed terms)
     _inverse_gram: Array  # (removed terms, all terms)
     _scores: sparse.csr_array  # (auctions up to the last that was fitted, all terms)
+    _prior: Array  # by term: what its penalty adds to the variance of the scores
+    effect_sd: float
 
     @property
     def removes_terms(self) -> bool:
         """False if the regression has only controls. Its coefficients then move no amount."""
         return bool(self._removed.shape[1])
+
+    def errors(self, draws: int, rng: np.random.Generator) -> Array:
+        """By draw and removed term: normal errors in the coefficients, with the covariance G (S'S + prior) G.
+
+        G is the inverse Gram matrix, and S has the auctions' scores. The prior's part is what shrinkage leaves unknown.
+        """
+        middle = (self._scores.T @ self._scores).toarray() + np.diag(self._prior)
+        sizes = np.sqrt(np.maximum(np.diag(middle), TINY))
+        variances, axes = np.linalg.eigh(middle / np.outer(sizes, sizes))
+        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T * sizes
+        return np.asarray(rng.standard_normal((draws, len(root))) @ root @ self._inverse_gram.T)
 
     def redrawn(self, weights: Array) -> Auctions:
         """The auctions under other coefficients, with a blank ledger. Standard normal `weights`, one per auction,
@@ -110,6 +123,7 @@ class _Fitted:
     fit: regression.Fit
     scores: sparse.csr_array
     effects: Array
+    prior: Array
 
 
 def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
@@ -123,7 +137,7 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
     terms, penalties = _penalized_terms(sample, design, logged, categories)
 
     fitted = _fit(sample, terms, penalties, settings.random_effect)
-    _record(auctions.ledger, terms, fitted, len(design.controls))
+    _record(auctions.ledger, terms, fitted, len(design.controls), _centres(sample, design, logged, fitted))
     return _remove(sample, fitted, len(design.controls), settings)
 
 
@@ -250,16 +264,29 @@ def _fit(sample: _Sample, terms: Terms, penalties: Array, random_effect: bool) -
         )
 
     scores = regression.clustered_scores(regressors, fit, sample.auction)
-    return _Fitted(matrix, fit, scores, effects)
+    variance = np.square(np.bincount(sample.auction, fit.residuals)).sum() / len(sample.auction)
+    return _Fitted(matrix, fit, scores, effects, penalties * variance)
 
 
-def _record(ledger: Ledger, terms: Terms, fitted: _Fitted, n_controls: int) -> None:
+def _centres(sample: _Sample, design: _Design, logged: set[str], fitted: _Fitted) -> Array:
+    """Each term's mean over the rows, from which its effect is measured. NaN for a control, which is not removed."""
+    centres = np.asarray(fitted.matrix.mean(axis=0))
+    centres[: len(design.controls)] = np.nan
+    for place, name in enumerate(design.covariates, start=len(design.controls)):  # their terms are centred already
+        column = sample.auctions[extra(name)]
+        centres[place] = np.mean(np.log(column) if name in logged else column)
+    return centres
+
+
+def _record(ledger: Ledger, terms: Terms, fitted: _Fitted, n_controls: int, centres: Array) -> None:
     """Enter the coefficients, how many terms are removed, and a warning if some are redundant."""
     fit = fitted.fit
     if fit.rank < len(terms):
         ledger.verdicts.append(reporting.collinear(len(terms) - fit.rank))
     errors = regression.standard_errors(fitted.scores, fit)
-    ledger.coefficients = pd.DataFrame({"term": list(terms), "coefficient": fit.coefficients, "std_error": errors})
+    ledger.coefficients = pd.DataFrame(
+        {"term": list(terms), "coefficient": fit.coefficients, "std_error": errors, "centre": centres}
+    )
     ledger.removed_terms = round(fit.freedom[n_controls:].sum())
 
 
@@ -274,7 +301,10 @@ def _remove(sample: _Sample, fitted: _Fitted, n_controls: int, settings: Homogen
         amounts = auctions[sample.role]
         with_effect = amounts * np.exp(effect) if sample.multiplicative else amounts + effect
         auctions = auctions.with_columns(with_effect=with_effect)
-    return Homogenized(auctions, settings.form, removable, fitted.fit.inverse_gram[n_controls:], fitted.scores)
+    inverse_gram = fitted.fit.inverse_gram[n_controls:]
+    return Homogenized(
+        auctions, settings.form, removable, inverse_gram, fitted.scores, fitted.prior, fitted.effects.std()
+    )
 
 
 def _without(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:

@@ -10,8 +10,10 @@ from auctionest.errors import DataError, suggest
 
 ROLES = tuple(Columns.model_fields)
 LABEL_ROLES = ("auction", "bidder", "group", "winner")
+NAMED_ONLY = ("seller_value",)
+"""The roles that a column plays only if the config says so."""
 COUNT_ROLES = ("n_bidders", "potential_bidders")
-AMOUNT_ROLES = ("bid", "price", "reserve", "action", "transfer")
+AMOUNT_ROLES = ("bid", "price", "reserve", "seller_value", "action", "transfer")
 """The roles that hold money, and so are scaled and homogenized."""
 
 
@@ -45,9 +47,15 @@ class Layout:
 
 def with_reserves(layout: Layout) -> Layout:
     """The same form, with reserves, unsold lots and potential bidders if the table has them."""
-    more = [role for role in ("reserve", "potential_bidders") if role not in layout.required + layout.optional]
+    more = [
+        role
+        for role in ("reserve", "potential_bidders", "seller_value")
+        if role not in layout.required + layout.optional
+    ]
     optional = (*layout.optional, *more)
-    return replace(layout, optional=optional, may_be_blank=(*layout.may_be_blank, "reserve"), takes_unsold=True)
+    return replace(
+        layout, optional=optional, may_be_blank=(*layout.may_be_blank, "reserve", "seller_value"), takes_unsold=True
+    )
 
 
 def is_unset(table: Table, role: str, settings: DataSettings) -> bool:
@@ -63,7 +71,7 @@ def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
         return find_column(table, role) if is_assumed else None
     if (named := getattr(settings.columns, role)) is not None:
         return require_column(table, str(joined_name(named)), f"data.columns.{role}")
-    found = find_column(table, role)
+    found = None if role in NAMED_ONLY else find_column(table, role)
     taken = {folded(name) for name in settings.columns.named}
     return None if found is None or folded(found) in taken else found
 

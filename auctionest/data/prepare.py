@@ -18,16 +18,17 @@ from auctionest.data.line_items import summed
 from auctionest.data.other_columns import OtherColumns
 from auctionest.data.rounded_ids import rounded_example
 from auctionest.data.settings import DataSettings, Homogenize, Limits
+from auctionest.data.strata import distinct_rows, stratify
 from auctionest.data.table import Cells, Request, Table, label_key, require_column
 from auctionest.data.unsold import is_unsold, mark_unsold, set_apart
 from auctionest.errors import DataError
 from auctionest.numerics.arrays import Array
 
-SEGMENT = "segment"
-"""The key of the column that the config's `by` names."""
+SEGMENT = "segment:"
+"""How the keys of the columns that the config's `by` names begin."""
 MAX_SEGMENTS = 50
 """The most levels that `by` may have. Each is a run of its own."""
-_OUTCOMES = ("n_bidders", "bid", "price", "winner", "action", "allocation", "transfer")
+OUTCOMES = ("n_bidders", "bid", "price", "winner", "action", "allocation", "transfer")
 
 
 @dataclass
@@ -100,58 +101,83 @@ class Reading:
         return OtherColumns(self.table, used | {plan.auction or ""}, self._n_rows, self.settings)
 
     def segments(self) -> dict[str, "Reading"]:
-        """One reading for each level of the config's `by`, named as `column=level`, with a ledger of its own."""
-        column = self.column(SEGMENT)
-        auctions = rules.drop_unusable(rules.drop_subtotals(self.auctions), SEGMENT, column)
-        auctions = rules.drop_varying(auctions, SEGMENT, column)
-        if column in self.settings.keep:
-            wanted = rules.meets_keep(auctions, auctions[SEGMENT], column, self.settings)
-            auctions = auctions.drop(auctions.any(~wanted), f"keep: {column}", warn=False)
+        """One reading for each segment of the config's `by`, with a ledger of its own."""
+        auctions = rules.drop_subtotals(self.auctions)
+        for key, column in self._by.items():
+            auctions = rules.drop_varying(rules.drop_unusable(auctions, key, column), key, column)
+            if column in self.settings.keep:
+                wanted = rules.meets_keep(auctions, auctions[key], column, self.settings)
+                auctions = auctions.drop(auctions.any(~wanted), f"keep: {column}", warn=False)
 
-        levels = auctions.first(SEGMENT).remove_unused_categories()
-        if len(levels.categories) > MAX_SEGMENTS:
+        segments = self.segment_of(auctions)
+        if len(segments.categories) > MAX_SEGMENTS:
+            named = " with ".join(f"'{column}'" for column in self._by.values())
             raise DataError(
-                f"{self.table.source}: column '{column}' has {len(levels.categories):,} levels, and the limit for by "
+                f"{self.table.source}: column {named} has {len(segments.categories):,} levels, and the limit for by "
                 f"is {MAX_SEGMENTS}. Merge them, or choose some with data.keep."
             )
 
-        # Levels that are numbers come first, in their order.
-        numbers = pd.to_numeric(levels.categories, errors="coerce")
         found = {}
-        for code in np.argsort(numbers.to_numpy(dtype=float), kind="stable"):
-            own = auctions.take(np.flatnonzero(levels.codes == code))
+        for code, members in stratify(segments.codes).items():
+            own = auctions.take(members)
             ledger = Ledger(self.table.source, rows_read=len(own.positions), auctions_read=len(own))
-            own = replace(own, ledger=ledger)
-            found[f"{column}={levels.categories[code]}"] = replace(self, auctions=own)
+            found[segments.categories[code]] = replace(self, auctions=replace(own, ledger=ledger))
         return found
 
-    def asked_for(self) -> Auctions:
-        """The auctions that meet `data.keep`, but for its conditions on how they turned out."""
+    @property
+    def _by(self) -> dict[str, str]:
+        return {key: column for key, column in self._plan.labels.items() if key.startswith(SEGMENT)}
+
+    def segment_of(self, auctions: Auctions, names: Sequence[str] | None = None) -> pd.Categorical:
+        """Each auction's segment, as `column=level, column=level`, or with other `names` for the columns.
+
+        It is blank where any level is. Levels that are numbers come first, in their order.
+        """
+        places = []
+        labels = []
+        for key, name in zip(self._by, names or self._by.values(), strict=True):
+            levels = auctions.first(key)
+            order = np.argsort(pd.to_numeric(levels.categories, errors="coerce").to_numpy(dtype=float), kind="stable")
+            places.append(np.append(np.argsort(order), -1)[levels.codes])
+            labels.append([f"{name}={level}" for level in levels.categories[order]])
+
+        distinct, codes = distinct_rows(np.column_stack(places))
+        named = [
+            None if row.min() < 0 else ", ".join(own[place] for own, place in zip(labels, row, strict=True))
+            for row in distinct
+        ]
+        return pd.Categorical(named, categories=list(dict.fromkeys(filter(None, named))))[codes]
+
+    def unmet(self) -> dict[str, Array]:
+        """For each condition of `data.keep`, but those on how an auction turned out: the auctions that fail it."""
         auctions = self.auctions
-        unwanted = None
+        found = {}
         for name, key in self._plan.keep.items():
             role = key.removeprefix("amount:")
-            if role in _OUTCOMES:
+            if role in OUTCOMES:
                 continue
             column = auctions[key]
             if role in AMOUNT_ROLES and "scale" in auctions:
                 column = column / np.where(auctions["scale"] > 0, auctions["scale"], np.nan)
             if role == "group" and self.settings.groups:
                 column = rules.group_labels(column, self.settings)
-            unmet = auctions.any(~rules.meets_keep(auctions, column, name, self.settings))
-            unwanted = unmet if unwanted is None else unwanted | unmet
+            found[name] = auctions.any(~rules.meets_keep(auctions, column, name, self.settings))
+        return found
 
-        if unwanted is None or unwanted.all():
-            return auctions
-        return auctions.take(np.flatnonzero(~unwanted))
+    def asked_for(self) -> Auctions:
+        """The auctions that meet those conditions; or all, if none does."""
+        unwanted = np.any([*self.unmet().values()], axis=0)
+        return self.auctions if unwanted.all() or not unwanted.any() else self.auctions.take(np.flatnonzero(~unwanted))
 
 
-def read_table(table: Table, layouts: Sequence[Layout], settings: DataSettings, by: str | None = None) -> Reading:
+def read_table(
+    table: Table, layouts: Sequence[Layout], settings: DataSettings, by: str | list[str] | None = None
+) -> Reading:
     """Read the columns of the first layout that suits the table, and group the rows. `by` names the segments."""
     plan = _plan(table, layouts, settings)
-    if by is not None:
-        column = column_of(table, by, settings) if by in ROLES else None
-        plan.add(SEGMENT, column or require_column(table, by, "by"), label=True)
+    for name in [by] if isinstance(by, str) else by or []:
+        column = column_of(table, name, settings) if name in ROLES else None
+        plan.add(SEGMENT + name, column or require_column(table, name, "by"), label=True)
 
     auctions = _read(table, plan, settings)
     n_rows = len(auctions.positions) + auctions.ledger.rows_dropped[NO_AUCTION_ID]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 
 BLOCK_CELLS = 1_000_000
 """`own_pull` takes rows in blocks of about this many cells, rows times terms, since each block is made dense."""
@@ -18,8 +18,6 @@ NULL_WEIGHT = 1e-6
 """A column is in a span only if projecting that out adds more than this to its weight in the null space."""
 LEAST_KEPT = 1e-6
 """At least this share of a level's mean is kept, so that its penalty is finite."""
-TINY = 1e-300
-"""Stands in for zero in a divisor."""
 
 
 @dataclass(frozen=True)

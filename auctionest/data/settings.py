@@ -56,6 +56,9 @@ class Columns(Section):
     price: ColumnName | None = None
     """What the winner paid."""
 
+    seller_value: ColumnName | None = None
+    """What the lot is worth to the auctioneer, for [`predict`](predict.md). It is never found by its name alone. A run
+    takes its mean, unless the method's key `seller_value` is set."""
     action: ColumnName | None = None
     """For `menu`: a player's offer or other move."""
 

@@ -4,10 +4,15 @@ import numpy as np
 import scipy
 
 from auctionest.inference.resampling import critical_value
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import LEAST_CDF, Array
 
-TINY = 1e-12
-"""A floor under amounts whose log is taken."""
+OUTWARD = np.array([[-1], [1]])
+"""The direction in which a margin moves a lower and an upper bound."""
+BLUR_BIAS = 1 / (np.sqrt(2) - 1)
+"""A draw doubles the variance of the error. A bias that grows as its root, as at the edge of a support, then moves by
+sqrt(2) - 1 of its size. One that grows with the variance itself moves by more, so this factor holds for both."""
+MOST_LOG = 700
+"""The log of a confidence limit is capped here, so that its exponential stays finite."""
 LEAST_SPREAD = 0.1
 """Of the largest spread. It keeps a point at which only a few draws differ from setting the width of the whole band."""
 
@@ -67,16 +72,11 @@ def tightened(lower: Array, upper: Array) -> Array:
     return np.array([greatest_so_far, least_to_come])
 
 
-def limits_in_logs(shown: Array, estimate: Array, draws: Array | None, level: float) -> Array:
-    """Pointwise limits for a positive amount whose error is in proportion to it. They hold the amount `shown`."""
-    logs = None if draws is None else np.log(np.maximum(draws, TINY))
-    in_logs = symmetric_interval(np.log(np.maximum(estimate, TINY)), logs, level)
-    return widened(np.exp(in_logs), shown, shown)
-
-
-def also_moved(limits: Array, move: float) -> Array:
-    """Limits that hold whether or not the estimate is off by `move`."""
-    return widened(limits, *(limits + move))
+def limits_in_logs(estimate: Array, draws: Array | None, level: float) -> Array:
+    """Pointwise limits for a positive amount whose error is in proportion to it."""
+    logs = None if draws is None else np.log(np.maximum(draws, LEAST_CDF))
+    in_logs = symmetric_interval(np.log(np.maximum(estimate, LEAST_CDF)), logs, level)
+    return widened(np.exp(in_logs.clip(max=MOST_LOG)), estimate, estimate)
 
 
 def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
@@ -86,11 +86,16 @@ def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
     are the narrowest common percentiles that hold a share `level` of the draws whole.
     """
     # With the lower ends negated, a higher rank is further out on both sides.
-    outward = np.array([[-1], [1]])
     count = len(draws)
-    ordered = np.sort(draws * outward, axis=0)
+    ordered = np.sort(draws * OUTWARD, axis=0)
     pointwise = min(int(np.ceil((1 + level) / 2 * (count + 1))), count) - 1
     # A draw that itself sets a limit would not be held by the others, so it counts as outside.
-    ranks = scipy.stats.rankdata(draws * outward, method="min", axis=0).max(axis=(1, 2))
+    ranks = scipy.stats.rankdata(draws * OUTWARD, method="min", axis=0).max(axis=(1, 2))
     uniform = int(np.clip(critical_value(ranks, level), pointwise, count - 1))
-    return [np.maximum(ordered[rank], bounds * outward) * outward for rank in (pointwise, uniform)]
+    return [np.maximum(ordered[rank], bounds * OUTWARD) * OUTWARD for rank in (pointwise, uniform)]
+
+
+def beyond_blur(limits: Array, estimate: Array, draws: Array) -> Array:
+    """Limits for a median of noisy amounts. Noise moves it where they bunch, and the draws show that bias again."""
+    unbiased = limits - BLUR_BIAS * (draws.mean(axis=0) - estimate)
+    return np.array([np.minimum(limits[0], unbiased[0]), np.maximum(limits[1], unbiased[1])])

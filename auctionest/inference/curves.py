@@ -58,6 +58,11 @@ class Curve:
         stretched = self._with_bands(lambda band: widened(band, *bounds))
         return replace(stretched, bounds=bounds)
 
+    def holding(self, other: "Curve") -> "Curve":
+        """With each of its bands widened to hold the other's, on the same grid."""
+        pointwise = widened(np.array(self.pointwise), *np.array(other.pointwise))
+        return replace(self, pointwise=pointwise, uniform=widened(np.array(self.uniform), *np.array(other.uniform)))
+
     def with_atoms(self, points: Array) -> "Curve":
         """With jumps at those of the `points` that are on the grid, and nowhere else."""
         return replace(self, atoms=np.isin(self.grid, points))
@@ -151,7 +156,7 @@ def estimated_curve(
     grid: Array,
     estimate: Array,
     draws: Array | None,
-    level: float,
+    level: float | None,
     informative: Array,
     at_risk: Array | float,
     bounds: Array | None = None,
@@ -162,7 +167,7 @@ def estimated_curve(
     could have gone unseen among the `at_risk` observations that inform each point.
     """
     bounds = np.array([estimate, estimate]) if bounds is None else bounds
-    if draws is None:
+    if draws is None or level is None:
         return Curve(grid, informative, beyond_the_data(bounds, informative))
     bands = []
     for band, events in zip(probability_bands(estimate, draws, level, informative), unseen_events(level), strict=True):

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from auctionest.inference.bands import margins, tightened, widened
 from auctionest.inference.curves import Curve, allowing_for_unseen, unseen_events
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
@@ -40,10 +41,10 @@ class Quantiles:
     draws: Array | None
 
     @classmethod
-    def of(cls, ranks: Array, raw: Array, draws: Array | None) -> "Quantiles":
+    def of(cls, ranks: Array, raw: Replicates) -> "Quantiles":
         """The raw quantiles are put in order, each keeping its probability."""
-        values, cdf = rearranged(raw, ranks)
-        return cls(ranks, np.interp(ranks, cdf, values), raw, draws)
+        values, cdf = rearranged(raw.estimate, ranks)
+        return cls(ranks, np.interp(ranks, cdf, values), raw.estimate, raw.draws)
 
     def cdf(self, points: Array) -> Array:
         """The rank of each point among the reported quantiles. Beyond them it stays at the first or the last rank."""
@@ -62,7 +63,7 @@ class Quantiles:
         draws = None if self.draws is None else self.draws_at(ranks)
         return Quantiles(ranks, ordered, raw, draws)
 
-    def curve(self, grid: Array, level: float, at_risk: Array | float) -> Curve:
+    def curve(self, grid: Array, level: float | None, at_risk: Array | float) -> Curve:
         """Beyond the ranks the CDF is only bounded. `at_risk` is the number of observations behind each grid point.
 
         Errors are measured in asinh of the distance from the centre. That is nearly the log in a long tail, where
@@ -71,7 +72,7 @@ class Quantiles:
         """
         informative = (grid >= self.ordered[0]) & (grid <= self.ordered[-1])
         bounds = self._cdf_band(grid, self.ordered, self.ordered)
-        if self.draws is None:
+        if self.draws is None or level is None:
             return Curve(grid, informative, bounds)
 
         quarters = self.ranks[0] + np.ptp(self.ranks) * np.array([0.25, 0.5, 0.75])
@@ -143,6 +144,6 @@ def pooled(parts: list[Quantiles], weights: Array) -> Quantiles:
 
     raw = (pulls * [np.interp(ranks, part.ranks, part.raw) for part in parts]).sum(axis=0)
     if parts[0].draws is None:
-        return Quantiles.of(ranks, raw, None)
+        return Quantiles.of(ranks, Replicates(raw))
     draws = (pulls[:, None] * [part.draws_at(ranks) for part in parts]).sum(axis=0)
-    return Quantiles.of(ranks, raw, draws)
+    return Quantiles.of(ranks, Replicates(raw, draws))

@@ -8,6 +8,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
+TINY = 1e-300
+"""Stands in for zero under a log or a division."""
+LEAST_CDF = 1e-12
+"""The floor under a probability of which the log or the reciprocal is taken."""
+
+
 def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of arange(start, start + length) over all pairs."""
     if (lengths == 1).all():

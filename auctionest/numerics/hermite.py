@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from auctionest.numerics.arrays import Array
-
-TINY = 1e-300
-"""A floor under widths and rises, so that a flat or vertical step is no division by zero."""
+from auctionest.numerics.arrays import TINY, Array
 
 
 def interpolate(points: Array, known: Array, heights: Array) -> Array:

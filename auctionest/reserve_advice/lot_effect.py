@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import ndtri
 
-from auctionest.reserve_advice.prospects import ESTIMATE, UNSOLD, Prospects
+from auctionest.model.model import Rules
+from auctionest.model.statistics import RevenueCurve
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
-from auctionest.theory.decision import Advice
 from auctionest.theory.normal_lots import NormalLots
+from auctionest.theory.revenue import ESTIMATE
 
 LOT_SHARES = (0, 0.25, 0.5, 0.75)
 """The lot's shares of the variance of log values, one for each row of the table."""
@@ -23,24 +24,14 @@ FLAT = 1e-9
 """Proceeds within this share of the greatest differ from it only by rounding error."""
 
 
-def add_lot_effect(
-    findings: Findings,
-    prospects: Prospects | None,
-    advice: Advice | None,
-    own: float,
-    n_bidders: float,
-    sign: float,
-    *,
-    first_price: bool,
-) -> None:
-    """Each row has the best reserve under that share, and what following `safe_reserve` would lose against it."""
-    if prospects is None or advice is None:
-        return
-    market = _lognormal(prospects, int(np.clip(round(n_bidders), 2, MOST_BIDDERS)), sign, first_price)
+def add_lot_effect(findings: Findings, curve: RevenueCurve, n_bidders: float, safest: float, rules: Rules) -> None:
+    """Each row has the best reserve under that share, and what following the `safest` would lose against it."""
+    sign = rules.sign
+    market = _lognormal(curve, int(np.clip(round(n_bidders), 2, MOST_BIDDERS)), sign, rules.format == "first-price")
     if market is None:
         return
 
-    outcomes = [_outcome(market.with_lot_share(share), own, advice.safest) for share in LOT_SHARES]
+    outcomes = [_outcome(market.with_lot_share(share), rules.seller_value, safest) for share in LOT_SHARES]
     best, losses, proceeds = np.array(outcomes).T
     columns = {"lot_share": LOT_SHARES, "optimal_reserve": sign * best, "proceeds": sign * proceeds}
     findings.add_rows("lot_effect", {"group": "all", **columns, "safe_reserve_loss": losses})
@@ -53,16 +44,16 @@ def add_lot_effect(
     )
 
 
-def _lognormal(prospects: Prospects, n_bidders: int, sign: float, first_price: bool) -> NormalLots | None:
+def _lognormal(curve: RevenueCurve, n_bidders: int, sign: float, first_price: bool) -> NormalLots | None:
     """The lognormal values whose highest is distributed most like the estimated one.
 
     One bidder's CDF is the n-th root of the highest value's. Log values are regressed on its normal scores, each
     weighted by the probability near it.
     """
-    top = prospects.shown[UNSOLD, ESTIMATE].clip(0, 1)
+    top = curve.reported.unsold[ESTIMATE].clip(0, 1)
     cdf = top ** (1 / n_bidders)
-    amounts = sign * prospects.grid
-    usable = prospects.known & (amounts > 0) & (top > 0) & (cdf < 1)
+    amounts = sign * curve.grid
+    usable = curve.known & (amounts > 0) & (top > 0) & (cdf < 1)
     if len(np.unique(top[usable])) < MIN_POINTS:
         return None
 

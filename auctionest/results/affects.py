@@ -19,7 +19,7 @@ INFERRED = r"(?!bid\.|observed\.|.*auctions_needed|.*min_tolerance|convexity_gap
 ADVICE = r"optimal_reserve|reserve_gain|sale_probability|safe_reserve.*"
 OFFER = r"(slack\.)?offer\..*"
 COUNTERFACTUALS = r"counterfactual\..*"
-QUANTILES = r"median|quantile\..*"
+QUANTILE_NAMES = r"median|quantile\..*"
 FAMILY = r"family\..*"
 COEFFICIENTS = r"beta\..*"
 
@@ -27,7 +27,7 @@ SCOPES = {
     **dict.fromkeys(("scale-by", "outcome-covariate", "rounded-ids", "repeated-ids", "few-auctions"), EVERYTHING),
     **dict.fromkeys(("few-draws", "no-convergence"), EVERYTHING),
     **dict.fromkeys(("extrapolation", "lone-bidders", "no-trade"), ADVICE),
-    "smoothness": QUANTILES,
+    "smoothness": QUANTILE_NAMES,
     "grid-edge": f"{FAMILY}|{COEFFICIENTS}",
     # The rows that these concern are left out or named, and what is estimated from the rest stands.
     **dict.fromkeys(("encoding", "decimal-mark", "short-rows", "stray-quotes", "unmatched-ids"), NOTHING),

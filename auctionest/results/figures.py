@@ -112,24 +112,29 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
 
 def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
     """The contents of a png, pdf or svg file."""
-    panels = _panels(chart, tables[chart.table])
+    panels = panels_of(chart, tables[chart.table])
     with styled_figure() as figure:
         entries: dict[str, Artist] = {}
         for group, axes in add_panels(figure, chart.title, list(panels), chart.x_label, chart.y_label):
-            shown = window(chart, panels[group], tables)
-            paint(axes, chart, panels[group], shown)
-            if chart.overlay is not None and chart.overlay in tables:
-                overlay = tables[chart.overlay]
-                paint_lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
-            if shown:
-                axes.set_xlim(*shown)
-            if chart.marks is not None and chart.marks in tables:
-                paint_marks(axes, chart, tables[chart.marks][tables[chart.marks]["group"] == group])
+            paint_panel(axes, chart, group, panels[group], tables)
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
         if entries:
             _add_legend(figure, entries)
         return image_bytes(figure, kind)
+
+
+def paint_panel(axes: Axes, chart: Chart, group: str, rows: pd.DataFrame, tables: Tables) -> None:
+    """One group's `rows`, with any lines and marks that the chart lays over them."""
+    shown = window(chart, rows, tables)
+    paint(axes, chart, rows, shown)
+    if chart.overlay is not None and chart.overlay in tables:
+        overlay = tables[chart.overlay]
+        paint_lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
+    if shown:
+        axes.set_xlim(*shown)
+    if chart.marks is not None and chart.marks in tables:
+        paint_marks(axes, chart, tables[chart.marks][tables[chart.marks]["group"] == group])
 
 
 def _add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
@@ -140,7 +145,7 @@ def _add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
 
 
-def _panels(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def panels_of(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """A panel for each group; but groups that have one line each share a panel, where they can be compared."""
     one_line_each = chart.kind == "lines" and len(table.columns) == 3
     if one_line_each and 1 < table["group"].nunique() <= len(GROUP_STYLES):

@@ -13,6 +13,8 @@ import pandas as pd
 from auctionest import yaml_text
 from auctionest.codes import UNCODED
 from auctionest.errors import DataError
+from auctionest.model.model import Model
+from auctionest.model.storage import MODEL_FILES, read_model, write_model
 from auctionest.paths import rebase_paths, with_relative_paths
 from auctionest.results.csv_text import column_types, read_csv, write_csv
 from auctionest.results.destination import Destination, checksum
@@ -24,7 +26,7 @@ from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart,
 from auctionest.results.summary import estimate_headings, estimate_rows
 from auctionest.verdicts import Verdict, failed, merged
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of a result folder. Earlier formats are still read, and a later one is refused."""
 
 
@@ -72,12 +74,16 @@ def write_result(
         texts["report.html"] = report_html(result, pngs, config)
     tables = {f"{name}.csv": table for name, table in {"estimates": result.estimates, **result.tables}.items()}
     figures = {f"figures/{name}.{kind}": image for (name, kind), image in images.items()}
-    files = [*tables, *texts, *figures]
+    model_files = () if result.model is None else MODEL_FILES
+    files = [*tables, *model_files, *texts, *figures]
 
     def write(folder: Path) -> None:
         for name, table in tables.items():
             write_csv(table, folder / name)
-        texts["result.json"] = result_json(result, files, {name: checksum(folder / name) for name in tables})
+        if result.model is not None:
+            write_model(result.model, folder)
+        checksums = {name: checksum(folder / name) for name in (*tables, *model_files)}
+        texts["result.json"] = result_json(result, files, checksums)
         for name, image in figures.items():
             (folder / "figures").mkdir(exist_ok=True)
             (folder / name).write_bytes(image)
@@ -124,11 +130,21 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
             key_assumptions=stored["key_assumptions"],
             config=config,
             config_sha256=stored.get("config_sha256", ""),
+            model=_stored_model(path, stored),
         )
     except OSError as error:
         raise DataError(f"{folder}: cannot be loaded ({error}). Give a folder that a run wrote with -o.") from None
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(f"{folder}: the result is damaged ({error!r}). Run the estimate again.") from None
+
+
+def _stored_model(path: Path, stored: dict[str, Any]) -> Model | None:
+    """None for a folder of format 1 or 2, and for a method that leaves no model. One that was altered is refused."""
+    if stored["format_version"] < 3 or MODEL_FILES[0] not in stored["files"]:
+        return None
+    if checksum(path / MODEL_FILES[1]) != stored["checksums"][MODEL_FILES[1]]:
+        raise ValueError(f"{MODEL_FILES[1]} is not as it was written")
+    return read_model(path)
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:

@@ -113,6 +113,8 @@ _LABELS = {
     "sale_probability": "Share sold at the best reserve",
     "safe_reserve": "Safest reserve",
     "safe_reserve_loss": "Its worst loss",
+    "total.proceeds": "Proceeds of all lots at the best reserves",
+    "total.reserve_gain": "Their gain over the data's reserves",
     "visitors": "Visitors per lot",
     "auctions_needed": "Auctions needed, for {value}s",
     "bid.auctions_needed": "Auctions needed, for bids",

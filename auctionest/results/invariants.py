@@ -13,14 +13,14 @@ invariants of the headline are in `answer`.
 import numpy as np
 import pandas as pd
 
-from auctionest.results.affects import QUANTILES
+from auctionest.results.affects import QUANTILE_NAMES
 from auctionest.results.amounts import interval
 from auctionest.results.result import INTERVAL_COLUMNS, Findings
 from auctionest.verdicts import Verdict, failed
 
 ROUNDING = 1e-9
 """A value may pass its limit by this share, as floating-point error."""
-VALUES = rf"{QUANTILES}|mean(\..*)?|continuous\.median"
+VALUES = rf"{QUANTILE_NAMES}|mean(\..*)?|continuous\.median"
 """The estimates that are values, or costs."""
 RESERVES = r"(family\.)?optimal_reserve|safe_reserve"
 SHARES = r"(family\.)?sale_probability|lot_share.*|private_share|kept_out|slack\.share"
@@ -80,7 +80,7 @@ def holding(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
 def check(estimates: pd.DataFrame, findings: Findings) -> list[Verdict]:
     """Fail `value-max` where the data puts a value wholly outside its stated limits. Cutting it off would hide that."""
     lowest, highest = findings.value_limits
-    values = estimates[estimates["name"].str.fullmatch(f"(?:{QUANTILES})")]
+    values = estimates[estimates["name"].str.fullmatch(f"(?:{QUANTILE_NAMES})")]
     least = values["ci_lower"] if findings.inference != "none" else values["lower"]
     most = values["ci_upper"] if findings.inference != "none" else values["upper"]
     slack = ROUNDING * np.fmax(least.abs(), most.abs())

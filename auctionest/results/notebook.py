@@ -3,6 +3,7 @@
 import os
 from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from rich.console import Console
@@ -11,13 +12,39 @@ from auctionest.errors import ConfigError, OutputError, suggest
 from auctionest.results.answer import answer
 from auctionest.results.charts import FIGURE_KINDS
 from auctionest.results.drawing import attempt
-from auctionest.results.export import one_line
+from auctionest.results.export import latex_table, one_line
+from auctionest.results.groups import broadest
 from auctionest.results.result import Chart, Result
 from auctionest.results.summary import check_tally, estimate_headings, estimate_rows, summary
-from auctionest.verdicts import Verdict, sentences
+from auctionest.verdicts import WHOLE, Verdict, sentences
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 WIDTH = 120
 """Of a printed Result, in characters, whatever the terminal's."""
+
+
+class Summary(str):
+    """A Result as text. A notebook shows it as HTML, and `as_latex` gives its table of estimates."""
+
+    def __new__(cls, result: Result) -> "Summary":
+        return super().__new__(cls, as_text(result))
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    def as_text(self) -> str:
+        return str(self)
+
+    def as_html(self) -> str:
+        return as_html(self._result)
+
+    def as_latex(self) -> str:
+        return latex_table(estimate_headings(self._result), estimate_rows(self._result))
+
+    __repr__ = as_text
+    _repr_html_ = as_html
 
 
 class Image(bytes):
@@ -63,6 +90,39 @@ def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None
         except OSError as error:
             raise OutputError(f"{path}: cannot be written ({error.strerror}). Give another path.") from None
     return Image(png)
+
+
+def new_axes() -> "Axes":
+    """Those of a new pyplot figure, which a notebook shows and `pyplot.show` finds."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def plot(result: Result, name: str | None, ax: "Axes | None", group: str | None) -> "Axes":
+    """The work of `Result.plot`. Users' labels stay text, whatever Matplotlib's settings."""
+    from matplotlib.text import Text
+
+    from auctionest.results.figures import paint_panel, panels_of
+
+    chart = _chart(result, name)
+    table = result.tables[chart.table]
+    panels = panels_of(chart, table) if group is None else dict(list(table.groupby("group")))
+    group = group or broadest(panels)[0]
+    if group not in panels:
+        raise ConfigError(f"The figure '{chart.name}' has no group '{group}'. {suggest(group, panels)}")
+
+    ax = ax or new_axes()
+    before = set(ax.findobj(Text))
+    paint_panel(ax, chart, group, panels[group], result.tables)
+    ax.set(
+        title=chart.title if group == WHOLE else f"{chart.title}: {group}", xlabel=chart.x_label, ylabel=chart.y_label
+    )
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    for text in set(ax.findobj(Text)) - before | {ax.title, ax.xaxis.label, ax.yaxis.label}:
+        text.set_parse_math(False)
+    return ax
 
 
 def _drawn(result: Result, chart: Chart, kind: str) -> bytes:

@@ -2,15 +2,25 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from auctionest.inference.settings import InferenceSettings
+from auctionest.model.model import Model
+from auctionest.model.statistics import Statistic
 from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Check, Remedies, Verdict, failed, sentences
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from auctionest.policy.backtest import Backtest
+    from auctionest.results.notebook import Summary
 
 Pair = Array | Sequence[float | Array]
 """A lower and an upper end: two numbers, or two arrays."""
@@ -66,7 +76,8 @@ class Result:
     """The outcome of one run. A side with no bound, or with no inference, is NaN.
 
     `checks` lists what was tested, and `warnings` holds the messages of those that failed. `key_assumptions` are
-    those of `assumptions` that drive the answer although the user did not choose them.
+    those of `assumptions` that drive the answer although the user did not choose them. `model` is the fit, and None
+    for `bce`, `menu`, an empty set, and a folder of format 1 or 2.
     """
 
     method: str
@@ -84,6 +95,7 @@ class Result:
     config_sha256: str = ""
     checks: list[Check] = field(default_factory=list)
     key_assumptions: list[str] = field(default_factory=list)
+    model: Model | None = None
 
     @property
     def accepted(self) -> list[str]:
@@ -104,13 +116,74 @@ class Result:
         return self.charts[0] if self.charts else None
 
     def figure(self, name: str | None = None, path: str | os.PathLike[str] | None = None) -> bytes:
-        """Draw one of `charts`, by default the distribution of values, as a PNG that a notebook shows.
+        """Draw one of `charts` whole, as the report does.
 
-        With a `path` that ends in .png, .pdf or .svg, write it there too.
+        Args:
+            name: the chart's; by default the distribution of values.
+            path: a file that ends in .png, .pdf or .svg, to which it is written too.
+
+        Returns:
+            A PNG, which a notebook shows.
         """
         from auctionest.results import notebook  # it imports this module
 
         return notebook.figure(self, name, path)
+
+    def plot(self, name: str | None = None, ax: "Axes | None" = None, *, group: str | None = None) -> "Axes":
+        """Draw one panel of one of `charts` on Matplotlib axes, in the user's own style.
+
+        Args:
+            name: the chart's; by default the distribution of values.
+            ax: the axes to draw on; by default those of a new figure.
+            group: whose panel; by default that of all bidders together, or else the first.
+
+        Returns:
+            The axes.
+        """
+        from auctionest.results import notebook
+
+        return notebook.plot(self, name, ax, group)
+
+    def summary(self) -> "Summary":
+        """What a run prints, with its warnings.
+
+        Returns:
+            The text. A notebook shows it as HTML, and it has `as_text()`, `as_html()` and `as_latex()`.
+        """
+        from auctionest.results import notebook
+
+        return notebook.Summary(self)
+
+    def predict(self, table: Any, config: Any = None) -> pd.DataFrame:
+        """Predict new lots from the fitted `model`. Each failed check is also issued as a Python warning.
+
+        Args:
+            table: a DataFrame, an Arrow table or a path. It is read as the run's own table was.
+            config: a mapping or a YAML file with the keys under `data` that differ for this table.
+
+        Returns:
+            A row for each lot, in its own money: `price` given a sale, `sale_probability` and `proceeds` at its own
+            reserve; `best_reserve` and `reserve_gain`; their limits `NAME_lower` and `NAME_upper`; and its `flag`.
+
+        Raises:
+            ConfigError: if the result has no model.
+        """
+        from auctionest import api  # reading a table lies above this module
+
+        return api.predicted(self, table, config).table
+
+    def backtest(self, table: Any, config: Any = None) -> "Backtest":
+        """Score the predictions for new lots against their outcomes.
+
+        Args:
+            table, config: as for `predict`. The table must have prices or bids.
+
+        Returns:
+            The `scores` and the `calibration` as DataFrames, and a `plot` of the latter.
+        """
+        from auctionest import api
+
+        return api.backtested(self, table, config)
 
     def __repr__(self) -> str:
         from auctionest.results import notebook
@@ -130,6 +203,7 @@ class Findings:
     `approximations` are keys of `auctionest.approximations.APPROXIMATIONS`.
     `lone_lot_price` is what the advice takes a lot with one bidder and no reserve to go for, if a table can test that.
     `auctions_in` counts the auctions behind each group that is estimated from a part of the table.
+    `statistics` have no limits yet: `policy.report.reported` turns them into estimates and tables. `model` is the fit.
     `value_limits` are the least and the greatest value that the settings allow.
     """
 
@@ -147,6 +221,8 @@ class Findings:
     approximations: set[str] = field(default_factory=set)
     auctions_in: dict[str, int] = field(default_factory=dict)
     value_limits: tuple[float, float] = (-np.inf, np.inf)
+    statistics: list[Statistic] = field(default_factory=list)
+    model: Model | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -174,6 +250,23 @@ class Findings:
     def fill(self, **defaults: object) -> None:
         """Record settings that were worked out from the data."""
         self.settings = self.settings.model_copy(update=defaults)
+
+    def draws(self, inference: InferenceSettings) -> int:
+        """How many replicates to make: none without inference."""
+        return 0 if self.inference == "none" else inference.draws
+
+    def without_rows(self) -> "Findings":
+        """A copy without estimates, tables or statistics. What is added to it leaves this one as it is."""
+        lists: dict[str, Any] = {
+            name: list(getattr(self, name)) for name in ("verdicts", "assumptions", "key_assumptions", "charts")
+        }
+        return replace(self, **lists, diagnostics=deepcopy(self.diagnostics), _estimates=[], _tables={}, statistics=[])
+
+    def add_all(self, estimates: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
+        """Append rows that are ready."""
+        self._estimates += estimates.itertuples(index=False, name=None)
+        for name, table in tables.items():
+            self._tables.setdefault(name, []).append(table)
 
     def add_estimate(self, name: str, group: str, bounds: ArrayLike, region: Pair = NO_INTERVAL) -> None:
         """`bounds` is a pair, or one number for a point-identified quantity."""

@@ -1,19 +1,14 @@
-"""The choice of a reserve, from bounds on what each would bring. Signs are those of a sale.
-
-With V1 and V2 the two highest values and v0 the seller's own, a second-price auction with the reserve r brings
-
-    E max(r, V2) - (r - v0) P(V1 < r),
-
-however values depend on each other. A lone bidder's V2 is minus infinity.
-"""
+"""The choice of a reserve, from bounds on what each would bring. Signs are those of a sale."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from auctionest.numerics.arrays import Array
-from auctionest.theory.proceeds import TIE
+from auctionest.theory.revenue import sums_onward
 
+TIE = 1e-12
+"""Payoffs this close, for their size, differ only by rounding error."""
 PLACES = 12
 """A chance of a sale is rounded to so many decimals, which clears it of rounding error."""
 
@@ -80,10 +75,7 @@ def bidder_surplus(grid: Array, alone: Array, beyond: float) -> Array:
     """
     least, most = alone
     heights = np.array([np.minimum(least[1:], least[:-1]), np.maximum(most[1:], most[:-1])])
-    pieces = np.maximum(heights, 0) * np.diff(grid)
-    areas_onward = np.cumsum(pieces[:, ::-1], axis=1)[:, ::-1]
-    within_grid = np.pad(areas_onward, ((0, 0), (0, 1)))  # nothing lies above the last point
-    return within_grid + np.array([[0], [beyond]])
+    return sums_onward(np.maximum(heights, 0) * np.diff(grid)) + np.array([[0], [beyond]])
 
 
 def range_of_cells(grid: Array, possible: Array, falling: Array, open_above: bool, single_peak: bool) -> Array:
@@ -102,3 +94,21 @@ def range_of_cells(grid: Array, possible: Array, falling: Array, open_above: boo
     elif open_above:
         return np.array([grid[cells[0]], np.inf])
     return grid[[cells[0], cells[-1] + 1]]
+
+
+def undominated(grid: Array, least: Array, most: Array) -> Array:
+    """The range of points whose best case reaches the highest worst case, widened by one grid step.
+
+    NaN if there is none, as when the bounds cross.
+    """
+    candidates = np.flatnonzero(most >= least.max() - TIE * np.abs(least).max())
+    if not len(candidates):
+        return np.full(2, np.nan)
+    first = max(candidates[0] - 1, 0)
+    last = min(candidates[-1] + 1, len(grid) - 1)
+    return grid[[first, last]]
+
+
+def greatest_onward(amounts: Array) -> Array:
+    """The greatest amount from each point on, along the last axis."""
+    return np.maximum.accumulate(amounts[..., ::-1], axis=-1)[..., ::-1]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.numerics.density import triweight
 from auctionest.numerics.lattice import rounding_unit
 
@@ -31,8 +31,6 @@ TRIWEIGHT_RULE = 1.06 * 2.978
 """Silverman's constant for a normal kernel, times the factor that turns its bandwidth into a triweight's."""
 NORMAL_QUARTILES = 1.349
 """The distance between a normal distribution's quartiles, in standard deviations."""
-LEAST_CDF = 1e-12
-"""The floor under the bids' CDF, which keeps the chance of winning above zero."""
 LEAST_DENSITY = 1e-6
 """The floor under the density, per bandwidth. It keeps a markup finite in a gap between bids."""
 INSIDE_LAST_STEP = 1e-9

@@ -10,7 +10,7 @@ where k runs over the cells in which the top bid's own part may lie.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -287,15 +287,16 @@ def _windows(posterior: Array, firsts: Array, length: int) -> sparse.csr_array:
 
 @dataclass(frozen=True)
 class LotFit:
-    """`scores` are by auction and parameter."""
+    """`scores` are by auction and parameter. `root` is the `error_root`, if the fit is to give draws."""
 
     likelihood: LotLikelihood
     parameters: Array
     scores: Array
     iterations: int
+    root: Array | None = None
 
     @classmethod
-    def of(cls, data: Amounts, parts: OwnParts, remedy: str) -> "LotFit":
+    def of(cls, data: Amounts, parts: OwnParts, remedy: str, with_draws: bool = False) -> "LotFit":
         """Maximize the objective from zeros, with the scores' products standing in for its curvature.
 
         `remedy` goes into the error if the search fails.
@@ -312,7 +313,34 @@ class LotFit:
         parameters, iterations = maximize(
             likelihood.objective, linearized, start, MAX_ITERATIONS, remedy, likelihood.gradient
         )
-        return cls(likelihood, parameters, likelihood.scores(parameters), iterations)
+        fit = cls(likelihood, parameters, likelihood.scores(parameters), iterations)
+        return replace(fit, root=fit.error_root()) if with_draws else fit
+
+    def replicate(self, rng: np.random.Generator | None) -> Array:
+        """The parameters; or with `rng` a draw of them, whose errors are normal with the fit's covariance."""
+        if rng is None:
+            return self.parameters
+        assert self.root is not None
+        return np.asarray(self.parameters + self.root @ rng.standard_normal(len(self.root)))
+
+    def decomposed(self, parameters: Array, shares: Array | None = None) -> tuple[Array, Array, float]:
+        """The two components of the amounts, such that the lots' has the mean zero.
+
+        Args:
+            parameters: of the estimate, or of a draw.
+            shares: each stratum's share of the lots. By default there is one stratum.
+
+        Returns:
+            The private components by kind of bid, and the lots' by stratum, each at SCORES; and the mean that was moved
+            from the second to the first.
+        """
+        qualities = self.likelihood.qualities(parameters)
+        centre = float(np.average(qualities @ CHANCES, weights=shares))
+        return (
+            self.likelihood.parts.amounts(parameters[: self.likelihood.own_size]) + centre,
+            qualities - centre,
+            centre,
+        )
 
     def error_root(self) -> Array:
         """A matrix that turns standard normal numbers into draws of the parameters' error.

@@ -8,17 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import gaussian_copula
-from auctionest.theory.proceeds import second_price_payoff
+from auctionest.theory.equilibrium import symmetric_bids
+from auctionest.theory.revenue import second_price_payoff
 
 _EDGES = np.linspace(-6, 6, 601)
 _SCORES = (_EDGES[1:] + _EDGES[:-1]) / 2
 """Normal scores of a bidder's keenness."""
-TINY = 1e-300
-"""Stands in for a probability of zero under a division."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,8 @@ class NormalLots:
         ranks = ndtr(_EDGES)
         n = self.n_bidders
         prices = self._values(_SCORES, private_sd)
-        if self.first_price:  # a bid is the mean of the best rival's value, given that it is lower
-            rival = np.diff(ranks ** (n - 1)) + TINY
-            amount_below = np.cumsum(rival * prices) - rival * prices / 2
-            chance_below = np.cumsum(rival) - rival / 2
-            prices = amount_below / chance_below
+        if self.first_price:
+            prices = symmetric_bids(prices, (n - 1) * log_ndtr(_SCORES))
             chances = np.diff(ranks**n)
         else:  # the price is the second-highest value
             chances = np.diff(n * ranks ** (n - 1) - (n - 1) * ranks**n)

@@ -4,13 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import exprel, log_ndtr, logsumexp
+from scipy.special import log_ndtr
 
 from auctionest.numerics.arrays import Array
+from auctionest.theory.equilibrium import log_winning_chance, symmetric_bids
 from auctionest.theory.lot_effects import LotFit
+from auctionest.theory.play import Quality
 from auctionest.theory.value_spline import SCORES, ValueSpline
 
 LOG_RANKS = log_ndtr(SCORES)
+QUALITY_SCORES = np.linspace(-3.3, 3.3, 23)
+"""The normal scores at which a lot's quality is taken, in means over all lots."""
+QUALITY_CHANCES = np.exp(-(QUALITY_SCORES**2) / 2) / np.exp(-(QUALITY_SCORES**2) / 2).sum()
 POWER_SD = 2.0
 """The prior standard deviation of log theta, where it is estimated."""
 STEEPEST = 3.0
@@ -35,6 +40,13 @@ class Scale:
     def in_money(self, amounts: Array) -> Array:
         """The inverse of `of_money`."""
         return self.sign * np.exp(self.sign * amounts.clip(-FAR, FAR)) if self.multiplicative else amounts
+
+    def quality(self, quantiles: Array) -> Quality:
+        """The lots' component, given on this scale at SCORES, as factors or as shifts at QUALITY_SCORES."""
+        points = np.interp(QUALITY_SCORES, SCORES, quantiles)
+        if self.multiplicative:
+            return Quality(np.abs(self.in_money(points)), np.zeros(len(points)), QUALITY_CHANCES)
+        return Quality(np.ones(len(points)), points, QUALITY_CHANCES)
 
 
 @dataclass(frozen=True)
@@ -74,11 +86,7 @@ class EquilibriumParts:
     @classmethod
     def of(cls, spline: ValueSpline, scale: Scale, rivals: list[Array], theta: float | None) -> "EquilibriumParts":
         """`rivals[kind][k]` is the chance of facing k rivals."""
-        logs = []
-        for chances in rivals:  # W is the sum over k of chances[k] F^k
-            log_powers = np.outer(np.arange(len(chances)), LOG_RANKS)
-            logs.append(logsumexp(log_powers, axis=0, b=chances[:, None]))
-        return cls(spline, scale, np.array(logs), theta)
+        return cls(spline, scale, np.array([log_winning_chance(LOG_RANKS, chances) for chances in rivals]), theta)
 
     @property
     def penalty(self) -> Array:
@@ -99,18 +107,8 @@ class EquilibriumParts:
         return self.spline.values(np.append(0, log_slopes))
 
     def bids(self, parameters: Array) -> Array:
-        """In money. With H = W^(1 / theta), the bid of the value v is the mean of the values below it under dH.
-
-        Between two scores H is taken to be exponential, which holds even for very many bidders.
-        """
-        values = self.scale.in_money(self.values(parameters))
-        logs = self.log_winning / self.power(parameters)
-
-        # By parts, the markup is the integral of H below v, over H(v). Its pieces are summed in logs.
-        with np.errstate(divide="ignore"):
-            pieces = np.log(np.diff(values) * exprel(-np.diff(logs))) + logs[:, 1:]
-        markups = np.exp(np.logaddexp.accumulate(pieces, axis=1) - logs[:, 1:])
-        return np.asarray(values - np.pad(markups, ((0, 0), (1, 0))))
+        """In money, by kind and score."""
+        return symmetric_bids(self.scale.in_money(self.values(parameters)), self.log_winning, self.power(parameters))
 
     def amounts(self, parameters: Array) -> Array:
         """By kind of bid: its own part on the scale, at each of SCORES. It never falls."""

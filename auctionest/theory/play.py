@@ -8,11 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 from auctionest.numerics.cdf import rearranged
-
-TINY = 1e-300
-"""Stands in for zero under a log or a division."""
 
 
 def in_order(values: Array, ranks: Array) -> Array:
@@ -90,7 +87,7 @@ ALIKE = Quality(np.ones(1), np.zeros(1), np.ones(1))
 
 
 @dataclass(frozen=True)
-class Market:
+class Bidding:
     """Lots on which each type bids alike. `line_ups` counts who bids, by line-up and type; `lots` counts each one.
 
     `types` gives each type's place among all the table's. `kept_out` is the share who do not meet a reserve.

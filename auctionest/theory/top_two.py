@@ -14,8 +14,7 @@ import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Independent
-from auctionest.theory.decision import range_of_cells
-from auctionest.theory.proceeds import TIE, greatest_onward
+from auctionest.theory.decision import TIE, greatest_onward, range_of_cells
 
 
 def least_top_cdf(second: Array, size: int) -> Array:
@@ -71,19 +70,23 @@ class TopTwo:
         own = self.forgone @ own_reserves + below_grid
         return np.asarray(raised - lowered[::-1] - self.forgone[::-1] + own[:, None])
 
-    def regrets(self) -> Array:
-        """The most that another reserve could add. None below the seller's value is worth considering."""
-        least_area, most_area = self._areas
-        hoped = np.where(self.grid >= self.seller_value, -self.forgone[0], -np.inf)
-        from_higher = greatest_onward(most_area + hoped) - most_area
-        from_lower = np.maximum.accumulate(least_area + hoped) - least_area
+    def regrets(self, most: bool = True) -> Array:
+        """The most that another reserve could add to each; or if not `most`, the least that the best of them adds.
+
+        None below the seller's value is worth considering.
+        """
+        # To favour the other reserve, the area up to it is greatest, that down to it least, and it forgoes least.
+        order = slice(None, None, 1 if most else -1)
+        area_down, area_up = self._areas[order]
+        forgone_by_other, forgone = self.forgone[order]
+        hoped = np.where(self.grid >= self.seller_value, -forgone_by_other, -np.inf)
+        from_higher = greatest_onward(area_up + hoped) - area_up
+        from_lower = np.maximum.accumulate(area_down + hoped) - area_down
 
         # A reserve has no regret about itself, so each side starts one point away.
-        least_step, most_step = np.diff(self._areas)
-        higher = np.append(from_higher[1:] + most_step, -np.inf)
-        lower = np.append(-np.inf, from_lower[:-1] - least_step)
-        others = np.maximum(higher, lower)
-        return np.asarray(np.maximum(others + self.forgone[1], 0))
+        higher = np.append(from_higher[1:] + np.diff(area_up), -np.inf)
+        lower = np.append(-np.inf, from_lower[:-1] - np.diff(area_down))
+        return np.asarray(np.maximum(np.maximum(higher, lower) + forgone, 0))
 
     def best(self, open_above: bool, single_peak: bool) -> Array:
         """The range of reserves that no other surely beats. Each cell is judged at its most favourable."""

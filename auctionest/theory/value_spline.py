@@ -12,13 +12,12 @@ from scipy.special import ndtr
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hermite import interpolate
+from auctionest.theory.equilibrium import symmetric_bids
 
 SCORES = np.linspace(-4.5, 5.5, 401)
 """The normal scores at which values and bids are tabulated."""
 BEND = 2.0
 """The prior standard deviation of the change in the slope of log v', over one unit of z."""
-TINY = 1e-300
-"""Stands in for a probability of zero under a division."""
 _STEPS = np.linspace(0, 1, 160)
 """Where bids are worked out, as shares of the way from a reserve's score to the last of SCORES."""
 
@@ -54,26 +53,19 @@ class ValueSpline:
 
 
 def equilibrium_above(values: Array, reserves: Array, sizes: Array) -> tuple[Array, Array, Array]:
-    """For each public reserve and number of potential bidders: scores from the reserve's up, the least bid, and by
-    how much the bids at those scores exceed it. `values` are at SCORES.
+    """The symmetric equilibrium in each of several markets.
 
-    With H = F^(n - 1), the bid of the value v is r + (the integral from r to v of (x - r) dH) / H(v).
+    Args:
+        values: at SCORES.
+        reserves: each market's public reserve, or minus infinity.
+        sizes: each market's number of potential bidders.
+
+    Returns:
+        By market: normal scores from the reserve's up, the least bid, and by how much the bids at those scores exceed
+            it.
     """
-    scores, _, least, excess = ranked_equilibrium(values, reserves, sizes)
-    return scores, least, excess
-
-
-def ranked_equilibrium(values: Array, reserves: Array, sizes: Array) -> tuple[Array, Array, Array, Array]:
-    """As `equilibrium_above`, with the scores' ranks after the scores."""
     first = interpolate(reserves, values, SCORES).clip(max=SCORES[-2])[:, None]
     scores = first + (SCORES[-1] - first) * _STEPS
     least = np.maximum(reserves, values[0])
-    excess = np.maximum(interpolate(scores, SCORES, values) - least[:, None], 0)
-
-    ranks = ndtr(scores)
-    winning = np.exp((sizes[:, None] - 1) * np.log(ranks))
-    mean_excess = (excess[:, 1:] + excess[:, :-1]) / 2
-    paid = np.cumsum(mean_excess * np.diff(winning), axis=1)
-    above_least = np.zeros(scores.shape)
-    above_least[:, 1:] = paid / np.maximum(winning[:, 1:], TINY)
-    return scores, ranks, least, above_least
+    leads = np.maximum.accumulate(np.maximum(interpolate(scores, SCORES, values) - least[:, None], 0), axis=1)
+    return scores, least, np.maximum(symmetric_bids(leads, (sizes[:, None] - 1) * np.log(ndtr(scores))), 0)

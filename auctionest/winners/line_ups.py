@@ -1,16 +1,11 @@
-"""Order statistics of independent bidders who differ, averaged over the line-ups in the data.
-
-`cdfs` are by group and point; for the top two and the highest rival, other axes may stand in front. `line_ups[l, g]`
-counts the bidders of group g in line-up l, and `frequencies[l]` the auctions with that line-up.
-"""
+"""The one CDF that symmetric bidders would need to give some prices, and the smoother that works on its scale."""
 
 import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.smoothing import smooth_cdfs
+from auctionest.theory.revenue import top_two_cdfs
 
-TINY = 1e-12
-"""The floor under a chance whose log is taken, or by which something is divided."""
 _SHARES = np.linspace(0, 1, 2_001)
 """The values of a common CDF at which the price's CDF is tabulated, to be inverted."""
 SMOOTHING = 0.85
@@ -21,39 +16,6 @@ LINEAR_REACHES = (0.5, 100)
 """In interquartile ranges: for a long tail, and for none."""
 UNSMOOTHED = 0.005
 """The share of prices at each end."""
-
-
-def _all_below(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
-    """The product of F_g^n_g by line-up and point; and the CDFs, kept above zero."""
-    safe = np.maximum(cdfs, TINY)
-    return np.exp(line_ups @ np.log(safe)), safe
-
-
-def highest_rival_cdf(cdfs: Array, line_ups: Array, frequencies: Array) -> Array:
-    """For a bidder of each group (row), the chance that every rival lies at or below each point.
-
-    In one line-up that is (product of F_g^n_g) / F_i. Line-ups are weighted by the seats that the group has in them.
-    """
-    everyone, safe = _all_below(cdfs, line_ups)
-    seats = (line_ups * frequencies[:, None]).T
-    all_seats = np.maximum(seats.sum(axis=1, keepdims=True), TINY)
-    return seats @ everyone / safe / all_seats
-
-
-def top_two_cdfs(cdfs: Array, line_ups: Array, frequencies: Array) -> tuple[Array, Array]:
-    """The CDFs of the highest and of the second-highest draw."""
-    top, second = top_two_by_line_up(cdfs, line_ups)
-    shares = frequencies / frequencies.sum()
-    return shares @ top, np.minimum(shares @ second, 1)
-
-
-def top_two_by_line_up(cdfs: Array, line_ups: Array) -> tuple[Array, Array]:
-    """The CDFs of the highest and of the second-highest draw, with a row for each line-up.
-
-    The first is the product of F_g^n_g. The second is that times 1 + the sum of n_g (1 - F_g) / F_g.
-    """
-    everyone, safe = _all_below(cdfs, line_ups)
-    return everyone, everyone * (1 + line_ups @ ((1 - safe) / safe))
 
 
 def among_equals(price_cdf: Array, line_ups: Array, frequencies: Array, rank_from_top: int) -> Array:

@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from auctionest.data.auctions import Auctions, extra
+from auctionest.data.auctions import LONE, Auctions, extra
 from auctionest.data.layout import Layout, with_reserves
 from auctionest.data.rules import refuse_crowds
+from auctionest.data.strata import bidders_by_type, distinct_rows
 from auctionest.data.unsold import drop_unsold
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.numerics.arrays import Array
@@ -81,7 +82,7 @@ def read_outcomes(
     if "winner" in auctions and not only_counts(auctions, settings):
         auctions, outcomes = from_winners(auctions, settings, section)
     else:
-        auctions = auctions.drop(auctions.n_bidders < 2, "only one bidder", warn=False)
+        auctions = auctions.drop(auctions.n_bidders < 2, LONE, warn=False)
         outcomes = _from_bids(auctions, settings, section, second_price) if "bid" in auctions else None
 
     if outcomes is None or settings.symmetric:
@@ -222,7 +223,7 @@ def _read_count_columns(
     faults = {
         "a line-up column is not a count": ((present < 0) | (present % 1 > 0)).any(axis=1),
         "the winner is not in the line-up": present[np.arange(len(winner)), winner] < 1,
-        "only one bidder": present.sum(axis=1) < fewest,
+        LONE: present.sum(axis=1) < fewest,
     }
     kept = np.ones(len(winner), dtype=bool)
     for reason, marked in faults.items():
@@ -232,17 +233,6 @@ def _read_count_columns(
     present = present[kept]
     refuse_crowds(auctions, present.sum(axis=1))
     return auctions, present, winner[kept]
-
-
-def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """The distinct rows in order, and each row's place among them: as np.unique along the first axis, by hashing."""
-    if rows.shape[1] == 1 and len(rows) and rows.dtype.kind == "i" and rows.min() >= 0:
-        codes, distinct = pd.factorize(rows[:, 0], sort=True)
-        return distinct[:, None], codes
-    frame = pd.DataFrame(rows)
-    codes = frame.groupby(list(frame.columns), sort=True).ngroup().to_numpy()
-    _, first_rows = np.unique(codes, return_index=True)
-    return rows[first_rows], codes
 
 
 def type_role(auctions: Auctions, settings: WinnerSettings) -> str | None:
@@ -276,9 +266,7 @@ def present_by_group(auctions: Auctions, labels: pd.Categorical, section: str) -
             f"type in data.columns.group, or set {section}.symmetric: true."
         )
     _check_groups(list(labels.categories), auctions, section)
-    present = np.zeros((len(auctions), len(labels.categories)), dtype=np.int16)
-    np.add.at(present, (auctions.auction_of_row, labels.codes), 1)
-    return present
+    return bidders_by_type(auctions, labels)
 
 
 def best_bidders(auctions: Auctions, labels: pd.Categorical) -> tuple[Array, Array, Array | None]:

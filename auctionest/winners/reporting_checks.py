@@ -7,16 +7,13 @@ from auctionest.checks.evidence import Evidence
 from auctionest.data.auctions import Auctions
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
-from auctionest.reserve_advice.estimated import check_best_reserve, no_revenue
 from auctionest.results.result import Findings
+from auctionest.theory.revenue import top_two
 from auctionest.verdicts import Remedies, Remedy, Verdict, listed
-from auctionest.winners.line_ups import top_two_by_line_up
 from auctionest.winners.outcomes import signed_prices
 from auctionest.winners.settings import WinnerSettings
 from auctionest.winners.tally import Tally
 from auctionest.winners.trials import Trials
-
-__all__ = ["check_best_reserve", "no_revenue"]
 
 FEW_WINS = 10
 """A group with fewer wins than this gets a warning, and bounds in place of an estimate."""
@@ -51,7 +48,7 @@ def check_bidder_count(
     if not in_several or np.ptp(sizes) == 0:
         return
 
-    top, second = top_two_by_line_up(cdfs, tally.line_ups)
+    top, second = top_two(cdfs, tally.line_ups)
     price_cdfs = second if second_price else top
     ranks = (price_cdfs + at_previous_point(price_cdfs)) / 2
 

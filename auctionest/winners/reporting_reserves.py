@@ -3,8 +3,9 @@
 import numpy as np
 
 from auctionest.checks import bidder_count, blind_reserves
-from auctionest.checks.reserve import TOUCHED, lacks_unsold_lots
+from auctionest.checks.reserve import lacks_unsold_lots
 from auctionest.checks.reserve_levels import is_common, signed_reserves
+from auctionest.checks.reserve_signs import TOUCHED
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import of_all_lots
 from auctionest.numerics.arrays import Array

@@ -1,46 +1,21 @@
-"""What the bidders' CDFs imply for a second-price auction among the data's line-ups. Signs are those of a sale."""
+"""The revenue curve and the model that the bidders' CDFs give. Signs are those of a sale."""
+
+from collections import Counter
 
 import numpy as np
 
-from auctionest.data.auctions import Auctions
+from auctionest.data.auctions import LONE, Auctions
 from auctionest.inference.curves import beyond_the_data
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
+from auctionest.model.distribution import Distribution
+from auctionest.model.model import Market, Model, Rules, unfitted_markets
+from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
-from auctionest.reserve_advice.estimated import add_revenue, own_value
-from auctionest.reserve_advice.prospects import Prospects, with_current
 from auctionest.reserve_advice.reporting import presume_lone_lots
 from auctionest.results.result import Findings
-from auctionest.winners.line_ups import top_two_cdfs
-
-__all__ = ["Prospects", "add_revenue", "own_value"]
-
-TAIL_INDEX = 4
-"""If values have a variance, P(V2 > x) falls at least as fast as x to this power."""
-
-
-def outlook_of_cdfs(grid: Array, cdfs: Array, line_ups: Array, frequencies: Array, *, tried: bool) -> Array:
-    """From bounds on the values' CDFs: `cdfs` is by row (lower, estimate, upper), group and point.
-
-    E max(r, V2) is r plus the integral above r of P(V2 > x). Where the grid holds the reserves `tried`, nothing is
-    known between them or beyond the last. Otherwise it is fine, and only a thin tail lies beyond it.
-
-    The result is by term (E max(r, V2), P(V1 < r)), row and point.
-    """
-    top, second = top_two_cdfs(cdfs, line_ups, frequencies)
-    above = 1 - second[::-1]  # an upper bound on a CDF is a lower one on the chance of lying above
-
-    heights = (above[:, 1:] + above[:, :-1]) / 2
-    if tried:  # the chance falls across each step, so its two ends bound it
-        heights[0] = above[0, 1:]
-        heights[2] = above[2, :-1]
-    areas = heights * np.diff(grid)
-    floored = np.tile(grid.astype(float), (len(areas), 1))
-    floored[:, :-1] += np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
-
-    if not tried:  # the upper bound gains a Pareto tail, measured from the median
-        median = np.interp(0.5, second[1], grid)
-        floored[2] += above[2, -1] * (grid[-1] - median) / (TAIL_INDEX - 1)
-    return np.array([floored, top])
+from auctionest.theory.revenue import Revenue, top_two_cdfs
+from auctionest.winners.reporting_checks import are_anonymous
 
 
 def cdf_rows(cdfs: Array, informative: Array) -> Array:
@@ -50,54 +25,74 @@ def cdf_rows(cdfs: Array, informative: Array) -> Array:
     return np.array([lower, cdfs, upper])
 
 
-def alone_above(cdfs: Array, line_ups: Array, frequencies: Array) -> Array:
-    """The chance that exactly one value lies above each point."""
-    top, second = top_two_cdfs(cdfs, line_ups, frequencies)
-    return np.asarray(second - top)
-
-
-def prospects_of_tried(
-    reserves: Array, sizes: Array, cdfs: Array, informative: Array, draws: Array | None, line_up: Array, own: float
-) -> Prospects:
+def curve_of_tried(
+    reserves: Array, sizes: Array, cdfs: Replicates, informative: Array, line_up: Array, own: float
+) -> RevenueCurve:
     """From the values' CDFs at some `reserves`, each of which was tried `sizes` times."""
-    line_ups = line_up[None]
 
-    def outlook(estimate: Array) -> Array:
-        terms = outlook_of_cdfs(reserves, cdf_rows(estimate, informative), line_ups, np.ones(1), tried=True)
-        return with_current(terms, reserves, own, sizes / sizes.sum())
+    def terms(estimate: Array) -> Revenue:
+        revenue = Revenue.from_values(reserves, cdf_rows(estimate, informative), line_up[None], np.ones(1), tried=True)
+        return revenue.under_reserves(reserves, own, sizes / sizes.sum())
 
-    shown = outlook(cdfs)
-    drawn = None if draws is None else np.array([outlook(draw) for draw in draws])
-    alone = alone_above(cdfs, line_ups, np.ones(1))
-    return Prospects(reserves, np.asarray(informative.all(axis=0)), shown, shown, drawn, alone=alone)
+    top, second = top_two_cdfs(cdfs.estimate, line_up[None], np.ones(1))
+    return RevenueCurve(reserves, np.asarray(informative.all(axis=0)), cdfs.map(terms), alone=second - top)
 
 
 def counting_lone_bidders(
     findings: Findings,
     auctions: Auctions,
-    prospects: Prospects,
-    seats: Array,
-    rows: Array,
-    drawn_rows: Array | None,
+    curve: RevenueCurve,
+    cdf: Replicates,
     own: float,
     runner: Runner,
-    pays_own_bid: bool = False,
-) -> Prospects:
+    testable: bool,
+) -> RevenueCurve:
     """Add the lots with one bidder, which say nothing about values, and are where a reserve earns most.
 
-    `rows` are the groups' CDFs on the prospects' grid, as from `cdf_rows`. `seats` weights the groups.
-    If a winner `pays_own_bid`, a table of bids shows what these lots went for.
+    `cdf` is that of such a bidder on the curve's grid, with the rows of `cdf_rows`. What these lots are taken to go
+    for is `testable` if the table shows their prices.
     """
-    lone = auctions.ledger.dropped["only one bidder"]
-    if not lone:
-        return prospects
-    presume_lone_lots(findings, lone, auctions.sign * own + 0.0, testable=pays_own_bid or "price" in auctions)
+    lone = auctions.ledger.dropped[LONE]
+    presume_lone_lots(findings, lone, auctions.sign * own + 0.0, testable=testable)
+    drawn_shares = runner.generator("lone").beta(lone, len(auctions), len(cdf.rows) - 1)
+    return curve.with_lone_bidders(Replicates.of(np.append(lone / (lone + len(auctions)), drawn_shares)), cdf, own)
 
-    # The share of lone bidders as seen, and then as drawn.
-    draws = 0 if prospects.draws is None else len(prospects.draws)
-    drawn_shares = runner.generator("lone").beta(lone, len(auctions), draws)
-    shares = np.append(lone / (lone + len(auctions)), drawn_shares)
 
-    weights = seats / seats.sum()
-    drawn_cdfs = None if drawn_rows is None else weights @ drawn_rows
-    return prospects.with_lone_bidders(shares, weights @ rows, drawn_cdfs, own)
+def fitted_model(
+    auctions: Auctions,
+    rules: Rules,
+    line_ups: Array,
+    lots: Array,
+    values: dict[str, Distribution],
+    bids: dict[str, Distribution] | None = None,
+) -> Model:
+    """The distributions are by group, in the order of the columns of `line_ups`.
+
+    Groups that are numbers of anonymous bidders are markets of one type each. Lots with a group that has no `values`
+    keep only their number of bidders.
+    """
+    bids = bids or {}
+    groups = list(bids or values)
+    is_known = np.array([group in values for group in groups])
+    fitted = ~line_ups[:, ~is_known].any(axis=1)
+    sizes = line_ups.sum(axis=1)
+    unfitted = Counter({1: auctions.ledger.dropped[LONE]})
+    for size, count in zip(sizes[~fitted], lots[~fitted], strict=True):
+        unfitted[int(size)] += count
+
+    if are_anonymous(groups):
+        markets = [
+            Market.of(
+                group,
+                sizes[:, None],
+                lots * ((column > 0) | (len(groups) == 1)),
+                values={"all": values[group]},
+                bids={"all": bids[group]} if bids else {},
+            )
+            for group, column in zip(groups, line_ups.T, strict=True)
+            if group in values
+        ]
+    else:
+        known_bids = {group: own for group, own in bids.items() if group in values}
+        markets = [Market.of("all", line_ups[:, is_known], lots * fitted, values=values, bids=known_bids)]
+    return Model(rules, markets + unfitted_markets(unfitted))

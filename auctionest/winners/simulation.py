@@ -16,14 +16,14 @@ TRUE_RANKS = np.linspace(0.005, 0.995, 199)
 """The ranks at which the true CDFs are tabulated."""
 
 
-class Distribution(Protocol):
+class Law(Protocol):
     """A bidder's distribution of values or of bids, as a frozen one of scipy.stats."""
 
     def ppf(self, share: Array, /) -> Array:
         """The amount below which each share of the draws lies."""
 
 
-def beta_bidders(design: WinnerDesign) -> list[Distribution]:
+def beta_bidders(design: WinnerDesign) -> list[Law]:
     """Each bidder's Beta distribution. The shapes are reused in turn if there are more bidders."""
     return [stats.beta(*design.shapes[index % len(design.shapes)]) for index in range(design.n_bidders)]
 
@@ -31,7 +31,7 @@ def beta_bidders(design: WinnerDesign) -> list[Distribution]:
 def run_auctions(
     design: WinnerDesign,
     bid_quantiles: list[Callable[[Array], Array]],
-    truths: dict[str, list[Distribution]],
+    truths: dict[str, list[Law]],
     rng: np.random.Generator,
     *,
     second_price: bool,
@@ -92,7 +92,7 @@ def _draw_bids(
 
 
 def _truth(
-    names: list[str], truths: dict[str, list[Distribution]]
+    names: list[str], truths: dict[str, list[Law]]
 ) -> tuple[list[tuple[str, str, float]], dict[str, pd.DataFrame]]:
     """Each bidder's true medians, and the tables of the true CDFs."""
     medians = []

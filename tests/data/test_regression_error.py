@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from auctionest.results.sideways import quantile_shifts, widen_sideways
 from scipy import sparse, stats
 
 import auctionest
 from auctionest.data import regression
-from auctionest.results.sideways import quantile_shifts, widen_sideways
-from auctionest.results.widening import widen_estimates
+from auctionest.regression_error import widen_estimates
 from benchmarks import markets
 from tests.helpers import NO_INFERENCE, assert_close, failed, numbers, read, row, shuffled
 

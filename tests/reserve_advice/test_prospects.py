@@ -1,8 +1,9 @@
 """From an outlook and its draws to the advice."""
 
 import numpy as np
+from auctionest.reserve_advice.prospects import Prospects
 
-from auctionest.reserve_advice.prospects import Prospects, judge
+from auctionest.policy.reserve import judge
 
 
 def test_the_advice_allows_for_a_best_reserve_between_those_on_the_grid():

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from auctionest.theory.bayes_nash import rank_ratio
 from scipy import optimize, stats
 
 import auctionest
+from auctionest.numerics.bid_cells import BidCells, at_edges
 from auctionest.numerics.density import RankDensity
 from auctionest.numerics.extremes import End
-from auctionest.theory.bayes_nash import BidCells, at_edges, rank_ratio
 from auctionest.theory.gpv import Gpv, known_rivals
 from benchmarks import markets
 from tests.theory.textbook import midpoints

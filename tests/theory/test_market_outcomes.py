@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 from auctionest.theory.market_outcomes import first_price, lots_priced_below, second_price
-from auctionest.theory.play import ALIKE, Market, Play, Quality
+from auctionest.theory.play import ALIKE, Bidding, Play, Quality
 from tests.theory.textbook import assert_is_mean_of, equilibrium_bid, midpoints, uniform_proceeds, uniform_top_two
 
 RANKS = midpoints(4000)
@@ -21,13 +21,13 @@ def play(values):
 
 
 def alike(values, n=3, **more):
-    return Market([play(values)], [0], np.array([[n]]), np.ones(1), **more)
+    return Bidding([play(values)], [0], np.array([[n]]), np.ones(1), **more)
 
 
 def weak_and_strong(quality, shift):
     """A market with lone and unsold lots, and simulated lots of it: their highest and second-highest values."""
     quantiles = [lambda ranks: shift + ranks, lambda ranks: shift + 1.2 * np.sqrt(ranks)]
-    market = Market([play(quantile(RANKS)) for quantile in quantiles], [0, 1], LINE_UPS, LOTS, quality=quality)
+    market = Bidding([play(quantile(RANKS)) for quantile in quantiles], [0, 1], LINE_UPS, LOTS, quality=quality)
     rng, count = np.random.default_rng(0), 40_000
     present = rng.choice(LINE_UPS, count, p=LOTS / 100)
     seats = [

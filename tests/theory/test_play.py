@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from auctionest.theory.play import Margins, Market, Play, Quality, best_responses, in_order, median_margins
+from auctionest.theory.play import Bidding, Margins, Play, Quality, best_responses, in_order, median_margins
 from tests.theory.textbook import midpoints
 
 RANKS = midpoints(1000)
@@ -32,7 +32,7 @@ def test_quality_multiplies_and_then_shifts():
 
 
 def test_each_types_bids_are_counted_over_the_line_ups():
-    assert list(Market([], [0, 1], np.array([[2, 0], [1, 3]]), np.array([10, 5])).seats) == [25, 15]
+    assert list(Bidding([], [0, 1], np.array([[2, 0], [1, 3]]), np.array([10, 5])).seats) == [25, 15]
 
 
 @pytest.mark.parametrize("own", [0, 1])

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from auctionest.theory.proceeds import floored_price
 
-from auctionest.theory.proceeds import floored_price, greatest_onward, second_price_payoff, undominated
+from auctionest.theory.decision import greatest_onward, undominated
+from auctionest.theory.revenue import second_price_payoff
 from tests.theory.textbook import assert_between, uniform_proceeds, uniform_top_two
 
 GRID = np.linspace(0, 1, 201)

@@ -5,14 +5,14 @@ import pandas as pd
 
 from auctionest.checks import grid_edge
 from auctionest.methods.bce import reporting_checks
-from auctionest.methods.bce.bounds import bidder_share, hull, intersect, sd_at
+from auctionest.methods.bce.bounds import Bounds, bidder_share, hull, intersect, sd_at
 from auctionest.methods.bce.families import mean_and_sd
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT
 from auctionest.methods.bce.regions.nonparametric import NonparametricFit
 from auctionest.methods.bce.regions.parametric import ParametricFit
-from auctionest.methods.bce.stratum import Bounds, Stratum
+from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.parameter_set import add_parameter_set

@@ -7,11 +7,12 @@ from auctionest.checks.evidence import Evidence
 from auctionest.checks.few_draws import more_draws
 from auctionest.errors import ConfigError
 from auctionest.inference.resampling import draws_needed
+from auctionest.methods.bce.bounds import Bounds
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT, MIN_AUCTIONS, RESAMPLING
 from auctionest.methods.bce.settings import Settings
-from auctionest.methods.bce.stratum import Bounds, Stratum
+from auctionest.methods.bce.stratum import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.results.affects import COEFFICIENTS, COUNTERFACTUALS, FAMILY, NOTHING
 from auctionest.results.amounts import interval, number

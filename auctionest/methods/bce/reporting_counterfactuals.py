@@ -10,7 +10,8 @@ from auctionest.inference.runner import Runner
 from auctionest.methods.bce import families
 from auctionest.methods.bce.bounds import hull
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.programs.counterfactual import METRICS, Experiment, counterfactual_bounds
+from auctionest.methods.bce.programs.counterfactual import METRICS, counterfactual_bounds
+from auctionest.methods.bce.programs.experiments import Experiment
 from auctionest.methods.bce.programs.stated import Stated
 from auctionest.methods.bce.regions.nonparametric import NonparametricFit
 from auctionest.methods.bce.regions.parametric import ParametricFit

@@ -19,6 +19,7 @@ from auctionest.methods.fpa_winner.routes import Route, choose_route
 from auctionest.methods.fpa_winner.sample import BidEstimate, from_lots, from_prices, from_trials, price_cdfs_by_winner
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
+from auctionest.policy.report import reported
 from auctionest.results.result import Findings
 from auctionest.winners.finite_sample.reporting import begin_findings
 from auctionest.winners.lots import has_line_ups, read_lots
@@ -59,12 +60,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         _run_on_lots(findings, auctions, route, inference, runner)
 
     if is_distribution_free:
+        findings = reported(findings, inference.level)
         distribution_free.add_limits(findings, auctions, inference.level, tally)
     return findings
-
-
-def _draws(findings: Findings, inference: InferenceSettings) -> int:
-    return 0 if findings.inference == "none" else inference.draws
 
 
 def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> None:
@@ -76,7 +74,7 @@ def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceS
         public_trials.run(findings, auctions, trials, inference, runner)
         return
 
-    bids = from_trials(trials, settings, _draws(findings, inference), runner)
+    bids = from_trials(trials, settings, findings.draws(inference), runner)
     curves = {"all": bids.price_cdf} | price_cdfs_by_winner(trials)
     add_next_reserves(findings, trials, curves, auctions.sign, inference.level)
     _report(findings, auctions, bids, trials.reserves, inference, runner)
@@ -86,7 +84,7 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     settings = findings.settings
     auctions, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
     tally = count_outcomes(outcomes)
-    bids = from_prices(tally, settings, _draws(findings, inference), runner)
+    bids = from_prices(tally, settings, findings.draws(inference), runner)
     _note_cells(findings, tally)
     reporting_checks.check_prices(findings, auctions, tally, bids)
 
@@ -108,7 +106,7 @@ def _run_on_lots(
     if route == "spline":
         through_reserves.run(findings, auctions, lots, inference, runner)
     else:
-        tally, bids = from_lots(lots, settings, _draws(findings, inference), runner)
+        tally, bids = from_lots(lots, settings, findings.draws(inference), runner)
         _note_cells(findings, tally)
         if bids.reserves is not None:
             note_merged_reserves(findings, lots, bids.reserves.levels)
@@ -140,12 +138,13 @@ def _report(
     settings = findings.settings
     reporting_checks.refuse_to_pool_names(settings, bids.groups)
     describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
-    of_bids = reporting.bid_curves(bids, settings, auctions.procurement, inference.level)
+    cdfs = reporting.bid_cdf_estimates(bids, settings, auctions.sign)
+    of_bids = [cdf.curve(inference.level) for cdf in cdfs]
     reporting.add_values(findings, auctions, bids, of_bids, amounts, inference.level, runner)
-    reporting.add_bids(findings, auctions, bids, of_bids)
+    reporting.add_bids(findings, cdfs, of_bids)
     reporting.add_bid_chart(findings, auctions, bids)
 
 
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
-    return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()
+    return reported(estimate(auctions, settings, NO_INFERENCE, Runner()), NO_INFERENCE.level).estimates()

@@ -10,9 +10,9 @@ import numpy as np
 
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.values import MOST_MARGIN, Inversion
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
-from auctionest.winners.line_ups import TINY, highest_rival_cdf
+from auctionest.theory.revenue import highest_rival_cdf
 
 TRIM = 0.01
 """This share of the most competitive prices is left out, so that no mistyped one is fitted."""
@@ -39,14 +39,14 @@ class PriceInversion:
         self._counts = estimate.frequencies @ (estimate.line_ups > 0)  # each group's auctions
 
         # H at each bid, and its logarithmic mean over each cell.
-        self._ranks = estimate.at_risk / np.maximum(estimate.at_risk[:, -1:], TINY)
-        rises = np.diff(np.log(np.maximum(self._ranks, TINY)))
+        self._ranks = estimate.at_risk / np.maximum(estimate.at_risk[:, -1:], LEAST_CDF)
+        rises = np.diff(np.log(np.maximum(self._ranks, LEAST_CDF)))
         self._mean_ranks = np.divide(np.diff(self._ranks), rises, out=self._ranks[:, 1:].copy(), where=rises > 0)
 
         edges, self._per_bid = self._smooth_scale()
         self._fitted = np.zeros(self._ranks.shape, dtype=bool)
         self._fits: dict[int, tuple[RankDensity, RankDensity]] = {}
-        masses = self._masses(estimate.unrounded)
+        masses = self._masses(estimate.unrounded.estimate)
         for group in np.flatnonzero(self._counts >= MIN_AUCTIONS).tolist():
             self._fit(group, edges, masses[:, group], stretch, effective_support)
 
@@ -62,7 +62,7 @@ class PriceInversion:
         if reserves is None or not reserves.public:
             return self.bids, np.ones(len(self.bids))
         roots = np.sqrt(np.maximum(self.bids - reserves.levels[0], 0))
-        return roots, 1 / np.maximum(2 * roots, TINY)
+        return roots, 1 / np.maximum(2 * roots, LEAST_CDF)
 
     def _fit(self, group: int, edges: Array, masses: Array, stretch: float, effective_support: float) -> None:
         """Fit the densities of the rivals' `masses` and of the group's own, unless too few cells are usable."""
@@ -123,7 +123,7 @@ class PriceInversion:
         """H d(log Q) and H d(log F), each by group and cell."""
         estimate = self._estimate
         rival_cdfs = highest_rival_cdf(cdfs, estimate.line_ups, estimate.frequencies)
-        logs = np.log(np.maximum([rival_cdfs, cdfs], TINY))
+        logs = np.log(np.maximum([rival_cdfs, cdfs], LEAST_CDF))
         rises = np.maximum(np.diff(logs), 0)
         unseen = UNSEEN_WINS / np.maximum(self._counts, 1)[:, None] * np.diff(self._ranks)
         return self._mean_ranks * rises + unseen

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from auctionest.checks.reserve_levels import is_common
+from auctionest.data.strata import stratify
 from auctionest.numerics.arrays import Array
 from auctionest.winners.lots import Lots, reserve_cells, tallied
 
@@ -79,10 +80,8 @@ def _bin_prices(lots: Lots, market: Array, reserves: Array, sizes: Array) -> tup
     """The bins' upper edges by market, padded with infinity; and each lot's bin. `market` is by lot."""
     price_bin = np.full(len(market), UNSOLD)
     edges = np.full((len(sizes), MOST_BINS), np.inf)
-    order = np.argsort(market.astype(np.min_scalar_type(len(sizes))), kind="stable")
-    ends = np.cumsum(np.bincount(market))
     sold = lots.sold
-    for index, members in enumerate(np.split(order, ends[:-1])):
+    for index, members in stratify(market).items():
         sales = members[sold[members]]
         unsold = len(members) - len(sales)
         prices = _at_one_reserve(lots.price[sales], lots.reserve[sales], reserves[index], unsold, sizes[index])

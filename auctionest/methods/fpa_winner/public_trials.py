@@ -11,18 +11,20 @@ from scipy.special import chdtrc
 
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.data.auctions import Auctions
-from auctionest.inference.curves import estimated_curve
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
+from auctionest.model.distribution import Distribution
+from auctionest.model.model import Rules
+from auctionest.model.statistics import CdfEstimate
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hull import monotone
 from auctionest.reserve_advice.estimated import add_revenue, own_value
 from auctionest.results.charts import cdf_chart
-from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
 from auctionest.verdicts import passed
 from auctionest.winners.reporting import describe_bidders
-from auctionest.winners.revenue import prospects_of_tried
+from auctionest.winners.revenue import curve_of_tried, fitted_model
 from auctionest.winners.trials import NO_SALE, Trials, add_next_reserves
 
 UNEQUAL_WINS = 0.01
@@ -42,25 +44,28 @@ def _draw(trials: Trials, unsold: Array, rng: np.random.Generator) -> Array:
 def run(findings: Findings, auctions: Auctions, trials: Trials, inference: InferenceSettings, runner: Runner) -> None:
     """Add the one CDF of values at the reserves tried, the reserves to try next, and the advice on a reserve."""
     unsold = monotone(trials.shares()[NO_SALE], trials.sizes)
-    cdf = _cdf(trials, unsold)
-    draws = None
-    if findings.inference != "none":
-        draws = runner.draws("bootstrap", partial(_draw, trials, unsold), inference.draws)
+    draws = findings.draws(inference)
+    cdf = Replicates(
+        _cdf(trials, unsold), runner.draws("bootstrap", partial(_draw, trials, unsold), draws) if draws else None
+    )
     informative = (unsold >= findings.settings.effective_support) & (unsold < 1)
     wins = trials.counts[:NO_SALE].sum(axis=1)
     describe_bidders(findings, auctions, ["all"], wins.sum(keepdims=True), trials.line_up[None])
     _check_alike(findings, trials, wins)
 
-    own_draws = None if draws is None else draws[:, 0]
-    curve = estimated_curve(trials.reserves, cdf[0], own_draws, inference.level, informative, trials.sizes * unsold)
-    add_cdf(findings, "all", curve.mirrored() if auctions.procurement else curve)
+    findings.statistics.append(
+        CdfEstimate("all", auctions.sign, trials.reserves, trials.sizes * unsold, cdf[0], informative=informative)
+    )
     findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers the curve as a whole."))
     add_next_reserves(findings, trials, {"all": unsold}, auctions.sign, inference.level, public=True)
 
     own = own_value(findings, auctions, trials.reserves)
     line_up = trials.line_up.sum(keepdims=True)
-    prospects = prospects_of_tried(trials.reserves, trials.sizes, cdf, informative[None], draws, line_up, own)
-    add_revenue(findings, auctions, prospects, own, inference.level, "fpa_winner")
+    curve = curve_of_tried(trials.reserves, trials.sizes, cdf, informative[None], line_up, own)
+    add_revenue(findings, auctions, curve, own, "fpa_winner")
+    values = {"all": Distribution.from_cdf(trials.reserves, cdf[0], informative)}
+    rules = Rules.of(auctions, trials.reserves[0], format="first-price", seller_value=own)
+    findings.model = fitted_model(auctions, rules, line_up[None], trials.sizes.sum(keepdims=True), values)
 
 
 def _check_alike(findings: Findings, trials: Trials, wins: Array) -> None:

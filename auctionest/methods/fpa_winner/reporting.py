@@ -1,33 +1,37 @@
 """The bid and value distributions of `fpa-winner`, with their charts and diagnostics."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from auctionest.checks import smoothness
 from auctionest.data.auctions import Auctions
-from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
+from auctionest.inference.curves import Curve, beyond_the_data
 from auctionest.inference.quantiles import pooled
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.reporting_checks import check_pooling, check_values, warn_of_few_prices
-from auctionest.methods.fpa_winner.reporting_markups import add_bid_function, add_markup
-from auctionest.methods.fpa_winner.revenue import prospects, with_lone_bidders
+from auctionest.methods.fpa_winner.reporting_markups import add_bid_function
+from auctionest.methods.fpa_winner.revenue import revenue_curve, with_lone_bidders
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings, default_bandwidth
 from auctionest.methods.fpa_winner.value_fit import ValueFit, one_more_win
 from auctionest.methods.fpa_winner.values import value_cdfs
+from auctionest.model.model import Rules
+from auctionest.model.statistics import CdfEstimate
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import step_cdf
 from auctionest.reserve_advice.estimated import add_revenue, own_value
-from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.reserve_advice.reporting import presume_second_price
 from auctionest.results.charts import cdf_chart
-from auctionest.results.curves import add_cdf
 from auctionest.results.result import Chart, Findings
-from auctionest.winners.line_ups import smoothed_cdfs, top_two_cdfs
+from auctionest.theory.revenue import top_two_cdfs
+from auctionest.winners.line_ups import smoothed_cdfs
 from auctionest.winners.outcomes import bid_groups
 from auctionest.winners.reporting import add_prices
 from auctionest.winners.reporting_checks import are_anonymous
+from auctionest.winners.revenue import fitted_model
 
 MIN_PRICES = 5
 """With fewer different prices or reserves, only bids are estimated."""
@@ -40,33 +44,34 @@ def describe_format(findings: Findings) -> None:
     findings.assumptions.append("First-price or Dutch auctions. For values, each bid is a risk-neutral best response.")
 
 
-def bid_curves(bids: BidEstimate, settings: Settings, procurement: bool, level: float) -> list[Curve]:
-    """With the signs of a sale. In procurement they are of P(bid < b), whose mirror image is a CDF.
+def bid_cdf_estimates(bids: BidEstimate, settings: Settings, sign: float) -> list[CdfEstimate]:
+    """In procurement they are of P(bid < b), whose mirror image is a CDF.
 
     Bands lie around the unsmoothed estimate, so that the bias of smoothing cannot move them.
     """
-    cdfs = bids.strictly_below if procurement else bids.cdfs
-    bounds = one_more_win(bids, cdfs, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
+    cdfs = Replicates(bids.cdfs, bids.draws).around(bids.strictly_below if sign < 0 else bids.cdfs)
+    bounds = one_more_win(bids, cdfs.estimate, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
     shown = bounds
     if settings.smooth and bids.bounds is None:
-        smoothed = smoothed_cdfs(bids.bids, cdfs, bids.line_ups, bids.frequencies, 1, bids.price_cdf)
+        smoothed = smoothed_cdfs(bids.bids, cdfs.estimate, bids.line_ups, bids.frequencies, 1, bids.price_cdf)
         shown = one_more_win(bids, smoothed, bids.at_risk)
 
-    curves = []
-    for index, informative in enumerate(bids.informative):
-        draws = None if bids.draws is None else bids.draws[:, index] + cdfs[index] - bids.cdfs[index]
-        curve = estimated_curve(bids.bids, cdfs[index], draws, level, informative, bids.at_risk[index], bounds[index])
-        curve = curve.doubting_above(bids.highest_plausible)
-        curves.append(curve.stretched_to(beyond_the_data(shown[index], informative)))
-    return curves
+    estimates = []
+    for index, (group, informative) in enumerate(zip(bids.groups, bids.informative, strict=True)):
+        allowances = [
+            partial(Curve.doubting_above, highest=bids.highest_plausible),
+            partial(Curve.stretched_to, bounds=beyond_the_data(shown[index], informative)),
+        ]
+        cdf = CdfEstimate(group, sign, bids.bids, bids.at_risk[index], cdfs[index], axis="bid", rounded=bool(bids.unit))
+        estimates.append(replace(cdf, informative=informative, bounds=bounds[index], allowances=allowances))
+    return estimates
 
 
-def add_bids(findings: Findings, auctions: Auctions, bids: BidEstimate, curves: list[Curve]) -> None:
-    """Add each group's bid CDF and quantiles, and its Lipschitz diagnostic. `curves` come from `bid_curves`."""
-    for group, curve in zip(bids.groups, curves, strict=True):
-        reported = curve.mirrored() if auctions.procurement else curve
-        add_cdf(findings, group, reported.allowing_for_rounding() if bids.unit else reported, "bid")
-        findings.diagnose(group, **_lipschitz(curve))
+def add_bids(findings: Findings, cdfs: list[CdfEstimate], curves: list[Curve]) -> None:
+    """Add each group's bid CDF, and the Lipschitz diagnostic of its curve."""
+    findings.statistics += cdfs
+    for cdf, curve in zip(cdfs, curves, strict=True):
+        findings.diagnose(cdf.group, **_lipschitz(curve))
 
 
 def add_bid_chart(findings: Findings, auctions: Auctions, bids: BidEstimate) -> None:
@@ -138,53 +143,66 @@ def add_values(
     findings.fill(bandwidth=settings.bandwidth or default_bandwidth(len(auctions)))
     fit = ValueFit.of(bids, findings.settings, of_bids, len(auctions), runner)
     own = own_value(findings, auctions, amounts)
-    floor = 0.0 if not auctions.procurement and bids.bids[0] >= 0 else None
+    floor = 0.0 if not auctions.procurement and bids.bids[0] >= 0 else -np.inf
     grid = np.union1d(fit.grid(settings.grid_points, floor), own)
     if bids.reserves is not None and bids.reserves.public:
         grid = np.union1d(grid, bids.reserves.levels)
 
-    curves = _add_groups(findings, auctions, fit, grid, level)
+    smoothed = fit.cdfs(grid)
+    cdfs = _add_groups(findings, auctions, fit, grid, smoothed, level)
     if settings.pool:
-        _add_pooled(findings, auctions, fit, grid, level)
+        _add_pooled(findings, auctions, fit, grid)
     if bids.bounds is None:  # values from trials are too noisy to judge
         check_values(findings, auctions, replace(bids, informative=fit.informative), fit.values)
     add_value_charts(findings, auctions.value_word)
 
-    found = prospects(fit, grid, curves, floor, own)
-    found = with_lone_bidders(findings, auctions, found, fit, own, runner)
-    advice = add_revenue(findings, auctions, found, own, level, "fpa_winner")
-    if advice is not None and not are_anonymous(bids.groups):
+    curve = revenue_curve(fit, grid, smoothed, cdfs, floor, own)
+    curve = with_lone_bidders(findings, auctions, curve, fit, smoothed, own, runner)
+    if add_revenue(findings, auctions, curve, own, "fpa_winner") and not are_anonymous(bids.groups):
         presume_second_price(findings)
-    if bids.bounds is None:
-        bidders = np.average(bids.line_ups.sum(axis=1), weights=bids.frequencies)
-        add_lot_effect(findings, found, advice, own, bidders, auctions.sign, first_price=True)
+
+    values, bid_distributions = fit.distributions()
+    reserves = bids.reserves
+    laxest = -np.inf if reserves is None else reserves.levels[0]
+    is_secret = reserves is not None and not reserves.public
+    truncated = reserves is not None and reserves.seen_only
+    # One distribution of bids in several line-ups means that bidders cannot tell those apart.
+    rivals_known = not ((bids.line_ups > 0).sum(axis=0) > 1).any()
+    rules = Rules.of(
+        auctions,
+        laxest,
+        truncated,
+        format="first-price",
+        seller_value=own,
+        secret_reserve=is_secret,
+        rivals_known=rivals_known,
+    )
+    findings.model = fitted_model(auctions, rules, bids.line_ups, bids.frequencies, values, bid_distributions)
 
 
-def _add_groups(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array, level: float) -> list[Curve]:
-    """Add each group's value CDF, bid function and markup. The CDFs are returned with the signs of a sale."""
-    versions = {
-        "raw": value_cdfs(grid, fit.by_hull, fit.estimate.unrounded, steps=True),
-        "smoothed": fit.cdfs(grid),
-    }
-    curves = fit.curves(grid, versions[findings.settings.values], level)
+def _add_groups(
+    findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array, smoothed: Replicates, level: float
+) -> list[CdfEstimate]:
+    """Add each group's value CDF, bid function and markup, and return the CDFs."""
+    versions = {"raw": value_cdfs(grid, fit.by_hull, fit.bid_cdfs.estimate, steps=True), "smoothed": smoothed.estimate}
+    cdfs = fit.value_cdfs(grid, smoothed, versions[findings.settings.values], auctions.sign)
     rising = slice(None, None, int(auctions.sign))  # puts rows in increasing order of money
 
-    for index, (group, curve) in enumerate(zip(fit.estimate.groups, curves, strict=True)):
-        add_cdf(findings, group, curve.mirrored() if auctions.procurement else curve)
-        columns = {"value": auctions.sign * grid[curve.informative][rising]}
-        for name, cdfs in versions.items():
-            line = cdfs[index, curve.informative][rising]
+    for index, (cdf, known) in enumerate(zip(cdfs, fit.known(grid), strict=True)):
+        findings.statistics.append(cdf)
+        columns = {"value": auctions.sign * grid[known][rising]}
+        for name, version in versions.items():
+            line = version[index, known][rising]
             columns[name] = 1 - line if auctions.procurement else line
-        findings.add_rows("value_cdf_versions", {"group": group, **columns})
+        findings.add_rows("value_cdf_versions", {"group": cdf.group, **columns})
 
         add_bid_function(findings, fit, index, auctions.sign, level)
-        add_markup(findings, fit, index, level)
         if fit.abrupt is not None:
-            findings.verdicts.append(smoothness.check(auctions.sign * fit.bids[fit.abrupt[index]], group))
-    return curves
+            findings.verdicts.append(smoothness.check(auctions.sign * fit.bids[fit.abrupt[index]], cdf.group))
+    return cdfs
 
 
-def _add_pooled(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array, level: float) -> None:
+def _add_pooled(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Array) -> None:
     """One distribution from all numbers of bidders, each weighted by its auctions."""
     bids = fit.estimate
     found = {index: fit.quantiles(index) for index in range(len(bids.groups))}
@@ -192,8 +210,9 @@ def _add_pooled(findings: Findings, auctions: Auctions, fit: ValueFit, grid: Arr
     if not parts or bids.groups == ["all"]:
         return
     weights = bids.wins[list(parts)]
-    curve = pooled(list(parts.values()), weights).curve(grid, level, np.inf)
-    add_cdf(findings, "all", curve.mirrored() if auctions.procurement else curve)
+    findings.statistics.append(
+        CdfEstimate("all", auctions.sign, grid, np.inf, quantiles=pooled(list(parts.values()), weights))
+    )
     findings.assumptions.append(f"Group 'all' takes {auctions.value_word}s to be the same for any number of bidders.")
     check_pooling(findings, list(parts.values()), weights, auctions.sign)
 

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from auctionest.checks import bidder_count, dependence, implausible, reserve, rounding, unlike_goods
 from auctionest.checks.evidence import Evidence, is_log_of_trials
 from auctionest.checks.statistics import FALSE_ALARM
-from auctionest.data.auctions import Auctions
+from auctionest.data.auctions import LONE, Auctions
 from auctionest.errors import ConfigError
 from auctionest.inference.quantiles import Quantiles
 from auctionest.methods.fpa_winner.routes import choose_route
@@ -15,9 +15,9 @@ from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.results.affects import NOTHING
 from auctionest.results.result import Findings
+from auctionest.theory.revenue import highest_rival_cdf
 from auctionest.verdicts import Remedy, Verdict, failed
 from auctionest.winners import reporting_checks as shared
-from auctionest.winners.line_ups import highest_rival_cdf
 from auctionest.winners.lots import Lots
 from auctionest.winners.outcomes import only_counts, type_role
 from auctionest.winners.reporting_reserves import describe_reserves
@@ -107,7 +107,7 @@ def warn_of_pooled_bidders(findings: Findings) -> None:
 
 def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: BidEstimate) -> None:
     """What the estimate assumes of the rivals, and whether the prices agree."""
-    if lone := auctions.ledger.dropped["only one bidder"]:
+    if lone := auctions.ledger.dropped[LONE]:
         words = "`auctionest gpv` with gpv.rivals_known: false allows for that."
         findings.fail(
             "lone-bidders",

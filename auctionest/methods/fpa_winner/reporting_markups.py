@@ -1,78 +1,64 @@
 """One group's bid density, bid function and mean markup. Signs are those of a sale until a table is written."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from auctionest.inference.bands import limits_in_logs, widened
+from auctionest.inference.bands import widened
+from auctionest.inference.replicates import Replicates
 from auctionest.methods.fpa_winner.value_fit import DENSITY, UNSORTED, ValueFit
-from auctionest.numerics.arrays import Array
+from auctionest.model.statistics import Number, Series
+from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.results.result import Findings
-from auctionest.winners.line_ups import TINY
 from auctionest.winners.reporting_checks import FEW_WINS
 
 
-def _markup_limits(fit: ValueFit, index: int, level: float) -> Array:
-    """The rows lower and upper, for v - b at each informative bid."""
-    known = fit.informative[index]
-    bids = fit.bids[known]
-    markups = fit.values[index, known] - bids
-    if fit.trial_limits is not None:
-        return widened(fit.trial_limits.markups(index)[:, known], markups, markups)
+def bid_series(
+    group: str, bids: Array, density: Replicates, markups: Replicates, raw_values: Array, sign: float
+) -> list[Series]:
+    """The tables `bid_density` and `bid_function` at these `bids`. `markups` are v - b."""
+    axis = {"bid": sign * bids}
+    columns = axis | {"markup": markups.estimate, "raw_value": sign * raw_values}
+    return [
+        Series("bid_density", group, density, in_logs=True, columns=axis),
+        Series("bid_function", group, markups, sign, in_logs=True, columns=columns, offset=bids),
+    ]
 
-    unsorted = fit.inversion.unsorted[index, known] - bids
-    draws = None if fit.drawn is None else fit.drawn[:, UNSORTED, index][:, known] - bids
-    return limits_in_logs(markups, unsorted, draws, level)
+
+def mean_markup(markups: Array, cdf: Array) -> float:
+    """Under the bids' distribution, by the trapezoid rule."""
+    return float(np.average((markups[1:] + markups[:-1]) / 2, weights=np.maximum(np.diff(cdf), LEAST_CDF)))
 
 
 def add_bid_function(findings: Findings, fit: ValueFit, index: int, sign: float, level: float) -> None:
-    """The rows of `bid_density` and `bid_function` at the group's informative bids, with pointwise bands."""
+    """The density and the value at each of the group's informative bids, and the mean markup over them."""
     group = fit.estimate.groups[index]
     known = fit.informative[index]
-    rising = slice(None, None, int(sign))  # puts rows in increasing order of money
     bids = fit.bids[known]
-    axis = {"bid": sign * bids[rising]}
+    wins_seldom = fit.estimate.wins[index] < FEW_WINS
+    density = fit.inverted[DENSITY, index][known]
+    if wins_seldom:  # the bootstrap cannot see a density where no win was seen
+        density = Replicates(density.estimate)
 
-    density = fit.inversion.density[index, known]
-    draws = None if fit.drawn is None else fit.drawn[:, DENSITY, index][:, known]
-    limits = limits_in_logs(density, density, draws, level)
-    if fit.estimate.wins[index] < FEW_WINS:  # the bootstrap cannot see a density where no win was seen
-        limits = np.full(limits.shape, np.nan)
-    findings.add_curve("bid_density", group, axis, (density[rising], density[rising]), limits[:, rising])
-
-    values = fit.values[index, known]
-    shown = sign * values[rising]
-    # A negative sign also swaps the lower limit with the upper.
-    limits = sign * (bids + _markup_limits(fit, index, level))[rising]
-    details = {"markup": (values - bids)[rising], "raw_value": sign * fit.by_hull[index, known][rising]}
-    findings.add_curve("bid_function", group, axis | details, (shown, shown), limits[:, rising])
-
-
-def add_markup(findings: Findings, fit: ValueFit, index: int, level: float) -> None:
-    """The mean markup over the informative bids. Of a seldom winner's bids too little is known to average over."""
-    estimate = fit.estimate
-    group = estimate.groups[index]
-    known = fit.informative[index]
+    markups = fit.values[index, known] - bids
+    unsorted = fit.inverted[UNSORTED, index][known].map(lambda values: values - bids)
+    limits = None if fit.trial_limits is None else widened(fit.trial_limits.markups(index)[:, known], markups, markups)
+    of_density, function = bid_series(group, bids, density, unsorted, fit.by_hull[index, known], sign)
+    function = replace(function, columns=function.columns | {"markup": markups}, shown=markups, known_limits=limits)
+    findings.statistics += [of_density, function]
     if known.sum() < 2:
         return
-    bids = fit.bids[known]
-    if estimate.wins[index] < FEW_WINS or not np.ptp(estimate.unrounded[index, known]):
-        markups = fit.values[index, known] - bids
-        lowest, highest = _markup_limits(fit, index, level)
-        span = (markups.min(), markups.max())
-        findings.add_estimate("informative_markup", group, span, (lowest.min(), highest.max()))
-        return
 
-    def mean(values: Array, cdfs: Array) -> Array:
-        """Of v - b under the bids' distribution, by the trapezoid rule."""
-        markups = values[..., known] - bids
-        masses = np.maximum(np.diff(cdfs[..., known]), TINY)
-        return np.average((markups[..., 1:] + markups[..., :-1]) / 2, axis=-1, weights=masses)
-
-    markup = mean(fit.inversion.unsorted[index], estimate.unrounded[index])
-    draws = None
-    if fit.drawn is not None and estimate.unrounded_draws is not None:
-        draws = mean(fit.drawn[:, UNSORTED, index], estimate.unrounded_draws[:, index])
-    limits = limits_in_logs(markup, markup, draws, level)
-    if fit.trial_limits is not None:
-        lowest, highest = _markup_limits(fit, index, level)
-        limits = widened(np.array([lowest.min(), highest.max()]), markup, markup)
-    findings.add_estimate("informative_markup", group, markup, limits)
+    cdf = fit.bid_cdfs[index][known]
+    if wins_seldom or not np.ptp(cdf.estimate):  # too little is known of its bids to average over them
+        lowest, highest = function.limits(level)
+        findings.add_estimate(
+            "informative_markup", group, (markups.min(), markups.max()), (lowest.min(), highest.max())
+        )
+    elif limits is not None:
+        markup = mean_markup(unsorted.estimate, cdf.estimate)
+        findings.add_estimate(
+            "informative_markup", group, markup, (min(limits.min(), markup), max(limits.max(), markup))
+        )
+    else:
+        findings.statistics.append(Number("informative_markup", group, unsorted.map(mean_markup, cdf), in_logs=True))

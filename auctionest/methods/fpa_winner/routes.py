@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from auctionest.checks.reserve import TOUCHED
 from auctionest.checks.reserve_levels import is_common, levels_of, signed_reserves
+from auctionest.checks.reserve_signs import TOUCHED
 from auctionest.data.auctions import Auctions
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.winners.lots import has_line_ups

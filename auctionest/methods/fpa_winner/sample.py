@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.bids import bid_cdfs, trial_bounds, trial_cells
@@ -20,11 +21,15 @@ from auctionest.winners.trials import NO_SALE, Trials
 
 @dataclass(frozen=True)
 class OwnReserves:
-    """The data's reserves, and the share of the lots at each. A `public` one is the same for all."""
+    """The data's reserves, and the share of the lots at each. A `public` one is the same for all.
+
+    With `seen_only`, only the bidders who met it are counted.
+    """
 
     levels: Array
     shares: Array
     public: bool
+    seen_only: bool = False
     lacks_unsold: bool = False
 
 
@@ -57,15 +62,11 @@ class BidEstimate:
     highest_plausible: float = np.inf
     reserves: OwnReserves | None = None
 
-    @property
-    def unrounded(self) -> Array:
-        """The CDFs with each rounded price spread over its step."""
-        return self.cdfs + self.correction
-
     @cached_property
-    def unrounded_draws(self) -> Array | None:
-        """The draws, with the same correction as `unrounded`."""
-        return None if self.draws is None else np.clip(self.draws + self.correction, 0, 1)
+    def unrounded(self) -> Replicates:
+        """The CDFs with each rounded price spread over its step."""
+        draws = None if self.draws is None else np.clip(self.draws + self.correction, 0, 1)
+        return Replicates(self.cdfs + self.correction, draws)
 
 
 @dataclass(frozen=True)
@@ -183,6 +184,7 @@ def from_lots(lots: Lots, settings: Settings, draws: int, runner: Runner) -> tup
         levels=levels,
         shares=np.bincount(level, lots.weight) / lots.weight.sum(),
         public=settings.public_reserve is not False,
+        seen_only=lots.seen_only,
         lacks_unsold=lots.seen_only and bool(sold.all()),
     )
     return tally, replace(estimate, means=None, reserves=reserves)

@@ -9,7 +9,7 @@ from auctionest.errors import ConfigError
 from auctionest.methods.fpa_winner.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Simulation
-from auctionest.winners.simulation import Distribution, beta_bidders, run_auctions
+from auctionest.winners.simulation import Law, beta_bidders, run_auctions
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class EquilibriumBids:
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     """A table, its config and the truth. The true values are known only for the uniform equilibrium."""
-    truths: dict[str, list[Distribution]]
+    truths: dict[str, list[Law]]
     if design.model == "beta-bids":
         truths = {"bid": beta_bidders(design)}
     elif design.model_fields_set & {"n_bidders", "shapes"}:

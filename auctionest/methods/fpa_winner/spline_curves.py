@@ -20,11 +20,6 @@ FIRST_RANK = 1e-4
 """The informative ranks start no lower than this."""
 
 
-def draws_of(by_version: Array) -> Array | None:
-    """All rows but the estimate's, or None if there are no draws."""
-    return by_version[1:] if len(by_version) > 1 else None
-
-
 def _interp_by_row(points: Array, xs: Array, ys: Array) -> Array:
     """np.interp for each version. `points` and `xs` may be one row that serves for all."""
     points = np.broadcast_to(points, (len(ys), points.shape[-1]))
@@ -143,9 +138,7 @@ class MarketBids:
         slopes = np.gradient(self.ranks) / np.maximum(np.gradient(self.bids, axis=1), 1e-12)
         return _interp_by_row(self.points, self.bids, slopes)
 
-    def mean_markups(self) -> Array:
-        """By version: the mean of the markups under its own distribution of bids, by the trapezoid rule."""
+    def shares(self) -> Array:
+        """By version and point: the CDF of its own bids."""
         kept_out = ndtr(self.scores[:, :1]) if self.versions.truncated else 0.0
-        shares = ndtr(self._scores_at_points) / (1 - kept_out)
-        midway = (self.markups[:, 1:] + self.markups[:, :-1]) / 2
-        return np.asarray(np.average(midway, axis=1, weights=np.diff(shares) + 1e-300))
+        return np.asarray(ndtr(self._scores_at_points) / (1 - kept_out))

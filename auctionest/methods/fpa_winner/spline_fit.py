@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.methods.fpa_winner.markets import Markets
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.hermite import interpolate
 from auctionest.numerics.scoring import maximize
-from auctionest.theory.value_spline import ValueSpline, ranked_equilibrium
+from auctionest.theory.value_spline import ValueSpline, equilibrium_above
 from auctionest.winners.lots import LEAST_LISTED
 
 STRAY = 1e-100
@@ -44,7 +44,8 @@ MAX_ITERATIONS = 500
 
 def bin_ranks(markets: Markets, values: Array) -> Array:
     """By record: the ranks of the values at its reserve, and at the two ends of its price bin."""
-    _, tabulated, least, excess = ranked_equilibrium(values, markets.reserves, markets.sizes)
+    scores, least, excess = equilibrium_above(values, markets.reserves, markets.sizes)
+    tabulated = ndtr(scores)
     # Bids leave the reserve as the square of the value's lead over it, so their root is the smoother scale.
     roots = np.sqrt(np.maximum(markets.edges - least[:, None], 0))
     ranks = np.column_stack([tabulated[:, 0], interpolate(roots, np.sqrt(excess), tabulated)])

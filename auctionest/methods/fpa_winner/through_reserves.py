@@ -4,22 +4,22 @@ import numpy as np
 
 from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
-from auctionest.inference.bands import symmetric_interval
 from auctionest.inference.quantiles import Quantiles
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.fpa_winner.markets import Markets
 from auctionest.methods.fpa_winner.reporting import add_value_charts
-from auctionest.methods.fpa_winner.spline_curves import MarketBids, Versions, draws_of
+from auctionest.methods.fpa_winner.reporting_markups import bid_series, mean_markup
+from auctionest.methods.fpa_winner.spline_curves import MarketBids, Versions
 from auctionest.methods.fpa_winner.spline_fit import SplineFit, bin_ranks
-from auctionest.methods.fpa_winner.spline_revenue import prospects_of_spline
+from auctionest.methods.fpa_winner.spline_revenue import curve_of_spline, model_of_spline
 from auctionest.methods.fpa_winner.value_fit import GRID_MARGIN
+from auctionest.model.statistics import CdfEstimate, Number
 from auctionest.numerics.arrays import Array
 from auctionest.reserve_advice.estimated import add_revenue, own_value
-from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.amounts import number
 from auctionest.results.charts import cdf_chart
-from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
 from auctionest.winners import reporting_reserves
 from auctionest.winners.lots import Lots
@@ -29,8 +29,6 @@ MIN_SALES = 30
 """A table with fewer sales is refused."""
 ROUNDING = 1e-9
 """Amounts are equal if they differ by less than this share of the values' range."""
-MOST_LOG = 700
-"""The log of a confidence limit is capped here, so that its exponential stays finite."""
 
 
 def run(findings: Findings, auctions: Auctions, lots: Lots, inference: InferenceSettings, runner: Runner) -> None:
@@ -43,9 +41,7 @@ def run(findings: Findings, auctions: Auctions, lots: Lots, inference: Inference
     reporting_reserves.note_merged_reserves(findings, lots, markets.reserves)
     fit = SplineFit.of(markets, settings.effective_support)
     findings.diagnostics |= {"iterations": fit.iterations, "knots": len(fit.spline.knots)}
-    draws = None
-    if findings.inference != "none":
-        draws = runner.draws("bootstrap", fit.draw, inference.draws)
+    draws = None if findings.inference == "none" else runner.draws("bootstrap", fit.draw, inference.draws)
     versions = Versions.of(fit, draws, truncated=lots.seen_only)
 
     describe_bidders(findings, auctions, lots.groups, np.array([len(prices)]), lots.line_ups)
@@ -59,13 +55,12 @@ def run(findings: Findings, auctions: Auctions, lots: Lots, inference: Inference
     is_lowest = np.abs(reserves - values[0, 0]) < ROUNDING * np.ptp(values[0])
     values[0, 0] = reserves[is_lowest][0] if is_lowest.any() else values[0, 0]
     grid = _grid(values[0], reserves, own, settings.grid_points)
-    _add_distribution(findings, auctions, "value", ranks, values, grid, inference.level)
-    _add_bids(findings, auctions, MarketBids.of(versions, ranks), inference.level)
+    _add_distribution(findings, auctions, "value", ranks, values, grid)
+    _add_bids(findings, auctions, MarketBids.of(versions, ranks))
 
     known = (grid >= values[0, 0]) & (grid <= values[0, -1])
-    prospects = prospects_of_spline(versions, grid, known, own, prices)
-    advice = add_revenue(findings, auctions, prospects, own, inference.level, "fpa_winner")
-    add_lot_effect(findings, prospects, advice, own, markets.typical_size, auctions.sign, first_price=True)
+    add_revenue(findings, auctions, curve_of_spline(versions, grid, known, own, prices), own, "fpa_winner")
+    findings.model = model_of_spline(auctions, versions, ranks, own)
 
 
 def _refuse_few_sales(auctions: Auctions, prices: Array) -> None:
@@ -104,47 +99,33 @@ def _grid(values: Array, reserves: Array, own: float, points: int) -> Array:
 
 
 def _add_distribution(
-    findings: Findings, auctions: Auctions, axis: str, ranks: Array, amounts: Array, grid: Array, level: float
+    findings: Findings, auctions: Auctions, axis: str, ranks: Array, amounts: Array, grid: Array
 ) -> None:
     """The CDF of values or of bids, from their `amounts` by version and rank."""
-    quantiles = Quantiles(ranks, amounts[0], amounts[0], draws_of(amounts))
-    curve = quantiles.curve(grid, level, len(auctions))
-    curve = curve.mirrored() if auctions.procurement else curve
-    add_cdf(findings, "all", curve, axis)
+    quantiles = Quantiles(ranks, amounts[0], amounts[0], Replicates.of(amounts).draws)
+    cdf = CdfEstimate("all", auctions.sign, grid, len(auctions), quantiles=quantiles, axis=axis)
+    findings.statistics.append(cdf)
     if axis == "value":
+        curve = cdf.in_money(None)
         lines = dict.fromkeys(("raw", "smoothed"), curve.bounds[0, curve.informative])
         findings.add_rows("value_cdf_versions", {"group": "all", "value": curve.grid[curve.informative], **lines})
 
 
-def _with_limits(positive: Array, level: float) -> tuple[Array, Array]:
-    """The estimate of an amount that is given by version, and limits that are symmetric in its log."""
-    logs = np.log(np.maximum(positive, 1e-300))
-    limits = symmetric_interval(logs[0], draws_of(logs), level)
-    return positive[0], np.exp(limits.clip(max=MOST_LOG))
-
-
-def _add_bids(findings: Findings, auctions: Auctions, market: MarketBids, level: float) -> None:
+def _add_bids(findings: Findings, auctions: Auctions, market: MarketBids) -> None:
     """One market's bid CDF, density, bid function and mean markup, with their charts."""
     reserves = market.versions.markets.reserves
     if len(reserves) > 1:
         is_laxest = market.reserve == reserves.min()
         shown = "the laxest reserve" if is_laxest else f"a reserve of {number(auctions.sign * market.reserve)}"
         findings.assumptions.append(f"Bids are shown for {shown} and {market.size:.3g} potential bidders.")
-    _add_distribution(findings, auctions, "bid", market.ranks, market.bids, np.unique(market.bids[0]), level)
+    _add_distribution(findings, auctions, "bid", market.ranks, market.bids, np.unique(market.bids[0]))
 
     sign = auctions.sign
-    rising = slice(None, None, int(sign))  # puts rows in increasing order of money
-    axis = {"bid": sign * market.points[rising]}
-    density, limits = _with_limits(market.densities(), level)
-    findings.add_curve("bid_density", "all", axis, (density[rising], density[rising]), limits[:, rising])
-
-    markups, limits = _with_limits(market.markups, level)
-    values = sign * (market.points + markups)[rising]
-    # A negative sign also swaps the lower limit with the upper.
-    value_limits = sign * (market.points + limits)[rising, rising]
-    details = {"markup": markups[rising], "raw_value": values}
-    findings.add_curve("bid_function", "all", axis | details, (values, values), value_limits)
-    findings.add_estimate("informative_markup", "all", *_with_limits(market.mean_markups(), level))
+    markups = Replicates.of(market.markups)
+    density = Replicates.of(market.densities())
+    findings.statistics += bid_series("all", market.points, density, markups, market.points + markups.estimate, sign)
+    mean = markups.map(mean_markup, Replicates.of(market.shares()))
+    findings.statistics.append(Number("informative_markup", "all", mean, in_logs=True))
 
     add_value_charts(findings, auctions.value_word)
     caption = f"Under a reserve of {number(sign * market.reserve)}. The band covers the curve as a whole."

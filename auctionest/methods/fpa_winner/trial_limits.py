@@ -13,7 +13,7 @@ from auctionest.inference.curves import Curve
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.numerics.arrays import Array
 from auctionest.theory.revealed import value_cdf_limits, value_limits
-from auctionest.winners.line_ups import highest_rival_cdf
+from auctionest.theory.revenue import highest_rival_cdf
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ With Q the CDF of the highest rival bid, a bid maximizes (v - b) Q(b), so v is t
 curve (Q, bQ). The raw estimate is the slope of its lower hull, which gives every maximizer.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.hull import hull_slopes, monotone_by_rank
 from auctionest.numerics.smoothing import LocalPolynomial
-from auctionest.winners.line_ups import highest_rival_cdf
+from auctionest.theory.revenue import highest_rival_cdf
 
 MOST_MARGIN = 100
 """The cap on a markup, in ranges of the fitted bids. Where no rival ever wins, the markup has no bound."""
@@ -20,8 +20,7 @@ LEAST_BANDWIDTH = 0.6
 """In distances to a reserve's second neighbour. A narrower kernel would leave nothing to fit."""
 
 
-@dataclass(frozen=True)
-class Inversion:
+class Inversion(NamedTuple):
     """By group and bid: the density of bids, and values, put in order and as they came."""
 
     density: Array

@@ -9,18 +9,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from auctionest.methods.gpv.markets import Lots, Split
+from auctionest.methods.gpv.markets import Split
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.versions import LOT_RANKS, LOT_SPAN, Version
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
+from auctionest.theory.equilibrium import rivals_of
 from auctionest.theory.lot_effects import CHANCES, RANKS, Amounts, LotFit, spline_for
 from auctionest.theory.own_parts import EquilibriumParts, FreeParts, Scale, expected_values
-from auctionest.theory.play import TINY, Market, Play, Quality, best_responses
+from auctionest.theory.play import Bidding, Play, best_responses
 from auctionest.theory.value_spline import SCORES
 
-QUALITY_SCORES = np.linspace(-3.3, 3.3, 23)
-"""The normal scores at which a lot's quality is taken, in means over all lots."""
-QUALITY_CHANCES = np.exp(-(QUALITY_SCORES**2) / 2) / np.exp(-(QUALITY_SCORES**2) / 2).sum()
 VALUE_SPREAD = 1.5
 """Values are more spread out than the bids on them, so their spline's unit is this many times the bids'."""
 HELD_TAIL = 1 / 4
@@ -35,7 +33,7 @@ REMEDY = "Leave extreme bids out with data.keep.bid, or try the other gpv.hetero
 class Deconvolved:
     """The `Estimator` under a lot effect, by maximum likelihood. The kinds of bid are each market's types in turn."""
 
-    def __init__(self, split: Split, settings: Settings) -> None:
+    def __init__(self, split: Split, settings: Settings, with_draws: bool) -> None:
         self._split = split
         self._scale = Scale(settings.heterogeneity == "multiplicative", split.auctions.sign)
         self._theta = None if settings.risk_aversion == "estimate" else 1 - settings.risk_aversion
@@ -45,8 +43,7 @@ class Deconvolved:
 
         data = self._amounts()
         self.parts = self._own_parts(data.own_sd())
-        self.fit = LotFit.of(data, self.parts, REMEDY)
-        self._error_root: Array | None = None
+        self.fit = LotFit.of(data, self.parts, REMEDY, with_draws)
 
     def _own_parts(self, own_sd: float) -> FreeParts | EquilibriumParts:
         """A spline of bids for each kind if there are types; otherwise one spline of values."""
@@ -57,7 +54,8 @@ class Deconvolved:
 
         spline = spline_for(len(split.bids), own_sd)
         wider = replace(spline, unit=VALUE_SPREAD * spline.unit)
-        return EquilibriumParts.of(wider, self._scale, [_rivals(lots) for lots in split.markets], self._theta)
+        rivals = [rivals_of(lots.line_ups[:, 0], lots.counts[:-1]) for lots in split.markets]
+        return EquilibriumParts.of(wider, self._scale, rivals, self._theta)
 
     def _strata(self) -> Array:
         """By market. Better lots may draw more bidders, so qualities may differ in level between numbers of them.
@@ -89,39 +87,27 @@ class Deconvolved:
                 kind[split.rows(lots, own)] = first + place
         return Amounts(self._scale.of_money(split.bids), split.auctions.starts, kind, stratum)
 
-    def prepare_draws(self) -> None:
-        """Call this before `draw`, which adds normal errors, with the fit's covariance, to its parameters."""
-        self._error_root = self.fit.error_root()
-
     def spans(self) -> list[list[tuple[float, float]]]:
         return [[LOT_SPAN] * len(lots.types) for lots in self._split.markets]
 
-    def estimate(self) -> Version:
-        return self._version(self.fit.parameters, [lots.counts for lots in self._split.markets])
-
     def without_typos(self) -> Version:
         """The likelihood passes over a stray amount."""
-        return self.estimate()
+        return self.replicate(None)
 
-    def draw(self, rng: np.random.Generator) -> Version:
-        assert self._error_root is not None
-        parameters = self.fit.parameters + self._error_root @ rng.standard_normal(len(self._error_root))
-        return self._version(parameters, [lots.redrawn(rng) for lots in self._split.markets])
-
-    def _version(self, parameters: Array, counts: list[Array]) -> Version:
+    def replicate(self, rng: np.random.Generator | None) -> Version:
         """Qualities are centred, so that the own parts are amounts for a lot of average quality."""
+        parameters = self.fit.replicate(rng)
+        counts = [lots.counts if rng is None else rng.standard_gamma(lots.counts) for lots in self._split.markets]
         scale = self._scale
         own = parameters[: self.fit.likelihood.own_size]
         theta = self.parts.power(own) if isinstance(self.parts, EquilibriumParts) else self._theta or 1.0
 
-        qualities = self.fit.likelihood.qualities(parameters)
         lots_by_market = [own_counts.sum() for own_counts in counts]
         shares = np.bincount(self._stratum, lots_by_market) / sum(lots_by_market)
-        centre = shares @ qualities @ CHANCES
-        qualities -= centre
+        own_parts, qualities, centre = self.fit.decomposed(parameters, shares)
 
         markets = []
-        all_bids = scale.in_money(self.parts.amounts(own) + centre)
+        all_bids = scale.in_money(own_parts)
         for index, (lots, own_counts) in enumerate(zip(self._split.markets, counts, strict=True)):
             line_ups, numbers, _ = lots.entry(own_counts)
             if isinstance(self.parts, EquilibriumParts):
@@ -130,14 +116,14 @@ class Deconvolved:
             else:
                 kinds = slice(self._firsts[index], self._firsts[index + 1])
                 plays = [play.with_power(theta) for play in _best_responses(all_bids[kinds], line_ups, numbers)]
-            quality = self._quality(qualities[self._stratum[index]])
-            markets.append(Market(plays, lots.types, line_ups, numbers, quality=quality))
+            quality = scale.quality(qualities[self._stratum[index]])
+            markets.append(Bidding(plays, lots.types, line_ups, numbers, quality=quality))
 
         variance_shares = self._variance_shares(_inner_variance(qualities, shares), markets, all_bids)
         lot_effect = scale.in_money(_mixture_quantiles(qualities, shares))
         return Version(markets, theta, variance_shares, lot_effect)
 
-    def _variance_shares(self, lot_variance: float, markets: list[Market], bids: Array) -> dict[str, float]:
+    def _variance_shares(self, lot_variance: float, markets: list[Bidding], bids: Array) -> dict[str, float]:
         """Var(quality) / (Var(quality) + Var(own part)), for values and for bids. If multiplicative, of the logs."""
         scale = self._scale
         seats = np.concatenate([market.seats for market in markets])
@@ -150,16 +136,9 @@ class Deconvolved:
         of_bids = lot_variance / (lot_variance + _inner_variance(scale.of_money(bids), seats))
         return {"lot_share": of_values, "private_share": 1 - of_values, "lot_share_of_bids": of_bids}
 
-    def _quality(self, quantiles: Array) -> Quality:
-        """A stratum's quantiles at SCORES, as factors or as shifts at QUALITY_SCORES."""
-        points = np.interp(QUALITY_SCORES, SCORES, quantiles)
-        if self._scale.multiplicative:
-            return Quality(np.abs(self._scale.in_money(points)), np.zeros(len(points)), QUALITY_CHANCES)
-        return Quality(np.ones(len(points)), points, QUALITY_CHANCES)
-
     def pseudo_values(self) -> tuple[Array, Array]:
         """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
-        plays = [play for market in self.estimate().markets for play in market.plays]
+        plays = [play for market in self.replicate(None).markets for play in market.plays]
         own_bids = np.array([play.bids for play in plays])
         own_values = np.array([play.ordered for play in plays])
         values = expected_values(self.fit, self._scale, self._split.bids, own_bids, own_values)
@@ -169,13 +148,6 @@ class Deconvolved:
     def spread_scores(self) -> Array:
         """By auction: the score for a wider spread of the own parts. In the model it averages zero in each market."""
         return np.asarray(self.fit.scores[:, : len(self.parts.spline.knots)].sum(axis=1))
-
-
-def _rivals(lots: Lots) -> Array:
-    """Among bidders who are alike: the chance that a bidder faces 0, 1, ... others."""
-    sizes = lots.line_ups[:, 0]
-    seats = np.bincount(sizes - 1, lots.counts[:-1] * sizes)
-    return np.asarray(seats / seats.sum())
 
 
 def _mixture_quantiles(quantiles: Array, weights: Array) -> Array:

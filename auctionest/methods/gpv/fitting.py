@@ -6,29 +6,33 @@ import numpy as np
 
 from auctionest.checks import equal_amounts
 from auctionest.checks.reserve_levels import short_of_reserve
-from auctionest.data.auctions import Auctions
+from auctionest.data.auctions import LONE, Auctions
+from auctionest.data.strata import without_thin
 from auctionest.data.unsold import drop_unsold
 from auctionest.errors import ConfigError
+from auctionest.methods.gpv.bid_distribution import BidDistribution
 from auctionest.methods.gpv.deconvolved import Deconvolved
-from auctionest.methods.gpv.markets import Lots, Split, counts_potential, split
+from auctionest.methods.gpv.markets import Split, counts_potential, split
 from auctionest.methods.gpv.reporting_checks import refuse_what_needs_equals
 from auctionest.methods.gpv.settings import Settings
-from auctionest.methods.gpv.smoothed import Smoothed, SmoothedMarket
-from auctionest.theory.bayes_nash import MIN_BIDS
+from auctionest.methods.gpv.smoothed import Smoothed
+from auctionest.numerics.arrays import Array
+from auctionest.theory.gpv import MIN_BIDS
 
-LONE = "only one bidder"
 LOT_AUCTIONS = 50
 """The fewest from which a lot's quality can be told from the bidders' own parts."""
 MOST_KINDS = 16
 """The most splines of bids that are fitted, under heterogeneity with types."""
 
 
-def fit(auctions: Auctions, settings: Settings, reserve: float) -> tuple[Split, Smoothed | Deconvolved]:
-    """The markets that are left, and their estimator. `reserve` is that of `markets.public_reserve`."""
+def fit(
+    auctions: Auctions, settings: Settings, reserve: float, with_draws: bool
+) -> tuple[Split, Smoothed | Deconvolved]:
+    """The markets that are left, and their estimator. `reserve` is that of `public_reserve`."""
     auctions = _usable(auctions, settings, reserve)
     if settings.heterogeneity == "none":
-        return _smoothed(split(auctions, settings, reserve), settings)
-    return _deconvolved(split(auctions, settings, reserve), settings)
+        return smoothed(auctions, settings, reserve)
+    return _deconvolved(auctions, settings, with_draws)
 
 
 def _usable(auctions: Auctions, settings: Settings, reserve: float) -> Auctions:
@@ -46,12 +50,6 @@ def _usable(auctions: Auctions, settings: Settings, reserve: float) -> Auctions:
     return auctions
 
 
-def _without(found: Split, thin: list[Lots], reason: str) -> Auctions:
-    auctions = found.auctions
-    marked = np.isin(np.arange(len(auctions)), np.concatenate([lots.members for lots in thin]))
-    return auctions.drop(marked, reason)
-
-
 def _with_unsold_of(found: Split) -> Split:
     """Leave out the unsold lots whose number of potential bidders has no market."""
     auctions = found.auctions
@@ -65,30 +63,33 @@ def _with_unsold_of(found: Split) -> Split:
     return replace(found, auctions=replace(auctions, unsold=unsold))
 
 
-def _smoothed(found: Split, settings: Settings) -> tuple[Split, Smoothed]:
-    """Markets too thin for a density are dropped, and the rest split again."""
-    markets = [SmoothedMarket(found, lots, settings) for lots in found.markets]
-    if thin := [market for market in markets if not market.usable]:
-        what = "of some type with this line-up" if found.has_types else "with this number of bidders"
-        reason = f"under {MIN_BIDS} different bids {what}"
-        if not all(market.has_rivals for market in thin):
-            reason = f"no rival, or {reason}"
-        auctions = _without(found, [market.lots for market in thin], reason)
-        rest = split(auctions, settings, found.reserve)
+def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -> tuple[Split, Smoothed]:
+    """The first two stages: strata, and the distribution of bids in each. Those too thin for a density are dropped."""
+    thin_sizes: dict[int, int] = {}
+
+    def distributions(left: Auctions) -> tuple[tuple[Split, list[BidDistribution]], list[Array], str]:
+        found = split(left, settings, reserve)
+        bids = [BidDistribution(found, lots, settings) for lots in found.markets]
+        thin = [own for own in bids if not own.usable]
         if not found.has_types and not found.counts_everyone:
-            rest = replace(rest, thin={int(market.lots.line_ups.max()): len(market.lots.members) for market in thin})
-        return _smoothed(rest, settings)
+            thin_sizes.update({int(own.lots.line_ups.max()): len(own.lots.members) for own in thin})
+        what = "of some type with this line-up" if found.has_types else "with this number of bidders"
+        no_rival = "" if all(own.has_rivals for own in thin) else "no rival, or "
+        return (found, bids), [own.lots.members for own in thin], f"{no_rival}under {MIN_BIDS} different bids {what}"
+
+    _, (found, bids) = without_thin(auctions, distributions)
     refuse_what_needs_equals(found, settings)
-    return _with_unsold_of(found), Smoothed(markets, settings, len(found.bids))
+    return _with_unsold_of(replace(found, thin=thin_sizes)), Smoothed(bids, settings.risk_aversion, len(found.bids))
 
 
-def _deconvolved(found: Split, settings: Settings) -> tuple[Split, Deconvolved]:
+def _deconvolved(auctions: Auctions, settings: Settings, with_draws: bool) -> tuple[Split, Deconvolved]:
+    def strata(left: Auctions) -> tuple[Split, list[Array], str]:
+        found = split(left, settings, -np.inf)
+        thin = [lots.members for lots in found.markets if found.has_types and len(lots.members) < LOT_AUCTIONS]
+        return found, thin, f"under {LOT_AUCTIONS} auctions with this line-up"
+
+    _, found = without_thin(auctions, strata)
     source = found.auctions.ledger.source
-    thin = [lots for lots in found.markets if len(lots.members) < LOT_AUCTIONS]
-    if found.has_types and thin:
-        auctions = _without(found, thin, f"under {LOT_AUCTIONS} auctions with this line-up")
-        return _deconvolved(split(auctions, settings, found.reserve), settings)
-
     equal_amounts.refuse_for_lot_effect(found.auctions, "gpv", LOT_AUCTIONS)
     kinds = sum(len(lots.types) for lots in found.markets)
     if found.has_types and kinds > MOST_KINDS:
@@ -97,4 +98,4 @@ def _deconvolved(found: Split, settings: Settings) -> tuple[Split, Deconvolved]:
             "Merge types with data.groups, or set gpv.rivals_known: false."
         )
     refuse_what_needs_equals(found, settings)
-    return found, Deconvolved(found, settings)
+    return found, Deconvolved(found, settings, with_draws)

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import gammaln, xlogy
 
-from auctionest.checks.reserve import TOUCHED
 from auctionest.checks.reserve_levels import is_common, levels_of, signed_reserves
-from auctionest.data.auctions import Auctions
+from auctionest.checks.reserve_signs import TOUCHED
+from auctionest.data.auctions import LONE, Auctions
+from auctionest.data.strata import bidders_by_type, distinct_rows, stratify
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError
 from auctionest.methods.gpv.settings import Settings
 from auctionest.numerics.arrays import Array
-from auctionest.winners.outcomes import distinct_rows
 
 MOST_TYPES = 20
 """The most types of bidder in a run."""
@@ -30,7 +30,7 @@ class Lots:
 
     That counts who bid, for each of the `types` present. `unsold` lots had no bid. `potential` is the number who
     could have bid under a reserve, if bidders know it; and `seats` is that number summed over the lots, if the table
-    has it.
+    has it. In a `bare` list of bids each member is one bid, and so a fraction of a lot.
     """
 
     name: str
@@ -41,15 +41,17 @@ class Lots:
     unsold: int = 0
     potential: int = 0
     seats: float = 0.0
+    bare: bool = False
+
+    @property
+    def lots_per_member(self) -> Array:
+        """By line-up: 1, or in a bare list one over its number of bidders."""
+        return 1 / self.line_ups.sum(axis=1) if self.bare else np.ones(len(self.line_ups))
 
     @cached_property
     def counts(self) -> Array:
         """The lots of each line-up, and then the unsold ones."""
-        return np.append(np.bincount(self.line_up), self.unsold).astype(float)
-
-    def redrawn(self, rng: np.random.Generator) -> Array:
-        """`counts` in a Bayesian bootstrap draw: the sum of k lots' exponential weights is a Gamma(k)."""
-        return np.asarray(rng.standard_gamma(self.counts))
+        return np.append(np.bincount(self.line_up) * self.lots_per_member, self.unsold)
 
     def entry(self, counts: Array) -> tuple[Array, Array, float]:
         """Line-ups and their numbers of lots, from `counts` like its own; and the share that a reserve keeps out.
@@ -113,7 +115,7 @@ class Split:
         counts: Counter[str] = Counter()
         for lots in self.markets:
             for own, present in zip(lots.types, lots.line_ups.T > 0, strict=True):
-                counts[self.group_of(lots, own)] += int(lots.counts[:-1] @ present)
+                counts[self.group_of(lots, own)] += int(lots.counts[:-1] @ present + 1e-9)
         return dict(counts)
 
     @cached_property
@@ -125,6 +127,12 @@ class Split:
     def prices(self) -> Array:
         """Each auction's best bid."""
         return np.maximum.reduceat(self.bids, self.auctions.starts[:-1])
+
+    @property
+    def unfitted(self) -> dict[int, int]:
+        """By their number of bidders: the lots that say nothing about values, but count toward proceeds."""
+        lone = self.auctions.ledger.dropped[LONE]
+        return ({1: lone} if lone else {}) | self.thin
 
     @property
     def has_types(self) -> bool:
@@ -171,7 +179,10 @@ def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
     def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Lots:
         own, used = pd.factorize(line_up[members], sort=True)
         types = np.flatnonzero(line_ups[used].any(axis=0))
-        return Lots(name, members, types.tolist(), line_ups[used][:, types], own, unsold, potential, seats)
+        is_bare = auctions.layout.row == "record"
+        return Lots(
+            name, members, types.tolist(), line_ups[used][:, types].astype(int), own, unsold, potential, seats, is_bare
+        )
 
     everyone = None
     if counts_potential(auctions, settings, reserve):
@@ -181,18 +192,16 @@ def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
         markets = [market("all", np.arange(len(auctions)), count_unsold(auctions), seats=seats)]
     elif everyone is not None:
         sold, unsold = np.split(everyone, [len(auctions)])
-        markets = []
-        for n in np.unique(sold):
-            markets.append(market(f"n={n}", np.flatnonzero(sold == n), unsold=int((unsold == n).sum()), potential=n))
+        markets = [market(f"n={n}", members, int((unsold == n).sum()), n) for n, members in stratify(sold).items()]
     else:
-        markets = [market(_name(row, names), np.flatnonzero(line_up == index)) for index, row in enumerate(line_ups)]
+        markets = [market(_name(line_ups[index], names), members) for index, members in stratify(line_up).items()]
     return Split(auctions, markets, names, type_of_row, reserve)
 
 
 def _types(auctions: Auctions, settings: Settings) -> tuple[list[str], Array, Array]:
     """The types' names, each bid's type, and the count of bids by auction and type."""
     if not has_types(auctions, settings):
-        return ["all"], np.zeros(len(auctions.positions), dtype=int), auctions.sizes[:, None]
+        return ["all"], np.zeros(len(auctions.positions), dtype=int), auctions.n_bidders[:, None]
 
     labels = auctions["group"].remove_unused_categories()
     names = [str(name) for name in labels.categories]
@@ -201,10 +210,7 @@ def _types(auctions: Auctions, settings: Settings) -> tuple[list[str], Array, Ar
             f"{auctions.ledger.source} has {len(names):,} types of bidder; the limit is {MOST_TYPES}. Merge them "
             "with data.groups, or set gpv.symmetric: true."
         )
-    type_of_row = labels.codes.astype(int)
-    present = np.zeros((len(auctions), len(names)), dtype=int)
-    np.add.at(present, (auctions.auction_of_row, type_of_row), 1)
-    return names, type_of_row, present
+    return names, labels.codes.astype(int), bidders_by_type(auctions, labels)
 
 
 def _name(line_up: Array, names: list[str]) -> str:

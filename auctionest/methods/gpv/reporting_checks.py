@@ -17,16 +17,18 @@ from auctionest.checks.evidence import Evidence
 from auctionest.checks.statistics import FALSE_ALARM
 from auctionest.errors import ConfigError
 from auctionest.inference.quantiles import Quantiles
+from auctionest.inference.replicates import Replicates
 from auctionest.methods.gpv.deconvolved import Deconvolved
 from auctionest.methods.gpv.markets import Split, has_types, knows_rivals, public_reserve
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.smoothed import Smoothed
-from auctionest.methods.gpv.summary import GROUP_NUMBERS, Estimates
 from auctionest.methods.gpv.versions import Version
+from auctionest.model.statistics import Number
 from auctionest.numerics.arrays import Array
 from auctionest.results.affects import ADVICE, COUNTERFACTUALS
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
+from auctionest.theory.equilibrium import rivals_of
 from auctionest.verdicts import Remedy, Verdict, passed
 
 MOST_RISK_AVERSION = 0.95
@@ -97,16 +99,15 @@ def refuse_what_needs_equals(split: Split, settings: Settings) -> None:
         )
 
 
-def check_smoothed(findings: Findings, split: Split, estimator: Smoothed) -> None:
+def check_smoothed(findings: Findings, split: Split, estimator: Smoothed, version: Version) -> None:
     """Each pool's density should be smooth and, among bidders who are alike, give values that rise with the bid."""
     sign = split.auctions.sign
-    for lots, smoothed, market in zip(split.markets, estimator.markets, estimator.estimate().markets, strict=True):
+    for lots, smoothed, market in zip(split.markets, estimator.bids, version.markets, strict=True):
         for own, cells, bids in zip(lots.types, smoothed.cells, smoothed.bids, strict=True):
             group = split.group_of(lots, own)
             findings.verdicts.append(smoothness.check(sign * cells.abrupt_bids(), group))
             if not split.has_types:
-                sizes = market.line_ups[:, 0]
-                rivals = np.bincount(np.maximum(sizes - 1, 0), market.lots * sizes) / market.seats[0]
+                rivals = rivals_of(market.line_ups[:, 0], market.lots)
                 findings.verdicts.append(implausible.check_rising_bids(np.sort(bids), rivals, group))
 
 
@@ -121,12 +122,10 @@ def check_margins(findings: Findings, split: Split, version: Version) -> None:
             findings.verdicts.append(implausible.check_margins(bids, values, play.chances, auctions.procurement, group))
 
 
-def check_risk_aversion(findings: Findings, estimates: Estimates) -> None:
+def check_risk_aversion(findings: Findings, estimate: Number, level: float) -> None:
     """An estimate is implausible above MOST_RISK_AVERSION, or if it and its upper limit are below zero."""
-    if findings.settings.risk_aversion != "estimate":
-        return
-    found = float(estimates.point["risk_aversion"])
-    highest = np.fmax(estimates.limits("risk_aversion")[1], found)
+    found = float(estimate.replicates.estimate)
+    highest = np.fmax(estimate.limits(level)[1], found)
     if found > MOST_RISK_AVERSION or highest < 0:
         how = "hardly at all" if found > 0 else "faster than risk-neutral bidders' would"
         findings.fail(
@@ -189,17 +188,13 @@ def check_spreads(findings: Findings, split: Split, estimator: Deconvolved) -> N
     )
 
 
-def check_winners_margins(findings: Findings, split: Split, estimates: Estimates) -> None:
+def check_winners_margins(findings: Findings, split: Split, by_market: Replicates) -> None:
     """With one distribution of values, more rivals cut the winner's margin unless its tail is heavier than Pareto's."""
     tested = np.flatnonzero([len(lots.members) >= bidder_count.MIN_AUCTIONS for lots in split.markets])
-    drawn = estimates.drawn("numbers")
-    if split.has_types or len(tested) < 2 or drawn is None:
+    margins, drawn_margins = by_market.estimate, by_market.draws
+    if split.has_types or len(tested) < 2 or drawn_margins is None:
         return
 
-    # The first group is all bids, and the markets follow.
-    column = GROUP_NUMBERS.index("winner_margin")
-    margins = estimates.point["numbers"][1:, column]
-    drawn_margins = drawn[:, 1:, column]
     least = tested[margins[tested].argmin()]
     last = tested[-1]
     error = np.std(drawn_margins[:, last] - drawn_margins[:, least])

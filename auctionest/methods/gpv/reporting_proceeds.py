@@ -1,107 +1,39 @@
 """The advice on a reserve, and other numbers of bidders beside the prices seen. Signs are those of a sale."""
 
+from functools import partial
+
 import numpy as np
 
 from auctionest.checks import price_fit
 from auctionest.checks.bidder_count import MIN_AUCTIONS
-from auctionest.checks.extrapolation import believable_cdf
 from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.inference.replicates import Replicates
 from auctionest.methods.gpv.markets import Split
 from auctionest.methods.gpv.reporting_checks import check_prices_seen
-from auctionest.methods.gpv.summary import Estimates, Summary
+from auctionest.methods.gpv.statistics import Plan
 from auctionest.methods.gpv.versions import Version
+from auctionest.model.statistics import Number, Series
 from auctionest.numerics.arrays import Array
-from auctionest.reserve_advice.estimated import add_revenue
-from auctionest.reserve_advice.prospects import ESTIMATE, UNSOLD, Prospects
 from auctionest.reserve_advice.reporting import presume_lone_lots, presume_second_price
+from auctionest.results.charts import cdf_chart, density_chart
 from auctionest.results.result import Chart, Findings
-from auctionest.theory.market_outcomes import lots_priced_below
-
-GRID_POINTS = 200
-"""The size of the grid of reserves: half in even steps, and half at quantiles of value."""
-RARE_QUALITY = 0.1
-"""A quality is rare if its chance is at most this share of the likeliest one's."""
-FLOOR_RANGES = 10
-"""The point that stands for no reserve lies this many ranges of the known values below them all."""
-BEYOND_RANGES = 0.1
-"""The grid goes this share of their range past the highest."""
+from auctionest.theory.market_outcomes import price_cdf
 
 
 def add_prices(findings: Findings, split: Split, version: Version) -> None:
     """The winning bids that the fitted bids predict, beside those seen."""
-
-    def price_cdf(points: Array) -> Array:
-        by_market = [lots_priced_below(market, points) for market in version.markets]
-        below, sold = zip(*by_market, strict=True)
-        return np.asarray(np.sum(below, axis=0) / sum(sold))
-
-    price_fit.add_and_check(findings, split.prices, price_cdf, split.auctions.sign)
+    price_fit.add_and_check(findings, split.prices, partial(price_cdf, version.markets), split.auctions.sign)
 
 
-def known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Array:
-    """Rising values within the spans, as they are on lots of all but the rarest qualities."""
-    values = []
-    for market, own_spans in zip(version.markets, spans, strict=True):
-        quality = market.quality
-        common = quality.chances > RARE_QUALITY * quality.chances.max()
-        for play, span in zip(market.plays, own_spans, strict=True):
-            inside = np.interp(np.linspace(*span, GRID_POINTS // 4), play.ranks, play.ordered)
-            values.append(np.outer(quality.scales[common], inside) + quality.shifts[common, None])
-    return np.sort(np.concatenate(values, axis=None))
-
-
-def reserve_grid(version: Version, known: Array, own: float, reserve: float) -> Array:
-    """Its first point lies below every value, and so stands for no reserve. The rest are dense where values are."""
-    floors = [
-        (market.quality.scales * play.ordered[0] + market.quality.shifts).min()
-        for market in version.markets
-        for play in market.plays
-    ]
-    width = np.ptp(known)
-    floor = min(*floors, own) - FLOOR_RANGES * width
-    even = np.linspace(max(own, known[0] - width), known[-1], GRID_POINTS // 2)
-    dense = np.quantile(known, np.linspace(0, 1, GRID_POINTS // 2))
-    beyond = known[-1] + BEYOND_RANGES * width
-    if known[-1] < 0:  # costs are positive, and so are the ceilings worth showing
-        beyond = min(beyond, 0)
-    return np.unique([floor, own, max(reserve, floor), *even, *dense, beyond])
-
-
-def add_advice(
-    findings: Findings, split: Split, summary: Summary, estimates: Estimates, known: Array, is_refit: bool = False
-) -> None:
-    """Proceeds at each reserve, and the advice from them. They are informative across the `known` values.
-
-    The gain from a laxer reserve than the public one has no bound if unsold lots are neither listed nor inferred.
-    A refit's checks are never read, so it is spared the pass over the prices that one of them needs.
-    """
-    grid = summary.reserves
-    outlook = estimates.point["outlook"]
-    infers_unsold = any(lots.potential for lots in split.markets)
-    lacks_unsold = np.isfinite(split.reserve) and not count_unsold(split.auctions) and not infers_unsold
-    informative = (grid >= max(known[0], split.reserve)) & (grid <= known[-1])
-    revealed = outlook[UNSOLD, ESTIMATE]
-    if not is_refit:
-        revealed = np.maximum(revealed, believable_cdf(split.prices, grid))
-    prospects = Prospects(
-        grid,
-        informative,
-        outlook,
-        outlook,
-        estimates.drawn("outlook"),
-        revealed=revealed,
-        alone=estimates.point["alone"],
-        laxest_bounded=split.reserve if lacks_unsold else -np.inf,
-    )
-    add_revenue(findings, split.auctions, prospects, summary.own, estimates.level, "gpv")
-    if not summary.first_price:
+def describe_advice(findings: Findings, split: Split, own: float) -> None:
+    """Record the format that the advice is for, and which lots it counts beside those that were fitted."""
+    if split.has_types:
         presume_second_price(findings)
-
-    lone = summary.unfitted.get(1)
+    lone = split.unfitted.get(1)
     if lone and np.isfinite(split.reserve):
         findings.assumptions.append(f"Proceeds count the {lone:,} lot(s) with one bidder.")
     elif lone:
-        presume_lone_lots(findings, lone, split.auctions.sign * summary.own + 0.0)
+        presume_lone_lots(findings, lone, split.auctions.sign * own + 0.0)
     if split.thin:
         findings.assumptions.append(
             f"Proceeds count the {sum(split.thin.values()):,} lot(s) whose number of bidders is too rare to fit, and "
@@ -109,33 +41,43 @@ def add_advice(
         )
 
 
-def add_counterfactuals(findings: Findings, split: Split, summary: Summary, estimates: Estimates) -> None:
-    """An unsold lot brings the seller's own value, in the prices seen too."""
-    if not summary.counterfactuals:
+def add_counterfactuals(findings: Findings, split: Split, plan: Plan, numbers: list[Number], level: float) -> None:
+    """The counterfactual `numbers`, beside the prices seen.
+
+    An unsold lot brings the seller's own value, in those too.
+    """
+    if not plan.counterfactuals:
         return
     auctions = split.auctions
     sign = auctions.sign
-    played = sign * estimates.point["played"]
-    limits = np.sort(sign * estimates.limits("played"), axis=0)
-    counts, seen, errors = _mean_prices_seen(split, summary)
-    check_prices_seen(findings, summary.counterfactuals, played[:, 1], limits[..., 1], seen, errors)
-    too_few = [str(n) for n, lots in zip(summary.counterfactuals, counts, strict=True) if 0 < lots < MIN_AUCTIONS]
+    findings.statistics += numbers
+    revenues = [number for number in numbers if number.name.endswith("revenue")]
+    played = Replicates.of(np.column_stack([number.replicates.rows for number in revenues]))
+    counts, seen, errors = _mean_prices_seen(split, plan)
+    axis = {"n_bidders": plan.counterfactuals}
+    typo_moves = np.array([number.typo_move for number in revenues])
+    curve = Series(
+        "counterfactual",
+        "all",
+        played,
+        sign,
+        typo_move=typo_moves,
+        columns=axis | {"observed": seen, "auctions": counts},
+    )
+    findings.statistics.append(curve)
+    check_prices_seen(findings, plan.counterfactuals, sign * played.estimate, curve.limits(level), seen, errors)
+
+    too_few = [str(n) for n, lots in zip(plan.counterfactuals, counts, strict=True) if 0 < lots < MIN_AUCTIONS]
     if too_few:
         findings.presume(
             f"The counterfactual holds with {', '.join(too_few)} bidders. There observed.revenue rests on under "
             f"{MIN_AUCTIONS} auctions, which are too few to test it."
         )
 
-    for index, n in enumerate(summary.counterfactuals):
-        for column, name in enumerate(("mean_bid", "revenue")):
-            findings.add_estimate(f"counterfactual.{name}", f"n={n}", played[index, column], limits[:, index, column])
+    for index, n in enumerate(plan.counterfactuals):
         if counts[index]:
             findings.add_estimate("observed.revenue", f"n={n}", seen[index])
 
-    axis = {"n_bidders": summary.counterfactuals}
-    findings.add_curve(
-        "counterfactual", "all", axis | {"observed": seen, "auctions": counts}, (played[:, 1],) * 2, limits[..., 1]
-    )
     findings.add_rows("observed_revenue", {"group": "all", **axis, "mean_price_seen": seen})
     findings.assumptions.append(
         f"Counterfactuals assume that the {auctions.value_word}s of all auctions together do not change with the "
@@ -154,13 +96,13 @@ def _counterfactual_chart(what: str) -> Chart:
     )
 
 
-def _mean_prices_seen(split: Split, summary: Summary) -> tuple[Array, Array, Array]:
+def _mean_prices_seen(split: Split, plan: Plan) -> tuple[Array, Array, Array]:
     """For each counterfactual number of bidders: the table's lots, their mean price, and its standard error.
 
     Prices have the table's signs. The mean is NaN without lots, and the error with under MIN_AUCTIONS.
     """
-    sizes, proceeds = _seen(split, summary.own)
-    by_size = [split.auctions.sign * proceeds[sizes == n] for n in summary.counterfactuals]
+    sizes, proceeds = _seen(split, plan.own)
+    by_size = [split.auctions.sign * proceeds[sizes == n] for n in plan.counterfactuals]
     counts = np.array([len(own) for own in by_size])
     means = np.array([own.mean() if len(own) else np.nan for own in by_size])
     errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= MIN_AUCTIONS else np.nan for own in by_size])
@@ -174,3 +116,15 @@ def _seen(split: Split, own: float) -> tuple[Array, Array]:
         return auctions.sizes, split.prices
     unsold = np.full(count_unsold(auctions), own)
     return of_all_lots(auctions, "potential_bidders"), np.append(split.prices, unsold)
+
+
+def add_value_charts(findings: Findings, word: str) -> None:
+    """Of the values' CDF and density. `word` is value or cost."""
+    findings.charts += [cdf_chart(word, caption="The band covers each curve as a whole."), density_chart(word)]
+
+
+def lot_chart(multiplicative: bool) -> Chart:
+    """Of the table `lot_cdf`."""
+    labels = f"lot effect ({'a factor' if multiplicative else 'money'})", "probability of this effect or less"
+    caption = "What a lot's quality does to all of its amounts. The band covers the curve as a whole."
+    return Chart("lot_cdf", "The lots' qualities", "band", "lot_cdf", "lot", *labels, caption)

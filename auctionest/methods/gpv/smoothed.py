@@ -1,107 +1,103 @@
-"""Values from the smoothed density of each type's bids in each market. Signs are those of a sale."""
+"""The third stage of `gpv`: values from the first-order condition (Guerre, Perrigne and Vuong 2000).
+
+With Q the quantile function of a type's bids and W(a) the chance that its bid of rank a wins, the value at that rank is
+
+    v(a) = Q(a) + theta R(a) Q'(a),     R = W / W',   which is a / (n - 1) among n symmetric bidders.
+
+Symmetry is the case of one type. Values need the slope Q', and so a density. Their averages do not: for any weight w,
+
+    the integral of v w = the integral of Q w + theta times the integral of R w dQ,
+
+so means and revenue come from the bids as they are, with no smoothing. Signs are those of a sale.
+"""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from auctionest.inference.resampling import THIN, order_free_labels
-from auctionest.methods.gpv.markets import Lots, Split
-from auctionest.methods.gpv.risk_aversion import power_of
-from auctionest.methods.gpv.settings import Settings
+from auctionest.methods.gpv.bid_distribution import BidDistribution
 from auctionest.methods.gpv.versions import Version
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.bid_cells import BidCells, at_edges
 from auctionest.numerics.density import MIN_CELLS
-from auctionest.numerics.weighted_counts import WeightedCounts
-from auctionest.theory.bayes_nash import BidCells, at_edges
-from auctionest.theory.play import Market, Play, best_responses
+from auctionest.theory.play import Bidding, Play, best_responses
+
+LEAST_POWER = 0.01
+"""Where bids do not rise with the number of bidders, theta would be zero or less."""
 
 
-class SmoothedMarket:
-    """`rows` and `cells` are by type present. `cells` is None for one whose bids are too few, or too alike."""
+class Smoothed:
+    """The `Estimator` without unobserved heterogeneity.
 
-    def __init__(self, split: Split, lots: Lots, settings: Settings) -> None:
-        self.lots = lots
-        self.rows = [split.rows(lots, own) for own in lots.types]
-        self.bids = [split.bids[rows] for rows in self.rows]
-        self._auction_of_row = split.auctions.auction_of_row
-        found = [BidCells.of(np.sort(bids), settings.bandwidth_factor, settings.trim) for bids in self.bids]
-        self.cells = [cells for cells in found if cells is not None]
-        self.has_rivals = bool(max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1)
-        self.usable = len(self.cells) == len(found) and self.has_rivals
+    `known` marks, by stratum and type, where values are estimated.
+    """
 
-    def market(self, rng: np.random.Generator | None = None, *, without_typos: bool = False) -> Market:
-        """The estimate, or with `rng` a draw in which whole auctions get Bayesian bootstrap weights."""
-        all_cells = [cells.without_typos() for cells in self.cells] if without_typos else self.cells
-        shares, counts = ([cells.shares for cells in all_cells], self.lots.counts) if rng is None else self._drawn(rng)
-        line_ups, lots, kept_out = self.lots.entry(counts)
-        ranks = [np.cumsum(own)[:-1] for own in shares]
-        densities = [cells.densities(own) for cells, own in zip(all_cells, shares, strict=True)]
+    def __init__(self, bids: list[BidDistribution], risk_aversion: float | str, n_rows: int) -> None:
+        self.bids = bids
+        self.known = [_known(own) for own in bids]
+        self._risk_aversion = risk_aversion
+        self._n_rows = n_rows
 
-        plays = []
-        for own, cells in enumerate(all_cells):
-            cdfs, slopes = _at_own_bids(own, all_cells, ranks, densities, line_ups)
-            markups, winning = best_responses(own, cdfs, slopes, line_ups, lots)
-            held = cells.held(markups, self._known[own])
-            plays.append(_play(cells, shares[own], held, markups * densities[own], winning, rng))
-        return Market(plays, self.lots.types, line_ups, lots, kept_out)
+    def spans(self) -> list[list[tuple[float, float]]]:
+        def span(cells: BidCells, known: Array) -> tuple[float, float]:
+            ranks = np.cumsum(cells.shares)[:-1][known]
+            return float(ranks[0]), float(ranks[-1])
 
-    def spans(self) -> list[tuple[float, float]]:
-        """For each type: the ranks between which its values are estimated."""
-        ranks = [np.cumsum(cells.shares)[:-1][known] for cells, known in zip(self.cells, self._known, strict=True)]
-        return [(float(own[0]), float(own[-1])) for own in ranks]
+        return [list(map(span, bids.cells, known)) for bids, known in zip(self.bids, self.known, strict=True)]
 
-    @cached_property
-    def _known(self) -> list[Array]:
-        """For each type: the edges within its own trimming, up to where most rivals that matter are trimmed."""
-        ranks = [np.cumsum(cells.shares)[:-1] for cells in self.cells]
-        densities = [cells.densities(cells.shares) for cells in self.cells]
-        line_ups, lots, _ = self.lots.entry(self.lots.counts)
-        found = []
-        for own, cells in enumerate(self.cells):
-            cdfs, slopes = _at_own_bids(own, self.cells, ranks, densities, line_ups)
-            rivals = (lots * line_ups[:, own]) @ (line_ups - np.eye(len(cdfs))[own])
-            hazards = rivals[:, None] * slopes / cdfs
-            guessed = np.array([cells.edges > other.edges[other.kept][-1] for other in self.cells])
-            is_known = cells.kept & ((hazards * guessed).sum(axis=0) <= hazards.sum(axis=0) / 2)
-            found.append(is_known if is_known.sum() > MIN_CELLS else cells.kept)
-        return found
+    def without_typos(self) -> Version:
+        return self.replicate(None, without_typos=True)
 
-    def _drawn(self, rng: np.random.Generator) -> tuple[list[Array], Array]:
-        ends = np.cumsum([len(cells.means) for cells in self.cells])
-        *counts, sold = np.split(self.resampling.draw(rng), ends)
-        lots = np.append(sold, rng.standard_gamma(self.lots.unsold))
-        return [own / own.sum() for own in counts], lots
+    def replicate(self, rng: np.random.Generator | None, *, without_typos: bool = False) -> Version:
+        neutral = [_inverted(*own, rng, without_typos) for own in zip(self.bids, self.known, strict=True)]
+        theta = power_of(neutral) if isinstance(self._risk_aversion, str) else 1 - self._risk_aversion
+        markets = [replace(market, plays=[play.with_power(theta) for play in market.plays]) for market in neutral]
+        return Version(markets, theta)
 
-    @cached_property
-    def resampling(self) -> WeightedCounts:
-        """Counts, with a column for each auction in an order that the table's rows do not affect.
+    def pseudo_values(self) -> tuple[Array, Array]:
+        values = np.empty(self._n_rows)
+        beyond = np.empty(self._n_rows, dtype=bool)
+        for own, market, spans in zip(self.bids, self.replicate(None).markets, self.spans(), strict=True):
+            for rows, bids, cells, play, span in zip(own.rows, own.bids, own.cells, market.plays, spans, strict=True):
+                first, last = np.interp(span, play.ranks, play.bids)
+                values[rows] = cells.pseudo_values(bids, play.ordered)
+                beyond[rows] = (bids < first) | (bids > last)
+        return values, beyond
 
-        The rows are each type's cells in turn, and then the line-ups. Weights on a few auctions would understate the
-        error, so in a thin market each bid has a column of its own, as the independence of bids allows.
-        """
-        if len(self.lots.members) < THIN:
-            by_bid = [
-                cells.binning(np.sort(bids), np.arange(len(bids)), len(bids))
-                for cells, bids in zip(self.cells, self.bids, strict=True)
-            ]
-            by_lot = sparse.csr_array(
-                np.repeat(np.eye(len(self.lots.line_ups)), np.bincount(self.lots.line_up), axis=1)
-            )
-            return WeightedCounts(sparse.block_diag([*by_bid, by_lot], "csr"))
 
-        auctions = [np.searchsorted(self.lots.members, self._auction_of_row[rows]) for rows in self.rows]
-        auction = np.concatenate(auctions)
-        ranks = np.unique(np.concatenate(self.bids), return_inverse=True)[1]
-        types = np.repeat(np.arange(len(self.bids)), [len(bids) for bids in self.bids])
-        order = np.argsort(auction, kind="stable")
-        starts = np.searchsorted(auction[order], np.arange(len(self.lots.members)))
-        labels = order_free_labels(starts, (ranks * len(self.bids) + types)[order])[starts]
-        parts = zip(self.cells, self.bids, auctions, strict=True)
-        binnings = [cells.binning(bids, labels[own], len(labels)) for cells, bids, own in parts]
-        line_ups = sparse.csr_array((np.ones(len(labels)), (self.lots.line_up, labels)))
-        return WeightedCounts(sparse.vstack([*binnings, line_ups], "csr"))
+def _inverted(
+    bids: BidDistribution, known: list[Array], rng: np.random.Generator | None, without_typos: bool
+) -> Bidding:
+    """Each type's risk-neutral best response to one replicate of a stratum's bids."""
+    all_cells = [cells.without_typos() for cells in bids.cells] if without_typos else bids.cells
+    shares, counts = bids.replicate(rng)
+    line_ups, lots, kept_out = bids.lots.entry(counts)
+    ranks = [np.cumsum(own)[:-1] for own in shares]
+    densities = [cells.densities(own) for cells, own in zip(all_cells, shares, strict=True)]
+
+    plays = []
+    for own, cells in enumerate(all_cells):
+        cdfs, slopes = _at_own_bids(own, all_cells, ranks, densities, line_ups)
+        markups, winning = best_responses(own, cdfs, slopes, line_ups, lots)
+        held = cells.held(markups, known[own])
+        plays.append(_play(cells, shares[own], held, markups * densities[own], winning, rng))
+    return Bidding(plays, bids.lots.types, line_ups, lots, kept_out)
+
+
+def _known(bids: BidDistribution) -> list[Array]:
+    """For each type: the edges within its own trimming, up to where most rivals that matter are trimmed."""
+    ranks = [np.cumsum(cells.shares)[:-1] for cells in bids.cells]
+    densities = [cells.densities(cells.shares) for cells in bids.cells]
+    line_ups, lots, _ = bids.lots.entry(bids.lots.counts)
+    found = []
+    for own, cells in enumerate(bids.cells):
+        cdfs, slopes = _at_own_bids(own, bids.cells, ranks, densities, line_ups)
+        rivals = (lots * line_ups[:, own]) @ (line_ups - np.eye(len(cdfs))[own])
+        hazards = rivals[:, None] * slopes / cdfs
+        guessed = np.array([cells.edges > other.edges[other.kept][-1] for other in bids.cells])
+        is_known = cells.kept & ((hazards * guessed).sum(axis=0) <= hazards.sum(axis=0) / 2)
+        found.append(is_known if is_known.sum() > MIN_CELLS else cells.kept)
+    return found
 
 
 def _at_own_bids(
@@ -138,39 +134,22 @@ def _play(
     return Play(ranks, chances, cells.edges, markups, winning, raw_bids, ratios * rises / chances, unseen)
 
 
-class Smoothed:
-    """The estimator without heterogeneity. It is an `Estimator`."""
+def power_of(neutral: list[Bidding]) -> float:
+    """Theta, from markets with the same values and with the risk-neutral markups (Guerre, Perrigne and Vuong 2009).
 
-    def __init__(self, markets: list[SmoothedMarket], settings: Settings, n_rows: int) -> None:
-        self.markets = markets
-        self._risk_aversion = settings.risk_aversion
-        self._n_rows = n_rows
+    A weighted mean of values, A + theta B, is the same in each market, where A is that of bids and B that of the
+    neutral markups. The weight a (1 - a) on the rank a leaves out the extreme bids. Both A and B have errors, so the
+    slope of one on the other is found with the number of bidders as an instrument.
+    """
+    plays = [market.plays[0] for market in neutral]
+    weights = [play.ranks * (1 - play.ranks) for play in plays]
+    bids = np.array([play.mean_of(play.raw_bids, own) for play, own in zip(plays, weights, strict=True)])
+    markups = np.array([play.mean_of(play.raw_markups, own) for play, own in zip(plays, weights, strict=True)])
+    seats = np.array([market.seats[0] for market in neutral])
 
-    def spans(self) -> list[list[tuple[float, float]]]:
-        return [market.spans() for market in self.markets]
-
-    def estimate(self) -> Version:
-        return self._version([market.market() for market in self.markets])
-
-    def without_typos(self) -> Version:
-        return self._version([market.market(without_typos=True) for market in self.markets])
-
-    def draw(self, rng: np.random.Generator) -> Version:
-        return self._version([market.market(rng) for market in self.markets])
-
-    def _version(self, neutral: list[Market]) -> Version:
-        theta = power_of(neutral) if self._risk_aversion == "estimate" else 1 - self._risk_aversion
-        markets = [replace(market, plays=[play.with_power(theta) for play in market.plays]) for market in neutral]
-        return Version(markets, theta)
-
-    def pseudo_values(self) -> tuple[Array, Array]:
-        values = np.empty(self._n_rows)
-        beyond = np.empty(self._n_rows, dtype=bool)
-        for smoothed, market, spans in zip(self.markets, self.estimate().markets, self.spans(), strict=True):
-            for own, (play, span) in enumerate(zip(market.plays, spans, strict=True)):
-                rows = smoothed.rows[own]
-                bids = smoothed.bids[own]
-                first, last = np.interp(span, play.ranks, play.bids)
-                values[rows] = smoothed.cells[own].pseudo_values(bids, play.ordered)
-                beyond[rows] = (bids < first) | (bids > last)
-        return values, beyond
+    # theta = -Cov(z, A) / Cov(z, B), over markets weighted by their seats, with z = 1 / (n - 1).
+    instrument = np.array([1 / (market.line_ups.max() - 1) for market in neutral])
+    mean_instrument = seats @ instrument / seats.sum()
+    contrast = seats * (instrument - mean_instrument)
+    theta = -(contrast @ bids) / (contrast @ markups)
+    return float(max(theta, LEAST_POWER))

@@ -7,7 +7,7 @@ import numpy as np
 
 from auctionest.inference.quantiles import ranks_across
 from auctionest.numerics.arrays import Array
-from auctionest.theory.play import Market
+from auctionest.theory.play import Bidding
 
 LOT_SPAN = (0.02, 0.98)
 """The ranks between which a lot's quality, and the own parts beside it, are estimated."""
@@ -21,7 +21,7 @@ class Version:
     `numbers` are the estimator's own further estimates. `lot_effect` has a lot's quality in money, at LOT_RANKS.
     """
 
-    markets: list[Market]
+    markets: list[Bidding]
     theta: float = 1.0
     numbers: dict[str, float] = field(default_factory=dict)
     lot_effect: Array | None = None
@@ -33,14 +33,11 @@ class Estimator(Protocol):
     def spans(self) -> list[list[tuple[float, float]]]:
         """By market and type: the ranks between which values are estimated, and beyond which they are bounded."""
 
-    def estimate(self) -> Version:
-        """From the sample as it is."""
-
     def without_typos(self) -> Version:
         """The estimate if the least competitive bids were mistyped."""
 
-    def draw(self, rng: np.random.Generator) -> Version:
-        """The estimate as sampling error might have moved it."""
+    def replicate(self, rng: np.random.Generator | None) -> Version:
+        """The estimate, or with `rng` a draw of it as sampling error might have moved it."""
 
     def pseudo_values(self) -> tuple[Array, Array]:
         """For each row: the value behind its bid, and whether that lies beyond the span."""

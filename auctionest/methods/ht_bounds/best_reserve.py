@@ -18,13 +18,11 @@ import numpy as np
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.order_statistics import Dependence, Independent
-from auctionest.theory.decision import range_of_cells
-from auctionest.theory.proceeds import greatest_onward, second_price_payoff
+from auctionest.theory.decision import TIE, greatest_onward, range_of_cells
+from auctionest.theory.revenue import second_price_payoff
 
 SLICES = 200
 """The share of values below a reserve is tried in this many slices of [0, 1]: as fine as the default grid."""
-TIE = 1e-12
-"""Amounts this close, for their size, differ only by rounding error."""
 
 
 @dataclass(frozen=True)

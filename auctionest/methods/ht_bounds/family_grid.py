@@ -11,7 +11,7 @@ from auctionest.methods.ht_bounds.family import first_guess
 from auctionest.methods.ht_bounds.grid_search import GridSearch, Ranges
 from auctionest.methods.ht_bounds.joint_law import JointLaw
 from auctionest.methods.ht_bounds.settings import Family
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 from auctionest.results.result import Findings
 from auctionest.section import axis_points
 
@@ -19,8 +19,6 @@ NEARLY_PERFECT = 0.99
 """A grid of correlations cannot hold 1, so one that reaches this far needs no extending."""
 LOG_SPREADS = (0.01, 2)
 """The least and the greatest end of the first guess at `common_sd`, in logs."""
-TINY = 1e-300
-"""Stands in for zero under a log."""
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.results.charts import revenue_chart
 from auctionest.results.result import NO_INTERVAL, Findings
-from auctionest.theory.proceeds import TIE
+from auctionest.theory.decision import TIE
+from auctionest.theory.revenue import top_two
 
 BULK_POINTS = 150
 """So many of the support's grid points serve for the integrals, and as reserves."""
@@ -67,16 +68,10 @@ class Outcomes:
         cdfs = law.conditional_cdfs(parameters, points)
         means = points[0] + np.trapezoid(1 - weights @ cdfs, points)
 
-        # Given the shared part, values are independent: T = F^n, and S = F^(n - 1) (n - (n - 1) F).
-        cdfs = cdfs[..., -len(reserves) :]
-        top = np.zeros((len(parameters), len(reserves)))
-        second = np.zeros(top.shape)
-        for size, share in self.shares.items():
-            top += share * (weights @ cdfs**size)
-            if size < 2:  # there is no second-highest value
-                second += share
-            else:
-                second += share * (weights @ (cdfs ** (size - 1) * (size - (size - 1) * cdfs)))
+        # Given the shared part, values are independent.
+        sizes, shares = np.array(list(self.shares.items())).reshape(-1, 2).T
+        given_shared = top_two(cdfs[..., None, -len(reserves) :], sizes[:, None])
+        top, second = (weights @ (shares @ own) for own in given_shared)
 
         without_reserve = np.asarray(own + np.trapezoid(1 - second, reserves))
         gains = cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top

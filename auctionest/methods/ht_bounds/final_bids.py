@@ -6,6 +6,7 @@ import numpy as np
 
 from auctionest.checks.reserve_levels import short_of_reserve
 from auctionest.data.auctions import Auctions
+from auctionest.data.strata import stratify
 from auctionest.errors import DataError
 from auctionest.methods.ht_bounds.increments import increments
 from auctionest.methods.ht_bounds.settings import Settings
@@ -106,11 +107,10 @@ def usable(auctions: Auctions) -> Auctions:
     return auctions
 
 
-def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
+def floors_and_ceilings(auctions: Auctions, settings: Settings) -> list[Stratum]:
     """One stratum for each number of bidders, from the fewest up. A ceiling is the price plus one increment."""
     amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
-    sizes = np.flatnonzero(np.bincount(auctions.n_bidders))
-    strata = [_stratum(auctions, amounts, int(size), settings) for size in sizes]
+    strata = [_stratum(auctions, amounts, *stratum, settings) for stratum in stratify(auctions.n_bidders).items()]
 
     if strata[-1].size < 2:
         raise DataError(
@@ -120,9 +120,8 @@ def stratify(auctions: Auctions, settings: Settings) -> list[Stratum]:
     return strata
 
 
-def _stratum(auctions: Auctions, amounts: Array, size: int, settings: Settings) -> Stratum:
+def _stratum(auctions: Auctions, amounts: Array, size: int, members: Array, settings: Settings) -> Stratum:
     """The auctions with `size` bidders. `amounts` are the table's bids or prices, with the signs of a sale."""
-    members = np.flatnonzero(auctions.n_bidders == size)
     starts = auctions.starts[members]
     bids = _ordered_bids(amounts, starts, auctions.sizes[members], size)
 

@@ -12,7 +12,7 @@ from auctionest.methods.ht_bounds.best_reserve import Market, best_reserves
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES, at_previous_point, mean_bounds, mirror_band, quantile_bounds
-from auctionest.theory.proceeds import second_price_payoff
+from auctionest.theory.revenue import second_price_payoff
 
 
 @dataclass(frozen=True)

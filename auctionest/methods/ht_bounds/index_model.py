@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks import grid_edge
-from auctionest.data.auctions import Auctions, extra
+from auctionest.data.auctions import LONE, Auctions, extra
 from auctionest.errors import DataError
 from auctionest.inference.runner import Runner, batches
 from auctionest.methods.ht_bounds import reporting_checks
@@ -41,7 +41,7 @@ def covariate_matrix(auctions: Auctions, settings: Settings) -> Array:
 
 def with_full_cells(auctions: Auctions, settings: Settings) -> tuple[Auctions, Array]:
     """The auctions that can be compared with others, and the covariate cell of each."""
-    auctions = auctions.drop(auctions.n_bidders < 2, "only one bidder", warn=False)
+    auctions = auctions.drop(auctions.n_bidders < 2, LONE, warn=False)
     labels = cell_labels(covariate_matrix(auctions, settings), settings.bins)
     keys = labels * LABEL_STRIDE + auctions.n_bidders
     _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)

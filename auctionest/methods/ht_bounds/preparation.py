@@ -3,7 +3,7 @@
 import numpy as np
 
 from auctionest.data.auctions import Auctions
-from auctionest.methods.ht_bounds.final_bids import Stratum, stratify
+from auctionest.methods.ht_bounds.final_bids import Stratum, floors_and_ceilings
 from auctionest.methods.ht_bounds.rounded_bids import divisors, find_unit
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.results.amounts import number
@@ -12,7 +12,7 @@ from auctionest.results.result import Findings
 
 def prepare_strata(findings: Findings, auctions: Auctions) -> list[Stratum]:
     """Floors and ceilings in money that allow for rounding. The diagnostics get each stratum's number of auctions."""
-    strata = _allow_for_rounding(findings, auctions, stratify(auctions, findings.settings))
+    strata = _allow_for_rounding(findings, auctions, floors_and_ceilings(auctions, findings.settings))
     findings.diagnostics["auctions"] = {stratum.group: len(stratum) for stratum in strata}
     return strata
 

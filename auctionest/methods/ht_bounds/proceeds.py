@@ -8,22 +8,22 @@ import numpy as np
 
 from auctionest.checks.evidence import SAMPLE
 from auctionest.checks.extrapolation import strictest_supported
+from auctionest.data.auctions import Auctions
 from auctionest.methods.ht_bounds.best_reserve import Market
 from auctionest.methods.ht_bounds.direct import Direct
 from auctionest.methods.ht_bounds.final_bids import Stratum, best_bids
 from auctionest.methods.ht_bounds.own_reserves import OwnReserves
 from auctionest.methods.ht_bounds.support import Support
-from auctionest.numerics.arrays import Array
+from auctionest.model.model import Bounds, Model, Rules
+from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.doubtful import DOUBTFUL
 from auctionest.theory.decision import Advice, Payoffs, advise, bidder_surplus
-from auctionest.theory.proceeds import second_price_payoff
+from auctionest.theory.revenue import second_price_payoff
 from auctionest.theory.top_two import TopTwo, least_top_cdf
 
 ALL = "all"
 """The group of all lots together. Every other group is a number of bidders."""
-TINY = 1e-12
-"""The least share of the error rate, as a probability, that a group is given."""
 TOP = 0
 """Along the first axis of a pair of bands: the one on P(V1 < x)."""
 SECOND = 1
@@ -49,6 +49,7 @@ class Bounded:
     values: TopTwo
     proceeds: Array
     surplus: Array
+    expected_max: Array
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class Proceeds:
 
         beyond = np.inf if np.isinf(self.support.limits[1]) else 0.0
         surplus = bidder_surplus(grid, second - top[::-1], beyond)
-        return Bounded(values, np.maximum(proceeds, own), surplus)
+        return Bounded(values, np.maximum(proceeds, own), surplus, floored)
 
     def _tail(self, error_rate: float | None, counts: Direct) -> float | None:
         """Half of the rate goes to all lots together, and half to the numbers of bidders, by their shares of the lots.
@@ -136,7 +137,7 @@ class Proceeds:
         Each group has four limits at each point.
         """
         share = counts.lots[-1] / max(self._pooled.lots[-1], 1) / 2
-        return None if error_rate is None else max(error_rate * share, TINY) / (4 * len(self.support.grid))
+        return None if error_rate is None else max(error_rate * share, LEAST_CDF) / (4 * len(self.support.grid))
 
     def _link(self, bands: dict[int | str, Array]) -> None:
         """Raise each lower bound on P(V1 < x) to what positive dependence gives."""
@@ -170,6 +171,30 @@ class Proceeds:
         most = second_price_payoff(grid, both[TOP, LOWER], both[SECOND, LOWER], own, most=True)
         open_above = np.isinf(self.support.limits[1])
         return both, np.array([least, np.where(open_above, np.inf, most)])
+
+    def fitted_model(
+        self, auctions: Auctions, kinds: list[dict[int | str, Bounded]], marginals: list[Marginal], single_peak: bool
+    ) -> Model:
+        """`kinds` has the estimate and any region. Their `marginals` are given if values are independent."""
+        grid = self.support.grid
+        seen = grid >= self.laxest
+        facts = self._strictest_supported, bool(np.isinf(self.support.limits[1])), single_peak
+        bounds = []
+        for group in self.groups:
+            terms = [(own[group].values.top, own[group].values.second, own[group].expected_max) for own in kinds]
+            top, second, expected_max = np.swapaxes(terms, 0, 1)[..., seen]
+            bounds.append(
+                Bounds(group if isinstance(group, int) else None, grid[seen], top, second, expected_max, *facts)
+            )
+        if marginals:
+            top, second = np.sort(np.swapaxes([self._through(own, 1)[0] for own in marginals], 0, 1), axis=2)[..., seen]
+            bounds.append(Bounds(1, grid[seen], top, second, grid[seen] * second, *facts, independent=True))
+
+        reserve = self.laxest if self.reserves.live and np.isfinite(self.reserves.levels).all() else -np.inf
+        rules = Rules.of(
+            auctions, reserve, self.reserves.truncated, format="second-price", seller_value=self.support.seller_value
+        )
+        return Model(rules, bounds=bounds)
 
     @property
     def laxest(self) -> float:

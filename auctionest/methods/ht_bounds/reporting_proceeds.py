@@ -51,6 +51,10 @@ def add_proceeds_and_advice(
         region = proceeds.bounded(error_rate, confident)
         cautious = proceeds.advice(region[ALL], single_peak, confident, is_region=True)
     add_advice(findings, support.sign, advice, cautious)
+    marginals = [own for own in (estimated, confident) if own and findings.settings.model == "ipv"]
+    findings.model = proceeds.fitted_model(
+        auctions, [estimate, region] if region else [estimate], marginals, single_peak
+    )
 
     for group, bounded in estimate.items():
         _add_curve(findings, proceeds, group, bounded, None if region is None else region[group])

@@ -17,15 +17,13 @@ from scipy.special import betainc
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.inference.runner import Generators
 from auctionest.methods.ht_bounds.final_bids import Stratum
-from auctionest.numerics.arrays import Array, ranges
+from auctionest.numerics.arrays import TINY, Array, ranges
 from auctionest.numerics.lp import LinearProgram
 
 CELLS = {2: 30, 3: 12}
 """By the number of bids that are coupled: the ranges into which amounts are grouped."""
 MOST_COUPLED = 3
 """Of more bids than this, only the top ones are coupled."""
-TINY = 1e-300
-"""Stands in for a probability of zero under a division."""
 
 
 class Cells:

@@ -10,7 +10,7 @@ from auctionest.methods.menu.binned import POINTS
 from auctionest.methods.menu.players import Players
 from auctionest.methods.menu.spline import Layout, Operator, ShockedMenu, rising_basis
 from auctionest.numerics.arrays import Array
-from auctionest.theory.lot_effects import CHANCES, RANKS, Amounts, LotFit, spline_for
+from auctionest.theory.lot_effects import RANKS, Amounts, LotFit, spline_for
 from auctionest.theory.own_parts import FreeParts
 from auctionest.theory.value_spline import SCORES
 
@@ -40,18 +40,15 @@ class FreeShockMenu(ShockedMenu):
             kind=np.tile([0, 1], games),
             stratum=np.zeros(games, dtype=int),
         )
-        self._parts = FreeParts(spline_for(games, data.own_sd()), kinds=2)
-        self._lots = LotFit.of(data, self._parts, REMEDY)
+        self._lots = LotFit.of(data, FreeParts(spline_for(games, data.own_sd()), kinds=2), REMEDY)
         influences = self._lots.influences()
         return [*moments, *(influences - influences.mean(axis=0)).T]
 
     def _quantiles(self, sums: Array) -> tuple[Array, Array]:
         """Of the own part and of the shock, at SCORES. The shock's mean is zero."""
         parameters = self._lots.parameters + sums[FIRST_INFLUENCE:].sum(axis=1)
-        own = self._parts.amounts(parameters[: self._lots.likelihood.own_size])[0]
-        shock = self._lots.likelihood.qualities(parameters)[0]
-        mean = shock @ CHANCES
-        return own + mean, shock - mean
+        own, shock, _ = self._lots.decomposed(parameters)
+        return own[0], shock[0]
 
     def _lay_out(self, players: Players) -> None:
         own = self._quantiles(self.totals.sums)[0]

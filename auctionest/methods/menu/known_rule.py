@@ -12,7 +12,7 @@ import numpy as np
 from auctionest.methods.menu.binned import Binning, Totals
 from auctionest.methods.menu.players import Players
 from auctionest.numerics.arrays import Array
-from auctionest.theory.bayes_nash import BidCells
+from auctionest.numerics.bid_cells import BidCells
 
 TRIM = 0.01
 """The share of the other side's offers, at each end, to which the density is not fitted."""

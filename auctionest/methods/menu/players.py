@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.data.auctions import Auctions, extra
+from auctionest.data.auctions import LONE, Auctions, extra
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.resampling import order_free_labels
 from auctionest.methods.menu.settings import Settings
@@ -89,7 +89,7 @@ def _from_outcomes(auctions: Auctions, sign: float) -> Auctions:
 
 def _from_bids(auctions: Auctions, sign: float, mean_rival: bool) -> Auctions:
     """The best bid wins, and tied bidders share the good. The rival action is the best other bid, or their mean."""
-    auctions = auctions.drop(auctions.sizes < 2, "only one bidder", warn=False)
+    auctions = auctions.drop(auctions.sizes < 2, LONE, warn=False)
     bids = sign * auctions["bid"]
     auction = auctions.auction_of_row
     ordered = bids[np.lexsort((bids, auction))]

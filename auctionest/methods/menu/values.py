@@ -5,14 +5,12 @@ import numpy as np
 from auctionest.inference.bands import margins, widened
 from auctionest.inference.curves import Curve, allowing_for_unseen, estimated_curve, unseen_events
 from auctionest.methods.menu.fits import Fits, values_of
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 from auctionest.numerics.hull import monotone_by_rank
 from auctionest.numerics.smoothing import moving_average
 
 GRID = 100
 """Even steps in the grid of the CDF, besides the estimated values themselves."""
-TINY = 1e-300
-"""A floor that keeps a divisor or a width above zero."""
 SLOPE_POINTS = 21
 """A slope of values against ranks spans this many points. Between neighbours it may rest on two actions."""
 

@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auctionest.methods.moment_eq.equilibrium import Behaviour, solve
-from auctionest.methods.moment_eq.gpv_fits import GpvFit
-from auctionest.methods.moment_eq.settings import Belief, Settings
+from auctionest.data.auctions import Auctions
+from auctionest.errors import DataError
+from auctionest.methods.gpv.fitting import smoothed
+from auctionest.methods.gpv.settings import Settings as GpvSettings
+from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.result import Chart, Findings
+from auctionest.theory.minimax import Behaviour, Belief, solve
+from auctionest.theory.play import Bidding
 
 MIN_BIDS = 30
 """A number of bidders takes part if it has this many bids."""
@@ -54,9 +58,26 @@ def _minimax_values(strata: list[Stratum], kind: Belief, fence: bool) -> list[Pa
     return parts
 
 
-def _gpv_values(stratum: Stratum, settings: Settings) -> list[Part]:
-    found = GpvFit.of(stratum, settings)
-    return [] if found is None else [(found.fit().distribution, float(len(stratum.bids)))]
+def gpv_settings(settings: Settings, rivals_known: bool) -> GpvSettings:
+    """Those under which the stages of `gpv` make this method's Bayes-Nash estimate."""
+    return GpvSettings(rivals_known=rivals_known, bandwidth_factor=settings.bandwidth_factor, trim=settings.trim)
+
+
+def values_of(market: Bidding) -> Discrete:
+    """Values should rise with bids. Sorting them, with their shares, gives their distribution where they do not."""
+    (play,) = market.plays
+    order = np.argsort(play.values, kind="stable")
+    return Discrete(play.values[order], play.chances[order])
+
+
+def _gpv_values(auctions: Auctions, settings: Settings) -> dict[str, Part]:
+    """By stratum, for those whose bids have a density."""
+    try:
+        found, estimator = smoothed(auctions.take(None), gpv_settings(settings, rivals_known=True))
+    except DataError:  # none has
+        return {}
+    markets = zip(found.markets, estimator.replicate(None).markets, strict=True)
+    return {lots.name: (values_of(market), float(market.seats[0])) for lots, market in markets}
 
 
 def l1_distance(first: Discrete, second: Discrete) -> float:
@@ -68,7 +89,7 @@ def l1_distance(first: Discrete, second: Discrete) -> float:
     return float(gaps[:-1] @ np.diff(points[order]))
 
 
-def add_contest(findings: Findings, strata: list[Stratum], sign: float) -> None:
+def add_contest(findings: Findings, auctions: Auctions, strata: list[Stratum]) -> None:
     """The table `fit` and its chart: how far each entrant misses each stratum's bids, and its average miss."""
     if any(len(stratum.bids) > VALUE_POINTS for stratum in strata):
         findings.approximations.add("pooled-bids")
@@ -77,13 +98,14 @@ def add_contest(findings: Findings, strata: list[Stratum], sign: float) -> None:
     if len(strata) < 2:
         return
 
-    gpv = [_gpv_values(stratum, findings.settings) for stratum in strata]
+    sign = auctions.sign
+    gpv = _gpv_values(auctions, findings.settings)
     scores = []
     for index, target in enumerate(strata):
         others = strata[:index] + strata[index + 1 :]
         for name, (kind, fence) in MINIMAX.items():
             scores.append(_score(name, _minimax_values(others, kind, fence), kind, target, sign))
-        others_gpv = [part for parts in gpv[:index] + gpv[index + 1 :] for part in parts]
+        others_gpv = [gpv[other.group] for other in others if other.group in gpv]
         scores.append(_score("bayes-nash", others_gpv, "bayes-nash", target, sign))
 
     rows = [_average(name, scores) for name in (*MINIMAX, "bayes-nash")] + scores

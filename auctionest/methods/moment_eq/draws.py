@@ -10,34 +10,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.moment_eq.minimax import Beliefs
-from auctionest.methods.moment_eq.settings import Belief, Settings
+from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, fences, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete, block_starts
-from auctionest.theory.play import Margins
+from auctionest.theory.minimax import Belief, Beliefs
+from auctionest.theory.play import ALIKE, Margins, Quality
 
 CELLS = 300
 """A draw gathers a stratum's bids into about this many cells, and inverts only their means."""
 
 
 @dataclass(frozen=True)
-class Fit:
-    """A stratum's values: points of their CDF, their distribution, and numbers derived from them.
+class Inverted:
+    """A stratum's minimax values, with the `cdf` at their points; the bids behind them; and numbers that follow."""
 
-    Outside the ranks in `span` the CDF is only bounded, and with a span the values need not rise. `played` has the
-    mean bid and price of each counterfactual, if the estimator has them without solving an equilibrium.
-    `typo_moves` says how the numbers and `played` would move without the amounts that may be mistyped.
-    """
-
-    values: Array
+    values: Discrete
     cdf: Array
-    distribution: Discrete
+    bids: Discrete
     numbers: dict[str, float]
-    span: tuple[float, float] = (0.0, 1.0)
-    played: Array | None = None
-    typo_moves: tuple[dict[str, float], Array] | None = None
-    margins: Margins | None = None
+    margins: Margins
+    quality: Quality = ALIKE
 
 
 class MinimaxDraws:
@@ -71,7 +64,7 @@ class MinimaxDraws:
                 winning = stratum.winning[by_label]
             self.winning.append(winning)
 
-    def __call__(self, rng: np.random.Generator | None) -> list[Fit]:
+    def __call__(self, rng: np.random.Generator | None) -> list[Inverted]:
         """One draw; or, without `rng`, the estimate on the same cells."""
         return [_invert(bids, beliefs) for bids, beliefs in self._drawn(rng)]
 
@@ -122,7 +115,7 @@ def believed_moment(bids: Discrete, n_bidders: int, kind: Belief) -> float:
 
 
 def minimax_numbers(mean_value: float, mean_bid: float, beliefs: Beliefs) -> dict[str, float]:
-    """A minimax `Fit.numbers`, in the order that the estimate and the draws share."""
+    """A minimax `Inverted.numbers`, in the order that the estimate and the draws share."""
     return {
         "mean": mean_value,
         "markup": mean_value - mean_bid,
@@ -131,7 +124,7 @@ def minimax_numbers(mean_value: float, mean_bid: float, beliefs: Beliefs) -> dic
     }
 
 
-def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
+def _invert(bids: Discrete, beliefs: Beliefs) -> Inverted:
     """The values behind the bids within the fence."""
     values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
@@ -139,7 +132,7 @@ def _invert(bids: Discrete, beliefs: Beliefs) -> Fit:
     distribution = Discrete(values[kept], chances)
     numbers = minimax_numbers(distribution.mean, float(chances @ bids.points[kept]), beliefs)
     cdf = np.cumsum(chances) - chances / 2
-    return Fit(distribution.points, cdf, distribution, numbers, margins=minimax_margins(bids, beliefs))
+    return Inverted(distribution, cdf, bids, numbers, minimax_margins(bids, beliefs))
 
 
 def minimax_margins(bids: Discrete, beliefs: Beliefs) -> Margins:

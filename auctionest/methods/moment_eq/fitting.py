@@ -1,31 +1,41 @@
 """Run the estimator that the settings name, on the auctions that it can use. Signs are those of a sale."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from auctionest.checks import equal_amounts, smoothness
+from auctionest.checks import equal_amounts
+from auctionest.checks.evidence import greatest
 from auctionest.data.auctions import Auctions
+from auctionest.data.strata import without_thin
 from auctionest.errors import DataError
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
-from auctionest.methods.moment_eq import reporting_assumptions, reporting_checks
-from auctionest.methods.moment_eq.draws import CELLS, Fit, MinimaxDraws, minimax_margins, minimax_numbers
-from auctionest.methods.moment_eq.gpv_fits import GpvFit, gpv_draw
+from auctionest.methods.gpv import statistics as gpv
+from auctionest.methods.gpv.estimate import replicated
+from auctionest.methods.gpv.fitting import smoothed
+from auctionest.methods.gpv.reporting_checks import check_smoothed
+from auctionest.methods.moment_eq import reporting_assumptions, reporting_checks, statistics
+from auctionest.methods.moment_eq.contest import gpv_settings, values_of
+from auctionest.methods.moment_eq.draws import CELLS, Inverted, MinimaxDraws, minimax_margins, minimax_numbers
 from auctionest.methods.moment_eq.lot_effect import FEWEST_AUCTIONS, OwnBids
-from auctionest.methods.moment_eq.minimax import Beliefs
-from auctionest.methods.moment_eq.reporting import add_values
-from auctionest.methods.moment_eq.reporting_bids import add_belief_ends
-from auctionest.methods.moment_eq.reporting_prices import add_prices
+from auctionest.methods.moment_eq.reporting_bids import add_belief_ends, add_counterfactual_bids
+from auctionest.methods.moment_eq.reporting_prices import add_prices, among_independent_bids
 from auctionest.methods.moment_eq.settings import Settings
-from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs, stratify
+from auctionest.methods.moment_eq.strata import Stratum, by_bidders, estimate_beliefs
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import sample_atoms, step_cdf
 from auctionest.numerics.discrete import MAX_POINTS, Discrete
+from auctionest.reserve_advice.estimated import seller_value
+from auctionest.results.charts import cdf_chart
 from auctionest.results.result import Findings
-from auctionest.theory.bayes_nash import MIN_BIDS
+from auctionest.theory.market_outcomes import price_cdf
+from auctionest.theory.minimax import Beliefs
 
-Inverted = tuple[Auctions, list[Stratum], list[Array]]
-"""The auctions that were used, their strata, and the value behind each of a stratum's bids."""
+Valued = tuple[Auctions, Array]
+"""The auctions that were used, and the value behind each of their bids."""
 
 
 def usable_auctions(auctions: Auctions, settings: Settings) -> Auctions:
@@ -35,31 +45,42 @@ def usable_auctions(auctions: Auctions, settings: Settings) -> Auctions:
     return auctions.without_lone_bidders(settings.rivals_known)
 
 
-def run_estimator(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
-    """Invert the bids, and add the values' estimates and the estimator's own assumptions to the findings."""
-    if findings.settings.heterogeneity != "none":
-        return _run_beside_lots(findings, auctions, inference, runner)
-    if findings.settings.estimator == "minimax":
-        return _run_minimax(findings, auctions, inference, runner)
-    return _run_gpv(findings, auctions, inference, runner)
+def run_estimator(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
+    """Invert the bids. The findings get the model, its statistics, and the estimator's own assumptions."""
+    settings = findings.settings
+    run = _run_minimax if settings.heterogeneity == "none" else _run_beside_lots
+    findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
+    return (_run_gpv if settings.estimator == "gpv" else run)(findings, auctions, inference, runner)
 
 
-def _without(auctions: Auctions, strata: list[Stratum], usable: list[bool], reason: str) -> Auctions:
-    """Drop the auctions of the strata that are not usable."""
-    sizes = [stratum.sizes for stratum, ok in zip(strata, usable, strict=True) if not ok]
-    return auctions.drop(np.isin(auctions.n_bidders, np.concatenate(sizes)), reason)
+def _own_value(findings: Findings, auctions: Auctions) -> float:
+    """The seller's value, which only the advice on a reserve and predictions need."""
+    prices = greatest(auctions, auctions.sign * auctions["bid"])
+    return auctions.sign * seller_value(findings.settings.seller_value, auctions, prices) + 0.0
 
 
-def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
+def _add_model(
+    findings: Findings, auctions: Auctions, plan: statistics.Plan, fits: list[Inverted], found: dict[str, Replicates]
+) -> None:
+    findings.model = statistics.fitted_model(plan, found, auctions, _own_value(findings, auctions))
+    findings.statistics += statistics.listed(plan, found, list(fits[0].numbers), auctions.sign)
+    findings.auctions_in |= {stratum.group: len(stratum.bids) // stratum.n_bidders for stratum in plan.strata}
+    add_counterfactual_bids(findings, plan.pooled(fits), plan.settings.belief, auctions.sign)
+    reporting_assumptions.describe_minimax(findings)
+
+
+def _by_row(strata: list[Stratum], values: list[Array]) -> Array:
+    by_row = np.empty(len(strata[0].rows))
+    for stratum, own in zip(strata, values, strict=True):
+        by_row[stratum.rows] = own
+    return by_row
+
+
+def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
     settings = findings.settings
     sign = auctions.sign
-    auctions, strata, beliefs = _identified_beliefs(auctions, settings)
-
-    inverted = [_invert(stratum, belief) for stratum, belief in zip(strata, beliefs, strict=True)]
-    values = [by_row for by_row, _, _ in inverted]
-    ordered = [rising for _, rising, _ in inverted]
-    fits = [fit for _, _, fit in inverted]
-
+    auctions, (strata, beliefs) = without_thin(auctions, partial(_identified_beliefs, settings))
+    values, ordered, fits = map(list, zip(*map(_invert, strata, beliefs), strict=True))
     for stratum, belief, rising in zip(strata, beliefs, ordered, strict=True):
         fenced = len(stratum.bids) - len(rising)
         findings.diagnose(stratum.group, bids=len(stratum.bids), beyond_fence=fenced)
@@ -67,33 +88,36 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
             auctions.ledger.notes["bids beyond the fence, which have no value"] += fenced
         reporting_checks.check_ends(findings, stratum, belief, strata, sign)
 
-    drawer = None if findings.inference == "none" else MinimaxDraws(strata, beliefs, settings)
-    most_bids = max(len(stratum.bids) for stratum in strata)
-    if most_bids > MAX_POINTS:
+    draws = findings.draws(inference)
+    plan = statistics.Plan.of(strata, settings, fits, [sample_atoms(own, statistics.GRID_POINTS) for own in ordered])
+    if plan.bids.max() > MAX_POINTS:
         findings.approximations.add("pooled-bids")
-    if drawer and most_bids > CELLS:
+    if draws and plan.bids.max() > CELLS:
         findings.approximations.add("draws-on-cells")
-    fence_regions = add_values(findings, strata, fits, ordered, drawer, sign, inference.level, inference.draws, runner)
-    add_belief_ends(findings, strata, beliefs, fence_regions, sign, inference.level)
-    reporting_assumptions.describe_minimax(findings)
-    return auctions, strata, values
+
+    # The estimate's CDFs count every bid. P(cost <= c) is the complement of a strict inequality in values.
+    cdfs = plan.with_mixture([step_cdf(own, plan.grid, strict=sign < 0) for own in ordered])
+    draw = MinimaxDraws(strata, beliefs, settings) if draws else None
+    found = plan.replicated(plan.statistics(fits) | {"curves": cdfs}, draw, draws, runner)
+    _add_model(findings, auctions, plan, fits, found)
+    lower_ends = found["numbers"][:, list(fits[0].numbers).index("belief.lower")]
+    add_belief_ends(findings, strata, beliefs, lower_ends, sign, inference.level)
+    add_prices(findings, auctions, among_independent_bids(strata))
+    return auctions, _by_row(strata, values)
 
 
-def _identified_beliefs(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[Stratum], list[Beliefs]]:
-    """Strata in which values are not identified are dropped. That may move pooled beliefs, so all are found again."""
-    strata = stratify(auctions, auctions.n_bidders)
+def _identified_beliefs(
+    settings: Settings, auctions: Auctions
+) -> tuple[tuple[list[Stratum], list[Beliefs]], list[Array], str]:
+    """For `without_thin`. Dropping a stratum may move pooled beliefs, so all are then found again."""
+    strata = by_bidders(auctions)
     beliefs = estimate_beliefs(strata, settings.belief, settings.fence, settings.pool_beliefs)
-    usable = [
-        belief.separating and stratum.ordered[-1] >= belief.lower
-        for belief, stratum in zip(beliefs, strata, strict=True)
-    ]
-    if all(usable):
-        return auctions, strata, beliefs
-    reason = "too few different bids with this number of bidders to identify values"
-    return _identified_beliefs(_without(auctions, strata, usable, reason), settings)
+    pairs = zip(strata, beliefs, strict=True)
+    thin = [stratum.members for stratum, own in pairs if not own.separating or stratum.ordered[-1] < own.lower]
+    return (strata, beliefs), thin, "too few different bids with this number of bidders to identify values"
 
 
-def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array, Fit]:
+def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array, Inverted]:
     """The value behind each bid; those within the fence, in rising order; and their distribution."""
     values = beliefs.values(stratum.bids)
     inside = stratum.ordered[np.searchsorted(stratum.ordered, beliefs.lower) :]
@@ -101,58 +125,60 @@ def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array, Fit]:
     distribution = Discrete.of_sorted(rising)
     numbers = minimax_numbers(distribution.mean, inside.mean(), beliefs)
     margins = minimax_margins(stratum.distribution, beliefs)
-    fit = Fit(distribution.points, np.cumsum(distribution.chances), distribution, numbers, margins=margins)
+    fit = Inverted(distribution, np.cumsum(distribution.chances), stratum.distribution, numbers, margins)
     return values, rising, fit
 
 
-def _run_beside_lots(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
-    auctions_by_size = np.bincount(auctions.n_bidders)
-    rare = auctions_by_size[auctions.n_bidders] < FEWEST_AUCTIONS
-    auctions = auctions.drop(rare, f"under {FEWEST_AUCTIONS} auctions have this number of bidders")
-    if findings.settings.heterogeneity == "multiplicative" and auctions["bid"].min() <= 0:
+def _run_beside_lots(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
+    def strata_of(left: Auctions) -> tuple[list[Stratum], list[Array], str]:
+        strata = by_bidders(left)
+        thin = [stratum.members for stratum in strata if len(stratum.members) < FEWEST_AUCTIONS]
+        return strata, thin, f"under {FEWEST_AUCTIONS} auctions have this number of bidders"
+
+    settings = findings.settings
+    auctions, strata = without_thin(auctions, strata_of)
+    if settings.heterogeneity == "multiplicative" and auctions["bid"].min() <= 0:
         raise DataError(f"{auctions.ledger.source}: a bid is not above zero. Set moment_eq.heterogeneity: additive.")
     equal_amounts.refuse_for_lot_effect(auctions, "moment_eq", FEWEST_AUCTIONS)
 
-    strata = stratify(auctions, auctions.n_bidders)
-    own_bids = OwnBids(auctions, strata, findings.settings)
+    draws = findings.draws(inference)
+    own_bids = OwnBids(auctions, strata, settings, with_draws=bool(draws))
     findings.diagnostics["iterations"] = own_bids.fit.iterations
-
-    drawer = None
-    if findings.inference != "none":
-        own_bids.prepare_draws()
-        drawer = own_bids
-    add_values(findings, strata, own_bids(None), None, drawer, auctions.sign, inference.level, inference.draws, runner)
+    fits = own_bids(None)
+    plan = statistics.Plan.of(strata, settings, fits, [np.empty(0)] * len(strata))
+    _add_model(findings, auctions, plan, fits, plan.replicated(plan.statistics(fits), own_bids, draws, runner))
     add_prices(findings, auctions, own_bids.price_cdf)
-    reporting_assumptions.describe_minimax(findings)
-    return auctions, strata, own_bids.pseudo_values()
+    return auctions, _by_row(strata, own_bids.pseudo_values())
 
 
-def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Inverted:
+def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
+    """The stages of `gpv`, for symmetric and risk-neutral bidders without a reserve."""
     settings = findings.settings
-    strata = stratify(auctions, auctions.n_bidders, settings.rivals_known)
-    tried = [GpvFit.of(stratum, settings) for stratum in strata]
-    fits = [fit for fit in tried if fit is not None]
-    if len(fits) < len(strata):
-        reason = f"under {MIN_BIDS} bids with this number of bidders, or none left after trimming"
-        usable = [fit is not None for fit in tried]
-        return _run_gpv(findings, _without(auctions, strata, usable, reason), inference, runner)
+    split, estimator = smoothed(auctions, gpv_settings(settings, settings.rivals_known))
+    auctions = split.auctions
+    sign = auctions.sign
+    version = estimator.replicate(None)
+    plan = gpv.Plan.of(split, estimator, version, settings.counterfactual_bidders, _own_value(findings, auctions))
+    if len(split.markets) == 1:  # the one stratum goes by its own name
+        plan = replace(plan, groups={split.markets[0].name: [0]}, own_values=[split.markets[0].name])
 
-    values = [fit.pseudo_values() for fit in fits]
-    for fit in fits:
-        stratum = fit.stratum
-        findings.verdicts.append(smoothness.check(auctions.sign * fit.cells.abrupt_bids(), stratum.group))
-        findings.diagnose(
-            stratum.group,
-            bids=len(stratum.bids),
-            trimmed=int(fit.cells.is_trimmed(stratum.bids).sum()),
-            bandwidth=fit.cells.bandwidth,
-            falling_share=fit.falling_share(),
-        )
+    found, without_typos = replicated(findings, split, estimator, plan, None, findings.draws(inference), runner)
+    findings.statistics += gpv.numbers(plan, found, without_typos, sign)
+    findings.statistics += gpv.value_cdfs(plan, version, gpv.pool_quantiles(plan, found), sign, pool=False)
+    findings.statistics += gpv.counterfactuals(plan, found, without_typos, sign)
+    values = Discrete.mixture(list(map(values_of, version.markets)), [market.seats[0] for market in version.markets])
+    add_counterfactual_bids(findings, values, "bayes-nash", sign)
 
-    estimates = gpv_draw(fits, None)
-    drawer = None if findings.inference == "none" else partial(gpv_draw, fits)
-    if drawer and any(fit.resampling.n_in_bulk for fit in fits):
-        findings.approximations.add("normal-draws")
-    add_values(findings, strata, estimates, None, drawer, auctions.sign, inference.level, inference.draws, runner)
+    for bids, market in zip(estimator.bids, version.markets, strict=True):
+        (cells,), (play,) = bids.cells, market.plays
+        falls = (np.diff(play.values) < 0) & cells.kept[1:] & cells.kept[:-1]
+        facts = {
+            "bids": len(bids.bids[0]),
+            "trimmed": int(cells.is_trimmed(bids.bids[0]).sum()),
+            "bandwidth": cells.bandwidth,
+        }
+        findings.diagnose(bids.lots.name, **facts, falling_share=cells.shares[1:-1][falls].sum())
+    check_smoothed(findings, split, estimator, version)
+    add_prices(findings, auctions, partial(price_cdf, version.markets))
     reporting_assumptions.describe_gpv(findings)
-    return auctions, strata, values
+    return auctions, estimator.pseudo_values()[0]

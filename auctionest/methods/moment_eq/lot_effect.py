@@ -7,14 +7,15 @@ Minimax bids shift and scale with values and beliefs (Proposition 5). So the bid
 import numpy as np
 
 from auctionest.data.auctions import Auctions
-from auctionest.methods.moment_eq.draws import Fit, believed_moment, minimax_margins
-from auctionest.methods.moment_eq.minimax import Beliefs
+from auctionest.methods.moment_eq.draws import Inverted, believed_moment, minimax_margins
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
 from auctionest.theory.lot_effects import CHANCES, RANKS, Amounts, LotFit, spline_for
+from auctionest.theory.minimax import Beliefs
 from auctionest.theory.own_parts import FreeParts, Scale, expected_values
+from auctionest.theory.play import Quality
 from auctionest.theory.value_spline import SCORES
 
 FEWEST_AUCTIONS = 30
@@ -22,15 +23,13 @@ FEWEST_AUCTIONS = 30
 END_SCORES = (2.5, 3.5)
 """The ends of a range cannot be told through a lot effect. They are put at a normal score in the middle of this range,
 and in a draw anywhere within it."""
-SPAN = (0.02, 0.98)
-"""The ranks between which values are estimated. Beyond them the CDF is only bounded."""
 REMEDY = "Leave extreme bids out with data.keep.bid, or try the other moment_eq.heterogeneity."
 
 
 class OwnBids:
     """The likelihood fit of the lots' qualities and of each stratum's own parts, and the values that follow."""
 
-    def __init__(self, auctions: Auctions, strata: list[Stratum], settings: Settings) -> None:
+    def __init__(self, auctions: Auctions, strata: list[Stratum], settings: Settings, with_draws: bool) -> None:
         self._strata = strata
         self._settings = settings
         self._scale = Scale(settings.heterogeneity == "multiplicative", auctions.sign)
@@ -43,31 +42,23 @@ class OwnBids:
         data = Amounts(self._scale.of_money(self._bids), auctions.starts, kind, one_level)
 
         spline = spline_for(len(self._bids) // len(strata), data.own_sd())
-        self._parts = FreeParts(spline, len(strata))
-        self.fit = LotFit.of(data, self._parts, REMEDY)
-        self._error_root: Array | None = None
+        self.fit = LotFit.of(data, FreeParts(spline, len(strata)), REMEDY, with_draws)
 
-    def prepare_draws(self) -> None:
-        """Call this before any draw. A draw adds normal errors, with the fit's covariance, to its parameters."""
-        self._error_root = self.fit.error_root()
-
-    def __call__(self, rng: np.random.Generator | None) -> list[Fit]:
+    def __call__(self, rng: np.random.Generator | None) -> list[Inverted]:
         """One draw; or, without `rng`, the estimate."""
-        bids, beliefs = self._version(rng)
-        return [self._invert(row, own) for row, own in zip(bids, beliefs, strict=True)]
+        bids, beliefs, quality = self._version(rng)
+        return [self._invert(row, own, quality) for row, own in zip(bids, beliefs, strict=True)]
 
     def pseudo_values(self) -> list[Array]:
         """By stratum. A bid's value is the mean, given all its auction's bids."""
-        bids, beliefs = self._version(None)
+        bids, beliefs, _ = self._version(None)
         values = np.array([own.values(row) for row, own in zip(bids, beliefs, strict=True)])
         found = expected_values(self.fit, self._scale, self._bids, bids, values)
         return [found[stratum.rows] for stratum in self._strata]
 
     def price_cdf(self, points: Array) -> Array:
         """P(best bid <= p): the mean over qualities and auctions of G(p less the quality)^n."""
-        parameters = self.fit.parameters
-        qualities = self.fit.likelihood.qualities(parameters)[0]
-        own_parts = self._parts.amounts(parameters[: self.fit.likelihood.own_size])
+        own_parts, (qualities,), _ = self.fit.decomposed(self.fit.parameters)
         needed = self._scale.of_money(points) - qualities[:, None]
         cdfs = [
             CHANCES @ np.interp(needed, row, RANKS) ** stratum.n_bidders
@@ -76,18 +67,11 @@ class OwnBids:
         auctions = [len(stratum.bids) / stratum.n_bidders for stratum in self._strata]
         return np.average(cdfs, axis=0, weights=auctions)
 
-    def _version(self, rng: np.random.Generator | None) -> tuple[Array, list[Beliefs]]:
-        """Each stratum's own parts of bids at SCORES, in money, and the beliefs that they bear out."""
-        parameters = self.fit.parameters
-        ends = np.full(2, np.mean(END_SCORES))
-        if rng is not None:
-            assert self._error_root is not None
-            parameters = parameters + self._error_root @ rng.standard_normal(len(parameters))
-            ends = rng.uniform(*END_SCORES, 2)
-
-        centre = self.fit.likelihood.qualities(parameters)[0] @ CHANCES
-        own_parts = self._parts.amounts(parameters[: self.fit.likelihood.own_size])
-        parts = self._scale.in_money(own_parts + centre)
+    def _version(self, rng: np.random.Generator | None) -> tuple[Array, list[Beliefs], Quality]:
+        """Each stratum's own parts of bids at SCORES, in money; the beliefs that they bear out; and the lots' part."""
+        own_parts, (qualities,), _ = self.fit.decomposed(self.fit.replicate(rng))
+        ends = np.full(2, np.mean(END_SCORES)) if rng is None else rng.uniform(*END_SCORES, 2)
+        parts = self._scale.in_money(own_parts)
         within_ends = SCORES.clip(-ends[0], ends[1])
         bids = np.array([np.interp(within_ends, SCORES, row) for row in parts])
 
@@ -96,9 +80,9 @@ class OwnBids:
         for row, stratum in zip(bids, self._strata, strict=True):
             moment = believed_moment(Discrete(row, CHANCES), stratum.n_bidders, kind)
             beliefs.append(Beliefs(float(row[0]), moment, float(row[-1]), stratum.n_bidders, kind))
-        return bids, pool(beliefs) if self._settings.pool_beliefs else beliefs
+        return bids, pool(beliefs) if self._settings.pool_beliefs else beliefs, self._scale.quality(qualities)
 
-    def _invert(self, bids: Array, beliefs: Beliefs) -> Fit:
+    def _invert(self, bids: Array, beliefs: Beliefs, quality: Quality) -> Inverted:
         values = Discrete(beliefs.values(bids), CHANCES)
         losing_end, winning_end = ("belief.lower", "belief.upper")[:: int(self._scale.sign)]
         numbers = {
@@ -108,5 +92,5 @@ class OwnBids:
             "belief.moment": beliefs.moment,
             winning_end: beliefs.upper,
         }
-        margins = minimax_margins(Discrete(bids, CHANCES), beliefs)
-        return Fit(values.points, RANKS, values, numbers, SPAN, margins=margins)
+        own_bids = Discrete(bids, CHANCES)
+        return Inverted(values, RANKS, own_bids, numbers, minimax_margins(own_bids, beliefs), quality)

@@ -47,3 +47,9 @@ def describe_gpv(findings: Findings) -> None:
         "The most extreme bids' values are extrapolated, and the CDF is only bounded there. The mean and the markup "
         "follow from the most competitive bid, and their limits allow for how far beyond it bids could go.",
     ]
+
+
+def describe_reserve(findings: Findings) -> None:
+    """How minimax bidders are taken to act under a reserve, which the paper does not have."""
+    if findings.settings.estimator == "minimax":
+        findings.presume("Under a reserve, minimax bidders count anyone who stays out as bidding just the reserve.")

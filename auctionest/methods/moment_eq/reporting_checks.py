@@ -9,14 +9,15 @@ from auctionest.checks import bidder_count, dependence, extrapolation, implausib
 from auctionest.checks.evidence import Evidence
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
-from auctionest.methods.moment_eq.minimax import Beliefs
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, tukey_fence, with_extreme
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
+from auctionest.policy.report import reported
 from auctionest.results.affects import NOTHING
 from auctionest.results.amounts import number
 from auctionest.results.result import Findings
+from auctionest.theory.minimax import Beliefs
 from auctionest.verdicts import Remedy, Verdict, failed, listed, passed
 
 FEW_AUCTIONS = 60
@@ -70,19 +71,18 @@ def _check_reserve(evidence: Evidence, settings: Settings) -> Verdict:
     return reserve.check_sealed(evidence, binding)
 
 
-def check_values(
-    findings: Findings, auctions: Auctions, strata: list[Stratum], values: list[Array], level: float
-) -> None:
-    """`values` has each stratum's pseudo-values, with the signs of a sale."""
+def check_values(findings: Findings, auctions: Auctions, strata: list[Stratum], values: Array, level: float) -> None:
+    """`values` has each row's pseudo-value, with the signs of a sale."""
     settings = findings.settings
-    for stratum, own in zip(strata, values, strict=True):
-        step = max(len(own) // JUDGED_BIDS, 1) | 1  # rounded up to an odd number
-        bids = auctions.sign * stratum.bids[::step]
-        judged = auctions.sign * own[::step]
-        weights = np.ones(len(bids))
-        findings.verdicts.append(implausible.check_margins(bids, judged, weights, auctions.procurement, stratum.group))
-        if settings.estimator == "gpv":
-            findings.verdicts.append(implausible.check_rising_bids(stratum.ordered, stratum.rivals, stratum.group))
+    rows = {stratum.group: stratum.rows for stratum in strata} if settings.rivals_known else {"all": slice(None)}
+    for group, own in rows.items():
+        step = max(len(values[own]) // JUDGED_BIDS, 1) | 1  # rounded up to an odd number
+        bids = auctions["bid"][own][::step]
+        judged = auctions.sign * values[own][::step]
+        findings.verdicts.append(
+            implausible.check_margins(bids, judged, np.ones(len(bids)), auctions.procurement, group)
+        )
+
     if settings.counterfactual_bidders:
         most_seen = max(stratum.n_bidders for stratum in strata)
         key = "moment_eq.counterfactual_bidders"
@@ -100,10 +100,10 @@ def _check_bidder_count(findings: Findings, strata: list[Stratum], level: float)
         "moment_eq.contest": settings.contest,
     }
     keys = [key for key, needed in needs.items() if needed]
-    if len(strata) < 2 or not keys:
+    if len(strata) < 2 or not keys or not settings.rivals_known:
         return
 
-    estimates = findings.estimates().set_index(["name", "group"])
+    estimates = reported(findings, level).estimates().set_index(["name", "group"])
     # Intervals from a handful of auctions are too unsteady to test with.
     tested = [stratum for stratum in strata if len(stratum.bids) >= bidder_count.MIN_AUCTIONS * stratum.n_bidders]
     medians = estimates.loc["median"].loc[[stratum.group for stratum in tested]]

@@ -16,18 +16,10 @@ PriceCdf = Callable[[Array], Array]
 """The chance that an auction's best bid is at most each point."""
 
 
-def among_independent_bids(auctions: Auctions, strata: list[Stratum]) -> PriceCdf:
+def among_independent_bids(strata: list[Stratum]) -> PriceCdf:
     """G^n, averaged over the auctions, where G is the CDF of the bids in the auction's stratum."""
-
-    def price_cdf(points: Array) -> Array:
-        counts = np.bincount(auctions.n_bidders)
-        total = np.zeros(len(points))
-        for stratum in strata:
-            sizes = stratum.sizes
-            total += counts[sizes] @ step_cdf(stratum.ordered, points) ** sizes[:, None]
-        return total / len(auctions)
-
-    return price_cdf
+    auctions = [len(stratum.members) for stratum in strata]
+    return lambda points: np.average([step_cdf(own.ordered, points) ** own.n_bidders for own in strata], 0, auctions)
 
 
 def add_prices(findings: Findings, auctions: Auctions, price_cdf: PriceCdf) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from auctionest.section import Flag, NonNegative, Positive, Section
+from auctionest.theory.minimax import Belief
 
-Belief = Literal["aggregate", "individual"]
 BidderCount = Annotated[int, Field(ge=2, le=1_000)]
 
 
@@ -34,6 +34,9 @@ class Settings(Section):
     counterfactual_bidders: list[BidderCount] = Field(default_factory=list, max_length=50)
     """Numbers of bidders whose bids and prices to predict, as `[2, 5]`."""
 
+    seller_value: float | None = None
+    """What a lot is worth to the auctioneer if it goes unsold. Given this, the run also advises on a reserve. For
+    `predict` the default is 0; in procurement, the highest price that does not stand apart from the rest."""
     contest: Flag = True
     """Whether to hold the [contest](moment-eq.md#the-contest). It needs two numbers of bidders with 30 bids each."""
 

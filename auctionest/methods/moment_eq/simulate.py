@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from auctionest.methods.moment_eq.equilibrium import solve_in_money
 from auctionest.methods.moment_eq.settings import Design
 from auctionest.numerics.discrete import Discrete
 from auctionest.results.result import Simulation
+from auctionest.theory.minimax import solve_in_money
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from auctionest.data.auctions import Auctions
+from auctionest.data.strata import stratify
 from auctionest.inference.resampling import order_free_labels
-from auctionest.methods.moment_eq.minimax import Beliefs
-from auctionest.methods.moment_eq.settings import Belief
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.discrete import Discrete
 from auctionest.numerics.extremes import End
 from auctionest.numerics.lattice import rounding_unit
-from auctionest.theory.gpv import known_rivals
+from auctionest.theory.minimax import Belief, Beliefs
 
 FENCE = 1.5
 """Tukey's fence lies this many interquartile ranges beyond the quartile."""
@@ -21,26 +20,20 @@ FENCE = 1.5
 
 @dataclass(frozen=True)
 class Stratum:
-    """Bids from one distribution. `rivals[k]` is the chance that a bidder faces k others.
+    """The bids of the auctions with one number of bidders, which are its `members`.
 
     `rows` marks its rows among all. `starts` is where each auction begins in `bids`; None for a bare list.
     """
 
-    group: str
-    rivals: Array
+    n_bidders: int
+    members: Array
     bids: Array
     rows: Array
     starts: Array | None
 
     @property
-    def n_bidders(self) -> int:
-        """The number in each auction; or the greatest, if bidders do not know it."""
-        return len(self.rivals)
-
-    @property
-    def sizes(self) -> Array:
-        """The numbers of bidders that its auctions have."""
-        return np.flatnonzero(self.rivals) + 1
+    def group(self) -> str:
+        return f"n={self.n_bidders}"
 
     @cached_property
     def ordered(self) -> Array:
@@ -81,23 +74,15 @@ class Stratum:
         return float(self.winning.mean())
 
 
-def stratify(auctions: Auctions, sizes: Array, rivals_known: bool = True) -> list[Stratum]:
-    """`sizes` is each auction's number of bidders. Bidders who do not know it make one stratum."""
+def by_bidders(auctions: Auctions) -> list[Stratum]:
+    """One stratum for each number of bidders."""
     bids = -auctions["bid"] if auctions.procurement else auctions["bid"]
-    structured = auctions.layout.row == "bid"
-    counts = np.bincount(sizes)
-    if not rivals_known:
-        # Bids by number of bidders, from one up. In a bare list each counts as an auction already.
-        seats = (counts * np.arange(len(counts)) if structured else counts)[1:]
-        starts = auctions.starts[:-1] if structured else None
-        return [Stratum("all", seats / seats.sum(), bids, np.ones(len(bids), dtype=bool), starts)]
-
-    size_of_row = np.repeat(sizes, auctions.sizes)
+    size_of_row = np.repeat(auctions.n_bidders, auctions.sizes)
     strata = []
-    for size in np.flatnonzero(counts).tolist():
+    for size, members in stratify(auctions.n_bidders).items():
         rows = size_of_row == size
-        starts = np.arange(0, counts[size] * size, size) if structured else None
-        strata.append(Stratum(f"n={size}", known_rivals(size), bids[rows], rows, starts))
+        starts = np.arange(0, len(members) * size, size) if auctions.layout.row == "bid" else None
+        strata.append(Stratum(size, members, bids[rows], rows, starts))
     return strata
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.inference.bands import limits_in_logs
+from auctionest.inference.replicates import Replicates
+from auctionest.model.statistics import Series
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import RankDensity, default_bandwidth
 from auctionest.results.charts import density_chart
@@ -29,11 +30,11 @@ class Densities:
     findings: Findings
     grid: Array
     sign: float
-    level: float
     unit: float = 0.0
 
-    def add(self, group: str, cdf: Array, draws: Array | None, informative: Array, wins: float) -> None:
+    def add(self, group: str, replicates: Replicates, informative: Array, wins: float) -> None:
         """Nothing is added for a group that wins too seldom, or that is known at too few points."""
+        cdf, draws = replicates.estimate, replicates.draws
         known = informative & (cdf > INNER_RANKS[0]) & (cdf < INNER_RANKS[1])
         usable = known[1:] & known[:-1]
         masses = np.diff(cdf)
@@ -46,18 +47,19 @@ class Densities:
         fit = RankDensity(edges, ranks, masses, usable, default_bandwidth(wins), count=wins, observations=WORTH * wins)
 
         ends_a_usable_cell = np.append(usable, False) | np.append(False, usable)
-        shown = np.flatnonzero(ends_a_usable_cell)[:: int(self.sign)]  # in increasing order of money
+        shown = np.flatnonzero(ends_a_usable_cell)
         density = np.exp(fit.log_density[shown])
         drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
-        limits = limits_in_logs(density, density, drawn, self.level)
         if fit.abrupt[shown].any():
-            limits = np.full(limits.shape, np.nan)
+            drawn = None
             self.findings.presume(
                 f"{group}: the density changes abruptly, as with two peaks. value_density.csv blurs that, and has no "
                 "confidence limits. Nothing else rests on it."
             )
 
         axis = {"value": 0.0 + self.sign * edges[shown]}
-        self.findings.add_curve("value_density", group, axis, (density, density), limits)
+        self.findings.statistics.append(
+            Series("value_density", group, Replicates(density, drawn), in_logs=True, columns=axis)
+        )
         if (chart := density_chart("value" if self.sign > 0 else "cost")) not in self.findings.charts:
             self.findings.charts.append(chart)

@@ -1,25 +1,33 @@
 """Run `spa-fixedpoint`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from auctionest.checks.evidence import is_log_of_trials
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import Layout
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.spa_fixedpoint import distribution_free, reporting, reporting_checks, through_reserves
-from auctionest.methods.spa_fixedpoint.fits import Fit, from_prices, from_trials
-from auctionest.methods.spa_fixedpoint.revenue import prospects_of_prices, prospects_of_trials, with_lone_bidders
+from auctionest.methods.spa_fixedpoint.fits import Fit, from_prices, from_trials, price_rows
+from auctionest.methods.spa_fixedpoint.revenue import curve_of_prices, with_lone_bidders
 from auctionest.methods.spa_fixedpoint.settings import Settings
+from auctionest.methods.spa_fixedpoint.through_reserves import SECTION
+from auctionest.model.distribution import Distribution
+from auctionest.model.model import Model, Rules
 from auctionest.numerics.arrays import Array
+from auctionest.policy.report import reported
 from auctionest.reserve_advice.estimated import add_revenue, own_value
-from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.result import Findings
 from auctionest.winners.finite_sample.reporting import begin_findings
 from auctionest.winners.names import LOSERS_UNKNOWN, add_winners
 from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
-from auctionest.winners.reporting_checks import check_bidder_count
+from auctionest.winners.reporting import describe_bidders
+from auctionest.winners.reporting_checks import FEW_WINS, check_bidder_count
+from auctionest.winners.revenue import curve_of_tried, fitted_model
 from auctionest.winners.tally import Tally, count_outcomes
 
 
@@ -52,6 +60,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         tally = _run_on_prices(findings, auctions, inference, runner)
 
     if is_distribution_free:
+        findings = reported(findings, inference.level)
         distribution_free.add_limits(findings, auctions, inference.level, tally)
     return findings
 
@@ -65,23 +74,24 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
         findings.approximations.add("pooled-prices")
     fit = from_prices(findings, coarse, auctions.ledger.source)
     check_bidder_count(findings, auctions, coarse, fit.cdfs, second_price=True)
-    draws = _draws(findings, fit, inference, runner)
+    found = _replicated(findings, fit, price_rows(coarse, fit.cdfs, coarse.counts), inference, runner)
+    cdfs = found[: len(fit.groups)]
 
     shown = reporting.shown_cdfs(findings, fit, tally, coarse)
     atoms = tally.atoms(settings.grid_points)
-    curves = reporting.value_curves(fit, shown, draws, atoms, inference.level)
+    value_cdfs = partial(reporting.value_cdfs, fit, cdfs, atoms=atoms, sign=auctions.sign, level=inference.level)
     # Prices with heavy ties are taken for discrete values, and the check `rounding` says so.
     is_discrete = bool(tally.heavy_tie())
-    reporting.add_values(findings, auctions, fit, curves, rounded=bool(tally.unit) and not is_discrete)
+    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
+    reporting.add_value_cdfs(findings, auctions, value_cdfs(shown), rounded=bool(tally.unit) and not is_discrete)
     if not is_discrete:
-        reporting.add_densities(findings, auctions, fit, draws, inference.level, tally.unit)
+        reporting.add_densities(findings, auctions, fit, cdfs, tally.unit)
 
     own = own_value(findings, auctions, outcomes.price)
-    unsmoothed = reporting.value_curves(fit, fit.cdfs, None, atoms, inference.level)
-    prospects = prospects_of_prices(fit, coarse, unsmoothed, draws, own)
-    prospects = with_lone_bidders(findings, auctions, prospects, fit, draws, own, runner)
-    advice = add_revenue(findings, auctions, prospects, own, inference.level, "spa_fixedpoint")
-    add_lot_effect(findings, prospects, advice, own, fit.mean_bidders, auctions.sign, first_price=False)
+    curve = curve_of_prices(fit, coarse, [cdf.curve(None) for cdf in value_cdfs(fit.cdfs)], found, own)
+    add_revenue(findings, auctions, with_lone_bidders(findings, auctions, curve, fit, cdfs, own, runner), own, SECTION)
+    # The CDF at a rounded price is that of the true prices half a unit further on.
+    findings.model = _model(auctions, fit, fit.grid + tally.unit / 2, cdfs, own)
 
     reporting.add_predicted_prices(findings, auctions, fit, coarse, shown)
     if only_counts(auctions, settings):
@@ -92,25 +102,39 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
 def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> None:
     auctions, fit = from_trials(findings, auctions, inference.level)
     findings.fill(smooth=bool(findings.settings.smooth))
-    draws = _draws(findings, fit, inference, runner)
+    cdfs = _replicated(findings, fit, fit.cdfs, inference, runner)
 
-    curves = reporting.value_curves(fit, fit.cdfs, draws, np.empty(0), inference.level)
-    reporting.add_values(findings, auctions, fit, curves, rounded=False)
-    reporting.add_densities(findings, auctions, fit, draws, inference.level)
+    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
+    value_cdfs = reporting.value_cdfs(fit, cdfs, fit.cdfs, np.empty(0), auctions.sign, inference.level)
+    reporting.add_value_cdfs(findings, auctions, value_cdfs, rounded=False)
+    reporting.add_densities(findings, auctions, fit, cdfs)
 
     own = own_value(findings, auctions, fit.grid)
-    prospects = prospects_of_trials(fit, curves, draws, own)
-    add_revenue(findings, auctions, prospects, own, inference.level, "spa_fixedpoint")
+    assert fit.trials is not None
+    curve = curve_of_tried(fit.grid, fit.trials, cdfs, fit.informative, fit.line_ups[0], own)
+    add_revenue(findings, auctions, curve, own, SECTION)
+    findings.model = _model(auctions, fit, fit.grid, cdfs, own)
 
 
-def _draws(findings: Findings, fit: Fit, inference: InferenceSettings, runner: Runner) -> Array | None:
-    """The bootstrap draws that converged, or None without inference."""
+def _replicated(
+    findings: Findings, fit: Fit, estimate: Array, inference: InferenceSettings, runner: Runner
+) -> Replicates:
+    """The estimate, with the bootstrap draws that converged."""
     if findings.inference == "none":
-        return None
+        return Replicates(estimate)
     draws = runner.draws("bootstrap", fit.draw, inference.draws)
-    return reporting_checks.keep_converged(findings, draws, inference.level)
+    return Replicates(estimate, reporting_checks.keep_converged(findings, draws, inference.level))
+
+
+def _model(auctions: Auctions, fit: Fit, points: Array, cdfs: Replicates, own: float) -> Model:
+    values = {
+        group: Distribution.from_cdf(points, cdfs[index], fit.informative[index] & (fit.wins[index] >= FEW_WINS))
+        for index, group in enumerate(fit.groups)
+    }
+    rules = Rules.of(auctions, format="second-price", seller_value=own)
+    return fitted_model(auctions, rules, fit.line_ups, fit.frequencies, values)
 
 
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
-    return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()
+    return reported(estimate(auctions, settings, NO_INFERENCE, Runner()), NO_INFERENCE.level).estimates()

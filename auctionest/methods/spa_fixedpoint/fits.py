@@ -16,7 +16,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.hull import monotone
 from auctionest.results.result import Findings
-from auctionest.winners.line_ups import highest_rival_cdf, top_two_cdfs
+from auctionest.theory.revenue import highest_rival_cdf, top_two_cdfs
 from auctionest.winners.outcomes import wins_by_name
 from auctionest.winners.reporting_checks import FEW_WINS, warn_of_pooled_reserves
 from auctionest.winners.tally import Tally
@@ -76,6 +76,11 @@ def _price_draw(tally: Tally, solve: Solver, rng: np.random.Generator) -> Array:
         cdfs = solve(counts)
     except SolverError:
         return np.full((len(tally.groups) + 2, len(tally.edges)), np.nan)
+    return price_rows(tally, cdfs, counts)
+
+
+def price_rows(tally: Tally, cdfs: Array, counts: Array) -> Array:
+    """The groups' `cdfs`, and then the rows TOP_CDF and PRICE_SHARES, for a replicate with these `counts`."""
     top, _ = top_two_cdfs(cdfs, tally.line_ups, tally.line_up_counts(counts))
     return np.vstack([cdfs, top, tally.price_shares(counts)])
 

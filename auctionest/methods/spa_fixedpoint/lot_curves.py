@@ -4,19 +4,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from auctionest.inference.resampling import bayesian_counts
 from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS
 from auctionest.methods.spa_fixedpoint.hazard_fit import HazardFit
 from auctionest.methods.spa_fixedpoint.lot_records import UNSOLD, HazardScale, Records
 from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import LEAST_CDF, TINY, Array
 from auctionest.numerics.doubtful import capped
-from auctionest.theory.proceeds import floored_price
+from auctionest.theory.revenue import mean_of_max
+from auctionest.winners.lots import tallied
 
 TOP, SECOND, FLOORED, FACTS = range(-4, 0)
 """The rows that follow the groups' CDFs: P(V1 < x), P(V2 < x) and E max(x, V2) on the grid; and one that starts with
 the proceeds under the data's own reserves, and the log of the mean number of visitors."""
+THINNING_STEPS = 200
+"""Of the EM algorithm in `LotCurves.participation`."""
 CURRENT, LOG_VISITORS = range(2)
 """The places of those two numbers in the row FACTS."""
 
@@ -61,7 +65,7 @@ class LotCurves:
         means = records.prices.means
         below_all = 1 - shares.sum()  # the chance that V2 lies below every price
         second = below_all + np.append(0, np.cumsum(shares))[np.searchsorted(means, records.grid)]
-        floored = floored_price(records.grid, means, shares) + below_all * records.grid
+        floored = mean_of_max(records.grid, means, shares) + below_all * records.grid
         top = np.minimum(self.model.unsold(on_grid, at_levels, weights), second)
 
         paid = np.where(np.isfinite(records.levels), records.levels, self.own)
@@ -123,6 +127,33 @@ class LotCurves:
         prices = records.prices.edges[records.outcome.clip(0)]
         amounts = np.where(records.contested, prices, records.levels[records.level])
         return np.bincount(np.searchsorted(records.grid, amounts), records.counts, len(records.grid)).cumsum()
+
+    def participation(self) -> tuple[Array, Array]:
+        """Line-ups of those who could bid, or who meet the laxest reserve; and how many lots have each.
+
+        In the second case a stricter reserve thins a line-up binomially. The EM algorithm undoes that.
+        """
+        records = self.records
+        line_ups = records.lots.line_ups
+        at_levels = np.maximum(self.fit.slopes @ self._bases[1], 0)
+        if not records.lots.seen_only or len(records.levels) == 1:
+            return line_ups, np.bincount(records.line_up, self._totals(at_levels, records.counts)[-1], len(line_ups))
+
+        _, counts, (level, seen) = tallied(records.counts, records.level, records.line_up)
+        meeting = np.exp(at_levels[:, :1] - at_levels).clip(max=1).T  # by level and group
+        # Among one group, a line-up may also be larger than any that was seen.
+        candidates = np.arange(2 * line_ups.max() + 1)[:, None] if line_ups.shape[1] == 1 else line_ups
+        chances = np.prod(
+            [
+                scipy.stats.binom.pmf(line_ups[seen, group, None], sizes, meeting[level, group, None])
+                for group, sizes in enumerate(candidates.T)
+            ],
+            axis=0,
+        )
+        lots = np.ones(len(candidates))
+        for _ in range(THINNING_STEPS):
+            lots = lots * (counts / np.maximum(chances @ lots, TINY) @ chances)
+        return candidates, np.where(lots > LEAST_CDF * lots.sum(), lots, 0)
 
     def doubtful_tail(self) -> float:
         """What the highest prices, which may be mistyped, add to proceeds."""

@@ -1,19 +1,26 @@
 """Where hazards fitted to lots can be trusted, and the curves and prospects to report. Signs are those of a sale."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from auctionest.checks.statistics import FALSE_ALARM
-from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
+from auctionest.data.auctions import Auctions
+from auctionest.inference.curves import Curve, beyond_the_data
+from auctionest.inference.replicates import Replicates
 from auctionest.methods.spa_fixedpoint.lot_curves import CURRENT, FACTS, FLOORED, SECOND, TOP, LotCurves
+from auctionest.methods.spa_fixedpoint.lot_records import Records
 from auctionest.methods.spa_fixedpoint.participation import Arrivals, SeenOnly
-from auctionest.numerics.arrays import Array
-from auctionest.reserve_advice.prospects import Prospects, below_the_reserve
-from auctionest.winners.line_ups import TINY
+from auctionest.model.distribution import Distribution
+from auctionest.model.model import Market, Model, Rules
+from auctionest.model.statistics import CdfEstimate, RevenueCurve
+from auctionest.numerics.arrays import LEAST_CDF, Array
+from auctionest.theory.revenue import Revenue
 from auctionest.winners.lots import UNKNOWN
 from auctionest.winners.reporting_checks import FEW_WINS
+from auctionest.winners.revenue import fitted_model
 
 TOP_MARGIN = 0.05
 """Added to the share of lots above a point, so that the number at risk stays above zero at the highest prices."""
@@ -52,15 +59,18 @@ def informative_points(fitted: LotCurves, support: float) -> tuple[Array, Array]
     return priced, priced | (at_reserves & (grid < grid[priced][0]))
 
 
-def value_curve(
-    fitted: LotCurves, group: int, estimate: Array, draws: Array | None, pinned: Array, level: float
-) -> Curve:
+def value_cdf(fitted: LotCurves, group: int, cdfs: Replicates, pinned: Array, sign: float) -> CdfEstimate:
     """Between two points that are pinned, and beyond them, the CDF is only bounded."""
     records = fitted.records
-    own = None if draws is None else draws[:, group]
-    curve = estimated_curve(records.grid, estimate[group], own, level, pinned, _at_risk(fitted, group))
+    allowances = [partial(_between_pins, records, pinned)]
     if isinstance(fitted.model, Arrivals):
-        curve = _without_noise_at_reserves(fitted, curve, pinned)
+        allowances.insert(0, partial(_without_noise_at_reserves, fitted, pinned))
+    name = records.lots.groups[group]
+    at_risk = _at_risk(fitted, group)
+    return CdfEstimate(name, sign, records.grid, at_risk, cdfs[group], informative=pinned, allowances=allowances)
+
+
+def _between_pins(records: Records, pinned: Array, curve: Curve) -> Curve:
     spanned = _spanned(pinned)
     curve = replace(curve, informative=spanned).with_atoms(records.atoms)
     if len(records.levels) >= DENSE_RESERVES:
@@ -75,7 +85,7 @@ def value_curve(
     return curve.with_gaps(within_span & some_pinned & (~both_pinned | between_reserves))
 
 
-def _without_noise_at_reserves(fitted: LotCurves, curve: Curve, pinned: Array) -> Curve:
+def _without_noise_at_reserves(fitted: LotCurves, pinned: Array, curve: Curve) -> Curve:
     """Below the prices, only the numbers seen show the CDF, and they grow with the log of the number of visitors.
 
     So the CDF is noisy there, and a rising fit lifts it. Noise would then put a low quantile among opening bids that
@@ -83,7 +93,7 @@ def _without_noise_at_reserves(fitted: LotCurves, curve: Curve, pinned: Array) -
     """
     rng = np.random.default_rng(0)  # the estimate must not depend on the seed, or on whether there is inference
     cdfs = np.array([curve.bounds[0], *(fitted.draw(rng)[0] for _ in range(ERROR_DRAWS))])
-    hazards = -np.log(np.maximum(1 - cdfs, TINY))  # on this scale the error is about normal
+    hazards = -np.log(np.maximum(1 - cdfs, LEAST_CDF))  # on this scale the error is about normal
     critical = -ndtri(FALSE_ALARM / len(fitted.records.levels))
     is_clear = np.maximum.accumulate(pinned & (hazards[0] > critical * hazards[1:].std(axis=0)))
     bounds = np.array([np.where(is_clear, curve.bounds[0], 0), curve.bounds[1]])
@@ -107,10 +117,8 @@ def _at_risk(fitted: LotCurves, group: int) -> Array:
     return np.where(share < 0.5, np.maximum(at_risk, laxer), at_risk)
 
 
-def prospects_of_lots(
-    fitted: LotCurves, estimate: Array, draws: Array | None, priced: Array, pinned: Array
-) -> Prospects:
-    """The outlook and its draws, on the records' grid with the seller's own value put in."""
+def curve_of_lots(fitted: LotCurves, found: Replicates, priced: Array, pinned: Array, bidders: float) -> RevenueCurve:
+    """On the records' grid, with the seller's own value put in. `bidders` is the mean number of them."""
     records = fitted.records
     own = fitted.own
     grid = np.union1d(records.grid, own)
@@ -118,7 +126,7 @@ def prospects_of_lots(
     laxest = float(records.levels[0])
     first = int(np.searchsorted(grid, laxest))
 
-    def outlook(rows: Array) -> Array:
+    def terms(rows: Array) -> Revenue:
         # If only those who met a reserve are counted, a lot enters P(V1 < r) from its reserve on, and can make it dip
         # there. The rising curves below and above it then change places.
         rising = np.sort(beyond_the_data(rows[[TOP, TOP]], pinned), axis=0)
@@ -127,22 +135,47 @@ def prospects_of_lots(
         # Below the records' grid, E max(r, V2) falls no faster than P(V2 < r) at its first point.
         floored = np.maximum(floored - rows[SECOND, 0] * np.maximum(records.grid[0] - grid, 0), grid)
         least = np.where(grid < records.grid[0], 0, least)
-        current = np.full((3, len(grid)), rows[FACTS, CURRENT])
-        terms = np.array([[floored] * 3, [least, (least + most) / 2, most], current])
-        return below_the_reserve(terms, grid, first, rows[SECOND, 0])
+        revenue = Revenue.from_prices(floored, least, most, rows[FACTS, CURRENT])
+        return revenue.unseen_below(grid, first, rows[SECOND, 0])
 
-    shown = outlook(estimate)
-    drawn = None if draws is None else np.array([outlook(draw) for draw in draws])
     known = np.zeros(len(grid), dtype=bool)
     known[at] = priced
 
-    top, second = (np.interp(grid, records.grid, estimate[row]) for row in (TOP, SECOND))
+    top, second = (np.interp(grid, records.grid, found.estimate[row]) for row in (TOP, SECOND))
     slack = np.full(len(grid), fitted.doubtful_tail())
     if records.prices.unit:  # some of the values that seem to equal a reserve fall short of it
         slack += np.abs(grid - own) * np.diff(top, prepend=top[0])
 
     lacks_unsold = type(fitted.model) is SeenOnly and records.fewest > 0
     bounded = laxest if lacks_unsold else -np.inf
-    return Prospects(
-        grid, _spanned(known), shown, shown, drawn, second, slack, alone=second - top, laxest_bounded=bounded
+    return RevenueCurve(
+        grid,
+        _spanned(known),
+        found.map(terms),
+        revealed=second,
+        slack=slack,
+        alone=second - top,
+        laxest_bounded=bounded,
+        mean_bidders=bidders,
     )
+
+
+def model_of_lots(
+    auctions: Auctions, fitted: LotCurves, found: Replicates, pinned: list[Array], visitors: Replicates | None
+) -> Model:
+    """`pinned` is by group. If only those who met a reserve are counted, the model is of those who meet the laxest."""
+    records = fitted.records
+    lots = records.lots
+    laxest = float(records.levels[0])
+    points = records.grid + records.prices.unit / 2 * ~np.isin(records.grid, records.levels)
+    values = {}
+    for index, group in enumerate(lots.groups):
+        cdf = found.estimate[index]
+        usable = ((cdf > 0) | (lots.seen_only & (records.grid == laxest))) & (records.grid < records.prices.edges[-1])
+        values[group] = Distribution.from_cdf(points, found[index], pinned[index], usable)
+
+    rules = Rules.of(auctions, laxest, lots.seen_only, format="second-price", seller_value=fitted.own)
+    if visitors is not None:
+        market = Market.of("all", np.zeros((1, 1)), records.counts.sum(keepdims=True), values=values, visitors=visitors)
+        return Model(replace(rules, count_roles=()), [market])
+    return fitted_model(auctions, rules, *fitted.participation(), values)

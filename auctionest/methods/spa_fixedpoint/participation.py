@@ -11,22 +11,20 @@ import numpy as np
 
 from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS, log_chance_seen
 from auctionest.methods.spa_fixedpoint.lot_records import AT_RESERVE, Records
-from auctionest.numerics.arrays import Array
-from auctionest.winners.line_ups import TINY
+from auctionest.numerics.arrays import LEAST_CDF, Array
+from auctionest.theory.revenue import top_two
 from auctionest.winners.lots import LEAST_LISTED
 
 
 def _share_below(hazards: Array) -> Array:
     """F = 1 - exp(-L), kept above zero."""
-    return np.asarray(np.maximum(-np.expm1(-hazards), TINY))
+    return np.asarray(np.maximum(-np.expm1(-hazards), LEAST_CDF))
 
 
-def top_two(hazards: Array, sizes: Array) -> Array:
-    """The chances that no value, and that at most one, lies above. The first axis is the group."""
-    below = _share_below(hazards)
-    none = np.exp((sizes * np.log(below)).sum(axis=0))
-    odds_above = (sizes * (1 - below) / below).sum(axis=0)
-    return np.array([none, np.minimum(none * (1 + odds_above), 1)])
+def none_or_one_above(hazards: Array, sizes: Array) -> Array:
+    """The chances that no value, and that at most one, lies above. Both arrays are by group and record."""
+    cdfs = _share_below(hazards).T[..., None]  # each record is one configuration, at one point
+    return np.minimum(top_two(cdfs, sizes.T[:, None]), 1)[..., 0, 0]
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Potential:
 
     def at_most(self, hazards: Array) -> Array:
         """By record: the chances that no one, and that at most one, lies above an amount with these hazards."""
-        return top_two(hazards, self.records.size)
+        return none_or_one_above(hazards, self.records.size)
 
     def listed(self, at_reserve: Array) -> Array:
         """The chance that such a lot is in the table."""
@@ -116,7 +114,7 @@ class SeenOnly(Potential):
             logs = np.log(_share_below(on_grid[:, first:] - hazard[:, None]))
             unsold[first:] += counts[present] @ np.exp(line_ups[present] @ logs)
             total[first:] += counts.sum()
-        return np.asarray(unsold / np.maximum(total, TINY))
+        return np.asarray(unsold / np.maximum(total, LEAST_CDF))
 
 
 @dataclass(frozen=True)

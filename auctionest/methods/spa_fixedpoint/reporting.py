@@ -1,18 +1,24 @@
 """The value distributions of `spa-fixedpoint`, with their bands and densities."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from auctionest.data.auctions import Auctions
-from auctionest.inference.curves import Curve, beyond_the_data, estimated_curve
+from auctionest.inference.curves import Curve, beyond_the_data
+from auctionest.inference.replicates import Replicates
 from auctionest.methods.spa_fixedpoint.density import Densities
 from auctionest.methods.spa_fixedpoint.fits import Fit
+from auctionest.model.statistics import CdfEstimate
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.binomial import dkw_margin
 from auctionest.results.charts import cdf_chart
-from auctionest.results.curves import add_cdf
 from auctionest.results.result import Findings
-from auctionest.winners.line_ups import smoothed_cdfs, top_two_cdfs
-from auctionest.winners.reporting import add_prices, describe_bidders
+from auctionest.theory.revenue import top_two_cdfs
+from auctionest.winners.line_ups import smoothed_cdfs
+from auctionest.winners.reporting import add_prices
 from auctionest.winners.reporting_checks import FEW_WINS
 from auctionest.winners.tally import Tally
 
@@ -35,56 +41,48 @@ def shown_cdfs(findings: Findings, fit: Fit, tally: Tally, coarse: Tally) -> Arr
     return smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, rank_from_top=2, price_cdf=price_cdf)
 
 
-def value_curves(fit: Fit, shown: Array, draws: Array | None, atoms: Array, level: float) -> list[Curve]:
-    """The bands are those of the unsmoothed estimate, widened to hold the CDFs that are `shown`."""
-    curves = []
-    for index in range(len(fit.groups)):
-        own = None if draws is None else draws[:, index]
+def value_cdfs(fit: Fit, cdfs: Replicates, shown: Array, atoms: Array, sign: float, level: float) -> list[CdfEstimate]:
+    """The bands are those of the unsmoothed `cdfs`, widened to hold the ones that are `shown`."""
+    estimates = []
+    for index, group in enumerate(fit.groups):
         informative = fit.informative[index]
-        raw = estimated_curve(fit.grid, fit.cdfs[index], own, level, informative, fit.at_risk[index])
-        curve = raw.stretched_to(beyond_the_data(shown[[index, index]], informative))
+        allowances: list[Callable[[Curve], Curve]] = [
+            partial(Curve.stretched_to, bounds=beyond_the_data(shown[[index, index]], informative))
+        ]
         if fit.worst_case is not None and fit.wins[index] < FEW_WINS:
-            curve = _worst_case_curve(fit, index, None if draws is None else level)
-        curves.append(curve.with_atoms(atoms))
-    return curves
+            allowances = [partial(_worst_case_curve, fit, index, level)]
+        allowances.append(partial(Curve.with_atoms, points=atoms))
+        estimates.append(
+            CdfEstimate(
+                group, sign, fit.grid, fit.at_risk[index], cdfs[index], informative=informative, allowances=allowances
+            )
+        )
+    return estimates
 
 
-def _worst_case_curve(fit: Fit, index: int, level: float | None) -> Curve:
+def _worst_case_curve(fit: Fit, index: int, level: float, replaced: Curve) -> Curve:
     """A loser's value is at most the price and a winner's at least it; the band is Dvoretzky-Kiefer-Wolfowitz's."""
     assert fit.worst_case is not None
     bounds = np.clip(fit.worst_case[index], 0, 1)
     band = None
-    if level is not None:
+    if replaced.uniform is not None:
         auctions = max(fit.frequencies[fit.line_ups[:, index] > 0].sum(), 1)
         margin = dkw_margin(auctions, 1 - level)
         band = np.clip([bounds[0] - margin, bounds[1] + margin], 0, 1)
     return Curve(fit.grid, np.ones(len(fit.grid), dtype=bool), bounds, band, band)
 
 
-def add_value_cdfs(
-    findings: Findings, auctions: Auctions, groups: list[str], curves: list[Curve], *, rounded: bool
-) -> None:
-    """Add each group's CDF and quantiles, and their chart. The `curves` have the signs of a sale."""
-    for group, curve in zip(groups, curves, strict=True):
-        reported = curve.mirrored() if auctions.procurement else curve
-        add_cdf(findings, group, reported.allowing_for_rounding() if rounded else reported)
+def add_value_cdfs(findings: Findings, auctions: Auctions, cdfs: list[CdfEstimate], *, rounded: bool) -> None:
+    """Add each group's CDF, and their chart."""
+    findings.statistics += [replace(cdf, rounded=rounded) for cdf in cdfs]
     findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
 
 
-def add_values(findings: Findings, auctions: Auctions, fit: Fit, curves: list[Curve], *, rounded: bool) -> None:
-    """Describe the fit's bidders, and add their `curves`."""
-    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
-    add_value_cdfs(findings, auctions, fit.groups, curves, rounded=rounded)
-
-
-def add_densities(
-    findings: Findings, auctions: Auctions, fit: Fit, draws: Array | None, level: float, unit: float = 0.0
-) -> None:
+def add_densities(findings: Findings, auctions: Auctions, fit: Fit, cdfs: Replicates, unit: float = 0.0) -> None:
     """Each group's density, from its unsmoothed CDF. `unit` is that to which prices were rounded."""
-    densities = Densities(findings, fit.grid, auctions.sign, level, unit)
+    densities = Densities(findings, fit.grid, auctions.sign, unit)
     for index, group in enumerate(fit.groups):
-        own = None if draws is None else draws[:, index]
-        densities.add(group, fit.cdfs[index], own, fit.informative[index], fit.wins[index])
+        densities.add(group, cdfs[index], fit.informative[index], fit.wins[index])
 
 
 def add_predicted_prices(findings: Findings, auctions: Auctions, fit: Fit, tally: Tally, shown: Array) -> None:

@@ -9,7 +9,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
 from auctionest.methods.spa_fixedpoint.arrivals import MOST_VISITORS
 from auctionest.methods.spa_fixedpoint.lot_records import UNSOLD
-from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential, SeenOnly, top_two
+from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential, SeenOnly, none_or_one_above
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.results.result import Findings
@@ -53,7 +53,7 @@ def describe_and_check(findings: Findings, auctions: Auctions, model: Potential,
 
     if isinstance(model, SeenOnly):
         contested = records.contested
-        _, ranks = top_two(at_price - at_reserve, records.size)
+        _, ranks = none_or_one_above(at_price - at_reserve, records.size)
         chosen = (x[contested] for x in (ranks, records.counts, levels, records.size.sum(axis=0)))
         reporting_reserves.check_outcome_ranks(findings, *chosen)
         reporting_reserves.check_unsold_are_listed(findings, lots)

@@ -7,7 +7,7 @@ import numpy as np
 from auctionest.checks.reserve_levels import levels_of
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
-from auctionest.inference.bands import symmetric_interval
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.spa_fixedpoint import reporting, reporting_lots
@@ -16,16 +16,11 @@ from auctionest.methods.spa_fixedpoint.fits import default_knots
 from auctionest.methods.spa_fixedpoint.hazard_fit import HazardLikelihood
 from auctionest.methods.spa_fixedpoint.lot_curves import FACTS, LOG_VISITORS, LotCurves
 from auctionest.methods.spa_fixedpoint.lot_records import HazardScale, Records
-from auctionest.methods.spa_fixedpoint.lot_results import (
-    informative_points,
-    prospects_of_lots,
-    value_curve,
-)
+from auctionest.methods.spa_fixedpoint.lot_results import curve_of_lots, informative_points, model_of_lots, value_cdf
 from auctionest.methods.spa_fixedpoint.participation import Arrivals, Potential, SeenOnly
 from auctionest.methods.spa_fixedpoint.settings import Settings
-from auctionest.numerics.arrays import Array
+from auctionest.model.statistics import Number
 from auctionest.reserve_advice.estimated import add_revenue, own_value
-from auctionest.reserve_advice.lot_effect import add_lot_effect
 from auctionest.results.result import Findings
 from auctionest.winners import reporting_reserves
 from auctionest.winners.lots import read_lots
@@ -69,40 +64,28 @@ def run(findings: Findings, auctions: Auctions, inference: InferenceSettings, ru
 
     own = own_value(findings, auctions, np.concatenate([records.lots.price[records.lots.sold], records.grid]))
     fitted = LotCurves(model, scale, fit, own)
-    estimate = fitted.estimate()
-    draws = None
-    if findings.inference != "none":
-        draws = runner.draws("bootstrap", fitted.draw, inference.draws)
+    draws = findings.draws(inference)
+    found = Replicates(fitted.estimate(), runner.draws("bootstrap", fitted.draw, draws) if draws else None)
 
     wins = np.bincount(records.winner, records.counts * records.contested, len(groups))
     describe_bidders(findings, auctions, groups, wins, records.lots.line_ups)
     reporting_lots.describe_and_check(findings, auctions, model, likelihood.inputs(fit.slopes))
     priced, pinned = informative_points(fitted, settings.effective_support)
-    curves = [
-        value_curve(fitted, index, estimate, draws, pinned & (wins[index] >= FEW_WINS), inference.level)
-        for index in range(len(groups))
-    ]
-    reporting.add_value_cdfs(findings, auctions, groups, curves, rounded=bool(records.prices.unit))
-    densities = Densities(findings, records.grid, auctions.sign, inference.level, records.prices.unit)
+    pinned_by_group = [pinned & (own_wins >= FEW_WINS) for own_wins in wins]
+    cdfs = [value_cdf(fitted, index, found, pins, auctions.sign) for index, pins in enumerate(pinned_by_group)]
+    reporting.add_value_cdfs(findings, auctions, cdfs, rounded=bool(records.prices.unit))
+    densities = Densities(findings, records.grid, auctions.sign, records.prices.unit)
     for index, group in enumerate(groups):
-        densities.add(group, estimate[index], None if draws is None else draws[:, index], priced, wins[index])
+        densities.add(group, found[index], priced, wins[index])
 
-    if isinstance(model, Arrivals):
-        bidders = _add_visitors(findings, estimate, draws, inference.level)
-    else:
-        bidders = float(np.average(records.size.sum(axis=0), weights=records.counts))
-    prospects = prospects_of_lots(fitted, estimate, draws, priced, pinned)
-    advice = add_revenue(findings, auctions, prospects, own, inference.level, SECTION)
-    add_lot_effect(findings, prospects, advice, own, bidders, auctions.sign, first_price=False)
-
-
-def _add_visitors(findings: Findings, estimate: Array, draws: Array | None, level: float) -> float:
-    """Add and return the mean number of visitors who meet the laxest reserve. Its limits are symmetric in its log."""
-    log_visitors = estimate[FACTS, LOG_VISITORS]
-    drawn = None if draws is None else draws[:, FACTS, LOG_VISITORS]
-    visitors = float(np.exp(log_visitors))
-    findings.add_estimate("visitors", "all", visitors, np.exp(symmetric_interval(log_visitors, drawn, level)))
-    return visitors
+    visitors = None
+    bidders = float(np.average(records.size.sum(axis=0), weights=records.counts))
+    if isinstance(model, Arrivals):  # the mean number who meet the laxest reserve
+        visitors = found[FACTS, LOG_VISITORS].map(np.exp)
+        findings.statistics.append(Number("visitors", "all", visitors, in_logs=True))
+        bidders = float(visitors.estimate)
+    add_revenue(findings, auctions, curve_of_lots(fitted, found, priced, pinned, bidders), own, SECTION)
+    findings.model = model_of_lots(auctions, fitted, found, pinned_by_group, visitors)
 
 
 def _read(auctions: Auctions, settings: Settings) -> tuple[Auctions, Potential]:

@@ -47,7 +47,10 @@ def unpooled(trials: Trials) -> Trials:
 
 
 def add_bands(findings: Findings, bands_at: Callable[[float], Bands], auctions: float, sign: float) -> None:
-    """`bands_at` gives the bands, had each of the `auctions` been seen so many times."""
+    """The findings must be `reported` already.
+
+    `bands_at` gives the bands, had each of the `auctions` been seen so many times.
+    """
     findings.inference = METHOD
     bands_at = cache(bands_at)
     for (axis, group), own in bands_at(1.0).items():

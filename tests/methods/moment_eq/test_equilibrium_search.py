@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from auctionest.methods.moment_eq.equilibrium import solve
 from auctionest.numerics.discrete import Discrete
+from auctionest.theory.minimax import solve
 
 
 @pytest.mark.parametrize("chance", [1e-9, 1e-4, 0.3, 0.999])

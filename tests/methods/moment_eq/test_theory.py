@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.methods.moment_eq.minimax import Beliefs
+from auctionest.theory.minimax import Beliefs
 from reference.moment_eq import minimax_bid
 
 KINDS = ["aggregate", "individual"]

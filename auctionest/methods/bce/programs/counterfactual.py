@@ -22,7 +22,6 @@ from auctionest.methods.bce.programs.explicit import (
     PrivateProgram,
     cell_and_value,
     private_gains,
-    summing,
 )
 from auctionest.methods.bce.programs.game import Profiles, Rules, check_size, find_deviations, rivals
 from auctionest.methods.bce.programs.joint import JointProgram, value_vectors
@@ -30,6 +29,7 @@ from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.methods.bce.programs.precision import CANCELLED
 from auctionest.methods.bce.programs.stated import StatedProgram, without_dust
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.lp import summing
 
 METRICS = ("revenue", "welfare", "bidder_surplus")
 MAX_FAMILY_UNKNOWNS = 3 * MAX_UNKNOWNS

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.programs.explicit import cell_and_value, private_gains, summing
+from auctionest.methods.bce.programs.explicit import cell_and_value, private_gains
 from auctionest.methods.bce.programs.game import Profiles, Rules, check_size, find_deviations
 from auctionest.methods.bce.programs.joint import value_vectors
 from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lp import LinearProgram, identity
+from auctionest.numerics.lp import LinearProgram, identity, summing
 
 MAX_UNKNOWNS = 300_000
 """The most pairs of a profile and a common value for which an equilibrium is solved."""

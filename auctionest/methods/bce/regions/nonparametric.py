@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from auctionest.errors import ConfigError
-from auctionest.methods.bce.bounds import bidder_share
+from auctionest.methods.bce.bounds import Bounds, bidder_share
 from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment, ValueBounds
 from auctionest.methods.bce.programs.choice import bounding_program, value_program
 from auctionest.methods.bce.regions import cross_fit
@@ -14,7 +14,7 @@ from auctionest.methods.bce.regions.cutoff import Resampler
 from auctionest.methods.bce.regions.dual_region import DualRegion, dual_region
 from auctionest.methods.bce.regions.finite_sample import FiniteSample
 from auctionest.methods.bce.splitting import Sample
-from auctionest.methods.bce.stratum import SAME_TOLERANCE, Bounds, Stratum
+from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 
 ALLOWANCE = 1.5

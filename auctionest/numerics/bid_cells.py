@@ -1,22 +1,10 @@
-"""Values from symmetric first-price bids (Guerre, Perrigne and Vuong 2000), worked in ranks. Signs are those of a sale.
-
-With Q the quantile function of bids and W(a) the chance that a bid of rank a wins, the value at that rank is
-
-    v(a) = Q(a) + R(a) Q'(a),     R = W / W',   which is a / (n - 1) among n bidders.
-
-Values need the slope Q', and so a density. Their averages do not: for any weight w,
-
-    integral of v w = integral of Q w + integral of R w dQ,
-
-so means and revenue come from the bids as they are, with no smoothing.
-"""
+"""Sorted bids in cells, with a density that can be moved to any replicate's shares. Signs are those of a sale."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial import polynomial
 from scipy import sparse
-from scipy.special import ndtr, ndtri, xlogy
+from scipy.special import ndtr, ndtri
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidth
@@ -28,14 +16,6 @@ CELLS = 160
 """The number of evenly spaced normal scores at which the bids are cut. Cuts that fall at the same bid merge."""
 MIN_BIDS = 20
 """No density is estimated from fewer bids."""
-
-
-def rank_ratio(ranks: Array, rivals: Array) -> Array:
-    """R = W / W', where W(a) is the sum over k of rivals[k] a^k. The least power is divided out, lest all vanish."""
-    fewest = int(np.flatnonzero(rivals)[0])
-    chances = rivals[fewest:]
-    counts = np.arange(fewest, len(rivals))
-    return ranks * polynomial.polyval(ranks, chances) / polynomial.polyval(ranks, chances * counts)
 
 
 def at_edges(masses: Array) -> Array:
@@ -102,12 +82,6 @@ class BidCells:
         """With the least competitive bids pulled in. In a long tail of costs, a mistyped one need not stand apart."""
         return replace(self, means=capped(self.means, self.shares, top=False))
 
-    @property
-    def span(self) -> tuple[float, float]:
-        """The ranks of the first and the last edge within the trimming."""
-        ranks = self.starts[1:-1][self.kept] / self.starts[-1]
-        return float(ranks[0]), float(ranks[-1])
-
     def is_trimmed(self, bids: Array) -> Array:
         """Marks the bids that lie beyond the first or the last kept edge."""
         first, last = self.edges[self.kept][[0, -1]]
@@ -127,11 +101,6 @@ class BidCells:
         """At each edge, when the cells have these shares of the bids."""
         return np.exp(self.density.moved(shares[1:-1]))
 
-    def markups(self, shares: Array, rivals: Array) -> Array:
-        """v - b at each edge, when the cells have these shares of the bids."""
-        ranks = np.cumsum(shares)[:-1]
-        return self.held(rank_ratio(ranks, rivals) / self.densities(shares))
-
     def held(self, markups: Array, known: Array | None = None) -> Array:
         """Beyond the edges that are `known`, by default those within the trimming, a markup is only extrapolated.
 
@@ -145,36 +114,6 @@ class BidCells:
         """The value behind each bid, from the rising `values` at the edges. None falls short of its bid."""
         markups = np.interp(bids, self.edges, values - self.edges)
         return np.asarray(bids + np.maximum(markups, 0))
-
-    def mean_markup(self, shares: Array, rivals: Array) -> float:
-        """The integral of R dQ. Among n bidders it is (top bid - mean bid) / (n - 1)."""
-        return float(rank_ratio(np.cumsum(shares)[:-1], rivals) @ np.diff(self.means))
-
-    def equilibrium(self, shares: Array, rivals: Array, n_bidders: int) -> tuple[float, float]:
-        """The mean bid and the mean price, were these values those of `n_bidders` who know their number.
-
-        The price's mean is that of the second-highest value, whose rank has the density n (n - 1) a^(n - 2) (1 - a).
-        The mean bid weights the value at rank a by (n - 1) (1 - a^(n - 2)) / (n - 2), which is -log a for two.
-        """
-        n = n_bidders
-        ends = np.minimum(np.append(0, np.cumsum(shares)), 1)
-        ranks = ends[1:-1]
-
-        # Each weight is taken at the edges, and its integral from zero, the total, at the cells' ends.
-        price_weight = n * (n - 1) * ranks ** (n - 2) * (1 - ranks)
-        price_total = n * ends ** (n - 1) - (n - 1) * ends**n
-        if n == 2:
-            bid_weight = -np.log(ranks)
-            bid_total = ends - xlogy(ends, ends)
-        else:
-            bid_weight = (n - 1) * (1 - ranks ** (n - 2)) / (n - 2)
-            bid_total = ((n - 1) * ends - ends ** (n - 1)) / (n - 2)
-
-        # The integral of v w is that of Q w, plus that of R w dQ.
-        rises = rank_ratio(ranks, rivals) * np.diff(self.means)
-        mean_bid = np.diff(bid_total) @ self.means + bid_weight @ rises
-        mean_price = np.diff(price_total) @ self.means + price_weight @ rises
-        return float(mean_bid), float(mean_price)
 
 
 def _within_trimming(ordered: Array, trim: float, highest: float, unit: float) -> tuple[int, int]:

@@ -1,99 +1,18 @@
-"""From a point estimate and its draws to the advice on a reserve. Signs are those of a sale.
-
-An "outlook" is an array by term, by row (least, estimate, most) and by point of a grid of reserves. Its terms are
-E max(r, V2), P(V1 < r), and the proceeds under the data's own reserves, which are the same at every point.
-"""
+"""From a revenue curve and its replicates to the advice on a reserve. Signs are those of a sale."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionest.inference.bands import margins, widened
+from auctionest.inference.bands import OUTWARD, margins, widened
 from auctionest.inference.resampling import critical_value
+from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
-from auctionest.theory.decision import Advice, Payoffs, advise
-from auctionest.theory.proceeds import undominated
+from auctionest.theory.decision import Advice, Payoffs, advise, undominated
+from auctionest.theory.revenue import ESTIMATE, LEAST, MOST, Revenue
 
-FLOORED = 0
-"""An outlook's term E max(r, V2)."""
-UNSOLD = 1
-"""Its term P(V1 < r)."""
-LEAST = 0
-"""A term's first row."""
-ESTIMATE = 1
-"""Its middle row."""
-MOST = 2
-"""Its last row."""
-OUTWARD = np.array([[-1], [1]])
-"""The direction in which a margin moves a lower and an upper bound."""
 ENDS = [LEAST, MOST]
-"""The rows least and most."""
-
-
-@dataclass(frozen=True)
-class Prospects:
-    """`shown` is the outlook to report, and `draws` vary around `raw`. The best reserve is sought where `known`.
-
-    `revealed` is the CDF of the highest value that an auction reveals; None if reserves were tried outright.
-    `slack` is how much lower proceeds may be because prices were rounded or mistyped. With `limits`, `raw` holds
-    confidence limits already, and needs no draws. `alone` estimates P(V2 < r <= V1). Where the table lacks the lots
-    that went unsold, nothing bounds the gain from a reserve under `laxest_bounded`.
-    """
-
-    grid: Array
-    known: Array
-    shown: Array
-    raw: Array
-    draws: Array | None
-    revealed: Array | None = None
-    slack: Array | float = 0.0
-    limits: bool = False
-    alone: Array | None = None
-    laxest_bounded: float = -np.inf
-
-    def with_lone_bidders(self, shares: Array, cdf: Array, drawn_cdfs: Array | None, own: float) -> "Prospects":
-        """`shares` are that of the lots with one bidder, and then its draws. `cdf` has that bidder's three rows.
-
-        Such a lot sells at the reserve or not at all. Without one it is taken to bring the seller's own value.
-        """
-
-        def mixed(outlook: Array, share: float, rows: Array) -> Array:
-            lone = np.array(np.broadcast_arrays(self.grid, rows, own))
-            return (1 - share) * with_current(outlook, self.grid, own) + share * lone
-
-        draws = None
-        if self.draws is not None and drawn_cdfs is not None:
-            draws = np.array([mixed(*parts) for parts in zip(self.draws, shares[1:], drawn_cdfs, strict=True)])
-
-        share = shares[0]
-        alone = None
-        if self.alone is not None:
-            alone = (1 - share) * self.alone + share * (1 - cdf[MOST])
-        shown = mixed(self.shown, share, cdf)
-        raw = mixed(self.raw, share, cdf)
-        return replace(self, shown=shown, raw=raw, draws=draws, alone=alone)
-
-
-def with_current(outlook: Array, grid: Array, own: float, own_reserves: Array | None = None) -> Array:
-    """Add the third term, if it lacks. The data has the shares `own_reserves` at the grid's points, or no reserve."""
-    if len(outlook) > 2:
-        return outlook
-    floored, unsold = outlook
-    current = floored[:, 0]
-    if own_reserves is not None:
-        forgone = np.sort((grid - own) * unsold, axis=0)
-        current = (floored - forgone[::-1]) @ own_reserves
-    return np.array(np.broadcast_arrays(floored, unsold, current[:, None]))
-
-
-def below_the_reserve(outlook: Array, grid: Array, first: int, second_cdf: float) -> Array:
-    """Before the point `first`, no value is seen. E max(r, V2) falls there at most at the rate P(V2 < grid[first])."""
-    outlook = outlook.copy()
-    fall = second_cdf * (grid[first] - grid[:first])
-    shares = np.array([[0], [0.5], [1]])  # for the least, the estimate and the greatest
-    outlook[FLOORED, :, :first] = outlook[FLOORED, :, first, None] - (1 - shares) * fall
-    outlook[UNSOLD, :, :first] = shares * outlook[UNSOLD, MOST, first]
-    return outlook
+"""The rows of a term that bound it."""
 
 
 @dataclass(frozen=True)
@@ -105,46 +24,50 @@ class _Rows:
     gains: Array
 
     @classmethod
-    def of(cls, outlook: Array, grid: Array, own: float) -> "_Rows":
+    def of(cls, terms: Array, grid: Array, own: float) -> "_Rows":
         """From the seller's value on. Whatever is subtracted has its rows reversed: its most gives the least."""
         useful = slice(int(np.searchsorted(grid, own)), None)
-        floored, unsold, current = np.moveaxis(outlook[..., useful], -3, 0)
-        proceeds = floored - (grid[useful] - own) * unsold[..., ::-1, :]
-        return cls(proceeds, 1 - unsold[..., ::-1, :], proceeds - current[..., ::-1, :])
+        revenue = Revenue(*np.moveaxis(terms[..., useful], -3, 0))
+        proceeds = revenue.proceeds(grid[useful], own)
+        return cls(proceeds, 1 - revenue.unsold[..., ::-1, :], proceeds - revenue.baseline[..., ::-1, :])
 
 
-def judge(prospects: Prospects, own: float, level: float) -> list[tuple[Payoffs, Advice]]:
-    """The estimate and then, with inference, the confidence region. `own` is the seller's value."""
-    grid = prospects.grid
+def judge(curve: RevenueCurve, own: float, level: float) -> list[tuple[Payoffs, Advice]]:
+    """The payoffs and the advice of the estimate and then, with inference, of the confidence region.
+
+    Args:
+        own: the seller's value.
+        level: the confidence level.
+    """
+    grid = curve.grid
     reserves = grid[grid >= own]
-    known = prospects.known[grid >= own]
-    shown = _Rows.of(with_current(prospects.shown, grid, own), grid, own)
-    raw = _Rows.of(with_current(prospects.raw, grid, own), grid, own)
+    known = curve.known[grid >= own]
+    shown = _Rows.of(np.array(curve.reported), grid, own)
 
     def with_advice(payoffs: Payoffs, best: Array) -> tuple[Payoffs, Advice]:
-        return payoffs, advise(payoffs, best, unbounded_below=best[0] < prospects.laxest_bounded)
+        return payoffs, advise(payoffs, best, unbounded_below=best[0] < curve.laxest_bounded)
 
     is_best = np.arange(len(reserves)) == _peak(shown.proceeds[ESTIMATE], known)
     best = _reserve_range(reserves, known, is_best, own)
     estimate = _from_bounds(reserves, shown, known, best, own)
     found = [with_advice(estimate, best)]
 
-    if prospects.limits:
+    if curve.region is not None:
         any_reserve = np.array([own, np.inf])
-        region = _holding(_from_bounds(reserves, raw, known, any_reserve, own), estimate)
+        region = _holding(_from_bounds(reserves, _Rows.of(curve.region, grid, own), known, any_reserve, own), estimate)
         laxest, strictest = undominated(reserves, *region.proceeds)
         possible = np.array([laxest, np.inf if strictest == reserves[-1] else strictest])
         found.append(with_advice(region, widened(possible, *best)))
-    elif prospects.draws is not None:
-        drawn = _Rows.of(np.array([with_current(draw, grid, own) for draw in prospects.draws]), grid, own)
+    elif curve.terms.draws is not None:
+        raw = _Rows.of(curve.terms.estimate, grid, own)
+        drawn = _Rows.of(curve.terms.draws, grid, own)
         peak = _peak(raw.proceeds[ESTIMATE], known)
         peaks = np.array([_peak(proceeds, known) for proceeds in drawn.proceeds[:, ESTIMATE]])
         possible = _reserve_range(reserves, known, _may_be_best(reserves, known, peak, peaks, level) | is_best, own)
         region = _from_draws(reserves, raw, drawn, known, possible, level, peak, peaks)
         regrets = region.regrets + _between_reserves(reserves, raw, np.isfinite(region.regrets), own)
         region = replace(region, proceeds=widened(region.proceeds, *estimate.proceeds), regrets=regrets)
-
-        slack = np.broadcast_to(prospects.slack, grid.shape)[grid >= own]
+        slack = np.broadcast_to(curve.slack, grid.shape)[grid >= own]
         region.proceeds[LEAST] = np.maximum(region.proceeds[LEAST] - slack, own)
         region.gains[LEAST] -= np.maximum(np.where(known, slack[peak], slack) - slack[0], 0)
         found.append(with_advice(region, possible))

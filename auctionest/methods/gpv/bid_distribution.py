@@ -1,0 +1,70 @@
+"""The second stage of `gpv`: the distribution of each type's bids in each stratum. Signs are those of a sale."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from auctionest.inference.resampling import THIN, order_free_labels
+from auctionest.methods.gpv.markets import Lots, Split
+from auctionest.methods.gpv.settings import Settings
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.bid_cells import BidCells
+from auctionest.numerics.weighted_counts import WeightedCounts
+
+
+class BidDistribution:
+    """One stratum's bids.
+
+    `rows`, `bids` and `cells` are by type. It is `usable` if every type's bids have a density.
+    """
+
+    def __init__(self, split: Split, lots: Lots, settings: Settings) -> None:
+        self.lots = lots
+        self.rows = [split.rows(lots, own) for own in lots.types]
+        self.bids = [split.bids[rows] for rows in self.rows]
+        self._auction_of_row = split.auctions.auction_of_row
+        found = [BidCells.of(np.sort(bids), settings.bandwidth_factor, settings.trim) for bids in self.bids]
+        self.cells = [cells for cells in found if cells is not None]
+        self.has_rivals = bool(max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1)
+        self.usable = len(self.cells) == len(found) and self.has_rivals
+
+    def replicate(self, rng: np.random.Generator | None) -> tuple[list[Array], Array]:
+        """Each type's shares of bids by cell, and the stratum's `counts` of lots.
+
+        They are the sample's, or with `rng` those of a draw in which whole auctions get Bayesian bootstrap weights.
+        """
+        if rng is None:
+            return [cells.shares for cells in self.cells], self.lots.counts
+        ends = np.cumsum([len(cells.means) for cells in self.cells])
+        *counts, sold = np.split(self.resampling.draw(rng), ends)
+        return [own / own.sum() for own in counts], np.append(sold, rng.standard_gamma(self.lots.unsold))
+
+    @cached_property
+    def resampling(self) -> WeightedCounts:
+        """Counts, with a column for each auction in an order that the table's rows do not affect.
+
+        The rows are each type's cells in turn, and then the line-ups. Weights on a few auctions would understate the
+        error, so in a thin market each bid has a column of its own, as the independence of bids allows.
+        """
+        if len(self.lots.members) < THIN:
+            by_bid = [
+                cells.binning(np.sort(bids), np.arange(len(bids)), len(bids))
+                for cells, bids in zip(self.cells, self.bids, strict=True)
+            ]
+            by_lot = sparse.csr_array(
+                np.repeat(np.diag(self.lots.lots_per_member), np.bincount(self.lots.line_up), axis=1)
+            )
+            return WeightedCounts(sparse.block_diag([*by_bid, by_lot], "csr"))
+
+        auctions = [np.searchsorted(self.lots.members, self._auction_of_row[rows]) for rows in self.rows]
+        auction = np.concatenate(auctions)
+        ranks = np.unique(np.concatenate(self.bids), return_inverse=True)[1]
+        types = np.repeat(np.arange(len(self.bids)), [len(bids) for bids in self.bids])
+        order = np.argsort(auction, kind="stable")
+        starts = np.searchsorted(auction[order], np.arange(len(self.lots.members)))
+        labels = order_free_labels(starts, (ranks * len(self.bids) + types)[order])[starts]
+        parts = zip(self.cells, self.bids, auctions, strict=True)
+        binnings = [cells.binning(bids, labels[own], len(labels)) for cells, bids, own in parts]
+        line_ups = sparse.csr_array((self.lots.lots_per_member[self.lots.line_up], (self.lots.line_up, labels)))
+        return WeightedCounts(sparse.vstack([*binnings, line_ups], "csr"))

@@ -1,0 +1,250 @@
+"""The last stage of `gpv`: from each replicate's strategies to the model, and to the statistics that are reported.
+
+A pool is one type's bids in one stratum, and pools are counted stratum by stratum. Signs are those of a sale.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from auctionest.data.auctions import Auctions
+from auctionest.data.unsold import of_all_lots
+from auctionest.errors import ConfigError
+from auctionest.inference.curves import Curve
+from auctionest.inference.quantiles import Quantiles, mixture, pooled, ranks_across
+from auctionest.inference.replicates import Replicates, Statistics
+from auctionest.methods.gpv.markets import Split
+from auctionest.methods.gpv.versions import LOT_RANKS, Estimator, Version
+from auctionest.model.distribution import Distribution, tabulated
+from auctionest.model.model import Market, Model, Rules, unfitted_markets
+from auctionest.model.statistics import CdfEstimate, Number
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.doubtful import DOUBTFUL
+from auctionest.theory.market_outcomes import first_price
+from auctionest.theory.play import Bidding, Margins, Play, median_margins
+
+FAR_RANK = 0.0005
+"""Pools are traced this far into their tails, so that a mixture lacks none of a pool that ends before the others."""
+GRID_POINTS = 200
+"""The grid of a CDF has half this many even steps, besides its quantiles."""
+SHARES = ("lot_share", "private_share", "lot_share_of_bids", "kept_out")
+"""Statistics that lie between 0 and 1. Each is reported if the run has it and it is not zero."""
+MAJOR_POOL_RATIO = 3
+"""A pool narrows the ranks at which a mixture is reported, unless the largest has over this many times its weight."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the estimate fixes for every replicate.
+
+    Attributes:
+        groups: the pools of each group that is reported.
+        own_values: the groups that have a distribution of their own.
+        ranks: those of each pool's quantiles, among everyone who could bid.
+        reported: by pool, the two ranks between which they are estimated.
+        counterfactuals: other numbers of bidders.
+        own: the seller's value.
+        reserve: the data's, or minus infinity.
+    """
+
+    groups: dict[str, list[int]]
+    own_values: list[str]
+    ranks: Array
+    reported: Array
+    counterfactuals: list[int]
+    own: float
+    reserve: float
+
+    @classmethod
+    def of(cls, split: Split, estimator: Estimator, version: Version, counterfactuals: list[int], own: float) -> "Plan":
+        """`version` is the estimate."""
+        groups = _groups(split)
+        own_values = list(groups) if version.lot_effect is None else ["all"]
+        if split.has_types:
+            own_values = [name for name in groups if name != "all"]
+
+        # The rank a among a pool's bids is k + (1 - k) a among everyone, if a reserve keeps the share k out.
+        kept_out = np.array([[market.kept_out] for market in version.markets for _ in market.plays])
+        reported = kept_out + (1 - kept_out) * np.concatenate(estimator.spans())
+        traced = kept_out + (1 - kept_out) * np.array([FAR_RANK, 1 - FAR_RANK])
+        ranks = np.array([ranks_across(*ends) for ends in traced])
+        return cls(groups, own_values, ranks, reported, sorted(set(counterfactuals)), own, split.reserve)
+
+    def statistics(self, version: Version) -> Statistics:
+        """Of the estimate, or of one draw."""
+        markets = version.markets
+        everyone = np.array([market.seats.sum() / (1 - market.kept_out) for market in markets])
+        shares = everyone / everyone.sum()
+        found = {
+            "quantiles": self._quantiles(markets),
+            "distributions": np.array([self._tabulated(market, play) for market in markets for play in market.plays]),
+            "qualities": np.array([[market.quality.scales, market.quality.shifts] for market in markets]),
+            "numbers": self._numbers(markets),
+            "played": self._played(version, shares),
+            "risk_aversion": np.array(1 - version.theta),
+            "kept_out": shares @ [market.kept_out for market in markets],
+            "lot_effect": np.empty(0) if version.lot_effect is None else version.lot_effect,
+        }
+        return found | {name: np.array(number) for name, number in version.numbers.items()}
+
+    def _tabulated(self, market: Bidding, play: Play) -> list[Array]:
+        """A pool's values and its bids, as the model holds them.
+
+        Under a reserve, the value that just meets it bids it.
+        """
+        ranks = market.kept_out + (1 - market.kept_out) * play.ranks
+        if np.isinf(self.reserve):
+            return [tabulated(ranks, amounts) for amounts in (play.ordered, play.bids)]
+        ranks = np.append(market.kept_out, ranks)
+        return [tabulated(ranks, np.append(self.reserve, amounts)) for amounts in (play.ordered, play.bids)]
+
+    def _quantiles(self, markets: list[Bidding]) -> Array:
+        """By pool and rank: values at ranks among everyone who could bid."""
+        pools = [(market.kept_out, play) for market in markets for play in market.plays]
+        quantiles = []
+        for ranks, (kept_out, play) in zip(self.ranks, pools, strict=True):
+            among_bids = (ranks - kept_out) / (1 - kept_out)
+            quantiles.append(np.interp(among_bids, play.ranks, play.values))
+        return np.array(quantiles)
+
+    def _numbers(self, markets: list[Bidding]) -> Array:
+        """For each group: the two margins, the mean value, the mean markup, and what the mean may gain from bids beyond
+        those seen."""
+        margins = []
+        means = []
+        for market in markets:
+            for play in market.plays:
+                margins.append(Margins.of(play.bids, play.ordered, play.chances, play.winning, market.quality))
+                means.append([play.mean_of(play.raw_values), play.mean_of(play.raw_markups), play.unseen])
+
+        seats = np.concatenate([market.seats for market in markets])
+        rows = []
+        for pools in self.groups.values():
+            weights = seats[pools] / seats[pools].sum()
+            medians = median_margins([margins[pool] for pool in pools], weights)
+            averages = weights @ [means[pool] for pool in pools]
+            rows.append(np.concatenate([medians, averages]))
+        return np.array(rows)
+
+    def _played(self, version: Version, shares: Array) -> Array:
+        """For each number of bidders: the mean bid and proceeds. `shares` are the markets' of all values."""
+        rows = []
+        for n in self.counterfactuals:
+            outcomes = [first_price(market, n, version.theta, self.reserve, self.own) for market in version.markets]
+            rows.append(shares @ outcomes)
+        return np.reshape(rows, (-1, 2))
+
+
+def _groups(split: Split) -> dict[str, list[int]]:
+    """Each group's pools. The groups are all bids, and then each type or, among bidders who are alike, each market."""
+    if split.has_types and "all" in split.type_names:
+        raise ConfigError("A type of bidder is named 'all', which stands for all together. Rename it with data.groups.")
+    names = [split.group_of(lots, own) for lots in split.markets for own in lots.types]
+    groups = {"all": list(range(len(names)))}
+    if len(names) > 1:
+        for pool, name in enumerate(names):
+            groups.setdefault(name, []).append(pool)
+    return groups
+
+
+def numbers(plan: Plan, found: dict[str, Replicates], without_typos: Statistics, sign: float) -> list[Number]:
+    """Each group's margins, mean and markup. Margins and markups are gains to the bidder, in procurement too."""
+    moves = without_typos["numbers"] - found["numbers"].estimate
+    listed = []
+    for row, group in enumerate(plan.groups):
+        margin, winner_margin, mean, markup, unseen = (found["numbers"][row, column] for column in range(5))
+        listed += [
+            Number("margin", group, margin, least=0, is_median=True, typo_move=moves[row, 0]),
+            Number("winner_margin", group, winner_margin, least=0, is_median=True, typo_move=moves[row, 1]),
+        ]
+        if group in plan.own_values:
+            listed.append(Number("mean", group, mean, sign, typo_move=moves[row, 2], unseen=unseen.draws))
+        listed.append(Number("markup", group, markup, least=0, typo_move=moves[row, 3], unseen=unseen.draws))
+
+    for name in SHARES:
+        if name in found and found[name].estimate:
+            listed.append(Number(name, "all", found[name], least=0, most=1))
+    return listed
+
+
+def counterfactuals(plan: Plan, found: dict[str, Replicates], without_typos: Statistics, sign: float) -> list[Number]:
+    """The mean bid and the mean proceeds with each other number of bidders."""
+    moves = without_typos["played"] - found["played"].estimate
+    return [
+        Number(f"counterfactual.{name}", f"n={n}", found["played"][row, column], sign, typo_move=moves[row, column])
+        for row, n in enumerate(plan.counterfactuals)
+        for column, name in enumerate(("mean_bid", "revenue"))
+    ]
+
+
+def pool_quantiles(plan: Plan, found: dict[str, Replicates]) -> list[Quantiles]:
+    """Each pool's quantiles of value at its `plan.ranks`, with their draws."""
+    return [Quantiles.of(ranks, found["quantiles"][pool]) for pool, ranks in enumerate(plan.ranks)]
+
+
+def value_cdfs(plan: Plan, version: Version, parts: list[Quantiles], sign: float, *, pool: bool) -> list[CdfEstimate]:
+    """A group of several pools is their mixture or, if they `pool` into one distribution, their average."""
+    seats = np.concatenate([market.seats / (1 - market.kept_out) for market in version.markets])
+    listed = []
+    for group in plan.own_values:
+        pools = plan.groups[group]
+        weights = seats[pools] / seats[pools].sum()
+        if len(pools) == 1:
+            quantiles = parts[pools[0]].within(*plan.reported[pools[0]])
+        elif pool:
+            quantiles = pooled([parts[own].within(*plan.reported[own]) for own in pools], weights)
+        else:
+            major = weights >= weights.max() / MAJOR_POOL_RATIO
+            lowest, highest = plan.reported[pools][major].T
+            quantiles = mixture([parts[own] for own in pools], weights).within(lowest.max(), highest.min())
+        allowances = [partial(Curve.doubting_lowest, share=DOUBTFUL)]
+        listed.append(
+            CdfEstimate(group, sign, _grid(quantiles), seats[pools].sum(), quantiles=quantiles, allowances=allowances)
+        )
+    return listed
+
+
+def lot_cdf(found: dict[str, Replicates], auctions: Auctions) -> CdfEstimate:
+    """The distribution of the lots' unobserved heterogeneity."""
+    quantiles = Quantiles.of(LOT_RANKS, found["lot_effect"])
+    return CdfEstimate("all", auctions.sign, _grid(quantiles), len(auctions), quantiles=quantiles, axis="lot")
+
+
+def _grid(quantiles: Quantiles) -> Array:
+    """The quantiles, and even steps from a little below them to a little above."""
+    values = quantiles.ordered
+    margin = np.ptp(values) / 20
+    even = np.linspace(values[0] - margin, values[-1] + margin, GRID_POINTS // 2)
+    return np.union1d(values[::2], [*even, values[-1]])
+
+
+def fitted_model(plan: Plan, found: dict[str, Replicates], split: Split, version: Version, rivals_known: bool) -> Model:
+    """A market for each stratum, and one for each number of bidders whose lots were left out of the estimate."""
+    auctions = split.auctions
+    pools = iter(range(len(plan.ranks)))
+    markets = []
+    for index, (lots, bidding) in enumerate(zip(split.markets, version.markets, strict=True)):
+        values, bids = {}, {}
+        for own, pool in zip(lots.types, pools, strict=False):
+            lowest, highest = plan.reported[pool]
+            identified = (bidding.kept_out if np.isfinite(split.reserve) else lowest, highest)
+            values[split.type_names[own]] = Distribution(found["distributions"][pool, 0], identified)
+            bids[split.type_names[own]] = Distribution(found["distributions"][pool, 1], (bidding.kept_out, 1.0))
+
+        # Under a reserve the model counts everyone who could have bid, if the table does.
+        line_ups, counts = bidding.line_ups, bidding.lots
+        if lots.potential:
+            line_ups, counts = np.array([[lots.potential]]), counts.sum(keepdims=True)
+        elif lots.seats:
+            line_ups, counts = np.unique(
+                of_all_lots(auctions, "potential_bidders")[:, None], axis=0, return_counts=True
+            )
+        heterogeneity = None if version.lot_effect is None else found["qualities"][index]
+        markets.append(Market.of(lots.name, line_ups, counts, values=values, bids=bids, heterogeneity=heterogeneity))
+
+    truncated = not split.counts_everyone
+    rules = Rules.of(
+        auctions, split.reserve, truncated, format="first-price", seller_value=plan.own, rivals_known=rivals_known
+    )
+    return Model(rules, markets + unfitted_markets(split.unfitted), risk_aversion=found["risk_aversion"])
