@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice false-alarms paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions false-alarms paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -48,6 +48,10 @@ coverage-builtin: $(READY)
 # The proceeds lost by following the advice on a reserve
 advice: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.advice
+
+# Predictions for held-out lots, against the truth
+predictions: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.predictions $(ONLY)
 
 # One method: make false-alarms ONLY=menu
 false-alarms: $(READY)

@@ -269,17 +269,23 @@ def predict_lots(result: Result, path: str | None, frame: pd.DataFrame | None, c
 
 
 def _without_model(result: Result) -> str:
-    if result.method in ("bce", "menu"):
+    """Why a result cannot predict, and the remedy."""
+    method = result.method
+    if method in ("bce", "menu"):
         return (
-            f"{result.method} bounds values without a model of how prices follow from them, so it cannot predict "
-            "lots. It has counterfactuals of its own; or use another method."
+            f"{method} has no model of how prices follow from values, so it cannot predict lots. Use its own "
+            "counterfactuals, or another method."
         )
     if tuple(map(int, result.version.split(".")[:2])) < FIRST_WITH_MODEL:
+        return f"This result of auctionest {result.version} has no model. Run {method} again, with its config.yaml."
+    if result.config.get("ht_bounds", {}).get("model") == "index":
         return (
-            f"This result of auctionest {result.version} has no model. Run {result.method} again, with the "
-            "config.yaml in its folder."
+            "ht_bounds.model: index bounds coefficients, and no prices. To predict, put the covariates under "
+            "data.homogenize and use another model."
         )
-    return (
-        f"This run of {result.method} left no model, since it has no distribution of values or no reserve to advise "
-        "on. Read its warnings, and for ht-bounds use another model than index."
+    cause = (
+        "its estimated set is empty"
+        if result.status == "empty"
+        else "it identifies no values that a reserve could meet"
     )
+    return f"This run of {method} left no model, since {cause}. Its warnings have the remedies."

@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -124,8 +125,9 @@ def assert_same_result(first, second):
     assert list(first.tables) == list(second.tables)
     for name, table in first.tables.items():
         pd.testing.assert_frame_equal(table, second.tables[name], check_exact=True)
-    for name in vars(first).keys() - {"estimates", "tables"}:
+    for name in vars(first).keys() - {"estimates", "tables", "model"}:
         assert getattr(first, name) == getattr(second, name), name
+    np.testing.assert_equal(*(own.model and asdict(own.model) for own in (first, second)))
 
 
 def failed(result):

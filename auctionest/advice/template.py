@@ -48,7 +48,7 @@ def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config
     """`data` holds the keys of the data section that are already settled. `path` is where the config will be."""
     named = data.pop("columns", {})
     lines = ["# A guess by `auctionest init`. Check the columns and the side; commented keys are optional.", "data:"]
-    lines += [f"  {line}" for line in yaml_text.dump(data).splitlines()]
+    lines += [f"  {line}" for line in yaml_text.dump(data).splitlines() if data]
     lines.append("  columns:  # role: column")
     lines += _role_lines(found, named)
     keys = {key: guess for key, guess in found["guesses"]["keys"].items() if key not in data}

@@ -26,7 +26,7 @@ class Replicates:
     @classmethod
     def of(cls, rows: ArrayLike | Sequence[ArrayLike]) -> "Replicates":
         """The inverse of `rows`."""
-        rows = np.asarray(rows, dtype=float)
+        rows = np.ascontiguousarray(rows, dtype=float)
         return cls(rows[0], rows[1:] if len(rows) > 1 else None)
 
     @property

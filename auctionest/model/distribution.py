@@ -17,6 +17,8 @@ QUANTILE_SCORES = np.linspace(-4, 5, 91)
 QUANTILE_RANKS = ndtr(QUANTILE_SCORES)
 TAIL_LENGTHS = (0.5, 2.0)
 """The other rules for the tails: beyond the identified range, each is so many times as long as the estimate's."""
+FADING = 0.1
+"""In `Distribution.pooled`, a part's weight falls by the factor e with every so many normal scores beyond its range."""
 STEEPEST_TAIL = 1.5
 """In a tail, log amounts change by at most this for each normal score."""
 
@@ -79,19 +81,16 @@ class Distribution:
         return cls(quantiles, (float(ranks.min()), float(ranks.max())))
 
     @classmethod
-    def mixture(cls, parts: Sequence["Distribution"], weights: Array) -> "Distribution":
-        """A draw from one of the parts, chosen in proportion to the weights."""
-        if len(parts) == 1:
-            return parts[0]
-        shares = weights / weights.sum()
+    def pooled(cls, parts: Sequence["Distribution"], weights: Array) -> "Distribution":
+        """For parts that estimate one distribution: at each rank, the weighted mean of those that identify it.
 
-        def mixed(*quantiles: Array) -> Array:
-            points = np.sort(quantiles, axis=None)
-            return tabulated(shares @ [cdf_at(points, own) for own in quantiles], points)
-
-        first, *others = (part.quantiles for part in parts)
-        lowest, highest = shares @ [part.identified for part in parts]
-        return cls(first.map(mixed, *others), (lowest, highest))
+        A part's weight dies away beyond its own range, so where none identifies a rank, the nearest one decides.
+        """
+        lowest, highest = np.array([part.identified for part in parts]).T
+        ends = ndtri([lowest, highest]).clip(*QUANTILE_SCORES[[0, -1]])[..., None]
+        pulls = weights[:, None] * np.exp(-np.abs(QUANTILE_SCORES - QUANTILE_SCORES.clip(*ends)) / FADING)
+        rows = np.einsum("pq,prq->rq", pulls / pulls.sum(axis=0), [part.quantiles.rows for part in parts])
+        return cls(Replicates.of(np.sort(rows)), (lowest.min(), highest.max()))
 
     @property
     def range(self) -> Array:

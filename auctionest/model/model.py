@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Auctions
+from auctionest.data.unsold import of_all_lots
 from auctionest.inference.regression_error import RegressionError
 from auctionest.inference.replicates import Replicates
 from auctionest.model.covariates import Covariates
@@ -31,7 +32,8 @@ class Rules:
         sign: 1 in a sale, and -1 in procurement.
         seller_value: what an unsold lot is worth to the auctioneer.
         reserve: the laxest of the data's reserves, if the estimate allows for them; otherwise None.
-        truncated: whether values and bidders are only those that meet this reserve.
+        strictest_reserve: the strictest of those.
+        truncated: whether values and bidders are only those that meet the laxest reserve.
         secret_reserve: whether bids do not react to the reserve.
         count_roles: the roles whose column counts a lot's bidders as the model does, in order of preference.
         rivals_known: whether bidders know their own lot's configuration, and not just how often each comes.
@@ -42,6 +44,7 @@ class Rules:
     sign: float
     seller_value: float
     reserve: float | None = None
+    strictest_reserve: float | None = None
     truncated: bool = False
     secret_reserve: bool = False
     count_roles: tuple[str, ...] = ()
@@ -57,8 +60,10 @@ class Rules:
             roles = ()  # how many meet a reserve is an outcome
         elif "potential_bidders" in auctions:
             roles = roles[:1] if has_reserve or not auctions.counts_bidders else roles[1:]
-        laxest = float(reserve) if has_reserve else None
-        return cls(sign=auctions.sign, reserve=laxest, truncated=truncated and has_reserve, count_roles=roles, **others)
+        if has_reserve:
+            strictest = float(np.nanmax(auctions.sign * of_all_lots(auctions, "reserve")))
+            others |= {"reserve": float(reserve), "strictest_reserve": strictest, "truncated": truncated}
+        return cls(sign=auctions.sign, count_roles=roles, **others)
 
 
 @dataclass(frozen=True)

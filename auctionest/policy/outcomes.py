@@ -152,7 +152,7 @@ class Tabulator:
                 for (name, own), counts in zip(market.values.items(), market.configurations.T, strict=True)
                 if name in names
             ]
-            return Distribution.mixture([own for own, _ in parts], np.array([bids for _, bids in parts]))
+            return Distribution.pooled([own for own, _ in parts], np.array([bids for _, bids in parts]))
 
         values = (
             {name: pooled([name]) for name in types} if len(configuration) == len(types) else {"all": pooled(types)}

@@ -194,7 +194,9 @@ def _estimates(lots: _Lots, valuation: PointValuation, flags: Flags) -> Array:
     units, reserves, own = lots.placed()
     estimates = valuation.estimates(reserves, own)
     tabulated = valuation.outcomes
-    flags.add("reserve-outside-data", reserves > tabulated.identified[1], lots.members)
+    tried = lots.model.rules.strictest_reserve
+    strictest = max(tabulated.identified[1], -np.inf if tried is None else tried)
+    flags.add("reserve-outside-data", reserves > strictest, lots.members)
     flags.add(
         "second-price",
         (reserves > tabulated.second_price_above) | np.isneginf(tabulated.second_price_above),

@@ -4,7 +4,7 @@ Reserves and seller's values come in, and amounts go out, in the model's own uni
 of minus infinity is none. Each function gives arrays by outcome, in the order of NAMES, and by lot.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,6 +62,7 @@ class PointValuation:
     outcomes: Outcomes
     seller_value: float
     level: float
+    _margins: dict[int, Array] = field(default_factory=dict)  # by node, as far as any lot has needed them
 
     @cached_property
     def _nodes(self) -> Array:
@@ -113,8 +114,10 @@ class PointValuation:
         """
         place, share = _located(self.outcomes.grid, reserves)
         codes, used = pd.factorize(_neighbours(self._nodes, own)[0])
-        tables = np.array([self._margins_at(self._nodes[node]) for node in used])  # by node, point, kind and outcome
-        return np.moveaxis(tables[codes, place + (share > 0.5)], 0, -1)
+        for node in set(used) - self._margins.keys():
+            self._margins[node] = self._margins_at(self._nodes[node])
+        tables = np.concatenate([self._margins[node] for node in used], axis=-1)
+        return tables.take(codes * len(self.outcomes.grid) + place + (share > 0.5), axis=-1)
 
     def _margins_at(self, own: float) -> Array:
         grid = self.outcomes.grid
@@ -139,7 +142,7 @@ class PointValuation:
             down[:, BEST] = -np.inf
         if best + margins[0, BEST] >= highest:
             up[:, BEST] = np.inf
-        return np.stack([margins, down, up], axis=1)
+        return np.array([margins.T, down.T, up.T])
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from auctionest.results.sideways import quantile_shifts, widen_sideways
 from scipy import sparse, stats
 
 import auctionest
 from auctionest.data import regression
+from auctionest.data.homogenize import Homogenized
+from auctionest.inference.regression_error import RegressionError
+from auctionest.inference.replicates import Replicates
+from auctionest.model.statistics import CdfEstimate, Number
 from auctionest.regression_error import widen_estimates
 from benchmarks import markets
 from tests.helpers import NO_INFERENCE, assert_close, failed, numbers, read, row, shuffled
@@ -110,15 +113,39 @@ def test_a_blur_that_outweighs_sampling_error_draws_a_warning(levels, warns):
 def test_a_band_gives_way_where_blur_makes_the_top_quantiles_overshoot():
     """The true CDF reaches one at 1. Refits with twice the blur put the last 2% of it further out still."""
 
-    def cdf(overshoot):
+    def cdf(overshoot, draws=0):
         values = np.append(np.linspace(0, 0.98, 50), np.linspace(0.99, 1 + overshoot, 20))
         shares = np.append(np.linspace(0, 0.98, 50), np.linspace(0.981, 0.999, 20))
-        limits = {"ci_lower": shares - 0.01, "ci_upper": np.minimum(shares + 0.01, 1)}
-        return pd.DataFrame({"group": "all", "value": values, "lower": shares, "upper": shares} | limits)
+        errors = np.random.default_rng(0).normal(0, 0.002, (draws, 1)) * np.sqrt(shares * (1 - shares))
+        return CdfEstimate("all", 1.0, values, 1e6, Replicates(shares, shares + errors if draws else None))
 
-    table = cdf(0.5)
-    again = [cdf(0.5), *[cdf(0.5 * np.sqrt(2))] * 12]
-    assert table["ci_upper"][table["value"] > 1.02].min() < 0.995
-    widened = widen_sideways(table, table, quantile_shifts(table, again, 0.95))
-    assert (widened["ci_upper"][table["value"] > 1.02] == 1).all()
-    pd.testing.assert_frame_equal(widened[:45], table[:45])
+    estimate = cdf(0.5, draws=200)
+    beyond = estimate.grid > 1.02
+    assert estimate.curve(0.95).uniform[1, beyond].min() < 0.99
+    error = RegressionError.of(200, 6, 0.95, np.random.default_rng(1))
+    carrying = estimate.with_error(error, [cdf(0.5), *[cdf(0.5 * np.sqrt(2))] * 12]).curve(0.95)
+    assert (carrying.uniform[1, beyond] > 0.998).all()
+    assert np.abs(carrying.pointwise - estimate.curve(0.95).pointwise)[:, :45].max() < 1e-9
+
+
+def test_a_numbers_draws_get_the_noise_and_its_limits_the_biases():
+    """Sampling and the regression have margins of 3 and 4, so together 5.
+
+    The pull moves it by -2, and the blur by 1.
+    """
+    rng = np.random.default_rng(0)
+    number = Number("mean", "all", Replicates(np.zeros(()), rng.normal(0, 3 / stats.norm.ppf(0.975), 40_000)))
+    noise = 4 / stats.t.ppf(0.975, 6)
+    refits = [Number("mean", "all", Replicates(np.array(move))) for move in (-2, *[1 + noise, 1 - noise] * 6)]
+    limits = number.with_error(RegressionError.of(40_000, 6, 0.95, rng), refits).limits(0.95)
+    assert limits == pytest.approx([-5 - 1 / (2**0.5 - 1), 5 + 2], abs=0.1)
+
+
+def test_the_passes_over_the_table_do_not_grow_with_the_draws(monkeypatch):
+    passes = []
+    redrawn = Homogenized.redrawn
+    monkeypatch.setattr(Homogenized, "redrawn", lambda *arguments: passes.append(1) or redrawn(*arguments))
+    table = markets.bid_table(sealed(300, 3), size=np.random.default_rng(1).lognormal(size=300))
+    for draws in (20, 80):
+        auctionest.gpv(table, homogenize(covariates=["size"]), inference={"draws": draws}, jobs=1)
+    assert len(passes) == 2 * 12

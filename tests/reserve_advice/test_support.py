@@ -6,12 +6,7 @@ import pytest
 
 import auctionest
 from auctionest.checks.extrapolation import check_reserve, strictest_supported
-from auctionest.data.layout import Layout
-from auctionest.data.settings import DataSettings
-from auctionest.data.sources import Inputs
-from auctionest.pipeline import read_auctions
 from auctionest.reserve_advice.estimated import check_best_reserve
-from auctionest.results.result import Findings
 from tests.helpers import NO_INFERENCE, bid_table, failed, status
 
 ADVISERS = ["gpv", "fpa_winner", "spa_fixedpoint", "ht_bounds"]
@@ -87,11 +82,7 @@ def test_the_strictest_supported_reserve_is_the_last_that_passes(count):
 @pytest.mark.parametrize(("safest", "expected"), [(60, "passed"), (100, "failed")])
 def test_the_safest_reserve_needs_support_of_its_own(safest, expected):
     grid = np.arange(1.0, 101)
-    table = pd.DataFrame({"price": grid, "n_bidders": 2})
-    auctions = read_auctions(Inputs(DataSettings()), [Layout("auction", ("price", "n_bidders"))], table)
-    findings = Findings(None)
-    check_best_reserve(findings, auctions, 50, grid, grid / 100, safest)
-    assert [verdict.status for verdict in findings.verdicts] == [expected]
+    assert check_best_reserve(50, safest, grid, np.ones(100), 1.0).status == expected
 
 
 def test_margins_beyond_belief_support_no_reserve_from_winning_bids():

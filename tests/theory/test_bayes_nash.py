@@ -1,6 +1,6 @@
 import numpy as np
+import pandas as pd
 import pytest
-from auctionest.theory.bayes_nash import rank_ratio
 from scipy import optimize, stats
 
 import auctionest
@@ -8,8 +8,25 @@ from auctionest.numerics.bid_cells import BidCells, at_edges
 from auctionest.numerics.density import RankDensity
 from auctionest.numerics.extremes import End
 from auctionest.theory.gpv import Gpv, known_rivals
+from auctionest.theory.play import best_responses
 from benchmarks import markets
 from tests.theory.textbook import midpoints
+
+
+def markups_of(cells, n):
+    """v - b at the cells' edges, among n symmetric bidders."""
+    ranks, densities = np.cumsum(cells.shares)[:-1], cells.densities(cells.shares)
+    return cells.held(best_responses(0, ranks[None], densities[None], np.array([[n]]), np.ones(1))[0])
+
+
+def estimates_of(bids, n, wanted, side="sale"):
+    """By name, from a bare list of bids among n, with a counterfactual number of bidders."""
+    settings = {"n_bidders": n, "estimator": "gpv", "counterfactual_bidders": [wanted]}
+    config = {"data": {"side": side, "outliers": "keep"}, "inference": {"method": "none"}}
+    return auctionest.moment_eq(pd.DataFrame({"bid": bids}), config, **settings).estimates.set_index("name")["lower"]
+
+
+PLAYED = ["counterfactual.mean_bid", "counterfactual.revenue"]
 
 
 def test_the_kernel_estimator_equals_its_formula():
@@ -50,28 +67,23 @@ def test_the_local_likelihood_equals_a_direct_search():
 def test_evenly_spaced_bids_give_back_their_values_in_the_tails_too(law):
     ranks = (np.arange(30_000) + 0.5) / 30_000
     cells = BidCells.of(np.interp(law.ppf(ranks), *markets.bid_function(law, 3)), 1.0, 0.01)
-    values = cells.edges + cells.markups(cells.shares, known_rivals(3))
+    values = cells.edges + markups_of(cells, 3)
     np.testing.assert_allclose(values[cells.kept], law.ppf(np.cumsum(cells.shares)[:-1])[cells.kept], rtol=0.015)
 
 
 def test_means_are_identities_in_the_raw_bids():
     bids = np.sort(np.random.default_rng(0).gamma(3, size=5000))
-    cells = BidCells.of(bids, 1.0, 0.01)
-    assert cells.mean_markup(cells.shares, known_rivals(4)) == pytest.approx((bids[-1] - bids.mean()) / 3)
-    mean_bid, mean_price = cells.equilibrium(cells.shares, known_rivals(4), 4)
+    found = estimates_of(bids, 4, 4)
+    assert found["markup"] == pytest.approx((bids[-1] - bids.mean()) / 3)
+    mean_bid, mean_price = found[PLAYED]
     assert mean_bid == pytest.approx(bids.mean(), rel=1e-3)
     assert mean_price == pytest.approx(np.diff(np.linspace(0, 1, 5001) ** 4) @ bids, rel=1e-3)
 
 
 @pytest.mark.parametrize("wanted", [2, 3, 7])
 def test_uniform_values_with_another_number_of_bidders(wanted):
-    cells = BidCells.of(0.75 * (np.arange(20_000) + 0.5) / 20_000, 1.0, 0.01)
     expected = (wanted - 1) / (2 * wanted), (wanted - 1) / (wanted + 1)
-    assert cells.equilibrium(cells.shares, known_rivals(4), wanted) == pytest.approx(expected, rel=1e-3)
-
-
-def test_the_rank_ratio_with_very_many_rivals():
-    assert rank_ratio(np.array([1e-3, 0.5]), known_rivals(900)) == pytest.approx(np.array([1e-3, 0.5]) / 899)
+    assert list(estimates_of(0.75 * midpoints(20_000), 4, wanted)[PLAYED]) == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("shape", [1, 2, 3])
@@ -79,12 +91,6 @@ def test_the_true_end_lies_within_its_limit(shape):
     samples = np.sort(np.random.default_rng(0).beta(shape, 2, (600, 800)))
     limits = np.array([End.of(sample, 0.0, top=False).beyond(0.95) for sample in samples])
     assert np.mean(samples[:, 0] <= limits) > 0.93 and np.median(limits / samples[:, 0]) < 10
-
-
-def test_the_rank_ratio_with_an_unknown_number_of_rivals():
-    a = np.array([0.1, 0.5, 1])
-    expected = (0.1 + 0.5 * a + 0.4 * a**3) / (0.5 + 1.2 * a**2)
-    assert rank_ratio(a, np.array([0.1, 0.5, 0, 0.4])) == pytest.approx(expected)
 
 
 def test_no_mass_is_lost_between_cells_and_edges():
@@ -96,19 +102,20 @@ def test_exponential_costs_with_another_number_of_bidders(wanted):
     """Among n, each adds 1 / (n - 1) to her cost, and the least cost has the mean 1 / n."""
     bids = np.log(midpoints(20_000)) - 1 / 3
     cells = BidCells.of(bids, 1.0, 0.01)
-    markups = cells.markups(cells.shares, known_rivals(4))
+    markups = markups_of(cells, 4)
     assert markups[cells.kept] == pytest.approx(1 / 3, rel=0.015)
     kept = bids[~cells.is_trimmed(bids)]  # the others' markups are only extrapolated
     assert cells.pseudo_values(kept, cells.edges + markups) - kept == pytest.approx(1 / 3, rel=0.015)
-    assert cells.mean_markup(cells.shares, known_rivals(4)) == pytest.approx(1 / 3, rel=1e-3)
-    expected = -1 - 1 / (wanted - 1), -1 / wanted - 1 / (wanted - 1)
-    assert cells.equilibrium(cells.shares, known_rivals(4), wanted) == pytest.approx(expected, rel=1e-3)
+    found = estimates_of(-bids, 4, wanted, "procurement")
+    assert found["markup"] == pytest.approx(1 / 3, rel=1e-3)
+    expected = 1 + 1 / (wanted - 1), 1 / wanted + 1 / (wanted - 1)
+    assert list(found[PLAYED]) == pytest.approx(expected, rel=1e-3)
 
 
 def test_bids_in_the_tails_or_above_the_highest_are_trimmed():
     bids = midpoints(2000)
     cells = BidCells.of(bids, 1.0, 0.05, highest=0.8)
-    assert cells.span == pytest.approx((0.05, 0.8))
+    assert np.cumsum(cells.shares)[:-1][cells.kept][[0, -1]] == pytest.approx((0.05, 0.8))
     assert list(cells.is_trimmed(bids)) == list((bids < 0.05) | (bids > 0.8))
 
 
@@ -136,4 +143,4 @@ def test_a_mistyped_cost_is_kept_out_of_the_mean_markup():
     bids = midpoints(20_000) - 2
     bids[0] *= 1000
     cells = BidCells.of(bids, 1.0, 0.01).without_typos()
-    assert cells.mean_markup(cells.shares, known_rivals(2)) == pytest.approx(0.5, rel=1e-3)
+    assert np.cumsum(cells.shares)[:-1] @ np.diff(cells.means) == pytest.approx(0.5, rel=1e-3)

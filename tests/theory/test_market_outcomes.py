@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from auctionest.theory.market_outcomes import first_price, lots_priced_below, second_price
+from auctionest.theory.market_outcomes import first_price, price_cdf, second_price
 from auctionest.theory.play import ALIKE, Bidding, Play, Quality
 from tests.theory.textbook import assert_is_mean_of, equilibrium_bid, midpoints, uniform_proceeds, uniform_top_two
 
@@ -101,6 +101,4 @@ def test_second_price_outcomes_among_unequal_bidders_match_simulated_lots(qualit
 def test_the_winning_bids_of_sold_lots_match_simulated_ones(quality, shift):
     market, top, _, scales = weak_and_strong(quality, shift)
     prices = shift + np.array([0.2, 0.5, 0.8])
-    below, sold = lots_priced_below(market, prices)
-    assert sold == pytest.approx(90)
-    assert_is_mean_of((top - 0.1 * scales)[np.isfinite(top[:, 0])] <= prices, below / sold)
+    assert_is_mean_of((top - 0.1 * scales)[np.isfinite(top[:, 0])] <= prices, price_cdf([market], prices))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from auctionest.theory.value_spline import BEND, SCORES, ValueSpline, equilibrium_above, ranked_equilibrium
+from auctionest.theory.value_spline import BEND, SCORES, ValueSpline, equilibrium_above
 from tests.theory.textbook import equilibrium_bid
 
 SPLINE = ValueSpline(np.linspace(-3, 3, 7), unit=2.0)
@@ -36,7 +36,8 @@ def test_the_penalty_is_an_integral_of_roughness_which_ignores_location_and_scal
 @pytest.mark.parametrize("shift", [0, -2], ids=["sale", "procurement"])
 def test_uniform_values_bid_as_in_the_textbook_above_each_reserve(shift):
     reserves, sizes = np.array([-np.inf, 0.3, 0.3, 0.8]), np.array([3, 2, 6, 4])
-    _, ranks, least, excess = ranked_equilibrium(shift + ndtr(SCORES), shift + reserves, sizes)
+    scores, least, excess = equilibrium_above(shift + ndtr(SCORES), shift + reserves, sizes)
+    ranks = ndtr(scores)
     r, n = reserves.clip(0)[:, None], sizes[:, None]
     assert ranks[:, :1] == pytest.approx(r, abs=1e-4)
     expected = ranks - (ranks**n - r**n) / (n * ranks ** (n - 1))
