@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 
 import numpy as np
 import pandas as pd
@@ -113,7 +113,9 @@ def _assert_alike(first, second, where):
     elif isinstance(first, list | tuple):
         for index, pair in enumerate(zip(first, second, strict=True)):
             _assert_alike(*pair, f"{where}[{index}]")
-    elif isinstance(first, float):
+    elif is_dataclass(first):
+        _assert_alike(vars(first), vars(second), where)
+    elif isinstance(first, float | np.ndarray):
         np.testing.assert_allclose(first, second, rtol=ROUNDING, atol=1e-12, err_msg=where)
     else:
         assert first == second, where

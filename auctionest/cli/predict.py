@@ -10,7 +10,7 @@ import typer
 from auctionest.cli import console
 from auctionest.errors import OutputError
 from auctionest.results.whole_file import write_whole
-from auctionest.verdicts import Verdict, merged
+from auctionest.verdicts import WHOLE, Verdict, merged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,7 +96,8 @@ def _write(table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdic
 
 
 def _show(prediction: "Prediction", backtest: "Backtest | None", of_costs: bool) -> None:
-    """Totals over the lots that have a prediction, and then the backtest."""
+    """Totals over the lots that have a prediction, and then the backtest's main rows."""
+    from auctionest.policy.backtest import LOTS_PER_BIN
     from auctionest.results.amounts import counted, interval, number
     from auctionest.results.answer import FIXED_ENTRY
     from auctionest.results.summary import text_table
@@ -130,6 +131,9 @@ def _show(prediction: "Prediction", backtest: "Backtest | None", of_costs: bool)
                 interval(row.std_error, row.std_error),
             )
             for row in backtest.scores.itertuples()
+            if row.group == WHOLE or (row.name == "price" and row.lots >= LOTS_PER_BIN)
         ]
         console.show(text_table(["backtest", "group", "lots", "predicted", "seen", "standard error"], scored))
-    print(f"Assumed: {FIXED_ENTRY}")
+    if len(valued) and valued["sale_probability_lower"].isna().all():
+        print("The predictions have no confidence limits, since the run's model has no replicates.")
+    print(FIXED_ENTRY)

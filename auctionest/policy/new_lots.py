@@ -11,7 +11,7 @@ from auctionest.data import rules
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.layout import ROLES, Layout, column_of
 from auctionest.data.prepare import OUTCOMES, read_table
-from auctionest.data.settings import UNSET, DataSettings, joined_name
+from auctionest.data.settings import UNSET, DataSettings, Limits, joined_name
 from auctionest.data.table import Table, find_column
 from auctionest.data.unsold import is_unsold, mark_unsold
 from auctionest.errors import DataError, suggest
@@ -103,7 +103,9 @@ def read_lots_to_predict(
     flags = Flags(len(auctions))
 
     for name, where in reading.unmet().items():
-        flags.add(f"keep:{name}", where)
+        # A lot beyond a range, such as one of dates, is of the same kind. One with another label is another good.
+        is_label = not isinstance(own.keep[name], Limits) and name not in LOT_ROLES
+        flags.add(f"keep:{name}", where, blank=is_label)
     scale = np.ones(len(auctions))
     if "scale" in auctions:
         scale = _of_lot(auctions, "scale", str(own.scale_by), flags, blank=True)

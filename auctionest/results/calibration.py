@@ -18,6 +18,8 @@ def paint_calibration(axes: Axes, name: str, bins: pd.DataFrame) -> None:
         (lower + upper) / 2, bins["seen"], 2 * bins["std_error"], widths, "o", color=DARK, ms=4, lw=1, label=label
     )
     ends = [min(lower.min(), bins["seen"].min()), max(upper.max(), bins["seen"].max())]
+    if name == "sale_probability":
+        ends = [0, 1]
     axes.plot(ends, ends, "--", color=MID, label="as predicted", zorder=0)
     axes.set(xlabel=f"predicted {LABELS[name]}", ylabel=f"mean {LABELS[name]}")
     readable_ticks(axes.xaxis, 4)

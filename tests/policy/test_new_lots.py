@@ -259,3 +259,12 @@ def test_segments_of_several_columns_have_their_own_models_and_a_total():
     seen = table.groupby(["year", "site"])["price"].mean()
     assert_close(found["price"], [seen[2026, "a"], seen[2025, "=b"], np.nan, np.nan], rtol=0.01)
     assert list(found["flag"][2:]) == ["new-segment", "missing:segment"]
+
+
+def test_a_lot_that_the_run_would_not_have_kept_is_flagged_and_another_good_is_not_predicted(lots):
+    table = listings(600, 0).assign(item="watch", year=2020)
+    keep = {"item": "watch", "year": {"max": 2020}}
+    result = auctionest.spa_fixedpoint(table, {"data": DATA | {"keep": keep}}, inference=NO_INFERENCE["inference"])
+    found = result.predict(lots.head(3).assign(item=["watch", "watch", "clock"], year=[2020, 2021, 2020]))
+    assert found["flag"].str.findall(r"keep:\w+").tolist() == [[], ["keep:year"], ["keep:item"]]
+    assert found["price"].notna().tolist() == [True, True, False]

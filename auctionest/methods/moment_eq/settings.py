@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from auctionest.section import Flag, NonNegative, Positive, Section
-from auctionest.theory.minimax import Belief
 
 BidderCount = Annotated[int, Field(ge=2, le=1_000)]
 
@@ -16,7 +15,7 @@ class Settings(Section):
     estimator: Literal["minimax", "gpv"] = "minimax"
     """`minimax`, or `gpv` for Bayes-Nash."""
 
-    belief: Belief = "aggregate"
+    belief: Literal["aggregate", "individual"] = "aggregate"
     """`aggregate` if bidders know the mean winning bid, or `individual` if they know the mean bid."""
 
     n_bidders: BidderCount | None = None
