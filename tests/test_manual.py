@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import auctionest
@@ -95,3 +96,10 @@ def test_every_code_has_one_row_in_the_manual(root):
     )
     rows = re.findall(r"^\| `([a-z-]+)` \|", "".join(tables), re.M)
     assert sorted(rows) == sorted(CODES)
+
+
+def test_the_page_on_predictions(follow):
+    text = follow("docs/predict.md")
+    columns = pd.read_csv("out/predictions.csv").columns.str.replace(r".*_(lower|upper)$", r"NAME_\1", regex=True)
+    assert [name for name in columns if f"`{name}`" not in text] == []
+    assert all(Path(f"out/predictions.{name}").exists() for name in ("scores.csv", "calibration.png"))

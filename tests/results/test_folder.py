@@ -10,7 +10,7 @@ import auctionest
 from auctionest.methods.catalog import METHODS
 from auctionest.results import destination, folder
 from auctionest.results.answer import answer
-from tests.helpers import assert_same_result, row
+from tests.helpers import assert_close, assert_same_result, row
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +97,20 @@ def test_format_2_opens_whole_and_can_be_written_again(root, tmp_path):
     assert result.checks == stored["checks"] and result.key_assumptions and result.accepted == ["dependence"]
     auctionest.save(result, tmp_path / "copy")
     assert_same_result(result, auctionest.load(tmp_path / "copy"))
+
+
+def test_format_3_opens_whole_and_predicts_as_it_did(root, tmp_path):
+    sample = root / "tests" / "samples" / "format-3"
+    result = auctionest.load(sample)
+    stored = json.loads((sample / "result.json").read_text())
+    assert stored["format_version"] == 3 and all((sample / name).exists() for name in stored["files"])
+    auctionest.save(result, tmp_path / "copy", report=False)
+    assert_same_result(result, auctionest.load(tmp_path / "copy"))
+
+    expected = pd.read_csv(sample.with_name("format-3-predictions.csv"))
+    found = result.predict(expected[["size", "n_bidders", "reserve"]])
+    outcomes = expected.columns.drop(["size", "n_bidders"])
+    assert_close(found[outcomes], expected[outcomes], rtol=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)
