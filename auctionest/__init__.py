@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from auctionest._compat import keep_old_names
 from auctionest.errors import AuctionestError, ConfigError, DataError, OutputError, SolverError
-from auctionest.moved import keep_old_names
 from auctionest.version import VERSION as __version__
 
 if TYPE_CHECKING:

@@ -11,26 +11,25 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from auctionest import yaml_text
-from auctionest.advice.check import check_table
-from auctionest.advice.template import config_text, doubts
-from auctionest.comparison.compare import Comparison, compare_results
-from auctionest.config.document import ConfigSource, Document, read_document
-from auctionest.config.schema import Config, resolve_config
-from auctionest.config.validation import validate
-from auctionest.data.sources import Inputs
+from auctionest.config.document import ConfigSource, Document, parse, read_document
+from auctionest.config.guides import function_help
+from auctionest.config.schema import Config, resolve_config, validate
+from auctionest.detect.check import check_table
+from auctionest.detect.template import config_text, doubts
 from auctionest.errors import ConfigError, DataError
-from auctionest.guides import function_help
 from auctionest.inference.runner import Runner
+from auctionest.io.sources import Inputs
 from auctionest.methods.moment_eq.settings import Design
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.cdf import Discrete
 from auctionest.pipeline import method_named, predict_lots, run
 from auctionest.policy.backtest import Backtest
 from auctionest.policy.predict import Prediction
-from auctionest.results.charts import FIGURE_KINDS
-from auctionest.results.destination import claim
-from auctionest.results.folder import read_result, write_result
-from auctionest.results.result import Result, Simulation
+from auctionest.results.compare import Comparison, compare_results
+from auctionest.results.findings import Simulation
+from auctionest.results.result import Result
+from auctionest.results.storage.destination import claim
+from auctionest.results.storage.folder import read_result, write_result
+from auctionest.results.tables import FIGURE_KINDS
 from auctionest.theory.minimax import Equilibrium, solve_in_money
 from auctionest.threads import available_cores
 from auctionest.verdicts import failures, merged, sentences
@@ -215,7 +214,7 @@ def init(data: Data, config: ConfigSource = None) -> dict[str, Any]:
     settled = {key: value for key, value in checked.data.model_dump(exclude_unset=True).items() if value is not None}
     for message in filter(None, [found["guesses"]["unfit"], *doubts(found, checked.data.side_stated)]):
         warnings.warn(message, stacklevel=2)
-    guessed: dict[str, Any] = yaml_text.parse(config_text(found, settled), "init")[0]
+    guessed: dict[str, Any] = parse(config_text(found, settled), "init")[0]
     return guessed
 
 

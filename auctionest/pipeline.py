@@ -11,42 +11,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionest.approximations import APPROXIMATIONS
-from auctionest.checks import few_auctions, few_draws, lone_lots, outliers
-from auctionest.checks.evidence import Evidence
+from auctionest.checks.model.sample_size import FEWEST, check_few_auctions, check_few_draws, without_limits
 from auctionest.checks.precedence import settled
+from auctionest.checks.remedies import Trials, table_verdicts
+from auctionest.checks.table import outliers, reserve
+from auctionest.checks.table.evidence import Evidence
 from auctionest.config.document import Document
 from auctionest.config.schema import Config, config_sha256, resolve_config
-from auctionest.data import assumed_bidders
+from auctionest.config.section import rebase_paths
 from auctionest.data.auctions import Auctions
-from auctionest.data.files.opening import open_table
-from auctionest.data.files.typed import in_memory
-from auctionest.data.layout import Layout
 from auctionest.data.prepare import Reading, read_table
-from auctionest.data.sources import Inputs, combined, too_large
-from auctionest.data.table import find_column
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
+from auctionest.io import reshape
+from auctionest.io.formats.typed import in_memory
+from auctionest.io.layout import Layout
+from auctionest.io.opening import open_table
+from auctionest.io.sources import Inputs, combined, too_large
+from auctionest.io.table import find_column
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.methods.refits import with_homogenization
+from auctionest.methods.segments import Estimated, side_by_side
+from auctionest.methods.table_figures import add_table_figures
 from auctionest.model.covariates import Covariates
 from auctionest.model.model import MOST_REPLICATES, Model
-from auctionest.paths import rebase_paths
 from auctionest.policy.new_lots import needed_columns
 from auctionest.policy.predict import Prediction, predict
 from auctionest.policy.report import reported
-from auctionest.regression_error import with_homogenization
-from auctionest.rehearsal import table_verdicts
-from auctionest.remedies import Trials
 from auctionest.results import invariants
-from auctionest.results.affects import with_affects
-from auctionest.results.charts import in_units
-from auctionest.results.result import Findings, Result, plain
-from auctionest.segments import Estimated, side_by_side
-from auctionest.table_figures import add_table_figures
+from auctionest.results.findings import Findings, plain
+from auctionest.results.invariants import with_affects
+from auctionest.results.result import Result
+from auctionest.results.tables import in_units
 from auctionest.threads import libraries_limited
-from auctionest.verdicts import WHOLE, Check, Verdict, codes_of, failed, failures, merged
+from auctionest.verdicts import APPROXIMATIONS, WHOLE, Check, Verdict, codes_of, failed, failures, merged
 from auctionest.version import VERSION
 
 FIXED_BY_THE_RUN = ("side", "scale_by", "homogenize", "groups", "outliers", "assumed_bidders")
@@ -115,15 +115,15 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
 
     headlines = partial(estimator.headlines, settings=settings)
     verdicts = ledger.verdicts + of_table + outliers.check(evidence, headlines, estimates, method.same_headlines)
-    verdicts += findings.verdicts + lone_lots.check(evidence, findings.lone_lot_price)
+    verdicts += findings.verdicts + reserve.check_lone_lots(evidence, findings.lone_lot_price)
     verdicts = settled(verdicts, keeps_outliers=config.data.outliers == "keep") + of_regression
 
-    verdicts += few_auctions.check(findings) + invariants.check(estimates, findings)
+    verdicts += check_few_auctions(findings) + invariants.check(estimates, findings)
 
     sells = evidence.lowest_wins
-    estimates = few_auctions.without_limits(findings, invariants.held_estimates(estimates, findings, sells))
+    estimates = without_limits(findings, invariants.held_estimates(estimates, findings, sells))
     for name, table in tables.items():
-        tables[name] = few_auctions.without_limits(findings, invariants.held_table(name, table, findings, sells))
+        tables[name] = without_limits(findings, invariants.held_table(name, table, findings, sells))
     return Estimated(
         findings,
         estimates,
@@ -157,7 +157,7 @@ def _completed(findings: Findings, reading: Reading, inference: InferenceSetting
     """
     if findings.model is None or findings.empty:
         return None
-    draws = min(findings.draws(inference), MOST_REPLICATES) * (findings.auctions_in[WHOLE] >= few_auctions.FEWEST)
+    draws = min(findings.draws(inference), MOST_REPLICATES) * (findings.auctions_in[WHOLE] >= FEWEST)
     model = findings.model.with_draws(draws, runner.generator("participation"))
     if reading.homogenized is None or reading.settings.homogenize is None:
         return model
@@ -188,7 +188,7 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
 
         verdicts = ledger.check_drops() + found.verdicts
         if runner.used_draws:
-            verdicts += few_draws.check(config.inference)
+            verdicts += check_few_draws(config.inference)
         trials = Trials(method, config, reading.table, ledger.summary()["auctions_used"], found.of_table)
         checks = merged(with_affects(verdicts, found.estimates, {}), trials.offer)
     return _result(method, config, reading, found, checks)
@@ -206,7 +206,7 @@ def _filled_config(method: Method, config: Config, findings: Findings) -> dict[s
 def _result(method: Method, config: Config, reading: Reading, found: Estimated, checks: list[Check]) -> Result:
     findings = found.findings
     scale_by = config.data.scale_by
-    guessed = assumed_bidders.assumption(config.data)
+    guessed = reshape.assumption(config.data)
     charts = [
         replace(chart, x_label=in_units(chart.x_label, scale_by), y_label=in_units(chart.y_label, scale_by))
         for chart in findings.charts

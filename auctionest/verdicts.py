@@ -1,16 +1,94 @@
-"""What a check concluded. Every warning is the message of a failed check."""
+"""What a run says of itself: the codes and the verdicts of its checks, and the approximations that it made.
+
+The approximations that start at some size of table. A run lists those that it made in `diagnostics.approximations`.
+
+Each sentence says what was done. docs/results.md gives the size at which it starts.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NotRequired, TypedDict
 
-from auctionest.codes import CODES
-
+ASSUMPTIONS = (
+    "side",
+    "winner",
+    "outliers",
+    "rounding",
+    "dependence",
+    "unlike-goods",
+    "overfit",
+    "reserve",
+    "bidder-count",
+    "line-up",
+    "unseen-bidders",
+    "extrapolation",
+    "implausible",
+    "smoothness",
+    "contest",
+    "normality",
+    "price-rule",
+    "price-fit",
+    "scale-by",
+    "outcome-covariate",
+)
+READING = (
+    "encoding",
+    "decimal-mark",
+    "short-rows",
+    "stray-quotes",
+    "rounded-ids",
+    "repeated-ids",
+    "unmatched-ids",
+    "dropped-rows",
+    "spellings",
+    "hidden-bidders",
+    "collinear",
+    "bare-list",
+    "idle-transfers",
+    "pooled-reserves",
+)
+ESTIMATING = (
+    "empty-set",
+    "crossed-bounds",
+    "grid-edge",
+    "value-max",
+    "value-min",
+    "sparse-bids",
+    "symmetry",
+    "few-auctions",
+    "few-wins",
+    "few-draws",
+    "no-convergence",
+    "lone-bidders",
+    "not-identified",
+    "vacuous-region",
+    "no-trade",
+)
+WRITING = ("no-lock", "missing-glyphs", "no-figure")
+COMPARING = ("runs-differ", "own-warnings")
+PREDICTING = ("flagged-lots", "missing-column", "backtest")
+UNCODED = "uncoded"
+"""Given to the warnings of a result that was written before warnings had codes."""
+CODES = (*ASSUMPTIONS, *READING, *ESTIMATING, *WRITING, *COMPARING, *PREDICTING, UNCODED)
+APPROXIMATIONS = {
+    "sampled-auctions": "Most checks, and the figures of the data, use a fixed random sample of the auctions.",
+    "thinned-rows": "Some checks of the cells, and the search for a unit of rounding, use only part of the rows.",
+    "normal-draws": "In each draw, the auctions with no bid in a thin cell are resampled together, as one normal term.",
+    "draws-on-cells": "Draws gather the bids into cells, and invert only their means.",
+    "pooled-prices": "Values and draws use cells of neighbouring prices, and not each price.",
+    "merged-reserves": "Neighbouring reserves are merged into levels, each at their mean.",
+    "pooled-bids": "Neighbouring bids, and their values, are pooled into equal blocks at their means.",
+    "blocks-of-games": "Games are dealt at random into blocks, and draws resample the blocks.",
+    "sampled-bids": "The cross-fitted confidence region uses a random sample of a stratum's auctions.",
+}
 Status = Literal["passed", "failed", "not-testable"]
 WHOLE = "all"
 """The group of all bidders together."""
 NAMED_GROUPS = 4
 """A merged message names this many further groups, and counts the rest."""
+
+
+# What a check concluded. Every warning is the message of a failed check.
 
 
 class Check(TypedDict):

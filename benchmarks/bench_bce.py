@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.families import distributions
-from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.game import Profiles
+from auctionest.methods.bce.grid import Grid, family_distributions
 from auctionest.methods.bce.programs.bounding import MEAN
-from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import build_obedience
-from auctionest.methods.bce.regions.parametric import sweep
+from auctionest.methods.bce.regions.sets import sweep
 from auctionest.methods.bce.settings import Family
-from auctionest.methods.bce.stratum import Stratum
-from auctionest.results.parameter_set import parameter_grid
+from auctionest.methods.bce.strata import Stratum
+from auctionest.numerics.arrays import parameter_grid
 from benchmarks.harness import Measurement, auctionest_cost, real_data, seconds
 from reference.bce import TextbookLp, sorted_profiles
 
@@ -86,7 +85,7 @@ def parameter_sweep(bids: np.ndarray, textbook: TextbookLp) -> Measurement:
     profiles = Profiles.tally(bids, GRID.top)
     stratum = Stratum("n=2", GRID, profiles, textbook.slack)
     family = Family.model_validate({"name": "normal", "mu": AXIS, "sigma": AXIS})
-    points, found = distributions("normal", parameter_grid(family.axes()), GRID), []
+    points, found = family_distributions("normal", parameter_grid(family.axes()), GRID), []
     ours = seconds(lambda: found.extend(sweep(stratum, points, 30, Runner())), repeats=1) / len(points)
     sample = [31 * step for step in (3, 14, 26)]  # along the grid's diagonal
     textbook.seconds, stopped = 0, 0

@@ -10,7 +10,7 @@ from unittest import mock
 
 import auctionest
 from auctionest import pipeline
-from auctionest.checks import outliers
+from auctionest.checks.table import outliers
 from auctionest.data import prepare
 from auctionest.methods.catalog import METHODS
 from benchmarks import bench_winners
@@ -43,14 +43,14 @@ class Stopwatch:
 
 def added_share(name, work, repeats=5):
     watch = Stopwatch()
-    modules = [method.part("reporting_checks") for method in METHODS.values()]
-    modules.append(import_module("auctionest.winners.reporting_checks"))
+    modules = [method.part("checks") for method in METHODS.values()]
+    modules.append(import_module("auctionest.methods.winners.checks"))
     targets = [(pipeline, "screen"), (outliers, "check")]
     targets += [
         (module, key) for module in modules for key in vars(module) if "check" in key and callable(getattr(module, key))
     ]
     # Some are imported by name where they are called.
-    for caller in ("fpa_winner.reporting", "spa_fixedpoint.estimate"):
+    for caller in ("fpa_winner.report", "spa_fixedpoint.estimate"):
         module = import_module(f"auctionest.methods.{caller}")
         targets += [(module, key) for key in vars(module) if key.startswith("check_")]
     runs = []

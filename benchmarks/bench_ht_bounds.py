@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.parquet
 
 import auctionest
-from auctionest.methods.ht_bounds.index import intervals
+from auctionest.methods.ht_bounds.parametric.index import intervals
 from benchmarks.harness import Measurement, seconds
 from reference.ht_bounds import contiguous_unions, index_violation
 

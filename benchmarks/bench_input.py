@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from auctionest.data.layout import Layout
-from auctionest.data.settings import DataSettings
-from auctionest.data.sources import Inputs
+from auctionest.io.layout import Layout
+from auctionest.io.settings import DataSettings
+from auctionest.io.sources import Inputs
 from auctionest.pipeline import read_auctions
 from benchmarks.harness import Measurement, seconds
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 import auctionest
-from auctionest.codes import ASSUMPTIONS
+from auctionest.verdicts import ASSUMPTIONS
 from benchmarks import markets
 
 RUNS = {200: 200, 2_000: 100, 20_000: 40, 200_000: 20}

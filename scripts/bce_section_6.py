@@ -4,12 +4,12 @@ import numpy as np
 
 import auctionest
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.families import distributions
-from auctionest.methods.bce.regions.parametric import sweep
+from auctionest.methods.bce.grid import family_distributions
+from auctionest.methods.bce.regions.sets import sweep
 from auctionest.methods.bce.settings import Design, Family
 from auctionest.methods.bce.simulate import population
-from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
-from auctionest.results.parameter_set import parameter_grid
+from auctionest.methods.bce.strata import SAME_TOLERANCE, Stratum
+from auctionest.numerics.arrays import parameter_grid
 
 UNIT = {"from": 0, "to": 1, "points": 101}
 GRIDS = {
@@ -29,7 +29,7 @@ for name, axes in GRIDS.items():
     family, truth = {"name": name} | axes, population(Design.model_validate({"family": {"name": name}}))
     points = parameter_grid(Family.model_validate(family).axes())
     stratum = Stratum("n=2", truth.grid, truth.profiles, "per-constraint")
-    identified = points[sweep(stratum, distributions(name, points, truth.grid), 1, Runner()) <= SAME_TOLERANCE]
+    identified = points[sweep(stratum, family_distributions(name, points, truth.grid), 1, Runner()) <= SAME_TOLERANCE]
     for auctions in (100, 500):
         table, regions = auctionest.simulate("bce", {"auctions": auctions, "family": {"name": name}}).table, []
         for level in (0.9, 0.95, 0.99):

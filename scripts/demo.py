@@ -9,8 +9,8 @@ import pandas as pd
 import auctionest
 from auctionest.cli.console import show
 from auctionest.methods.catalog import METHODS
-from auctionest.results.amounts import interval, number
-from auctionest.results.summary import region_heading, text_table
+from auctionest.results.report.summary import region_heading, text_table
+from auctionest.results.wording import interval, number
 
 ROOT = Path(__file__).parents[1]
 

@@ -18,7 +18,7 @@ from pydantic import BaseModel
 from auctionest.config.keys import keys_of
 from auctionest.config.schema import Config, config_schema
 from auctionest.methods.catalog import METHODS
-from auctionest.winners.settings import WinnerSettings
+from auctionest.methods.winners.settings import WinnerSettings
 
 DOCS = Path(__file__).parents[1] / "docs"
 HEADINGS = {"top": "key", "winners": "key under `fpa_winner` or `spa_fixedpoint`", "simulate": "design key"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.winners.test_winner_methods import REFERENCE_ERRORS, Method
+from tests.methods.winners.test_winner_methods import REFERENCE_ERRORS, Method
 
 for name, references in REFERENCE_ERRORS.items():
     method = Method(name)

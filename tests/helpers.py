@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom, qmc
 
-from auctionest.data.layout import Layout
-from auctionest.data.settings import DataSettings
-from auctionest.data.sources import Inputs
+from auctionest.io.layout import Layout
+from auctionest.io.settings import DataSettings
+from auctionest.io.sources import Inputs
 from auctionest.pipeline import read_auctions
-from auctionest.results.result import INTERVAL_COLUMNS
+from auctionest.results.findings import INTERVAL_COLUMNS
 
 NO_INFERENCE = {"inference": {"method": "none"}}
 SEALED = Layout("bid", ("auction", "bid"), ("bidder", "n_bidders"))

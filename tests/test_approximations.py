@@ -3,8 +3,8 @@
 import pytest
 
 import auctionest
-from auctionest.approximations import APPROXIMATIONS
 from auctionest.methods.bce.regions import cross_fit
+from auctionest.verdicts import APPROXIMATIONS
 from tests.promises import runs
 
 

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import auctionest
 from auctionest.cli import app as command_line
-from auctionest.results import figures
+from auctionest.results.plots import figures
 from tests.helpers import NO_INFERENCE
 
 RUN = "fpa-winner bids.csv -o out --set inference.method=none"

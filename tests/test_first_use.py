@@ -10,9 +10,9 @@ import pytest
 import yaml
 
 import auctionest
-from auctionest.regression_error import widen_estimates
-from auctionest.results.answer import answer
-from auctionest.table_figures import bar_edges
+from auctionest.methods.refits import widen_estimates
+from auctionest.methods.table_figures import bar_edges
+from auctionest.results.report.answer import answer
 from tests.helpers import NO_INFERENCE, assert_same_numbers, bid_table, failed, status
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import auctionest
-from auctionest.codes import CODES
 from auctionest.methods.catalog import METHODS
-from auctionest.results import glossary
-from auctionest.results.answer import answer
+from auctionest.results.report import glossary
+from auctionest.results.report.answer import answer
+from auctionest.verdicts import CODES
 from tests.helpers import row
 
 

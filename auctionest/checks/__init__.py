@@ -1,5 +1,5 @@
-"""Tests of a run's assumptions against its table. Each file holds one assumption: its test and its words."""
+"""Tests of a run's assumptions against its table."""
 
-from auctionest.moved import keep_old_names
+from auctionest._compat import keep_old_names
 
 keep_old_names(__name__)

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from auctionest.cli import compare, estimate, inspect, predict, simulate
+from auctionest.cli import compare, estimate, inspect, predict
 from auctionest.cli.streams import tolerant_streams
-from auctionest.guides import command_help
+from auctionest.config.guides import command_help
 from auctionest.methods.catalog import METHODS
 from auctionest.version import VERSION
 
@@ -66,7 +66,7 @@ def _options(
 for _method in METHODS.values():
     _register = app.command(_method.name, cls=_MethodCommand, help=_method.summary, rich_help_panel="Methods")
     _register(estimate.command(_method.name))
-for _command in (predict.predict, simulate.simulate, inspect.check, inspect.init, inspect.schema, compare.compare):
+for _command in (predict.predict, estimate.simulate, inspect.check, inspect.init, inspect.schema, compare.compare):
     app.command(cls=_Command)(_command)
 
 

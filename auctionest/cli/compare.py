@@ -10,7 +10,7 @@ from auctionest.cli import console
 from auctionest.verdicts import merged
 
 if TYPE_CHECKING:
-    from auctionest.comparison.compare import Comparison
+    from auctionest.results.compare import Comparison
 
 NAMED_MOVES = 6
 """So many of the quantities that moved are named, and the rest are counted."""
@@ -26,9 +26,9 @@ def compare(
 ) -> None:
     """Lay results side by side, and say what moved from each to the next."""
     from auctionest import api
-    from auctionest.comparison.writing import MANIFEST, comparison_document, write_comparison
-    from auctionest.results.destination import claim
-    from auctionest.results.folder import strict_json
+    from auctionest.results.storage.comparison import MANIFEST, comparison_document, write_comparison
+    from auctionest.results.storage.destination import claim
+    from auctionest.results.storage.folder import strict_json
 
     with console.reported_errors():
         comparison = api.compare(*folders)
@@ -45,9 +45,9 @@ def compare(
 
 
 def _show(comparison: "Comparison", everything: bool) -> None:
-    from auctionest.comparison.writing import for_a_screen, side_by_side
-    from auctionest.results.export import one_line
-    from auctionest.results.summary import text_table
+    from auctionest.results.report.summary import text_table
+    from auctionest.results.storage.comparison import for_a_screen, side_by_side
+    from auctionest.results.wording import one_line
 
     headings, rows = side_by_side(comparison, everything)
     left_out = 0

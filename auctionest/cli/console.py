@@ -94,8 +94,7 @@ def warn(checks: list[Check], accepted: Collection[str] = (), names: Collection[
     It also says which of the estimates with these `names` it affects, and gives its remedy. On a terminal, where no
     script reads them, those get lines of their own.
     """
-    from auctionest.results.consequences import consequences
-    from auctionest.results.export import one_line
+    from auctionest.results.wording import consequences, one_line
 
     for check in failures(checks, accepted):
         opening, code = f"warning: {check['message']}", f"[{check['code']}]"

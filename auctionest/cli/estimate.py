@@ -1,4 +1,4 @@
-"""`auctionest METHOD`."""
+"""`auctionest METHOD` and `auctionest simulate METHOD`."""
 
 import json
 import sys
@@ -18,10 +18,9 @@ from auctionest.version import VERSION
 
 if TYPE_CHECKING:
     from auctionest.config.schema import Config
-    from auctionest.data.sources import Inputs
-    from auctionest.results.destination import Destination
+    from auctionest.io.sources import Inputs
     from auctionest.results.result import Result
-
+    from auctionest.results.storage.destination import Destination
 
 _OutOption = Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="The result folder.")]
 
@@ -66,8 +65,8 @@ def command(method: str) -> Callable[..., None]:
         wanted = _Wanted(not no_report, tuple(str(kind) for kind in figure_formats or ()))
         with console.orderly_stop(), console.reported_errors():
             from auctionest.config.schema import config_sha256
-            from auctionest.data.sources import Inputs
-            from auctionest.results.destination import claim
+            from auctionest.io.sources import Inputs
+            from auctionest.results.storage.destination import claim
 
             checked = _config(config, overrides or [], seed, data)
             job = _Job(method, checked, Inputs(checked.data), config_sha256(checked, METHODS[method]), wanted)
@@ -128,8 +127,8 @@ class _Job:
         from auctionest import pipeline
         from auctionest.inference.cluster import connect
         from auctionest.inference.runner import Runner
-        from auctionest.results.checkpoints import Checkpoints
-        from auctionest.results.folder import write_result
+        from auctionest.results.storage.checkpoints import Checkpoints
+        from auctionest.results.storage.folder import write_result
         from auctionest.threads import available_cores
 
         destination.try_writing()
@@ -148,7 +147,7 @@ class _Job:
 
 
 def _print(result: "Result", written: str, out: Path, as_json: bool, quiet: bool, wanted: _Wanted) -> None:
-    from auctionest.results.summary import summary
+    from auctionest.results.report.summary import summary
 
     if as_json:
         sys.stdout.write(written)
@@ -163,3 +162,37 @@ def _print_stored(stored: str, out: Path, as_json: bool, quiet: bool) -> None:
         sys.stdout.write(stored)
     elif not quiet:
         sys.stdout.write(f"{out} is up to date.\n")
+
+
+def simulate(
+    method: Annotated[str, typer.Argument(metavar="METHOD", help=f"One of: {', '.join(METHODS)}.")],
+    design: Annotated[Path | None, typer.Option("--config", "-c", metavar="FILE", help="The design, in YAML.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="Default: out/simulated-METHOD.")
+    ] = None,
+    auctions: Annotated[int | None, typer.Option(metavar="N", min=1, help="How many auctions to draw.")] = None,
+    overrides: console.SetOption = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the draw.")] = 0,
+    quiet: console.QuietOption = False,
+) -> None:
+    """Write a simulated table, its config and the truth behind it."""
+    from auctionest import api
+    from auctionest.config.document import read_document
+    from auctionest.results.report.summary import text_table
+    from auctionest.results.storage.destination import claim
+    from auctionest.results.storage.folder import write_simulation
+    from auctionest.results.wording import number
+
+    out = out or Path("out", f"simulated-{method}")
+    with console.reported_errors():
+        document = read_document(design, overrides or ())
+        if auctions is not None:
+            document.set("auctions", auctions, "--auctions")
+        simulation, record = api.run_simulation(method, document, seed)
+        with claim(out, "simulation.json") as destination:
+            write_simulation(simulation, record, destination)
+    console.warn(merged(destination.verdicts))
+    if not quiet:
+        rows = [(name, group, number(value)) for name, group, value in simulation.truth]
+        console.show(text_table(["quantity", "group", "truth"], rows))
+        print(f"Estimate with: auctionest {method} -c {out / 'config.yaml'}")

@@ -11,7 +11,7 @@ import typer
 from auctionest.cli import console
 from auctionest.cli.streams import print_file
 from auctionest.errors import DataError, OutputError
-from auctionest.results.whole_file import write_whole
+from auctionest.results.storage.destination import write_whole
 from auctionest.verdicts import failures
 
 EXAMPLE_LETTERS = 40
@@ -28,9 +28,9 @@ def check(
     strict: console.StrictOption = False,
 ) -> None:
     """Describe a table, say which methods can read it, and check their assumptions. Validates a config too."""
-    from auctionest.advice.check import check_table
     from auctionest.config.document import read_document
     from auctionest.config.schema import resolve_config
+    from auctionest.detect.check import check_table
 
     with console.reported_errors():
         document = read_document(config, overrides or ())
@@ -60,8 +60,7 @@ def _suited(found: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
     """Each failure once, with the methods that it concerns."""
-    from auctionest.results.consequences import as_flags
-    from auctionest.results.export import one_line
+    from auctionest.results.wording import as_flags, one_line
 
     concerned: dict[str, dict[str, str]] = {}
     remedies: dict[str, dict[str, list[str]]] = {}
@@ -84,7 +83,7 @@ def _show_failures(found: dict[str, Any], accepted: list[str]) -> None:
 
 def _show(found: dict[str, Any], accepted: list[str]) -> None:
     """What `check_table` found, for the terminal."""
-    from auctionest.results.export import one_line
+    from auctionest.results.wording import one_line
 
     print(f"{found['source']}: {found['rows']:,} rows", flush=True)
     _show_columns(found)
@@ -98,8 +97,8 @@ def _show(found: dict[str, Any], accepted: list[str]) -> None:
 
 
 def _show_columns(found: dict[str, Any]) -> None:
-    from auctionest.results.amounts import number
-    from auctionest.results.summary import text_table
+    from auctionest.results.report.summary import text_table
+    from auctionest.results.wording import number
 
     roles = {name: f"{role} (guessed)" if role in found["guessed"] else role for role, name in found["roles"].items()}
     rows = []
@@ -115,7 +114,7 @@ def _show_columns(found: dict[str, Any]) -> None:
 
 def _show_methods(found: dict[str, Any]) -> None:
     """Whether each can read the table. A reason that several share is written out once."""
-    from auctionest.results.export import one_line
+    from auctionest.results.wording import one_line
 
     print("\nMethods. A table does not show what kind of auction it was, so choose by the description:")
     first_with: dict[str, str] = {}
@@ -137,7 +136,7 @@ def _show_methods(found: dict[str, Any]) -> None:
 
 
 def _show_guesses(found: dict[str, Any]) -> None:
-    from auctionest.results.export import one_line
+    from auctionest.results.wording import one_line
 
     hints = {key: guess for key, guess in found["guesses"]["keys"].items() if key in ("side", "scale_by")}
     lines = [one_line(f"data.{key}: {hint['value']}? {hint['evidence']}.") for key, hint in hints.items()]
@@ -154,12 +153,12 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
     """Write a commented config, guessed from a table, and beside it a schema for your editor."""
-    from auctionest.advice.check import check_table
-    from auctionest.advice.template import config_text, doubts, next_step
     from auctionest.config.document import read_document
-    from auctionest.config.json_schema import FILE_NAME, schema_text
+    from auctionest.config.keys import FILE_NAME, schema_text
     from auctionest.config.schema import resolve_config
-    from auctionest.paths import with_relative_paths
+    from auctionest.config.section import with_relative_paths
+    from auctionest.detect.check import check_table
+    from auctionest.detect.template import config_text, doubts, next_step
 
     with console.reported_errors():
         config = resolve_config(read_document(None, overrides or ()), data)
@@ -190,6 +189,6 @@ def init(
 
 def schema() -> None:
     """Print the config's JSON Schema, with which an editor completes keys and explains them."""
-    from auctionest.config.json_schema import schema_text
+    from auctionest.config.keys import schema_text
 
     print_file(schema_text())

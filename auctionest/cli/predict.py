@@ -9,7 +9,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.errors import OutputError
-from auctionest.results.whole_file import write_whole
+from auctionest.results.storage.destination import write_whole
 from auctionest.verdicts import WHOLE, Verdict, merged
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def predict(
         from auctionest.config.document import read_document
         from auctionest.pipeline import predict_lots
         from auctionest.policy.backtest import Backtest
-        from auctionest.results.folder import read_result
+        from auctionest.results.storage.folder import read_result
 
         _check_destination(out, folder, data)
         result = read_result(folder)
@@ -74,8 +74,8 @@ def _check_destination(out: Path, folder: Path, data: str) -> None:
 
 def _write(table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdicts: list[Verdict]) -> list[str]:
     """Write the predictions and, beside them, any scores and their figure. Returns a line for each file."""
-    from auctionest.results.csv_text import write_csv
-    from auctionest.results.drawing import attempt
+    from auctionest.results.plots.drawing import attempt
+    from auctionest.results.storage.csv_text import write_csv
 
     write_whole(
         out, partial(write_csv, table) if out.suffix.lower() == ".csv" else partial(table.to_parquet, index=False)
@@ -88,7 +88,7 @@ def _write(table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdic
     write_whole(scores, partial(write_csv, backtest.scores))
     written.append(f"Scores: {scores}")
     with attempt("calibration", verdicts):
-        from auctionest.results.calibration import calibration_png
+        from auctionest.results.plots.overlay import calibration_png
 
         write_whole(figure, lambda file: file.write_bytes(calibration_png(backtest.calibration)))
         written.append(f"Calibration: {figure}")
@@ -98,9 +98,9 @@ def _write(table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdic
 def _show(prediction: "Prediction", backtest: "Backtest | None", of_costs: bool) -> None:
     """Totals over the lots that have a prediction, and then the backtest's main rows."""
     from auctionest.policy.backtest import LOTS_PER_BIN
-    from auctionest.results.amounts import counted, interval, number
-    from auctionest.results.answer import FIXED_ENTRY
-    from auctionest.results.summary import text_table
+    from auctionest.results.findings import FIXED_ENTRY
+    from auctionest.results.report.summary import text_table
+    from auctionest.results.wording import counted, interval, number
 
     table = prediction.table
     suffixes = ("_min", "_max") if "proceeds_min" in table else ("", "")

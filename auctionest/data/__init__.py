@@ -1,1 +1,5 @@
-"""From a file to a table to validated auctions."""
+"""From a table to validated auctions: cleaning, outliers, strata and `homogenize`."""
+
+from auctionest._compat import keep_old_names
+
+keep_old_names(__name__)

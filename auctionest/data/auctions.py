@@ -1,18 +1,18 @@
-"""The validated auctions that every estimator starts from, and the ledger of what was left out."""
+"""The validated auctions that every estimator starts from, their strata, and the ledger of what was left out."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from auctionest.data import reporting
-from auctionest.data.layout import Layout
 from auctionest.errors import ConfigError, DataError, SolverError
+from auctionest.io import warnings
+from auctionest.io.layout import Layout
 from auctionest.numerics.arrays import Array, ranges
 from auctionest.verdicts import Verdict, sentences
 
@@ -24,6 +24,9 @@ LONE = "only one bidder"
 """The reason under which auctions without a rival are counted."""
 LARGEST_COUNT = 2.0**62
 """A stated number of bidders is capped here, so that it fits a 64-bit integer."""
+Fitted = TypeVar("Fitted")
+SAMPLE = 20_000
+"""A larger table is checked on this many auctions, which is ample for any departure that counts as large."""
 
 
 @dataclass
@@ -54,7 +57,7 @@ class Ledger:
     def check_drops(self) -> list[Verdict]:
         """The one verdict on everything that was dropped as unusable; none if nothing was."""
         entries = [f"{self._count(reason)}: {reason} ({remark})" for reason, remark in self.unusable.items()]
-        return [reporting.dropped(entries)] if entries else []
+        return [warnings.dropped(entries)] if entries else []
 
     def _count(self, reason: str) -> str:
         auctions = self.dropped[reason]
@@ -246,3 +249,51 @@ class Auctions:
 def extra(column: str, label: bool = False) -> str:
     """The key of a column that plays no role; the prefix keeps it apart from the roles."""
     return f"label:{column}" if label else f"number:{column}"
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The distinct rows in order, and each row's place among them: as np.unique along the first axis, by hashing."""
+    if rows.shape[1] == 1 and len(rows) and rows.dtype.kind == "i" and rows.min() >= 0:
+        codes, distinct = pd.factorize(rows[:, 0], sort=True)
+        return distinct[:, None], codes
+    frame = pd.DataFrame(rows)
+    codes = frame.groupby(list(frame.columns), sort=True).ngroup().to_numpy()
+    _, first_rows = np.unique(codes, return_index=True)
+    return rows[first_rows], codes
+
+
+def bidders_by_type(auctions: Auctions, types: pd.Categorical) -> Array:
+    """By auction and type: how many bid. `types` has each row's."""
+    present = np.zeros((len(auctions), len(types.categories)), dtype=np.int16)
+    np.add.at(present, (auctions.auction_of_row, types.codes), 1)
+    return present
+
+
+def stratify(labels: Array) -> dict[int, Array]:
+    """The auctions that have each label, such as their number of bidders. The labels rise, and so do the auctions."""
+    codes, distinct = pd.factorize(labels, sort=True)
+    order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
+    return dict(zip(distinct.tolist(), np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False))
+
+
+def without_thin(
+    auctions: Auctions, fit: Callable[[Auctions], tuple[Fitted, list[Array], str]]
+) -> tuple[Auctions, Fitted]:
+    """The one rule for strata that are too thin to estimate: drop their auctions, count them, and fit the rest again.
+
+    `fit` gives its estimate, the members of each stratum that it could not use, and the reason to enter in the ledger.
+    """
+    fitted, thin, reason = fit(auctions)
+    if not thin:
+        return auctions, fitted
+    return without_thin(auctions.drop(np.isin(np.arange(len(auctions)), np.concatenate(thin)), reason), fit)
+
+
+def greatest(auctions: Auctions, column: Array) -> Array:
+    """Each auction's greatest entry of a column; NaN only where all are."""
+    return column if len(column) == len(auctions) else np.fmax.reduceat(column, auctions.starts[:-1])
+
+
+def least(auctions: Auctions, column: Array) -> Array:
+    """Each auction's least entry of a column; NaN only where all are."""
+    return column if len(column) == len(auctions) else np.fmin.reduceat(column, auctions.starts[:-1])

@@ -1,4 +1,4 @@
-"""Bring each auction's rows together, without hashing or sorting where they already are."""
+"""Bring each auction's rows together, and add up a bidder's lines under `repeated_bidder: sum`."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auctionest.data.cells import as_names
-from auctionest.data.settings import DataSettings
+from auctionest.data.auctions import Auctions
+from auctionest.data.rules import comparable, unreadable
+from auctionest.errors import ConfigError
+from auctionest.io.cells import as_names
+from auctionest.io.settings import DataSettings
 from auctionest.numerics.arrays import Array
 
 
@@ -62,3 +65,35 @@ def _increasing(heads: pa.ChunkedArray) -> bool:
         same_length = pc.equal(lengths[:-1], lengths[1:])
         rises = pc.if_else(same_length, rises, pc.less(lengths[:-1], lengths[1:]))
     return bool(pc.all(rises, min_count=0).as_py())
+
+
+def summed(auctions: Auctions, names: dict[str, str]) -> Auctions:
+    """One row for each bidder in each auction. `names` gives the table's name for each key that was read.
+
+    Equal lines are different items, and a negative one is a discount. One unusable line spoils the bid.
+    """
+    if "bidder" not in auctions:
+        raise ConfigError("data.repeated_bidder: sum adds up each bidder's lines. Name data.columns.bidder.")
+    auctions = auctions.drop(auctions.any(auctions["bidder"].isna()), "a line item has no bidder")
+
+    for key, name in names.items():
+        if key not in ("bid", "amount:bid", "bidder"):
+            values = comparable(auctions[key])
+            seats, firsts = _seats(auctions)
+            differs = values != values[firsts][seats]
+            auctions = auctions.drop(auctions.any(differs), f"{name} differs between one bidder's line items")
+
+    seats, firsts = _seats(auctions)
+    totals: dict[str, Array] = {"bid": np.bincount(seats, auctions["bid"])[seats]}
+    if unreadable("bid") in auctions:
+        totals[unreadable("bid")] = np.bincount(seats, auctions[unreadable("bid")])[seats] > 0
+    later = firsts[seats] != np.arange(len(seats))
+    return auctions.with_columns(**totals).drop_rows(later, "a line item, added into its bidder's total", warn=False)
+
+
+def _seats(auctions: Auctions) -> tuple[Array, Array]:
+    """A number for each row that it shares with its bidder's other lines, and the first row with each number."""
+    bidder = auctions["bidder"]
+    auction_and_bidder = auctions.auction_of_row * len(bidder.categories) + bidder.codes
+    _, firsts, seats = np.unique(auction_and_bidder, return_index=True, return_inverse=True)
+    return seats, firsts

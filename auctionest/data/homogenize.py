@@ -11,20 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from auctionest.data import regression, reporting
+from auctionest.data import regression
 from auctionest.data.auctions import Auctions, Ledger, extra
-from auctionest.data.layout import AMOUNT_ROLES
-from auctionest.data.settings import Homogenize
-from auctionest.data.terms import (
-    Terms,
-    as_matrix,
-    control_terms,
-    covariate_terms,
-    dummies,
-    restating,
-)
+from auctionest.data.regression import Terms, as_matrix, control_terms, covariate_terms, dummies, restating
 from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
+from auctionest.io import warnings
+from auctionest.io.layout import AMOUNT_ROLES
+from auctionest.io.settings import Homogenize
 from auctionest.numerics.arrays import TINY, Array
 
 MANY_LEVELS = 10
@@ -198,7 +192,7 @@ def _without_restated(sample: _Sample, design: _Design) -> _Design:
     left_out = restating(design.controls, as_written, sample.used)
     left_out += restating(design.controls, design.plain, sample.used)
     if left_out:
-        sample.auctions.ledger.verdicts.append(reporting.same_as_competition(left_out))
+        sample.auctions.ledger.verdicts.append(warnings.same_as_competition(left_out))
 
     covariates = [name for name in design.covariates if name not in left_out]
     plain = {term: column for term, column in design.plain.items() if term not in left_out}
@@ -282,7 +276,7 @@ def _record(ledger: Ledger, terms: Terms, fitted: _Fitted, n_controls: int, cent
     """Enter the coefficients, how many terms are removed, and a warning if some are redundant."""
     fit = fitted.fit
     if fit.rank < len(terms):
-        ledger.verdicts.append(reporting.collinear(len(terms) - fit.rank))
+        ledger.verdicts.append(warnings.collinear(len(terms) - fit.rank))
     errors = regression.standard_errors(fitted.scores, fit)
     ledger.coefficients = pd.DataFrame(
         {"term": list(terms), "coefficient": fit.coefficients, "std_error": errors, "centre": centres}

@@ -11,8 +11,8 @@ import numpy as np
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.extremes import FEW, plausible_range
 from auctionest.numerics.lattice import THINNED, rounding_unit
-from auctionest.numerics.outlying import FEW, plausible_range
 
 REASON = "an amount is an outlier (see data.outliers)"
 """Under this, the ledger counts the auctions that are dropped."""

@@ -7,21 +7,18 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from auctionest.data import outliers, reporting, rules
-from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, extra
-from auctionest.data.cells import MISSING, as_labels
-from auctionest.data.coded_names import as_the_config_has_them
-from auctionest.data.grouping import group_rows, one_row_each
+from auctionest.data import outliers, rules
+from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, distinct_rows, extra, stratify
+from auctionest.data.grouping import group_rows, one_row_each, summed
 from auctionest.data.homogenize import Homogenized, homogenize
-from auctionest.data.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
-from auctionest.data.line_items import summed
-from auctionest.data.other_columns import OtherColumns
-from auctionest.data.rounded_ids import rounded_example
-from auctionest.data.settings import DataSettings, Homogenize, Limits
-from auctionest.data.strata import distinct_rows, stratify
-from auctionest.data.table import Cells, Request, Table, label_key, require_column
 from auctionest.data.unsold import is_unsold, mark_unsold, set_apart
 from auctionest.errors import DataError
+from auctionest.io import warnings
+from auctionest.io.cells import MISSING, as_labels, as_the_config_has_them, rounded_example
+from auctionest.io.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
+from auctionest.io.other_columns import OtherColumns
+from auctionest.io.settings import DataSettings, Homogenize, Limits
+from auctionest.io.table import Cells, Request, Table, label_key, require_column
 from auctionest.numerics.arrays import Array
 
 SEGMENT = "segment:"
@@ -252,7 +249,7 @@ def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
         raise DataError(f"{table.source}: column '{plan.auction}' is empty. Check data.columns.auction.")
     if orphans := n_rows - len(positions):
         ledger.rows_dropped[NO_AUCTION_ID] = orphans
-        ledger.unusable[NO_AUCTION_ID] = reporting.WITHOUT_AUCTION
+        ledger.unusable[NO_AUCTION_ID] = warnings.WITHOUT_AUCTION
 
     procurement = settings.side == "procurement"
     return Auctions(columns, groups.starts, groups.ids, positions, plan.layout, procurement, ledger)
@@ -285,7 +282,7 @@ def _columns(table: Table, cells: Cells, plan: _Plan, settings: DataSettings) ->
 def _warn_of_rounded_ids(cells: Cells, plan: _Plan, ledger: Ledger) -> None:
     for name in (plan.auction, plan.labels.get("bidder"), plan.labels.get("winner")):
         if name and (example := rounded_example(cells.columns[label_key(name)])):
-            ledger.verdicts.append(reporting.rounded_ids(name, example))
+            ledger.verdicts.append(warnings.rounded_ids(name, example))
 
 
 def _note_doubtful_labels(columns: dict[str, Array | pd.Categorical], plan: _Plan, ledger: Ledger) -> None:

@@ -1,19 +1,67 @@
 """The rules that decide which auctions are usable. Each drop is counted under its reason."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from auctionest.data import dates, reporting, unsold
+from auctionest.data import unsold
 from auctionest.data.auctions import Auctions
-from auctionest.data.settings import DataSettings, Limits, Wanted
 from auctionest.errors import DataError
+from auctionest.io import warnings
+from auctionest.io.settings import ISO_DATE, DataSettings, Limits, Wanted
 from auctionest.numerics.arrays import Array
 
+_YEAR_FIRST = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d|\d(?=\D))[-/.]?(?P<day>\d\d?)(?:$|[ T])"
+_YEAR_LAST = r"^(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{4})(?:$|[ T])"
 MAX_BIDDERS = 1_000
 """An auction with more bidders than this stops the run: the count is more likely a code for a missing value."""
 CONFLICT = "a bidder's rows conflict"
 """The reason for dropping an auction in which a bidder has two types, or one bid twice with different entries."""
 _TOTAL_WORDS = ("total", "subtotal", "grand total", "sum")
+
+
+def is_date(value: object) -> bool:
+    """Whether a value in the config is text of the form 2026-04-08."""
+    return isinstance(value, str) and bool(re.fullmatch(ISO_DATE, value))
+
+
+def days_of(labels: pd.Index, day_first: bool | None = None) -> Array:
+    """The day of each label, whatever its time; NaT for one that is no date.
+
+    Whether 04/08/2026 is in April or in August is settled by `day_first`, or else by the other labels.
+    """
+    text = pd.Series(labels, dtype=object)
+    year_first = text.str.extract(_YEAR_FIRST).astype(float)
+    year_last = text.str.extract(_YEAR_LAST).astype(float)
+
+    order_matters = year_last["year"].notna() & (year_last["first"] != year_last["second"])
+    if day_first is None and order_matters.any():
+        day_first = _shows_day_first(year_last, text[order_matters].iloc[0])
+    order = {"first": "day", "second": "month"} if day_first else {"first": "month", "second": "day"}
+
+    parts = year_first.fillna(year_last.rename(columns=order))
+    spelt = [f"{year:04.0f}-{month:02.0f}-{day:02.0f}" for year, month, day in parts.to_numpy()]
+    return pd.to_datetime(spelt, format="%Y-%m-%d", errors="coerce").to_numpy().astype("datetime64[D]")
+
+
+def _shows_day_first(parts: pd.DataFrame, example: str) -> bool:
+    """A number above 12 is no month. Exactly one of the two places must have one."""
+    first_is_day = bool((parts["first"] > 12).any())
+    second_is_day = bool((parts["second"] > 12).any())
+    if first_is_day == second_is_day:
+        raise DataError(f"in '{example}' the day or the month could come first. Set data.day_first to true or false.")
+    return first_is_day
+
+
+def within(labels: pd.Index, limits: Limits, day_first: bool | None) -> Array:
+    """Which labels are dates within the limits, both days included."""
+    days = days_of(labels, day_first)
+    if np.isnat(days).any():
+        raise DataError(f"'{labels[np.isnat(days)][0]}' is no date. Write dates as 2026-04-08 or 08/04/2026.")
+    earliest = np.datetime64(str(limits.min or "0001-01-01"))
+    latest = np.datetime64(str(limits.max or "9999-12-31"))
+    return (days >= earliest) & (days <= latest)
 
 
 def unreadable(key: str) -> str:
@@ -172,7 +220,7 @@ def warn_of_spellings(auctions: Auctions, role: str) -> None:
     names = auctions[role].categories
     alike = names[names.astype(str).str.lower().duplicated(keep=False)]
     if len(alike):
-        auctions.ledger.verdicts.append(reporting.spellings(role, len(alike), alike[0]))
+        auctions.ledger.verdicts.append(warnings.spellings(role, len(alike), alike[0]))
 
 
 def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
@@ -182,7 +230,7 @@ def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
         if settings.hidden_bidder == "drop":
             auctions = auctions.drop(nameless, "a bidder's name is hidden or missing (see data.hidden_bidder)")
         elif nameless.any():
-            auctions.ledger.verdicts.append(reporting.hidden_bidders(nameless.sum()))
+            auctions.ledger.verdicts.append(warnings.hidden_bidders(nameless.sum()))
         if repeats(auctions).any():
             auctions = drop_two_types(auctions)
             auctions = auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better", warn=False)
@@ -212,7 +260,7 @@ def _numbers_match(numbers: Array, wanted: Wanted) -> Array:
 def _levels_match(levels: pd.Index, wanted: Wanted, day_first: bool | None) -> Array:
     """A label may match as a number, as text, as a truth value or as a date."""
     if isinstance(wanted, Limits) and wanted.of_dates:
-        return dates.within(levels, wanted, day_first)
+        return within(levels, wanted, day_first)
 
     names = pd.Series(levels)
     numbers = pd.to_numeric(names, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
@@ -225,8 +273,8 @@ def _levels_match(levels: pd.Index, wanted: Wanted, day_first: bool | None) -> A
     truths = [str(value).lower() for value in values if isinstance(value, bool)]
     found |= names.isin(texts).to_numpy()
     found |= names.str.lower().isin(truths).to_numpy()
-    if days := list(filter(dates.is_date, texts)):
-        seen = dates.days_of(levels, day_first)
+    if days := list(filter(is_date, texts)):
+        seen = days_of(levels, day_first)
         found |= np.isin(seen.astype(str), days)
     return found
 

@@ -1,1 +1,5 @@
 """Resampling, critical values, and running draws in parallel."""
+
+from auctionest._compat import keep_old_names
+
+keep_old_names(__name__)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from auctionest.config.section import Fraction, Section
 from auctionest.errors import ConfigError, suggest
-from auctionest.section import Fraction, Section
 
 MAX_DRAWS = 100_000
 """The most that `inference.draws` may ask for."""

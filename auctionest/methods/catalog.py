@@ -7,7 +7,7 @@ A method is a folder beside this file with four modules:
   `estimate(auctions, settings, inference, runner)`, which returns `Findings`, and
   `headlines(auctions, settings)`, quick estimates by which outliers are judged; and, if it can skip work
   that bears on no confidence limit, `refit(auctions, settings)` for the error of `homogenize`;
-- `reporting_checks`: `table_checks(evidence, settings)`, and the words of its warnings;
+- `checks`: `table_checks(evidence, settings)`, and the words of its warnings;
 - `simulate`: `simulate(design, rng)`, which returns a `Simulation`.
 """
 

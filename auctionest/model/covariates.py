@@ -10,8 +10,8 @@ import numpy as np
 
 from auctionest.data.auctions import extra
 from auctionest.data.homogenize import Homogenized
-from auctionest.data.settings import Homogenize
 from auctionest.inference.replicates import Replicates
+from auctionest.io.settings import Homogenize
 from auctionest.numerics.arrays import Array
 
 

@@ -10,12 +10,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from auctionest.inference.bands import MOST_LOG, beyond_blur, limits_in_logs, widened
-from auctionest.inference.curves import Curve, estimated_curve
-from auctionest.inference.quantiles import Quantiles
+from auctionest.inference.bands import MOST_LOG, beyond_blur, critical_value, limits_in_logs, widened
+from auctionest.inference.curves import Curve, Quantiles, estimated_curve
 from auctionest.inference.regression_error import Points, RegressionError, moves_along, without_bias
 from auctionest.inference.replicates import Replicates
-from auctionest.inference.resampling import critical_value
 from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.theory.revenue import MOST, Revenue
 

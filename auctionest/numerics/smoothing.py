@@ -1,13 +1,13 @@
-"""Local polynomial regression on binned data, with a Gaussian kernel.
+"""Fitting a curve: monotone fits and convex hulls, smooth interpolation, and local polynomial regression.
 
 The kernel's moments are tabulated once. A fit, and so a bootstrap draw, is then a few
 convolutions with the bins' totals, whatever the size of the sample.
 """
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
-from auctionest.numerics.arrays import Array
-from auctionest.numerics.hull import monotone
+from auctionest.numerics.arrays import TINY, Array
 
 RIDGE = 1e-10
 """Of the weight under the kernel, on every coefficient but the level. It keeps a fit on few bins determined."""
@@ -15,6 +15,80 @@ FEWEST_SMOOTHED = 10
 """A CDF on fewer points is left as it is."""
 GAUSSIAN_REACH = 4
 """A Gaussian average ends at so many standard deviations."""
+
+
+def monotone(values: Array, weights: Array | None = None) -> Array:
+    """The nearest non-decreasing sequence in weighted least squares, along the last axis."""
+    positive = np.broadcast_to(1.0 if weights is None else np.maximum(weights, 1e-300), values.shape)
+    fitted = np.empty(values.shape)
+    for row in np.ndindex(values.shape[:-1]):
+        fitted[row] = isotonic_regression(values[row], weights=positive[row]).x
+    return fitted
+
+
+def lower_hull(x: Array, y: Array) -> Array:
+    """Indices of the vertices of the points' lower convex hull, from left to right.
+
+    The hull's slopes are the monotone fit to the slopes between neighbours.
+    """
+    order = np.lexsort((y, x))
+    order = order[np.diff(x[order], prepend=-np.inf) > 0]  # the lowest point at each x
+    if len(order) < 3:
+        return order
+    widths = np.diff(x[order])
+    slopes = np.diff(y[order]) / widths
+    return np.asarray(order[isotonic_regression(slopes, weights=widths).blocks])
+
+
+def hull_slopes(x: Array, y: Array) -> Array:
+    """The lower hull's slope to the left and to the right of each point; infinite beyond its ends."""
+    vertices = lower_hull(x, y)
+    slopes = np.concatenate([[-np.inf], np.diff(y[vertices]) / np.diff(x[vertices]), [np.inf]])
+    to_the_left = slopes[np.searchsorted(x[vertices], x, side="left")]
+    to_the_right = slopes[np.searchsorted(x[vertices], x, side="right")]
+    return np.array([to_the_left, to_the_right])
+
+
+def monotone_by_rank(values: Array, weights: Array) -> Array:
+    """As `monotone`, but pooling ranks, so that one wild value cannot drag its neighbours far."""
+    ranks = np.argsort(np.argsort(values, kind="stable")).astype(float)
+    fitted = monotone(ranks, weights)
+    return np.array(
+        [np.interp(row, np.arange(len(row)), np.sort(own)) for row, own in zip(fitted, values, strict=True)]
+    )
+
+
+# Interpolation with a continuous slope. A likelihood built on np.interp has kinks, which pass for information.
+
+
+def interpolate(points: Array, known: Array, heights: Array) -> Array:
+    """Like np.interp(points, known, heights) for rising `heights`, by monotone cubics (Fritsch and Butland 1984).
+
+    If `known` has two axes, each of its rows is a curve, and serves that row of `points`.
+    """
+    if known.ndim == 1:
+        return interpolate(points.reshape(1, -1), known[None], heights[None]).reshape(points.shape)
+
+    # The slope at a knot is the harmonic mean of the secants on its two sides.
+    widths = np.maximum(np.diff(known), TINY)
+    rises = np.diff(heights)
+    inverse_secants = widths / np.maximum(rises, TINY)
+    padded = np.concatenate([inverse_secants[:, :1], inverse_secants, inverse_secants[:, -1:]], axis=1)
+    slopes = 2 / (padded[:, 1:] + padded[:, :-1])
+
+    cell = np.array([row[1:-1].searchsorted(own) for row, own in zip(known, points, strict=True)])
+    row = np.arange(len(known))[:, None]
+    knot = row * known.shape[1] + cell  # places in the flattened arrays, where lookups are several times quicker
+    stretch = knot - row  # a row has one stretch fewer than it has knots
+    width = widths.take(stretch)
+    rise = rises.take(stretch)
+    part = np.clip(points - known.take(knot), 0, width) / width
+
+    # The cubic is the secant, plus a bend that vanishes at both knots and gives them their slopes.
+    left_excess = slopes.take(knot) * width - rise
+    right_excess = slopes.take(knot + 1) * width - rise
+    bend = (1 - part) * left_excess - part * right_excess
+    return np.asarray(heights.take(knot) + part * rise + part * (1 - part) * bend)
 
 
 class LocalPolynomial:

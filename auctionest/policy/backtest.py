@@ -8,8 +8,8 @@ import pandas as pd
 
 from auctionest.errors import ConfigError, suggest
 from auctionest.numerics.arrays import TINY
-from auctionest.results.amounts import interval, number
-from auctionest.results.result import INTERVAL_COLUMNS
+from auctionest.results.findings import INTERVAL_COLUMNS
+from auctionest.results.wording import interval, number
 from auctionest.verdicts import WHOLE, Verdict, failed, not_testable, passed
 
 if TYPE_CHECKING:
@@ -89,8 +89,8 @@ class Backtest:
         Returns:
             The axes.
         """
-        from auctionest.results.calibration import paint_calibration
-        from auctionest.results.notebook import new_axes
+        from auctionest.results.plots.overlay import paint_calibration
+        from auctionest.results.report.notebook import new_axes
 
         if name not in SCORED:
             raise ConfigError(f"A backtest has no figure '{name}'. {suggest(name, SCORED)}")

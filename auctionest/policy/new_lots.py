@@ -9,12 +9,12 @@ from scipy import sparse
 
 from auctionest.data import rules
 from auctionest.data.auctions import Auctions, extra
-from auctionest.data.layout import ROLES, Layout, column_of
 from auctionest.data.prepare import OUTCOMES, read_table
-from auctionest.data.settings import UNSET, DataSettings, Limits, joined_name
-from auctionest.data.table import Table, find_column
 from auctionest.data.unsold import is_unsold, mark_unsold
 from auctionest.errors import DataError, suggest
+from auctionest.io.layout import ROLES, Layout, column_of
+from auctionest.io.settings import UNSET, DataSettings, Limits, joined_name
+from auctionest.io.table import Table, find_column
 from auctionest.model.covariates import Covariates
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array

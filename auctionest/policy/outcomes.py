@@ -17,10 +17,10 @@ from auctionest.model.distribution import QUANTILE_RANKS, QUANTILE_SCORES, Distr
 from auctionest.model.model import MOST_REPLICATES, Market, Model
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import LEAST_CDF, TINY, Array
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.cdf import Discrete
 from auctionest.theory.equilibrium import FINE_RANKS, log_winning_chance, paying_the_reserve, rivals_of, symmetric_bids
 from auctionest.theory.minimax import solve
-from auctionest.theory.own_parts import QUALITY_CHANCES, QUALITY_SCORES, Scale
+from auctionest.theory.private_components import QUALITY_CHANCES, QUALITY_SCORES, Scale
 from auctionest.theory.revenue import sums_onward, top_two
 from auctionest.theory.value_spline import SCORES
 

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from auctionest.data.settings import DataSettings
-from auctionest.data.strata import distinct_rows, stratify
-from auctionest.data.table import Table
+from auctionest.data.auctions import distinct_rows, stratify
 from auctionest.inference.bands import MOST_LOG, widened
 from auctionest.inference.runner import batches
+from auctionest.io.settings import DataSettings
+from auctionest.io.table import Table
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
 from auctionest.policy.new_lots import Flags, NewLots, bidders_of, lot_index, read_lots_to_predict

@@ -6,17 +6,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from auctionest.inference.bands import symmetric_interval
-from auctionest.inference.quantiles import Quantiles
+from auctionest.inference.curves import Quantiles
 from auctionest.model.distribution import QUANTILE_RANKS
 from auctionest.model.model import Model
 from auctionest.model.statistics import CdfEstimate, Number, Series, Statistic
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import default_bandwidth
+from auctionest.policy.advice import report_revenue
 from auctionest.policy.outcomes import revenue_curve
-from auctionest.reserve_advice.estimated import report_revenue
-from auctionest.results.charts import cdf_chart, revenue_chart
-from auctionest.results.curves import add_cdf
-from auctionest.results.result import Findings
+from auctionest.results.findings import Findings
+from auctionest.results.tables import add_cdf, cdf_chart, revenue_chart
 from auctionest.verdicts import WHOLE
 
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionest.inference.bands import OUTWARD, margins, widened
-from auctionest.inference.resampling import critical_value
+from auctionest.inference.bands import OUTWARD, critical_value, margins, widened
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
-from auctionest.theory.decision import Advice, Payoffs, advise, undominated
+from auctionest.theory.reserve_bounds import Advice, Payoffs, advise, undominated
 from auctionest.theory.revenue import ESTIMATE, LEAST, MOST, Revenue
 
 ENDS = [LEAST, MOST]

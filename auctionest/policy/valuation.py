@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from auctionest.inference.resampling import critical_value
+from auctionest.inference.bands import critical_value
 from auctionest.model.model import Bounds, Model
 from auctionest.numerics.arrays import Array
+from auctionest.policy.heterogeneity import FLAT
 from auctionest.policy.outcomes import TAILS, Outcomes
-from auctionest.reserve_advice.lot_effect import FLAT
+from auctionest.theory.reserve_bounds import TopTwo
 from auctionest.theory.revenue import second_price_payoff, top_two
-from auctionest.theory.top_two import TopTwo
 
 NAMES = ("price", "sale_probability", "proceeds", "best_reserve", "reserve_gain")
 """What is predicted of each lot."""

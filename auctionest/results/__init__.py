@@ -1,5 +1,5 @@
 """The Result, and how it is written, loaded, printed and drawn."""
 
-from auctionest.moved import keep_old_names
+from auctionest._compat import keep_old_names
 
 keep_old_names(__name__)

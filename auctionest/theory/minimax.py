@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from auctionest.errors import DataError, SolverError
 from auctionest.numerics.arrays import TINY, Array
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.cdf import Discrete
 from auctionest.theory.equilibrium import symmetric_bids
 
 Belief = Literal["aggregate", "individual"]

@@ -22,6 +22,14 @@ LEAST, ESTIMATE, MOST = range(3)
 """The rows of each term of a `Revenue`."""
 TAIL_INDEX = 4
 """If values have a variance, P(V2 > x) falls at least as fast as x to this power."""
+BEYOND_BELIEF = 3
+"""A typical value of this many bids, or a cost of this fraction. Two bidders with uniform values have 2."""
+NEXT_TO_NONE = 0.02
+"""A reserve must be met in this share of the auctions."""
+FEW = 5
+"""It must also be met in this many; or in half of all, if that is fewer."""
+MANY = 200
+"""So many auctions are data enough, however small their share."""
 
 
 def top_two(cdfs: Array, configurations: Array) -> tuple[Array, Array]:
@@ -195,3 +203,23 @@ class Revenue(NamedTuple):
         )
         unsold[:, :first] = shares * unsold[MOST, first]
         return Revenue(expected_max, unsold, baseline)
+
+
+def auctions_needed(total: float) -> float:
+    """How many of so many auctions must meet a reserve."""
+    return min(max(NEXT_TO_NONE * total, min(FEW, total / 2)), MANY)
+
+
+def strictest_supported(prices: Array, counts: Array) -> float:
+    """The highest reserve that enough auctions meet. `counts` says how many had each of the `prices`."""
+    falling = np.argsort(prices)[::-1]
+    reached = np.round(np.cumsum(counts[falling]))
+    return float(prices[falling][np.searchsorted(reached, auctions_needed(reached[-1]))])
+
+
+def believable_cdf(prices: Array, grid: Array, weights: Array | None = None) -> Array:
+    """Along the grid, the CDF of first-price winners' values at their most: a margin beyond belief supports nothing."""
+    most = np.maximum(prices * BEYOND_BELIEF, prices / BEYOND_BELIEF)
+    cells = np.searchsorted(grid, most, side="right")
+    up_to = np.bincount(cells, weights, minlength=len(grid) + 1).cumsum()
+    return up_to[:-1] / up_to[-1]

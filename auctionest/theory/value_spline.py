@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.hermite import interpolate
+from auctionest.numerics.smoothing import interpolate
 from auctionest.theory.equilibrium import symmetric_bids
 
 SCORES = np.linspace(-4.5, 5.5, 401)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import auctionest
-from auctionest.data import other_columns
+from auctionest.io import other_columns
 from benchmarks.markets import bid_table, button_bids, price_table
 from tests.checks.tables import METHODS, bids_for, rng, run, sealed, values
 from tests.helpers import failed, shuffled, status

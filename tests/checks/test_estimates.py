@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from auctionest.checks import extrapolation
-from auctionest.checks.implausible import never_best
+from auctionest.checks.model.plausibility import check_reserve, never_best
 from benchmarks.markets import bid_table, price_table
 from tests.checks.tables import bids_for, rng, run, sealed
 from tests.helpers import failed, status
@@ -44,7 +43,7 @@ def test_a_best_reserve_beyond_nearly_all_prices():
 
 
 def test_a_negative_ceiling_is_no_advice():
-    verdict = extrapolation.check_reserve(6.6, np.linspace(-2, 9, 100), -1.0, "The best reserve", "")
+    verdict = check_reserve(6.6, np.linspace(-2, 9, 100), -1.0, "The best reserve", "")
     assert verdict.status == "failed" and "-6.6" in verdict.message
 
 

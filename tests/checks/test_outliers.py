@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from auctionest.data.outliers import REASON
-from auctionest.numerics.outlying import plausible_range
+from auctionest.numerics.extremes import plausible_range
 from benchmarks.markets import bid_table, first_price_bids
 from tests.checks.tables import METHODS, bids_for, rng, run, sealed
 from tests.helpers import assert_close, check_of, failed, numbers, status

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import auctionest
+from auctionest.checks.remedies import NOTHING_HELPS
 from auctionest.config.document import read_document
-from auctionest.remedies import NOTHING_HELPS
-from auctionest.results.consequences import as_flags
+from auctionest.results.wording import as_flags
 from benchmarks import markets, reserve_markets
 from benchmarks.coverage import moment_eq as designs
 from benchmarks.markets import bid_table, price_table

@@ -8,7 +8,7 @@ import pytest
 import auctionest
 from auctionest import SolverError
 from auctionest.numerics.lp import LinearProgram
-from auctionest.results.destination import claim
+from auctionest.results.storage.destination import claim
 from tests.helpers import assert_same_result
 
 QUICK = ("--set", "inference.draws=20")

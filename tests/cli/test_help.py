@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import auctionest
-from auctionest.guides import GUIDES
+from auctionest.config.guides import GUIDES
 from auctionest.methods.catalog import METHODS
 from tests.helpers import NO_INFERENCE, assert_same_numbers
 

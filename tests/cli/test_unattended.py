@@ -14,7 +14,7 @@ import pytest
 import auctionest
 from auctionest.cli import estimate
 from auctionest.inference.runner import Runner
-from auctionest.results.checkpoints import Checkpoints
+from auctionest.results.storage.checkpoints import Checkpoints
 from tests.helpers import assert_same_result
 
 RUN = ["bce", "bids.csv", "-c", "config.yaml", "-o", "out", "--jobs", "1"]
@@ -27,7 +27,7 @@ SWEEP = CONFIG.replace("12}", "12, family: " + FAMILY + "}")
 SCRIPT = """
 import os, pathlib, resource, shutil, signal, sys
 from unittest.mock import Mock
-sys.modules["auctionest.results.figures"] = Mock(render=lambda chart, tables, kind: b"")
+sys.modules["auctionest.results.plots.figures"] = Mock(render=lambda chart, tables, kind: b"")
 from auctionest.cli.app import main
 from auctionest.results import checkpoints, destination, folder
 
@@ -54,7 +54,7 @@ after(pathlib.Path, "rename", {}, lambda source, target: target.name == ".out.ol
 @pytest.fixture(autouse=True)
 def project(cli, root, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(root))
-    monkeypatch.setattr("auctionest.results.figures.render", lambda chart, tables, kind: b"")
+    monkeypatch.setattr("auctionest.results.plots.figures.render", lambda chart, tables, kind: b"")
     rows = [f"{auction},{bid}" for auction in range(90) for bid in (1 + auction % 3, 1 + auction // 3 % 3)]
     Path("bids.csv").write_text("\n".join(["auction,bid", *rows, ""]))
     Path("config.yaml").write_text(CONFIG)

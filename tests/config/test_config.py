@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from auctionest import ConfigError, yaml_text
-from auctionest.config.document import read_document
-from auctionest.config.schema import config_schema
-from auctionest.config.validation import validate
+from auctionest import ConfigError
+from auctionest.config.document import dump, parse, read_document
+from auctionest.config.schema import config_schema, validate
 
 
 @pytest.fixture
@@ -68,4 +67,4 @@ def test_an_override_is_blamed_for_its_own_error(load):
 
 def test_dump_reads_back():
     document = {"a": ["1e3", "007", "no", "null", "", "x: y", 1e-7, 1e22, 3, None, True]}
-    assert yaml_text.parse(yaml_text.dump(document), "test")[0] == document
+    assert parse(dump(document), "test")[0] == document

@@ -10,8 +10,7 @@ import pytest
 import yaml
 from pydantic import BaseModel
 
-from auctionest.config.json_schema import schema_text
-from auctionest.config.keys import keys_of
+from auctionest.config.keys import keys_of, schema_text
 from auctionest.config.schema import Config, config_schema
 from auctionest.methods.catalog import METHODS
 from scripts import key_tables

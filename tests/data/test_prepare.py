@@ -4,7 +4,7 @@ import pytest
 
 import auctionest
 from auctionest import DataError
-from auctionest.data.layout import Layout
+from auctionest.io.layout import Layout
 from tests.helpers import read
 
 

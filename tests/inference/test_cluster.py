@@ -68,7 +68,7 @@ def batches_run(address):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("auctionest.results.figures.render", lambda chart, tables, kind: b"")
+    monkeypatch.setattr("auctionest.results.plots.figures.render", lambda chart, tables, kind: b"")
 
 
 @pytest.mark.parametrize("method", ["bce", "ht-bounds", "fpa-winner", "spa-fixedpoint", "moment-eq", "menu"])

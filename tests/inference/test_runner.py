@@ -2,7 +2,7 @@ import threading
 
 import numpy as np
 
-from auctionest.inference.resampling import critical_value
+from auctionest.inference.bands import critical_value
 from auctionest.inference.runner import Runner
 
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.numerics.binomial import hoeffding_limits, lower_limit, upper_limit
-from auctionest.winners.finite_sample import first_price, second_price
-from auctionest.winners.outcomes import Outcomes
-from auctionest.winners.tally import count_outcomes
-from auctionest.winners.trials import Trials
+from auctionest.methods.winners.finite_sample import first_price, second_price
+from auctionest.methods.winners.outcomes import Outcomes
+from auctionest.methods.winners.tally import count_outcomes
+from auctionest.methods.winners.trials import Trials
+from auctionest.numerics.significance import hoeffding_limits, lower_limit, upper_limit
 from benchmarks import markets
 from tests.helpers import assert_close, numbers, row, shuffled
 

@@ -10,7 +10,7 @@ from auctionest.inference.runner import Runner
 from auctionest.model.distribution import QUANTILE_RANKS, Distribution, cdf_at, tabulated
 from auctionest.model.model import Market, Model, Rules
 from auctionest.policy.report import reported
-from auctionest.results.result import Findings
+from auctionest.results.findings import Findings
 from tests.helpers import NO_INFERENCE, assert_close
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from auctionest.numerics.hermite import interpolate
+from auctionest.numerics.smoothing import interpolate
 
 
 def test_it_is_scipys_monotone_cubic_on_an_even_grid_and_flat_beyond():

@@ -196,7 +196,7 @@ def test_a_failed_write_leaves_the_earlier_file(folder, lots, tmp_path, monkeypa
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("auctionest.results.csv_text.write_csv", disk_full)
+    monkeypatch.setattr("auctionest.results.storage.csv_text.write_csv", disk_full)
     done = command(folder, tmp_path / "new.csv", "-o", tmp_path / "out.csv")
     assert done.exit_code == auctionest.OutputError.exit_status and "No space left" in done.stderr
     assert (tmp_path / "out.csv").read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2

@@ -16,9 +16,9 @@ from pydantic import BaseModel
 import auctionest
 from auctionest.cli import console
 from auctionest.cli.app import app
-from auctionest.codes import CODES
 from auctionest.config.schema import config_schema
 from auctionest.methods.catalog import METHODS
+from auctionest.verdicts import CODES
 from tests.promises import runs
 
 RELEASED = Path(__file__).with_name("released.txt")

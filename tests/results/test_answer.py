@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import auctionest
-from auctionest.results.answer import answer
-from auctionest.results.report import report_html
-from auctionest.results.result import ESTIMATE_COLUMNS
+from auctionest.results.findings import ESTIMATE_COLUMNS
+from auctionest.results.report.answer import answer
+from auctionest.results.report.page import report_html
 from tests.helpers import NO_INFERENCE
 
 NAN = np.nan

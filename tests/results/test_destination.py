@@ -13,10 +13,10 @@ import pytest
 
 import auctionest
 from auctionest.errors import OutputError
-from auctionest.results import destination as destinations
-from auctionest.results.destination import claim
-from auctionest.results.export import latex_table
-from auctionest.results.fonts import check_glyphs, fonts_for
+from auctionest.results.plots.figures import check_glyphs, fonts_for
+from auctionest.results.storage import destination as destinations
+from auctionest.results.storage.destination import claim
+from auctionest.results.wording import latex_table
 
 
 def write(folder, *names):

@@ -3,9 +3,9 @@ from itertools import combinations, pairwise
 import pandas as pd
 import pytest
 
-from auctionest.results.chart_kinds import paint_lines
-from auctionest.results.figures import add_panels, image_bytes, styled_figure
-from auctionest.results.result import Chart
+from auctionest.results.findings import Chart
+from auctionest.results.plots.figures import add_panels, image_bytes, styled_figure
+from auctionest.results.plots.panels import paint_lines
 
 
 def fill(figure, groups, top):

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 import auctionest
-from auctionest.results.charts import cdf_chart
-from auctionest.results.side_by_side import panels
-from auctionest.results.summary import estimate_rows
-from auctionest.results.windows import window
-from auctionest.table_figures import bar_edges
+from auctionest.methods.table_figures import bar_edges
+from auctionest.results.plots.windows import window
+from auctionest.results.report.page import panels
+from auctionest.results.report.summary import estimate_rows
+from auctionest.results.tables import cdf_chart
 from tests.helpers import NO_INFERENCE, bid_table
 
 

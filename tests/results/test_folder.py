@@ -8,8 +8,8 @@ import pytest
 
 import auctionest
 from auctionest.methods.catalog import METHODS
-from auctionest.results import destination, folder
-from auctionest.results.answer import answer
+from auctionest.results.report.answer import answer
+from auctionest.results.storage import destination, folder
 from tests.helpers import assert_close, assert_same_result, row
 
 

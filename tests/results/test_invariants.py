@@ -10,9 +10,9 @@ from scipy import stats
 
 import auctionest
 from auctionest.results import invariants
-from auctionest.results.amounts import number
-from auctionest.results.answer import answer, percentage
-from auctionest.results.result import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Findings
+from auctionest.results.findings import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Findings
+from auctionest.results.report.answer import answer, percentage
+from auctionest.results.wording import number
 from auctionest.verdicts import failures, undermines
 from benchmarks import markets
 from tests.checks.tables import METHODS, SEALED_METHODS

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.text import Text
 
 import auctionest
-from auctionest.results import figures
-from auctionest.results.result import Chart
+from auctionest.results.findings import Chart
+from auctionest.results.plots import figures
 from tests.helpers import NO_INFERENCE, assert_same_result
 
 LATEX = {

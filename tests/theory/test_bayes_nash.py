@@ -4,11 +4,10 @@ import pytest
 from scipy import optimize, stats
 
 import auctionest
-from auctionest.numerics.bid_cells import BidCells, at_edges
-from auctionest.numerics.density import RankDensity
+from auctionest.numerics.density import BidCells, RankDensity, at_edges
 from auctionest.numerics.extremes import End
-from auctionest.theory.gpv import Gpv, known_rivals
-from auctionest.theory.play import best_responses
+from auctionest.theory.first_order import Gpv, known_rivals
+from auctionest.theory.strategies import best_responses
 from benchmarks import markets
 from tests.theory.textbook import midpoints
 

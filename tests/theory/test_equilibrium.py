@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.cdf import Discrete
 from auctionest.theory.equilibrium import FINE_RANKS, log_winning_chance, paying_the_reserve, rivals_of, symmetric_bids
 from auctionest.theory.minimax import solve
 

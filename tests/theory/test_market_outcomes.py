@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from auctionest.theory.market_outcomes import first_price, price_cdf, second_price
-from auctionest.theory.play import ALIKE, Bidding, Play, Quality
+from auctionest.theory.strategies import ALIKE, Bidding, Play, Quality, first_price, price_cdf, second_price
 from tests.theory.textbook import assert_is_mean_of, equilibrium_bid, midpoints, uniform_proceeds, uniform_top_two
 
 RANKS = midpoints(4000)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from auctionest.theory.revealed import value_cdf_limits, value_limits
+from auctionest.theory.first_order import value_cdf_limits, value_limits
 from tests.theory.textbook import assert_between, midpoints
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from auctionest.theory.decision import greatest_onward, undominated
+from auctionest.theory.reserve_bounds import greatest_onward, undominated
 from auctionest.theory.revenue import Revenue, mean_of_max, second_price_payoff, top_two_cdfs
 from tests.theory.textbook import assert_between, uniform_proceeds, uniform_top_two
 

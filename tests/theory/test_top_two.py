@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from auctionest.theory.top_two import TopTwo, least_top_cdf
+from auctionest.theory.reserve_bounds import TopTwo, least_top_cdf
 from tests.theory.textbook import assert_between, uniform_proceeds, uniform_top_two
 
 GRID = np.linspace(0, 1, 401)

@@ -1,5 +1,5 @@
 """Bounds from first-price bids under any information structure (Syrgkanis, Tamer and Ziani 2018)."""
 
-from auctionest.moved import keep_old_names
+from auctionest._compat import keep_old_names
 
 keep_old_names(__name__)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from auctionest.methods.bce.game import TINY, zeroed_below
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.programs.precision import TINY, zeroed_below
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram
 

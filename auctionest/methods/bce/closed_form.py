@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from auctionest.methods.bce.programs.game import rivals
+from auctionest.methods.bce.game import rivals
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import triweight
 from auctionest.numerics.lp import INFINITY, LinearProgram
-from auctionest.theory.gpv import Gpv, known_rivals
+from auctionest.theory.first_order import Gpv, known_rivals
 
 POINTS = 100
 """Theorem 10's values are estimated at so many quantiles of the bids."""

@@ -3,35 +3,31 @@
 import pandas as pd
 
 from auctionest.data.auctions import Auctions
-from auctionest.data.layout import Layout
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
-from auctionest.methods.bce import (
-    cross_checks,
-    families,
-    preparation,
-    reporting,
-    reporting_assumptions,
-    reporting_bidders,
-    reporting_charts,
-    reporting_checks,
-    sensitivity,
-    too_large,
-)
-from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.programs.experiments import plan_experiments
+from auctionest.io.layout import Layout
+from auctionest.methods.bce import checks, preparation
+from auctionest.methods.bce.grid import Grid, family_distributions, on_points
+from auctionest.methods.bce.programs.counterfactual import plan_experiments
 from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cross_fit import is_sampled
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT, RESAMPLING, Resampler
-from auctionest.methods.bce.regions.nonparametric import NonparametricFit, fit_nonparametric, with_cross_fit
-from auctionest.methods.bce.regions.parametric import ParametricFit, fit_parametric, intersect_parametric, with_dual
-from auctionest.methods.bce.reporting_counterfactuals import add_counterfactuals, stated_family
+from auctionest.methods.bce.regions.sets import (
+    NonparametricFit,
+    ParametricFit,
+    fit_nonparametric,
+    fit_parametric,
+    intersect_parametric,
+    with_cross_fit,
+    with_dual,
+)
+from auctionest.methods.bce.report import bidders, description, estimates, sensitivity
+from auctionest.methods.bce.report.counterfactuals import add_counterfactuals, stated_family
 from auctionest.methods.bce.settings import Settings
-from auctionest.methods.bce.splitting import Sample, winning_bids
-from auctionest.methods.bce.stratum import Stratum
+from auctionest.methods.bce.strata import Sample, Stratum, winning_bids
+from auctionest.numerics.arrays import parameter_grid
 from auctionest.numerics.cdf import QUANTILES
-from auctionest.results.parameter_set import parameter_grid
-from auctionest.results.result import Findings
+from auctionest.results.findings import Findings
 from auctionest.verdicts import Verdict
 
 MAIN_ESTIMATES = ("mean", "second_moment", "sd", *QUANTILES, "bidder_share")
@@ -58,9 +54,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if settings.counterfactual:
         experiments = [plan_experiments(stratum, settings.counterfactual) for stratum in strata]
 
-    reporting_assumptions.describe(findings, findings.settings, grid, auctions.procurement)
+    description.describe(findings, findings.settings, grid, auctions.procurement)
     if settings.counterfactual:
-        reporting_checks.check_counterfactual(findings, winning_bids(auctions), auctions.n_bidders, auctions.sign)
+        checks.check_counterfactual(findings, winning_bids(auctions), auctions.n_bidders, auctions.sign)
 
     # Bound each stratum by itself.
     resampler = preparation.resampler_for(findings, strata, inference, runner)
@@ -69,16 +65,16 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
 
     # Add what follows from further assumptions.
     if settings.covariates:
-        reporting_bidders.add_linear_mean(findings, samples, fits)
+        bidders.add_linear_mean(findings, samples, fits)
     if settings.intersect_strata:
-        reporting.add_intersection(findings, grid, fits)
+        estimates.add_intersection(findings, grid, fits)
     members = _add_families(findings, strata, fits, resampler) if settings.family else {}
     for planned, fit, stratum in zip(experiments, fits, strata, strict=False):
         family = stated_family(findings, grid, members.get(stratum.group))
         add_counterfactuals(findings, planned, fit, runner, family)
 
     sensitivity.add_assumption_steps(findings, samples, fits, resampler)
-    reporting_charts.add_charts(findings, auctions.procurement)
+    description.add_charts(findings, auctions.procurement)
     return findings
 
 
@@ -88,11 +84,11 @@ def _prepared(
     """Round the bids to a grid, split the auctions into strata, and refuse what is too large. Nothing is solved."""
     findings = Findings(settings, inference.choose((CROSS_FIT, *RESAMPLING, *finite_sample.METHODS)))
     findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
-    reporting_checks.refuse_clashes(findings)
+    checks.refuse_clashes(findings)
 
     auctions = preparation.usable(auctions, settings)
     auctions, grid = preparation.on_a_grid(findings, auctions)
-    with too_large.explained(auctions, grid, findings.settings):
+    with preparation.explained(auctions, grid, findings.settings):
         samples = preparation.into_samples(findings, auctions, grid)
         preparation.refuse_large_strata(findings, [sample.stratum for sample in samples])
     return findings, auctions, grid, samples
@@ -114,14 +110,14 @@ def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler, state
         if is_sampled(sample):
             findings.approximations.add("sampled-bids")
 
-    reporting.add_stratum(findings, stratum, fit, sample.mean_price)
+    estimates.add_stratum(findings, stratum, fit, sample.mean_price)
     sensitivity.add_sensitivity(findings, stratum, fit, sample.mean_price, stated_limit, resampler.runner)
-    cross_checks.add_quantile_bounds(findings, sample)
-    cross_checks.add_first_order(findings, sample)
+    sensitivity.add_quantile_bounds(findings, sample)
+    sensitivity.add_first_order(findings, sample)
     if stratum.model == "private" and len(stratum.type_names) > 1:
-        reporting_bidders.add_symmetry_test(findings, stratum, fit, resampler)
+        bidders.add_symmetry_test(findings, stratum, fit, resampler)
     if settings.joint:
-        reporting_bidders.add_joint(findings, stratum, fit, resampler.runner)
+        bidders.add_joint(findings, stratum, fit, resampler.runner)
     return fit
 
 
@@ -132,8 +128,8 @@ def _add_families(
     family = findings.settings.family
     grid = strata[0].grid
     parameters = parameter_grid(family.axes())
-    distributions = families.distributions(family.name, parameters, grid)
-    tested = families.on_points(distributions, grid) if strata[0].model == "private" else distributions
+    distributions = family_distributions(family.name, parameters, grid)
+    tested = on_points(distributions, grid) if strata[0].model == "private" else distributions
     inner = parameters.iloc[:, -1].nunique()
 
     found = {}
@@ -144,7 +140,7 @@ def _add_families(
         found["all"] = intersect_parametric(list(found.values()))
 
     for group, members in found.items():
-        reporting.add_family(findings, group, grid, parameters, distributions, members)
+        estimates.add_family(findings, group, grid, parameters, distributions, members)
     return found
 
 
@@ -153,5 +149,5 @@ def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     findings = Findings(settings)
     findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
     auctions, grid = preparation.on_a_grid(findings, preparation.usable(auctions, settings))
-    reporting.add_headlines(findings, winning_bids(auctions), grid, stated_limit=settings.value_max is not None)
+    estimates.add_headlines(findings, winning_bids(auctions), grid, stated_limit=settings.value_max is not None)
     return findings.estimates()

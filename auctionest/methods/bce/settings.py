@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from auctionest.section import Axis, Flag, NonNegative, ParametricFamily, Positive, Section, axis_points
+from auctionest.config.section import Axis, Flag, NonNegative, ParametricFamily, Positive, Section, axis_points
 
 MAX_RESERVES = 200
 """The most reserves in a counterfactual, each of which is a program of its own."""

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from auctionest.errors import ConfigError
-from auctionest.methods.bce.families import distributions, mean_and_sd
-from auctionest.methods.bce.grid import Grid
+from auctionest.methods.bce.game import Profiles
+from auctionest.methods.bce.grid import Grid, family_distributions, mean_and_sd
 from auctionest.methods.bce.programs.equilibrium import common_equilibrium, private_equilibrium
-from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.settings import Design
 from auctionest.numerics.arrays import Array
-from auctionest.results.result import Simulation
+from auctionest.results.findings import Simulation
 
 LEAST_CHANCE = 1e-12
 """A profile with no more probability than this is the solver's rounding, and is never drawn."""
@@ -39,7 +38,7 @@ def _population(design_json: str) -> Population:
     design = Design.model_validate_json(design_json)
     grid = Grid.spanning(design.bid_step, design.value_max, section="")
     parameters = _parameters(design)
-    distribution = distributions(design.family.name, pd.DataFrame([parameters]), grid)[0]
+    distribution = family_distributions(design.family.name, pd.DataFrame([parameters]), grid)[0]
 
     procurement = design.side == "procurement"
     rng = np.random.default_rng(design.equilibrium_seed) if design.equilibrium == "random" else None

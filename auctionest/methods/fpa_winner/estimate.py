@@ -3,33 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.evidence import is_log_of_trials
+from auctionest.checks.table.evidence import is_log_of_trials
 from auctionest.data.auctions import Auctions
-from auctionest.data.layout import Layout
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
-from auctionest.methods.fpa_winner import (
-    distribution_free,
-    public_trials,
-    reporting,
-    reporting_checks,
-    through_reserves,
+from auctionest.io.layout import Layout
+from auctionest.methods.fpa_winner import checks, report, routes
+from auctionest.methods.fpa_winner.sample import (
+    BidEstimate,
+    Route,
+    choose_route,
+    from_lots,
+    from_prices,
+    from_trials,
+    price_cdfs_by_winner,
 )
-from auctionest.methods.fpa_winner.routes import Route, choose_route
-from auctionest.methods.fpa_winner.sample import BidEstimate, from_lots, from_prices, from_trials, price_cdfs_by_winner
 from auctionest.methods.fpa_winner.settings import Settings
+from auctionest.methods.winners.checks import LOSERS_UNKNOWN, add_winners, warn_of_pooled_reserves
+from auctionest.methods.winners.finite_sample.report import begin_findings
+from auctionest.methods.winners.lots import has_line_ups, read_lots
+from auctionest.methods.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
+from auctionest.methods.winners.report import add_next_reserves, describe_bidders, note_merged_reserves
+from auctionest.methods.winners.tally import Tally, count_outcomes
+from auctionest.methods.winners.trials import read_trials
 from auctionest.numerics.arrays import Array
 from auctionest.policy.report import reported
-from auctionest.results.result import Findings
-from auctionest.winners.finite_sample.reporting import begin_findings
-from auctionest.winners.lots import has_line_ups, read_lots
-from auctionest.winners.names import LOSERS_UNKNOWN, add_winners
-from auctionest.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
-from auctionest.winners.reporting import describe_bidders
-from auctionest.winners.reporting_checks import warn_of_pooled_reserves
-from auctionest.winners.reporting_reserves import note_merged_reserves
-from auctionest.winners.tally import Tally, count_outcomes
-from auctionest.winners.trials import add_next_reserves, read_trials
+from auctionest.results.findings import Findings
 
 TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("winner",))
 """A log of trials: each row has a reserve, and a winner unless nothing was sold."""
@@ -48,8 +47,8 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     """
     findings, is_distribution_free = begin_findings(settings, inference)
     if is_distribution_free:
-        distribution_free.refuse_reserves(auctions, settings)
-    reporting.describe_format(findings)
+        routes.refuse_reserves(auctions, settings)
+    report.describe_format(findings)
 
     tally = None
     if is_log_of_trials(auctions):
@@ -61,7 +60,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
 
     if is_distribution_free:
         findings = reported(findings, inference.level)
-        distribution_free.add_limits(findings, auctions, inference.level, tally)
+        routes.add_limits(findings, auctions, inference.level, tally)
     return findings
 
 
@@ -71,7 +70,7 @@ def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceS
     warn_of_pooled_reserves(findings, trials)
     findings.fill(experiment=True)
     if settings.public_reserve:
-        public_trials.run(findings, auctions, trials, inference, runner)
+        routes.on_public_trials(findings, auctions, trials, inference, runner)
         return
 
     bids = from_trials(trials, settings, findings.draws(inference), runner)
@@ -86,10 +85,10 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     tally = count_outcomes(outcomes)
     bids = from_prices(tally, settings, findings.draws(inference), runner)
     _note_cells(findings, tally)
-    reporting_checks.check_prices(findings, auctions, tally, bids)
+    checks.check_prices(findings, auctions, tally, bids)
 
     _report(findings, auctions, bids, outcomes.price, inference, runner)
-    reporting.add_predicted_prices(findings, auctions, bids)
+    report.add_predicted_prices(findings, auctions, bids)
     if only_counts(auctions, settings):
         add_winners(findings, auctions, LOSERS_UNKNOWN, "fpa_winner")
     return tally
@@ -101,23 +100,23 @@ def _run_on_lots(
     settings = findings.settings
     told_apart = has_line_ups(auctions, settings)
     auctions, lots = read_lots(auctions, settings, "fpa_winner", second_price=False, alike=route == "spline")
-    reporting_checks.presume_public_reserves(findings)
+    checks.presume_public_reserves(findings)
 
     if route == "spline":
-        through_reserves.run(findings, auctions, lots, inference, runner)
+        routes.under_public_reserves(findings, auctions, lots, inference, runner)
     else:
         tally, bids = from_lots(lots, settings, findings.draws(inference), runner)
         _note_cells(findings, tally)
         if bids.reserves is not None:
             note_merged_reserves(findings, lots, bids.reserves.levels)
-        reporting_checks.check_lots(findings, auctions, lots, tally, bids)
+        checks.check_lots(findings, auctions, lots, tally, bids)
         amounts = np.append(lots.price[lots.sold], lots.reserve.max())
         _report(findings, auctions, bids, amounts, inference, runner)
 
     if not told_apart:
         add_winners(findings, auctions, LOSERS_UNKNOWN, "fpa_winner")
     elif route == "spline":
-        reporting_checks.warn_of_pooled_bidders(findings)
+        checks.warn_of_pooled_bidders(findings)
 
 
 def _note_cells(findings: Findings, tally: Tally) -> None:
@@ -136,13 +135,13 @@ def _report(
 ) -> None:
     """`amounts` are the prices, or the reserves tried, with the signs of a sale."""
     settings = findings.settings
-    reporting_checks.refuse_to_pool_names(settings, bids.groups)
+    checks.refuse_to_pool_names(settings, bids.groups)
     describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
-    cdfs = reporting.bid_cdf_estimates(bids, settings, auctions.sign)
+    cdfs = report.bid_cdf_estimates(bids, settings, auctions.sign)
     of_bids = [cdf.curve(inference.level) for cdf in cdfs]
-    reporting.add_values(findings, auctions, bids, of_bids, amounts, inference.level, runner)
-    reporting.add_bids(findings, cdfs, of_bids)
-    reporting.add_bid_chart(findings, auctions, bids)
+    report.add_values(findings, auctions, bids, of_bids, amounts, inference.level, runner)
+    report.add_bids(findings, cdfs, of_bids)
+    report.add_bid_chart(findings, auctions, bids)
 
 
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:

@@ -8,18 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.checks.extrapolation import believable_cdf
-from auctionest.data.auctions import LONE, Auctions
 from auctionest.inference.curves import beyond_the_data
 from auctionest.inference.replicates import Replicates
-from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.value_fit import SMOOTHED, ValueFit
 from auctionest.model.statistics import CdfEstimate, RevenueCurve
 from auctionest.numerics.arrays import Array
-from auctionest.results.result import Findings
-from auctionest.theory.revenue import Revenue, top_two_cdfs
-from auctionest.winners.revenue import cdf_rows, counting_lone_bidders
+from auctionest.theory.revenue import Revenue, believable_cdf, top_two_cdfs
 
 
 def revenue_curve(
@@ -113,21 +108,3 @@ def _among_equals(
             own = Revenue.from_bids(grid, known[group], values[group], fit.bids, estimate.means, price_cdf, n, floor)
             terms += share * np.array(own)
     return terms
-
-
-def with_lone_bidders(
-    findings: Findings,
-    auctions: Auctions,
-    curve: RevenueCurve | None,
-    fit: ValueFit,
-    cdfs: Replicates,
-    own: float,
-    runner: Runner,
-) -> RevenueCurve | None:
-    """The curve with the lots that were dropped for having one bidder, who is like those of known values."""
-    if curve is None or not auctions.ledger.dropped[LONE]:
-        return curve
-    known = fit.known(curve.grid)
-    seats = np.where(known.any(axis=1), fit.estimate.frequencies @ fit.estimate.line_ups, 0)
-    cdf = cdfs.map(lambda own_cdfs: seats / seats.sum() @ cdf_rows(own_cdfs, known))
-    return counting_lone_bidders(findings, auctions, curve, cdf, own, runner, testable=True)

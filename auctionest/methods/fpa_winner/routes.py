@@ -1,32 +1,259 @@
-"""Which estimator a table's reserves call for."""
+"""The other ways in which `fpa-winner` runs: under public reserves, on a public log of trials, and distribution-free.
 
-from typing import Literal
+Signs are those of a sale.
 
-from auctionest.checks.reserve_levels import is_common, levels_of, signed_reserves
-from auctionest.checks.reserve_signs import TOUCHED
+A log of trials whose reserves the bidders saw.
+
+Whoever values the lot above the reserve then bids at least that. So it goes unsold exactly when all n values lie below
+the reserve, and the share unsold is F^n there. No bid needs inverting.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import chdtrc
+
+from auctionest.checks.table.evidence import is_log_of_trials
 from auctionest.data.auctions import Auctions
+from auctionest.errors import DataError
+from auctionest.inference.curves import Quantiles
+from auctionest.inference.replicates import Replicates
+from auctionest.inference.runner import Runner
+from auctionest.inference.settings import InferenceSettings
+from auctionest.methods.fpa_winner.report import add_value_charts, bid_series, mean_markup
+from auctionest.methods.fpa_winner.sample import choose_route
 from auctionest.methods.fpa_winner.settings import Settings
-from auctionest.winners.lots import has_line_ups
+from auctionest.methods.fpa_winner.spline_curves import MarketBids, Versions, curve_of_spline, model_of_spline
+from auctionest.methods.fpa_winner.spline_fit import Markets, SplineFit, bin_ranks
+from auctionest.methods.fpa_winner.value_fit import GRID_MARGIN
+from auctionest.methods.winners.finite_sample import first_price
+from auctionest.methods.winners.finite_sample.report import Bands, add_bands, refuse, unpooled
+from auctionest.methods.winners.lots import Lots
+from auctionest.methods.winners.outcomes import read_outcomes
+from auctionest.methods.winners.report import (
+    add_next_reserves,
+    check_outcome_ranks,
+    describe_bidders,
+    describe_reserves,
+    note_merged_reserves,
+)
+from auctionest.methods.winners.revenue import curve_of_tried, fitted_model
+from auctionest.methods.winners.tally import Tally, count_outcomes
+from auctionest.methods.winners.trials import NO_SALE, Trials, read_trials
+from auctionest.model.distribution import Distribution
+from auctionest.model.model import Rules
+from auctionest.model.statistics import CdfEstimate, Number
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.significance import FALSE_ALARM
+from auctionest.numerics.smoothing import monotone
+from auctionest.policy.advice import add_revenue, own_value
+from auctionest.results.findings import Findings
+from auctionest.results.tables import cdf_chart
+from auctionest.results.wording import number
+from auctionest.verdicts import passed
 
-Route = Literal["no reserve", "censored", "spline"]
-"""`censored` is the paper's estimator, with unsold lots at risk. It needs bids that are alike across lots: under one
-public reserve, or under secret ones. `spline` solves for each reserve's equilibrium, among bidders who are alike."""
+MIN_SALES = 30
+"""A table with fewer sales is refused."""
+ROUNDING = 1e-9
+"""Amounts are equal if they differ by less than this share of the values' range."""
+UNEQUAL_WINS = 0.01
+"""Pearson's statistic for each sale: shares of wins then miss equal ones by about a tenth."""
 
 
-def choose_route(auctions: Auctions, settings: Settings) -> Route:
-    """Reserves are ignored unless they left a mark on the table, or the config says that bidders saw them."""
-    levels = levels_of(auctions)
-    if settings.public_reserve is False:
-        return "censored" if levels.usable and levels.unsold else "no reserve"
+def under_public_reserves(
+    findings: Findings, auctions: Auctions, lots: Lots, inference: InferenceSettings, runner: Runner
+) -> None:
+    """Fit one spline of values to all markets. Add those values, one market's bids, and the advice on a reserve."""
+    settings = findings.settings
+    prices = lots.price[lots.sold]
+    _refuse_few_sales(auctions, prices)
 
-    shows = levels.unsold >= TOUCHED or levels.kept_out or levels.crowded
-    counts_all = "potential_bidders" in auctions or "winner" in auctions
-    matters = shows or settings.public_reserve or (counts_all and levels.unsold)
-    if not (levels.usable and matters):
-        return "no reserve"
+    markets = Markets.of(lots)
+    note_merged_reserves(findings, lots, markets.reserves)
+    fit = SplineFit.of(markets, settings.effective_support)
+    findings.diagnostics |= {"iterations": fit.iterations, "knots": len(fit.spline.knots)}
+    draws = None if findings.inference == "none" else runner.draws("bootstrap", fit.draw, inference.draws)
+    versions = Versions.of(fit, draws, truncated=lots.seen_only)
 
-    if not is_common(signed_reserves(auctions)):
-        return "spline"
-    if "potential_bidders" in auctions and not has_line_ups(auctions, settings):
-        return "spline"
-    return "censored"
+    describe_bidders(findings, auctions, lots.groups, np.array([len(prices)]), lots.line_ups)
+    _describe_and_check(findings, auctions, lots, versions)
+
+    reserves = markets.reserves[np.isfinite(markets.reserves)]
+    own = own_value(findings, auctions, np.concatenate([prices, reserves]))
+    ranks = versions.informative_ranks(settings.effective_support)
+    values = versions.values_at(ranks)
+    # The lowest value may be a reserve that went to its rank and back. Rounding must not make two points of it.
+    is_lowest = np.abs(reserves - values[0, 0]) < ROUNDING * np.ptp(values[0])
+    values[0, 0] = reserves[is_lowest][0] if is_lowest.any() else values[0, 0]
+    grid = _grid(values[0], reserves, own, settings.grid_points)
+    _add_distribution(findings, auctions, "value", ranks, values, grid)
+    _add_bids(findings, auctions, MarketBids.of(versions, ranks))
+
+    known = (grid >= values[0, 0]) & (grid <= values[0, -1])
+    add_revenue(findings, auctions, curve_of_spline(versions, grid, known, own, prices), own, "fpa_winner")
+    findings.model = model_of_spline(auctions, versions, ranks, own)
+
+
+def _refuse_few_sales(auctions: Auctions, prices: Array) -> None:
+    if len(prices) < MIN_SALES or not np.ptp(np.quantile(prices, [0.1, 0.9])):
+        raise DataError(
+            f"{auctions.ledger.source}: under public reserves, values need {MIN_SALES} sales at different prices. "
+            "Add lots, or check data.columns.price."
+        )
+
+
+def _describe_and_check(findings: Findings, auctions: Auctions, lots: Lots, versions: Versions) -> None:
+    markets = versions.markets
+    describe_reserves(findings, auctions, lots, float(markets.reserves.min()), lots.seen_only)
+    findings.assumptions.append(f"The {auctions.value_word}s have a smooth density, which is fitted as a spline.")
+    if lots.seen_only:
+        findings.presume(
+            f"The same number could bid on every lot, and bidders know it. The counts of bids put it at "
+            f"{markets.sizes[0]:.3g}, and the confidence regions take that as known."
+        )
+
+    # An outcome's rank is that of the highest value, midway through its bin, among the lots that would be listed.
+    sizes = markets.sizes[markets.market]
+    unsold, low, high = bin_ranks(markets, versions.values[0]) ** sizes
+    among_all = np.where(markets.sold, (low + high) / 2, unsold / 2)
+    unlisted = unsold if markets.sold.all() else 0
+    ranks = 1 - (1 - among_all) / (1 - unlisted)
+    check_outcome_ranks(findings, ranks, markets.counts, markets.reserves[markets.market], sizes)
+
+
+def _grid(values: Array, reserves: Array, own: float, points: int) -> Array:
+    """Even points up to the highest value, with the values, the reserves, the seller's own and one point beyond."""
+    lowest = min(values[0], reserves.min(initial=np.inf), own)
+    even = np.linspace(lowest, values[-1], points // 2)
+    beyond = values[-1] + GRID_MARGIN * np.ptp(values)
+    return np.unique(np.concatenate([even, values, reserves, [beyond, own]]))
+
+
+def _add_distribution(
+    findings: Findings, auctions: Auctions, axis: str, ranks: Array, amounts: Array, grid: Array
+) -> None:
+    """The CDF of values or of bids, from their `amounts` by version and rank."""
+    quantiles = Quantiles(ranks, amounts[0], amounts[0], Replicates.of(amounts).draws)
+    cdf = CdfEstimate("all", auctions.sign, grid, len(auctions), quantiles=quantiles, axis=axis)
+    findings.statistics.append(cdf)
+    if axis == "value":
+        curve = cdf.in_money(None)
+        lines = dict.fromkeys(("raw", "smoothed"), curve.bounds[0, curve.informative])
+        findings.add_rows("value_cdf_versions", {"group": "all", "value": curve.grid[curve.informative], **lines})
+
+
+def _add_bids(findings: Findings, auctions: Auctions, market: MarketBids) -> None:
+    """One market's bid CDF, density, bid function and mean markup, with their charts."""
+    reserves = market.versions.markets.reserves
+    if len(reserves) > 1:
+        is_laxest = market.reserve == reserves.min()
+        shown = "the laxest reserve" if is_laxest else f"a reserve of {number(auctions.sign * market.reserve)}"
+        findings.assumptions.append(f"Bids are shown for {shown} and {market.size:.3g} potential bidders.")
+    _add_distribution(findings, auctions, "bid", market.ranks, market.bids, np.unique(market.bids[0]))
+
+    sign = auctions.sign
+    markups = Replicates.of(market.markups)
+    density = Replicates.of(market.densities())
+    findings.statistics += bid_series("all", market.points, density, markups, market.points + markups.estimate, sign)
+    mean = markups.map(mean_markup, Replicates.of(market.shares()))
+    findings.statistics.append(Number("informative_markup", "all", mean, in_logs=True))
+
+    add_value_charts(findings, auctions.value_word)
+    caption = f"Under a reserve of {number(sign * market.reserve)}. The band covers the curve as a whole."
+    findings.charts.append(cdf_chart("bid", table="bid_cdf", x="bid", caption=caption))
+
+
+def _cdf(trials: Trials, unsold: Array) -> Array:
+    """F = unsold^(1 / n), as one row."""
+    return np.asarray(unsold.clip(0, 1)[None] ** (1 / trials.line_up.sum()))
+
+
+def _draw(trials: Trials, unsold: Array, rng: np.random.Generator) -> Array:
+    """The error is that of the shares before they are made monotone."""
+    return _cdf(trials, unsold + trials.shares(rng)[NO_SALE] - trials.shares()[NO_SALE])
+
+
+def on_public_trials(
+    findings: Findings, auctions: Auctions, trials: Trials, inference: InferenceSettings, runner: Runner
+) -> None:
+    """Add the one CDF of values at the reserves tried, the reserves to try next, and the advice on a reserve."""
+    unsold = monotone(trials.shares()[NO_SALE], trials.sizes)
+    draws = findings.draws(inference)
+    cdf = Replicates(
+        _cdf(trials, unsold), runner.draws("bootstrap", partial(_draw, trials, unsold), draws) if draws else None
+    )
+    informative = (unsold >= findings.settings.effective_support) & (unsold < 1)
+    wins = trials.counts[:NO_SALE].sum(axis=1)
+    describe_bidders(findings, auctions, ["all"], wins.sum(keepdims=True), trials.line_up[None])
+    _check_alike(findings, trials, wins)
+
+    findings.statistics.append(
+        CdfEstimate("all", auctions.sign, trials.reserves, trials.sizes * unsold, cdf[0], informative=informative)
+    )
+    findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers the curve as a whole."))
+    add_next_reserves(findings, trials, {"all": unsold}, auctions.sign, inference.level, public=True)
+
+    own = own_value(findings, auctions, trials.reserves)
+    line_up = trials.line_up.sum(keepdims=True)
+    curve = curve_of_tried(trials.reserves, trials.sizes, cdf, informative[None], line_up, own)
+    add_revenue(findings, auctions, curve, own, "fpa_winner")
+    values = {"all": Distribution.from_cdf(trials.reserves, cdf[0], informative)}
+    rules = Rules.of(auctions, trials.reserves[0], format="first-price", seller_value=own)
+    findings.model = fitted_model(auctions, rules, line_up[None], trials.sizes.sum(keepdims=True), values)
+
+
+def _check_alike(findings: Findings, trials: Trials, wins: Array) -> None:
+    """Bidders who are alike win equally often. Among others, the winner need not have the highest value."""
+    findings.presume("All bidders share one distribution: under a public reserve, who wins does not tell theirs apart.")
+    if len(wins) < 2 or not wins.sum():
+        return
+    expected = wins.sum() * trials.line_up / trials.line_up.sum()
+    statistic = ((wins - expected) ** 2 / expected).sum()
+    if statistic < UNEQUAL_WINS * wins.sum() or chdtrc(len(wins) - 1, statistic) > FALSE_ALARM:
+        findings.verdicts.append(passed("symmetry", "The bidders win about equally often."))
+        return
+    findings.fail(
+        "symmetry",
+        "Some bidders win far more often than others. The CDF is then the geometric mean of theirs, and the best "
+        "reserve is only approximate. A log with prices, under one reserve, would tell them apart.",
+    )
+
+
+def refuse_reserves(auctions: Auctions, settings: Settings) -> None:
+    """Raise for trials whose reserves the bidders saw, and for prices that must be estimated through reserves."""
+    if is_log_of_trials(auctions):
+        has_no_band = bool(settings.public_reserve)
+    else:
+        has_no_band = choose_route(auctions, settings) != "no reserve"
+    if has_no_band:
+        raise refuse("reserves that bidders saw, or prices beside unsold lots")
+
+
+def add_limits(findings: Findings, auctions: Auctions, level: float, tally: Tally | None = None) -> None:
+    """`findings` are those of a run on the same `auctions`, without inference. Its `tally` spares counting again."""
+    settings = findings.settings
+    auctions = auctions.take(None)
+    if is_log_of_trials(auctions):
+        trials = unpooled(read_trials(auctions, settings, "fpa_winner"))
+        groups = trials.groups
+        line_ups = trials.line_up[None]
+        count = trials.sizes.sum()
+        find_hazards = partial(first_price.hazards_from_trials, trials)
+    else:
+        if tally is None:
+            _, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
+            tally = count_outcomes(outcomes)
+        groups = tally.groups
+        line_ups = tally.line_ups
+        count = tally.counts.sum()
+        find_hazards = partial(first_price.hazards_from_prices, tally)
+
+    def bands_at(scale: float) -> Bands:
+        points, hazards = find_hazards(scale, 1 - level)
+        by_axis = {
+            "value": first_price.value_bands(points, hazards, line_ups),
+            "bid": first_price.bid_bands(points, hazards),
+        }
+        return {(axis, group): band for axis, own in by_axis.items() for group, band in zip(groups, own, strict=True)}
+
+    add_bands(findings, bands_at, count, auctions.sign)

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from auctionest.section import Flag, Positive
-from auctionest.winners.settings import WinnerDesign, WinnerSettings
+from auctionest.config.section import Flag, Positive
+from auctionest.methods.winners.settings import WinnerDesign, WinnerSettings
 
 
 class Settings(WinnerSettings):

@@ -7,9 +7,9 @@ from scipy import stats
 
 from auctionest.errors import ConfigError
 from auctionest.methods.fpa_winner.settings import Design
+from auctionest.methods.winners.simulation import Law, beta_bidders, run_auctions
 from auctionest.numerics.arrays import Array
-from auctionest.results.result import Simulation
-from auctionest.winners.simulation import Law, beta_bidders, run_auctions
+from auctionest.results.findings import Simulation
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,31 @@
-"""Each group's values and their bootstrap draws, as a function of the bid and as a distribution."""
+"""Each group's values and their bootstrap draws, as a function of the bid and as a distribution.
+
+Signs are those of a sale.
+
+Confidence limits on values from a log of trials.
+
+Trials show the bids' CDFs at a few reserves only, and a value needs their slope. So the limits assume no smoothness:
+they hold every value that could best respond to some CDFs within the bids' own bands.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from auctionest.inference.curves import Curve
-from auctionest.inference.quantiles import Quantiles, ranks_across
+from auctionest.inference.bands import widened
+from auctionest.inference.curves import Curve, Quantiles, ranks_across
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner, batches
-from auctionest.methods.fpa_winner.inversion import PriceInversion
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings, default_bandwidth
-from auctionest.methods.fpa_winner.trial_limits import TrialLimits
-from auctionest.methods.fpa_winner.values import BestResponse, hull_values, value_cdfs
+from auctionest.methods.fpa_winner.values import BestResponse, PriceInversion, hull_values, value_cdfs
+from auctionest.methods.winners.outcomes import FEW_WINS
 from auctionest.model.distribution import Distribution, tabulated
 from auctionest.model.statistics import CdfEstimate
 from auctionest.numerics.arrays import Array
-from auctionest.winners.reporting_checks import FEW_WINS
+from auctionest.theory.first_order import value_cdf_limits, value_limits
+from auctionest.theory.revenue import highest_rival_cdf
 
 GRID_MARGIN = 0.1
 """The grid of values reaches past the informative ones by this share of their range."""
@@ -25,6 +33,32 @@ DRAWS_PER_TASK = 50
 """So many draws are inverted in one task of the runner."""
 DENSITY, SMOOTHED, UNSORTED = range(3)
 """The parts of an Inversion, along the first axis of `ValueFit.inverted`."""
+
+
+@dataclass(frozen=True)
+class TrialLimits:
+    """`bid_cdfs` and `chances` of winning are by side (lower, upper), group and reserve."""
+
+    bids: Array
+    bid_cdfs: Array
+    chances: Array
+
+    @classmethod
+    def of(cls, estimate: BidEstimate, bid_curves: list[Curve]) -> "TrialLimits":
+        """From the uniform bands of the `bid_curves`. A chance of winning rises with every rival's CDF."""
+        bid_cdfs = np.swapaxes(np.array([curve.uniform for curve in bid_curves]), 0, 1)
+        chances = [highest_rival_cdf(side, estimate.line_ups, estimate.frequencies) for side in bid_cdfs]
+        return cls(estimate.bids, bid_cdfs, np.array(chances))
+
+    def around(self, curve: Curve, group: int) -> Curve:
+        """A group's estimated value CDF with these limits as both its bands."""
+        band = value_cdf_limits(curve.grid, self.bids, self.chances[:, group], self.bid_cdfs[:, group])
+        band = widened(band, *curve.bounds)
+        return replace(curve, pointwise=band, uniform=band)
+
+    def markups(self, group: int) -> Array:
+        """Limits on the markup at each reserve."""
+        return np.maximum(value_limits(self.bids, *self.chances[:, group]) - self.bids, 0)
 
 
 @dataclass(frozen=True)

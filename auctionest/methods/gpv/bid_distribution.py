@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from auctionest.inference.resampling import THIN, order_free_labels
-from auctionest.methods.gpv.markets import Lots, Split
+from auctionest.inference.bands import THIN, order_free_labels
 from auctionest.methods.gpv.settings import Settings
+from auctionest.methods.gpv.strata import Lots, Split
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.bid_cells import BidCells
+from auctionest.numerics.density import BidCells
 from auctionest.numerics.weighted_counts import WeightedCounts
 
 

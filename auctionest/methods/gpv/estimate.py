@@ -6,28 +6,35 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from auctionest.data.auctions import Auctions
-from auctionest.data.layout import Layout, with_reserves
+from auctionest.checks.table.screening import refuse_for_lot_effect
+from auctionest.data.auctions import LONE, Auctions, without_thin
+from auctionest.data.reserves import short_of_reserve
+from auctionest.data.unsold import drop_unsold
+from auctionest.errors import ConfigError
 from auctionest.inference.replicates import Replicates, Statistics, replicate
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
-from auctionest.methods.gpv import (
-    reporting_assumptions,
-    reporting_bids,
-    reporting_checks,
-    reporting_proceeds,
-    statistics,
-)
-from auctionest.methods.gpv.fitting import fit
-from auctionest.methods.gpv.markets import Split, knows_rivals, public_reserve
+from auctionest.io.layout import Layout, with_reserves
+from auctionest.methods.gpv import checks, report, statistics
+from auctionest.methods.gpv.bid_distribution import BidDistribution
+from auctionest.methods.gpv.checks import refuse_what_needs_equals
+from auctionest.methods.gpv.first_order import Smoothed
+from auctionest.methods.gpv.heterogeneity import Deconvolved
+from auctionest.methods.gpv.replicates import Estimator
 from auctionest.methods.gpv.revenue import Reserves
 from auctionest.methods.gpv.settings import Settings
-from auctionest.methods.gpv.smoothed import Smoothed
-from auctionest.methods.gpv.versions import Estimator
+from auctionest.methods.gpv.strata import Split, counts_potential, knows_rivals, public_reserve, split
 from auctionest.model.statistics import Number
+from auctionest.numerics.arrays import Array
+from auctionest.policy.advice import add_revenue, own_value
 from auctionest.policy.report import reported
-from auctionest.reserve_advice.estimated import add_revenue, own_value
-from auctionest.results.result import Findings
+from auctionest.results.findings import Findings
+from auctionest.theory.first_order import MIN_BIDS
+
+LOT_AUCTIONS = 50
+"""The fewest from which a lot's quality can be told from the bidders' own parts."""
+MOST_KINDS = 16
+"""The most splines of bids that are fitted, under heterogeneity with types."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -50,7 +57,7 @@ def estimate(
     split, estimator = fit(auctions, findings.settings, reserve, with_draws=bool(draws))
     auctions = split.auctions
     sign = auctions.sign
-    reporting_assumptions.describe(findings, split, "rivals_known" in settings.model_fields_set)
+    report.describe(findings, split, "rivals_known" in settings.model_fields_set)
 
     version = estimator.replicate(None)
     own = own_value(findings, auctions, split.prices)
@@ -64,32 +71,32 @@ def estimate(
         move = without_typos["risk_aversion"] - found["risk_aversion"].estimate
         risk_aversion = Number("risk_aversion", "all", found["risk_aversion"], most=1, typo_move=move)
         findings.statistics.append(risk_aversion)
-        reporting_checks.check_risk_aversion(findings, risk_aversion, inference.level)
+        checks.check_risk_aversion(findings, risk_aversion, inference.level)
     cdfs = statistics.value_cdfs(plan, version, parts, sign, pool=settings.pool)
     findings.statistics += [replace(cdf, with_density=True) for cdf in cdfs]
-    reporting_proceeds.add_value_charts(findings, auctions.value_word)
+    report.add_value_charts(findings, auctions.value_word)
 
     add_revenue(findings, auctions, reserves.curve(found, split), own, "gpv")
-    reporting_proceeds.describe_advice(findings, split, own)
+    report.describe_advice(findings, split, own)
     counterfactuals = statistics.counterfactuals(plan, found, without_typos, sign)
-    reporting_proceeds.add_counterfactuals(findings, split, plan, counterfactuals, inference.level)
+    report.add_counterfactuals(findings, split, plan, counterfactuals, inference.level)
     if settings.heterogeneity != "none":
         findings.statistics.append(statistics.lot_cdf(found, auctions))
-        findings.charts.append(reporting_proceeds.lot_chart(settings.heterogeneity == "multiplicative"))
+        findings.charts.append(report.lot_chart(settings.heterogeneity == "multiplicative"))
     if is_refit:
         return findings
 
-    reporting_bids.add_bid_functions(findings, split, estimator, version)
-    reporting_bids.add_pseudo_values(findings, split, estimator)
-    reporting_proceeds.add_prices(findings, split, version)
-    reporting_checks.check_margins(findings, split, version)
-    reporting_checks.check_counterfactuals(findings, split)
+    report.add_bid_functions(findings, split, estimator, version)
+    report.add_pseudo_values(findings, split, estimator)
+    report.add_prices(findings, split, version)
+    checks.check_all_margins(findings, split, version)
+    checks.check_counterfactuals(findings, split)
     if isinstance(estimator, Smoothed):
-        reporting_checks.check_smoothed(findings, split, estimator, version)
-        reporting_checks.check_bidder_count(findings, split, version, parts)
+        checks.check_smoothed(findings, split, estimator, version)
+        checks.check_bidder_count(findings, split, version, parts)
     else:
-        reporting_checks.check_spreads(findings, split, estimator)
-        reporting_checks.check_winners_margins(findings, split, found["numbers"][1:, 1])
+        checks.check_spreads(findings, split, estimator)
+        checks.check_winners_margins(findings, split, found["numbers"][1:, 1])
     return findings
 
 
@@ -129,3 +136,79 @@ def refit(auctions: Auctions, settings: Settings) -> Findings:
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()
+
+
+def fit(
+    auctions: Auctions, settings: Settings, reserve: float, with_draws: bool
+) -> tuple[Split, Smoothed | Deconvolved]:
+    """The markets that are left, and their estimator. `reserve` is that of `public_reserve`."""
+    auctions = _usable(auctions, settings, reserve)
+    if settings.heterogeneity == "none":
+        return smoothed(auctions, settings, reserve)
+    return _deconvolved(auctions, settings, with_draws)
+
+
+def _usable(auctions: Auctions, settings: Settings, reserve: float) -> Auctions:
+    """Bidders who cannot tell that they are alone bid with that chance in mind, so their auctions count."""
+    has_reserve = np.isfinite(reserve)
+    if has_reserve:
+        auctions = auctions.drop(short_of_reserve(auctions), "a bid does not meet the reserve")
+    if settings.heterogeneity == "multiplicative":
+        auctions = auctions.drop(auctions.any(auctions["bid"] <= 0), "a bid is not above zero, and has no log")
+    if counts_potential(auctions, settings, reserve) or (has_reserve and not settings.rivals_known):
+        return auctions
+    auctions = drop_unsold(auctions)
+    if settings.rivals_known or settings.heterogeneity != "none" or auctions.sizes.max() < 2:
+        return auctions.drop(auctions.sizes < 2, LONE, warn=False)
+    return auctions
+
+
+def _with_unsold_of(found: Split) -> Split:
+    """Leave out the unsold lots whose number of potential bidders has no market."""
+    auctions = found.auctions
+    if auctions.unsold is None or not found.markets[0].potential:
+        return found
+    kept = np.isin(auctions.unsold.first("potential_bidders"), [lots.potential for lots in found.markets])
+    if kept.all():
+        return found
+    drop_unsold(replace(auctions, unsold=auctions.unsold.take(np.flatnonzero(~kept))))
+    unsold = auctions.unsold.take(np.flatnonzero(kept)) if kept.any() else None
+    return replace(found, auctions=replace(auctions, unsold=unsold))
+
+
+def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -> tuple[Split, Smoothed]:
+    """The first two stages: strata, and the distribution of bids in each. Those too thin for a density are dropped."""
+    thin_sizes: dict[int, int] = {}
+
+    def distributions(left: Auctions) -> tuple[tuple[Split, list[BidDistribution]], list[Array], str]:
+        found = split(left, settings, reserve)
+        bids = [BidDistribution(found, lots, settings) for lots in found.markets]
+        thin = [own for own in bids if not own.usable]
+        if not found.has_types and not found.counts_everyone:
+            thin_sizes.update({int(own.lots.line_ups.max()): len(own.lots.members) for own in thin})
+        what = "of some type with this line-up" if found.has_types else "with this number of bidders"
+        no_rival = "" if all(own.has_rivals for own in thin) else "no rival, or "
+        return (found, bids), [own.lots.members for own in thin], f"{no_rival}under {MIN_BIDS} different bids {what}"
+
+    _, (found, bids) = without_thin(auctions, distributions)
+    refuse_what_needs_equals(found, settings)
+    return _with_unsold_of(replace(found, thin=thin_sizes)), Smoothed(bids, settings.risk_aversion, len(found.bids))
+
+
+def _deconvolved(auctions: Auctions, settings: Settings, with_draws: bool) -> tuple[Split, Deconvolved]:
+    def strata(left: Auctions) -> tuple[Split, list[Array], str]:
+        found = split(left, settings, -np.inf)
+        thin = [lots.members for lots in found.markets if found.has_types and len(lots.members) < LOT_AUCTIONS]
+        return found, thin, f"under {LOT_AUCTIONS} auctions with this line-up"
+
+    _, found = without_thin(auctions, strata)
+    source = found.auctions.ledger.source
+    refuse_for_lot_effect(found.auctions, "gpv", LOT_AUCTIONS)
+    kinds = sum(len(lots.types) for lots in found.markets)
+    if found.has_types and kinds > MOST_KINDS:
+        raise ConfigError(
+            f"{source} has {kinds} pairs of a type and a line-up; with gpv.heterogeneity the limit is {MOST_KINDS}. "
+            "Merge types with data.groups, or set gpv.rivals_known: false."
+        )
+    refuse_what_needs_equals(found, settings)
+    return found, Deconvolved(found, settings, with_draws)

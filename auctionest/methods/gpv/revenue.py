@@ -4,16 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionest.checks.extrapolation import believable_cdf
 from auctionest.data.unsold import count_unsold
 from auctionest.inference.replicates import Replicates, Statistics
-from auctionest.methods.gpv.markets import Split
-from auctionest.methods.gpv.versions import Estimator, Version
+from auctionest.methods.gpv.replicates import Estimator, Version
+from auctionest.methods.gpv.strata import Split
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
-from auctionest.theory.market_outcomes import joined, risk_averse_first_price, second_price
-from auctionest.theory.play import Bidding
-from auctionest.theory.revenue import ESTIMATE, Revenue
+from auctionest.theory.revenue import ESTIMATE, Revenue, believable_cdf
+from auctionest.theory.strategies import Bidding, joined, risk_averse_first_price, second_price
 
 RESERVE_POINTS = 200
 """The size of the grid of reserves: half in even steps, and half at quantiles of value."""

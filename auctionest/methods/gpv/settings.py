@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from auctionest.section import Flag, NonNegative, Positive, Section
+from auctionest.config.section import Flag, NonNegative, Positive, Section
 
 BidderCount = Annotated[int, Field(ge=2, le=1_000)]
 RiskAversion = Annotated[float, Field(ge=0, le=0.99)]

@@ -9,8 +9,8 @@ from scipy.special import ndtr
 from auctionest.errors import ConfigError
 from auctionest.methods.gpv.settings import Design
 from auctionest.numerics.arrays import Array
-from auctionest.results.result import Simulation
-from auctionest.theory.play import Margins, median_margins
+from auctionest.results.findings import Simulation
+from auctionest.theory.strategies import Margins, median_margins
 from auctionest.theory.value_spline import SCORES, equilibrium_above
 
 LOT_SHAPE = 4

@@ -11,18 +11,16 @@ import numpy as np
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import of_all_lots
 from auctionest.errors import ConfigError
-from auctionest.inference.curves import Curve
-from auctionest.inference.quantiles import Quantiles, mixture, pooled, ranks_across
+from auctionest.inference.curves import Curve, Quantiles, mixture, pooled, ranks_across
 from auctionest.inference.replicates import Replicates, Statistics
-from auctionest.methods.gpv.markets import Split
-from auctionest.methods.gpv.versions import LOT_RANKS, Estimator, Version
+from auctionest.methods.gpv.replicates import LOT_RANKS, Estimator, Version
+from auctionest.methods.gpv.strata import Split
 from auctionest.model.distribution import Distribution, tabulated
 from auctionest.model.model import Market, Model, Rules, unfitted_markets
 from auctionest.model.statistics import CdfEstimate, Number
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.doubtful import DOUBTFUL
-from auctionest.theory.market_outcomes import first_price
-from auctionest.theory.play import Bidding, Margins, Play, median_margins
+from auctionest.numerics.extremes import DOUBTFUL
+from auctionest.theory.strategies import Bidding, Margins, Play, first_price, median_margins
 
 FAR_RANK = 0.0005
 """Pools are traced this far into their tails, so that a mixture lacks none of a pool that ends before the others."""

@@ -1,5 +1,5 @@
 """Bounds from ascending auctions (Haile and Tamer 2003; Chesher and Rosen 2018)."""
 
-from auctionest.moved import keep_old_names
+from auctionest._compat import keep_old_names
 
 keep_old_names(__name__)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import FinalBids
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.binomial import lower_limit, upper_limit
+from auctionest.numerics.significance import lower_limit, upper_limit
 
 SKEW_ALLOWANCE = 4
 """A mean's share of the error rate is divided by this, since prices are skewed and it must hold at all points."""
@@ -37,7 +37,7 @@ class Direct:
         return Direct(*(getattr(self, name) + getattr(other, name) for name in self.__dataclass_fields__))
 
     @classmethod
-    def of(cls, stratum: Stratum, reserves: Array, grid: Array, own: float, trusted: Array) -> "Direct":
+    def of(cls, stratum: FinalBids, reserves: Array, grid: Array, own: float, trusted: Array) -> "Direct":
         """`own` is the seller's value. Floors are held within `trusted`: a known limit, and where typos may start."""
         nothing = np.full(len(stratum), -np.inf)
         best = stratum.bids[:, -1] if stratum.size else nothing

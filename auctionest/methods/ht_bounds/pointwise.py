@@ -12,14 +12,13 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from auctionest.inference.bands import tightened
-from auctionest.inference.resampling import critical_value
+from auctionest.inference.bands import critical_value, tightened
 from auctionest.inference.runner import Generators, Runner
-from auctionest.methods.ht_bounds.final_bids import MIN_AUCTIONS, Stratum
+from auctionest.methods.ht_bounds.final_bids import THIN_STRATUM, FinalBids
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.binomial import score_limit, upper_limit
 from auctionest.numerics.order_statistics import Dependence, Exchangeable
+from auctionest.numerics.significance import score_limit, upper_limit
 
 SAMPLE_POINTS = 2_000
 """About so many bids are kept by the thinning from which the grid is laid out."""
@@ -40,7 +39,7 @@ CEILING = -1
 Edge = Literal["left", "right"]
 
 
-def _sorted_by_rank(stratum: Stratum) -> Array:
+def _sorted_by_rank(stratum: FinalBids) -> Array:
     """A rising row for each rank of bid."""
     by_rank = stratum.bids.T.copy()
     by_rank.sort(axis=1)
@@ -50,7 +49,7 @@ def _sorted_by_rank(stratum: Stratum) -> Array:
 class SortedColumns:
     """Each stratum's order statistics and ceilings, sorted once."""
 
-    def __init__(self, strata: list[Stratum]) -> None:
+    def __init__(self, strata: list[FinalBids]) -> None:
         self.strata = strata
         self.restricted = any(stratum.counts_from is not None for stratum in strata)
         self.bids = [_sorted_by_rank(stratum) for stratum in strata]
@@ -98,7 +97,7 @@ class Side:
         A stratum with few auctions in all is left as it is.
         """
         beyond = self.trials - self.counts
-        fragile = (beyond <= FRAGILE) & (self.trials >= MIN_AUCTIONS)
+        fragile = (beyond <= FRAGILE) & (self.trials >= THIN_STRATUM)
         return replace(self, counts=self.counts + fragile * np.minimum(beyond, TOO_FEW))
 
     def near_binding(self) -> Array:

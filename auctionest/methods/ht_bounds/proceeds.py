@@ -6,21 +6,17 @@ from operator import add
 
 import numpy as np
 
-from auctionest.checks.evidence import SAMPLE
-from auctionest.checks.extrapolation import strictest_supported
-from auctionest.data.auctions import Auctions
-from auctionest.methods.ht_bounds.best_reserve import Market
+from auctionest.data.auctions import SAMPLE, Auctions
 from auctionest.methods.ht_bounds.direct import Direct
-from auctionest.methods.ht_bounds.final_bids import Stratum, best_bids
-from auctionest.methods.ht_bounds.own_reserves import OwnReserves
-from auctionest.methods.ht_bounds.support import Support
+from auctionest.methods.ht_bounds.final_bids import FinalBids, best_bids
+from auctionest.methods.ht_bounds.implications import Market
+from auctionest.methods.ht_bounds.support import OwnReserves, Support
 from auctionest.model.model import Bounds, Model, Rules
 from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.numerics.cdf import at_previous_point
-from auctionest.numerics.doubtful import DOUBTFUL
-from auctionest.theory.decision import Advice, Payoffs, advise, bidder_surplus
-from auctionest.theory.revenue import second_price_payoff
-from auctionest.theory.top_two import TopTwo, least_top_cdf
+from auctionest.numerics.extremes import DOUBTFUL
+from auctionest.theory.reserve_bounds import Advice, Payoffs, TopTwo, advise, bidder_surplus, least_top_cdf
+from auctionest.theory.revenue import second_price_payoff, strictest_supported
 
 ALL = "all"
 """The group of all lots together. Every other group is a number of bidders."""
@@ -59,7 +55,7 @@ class Proceeds:
     `positive` says that values are independent or positively dependent.
     """
 
-    strata: list[Stratum]
+    strata: list[FinalBids]
     reserves: OwnReserves
     support: Support
     positive: bool
@@ -78,7 +74,7 @@ class Proceeds:
         least = support.limits[0] if reserves.potential is None and not reserves.mixed else -np.inf
         trusted = np.array([least, max(highest, least)])
 
-        def counted(stratum: Stratum) -> Direct:
+        def counted(stratum: FinalBids) -> Direct:
             levels = reserves.levels[stratum.members]
             return Direct.of(stratum, levels, support.grid, support.seller_value, trusted)
 

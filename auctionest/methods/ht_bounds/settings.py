@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from auctionest.section import (
+from auctionest.config.section import (
     Axis,
     Flag,
     NonNegative,

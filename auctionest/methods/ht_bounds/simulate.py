@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from auctionest.methods.ht_bounds.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES
-from auctionest.results.result import Simulation
+from auctionest.results.findings import Simulation
 
 SECTION_6_COVARIANCE = np.array([[2, 1.2, 1.5], [1.2, 2, 1.4], [1.5, 1.4, 2]])
 """Of the three bidders' residual log values, in the paper's design."""

@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from auctionest.checks.statistics import FALSE_ALARM, explained
-from auctionest.methods.menu.binned import Totals
-from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.players import Players, Totals
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.hull import hull_slopes, lower_hull
+from auctionest.numerics.significance import FALSE_ALARM, explained
+from auctionest.numerics.smoothing import hull_slopes, lower_hull
 
 MAX_ACTIONS = 500
 """The most distinct actions that the estimator `discrete` takes. It compares every pair."""

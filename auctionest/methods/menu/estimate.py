@@ -1,23 +1,43 @@
-"""Run `menu`."""
+"""Run `menu`: fit each group with the estimator that the settings name, for one side of a trade or for both."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from auctionest.checks.model.fit import check_smoothness
 from auctionest.data.auctions import Auctions, extra
-from auctionest.data.layout import Layout
+from auctionest.errors import ConfigError, DataError
+from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
-from auctionest.methods.menu import reporting_checks
-from auctionest.methods.menu.binned import MAX_BLOCKS
-from auctionest.methods.menu.both_sides import add_first_best, read_both
-from auctionest.methods.menu.fitting import estimate_groups
-from auctionest.methods.menu.players import Players, read_players
-from auctionest.methods.menu.report import Report
-from auctionest.methods.menu.reporting_assumptions import add_charts, describe, describe_bidders
+from auctionest.io.layout import Layout
+from auctionest.methods.menu import checks
+from auctionest.methods.menu.checks import check_normality, check_price_rule
+from auctionest.methods.menu.discrete import MAX_ACTIONS, MIN_TAKERS, RawMenu, convexity_gap, rejects_convexity
+from auctionest.methods.menu.efficiency import FirstBest, Side
+from auctionest.methods.menu.fits import values_of
+from auctionest.methods.menu.known_rule import RuleMenu
+from auctionest.methods.menu.local import CorrelatedMenu, LocalMenu
+from auctionest.methods.menu.players import MAX_BLOCKS, MIN_ACTIONS, Binning, Players, read_players
+from auctionest.methods.menu.report.discrete import report_discrete, report_noisy_proxy
+from auctionest.methods.menu.report.group import Report, add_charts, describe, describe_bidders
+from auctionest.methods.menu.report.smooth import report_continuous
 from auctionest.methods.menu.settings import Settings, default_estimator
-from auctionest.results.result import Findings
+from auctionest.methods.menu.spline import FreeShockMenu, ShockedMenu, SplineMenu
+from auctionest.results.findings import Findings
+from auctionest.results.wording import number
+
+MIN_PLAYERS = 50
+"""The fewest in a group for a smooth menu."""
+CONVEXITY_LEVEL = 0.99
+"""The confidence with which a raw menu is said not to be convex."""
+RARE = 0.01
+"""Numbers of bidders too rare for a menu draw no warning while they hold under this share of the bids."""
+NAME = "first_best_share"
+OUTSIDE = 0.1
+"""So large a share of the identified values may seem to lie outside the stated range."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -37,7 +57,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     """Each group's menu, the values that are its slopes, and the gains from trade (Larsen and Zhang 2017)."""
     findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
     findings.fill(role=settings.role or ("seller" if auctions.procurement else "buyer"))
-    reporting_checks.refuse_what_bids_exclude(auctions, findings.settings)
+    checks.refuse_what_bids_exclude(auctions, findings.settings)
 
     auctions, sides = _read_sides(auctions, findings.settings)
     _fill_defaults(findings, auctions)
@@ -80,7 +100,7 @@ def _fill_defaults(findings: Findings, auctions: Auctions) -> None:
     """The estimator and the other side's value, where the config leaves them to the table."""
     settings = findings.settings
     findings.fill(estimator=settings.estimator or default_estimator(settings, len(np.unique(auctions["action"]))))
-    reporting_checks.refuse_offer_without_values(findings.settings)
+    checks.refuse_offer_without_values(findings.settings)
 
     offers_by_default = settings.correction == "heterogeneity" and settings.role != "both"
     if settings.counterparty_value is None and offers_by_default and settings.rival_action:
@@ -91,3 +111,190 @@ def _fill_defaults(findings: Findings, auctions: Auctions) -> None:
 def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()
+
+
+def estimate_groups(findings: Findings, auctions: Auctions, reports: list[Report]) -> None:
+    """Fill each report. A group with no identified value gets a blank median; if all are so, the run stops."""
+    failed: list[Players] = []
+    for report in reports:
+        if not _estimate_group(report, alone=len(reports) == 1):
+            failed.append(report.players)
+
+    cause, remedy = _why_unidentified(findings.settings)
+    if len(failed) == len(reports):
+        raise DataError(f"{auctions.ledger.source}: no value is identified ({cause}). Check data.columns, or {remedy}.")
+    if not failed:
+        return
+
+    names = [players.group for players in failed]
+    for name in names:
+        findings.add_estimate("median", name, NO_INTERVAL)
+        del findings.auctions_in[name]
+    left_out = sum(len(players) for players in failed)
+    auctions.ledger.notes["rows in groups whose values are not identified"] = left_out
+    everyone = sum(len(report.players) for report in reports)
+    if "bid" in auctions and left_out < RARE * everyone:
+        checks.note_rare_groups(findings, names)
+    else:
+        checks.warn_of_unidentified(findings, names, cause)
+
+
+def _why_unidentified(settings: Settings) -> tuple[str, str]:
+    """The likely cause, and a remedy."""
+    if settings.estimator == "discrete":
+        cause = f"no two actions, each taken by {MIN_TAKERS} players, clearly differ in their chance of trade"
+        return cause, "round the actions, or add games"
+    cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
+    if settings.correction == "heterogeneity":
+        cause += ", or no common shock explains the actions"
+    return cause, "try menu.estimator: discrete"
+
+
+def _estimate_group(report: Report, alone: bool) -> bool:
+    """False if the group's values are identified nowhere. Only a group that is `alone` may stop the run."""
+    findings = report.findings
+    players = report.players
+    settings = findings.settings
+    raw = _raw_menu(players, settings, report.draws > 0)
+    findings.diagnose(players.group, players=len(players))
+    findings.auctions_in[players.group] = players.n_games
+    if settings.noisy_proxy:
+        return report_noisy_proxy(report, raw)
+
+    fit_and_report = report_discrete if settings.estimator == "discrete" else _estimate_continuous
+    try:
+        done = fit_and_report(report, raw)
+    except DataError:
+        if alone:
+            raise
+        return False
+
+    if done and settings.correction == "none":
+        gap = convexity_gap(raw)
+        findings.add_estimate("convexity_gap", players.group, gap)
+        rejected = rejects_convexity(players, raw, CONVEXITY_LEVEL)
+        checks.check_convexity(findings, players.group, rejected, gap)
+    return done
+
+
+def _raw_menu(players: Players, settings: Settings, resampled: bool) -> RawMenu:
+    """Beside a smooth estimator it is only drawn and tested, and so needs no bootstrap."""
+    if settings.noisy_proxy:
+        return RawMenu.of(players, grouped=True, resampled=resampled)
+    if settings.estimator != "discrete":
+        return RawMenu.of(players, grouped=True, resampled=False)
+    count = len(np.unique(players.action))
+    if count > MAX_ACTIONS:
+        raise ConfigError(
+            f"menu.estimator: there are {count:,} different actions; discrete takes {MAX_ACTIONS}. Use spline."
+        )
+    return RawMenu.of(players, grouped=False, resampled=resampled)
+
+
+def _estimate_continuous(report: Report, raw: RawMenu) -> bool:
+    players = report.players
+    settings = report.findings.settings
+    resampled = report.draws > 0
+    shocked = settings.correction == "heterogeneity"
+    if len(players) < MIN_PLAYERS:
+        return False
+    binning = Binning.of(players.action, None if shocked else players.traded, strays=not players.is_auction)
+    if binning is None or len(binning.points) < MIN_ACTIONS:
+        return False
+
+    if settings.estimator == "local-polynomial":
+        kind = CorrelatedMenu if settings.correction == "correlation" else LocalMenu
+        return report_continuous(report, kind(players, binning, settings.bandwidth, resampled), binning.points, raw)
+    if settings.estimator == "price-rule":
+        return _estimate_by_rule(report, binning, raw)
+
+    if not shocked:
+        menu = SplineMenu(players, binning, settings.knots, resampled)
+    elif settings.shock == "any":
+        menu = FreeShockMenu(players, binning, settings.knots, resampled, report.sign)
+    else:
+        menu = ShockedMenu(players, binning, settings.knots, resampled, report.sign)
+        report.findings.verdicts.append(check_normality(players))
+    return report_continuous(report, menu, menu.points, raw)
+
+
+def _estimate_by_rule(report: Report, binning: Binning, raw: RawMenu) -> bool:
+    findings = report.findings
+    players = report.players
+    if players.direction != report.sign:
+        raise DataError(
+            f"{players.group}: under menu.price_weight, trade must rise with a buyer's offer and fall with a seller's. "
+            "Check menu.role and menu.rival_action."
+        )
+    buyers_weight = findings.settings.price_weight
+    own_weight = buyers_weight if report.sign > 0 else 1 - buyers_weight
+    menu = RuleMenu.of(players, binning, own_weight, report.draws > 0)
+    if menu is None:
+        return False
+
+    findings.verdicts.append(check_price_rule(players, own_weight))
+    abrupt = menu.cells.abrupt_bids()
+    in_range = (abrupt >= binning.points[0]) & (abrupt <= binning.points[-1])
+    findings.verdicts.append(check_smoothness(report.sign * abrupt[in_range], players.group))
+    return report_continuous(report, menu, binning.points, raw)
+
+
+# Buyers and sellers of one bargain in one run. `action` is the buyer's offer, and `rival_action` the seller's.
+
+
+def read_both(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[tuple[Players, float]]]:
+    """Each group's buyers and then its sellers, with their signs."""
+    if "bid" in auctions:
+        raise ConfigError("menu.role: both needs a row for each bargain, with both offers. A bid table has one side.")
+    other = extra(str(settings.rival_action))
+    auctions, buyers = read_players(auctions, settings.model_copy(update={"role": "buyer"}))
+    swapped = auctions.with_columns(**{"action": auctions[other], other: auctions["action"]})
+    _, sellers = read_players(swapped, settings.model_copy(update={"role": "seller", "compare_with": None}))
+
+    sides = []
+    for buying, selling in zip(buyers, sellers, strict=True):
+        prefix = "" if buying.group == "all" else f"{buying.group}, "
+        sides.append((replace(buying, group=f"{prefix}buyer"), 1.0))
+        sides.append((replace(selling, group=f"{prefix}seller"), -1.0))
+    return auctions, sides
+
+
+def add_first_best(findings: Findings, reports: list[Report]) -> None:
+    """Each group's realized share of the first-best gains, or why it has no bound. `reports` follow `read_both`."""
+    settings: Settings = findings.settings
+    obstacle = None
+    if settings.correction == "heterogeneity":
+        obstacle = "under a shock, a game's offers do not show its values"
+    elif settings.value_range is None:
+        obstacle = "nothing limits the values of the keenest players. Set menu.value_range"
+    elif not all(report.identified for report in reports):
+        obstacle = "it needs both sides' values, and so continuous offers"
+    if obstacle:
+        findings.presume(f"{NAME} has no bound: {obstacle}.")
+    else:
+        assert settings.value_range is not None
+        lowest, highest = map(number, settings.value_range)
+        findings.assumptions.append(f"For {NAME}, all values lie from {lowest} to {highest}. It is an outer set.")
+
+    for buyers, sellers in zip(reports[::2], reports[1::2], strict=True):
+        group = buyers.players.group.removesuffix("buyer").removesuffix(", ") or "all"
+        if obstacle:
+            findings.add_estimate(NAME, group, NO_INTERVAL)
+            continue
+        share = FirstBest(_side(buyers), _side(sellers)).share()
+        findings.add_estimate(NAME, group, share.estimate, share.region)
+
+
+def _side(report: Report) -> Side:
+    """One side's fits and the stated range of values, with a buyer's signs. It warns if the two disagree."""
+    actions, fits = report.identified[0]
+    limits = np.sort(report.sign * np.array(report.findings.settings.value_range))
+    if report.draws:
+        lower, upper = fits.limits(values_of)
+    else:
+        lower = upper = values_of(fits.estimate)
+    outside = (lower > limits[1]) | (upper < limits[0])
+    if np.mean(outside) > OUTSIDE:
+        message = f"Many values lie outside menu.value_range, so {NAME} does not hold. Widen the range."
+        report.findings.fail("value-max", message, report.players.group)
+    return Side(report.players, actions, fits, limits)

@@ -9,10 +9,9 @@ Only a density is estimated, where the general menu needs the ratio of two regre
 
 import numpy as np
 
-from auctionest.methods.menu.binned import Binning, Totals
-from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.players import Binning, Players, Totals
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.bid_cells import BidCells
+from auctionest.numerics.density import BidCells
 
 TRIM = 0.01
 """The share of the other side's offers, at each end, to which the density is not fitted."""

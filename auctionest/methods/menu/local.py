@@ -5,11 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
-from auctionest.methods.menu.binned import Binning, Totals
-from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.players import Binning, Players, Totals
 from auctionest.methods.menu.spline import SplineMenu
-from auctionest.numerics.arrays import Array
-from auctionest.numerics.ranks import normal_scores, own_scores
+from auctionest.numerics.arrays import Array, normal_scores, own_scores
 from auctionest.numerics.smoothing import LocalPolynomial
 
 GAUSSIAN_CONSTANT = 0.884

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from auctionest.section import Flag, Fraction, NonNegative, Positive, Section
+from auctionest.config.section import Flag, Fraction, NonNegative, Positive, Section
 
 FEW_ACTIONS = 15
 """With at most this many distinct actions, the default estimator is `discrete`."""

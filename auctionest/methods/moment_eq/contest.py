@@ -6,14 +6,13 @@ import numpy as np
 
 from auctionest.data.auctions import Auctions
 from auctionest.errors import DataError
-from auctionest.methods.gpv.fitting import smoothed
+from auctionest.methods.gpv.estimate import smoothed
 from auctionest.methods.gpv.settings import Settings as GpvSettings
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, estimate_beliefs
-from auctionest.numerics.discrete import Discrete
-from auctionest.results.result import Chart, Findings
+from auctionest.numerics.cdf import Discrete
 from auctionest.theory.minimax import Behaviour, Belief, solve
-from auctionest.theory.play import Bidding
+from auctionest.theory.strategies import Bidding
 
 MIN_BIDS = 30
 """A number of bidders takes part if it has this many bids."""
@@ -89,31 +88,6 @@ def l1_distance(first: Discrete, second: Discrete) -> float:
     return float(gaps[:-1] @ np.diff(points[order]))
 
 
-def add_contest(findings: Findings, auctions: Auctions, strata: list[Stratum]) -> None:
-    """The table `fit` and its chart: how far each entrant misses each stratum's bids, and its average miss."""
-    if any(len(stratum.bids) > VALUE_POINTS for stratum in strata):
-        findings.approximations.add("pooled-bids")
-    strata = [stratum for stratum in strata if len(stratum.bids) >= MIN_BIDS]
-    findings.diagnostics["contest_strata"] = [stratum.group for stratum in strata]
-    if len(strata) < 2:
-        return
-
-    sign = auctions.sign
-    gpv = _gpv_values(auctions, findings.settings)
-    scores = []
-    for index, target in enumerate(strata):
-        others = strata[:index] + strata[index + 1 :]
-        for name, (kind, fence) in MINIMAX.items():
-            scores.append(_score(name, _minimax_values(others, kind, fence), kind, target, sign))
-        others_gpv = [gpv[other.group] for other in others if other.group in gpv]
-        scores.append(_score("bayes-nash", others_gpv, "bayes-nash", target, sign))
-
-    rows = [_average(name, scores) for name in (*MINIMAX, "bayes-nash")] + scores
-    columns = zip(*rows, strict=True)
-    findings.add_rows("fit", dict(zip(_Score._fields, columns, strict=True)))
-    findings.charts.append(_chart())
-
-
 def _score(name: str, parts: list[Part], behaviour: Behaviour, target: Stratum, sign: float) -> _Score:
     """The equilibrium bids for the mixture of `parts`, set against the target's. Without parts there is none."""
     seen = target.distribution
@@ -136,14 +110,3 @@ def _average(name: str, scores: list[_Score]) -> _Score:
     bids = own[:, 0]
     distance, area = np.average(own[:, 1:], axis=0, weights=bids)
     return _Score("all", name, int(bids.sum()), np.nan, np.nan, np.nan, np.nan, distance, area)
-
-
-def _chart() -> Chart:
-    title = "How far predicted bids are from the actual ones"
-    caption = (
-        "Each number of bidders is predicted from the others; shorter bars are better. The first panel averages "
-        "the rest, weighted by their bids."
-    )
-    return Chart(
-        "fit", title, "bars", "fit", "estimator", "distance (money)", "", caption, "moment_distance", "l1_distance"
-    )

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from auctionest.section import Flag, NonNegative, Positive, Section
+from auctionest.config.section import Flag, NonNegative, Positive, Section
 
 BidderCount = Annotated[int, Field(ge=2, le=1_000)]
 

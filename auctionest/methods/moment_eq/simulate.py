@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import stats
 
 from auctionest.methods.moment_eq.settings import Design
-from auctionest.numerics.discrete import Discrete
-from auctionest.results.result import Simulation
+from auctionest.numerics.cdf import Discrete
+from auctionest.results.findings import Simulation
 from auctionest.theory.minimax import solve_in_money
 
 

@@ -10,22 +10,21 @@ from functools import partial
 import numpy as np
 
 from auctionest.data.auctions import LONE, Auctions
-from auctionest.inference.curves import Curve
-from auctionest.inference.quantiles import Quantiles, mixture
+from auctionest.inference.curves import Curve, Quantiles, mixture
 from auctionest.inference.replicates import Replicates, Statistics, replicate
 from auctionest.inference.runner import Runner
-from auctionest.methods.gpv.versions import LOT_RANKS, LOT_SPAN
-from auctionest.methods.moment_eq.draws import Inverted
+from auctionest.methods.gpv.replicates import LOT_RANKS, LOT_SPAN
+from auctionest.methods.moment_eq.replicates import Inverted
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum
 from auctionest.model.distribution import QUANTILE_RANKS, Distribution
 from auctionest.model.model import Market, Model, Rules, unfitted_markets
 from auctionest.model.statistics import CdfEstimate, Number, Statistic
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.discrete import Discrete
-from auctionest.numerics.doubtful import DOUBTFUL
+from auctionest.numerics.cdf import Discrete
+from auctionest.numerics.extremes import DOUBTFUL
 from auctionest.theory.minimax import solve
-from auctionest.theory.play import median_margins
+from auctionest.theory.strategies import median_margins
 
 GRID_POINTS = 200
 """The quantiles in the grid of the CDF. It has half as many even steps besides."""

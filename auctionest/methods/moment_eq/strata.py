@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionest.data.auctions import Auctions
-from auctionest.data.strata import stratify
-from auctionest.inference.resampling import order_free_labels
+from auctionest.data.auctions import Auctions, stratify
+from auctionest.inference.bands import order_free_labels
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.cdf import Discrete
 from auctionest.numerics.extremes import End
 from auctionest.numerics.lattice import rounding_unit
 from auctionest.theory.minimax import Belief, Beliefs

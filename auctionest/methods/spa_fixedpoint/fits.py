@@ -1,26 +1,29 @@
-"""Value CDFs and a way to draw them again, from prices or from a log of trials. Signs are those of a sale."""
+"""The CDFs of values and their replicates, from prices or from a log of trials; and the revenue that they imply.
+
+Signs are those of a sale.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from auctionest.data.auctions import Auctions, extra
-from auctionest.errors import ConfigError, DataError, SolverError
-from auctionest.inference.resampling import bayesian_counts
+from auctionest.errors import SolverError
+from auctionest.inference.bands import bayesian_counts
+from auctionest.inference.curves import Curve, beyond_the_data
+from auctionest.inference.replicates import Replicates
 from auctionest.methods.spa_fixedpoint.fixed_point import cdfs_from_rivals, solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
 from auctionest.methods.spa_fixedpoint.settings import Settings
+from auctionest.methods.winners.tally import Tally
+from auctionest.methods.winners.trials import Trials, read_trials, second_price_rivals
+from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
-from auctionest.numerics.hull import monotone
-from auctionest.results.result import Findings
-from auctionest.theory.revenue import highest_rival_cdf, top_two_cdfs
-from auctionest.winners.outcomes import wins_by_name
-from auctionest.winners.reporting_checks import FEW_WINS, warn_of_pooled_reserves
-from auctionest.winners.tally import Tally
-from auctionest.winners.trials import OTHER_SALE, Trials, add_next_reserves, read_trials, second_price_rivals
+from auctionest.numerics.extremes import capped
+from auctionest.numerics.smoothing import monotone
+from auctionest.theory.revenue import Revenue, highest_rival_cdf, mean_of_max, top_two_cdfs
 
 TOP_CDF = -2
 """The row of a draw from prices that holds the CDF of the highest value."""
@@ -32,13 +35,12 @@ FEWEST_KNOTS = 3
 """The floor under that default."""
 MOST_KNOTS = 100
 """Its cap, for prices without reserves."""
-
 Solver = Callable[[Array], Array]
 """From a tally's counts by record to the groups' CDFs."""
 
 
 @dataclass(frozen=True)
-class Fit:
+class CdfFit:
     """Arrays are by group and grid point.
 
     A draw has the groups' CDFs. From prices it has two more rows: the CDF of the highest value, and each cell's
@@ -94,77 +96,6 @@ def _by_likelihood(likelihood: Likelihood, start: Array, counts: Array) -> Array
     return likelihood.cdfs(hazards, counts)
 
 
-def from_prices(findings: Findings, tally: Tally, source: str) -> Fit:
-    """Each group's value CDF at the tops of the tally's cells, with where and how far it can be trusted.
-
-    Unless the config chooses, the fixed point (Section 3.2) serves one line-up in which everyone wins often enough,
-    and the likelihood the rest. `findings` gets that choice and the solver's diagnostics. `source` names the table.
-    """
-    if len(tally.edges) < 2:
-        raise DataError(f"{source}: every auction has the same price. Check data.columns.price.")
-    wins = tally.wins(tally.counts)
-    frequencies = tally.line_up_counts(tally.counts)
-
-    estimator = findings.settings.estimator or _default_estimator(tally, wins)
-    findings.fill(estimator=estimator)
-    if estimator == "likelihood":
-        cdfs, solve = _fit_likelihood(findings, tally)
-    else:
-        cdfs, solve = _fit_fixed_point(findings, tally, wins)
-
-    # By group and cell: its bidders in auctions priced up to there, and how many of them won.
-    present_below = tally.present(tally.counts).cumsum(axis=1)
-    won_below = wins.cumsum(axis=1)
-    seats = present_below[:, -1:]
-    price_cdfs = present_below / np.maximum(seats, 1e-12)
-
-    margin = findings.settings.effective_support
-    return Fit(
-        groups=tally.groups,
-        grid=tally.edges,
-        cdfs=cdfs,
-        draw=partial(_price_draw, tally, solve),
-        informative=_informative(price_cdfs, margin),
-        at_risk=seats * _share_at_risk(cdfs, price_cdfs, tally.line_ups, frequencies, margin),
-        wins=won_below[:, -1],
-        line_ups=tally.line_ups,
-        frequencies=frequencies,
-        worst_case=_worst_case(present_below, won_below),
-    )
-
-
-def _default_estimator(tally: Tally, wins: Array) -> str:
-    line_ups_vary = len(tally.line_ups) > 1
-    someone_seldom_wins = wins.sum(axis=1).min() < FEW_WINS
-    return "likelihood" if line_ups_vary or someone_seldom_wins else "fixed-point"
-
-
-def _fit_likelihood(findings: Findings, tally: Tally) -> tuple[Array, Solver]:
-    """The CDFs, and a solver for the draws, which starts from the estimate."""
-    settings = findings.settings
-    knots = settings.knots or default_knots(tally.counts.sum(), MOST_KNOTS)
-    findings.fill(knots=knots)
-
-    likelihood = Likelihood(tally, knots, settings.max_iterations)
-    hazards, iterations = likelihood.maximize(tally.counts, likelihood.start)
-    findings.diagnostics["iterations"] = iterations
-    return likelihood.cdfs(hazards, tally.counts), partial(_by_likelihood, likelihood, hazards)
-
-
-def _fit_fixed_point(findings: Findings, tally: Tally, wins: Array) -> tuple[Array, Solver]:
-    """The CDFs, and a solver for the draws. Only between two bidders may one of them never win."""
-    someone_never_wins = wins.sum(axis=1).min() == 0
-    if len(tally.line_ups) > 1 or (tally.line_ups.sum() > 2 and someone_never_wins):
-        raise ConfigError(
-            "spa_fixedpoint.estimator: the fixed point needs one line-up throughout, in which everyone wins at "
-            "times. Use likelihood."
-        )
-    max_iterations = findings.settings.max_iterations
-    solved = solve_fixed_point(wins, tally.line_ups[0], max_iterations)
-    findings.diagnostics |= {"stages": solved.stages, "residual": solved.residual}
-    return solved.cdfs, partial(_by_fixed_point, tally, max_iterations)
-
-
 def _informative(price_cdfs: Array, margin: float) -> Array:
     """The cells that reach into the prices of a group's own auctions between the ranks `margin` and 1 - `margin`."""
     ends_high_enough = price_cdfs >= margin
@@ -218,28 +149,48 @@ def read_log(auctions: Auctions, settings: Settings) -> tuple[Auctions, Trials]:
     return auctions, read_trials(auctions, settings, "spa_fixedpoint", paid)
 
 
-def from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[Auctions, Fit]:
-    """Section 3.4: the trials used, and the value CDFs at their reserves. `findings` gets the reserves to try next."""
-    settings = findings.settings
-    auctions, trials = read_log(auctions, settings)
-    cdfs = _trial_cdfs(trials)
-    add_next_reserves(findings, trials, dict(zip(trials.groups, cdfs, strict=True)), auctions.sign, level)
-    warn_of_pooled_reserves(findings, trials)
-    findings.fill(experiment=True)
+def _last_point_reached(fit: CdfFit, amounts: Array) -> Array:
+    """The index of the fit's last point at or below each amount, or else of its first."""
+    return np.asarray(np.maximum(np.searchsorted(fit.grid, amounts, side="right") - 1, 0))
 
-    # The second-highest value is at most the reserve, unless the winner paid more.
-    price_cdf = monotone(1 - trials.shares()[OTHER_SALE], trials.sizes)
-    raw = cdfs_from_rivals(second_price_rivals(trials), trials.line_up)
-    by_group = (len(trials.groups), 1)
-    return auctions, Fit(
-        groups=trials.groups,
-        grid=trials.reserves,
-        cdfs=cdfs,
-        draw=partial(_trial_draw, trials, cdfs, raw),
-        informative=np.tile(price_cdf >= settings.effective_support, by_group),
-        at_risk=np.tile(trials.sizes * price_cdf, by_group),
-        wins=wins_by_name(auctions["winner"].set_categories(trials.groups)),
-        line_ups=trials.line_up[None],
-        frequencies=np.ones(1),
-        trials=trials.sizes,
+
+def curve_of_prices(fit: CdfFit, tally: Tally, curves: list[Curve], found: Replicates, own: float) -> RevenueCurve:
+    """The price is the second-highest value, so E max(r, V2) comes from the prices as they are.
+
+    Only P(V1 < r) needs the estimated CDFs. Beyond the informative range it is at most P(V2 < r). The `curves` must
+    not be smoothed: proceeds are flat at their peak, so a small bias in one of the two terms moves it far. `found` has
+    the rows of `Fit.draw`.
+    """
+    grid = np.union1d(fit.grid, own)
+    at = _last_point_reached(fit, grid)
+    informative = np.all([curve.informative for curve in curves], axis=0)
+    below = curves[0].left_limits  # a value equal to the reserve meets it
+
+    def terms(shares: Array, top: Array) -> Revenue:
+        """`top` has the rows least and most."""
+        unsold = np.minimum(below(top), below(np.cumsum(shares)))[:, at]
+        return Revenue.from_prices(mean_of_max(grid, tally.means, shares), *unsold)
+
+    top, shares = found.estimate[[TOP_CDF, PRICE_SHARES]]
+    bounds = np.stack([curve.bounds for curve in curves], axis=1)
+    shown = np.array(terms(shares, top_two_cdfs(bounds, fit.line_ups, fit.frequencies)[0]))
+    replicates = found.map(lambda rows: terms(rows[PRICE_SHARES], beyond_the_data(rows[[TOP_CDF] * 2], informative)))
+
+    # If prices were rounded, some of the values that seem to equal a reserve fall short of it.
+    slack = (grid - own) * np.diff(top, prepend=0)[at] if tally.unit else 0.0
+    # And in a long tail the highest prices may be mistyped without standing apart.
+    trusted = capped(tally.means, shares, top=True)
+    slack = slack + mean_of_max(grid, tally.means, shares) - mean_of_max(grid, trusted, shares)
+
+    known = informative[at] & (grid >= fit.grid[0])
+    second = np.cumsum(shares)[at]
+    return RevenueCurve(
+        grid,
+        known,
+        replicates,
+        shown,
+        revealed=second,
+        slack=slack,
+        alone=second - top[at],
+        mean_bidders=fit.mean_bidders,
     )

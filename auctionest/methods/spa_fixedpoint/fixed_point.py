@@ -15,8 +15,8 @@ import numpy as np
 
 from auctionest.errors import SolverError
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.hull import monotone
 from auctionest.numerics.order_statistics import Independent
+from auctionest.numerics.smoothing import monotone
 
 TOLERANCE = 1e-9
 """A stage has converged when no CDF would move by this much."""

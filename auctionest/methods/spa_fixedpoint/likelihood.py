@@ -12,9 +12,8 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from auctionest.errors import SolverError
+from auctionest.methods.winners.tally import Tally, among_equals
 from auctionest.numerics.arrays import Array
-from auctionest.winners.line_ups import among_equals
-from auctionest.winners.tally import Tally
 
 HAZARD_BOUNDS = 1e-7, 15.0
 """The range of the hazard from one knot to the next. It keeps the logs of F and of 1 - F finite."""

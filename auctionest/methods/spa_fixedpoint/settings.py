@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from auctionest.section import Flag
-from auctionest.winners.settings import WinnerDesign, WinnerSettings
+from auctionest.config.section import Flag
+from auctionest.methods.winners.settings import WinnerDesign, WinnerSettings
 
 
 class Settings(WinnerSettings):

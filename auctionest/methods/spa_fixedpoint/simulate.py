@@ -3,8 +3,8 @@
 import numpy as np
 
 from auctionest.methods.spa_fixedpoint.settings import Design
-from auctionest.results.result import Simulation
-from auctionest.winners.simulation import beta_bidders, run_auctions
+from auctionest.methods.winners.simulation import beta_bidders, run_auctions
+from auctionest.results.findings import Simulation
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:

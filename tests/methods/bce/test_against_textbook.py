@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
+from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.programs import distribution_fit
 from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment
 from auctionest.methods.bce.programs.distribution_fit import FitProgram
-from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import build_obedience
 from reference.bce import TextbookLp, sorted_profiles, symmetrized

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.methods.bce.regions.directions import Direction
-from auctionest.methods.bce.regions.moves import Moves, Seats
+from auctionest.methods.bce.regions.moves import Direction, Moves, Seats
 from benchmarks import markets
 from tests.helpers import assert_same_numbers, failed, row, shuffled
 

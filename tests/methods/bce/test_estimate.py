@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.methods.bce.families import distributions
-from auctionest.methods.bce.grid import Grid, choose_grid
+from auctionest.methods.bce.grid import Grid, choose_grid, family_distributions
 from auctionest.methods.bce.settings import Design
 from auctionest.methods.bce.simulate import population
 from reference.bce import TextbookLp, symmetrized
@@ -109,7 +108,7 @@ def test_families_match_scipy():
         ("binomial", {"p": 0.3}, stats.binom(15, 0.3).pmf(steps)),
         ("geometric", {"p": 0.3}, stats.geom(0.3).pmf(steps + 1)),
     ]:
-        found = distributions(name, pd.DataFrame([parameters]), grid)[0]
+        found = family_distributions(name, pd.DataFrame([parameters]), grid)[0]
         np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-8)
 
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from auctionest.methods.bce.programs.convex_order import nearest_fitting_means
+from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.programs.distribution_fit import FitProgram
-from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.programs.obedience import build_obedience
-from auctionest.methods.bce.programs.one_deviation import OneDeviation
+from auctionest.methods.bce.programs.one_deviation import OneDeviation, nearest_fitting_means
 from reference.bce import TextbookLp, symmetrized
 
 TOP = 12

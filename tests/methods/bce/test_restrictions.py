@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import auctionest
 from auctionest.methods.bce import closed_form
-from auctionest.results.figures import render
+from auctionest.results.plots.figures import render
 from benchmarks import markets
 from tests.helpers import NO_INFERENCE, EvenDraws, assert_same_numbers, bid_table, failed, row
 

@@ -9,10 +9,10 @@ import pytest
 from scipy import sparse, stats
 
 import auctionest
+from auctionest.methods.bce.game import Profiles
 from auctionest.methods.bce.grid import Grid, choose_grid
-from auctionest.methods.bce.programs.game import Profiles
 from auctionest.methods.bce.regions import finite_sample
-from auctionest.methods.bce.stratum import Stratum
+from auctionest.methods.bce.strata import Stratum
 from reference.bce import TextbookLp, symmetrized, utility
 from reference.bce_general import GeneralLp
 from tests.helpers import ROUNDING, bid_table, row, shuffled

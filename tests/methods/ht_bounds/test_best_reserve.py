@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from auctionest.methods.ht_bounds.best_reserve import Market, best_reserves
+from auctionest.methods.ht_bounds.implications import Market, best_reserves
 from auctionest.numerics.order_statistics import Exchangeable, Independent
 from benchmarks.markets import bid_table, button_bids, draw_values, price_table, second_price_proceeds
 from benchmarks.open_auctions import TwoPeaks

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from auctionest.methods.ht_bounds.direct import Direct
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import FinalBids
 
 LOTS = 300
 GRID = np.arange(2.0, 15.0)
@@ -21,7 +21,7 @@ def test_counts_and_moments_match_their_definitions_where_amounts_tie_with_the_g
     floor = bids[:, -2]
     stated_ceiling = np.maximum(floor + 1, reserves)
 
-    found = Direct.of(Stratum(bids, stated_ceiling, np.arange(LOTS)), reserves, GRID, 0.0, NO_LIMITS)
+    found = Direct.of(FinalBids(bids, stated_ceiling, np.arange(LOTS)), reserves, GRID, 0.0, NO_LIMITS)
 
     unsold = np.isinf(best)
     ceiling = np.where(unsold | (stated_ceiling <= reserves), -np.inf, stated_ceiling)

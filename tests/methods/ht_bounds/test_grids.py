@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.methods.ht_bounds import sharp_set
-from auctionest.methods.ht_bounds.grid_search import GridSearch
-from auctionest.results.parameter_set import parameter_grid, widened_projection
-from auctionest.section import axis_points
+from auctionest.config.section import axis_points
+from auctionest.methods.ht_bounds.parametric import sharp_set
+from auctionest.methods.ht_bounds.parametric.grid_search import GridSearch
+from auctionest.numerics.arrays import parameter_grid, widened_projection
 from benchmarks.markets import bid_table, button_bids, draw_values
 from benchmarks.open_auctions import draw_dependent_values
 from tests.helpers import assert_close, failed, holds, numbers, row

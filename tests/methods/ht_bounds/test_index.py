@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import auctionest
-from auctionest.methods.ht_bounds.final_bids import Stratum
-from auctionest.methods.ht_bounds.heterogeneity import gap_quantile
-from auctionest.methods.ht_bounds.index import Inequalities, limit_list
+from auctionest.methods.ht_bounds.final_bids import FinalBids
+from auctionest.methods.ht_bounds.parametric.index import Inequalities, limit_list
+from auctionest.methods.ht_bounds.routes.heterogeneity import gap_quantile
 from auctionest.numerics.arrays import cell_labels
 from reference.ht_bounds import contiguous_unions, index_violation
 from tests.helpers import assert_close, bid_table, numbers, row, shuffled
@@ -19,7 +19,7 @@ def section_6(auctions):
 def log_bids(table):
     wide = np.log(table.pivot(index="auction", columns="bidder", values="bid").to_numpy())
     bids = np.sort(np.where(np.isnan(wide), -np.inf, wide))
-    return Stratum(bids, bids[:, -1], np.arange(len(bids)))
+    return FinalBids(bids, bids[:, -1], np.arange(len(bids)))
 
 
 @pytest.fixture(scope="module")

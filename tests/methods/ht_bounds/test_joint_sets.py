@@ -9,11 +9,10 @@ from scipy import sparse, stats
 from scipy.optimize import linprog
 
 import auctionest
-from auctionest.methods.ht_bounds.family_outcomes import Outcomes
-from auctionest.methods.ht_bounds.final_bids import Stratum
-from auctionest.methods.ht_bounds.joint_law import JointLaw
-from auctionest.methods.ht_bounds.labelled_bids import LabelledCells
-from auctionest.methods.ht_bounds.sharp_set import Cells, unmatched_floors, unmatched_shares
+from auctionest.methods.ht_bounds.final_bids import FinalBids
+from auctionest.methods.ht_bounds.parametric.family import JointLaw
+from auctionest.methods.ht_bounds.parametric.sharp_set import Cells, LabelledCells, unmatched_floors, unmatched_shares
+from auctionest.methods.ht_bounds.routes.family import Outcomes
 from auctionest.methods.ht_bounds.support import Support
 from benchmarks.coverage import ht_bounds as designs
 from benchmarks.markets import bid_table, button_bids, draw_values, second_price_proceeds
@@ -35,7 +34,7 @@ def point(**parameters):
 
 
 def stratum_of(bids):
-    return Stratum(bids, bids.max(axis=1), np.arange(len(bids)))
+    return FinalBids(bids, bids.max(axis=1), np.arange(len(bids)))
 
 
 @pytest.mark.parametrize("bidders", [2, 3, 5])

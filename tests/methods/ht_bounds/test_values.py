@@ -5,8 +5,8 @@ import yaml
 from scipy import stats
 
 import auctionest
-from auctionest.methods.ht_bounds import sharp_set
-from auctionest.methods.ht_bounds.final_bids import Stratum
+from auctionest.methods.ht_bounds.final_bids import FinalBids
+from auctionest.methods.ht_bounds.parametric import sharp_set
 from auctionest.numerics.order_statistics import GaussianCopula, Independent
 from reference.ht_bounds import unmatched_probability
 from tests.helpers import assert_close, assert_same_numbers, bid_table, numbers, rescaled, row, shuffled
@@ -162,7 +162,7 @@ def test_the_flow_equals_the_transport_problem(size, monkeypatch):
     monkeypatch.setattr(sharp_set, "CELLS", {2: 6, 3: 4})
     rng = np.random.default_rng(size)
     bids = np.sort(rng.random((30, size)))
-    stratum = Stratum(bids, bids[:, -1] + 0.05, np.arange(30))
+    stratum = FinalBids(bids, bids[:, -1] + 0.05, np.arange(30))
     cells = sharp_set.Cells(stratum)
     flow = sharp_set.coupling(cells)
     for chances in rng.dirichlet(np.full(len(cells.edges) + 1, 3), size=4):

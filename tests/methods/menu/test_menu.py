@@ -5,7 +5,7 @@ import yaml
 from scipy import stats
 
 import auctionest
-from auctionest.methods.menu.double_auction import equilibrium_path, offers
+from auctionest.methods.menu.simulate import equilibrium_path, offers
 from reference.menu import local_quadratic_value
 from tests.helpers import assert_close, assert_same_numbers, numbers, row, shuffled
 

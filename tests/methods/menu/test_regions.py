@@ -7,9 +7,8 @@ from scipy import stats
 
 import auctionest
 from auctionest.methods.menu import local
-from auctionest.methods.menu.binned import Binning
-from auctionest.methods.menu.envelope import Envelope
-from auctionest.methods.menu.gains import Bounds
+from auctionest.methods.menu.gains import Bounds, Envelope
+from auctionest.methods.menu.players import Binning
 from benchmarks.trading_games import FirstPrice
 from tests.helpers import EvenDraws, assert_close, assert_often_enough, bid_table, failed, holds, numbers, row
 from tests.methods.menu.test_menu import UNIFORM, draw, items, run

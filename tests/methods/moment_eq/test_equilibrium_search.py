@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from auctionest.numerics.discrete import Discrete
+from auctionest.numerics.cdf import Discrete
 from auctionest.theory.minimax import solve
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.numerics.bid_cells import BidCells
+from auctionest.numerics.density import BidCells
 from benchmarks import markets
 from tests.helpers import NO_INFERENCE, assert_close, numbers, rescaled, row
 

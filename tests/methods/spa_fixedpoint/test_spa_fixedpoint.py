@@ -9,10 +9,10 @@ from scipy import optimize, stats
 import auctionest
 from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
-from auctionest.results.result import Findings
-from auctionest.winners.outcomes import Outcomes
-from auctionest.winners.tally import count_outcomes
-from auctionest.winners.trials import add_next_reserves
+from auctionest.methods.winners.outcomes import Outcomes
+from auctionest.methods.winners.report import add_next_reserves
+from auctionest.methods.winners.tally import count_outcomes
+from auctionest.results.findings import Findings
 from tests.helpers import NO_INFERENCE, row
 
 

@@ -7,7 +7,7 @@ from auctionest.methods.bce.programs.joint import IndependentProgram
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.methods.bce.programs.separable import SeparableProgram, checked_deviations
-from auctionest.methods.bce.stratum import Stratum
+from auctionest.methods.bce.strata import Stratum
 
 
 def is_fast(stratum: Stratum) -> bool:

@@ -15,10 +15,9 @@ optimum is exactly Q.
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.programs.convex_order import nearest_fitting_means
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
-from auctionest.methods.bce.programs.one_deviation import GAP, OneDeviation
+from auctionest.methods.bce.programs.one_deviation import GAP, OneDeviation, nearest_fitting_means
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution, identity
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
+from auctionest.methods.bce.game import Profiles, Rules, check_size, find_deviations
 from auctionest.methods.bce.programs.explicit import cell_and_value, private_gains
-from auctionest.methods.bce.programs.game import Profiles, Rules, check_size, find_deviations
 from auctionest.methods.bce.programs.joint import value_vectors
 from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.numerics.arrays import Array

@@ -4,14 +4,25 @@ The weights of the bid profiles are variables too, tied to what was observed: ea
 frequency, or only that of each winning bid (Remark 1).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
+from auctionest.methods.bce.bounds import Halfspaces
+from auctionest.methods.bce.game import (
+    CANCELLED,
+    MAX_COEFFICIENTS,
+    TINY,
+    Deviations,
+    Rules,
+    check_size,
+    find_deviations,
+    zeroed_below,
+)
 from auctionest.methods.bce.programs.bounding import Moment, Terms, ValueProgram
-from auctionest.methods.bce.programs.game import MAX_COEFFICIENTS, Deviations, Rules, check_size, find_deviations
 from auctionest.methods.bce.programs.obedience import Obedience, add_allowance, add_orders, build_obedience
-from auctionest.methods.bce.programs.precision import CANCELLED, TINY, zeroed_below
-from auctionest.methods.bce.stratum import Stratum
+from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, Block, LinearProgram, identity, summing
 
@@ -23,6 +34,8 @@ DUAL_SIMPLEX = 1
 """HiGHS's number for the dual method. The primal one stalls on these degenerate programs."""
 FIT_ROUNDING = 1e-10
 """How far a scaled probability may miss its target, beyond what the tolerance allows."""
+DUST = 1e-9
+"""A probability below this is within the solver's feasibility tolerance of zero."""
 
 
 class ExplicitProgram(ValueProgram):
@@ -193,3 +206,41 @@ class PrivateProgram(ExplicitProgram):
         if moment.winner:
             return 0.0, [(self.by_cell, moment.linear * self._of_winner)]
         return super()._terms(moment)
+
+
+@dataclass(frozen=True)
+class Stated:
+    """Each marginal lies within its `halfspaces`; or all are one mixture of the `members`, which are rows."""
+
+    halfspaces: list[Halfspaces] | None = None
+    members: Array | None = None
+
+
+class StatedProgram(ExplicitProgram):
+    """It has no use for a tolerance. `mixture` holds the members' weights."""
+
+    def __init__(self, stratum: Stratum, stated: Stated) -> None:
+        grid = stratum.grid
+        self.stratum = stratum
+        self.top = grid.top
+        self.size = 1
+        self.lp = lp = LinearProgram()
+        self.tolerance = lp.add_columns(1)
+
+        self.marginals = [halfspaces.add_distribution(lp, grid.low) for halfspaces in stated.halfspaces or ()]
+        if stated.members is not None:
+            self.mixture = lp.add_columns(len(stated.members))
+            lp.add_rows((self.mixture, np.ones((1, len(self.mixture)))), lower=1, upper=1)
+            self.marginals = [self.define(grid.top + 1, (self.mixture, without_dust(stated.members).T))]
+
+    def marginal_of(self, seat: int) -> Array:
+        """That of the bidder in a column of the stratum's profiles."""
+        if len(self.marginals) == 1:
+            return self.marginals[0]
+        return self.marginals[self.stratum.profiles.column_types[seat]]
+
+
+def without_dust(distributions: Array) -> Array:
+    """Without the probabilities that the solver would take for zero."""
+    kept = np.where(distributions < DUST, 0, distributions)
+    return kept / kept.sum(axis=-1, keepdims=True)

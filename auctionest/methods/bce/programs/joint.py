@@ -8,10 +8,16 @@ import numpy as np
 
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.programs.explicit import MAX_UNKNOWNS, ExplicitProgram, PrivateProgram, cell_and_value
-from auctionest.methods.bce.programs.game import check_size
-from auctionest.methods.bce.programs.stated import Stated, StatedProgram
-from auctionest.methods.bce.stratum import Stratum
+from auctionest.methods.bce.game import check_size
+from auctionest.methods.bce.programs.explicit import (
+    MAX_UNKNOWNS,
+    ExplicitProgram,
+    PrivateProgram,
+    Stated,
+    StatedProgram,
+    cell_and_value,
+)
+from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import summing
 

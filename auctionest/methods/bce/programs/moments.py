@@ -3,21 +3,32 @@
 Given the conditional mean m of a profile, the least E[f(v)] is the convex envelope of f on
 the grid at m. Every bound therefore minimizes a combination of three totals: the mean, the
 stop-loss E(m - t)+, and the envelope of the square. Money is in units of value_max.
+
+The coefficients of a linear conditional mean (Remark 2).
+
+Cells are tied only through the coefficients, so the set is {b : x'b lies within each cell's bounds}.
 """
 
 import copy
 
 import numpy as np
 
+from auctionest.methods.bce.game import TINY, zeroed_below
 from auctionest.methods.bce.programs.bounding import MEAN, Moment, Terms, ValueProgram
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.lp import Solution, identity, selector, summing
+from auctionest.numerics.lp import INFINITY, LinearProgram, Solution, identity, selector, summing
 
 FIRST_CHORDS = np.array([-1, 0, 1])
 """The cells, counted from that of the centre c, whose chords a solve for E(v - c)^2 starts with."""
 CHORD_GAP = 1e-12
 """A chord is added where a solution's square lies more than this below it."""
+LEAST_SCALE = 1e-300
+"""Added to a covariate's scale, so that one that is always zero can be divided by it."""
+ROUNDING = 1e-9
+"""A line may miss a cell's bounds by this share of the largest bound."""
+DETERMINED = 1e-8
+"""A coefficient is bounded if its diagonal entry in the projection onto the design's rows is this near to one."""
 
 
 class MomentProgram(ObedientProgram, ValueProgram):
@@ -145,3 +156,30 @@ class MomentProgram(ObedientProgram, ValueProgram):
 def _chord(cell: Array, top: int) -> tuple[Array, Array]:
     """Between the steps `cell` and `cell` + 1, the chord of v^2 is slope * v - intercept."""
     return (2 * cell + 1) / top, cell * (cell + 1) / top**2
+
+
+def coefficient_bounds(covariates: Array, mean_bounds: Array) -> Array | None:
+    """One row of bounds for the intercept and then for each covariate, infinite where the cells leave it free.
+
+    None if no line passes through every cell's interval.
+    """
+    # The covariates and the means are scaled to be at most one in size.
+    scales = np.append(1, np.abs(covariates).max(axis=0) + LEAST_SCALE)
+    design = zeroed_below(np.column_stack([np.ones(len(covariates)), covariates]) / scales, TINY)
+    unit = np.abs(mean_bounds).max() or 1.0
+    lower, upper = mean_bounds.T / unit
+
+    lp = LinearProgram()
+    columns = lp.add_columns(design.shape[1], lower=-INFINITY)
+    lp.add_rows((columns, design), lower=lower - ROUNDING, upper=upper + ROUNDING)
+    if lp.solve_if_feasible() is None:
+        return None
+
+    projection = np.linalg.pinv(design) @ design
+    is_bounded = np.abs(np.diag(projection) - 1) < DETERMINED
+    bounds = np.tile([-np.inf, np.inf], (len(columns), 1))
+    for index in np.flatnonzero(is_bounded):
+        for side, sign in enumerate((1, -1)):
+            lp.set_objective((columns[[index]], sign))
+            bounds[index, side] = sign * lp.solve().objective * unit / scales[index]
+    return bounds

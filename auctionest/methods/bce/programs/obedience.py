@@ -10,17 +10,13 @@ every variable of order one however many profiles there are.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.programs.game import Deviations, Profiles, Rules, covering_pairs, find_deviations
-from auctionest.methods.bce.programs.precision import CANCELLED
+from auctionest.methods.bce.game import CANCELLED, Deviations, Profiles, Rules, Slack, covering_pairs, find_deviations
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import OFTEN_EDITED, Block, LinearProgram, identity, selector
-
-Slack = Literal["regret", "per-constraint"]
 
 
 @dataclass(frozen=True)

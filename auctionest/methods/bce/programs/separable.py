@@ -13,10 +13,18 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.errors import SolverError
+from auctionest.methods.bce.game import (
+    CANCELLED,
+    MAX_COEFFICIENTS,
+    TINY,
+    Deviations,
+    Rules,
+    check_size,
+    find_deviations,
+    zeroed_below,
+)
 from auctionest.methods.bce.programs.bounding import ROUNDING, Moment, ValueBounds
-from auctionest.methods.bce.programs.game import MAX_COEFFICIENTS, Deviations, Rules, check_size, find_deviations
-from auctionest.methods.bce.programs.precision import CANCELLED, TINY, zeroed_below
-from auctionest.methods.bce.stratum import SAME_TOLERANCE, Stratum
+from auctionest.methods.bce.strata import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, NEW_COSTS, LinearProgram, selector, summing
 

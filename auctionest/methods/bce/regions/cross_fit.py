@@ -10,14 +10,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.regions.directions import Direction
-from auctionest.methods.bce.regions.moves import ABSENT, Moves, Seats
+from auctionest.methods.bce.regions.moves import ABSENT, Direction, Moves, Orders, Seats
 from auctionest.methods.bce.regions.multipliers import CommonDual, PrivateDual
-from auctionest.methods.bce.regions.orders import Orders
-from auctionest.methods.bce.splitting import Sample
+from auctionest.methods.bce.strata import Sample
 from auctionest.numerics.arrays import Array
 
-MIN_AUCTIONS = 10
+FEWEST_TO_CROSS_FIT = 10
 """A stratum with fewer gets no cross-fitted region."""
 MOST_SEATS = 200_000
 """A larger stratum is sampled down to this many bids, at which the sampling error is small beside the set."""

@@ -15,12 +15,12 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.inference.resampling import bayesian_counts, critical_value, subsample_counts
+from auctionest.inference.bands import bayesian_counts, critical_value, subsample_counts
 from auctionest.inference.runner import Generators, Runner
 from auctionest.methods.bce.regions import finite_sample
 from auctionest.numerics.arrays import Array
 
-MIN_AUCTIONS = 20
+FEWEST_TO_RESAMPLE = 20
 """A stratum with fewer is not resampled."""
 CROSS_FIT = "cross-fit"
 RESAMPLING = ("bayesian-bootstrap", "subsampling")
@@ -47,7 +47,7 @@ class Resampler:
 
     def applies(self, counts: Array) -> bool:
         """Whether a stratum with these counts of its profiles is resampled."""
-        return self.method in RESAMPLING and counts.sum() >= MIN_AUCTIONS
+        return self.method in RESAMPLING and counts.sum() >= FEWEST_TO_RESAMPLE
 
     def cutoff(
         self, label: str, counts: Array, supremum: Supremum, tolerance: float, allowance: float = 1.0, batch: int = 10

@@ -12,14 +12,13 @@ from scipy import sparse
 
 from auctionest.errors import SolverError
 from auctionest.inference.runner import Runner, batches
+from auctionest.methods.bce.game import CANCELLED, OUT, TINY, Rules, gain_coefficients, rivals, zeroed_below
 from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT, Moment, ValueProgram
 from auctionest.methods.bce.programs.distribution_fit import FitProgram
 from auctionest.methods.bce.programs.explicit import CommonProgram
-from auctionest.methods.bce.programs.game import OUT, Rules, gain_coefficients, rivals
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import Obedience, build_obedience
-from auctionest.methods.bce.programs.precision import CANCELLED, TINY, zeroed_below
-from auctionest.methods.bce.stratum import Stratum
+from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Block, Solution
 

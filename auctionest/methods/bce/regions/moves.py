@@ -1,4 +1,5 @@
-"""Moves: ways for a bidder to bid otherwise, none of which gains on average in an equilibrium.
+"""What the dual bounds are made of: the bidders' deviations, the order of `monotone`, and the functions that are
+bounded.
 
 A move sends a type's bids within a range to one target, or stays out. A bidder with the value v and the bid b gains
 
@@ -9,19 +10,24 @@ were. These depend only on where the bid and the best rival bid lie among the ta
 Amounts have the signs of a sale, and are scaled so that values lie between 0 and 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from auctionest.methods.bce.game import OUT, chance_of_winning, covering_pairs, rivals
 from auctionest.methods.bce.grid import STEP_ROUNDING
-from auctionest.methods.bce.programs.game import OUT, chance_of_winning, rivals
 from auctionest.numerics.arrays import Array
 
 ABSENT = -np.inf
 """The bid of an empty seat, and the target of staying out."""
 OUT_EVERY = 3
 """A move of staying out starts just above one target in so many."""
+MIN_CELL = 4
+"""A cell with fewer auctions is compared with no other."""
+AUCTIONS_PER_SQUARE = 15
+"""With N auctions, each of the two best bids is cut at no more than about sqrt(N / this) edges."""
 
 
 @dataclass(frozen=True)
@@ -122,3 +128,127 @@ class Seats:
 def combined_keys(facts: list[Array]) -> Array:
     """One number for each entry, which is the same only where all the facts are. Facts are whole numbers from 0."""
     return np.asarray(np.ravel_multi_index(facts, [int(fact.max()) + 1 for fact in facts]))
+
+
+@dataclass(frozen=True)
+class Orders:
+    """`cell` is each auction's. Each pair of a `lower` and a `higher` cell makes a row, scaled by its `shares`."""
+
+    cell: Array
+    lower: Array
+    higher: Array
+    shares: Array
+
+    @property
+    def count(self) -> int:
+        """The number of rows."""
+        return len(self.lower)
+
+    @classmethod
+    def none(cls, n_auctions: int) -> "Orders":
+        """All auctions in one cell, and so no rows."""
+        nothing = np.empty(0, dtype=int)
+        return cls(np.zeros(n_auctions, dtype=int), nothing, nothing, nothing)
+
+    @classmethod
+    def of(cls, bids: Array, targets: Array) -> "Orders":
+        """Cells are ranges of the best and of the second-best bid, among auctions with as many bidders."""
+        # Within a cell the values may be in any order, so cells are as fine as the moves, if the sample allows.
+        stride = int(np.ceil(len(targets) / np.sqrt(len(bids) / AUCTIONS_PER_SQUARE)))
+        edges = targets[::-stride][::-1]  # counted down from the highest target
+        best_two = np.sort(bids, axis=1)[:, -2:]
+
+        # With both the number of bidders and its negative, no cell lies below one of another number.
+        sizes = np.isfinite(bids).sum(axis=1)
+        facts = np.column_stack([sizes, -sizes, np.searchsorted(edges, best_two)])
+        cells, cell, counts = np.unique(facts, axis=0, return_inverse=True, return_counts=True)
+
+        large = np.flatnonzero(counts >= MIN_CELL)
+        lower, higher = (large[side] for side in covering_pairs(cells[large]))
+        shares = np.minimum(counts[lower], counts[higher]) / len(bids)
+        return cls(cell.ravel(), lower, higher, shares)
+
+    def rows(self, chosen: Array) -> sparse.csr_array:
+        """By chosen auction and row. Over those auctions, the mean of E[v | bids] times a row is at most zero."""
+        cell = self.cell[chosen]
+        counts = np.bincount(cell, minlength=self.cell.max() + 1)
+        both_seen = (counts[self.lower] > 0) & (counts[self.higher] > 0)
+        weights = self.shares * len(cell) * both_seen
+
+        by_cell = np.zeros((len(counts), self.count))
+        for cells, sign in ((self.lower, 1), (self.higher, -1)):
+            by_cell[cells, np.arange(self.count)] = sign * weights / np.maximum(counts[cells], 1)
+        return sparse.csr_array(by_cell)[cell]
+
+    def count_noise(self, slopes: Array, values: Array, chosen: Array) -> Array:
+        """What each chosen auction adds to a bound's error through the cells' counts, by which the rows divide.
+
+        `slopes` is what the rows add to the slope in v, and `values` are where the bound puts v. Its mean is zero.
+        """
+        cell = self.cell[chosen]
+        cell_means = np.bincount(cell, values) / np.maximum(np.bincount(cell), 1)
+        influence = slopes * cell_means[cell]
+        return influence - influence.mean()
+
+
+# The functions of the value whose means are bounded from above. Values are scaled to lie between 0 and 1.
+
+
+@dataclass(frozen=True)
+class Direction:
+    """f(v) = linear v + square v^2 + jump 1{v > knot} + hinge (v - knot)+. With `winner`, only the winner's counts."""
+
+    linear: float = 0.0
+    square: float = 0.0
+    jump: float = 0.0
+    hinge: float = 0.0
+    knot: float = 1.0
+    winner: bool = False
+
+    def __neg__(self) -> "Direction":
+        return replace(self, linear=-self.linear, square=-self.square, jump=-self.jump, hinge=-self.hinge)
+
+    def at(self, values: Array, beyond: Array | bool | None = None) -> Array:
+        """`beyond` says on which side of the knot a value at the knot is taken to lie; by default, below it."""
+        beyond = values > self.knot if beyond is None else beyond
+        return values * (self.linear + self.square * values) + beyond * (self.jump + self.hinge * (values - self.knot))
+
+    def on_both_sides(self, values: Array) -> tuple[Array, Array]:
+        """f at the values, twice: with a value at the knot taken to lie below it, and then beyond it."""
+        return self.at(values), self.at(values, (values >= self.knot) & (self.knot < 1))
+
+    def greatest(self, slopes: Array, lowest: Array | float, highest: Array | float, beyond: Array | bool) -> Array:
+        """The maximum of f(v) - slope v over a range that lies on one side of the knot."""
+        # On that side, f(v) - slope v = square v^2 - net_slope v + constant.
+        net_slopes = slopes - self.linear - beyond * self.hinge
+        constant = beyond * (self.jump - self.hinge * self.knot)
+        if self.square < 0:  # concave: the vertex, kept within the range
+            best = np.clip(net_slopes / (2 * self.square), lowest, highest)
+        else:  # convex: the better end
+            best = np.where(self.square * (lowest + highest) > net_slopes, highest, lowest)
+        return best * (self.square * best - net_slopes) + constant
+
+    def best_value(self, slopes: Array) -> Array:
+        """Where between 0 and 1 f(v) - slope v is greatest."""
+        if self.square < 0:
+            return np.clip((slopes - self.linear) / (2 * self.square), 0, 1)
+
+        # On each side of the knot f is convex, so the best value is 0, 1, or the knot as seen from either side.
+        candidates = np.array([0, self.knot, self.knot, 1])
+        beyond = np.array([False, False, True, True]) & (self.knot < 1)
+        heights = self.at(candidates, beyond) - slopes[:, None] * candidates
+        return candidates[heights.argmax(axis=1)]
+
+    def overall(self, slopes: Array) -> Array:
+        """The maximum of f(v) - slope v between 0 and 1."""
+        below = self.greatest(slopes, 0.0, self.knot, beyond=False)
+        return below if self.knot >= 1 else np.maximum(below, self.greatest(slopes, self.knot, 1.0, beyond=True))
+
+    def concave_pieces(self, nodes: Array) -> tuple[Array, Array]:
+        """The widths and slopes of the least concave function above f. A square is followed through the `nodes`."""
+        points = np.unique([0, self.knot, 1, *(nodes if self.square < 0 else ())])
+        heights = np.maximum(*self.on_both_sides(points))
+        slopes = np.diff(heights) / np.diff(points)
+        if (np.diff(slopes) > 0).any():  # not concave, so take the chord from 0 to 1
+            return np.ones(1), heights[-1:] - heights[:1]
+        return np.diff(points), slopes

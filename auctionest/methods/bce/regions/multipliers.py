@@ -13,9 +13,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.regions.directions import Direction
-from auctionest.methods.bce.regions.moves import Seats, combined_keys
-from auctionest.methods.bce.regions.orders import Orders
+from auctionest.methods.bce.regions.moves import Direction, Orders, Seats, combined_keys
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, NEW_COSTS, Block, LinearProgram, Matrix, summing
 

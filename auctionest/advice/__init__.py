@@ -1,1 +1,0 @@
-"""Describe a table, and suggest a config and methods for it."""

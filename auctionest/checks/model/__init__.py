@@ -1,0 +1,1 @@
+"""Checks of an estimate. Each has its test and its words."""

@@ -1,0 +1,235 @@
+"""Try a failed check's remedies on the table, without making the run, and offer only those that work.
+
+A remedy works if it changes the config, the run would then go through, and the check no longer fails. No other
+assumption may fail in its place, as far as the table shows without an estimate, unless that failure concerns only the
+advice on a reserve. Nor does it work if it leaves next to no auctions.
+"""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from auctionest.checks.model.sample_size import check_few_auctions
+from auctionest.checks.precedence import settled
+from auctionest.checks.table import outliers, reserve
+from auctionest.checks.table.evidence import Evidence
+from auctionest.checks.table.screening import screen
+from auctionest.config.document import read_document
+from auctionest.config.schema import Config, config_schema, validate
+from auctionest.data.auctions import SAMPLE
+from auctionest.data.prepare import Reading, read_table
+from auctionest.errors import AuctionestError
+from auctionest.inference.runner import Runner
+from auctionest.inference.settings import NO_INFERENCE
+from auctionest.io.table import Table
+from auctionest.methods.catalog import METHODS, Method
+from auctionest.methods.segments import check_each
+from auctionest.policy.report import reported
+from auctionest.results.invariants import ADVICE, scope_of
+from auctionest.verdicts import ASSUMPTIONS, WHOLE, Remedy, Verdict, untried
+
+NOTHING_HELPS = Remedy("No setting or other method was found to mend this on this table.")
+ENOUGH = 100
+"""A remedy must leave so many auctions, or else half of them."""
+MOST_STEPS = 2
+"""If a check still fails after a remedy, and then has another, so many are joined into one."""
+
+
+def table_verdicts(method: Method, settings: object, evidence: Evidence) -> list[Verdict]:
+    """The checks that need no estimate: those of every method, and then this one's own."""
+    verdicts: list[Verdict] = screen(evidence) + method.part("checks").table_checks(evidence, settings)
+    return verdicts
+
+
+@dataclass
+class Rehearsal:
+    """A method under a config, on a table. Each step raises the error with which a run would stop there.
+
+    Estimates are made without inference, and from at most SAMPLE auctions. With `by`, one segment must do.
+    """
+
+    method: Method
+    config: Config
+    table: Table
+
+    @cached_property
+    def reading(self) -> Reading:
+        return read_table(self.table, self._estimator.layouts(self._settings), self.config.data, self.config.by)
+
+    @cached_property
+    def of_table(self) -> list[Verdict]:
+        """The verdicts that need no estimate."""
+
+        def checked(part: Reading) -> list[Verdict]:
+            evidence = self._evidence(part)
+            verdicts = table_verdicts(self.method, self._settings, evidence) + outliers.check(evidence, None)
+            return settled(part.auctions.ledger.verdicts + verdicts)
+
+        return self._for_each(checked) + self.reading.auctions.ledger.check_drops()
+
+    @cached_property
+    def headlines(self) -> pd.DataFrame:
+        """The method's quick estimates; with `by`, of the last segment that has any."""
+        found = []
+
+        def estimated(part: Reading) -> list[Verdict]:
+            auctions = part.cleaned.sample(SAMPLE)
+            if hasattr(self._estimator, "rehearse"):  # its quick estimates stop short of what a run may refuse
+                self._estimator.rehearse(auctions, self._settings, self.config.inference)
+            found.append(self._estimator.headlines(auctions, self._settings))
+            return []
+
+        self._for_each(estimated)
+        return found[-1]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The names and groups of the main estimates that a run would give."""
+        names = getattr(self._estimator, "MAIN_ESTIMATES", None)
+        return self.headlines if names is None else pd.DataFrame({"name": names, "group": WHOLE})
+
+    @cached_property
+    def of_estimate(self) -> list[Verdict]:
+        """The verdicts that need an estimate. A method that is too slow for that gives those that it can."""
+
+        def estimated(part: Reading) -> list[Verdict]:
+            auctions = part.cleaned.sample(SAMPLE)
+            if hasattr(self._estimator, "rehearse"):
+                return list(self._estimator.rehearse(auctions, self._settings, self.config.inference))
+            findings = reported(
+                self._estimator.estimate(auctions, self._settings, NO_INFERENCE, Runner()), NO_INFERENCE.level
+            )
+            of_lone_lots = reserve.check_lone_lots(self._evidence(part), findings.lone_lot_price)
+            return [*findings.verdicts, *of_lone_lots, *check_few_auctions(findings)]
+
+        return self._for_each(estimated)
+
+    @property
+    def _estimator(self) -> ModuleType:
+        return self.method.part("estimate")
+
+    @property
+    def _settings(self) -> object:
+        return getattr(self.config, self.method.section)
+
+    def _evidence(self, part: Reading) -> Evidence:
+        return Evidence.of(part, self.method.bidders_sell(self._settings))
+
+    def _for_each(self, work: Callable[[Reading], list[Verdict]]) -> list[Verdict]:
+        with self.reading.auctions.ledger.named_in_errors():
+            return work(self.reading) if self.config.by is None else check_each(self.reading, work)
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What a trial found. The rehearsal itself, which holds a whole reading of the table, is not kept."""
+
+    runs: bool
+    verdicts: Sequence[Verdict] = ()
+
+
+@dataclass
+class Trials:
+    """For one run of `method` under `config`, which used so many `auctions`.
+
+    `of_table` are the verdicts that it reached without an estimate.
+    """
+
+    method: Method
+    config: Config
+    table: Table
+    auctions: int
+    of_table: Sequence[Verdict]
+    _outcomes: dict[str, _Outcome] = field(default_factory=dict)
+
+    def offer(self, verdict: Verdict) -> list[Remedy]:
+        """The first setting that works, or else each other method that does; and the advice that needs no trial."""
+        candidates = [remedy for remedy in verdict.remedies if remedy.needs_trial]
+        if not candidates:
+            return untried(verdict)
+        setting = self._first_setting(verdict.code, candidates, {}, MOST_STEPS)
+        others = [remedy for remedy in candidates if remedy.beside]
+        if setting is None:
+            others += [remedy for remedy in candidates if remedy.method not in (None, self.method.name)]
+        working = [setting] if setting else []
+        working += [remedy for remedy in others if self._works(verdict.code, remedy)]
+        return [*(working or [NOTHING_HELPS]), *untried(verdict)]
+
+    def _first_setting(
+        self, code: str, candidates: Sequence[Remedy], earlier: Mapping[str, Any], steps: int
+    ) -> Remedy | None:
+        """`earlier` has the settings of the steps before this one."""
+        for remedy in candidates:
+            if not remedy.is_own_setting or remedy.settings.keys() & earlier.keys():
+                continue
+            settings = {**earlier, **remedy.settings}
+            outcome = self._outcome(self.method, settings, code)
+            still = _failures(outcome.verdicts, {code})
+            if outcome.runs and not still:
+                return replace(remedy, settings=settings)
+            if still and steps > 1 and (more := self._first_setting(code, still[0].remedies, settings, steps - 1)):
+                return replace(more, words=f"{remedy.words} {more.words}")
+        return None
+
+    def _works(self, code: str, remedy: Remedy) -> bool:
+        outcome = self._outcome(METHODS[remedy.method or self.method.name], remedy.settings, code)
+        return outcome.runs and not _failures(outcome.verdicts, {code, "winner", "side"})
+
+    def _outcome(self, method: Method, settings: Mapping[str, Any], code: str) -> _Outcome:
+        key = json.dumps([method.name, code, settings], sort_keys=True)
+        if key not in self._outcomes:
+            try:
+                self._outcomes[key] = self._tried(method, settings, code)
+            except (AuctionestError, MemoryError):
+                self._outcomes[key] = _Outcome(runs=False)
+        return self._outcomes[key]
+
+    def _tried(self, method: Method, settings: Mapping[str, Any], code: str) -> _Outcome:
+        """The cheapest steps come first, and the first that rules the remedy out ends the trial."""
+        config = with_settings(self.config, settings)
+        is_set_already = method == self.method and _stated(config) == _stated(self.config)
+        if is_set_already or _replaces_a_column(self.config, config):
+            return _Outcome(runs=False)
+
+        rehearsal = Rehearsal(method, config, self.table)
+        verdicts = rehearsal.of_table
+        left = rehearsal.reading.auctions.ledger.summary()["auctions_used"]
+        broken = [one for one in _failures(verdicts, self._standing() - {code}) if scope_of(one) != ADVICE]
+        if broken or left < min(ENOUGH, self.auctions / 2):
+            return _Outcome(runs=False)
+        if _failures(verdicts, {code}):
+            return _Outcome(False, verdicts)
+        if _failures(self.of_table, {code}) or method != self.method:
+            return _Outcome(rehearsal.headlines is not None, verdicts)
+        return _Outcome(True, verdicts + rehearsal.of_estimate)
+
+    def _standing(self) -> set[str]:
+        """The assumptions that a remedy must not break: all but those that fail already, or that cannot be tested."""
+        return set(ASSUMPTIONS) - {verdict.code for verdict in self.of_table if verdict.status != "passed"}
+
+
+def _replaces_a_column(old: Config, new: Config) -> bool:
+    """`by` and `scale_by` take one column each, and the user's own is there for a reason."""
+    pairs = ((old.by, new.by), (old.data.scale_by, new.data.scale_by))
+    return any(None not in pair and pair[0] != pair[1] for pair in pairs)
+
+
+def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
+    """The config as `--set` would leave it. Raises ConfigError if that is not valid."""
+    document = read_document(_stated(config))
+    for key, value in settings.items():
+        document.set(key, value, "a remedy")
+    return validate(config_schema(), document)
+
+
+def _stated(config: Config) -> dict[str, Any]:
+    return config.model_dump(exclude_unset=True, by_alias=True)
+
+
+def _failures(verdicts: Sequence[Verdict], codes: set[str]) -> list[Verdict]:
+    return [verdict for verdict in verdicts if verdict.status == "failed" and verdict.code in codes]

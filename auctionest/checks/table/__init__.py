@@ -1,0 +1,1 @@
+"""Checks that need only the table. Each has its test and its words."""

@@ -1,0 +1,233 @@
+"""Checks of who bids: `bidder-count`, `line-up` and `unseen-bidders`."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from auctionest.checks.table.evidence import Evidence
+from auctionest.inference.curves import Quantiles
+from auctionest.numerics.arrays import Array, own_scores, rank_shares
+from auctionest.numerics.significance import FALSE_ALARM, equal_classes, explained
+from auctionest.results.invariants import ADVICE
+from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
+
+LEAST_SHARE = 0.01
+"""Of the variance: the groups' centres then differ by a tenth of a standard deviation."""
+CLASSES = 4
+"""Numbers of bidders are gathered into about this many classes of equal size, so that rare ones count too."""
+FEWEST_RANKED = 20
+"""With fewer auctions than this, ranks are not tested."""
+CAUSES = (
+    "There are three usual causes: unknown rivals, when bidders do not know their number; common values, under which "
+    "they guard against the winner's curse; and entry, by which better lots draw more bidders."
+)
+MANY_WINNERS = 8
+"""Few markets have more bidders than this who never miss an auction."""
+EXPECTED_WINS = 15
+"""A bidder who wins nothing, where their overall share would give them this many wins, was not there."""
+OFTEN_LOWER = 0.1
+"""A column of counts contradicts the line-up if it is lower in over this share of the auctions."""
+ROWS_PER_MARKET = 100
+"""Periods or places with fewer rows than this, on average, are pooled."""
+POOLED_MARKETS = 4
+"""They are pooled, in the order of their labels, into this many parts of about equal size."""
+_MARKET_NAMES = r"(auction|sale|letting|tender)?(year|date|period|month|region|market|district|county|area|state)"
+_COUNT_NAMES = r"((n|no|num|number|count|total)(of)?)?(bids|bidders|offers|tenders)(received)?|(bid|bidder)count"
+HISTORY = 0.1
+"""A table is a history, and not a list of final bids, if bidders bid again in this share of its auctions."""
+MIN_REPEATING = 2
+"""They must also do so in this many, however small the table."""
+
+
+def one_at_a_time(sizes: Array, counts: Array | None = None) -> list[Remedy]:
+    """Estimate each number of bidders apart, or else the commonest alone. `counts` weigh the `sizes`."""
+    commonest = int(np.bincount(sizes, counts).argmax())
+    return [
+        Remedy("Run each number of bidders by itself with by: n_bidders.", {"by": "n_bidders"}),
+        Remedy("Run one number of bidders at a time with data.keep.n_bidders.", {"data.keep.n_bidders": commonest}),
+    ]
+
+
+def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str, remedies: Remedies) -> Verdict:
+    """`ranks` have one distribution at every number of bidders, `sizes`, if the model holds.
+
+    `counts` says how many auctions each entry stands for, and `what` is what the ranks are of.
+    """
+    distinct, which = np.unique(sizes, return_inverse=True)
+    if counts.sum() < FEWEST_RANKED:
+        return not_testable("bidder-count", f"There are under {FEWEST_RANKED} auctions.")
+
+    classes = which if len(distinct) <= CLASSES else equal_classes(which, counts, CLASSES)
+    fit = explained(ranks, classes, counts)
+    measured = f"The number of bidders explains {fit.share:.1%} of the variation in {what}"
+    if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
+        return passed("bidder-count", f"{measured}, which is little or within chance.")
+    return failed("bidder-count", f"{measured}, and should explain none. {harm}", remedies=remedies)
+
+
+def check_bids(evidence: Evidence, harm: str, remedies: Remedies, types: str | None = None) -> list[Verdict]:
+    """For bidders who are taken not to know their number, and whose bids then cannot depend on it.
+
+    `types` is the role whose labels have their own distributions.
+    """
+    auctions = evidence.used
+    sizes = auctions.n_bidders[auctions.auction_of_row]
+    if np.ptp(sizes) == 0:
+        return []
+    kinds = np.zeros(len(sizes), dtype=int) if types is None else auctions[types].codes
+    scores = np.empty(len(sizes))
+    for kind in np.unique(kinds):
+        scores[kinds == kind] = own_scores(auctions["bid"][kinds == kind])
+    return [check_ranks(scores, sizes, np.ones(len(sizes)), "bids", harm, remedies)]
+
+
+def check_medians(
+    medians: Array,
+    errors: Array,
+    weights: Array,
+    spread: float,
+    harm: str,
+    remedies: Remedies,
+    what: str = "The median",
+) -> Verdict:
+    """From each number of bidders' estimated median and its standard error; `spread` is the values' sd.
+
+    Cochran's Q is the sum of ((median - pooled) / error)^2, where the pooled median weights by precision.
+    """
+    usable = np.isfinite(medians) & np.isfinite(errors) & (errors > 0)
+    if usable.sum() < 2 or not spread > 0:
+        return not_testable("bidder-count", "It needs confidence limits for two numbers of bidders at least.")
+    medians = medians[usable]
+    errors = errors[usable]
+    weights = weights[usable]
+    pooled = np.average(medians, weights=errors**-2.0)
+    statistic = np.square((medians - pooled) / errors).sum()
+    p_value = chdtrc(len(medians) - 1, statistic)
+    centre = np.average(medians, weights=weights)
+    between = np.average((medians - centre) ** 2, weights=weights)
+    measured = f"{what} runs from {medians.min():.4g} to {medians.max():.4g} across numbers of bidders"
+    if between < LEAST_SHARE * spread**2 or p_value > FALSE_ALARM:
+        return passed("bidder-count", f"{measured}, which is little or within chance.")
+    return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm}", remedies=remedies)
+
+
+def check_quantiles(
+    parts: list[Quantiles], weights: Array, sign: float, harm: str, remedies: Remedies, spread: float | None = None
+) -> Verdict:
+    """Each part is one number of bidders' values. They are compared at the middle of the ranks that all reach.
+
+    Their differences are large or small beside the `spread`, which by default is the values' sd.
+    """
+    if len(parts) < 2:
+        return not_testable("bidder-count", "It needs two numbers of bidders with enough auctions.")
+
+    first_shared = max(part.ranks[0] for part in parts)
+    last_shared = min(part.ranks[-1] for part in parts)
+    rank = (first_shared + last_shared) / 2
+    values = np.array([np.interp(rank, part.ranks, part.raw) for part in parts])
+    errors = np.array([np.nan if part.draws is None else part.draws_at(np.array([rank])).std() for part in parts])
+    if spread is None:
+        largest = parts[int(weights.argmax())]
+        spread = float(np.sqrt(np.cov(largest.ordered, aweights=np.gradient(largest.ranks))))
+    return check_medians(sign * values, errors, weights, spread, harm, remedies, "A middle quantile")
+
+
+def check_configuration(evidence: Evidence, section: str, symmetric: bool) -> Verdict:
+    """For a table that names only winners, with no list of bidders in the config."""
+    auctions = evidence.reading.cleaned
+    wins = np.bincount(evidence.used["winner"].codes + 1)[1:]  # without the lots that name no winner
+    winners = np.count_nonzero(wins)
+    if "n_bidders" in auctions or "potential_bidders" in auctions:
+        return passed("line-up", "The table states each auction's number of bidders.")
+
+    assumed = f"All {winners:,} who ever won are taken to bid in every auction"
+    harm = (
+        f"With fewer rivals than that, {evidence.value_word}s lie far from these estimates, and margins are "
+        "understated."
+    )
+    anonymous = "" if symmetric else f" and set {section}.symmetric: true"
+    listed = Remedy(f"If you know who bid where, give each bidder a column of counts under {section}.bidders.")
+
+    for name in evidence.others.matching(_COUNT_NAMES):
+        counts = evidence.others.numbers(name, evidence.used.positions)
+        if counts is not None and (short := (counts < winners).mean()) > OFTEN_LOWER:
+            settings = {"data.columns.n_bidders": name} | ({} if symmetric else {f"{section}.symmetric": True})
+            return failed(
+                "line-up",
+                f"{assumed}, but column '{name}' is lower in {short:.0%} of them. {harm}",
+                remedies=[Remedy(f"Name it as data.columns.n_bidders{anonymous}.", settings), listed],
+            )
+
+    for name in evidence.others.matching(_MARKET_NAMES):
+        if absent := _absent_somewhere(evidence, name):
+            return failed(
+                "line-up",
+                f"{assumed}, but {absent:,} of them win often for some values of column '{name}' and never for "
+                f"others. {harm}",
+                remedies=[Remedy(f"Run each market by itself with by: {name}.", {"by": name}), listed],
+            )
+
+    if winners > MANY_WINNERS:
+        return failed(
+            "line-up",
+            f"{assumed}, which is hard to believe of so many. {harm} Add each auction's number of bidders as "
+            f"data.columns.n_bidders{anonymous}. If they do all bid, list them under {section}.bidders.",
+        )
+    return not_testable("line-up", f"{assumed}. The table does not show who lost.")
+
+
+def _absent_somewhere(evidence: Evidence, name: str) -> int:
+    """How many winners are missing from a whole period or place. Many periods are taken in quarters of the table."""
+    labels = evidence.others.labels(name, evidence.used.positions)
+    if labels is None:
+        return 0
+    markets = labels.codes
+    if len(labels.categories) > len(labels) / ROWS_PER_MARKET:
+        markets = (rank_shares(markets) * POOLED_MARKETS).astype(int)
+
+    # By market and winner.
+    wins = pd.crosstab(markets, evidence.used["winner"].codes).to_numpy()
+    expected = np.outer(wins.sum(axis=1), wins.sum(axis=0)) / wins.sum()
+    absent = (wins == 0) & (expected >= EXPECTED_WINS)
+    return int(absent.any(axis=0).sum())
+
+
+def check_unseen_bidders(
+    evidence: Evidence, *, in_spa: bool = False, what_holds: str = "", advice_holds: bool = False
+) -> Verdict:
+    """In an open auction, someone who comes after the price has passed their value leaves no row.
+
+    `in_spa` says that the run is `spa-fixedpoint`'s, and `advice_holds` that its advice on a reserve needs no count.
+    """
+    read = evidence.read
+    unknown = not_testable("unseen-bidders", "The table does not show whether everyone who came is counted.")
+    if "bid" not in read:
+        return unknown
+    has_counts = "n_bidders" in read
+    if "bidder" not in read and not has_counts:
+        return unknown
+
+    seen = evidence.bidders_among(np.ones(len(read.positions), dtype=bool))
+    if has_counts and (silent := int((read.first("n_bidders") > seen).sum())):
+        return passed("unseen-bidders", f"n_bidders counts people who never bid, in {silent:,} auctions.")
+    repeating = int((seen < read.sizes).sum())
+    if repeating < max(HISTORY * len(read), MIN_REPEATING):
+        return unknown
+
+    direction = "low" if evidence.lowest_wins else "high"
+    remedy = (
+        "n_bidders never exceeds those seen; make it count everyone who came."
+        if has_counts
+        else "If you know how many came, name that column with data.columns.n_bidders."
+    )
+    arrivals = {"spa_fixedpoint.participation": "arrivals", "spa_fixedpoint.symmetric": True}
+    words = "`auctionest spa-fixedpoint` infers the others with spa_fixedpoint.participation: arrivals."
+    return failed(
+        "unseen-bidders",
+        f"Bidders bid again in {repeating:,} of {len(read):,} auctions, so this is a bid history. It shows "
+        f"{seen.mean():.1f} bidders an auction, and no one who came after the price had passed their "
+        f"{evidence.value_word}. With too few counted, {evidence.value_word}s come out too {direction}, even as "
+        f"those of the people seen.{evidence.guess_of('bidder')} {what_holds}".strip(),
+        remedies=[Remedy(words, arrivals, None if in_spa else "spa-fixedpoint"), Remedy(remedy)],
+        scope=f"(?!{ADVICE}).*" if advice_holds else None,
+    )

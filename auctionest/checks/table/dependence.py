@@ -1,0 +1,158 @@
+"""`dependence`: sealed bids within an auction are correlated, under a model that says they are not."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from auctionest.checks.table.evidence import Evidence
+from auctionest.data.auctions import Auctions, extra
+from auctionest.numerics.arrays import Array, cell_labels, own_scores
+from auctionest.numerics.significance import FALSE_ALARM
+from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
+
+LEAST_CORRELATION = 0.1
+"""A lot effect that gives this correlation spreads bids by 5%, and margins by about as much."""
+MIN_CELL = 10
+"""A cell holds the amounts that the model gives one distribution. One with fewer than this is left out."""
+RESERVE_CLASSES = 20
+"""The reserves of N auctions are cut into sqrt(N) / 2 classes, but never more than this."""
+FEWEST_WITH_PAIRS = 10
+"""The test needs this many auctions that have two scores or more."""
+
+OTHER_METHODS = (
+    Remedy("`auctionest gpv` allows for it with gpv.heterogeneity.", {"gpv.heterogeneity": "multiplicative"}, "gpv"),
+    Remedy("`auctionest bce` allows for it.", method="bce"),
+)
+_UNSEEN = "The table does not hold several sealed bids for enough auctions. Bids are taken to be independent."
+
+
+def lot_effects(section: str) -> list[Remedy]:
+    """The remedies of a method that has the key `heterogeneity`, and then those of other methods."""
+    key = f"{section}.heterogeneity"
+    own = [Remedy(f"Set {key}: {form}, which allows for it.", {key: form}) for form in ("multiplicative", "additive")]
+    return [*own, *OTHER_METHODS]
+
+
+def check(
+    evidence: Evidence, *, types: str | None = None, remedies: Remedies = OTHER_METHODS, by_reserve: bool = False
+) -> Verdict:
+    """`types` is the role whose labels have their own distributions in the model. With `by_reserve`, bids in the model
+    depend on the reserve and on how many could bid."""
+    auctions = evidence.used
+    role = "action" if "action" in auctions else "bid"
+    if role not in auctions or len(auctions.positions) == len(auctions):
+        return not_testable("dependence", _UNSEEN)
+
+    # With the predicted effect taken out, what is left is negatively correlated by construction.
+    amounts = auctions["with_effect" if "with_effect" in auctions else role]
+    scores = _scores_by_cell(amounts, _cells(auctions, types, by_reserve))
+    return _verdict(evidence, _within_auctions(auctions, scores), remedies)
+
+
+def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Verdict:
+    """For rows that hold a player's action and a rival's."""
+    auctions = evidence.used
+    if len(auctions) < FEWEST_WITH_PAIRS:
+        return not_testable("dependence", _UNSEEN)
+    own = own_scores(auctions["action"])
+    rival = own_scores(auctions[extra(rival_column)])
+    scale = np.sqrt((own @ own) * (rival @ rival))
+    if not scale:
+        return not_testable("dependence", _UNSEEN)
+    correlation = float(own @ rival / scale)
+    error = len(auctions) ** -0.5
+    return _verdict(evidence, (correlation, error), remedies)
+
+
+def _cells(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
+    """For each row, a number that it shares with those of the same number of bidders, class of reserve and type."""
+    if by_reserve and "potential_bidders" in auctions:
+        cells = auctions["potential_bidders"].astype(int)
+    else:
+        cells = auctions.n_bidders[auctions.auction_of_row]
+
+    if by_reserve:
+        n_classes = int(np.clip(np.sqrt(len(auctions)) / 2, 1, RESERVE_CLASSES))
+        reserve_class = cell_labels(np.nan_to_num(auctions["reserve"])[:, None], n_classes)
+        cells = cells * (n_classes + 1) + reserve_class
+    if types is not None:
+        labels = auctions[types]
+        cells = cells * (len(labels.categories) + 1) + labels.codes + 1
+    return cells
+
+
+def _scores_by_cell(amounts: Array, cells: Array) -> Array:
+    """Normal scores among the amounts that the model gives one distribution; NaN where those are few."""
+    scores = np.full(len(amounts), np.nan)
+    order = np.argsort(cells, kind="stable")
+    boundaries = np.flatnonzero(np.diff(cells[order])) + 1
+    for rows in np.split(order, boundaries):
+        if len(rows) >= MIN_CELL:
+            own = own_scores(amounts[rows])
+            scores[rows] = own - own.mean()
+    return scores
+
+
+def _within_auctions(auctions: Auctions, scores: Array) -> tuple[float, float] | None:
+    """The correlation of two scores in one auction, and its standard error under independence.
+
+    With S the sum of an auction's n scores and Q the sum of their squares, S^2 - Q adds up the products of all
+    pairs. The correlation is sum((S^2 - Q) / (n - 1)) / sum(Q), and each term above has variance 2n / (n - 1).
+    """
+    known = np.isfinite(scores)
+    auction = auctions.auction_of_row[known]
+    sizes = np.bincount(auction)
+    paired = sizes > 1
+    sums = np.bincount(auction, scores[known])[paired]
+    squares = np.bincount(auction, scores[known] ** 2)[paired]
+    sizes = sizes[paired]
+    if len(sizes) < FEWEST_WITH_PAIRS or not squares.sum():
+        return None
+
+    correlation = ((sums**2 - squares) / (sizes - 1)).sum() / squares.sum()
+    error = np.sqrt((2 * sizes / (sizes - 1)).sum()) / sizes.sum()
+    return float(correlation), float(error)
+
+
+def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedies: Remedies) -> Verdict:
+    """`found` is a correlation and its standard error. It fails, with either sign, if it is both clear and large."""
+    if found is None:
+        return not_testable("dependence", _UNSEEN)
+    correlation, error = found
+    auctions = evidence.reading.cleaned
+    what = "Actions in one game" if "action" in auctions else "Bids in one auction"
+    measured = f"{what} are correlated at {correlation:.2f}"
+
+    least = max(LEAST_CORRELATION, -ndtri(FALSE_ALARM / 2) * error)
+    # Each term of a regression takes about one auction's mean out, which pulls the correlation down.
+    pulled_down = auctions.ledger.removed_terms / len(auctions)
+    if -least - pulled_down < correlation < least:
+        return passed("dependence", f"{measured}, with a standard error of {error:.2f}.")
+
+    value = evidence.value_word
+    if correlation < 0:
+        if "action" not in auctions:
+            remedies = [Remedy("If a column has their types, name it with data.columns.group.")]
+        return failed(
+            "dependence",
+            f"{measured}, and the model takes them to be independent. Strong and weak bidders who are treated alike "
+            f"give this, and then each bid is set against the wrong rivals, and its {value} is biased.",
+            remedies=remedies,
+        )
+    if "with_effect" in auctions:
+        return failed(
+            "dependence",
+            f"{measured} before each auction's predicted effect is taken out. That correction is only partial, so "
+            f"margins are still too high, and the confidence limits do not allow for it.",
+            remedies=[
+                replace(remedy, settings={**remedy.settings, "data.homogenize.random_effect": False})
+                for remedy in remedies
+            ],
+        )
+    return failed(
+        "dependence",
+        f"{measured}, and the model takes them to be independent. Differences between lots then pass for "
+        f"differences between bidders: {value}s are too spread out, and margins too high, often several times over.",
+        remedies=remedies,
+    )

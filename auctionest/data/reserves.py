@@ -1,0 +1,155 @@
+"""What a table's own reserves are like, which decides whether an estimator must allow for them.
+
+How amounts stand to their reserves, for both `reserve` and `reserve_levels`.
+
+Amounts and reserves have the signs of a sale, so a higher reserve is a stricter one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionest.data.auctions import SAMPLE, Auctions, greatest
+from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.significance import clearly_above
+
+TOUCHED = 0.02
+"""The share of lots that must be unsold or sold at the reserve."""
+TOKEN = 10
+"""A reserve this many times laxer than the median amount is a token, such as an opening bid of one cent."""
+NEAR = 0.05
+"""A sealed bid is near the reserve if it clears it by this share of what the median bid does."""
+CROWD_OF_WINNERS = 0.01
+"""Winning bids crowd against the reserve if this share of them is near it."""
+ROUNDING = 1e-9
+"""An amount and a reserve are equal if they differ by no more than this share, which is floating-point error."""
+
+
+def beyond_token(money: Array, typical: float, lowest_wins: bool) -> Array:
+    """Which reserves are more than a token. They, and the `typical` best amount, are in money and not signed."""
+    return money < TOKEN * typical if lowest_wins else money > typical / TOKEN
+
+
+def standing(best: Array, reserves: Array, size: Array) -> tuple[Array, Array]:
+    """By lot: whether the best amount falls short of the reserve, and whether it is no better than the reserve.
+
+    Rounding error is measured against `size`. A NaN is neither.
+    """
+    slack = ROUNDING * np.abs(size)
+    return best < reserves - slack, best <= reserves + slack
+
+
+def crowding_at_live(auctions: Auctions, amounts: Array, reserves: Array, live: Array, role: str) -> list[str]:
+    """As `crowding`, among the lots that are `live`. `amounts` are by row, and `reserves` and `live` by auction."""
+    by_row = np.where(live, reserves, np.nan)[auctions.auction_of_row]
+    return crowding(amounts, by_row, role, auctions.sizes)
+
+
+def crowding(amounts: Array, reserves: Array, role: str, sizes: Array | None = None) -> list[str]:
+    """Under a public first-price reserve that binds, the lowest bids crowd just above it.
+
+    If values merely start at the reserve, with a flat density, a share NEAR / 2 of all bids is near it, and at most
+    NEAR^2 / 2 of winning bids. Twice the first, or 1% of winning bids, counts as crowding.
+
+    Among many bidders the crowd is too thin to show. So where auctions' `sizes` vary, as they must if anyone is kept
+    out, it is enough that bids go right down to the reserve, with half of that flat density.
+    """
+    known = np.isfinite(amounts) & np.isfinite(reserves)
+    if not known.any():
+        return []
+    amounts = amounts[known]
+    reserves = reserves[known]
+    clearance = (amounts - reserves) / np.maximum(np.abs(amounts), np.abs(reserves))
+    near = int((clearance <= NEAR * np.median(clearance)).sum())
+
+    if role != "bid":
+        by_chance = NEAR**2 / 2
+        least = CROWD_OF_WINNERS
+    elif sizes is not None and np.ptp(sizes) > 0:
+        by_chance = NEAR / 10
+        least = NEAR / 4
+    else:
+        by_chance = NEAR / 2
+        least = NEAR
+
+    if near < least * len(known) or not clearly_above(near, len(clearance), by_chance):
+        return []
+    return [f"{near / len(known):.0%} of {role}s crowd against it or fall short"]
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Shares of the lots.
+
+    A reserve is `live` if it is more than a token. A lot is `short` if its best amount does not meet the reserve.
+    `kept_out` is true if fewer bid than could have, and `crowded` if sealed bids pile up against the reserve.
+    """
+
+    live: float = 0.0
+    unsold: float = 0.0
+    at_reserve: float = 0.0
+    short: float = 0.0
+    kept_out: bool = False
+    crowded: bool = False
+
+    @property
+    def usable(self) -> bool:
+        """Whether the column holds a reserve that amounts must meet."""
+        return (self.live >= TOUCHED or self.unsold > 0) and self.short < TOUCHED
+
+
+def signed_reserves(auctions: Auctions) -> Array:
+    """For each auction and then each unsold lot, in the signs of a sale. Minus infinity stands for none."""
+    if "reserve" not in auctions:
+        return np.full(len(auctions), -np.inf)
+    reserves = of_all_lots(auctions, "reserve")
+    return np.where(np.isnan(reserves) | (reserves == 0), -np.inf, auctions.sign * reserves)
+
+
+def short_of_reserve(auctions: Auctions) -> Array:
+    """By auction: whether any of its amounts fails to meet its reserve."""
+    amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]
+    reserves = signed_reserves(auctions)[auctions.auction_of_row]
+    return auctions.any(amounts < reserves - ROUNDING * np.abs(amounts))
+
+
+def is_common(reserves: Array) -> bool:
+    """Whether all lots have the same reserve, but for rounding error."""
+    lowest = reserves.min()
+    highest = reserves.max()
+    return bool(lowest == highest or highest - lowest <= ROUNDING * abs(highest))
+
+
+def levels_of(auctions: Auctions) -> Levels:
+    """From cleaned auctions, where `reserve.find_binding` looks at the table as it was written.
+
+    Shares are of all lots, sold or not. An unsold lot counts as live, and a lone bidder as at the reserve.
+    """
+    if "reserve" not in auctions:
+        return Levels()
+    sold = auctions.sample(SAMPLE)
+    role = "bid" if "bid" in sold else "price"
+    amounts = sold.sign * sold[role]
+    best = greatest(sold, amounts)
+    reserves = signed_reserves(sold)[: len(sold)]
+
+    typical = np.median(np.abs(best))
+    live = np.isfinite(reserves) & beyond_token(sold.sign * reserves, typical, sold.procurement)
+    short, no_better = standing(best, reserves, size=best)
+    alone = sold.n_bidders == 1 if "bid" in sold or "n_bidders" in sold else np.False_
+    at_reserve = live & ~short & (no_better | alone)
+
+    kept_out = "potential_bidders" in sold and bool((sold.first("potential_bidders") > sold.n_bidders)[live].any())
+    crowded = bool(crowding_at_live(sold, amounts, reserves, live, role))
+
+    unsold_share = count_unsold(auctions) / (count_unsold(auctions) + len(auctions))
+    sold_share = 1 - unsold_share
+    return Levels(
+        live=sold_share * live.mean() + unsold_share,
+        unsold=unsold_share,
+        at_reserve=sold_share * at_reserve.mean(),
+        short=sold_share * short.mean(),
+        kept_out=kept_out,
+        crowded=crowded,
+    )

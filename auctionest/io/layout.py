@@ -1,0 +1,112 @@
+"""What a method needs from a table, and which columns supply it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from auctionest.errors import DataError, suggest
+from auctionest.io.settings import UNSET, Columns, DataSettings, joined_name
+from auctionest.io.table import Table, find_column, folded, require_column
+
+_ID = r"(id|no|nr|num|number|code|name)?"
+ROLE_NAMES = {
+    "auction": rf"(auction|tract|project|lot|contract|tender|letting|sale|listing|game){_ID}",
+    "bid": r"(actual|total|final)?(bid|offer)(amount|amt|value|price|usd|eur)?|amount",
+    "bidder": rf"(bidder|company|firm|vendor|contractor|supplier|user|player){_ID}",
+    "group": r"(bidder|firm|player)(type|group|class)",
+    "n_bidders": r"(n|num|numberof|nof)(bidders|bids)|bidders",
+    "potential_bidders": r"(n|num|numberof)?(potential|invited|eligible|registered)(bidders|firms)|planholders",
+    "reserve": r"reserve(price)?|(open|opening|start|starting|min|minimum)(bid|price)",
+    "winner": rf"(winner|winningbidder|awardee|awardedto){_ID}",
+    "price": r"(final|sale|closing|winning)price|winning(bid|amount)|award(ed)?(amount|price|value)",
+    "allocation": r"sold|won|traded|trade",
+    "transfer": r"payment|paid",
+}
+ROLES = tuple(Columns.model_fields)
+LABEL_ROLES = ("auction", "bidder", "group", "winner")
+NAMED_ONLY = ("seller_value",)
+"""The roles that a column plays only if the config says so."""
+COUNT_ROLES = ("n_bidders", "potential_bidders")
+AMOUNT_ROLES = ("bid", "price", "reserve", "seller_value", "action", "transfer")
+"""The roles that hold money, and so are scaled and homogenized."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One form of table that a method accepts.
+
+    `row` says what a row is: a sealed `bid` (one per bidder), an entry of a bid `history`, a whole
+    `auction`, or any other `record`. `numbers`, `flags` (yes or no) and `amounts` (scaled and
+    homogenized like bids) name further columns to be read. `other_actions` are the amounts that another player chose.
+
+    The rest tells `homogenize` what competition to control for: the number of bidders if `counts_matter`, the first
+    of the roles in `types` that the table has, and the `count_columns` among the numbers. `listed` are the
+    winners whom the config names. With `takes_unsold`, a lot with a reserve and no amount is kept as unsold.
+    """
+
+    row: Literal["bid", "history", "auction", "record"]
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    may_be_blank: tuple[str, ...] = ()
+    numbers: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    amounts: tuple[str, ...] = ()
+    other_actions: tuple[str, ...] = ()
+    counts_matter: bool = True
+    types: tuple[str, ...] = ("group",)
+    count_columns: tuple[str, ...] = ()
+    listed: tuple[str, ...] = ()
+    takes_unsold: bool = False
+
+
+def with_reserves(layout: Layout) -> Layout:
+    """The same form, with reserves, unsold lots and potential bidders if the table has them."""
+    more = [
+        role
+        for role in ("reserve", "potential_bidders", "seller_value")
+        if role not in layout.required + layout.optional
+    ]
+    optional = (*layout.optional, *more)
+    return replace(
+        layout, optional=optional, may_be_blank=(*layout.may_be_blank, "reserve", "seller_value"), takes_unsold=True
+    )
+
+
+def is_unset(table: Table, role: str, settings: DataSettings) -> bool:
+    """Whether the config sets a role to `none`, and the table has no column of that name."""
+    named = getattr(settings.columns, role)
+    return isinstance(named, str) and folded(named) == UNSET and find_column(table, UNSET) is None
+
+
+def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
+    """The column named for a role; or else the one with the role's own name, unless another role has it."""
+    if is_unset(table, role, settings):
+        is_assumed = settings.assumed_bidders is not None and role in COUNT_ROLES
+        return find_column(table, role) if is_assumed else None
+    if (named := getattr(settings.columns, role)) is not None:
+        return require_column(table, str(joined_name(named)), f"data.columns.{role}")
+    found = None if role in NAMED_ONLY else find_column(table, role)
+    taken = {folded(name) for name in settings.columns.named}
+    return None if found is None or folded(found) in taken else found
+
+
+def choose_layout(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> tuple[Layout, dict[str, str]]:
+    """The first layout whose required roles all have a column, and the column of each role."""
+    lacking = []
+    for layout in layouts:
+        columns = {role: column_of(table, role, settings) for role in layout.required + layout.optional}
+        missing = [role for role in layout.required if columns[role] is None]
+        if missing:
+            lacking.append(missing)
+        elif len(layouts) == 1 or all(find_column(table, name) for name in layout.flags):
+            return layout, {role: column for role, column in columns.items() if column is not None}
+
+    fewest_lacking = min(lacking, key=len)
+    role = fewest_lacking[0]
+    forms = "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
+    no_count = " If bidders were not counted, see data.assumed_bidders." if ["n_bidders"] in lacking else ""
+    raise DataError(
+        f"{table.source}: no column for the role '{role}' (this method needs {forms}). "
+        f"Name it with data.columns.{role}; `auctionest init` writes a config. {suggest(role, table.names)}"
+        f"{no_count}"
+    )

@@ -1,0 +1,223 @@
+"""The `data` section of a config."""
+
+import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from auctionest.config.section import Flag, Section
+
+ISO_DATE = r"\d{4}-\d\d-\d\d"
+UNSET = "none"
+"""In place of a column's name, it says that no column plays the role."""
+
+
+def _number_as_name(value: object) -> object:
+    """The columns of a table without a header are named 1, 2, and so on."""
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+ColumnName = Annotated[str, BeforeValidator(_number_as_name), WithJsonSchema({"type": ["string", "integer"]})]
+IdColumns = ColumnName | Annotated[list[ColumnName], Field(min_length=1, max_length=10)]
+
+
+def joined_name(names: str | list[str] | None) -> str | None:
+    """The name of an id that may lie in several columns."""
+    return " + ".join(names) if isinstance(names, list) else names
+
+
+class Columns(Section):
+    """The column that plays each role. A role left out is looked for under its own name, unless it is `none`."""
+
+    auction: IdColumns | None = None
+    """The auction's id. It may be a list of columns."""
+
+    bid: ColumnName | None = None
+    """The amount bid."""
+
+    bidder: ColumnName | None = None
+    """Who bid."""
+
+    group: ColumnName | None = None
+    """The bidder's type, such as small or large."""
+
+    n_bidders: ColumnName | None = None
+    """How many took part in the auction."""
+
+    potential_bidders: ColumnName | None = None
+    """How many could have bid, including those whom a reserve kept out."""
+
+    reserve: ColumnName | None = None
+    """The reserve price; in procurement, the ceiling."""
+
+    winner: ColumnName | None = None
+    """Who won."""
+
+    price: ColumnName | None = None
+    """What the winner paid."""
+
+    seller_value: ColumnName | None = None
+    """What the lot is worth to the auctioneer, for [`predict`](predict.md). It is never found by its name alone. A run
+    takes its mean, unless the method's key `seller_value` is set."""
+    action: ColumnName | None = None
+    """For `menu`: a player's offer or other move."""
+
+    allocation: ColumnName | None = None
+    """For `menu`: whether the player traded."""
+
+    transfer: ColumnName | None = None
+    """For `menu`: what the player paid, or was paid."""
+
+    @property
+    def named(self) -> list[str]:
+        """Every column that is named."""
+        named: list[str] = []
+        for given in filter(None, self.model_dump().values()):
+            named += given if isinstance(given, list) else [given]
+        return named
+
+
+class Limits(Section):
+    """Two numbers, or two dates."""
+
+    min: float | str | None = None
+    """The least that is kept."""
+
+    max: float | str | None = None
+    """The greatest that is kept."""
+
+    @property
+    def of_dates(self) -> bool:
+        """Whether the limits are dates, which are held as text."""
+        return isinstance(self.min, str) or isinstance(self.max, str)
+
+    @model_validator(mode="after")
+    def _check_dates(self) -> Self:
+        for end in (self.min, self.max):
+            if self.of_dates and end is not None and not _is_day(str(end)):
+                raise ValueError(f"'{end}' will not do as a limit. Give numbers, or dates written as 2026-04-08.")
+        return self
+
+
+def _is_day(text: str) -> bool:
+    try:
+        return datetime.date.fromisoformat(text).isoformat() == text
+    except ValueError:
+        return False
+
+
+Wanted = Limits | list[int | float | str | bool] | int | float | str | bool
+
+
+class Homogenize(Section):
+    covariates: list[ColumnName] = Field(default_factory=list, max_length=200)
+    """Columns of numbers that describe the lot."""
+
+    categorical: list[ColumnName] = Field(default_factory=list, max_length=20)
+    """Columns of labels, which enter as dummies."""
+
+    form: Literal["multiplicative", "additive"] = "multiplicative"
+    """`multiplicative` regresses the logs of the amounts, and `additive` the amounts themselves."""
+
+    log_covariates: list[ColumnName] | None = None
+    """The covariates that enter in logs. By default, in the multiplicative form, each positive one whose log fits
+    better."""
+
+    random_effect: Flag = False
+    """For sealed bids: also fit an effect for each auction, by generalized least squares, and remove its prediction.
+    With few bids an auction, that removes some of the bidders' own differences too. So it is only a partial correction:
+    see [`gpv.heterogeneity`](gpv.md#quality-that-the-table-lacks)."""
+
+
+class FileSettings(Section):
+    """Where a table is and how it is written. What is left out is detected."""
+
+    path: str | None = None
+    """The table. A path in a config file is relative to that file."""
+
+    sheet: str | int | None = None
+    """The sheet of a workbook. By default, the only one that has the columns."""
+
+    header_row: Annotated[int, Field(ge=1, le=1_000)] | Literal["none"] | None = None
+    """The row with the columns' names, counted from 1. By default, the row that names the most of the wanted columns.
+    With `none`, columns go by their numbers: `columns: {auction: 1, bid: 3}`."""
+
+    delimiter: Literal[",", ";", "\t", "tab", "|", " ", "space"] | None = None
+    """What separates the cells: `","`, `";"`, `tab`, `"|"` or `space`. By default, the one that gives regular rows."""
+
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark: `"."` or `","`. By default it is told from the cells."""
+
+    encoding: str | None = None
+    """The text's encoding, such as `cp1252`. By default UTF-8 or UTF-16; failing those, a code page is guessed, with a
+    warning."""
+
+
+class Join(FileSettings):
+    on: IdColumns | None = None
+    """The second table's column of auction ids. By default it has the name of the first table's."""
+
+
+class DataSettings(FileSettings):
+    missing: list[str | int] | None = None
+    """The cells that mean no entry, as `[-999]`. A blank always does. By default so do `NA`, `N/A`, `NaN`, `null`,
+    `none`, `-`, `?`, spreadsheet errors, and Stata's `.` and `.a` to `.z`, unless they are
+    [labels](input.md#labels-that-look-missing)."""
+
+    ids_restart: Flag = False
+    """`true` if each of several files numbers its own auctions. Otherwise ids that recur draw a warning."""
+
+    day_first: Flag | None = None
+    """Whether `04/08/2026` is in August. By default it is told from dates such as `25/04/2026`. Only `keep` reads
+    dates."""
+
+    join: Join | None = None
+    """A [second table](input.md#a-second-table), in which to look up columns that the first lacks."""
+
+    columns: Columns = Columns()
+    """Your own names for the columns, as `{bid: Amount}`. A [role](config.md#datacolumns) that is left out is looked
+    for under its own name. One that is set to `none` is not looked for."""
+
+    assumed_bidders: Annotated[int, Field(ge=2, le=1_000)] | None = None
+    """The number of bidders to assume in every auction, for a list of prices that has no count. Under a reserve it
+    includes those who were kept out. The answer rests on it, so try several and `compare` the runs."""
+
+    scale_by: ColumnName | None = None
+    """A column, such as a size or an appraisal, by which to divide bids, prices, reserves, actions and transfers."""
+
+    keep: dict[str, Wanted] = Field(default_factory=dict)
+    """Which auctions to use. For a role or a column, give a value, a list, or `{min, max}` with both ends included. A
+    date is written `2026-04-08`, and stands for the whole day. An auction is kept only if all its rows pass."""
+
+    groups: dict[str, Wanted] = Field(default_factory=dict)
+    """Names for types of bidder, as `{small: 1, large: 0}`. Each has a condition, written as for `keep`, on the `group`
+    or `winner` column. The first match counts."""
+
+    side: Literal["sale", "procurement"] = "sale"
+    """`procurement` if the lowest bid wins. "Value" then means cost."""
+
+    repeated_bidder: Literal["drop", "best", "distinct", "sum"] = "drop"
+    """What to do when a bidder has two different sealed bids in one auction: `drop` the auction, keep the `best` bid,
+    treat the rows as `distinct` bidders, or `sum` them as [line items](input.md#line-items)."""
+
+    hidden_names: list[str] = ["private", "hidden", "anonymous", "unknown"]
+    """Bidders' names that stand for many people, in upper or lower case. They count as missing, and are never
+    merged."""
+
+    hidden_bidder: Literal["drop", "distinct"] = "drop"
+    """What to do with a nameless bid in a bid history: `drop` the auction, or count each such bid as a `distinct`
+    bidder."""
+
+    outliers: Literal["warn", "drop", "keep"] | None = None
+    """What to do with the auctions that have an [outlier](input.md#outliers): keep them and `warn`, `drop` them,
+    or `keep` them without a warning. By default a few gross ones are dropped as typos and any others are kept, with a
+    warning either way if they move an estimate."""
+
+    homogenize: Homogenize | None = None
+    """Columns whose effect on the amounts to [take out](config.md#datahomogenize), so that unlike lots can be
+    compared."""
+
+    @property
+    def side_stated(self) -> bool:
+        """Whether the user wrote `side`, even as its default. If not, a table that contradicts it stops the run."""
+        return "side" in self.model_fields_set

@@ -1,0 +1,224 @@
+"""The checks and warnings of `gpv`."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from auctionest.checks.model.fit import ON_A_GRID, check_rounding, check_smoothness
+from auctionest.checks.model.plausibility import check_bidders, check_margins, check_rising_bids
+from auctionest.checks.table import dependence, reserve, unlike_goods
+from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_bids, check_quantiles, check_ranks
+from auctionest.checks.table.evidence import Evidence
+from auctionest.errors import ConfigError
+from auctionest.inference.curves import Quantiles
+from auctionest.inference.replicates import Replicates
+from auctionest.methods.gpv.first_order import Smoothed
+from auctionest.methods.gpv.heterogeneity import Deconvolved
+from auctionest.methods.gpv.replicates import Version
+from auctionest.methods.gpv.settings import Settings
+from auctionest.methods.gpv.strata import Split, has_types, knows_rivals, public_reserve
+from auctionest.model.statistics import Number
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.significance import FALSE_ALARM
+from auctionest.results.findings import Findings
+from auctionest.results.invariants import ADVICE, COUNTERFACTUALS
+from auctionest.results.wording import number
+from auctionest.theory.equilibrium import rivals_of
+from auctionest.verdicts import Remedy, Verdict, passed
+
+MOST_RISK_AVERSION = 0.95
+"""Beyond this, bids hardly rise with the number of bidders."""
+RISE = 0.1
+"""The share by which the winners' margin may rise with the number of bidders."""
+PRICE_MISS = 0.05
+"""The share by which a counterfactual may miss the mean price seen."""
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate. Those of a fault that the model allows for are left out."""
+    auctions = evidence.reading.cleaned
+    allowed = public_reserve(auctions, settings)
+    verdicts = [_check_reserve(evidence, settings, allowed)]
+    types = "group" if has_types(auctions, settings) else None
+    if settings.heterogeneity == "none":
+        verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
+        remedies = dependence.lot_effects("gpv")
+        has_reserve = bool(np.isfinite(allowed))
+        verdicts.append(dependence.check(evidence, types=types, remedies=remedies, by_reserve=has_reserve))
+        harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and margins can be far off."
+    else:
+        verdicts += unlike_goods.check_one_reserve(evidence)
+        harm = "Bids that tie pass for bidders who agree, so margins come out too low."
+    verdicts.append(check_rounding(evidence.written["bid"], "bid", harm, [ON_A_GRID]))
+
+    unknown_rivals = not knows_rivals(auctions, settings, allowed)
+    if unknown_rivals and settings.heterogeneity == "none":
+        harm = "Bidders seem to know their number, or better lots draw more of them, so the margins are biased."
+        remedy = Remedy("Set gpv.rivals_known: true.", {"gpv.rivals_known": True})
+        if np.isfinite(allowed):
+            remedy = Remedy("If you know how many could bid, name that column with data.columns.potential_bidders.")
+        verdicts += check_bids(evidence, harm, [remedy], types)
+    if np.isfinite(allowed):
+        verdicts += reserve.check_selection(evidence)
+    return verdicts
+
+
+def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Verdict:
+    if np.isfinite(allowed):
+        return passed("reserve", "One public reserve binds, and the estimate allows for it.")
+    binding = reserve.find_binding(evidence, sealed=True)
+    harm = reserve.truncation_harm(evidence)
+    if settings.heterogeneity != "none":
+        harm += " gpv.heterogeneity cannot allow for a reserve as well."
+    remedies = [reserve.RESERVES_THAT_VARY]
+    if binding is not None and binding.varies and (column := evidence.others.likely("reserve")):
+        remedies += [
+            Remedy("Divide by it with data.scale_by, so that all lots have one.", {"data.scale_by": column}),
+            Remedy("Run each reserve by itself with the key by.", {"by": column}),
+        ]
+    return reserve.check(evidence, binding, harm, remedies)
+
+
+def refuse_what_needs_equals(split: Split, settings: Settings) -> None:
+    """Raise if types rule out the counterfactuals or an estimate of risk aversion, or one market the latter."""
+    for key, wanted in (
+        ("counterfactual_bidders", settings.counterfactual_bidders),
+        ("risk_aversion: estimate", settings.risk_aversion == "estimate"),
+    ):
+        if wanted and split.has_types:
+            raise ConfigError(f"gpv.{key} needs bidders who are alike. Remove it, or set gpv.symmetric: true.")
+    if settings.risk_aversion == "estimate" and len(split.markets) < 2:
+        raise ConfigError(
+            "gpv.risk_aversion: estimate needs two numbers of bidders, known to them, and "
+            f"{split.auctions.ledger.source} has enough bids for one. Give a number instead."
+        )
+
+
+def check_smoothed(findings: Findings, split: Split, estimator: Smoothed, version: Version) -> None:
+    """Each pool's density should be smooth and, among bidders who are alike, give values that rise with the bid."""
+    sign = split.auctions.sign
+    for lots, smoothed, market in zip(split.markets, estimator.bids, version.markets, strict=True):
+        for own, cells, bids in zip(lots.types, smoothed.cells, smoothed.bids, strict=True):
+            group = split.group_of(lots, own)
+            findings.verdicts.append(check_smoothness(sign * cells.abrupt_bids(), group))
+            if not split.has_types:
+                rivals = rivals_of(market.line_ups[:, 0], market.lots)
+                findings.verdicts.append(check_rising_bids(np.sort(bids), rivals, group))
+
+
+def check_all_margins(findings: Findings, split: Split, version: Version) -> None:
+    """A verdict for each pool, on whether its margins can be believed."""
+    auctions = split.auctions
+    for lots, market in zip(split.markets, version.markets, strict=True):
+        for own, play in zip(lots.types, market.plays, strict=True):
+            group = split.group_of(lots, own)
+            bids = auctions.sign * play.bids
+            values = auctions.sign * play.ordered
+            findings.verdicts.append(check_margins(bids, values, play.chances, auctions.procurement, group))
+
+
+def check_risk_aversion(findings: Findings, estimate: Number, level: float) -> None:
+    """An estimate is implausible above MOST_RISK_AVERSION, or if it and its upper limit are below zero."""
+    found = float(estimate.replicates.estimate)
+    highest = np.fmax(estimate.limits(level)[1], found)
+    if found > MOST_RISK_AVERSION or highest < 0:
+        how = "hardly at all" if found > 0 else "faster than risk-neutral bidders' would"
+        findings.fail(
+            "implausible",
+            f"Risk aversion is estimated at {found:.2g}: bids get keener with the number of bidders {how}. Lots "
+            "probably differ with that number, or bidders do not know it.",
+            topic="risk aversion",
+            remedies=[Remedy("Give gpv.risk_aversion as a number.", {"gpv.risk_aversion": 0})],
+        )
+
+
+def check_counterfactuals(findings: Findings, split: Split) -> None:
+    """Set the most bidders asked for against the most that any lot had, or could have had."""
+    if wanted := findings.settings.counterfactual_bidders:
+        most_seen = max(max(lots.potential, int(lots.line_ups.max())) for lots in split.markets)
+        findings.verdicts.append(check_bidders(wanted, most_seen, "gpv.counterfactual_bidders"))
+
+
+def check_bidder_count(findings: Findings, split: Split, version: Version, parts: list[Quantiles]) -> None:
+    """Under the model, one type's values are the same in all markets. Two markets are used up by estimating theta.
+
+    A fault of this kind lies in the markups, so the values' differences are measured against the median bid's markup.
+    """
+    if len(split.markets) < (3 if findings.settings.risk_aversion == "estimate" else 2):
+        return
+
+    harm = f"{CAUSES} The first two make margins wrong, and the last whatever joins the numbers."
+    remedies = [
+        Remedy("The bids fit the first cause: set gpv.rivals_known: false.", {"gpv.rivals_known": False}),
+        Remedy("`auctionest bce` allows for common values.", method="bce"),
+        Remedy("For entry, add what draws bidders to data.homogenize. The wrong gpv.risk_aversion can do it too."),
+    ]
+    types = np.concatenate([lots.types for lots in split.markets])
+    seats = np.concatenate([market.seats for market in version.markets])
+    plays = [play for market in version.markets for play in market.plays]
+    markup = float(np.average([np.interp(0.5, play.ranks, play.markups) for play in plays], weights=seats))
+    auctions = np.array([len(lots.members) for lots in split.markets for _ in lots.types])
+    for own_type in range(len(split.type_names)):
+        # Limits from a handful of auctions are too unsteady to test with.
+        tested = np.flatnonzero((types == own_type) & (auctions >= FEWEST_RANKED))
+        quantiles = [parts[pool] for pool in tested]
+        verdict = check_quantiles(quantiles, seats[tested], split.auctions.sign, harm, remedies, markup)
+        findings.verdicts.append(verdict)
+
+
+def check_spreads(findings: Findings, split: Split, estimator: Deconvolved) -> None:
+    """One distribution of own parts says how far bids lie apart at each number of bidders."""
+    findings.diagnostics["iterations"] = estimator.fit.iterations
+    sizes = split.auctions.sizes
+    if split.has_types or not np.ptp(sizes):
+        return
+    harm = "One distribution of the bidders' own parts is fitted to all numbers, and margins by number are biased."
+    other = not findings.settings.rivals_known
+    remedy = Remedy(f"The bids fit gpv.rivals_known: {str(other).lower()}.", {"gpv.rivals_known": other})
+    what = "how far an auction's bids lie apart, beyond what competition gives"
+    findings.verdicts.append(
+        check_ranks(estimator.spread_scores(), sizes, np.ones(len(sizes)), what, f"{harm} {CAUSES}", [remedy])
+    )
+
+
+def check_winners_margins(findings: Findings, split: Split, by_market: Replicates) -> None:
+    """With one distribution of values, more rivals cut the winner's margin unless its tail is heavier than Pareto's."""
+    tested = np.flatnonzero([len(lots.members) >= FEWEST_RANKED for lots in split.markets])
+    margins, drawn_margins = by_market.estimate, by_market.draws
+    if split.has_types or len(tested) < 2 or drawn_margins is None:
+        return
+
+    least = tested[margins[tested].argmin()]
+    last = tested[-1]
+    error = np.std(drawn_margins[:, last] - drawn_margins[:, least])
+    if margins[last] - margins[least] > max(RISE * margins[least], -ndtri(FALSE_ALARM) * error):
+        findings.fail(
+            "implausible",
+            f"winner_margin rises with the number of bidders, from {100 * margins[least]:.3g}% at "
+            f"{split.markets[least].name} to {100 * margins[last]:.3g}% at {split.markets[last].name}. Some bids lie "
+            f"so far ahead of their rivals that only extreme {split.auctions.value_word}s explain them. Mistakes, or "
+            "lots on which bidders disagree more, do that too, and then winner_margin, the markup and the best reserve "
+            "are biased. To see whether the median margin is too, leave such bids out with data.keep.bid.",
+            topic="winners",
+            scope=f"winner_margin|markup|mean|{ADVICE}|{COUNTERFACTUALS}",
+        )
+
+
+def check_prices_seen(
+    findings: Findings, sizes: list[int], predicted: Array, limits: Array, seen: Array, errors: Array
+) -> None:
+    """Counterfactual revenue must agree with the mean price `seen`, where the table has that number of bidders."""
+    predicted_errors = np.ptp(limits, axis=0) / 4  # an interval is about four standard errors wide
+    critical = -ndtri(FALSE_ALARM / 2 / len(sizes))
+    doubt = np.hypot(errors, predicted_errors) * critical
+    allowed = np.maximum(doubt, PRICE_MISS * np.abs(seen))
+    misses = np.nan_to_num(np.abs(predicted - seen) - allowed)
+    worst = int(misses.argmax())
+    if misses[worst] > 0:
+        findings.fail(
+            "bidder-count",
+            f"With {sizes[worst]} bidders the counterfactual revenue is {number(predicted[worst])}, and the table's "
+            f"mean price is {number(seen[worst])}. Lots differ with the number of bidders, or the model does not fit, "
+            "so the counterfactuals are biased. Control for what draws bidders with data.homogenize.",
+            topic="prices",
+            scope=COUNTERFACTUALS,
+        )

@@ -1,0 +1,189 @@
+"""Values beside a quality that bidders see and the table lacks. Signs are those of a sale.
+
+Bidders who are alike have one spline of values, whose equilibrium gives each market's bids. Types have no such
+formula, so each gets a spline of bids in each market, and values follow from the best responses.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from auctionest.methods.gpv.replicates import LOT_RANKS, LOT_SPAN, Version
+from auctionest.methods.gpv.settings import Settings
+from auctionest.methods.gpv.strata import Split
+from auctionest.numerics.arrays import TINY, Array
+from auctionest.theory.equilibrium import rivals_of
+from auctionest.theory.heterogeneity import CHANCES, RANKS, Amounts, LotFit, spline_for
+from auctionest.theory.private_components import EquilibriumParts, FreeParts, Scale, expected_values
+from auctionest.theory.strategies import Bidding, Play, best_responses
+from auctionest.theory.value_spline import SCORES
+
+VALUE_SPREAD = 1.5
+"""Values are more spread out than the bids on them, so their spline's unit is this many times the bids'."""
+HELD_TAIL = 1 / 4
+"""Types' hazards and markups are held constant in this outermost share of the ranks beyond each end of the span."""
+STRATUM_AUCTIONS = 30
+"""Numbers of bidders are joined until they have so many auctions, and then share a mean quality."""
+LEAST_COST = 0.01
+"""A floor under a value or a cost before its log is taken, as a share of the median."""
+REMEDY = "Leave extreme bids out with data.keep.bid, or try the other gpv.heterogeneity."
+
+
+class Deconvolved:
+    """The `Estimator` under a lot effect, by maximum likelihood. The kinds of bid are each market's types in turn."""
+
+    def __init__(self, split: Split, settings: Settings, with_draws: bool) -> None:
+        self._split = split
+        self._scale = Scale(settings.heterogeneity == "multiplicative", split.auctions.sign)
+        self._theta = None if settings.risk_aversion == "estimate" else 1 - settings.risk_aversion
+        # Each market's first kind, and at the end the number of kinds.
+        self._firsts = np.cumsum([0, *(len(lots.types) for lots in split.markets)])
+        self._stratum = self._strata()
+
+        data = self._amounts()
+        self.parts = self._own_parts(data.own_sd())
+        self.fit = LotFit.of(data, self.parts, REMEDY, with_draws)
+
+    def _own_parts(self, own_sd: float) -> FreeParts | EquilibriumParts:
+        """A spline of bids for each kind if there are types; otherwise one spline of values."""
+        split = self._split
+        if split.has_types:
+            kinds = int(self._firsts[-1])
+            return FreeParts(spline_for(len(split.bids) // kinds, own_sd), kinds)
+
+        spline = spline_for(len(split.bids), own_sd)
+        wider = replace(spline, unit=VALUE_SPREAD * spline.unit)
+        rivals = [rivals_of(lots.line_ups[:, 0], lots.counts[:-1]) for lots in split.markets]
+        return EquilibriumParts.of(wider, self._scale, rivals, self._theta)
+
+    def _strata(self) -> Array:
+        """By market. Better lots may draw more bidders, so qualities may differ in level between numbers of them.
+
+        Types' bids and an unknown risk aversion leave no way to tell that from the effect of competition.
+        """
+        markets = self._split.markets
+        strata = np.zeros(len(markets), dtype=int)
+        if self._split.has_types or self._theta is None:
+            return strata
+        gathered = 0
+        for index in range(1, len(markets)):
+            gathered += len(markets[index - 1].members)
+            remaining = sum(len(lots.members) for lots in markets[index:])
+            strata[index] = strata[index - 1]
+            if min(gathered, remaining) >= STRATUM_AUCTIONS:
+                strata[index] += 1
+                gathered = 0
+        return strata
+
+    def _amounts(self) -> Amounts:
+        """The bids on the scale on which quality is added, with each one's kind and each auction's stratum."""
+        split = self._split
+        kind = np.empty(len(split.bids), dtype=int)
+        stratum = np.empty(len(split.auctions), dtype=int)
+        for lots, first, own_stratum in zip(split.markets, self._firsts, self._stratum, strict=False):
+            stratum[lots.members] = own_stratum
+            for place, own in enumerate(lots.types):
+                kind[split.rows(lots, own)] = first + place
+        return Amounts(self._scale.of_money(split.bids), split.auctions.starts, kind, stratum)
+
+    def spans(self) -> list[list[tuple[float, float]]]:
+        return [[LOT_SPAN] * len(lots.types) for lots in self._split.markets]
+
+    def without_typos(self) -> Version:
+        """The likelihood passes over a stray amount."""
+        return self.replicate(None)
+
+    def replicate(self, rng: np.random.Generator | None) -> Version:
+        """Qualities are centred, so that the own parts are amounts for a lot of average quality."""
+        parameters = self.fit.replicate(rng)
+        counts = [lots.counts if rng is None else rng.standard_gamma(lots.counts) for lots in self._split.markets]
+        scale = self._scale
+        own = parameters[: self.fit.likelihood.own_size]
+        theta = self.parts.power(own) if isinstance(self.parts, EquilibriumParts) else self._theta or 1.0
+
+        lots_by_market = [own_counts.sum() for own_counts in counts]
+        shares = np.bincount(self._stratum, lots_by_market) / sum(lots_by_market)
+        own_parts, qualities, centre = self.fit.decomposed(parameters, shares)
+
+        markets = []
+        all_bids = scale.in_money(own_parts)
+        for index, (lots, own_counts) in enumerate(zip(self._split.markets, counts, strict=True)):
+            line_ups, numbers, _ = lots.entry(own_counts)
+            if isinstance(self.parts, EquilibriumParts):
+                markups = scale.in_money(self.parts.values(own) + centre) - all_bids[index]
+                plays = [_play(all_bids[index], markups, np.exp(self.parts.log_winning[index]))]
+            else:
+                kinds = slice(self._firsts[index], self._firsts[index + 1])
+                plays = [play.with_power(theta) for play in _best_responses(all_bids[kinds], line_ups, numbers)]
+            quality = scale.quality(qualities[self._stratum[index]])
+            markets.append(Bidding(plays, lots.types, line_ups, numbers, quality=quality))
+
+        variance_shares = self._variance_shares(_inner_variance(qualities, shares), markets, all_bids)
+        lot_effect = scale.in_money(_mixture_quantiles(qualities, shares))
+        return Version(markets, theta, variance_shares, lot_effect)
+
+    def _variance_shares(self, lot_variance: float, markets: list[Bidding], bids: Array) -> dict[str, float]:
+        """Var(quality) / (Var(quality) + Var(own part)), for values and for bids. If multiplicative, of the logs."""
+        scale = self._scale
+        seats = np.concatenate([market.seats for market in markets])
+        values = np.array([play.ordered for market in markets for play in market.plays])
+        if scale.multiplicative:  # a cost below zero has no log
+            floor = LEAST_COST * np.abs(np.median(values))
+            values = scale.sign * np.log(np.maximum(scale.sign * values, floor))
+
+        of_values = lot_variance / (lot_variance + _inner_variance(values, seats))
+        of_bids = lot_variance / (lot_variance + _inner_variance(scale.of_money(bids), seats))
+        return {"lot_share": of_values, "private_share": 1 - of_values, "lot_share_of_bids": of_bids}
+
+    def pseudo_values(self) -> tuple[Array, Array]:
+        """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
+        plays = [play for market in self.replicate(None).markets for play in market.plays]
+        own_bids = np.array([play.bids for play in plays])
+        own_values = np.array([play.ordered for play in plays])
+        values = expected_values(self.fit, self._scale, self._split.bids, own_bids, own_values)
+        ranks = self.fit.likelihood.expected(self.fit.parameters, np.broadcast_to(RANKS, own_bids.shape))
+        return values, (ranks < LOT_SPAN[0]) | (ranks > LOT_SPAN[1])
+
+    def spread_scores(self) -> Array:
+        """By auction: the score for a wider spread of the own parts. In the model it averages zero in each market."""
+        return np.asarray(self.fit.scores[:, : len(self.parts.spline.knots)].sum(axis=1))
+
+
+def _mixture_quantiles(quantiles: Array, weights: Array) -> Array:
+    """At LOT_RANKS, of a mixture of the rows, which are at SCORES."""
+    points = np.sort(quantiles, axis=None)
+    cdf = weights @ [np.interp(points, row, RANKS) for row in quantiles]
+    return np.interp(LOT_RANKS, cdf, points)
+
+
+def _inner_variance(quantiles: Array, weights: Array) -> float:
+    """Of a mixture of the rows, which are at SCORES. Amounts beyond the span count as if at its ends."""
+    ends = np.array([np.interp(LOT_SPAN, RANKS, row) for row in quantiles])
+    inner = np.clip(quantiles, ends[:, :1], ends[:, 1:])
+    return float(np.cov(inner.ravel(), aweights=np.outer(weights, CHANCES).ravel(), ddof=0))
+
+
+def _play(bids: Array, markups: Array, winning: Array) -> Play:
+    """At SCORES. Nothing is smoothed, so the raw bids and markups are the same ones."""
+    return Play(RANKS, CHANCES, bids, markups, winning, bids, markups)
+
+
+def _best_responses(bids: Array, line_ups: Array, lots: Array) -> list[Play]:
+    """`bids` are by type and score. A spline's far tails are guesses, so hazards and markups are held there."""
+    lowest = HELD_TAIL * LOT_SPAN[0]
+    highest = 1 - HELD_TAIL * (1 - LOT_SPAN[1])
+    inside = np.flatnonzero((lowest <= RANKS) & (highest >= RANKS))
+    densities = np.gradient(RANKS) / np.maximum(np.gradient(bids, axis=1), TINY)
+
+    plays = []
+    for own, own_bids in enumerate(bids):
+        # Every type's CDF and density, at this type's bids.
+        cdfs = np.empty(bids.shape)
+        slopes = np.empty(bids.shape)
+        for other, other_bids in enumerate(bids):
+            cdfs[other] = np.interp(own_bids, other_bids[inside], ndtr(SCORES[inside]))
+            slopes[other] = np.interp(own_bids, other_bids[inside], densities[other, inside])
+        markups, winning = best_responses(own, cdfs, slopes, line_ups, lots)
+        plays.append(_play(own_bids, np.interp(SCORES, SCORES[inside], markups[inside]), winning))
+    return plays

@@ -1,0 +1,43 @@
+"""What either estimator hands to the reporting: its estimate, and a way to draw others. Signs are those of a sale."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from auctionest.inference.curves import ranks_across
+from auctionest.numerics.arrays import Array
+from auctionest.theory.strategies import Bidding
+
+LOT_SPAN = (0.02, 0.98)
+"""The ranks between which a lot's quality, and the own parts beside it, are estimated."""
+LOT_RANKS = ranks_across(*LOT_SPAN)
+
+
+@dataclass(frozen=True)
+class Version:
+    """The estimate, or one draw. Utility is x^`theta`.
+
+    `numbers` are the estimator's own further estimates. `lot_effect` has a lot's quality in money, at LOT_RANKS.
+    """
+
+    markets: list[Bidding]
+    theta: float = 1.0
+    numbers: dict[str, float] = field(default_factory=dict)
+    lot_effect: Array | None = None
+
+
+class Estimator(Protocol):
+    """What `Smoothed` and `Deconvolved` have in common."""
+
+    def spans(self) -> list[list[tuple[float, float]]]:
+        """By market and type: the ranks between which values are estimated, and beyond which they are bounded."""
+
+    def without_typos(self) -> Version:
+        """The estimate if the least competitive bids were mistyped."""
+
+    def replicate(self, rng: np.random.Generator | None) -> Version:
+        """The estimate, or with `rng` a draw of it as sampling error might have moved it."""
+
+    def pseudo_values(self) -> tuple[Array, Array]:
+        """For each row: the value behind its bid, and whether that lies beyond the span."""

@@ -1,0 +1,233 @@
+"""What `gpv` reports beside its model: assumptions, each bid's value, the advice, and other numbers of bidders.
+
+Signs are those of a sale.
+"""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from auctionest.checks.model.fit import add_and_check
+from auctionest.checks.table.bidders import FEWEST_RANKED
+from auctionest.data.auctions import Auctions
+from auctionest.data.unsold import count_unsold, of_all_lots
+from auctionest.inference.replicates import Replicates
+from auctionest.methods.gpv.checks import check_prices_seen
+from auctionest.methods.gpv.replicates import Estimator, Version
+from auctionest.methods.gpv.statistics import Plan
+from auctionest.methods.gpv.strata import Split
+from auctionest.model.statistics import Number, Series
+from auctionest.numerics.arrays import Array
+from auctionest.policy.advice import presume_lone_lots, presume_second_price
+from auctionest.results.findings import Chart, Findings
+from auctionest.results.tables import cdf_chart, density_chart
+from auctionest.results.wording import number
+from auctionest.theory.strategies import price_cdf
+
+POINTS = 60
+"""The ranks, evenly spaced over its span, at which a bid function is given."""
+
+
+def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
+    """`rivals_stated` says that the config sets `rivals_known`. Otherwise what bidders know is a presumption."""
+    settings = findings.settings
+    auctions = split.auctions
+    value = auctions.value_word
+    alike = "each type has one distribution" if split.has_types else "all have one distribution"
+    findings.assumptions.append(
+        f"Sealed first-price auctions, in the Bayes-Nash equilibrium. The {value}s are private and independent, "
+        f"and {alike}."
+    )
+
+    state = findings.assumptions.append if rivals_stated else findings.presume
+    if not settings.rivals_known:
+        state("Bidders know how often each line-up comes, and not who bids in their own auction.")
+    elif any(lots.potential for lots in split.markets):
+        state("Bidders know how many could bid, and not how many meet the reserve.")
+    else:
+        state("Bidders know who else bids." if split.has_types else "Bidders know how many they are.")
+
+    if settings.risk_aversion == 0:
+        findings.assumptions.append("Bidders are risk neutral.")
+    else:
+        findings.assumptions.append("Utility is a power of the gain.")
+    if settings.heterogeneity != "none":
+        findings.assumptions.append(
+            f"A quality that all bidders see has a {settings.heterogeneity} effect on their {value}s, and is "
+            f"independent of their own parts. The {value}s shown are for a lot of average quality."
+        )
+        findings.presume(
+            "The advice is for one reserve on all lots, whatever their quality. For one that follows a lot's size or "
+            "estimate, use data.scale_by."
+        )
+    if np.isfinite(split.reserve):
+        _describe_reserve(findings, split)
+
+
+def _describe_reserve(findings: Findings, split: Split) -> None:
+    auctions = split.auctions
+    value = auctions.value_word
+    level = number(auctions.sign * split.reserve)
+    if split.counts_everyone:
+        findings.presume(
+            f"The quantiles and the CDF are of everyone who could bid, from the public reserve of {level} on. The "
+            "mean, the markup and the margins are of those who did."
+        )
+    else:
+        findings.presume(f"These are the {value}s that meet the public reserve of {level}. The others are never seen.")
+
+
+def add_pseudo_values(findings: Findings, split: Split, estimator: Estimator) -> None:
+    """A bid has `won` if none in its auction is better."""
+    auctions = split.auctions
+    signed, beyond = estimator.pseudo_values()
+    bids = auctions["bid"]
+    values = auctions.sign * signed + 0.0
+    ids = auctions.ids.repeat(auctions.sizes)
+    labels = {"bidder": "bidder", "type": "group"}
+    columns = {
+        "auction": ids if pd.api.types.is_string_dtype(ids) else ids.to_numpy(dtype=np.int64),
+        **{name: auctions[role].astype(object) for name, role in labels.items() if role in auctions},
+        "won": split.bids == split.prices[auctions.auction_of_row],
+        "bid": bids,
+        "value": values,
+        "margin": np.divide(signed - split.bids, np.abs(bids), out=np.full(len(bids), np.nan), where=bids != 0),
+        "table_bid": _in_the_tables_money(auctions, bids),
+        "table_value": _in_the_tables_money(auctions, values),
+        "extrapolated": beyond,
+    }
+    findings.add_rows("pseudo_values", columns)
+
+
+def _in_the_tables_money(auctions: Auctions, amounts: Array) -> Array:
+    """Undo `homogenize`, and then `scale_by`."""
+    columns = auctions.columns
+    scaled = amounts * columns.get("factor", 1.0) + columns.get("shifted", 0.0)
+    return np.asarray(scaled * columns.get("scale", 1.0))
+
+
+def add_bid_functions(findings: Findings, split: Split, estimator: Estimator, version: Version) -> None:
+    """Bid against value for each type in each market, over the ranks at which values are estimated."""
+    sign = split.auctions.sign
+    for lots, market, spans in zip(split.markets, version.markets, estimator.spans(), strict=True):
+        for own, play, span in zip(lots.types, market.plays, spans, strict=True):
+            group = f"{split.type_names[own]} in {lots.name}" if split.has_types else lots.name
+            ranks = np.linspace(*span, POINTS)[:: int(sign)]
+            values = sign * np.interp(ranks, play.ranks, play.ordered)
+            bids = sign * np.interp(ranks, play.ranks, play.bids)
+            findings.add_rows("bid_function", {"group": group, "value": values, "bid": bids})
+
+    word = split.auctions.value_word
+    labels = f"{word} (money)", "bid (money)"
+    findings.charts.append(Chart("bid_function", f"The bid at each {word}", "lines", "bid_function", "value", *labels))
+
+
+def add_prices(findings: Findings, split: Split, version: Version) -> None:
+    """The winning bids that the fitted bids predict, beside those seen."""
+    add_and_check(findings, split.prices, partial(price_cdf, version.markets), split.auctions.sign)
+
+
+def describe_advice(findings: Findings, split: Split, own: float) -> None:
+    """Record the format that the advice is for, and which lots it counts beside those that were fitted."""
+    if split.has_types:
+        presume_second_price(findings)
+    lone = split.unfitted.get(1)
+    if lone and np.isfinite(split.reserve):
+        findings.assumptions.append(f"Proceeds count the {lone:,} lot(s) with one bidder.")
+    elif lone:
+        presume_lone_lots(findings, lone, split.auctions.sign * own + 0.0)
+    if split.thin:
+        findings.assumptions.append(
+            f"Proceeds count the {sum(split.thin.values()):,} lot(s) whose number of bidders is too rare to fit, and "
+            "take their bidders to be like the others."
+        )
+
+
+def add_counterfactuals(findings: Findings, split: Split, plan: Plan, numbers: list[Number], level: float) -> None:
+    """The counterfactual `numbers`, beside the prices seen.
+
+    An unsold lot brings the seller's own value, in those too.
+    """
+    if not plan.counterfactuals:
+        return
+    auctions = split.auctions
+    sign = auctions.sign
+    findings.statistics += numbers
+    revenues = [number for number in numbers if number.name.endswith("revenue")]
+    played = Replicates.of(np.column_stack([number.replicates.rows for number in revenues]))
+    counts, seen, errors = _mean_prices_seen(split, plan)
+    axis = {"n_bidders": plan.counterfactuals}
+    typo_moves = np.array([number.typo_move for number in revenues])
+    curve = Series(
+        "counterfactual",
+        "all",
+        played,
+        sign,
+        typo_move=typo_moves,
+        columns=axis | {"observed": seen, "auctions": counts},
+    )
+    findings.statistics.append(curve)
+    check_prices_seen(findings, plan.counterfactuals, sign * played.estimate, curve.limits(level), seen, errors)
+
+    too_few = [str(n) for n, lots in zip(plan.counterfactuals, counts, strict=True) if 0 < lots < FEWEST_RANKED]
+    if too_few:
+        findings.presume(
+            f"The counterfactual holds with {', '.join(too_few)} bidders. There observed.revenue rests on under "
+            f"{FEWEST_RANKED} auctions, which are too few to test it."
+        )
+
+    for index, n in enumerate(plan.counterfactuals):
+        if counts[index]:
+            findings.add_estimate("observed.revenue", f"n={n}", seen[index])
+
+    findings.add_rows("observed_revenue", {"group": "all", **axis, "mean_price_seen": seen})
+    findings.assumptions.append(
+        f"Counterfactuals assume that the {auctions.value_word}s of all auctions together do not change with the "
+        "number of bidders, and that bidders know it."
+    )
+    if len(counts) > 1:
+        findings.charts.append(_counterfactual_chart("expense" if auctions.procurement else "revenue"))
+
+
+def _counterfactual_chart(what: str) -> Chart:
+    title = f"The expected {what} with each number of bidders"
+    labels = "number of bidders", f"expected {what} (money)"
+    caption = "The band covers one number at a time. The line is the mean price of the table's own auctions."
+    return Chart(
+        "counterfactual", title, "band", "counterfactual", "n_bidders", *labels, caption, overlay="observed_revenue"
+    )
+
+
+def _mean_prices_seen(split: Split, plan: Plan) -> tuple[Array, Array, Array]:
+    """For each counterfactual number of bidders: the table's lots, their mean price, and its standard error.
+
+    Prices have the table's signs. The mean is NaN without lots, and the error with under FEWEST_RANKED.
+    """
+    sizes, proceeds = _seen(split, plan.own)
+    by_size = [split.auctions.sign * proceeds[sizes == n] for n in plan.counterfactuals]
+    counts = np.array([len(own) for own in by_size])
+    means = np.array([own.mean() if len(own) else np.nan for own in by_size])
+    errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= FEWEST_RANKED else np.nan for own in by_size])
+    return counts, means, errors
+
+
+def _seen(split: Split, own: float) -> tuple[Array, Array]:
+    """Each lot's number of bidders, or of potential ones, and its proceeds."""
+    auctions = split.auctions
+    if not split.counts_everyone:
+        return auctions.sizes, split.prices
+    unsold = np.full(count_unsold(auctions), own)
+    return of_all_lots(auctions, "potential_bidders"), np.append(split.prices, unsold)
+
+
+def add_value_charts(findings: Findings, word: str) -> None:
+    """Of the values' CDF and density. `word` is value or cost."""
+    findings.charts += [cdf_chart(word, caption="The band covers each curve as a whole."), density_chart(word)]
+
+
+def lot_chart(multiplicative: bool) -> Chart:
+    """Of the table `lot_cdf`."""
+    labels = f"lot effect ({'a factor' if multiplicative else 'money'})", "probability of this effect or less"
+    caption = "What a lot's quality does to all of its amounts. The band covers the curve as a whole."
+    return Chart("lot_cdf", "The lots' qualities", "band", "lot_cdf", "lot", *labels, caption)

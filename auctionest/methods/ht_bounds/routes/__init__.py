@@ -1,0 +1,1 @@
+"""A run of `ht-bounds` under each of its models."""

@@ -1,0 +1,388 @@
+"""Run the `index` model: form cells, find a grid for the coefficients, and report the region.
+
+The joint set for an index's coefficients and a family of residual values: inequalities 5.3 to 5.5.
+
+For each test set S, number of bidders and covariate cell, the chance that the bids less x'b force the residual values
+into S is at most G(S), their chance under the family. The left side depends on b alone and the right on the family
+alone, so each is computed once. The sets are those of `index`, and floors under the three best values: an outer set.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc
+
+from auctionest.checks.model.plausibility import check_grid_edge
+from auctionest.config.section import axis_points
+from auctionest.data.auctions import LONE, Auctions, extra
+from auctionest.errors import DataError
+from auctionest.inference.runner import Runner, batches
+from auctionest.methods.ht_bounds import checks
+from auctionest.methods.ht_bounds.checks import check_edges
+from auctionest.methods.ht_bounds.final_bids import FinalBids
+from auctionest.methods.ht_bounds.parametric.family import JointLaw, units_of
+from auctionest.methods.ht_bounds.parametric.grid_search import GridSearch, Ranges
+from auctionest.methods.ht_bounds.parametric.index import MIN_CELL, Cell, Inequalities, intervals, limit_list
+from auctionest.methods.ht_bounds.routes.family import FamilyGrid, common_part
+from auctionest.methods.ht_bounds.settings import Settings
+from auctionest.methods.ht_bounds.support import Support
+from auctionest.numerics.arrays import Array, cell_labels, parameter_grid
+from auctionest.numerics.cdf import step_cdf
+from auctionest.numerics.significance import lower_limit
+from auctionest.results.findings import Findings
+from auctionest.results.tables import add_parameter_set, parameter_chart
+from auctionest.theory.private_components import Scale
+
+JOINT_GRID_POINTS = {1: (9, 14), 2: (7, 8)}
+"""By the number of covariates: the points on each axis of a coarse grid, and of the final one."""
+TOP_BIDS = 3
+"""So many of an auction's best bids are tested as floors under their values."""
+TABLE = "family_set"
+ROUGH_SHARES = np.linspace(0.01, 0.99, 99)
+"""The quantiles of the amounts at which the CDF is roughly bounded, for the search's first guess."""
+GRID_POINTS = {1: 201, 2: 50, 3: 17, 4: 9}
+"""By the number of covariates: the points on each axis of the final grid."""
+SEARCH_POINTS = {1: 41, 2: 15, 3: 9, 4: 7}
+"""The same for the coarse grids by which it is found."""
+COUNTS_PER_BATCH = 500_000
+"""Keeps a batch's arrays to a few megabytes."""
+FEW_DROPPED = 0.05
+"""Leaving out thin cells biases nothing, so up to this share of auctions is counted without a warning."""
+LABEL_STRIDE = 1000
+"""More than any number of bidders, so that a cell's label times this, plus that number, tells both."""
+ROUNDING = 1e-12
+"""An excess may pass the tolerance by this much, which is only rounding error."""
+LEAST_SPREAD = 1e-6
+"""Keeps the first guess at a range open when the ceilings are all alike."""
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The auctions with one number of bidders. Each cell comes with its auctions' top bids."""
+
+    size: int
+    limits: Array
+    cells: list[tuple[Cell, Array]]
+
+    @property
+    def tests(self) -> int:
+        """The test sets of one cell: the intervals, and a floor at each finite limit for each of the top values."""
+        low, _ = intervals(len(self.limits))
+        return len(low) + min(self.size, TOP_BIDS) * (len(self.limits) - 2)
+
+    def forced(self, cell: Cell, bids: Array, betas: Array) -> Array:
+        """By row of `betas` and test set: the auctions whose residual values must lie in it."""
+        contained, _ = cell.counts(self.limits, betas)
+        floors = []
+        for beta in betas:
+            residuals = np.sort(bids.T - cell.covariates @ beta)
+            below = np.concatenate([np.searchsorted(row, self.limits[1:-1]) for row in residuals])
+            floors.append(len(bids) - below)
+        return np.hstack([contained.T, floors])
+
+    def chances(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
+        """G(S), by row of `parameters` and test set. Given the common part, F(V_(i)) is Beta(i, n - i + 1)."""
+        return law.by_rows(parameters, partial(self._chances, scale=scale))
+
+    def _chances(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
+        cdfs = law.conditional_cdfs(parameters, scale.in_money(self.limits[1:-1]))
+        ranks = range(max(self.size - TOP_BIDS, 0) + 1, self.size + 1)
+        ordered = [law.weights @ betainc(rank, self.size - rank + 1, cdfs) for rank in ranks]
+        second = np.pad(ordered[-2], ((0, 0), (1, 1)), constant_values=(0, 1))
+        low, high = intervals(len(self.limits))
+        in_interval = second[:, high] - second[:, low]
+        above_floor = 1 - np.hstack(ordered)
+        return np.hstack([in_interval, above_floor])
+
+
+class JointInequalities:
+    """`strata` are on the `scale` of the index. Each share is replaced by an exact lower limit, after Bonferroni."""
+
+    def __init__(
+        self, strata: list[FinalBids], covariates: Array, labels: Array, test_points: int, scale: Scale, level: float
+    ) -> None:
+        self._scale = scale
+        self._parts = []
+        for stratum in strata:
+            here = labels[stratum.members]
+            cells = []
+            for label in np.unique(here):
+                piece = stratum.take(here == label)
+                cell = Cell(covariates[piece.members], piece.bids[:, -2], piece.ceiling)
+                cells.append((cell, piece.bids[:, -TOP_BIDS:]))
+            self._parts.append(_Part(stratum.size, limit_list(stratum, test_points), cells))
+
+        self.count = sum(part.tests * len(part.cells) for part in self._parts)
+        sizes = {len(bids) for part in self._parts for _, bids in part.cells}
+        self.standard_error = 0.5 / np.sqrt(max(sizes))
+
+        # For each size of cell, a table of limits: by estimate or region, and by count.
+        tails = np.array([[0.5], [min(1 - level, 0.5)]]) / self.count
+        self._limits = {size: lower_limit(np.arange(size + 1), size, tails) for size in sizes}
+
+    def misses(self, law: JointLaw, parameters: pd.DataFrame, covariates: int) -> Array:
+        """For the estimate and for the region: the most by which a limit exceeds its chance, at each row of a grid.
+
+        The grid's first columns are the coefficients, which so change slowest.
+        """
+        betas = parameters.iloc[:, :covariates].drop_duplicates().to_numpy()
+        laws = parameters.iloc[: len(parameters) // len(betas), covariates:]
+        worst = np.full((2, len(betas), len(laws)), -np.inf)
+        for part in self._parts:
+            by_cell = [self._limits[len(bids)][:, part.forced(cell, bids, betas)] for cell, bids in part.cells]
+            least = np.max(by_cell, axis=0)
+            for test, chances in enumerate(part.chances(law, laws, self._scale).T):
+                np.maximum(worst, least[..., test, None] - chances, out=worst)
+        return worst.reshape(2, -1)
+
+
+def add_joint_set(
+    findings: Findings,
+    strata: list[FinalBids],
+    covariates: Array,
+    labels: Array,
+    betas: Ranges,
+    sign: float,
+    level: float,
+) -> None:
+    """Report the joint set as the table `family_set`. If no point fits the sample, it holds the region's nearest.
+
+    `betas` has the ranges of the coefficients' own grid, from which the search starts.
+    """
+    settings = findings.settings
+    scale = Scale(settings.logs, sign)
+    inequalities = JointInequalities(strata, covariates, labels, settings.test_points, scale, level)
+    support, band = _rough_bounds(strata, scale)
+    law = JointLaw.of(settings, support)
+
+    def near(parameters: pd.DataFrame) -> Array:
+        misses = inequalities.misses(law, parameters, len(betas))[1]
+        return misses <= max(misses.min(), 0) + inequalities.standard_error
+
+    coefficients = {f"beta.{name}": ends for name, ends in betas.items()}
+    axes = FamilyGrid(law, band).find(findings, near, JOINT_GRID_POINTS[len(betas)], coefficients)
+    parameters = parameter_grid(axes)
+    of_estimate, of_region = inequalities.misses(law, parameters, len(betas))
+    accepted = of_region <= 0
+    least_miss = of_estimate[accepted].min(initial=np.inf)
+    in_set = accepted & (of_estimate <= max(least_miss, 0))
+    in_region = None if findings.inference == "none" else accepted
+    tolerance = np.maximum(of_estimate, 0)
+    add_parameter_set(
+        findings, "all", parameters, tolerance, in_set, in_region, prefix="family.", widen=True, table=TABLE
+    )
+    check_edges(findings, parameters, in_set, in_region)
+    findings.diagnostics["family_inequalities"] = inequalities.count
+    if not in_set.any():
+        findings.empty = True
+        checks.warn_of_no_family(findings, tolerance.min())
+    _describe_joint_set(findings, law, axes, coefficients)
+
+
+def _describe_joint_set(findings: Findings, law: JointLaw, axes: dict[str, list[float]], coefficients: Ranges) -> None:
+    findings.assumptions.append(
+        f"Quantities named family.* also assume that, at the mean covariates, values have independent {law.family} "
+        f"private parts, and {common_part(law)}. Their set is an outer set."
+    )
+    units = units_of(law, list(axes)) | dict.fromkeys(coefficients, "")
+    caption = "The tolerance is the largest violation of an inequality, as a probability."
+    chart = parameter_chart(f"Coefficients and the {law.family} family", axes, units, caption)
+    findings.charts.append(replace(chart, name=TABLE, table=TABLE))
+
+
+def _rough_bounds(strata: list[FinalBids], scale: Scale) -> tuple[Support, Array]:
+    """In money: values lie about between the bids and the ceilings."""
+    bids = np.concatenate([stratum.bids.ravel() for stratum in strata])
+    ceilings = np.concatenate([stratum.ceiling for stratum in strata])
+    bids = np.sort(scale.in_money(bids[np.isfinite(bids)]))
+    ceilings = np.sort(scale.in_money(ceilings[np.isfinite(ceilings)]))
+    grid = np.unique(np.quantile(np.append(bids, ceilings), ROUGH_SHARES))
+    band = np.sort([step_cdf(ceilings, grid), step_cdf(bids, grid)], axis=0)
+    return Support(grid, np.array([-np.inf, np.inf]), scale.sign, 0.0), band
+
+
+def covariate_matrix(auctions: Auctions, settings: Settings) -> Array:
+    """By auction and covariate, as the table has them."""
+    return np.column_stack([auctions.first(extra(name)) for name in settings.covariates])
+
+
+def with_full_cells(auctions: Auctions, settings: Settings) -> tuple[Auctions, Array]:
+    """The auctions that can be compared with others, and the covariate cell of each."""
+    auctions = auctions.drop(auctions.n_bidders < 2, LONE, warn=False)
+    labels = cell_labels(covariate_matrix(auctions, settings), settings.bins)
+    keys = labels * LABEL_STRIDE + auctions.n_bidders
+    _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    thin = counts[cell] < MIN_CELL
+    reason = f"fewer than {MIN_CELL} auctions share its covariate cell and number of bidders (see ht_bounds.bins)"
+    return auctions.drop(thin, reason, warn=bool(thin.mean() > FEW_DROPPED)), labels[~thin]
+
+
+def bound_coefficients(
+    findings: Findings, auctions: Auctions, strata: list[FinalBids], labels: Array, level: float, runner: Runner
+) -> None:
+    """Report the outer region of inequality 5.6 for the coefficients and, with a family, their joint set.
+
+    `strata` are on the scale of the index, and `labels` gives each auction's covariate cell.
+    """
+    settings: Settings = findings.settings
+    covariates = _centred_covariates(auctions, settings)
+    inequalities = Inequalities.of(strata, covariates, labels, settings.test_points)
+    _require_variation(inequalities, covariates, auctions.ledger.source)
+
+    violations = _Violations(inequalities, runner)
+    cutoff = inequalities.critical_value(level)
+    axes = _find_axes(findings, strata, covariates, violations, cutoff)
+    parameters = parameter_grid(axes)
+    excess, score = violations(parameters)
+
+    accepted = score <= cutoff
+    in_set = _estimated_set(findings, inequalities, excess, score, accepted)
+    in_region = None if findings.inference == "none" else in_set | accepted
+    _add_set(findings, parameters, excess, in_set, in_region)
+    _add_diagnostics(findings, inequalities, strata)
+    _describe(findings, auctions, axes)
+
+    if settings.family is not None:
+        ranges = _ranges_of(axes, _first_guess(settings.covariates, strata, covariates))
+        add_joint_set(findings, strata, covariates, labels, ranges, auctions.sign, level)
+
+
+def _centred_covariates(auctions: Auctions, settings: Settings) -> Array:
+    """Under procurement the bids' signs are turned; turning the covariates' too leaves beta as it is."""
+    covariates = auctions.sign * covariate_matrix(auctions, settings)
+    means = np.sort(covariates, axis=0).mean(axis=0)  # sorted, so that the rows' order does not change the rounding
+    return covariates - means
+
+
+def _require_variation(inequalities: Inequalities, covariates: Array, source: str) -> None:
+    spread = covariates.std(axis=0)
+    if not inequalities.count or spread.min() == 0 or np.linalg.matrix_rank(covariates / spread) < len(spread):
+        raise DataError(
+            f"{source}: ht_bounds.covariates must vary, apart from each other, among auctions "
+            "with the same number of bidders. Remove a constant or collinear one, or lower ht_bounds.bins."
+        )
+
+
+def _find_axes(
+    findings: Findings, strata: list[FinalBids], covariates: Array, violations: "_Violations", cutoff: float
+) -> dict[str, list[float]]:
+    """Each coefficient's stated grid, or one that is searched for and then recorded in the settings."""
+    settings: Settings = findings.settings
+    names = settings.covariates
+
+    def near(parameters: pd.DataFrame) -> Array:
+        """In the set or the region, or within a standard error of either, or of the best point."""
+        excess, score = violations(parameters)
+        return (score <= max(cutoff, score.min()) + 1) | (excess <= (settings.tolerance or 0))
+
+    if not settings.beta:
+        guess = _first_guess(names, strata, covariates)
+        search = GridSearch(near, names, fixed={})
+        findings.fill(beta=search.spans(guess, SEARCH_POINTS[len(names)], GRID_POINTS[len(names)]))
+    return {name: axis_points(findings.settings.beta[name]) for name in names}
+
+
+def _estimated_set(
+    findings: Findings, inequalities: Inequalities, excess: Array, score: Array, accepted: Array
+) -> Array:
+    """A mask of the grid's rows. `excess` and `score` are their violations, raw and in standard errors.
+
+    Corrected for precision, the set is the region at the level one half. If that is empty, and some rows are
+    `accepted` at the confidence level, it holds those with the least score.
+    """
+    if findings.settings.estimator == "plug-in":
+        return excess <= _plug_in_tolerance(findings, excess, accepted) + ROUNDING
+    in_set = score <= inequalities.critical_value(0.5)
+    if not in_set.any() and accepted.any():
+        in_set = score <= score.min()
+        checks.note_nearest_fit(findings, "set of coefficients", excess[in_set].min())
+    return in_set
+
+
+def _add_set(
+    findings: Findings, parameters: pd.DataFrame, excess: Array, in_set: Array, in_region: Array | None
+) -> None:
+    add_parameter_set(findings, "all", parameters, np.maximum(excess, 0), in_set, in_region, prefix="beta.", widen=True)
+    findings.verdicts += check_grid_edge("all", parameters, in_set, in_region, "ht_bounds.beta")
+    if not in_set.any():
+        findings.empty = in_region is None or not in_region.any()
+        checks.warn_of_no_coefficients(findings, excess.min())
+
+
+def _add_diagnostics(findings: Findings, inequalities: Inequalities, strata: list[FinalBids]) -> None:
+    test_points = findings.settings.test_points
+    findings.diagnostics |= {
+        "inequalities": inequalities.count,
+        "cells": sum(len(cells) for _, cells in inequalities.strata),
+        "lists": {stratum.group: limit_list(stratum, test_points)[1:-1] for stratum in strata},
+    }
+
+
+def _describe(findings: Findings, auctions: Auctions, axes: dict[str, list[float]]) -> None:
+    settings: Settings = findings.settings
+    unit = f"log {auctions.value_word}" if settings.logs else auctions.value_word
+    findings.assumptions += [
+        f"A {unit} is a linear index of {', '.join(settings.covariates)}, plus components that are independent of "
+        "the covariates given the number of bidders. They may be correlated across bidders in any way.",
+        "Bidding may depend on the covariates in any way. The coefficients' region is an outer set.",
+    ]
+    units = dict.fromkeys(axes, f"effect on {unit}")
+    caption = "The tolerance is the largest violation of an inequality, as a probability."
+    findings.charts.append(parameter_chart("Outer region for the coefficients", axes, units, caption))
+
+
+def _ranges_of(axes: dict[str, list[float]], guess: Ranges) -> Ranges:
+    """The ends of each axis. An axis of one point has no range, and takes that of the `guess`."""
+    ranges = {}
+    for name, points in axes.items():
+        ranges[name] = (points[0], points[-1]) if points[0] < points[-1] else guess[name]
+    return ranges
+
+
+def _plug_in_tolerance(findings: Findings, excess: Array, accepted: Array) -> float:
+    """Tight inequalities are all met in few samples. If chance explains that, the points nearest to it are the set."""
+    if findings.settings.tolerance is not None:
+        return float(findings.settings.tolerance)
+    if excess.min() <= 0 or not accepted.any():
+        return 0.0
+    tolerance = float(excess[accepted].min())
+    findings.fill(tolerance=tolerance)
+    checks.note_nearest_fit(findings, "set of coefficients", tolerance)
+    return tolerance
+
+
+def _first_guess(names: list[str], strata: list[FinalBids], covariates: Array) -> Ranges:
+    """Around least squares on the ceilings, as far as would let one covariate explain all of their spread."""
+    ceilings = np.concatenate([stratum.ceiling for stratum in strata])
+    members = np.concatenate([stratum.members for stratum in strata])
+    finite = np.isfinite(ceilings)
+    design = covariates[members][finite]
+    ceilings = ceilings[finite]
+
+    centres = np.linalg.lstsq(design - design.mean(axis=0), ceilings)[0]
+    radii = max(ceilings.std(), LEAST_SPREAD) / design.std(axis=0)
+    return {
+        name: (centre - radius, centre + radius)
+        for name, centre, radius in zip(names, centres.tolist(), radii.tolist(), strict=True)
+    }
+
+
+class _Violations:
+    """The inequalities' greatest excess, raw and in standard errors, at each row of a grid. No grid is done twice."""
+
+    def __init__(self, inequalities: Inequalities, runner: Runner) -> None:
+        self._inequalities = inequalities
+        self._runner = runner
+        self._known: dict[bytes, Array] = {}
+
+    def __call__(self, parameters: pd.DataFrame) -> Array:
+        betas = parameters.to_numpy()
+        key = betas.tobytes()
+        if key not in self._known:
+            counts_per_beta = max(len(cells) * len(limits) ** 2 // 2 for limits, cells in self._inequalities.strata)
+            tasks = batches(betas, max(COUNTS_PER_BATCH // counts_per_beta, 1))
+            label = f"coefficient grid {len(self._known) + 1}"
+            self._known[key] = np.concatenate(self._runner.map(label, self._inequalities.violations, tasks)).T
+        return self._known[key]

@@ -1,0 +1,227 @@
+"""The checks and warnings of `menu`."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermeval
+from scipy.special import ndtri
+
+from auctionest.checks.model.fit import check_rounding
+from auctionest.checks.model.plausibility import check_margins, check_reserve
+from auctionest.checks.table import dependence, reserve, unlike_goods
+from auctionest.checks.table.evidence import Evidence, amount_role
+from auctionest.data.auctions import Auctions, extra
+from auctionest.errors import ConfigError
+from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.settings import Settings, default_estimator
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lattice import rounding_unit
+from auctionest.numerics.significance import FALSE_ALARM
+from auctionest.results.findings import Findings
+from auctionest.results.invariants import OFFER
+from auctionest.results.wording import number
+from auctionest.verdicts import Remedy, Verdict, failed, listed, passed
+
+MOSTLY_IDENTIFIED = 0.85
+"""If a smaller share of players have identified values, a note gives the range of their actions."""
+LEAST_DEPARTURE = 0.04
+"""In standard deviations of one game's term: a skewness of 0.1, or an excess kurtosis of 0.2."""
+PRICE_SLACK = 0.05
+"""A price may miss the rule by this share of the offers' standard deviation, and by their rounding."""
+MOST_EXCEPTIONS = 0.02
+"""The share of the games at stake that may break the price rule."""
+
+
+def refuse_what_bids_exclude(auctions: Auctions, settings: Settings) -> None:
+    """Raise on a role or a price rule that a table of sealed bids cannot have."""
+    if "bid" not in auctions:
+        return
+    if auctions.procurement and settings.role == "buyer":
+        raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
+    if settings.price_weight is not None:
+        raise ConfigError("menu.price_weight is for bargains between two. For sealed bids, use `auctionest gpv`.")
+
+
+def refuse_offer_without_values(settings: Settings) -> None:
+    """Raise if the best offer is asked of an estimator that only bounds values."""
+    if settings.counterparty_value is not None and (settings.estimator == "discrete" or settings.noisy_proxy):
+        raise ConfigError(
+            "menu.counterparty_value needs point-identified values, and so continuous actions. Remove it."
+        )
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate. Those of a fault that the settings allow for are left out."""
+    auctions = evidence.used
+    role = str(amount_role(auctions))
+    verdicts = _check_transfers(evidence)
+    if settings.correction == "none" and not settings.noisy_proxy:
+        verdicts.append(_check_dependence(evidence, settings))
+
+    reserve_binds = False
+    if "bid" in auctions:
+        verdicts.append(reserve.check_sealed(evidence, reserve.find_binding(evidence, sealed=True)))
+        reserve_binds = verdicts[-1].status == "failed"
+    if settings.correction != "heterogeneity":
+        verdicts += unlike_goods.check(evidence, reserve_binds=reserve_binds)
+
+    distinct = len(np.unique(auctions[role]))
+    estimator = settings.estimator or default_estimator(settings, distinct)
+    if estimator != "discrete" and not settings.noisy_proxy:
+        harm = "A smooth menu gives each action one value, where such an action only bounds it."
+        remedy = Remedy("Set menu.estimator: discrete.", {"menu.estimator": "discrete"})
+        word = "bid" if "bid" in auctions else "action"
+        verdicts.append(check_rounding(evidence.written[role], word, harm, [remedy]))
+    return verdicts
+
+
+def _check_transfers(evidence: Evidence) -> list[Verdict]:
+    auctions = evidence.reading.cleaned
+    if "transfer" not in auctions:
+        return []
+    idle = np.count_nonzero(np.nan_to_num(auctions["transfer"][auctions["allocation"] == 0]))
+    message = (
+        f"{idle:,} row(s) have a transfer but no trade, and are taken as paid, as in an all-pay auction. "
+        "If the column is a price paid only on a trade, name it as data.columns.price."
+    )
+    return [failed("idle-transfers", message)] if idle else []
+
+
+def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
+    auctions = evidence.used
+    remedies = [
+        Remedy(f"Set menu.correction: {kind}{when}.", {"menu.correction": kind})
+        for kind, when in (("correlation", "; or heterogeneity, if games differ by a shock"), ("heterogeneity", ""))
+    ]
+    if settings.rival_action is not None and extra(settings.rival_action) in auctions:
+        return dependence.check_pairs(evidence, settings.rival_action, remedies)
+    if "bid" not in auctions:
+        remedies = [Remedy("Set menu.correction: correlation, with the other player's action as menu.rival_action.")]
+    return dependence.check(evidence, types="group" if "group" in auctions else None, remedies=remedies)
+
+
+def check_convexity(findings: Findings, group: str, rejected: bool, gap: float) -> None:
+    """The verdict on `discrete.rejects_convexity`. `gap` is what players give up in a game, in money."""
+    if not rejected:
+        findings.verdicts.append(passed("implausible", "The raw menu is convex, within sampling error.", group))
+        return
+    message = (
+        f"The raw menu is not convex, by more than sampling error explains: players give up {number(gap)} a game. "
+        "They may not be best-responding, and then the slopes are not their values; or games may differ: see "
+        "menu.correction and data.homogenize."
+    )
+    findings.fail("implausible", message, group, "convexity")
+
+
+def check_values(findings: Findings, players: Players, sign: float, fit: Array, actions: Array) -> None:
+    """`fit` has the rows of `LocalMenu.fit`, at the `actions` whose values are identified."""
+    probability, transfer, values, cdf = fit[:4]
+    trades = probability > 0
+    prices = sign * transfer[trades] / probability[trades]
+    weights = np.gradient(cdf)[trades]
+    verdict = check_margins(
+        prices, sign * values[trades], weights, sign < 0, players.group, any_margin=not players.is_auction
+    )
+    if players.is_auction or verdict.status == "failed":
+        findings.verdicts.append(verdict)
+
+    low, high = np.sort(players.direction * actions[[0, -1]])
+    share = float(np.ptp(cdf))
+    if share < MOSTLY_IDENTIFIED:
+        where = "" if players.group == "all" else f"{players.group}: "
+        findings.presume(
+            f"{where}Values are identified only for actions from {number(low)} to {number(high)}, which {share:.0%} "
+            "of players took. Elsewhere the chance of trade barely moves, and values have a bound on one side only."
+        )
+
+
+def check_offer(findings: Findings, players: Players, sign: float, offer: float, values: Array, cdf: Array) -> None:
+    """The best take-it-or-leave-it offer is a reserve. Beyond the identified values, nothing shows who accepts."""
+    counts = len(players) * np.diff(cdf[:-1], prepend=0, append=1)
+    remedy = "Check menu.counterparty_value."
+    verdict = check_reserve(offer, values, sign, "offer.price", remedy, counts, scope=OFFER)
+    findings.verdicts.append(replace(verdict, group=players.group))
+
+
+def check_raw_bounds(findings: Findings, group: str, crossed: int) -> None:
+    """Noise alone makes neighbouring bounds cross. `check_convexity` says whether it is more than noise."""
+    if crossed:
+        findings.presume(
+            f"{group}: the raw bounds cross at {crossed} action(s); see menu_raw.csv. The results use the ironed menu."
+        )
+
+
+def note_rare_groups(findings: Findings, groups: list[str]) -> None:
+    """For numbers of bidders that have no menu, but hold too few of the bids to deserve a warning."""
+    findings.presume(f"Too few auctions have {listed(groups)} to give a menu. Other groups do not depend on them.")
+
+
+def warn_of_unidentified(findings: Findings, groups: list[str], cause: str) -> None:
+    """Fail `not-identified` for the groups that have no menu, in a run in which others have one."""
+    message = (
+        f"No value is identified in {listed(groups)}: {cause}. "
+        "Merge groups with data.groups, or leave them out with data.keep."
+    )
+    findings.fail("not-identified", message)
+
+
+def _standardized(amounts: Array) -> Array:
+    return np.asarray((amounts - amounts.mean()) / (amounts.std() or 1.0))
+
+
+def check_normality(players: Players) -> Verdict:
+    """If the own part and the shock are normal, so is the action x, and its Hermite polynomials H3 and H4 average zero.
+
+    So do H2(x) e and H3(x) e, where e is the rival's action less its regression on x. These two look at the shock.
+    """
+    assert players.rival is not None
+    own = _standardized(players.action)
+    rival = _standardized(players.rival)
+    residual = _standardized(rival - own * (own @ rival) / len(own))
+    # Under normality He_k has the variance k!, so each term has the variance 1.
+    hermite = hermeval(own, np.eye(5))
+    second = hermite[2] / np.sqrt(2)
+    third = hermite[3] / np.sqrt(6)
+    fourth = hermite[4] / np.sqrt(24)
+    terms = np.array([third, fourth, second * residual, third * residual])
+
+    departures = terms.mean(axis=1)
+    by_game = np.array([np.bincount(players.game, term - term.mean()) for term in terms])
+    errors = np.maximum(np.linalg.norm(by_game, axis=1), np.sqrt(len(own))) / len(own)
+    critical = -ndtri(FALSE_ALARM / (2 * len(terms)))
+    clear = np.abs(departures) > critical * errors
+    large = np.abs(departures) > LEAST_DEPARTURE
+
+    skewness = players.direction * np.sqrt(6) * departures[0]
+    kurtosis = np.sqrt(24) * departures[1]
+    measured = f"the actions' skewness is {skewness:.2f} and their excess kurtosis {kurtosis:.2f}"
+    if not (clear & large).any():
+        return passed("normality", f"Own parts and shocks could be normal: {measured}.", players.group)
+    message = (
+        f"The own parts or the shocks are not normal: {measured}, or the rival's action bends with them. "
+        "Values and gains can be far off."
+    )
+    return failed("normality", message, players.group, remedies=[Remedy("Set menu.shock: any.", {"menu.shock": "any"})])
+
+
+def check_price_rule(players: Players, weight: float) -> Verdict:
+    """Trade should happen when the offers meet, at `weight` times the player's own plus the rest of the other's."""
+    assert players.rival is not None
+    slack = PRICE_SLACK * players.action.std() + rounding_unit(np.sort(players.action))
+    lead = players.action - players.rival
+    wrong_trade = np.where(players.traded > 0, lead < -slack, lead > slack)
+    price = weight * players.action + (1 - weight) * players.rival
+    wrong_price = np.abs(players.paid - players.traded * price) > slack
+
+    at_stake = int(np.count_nonzero((players.traded > 0) | (lead > 0)))
+    share = np.count_nonzero(wrong_trade | wrong_price) / max(at_stake, 1)
+    if share <= MOST_EXCEPTIONS:
+        return passed(
+            "price-rule", "Trades and prices follow from the two offers and menu.price_weight.", players.group
+        )
+    message = (
+        f"{share:.0%} of the games that traded, or should have, do not follow the price rule. The values rest on it, "
+        "and are wrong. Correct menu.price_weight, the weight on the buyer's offer."
+    )
+    remedy = Remedy("Or remove it.", {"menu.price_weight": None, "menu.estimator": None})
+    return failed("price-rule", message, players.group, remedies=[remedy])

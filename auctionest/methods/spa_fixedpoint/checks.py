@@ -1,0 +1,102 @@
+"""The checks and warnings of `spa-fixedpoint`."""
+
+import numpy as np
+
+from auctionest.checks.table import dependence, reserve, unlike_goods
+from auctionest.checks.table.bidders import check_unseen_bidders
+from auctionest.checks.table.evidence import Evidence, best_amounts, is_log_of_trials
+from auctionest.errors import SolverError
+from auctionest.methods.spa_fixedpoint import routes
+from auctionest.methods.spa_fixedpoint.settings import Settings
+from auctionest.methods.winners.checks import check_line_up, check_rounded_prices
+from auctionest.methods.winners.outcomes import type_role
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.lattice import rounding_unit
+from auctionest.results.findings import Findings
+from auctionest.verdicts import Remedy, Verdict, not_testable, passed
+
+SEALED_GAP = 0.5
+"""Bids count as sealed if the winner's typical lead is at least this share of the runner-up's. In an open auction
+the winner stops just past the price."""
+
+
+def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
+    """The checks that need no estimate: line-ups, unseen bidders, dependence, reserves, unlike goods and rounding."""
+    auctions = evidence.used
+    verdicts = check_line_up(evidence, settings, "spa_fixedpoint")
+    if is_log_of_trials(auctions):
+        return verdicts
+
+    value = evidence.value_word
+    if settings.participation != "arrivals":
+        verdicts.append(check_unseen_bidders(evidence, in_spa=True))
+    verdicts.append(_check_dependence(evidence, settings))
+    verdicts += reserve.check_selection(evidence)
+
+    binding = reserve.find_binding(evidence, sealed=False)
+    has_column = "reserve" in auctions
+    if not (has_column and routes.needs_reserves(evidence.reading.cleaned, settings)):
+        harm = f"A price there is not the runner-up's {value}. {reserve.truncation_harm(evidence)}"
+        remedies = [Remedy("Add a column of reserves, and name it with data.columns.reserve.")]
+        if evidence.others.likely("reserve"):
+            unset = Remedy("Remove spa_fixedpoint.estimator.", {"spa_fixedpoint.estimator": None})
+            remedies = [unset, Remedy("An unsold lot's price must be blank.")]
+        verdicts.append(reserve.check(evidence, binding, harm, remedies))
+    verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
+
+    harm = (
+        f"It is taken as a {value} that many bidders have, and differences between bidders are approximate near it. "
+        "If prices were rounded, so are the results."
+    )
+    unit = rounding_unit(best_amounts(evidence, evidence.written))
+    words = f"`auctionest ht-bounds` allows for that with ht_bounds.rounding_unit: {unit:.6g}."
+    remedy = Remedy(words, {"ht_bounds.rounding_unit": unit}, "ht-bounds")
+    return verdicts + check_rounded_prices(evidence, harm, [remedy], second_price=True)
+
+
+def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
+    """Open bids are correlated even when values are not, so only sealed ones can be tested."""
+    if not _look_sealed(evidence):
+        return not_testable("dependence", "Only sealed bids can show it. Values are taken to be independent.")
+    by_reserve = "reserve" in evidence.used and routes.needs_reserves(evidence.reading.cleaned, settings)
+    words = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
+    remedy = Remedy(words, {"ht_bounds.model": "exchangeable"}, "ht-bounds")
+    return dependence.check(
+        evidence, types=type_role(evidence.used, settings), remedies=[remedy], by_reserve=by_reserve
+    )
+
+
+def _look_sealed(evidence: Evidence) -> bool:
+    """Whether everyone bid once, and winners lead by SEALED_GAP, in the auctions with three bids or more."""
+    auctions = evidence.used
+    if "bid" not in auctions or (auctions.n_bidders != auctions.sizes).any():
+        return False
+    ends = auctions.starts[1:][auctions.sizes > 2]
+    some_bid_again = evidence.reading.cleaned.ledger.rows_dropped["a bidder's other bid is better"]
+    if len(ends) < dependence.FEWEST_WITH_PAIRS or some_bid_again:
+        return False
+
+    bids = auctions.sign * auctions["bid"]
+    ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
+    first, second, third = (ordered[ends - place] for place in (1, 2, 3))
+    return bool(np.median(first - second) >= SEALED_GAP * np.median(second - third) > 0)
+
+
+def keep_converged(findings: Findings, draws: Array, level: float) -> Array:
+    """The draws that are not NaN. The others are counted, and judged by `check_draws`."""
+    converged = ~np.isnan(draws[:, 0, 0])
+    check_draws(findings, int((~converged).sum()), len(draws), level)
+    return draws[converged]
+
+
+def check_draws(findings: Findings, stubborn: int, draws: int, level: float) -> None:
+    """A draw that does not converge is left out. That matters once such draws could fill half of a tail."""
+    findings.diagnostics["draws_not_converged"] = stubborn
+    counted = f"{stubborn:,} of {draws:,} bootstrap draws did not converge"
+    remedy = "Raise spa_fixedpoint.max_iterations, or try the other spa_fixedpoint.estimator."
+    if stubborn > draws / 2 or draws - stubborn < 2:
+        raise SolverError(f"{counted}. {remedy}")
+    if stubborn > (1 - level) / 2 * draws:
+        findings.fail("no-convergence", f"{counted} and were left out, so the bands may be too narrow. {remedy}")
+    elif stubborn:
+        findings.verdicts.append(passed("no-convergence", f"{counted}, too few to matter. They were left out."))

@@ -1,0 +1,286 @@
+"""What `spa-fixedpoint` reports: distributions with their bands and densities, and the words of a run under
+reserves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from auctionest.checks.table.bidders import FEWEST_RANKED
+from auctionest.checks.table.reserve import BETTER_LOTS, MAKE_ALIKE
+from auctionest.data.auctions import Auctions
+from auctionest.data.reserves import levels_of
+from auctionest.errors import ConfigError
+from auctionest.inference.curves import Curve, beyond_the_data
+from auctionest.inference.replicates import Replicates
+from auctionest.methods.spa_fixedpoint.fits import CdfFit
+from auctionest.methods.spa_fixedpoint.reserves.participation import (
+    MOST_VISITORS,
+    Arrivals,
+    Potential,
+    SeenOnly,
+    none_or_one_above,
+)
+from auctionest.methods.spa_fixedpoint.reserves.records import UNSOLD
+from auctionest.methods.spa_fixedpoint.settings import Settings
+from auctionest.methods.winners.checks import LOSERS_UNKNOWN, add_winners
+from auctionest.methods.winners.lots import has_line_ups
+from auctionest.methods.winners.outcomes import FEW_WINS
+from auctionest.methods.winners.report import (
+    add_prices,
+    check_outcome_ranks,
+    check_unsold_are_listed,
+    describe_reserves,
+)
+from auctionest.methods.winners.tally import Tally, smoothed_cdfs
+from auctionest.model.statistics import CdfEstimate, Series
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.density import RankDensity, default_bandwidth
+from auctionest.numerics.significance import dkw_margin
+from auctionest.results.findings import Findings
+from auctionest.results.tables import cdf_chart, density_chart
+from auctionest.theory.revenue import top_two_cdfs
+from auctionest.verdicts import Remedy, passed
+
+FEWEST_CELLS = 6
+"""A group gets a density only if its CDF rises in so many usable cells."""
+FEWEST_WINS = 50
+"""And only if it has so many wins."""
+EVEN_SHARE = 0.02
+"""So much of an even spread is mixed into the scale of ranks, to part cells in which the estimate is flat."""
+WORTH = 0.5
+"""A price says about this much about the density of values, beside a value that is seen."""
+INNER_RANKS = (0.02, 0.98)
+"""The density is fitted only where the CDF lies between these."""
+MORE_THAN_EXPECTED = 1.5
+"""Strict reserves may draw this many times the bidders that lax ones predict."""
+DOUBT = 10
+"""With n contests under lax reserves, that allowance grows by the share DOUBT / sqrt(n + 1)."""
+OVERDISPERSED = 1.5
+"""The variance of the numbers seen may be this many times their mean. Under the model it is below their mean."""
+
+
+# The density of values, by smoothing their estimated CDF. Signs are those of a sale until it is reported.
+
+
+@dataclass(frozen=True)
+class Densities:
+    """`grid` holds the CDFs' points. If prices were rounded to a `unit`, each CDF is that of half a unit further."""
+
+    findings: Findings
+    grid: Array
+    sign: float
+    unit: float = 0.0
+
+    def add(self, group: str, replicates: Replicates, informative: Array, wins: float) -> None:
+        """Nothing is added for a group that wins too seldom, or that is known at too few points."""
+        cdf, draws = replicates.estimate, replicates.draws
+        known = informative & (cdf > INNER_RANKS[0]) & (cdf < INNER_RANKS[1])
+        usable = known[1:] & known[:-1]
+        masses = np.diff(cdf)
+        if wins < FEWEST_WINS or np.count_nonzero(masses[usable] > 0) < FEWEST_CELLS:
+            return
+
+        edges = self.grid + self.unit / 2
+        ranks = (1 - EVEN_SHARE) * np.maximum.accumulate(cdf) + EVEN_SHARE * np.linspace(0, 1, len(cdf))
+        masses = np.maximum(masses, 0)
+        fit = RankDensity(edges, ranks, masses, usable, default_bandwidth(wins), count=wins, observations=WORTH * wins)
+
+        ends_a_usable_cell = np.append(usable, False) | np.append(False, usable)
+        shown = np.flatnonzero(ends_a_usable_cell)
+        density = np.exp(fit.log_density[shown])
+        drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
+        if fit.abrupt[shown].any():
+            drawn = None
+            self.findings.presume(
+                f"{group}: the density changes abruptly, as with two peaks. value_density.csv blurs that, and has no "
+                "confidence limits. Nothing else rests on it."
+            )
+
+        axis = {"value": 0.0 + self.sign * edges[shown]}
+        self.findings.statistics.append(
+            Series("value_density", group, Replicates(density, drawn), in_logs=True, columns=axis)
+        )
+        if (chart := density_chart("value" if self.sign > 0 else "cost")) not in self.findings.charts:
+            self.findings.charts.append(chart)
+
+
+def describe_format(findings: Findings, auctions: Auctions) -> None:
+    """Record what the price is taken to be, on every route."""
+    findings.assumptions.append(
+        f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
+    )
+
+
+def shown_cdfs(findings: Findings, fit: CdfFit, tally: Tally, coarse: Tally) -> Array:
+    """The CDFs to report, smoothed as the key `smooth` says. The fit was made on the `coarse` cells of the `tally`."""
+    if findings.settings.smooth is None:  # with two bidders the raw estimate is Kaplan-Meier's, and far less noisy
+        over_two = bool(fit.line_ups.sum(axis=1).max() > 2)
+        findings.fill(smooth=over_two and not tally.heavy_tie())
+    if not findings.settings.smooth:
+        return fit.cdfs
+    price_cdf = np.cumsum(coarse.price_shares(coarse.counts))
+    return smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, rank_from_top=2, price_cdf=price_cdf)
+
+
+def value_cdfs(
+    fit: CdfFit, cdfs: Replicates, shown: Array, atoms: Array, sign: float, level: float
+) -> list[CdfEstimate]:
+    """The bands are those of the unsmoothed `cdfs`, widened to hold the ones that are `shown`."""
+    estimates = []
+    for index, group in enumerate(fit.groups):
+        informative = fit.informative[index]
+        allowances: list[Callable[[Curve], Curve]] = [
+            partial(Curve.stretched_to, bounds=beyond_the_data(shown[[index, index]], informative))
+        ]
+        if fit.worst_case is not None and fit.wins[index] < FEW_WINS:
+            allowances = [partial(_worst_case_curve, fit, index, level)]
+        allowances.append(partial(Curve.with_atoms, points=atoms))
+        estimates.append(
+            CdfEstimate(
+                group, sign, fit.grid, fit.at_risk[index], cdfs[index], informative=informative, allowances=allowances
+            )
+        )
+    return estimates
+
+
+def _worst_case_curve(fit: CdfFit, index: int, level: float, replaced: Curve) -> Curve:
+    """A loser's value is at most the price and a winner's at least it; the band is Dvoretzky-Kiefer-Wolfowitz's."""
+    assert fit.worst_case is not None
+    bounds = np.clip(fit.worst_case[index], 0, 1)
+    band = None
+    if replaced.uniform is not None:
+        auctions = max(fit.frequencies[fit.line_ups[:, index] > 0].sum(), 1)
+        margin = dkw_margin(auctions, 1 - level)
+        band = np.clip([bounds[0] - margin, bounds[1] + margin], 0, 1)
+    return Curve(fit.grid, np.ones(len(fit.grid), dtype=bool), bounds, band, band)
+
+
+def add_value_cdfs(findings: Findings, auctions: Auctions, cdfs: list[CdfEstimate], *, rounded: bool) -> None:
+    """Add each group's CDF, and their chart."""
+    findings.statistics += [replace(cdf, rounded=rounded) for cdf in cdfs]
+    findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
+
+
+def add_densities(findings: Findings, auctions: Auctions, fit: CdfFit, cdfs: Replicates, unit: float = 0.0) -> None:
+    """Each group's density, from its unsmoothed CDF. `unit` is that to which prices were rounded."""
+    densities = Densities(findings, fit.grid, auctions.sign, unit)
+    for index, group in enumerate(fit.groups):
+        densities.add(group, cdfs[index], fit.informative[index], fit.wins[index])
+
+
+def add_predicted_prices(findings: Findings, auctions: Auctions, fit: CdfFit, tally: Tally, shown: Array) -> None:
+    """The CDF of prices as seen, beside that of the second-highest draw from the CDFs that are `shown`."""
+    seen = np.cumsum(tally.price_shares(tally.counts))
+    _, predicted = top_two_cdfs(shown, fit.line_ups, fit.frequencies)
+    add_prices(findings, auctions.sign, fit.grid, seen, predicted, fit.informative)
+
+
+def refuse_for_arrivals(auctions: Auctions, settings: Settings) -> None:
+    """Raise if the table lacks the numbers seen, the config also says who came, or most prices miss the reserve."""
+    key = "spa_fixedpoint.participation: arrivals"
+    if "bid" not in auctions and "n_bidders" not in auctions:
+        raise ConfigError(f"{key} needs the number of bidders seen. Name it with data.columns.n_bidders.")
+    if "potential_bidders" in auctions or settings.bidders or settings.estimator == "fixed-point":
+        raise ConfigError(f"{key} infers who came. Remove it, or potential_bidders, bidders and estimator.")
+    if "reserve" in auctions and levels_of(auctions).short > 0.5:
+        raise ConfigError(f"{key}: most prices do not meet the reserve. Check data.columns.reserve and data.side.")
+
+
+def describe_and_check(findings: Findings, auctions: Auctions, model: Potential, inputs: Array) -> None:
+    """Record what is assumed, and test that the outcomes' ranks in the model depend on neither reserve nor size.
+
+    `inputs` are the fitted hazards at each record's reserve and price.
+    """
+    records = model.records
+    lots = records.lots
+    at_reserve, at_price = inputs[:2]
+    levels = records.levels[records.level]
+    if np.isfinite(records.levels).any():
+        describe_reserves(findings, auctions, lots, float(records.levels[0]), lots.seen_only)
+    if isinstance(model, Arrivals) or not has_line_ups(auctions, findings.settings):
+        add_winners(findings, auctions, LOSERS_UNKNOWN, "spa_fixedpoint")
+
+    if isinstance(model, SeenOnly):
+        contested = records.contested
+        _, ranks = none_or_one_above(at_price - at_reserve, records.size)
+        chosen = (x[contested] for x in (ranks, records.counts, levels, records.size.sum(axis=0)))
+        check_outcome_ranks(findings, *chosen)
+        check_unsold_are_listed(findings, lots)
+        _check_counts_fall(findings, model, at_reserve)
+        return
+
+    # An outcome's rank is that of V2, or the middle of the ranks that it covers, among the lots that would be listed.
+    none, one_at_most = model.at_most(at_reserve)
+    _, of_prices = model.at_most(at_price)
+    of_others = np.where(records.outcome == UNSOLD, none / 2, (none + one_at_most) / 2)
+    among_all = np.where(records.contested, of_prices, of_others)
+    ranks = 1 - (1 - among_all) / model.listed(at_reserve)
+    sizes = None if isinstance(model, Arrivals) else records.size.sum(axis=0)
+    check_outcome_ranks(findings, ranks, records.counts, levels, sizes)
+    if isinstance(model, Arrivals):
+        _check_arrivals(findings, auctions, model, at_reserve[0])
+
+
+def _check_counts_fall(findings: Findings, model: Potential, at_reserve: Array) -> None:
+    """A stricter reserve keeps more people out, by as much as the values say."""
+    records = model.records
+    before = np.cumsum(np.bincount(records.level, records.counts))[records.level] / records.counts.sum()
+    lax = records.level <= records.level[before >= 1 / 3].min()
+    strict = records.level > records.level[before >= 2 / 3].min()
+    if min(records.counts @ lax, records.counts @ strict) < FEWEST_RANKED or records.fewest == 1:
+        return
+
+    # Bidders seen, over the share that meets the reserve, estimate how many could bid.
+    meeting = np.average(np.exp(-at_reserve), axis=0, weights=records.size @ records.counts)
+    seen = records.size.sum(axis=0)
+
+    def potential(chosen: Array) -> float:
+        counts = records.counts[chosen]
+        return float(counts @ seen[chosen] / (counts @ meeting[chosen]))
+
+    at_lax = potential(lax)
+    at_strict = potential(strict)
+    # With few lots, the share that meets each reserve is itself in doubt.
+    doubt = 1 + DOUBT / np.sqrt(records.counts @ (lax & records.contested) + 1)
+    if at_strict > MORE_THAN_EXPECTED * doubt * at_lax:
+        findings.fail(
+            "reserve",
+            f"Lots with strict reserves draw {at_strict / max(at_lax, 1e-9):.2g} times the bidders that the others "
+            f"predict. {BETTER_LOTS} {MAKE_ALIKE}",
+        )
+
+
+def _check_arrivals(findings: Findings, auctions: Auctions, model: Potential, at_reserve: Array) -> None:
+    """Record the model of arrivals, and test the numbers seen: their size, and their variance at each reserve."""
+    records = model.records
+    findings.presume(
+        f"A Poisson number of visitors, all alike, come in random order, and bid their {auctions.value_word} at once "
+        "if it beats the standing price. The results are of all visitors, seen or not."
+    )
+
+    seen = records.size[0]
+    totals = np.bincount(records.level, records.counts)
+    means = np.bincount(records.level, records.counts * seen) / totals
+    freedom = totals.sum() - len(totals)
+    variance = records.counts @ (seen - means[records.level]) ** 2 / max(freedom, 1)
+    mean = totals @ means / totals.sum()
+    ratio = variance / mean
+
+    measured = f"The variance of the numbers seen is {ratio:.2g} times their mean"
+    if at_reserve.min() < np.log(2):
+        findings.fail(
+            "unseen-bidders",
+            f"So many bidders are seen that over {MOST_VISITORS // 2:,} visitors a lot would be needed. Bidders "
+            "probably raise their bids in steps, so visitors and the lower quantiles mean nothing.",
+            remedies=[Remedy("`auctionest ht-bounds` allows for bids in steps.", method="ht-bounds")],
+        )
+    elif freedom >= FEWEST_RANKED and ratio > OVERDISPERSED:
+        findings.fail(
+            "unseen-bidders",
+            f"{measured}, and should be less than it. Some lots draw far more visitors than others, so one mean "
+            "holds for none. Run like lots together with data.keep or by.",
+        )
+    else:
+        findings.verdicts.append(passed("unseen-bidders", f"The estimate allows for them. {measured}."))

@@ -1,0 +1,1 @@
+"""Maximum likelihood for lots with reserves, and for visitors who come in turn."""

@@ -1,0 +1,144 @@
+"""The checks and warnings that both winner-only methods have."""
+
+import numpy as np
+import pandas as pd
+
+from auctionest.checks.model.fit import check_rounding
+from auctionest.checks.model.sample_size import leaving_out
+from auctionest.checks.table.bidders import LEAST_SHARE, check_configuration, check_ranks, one_at_a_time
+from auctionest.checks.table.evidence import Evidence
+from auctionest.data.auctions import Auctions
+from auctionest.methods.winners.outcomes import FEW_WINS, are_anonymous, count_role, signed_prices
+from auctionest.methods.winners.settings import WinnerSettings
+from auctionest.methods.winners.tally import Tally
+from auctionest.methods.winners.trials import Trials
+from auctionest.numerics.arrays import Array, cell_labels
+from auctionest.numerics.cdf import at_previous_point
+from auctionest.numerics.significance import FALSE_ALARM, explained
+from auctionest.results.findings import Findings
+from auctionest.theory.revenue import top_two
+from auctionest.verdicts import Remedies, Remedy, Verdict, listed, passed
+
+LOSERS_UNKNOWN = "the table does not say who lost"
+"""Why bidders are taken to be alike, for `add_winners`."""
+RESERVE_CLASSES = 10
+"""Prices are ranked among lots with like reserves, in at most so many classes."""
+
+
+def check_line_up(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
+    """The check that everyone who ever won bid in every auction. There is none if the config lists the bidders."""
+    if "winner" not in evidence.used or settings.bidders is not None:
+        return []
+    return [check_configuration(evidence, section, settings.symmetric)]
+
+
+def check_rounded_prices(evidence: Evidence, harm: str, remedies: Remedies, *, second_price: bool) -> list[Verdict]:
+    """Prices at the reserve tie for another reason, and are left to that check."""
+    auctions = evidence.written
+    if "price" not in auctions:
+        auctions = auctions.take(np.flatnonzero(auctions.sizes > 1))
+    if not len(auctions):
+        return []
+    prices = auctions.sign * signed_prices(auctions, second_price)
+    if "reserve" in auctions:
+        prices = prices[prices != auctions.first("reserve")]
+    return [check_rounding(prices, "price", harm, remedies)]
+
+
+def check_bidder_count(
+    findings: Findings, auctions: Auctions, tally: Tally, cdfs: Array, *, second_price: bool
+) -> None:
+    """If each group has one distribution, a price's rank within its own line-up is uniform in every line-up."""
+    sizes = tally.line_ups.sum(axis=1)
+    in_several = ((tally.line_ups > 0).sum(axis=0) > 1).any()
+    if not in_several or np.ptp(sizes) == 0:
+        return
+
+    top, second = top_two(cdfs, tally.line_ups)
+    price_cdfs = second if second_price else top
+    ranks = (price_cdfs + at_previous_point(price_cdfs)) / 2
+
+    if second_price:
+        harm = (
+            "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders, or "
+            "some bidders may go uncounted."
+        )
+    else:
+        harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
+    remedies = one_at_a_time(sizes[tally.line_up], tally.counts)
+    if second_price:
+        words = "If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
+        remedies.append(Remedy(words, {"spa_fixedpoint.participation": "arrivals"}, beside=True))
+    if "winner" in auctions and "n_bidders" not in auctions:
+        remedies = [Remedy("Run one line-up at a time, with data.keep on its columns.")]
+
+    verdict = check_ranks(
+        ranks[tally.line_up, tally.cell],
+        sizes[tally.line_up],
+        tally.counts,
+        "prices beyond what competition gives",
+        harm,
+        remedies,
+    )
+    findings.verdicts.append(verdict)
+
+
+def warn_of_few_wins(findings: Findings, groups: list[str], wins: Array) -> None:
+    """Fail `few-wins` if some groups have under FEW_WINS, with the remedy that suits their kind."""
+    seldom = [f"{group} ({count:.0f})" for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]
+    if not seldom:
+        return
+    if len(groups) == 1:
+        remedies = [Remedy("More auctions would tell more.")]
+    elif are_anonymous(groups):
+        rare = [group for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]
+        remedies = leaving_out(rare, groups)
+    else:
+        remedies = [Remedy("Merge them into types with data.groups.")]
+    message = f"Fewer than {FEW_WINS} wins: {listed(seldom)}. The data only bounds their distributions."
+    findings.fail("few-wins", message, remedies=remedies)
+
+
+def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:
+    """Fail `pooled-reserves` if `read_trials` had to merge neighbouring reserves."""
+    if trials.pooled:
+        findings.approximations.add("merged-reserves")
+        findings.fail(
+            "pooled-reserves",
+            f"Most reserves were tried only a few times, so neighbours were pooled into {len(trials.reserves)} "
+            "groups, which blurs the curves. next_reserves.csv says which to repeat.",
+        )
+
+
+def add_winners(findings: Findings, auctions: Auctions, why: str, section: str) -> None:
+    """The table `winners`, and the check `symmetry`. Among equals, who wins says nothing about the price."""
+    if "winner" not in auctions or findings.settings.symmetric:
+        return
+    names = auctions.first("winner").remove_unused_categories()
+    by_like_lots = pd.Series(auctions.sign * auctions.first("price")).groupby(_like_lots(auctions))
+    ranks = ((by_like_lots.rank() - 0.5) / by_like_lots.transform("size")).to_numpy()
+    wins = np.bincount(names.codes)
+    mean_ranks = np.bincount(names.codes, ranks) / wins
+    rows = {"group": "all", "winner": names.categories.astype(str), "wins": wins, "price_rank": mean_ranks}
+    findings.add_rows("winners", rows)
+    findings.presume(f"All bidders share one distribution, since {why}.")
+
+    fit = explained(ranks, names.codes)
+    measured = f"Who wins explains {fit.share:.1%} of the variation in prices among like lots"
+    if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
+        findings.verdicts.append(passed("symmetry", f"{measured}, which is little or within chance."))
+        return
+    findings.fail(
+        "symmetry",
+        f"{measured}, and should explain none (winners.csv). Bidders differ, or seek different goods, so one "
+        f"distribution holds for none of them. Give each type's counts in {section}.bidders, or use data.homogenize.",
+    )
+
+
+def _like_lots(auctions: Auctions) -> Array:
+    """A label for each number of bidders and class of reserves."""
+    role = count_role(auctions)
+    counts = np.zeros(len(auctions)) if role is None else auctions.first(role)
+    reserves = np.nan_to_num(auctions.first("reserve")) if "reserve" in auctions else np.zeros(len(auctions))
+    reserve_class = cell_labels(reserves[:, None], RESERVE_CLASSES)
+    return np.asarray(counts.astype(int) * (RESERVE_CLASSES + 1) + reserve_class)

@@ -1,0 +1,212 @@
+"""Report the advice on a reserve: its estimates and its tables. What comes in has the signs of a sale."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from auctionest.checks.model.plausibility import check_reserve
+from auctionest.data.auctions import Auctions
+from auctionest.data.unsold import count_unsold
+from auctionest.inference.bands import NO_INTERVAL
+from auctionest.model.model import Rules
+from auctionest.model.statistics import RevenueCurve
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.extremes import plausible_range
+from auctionest.policy.heterogeneity import add_lot_effect
+from auctionest.policy.reserve import judge
+from auctionest.results.findings import FIXED_ENTRY, INTERVAL_COLUMNS, OTHER_FORMAT, Findings
+from auctionest.results.tables import revenue_chart
+from auctionest.results.wording import counted, number
+from auctionest.theory.reserve_bounds import Advice, bidder_surplus
+from auctionest.verdicts import Verdict, failed
+
+RANGES = ("optimal_reserve", "reserve_gain", "sale_probability")
+"""The estimates that are intervals, with a confidence region."""
+POINTS = ("safe_reserve", "safe_reserve_loss")
+"""Those that are single numbers. They come from the region, if there is one."""
+
+
+# The estimates and the table that the advice on a reserve makes. What comes in has the signs of a sale.
+
+
+def add_advice(findings: Findings, sign: float, estimate: Advice | None, region: Advice | None = None) -> None:
+    """Add the RANGES and the POINTS, in money. They are blank without an `estimate`, and where that is a negative
+    ceiling.
+    """
+    if estimate is None or (sign < 0 < estimate.best[0]):
+        for name in (*RANGES, *POINTS):
+            findings.add_estimate(name, "all", NO_INTERVAL)
+        return
+
+    findings.presume(FIXED_ENTRY)
+
+    def ranges(advice: Advice) -> tuple[Array, ...]:
+        best = advice.best
+        if sign < 0:  # a ceiling on the price, whose finite ends are held at zero or more
+            best = -np.where(np.isfinite(best), np.minimum(best, 0), best)[::-1]
+        return best, advice.gain, advice.sale_probability
+
+    limits = [np.array(NO_INTERVAL)] * len(RANGES) if region is None else ranges(region)
+    for name, bounds, limit in zip(RANGES, ranges(estimate), limits, strict=True):
+        holding = (np.minimum(limit[0], bounds[0]), np.maximum(limit[1], bounds[1]))
+        findings.add_estimate(name, "all", bounds, holding)
+
+    cautious = region or estimate
+    is_negative = sign < 0 < cautious.safest
+    for name, amount in zip(POINTS, (sign * cautious.safest, cautious.loss), strict=True):
+        findings.add_estimate(name, "all", np.nan if is_negative else amount)
+
+
+def presume_second_price(findings: Findings) -> None:
+    """Record that a table of first-price auctions gets advice for another format."""
+    findings.diagnostics[OTHER_FORMAT] = "second-price"
+    findings.presume(
+        "The advice on a reserve is for a second-price auction. Among bidders who differ, a first-price auction brings "
+        "other proceeds, and may have another best reserve."
+    )
+
+
+def presume_lone_lots(findings: Findings, lots: int, price: float, *, testable: bool = True) -> None:
+    """Record that the advice counts so many `lots` with one bidder and no reserve, each at this `price` in money.
+
+    It is `testable` if the table shows what they went for.
+    """
+    findings.presume(
+        f"The advice on a reserve counts {counted(lots, 'lot')} with one bidder, who is like any other. Without a "
+        f"reserve, such a lot goes for what it is worth to the auctioneer, {number(price)}."
+    )
+    if testable:
+        findings.lone_lot_price = price
+
+
+def add_proceeds(
+    findings: Findings,
+    group: str,
+    sign: float,
+    reserves: Array,
+    proceeds: Array,
+    region: Array | None,
+    sold: Array,
+    surplus: Array,
+) -> None:
+    """Rows of the table `revenue`, in rising order of money. Each band has the rows least and most."""
+    order = slice(None, None, int(sign))  # in procurement it reverses the reserves, and each band's two rows
+    limits = np.full(proceeds.shape, np.nan) if region is None else region
+    intervals = sign * np.vstack([proceeds[order], limits[order]])
+    columns = {"reserve": sign * reserves + 0.0, **dict(zip(INTERVAL_COLUMNS, intervals, strict=True))}
+    for name, band in (("sale_probability", np.clip(sold, 0, 1)), ("bidder_surplus", surplus)):
+        lower, upper = np.where(np.isfinite(band), band, np.nan)
+        columns[f"{name}_lower"] = lower
+        columns[f"{name}_upper"] = upper
+    findings.add_rows("revenue", {"group": group} | {name: column[order] for name, column in columns.items()})
+
+
+def own_value(findings: Findings, auctions: Auctions, amounts: Array) -> float:
+    """The auctioneer's own value, in the signs of a sale, which `amounts` have too. The run records it."""
+    state = findings.presume if findings.settings.seller_value is None else findings.assumptions.append
+    value = seller_value(findings.settings.seller_value, auctions, amounts)
+    findings.fill(seller_value=value)
+    state(
+        f"For the best reserve: the auctioneer's own {auctions.value_word} is {number(value)}, and "
+        "revenue has no second, higher peak beyond the informative range."
+    )
+    return float(auctions.sign * value)
+
+
+def seller_value(stated: float | None, auctions: Auctions, amounts: Array) -> float:
+    """In money.
+
+    By default it is 0; in procurement the highest price, leaving aside any that stands far from the rest.
+    """
+    if stated is not None or not auctions.procurement:
+        return stated or 0.0
+    least_plausible, _ = plausible_range(amounts)  # with the signs of a sale, the highest price is the least amount
+    return -float(max(least_plausible, amounts.min()))
+
+
+def add_revenue(findings: Findings, auctions: Auctions, curve: RevenueCurve | None, own: float, section: str) -> bool:
+    """Give the run a revenue curve to report, and say whether it has enough `known` reserves for any advice.
+
+    `own` is the seller's value, and `section` the method's heading in the config.
+    """
+    if curve is None or curve.known[curve.grid >= own].sum() < 2:
+        add_advice(findings, auctions.sign, None)
+        findings.verdicts.append(no_revenue(section))
+        return False
+    findings.statistics.append(replace(curve, lots=len(auctions) + count_unsold(auctions)))
+    findings.charts.append(revenue_chart(auctions.procurement))
+    return True
+
+
+def report_revenue(findings: Findings, curve: RevenueCurve, rules: Rules, level: float) -> None:
+    """Add the table `revenue`, the advice, and the check that lots support it."""
+    own = rules.seller_value
+    judged = judge(curve, own, level)
+    payoffs, advice = judged[0]
+    region, cautious = judged[1] if len(judged) > 1 else (None, None)
+
+    proceeds = payoffs.proceeds.copy()
+    limits = None if region is None else region.proceeds.copy()
+    unbounded = payoffs.reserves < curve.laxest_bounded
+    if curve.revealed is None:  # no trial shows how far prices go beyond the last reserve
+        unbounded[:] = True
+    else:
+        counts = curve.lots * np.diff(curve.revealed[:-1], prepend=0, append=1)
+        safest = None if cautious is None else cautious.safest
+        findings.verdicts.append(check_best_reserve(advice.best[0], safest, curve.grid, counts, rules.sign))
+    for band in (proceeds, limits):
+        if band is not None:
+            band[1, unbounded] = np.inf
+
+    surplus = _surplus(curve, rules.sign < 0)[:, curve.grid >= own]
+    add_advice(findings, rules.sign, advice, cautious)
+    add_proceeds(findings, "all", rules.sign, payoffs.reserves, proceeds, limits, payoffs.sold, surplus)
+    if curve.mean_bidders is not None:
+        add_lot_effect(findings, curve, curve.mean_bidders, (cautious or advice).safest, rules)
+
+
+def _surplus(curve: RevenueCurve, procurement: bool) -> Array:
+    """No price shows how high the highest values are. Costs have a limit, which is zero."""
+    grid = curve.grid
+    if curve.alone is None:
+        return np.full((2, len(grid)), np.nan)
+    first, last = np.flatnonzero(curve.known)[[0, -1]]
+    points = np.arange(len(grid))
+    least_unsold, _, most_unsold = curve.reported.unsold
+
+    # Bounds on P(V2 < x <= V1). Below what is known, it is at most P(V2 < x) at the first known point.
+    least = np.where(points < first, 0, curve.alone)
+    most = np.where(points < first, curve.alone[first] + most_unsold[first], curve.alone)
+    # Above what is known, it is at most the chance of a sale.
+    most = np.where(points > last, np.maximum(1 - least_unsold, most), most)
+
+    beyond = max(-grid[-1], 0) * most[-1] if procurement else np.inf
+    surplus = bidder_surplus(grid, np.array([least, most]), beyond)
+    surplus[1, grid < curve.laxest_bounded] = np.inf
+    return surplus
+
+
+def check_best_reserve(reserve: float, safest: float | None, grid: Array, counts: Array, sign: float) -> Verdict:
+    """Check that enough lots lie beyond the best `reserve` to support it, and beyond the `safest`.
+
+    `counts` are of the lots, by the highest value that they reveal, along the `grid`.
+    """
+
+    def check(what: str, level: float) -> Verdict:
+        met = f"met by an estimated {'value' if sign > 0 else 'cost'}"
+        return check_reserve(level, grid, sign, what, "Try such reserves on some lots first.", counts, met)
+
+    verdict = check("The best reserve", reserve)
+    if verdict.status == "passed" and safest is not None:
+        of_safest = check("The safest reserve", safest)
+        return of_safest if of_safest.status == "failed" else verdict
+    return verdict
+
+
+def no_revenue(section: str) -> Verdict:
+    """The warning that no reserve can be judged. `section` is the method's heading in the config."""
+    return failed(
+        "not-identified",
+        f"No range of reserves beyond {section}.seller_value is informative for every bidder, so revenue and the "
+        "best reserve are not estimated. Check that key, or merge rare bidders into types with data.groups.",
+    )

@@ -1,1 +1,0 @@
-"""The advice on a reserve, for every method that gives any."""

@@ -1,0 +1,212 @@
+"""The frame of a figure: its size, fonts, panels, legend and file. `panels` fills the panels."""
+
+import io
+import math
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from textwrap import fill
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from auctionest.results.findings import Chart
+from auctionest.results.plots.panels import GROUP_STYLES, paint, paint_lines, paint_marks, readable_ticks
+from auctionest.results.plots.windows import Tables, window, within
+from auctionest.results.wording import broadest
+from auctionest.verdicts import WHOLE, Verdict, failed
+
+DEFAULT = "DejaVu Sans"
+"""The font that comes with Matplotlib."""
+LETTERS_PER_INCH = 13
+"""Of ordinary text. It decides where an axis's label is wrapped, and whether a legend fits on one line."""
+TITLE_LETTERS_PER_INCH = 9
+"""A panel's title is wrapped at so many, which leaves room for the next panel's axis."""
+KEY_LETTERS = 10
+"""The room that a legend's sample of a line takes, with the gaps around it."""
+MAX_PANELS = 12
+"""Further groups are not drawn, and the title says so."""
+DOTS_PER_INCH = 120
+"""The resolution of a PNG."""
+ONE_PANEL_INCHES = (6.8, 4.6)
+"""The width and the height of a figure with one panel."""
+WIDE_INCHES = 10.0
+"""The width of one with more."""
+ROW_INCHES = 3.1
+"""The height of each of its rows of panels."""
+FRAME_INCHES = 0.9
+"""The height that it has besides, for the title and the legend."""
+BESIDE_INCHES = 0.9
+"""About the width that the labels of a panel's vertical axis take."""
+_STYLE: Any = {
+    "text.parse_math": False,  # users' labels are text
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "hatch.linewidth": 0.5,
+    "pdf.fonttype": 42,  # TrueType: journals refuse the default
+    "svg.hashsalt": "auctionest",  # the same figure gives the same file
+}
+BOX = "\N{WHITE SQUARE}"
+"""Stands for a character that no installed font has."""
+_drawing = threading.Lock()
+
+
+@cache
+def _characters_of(path: str) -> frozenset[int]:
+    from matplotlib.ft2font import FT2Font
+
+    with suppress(OSError, RuntimeError):
+        return frozenset(FT2Font(path).get_charmap())
+    return frozenset()
+
+
+def fonts_for(text: str) -> tuple[list[str], str]:
+    """The installed families that between them draw a text, and the characters that none has."""
+    from matplotlib import font_manager
+
+    wanted = {ord(character) for character in text if not character.isascii() and character.isprintable()}
+    families = [DEFAULT]
+    if wanted:
+        wanted -= _characters_of(font_manager.findfont(DEFAULT))
+    if not wanted:
+        return families, ""
+
+    plain = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
+    sans_serif_first = sorted(plain, key=lambda font: ("Sans" not in font.name, font.name))
+    for font in sans_serif_first:
+        # The first only has a box for each script, and the second has bitmaps, which cannot be scaled.
+        if "Last Resort" in font.name or "Color" in font.name or not wanted & _characters_of(font.fname):
+            continue
+        families.append(font.name)
+        wanted -= _characters_of(font.fname)
+        if not wanted:
+            break
+    return families, "".join(map(chr, sorted(wanted)))
+
+
+def words_of(chart: Chart, tables: Tables) -> str:
+    """All the text in a chart that may come from the user."""
+    rows = tables[chart.table]
+    labels = rows[chart.x].unique() if chart.kind in ("bars", "ranges") else ()
+    return "".join(
+        map(str, [chart.title, chart.x_label, chart.y_label, *rows["group"].unique(), *rows.columns, *labels])
+    )
+
+
+def check_glyphs(texts: Iterable[str]) -> list[Verdict]:
+    """A failed check if no installed font has some character of the figures' texts; otherwise nothing."""
+    text = "".join(texts)
+    lacking = "" if text.isascii() else fonts_for(text)[1]
+    if not lacking:
+        return []
+    message = (
+        f"No installed font has the characters {lacking[:8]}, so figures show boxes for them. The tables are right. "
+        "Install a font that has them, such as Noto, and delete matplotlib's font cache."
+    )
+    return [failed("missing-glyphs", message)]
+
+
+# The frame of a figure: its size, panels, legend and file. `chart_kinds` fills the panels.
+
+
+@contextmanager
+def styled_figure() -> Iterator[Figure]:
+    """An empty figure, in Matplotlib's defaults and our style, whatever the user's own settings. Draw and save it
+    within the block.
+
+    Matplotlib's settings belong to the whole process. So threads take turns, and each puts back what it found.
+    """
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    with _drawing, matplotlib.rc_context(defaults | _STYLE):
+        yield Figure(layout="constrained", dpi=DOTS_PER_INCH)
+
+
+def image_bytes(figure: Figure, kind: str = "png") -> bytes:
+    """The contents of a png, pdf or svg file. Text beyond ASCII gets fonts that can draw it."""
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            families, lacking = fonts_for(text.get_text())
+            text.set(fontfamily=families, text=text.get_text().translate(dict.fromkeys(map(ord, lacking), BOX)))
+    undated = {"png": None, "pdf": {"CreationDate": None}, "svg": {"Date": None}}  # one figure gives one file
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, metadata=undated[kind])
+    return buffer.getvalue()
+
+
+def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_label: str) -> Iterator[tuple[str, Axes]]:
+    """Size and title the figure, and give each group's axes. All bidders together come first."""
+    first = broadest(groups)
+    shown = sorted(groups, key=lambda group: group not in first)[:MAX_PANELS]
+    columns = min(len(shown), 2 if len(shown) <= 4 else 3)
+    rows = math.ceil(len(shown) / columns)
+    if len(shown) == 1:
+        figure.set_size_inches(ONE_PANEL_INCHES)
+    else:
+        figure.set_size_inches(WIDE_INCHES, FRAME_INCHES + ROW_INCHES * rows)
+
+    more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
+    figure.suptitle(title + more, fontweight="bold")
+    label_letters = int(LETTERS_PER_INCH * (ONE_PANEL_INCHES[1] if len(shown) == 1 else ROW_INCHES))
+    panel_inches = figure.get_figwidth() / columns - BESIDE_INCHES
+    for index, group in enumerate(shown, start=1):
+        axes = figure.add_subplot(rows, columns, index)
+        heading = fill(group, int(TITLE_LETTERS_PER_INCH * figure.get_figwidth() / columns))
+        axes.set(
+            xlabel=fill(x_label, label_letters),
+            ylabel=fill(y_label, label_letters),
+            title="" if groups == [WHOLE] else heading,
+        )
+        readable_ticks(axes.xaxis, 6 if len(shown) == 1 else 5, LETTERS_PER_INCH * panel_inches)
+        readable_ticks(axes.yaxis)
+        yield group, axes
+
+
+def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
+    """The contents of a png, pdf or svg file."""
+    panels = panels_of(chart, tables[chart.table])
+    with styled_figure() as figure:
+        entries: dict[str, Artist] = {}
+        for group, axes in add_panels(figure, chart.title, list(panels), chart.x_label, chart.y_label):
+            paint_panel(axes, chart, group, panels[group], tables)
+            handles, labels = axes.get_legend_handles_labels()
+            entries |= dict(zip(labels, handles, strict=True))
+        if entries:
+            _add_legend(figure, entries)
+        return image_bytes(figure, kind)
+
+
+def paint_panel(axes: Axes, chart: Chart, group: str, rows: pd.DataFrame, tables: Tables) -> None:
+    """One group's `rows`, with any lines and marks that the chart lays over them."""
+    shown = window(chart, rows, tables)
+    paint(axes, chart, rows, shown)
+    if chart.overlay is not None and chart.overlay in tables:
+        overlay = tables[chart.overlay]
+        paint_lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
+    if shown:
+        axes.set_xlim(*shown)
+    if chart.marks is not None and chart.marks in tables:
+        paint_marks(axes, chart, tables[chart.marks][tables[chart.marks]["group"] == group])
+
+
+def _add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
+    """Under the panels, on one line if it fits and else on two."""
+    letters = sum(len(label) + KEY_LETTERS for label in entries)
+    fits_one_line = letters < LETTERS_PER_INCH * figure.get_figwidth()
+    columns = len(entries) if fits_one_line else math.ceil(len(entries) / 2)
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+
+
+def panels_of(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A panel for each group; but groups that have one line each share a panel, where they can be compared."""
+    one_line_each = chart.kind == "lines" and len(table.columns) == 3
+    if one_line_each and 1 < table["group"].nunique() <= len(GROUP_STYLES):
+        return {WHOLE: table}
+    return dict(list(table.groupby("group", sort=False)))

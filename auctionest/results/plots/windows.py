@@ -1,0 +1,99 @@
+"""The stretch of a figure's horizontal axis that is shown. A long tail would squeeze the rest into a corner."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from auctionest.results.findings import Chart
+
+OUTERMOST = 0.005
+"""The share at each end of a distribution that need not be shown."""
+FAR_OUT = 4
+"""Nor need what lies this many interquartile ranges beyond a quartile."""
+NEAR_AN_END = 0.05
+"""Where a CDF's bounds still touch 0, or already touch 1, a tail of at most this share is not shown."""
+SPARE = 0.05
+"""Shown beyond each end, as a share of the window."""
+BEYOND_THE_KNOWN = 0.25
+"""A curve that goes on with a bound on one side only is shown so much further, as a share of the rest."""
+
+Window = tuple[float, float]
+Tables = Mapping[str, pd.DataFrame]
+
+
+def window(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
+    """For one panel's `rows`. None shows them all."""
+    wanted = _wanted(chart, rows, tables)
+    if wanted is None:
+        return None
+    first = np.nanmin(rows[chart.x])
+    last = np.nanmax(rows[chart.x])
+    lowest = max(wanted[0], first)
+    highest = min(wanted[1], last)
+
+    is_whole = lowest == first and highest == last
+    if is_whole or not lowest < highest:
+        return None
+    spare = SPARE * (highest - lowest)
+    start = lowest if chart.x == "reserve" else lowest - spare
+    return start, highest + spare
+
+
+def _wanted(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
+    """The stretch that is of interest, which may reach beyond the rows."""
+    if chart.kind not in ("band", "lines"):
+        return None
+    if (cdf := tables.get(f"{chart.x}_cdf")) is not None:  # the distribution of what is on the horizontal axis
+        curves = dict(list(cdf.groupby("group", sort=False)))
+        own = [curves[group] for group in rows["group"].unique() if group in curves]
+        bulks = [bulk(curve, chart.x) for curve in own or curves.values()]
+        return min(lowest for lowest, _ in bulks), max(highest for _, highest in bulks)
+    if chart.name == "menu":
+        return _around_the_known(rows, chart.x)
+    if chart.x == "reserve":  # a ceiling below zero is no choice
+        return 0, np.inf
+    return None
+
+
+def bulk(curve: pd.DataFrame, axis: str) -> Window:
+    """Where most of a distribution may lie, given the bounds on its CDF."""
+    points = np.asarray(curve[axis])
+    lower = np.asarray(curve["lower"])
+    upper = np.asarray(curve["upper"])
+
+    def not_before(share: float) -> float:
+        return float(points[upper < share].max(initial=points.min()))
+
+    def not_after(share: float) -> float:
+        return float(points[lower >= share].min(initial=points.max()))
+
+    first = not_before(0.25)
+    third = not_after(0.75)
+    reach = FAR_OUT * (third - first)
+
+    # A stretch on which the CDF is only known to be near 0, or near 1, shows nothing.
+    leaves_zero = points[lower <= 0].max(initial=points.min())
+    reaches_one = points[upper >= 1].min(initial=points.max())
+    lowest = max(not_before(OUTERMOST), first - reach, min(leaves_zero, not_before(NEAR_AN_END)))
+    highest = min(not_after(1 - OUTERMOST), third + reach, max(reaches_one, not_after(1 - NEAR_AN_END)))
+    return float(lowest), float(highest)
+
+
+def _around_the_known(rows: pd.DataFrame, axis: str) -> Window:
+    known = rows.loc[rows["lower"] == rows["upper"], axis].to_numpy()
+    if len(np.unique(known)) < 2:
+        return -np.inf, np.inf
+    further = BEYOND_THE_KNOWN * np.ptp(known)
+    return known.min() - further, known.max() + further
+
+
+def within(rows: pd.DataFrame, axis: str, shown: Window | None) -> pd.DataFrame:
+    """The rows in a window and their neighbours, so that lines run to its edges and heights are scaled to it."""
+    if shown is None:
+        return rows
+    points = np.asarray(rows[axis], dtype=float)
+    first = points[points <= shown[0]].max(initial=-np.inf)
+    last = points[points >= shown[1]].min(initial=np.inf)
+    kept = ~(points < first) & ~(points > last)
+    return rows[kept]

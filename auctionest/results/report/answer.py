@@ -1,0 +1,182 @@
+"""The answer first: a few plain sentences made from a Result, which open the report and the terminal summary."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from auctionest.results.findings import OTHER_FORMAT
+from auctionest.results.result import EstimateRow, Result
+from auctionest.results.wording import broadest, counted, number
+from auctionest.verdicts import WHOLE, codes_of, failures, listed, undermines
+
+MOST_FINDINGS = 3
+"""The answer gives this many quantities: the first of `_findings` that the result has."""
+NAMED_GROUPS = 2
+"""Without a group for all bidders, a sentence gives this many groups and counts the rest."""
+
+
+Wording = Callable[[float], str]
+
+
+def percentage(share: float) -> str:
+    """A share to three significant digits: 0.1234 is "12.3%"."""
+    return f"{100 * share:.3g}%"
+
+
+def in_words(lower: float, upper: float, wording: Wording) -> str | None:
+    """None if neither side has a bound."""
+    if math.isnan(lower):
+        return None if math.isnan(upper) else f"at most {wording(upper)}"
+    if math.isnan(upper):
+        return f"at least {wording(lower)}"
+    if wording(lower) == wording(upper):
+        return wording(lower)
+    return f"between {wording(lower)} and {wording(upper)}"
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """It reads: `subject` is so much `unit`."""
+
+    name: str
+    subject: str
+    unit: str = ""
+    wording: Wording = number
+
+
+def _money(result: Result) -> str:
+    scale_by = result.config["data"]["scale_by"]
+    return f" times {scale_by}" if scale_by else ""
+
+
+def _reserve(result: Result) -> str:
+    return "ceiling price" if result.of_costs else "reserve price"
+
+
+def _findings(result: Result) -> list[_Finding]:
+    """In order of interest."""
+    value = "cost" if result.of_costs else "value"
+    money = _money(result)
+    typical = _Finding("median", f"The median {value}", money)
+    if result.method == "bce":
+        typical = _Finding("mean", f"The mean {value}", money)
+    coefficients = [name for name in result.estimates["name"].unique() if name.startswith("beta.")]
+    return [
+        typical,
+        _Finding("margin", "The median margin", " of the bid", percentage),
+        _Finding("optimal_reserve", f"The best {_reserve(result)}", money),
+        _Finding("first_best_share", "The realized share of the possible gains", "", percentage),
+        _Finding("gains_from_trade", "A player's mean gain from trade", money),
+        _Finding("bidder_share", "The bidders' share", "", percentage),
+        *(_Finding(name, f"The coefficient of {name.removeprefix('beta.')}") for name in coefficients),
+    ]
+
+
+def _amount(result: Result, row: EstimateRow, unit: str = "", wording: Wording = number) -> str | None:
+    """An estimate and its confidence region in words. None if its bounds cross, or if it has none."""
+    estimate = in_words(row.lower, row.upper, wording)
+    if estimate is None or row.lower > row.upper:
+        return None
+    region = in_words(row.ci_lower, row.ci_upper, wording)
+    confidence = f"{percentage(result.config['inference']['level'])} confidence, {region}"
+    return f"{estimate}{unit} (with {confidence if region else 'no confidence limits'})"
+
+
+def _for(group: str) -> str:
+    return "" if group == WHOLE else f" for {group}"
+
+
+def _sentence(result: Result, finding: _Finding, rows: list[EstimateRow]) -> str:
+    clauses = [_amount(result, row, finding.unit + _for(row.group), finding.wording) for row in rows]
+    others = len(clauses) - NAMED_GROUPS
+    rest = f"; the table has {counted(others, 'more group')}" if others > 0 else ""
+    return f"{finding.subject} is {', and '.join(map(str, clauses[:NAMED_GROUPS]))}{rest}."
+
+
+def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow]) -> list[str]:
+    """The decision for each group that is named, around the sentence on the best reserve."""
+    if all(row.lower == 0 and math.isnan(row.upper) for row in rows):
+        return [f"{finding.subject} cannot be told from this table."]
+    groups = [row.group for row in rows[:NAMED_GROUPS]]
+    settings = [text for group in groups if (text := _what_to_set(result, group))]
+    effects = [text for group in groups if (text := _what_it_brings(result, group))]
+    return [*settings, _sentence(result, finding, rows), *effects]
+
+
+def _rows_of(result: Result, group: str) -> dict[str, EstimateRow]:
+    return {row.name: row for row in result.estimates[result.estimates["group"] == group].itertuples()}
+
+
+def _what_to_set(result: Result, group: str) -> str | None:
+    """`safe_reserve`, and for which lot. It is no order where the table leaves open that no reserve gains anything."""
+    rows = _rows_of(result, group)
+    if "safe_reserve" not in rows or math.isnan(rows["safe_reserve"].lower):
+        return None
+    lot = "a lot like those in the table"
+    if result.config["data"].get("homogenize"):
+        lot = "a lot with the table's average covariates"
+    lot += "" if group == WHOLE else f" with {group}"
+
+    amount = f"{number(rows['safe_reserve'].lower)}{_money(result)}"
+    if rows["reserve_gain"].lower > 0:
+        return f"For {lot}, set the {_reserve(result)} at {amount}."
+    loss = rows["safe_reserve_loss"].lower
+    risk = "" if math.isnan(loss) else f", which loses at most {number(loss)}{_money(result)} against the best"
+    return f"For {lot}, no {_reserve(result)} is sure to gain anything. The safest is {amount}{risk}."
+
+
+def _what_it_brings(result: Result, group: str) -> str | None:
+    """The gain at the best reserve, and the share of lots that then trade."""
+    rows = _rows_of(result, group)
+    if "reserve_gain" not in rows:
+        return None
+    verb, trade = ("saves", "are awarded") if result.of_costs else ("gains", "sell")
+    gain = _amount(result, rows["reserve_gain"], f"{_money(result)} a lot")
+    sold = _amount(result, rows["sale_probability"], f" of lots {trade}", percentage)
+    if gain is None or sold is None:
+        return None
+
+    diagnostics = result.diagnostics.get("segments", {}).get(group, result.diagnostics)
+    other_format = diagnostics.get(OTHER_FORMAT)
+    where = f"In a {other_format} auction with the same bidders" if other_format else "If the same bidders come"
+    return f"{where}{_for(group)}, it {verb} {gain}, and {sold}."
+
+
+def answer(result: Result) -> list[str]:
+    """An empty set has no answer. A number that a failed check undermines is left out, unless the config accepts it.
+
+    Where a check failed, the last sentences say so.
+    """
+    if result.status == "empty":
+        return []
+    failing = failures(result.checks, result.accepted)
+    sentences = []
+    left_out = []
+    for finding, rows in islice(_with_rows(result), MOST_FINDINGS):
+        standing = [row for row in rows if not any(undermines(check, row.name, row.group) for check in failing)]
+        if standing and finding.name == "optimal_reserve":
+            sentences += _on_reserve(result, finding, standing)
+        elif standing:
+            sentences.append(_sentence(result, finding, standing))
+        if fallen := [row.group for row in rows if row.group not in {one.group for one in standing}]:
+            subject = finding.subject[0].lower() + finding.subject[1:]
+            left_out.append(f"{subject} for {listed(fallen)}" if standing else subject)
+
+    closing = "No failed check undermines those numbers, but read the warnings"
+    if left_out:
+        them = "it" if len(left_out) == 1 else "them"
+        sentences.append(f"Left out here, as a failed check undermines {them}: {', '.join(left_out)}.")
+        closing = f"The tables keep {them}. Read the warnings first"
+    if sentences and (codes := codes_of(failing)):
+        sentences.append(f"{closing}: {counted(len(codes), 'check')} failed ({', '.join(codes)}).")
+    return sentences
+
+
+def _with_rows(result: Result) -> Iterator[tuple[_Finding, list[EstimateRow]]]:
+    """The findings that the result has, each with the rows of its broadest groups that can be put in words."""
+    for finding in _findings(result):
+        rows = result.estimates[result.estimates["name"] == finding.name]
+        rows = rows[rows["group"].isin(broadest(rows["group"]))]
+        if usable := [row for row in rows.itertuples() if _amount(result, row)]:
+            yield finding, usable

@@ -1,0 +1,118 @@
+"""A comparison as a table, as JSON and as a folder."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from auctionest.results.compare import Comparison
+from auctionest.results.plots.drawing import attempt
+from auctionest.results.plots.figures import check_glyphs
+from auctionest.results.report.summary import estimate_text
+from auctionest.results.storage.csv_text import write_csv
+from auctionest.results.storage.destination import Destination
+from auctionest.results.storage.folder import strict_json
+from auctionest.results.wording import HEADLINES, interval, latex_table, markdown_table
+from auctionest.verdicts import WHOLE, Verdict
+from auctionest.version import VERSION
+
+MANIFEST = "comparison.json"
+SCREEN_ROWS = 50
+"""A table with more rows is shortened for the terminal."""
+
+
+def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows. A confidence interval stands under its estimate, in round brackets."""
+    runs = list(comparison.results)
+    rows = []
+    for name, named in comparison.estimates.groupby("name", sort=False):
+        if named["run"].nunique() < 2 and not everything:
+            continue
+        for group, found in named.groupby("group", sort=False):
+            if len(found) < 2 and not everything and not re.fullmatch(r"all|n=\d+", group):
+                continue  # one run's own bidders
+            estimates = dict.fromkeys(runs, "")
+            regions = dict.fromkeys(runs, "")
+            for row in found.itertuples():
+                estimates[row.run] = estimate_text(comparison.results[row.run], row)
+                if region := interval(row.ci_lower, row.ci_upper, ""):
+                    regions[row.run] = f"({region.strip('[]')})"
+            rows.append([name, group, *estimates.values()])
+            if any(regions.values()):
+                rows.append(["", "", *regions.values()])
+    return ["quantity", "group", *runs], rows
+
+
+def for_a_screen(rows: list[list[str]]) -> tuple[list[list[str]], int]:
+    """A long table keeps the group `all` and the other groups' headlines. Also returns how many it left out."""
+    if len(rows) <= SCREEN_ROWS:
+        return rows, 0
+
+    # An estimate's row starts with its name, and the row of its confidence intervals with a blank.
+    estimates: list[list[list[str]]] = []
+    for row in rows:
+        if row[0]:
+            estimates.append([])
+        estimates[-1].append(row)
+
+    whole = []
+    headlines = []
+    for own in estimates:
+        name, group = own[0][:2]
+        if group == WHOLE:
+            whole.append(own)
+        elif name in HEADLINES:
+            headlines.append(own)
+    kept = (whole + headlines) or estimates
+    return [row for own in kept for row in own], len(estimates) - len(kept)
+
+
+def comparison_document(comparison: Comparison) -> dict[str, Any]:
+    """What `--json` prints. With the list of files added, it is comparison.json."""
+    runs = [
+        {"run": run, "method": result.method, "status": result.status, "input": result.input}
+        for run, result in comparison.results.items()
+    ]
+    return {
+        "method": "compare",
+        "version": VERSION,
+        "runs": runs,
+        "moved": comparison.moved,
+        "changes": comparison.changes,
+        "estimates": comparison.estimates.to_dict("records"),
+        "warnings": comparison.warnings,
+        "checks": comparison.checks,
+    }
+
+
+def write_comparison(comparison: Comparison, destination: Destination, everything: bool) -> None:
+    """Replace the folder by the tables, the figure and the manifest. `everything` keeps rows that only one run has."""
+
+    def write(folder: Path) -> None:
+        table = side_by_side(comparison, everything)
+        (folder / "table.tex").write_text(latex_table(*table), "utf-8")
+        (folder / "table.md").write_text(markdown_table(*table), "utf-8")
+        write_csv(comparison.estimates, folder / "estimates.csv")
+        if len(comparison.value_cdf):
+            _write_curves(comparison, folder, destination.verdicts)
+        files = sorted(path.name for path in folder.iterdir())
+        (folder / MANIFEST).write_text(strict_json(comparison_document(comparison) | {"files": files}), "utf-8")
+
+    destination.replace(write)
+
+
+def _write_curves(comparison: Comparison, folder: Path, verdicts: list[Verdict]) -> None:
+    """The runs' distributions of values, as one table and one figure. `verdicts` gets any warning on that."""
+    results = comparison.results.values()
+    word = "cost" if all(result.of_costs for result in results) else "value"
+    scales = {result.config["data"]["scale_by"] for result in results}
+    scale_by = scales.pop() if len(scales) == 1 else "unit, which differs by run"
+
+    write_csv(comparison.value_cdf, folder / "value_cdf.csv")
+    images = {}
+    with attempt("value_cdf", verdicts):
+        from auctionest.results.plots.overlay import overlay
+
+        images = {kind: overlay(comparison.value_cdf, word, scale_by, kind) for kind in ("png", "pdf")}
+        verdicts += check_glyphs([*comparison.results, *comparison.value_cdf["group"].unique()])
+    for kind, image in images.items():
+        (folder / f"value_cdf.{kind}").write_bytes(image)

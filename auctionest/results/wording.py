@@ -1,0 +1,134 @@
+"""Results in words: numbers, which groups come first, what a failed check means, and tables as LaTeX and Markdown."""
+
+import json
+import math
+import re
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from auctionest.config.document import scalar
+from auctionest.verdicts import WHOLE, Check, listed
+
+HEADLINES = ("median", "margin")
+"""The quantities that a long table still shows for every group."""
+NAMED_ESTIMATES = 6
+"""So many are named, and the rest counted."""
+Rows = Sequence[Sequence[str]]
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a line break, a bracket or a star would be read as its option
+    "]": "{]}",
+    "*": "{*}",
+}
+_BEYOND_ASCII = "% For names in any script, compile with LuaLaTeX and the preamble in auctionest's docs/results.md.\n"
+
+
+def number(value: float) -> str:
+    """Four significant digits, and every digit before the point up to a trillion."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def interval(lower: float, upper: float, blank: str = "-") -> str:
+    """Such as "[1.5; no bound]". Equal ends give one number, and two that are NaN give `blank`."""
+    if math.isnan(lower) and math.isnan(upper):
+        return blank
+    if lower == upper:
+        return number(lower)
+    ends = ("no bound" if math.isnan(end) else number(end) for end in (lower, upper))
+    return "[{}; {}]".format(*ends)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 check" or "2 checks"."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def broadest(groups: Iterable[str]) -> list[str]:
+    """Those that are no part of another: "n=3" is part of "all", and "region=north, n=3" of "region=north"."""
+    distinct = list(dict.fromkeys(groups))
+    if WHOLE in distinct:
+        return [WHOLE]
+    openings = tuple(f"{group}, " for group in distinct)
+    return [group for group in distinct if not group.startswith(openings)]
+
+
+def consequences(check: Check, names: Iterable[str]) -> list[str]:
+    """The lines that follow a warning. `names` are those of the result's estimates, and may be unknown."""
+    lines = []
+    if "affects" in check and (names := list(dict.fromkeys(names))):  # releases before 0.10 did not record it
+        lines.append(f"Affects {_affected(check, names)}.")
+    if remedy := check.get("remedy"):
+        lines.append(f"Remedy: {as_flags(remedy)}")
+    return lines
+
+
+def _affected(check: Check, names: list[str]) -> str:
+    affects = check["affects"]
+    if not affects:
+        return "no estimate"
+    untouched = [name for name in names if name not in affects]
+    if "groups" in check:
+        return f"{_some(affects)}, in {listed(check['groups'])}, and no other group"
+    if not untouched:
+        return "every estimate"
+    if len(untouched) < len(affects):
+        return f"every estimate but {_some(untouched)}"
+    return f"{_some(affects)}, and no other estimate"
+
+
+def _some(names: list[str]) -> str:
+    """Names that share their first part stand as one, such as quantile.*."""
+    heads = [name.partition(".")[0] for name in names]
+    joined = (f"{head}.*" if heads.count(head) > 1 else name for head, name in zip(heads, names, strict=True))
+    short = list(dict.fromkeys(joined))
+    rest = len(short) - NAMED_ESTIMATES
+    return ", ".join(short[:NAMED_ESTIMATES]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def as_flags(settings: Mapping[str, Any]) -> str:
+    """As `--set KEY=VALUE`, quoted for a POSIX shell."""
+    return " ".join(f"--set {shlex.quote(f'{key}={_as_yaml(value)}')}" for key, value in settings.items())
+
+
+def _as_yaml(value: Any) -> str:
+    """On one line. A plain word needs no quotation marks, and JSON is YAML."""
+    if isinstance(value, list):
+        return f"[{','.join(map(_as_yaml, value))}]"
+    is_word = isinstance(value, str) and re.fullmatch(r"\w[\w.-]*", value) and scalar(value) == value
+    return value if is_word else json.dumps(value, ensure_ascii=False)
+
+
+def one_line(text: str) -> str:
+    """With a space for each control character, so that a user's text cannot break a line or steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def latex_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
+    """A plain tabular that needs no package. The first `labels` columns are set left."""
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+
+    alignment = "l" * labels + "r" * (len(headings) - labels)
+    start = r"\begin{tabular}{" + alignment + "}"
+    text = "\n".join([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", ""])
+    return text if text.isascii() else _BEYOND_ASCII + text
+
+
+def markdown_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
+    """A pipe table. The first `labels` columns are set left, and the rest right."""
+
+    def line(cells: Sequence[str]) -> str:
+        # Square brackets stay as they are, unless what follows would make them a link.
+        escaped = (re.sub(r"[\\`*_<>|&$~!]|(?<=\])[(\[]", r"\\\g<0>", one_line(cell)) for cell in cells)
+        return f"| {' | '.join(escaped)} |"
+
+    rule = "|" + " --- |" * labels + " ---: |" * (len(headings) - labels)
+    return "\n".join([line(headings), rule, *map(line, rows), ""])

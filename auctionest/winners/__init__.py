@@ -1,1 +1,0 @@
-"""What `fpa-winner` and `spa-fixedpoint` share: outcomes, line-ups, trials and their report."""
