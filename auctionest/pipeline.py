@@ -113,8 +113,10 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     findings.model = _completed(findings, reading, config.inference, runner)
     estimates, tables = findings.estimates(), findings.tables()
 
-    headlines = partial(estimator.headlines, settings=settings)
-    verdicts = ledger.verdicts + of_table + outliers.check(evidence, headlines, estimates, method.same_headlines)
+    point_estimates = partial(estimator.point_estimates, settings=settings)
+    verdicts = (
+        ledger.verdicts + of_table + outliers.check(evidence, point_estimates, estimates, method.same_point_estimates)
+    )
     verdicts += findings.verdicts + reserve.check_lone_lots(evidence, findings.lone_lot_price)
     verdicts = settled(verdicts, keeps_outliers=config.data.outliers == "keep") + of_regression
 

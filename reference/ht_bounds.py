@@ -29,17 +29,17 @@ def index_violation(bids, covariates, cells, beta, unions):
     return worst
 
 
-def unmatched_probability(bid_cells, ceiling_cells, chances, n_bidders):
+def unmatched_probability(bid_cells, ceiling_cells, probabilities, n_bidders):
     """Theorem 2 as a transport problem between auctions and every unordered vector of value cells.
 
     `bid_cells` may hold only the top bids of each auction.
     """
-    vectors = np.array(list(product(range(len(chances)), repeat=n_bidders)))
+    vectors = np.array(list(product(range(len(probabilities)), repeat=n_bidders)))
     ordered = np.sort(vectors, axis=1)
     allowed = (ordered[None, :, -bid_cells.shape[1] :] >= bid_cells[:, None]).all(axis=2)
     auction, vector = np.nonzero(allowed & (ordered[:, -2] <= ceiling_cells[:, None]))
     arcs = np.arange(len(auction))
     ends = np.concatenate([auction, len(bid_cells) + vector]), np.tile(arcs, 2)
-    limits = np.concatenate([np.full(len(bid_cells), 1 / len(bid_cells)), chances[vectors].prod(axis=1)])
+    limits = np.concatenate([np.full(len(bid_cells), 1 / len(bid_cells)), probabilities[vectors].prod(axis=1)])
     matrix = sparse.coo_array((np.ones(2 * len(arcs)), ends), shape=(len(limits), len(arcs)))
     return 1 + linprog(-np.ones(len(arcs)), matrix, limits).fun

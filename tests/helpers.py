@@ -68,10 +68,10 @@ def holds(result, name, truth, group=None, *, open_below=False, open_above=False
     return (open_below or lower <= truth) and (open_above or truth <= upper)
 
 
-def assert_often_enough(held, chance):
-    """`held` has one truth value for each independent sample. If each is true with the `chance` claimed, so few are
-    true less than once in a thousand."""
-    least = binom.ppf(0.001, len(held), chance)
+def assert_often_enough(held, probability):
+    """`held` has one truth value for each independent sample. If each is true with the `probability` claimed, so few
+    are true less than once in a thousand."""
+    least = binom.ppf(0.001, len(held), probability)
     assert np.sum(held) >= least > 0, f"{np.sum(held)} of {len(held)}, where at least {least:g} are needed"
 
 

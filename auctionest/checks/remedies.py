@@ -73,7 +73,7 @@ class Rehearsal:
         return self._for_each(checked) + self.reading.auctions.ledger.check_drops()
 
     @cached_property
-    def headlines(self) -> pd.DataFrame:
+    def point_estimates(self) -> pd.DataFrame:
         """The method's quick estimates; with `by`, of the last segment that has any."""
         found = []
 
@@ -81,7 +81,7 @@ class Rehearsal:
             auctions = part.cleaned.sample(SAMPLE)
             if hasattr(self._estimator, "rehearse"):  # its quick estimates stop short of what a run may refuse
                 self._estimator.rehearse(auctions, self._settings, self.config.inference)
-            found.append(self._estimator.headlines(auctions, self._settings))
+            found.append(self._estimator.point_estimates(auctions, self._settings))
             return []
 
         self._for_each(estimated)
@@ -91,7 +91,7 @@ class Rehearsal:
     def estimates(self) -> pd.DataFrame:
         """The names and groups of the main estimates that a run would give."""
         names = getattr(self._estimator, "MAIN_ESTIMATES", None)
-        return self.headlines if names is None else pd.DataFrame({"name": names, "group": WHOLE})
+        return self.point_estimates if names is None else pd.DataFrame({"name": names, "group": WHOLE})
 
     @cached_property
     def of_estimate(self) -> list[Verdict]:
@@ -205,7 +205,7 @@ class Trials:
         if _failures(verdicts, {code}):
             return _Outcome(False, verdicts)
         if _failures(self.of_table, {code}) or method != self.method:
-            return _Outcome(rehearsal.headlines is not None, verdicts)
+            return _Outcome(rehearsal.point_estimates is not None, verdicts)
         return _Outcome(True, verdicts + rehearsal.of_estimate)
 
     def _standing(self) -> set[str]:

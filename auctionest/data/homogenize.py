@@ -114,7 +114,7 @@ class _Fitted:
     """`matrix` has every row of the auctions, fitted or not. `effects` are by auction, and zero unless random."""
 
     matrix: sparse.csr_array
-    fit: regression.Fit
+    fit: regression.Regression
     scores: sparse.csr_array
     effects: Array
     prior: Array

@@ -47,9 +47,9 @@ def control_terms(auctions: Auctions) -> Terms:
     controls = {"intercept": _column(np.ones(len(auctions.positions)))}
     controls |= _count_dummies(auctions)
 
-    line_up = {name: _column(auctions[extra(name)]) for name in auctions.layout.count_columns}
-    line_up |= _type_terms(auctions)
-    for name, column in line_up.items():
+    configuration = {name: _column(auctions[extra(name)]) for name in auctions.layout.count_columns}
+    configuration |= _type_terms(auctions)
+    for name, column in configuration.items():
         if column.nnz and not within_span(as_matrix(controls), column)[0]:
             controls[name] = column
     return controls
@@ -117,7 +117,7 @@ def dummies(name: str, labels: pd.Categorical, every: bool = False) -> Terms:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Regression:
     """`freedom` is how many terms each one counts for: 1, or less if it is penalized or redundant."""
 
     coefficients: Array
@@ -127,7 +127,7 @@ class Fit:
     freedom: Array
 
 
-def least_squares(matrix: sparse.csr_array, outcome: Array, penalties: Array | float = 0.0) -> Fit:
+def least_squares(matrix: sparse.csr_array, outcome: Array, penalties: Array | float = 0.0) -> Regression:
     """Minimize the squared residuals plus each penalty times its squared coefficient.
 
     With X the `matrix`, (rows, terms), and P the penalties on a diagonal, the coefficients are (X'X + P)^-1 X'y.
@@ -147,7 +147,7 @@ def least_squares(matrix: sparse.csr_array, outcome: Array, penalties: Array | f
     coefficients = inverse @ (matrix.T @ outcome)
     residuals = outcome - matrix @ coefficients
     freedom = (inverse * gram).sum(axis=1)
-    return Fit(coefficients, residuals, inverse, int(solid.sum()), freedom)
+    return Regression(coefficients, residuals, inverse, int(solid.sum()), freedom)
 
 
 def within_span(base: sparse.csr_array, columns: sparse.csr_array) -> Array:
@@ -197,7 +197,7 @@ def shrinkage(levels: Array, residuals: Array, auction: Array) -> float:
     return float(rows_per_level * (1 - kept) / kept)
 
 
-def clustered_scores(matrix: sparse.csr_array, fit: Fit, auction: Array) -> sparse.csr_array:
+def clustered_scores(matrix: sparse.csr_array, fit: Regression, auction: Array) -> sparse.csr_array:
     """By auction and term. With weights w by auction, the coefficients move by inverse_gram @ scores.T @ w."""
     rows = np.arange(len(auction))
     residuals_by_auction = sparse.csr_array((fit.residuals, (auction, rows)))
@@ -218,7 +218,7 @@ def own_pull(matrix: sparse.csr_array, inverse_gram: Array, scores: sparse.csr_a
     return pulls
 
 
-def standard_errors(scores: sparse.csr_array, fit: Fit) -> Array:
+def standard_errors(scores: sparse.csr_array, fit: Regression) -> Array:
     """Clustered by auction: the root of the diagonal of G S'S G, for the inverse Gram matrix G and the scores S."""
     variances = np.diag(fit.inverse_gram @ (scores.T @ scores).toarray() @ fit.inverse_gram)
     return np.sqrt(np.maximum(variances, 0))
@@ -226,7 +226,7 @@ def standard_errors(scores: sparse.csr_array, fit: Fit) -> Array:
 
 def random_effects(
     auction: Array, n_auctions: int, matrix: sparse.csr_array, outcome: Array, residuals: Array, penalties: Array
-) -> tuple[sparse.csr_array, Fit, Array, dict[str, float]]:
+) -> tuple[sparse.csr_array, Regression, Array, dict[str, float]]:
     """Feasible GLS with an effect per auction: the quasi-demeaned regressors, the fit, the predicted effects, and
     the two standard deviations, which come from the least-squares residuals within and between auctions.
 

@@ -83,14 +83,14 @@ class Levels:
     """Shares of the lots.
 
     A reserve is `live` if it is more than a token. A lot is `short` if its best amount does not meet the reserve.
-    `kept_out` is true if fewer bid than could have, and `crowded` if sealed bids pile up against the reserve.
+    `cdf_at_reserve` is true if fewer bid than could have, and `crowded` if sealed bids pile up against the reserve.
     """
 
     live: float = 0.0
     unsold: float = 0.0
     at_reserve: float = 0.0
     short: float = 0.0
-    kept_out: bool = False
+    cdf_at_reserve: bool = False
     crowded: bool = False
 
     @property
@@ -140,7 +140,9 @@ def levels_of(auctions: Auctions) -> Levels:
     alone = sold.n_bidders == 1 if "bid" in sold or "n_bidders" in sold else np.False_
     at_reserve = live & ~short & (no_better | alone)
 
-    kept_out = "potential_bidders" in sold and bool((sold.first("potential_bidders") > sold.n_bidders)[live].any())
+    cdf_at_reserve = "potential_bidders" in sold and bool(
+        (sold.first("potential_bidders") > sold.n_bidders)[live].any()
+    )
     crowded = bool(crowding_at_live(sold, amounts, reserves, live, role))
 
     unsold_share = count_unsold(auctions) / (count_unsold(auctions) + len(auctions))
@@ -150,6 +152,6 @@ def levels_of(auctions: Auctions) -> Levels:
         unsold=unsold_share,
         at_reserve=sold_share * at_reserve.mean(),
         short=sold_share * short.mean(),
-        kept_out=kept_out,
+        cdf_at_reserve=cdf_at_reserve,
         crowded=crowded,
     )

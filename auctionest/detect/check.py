@@ -135,7 +135,7 @@ def _if_assumed(table: Table, layouts: list[Layout], settings: DataSettings) -> 
 def _refusal(rehearsal: Rehearsal) -> str | None:
     """The error with which a run would stop, as far as its quick estimate shows."""
     try:
-        _ = rehearsal.headlines
+        _ = rehearsal.point_estimates
     except AuctionestError as error:
         return str(error)
     except MemoryError:

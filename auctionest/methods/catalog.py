@@ -5,7 +5,7 @@ A method is a folder beside this file with four modules:
 - `settings`: `Settings`, its config section, and `Design`, the settings of its simulator;
 - `estimate`: `layouts(settings)`, the tables it accepts,
   `estimate(auctions, settings, inference, runner)`, which returns `Findings`, and
-  `headlines(auctions, settings)`, quick estimates by which outliers are judged; and, if it can skip work
+  `point_estimates(auctions, settings)`, quick estimates by which outliers are judged; and, if it can skip work
   that bears on no confidence limit, `refit(auctions, settings)` for the error of `homogenize`;
 - `checks`: `table_checks(evidence, settings)`, and the words of its warnings;
 - `simulate`: `simulate(design, rng)`, which returns a `Simulation`.
@@ -28,8 +28,9 @@ class Method:
     """Whether it is quick enough to estimate again for the error of `homogenize`."""
     extras: tuple[str, ...] = ()
     """Flags among its settings for work that bears on no confidence limit, which such a refit turns off."""
-    same_headlines: bool = False
-    """Whether its `headlines` are just its estimates, so that those of the whole table need not be found again."""
+    same_point_estimates: bool = False
+    """Whether its `point_estimates` are just its estimates, so that those of the whole table need not be found
+    again."""
 
     @property
     def section(self) -> str:
@@ -52,7 +53,7 @@ METHODS = {
             "gpv",
             "Values, margins and a best reserve from sealed first-price bids, under Bayes-Nash.",
             "sealed first-price bids, with independent private values",
-            same_headlines=True,
+            same_point_estimates=True,
         ),
         Method(
             "bce",

@@ -78,7 +78,7 @@ class Market:
             are then like those of all other markets together.
         bids: by type, in a first-price auction under the data's reserve, if the estimate has them.
         heterogeneity: what the lot's unobserved heterogeneity multiplies amounts by, and what it adds, in two rows
-            along `theory.heterogeneity.QUALITY_SCORES`.
+            along `theory.heterogeneity.HETEROGENEITY_SCORES`.
         visitors: the mean of a Poisson number of bidders, which then takes the place of the configurations.
     """
 

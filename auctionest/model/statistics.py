@@ -222,7 +222,7 @@ class RevenueCurve:
         revealed: the CDF of the highest value that an auction reveals. None if reserves were tried outright.
         slack: how much lower proceeds may be, because prices were rounded or mistyped.
         alone: an estimate of P(V2 < r <= V1), from which the bidders' surplus follows.
-        laxest_bounded: where the table lacks the unsold lots, nothing bounds the gain from a laxer reserve than this.
+        lowest_bounded: where the table lacks the unsold lots, nothing bounds the gain from a laxer reserve than this.
         lots: their number.
         mean_bidders: given if prices cannot show unobserved heterogeneity, so that its effect on the advice is tabled.
     """
@@ -235,7 +235,7 @@ class RevenueCurve:
     revealed: Array | None = None
     slack: Array | float = 0.0
     alone: Array | None = None
-    laxest_bounded: float = -np.inf
+    lowest_bounded: float = -np.inf
     lots: int = 0
     mean_bidders: float | None = None
 

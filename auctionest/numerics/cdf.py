@@ -78,7 +78,7 @@ class Discrete:
     """`points` are in increasing order."""
 
     points: Array
-    chances: Array
+    probabilities: Array
 
     @classmethod
     def of_sorted(cls, sample: Array, most: int = MAX_POINTS) -> "Discrete":
@@ -100,30 +100,32 @@ class Discrete:
     def mixture(cls, parts: Sequence["Discrete"], weights: Sequence[float]) -> "Discrete":
         """A draw from one of the parts, chosen in proportion to the weights. They need not sum to one."""
         points = np.concatenate([part.points for part in parts])
-        chances = np.concatenate([part.chances * weight for part, weight in zip(parts, weights, strict=True)])
+        probabilities = np.concatenate(
+            [part.probabilities * weight for part, weight in zip(parts, weights, strict=True)]
+        )
         order = np.argsort(points, kind="stable")
-        return cls(points[order], chances[order] / chances.sum())
+        return cls(points[order], probabilities[order] / probabilities.sum())
 
     def highest_of(self, draws: int) -> "Discrete":
         """The greatest of so many independent draws, whose CDF is F^draws."""
-        cdf = np.minimum(np.cumsum(self.chances), 1)
+        cdf = np.minimum(np.cumsum(self.probabilities), 1)
         return Discrete(self.points, np.diff(cdf**draws, prepend=0))
 
     def negated(self) -> "Discrete":
         """The distribution of -X, with its points again in increasing order."""
-        return Discrete(-self.points[::-1], self.chances[::-1])
+        return Discrete(-self.points[::-1], self.probabilities[::-1])
 
     def quantile(self, share: Array) -> Array:
         """Interpolated, with each point at the middle of its own jump in the CDF."""
-        return np.interp(share, np.cumsum(self.chances) - self.chances / 2, self.points)
+        return np.interp(share, np.cumsum(self.probabilities) - self.probabilities / 2, self.points)
 
     @property
     def mean(self) -> float:
-        return float(self.chances @ self.points)
+        return float(self.probabilities @ self.points)
 
     @property
     def sd(self) -> float:
-        return float(np.sqrt(self.chances @ (self.points - self.mean) ** 2))
+        return float(np.sqrt(self.probabilities @ (self.points - self.mean) ** 2))
 
 
 def block_starts(size: int, most: int) -> Array:

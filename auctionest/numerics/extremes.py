@@ -44,9 +44,9 @@ MIN_DISTANCES = 4
 """These give one gap to test, and two to compare it with."""
 LEAST_TYPICAL_GAP = 1e-12
 """Stands in for the mean gap where the amounts further in are all tied."""
-DOUBTFUL = 0.001
+OUTLYING_SHARE = 0.001
 """This share of the amounts at an end is never relied on. It holds a typo in 3,000 amounts with room to spare."""
-_TRUSTED = 1 - DOUBTFUL - 1e-12
+_TRUSTED = 1 - OUTLYING_SHARE - 1e-12
 """The last amount that is trusted is the first whose cumulative share reaches this, which allows for rounding error."""
 SPACINGS = 10
 """The k above. A small sample uses a quarter of its amounts."""
@@ -118,10 +118,10 @@ def _count_apart(distances: Array, most: int, unit: float) -> int:
     inner = distances[ranks]
     outer = np.maximum(distances[ranks - 1] - STEPS_APART * unit, inner)
     beyond_unit = np.log(outer / inner)
-    chance = fdtrc(2, 2 * n_compared, ranks * beyond_unit / np.maximum(typical, LEAST_TYPICAL_GAP))
+    probability = fdtrc(2, 2 * n_compared, ranks * beyond_unit / np.maximum(typical, LEAST_TYPICAL_GAP))
 
     # The k-th gap gets a share 1 / (k (k + 1)) of the false alarms, and these shares sum to one.
-    apart = (chance <= FALSE_ALARM / (ranks * (ranks + 1))) & (beyond_unit >= LEAST_GAP)
+    apart = (probability <= FALSE_ALARM / (ranks * (ranks + 1))) & (beyond_unit >= LEAST_GAP)
     return int(ranks[apart].max(initial=0))
 
 
@@ -133,7 +133,7 @@ def capped(ordered: Array, shares: Array, *, top: bool) -> Array:
     return np.minimum(ordered, ordered[min(last_trusted, len(ordered) - 1)])
 
 
-def doubtful_total(amounts: Array) -> float:
+def outlying_total(amounts: Array) -> float:
     """What `capped` would take off the sum of equally likely amounts, at the top. They need not be in order."""
     last_trusted = int(np.ceil(_TRUSTED * len(amounts))) - 1
     highest = np.partition(amounts, last_trusted)[last_trusted:]
@@ -163,9 +163,9 @@ class End:
         gaps = np.abs(np.diff(amounts[2:]))
         return cls(span, spacings, _power(depths, gaps))
 
-    def beyond(self, chance: float) -> float:
+    def beyond(self, probability: float) -> float:
         """The distance from the extreme to the end is at most this, with the given chance."""
-        beta = (1 - (1 - chance) ** (1 / self.spacings)) ** self.power
+        beta = (1 - (1 - probability) ** (1 / self.spacings)) ** self.power
         return float(self.span * beta / (1 - beta))
 
 

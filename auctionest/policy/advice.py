@@ -12,7 +12,7 @@ from auctionest.model.model import Rules
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.extremes import plausible_range
-from auctionest.policy.heterogeneity import add_lot_effect
+from auctionest.policy.heterogeneity import add_heterogeneity_table
 from auctionest.policy.reserve import judge
 from auctionest.results.findings import FIXED_ENTRY, INTERVAL_COLUMNS, OTHER_FORMAT, Findings
 from auctionest.results.tables import revenue_chart
@@ -147,7 +147,7 @@ def report_revenue(findings: Findings, curve: RevenueCurve, rules: Rules, level:
 
     proceeds = payoffs.proceeds.copy()
     limits = None if region is None else region.proceeds.copy()
-    unbounded = payoffs.reserves < curve.laxest_bounded
+    unbounded = payoffs.reserves < curve.lowest_bounded
     if curve.revealed is None:  # no trial shows how far prices go beyond the last reserve
         unbounded[:] = True
     else:
@@ -162,7 +162,7 @@ def report_revenue(findings: Findings, curve: RevenueCurve, rules: Rules, level:
     add_advice(findings, rules.sign, advice, cautious)
     add_proceeds(findings, "all", rules.sign, payoffs.reserves, proceeds, limits, payoffs.sold, surplus)
     if curve.mean_bidders is not None:
-        add_lot_effect(findings, curve, curve.mean_bidders, (cautious or advice).safest, rules)
+        add_heterogeneity_table(findings, curve, curve.mean_bidders, (cautious or advice).safest, rules)
 
 
 def _surplus(curve: RevenueCurve, procurement: bool) -> Array:
@@ -182,7 +182,7 @@ def _surplus(curve: RevenueCurve, procurement: bool) -> Array:
 
     beyond = max(-grid[-1], 0) * most[-1] if procurement else np.inf
     surplus = bidder_surplus(grid, np.array([least, most]), beyond)
-    surplus[1, grid < curve.laxest_bounded] = np.inf
+    surplus[1, grid < curve.lowest_bounded] = np.inf
     return surplus
 
 

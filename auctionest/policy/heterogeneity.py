@@ -59,12 +59,12 @@ class NormalLots:
         prices = self._values(_SCORES, private_sd)
         if self.first_price:
             prices = symmetric_bids(prices, (n - 1) * log_ndtr(_SCORES))
-            chances = np.diff(ranks**n)
+            probabilities = np.diff(ranks**n)
         else:  # the price is the second-highest value
-            chances = np.diff(n * ranks ** (n - 1) - (n - 1) * ranks**n)
+            probabilities = np.diff(n * ranks ** (n - 1) - (n - 1) * ranks**n)
         logs = np.log(np.abs(prices))
-        mean = float(chances @ logs)
-        return mean, float(chances @ (logs - mean) ** 2)
+        mean = float(probabilities @ logs)
+        return mean, float(probabilities @ (logs - mean) ** 2)
 
     def with_lot_share(self, share: float) -> "NormalLots":
         """The market whose prices look like this one's, which has no lot effect."""
@@ -89,7 +89,9 @@ class NormalLots:
         return reserves, np.mean(sums, axis=0)
 
 
-def add_lot_effect(findings: Findings, curve: RevenueCurve, n_bidders: float, safest: float, rules: Rules) -> None:
+def add_heterogeneity_table(
+    findings: Findings, curve: RevenueCurve, n_bidders: float, safest: float, rules: Rules
+) -> None:
     """Each row has the best reserve under that share, and what following the `safest` would lose against it."""
     sign = rules.sign
     market = _lognormal(curve, int(np.clip(round(n_bidders), 2, MOST_BIDDERS)), sign, rules.format == "first-price")

@@ -18,9 +18,9 @@ from auctionest.model.model import MOST_REPLICATES, Market, Model
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import LEAST_CDF, TINY, Array
 from auctionest.numerics.cdf import Discrete
-from auctionest.theory.equilibrium import FINE_RANKS, log_winning_chance, paying_the_reserve, rivals_of, symmetric_bids
+from auctionest.theory.equilibrium import FINE_RANKS, log_win_probability, paying_the_reserve, rivals_of, symmetric_bids
 from auctionest.theory.minimax import solve
-from auctionest.theory.private_components import QUALITY_CHANCES, QUALITY_SCORES, Scale
+from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS, Scale
 from auctionest.theory.revenue import sums_onward, top_two
 from auctionest.theory.value_spline import SCORES
 
@@ -88,7 +88,7 @@ class Tabulator:
                 amounts.append(own.quantiles.estimate)
                 for layer in self._layers(market):
                     scales, shifts = layer.estimate[
-                        :, :: len(QUALITY_SCORES) // 2
+                        :, :: len(HETEROGENEITY_SCORES) // 2
                     ]  # the worst, the middle and the best
                     amounts.append((np.outer(scales, amounts[-1]) + shifts[:, None]).ravel())
         points = np.quantile(np.concatenate(amounts), np.linspace(0, 1, GRID_SIZE))
@@ -198,7 +198,7 @@ class Tabulator:
 
         outcomes = np.array([advised, actual])
         for layer in self._layers(market):
-            outcomes = _over_qualities(
+            outcomes = _over_heterogeneity(
                 self.grid, outcomes, self._rows(layer), lots.sum(axis=1), self._lone_lots(market)
             )
         return outcomes
@@ -242,7 +242,7 @@ class Tabulator:
         def payment(bids: Array) -> Array:
             return sums_onward(_midway(bids) * np.diff(top)) + np.maximum(self.grid - bids, 0) * np.array(alone)
 
-        log_winning = log_winning_chance(np.log(np.maximum(cdfs, TINY)), rivals)
+        log_winning = log_win_probability(np.log(np.maximum(cdfs, TINY)), rivals)
         from_values = payment(symmetric_bids(self.grid, log_winning / thetas[:, None]))
         if not market.bids:
             return np.array([from_values, top])
@@ -260,8 +260,8 @@ class Tabulator:
         rules = self.model.rules
         cdfs = self._cdfs(market.bids)
         if rules.reserve is not None and not rules.secret_reserve:
-            kept_out = value_cdfs[..., [np.searchsorted(self.grid, rules.reserve)]]
-            cdfs = np.where(self.grid <= rules.reserve, kept_out, np.maximum(cdfs, kept_out))
+            cdf_at_reserve = value_cdfs[..., [np.searchsorted(self.grid, rules.reserve)]]
+            cdfs = np.where(self.grid <= rules.reserve, cdf_at_reserve, np.maximum(cdfs, cdf_at_reserve))
         top = np.array(
             [counts @ top_two(own, market.configurations)[0] for counts, own in zip(lots, cdfs, strict=True)]
         )
@@ -285,13 +285,15 @@ class Tabulator:
         """
         n = int(market.configurations[0, 0])
         (values,) = market.values.values()
-        chances = np.diff(_midway(QUANTILE_RANKS), prepend=0, append=1)
+        probabilities = np.diff(_midway(QUANTILE_RANKS), prepend=0, append=1)
         prices = []
         for quantiles in self._quantiles(values):
             reserves = np.interp(MINIMAX_RANKS, QUANTILE_RANKS, quantiles)
             given_a_sale = []
             for reserve, rank in zip(reserves, MINIMAX_RANKS, strict=True):
-                revenue = solve(Discrete(np.maximum(quantiles, reserve), chances), n, self.model.rules.conduct).revenue
+                revenue = solve(
+                    Discrete(np.maximum(quantiles, reserve), probabilities), n, self.model.rules.conduct
+                ).revenue
                 given_a_sale.append(reserve + (revenue - reserve) / (1 - rank**n))
             points, first = np.unique(np.append(reserves, quantiles[-1]), return_index=True)
             curve = scipy.interpolate.PchipInterpolator(points, np.append(given_a_sale, quantiles[-1])[first])
@@ -312,7 +314,7 @@ class Tabulator:
     def _on_any_lot(self, ends: Array, market: Market) -> Array:
         """A range of amounts, widened to lots of all but the rarest qualities."""
         for layer in self._layers(market):
-            scales, shifts = layer.estimate[:, np.abs(QUALITY_SCORES) <= 2]
+            scales, shifts = layer.estimate[:, np.abs(HETEROGENEITY_SCORES) <= 2]
             ends = np.array([(ends[0] * scales + shifts).min(), (ends[1] * scales + shifts).max()])
         return ends
 
@@ -326,7 +328,7 @@ def _midway(heights: Array) -> Array:
     return (heights[..., 1:] + heights[..., :-1]) / 2
 
 
-def _over_qualities(grid: Array, outcomes: Array, layer: Array, lots: Array, lone: float) -> Array:
+def _over_heterogeneity(grid: Array, outcomes: Array, layer: Array, lots: Array, lone: float) -> Array:
     """The mean outcomes over lots whose amounts are scale * x + shift. `layer` is by row, and has those two."""
     mixed = np.zeros(outcomes.shape)
     for row, (scales, shifts) in enumerate(layer):
@@ -334,7 +336,7 @@ def _over_qualities(grid: Array, outcomes: Array, layer: Array, lots: Array, lon
         for kind, (payments, unsold) in enumerate(outcomes[:, :, row]):
             payment = np.interp(points, grid, payments) + lone * np.minimum(points - grid[0], 0)
             no_sale = np.interp(points, grid, unsold)
-            mixed[kind, :, row] = QUALITY_CHANCES @ [
+            mixed[kind, :, row] = HETEROGENEITY_WEIGHTS @ [
                 scales[:, None] * payment + shifts[:, None] * (lots[row] - no_sale),
                 no_sale,
             ]

@@ -44,7 +44,7 @@ def judge(curve: RevenueCurve, own: float, level: float) -> list[tuple[Payoffs, 
     shown = _Rows.of(np.array(curve.reported), grid, own)
 
     def with_advice(payoffs: Payoffs, best: Array) -> tuple[Payoffs, Advice]:
-        return payoffs, advise(payoffs, best, unbounded_below=best[0] < curve.laxest_bounded)
+        return payoffs, advise(payoffs, best, unbounded_below=best[0] < curve.lowest_bounded)
 
     is_best = np.arange(len(reserves)) == _peak(shown.proceeds[ESTIMATE], known)
     best = _reserve_range(reserves, known, is_best, own)

@@ -10,7 +10,7 @@ from typing import Any
 from auctionest.config.document import scalar
 from auctionest.verdicts import WHOLE, Check, listed
 
-HEADLINES = ("median", "margin")
+MAIN_ESTIMATES = ("median", "margin")
 """The quantities that a long table still shows for every group."""
 NAMED_ESTIMATES = 6
 """So many are named, and the rest counted."""

@@ -15,7 +15,7 @@ FINE_RANKS = np.sin(np.linspace(0, np.pi / 2, 801)) ** 2
 """The ranks along which `paying_the_reserve` is integrated. They are densest at both ends."""
 
 
-def log_winning_chance(log_ranks: Array, rivals: Array) -> Array:
+def log_win_probability(log_ranks: Array, rivals: Array) -> Array:
     """log W, where W(a) is the sum over k of rivals[k] a^k.
 
     Args:
@@ -76,6 +76,6 @@ def paying_the_reserve(sizes: Array, lots: Array, rivals: Array, theta: float) -
     edges = np.maximum(FINE_RANKS, LEAST_CDF)
     middles = (edges[1:] + edges[:-1]) / 2
     steps = np.diff(edges[:, None] ** sizes @ lots)
-    log_terms = np.log(np.maximum(steps, TINY)) - log_winning_chance(np.log(middles), rivals) / theta
+    log_terms = np.log(np.maximum(steps, TINY)) - log_win_probability(np.log(middles), rivals) / theta
     log_integral = np.logaddexp.accumulate(log_terms[::-1])[::-1]
-    return np.append(np.exp(log_winning_chance(np.log(edges[:-1]), rivals) / theta + log_integral), 0)
+    return np.append(np.exp(log_win_probability(np.log(edges[:-1]), rivals) / theta + log_integral), 0)

@@ -49,7 +49,7 @@ TOP_SHARES = (0.0005, 0.16, 0.5, 0.84, 0.9995)
 """Quantiles of the top bids: the lattice's reach, a normal standard deviation to either side, and its centre."""
 MARGIN = 3
 """Cells beyond each end of an own part's table, which take the mass that falls outside it and are then dropped."""
-LEAST_LOG_CHANCE = -60
+LEAST_LOG_PROBABILITY = -60
 """A cell of the window counts as at least this likely, in logs, beside the likeliest."""
 BLOCK = 3_000
 """Bids are worked through so many at a time."""
@@ -66,11 +66,11 @@ LEAST_CURVATURE = 0.5
 FAINT_PRECISION = 0.01
 """Added for every parameter, for the sake of those about which the data says nothing."""
 RANKS = ndtr(SCORES)
-CHANCES = np.gradient(RANKS) / np.gradient(RANKS).sum()
+PROBABILITIES = np.gradient(RANKS) / np.gradient(RANKS).sum()
 """The probability that each of SCORES stands for."""
 
 
-class OwnParts(Protocol):
+class PrivateComponents(Protocol):
     """A model of the bidders' own parts. Its parameters leave their common location fixed, near zero."""
 
     @property
@@ -143,7 +143,7 @@ def _in_blocks(starts: Array, own: Array, lot: Array) -> list[_Block]:
 class LotLikelihood:
     """The parameters are those of the own parts, then the quality's log slopes, then its median in each stratum."""
 
-    def __init__(self, data: Amounts, parts: OwnParts) -> None:
+    def __init__(self, data: Amounts, parts: PrivateComponents) -> None:
         self.parts = parts
         self.data = data
         sizes = np.diff(data.starts)
@@ -198,10 +198,10 @@ class LotLikelihood:
         cells = nearest.astype(int) + MARGIN + padded * np.arange(kinds)[:, None]
 
         shares_by_shift = {-1: (0.5 - lead) ** 2 / 2, 0: 0.75 - lead**2, 1: (0.5 + lead) ** 2 / 2}
-        chances = np.zeros(kinds * padded)
+        probabilities = np.zeros(kinds * padded)
         for shift, shares in shares_by_shift.items():
-            chances += np.bincount((cells + shift).ravel(), (shares * CHANCES).ravel(), len(chances))
-        return np.log(chances.reshape(kinds, padded)[:, MARGIN:-MARGIN] + STRAY).ravel()
+            probabilities += np.bincount((cells + shift).ravel(), (shares * PROBABILITIES).ravel(), len(probabilities))
+        return np.log(probabilities.reshape(kinds, padded)[:, MARGIN:-MARGIN] + STRAY).ravel()
 
     def _lot_table(self, parameters: Array) -> Array:
         """log Q, by stratum and cell along one axis. The cells run from the highest quality down."""
@@ -229,13 +229,13 @@ class LotLikelihood:
             for seat in block.own.T:
                 logs += own[seat]
             greatest = logs.max(axis=1, keepdims=True)
-            chances = np.exp(np.maximum(logs - greatest, LEAST_LOG_CHANCE))
-            totals = chances.sum(axis=1, keepdims=True)
-            yield block, (greatest + np.log(totals))[:, 0], chances / totals
+            probabilities = np.exp(np.maximum(logs - greatest, LEAST_LOG_PROBABILITY))
+            totals = probabilities.sum(axis=1, keepdims=True)
+            yield block, (greatest + np.log(totals))[:, 0], probabilities / totals
 
     def objective(self, parameters: Array) -> float:
         """The log likelihood plus the log of the prior, but for a constant."""
-        logs = sum(log_chances.sum() for _, log_chances, _ in self._posteriors(parameters))
+        logs = sum(log_probabilities.sum() for _, log_probabilities, _ in self._posteriors(parameters))
         return float(logs - np.square(self.penalty @ parameters).sum() / 2)
 
     def scores(self, parameters: Array) -> Array:
@@ -296,7 +296,7 @@ class LotFit:
     root: Array | None = None
 
     @classmethod
-    def of(cls, data: Amounts, parts: OwnParts, remedy: str, with_draws: bool = False) -> "LotFit":
+    def of(cls, data: Amounts, parts: PrivateComponents, remedy: str, with_draws: bool = False) -> "LotFit":
         """Maximize the objective from zeros, with the scores' products standing in for its curvature.
 
         `remedy` goes into the error if the search fails.
@@ -335,7 +335,7 @@ class LotFit:
             from the second to the first.
         """
         qualities = self.likelihood.qualities(parameters)
-        centre = float(np.average(qualities @ CHANCES, weights=shares))
+        centre = float(np.average(qualities @ PROBABILITIES, weights=shares))
         return (
             self.likelihood.parts.amounts(parameters[: self.likelihood.own_size]) + centre,
             qualities - centre,

@@ -88,8 +88,8 @@ class Beliefs:
     def _loss(self, bid: Array) -> Array:
         """The worst loss from bidding too high:  L = ((u - m) / (u - x))^a (b - x)."""
         rival = self._worst_rival(bid)
-        chance = ((self.upper - self.moment) / (self.upper - rival)) ** self._power
-        return chance * (bid - rival)
+        probability = ((self.upper - self.moment) / (self.upper - rival)) ** self._power
+        return probability * (bid - rival)
 
     def _worst_rival(self, bid: Array) -> Array | float:
         """x, which is l under aggregate beliefs or with two bidders.
@@ -118,12 +118,12 @@ def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Belief
     lowest = float(values.points[0])
     span = float(values.points[-1]) - lowest
     unit = (values.points - lowest) / span  # by Proposition 5, solve on [0, 1]
-    chances = values.highest_of(n_bidders).chances if kind == "aggregate" else values.chances
+    probabilities = values.highest_of(n_bidders).probabilities if kind == "aggregate" else values.probabilities
 
     def excess(ratio: float) -> float:
         """The share by which the bids' own moment exceeds the believed one."""
         beliefs = _unit_beliefs(ratio, n_bidders, kind)
-        return float(chances @ beliefs.bids(unit)) / beliefs.moment - 1
+        return float(probabilities @ beliefs.bids(unit)) / beliefs.moment - 1
 
     # The search is over the moment's ratio to the highest bid. Coming down avoids the pooling solution at zero.
     high = HIGHEST_RATIO
@@ -152,7 +152,7 @@ def _unit_beliefs(ratio: float, n_bidders: int, kind: Belief) -> Beliefs:
 
 def _bayes_nash_bids(values: Discrete, n_bidders: int) -> Array:
     """Each point's rank is the middle of its own jump in the CDF."""
-    ranks = np.maximum(np.cumsum(values.chances) - values.chances / 2, TINY)
+    ranks = np.maximum(np.cumsum(values.probabilities) - values.probabilities / 2, TINY)
     return symmetric_bids(values.points, (n_bidders - 1) * np.log(ranks))
 
 
@@ -165,8 +165,8 @@ def solve(values: Discrete, n_bidders: int, behaviour: Behaviour) -> Equilibrium
     return Equilibrium(
         values=values.points,
         bids=bids,
-        mean_bid=float(values.chances @ bids),
-        revenue=float(values.highest_of(n_bidders).chances @ bids),
+        mean_bid=float(values.probabilities @ bids),
+        revenue=float(values.highest_of(n_bidders).probabilities @ bids),
         beliefs=None if beliefs is None else (beliefs.lower, beliefs.moment, beliefs.upper),
     )
 

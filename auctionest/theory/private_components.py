@@ -7,15 +7,15 @@ from scipy.linalg import block_diag
 from scipy.special import log_ndtr
 
 from auctionest.numerics.arrays import Array
-from auctionest.theory.equilibrium import log_winning_chance, symmetric_bids
+from auctionest.theory.equilibrium import log_win_probability, symmetric_bids
 from auctionest.theory.heterogeneity import LotFit
-from auctionest.theory.strategies import Quality
+from auctionest.theory.strategies import Heterogeneity
 from auctionest.theory.value_spline import SCORES, ValueSpline
 
 LOG_RANKS = log_ndtr(SCORES)
-QUALITY_SCORES = np.linspace(-3.3, 3.3, 23)
+HETEROGENEITY_SCORES = np.linspace(-3.3, 3.3, 23)
 """The normal scores at which a lot's quality is taken, in means over all lots."""
-QUALITY_CHANCES = np.exp(-(QUALITY_SCORES**2) / 2) / np.exp(-(QUALITY_SCORES**2) / 2).sum()
+HETEROGENEITY_WEIGHTS = np.exp(-(HETEROGENEITY_SCORES**2) / 2) / np.exp(-(HETEROGENEITY_SCORES**2) / 2).sum()
 POWER_SD = 2.0
 """The prior standard deviation of log theta, where it is estimated."""
 STEEPEST = 3.0
@@ -41,12 +41,12 @@ class Scale:
         """The inverse of `of_money`."""
         return self.sign * np.exp(self.sign * amounts.clip(-FAR, FAR)) if self.multiplicative else amounts
 
-    def quality(self, quantiles: Array) -> Quality:
-        """The lots' component, given on this scale at SCORES, as factors or as shifts at QUALITY_SCORES."""
-        points = np.interp(QUALITY_SCORES, SCORES, quantiles)
+    def quality(self, quantiles: Array) -> Heterogeneity:
+        """The lots' component, given on this scale at SCORES, as factors or as shifts at HETEROGENEITY_SCORES."""
+        points = np.interp(HETEROGENEITY_SCORES, SCORES, quantiles)
         if self.multiplicative:
-            return Quality(np.abs(self.in_money(points)), np.zeros(len(points)), QUALITY_CHANCES)
-        return Quality(np.ones(len(points)), points, QUALITY_CHANCES)
+            return Heterogeneity(np.abs(self.in_money(points)), np.zeros(len(points)), HETEROGENEITY_WEIGHTS)
+        return Heterogeneity(np.ones(len(points)), points, HETEROGENEITY_WEIGHTS)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class FreeParts:
 
     @property
     def penalty(self) -> Array:
-        """Each kind's own prior, as `OwnParts` has it, without the first kind's fixed median."""
+        """Each kind's own prior, as `PrivateComponents` has it, without the first kind's fixed median."""
         return block_diag(*[self.spline.penalty] * self.kinds)[:, 1:]
 
     def by_kind(self, parameters: Array) -> Array:
@@ -86,11 +86,14 @@ class EquilibriumParts:
     @classmethod
     def of(cls, spline: ValueSpline, scale: Scale, rivals: list[Array], theta: float | None) -> "EquilibriumParts":
         """`rivals[kind][k]` is the chance of facing k rivals."""
-        return cls(spline, scale, np.array([log_winning_chance(LOG_RANKS, chances) for chances in rivals]), theta)
+        return cls(
+            spline, scale, np.array([log_win_probability(LOG_RANKS, probabilities) for probabilities in rivals]), theta
+        )
 
     @property
     def penalty(self) -> Array:
-        """The prior, as `OwnParts` has it: the spline's without its fixed median, and then any for log theta."""
+        """The prior, as `PrivateComponents` has it: the spline's without its fixed median, and then any for log
+        theta."""
         of_values = self.spline.penalty[:, 1:]
         return of_values if self.theta else block_diag(of_values, 1 / POWER_SD)
 

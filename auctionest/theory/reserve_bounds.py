@@ -155,7 +155,7 @@ class TopTwo:
         """The least and the greatest (r - v0) G1(r)."""
         return np.sort((self.grid - self.seller_value) * self.top, axis=0)
 
-    def floored(self, start: int, known: Array) -> Array:
+    def expected_max(self, start: int, known: Array) -> Array:
         """Bounds on E max(r, V2), given those that are `known` from the point `start` on.
 
         Its slope in r is G2. So at a lower r it is less by the integral of G2 from r to that point.

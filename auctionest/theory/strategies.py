@@ -28,16 +28,16 @@ def in_order(values: Array, ranks: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Play:
+class BidStrategy:
     """One type's bids in one market. Each array has an entry for each of some rising `ranks` among those bids.
 
-    `chances` is the share of bids that each entry stands for, and `winning` its chance of winning. `markups` are
+    `probabilities` is the share of bids that each entry stands for, and `winning` its chance of winning. `markups` are
     smooth. `raw_bids` and `raw_markups` need not be: they serve for averages, which then take nothing from smoothing.
     `unseen` is how much the mean markup may rise with the bids beyond the highest seen.
     """
 
     ranks: Array
-    chances: Array
+    probabilities: Array
     bids: Array
     markups: Array
     winning: Array
@@ -62,10 +62,10 @@ class Play:
 
     def mean_of(self, amounts: Array, weights: Array | float = 1.0) -> float:
         """The mean over bids of an amount that is given at each rank."""
-        shares = self.chances * weights
+        shares = self.probabilities * weights
         return float(shares @ amounts / shares.sum())
 
-    def with_power(self, theta: float) -> "Play":
+    def with_power(self, theta: float) -> "BidStrategy":
         """The same bids, from bidders with the utility x^theta in place of risk-neutral ones."""
         if theta == 1:
             return self
@@ -78,59 +78,60 @@ class Play:
 
 
 @dataclass(frozen=True)
-class Quality:
+class Heterogeneity:
     """What a lot's quality does to its amounts: they are multiplied by `scales`, and moved by `shifts`."""
 
     scales: Array
     shifts: Array
-    chances: Array
+    probabilities: Array
 
     def mean_of(self, amount: float) -> float:
         """The mean over lots of what is this amount on a lot of average quality."""
-        return float(self.chances @ (amount * self.scales + self.shifts))
+        return float(self.probabilities @ (amount * self.scales + self.shifts))
 
 
-ALIKE = Quality(np.ones(1), np.zeros(1), np.ones(1))
+NO_HETEROGENEITY = Heterogeneity(np.ones(1), np.zeros(1), np.ones(1))
 
 
 @dataclass(frozen=True)
 class Bidding:
-    """Lots on which each type bids alike. `line_ups` counts who bids, by line-up and type; `lots` counts each one.
+    """Lots on which each type bids alike. `configurations` counts who bids, by line-up and type; `lots` counts each
+    one.
 
-    `types` gives each type's place among all the table's. `kept_out` is the share who do not meet a reserve.
+    `types` gives each type's place among all the table's. `cdf_at_reserve` is the share who do not meet a reserve.
     """
 
-    plays: list[Play]
+    strategies: list[BidStrategy]
     types: list[int]
-    line_ups: Array
+    configurations: Array
     lots: Array
-    kept_out: float = 0.0
-    quality: Quality = ALIKE
+    cdf_at_reserve: float = 0.0
+    quality: Heterogeneity = NO_HETEROGENEITY
 
     @property
     def seats(self) -> Array:
         """Each type's number of bids."""
-        return np.asarray(self.lots @ self.line_ups)
+        return np.asarray(self.lots @ self.configurations)
 
 
-def best_responses(own: int, cdfs: Array, densities: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
+def best_responses(own: int, cdfs: Array, densities: Array, configurations: Array, lots: Array) -> tuple[Array, Array]:
     """W / W' and W for the type `own`, at bids where the types have these `cdfs` and `densities`, by type and bid.
 
     W is the mean over that type's line-ups of the product of the rivals' CDFs. In each line-up, the slope of that
     product is the product times the sum over rivals of density / CDF.
     """
-    seats = lots * line_ups[:, own]
+    seats = lots * configurations[:, own]
     met = np.flatnonzero(seats)
     shares = seats[met] / seats.sum()
-    rivals = line_ups[met] - np.eye(line_ups.shape[1])[own]
+    rivals = configurations[met] - np.eye(configurations.shape[1])[own]
 
     # By line-up and bid. The greatest is taken out, lest all underflow among many rivals.
     logs = rivals @ np.log(cdfs) + np.log(np.maximum(shares, TINY))[:, None]
     greatest = logs.max(axis=0)
-    chances = np.exp(logs - greatest)
+    probabilities = np.exp(logs - greatest)
 
-    winning = chances.sum(axis=0)
-    slopes = (chances * (rivals @ (densities / cdfs))).sum(axis=0)
+    winning = probabilities.sum(axis=0)
+    slopes = (probabilities * (rivals @ (densities / cdfs))).sum(axis=0)
     return winning / np.maximum(slopes, TINY), np.exp(greatest) * winning
 
 
@@ -144,14 +145,16 @@ class Margins:
 
     @classmethod
     @np.errstate(over="ignore")  # the margin on a bid of zero is infinite, which a median can bear
-    def of(cls, bids: Array, values: Array, chances: Array, winning: Array, quality: Quality = ALIKE) -> "Margins":
+    def of(
+        cls, bids: Array, values: Array, probabilities: Array, winning: Array, quality: Heterogeneity = NO_HETEROGENEITY
+    ) -> "Margins":
         """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
         if not quality.shifts.any():
             shares = (values - bids) / np.maximum(np.abs(bids), TINY)
-            return cls(shares, chances, chances * winning)
+            return cls(shares, probabilities, probabilities * winning)
         # By quality and bid, which are then laid along one axis.
         shares = (values - bids) / np.maximum(np.abs(bids + quality.shifts[:, None]), TINY)
-        counts = np.outer(quality.chances, chances)
+        counts = np.outer(quality.probabilities, probabilities)
         return cls(shares.ravel(), counts.ravel(), (counts * winning).ravel())
 
 
@@ -177,8 +180,8 @@ def first_price(market: Bidding, n: int, theta: float, reserve: float, seller_va
 
     The best of m bids then weights v(s) by m k f(s), and r by m q f(q), where f(s) = (s^(k-1) - s^(m-1)) / (m - k).
     """
-    (play,) = market.plays
-    kept_out = market.kept_out
+    (strategy,) = market.strategies
+    cdf_at_reserve = market.cdf_at_reserve
     k = (n - 1) / theta
 
     def f(ranks: Array | float, m: int) -> Array:
@@ -188,28 +191,28 @@ def first_price(market: Bidding, n: int, theta: float, reserve: float, seller_va
 
     def best_of(m: int) -> float:
         """Given that someone bids."""
-        ranks = kept_out + (1 - kept_out) * play.ranks
-        of_values = play.mean_of(play.raw_values, f(ranks, m))
-        if not kept_out:
+        ranks = cdf_at_reserve + (1 - cdf_at_reserve) * strategy.ranks
+        of_values = strategy.mean_of(strategy.raw_values, f(ranks, m))
+        if not cdf_at_reserve:
             return market.quality.mean_of(of_values)
-        at_reserve = m * kept_out * f(max(kept_out, TINY), m) / (1 - kept_out**m)
+        at_reserve = m * cdf_at_reserve * f(max(cdf_at_reserve, TINY), m) / (1 - cdf_at_reserve**m)
         return float(at_reserve * reserve + (1 - at_reserve) * of_values)
 
-    unsold = kept_out**n
+    unsold = cdf_at_reserve**n
     mean_bid = best_of(1)
     proceeds = (1 - unsold) * best_of(n) + unsold * seller_value
     return np.array([mean_bid, proceeds])
 
 
-def _top_two(cdfs: Array, line_ups: Array, lots: Array) -> tuple[Array, Array]:
+def _top_two(cdfs: Array, configurations: Array, lots: Array) -> tuple[Array, Array]:
     """How many lots have no value above each point, and how many have exactly one. `cdfs` is by type and point."""
-    top, second = top_two(cdfs, line_ups)
+    top, second = top_two(cdfs, configurations)
     return lots @ top, lots @ (second - top)
 
 
-def _cdf(play: Play, points: Array) -> Array:
+def _cdf(strategy: BidStrategy, points: Array) -> Array:
     """The CDF of one type's values."""
-    return np.asarray(np.interp(points, play.ordered, play.ranks, left=0, right=1))
+    return np.asarray(np.interp(points, strategy.ordered, strategy.ranks, left=0, right=1))
 
 
 def _second_highest(market: Bidding) -> list[Array]:
@@ -218,13 +221,15 @@ def _second_highest(market: Bidding) -> list[Array]:
     Those numbers come from a sum over ranks, so they are scaled to add up exactly to the lots that have two bidders.
     """
     seconds = []
-    for own, play in enumerate(market.plays):
-        met = np.flatnonzero(market.line_ups[:, own])
-        rivals = market.line_ups[met] - np.eye(len(market.plays))[own]
-        seats = (market.lots * market.line_ups[:, own])[met]
-        cdfs = np.array([play.ranks if other is play else _cdf(other, play.ordered) for other in market.plays])
-        seconds.append(play.chances * _top_two(cdfs, rivals, seats)[1])
-    contested = market.lots @ (market.line_ups.sum(axis=1) > 1)
+    for own, strategy in enumerate(market.strategies):
+        met = np.flatnonzero(market.configurations[:, own])
+        rivals = market.configurations[met] - np.eye(len(market.strategies))[own]
+        seats = (market.lots * market.configurations[:, own])[met]
+        cdfs = np.array(
+            [strategy.ranks if other is strategy else _cdf(other, strategy.ordered) for other in market.strategies]
+        )
+        seconds.append(strategy.probabilities * _top_two(cdfs, rivals, seats)[1])
+    contested = market.lots @ (market.configurations.sum(axis=1) > 1)
     total = max(sum(own.sum() for own in seconds), TINY)
     return [own * contested / total for own in seconds]
 
@@ -232,9 +237,9 @@ def _second_highest(market: Bidding) -> list[Array]:
 def _excess(market: Bidding, seconds: list[Array], points: Array) -> Array:
     """The sum over lots of E max(V2 - r, 0), where `seconds` count the lots on which each value is V2."""
     excess = np.zeros(len(points))
-    for play, own in zip(market.plays, seconds, strict=True):
-        excess += _sum_above(points, play.ordered, own * play.raw_values) - points * _sum_above(
-            points, play.ordered, own
+    for strategy, own in zip(market.strategies, seconds, strict=True):
+        excess += _sum_above(points, strategy.ordered, own * strategy.raw_values) - points * _sum_above(
+            points, strategy.ordered, own
         )
     return excess
 
@@ -245,7 +250,7 @@ def _sum_above(points: Array, values: Array, amounts: Array) -> Array:
     return np.asarray(np.interp(points, values, above, left=amounts.sum(), right=0))
 
 
-def _without_quality(amounts: Array, quality: Quality) -> Array:
+def _without_heterogeneity(amounts: Array, quality: Heterogeneity) -> Array:
     """The own part that each amount stands for on a lot of each quality: by quality and amount, along one axis."""
     return ((amounts - quality.shifts[:, None]) / quality.scales[:, None]).ravel()
 
@@ -263,18 +268,18 @@ def risk_averse_first_price(parts: list[Bidding], reserves: Array, span: tuple[f
     are in.
     """
     whole = joined(parts)
-    (play,) = whole.plays
-    known = [(part.line_ups[:, 0], part.lots) for part in parts if part.seats.any()]
+    (strategy,) = whole.strategies
+    known = [(part.configurations[:, 0], part.lots) for part in parts if part.seats.any()]
     alone = np.sum([paying_the_reserve(sizes, lots, rivals_of(sizes, lots), theta) for sizes, lots in known], axis=0)
-    second_cdf = alone + FINE_RANKS[:, None] ** whole.line_ups[:, 0] @ whole.lots
-    cell_edges = np.append(0, np.cumsum(play.chances)) / play.chances.sum()
+    second_cdf = alone + FINE_RANKS[:, None] ** whole.configurations[:, 0] @ whole.lots
+    cell_edges = np.append(0, np.cumsum(strategy.probabilities)) / strategy.probabilities.sum()
     return _at_reserves(whole, reserves, span, [np.diff(np.interp(cell_edges, FINE_RANKS, second_cdf))], alone)
 
 
 def joined(parts: list[Bidding]) -> Bidding:
     """One market with the lots of all the `parts`, which share their values."""
-    line_ups = np.vstack([part.line_ups for part in parts])
-    return replace(parts[0], line_ups=line_ups, lots=np.concatenate([part.lots for part in parts]))
+    configurations = np.vstack([part.configurations for part in parts])
+    return replace(parts[0], configurations=configurations, lots=np.concatenate([part.lots for part in parts]))
 
 
 def _at_reserves(
@@ -286,32 +291,34 @@ def _at_reserves(
 ) -> Array:
     """The rows of `second_price`. If given, `alone_by_rank` replaces P(V2 < r <= V1) along FINE_RANKS."""
     quality = market.quality
-    points = _without_quality(reserves, quality)
+    points = _without_heterogeneity(reserves, quality)
 
-    def over_qualities(amounts: Array, weights: Array = quality.chances) -> Array:
+    def over_heterogeneity(amounts: Array, weights: Array = quality.probabilities) -> Array:
         return np.asarray(weights @ amounts.reshape(len(weights), -1))
 
-    cdfs = np.array([_cdf(play, points) for play in market.plays])
+    cdfs = np.array([_cdf(strategy, points) for strategy in market.strategies])
     least = np.where(cdfs < span[0], 0, np.minimum(cdfs, span[1]))
     most = np.where(cdfs > span[1], 1, np.maximum(cdfs, span[0]))
-    unsold, alone = _top_two(cdfs, market.line_ups, market.lots)
+    unsold, alone = _top_two(cdfs, market.configurations, market.lots)
     if alone_by_rank is not None:
         alone = np.interp(cdfs[0], FINE_RANKS, alone_by_rank)
-    fewest_unsold, _ = _top_two(least, market.line_ups, market.lots)
-    most_unsold, _ = _top_two(most, market.line_ups, market.lots)
+    fewest_unsold, _ = _top_two(least, market.configurations, market.lots)
+    most_unsold, _ = _top_two(most, market.configurations, market.lots)
 
-    excess = over_qualities(_excess(market, seconds, points), quality.chances * quality.scales)
-    floored = reserves * market.lots.sum() + excess
-    return np.array([floored, *(over_qualities(row) for row in (fewest_unsold, unsold, most_unsold, alone))])
+    excess = over_heterogeneity(_excess(market, seconds, points), quality.probabilities * quality.scales)
+    expected_max = reserves * market.lots.sum() + excess
+    return np.array([expected_max, *(over_heterogeneity(row) for row in (fewest_unsold, unsold, most_unsold, alone))])
 
 
 def price_cdf(markets: list[Bidding], prices: Array) -> Array:
     """For an estimate: the share of the sold lots whose best bid is at most each of the `prices`."""
     below = np.zeros(len(prices))
     for market in markets:
-        points = _without_quality(prices, market.quality)
-        cdfs = np.array([np.interp(points, play.bids, play.ranks, left=0, right=1) for play in market.plays])
-        sold = market.line_ups.any(axis=1)
-        at_points, _ = _top_two(cdfs, market.line_ups[sold], market.lots[sold])
-        below += market.quality.chances @ at_points.reshape(-1, len(prices))
-    return np.asarray(below / sum(market.lots @ market.line_ups.any(axis=1) for market in markets))
+        points = _without_heterogeneity(prices, market.quality)
+        cdfs = np.array(
+            [np.interp(points, strategy.bids, strategy.ranks, left=0, right=1) for strategy in market.strategies]
+        )
+        sold = market.configurations.any(axis=1)
+        at_points, _ = _top_two(cdfs, market.configurations[sold], market.lots[sold])
+        below += market.quality.probabilities @ at_points.reshape(-1, len(prices))
+    return np.asarray(below / sum(market.lots @ market.configurations.any(axis=1) for market in markets))

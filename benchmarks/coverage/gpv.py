@@ -103,13 +103,13 @@ def with_reserve(name, law, bidders, reserve, seller_value, procurement=False, c
         )
 
     def truth():
-        kept_out = (law.sf if procurement else law.cdf)(reserve)
+        cdf_at_reserve = (law.sf if procurement else law.cdf)(reserve)
         found = smooth_values(law if counted else Meeting(law, reserve, procurement)) | Truth(
-            {("kept_out", ANY): kept_out}
+            {("kept_out", ANY): cdf_at_reserve}
         )
         found |= _by_number({n: _pool(law, n, procurement, reserve=reserve) for n in np.atleast_1d(bidders)})
         found |= _counterfactual(
-            _pool(law, COUNTERFACTUAL, procurement, reserve=reserve), 1, kept_out**COUNTERFACTUAL, seller_value
+            _pool(law, COUNTERFACTUAL, procurement, reserve=reserve), 1, cdf_at_reserve**COUNTERFACTUAL, seller_value
         )
         return found | revenue(*markets.second_price_proceeds(law, bidders, seller_value, procurement), [reserve])
 

@@ -6,7 +6,7 @@ from benchmarks.coverage.design import ANY
 
 ROUNDING = 1e-7
 COLUMNS = ["statement", "group", "headline", "held", "width", "error", "codes"]
-HEADLINES = ("median", "margin", "optimal_reserve", "reserve_gain", "sale_probability")
+MAIN_ESTIMATES = ("median", "margin", "optimal_reserve", "reserve_gain", "sale_probability")
 """The numbers with which a report opens, and that can be points."""
 POINT = 0.1
 """Bounds count as a point if they are within this share of their limits' width."""
@@ -53,7 +53,7 @@ def score(result, truth, only_headlines=False):
     limited = result.estimates.dropna(subset=["ci_lower", "ci_upper"], how="all")
     for (name, group), rows in limited.groupby(["name", "group"], sort=False):
         groups = result.estimates.loc[result.estimates["name"] == name, "group"]
-        is_headline = name in HEADLINES and (group == "all" or "all" not in set(groups))
+        is_headline = name in MAIN_ESTIMATES and (group == "all" or "all" not in set(groups))
         if only_headlines and not is_headline:
             continue
         wanted = _look_up(truth.estimates, name, group)

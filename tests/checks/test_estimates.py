@@ -70,9 +70,9 @@ def test_bids_that_no_equilibrium_gives(method, settings):
 
 def test_never_best_agrees_with_trying_every_value():
     for seed in range(30):
-        bids, chance = np.sort(rng(seed).random((2, 8)))
-        chance = 0.05 + 0.9 * chance
+        bids, probability = np.sort(rng(seed).random((2, 8)))
+        probability = 0.05 + 0.9 * probability
         worth = np.tan(np.linspace(-1.5707, 1.5707, 40_001))[:, None]
-        best = ((worth - bids) * (chance - 0.005)).max(axis=1, keepdims=True)
-        sometimes = ((worth - bids) * (chance + 0.005) >= best).any(axis=0)
-        assert list(never_best(bids, chance, chance)) == list(~sometimes)
+        best = ((worth - bids) * (probability - 0.005)).max(axis=1, keepdims=True)
+        sometimes = ((worth - bids) * (probability + 0.005) >= best).any(axis=0)
+        assert list(never_best(bids, probability, probability)) == list(~sometimes)

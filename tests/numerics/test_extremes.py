@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.numerics.extremes import capped, doubtful_total
+from auctionest.numerics.extremes import capped, outlying_total
 from benchmarks import markets
 from tests.helpers import row
 
@@ -35,4 +35,4 @@ def test_the_doubtful_total_is_what_capping_takes_off(count):
     amounts = np.random.default_rng(0).pareto(2, count)
     ordered = np.sort(amounts)
     taken_off = ordered - capped(ordered, np.full(count, 1 / count), top=True)
-    assert doubtful_total(amounts) == pytest.approx(taken_off.sum())
+    assert outlying_total(amounts) == pytest.approx(taken_off.sum())

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from auctionest.numerics.cdf import Discrete
-from auctionest.theory.equilibrium import FINE_RANKS, log_winning_chance, paying_the_reserve, rivals_of, symmetric_bids
+from auctionest.theory.equilibrium import FINE_RANKS, log_win_probability, paying_the_reserve, rivals_of, symmetric_bids
 from auctionest.theory.minimax import solve
 
 
@@ -55,7 +55,7 @@ def test_bids_against_an_unknown_number_of_rivals():
     assert rivals == pytest.approx([0, 0.5, 0, 0.5])
     values = np.linspace(1e-4, 1, 4000)
     expected = values - (values**2 / 2 + values**4 / 4) / (values + values**3)
-    assert symmetric_bids(values, log_winning_chance(np.log(values), rivals)) == pytest.approx(expected, abs=1e-4)
+    assert symmetric_bids(values, log_win_probability(np.log(values), rivals)) == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(("n", "theta"), [(2, 1), (4, 1), (3, 0.4)])

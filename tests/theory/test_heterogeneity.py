@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from auctionest.theory.heterogeneity import CHANCES, Amounts, LotFit, LotLikelihood, spline_for
+from auctionest.theory.heterogeneity import PROBABILITIES, Amounts, LotFit, LotLikelihood, spline_for
 from auctionest.theory.private_components import FreeParts
 from auctionest.theory.value_spline import SCORES, ValueSpline
 
@@ -108,7 +108,7 @@ def test_the_gradient_and_the_scores_are_the_objectives_slopes():
 
 def test_the_error_of_the_mean_bid_and_each_lots_influence_are_those_of_a_sample_mean(normal_fit):
     """The sample mean is efficient for normal amounts, so the fit should come down to it."""
-    slopes = slopes_of(lambda at: sum(parts_of(normal_fit, at))[0] @ CHANCES, normal_fit.parameters)
+    slopes = slopes_of(lambda at: sum(parts_of(normal_fit, at))[0] @ PROBABILITIES, normal_fit.parameters)
     assert np.linalg.norm(slopes @ normal_fit.error_root()) == pytest.approx(np.sqrt((4 + 1 / 3) / LOTS), rel=0.15)
     lot_means = normal_bids().mean(axis=1)
     of_sample_mean = (lot_means - lot_means.mean()) / LOTS

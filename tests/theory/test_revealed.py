@@ -5,8 +5,8 @@ from auctionest.theory.first_order import value_cdf_limits, value_limits
 from tests.theory.textbook import assert_between, midpoints
 
 
-def band(chances, doubt):
-    return np.clip([chances - doubt, chances + doubt], 0, 1)
+def band(probabilities, doubt):
+    return np.clip([probabilities - doubt, probabilities + doubt], 0, 1)
 
 
 def test_known_chances_put_each_value_between_the_points_of_indifference():
@@ -31,8 +31,8 @@ def test_the_limits_are_the_ends_of_the_values_for_which_no_other_bid_is_surely_
 
 
 def test_a_higher_bid_that_wins_no_more_often_than_the_one_before_is_best_at_no_value():
-    chances = np.array([0.1, 0.5, 0.51, 0.9])
-    floor, ceiling = value_limits(np.array([1.0, 2, 3, 4]), chances, chances)
+    probabilities = np.array([0.1, 0.5, 0.51, 0.9])
+    floor, ceiling = value_limits(np.array([1.0, 2, 3, 4]), probabilities, probabilities)
     assert list(floor > ceiling) == [False, False, True, False]
 
 

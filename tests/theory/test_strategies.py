@@ -1,11 +1,19 @@
 import numpy as np
 import pytest
 
-from auctionest.theory.strategies import Bidding, Margins, Play, Quality, best_responses, in_order, median_margins
+from auctionest.theory.strategies import (
+    Bidding,
+    BidStrategy,
+    Heterogeneity,
+    Margins,
+    best_responses,
+    in_order,
+    median_margins,
+)
 from tests.theory.textbook import midpoints
 
 RANKS = midpoints(1000)
-CHANCES = np.full(1000, 1e-3)
+PROBABILITIES = np.full(1000, 1e-3)
 
 
 def test_values_that_fall_and_rise_are_put_in_order_with_their_distribution_kept():
@@ -16,18 +24,18 @@ def test_values_that_fall_and_rise_are_put_in_order_with_their_distribution_kept
 def test_the_same_bids_come_from_lower_values_if_bidders_are_averse_to_risk():
     """Against two uniform rivals, a bidder with the utility x^theta bids 2 v / (2 + theta)."""
     bids = 2 / 3 * RANKS
-    neutral = Play(RANKS, CHANCES, bids, RANKS - bids, RANKS**2, bids, RANKS - bids, unseen=0.1)
+    neutral = BidStrategy(RANKS, PROBABILITIES, bids, RANKS - bids, RANKS**2, bids, RANKS - bids, unseen=0.1)
     for theta in (1, 0.4):
-        play = neutral.with_power(theta)
-        for values in (play.values, play.ordered, play.raw_values):
+        strategy = neutral.with_power(theta)
+        for values in (strategy.values, strategy.ordered, strategy.raw_values):
             assert 2 * values / (2 + theta) == pytest.approx(bids)
-        assert play.unseen == pytest.approx(0.1 * theta)
+        assert strategy.unseen == pytest.approx(0.1 * theta)
     assert neutral.mean_of(neutral.values) == pytest.approx(1 / 2)
     assert neutral.mean_of(neutral.values, neutral.winning) == pytest.approx(3 / 4)
 
 
 def test_quality_multiplies_and_then_shifts():
-    quality = Quality(np.array([1.0, 2]), np.array([0.0, 4]), np.array([0.75, 0.25]))
+    quality = Heterogeneity(np.array([1.0, 2]), np.array([0.0, 4]), np.array([0.75, 0.25]))
     assert quality.mean_of(10) == pytest.approx(0.75 * 10 + 0.25 * 24)
 
 
@@ -44,8 +52,10 @@ def test_each_bid_is_the_best_one_for_its_value_among_unequal_rivals_in_unknown_
 
     bids = np.array([0.2, 0.5, 0.9])
     cdfs, densities = np.array([bids, bids**3]), np.array([np.ones(3), 3 * bids**2])
-    markups, chances = best_responses(own, cdfs, densities, np.array([[2, 0], [1, 2], [1, 1]]), np.array([30, 20, 10]))
-    assert chances == pytest.approx(winning(bids))
+    markups, probabilities = best_responses(
+        own, cdfs, densities, np.array([[2, 0], [1, 2], [1, 1]]), np.array([30, 20, 10])
+    )
+    assert probabilities == pytest.approx(winning(bids))
     tried = np.linspace(0, 1, 10_001)
     profits = ((bids + markups)[:, None] - tried) * winning(tried)
     assert tried[profits.argmax(axis=1)] == pytest.approx(bids, abs=1e-4)
@@ -60,7 +70,7 @@ def test_markups_hold_where_the_chance_of_winning_underflows():
 def test_the_median_margins_of_uniform_costs():
     """Among three, the cost c bids (1 + 2 c) / 3. The median cost is a half, and the winner's 1 - 2^(-1/3)."""
     costs = 1 - RANKS
-    margins = Margins.of(-(1 + 2 * costs) / 3, -costs, CHANCES, RANKS**2)
+    margins = Margins.of(-(1 + 2 * costs) / 3, -costs, PROBABILITIES, RANKS**2)
     medians = np.array([0.5, 1 - 0.5 ** (1 / 3)])
     assert median_margins([margins], [1]) == pytest.approx((1 - medians) / (1 + 2 * medians), abs=1e-4)
 
@@ -69,8 +79,11 @@ def test_the_median_margins_of_uniform_costs():
 def test_median_margins_are_those_of_all_the_bids_written_out(scales, shifts):
     """One market has lots of two qualities, as 3 to 1. The other has plain lots, and half as many bids."""
     bids, values = 1 + RANKS / 2, 1 + RANKS
-    quality = Quality(np.array(scales), np.array(shifts), np.array([0.75, 0.25]))
-    parts = [Margins.of(bids, values, CHANCES, RANKS, quality), Margins.of(bids, 1.1 * values, CHANCES, RANKS)]
+    quality = Heterogeneity(np.array(scales), np.array(shifts), np.array([0.75, 0.25]))
+    parts = [
+        Margins.of(bids, values, PROBABILITIES, RANKS, quality),
+        Margins.of(bids, 1.1 * values, PROBABILITIES, RANKS),
+    ]
     poor, good = (
         (values * scale + shift) / (bids * scale + shift) - 1 for scale, shift in np.transpose([scales, shifts])
     )

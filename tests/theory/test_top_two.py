@@ -32,7 +32,7 @@ def test_what_is_forgone_is_bounded_on_both_sides_of_the_sellers_value():
 def test_the_floored_price_is_carried_down_to_reserves_below_those_seen(doubt):
     truth = 1 / 2 + GRID**3 - GRID**4 / 2  # E max(r, V2), where V2 has the density 6 v (1 - v)
     known = np.tile(np.where(np.arange(len(GRID)) >= 240, truth, np.nan), (2, 1))
-    least, most = three_uniform_bidders(0, doubt).floored(240, known)
+    least, most = three_uniform_bidders(0, doubt).expected_max(240, known)
     assert_between(least, truth, most)
     assert_between(0, most - least, STEP + 2 * doubt)
 

@@ -21,7 +21,7 @@ RANKS = np.linspace(0.05, 0.95, 19)
 """The quantiles of the bids at which a best response is looked for."""
 ROUNDING = 1e-9
 """The limits on a value cross only if they do so by this share of the range of bids."""
-TRIVIAL_CHANCE = 0.005
+TRIVIAL_PROBABILITY = 0.005
 """A chance of winning may be off by this much, besides its sampling error."""
 _CAUSE = "Auctions probably differ in ways that all bidders see."
 _REMEDIES = (
@@ -65,10 +65,10 @@ def check_margins(
     return passed("implausible", f"{measured}.", group)
 
 
-def never_best(bids: Array, least_chance: Array, most_chance: Array) -> Array:
+def never_best(bids: Array, least_probability: Array, most_probability: Array) -> Array:
     """Which bids are a best response at no value, even with their chance of winning at its upper limit."""
-    least = np.maximum(least_chance - TRIVIAL_CHANCE, 0)
-    most = np.minimum(most_chance + TRIVIAL_CHANCE, 1)
+    least = np.maximum(least_probability - TRIVIAL_PROBABILITY, 0)
+    most = np.minimum(most_probability + TRIVIAL_PROBABILITY, 1)
     floor, ceiling = value_limits(bids, least, most)
     return floor > ceiling + ROUNDING * np.ptp(bids)
 

@@ -25,12 +25,12 @@ LARGE_MOVE = 0.1
 """An estimate depends on the outliers if leaving them out moves it by more than this share of its size."""
 SMALL_MOVE = 0.02
 """A smaller move than LARGE_MOVE counts down to this share, if it leaves the confidence interval."""
-_NOT_HEADLINES = (
+_NOT_MAIN_ESTIMATES = (
     r"belief\..*|.*min_tolerance|convexity_gap|offer\.change|correlation|reserve_gain|sale_probability|safe_.*"
 )
 _DROP = {"data.outliers": "drop"}
 
-Headlines = Callable[[Auctions], pd.DataFrame]
+PointEstimates = Callable[[Auctions], pd.DataFrame]
 """A method's main estimates from some auctions, without inference."""
 
 
@@ -45,11 +45,15 @@ class _Move:
 
 
 def check(
-    evidence: Evidence, headlines: Headlines | None, reported: pd.DataFrame | None = None, are_headlines: bool = False
+    evidence: Evidence,
+    point_estimates: PointEstimates | None,
+    reported: pd.DataFrame | None = None,
+    are_point_estimates: bool = False,
 ) -> list[Verdict]:
-    """`reported` holds the run's own estimates, for their intervals. Without `headlines`, outliers are only named.
+    """`reported` holds the run's own estimates, for their intervals. Without `point_estimates`, outliers are only
+    named.
 
-    If those estimates `are_headlines`, the run's own auctions are not estimated again.
+    If those estimates `are_point_estimates`, the run's own auctions are not estimated again.
     """
     auctions = evidence.reading.cleaned
     if amount_role(auctions) is None:
@@ -67,11 +71,11 @@ def check(
         return [passed("outliers", f"{named}. As data.outliers says, the run {rule}s {such}.")]
 
     undecided = not_testable("outliers", f"{named}. Only an estimate can tell whether that matters.")
-    if headlines is None:
+    if point_estimates is None:
         return [undecided]
     try:
-        own = reported if are_headlines and reported is not None else headlines(auctions.take(None))
-        other = headlines(_the_other_way(screening))
+        own = reported if are_point_estimates and reported is not None else point_estimates(auctions.take(None))
+        other = point_estimates(_the_other_way(screening))
     except AuctionestError:  # too little is left without them, or nothing can be made of them
         return [undecided]
 
@@ -118,8 +122,8 @@ def _largest_move(kept: pd.DataFrame, dropped: pd.DataFrame, reported: pd.DataFr
     """From the estimates with the outliers and without them; None if none moves enough for its size."""
     ends = ["lower", "upper"]
     keys = ["name", "group"]
-    headlines = kept[~kept["name"].str.fullmatch(f"(?:{_NOT_HEADLINES})")]
-    shared = headlines[keys].merge(dropped[keys])
+    point_estimates = kept[~kept["name"].str.fullmatch(f"(?:{_NOT_MAIN_ESTIMATES})")]
+    shared = point_estimates[keys].merge(dropped[keys])
 
     old = shared.merge(kept)[ends].to_numpy()
     new = shared.merge(dropped)[ends].to_numpy()

@@ -191,13 +191,13 @@ def check_unsold_are_listed(auctions: Auctions) -> list[Verdict]:
         return []
     potential = auctions.first("potential_bidders")
     if "bid" in auctions or "n_bidders" in auctions:
-        kept_out = 1 - auctions.n_bidders.sum() / potential.sum()
+        cdf_at_reserve = 1 - auctions.n_bidders.sum() / potential.sum()
     else:  # where the price is the reserve, all but one were kept out
         alone = ((auctions["price"] == auctions["reserve"]) & (potential > 1)).mean()
-        kept_out = (alone / potential.mean()) ** (1 / max(potential.mean() - 1, 1))
+        cdf_at_reserve = (alone / potential.mean()) ** (1 / max(potential.mean() - 1, 1))
 
     # Where so many are expected, none at all has a chance of about exp(-expected).
-    expected = float((kept_out**potential).sum())
+    expected = float((cdf_at_reserve**potential).sum())
     if expected < max(-np.log(FALSE_ALARM), TOUCHED / 2 * len(auctions)):
         return []
     message = (

@@ -68,7 +68,7 @@ def refuse_equal_amounts(auctions: Auctions) -> None:
         )
 
 
-def refuse_for_lot_effect(auctions: Auctions, section: str, needed: int) -> None:
+def refuse_for_heterogeneity(auctions: Auctions, section: str, needed: int) -> None:
     """A lot's quality is told from the bidders' own parts by how far its bids lie apart."""
     highest = greatest(auctions, auctions["bid"])
     spread = int((highest - least(auctions, auctions["bid"]) > ROUNDING * np.abs(highest)).sum())

@@ -171,13 +171,13 @@ def warn_of_empty_family(findings: Findings, group: str, least: float) -> None:
     findings.fail("empty-set", message, group, "family", remedies=[MINIMAL_TOLERANCE], scope=FAMILY)
 
 
-def warn_of_no_linear_mean(findings: Findings, line_up: str) -> None:
+def warn_of_no_linear_mean(findings: Findings, configuration: str) -> None:
     """For a line-up in which no line passes through every cell's bounds on the mean."""
     message = (
         "beta.* is blank, as no linear mean fits every cell's bounds. If the confidence region is not blank, "
         "sampling error can explain that; otherwise try fewer bce.bins or other bce.covariates."
     )
-    findings.fail("empty-set", message, line_up, "linear mean", scope=COEFFICIENTS)
+    findings.fail("empty-set", message, configuration, "linear mean", scope=COEFFICIENTS)
 
 
 def check_finite_sample(findings: Findings, stratum: Stratum, bounds: Bounds, region: Bounds) -> None:

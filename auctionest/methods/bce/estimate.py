@@ -31,7 +31,7 @@ from auctionest.results.findings import Findings
 from auctionest.verdicts import Verdict
 
 MAIN_ESTIMATES = ("mean", "second_moment", "sd", *QUANTILES, "bidder_share")
-"""What a run reports. Its `headlines` have other names, since they solve nothing."""
+"""What a run reports. Its `point_estimates` have other names, since they solve nothing."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -144,10 +144,10 @@ def _add_families(
     return found
 
 
-def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """What outliers can move, without solving anything: the mean price, which bounds the mean, and a default limit."""
     findings = Findings(settings)
     findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
     auctions, grid = preparation.on_a_grid(findings, preparation.usable(auctions, settings))
-    estimates.add_headlines(findings, winning_bids(auctions), grid, stated_limit=settings.value_max is not None)
+    estimates.add_point_estimates(findings, winning_bids(auctions), grid, stated_limit=settings.value_max is not None)
     return findings.estimates()

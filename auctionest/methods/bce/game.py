@@ -122,14 +122,14 @@ class Rules:
 
     def outcome(self, bid: Array, best_rival: Array, tied_rivals: Array) -> tuple[Array, Array]:
         """The chance of winning and the expected payment. The highest bid wins, and ties split evenly."""
-        wins = chance_of_winning(bid, best_rival, tied_rivals) * (bid != OUT)
+        wins = win_probability(bid, best_rival, tied_rivals) * (bid != OUT)
         if self.format == "all-pay":
             return wins, np.maximum(bid, 0)
         price = bid if self.format == "first-price" else np.maximum(best_rival, self.reserve)
         return wins, wins * price
 
 
-def chance_of_winning(bid: Array, best_rival: Array, tied_rivals: Array) -> Array:
+def win_probability(bid: Array, best_rival: Array, tied_rivals: Array) -> Array:
     """1 above the best rival bid and 0 below it. Level with it, 1 / (k + 1), where k rivals made that bid."""
     return (bid > best_rival) + (bid == best_rival) / (tied_rivals + 1)
 

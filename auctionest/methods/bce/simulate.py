@@ -14,7 +14,7 @@ from auctionest.methods.bce.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.findings import Simulation
 
-LEAST_CHANCE = 1e-12
+LEAST_PROBABILITY = 1e-12
 """A profile with no more probability than this is the solver's rounding, and is never drawn."""
 
 
@@ -46,9 +46,11 @@ def _population(design_json: str) -> Population:
     solve = common_equilibrium if design.model == "common" else private_equilibrium
     profiles = solve(design.n_bidders, distribution, procurement, rng, sign)
 
-    chances = profiles.counts
-    played = chances > LEAST_CHANCE
-    support = Profiles(profiles.bids[played], chances[played] / chances[played].sum(), grid.top, procurement)
+    probabilities = profiles.counts
+    played = probabilities > LEAST_PROBABILITY
+    support = Profiles(
+        profiles.bids[played], probabilities[played] / probabilities[played].sum(), grid.top, procurement
+    )
     return Population(grid, parameters, distribution, support)
 
 

@@ -123,7 +123,7 @@ class Sample:
     stratum: Stratum
     bids: Array | None
     mean_price: float
-    line_up: str
+    configuration: str
     covariates: Array
     prices: Array = field(default_factory=lambda: np.empty(0))
 
@@ -167,10 +167,10 @@ def stratum_labels(auctions: Auctions, settings: Settings) -> Array:
         return np.unique(size_and_cell, return_inverse=True)[1]
 
     # A line-up is an auction's types in rising order, filled up with -1.
-    line_ups = np.full((len(auctions), auctions.sizes.max()), -1)
+    configurations = np.full((len(auctions), auctions.sizes.max()), -1)
     seats = np.arange(len(types)) - auctions.starts[auctions.auction_of_row]
-    line_ups[auctions.auction_of_row, seats] = types[np.lexsort((types, auctions.auction_of_row))]
-    facts = np.column_stack([auctions.sizes, line_ups, cells])
+    configurations[auctions.auction_of_row, seats] = types[np.lexsort((types, auctions.auction_of_row))]
+    facts = np.column_stack([auctions.sizes, configurations, cells])
     return np.unique(facts, axis=0, return_inverse=True)[1].ravel()
 
 
@@ -213,8 +213,8 @@ def split(
             bids, kinds = _seated(auctions, own, types)
 
         counted = Counter(names[kind] for kind in kinds) if names else Counter()
-        line_up = _line_up_name(sizes, counted, complete=bool(np.isfinite(bids).all()))
-        group = ", ".join([line_up, *_cell_name(settings.covariates, covariates[own])])
+        configuration = _configuration_name(sizes, counted, complete=bool(np.isfinite(bids).all()))
+        group = ", ".join([configuration, *_cell_name(settings.covariates, covariates[own])])
 
         _, column_types = np.unique(kinds, return_inverse=True)
         profiles = _profiles(bids, column_types, grid, auctions.procurement, settings)
@@ -225,7 +225,9 @@ def split(
         # Sums are taken in sorted order, so that the order of the table's rows changes no digit.
         mean_price = float(np.sort(prices[own]).mean())
         centre = np.sort(covariates[own], axis=0).mean(axis=0)
-        samples.append(Sample(stratum, None if only_winners else bids, mean_price, line_up, centre, signed_prices))
+        samples.append(
+            Sample(stratum, None if only_winners else bids, mean_price, configuration, centre, signed_prices)
+        )
     return samples
 
 
@@ -274,7 +276,7 @@ def _profiles(bids: Array, types: Array, grid: Grid, procurement: bool, settings
     return replace(profiles, low=grid.low, points=grid.points, padded=not present.all(), monotone=settings.monotone)
 
 
-def _line_up_name(sizes: Array, counted: Counter[str], complete: bool) -> str:
+def _configuration_name(sizes: Array, counted: Counter[str], complete: bool) -> str:
     if counted and complete:
         return " + ".join(name if count == 1 else f"{count} {name}" for name, count in counted.items())
     return f"n={sizes.min()}" + (f" to {sizes.max()}" if np.ptp(sizes) else "")

@@ -13,7 +13,7 @@ from auctionest.errors import ConfigError
 from auctionest.inference.curves import Quantiles
 from auctionest.methods.fpa_winner.sample import BidEstimate, choose_route
 from auctionest.methods.fpa_winner.settings import Settings
-from auctionest.methods.winners.checks import check_bidder_count, check_line_up, check_rounded_prices
+from auctionest.methods.winners.checks import check_assumed_configuration, check_bidder_count, check_rounded_prices
 from auctionest.methods.winners.lots import Lots
 from auctionest.methods.winners.outcomes import FEW_WINS, are_anonymous, only_counts, type_role
 from auctionest.methods.winners.report import describe_reserves
@@ -32,7 +32,7 @@ ERROR_DRAWS = 50
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate: line-ups, dependence, reserves, unlike goods and rounding."""
     auctions = evidence.used
-    verdicts = check_line_up(evidence, settings, "fpa_winner")
+    verdicts = check_assumed_configuration(evidence, settings, "fpa_winner")
     if is_log_of_trials(auctions):
         return verdicts + _check_reserves_were_secret(settings)
 
@@ -118,7 +118,7 @@ def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: Bid
             remedies=[Remedy(words, {"gpv.rivals_known": False}, "gpv")],
             scope=NOTHING,
         )
-    if ((tally.line_ups > 0).sum(axis=0) > 1).any():
+    if ((tally.configurations > 0).sum(axis=0) > 1).any():
         findings.presume(
             "Line-ups vary, and a group's bids do not depend on its rivals, as when bidders cannot see who else bids."
         )
@@ -134,10 +134,10 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
     `values` are by group and bid, with the signs of a sale.
     """
     sign = auctions.sign
-    rival_cdfs = highest_rival_cdf(bids.cdfs, bids.line_ups, bids.frequencies)
+    rival_cdfs = highest_rival_cdf(bids.cdfs, bids.configurations, bids.frequencies)
     errors = None
     if bids.draws is not None:
-        drawn = [highest_rival_cdf(draw, bids.line_ups, bids.frequencies) for draw in bids.draws[:ERROR_DRAWS]]
+        drawn = [highest_rival_cdf(draw, bids.configurations, bids.frequencies) for draw in bids.draws[:ERROR_DRAWS]]
         errors = np.std(drawn, axis=0)
 
     for index, group in enumerate(bids.groups):

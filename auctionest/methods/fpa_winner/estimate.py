@@ -21,7 +21,7 @@ from auctionest.methods.fpa_winner.sample import (
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.methods.winners.checks import LOSERS_UNKNOWN, add_winners, warn_of_pooled_reserves
 from auctionest.methods.winners.finite_sample.report import begin_findings
-from auctionest.methods.winners.lots import has_line_ups, read_lots
+from auctionest.methods.winners.lots import has_configurations, read_lots
 from auctionest.methods.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
 from auctionest.methods.winners.report import add_next_reserves, describe_bidders, note_merged_reserves
 from auctionest.methods.winners.tally import Tally, count_outcomes
@@ -98,7 +98,7 @@ def _run_on_lots(
     findings: Findings, auctions: Auctions, route: Route, inference: InferenceSettings, runner: Runner
 ) -> None:
     settings = findings.settings
-    told_apart = has_line_ups(auctions, settings)
+    told_apart = has_configurations(auctions, settings)
     auctions, lots = read_lots(auctions, settings, "fpa_winner", second_price=False, alike=route == "spline")
     checks.presume_public_reserves(findings)
 
@@ -136,7 +136,7 @@ def _report(
     """`amounts` are the prices, or the reserves tried, with the signs of a sale."""
     settings = findings.settings
     checks.refuse_to_pool_names(settings, bids.groups)
-    describe_bidders(findings, auctions, bids.groups, bids.wins, bids.line_ups)
+    describe_bidders(findings, auctions, bids.groups, bids.wins, bids.configurations)
     cdfs = report.bid_cdf_estimates(bids, settings, auctions.sign)
     of_bids = [cdf.curve(inference.level) for cdf in cdfs]
     report.add_values(findings, auctions, bids, of_bids, amounts, inference.level, runner)
@@ -144,6 +144,6 @@ def _report(
     report.add_bid_chart(findings, auctions, bids)
 
 
-def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(estimate(auctions, settings, NO_INFERENCE, Runner()), NO_INFERENCE.level).estimates()

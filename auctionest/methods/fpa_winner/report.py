@@ -104,7 +104,7 @@ def bid_cdf_estimates(bids: BidEstimate, settings: Settings, sign: float) -> lis
     bounds = one_more_win(bids, cdfs.estimate, bids.at_risk) if bids.bounds is None else bids.bounds.swapaxes(0, 1)
     shown = bounds
     if settings.smooth and bids.bounds is None:
-        smoothed = smoothed_cdfs(bids.bids, cdfs.estimate, bids.line_ups, bids.frequencies, 1, bids.price_cdf)
+        smoothed = smoothed_cdfs(bids.bids, cdfs.estimate, bids.configurations, bids.frequencies, 1, bids.price_cdf)
         shown = one_more_win(bids, smoothed, bids.at_risk)
 
     estimates = []
@@ -143,7 +143,7 @@ def _add_all_bids(findings: Findings, auctions: Auctions, bids: BidEstimate) -> 
             own = auctions["bid"]
         elif labels is None:  # a group for each number of bidders
             sizes = auctions.n_bidders[auctions.auction_of_row]
-            own = auctions["bid"][sizes == bids.line_ups[index, index]]
+            own = auctions["bid"][sizes == bids.configurations[index, index]]
         else:
             own = auctions["bid"][labels.codes == index]
         shares = step_cdf(np.sort(own), points)
@@ -152,7 +152,7 @@ def _add_all_bids(findings: Findings, auctions: Auctions, bids: BidEstimate) -> 
 
 def add_predicted_prices(findings: Findings, auctions: Auctions, bids: BidEstimate) -> None:
     """The CDF of prices as seen, beside that of the highest draw from the estimated bid CDFs."""
-    predicted, _ = top_two_cdfs(bids.cdfs, bids.line_ups, bids.frequencies)
+    predicted, _ = top_two_cdfs(bids.cdfs, bids.configurations, bids.frequencies)
     add_prices(findings, auctions.sign, bids.bids, bids.price_cdf, predicted, bids.informative)
 
 
@@ -218,7 +218,7 @@ def add_values(
     is_secret = reserves is not None and not reserves.public
     truncated = reserves is not None and reserves.seen_only
     # One distribution of bids in several line-ups means that bidders cannot tell those apart.
-    rivals_known = not ((bids.line_ups > 0).sum(axis=0) > 1).any()
+    rivals_known = not ((bids.configurations > 0).sum(axis=0) > 1).any()
     rules = Rules.of(
         auctions,
         laxest,
@@ -228,7 +228,7 @@ def add_values(
         secret_reserve=is_secret,
         rivals_known=rivals_known,
     )
-    findings.model = fitted_model(auctions, rules, bids.line_ups, bids.frequencies, values, bid_distributions)
+    findings.model = fitted_model(auctions, rules, bids.configurations, bids.frequencies, values, bid_distributions)
 
 
 def _add_groups(
@@ -308,6 +308,6 @@ def with_lone_bidders(
     if curve is None or not auctions.ledger.dropped[LONE]:
         return curve
     known = fit.known(curve.grid)
-    seats = np.where(known.any(axis=1), fit.estimate.frequencies @ fit.estimate.line_ups, 0)
+    seats = np.where(known.any(axis=1), fit.estimate.frequencies @ fit.estimate.configurations, 0)
     cdf = cdfs.map(lambda own_cdfs: seats / seats.sum() @ cdf_rows(own_cdfs, known))
     return counting_lone_bidders(findings, auctions, curve, cdf, own, runner, testable=True)

@@ -28,27 +28,27 @@ def revenue_curve(
     estimate = fit.estimate
     known = fit.known(grid)
     lacks_values = ~known.any(axis=1)
-    is_left_out = estimate.line_ups[:, lacks_values].any(axis=1)
+    is_left_out = estimate.configurations[:, lacks_values].any(axis=1)
     frequencies = np.where(is_left_out, 0, estimate.frequencies)
-    present = frequencies @ estimate.line_ups > 0
+    present = frequencies @ estimate.configurations > 0
     if not present.any():
         return None
 
     # The best reserve is sought from where every group's informative range has begun, to where the last one ends.
     all_have_begun = np.maximum.accumulate(known[present], axis=1).all(axis=0)
     searched = np.asarray(all_have_begun & known.any(axis=0))
-    top, second = top_two_cdfs(cdfs.estimate, estimate.line_ups, frequencies)
+    top, second = top_two_cdfs(cdfs.estimate, estimate.configurations, frequencies)
     found = partial(RevenueCurve, grid, searched, alone=second - top)
     if estimate.bounds is None:
         revealed = np.maximum(top, believable_cdf(estimate.bids, grid, np.diff(estimate.price_cdf, prepend=0)))
-        bidders = np.average(estimate.line_ups.sum(axis=1), weights=estimate.frequencies)
+        bidders = np.average(estimate.configurations.sum(axis=1), weights=estimate.frequencies)
         found = partial(found, revealed=revealed, mean_bidders=bidders)
-    if estimate.means is not None and _groups_never_meet(estimate.line_ups):
+    if estimate.means is not None and _groups_never_meet(estimate.configurations):
         return found(
             fit.inverted[SMOOTHED].map(partial(_among_equals, fit, grid, known, frequencies, floor), fit.bid_cdfs)
         )
     if estimate.reserves is not None and estimate.reserves.lacks_unsold:
-        found = partial(found, laxest_bounded=estimate.reserves.levels[0])
+        found = partial(found, lowest_bounded=estimate.reserves.levels[0])
 
     terms = partial(_among_unequals, estimate, grid, frequencies, own)
     curves = [cdf.curve(None) for cdf in reported]
@@ -62,9 +62,9 @@ def revenue_curve(
     return found(Replicates(shown, np.array([terms(draw, _drawn_bounds(draw, gaps, known)) for draw in cdfs.draws])))
 
 
-def _groups_never_meet(line_ups: Array) -> bool:
+def _groups_never_meet(configurations: Array) -> bool:
     """Whether each line-up has one group, and each group one line-up."""
-    in_groups = line_ups > 0
+    in_groups = configurations > 0
     return bool((in_groups.sum(axis=0) == 1).all() and (in_groups.sum(axis=1) == 1).all())
 
 
@@ -80,14 +80,14 @@ def _among_unequals(
     """The terms of revenue from the values' CDFs alone. Their `bounds` are by group, side and point."""
     lower, upper = bounds.swapaxes(0, 1)
     rows = np.array([lower, np.clip(cdfs, lower, upper), upper])
-    revenue = Revenue.from_values(grid, rows, estimate.line_ups, frequencies, tried=estimate.bounds is not None)
+    revenue = Revenue.from_values(grid, rows, estimate.configurations, frequencies, tried=estimate.bounds is not None)
     reserves = estimate.reserves
     if reserves is None:
         return np.array(revenue)
 
     places = np.searchsorted(grid, reserves.levels).clip(max=len(grid) - 1)
     revenue = revenue.under_reserves(grid, own, np.bincount(places, reserves.shares, len(grid)))
-    _, most_second = top_two_cdfs(upper, estimate.line_ups, frequencies)
+    _, most_second = top_two_cdfs(upper, estimate.configurations, frequencies)
     return np.array(revenue.unseen_below(grid, places[0], most_second[places[0]]))
 
 
@@ -98,10 +98,10 @@ def _among_equals(
     estimate = fit.estimate
     assert estimate.means is not None
     terms = np.zeros((3, 3, len(grid)))
-    for line_up, share in zip(estimate.line_ups, frequencies / frequencies.sum(), strict=True):
+    for configuration, share in zip(estimate.configurations, frequencies / frequencies.sum(), strict=True):
         if share:
-            group = int(line_up.argmax())
-            n = int(line_up[group])
+            group = int(configuration.argmax())
+            n = int(configuration[group])
             # The price's CDF is F^n, so a draw moves it by the change in that.
             moved = bid_cdfs[group] ** n - fit.bid_cdfs.estimate[group] ** n
             price_cdf = np.clip(estimate.at_risk[group] / estimate.at_risk[group, -1] + moved, 0, 1)

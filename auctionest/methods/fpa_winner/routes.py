@@ -75,7 +75,7 @@ def under_public_reserves(
     draws = None if findings.inference == "none" else runner.draws("bootstrap", fit.draw, inference.draws)
     versions = Versions.of(fit, draws, truncated=lots.seen_only)
 
-    describe_bidders(findings, auctions, lots.groups, np.array([len(prices)]), lots.line_ups)
+    describe_bidders(findings, auctions, lots.groups, np.array([len(prices)]), lots.configurations)
     _describe_and_check(findings, auctions, lots, versions)
 
     reserves = markets.reserves[np.isfinite(markets.reserves)]
@@ -165,7 +165,7 @@ def _add_bids(findings: Findings, auctions: Auctions, market: MarketBids) -> Non
 
 def _cdf(trials: Trials, unsold: Array) -> Array:
     """F = unsold^(1 / n), as one row."""
-    return np.asarray(unsold.clip(0, 1)[None] ** (1 / trials.line_up.sum()))
+    return np.asarray(unsold.clip(0, 1)[None] ** (1 / trials.configuration.sum()))
 
 
 def _draw(trials: Trials, unsold: Array, rng: np.random.Generator) -> Array:
@@ -184,7 +184,7 @@ def on_public_trials(
     )
     informative = (unsold >= findings.settings.effective_support) & (unsold < 1)
     wins = trials.counts[:NO_SALE].sum(axis=1)
-    describe_bidders(findings, auctions, ["all"], wins.sum(keepdims=True), trials.line_up[None])
+    describe_bidders(findings, auctions, ["all"], wins.sum(keepdims=True), trials.configuration[None])
     _check_alike(findings, trials, wins)
 
     findings.statistics.append(
@@ -194,12 +194,12 @@ def on_public_trials(
     add_next_reserves(findings, trials, {"all": unsold}, auctions.sign, inference.level, public=True)
 
     own = own_value(findings, auctions, trials.reserves)
-    line_up = trials.line_up.sum(keepdims=True)
-    curve = curve_of_tried(trials.reserves, trials.sizes, cdf, informative[None], line_up, own)
+    configuration = trials.configuration.sum(keepdims=True)
+    curve = curve_of_tried(trials.reserves, trials.sizes, cdf, informative[None], configuration, own)
     add_revenue(findings, auctions, curve, own, "fpa_winner")
     values = {"all": Distribution.from_cdf(trials.reserves, cdf[0], informative)}
     rules = Rules.of(auctions, trials.reserves[0], format="first-price", seller_value=own)
-    findings.model = fitted_model(auctions, rules, line_up[None], trials.sizes.sum(keepdims=True), values)
+    findings.model = fitted_model(auctions, rules, configuration[None], trials.sizes.sum(keepdims=True), values)
 
 
 def _check_alike(findings: Findings, trials: Trials, wins: Array) -> None:
@@ -207,7 +207,7 @@ def _check_alike(findings: Findings, trials: Trials, wins: Array) -> None:
     findings.presume("All bidders share one distribution: under a public reserve, who wins does not tell theirs apart.")
     if len(wins) < 2 or not wins.sum():
         return
-    expected = wins.sum() * trials.line_up / trials.line_up.sum()
+    expected = wins.sum() * trials.configuration / trials.configuration.sum()
     statistic = ((wins - expected) ** 2 / expected).sum()
     if statistic < UNEQUAL_WINS * wins.sum() or chdtrc(len(wins) - 1, statistic) > FALSE_ALARM:
         findings.verdicts.append(passed("symmetry", "The bidders win about equally often."))
@@ -236,7 +236,7 @@ def add_limits(findings: Findings, auctions: Auctions, level: float, tally: Tall
     if is_log_of_trials(auctions):
         trials = unpooled(read_trials(auctions, settings, "fpa_winner"))
         groups = trials.groups
-        line_ups = trials.line_up[None]
+        configurations = trials.configuration[None]
         count = trials.sizes.sum()
         find_hazards = partial(first_price.hazards_from_trials, trials)
     else:
@@ -244,14 +244,14 @@ def add_limits(findings: Findings, auctions: Auctions, level: float, tally: Tall
             _, outcomes = read_outcomes(auctions, settings, "fpa_winner", second_price=False)
             tally = count_outcomes(outcomes)
         groups = tally.groups
-        line_ups = tally.line_ups
+        configurations = tally.configurations
         count = tally.counts.sum()
         find_hazards = partial(first_price.hazards_from_prices, tally)
 
     def bands_at(scale: float) -> Bands:
         points, hazards = find_hazards(scale, 1 - level)
         by_axis = {
-            "value": first_price.value_bands(points, hazards, line_ups),
+            "value": first_price.value_bands(points, hazards, configurations),
             "bid": first_price.bid_bands(points, hazards),
         }
         return {(axis, group): band for axis, own in by_axis.items() for group, band in zip(groups, own, strict=True)}

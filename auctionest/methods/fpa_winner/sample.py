@@ -12,7 +12,7 @@ from auctionest.inference.bands import bayesian_counts
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.methods.fpa_winner.settings import Settings
-from auctionest.methods.winners.lots import Lots, has_line_ups, reserve_cells, tallied
+from auctionest.methods.winners.lots import Lots, has_configurations, reserve_cells, tallied
 from auctionest.methods.winners.outcomes import Outcomes
 from auctionest.methods.winners.tally import Tally, count_outcomes
 from auctionest.methods.winners.trials import NO_SALE, Trials
@@ -32,7 +32,7 @@ def choose_route(auctions: Auctions, settings: Settings) -> Route:
     if settings.public_reserve is False:
         return "censored" if levels.usable and levels.unsold else "no reserve"
 
-    shows = levels.unsold >= TOUCHED or levels.kept_out or levels.crowded
+    shows = levels.unsold >= TOUCHED or levels.cdf_at_reserve or levels.crowded
     counts_all = "potential_bidders" in auctions or "winner" in auctions
     matters = shows or settings.public_reserve or (counts_all and levels.unsold)
     if not (levels.usable and matters):
@@ -40,7 +40,7 @@ def choose_route(auctions: Auctions, settings: Settings) -> Route:
 
     if not is_common(signed_reserves(auctions)):
         return "spline"
-    if "potential_bidders" in auctions and not has_line_ups(auctions, settings):
+    if "potential_bidders" in auctions and not has_configurations(auctions, settings):
         return "spline"
     return "censored"
 
@@ -94,13 +94,13 @@ def trial_cells(shares: Array, sizes: Array) -> tuple[Array, Array]:
     return wins_between, no_sale
 
 
-def trial_bounds(wins: Array, no_sale: Array, line_up: Array) -> Array:
+def trial_bounds(wins: Array, no_sale: Array, configuration: Array) -> Array:
     """Bounds on the bid CDFs, by side, group and cell: between two reserves, a group's wins may come first or last."""
     before = np.append(0, no_sale[:-1])
     first = np.divide(before, before + wins, out=np.ones(wins.shape), where=wins > 0)
     last = np.divide(no_sale - wins, no_sale, out=np.ones(wins.shape), where=wins > 0)
     of_whole_group = np.array([product_above(np.clip(factors, 0, 1)) for factors in (first, last)])
-    return of_whole_group ** (1 / line_up[:, None])
+    return of_whole_group ** (1 / configuration[:, None])
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class BidEstimate:
     price_cdf: Array
     informative: Array
     wins: Array
-    line_ups: Array
+    configurations: Array
     frequencies: Array
     bounds: Array | None = None
     means: Array | None = None
@@ -158,7 +158,7 @@ class Unsold:
     """Lots that show only that all bids fell short of their reserve, counted by that and by line-up."""
 
     reserves: Array
-    line_up: Array
+    configuration: Array
     counts: Array
 
     @classmethod
@@ -169,7 +169,7 @@ class Unsold:
     def present(self, tally: Tally, counts: Array) -> Array:
         """By group and cell: the bidders who are known to lie below the prices from that cell on."""
         cell = np.searchsorted(tally.edges, self.reserves)
-        seats = tally.line_ups[self.line_up].T * counts
+        seats = tally.configurations[self.configuration].T * counts
         return np.array([np.bincount(cell, row, len(tally.edges) + 1)[:-1] for row in seats])
 
 
@@ -233,7 +233,7 @@ def from_prices(
     wins = coarse.wins(coarse.counts)
     at_risk = _at_risk(coarse, unsold)
     all_bidders = at_risk[:, -1:]
-    unsold_by_line_up = np.bincount(unsold.line_up, unsold.counts, len(tally.line_ups))
+    unsold_by_configuration = np.bincount(unsold.configuration, unsold.counts, len(tally.configurations))
     return BidEstimate(
         groups=tally.groups,
         bids=coarse.edges,
@@ -244,8 +244,8 @@ def from_prices(
         price_cdf=wins.sum(axis=0).cumsum() / wins.sum(),
         informative=(at_risk >= settings.effective_support * all_bidders) & (at_risk > 0),
         wins=wins.sum(axis=1),
-        line_ups=tally.line_ups,
-        frequencies=tally.line_up_counts(tally.counts) + unsold_by_line_up,
+        configurations=tally.configurations,
+        frequencies=tally.configuration_counts(tally.counts) + unsold_by_configuration,
         means=coarse.means,
         unit=tally.unit,
         correction=correction,
@@ -260,8 +260,8 @@ def from_lots(lots: Lots, settings: Settings, draws: int, runner: Runner) -> tup
     levels, level = reserve_cells(lots.reserve, settings.grid_points)
     unsold = Unsold.none()
     if not sold.all():
-        _, counts, (cell, line_up) = tallied(lots.weight[~sold], level[~sold], lots.line_up[~sold])
-        unsold = Unsold(levels[cell], line_up, counts)
+        _, counts, (cell, configuration) = tallied(lots.weight[~sold], level[~sold], lots.configuration[~sold])
+        unsold = Unsold(levels[cell], configuration, counts)
 
     estimate = from_prices(tally, settings, draws, runner, unsold)
     reserves = OwnReserves(
@@ -277,18 +277,20 @@ def from_lots(lots: Lots, settings: Settings, draws: int, runner: Runner) -> tup
 def _sales(lots: Lots) -> Outcomes:
     """Anonymous bidders who know their number get a group for each. Under a public reserve they cannot know it."""
     sold = lots.sold
-    line_up = lots.line_up[sold]
-    sales = Outcomes(lots.groups, lots.line_ups, lots.price[sold], lots.winner[sold], line_up, lots.weight[sold])
-    if lots.groups == ["all"] and not lots.seen_only and len(lots.line_ups) > 1:
-        sizes = lots.line_ups[:, 0]
-        return replace(sales, groups=[f"n={n}" for n in sizes], line_ups=np.diag(sizes), winner=line_up)
+    configuration = lots.configuration[sold]
+    sales = Outcomes(
+        lots.groups, lots.configurations, lots.price[sold], lots.winner[sold], configuration, lots.weight[sold]
+    )
+    if lots.groups == ["all"] and not lots.seen_only and len(lots.configurations) > 1:
+        sizes = lots.configurations[:, 0]
+        return replace(sales, groups=[f"n={n}" for n in sizes], configurations=np.diag(sizes), winner=configuration)
     return sales
 
 
 def _from_shares(trials: Trials, rng: np.random.Generator | None = None) -> Array:
     """The bid CDFs at the reserves, or with `rng` a draw of them. The chance of no sale stands for those at risk."""
     wins, no_sale = trial_cells(trials.shares(rng), trials.sizes)
-    at_risk = np.outer(trials.line_up, no_sale)
+    at_risk = np.outer(trials.configuration, no_sale)
     return bid_cdfs(wins, at_risk, "grouped")[:, :-1]
 
 
@@ -311,9 +313,9 @@ def from_trials(trials: Trials, settings: Settings, draws: int, runner: Runner) 
         price_cdf=price_cdf,
         informative=np.tile(price_cdf >= settings.effective_support, by_group),
         wins=trials.counts[:NO_SALE].sum(axis=1),
-        line_ups=trials.line_up[None],
+        configurations=trials.configuration[None],
         frequencies=np.ones(1),
-        bounds=trial_bounds(wins, no_sale, trials.line_up)[..., :-1],
+        bounds=trial_bounds(wins, no_sale, trials.configuration)[..., :-1],
         reserves=OwnReserves(trials.reserves, trials.sizes / trials.sizes.sum(), public=False),
     )
 

@@ -24,7 +24,7 @@ from auctionest.model.distribution import QUANTILE_SCORES, Distribution
 from auctionest.model.model import Market, Model, Rules
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.extremes import doubtful_total
+from auctionest.numerics.extremes import outlying_total
 from auctionest.theory.revenue import Revenue, believable_cdf, top_two, top_two_cdfs
 from auctionest.theory.value_spline import SCORES, equilibrium_above
 
@@ -67,10 +67,10 @@ class Versions:
 
     def scores_of(self, ranks: Array) -> Array:
         """By version: the scores, among all potential bidders, of these reported ranks."""
-        kept_out = np.zeros((len(self.values), 1))
+        cdf_at_reserve = np.zeros((len(self.values), 1))
         if self.truncated:
-            kept_out = self.ranks_at(self.markets.reserves.min(keepdims=True))
-        return np.asarray(ndtri(kept_out + (1 - kept_out) * ranks))
+            cdf_at_reserve = self.ranks_at(self.markets.reserves.min(keepdims=True))
+        return np.asarray(ndtri(cdf_at_reserve + (1 - cdf_at_reserve) * ranks))
 
     def values_at(self, ranks: Array) -> Array:
         """By version: the quantiles at these reported ranks."""
@@ -80,16 +80,16 @@ class Versions:
         """From the lowest rank that prices or counts show, to the last knot's. A value's rank a is a^n in prices."""
         markets = self.markets
         size = markets.typical_size
-        kept_out = np.sort(self.ranks_at(markets.reserves)[0])
-        lowest = max(kept_out[0], support ** (1 / size))
+        cdf_at_reserve = np.sort(self.ranks_at(markets.reserves)[0])
+        lowest = max(cdf_at_reserve[0], support ** (1 / size))
         if (markets.met >= 0).all():
-            lowest = min(lowest, kept_out[kept_out >= LOWEST_RANK].min(initial=1))
+            lowest = min(lowest, cdf_at_reserve[cdf_at_reserve >= LOWEST_RANK].min(initial=1))
 
         top_share = max(TOP_SHARE, PRICES_BEYOND / (markets.counts @ markets.sold))
-        sold = 1 - kept_out[0] ** size
+        sold = 1 - cdf_at_reserve[0] ** size
         highest = (1 - top_share * sold) ** (1 / size)
 
-        floor = kept_out[0] if self.truncated else 0.0
+        floor = cdf_at_reserve[0] if self.truncated else 0.0
         first = max((lowest - floor) / (1 - floor), FIRST_RANK)
         last = (highest - floor) / (1 - floor)
         return ranks_across(first, last)
@@ -152,8 +152,8 @@ class MarketBids:
 
     def shares(self) -> Array:
         """By version and point: the CDF of its own bids."""
-        kept_out = ndtr(self.scores[:, :1]) if self.versions.truncated else 0.0
-        return np.asarray(ndtr(self._scores_at_points) / (1 - kept_out))
+        cdf_at_reserve = ndtr(self.scores[:, :1]) if self.versions.truncated else 0.0
+        return np.asarray(ndtr(self._scores_at_points) / (1 - cdf_at_reserve))
 
 
 def curve_of_spline(versions: Versions, grid: Array, known: Array, own: float, prices: Array) -> RevenueCurve:
@@ -174,9 +174,9 @@ def curve_of_spline(versions: Versions, grid: Array, known: Array, own: float, p
         top, second = top_two(ranks[None], sizes[:, None])
         areas = cumulative_trapezoid(second, grid, initial=0)
         at_own = areas[size_of_market, at_reserve] - (grid[at_reserve] - own) * top[size_of_market, at_reserve]
-        floored = np.maximum(current + by_size @ areas - by_market @ at_own, grid)
+        expected_max = np.maximum(current + by_size @ areas - by_market @ at_own, grid)
 
-        revenue = Revenue.of(floored, np.array(_unsold_rows(by_size @ top, known)), current)
+        revenue = Revenue.of(expected_max, np.array(_unsold_rows(by_size @ top, known)), current)
         return revenue.unseen_below(grid, laxest, float(by_size @ second[:, laxest]))
 
     ranks = Replicates.of(versions.ranks_at(grid))
@@ -188,7 +188,7 @@ def curve_of_spline(versions: Versions, grid: Array, known: Array, own: float, p
         known,
         ranks.map(terms, Replicates.of(versions.counts)),
         revealed=np.maximum(top, believable_cdf(prices, grid)),
-        slack=doubtful_total(prices) / markets.counts.sum(),
+        slack=outlying_total(prices) / markets.counts.sum(),
         alone=second - top,
         mean_bidders=markets.typical_size,
     )

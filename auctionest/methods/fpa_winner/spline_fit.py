@@ -82,14 +82,14 @@ class Markets:
 
         If only those who met the reserve are counted, all markets get one inferred number of potential bidders.
         """
-        kinds = 1 if lots.seen_only else len(lots.line_ups)
+        kinds = 1 if lots.seen_only else len(lots.configurations)
         most_levels = int(np.clip(len(lots.price) ** (1 / 3) / kinds**0.5, *RESERVE_LEVELS))
         levels, level = reserve_cells(lots.reserve, most_levels)
-        line_up = np.zeros_like(lots.line_up) if lots.seen_only else lots.line_up
-        market, _, (levels_used, line_ups_used) = tallied(lots.weight, level, line_up)
+        configuration = np.zeros_like(lots.configuration) if lots.seen_only else lots.configuration
+        market, _, (levels_used, line_ups_used) = tallied(lots.weight, level, configuration)
 
         reserves = levels[levels_used]
-        sizes = lots.line_ups[line_ups_used, 0].astype(float)
+        sizes = lots.configurations[line_ups_used, 0].astype(float)
         met = lots.met
         if lots.seen_only:
             met = lots.sizes
@@ -186,35 +186,35 @@ def bin_ranks(markets: Markets, values: Array) -> Array:
     return np.asarray(ranks.take([at_reserve, start, start + 1]))
 
 
-def listed(markets: Markets, kept_out: Array) -> Array:
+def listed(markets: Markets, cdf_at_reserve: Array) -> Array:
     """The chance that a record's lot is in the table. One without unsold lots may have left them out."""
     if not markets.sold.all():
-        return np.ones(len(kept_out))
-    return np.maximum(1 - kept_out ** markets.sizes[markets.market], LEAST_LISTED)
+        return np.ones(len(cdf_at_reserve))
+    return np.maximum(1 - cdf_at_reserve ** markets.sizes[markets.market], LEAST_LISTED)
 
 
-def _log_chances(markets: Markets, values: Array) -> Array:
+def _log_probabilities(markets: Markets, values: Array) -> Array:
     """By record: the log of its chance, but for a constant, given that its lot is listed.
 
     If m of N met the reserve, the price is that of the best of m draws from above it. With a the rank of the reserve,
     and l and h those of the bin's ends, a sale has the chance a^(N - m) ((h - a)^m - (l - a)^m). If m is unknown it
     has h^N - l^N. No sale has a^N.
     """
-    kept_out, low, high = bin_ranks(markets, values)
+    cdf_at_reserve, low, high = bin_ranks(markets, values)
     sizes = markets.sizes[markets.market]
     counted = markets.met >= 0
     drawn = np.where(counted, markets.met, sizes)
-    floor = np.where(counted, kept_out, 0)
+    floor = np.where(counted, cdf_at_reserve, 0)
 
     below_high = ((high - floor) / (1 - floor)) ** drawn
     below_low = (np.maximum(low - floor, 0) / (1 - floor)) ** drawn
     in_bin = np.maximum(below_high - below_low, 0) + STRAY
-    log_kept_out = np.log(kept_out)
-    entry = drawn * np.log1p(-floor) + (sizes - drawn) * log_kept_out
+    log_cdf_at_reserve = np.log(cdf_at_reserve)
+    entry = drawn * np.log1p(-floor) + (sizes - drawn) * log_cdf_at_reserve
 
     sale = entry + np.log(in_bin)
-    no_sale = sizes * log_kept_out
-    return np.asarray(np.where(markets.sold, sale, no_sale) - np.log(listed(markets, kept_out)))
+    no_sale = sizes * log_cdf_at_reserve
+    return np.asarray(np.where(markets.sold, sale, no_sale) - np.log(listed(markets, cdf_at_reserve)))
 
 
 @dataclass(frozen=True)
@@ -239,7 +239,7 @@ class SplineFit:
         precision = prior + RIDGE * np.eye(len(spline.knots) + 1)
 
         def logs(parameters: Array) -> Array:
-            return _log_chances(markets, spline.values(parameters))
+            return _log_probabilities(markets, spline.values(parameters))
 
         def objective(parameters: Array) -> float:
             return float(markets.counts @ logs(parameters) - parameters @ prior @ parameters / 2)
@@ -283,13 +283,13 @@ def _spline_for(markets: Markets, support: float) -> ValueSpline:
     is_laxest = markets.reserves[markets.market] == markets.reserves.min()
     laxest = np.where(is_laxest, markets.counts, 0)
     unsold = laxest @ ~markets.sold / laxest.sum()
-    kept_out = unsold ** (1 / size)
+    cdf_at_reserve = unsold ** (1 / size)
     if (markets.met >= 0).all():
-        kept_out = 1 - laxest @ (markets.met / markets.sizes[markets.market]) / laxest.sum()
+        cdf_at_reserve = 1 - laxest @ (markets.met / markets.sizes[markets.market]) / laxest.sum()
 
     # Knots are normal scores. Even if the laxest reserve sold nothing, the others' sales need knots.
     highest = ndtri(1 - TOP_SHARE * max(1 - unsold, support) / size)
-    lowest = min(ndtri(max(kept_out, FIRST_KNOT)), highest - 1)
+    lowest = min(ndtri(max(cdf_at_reserve, FIRST_KNOT)), highest - 1)
     priced = min(ndtri(max(unsold, support) ** (1 / size)), highest - 1)
 
     sales = markets.counts @ markets.sold

@@ -37,28 +37,28 @@ DENSITY, SMOOTHED, UNSORTED = range(3)
 
 @dataclass(frozen=True)
 class TrialLimits:
-    """`bid_cdfs` and `chances` of winning are by side (lower, upper), group and reserve."""
+    """`bid_cdfs` and `probabilities` of winning are by side (lower, upper), group and reserve."""
 
     bids: Array
     bid_cdfs: Array
-    chances: Array
+    probabilities: Array
 
     @classmethod
     def of(cls, estimate: BidEstimate, bid_curves: list[Curve]) -> "TrialLimits":
         """From the uniform bands of the `bid_curves`. A chance of winning rises with every rival's CDF."""
         bid_cdfs = np.swapaxes(np.array([curve.uniform for curve in bid_curves]), 0, 1)
-        chances = [highest_rival_cdf(side, estimate.line_ups, estimate.frequencies) for side in bid_cdfs]
-        return cls(estimate.bids, bid_cdfs, np.array(chances))
+        probabilities = [highest_rival_cdf(side, estimate.configurations, estimate.frequencies) for side in bid_cdfs]
+        return cls(estimate.bids, bid_cdfs, np.array(probabilities))
 
     def around(self, curve: Curve, group: int) -> Curve:
         """A group's estimated value CDF with these limits as both its bands."""
-        band = value_cdf_limits(curve.grid, self.bids, self.chances[:, group], self.bid_cdfs[:, group])
+        band = value_cdf_limits(curve.grid, self.bids, self.probabilities[:, group], self.bid_cdfs[:, group])
         band = widened(band, *curve.bounds)
         return replace(curve, pointwise=band, uniform=band)
 
     def markups(self, group: int) -> Array:
         """Limits on the markup at each reserve."""
-        return np.maximum(value_limits(self.bids, *self.chances[:, group]) - self.bids, 0)
+        return np.maximum(value_limits(self.bids, *self.probabilities[:, group]) - self.bids, 0)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,12 @@ class ValueFit:
             response = PriceInversion(estimate, bandwidth / default_bandwidth(auctions), settings.effective_support)
         else:
             response = BestResponse(
-                estimate.bids, estimate.price_cdf, estimate.line_ups, estimate.frequencies, bandwidth, estimate.cdfs
+                estimate.bids,
+                estimate.price_cdf,
+                estimate.configurations,
+                estimate.frequencies,
+                bandwidth,
+                estimate.cdfs,
             )
 
         bid_cdfs = estimate.unrounded
@@ -114,7 +119,7 @@ class ValueFit:
     def by_hull(self) -> Array:
         """The raw value behind each bid, which needs no bandwidth."""
         estimate = self.estimate
-        return hull_values(self.bids, self.bid_cdfs.estimate, estimate.line_ups, estimate.frequencies)
+        return hull_values(self.bids, self.bid_cdfs.estimate, estimate.configurations, estimate.frequencies)
 
     def grid(self, points: int, floor: float) -> Array:
         """From the lowest amount possible, or the lowest informative bid, to a little past the highest value."""

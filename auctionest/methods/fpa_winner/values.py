@@ -50,13 +50,13 @@ class BestResponse:
     """For trials. Bids and CDFs are smoothed against a typical bidder's quantile, in which both are nearly linear."""
 
     def __init__(
-        self, bids: Array, price_cdf: Array, line_ups: Array, frequencies: Array, bandwidth: float, cdfs: Array
+        self, bids: Array, price_cdf: Array, configurations: Array, frequencies: Array, bandwidth: float, cdfs: Array
     ) -> None:
         self.bids = bids
-        self.line_ups = line_ups
+        self.configurations = configurations
         self.frequencies = frequencies
-        sizes = line_ups.sum(axis=1)
-        seats = line_ups * frequencies[:, None]
+        sizes = configurations.sum(axis=1)
+        seats = configurations * frequencies[:, None]
         mean_sizes = sizes @ seats / np.maximum(seats.sum(axis=0), 1e-12)
         self.n_rivals = (mean_sizes - 1).clip(1)[:, None]
 
@@ -85,7 +85,7 @@ class BestResponse:
 
     def rival_cdfs(self, cdfs: Array) -> Array:
         """Q by group and bid, over the data's line-ups."""
-        return highest_rival_cdf(cdfs, self.line_ups, self.frequencies)
+        return highest_rival_cdf(cdfs, self.configurations, self.frequencies)
 
     def invert(self, cdfs: Array) -> Inversion:
         """v = b + Q / Q', with Q = s^k for k rivals. The result is made monotone, as best responses are."""
@@ -106,13 +106,13 @@ class BestResponse:
 
     def raw(self, cdfs: Array) -> Array:
         """By group and bid: the values from the hull, with no smoothing."""
-        return hull_values(self.bids, cdfs, self.line_ups, self.frequencies)
+        return hull_values(self.bids, cdfs, self.configurations, self.frequencies)
 
 
-def hull_values(bids: Array, cdfs: Array, line_ups: Array, frequencies: Array) -> Array:
+def hull_values(bids: Array, cdfs: Array, configurations: Array, frequencies: Array) -> Array:
     """The least value at which each bid, or a higher one, is best."""
     slopes = []
-    for rival in highest_rival_cdf(cdfs, line_ups, frequencies):
+    for rival in highest_rival_cdf(cdfs, configurations, frequencies):
         left = hull_slopes(np.append(0, rival), np.append(0, bids * rival))[0, 1:]
         slopes.append(np.maximum(left, bids))
     return np.array(slopes)
@@ -140,7 +140,7 @@ class PriceInversion:
         self._estimate = estimate
         # The CDF at a rounded price is that of the true prices half a unit further on.
         self.bids = estimate.bids + estimate.unit / 2
-        self._counts = estimate.frequencies @ (estimate.line_ups > 0)  # each group's auctions
+        self._counts = estimate.frequencies @ (estimate.configurations > 0)  # each group's auctions
 
         # H at each bid, and its logarithmic mean over each cell.
         self._ranks = estimate.at_risk / np.maximum(estimate.at_risk[:, -1:], LEAST_CDF)
@@ -185,8 +185,8 @@ class PriceInversion:
         bandwidth = stretch * default_bandwidth(count)
         among_sold = (ranks - unsold) / (1 - unsold)
         # Each mass stands for a win, and the rarest winner's are the least certain.
-        takes_part = estimate.line_ups[:, [group]] > 0
-        seats = estimate.frequencies @ (estimate.line_ups * takes_part)
+        takes_part = estimate.configurations[:, [group]] > 0
+        seats = estimate.frequencies @ (estimate.configurations * takes_part)
         wins = float(seats[seats > 0].min().clip(max=count))
 
         rival_masses, own_masses = masses
@@ -226,7 +226,7 @@ class PriceInversion:
     def _masses(self, cdfs: Array) -> Array:
         """H d(log Q) and H d(log F), each by group and cell."""
         estimate = self._estimate
-        rival_cdfs = highest_rival_cdf(cdfs, estimate.line_ups, estimate.frequencies)
+        rival_cdfs = highest_rival_cdf(cdfs, estimate.configurations, estimate.frequencies)
         logs = np.log(np.maximum([rival_cdfs, cdfs], LEAST_CDF))
         rises = np.maximum(np.diff(logs), 0)
         unseen = UNSEEN_WINS / np.maximum(self._counts, 1)[:, None] * np.diff(self._ranks)

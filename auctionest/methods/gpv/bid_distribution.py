@@ -7,7 +7,7 @@ from scipy import sparse
 
 from auctionest.inference.bands import THIN, order_free_labels
 from auctionest.methods.gpv.settings import Settings
-from auctionest.methods.gpv.strata import Lots, Split
+from auctionest.methods.gpv.strata import Strata, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import BidCells
 from auctionest.numerics.weighted_counts import WeightedCounts
@@ -19,14 +19,14 @@ class BidDistribution:
     `rows`, `bids` and `cells` are by type. It is `usable` if every type's bids have a density.
     """
 
-    def __init__(self, split: Split, lots: Lots, settings: Settings) -> None:
+    def __init__(self, strata: Strata, lots: Stratum, settings: Settings) -> None:
         self.lots = lots
-        self.rows = [split.rows(lots, own) for own in lots.types]
-        self.bids = [split.bids[rows] for rows in self.rows]
-        self._auction_of_row = split.auctions.auction_of_row
+        self.rows = [strata.rows(lots, own) for own in lots.types]
+        self.bids = [strata.bids[rows] for rows in self.rows]
+        self._auction_of_row = strata.auctions.auction_of_row
         found = [BidCells.of(np.sort(bids), settings.bandwidth_factor, settings.trim) for bids in self.bids]
         self.cells = [cells for cells in found if cells is not None]
-        self.has_rivals = bool(max(lots.potential, lots.line_ups.sum(axis=1).max()) > 1)
+        self.has_rivals = bool(max(lots.potential, lots.configurations.sum(axis=1).max()) > 1)
         self.usable = len(self.cells) == len(found) and self.has_rivals
 
     def replicate(self, rng: np.random.Generator | None) -> tuple[list[Array], Array]:
@@ -53,7 +53,7 @@ class BidDistribution:
                 for cells, bids in zip(self.cells, self.bids, strict=True)
             ]
             by_lot = sparse.csr_array(
-                np.repeat(np.diag(self.lots.lots_per_member), np.bincount(self.lots.line_up), axis=1)
+                np.repeat(np.diag(self.lots.lots_per_member), np.bincount(self.lots.configuration), axis=1)
             )
             return WeightedCounts(sparse.block_diag([*by_bid, by_lot], "csr"))
 
@@ -66,5 +66,7 @@ class BidDistribution:
         labels = order_free_labels(starts, (ranks * len(self.bids) + types)[order])[starts]
         parts = zip(self.cells, self.bids, auctions, strict=True)
         binnings = [cells.binning(bids, labels[own], len(labels)) for cells, bids, own in parts]
-        line_ups = sparse.csr_array((self.lots.lots_per_member[self.lots.line_up], (self.lots.line_up, labels)))
-        return WeightedCounts(sparse.vstack([*binnings, line_ups], "csr"))
+        configurations = sparse.csr_array(
+            (self.lots.lots_per_member[self.lots.configuration], (self.lots.configuration, labels))
+        )
+        return WeightedCounts(sparse.vstack([*binnings, configurations], "csr"))

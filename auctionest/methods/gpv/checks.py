@@ -13,9 +13,9 @@ from auctionest.inference.curves import Quantiles
 from auctionest.inference.replicates import Replicates
 from auctionest.methods.gpv.first_order import Smoothed
 from auctionest.methods.gpv.heterogeneity import Deconvolved
-from auctionest.methods.gpv.replicates import Version
+from auctionest.methods.gpv.replicates import Replicate
 from auctionest.methods.gpv.settings import Settings
-from auctionest.methods.gpv.strata import Split, has_types, knows_rivals, public_reserve
+from auctionest.methods.gpv.strata import Strata, has_types, knows_rivals, public_reserve
 from auctionest.model.statistics import Number
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import FALSE_ALARM
@@ -78,42 +78,42 @@ def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Ve
     return reserve.check(evidence, binding, harm, remedies)
 
 
-def refuse_what_needs_equals(split: Split, settings: Settings) -> None:
+def refuse_what_needs_equals(strata: Strata, settings: Settings) -> None:
     """Raise if types rule out the counterfactuals or an estimate of risk aversion, or one market the latter."""
     for key, wanted in (
         ("counterfactual_bidders", settings.counterfactual_bidders),
         ("risk_aversion: estimate", settings.risk_aversion == "estimate"),
     ):
-        if wanted and split.has_types:
+        if wanted and strata.has_types:
             raise ConfigError(f"gpv.{key} needs bidders who are alike. Remove it, or set gpv.symmetric: true.")
-    if settings.risk_aversion == "estimate" and len(split.markets) < 2:
+    if settings.risk_aversion == "estimate" and len(strata.markets) < 2:
         raise ConfigError(
             "gpv.risk_aversion: estimate needs two numbers of bidders, known to them, and "
-            f"{split.auctions.ledger.source} has enough bids for one. Give a number instead."
+            f"{strata.auctions.ledger.source} has enough bids for one. Give a number instead."
         )
 
 
-def check_smoothed(findings: Findings, split: Split, estimator: Smoothed, version: Version) -> None:
+def check_smoothed(findings: Findings, strata: Strata, estimator: Smoothed, replicate: Replicate) -> None:
     """Each pool's density should be smooth and, among bidders who are alike, give values that rise with the bid."""
-    sign = split.auctions.sign
-    for lots, smoothed, market in zip(split.markets, estimator.bids, version.markets, strict=True):
+    sign = strata.auctions.sign
+    for lots, smoothed, market in zip(strata.markets, estimator.bids, replicate.markets, strict=True):
         for own, cells, bids in zip(lots.types, smoothed.cells, smoothed.bids, strict=True):
-            group = split.group_of(lots, own)
+            group = strata.group_of(lots, own)
             findings.verdicts.append(check_smoothness(sign * cells.abrupt_bids(), group))
-            if not split.has_types:
-                rivals = rivals_of(market.line_ups[:, 0], market.lots)
+            if not strata.has_types:
+                rivals = rivals_of(market.configurations[:, 0], market.lots)
                 findings.verdicts.append(check_rising_bids(np.sort(bids), rivals, group))
 
 
-def check_all_margins(findings: Findings, split: Split, version: Version) -> None:
+def check_all_margins(findings: Findings, strata: Strata, replicate: Replicate) -> None:
     """A verdict for each pool, on whether its margins can be believed."""
-    auctions = split.auctions
-    for lots, market in zip(split.markets, version.markets, strict=True):
-        for own, play in zip(lots.types, market.plays, strict=True):
-            group = split.group_of(lots, own)
-            bids = auctions.sign * play.bids
-            values = auctions.sign * play.ordered
-            findings.verdicts.append(check_margins(bids, values, play.chances, auctions.procurement, group))
+    auctions = strata.auctions
+    for lots, market in zip(strata.markets, replicate.markets, strict=True):
+        for own, strategy in zip(lots.types, market.strategies, strict=True):
+            group = strata.group_of(lots, own)
+            bids = auctions.sign * strategy.bids
+            values = auctions.sign * strategy.ordered
+            findings.verdicts.append(check_margins(bids, values, strategy.probabilities, auctions.procurement, group))
 
 
 def check_risk_aversion(findings: Findings, estimate: Number, level: float) -> None:
@@ -131,19 +131,19 @@ def check_risk_aversion(findings: Findings, estimate: Number, level: float) -> N
         )
 
 
-def check_counterfactuals(findings: Findings, split: Split) -> None:
+def check_counterfactuals(findings: Findings, strata: Strata) -> None:
     """Set the most bidders asked for against the most that any lot had, or could have had."""
     if wanted := findings.settings.counterfactual_bidders:
-        most_seen = max(max(lots.potential, int(lots.line_ups.max())) for lots in split.markets)
+        most_seen = max(max(lots.potential, int(lots.configurations.max())) for lots in strata.markets)
         findings.verdicts.append(check_bidders(wanted, most_seen, "gpv.counterfactual_bidders"))
 
 
-def check_bidder_count(findings: Findings, split: Split, version: Version, parts: list[Quantiles]) -> None:
+def check_bidder_count(findings: Findings, strata: Strata, replicate: Replicate, parts: list[Quantiles]) -> None:
     """Under the model, one type's values are the same in all markets. Two markets are used up by estimating theta.
 
     A fault of this kind lies in the markups, so the values' differences are measured against the median bid's markup.
     """
-    if len(split.markets) < (3 if findings.settings.risk_aversion == "estimate" else 2):
+    if len(strata.markets) < (3 if findings.settings.risk_aversion == "estimate" else 2):
         return
 
     harm = f"{CAUSES} The first two make margins wrong, and the last whatever joins the numbers."
@@ -152,24 +152,26 @@ def check_bidder_count(findings: Findings, split: Split, version: Version, parts
         Remedy("`auctionest bce` allows for common values.", method="bce"),
         Remedy("For entry, add what draws bidders to data.homogenize. The wrong gpv.risk_aversion can do it too."),
     ]
-    types = np.concatenate([lots.types for lots in split.markets])
-    seats = np.concatenate([market.seats for market in version.markets])
-    plays = [play for market in version.markets for play in market.plays]
-    markup = float(np.average([np.interp(0.5, play.ranks, play.markups) for play in plays], weights=seats))
-    auctions = np.array([len(lots.members) for lots in split.markets for _ in lots.types])
-    for own_type in range(len(split.type_names)):
+    types = np.concatenate([lots.types for lots in strata.markets])
+    seats = np.concatenate([market.seats for market in replicate.markets])
+    strategies = [strategy for market in replicate.markets for strategy in market.strategies]
+    markup = float(
+        np.average([np.interp(0.5, strategy.ranks, strategy.markups) for strategy in strategies], weights=seats)
+    )
+    auctions = np.array([len(lots.members) for lots in strata.markets for _ in lots.types])
+    for own_type in range(len(strata.type_names)):
         # Limits from a handful of auctions are too unsteady to test with.
         tested = np.flatnonzero((types == own_type) & (auctions >= FEWEST_RANKED))
         quantiles = [parts[pool] for pool in tested]
-        verdict = check_quantiles(quantiles, seats[tested], split.auctions.sign, harm, remedies, markup)
+        verdict = check_quantiles(quantiles, seats[tested], strata.auctions.sign, harm, remedies, markup)
         findings.verdicts.append(verdict)
 
 
-def check_spreads(findings: Findings, split: Split, estimator: Deconvolved) -> None:
+def check_spreads(findings: Findings, strata: Strata, estimator: Deconvolved) -> None:
     """One distribution of own parts says how far bids lie apart at each number of bidders."""
     findings.diagnostics["iterations"] = estimator.fit.iterations
-    sizes = split.auctions.sizes
-    if split.has_types or not np.ptp(sizes):
+    sizes = strata.auctions.sizes
+    if strata.has_types or not np.ptp(sizes):
         return
     harm = "One distribution of the bidders' own parts is fitted to all numbers, and margins by number are biased."
     other = not findings.settings.rivals_known
@@ -180,11 +182,11 @@ def check_spreads(findings: Findings, split: Split, estimator: Deconvolved) -> N
     )
 
 
-def check_winners_margins(findings: Findings, split: Split, by_market: Replicates) -> None:
+def check_winners_margins(findings: Findings, strata: Strata, by_market: Replicates) -> None:
     """With one distribution of values, more rivals cut the winner's margin unless its tail is heavier than Pareto's."""
-    tested = np.flatnonzero([len(lots.members) >= FEWEST_RANKED for lots in split.markets])
+    tested = np.flatnonzero([len(lots.members) >= FEWEST_RANKED for lots in strata.markets])
     margins, drawn_margins = by_market.estimate, by_market.draws
-    if split.has_types or len(tested) < 2 or drawn_margins is None:
+    if strata.has_types or len(tested) < 2 or drawn_margins is None:
         return
 
     least = tested[margins[tested].argmin()]
@@ -194,8 +196,8 @@ def check_winners_margins(findings: Findings, split: Split, by_market: Replicate
         findings.fail(
             "implausible",
             f"winner_margin rises with the number of bidders, from {100 * margins[least]:.3g}% at "
-            f"{split.markets[least].name} to {100 * margins[last]:.3g}% at {split.markets[last].name}. Some bids lie "
-            f"so far ahead of their rivals that only extreme {split.auctions.value_word}s explain them. Mistakes, or "
+            f"{strata.markets[least].name} to {100 * margins[last]:.3g}% at {strata.markets[last].name}. Some bids lie "
+            f"so far ahead of their rivals that only extreme {strata.auctions.value_word}s explain them. Mistakes, or "
             "lots on which bidders disagree more, do that too, and then winner_margin, the markup and the best reserve "
             "are biased. To see whether the median margin is too, leave such bids out with data.keep.bid.",
             topic="winners",

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.table.screening import refuse_for_lot_effect
+from auctionest.checks.table.screening import refuse_for_heterogeneity
 from auctionest.data.auctions import LONE, Auctions, without_thin
 from auctionest.data.reserves import short_of_reserve
 from auctionest.data.unsold import drop_unsold
@@ -23,7 +23,7 @@ from auctionest.methods.gpv.heterogeneity import Deconvolved
 from auctionest.methods.gpv.replicates import Estimator
 from auctionest.methods.gpv.revenue import Reserves
 from auctionest.methods.gpv.settings import Settings
-from auctionest.methods.gpv.strata import Split, counts_potential, knows_rivals, public_reserve, split
+from auctionest.methods.gpv.strata import Strata, counts_potential, knows_rivals, public_reserve, split
 from auctionest.model.statistics import Number
 from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import add_revenue, own_value
@@ -54,16 +54,16 @@ def estimate(
     draws = findings.draws(inference)
     reserve = public_reserve(auctions, settings)
     findings.fill(rivals_known=knows_rivals(auctions, settings, reserve))
-    split, estimator = fit(auctions, findings.settings, reserve, with_draws=bool(draws))
-    auctions = split.auctions
+    strata, estimator = fit(auctions, findings.settings, reserve, with_draws=bool(draws))
+    auctions = strata.auctions
     sign = auctions.sign
-    report.describe(findings, split, "rivals_known" in settings.model_fields_set)
+    report.describe(findings, strata, "rivals_known" in settings.model_fields_set)
 
-    version = estimator.replicate(None)
-    own = own_value(findings, auctions, split.prices)
-    plan = statistics.Plan.of(split, estimator, version, settings.counterfactual_bidders, own)
-    reserves = Reserves.of(split, estimator, version, own)
-    found, without_typos = replicated(findings, split, estimator, plan, reserves, draws, runner)
+    replicate = estimator.replicate(None)
+    own = own_value(findings, auctions, strata.prices)
+    plan = statistics.Plan.of(strata, estimator, replicate, settings.counterfactual_bidders, own)
+    reserves = Reserves.of(strata, estimator, replicate, own)
+    found, without_typos = replicated(findings, strata, estimator, plan, reserves, draws, runner)
 
     parts = statistics.pool_quantiles(plan, found)
     findings.statistics += statistics.numbers(plan, found, without_typos, sign)
@@ -72,37 +72,37 @@ def estimate(
         risk_aversion = Number("risk_aversion", "all", found["risk_aversion"], most=1, typo_move=move)
         findings.statistics.append(risk_aversion)
         checks.check_risk_aversion(findings, risk_aversion, inference.level)
-    cdfs = statistics.value_cdfs(plan, version, parts, sign, pool=settings.pool)
+    cdfs = statistics.value_cdfs(plan, replicate, parts, sign, pool=settings.pool)
     findings.statistics += [replace(cdf, with_density=True) for cdf in cdfs]
     report.add_value_charts(findings, auctions.value_word)
 
-    add_revenue(findings, auctions, reserves.curve(found, split), own, "gpv")
-    report.describe_advice(findings, split, own)
+    add_revenue(findings, auctions, reserves.curve(found, strata), own, "gpv")
+    report.describe_advice(findings, strata, own)
     counterfactuals = statistics.counterfactuals(plan, found, without_typos, sign)
-    report.add_counterfactuals(findings, split, plan, counterfactuals, inference.level)
+    report.add_counterfactuals(findings, strata, plan, counterfactuals, inference.level)
     if settings.heterogeneity != "none":
         findings.statistics.append(statistics.lot_cdf(found, auctions))
         findings.charts.append(report.lot_chart(settings.heterogeneity == "multiplicative"))
     if is_refit:
         return findings
 
-    report.add_bid_functions(findings, split, estimator, version)
-    report.add_pseudo_values(findings, split, estimator)
-    report.add_prices(findings, split, version)
-    checks.check_all_margins(findings, split, version)
-    checks.check_counterfactuals(findings, split)
+    report.add_bid_functions(findings, strata, estimator, replicate)
+    report.add_pseudo_values(findings, strata, estimator)
+    report.add_prices(findings, strata, replicate)
+    checks.check_all_margins(findings, strata, replicate)
+    checks.check_counterfactuals(findings, strata)
     if isinstance(estimator, Smoothed):
-        checks.check_smoothed(findings, split, estimator, version)
-        checks.check_bidder_count(findings, split, version, parts)
+        checks.check_smoothed(findings, strata, estimator, replicate)
+        checks.check_bidder_count(findings, strata, replicate, parts)
     else:
-        checks.check_spreads(findings, split, estimator)
-        checks.check_winners_margins(findings, split, found["numbers"][1:, 1])
+        checks.check_spreads(findings, strata, estimator)
+        checks.check_winners_margins(findings, strata, found["numbers"][1:, 1])
     return findings
 
 
 def replicated(
     findings: Findings,
-    split: Split,
+    strata: Strata,
     estimator: Estimator,
     plan: statistics.Plan,
     reserves: Reserves | None,
@@ -111,9 +111,9 @@ def replicated(
 ) -> tuple[dict[str, Replicates], Statistics]:
     """The statistics with their draws, and as they would be without possible typos. The findings get the model."""
     found = replicate(partial(_statistics, estimator, plan, reserves), draws, runner)
-    version = estimator.replicate(None)
-    findings.model = statistics.fitted_model(plan, found, split, version, findings.settings.rivals_known)
-    findings.auctions_in |= split.auctions_by_group()
+    point = estimator.replicate(None)
+    findings.model = statistics.fitted_model(plan, found, strata, point, findings.settings.rivals_known)
+    findings.auctions_in |= strata.auctions_by_group()
     if draws and isinstance(estimator, Smoothed) and any(bids.resampling.n_in_bulk for bids in estimator.bids):
         findings.approximations.add("normal-draws")
     if not draws:
@@ -124,8 +124,8 @@ def replicated(
 def _statistics(
     estimator: Estimator, plan: statistics.Plan, reserves: Reserves | None, rng: np.random.Generator | None
 ) -> Statistics:
-    version = estimator.replicate(rng)
-    return plan.statistics(version) | ({} if reserves is None else reserves.statistics(version, rng))
+    replicate = estimator.replicate(rng)
+    return plan.statistics(replicate) | ({} if reserves is None else reserves.statistics(replicate, rng))
 
 
 def refit(auctions: Auctions, settings: Settings) -> Findings:
@@ -133,14 +133,14 @@ def refit(auctions: Auctions, settings: Settings) -> Findings:
     return estimate(auctions, settings, NO_INFERENCE, Runner(), is_refit=True)
 
 
-def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()
 
 
 def fit(
     auctions: Auctions, settings: Settings, reserve: float, with_draws: bool
-) -> tuple[Split, Smoothed | Deconvolved]:
+) -> tuple[Strata, Smoothed | Deconvolved]:
     """The markets that are left, and their estimator. `reserve` is that of `public_reserve`."""
     auctions = _usable(auctions, settings, reserve)
     if settings.heterogeneity == "none":
@@ -163,7 +163,7 @@ def _usable(auctions: Auctions, settings: Settings, reserve: float) -> Auctions:
     return auctions
 
 
-def _with_unsold_of(found: Split) -> Split:
+def _with_unsold_of(found: Strata) -> Strata:
     """Leave out the unsold lots whose number of potential bidders has no market."""
     auctions = found.auctions
     if auctions.unsold is None or not found.markets[0].potential:
@@ -176,16 +176,16 @@ def _with_unsold_of(found: Split) -> Split:
     return replace(found, auctions=replace(auctions, unsold=unsold))
 
 
-def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -> tuple[Split, Smoothed]:
+def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -> tuple[Strata, Smoothed]:
     """The first two stages: strata, and the distribution of bids in each. Those too thin for a density are dropped."""
     thin_sizes: dict[int, int] = {}
 
-    def distributions(left: Auctions) -> tuple[tuple[Split, list[BidDistribution]], list[Array], str]:
+    def distributions(left: Auctions) -> tuple[tuple[Strata, list[BidDistribution]], list[Array], str]:
         found = split(left, settings, reserve)
         bids = [BidDistribution(found, lots, settings) for lots in found.markets]
         thin = [own for own in bids if not own.usable]
         if not found.has_types and not found.counts_everyone:
-            thin_sizes.update({int(own.lots.line_ups.max()): len(own.lots.members) for own in thin})
+            thin_sizes.update({int(own.lots.configurations.max()): len(own.lots.members) for own in thin})
         what = "of some type with this line-up" if found.has_types else "with this number of bidders"
         no_rival = "" if all(own.has_rivals for own in thin) else "no rival, or "
         return (found, bids), [own.lots.members for own in thin], f"{no_rival}under {MIN_BIDS} different bids {what}"
@@ -195,15 +195,15 @@ def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -
     return _with_unsold_of(replace(found, thin=thin_sizes)), Smoothed(bids, settings.risk_aversion, len(found.bids))
 
 
-def _deconvolved(auctions: Auctions, settings: Settings, with_draws: bool) -> tuple[Split, Deconvolved]:
-    def strata(left: Auctions) -> tuple[Split, list[Array], str]:
+def _deconvolved(auctions: Auctions, settings: Settings, with_draws: bool) -> tuple[Strata, Deconvolved]:
+    def thin_strata(left: Auctions) -> tuple[Strata, list[Array], str]:
         found = split(left, settings, -np.inf)
         thin = [lots.members for lots in found.markets if found.has_types and len(lots.members) < LOT_AUCTIONS]
         return found, thin, f"under {LOT_AUCTIONS} auctions with this line-up"
 
-    _, found = without_thin(auctions, strata)
+    _, found = without_thin(auctions, thin_strata)
     source = found.auctions.ledger.source
-    refuse_for_lot_effect(found.auctions, "gpv", LOT_AUCTIONS)
+    refuse_for_heterogeneity(found.auctions, "gpv", LOT_AUCTIONS)
     kinds = sum(len(lots.types) for lots in found.markets)
     if found.has_types and kinds > MOST_KINDS:
         raise ConfigError(

@@ -16,10 +16,10 @@ from dataclasses import replace
 import numpy as np
 
 from auctionest.methods.gpv.bid_distribution import BidDistribution
-from auctionest.methods.gpv.replicates import Version
+from auctionest.methods.gpv.replicates import Replicate
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.density import MIN_CELLS, BidCells, at_edges
-from auctionest.theory.strategies import Bidding, Play, best_responses
+from auctionest.theory.strategies import Bidding, BidStrategy, best_responses
 
 LEAST_POWER = 0.01
 """Where bids do not rise with the number of bidders, theta would be zero or less."""
@@ -44,22 +44,27 @@ class Smoothed:
 
         return [list(map(span, bids.cells, known)) for bids, known in zip(self.bids, self.known, strict=True)]
 
-    def without_typos(self) -> Version:
+    def without_typos(self) -> Replicate:
         return self.replicate(None, without_typos=True)
 
-    def replicate(self, rng: np.random.Generator | None, *, without_typos: bool = False) -> Version:
+    def replicate(self, rng: np.random.Generator | None, *, without_typos: bool = False) -> Replicate:
         neutral = [_inverted(*own, rng, without_typos) for own in zip(self.bids, self.known, strict=True)]
         theta = power_of(neutral) if isinstance(self._risk_aversion, str) else 1 - self._risk_aversion
-        markets = [replace(market, plays=[play.with_power(theta) for play in market.plays]) for market in neutral]
-        return Version(markets, theta)
+        markets = [
+            replace(market, strategies=[strategy.with_power(theta) for strategy in market.strategies])
+            for market in neutral
+        ]
+        return Replicate(markets, theta)
 
     def pseudo_values(self) -> tuple[Array, Array]:
         values = np.empty(self._n_rows)
         beyond = np.empty(self._n_rows, dtype=bool)
         for own, market, spans in zip(self.bids, self.replicate(None).markets, self.spans(), strict=True):
-            for rows, bids, cells, play, span in zip(own.rows, own.bids, own.cells, market.plays, spans, strict=True):
-                first, last = np.interp(span, play.ranks, play.bids)
-                values[rows] = cells.pseudo_values(bids, play.ordered)
+            for rows, bids, cells, strategy, span in zip(
+                own.rows, own.bids, own.cells, market.strategies, spans, strict=True
+            ):
+                first, last = np.interp(span, strategy.ranks, strategy.bids)
+                values[rows] = cells.pseudo_values(bids, strategy.ordered)
                 beyond[rows] = (bids < first) | (bids > last)
         return values, beyond
 
@@ -70,28 +75,28 @@ def _inverted(
     """Each type's risk-neutral best response to one replicate of a stratum's bids."""
     all_cells = [cells.without_typos() for cells in bids.cells] if without_typos else bids.cells
     shares, counts = bids.replicate(rng)
-    line_ups, lots, kept_out = bids.lots.entry(counts)
+    configurations, lots, cdf_at_reserve = bids.lots.entry(counts)
     ranks = [np.cumsum(own)[:-1] for own in shares]
     densities = [cells.densities(own) for cells, own in zip(all_cells, shares, strict=True)]
 
-    plays = []
+    strategies = []
     for own, cells in enumerate(all_cells):
-        cdfs, slopes = _at_own_bids(own, all_cells, ranks, densities, line_ups)
-        markups, winning = best_responses(own, cdfs, slopes, line_ups, lots)
+        cdfs, slopes = _at_own_bids(own, all_cells, ranks, densities, configurations)
+        markups, winning = best_responses(own, cdfs, slopes, configurations, lots)
         held = cells.held(markups, known[own])
-        plays.append(_play(cells, shares[own], held, markups * densities[own], winning, rng))
-    return Bidding(plays, bids.lots.types, line_ups, lots, kept_out)
+        strategies.append(_strategy(cells, shares[own], held, markups * densities[own], winning, rng))
+    return Bidding(strategies, bids.lots.types, configurations, lots, cdf_at_reserve)
 
 
 def _known(bids: BidDistribution) -> list[Array]:
     """For each type: the edges within its own trimming, up to where most rivals that matter are trimmed."""
     ranks = [np.cumsum(cells.shares)[:-1] for cells in bids.cells]
     densities = [cells.densities(cells.shares) for cells in bids.cells]
-    line_ups, lots, _ = bids.lots.entry(bids.lots.counts)
+    configurations, lots, _ = bids.lots.entry(bids.lots.counts)
     found = []
     for own, cells in enumerate(bids.cells):
-        cdfs, slopes = _at_own_bids(own, bids.cells, ranks, densities, line_ups)
-        rivals = (lots * line_ups[:, own]) @ (line_ups - np.eye(len(cdfs))[own])
+        cdfs, slopes = _at_own_bids(own, bids.cells, ranks, densities, configurations)
+        rivals = (lots * configurations[:, own]) @ (configurations - np.eye(len(cdfs))[own])
         hazards = rivals[:, None] * slopes / cdfs
         guessed = np.array([cells.edges > other.edges[other.kept][-1] for other in bids.cells])
         is_known = cells.kept & ((hazards * guessed).sum(axis=0) <= hazards.sum(axis=0) / 2)
@@ -100,7 +105,7 @@ def _known(bids: BidDistribution) -> list[Array]:
 
 
 def _at_own_bids(
-    own: int, all_cells: list[BidCells], ranks: list[Array], densities: list[Array], line_ups: Array
+    own: int, all_cells: list[BidCells], ranks: list[Array], densities: list[Array], configurations: Array
 ) -> tuple[Array, Array]:
     """By type and edge: each type's CDF and density at the edges of the type `own`.
 
@@ -108,7 +113,7 @@ def _at_own_bids(
     share a top bid, it is held as it was.
     """
     edges = all_cells[own].edges
-    beyond = 0.0 if line_ups[:, own].max() > 1 else None
+    beyond = 0.0 if configurations[:, own].max() > 1 else None
     cdfs = []
     slopes = []
     for other, cells in enumerate(all_cells):
@@ -118,19 +123,21 @@ def _at_own_bids(
     return np.array(cdfs), np.array(slopes)
 
 
-def _play(
+def _strategy(
     cells: BidCells, shares: Array, markups: Array, ratios: Array, winning: Array, rng: np.random.Generator | None
-) -> Play:
+) -> BidStrategy:
     """`ratios` are the markups times the density. The integral of a markup is that of its ratio against the bids."""
-    chances = at_edges(shares)
+    probabilities = at_edges(shares)
     rises = np.diff(cells.means)
     unseen = 0.0
     if rng is not None:
         rises[-1] += cells.unit * (rng.integers(2) - 0.5)  # the top bid was rounded too
         unseen = ratios[-1] * cells.top.beyond(rng.random())
-    raw_bids = at_edges(shares * cells.means) / chances
+    raw_bids = at_edges(shares * cells.means) / probabilities
     ranks = np.cumsum(shares)[:-1]
-    return Play(ranks, chances, cells.edges, markups, winning, raw_bids, ratios * rises / chances, unseen)
+    return BidStrategy(
+        ranks, probabilities, cells.edges, markups, winning, raw_bids, ratios * rises / probabilities, unseen
+    )
 
 
 def power_of(neutral: list[Bidding]) -> float:
@@ -140,14 +147,18 @@ def power_of(neutral: list[Bidding]) -> float:
     neutral markups. The weight a (1 - a) on the rank a leaves out the extreme bids. Both A and B have errors, so the
     slope of one on the other is found with the number of bidders as an instrument.
     """
-    plays = [market.plays[0] for market in neutral]
-    weights = [play.ranks * (1 - play.ranks) for play in plays]
-    bids = np.array([play.mean_of(play.raw_bids, own) for play, own in zip(plays, weights, strict=True)])
-    markups = np.array([play.mean_of(play.raw_markups, own) for play, own in zip(plays, weights, strict=True)])
+    strategies = [market.strategies[0] for market in neutral]
+    weights = [strategy.ranks * (1 - strategy.ranks) for strategy in strategies]
+    bids = np.array(
+        [strategy.mean_of(strategy.raw_bids, own) for strategy, own in zip(strategies, weights, strict=True)]
+    )
+    markups = np.array(
+        [strategy.mean_of(strategy.raw_markups, own) for strategy, own in zip(strategies, weights, strict=True)]
+    )
     seats = np.array([market.seats[0] for market in neutral])
 
     # theta = -Cov(z, A) / Cov(z, B), over markets weighted by their seats, with z = 1 / (n - 1).
-    instrument = np.array([1 / (market.line_ups.max() - 1) for market in neutral])
+    instrument = np.array([1 / (market.configurations.max() - 1) for market in neutral])
     mean_instrument = seats @ instrument / seats.sum()
     contrast = seats * (instrument - mean_instrument)
     theta = -(contrast @ bids) / (contrast @ markups)

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from auctionest.methods.gpv.replicates import LOT_RANKS, LOT_SPAN, Version
+from auctionest.methods.gpv.replicates import LOT_RANKS, LOT_SPAN, Replicate
 from auctionest.methods.gpv.settings import Settings
-from auctionest.methods.gpv.strata import Split
+from auctionest.methods.gpv.strata import Strata
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.equilibrium import rivals_of
-from auctionest.theory.heterogeneity import CHANCES, RANKS, Amounts, LotFit, spline_for
+from auctionest.theory.heterogeneity import PROBABILITIES, RANKS, Amounts, LotFit, spline_for
 from auctionest.theory.private_components import EquilibriumParts, FreeParts, Scale, expected_values
-from auctionest.theory.strategies import Bidding, Play, best_responses
+from auctionest.theory.strategies import Bidding, BidStrategy, best_responses
 from auctionest.theory.value_spline import SCORES
 
 VALUE_SPREAD = 1.5
@@ -33,28 +33,28 @@ REMEDY = "Leave extreme bids out with data.keep.bid, or try the other gpv.hetero
 class Deconvolved:
     """The `Estimator` under a lot effect, by maximum likelihood. The kinds of bid are each market's types in turn."""
 
-    def __init__(self, split: Split, settings: Settings, with_draws: bool) -> None:
-        self._split = split
-        self._scale = Scale(settings.heterogeneity == "multiplicative", split.auctions.sign)
+    def __init__(self, strata: Strata, settings: Settings, with_draws: bool) -> None:
+        self._split = strata
+        self._scale = Scale(settings.heterogeneity == "multiplicative", strata.auctions.sign)
         self._theta = None if settings.risk_aversion == "estimate" else 1 - settings.risk_aversion
         # Each market's first kind, and at the end the number of kinds.
-        self._firsts = np.cumsum([0, *(len(lots.types) for lots in split.markets)])
+        self._firsts = np.cumsum([0, *(len(lots.types) for lots in strata.markets)])
         self._stratum = self._strata()
 
         data = self._amounts()
-        self.parts = self._own_parts(data.own_sd())
+        self.parts = self._private_components(data.own_sd())
         self.fit = LotFit.of(data, self.parts, REMEDY, with_draws)
 
-    def _own_parts(self, own_sd: float) -> FreeParts | EquilibriumParts:
+    def _private_components(self, own_sd: float) -> FreeParts | EquilibriumParts:
         """A spline of bids for each kind if there are types; otherwise one spline of values."""
-        split = self._split
-        if split.has_types:
+        strata = self._split
+        if strata.has_types:
             kinds = int(self._firsts[-1])
-            return FreeParts(spline_for(len(split.bids) // kinds, own_sd), kinds)
+            return FreeParts(spline_for(len(strata.bids) // kinds, own_sd), kinds)
 
-        spline = spline_for(len(split.bids), own_sd)
+        spline = spline_for(len(strata.bids), own_sd)
         wider = replace(spline, unit=VALUE_SPREAD * spline.unit)
-        rivals = [rivals_of(lots.line_ups[:, 0], lots.counts[:-1]) for lots in split.markets]
+        rivals = [rivals_of(lots.configurations[:, 0], lots.counts[:-1]) for lots in strata.markets]
         return EquilibriumParts.of(wider, self._scale, rivals, self._theta)
 
     def _strata(self) -> Array:
@@ -78,23 +78,23 @@ class Deconvolved:
 
     def _amounts(self) -> Amounts:
         """The bids on the scale on which quality is added, with each one's kind and each auction's stratum."""
-        split = self._split
-        kind = np.empty(len(split.bids), dtype=int)
-        stratum = np.empty(len(split.auctions), dtype=int)
-        for lots, first, own_stratum in zip(split.markets, self._firsts, self._stratum, strict=False):
+        strata = self._split
+        kind = np.empty(len(strata.bids), dtype=int)
+        stratum = np.empty(len(strata.auctions), dtype=int)
+        for lots, first, own_stratum in zip(strata.markets, self._firsts, self._stratum, strict=False):
             stratum[lots.members] = own_stratum
             for place, own in enumerate(lots.types):
-                kind[split.rows(lots, own)] = first + place
-        return Amounts(self._scale.of_money(split.bids), split.auctions.starts, kind, stratum)
+                kind[strata.rows(lots, own)] = first + place
+        return Amounts(self._scale.of_money(strata.bids), strata.auctions.starts, kind, stratum)
 
     def spans(self) -> list[list[tuple[float, float]]]:
         return [[LOT_SPAN] * len(lots.types) for lots in self._split.markets]
 
-    def without_typos(self) -> Version:
+    def without_typos(self) -> Replicate:
         """The likelihood passes over a stray amount."""
         return self.replicate(None)
 
-    def replicate(self, rng: np.random.Generator | None) -> Version:
+    def replicate(self, rng: np.random.Generator | None) -> Replicate:
         """Qualities are centred, so that the own parts are amounts for a lot of average quality."""
         parameters = self.fit.replicate(rng)
         counts = [lots.counts if rng is None else rng.standard_gamma(lots.counts) for lots in self._split.markets]
@@ -104,30 +104,32 @@ class Deconvolved:
 
         lots_by_market = [own_counts.sum() for own_counts in counts]
         shares = np.bincount(self._stratum, lots_by_market) / sum(lots_by_market)
-        own_parts, qualities, centre = self.fit.decomposed(parameters, shares)
+        private_components, qualities, centre = self.fit.decomposed(parameters, shares)
 
         markets = []
-        all_bids = scale.in_money(own_parts)
+        all_bids = scale.in_money(private_components)
         for index, (lots, own_counts) in enumerate(zip(self._split.markets, counts, strict=True)):
-            line_ups, numbers, _ = lots.entry(own_counts)
+            configurations, numbers, _ = lots.entry(own_counts)
             if isinstance(self.parts, EquilibriumParts):
                 markups = scale.in_money(self.parts.values(own) + centre) - all_bids[index]
-                plays = [_play(all_bids[index], markups, np.exp(self.parts.log_winning[index]))]
+                strategies = [_strategy(all_bids[index], markups, np.exp(self.parts.log_winning[index]))]
             else:
                 kinds = slice(self._firsts[index], self._firsts[index + 1])
-                plays = [play.with_power(theta) for play in _best_responses(all_bids[kinds], line_ups, numbers)]
+                strategies = [
+                    strategy.with_power(theta) for strategy in _best_responses(all_bids[kinds], configurations, numbers)
+                ]
             quality = scale.quality(qualities[self._stratum[index]])
-            markets.append(Bidding(plays, lots.types, line_ups, numbers, quality=quality))
+            markets.append(Bidding(strategies, lots.types, configurations, numbers, quality=quality))
 
         variance_shares = self._variance_shares(_inner_variance(qualities, shares), markets, all_bids)
         lot_effect = scale.in_money(_mixture_quantiles(qualities, shares))
-        return Version(markets, theta, variance_shares, lot_effect)
+        return Replicate(markets, theta, variance_shares, lot_effect)
 
     def _variance_shares(self, lot_variance: float, markets: list[Bidding], bids: Array) -> dict[str, float]:
         """Var(quality) / (Var(quality) + Var(own part)), for values and for bids. If multiplicative, of the logs."""
         scale = self._scale
         seats = np.concatenate([market.seats for market in markets])
-        values = np.array([play.ordered for market in markets for play in market.plays])
+        values = np.array([strategy.ordered for market in markets for strategy in market.strategies])
         if scale.multiplicative:  # a cost below zero has no log
             floor = LEAST_COST * np.abs(np.median(values))
             values = scale.sign * np.log(np.maximum(scale.sign * values, floor))
@@ -138,9 +140,9 @@ class Deconvolved:
 
     def pseudo_values(self) -> tuple[Array, Array]:
         """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
-        plays = [play for market in self.replicate(None).markets for play in market.plays]
-        own_bids = np.array([play.bids for play in plays])
-        own_values = np.array([play.ordered for play in plays])
+        strategies = [strategy for market in self.replicate(None).markets for strategy in market.strategies]
+        own_bids = np.array([strategy.bids for strategy in strategies])
+        own_values = np.array([strategy.ordered for strategy in strategies])
         values = expected_values(self.fit, self._scale, self._split.bids, own_bids, own_values)
         ranks = self.fit.likelihood.expected(self.fit.parameters, np.broadcast_to(RANKS, own_bids.shape))
         return values, (ranks < LOT_SPAN[0]) | (ranks > LOT_SPAN[1])
@@ -161,22 +163,22 @@ def _inner_variance(quantiles: Array, weights: Array) -> float:
     """Of a mixture of the rows, which are at SCORES. Amounts beyond the span count as if at its ends."""
     ends = np.array([np.interp(LOT_SPAN, RANKS, row) for row in quantiles])
     inner = np.clip(quantiles, ends[:, :1], ends[:, 1:])
-    return float(np.cov(inner.ravel(), aweights=np.outer(weights, CHANCES).ravel(), ddof=0))
+    return float(np.cov(inner.ravel(), aweights=np.outer(weights, PROBABILITIES).ravel(), ddof=0))
 
 
-def _play(bids: Array, markups: Array, winning: Array) -> Play:
+def _strategy(bids: Array, markups: Array, winning: Array) -> BidStrategy:
     """At SCORES. Nothing is smoothed, so the raw bids and markups are the same ones."""
-    return Play(RANKS, CHANCES, bids, markups, winning, bids, markups)
+    return BidStrategy(RANKS, PROBABILITIES, bids, markups, winning, bids, markups)
 
 
-def _best_responses(bids: Array, line_ups: Array, lots: Array) -> list[Play]:
+def _best_responses(bids: Array, configurations: Array, lots: Array) -> list[BidStrategy]:
     """`bids` are by type and score. A spline's far tails are guesses, so hazards and markups are held there."""
     lowest = HELD_TAIL * LOT_SPAN[0]
     highest = 1 - HELD_TAIL * (1 - LOT_SPAN[1])
     inside = np.flatnonzero((lowest <= RANKS) & (highest >= RANKS))
     densities = np.gradient(RANKS) / np.maximum(np.gradient(bids, axis=1), TINY)
 
-    plays = []
+    strategies = []
     for own, own_bids in enumerate(bids):
         # Every type's CDF and density, at this type's bids.
         cdfs = np.empty(bids.shape)
@@ -184,6 +186,6 @@ def _best_responses(bids: Array, line_ups: Array, lots: Array) -> list[Play]:
         for other, other_bids in enumerate(bids):
             cdfs[other] = np.interp(own_bids, other_bids[inside], ndtr(SCORES[inside]))
             slopes[other] = np.interp(own_bids, other_bids[inside], densities[other, inside])
-        markups, winning = best_responses(own, cdfs, slopes, line_ups, lots)
-        plays.append(_play(own_bids, np.interp(SCORES, SCORES[inside], markups[inside]), winning))
-    return plays
+        markups, winning = best_responses(own, cdfs, slopes, configurations, lots)
+        strategies.append(_strategy(own_bids, np.interp(SCORES, SCORES[inside], markups[inside]), winning))
+    return strategies

@@ -15,7 +15,7 @@ LOT_RANKS = ranks_across(*LOT_SPAN)
 
 
 @dataclass(frozen=True)
-class Version:
+class Replicate:
     """The estimate, or one draw. Utility is x^`theta`.
 
     `numbers` are the estimator's own further estimates. `lot_effect` has a lot's quality in money, at LOT_RANKS.
@@ -33,10 +33,10 @@ class Estimator(Protocol):
     def spans(self) -> list[list[tuple[float, float]]]:
         """By market and type: the ranks between which values are estimated, and beyond which they are bounded."""
 
-    def without_typos(self) -> Version:
+    def without_typos(self) -> Replicate:
         """The estimate if the least competitive bids were mistyped."""
 
-    def replicate(self, rng: np.random.Generator | None) -> Version:
+    def replicate(self, rng: np.random.Generator | None) -> Replicate:
         """The estimate, or with `rng` a draw of it as sampling error might have moved it."""
 
     def pseudo_values(self) -> tuple[Array, Array]:

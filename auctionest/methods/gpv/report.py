@@ -14,9 +14,9 @@ from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.inference.replicates import Replicates
 from auctionest.methods.gpv.checks import check_prices_seen
-from auctionest.methods.gpv.replicates import Estimator, Version
+from auctionest.methods.gpv.replicates import Estimator, Replicate
 from auctionest.methods.gpv.statistics import Plan
-from auctionest.methods.gpv.strata import Split
+from auctionest.methods.gpv.strata import Strata
 from auctionest.model.statistics import Number, Series
 from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import presume_lone_lots, presume_second_price
@@ -29,12 +29,12 @@ POINTS = 60
 """The ranks, evenly spaced over its span, at which a bid function is given."""
 
 
-def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
+def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
     """`rivals_stated` says that the config sets `rivals_known`. Otherwise what bidders know is a presumption."""
     settings = findings.settings
-    auctions = split.auctions
+    auctions = strata.auctions
     value = auctions.value_word
-    alike = "each type has one distribution" if split.has_types else "all have one distribution"
+    alike = "each type has one distribution" if strata.has_types else "all have one distribution"
     findings.assumptions.append(
         f"Sealed first-price auctions, in the Bayes-Nash equilibrium. The {value}s are private and independent, "
         f"and {alike}."
@@ -43,10 +43,10 @@ def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
     state = findings.assumptions.append if rivals_stated else findings.presume
     if not settings.rivals_known:
         state("Bidders know how often each line-up comes, and not who bids in their own auction.")
-    elif any(lots.potential for lots in split.markets):
+    elif any(lots.potential for lots in strata.markets):
         state("Bidders know how many could bid, and not how many meet the reserve.")
     else:
-        state("Bidders know who else bids." if split.has_types else "Bidders know how many they are.")
+        state("Bidders know who else bids." if strata.has_types else "Bidders know how many they are.")
 
     if settings.risk_aversion == 0:
         findings.assumptions.append("Bidders are risk neutral.")
@@ -61,15 +61,15 @@ def describe(findings: Findings, split: Split, rivals_stated: bool) -> None:
             "The advice is for one reserve on all lots, whatever their quality. For one that follows a lot's size or "
             "estimate, use data.scale_by."
         )
-    if np.isfinite(split.reserve):
-        _describe_reserve(findings, split)
+    if np.isfinite(strata.reserve):
+        _describe_reserve(findings, strata)
 
 
-def _describe_reserve(findings: Findings, split: Split) -> None:
-    auctions = split.auctions
+def _describe_reserve(findings: Findings, strata: Strata) -> None:
+    auctions = strata.auctions
     value = auctions.value_word
-    level = number(auctions.sign * split.reserve)
-    if split.counts_everyone:
+    level = number(auctions.sign * strata.reserve)
+    if strata.counts_everyone:
         findings.presume(
             f"The quantiles and the CDF are of everyone who could bid, from the public reserve of {level} on. The "
             "mean, the markup and the margins are of those who did."
@@ -78,9 +78,9 @@ def _describe_reserve(findings: Findings, split: Split) -> None:
         findings.presume(f"These are the {value}s that meet the public reserve of {level}. The others are never seen.")
 
 
-def add_pseudo_values(findings: Findings, split: Split, estimator: Estimator) -> None:
+def add_pseudo_values(findings: Findings, strata: Strata, estimator: Estimator) -> None:
     """A bid has `won` if none in its auction is better."""
-    auctions = split.auctions
+    auctions = strata.auctions
     signed, beyond = estimator.pseudo_values()
     bids = auctions["bid"]
     values = auctions.sign * signed + 0.0
@@ -89,10 +89,10 @@ def add_pseudo_values(findings: Findings, split: Split, estimator: Estimator) ->
     columns = {
         "auction": ids if pd.api.types.is_string_dtype(ids) else ids.to_numpy(dtype=np.int64),
         **{name: auctions[role].astype(object) for name, role in labels.items() if role in auctions},
-        "won": split.bids == split.prices[auctions.auction_of_row],
+        "won": strata.bids == strata.prices[auctions.auction_of_row],
         "bid": bids,
         "value": values,
-        "margin": np.divide(signed - split.bids, np.abs(bids), out=np.full(len(bids), np.nan), where=bids != 0),
+        "margin": np.divide(signed - strata.bids, np.abs(bids), out=np.full(len(bids), np.nan), where=bids != 0),
         "table_bid": _in_the_tables_money(auctions, bids),
         "table_value": _in_the_tables_money(auctions, values),
         "extrapolated": beyond,
@@ -107,56 +107,56 @@ def _in_the_tables_money(auctions: Auctions, amounts: Array) -> Array:
     return np.asarray(scaled * columns.get("scale", 1.0))
 
 
-def add_bid_functions(findings: Findings, split: Split, estimator: Estimator, version: Version) -> None:
+def add_bid_functions(findings: Findings, strata: Strata, estimator: Estimator, replicate: Replicate) -> None:
     """Bid against value for each type in each market, over the ranks at which values are estimated."""
-    sign = split.auctions.sign
-    for lots, market, spans in zip(split.markets, version.markets, estimator.spans(), strict=True):
-        for own, play, span in zip(lots.types, market.plays, spans, strict=True):
-            group = f"{split.type_names[own]} in {lots.name}" if split.has_types else lots.name
+    sign = strata.auctions.sign
+    for lots, market, spans in zip(strata.markets, replicate.markets, estimator.spans(), strict=True):
+        for own, strategy, span in zip(lots.types, market.strategies, spans, strict=True):
+            group = f"{strata.type_names[own]} in {lots.name}" if strata.has_types else lots.name
             ranks = np.linspace(*span, POINTS)[:: int(sign)]
-            values = sign * np.interp(ranks, play.ranks, play.ordered)
-            bids = sign * np.interp(ranks, play.ranks, play.bids)
+            values = sign * np.interp(ranks, strategy.ranks, strategy.ordered)
+            bids = sign * np.interp(ranks, strategy.ranks, strategy.bids)
             findings.add_rows("bid_function", {"group": group, "value": values, "bid": bids})
 
-    word = split.auctions.value_word
+    word = strata.auctions.value_word
     labels = f"{word} (money)", "bid (money)"
     findings.charts.append(Chart("bid_function", f"The bid at each {word}", "lines", "bid_function", "value", *labels))
 
 
-def add_prices(findings: Findings, split: Split, version: Version) -> None:
+def add_prices(findings: Findings, strata: Strata, replicate: Replicate) -> None:
     """The winning bids that the fitted bids predict, beside those seen."""
-    add_and_check(findings, split.prices, partial(price_cdf, version.markets), split.auctions.sign)
+    add_and_check(findings, strata.prices, partial(price_cdf, replicate.markets), strata.auctions.sign)
 
 
-def describe_advice(findings: Findings, split: Split, own: float) -> None:
+def describe_advice(findings: Findings, strata: Strata, own: float) -> None:
     """Record the format that the advice is for, and which lots it counts beside those that were fitted."""
-    if split.has_types:
+    if strata.has_types:
         presume_second_price(findings)
-    lone = split.unfitted.get(1)
-    if lone and np.isfinite(split.reserve):
+    lone = strata.unfitted.get(1)
+    if lone and np.isfinite(strata.reserve):
         findings.assumptions.append(f"Proceeds count the {lone:,} lot(s) with one bidder.")
     elif lone:
-        presume_lone_lots(findings, lone, split.auctions.sign * own + 0.0)
-    if split.thin:
+        presume_lone_lots(findings, lone, strata.auctions.sign * own + 0.0)
+    if strata.thin:
         findings.assumptions.append(
-            f"Proceeds count the {sum(split.thin.values()):,} lot(s) whose number of bidders is too rare to fit, and "
+            f"Proceeds count the {sum(strata.thin.values()):,} lot(s) whose number of bidders is too rare to fit, and "
             "take their bidders to be like the others."
         )
 
 
-def add_counterfactuals(findings: Findings, split: Split, plan: Plan, numbers: list[Number], level: float) -> None:
+def add_counterfactuals(findings: Findings, strata: Strata, plan: Plan, numbers: list[Number], level: float) -> None:
     """The counterfactual `numbers`, beside the prices seen.
 
     An unsold lot brings the seller's own value, in those too.
     """
     if not plan.counterfactuals:
         return
-    auctions = split.auctions
+    auctions = strata.auctions
     sign = auctions.sign
     findings.statistics += numbers
     revenues = [number for number in numbers if number.name.endswith("revenue")]
     played = Replicates.of(np.column_stack([number.replicates.rows for number in revenues]))
-    counts, seen, errors = _mean_prices_seen(split, plan)
+    counts, seen, errors = _mean_prices_seen(strata, plan)
     axis = {"n_bidders": plan.counterfactuals}
     typo_moves = np.array([number.typo_move for number in revenues])
     curve = Series(
@@ -199,26 +199,26 @@ def _counterfactual_chart(what: str) -> Chart:
     )
 
 
-def _mean_prices_seen(split: Split, plan: Plan) -> tuple[Array, Array, Array]:
+def _mean_prices_seen(strata: Strata, plan: Plan) -> tuple[Array, Array, Array]:
     """For each counterfactual number of bidders: the table's lots, their mean price, and its standard error.
 
     Prices have the table's signs. The mean is NaN without lots, and the error with under FEWEST_RANKED.
     """
-    sizes, proceeds = _seen(split, plan.own)
-    by_size = [split.auctions.sign * proceeds[sizes == n] for n in plan.counterfactuals]
+    sizes, proceeds = _seen(strata, plan.own)
+    by_size = [strata.auctions.sign * proceeds[sizes == n] for n in plan.counterfactuals]
     counts = np.array([len(own) for own in by_size])
     means = np.array([own.mean() if len(own) else np.nan for own in by_size])
     errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= FEWEST_RANKED else np.nan for own in by_size])
     return counts, means, errors
 
 
-def _seen(split: Split, own: float) -> tuple[Array, Array]:
+def _seen(strata: Strata, own: float) -> tuple[Array, Array]:
     """Each lot's number of bidders, or of potential ones, and its proceeds."""
-    auctions = split.auctions
-    if not split.counts_everyone:
-        return auctions.sizes, split.prices
+    auctions = strata.auctions
+    if not strata.counts_everyone:
+        return auctions.sizes, strata.prices
     unsold = np.full(count_unsold(auctions), own)
-    return of_all_lots(auctions, "potential_bidders"), np.append(split.prices, unsold)
+    return of_all_lots(auctions, "potential_bidders"), np.append(strata.prices, unsold)
 
 
 def add_value_charts(findings: Findings, word: str) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from auctionest.data.unsold import count_unsold
 from auctionest.inference.replicates import Replicates, Statistics
-from auctionest.methods.gpv.replicates import Estimator, Version
-from auctionest.methods.gpv.strata import Split
+from auctionest.methods.gpv.replicates import Estimator, Replicate
+from auctionest.methods.gpv.strata import Strata
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
 from auctionest.theory.revenue import ESTIMATE, Revenue, believable_cdf
@@ -15,7 +15,7 @@ from auctionest.theory.strategies import Bidding, joined, risk_averse_first_pric
 
 RESERVE_POINTS = 200
 """The size of the grid of reserves: half in even steps, and half at quantiles of value."""
-RARE_QUALITY = 0.1
+RARE_HETEROGENEITY = 0.1
 """A quality is rare if its chance is at most this share of the likeliest one's."""
 FLOOR_RANGES = 10
 """The point that stands for no reserve lies this many ranges of the known values below them all."""
@@ -40,15 +40,15 @@ class Reserves:
     first_price: bool
 
     @classmethod
-    def of(cls, split: Split, estimator: Estimator, version: Version, own: float) -> "Reserves":
-        """`version` is the estimate."""
+    def of(cls, strata: Strata, estimator: Estimator, replicate: Replicate, own: float) -> "Reserves":
+        """`replicate` is the estimate."""
         spans = estimator.spans()
-        known = _known_values(version, spans)
+        known = _known_values(replicate, spans)
         overlaps = [(max(low for low, _ in by_type), min(high for _, high in by_type)) for by_type in spans]
-        grid = _reserve_grid(version, known, own, split.reserve)
-        return cls(grid, known, overlaps, own, split.reserve, split.unfitted, not split.has_types)
+        grid = _reserve_grid(replicate, known, own, strata.reserve)
+        return cls(grid, known, overlaps, own, strata.reserve, strata.unfitted, not strata.has_types)
 
-    def statistics(self, version: Version, rng: np.random.Generator | None) -> Statistics:
+    def statistics(self, replicate: Replicate, rng: np.random.Generator | None) -> Statistics:
         """The terms of `revenue`, and the chance that one value is `alone` above a reserve.
 
         A draw's `rng` redraws the numbers of unfitted lots too.
@@ -57,7 +57,7 @@ class Reserves:
         if rng is not None:
             unfitted = rng.standard_gamma(unfitted)
         grid = self.grid
-        markets = version.markets
+        markets = replicate.markets
         fitted = sum(market.lots.sum() for market in markets)
         lots = fitted + unfitted.sum()
 
@@ -66,8 +66,8 @@ class Reserves:
         for market, span in zip(markets, self.spans, strict=True):
             shares = unfitted * market.lots.sum() / fitted
             parts = [market, *(_of_size(market, n, share) for n, share in zip(self.unfitted, shares, strict=True))]
-            if self.first_price and version.theta != 1:
-                by_market.append(risk_averse_first_price(parts, grid, span, version.theta))
+            if self.first_price and replicate.theta != 1:
+                by_market.append(risk_averse_first_price(parts, grid, span, replicate.theta))
             else:
                 by_market.append(second_price(joined(parts), grid, span))
         expected_max, least, unsold, most, alone = np.sum(by_market, axis=0) / lots
@@ -75,9 +75,9 @@ class Reserves:
         # The proceeds at the data's own reserve, whose place on the grid is `first`.
         first = int(np.searchsorted(grid, self.reserve))
         if np.isfinite(self.reserve):
-            empty = sum(market.lots @ ~market.line_ups.any(axis=1) for market in markets) / lots
-            for chance in (least, unsold, most):
-                chance[first] = empty
+            empty = sum(market.lots @ ~market.configurations.any(axis=1) for market in markets) / lots
+            for probability in (least, unsold, most):
+                probability[first] = empty
             current = expected_max[first] - (self.reserve - self.own) * empty
         else:  # the grid starts below all values, and a lone bidder is taken to bring the seller's own
             current = expected_max[0] + (unsold + alone)[0] * (self.own - grid[0])
@@ -85,47 +85,47 @@ class Reserves:
         revenue = Revenue.of(expected_max, np.array([least, unsold, most]), current)
         return {"revenue": np.array(revenue.unseen_below(grid, first, (unsold + alone)[first])), "alone": alone}
 
-    def curve(self, found: dict[str, Replicates], split: Split) -> RevenueCurve:
+    def curve(self, found: dict[str, Replicates], strata: Strata) -> RevenueCurve:
         """The gain from a laxer reserve than the public one has no bound if unsold lots are neither listed nor
         inferred."""
         grid = self.grid
-        infers_unsold = any(lots.potential for lots in split.markets)
-        lacks_unsold = np.isfinite(split.reserve) and not count_unsold(split.auctions) and not infers_unsold
+        infers_unsold = any(lots.potential for lots in strata.markets)
+        lacks_unsold = np.isfinite(strata.reserve) and not count_unsold(strata.auctions) and not infers_unsold
         unsold = Revenue(*found["revenue"].estimate).unsold[ESTIMATE]
         return RevenueCurve(
             grid,
-            known=(grid >= max(self.known[0], split.reserve)) & (grid <= self.known[-1]),
+            known=(grid >= max(self.known[0], strata.reserve)) & (grid <= self.known[-1]),
             terms=found["revenue"],
-            revealed=np.maximum(unsold, believable_cdf(split.prices, grid)),
+            revealed=np.maximum(unsold, believable_cdf(strata.prices, grid)),
             alone=found["alone"].estimate,
-            laxest_bounded=split.reserve if lacks_unsold else -np.inf,
+            lowest_bounded=strata.reserve if lacks_unsold else -np.inf,
         )
 
 
 def _of_size(market: Bidding, n: int, lots: float) -> Bidding:
     """So many lots with n bidders of one type, who have the market's values. Types come as often as they do there."""
-    line_ups = n * np.eye(len(market.plays), dtype=int)
-    return replace(market, line_ups=line_ups, lots=market.seats * lots / market.seats.sum())
+    configurations = n * np.eye(len(market.strategies), dtype=int)
+    return replace(market, configurations=configurations, lots=market.seats * lots / market.seats.sum())
 
 
-def _known_values(version: Version, spans: list[list[tuple[float, float]]]) -> Array:
+def _known_values(replicate: Replicate, spans: list[list[tuple[float, float]]]) -> Array:
     """Rising values within the spans, as they are on lots of all but the rarest qualities."""
     values = []
-    for market, own_spans in zip(version.markets, spans, strict=True):
+    for market, own_spans in zip(replicate.markets, spans, strict=True):
         quality = market.quality
-        common = quality.chances > RARE_QUALITY * quality.chances.max()
-        for play, span in zip(market.plays, own_spans, strict=True):
-            inside = np.interp(np.linspace(*span, RESERVE_POINTS // 4), play.ranks, play.ordered)
+        common = quality.probabilities > RARE_HETEROGENEITY * quality.probabilities.max()
+        for strategy, span in zip(market.strategies, own_spans, strict=True):
+            inside = np.interp(np.linspace(*span, RESERVE_POINTS // 4), strategy.ranks, strategy.ordered)
             values.append(np.outer(quality.scales[common], inside) + quality.shifts[common, None])
     return np.sort(np.concatenate(values, axis=None))
 
 
-def _reserve_grid(version: Version, known: Array, own: float, reserve: float) -> Array:
+def _reserve_grid(replicate: Replicate, known: Array, own: float, reserve: float) -> Array:
     """Its first point lies below every value, and so stands for no reserve. The rest are dense where values are."""
     floors = [
-        (market.quality.scales * play.ordered[0] + market.quality.shifts).min()
-        for market in version.markets
-        for play in market.plays
+        (market.quality.scales * strategy.ordered[0] + market.quality.shifts).min()
+        for market in replicate.markets
+        for strategy in market.strategies
     ]
     width = np.ptp(known)
     floor = min(*floors, own) - FLOOR_RANGES * width

@@ -13,14 +13,14 @@ from auctionest.data.unsold import of_all_lots
 from auctionest.errors import ConfigError
 from auctionest.inference.curves import Curve, Quantiles, mixture, pooled, ranks_across
 from auctionest.inference.replicates import Replicates, Statistics
-from auctionest.methods.gpv.replicates import LOT_RANKS, Estimator, Version
-from auctionest.methods.gpv.strata import Split
+from auctionest.methods.gpv.replicates import LOT_RANKS, Estimator, Replicate
+from auctionest.methods.gpv.strata import Strata
 from auctionest.model.distribution import Distribution, tabulated
 from auctionest.model.model import Market, Model, Rules, unfitted_markets
 from auctionest.model.statistics import CdfEstimate, Number
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.extremes import DOUBTFUL
-from auctionest.theory.strategies import Bidding, Margins, Play, first_price, median_margins
+from auctionest.numerics.extremes import OUTLYING_SHARE
+from auctionest.theory.strategies import Bidding, BidStrategy, Margins, first_price, median_margins
 
 FAR_RANK = 0.0005
 """Pools are traced this far into their tails, so that a mixture lacks none of a pool that ends before the others."""
@@ -55,55 +55,59 @@ class Plan:
     reserve: float
 
     @classmethod
-    def of(cls, split: Split, estimator: Estimator, version: Version, counterfactuals: list[int], own: float) -> "Plan":
-        """`version` is the estimate."""
-        groups = _groups(split)
-        own_values = list(groups) if version.lot_effect is None else ["all"]
-        if split.has_types:
+    def of(
+        cls, strata: Strata, estimator: Estimator, replicate: Replicate, counterfactuals: list[int], own: float
+    ) -> "Plan":
+        """`replicate` is the estimate."""
+        groups = _groups(strata)
+        own_values = list(groups) if replicate.lot_effect is None else ["all"]
+        if strata.has_types:
             own_values = [name for name in groups if name != "all"]
 
         # The rank a among a pool's bids is k + (1 - k) a among everyone, if a reserve keeps the share k out.
-        kept_out = np.array([[market.kept_out] for market in version.markets for _ in market.plays])
-        reported = kept_out + (1 - kept_out) * np.concatenate(estimator.spans())
-        traced = kept_out + (1 - kept_out) * np.array([FAR_RANK, 1 - FAR_RANK])
+        cdf_at_reserve = np.array([[market.cdf_at_reserve] for market in replicate.markets for _ in market.strategies])
+        reported = cdf_at_reserve + (1 - cdf_at_reserve) * np.concatenate(estimator.spans())
+        traced = cdf_at_reserve + (1 - cdf_at_reserve) * np.array([FAR_RANK, 1 - FAR_RANK])
         ranks = np.array([ranks_across(*ends) for ends in traced])
-        return cls(groups, own_values, ranks, reported, sorted(set(counterfactuals)), own, split.reserve)
+        return cls(groups, own_values, ranks, reported, sorted(set(counterfactuals)), own, strata.reserve)
 
-    def statistics(self, version: Version) -> Statistics:
+    def statistics(self, replicate: Replicate) -> Statistics:
         """Of the estimate, or of one draw."""
-        markets = version.markets
-        everyone = np.array([market.seats.sum() / (1 - market.kept_out) for market in markets])
+        markets = replicate.markets
+        everyone = np.array([market.seats.sum() / (1 - market.cdf_at_reserve) for market in markets])
         shares = everyone / everyone.sum()
         found = {
             "quantiles": self._quantiles(markets),
-            "distributions": np.array([self._tabulated(market, play) for market in markets for play in market.plays]),
+            "distributions": np.array(
+                [self._tabulated(market, strategy) for market in markets for strategy in market.strategies]
+            ),
             "qualities": np.array([[market.quality.scales, market.quality.shifts] for market in markets]),
             "numbers": self._numbers(markets),
-            "played": self._played(version, shares),
-            "risk_aversion": np.array(1 - version.theta),
-            "kept_out": shares @ [market.kept_out for market in markets],
-            "lot_effect": np.empty(0) if version.lot_effect is None else version.lot_effect,
+            "played": self._played(replicate, shares),
+            "risk_aversion": np.array(1 - replicate.theta),
+            "kept_out": shares @ [market.cdf_at_reserve for market in markets],
+            "lot_effect": np.empty(0) if replicate.lot_effect is None else replicate.lot_effect,
         }
-        return found | {name: np.array(number) for name, number in version.numbers.items()}
+        return found | {name: np.array(number) for name, number in replicate.numbers.items()}
 
-    def _tabulated(self, market: Bidding, play: Play) -> list[Array]:
+    def _tabulated(self, market: Bidding, strategy: BidStrategy) -> list[Array]:
         """A pool's values and its bids, as the model holds them.
 
         Under a reserve, the value that just meets it bids it.
         """
-        ranks = market.kept_out + (1 - market.kept_out) * play.ranks
+        ranks = market.cdf_at_reserve + (1 - market.cdf_at_reserve) * strategy.ranks
         if np.isinf(self.reserve):
-            return [tabulated(ranks, amounts) for amounts in (play.ordered, play.bids)]
-        ranks = np.append(market.kept_out, ranks)
-        return [tabulated(ranks, np.append(self.reserve, amounts)) for amounts in (play.ordered, play.bids)]
+            return [tabulated(ranks, amounts) for amounts in (strategy.ordered, strategy.bids)]
+        ranks = np.append(market.cdf_at_reserve, ranks)
+        return [tabulated(ranks, np.append(self.reserve, amounts)) for amounts in (strategy.ordered, strategy.bids)]
 
     def _quantiles(self, markets: list[Bidding]) -> Array:
         """By pool and rank: values at ranks among everyone who could bid."""
-        pools = [(market.kept_out, play) for market in markets for play in market.plays]
+        pools = [(market.cdf_at_reserve, strategy) for market in markets for strategy in market.strategies]
         quantiles = []
-        for ranks, (kept_out, play) in zip(self.ranks, pools, strict=True):
-            among_bids = (ranks - kept_out) / (1 - kept_out)
-            quantiles.append(np.interp(among_bids, play.ranks, play.values))
+        for ranks, (cdf_at_reserve, strategy) in zip(self.ranks, pools, strict=True):
+            among_bids = (ranks - cdf_at_reserve) / (1 - cdf_at_reserve)
+            quantiles.append(np.interp(among_bids, strategy.ranks, strategy.values))
         return np.array(quantiles)
 
     def _numbers(self, markets: list[Bidding]) -> Array:
@@ -112,9 +116,15 @@ class Plan:
         margins = []
         means = []
         for market in markets:
-            for play in market.plays:
-                margins.append(Margins.of(play.bids, play.ordered, play.chances, play.winning, market.quality))
-                means.append([play.mean_of(play.raw_values), play.mean_of(play.raw_markups), play.unseen])
+            for strategy in market.strategies:
+                margins.append(
+                    Margins.of(
+                        strategy.bids, strategy.ordered, strategy.probabilities, strategy.winning, market.quality
+                    )
+                )
+                means.append(
+                    [strategy.mean_of(strategy.raw_values), strategy.mean_of(strategy.raw_markups), strategy.unseen]
+                )
 
         seats = np.concatenate([market.seats for market in markets])
         rows = []
@@ -125,20 +135,20 @@ class Plan:
             rows.append(np.concatenate([medians, averages]))
         return np.array(rows)
 
-    def _played(self, version: Version, shares: Array) -> Array:
+    def _played(self, replicate: Replicate, shares: Array) -> Array:
         """For each number of bidders: the mean bid and proceeds. `shares` are the markets' of all values."""
         rows = []
         for n in self.counterfactuals:
-            outcomes = [first_price(market, n, version.theta, self.reserve, self.own) for market in version.markets]
+            outcomes = [first_price(market, n, replicate.theta, self.reserve, self.own) for market in replicate.markets]
             rows.append(shares @ outcomes)
         return np.reshape(rows, (-1, 2))
 
 
-def _groups(split: Split) -> dict[str, list[int]]:
+def _groups(strata: Strata) -> dict[str, list[int]]:
     """Each group's pools. The groups are all bids, and then each type or, among bidders who are alike, each market."""
-    if split.has_types and "all" in split.type_names:
+    if strata.has_types and "all" in strata.type_names:
         raise ConfigError("A type of bidder is named 'all', which stands for all together. Rename it with data.groups.")
-    names = [split.group_of(lots, own) for lots in split.markets for own in lots.types]
+    names = [strata.group_of(lots, own) for lots in strata.markets for own in lots.types]
     groups = {"all": list(range(len(names)))}
     if len(names) > 1:
         for pool, name in enumerate(names):
@@ -181,9 +191,11 @@ def pool_quantiles(plan: Plan, found: dict[str, Replicates]) -> list[Quantiles]:
     return [Quantiles.of(ranks, found["quantiles"][pool]) for pool, ranks in enumerate(plan.ranks)]
 
 
-def value_cdfs(plan: Plan, version: Version, parts: list[Quantiles], sign: float, *, pool: bool) -> list[CdfEstimate]:
+def value_cdfs(
+    plan: Plan, replicate: Replicate, parts: list[Quantiles], sign: float, *, pool: bool
+) -> list[CdfEstimate]:
     """A group of several pools is their mixture or, if they `pool` into one distribution, their average."""
-    seats = np.concatenate([market.seats / (1 - market.kept_out) for market in version.markets])
+    seats = np.concatenate([market.seats / (1 - market.cdf_at_reserve) for market in replicate.markets])
     listed = []
     for group in plan.own_values:
         pools = plan.groups[group]
@@ -196,7 +208,7 @@ def value_cdfs(plan: Plan, version: Version, parts: list[Quantiles], sign: float
             major = weights >= weights.max() / MAJOR_POOL_RATIO
             lowest, highest = plan.reported[pools][major].T
             quantiles = mixture([parts[own] for own in pools], weights).within(lowest.max(), highest.min())
-        allowances = [partial(Curve.doubting_lowest, share=DOUBTFUL)]
+        allowances = [partial(Curve.doubting_lowest, share=OUTLYING_SHARE)]
         listed.append(
             CdfEstimate(group, sign, _grid(quantiles), seats[pools].sum(), quantiles=quantiles, allowances=allowances)
         )
@@ -217,32 +229,36 @@ def _grid(quantiles: Quantiles) -> Array:
     return np.union1d(values[::2], [*even, values[-1]])
 
 
-def fitted_model(plan: Plan, found: dict[str, Replicates], split: Split, version: Version, rivals_known: bool) -> Model:
+def fitted_model(
+    plan: Plan, found: dict[str, Replicates], strata: Strata, replicate: Replicate, rivals_known: bool
+) -> Model:
     """A market for each stratum, and one for each number of bidders whose lots were left out of the estimate."""
-    auctions = split.auctions
+    auctions = strata.auctions
     pools = iter(range(len(plan.ranks)))
     markets = []
-    for index, (lots, bidding) in enumerate(zip(split.markets, version.markets, strict=True)):
+    for index, (lots, bidding) in enumerate(zip(strata.markets, replicate.markets, strict=True)):
         values, bids = {}, {}
         for own, pool in zip(lots.types, pools, strict=False):
             lowest, highest = plan.reported[pool]
-            identified = (bidding.kept_out if np.isfinite(split.reserve) else lowest, highest)
-            values[split.type_names[own]] = Distribution(found["distributions"][pool, 0], identified)
-            bids[split.type_names[own]] = Distribution(found["distributions"][pool, 1], (bidding.kept_out, 1.0))
+            identified = (bidding.cdf_at_reserve if np.isfinite(strata.reserve) else lowest, highest)
+            values[strata.type_names[own]] = Distribution(found["distributions"][pool, 0], identified)
+            bids[strata.type_names[own]] = Distribution(found["distributions"][pool, 1], (bidding.cdf_at_reserve, 1.0))
 
         # Under a reserve the model counts everyone who could have bid, if the table does.
-        line_ups, counts = bidding.line_ups, bidding.lots
+        configurations, counts = bidding.configurations, bidding.lots
         if lots.potential:
-            line_ups, counts = np.array([[lots.potential]]), counts.sum(keepdims=True)
+            configurations, counts = np.array([[lots.potential]]), counts.sum(keepdims=True)
         elif lots.seats:
-            line_ups, counts = np.unique(
+            configurations, counts = np.unique(
                 of_all_lots(auctions, "potential_bidders")[:, None], axis=0, return_counts=True
             )
-        heterogeneity = None if version.lot_effect is None else found["qualities"][index]
-        markets.append(Market.of(lots.name, line_ups, counts, values=values, bids=bids, heterogeneity=heterogeneity))
+        heterogeneity = None if replicate.lot_effect is None else found["qualities"][index]
+        markets.append(
+            Market.of(lots.name, configurations, counts, values=values, bids=bids, heterogeneity=heterogeneity)
+        )
 
-    truncated = not split.counts_everyone
+    truncated = not strata.counts_everyone
     rules = Rules.of(
-        auctions, split.reserve, truncated, format="first-price", seller_value=plan.own, rivals_known=rivals_known
+        auctions, strata.reserve, truncated, format="first-price", seller_value=plan.own, rivals_known=rivals_known
     )
-    return Model(rules, markets + unfitted_markets(split.unfitted), risk_aversion=found["risk_aversion"])
+    return Model(rules, markets + unfitted_markets(strata.unfitted), risk_aversion=found["risk_aversion"])

@@ -23,8 +23,8 @@ LEAST_MEAN_BIDS = 1.0001
 
 
 @dataclass(frozen=True)
-class Lots:
-    """One market's lots. `members` index the auctions, and `line_up` gives each one's row of `line_ups`.
+class Stratum:
+    """One market's lots. `members` index the auctions, and `configuration` gives each one's row of `configurations`.
 
     That counts who bid, for each of the `types` present. `unsold` lots had no bid. `potential` is the number who
     could have bid under a reserve, if bidders know it; and `seats` is that number summed over the lots, if the table
@@ -34,8 +34,8 @@ class Lots:
     name: str
     members: Array
     types: list[int]
-    line_ups: Array
-    line_up: Array
+    configurations: Array
+    configuration: Array
     unsold: int = 0
     potential: int = 0
     seats: float = 0.0
@@ -44,36 +44,36 @@ class Lots:
     @property
     def lots_per_member(self) -> Array:
         """By line-up: 1, or in a bare list one over its number of bidders."""
-        return 1 / self.line_ups.sum(axis=1) if self.bare else np.ones(len(self.line_ups))
+        return 1 / self.configurations.sum(axis=1) if self.bare else np.ones(len(self.configurations))
 
     @cached_property
     def counts(self) -> Array:
         """The lots of each line-up, and then the unsold ones."""
-        return np.append(np.bincount(self.line_up) * self.lots_per_member, self.unsold)
+        return np.append(np.bincount(self.configuration) * self.lots_per_member, self.unsold)
 
     def entry(self, counts: Array) -> tuple[Array, Array, float]:
         """Line-ups and their numbers of lots, from `counts` like its own; and the share that a reserve keeps out.
 
         Of N potential bidders, a binomial number bid. If the table lacks the unsold lots, they are inferred.
         """
-        line_ups = np.vstack([self.line_ups, np.zeros_like(self.line_ups[0])])
+        configurations = np.vstack([self.configurations, np.zeros_like(self.configurations[0])])
         lots = counts.sum()
-        mean_bids = counts @ line_ups.sum(axis=1) / lots
+        mean_bids = counts @ configurations.sum(axis=1) / lots
         if not self.potential:
             if not self.seats:
-                return line_ups, counts, 0.0
+                return configurations, counts, 0.0
             mean_seats = self.seats / self.counts.sum()
-            return line_ups, counts, max(1 - mean_bids / mean_seats, 0)
+            return configurations, counts, max(1 - mean_bids / mean_seats, 0)
 
         n = self.potential
         bidding = mean_bids / n if self.unsold else _share_bidding(mean_bids, n)
-        kept_out = max(1 - bidding, 0)
+        cdf_at_reserve = max(1 - bidding, 0)
 
         sizes = np.arange(n + 1)
         log_ways = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
-        chances = np.exp(log_ways + xlogy(sizes, bidding) + xlogy(n - sizes, kept_out))
-        share_seen = 1 if self.unsold else chances[1:].sum()
-        return sizes[:, None], chances * lots / share_seen, kept_out
+        probabilities = np.exp(log_ways + xlogy(sizes, bidding) + xlogy(n - sizes, cdf_at_reserve))
+        share_seen = 1 if self.unsold else probabilities[1:].sum()
+        return sizes[:, None], probabilities * lots / share_seen, cdf_at_reserve
 
 
 def _share_bidding(mean_bids: float, n: int) -> float:
@@ -85,26 +85,26 @@ def _share_bidding(mean_bids: float, n: int) -> float:
 
 
 @dataclass(frozen=True)
-class Split:
+class Strata:
     """`type_of_row` indexes `type_names`. `reserve` is the one that the model allows for, or minus infinity.
 
     Among bidders who are alike, `thin` counts by their number of bidders the auctions that were too few to fit.
     """
 
     auctions: Auctions
-    markets: list[Lots]
+    markets: list[Stratum]
     type_names: list[str]
     type_of_row: Array
     reserve: float
     thin: dict[int, int] = field(default_factory=dict)
 
-    def rows(self, market: Lots, own_type: int) -> Array:
+    def rows(self, market: Stratum, own_type: int) -> Array:
         """The places, among all bids, of one type's in one market."""
         is_member = np.zeros(len(self.auctions), dtype=bool)
         is_member[market.members] = True
         return np.flatnonzero(is_member[self.auctions.auction_of_row] & (self.type_of_row == own_type))
 
-    def group_of(self, market: Lots, own_type: int) -> str:
+    def group_of(self, market: Stratum, own_type: int) -> str:
         """The name under which those bids are reported: the type's, or the market's if bidders are alike."""
         return self.type_names[own_type] if self.has_types else market.name
 
@@ -112,7 +112,7 @@ class Split:
         """In how many auctions each group has a bid."""
         counts: Counter[str] = Counter()
         for lots in self.markets:
-            for own, present in zip(lots.types, lots.line_ups.T > 0, strict=True):
+            for own, present in zip(lots.types, lots.configurations.T > 0, strict=True):
                 counts[self.group_of(lots, own)] += int(lots.counts[:-1] @ present + 1e-9)
         return dict(counts)
 
@@ -145,7 +145,7 @@ class Split:
 def public_reserve(auctions: Auctions, settings: Settings) -> float:
     """The one reserve of all lots, if it keeps anyone out and the model can allow for it; otherwise minus infinity."""
     levels = levels_of(auctions)
-    binds = levels.usable and (levels.kept_out or levels.crowded or levels.unsold >= TOUCHED)
+    binds = levels.usable and (levels.cdf_at_reserve or levels.crowded or levels.unsold >= TOUCHED)
     if not binds or settings.heterogeneity != "none":
         return -np.inf
     reserves = signed_reserves(auctions)
@@ -169,17 +169,25 @@ def knows_rivals(auctions: Auctions, settings: Settings, reserve: float) -> bool
     return counts_potential(auctions, settings, reserve)
 
 
-def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
+def split(auctions: Auctions, settings: Settings, reserve: float) -> Strata:
     """Bidders who know their rivals make a market of each line-up, or of each number of potential bidders."""
     names, type_of_row, present = _types(auctions, settings)
-    line_ups, line_up = distinct_rows(present)
+    configurations, configuration = distinct_rows(present)
 
-    def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Lots:
-        own, used = pd.factorize(line_up[members], sort=True)
-        types = np.flatnonzero(line_ups[used].any(axis=0))
+    def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Stratum:
+        own, used = pd.factorize(configuration[members], sort=True)
+        types = np.flatnonzero(configurations[used].any(axis=0))
         is_bare = auctions.layout.row == "record"
-        return Lots(
-            name, members, types.tolist(), line_ups[used][:, types].astype(int), own, unsold, potential, seats, is_bare
+        return Stratum(
+            name,
+            members,
+            types.tolist(),
+            configurations[used][:, types].astype(int),
+            own,
+            unsold,
+            potential,
+            seats,
+            is_bare,
         )
 
     everyone = None
@@ -192,8 +200,10 @@ def split(auctions: Auctions, settings: Settings, reserve: float) -> Split:
         sold, unsold = np.split(everyone, [len(auctions)])
         markets = [market(f"n={n}", members, int((unsold == n).sum()), n) for n, members in stratify(sold).items()]
     else:
-        markets = [market(_name(line_ups[index], names), members) for index, members in stratify(line_up).items()]
-    return Split(auctions, markets, names, type_of_row, reserve)
+        markets = [
+            market(_name(configurations[index], names), members) for index, members in stratify(configuration).items()
+        ]
+    return Strata(auctions, markets, names, type_of_row, reserve)
 
 
 def _types(auctions: Auctions, settings: Settings) -> tuple[list[str], Array, Array]:
@@ -211,7 +221,7 @@ def _types(auctions: Auctions, settings: Settings) -> tuple[list[str], Array, Ar
     return names, labels.codes.astype(int), bidders_by_type(auctions, labels)
 
 
-def _name(line_up: Array, names: list[str]) -> str:
+def _name(configuration: Array, names: list[str]) -> str:
     if len(names) == 1:
-        return f"n={line_up[0]}"
-    return " + ".join(f"{count} {name}" for count, name in zip(line_up, names, strict=True) if count)
+        return f"n={configuration[0]}"
+    return " + ".join(f"{count} {name}" for count, name in zip(configuration, names, strict=True) if count)

@@ -217,7 +217,7 @@ def check_bidder_count(findings: Findings, joined: float, alone: float, sizes: A
         )
 
 
-def check_laxest_best(reserve: float, strata: list[FinalBids], sign: float) -> Verdict:
+def check_lowest_best(reserve: float, strata: list[FinalBids], sign: float) -> Verdict:
     """`reserve` has the sign of a sale."""
     prices, counts = best_bids(strata, SAMPLE)
     remedy = "Try such reserves on some lots first."
@@ -232,10 +232,10 @@ def check_best_reserve(
     estimate: Implied,
     region: Implied | None,
 ) -> None:
-    """`check_laxest_best`, for the best reserves that a band on the CDF implies."""
+    """`check_lowest_best`, for the best reserves that a band on the CDF implies."""
     laxest = np.min(support.sign * estimate.estimates["optimal_reserve"])
     if np.isfinite(laxest) and not findings.empty:
-        findings.verdicts.append(check_laxest_best(laxest, strata, support.sign))
+        findings.verdicts.append(check_lowest_best(laxest, strata, support.sign))
 
 
 def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) -> None:

@@ -54,7 +54,7 @@ class Direct:
             lots=_at_or_below(reserves, grid),
             top=np.array([_at_or_below(reserves[unsold], grid), _seen_below(best, reserves, grid)]),
             second=np.array([_seen_below(bound, reserves, grid) for bound in (ceiling, floor)]),
-            moments=np.array([_floored_moments(bound, grid) for bound in (floor, ceiling)]),
+            moments=np.array([_moments_of_max(bound, grid) for bound in (floor, ceiling)]),
             below_grid=np.array([np.maximum(grid[0] - bound[no_reserve], 0).sum() for bound in (ceiling, floor)]),
         )
 
@@ -75,7 +75,7 @@ class Direct:
             upper = np.minimum.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
         return np.stack([lower, upper], axis=1)
 
-    def floored(self, grid: Array, error_rate: float | None) -> Array:
+    def expected_max(self, grid: Array, error_rate: float | None) -> Array:
         """Bounds on E max(x, V2), with the rows least and most. They hold from the strictest reserve on.
 
         They are the means of max(x, floor) and max(x, ceiling). With an `error_rate`, each moves out by Student's t.
@@ -119,7 +119,7 @@ def _seen_below(amounts: Array, reserves: Array, grid: Array) -> Array:
     return np.asarray(by_reserve + by_amount)
 
 
-def _floored_moments(amounts: Array, grid: Array) -> Array:
+def _moments_of_max(amounts: Array, grid: Array) -> Array:
     """By power (0, 1, 2) and point x: the sum over amounts of (max(x, amount) - the grid's middle) to that power."""
     rising = np.sort(amounts)
     at_or_below = rising.searchsorted(grid, side="right")

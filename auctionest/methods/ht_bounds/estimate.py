@@ -62,7 +62,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     return findings
 
 
-def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     if settings.model == "index":  # it uses only counts of auctions, which a few cannot move far
         return Findings(settings).estimates()

@@ -34,7 +34,7 @@ SLICES = 200
 
 
 @dataclass(frozen=True)
-class Market:
+class Participation:
     """`shares` gives the share of auctions with each number of bidders. One reserve serves them all."""
 
     dependence: Dependence
@@ -52,7 +52,7 @@ class Market:
         return total
 
 
-def best_reserves(reserves: Array, band: Array, market: Market, open_above: bool, single_peak: bool) -> Array:
+def best_reserves(reserves: Array, band: Array, market: Participation, open_above: bool, single_peak: bool) -> Array:
     """The least and greatest reserve that may be best. `band` has the rows lower and upper, along `reserves`.
 
     If values may lie above the grid, a few very high ones could make any higher reserve best. Only a `single_peak`
@@ -85,7 +85,7 @@ def _compare_for_one_bidder(grid: Array, band: Array, seller_value: float) -> tu
     return possible, after_peak & ~possible
 
 
-def _compare_proceeds(grid: Array, band: Array, market: Market) -> tuple[Array, Array]:
+def _compare_proceeds(grid: Array, band: Array, market: Participation) -> tuple[Array, Array]:
     """For each cell: whether proceeds may be greatest there, and whether a lower reserve surely earns more.
 
     Arrays have a row for each slice [a, b] of P(value < r). As a CDF rises, it is at least a above r, and at most b
@@ -160,7 +160,7 @@ class Implied:
     revenue: dict[int, Array]
 
 
-def implications(band: Array, support: Support, market: Market, single_peak: bool) -> Implied:
+def implications(band: Array, support: Support, market: Participation, single_peak: bool) -> Implied:
     """`band` has the rows lower and upper, along the support's grid."""
     grid = support.grid
     cautious = without_certainty(band)
@@ -189,7 +189,7 @@ def without_certainty(band: Array) -> Array:
 
 
 def _judge_reserves(
-    band: Array, support: Support, market: Market, single_peak: bool
+    band: Array, support: Support, market: Participation, single_peak: bool
 ) -> tuple[Array, dict[int, Array], Array]:
     """The reserves worth considering, bounds on the payoff at each by number of bidders, and the range of the best."""
     grid = support.grid
@@ -214,7 +214,7 @@ def _judge_reserves(
     return reserves, payoffs, best
 
 
-def _payoff_bounds(reserves: Array, band: Array, unmet: Array, market: Market, size: int) -> Array:
+def _payoff_bounds(reserves: Array, band: Array, unmet: Array, market: Participation, size: int) -> Array:
     """At reserves above the seller's value, the payoff falls as either order statistic's CDF rises."""
     bounds = []
     for side, most in ((1, False), (0, True)):  # the upper band gives the least payoff, and the lower the most

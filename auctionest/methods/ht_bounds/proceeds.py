@@ -9,12 +9,12 @@ import numpy as np
 from auctionest.data.auctions import SAMPLE, Auctions
 from auctionest.methods.ht_bounds.direct import Direct
 from auctionest.methods.ht_bounds.final_bids import FinalBids, best_bids
-from auctionest.methods.ht_bounds.implications import Market
+from auctionest.methods.ht_bounds.implications import Participation
 from auctionest.methods.ht_bounds.support import OwnReserves, Support
 from auctionest.model.model import Bounds, Model, Rules
 from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.numerics.cdf import at_previous_point
-from auctionest.numerics.extremes import DOUBTFUL
+from auctionest.numerics.extremes import OUTLYING_SHARE
 from auctionest.theory.reserve_bounds import Advice, Payoffs, TopTwo, advise, bidder_surplus, least_top_cdf
 from auctionest.theory.revenue import second_price_payoff, strictest_supported
 
@@ -34,7 +34,7 @@ UPPER = 1
 class Marginal:
     """Bands on the CDF, each with its market, of which one holds; and the best reserves that they leave."""
 
-    parts: list[tuple[Array, Market]]
+    parts: list[tuple[Array, Participation]]
     best: Array
 
 
@@ -70,7 +70,7 @@ class Proceeds:
             strata.append(reserves.unsold_stratum())
 
         floors = np.concatenate([stratum.bids[:, -2] for stratum in strata if stratum.size > 1])
-        highest = np.quantile(floors, 1 - DOUBTFUL, method="lower")
+        highest = np.quantile(floors, 1 - OUTLYING_SHARE, method="lower")
         least = support.limits[0] if reserves.potential is None and not reserves.mixed else -np.inf
         trusted = np.array([least, max(highest, least)])
 
@@ -120,12 +120,12 @@ class Proceeds:
 
         strictest = min(int(np.searchsorted(grid, self.reserves.levels.max())), len(grid) - 1)
         half_rate = None if error_rate is None else error_rate / 2
-        floored = values.floored(strictest, counts.floored(grid, half_rate))
-        proceeds = np.sort(_intersection(floored - values.forgone[::-1], known), axis=0)
+        expected_max = values.expected_max(strictest, counts.expected_max(grid, half_rate))
+        proceeds = np.sort(_intersection(expected_max - values.forgone[::-1], known), axis=0)
 
         beyond = np.inf if np.isinf(self.support.limits[1]) else 0.0
         surplus = bidder_surplus(grid, second - top[::-1], beyond)
-        return Bounded(values, np.maximum(proceeds, own), surplus, floored)
+        return Bounded(values, np.maximum(proceeds, own), surplus, expected_max)
 
     def _tail(self, error_rate: float | None, counts: Direct) -> float | None:
         """Half of the rate goes to all lots together, and half to the numbers of bidders, by their shares of the lots.
@@ -154,7 +154,7 @@ class Proceeds:
         uppers = []
         for band, market in marginal.parts:
             if not isinstance(group, str):
-                market = Market(market.dependence, {group: 1}, market.seller_value)
+                market = Participation(market.dependence, {group: 1}, market.seller_value)
             # A value equal to the reserve meets it. In procurement the band is already on P(value < v).
             lower = at_previous_point(band[LOWER]) if self.support.sign > 0 else band[LOWER]
             lowers.append([market.order_cdf(lower, place, most=False) for place in (1, 2)])

@@ -11,7 +11,7 @@ from auctionest.config.section import axis_points
 from auctionest.data import outliers
 from auctionest.data.auctions import SAMPLE, Auctions
 from auctionest.inference.bands import NO_INTERVAL, widened
-from auctionest.methods.ht_bounds.checks import check_laxest_best
+from auctionest.methods.ht_bounds.checks import check_lowest_best
 from auctionest.methods.ht_bounds.final_bids import FinalBids, count_auctions
 from auctionest.methods.ht_bounds.implications import Implied
 from auctionest.methods.ht_bounds.parametric.family import NEARLY_PERFECT
@@ -240,7 +240,7 @@ def _check_best_reserve(
     findings: Findings, auctions: Auctions, proceeds: Proceeds, advice: Advice, cautious: Advice
 ) -> None:
     sign = auctions.sign
-    findings.verdicts.append(check_laxest_best(advice.best[0], proceeds.strata, sign))
+    findings.verdicts.append(check_lowest_best(advice.best[0], proceeds.strata, sign))
     if not proceeds.reserves.live or proceeds.support.seller_value >= proceeds.laxest:
         return
     laxest = number(sign * proceeds.laxest)

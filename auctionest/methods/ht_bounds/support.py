@@ -12,7 +12,7 @@ from auctionest.errors import ConfigError, DataError
 from auctionest.methods.ht_bounds.final_bids import THIN_STRATUM, FinalBids
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.extremes import DOUBTFUL, plausible_range
+from auctionest.numerics.extremes import OUTLYING_SHARE, plausible_range
 
 MIXED_RESERVES = 0.05
 """Reserves differ materially if this share of the bids would not meet the strictest."""
@@ -39,7 +39,7 @@ def _lowest_bids(stratum: FinalBids) -> Array:
 def _usual_top(amounts: Array) -> float:
     """In a long tail a typo need not stand apart, so the top DOUBTFUL share is passed over even if none does."""
     plausible = amounts[amounts <= plausible_range(amounts)[1]]
-    passed_over = math.ceil(DOUBTFUL * len(amounts)) if len(amounts) >= THIN_STRATUM else 0
+    passed_over = math.ceil(OUTLYING_SHARE * len(amounts)) if len(amounts) >= THIN_STRATUM else 0
     place = -1 - passed_over
     return float(np.partition(plausible, place)[place])
 
@@ -181,11 +181,11 @@ def find_support(
         seller_value = sign * settings.seller_value
     else:
         seller_value = 0.0 if sign > 0 else float(start)
-    laxest_reserve = max(seller_value, limits[0])
-    start = min(start, laxest_reserve)
+    lowest_reserve = max(seller_value, limits[0])
+    start = min(start, lowest_reserve)
 
     own_reserves = np.array([reserves.levels.min(), reserves.levels.max()]).clip(start, stop)
-    landmarks = np.unique([start, stop, min(laxest_reserve, stop), *own_reserves])
+    landmarks = np.unique([start, stop, min(lowest_reserve, stop), *own_reserves])
     points = _grid_points(settings.grid_points, sample, lowest, highest, landmarks)
     return Support(np.unique(np.clip(points, *limits)), limits, sign, seller_value)
 
@@ -222,7 +222,7 @@ def _known_limits(auctions: Auctions, settings: Settings) -> Array:
 
 def _shares(count: int) -> Array:
     """Probabilities that are equally many standard errors apart, and so closer in the tails. They avoid the ends."""
-    angles = np.linspace(np.arcsin(np.sqrt(2 * DOUBTFUL)), np.arccos(np.sqrt(2 * DOUBTFUL)), count)
+    angles = np.linspace(np.arcsin(np.sqrt(2 * OUTLYING_SHARE)), np.arccos(np.sqrt(2 * OUTLYING_SHARE)), count)
     return np.sin(angles) ** 2
 
 

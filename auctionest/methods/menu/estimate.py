@@ -108,7 +108,7 @@ def _fill_defaults(findings: Findings, auctions: Auctions) -> None:
         findings.fill(counterparty_value=float(rival_actions.mean()))
 
 
-def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()
 

@@ -172,8 +172,8 @@ def _first_price(design: Design, rng: np.random.Generator) -> Game:
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     """One of the three games, with its config. The truth is the median and the CDF of the players' values."""
-    play = {"double-auction": _double_auction, "secret-reserve": _secret_reserve, "first-price": _first_price}
-    columns, settings, quantile, group = play[design.game](design, rng)
+    strategy = {"double-auction": _double_auction, "secret-reserve": _secret_reserve, "first-price": _first_price}
+    columns, settings, quantile, group = strategy[design.game](design, rng)
     shares = np.linspace(0.005, 0.995, 199)
     cdf = pd.DataFrame({"group": group, "value": quantile(shares), "cdf": shares})
     truth = [("median", group, float(quantile(np.array(0.5))))]

@@ -361,9 +361,9 @@ class FreeShockMenu(ShockedMenu):
         # By bin and own part: the shock that joins them, and the chance of one within `reach` of it.
         shocks = self.binning.centres[:, None] - self.grid
         reach = np.diff(self.points).mean()
-        chances = np.interp(shocks + reach, shock, RANKS) - np.interp(shocks - reach, shock, RANKS)
+        probabilities = np.interp(shocks + reach, shock, RANKS) - np.interp(shocks - reach, shock, RANKS)
         # An action that no shock explains goes to the nearest own parts.
-        chances += 1e-9 / (1 + (shocks / np.ptp(self.points)) ** 4)
-        posterior = (masses + 1e-12) * chances
+        probabilities += 1e-9 / (1 + (shocks / np.ptp(self.points)) ** 4)
+        posterior = (masses + 1e-12) * probabilities
         posterior /= posterior.sum(axis=1, keepdims=True)
         return self._operators(posterior, shocks)

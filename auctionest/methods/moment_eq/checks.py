@@ -29,7 +29,7 @@ DRIVEN_SHARE = 0.1
 """One bid is said to drive the result if leaving it out moves the mean markup by this share."""
 CLEAR_LOSS = 1 / 3
 """To lose the contest, an estimator's distance must exceed the best by this share of itself."""
-CHANCES = 2
+TIMES_SAMPLING_ERROR = 2
 """It must also do so by this many times the distance that sampling alone gives."""
 JUDGED_BIDS = 20_000
 """A large stratum is thinned to roughly this many bids for the check of margins."""
@@ -155,10 +155,10 @@ def check_contest(findings: Findings) -> None:
         return
 
     strata = rows[rows["group"] != "all"].loc[own]
-    chance = np.average(strata["sd"] / np.sqrt(strata["bids"]), weights=strata["bids"])
+    probability = np.average(strata["sd"] / np.sqrt(strata["bids"]), weights=strata["bids"])
     best = distances.idxmin()
     measured = f"Out of sample, {own} misses the bids by {number(distances[own])}"
-    if distances[own] - distances[best] <= max(CLEAR_LOSS * distances[own], CHANCES * chance):
+    if distances[own] - distances[best] <= max(CLEAR_LOSS * distances[own], TIMES_SAMPLING_ERROR * probability):
         findings.verdicts.append(passed("contest", f"{measured}, and no other estimator does clearly better."))
         return
 
@@ -207,4 +207,4 @@ def _markup_within(bids: Discrete, beliefs: Beliefs, within: Beliefs) -> np.floa
     """The sum of chance times markup under `beliefs`, over the bids in the range of `within`."""
     inside = (bids.points >= within.lower) & (bids.points <= within.upper)
     points = bids.points[inside]
-    return np.float64(bids.chances[inside] @ (beliefs.values(points) - points))
+    return np.float64(bids.probabilities[inside] @ (beliefs.values(points) - points))

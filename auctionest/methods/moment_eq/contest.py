@@ -53,7 +53,7 @@ def _minimax_values(strata: list[Stratum], kind: Belief, fence: bool) -> list[Pa
         if beliefs.separating and len(inside):
             bids = Discrete.of_sorted(inside, VALUE_POINTS)
             values = beliefs.values(np.clip(bids.points, inside[0], inside[-1]))
-            parts.append((Discrete(values, bids.chances), float(len(inside))))
+            parts.append((Discrete(values, bids.probabilities), float(len(inside))))
     return parts
 
 
@@ -64,9 +64,9 @@ def gpv_settings(settings: Settings, rivals_known: bool) -> GpvSettings:
 
 def values_of(market: Bidding) -> Discrete:
     """Values should rise with bids. Sorting them, with their shares, gives their distribution where they do not."""
-    (play,) = market.plays
-    order = np.argsort(play.values, kind="stable")
-    return Discrete(play.values[order], play.chances[order])
+    (strategy,) = market.strategies
+    order = np.argsort(strategy.values, kind="stable")
+    return Discrete(strategy.values[order], strategy.probabilities[order])
 
 
 def _gpv_values(auctions: Auctions, settings: Settings) -> dict[str, Part]:
@@ -83,7 +83,7 @@ def l1_distance(first: Discrete, second: Discrete) -> float:
     """The area between two CDFs."""
     points = np.concatenate([first.points, second.points])
     order = np.argsort(points)
-    steps = np.append(first.chances, -second.chances)[order]
+    steps = np.append(first.probabilities, -second.probabilities)[order]
     gaps = np.abs(np.cumsum(steps))
     return float(gaps[:-1] @ np.diff(points[order]))
 
@@ -94,7 +94,7 @@ def _score(name: str, parts: list[Part], behaviour: Behaviour, target: Stratum, 
     mean = sd = area = np.nan
     if parts:
         values = Discrete.mixture([own for own, _ in parts], [bids for _, bids in parts])
-        predicted = Discrete(solve(values, target.n_bidders, behaviour).bids, values.chances)
+        predicted = Discrete(solve(values, target.n_bidders, behaviour).bids, values.probabilities)
         mean = predicted.mean
         sd = predicted.sd
         area = l1_distance(predicted, seen)

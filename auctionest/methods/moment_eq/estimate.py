@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.table.screening import refuse_for_lot_effect
+from auctionest.checks.table.screening import refuse_for_heterogeneity
 from auctionest.data.auctions import Auctions, greatest, without_thin
 from auctionest.errors import DataError
 from auctionest.inference.replicates import Replicates
@@ -98,7 +98,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     return findings
 
 
-def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     findings = estimate(
         auctions, settings.model_copy(update={"contest": False, "seller_value": None}), NO_INFERENCE, Runner()
@@ -193,7 +193,7 @@ def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array, Inverted]
     distribution = Discrete.of_sorted(rising)
     numbers = minimax_numbers(distribution.mean, inside.mean(), beliefs)
     margins = minimax_margins(stratum.distribution, beliefs)
-    fit = Inverted(distribution, np.cumsum(distribution.chances), stratum.distribution, numbers, margins)
+    fit = Inverted(distribution, np.cumsum(distribution.probabilities), stratum.distribution, numbers, margins)
     return values, rising, fit
 
 
@@ -207,7 +207,7 @@ def _run_beside_lots(findings: Findings, auctions: Auctions, inference: Inferenc
     auctions, strata = without_thin(auctions, strata_of)
     if settings.heterogeneity == "multiplicative" and auctions["bid"].min() <= 0:
         raise DataError(f"{auctions.ledger.source}: a bid is not above zero. Set moment_eq.heterogeneity: additive.")
-    refuse_for_lot_effect(auctions, "moment_eq", FEWEST_AUCTIONS)
+    refuse_for_heterogeneity(auctions, "moment_eq", FEWEST_AUCTIONS)
 
     draws = findings.draws(inference)
     own_bids = OwnBids(auctions, strata, settings, with_draws=bool(draws))
@@ -225,28 +225,30 @@ def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSetting
     split, estimator = smoothed(auctions, gpv_settings(settings, settings.rivals_known))
     auctions = split.auctions
     sign = auctions.sign
-    version = estimator.replicate(None)
-    plan = gpv.Plan.of(split, estimator, version, settings.counterfactual_bidders, _own_value(findings, auctions))
+    replicate = estimator.replicate(None)
+    plan = gpv.Plan.of(split, estimator, replicate, settings.counterfactual_bidders, _own_value(findings, auctions))
     if len(split.markets) == 1:  # the one stratum goes by its own name
         plan = replace(plan, groups={split.markets[0].name: [0]}, own_values=[split.markets[0].name])
 
     found, without_typos = replicated(findings, split, estimator, plan, None, findings.draws(inference), runner)
     findings.statistics += gpv.numbers(plan, found, without_typos, sign)
-    findings.statistics += gpv.value_cdfs(plan, version, gpv.pool_quantiles(plan, found), sign, pool=False)
+    findings.statistics += gpv.value_cdfs(plan, replicate, gpv.pool_quantiles(plan, found), sign, pool=False)
     findings.statistics += gpv.counterfactuals(plan, found, without_typos, sign)
-    values = Discrete.mixture(list(map(values_of, version.markets)), [market.seats[0] for market in version.markets])
+    values = Discrete.mixture(
+        list(map(values_of, replicate.markets)), [market.seats[0] for market in replicate.markets]
+    )
     add_counterfactual_bids(findings, values, "bayes-nash", sign)
 
-    for bids, market in zip(estimator.bids, version.markets, strict=True):
-        (cells,), (play,) = bids.cells, market.plays
-        falls = (np.diff(play.values) < 0) & cells.kept[1:] & cells.kept[:-1]
+    for bids, market in zip(estimator.bids, replicate.markets, strict=True):
+        (cells,), (strategy,) = bids.cells, market.strategies
+        falls = (np.diff(strategy.values) < 0) & cells.kept[1:] & cells.kept[:-1]
         facts = {
             "bids": len(bids.bids[0]),
             "trimmed": int(cells.is_trimmed(bids.bids[0]).sum()),
             "bandwidth": cells.bandwidth,
         }
         findings.diagnose(bids.lots.name, **facts, falling_share=cells.shares[1:-1][falls].sum())
-    check_smoothed(findings, split, estimator, version)
-    add_prices(findings, auctions, partial(price_cdf, version.markets))
+    check_smoothed(findings, split, estimator, replicate)
+    add_prices(findings, auctions, partial(price_cdf, replicate.markets))
     report.describe_gpv(findings)
     return auctions, estimator.pseudo_values()[0]

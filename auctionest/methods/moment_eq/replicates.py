@@ -22,10 +22,10 @@ from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, fences, pool
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import Discrete, block_starts
-from auctionest.theory.heterogeneity import CHANCES, RANKS, Amounts, LotFit, spline_for
+from auctionest.theory.heterogeneity import PROBABILITIES, RANKS, Amounts, LotFit, spline_for
 from auctionest.theory.minimax import Belief, Beliefs
 from auctionest.theory.private_components import FreeParts, Scale, expected_values
-from auctionest.theory.strategies import ALIKE, Margins, Quality
+from auctionest.theory.strategies import NO_HETEROGENEITY, Heterogeneity, Margins
 from auctionest.theory.value_spline import SCORES
 
 CELLS = 300
@@ -47,7 +47,7 @@ class Inverted:
     bids: Discrete
     numbers: dict[str, float]
     margins: Margins
-    quality: Quality = ALIKE
+    quality: Heterogeneity = NO_HETEROGENEITY
 
 
 class MinimaxDraws:
@@ -145,10 +145,10 @@ def _invert(bids: Discrete, beliefs: Beliefs) -> Inverted:
     """The values behind the bids within the fence."""
     values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
-    chances = bids.chances[kept] / bids.chances[kept].sum()
-    distribution = Discrete(values[kept], chances)
-    numbers = minimax_numbers(distribution.mean, float(chances @ bids.points[kept]), beliefs)
-    cdf = np.cumsum(chances) - chances / 2
+    probabilities = bids.probabilities[kept] / bids.probabilities[kept].sum()
+    distribution = Discrete(values[kept], probabilities)
+    numbers = minimax_numbers(distribution.mean, float(probabilities @ bids.points[kept]), beliefs)
+    cdf = np.cumsum(probabilities) - probabilities / 2
     return Inverted(distribution, cdf, bids, numbers, minimax_margins(bids, beliefs))
 
 
@@ -156,8 +156,8 @@ def minimax_margins(bids: Discrete, beliefs: Beliefs) -> Margins:
     """The margins of the bids within the fence. A bid at the middle rank a of its cell wins with chance a^(n - 1)."""
     values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
-    ranks = np.cumsum(bids.chances) - bids.chances / 2
-    return Margins.of(bids.points[kept], values[kept], bids.chances[kept], ranks[kept] ** (beliefs.n_bidders - 1))
+    ranks = np.cumsum(bids.probabilities) - bids.probabilities / 2
+    return Margins.of(bids.points[kept], values[kept], bids.probabilities[kept], ranks[kept] ** (beliefs.n_bidders - 1))
 
 
 class OwnBids:
@@ -180,51 +180,51 @@ class OwnBids:
 
     def __call__(self, rng: np.random.Generator | None) -> list[Inverted]:
         """One draw; or, without `rng`, the estimate."""
-        bids, beliefs, quality = self._version(rng)
+        bids, beliefs, quality = self._replicate(rng)
         return [self._invert(row, own, quality) for row, own in zip(bids, beliefs, strict=True)]
 
     def pseudo_values(self) -> list[Array]:
         """By stratum. A bid's value is the mean, given all its auction's bids."""
-        bids, beliefs, _ = self._version(None)
+        bids, beliefs, _ = self._replicate(None)
         values = np.array([own.values(row) for row, own in zip(bids, beliefs, strict=True)])
         found = expected_values(self.fit, self._scale, self._bids, bids, values)
         return [found[stratum.rows] for stratum in self._strata]
 
     def price_cdf(self, points: Array) -> Array:
         """P(best bid <= p): the mean over qualities and auctions of G(p less the quality)^n."""
-        own_parts, (qualities,), _ = self.fit.decomposed(self.fit.parameters)
+        private_components, (qualities,), _ = self.fit.decomposed(self.fit.parameters)
         needed = self._scale.of_money(points) - qualities[:, None]
         cdfs = [
-            CHANCES @ np.interp(needed, row, RANKS) ** stratum.n_bidders
-            for row, stratum in zip(own_parts, self._strata, strict=True)
+            PROBABILITIES @ np.interp(needed, row, RANKS) ** stratum.n_bidders
+            for row, stratum in zip(private_components, self._strata, strict=True)
         ]
         auctions = [len(stratum.bids) / stratum.n_bidders for stratum in self._strata]
         return np.average(cdfs, axis=0, weights=auctions)
 
-    def _version(self, rng: np.random.Generator | None) -> tuple[Array, list[Beliefs], Quality]:
+    def _replicate(self, rng: np.random.Generator | None) -> tuple[Array, list[Beliefs], Heterogeneity]:
         """Each stratum's own parts of bids at SCORES, in money; the beliefs that they bear out; and the lots' part."""
-        own_parts, (qualities,), _ = self.fit.decomposed(self.fit.replicate(rng))
+        private_components, (qualities,), _ = self.fit.decomposed(self.fit.replicate(rng))
         ends = np.full(2, np.mean(END_SCORES)) if rng is None else rng.uniform(*END_SCORES, 2)
-        parts = self._scale.in_money(own_parts)
+        parts = self._scale.in_money(private_components)
         within_ends = SCORES.clip(-ends[0], ends[1])
         bids = np.array([np.interp(within_ends, SCORES, row) for row in parts])
 
         kind = self._settings.belief
         beliefs = []
         for row, stratum in zip(bids, self._strata, strict=True):
-            moment = believed_moment(Discrete(row, CHANCES), stratum.n_bidders, kind)
+            moment = believed_moment(Discrete(row, PROBABILITIES), stratum.n_bidders, kind)
             beliefs.append(Beliefs(float(row[0]), moment, float(row[-1]), stratum.n_bidders, kind))
         return bids, pool(beliefs) if self._settings.pool_beliefs else beliefs, self._scale.quality(qualities)
 
-    def _invert(self, bids: Array, beliefs: Beliefs, quality: Quality) -> Inverted:
-        values = Discrete(beliefs.values(bids), CHANCES)
+    def _invert(self, bids: Array, beliefs: Beliefs, quality: Heterogeneity) -> Inverted:
+        values = Discrete(beliefs.values(bids), PROBABILITIES)
         losing_end, winning_end = ("belief.lower", "belief.upper")[:: int(self._scale.sign)]
         numbers = {
             "mean": values.mean,
-            "markup": values.mean - CHANCES @ bids,
+            "markup": values.mean - PROBABILITIES @ bids,
             losing_end: beliefs.lower,
             "belief.moment": beliefs.moment,
             winning_end: beliefs.upper,
         }
-        own_bids = Discrete(bids, CHANCES)
+        own_bids = Discrete(bids, PROBABILITIES)
         return Inverted(values, RANKS, own_bids, numbers, minimax_margins(own_bids, beliefs), quality)

@@ -22,7 +22,7 @@ from auctionest.model.model import Market, Model, Rules, unfitted_markets
 from auctionest.model.statistics import CdfEstimate, Number, Statistic
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import Discrete
-from auctionest.numerics.extremes import DOUBTFUL
+from auctionest.numerics.extremes import OUTLYING_SHARE
 from auctionest.theory.minimax import solve
 from auctionest.theory.strategies import median_margins
 
@@ -158,7 +158,7 @@ def _value_cdfs(plan: Plan, curves: Replicates, sign: float) -> list[CdfEstimate
         ]
     parts = [Quantiles.of(LOT_RANKS, curves[row]) for row in range(len(plan.strata))]
     parts.append(mixture(parts, plan.bids / plan.bids.sum()))
-    allowances = [partial(Curve.doubting_lowest, share=DOUBTFUL)]
+    allowances = [partial(Curve.doubting_lowest, share=OUTLYING_SHARE)]
     return [replace(cdf, quantiles=part, allowances=allowances) for cdf, part in zip(cdfs, parts, strict=False)]
 
 
@@ -171,7 +171,9 @@ def fitted_model(plan: Plan, found: dict[str, Replicates], auctions: Auctions, o
         values, bids = ({"all": Distribution(rising[kind], _span(settings))} for kind in (0, 1))
         heterogeneity = None if settings.heterogeneity == "none" else found["qualities"][row]
         lots = np.array([len(stratum.bids) / stratum.n_bidders])
-        line_up = np.array([[stratum.n_bidders]])
-        markets.append(Market.of(stratum.group, line_up, lots, values=values, bids=bids, heterogeneity=heterogeneity))
+        configuration = np.array([[stratum.n_bidders]])
+        markets.append(
+            Market.of(stratum.group, configuration, lots, values=values, bids=bids, heterogeneity=heterogeneity)
+        )
     rules = Rules.of(auctions, format="first-price", seller_value=own, conduct=settings.belief)
     return Model(rules, markets + unfitted_markets({1: auctions.ledger.dropped[LONE]}))

@@ -8,7 +8,7 @@ from auctionest.checks.table.evidence import Evidence, best_amounts, is_log_of_t
 from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint import routes
 from auctionest.methods.spa_fixedpoint.settings import Settings
-from auctionest.methods.winners.checks import check_line_up, check_rounded_prices
+from auctionest.methods.winners.checks import check_assumed_configuration, check_rounded_prices
 from auctionest.methods.winners.outcomes import type_role
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
@@ -23,7 +23,7 @@ the winner stops just past the price."""
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate: line-ups, unseen bidders, dependence, reserves, unlike goods and rounding."""
     auctions = evidence.used
-    verdicts = check_line_up(evidence, settings, "spa_fixedpoint")
+    verdicts = check_assumed_configuration(evidence, settings, "spa_fixedpoint")
     if is_log_of_trials(auctions):
         return verdicts
 

@@ -80,7 +80,7 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     value_cdfs = partial(report.value_cdfs, fit, cdfs, atoms=atoms, sign=auctions.sign, level=inference.level)
     # Prices with heavy ties are taken for discrete values, and the check `rounding` says so.
     is_discrete = bool(tally.heavy_tie())
-    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
+    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.configurations)
     report.add_value_cdfs(findings, auctions, value_cdfs(shown), rounded=bool(tally.unit) and not is_discrete)
     if not is_discrete:
         report.add_densities(findings, auctions, fit, cdfs, tally.unit)
@@ -102,14 +102,14 @@ def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceS
     findings.fill(smooth=bool(findings.settings.smooth))
     cdfs = _replicated(findings, fit, fit.cdfs, inference, runner)
 
-    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.line_ups)
+    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.configurations)
     value_cdfs = report.value_cdfs(fit, cdfs, fit.cdfs, np.empty(0), auctions.sign, inference.level)
     report.add_value_cdfs(findings, auctions, value_cdfs, rounded=False)
     report.add_densities(findings, auctions, fit, cdfs)
 
     own = own_value(findings, auctions, fit.grid)
     assert fit.trials is not None
-    curve = curve_of_tried(fit.grid, fit.trials, cdfs, fit.informative, fit.line_ups[0], own)
+    curve = curve_of_tried(fit.grid, fit.trials, cdfs, fit.informative, fit.configurations[0], own)
     add_revenue(findings, auctions, curve, own, SECTION)
     findings.model = _model(auctions, fit, fit.grid, cdfs, own)
 
@@ -130,9 +130,9 @@ def _model(auctions: Auctions, fit: CdfFit, points: Array, cdfs: Replicates, own
         for index, group in enumerate(fit.groups)
     }
     rules = Rules.of(auctions, format="second-price", seller_value=own)
-    return fitted_model(auctions, rules, fit.line_ups, fit.frequencies, values)
+    return fitted_model(auctions, rules, fit.configurations, fit.frequencies, values)
 
 
-def headlines(auctions: Auctions, settings: Settings) -> pd.DataFrame:
+def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(estimate(auctions, settings, NO_INFERENCE, Runner()), NO_INFERENCE.level).estimates()

@@ -56,7 +56,7 @@ class CdfFit:
     informative: Array
     at_risk: Array
     wins: Array
-    line_ups: Array
+    configurations: Array
     frequencies: Array
     worst_case: Array | None = None
     trials: Array | None = None
@@ -64,7 +64,7 @@ class CdfFit:
     @property
     def mean_bidders(self) -> float:
         """The number in an auction, on average over the line-ups."""
-        return float(np.average(self.line_ups.sum(axis=1), weights=self.frequencies))
+        return float(np.average(self.configurations.sum(axis=1), weights=self.frequencies))
 
 
 def default_knots(auctions: float, most: int) -> int:
@@ -83,12 +83,12 @@ def _price_draw(tally: Tally, solve: Solver, rng: np.random.Generator) -> Array:
 
 def price_rows(tally: Tally, cdfs: Array, counts: Array) -> Array:
     """The groups' `cdfs`, and then the rows TOP_CDF and PRICE_SHARES, for a replicate with these `counts`."""
-    top, _ = top_two_cdfs(cdfs, tally.line_ups, tally.line_up_counts(counts))
+    top, _ = top_two_cdfs(cdfs, tally.configurations, tally.configuration_counts(counts))
     return np.vstack([cdfs, top, tally.price_shares(counts)])
 
 
 def _by_fixed_point(tally: Tally, max_iterations: int, counts: Array) -> Array:
-    return solve_fixed_point(tally.wins(counts), tally.line_ups[0], max_iterations).cdfs
+    return solve_fixed_point(tally.wins(counts), tally.configurations[0], max_iterations).cdfs
 
 
 def _by_likelihood(likelihood: Likelihood, start: Array, counts: Array) -> Array:
@@ -103,15 +103,15 @@ def _informative(price_cdfs: Array, margin: float) -> Array:
     return np.asarray(ends_high_enough & starts_low_enough)
 
 
-def _share_at_risk(cdfs: Array, price_cdfs: Array, line_ups: Array, frequencies: Array, margin: float) -> Array:
+def _share_at_risk(cdfs: Array, price_cdfs: Array, configurations: Array, frequencies: Array, margin: float) -> Array:
     """By group and cell: the share of its bidders that the estimate there is worth. It is the less of two.
 
     At low prices each CDF is worked out from every bidder's few wins, and so is as uncertain as all of them together:
     the chance that all rivals lie below is divided by the most bidders in a line-up. At high prices it is the share of
     the prices above, plus the `margin`.
     """
-    beatable = np.maximum(highest_rival_cdf(cdfs, line_ups, frequencies), price_cdfs / 2)
-    at_low_prices = beatable / line_ups.sum(axis=1).max()
+    beatable = np.maximum(highest_rival_cdf(cdfs, configurations, frequencies), price_cdfs / 2)
+    at_low_prices = beatable / configurations.sum(axis=1).max()
     at_high_prices = 1 - price_cdfs + margin
     return np.asarray(np.minimum(at_low_prices, at_high_prices))
 
@@ -132,12 +132,12 @@ def _trial_cdfs(trials: Trials) -> Array:
     """F from U, with both made to rise. F counts for little where some U is near zero."""
     rivals = monotone(second_price_rivals(trials), trials.sizes)
     weights = trials.sizes * (rivals.min(axis=0) + 1e-6)
-    return monotone(cdfs_from_rivals(rivals, trials.line_up), weights)
+    return monotone(cdfs_from_rivals(rivals, trials.configuration), weights)
 
 
 def _trial_draw(trials: Trials, cdfs: Array, raw: Array, rng: np.random.Generator) -> Array:
     """The error is that of `raw`, the estimate before it is made monotone; the monotone one's is too small."""
-    return np.clip(cdfs + cdfs_from_rivals(second_price_rivals(trials, rng), trials.line_up) - raw, 0, 1)
+    return np.clip(cdfs + cdfs_from_rivals(second_price_rivals(trials, rng), trials.configuration) - raw, 0, 1)
 
 
 def read_log(auctions: Auctions, settings: Settings) -> tuple[Auctions, Trials]:
@@ -173,7 +173,7 @@ def curve_of_prices(fit: CdfFit, tally: Tally, curves: list[Curve], found: Repli
 
     top, shares = found.estimate[[TOP_CDF, PRICE_SHARES]]
     bounds = np.stack([curve.bounds for curve in curves], axis=1)
-    shown = np.array(terms(shares, top_two_cdfs(bounds, fit.line_ups, fit.frequencies)[0]))
+    shown = np.array(terms(shares, top_two_cdfs(bounds, fit.configurations, fit.frequencies)[0]))
     replicates = found.map(lambda rows: terms(rows[PRICE_SHARES], beyond_the_data(rows[[TOP_CDF] * 2], informative)))
 
     # If prices were rounded, some of the values that seem to equal a reserve fall short of it.

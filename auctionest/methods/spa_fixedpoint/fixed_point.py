@@ -37,22 +37,22 @@ class FixedPoint:
     residual: float
 
 
-def cdfs_from_rivals(rivals: Array, line_up: Array) -> Array:
+def cdfs_from_rivals(rivals: Array, configuration: Array) -> Array:
     """F from U, both by group and cell. Where a U is zero, the result is the limit as it falls to zero."""
     positive = np.maximum(rivals, 1e-100)
-    of_all = np.exp(line_up @ np.log(positive) / (line_up.sum() - 1))  # the product of every bidder's F
+    of_all = np.exp(configuration @ np.log(positive) / (configuration.sum() - 1))  # the product of every bidder's F
     return np.minimum(of_all / positive, 1)
 
 
-def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> FixedPoint:
+def solve_fixed_point(wins: Array, configuration: Array, max_iterations: int) -> FixedPoint:
     """`wins` is by group and price cell. The CDFs are at the cells' tops."""
     in_cell = wins.sum(axis=0)
     price_cdf = in_cell.cumsum() / in_cell.sum()
-    if len(line_up) == 1:  # the price is an order statistic of one distribution, ties or not
-        size = int(line_up[0])
+    if len(configuration) == 1:  # the price is an order statistic of one distribution, ties or not
+        size = int(configuration[0])
         return FixedPoint(Independent().marginal(np.minimum(price_cdf[None], 1), size - 1, size), 0, 0.0)
 
-    gains = wins / in_cell.sum() / line_up[:, None]  # dG, for one bidder of each group
+    gains = wins / in_cell.sum() / configuration[:, None]  # dG, for one bidder of each group
     won = gains.cumsum(axis=1)
     ceiling = 1 - (won[:, -1:] - won)  # a bidder who wins at a price above x had a value above x
     below = np.zeros((2, len(wins), 1))  # F and U just below the next stage
@@ -64,7 +64,9 @@ def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> Fixed
     while (length := min(length, len(price_cdf) - 1 - start)) > 0:
         cells = slice(start, start + length)
         iterations = max_iterations if length == 1 else min(STAGE_ITERATIONS, max_iterations)
-        solved, residual = _stage(gains[:, cells], below, ceiling[:, cells], price_cdf[cells], line_up, iterations)
+        solved, residual = _stage(
+            gains[:, cells], below, ceiling[:, cells], price_cdf[cells], configuration, iterations
+        )
         if residual < TOLERANCE:
             cdfs[:, cells] = solved[0]
             below = solved[..., -1:]
@@ -80,23 +82,23 @@ def solve_fixed_point(wins: Array, line_up: Array, max_iterations: int) -> Fixed
                 "Raise spa_fixedpoint.max_iterations, or use the estimator likelihood."
             )
 
-    cdfs[:, -1] = _last_cell(gains[:, -1], below[..., 0], line_up)
+    cdfs[:, -1] = _last_cell(gains[:, -1], below[..., 0], configuration)
     return FixedPoint(np.clip(monotone(cdfs, in_cell), 0, 1), len(residuals), max(residuals, default=0.0))
 
 
-def _last_cell(gains: Array, below: Array, line_up: Array) -> Array:
+def _last_cell(gains: Array, below: Array, configuration: Array) -> Array:
     """F by group. No price is higher, so at most one bidder's F stays under one. That bidder's U reaches one.
 
     The midpoint rule, 1 - U = dG / (1 - (F before + F) / 2), then gives F. It is used for the bidder whose F is least.
     """
     cdfs, rivals = below
     alone = 2 * (1 - gains / np.maximum(1 - rivals, 1e-12)) - cdfs
-    alone = np.where(line_up == 1, np.clip(alone, cdfs, 1), 1)
-    return np.where(np.arange(len(line_up)) == alone.argmin(), alone, 1)
+    alone = np.where(configuration == 1, np.clip(alone, cdfs, 1), 1)
+    return np.where(np.arange(len(configuration)) == alone.argmin(), alone, 1)
 
 
 def _stage(
-    gains: Array, below: Array, ceiling: Array, price_cdf: Array, line_up: Array, iterations: int
+    gains: Array, below: Array, ceiling: Array, price_cdf: Array, configuration: Array, iterations: int
 ) -> tuple[Array, float]:
     """F and U on a stage's cells by the midpoint rule, given both just `below` it; and the last residual.
 
@@ -111,7 +113,7 @@ def _stage(
         # A CDF does not fall, and noise that says so must not feed back into the next iteration.
         survival = np.maximum(1 - (previous + np.maximum(guess, previous)) / 2, 1e-12)
         rivals = np.minimum(rivals_below + (gains / survival).cumsum(axis=1), price_cdf)
-        update = np.minimum(cdfs_from_rivals(rivals, line_up), ceiling) - guess
+        update = np.minimum(cdfs_from_rivals(rivals, configuration), ceiling) - guess
         residual = float(np.abs(update).max())
         if residual < TOLERANCE:
             break

@@ -36,7 +36,7 @@ class Likelihood:
     def __init__(self, tally: Tally, knots: int, max_iterations: int) -> None:
         self.tally = tally
         self.max_iterations = max_iterations
-        self.rivals = (tally.line_ups[tally.line_up] - np.eye(len(tally.groups))[tally.winner]).T
+        self.rivals = (tally.configurations[tally.configuration] - np.eye(len(tally.groups))[tally.winner]).T
 
         price_cdf = np.cumsum(tally.price_shares(tally.counts))
         self._knots = np.unique(np.searchsorted(price_cdf, np.linspace(0, 1 - 1e-12, knots)))
@@ -57,7 +57,7 @@ class Likelihood:
     def _among_equals(self, counts: Array) -> Array:
         tally = self.tally
         price_cdf = np.cumsum(tally.price_shares(counts))
-        return among_equals(price_cdf, tally.line_ups, tally.line_up_counts(counts), rank_from_top=2)
+        return among_equals(price_cdf, tally.configurations, tally.configuration_counts(counts), rank_from_top=2)
 
     def _basis(self, counts: Array) -> Array:
         """By knot and cell: each knot's weight in the CDF at the cell's top."""

@@ -25,7 +25,7 @@ from auctionest.methods.spa_fixedpoint.reserves.participation import (
 from auctionest.methods.spa_fixedpoint.reserves.records import UNSOLD
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.methods.winners.checks import LOSERS_UNKNOWN, add_winners
-from auctionest.methods.winners.lots import has_line_ups
+from auctionest.methods.winners.lots import has_configurations
 from auctionest.methods.winners.outcomes import FEW_WINS
 from auctionest.methods.winners.report import (
     add_prices,
@@ -116,12 +116,12 @@ def describe_format(findings: Findings, auctions: Auctions) -> None:
 def shown_cdfs(findings: Findings, fit: CdfFit, tally: Tally, coarse: Tally) -> Array:
     """The CDFs to report, smoothed as the key `smooth` says. The fit was made on the `coarse` cells of the `tally`."""
     if findings.settings.smooth is None:  # with two bidders the raw estimate is Kaplan-Meier's, and far less noisy
-        over_two = bool(fit.line_ups.sum(axis=1).max() > 2)
+        over_two = bool(fit.configurations.sum(axis=1).max() > 2)
         findings.fill(smooth=over_two and not tally.heavy_tie())
     if not findings.settings.smooth:
         return fit.cdfs
     price_cdf = np.cumsum(coarse.price_shares(coarse.counts))
-    return smoothed_cdfs(fit.grid, fit.cdfs, fit.line_ups, fit.frequencies, rank_from_top=2, price_cdf=price_cdf)
+    return smoothed_cdfs(fit.grid, fit.cdfs, fit.configurations, fit.frequencies, rank_from_top=2, price_cdf=price_cdf)
 
 
 def value_cdfs(
@@ -151,7 +151,7 @@ def _worst_case_curve(fit: CdfFit, index: int, level: float, replaced: Curve) ->
     bounds = np.clip(fit.worst_case[index], 0, 1)
     band = None
     if replaced.uniform is not None:
-        auctions = max(fit.frequencies[fit.line_ups[:, index] > 0].sum(), 1)
+        auctions = max(fit.frequencies[fit.configurations[:, index] > 0].sum(), 1)
         margin = dkw_margin(auctions, 1 - level)
         band = np.clip([bounds[0] - margin, bounds[1] + margin], 0, 1)
     return Curve(fit.grid, np.ones(len(fit.grid), dtype=bool), bounds, band, band)
@@ -173,7 +173,7 @@ def add_densities(findings: Findings, auctions: Auctions, fit: CdfFit, cdfs: Rep
 def add_predicted_prices(findings: Findings, auctions: Auctions, fit: CdfFit, tally: Tally, shown: Array) -> None:
     """The CDF of prices as seen, beside that of the second-highest draw from the CDFs that are `shown`."""
     seen = np.cumsum(tally.price_shares(tally.counts))
-    _, predicted = top_two_cdfs(shown, fit.line_ups, fit.frequencies)
+    _, predicted = top_two_cdfs(shown, fit.configurations, fit.frequencies)
     add_prices(findings, auctions.sign, fit.grid, seen, predicted, fit.informative)
 
 
@@ -199,7 +199,7 @@ def describe_and_check(findings: Findings, auctions: Auctions, model: Potential,
     levels = records.levels[records.level]
     if np.isfinite(records.levels).any():
         describe_reserves(findings, auctions, lots, float(records.levels[0]), lots.seen_only)
-    if isinstance(model, Arrivals) or not has_line_ups(auctions, findings.settings):
+    if isinstance(model, Arrivals) or not has_configurations(auctions, findings.settings):
         add_winners(findings, auctions, LOSERS_UNKNOWN, "spa_fixedpoint")
 
     if isinstance(model, SeenOnly):

@@ -81,8 +81,8 @@ def needs_reserves(auctions: Auctions, settings: Settings) -> bool:
         return True
     levels = levels_of(auctions)
     touched = levels.unsold + levels.at_reserve
-    knows_line_up = "winner" in auctions and "n_bidders" not in auctions and not touched
-    return levels.usable and settings.estimator != "fixed-point" and not knows_line_up
+    knows_configuration = "winner" in auctions and "n_bidders" not in auctions and not touched
+    return levels.usable and settings.estimator != "fixed-point" and not knows_configuration
 
 
 def through_reserves(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> None:
@@ -108,7 +108,7 @@ def through_reserves(findings: Findings, auctions: Auctions, inference: Inferenc
     found = Replicates(fitted.estimate(), runner.draws("bootstrap", fitted.draw, draws) if draws else None)
 
     wins = np.bincount(records.winner, records.counts * records.contested, len(groups))
-    describe_bidders(findings, auctions, groups, wins, records.lots.line_ups)
+    describe_bidders(findings, auctions, groups, wins, records.lots.configurations)
     report.describe_and_check(findings, auctions, model, likelihood.inputs(fit.slopes))
     priced, pinned = informative_points(fitted, settings.effective_support)
     pinned_by_group = [pinned & (own_wins >= FEW_WINS) for own_wins in wins]
@@ -183,7 +183,7 @@ def from_prices(findings: Findings, tally: Tally, source: str) -> CdfFit:
     if len(tally.edges) < 2:
         raise DataError(f"{source}: every auction has the same price. Check data.columns.price.")
     wins = tally.wins(tally.counts)
-    frequencies = tally.line_up_counts(tally.counts)
+    frequencies = tally.configuration_counts(tally.counts)
 
     estimator = findings.settings.estimator or _default_estimator(tally, wins)
     findings.fill(estimator=estimator)
@@ -205,18 +205,18 @@ def from_prices(findings: Findings, tally: Tally, source: str) -> CdfFit:
         cdfs=cdfs,
         draw=partial(_price_draw, tally, solve),
         informative=_informative(price_cdfs, margin),
-        at_risk=seats * _share_at_risk(cdfs, price_cdfs, tally.line_ups, frequencies, margin),
+        at_risk=seats * _share_at_risk(cdfs, price_cdfs, tally.configurations, frequencies, margin),
         wins=won_below[:, -1],
-        line_ups=tally.line_ups,
+        configurations=tally.configurations,
         frequencies=frequencies,
         worst_case=_worst_case(present_below, won_below),
     )
 
 
 def _default_estimator(tally: Tally, wins: Array) -> str:
-    line_ups_vary = len(tally.line_ups) > 1
+    configurations_vary = len(tally.configurations) > 1
     someone_seldom_wins = wins.sum(axis=1).min() < FEW_WINS
-    return "likelihood" if line_ups_vary or someone_seldom_wins else "fixed-point"
+    return "likelihood" if configurations_vary or someone_seldom_wins else "fixed-point"
 
 
 def _fit_likelihood(findings: Findings, tally: Tally) -> tuple[Array, Solver]:
@@ -234,13 +234,13 @@ def _fit_likelihood(findings: Findings, tally: Tally) -> tuple[Array, Solver]:
 def _fit_fixed_point(findings: Findings, tally: Tally, wins: Array) -> tuple[Array, Solver]:
     """The CDFs, and a solver for the draws. Only between two bidders may one of them never win."""
     someone_never_wins = wins.sum(axis=1).min() == 0
-    if len(tally.line_ups) > 1 or (tally.line_ups.sum() > 2 and someone_never_wins):
+    if len(tally.configurations) > 1 or (tally.configurations.sum() > 2 and someone_never_wins):
         raise ConfigError(
             "spa_fixedpoint.estimator: the fixed point needs one line-up throughout, in which everyone wins at "
             "times. Use likelihood."
         )
     max_iterations = findings.settings.max_iterations
-    solved = solve_fixed_point(wins, tally.line_ups[0], max_iterations)
+    solved = solve_fixed_point(wins, tally.configurations[0], max_iterations)
     findings.diagnostics |= {"stages": solved.stages, "residual": solved.residual}
     return solved.cdfs, partial(_by_fixed_point, tally, max_iterations)
 
@@ -256,7 +256,7 @@ def from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[A
 
     # The second-highest value is at most the reserve, unless the winner paid more.
     price_cdf = monotone(1 - trials.shares()[OTHER_SALE], trials.sizes)
-    raw = cdfs_from_rivals(second_price_rivals(trials), trials.line_up)
+    raw = cdfs_from_rivals(second_price_rivals(trials), trials.configuration)
     by_group = (len(trials.groups), 1)
     return auctions, CdfFit(
         groups=trials.groups,
@@ -266,7 +266,7 @@ def from_trials(findings: Findings, auctions: Auctions, level: float) -> tuple[A
         informative=np.tile(price_cdf >= settings.effective_support, by_group),
         at_risk=np.tile(trials.sizes * price_cdf, by_group),
         wins=wins_by_name(auctions["winner"].set_categories(trials.groups)),
-        line_ups=trials.line_up[None],
+        configurations=trials.configuration[None],
         frequencies=np.ones(1),
         trials=trials.sizes,
     )
@@ -285,6 +285,6 @@ def with_lone_bidders(
     if not auctions.ledger.dropped[LONE]:
         return curve
     at = _last_point_reached(fit, curve.grid)
-    seats = fit.frequencies @ fit.line_ups
+    seats = fit.frequencies @ fit.configurations
     cdf = cdfs.map(lambda own_cdfs: seats / seats.sum() @ cdf_rows(own_cdfs, fit.informative)[..., at])
     return counting_lone_bidders(findings, auctions, curve, cdf, own, runner, testable="price" in auctions)

@@ -25,7 +25,7 @@ RESERVE_CLASSES = 10
 """Prices are ranked among lots with like reserves, in at most so many classes."""
 
 
-def check_line_up(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
+def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
     """The check that everyone who ever won bid in every auction. There is none if the config lists the bidders."""
     if "winner" not in evidence.used or settings.bidders is not None:
         return []
@@ -49,12 +49,12 @@ def check_bidder_count(
     findings: Findings, auctions: Auctions, tally: Tally, cdfs: Array, *, second_price: bool
 ) -> None:
     """If each group has one distribution, a price's rank within its own line-up is uniform in every line-up."""
-    sizes = tally.line_ups.sum(axis=1)
-    in_several = ((tally.line_ups > 0).sum(axis=0) > 1).any()
+    sizes = tally.configurations.sum(axis=1)
+    in_several = ((tally.configurations > 0).sum(axis=0) > 1).any()
     if not in_several or np.ptp(sizes) == 0:
         return
 
-    top, second = top_two(cdfs, tally.line_ups)
+    top, second = top_two(cdfs, tally.configurations)
     price_cdfs = second if second_price else top
     ranks = (price_cdfs + at_previous_point(price_cdfs)) / 2
 
@@ -65,7 +65,7 @@ def check_bidder_count(
         )
     else:
         harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
-    remedies = one_at_a_time(sizes[tally.line_up], tally.counts)
+    remedies = one_at_a_time(sizes[tally.configuration], tally.counts)
     if second_price:
         words = "If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
         remedies.append(Remedy(words, {"spa_fixedpoint.participation": "arrivals"}, beside=True))
@@ -73,8 +73,8 @@ def check_bidder_count(
         remedies = [Remedy("Run one line-up at a time, with data.keep on its columns.")]
 
     verdict = check_ranks(
-        ranks[tally.line_up, tally.cell],
-        sizes[tally.line_up],
+        ranks[tally.configuration, tally.cell],
+        sizes[tally.configuration],
         tally.counts,
         "prices beyond what competition gives",
         harm,

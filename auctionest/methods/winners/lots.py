@@ -23,14 +23,14 @@ LEAST_LISTED = 1e-3
 class Lots:
     """One entry per lot; tied winners have one each, and share its `weight`.
 
-    `price` is NaN for an unsold lot, and `reserve` minus infinity for none. `line_ups[line_up]` counts, by group,
-    everyone who could have bid; or if `seen_only`, those who met the reserve. Of anonymous potential bidders, `met`
-    says how many did, or is UNKNOWN.
+    `price` is NaN for an unsold lot, and `reserve` minus infinity for none. `configurations[configuration]` counts, by
+    group, everyone who could have bid; or if `seen_only`, those who met the reserve. Of anonymous potential bidders,
+    `met` says how many did, or is UNKNOWN.
     """
 
     groups: list[str]
-    line_ups: Array
-    line_up: Array
+    configurations: Array
+    configuration: Array
     reserve: Array
     price: Array
     winner: Array
@@ -45,7 +45,7 @@ class Lots:
     @cached_property
     def sizes(self) -> Array:
         """By entry: the number of bidders in its line-up."""
-        return np.asarray(self.line_ups.sum(axis=1)[self.line_up])
+        return np.asarray(self.configurations.sum(axis=1)[self.configuration])
 
     @property
     def at_reserve(self) -> Array:
@@ -59,7 +59,7 @@ def read_lots(
     """The auctions used, and their lots. With `alike`, names and types are ignored."""
     auctions = _drop_impossible(auctions, second_price)
 
-    alike = alike or not has_line_ups(auctions, settings)
+    alike = alike or not has_configurations(auctions, settings)
     if "winner" in auctions and not (alike and _has_counts(auctions)):
         auctions, lots = _of_winners(auctions, settings, section, second_price)
         lots = _as_alike(lots) if alike else lots
@@ -91,7 +91,7 @@ def _has_counts(auctions: Auctions) -> bool:
     return "n_bidders" in auctions or "potential_bidders" in auctions
 
 
-def has_line_ups(auctions: Auctions, settings: WinnerSettings) -> bool:
+def has_configurations(auctions: Auctions, settings: WinnerSettings) -> bool:
     """Whether the table tells who took part in each auction, and the config asks for it."""
     if settings.symmetric:
         return False
@@ -148,11 +148,11 @@ def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
         if is_counted and odd.mean() < TOUCHED / 2 and (seen < sizes).any():
             met = np.where(np.isnan(price), 0, seen)
 
-    line_up, distinct = pd.factorize(sizes, sort=True)
+    configuration, distinct = pd.factorize(sizes, sort=True)
     return Lots(
         groups=["all"],
-        line_ups=distinct[:, None],
-        line_up=line_up,
+        configurations=distinct[:, None],
+        configuration=configuration,
         reserve=reserve,
         price=price,
         winner=np.zeros(len(price), dtype=int),
@@ -164,9 +164,11 @@ def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
 
 def _as_alike(lots: Lots) -> Lots:
     """The same lots with all groups merged into one."""
-    sizes, which = np.unique(lots.line_ups.sum(axis=1), return_inverse=True)
+    sizes, which = np.unique(lots.configurations.sum(axis=1), return_inverse=True)
     winner = np.zeros_like(lots.winner)
-    return replace(lots, groups=["all"], line_ups=sizes[:, None], line_up=which[lots.line_up], winner=winner)
+    return replace(
+        lots, groups=["all"], configurations=sizes[:, None], configuration=which[lots.configuration], winner=winner
+    )
 
 
 def _of_winners(
@@ -175,27 +177,27 @@ def _of_winners(
     """From a table of named winners. Line-ups that vary are read again, since unsold lots have them too."""
     auctions, sold = outcomes.from_winners(auctions, settings, section, through_reserves=True)
     n_lots = len(auctions) + count_unsold(auctions)
-    if sold.line_up is None:
-        line_ups = sold.line_ups
-        line_up = np.zeros(n_lots, dtype=int)
+    if sold.configuration is None:
+        configurations = sold.configurations
+        configuration = np.zeros(n_lots, dtype=int)
     else:
         columns = [
             of_all_lots(auctions, extra(count)) if isinstance(count, str) else np.full(n_lots, count)
             for count in outcomes.fixed_counts(sold.groups, settings)
         ]
-        line_ups, line_up = outcomes.distinct_rows(np.column_stack(columns).astype(int).clip(0))
+        configurations, configuration = outcomes.distinct_rows(np.column_stack(columns).astype(int).clip(0))
 
     price = _padded(auctions, _prices(auctions, second_price), np.nan)
     return auctions, Lots(
         groups=sold.groups,
-        line_ups=line_ups,
-        line_up=line_up,
+        configurations=configurations,
+        configuration=configuration,
         reserve=signed_reserves(auctions),
         price=price,
         winner=_padded(auctions, sold.winner.astype(int), 0),
         met=np.full(len(price), UNKNOWN),
         weight=np.ones(len(price)),
-        seen_only=sold.line_up is not None and "potential_bidders" not in auctions,
+        seen_only=sold.configuration is not None and "potential_bidders" not in auctions,
     )
 
 
@@ -204,15 +206,15 @@ def _of_bids(auctions: Auctions, settings: WinnerSettings, section: str, second_
     labels = outcomes.bid_groups(auctions, settings)
     assert labels is not None
     present = outcomes.present_by_group(auctions, labels, section)
-    line_ups, line_up = outcomes.distinct_rows(_padded(auctions, present, 0))
+    configurations, configuration = outcomes.distinct_rows(_padded(auctions, present, 0))
 
     # There is an entry for each best bid, and then one for each unsold lot.
     won, winner, weight = outcomes.best_bidders(auctions, labels)
-    lot = np.append(won, np.arange(len(auctions), len(line_up)))
+    lot = np.append(won, np.arange(len(auctions), len(configuration)))
     return Lots(
         groups=list(labels.categories),
-        line_ups=line_ups.astype(int),
-        line_up=line_up[lot],
+        configurations=configurations.astype(int),
+        configuration=configuration[lot],
         reserve=signed_reserves(auctions)[lot],
         price=_padded(auctions, _prices(auctions, second_price), np.nan)[lot],
         winner=_padded(auctions, winner.astype(int), 0),

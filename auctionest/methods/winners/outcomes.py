@@ -17,7 +17,7 @@ from auctionest.verdicts import WHOLE
 
 MAX_GROUPS = 100
 """A table with more bidders or types than this is refused."""
-MAX_LINE_UPS = 5_000
+MAX_CONFIGURATIONS = 5_000
 """A table with more distinct line-ups than this is refused."""
 FEW_WINS = 10
 """A group with fewer wins than this gets a warning, and bounds in place of an estimate."""
@@ -27,15 +27,15 @@ FEW_WINS = 10
 class Outcomes:
     """One entry per win, with prices signed as in a sale.
 
-    `line_ups[l, g]` is the number of bidders of group g in line-up l. `line_up` is None when there
+    `configurations[l, g]` is the number of bidders of group g in line-up l. `configuration` is None when there
     is only one, and `weight` unless bidders tied, in which case they share the win.
     """
 
     groups: list[str]
-    line_ups: Array
+    configurations: Array
     price: Array
     winner: Array
-    line_up: Array | None = None
+    configuration: Array | None = None
     weight: Array | None = None
 
 
@@ -89,9 +89,9 @@ def read_outcomes(
     if outcomes is None or settings.symmetric:
         sizes = _sizes(auctions, outcomes)
         outcomes = _anonymous(signed_prices(auctions, second_price), sizes, pooled=second_price)
-    if len(outcomes.line_ups) > MAX_LINE_UPS:
+    if len(outcomes.configurations) > MAX_CONFIGURATIONS:
         raise ConfigError(
-            f"There are {len(outcomes.line_ups):,} different line-ups; the limit is {MAX_LINE_UPS:,}. "
+            f"There are {len(outcomes.configurations):,} different line-ups; the limit is {MAX_CONFIGURATIONS:,}. "
             "Merge bidders into types with data.columns.group."
         )
     return auctions, outcomes
@@ -101,8 +101,8 @@ def _sizes(auctions: Auctions, outcomes: Outcomes | None) -> Array:
     """The number of bidders in each auction: from its line-up, if there are any."""
     if outcomes is None:
         return auctions.n_bidders
-    line_up = np.zeros(len(auctions), int) if outcomes.line_up is None else outcomes.line_up
-    return np.asarray(outcomes.line_ups.sum(axis=1)[line_up])
+    configuration = np.zeros(len(auctions), int) if outcomes.configuration is None else outcomes.configuration
+    return np.asarray(outcomes.configurations.sum(axis=1)[configuration])
 
 
 def count_role(auctions: Auctions) -> str | None:
@@ -141,10 +141,10 @@ def signed_prices(auctions: Auctions, second_price: bool) -> Array:
 
 def _anonymous(prices: Array, sizes: Array, pooled: bool) -> Outcomes:
     """One group for all auctions if `pooled`, and otherwise one for each number of bidders."""
-    distinct, line_up = np.unique(sizes, return_inverse=True)
+    distinct, configuration = np.unique(sizes, return_inverse=True)
     if pooled or len(distinct) == 1:
-        return Outcomes(["all"], distinct[:, None], prices, np.zeros(len(prices), np.int8), line_up)
-    return Outcomes([f"n={size}" for size in distinct], np.diag(distinct), prices, line_up, line_up)
+        return Outcomes(["all"], distinct[:, None], prices, np.zeros(len(prices), np.int8), configuration)
+    return Outcomes([f"n={size}" for size in distinct], np.diag(distinct), prices, configuration, configuration)
 
 
 def _check_groups(names: list[str], auctions: Auctions, section: str) -> None:
@@ -197,13 +197,13 @@ def from_winners(
     fewest = 1 if through_reserves else 2
     groups, winner = winner_codes(auctions, settings, section)
     counts = fixed_counts(groups, settings)
-    line_ups = np.array([counts])
-    line_up = None
+    configurations = np.array([counts])
+    configuration = None
     if _count_columns(settings):
         auctions, present, winner = _read_count_columns(auctions, counts, winner, fewest)
-        line_ups, line_up = distinct_rows(present.astype(int))
+        configurations, configuration = distinct_rows(present.astype(int))
 
-    sizes = line_ups.sum(axis=1)[0 if line_up is None else line_up]
+    sizes = configurations.sum(axis=1)[0 if configuration is None else configuration]
     counted = auctions.n_bidders if "n_bidders" in auctions else sizes
     disagrees = counted > sizes if through_reserves else counted != sizes
     if np.min(sizes) < fewest or np.any(disagrees):
@@ -211,7 +211,7 @@ def from_winners(
             f"{auctions.ledger.source}: the line-up ({', '.join(groups[:8])}) has fewer than two bidders or disagrees "
             f"with n_bidders. List everyone who bid under {section}.bidders, or set {section}.symmetric: true."
         )
-    return auctions, Outcomes(groups, line_ups, signed_prices(auctions, False), winner, line_up)
+    return auctions, Outcomes(groups, configurations, signed_prices(auctions, False), winner, configuration)
 
 
 def _read_count_columns(
@@ -253,10 +253,10 @@ def _from_bids(auctions: Auctions, settings: WinnerSettings, section: str, secon
     labels = bid_groups(auctions, settings)
     if labels is None:
         return None
-    line_ups, line_up = distinct_rows(present_by_group(auctions, labels, section))
+    configurations, configuration = distinct_rows(present_by_group(auctions, labels, section))
     won, winner, weight = best_bidders(auctions, labels)
     prices = signed_prices(auctions, second_price)[won]
-    return Outcomes(list(labels.categories), line_ups.astype(int), prices, winner, line_up[won], weight)
+    return Outcomes(list(labels.categories), configurations.astype(int), prices, winner, configuration[won], weight)
 
 
 def present_by_group(auctions: Auctions, labels: pd.Categorical, section: str) -> Array:

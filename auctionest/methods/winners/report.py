@@ -30,7 +30,9 @@ FOLLOWS_COVARIATES = 0.3
 """The greatest correlation between a homogenized reserve and what it was divided by."""
 
 
-def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], wins: Array, line_ups: Array) -> None:
+def describe_bidders(
+    findings: Findings, auctions: Auctions, groups: list[str], wins: Array, configurations: Array
+) -> None:
     """Record what is assumed of the bidders and each group's `wins`, and warn of those who seldom win."""
     value = auctions.value_word
     findings.assumptions += [
@@ -39,7 +41,7 @@ def describe_bidders(findings: Findings, auctions: Auctions, groups: list[str], 
     ]
     if "winner" in auctions and findings.settings.bidders is None and not only_counts(auctions, findings.settings):
         findings.presume("Everyone who ever won took part in every auction, and no one else did.")
-    findings.diagnostics["line_ups"] = len(line_ups)
+    findings.diagnostics["line_ups"] = len(configurations)
     for group, count in zip(groups, wins, strict=True):
         findings.diagnose(group, wins=count)
     if len(groups) > 1 and are_anonymous(groups):  # each auction with that number of bidders is one win

@@ -23,27 +23,29 @@ def cdf_rows(cdfs: Array, informative: Array) -> Array:
 
 
 def curve_of_tried(
-    reserves: Array, sizes: Array, cdfs: Replicates, informative: Array, line_up: Array, own: float
+    reserves: Array, sizes: Array, cdfs: Replicates, informative: Array, configuration: Array, own: float
 ) -> RevenueCurve:
     """From the values' CDFs at some `reserves`, each of which was tried `sizes` times."""
 
     def terms(estimate: Array) -> Revenue:
-        revenue = Revenue.from_values(reserves, cdf_rows(estimate, informative), line_up[None], np.ones(1), tried=True)
+        revenue = Revenue.from_values(
+            reserves, cdf_rows(estimate, informative), configuration[None], np.ones(1), tried=True
+        )
         return revenue.under_reserves(reserves, own, sizes / sizes.sum())
 
-    top, second = top_two_cdfs(cdfs.estimate, line_up[None], np.ones(1))
+    top, second = top_two_cdfs(cdfs.estimate, configuration[None], np.ones(1))
     return RevenueCurve(reserves, np.asarray(informative.all(axis=0)), cdfs.map(terms), alone=second - top)
 
 
 def fitted_model(
     auctions: Auctions,
     rules: Rules,
-    line_ups: Array,
+    configurations: Array,
     lots: Array,
     values: dict[str, Distribution],
     bids: dict[str, Distribution] | None = None,
 ) -> Model:
-    """The distributions are by group, in the order of the columns of `line_ups`.
+    """The distributions are by group, in the order of the columns of `configurations`.
 
     Groups that are numbers of anonymous bidders are markets of one type each. Lots with a group that has no `values`
     keep only their number of bidders.
@@ -51,8 +53,8 @@ def fitted_model(
     bids = bids or {}
     groups = list(bids or values)
     is_known = np.array([group in values for group in groups])
-    fitted = ~line_ups[:, ~is_known].any(axis=1)
-    sizes = line_ups.sum(axis=1)
+    fitted = ~configurations[:, ~is_known].any(axis=1)
+    sizes = configurations.sum(axis=1)
     unfitted = Counter({1: auctions.ledger.dropped[LONE]})
     for size, count in zip(sizes[~fitted], lots[~fitted], strict=True):
         unfitted[int(size)] += count
@@ -66,10 +68,10 @@ def fitted_model(
                 values={"all": values[group]},
                 bids={"all": bids[group]} if bids else {},
             )
-            for group, column in zip(groups, line_ups.T, strict=True)
+            for group, column in zip(groups, configurations.T, strict=True)
             if group in values
         ]
     else:
         known_bids = {group: own for group, own in bids.items() if group in values}
-        markets = [Market.of("all", line_ups[:, is_known], lots * fitted, values=values, bids=known_bids)]
+        markets = [Market.of("all", configurations[:, is_known], lots * fitted, values=values, bids=known_bids)]
     return Model(rules, markets + unfitted_markets(unfitted))

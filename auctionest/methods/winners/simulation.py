@@ -71,9 +71,9 @@ def _draw_presence(design: WinnerDesign, n_bidders: int, rng: np.random.Generato
     """By bidder and auction: who takes part. Two at least do. If all always do, one column stands for all auctions."""
     if design.presence >= 1 or design.reserves:
         return np.ones((n_bidders, 1), dtype=bool)
-    chance = rng.random((n_bidders, design.auctions))
-    second_lowest = np.sort(chance, axis=0)[1]
-    return np.asarray((chance < design.presence) | (chance <= second_lowest))
+    probability = rng.random((n_bidders, design.auctions))
+    second_lowest = np.sort(probability, axis=0)[1]
+    return np.asarray((probability < design.presence) | (probability <= second_lowest))
 
 
 def _draw_bids(

@@ -46,15 +46,15 @@ class Tally:
 
     `means` has each cell's mean price, and `unit` is that to which prices were rounded, or zero.
 
-    `cell`, `line_up`, `winner` and `counts` are by record: a combination of the first three that occurs. The methods
-    take counts by record, which are these or a bootstrap draw's.
+    `cell`, `configuration`, `winner` and `counts` are by record: a combination of the first three that occurs. The
+    methods take counts by record, which are these or a bootstrap draw's.
     """
 
     groups: list[str]
-    line_ups: Array
+    configurations: Array
     edges: Array
     cell: Array
-    line_up: Array
+    configuration: Array
     winner: Array
     counts: Array
     exact: bool
@@ -69,18 +69,20 @@ class Tally:
 
     def present(self, counts: Array) -> Array:
         """How many bidders of each group took part in the auctions of each cell."""
-        if len(self.line_ups) == 1:  # the usual case needs no matrix
-            return np.outer(self.line_ups[0], np.bincount(self.cell, counts, len(self.edges)))
-        by_line_up = sparse.coo_array((counts, (self.cell, self.line_up)), shape=(len(self.edges), len(self.line_ups)))
-        return (by_line_up @ self.line_ups).T
+        if len(self.configurations) == 1:  # the usual case needs no matrix
+            return np.outer(self.configurations[0], np.bincount(self.cell, counts, len(self.edges)))
+        by_configuration = sparse.coo_array(
+            (counts, (self.cell, self.configuration)), shape=(len(self.edges), len(self.configurations))
+        )
+        return (by_configuration @ self.configurations).T
 
     def price_shares(self, counts: Array) -> Array:
         """Each cell's share of the auctions."""
         return np.bincount(self.cell, counts, len(self.edges)) / counts.sum()
 
-    def line_up_counts(self, counts: Array) -> Array:
+    def configuration_counts(self, counts: Array) -> Array:
         """The number of auctions with each line-up."""
-        return np.bincount(self.line_up, counts, len(self.line_ups))
+        return np.bincount(self.configuration, counts, len(self.configurations))
 
     def atoms(self, cells: int) -> Array:
         """The repeated prices that hold more than one part in `cells` of the auctions."""
@@ -110,7 +112,7 @@ class Tally:
         means = np.add.reduceat(at_price * self.means, firsts) / np.add.reduceat(at_price, firsts)
         coarse = replace(self, edges=self.edges[kept], exact=False, means=means)
 
-        kind = self.line_up * len(self.groups) + self.winner
+        kind = self.configuration * len(self.groups) + self.winner
         coarse_cell = np.searchsorted(kept, self.cell)
         return _with_records(coarse, kind * len(kept) + coarse_cell, self.counts)
 
@@ -135,16 +137,24 @@ def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
     """The tally with a record for each distinct key, which is (line_up * groups + winner) * cells + cell."""
     position, keys = pd.factorize(keys, sort=True)
     kind, cell = np.divmod(keys, len(tally.edges))
-    line_up, winner = np.divmod(kind, len(tally.groups))
+    configuration, winner = np.divmod(kind, len(tally.groups))
     return replace(
-        tally, cell=cell, line_up=line_up, winner=winner, counts=np.bincount(position, weights).astype(float)
+        tally,
+        cell=cell,
+        configuration=configuration,
+        winner=winner,
+        counts=np.bincount(position, weights).astype(float),
     )
 
 
 def count_outcomes(outcomes: Outcomes) -> Tally:
     """The outcomes' tally."""
     tally = _cells(outcomes, np.sort(outcomes.price))
-    kind = outcomes.winner if outcomes.line_up is None else outcomes.line_up * len(outcomes.groups) + outcomes.winner
+    kind = (
+        outcomes.winner
+        if outcomes.configuration is None
+        else outcomes.configuration * len(outcomes.groups) + outcomes.winner
+    )
     keys = kind.astype(np.int64) * len(tally.edges) + _cell_of(outcomes.price, tally.edges)
     return _with_records(tally, keys, outcomes.weight)
 
@@ -172,20 +182,25 @@ def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
     means = edges if exact else np.add.reduceat(ordered, firsts) / sizes
     unit = unit_between(edges, sizes) if exact else 0.0
     none = np.empty(0, dtype=int)
-    return Tally(outcomes.groups, outcomes.line_ups, edges, none, none, none, none, exact, means, unit)
+    return Tally(outcomes.groups, outcomes.configurations, edges, none, none, none, none, exact, means, unit)
 
 
-def among_equals(price_cdf: Array, line_ups: Array, frequencies: Array, rank_from_top: int) -> Array:
+def among_equals(price_cdf: Array, configurations: Array, frequencies: Array, rank_from_top: int) -> Array:
     """The one CDF that would give these prices if all bidders had it. The price is the highest draw, or the second."""
-    sizes, which = np.unique(line_ups.sum(axis=1), return_inverse=True)
+    sizes, which = np.unique(configurations.sum(axis=1), return_inverse=True)
     common_cdf = _SHARES[None]
-    line_ups_by_size = np.maximum(sizes, 2)[:, None]
-    implied = top_two_cdfs(common_cdf, line_ups_by_size, np.bincount(which, frequencies))
+    configurations_by_size = np.maximum(sizes, 2)[:, None]
+    implied = top_two_cdfs(common_cdf, configurations_by_size, np.bincount(which, frequencies))
     return np.interp(price_cdf, implied[rank_from_top - 1], _SHARES)
 
 
 def smoothed_cdfs(
-    points: Array, cdfs: Array, line_ups: Array, frequencies: Array, rank_from_top: int, price_cdf: Array | None = None
+    points: Array,
+    cdfs: Array,
+    configurations: Array,
+    frequencies: Array,
+    rank_from_top: int,
+    price_cdf: Array | None = None,
 ) -> Array:
     """CDFs with their noise smoothed out, but for the extreme prices, which play no part.
 
@@ -200,7 +215,7 @@ def smoothed_cdfs(
     if inner.sum() < 2 or first == third:
         return cdfs
 
-    typical = among_equals(price_cdf[inner], line_ups, frequencies, rank_from_top)
+    typical = among_equals(price_cdf[inner], configurations, frequencies, rank_from_top)
     precision = np.minimum(price_cdf[inner] / FULL_WEIGHT_FROM, 1) * np.gradient(price_cdf)[inner]
     share = SMOOTHING * frequencies.sum() ** -0.2
 

@@ -30,7 +30,7 @@ class Trials:
     """`counts[outcome, reserve]`: one outcome per group, then no sale, then any other sale."""
 
     groups: list[str]
-    line_up: Array
+    configuration: Array
     reserves: Array
     counts: Array
     pooled: bool = False  # whether neighbouring reserves were merged
@@ -52,7 +52,7 @@ def second_price_rivals(trials: Trials, rng: np.random.Generator | None = None) 
     Lemma 3.20: in second price that is the chance of no sale, or that bidder j wins and pays the reserve.
     """
     shares = trials.shares(rng)
-    return shares[NO_SALE] + shares[:NO_SALE] / trials.line_up[:, None]
+    return shares[NO_SALE] + shares[:NO_SALE] / trials.configuration[:, None]
 
 
 def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, credited: Array | bool = True) -> Trials:

@@ -11,7 +11,7 @@ from auctionest.results.findings import FIXED_ENTRY
 from auctionest.results.report.answer import answer
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.tables import in_units
-from auctionest.results.wording import HEADLINES, broadest, interval, number, one_line
+from auctionest.results.wording import MAIN_ESTIMATES, broadest, interval, number, one_line
 from auctionest.verdicts import codes_of
 
 SCREEN_ROWS = 60
@@ -87,7 +87,7 @@ def _for_a_screen(rows: list[tuple[str, str, str, str]]) -> list[tuple[str, str,
     if len(rows) <= SCREEN_ROWS:
         return rows
     whole = broadest(group for _, group, _, _ in rows)
-    return [row for row in rows if row[1] in whole or row[0] in HEADLINES]
+    return [row for row in rows if row[1] in whole or row[0] in MAIN_ESTIMATES]
 
 
 def _side_and_units(result: Result) -> str:

@@ -11,7 +11,7 @@ from auctionest.results.report.summary import estimate_text
 from auctionest.results.storage.csv_text import write_csv
 from auctionest.results.storage.destination import Destination
 from auctionest.results.storage.folder import strict_json
-from auctionest.results.wording import HEADLINES, interval, latex_table, markdown_table
+from auctionest.results.wording import MAIN_ESTIMATES, interval, latex_table, markdown_table
 from auctionest.verdicts import WHOLE, Verdict
 from auctionest.version import VERSION
 
@@ -55,14 +55,14 @@ def for_a_screen(rows: list[list[str]]) -> tuple[list[list[str]], int]:
         estimates[-1].append(row)
 
     whole = []
-    headlines = []
+    point_estimates = []
     for own in estimates:
         name, group = own[0][:2]
         if group == WHOLE:
             whole.append(own)
-        elif name in HEADLINES:
-            headlines.append(own)
-    kept = (whole + headlines) or estimates
+        elif name in MAIN_ESTIMATES:
+            point_estimates.append(own)
+    kept = (whole + point_estimates) or estimates
     return [row for own in kept for row in own], len(estimates) - len(kept)
 
 

@@ -44,7 +44,7 @@ _SHARING_VIOLATIONS = (32, 33)
 # What desktops, editors and notebooks leave in a folder. It does not block a run, and is not deleted by one.
 
 
-def is_litter(relative: Path) -> bool:
+def is_ignored_file(relative: Path) -> bool:
     """Whether a path within a result folder is such a file, or lies in such a folder."""
     return any(fnmatch(part, pattern) for part in relative.parts for pattern in _PATTERNS)
 
@@ -53,7 +53,7 @@ def carry_over(old: Path, new: Path) -> None:
     """An editor's file may hold work that was never saved."""
     for path in old.rglob("*"):
         relative = path.relative_to(old)
-        if is_litter(relative) and not path.is_dir():
+        if is_ignored_file(relative) and not path.is_dir():
             with suppress(OSError):
                 (new / relative).parent.mkdir(parents=True, exist_ok=True)
                 link_or_copy(path, new / relative)
@@ -269,7 +269,7 @@ class Destination:
             name = path.relative_to(self.path).as_posix()
             known = name in ours or any(file.startswith(f"{name}/") for file in ours)
             known |= name.startswith(_INSIDE) or (name == "figures" and self._ready.exists())
-            if not known and not is_litter(Path(name)) and not _holds_only_litter(path):
+            if not known and not is_ignored_file(Path(name)) and not _holds_only_ignored_files(path):
                 raise OutputError(
                     f"{self.name} holds '{name}', which this command did not write, and a run replaces "
                     "the whole folder. Move that away, or give -o another folder."
@@ -291,7 +291,7 @@ class Destination:
         held = []
         for path in sorted(self.path.rglob("*")):
             try:
-                if path.is_file() and os.access(path, os.W_OK) and not is_litter(Path(path.name)):
+                if path.is_file() and os.access(path, os.W_OK) and not is_ignored_file(Path(path.name)):
                     path.open("rb+").close()
             except PermissionError:
                 held.append(path)
@@ -381,10 +381,10 @@ def _copy_permissions(old: Path, new: Path) -> None:
         shutil.copystat(old, new)
 
 
-def _holds_only_litter(path: Path) -> bool:
+def _holds_only_ignored_files(path: Path) -> bool:
     """As a folder of figures may, once a run has no figures."""
     inside = list(path.iterdir()) if path.is_dir() else []
-    return bool(inside) and all(is_litter(Path(item.name)) for item in inside)
+    return bool(inside) and all(is_ignored_file(Path(item.name)) for item in inside)
 
 
 def _listed_files(manifest: Path) -> set[str]:

@@ -80,8 +80,8 @@ def test_least_revenue_tends_to_one_sixth():
 def test_the_simulator_draws_from_an_equilibrium(name, side):
     truth = population(Design.model_validate({"value_max": 10, "family": {"name": name}, "side": side}))
     phi = {}
-    for bids, chance in zip(truth.profiles.bids, truth.profiles.counts, strict=True):
-        phi |= {order: share * chance for order, share in symmetrized([bids]).items()}
+    for bids, probability in zip(truth.profiles.bids, truth.profiles.counts, strict=True):
+        phi |= {order: share * probability for order, share in symmetrized([bids]).items()}
     assert TextbookLp(phi, 10, "regret", side == "procurement").least_tolerance(truth.distribution) < 1e-6
 
 

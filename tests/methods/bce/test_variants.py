@@ -64,13 +64,13 @@ def test_marginals(model, slack, n, form):
     table = pd.DataFrame({"price": bids.max(axis=1), "n_bidders": n}) if form == "winning" else named(bids)
     result = run(table, top, model=model, slack=slack, tolerance=least + 0.02, named_bidders=form == "named")
     assert row(result, "min_tolerance")[0] == pytest.approx(least, abs=1e-6)
-    line_up = " + ".join("abc"[:n]) if form == "named" else f"n={n}"
+    configuration = " + ".join("abc"[:n]) if form == "named" else f"n={n}"
     if form == "named" and model == "private":
-        assert_same_marginal(result, f"b in {line_up}", plain, least + 0.02, [1])
+        assert_same_marginal(result, f"b in {configuration}", plain, least + 0.02, [1])
         plain.make_symmetric()
         assert row(result, "symmetry.min_tolerance")[0] == pytest.approx(least := plain.least_tolerance(), abs=1e-6)
         result = run(table, top, model=model, slack=slack, tolerance=least + 0.02, named_bidders=True, symmetric=True)
-    assert_same_marginal(result, line_up, plain, least + 0.02, range(n))
+    assert_same_marginal(result, configuration, plain, least + 0.02, range(n))
 
 
 def test_the_private_sd_is_sharp():
@@ -223,8 +223,8 @@ def test_theorems_11_and_12_as_printed(large):
     expected = np.array(textbook.bounds(textbook.values**2, 16 * sigma)) + 64 * margin * np.array([-1, 1])
     assert row(result, "second_moment")[2:] == pytest.approx(expected, abs=1e-5)
     sigma = 16 * np.sqrt(np.log(14 * (2 * 81 + 9) / 0.05) / 200_000)
-    chances = stats.poisson(rates[:, None]).pmf(np.arange(9))
-    expected = [textbook.least_tolerance(chance / chance.sum()) <= sigma for chance in chances]
+    probabilities = stats.poisson(rates[:, None]).pmf(np.arange(9))
+    expected = [textbook.least_tolerance(probability / probability.sum()) <= sigma for probability in probabilities]
     assert list(result.tables["parameter_set"]["in_region"]) == expected and 0 < sum(expected) < 14
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from auctionest.methods.ht_bounds.implications import Market, best_reserves
+from auctionest.methods.ht_bounds.implications import Participation, best_reserves
 from auctionest.numerics.order_statistics import Exchangeable, Independent
 from benchmarks.markets import bid_table, button_bids, draw_values, price_table, second_price_proceeds
 from benchmarks.open_auctions import TwoPeaks
@@ -32,7 +32,7 @@ def test_the_best_reserve_of_any_distribution_in_the_band_is_kept(dependence):
 
         on_grid = np.append(0, cdf)[np.searchsorted(values, grid, side="right")]
         band = np.clip(on_grid + rng.choice([0, 0.05], (2, 1)) * [[-1], [1]], 0, 1)
-        lowest, highest = best_reserves(grid, band, Market(dependence, {size: 1.0}, 0.0), False, False)
+        lowest, highest = best_reserves(grid, band, Participation(dependence, {size: 1.0}, 0.0), False, False)
         assert lowest <= best <= highest
 
 

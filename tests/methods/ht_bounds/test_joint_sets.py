@@ -46,10 +46,10 @@ def test_the_chances_of_ordered_values_are_those_of_a_simulation(shared, bidders
     values.sort(axis=1)
     cells = Cells(stratum_of(values[:500]))
     law = JointLaw("lognormal", SUPPORT, shared)
-    chances = law.weights @ cells.node_probabilities(law.conditional_cdfs(point(**{shared: 0.6}), cells.edges))[0]
+    probabilities = law.weights @ cells.node_probabilities(law.conditional_cdfs(point(**{shared: 0.6}), cells.edges))[0]
     codes = 100 ** np.arange(cells.depth)
     counts = np.bincount(np.searchsorted(cells.edges, values[:, -cells.depth :]) @ codes)
-    np.testing.assert_allclose(chances, counts[cells.nodes @ codes] / len(values), atol=1.5e-3)
+    np.testing.assert_allclose(probabilities, counts[cells.nodes @ codes] / len(values), atol=1.5e-3)
 
 
 @pytest.mark.parametrize("shared, link", [("correlation", 0.99), ("common_sd", 1.0)])
@@ -59,12 +59,12 @@ def test_the_chances_stay_right_when_the_common_part_is_ten_times_the_private_on
     values = np.sort(50 * np.exp(logs), axis=1)
     cells = Cells(stratum_of(values[:500]))
     parameters = point(sigma=0.1 if shared == "common_sd" else 1.0, **{shared: link})
-    (chances,) = JointLaw("lognormal", SUPPORT, shared).by_rows(
+    (probabilities,) = JointLaw("lognormal", SUPPORT, shared).by_rows(
         parameters, lambda law, rows: law.weights @ cells.node_probabilities(law.conditional_cdfs(rows, cells.edges))
     )
     codes = 100 ** np.arange(3)
     counts = np.bincount(np.searchsorted(cells.edges, values) @ codes, minlength=100**3)
-    np.testing.assert_allclose(chances, counts[cells.nodes @ codes] / len(values), atol=1.5e-3)
+    np.testing.assert_allclose(probabilities, counts[cells.nodes @ codes] / len(values), atol=1.5e-3)
 
 
 @pytest.mark.parametrize("kind", [Cells, LabelledCells])
@@ -82,8 +82,8 @@ def test_the_coupling_by_name_is_theorem_1_as_a_transport_problem(bidders):
     bids = button_bids(draw_values(rng(), LAW, 60, bidders))
     cells = LabelledCells(stratum_of(bids))
     cdf = stats.lognorm(0.6, scale=40).cdf(cells.edges)
-    chances = np.diff([0, *cdf, 1])
-    vectors = list(product(range(len(chances)), repeat=bidders))
+    probabilities = np.diff([0, *cdf, 1])
+    vectors = list(product(range(len(probabilities)), repeat=bidders))
     arcs = np.array(
         [
             (auction, len(bids) + index)
@@ -92,7 +92,7 @@ def test_the_coupling_by_name_is_theorem_1_as_a_transport_problem(bidders):
             if all(v >= b for v, b in zip(vector, own, strict=True)) and sorted(vector)[-2] <= max(own)
         ]
     )
-    limits = [1 / len(bids)] * len(bids) + [chances[list(vector)].prod() for vector in vectors]
+    limits = [1 / len(bids)] * len(bids) + [probabilities[list(vector)].prod() for vector in vectors]
     entries = np.ones(arcs.size), (arcs.ravel(), np.repeat(np.arange(len(arcs)), 2))
     matched = -linprog(-np.ones(len(arcs)), sparse.coo_array(entries, shape=(len(limits), len(arcs))), limits).fun
     assert unmatched_shares(cells, cdf[None])[0] == pytest.approx(1 - matched, abs=1e-6)

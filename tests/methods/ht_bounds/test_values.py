@@ -165,10 +165,10 @@ def test_the_flow_equals_the_transport_problem(size, monkeypatch):
     stratum = FinalBids(bids, bids[:, -1] + 0.05, np.arange(30))
     cells = sharp_set.Cells(stratum)
     flow = sharp_set.coupling(cells)
-    for chances in rng.dirichlet(np.full(len(cells.edges) + 1, 3), size=4):
-        found = flow.unmatched(cells.counts, cells.node_probabilities(np.cumsum(chances)[:-1]))
+    for probabilities in rng.dirichlet(np.full(len(cells.edges) + 1, 3), size=4):
+        found = flow.unmatched(cells.counts, cells.node_probabilities(np.cumsum(probabilities)[:-1]))
         in_cells = np.searchsorted(cells.edges, bids[:, -3:]), np.searchsorted(cells.edges, stratum.ceiling)
-        assert found == pytest.approx(unmatched_probability(*in_cells, chances, size), abs=1e-7)
+        assert found == pytest.approx(unmatched_probability(*in_cells, probabilities, size), abs=1e-7)
 
 
 def test_the_sharp_set_holds_the_truth_and_not_its_distant_neighbours():

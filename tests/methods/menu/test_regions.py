@@ -197,10 +197,10 @@ def test_a_small_group_gets_values_that_its_players_could_have(seed):
     assert not (menu["upper"] < menu["action"]).any()
 
 
-def offers(chances, takers=400):
+def offers(probabilities, takers=400):
     """Offers of 1, 2 and so on, each paid on a trade, and trading with these chances."""
-    action = np.repeat(np.arange(1.0, len(chances) + 1), takers)
-    traded = np.concatenate([np.arange(takers) < chance * takers for chance in chances]).astype(float)
+    action = np.repeat(np.arange(1.0, len(probabilities) + 1), takers)
+    traded = np.concatenate([np.arange(takers) < probability * takers for probability in probabilities]).astype(float)
     return pd.DataFrame({"action": action, "allocation": traded, "transfer": action * traded})
 
 

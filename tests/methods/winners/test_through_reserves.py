@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.methods.spa_fixedpoint.reserves.participation import log_chance_seen
+from auctionest.methods.spa_fixedpoint.reserves.participation import log_probability_seen
 from benchmarks import markets, reserve_markets
 from benchmarks.open_auctions import Mixture
 from benchmarks.reserve_markets import Meeting
@@ -148,8 +148,8 @@ def test_a_log_of_trials_with_public_reserves():
 def test_the_number_seen_among_arrivals_is_that_of_a_simulation():
     seen = reserve_markets.arrivals(rng(), LAW, 12, np.zeros(100_000))["n_bidders"]
     counts = np.arange(12)
-    chances = np.exp(log_chance_seen(counts, np.full(len(counts), np.log(12))))
-    np.testing.assert_allclose(chances, np.bincount(seen)[counts] / len(seen), atol=0.005)
+    probabilities = np.exp(log_probability_seen(counts, np.full(len(counts), np.log(12))))
+    np.testing.assert_allclose(probabilities, np.bincount(seen)[counts] / len(seen), atol=0.005)
 
 
 def test_arrivals_give_all_visitors_values():

@@ -124,8 +124,8 @@ def test_draws_that_do_not_converge_are_counted(monkeypatch, stubborn, warns):
 def test_binned_cells_keep_every_auction_and_the_mean_price(monkeypatch):
     rng = np.random.default_rng(0)
     prices = rng.random(5_000)
-    winners, line_ups = rng.integers(2, size=(2, 5_000))
-    outcomes = Outcomes(list("ABC"), np.array([[1, 1, 1], [2, 1, 1]]), prices, winners, line_ups)
+    winners, configurations = rng.integers(2, size=(2, 5_000))
+    outcomes = Outcomes(list("ABC"), np.array([[1, 1, 1], [2, 1, 1]]), prices, winners, configurations)
     monkeypatch.setattr(tally, "MAX_EXACT_CELLS", 1_000)
     monkeypatch.setattr(tally, "BINNED_CELLS", 100)
     binned = tally.count_outcomes(outcomes)

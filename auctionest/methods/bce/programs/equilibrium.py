@@ -78,8 +78,8 @@ def private_equilibrium(
     joint = lp.add_columns(size**2, cost=cost)
 
     # Values are independent draws, and no deviation gains.
-    chances = distribution[vectors].prod(axis=1) * size
-    lp.add_rows((joint, summing(vector, size)), lower=chances, upper=chances)
+    probabilities = distribution[vectors].prod(axis=1) * size
+    lp.add_rows((joint, summing(vector, size)), lower=probabilities, upper=probabilities)
     gains = private_gains(deviations, top)
     seats = cell_and_value(deviations.cell_of_seat[profile], vectors[vector], top)
     by_cell = sum(summing(seat, gains.shape[1]) for seat in seats.T)

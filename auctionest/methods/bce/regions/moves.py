@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from auctionest.methods.bce.game import OUT, chance_of_winning, covering_pairs, rivals
+from auctionest.methods.bce.game import OUT, covering_pairs, rivals, win_probability
 from auctionest.methods.bce.grid import STEP_ROUNDING
 from auctionest.numerics.arrays import Array
 
@@ -102,7 +102,7 @@ class Seats:
         bid = bids[auction, column]
         best = best[auction, column]
         tied = tied[auction, column]
-        wins = chance_of_winning(bid, best, tied)
+        wins = win_probability(bid, best, tied)
         place = moves.place_of(bid)
         rival_place = moves.place_of(best)
 
@@ -115,7 +115,7 @@ class Seats:
         # The first seat of each class stands for it. These are by class and move.
         one = firsts[:, None]
         applies = (types[column[one]] == moves.kinds) & (place[one] >= moves.firsts) & (place[one] <= moves.lasts)
-        would_win = applies * chance_of_winning(moves.goals, rival_place[one], tied[one])
+        would_win = applies * win_probability(moves.goals, rival_place[one], tied[one])
         owning = applies * wins[one]
         paying = would_win * moves.targets[np.maximum(moves.goals, 0) // 2]
         return cls(auction, types[column], bid, wins, place, rival_place, classes, would_win - owning, paying, owning)

@@ -75,7 +75,7 @@ def add_linear_mean(findings: Findings, samples: list[Sample], fits: list[Nonpar
     cells: dict[str, list[tuple[Array, Bounds, Bounds]]] = {}
     for sample, fit in zip(samples, fits, strict=True):
         for marginal, bounds, region in zip(sample.stratum.marginals, fit.bounds, fit.regions, strict=True):
-            group = marginal.removesuffix(sample.stratum.group) + sample.line_up
+            group = marginal.removesuffix(sample.stratum.group) + sample.configuration
             cells.setdefault(group, []).append((sample.covariates, bounds, region))
 
     for group, own in cells.items():

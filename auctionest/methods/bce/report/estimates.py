@@ -136,7 +136,7 @@ def add_family(
         checks.warn_of_rejected_family(findings, group)
 
 
-def add_headlines(findings: Findings, prices: Array, grid: Grid, stated_limit: bool) -> None:
+def add_point_estimates(findings: Findings, prices: Array, grid: Grid, stated_limit: bool) -> None:
     """The quick estimates by which outliers are judged, under names that read well in a warning."""
     findings.add_estimate("the mean price, which bounds the mean,", "all", prices.mean())
     if not stated_limit:

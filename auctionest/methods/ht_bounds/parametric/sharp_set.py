@@ -37,7 +37,7 @@ MOST_COUPLED = 3
 """Of more bids than this, only the top ones are coupled."""
 LABELLED_CELLS = {2: 20, 3: 7}
 """By the number of bidders: the ranges into which amounts are grouped. Larger line-ups are not coupled by name."""
-MOST_LINE_UPS = 6
+MOST_CONFIGURATIONS = 6
 """Only so many of the commonest line-ups are tested."""
 KEY = "ht_bounds.exchangeable_bids: false"
 MOST_PROGRAMS = 50_000
@@ -72,8 +72,8 @@ class Cells:
         """
         nodes = self.nodes
         below = np.concatenate([cdf, np.ones((*cdf.shape[:-1], 1))], axis=-1)  # F at the top of each cell
-        chance = np.diff(below, prepend=0.0)
-        within = np.clip(chance / np.maximum(below, TINY), 0, 1)
+        probability = np.diff(below, prepend=0.0)
+        within = np.clip(probability / np.maximum(below, TINY), 0, 1)
 
         # By the number `above` a cell, and by cell: the chance that none of the other values lies higher, and that at
         # least depth - above of them lie within it.
@@ -88,10 +88,10 @@ class Cells:
         orderings = np.array([math.perm(self.size, count) for count in range(self.depth)])
         ways = orderings[n_higher] / np.where(repeated, 2, 1)
 
-        chances = ways * of_rest[..., n_higher, nodes[:, 0]]
+        probabilities = ways * of_rest[..., n_higher, nodes[:, 0]]
         for place in range(1, self.depth):
-            chances *= np.where(higher[:, place], chance[..., nodes[:, place]], 1)
-        return np.asarray(chances)
+            probabilities *= np.where(higher[:, place], probability[..., nodes[:, place]], 1)
+        return np.asarray(probabilities)
 
     def flow(self) -> "Flow":
         """The network in which each profile can reach just the nodes that could have produced it."""
@@ -173,8 +173,8 @@ def coupling(cells: Cells) -> Flow:
 
 
 def _capacities(cells: Cells, cdfs: Array, weights: Array | None) -> Array:
-    chances = cells.node_probabilities(cdfs)
-    return chances if weights is None else np.asarray(weights @ chances)
+    probabilities = cells.node_probabilities(cdfs)
+    return probabilities if weights is None else np.asarray(weights @ probabilities)
 
 
 def unmatched_shares(cells: Cells, cdfs: Array, weights: Array | None = None) -> Array:
@@ -213,8 +213,8 @@ class LabelledCells(Cells):
 
     def node_probabilities(self, cdf: Array) -> Array:
         """The product over bidders of the chance of each one's cell, given F at the edges along the last axis."""
-        chances = np.diff(cdf, prepend=0.0, append=1.0)
-        return np.asarray(chances[..., self.nodes].prod(axis=-1))
+        probabilities = np.diff(cdf, prepend=0.0, append=1.0)
+        return np.asarray(probabilities[..., self.nodes].prod(axis=-1))
 
     def flow(self) -> Flow:
         """A profile may go to any node that is at least its bids, and whose second-highest is at most its ceiling."""
@@ -226,14 +226,14 @@ class LabelledCells(Cells):
         return Flow(len(self.profiles), len(self.nodes), (sources, nodes), (none, none))
 
 
-def line_ups(auctions: Auctions, strata: list[FinalBids]) -> list[FinalBids]:
+def configurations(auctions: Auctions, strata: list[FinalBids]) -> list[FinalBids]:
     """The commonest line-ups of two or three bidders. Each has a column of bids for each of them, not in order."""
     if "bidder" not in auctions or (auctions.sizes != auctions.n_bidders).any():
         raise ConfigError(f"{KEY} needs a name and a bid for every bidder. Name data.columns.bidder, or remove it.")
     found = []
     for stratum in strata:
         if stratum.size in LABELLED_CELLS:
-            found += _line_ups_of(auctions, stratum)
+            found += _configurations_of(auctions, stratum)
     if not found:
         raise ConfigError(
             f"{KEY} needs the same two or three bidders to meet in {THIN_STRATUM} auctions, and none do. Remove it: "
@@ -241,10 +241,10 @@ def line_ups(auctions: Auctions, strata: list[FinalBids]) -> list[FinalBids]:
         )
     # Ties are broken by the amounts, so that neither the rows' order nor the names matter.
     found.sort(key=lambda own: (-len(own), np.sort(own.ceiling).sum()))
-    return found[:MOST_LINE_UPS]
+    return found[:MOST_CONFIGURATIONS]
 
 
-def _line_ups_of(auctions: Auctions, stratum: FinalBids) -> list[FinalBids]:
+def _configurations_of(auctions: Auctions, stratum: FinalBids) -> list[FinalBids]:
     """The stratum's line-ups that meet THIN_STRATUM times, with their bids in the order of the bidders' codes."""
     rows = auctions.starts[stratum.members, None] + np.arange(stratum.size)
     by_bid = np.argsort(auctions.sign * auctions["bid"][rows], axis=1, kind="stable")

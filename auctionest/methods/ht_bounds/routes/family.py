@@ -205,18 +205,18 @@ def add_sharp_set(
     inference: InferenceSettings,
     runner: Runner,
     shares: dict[int, float] | None = None,
-    line_ups: list[FinalBids] | None = None,
+    configurations: list[FinalBids] | None = None,
 ) -> None:
     """Put each point of a grid to Theorem 2's test, and report the set and what follows from it.
 
     `band` holds the pointwise bounds, which every member of the set must also meet.
 
-    Proceeds are for a market with these `shares` of each number of bidders. `line_ups` have bids by name.
+    Proceeds are for a market with these `shares` of each number of bidders. `configurations` have bids by name.
     """
     law = JointLaw.of(findings.settings, support)
     contested = [stratum for stratum in strata if stratum.size > 1]
     tested = [stratum for stratum in contested if len(stratum) >= THIN_STRATUM] or [max(contested, key=len)]
-    test = CouplingTest(law, _cells(tested, line_ups), runner)
+    test = CouplingTest(law, _cells(tested, configurations), runner)
     cutoff = None if findings.inference == "none" else test.cutoff(inference)
 
     axes = _find_axes(findings, test, law, band, cutoff)
@@ -236,14 +236,14 @@ def add_sharp_set(
     if not in_set.any():
         findings.empty |= in_region is None or not in_region.any()
         checks.warn_of_no_family(findings, unmatched.min())
-    _describe(findings, law, axes, contested, tested, line_ups)
+    _describe(findings, law, axes, contested, tested, configurations)
 
 
-def _cells(strata: list[FinalBids], line_ups: list[FinalBids] | None) -> dict[str, Cells]:
+def _cells(strata: list[FinalBids], configurations: list[FinalBids] | None) -> dict[str, Cells]:
     """What is to be coupled, by name: each stratum's ordered bids, and each line-up's named ones."""
     cells = {stratum.group: Cells(stratum) for stratum in strata}
-    for place, line_up in enumerate(line_ups or (), start=1):
-        cells[f"line-up {place}"] = LabelledCells(line_up)
+    for place, configuration in enumerate(configurations or (), start=1):
+        cells[f"line-up {place}"] = LabelledCells(configuration)
     return cells
 
 
@@ -302,13 +302,13 @@ def _describe(
     axes: dict[str, list[float]],
     contested: list[FinalBids],
     tested: list[FinalBids],
-    line_ups: list[FinalBids] | None,
+    configurations: list[FinalBids] | None,
 ) -> None:
     auctions = count_auctions(contested)
-    named = count_auctions(line_ups or [])
+    named = count_auctions(configurations or [])
     if len(tested) < len(contested) or tested[-1].size > 3:
         kind = f"an outer set: the coupling test used the top three bids, in strata of {THIN_STRATUM} auctions or more"
-    elif line_ups is None:
+    elif configurations is None:
         kind = "sharp, up to the cells of the coupling test, if bids are exchangeable; otherwise it is an outer set"
     elif named < auctions:
         kind = f"an outer set: bids were coupled by name in only {named:,} of {auctions:,} auctions"

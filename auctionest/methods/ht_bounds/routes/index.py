@@ -82,11 +82,11 @@ class _Part:
             floors.append(len(bids) - below)
         return np.hstack([contained.T, floors])
 
-    def chances(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
+    def probabilities(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
         """G(S), by row of `parameters` and test set. Given the common part, F(V_(i)) is Beta(i, n - i + 1)."""
-        return law.by_rows(parameters, partial(self._chances, scale=scale))
+        return law.by_rows(parameters, partial(self._probabilities, scale=scale))
 
-    def _chances(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
+    def _probabilities(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
         cdfs = law.conditional_cdfs(parameters, scale.in_money(self.limits[1:-1]))
         ranks = range(max(self.size - TOP_BIDS, 0) + 1, self.size + 1)
         ordered = [law.weights @ betainc(rank, self.size - rank + 1, cdfs) for rank in ranks]
@@ -133,8 +133,8 @@ class JointInequalities:
         for part in self._parts:
             by_cell = [self._limits[len(bids)][:, part.forced(cell, bids, betas)] for cell, bids in part.cells]
             least = np.max(by_cell, axis=0)
-            for test, chances in enumerate(part.chances(law, laws, self._scale).T):
-                np.maximum(worst, least[..., test, None] - chances, out=worst)
+            for test, probabilities in enumerate(part.probabilities(law, laws, self._scale).T):
+                np.maximum(worst, least[..., test, None] - probabilities, out=worst)
         return worst.reshape(2, -1)
 
 

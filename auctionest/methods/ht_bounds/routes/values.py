@@ -12,8 +12,15 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import checks, report
 from auctionest.methods.ht_bounds.final_bids import FinalBids, count_auctions, without_rare
-from auctionest.methods.ht_bounds.implications import Implied, Market, envelope, implications, union, without_certainty
-from auctionest.methods.ht_bounds.parametric.sharp_set import line_ups
+from auctionest.methods.ht_bounds.implications import (
+    Implied,
+    Participation,
+    envelope,
+    implications,
+    union,
+    without_certainty,
+)
+from auctionest.methods.ht_bounds.parametric.sharp_set import configurations
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.proceeds import Marginal, Proceeds
 from auctionest.methods.ht_bounds.report import add_prices, add_proceeds_and_advice
@@ -64,7 +71,7 @@ def copulas(correlations: list[float]) -> list[Dependence]:
 
 
 @dataclass(frozen=True)
-class Fit:
+class BandFit:
     """The estimated bounds under one dependence and, with inference, their confidence `band`.
 
     Each has the rows lower and upper, along the support's grid.
@@ -89,7 +96,7 @@ class Standing:
     """
 
     members: Array
-    parts: list[tuple[Array, Market]]
+    parts: list[tuple[Array, Participation]]
     implied: Implied
 
     def marginal(self, support: Support) -> Marginal:
@@ -100,7 +107,7 @@ class Standing:
 
 def fit_each_dependence(
     findings: Findings, columns: SortedColumns, support: Support, inference: InferenceSettings, runner: Runner
-) -> list[Fit]:
+) -> list[BandFit]:
     """One fit for each step of a grid of correlations, and a single one under any other model."""
     settings = findings.settings
     dependences = _dependences(settings)
@@ -113,7 +120,7 @@ def fit_each_dependence(
             band = bounds.band(bounds.bootstrap_tail(inference.level, inference.draws, runner, label))
         elif findings.inference == "bonferroni":
             band = bounds.band(bounds.bonferroni_tail(inference.level))
-        fits.append(Fit(dependence, bounds.estimate(settings.estimator, settings.smoothing), band))
+        fits.append(BandFit(dependence, bounds.estimate(settings.estimator, settings.smoothing), band))
     return fits
 
 
@@ -125,13 +132,13 @@ def _dependences(settings: Settings) -> list[Dependence]:
 
 
 def not_ruled_out(
-    fits: list[Fit], support: Support, shares: dict[int, float], single_peak: bool
+    fits: list[BandFit], support: Support, shares: dict[int, float], single_peak: bool
 ) -> tuple[Standing, Standing | None]:
     """For the estimate, and for the region if there is one. `shares` are of the lots, by their number of bidders.
 
     A dependence under which the bounds cross is ruled out. If they cross under all, those that cross least stay.
     """
-    markets = [Market(fit.dependence, shares, support.seller_value) for fit in fits]
+    markets = [Participation(fit.dependence, shares, support.seller_value) for fit in fits]
 
     def standing(bands: list[Array], members: Array) -> Standing:
         parts = [(bands[index], markets[index]) for index in np.flatnonzero(members)]
@@ -148,7 +155,7 @@ def not_ruled_out(
     return estimate, standing(bands, in_region)
 
 
-def implied_by(parts: list[tuple[Array, Market]], support: Support, single_peak: bool) -> Implied:
+def implied_by(parts: list[tuple[Array, Participation]], support: Support, single_peak: bool) -> Implied:
     """What follows if any one of these bands holds, each in its own market."""
     return union([implications(band, support, market, single_peak) for band, market in parts])
 
@@ -253,7 +260,7 @@ def _add_bounds(findings: Findings, support: Support, estimate: Standing, region
     checks.check_crossing(findings, support, estimate.implied, of_region)
 
 
-def _compare_strata(findings: Findings, sample: _Sample, fit: Fit) -> None:
+def _compare_strata(findings: Findings, sample: _Sample, fit: BandFit) -> None:
     """Whether it is the joining of different numbers of bidders that makes the bounds cross."""
     strata = sample.columns.strata
     if len(strata) < 2:
@@ -297,7 +304,7 @@ def _test_family(
     findings: Findings, sample: _Sample, estimate: Standing, inference: InferenceSettings, runner: Runner
 ) -> None:
     settings: Settings = findings.settings
-    named = None if settings.exchangeable_bids else line_ups(sample.auctions, sample.used)
+    named = None if settings.exchangeable_bids else configurations(sample.auctions, sample.used)
     widest = envelope([band for band, _ in estimate.parts])
     shares = sample.shares if _is_one_market(settings, sample.reserves) else None
     add_sharp_set(findings, sample.used, sample.support, widest, inference, runner, shares, named)

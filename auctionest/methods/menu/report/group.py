@@ -55,7 +55,7 @@ class Report:
         order = slice(None, None, int(self.players.direction))
         columns = {
             "action": 0.0 + self.players.direction * actions[order],
-            "probability": self._chance_of_having(outcomes[0])[order],
+            "probability": self._probability_of_having(outcomes[0])[order],
             "transfer": 0.0 + outcomes[1][order],
         }
         limits = NO_INTERVAL if region is None else self.money(region)[:, order]
@@ -79,15 +79,17 @@ class Report:
         order = np.argsort(self.sign * probability, kind="stable")
         lower, upper = fits.limits(heights)
         region = np.array([lower.min(axis=0), upper.max(axis=0)])[:, order]
-        axis = {"probability": self._chance_of_having(probability)[order]}
+        axis = {"probability": self._probability_of_having(probability)[order]}
         self.findings.add_curve("menu_curve", group, axis, (transfer[order], transfer[order]), region)
 
         order = np.argsort(self.sign * raw[0], kind="stable")
-        chances = self._chance_of_having(raw[0])[order]
-        self.findings.add_rows("menu_points", {"group": group, "probability": chances, "raw_means": raw[1][order]})
+        probabilities = self._probability_of_having(raw[0])[order]
+        self.findings.add_rows(
+            "menu_points", {"group": group, "probability": probabilities, "raw_means": raw[1][order]}
+        )
 
-    def _chance_of_having(self, chance_of_trade: Array) -> Array:
-        return chance_of_trade if self.sign > 0 else 1 - chance_of_trade
+    def _probability_of_having(self, trade_probability: Array) -> Array:
+        return trade_probability if self.sign > 0 else 1 - trade_probability
 
 
 def describe_bidders(findings: Findings, auctions: Auctions) -> None:

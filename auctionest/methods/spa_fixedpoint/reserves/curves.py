@@ -28,7 +28,7 @@ from auctionest.numerics.extremes import capped
 from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.theory.revenue import Revenue, mean_of_max
 
-TOP, SECOND, FLOORED, FACTS = range(-4, 0)
+TOP, SECOND, EXPECTED_MAX, FACTS = range(-4, 0)
 """The rows that follow the groups' CDFs: P(V1 < x), P(V2 < x) and E max(x, V2) on the grid; and one that starts with
 the proceeds under the data's own reserves, and the log of the mean number of visitors."""
 THINNING_STEPS = 200
@@ -63,7 +63,7 @@ class LotCurves:
         return [self.scale.basis(amounts, constant).T for amounts in (self.records.grid, self.records.levels)]
 
     def estimate(self) -> Array:
-        """The groups' CDFs, and then the rows TOP, SECOND, FLOORED and FACTS."""
+        """The groups' CDFs, and then the rows TOP, SECOND, EXPECTED_MAX and FACTS."""
         return self._rows(self.fit.slopes, self.records.counts)
 
     def draw(self, rng: np.random.Generator) -> Array:
@@ -83,14 +83,14 @@ class LotCurves:
         means = records.prices.means
         below_all = 1 - shares.sum()  # the chance that V2 lies below every price
         second = below_all + np.append(0, np.cumsum(shares))[np.searchsorted(means, records.grid)]
-        floored = mean_of_max(records.grid, means, shares) + below_all * records.grid
+        expected_max = mean_of_max(records.grid, means, shares) + below_all * records.grid
         top = np.minimum(self.model.unsold(on_grid, at_levels, weights), second)
 
         paid = np.where(np.isfinite(records.levels), records.levels, self.own)
         facts = np.zeros(len(records.grid))
         facts[CURRENT] = (priced @ means + lone @ paid + unsold.sum() * self.own) / weights.sum()
         facts[LOG_VISITORS] = np.log(MOST_VISITORS) - at_levels[0, 0]
-        return np.vstack([cdfs, top, second, floored, facts])
+        return np.vstack([cdfs, top, second, expected_max, facts])
 
     @cached_property
     def _places(self) -> Array:
@@ -152,28 +152,32 @@ class LotCurves:
         In the second case a stricter reserve thins a line-up binomially. The EM algorithm undoes that.
         """
         records = self.records
-        line_ups = records.lots.line_ups
+        configurations = records.lots.configurations
         at_levels = np.maximum(self.fit.slopes @ self._bases[1], 0)
         if not records.lots.seen_only or len(records.levels) == 1:
-            return line_ups, np.bincount(records.line_up, self._totals(at_levels, records.counts)[-1], len(line_ups))
+            return configurations, np.bincount(
+                records.configuration, self._totals(at_levels, records.counts)[-1], len(configurations)
+            )
 
-        _, counts, (level, seen) = tallied(records.counts, records.level, records.line_up)
+        _, counts, (level, seen) = tallied(records.counts, records.level, records.configuration)
         meeting = np.exp(at_levels[:, :1] - at_levels).clip(max=1).T  # by level and group
         # Among one group, a line-up may also be larger than any that was seen.
-        candidates = np.arange(2 * line_ups.max() + 1)[:, None] if line_ups.shape[1] == 1 else line_ups
-        chances = np.prod(
+        candidates = (
+            np.arange(2 * configurations.max() + 1)[:, None] if configurations.shape[1] == 1 else configurations
+        )
+        probabilities = np.prod(
             [
-                scipy.stats.binom.pmf(line_ups[seen, group, None], sizes, meeting[level, group, None])
+                scipy.stats.binom.pmf(configurations[seen, group, None], sizes, meeting[level, group, None])
                 for group, sizes in enumerate(candidates.T)
             ],
             axis=0,
         )
         lots = np.ones(len(candidates))
         for _ in range(THINNING_STEPS):
-            lots = lots * (counts / np.maximum(chances @ lots, TINY) @ chances)
+            lots = lots * (counts / np.maximum(probabilities @ lots, TINY) @ probabilities)
         return candidates, np.where(lots > LEAST_CDF * lots.sum(), lots, 0)
 
-    def doubtful_tail(self) -> float:
+    def outlying_tail(self) -> float:
         """What the highest prices, which may be mistyped, add to proceeds."""
         prices = self.records.prices
         shares = prices.price_shares(prices.counts)
@@ -282,18 +286,18 @@ def curve_of_lots(fitted: LotCurves, found: Replicates, priced: Array, pinned: A
         # there. The rising curves below and above it then change places.
         rising = np.sort(beyond_the_data(rows[[TOP, TOP]], pinned), axis=0)
         least, most = np.minimum(rising, rows[SECOND])
-        least, most, floored = (np.interp(grid, records.grid, row) for row in (least, most, rows[FLOORED]))
+        least, most, expected_max = (np.interp(grid, records.grid, row) for row in (least, most, rows[EXPECTED_MAX]))
         # Below the records' grid, E max(r, V2) falls no faster than P(V2 < r) at its first point.
-        floored = np.maximum(floored - rows[SECOND, 0] * np.maximum(records.grid[0] - grid, 0), grid)
+        expected_max = np.maximum(expected_max - rows[SECOND, 0] * np.maximum(records.grid[0] - grid, 0), grid)
         least = np.where(grid < records.grid[0], 0, least)
-        revenue = Revenue.from_prices(floored, least, most, rows[FACTS, CURRENT])
+        revenue = Revenue.from_prices(expected_max, least, most, rows[FACTS, CURRENT])
         return revenue.unseen_below(grid, first, rows[SECOND, 0])
 
     known = np.zeros(len(grid), dtype=bool)
     known[at] = priced
 
     top, second = (np.interp(grid, records.grid, found.estimate[row]) for row in (TOP, SECOND))
-    slack = np.full(len(grid), fitted.doubtful_tail())
+    slack = np.full(len(grid), fitted.outlying_tail())
     if records.prices.unit:  # some of the values that seem to equal a reserve fall short of it
         slack += np.abs(grid - own) * np.diff(top, prepend=top[0])
 
@@ -306,7 +310,7 @@ def curve_of_lots(fitted: LotCurves, found: Replicates, priced: Array, pinned: A
         revealed=second,
         slack=slack,
         alone=second - top,
-        laxest_bounded=bounded,
+        lowest_bounded=bounded,
         mean_bidders=bidders,
     )
 

@@ -72,9 +72,9 @@ class HazardLikelihood:
         """By group and record: the hazard at the reserve, that at the price, and the slope there."""
         return np.asarray((slopes @ self._basis.T)[:, self._rows].swapaxes(0, 1))
 
-    def _log_chances(self, inputs: Array) -> Array:
+    def _log_probabilities(self, inputs: Array) -> Array:
         at_reserve, at_price, slope = inputs
-        return self.model.log_chances(at_reserve, at_price, np.log(slope))
+        return self.model.log_probabilities(at_reserve, at_price, np.log(slope))
 
     @staticmethod
     def _steps(inputs: Array, relative: float) -> Array:
@@ -104,14 +104,14 @@ class HazardLikelihood:
 
     def _scores(self, slopes: Array) -> list[sparse.csr_array]:
         """For each of the two chances, its derivatives by record and row of the groups' bases."""
-        derivatives = self._differences(self._log_chances, self.inputs(slopes), DIFFERENCE)
+        derivatives = self._differences(self._log_probabilities, self.inputs(slopes), DIFFERENCE)
         return [self._by_basis_row(part) for part in derivatives.swapaxes(0, 1)]
 
     def _curvature(self, slopes: Array) -> Array:
         """Minus the Hessian of the log likelihood in the slopes. It equals the information only if the model holds."""
 
         def first(inputs: Array) -> Array:
-            return np.asarray(self._differences(self._log_chances, inputs, SECOND_DIFFERENCE).sum(axis=1))
+            return np.asarray(self._differences(self._log_probabilities, inputs, SECOND_DIFFERENCE).sum(axis=1))
 
         second = self._differences(first, self.inputs(slopes), SECOND_DIFFERENCE)
         selectors = np.eye(len(second))[:, :, None] * self._counts
@@ -138,8 +138,8 @@ class HazardLikelihood:
         typical = self._typical.ravel()
 
         def objective(logs: Array) -> float:
-            chances = self._log_chances(self.inputs(np.exp(logs).reshape(self._typical.shape))).sum(axis=0)
-            return float(self._counts @ chances + PRIOR_EVENTS * (logs - np.exp(logs) / typical).sum())
+            probabilities = self._log_probabilities(self.inputs(np.exp(logs).reshape(self._typical.shape))).sum(axis=0)
+            return float(self._counts @ probabilities + PRIOR_EVENTS * (logs - np.exp(logs) / typical).sum())
 
         def linearized(logs: Array) -> tuple[Array, Array]:
             slopes = np.exp(logs)

@@ -39,16 +39,16 @@ def _seen_by_mean() -> "CubicSpline":
     seen = np.zeros((len(visitors), MOST_SEEN + 1))  # seen[j, k]: the chance that k of j visitors are seen
     seen[0, 0] = 1
     for turn in visitors[1:]:
-        chance = min(1, 2 / turn)
-        seen[turn] = (1 - chance) * seen[turn - 1]
-        seen[turn, 1:] += chance * seen[turn - 1, :-1]
+        probability = min(1, 2 / turn)
+        seen[turn] = (1 - probability) * seen[turn - 1]
+        seen[turn, 1:] += probability * seen[turn - 1, :-1]
 
     log_poisson = np.outer(_LOG_MEANS, visitors) - gammaln(visitors + 1)
     poisson = np.exp(log_poisson - logsumexp(log_poisson, axis=1, keepdims=True))
     return CubicSpline(_LOG_MEANS, np.log(poisson @ seen + _FLOOR))
 
 
-def log_chance_seen(seen: Array, log_mean: Array) -> Array:
+def log_probability_seen(seen: Array, log_mean: Array) -> Array:
     """Of each number `seen`, when the visitors who meet the reserve have this mean."""
     tabulated = log_mean.clip(_LOG_MEANS[0], _LOG_MEANS[-1])
     distinct, which = np.unique(tabulated, return_inverse=True)
@@ -73,7 +73,7 @@ class Potential:
 
     records: Records
 
-    def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+    def log_probabilities(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
         """The rows entry and contest, by record. The first of them that applies is conditional on being listed.
 
         If m of a group's N are counted as meeting the reserve r, entry has F(r)^(N - m) (1 - F(r))^m, and the contest
@@ -81,8 +81,8 @@ class Potential:
         """
         records = self.records
         counted = records.counted
-        kept_out = records.size - records.met
-        entry = (kept_out * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
+        cdf_at_reserve = records.size - records.met
+        entry = (cdf_at_reserve * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
         contest = self._contest(at_price - np.where(counted, at_reserve, 0), log_slopes)
 
         listed = np.log(self.listed(at_reserve)) if records.fewest else 0.0
@@ -120,18 +120,18 @@ class Potential:
 
     def unsold(self, on_grid: Array, at_levels: Array, weights: Array) -> Array:
         """P(V1 < x) on the grid, over lots with these weights."""
-        line_ups = self.records.lots.line_ups
+        configurations = self.records.lots.configurations
         shares = np.ones(1)
-        if len(line_ups) > 1:
-            shares = np.bincount(self.records.line_up, weights, len(line_ups)) / weights.sum()
-        return np.asarray(shares @ np.exp(line_ups @ np.log(_share_below(on_grid))))
+        if len(configurations) > 1:
+            shares = np.bincount(self.records.configuration, weights, len(configurations)) / weights.sum()
+        return np.asarray(shares @ np.exp(configurations @ np.log(_share_below(on_grid))))
 
 
 @dataclass(frozen=True)
 class SeenOnly(Potential):
     """Only those who met the reserve are counted. Given their number, their values are draws from above it."""
 
-    def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+    def log_probabilities(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
         contest = self._contest(at_price - at_reserve, log_slopes)
         return np.array([np.zeros(len(contest)), contest])
 
@@ -141,9 +141,9 @@ class SeenOnly(Potential):
     def unsold(self, on_grid: Array, at_levels: Array, weights: Array) -> Array:
         """At each x, over the lots whose reserve is at most x. The others do not show who lies just above it."""
         records = self.records
-        line_ups = records.lots.line_ups
-        shape = (len(records.levels), len(line_ups))
-        flat = np.bincount(records.level * len(line_ups) + records.line_up, weights, shape[0] * shape[1])
+        configurations = records.lots.configurations
+        shape = (len(records.levels), len(configurations))
+        flat = np.bincount(records.level * len(configurations) + records.configuration, weights, shape[0] * shape[1])
         lots = flat.reshape(shape)
 
         unsold = np.zeros(len(records.grid))
@@ -152,7 +152,7 @@ class SeenOnly(Potential):
             first = np.searchsorted(records.grid, level)
             present = np.flatnonzero(counts)
             logs = np.log(_share_below(on_grid[:, first:] - hazard[:, None]))
-            unsold[first:] += counts[present] @ np.exp(line_ups[present] @ logs)
+            unsold[first:] += counts[present] @ np.exp(configurations[present] @ logs)
             total[first:] += counts.sum()
         return np.asarray(unsold / np.maximum(total, LEAST_CDF))
 
@@ -164,7 +164,7 @@ class Arrivals(Potential):
     Then P(V2 < x) = exp(-m) (1 + m), and the numbers seen give m at the reserve.
     """
 
-    def log_chances(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
+    def log_probabilities(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
         """The rows of the number seen, and of the outcome.
 
         No sale has the chance exp(-m) and a sale at the reserve m exp(-m). A price has the density m^2 exp(-m) L'.
@@ -176,7 +176,7 @@ class Arrivals(Potential):
         uncontested = np.where(records.outcome == AT_RESERVE, log_entering + log_unsold, log_unsold)
         contested = 2 * log_beyond - np.exp(log_beyond) + log_slopes[0]
         contest = np.where(records.contested, contested, uncontested)
-        seen = log_chance_seen(records.size[0], log_entering)
+        seen = log_probability_seen(records.size[0], log_entering)
         return np.array([seen, contest]) - np.log(self.listed(at_reserve))
 
     def at_most(self, hazards: Array) -> Array:

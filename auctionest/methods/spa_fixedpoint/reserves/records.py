@@ -39,7 +39,7 @@ class Records:
     levels: Array
     level: Array
     outcome: Array
-    line_up: Array
+    configuration: Array
     winner: Array
     size: Array
     met: Array
@@ -71,9 +71,9 @@ class Records:
         clear = np.searchsorted(prices.means, levels, side="right").clip(max=len(prices.means) - 1)
         outcome[contested] = np.maximum(np.searchsorted(prices.edges, amounts), clear[level[contested]])
 
-        _, counts, entries = tallied(lots.weight, level, outcome, lots.line_up, lots.winner, lots.met)
-        level, outcome, line_up, winner, stated = entries
-        size = lots.line_ups[line_up].T
+        _, counts, entries = tallied(lots.weight, level, outcome, lots.configuration, lots.winner, lots.met)
+        level, outcome, configuration, winner, stated = entries
+        size = lots.configurations[configuration].T
         won = np.arange(len(size))[:, None] == winner
         met_if_uncontested = won & (outcome == AT_RESERVE)
         met_if_contested = np.where(stated == UNKNOWN, size, stated)
@@ -83,7 +83,7 @@ class Records:
             levels=levels,
             level=level,
             outcome=outcome,
-            line_up=line_up,
+            configuration=configuration,
             winner=winner,
             size=size,
             met=np.where(outcome < 0, met_if_uncontested, met_if_contested),
@@ -110,8 +110,8 @@ class Records:
         """
         bidders = np.minimum(self.outcome - UNSOLD, 2)  # none if unsold, one at the reserve, and else two or more
         fewest = int(bidders.min())
-        shows_kept_out = self.lots.seen_only or bool((self.met < self.size).any())
-        return fewest if shows_kept_out else 0
+        shows_cdf_at_reserve = self.lots.seen_only or bool((self.met < self.size).any())
+        return fewest if shows_cdf_at_reserve else 0
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def hazards_from_trials(trials: Trials, scale: float, risk: float) -> tuple[Arra
 
     points = len(trials.reserves) + 1
     hazards = np.zeros((2, len(trials.groups), points, points))
-    for group, bidders in enumerate(trials.line_up):
+    for group, bidders in enumerate(trials.configuration):
         hazards[0, group] = _integrals(least_weights, least_won[group], most_won[group]) / bidders
         hazards[1, group] = _integrals(most_weights, most_won[group], least_won[group]) / bidders
     return trials.reserves, hazards
@@ -100,7 +100,7 @@ def bid_bands(points: Array, hazards: Array) -> list[Band]:
     return bands
 
 
-def value_bands(points: Array, hazards: Array, line_ups: Array) -> list[Band]:
+def value_bands(points: Array, hazards: Array, configurations: Array) -> list[Band]:
     """With no smoothing. Whoever bids b prefers it to any a below and any c above, so with R the rivals' hazard,
 
         b + (b - a) / (exp(R(a, b)) - 1)  <=  v  <=  b + (c - b) / (1 - exp(-R(b, c))).
@@ -112,7 +112,7 @@ def value_bands(points: Array, hazards: Array, line_ups: Array) -> list[Band]:
     finite = np.minimum(hazards[..., :-1, :-1], MOST_HAZARD)
     bands = []
     for group, bids in enumerate(bid_bands(points, hazards)):
-        rivals = line_ups[line_ups[:, group] > 0] - np.eye(line_ups.shape[1])[group]
+        rivals = configurations[configurations[:, group] > 0] - np.eye(configurations.shape[1])[group]
         least = np.tensordot(rivals, finite[0], 1).min(axis=0, initial=MOST_HAZARD)
         most = np.tensordot(rivals, finite[1], 1).max(axis=0, initial=0).clip(1e-300, MOST_HAZARD)
 

@@ -22,13 +22,13 @@ from auctionest.numerics.significance import hoeffding_limits, lower_limit, uppe
 
 ROUNDS = 30
 """How often limits on F and on U narrow each other."""
-MOST_LINE_UPS = 10
+MOST_CONFIGURATIONS = 10
 """Only so many of the commonest line-ups are used. They share the risk."""
 
 
-def _cdfs_from_rivals(rivals: Array, line_up: Array) -> Array:
+def _cdfs_from_rivals(rivals: Array, configuration: Array) -> Array:
     """Limits on F from limits on U. A U with a positive power gives its limit on the same side, and else the other."""
-    powers = line_up / (line_up.sum() - 1) - np.eye(len(line_up))
+    powers = configuration / (configuration.sum() - 1) - np.eye(len(configuration))
     logs = np.log(np.clip(rivals, 1e-300, 1))
     same_side = np.maximum(powers, 0) @ logs
     other_side = np.minimum(powers, 0) @ logs[::-1]
@@ -45,14 +45,14 @@ def from_trials(trials: Trials, scale: float, risk: float) -> list[Band]:
     rivals = second_price_rivals(trials)
     limits = hoeffding_limits(rivals, scale * trials.sizes, risk / (2 * rivals.size))
     rising = np.stack([band.limits for band in _bands(trials.reserves, limits)], axis=1)
-    return _bands(trials.reserves, _cdfs_from_rivals(rising, trials.line_up))
+    return _bands(trials.reserves, _cdfs_from_rivals(rising, trials.configuration))
 
 
 def from_prices(tally: Tally, scale: float, risk: float) -> list[Band]:
     """By group: bands that all hold but for the chance `risk`, had each outcome been seen `scale` times."""
     if len(tally.groups) == 1:
         return [_for_like_bidders(tally, scale, risk)]
-    if (tally.line_ups.sum(axis=1) == 2).all():
+    if (tally.configurations.sum(axis=1) == 2).all():
         return _for_two_bidders(tally, scale, risk)
     return _for_unlike_bidders(tally, scale, risk)
 
@@ -66,7 +66,7 @@ def _for_like_bidders(tally: Tally, scale: float, risk: float) -> Band:
 
     # The points are themselves prices, so the risk is shared among both sides of every price.
     price_limits = hoeffding_limits(price_cdf, auctions, risk / (2 * auctions), spare=1)
-    lower, upper = among_equals(price_limits, tally.line_ups, tally.line_up_counts(counts), rank_from_top=2)
+    lower, upper = among_equals(price_limits, tally.configurations, tally.configuration_counts(counts), rank_from_top=2)
     return Band.of(tops(tally, cells), lower, upper)
 
 
@@ -80,15 +80,15 @@ def _for_unlike_bidders(tally: Tally, scale: float, risk: float) -> list[Band]:
     """The narrowest limits that any of the commonest line-ups gives."""
     counts = scale * tally.counts
     cells = chosen_cells(tally, counts)
-    commonest = np.argsort(-tally.line_up_counts(counts), kind="stable")[:MOST_LINE_UPS]
+    commonest = np.argsort(-tally.configuration_counts(counts), kind="stable")[:MOST_CONFIGURATIONS]
 
     lower = np.zeros((len(tally.groups), len(cells)))
     upper = np.ones(lower.shape)
     for index in commonest:
-        present = tally.line_ups[index] > 0
-        own_counts = np.where(tally.line_up == index, counts, 0)
+        present = tally.configurations[index] > 0
+        own_counts = np.where(tally.configuration == index, counts, 0)
         wins = tally.wins(own_counts)[present].cumsum(axis=1)[:, cells]
-        own_lower, own_upper = _in_one_line_up(wins, tally.line_ups[index, present], risk / len(commonest))
+        own_lower, own_upper = _in_one_configuration(wins, tally.configurations[index, present], risk / len(commonest))
         lower[present] = np.maximum(lower[present], own_lower)
         upper[present] = np.minimum(upper[present], own_upper)
     return _bands(tops(tally, cells), np.array([lower, upper]))
@@ -96,13 +96,13 @@ def _for_unlike_bidders(tally: Tally, scale: float, risk: float) -> list[Band]:
 
 def _of_losers(tally: Tally) -> Tally:
     """Between two bidders the price is the loser's value. Negated, that is a first-price auction that they win."""
-    without_winner = tally.line_ups[tally.line_up] - np.eye(len(tally.groups))[tally.winner]
+    without_winner = tally.configurations[tally.configuration] - np.eye(len(tally.groups))[tally.winner]
     losers = without_winner.argmax(axis=1)
     bottoms = tally.edges if tally.exact else np.append(tally.edges[0], tally.edges[:-1])
     return replace(tally, edges=-bottoms[::-1], cell=len(bottoms) - 1 - tally.cell, winner=losers)
 
 
-def _in_one_line_up(wins: Array, line_up: Array, risk: float) -> Array:
+def _in_one_configuration(wins: Array, configuration: Array, risk: float) -> Array:
     """The paper's fixed point, on intervals. `wins` counts each group's at or below each point.
 
     With G_i the chance that one given bidder wins at a price up to x, U_i is the integral of dG_i / (1 - F_i).
@@ -113,12 +113,12 @@ def _in_one_line_up(wins: Array, line_up: Array, risk: float) -> Array:
     tail = risk / (len(wins) * (auctions + 2) ** 2)
     before = at_previous_point(wins)
     in_ranges = np.maximum(wins[:, None, :] - before[:, :, None], 0)
-    masses = _mass_limits(in_ranges, auctions, tail) / line_up[:, None, None]
+    masses = _mass_limits(in_ranges, auctions, tail) / configuration[:, None, None]
     won_below = masses[:, :, 0]
-    won_above = _mass_limits(wins[:, -1:] - wins, auctions, tail)[0] / line_up[:, None]
+    won_above = _mass_limits(wins[:, -1:] - wins, auctions, tail)[0] / configuration[:, None]
 
     # Every loser's value is at most the price, and the winner's at least it.
-    price_cdf = line_up @ won_below
+    price_cdf = configuration @ won_below
     cdfs = np.array([price_cdf[0] - won_below[0], 1 - won_above])
     for _ in range(ROUNDS):
         cdfs = tightened(*cdfs)
@@ -132,21 +132,23 @@ def _in_one_line_up(wins: Array, line_up: Array, risk: float) -> Array:
             rivals[side, group] = layered(weights[side, group], masses[side, group])
         rivals[1] = np.minimum(rivals[1], price_cdf[1])
 
-        found = np.array([cdfs, _cdfs_from_rivals(rivals, line_up), _cdfs_from_prices(rivals, price_cdf, line_up)])
+        found = np.array(
+            [cdfs, _cdfs_from_rivals(rivals, configuration), _cdfs_from_prices(rivals, price_cdf, configuration)]
+        )
         cdfs = np.array([found[:, 0].max(axis=0), found[:, 1].min(axis=0)])
     return cdfs
 
 
-def _cdfs_from_prices(rivals: Array, price_cdf: Array, line_up: Array) -> Array:
+def _cdfs_from_prices(rivals: Array, price_cdf: Array, configuration: Array) -> Array:
     """The price's CDF H is the sum of n_j U_j, less (k - 1) U_i F_i. At high prices that gives F more narrowly:
 
     F_i = (1 + (sum of U_j over i's rivals - H) / U_i) / (k - 1).
     """
-    excess = (line_up - np.eye(len(line_up))) @ rivals - price_cdf[::-1, None]
+    excess = (configuration - np.eye(len(configuration))) @ rivals - price_cdf[::-1, None]
     # The excess may have either sign, so each of its limits is divided by both limits on U_i.
     ratios = excess[:, None] / np.maximum(rivals, 1e-300)
     extremes = np.array([ratios[0].min(axis=0), ratios[1].max(axis=0)])
-    return (1 + extremes) / (line_up.sum() - 1)
+    return (1 + extremes) / (configuration.sum() - 1)
 
 
 def _mass_limits(counts: Array, auctions: float, tail: float) -> Array:
