@@ -46,7 +46,7 @@ def test_minimax_lists_its_blocks_and_its_cells():
 
 
 def test_a_sampled_region_is_listed(monkeypatch):
-    monkeypatch.setattr(cross_fit, "MOST_SEATS", 100)
+    monkeypatch.setattr(cross_fit, "MOST_BIDS", 100)
     assert made("bce", 60) == {"sampled-bids"}
 
 

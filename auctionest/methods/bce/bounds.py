@@ -1,4 +1,4 @@
-"""What is found about a value distribution, in money, and what follows from it."""
+"""Bounds on a value distribution, as intervals or as linear inequalities, and the bounds that they imply."""
 
 from dataclasses import dataclass, field
 
@@ -9,12 +9,8 @@ from auctionest.methods.bce.grid import Grid
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram
 
-MEANS = 401
+_MEANS = 401
 """The range of the standard deviation is taken over so many evenly spaced means."""
-CROSSING = 1e-7
-"""An intersection is empty if a lower end exceeds its upper end u by more than this times 1 + |u|."""
-ROUNDING = 1e-9
-"""A distribution may exceed a halfspace's limit by this much."""
 
 
 @dataclass(frozen=True)
@@ -35,11 +31,6 @@ class Bounds:
     @property
     def empty(self) -> bool:
         return not self.moments
-
-    @staticmethod
-    def common_to(parts: list["Bounds"]) -> "Bounds":
-        """The same as `intersect`."""
-        return intersect(parts)
 
     def holding(self, other: "Bounds") -> "Bounds":
         """Widened to hold the other too; an empty region stays empty."""
@@ -68,7 +59,7 @@ def intersect(parts: list[Bounds]) -> Bounds:
     moments = {name: overlap([part.moments[name] for part in parts]) for name in parts[0].moments}
     cdf = overlap([part.cdf for part in parts])
     for lower, upper in [*moments.values(), cdf]:
-        if np.any(lower > upper + CROSSING * (1 + np.abs(upper))):
+        if np.any(lower > upper + 1e-7 * (1 + np.abs(upper))):  # the ends cross by more than rounding error
             return Bounds()
 
     squares = np.hstack([part.squares for part in parts])
@@ -76,7 +67,10 @@ def intersect(parts: list[Bounds]) -> Bounds:
 
 
 def sd_at(means: Array, squares: Array, grid: Grid) -> Array:
-    """Outer bounds on the standard deviation at each mean m, since the variance is E(v - c)^2 - (m - c)^2 for any c."""
+    """Outer bounds on the standard deviation at each mean m, since the variance is E(v - c)^2 - (m - c)^2 for any c.
+
+    `squares` is as in `Bounds`. Returns a row of lower and a row of upper bounds, in money.
+    """
     centres, least, greatest = squares
     offsets = np.square(means[:, None] - centres)
     widest = (means - grid.value_min) * (grid.value_max - means)  # the variance with all mass at the two limits
@@ -87,15 +81,19 @@ def sd_at(means: Array, squares: Array, grid: Grid) -> Array:
 
 def sd_range(mean: Array, squares: Array, grid: Grid) -> Array:
     """The least and the greatest of `sd_at`, over the means in the interval `mean`."""
-    lower, upper = sd_at(np.linspace(mean[0], mean[1], MEANS), squares, grid)
+    lower, upper = sd_at(np.linspace(mean[0], mean[1], _MEANS), squares, grid)
     return np.array([lower.min(), upper.max()])
 
 
 def bidder_share(winner_value: Array, mean_price: float, procurement: bool) -> Array:
-    """The winner's mean gain: as a share of their mean value in a sale, and of the mean price in procurement."""
+    """Bounds on the bidders' share: 1 - E[price] / E[v] in a sale, and 1 - E[v] / E[price] in procurement.
+
+    `winner_value` bounds E[v], the winner's mean value or cost. NaN, for an empty set, gives NaN.
+    """
     if procurement:
         return 1 - winner_value[::-1] / mean_price if mean_price > 0 else np.full(2, np.nan)
-    return 1 - np.divide(mean_price, winner_value, out=np.full(2, np.inf), where=winner_value > 0)
+    divides = (winner_value > 0) | np.isnan(winner_value)
+    return 1 - np.divide(mean_price, winner_value, out=np.full(2, np.inf), where=divides)
 
 
 @dataclass(frozen=True)
@@ -111,19 +109,15 @@ class Halfspaces:
         return cls(np.vstack([part.functions for part in parts]), np.concatenate([part.limits for part in parts]))
 
     def hold(self, distributions: Array) -> Array:
-        """One answer for each row."""
-        return np.asarray((distributions @ self.functions.T <= self.limits + ROUNDING).all(axis=1))
-
-    def restrict(self, lp: LinearProgram, probabilities: Array) -> None:
-        """Add the halfspaces as rows on the columns `probabilities`, which are by step of the grid."""
-        lp.add_rows((probabilities, zeroed_below(self.functions, TINY)), upper=self.limits)
+        """Whether each row of `distributions` meets every inequality, up to rounding error."""
+        return np.asarray((distributions @ self.functions.T <= self.limits + 1e-9).all(axis=1))
 
     def add_distribution(self, lp: LinearProgram, low: int) -> Array:
         """New columns for a distribution that meets them all, and has no mass below the grid's step `low`."""
         width = self.functions.shape[1]
         probabilities = lp.add_columns(width, upper=np.arange(width) >= low)
         lp.add_rows((probabilities, np.ones((1, width))), lower=1, upper=1)
-        self.restrict(lp, probabilities)
+        lp.add_rows((probabilities, zeroed_below(self.functions, TINY)), upper=self.limits)
         return probabilities
 
     def admit_any(self, low: int) -> bool:

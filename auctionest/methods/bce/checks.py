@@ -21,20 +21,18 @@ from auctionest.results.invariants import COEFFICIENTS, COUNTERFACTUALS, FAMILY,
 from auctionest.results.wording import interval, number
 from auctionest.verdicts import Remedy, Verdict, listed, not_testable, passed
 
-CROWDED = 0.5
+_CROWDED = 0.5
 """The check `rounding` fails if more than this share of the bids round to one point, and they differ."""
-PARTS_OF_STEP = 100
-"""Bids that lie within one part in so many of a step are taken not to differ."""
-SPARSE = 0.1
+_SPARSE = 0.1
 """The check `sparse-bids` fails if more than this share of the auctions have a profile that no other has."""
-SENSITIVE_SHARE = 0.05
+_SENSITIVE_SHARE = 0.05
 """A bound is said to be driven by value_max if doubling it moves the bound by this share of the upper one."""
-CROSS_FITTING = Remedy("Use inference.method: auto.", {"inference.method": "auto"})
-MINIMAL_TOLERANCE = Remedy("Set bce.tolerance: minimal.", {"bce.tolerance": "minimal"})
+_CROSS_FITTING = Remedy("Use inference.method: auto.", {"inference.method": "auto"})
+_MINIMAL_TOLERANCE = Remedy("Set bce.tolerance: minimal.", {"bce.tolerance": "minimal"})
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
-    """The checks that need no estimate: a reserve that binds, and goods that are not alike."""
+    """The checks that need no estimate: a reserve that binds, and heterogeneous goods."""
     binding = reserve.find_binding(evidence, sealed=True)
     harm = (
         "The model lets bidders make bids that it ruled out, and counts only those who met it, so the bounds may "
@@ -61,9 +59,9 @@ def refuse_clashes(findings: Findings) -> None:
 def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
     """Fail `rounding` if the grid is so coarse that most bids, though they differ, fall on one point."""
     steps = grid.round(bids)
-    distinct, counts = np.unique(steps, return_counts=True)  # a mistyped bid may lie billions of steps out
+    distinct, counts = np.unique(steps, return_counts=True)  # an outlier may lie billions of steps out
     crowded = steps == distinct[counts.argmax()]
-    if crowded.mean() > CROWDED and np.ptp(bids[crowded]) > grid.step / PARTS_OF_STEP:
+    if crowded.mean() > _CROWDED and np.ptp(bids[crowded]) > grid.step / 100:  # closer bids count as equal
         finer = float(f"{bids[crowded].std():.1g}")
         findings.fail(
             "rounding",
@@ -119,17 +117,17 @@ def check_sample_sizes(
 
 
 def _check_sparse(findings: Findings, stratum: Stratum) -> None:
-    """The share of auctions whose profile occurs once estimates the chance of a new one (Good 1953)."""
+    """The share of auctions whose profile occurs once estimates the probability of a new one (Good 1953)."""
     alone = (stratum.counts == 1).sum() / stratum.counts.sum()
     measured = f"In {alone:.0%} of auctions the rounded bids are like those of no other"
-    if alone <= SPARSE:
+    if alone <= _SPARSE:
         findings.verdicts.append(passed("sparse-bids", f"{measured}.", stratum.group))
         return
     message = (
         f"{measured}. Resampling then takes hindsight for regret, and its regions miss the truth far more often than "
         "they claim."
     )
-    findings.fail("sparse-bids", message, stratum.group, remedies=[CROSS_FITTING])
+    findings.fail("sparse-bids", message, stratum.group, remedies=[_CROSS_FITTING])
 
 
 def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds], region: Bounds) -> None:
@@ -162,17 +160,17 @@ def warn_of_empty_set(findings: Findings, group: str, tolerance: float, least: f
         f"The estimate is blank, as nothing fits at bce.tolerance = {number(tolerance)}. The least tolerance that "
         f"leaves a non-empty set is {number(least)}."
     )
-    findings.fail("empty-set", message, group, "tolerance", remedies=[MINIMAL_TOLERANCE])
+    findings.fail("empty-set", message, group, "tolerance", remedies=[_MINIMAL_TOLERANCE])
 
 
 def warn_of_empty_family(findings: Findings, group: str, least: float) -> None:
     """For a stated tolerance below the `least`, in money, that any point of the family needs."""
     message = f"No point of bce.family is in the set. The nearest needs bce.tolerance = {number(least)}."
-    findings.fail("empty-set", message, group, "family", remedies=[MINIMAL_TOLERANCE], scope=FAMILY)
+    findings.fail("empty-set", message, group, "family", remedies=[_MINIMAL_TOLERANCE], scope=FAMILY)
 
 
 def warn_of_no_linear_mean(findings: Findings, configuration: str) -> None:
-    """For a line-up in which no line passes through every cell's bounds on the mean."""
+    """For a configuration of bidders in which no line passes through every cell's bounds on the mean."""
     message = (
         "beta.* is blank, as no linear mean fits every cell's bounds. If the confidence region is not blank, "
         "sampling error can explain that; otherwise try fewer bce.bins or other bce.covariates."
@@ -194,7 +192,7 @@ def check_finite_sample(findings: Findings, stratum: Stratum, bounds: Bounds, re
             f"With {stratum.counts.sum():,} auctions the {method} region is valid but close to vacuous. It needs "
             "about 100,000."
         )
-        findings.fail("vacuous-region", message, stratum.group, remedies=[CROSS_FITTING])
+        findings.fail("vacuous-region", message, stratum.group, remedies=[_CROSS_FITTING])
 
 
 def check_value_max(
@@ -210,14 +208,12 @@ def check_value_max(
         f"Doubling it to {number(2 * grid.value_max)} moves the mean from {interval(*mean)} to "
         f"{interval(doubled[0], doubled[1], 'an empty set')}."
     )
-    if np.abs(doubled - mean).max() <= SENSITIVE_SHARE * mean[1]:
+    if not _is_sensitive(mean, doubled):
         findings.verdicts.append(passed("value-max", f"bce.value_max matters little. {move}", group))
     elif stated:
-        findings.verdicts.append(
-            passed("value-max", f"You chose bce.value_max, and it drives the bounds. {move}", group)
-        )
-        if not any(assumption.startswith("bce.value_max drives") for assumption in findings.key_assumptions):
-            findings.presume(f"bce.value_max drives the bounds in {group}. {move}")
+        message = f"You chose bce.value_max, and it drives the bounds. {move}"
+        findings.verdicts.append(passed("value-max", message, group))
+        _presume_once(findings, "bce.value_max", group, move)
     else:
         message = (
             f"bce.value_max drives the bounds, and was left to its default. {move} "
@@ -232,11 +228,20 @@ def check_value_min(findings: Findings, group: str, grid: Grid, mean: Array, oth
         f"Moving it from {number(grid.value_min)} to {number(other * grid.step)} moves the mean from "
         f"{interval(*mean)} to {interval(moved[0], moved[1], 'an empty set')}."
     )
-    drives = not np.abs(moved - mean).max() <= SENSITIVE_SHARE * mean[1]  # so NaN, an empty set, counts as a move
+    drives = _is_sensitive(mean, moved)
     verdict = "drives the bounds" if drives else "matters little"
     findings.verdicts.append(passed("value-min", f"bce.value_min {verdict}. {move}", group))
-    if drives and not any(assumption.startswith("bce.value_min drives") for assumption in findings.key_assumptions):
-        findings.presume(f"bce.value_min drives the bounds in {group}. {move}")
+    if drives:
+        _presume_once(findings, "bce.value_min", group, move)
+
+
+def _is_sensitive(mean: Array, moved: Array) -> bool:
+    return not np.abs(moved - mean).max() <= _SENSITIVE_SHARE * mean[1]  # so NaN, an empty set, counts as a move
+
+
+def _presume_once(findings: Findings, key: str, group: str, move: str) -> None:
+    if not any(assumption.startswith(f"{key} drives") for assumption in findings.key_assumptions):
+        findings.presume(f"{key} drives the bounds in {group}. {move}")
 
 
 def warn_of_rejection(findings: Findings, group: str) -> None:

@@ -8,21 +8,24 @@ from auctionest.numerics.density import triweight
 from auctionest.numerics.lp import INFINITY, LinearProgram
 from auctionest.theory.first_order import Gpv, known_rivals
 
-POINTS = 100
+_POINTS = 100
 """Theorem 10's values are estimated at so many quantiles of the bids."""
-MIN_POINTS = 5
+_MIN_POINTS = 5
 """With a density at fewer of them, there is no estimate."""
-RANK_CELLS = 200
+_RANK_CELLS = 200
 """Equation 58 is imposed on so many equal cells of ranks."""
-MIN_BIDS = 100
+_MIN_BIDS = 100
 """A density needs so many bids, and half as many distinct ones."""
 
 
 def mean_bounds(mean_price: float, value_max: float | Array, n_bidders: int, procurement: bool) -> Array:
-    """From revenue R up to 2 sqrt(R H) - R (equation 61), where H is value_max.
+    """Bounds on the mean common value: from revenue R up to 2 sqrt(R H) - R (equation 61), where H is value_max.
 
-    With n > 2 bidders, up to Theorem 15's sqrt(2 n H R / (n - 1)). The two ends are along the first axis. Procurement
-    is bounded as the sale with the revenue H - R, and mirrored back.
+    With n > 2 bidders, up to Theorem 15's sqrt(2 n H R / (n - 1)). Procurement is bounded as the sale with the
+    revenue H - R, and mirrored back.
+
+    Returns:
+        The lower and upper bound along the first axis, each with the shape of `value_max`.
     """
     prices = mean_price + np.zeros(np.shape(value_max))  # one for each limit
     revenue = np.maximum(value_max - prices if procurement else prices, 0)
@@ -34,53 +37,59 @@ def mean_bounds(mean_price: float, value_max: float | Array, n_bidders: int, pro
 
 
 def quantile_bound(prices: Array, n_bidders: int, lowest: float, highest: float, density_min: float | None) -> float:
-    """The greatest mean value that equation 58 allows, given the sorted winning bids of a sale.
+    """The greatest mean value that equation 58 allows, for values between `lowest` and `highest`.
 
     With a = (n - 1) / n, the quantiles v of the value and B of the winning bid have, at every rank q,
 
         the integral up to q of a y^(a - 1) v(y) dy <= q^a B(q).
 
-    With `density_min`, v rises no faster than its inverse: the assumption behind equation 66. Each cell of ranks
-    takes the least weight and the highest bid within it, so that the bound is an outer one.
+    Each cell of ranks takes the least weight and the highest bid within it, so that the bound is an outer one.
+
+    Args:
+        prices: the sorted winning bids. They, the two limits and the result are negated in procurement.
+        density_min: v rises no faster than its inverse, which is the assumption behind equation 66.
     """
     power = (n_bidders - 1) / n_bidders
-    ranks = np.arange(1, RANK_CELLS + 1) / RANK_CELLS
+    ranks = np.arange(1, _RANK_CELLS + 1) / _RANK_CELLS
     span = highest - lowest
     bids = np.clip((np.quantile(prices, ranks, method="inverted_cdf") - lowest) / span, 0, None)
-    weights = power * ranks ** (power - 1) / RANK_CELLS
+    weights = power * ranks ** (power - 1) / _RANK_CELLS
     # What the weights miss, next to rank zero, falls on values no lower than the least, which is the first unknown.
     missed = ranks**power - np.cumsum(weights)
 
-    # The unknowns are the scaled value's quantiles at the ranks 0, 1 / RANK_CELLS, ..., 1.
+    # The unknowns are the scaled value's quantiles at the ranks 0, 1 / _RANK_CELLS, ..., 1.
     lp = LinearProgram()
-    shares = np.append(0, np.full(RANK_CELLS, 1 / RANK_CELLS))
-    values = lp.add_columns(RANK_CELLS + 1, upper=1.0, cost=-shares)
+    shares = np.append(0, np.full(_RANK_CELLS, 1 / _RANK_CELLS))
+    values = lp.add_columns(_RANK_CELLS + 1, upper=1.0, cost=-shares)
 
     # Each integral is the one before it plus one cell's part. As unknowns of their own, they keep the rows short.
-    integrals = lp.add_columns(RANK_CELLS, lower=-INFINITY, upper=ranks**power * bids)
+    integrals = lp.add_columns(_RANK_CELLS, lower=-INFINITY, upper=ranks**power * bids)
     parts = np.column_stack([np.diff(missed, prepend=0), np.diag(weights)])
-    rises = np.diff(np.eye(RANK_CELLS), axis=0, prepend=0)
+    rises = np.diff(np.eye(_RANK_CELLS), axis=0, prepend=0)
     lp.add_rows((values, parts), (integrals, -rises), lower=0, upper=0)
 
     # Quantiles rise, and no faster than the least density allows.
-    steepest = INFINITY if density_min is None else 1 / (density_min * span * RANK_CELLS)
-    lp.add_rows((values, np.diff(np.eye(RANK_CELLS + 1), axis=0)), lower=0, upper=steepest)
+    steepest = INFINITY if density_min is None else 1 / (density_min * span * _RANK_CELLS)
+    lp.add_rows((values, np.diff(np.eye(_RANK_CELLS + 1), axis=0)), lower=0, upper=steepest)
     return lowest - span * lp.solve().objective
 
 
 def first_order_values(bids: Array, columns: Array) -> tuple[Array, Array, Array] | None:
     """v = b + G(b | b) / g(b | b), with G the CDF of the highest rival bid given one's own (equation 16).
 
-    `bids` has one auction per row, in the signs of a sale, and `columns` marks the bidders of interest.
-    Returns bids, their values and their CDF; None if the bids are too few or too coarse to have a density.
+    Args:
+        bids: by auction and bidder, negated in procurement.
+        columns: marks the bidders whose values are wanted.
+
+    Returns:
+        Rising bids, their values and the bids' CDF there; None if the bids are too few or coarse to have a density.
     """
     best_rival, _ = rivals(bids)
     own = bids[:, columns].ravel()
     rival = best_rival[:, columns].ravel()
     order = np.lexsort((rival, own))
-    own = own[order]
-    rival = rival[order]
-    if len(own) < MIN_BIDS or len(np.unique(own)) < MIN_BIDS / 2:
+    own, rival = own[order], rival[order]
+    if len(own) < _MIN_BIDS or len(np.unique(own)) < _MIN_BIDS / 2:
         return None
 
     plan = Gpv.plan(own, known_rivals(2), len(own) ** (1 / 30))  # the rate for two dimensions
@@ -90,10 +99,10 @@ def first_order_values(bids: Array, columns: Array) -> tuple[Array, Array, Array
     if not len(kept):
         return None
 
-    points = np.unique(np.quantile(kept, np.linspace(0, 1, POINTS)))
+    points = np.unique(np.quantile(kept, np.linspace(0, 1, _POINTS)))
     markups = np.array([_markup(own, rival, point, plan.bandwidth) for point in points])
     known = np.isfinite(markups)
-    if known.sum() < MIN_POINTS:
+    if known.sum() < _MIN_POINTS:
         return None
     points = points[known]
     return points, points + markups[known], np.searchsorted(own, points) / len(own)

@@ -1,4 +1,4 @@
-"""Run `bce`: one stratum per number of bidders, line-up and covariate cell."""
+"""Run `bce`: one stratum per configuration of bidders and covariate cell."""
 
 import pandas as pd
 
@@ -9,18 +9,10 @@ from auctionest.io.layout import Layout
 from auctionest.methods.bce import checks, preparation
 from auctionest.methods.bce.grid import Grid, family_distributions, on_points
 from auctionest.methods.bce.programs.counterfactual import plan_experiments
-from auctionest.methods.bce.regions import finite_sample
+from auctionest.methods.bce.regions import finite_sample, sets
 from auctionest.methods.bce.regions.cross_fit import is_sampled
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT, RESAMPLING, Resampler
-from auctionest.methods.bce.regions.sets import (
-    NonparametricFit,
-    ParametricFit,
-    fit_nonparametric,
-    fit_parametric,
-    intersect_parametric,
-    with_cross_fit,
-    with_dual,
-)
+from auctionest.methods.bce.regions.sets import NonparametricFit, ParametricFit
 from auctionest.methods.bce.report import bidders, description, estimates, sensitivity
 from auctionest.methods.bce.report.counterfactuals import add_counterfactuals, stated_family
 from auctionest.methods.bce.settings import Settings
@@ -54,7 +46,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if settings.counterfactual:
         experiments = [plan_experiments(stratum, settings.counterfactual) for stratum in strata]
 
-    description.describe(findings, findings.settings, grid, auctions.procurement)
+    description.describe(findings, grid, auctions.procurement)
     if settings.counterfactual:
         checks.check_counterfactual(findings, winning_bids(auctions), auctions.n_bidders, auctions.sign)
 
@@ -86,7 +78,6 @@ def _prepared(
     findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
     checks.refuse_clashes(findings)
 
-    auctions = preparation.usable(auctions, settings)
     auctions, grid = preparation.on_a_grid(findings, auctions)
     with preparation.explained(auctions, grid, findings.settings):
         samples = preparation.into_samples(findings, auctions, grid)
@@ -103,10 +94,10 @@ def _add_stratum(findings: Findings, sample: Sample, resampler: Resampler, state
     """Fit and report one stratum with no family assumed. `stated_limit` says whether the user chose value_max."""
     settings = findings.settings
     stratum = sample.stratum
-    fit = fit_nonparametric(stratum, resampler, sample.mean_price)
+    fit = sets.fit_nonparametric(stratum, resampler, sample.mean_price)
     if findings.inference == CROSS_FIT:
         wide = bool(settings.family or settings.counterfactual or settings.joint)
-        fit = with_cross_fit(fit, sample, resampler, wide)
+        fit = sets.with_cross_fit(fit, sample, resampler, wide)
         if is_sampled(sample):
             findings.approximations.add("sampled-bids")
 
@@ -134,10 +125,10 @@ def _add_families(
 
     found = {}
     for stratum, fit in zip(strata, fits, strict=True):
-        members = fit_parametric(stratum, tested, inner, resampler)
-        found[stratum.group] = with_dual(members, fit.dual, distributions)
+        members = sets.fit_parametric(stratum, tested, inner, resampler)
+        found[stratum.group] = sets.with_dual(members, fit.dual, distributions)
     if findings.settings.intersect_strata:
-        found["all"] = intersect_parametric(list(found.values()))
+        found["all"] = sets.intersect_parametric(list(found.values()))
 
     for group, members in found.items():
         estimates.add_family(findings, group, grid, parameters, distributions, members)
@@ -148,6 +139,10 @@ def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """What outliers can move, without solving anything: the mean price, which bounds the mean, and a default limit."""
     findings = Findings(settings)
     findings.fill(winning_bid_only=settings.winning_bid_only or "bid" not in auctions)
-    auctions, grid = preparation.on_a_grid(findings, preparation.usable(auctions, settings))
-    estimates.add_point_estimates(findings, winning_bids(auctions), grid, stated_limit=settings.value_max is not None)
+    auctions, grid = preparation.on_a_grid(findings, auctions)
+
+    # These names are worded to read well in a warning.
+    findings.add_estimate("the mean price, which bounds the mean,", "all", winning_bids(auctions).mean())
+    if settings.value_max is None:
+        findings.add_estimate("the default bce.value_max", "all", grid.value_max)
     return findings.estimates()

@@ -1,7 +1,10 @@
-"""Bid profiles, auction rules, and what a bidder would win and pay by deviating."""
+"""Bid profiles, auction rules, and what a bidder would win and pay by deviating.
+
+Bids are in steps of the grid. "In the signs of a sale" means mirrored in procurement, so that the highest bid wins.
+"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Literal
 
@@ -19,19 +22,16 @@ Format = Literal["first-price", "second-price", "all-pay"]
 OUT = -1
 """The action of staying out, in a sale."""
 MAX_COEFFICIENTS = 5_000_000
-"""The most entries that a stratum's obedience rows may have, counted seat by seat."""
+"""The most entries that a stratum's obedience rows may have, counted bidder by bidder."""
 MAX_PROFILES = 20_000
 """The most distinct bid profiles in one program."""
-MAX_ORDERED = 6_000
+_MAX_ORDERED = 6_000
 """The most rows that `covering_pairs` takes, since it multiplies two square matrices of that size."""
 Slack = Literal["regret", "per-constraint"]
 
 
-# Which coefficients count as zero. The solver warns when it drops a tiny one, and a warning counts as an error.
-
-
 def zeroed_below(coefficients: Array, least: float) -> Array:
-    """A copy, with zero for each entry whose absolute value is below `least`."""
+    """A copy, with zero where the absolute value is below `least`. The solver refuses a program with a tiny entry."""
     return np.where(np.abs(coefficients) < least, 0, coefficients)
 
 
@@ -51,7 +51,7 @@ class Profiles:
 
     `types` numbers each column's type of bidder, in rising order; None means one type. Bids are
     sorted within a type, so its bidders are anonymous. `low` and `points` are the grid's. If `padded`,
-    OUT marks an empty seat. If `monotone`, the mean value rises with each bid.
+    OUT marks an absent bidder. If `monotone`, the mean value rises with each bid.
     """
 
     bids: Array
@@ -83,7 +83,7 @@ class Profiles:
 
     @property
     def as_sale(self) -> Array:
-        """The bids by profile and seat, such that the highest wins. In procurement, a bid b becomes top - b."""
+        """The bids by profile and bidder, such that the highest wins. In procurement, a bid b becomes top - b."""
         return self.top - self.bids if self.procurement else self.bids
 
     @property
@@ -93,7 +93,7 @@ class Profiles:
 
     @property
     def present(self) -> Array:
-        """Which seats are taken."""
+        """By profile and column: whether there is a bidder."""
         return (self.as_sale != OUT) | (not self.padded)
 
     @property
@@ -104,7 +104,7 @@ class Profiles:
         return np.bincount(self.column_types, self.counts @ self.present) / self.counts.sum()
 
     def next_bid(self, bids: Array) -> Array:
-        """The least bid above each, in the signs of a sale; at the top, that."""
+        """The least bid above each, in the signs of a sale. The highest bid stays as it is."""
         if self.points is None:
             return np.minimum(bids + 1, self.top)
         actions = np.sort(self.top - np.array(self.points) if self.procurement else self.points)
@@ -121,7 +121,7 @@ class Rules:
     actions: Array | None = None
 
     def outcome(self, bid: Array, best_rival: Array, tied_rivals: Array) -> tuple[Array, Array]:
-        """The chance of winning and the expected payment. The highest bid wins, and ties split evenly."""
+        """The probability of winning and the expected payment. The highest bid wins, and ties split evenly."""
         wins = win_probability(bid, best_rival, tied_rivals) * (bid != OUT)
         if self.format == "all-pay":
             return wins, np.maximum(bid, 0)
@@ -149,7 +149,7 @@ def rivals(bids: Array) -> tuple[Array, Array]:
 
 def covering_pairs(points: Array) -> tuple[Array, Array]:
     """The pairs of distinct rows in which the first is nowhere above the second, and no row lies between them."""
-    check_size("Distinct bid profiles to put in order", len(points), MAX_ORDERED)
+    check_size("Distinct bid profiles to put in order", len(points), _MAX_ORDERED)
     below = ~np.eye(len(points), dtype=bool)
     for column in points.T:
         below &= column[:, None] <= column
@@ -162,48 +162,37 @@ def covering_pairs(points: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Deviations:
-    """A cell is all that matters to a bidder in a profile: type, own bid, best rival bid and ties.
+    """What each deviation gains in each situation that a bidder may be in.
 
-    A row is a (type, own bid, deviation). For each listed (cell, row), a bidder with value v gains
-    `winning * v - paying`, in units of value_max; under procurement v is the cost. `seats` is by cell
-    and profile: the share of a type's bidders who are in that cell. `cell_bid` is its own bid and `row_bid` a
-    row's deviation, in the signs of a sale, and `cell_wins` is the chance of winning as things were.
+    A cell is all that matters to a bidder in a profile: type, own bid, best rival bid and ties. A bidder's
+    information is their type and own bid. A row is an information and a deviation. Bids are in the signs of a sale.
 
-    `cell`, `row`, `winning` and `paying` have one entry for each listed pair. `own_bid` numbers each row's
-    (type, own bid), and `shares` holds, by that number, the type's share of the bidders. `cell_of_seat` is by
-    profile and seat, and -1 where the seat is empty.
+    Attributes:
+        cell, row, winning, paying: one entry for each pair of a cell and a row with the same information. A bidder
+            with the value or cost v gains `winning * v - paying`, in units of value_max.
+        information, row_bid: by row, the number of its information, and its deviation.
+        shares: by information, its type's share of the bidders.
+        cell_shares: by cell and profile, the share of a type's bidders who are in that cell.
+        cell_of_bidder: by profile and bidder; -1 for one who is absent.
+        cell_type, cell_bid, cell_wins: by cell, the type, the own bid, and its probability of winning.
     """
 
     cell: Array
     row: Array
     winning: Array
     paying: Array
-    own_bid: Array
-    shares: Array
-    seats: sparse.csr_array
-    cell_of_seat: Array
-    cell_type: Array
-    cell_bid: Array = field(default_factory=lambda: np.empty(0))
-    cell_wins: Array = field(default_factory=lambda: np.empty(0))
-    row_bid: Array = field(default_factory=lambda: np.empty(0))
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """One entry for each cell. Bids are in grid steps and the signs of a sale.
-
-    `information` numbers what the cell's bidder knows, which is their type and their own bid, from 0 up.
-    """
-
-    kind: Array
-    own_bid: Array
-    best_rival: Array
-    tied_rivals: Array
     information: Array
+    row_bid: Array
+    shares: Array
+    cell_shares: sparse.csr_array
+    cell_of_bidder: Array
+    cell_type: Array
+    cell_bid: Array
+    cell_wins: Array
 
 
 def find_deviations(profiles: Profiles, rules: Rules) -> Deviations:
-    """Every deviation that can be a bidder's best, and what it gains in each situation that the bidder may be in.
+    """Every deviation that can be a bidder's best, and what it gains in each cell.
 
     For example, take the profiles (2, 3) and (2, 5) of a sale. Whoever bids 2 is in one of two cells, with a best
     rival bid of 3 or of 5, and does not know which. They get a row for each of the bids 0, 3, 4, 5 and 6, and both
@@ -213,99 +202,67 @@ def find_deviations(profiles: Profiles, rules: Rules) -> Deviations:
     n_profiles, n_bidders = profiles.bids.shape
     check_size(f"Distinct bid profiles with {n_bidders} bidders", n_profiles, MAX_PROFILES)
 
-    cells, cell_of_seat = _group_into_cells(profiles)
-    row_information, row_bid = _list_rows(cells, profiles, rules)
-    cell, row = _pair_cells_with_rows(cells, row_information, cell_of_seat)
-    cell_wins, winning, paying = _changes_in_outcome(cells, cell, row_bid[row], profiles, rules)
+    # Group the bidders into cells, and the cells by information.
+    present = profiles.present
+    bids = profiles.as_sale
+    by_bidder = np.broadcast_to(profiles.column_types, bids.shape), bids, *rivals(bids)
+    (cell_type, cell_bid, best, tied), occupied = _distinct_combinations(*(key[present] for key in by_bidder))
+    (information_type, _), cell_information = _distinct_combinations(cell_type, cell_bid)
+    cell_of_bidder = np.full(bids.shape, -1)
+    cell_of_bidder[present] = occupied
 
+    # A bidder cannot tell apart the cells of one information, so each is paired with all its rows, which are adjacent.
+    information, row_bid = _list_rows(cell_information, best, profiles, rules)
+    first_row = np.searchsorted(information, cell_information)
+    n_rows = np.searchsorted(information, cell_information, side="right") - first_row
+    check_size(f"Coefficients with {n_bidders} bidders", int(n_rows[occupied].sum()), MAX_COEFFICIENTS)
+    cell = np.repeat(np.arange(len(n_rows)), n_rows)
+    row = ranges(first_row, n_rows)
+
+    wins, pays = rules.outcome(cell_bid, best, tied)
+    would_win, would_pay = rules.outcome(row_bid[row], best[cell], tied[cell])
+    winning, paying = gain_coefficients(would_win - wins[cell], would_pay - pays[cell], profiles)
+
+    sizes = profiles.type_sizes
+    where = occupied, np.nonzero(present)[0]
     return Deviations(
         cell=cell,
         row=row,
         winning=winning,
         paying=paying,
-        own_bid=row_information,
-        shares=_type_shares(cells, profiles),
-        seats=_seat_shares(cells, cell_of_seat, profiles),
-        cell_of_seat=cell_of_seat,
-        cell_type=cells.kind,
-        cell_bid=cells.own_bid,
-        cell_wins=cell_wins,
+        information=information,
         row_bid=row_bid,
+        shares=sizes[information_type] / sizes.sum(),
+        cell_shares=sparse.csr_array((1 / sizes[cell_type[occupied]], where), shape=(len(cell_type), n_profiles)),
+        cell_of_bidder=cell_of_bidder,
+        cell_type=cell_type,
+        cell_bid=cell_bid,
+        cell_wins=wins,
     )
 
 
-def _group_into_cells(profiles: Profiles) -> tuple[_Cells, Array]:
-    """Seats that agree in type, own bid, best rival bid and ties make a cell. Cells are sorted by those four facts.
-
-    Also returns each seat's cell, by profile and seat, with -1 for an empty seat.
-    """
-    taken = profiles.present
-    bids = profiles.as_sale
-    types = np.broadcast_to(profiles.column_types, bids.shape)
-    best_rival, tied_rivals = rivals(bids)
-
-    (kind, own_bid, best_rival, tied_rivals), cell_of_taken = _distinct_combinations(
-        types[taken], bids[taken], best_rival[taken], tied_rivals[taken]
-    )
-    _, information = _distinct_combinations(kind, own_bid)
-
-    cell_of_seat = np.full(bids.shape, -1)
-    cell_of_seat[taken] = cell_of_taken
-    return _Cells(kind, own_bid, best_rival, tied_rivals, information), cell_of_seat
-
-
-def _list_rows(cells: _Cells, profiles: Profiles, rules: Rules) -> tuple[Array, Array]:
-    """Each row's information and its deviation, sorted by the first and then by the second.
+def _list_rows(information: Array, best_rival: Array, profiles: Profiles, rules: Rules) -> list[Array]:
+    """Each row's information and deviation, sorted in that order, from each cell's information and best rival bid.
 
     If the rules list the actions, each of them is a deviation. Otherwise few bids need a row: between two
     neighbouring rival maxima every first-price bid wins the same auctions and the lowest pays least, so 0, each
     rival maximum and one step above it are the only deviations that can be best.
     """
     if rules.actions is None:
-        best = cells.best_rival
-        deviations = np.concatenate([np.zeros_like(best), best, profiles.next_bid(best)])
-        information = np.tile(cells.information, 3)
+        deviations = np.concatenate([np.zeros_like(best_rival), best_rival, profiles.next_bid(best_rival)])
+        information = np.tile(information, 3)
     else:
-        distinct = np.unique(cells.information)
+        distinct = np.unique(information)
         deviations = np.tile(rules.actions, len(distinct))
         information = np.repeat(distinct, len(rules.actions))
-
-    (row_information, row_bid), _ = _distinct_combinations(information, deviations)
-    return row_information, row_bid
-
-
-def _pair_cells_with_rows(cells: _Cells, row_information: Array, cell_of_seat: Array) -> tuple[Array, Array]:
-    """The cell and the row of every pair that shares its information, cell by cell.
-
-    A bidder cannot tell such cells apart, so one deviation applies in all of them.
-    """
-    # Rows are sorted by information, so those of one cell are consecutive.
-    first_row = np.searchsorted(row_information, cells.information)
-    n_rows = np.searchsorted(row_information, cells.information, side="right") - first_row
-
-    n_coefficients = int(n_rows[cell_of_seat[cell_of_seat >= 0]].sum())
-    check_size(f"Coefficients with {cell_of_seat.shape[1]} bidders", n_coefficients, MAX_COEFFICIENTS)
-
-    cell = np.repeat(np.arange(len(n_rows)), n_rows)
-    row = ranges(first_row, n_rows)
-    return cell, row
-
-
-def _changes_in_outcome(
-    cells: _Cells, cell: Array, deviation: Array, profiles: Profiles, rules: Rules
-) -> tuple[Array, Array, Array]:
-    """Each cell's chance of winning as things were; and `winning` and `paying` for each `cell` and `deviation`."""
-    wins, pays = rules.outcome(cells.own_bid, cells.best_rival, cells.tied_rivals)
-    would_win, would_pay = rules.outcome(deviation, cells.best_rival[cell], cells.tied_rivals[cell])
-    winning, paying = gain_coefficients(would_win - wins[cell], would_pay - pays[cell], profiles)
-    return wins, winning, paying
+    return _distinct_combinations(information, deviations)[0]
 
 
 def gain_coefficients(more_wins: Array, more_pay: Array, profiles: Profiles) -> tuple[Array, Array]:
     """`winning` and `paying`, such that a bidder with the value or cost v gains `winning * v - paying`.
 
-    A deviation adds W = `more_wins` to the chance of winning a sale and P = `more_pay` / top to the payment, and
-    gains W v - P. Procurement is the sale with the value 1 - v, in which W (1 - v) - P = -W v - (P - W).
+    A deviation adds W = `more_wins` to the probability of winning a sale and P = `more_pay` / top to the payment,
+    and gains W v - P. Procurement is the sale with the value 1 - v, in which W (1 - v) - P = -W v - (P - W).
     """
     paying = more_pay / profiles.top
     if profiles.procurement:
@@ -313,28 +270,12 @@ def gain_coefficients(more_wins: Array, more_pay: Array, profiles: Profiles) -> 
     return more_wins, paying
 
 
-def _type_shares(cells: _Cells, profiles: Profiles) -> Array:
-    """By information: the share of all bidders who are of its type."""
-    _, first_cell = np.unique(cells.information, return_index=True)
-    sizes = profiles.type_sizes
-    return sizes[cells.kind[first_cell]] / sizes.sum()
+def _distinct_combinations(*keys: Array) -> tuple[list[Array], Array]:
+    """The distinct combinations of the keys in sorted order, as one array for each key; and each entry's number.
 
-
-def _seat_shares(cells: _Cells, cell_of_seat: Array, profiles: Profiles) -> sparse.csr_array:
-    """By cell and profile: the profile's seats in that cell, over the mean number of bidders of the cell's type."""
-    profile, column = np.nonzero(cell_of_seat >= 0)
-    cell = cell_of_seat[profile, column]
-    share = 1 / profiles.type_sizes[cells.kind[cell]]
-    return sparse.csr_array((share, (cell, profile)), shape=(len(cells.kind), len(cell_of_seat)))
-
-
-def _distinct_combinations(*facts: Array) -> tuple[list[Array], Array]:
-    """The distinct combinations of some facts in sorted order, as one array for each fact; and each entry's number.
-
-    Facts are whole numbers from OUT up. Each combination is packed into one number, so that one plain sort will do.
+    Keys are whole numbers from OUT up. Each combination is packed into one number, so that one plain sort will do.
     """
-    from_zero = [fact - OUT for fact in facts]
-    shape = [int(fact.max()) + 1 for fact in from_zero]
-    packed = np.ravel_multi_index(from_zero, shape)
-    distinct, number = np.unique(packed, return_inverse=True)
-    return [fact + OUT for fact in np.unravel_index(distinct, shape)], number
+    from_zero = [key - OUT for key in keys]
+    shape = [int(key.max()) + 1 for key in from_zero]
+    distinct, number = np.unique(np.ravel_multi_index(from_zero, shape), return_inverse=True)
+    return [key + OUT for key in np.unravel_index(distinct, shape)], number

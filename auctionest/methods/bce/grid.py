@@ -17,13 +17,9 @@ DEFAULT_STEPS = 100
 """The most steps of a default grid, unless the bids lie on a lattice."""
 STEP_ROUNDING = 1e-9
 """In steps: a margin in rounding up or down, lest floating-point error gain or lose a whole step."""
-WHOLE_STEPS = 1e-6
-"""In steps: how near value_max must be to a multiple of the step."""
-ON_LATTICE = 1e-7
-"""In steps: how near every amount must be to a point of a lattice."""
-MIN_LATTICE = 4
+_MIN_LATTICE = 4
 """Fewer distinct amounts than this are not taken to show a lattice."""
-MAX_PROBABILITIES = 20_000_000
+_MAX_PROBABILITIES = 20_000_000
 """The most parameter points times grid values."""
 
 
@@ -48,7 +44,7 @@ class Grid:
                 f"The grid would have {steps + 1:,.0f} values; the limit is {MAX_STEPS + 1:,}. "
                 f"Raise {section}bid_step or lower {section}value_max."
             )
-        if abs(steps - round(steps)) > WHOLE_STEPS or round(steps) < 1:
+        if abs(steps - round(steps)) > 1e-6 or round(steps) < 1:
             raise ConfigError(
                 f"{section}value_max ({value_max:,.10g}) must be a multiple of {section}bid_step "
                 f"({step:,.10g}). Try {max(np.ceil(steps), 2) * step:.10g}."
@@ -134,24 +130,21 @@ def choose_grid(bids: Array, step: float | None, value_max: float | None, most: 
 def lattice_step(amounts: Array, reach: float, most: int) -> float | None:
     """The largest step that divides every amount, if it makes a grid of modest size."""
     distinct = np.unique(amounts[amounts > 0])
-    if len(distinct) < MIN_LATTICE or len(distinct) > 2 * most:
+    if len(distinct) < _MIN_LATTICE or len(distinct) > 2 * most:
         return None
     for steps in range(len(distinct), 2 * most + 1):
         multiples = distinct * steps / reach
-        if np.abs(multiples - np.round(multiples)).max() < ON_LATTICE:
+        if np.abs(multiples - np.round(multiples)).max() < 1e-7:
             return _without_noise(reach / steps)
     return None
 
 
-# Parametric value distributions on the grid (Section 6), and the grids of their parameters.
-
-
 def family_distributions(name: str, parameters: pd.DataFrame, grid: Grid) -> Array:
     """Probabilities on the grid, truncated to it; one row per row of parameters."""
-    if len(parameters) * (grid.top + 1) > MAX_PROBABILITIES:
+    if len(parameters) * (grid.top + 1) > _MAX_PROBABILITIES:
         raise ConfigError(
             f"{len(parameters):,} parameter points times {grid.top + 1:,} values exceeds the limit of "
-            f"{MAX_PROBABILITIES:,}. Use fewer points in bce.family, or raise bce.bid_step."
+            f"{_MAX_PROBABILITIES:,}. Use fewer points in bce.family, or raise bce.bid_step."
         )
     theta = {column: parameters[column].to_numpy()[:, None] for column in Family.PARAMETERS[name]}
     log_weights = _log_weights(name, theta, grid)
@@ -166,8 +159,11 @@ def _log_weights(name: str, theta: dict[str, Array], grid: Grid) -> Array:
     if name == "normal":
         return -(((grid.values - theta["mu"]) / theta["sigma"]) ** 2) / 2
     if name == "lognormal":
-        log_edges = np.log(grid.values + grid.step / 2)
-        return _log_rounding_probabilities((log_edges - theta["mu"]) / theta["sigma"])
+        # The density is too peaked to read off at grid points, so each gets the probability of rounding to it.
+        upper = log_ndtr((np.log(grid.values + grid.step / 2) - theta["mu"]) / theta["sigma"])
+        lower = np.concatenate([np.full((len(upper), 1), -np.inf), upper[:, :-1]], axis=1)
+        with np.errstate(divide="ignore"):
+            return upper + np.log(-np.expm1(np.minimum(lower - upper, 0)))
     if name == "poisson":
         return xlogy(steps, theta["lambda"] / grid.step) - gammaln(steps + 1)
     if name == "binomial":
@@ -181,14 +177,6 @@ def on_points(probabilities: Array, grid: Grid) -> Array:
     moved = np.zeros(probabilities.shape)
     np.add.at(moved.T, grid.round(grid.values), probabilities.T)
     return moved
-
-
-def _log_rounding_probabilities(upper_edges: Array) -> Array:
-    """The normal probability of each cell. A lognormal density is too peaked to read off at grid points."""
-    upper = log_ndtr(upper_edges)
-    lower = np.concatenate([np.full((len(upper), 1), -np.inf), upper[:, :-1]], axis=1)
-    with np.errstate(divide="ignore"):
-        return upper + np.log(-np.expm1(np.minimum(lower - upper, 0)))
 
 
 def mean_and_sd(probabilities: Array, grid: Grid) -> tuple[Array, Array]:

@@ -35,33 +35,32 @@ from auctionest.numerics.arrays import Array, round_up_nicely
 from auctionest.numerics.extremes import plausible_range
 from auctionest.results.findings import Findings
 
-HIGH_RANK = 0.98
-"""A bid is far out if it lies as far beyond this quantile as that lies beyond the median."""
-RESOLVED = 5
+_HIGH_RANK = 0.98
+"""A bid is an outlier if it lies as far beyond this quantile as that lies beyond the median."""
+_RESOLVED = 5
 """A grid resolves the bids if it has so many steps between their quartiles."""
-STEPS_BETWEEN_QUARTILES = 10
+_STEPS_BETWEEN_QUARTILES = 10
 """Aimed at, before the step is rounded up."""
-NEAR = 0.75
+_NEAR = 0.75
 """In interquartile ranges: beyond about this distance from the median, a widening grid's steps grow in proportion."""
-MAX_SINH_ARGUMENT = 20
-"""A widening grid's points are not computed beyond this, where they lie far outside any grid."""
-PRIVATE_VECTOR_STEPS = 12
+_PRIVATE_VECTOR_STEPS = 12
 """The most steps of a default grid, when a program has an unknown for each vector of private values."""
-EXPLICIT_STEPS = 25
+_EXPLICIT_STEPS = 25
 """The same, when it has one for each value."""
 
 
-def default_steps(settings: Settings) -> int:
+def _default_steps(settings: Settings) -> int:
     """Programs with a variable for each value, or for each vector of values, need coarser grids."""
     if settings.model == "private" and (settings.joint or settings.counterfactual or settings.independent):
-        return PRIVATE_VECTOR_STEPS
+        return _PRIVATE_VECTOR_STEPS
     if settings.winning_bid_only or settings.model == "private":
-        return EXPLICIT_STEPS
+        return _EXPLICIT_STEPS
     return DEFAULT_STEPS
 
 
-def fit_grid(bids: Array, settings: Settings, even_steps: int, may_widen: bool) -> tuple[Grid, str]:
-    """The grid and its spacing, for sorted bids. An even grid has at most `even_steps` by default."""
+def _fit_grid(bids: Array, settings: Settings, may_widen: bool) -> tuple[Grid, str]:
+    """The grid and its spacing, for sorted bids."""
+    even_steps = _default_steps(settings)
     step = settings.bid_step
     value_max = settings.value_max
     if bids[0] < 0 or settings.spacing == "even" or (settings.spacing is None and step is not None):
@@ -77,22 +76,18 @@ def fit_grid(bids: Array, settings: Settings, even_steps: int, may_widen: bool) 
     if settings.spacing == "trimmed" or step is None:
         even = choose_grid(within, step, value_max, even_steps)
         on_lattice = lattice_step(np.append(within, even.value_max), even.value_max, even_steps) is not None
-        resolves = even.step * RESOLVED <= spread or first == third or on_lattice
+        resolves = even.step * _RESOLVED <= spread or first == third or on_lattice
         if settings.spacing == "trimmed" or (settings.spacing is None and (resolves or not may_widen)):
             spacing = "even" if bids[-1] <= even.value_max else "trimmed"
             return _with_floor(even, settings), spacing
 
     if step is None:
-        step = _fine_step(spread, float(within[-1]), value_max)
+        reach = value_max or 2 * float(within[-1])
+        step = round_up_nicely(max(spread / _STEPS_BETWEEN_QUARTILES, reach / MAX_STEPS))
+        if value_max is not None:
+            step = step_dividing(value_max, step)
     grid = _with_floor(choose_grid(within, step, value_max), settings)
     return replace(grid, points=_widening_points(grid, median, spread)), "widening"
-
-
-def _fine_step(spread: float, highest_bid: float, value_max: float | None) -> float:
-    """The shortest step of a widening grid, for bids with this interquartile range."""
-    reach = value_max or 2 * highest_bid
-    step = round_up_nicely(max(spread / STEPS_BETWEEN_QUARTILES, reach / MAX_STEPS))
-    return step if value_max is None else step_dividing(value_max, step)
 
 
 def _widening_points(grid: Grid, median: float, spread: float) -> tuple[int, ...]:
@@ -100,9 +95,9 @@ def _widening_points(grid: Grid, median: float, spread: float) -> tuple[int, ...
 
     They are one step apart at the median, and spread out beyond the distance d from it.
     """
-    near = max(NEAR * spread, 2 * grid.step)
+    near = max(_NEAR * spread, 2 * grid.step)
     arguments = np.arange(-grid.top, grid.top + 1) * grid.step / near
-    arguments = arguments[np.abs(arguments) < MAX_SINH_ARGUMENT]
+    arguments = arguments[np.abs(arguments) < 20]  # further points lie far outside any grid
     points = np.rint((median + near * np.sinh(arguments)) / grid.step)
 
     # The last of the growing steps would leave a sliver below the top. So they end a tenth of the way to the median.
@@ -112,11 +107,11 @@ def _widening_points(grid: Grid, median: float, spread: float) -> tuple[int, ...
 
 
 def _highest_usual(bids: Array) -> float:
-    """The amount up to which sorted bids are not far out, and at most the highest of them."""
-    median, high = np.quantile(bids, [0.5, HIGH_RANK], method="lower")
-    far_out = 2 * high - median if high > median else np.inf
+    """The amount up to which sorted bids are not outliers, and at most the highest of them."""
+    median, high = np.quantile(bids, [0.5, _HIGH_RANK], method="lower")
+    fence = 2 * high - median if high > median else np.inf
     _, plausible = plausible_range(bids)
-    return float(min(far_out, plausible, bids[-1]))
+    return float(min(fence, plausible, bids[-1]))
 
 
 def _with_floor(grid: Grid, settings: Settings) -> Grid:
@@ -127,7 +122,7 @@ def _with_floor(grid: Grid, settings: Settings) -> Grid:
     return replace(grid, low=low)
 
 
-def within_grid(auctions: Auctions, grid: Grid) -> Auctions:
+def _within_grid(auctions: Auctions, grid: Grid) -> Auctions:
     """Without the auctions whose winning bid lies beyond the grid. A losing bid beyond it counts as its top.
 
     No deviation within the grid would have won such a sale, so leaving it out changes no one else's gains.
@@ -152,7 +147,9 @@ def explained(auctions: Auctions, grid: Grid, settings: Settings) -> Iterator[No
     except TooLarge as error:
         if "bce.bid_step" not in str(error):
             raise
-        sentences = [str(error), _present_grid(grid, settings)]
+        # A stated step ends the trimming of outliers, and so can make the grid larger.
+        advice = "" if settings.spacing == "even" else f"; with another step, set bce.spacing: {settings.spacing} too"
+        sentences = [str(error), f"The grid now has steps of {grid.step:,.10g}, up to {grid.value_max:,.10g}{advice}."]
         if settings.winning_bid_only and not (settings.joint or settings.independent):  # these have tighter limits
             most = _most_bidders(auctions, grid, settings)
             if auctions.n_bidders.min() <= most < auctions.n_bidders.max():
@@ -160,17 +157,9 @@ def explained(auctions: Auctions, grid: Grid, settings: Settings) -> Iterator[No
         raise TooLarge(" ".join(sentences)) from None
 
 
-def _present_grid(grid: Grid, settings: Settings) -> str:
-    """A stated step ends the trimming of far-out bids, and so can make the grid larger."""
-    sentence = f"The grid now has steps of {grid.step:,.10g}, up to {grid.value_max:,.10g}"
-    if settings.spacing == "even":
-        return f"{sentence}."
-    return f"{sentence}; with another step, set bce.spacing: {settings.spacing} too."
-
-
 def _most_bidders(auctions: Auctions, grid: Grid, settings: Settings) -> int:
     """The most for which the profiles behind the winning bids fit. With B possible bids, n have C(B + n - 1, n)."""
-    steps = max(grid.top, EXPLICIT_STEPS)  # the default grid of the auctions that are kept may be this fine
+    steps = max(grid.top, _EXPLICIT_STEPS)  # the default grid of the auctions that are kept may be this fine
     prices = winning_bids(auctions)
     losing_stretch = grid.value_max - prices.min() if auctions.procurement else prices.max()
     bids = math.ceil(steps * losing_stretch / grid.value_max) + 1
@@ -182,20 +171,16 @@ def _most_bidders(auctions: Auctions, grid: Grid, settings: Settings) -> int:
     return most
 
 
-def usable(auctions: Auctions, settings: Settings) -> Auctions:
-    """Without the auctions that have one bidder, or within which a covariate varies."""
+def on_a_grid(findings: Findings, auctions: Auctions) -> tuple[Auctions, Grid]:
+    """The usable auctions that lie within the grid, and the grid. The defaults that follow from it are recorded."""
+    settings = findings.settings
     auctions = auctions.without_lone_bidders(settings.rivals_known)
     for name in settings.covariates:
         auctions = drop_varying(auctions, extra(name), name)
-    return auctions
 
-
-def on_a_grid(findings: Findings, auctions: Auctions) -> tuple[Auctions, Grid]:
-    """The auctions that lie within the grid, and the grid. The defaults that follow from it are recorded."""
-    settings = findings.settings
     bids = np.sort(winning_bids(auctions) if settings.winning_bid_only else auctions["bid"])
     may_widen = not _lists_all_combinations(settings) and findings.inference not in finite_sample.METHODS
-    grid, spacing = fit_grid(bids, settings, default_steps(settings), may_widen)
+    grid, spacing = _fit_grid(bids, settings, may_widen)
     checks.check_grid(findings, bids, grid)
 
     findings.fill(
@@ -205,7 +190,7 @@ def on_a_grid(findings: Findings, auctions: Auctions) -> tuple[Auctions, Grid]:
         family=settings.family and with_default_axes(settings.family, bids[bids <= grid.value_max], grid),
         thin_strata=settings.thin_strata or ("gather" if settings.bid_step is None else "keep"),
     )
-    return within_grid(auctions, grid), grid
+    return _within_grid(auctions, grid), grid
 
 
 def into_samples(findings: Findings, auctions: Auctions, grid: Grid) -> list[Sample]:
@@ -214,7 +199,7 @@ def into_samples(findings: Findings, auctions: Auctions, grid: Grid) -> list[Sam
     is_plain = not (_lists_all_combinations(settings) or settings.named_bidders or settings.covariates)
     may_gather = is_plain and findings.inference in (CROSS_FIT, "none")
     auctions, labels = settle_thin(auctions, stratum_labels(auctions, settings), settings, may_gather)
-    return split(auctions, grid, settings, settings.winning_bid_only, labels)
+    return split(auctions, grid, settings, labels)
 
 
 def _lists_all_combinations(settings: Settings) -> bool:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from auctionest.config.section import Axis, Flag, NonNegative, ParametricFamily, Positive, Section, axis_points
 
-MAX_RESERVES = 200
+_MAX_RESERVES = 200
 """The most reserves in a counterfactual, each of which is a program of its own."""
 
 
@@ -70,8 +70,8 @@ class Counterfactual(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.reserve is not None and len(axis_points(self.reserve)) > MAX_RESERVES:
-            raise ValueError(f"the limit is {MAX_RESERVES} reserves. Use fewer.")
+        if self.reserve is not None and len(axis_points(self.reserve)) > _MAX_RESERVES:
+            raise ValueError(f"the limit is {_MAX_RESERVES} reserves. Use fewer.")
         return self
 
 

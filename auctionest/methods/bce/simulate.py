@@ -14,9 +14,6 @@ from auctionest.methods.bce.settings import Design
 from auctionest.numerics.arrays import Array
 from auctionest.results.findings import Simulation
 
-LEAST_PROBABILITY = 1e-12
-"""A profile with no more probability than this is the solver's rounding, and is never drawn."""
-
 
 @dataclass(frozen=True)
 class Population:
@@ -46,11 +43,9 @@ def _population(design_json: str) -> Population:
     solve = common_equilibrium if design.model == "common" else private_equilibrium
     profiles = solve(design.n_bidders, distribution, procurement, rng, sign)
 
-    probabilities = profiles.counts
-    played = probabilities > LEAST_PROBABILITY
-    support = Profiles(
-        profiles.bids[played], probabilities[played] / probabilities[played].sum(), grid.top, procurement
-    )
+    played = profiles.counts > 1e-12  # any less is the solver's rounding error
+    probabilities = profiles.counts[played]
+    support = Profiles(profiles.bids[played], probabilities / probabilities.sum(), grid.top, procurement)
     return Population(grid, parameters, distribution, support)
 
 
@@ -73,16 +68,12 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     profiles = truth.profiles
     n = design.n_bidders
     drawn = rng.choice(len(profiles.bids), size=design.auctions, p=profiles.counts)
-    table = pd.DataFrame(
-        {
-            "auction": np.repeat(np.arange(1, design.auctions + 1), n),
-            "bid": grid.values[rng.permuted(profiles.bids[drawn], axis=1).ravel()],
-        }
-    )
+    bids = grid.values[rng.permuted(profiles.bids[drawn], axis=1).ravel()]
+    table = pd.DataFrame({"auction": np.repeat(np.arange(1, design.auctions + 1), n), "bid": bids})
 
     mean, sd = (float(moment[0]) for moment in mean_and_sd(truth.distribution[None], grid))
-    facts = {"mean": mean, "second_moment": mean**2 + sd**2, "sd": sd}
-    facts |= {f"family.{name}": value for name, value in truth.parameters.items()}
+    statistics = {"mean": mean, "second_moment": mean**2 + sd**2, "sd": sd}
+    statistics |= {f"family.{name}": value for name, value in truth.parameters.items()}
 
     config = {
         "data": {"side": design.side},
@@ -94,4 +85,4 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
         },
     }
     cdf = pd.DataFrame({"group": f"n={n}", "value": grid.values, "cdf": np.cumsum(truth.distribution)})
-    return Simulation(table, config, [(name, f"n={n}", x) for name, x in facts.items()], {"true_cdf": cdf})
+    return Simulation(table, config, [(name, f"n={n}", x) for name, x in statistics.items()], {"true_cdf": cdf})

@@ -1,14 +1,13 @@
-"""Split auctions by number of bidders, by line-up if bidders are named, and by covariate cell."""
+"""Split auctions by number of bidders, by their configuration if they are named, and by covariate cell."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from auctionest.data.auctions import Auctions, extra
 from auctionest.errors import DataError
-from auctionest.methods.bce.bounds import Bounds, intersect
 from auctionest.methods.bce.game import OUT, Profiles, Slack, check_size
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.settings import Settings
@@ -16,18 +15,19 @@ from auctionest.numerics.arrays import Array, cell_labels, ranges
 
 SAME_TOLERANCE = 1e-8
 """Tolerances that differ by less than this share of value_max count as equal."""
-MAX_STRATA = 200
+_MAX_STRATA = 200
 """The most strata in a run."""
-THIN = 20
+_THIN = 20
 """A stratum with fewer auctions is mostly noise."""
 
 
 @dataclass(frozen=True)
 class Stratum:
-    """`tolerance` is in units of value_max; None asks for the least that leaves a non-empty set.
+    """Auctions that share a distribution of values, as rounded bids, with the model that is assumed of them.
 
-    When only winning bids are seen, `profiles` are all those that could lie behind them, and
-    `winning_bids` gives the index of each profile's winning bid and the count of each.
+    `tolerance` is in units of value_max; None asks for the least that leaves a non-empty set. When only winning bids
+    are seen, `profiles` are all those that could lie behind them, and `winning_bids` gives the index of each
+    profile's winning bid and the count of each.
     """
 
     group: str
@@ -74,18 +74,13 @@ class Stratum:
         """The same bids, with values between the steps `low` and `top`. `tolerance` is not rescaled to the new top."""
         grid = self.grid.with_limits(low, top)
         bids = self.profiles.bids
-        bids = np.where(bids > self.grid.top, top + 1, bids)  # empty seats in procurement
+        bids = np.where(bids > self.grid.top, top + 1, bids)  # absent bidders in procurement
         profiles = replace(self.profiles, bids=bids, top=top, low=low, points=grid.points)
         moved = replace(self, grid=grid, profiles=profiles)
         if self.winning_bids is None:
             return moved
-        prices = np.unique(self.profiles.bids[:, self._winning_seat])
+        prices = np.unique(self.profiles.bids[:, 0 if profiles.procurement else -1])
         return moved.behind(prices, self.counts)
-
-    @property
-    def _winning_seat(self) -> int:
-        """The column of the winning bid, in a sorted profile of anonymous bidders."""
-        return 0 if self.profiles.procurement else -1
 
     def behind(self, prices: Array, counts: Array) -> "Stratum":
         """With every profile that has one of these distinct, rising winning bids."""
@@ -96,8 +91,9 @@ class Stratum:
         remedy = "Raise bce.bid_step, or keep fewer bidders."
         bids = Profiles.all_of(np.arange(best_price + 1), n_bidders, top, procurement, remedy).bids
 
-        bids = bids[np.isin(bids[:, self._winning_seat], prices)]
-        seen = np.searchsorted(prices, bids[:, self._winning_seat])
+        winner = 0 if procurement else -1  # profiles are sorted
+        bids = bids[np.isin(bids[:, winner], prices)]
+        seen = np.searchsorted(prices, bids[:, winner])
         profiles = Profiles(bids, np.ones(len(bids)), top, procurement, low=self.grid.low)
         return replace(self, profiles=profiles, winning_bids=(seen, counts))
 
@@ -109,15 +105,12 @@ class Stratum:
         return np.minimum(quantiles, self.grid.top - 1)
 
 
-__all__ = ["SAME_TOLERANCE", "Bounds", "Stratum", "intersect"]
-
-
 @dataclass(frozen=True)
 class Sample:
-    """A stratum with what its programs do not need: its unrounded bids, the name of its line-up, its mean covariates.
+    """A stratum with what its programs do not need: unrounded bids, its configuration's name, its mean covariates.
 
-    `bids` and `prices` have the signs of a sale. `bids` is None if only winning bids are used, and minus infinity
-    for an empty seat.
+    `bids` and `prices` are negated in procurement. `bids` is None if only winning bids are used, and minus infinity
+    for an absent bidder.
     """
 
     stratum: Stratum
@@ -125,7 +118,7 @@ class Sample:
     mean_price: float
     configuration: str
     covariates: Array
-    prices: Array = field(default_factory=lambda: np.empty(0))
+    prices: Array
 
 
 def winning_bids(auctions: Auctions) -> Array:
@@ -154,7 +147,7 @@ def _covariates(auctions: Auctions, settings: Settings) -> Array:
 
 
 def stratum_labels(auctions: Auctions, settings: Settings) -> Array:
-    """A number for each auction's stratum, in the order of the number of bidders, the line-up and the cell."""
+    """A number for each auction's stratum, in the order of the number of bidders, their configuration and the cell."""
     cells = np.zeros(len(auctions), dtype=int)
     if settings.covariates:
         cells = cell_labels(_covariates(auctions, settings), settings.bins)
@@ -166,12 +159,12 @@ def stratum_labels(auctions: Auctions, settings: Settings) -> Array:
         size_and_cell = auctions.n_bidders * (cells.max() + 1) + cells
         return np.unique(size_and_cell, return_inverse=True)[1]
 
-    # A line-up is an auction's types in rising order, filled up with -1.
+    # A configuration is an auction's types in rising order, filled up with -1.
     configurations = np.full((len(auctions), auctions.sizes.max()), -1)
-    seats = np.arange(len(types)) - auctions.starts[auctions.auction_of_row]
-    configurations[auctions.auction_of_row, seats] = types[np.lexsort((types, auctions.auction_of_row))]
-    facts = np.column_stack([auctions.sizes, configurations, cells])
-    return np.unique(facts, axis=0, return_inverse=True)[1].ravel()
+    columns = np.arange(len(types)) - auctions.starts[auctions.auction_of_row]
+    configurations[auctions.auction_of_row, columns] = types[np.lexsort((types, auctions.auction_of_row))]
+    keys = np.column_stack([auctions.sizes, configurations, cells])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
 
 
 def settle_thin(auctions: Auctions, labels: Array, settings: Settings, may_gather: bool) -> tuple[Auctions, Array]:
@@ -179,24 +172,22 @@ def settle_thin(auctions: Auctions, labels: Array, settings: Settings, may_gathe
 
     Bids that are obedient for each number of bidders are obedient when pooled, so gathering assumes nothing more.
     """
-    thin = np.bincount(labels)[labels] < THIN
+    thin = np.bincount(labels)[labels] < _THIN
     if settings.thin_strata == "keep" or not thin.any():
         return auctions, labels
-    if settings.thin_strata == "gather" and may_gather and thin.sum() >= THIN:
-        auctions.ledger.notes[f"auctions gathered from strata of under {THIN}"] = int(thin.sum())
+    if settings.thin_strata == "gather" and may_gather and thin.sum() >= _THIN:
+        auctions.ledger.notes[f"auctions gathered from strata of under {_THIN}"] = int(thin.sum())
         return auctions, np.where(thin, labels.max() + 1, labels)
     if thin.all():
         return auctions, labels
-    reason = f"its stratum has under {THIN} auctions (see bce.thin_strata)"
+    reason = f"its stratum has under {_THIN} auctions (see bce.thin_strata)"
     return auctions.drop(thin, reason, warn=False), labels[~thin]
 
 
-def split(
-    auctions: Auctions, grid: Grid, settings: Settings, only_winners: bool, labels: Array | None = None
-) -> list[Sample]:
+def split(auctions: Auctions, grid: Grid, settings: Settings, labels: Array) -> list[Sample]:
     """A sample for each stratum, in the order of the `labels`, which say which stratum each auction is in."""
-    labels = stratum_labels(auctions, settings) if labels is None else labels
-    check_size("Strata", len(np.unique(labels)), MAX_STRATA, "Merge bidders into types, or lower bce.bins.")
+    only_winners = settings.winning_bid_only
+    check_size("Strata", len(np.unique(labels)), _MAX_STRATA, "Merge bidders into types, or lower bce.bins.")
     prices = winning_bids(auctions)
     covariates = _covariates(auctions, settings)
     types, names = _types(auctions, settings)
@@ -206,11 +197,11 @@ def split(
         own = np.flatnonzero(labels == label)
         sizes = auctions.n_bidders[own]
         signed_prices = auctions.sign * prices[own]
-        if only_winners:  # every seat holds the price, until `behind` lists the profiles that could have given it
+        if only_winners:  # everyone bids the price, until `behind` lists the profiles that could have given it
             bids = np.repeat(signed_prices[:, None], sizes[0], axis=1)
             kinds = np.zeros(sizes[0], dtype=int)
         else:
-            bids, kinds = _seated(auctions, own, types)
+            bids, kinds = _bid_matrix(auctions, own, types)
 
         counted = Counter(names[kind] for kind in kinds) if names else Counter()
         configuration = _configuration_name(sizes, counted, complete=bool(np.isfinite(bids).all()))
@@ -218,7 +209,18 @@ def split(
 
         _, column_types = np.unique(kinds, return_inverse=True)
         profiles = _profiles(bids, column_types, grid, auctions.procurement, settings)
-        stratum = _stratum(group, grid, profiles, tuple(counted), settings)
+        stratum = Stratum(
+            group,
+            grid,
+            profiles,
+            slack=settings.slack,
+            tolerance=None if settings.tolerance == "minimal" else settings.tolerance / grid.value_max,
+            model=settings.model,
+            symmetric=settings.symmetric,
+            type_names=tuple(counted),
+            no_overbidding=settings.no_overbidding,
+            independent=settings.independent,
+        )
         if only_winners:
             stratum = stratum.behind(profiles.bids[:, 0], profiles.counts)
 
@@ -231,44 +233,29 @@ def split(
     return samples
 
 
-def _stratum(group: str, grid: Grid, profiles: Profiles, type_names: tuple[str, ...], settings: Settings) -> Stratum:
-    return Stratum(
-        group,
-        grid,
-        profiles,
-        slack=settings.slack,
-        tolerance=None if settings.tolerance == "minimal" else settings.tolerance / grid.value_max,
-        model=settings.model,
-        symmetric=settings.symmetric,
-        type_names=type_names,
-        no_overbidding=settings.no_overbidding,
-        independent=settings.independent,
-    )
-
-
-def _seated(auctions: Auctions, own: Array, types: Array) -> tuple[Array, Array]:
+def _bid_matrix(auctions: Auctions, own: Array, types: Array) -> tuple[Array, Array]:
     """Some auctions' bids, one auction in each row and types side by side; and each column's type."""
     rows = ranges(auctions.starts[own], auctions.sizes[own])
     auction = np.repeat(np.arange(len(own)), auctions.sizes[own])
     present = np.unique(types[rows])
-    fewest_seats = 2 if len(present) == 1 else 1  # a lone bidder needs an empty seat as a rival
+    least_width = 2 if len(present) == 1 else 1  # a lone bidder needs an absent one as a rival
 
     blocks = []
     kinds = []
     for kind in present:
         chosen = types[rows] == kind
         first_of_auction = np.searchsorted(auction[chosen], auction[chosen])
-        seat = np.arange(chosen.sum()) - first_of_auction
-        n_seats = max(seat.max() + 1, fewest_seats)
-        block = np.full((len(own), n_seats), -np.inf)
-        block[auction[chosen], seat] = auctions.sign * auctions["bid"][rows[chosen]]
+        column = np.arange(chosen.sum()) - first_of_auction
+        width = max(column.max() + 1, least_width)
+        block = np.full((len(own), width), -np.inf)
+        block[auction[chosen], column] = auctions.sign * auctions["bid"][rows[chosen]]
         blocks.append(block)
-        kinds += [kind] * n_seats
+        kinds += [kind] * width
     return np.hstack(blocks), np.array(kinds)
 
 
 def _profiles(bids: Array, types: Array, grid: Grid, procurement: bool, settings: Settings) -> Profiles:
-    """From bids in the signs of a sale. An empty seat gets the step that is OUT in those signs."""
+    """From bids in the signs of a sale. An absent bidder gets the step that is OUT in those signs."""
     present = np.isfinite(bids)
     steps = np.minimum(grid.round(np.abs(np.where(present, bids, 0))), grid.top)
     steps = np.where(present, steps, grid.top - OUT if procurement else OUT)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.methods.bce.regions.moves import Direction, Moves, Seats
+from auctionest.methods.bce.regions.moves import Bidders, Direction, Moves
 from benchmarks import markets
 from tests.helpers import assert_same_numbers, failed, row, shuffled
 
@@ -26,16 +26,16 @@ def test_a_moves_gain_is_what_the_deviation_would_pay():
     bids = np.random.default_rng(0).integers(0, 6, (40, 3)) / 5
     bids[::4, 0] = -np.inf
     moves = Moves.among(np.array([0.2, 0.5, 0.8]), np.array([0]), np.array([[2, 3]]))
-    seats = Seats.of(bids, np.zeros(3, dtype=int), moves)
+    bidders = Bidders.of(bids, np.zeros(3, dtype=int), moves)
 
     def payoff(bid, others):
         return 0.0 if bid < max(others) else (0.7 - bid) / (1 + list(others).count(bid))
 
     for index, (auction, column) in enumerate(zip(*np.nonzero(np.isfinite(bids)), strict=True)):
-        own, others, kind = bids[auction, column], np.delete(bids[auction], column), seats.classes[index]
+        own, others, kind = bids[auction, column], np.delete(bids[auction], column), bidders.classes[index]
         applies = (moves.firsts <= moves.place_of(own)) & (moves.place_of(own) <= moves.lasts)
         instead = [0.0 if goal < 0 else payoff(moves.targets[goal // 2], others) for goal in moves.goals]
-        gains = seats.winning[kind] * 0.7 - seats.paying[kind] + seats.owning[kind] * own
+        gains = bidders.winning[kind] * 0.7 - bidders.paying[kind] + bidders.owning[kind] * own
         np.testing.assert_allclose(gains, applies * (np.array(instead) - payoff(own, others)), atol=1e-12)
 
 

@@ -1,4 +1,7 @@
-"""Bounds on a value distribution's moments and CDF (Corollary 7), for any program that can minimize them."""
+"""Bounds on a value distribution's moments and CDF (Corollary 7), for any program that can minimize them.
+
+Values and tolerances are in units of value_max. `marginal` numbers the distribution, if types have their own.
+"""
 
 import heapq
 from abc import ABC, abstractmethod
@@ -13,21 +16,10 @@ from auctionest.numerics.lp import INFINITY, LinearProgram, Solution
 
 ROUNDING = 1e-10
 """Added to a tolerance, so that the least one found by one solve is feasible in the next."""
-
-FLAT = 1e-11
+_FLAT = 1e-11
 """A bound on the CDF that rises by less than this between two points is taken to be flat there."""
-LOOKS = 25
+_LOOKS = 25
 """A CDF's bound is first solved at about so many points, and between two only if it rises there."""
-CENTRE_ACCURACY = 1e-8
-"""How closely the centre that gives the greatest variance is sought."""
-NARROWEST = 1e-9
-"""The search for the least variance does not split a range of centres that is narrower than this."""
-RELATIVE_GAP = 1e-7
-"""That search ends when no range could improve on the best variance by this share of it, plus ABSOLUTE_GAP."""
-ABSOLUTE_GAP = 1e-13
-"""What ends that search when the best variance is zero."""
-NO_VARIANCE = 1e-12
-"""A least variance up to this is reported as zero."""
 
 Terms = list[tuple[Array, ArrayLike]]
 """An objective: blocks of columns, each with its costs."""
@@ -74,12 +66,11 @@ class ValueBounds(ABC):
         """The least slack that leaves the identified set non-empty."""
 
     @abstractmethod
-    def minimum(self, moment: Moment, tolerance: float) -> float:
-        """The least value of a moment over the identified set, which must not be empty."""
-
-    @abstractmethod
     def minimum_and_mean(self, moment: Moment, tolerance: float) -> tuple[float, float]:
-        """With the mean value of a distribution that attains it."""
+        """A moment's least value over the identified set, which must not be empty; and the mean value at that point."""
+
+    def minimum(self, moment: Moment, tolerance: float) -> float:
+        return self.minimum_and_mean(moment, tolerance)[0]
 
     def bounds(self, moment: Moment, tolerance: float) -> tuple[float, float]:
         """The least and the greatest value of a moment that lies between 0 and 1, clipped to that range."""
@@ -87,9 +78,9 @@ class ValueBounds(ABC):
         upper = -self.minimum(-moment, tolerance)
         return min(max(lower, 0.0), 1.0), min(max(upper, lower, 0.0), 1.0)
 
-    def cdf_bounds(self, tolerance: float, marginal: int = 0) -> Array:
+    def cdf_bounds(self, tolerance: float) -> Array:
         """Lower and upper bounds on the CDF, one row for each of the points."""
-        return np.column_stack([self.cdf_side(sign, tolerance, marginal) for sign in (1, -1)])
+        return np.column_stack([self.cdf_side(sign, tolerance) for sign in (1, -1)])
 
     def cdf_side(self, sign: int, tolerance: float, marginal: int = 0) -> Array:
         """The lower bound if `sign` is 1, and the upper if -1. It rises, so where it is flat it need not be solved."""
@@ -102,17 +93,17 @@ class ValueBounds(ABC):
             return float(found[index])
 
         last = len(found) - 1
-        stride = max(len(self.points) // LOOKS, 1)
+        stride = max(len(self.points) // _LOOKS, 1)
         previous = int(np.isnan(found).argmax()) - 1  # the last point below the floor, or -1
         for index in (*range(previous + stride, last, stride), last):
             before = found[previous] if previous >= 0 else 0.0
-            is_one = index == last or before > 1 - FLAT
+            is_one = index == last or before > 1 - _FLAT
             level = 1.0 if is_one else solve(index)
             found[index] = level
 
             # Walk back over the points that were skipped, and solve until the bound is down to its earlier level.
             for between in range(index - 1, previous, -1):
-                level = before if level - before < FLAT else solve(between)
+                level = before if level - before < _FLAT else solve(between)
                 found[between] = level
             previous = index
         return np.maximum.accumulate(np.clip(found, 0, 1)) + 0.0  # adding zero turns -0.0 into 0.0
@@ -127,10 +118,8 @@ class ValueBounds(ABC):
     def sd_bounds(self, tolerance: float, marginal: int = 0) -> tuple[float, float]:
         """Sharp bounds on the standard deviation. The variance is the least E(v - c)^2 over the centre c."""
         means = self.bounds(replace(MEAN, marginal=marginal), tolerance)
-        greatest_variance = self._greatest_variance(means, tolerance, marginal)
-        least_variance = self._least_variance(means, tolerance, marginal)
-        upper = float(np.sqrt(max(greatest_variance, 0)))
-        lower = float(np.sqrt(least_variance))
+        upper = float(np.sqrt(max(self._greatest_variance(means, tolerance, marginal), 0)))
+        lower = float(np.sqrt(self._least_variance(means, tolerance, marginal)))
         return min(lower, upper), upper
 
     def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
@@ -139,7 +128,7 @@ class ValueBounds(ABC):
         def greatest(centre: float) -> float:
             return centre**2 - self.minimum(Moment(2 * centre, -1, marginal=marginal), tolerance)
 
-        found = minimize_scalar(greatest, bounds=means, options={"xatol": CENTRE_ACCURACY})
+        found = minimize_scalar(greatest, bounds=means, options={"xatol": 1e-8})
         return min(found.fun, *map(greatest, means))
 
     def _least_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
@@ -159,21 +148,21 @@ class ValueBounds(ABC):
             """Queue a range of centres by its floor: the least of the chord plus c^2."""
             left_centre, left_value = left
             right_centre, right_value = right
-            if right_centre - left_centre > NARROWEST:
+            if right_centre - left_centre > 1e-9:
                 slope = (right_value - left_value) / (right_centre - left_centre)
                 centre = min(max(-slope / 2, left_centre), right_centre)
                 floor = left_value + slope * (centre - left_centre) + centre**2
                 heapq.heappush(pending, (floor, centre, left, right))
 
         push(solve_at(means[0]), solve_at(means[1]))
-        while pending and pending[0][0] < best * (1 - RELATIVE_GAP) - ABSOLUTE_GAP:
+        while pending and pending[0][0] < best * (1 - 1e-7) - 1e-13:  # the absolute gap ends a search that nears zero
             _, centre, left, right = heapq.heappop(pending)
             # Split where the floor is, but a tenth of the range from either end, so that both halves shrink.
             margin = (right[0] - left[0]) / 10
             split = solve_at(min(max(centre, left[0] + margin), right[0] - margin))
             push(left, split)
             push(split, right)
-        return best if best > NO_VARIANCE else 0.0
+        return best if best > 1e-12 else 0.0
 
 
 class ValueProgram(ValueBounds):
@@ -195,9 +184,11 @@ class ValueProgram(ValueBounds):
     def _solve(self, moment: Moment) -> Solution:
         return self.lp.solve()
 
-    def least_tolerance(self) -> float:
-        """The least slack that leaves the identified set non-empty."""
-        return self._least_tolerance(Moment())
+    def least_tolerance(self, moment: Moment = MEAN) -> float:
+        """`moment` is one that is held below a ceiling, in case the program must add rows to trace it."""
+        self.lp.set_column_bounds(self.tolerance, 0, INFINITY)
+        self.lp.set_objective((self.tolerance, 1.0))
+        return max(self._solve(moment).objective / self.size, 0.0)
 
     def tolerance_to_reach(self, moment: Moment, level: float) -> float:
         """The least slack at which the moment can be as low as `level`."""
@@ -208,14 +199,9 @@ class ValueProgram(ValueBounds):
             blocks = [(columns, np.broadcast_to(cost, (1, len(columns)))) for columns, cost in terms]
             self._ceilings[moment] = self.lp.add_rows(*blocks)
         self.lp.set_row_bounds(self._ceilings[moment], upper=(level - constant + ROUNDING) * self.size)
-        least = self._least_tolerance(moment)
+        least = self.least_tolerance(moment)
         self.lp.set_row_bounds(self._ceilings[moment])
         return least
-
-    def minimum(self, moment: Moment, tolerance: float) -> float:
-        """The least value of a moment over the identified set, which must not be empty."""
-        constant, terms = self._terms(moment)
-        return constant + self.minimize(terms, tolerance, moment).objective / self.size
 
     def minimize(self, terms: Terms, tolerance: float, moment: Moment = MEAN) -> Solution:
         """Solve for the least of the `terms`, with slack up to the tolerance. The objective is `size` times a mean.
@@ -238,8 +224,3 @@ class ValueProgram(ValueBounds):
         _, mean_terms = self._terms(replace(MEAN, marginal=moment.marginal))
         mean = sum((solution.values[columns] * cost).sum() for columns, cost in mean_terms)
         return constant + solution.objective / self.size, mean / self.size
-
-    def _least_tolerance(self, moment: Moment) -> float:
-        self.lp.set_column_bounds(self.tolerance, 0, INFINITY)
-        self.lp.set_objective((self.tolerance, 1.0))
-        return max(self._solve(moment).objective / self.size, 0.0)

@@ -3,6 +3,7 @@
 The other auction's equilibrium is a block of variables whose value distribution is tied to one
 that fits the data. With a common value, spreading the value out never rules out an equilibrium
 of either auction, so each of its profiles needs only the two most extreme values open to it.
+Each variable is the probability of an atom: a bid profile together with its bidders' values.
 """
 
 import math
@@ -31,8 +32,8 @@ from auctionest.methods.bce.programs.explicit import (
     PrivateProgram,
     Stated,
     StatedProgram,
-    cell_and_value,
     private_gains,
+    sums_by_cell,
     without_dust,
 )
 from auctionest.methods.bce.programs.joint import JointProgram, value_vectors, with_labels
@@ -42,18 +43,14 @@ from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import summing
 
-COMFORTABLE_COEFFICIENTS = 120_000
+_COMFORTABLE_COEFFICIENTS = 120_000
 """With a common value, the default bid increment is the finest that needs about so many coefficients at most."""
-FEW_INCREMENTS = 6
+_FEW_INCREMENTS = 6
 """The default increment stops growing once the grid holds no more than so many of it."""
-SAME_STEP = 1e-9
-"""The relative error up to which an increment counts as a multiple of the grid's step."""
-REMEDY = "Raise bce.counterfactual.bid_step, or lower its n_bidders."
+_REMEDY = "Raise bce.counterfactual.bid_step, or lower its n_bidders."
 METRICS = ("revenue", "welfare", "bidder_surplus")
-MAX_FAMILY_UNKNOWNS = 3 * MAX_UNKNOWNS
+_MAX_FAMILY_UNKNOWNS = 3 * MAX_UNKNOWNS
 """The most pairs of a profile and a value, when a common value comes from a family."""
-ZERO = 1e-8
-"""A bound nearer to zero than this share of value_max is reported as zero."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +89,10 @@ def plan_experiments(stratum: Stratum, settings: Counterfactual) -> list[Experim
     n_bidders = settings.n_bidders or stratum.profiles.bids.shape[1]
     reserves = _reserve_steps(stratum.grid, settings, procurement)
     stride = _stride(stratum, settings, n_bidders)
-    no_overbidding = _bars_overbidding(stratum, settings)
+    no_overbidding = settings.no_overbidding
+    if no_overbidding is None:
+        # Bidders do not know a common value, and in Milgrom and Weber's equilibrium they sometimes bid above it.
+        no_overbidding = (settings.format == "second-price" and stratum.model == "private") or stratum.no_overbidding
 
     experiments = []
     for reserve in map(int, reserves):
@@ -101,7 +101,7 @@ def plan_experiments(stratum: Stratum, settings: Counterfactual) -> list[Experim
         rules = Rules(settings.format, reserve, actions)
         experiments.append(Experiment(stratum, rules, n_bidders, no_overbidding, stride))
 
-    if stratum.model == "private" and has_same_bidders(stratum, n_bidders):
+    if stratum.model == "private" and _has_same_bidders(stratum, n_bidders):
         with_labels(stratum)  # refuses a joint distribution that is too large
     return experiments
 
@@ -121,7 +121,7 @@ def _stride(stratum: Stratum, settings: Counterfactual, n_bidders: int) -> int:
     grid = stratum.grid
     if settings.bid_step is not None:
         stride = round(settings.bid_step / grid.step)
-        if stride < 1 or abs(stride * grid.step / settings.bid_step - 1) > SAME_STEP:
+        if stride < 1 or abs(stride * grid.step / settings.bid_step - 1) > 1e-9:
             raise ConfigError(f"bce.counterfactual.bid_step must be a multiple of bce.bid_step ({grid.step:,.10g}).")
         return stride
 
@@ -132,16 +132,9 @@ def _stride(stratum: Stratum, settings: Counterfactual, n_bidders: int) -> int:
 
 
 def _is_too_fine(increments: int, n_bidders: int) -> bool:
-    """Each seat of each sorted profile has about one coefficient for each increment."""
+    """Each bid of each sorted profile has about one coefficient for each increment."""
     n_profiles = math.comb(increments + n_bidders + 1, n_bidders)
-    return increments > FEW_INCREMENTS and n_profiles * n_bidders * increments > COMFORTABLE_COEFFICIENTS
-
-
-def _bars_overbidding(stratum: Stratum, settings: Counterfactual) -> bool:
-    if settings.no_overbidding is not None:
-        return settings.no_overbidding
-    # Bidders do not know a common value, and in Milgrom and Weber's equilibrium they sometimes bid above it.
-    return (settings.format == "second-price" and stratum.model == "private") or stratum.no_overbidding
+    return increments > _FEW_INCREMENTS and n_profiles * n_bidders * increments > _COMFORTABLE_COEFFICIENTS
 
 
 def _actions(reserve: int, stride: int, top: int) -> Array:
@@ -157,10 +150,10 @@ def _check_experiment_size(stratum: Stratum, n_actions: int, n_bidders: int) -> 
         check_size(f"Counterfactual unknowns with {n_bidders} private values", unknowns, MAX_UNKNOWNS)
     else:
         n_profiles = math.comb(n_actions + n_bidders - 1, n_bidders)
-        check_size(f"Counterfactual bid profiles of {n_bidders} bidders", n_profiles, MAX_PROFILES, REMEDY)
+        check_size(f"Counterfactual bid profiles of {n_bidders} bidders", n_profiles, MAX_PROFILES, _REMEDY)
 
 
-def has_same_bidders(stratum: Stratum, n_bidders: int) -> bool:
+def _has_same_bidders(stratum: Stratum, n_bidders: int) -> bool:
     """Whether every auction of the stratum had so many bidders, so that their joint values can carry over."""
     return n_bidders == stratum.profiles.bids.shape[1] and not stratum.profiles.padded
 
@@ -178,7 +171,7 @@ def _common(experiment: Experiment) -> tuple[ExplicitProgram, Array, Array]:
     """The program for a common value, the columns of the other auction's atoms, and the metrics by atom."""
     stratum = experiment.stratum
     top = stratum.grid.top
-    profiles = Profiles.all_of(experiment.actions, experiment.n_bidders, top, stratum.profiles.procurement, REMEDY)
+    profiles = Profiles.all_of(experiment.actions, experiment.n_bidders, top, stratum.profiles.procurement, _REMEDY)
     profile, values = _common_atoms(experiment, profiles)
 
     program: ExplicitProgram
@@ -214,7 +207,7 @@ def _common_atoms(experiment: Experiment, profiles: Profiles) -> tuple[Array, Ar
 
     if experiment.stated is not None and experiment.stated.members is not None:  # these cannot be spread out
         steps = np.arange(grid.top + 1)
-        check_size("Counterfactual unknowns with a family", len(lowest) * len(steps), MAX_FAMILY_UNKNOWNS, REMEDY)
+        check_size("Counterfactual unknowns with a family", len(lowest) * len(steps), _MAX_FAMILY_UNKNOWNS, _REMEDY)
         profile, values = np.nonzero((steps >= lowest[:, None]) & (steps <= most))
     else:
         possible = np.flatnonzero(lowest <= most)
@@ -225,8 +218,9 @@ def _common_atoms(experiment: Experiment, profiles: Profiles) -> tuple[Array, Ar
 
 def _private(experiment: Experiment) -> tuple[ExplicitProgram, Array, Array]:
     """As `_common`, for private values. An atom is a profile of labelled bids and a vector of values."""
-    top = experiment.stratum.grid.top
-    procurement = experiment.stratum.profiles.procurement
+    stratum = experiment.stratum
+    top = stratum.grid.top
+    procurement = stratum.profiles.procurement
     n_bidders = experiment.n_bidders
     bids = np.array(list(product(experiment.actions, repeat=n_bidders)))
     profiles = Profiles(top - bids if procurement else bids, np.ones(len(bids)), top, procurement, np.arange(n_bidders))
@@ -236,25 +230,20 @@ def _private(experiment: Experiment) -> tuple[ExplicitProgram, Array, Array]:
     if experiment.no_overbidding:
         worth = top - vectors if procurement else vectors
         allowed = (bids[profile] <= worth[vector]).all(axis=1)
-        profile = profile[allowed]
-        vector = vector[allowed]
+        profile, vector = profile[allowed], vector[allowed]
 
-    program = _private_program(experiment)
+    program: ExplicitProgram
+    if experiment.stated is not None:
+        program = StatedProgram(stratum, experiment.stated)
+    elif _has_same_bidders(stratum, n_bidders):
+        program = JointProgram(stratum)
+    else:  # with another number of bidders, only the marginal distribution can carry over
+        program = PrivateProgram(stratum)
     atoms = program.lp.add_columns(len(profile))
     _tie_private_values(program, experiment, atoms, vectors, vector)
     _add_private_obedience(program, experiment, atoms, profiles, profile, vectors[vector])
     program.lp.use_interior_point()
     return program, atoms, _metrics(profiles, experiment.rules, profile, vectors[vector])
-
-
-def _private_program(experiment: Experiment) -> ExplicitProgram:
-    """With the same bidders the joint distribution carries over; with another number, only the marginal can."""
-    stratum = experiment.stratum
-    if experiment.stated is not None:
-        return StatedProgram(stratum, experiment.stated)
-    if has_same_bidders(stratum, experiment.n_bidders):
-        return JointProgram(stratum)
-    return PrivateProgram(stratum)
 
 
 def _tie_private_values(
@@ -265,26 +254,25 @@ def _tie_private_values(
     members = experiment.stated.members if experiment.stated else None
     if isinstance(program, JointProgram):
         program.equate(program.distribution, (atoms, summing(vector, len(vectors))))
-    elif len(program.marginals) > 1 and not has_same_bidders(stratum, experiment.n_bidders):
+    elif len(program.marginals) > 1 and not _has_same_bidders(stratum, experiment.n_bidders):
         raise ConfigError("bce.counterfactual.n_bidders needs one distribution for all bidders. Set bce.symmetric.")
     elif isinstance(program, StatedProgram) and members is not None and stratum.independent:
         products = without_dust(members[:, vectors].prod(axis=2))
         program.lp.add_rows((atoms, summing(vector, len(vectors))), (program.mixture, -products.T), lower=0, upper=0)
     else:
-        for seat, own in enumerate(vectors[vector].T):
-            marginal = program.marginal_of(seat) if isinstance(program, StatedProgram) else program.marginals[0]
+        for bidder, own in enumerate(vectors[vector].T):
+            marginal = program.marginal_of(bidder) if isinstance(program, StatedProgram) else program.marginals[0]
             program.equate(marginal, (atoms, summing(own, stratum.grid.top + 1)))
 
 
 def _add_private_obedience(
     program: ExplicitProgram, experiment: Experiment, atoms: Array, profiles: Profiles, profile: Array, values: Array
 ) -> None:
-    """No deviation gains in the other auction. `profile` is by atom, and `values` by atom and seat."""
+    """No deviation gains in the other auction. `profile` is by atom, and `values` by atom and bidder."""
     top = profiles.top
     deviations = find_deviations(profiles, experiment.rules)
-    seats = cell_and_value(deviations.cell_of_seat[profile], values, top)
-    count = deviations.seats.shape[0] * (top + 1)
-    by_cell = program.define(count, *((atoms, summing(seat, count)) for seat in seats.T))
+    sums = sums_by_cell(deviations, profile, values, top)
+    by_cell = program.define(sums[0].shape[0], *((atoms, matrix) for matrix in sums))
 
     gains = private_gains(deviations, top).tocsr()
     if experiment.no_overbidding:  # nor may a bidder deviate to a bid above the value
@@ -295,10 +283,16 @@ def _add_private_obedience(
 
 
 def counterfactual_bounds(tolerances: list[float], experiment: Experiment) -> Array:
-    """By tolerance, metric and side, in money.
+    """The least and greatest of each of METRICS, over all equilibria and all distributions of values that fit.
 
     Under procurement, revenue and welfare become the buyer's expense and the winner's cost, with
     value_max counted when nothing is bought.
+
+    Args:
+        tolerances: on the fit to the observed bids, in units of value_max.
+
+    Returns:
+        Amounts of money by tolerance, metric and side.
     """
     stratum = experiment.stratum
     build = _common if stratum.model == "common" else _private
@@ -313,5 +307,5 @@ def counterfactual_bounds(tolerances: list[float], experiment: Experiment) -> Ar
 
     if stratum.profiles.procurement:  # mirror revenue and welfare back, which swaps their sides
         bounds[:, :2] = 1 - bounds[:, :2, ::-1]
-    bounds = np.where(np.abs(bounds) < ZERO, 0, bounds)
+    bounds = np.where(np.abs(bounds) < 1e-8, 0, bounds)  # the solver's rounding error
     return np.sort(bounds) * stratum.grid.value_max

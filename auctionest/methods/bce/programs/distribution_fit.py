@@ -7,9 +7,9 @@ Atoms are generated when their reduced cost is negative and dropped when long un
 model stays near two atoms per profile, and a new pi changes only right-hand sides. A small
 model simply holds every atom.
 
-So that any set of atoms is feasible, mass may also be shifted sideways at a price. Shifting
-the means by d on average changes the tolerance by at most d, so at any price above one the
-optimum is exactly Q.
+So that any set of atoms is feasible, mass may also be shifted to a neighbouring grid point at
+a price. Shifting the means by d on average changes the tolerance by at most d, so at any price
+above one the optimum is exactly Q.
 """
 
 import numpy as np
@@ -21,13 +21,13 @@ from auctionest.methods.bce.programs.one_deviation import GAP, OneDeviation, nea
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Solution, identity
 
-SHIFT_PRICE = 1.5
+_SHIFT_PRICE = 1.5
 """Any price above one gives Q."""
-MIXTURES = 5
+_MIXTURES = 5
 """So many obedient means, from the lowest to the highest, are tried before a distribution is solved for."""
-IDLE_COST = 1e-8
+_IDLE_COST = 1e-8
 """An atom is idle in a solve if its reduced cost is above this."""
-IDLE_SOLVES = 2
+_IDLE_SOLVES = 2
 """An atom is dropped after being idle at so many distributions in a row."""
 FEW_ATOMS = 500
 """With no more possible atoms than this, holding them all is quicker than finding those that are needed."""
@@ -82,7 +82,7 @@ class FitProgram(ObedientProgram):
             blocks.append((fitted, -unit))
 
         self._value_rows = lp.add_rows(*blocks, lower=0, upper=0)
-        lp.set_objective((self.tolerance, 1.0), (ups, SHIFT_PRICE / top), (downs, SHIFT_PRICE / top))
+        lp.set_objective((self.tolerance, 1.0), (ups, _SHIFT_PRICE / top), (downs, _SHIFT_PRICE / top))
 
     def reweight(self, counts: Array) -> None:
         super().reweight(counts)
@@ -108,25 +108,26 @@ class FitProgram(ObedientProgram):
             self.lp.set_row_bounds(self._at_least, lower=target)
         else:
             self.lp.set_row_bounds(self._value_rows, target, target)
-        solution = self.lp.solve() if self._holds_all else self._solve_with_new_atoms()
+        solution = self.lp.solve()
+        if not self._holds_all:  # column generation: add the atoms that would help, until there is none
+            while self._price_atoms(solution):
+                solution = self.lp.solve()
+            self._drop_idle_atoms(solution)
         self._fitted_means = self.means(solution.values)
         return max(solution.objective / self.size, 0.0)
 
-    def _solve_with_new_atoms(self) -> Solution:
-        """Column generation: solve, add the atoms that would help, and repeat until there is none."""
-        solution = self.lp.solve()
-        while self._price_atoms(solution):
-            solution = self.lp.solve()
-        self._drop_idle_atoms(solution)
-        return solution
-
     def greatest_tolerance(self, distributions: Array, excess: Array | float = 0.0, floor: float = 0.0) -> float:
-        """The maximum of `floor` and of Q less its `excess` over many distributions, solving only those that could
-        attain it. Any obedient means, moved to the nearest that fit a distribution, bound Q there from above.
+        """The maximum of `floor` and of Q - `excess` over the rows of `distributions`.
+
+        Only those that could attain it are solved: any obedient means, moved to the nearest that fit a distribution,
+        bound Q there from above.
         """
         excess = np.broadcast_to(excess, len(distributions))
         ceilings = np.full(len(distributions), np.inf)
-        plain = self._plain_program()
+
+        # The bids alone, with no distribution to fit, are far quicker to solve.
+        self._plain = plain = self._plain or MomentProgram(self.obedience, self.weights)
+        plain.reweight(self.weights)
         least = plain.least_tolerance()
         greatest = max(floor, least - excess.min())  # no distribution needs less than the bids alone do
 
@@ -138,10 +139,11 @@ class FitProgram(ObedientProgram):
             needed = self.obedience.tolerance_needed(self.weights, moved) - excess[still_open]
             ceilings[still_open] = np.minimum(ceilings[still_open], needed)
 
-        obedient = _obedient_means(plain, greatest + excess.min())
+        lowest, highest = (plain.minimize([(plain.mass, sign)], greatest + excess.min()).values for sign in (1, -1))
+        obedient = [plain.means(lowest + share * (highest - lowest)) for share in np.linspace(0, 1, _MIXTURES)]
         for means in obedient:
             lower_ceilings(means)
-        self._fitted_means = obedient[MIXTURES // 2]
+        self._fitted_means = obedient[_MIXTURES // 2]
 
         # Settle the distribution with the highest ceiling, until no ceiling is above what has been attained.
         while ceilings.max() > greatest + GAP:
@@ -160,12 +162,6 @@ class FitProgram(ObedientProgram):
         if found is not None:
             self._fitted_means = found
         return found is not None
-
-    def _plain_program(self) -> MomentProgram:
-        """The bids alone, with no distribution to fit, which is far quicker to solve."""
-        self._plain = self._plain or MomentProgram(self.obedience, self.weights)
-        self._plain.reweight(self.weights)
-        return self._plain
 
     def _price_atoms(self, solution: Solution) -> bool:
         """Add each profile's best missing atom, unless the duals prove the optimum within GAP."""
@@ -198,18 +194,11 @@ class FitProgram(ObedientProgram):
             + duals[self._mean_rows[profiles]] * self._grid[values]
             + duals[self._value_rows[values]]
         )
-        self._idle = np.where(reduced_cost > IDLE_COST, self._idle + 1, 0)
+        self._idle = np.where(reduced_cost > _IDLE_COST, self._idle + 1, 0)
 
-        stale = self._idle >= IDLE_SOLVES
+        stale = self._idle >= _IDLE_SOLVES
         stale[: 2 * self.size] = False  # the grid's two ends keep every mean attainable
         if stale.any():
             self.lp.delete_columns(self._first_atom + np.flatnonzero(stale))
             self._atoms = self._atoms[~stale]
             self._idle = self._idle[~stale]
-
-
-def _obedient_means(plain: MomentProgram, tolerance: float) -> list[Array]:
-    """Some conditional means, from low to high, that fit the bids at a tolerance."""
-    lowest = plain.minimize([(plain.mass, 1)], tolerance).values
-    highest = plain.minimize([(plain.mass, -1)], tolerance).values
-    return [plain.means(lowest + share * (highest - lowest)) for share in np.linspace(0, 1, MIXTURES)]

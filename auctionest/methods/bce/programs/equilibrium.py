@@ -6,39 +6,42 @@ import numpy as np
 from scipy import sparse
 
 from auctionest.methods.bce.game import Profiles, Rules, check_size, find_deviations
-from auctionest.methods.bce.programs.explicit import cell_and_value, private_gains
+from auctionest.methods.bce.programs.explicit import private_gains, sums_by_cell
 from auctionest.methods.bce.programs.joint import value_vectors
 from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import LinearProgram, identity, summing
 
-MAX_UNKNOWNS = 300_000
+_MAX_UNKNOWNS = 300_000
 """The most pairs of a profile and a common value for which an equilibrium is solved."""
-MAX_PRIVATE_UNKNOWNS = MAX_UNKNOWNS // 5
+_MAX_PRIVATE_UNKNOWNS = _MAX_UNKNOWNS // 5
 """The most pairs of a profile and a vector of private values."""
 _REMEDY = "Raise bid_step or lower n_bidders."
-
-
-def all_profiles(n_bidders: int, top: int, procurement: bool) -> Profiles:
-    """Every sorted profile on the grid."""
-    unknowns = math.comb(top + n_bidders, n_bidders) * (top + 1)
-    check_size(f"An equilibrium's unknowns with {n_bidders} bidders", unknowns, MAX_UNKNOWNS, _REMEDY)
-    return Profiles.all_of(np.arange(top + 1), n_bidders, top, procurement, _REMEDY)
 
 
 def common_equilibrium(
     n_bidders: int, distribution: Array, procurement: bool, rng: np.random.Generator | None, sign: float
 ) -> Profiles:
-    """The bids of a symmetric equilibrium: a random one, or that with the least `sign` * price."""
-    top = len(distribution) - 1
-    profiles = all_profiles(n_bidders, top, procurement)
+    """A symmetric equilibrium with a common value.
+
+    Args:
+        distribution: the value's probabilities at the steps 0 to top.
+        rng: draws the objective, for a random equilibrium. With None, `sign` times the mean price is minimized.
+
+    Returns:
+        Every sorted bid profile, with its probability in `counts`.
+    """
+    n_values = len(distribution)
+    top = n_values - 1
+    unknowns = math.comb(top + n_bidders, n_bidders) * n_values
+    check_size(f"An equilibrium's unknowns with {n_bidders} bidders", unknowns, _MAX_UNKNOWNS, _REMEDY)
+    profiles = Profiles.all_of(np.arange(n_values), n_bidders, top, procurement, _REMEDY)
     price = profiles.bids[:, [0 if procurement else -1]] / top
     cost = sign * price if rng is None else rng.random((len(price), top + 1))
     obedience = build_obedience(profiles, "regret")
     size = len(profiles.bids)
-    n_values = len(distribution)
 
-    # The unknowns are `size` times the chance of each profile and value. They give each profile's weight and mass.
+    # The unknowns are `size` times the probability of each profile and value. They give each profile's weight and mass.
     lp = LinearProgram(solver="ipm")
     joint = lp.add_columns(size * n_values, cost=np.broadcast_to(cost, (size, n_values)).ravel())
     weights = lp.add_columns(size)
@@ -62,7 +65,7 @@ def private_equilibrium(
     """As `common_equilibrium`, with independent private values."""
     top = len(distribution) - 1
     unknowns = (top + 1) ** (2 * n_bidders)
-    check_size(f"An equilibrium's unknowns with {n_bidders} private values", unknowns, MAX_PRIVATE_UNKNOWNS, _REMEDY)
+    check_size(f"An equilibrium's unknowns with {n_bidders} private values", unknowns, _MAX_PRIVATE_UNKNOWNS, _REMEDY)
 
     # Bids lie on the grid of values, so the same vectors serve as labelled bid profiles.
     vectors = value_vectors(top, n_bidders)
@@ -70,7 +73,7 @@ def private_equilibrium(
     profiles = Profiles(vectors, np.ones(size), top, procurement, np.arange(n_bidders))
     deviations = find_deviations(profiles, Rules())
 
-    # The unknowns are `size` times the chance of each profile and vector of values.
+    # The unknowns are `size` times the probability of each profile and vector of values.
     profile, vector = np.divmod(np.arange(size**2), size)
     price = vectors.min(axis=1) if procurement else vectors.max(axis=1)
     cost = sign * price[profile] / top if rng is None else rng.random(size**2)
@@ -80,10 +83,8 @@ def private_equilibrium(
     # Values are independent draws, and no deviation gains.
     probabilities = distribution[vectors].prod(axis=1) * size
     lp.add_rows((joint, summing(vector, size)), lower=probabilities, upper=probabilities)
-    gains = private_gains(deviations, top)
-    seats = cell_and_value(deviations.cell_of_seat[profile], vectors[vector], top)
-    by_cell = sum(summing(seat, gains.shape[1]) for seat in seats.T)
-    lp.add_rows((joint, gains @ by_cell), upper=0)
+    by_cell = sum(sums_by_cell(deviations, profile, vectors[vector], top))
+    lp.add_rows((joint, private_gains(deviations, top) @ by_cell), upper=0)
 
     # Profiles that differ only in the bidders' labels are merged.
     weights = np.bincount(profile, np.maximum(lp.solve().values, 0))

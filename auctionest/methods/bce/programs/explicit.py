@@ -28,14 +28,10 @@ from auctionest.numerics.lp import INFINITY, Block, LinearProgram, identity, sum
 
 MAX_UNKNOWNS = 100_000
 """The most unknowns in a program that has one for each value."""
-MAX_PROBED_POINTS = 12
+_MAX_PROBED_POINTS = 12
 """A resampling draw solves for Q at no more than so many of a set's distributions."""
-DUAL_SIMPLEX = 1
-"""HiGHS's number for the dual method. The primal one stalls on these degenerate programs."""
-FIT_ROUNDING = 1e-10
+_FIT_ROUNDING = 1e-10
 """How far a scaled probability may miss its target, beyond what the tolerance allows."""
-DUST = 1e-9
-"""A probability below this is within the solver's feasibility tolerance of zero."""
 
 
 class ExplicitProgram(ValueProgram):
@@ -47,7 +43,8 @@ class ExplicitProgram(ValueProgram):
         self.stratum = stratum
         self.top = stratum.grid.top
         self.size = len(stratum.counts)
-        self.lp = LinearProgram(simplex_strategy=DUAL_SIMPLEX)
+        self.lp = LinearProgram()
+        self.lp.use_dual_simplex()  # the primal method stalls on these degenerate programs
         self._ceilings = {}
         self.low = stratum.grid.low
         self.points = stratum.grid.kept
@@ -88,8 +85,8 @@ class ExplicitProgram(ValueProgram):
 
         at_most, at_least = self._fit_rows
         target = probabilities * self.size
-        self.lp.set_row_bounds(at_most, upper=target + FIT_ROUNDING)
-        self.lp.set_row_bounds(at_least, lower=target - FIT_ROUNDING)
+        self.lp.set_row_bounds(at_most, upper=target + _FIT_ROUNDING)
+        self.lp.set_row_bounds(at_least, lower=target - _FIT_ROUNDING)
         return self.least_tolerance()
 
     def greatest_tolerance(self, distributions: Array) -> float:
@@ -97,7 +94,7 @@ class ExplicitProgram(ValueProgram):
         cdfs = distributions.cumsum(axis=1)
         distances = np.abs(cdfs - cdfs.mean(axis=0)).sum(axis=1)
         greatest = 0.0
-        for step in range(min(MAX_PROBED_POINTS, len(cdfs))):
+        for step in range(min(_MAX_PROBED_POINTS, len(cdfs))):
             chosen = int(distances.argmax())
             greatest = max(greatest, self.tolerance_at(distributions[chosen]))
             # The first is the furthest from the average, and each later one the furthest from all that were chosen.
@@ -106,8 +103,7 @@ class ExplicitProgram(ValueProgram):
         return greatest
 
     def _terms(self, moment: Moment) -> tuple[float, Terms]:
-        costs = moment.on_grid(self.top)
-        return 0.0, [(self.marginals[moment.marginal], zeroed_below(costs, TINY))]
+        return 0.0, [(self.marginals[moment.marginal], zeroed_below(moment.on_grid(self.top), TINY))]
 
 
 class CommonProgram(ExplicitProgram):
@@ -135,14 +131,20 @@ class CommonProgram(ExplicitProgram):
         return self.define(n_profiles, (self.joint, summing(self.profile, n_profiles, powers)))
 
     def _obey(self, obedience: Obedience) -> None:
-        allowance = add_allowance(self.lp, self.tolerance, obedience.own_bid, obedience.shares, obedience.slack)
+        allowance = add_allowance(self.lp, self.tolerance, obedience.information, obedience.shares, obedience.slack)
         self.lp.add_rows((self.mass, obedience.winning), (self.weights, -obedience.paying), allowance, upper=0)
         add_orders(self.lp, self.mass, self.stratum.profiles.counts, obedience.orders)
 
 
-def cell_and_value(cells: Array, values: Array, top: int) -> Array:
-    """The column of `private_gains` for a bidder in each of the cells with each of the values, on the full grid."""
-    return cells * (top + 1) + values
+def sums_by_cell(deviations: Deviations, profile: Array, values: Array, top: int) -> list[sparse.coo_array]:
+    """For each bidder, the matrix that sums joint probabilities into the (cell, value) columns of `private_gains`.
+
+    Args:
+        profile: each joint probability's bid profile.
+        values: by joint probability and bidder, in steps from 0 to `top`.
+    """
+    columns = deviations.cell_of_bidder[profile] * (top + 1) + values
+    return [summing(own, len(deviations.cell_bid) * (top + 1)) for own in columns.T]
 
 
 def _for_each_value(indices: Array, width: int) -> Array:
@@ -151,7 +153,7 @@ def _for_each_value(indices: Array, width: int) -> Array:
 
 
 def private_gains(deviations: Deviations, top: int, steps: Array | None = None) -> sparse.coo_array:
-    """By (row, value) and (cell, value): a bidder who knows their value has a row for each of the `steps`."""
+    """The gains W v - P by (row, value) and (cell, value), for a bidder who knows which of the `steps` v is at."""
     steps = np.arange(top + 1) if steps is None else steps
     width = len(steps)
     check_size("Coefficients under private values", len(deviations.cell) * width, MAX_COEFFICIENTS // 2)
@@ -159,7 +161,7 @@ def private_gains(deviations: Deviations, top: int, steps: Array | None = None) 
     gains = deviations.winning[:, None] * steps / top - deviations.paying[:, None]
     rows = _for_each_value(deviations.row, width)
     columns = _for_each_value(deviations.cell, width)
-    shape = len(deviations.own_bid) * width, deviations.seats.shape[0] * width
+    shape = len(deviations.information) * width, len(deviations.cell_bid) * width
     return sparse.coo_array((zeroed_below(gains, CANCELLED).ravel(), (rows, columns)), shape=shape)
 
 
@@ -169,7 +171,7 @@ class PrivateProgram(ExplicitProgram):
     def __init__(self, stratum: Stratum) -> None:
         self.deviations = found = find_deviations(stratum.profiles, Rules())
         steps = stratum.grid.kept
-        n_cells = found.seats.shape[0]
+        n_cells = len(found.cell_bid)
         width = len(steps)
         check_size(f"Unknowns for {stratum.group}", n_cells * width, MAX_UNKNOWNS)
         gains = private_gains(found, stratum.grid.top, steps)
@@ -179,14 +181,14 @@ class PrivateProgram(ExplicitProgram):
         possible = np.array([np.isin(steps, stratum.values_open_to(bid)) for bid in found.cell_bid.tolist()])
         self.by_cell = self.lp.add_columns(n_cells * width, upper=np.where(possible.ravel(), INFINITY, 0))
         cell, value = np.divmod(np.arange(n_cells * width), width)
-        self.lp.add_rows((self.by_cell, summing(cell, n_cells)), (self.weights, -found.seats), lower=0, upper=0)
+        self.lp.add_rows((self.by_cell, summing(cell, n_cells)), (self.weights, -found.cell_shares), lower=0, upper=0)
 
         # What each unknown adds to the winner's mean value.
         winners = found.cell_wins * stratum.profiles.type_sizes[found.cell_type]
         self._of_winner = winners[cell] * steps[value] / self.top
 
         # A bidder knows their value as well as their bid.
-        information = _for_each_value(found.own_bid, width)
+        information = _for_each_value(found.information, width)
         allowance = add_allowance(self.lp, self.tolerance, information, np.repeat(found.shares, width), stratum.slack)
         self.lp.add_rows((self.by_cell, gains), allowance, upper=0)
 
@@ -217,7 +219,7 @@ class Stated:
 
 
 class StatedProgram(ExplicitProgram):
-    """It has no use for a tolerance. `mixture` holds the members' weights."""
+    """The distributions that are `Stated`, with no bids to fit and so no tolerance. `mixture` weights the members."""
 
     def __init__(self, stratum: Stratum, stated: Stated) -> None:
         grid = stratum.grid
@@ -233,14 +235,14 @@ class StatedProgram(ExplicitProgram):
             lp.add_rows((self.mixture, np.ones((1, len(self.mixture)))), lower=1, upper=1)
             self.marginals = [self.define(grid.top + 1, (self.mixture, without_dust(stated.members).T))]
 
-    def marginal_of(self, seat: int) -> Array:
+    def marginal_of(self, bidder: int) -> Array:
         """That of the bidder in a column of the stratum's profiles."""
         if len(self.marginals) == 1:
             return self.marginals[0]
-        return self.marginals[self.stratum.profiles.column_types[seat]]
+        return self.marginals[self.stratum.profiles.column_types[bidder]]
 
 
 def without_dust(distributions: Array) -> Array:
-    """Without the probabilities that the solver would take for zero."""
-    kept = np.where(distributions < DUST, 0, distributions)
+    """Rescaled without the probabilities that lie within the solver's feasibility tolerance of zero."""
+    kept = zeroed_below(distributions, 1e-9)
     return kept / kept.sum(axis=-1, keepdims=True)

@@ -1,13 +1,11 @@
 """The joint distribution of two or three private values (Theorem 8)."""
 
 from dataclasses import replace
-from functools import partial
 from itertools import permutations, product
 
 import numpy as np
 
 from auctionest.errors import ConfigError
-from auctionest.inference.runner import Runner
 from auctionest.methods.bce.game import check_size
 from auctionest.methods.bce.programs.explicit import (
     MAX_UNKNOWNS,
@@ -15,7 +13,7 @@ from auctionest.methods.bce.programs.explicit import (
     PrivateProgram,
     Stated,
     StatedProgram,
-    cell_and_value,
+    sums_by_cell,
 )
 from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import Array
@@ -23,12 +21,12 @@ from auctionest.numerics.lp import summing
 
 MAX_BIDDERS = 3
 """The most bidders in a joint distribution, whose size grows exponentially with their number."""
-POINT_RANKS = (0.25, 0.6, 0.95)
+_POINT_RANKS = (0.25, 0.6, 0.95)
 """The joint CDF is bounded at these quantiles of the bids. With three bidders, the first is left out."""
 
 
 def value_vectors(top: int, n_bidders: int) -> Array:
-    """Every way to give each bidder a step from 0 to `top`: (top + 1)^n rows, in which the last seat runs fastest."""
+    """Every way to give each bidder a step from 0 to `top`: (top + 1)^n rows, with the last bidder running fastest."""
     return np.indices((top + 1,) * n_bidders).reshape(n_bidders, -1).T
 
 
@@ -42,7 +40,7 @@ def with_labels(stratum: Stratum) -> Stratum:
             f"is {MAX_BIDDERS}. Set data.keep.n_bidders."
         )
 
-    # Each profile appears once for every way to reorder its seats within their types.
+    # Each profile appears once for every way to reorder its bidders within their types.
     types = profiles.column_types
     orders = [list(order) for order in permutations(range(n)) if (types[list(order)] == types).all()]
     bids = np.concatenate([profiles.bids[:, order] for order in orders])
@@ -59,15 +57,15 @@ class JointProgram(PrivateProgram):
 
     def __init__(self, stratum: Stratum) -> None:
         super().__init__(with_labels(stratum))
-        cells = self.deviations.cell_of_seat
-        self.vectors = value_vectors(self.top, cells.shape[1])
+        n_profiles, n_bidders = self.stratum.profiles.bids.shape
+        self.vectors = value_vectors(self.top, n_bidders)
 
         # An unknown for each profile and vector. The marginal program's unknowns are sums of them.
-        joint = self.lp.add_columns(len(cells) * len(self.vectors))
+        joint = self.lp.add_columns(n_profiles * len(self.vectors))
         profile, vector = np.divmod(np.arange(len(joint)), len(self.vectors))
-        seats = cell_and_value(cells[profile], self.vectors[vector], self.top)
-        self.equate(self.by_cell, *((joint, summing(seat, len(self.by_cell))) for seat in seats.T))
-        self.equate(self.weights, (joint, summing(profile, len(cells))))
+        sums = sums_by_cell(self.deviations, profile, self.vectors[vector], self.top)
+        self.equate(self.by_cell, *((joint, matrix) for matrix in sums))
+        self.equate(self.weights, (joint, summing(profile, n_profiles)))
         self.distribution = self.define(len(self.vectors), (joint, summing(vector, len(self.vectors))))
 
 
@@ -81,7 +79,7 @@ class IndependentProgram(JointProgram):
 
 def joint_points(stratum: Stratum) -> Array:
     """Value vectors at which to bound the joint CDF: all combinations of a few points around the bids."""
-    bids = stratum.bid_quantiles(POINT_RANKS)
+    bids = stratum.bid_quantiles(_POINT_RANKS)
     # One more point lies halfway to the end of the grid, on the side of the bids where the values are.
     beyond = (bids[0] // 2) if stratum.profiles.procurement else (bids[-1] + stratum.grid.top) // 2
     n_bidders = stratum.profiles.bids.shape[1]
@@ -89,13 +87,16 @@ def joint_points(stratum: Stratum) -> Array:
     return np.array(list(product(steps, repeat=n_bidders)))
 
 
-def _joint_bounds(stratum: Stratum, points: Array, tolerance: float) -> Array:
+def joint_bounds(stratum: Stratum, points: Array, tolerance: float) -> Array:
+    """Rows of a lower and an upper bound: on E[v1 v2] in units of value_max^2, then on P(v <= point) at each point.
+
+    `points` is by point and bidder, in grid steps.
+    """
     program = JointProgram(stratum)
     return _extremes(program, program.distribution, program.vectors, points, tolerance)
 
 
 def _extremes(program: ExplicitProgram, distribution: Array, vectors: Array, points: Array, tolerance: float) -> Array:
-    """Rows of a lower and an upper bound: on E[v1 v2] in units of value_max^2, then on P(v <= point) at each point."""
     events = [(vectors <= point).all(axis=1) * 1.0 for point in points]
     cross = vectors[:, 0] * vectors[:, 1] / program.top**2
     return np.clip([program.extremes(distribution, costs, tolerance) for costs in (cross, *events)], 0, 1)
@@ -106,11 +107,6 @@ def joint_bounds_within(stratum: Stratum, points: Array, stated: Stated) -> Arra
     program = StatedProgram(stratum, stated)
     vectors = value_vectors(program.top, points.shape[1])
     distribution = program.lp.add_columns(len(vectors))
-    for seat, own in enumerate(vectors.T):
-        program.equate(program.marginal_of(seat), (distribution, summing(own, program.top + 1)))
+    for bidder, own in enumerate(vectors.T):
+        program.equate(program.marginal_of(bidder), (distribution, summing(own, program.top + 1)))
     return _extremes(program, distribution, vectors, points, 0.0)
-
-
-def joint_bounds(stratum: Stratum, points: Array, tolerances: list[float], runner: Runner) -> list[Array]:
-    """For each tolerance: bounds on E[v1 v2], then on the joint CDF at each point."""
-    return runner.map(f"{stratum.group}: joint distribution", partial(_joint_bounds, stratum, points), tolerances)

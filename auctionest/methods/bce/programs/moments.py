@@ -1,12 +1,8 @@
-"""The fast route to bounds on a common value, when all bids are seen.
+"""The fast route to bounds on a common value when all bids are seen, and the bounds on a linear mean.
 
 Given the conditional mean m of a profile, the least E[f(v)] is the convex envelope of f on
 the grid at m. Every bound therefore minimizes a combination of three totals: the mean, the
 stop-loss E(m - t)+, and the envelope of the square. Money is in units of value_max.
-
-The coefficients of a linear conditional mean (Remark 2).
-
-Cells are tied only through the coefficients, so the set is {b : x'b lies within each cell's bounds}.
 """
 
 import copy
@@ -19,20 +15,12 @@ from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, LinearProgram, Solution, identity, selector, summing
 
-FIRST_CHORDS = np.array([-1, 0, 1])
+_FIRST_CHORDS = np.array([-1, 0, 1])
 """The cells, counted from that of the centre c, whose chords a solve for E(v - c)^2 starts with."""
-CHORD_GAP = 1e-12
-"""A chord is added where a solution's square lies more than this below it."""
-LEAST_SCALE = 1e-300
-"""Added to a covariate's scale, so that one that is always zero can be divided by it."""
-ROUNDING = 1e-9
-"""A line may miss a cell's bounds by this share of the largest bound."""
-DETERMINED = 1e-8
-"""A coefficient is bounded if its diagonal entry in the projection onto the design's rows is this near to one."""
 
 
 class MomentProgram(ObedientProgram, ValueProgram):
-    """Its optional parts are added when first used."""
+    """One unknown for each profile. The columns for the stop-loss and for the square are added when first used."""
 
     def __init__(self, obedience: Obedience, counts: Array) -> None:
         super().__init__(obedience, counts)
@@ -62,7 +50,7 @@ class MomentProgram(ObedientProgram, ValueProgram):
         twin._chord_rows = []
 
         centre = -moment.linear / (2 * moment.square)
-        for cell in np.unique(np.clip(int(centre * self.top) + FIRST_CHORDS, 0, self.top - 1)):
+        for cell in np.unique(np.clip(int(centre * self.top) + _FIRST_CHORDS, 0, self.top - 1)):
             twin._trace(np.full(self.size, cell), np.ones(self.size, dtype=bool))
         return ValueProgram.minimize(twin, terms, tolerance, moment)
 
@@ -134,7 +122,7 @@ class MomentProgram(ObedientProgram, ValueProgram):
         cell = np.minimum((self.means(solution.values) * self.top).astype(int), self.top - 1)
         slopes, intercepts = _chord(cell, self.top)
         needed = slopes * solution.values[self.mass] - intercepts * self.weights
-        return self._trace(cell, needed > solution.values[self._squares] + CHORD_GAP)
+        return self._trace(cell, needed > solution.values[self._squares] + 1e-12)
 
     def _trace(self, cell: Array, wanted: Array) -> bool:
         """Add the chord in its `cell` for each profile that is `wanted` and lacks it. Return whether any did."""
@@ -159,24 +147,32 @@ def _chord(cell: Array, top: int) -> tuple[Array, Array]:
 
 
 def coefficient_bounds(covariates: Array, mean_bounds: Array) -> Array | None:
-    """One row of bounds for the intercept and then for each covariate, infinite where the cells leave it free.
+    """Bounds on the coefficients b of a linear conditional mean (Remark 2).
 
-    None if no line passes through every cell's interval.
+    Cells are tied only through the coefficients, so the set is {b : x'b lies within each cell's bounds}.
+
+    Args:
+        covariates: by cell and covariate.
+        mean_bounds: by cell, the lower and upper bound on its mean.
+
+    Returns:
+        A row of bounds for the intercept and for each covariate, infinite where the cells leave it free. None if no
+        line passes through every cell's interval.
     """
-    # The covariates and the means are scaled to be at most one in size.
-    scales = np.append(1, np.abs(covariates).max(axis=0) + LEAST_SCALE)
+    # The covariates and the means are scaled to be at most one in size. A covariate may be zero throughout.
+    scales = np.append(1, np.abs(covariates).max(axis=0) + 1e-300)
     design = zeroed_below(np.column_stack([np.ones(len(covariates)), covariates]) / scales, TINY)
     unit = np.abs(mean_bounds).max() or 1.0
     lower, upper = mean_bounds.T / unit
 
     lp = LinearProgram()
     columns = lp.add_columns(design.shape[1], lower=-INFINITY)
-    lp.add_rows((columns, design), lower=lower - ROUNDING, upper=upper + ROUNDING)
+    lp.add_rows((columns, design), lower=lower - 1e-9, upper=upper + 1e-9)
     if lp.solve_if_feasible() is None:
         return None
 
-    projection = np.linalg.pinv(design) @ design
-    is_bounded = np.abs(np.diag(projection) - 1) < DETERMINED
+    # A coefficient is bounded if its unit vector lies in the span of the design's rows.
+    is_bounded = np.abs(np.diag(np.linalg.pinv(design) @ design) - 1) < 1e-8
     bounds = np.tile([-np.inf, np.inf], (len(columns), 1))
     for index in np.flatnonzero(is_bounded):
         for side, sign in enumerate((1, -1)):

@@ -23,13 +23,13 @@ from auctionest.numerics.lp import OFTEN_EDITED, Block, LinearProgram, identity,
 class Obedience:
     """One row per (own bid, deviation): the gain is `winning @ value_mass - paying @ weights`.
 
-    `own_bid` numbers each row's (type, bid), and `shares` holds that type's share of the bidders. Values
+    `information` numbers each row's (type, bid), and `shares` holds that type's share of the bidders. Values
     start at the step `low`. In each pair of `orders`, the first profile's mean value is at most the second's.
     """
 
     winning: sparse.csr_array
     paying: sparse.csr_array
-    own_bid: Array
+    information: Array
     shares: Array
     top: int
     slack: Slack
@@ -48,17 +48,17 @@ class Obedience:
     def tolerance_needed(self, weights: Array, means: Array) -> Array:
         """The slack that each row of conditional means, `means[k, profile]`, needs to be obedient."""
         gains = self.winning @ (means * weights).T - (self.paying @ weights)[:, None]
-        first_rows = np.flatnonzero(np.diff(self.own_bid, prepend=-1))
+        first_rows = np.flatnonzero(np.diff(self.information, prepend=-1))
         best_by_own_bid = np.maximum(np.maximum.reduceat(gains, first_rows, axis=0), 0)
         needed = self.shares @ best_by_own_bid if self.slack == "regret" else best_by_own_bid.max(0)
         return needed / self.n_profiles
 
 
-def by_profile(deviations: Deviations, entries: Array) -> sparse.csr_array:
+def _by_profile(deviations: Deviations, entries: Array) -> sparse.csr_array:
     """A matrix by row and profile from one entry per (cell, row), averaged over a type's bidders."""
-    shape = len(deviations.own_bid), deviations.seats.shape[0]
+    shape = len(deviations.information), len(deviations.cell_bid)
     by_cell = sparse.csr_array((entries, (deviations.row, deviations.cell)), shape=shape)
-    matrix = by_cell @ deviations.seats
+    matrix = by_cell @ deviations.cell_shares
     matrix.data[np.abs(matrix.data) < CANCELLED] = 0
     return matrix
 
@@ -67,9 +67,9 @@ def build_obedience(profiles: Profiles, slack: Slack, rules: Rules | None = None
     """Theorem 6's rows for the profiles. The default rules are first-price, with any bid on the grid allowed."""
     found = find_deviations(profiles, rules or Rules())
     return Obedience(
-        by_profile(found, found.winning),
-        by_profile(found, found.paying),
-        found.own_bid,
+        _by_profile(found, found.winning),
+        _by_profile(found, found.paying),
+        found.information,
         found.shares,
         profiles.top,
         slack,
@@ -80,9 +80,9 @@ def build_obedience(profiles: Profiles, slack: Slack, rules: Rules | None = None
 
 
 def _orders(profiles: Profiles) -> tuple[Array, Array]:
-    """Profiles are compared only if the same seats are taken."""
-    taken = profiles.present[:, ~profiles.present.all(axis=0)]
-    return covering_pairs(np.hstack([profiles.bids, taken, ~taken]))
+    """Profiles are compared only if the same bidders are present."""
+    present = profiles.present[:, ~profiles.present.all(axis=0)]
+    return covering_pairs(np.hstack([profiles.bids, present, ~present]))
 
 
 def add_orders(lp: LinearProgram, mass: Array, weights: Array, orders: tuple[Array, Array] | None) -> None:
@@ -125,7 +125,7 @@ class ObedientProgram:
         self.lp = lp = LinearProgram(**OFTEN_EDITED)
         self.mass = lp.add_columns(self.size)
         self.tolerance = lp.add_columns(1)
-        allowance = add_allowance(lp, self.tolerance, obedience.own_bid, obedience.shares, obedience.slack)
+        allowance = add_allowance(lp, self.tolerance, obedience.information, obedience.shares, obedience.slack)
         self._gains = lp.add_rows((self.mass, obedience.winning), allowance)
         ObedientProgram.reweight(self, counts)
         add_orders(lp, self.mass, self.weights, obedience.orders)

@@ -6,11 +6,8 @@ tolerance e, in closed form, and the largest e with g(e) = e over all rows is a 
 
 The floor is Q itself if some conditional means fit pi and obey every row at that tolerance. They are sought by
 projecting in turn onto the means that fit and onto the rows that are broken. Whatever is found is checked, so a
-failed search costs time and never accuracy. Money is in units of value_max.
-
-When a distribution of values is a mean-preserving spread of the profiles' conditional means.
-
-A distribution is a vector of probabilities on an even grid from 0 to 1. `means` and `weights` are by profile.
+failed search costs time and never accuracy. Money is in units of value_max, a distribution is a vector of
+probabilities on an even grid from 0 to 1, and `means` and `weights` are by profile.
 """
 
 from dataclasses import dataclass
@@ -22,25 +19,25 @@ from scipy.optimize import isotonic_regression
 from auctionest.methods.bce.programs.obedience import Obedience
 from auctionest.numerics.arrays import Array
 
-LEAST_WEIGHT = 1e-9
+_LEAST_WEIGHT = 1e-9
 """A profile with less weight than this was not drawn, and its mean does not matter."""
 GAP = 1e-10
 """Accuracy of Q, in units of value_max."""
-ROOT_ACCURACY = 1e-13
+_ROOT_ACCURACY = 1e-13
 """The search for a root of g(e) = e ends when the two sides are this close."""
-FIRST_STEP = 0.01
+_FIRST_STEP = 0.01
 """Toward a root, as a share of the longest step that could be needed."""
-ROUNDS = 20
+_ROUNDS = 20
 """Projections before the search is given up. So many cost about what a warm linear program does."""
-TOP_SHARES = np.linspace(0, 1, 11)
+_TOP_SHARES = np.linspace(0, 1, 11)
 """The search tries the widest distributions with these shares of the spare probability at the top."""
-OVERSHOOT = 1.9
+_OVERSHOOT = 1.9
 """Projections converge at any factor below 2, and reach the inside of a set sooner when they overshoot."""
-MARGIN = 0.4
+_MARGIN = 0.4
 """A broken row is aimed this share of the tolerance inside its limit."""
 
 
-def widest(distribution: Array, miss: float, top_shares: Array) -> Array:
+def _widest(distribution: Array, miss: float, top_shares: Array) -> Array:
     """The most spread distributions that miss each probability by at most `miss`: one row for each of `top_shares`.
 
     Each takes what it can from every value, and puts that back from the two ends inward, this share at the top. With
@@ -59,11 +56,11 @@ def widest(distribution: Array, miss: float, top_shares: Array) -> Array:
 
 
 def nearest_fitting_means(means: Array, weights: Array, distributions: Array) -> Array:
-    """For each distribution, the conditional means nearest to `means` of which it is a spread: one row each.
+    """A row for each distribution: the means nearest to `means` of which it is a mean-preserving spread.
 
     This is the least-squares projection onto a permutahedron, which is an isotonic regression.
     """
-    order = np.flatnonzero(weights > LEAST_WEIGHT)
+    order = np.flatnonzero(weights > _LEAST_WEIGHT)
     order = order[np.argsort(means[order], kind="stable")]
     shares = weights[order] / weights[order].sum()
     count = len(distributions)
@@ -143,10 +140,9 @@ class OneDeviation:
 
     def floor(self, distribution: Array) -> Floor:
         """The largest tolerance that a single row needs."""
-        everything = slice(None)
         found = self._floor_of(self._last_row, distribution, 0.0)  # neighbouring distributions mostly share the row
         while True:
-            gains = self._least_gains(distribution, found.tolerance, everything)
+            gains = self._least_gains(distribution, found.tolerance, slice(None))
             row = int(gains.argmax())
             if gains[row] <= found.tolerance + GAP / 10:
                 self._last_row = found.row
@@ -165,9 +161,9 @@ class OneDeviation:
         self, distribution: Array, tolerance: float, start: Array, push: Array | float = 0
     ) -> Array | None:
         """Conditional means that show Q to be at most `tolerance`, or None if the search from `start` finds none."""
-        candidates = widest(distribution, tolerance, TOP_SHARES)
+        candidates = _widest(distribution, tolerance, _TOP_SHARES)
         means = start
-        for _ in range(ROUNDS):
+        for _ in range(_ROUNDS):
             fitting = nearest_fitting_means(means + push, self._weights, candidates)
             excess = self._winning @ fitting.T - (self._paying + tolerance)[:, None]
             best = int(excess.max(axis=0).argmin())
@@ -182,9 +178,9 @@ class OneDeviation:
         """Each profile moves by the average of its projections onto the broken rows."""
         broken = (excess > GAP) & (self._squared_lengths > 0)
         steps = np.zeros(len(excess))
-        steps[broken] = (excess[broken] + MARGIN * tolerance) / self._squared_lengths[broken]
+        steps[broken] = (excess[broken] + _MARGIN * tolerance) / self._squared_lengths[broken]
         pulls = np.maximum(self._touching @ broken, 1)
-        return np.clip(means - OVERSHOOT * (self._by_profile @ steps) / pulls, 0, 1)
+        return np.clip(means - _OVERSHOOT * (self._by_profile @ steps) / pulls, 0, 1)
 
     def _floor_of(self, row: int, distribution: Array, low: float) -> Floor:
         """The root of g(e) = e, or `low` if the root is below that.
@@ -199,10 +195,10 @@ class OneDeviation:
 
         here = low
         excess_here = excess(here)
-        step = FIRST_STEP * excess_here
-        while excess_here > ROOT_ACCURACY:
+        step = _FIRST_STEP * excess_here
+        while excess_here > _ROOT_ACCURACY:
             excess_there = excess(here + step)
-            if excess_there < -ROOT_ACCURACY:  # only the first step, or rounding, can overshoot
+            if excess_there < -_ROOT_ACCURACY:  # only the first step, or rounding, can overshoot
                 step /= 2
                 continue
             here += step
@@ -212,7 +208,7 @@ class OneDeviation:
 
     def _least_gains(self, distribution: Array, tolerance: float, entries: slice) -> Array:
         """g(e) by row: right for those rows that lie within `entries`."""
-        extremes = widest(distribution, tolerance, np.array([0.0, 1.0]))
+        extremes = _widest(distribution, tolerance, np.array([0.0, 1.0]))
         ranks = np.append(0, np.cumsum(extremes))
         totals = np.append(0, np.cumsum(extremes * self._grid))
 

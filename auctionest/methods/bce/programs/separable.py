@@ -1,6 +1,6 @@
 """The fast route to bounds on private values, when all bids are seen.
 
-A bidder's obedience at one bid involves only the seats with that bid, so the program falls into one small part for
+A bidder's obedience at one bid involves only those who made it, so the program falls into one small part for
 each own bid. Only the budget of regret ties them. At the least tolerance each part has its own least regret. At a
 greater one, a single price on regret takes the budget's place, and is found by cutting planes.
 """
@@ -28,9 +28,9 @@ from auctionest.methods.bce.strata import SAME_TOLERANCE, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, NEW_COSTS, LinearProgram, selector, summing
 
-MAX_CUTS = 100
+_MAX_CUTS = 100
 """So many prices of regret are tried before the search is given up."""
-GAP = 1e-10
+_GAP = 1e-10
 """The search ends when a price improves on the two points in hand by no more than this."""
 
 
@@ -43,14 +43,14 @@ class _Totals(NamedTuple):
 
 
 class _Part:
-    """The seats of one type with one bid. An unknown is the share of a cell's seats that have a value."""
+    """The bidders of one type with one bid. An unknown is the share of a cell's bidders who have a given value."""
 
-    def __init__(self, stratum: Stratum, found: Deviations, own_bid: int, masses: Array, at_least: bool) -> None:
-        rows = np.flatnonzero(found.own_bid == own_bid)
-        listed = np.flatnonzero(found.own_bid[found.row] == own_bid)
+    def __init__(self, stratum: Stratum, found: Deviations, information: int, masses: Array, at_least: bool) -> None:
+        rows = np.flatnonzero(found.information == information)
+        listed = np.flatnonzero(found.information[found.row] == information)
         cells = np.unique(found.cell[listed])
         self.kind = int(found.cell_type[cells[0]])
-        self.share = float(found.shares[own_bid])
+        self.share = float(found.shares[information])
         self.mass = float(masses[cells].sum())
         self.weights = masses[cells] / self.mass
         self.wins = found.cell_wins[cells]
@@ -135,23 +135,20 @@ class SeparableProgram(ValueBounds):
         self.low = stratum.grid.low
         self.points = stratum.grid.kept
         found = checked_deviations(stratum)
-        masses = found.seats @ (stratum.counts / stratum.counts.sum())
+        masses = found.cell_shares @ (stratum.counts / stratum.counts.sum())
         at_least &= stratum.slack == "regret"
-        self._parts = [_Part(stratum, found, own_bid, masses, at_least) for own_bid in range(len(found.shares))]
+        self._parts = [_Part(stratum, found, index, masses, at_least) for index in range(len(found.shares))]
 
     def least_tolerance(self) -> float:
         if self.stratum.slack == "regret":
             return sum(part.share * part.mass * part.least for part in self._parts)
         return max(part.mass * part.least for part in self._parts)
 
-    def minimum(self, moment: Moment, tolerance: float) -> float:
-        return self.minimum_and_mean(moment, tolerance)[0]
-
     def minimum_and_mean(self, moment: Moment, tolerance: float) -> tuple[float, float]:
         costs = moment.on_grid(self.top)
         parts = [part for part in self._parts if moment.winner or part.kind == moment.marginal]
-        seats = self.stratum.profiles.type_sizes.sum()
-        weights = np.array([part.share * seats if moment.winner else 1.0 for part in parts])
+        n_bidders = self.stratum.profiles.type_sizes.sum()
+        weights = np.array([part.share * n_bidders if moment.winner else 1.0 for part in parts])
 
         def total(slacks: list[float], price: float = 0.0) -> _Totals:
             found = []
@@ -179,13 +176,13 @@ def _within_budget(at_price: Callable[[float], _Totals], tight: _Totals, budget:
     One point is kept on each side of the budget. When nothing lies below their chord, the answer is on it.
     """
     loose = at_price(0.0)
-    for _ in range(MAX_CUTS):
+    for _ in range(_MAX_CUTS):
         if loose.slack <= budget:
             return loose
 
         price = (tight.cost - loose.cost) / (loose.slack - tight.slack)
         found = at_price(max(price, 0))
-        if found.cost + price * found.slack >= tight.cost + price * tight.slack - GAP:
+        if found.cost + price * found.slack >= tight.cost + price * tight.slack - _GAP:
             rise = np.subtract(loose, tight) * (budget - tight.slack) / (loose.slack - tight.slack)
             return _Totals(*np.add(tight, rise))
 

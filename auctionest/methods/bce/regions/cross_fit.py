@@ -10,59 +10,57 @@ from functools import cached_property, partial
 import numpy as np
 
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce.regions.moves import ABSENT, Direction, Moves, Orders, Seats
+from auctionest.methods.bce.regions.moves import ABSENT, Bidders, Direction, Moves, Orders
 from auctionest.methods.bce.regions.multipliers import CommonDual, PrivateDual
 from auctionest.methods.bce.strata import Sample
 from auctionest.numerics.arrays import Array
 
 FEWEST_TO_CROSS_FIT = 10
 """A stratum with fewer gets no cross-fitted region."""
-MOST_SEATS = 200_000
+MOST_BIDS = 200_000
 """A larger stratum is sampled down to this many bids, at which the sampling error is small beside the set."""
-FOLDS = 5
-"""The number of parts into which the auctions are split, unless they are AMPLE."""
-AMPLE = 1_500
+_FOLDS = 5
+"""The number of parts into which the auctions are split, unless they are _AMPLE."""
+_AMPLE = 1_500
 """From so many auctions on, half of them choose good multipliers, and two folds do."""
-TARGETS = {"common": 25, "private": 12}
+_TARGETS = {"common": 25, "private": 12}
 """By model: with more distinct bids than this, moves go to about so many quantiles of the two best bids."""
-TARGET_RANKS = (0.02, 0.96)
+_TARGET_RANKS = (0.02, 0.96)
 """Those quantiles are evenly spaced over these ranks."""
-TOP_RANKS = {"common": [0.98, 0.99, 0.995, 0.999], "private": [0.995]}
+_TOP_RANKS = {"common": [0.98, 0.99, 0.995, 0.999], "private": [0.995]}
 """Further ranks for targets, among the very best bids."""
-KNOTS = {"common": 20, "private": 11}
+_KNOTS = {"common": 20, "private": 11}
 """By model: the most points at which the CDF is bounded. A third of them lie beyond the bids."""
-KNOT_RANKS = (0.08, 0.92)
+_KNOT_RANKS = (0.08, 0.92)
 """The other knots are quantiles of the bids, evenly spaced over these ranks."""
-LEAST_GAP = 1e-3
+_LEAST_GAP = 1e-3
 """In scaled amounts: the least distance from those to the first knot beyond the bids."""
-FURTHEST_KNOT = 0.8
+_FURTHEST_KNOT = 0.8
 """The last knot lies this share of the way from the bids to the limit on values."""
-NODE_RANKS = (0.1, 0.5, 0.9)
+_NODE_RANKS = (0.1, 0.5, 0.9)
 """A square is traced through these quantiles of the price, and through three of the highest knots."""
-SINGLE_MOVES = {"common": 900, "private": 2_500}
+_SINGLE_MOVES = {"common": 900, "private": 2_500}
 """On a lattice each bid may go to each other, while that makes no more rows than this."""
-AUCTIONS_PER_RANGE = 50
+_AUCTIONS_PER_RANGE = 50
 """Off a lattice, own bids are cut into a range for so many auctions, and each range may go to any target."""
-DIGITS = 10
-"""Scaled amounts are rounded to this many, so that a change of money units changes nothing."""
 
 
 def is_sampled(sample: Sample) -> bool:
     """Whether the stratum has more bids than its region uses."""
-    seats = len(sample.prices) if sample.bids is None else np.count_nonzero(sample.bids > ABSENT)
-    return bool(seats > MOST_SEATS)
+    n_bids = len(sample.prices) if sample.bids is None else np.count_nonzero(sample.bids > ABSENT)
+    return bool(n_bids > MOST_BIDS)
 
 
 @dataclass(frozen=True)
 class CrossFit:
-    """Scaled amounts have the signs of a sale, and put the limits on values at 0 and 1."""
+    """One stratum's folds and moves. Scaled amounts have the signs of a sale, with values between 0 and 1."""
 
     sample: Sample
     runner: Runner
 
     def scaled(self, amounts: Array) -> Array:
-        """From money."""
-        return np.round((amounts - self.origin) / self.unit, DIGITS)
+        """From money. They are rounded, so that a change of money units changes nothing."""
+        return np.round((amounts - self.origin) / self.unit, 10)
 
     @property
     def origin(self) -> float:
@@ -92,12 +90,12 @@ class CrossFit:
 
         bids = bids[np.lexsort(bids.T)]
         order = self.runner.generator("folds").permutation(len(bids))
-        seats_per_auction = np.isfinite(bids).sum(axis=1).mean()
-        return bids[order[: int(MOST_SEATS / seats_per_auction)]]
+        bids_per_auction = np.isfinite(bids).sum(axis=1).mean()
+        return bids[order[: int(MOST_BIDS / bids_per_auction)]]
 
     @property
     def types(self) -> Array:
-        """The type of the bidder in each seat."""
+        """The type of the bidder in each column of `bids`."""
         return self.sample.stratum.profiles.column_types
 
     @cached_property
@@ -111,27 +109,31 @@ class CrossFit:
         stratum = self.sample.stratum
         grid = stratum.grid
         values = np.sort(self.scaled(grid.values[grid.support]))
-        most = KNOTS[stratum.model]
+        most = _KNOTS[stratum.model]
         if len(values) <= most + 2:
             return values[1:-1]
 
         n_beyond = most // 3
-        within = np.quantile(self.bids[np.isfinite(self.bids)], np.linspace(*KNOT_RANKS, most - n_beyond))
-        first_gap = max(np.ptp(within) / 4, LEAST_GAP)
+        within = np.quantile(self.bids[np.isfinite(self.bids)], np.linspace(*_KNOT_RANKS, most - n_beyond))
+        first_gap = max(np.ptp(within) / 4, _LEAST_GAP)
         room = max(1 - within[-1], 2 * first_gap)
-        beyond = within[-1] + np.geomspace(first_gap, FURTHEST_KNOT * room, n_beyond)
+        beyond = within[-1] + np.geomspace(first_gap, _FURTHEST_KNOT * room, n_beyond)
 
         # Each goes to its nearest grid value. The two limits are no knots.
         nearest = np.abs(values - np.append(within, beyond)[:, None]).argmin(axis=1)
         return values[np.setdiff1d(nearest, [0, len(values) - 1])]
 
     def scores(self, label: str, directions: list[Direction], kind: int | None = None) -> tuple[Array, Array]:
-        """Each auction's psi by direction, from the other folds' multipliers; and the seats that it is summed over.
+        """Each auction's psi, whose mean bounds E f(v) from above, with multipliers from the other folds.
 
-        With private values, `kind` is the type of bidder.
+        Args:
+            kind: with private values, the type of bidder; None for a common value.
+
+        Returns:
+            psi by direction and auction, and by auction the number of values over which it is summed.
         """
         dual = self._common() if kind is None else self._private(kind)
-        n_folds = FOLDS if len(self.bids) < AMPLE else 2
+        n_folds = _FOLDS if len(self.bids) < _AMPLE else 2
         folds = np.arange(len(self.bids)) % n_folds
         if isinstance(dual, CommonDual):  # every fold gets its share of each cell of the orders
             folds[np.argsort(dual.orders.cell, kind="stable")] = folds.copy()
@@ -150,7 +152,7 @@ class CrossFit:
         profiles = self.sample.stratum.profiles
         moves = self._moves(np.unique(self.types))
         orders = Orders.of(self.bids, moves.targets) if profiles.monotone else Orders.none(len(self.bids))
-        nodes = np.unique(np.clip([*np.quantile(self.prices, NODE_RANKS), *self.knots[-5::2]], 0, 1))
+        nodes = np.unique(np.clip([*np.quantile(self.prices, _NODE_RANKS), *self.knots[-5::2]], 0, 1))
         return CommonDual(self._completions(moves, None), len(self.bids), self._allowances(moves), nodes, orders)
 
     def _private(self, kind: int) -> PrivateDual:
@@ -169,7 +171,7 @@ class CrossFit:
 
         # The rows that it would take to let each bid go to each other.
         value_cells = len(self.knots) + 1 if stratum.model == "private" else 1
-        few_single_moves = len(kinds) * len(distinct) ** 2 * value_cells <= SINGLE_MOVES[stratum.model]
+        few_single_moves = len(kinds) * len(distinct) ** 2 * value_cells <= _SINGLE_MOVES[stratum.model]
 
         targets = self._targets(distinct, few_single_moves)
         if on_grid:
@@ -189,35 +191,32 @@ class CrossFit:
     def _targets(self, distinct: Array, few_single_moves: bool) -> Array:
         """Bids that someone made: all the `distinct` ones if they are few, and else quantiles of the two best."""
         model = self.sample.stratum.model
-        if len(distinct) <= TARGETS[model] or (few_single_moves and len(self.bids) > SINGLE_MOVES[model]):
+        if len(distinct) <= _TARGETS[model] or (few_single_moves and len(self.bids) > _SINGLE_MOVES[model]):
             return distinct
         best_two = np.sort(self.bids, axis=1)[:, -2:]
-        ranks = np.append(np.linspace(*TARGET_RANKS, TARGETS[model] - 1), TOP_RANKS[model])
+        ranks = np.append(np.linspace(*_TARGET_RANKS, _TARGETS[model] - 1), _TOP_RANKS[model])
         return np.unique(np.quantile(best_two[np.isfinite(best_two)], ranks, method="lower"))
 
     def _even_ranges(self, n_targets: int) -> Array:
         """Rows of a first and a last place. They cover all places, with about as many targets in each."""
-        count = min(len(self.bids) // AUCTIONS_PER_RANGE, n_targets // 2)
+        count = min(len(self.bids) // _AUCTIONS_PER_RANGE, n_targets // 2)
         cuts = np.unique(np.linspace(0, n_targets, count + 1).astype(int)) * 2
         lasts = cuts[1:] - 1
         lasts[-1:] += 1  # the last range also holds the bids above every target
         return np.column_stack([cuts[:-1], lasts])
 
-    def _completions(self, moves: Moves, kind: int | None) -> list[Seats]:
+    def _completions(self, moves: Moves, kind: int | None) -> list[Bidders]:
         """Without losing bids, the only moves are those whose gain depends on no more than how many tied the winner."""
         if self.sample.bids is not None:
-            return [Seats.of(self.bids, self.types, moves, kind)]
+            return [Bidders.of(self.bids, self.types, moves, kind)]
 
-        # Some seats bid the price, and the rest bid below everything. Ties are allowed for only if prices repeat.
+        # Some bidders bid the price, and the rest bid below everything. Ties are allowed for only if prices repeat.
         size = len(self.types)
         lowest = min(float(self.bids.min()), float(moves.targets[0]), 0.0) - 1
         repeats = len(np.unique(self.prices)) < len(self.prices) / 2
         most_tied = size if repeats else 1
-        completions = []
-        for tied in range(1, most_tied + 1):
-            bids = np.where(np.arange(size) < tied, self.bids, lowest)
-            completions.append(Seats.of(bids, self.types, moves, kind))
-        return completions
+        completed = (np.where(np.arange(size) < tied, self.bids, lowest) for tied in range(1, most_tied + 1))
+        return [Bidders.of(bids, self.types, moves, kind) for bids in completed]
 
     def _allowances(self, moves: Moves) -> Array:
         """A stated tolerance lets every move gain that much; per constraint, that much for each bid that it moves."""

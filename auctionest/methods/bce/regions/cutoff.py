@@ -38,7 +38,7 @@ class Resampler:
     draws: int
     subsample_fraction: float
     runner: Runner
-    summed_rows: bool = True
+    summed_rows: bool
 
     @property
     def finite_sample(self) -> bool:

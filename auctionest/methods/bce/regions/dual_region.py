@@ -5,35 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from auctionest.methods.bce.bounds import Bounds, Halfspaces, bidder_share, sd_range
+from auctionest.methods.bce.bounds import Bounds, Halfspaces, bidder_share, intersect, sd_range
 from auctionest.methods.bce.regions.cross_fit import CrossFit
 from auctionest.methods.bce.regions.moves import Direction
 from auctionest.numerics.arrays import Array
 
-NORMAL_DRAWS = 4_000
+_NORMAL_DRAWS = 4_000
 """So many draws give the quantile of the greatest of correlated normals."""
-LEAST_NORM = 1e-9
-"""A quantity whose influence has no greater norm than this is taken not to vary."""
-LEAST_DIVISOR = 1e-100
+_LEAST_DIVISOR = 1e-100
 """Stands in for a spread of zero in a division."""
-MEAN = Direction(linear=1)
-CENTRES = 3
+_MEAN = Direction(linear=1)
+_CENTRES = 3
 """E(v - c)^2 is bounded at so many centres c, from which the limits on the standard deviation follow."""
-CROSSING = 1e-7
+_CROSSING = 1e-7
 """A scaled lower limit must exceed its upper limit by more than this for the model to be rejected."""
-TILTS = (0, 0.5, 1)
+_TILTS = (0, 0.5, 1)
 """With a common value, the further directions are tilt v - (v - knot)+ for each of these."""
 
 
 @dataclass(frozen=True)
-class Means:
-    """`influence` is by quantity and auction: the estimates' errors are its means."""
+class _Means:
+    """Estimated means, with their influence functions by quantity and auction, which average to their errors."""
 
     estimates: Array
     influence: Array
 
     @classmethod
-    def of(cls, scores: Array, weights: Array, ceilings: Array) -> "Means":
+    def of(cls, scores: Array, weights: Array, ceilings: Array) -> "_Means":
         """Ratios of total scores to total `weights`, which are by auction or by quantity and auction.
 
         One more auction is added at the `ceilings`, so that a score that never varied is not taken to be certain.
@@ -46,12 +44,12 @@ class Means:
         estimates = scores.sum(axis=1) / weights.sum(axis=1)
         return cls(estimates, (scores - estimates[:, None] * weights) / usual)
 
-    def take(self, chosen: Array | slice) -> "Means":
+    def take(self, chosen: Array | slice) -> "_Means":
         """Only the chosen quantities, over the same auctions."""
-        return Means(self.estimates[chosen], self.influence[chosen])
+        return _Means(self.estimates[chosen], self.influence[chosen])
 
     def upper(self, tail: float) -> Array:
-        """Each is too low with chance `tail`: Student's limit, moved out by the Cornish-Fisher term for skewness.
+        """Upper limits, each too low with probability `tail`: Student's, with the Cornish-Fisher term for skewness.
 
         With N auctions, it is the estimate plus (t + g (2 z^2 + 1) / (6 sqrt(N))) s / sqrt(N). Here t and z are
         Student's and the normal upper quantile, s is the influence's spread, and g its skewness if that is positive.
@@ -59,22 +57,22 @@ class Means:
         count = self.influence.shape[1]
         squares = np.square(self.influence)
         spread = np.sqrt(squares.sum(axis=1) / max(count - 1, 1))
-        skewness = (squares * self.influence).mean(axis=1) / np.maximum(spread, LEAST_DIVISOR) ** 3
+        skewness = (squares * self.influence).mean(axis=1) / np.maximum(spread, _LEAST_DIVISOR) ** 3
         skewed = np.maximum(skewness, 0) * (2 * ndtri(tail) ** 2 + 1) / (6 * np.sqrt(count))
         return np.asarray(self.estimates + (skewed - stdtrit(count - 1, tail)) * spread / np.sqrt(count))
 
     def joint_upper(self, error: float, rng: np.random.Generator) -> Array:
-        """Any is too low with chance `error`. The tail is that of the greatest of normals with their correlations."""
+        """Upper limits of which any is too low with probability `error`, by the maximum of correlated normals."""
         gram = self.influence @ self.influence.T
         norms = np.sqrt(np.diag(gram))
-        varying = norms > LEAST_NORM
+        varying = norms > 1e-9
         if not varying.any():
             return self.estimates
 
-        correlations = gram / np.maximum(np.outer(norms, norms), LEAST_DIVISOR)
+        correlations = gram / np.maximum(np.outer(norms, norms), _LEAST_DIVISOR)
         eigenvalues, vectors = np.linalg.eigh(correlations[varying][:, varying])
         root = vectors * np.sqrt(np.maximum(eigenvalues, 0)) @ vectors.T
-        greatest = (rng.standard_normal((NORMAL_DRAWS, len(root))) @ root).max(axis=1)
+        greatest = (rng.standard_normal((_NORMAL_DRAWS, len(root))) @ root).max(axis=1)
 
         # The tail lies between Bonferroni's and that of a single quantity.
         tail = ndtr(-np.quantile(greatest, 1 - error))
@@ -109,9 +107,9 @@ def dual_region(fit: CrossFit, level: float, wide: bool) -> DualRegion:
     winners = np.zeros((2, len(fit.bids)))
     for kind in kinds:
         name = stratum.group if len(kinds) == 1 else f"{stratum.group}, type {kind}"
-        scores, seats = fit.scores(f"{name}: cross-fit", directions, kind)
+        scores, n_values = fit.scores(f"{name}: cross-fit", directions, kind)
         winners += scores[places["winner" if kind is not None else "mean"]]
-        means = Means.of(scores, seats, ceilings)
+        means = _Means.of(scores, n_values, ceilings)
         bounds.append(_bounds(fit, means, places, error))
         halfspaces.append(_halfspaces(fit, means, directions, places, error))
         if len(kinds) > 1:
@@ -120,7 +118,7 @@ def dual_region(fit: CrossFit, level: float, wide: bool) -> DualRegion:
     share = _share(fit, winners, level)
     agree = len(kinds) == 1 or Halfspaces.joined(to_compare).admit_any(stratum.grid.low)
     if stratum.symmetric and len(kinds) > 1:
-        return DualRegion([Bounds.common_to(bounds)], [Halfspaces.joined(halfspaces)], share, agree)
+        return DualRegion([intersect(bounds)], [Halfspaces.joined(halfspaces)], share, agree)
     return DualRegion(bounds, halfspaces, share, agree)
 
 
@@ -133,8 +131,8 @@ def mean_region(fit: CrossFit, level: float, label: str) -> list[Array]:
 
     found = []
     for kind in kinds:
-        scores, seats = fit.scores(f"{label}, {kind or 0}", [MEAN, -MEAN], kind)
-        uppers = Means.of(scores, seats, ceilings).upper(tail)
+        scores, n_values = fit.scores(f"{label}, {kind or 0}", [_MEAN, -_MEAN], kind)
+        uppers = _Means.of(scores, n_values, ceilings).upper(tail)
         found.append(_in_money(fit, _interval(uppers)))
     if not stratum.symmetric:
         return found
@@ -158,9 +156,9 @@ def _in_one_list(groups: dict[str, list[Direction]]) -> tuple[list[Direction], d
 
 
 def _halfspaces(
-    fit: CrossFit, means: Means, directions: list[Direction], places: dict[str, Array], error: float
+    fit: CrossFit, means: _Means, directions: list[Direction], places: dict[str, Array], error: float
 ) -> Halfspaces:
-    """Limits on E f(v) for many directions f, of which any is too low with chance `error`."""
+    """Limits on E f(v) for many directions f, of which any is too low with probability `error`."""
     chosen = np.concatenate([places[name] for name in ("mean", "cdf", "spread", "wide")])
     limits = means.take(chosen).joint_upper(error, fit.runner.generator("halfspaces"))
     values = fit.scaled(fit.sample.stratum.grid.values)
@@ -182,10 +180,10 @@ def _directions(fit: CrossFit, wide: bool) -> dict[str, list[Direction]]:
         further = _with_negatives([Direction(hinge=1, knot=knot) for knot in fit.knots])
     elif wide:
         # With a common value any spread of it fits too, so only the least that a convex function can be says more.
-        further = [Direction(tilt, hinge=-1, knot=knot) for tilt in TILTS for knot in fit.knots[::2]]
+        further = [Direction(tilt, hinge=-1, knot=knot) for tilt in _TILTS for knot in fit.knots[::2]]
 
     return {
-        "mean": _with_negatives([MEAN]),
+        "mean": _with_negatives([_MEAN]),
         "winner": _with_negatives([winner]) if private else [],
         "second": _with_negatives(squares[:1]),
         "spread": _with_negatives(squares[1:]),
@@ -203,7 +201,7 @@ def _centres(fit: CrossFit) -> Array:
     """From the mean bid to Appendix A's limit on the mean."""
     price = float(np.clip(fit.prices.mean(), 0, 1))
     mean_bid = np.clip(fit.bids[np.isfinite(fit.bids)].mean(), 0, 1)
-    return np.linspace(mean_bid, 2 * np.sqrt(price) - price, CENTRES)
+    return np.linspace(mean_bid, 2 * np.sqrt(price) - price, _CENTRES)
 
 
 def _interval(uppers: Array) -> Array:
@@ -217,7 +215,7 @@ def _in_money(fit: CrossFit, interval: Array) -> Array:
     return amounts if fit.unit > 0 else amounts[::-1]
 
 
-def _bounds(fit: CrossFit, means: Means, places: dict[str, Array], error: float) -> Bounds:
+def _bounds(fit: CrossFit, means: _Means, places: dict[str, Array], error: float) -> Bounds:
     """Empty if any two limits cross, which rejects the model."""
     single = means.upper(error / 2)
     mean = _interval(single[places["mean"]])
@@ -227,8 +225,7 @@ def _bounds(fit: CrossFit, means: Means, places: dict[str, Array], error: float)
     above, not_above = means.take(places["cdf"]).joint_upper(error, fit.runner.generator("cdf")).reshape(2, -1)
     cdf = _cdf_band(fit, 1 - above, 1 + not_above)
 
-    crossed = mean[0] > mean[1] + CROSSING or (cdf[0] > cdf[1] + CROSSING).any()
-    if crossed:
+    if mean[0] > mean[1] + _CROSSING or (cdf[0] > cdf[1] + _CROSSING).any():
         return Bounds()
     return Bounds({"mean": _in_money(fit, mean), "second_moment": second, "sd": sd}, cdf, squares=squares)
 
@@ -244,7 +241,7 @@ def _second_moment(fit: CrossFit, uppers: Array) -> Array:
     return np.sort([max(lower, grid.value_min**2), min(upper, grid.value_max**2)])
 
 
-def _spread(fit: CrossFit, means: Means, error: float) -> tuple[Array, Array]:
+def _spread(fit: CrossFit, means: _Means, error: float) -> tuple[Array, Array]:
     """Limits on the standard deviation, and the `squares` of `Bounds`, in money.
 
     `means` are those of v and -v, then of v^2 - 2 c v at each centre c, then of its negative at each.
@@ -290,5 +287,5 @@ def _share(fit: CrossFit, winners: Array, level: float) -> Array:
     in_money = signs * fit.origin + abs(fit.unit) * winners
 
     ceilings = np.array([grid.value_max, -grid.value_min]) / prices.mean()
-    of_ratio, of_negative = Means.of(in_money, prices, ceilings).upper((1 - level) / 2)
+    of_ratio, of_negative = _Means.of(in_money, prices, ceilings).upper((1 - level) / 2)
     return bidder_share(np.array([max(-of_negative, 0), of_ratio]), 1.0, procurement)

@@ -23,19 +23,17 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import Block, Solution
 
 METHODS = ("hoeffding", "bernstein")
-MAX_ROUNDS = 200
+_MAX_ROUNDS = 200
 """So many rounds of tangents are added to one Bernstein program before it is given up."""
-FIRST_ROOT = 0.1
+_FIRST_ROOT = 0.1
 """Every row starts with the tangent at this root mean square."""
-LEAST_SQUARE = 1e-10
-"""A mean square is raised to this, since the root has no tangent at zero."""
-VIOLATION = 1e-7
+_VIOLATION = 1e-7
 """A row gets another tangent if its gain exceeds the limit by more than this."""
-MEMBERS_PER_BATCH = 60
+_MEMBERS_PER_BATCH = 60
 """So many distributions are tested in one task, on one warm program."""
 
 
-def with_summed_rows(stratum: Stratum) -> Obedience:
+def _with_summed_rows(stratum: Stratum) -> Obedience:
     """Per-constraint rows, and for each type a row for always making one bid, and one for never bidding."""
     profiles = stratum.profiles
     single = build_obedience(profiles, "per-constraint")
@@ -43,9 +41,9 @@ def with_summed_rows(stratum: Stratum) -> Obedience:
     best, tied = rivals(profiles.as_sale)
     wins, pays = Rules().outcome(profiles.as_sale, best, tied)
 
-    def by_type(by_seat: Array) -> sparse.csr_array:
-        """From an array by profile and seat, a row for each type: the mean over its seats."""
-        means = np.array([by_seat[:, types == kind].mean(axis=1) for kind in np.unique(types)])
+    def by_type(by_bidder: Array) -> sparse.csr_array:
+        """From an array by profile and bidder, a row for each type: the mean over its bidders."""
+        means = np.array([by_bidder[:, types == kind].mean(axis=1) for kind in np.unique(types)])
         return sparse.csr_array(zeroed_below(means, CANCELLED))
 
     winning = [single.winning]
@@ -59,8 +57,8 @@ def with_summed_rows(stratum: Stratum) -> Obedience:
 
     # The new rows count under the last own bid, which is harmless, since per constraint each row stands alone.
     stacked = sparse.vstack(winning, "csr")
-    own_bid = np.pad(single.own_bid, (0, stacked.shape[0] - len(single.own_bid)), "edge")
-    return replace(single, winning=stacked, paying=sparse.vstack(paying, "csr"), own_bid=own_bid)
+    information = np.pad(single.information, (0, stacked.shape[0] - len(single.information)), "edge")
+    return replace(single, winning=stacked, paying=sparse.vstack(paying, "csr"), information=information)
 
 
 class BernsteinProgram(CommonProgram):
@@ -86,7 +84,7 @@ class BernsteinProgram(CommonProgram):
             (self.mass, -2 * winning * paying),
             (self.weights, paying * paying),
         ]
-        self._add_tangents(np.arange(winning.shape[0]), np.full(winning.shape[0], FIRST_ROOT))
+        self._add_tangents(np.arange(winning.shape[0]), np.full(winning.shape[0], _FIRST_ROOT))
 
     def admits(self, distribution: Array, allowance: float) -> bool:
         """Each probability r may miss its target by the allowance plus `spread` sqrt(r)."""
@@ -113,12 +111,12 @@ class BernsteinProgram(CommonProgram):
         )
 
     def _solve(self, moment: Moment) -> Solution:
-        for _ in range(MAX_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             solution = self.lp.solve()
             gain = self._row_means(self._gain, solution)
-            roots = np.sqrt(np.maximum(self._row_means(self._square, solution), LEAST_SQUARE))
+            roots = np.sqrt(np.maximum(self._row_means(self._square, solution), 1e-10))  # no tangent at zero
             tolerance = solution.values[self.tolerance] / self.size
-            violated = np.flatnonzero(gain - self.spread * roots > tolerance + VIOLATION)
+            violated = np.flatnonzero(gain - self.spread * roots > tolerance + _VIOLATION)
             if not len(violated):
                 return solution
             self._add_tangents(violated, roots[violated])
@@ -140,21 +138,21 @@ class FiniteSample:
 
     @property
     def obedience(self) -> Obedience:
-        # A stated per-constraint tolerance adds up in a sum of rows, which then says nothing new.
         """The rows that are tested, each by itself, whatever the stratum's slack."""
+        # A stated per-constraint tolerance adds up in a sum of rows, which then says nothing new.
         if self.summed_rows and not (self.stratum.slack == "per-constraint" and self.stratum.tolerance):
-            return with_summed_rows(self.stratum)
+            return _with_summed_rows(self.stratum)
         return build_obedience(self.stratum.profiles, "per-constraint")
 
     @property
     def n_rows(self) -> int:
-        """The rows that share the chance of error: n K^2 for n bidders and K grid values, and n (K + 1) summed ones."""
+        """The rows that share the error rate: n K^2 for n bidders and K grid values, and n (K + 1) summed ones."""
         width = self.stratum.grid.top + 1
         summed = width + 1 if self.summed_rows else 0
         return int(self.stratum.profiles.bids.shape[1] * (width**2 + summed))
 
     def allowance(self, claims: float, error: float) -> tuple[float, float]:
-        """For `claims` inequalities that together may fail with chance `error`: a constant, and Bernstein's factor.
+        """For `claims` inequalities of which any may fail with probability `error`: a constant and Bernstein's factor.
 
         With N auctions, Hoeffding's constant is 2 sqrt(log(claims / error) / N). With L = log(2 claims / error),
         Bernstein's is 14 L / (3 (N - 1)), and the factor on a row's root mean square is sqrt(2 L / (N - 1)).
@@ -193,7 +191,7 @@ class FiniteSample:
         claims = len(distributions) * (self.n_rows + self.stratum.grid.top + 1)
         tolerance, spread = self.allowance(claims, 1 - self.level)
         label = f"{self.stratum.group}: finite-sample region"
-        tasks = batches(distributions, MEMBERS_PER_BATCH)
+        tasks = batches(distributions, _MEMBERS_PER_BATCH)
         return np.concatenate(runner.map(label, partial(self._members, tolerance, spread), tasks))
 
     def _members(self, tolerance: float, spread: float, distributions: Array) -> Array:

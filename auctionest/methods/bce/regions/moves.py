@@ -1,17 +1,15 @@
-"""What the dual bounds are made of: the bidders' deviations, the order of `monotone`, and the functions that are
-bounded.
+"""The parts of a dual bound: the bidders' deviations, the order of `monotone`, and the functions f of E f(v).
 
 A move sends a type's bids within a range to one target, or stays out. A bidder with the value v and the bid b gains
 
     W v - X + O b,
 
-where W is the change in the chance of winning, X the payment at the target, and O the chance of winning as things
-were. These depend only on where the bid and the best rival bid lie among the targets, which makes a seat's class.
+where W is the change in the probability of winning, X the payment at the target, and O the probability of winning
+with b. These depend only on where the bid and the best rival bid lie among the targets, which makes a bidder's class.
 Amounts have the signs of a sale, and are scaled so that values lie between 0 and 1.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -21,12 +19,12 @@ from auctionest.methods.bce.grid import STEP_ROUNDING
 from auctionest.numerics.arrays import Array
 
 ABSENT = -np.inf
-"""The bid of an empty seat, and the target of staying out."""
-OUT_EVERY = 3
+"""The bid of an absent bidder, and the target of staying out."""
+_OUT_EVERY = 3
 """A move of staying out starts just above one target in so many."""
-MIN_CELL = 4
+_MIN_CELL = 4
 """A cell with fewer auctions is compared with no other."""
-AUCTIONS_PER_SQUARE = 15
+_AUCTIONS_PER_SQUARE = 15
 """With N auctions, each of the two best bids is cut at no more than about sqrt(N / this) edges."""
 
 
@@ -57,7 +55,7 @@ class Moves:
         moves = [(0, place - 1, place) for place in places]
         if lowering:
             moves += [(place + 1, end, place) for place in places]
-        moves += [(first, end, OUT) for first in (0, *range(2, end + 1, 2 * OUT_EVERY))]
+        moves += [(first, end, OUT) for first in (0, *range(2, end + 1, 2 * _OUT_EVERY))]
         for first, last in ranges:
             moves += [(first, last, goal) for goal in (OUT, *places) if not first == last == goal]
 
@@ -77,7 +75,7 @@ class Moves:
 
 
 @dataclass(frozen=True)
-class Seats:
+class Bidders:
     """One entry for each bid, and `winning`, `paying` and `owning` (W, X and O) by class and move."""
 
     auction: Array
@@ -92,8 +90,8 @@ class Seats:
     owning: Array
 
     @classmethod
-    def of(cls, bids: Array, types: Array, moves: Moves, only: int | None = None) -> "Seats":
-        """`bids` has one auction in each row, and `types` one entry for each column. `only` picks one type's seats."""
+    def of(cls, bids: Array, types: Array, moves: Moves, only: int | None = None) -> "Bidders":
+        """`bids` has one auction in each row, and `types` one entry for each column. `only` picks one type."""
         best, tied = rivals(bids)
         taken = bids > ABSENT
         if only is not None:
@@ -112,7 +110,7 @@ class Seats:
         keys = combined_keys([types[column], place, rival_place, tied, standing])
         _, firsts, classes = np.unique(keys, return_index=True, return_inverse=True)
 
-        # The first seat of each class stands for it. These are by class and move.
+        # The first bidder of each class stands for it. These are by class and move.
         one = firsts[:, None]
         applies = (types[column[one]] == moves.kinds) & (place[one] >= moves.firsts) & (place[one] <= moves.lasts)
         would_win = applies * win_probability(moves.goals, rival_place[one], tied[one])
@@ -120,19 +118,15 @@ class Seats:
         paying = would_win * moves.targets[np.maximum(moves.goals, 0) // 2]
         return cls(auction, types[column], bid, wins, place, rival_place, classes, would_win - owning, paying, owning)
 
-    @cached_property
-    def n_classes(self) -> int:
-        return len(self.winning)
 
-
-def combined_keys(facts: list[Array]) -> Array:
-    """One number for each entry, which is the same only where all the facts are. Facts are whole numbers from 0."""
-    return np.asarray(np.ravel_multi_index(facts, [int(fact.max()) + 1 for fact in facts]))
+def combined_keys(keys: list[Array]) -> Array:
+    """One number for each entry, which is the same only where all the keys are. Keys are whole numbers from 0."""
+    return np.asarray(np.ravel_multi_index(keys, [int(key.max()) + 1 for key in keys]))
 
 
 @dataclass(frozen=True)
 class Orders:
-    """`cell` is each auction's. Each pair of a `lower` and a `higher` cell makes a row, scaled by its `shares`."""
+    """The rows E[v | `lower` cell] <= E[v | `higher` cell], each scaled by its `shares`. `cell` is by auction."""
 
     cell: Array
     lower: Array
@@ -154,16 +148,16 @@ class Orders:
     def of(cls, bids: Array, targets: Array) -> "Orders":
         """Cells are ranges of the best and of the second-best bid, among auctions with as many bidders."""
         # Within a cell the values may be in any order, so cells are as fine as the moves, if the sample allows.
-        stride = int(np.ceil(len(targets) / np.sqrt(len(bids) / AUCTIONS_PER_SQUARE)))
+        stride = int(np.ceil(len(targets) / np.sqrt(len(bids) / _AUCTIONS_PER_SQUARE)))
         edges = targets[::-stride][::-1]  # counted down from the highest target
         best_two = np.sort(bids, axis=1)[:, -2:]
 
         # With both the number of bidders and its negative, no cell lies below one of another number.
         sizes = np.isfinite(bids).sum(axis=1)
-        facts = np.column_stack([sizes, -sizes, np.searchsorted(edges, best_two)])
-        cells, cell, counts = np.unique(facts, axis=0, return_inverse=True, return_counts=True)
+        keys = np.column_stack([sizes, -sizes, np.searchsorted(edges, best_two)])
+        cells, cell, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
 
-        large = np.flatnonzero(counts >= MIN_CELL)
+        large = np.flatnonzero(counts >= _MIN_CELL)
         lower, higher = (large[side] for side in covering_pairs(cells[large]))
         shares = np.minimum(counts[lower], counts[higher]) / len(bids)
         return cls(cell.ravel(), lower, higher, shares)
@@ -189,9 +183,6 @@ class Orders:
         cell_means = np.bincount(cell, values) / np.maximum(np.bincount(cell), 1)
         influence = slopes * cell_means[cell]
         return influence - influence.mean()
-
-
-# The functions of the value whose means are bounded from above. Values are scaled to lie between 0 and 1.
 
 
 @dataclass(frozen=True)

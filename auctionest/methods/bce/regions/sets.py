@@ -19,23 +19,21 @@ from auctionest.methods.bce.regions.finite_sample import FiniteSample
 from auctionest.methods.bce.strata import SAME_TOLERANCE, Sample, Stratum
 from auctionest.numerics.arrays import Array
 
-ALLOWANCE = 1.5
+_ALLOWANCE = 1.5
 """Draws probe the set's edge in a few directions only, and so understate the tolerance that all of it needs."""
-PROBED_RANKS = (0.25, 0.6, 0.9)
+_PROBED_RANKS = (0.25, 0.6, 0.9)
 """Draws probe the CDF at these quantiles of the bids."""
-PARTS = ("moments", "lower", "upper")
+_PARTS = ("moments", "lower", "upper")
 """Solved side by side: the moments, and each bound on the CDF."""
-CENTRES = 7
+_CENTRES = 7
 """So many tangents trace each edge of the set of means and standard deviations."""
-POINTS_PER_BATCH = 60
+_POINTS_PER_BATCH = 60
 """So many parameter points are solved in one task, on one warm program."""
-POINTS_PER_SMALL_BATCH = 240
+_POINTS_PER_SMALL_BATCH = 240
 """A small program takes as long to build as to solve at twenty points, so it gets more of them."""
-NEAR_POINTS = 2
+_NEAR_POINTS = 2
 """Draws also try so many of the best points outside the set."""
-TIE_DIGITS = 9
-"""In choosing those, tolerances that agree to so many digits tie, and the earlier point is taken."""
-DRAWS_PER_BATCH = 25
+_DRAWS_PER_BATCH = 25
 """So many draws are solved in one task, in which the largest spare the others most of their solves."""
 
 
@@ -71,11 +69,13 @@ def find_tolerances(stratum: Stratum, resampler: Resampler) -> NonparametricFit:
     if resampler.applies(stratum.counts):
         probes = [(probe, program.minimum(probe, max(tolerance, least))) for probe in _probes(stratum)]
         supremum = partial(_supremum, stratum, probes)
-        cutoff = resampler.cutoff(f"{stratum.group}: draws for moments", stratum.counts, supremum, tolerance, ALLOWANCE)
+        cutoff = resampler.cutoff(
+            f"{stratum.group}: draws for moments", stratum.counts, supremum, tolerance, _ALLOWANCE
+        )
     return NonparametricFit(least, tolerance, cutoff, [], [])
 
 
-def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float = np.nan) -> NonparametricFit:
+def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float) -> NonparametricFit:
     """The estimate, with a region from resampling or from a finite-sample bound."""
     if resampler.applies(stratum.counts):
         fit = find_tolerances(stratum, resampler)
@@ -85,7 +85,7 @@ def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float 
         tolerances = {"set": stratum.tolerance}
 
     # The moments take longest, so they go first, lest one worker be left alone with them.
-    tasks = [(tolerance, part) for part in PARTS for tolerance in tolerances.values()]
+    tasks = [(tolerance, part) for part in _PARTS for tolerance in tolerances.values()]
     answers = resampler.runner.map(f"{stratum.group}: bounds", partial(_part_of_bounds, stratum), tasks)
     found = {name: answers[index :: len(tolerances)] for index, name in enumerate(tolerances)}
     if np.isnan(fit.least):
@@ -101,7 +101,6 @@ def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float 
             regions = [Bounds(_moments(table, stratum), cdf=table[3:].T)]
 
     share = bidder_share(winner_region, mean_price, stratum.profiles.procurement)
-    share = np.where(np.isnan(winner_region), np.nan, share)
     return replace(fit, bounds=bounds, regions=regions, winner=winner, share_region=share)
 
 
@@ -116,7 +115,7 @@ def with_cross_fit(fit: NonparametricFit, sample: Sample, resampler: Resampler, 
 
 def _probes(stratum: Stratum) -> list[Moment]:
     """The directions in which draws test the set's edge: the moments, and the CDF at three points."""
-    cdfs = [Moment(step=1, point=int(point)) for point in np.unique(stratum.bid_quantiles(PROBED_RANKS))]
+    cdfs = [Moment(step=1, point=int(point)) for point in np.unique(stratum.bid_quantiles(_PROBED_RANKS))]
     moments = [
         replace(moment, marginal=index)
         for index in range(len(stratum.marginals))
@@ -164,15 +163,9 @@ def _moment_row(program: ValueBounds, tolerance: float, marginal: int, private: 
     sd = program.sd_bounds(tolerance, marginal)
 
     # The centres reach beyond each end of the mean's interval by its width.
-    centres = np.linspace(2 * mean[0] - mean[1], 2 * mean[1] - mean[0], CENTRES)
+    centres = np.linspace(2 * mean[0] - mean[1], 2 * mean[1] - mean[0], _CENTRES)
     squares = program.square_bounds(centres, tolerance, marginal)
     return np.concatenate([mean, second, sd, winner, squares.ravel()])
-
-
-def _split_moment_row(row: Array) -> tuple[Array, Array, Array]:
-    """The pieces of a `_moment_row`: three rows for the moments, the winner's interval, and the squares."""
-    moments, winner, squares = np.split(row, [6, 8])
-    return moments.reshape(3, 2), winner, squares.reshape(3, -1)
 
 
 def _moments(table: Array, stratum: Stratum) -> dict[str, Array]:
@@ -182,26 +175,23 @@ def _moments(table: Array, stratum: Stratum) -> dict[str, Array]:
 
 
 def _in_money(parts: list[Array], stratum: Stratum) -> tuple[list[Bounds], Array]:
-    """Each marginal's bounds, and those on the winner's mean value."""
+    """Each marginal's bounds, and those on the winner's mean value, from the _PARTS. The first is of `_moment_row`s."""
     unit = stratum.grid.value_max
     moment_rows, lowers, uppers = (part[:, 1:] for part in parts)  # without the least tolerance
     bounds = []
     for row, lower, upper in zip(moment_rows, lowers, uppers, strict=True):
-        moments, _, squares = _split_moment_row(row)
-        squares = squares * np.array([[unit], [unit**2], [unit**2]])
-        bounds.append(Bounds(_moments(moments, stratum), np.array([lower, upper]), squares))
-
-    _, winner, _ = _split_moment_row(moment_rows[0])
-    return bounds, winner * unit
+        squares = row[8:].reshape(3, -1) * np.array([[unit], [unit**2], [unit**2]])
+        bounds.append(Bounds(_moments(row[:6].reshape(3, 2), stratum), np.array([lower, upper]), squares))
+    return bounds, moment_rows[0, 6:8] * unit
 
 
-def means_with_limits(stratum: Stratum, limits: tuple[int, int]) -> Array:
-    """Bounds on each marginal's mean, in money, had values lain between these two steps of the grid.
+def means_with_limits(stratum: Stratum, limits: tuple[int, int] | None = None) -> Array:
+    """Bounds on each marginal's mean, in money, had values lain between these two steps; by default, the grid's own.
 
     They are NaN for an empty set. There are no rows if the problem is too large.
     """
     try:
-        other = stratum.with_limits(*limits)
+        other = stratum.with_limits(*(limits or (stratum.grid.low, stratum.grid.top)))
         program = bounding_program(other, at_least=stratum.tolerance is None)
     except ConfigError:
         return np.empty((0, 2))
@@ -215,12 +205,13 @@ def means_with_limits(stratum: Stratum, limits: tuple[int, int]) -> Array:
     return np.array([program.bounds(moment, max(tolerance, least)) for moment in moments]) * other.grid.value_max
 
 
-# The identified set and confidence region for the parameters of a family (Section 5.2.2).
-
-
 @dataclass(frozen=True)
 class ParametricFit:
-    """`needed` is Q at each parameter point, in units of value_max; `in_region` is None without inference."""
+    """The identified set and confidence region for the parameters of a family (Section 5.2.2), by parameter point.
+
+    `needed` is Q, the least tolerance at which a point fits, in units of value_max. `in_region` is None without
+    inference.
+    """
 
     needed: Array
     in_set: Array
@@ -250,9 +241,10 @@ def _cutoff(stratum: Stratum, distributions: Array, needed: Array, tolerance: fl
     """The region's tolerance. Draws try the set or, if that is empty, the points that need the least."""
     best = needed <= max(tolerance, needed.min()) + SAME_TOLERANCE
 
-    # Chance may have put points of the true set just outside. Their draws count by how far they move.
-    outside_first = np.argsort(np.where(best, np.inf, np.round(needed, TIE_DIGITS)), kind="stable")
-    near = outside_first[: min(NEAR_POINTS, (~best).sum())]
+    # Sampling error may have put points of the true set just outside. Their draws count by how far they move.
+    # Among points that tie to nine digits, the earlier is taken.
+    outside_first = np.argsort(np.where(best, np.inf, np.round(needed, 9)), kind="stable")
+    near = outside_first[: min(_NEAR_POINTS, (~best).sum())]
 
     critical_rank = int(critical_value(np.arange(1, resampler.draws + 1), resampler.level))
     largest = resampler.draws + 1 - critical_rank
@@ -260,7 +252,7 @@ def _cutoff(stratum: Stratum, distributions: Array, needed: Array, tolerance: fl
         _supremum_over_family, stratum, distributions[best], distributions[near], needed[near] - tolerance, largest
     )
     label = f"{stratum.group}: draws for parameters"
-    return resampler.cutoff(label, stratum.counts, supremum, tolerance, batch=DRAWS_PER_BATCH)
+    return resampler.cutoff(label, stratum.counts, supremum, tolerance, batch=_DRAWS_PER_BATCH)
 
 
 def with_dual(fit: ParametricFit, dual: DualRegion | None, distributions: Array) -> ParametricFit:
@@ -276,7 +268,7 @@ def sweep(stratum: Stratum, distributions: Array, inner: int, runner: Runner) ->
     path = np.arange(len(distributions)).reshape(-1, inner)
     path[1::2] = path[1::2, ::-1]
     is_small = is_fast(stratum) and has_few_atoms(len(stratum.counts), stratum.grid.top)
-    tasks = batches(distributions[path.ravel()], POINTS_PER_SMALL_BATCH if is_small else POINTS_PER_BATCH)
+    tasks = batches(distributions[path.ravel()], _POINTS_PER_SMALL_BATCH if is_small else _POINTS_PER_BATCH)
     found = runner.map(f"{stratum.group}: parameter grid", partial(_sweep_batch, stratum), tasks)
     return np.concatenate(found)[np.argsort(path.ravel())]
 

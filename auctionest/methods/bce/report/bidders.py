@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,8 +25,10 @@ def add_joint(findings: Findings, stratum: Stratum, fit: NonparametricFit, runne
     """`cross_moment`, which is E[v1 v2], and the table `joint_cdf` (Theorem 8)."""
     points = joint_points(stratum)
     unit = stratum.grid.value_max
-    found = joint_bounds(stratum, points, list(fit.feasible().values()), runner)
-    by_name = dict(zip(fit.feasible(), found, strict=True))
+    tolerances = fit.feasible()
+    solve = partial(joint_bounds, stratum, points)
+    found = runner.map(f"{stratum.group}: joint distribution", solve, list(tolerances.values()))
+    by_name = dict(zip(tolerances, found, strict=True))
     if fit.dual is not None and all(limits.admit_any(stratum.grid.low) for limits in fit.dual.halfspaces):
         by_name["region"] = joint_bounds_within(stratum, points, Stated(fit.dual.halfspaces))
 
@@ -68,7 +71,7 @@ def add_symmetry_test(findings: Findings, stratum: Stratum, fit: NonparametricFi
 
 
 def add_linear_mean(findings: Findings, samples: list[Sample], fits: list[NonparametricFit]) -> None:
-    """`beta.*`: the coefficients of a mean that is linear in the covariates (Remark 2), for each line-up.
+    """`beta.*`: the coefficients of a mean that is linear in the covariates (Remark 2), for each configuration.
 
     Named private bidders each get their own coefficients.
     """
@@ -87,7 +90,8 @@ def add_linear_mean(findings: Findings, samples: list[Sample], fits: list[Nonpar
             checks.warn_of_no_linear_mean(findings, group)
         limits = _coefficients(np.array(covariates), regions)
         for index, name in enumerate(["intercept", *findings.settings.covariates]):
-            findings.add_estimate(f"beta.{name}", group, _interval_of(estimate, index), _interval_of(limits, index))
+            ends, region_ends = (NO_INTERVAL if found is None else found[index] for found in (estimate, limits))
+            findings.add_estimate(f"beta.{name}", group, ends, region_ends)
     findings.assumptions.append("Quantities named beta.* also assume that the mean is linear in the covariates.")
 
 
@@ -96,7 +100,3 @@ def _coefficients(covariates: Array, cells: Sequence[Bounds]) -> Array | None:
     means = np.array([bounds.of("mean") for bounds in cells])
     known = np.isfinite(means).all(axis=1)
     return coefficient_bounds(covariates[known], means[known]) if known.any() else None
-
-
-def _interval_of(coefficients: Array | None, index: int) -> Array:
-    return np.array(NO_INTERVAL) if coefficients is None else coefficients[index]

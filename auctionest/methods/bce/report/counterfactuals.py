@@ -16,7 +16,7 @@ from auctionest.numerics.arrays import Array, parameter_grid
 from auctionest.results.findings import Findings
 from auctionest.results.wording import number
 
-MOST_PROGRAMS = 6
+_MOST_PROGRAMS = 6
 """A family's members are solved one by one if they are no more than this, and else as mixtures of neighbours."""
 _BLANK = np.full((len(METRICS), 2), np.nan)
 
@@ -31,7 +31,7 @@ def stated_family(findings: Findings, grid: Grid, members: ParametricFit | None)
     stated = {}
     for name, marked in (("set", members.in_set), ("region", members.in_region)):
         if marked is not None and marked.any():
-            parts = np.array_split(distributions[marked], min(marked.sum(), MOST_PROGRAMS))
+            parts = np.array_split(distributions[marked], min(marked.sum(), _MOST_PROGRAMS))
             stated[name] = [Stated(members=part) for part in parts]
     return stated
 
@@ -79,7 +79,7 @@ def add_counterfactuals(
     experiments: list[Experiment],
     fit: NonparametricFit,
     runner: Runner,
-    family: dict[str, list[Stated]] | None = None,
+    family: dict[str, list[Stated]] | None,
 ) -> None:
     """A table by reserve for each metric, and with one reserve `counterfactual.*` too (Theorem 5).
 
@@ -99,8 +99,7 @@ def add_counterfactuals(
         if len(reserves) == 1:
             findings.add_estimate(f"counterfactual.{metric}", group, bounds[index, :, 0], limits[:, 0])
 
-    step = first.stride * first.stratum.grid.step
-    findings.diagnose(group, counterfactual_bid_step=step)
+    findings.diagnose(group, counterfactual_bid_step=first.stride * first.stratum.grid.step)
     _describe(findings, first, family is not None)
 
 
@@ -113,7 +112,7 @@ def _describe(findings: Findings, experiment: Experiment, of_family: bool) -> No
     )
     if of_family:
         findings.assumptions.append(
-            f"Its values come from the family. With over {MOST_PROGRAMS} points in a set, mixtures of neighbouring "
+            f"Its values come from the family. With over {_MOST_PROGRAMS} points in a set, mixtures of neighbouring "
             "points count too, which makes the bounds an outer set."
         )
     if experiment.no_overbidding and stratum.model == "common":

@@ -11,14 +11,22 @@ from auctionest.results.tables import cdf_chart, parameter_chart, revenue_chart
 from auctionest.results.wording import number
 
 
-def describe(findings: Findings, settings: Settings, grid: Grid, procurement: bool) -> None:
+def describe(findings: Findings, grid: Grid, procurement: bool) -> None:
     """List the assumptions: the rules, the values, the bidders, the grid, the tolerance, and any further ones."""
+    settings = findings.settings
     value = "cost" if procurement else "value"
+    identity = "named" if settings.named_bidders else "anonymous"
+    nothing = "Beyond their number, nothing" if settings.rivals_known else "Nothing, not even their number,"
+    rounding = f"multiples of {number(grid.step)}"
+    if grid.points:
+        rounding += ", and more coarsely far from their median"
+
     findings.assumptions += [
         f"Sealed first-price auctions: the {'lowest' if procurement else 'highest'} bid wins, and ties split evenly.",
         _about_values(settings, grid, value),
-        _about_bidders(settings),
-        _about_grid(grid, value),
+        f"Bidders are risk neutral and {identity}, and play an equilibrium. "
+        f"{nothing} is assumed about what they knew of each other.",
+        f"For the estimate, bids are rounded to {rounding}; {value}s and deviations lie on the same grid.",
         _about_tolerance(settings),
     ]
     if settings.rivals_known:
@@ -39,22 +47,6 @@ def _about_values(settings: Settings, grid: Grid, value: str) -> str:
         f"Each bidder knows their own {value}, {limits}. The {value}s may be dependent in any way; if they are "
         "independent, the bounds are an outer set."
     )
-
-
-def _about_bidders(settings: Settings) -> str:
-    identity = "named" if settings.named_bidders else "anonymous"
-    nothing = "Beyond their number, nothing" if settings.rivals_known else "Nothing, not even their number,"
-    return (
-        f"Bidders are risk neutral and {identity}, and play an equilibrium. "
-        f"{nothing} is assumed about what they knew of each other."
-    )
-
-
-def _about_grid(grid: Grid, value: str) -> str:
-    rounding = f"multiples of {number(grid.step)}"
-    if grid.points:
-        rounding += ", and more coarsely far from their median"
-    return f"For the estimate, bids are rounded to {rounding}; {value}s and deviations lie on the same grid."
 
 
 def _about_tolerance(settings: Settings) -> str:

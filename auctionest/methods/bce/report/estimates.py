@@ -17,16 +17,13 @@ from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.findings import Findings
 from auctionest.results.tables import add_parameter_set
 
-MOMENTS = ("mean", "second_moment", "sd")
-MEANS_TRACED = 21
+_MEANS_TRACED = 21
 """The table `mean_sd` has so many means across the estimate, and as many across the region."""
-CDF_ROUNDING = 1e-9
-"""A bound on the CDF that falls short of a probability by no more than this has reached it."""
 
 
-def add_bounds(findings: Findings, group: str, grid: Grid, bounds: Bounds, region: Bounds) -> None:
+def _add_bounds(findings: Findings, group: str, grid: Grid, bounds: Bounds, region: Bounds) -> None:
     """One distribution's moments, quantiles and CDF, and the standard deviations that go with each mean."""
-    for name in MOMENTS:
+    for name in ("mean", "second_moment", "sd"):
         findings.add_estimate(name, group, bounds.of(name), region.of(name))
     for name, probability in QUANTILES.items():
         estimate = _quantile(grid, bounds, probability, on_grid=grid.points is None)
@@ -42,7 +39,7 @@ def _quantile(grid: Grid, bounds: Bounds, probability: float, on_grid: bool) -> 
     if bounds.empty:
         return np.array(NO_INTERVAL)
     values = grid.values[grid.kept]
-    floor_reached, ceiling_reached = bounds.cdf >= probability - CDF_ROUNDING
+    floor_reached, ceiling_reached = bounds.cdf >= probability - 1e-9
 
     # The upper bound on the CDF gives the lowest quantile, and the lower bound the highest.
     lowest = ceiling_reached.argmax()
@@ -55,7 +52,7 @@ def _add_mean_and_sd(findings: Findings, group: str, grid: Grid, bounds: Bounds,
     """The paper's Figures 1 and 2: the standard deviations that can go with each mean."""
     own = bounds.of("mean")
     wider = own if region.empty else region.of("mean")
-    means = np.unique([np.linspace(ends[0], ends[1], MEANS_TRACED) for ends in (own, wider)])
+    means = np.unique([np.linspace(ends[0], ends[1], _MEANS_TRACED) for ends in (own, wider)])
 
     estimate = np.clip(sd_at(means, bounds.squares, grid), *bounds.of("sd"))
     estimate[:, (means < own[0]) | (means > own[1])] = np.nan
@@ -65,21 +62,20 @@ def _add_mean_and_sd(findings: Findings, group: str, grid: Grid, bounds: Bounds,
     findings.add_curve("mean_sd", group, {"mean": means}, estimate, limits)
 
 
-def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit, mean_price: float = np.nan) -> None:
+def add_stratum(findings: Findings, stratum: Stratum, fit: NonparametricFit, mean_price: float) -> None:
     """Each marginal's bounds, the bidders' share and the least tolerance; and a warning for whatever is empty."""
     group = stratum.group
     unit = stratum.grid.value_max
     for name, bounds, region in zip(stratum.marginals, fit.bounds, fit.regions, strict=True):
-        add_bounds(findings, name, stratum.grid, bounds, region)
+        _add_bounds(findings, name, stratum.grid, bounds, region)
 
-    share = bidder_share(fit.winner, mean_price, stratum.profiles.procurement)
     # In an equilibrium no one expects a loss, and only the tolerance and the grid make it seem so.
-    share = np.where(np.isnan(fit.winner), np.nan, np.maximum(share, 0))
+    share = np.maximum(bidder_share(fit.winner, mean_price, stratum.profiles.procurement), 0)
     findings.add_estimate("bidder_share", group, share, hull(np.maximum(fit.share_region, 0), share))
 
     findings.add_estimate("min_tolerance", group, fit.least * unit)
-    facts = {"auctions": stratum.counts.sum(), "profiles": len(stratum.profiles.bids)}
-    findings.diagnose(group, **facts, tolerance=fit.tolerance * unit, region_tolerance=fit.cutoff * unit)
+    sizes = {"auctions": stratum.counts.sum(), "profiles": len(stratum.profiles.bids)}
+    findings.diagnose(group, **sizes, tolerance=fit.tolerance * unit, region_tolerance=fit.cutoff * unit)
 
     if fit.bounds[0].empty:
         checks.warn_of_empty_set(findings, group, fit.tolerance * unit, fit.least * unit)
@@ -95,7 +91,7 @@ def add_intersection(findings: Findings, grid: Grid, fits: list[NonparametricFit
     always = findings.inference in finite_sample.METHODS
     inferred = [fit for fit in fits if always or fit.dual is not None or not np.isnan(fit.cutoff)]
     region = intersect([fit.regions[0] for fit in inferred or fits])
-    add_bounds(findings, "all", grid, bounds, region)
+    _add_bounds(findings, "all", grid, bounds, region)
     findings.assumptions.append(
         "Group 'all' assumes that values are the same in every stratum. It intersects their bounds, which is "
         "exact for a common value's mean and an outer set otherwise."
@@ -104,29 +100,17 @@ def add_intersection(findings: Findings, grid: Grid, fits: list[NonparametricFit
 
 
 def add_family(
-    findings: Findings,
-    group: str,
-    grid: Grid,
-    parameters: pd.DataFrame,
-    distributions: Array,
-    fit: ParametricFit,
+    findings: Findings, group: str, grid: Grid, parameters: pd.DataFrame, distributions: Array, fit: ParametricFit
 ) -> None:
     """A group's table of parameter points, and their ranges as `family.*`. `distributions` has a row for each point."""
     mean, sd = mean_and_sd(distributions, grid)
-    add_parameter_set(
-        findings,
-        group,
-        parameters,
-        fit.needed * grid.value_max,
-        fit.in_set,
-        fit.in_region,
-        prefix="family.",
-        derived={"mean": mean, "sd": sd},
-    )
+    needed = fit.needed * grid.value_max
+    derived = {"mean": mean, "sd": sd}
+    add_parameter_set(findings, group, parameters, needed, fit.in_set, fit.in_region, prefix="family.", derived=derived)
     natural_limits = {"p": (0.0, 1.0), "lambda": (0.0,)}
     findings.verdicts += check_grid_edge(group, parameters, fit.in_set, fit.in_region, "bce.family", natural_limits)
 
-    least = fit.needed.min() * grid.value_max
+    least = needed.min()
     findings.add_estimate("family.min_tolerance", group, least)
     findings.diagnose(group, family_region_tolerance=fit.cutoff * grid.value_max)
     if not fit.in_set.any():
@@ -134,10 +118,3 @@ def add_family(
         checks.warn_of_empty_family(findings, group, least)
     elif findings.inference == CROSS_FIT and fit.in_region is not None and not fit.in_region.any():
         checks.warn_of_rejected_family(findings, group)
-
-
-def add_point_estimates(findings: Findings, prices: Array, grid: Grid, stated_limit: bool) -> None:
-    """The quick estimates by which outliers are judged, under names that read well in a warning."""
-    findings.add_estimate("the mean price, which bounds the mean,", "all", prices.mean())
-    if not stated_limit:
-        findings.add_estimate("the default bce.value_max", "all", grid.value_max)

@@ -7,9 +7,9 @@ import numpy as np
 
 from auctionest.inference.curves import estimated_curve
 from auctionest.inference.runner import Runner
-from auctionest.methods.bce import checks, closed_form
+from auctionest.methods.bce import checks
 from auctionest.methods.bce.bounds import hull
-from auctionest.methods.bce.closed_form import first_order_values, quantile_bound
+from auctionest.methods.bce.closed_form import first_order_values, mean_bounds, quantile_bound
 from auctionest.methods.bce.programs.choice import is_fast
 from auctionest.methods.bce.regions.cross_fit import CrossFit
 from auctionest.methods.bce.regions.cutoff import Resampler
@@ -21,23 +21,18 @@ from auctionest.numerics.cdf import rearranged
 from auctionest.results.findings import INTERVAL_COLUMNS, Findings
 from auctionest.results.wording import number
 
-VALUE_MAX_FACTORS = (0.5, 0.75, 1.5, 2, 4)
+_VALUE_MAX_FACTORS = (0.5, 0.75, 1.5, 2, 4)
 """The mean is bounded again with value_max times each of these."""
-SMALL_PROGRAM = 500
+_SMALL_PROGRAM = 500
 """With more bid profiles than this, only twice value_max is tried, so that the figure costs less than the estimate."""
-THEOREM_10 = (
+_THEOREM_10 = (
     "continuous.* (Theorem 10) is not robust to information: it assumes that a bidder knows no more about the rivals "
     "than their own bid reveals."
 )
 
 
 def add_sensitivity(
-    findings: Findings,
-    stratum: Stratum,
-    fit: NonparametricFit,
-    mean_price: float,
-    stated_limit: bool = True,
-    runner: Runner | None = None,
+    findings: Findings, stratum: Stratum, fit: NonparametricFit, mean_price: float, stated_limit: bool, runner: Runner
 ) -> None:
     """The bounds on the mean as a function of value_max and, in procurement, of the floor under costs."""
     if fit.bounds[0].empty:
@@ -46,7 +41,7 @@ def add_sensitivity(
     grid = stratum.grid
     other_floor = _other_floor(stratum)
     limits = _other_limits(stratum, other_floor)
-    solved = (runner or Runner()).map(f"{stratum.group}: other limits", partial(means_with_limits, stratum), limits)
+    solved = runner.map(f"{stratum.group}: other limits", partial(means_with_limits, stratum), limits)
     means = {pair: found for pair, found in zip(limits, solved, strict=True) if found.size}
     means[grid.low, grid.top] = np.array([bounds.of("mean") for bounds in fit.bounds])
 
@@ -87,8 +82,8 @@ def _other_limits(stratum: Stratum, other_floor: int) -> list[tuple[int, int]]:
 
     tops = {2 * grid.top}
     floors = {other_floor}
-    if is_fast(stratum) and len(profiles.bids) <= SMALL_PROGRAM:
-        tops = {max(round(grid.top * factor), int(bids.max()), grid.low + 1) for factor in VALUE_MAX_FACTORS}
+    if is_fast(stratum) and len(profiles.bids) <= _SMALL_PROGRAM:
+        tops = {max(round(grid.top * factor), int(bids.max()), grid.low + 1) for factor in _VALUE_MAX_FACTORS}
         floors |= {0, int(bids.min()) * 3 // 4}
 
     limits = [(grid.low, top) for top in sorted(tops)]
@@ -102,7 +97,7 @@ def _add_closed_form(findings: Findings, stratum: Stratum, mean_price: float, to
     grid = stratum.grid
     limits = tops * grid.step
     n_bidders = stratum.profiles.bids.shape[1]
-    lower, upper = grid.value_min + closed_form.mean_bounds(
+    lower, upper = grid.value_min + mean_bounds(
         mean_price - grid.value_min, limits - grid.value_min, n_bidders, stratum.profiles.procurement
     )
     here = tops == grid.top
@@ -141,7 +136,7 @@ def _under_weaker_models(
         return []
     label = f"{sample.stratum.group}: fewer assumptions"
     rows = []
-    for index, means in enumerate(resampler.runner.map(label, _means_of, strata)):
+    for index, means in enumerate(resampler.runner.map(label, means_with_limits, strata)):
         if not means.size:  # too large to solve
             rows.append(np.full((len(fit.bounds), len(INTERVAL_COLUMNS)), np.nan))
             continue
@@ -154,10 +149,6 @@ def _under_weaker_models(
     return rows
 
 
-def _means_of(stratum: Stratum) -> Array:
-    return means_with_limits(stratum, (stratum.grid.low, stratum.grid.top))
-
-
 def _steps(stratum: Stratum) -> dict[str, Stratum]:
     """From the weakest model to the stratum's own."""
     plain = replace(stratum, profiles=replace(stratum.profiles, monotone=False), no_overbidding=False)
@@ -167,9 +158,6 @@ def _steps(stratum: Stratum) -> dict[str, Stratum]:
     if stratum.profiles.monotone or stratum.no_overbidding:
         steps["+ monotone" if stratum.profiles.monotone else "+ no_overbidding"] = stratum
     return steps
-
-
-# Report what the paper gives beside its linear programs: Appendix A's bounds on the mean, and Theorem 10.
 
 
 def add_quantile_bounds(findings: Findings, sample: Sample) -> None:
@@ -228,5 +216,5 @@ def _add_continuous_values(findings: Findings, group: str, bids: Array, values: 
         "continuous_cdf", {"group": group, "value": curve.grid, "estimate_for_continuous_bids": curve.bounds[0]}
     )
     findings.add_estimate("continuous.median", group, curve.quantile(curve.bounds, 0.5))
-    if THEOREM_10 not in findings.assumptions:
-        findings.presume(THEOREM_10)
+    if _THEOREM_10 not in findings.assumptions:
+        findings.presume(_THEOREM_10)
