@@ -29,13 +29,10 @@ from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 TRIVIAL_CROSSING = 0.01
 """Up to this probability, a crossing is not blamed on the joining of different numbers of bidders."""
 NEED_NO_COUNT = "Under ht_bounds.model: exchangeable, the advice on a reserve needs no count, and holds."
-STATE_THE_UNIT = (
-    "Set ht_bounds.increment to the least raise, or ht_bounds.rounding_unit to the unit to which bids were rounded."
-)
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
-    """The checks that need no estimate: of reserves, unseen bidders, unlike goods and rounding."""
+    """The checks that need no estimate: of reserves, unseen bidders, heterogeneous goods and rounding."""
     binding = reserve.find_binding(evidence, sealed=False)
     verdicts = _check_reserve(evidence, settings, binding)
     if settings.model != "index":
@@ -49,7 +46,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
 
 def _increments(evidence: Evidence, settings: Settings) -> Array | float:
-    """At the price of each auction that is used, in its units."""
+    """The bid increment at the price of each auction that is used, in the units of that price."""
     used = evidence.used
     return increments(used, np.arange(len(used)), best_amounts(evidence, used), settings)
 
@@ -163,7 +160,7 @@ def describe_reserves(findings: Findings, auctions: Auctions, reserves: OwnReser
 
 
 def check_crossing(findings: Findings, support: Support, estimate: Implied, region: Implied | None) -> None:
-    """Bounds that nearly meet cross by chance in most samples. It is a failure only if the band crosses too."""
+    """Bounds that nearly meet cross in most samples, by sampling error. It fails only if the band crosses too."""
     if not findings.empty and crossing(estimate.cdf) <= ROUNDING:
         findings.verdicts.append(passed("crossed-bounds", "The bounds do not cross."))
         return
@@ -218,30 +215,16 @@ def check_bidder_count(findings: Findings, joined: float, alone: float, sizes: A
 
 
 def check_lowest_best(reserve: float, strata: list[FinalBids], sign: float) -> Verdict:
-    """`reserve` has the sign of a sale."""
+    """Whether enough lots meet the lowest `reserve` that may be best. It has the sign of a sale."""
     prices, counts = best_bids(strata, SAMPLE)
     remedy = "Try such reserves on some lots first."
     return check_reserve(reserve, prices, sign, "The laxest best reserve", remedy, counts)
 
 
-def check_best_reserve(
-    findings: Findings,
-    auctions: Auctions,
-    strata: list[FinalBids],
-    support: Support,
-    estimate: Implied,
-    region: Implied | None,
-) -> None:
-    """`check_lowest_best`, for the best reserves that a band on the CDF implies."""
-    laxest = np.min(support.sign * estimate.estimates["optimal_reserve"])
-    if np.isfinite(laxest) and not findings.empty:
-        findings.verdicts.append(check_lowest_best(laxest, strata, support.sign))
-
-
-def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) -> None:
+def check_single_peak(findings: Findings, region: Implied, unrestricted: Implied) -> None:
     """The best reserves found with `single_peak` must overlap those found without it."""
     assumed = region.estimates["optimal_reserve"]
-    general = unassuming.estimates["optimal_reserve"]
+    general = unrestricted.estimates["optimal_reserve"]
     if max(assumed[0], general[0]) > min(assumed[1], general[1]):
         findings.fail(
             "empty-set",
@@ -250,18 +233,6 @@ def check_single_peak(findings: Findings, region: Implied, unassuming: Implied) 
             remedies=[Remedy("Remove that key.", {"ht_bounds.single_peak": False}, certain=True)],
             scope=ADVICE,
         )
-
-
-def tied_gaps(count: int) -> tuple[str, str]:
-    """The cause and the remedy, for a warning or an error."""
-    cause = f"in {count:,} auction(s) the third-best bid equals the price, which continuous values rule out"
-    return cause, STATE_THE_UNIT
-
-
-def warn_of_tied_gaps(findings: Findings, count: int) -> None:
-    """For `count` auctions with no gap between the third-best bid and the ceiling, too few to refuse the table."""
-    cause, remedy = tied_gaps(count)
-    findings.fail("rounding", f"The bound on private_sd may be too low: {cause}. {remedy}", scope="private_sd")
 
 
 def note_nearest_fit(findings: Findings, what: str, miss: float) -> None:

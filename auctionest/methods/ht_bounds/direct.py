@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from auctionest.inference.bands import tightened
 from auctionest.methods.ht_bounds.final_bids import FinalBids
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import lower_limit, upper_limit
@@ -37,8 +38,11 @@ class Direct:
         return Direct(*(getattr(self, name) + getattr(other, name) for name in self.__dataclass_fields__))
 
     @classmethod
-    def of(cls, stratum: FinalBids, reserves: Array, grid: Array, own: float, trusted: Array) -> "Direct":
-        """`own` is the seller's value. Floors are held within `trusted`: a known limit, and where typos may start."""
+    def of(cls, stratum: FinalBids, reserves: Array, grid: Array, seller_value: float, trusted: Array) -> "Direct":
+        """Count one stratum's lots, each of which has one of the `reserves` (minus infinity for none).
+
+        Floors on V2 are clipped to the pair `trusted`: a known lower limit, and the amount where outliers may start.
+        """
         nothing = np.full(len(stratum), -np.inf)
         best = stratum.bids[:, -1] if stratum.size else nothing
         unsold = np.isinf(best)
@@ -47,7 +51,7 @@ class Direct:
         floor = np.clip(stratum.bids[:, -2] if stratum.size > 1 else nothing, *trusted)
         ceiling = np.where(unsold | (stratum.ceiling <= reserves), -np.inf, stratum.ceiling)
         if stratum.size < 2:  # without a reserve, a lone bidder is taken to pay the seller's value
-            floor = ceiling = np.where(no_reserve, own, -np.inf)
+            floor = ceiling = np.where(no_reserve, seller_value, -np.inf)
 
         # An unsold lot has no bid. Any other's highest value may be as high as one likes.
         return cls(
@@ -59,7 +63,7 @@ class Direct:
         )
 
     def bands(self, tail: float | None) -> Array:
-        """On P(V1 < x) and P(V2 < x): the sample's shares, or limits that each fail with the chance `tail`.
+        """On P(V1 < x) and P(V2 < x): the sample's shares, or limits that each fail with probability `tail`.
 
         The axes are the value (V1, V2), the side (lower, upper) and the point.
         """
@@ -71,8 +75,7 @@ class Direct:
             upper = upper_limit(counts[:, 1], lots, tail)
         upper = np.where(self.lots > 0, upper, 1)
         if tail is not None:  # limits that hold at all points may be carried along a rising CDF
-            lower = np.maximum.accumulate(lower, axis=1)
-            upper = np.minimum.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
+            lower, upper = tightened(lower, upper)
         return np.stack([lower, upper], axis=1)
 
     def expected_max(self, grid: Array, error_rate: float | None) -> Array:

@@ -33,8 +33,8 @@ def layouts(settings: Settings) -> list[Layout]:
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
     """Turn bids into floors and ceilings on values, and bound what the model identifies.
 
-    That is the distribution of values; under `unobserved-heterogeneity` also the spread of their private parts; and
-    under `index` the covariates' coefficients instead.
+    That is the distribution of values; under `unobserved-heterogeneity` also the spread of their private components;
+    and under `index` the covariates' coefficients instead.
     """
     offered = ("bootstrap", "bonferroni") if settings.model in VALUE_MODELS else ("bonferroni",)
     findings = Findings(settings, inference.choose(offered))
@@ -50,13 +50,13 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
         for name in settings.covariates:
             auctions = drop_varying(auctions, extra(name), name)
         auctions, labels = with_full_cells(auctions, settings)
-        strata = on_additive_scale(prepare_strata(findings, auctions), settings, auctions.sign)
+        strata = _on_additive_scale(_prepare_strata(findings, auctions), settings, auctions.sign)
         bound_coefficients(findings, auctions, strata, labels, inference.level, runner)
         return findings
 
-    strata = prepare_strata(findings, auctions)
+    strata = _prepare_strata(findings, auctions)
     if settings.model == "unobserved-heterogeneity":
-        scaled = on_additive_scale(strata, settings, auctions.sign)
+        scaled = _on_additive_scale(strata, settings, auctions.sign)
         bound_spread(findings, scaled, inference.level, auctions.ledger.source)
     bound_values(findings, auctions, strata, inference, runner)
     return findings
@@ -71,15 +71,15 @@ def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     return estimate(auctions, quick, NO_INFERENCE, Runner()).estimates()
 
 
-def prepare_strata(findings: Findings, auctions: Auctions) -> list[FinalBids]:
+def _prepare_strata(findings: Findings, auctions: Auctions) -> list[FinalBids]:
     """Floors and ceilings in money that allow for rounding. The diagnostics get each stratum's number of auctions."""
     strata = _allow_for_rounding(findings, auctions, floors_and_ceilings(auctions, findings.settings))
     findings.diagnostics["auctions"] = {stratum.group: len(stratum) for stratum in strata}
     return strata
 
 
-def on_additive_scale(strata: list[FinalBids], settings: Settings, sign: float) -> list[FinalBids]:
-    """On the scale where an index or a common part adds to values: logs, or with `logs: false` money."""
+def _on_additive_scale(strata: list[FinalBids], settings: Settings, sign: float) -> list[FinalBids]:
+    """On the scale where an index or heterogeneity adds to values: logs, or with `logs: false` money."""
     return [stratum.in_logs(sign) for stratum in strata] if settings.logs else strata
 
 

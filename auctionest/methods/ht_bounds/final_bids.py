@@ -1,6 +1,4 @@
-"""Ordered final bids by number of bidders, always as a sale: procurement has its signs turned.
-
-Amounts that were rounded when they were recorded.
+"""Floors and ceilings on values from ordered final bids, by number of bidders. Procurement has its signs turned.
 
 A rounded bid may lie above its bidder's value, and a rounded price below the runner-up's. The error is under one unit
 whichever way amounts were rounded, so floors are lowered, and ceilings raised, by that much.
@@ -224,7 +222,7 @@ def _ordered_bids(amounts: Array, starts: Array, counts: Array, size: int) -> Ar
 def without_rare(strata: list[FinalBids], fewest_bidders: int = 2) -> list[FinalBids]:
     """Leave out strata of a few auctions, if another with at least `fewest_bidders` is far larger.
 
-    Their inequalities are mostly noise, and each would take a share of the chance of error from those that matter.
+    Their inequalities are mostly noise, and each would take a share of the error rate from those that matter.
     The choice depends on the numbers of bidders alone, so it biases nothing.
     """
     largest = max((len(stratum) for stratum in strata if stratum.size >= fewest_bidders), default=0)

@@ -6,7 +6,7 @@ bounds take that form for the survival function, so one routine serves both side
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -27,7 +27,7 @@ ROUNDING = 1e-9
 TOO_FEW = 2
 """So few auctions at an extreme may be typos that do not stand apart, as in a long tail."""
 FRAGILE = 10
-"""Among at most so many auctions, those few weigh as much as chance does."""
+"""Among at most so many auctions, those few weigh as much as sampling error does."""
 DRAWS_PER_BATCH = 25
 """The bootstrap's draws are handed to the runner so many at a time."""
 LEAST_VARIANCE = 1e-12
@@ -39,20 +39,15 @@ CEILING = -1
 Edge = Literal["left", "right"]
 
 
-def _sorted_by_rank(stratum: FinalBids) -> Array:
-    """A rising row for each rank of bid."""
-    by_rank = stratum.bids.T.copy()
-    by_rank.sort(axis=1)
-    return by_rank
-
-
 class SortedColumns:
     """Each stratum's order statistics and ceilings, sorted once."""
 
     def __init__(self, strata: list[FinalBids]) -> None:
         self.strata = strata
         self.restricted = any(stratum.counts_from is not None for stratum in strata)
-        self.bids = [_sorted_by_rank(stratum) for stratum in strata]
+        self.bids = [stratum.bids.T.copy() for stratum in strata]
+        for by_rank in self.bids:
+            by_rank.sort(axis=1)
         self.ceilings = [np.sort(stratum.ceiling) for stratum in strata]
 
     def sample(self) -> Array:
@@ -68,7 +63,7 @@ class SortedColumns:
 
 
 @dataclass(frozen=True)
-class Side:
+class _Side:
     """Inequalities, one per row, that bound a probability from above at each grid point (column).
 
     Each bound is `transform` of `counts / trials`. `stratum` and `rank` say whose counts a row holds. Ranks start at
@@ -90,7 +85,7 @@ class Side:
         """Each inequality's bound at each grid point, from the sample's shares as they are."""
         return self.transform(self.counts / self.trials, self.rows)
 
-    def without_extremes(self) -> "Side":
+    def without_extremes(self) -> "_Side":
         """An inequality that rests on a FRAGILE count must hold without TOO_FEW of those auctions.
 
         Such a claim can be strong: one auction with n high bids puts the n-th root of its share on high values.
@@ -137,14 +132,11 @@ class PointwiseBounds:
         self._edge: Edge = "right" if support.sign > 0 else "left"
         self._uncorrected = self._lower_side(dependence), self._upper_side(dependence)
         self.sides = [side.without_extremes() for side in self._uncorrected]
-        self._selected: list[Array] | None = None
 
-    @property
+    @cached_property
     def selected(self) -> list[Array]:
         """For each side, a mask of the inequalities that could be the tightest at each point."""
-        if self._selected is None:
-            self._selected = [side.near_binding() for side in self.sides]
-        return self._selected
+        return [side.near_binding() for side in self.sides]
 
     def estimate(self, estimator: str, smoothing: float) -> Array:
         """The band that an estimator makes of the inequalities' bounds y at each point.
@@ -171,7 +163,7 @@ class PointwiseBounds:
         return self._band([side.limit(chosen, tail) for side, chosen in zip(self.sides, self.selected, strict=True)])
 
     def bonferroni_tail(self, level: float) -> float:
-        """The chance of error, 1 - level, divided among the selected inequalities' claims.
+        """The error rate, 1 - level, divided among the selected inequalities' claims.
 
         Neighbouring grid points with the same count make the same claim, and are counted once.
         """
@@ -210,11 +202,16 @@ class PointwiseBounds:
         return np.searchsorted(column, self.support.grid, side=self._edge)
 
     def _band(self, sides: list[Array]) -> Array:
-        """Where few auctions count at low values, a limit there says less than those above it, and takes theirs."""
-        if not self.columns.restricted:
-            return _band(sides)
+        """A monotone band on F, from the bounds on 1 - F and on F.
+
+        It is made monotone by widening, unless reserves restrict which auctions count. Few then count at low values,
+        so a limit there says less than those above it, and takes theirs.
+        """
         survival, cdf = sides
-        return tightened(1 - survival, cdf)
+        if self.columns.restricted:
+            return tightened(1 - survival, cdf)
+        lower = np.minimum.accumulate(1 - survival[::-1])[::-1]
+        return np.array([lower, np.maximum.accumulate(cdf)])
 
     def _counts(self, index: int, side: int) -> tuple[Array, Array]:
         """How many of a stratum's floors (side 0) or ceilings (side 1) lie at or below each point, of how many."""
@@ -226,7 +223,7 @@ class PointwiseBounds:
         columns = np.sort(np.maximum(stratum.ceiling[None] if side else stratum.bids.T, starts), axis=1)
         return np.array([self._count(column) for column in columns]), self._count(np.sort(starts))
 
-    def _upper_side(self, dependence: Dependence) -> Side:
+    def _upper_side(self, dependence: Dependence) -> _Side:
         """No one bids above their value, so P(V_(i) <= v) is at most the share of i-th lowest bids at or below v."""
         rows = []
         for index, (stratum, bids) in enumerate(zip(self.columns.strata, self.columns.bids, strict=True)):
@@ -245,9 +242,9 @@ class PointwiseBounds:
         def cdf(probability: Array, rows: Array) -> Array:
             return dependence.marginal(probability, ranks[rows], sizes[rows], most=True)
 
-        return Side(counts, trials, strata, labels, cdf)
+        return _Side(counts, trials, strata, labels, cdf)
 
-    def _lower_side(self, dependence: Dependence) -> Side:
+    def _lower_side(self, dependence: Dependence) -> _Side:
         """The runner-up's value is at most the ceiling, so P(V_(n-1) > v) is at most the share of ceilings above v."""
         strata = np.array([index for index, stratum in enumerate(self.columns.strata) if stratum.size > 1])
         sizes = np.array([self.columns.strata[index].size for index in strata])
@@ -258,20 +255,12 @@ class PointwiseBounds:
         def survival(probability: Array, rows: Array) -> Array:
             return 1 - dependence.marginal(1 - probability, sizes[rows] - 1, sizes[rows], most=False)
 
-        return Side(above, trials, strata, np.full(len(strata), CEILING), survival)
+        return _Side(above, trials, strata, np.full(len(strata), CEILING), survival)
 
 
 def crossing(band: Array) -> float:
     """How far the lower bound rises above the upper one."""
     return max(float((band[0] - band[1]).max()), 0.0)
-
-
-def _band(sides: list[Array]) -> Array:
-    """Made monotone by widening, never by narrowing."""
-    survival, cdf = sides
-    lower = np.minimum.accumulate(1 - survival[::-1])[::-1]
-    upper = np.maximum.accumulate(cdf)
-    return np.array([lower, upper])
 
 
 def _greatest_errors(
@@ -286,7 +275,7 @@ def _greatest_errors(
     points = scales[0].shape[1]
     maxima = []
     for rng in generators:
-        errors = [_count_errors(own_cells, points, rng) for own_cells in cells]
+        errors = [_count_errors(of_stratum, points, rng) for of_stratum in cells]
         by_side = []
         for (strata, ranks), scale in zip(layout, scales, strict=True):
             of_rows = np.array([errors[stratum][rank] for stratum, rank in zip(strata, ranks, strict=True)])

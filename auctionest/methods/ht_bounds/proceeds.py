@@ -20,14 +20,10 @@ from auctionest.theory.revenue import second_price_payoff, strictest_supported
 
 ALL = "all"
 """The group of all lots together. Every other group is a number of bidders."""
-TOP = 0
-"""Along the first axis of a pair of bands: the one on P(V1 < x)."""
-SECOND = 1
-"""Along that axis: the band on P(V2 < x)."""
-LOWER = 0
-"""A band's first row."""
-UPPER = 1
-"""A band's second row."""
+TOP, SECOND = 0, 1
+"""Along the first axis of a pair of bands: the one on P(V1 < x), and the one on P(V2 < x)."""
+LOWER, UPPER = 0, 1
+"""A band's two rows."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +36,10 @@ class Marginal:
 
 @dataclass(frozen=True)
 class Bounded:
-    """For one group, on the grid, each with the rows least and most."""
+    """One group's bounds along the grid of reserves r, each with the rows least and most.
+
+    `values` has the CDFs of the two highest values, `surplus` is the bidders', and `expected_max` is E max(r, V2).
+    """
 
     values: TopTwo
     proceeds: Array
@@ -74,12 +73,11 @@ class Proceeds:
         least = support.limits[0] if reserves.potential is None and not reserves.mixed else -np.inf
         trusted = np.array([least, max(highest, least)])
 
-        def counted(stratum: FinalBids) -> Direct:
-            levels = reserves.levels[stratum.members]
-            return Direct.of(stratum, levels, support.grid, support.seller_value, trusted)
-
-        sizes = [stratum.size for stratum in strata]
-        return dict(zip(sizes, map(counted, strata), strict=True))
+        grid = support.grid
+        return {
+            stratum.size: Direct.of(stratum, reserves.levels[stratum.members], grid, support.seller_value, trusted)
+            for stratum in strata
+        }
 
     @cached_property
     def _pooled(self) -> Direct:
@@ -95,7 +93,7 @@ class Proceeds:
         direct: dict[int | str, Direct] = dict([*self._direct.items(), (ALL, self._pooled)])
         bands = {group: counts.bands(self._tail(error_rate, counts)) for group, counts in direct.items()}
         if self.positive:
-            self._link(bands)
+            self._use_positive_dependence(bands)
 
         found = {}
         for group in self.groups:
@@ -104,7 +102,7 @@ class Proceeds:
             # Counts of those who met a reserve are outcomes, and the CDF's band omits the error of their shares.
             has_random_shares = group == ALL and self.reserves.truncated and self.reserves.live
             if marginal is not None and not (has_random_shares and error_rate):
-                implied, proceeds = self._through(marginal, group)
+                implied, proceeds = self._implied_by_cdf(marginal, group)
                 both = np.where(self.support.grid > self.support.seller_value, _intersection(both, implied), both)
                 both[TOP] = _intersection(both[TOP], implied[TOP])
             found[group] = self._from_bands(both, direct[group], proceeds, error_rate)
@@ -123,8 +121,7 @@ class Proceeds:
         expected_max = values.expected_max(strictest, counts.expected_max(grid, half_rate))
         proceeds = np.sort(_intersection(expected_max - values.forgone[::-1], known), axis=0)
 
-        beyond = np.inf if np.isinf(self.support.limits[1]) else 0.0
-        surplus = bidder_surplus(grid, second - top[::-1], beyond)
+        surplus = bidder_surplus(grid, second - top[::-1], np.inf if self.support.open_above else 0.0)
         return Bounded(values, np.maximum(proceeds, own), surplus, expected_max)
 
     def _tail(self, error_rate: float | None, counts: Direct) -> float | None:
@@ -135,7 +132,7 @@ class Proceeds:
         share = counts.lots[-1] / max(self._pooled.lots[-1], 1) / 2
         return None if error_rate is None else max(error_rate * share, LEAST_CDF) / (4 * len(self.support.grid))
 
-    def _link(self, bands: dict[int | str, Array]) -> None:
+    def _use_positive_dependence(self, bands: dict[int | str, Array]) -> None:
         """Raise each lower bound on P(V1 < x) to what positive dependence gives."""
         for size, counts in self._direct.items():
             if size > 1:
@@ -148,7 +145,7 @@ class Proceeds:
         pooled = bands[ALL]
         pooled[TOP, LOWER] = np.maximum(pooled[TOP, LOWER], lots_below / np.maximum(self._pooled.lots, 1))
 
-    def _through(self, marginal: Marginal, group: int | str) -> tuple[Array, Array]:
+    def _implied_by_cdf(self, marginal: Marginal, group: int | str) -> tuple[Array, Array]:
         """Bands on the two highest values, and on proceeds, that follow from those on the CDF."""
         lowers = []
         uppers = []
@@ -165,74 +162,69 @@ class Proceeds:
         own = self.support.seller_value
         least = second_price_payoff(grid, both[TOP, UPPER], both[SECOND, UPPER], own, most=False)
         most = second_price_payoff(grid, both[TOP, LOWER], both[SECOND, LOWER], own, most=True)
-        open_above = np.isinf(self.support.limits[1])
-        return both, np.array([least, np.where(open_above, np.inf, most)])
+        return both, np.array([least, np.where(self.support.open_above, np.inf, most)])
 
     def fitted_model(
         self, auctions: Auctions, kinds: list[dict[int | str, Bounded]], marginals: list[Marginal], single_peak: bool
     ) -> Model:
-        """`kinds` has the estimate and any region. Their `marginals` are given if values are independent."""
+        """The bounds as a model. `kinds` has the estimate and any region, with their `marginals` under independence."""
         grid = self.support.grid
-        seen = grid >= self.laxest
-        facts = self._strictest_supported, bool(np.isinf(self.support.limits[1])), single_peak
+        seen = grid >= self.lowest_reserve
+        conditions = self._strictest_supported, self.support.open_above, single_peak
         bounds = []
         for group in self.groups:
             terms = [(own[group].values.top, own[group].values.second, own[group].expected_max) for own in kinds]
             top, second, expected_max = np.swapaxes(terms, 0, 1)[..., seen]
-            bounds.append(
-                Bounds(group if isinstance(group, int) else None, grid[seen], top, second, expected_max, *facts)
-            )
+            size = group if isinstance(group, int) else None
+            bounds.append(Bounds(size, grid[seen], top, second, expected_max, *conditions))
         if marginals:
-            top, second = np.sort(np.swapaxes([self._through(own, 1)[0] for own in marginals], 0, 1), axis=2)[..., seen]
-            bounds.append(Bounds(1, grid[seen], top, second, grid[seen] * second, *facts, independent=True))
+            of_one_bidder = [self._implied_by_cdf(marginal, 1)[0] for marginal in marginals]
+            top, second = np.sort(np.swapaxes(of_one_bidder, 0, 1), axis=2)[..., seen]
+            bounds.append(Bounds(1, grid[seen], top, second, grid[seen] * second, *conditions, independent=True))
 
-        reserve = self.laxest if self.reserves.live and np.isfinite(self.reserves.levels).all() else -np.inf
-        rules = Rules.of(
-            auctions, reserve, self.reserves.truncated, format="second-price", seller_value=self.support.seller_value
-        )
+        reserve = self.lowest_reserve if self.reserves.live and np.isfinite(self.reserves.levels).all() else -np.inf
+        seller_value = self.support.seller_value
+        rules = Rules.of(auctions, reserve, self.reserves.truncated, format="second-price", seller_value=seller_value)
         return Model(rules, bounds=bounds)
 
     @property
-    def laxest(self) -> float:
-        """No lot shows what a laxer reserve would bring."""
+    def lowest_reserve(self) -> float:
+        """The lowest reserve in the data, within the grid. No lot shows what a lower one would bring."""
         return max(float(self.reserves.levels.min()), float(self.support.grid[0]))
 
     def advice(self, whole: Bounded, single_peak: bool, marginal: Marginal | None, is_region: bool) -> Advice:
         """`whole` is for all lots together. A range that reaches the data's own reserve is open beyond it."""
         support = self.support
         own = support.seller_value
-        seen = support.grid >= self.laxest
+        seen = support.grid >= self.lowest_reserve
         values = TopTwo(support.grid[seen], whole.values.top[:, seen], whole.values.second[:, seen], own)
 
-        best = values.best(open_above=bool(np.isinf(support.limits[1])), single_peak=single_peak)
+        best = values.best(open_above=support.open_above, single_peak=single_peak)
         if marginal is not None:
             overlap = _intersection(best, marginal.best)
             best = overlap if overlap[0] <= overlap[1] else marginal.best.copy()
-        is_open = bool(best[0] <= self.laxest and own < self.laxest and np.isfinite(self.reserves.levels).all())
+        all_have_reserves = np.isfinite(self.reserves.levels).all()
+        is_open = bool(best[0] <= self.lowest_reserve and own < self.lowest_reserve and all_have_reserves)
         if is_open:
             best[0] = own
 
         useful = values.grid >= own
+        regrets = values.regrets()[useful]
+        # One outlying price leaves room for a large gain where next to no lot sells, and only a reserve beside it
+        # would not miss that gain. So such reserves are passed over, unless all are such.
+        supported = values.grid[useful] <= self._strictest_supported
         payoffs = Payoffs(
             reserves=values.grid[useful],
             proceeds=whole.proceeds[:, seen][:, useful],
             sold=1 - values.top[::-1, useful],
             gains=self._gains(values, is_region)[:, useful],
-            regrets=self._where_supported(values.grid[useful], values.regrets()[useful]),
+            regrets=np.where(supported, regrets, np.inf) if supported.any() else regrets,
         )
         return advise(payoffs, best, is_open and self.reserves.live)
 
     @cached_property
     def _strictest_supported(self) -> float:
         return strictest_supported(*best_bids(self.strata, SAMPLE))
-
-    def _where_supported(self, reserves: Array, regrets: Array) -> Array:
-        """Infinite at the reserves that next to no lot meets, unless all are such.
-
-        One stray price leaves room for a large gain up there, and only a reserve beside it would not miss that.
-        """
-        supported = reserves <= self._strictest_supported
-        return np.where(supported, regrets, np.inf) if supported.any() else regrets
 
     def _gains(self, values: TopTwo, is_region: bool) -> Array:
         """Bounds on the proceeds at each reserve, less those under the data's own reserves."""

@@ -6,20 +6,16 @@ Signs are those of a sale.
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.model.plausibility import check_grid_edge
 from auctionest.config.section import axis_points
-from auctionest.data import outliers
 from auctionest.data.auctions import SAMPLE, Auctions
 from auctionest.inference.bands import NO_INTERVAL, widened
-from auctionest.methods.ht_bounds.checks import check_lowest_best
+from auctionest.methods.ht_bounds.checks import check_edges, check_lowest_best
 from auctionest.methods.ht_bounds.final_bids import FinalBids, count_auctions
-from auctionest.methods.ht_bounds.implications import Implied
-from auctionest.methods.ht_bounds.parametric.family import NEARLY_PERFECT
+from auctionest.methods.ht_bounds.implications import Implied, Participation
 from auctionest.methods.ht_bounds.proceeds import ALL, Bounded, Marginal, Proceeds
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array, projection
-from auctionest.numerics.order_statistics import Dependence
 from auctionest.policy.advice import add_advice, add_proceeds, presume_lone_lots
 from auctionest.results.findings import Findings
 from auctionest.results.tables import add_price_fit, cdf_chart, revenue_chart, seen_prices
@@ -40,20 +36,12 @@ def describe_bidding(findings: Findings, auctions: Auctions) -> None:
     value = auctions.value_word
     findings.assumptions.append(
         f"Open auctions in which no one bids beyond their {value}, and no one lets a rival win at a price they "
-        f"would beat by the increment, {in_words(settings)}."
+        f"would beat by the increment, {_in_words(settings)}."
     )
     if not settings.jump_bids:
         findings.assumptions.append("The price is within one increment of the runner-up's last bid.")
     if "bid" in auctions and "bidder" not in auctions:
         findings.presume("There is no bidder column, so each row is taken as another bidder's final bid.")
-
-
-def describe_set_aside(findings: Findings, auctions: Auctions, rare: int) -> None:
-    """Record how many auctions have so `rare` a number of bidders that they count toward proceeds alone."""
-    dropped = auctions.ledger.dropped[outliers.REASON]
-    findings.diagnostics["set_aside"] = {"rare_number_of_bidders": rare, "stray_amount": dropped}
-    if rare:
-        auctions.ledger.notes["auctions with a rare number of bidders, used for proceeds alone"] = rare
 
 
 def describe_values(findings: Findings, auctions: Auctions, support: Support) -> None:
@@ -86,25 +74,30 @@ def add_values(findings: Findings, support: Support, estimate: Implied, region: 
 
 
 def add_correlations(findings: Findings, steps_in_set: Array, steps_in_region: Array | None) -> None:
-    """The range of the grid's steps that are not ruled out."""
+    """The range of correlations that are not ruled out. The masks mark the steps between the grid's points."""
+
+    def ends_of(steps: Array) -> Array:
+        return np.append(steps, False) | np.append(False, steps)
+
     correlations = np.array(axis_points(findings.settings.correlation))
     if len(correlations) == 1:
         return
     in_set = ends_of(steps_in_set)
     in_region = None if steps_in_region is None else ends_of(steps_in_region)
     findings.add_estimate("correlation", "all", projection(correlations, in_set), projection(correlations, in_region))
-
-    natural_limits = {"correlation": (0.0, *correlations[correlations >= NEARLY_PERFECT])}
-    grid = pd.DataFrame({"correlation": correlations})
-    findings.verdicts += check_grid_edge("all", grid, in_set, in_region, "ht_bounds", natural_limits)
+    check_edges(findings, pd.DataFrame({"correlation": correlations}), in_set, in_region)
 
 
 def add_prices(
-    findings: Findings, auctions: Auctions, strata: list[FinalBids], grid: Array, fits: list[tuple[Dependence, Array]]
+    findings: Findings,
+    auctions: Auctions,
+    strata: list[FinalBids],
+    grid: Array,
+    fits: list[tuple[Array, Participation]],
 ) -> None:
-    """P(V1 <= p) <= P(best bid <= p) <= P(V2 <= p + increment).
+    """Set the prices seen beside those allowed: P(V1 <= p) <= P(best bid <= p) <= P(V2 <= p + increment).
 
-    `fits` has each dependence that is not ruled out, with its two bounds on the CDF at the `grid`'s points.
+    `fits` has each band on the CDF that is not ruled out, along the `grid`, with its market.
     """
     contested = [stratum for stratum in strata if stratum.size > 1]
     total = count_auctions(contested)
@@ -119,7 +112,8 @@ def add_prices(
         increment = max(float((stratum.ceiling[thinned] - own).max()), 0)
         winners = []
         runners_up = []
-        for dependence, (lower, upper) in fits:
+        for (lower, upper), market in fits:
+            dependence = market.dependence
             winners.append(dependence.order_cdf(np.interp(points, grid, lower), n, n, most=False))
             runners_up.append(dependence.order_cdf(np.interp(points + increment, grid, upper), n - 1, n, most=True))
         least += len(stratum) / total * np.min(winners, axis=0)
@@ -132,40 +126,41 @@ def add_proceeds_and_advice(
     auctions: Auctions,
     proceeds: Proceeds,
     level: float,
-    estimated: Marginal | None = None,
-    confident: Marginal | None = None,
+    estimated: Marginal | None,
+    confident: Marginal | None,
 ) -> None:
     """Bound proceeds from the two best bids, and advise on a reserve from those of all lots together.
 
     Bands on the CDF narrow them, if given: `estimated` for the estimate, and `confident` for the region.
     """
     support = proceeds.support
-    own = support.seller_value
-    stated = findings.settings.seller_value is not None
-    findings.fill(seller_value=support.sign * own + 0.0)
-    _describe(findings, auctions, stated)
-    if lone := _lone_without_reserve(proceeds):
+    state = findings.presume if findings.settings.seller_value is None else findings.assumptions.append
+    findings.fill(seller_value=support.sign * support.seller_value + 0.0)
+    state(f"If no one bids, the auctioneer's own {auctions.value_word} is {number(findings.settings.seller_value)}.")
+    single_peak = findings.settings.single_peak
+    if single_peak:
+        findings.assumptions.append("The auctioneer's proceeds have a single peak as the reserve varies.")
+
+    no_reserve = np.isinf(proceeds.reserves.levels)
+    if lone := sum(int(no_reserve[stratum.members].sum()) for stratum in proceeds.strata if stratum.size == 1):
         has_prices = "price" in auctions  # a lone bid may be a proxy's limit
         presume_lone_lots(findings, lone, findings.settings.seller_value, testable=has_prices)
     infers = findings.inference != "none"
-    if own >= support.grid[-1]:
+    if support.seller_value >= support.grid[-1]:
         _keep_the_good(findings, auctions, proceeds, infers)
         return
 
-    single_peak = findings.settings.single_peak
     estimate = proceeds.bounded(None, estimated)
     advice = proceeds.advice(estimate[ALL], single_peak, estimated, is_region=False)
-    region = None
-    cautious = None
+    region = cautious = None
     if infers:
         error_rate = (1 - level) * (BESIDE_A_BAND if confident else 1)
         region = proceeds.bounded(error_rate, confident)
         cautious = proceeds.advice(region[ALL], single_peak, confident, is_region=True)
     add_advice(findings, support.sign, advice, cautious)
     marginals = [own for own in (estimated, confident) if own and findings.settings.model == "ipv"]
-    findings.model = proceeds.fitted_model(
-        auctions, [estimate, region] if region else [estimate], marginals, single_peak
-    )
+    kinds = [estimate, region] if region else [estimate]
+    findings.model = proceeds.fitted_model(auctions, kinds, marginals, single_peak)
 
     for group, bounded in estimate.items():
         _add_curve(findings, proceeds, group, bounded, None if region is None else region[group])
@@ -182,8 +177,8 @@ def _add_curve(
     reserves = proceeds.reserves
     # How many meet a reserve depends on it, so lots with one number of bids are comparable only beyond all.
     is_selected = group != ALL and reserves.truncated and reserves.mixed
-    laxest = reserves.levels.max() if is_selected else proceeds.laxest
-    shown = support.grid >= max(support.seller_value, laxest)
+    lowest_reserve = reserves.levels.max() if is_selected else proceeds.lowest_reserve
+    shown = support.grid >= max(support.seller_value, lowest_reserve)
 
     curve = estimate.proceeds[:, shown]
     limits = None if region is None else widened(region.proceeds, *estimate.proceeds)[:, shown]
@@ -196,23 +191,11 @@ def _name(group: int | str) -> str:
     return group if isinstance(group, str) else f"n={group}"
 
 
-def _describe(findings: Findings, auctions: Auctions, stated: bool) -> None:
-    state = findings.assumptions.append if stated else findings.presume
-    state(f"If no one bids, the auctioneer's own {auctions.value_word} is {number(findings.settings.seller_value)}.")
-    if findings.settings.single_peak:
-        findings.assumptions.append("The auctioneer's proceeds have a single peak as the reserve varies.")
-
-
-def _lone_without_reserve(proceeds: Proceeds) -> int:
-    levels = proceeds.reserves.levels
-    return sum(int(np.isinf(levels[stratum.members]).sum()) for stratum in proceeds.strata if stratum.size == 1)
-
-
 def _keep_the_good(findings: Findings, auctions: Auctions, proceeds: Proceeds, infers: bool) -> None:
     """Beyond the grid, only values that no bid has shown could add anything."""
     support = proceeds.support
     own = support.seller_value
-    beyond = np.inf if np.isinf(support.limits[1]) else 0.0
+    beyond = np.inf if support.open_above else 0.0
     advice = Advice(
         best=np.array([own, np.inf]),
         gain=np.array([0, np.inf]),
@@ -241,19 +224,19 @@ def _check_best_reserve(
 ) -> None:
     sign = auctions.sign
     findings.verdicts.append(check_lowest_best(advice.best[0], proceeds.strata, sign))
-    if not proceeds.reserves.live or proceeds.support.seller_value >= proceeds.laxest:
+    if not proceeds.reserves.live or proceeds.support.seller_value >= proceeds.lowest_reserve:
         return
-    laxest = number(sign * proceeds.laxest)
-    if cautious.best[0] < proceeds.laxest:
+    lowest = number(sign * proceeds.lowest_reserve)
+    if cautious.best[0] < proceeds.lowest_reserve:
         findings.presume(
-            f"No {auctions.value_word} beyond the data's reserve of {laxest} is bounded, and nothing shows that a "
+            f"No {auctions.value_word} beyond the data's reserve of {lowest} is bounded, and nothing shows that a "
             "laxer one would do worse. So optimal_reserve is open on that side, as far as ht_bounds.seller_value."
         )
     else:
-        findings.assumptions.append(f"Proceeds have no higher peak beyond the data's reserve of {laxest}.")
+        findings.assumptions.append(f"Proceeds have no higher peak beyond the data's reserve of {lowest}.")
 
 
-def in_words(settings: Settings) -> str:
+def _in_words(settings: Settings) -> str:
     """The stated increments as a phrase, such as "the larger of 1 and 5% of the price"."""
     parts = []
     if settings.increment or not settings.increment_varies:
@@ -265,8 +248,3 @@ def in_words(settings: Settings) -> str:
     if settings.increment_column is not None:
         parts.append(f"column '{settings.increment_column}'")
     return parts[0] if len(parts) == 1 else "the larger of " + " and ".join(parts)
-
-
-def ends_of(steps: Array) -> Array:
-    """Marks the grid points at either end of a marked step."""
-    return np.append(steps, False) | np.append(False, steps)

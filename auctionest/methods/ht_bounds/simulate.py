@@ -19,7 +19,7 @@ TRUE_CDF_SHARES = np.linspace(0.005, 0.995, 199)
 """The quantiles at which the true CDF is tabulated."""
 
 
-def open_outcry(values: Array, fractions: Array, increment: float, rng: np.random.Generator) -> Array:
+def _open_outcry(values: Array, fractions: Array, increment: float, rng: np.random.Generator) -> Array:
     """Final bids, NaN for those who never bid.
 
     In each round a random bidder who can afford to, other than the leader, raises the standing bid by
@@ -28,11 +28,11 @@ def open_outcry(values: Array, fractions: Array, increment: float, rng: np.rando
     final = np.full(values.shape, np.nan)
     standing = np.zeros(len(values))
     leader = np.full(len(values), -1)
-    seats = np.arange(values.shape[1])
+    bidders = np.arange(values.shape[1])
     open_ = np.arange(len(values))
     while len(open_):
         can_afford = values[open_] > (standing[open_] + increment)[:, None]
-        able = can_afford & (seats != leader[open_, None])
+        able = can_afford & (bidders != leader[open_, None])
         goes_on = able.any(axis=1)
         open_ = open_[goes_on]
         able = able[goes_on]
@@ -58,7 +58,7 @@ def _section_6(auctions: int, rng: np.random.Generator) -> Simulation:
     x1, x2 = rng.integers(-1, 2, size=(2, auctions))
     residuals = rng.standard_normal((auctions, 3)) @ np.linalg.cholesky(SECTION_6_COVARIANCE).T
     fractions = rng.beta(3 + x1[:, None], 3 + x2[:, None], size=(auctions, 3))
-    final = open_outcry(np.exp((x2 - x1)[:, None] + residuals), fractions, 0.0, rng)
+    final = _open_outcry(np.exp((x2 - x1)[:, None] + residuals), fractions, 0.0, rng)
     config = {"ht_bounds": {"model": "index", "covariates": ["x1", "x2"]}}
     truth = [("beta.x1", "all", -1.0), ("beta.x2", "all", 1.0)]
     return Simulation(_table(final, np.full(auctions, 3), x1=x1, x2=x2), config, truth)
@@ -79,7 +79,7 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
         final = np.minimum(values, runner_up)
     else:
         fractions = design.jump * rng.uniform(LEAST_JUMP, 1, values.shape)
-        final = open_outcry(values, fractions, design.increment, rng)
+        final = _open_outcry(values, fractions, design.increment, rng)
 
     settings: dict[str, object] = {"increment": design.increment}
     if design.correlation:
@@ -89,12 +89,12 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
 
 
 def _draw_values(design: Design, sizes: Array, rng: np.random.Generator) -> Array:
-    """By auction and seat. A seat beyond the auction's number of bidders has minus infinity."""
-    seats = int(sizes.max())
-    shared = np.sqrt(design.correlation) * rng.standard_normal((design.auctions, 1))
-    own = np.sqrt(1 - design.correlation) * rng.standard_normal((design.auctions, seats))
-    taken = np.arange(seats) < sizes[:, None]
-    return np.where(taken, np.exp(design.mu + design.sigma * (shared + own)), -np.inf)
+    """By auction and bidder, with minus infinity beyond the auction's number of bidders."""
+    most = int(sizes.max())
+    common = np.sqrt(design.correlation) * rng.standard_normal((design.auctions, 1))
+    private = np.sqrt(1 - design.correlation) * rng.standard_normal((design.auctions, most))
+    present = np.arange(most) < sizes[:, None]
+    return np.where(present, np.exp(design.mu + design.sigma * (common + private)), -np.inf)
 
 
 def _truth(design: Design) -> tuple[list[tuple[str, str, float]], pd.DataFrame]:

@@ -20,7 +20,7 @@ OUTSKIRTS = 16
 """One grid point in this many goes to each stretch between the bids and a known limit, where the band is flat."""
 
 
-def usual_range(strata: list[FinalBids]) -> tuple[float, float]:
+def _usual_range(strata: list[FinalBids]) -> tuple[float, float]:
     """The lowest bid and the highest bid or ceiling, leaving out the most extreme auctions."""
     lowest = np.concatenate([_lowest_bids(stratum) for stratum in strata])
     highest = np.concatenate([np.maximum(stratum.bids[:, -1], stratum.ceiling) for stratum in strata])
@@ -37,7 +37,7 @@ def _lowest_bids(stratum: FinalBids) -> Array:
 
 
 def _usual_top(amounts: Array) -> float:
-    """In a long tail a typo need not stand apart, so the top DOUBTFUL share is passed over even if none does."""
+    """In a long tail an outlier need not stand apart, so the top OUTLYING_SHARE is passed over even if none does."""
     plausible = amounts[amounts <= plausible_range(amounts)[1]]
     passed_over = math.ceil(OUTLYING_SHARE * len(amounts)) if len(amounts) >= THIN_STRATUM else 0
     place = -1 - passed_over
@@ -49,7 +49,7 @@ class OwnReserves:
     """`levels` and `potential` are by auction and then by unsold lot. Minus infinity is no reserve.
 
     With `potential` bidders, everyone's values are bounded. Otherwise it is those that meet the `reference` reserve:
-    the laxest or, if reserves are `mixed`, the median one. Reserves are `live` if they can keep a bidder out.
+    the lowest or, if reserves are `mixed`, the median one. Reserves are `live` if they can keep a bidder out.
     """
 
     levels: Array
@@ -122,8 +122,8 @@ class OwnReserves:
     def restricted(self, stratum: FinalBids) -> FinalBids:
         """Say from which value on each lot's floors and ceiling count.
 
-        Of everyone's values, a lot shows those above its own reserve. Of values above the reference, a laxer lot's are
-        lower and a stricter lot's higher, so each bounds them from one side.
+        Of everyone's values, a lot shows those above its own reserve. Values above the reference are bounded from one
+        side by each lot: those seen under a lower reserve are lower, and those under a higher reserve higher.
         """
         levels = self.levels[stratum.members]
         if self.potential is not None and not is_common(self.levels):
@@ -144,10 +144,13 @@ class Support:
     seller_value: float
 
     def in_money(self, interval: Array) -> Array:
-        """Rising amounts with the data's own signs: in procurement they are negated and reversed. It is its own
-        inverse.
-        """
+        """Rising amounts with the data's own signs: negated and reversed in procurement. It is its own inverse."""
         return interval if self.sign > 0 else -interval[::-1]
+
+    @property
+    def open_above(self) -> bool:
+        """Whether values have no known upper limit."""
+        return bool(np.isinf(self.limits[1]))
 
     @property
     def values(self) -> Array:
@@ -156,18 +159,17 @@ class Support:
 
 
 def find_support(
-    auctions: Auctions, strata: list[FinalBids], sample: Array, settings: Settings, reserves: OwnReserves | None = None
+    auctions: Auctions, strata: list[FinalBids], sample: Array, settings: Settings, reserves: OwnReserves
 ) -> Support:
-    """`sample` holds representative bids.
+    """The known limits, the seller's value and a grid that reaches them all. `sample` holds representative bids.
 
     Half of the grid follows the sample's quantiles, and most of the rest is even over the usual range of bids. So
-    neither a stray bid nor a distant limit coarsens it. It reaches every known limit, and the seller's value.
+    neither an outlier nor a distant limit coarsens it.
     """
     sign = auctions.sign
-    reserves = reserves or OwnReserves.of(auctions)
     limits = _known_limits(auctions, settings)
     limits[0] = max(limits[0], reserves.reference)
-    lowest, highest = np.clip(usual_range(strata), *limits)
+    lowest, highest = np.clip(_usual_range(strata), *limits)
     start, stop = np.where(np.isfinite(limits), limits, [lowest, highest])
     if np.isinf(limits[0]) and np.isfinite(reserves.levels.min()):
         start = min(start, reserves.levels.min())
@@ -203,7 +205,10 @@ def _grid_points(count: int, sample: Array, lowest: float, highest: float, landm
     below = lowest - _growing_steps(step, lowest - start, outer)
     above = highest + _growing_steps(step, stop - highest, outer)
     even = np.linspace(lowest, highest, max(half - len(below) - len(above) - len(landmarks), 2))
-    dense = np.quantile(sample, _shares(half), method="inverted_cdf")
+
+    # Probabilities that are equally many standard errors apart, and so closer in the tails. They avoid the ends.
+    angles = np.linspace(np.arcsin(np.sqrt(2 * OUTLYING_SHARE)), np.arccos(np.sqrt(2 * OUTLYING_SHARE)), half)
+    dense = np.quantile(sample, np.sin(angles) ** 2, method="inverted_cdf")
     return np.concatenate([below, even, dense, above, landmarks])
 
 
@@ -218,12 +223,6 @@ def _known_limits(auctions: Auctions, settings: Settings) -> Array:
     least = 0.0 if amounts.min() >= 0 else -np.inf
     in_money = np.array([least, settings.value_max or np.inf])
     return np.sort(auctions.sign * in_money)
-
-
-def _shares(count: int) -> Array:
-    """Probabilities that are equally many standard errors apart, and so closer in the tails. They avoid the ends."""
-    angles = np.linspace(np.arcsin(np.sqrt(2 * OUTLYING_SHARE)), np.arccos(np.sqrt(2 * OUTLYING_SHARE)), count)
-    return np.sin(angles) ** 2
 
 
 def _growing_steps(first: float, distance: float, count: int) -> Array:

@@ -164,7 +164,7 @@ def test_the_flow_equals_the_transport_problem(size, monkeypatch):
     bids = np.sort(rng.random((30, size)))
     stratum = FinalBids(bids, bids[:, -1] + 0.05, np.arange(30))
     cells = sharp_set.Cells(stratum)
-    flow = sharp_set.coupling(cells)
+    flow = cells.flow()
     for probabilities in rng.dirichlet(np.full(len(cells.edges) + 1, 3), size=4):
         found = flow.unmatched(cells.counts, cells.node_probabilities(np.cumsum(probabilities)[:-1]))
         in_cells = np.searchsorted(cells.edges, bids[:, -3:]), np.searchsorted(cells.edges, stratum.ceiling)

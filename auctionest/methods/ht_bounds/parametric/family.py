@@ -1,14 +1,10 @@
 """A parametric family of values: its CDFs, a first guess at its parameters, and the joint law of an auction's values.
 
-Signs are those of a sale.
-
-The joint law of an auction's values, for each row of a grid of parameters.
-
-Given a standard normal z that the auction's bidders share, their values are independent, with the CDF
+Signs are those of a sale. Given a standard normal z that the bidders share, their values are independent, with the CDF
 
     F(v)                                                 under independence,
     Phi((Phi^-1(F(v)) - sqrt(rho) z) / sqrt(1 - rho))    under a Gaussian copula with the `correlation` rho,
-    F(v / exp(s z)), or F(v - s z)                       beside a common part whose `common_sd` is s.
+    F(v / exp(s z)), or F(v - s z)                       with unobserved heterogeneity whose `common_sd` is s.
 
 So any probability is a weighted sum, over some z, of one for independent values.
 """
@@ -30,12 +26,6 @@ WEIBULL_QUARTILES = np.log(np.log(4) / np.log(4 / 3))
 """The log of the ratio of a Weibull distribution's quartiles, times its shape."""
 SMALL_PART = 100
 """A quartile or a spread that would be zero is replaced by one part in so many of a typical amount."""
-SIGMA_RANGE = (20, 1.25)
-"""The first guess at `sigma` runs from the quartiles' spread over the first number, to that spread times the second."""
-WIDTH_RANGE = (5, 3)
-"""The same for a uniform's `width`."""
-SHAPE_RANGE = (2, 3)
-"""The same for a Weibull's `shape`, around the shape that has those quartiles."""
 BATCH = 100
 """Rows of a grid are worked through so many at a time."""
 FARTHEST_SCORE = 4.2
@@ -43,8 +33,8 @@ FARTHEST_SCORE = 4.2
 NODES = (31, 45, 65, 99, 149, 221, 331)
 """The numbers of those z from which each row of a grid gets the first that is enough, or else the last."""
 STEP = 0.6
-"""They are this many standard deviations of the private part apart, counted in those of the common part. The error of
-the sum falls as exp(-2 pi^2 (sd / step)^2), and is then under 0.001 even for the middle one of ten values."""
+"""They are this many standard deviations of the private component apart, counted in those of the common one. The error
+of the sum falls as exp(-2 pi^2 (sd / step)^2), and is then under 0.001 even for the middle one of ten values."""
 SHARED_PARAMETER = {"gaussian-copula": "correlation", "unobserved-heterogeneity": "common_sd", "index": "common_sd"}
 """By model: the parameter that links an auction's bidders."""
 NEARLY_PERFECT = 0.99
@@ -53,7 +43,7 @@ LOG_SPREADS = (0.01, 2)
 """The least and the greatest end of the first guess at `common_sd`, in logs."""
 
 
-def family_cdf(name: str, parameters: pd.DataFrame, points: Array, support: Support) -> Array:
+def _family_cdf(name: str, parameters: pd.DataFrame, points: Array, support: Support) -> Array:
     """Each parameter row's CDF at `points`, truncated to the known limits, with the signs of a sale.
 
     `points` may have a row for each.
@@ -87,7 +77,7 @@ def _survival(name: str, parameters: pd.DataFrame, amounts: Array) -> Array:
         return np.asarray(ndtr((mu - amounts) / sigma))
 
 
-def family_spread(name: str, parameters: pd.DataFrame, in_logs: bool) -> Array:
+def _family_spread(name: str, parameters: pd.DataFrame, in_logs: bool) -> Array:
     """About the standard deviation of each row's values, or of their logs."""
     location, second = (parameters[column].to_numpy() for column in Family.PARAMETERS[name])
     if name == "lognormal":
@@ -99,7 +89,7 @@ def family_spread(name: str, parameters: pd.DataFrame, in_logs: bool) -> Array:
 
 
 def first_guess(name: str, support: Support, band: Array) -> Ranges:
-    """A range for each parameter, around the quartiles of the two bounds. The search for a grid starts there."""
+    """A range for each parameter, around the quartiles of the two bounds in `band`. The grid's search starts there."""
     quartiles = support.sign * np.array([np.interp([0.25, 0.75], side, support.grid) for side in band])
     if name in ("lognormal", "weibull"):  # a bound may reach zero, where these have no mass
         quartiles = np.maximum(quartiles, np.quantile(np.abs(support.grid), 0.75) / SMALL_PART)
@@ -112,23 +102,20 @@ def first_guess(name: str, support: Support, band: Array) -> Ranges:
         "mu": location,
         "centre": location,
         "scale": location,
-        "sigma": _around(spread, *SIGMA_RANGE),
-        "width": _around(spread, *WIDTH_RANGE),
+        "sigma": (spread / 20, 1.25 * spread),
+        "width": (spread / 5, 3 * spread),
     }
     if name == "weibull":
         shape = WEIBULL_QUARTILES / np.log1p(spread / low)
-        guesses["shape"] = _around(shape, *SHAPE_RANGE)
+        guesses["shape"] = (shape / 2, 3 * shape)
     return {parameter: guesses[parameter] for parameter in Family.PARAMETERS[name]}
-
-
-def _around(amount: float, divisor: float, factor: float) -> tuple[float, float]:
-    return amount / divisor, factor * amount
 
 
 @dataclass(frozen=True)
 class JointLaw:
-    """`shared` names the parameter that links the bidders, if any does. With `logs`, a common part multiplies.
+    """The joint distribution of an auction's values, for each row of a grid of parameters.
 
+    `shared` names the parameter that links the bidders, if any does. With `logs`, heterogeneity multiplies values.
     Sums run over so many `nodes` of z.
     """
 
@@ -140,7 +127,7 @@ class JointLaw:
 
     @classmethod
     def of(cls, settings: Settings, support: Support) -> "JointLaw":
-        """Known limits are those of whole values, so they do not truncate a private part."""
+        """Known limits are those of whole values, so they do not truncate a private component."""
         assert settings.family is not None
         shared = SHARED_PARAMETER.get(settings.model)
         if shared == "common_sd":
@@ -154,14 +141,14 @@ class JointLaw:
         return np.concatenate(parts)[np.argsort(np.argsort(nodes, kind="stable"))]
 
     def _nodes_needed(self, parameters: pd.DataFrame) -> Array:
-        """The narrower the private part, the faster a CDF changes with z."""
+        """The narrower the private component, the faster a CDF changes with z."""
         if self.shared is None:
             return np.full(len(parameters), NODES[0])
         link = parameters[self.shared].to_numpy()
         if self.shared == "correlation":
             ratios = np.sqrt(link / (1 - link))
         else:
-            ratios = link / family_spread(self.family, parameters, self.logs)
+            ratios = link / _family_spread(self.family, parameters, self.logs)
         return np.array(NODES)[np.searchsorted(NODES[:-1], 1 + 2 * FARTHEST_SCORE * ratios / STEP)]
 
     @property
@@ -176,22 +163,22 @@ class JointLaw:
         return np.asarray(densities / densities.sum())
 
     def conditional_cdfs(self, parameters: pd.DataFrame, points: Array) -> Array:
-        """One bidder's CDF given z, as the module's opening has it: by row of `parameters`, z and point."""
+        """One bidder's CDF given z, as in the module's docstring: by row of `parameters`, z and point."""
         if self.shared is None:
-            return family_cdf(self.family, parameters, points, self.support)[:, None]
+            return _family_cdf(self.family, parameters, points, self.support)[:, None]
         link = parameters[self.shared].to_numpy()[:, None, None]
         scores = self.scores[:, None]
         if self.shared == "correlation":
-            own = ndtri(family_cdf(self.family, parameters, points, self.support))[:, None]
+            own = ndtri(_family_cdf(self.family, parameters, points, self.support))[:, None]
             return np.asarray(ndtr((own - np.sqrt(link) * scores) / np.sqrt(1 - link)))
         private = points * np.exp(-link * scores) if self.logs else points - link * scores
-        cdfs = family_cdf(self.family, parameters, private.reshape(len(parameters), -1), self.support)
+        cdfs = _family_cdf(self.family, parameters, private.reshape(len(parameters), -1), self.support)
         return cdfs.reshape(private.shape)
 
     def cdfs(self, parameters: pd.DataFrame, points: Array) -> Array:
         """Of one bidder's value, by row and point."""
         if self.shared != "common_sd":
-            return family_cdf(self.family, parameters, points, self.support)
+            return _family_cdf(self.family, parameters, points, self.support)
 
         def averaged(law: JointLaw, rows: pd.DataFrame) -> Array:
             return np.asarray(law.weights @ law.conditional_cdfs(rows, points))

@@ -8,6 +8,7 @@ the rest. In every pair of covariate cells,
     P(Y_(n-1) - x'b >= a and ceiling - x'b <= a') <= P(Y_(n-1) - x'b <= a' and ceiling - x'b >= a).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,6 +103,14 @@ class Cell:
         return np.array(contained).T, np.array(before).T, np.array(after).T
 
 
+def split_by_cell(stratum: FinalBids, covariates: Array, labels: Array) -> Iterator[tuple[Cell, Array]]:
+    """Each covariate cell of a stratum, with the mask of its auctions."""
+    here = labels[stratum.members]
+    for label in np.unique(here):
+        inside = here == label
+        yield Cell(covariates[stratum.members[inside]], stratum.bids[inside, -2], stratum.ceiling[inside]), inside
+
+
 def intervals(n_limits: int) -> tuple[Array, Array]:
     """Index pairs a < a' into the limits, without the whole line."""
     low, high = np.triu_indices(n_limits, k=1)
@@ -124,37 +133,30 @@ class Inequalities:
 
     @classmethod
     def of(cls, strata: list[FinalBids], covariates: Array, labels: Array, test_points: int) -> "Inequalities":
-        """`covariates` are centred, so that the limits, taken from the bids, suit the residuals."""
+        """Split each stratum into covariate cells.
+
+        Args:
+            covariates: by auction and covariate. They are centred, so that limits from the bids suit the residuals.
+            labels: each auction's covariate cell.
+        """
         usable = []
         for stratum in strata:
-            here = labels[stratum.members]
-            cells = []
-            for label in np.unique(here):
-                inside = here == label
-                cells.append(
-                    Cell(covariates[stratum.members[inside]], stratum.bids[inside, -2], stratum.ceiling[inside])
-                )
-            if len(cells) < 2:
-                continue
+            cells = [cell for cell, _ in split_by_cell(stratum, covariates, labels)]
             limits = limit_list(stratum, test_points)
-            if len(limits) > 2:  # some limit is finite
+            if len(cells) > 1 and len(limits) > 2:  # some limit is finite
                 usable.append((limits, cells))
         return cls(usable)
 
     @property
     def count(self) -> int:
         """The number of inequalities: one for each interval and each ordered pair of a stratum's cells."""
-        total = 0
-        for limits, cells in self.strata:
-            low, _ = intervals(len(limits))
-            total += len(low) * len(cells) * (len(cells) - 1)
-        return total
+        return sum(len(intervals(len(limits))[0]) * len(cells) * (len(cells) - 1) for limits, cells in self.strata)
 
     def critical_value(self, level: float) -> float:
         """Bonferroni's, for the greatest of `count` standard normal statistics."""
         return float(-ndtri((1 - level) / self.count))
 
-    def violations(self, betas: Array, standardized: bool = True) -> Array:
+    def violations(self, betas: Array) -> Array:
         """Two columns per beta: the greatest excess of containment over capacity, raw and in standard errors.
 
         The second uses Anscombe's arcsine transform, whose variance does not depend on the probability.
@@ -167,8 +169,7 @@ class Inequalities:
 
             excess = (contained / sizes).max(axis=0) - (capacity / sizes).min(axis=0)
             worst[:, 0] = np.maximum(worst[:, 0], excess.max(axis=0))
-            if standardized:
-                worst[:, 1] = np.maximum(worst[:, 1], _greatest_scores(contained, capacity, sizes))
+            worst[:, 1] = np.maximum(worst[:, 1], _greatest_scores(contained, capacity, sizes))
         return worst
 
 

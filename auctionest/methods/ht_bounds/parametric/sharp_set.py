@@ -6,10 +6,9 @@ and the criterion is the probability that no coupling can match. Cells only add 
 the test errs toward accepting and becomes exact as they shrink. With more than three bidders
 only the top three are coupled, which gives an outer set.
 
-Theorem 1: the coupling of bids with values bidder by bidder, for bids that are not exchangeable.
-
-Ordered bids hide whose bid is whose. If one bidder always bids their value and the other never bids, the first one's
-bids must fit under the value distribution on their own, and not only as the better half of a pair.
+Bids that are not exchangeable are also coupled with values bidder by bidder (Theorem 1), since ordered bids hide whose
+bid is whose. If one bidder always bids their value and the other never bids, the first one's bids must fit under the
+value distribution on their own, and not only as the better half of a pair.
 """
 
 import math
@@ -36,10 +35,11 @@ CELLS = {2: 30, 3: 12}
 MOST_COUPLED = 3
 """Of more bids than this, only the top ones are coupled."""
 LABELLED_CELLS = {2: 20, 3: 7}
-"""By the number of bidders: the ranges into which amounts are grouped. Larger line-ups are not coupled by name."""
+"""By the number of bidders: the ranges into which amounts are grouped. More bidders are not coupled by name."""
 MOST_CONFIGURATIONS = 6
-"""Only so many of the commonest line-ups are tested."""
+"""Only so many of the commonest configurations of bidders are tested."""
 KEY = "ht_bounds.exchangeable_bids: false"
+NO_ARCS = (np.empty(0, dtype=int), np.empty(0, dtype=int))
 MOST_PROGRAMS = 50_000
 """On one grid of dependent values."""
 DRAWS_PER_BATCH = 50
@@ -66,7 +66,7 @@ class Cells:
         self.profiles, self.counts = np.unique(np.searchsorted(self.edges, amounts), axis=0, return_counts=True)
 
     def node_probabilities(self, cdf: Array) -> Array:
-        """The chance that the top values fall in each node's cells, given F at the edges, along the last axis.
+        """The probability that the top values fall in each node's cells, given F at the edges along the last axis.
 
         Some of the values lie above the node's lowest cell. Of the rest, enough must lie within it.
         """
@@ -75,8 +75,8 @@ class Cells:
         probability = np.diff(below, prepend=0.0)
         within = np.clip(probability / np.maximum(below, TINY), 0, 1)
 
-        # By the number `above` a cell, and by cell: the chance that none of the other values lies higher, and that at
-        # least depth - above of them lie within it.
+        # By the number `above` a cell, and by cell: the probability that none of the other values lies higher, and that
+        # at least depth - above of them lie within it.
         above = np.arange(self.depth)[:, None]
         enough = betainc(self.depth - above, self.size - self.depth + 1, within[..., None, :])
         of_rest = below[..., None, :] ** (self.size - above) * enough
@@ -94,8 +94,31 @@ class Cells:
         return np.asarray(probabilities)
 
     def flow(self) -> "Flow":
-        """The network in which each profile can reach just the nodes that could have produced it."""
-        return coupling(self)
+        """The network in which each profile can reach just the nodes that could have produced it.
+
+        A profile enters at each admissible cell of the second-highest value; the other values then rise.
+        """
+        profiles = self.profiles
+        nodes = self.nodes
+
+        # Each node's number, by its cells. It is -1 where they are out of order, or one beyond the last cell.
+        number = np.full((len(self.edges) + 2,) * self.depth, -1)
+        number[tuple(nodes.T)] = np.arange(len(nodes))
+
+        # The second-highest value lies from the runner-up's bid to the ceiling. The others enter as low as they can.
+        runner_up = profiles[:, -3]
+        lengths = profiles[:, -1] - runner_up + 1
+        source = np.repeat(np.arange(len(profiles)), lengths)
+        entry = profiles[source, :-1]
+        entry[:, -2] = ranges(runner_up, lengths)
+        entry[:, -1] = np.maximum(entry[:, -1], entry[:, -2])
+
+        # A move raises one value, other than the second-highest, by one cell.
+        steps = np.delete(np.eye(self.depth, dtype=int), -2, axis=0)
+        heads = np.concatenate([number[tuple((nodes + step).T)] for step in steps])
+        tails = np.tile(np.arange(len(nodes)), len(steps))
+        exists = heads >= 0
+        return Flow(len(profiles), len(nodes), (source, number[tuple(entry.T)]), (tails[exists], heads[exists]))
 
     def least_unmatched(self, capacities: Array) -> Array:
         """For each row of node probabilities, a floor under the share unmatched, from a few test sets.
@@ -119,8 +142,7 @@ class Cells:
 class Flow:
     """Sources send their mass along arcs to nodes, between which it may move on, until nodes are full.
 
-    Arcs are given as a pair of arrays, (from, to). `entries` lead from sources to nodes, and `moves` from node to
-    node.
+    Arcs are a pair of arrays, (from, to). `entries` lead from sources to nodes, and `moves` from node to node.
     """
 
     def __init__(self, n_sources: int, n_nodes: int, entries: tuple[Array, Array], moves: tuple[Array, Array]) -> None:
@@ -146,32 +168,6 @@ class Flow:
         return max(1 + self.lp.solve().objective / scale, 0.0)
 
 
-def coupling(cells: Cells) -> Flow:
-    """A profile enters at each admissible cell of the second-highest value; the other values then rise."""
-    n_cells = len(cells.edges) + 1
-    profiles = cells.profiles
-    nodes = cells.nodes
-
-    # Each node's number, by its cells. It is -1 where they are out of order, or one beyond the last cell.
-    number = np.full((n_cells + 1,) * cells.depth, -1)
-    number[tuple(nodes.T)] = np.arange(len(nodes))
-
-    # The second-highest value lies from the runner-up's bid to the ceiling. The others enter as low as they can be.
-    runner_up = profiles[:, -3]
-    lengths = profiles[:, -1] - runner_up + 1
-    source = np.repeat(np.arange(len(profiles)), lengths)
-    entry = profiles[source, :-1]
-    entry[:, -2] = ranges(runner_up, lengths)
-    entry[:, -1] = np.maximum(entry[:, -1], entry[:, -2])
-
-    # A move raises one value, other than the second-highest, by one cell.
-    steps = np.delete(np.eye(cells.depth, dtype=int), -2, axis=0)
-    heads = np.concatenate([number[tuple((nodes + step).T)] for step in steps])
-    tails = np.tile(np.arange(len(nodes)), len(steps))
-    exists = heads >= 0
-    return Flow(len(profiles), len(nodes), (source, number[tuple(entry.T)]), (tails[exists], heads[exists]))
-
-
 def _capacities(cells: Cells, cdfs: Array, weights: Array | None) -> Array:
     probabilities = cells.node_probabilities(cdfs)
     return probabilities if weights is None else np.asarray(weights @ probabilities)
@@ -191,20 +187,19 @@ def unmatched_floors(cells: Cells, cdfs: Array, weights: Array | None = None) ->
     return np.maximum(cells.least_unmatched(_capacities(cells, cdfs, weights)), 0)
 
 
-def sampling_errors(cells: Cells, generators: Generators) -> Array:
+def _sampling_errors(cells: Cells, generators: Generators) -> Array:
     """The greatest excess of resampled over sample probability, across all test sets and so all F."""
     floors = cells.profiles[:, :-1]
     ceilings = cells.profiles[:, -1]
     # Whether the values that one profile (row) allows are all allowed by another (column).
     inside = (floors[:, None] >= floors).all(axis=2) & (ceilings[:, None] <= ceilings)
     narrower, wider = np.nonzero(inside)
-    none = np.empty(0, dtype=int)
-    flow = Flow(len(floors), len(floors), (narrower, wider), (none, none))
+    flow = Flow(len(floors), len(floors), (narrower, wider), NO_ARCS)
     return np.array([flow.unmatched(cells.counts, bayesian_counts(cells.counts, rng)) for rng in generators])
 
 
 class LabelledCells(Cells):
-    """A line-up's profiles: the cell of each bidder's bid, and then the ceiling's. A node is each one's value cell."""
+    """One configuration's profiles: the cell of each bidder's bid, then the ceiling's. A node has each value's cell."""
 
     def __init__(self, stratum: FinalBids) -> None:
         self.size = self.depth = stratum.size
@@ -212,7 +207,7 @@ class LabelledCells(Cells):
         self.nodes = np.array(list(product(range(len(self.edges) + 1), repeat=self.size)))
 
     def node_probabilities(self, cdf: Array) -> Array:
-        """The product over bidders of the chance of each one's cell, given F at the edges along the last axis."""
+        """The product over bidders of the probability of each one's cell, given F at the edges along the last axis."""
         probabilities = np.diff(cdf, prepend=0.0, append=1.0)
         return np.asarray(probabilities[..., self.nodes].prod(axis=-1))
 
@@ -222,18 +217,14 @@ class LabelledCells(Cells):
         ceilings = self.profiles[:, -1:]
         allowed = (self.nodes >= floors).all(axis=2) & (np.sort(self.nodes)[:, -2] <= ceilings)
         sources, nodes = np.nonzero(allowed)
-        none = np.empty(0, dtype=int)
-        return Flow(len(self.profiles), len(self.nodes), (sources, nodes), (none, none))
+        return Flow(len(self.profiles), len(self.nodes), (sources, nodes), NO_ARCS)
 
 
 def configurations(auctions: Auctions, strata: list[FinalBids]) -> list[FinalBids]:
-    """The commonest line-ups of two or three bidders. Each has a column of bids for each of them, not in order."""
+    """The commonest configurations of two or three named bidders. Each column of bids is one bidder's, not a rank's."""
     if "bidder" not in auctions or (auctions.sizes != auctions.n_bidders).any():
         raise ConfigError(f"{KEY} needs a name and a bid for every bidder. Name data.columns.bidder, or remove it.")
-    found = []
-    for stratum in strata:
-        if stratum.size in LABELLED_CELLS:
-            found += _configurations_of(auctions, stratum)
+    found = [own for stratum in strata if stratum.size in LABELLED_CELLS for own in _configurations(auctions, stratum)]
     if not found:
         raise ConfigError(
             f"{KEY} needs the same two or three bidders to meet in {THIN_STRATUM} auctions, and none do. Remove it: "
@@ -244,16 +235,16 @@ def configurations(auctions: Auctions, strata: list[FinalBids]) -> list[FinalBid
     return found[:MOST_CONFIGURATIONS]
 
 
-def _configurations_of(auctions: Auctions, stratum: FinalBids) -> list[FinalBids]:
-    """The stratum's line-ups that meet THIN_STRATUM times, with their bids in the order of the bidders' codes."""
+def _configurations(auctions: Auctions, stratum: FinalBids) -> list[FinalBids]:
+    """A stratum's configurations that occur THIN_STRATUM times, with their bids in the order of the bidders' codes."""
     rows = auctions.starts[stratum.members, None] + np.arange(stratum.size)
     by_bid = np.argsort(auctions.sign * auctions["bid"][rows], axis=1, kind="stable")
     names = auctions["bidder"].codes[np.take_along_axis(rows, by_bid, axis=1)]  # who made each of the stratum's bids
 
     by_name = np.argsort(names, axis=1)
-    seated = FinalBids(np.take_along_axis(stratum.bids, by_name, axis=1), stratum.ceiling, stratum.members)
+    by_bidder = FinalBids(np.take_along_axis(stratum.bids, by_name, axis=1), stratum.ceiling, stratum.members)
     groups = pd.DataFrame(np.sort(names, axis=1)).groupby(list(range(stratum.size))).indices
-    return [seated.take(members) for members in groups.values() if len(members) >= THIN_STRATUM]
+    return [by_bidder.take(members) for members in groups.values() if len(members) >= THIN_STRATUM]
 
 
 def _unmatched(cells: Cells, law: JointLaw, exact: bool, parameters: pd.DataFrame) -> Array:
@@ -281,19 +272,16 @@ class CouplingTest:
 
     def unmatched(self, parameters: pd.DataFrame) -> Array:
         """One share for each row of a grid. No grid is done twice."""
-        key = parameters.to_numpy().tobytes()
-        if key not in self._known:
-            self._refuse_if_large(len(parameters))
-            self._known[key] = self._worst(parameters)
-        return self._known[key]
-
-    def _refuse_if_large(self, points: int) -> None:
-        programs = points * len(self._strata)
+        programs = len(parameters) * len(self._strata)
         if self._law.shared and programs > MOST_PROGRAMS:
             raise ConfigError(
-                f"ht_bounds.family: {points:,} points in {len(self._strata)} strata need {programs:,} linear programs; "
-                f"the limit is {MOST_PROGRAMS:,}. Use fewer points, or set data.keep.n_bidders."
+                f"ht_bounds.family: {len(parameters):,} points in {len(self._strata)} strata need {programs:,} linear "
+                f"programs; the limit is {MOST_PROGRAMS:,}. Use fewer points, or set data.keep.n_bidders."
             )
+        key = parameters.to_numpy().tobytes()
+        if key not in self._known:
+            self._known[key] = self._worst(parameters)
+        return self._known[key]
 
     def _worst(self, parameters: pd.DataFrame) -> Array:
         """Cheap floors come first, for all strata, so that few programs are solved for a point that is far out."""
@@ -317,7 +305,7 @@ class CouplingTest:
         """
         errors = []
         for group, cells, weight in self._strata:
-            draw = partial(sampling_errors, cells)
+            draw = partial(_sampling_errors, cells)
             drawn = self._runner.batched_draws(f"{group}: draws", draw, inference.draws, batch=DRAWS_PER_BATCH)
             at_edges = len(cells.edges) / (2 * cells.counts.sum())
             errors.append(weight * (drawn + at_edges))

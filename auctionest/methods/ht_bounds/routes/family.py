@@ -1,9 +1,8 @@
 """Run the test of a parametric family: find a grid for its parameters, and report their set.
 
-The mean, proceeds and the best reserve over a family's set. Signs are those of a sale until they are reported.
-
-Each member of the set is one joint law, and so has one of each. With T and S the CDFs of the highest and the
-second-highest value, and v0 the seller's own, a reserve r >= v0 gives
+Each member of the set is one joint law, and so has one mean, one revenue curve and one best reserve. Signs are those of
+a sale until these are reported. With T and S the CDFs of the highest and the second-highest value, and v0 the seller's
+own, a reserve r >= v0 gives the proceeds
 
     v0 + (integral of 1 - S from v0 up) + (integral of S from v0 to r) - (r - v0) T(r).
 """
@@ -21,7 +20,6 @@ from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.runner import Runner, batches
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import checks
-from auctionest.methods.ht_bounds.checks import check_edges
 from auctionest.methods.ht_bounds.final_bids import THIN_STRATUM, FinalBids, count_auctions
 from auctionest.methods.ht_bounds.parametric.family import BATCH, LOG_SPREADS, JointLaw, first_guess, units_of
 from auctionest.methods.ht_bounds.parametric.grid_search import GridSearch, Ranges
@@ -47,72 +45,65 @@ FAR = 3
 region allows."""
 
 
-@dataclass(frozen=True)
-class FamilyGrid:
-    """`band` holds rough bounds on the CDF of values, from which the search starts."""
+def family_axes(
+    findings: Findings,
+    law: JointLaw,
+    band: Array,
+    near: Callable[[pd.DataFrame], Array],
+    points: tuple[int, int],
+    coefficients: Ranges,
+) -> dict[str, list[float]]:
+    """Each parameter's axis: as stated, or found by search and then recorded in the settings.
 
-    law: JointLaw
-    band: Array
+    A correlation is searched for within the range of its grid, whose own points may all miss a thin set.
 
-    def find(
-        self,
-        findings: Findings,
-        near: Callable[[pd.DataFrame], Array],
-        points: tuple[int, int],
-        coefficients: Ranges | None = None,
-    ) -> dict[str, list[float]]:
-        """Each parameter's axis. `points` are those on each axis of a coarse grid and of the final one.
+    Args:
+        band: rough bounds on the CDF of values, from which the search starts.
+        near: marks the rows of a grid that are in the set, or nearest to it.
+        points: on each axis of a coarse grid, and of the final one.
+        coefficients: a first range for each of an index's coefficients, whose axes come first.
+    """
+    settings = findings.settings
+    fixed = settings.family.axes()
+    guess = first_guess(settings.family.name, law.support, band)
+    names = [*coefficients, *(name for name in Family.model_fields if name in guess)]
 
-        A correlation is searched for within the range of its grid, whose own points may all miss a thin set.
-        """
-        settings = findings.settings
-        coefficients = coefficients or {}
-        fixed = settings.family.axes()
-        guess = first_guess(settings.family.name, self.law.support, self.band)
-        names = [*coefficients, *(name for name in Family.model_fields if name in guess)]
+    limits: Ranges = {}
+    if law.shared == "correlation":
+        correlations = axis_points(settings.correlation)
+        names.append("correlation")
+        guess["correlation"] = limits["correlation"] = (correlations[0], correlations[-1])
+        if len(correlations) == 1:
+            fixed["correlation"] = correlations
+    elif law.shared == "common_sd":
+        names.append("common_sd")
+        guess["common_sd"] = (0.0, _quartile_range(law, band))
+        limits["common_sd"] = (0.0, np.inf)
+        if settings.common_sd is not None:
+            fixed["common_sd"] = axis_points(settings.common_sd)
 
-        limits: Ranges = {}
-        if self.law.shared == "correlation":
-            correlations = axis_points(settings.correlation)
-            names.append("correlation")
-            guess["correlation"] = limits["correlation"] = (correlations[0], correlations[-1])
-            if len(correlations) == 1:
-                fixed["correlation"] = correlations
-        elif self.law.shared == "common_sd":
-            names.append("common_sd")
-            guess["common_sd"] = (0.0, self._quartile_range())
-            limits["common_sd"] = (0.0, np.inf)
-            if settings.common_sd is not None:
-                fixed["common_sd"] = axis_points(settings.common_sd)
+    missing = {name: ends for name, ends in (coefficients | guess).items() if name not in fixed}
+    spans = GridSearch(near, names, fixed, Family.POSITIVE, limits).spans(missing, *points) if missing else {}
 
-        missing = {name: ends for name, ends in (coefficients | guess).items() if name not in fixed}
-        search = GridSearch(near, names, fixed, Family.POSITIVE, limits)
-        spans = search.spans(missing, *points) if missing else {}
-
-        own = {name: span for name, span in spans.items() if name in Family.model_fields}
-        family = settings.family.model_copy(update=own)
-        findings.fill(family=family, common_sd=spans.get("common_sd", settings.common_sd))
-        return {name: fixed.get(name) or axis_points(spans[name]) for name in names}
-
-    def _quartile_range(self) -> float:
-        """The widest that the band allows, on the common part's scale."""
-        grid = self.law.support.grid
-        quartiles = np.array([np.interp(0.25, self.band[1], grid), np.interp(0.75, self.band[0], grid)])
-        if self.law.logs:
-            logs = np.log(np.maximum(np.abs(quartiles), TINY))
-            return float(np.clip(np.ptp(logs), *LOG_SPREADS))
-        return float(np.ptp(quartiles) or np.ptp(grid))
+    of_family = {name: span for name, span in spans.items() if name in Family.model_fields}
+    family = settings.family.model_copy(update=of_family)
+    findings.fill(family=family, common_sd=spans.get("common_sd", settings.common_sd))
+    return {name: fixed.get(name) or axis_points(spans[name]) for name in names}
 
 
-def with_neighbours(parameters: pd.DataFrame, members: Array) -> Array:
-    """The set ends somewhere before the next grid point, in any direction."""
-    shape = [parameters[name].nunique() for name in parameters]
-    return np.asarray(maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel())
+def _quartile_range(law: JointLaw, band: Array) -> float:
+    """The widest interquartile range that the band allows, on the scale of the heterogeneity."""
+    grid = law.support.grid
+    quartiles = np.array([np.interp(0.25, band[1], grid), np.interp(0.75, band[0], grid)])
+    if law.logs:
+        logs = np.log(np.maximum(np.abs(quartiles), TINY))
+        return float(np.clip(np.ptp(logs), *LOG_SPREADS))
+    return float(np.ptp(quartiles) or np.ptp(grid))
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """`shares` gives the share of lots with each number of bidders."""
+    """The mean, proceeds and best reserve over a family's set. `shares` are of the lots, by number of bidders."""
 
     law: JointLaw
     support: Support
@@ -131,12 +122,8 @@ class Outcomes:
         """The last of the `points`, from the seller's value on."""
         return np.asarray(self.points[self.points >= self.support.seller_value])
 
-    def of(self, parameters: pd.DataFrame) -> tuple[Array, Array]:
-        """Each row's mean value, and its proceeds at each of `reserves`."""
-        found = np.vstack([self.law.by_rows(rows, self._mean_and_proceeds) for rows in batches(parameters, BATCH)])
-        return found[:, 0], found[:, 1:]
-
     def _mean_and_proceeds(self, law: JointLaw, parameters: pd.DataFrame) -> Array:
+        """For each row: the mean value, and then the proceeds at each of `reserves`."""
         points = self.points
         reserves = self.reserves
         own = self.support.seller_value
@@ -157,7 +144,12 @@ class Outcomes:
         """The least and greatest over the members, and over the grid points next to them."""
         if members is None or not members.any():
             return None
-        means, proceeds = self.of(parameters[with_neighbours(parameters, members)])
+        # The set ends somewhere before the next grid point, in any direction.
+        shape = [parameters[name].nunique() for name in parameters]
+        nearby = parameters[maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel()]
+        found = np.vstack([self.law.by_rows(rows, self._mean_and_proceeds) for rows in batches(nearby, BATCH)])
+        means, proceeds = found[:, 0], found[:, 1:]
+
         most = proceeds.max(axis=1)
         is_best = proceeds >= (most - TIE * np.abs(most))[:, None]
         first, last = np.flatnonzero(is_best.any(axis=0))[[0, -1]]
@@ -170,7 +162,7 @@ class Outcomes:
         }
 
 
-def add_outcomes(
+def _add_outcomes(
     findings: Findings, outcomes: Outcomes, parameters: pd.DataFrame, in_set: Array, in_region: Array | None
 ) -> None:
     """Without `outcomes.shares`, the lots are not one market, and only the mean is given."""
@@ -204,53 +196,25 @@ def add_sharp_set(
     band: Array,
     inference: InferenceSettings,
     runner: Runner,
-    shares: dict[int, float] | None = None,
-    configurations: list[FinalBids] | None = None,
+    shares: dict[int, float] | None,
+    configurations: list[FinalBids] | None,
 ) -> None:
     """Put each point of a grid to Theorem 2's test, and report the set and what follows from it.
 
-    `band` holds the pointwise bounds, which every member of the set must also meet.
-
-    Proceeds are for a market with these `shares` of each number of bidders. `configurations` have bids by name.
+    Args:
+        band: the pointwise bounds on the CDF, which every member of the set must also meet.
+        shares: of the lots by number of bidders, for proceeds. None if the lots are not one market.
+        configurations: bids by named bidder, if these are to be tested too.
     """
     law = JointLaw.of(findings.settings, support)
     contested = [stratum for stratum in strata if stratum.size > 1]
     tested = [stratum for stratum in contested if len(stratum) >= THIN_STRATUM] or [max(contested, key=len)]
-    test = CouplingTest(law, _cells(tested, configurations), runner)
+    cells = {stratum.group: Cells(stratum) for stratum in tested}
+    for place, configuration in enumerate(configurations or (), start=1):
+        cells[f"line-up {place}"] = LabelledCells(configuration)  # the name seeds its draws
+    test = CouplingTest(law, cells, runner)
     cutoff = None if findings.inference == "none" else test.cutoff(inference)
 
-    axes = _find_axes(findings, test, law, band, cutoff)
-    parameters = parameter_grid(axes)
-    unmatched = test.unmatched(parameters)
-    cdfs = law.cdfs(parameters, support.grid)
-    outside_band = np.maximum(band[0] - cdfs, cdfs - band[1]).max(axis=1)
-    in_pointwise, in_set, in_region = _members(findings, unmatched, outside_band, test.standard_error, cutoff)
-
-    more = {"in_pointwise": in_pointwise}
-    add_parameter_set(
-        findings, "all", parameters, unmatched, in_set, in_region, prefix="family.", more=more, widen=True
-    )
-    add_outcomes(findings, Outcomes(law, support, shares or {}), parameters, in_set, in_region)
-    check_edges(findings, parameters, in_set, in_region)
-    findings.diagnostics["parameter_points"] = {"in_pointwise_bounds": in_pointwise.sum(), "in_set": in_set.sum()}
-    if not in_set.any():
-        findings.empty |= in_region is None or not in_region.any()
-        checks.warn_of_no_family(findings, unmatched.min())
-    _describe(findings, law, axes, contested, tested, configurations)
-
-
-def _cells(strata: list[FinalBids], configurations: list[FinalBids] | None) -> dict[str, Cells]:
-    """What is to be coupled, by name: each stratum's ordered bids, and each line-up's named ones."""
-    cells = {stratum.group: Cells(stratum) for stratum in strata}
-    for place, configuration in enumerate(configurations or (), start=1):
-        cells[f"line-up {place}"] = LabelledCells(configuration)
-    return cells
-
-
-def _find_axes(
-    findings: Findings, test: CouplingTest, law: JointLaw, band: Array, cutoff: float | None
-) -> dict[str, list[float]]:
-    """A grid around the set and the region. Among dependent values, this also tells the `test` which points are FAR."""
     widest = max(cutoff or 0, findings.settings.tolerance or 0)
     if law.shared:
         test.far = max(widest, FAR * test.standard_error) + FAR * test.standard_error
@@ -259,32 +223,36 @@ def _find_axes(
         unmatched = test.unmatched(parameters)
         return unmatched <= max(widest, unmatched.min() + test.standard_error) + SOLVER_ERROR
 
-    n_parameters = 3 if law.shared else 2
-    return FamilyGrid(law, band).find(findings, near, GRID_POINTS[n_parameters])
-
-
-def _members(
-    findings: Findings, unmatched: Array, outside_band: Array, standard_error: float, cutoff: float | None
-) -> tuple[Array, Array, Array | None]:
-    """Masks of the grid's rows: within the pointwise bounds, in the set, and in the region if there is a `cutoff`.
-
-    A row leaves a share of auctions `unmatched`, and its CDF lies up to `outside_band` beyond those bounds.
-    """
-    least_miss = float(np.maximum(unmatched, outside_band).min())
-    tolerance = _tolerance(findings, least_miss, standard_error, cutoff)
+    axes = family_axes(findings, law, band, near, GRID_POINTS[3 if law.shared else 2], coefficients={})
+    parameters = parameter_grid(axes)
+    unmatched = test.unmatched(parameters)
+    cdfs = law.cdfs(parameters, support.grid)
+    outside_band = np.maximum(band[0] - cdfs, cdfs - band[1]).max(axis=1)
+    tolerance = _tolerance(findings, float(np.maximum(unmatched, outside_band).min()), test.standard_error, cutoff)
     findings.fill(tolerance=tolerance)
 
     in_pointwise = outside_band <= tolerance
     in_set = in_pointwise & (unmatched <= tolerance + SOLVER_ERROR)
-    if cutoff is None:
-        return in_pointwise, in_set, None
-    findings.diagnostics["coupling_cutoff"] = cutoff
-    in_region = unmatched <= max(cutoff, tolerance) + SOLVER_ERROR
-    return in_pointwise, in_set, in_region
+    in_region = None
+    if cutoff is not None:
+        findings.diagnostics["coupling_cutoff"] = cutoff
+        in_region = unmatched <= max(cutoff, tolerance) + SOLVER_ERROR
+
+    more = {"in_pointwise": in_pointwise}
+    add_parameter_set(
+        findings, "all", parameters, unmatched, in_set, in_region, prefix="family.", more=more, widen=True
+    )
+    _add_outcomes(findings, Outcomes(law, support, shares or {}), parameters, in_set, in_region)
+    checks.check_edges(findings, parameters, in_set, in_region)
+    findings.diagnostics["parameter_points"] = {"in_pointwise_bounds": in_pointwise.sum(), "in_set": in_set.sum()}
+    if not in_set.any():
+        findings.empty |= in_region is None or not in_region.any()
+        checks.warn_of_no_family(findings, unmatched.min())
+    _describe(findings, law, axes, contested, tested, configurations)
 
 
 def _tolerance(findings: Findings, least_miss: float, standard_error: float, cutoff: float | None) -> float:
-    """By default a standard error; or that much beyond the best point's miss, if chance explains why none is so close.
+    """By default a standard error; or that much beyond the best point's miss, if sampling error explains that miss.
 
     When bids nearly reveal values, even the true distribution leaves more than a standard error unmatched.
     """

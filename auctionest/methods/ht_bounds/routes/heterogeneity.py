@@ -3,7 +3,7 @@
 A component common to an auction cancels from differences, so the gap between the ceiling and
 the m-th lowest bid is at least the gap between the second-highest and the m-th lowest private
 component. That bounds their spread from above, and says nothing about their location. Whole values are exchangeable,
-so `value_models` bounds those.
+so `routes.values` bounds those.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,6 @@ from scipy.special import betaincinv
 
 from auctionest.errors import DataError
 from auctionest.inference.bands import NO_INTERVAL
-from auctionest.methods.ht_bounds import checks
 from auctionest.methods.ht_bounds.final_bids import FinalBids, without_rare
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import lower_limit
@@ -53,7 +52,7 @@ def _gap_cdf(shape: str, rank: int, size: int) -> Array:
     above = size - rank
     level = betaincinv(rank, above + 1, (np.arange(_LEVELS) + 0.5) / _LEVELS)  # F(V_(m))
 
-    # By gap and level: the chance that one of the draws above V_(m) exceeds it by more than the gap.
+    # By gap and level: the probability that one of the draws above V_(m) exceeds it by more than the gap.
     beyond = np.minimum(distribution.sf(distribution.ppf(level) + _GAPS[:, None]) / (1 - level), 1)
     none_beyond = (1 - beyond) ** above
     one_beyond = above * beyond * (1 - beyond) ** (above - 1)
@@ -126,10 +125,13 @@ def _check_gaps(findings: Findings, all_gaps: list[_Gaps], ties: int, source: st
         )
     if not ties:
         return
+    cause = f"in {ties:,} auction(s) the third-best bid equals the price, which continuous values rule out"
+    remedy = (
+        "Set ht_bounds.increment to the least raise, or ht_bounds.rounding_unit to the unit to which bids were rounded."
+    )
     if any(gaps.points[0] <= 0 for gaps in all_gaps):
-        cause, remedy = checks.tied_gaps(ties)
         raise DataError(f"{source}: {cause}. {remedy}")
-    checks.warn_of_tied_gaps(findings, ties)
+    findings.fail("rounding", f"The bound on private_sd may be too low: {cause}. {remedy}", scope="private_sd")
 
 
 def _greatest_sd(gaps: _Gaps, shape: str, shares: Array) -> Array:

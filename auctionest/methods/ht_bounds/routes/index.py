@@ -1,10 +1,9 @@
-"""Run the `index` model: form cells, find a grid for the coefficients, and report the region.
+"""Run the `index` model: form covariate cells, find a grid for the coefficients b, and report their region.
 
-The joint set for an index's coefficients and a family of residual values: inequalities 5.3 to 5.5.
-
-For each test set S, number of bidders and covariate cell, the chance that the bids less x'b force the residual values
-into S is at most G(S), their chance under the family. The left side depends on b alone and the right on the family
-alone, so each is computed once. The sets are those of `index`, and floors under the three best values: an outer set.
+With a family of residual values, the joint set follows from inequalities 5.3 to 5.5. For each test set S, number of
+bidders and covariate cell, the probability that the bids less x'b force the residual values into S is at most G(S),
+their probability under the family. The left side depends on b alone and the right on the family alone, so each is
+computed once. The sets are those of `parametric.index`, and floors under the three best values: an outer set.
 """
 
 from dataclasses import dataclass, replace
@@ -20,12 +19,18 @@ from auctionest.data.auctions import LONE, Auctions, extra
 from auctionest.errors import DataError
 from auctionest.inference.runner import Runner, batches
 from auctionest.methods.ht_bounds import checks
-from auctionest.methods.ht_bounds.checks import check_edges
-from auctionest.methods.ht_bounds.final_bids import FinalBids
+from auctionest.methods.ht_bounds.final_bids import MAX_BIDDERS, FinalBids
 from auctionest.methods.ht_bounds.parametric.family import JointLaw, units_of
 from auctionest.methods.ht_bounds.parametric.grid_search import GridSearch, Ranges
-from auctionest.methods.ht_bounds.parametric.index import MIN_CELL, Cell, Inequalities, intervals, limit_list
-from auctionest.methods.ht_bounds.routes.family import FamilyGrid, common_part
+from auctionest.methods.ht_bounds.parametric.index import (
+    MIN_CELL,
+    Cell,
+    Inequalities,
+    intervals,
+    limit_list,
+    split_by_cell,
+)
+from auctionest.methods.ht_bounds.routes.family import common_part, family_axes
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array, cell_labels, parameter_grid
@@ -50,12 +55,10 @@ COUNTS_PER_BATCH = 500_000
 """Keeps a batch's arrays to a few megabytes."""
 FEW_DROPPED = 0.05
 """Leaving out thin cells biases nothing, so up to this share of auctions is counted without a warning."""
-LABEL_STRIDE = 1000
-"""More than any number of bidders, so that a cell's label times this, plus that number, tells both."""
 ROUNDING = 1e-12
 """An excess may pass the tolerance by this much, which is only rounding error."""
 LEAST_SPREAD = 1e-6
-"""Keeps the first guess at a range open when the ceilings are all alike."""
+"""Keeps the first guess at a range open when the ceilings are all equal."""
 
 
 @dataclass(frozen=True)
@@ -83,10 +86,7 @@ class _Part:
         return np.hstack([contained.T, floors])
 
     def probabilities(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
-        """G(S), by row of `parameters` and test set. Given the common part, F(V_(i)) is Beta(i, n - i + 1)."""
-        return law.by_rows(parameters, partial(self._probabilities, scale=scale))
-
-    def _probabilities(self, law: JointLaw, parameters: pd.DataFrame, scale: Scale) -> Array:
+        """G(S), by row of `parameters` and test set. Given the heterogeneity, F(V_(i)) is Beta(i, n - i + 1)."""
         cdfs = law.conditional_cdfs(parameters, scale.in_money(self.limits[1:-1]))
         ranks = range(max(self.size - TOP_BIDS, 0) + 1, self.size + 1)
         ordered = [law.weights @ betainc(rank, self.size - rank + 1, cdfs) for rank in ranks]
@@ -97,7 +97,7 @@ class _Part:
         return np.hstack([in_interval, above_floor])
 
 
-class JointInequalities:
+class _JointInequalities:
     """`strata` are on the `scale` of the index. Each share is replaced by an exact lower limit, after Bonferroni."""
 
     def __init__(
@@ -106,12 +106,8 @@ class JointInequalities:
         self._scale = scale
         self._parts = []
         for stratum in strata:
-            here = labels[stratum.members]
-            cells = []
-            for label in np.unique(here):
-                piece = stratum.take(here == label)
-                cell = Cell(covariates[piece.members], piece.bids[:, -2], piece.ceiling)
-                cells.append((cell, piece.bids[:, -TOP_BIDS:]))
+            by_cell = split_by_cell(stratum, covariates, labels)
+            cells = [(cell, stratum.bids[inside, -TOP_BIDS:]) for cell, inside in by_cell]
             self._parts.append(_Part(stratum.size, limit_list(stratum, test_points), cells))
 
         self.count = sum(part.tests * len(part.cells) for part in self._parts)
@@ -123,7 +119,7 @@ class JointInequalities:
         self._limits = {size: lower_limit(np.arange(size + 1), size, tails) for size in sizes}
 
     def misses(self, law: JointLaw, parameters: pd.DataFrame, covariates: int) -> Array:
-        """For the estimate and for the region: the most by which a limit exceeds its chance, at each row of a grid.
+        """For the estimate and for the region: the most by which a limit exceeds its G(S), at each row of a grid.
 
         The grid's first columns are the coefficients, which so change slowest.
         """
@@ -133,12 +129,12 @@ class JointInequalities:
         for part in self._parts:
             by_cell = [self._limits[len(bids)][:, part.forced(cell, bids, betas)] for cell, bids in part.cells]
             least = np.max(by_cell, axis=0)
-            for test, probabilities in enumerate(part.probabilities(law, laws, self._scale).T):
+            for test, probabilities in enumerate(law.by_rows(laws, partial(part.probabilities, scale=self._scale)).T):
                 np.maximum(worst, least[..., test, None] - probabilities, out=worst)
         return worst.reshape(2, -1)
 
 
-def add_joint_set(
+def _add_joint_set(
     findings: Findings,
     strata: list[FinalBids],
     covariates: Array,
@@ -153,7 +149,7 @@ def add_joint_set(
     """
     settings = findings.settings
     scale = Scale(settings.logs, sign)
-    inequalities = JointInequalities(strata, covariates, labels, settings.test_points, scale, level)
+    inequalities = _JointInequalities(strata, covariates, labels, settings.test_points, scale, level)
     support, band = _rough_bounds(strata, scale)
     law = JointLaw.of(settings, support)
 
@@ -162,7 +158,7 @@ def add_joint_set(
         return misses <= max(misses.min(), 0) + inequalities.standard_error
 
     coefficients = {f"beta.{name}": ends for name, ends in betas.items()}
-    axes = FamilyGrid(law, band).find(findings, near, JOINT_GRID_POINTS[len(betas)], coefficients)
+    axes = family_axes(findings, law, band, near, JOINT_GRID_POINTS[len(betas)], coefficients)
     parameters = parameter_grid(axes)
     of_estimate, of_region = inequalities.misses(law, parameters, len(betas))
     accepted = of_region <= 0
@@ -173,15 +169,11 @@ def add_joint_set(
     add_parameter_set(
         findings, "all", parameters, tolerance, in_set, in_region, prefix="family.", widen=True, table=TABLE
     )
-    check_edges(findings, parameters, in_set, in_region)
+    checks.check_edges(findings, parameters, in_set, in_region)
     findings.diagnostics["family_inequalities"] = inequalities.count
     if not in_set.any():
         findings.empty = True
         checks.warn_of_no_family(findings, tolerance.min())
-    _describe_joint_set(findings, law, axes, coefficients)
-
-
-def _describe_joint_set(findings: Findings, law: JointLaw, axes: dict[str, list[float]], coefficients: Ranges) -> None:
     findings.assumptions.append(
         f"Quantities named family.* also assume that, at the mean covariates, values have independent {law.family} "
         f"private parts, and {common_part(law)}. Their set is an outer set."
@@ -203,7 +195,7 @@ def _rough_bounds(strata: list[FinalBids], scale: Scale) -> tuple[Support, Array
     return Support(grid, np.array([-np.inf, np.inf]), scale.sign, 0.0), band
 
 
-def covariate_matrix(auctions: Auctions, settings: Settings) -> Array:
+def _covariate_matrix(auctions: Auctions, settings: Settings) -> Array:
     """By auction and covariate, as the table has them."""
     return np.column_stack([auctions.first(extra(name)) for name in settings.covariates])
 
@@ -211,8 +203,8 @@ def covariate_matrix(auctions: Auctions, settings: Settings) -> Array:
 def with_full_cells(auctions: Auctions, settings: Settings) -> tuple[Auctions, Array]:
     """The auctions that can be compared with others, and the covariate cell of each."""
     auctions = auctions.drop(auctions.n_bidders < 2, LONE, warn=False)
-    labels = cell_labels(covariate_matrix(auctions, settings), settings.bins)
-    keys = labels * LABEL_STRIDE + auctions.n_bidders
+    labels = cell_labels(_covariate_matrix(auctions, settings), settings.bins)
+    keys = labels * (MAX_BIDDERS + 1) + auctions.n_bidders
     _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
     thin = counts[cell] < MIN_CELL
     reason = f"fewer than {MIN_CELL} auctions share its covariate cell and number of bidders (see ht_bounds.bins)"
@@ -227,50 +219,31 @@ def bound_coefficients(
     `strata` are on the scale of the index, and `labels` gives each auction's covariate cell.
     """
     settings: Settings = findings.settings
-    covariates = _centred_covariates(auctions, settings)
+    names = settings.covariates
+    # Under procurement the bids' signs are turned; turning the covariates' too leaves beta as it is.
+    covariates = auctions.sign * _covariate_matrix(auctions, settings)
+    covariates = covariates - np.sort(covariates, axis=0).mean(axis=0)  # sorted, lest the rows' order affect rounding
     inequalities = Inequalities.of(strata, covariates, labels, settings.test_points)
-    _require_variation(inequalities, covariates, auctions.ledger.source)
-
-    violations = _Violations(inequalities, runner)
-    cutoff = inequalities.critical_value(level)
-    axes = _find_axes(findings, strata, covariates, violations, cutoff)
-    parameters = parameter_grid(axes)
-    excess, score = violations(parameters)
-
-    accepted = score <= cutoff
-    in_set = _estimated_set(findings, inequalities, excess, score, accepted)
-    in_region = None if findings.inference == "none" else in_set | accepted
-    _add_set(findings, parameters, excess, in_set, in_region)
-    _add_diagnostics(findings, inequalities, strata)
-    _describe(findings, auctions, axes)
-
-    if settings.family is not None:
-        ranges = _ranges_of(axes, _first_guess(settings.covariates, strata, covariates))
-        add_joint_set(findings, strata, covariates, labels, ranges, auctions.sign, level)
-
-
-def _centred_covariates(auctions: Auctions, settings: Settings) -> Array:
-    """Under procurement the bids' signs are turned; turning the covariates' too leaves beta as it is."""
-    covariates = auctions.sign * covariate_matrix(auctions, settings)
-    means = np.sort(covariates, axis=0).mean(axis=0)  # sorted, so that the rows' order does not change the rounding
-    return covariates - means
-
-
-def _require_variation(inequalities: Inequalities, covariates: Array, source: str) -> None:
     spread = covariates.std(axis=0)
     if not inequalities.count or spread.min() == 0 or np.linalg.matrix_rank(covariates / spread) < len(spread):
         raise DataError(
-            f"{source}: ht_bounds.covariates must vary, apart from each other, among auctions "
+            f"{auctions.ledger.source}: ht_bounds.covariates must vary, apart from each other, among auctions "
             "with the same number of bidders. Remove a constant or collinear one, or lower ht_bounds.bins."
         )
 
+    cutoff = inequalities.critical_value(level)
+    counts_per_beta = max(len(cells) * len(limits) ** 2 // 2 for limits, cells in inequalities.strata)
+    known: dict[bytes, Array] = {}
 
-def _find_axes(
-    findings: Findings, strata: list[FinalBids], covariates: Array, violations: "_Violations", cutoff: float
-) -> dict[str, list[float]]:
-    """Each coefficient's stated grid, or one that is searched for and then recorded in the settings."""
-    settings: Settings = findings.settings
-    names = settings.covariates
+    def violations(parameters: pd.DataFrame) -> Array:
+        """The greatest excess, raw and in standard errors, at each row of a grid. No grid is done twice."""
+        betas = parameters.to_numpy()
+        key = betas.tobytes()
+        if key not in known:
+            tasks = batches(betas, max(COUNTS_PER_BATCH // counts_per_beta, 1))
+            label = f"coefficient grid {len(known) + 1}"
+            known[key] = np.concatenate(runner.map(label, inequalities.violations, tasks)).T
+        return known[key]
 
     def near(parameters: pd.DataFrame) -> Array:
         """In the set or the region, or within a standard error of either, or of the best point."""
@@ -281,7 +254,30 @@ def _find_axes(
         guess = _first_guess(names, strata, covariates)
         search = GridSearch(near, names, fixed={})
         findings.fill(beta=search.spans(guess, SEARCH_POINTS[len(names)], GRID_POINTS[len(names)]))
-    return {name: axis_points(findings.settings.beta[name]) for name in names}
+    axes = {name: axis_points(findings.settings.beta[name]) for name in names}
+    parameters = parameter_grid(axes)
+    excess, score = violations(parameters)
+
+    accepted = score <= cutoff
+    in_set = _estimated_set(findings, inequalities, excess, score, accepted)
+    in_region = None if findings.inference == "none" else in_set | accepted
+    add_parameter_set(findings, "all", parameters, np.maximum(excess, 0), in_set, in_region, prefix="beta.", widen=True)
+    findings.verdicts += check_grid_edge("all", parameters, in_set, in_region, "ht_bounds.beta")
+    if not in_set.any():
+        findings.empty = in_region is None or not in_region.any()
+        checks.warn_of_no_coefficients(findings, excess.min())
+    findings.diagnostics |= {
+        "inequalities": inequalities.count,
+        "cells": sum(len(cells) for _, cells in inequalities.strata),
+        "lists": {stratum.group: limit_list(stratum, settings.test_points)[1:-1] for stratum in strata},
+    }
+    _describe(findings, auctions, axes)
+
+    if settings.family is not None:
+        # An axis of one point has no range, and takes that of the first guess.
+        ranges = _first_guess(names, strata, covariates)
+        ranges |= {name: (points[0], points[-1]) for name, points in axes.items() if points[0] < points[-1]}
+        _add_joint_set(findings, strata, covariates, labels, ranges, auctions.sign, level)
 
 
 def _estimated_set(
@@ -301,25 +297,6 @@ def _estimated_set(
     return in_set
 
 
-def _add_set(
-    findings: Findings, parameters: pd.DataFrame, excess: Array, in_set: Array, in_region: Array | None
-) -> None:
-    add_parameter_set(findings, "all", parameters, np.maximum(excess, 0), in_set, in_region, prefix="beta.", widen=True)
-    findings.verdicts += check_grid_edge("all", parameters, in_set, in_region, "ht_bounds.beta")
-    if not in_set.any():
-        findings.empty = in_region is None or not in_region.any()
-        checks.warn_of_no_coefficients(findings, excess.min())
-
-
-def _add_diagnostics(findings: Findings, inequalities: Inequalities, strata: list[FinalBids]) -> None:
-    test_points = findings.settings.test_points
-    findings.diagnostics |= {
-        "inequalities": inequalities.count,
-        "cells": sum(len(cells) for _, cells in inequalities.strata),
-        "lists": {stratum.group: limit_list(stratum, test_points)[1:-1] for stratum in strata},
-    }
-
-
 def _describe(findings: Findings, auctions: Auctions, axes: dict[str, list[float]]) -> None:
     settings: Settings = findings.settings
     unit = f"log {auctions.value_word}" if settings.logs else auctions.value_word
@@ -333,16 +310,8 @@ def _describe(findings: Findings, auctions: Auctions, axes: dict[str, list[float
     findings.charts.append(parameter_chart("Outer region for the coefficients", axes, units, caption))
 
 
-def _ranges_of(axes: dict[str, list[float]], guess: Ranges) -> Ranges:
-    """The ends of each axis. An axis of one point has no range, and takes that of the `guess`."""
-    ranges = {}
-    for name, points in axes.items():
-        ranges[name] = (points[0], points[-1]) if points[0] < points[-1] else guess[name]
-    return ranges
-
-
 def _plug_in_tolerance(findings: Findings, excess: Array, accepted: Array) -> float:
-    """Tight inequalities are all met in few samples. If chance explains that, the points nearest to it are the set."""
+    """Tight inequalities are all met in few samples. If sampling error explains that, the set is the nearest points."""
     if findings.settings.tolerance is not None:
         return float(findings.settings.tolerance)
     if excess.min() <= 0 or not accepted.any():
@@ -367,22 +336,3 @@ def _first_guess(names: list[str], strata: list[FinalBids], covariates: Array) -
         name: (centre - radius, centre + radius)
         for name, centre, radius in zip(names, centres.tolist(), radii.tolist(), strict=True)
     }
-
-
-class _Violations:
-    """The inequalities' greatest excess, raw and in standard errors, at each row of a grid. No grid is done twice."""
-
-    def __init__(self, inequalities: Inequalities, runner: Runner) -> None:
-        self._inequalities = inequalities
-        self._runner = runner
-        self._known: dict[bytes, Array] = {}
-
-    def __call__(self, parameters: pd.DataFrame) -> Array:
-        betas = parameters.to_numpy()
-        key = betas.tobytes()
-        if key not in self._known:
-            counts_per_beta = max(len(cells) * len(limits) ** 2 // 2 for limits, cells in self._inequalities.strata)
-            tasks = batches(betas, max(COUNTS_PER_BATCH // counts_per_beta, 1))
-            label = f"coefficient grid {len(self._known) + 1}"
-            self._known[key] = np.concatenate(self._runner.map(label, self._inequalities.violations, tasks)).T
-        return self._known[key]
