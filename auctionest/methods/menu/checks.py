@@ -10,8 +10,7 @@ from auctionest.checks.model.fit import check_rounding
 from auctionest.checks.model.plausibility import check_margins, check_reserve
 from auctionest.checks.table import dependence, reserve, unlike_goods
 from auctionest.checks.table.evidence import Evidence, amount_role
-from auctionest.data.auctions import Auctions, extra
-from auctionest.errors import ConfigError
+from auctionest.data.auctions import extra
 from auctionest.methods.menu.players import Players
 from auctionest.methods.menu.settings import Settings, default_estimator
 from auctionest.numerics.arrays import Array
@@ -20,7 +19,7 @@ from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.results.findings import Findings
 from auctionest.results.invariants import OFFER
 from auctionest.results.wording import number
-from auctionest.verdicts import Remedy, Verdict, failed, listed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, passed
 
 MOSTLY_IDENTIFIED = 0.85
 """If a smaller share of players have identified values, a note gives the range of their actions."""
@@ -30,24 +29,6 @@ PRICE_SLACK = 0.05
 """A price may miss the rule by this share of the offers' standard deviation, and by their rounding."""
 MOST_EXCEPTIONS = 0.02
 """The share of the games at stake that may break the price rule."""
-
-
-def refuse_what_bids_exclude(auctions: Auctions, settings: Settings) -> None:
-    """Raise on a role or a price rule that a table of sealed bids cannot have."""
-    if "bid" not in auctions:
-        return
-    if auctions.procurement and settings.role == "buyer":
-        raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
-    if settings.price_weight is not None:
-        raise ConfigError("menu.price_weight is for bargains between two. For sealed bids, use `auctionest gpv`.")
-
-
-def refuse_offer_without_values(settings: Settings) -> None:
-    """Raise if the best offer is asked of an estimator that only bounds values."""
-    if settings.counterparty_value is not None and (settings.estimator == "discrete" or settings.noisy_proxy):
-        raise ConfigError(
-            "menu.counterparty_value needs point-identified values, and so continuous actions. Remove it."
-        )
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
@@ -143,46 +124,22 @@ def check_offer(findings: Findings, players: Players, sign: float, offer: float,
     findings.verdicts.append(replace(verdict, group=players.group))
 
 
-def check_raw_bounds(findings: Findings, group: str, crossed: int) -> None:
-    """Noise alone makes neighbouring bounds cross. `check_convexity` says whether it is more than noise."""
-    if crossed:
-        findings.presume(
-            f"{group}: the raw bounds cross at {crossed} action(s); see menu_raw.csv. The results use the ironed menu."
-        )
-
-
-def note_rare_groups(findings: Findings, groups: list[str]) -> None:
-    """For numbers of bidders that have no menu, but hold too few of the bids to deserve a warning."""
-    findings.presume(f"Too few auctions have {listed(groups)} to give a menu. Other groups do not depend on them.")
-
-
-def warn_of_unidentified(findings: Findings, groups: list[str], cause: str) -> None:
-    """Fail `not-identified` for the groups that have no menu, in a run in which others have one."""
-    message = (
-        f"No value is identified in {listed(groups)}: {cause}. "
-        "Merge groups with data.groups, or leave them out with data.keep."
-    )
-    findings.fail("not-identified", message)
-
-
 def _standardized(amounts: Array) -> Array:
     return np.asarray((amounts - amounts.mean()) / (amounts.std() or 1.0))
 
 
 def check_normality(players: Players) -> Verdict:
-    """If the own part and the shock are normal, so is the action x, and its Hermite polynomials H3 and H4 average zero.
+    """Test that private components and the shock are normal.
 
-    So do H2(x) e and H3(x) e, where e is the rival's action less its regression on x. These two look at the shock.
+    If so, the action x is normal too, and its Hermite polynomials H3 and H4 average zero. So do H2(x) e and H3(x) e,
+    where e is the rival's action less its regression on x. These two look at the shock.
     """
     assert players.rival is not None
     own = _standardized(players.action)
     rival = _standardized(players.rival)
     residual = _standardized(rival - own * (own @ rival) / len(own))
     # Under normality He_k has the variance k!, so each term has the variance 1.
-    hermite = hermeval(own, np.eye(5))
-    second = hermite[2] / np.sqrt(2)
-    third = hermite[3] / np.sqrt(6)
-    fourth = hermite[4] / np.sqrt(24)
+    second, third, fourth = hermeval(own, np.eye(5))[2:] / np.sqrt([[2], [6], [24]])
     terms = np.array([third, fourth, second * residual, third * residual])
 
     departures = terms.mean(axis=1)
@@ -216,9 +173,8 @@ def check_price_rule(players: Players, weight: float) -> Verdict:
     at_stake = int(np.count_nonzero((players.traded > 0) | (lead > 0)))
     share = np.count_nonzero(wrong_trade | wrong_price) / max(at_stake, 1)
     if share <= MOST_EXCEPTIONS:
-        return passed(
-            "price-rule", "Trades and prices follow from the two offers and menu.price_weight.", players.group
-        )
+        message = "Trades and prices follow from the two offers and menu.price_weight."
+        return passed("price-rule", message, players.group)
     message = (
         f"{share:.0%} of the games that traded, or should have, do not follow the price rule. The values rest on it, "
         "and are wrong. Correct menu.price_weight, the weight on the buyer's offer."

@@ -24,7 +24,7 @@ TRIED_ANGLES = np.linspace(-1.57, 1.57, 400)
 JEFFREYS = 0.5
 """A draw gives each item this much of a trade and of a failure, so that one that always or never traded has error."""
 CLEAR_RISE = 2
-"""Two items' chances of trade clearly differ if they do so by this many standard errors."""
+"""Two items' probabilities of trade clearly differ if they do so by this many standard errors."""
 MIN_TAKERS = 10
 """Fewer players do not measure an action's outcomes: all may have been lucky, and no bootstrap draw would show it."""
 
@@ -74,7 +74,7 @@ class RawMenu:
 
 
 def telling_items(players: Players, menu: RawMenu) -> Array:
-    """The common items from which slopes can be read; none if they do not clearly differ in their chance of trade.
+    """The common items from which slopes can be read; none if their probabilities of trade do not clearly differ.
 
     A slope is a difference in payment over one in trade. Where the latter is within noise, the slope is wild, and so
     ends up as the hull's first or last. Such an end is lengthened, by passing over its inner item, until it is clear.
@@ -96,7 +96,7 @@ def telling_items(players: Players, menu: RawMenu) -> Array:
 
 
 def ironed_bounds(outcomes: Array, common: Array) -> Array:
-    """Theorem 1's bounds, from the hull of the `common` items."""
+    """Theorem 1's lower and upper bound on the value at each item: the slopes of the `common` items' convex hull."""
     return _with_rare_items(hull_slopes(outcomes[0, common], outcomes[1, common]), common)
 
 
@@ -116,6 +116,13 @@ def bound_limits(outcomes: Array, drawn: Array, common: Array, level: float) -> 
     A bound is the tightest of many noisy slopes, and so too tight, in a bootstrap draw even more than in the sample.
     Each slope therefore gets its own limits, at a level that allows for their number (Bonferroni): the roots in v of
     (v dP - dT)^2 = z^2 Var(v dP - dT), which exist where dP is clearly not zero (Fieller 1954).
+
+    Args:
+        outcomes: as from `RawMenu.outcomes`. `drawn` has the same for each draw, along a first axis.
+        common: marks the items that have enough players.
+
+    Returns:
+        The pointwise and the uniform limits, each with the rows lower and upper and a column for each item.
     """
     probability, transfer = outcomes[:2, common]
     rise = probability[:, None] - probability
@@ -165,7 +172,7 @@ def raw_bounds(probability: Array, transfer: Array) -> Array:
 
 def convexity_gap(menu: RawMenu) -> float:
     """The raw menu's mean height above its hull: what a player would save by the best mix of other
-    actions with the same chance of trade."""
+    actions with the same probability of trade."""
     probability, transfer, shares = menu.outcomes()
     vertices = lower_hull(probability, transfer)
     hull = np.interp(probability, probability[vertices], transfer[vertices])
@@ -204,7 +211,7 @@ def rejects_convexity(players: Players, menu: RawMenu, level: float) -> bool:
 
 
 def cdf_bounds(grid: Array, bounds: Array, shares: Array) -> Array:
-    """Those whose whole interval is at or below v, and those whose interval starts below it."""
+    """Bounds on F(v) along the grid: the `shares` of the items whose upper, or lower, bound is at most v."""
     surely_below = (bounds[1] <= grid[:, None]) @ shares
     possibly_below = (bounds[0] <= grid[:, None]) @ shares
     return np.minimum([surely_below, possibly_below], 1)

@@ -1,11 +1,9 @@
-"""Efficiency, from both sides' values: the best take-it-or-leave-it offer, and the share of first-best gains realized.
+"""The other side's best take-it-or-leave-it offer (Section 6.2), and the share of first-best gains realized.
+
+A seller with value c who asks p earns (p - c)(1 - F(p)). Fits hold the identified points, with rising values.
 
 With d the buyer's value less the seller's, and x whether they traded, the share is E[d x] / E max(d, 0). Where an
 action's value is not identified, d is only bounded, and each pair of actions takes its worst case: an outer set.
-
-The other side's best take-it-or-leave-it offer, and the players' gains from it (Section 6.2).
-
-A seller with value c who asks p earns (p - c)(1 - F(p)). Fits hold the identified points, with rising values.
 """
 
 from collections.abc import Callable
@@ -32,7 +30,10 @@ OUTWARD = np.array([-1, 1])
 
 
 def best_price(fits: Fits, counterparty_value: float) -> Bounds:
-    """The limits hold every point whose profit is not clearly below the best, and a point more on each side."""
+    """The price p that maximizes (p - c)(1 - F(p)), where c is the `counterparty_value`, with a buyer's signs.
+
+    The confidence limits hold every point whose profit is not clearly below the best, and a point more on each side.
+    """
 
     def profit(fit: Array) -> Array:
         _, _, values, cdf = rows(fit)
@@ -74,43 +75,38 @@ def _prices(values: Array, first: int, last: int, sure_profit: float, counterpar
 
 
 def offer_gains(fits: Fits, price: Bounds) -> Bounds:
-    """A lower bound on E max(v - p, 0)."""
-    return _at_highest_price(fits, price, _least_gains, floor=0.0)
+    """A lower bound on E max(v - p, 0). Players beyond the last point get its value, and those before the first 0."""
+
+    def least(fit: Array, price: float) -> Array:
+        gains = np.maximum(values_of(fit) - price, 0)
+        return least_mean(gains, fit, gains[..., -1])
+
+    return _at_highest_price(fits, price, least, floor=0.0)
 
 
 def offer_change(fits: Fits, price: Bounds, one_menu: bool) -> Bounds:
-    """A lower bound on E[max(v - p, 0) - U(v)], where U is the gain from the menu. It needs U to be one function."""
-    if not one_menu:
-        return at_least(-np.inf, np.nan)
-    return _at_highest_price(fits, price, _least_change, floor=-np.inf)
+    """A lower bound on E[max(v - p, 0) - U(v)], where U is the gain from the menu. It needs U to be one function.
 
+    U rises, at a slope of at most 1. So players beyond the last point do at least as well as v - p - U(v) there, and
+    those before the first point lose at most U there.
+    """
 
-def _least_gains(fit: Array, price: float) -> Array:
-    """The mean of max(v - p, 0), with the keenest at the last point's value and nothing for those before the first."""
-    gains = np.maximum(values_of(fit) - price, 0)
-    return least_mean(gains, fit, gains[..., -1])
+    def least(fit: Array, price: float) -> Array:
+        _, _, values, cdf = rows(fit)
+        from_menu = own_gains(fit)
+        beyond = values[..., -1] - price - from_menu[..., -1]
+        change = least_mean(np.maximum(values - price, 0) - from_menu, fit, beyond)
+        return change - cdf[..., 0] * from_menu[..., 0]
 
-
-def _least_change(fit: Array, price: float) -> Array:
-    """U rises, at a slope of at most 1. So the keenest do at least as well as v - p - U(v) at the last point, and
-    those before the first point lose at most U there."""
-    _, _, values, cdf = rows(fit)
-    from_menu = own_gains(fit)
-    keenest = values[..., -1] - price - from_menu[..., -1]
-    change = least_mean(np.maximum(values - price, 0) - from_menu, fit, keenest)
-    return change - cdf[..., 0] * from_menu[..., 0]
+    return _at_highest_price(fits, price, least, floor=-np.inf) if one_menu else at_least(-np.inf, np.nan)
 
 
 def _at_highest_price(fits: Fits, price: Bounds, least: Callable[..., Array], floor: float) -> Bounds:
     """`least` is a bound that falls with the price, toward `floor`."""
-    bound = floor
-    if not np.isinf(price.estimate[1]):
-        bound = float(least(fits.estimate, price.estimate[1]))
-
-    limit = floor
-    if not np.isinf(price.region[1]):
-        limits = fits.limits(partial(least, price=price.region[1]))
-        limit = np.maximum(limits[0], floor)
+    highest = price.estimate[1]
+    bound = floor if np.isinf(highest) else float(least(fits.estimate, highest))
+    highest = price.region[1]
+    limit = floor if np.isinf(highest) else np.maximum(fits.limits(partial(least, price=highest))[0], floor)
     return at_least(bound, np.nan if fits.drawn is None else limit)
 
 
@@ -164,22 +160,19 @@ class FirstBest:
         if buyers.drawn is None:
             return Bounds(estimate, np.array(NO_INTERVAL))
 
-        of_buyers = buyers.limits(lambda fits: self._of_each(fits, sellers.estimate))
-        of_sellers = sellers.limits(lambda fits: self._of_each(buyers.estimate, fits))
+        of_buyers = buyers.limits(lambda fits: self._ends(fits, sellers.estimate))
+        of_sellers = sellers.limits(lambda fits: self._ends(buyers.estimate, fits))
         # The diagonal has the lower limit of the lower end, and the upper limit of the upper.
         moves = np.diagonal(of_buyers) + np.diagonal(of_sellers) - 2 * estimate
         sampling = ndtri((1 + buyers.level) / 2) * self._standard_errors(buyers.estimate, sellers.estimate)
         return Bounds(estimate, np.minimum(estimate + moves + OUTWARD * sampling, 1))
 
-    def _of_each(self, buyers: Array, sellers: Array) -> Array:
-        """One of the two may be a stack of draws."""
+    def _ends(self, buyers: Array, sellers: Array) -> Array:
+        """The least and the greatest share. One of the two fits may be a stack of draws."""
         if buyers.ndim == 3:
             return np.array([self._ends(fit, sellers) for fit in buyers])
         if sellers.ndim == 3:
             return np.array([self._ends(buyers, fit) for fit in sellers])
-        return self._ends(buyers, sellers)
-
-    def _ends(self, buyers: Array, sellers: Array) -> Array:
         return np.array([self._extreme(buyers, sellers, outward)[0] for outward in OUTWARD])
 
     def _extreme(self, buyers: Array, sellers: Array, outward: int) -> tuple[float, Array]:

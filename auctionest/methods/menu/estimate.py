@@ -14,7 +14,6 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout
 from auctionest.methods.menu import checks
-from auctionest.methods.menu.checks import check_normality, check_price_rule
 from auctionest.methods.menu.discrete import MAX_ACTIONS, MIN_TAKERS, RawMenu, convexity_gap, rejects_convexity
 from auctionest.methods.menu.efficiency import FirstBest, Side
 from auctionest.methods.menu.fits import values_of
@@ -22,12 +21,13 @@ from auctionest.methods.menu.known_rule import RuleMenu
 from auctionest.methods.menu.local import CorrelatedMenu, LocalMenu
 from auctionest.methods.menu.players import MAX_BLOCKS, MIN_ACTIONS, Binning, Players, read_players
 from auctionest.methods.menu.report.discrete import report_discrete, report_noisy_proxy
-from auctionest.methods.menu.report.group import Report, add_charts, describe, describe_bidders
+from auctionest.methods.menu.report.group import Report, add_charts, describe
 from auctionest.methods.menu.report.smooth import report_continuous
 from auctionest.methods.menu.settings import Settings, default_estimator
 from auctionest.methods.menu.spline import FreeShockMenu, ShockedMenu, SplineMenu
 from auctionest.results.findings import Findings
 from auctionest.results.wording import number
+from auctionest.verdicts import listed
 
 MIN_PLAYERS = 50
 """The fewest in a group for a smooth menu."""
@@ -35,7 +35,7 @@ CONVEXITY_LEVEL = 0.99
 """The confidence with which a raw menu is said not to be convex."""
 RARE = 0.01
 """Numbers of bidders too rare for a menu draw no warning while they hold under this share of the bids."""
-NAME = "first_best_share"
+FIRST_BEST = "first_best_share"
 OUTSIDE = 0.1
 """So large a share of the identified values may seem to lie outside the stated range."""
 
@@ -57,21 +57,20 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     """Each group's menu, the values that are its slopes, and the gains from trade (Larsen and Zhang 2017)."""
     findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
     findings.fill(role=settings.role or ("seller" if auctions.procurement else "buyer"))
-    checks.refuse_what_bids_exclude(auctions, findings.settings)
-
     auctions, sides = _read_sides(auctions, findings.settings)
     _fill_defaults(findings, auctions)
-    describe_bidders(findings, auctions)
+    if "bid" in auctions:  # each number of bidders has its own menu
+        findings.presume("Bidders know how many they are.")
     findings.value_limits = _value_limits(auctions, findings.settings)
 
-    draws = 0 if findings.inference == "none" else inference.draws
+    draws = findings.draws(inference)
     reports = [Report(findings, players, sign, inference.level, draws, runner) for players, sign in sides]
-    estimate_groups(findings, auctions, reports)
+    _estimate_groups(findings, auctions, reports)
 
     if draws and any(players.n_games > MAX_BLOCKS for players, _ in sides):
         findings.approximations.add("blocks-of-games")
     if settings.role == "both":
-        add_first_best(findings, reports)
+        _add_first_best(findings, reports)
 
     describe(findings)
     add_charts(findings)
@@ -88,19 +87,45 @@ def _value_limits(auctions: Auctions, settings: Settings) -> tuple[float, float]
 
 
 def _read_sides(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[tuple[Players, float]]]:
-    """Each group's players, with the sign that turns their amounts into a buyer's."""
-    if settings.role == "both":
-        return read_both(auctions, settings)
-    auctions, groups = read_players(auctions, settings)
-    sign = 1.0 if settings.role == "buyer" else -1.0
-    return auctions, [(players, sign) for players in groups]
+    """Each group's players, with the sign that turns their amounts into a buyer's.
+
+    Under the role `both`, a group's buyers, whose offer is `action`, are followed by its sellers (`rival_action`).
+    """
+    if "bid" in auctions:
+        if auctions.procurement and settings.role == "buyer":
+            raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
+        if settings.price_weight is not None:
+            raise ConfigError("menu.price_weight is for bargains between two. For sealed bids, use `auctionest gpv`.")
+        if settings.role == "both":
+            raise ConfigError(
+                "menu.role: both needs a row for each bargain, with both offers. A bid table has one side."
+            )
+    if settings.role != "both":
+        auctions, groups = read_players(auctions, settings)
+        return auctions, [(players, 1.0 if settings.role == "buyer" else -1.0) for players in groups]
+
+    other = extra(str(settings.rival_action))
+    auctions, buyers = read_players(auctions, settings.model_copy(update={"role": "buyer"}))
+    swapped = auctions.with_columns(**{"action": auctions[other], other: auctions["action"]})
+    _, sellers = read_players(swapped, settings.model_copy(update={"role": "seller", "compare_with": None}))
+
+    sides = []
+    for buying, selling in zip(buyers, sellers, strict=True):
+        prefix = "" if buying.group == "all" else f"{buying.group}, "
+        sides.append((replace(buying, group=f"{prefix}buyer"), 1.0))
+        sides.append((replace(selling, group=f"{prefix}seller"), -1.0))
+    return auctions, sides
 
 
 def _fill_defaults(findings: Findings, auctions: Auctions) -> None:
     """The estimator and the other side's value, where the config leaves them to the table."""
     settings = findings.settings
-    findings.fill(estimator=settings.estimator or default_estimator(settings, len(np.unique(auctions["action"]))))
-    checks.refuse_offer_without_values(findings.settings)
+    estimator = settings.estimator or default_estimator(settings, len(np.unique(auctions["action"])))
+    findings.fill(estimator=estimator)
+    if settings.counterparty_value is not None and (estimator == "discrete" or settings.noisy_proxy):
+        raise ConfigError(
+            "menu.counterparty_value needs point-identified values, and so continuous actions. Remove it."
+        )
 
     offers_by_default = settings.correction == "heterogeneity" and settings.role != "both"
     if settings.counterparty_value is None and offers_by_default and settings.rival_action:
@@ -113,14 +138,17 @@ def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     return estimate(auctions, settings, NO_INFERENCE, Runner()).estimates()
 
 
-def estimate_groups(findings: Findings, auctions: Auctions, reports: list[Report]) -> None:
+def _estimate_groups(findings: Findings, auctions: Auctions, reports: list[Report]) -> None:
     """Fill each report. A group with no identified value gets a blank median; if all are so, the run stops."""
-    failed: list[Players] = []
-    for report in reports:
-        if not _estimate_group(report, alone=len(reports) == 1):
-            failed.append(report.players)
-
-    cause, remedy = _why_unidentified(findings.settings)
+    failed = [report.players for report in reports if not _estimate_group(report, alone=len(reports) == 1)]
+    if findings.settings.estimator == "discrete":
+        cause = f"no two actions, each taken by {MIN_TAKERS} players, clearly differ in their chance of trade"
+        remedy = "round the actions, or add games"
+    else:
+        cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
+        if findings.settings.correction == "heterogeneity":
+            cause += ", or no common shock explains the actions"
+        remedy = "try menu.estimator: discrete"
     if len(failed) == len(reports):
         raise DataError(f"{auctions.ledger.source}: no value is identified ({cause}). Check data.columns, or {remedy}.")
     if not failed:
@@ -134,20 +162,13 @@ def estimate_groups(findings: Findings, auctions: Auctions, reports: list[Report
     auctions.ledger.notes["rows in groups whose values are not identified"] = left_out
     everyone = sum(len(report.players) for report in reports)
     if "bid" in auctions and left_out < RARE * everyone:
-        checks.note_rare_groups(findings, names)
+        findings.presume(f"Too few auctions have {listed(names)} to give a menu. Other groups do not depend on them.")
     else:
-        checks.warn_of_unidentified(findings, names, cause)
-
-
-def _why_unidentified(settings: Settings) -> tuple[str, str]:
-    """The likely cause, and a remedy."""
-    if settings.estimator == "discrete":
-        cause = f"no two actions, each taken by {MIN_TAKERS} players, clearly differ in their chance of trade"
-        return cause, "round the actions, or add games"
-    cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
-    if settings.correction == "heterogeneity":
-        cause += ", or no common shock explains the actions"
-    return cause, "try menu.estimator: discrete"
+        findings.fail(
+            "not-identified",
+            f"No value is identified in {listed(names)}: {cause}. "
+            "Merge groups with data.groups, or leave them out with data.keep.",
+        )
 
 
 def _estimate_group(report: Report, alone: bool) -> bool:
@@ -155,7 +176,13 @@ def _estimate_group(report: Report, alone: bool) -> bool:
     findings = report.findings
     players = report.players
     settings = findings.settings
-    raw = _raw_menu(players, settings, report.draws > 0)
+    by_action = settings.estimator == "discrete" and not settings.noisy_proxy
+    if by_action and (count := len(np.unique(players.action))) > MAX_ACTIONS:
+        raise ConfigError(
+            f"menu.estimator: there are {count:,} different actions; discrete takes {MAX_ACTIONS}. Use spline."
+        )
+    # Beside a smooth estimator the raw menu is only drawn and tested, and so needs no bootstrap.
+    raw = RawMenu.of(players, grouped=not by_action, resampled=report.draws > 0 and (by_action or settings.noisy_proxy))
     findings.diagnose(players.group, players=len(players))
     findings.auctions_in[players.group] = players.n_games
     if settings.noisy_proxy:
@@ -177,20 +204,6 @@ def _estimate_group(report: Report, alone: bool) -> bool:
     return done
 
 
-def _raw_menu(players: Players, settings: Settings, resampled: bool) -> RawMenu:
-    """Beside a smooth estimator it is only drawn and tested, and so needs no bootstrap."""
-    if settings.noisy_proxy:
-        return RawMenu.of(players, grouped=True, resampled=resampled)
-    if settings.estimator != "discrete":
-        return RawMenu.of(players, grouped=True, resampled=False)
-    count = len(np.unique(players.action))
-    if count > MAX_ACTIONS:
-        raise ConfigError(
-            f"menu.estimator: there are {count:,} different actions; discrete takes {MAX_ACTIONS}. Use spline."
-        )
-    return RawMenu.of(players, grouped=False, resampled=resampled)
-
-
 def _estimate_continuous(report: Report, raw: RawMenu) -> bool:
     players = report.players
     settings = report.findings.settings
@@ -198,7 +211,7 @@ def _estimate_continuous(report: Report, raw: RawMenu) -> bool:
     shocked = settings.correction == "heterogeneity"
     if len(players) < MIN_PLAYERS:
         return False
-    binning = Binning.of(players.action, None if shocked else players.traded, strays=not players.is_auction)
+    binning = Binning.of(players.action, None if shocked else players.traded, outliers=not players.is_auction)
     if binning is None or len(binning.points) < MIN_ACTIONS:
         return False
 
@@ -214,7 +227,7 @@ def _estimate_continuous(report: Report, raw: RawMenu) -> bool:
         menu = FreeShockMenu(players, binning, settings.knots, resampled, report.sign)
     else:
         menu = ShockedMenu(players, binning, settings.knots, resampled, report.sign)
-        report.findings.verdicts.append(check_normality(players))
+        report.findings.verdicts.append(checks.check_normality(players))
     return report_continuous(report, menu, menu.points, raw)
 
 
@@ -232,35 +245,15 @@ def _estimate_by_rule(report: Report, binning: Binning, raw: RawMenu) -> bool:
     if menu is None:
         return False
 
-    findings.verdicts.append(check_price_rule(players, own_weight))
+    findings.verdicts.append(checks.check_price_rule(players, own_weight))
     abrupt = menu.cells.abrupt_bids()
     in_range = (abrupt >= binning.points[0]) & (abrupt <= binning.points[-1])
     findings.verdicts.append(check_smoothness(report.sign * abrupt[in_range], players.group))
     return report_continuous(report, menu, binning.points, raw)
 
 
-# Buyers and sellers of one bargain in one run. `action` is the buyer's offer, and `rival_action` the seller's.
-
-
-def read_both(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[tuple[Players, float]]]:
-    """Each group's buyers and then its sellers, with their signs."""
-    if "bid" in auctions:
-        raise ConfigError("menu.role: both needs a row for each bargain, with both offers. A bid table has one side.")
-    other = extra(str(settings.rival_action))
-    auctions, buyers = read_players(auctions, settings.model_copy(update={"role": "buyer"}))
-    swapped = auctions.with_columns(**{"action": auctions[other], other: auctions["action"]})
-    _, sellers = read_players(swapped, settings.model_copy(update={"role": "seller", "compare_with": None}))
-
-    sides = []
-    for buying, selling in zip(buyers, sellers, strict=True):
-        prefix = "" if buying.group == "all" else f"{buying.group}, "
-        sides.append((replace(buying, group=f"{prefix}buyer"), 1.0))
-        sides.append((replace(selling, group=f"{prefix}seller"), -1.0))
-    return auctions, sides
-
-
-def add_first_best(findings: Findings, reports: list[Report]) -> None:
-    """Each group's realized share of the first-best gains, or why it has no bound. `reports` follow `read_both`."""
+def _add_first_best(findings: Findings, reports: list[Report]) -> None:
+    """Each group's realized share of the first-best gains, or why it has no bound. `reports` follow `_read_sides`."""
     settings: Settings = findings.settings
     obstacle = None
     if settings.correction == "heterogeneity":
@@ -270,19 +263,19 @@ def add_first_best(findings: Findings, reports: list[Report]) -> None:
     elif not all(report.identified for report in reports):
         obstacle = "it needs both sides' values, and so continuous offers"
     if obstacle:
-        findings.presume(f"{NAME} has no bound: {obstacle}.")
+        findings.presume(f"{FIRST_BEST} has no bound: {obstacle}.")
     else:
         assert settings.value_range is not None
         lowest, highest = map(number, settings.value_range)
-        findings.assumptions.append(f"For {NAME}, all values lie from {lowest} to {highest}. It is an outer set.")
+        findings.assumptions.append(f"For {FIRST_BEST}, all values lie from {lowest} to {highest}. It is an outer set.")
 
     for buyers, sellers in zip(reports[::2], reports[1::2], strict=True):
         group = buyers.players.group.removesuffix("buyer").removesuffix(", ") or "all"
         if obstacle:
-            findings.add_estimate(NAME, group, NO_INTERVAL)
+            findings.add_estimate(FIRST_BEST, group, NO_INTERVAL)
             continue
         share = FirstBest(_side(buyers), _side(sellers)).share()
-        findings.add_estimate(NAME, group, share.estimate, share.region)
+        findings.add_estimate(FIRST_BEST, group, share.estimate, share.region)
 
 
 def _side(report: Report) -> Side:
@@ -295,6 +288,6 @@ def _side(report: Report) -> Side:
         lower = upper = values_of(fits.estimate)
     outside = (lower > limits[1]) | (upper < limits[0])
     if np.mean(outside) > OUTSIDE:
-        message = f"Many values lie outside menu.value_range, so {NAME} does not hold. Widen the range."
+        message = f"Many values lie outside menu.value_range, so {FIRST_BEST} does not hold. Widen the range."
         report.findings.fail("value-max", message, report.players.group)
     return Side(report.players, actions, fits, limits)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.inference.bands import critical_value, margins, widened
+from auctionest.inference.bands import critical_value, margins, tightened, widened
 from auctionest.inference.curves import Curve, allowing_for_unseen, estimated_curve, unseen_events
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.numerics.smoothing import monotone_by_rank, moving_average
@@ -74,7 +74,7 @@ def with_rising_values(fit: Array) -> Array:
 def ratio_drift(fits: Fits) -> Array:
     """For a linearized T'/P': the share by which its standard error grows per unit of value (Fieller 1954).
 
-    A P' that is too steep by chance gives both too small a markup and too small an error. The drift is minus the
+    A P' that is too steep in the sample gives both too small a markup and too small an error. The drift is minus the
     regression of the relative error in P' on the error in the value.
     """
     if fits.drawn is None:
@@ -99,12 +99,19 @@ def value_limits(fits: Fits, errors: Array, drift: Array | float) -> list[Array]
     return limits
 
 
-def value_cdf(fits: Fits, drift: Array | float, players: float = np.inf) -> Curve:
-    """From fits with rising values. Limits for the value at each action are a band for the CDF, once the error in
-    the actions' own CDF is allowed for."""
+def value_cdf(fits: Fits, drift: Array | float, players: int) -> Curve:
+    """The CDF of values. Limits for the value at each action give its band, with the error in the actions' CDF added.
+
+    Args:
+        fits: with rising values.
+        drift: from `ratio_drift`, or zero.
+        players: their number, which limits the probability of values that the sample does not show.
+    """
     _, _, values, cdf = fits.estimate[:4]
     inner = np.union1d(np.linspace(values[0], values[-1], GRID), values)
-    grid = _with_margins(inner, values)
+    # Two more points at each end: one just outside, and one a tenth of the values' range away.
+    reach = max(np.ptp(values), 1e-9 * np.abs(values).max(), TINY) / 10
+    grid = np.concatenate([inner[0] - reach * np.array([1, 0.01]), inner, inner[-1] + reach * np.array([0.01, 1])])
     informative = (grid >= inner[0]) & (grid <= inner[-1])
     curve = estimated_curve(grid, np.interp(grid, values, cdf), None, fits.level, informative, np.inf)
     if fits.drawn is None:
@@ -119,16 +126,7 @@ def value_cdf(fits: Fits, drift: Array | float, players: float = np.inf) -> Curv
 
     bands = []
     for (low, high), events in zip(limits, unseen_events(fits.level), strict=True):
-        low = np.maximum.accumulate(low)
-        high = np.minimum.accumulate(high[::-1])[::-1]
+        low, high = tightened(low, high)
         band = np.array([np.interp(grid, high, cdf, left=0), np.interp(grid, low, cdf, right=1)])
         bands.append(widened(allowing_for_unseen(band, events, players), *curve.bounds))
     return Curve(grid, informative, curve.bounds, *bands)
-
-
-def _with_margins(inner: Array, values: Array) -> Array:
-    """The grid with two more points at each end: one just outside, and one a tenth of the values' range away."""
-    reach = max(np.ptp(values), 1e-9 * np.abs(values).max(), TINY) / 10
-    below = inner[0] - reach * np.array([1, 0.01])
-    above = inner[-1] + reach * np.array([0.01, 1])
-    return np.concatenate([below, inner, above])

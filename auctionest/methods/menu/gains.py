@@ -1,16 +1,7 @@
 """Bounds on gains from trade, with the outside option enforced (Section 6.2).
 
-Fits hold the points at which values are identified. Players beyond the last are the keenest: nothing limits their
-values from above, and so nothing limits mean gains from above.
-
-Gains among those whose participation constraint is slack: who gain more than by staying out (Section 6.2).
-
-Gains rise with the value, so these are the keenest players, from some point on. Everyone else gains nothing.
-
-Gains in a symmetric first-price auction with independent values, from the raw bids and with no derivative.
-
-With n bidders and Q the quantile function of bids, the value at rank a is v(a) = Q(a) + a Q'(a) / (n - 1), and it wins
-with chance a^(n - 1). Integrating by parts leaves only means of bids, and Q(1), the end of their support.
+Fits hold the points at which values are identified. Nothing limits the values of the players beyond the last point from
+above, and so nothing limits mean gains from above, except in a symmetric first-price auction (`Envelope`).
 """
 
 from dataclasses import dataclass
@@ -41,29 +32,34 @@ class Bounds:
 
 
 def utility(values: Array, probability: Array, transfer: Array) -> Array:
-    """The best that each value can get from the menu or by staying out."""
+    """For each of the `values`, max(vP - T, 0) over the menu's items: the gain from the best, or from staying out."""
     finite = np.where(np.isfinite(values), values, 0)
     best = np.maximum((finite[:, None] * probability - transfer).max(axis=1), 0)
     return np.where(np.isfinite(values), best, np.maximum(values, 0))
 
 
+def _payoffs(fit: Array) -> Array:
+    """vP - T at each point, which is below zero for those who would rather stay out."""
+    probability, transfer, values, _ = rows(fit)
+    return np.asarray(values * probability - transfer)
+
+
 def own_gains(fit: Array) -> Array:
     """max(vP - T, 0) at each point."""
-    probability, transfer, values, _ = rows(fit)
-    return np.maximum(values * probability - transfer, 0)
+    return np.maximum(_payoffs(fit), 0)
 
 
-def least_mean(amounts: Array, fit: Array, keenest: Array | float) -> Array:
-    """The mean over all players of `amounts` at the points, `keenest` beyond the last, and zero before the first."""
+def least_mean(amounts: Array, fit: Array, top: Array | float) -> Array:
+    """The mean over all players of `amounts` at the points, `top` beyond the last, and zero before the first."""
     cdf = rows(fit)[3]
-    return np.asarray(np.trapezoid(amounts, cdf) + (1 - cdf[..., -1]) * keenest)
+    return np.asarray(np.trapezoid(amounts, cdf) + (1 - cdf[..., -1]) * top)
 
 
 def gains_from_trade(fits: Fits, one_menu: bool) -> Bounds:
     """A lower bound on E max(vP - T, 0).
 
-    With `one_menu` the keenest could copy the last point, and so gain at least as much. With correlated values they
-    face stronger rivals, and are sure only of zero.
+    With `one_menu`, players beyond the last point could copy it, and so gain at least as much. With correlated values
+    they face stronger rivals, and are sure only of zero.
     """
 
     def least(fit: Array) -> Array:
@@ -78,18 +74,8 @@ def at_least(bound: float, limit: float) -> Bounds:
     return Bounds(np.array([bound, np.inf]), np.array(NO_INTERVAL if np.isnan(limit) else (limit, np.inf)))
 
 
-def _payoffs(fit: Array) -> Array:
-    """vP - T at each point, which is below zero for those who would rather stay out."""
-    probability, transfer, values, _ = rows(fit)
-    return np.asarray(values * probability - transfer)
-
-
-def _cdf(fit: Array) -> Array:
-    return np.asarray(rows(fit)[3])
-
-
 @dataclass(frozen=True)
-class Threshold:
+class _Threshold:
     """The share with slack lies from `least` to `most`. No one without slack has a value above `value`."""
 
     least: float
@@ -97,12 +83,12 @@ class Threshold:
     value: float
 
     @classmethod
-    def of(cls, payoffs: Array, cdf: Array, values: Array) -> "Threshold":
+    def of(cls, payoffs: Array, cdf: Array, values: Array) -> "_Threshold":
         """Each argument has the rows lower and upper, and a column for each point."""
         if np.isnan(payoffs).any():
             return cls(np.nan, np.nan, np.nan)
-        doubtful = np.flatnonzero(payoffs[0] <= 0)
-        first_sure = doubtful[-1] + 1 if len(doubtful) else 0
+        may_not_gain = np.flatnonzero(payoffs[0] <= 0)
+        first_sure = may_not_gain[-1] + 1 if len(may_not_gain) else 0
         may_gain = np.flatnonzero(payoffs[1] > 0)
         first_possible = may_gain[0] if len(may_gain) else payoffs.shape[1]
 
@@ -122,25 +108,25 @@ class Threshold:
 
 @dataclass(frozen=True)
 class Slack:
-    """Where slack begins: by the estimate, and by its confidence limits."""
+    """Where the participation constraint becomes slack: by the estimate, and by its confidence limits.
 
-    estimate: Threshold
-    region: Threshold
+    Players with slack gain more than by staying out. Gains rise with the value, so they are those from some point on.
+    """
+
+    estimate: _Threshold
+    region: _Threshold
 
     @classmethod
     def of(cls, fits: Fits) -> "Slack":
         """From fits at the identified points, with rising values."""
-        statistics = (_payoffs, _cdf, values_of)
-        estimates = [statistic(fits.estimate) for statistic in statistics]
-        as_bounds = [np.array([estimate, estimate]) for estimate in estimates]
+        statistics = (_payoffs, lambda fit: rows(fit)[3], values_of)
+        as_bounds = [np.array([statistic(fits.estimate)] * 2) for statistic in statistics]
         limits = [fits.limits(statistic) for statistic in statistics]
-        return cls(Threshold.of(*as_bounds), Threshold.of(*limits))
+        return cls(_Threshold.of(*as_bounds), _Threshold.of(*limits))
 
     def share(self) -> Bounds:
         """Of all players, those who gain more than by staying out."""
-        estimate = np.array([self.estimate.least, self.estimate.most])
-        region = np.array([self.region.least, self.region.most])
-        return Bounds(estimate, region)
+        return Bounds(*(np.array([threshold.least, threshold.most]) for threshold in (self.estimate, self.region)))
 
     def gains(self, of_all: Bounds) -> Bounds:
         """A lower bound on their mean gain: that of all players, over their share."""
@@ -151,7 +137,7 @@ class Slack:
     def change(self, of_all: Bounds, price: Bounds) -> Bounds:
         """The offer's change for all players, less the most that those without slack can gain by accepting it."""
 
-        def least(threshold: Threshold, total: float, lowest_price: float) -> float:
+        def least(threshold: _Threshold, total: float, lowest_price: float) -> float:
             others = (1 - threshold.least) * max(threshold.value - lowest_price, 0)
             return threshold.least_mean(total - others)
 
@@ -161,7 +147,13 @@ class Slack:
 
 @dataclass(frozen=True)
 class Envelope:
-    """`bids` has one auction per row, with a buyer's signs. `level` is None without inference."""
+    """Gains in a symmetric first-price auction with independent values, from the raw bids and with no derivative.
+
+    With n bidders and Q the quantile function of bids, the value at rank a is v(a) = Q(a) + a Q'(a) / (n - 1), and it
+    wins with probability a^(n - 1). Integrating by parts leaves only means of bids, and Q(1), the end of their support.
+
+    `bids` has one auction per row, with a buyer's signs. `level` is None without inference.
+    """
 
     bids: Array
     level: float | None

@@ -24,7 +24,7 @@ class RuleMenu:
         assert players.rival is not None
         self.binning = binning
         self.cells = cells
-        self.facts = {"bandwidth": cells.bandwidth}
+        self.diagnostics = {"bandwidth": cells.bandwidth}
         self._weight = weight
         self._means = cells.without_typos().means
 
@@ -37,7 +37,7 @@ class RuleMenu:
 
     @classmethod
     def of(cls, players: Players, binning: Binning, weight: float, resampled: bool) -> "RuleMenu | None":
-        """None if the other side's offers are too alike to have a density.
+        """None if the other side's offers are too concentrated to have a density.
 
         Asks above every bid never trade, and follow another rule. The density may jump there, so its fit stops short.
         """
@@ -47,7 +47,10 @@ class RuleMenu:
 
     def fit(self, rng: np.random.Generator | None = None, for_bands: bool = False) -> Array:
         """The density's bias vanishes beside its noise, so bands need no fit of their own."""
-        own, rivals = self._counts(rng)
+        own, rivals = self._own.sums[0], self._rivals.sums[0]
+        if rng is not None:  # one seed gives a game the same weight among the player's offers and the other side's
+            seed = rng.integers(2**63)
+            own, rivals = (totals.draw(np.random.default_rng(seed))[0] for totals in (self._own, self._rivals))
         shares = rivals / rivals.sum()
         offers = self.binning.points
         edges = self.cells.edges
@@ -67,11 +70,3 @@ class RuleMenu:
     def second_centre(self) -> Array:
         """The estimate itself, since the bands need no allowance for bias."""
         return self.fit()
-
-    def _counts(self, rng: np.random.Generator | None) -> list[Array]:
-        """Of the player's offers and of the other side's. A draw gives a game the same weight in both."""
-        both = (self._own, self._rivals)
-        if rng is None:
-            return [totals.sums[0] for totals in both]
-        seed = rng.integers(2**63)
-        return [totals.draw(np.random.default_rng(seed))[0] for totals in both]

@@ -16,7 +16,7 @@ CENTRAL_REACH = 0.4
 """The rule of thumb looks at actions whose rank is within this of the median's."""
 FLATTEST = 1 / 4
 """It takes the slope of P to be at least this share of its mean size."""
-CLEAR_DOUBTS = 4
+CLEAR_VARIANCES = 4
 """It counts the squared third derivative only beyond this many times its variance: two standard errors."""
 CAP_TO_FLOOR = 3
 """Its bandwidth is at least the cap over this."""
@@ -36,12 +36,12 @@ NEAREST_BINS = 4
 """A kernel reaches at least as many bins as a cubic has terms, however coarsely actions are rounded."""
 
 
-def widest_bandwidth(index: Array, counts: Array) -> float:
+def _widest_bandwidth(index: Array, counts: Array) -> float:
     """A cap that shrinks with the sample at the best rate for the slope of a local quadratic."""
     return float(np.ptp(index) * counts.sum() ** (-1 / 7))
 
 
-def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array) -> float:
+def _rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array) -> float:
     """Fan and Gijbels's bandwidth from a global quintic, for T - vP, whose slope is what decides v.
 
     The quintic's third derivative is itself noisy, so only the part of its square that is clearly
@@ -51,12 +51,10 @@ def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array)
     width = np.ptp(index)
     unit = 2 * (index - index[0]) / width - 1
 
-    # The quintic's coefficients for P and for T.
-    basis = _legendre_basis(unit, derivative=0)
-    first = _legendre_basis(unit, derivative=1)
-    third = _legendre_basis(unit, derivative=3)
+    # By bin and degree: the Legendre polynomials up to the quintic, and their first and third derivatives.
+    basis, first, third = (legendre.legval(unit, legendre.legder(np.eye(6), order)).T for order in (0, 1, 3))
     projection = np.linalg.pinv(basis.T * counts @ basis) @ basis.T
-    traded, paid = (projection @ sums[1:3].T).T
+    traded, paid = (projection @ sums[1:3].T).T  # the quintic's coefficients for P and for T
 
     # Pilot values: the cubic v that best fits T' = v P'.
     slope = first @ traded
@@ -69,11 +67,11 @@ def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array)
     central = np.abs(np.cumsum(counts) / counts.sum() - 0.5) < CENTRAL_REACH
     weights = central / np.maximum(slope, FLATTEST * np.abs(slope).mean() + 1e-9) ** 2
     bend = third @ paid - value * (third @ traded)
-    doubt = (third @ projection) ** 2 @ (counts * variances)
-    roughness = (counts * weights) @ (bend**2 - CLEAR_DOUBTS * doubt)
+    bend_variance = (third @ projection) ** 2 @ (counts * variances)
+    roughness = (counts * weights) @ (bend**2 - CLEAR_VARIANCES * bend_variance)
 
     # Bandwidths as shares of the range, which is 2 on the scale `unit`.
-    cap = widest_bandwidth(index, counts) / width
+    cap = _widest_bandwidth(index, counts) / width
     share = cap
     if roughness > 0:
         noise = np.trapezoid(variances * weights, unit)
@@ -81,18 +79,10 @@ def rule_of_thumb(players: Players, binning: Binning, index: Array, sums: Array)
     return float(width * np.clip(share, cap / CAP_TO_FLOOR, cap))
 
 
-def _legendre_basis(unit: Array, derivative: int) -> Array:
-    """(point, degree): that derivative of the Legendre polynomials up to the quintic, at points from -1 to 1."""
-    return np.asarray(legendre.legval(unit, legendre.legder(np.eye(6), derivative)).T)
-
-
-def _along_menu(wanted: Array, probability: Array, transfer: Array, values: Array) -> Array:
-    """A convex menu's transfer at the `wanted` probabilities: the highest of its tangents."""
-    return np.asarray((transfer + values * (wanted[:, None] - probability)).max(axis=1))
-
-
 class LocalMenu:
     """A fit's rows are probability, transfer, value, the CDF of actions, and the rise in probability per point."""
+
+    narrows_levels = True  # a cubic's level is as biased as a quadratic's, so the bands' come from a narrower kernel
 
     def __init__(self, players: Players, binning: Binning, bandwidth: float | None, resampled: bool) -> None:
         self.players = players
@@ -101,8 +91,8 @@ class LocalMenu:
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
         sums = self.totals.sums[:, 1:-1]
         index, self.band_index = self._scales(bandwidth)
-        self.bandwidth = bandwidth or self._narrowed(index, rule_of_thumb(players, binning, index, sums), degree=2)
-        self.facts = {"bandwidth": self.bandwidth}
+        self.bandwidth = bandwidth or self._narrowed(index, _rule_of_thumb(players, binning, index, sums), degree=2)
+        self.diagnostics = {"bandwidth": self.bandwidth}
 
         # Bands come from a local cubic, which removes the leading bias of a slope.
         band_width = self._band_width(bandwidth, sums)
@@ -128,7 +118,8 @@ class LocalMenu:
             levels, slopes = self.band_smoother.fit(sums[0, 1:-1], sums[1:, 1:-1])
             traded, paid = self._own_slopes(levels, slopes) * self.band_steps
             value = self._value + (paid - self._value * traded) / self._rise
-            levels = self._band_levels(sums[:, 1:-1], levels)
+            if self.narrows_levels:
+                levels = self.level_smoother.fit(sums[0, 1:-1], sums[1:3, 1:-1])[0]
         else:
             levels, slopes = self.smoother.fit(sums[0, 1:-1], sums[1:, 1:-1])
             traded, paid = self._own_slopes(levels, slopes) * self.steps
@@ -147,7 +138,9 @@ class LocalMenu:
         levels = self.level_smoother.fit(counts, totals)[0]
         traded, paid = self.band_smoother.fit(counts, totals)[1] * self.band_steps
         centre = self.fit(for_bands=True)
-        centre[1] -= levels[1] - _along_menu(levels[0], probability, transfer, values)
+        # A convex menu's transfer at any probability is the highest of its tangents.
+        on_menu = (transfer + values * (levels[0][:, None] - probability)).max(axis=1)
+        centre[1] -= levels[1] - on_menu
         centre[2] -= (paid - self._at(values) * traded) / self._rise
         return centre
 
@@ -177,14 +170,14 @@ class LocalMenu:
         """The rule of thumb goes to its cap when noise hides the curvature, which is no proof that there is none."""
         if bandwidth:
             return bandwidth
-        chosen = rule_of_thumb(self.players, self.binning, self.band_index, sums)
-        widest = min(chosen, UNDERSMOOTH * widest_bandwidth(self.band_index, sums[0]))
+        chosen = _rule_of_thumb(self.players, self.binning, self.band_index, sums)
+        widest = min(chosen, UNDERSMOOTH * _widest_bandwidth(self.band_index, sums[0]))
         return self._narrowed(self.band_index, widest, degree=3)
 
     def _narrowed(self, index: Array, widest: float, degree: int) -> float:
         """The bandwidth, up to `widest`, that would err least in the values if the spline's menu were the true one.
 
-        A quintic cannot follow a chance of trade that starts near zero and grows many times over; the spline can.
+        A quintic cannot follow a probability of trade that starts near zero and grows manyfold; the spline can.
         The loss is the sum over points of the log of the mean squared error, so that no one point decides.
         """
         probability, transfer, values = self._pilot.band_curves
@@ -199,10 +192,6 @@ class LocalMenu:
             return float(np.log(bias**2 + variance).sum())
 
         return min(widest * NARROWINGS, key=loss)
-
-    def _band_levels(self, sums: Array, levels: Array) -> Array:
-        """A cubic's level is as biased as a quadratic's, so levels come from a narrower kernel."""
-        return self.level_smoother.fit(sums[0], sums[1:3])[0]
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         return []
@@ -220,6 +209,8 @@ class CorrelatedMenu(LocalMenu):
     normal score, which is exact for a Gaussian copula. Smoothing is in the own action's normal score.
     """
 
+    narrows_levels = False
+
     def second_centre(self) -> Array:
         """No spline describes a menu for each action. The narrower kernel is the whole allowance for bias."""
         return self.fit(for_bands=True)
@@ -234,9 +225,6 @@ class CorrelatedMenu(LocalMenu):
 
     def _narrowed(self, index: Array, widest: float, degree: int) -> float:
         return widest
-
-    def _band_levels(self, sums: Array, levels: Array) -> Array:
-        return levels
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         """The terms He_k(e); their products with trade and with payment; and their products with each other.

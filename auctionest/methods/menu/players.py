@@ -1,7 +1,6 @@
-"""Each group's actions and outcomes, always as a buyer's; and their sums by bin of the action, resampled by whole
-games.
+"""Each group's actions and outcomes as a buyer's, and their sums by bin of the action, resampled by whole games.
 
-A seller who sells with chance q for an expected price r gets r - vq, like a buyer with value -v
+A seller who sells with probability q for an expected price r gets r - vq, like a buyer with value -v
 who pays -r. So a seller's payments and values have their signs turned here and back in the report.
 """
 
@@ -30,8 +29,8 @@ TAIL = 0.002
 """This share of the actions at each end, and MIN_TAIL at least, is left out, so that no extreme one sets a width."""
 MIN_TAIL = 2
 """The fewest actions left out at each end."""
-STRAY = 0.0005
-"""One trade, and this share of the rest, may have a mistyped action, and does not show where trade begins."""
+OUTLYING = 0.0005
+"""One trade, and this share of the rest, may have an outlying action, and does not show where trade begins."""
 MIN_ACTIONS = 8
 """A smooth menu needs this many distinct actions at which trade is uncertain."""
 NOISE_WINDOWS = 20
@@ -44,7 +43,7 @@ SCALES: dict[Scale, Callable[[Array], Array]] = {
     "exponential": lambda ranks: -np.log1p(-ranks),
     "normal": ndtri,
 }
-"""A rank spreads bunched actions. With a long tail, the keenest players' actions crowd together while their values run
+"""A rank spreads bunched actions. With a long tail, the most aggressive actions crowd together while their values run
 apart; against the rank's exponential or normal quantile, such values are nearly straight."""
 MAX_BLOCKS = 1_000
 """The most random weights in one bootstrap draw."""
@@ -66,7 +65,7 @@ class Players:
     rival: Array | None
     reference: Array | None
     n_bidders: int | None
-    is_auction: bool = False
+    is_auction: bool
 
     def __len__(self) -> int:
         return len(self.action)
@@ -173,9 +172,7 @@ def read_players(auctions: Auctions, settings: Settings) -> tuple[Auctions, list
 def _one_group(auctions: Auctions, rows: Array, game: Array, size: int, reference: str | None) -> Players:
     """The players in `rows`. In a bid table, their auctions all have `size` bidders."""
     is_auction = "bid" in auctions
-    names = []
-    if "group" in auctions:
-        names.append(auctions["group"][rows[0]])
+    names = [auctions["group"][rows[0]]] if "group" in auctions else []
     if is_auction:
         names.append(f"n={size}")
 
@@ -212,8 +209,18 @@ class Totals:
     def __init__(self, players: Players, bins: Array, n_bins: int, outcomes: list[Array], resampled: bool) -> None:
         outcomes = [np.ones(len(bins)), *outcomes]
         self.sums = np.array([np.bincount(bins, outcome, n_bins) for outcome in outcomes])
-        if resampled:
-            self._by_block = _sums_by_block(players, bins, n_bins, outcomes)
+        if not resampled:
+            return
+
+        games = players.game_labels()
+        if players.n_games > MAX_BLOCKS:  # like games have neighbouring labels, so the deal must be random
+            block_of_game = np.random.default_rng(0).integers(MAX_BLOCKS, size=games.max() + 1)
+            games = block_of_game[games]
+        # A row for each outcome and bin, and a column for each block of games.
+        cells = np.concatenate([bins + index * n_bins for index in range(len(outcomes))])
+        blocks = np.tile(games, len(outcomes))
+        shape = (self.sums.size, blocks.max() + 1)
+        self._by_block = sparse.csr_array((np.concatenate(outcomes), (cells, blocks)), shape)
 
     def draw(self, rng: np.random.Generator | None) -> Array:
         """Rows: the count, then each outcome. Without `rng`, the sample's own."""
@@ -221,18 +228,6 @@ class Totals:
             return self.sums
         weights = rng.standard_exponential(self._by_block.shape[1])
         return np.reshape(self._by_block @ weights, self.sums.shape)
-
-
-def _sums_by_block(players: Players, bins: Array, n_bins: int, outcomes: list[Array]) -> sparse.csr_array:
-    """A row for each outcome and bin, and a column for each block of games."""
-    cells = np.concatenate([bins + index * n_bins for index in range(len(outcomes))])
-    games = players.game_labels()
-    if players.n_games > MAX_BLOCKS:  # like games have neighbouring labels, so the deal must be random
-        block_of_game = np.random.default_rng(0).integers(MAX_BLOCKS, size=games.max() + 1)
-        games = block_of_game[games]
-    blocks = np.tile(games, len(outcomes))
-    shape = (len(outcomes) * n_bins, blocks.max() + 1)
-    return sparse.csr_array((np.concatenate(outcomes), (cells, blocks)), shape)
 
 
 def _usual_range(action: Array) -> tuple[float, float]:
@@ -244,9 +239,9 @@ def _usual_range(action: Array) -> tuple[float, float]:
     return low, high
 
 
-def _lowest(action: Array, strays: bool) -> float:
-    """The least action or, with `strays`, the least after those that may be mistyped. Infinite if there is none."""
-    skipped = 1 + int(STRAY * len(action)) if strays else 0
+def _lowest(action: Array, outliers: bool) -> float:
+    """The least action or, with `outliers`, the least after those that may be outliers. Infinite if there is none."""
+    skipped = 1 + int(OUTLYING * len(action)) if outliers else 0
     return float(np.partition(action, skipped)[skipped]) if len(action) > skipped else np.inf
 
 
@@ -259,15 +254,15 @@ class Binning:
     points: Array
 
     @classmethod
-    def of(cls, action: Array, traded: Array | None, strays: bool = True) -> "Binning | None":
+    def of(cls, action: Array, traded: Array | None, outliers: bool = True) -> "Binning | None":
         """Without `traded` the range is that of all actions. None if it holds too few distinct ones.
 
-        `strays` says that a mistyped action may seem to trade where none does. A bid cannot: it decides who wins.
+        `outliers` says that a misrecorded action may seem to trade where none does. A bid cannot: it decides who wins.
         """
         low, high = _usual_range(action)
         if traded is not None:
-            low = max(low, _lowest(action[traded > 0], strays))
-            high = min(high, -_lowest(-action[traded < 1], strays))
+            low = max(low, _lowest(action[traded > 0], outliers))
+            high = min(high, -_lowest(-action[traded < 1], outliers))
         inside = np.sort(action[(action >= low) & (action <= high)])
         if len(np.unique(inside)) < MIN_ACTIONS:
             return None

@@ -1,9 +1,7 @@
 """Games with known values: the k double auction, a secret-reserve sale, and first price with correlated bids.
 
-An equilibrium of the k double auction through a chosen point (Satterthwaite and Williams 1989).
-
-Trade is at k times the seller's offer plus 1 - k times the buyer's. The seller's value s and the
-buyer's value b that offer p satisfy
+The double auction's equilibrium is traced through a chosen point (Satterthwaite and Williams 1989). Trade is at k times
+the seller's offer plus 1 - k times the buyer's. The seller's value s and the buyer's value b that offer p satisfy
 
     ds/dp = (1 - k) F_s(s) / (f_s(s) (b - p))        db/dp = k (1 - F_b(b)) / (f_b(b) (p - s)).
 
@@ -12,7 +10,7 @@ The paper's equations 8 and 9 do not hold for the known linear equilibrium; thes
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,22 +30,8 @@ POINTS_PER_STEP = 10
 """The path is read at this many points for each of the solver's steps."""
 Game = tuple[dict[str, Array], dict[str, Any], Callable[[Array], Array], str]
 """Columns, `menu` settings, the true quantile function of values, and the group's name."""
-
-
-class Distribution(Protocol):
-    """The part of a frozen SciPy distribution that the double auction uses."""
-
-    def cdf(self, value: float, /) -> float:
-        """F."""
-
-    def sf(self, value: float, /) -> float:
-        """1 - F."""
-
-    def pdf(self, value: float, /) -> float:
-        """The density f."""
-
-    def ppf(self, shares: Array, /) -> Array:
-        """The inverse of F."""
+Distribution = Any
+"""A frozen SciPy distribution."""
 
 
 def equilibrium_path(seller: Distribution, buyer: Distribution, k: float, through: list[float]) -> Array:
@@ -58,13 +42,9 @@ def equilibrium_path(seller: Distribution, buyer: Distribution, k: float, throug
 
     def velocity(_: float, point: Array) -> Array:
         s, b, p = np.clip(point, 0, 1)
-        step = np.array(
-            [
-                (1 - k) * seller.cdf(s) / seller.pdf(s) * (p - s),
-                k * buyer.sf(b) / buyer.pdf(b) * (b - p),
-                (b - p) * (p - s),
-            ]
-        )
+        ds = (1 - k) * seller.cdf(s) / seller.pdf(s) * (p - s)
+        db = k * buyer.sf(b) / buyer.pdf(b) * (b - p)
+        step = np.array([ds, db, (b - p) * (p - s)])
         return step / (1 + np.abs(step).sum())
 
     def settled(_: float, point: Array) -> float:
@@ -159,8 +139,8 @@ def _first_price(design: Design, rng: np.random.Generator) -> Game:
         return 10 + score + np.sqrt(1 - rho**2) * stats.norm.cdf(given) / stats.norm.pdf(given)
 
     common = rng.standard_normal((design.auctions, 1))
-    own = rng.standard_normal((design.auctions, 2))
-    scores = (np.sqrt(rho) * common + np.sqrt(1 - rho) * own).ravel()
+    private = rng.standard_normal((design.auctions, 2))
+    scores = (np.sqrt(rho) * common + np.sqrt(1 - rho) * private).ravel()
     columns = {
         "auction": np.repeat(np.arange(1, design.auctions + 1), 2),
         "bid": 10 + scores,

@@ -3,12 +3,10 @@
 P is a monotone quadratic spline in the action. The menu is convex exactly when its slope v rises
 with the action, so v is another, and T is the integral of v dP. Both fits are least squares with
 non-negative coefficients. With a shock w, the observed action is a + w, and both curves are first
-averaged over a given a + w.
+averaged over a given a + w, with the weights f_a(a) f_w(observed action - a).
 
-A game-level shock and own parts of any shape (Propositions 3 and 4).
-
-Two players' actions in one game are a + w and s + w. The distributions of a and of w come from `theory.lot_effects`,
-and the menu is then fitted as under normality, with the weights f_a(a) f_w(observed action - a).
+The private component a and the shock w are normal, or of any shape (Propositions 3 and 4). In the second case their
+distributions come from `theory.heterogeneity`, given two players' actions in one game, a + w and s + w.
 """
 
 from collections.abc import Callable
@@ -43,25 +41,25 @@ MOST_COVARIANCE = 0.98
 SHOCK_SHARES = (1e-3, 0.99)
 """The least and the greatest share of an action's variance that the shock is given, in a draw too."""
 NORMAL_GRID = np.linspace(-4, 4, 161)
-"""The standard scores of a normal own part at which the curves are fitted."""
-NORMAL_POINTS = np.linspace(-1.65, 1.65, POINTS)
-"""Those at which they are reported: the central 90% of players."""
-OUTER_KNOT_STEPS = 20
-"""The outer knots lie this many steps inside that grid, at the scores -3 and 3."""
-Operator = Callable[[Array], Array]
-"""A linear map from curves on the grid to their means by bin."""
+"""The standard scores of a normal private component at which the curves are fitted."""
 GRID_SCORES = np.linspace(-3.5, 3.5, 141)
-"""The own part's normal scores at which the curves are fitted."""
+"""The normal scores at which they are fitted for a private component of any shape."""
 POINT_SCORES = np.linspace(-1.65, 1.65, POINTS)
-"""Those at which they are reported: the central 90% of players."""
+"""The scores at which they are reported: the central 90% of players."""
+OUTER_KNOT_STEPS = 20
+"""The outer knots lie this many steps inside NORMAL_GRID, at the scores -3 and 3."""
 OUTER_KNOT = 3.0
 """The normal score of the last knot, and minus that of the first."""
 FIRST_INFLUENCE = 7
 """The sums' row from which each parameter's influence follows: after the count, trade, payment and four moments."""
 REMEDY = "Leave extreme actions out with data.keep, or set menu.shock: normal."
+NNLS_STEPS = 30
+"""For each coefficient. Neighbouring splines are so collinear that SciPy's own limit, 3, may be too few."""
+Operator = Callable[[Array], Array]
+"""A linear map from curves on the grid to their means by bin."""
 
 
-class Layout(NamedTuple):
+class _Layout(NamedTuple):
     """A spline's knots, which are evenly spaced on a scale of `Binning.index`."""
 
     knots: int
@@ -73,9 +71,7 @@ class Layout(NamedTuple):
         return self.knots + (self.scale != "uniform")
 
 
-NNLS_STEPS = 30
-"""For each coefficient. Neighbouring splines are so alike that SciPy's own limit, 3, may be too few."""
-PILOT = Layout(3, "normal")
+PILOT = _Layout(3, "normal")
 """The layout of the first fit of values, which sets the weights for all the others."""
 
 
@@ -88,7 +84,9 @@ def rising_basis(points: Array, knots: Array) -> Array:
     return from_the_right[:, -2::-1]
 
 
-def bounded_fit(free: Array, rising: Array, outcome: Array, counts: Array, largest: float = 1e6) -> tuple[Array, float]:
+def _bounded_fit(
+    free: Array, rising: Array, outcome: Array, counts: Array, largest: float = 1e6
+) -> tuple[Array, float]:
     """Weighted least squares with non-negative coefficients on `rising`: all coefficients, and the misfit.
 
     A coefficient of size `largest` costs one unit of misfit, which keeps one that the data leaves free finite.
@@ -125,7 +123,7 @@ class SplineMenu:
         self.totals = Totals(players, binning.bins, len(binning.centres) + 2, outcomes, resampled)
         self._lay_out(players)
         self._largest_step = LARGEST_STEP * (float(players.prices().std()) or 1.0)
-        self._steps: dict[Layout, Array] = {}
+        self._steps: dict[_Layout, Array] = {}
         sums = self.totals.sums
         average, shocked = self._averaging(sums)
 
@@ -134,18 +132,20 @@ class SplineMenu:
         self._noise = self._trade_noise * (self._largest_step / LARGEST_STEP) ** 2
         pilot = average(self._probability(sums, average, PILOT_TRADE_KNOTS)[0])
         self._trade_noise = np.maximum(pilot * (1 - pilot), LEAST_TRADE_NOISE)
-        self.trade_knots = self._best_trade_knots(average)
+        penalty = np.log(len(binning.centres))  # the criterion is the chi-square, plus this for each parameter
+        self.trade_knots = min(KNOT_CHOICES[1:], key=lambda n: self._probability(sums, average, n)[1] + n * penalty)
 
         # Layouts share one pilot. With its own, a fit would shrink its residuals by understating the markup.
         _, traded, paid = sums[:3, 1:-1].sum(axis=1)
         self._pilot = self._settled(sums, PILOT, np.full(len(self.grid), paid / max(traded, 1e-12)))[2]
         self._noise = binning.noise(players, self._prices(self._pilot, average, shocked))
-        self.layout = self._best_layout(knots, self._pilot)
+        layouts = [_Layout(count, scale) for scale in self.scales for count in ([knots] if knots else KNOT_CHOICES)]
+        self.layout = min(layouts, key=lambda one: self._curves(sums, one, self._pilot)[1] + one.parameters * penalty)
 
         band_knots = max(self.layout.knots + self.extra_band_knots, int(len(players) ** BAND_KNOT_RATE))
-        self.band_layout = Layout(band_knots, "normal")
+        self.band_layout = _Layout(band_knots, "normal")
         self.band_curves = self._settled(sums, self.band_layout, self._pilot)
-        self.facts = {"knots": float(self.layout.knots), "probability_knots": float(self.trade_knots)}
+        self.diagnostics = {"knots": float(self.layout.knots), "probability_knots": float(self.trade_knots)}
 
     def fit(self, rng: np.random.Generator | None = None, for_bands: bool = False) -> Array:
         """Bands come from a spline with more knots, on the normal scale, whose bias is smaller."""
@@ -161,29 +161,7 @@ class SplineMenu:
         """The estimate. Its distance from the fit with more knots is the bands' allowance for bias."""
         return self.fit()
 
-    def _schwarz(self, misfit: float, parameters: int) -> float:
-        """Schwarz's criterion: the chi-square, plus log(bins) for each parameter."""
-        return float(misfit + parameters * np.log(len(self.binning.centres)))
-
-    def _best_trade_knots(self, average: Operator) -> int:
-        def criterion(knots: int) -> float:
-            _, misfit = self._probability(self.totals.sums, average, knots)
-            return self._schwarz(misfit, knots)
-
-        return min(KNOT_CHOICES[1:], key=criterion)
-
-    def _best_layout(self, knots: int | None, pilot: Array) -> Layout:
-        """The scale of the spline of values and, unless it is given, the number of its knots."""
-
-        def criterion(layout: Layout) -> float:
-            _, misfit = self._curves(self.totals.sums, layout, pilot)
-            return self._schwarz(misfit, layout.parameters)
-
-        choices = [knots] if knots else KNOT_CHOICES
-        layouts = [Layout(count, scale) for scale in self.scales for count in choices]
-        return min(layouts, key=criterion)
-
-    def _basis(self, layout: Layout) -> Array:
+    def _basis(self, layout: _Layout) -> Array:
         """(grid, function): a constant, and then the rising steps."""
         if layout not in self._steps:
             self._steps[layout] = np.column_stack([np.ones(len(self.grid)), self._rising_basis(layout)])
@@ -194,14 +172,14 @@ class SplineMenu:
         return average(values) + shocked(np.ones(len(self.grid)))
 
     def _probability(self, sums: Array, average: Operator, knots: int) -> tuple[Array, float]:
-        """The rising chance of trade on the grid, and its chi-square."""
-        basis = self._basis(Layout(knots))
+        """The rising probability of trade on the grid, and its chi-square."""
+        basis = self._basis(_Layout(knots))
         counts = sums[0, 1:-1]
         design = average(basis)
-        weights, misfit = bounded_fit(design[:, :1], design[:, 1:], sums[1, 1:-1] / counts, counts / self._trade_noise)
+        weights, misfit = _bounded_fit(design[:, :1], design[:, 1:], sums[1, 1:-1] / counts, counts / self._trade_noise)
         return np.clip(basis @ weights, 0, 1), misfit
 
-    def _settled(self, sums: Array, layout: Layout, pilot: Array) -> Array:
+    def _settled(self, sums: Array, layout: _Layout, pilot: Array) -> Array:
         """The curves, with their own values as the pilot. In a small sample that may diverge, and end far from any
         value that a player could have. So a round counts only if it moves the values less than the one before."""
         curves = self._curves(sums, layout, pilot)[0]
@@ -214,7 +192,7 @@ class SplineMenu:
             curves, step = following, next_step
         return curves
 
-    def _curves(self, sums: Array, layout: Layout, pilot: Array) -> tuple[Array, float]:
+    def _curves(self, sums: Array, layout: _Layout, pilot: Array) -> tuple[Array, float]:
         """Probability, transfer and value on the grid; and the chi-square of the transfers.
 
         The `pilot` has values that are nearly right.
@@ -234,7 +212,7 @@ class SplineMenu:
         # Taking off the value of each bin's surprise in trade keeps the error in P from reaching v.
         surprise = traded - average(probability)
         outcome = paid - shocked(probability) - self._prices(pilot, average, shocked) * surprise
-        weights, misfit = bounded_fit(free, design[:, 1:], outcome, counts / self._noise, self._largest_step)
+        weights, misfit = _bounded_fit(free, design[:, 1:], outcome, counts / self._noise, self._largest_step)
         values = basis @ weights[1:]
         transfer = weights[0] + integrals @ weights[1:]
         return np.array([probability, transfer, values]), misfit
@@ -244,9 +222,8 @@ class SplineMenu:
 
     def _lay_out(self, players: Players) -> None:
         """A subclass may move `grid` and `points` off the observed actions."""
-        pass
 
-    def _rising_basis(self, layout: Layout) -> Array:
+    def _rising_basis(self, layout: _Layout) -> Array:
         return rising_basis(self.binning.index(layout.scale), np.linspace(0, 1, layout.knots))
 
     def _cdf(self, sums: Array) -> Array:
@@ -258,15 +235,15 @@ class SplineMenu:
 
 
 class ShockedMenu(SplineMenu):
-    """Own part and shock are normal. The shock's variance is the covariance of two players' actions."""
+    """The private component and the shock are normal. The shock's variance is the covariance of two actions."""
 
-    scales = ("normal",)  # the own part is normal, and so its own normal score
+    scales = ("normal",)  # the private component is normal, and so its own normal score
 
     def __init__(self, players: Players, binning: Binning, knots: int | None, resampled: bool, sign: float) -> None:
         self.shock_as_payment = sign * players.direction
         super().__init__(players, binning, knots, resampled)
         _, own, shock = self._components(self.totals.sums)
-        self.facts |= {"action_sd": np.sqrt(own), "shock_sd": np.sqrt(shock)}
+        self.diagnostics |= {"action_sd": np.sqrt(own), "shock_sd": np.sqrt(shock)}
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         assert players.rival is not None
@@ -281,7 +258,7 @@ class ShockedMenu(SplineMenu):
         return [own, own**2, rival, own * rival]
 
     def _components(self, sums: Array) -> tuple[float, float, float]:
-        """The mean and variance of the action's own part, and the variance of the shock."""
+        """The mean and variance of the action's private component, and the variance of the shock."""
         mean, square, rival, product = sums[3:7].sum(axis=1) / sums[0].sum()
         total = square - mean**2
         covariance = product - mean * rival
@@ -292,9 +269,9 @@ class ShockedMenu(SplineMenu):
     def _lay_out(self, players: Players) -> None:
         mean, variance, _ = self._components(self.totals.sums)
         self.grid = mean + np.sqrt(variance) * NORMAL_GRID
-        self.points = mean + np.sqrt(variance) * NORMAL_POINTS
+        self.points = mean + np.sqrt(variance) * POINT_SCORES
 
-    def _rising_basis(self, layout: Layout) -> Array:
+    def _rising_basis(self, layout: _Layout) -> Array:
         last = len(self.grid) - 1 - OUTER_KNOT_STEPS
         places = np.linspace(OUTER_KNOT_STEPS, last, layout.knots).astype(int)
         return rising_basis(self.grid, self.grid[places])
@@ -310,12 +287,12 @@ class ShockedMenu(SplineMenu):
         return self._operators(softmax(log_density, axis=1), shocks)
 
     def _operators(self, posterior: Array, shocks: Array) -> tuple[Operator, Operator]:
-        """Those of `_averaging`. Both arguments are (bin, grid): each own part's chance, and the shock beside it."""
+        """Those of `_averaging`. Both are by bin and grid point: the private component's probability, and its shock."""
         return posterior.__matmul__, (self.shock_as_payment * posterior * shocks).__matmul__
 
 
 class FreeShockMenu(ShockedMenu):
-    """Own part and shock have splines for quantile functions, fitted by maximum likelihood to each game's actions."""
+    """Private component and shock have splines for quantile functions, fitted by maximum likelihood to the actions."""
 
     def _more_outcomes(self, players: Players) -> list[Array]:
         """Each game's influence on the parameters is summed like an outcome, so a draw moves them with the menu."""
@@ -334,7 +311,7 @@ class FreeShockMenu(ShockedMenu):
         return [*moments, *(influences - influences.mean(axis=0)).T]
 
     def _quantiles(self, sums: Array) -> tuple[Array, Array]:
-        """Of the own part and of the shock, at SCORES. The shock's mean is zero."""
+        """Of the private component and of the shock, at SCORES. The shock's mean is zero."""
         parameters = self._lots.parameters + sums[FIRST_INFLUENCE:].sum(axis=1)
         own, shock, _ = self._lots.decomposed(parameters)
         return own[0], shock[0]
@@ -344,8 +321,8 @@ class FreeShockMenu(ShockedMenu):
         self.grid = np.interp(GRID_SCORES, SCORES, own)
         self.points = np.interp(POINT_SCORES, SCORES, own)
 
-    def _rising_basis(self, layout: Layout) -> Array:
-        """On a scale halfway between the own part and its normal score, which agree if it is normal."""
+    def _rising_basis(self, layout: _Layout) -> Array:
+        """On a scale halfway between the private component and its normal score, which agree if it is normal."""
         index = (GRID_SCORES / np.ptp(POINT_SCORES) + self.grid / np.ptp(self.points)) / 2
         first, last = np.interp([-OUTER_KNOT, OUTER_KNOT], GRID_SCORES, index)
         return rising_basis(index, np.linspace(first, last, layout.knots))
@@ -358,11 +335,11 @@ class FreeShockMenu(ShockedMenu):
         edges = (self.grid[1:] + self.grid[:-1]) / 2
         masses = np.diff(np.interp(edges, own, RANKS), prepend=0, append=1)
 
-        # By bin and own part: the shock that joins them, and the chance of one within `reach` of it.
+        # By bin and private component: the shock that joins them, and the probability of one within `reach` of it.
         shocks = self.binning.centres[:, None] - self.grid
         reach = np.diff(self.points).mean()
         probabilities = np.interp(shocks + reach, shock, RANKS) - np.interp(shocks - reach, shock, RANKS)
-        # An action that no shock explains goes to the nearest own parts.
+        # An action that no shock explains goes to the nearest private components.
         probabilities += 1e-9 / (1 + (shocks / np.ptp(self.points)) ** 4)
         posterior = (masses + 1e-12) * probabilities
         posterior /= posterior.sum(axis=1, keepdims=True)

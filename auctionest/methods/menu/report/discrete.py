@@ -4,12 +4,11 @@ import numpy as np
 
 from auctionest.inference.bands import NO_INTERVAL, envelopes, margins, widened
 from auctionest.inference.curves import Curve
-from auctionest.methods.menu import checks
 from auctionest.methods.menu.discrete import RawMenu, bound_limits, cdf_bounds, ironed_bounds, raw_bounds, telling_items
 from auctionest.methods.menu.fits import Fits
 from auctionest.methods.menu.gains import Bounds, utility
 from auctionest.methods.menu.report.group import Report
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 
 CDF_POINTS = 150
 """Even steps in the grid of the CDF, besides the points at which it jumps."""
@@ -28,7 +27,8 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
     outcomes = menu.outcomes()
     drawn = report.bootstrap(menu.outcomes)
     floors = np.where(common, report.players.least_values(outcomes[0], outcomes[1]), -np.inf)
-    bounds = _above(ironed_bounds(outcomes, telling), floors)
+    bounds = ironed_bounds(outcomes, telling)
+    bounds = np.where(np.isfinite(bounds), np.maximum(bounds, floors), bounds)
     raw = raw_bounds(outcomes[0], outcomes[1])
     slopes = np.unique(bounds[np.isfinite(bounds)])
     if not len(slopes):
@@ -46,29 +46,23 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
     possible = bounds if pointwise is None else np.vstack([bounds, pointwise])
     report.add_outcome_curve(fits, np.where(np.isfinite(possible), possible, 0)[:, common], outcomes)
 
-    grid, reach = _cdf_grid(slopes)
+    # The grid shows each jump of the CDF from both sides, and reaches beyond the outer ones.
+    reach = max(np.ptp(slopes), np.abs(slopes).max() / 10, TINY) / 4
+    even = np.linspace(slopes[0] - reach, slopes[-1] + reach, CDF_POINTS)
+    grid = np.union1d(even, np.concatenate([slopes, slopes - HAIR * reach]))
     bands = [] if drawn is None else _cdf_bands(grid, limits, outcomes[2], drawn[:, 2], report.level)
     everywhere = np.ones(len(grid), dtype=bool)
     report.add_curve(Curve(grid, everywhere, cdf_bounds(grid, bounds, outcomes[2]), *bands))
     report.add_bounds("gains_from_trade", _gains(outcomes, drawn, telling, report.level))
 
     crossed = int((raw[0] > raw[1] + HAIR * reach).sum())
-    report.findings.diagnose(report.players.group, actions=len(menu.actions), crossed_raw_bounds=crossed)
-    checks.check_raw_bounds(report.findings, report.players.group, crossed)
+    group = report.players.group
+    report.findings.diagnose(group, actions=len(menu.actions), crossed_raw_bounds=crossed)
+    if crossed:  # noise alone does that; `checks.check_convexity` says whether it is more than noise
+        report.findings.presume(
+            f"{group}: the raw bounds cross at {crossed} action(s); see menu_raw.csv. The results use the ironed menu."
+        )
     return True
-
-
-def _above(bounds: Array, floors: Array) -> Array:
-    """No finite bound lies under an item's floor."""
-    return np.where(np.isfinite(bounds), np.maximum(bounds, floors), bounds)
-
-
-def _cdf_grid(slopes: Array) -> tuple[Array, float]:
-    """Values that show each jump of the CDF from both sides; and how far they reach beyond the outer `slopes`."""
-    reach = max(np.ptp(slopes), np.abs(slopes).max() / 10, 1e-300) / 4
-    even = np.linspace(slopes[0] - reach, slopes[-1] + reach, CDF_POINTS)
-    jumps = np.concatenate([slopes, slopes - HAIR * reach])
-    return np.union1d(even, jumps), reach
 
 
 def _cdf_bands(grid: Array, limits: list[Array], shares: Array, drawn_shares: Array, level: float) -> list[Array]:

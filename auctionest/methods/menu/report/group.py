@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.curves import Curve
 from auctionest.inference.runner import Runner
@@ -18,8 +17,6 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.findings import Chart, Findings
 from auctionest.results.tables import add_cdf, cdf_chart
 from auctionest.results.wording import number
-
-# One group's place in the findings. It turns a buyer's signs back into the user's.
 
 
 @dataclass(frozen=True)
@@ -83,26 +80,17 @@ class Report:
         self.findings.add_curve("menu_curve", group, axis, (transfer[order], transfer[order]), region)
 
         order = np.argsort(self.sign * raw[0], kind="stable")
-        probabilities = self._probability_of_having(raw[0])[order]
-        self.findings.add_rows(
-            "menu_points", {"group": group, "probability": probabilities, "raw_means": raw[1][order]}
-        )
+        points = {"probability": self._probability_of_having(raw[0])[order], "raw_means": raw[1][order]}
+        self.findings.add_rows("menu_points", {"group": group} | points)
 
     def _probability_of_having(self, trade_probability: Array) -> Array:
         return trade_probability if self.sign > 0 else 1 - trade_probability
 
 
-def describe_bidders(findings: Findings, auctions: Auctions) -> None:
-    """In a bid table each number of bidders has its own menu, which supposes that they know it."""
-    if "bid" in auctions:
-        findings.presume("Bidders know how many they are.")
-
-
 def describe(findings: Findings) -> None:
     """How players choose, how their values are related, and what the estimator and the offer add to that."""
     settings = findings.settings
-    findings.assumptions.append(_behaviour(settings))
-    findings.assumptions.append(_dependence(settings))
+    findings.assumptions += [_behaviour(settings), _dependence(settings)]
     if settings.noisy_proxy:
         findings.assumptions.append(
             "The action is a noisy proxy, so values are not identified: only utility is bounded."

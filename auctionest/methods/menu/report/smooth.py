@@ -20,7 +20,7 @@ FLAT = 0.15
 LEAST_AVERAGE_RATE = 0.1
 """That average, of the rise in trade for each unit of rank, is taken to be at least this."""
 END_ERRORS = 2
-"""By how many standard errors an identified chance of trade differs from its levels at both ends."""
+"""By how many standard errors an identified probability of trade differs from its levels at both ends."""
 END_PARTS = 10
 """Those are the errors of one in this many of the players."""
 MIN_POINTS = 5
@@ -28,7 +28,7 @@ MIN_POINTS = 5
 
 
 def _identified(fit: Array, players: int) -> Array:
-    """The longest run of points at which the chance of trade clearly rises.
+    """The longest run of points at which the probability of trade clearly rises.
 
     It must also differ from its levels at both ends by two standard errors of a tenth of the sample:
     a value is bounded only by items that trade more and items that trade less.
@@ -84,7 +84,7 @@ def report_continuous(report: Report, menu: LocalMenu | RuleMenu | SplineMenu, p
 
     actions = np.sort(report.players.direction * points[known][[0, -1]])
     share = float(np.ptp(fit[3, known]))
-    findings.diagnose(report.players.group, identified_actions=actions, identified_share=share, **menu.facts)
+    findings.diagnose(report.players.group, identified_actions=actions, identified_share=share, **menu.diagnostics)
     checks.check_values(findings, report.players, report.sign, fit[:, known], points[known])
     return True
 
@@ -131,15 +131,12 @@ def _add_gains(report: Report, fits: Fits) -> None:
     if slack:
         report.add_bounds("slack.share", slack.share())
         report.add_bounds("slack.gains_from_trade", slack.gains(gains))
-    if settings.counterparty_value is not None:
-        _add_offer(report, fits, envelope, slack, one_menu)
+    if settings.counterparty_value is None:
+        return
 
-
-def _add_offer(report: Report, fits: Fits, envelope: Envelope | None, slack: Slack | None, one_menu: bool) -> None:
-    """The other side's best take-it-or-leave-it price, and what the players would gain at it."""
+    # The other side's best take-it-or-leave-it price, and what the players would gain at it.
     findings = report.findings
-    players = report.players
-    price = efficiency.best_price(fits, report.sign * findings.settings.counterparty_value)
+    price = efficiency.best_price(fits, report.sign * settings.counterparty_value)
     gains = envelope.offer_gains(price) if envelope else efficiency.offer_gains(fits, price)
     change = envelope.offer_change(price) if envelope else efficiency.offer_change(fits, price, one_menu)
     findings.add_estimate("offer.price", players.group, report.money(price.estimate), report.money(price.region))
