@@ -63,10 +63,17 @@ def order_free_labels(starts: Array, ranks: Array) -> Array:
 
 
 def margins(estimate: Array, draws: Array, level: float, where: Array | None = None) -> tuple[Array, Array]:
-    """Half-widths of the pointwise band, and of the band that covers every point in `where` at once.
+    """Half-widths of the pointwise band, and of the uniform one.
 
-    `draws` is by draw and point. The uniform band is the sup-t one: each point's root mean squared error, times the
-    critical value of a draw's greatest error in those units.
+    The uniform band is the sup-t one: each point's root mean squared error, times the critical value of a draw's
+    greatest error in those units.
+
+    Args:
+        draws: by draw and point.
+        where: marks the points that the uniform band covers at once; by default all.
+
+    Returns:
+        The two half-widths, each by point.
     """
     errors = np.abs(draws - estimate)
     pointwise = critical_value(errors, level)
@@ -143,4 +150,4 @@ def envelopes(bounds: Array, draws: Array, level: float) -> list[Array]:
 def beyond_blur(limits: Array, estimate: Array, draws: Array) -> Array:
     """Limits for a median of noisy amounts. Noise moves it where they bunch, and the draws show that bias again."""
     unbiased = limits - BLUR_BIAS * (draws.mean(axis=0) - estimate)
-    return np.array([np.minimum(limits[0], unbiased[0]), np.maximum(limits[1], unbiased[1])])
+    return widened(limits, *unbiased)

@@ -20,7 +20,7 @@ from auctionest.version import VERSION
 if TYPE_CHECKING:
     import distributed
 
-Answer = TypeVar("Answer")
+_Answer = TypeVar("_Answer")
 CONNECT_SECONDS = 10
 """The scheduler has this long to answer."""
 WORKER_SECONDS = 600
@@ -53,9 +53,9 @@ def _brief(error: Exception) -> str:
     return str(error).partition("\n")[0][:160] or "no answer"
 
 
-def _within(seconds: float, call: Callable[[], Answer]) -> Answer:
+def _within(seconds: float, call: Callable[[], _Answer]) -> _Answer:
     """Raise TimeoutError if `call` is slower. Dask waits for ever on a port that accepts and then says nothing."""
-    outcome: Future[Answer] = Future()
+    outcome: Future[_Answer] = Future()
 
     def attempt() -> None:
         try:
@@ -96,13 +96,11 @@ def _client(address: str) -> "distributed.Client":
     for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        client = _within(2 * CONNECT_SECONDS, lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+        return _within(2 * CONNECT_SECONDS, lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError) as error:
         raise ConfigError(
             f"--scheduler: cannot reach {address} ({_brief(error)}). Start it with `dask scheduler`."
         ) from None
-
-    return client
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """An estimated distribution with its confidence bands, which are built around its CDF or around its quantiles.
 
-A distribution estimated by its quantiles, with bands built around those and then inverted.
+A `Curve` is a CDF with its bands. Outside its informative range it gives intervals.
 
-A value that comes from a smoothed bid errs in money, and no less so where the CDF nears 0 or 1. Estimated quantiles
-need not rise. The reported ones are sorted; the bands are around the unsorted ones, whose errors are unbiased.
+`Quantiles` builds the bands around quantiles, and then inverts them. That suits a value that comes from a smoothed bid,
+whose error is in money and does not shrink where the CDF nears 0 or 1. Estimated quantiles need not rise. The reported
+ones are sorted; the bands are around the unsorted ones, whose errors are unbiased.
 """
 
 from collections.abc import Callable
@@ -18,20 +19,17 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point, mirror_band, rearranged
 
 INSET = 1e-6
-"""Of a step of the grid."""
+"""The points that close a gap lie this share of a step inside its ends."""
 MORE_UNSEEN = 2
 """The uniform band allows for this many more unseen events than the pointwise one."""
 RANKS = 150
 """A distribution is held as its quantiles at so many ranks."""
 FAR = 200
 """In asinh: as good as no limit, and short of an overflow."""
-CHANCE_ERRORS = 3
+SHORTFALL_ERRORS = 3
 """A part of a mixture may end this many standard errors short of a value by chance."""
 WINDOW = 0.1
 """A part's density is judged over this much of a mixture's probability, on either side of a quantile."""
-
-
-# An estimated CDF with its bands and quantiles. Outside its informative range it gives intervals.
 
 
 @dataclass(frozen=True)
@@ -128,23 +126,15 @@ class Curve:
         return self._with_bands(wider)
 
     def doubting_above(self, highest: float) -> "Curve":
-        """Amounts above `highest` may be mistyped. Each upper limit also allows for the CDF given that they are."""
+        """Amounts above `highest` may be outliers. Each upper limit also allows for the CDF given that they are."""
         last = np.searchsorted(self.grid, highest, side="right") - 1
         if not 0 <= last < len(self.grid) - 1:
             return self
-
-        def wider(band: Array) -> Array:
-            return np.array([band[0], np.minimum(band[1] / self.bounds[1, last], 1)])
-
-        return self._with_bands(wider)
+        return self._with_bands(lambda band: np.array([band[0], np.minimum(band[1] / self.bounds[1, last], 1)]))
 
     def doubting_lowest(self, share: float) -> "Curve":
-        """The lowest `share` of the amounts may be mistyped. Each lower limit allows for the CDF without them."""
-
-        def wider(band: Array) -> Array:
-            return np.array([np.maximum(band[0] - share, 0) / (1 - share), band[1]])
-
-        return self._with_bands(wider)
+        """The lowest `share` of the amounts may be outliers. Each lower limit allows for the CDF without them."""
+        return self._with_bands(lambda band: np.array([np.maximum(band[0] - share, 0) / (1 - share), band[1]]))
 
     def quantile(self, band: Array | None, probability: float) -> Array:
         """Where a band's two sides cross a probability, within the informative range: at an atom, or interpolated."""
@@ -180,10 +170,15 @@ def estimated_curve(
     at_risk: Array | float,
     bounds: Array | None = None,
 ) -> Curve:
-    """From an estimate and its bootstrap draws. `bounds`, if given, is a set around the estimate.
+    """A CDF with bands from its bootstrap draws.
 
-    The bootstrap sees no error where nothing happened, so the bands also allow for the events that
-    could have gone unseen among the `at_risk` observations that inform each point.
+    The bootstrap sees no error where nothing happened, so the bands also allow for events that could have gone unseen.
+
+    Args:
+        draws: by draw and grid point. Without them or a `level`, the curve has no bands.
+        informative: marks the run of points at which the data identifies the CDF.
+        at_risk: the number of observations that inform each point.
+        bounds: a set around the estimate, in the rows lower and upper.
     """
     bounds = np.array([estimate, estimate]) if bounds is None else bounds
     if draws is None or level is None:
@@ -199,7 +194,7 @@ def estimated_curve(
 def unseen_events(level: float) -> tuple[float, float]:
     """How many events could have gone unseen, for the pointwise and the uniform band: the rule of three.
 
-    If m events are expected, none is seen with the chance exp(-m). The first number is the m that makes this (1 -
+    If m events are expected, none is seen with the probability exp(-m). The first number is the m that makes this (1 -
     level) / 2.
     """
     unseen = float(-np.log((1 - level) / 2))
@@ -233,7 +228,10 @@ def ranks_across(lowest: float, highest: float) -> Array:
 
 @dataclass(frozen=True)
 class Quantiles:
-    """`ordered` are the quantiles to report at `ranks`. `raw` are those that `draws`, by draw and rank, vary around."""
+    """Quantiles at `ranks`. `raw` are the estimates, which need not rise, and `ordered` their rearrangement.
+
+    `draws` are bootstrap replicates of `raw`, by draw and rank.
+    """
 
     ranks: Array
     ordered: Array
@@ -329,8 +327,8 @@ def mixture(parts: list[Quantiles], weights: Array) -> Quantiles:
         own = np.interp(at, part.ranks, part.raw)
         own_errors = part.draws_at(at) - own
         # A part that ends just short of the value may do so by chance. That shortfall is an error like any other.
-        doubt = CHANCE_ERRORS * own_errors.std(axis=0)
-        raw += pull * (own - np.clip(values, part.ordered[0] - doubt, part.ordered[-1] + doubt))
+        allowance = SHORTFALL_ERRORS * own_errors.std(axis=0)
+        raw += pull * (own - np.clip(values, part.ordered[0] - allowance, part.ordered[-1] + allowance))
         errors += pull * own_errors
     return Quantiles(ranks, values, raw, raw + errors)
 

@@ -1,4 +1,4 @@
-"""Array types, ranks and small index helpers."""
+"""Array types, ranks and their normal scores, and grids of parameters. Tied amounts share their middle rank."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -43,9 +43,6 @@ def cell_labels(covariates: Array, bins: int) -> Array:
             edges = np.unique(np.quantile(column, np.arange(1, bins) / bins, method="inverted_cdf"))
         columns.append(np.searchsorted(edges, column))
     return np.ravel_multi_index(columns, [bins + 1] * len(columns))
-
-
-# Ranks, and their normal scores. Tied amounts share their middle rank.
 
 
 def normal_scores(sample: Array, points: Array) -> Array:

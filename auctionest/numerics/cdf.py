@@ -1,7 +1,7 @@
 """Distributions on finitely many points; and the quantiles and the mean of one whose CDF lies in a band.
 
-A band gives lower <= F <= upper at increasing grid points. Between them only monotonicity is
-used, so every bound here holds for the whole function.
+A band has two rows, with lower <= F <= upper at increasing grid points. Between them only monotonicity is used, so
+every bound here holds for the whole function.
 """
 
 from collections.abc import Callable, Sequence
@@ -61,15 +61,10 @@ def sample_atoms(sorted_sample: Array, cells: int) -> Array:
     return met[repeats > reach]
 
 
-def point_masses(cdf: Array) -> Array:
-    """The probability that each point of a CDF stands for, within their range."""
-    return (np.diff(cdf, prepend=cdf[0]) + np.diff(cdf, append=cdf[-1])) / 2
-
-
 def rearranged(values: Array, cdf: Array) -> tuple[Array, Array]:
     """The distribution of the values, which need not rise with the bids, as rising points of its CDF."""
     order = np.argsort(values, kind="stable")
-    masses = point_masses(cdf)[order]
+    masses = (np.diff(cdf, prepend=cdf[0]) + np.diff(cdf, append=cdf[-1]))[order] / 2  # half of each step beside it
     return values[order], cdf[0] + np.cumsum(masses) - masses / 2
 
 
@@ -100,9 +95,7 @@ class Discrete:
     def mixture(cls, parts: Sequence["Discrete"], weights: Sequence[float]) -> "Discrete":
         """A draw from one of the parts, chosen in proportion to the weights. They need not sum to one."""
         points = np.concatenate([part.points for part in parts])
-        probabilities = np.concatenate(
-            [part.probabilities * weight for part, weight in zip(parts, weights, strict=True)]
-        )
+        probabilities = np.concatenate([own.probabilities * weight for own, weight in zip(parts, weights, strict=True)])
         order = np.argsort(points, kind="stable")
         return cls(points[order], probabilities[order] / probabilities.sum())
 

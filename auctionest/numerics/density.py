@@ -95,15 +95,13 @@ class RankDensity:
 
         floor = np.interp(self._points, scores, np.broadcast_to(least_bandwidth, usable.shape)[usable])
         floor = np.maximum(floor, _local_bandwidths(self._points, scores, 0))
-        widest = np.maximum(_local_bandwidths(self._points, scores, bandwidth), floor)
+        widths = np.maximum(_local_bandwidths(self._points, scores, bandwidth), floor)
         exposure = np.diff(edges)[usable]
 
         def misfits(widths: Array, threshold: tuple[float, float]) -> Array:
-            return self._misfits(
-                scores, exposure, np.maximum(widths / STRETCHES_PER_KERNEL, floor), observations, *threshold
-            )
+            stretches = np.maximum(widths / STRETCHES_PER_KERNEL, floor)
+            return self._misfits(scores, exposure, stretches, observations, *threshold)
 
-        widths = widest
         self._fit(scores, exposure, widths, count)
 
         marked = misfits(widths, ABRUPT_AT)
@@ -123,7 +121,8 @@ class RankDensity:
         """`exposure` is each cell's width in money, and `widths` the kernel's at each point."""
         distance = (scores - self._points[:, None]) / widths[:, None]
         kernel = triweight(distance)
-        powers = _up_to_square(np.clip(distance, -1, 1))
+        within = np.clip(distance, -1, 1)
+        powers = np.stack([np.ones_like(within), within, within * within], axis=1)  # by point, power and cell
 
         # Money is measured in units of the fitted range, so that its scale cannot affect the search.
         unit = exposure.sum()
@@ -160,11 +159,6 @@ class RankDensity:
 
     def _at_edges(self, at_points: Array) -> Array:
         return np.asarray(np.interp(self._edge_scores, self._points, at_points))
-
-
-def _up_to_square(amounts: Array) -> Array:
-    """From amounts by point and cell: 1, x and x^2, by point, power and cell."""
-    return np.stack([np.ones_like(amounts), amounts, amounts * amounts], axis=1)
 
 
 def _local_bandwidths(points: Array, scores: Array, bandwidth: float) -> Array:
@@ -223,14 +217,13 @@ def _maximize(kernel: Array, powers: Array, masses: Array, exposure: Array) -> t
         if np.abs(step).max() < TOLERANCE:
             break
         for _ in range(NEWTON_STEPS):
-            tried, tried_expected = fit_of(coefficients + step)
+            tried, expected = fit_of(coefficients + step)
             worse = tried < objective - 1e-12 * observed.sum(axis=1)
             if not worse.any():
                 break
             step[worse] /= 2
         coefficients = coefficients + step
         objective = tried
-        expected = tried_expected
     return coefficients, information
 
 
@@ -261,7 +254,17 @@ class BidCells:
 
     @classmethod
     def of(cls, ordered: Array, bandwidth_factor: float, trim: float, highest: float = np.inf) -> "BidCells | None":
-        """None if the bids are too few, or too alike, to have a density. Those above `highest` are trimmed too."""
+        """Cut the bids into cells, and fit their density.
+
+        Args:
+            ordered: the sorted bids.
+            bandwidth_factor: multiplies the `default_bandwidth`.
+            trim: the share of bids at each end to which the density is not fitted.
+            highest: bids above it are trimmed too.
+
+        Returns:
+            The cells, or None if there are too few different bids to have a density.
+        """
         count = len(ordered)
         if count < MIN_BIDS:
             return None
@@ -295,7 +298,7 @@ class BidCells:
         return np.diff(self.starts) / self.starts[-1]
 
     def without_typos(self) -> "BidCells":
-        """With the least competitive bids pulled in. In a long tail of costs, a mistyped one need not stand apart."""
+        """With the least competitive bids pulled in. In a long tail of costs, an outlier need not stand apart."""
         return replace(self, means=capped(self.means, self.shares, top=False))
 
     def is_trimmed(self, bids: Array) -> Array:

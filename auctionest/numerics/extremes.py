@@ -1,17 +1,15 @@
 """A sample's extremes: which are outliers, and how far beyond them a bounded distribution ends.
 
-The bootstrap cannot say, since no draw goes beyond the sample. Near an end, the distance to it goes as t^p, where t
-is the probability beyond: p is 1 if the density is positive there, and less if it dies away. The end then lies
+Outliers are found from gaps. In the tail of almost any distribution, k times the gap between the logs of the k-th and
+(k + 1)-th most extreme distances from the median is about exponential, with a mean that changes slowly with k (Renyi
+1953; Hill 1975). Each gap is compared with those further in only, so that a cluster of outliers cannot hide it.
+
+The bootstrap cannot find the end, since no draw goes beyond the sample. Near an end, the distance to it goes as t^p,
+where t is the probability beyond: p is 1 if the density is positive there, and less if it dies away. The end then lies
 
     B^p / (1 - B^p)
 
 times the span of the last k spacings beyond the extreme, where B is Beta(1, k).
-
-Amounts that stand apart from the rest, however many stand together.
-
-In the tail of almost any distribution, k times the gap between the logs of the k-th and (k + 1)-th most extreme
-distances from the median is about exponential, with a mean that changes slowly with k (Renyi 1953; Hill 1975). Each
-gap is compared with those further in only, so that amounts further out cannot hide it.
 """
 
 from dataclasses import dataclass
@@ -23,21 +21,21 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import THINNED, rounding_unit, spread_ties
 
 FALSE_ALARM = 0.005
-"""The chance that one end of a clean sample is found to have outliers."""
+"""The probability that one end of a clean sample is found to have outliers."""
 FEW = 0.05
 """At most this share of the amounts at each end can be outliers; beyond it they are part of the distribution."""
-MOST_SUSPECTS = 10_000
-"""However large the table, at most this many amounts at each end are suspect."""
+MOST_OUTLIERS = 10_000
+"""However large the table, at most this many amounts at each end are outliers."""
 REFERENCE_GAPS = 30
 """Each gap is compared with the mean of up to this many further in."""
 MIN_AMOUNTS = 10
-"""Among fewer amounts than this, none is suspect."""
+"""Among fewer amounts than this, none is an outlier."""
 LEAST_GAP = 0.1
-"""In logs: a suspect is at least this much further from the median than the next amount in."""
+"""In logs: an outlier is at least this much further from the median than the next amount in."""
 STEPS_APART = 2
 """Among rounded amounts, a gap counts only beyond this many units."""
 TAIL_MARGIN = 1.5
-"""A tail is cut this many times as long as its suspects and their reference gaps need."""
+"""A tail is cut this many times as long as its outliers and their reference gaps need."""
 LONGEST_TAIL = 0.45
 """A tail holds at most this share of the amounts, and so stops short of the median."""
 MIN_DISTANCES = 4
@@ -49,7 +47,7 @@ OUTLYING_SHARE = 0.001
 _TRUSTED = 1 - OUTLYING_SHARE - 1e-12
 """The last amount that is trusted is the first whose cumulative share reaches this, which allows for rounding error."""
 SPACINGS = 10
-"""The k above. A small sample uses a quarter of its amounts."""
+"""The k of Beta(1, k). A small sample uses a quarter of its amounts."""
 LEAST_POWER = 0.2
 """That of a density that dies away like the fourth power of the distance to the end."""
 UNFITTED_POWER = 0.5
@@ -59,9 +57,15 @@ DEEPEST = 0.75
 
 
 def plausible_range(amounts: Array, few: float = FEW, unit: float | None = None) -> tuple[float, float]:
-    """The least and greatest amounts that are not suspect; infinite at an end without suspects.
+    """The range of a sample without its outliers.
 
-    At most a share `few` at each end is suspect. A gap of one rounding `unit` counts for nothing.
+    Args:
+        amounts: in any order.
+        few: the greatest share at each end that can be outliers.
+        unit: that of rounding, by default estimated. A gap of one unit counts for nothing.
+
+    Returns:
+        The least and the greatest amount that is no outlier; infinite at an end that has none.
     """
     stride = max(len(amounts) // THINNED, 1)
     thinned = amounts[::stride]
@@ -72,7 +76,7 @@ def plausible_range(amounts: Array, few: float = FEW, unit: float | None = None)
 
     # The thinned amounts say where the tails begin. Each tail then has all its amounts, the most extreme first.
     size = len(thinned) * stride
-    most = int(np.clip(few * size, 2, MOST_SUSPECTS))
+    most = int(np.clip(few * size, 2, MOST_OUTLIERS))
     share = min(TAIL_MARGIN * (most + REFERENCE_GAPS) / size, LONGEST_TAIL)
     low, median, high = np.quantile(thinned, [share, 0.5, 1 - share])
     top = _closed(np.sort(amounts[amounts > high])[::-1], high)
@@ -126,7 +130,7 @@ def _count_apart(distances: Array, most: int, unit: float) -> int:
 
 
 def capped(ordered: Array, shares: Array, *, top: bool) -> Array:
-    """Rising amounts, with the DOUBTFUL share at one end pulled in to the nearest amount that is trusted."""
+    """Rising amounts, with the OUTLYING_SHARE at one end pulled in to the nearest amount that is trusted."""
     if not top:
         return -capped(-ordered[::-1], shares[::-1], top=True)[::-1]
     last_trusted = int(np.searchsorted(np.cumsum(shares), _TRUSTED))
@@ -164,7 +168,7 @@ class End:
         return cls(span, spacings, _power(depths, gaps))
 
     def beyond(self, probability: float) -> float:
-        """The distance from the extreme to the end is at most this, with the given chance."""
+        """The distance from the extreme to the end is at most this, with the given probability."""
         beta = (1 - (1 - probability) ** (1 / self.spacings)) ** self.power
         return float(self.span * beta / (1 - beta))
 

@@ -19,8 +19,7 @@ def rounding_unit(amounts: Array) -> float:
     repeats = np.count_nonzero(ordered[1:] == ordered[:-1])
     if 2 * repeats < MOSTLY * len(ordered):  # each repeat ties at most two amounts
         return 0.0
-    distinct, counts = np.unique(ordered, return_counts=True)
-    return unit_between(distinct, counts)
+    return unit_between(*np.unique(ordered, return_counts=True))
 
 
 def unit_between(distinct: Array, counts: Array) -> float:

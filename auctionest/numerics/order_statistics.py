@@ -13,6 +13,17 @@ from scipy.special import betainc, betaincinv, log_ndtr, ndtr, ndtri, softmax
 
 from auctionest.numerics.arrays import Array
 
+_SCORES = np.linspace(-8.5, 8.5, 341)
+"""The marginal's normal scores at which an order statistic's CDF is tabulated."""
+_NOISE_REACH = 8.5
+"""The order statistic of the private components E is integrated over so many standard deviations on either side."""
+_STEPS_PER_WIDTH = 2
+"""With so many steps to the width of a smooth, bell-shaped integrand, the trapezoid rule is exact to rounding."""
+_MOST_STEPS = 850
+"""On either side. It binds only at a correlation near zero, where the error is of the order of one step."""
+_RANKS_PER_SIZE = 10_000
+"""Above any rank, so that size * this + rank is one code for the pair."""
+
 
 class Dependence(Protocol):
     """What is assumed of the joint distribution of `size` draws with one marginal F. Rank 1 is the lowest."""
@@ -46,18 +57,6 @@ class Exchangeable:
         if most:
             return (rank - 1 + (size - rank + 1) * probability) / size
         return rank * probability / size
-
-
-_SCORES = np.linspace(-8.5, 8.5, 341)
-"""The marginal's normal scores at which an order statistic's CDF is tabulated."""
-_NOISE_REACH = 8.5
-"""The order statistic of the bidders' own parts, E, is integrated over so many standard deviations on either side."""
-_STEPS_PER_WIDTH = 2
-"""With so many steps to the width of a smooth, bell-shaped integrand, the trapezoid rule is exact to rounding."""
-_MOST_STEPS = 850
-"""On either side. It binds only at a correlation near zero, where the error is of the order of one step."""
-_RANKS_PER_SIZE = 10_000
-"""Above any rank, so that size * this + rank is one code for the pair."""
 
 
 @dataclass(frozen=True)

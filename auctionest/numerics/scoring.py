@@ -31,16 +31,22 @@ def maximize(
     remedy: str,
     gradient_of: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, int]:
-    """The maximizer, and the iterations taken. `linearized` gives the gradient and an information matrix.
+    """Maximize by scoring steps, each halved until it gains enough.
 
-    Where the model does not hold, the information is not the curvature, and scoring is slow. Given a quick way to find
-    the gradient alone, the later steps learn the curvature from it.
+    Args:
+        objective: the log likelihood plus any log prior.
+        linearized: gives the gradient and an information matrix at a point.
+        remedy: goes into the `SolverError` if the search fails.
+        gradient_of: a quick way to find the gradient alone, from which later steps learn the curvature. Where the model
+            does not hold, the information is not the curvature, and scoring alone is slow.
+
+    Returns:
+        The maximizer, and the iterations taken.
     """
     point = start
     value = objective(point)
     step: Array = np.empty(0)
     gradient: Array = np.empty(0)
-    information: Array = np.empty(0)
     for iteration in range(max_iterations):
         if gradient_of is None or iteration % RESTART < SCORING_STEPS:
             gradient, information = linearized(point)

@@ -22,7 +22,7 @@ NO_VARIATION = 1e-12
 
 
 def upper_limit(successes: Array, trials: ArrayLike, tail: ArrayLike) -> Array:
-    """The probability is above this limit with chance at most `tail`.
+    """Clopper and Pearson's upper limit on a binomial probability, which fails at most a share `tail` of the time.
 
     It is the 1 - tail quantile of Beta(successes + 1, failures), and 1 where there is no failure.
     """
@@ -34,7 +34,7 @@ def upper_limit(successes: Array, trials: ArrayLike, tail: ArrayLike) -> Array:
 
 
 def lower_limit(successes: Array, trials: ArrayLike, tail: ArrayLike) -> Array:
-    """The probability is below this limit with chance at most `tail`."""
+    """The lower limit that matches `upper_limit`."""
     return 1 - upper_limit(np.subtract(trials, successes), trials, tail)
 
 
@@ -49,7 +49,7 @@ def score_limit(share: Array, trials: ArrayLike, z: float) -> Array:
 
 
 def hoeffding_limits(means: Array, trials: ArrayLike, tail: float, spare: int = 0) -> Array:
-    """Lower and upper limits for the expected mean of independent amounts between 0 and 1, which need not be alike.
+    """Lower and upper limits for the expected mean of independent amounts between 0 and 1, which may differ in law.
 
     Each is the p at which exp(-trials KL(mean, p)) is `tail` (Hoeffding 1963, Theorem 1). The means are first moved
     outward by `spare` observations.
@@ -70,7 +70,7 @@ def hoeffding_limits(means: Array, trials: ArrayLike, tail: float, spare: int = 
 
 
 def dkw_margin(size: float, risk: float) -> float:
-    """A sample's CDF is further than this from the true one, anywhere, with a chance of `risk` at most.
+    """A sample's CDF is further than this from the true one, anywhere, with a probability of `risk` at most.
 
     It is sqrt(log(2 / risk) / (2 size)), by the Dvoretzky-Kiefer-Wolfowitz inequality.
     """
@@ -78,7 +78,7 @@ def dkw_margin(size: float, risk: float) -> float:
 
 
 def clearly_above(count: int, total: int, share: float) -> bool:
-    """Whether `count` events in `total` trials are too many for a chance of `share`."""
+    """Whether `count` events in `total` trials are too many for a probability of `share`."""
     return count > 0 and bool(bdtrc(count - 1, total, share) <= FALSE_ALARM)
 
 

@@ -1,8 +1,4 @@
-"""Fitting a curve: monotone fits and convex hulls, smooth interpolation, and local polynomial regression.
-
-The kernel's moments are tabulated once. A fit, and so a bootstrap draw, is then a few
-convolutions with the bins' totals, whatever the size of the sample.
-"""
+"""Fitting a curve: monotone fits and convex hulls, smooth interpolation, and local polynomial regression."""
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -53,17 +49,14 @@ def monotone_by_rank(values: Array, weights: Array) -> Array:
     """As `monotone`, but pooling ranks, so that one wild value cannot drag its neighbours far."""
     ranks = np.argsort(np.argsort(values, kind="stable")).astype(float)
     fitted = monotone(ranks, weights)
-    return np.array(
-        [np.interp(row, np.arange(len(row)), np.sort(own)) for row, own in zip(fitted, values, strict=True)]
-    )
-
-
-# Interpolation with a continuous slope. A likelihood built on np.interp has kinks, which pass for information.
+    places = np.arange(values.shape[-1])
+    return np.array([np.interp(row, places, np.sort(own)) for row, own in zip(fitted, values, strict=True)])
 
 
 def interpolate(points: Array, known: Array, heights: Array) -> Array:
     """Like np.interp(points, known, heights) for rising `heights`, by monotone cubics (Fritsch and Butland 1984).
 
+    The slope is continuous: a likelihood built on np.interp has kinks, which pass for information.
     If `known` has two axes, each of its rows is a curve, and serves that row of `points`.
     """
     if known.ndim == 1:
@@ -94,7 +87,8 @@ def interpolate(points: Array, known: Array, heights: Array) -> Array:
 class LocalPolynomial:
     """At each point, the weighted least-squares fit of a polynomial in u = (bin - point) / bandwidth.
 
-    A bin's weight is its own times exp(-u^2 / 2).
+    A bin's weight is its own times exp(-u^2 / 2). The kernel's moments are tabulated once. A fit, and so a bootstrap
+    draw, is then a few products with the bins' totals, whatever the size of the sample.
     """
 
     def __init__(self, bins: Array, points: Array, bandwidth: float | Array, degree: int = 2) -> None:

@@ -25,30 +25,32 @@ NO_VARIANCE = 1e-12
 
 
 class WeightedCounts:
-    """`counts` is by cell and auction. Cells may overlap, as those of bids and those of line-ups do.
+    """`counts` is by cell and auction. Cells may overlap, as those of bids and those of configurations do.
 
     `n_in_bulk` is the number of auctions whose part of a draw is normal.
     """
 
     def __init__(self, counts: sparse.csr_array) -> None:
         self._exact = counts
-        self._bulk: _NormalCounts | None = None
         self.n_in_bulk = 0
 
         in_bulk = _in_bulk(counts)
         if in_bulk.sum() < LEAST_BULK:
             return
         bulk = counts[:, in_bulk]
-        if np.count_nonzero(bulk.sum(axis=1)) <= MOST_CELLS:
+        means = bulk.sum(axis=1)
+        if np.count_nonzero(means) <= MOST_CELLS:
             self._exact = counts[:, ~in_bulk]
-            self._bulk = _NormalCounts(bulk)
             self.n_in_bulk = bulk.shape[1]
+            self._bulk_cells = np.flatnonzero(means)
+            self._bulk_means = means[self._bulk_cells]
+            self._bulk_root = _covariance_root(bulk[self._bulk_cells])
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Each cell's count in one draw."""
         counts = np.asarray(self._exact @ rng.standard_exponential(self._exact.shape[1]))
-        if self._bulk is not None:
-            counts[self._bulk.cells] += self._bulk.draw(rng)
+        if self.n_in_bulk:
+            counts[self._bulk_cells] += self._bulk_means + rng.standard_normal(len(self._bulk_cells)) @ self._bulk_root
         return counts
 
 
@@ -60,19 +62,8 @@ def _in_bulk(counts: sparse.csr_array) -> Array:
     return np.asarray(is_thin.astype(float) @ counts == 0)
 
 
-class _NormalCounts:
-    """The bulk's part of a draw, in the `cells` that it touches."""
-
-    def __init__(self, bulk: sparse.csr_array) -> None:
-        means = bulk.sum(axis=1)
-        self.cells = np.flatnonzero(means)
-        self._means = means[self.cells]
-
-        # The symmetric root is unique, so it does not depend on which eigenvectors a machine finds.
-        touched = bulk[self.cells]
-        variances, directions = np.linalg.eigh((touched @ touched.T).toarray())
-        variances[variances < NO_VARIANCE * variances[-1]] = 0
-        self._root = (directions * np.sqrt(variances)) @ directions.T
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        return np.asarray(self._means + rng.standard_normal(len(self.cells)) @ self._root)
+def _covariance_root(bulk: sparse.csr_array) -> Array:
+    """(B B')^(1/2). The symmetric root is unique, so it does not depend on which eigenvectors a machine finds."""
+    variances, directions = np.linalg.eigh((bulk @ bulk.T).toarray())
+    variances[variances < NO_VARIANCE * variances[-1]] = 0
+    return np.asarray((directions * np.sqrt(variances)) @ directions.T)
