@@ -1,7 +1,7 @@
 """The symmetric Bayes-Nash equilibrium of a first-price sale with independent private values.
 
-Bidders have the utility x^theta. The value at the rank a wins with the chance W(a), which is a^(n - 1) among n bidders
-who know their number. With K = W^(1 / theta), and r the reserve or else the lowest value, the bid is
+Bidders have the utility x^theta. The value at the rank a wins with the probability W(a), which is a^(n - 1) among n
+bidders who know their number. With K = W^(1 / theta), and r the reserve or else the lowest value, the bid is
 
     b(v) = v - the integral from r to v of K(x) / K(v).
 """
@@ -20,7 +20,7 @@ def log_win_probability(log_ranks: Array, rivals: Array) -> Array:
 
     Args:
         log_ranks: log a, at some ranks.
-        rivals: the chance of facing 0, 1, ... rivals.
+        rivals: the probability of facing 0, 1, ... rivals.
 
     Returns:
         log W at those ranks. It stays finite where W itself would underflow.
@@ -49,9 +49,17 @@ def symmetric_bids(values: Array, log_winning: Array, theta: float = 1.0) -> Arr
 
 
 def rivals_of(sizes: Array, lots: Array) -> Array:
-    """The chance that a bidder faces 0, 1, ... rivals, if so many `lots` have these numbers of bidders."""
-    seats = np.bincount(np.maximum(sizes - 1, 0), lots * sizes)
-    return np.asarray(seats / seats.sum())
+    """The distribution of the number of rivals that a bidder faces. A lot counts once for each of its bidders.
+
+    Args:
+        sizes: numbers of bidders.
+        lots: how many lots have each.
+
+    Returns:
+        The probability of facing 0, 1, ... rivals.
+    """
+    n_bids = np.bincount(np.maximum(sizes - 1, 0), lots * sizes)
+    return np.asarray(n_bids / n_bids.sum())
 
 
 def paying_the_reserve(sizes: Array, lots: Array, rivals: Array, theta: float) -> Array:
@@ -67,7 +75,7 @@ def paying_the_reserve(sizes: Array, lots: Array, rivals: Array, theta: float) -
     Args:
         sizes: numbers of bidders.
         lots: how many lots have each.
-        rivals: the chance of 0, 1, ... rivals, as the bidders believe it.
+        rivals: the probability of 0, 1, ... rivals, as the bidders believe it.
         theta: the power in their utility.
 
     Returns:

@@ -1,12 +1,10 @@
-"""The first-order condition of a first-price bid, v = b + G(b) / ((n - 1) g(b)), and what it reveals within limits.
+"""The first-order condition of a first-price bid, v = b + G(b) / ((n - 1) g(b)). Signs are those of a sale.
 
-Signs are those of a sale.
+`Gpv` is Guerre, Perrigne and Vuong's kernel estimator as they gave it; `methods.gpv` has the version that copes with
+long tails. The density has a triweight kernel and is computed on an even grid by one convolution, so a bootstrap draw
+costs the grid's size once its bids are binned.
 
-Guerre, Perrigne and Vuong's estimator as they gave it, for comparison: v = b + G(b) / ((n - 1) g(b)). `bayes_nash.py`
-has the version that copes with long tails.
-
-The density has a triweight kernel and is computed on an even grid by one convolution, so a
-bootstrap draw costs the grid's size once its bids are binned.
+`value_limits` and `value_cdf_limits` need no density: they bound values by revealed preference among a few bids.
 """
 
 from dataclasses import dataclass
@@ -42,7 +40,7 @@ INSIDE_LAST_STEP = 1e-9
 
 @dataclass(frozen=True)
 class Gpv:
-    """`grid[kept]` is the range left after trimming. `rivals[k]` is the chance of facing k rivals."""
+    """`grid[kept]` is the range left after trimming. `rivals[k]` is the probability of facing k rivals."""
 
     grid: Array
     kept: slice
@@ -52,10 +50,17 @@ class Gpv:
 
     @classmethod
     def plan(cls, ordered: Array, rivals: Array, factor: float = 1.0, trim: float = 0.01) -> "Gpv | None":
-        """The grid and the kernel for these sorted bids, with `factor` times Silverman's bandwidth.
+        """Choose the grid and the kernel.
 
-        Within a bandwidth of either end, and in the outer `trim` of the bids, the density is biased or too noisy to
-        use. None if nothing is left.
+        Args:
+            ordered: the sorted bids.
+            rivals: the probability of facing 0, 1, ... rivals.
+            factor: multiplies Silverman's bandwidth.
+            trim: the share of bids left out at each end, where the density is too noisy to use. So are those within a
+                bandwidth of an end, where it is biased.
+
+        Returns:
+            The estimator, or None if the bids are too few or trimming leaves none.
         """
         if len(ordered) < MIN_BIDS:
             return None
@@ -82,7 +87,15 @@ class Gpv:
         return self.grid[self.kept]
 
     def binning(self, bids: Array, auction: Array) -> sparse.csr_array:
-        """Grid point by auction: each bid is shared between its two neighbours, or piled at an end."""
+        """Share each bid between its two neighbours on the grid, or pile it at an end.
+
+        Args:
+            bids: in any order.
+            auction: each bid's auction, numbered from 0.
+
+        Returns:
+            Counts by grid point and auction.
+        """
         step = self.grid[1] - self.grid[0]
         position = np.clip((bids - self.grid[0]) / step, 0, len(self.grid) - 1 - INSIDE_LAST_STEP)
         left = position.astype(np.int64)
@@ -94,11 +107,15 @@ class Gpv:
         return sparse.csr_array((shares, (rows, columns)), shape=(len(self.grid), int(auction.max()) + 1))
 
     def invert(self, binned: Array) -> tuple[Array, Array]:
-        """The value at each kept bid, and the bids' CDF G there. `binned` counts the bids at each grid point.
-
-        With W the sum over k of rivals[k] G^k, the value is b + W / W', or
+        """Solve the first-order condition. With W the sum over k of rivals[k] G^k, the value is b + W / W', or
 
             b + (G / g) (the sum of rivals[k] G^k) / (the sum of k rivals[k] G^k).
+
+        Args:
+            binned: the count of bids at each grid point.
+
+        Returns:
+            The value at each kept bid, and the bids' CDF G there.
         """
         shares = binned / binned.sum()
         mid_ranks = np.cumsum(shares) - shares / 2
@@ -112,20 +129,39 @@ class Gpv:
         return self.bids + markups, cdf
 
     def fit(self, bids: Array) -> tuple[Array, Array]:
-        """`invert`, for bids that all have the same weight."""
+        """Bin a sample and `invert` it.
+
+        Args:
+            bids: in any order, all with the same weight.
+
+        Returns:
+            The value at each kept bid, and the bids' CDF there.
+        """
         one_auction = np.zeros(len(bids), dtype=np.int32)
-        binned = self.binning(bids, one_auction) @ np.ones(1)
-        return self.invert(binned)
+        return self.invert(self.binning(bids, one_auction) @ np.ones(1))
 
     def pseudo_values(self, bids: Array, values: Array) -> Array:
-        """The value behind each of `bids`, interpolated between the `values` at the kept ones. NaN for a trimmed
-        bid.
+        """Interpolate the inverse bid function.
+
+        Args:
+            bids: any amounts.
+            values: those at the kept bids, from `fit` or `invert`.
+
+        Returns:
+            The value behind each bid; NaN for one that is trimmed.
         """
         return np.interp(bids, self.bids, values, left=np.nan, right=np.nan)
 
 
 def known_rivals(n_bidders: int) -> Array:
-    """The chance of facing each number of rivals, from none up, for a bidder who surely faces n - 1."""
+    """The distribution of the number of rivals, for bidders who know it.
+
+    Args:
+        n_bidders: n, the bidder included.
+
+    Returns:
+        The probability of facing 0, ..., n - 1 rivals, which is 1 for the last.
+    """
     rivals = np.zeros(n_bidders)
     rivals[-1] = 1
     return rivals
@@ -150,6 +186,14 @@ def value_limits(bids: Array, least_probability: Array, most_probability: Array)
 
     Bid j beats bid k at the value v only if (v - b_j) U_j >= (v - b_k) L_k. Where U_j > L_k that is a floor on v,
     and where U_j < L_k a ceiling.
+
+    Args:
+        bids: the b_j.
+        least_probability: L, a lower limit on each bid's probability of winning.
+        most_probability: U, an upper limit on it.
+
+    Returns:
+        The rows floor and ceiling, by bid. Each is infinite where no other bid sets it.
     """
     # By own bid j (row) and other bid k (column).
     own = most_probability[:, None]
@@ -163,11 +207,20 @@ def value_limits(bids: Array, least_probability: Array, most_probability: Array)
 
 
 def value_cdf_limits(values: Array, bids: Array, probabilities: Array, bid_cdf: Array) -> Array:
-    """Limits on the CDF of values, from limits at a few bids on the chance of winning and on the bids' own CDF.
+    """Limits on the CDF of values, from limits at a few bids.
 
     A bid between two of those wins no more often than the higher, and costs no less than the lower. If even that is
     worse than one of the known bids, a value does not bid there. Bids rise with values, so the lowest and the highest
     stretch left to a value bound its rank.
+
+    Args:
+        values: where the CDF is wanted.
+        bids: rising.
+        probabilities: limits on each bid's probability of winning, in the rows lower and upper.
+        bid_cdf: limits on the bids' CDF at each, in the same rows.
+
+    Returns:
+        The rows lower and upper, by value.
     """
     least, most = probabilities
     margins = values[:, None] - bids

@@ -40,9 +40,13 @@ class Beliefs:
         return self.lower + margin < self.moment < self.upper - margin
 
     def values(self, bids: Array) -> Array:
-        """The inverse bid function; NaN for a bid outside the believed range.
+        """The inverse bid function: the value at which the worst losses from bidding too high and too low are equal.
 
-        At this value, the worst loss from bidding too high equals that from bidding too low.
+        Args:
+            bids: along one axis, in any order.
+
+        Returns:
+            The value behind each; NaN for a bid outside the believed range.
         """
         below = (self.lower <= bids) & (bids <= self.moment)
         above = (self.moment < bids) & (bids <= self.upper)
@@ -52,7 +56,14 @@ class Beliefs:
         return values
 
     def bids(self, values: Array) -> Array:
-        """The bid function, by inverting a table that is finest where the inverse bends."""
+        """The bid function, by inverting a table that is finest where the inverse bends.
+
+        Args:
+            values: of any shape.
+
+        Returns:
+            The bid of each. A value beyond those of `lower` and `upper` bids that end.
+        """
         below = self.lower + (self.moment - self.lower) * _STEPS
         above = self.moment + (self.upper - self.moment) * _STEPS[1:] ** 3
         table = np.concatenate([below, above])
@@ -113,7 +124,7 @@ class Equilibrium:
     beliefs: tuple[float, float, float] | None
 
 
-def consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Beliefs:
+def _consistent_beliefs(values: Discrete, n_bidders: int, kind: Belief) -> Beliefs:
     """The separating equilibrium (Theorems 1 and 2): the lowest value bids itself, and only the highest `upper`."""
     lowest = float(values.points[0])
     span = float(values.points[-1]) - lowest
@@ -157,10 +168,19 @@ def _bayes_nash_bids(values: Discrete, n_bidders: int) -> Array:
 
 
 def solve(values: Discrete, n_bidders: int, behaviour: Behaviour) -> Equilibrium:
-    """`behaviour` is a kind of belief or "bayes-nash". Signs are those of a sale."""
+    """The symmetric equilibrium of a first-price sale.
+
+    Args:
+        values: each bidder's distribution, with two different points at least.
+        n_bidders: their number, which they know.
+        behaviour: the kind of belief under which they play minimax, or "bayes-nash".
+
+    Returns:
+        The bid at each point of `values`, with the mean bid, the mean winning bid and the beliefs.
+    """
     if values.points[0] == values.points[-1]:
         raise DataError("An equilibrium needs two different values at least. Give a distribution with some spread.")
-    beliefs = None if behaviour == "bayes-nash" else consistent_beliefs(values, n_bidders, behaviour)
+    beliefs = None if behaviour == "bayes-nash" else _consistent_beliefs(values, n_bidders, behaviour)
     bids = _bayes_nash_bids(values, n_bidders) if beliefs is None else beliefs.bids(values.points)
     return Equilibrium(
         values=values.points,
@@ -172,7 +192,17 @@ def solve(values: Discrete, n_bidders: int, behaviour: Behaviour) -> Equilibrium
 
 
 def solve_in_money(values: Discrete, n_bidders: int, behaviour: Any, procurement: bool) -> Equilibrium:
-    """As `solve`, with costs and their bids as they are written. `behaviour` is a user's word, validated before."""
+    """As `solve`, for a sale or for procurement.
+
+    Args:
+        values: the distribution of values, or of costs as they are written.
+        n_bidders: their number, which they know.
+        behaviour: a user's word for a `Behaviour`, validated before.
+        procurement: whether the lowest bid wins.
+
+    Returns:
+        The equilibrium, in rising order and with the signs of `values`.
+    """
     if not procurement:
         return solve(values, n_bidders, behaviour)
     sale = solve(values.negated(), n_bidders, behaviour)

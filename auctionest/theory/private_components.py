@@ -1,4 +1,4 @@
-"""Models of the bidders' own parts of their bids, beside a lot's quality. Signs are those of a sale."""
+"""Models of the private components of bids, under unobserved heterogeneity. Signs are those of a sale."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from auctionest.theory.value_spline import SCORES, ValueSpline
 
 LOG_RANKS = log_ndtr(SCORES)
 HETEROGENEITY_SCORES = np.linspace(-3.3, 3.3, 23)
-"""The normal scores at which a lot's quality is taken, in means over all lots."""
+"""The normal scores at which unobserved heterogeneity is taken, in means over all lots."""
 HETEROGENEITY_WEIGHTS = np.exp(-(HETEROGENEITY_SCORES**2) / 2) / np.exp(-(HETEROGENEITY_SCORES**2) / 2).sum()
 POWER_SD = 2.0
 """The prior standard deviation of log theta, where it is estimated."""
@@ -28,21 +28,42 @@ FAR = 100
 
 @dataclass(frozen=True)
 class Scale:
-    """The scale on which quality adds to amounts: money itself or, if `multiplicative`, its log."""
+    """The scale on which heterogeneity adds to amounts: money itself or, if `multiplicative`, its log."""
 
     multiplicative: bool
     sign: float
 
     def of_money(self, amounts: Array) -> Array:
-        """Amounts on this scale. A log is taken of the amount as written, and then gets the sign of a sale again."""
+        """Put amounts on this scale.
+
+        Args:
+            amounts: in money, with the signs of a sale.
+
+        Returns:
+            sign log(sign amount) if `multiplicative`, and otherwise the amounts themselves.
+        """
         return self.sign * np.log(self.sign * amounts) if self.multiplicative else amounts
 
     def in_money(self, amounts: Array) -> Array:
-        """The inverse of `of_money`."""
+        """The inverse of `of_money`.
+
+        Args:
+            amounts: on this scale.
+
+        Returns:
+            In money, with the signs of a sale.
+        """
         return self.sign * np.exp(self.sign * amounts.clip(-FAR, FAR)) if self.multiplicative else amounts
 
     def quality(self, quantiles: Array) -> Heterogeneity:
-        """The lots' component, given on this scale at SCORES, as factors or as shifts at HETEROGENEITY_SCORES."""
+        """Unobserved heterogeneity, as a distribution on a few points.
+
+        Args:
+            quantiles: of the lots' component on this scale, at SCORES.
+
+        Returns:
+            Factors if `multiplicative`, and otherwise shifts, at HETEROGENEITY_SCORES.
+        """
         points = np.interp(HETEROGENEITY_SCORES, SCORES, quantiles)
         if self.multiplicative:
             return Heterogeneity(np.abs(self.in_money(points)), np.zeros(len(points)), HETEROGENEITY_WEIGHTS)
@@ -51,7 +72,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class FreeParts:
-    """Each of some `kinds` of bid has a spline of its own, and the first has the median zero. No play is assumed."""
+    """A spline for each of some `kinds` of bid, of which the first has the median zero. No equilibrium is assumed."""
 
     spline: ValueSpline
     kinds: int
@@ -61,21 +82,25 @@ class FreeParts:
         """Each kind's own prior, as `PrivateComponents` has it, without the first kind's fixed median."""
         return block_diag(*[self.spline.penalty] * self.kinds)[:, 1:]
 
-    def by_kind(self, parameters: Array) -> Array:
-        """A row of the spline's parameters for each kind, with the first one's median of zero put back."""
-        return np.append(0, parameters).reshape(self.kinds, -1)
-
     def amounts(self, parameters: Array) -> Array:
-        """By kind of bid: its own part at each of SCORES."""
-        return np.array([self.spline.values(own) for own in self.by_kind(parameters)])
+        """The private components' quantiles.
+
+        Args:
+            parameters: each kind's spline parameters in turn, without the first kind's median.
+
+        Returns:
+            By kind of bid, at each of SCORES.
+        """
+        by_kind = np.append(0, parameters).reshape(self.kinds, -1)
+        return np.array([self.spline.values(own) for own in by_kind])
 
 
 @dataclass(frozen=True)
 class EquilibriumParts:
-    """The own parts of values are one spline, and each kind of bid is an equilibrium's for them.
+    """The private components of values are one spline, and each kind of bid is an equilibrium's for them.
 
-    `log_winning` is the log chance of winning, by kind and score. Utility is x^theta; without a `theta`, its log is
-    the last parameter.
+    `log_winning` is the log probability of winning, by kind and score. Utility is x^theta; without a `theta`, its log
+    is the last parameter.
     """
 
     spline: ValueSpline
@@ -85,24 +110,45 @@ class EquilibriumParts:
 
     @classmethod
     def of(cls, spline: ValueSpline, scale: Scale, rivals: list[Array], theta: float | None) -> "EquilibriumParts":
-        """`rivals[kind][k]` is the chance of facing k rivals."""
-        return cls(
-            spline, scale, np.array([log_win_probability(LOG_RANKS, probabilities) for probabilities in rivals]), theta
-        )
+        """Build the model from what bidders know of their rivals.
+
+        Args:
+            spline: for the private components of values.
+            scale: the one on which heterogeneity adds.
+            rivals: for each kind of bid, the probability of facing 0, 1, ... rivals.
+            theta: the power in the utility, or None to estimate it.
+
+        Returns:
+            The model, with each kind's log probability of winning at SCORES.
+        """
+        return cls(spline, scale, np.array([log_win_probability(LOG_RANKS, own) for own in rivals]), theta)
 
     @property
     def penalty(self) -> Array:
-        """The prior, as `PrivateComponents` has it: the spline's without its fixed median, and then any for log
-        theta."""
+        """R of `PrivateComponents`: the spline's without its fixed median, and then any for log theta."""
         of_values = self.spline.penalty[:, 1:]
         return of_values if self.theta else block_diag(of_values, 1 / POWER_SD)
 
     def power(self, parameters: Array) -> float:
-        """Theta: as given, or from the last parameter."""
+        """The power in the utility x^theta.
+
+        Args:
+            parameters: the spline's log slopes, and then log theta if that is estimated.
+
+        Returns:
+            Theta, as given or as estimated.
+        """
         return self.theta or float(np.exp(parameters[-1]))
 
     def values(self, parameters: Array) -> Array:
-        """On the scale, at SCORES."""
+        """The quantiles of the private component of values.
+
+        Args:
+            parameters: the spline's log slopes, and then log theta if that is estimated.
+
+        Returns:
+            On the scale, at SCORES.
+        """
         log_slopes = parameters[: len(self.spline.knots)]
         if self.scale.multiplicative:  # a smooth minimum of each and the cap
             cap = np.log(STEEPEST / self.spline.unit)
@@ -110,16 +156,41 @@ class EquilibriumParts:
         return self.spline.values(np.append(0, log_slopes))
 
     def bids(self, parameters: Array) -> Array:
-        """In money, by kind and score."""
+        """The equilibrium bids of those values.
+
+        Args:
+            parameters: the spline's log slopes, and then log theta if that is estimated.
+
+        Returns:
+            In money, by kind of bid and score.
+        """
         return symmetric_bids(self.scale.in_money(self.values(parameters)), self.log_winning, self.power(parameters))
 
     def amounts(self, parameters: Array) -> Array:
-        """By kind of bid: its own part on the scale, at each of SCORES. It never falls."""
+        """The quantiles of the private component of bids.
+
+        Args:
+            parameters: the spline's log slopes, and then log theta if that is estimated.
+
+        Returns:
+            On the scale, by kind of bid and score. A row never falls.
+        """
         return np.maximum.accumulate(self.scale.of_money(self.bids(parameters)), axis=1)
 
 
 def expected_values(fit: LotFit, scale: Scale, bids: Array, own_bids: Array, own_values: Array) -> Array:
-    """The mean value behind each of `bids`, given all its auction's. Own parts are in money, by kind and score."""
+    """Pseudo-values under unobserved heterogeneity, which a single bid does not reveal.
+
+    Args:
+        fit: of the two components to these bids.
+        scale: the one on which it was made.
+        bids: in money, in the order of the fit's rows.
+        own_bids: the private components of bids in money, by kind and score.
+        own_values: the values behind those.
+
+    Returns:
+        For each bid, E[value | all its auction's bids], in money.
+    """
     markups = own_values - own_bids
     if not scale.multiplicative:
         return bids + fit.likelihood.expected(fit.parameters, markups)

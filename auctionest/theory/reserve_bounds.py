@@ -1,8 +1,6 @@
 """The choice of a reserve, from bounds on what each would bring. Signs are those of a sale.
 
-What bands on the CDFs of the two highest values say about reserves.
-
-With G1 and G2 those CDFs, the proceeds at s exceed those at r by
+With G1 and G2 the CDFs of the two highest values, and v0 the seller's value, the proceeds at s exceed those at r by
 
     the integral from r to s of G2  -  (s - v0) G1(s)  +  (r - v0) G1(r).
 
@@ -21,14 +19,14 @@ from auctionest.theory.revenue import sums_onward
 TIE = 1e-12
 """Payoffs this close, for their size, differ only by rounding error."""
 PLACES = 12
-"""A chance of a sale is rounded to so many decimals, which clears it of rounding error."""
+"""A probability of a sale is rounded to so many decimals, which clears it of rounding error."""
 
 
 @dataclass(frozen=True)
 class Payoffs:
     """Along `reserves`, with the rows least and most.
 
-    `gains` are the proceeds less those under the data's own reserves, and `sold` is the chance of a sale.
+    `gains` are the proceeds less those under the data's own reserves, and `sold` is the probability of a sale.
     `regrets` has one row: the most that any other reserve on the grid could bring beyond this one.
     """
 
@@ -51,9 +49,17 @@ class Advice:
 
 
 def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advice:
-    """`best` is the range of the best reserve. It is `unbounded_below` if nothing limits what its laxest would bring.
+    """What the best reserve would bring, and the reserve of minimax regret.
 
     The best reserve gains at least what any other does, and so at least nothing.
+
+    Args:
+        payoffs: bounds along a grid of reserves.
+        best: the least and the greatest reserve that may be best. The second may be infinite.
+        unbounded_below: whether nothing limits what the lowest of those would bring.
+
+    Returns:
+        Ranges for the best reserve's gain and probability of a sale, and the safest reserve with its greatest loss.
     """
     reserves = payoffs.reserves
     first = max(int(np.searchsorted(reserves, best[0], side="right")) - 1, 0)
@@ -69,7 +75,7 @@ def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advi
     least_sold = 0.0 if open_above else payoffs.sold[0, candidates].min()
     most_sold = payoffs.sold[1, first] if best[0] >= reserves[0] else 1.0
     least_regret = payoffs.regrets.min()
-    safest = int((payoffs.regrets <= least_regret + TIE * abs(least_regret)).argmax())  # the laxest of those that tie
+    safest = int((payoffs.regrets <= least_regret + TIE * abs(least_regret)).argmax())  # the lowest of those that tie
     return Advice(
         best=best,
         gain=np.where(gain <= rounding_error, 0, gain),
@@ -80,9 +86,15 @@ def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advi
 
 
 def bidder_surplus(grid: Array, alone: Array, beyond: float) -> Array:
-    """Bounds on E max(V1 - max(r, V2), 0) at each r: the integral above r of P(V2 < x <= V1).
+    """Bounds on E max(V1 - max(r, V2), 0), which is the integral above r of P(V2 < x <= V1).
 
-    `alone` bounds that probability on the grid, and `beyond` is the most that values above the grid can add.
+    Args:
+        grid: rising reserves r.
+        alone: bounds on that probability along the grid, in the rows least and most.
+        beyond: the most that values above the grid can add.
+
+    Returns:
+        The rows least and most, by reserve.
     """
     least, most = alone
     heights = np.array([np.minimum(least[1:], least[:-1]), np.maximum(most[1:], most[:-1])])
@@ -90,10 +102,17 @@ def bidder_surplus(grid: Array, alone: Array, beyond: float) -> Array:
 
 
 def range_of_cells(grid: Array, possible: Array, falling: Array, open_above: bool, single_peak: bool) -> Array:
-    """The least and greatest reserve that may be best. Cell k lies above grid[k], up to and including grid[k + 1].
+    """The range of the best reserve, from the cells of a grid that may hold it.
 
-    A cell is `falling` if a lower reserve surely brings more. If values may lie above the grid, a few very high ones
-    could make any higher reserve best. Only a `single_peak` then gives an upper limit.
+    Args:
+        grid: rising reserves. Cell k lies above grid[k], up to and including grid[k + 1].
+        possible: marks the cells that may hold the best reserve.
+        falling: marks those for which a lower reserve surely brings more.
+        open_above: whether values may lie above the grid. A few very high ones could make any higher reserve best.
+        single_peak: whether proceeds have one peak, which gives an upper limit even then.
+
+    Returns:
+        The least and the greatest reserve that may be best. The second may be infinite.
     """
     cells = np.flatnonzero(possible)
     if not len(cells):
@@ -110,7 +129,13 @@ def range_of_cells(grid: Array, possible: Array, falling: Array, open_above: boo
 def undominated(grid: Array, least: Array, most: Array) -> Array:
     """The range of points whose best case reaches the highest worst case, widened by one grid step.
 
-    NaN if there is none, as when the bounds cross.
+    Args:
+        grid: rising points.
+        least: a lower bound on the payoff at each.
+        most: an upper bound on it.
+
+    Returns:
+        Its two ends. They are NaN if there is no such point, as when the bounds cross.
     """
     candidates = np.flatnonzero(most >= least.max() - TIE * np.abs(least).max())
     if not len(candidates):
@@ -121,12 +146,27 @@ def undominated(grid: Array, least: Array, most: Array) -> Array:
 
 
 def greatest_onward(amounts: Array) -> Array:
-    """The greatest amount from each point on, along the last axis."""
+    """A running maximum from the right.
+
+    Args:
+        amounts: with the points along the last axis.
+
+    Returns:
+        The greatest amount from each point on, in the same shape.
+    """
     return np.maximum.accumulate(amounts[..., ::-1], axis=-1)[..., ::-1]
 
 
 def least_top_cdf(second: Array, size: int) -> Array:
-    """The least G1 that positive dependence allows, given G2: that of independent values with the same G2."""
+    """The least G1 that positive dependence allows, given G2: that of independent values with the same G2.
+
+    Args:
+        second: G2, at some points.
+        size: n, the number of bidders.
+
+    Returns:
+        F^n, where F is the marginal CDF that gives this G2 under independence.
+    """
     return np.asarray(Independent().marginal(second, size - 1, size) ** size)
 
 
@@ -156,40 +196,58 @@ class TopTwo:
         return np.sort((self.grid - self.seller_value) * self.top, axis=0)
 
     def expected_max(self, start: int, known: Array) -> Array:
-        """Bounds on E max(r, V2), given those that are `known` from the point `start` on.
+        """Extend bounds on E max(r, V2) to lower reserves.
 
-        Its slope in r is G2. So at a lower r it is less by the integral of G2 from r to that point.
+        Its slope in r is G2. So below `start` it is less by the integral of G2 from r to that point.
+
+        Args:
+            start: the index of the first point at which the bounds are known.
+            known: those bounds, in the same shape as the result.
+
+        Returns:
+            The rows least and most, along the whole grid.
         """
         areas_to_start = self._areas[:, [start]] - self._areas
         lowered = known[:, [start]] - areas_to_start[::-1]
         return np.where(np.arange(len(self.grid)) < start, lowered, known)
 
     def gains(self, own_reserves: Array, below_grid: Array) -> Array:
-        """Bounds on the proceeds less those of the data, which has the shares `own_reserves` at the grid's points.
+        """Bounds on the proceeds at each reserve, less those under the data's own reserves.
 
-        The other lots had no reserve. `below_grid` bounds what one at the grid's start would add to their prices.
+        Args:
+            own_reserves: the share of lots whose reserve is each point of the grid. The other lots had none.
+            below_grid: the least and the most that a reserve at the grid's start would add to those others' prices.
+
+        Returns:
+            The rows least and most, along the grid.
         """
         # On each step of the grid: the share of lots whose own reserve lies below it, or that had none.
-        laxer = np.cumsum(own_reserves)[:-1] + 1 - own_reserves.sum()
-        # A reserve raises the prices of the lots with a laxer one, and lowers those of the others.
-        raised = self._integrals(laxer)
-        of_stricter = self._integrals(1 - laxer)
-        lowered = of_stricter[:, -1:] - of_stricter
+        share_below = np.cumsum(own_reserves)[:-1] + 1 - own_reserves.sum()
+        # A reserve raises the prices of the lots with a lower one, and lowers those of the others.
+        raised = self._integrals(share_below)
+        of_higher = self._integrals(1 - share_below)
+        lowered = of_higher[:, -1:] - of_higher
         own = self.forgone @ own_reserves + below_grid
         return np.asarray(raised - lowered[::-1] - self.forgone[::-1] + own[:, None])
 
     def regrets(self, most: bool = True) -> Array:
-        """The most that another reserve could add to each; or if not `most`, the least that the best of them adds.
+        """A bound on what the best other reserve would add to the proceeds of each.
 
-        None below the seller's value is worth considering.
+        No other reserve below the seller's value is worth considering.
+
+        Args:
+            most: whether to give the upper bound, and not the lower.
+
+        Returns:
+            The regret along the grid, which is at least zero.
         """
         # To favour the other reserve, the area up to it is greatest, that down to it least, and it forgoes least.
         order = slice(None, None, 1 if most else -1)
         area_down, area_up = self._areas[order]
         forgone_by_other, forgone = self.forgone[order]
-        hoped = np.where(self.grid >= self.seller_value, -forgone_by_other, -np.inf)
-        from_higher = greatest_onward(area_up + hoped) - area_up
-        from_lower = np.maximum.accumulate(area_down + hoped) - area_down
+        other_term = np.where(self.grid >= self.seller_value, -forgone_by_other, -np.inf)
+        from_higher = greatest_onward(area_up + other_term) - area_up
+        from_lower = np.maximum.accumulate(area_down + other_term) - area_down
 
         # A reserve has no regret about itself, so each side starts one point away.
         higher = np.append(from_higher[1:] + np.diff(area_up), -np.inf)
@@ -197,7 +255,15 @@ class TopTwo:
         return np.asarray(np.maximum(np.maximum(higher, lower) + forgone, 0))
 
     def best(self, open_above: bool, single_peak: bool) -> Array:
-        """The range of reserves that no other surely beats. Each cell is judged at its most favourable."""
+        """The range of reserves that no other surely beats. Each cell is judged at its most favourable.
+
+        Args:
+            open_above: whether values may lie above the grid.
+            single_peak: whether proceeds are taken to have one peak.
+
+        Returns:
+            The least and the greatest such reserve. The second may be infinite.
+        """
         useful = self.grid >= self.seller_value
         grid = self.grid[useful]
         if len(grid) < 2:

@@ -7,9 +7,6 @@ reserve r brings
 
 however values depend on each other. A lone bidder's V2 is minus infinity. A first-price auction brings the same if
 bidders are symmetric and risk neutral.
-
-`configurations[c, g]` is the number of bidders of the type g in the configuration c, and `lots[c]` the number of lots
-that have it. `cdfs` are by type and point, and other axes may stand in front.
 """
 
 from typing import NamedTuple
@@ -23,7 +20,8 @@ LEAST, ESTIMATE, MOST = range(3)
 TAIL_INDEX = 4
 """If values have a variance, P(V2 > x) falls at least as fast as x to this power."""
 BEYOND_BELIEF = 3
-"""A typical value of this many bids, or a cost of this fraction. Two bidders with uniform values have 2."""
+"""A typical value of this many times its bid is implausible, as is a cost of one over this. Two bidders with uniform
+values have the ratio 2."""
 NEXT_TO_NONE = 0.02
 """A reserve must be met in this share of the auctions."""
 FEW = 5
@@ -37,6 +35,10 @@ def top_two(cdfs: Array, configurations: Array) -> tuple[Array, Array]:
 
     The first is the product of F_g^n_g. The second is that times 1 + the sum of n_g (1 - F_g) / F_g.
 
+    Args:
+        cdfs: the F_g, by type and point. Other axes may stand in front.
+        configurations: the numbers of bidders n_g, by configuration and type.
+
     Returns:
         The two CDFs, each by configuration and point.
     """
@@ -46,16 +48,33 @@ def top_two(cdfs: Array, configurations: Array) -> tuple[Array, Array]:
 
 
 def top_two_cdfs(cdfs: Array, configurations: Array, lots: Array) -> tuple[Array, Array]:
-    """The two CDFs of `top_two`, by point, as means over the `lots`."""
+    """The two CDFs of `top_two`, as means over the lots.
+
+    Args:
+        cdfs: the F_g, by type and point. Other axes may stand in front.
+        configurations: numbers of bidders, by configuration and type.
+        lots: how many lots have each configuration.
+
+    Returns:
+        The CDFs of V1 and of V2, each by point.
+    """
     top, second = top_two(cdfs, configurations)
     shares = lots / lots.sum()
     return shares @ top, np.minimum(shares @ second, 1)
 
 
 def highest_rival_cdf(cdfs: Array, configurations: Array, lots: Array) -> Array:
-    """For a bidder of each type (row), the chance that every rival lies at or below each point.
+    """The probability that all of a bidder's rivals lie at or below each point.
 
-    In one configuration that is (the product of F_g^n_g) / F_i. They are weighted by the type's number of bids in them.
+    For the type i in one configuration it is (the product of F_g^n_g) / F_i.
+
+    Args:
+        cdfs: the F_g, by type and point.
+        configurations: numbers of bidders, by configuration and type.
+        lots: how many lots have each configuration.
+
+    Returns:
+        By type and point, with configurations weighted by the type's number of bids in them.
     """
     top, _ = top_two(cdfs, configurations)
     bids = (configurations * lots[:, None]).T
@@ -63,7 +82,14 @@ def highest_rival_cdf(cdfs: Array, configurations: Array, lots: Array) -> Array:
 
 
 def sums_onward(pieces: Array) -> Array:
-    """From amounts on the steps of a grid, along the last axis: at each point, the sum of those above it."""
+    """The integral from each point of a grid to its end.
+
+    Args:
+        pieces: an amount for each step of the grid, along the last axis.
+
+    Returns:
+        At each point, the sum of the pieces above it. The last axis is longer by one, and ends in zero.
+    """
     onward = np.cumsum(pieces[..., ::-1], axis=-1)[..., ::-1]
     return np.concatenate([onward, np.zeros((*onward.shape[:-1], 1))], axis=-1)
 
@@ -77,13 +103,25 @@ def second_price_payoff(grid: Array, top: Array, second: Array, seller_value: fl
         second: the CDF of V2.
         seller_value: v0.
         most: whether the integral is an upper sum, and not a lower one.
+
+    Returns:
+        The seller's expected payoff, with the reserves along the last axis.
     """
     heights = 1 - (second[..., :-1] if most else second[..., 1:])
     return seller_value + (grid - seller_value) * (1 - top) + sums_onward(np.diff(grid) * heights)
 
 
 def mean_of_max(reserves: Array, prices: Array, shares: Array) -> Array:
-    """E max(r, price) at each reserve, for rising prices with these shares. Below them all it is the mean price."""
+    """E max(r, price).
+
+    Args:
+        reserves: the r.
+        prices: rising.
+        shares: each price's probability.
+
+    Returns:
+        Its level at each reserve. Below all prices it is the mean price.
+    """
     at_or_below = np.searchsorted(prices, reserves, side="right")
     share_below = np.append(0, np.cumsum(shares))
     return np.asarray(reserves * share_below[at_or_below] + sums_onward(shares * prices)[at_or_below])
@@ -102,27 +140,38 @@ class Revenue(NamedTuple):
 
     @classmethod
     def of(cls, expected_max: Array, unsold: Array, baseline: Array | float | None = None) -> "Revenue":
-        """A term with one row is a point estimate.
+        """Broadcast the terms to one shape. A term that is given as one row is a point estimate.
 
-        By default the baseline has no reserve, as the grid's first point.
+        Args:
+            expected_max: E max(r, V2).
+            unsold: P(V1 < r). This or `expected_max` must have the three rows.
+            baseline: the proceeds under the data's reserves. By default those without one, at the grid's first point.
+
+        Returns:
+            The terms, each by row and reserve.
         """
         expected_max, unsold = np.broadcast_arrays(expected_max, unsold)
         return cls(*np.broadcast_arrays(expected_max, unsold, expected_max[:, :1] if baseline is None else baseline))
 
     @classmethod
     def from_values(cls, grid: Array, cdfs: Array, configurations: Array, lots: Array, *, tried: bool) -> "Revenue":
-        """E max(r, V2) is r plus the integral above r of P(V2 > x).
+        """For independent values: E max(r, V2) is r plus the integral above r of P(V2 > x).
 
         Args:
-            grid: the reserves.
+            grid: rising reserves.
             cdfs: the values' CDFs, by row (lower bound, estimate, upper bound), type and point.
+            configurations: numbers of bidders, by configuration and type.
+            lots: how many lots have each configuration.
             tried: whether the grid has only the reserves that were tried, so that nothing is known between them or
                 beyond the last. Otherwise it is fine, and only a thin tail lies beyond it.
+
+        Returns:
+            The terms along the grid, with the baseline of no reserve.
         """
         top, second = top_two_cdfs(cdfs, configurations, lots)
-        above = 1 - second[::-1]  # an upper bound on a CDF is a lower one on the chance of lying above
+        above = 1 - second[::-1]  # an upper bound on a CDF is a lower one on the probability of lying above
         heights = (above[:, 1:] + above[:, :-1]) / 2
-        if tried:  # the chance falls across each step, so its two ends bound it
+        if tried:  # the probability falls across each step, so its two ends bound it
             heights[LEAST] = above[LEAST, 1:]
             heights[MOST] = above[MOST, :-1]
 
@@ -136,9 +185,16 @@ class Revenue(NamedTuple):
     def from_prices(
         cls, expected_max: Array, least_unsold: Array, most_unsold: Array, baseline: float | None = None
     ) -> "Revenue":
-        """Second prices are V2 itself, and give E max(r, V2) by `mean_of_max`.
+        """For second prices, which are V2 itself. Only P(V1 < r) needs the values' CDFs.
 
-        Only P(V1 < r) needs the values' CDFs.
+        Args:
+            expected_max: E max(r, V2) along a grid, as from `mean_of_max`.
+            least_unsold: a lower bound on P(V1 < r).
+            most_unsold: an upper bound on it.
+            baseline: as for `of`.
+
+        Returns:
+            The terms, in which the estimate of P(V1 < r) lies midway between its bounds.
         """
         return cls.of(expected_max, np.array([least_unsold, (least_unsold + most_unsold) / 2, most_unsold]), baseline)
 
@@ -153,11 +209,17 @@ class Revenue(NamedTuple):
         which takes the long tail from the prices as they are.
 
         Args:
-            grid: the reserves, of which `known` marks those that estimated values reach.
-            values: the value behind each of the rising `bids`.
+            grid: rising reserves.
+            known: marks those that estimated values reach.
+            values: the value behind each bid.
+            bids: rising.
             paid: the mean price in the cell that ends at each bid.
             price_cdf: at the bids.
+            n: the number of bidders.
             floor: a known limit below all values, or minus infinity.
+
+        Returns:
+            The terms, which are only bounded beyond the `known` reserves. The baseline is the mean price.
         """
         amounts = np.diff(price_cdf, prepend=0) * paid
         mean_price = amounts.sum()
@@ -183,42 +245,91 @@ class Revenue(NamedTuple):
         return cls.of(np.array([least, (least + most) / 2, most]), np.array(unsold_rows), mean_price)
 
     def proceeds(self, grid: Array, seller_value: float) -> Array:
-        """At reserves no lower than the seller's value. The most unsold lots give the least proceeds."""
+        """E max(r, V2) - (r - v0) P(V1 < r).
+
+        Args:
+            grid: the reserves r.
+            seller_value: v0.
+
+        Returns:
+            The rows LEAST, ESTIMATE and MOST. They are in that order where r >= v0, since the most unsold lots then
+            give the least proceeds.
+        """
         return np.asarray(self.expected_max - (grid - seller_value) * self.unsold[..., ::-1, :])
 
     def under_reserves(self, grid: Array, seller_value: float, shares: Array) -> "Revenue":
-        """With the baseline of a table that has these `shares` of its lots at each reserve on the grid."""
+        """Take the baseline from a table whose lots had reserves.
+
+        Args:
+            grid: rising reserves.
+            seller_value: v0.
+            shares: the share of the lots that had each reserve.
+
+        Returns:
+            The same terms, with the mean proceeds under those reserves as their baseline.
+        """
         forgone = np.sort((grid - seller_value) * self.unsold, axis=0)
         return Revenue.of(self.expected_max, self.unsold, ((self.expected_max - forgone[::-1]) @ shares)[:, None])
 
     def unseen_below(self, grid: Array, first: int, second_cdf: float) -> "Revenue":
-        """For a table that shows no value before the point `first`, where P(V2 < r) is `second_cdf`.
+        """Bound the terms below the lowest value that a table shows.
 
-        Below it, E max(r, V2) falls at most at that rate, and P(V1 < r) may be anything less.
+        There E max(r, V2) falls at most at the rate `second_cdf`, and P(V1 < r) may be anything less.
+
+        Args:
+            grid: rising reserves.
+            first: the index of the first point at which values are seen.
+            second_cdf: P(V2 < r) at that point.
+
+        Returns:
+            The terms, changed only before the point `first`.
         """
         expected_max, unsold, baseline = np.array(self)
         shares = np.array([[0], [0.5], [1]])  # for the least, the estimate and the most
-        expected_max[:, :first] = expected_max[:, first, None] - (1 - shares) * second_cdf * (
-            grid[first] - grid[:first]
-        )
+        distances = grid[first] - grid[:first]
+        expected_max[:, :first] = expected_max[:, first, None] - (1 - shares) * second_cdf * distances
         unsold[:, :first] = shares * unsold[MOST, first]
         return Revenue(expected_max, unsold, baseline)
 
 
 def auctions_needed(total: float) -> float:
-    """How many of so many auctions must meet a reserve."""
+    """How many auctions must meet a reserve for the data to support it.
+
+    Args:
+        total: the number of auctions.
+
+    Returns:
+        The share NEXT_TO_NONE of them, within the limits that FEW and MANY set.
+    """
     return min(max(NEXT_TO_NONE * total, min(FEW, total / 2)), MANY)
 
 
 def strictest_supported(prices: Array, counts: Array) -> float:
-    """The highest reserve that enough auctions meet. `counts` says how many had each of the `prices`."""
+    """The highest reserve that the data supports.
+
+    Args:
+        prices: in any order.
+        counts: how many auctions had each.
+
+    Returns:
+        The highest price that `auctions_needed` of the auctions reach.
+    """
     falling = np.argsort(prices)[::-1]
     reached = np.round(np.cumsum(counts[falling]))
     return float(prices[falling][np.searchsorted(reached, auctions_needed(reached[-1]))])
 
 
 def believable_cdf(prices: Array, grid: Array, weights: Array | None = None) -> Array:
-    """Along the grid, the CDF of first-price winners' values at their most: a margin beyond belief supports nothing."""
+    """A lower bound on the CDF of first-price winners' values, if none is over BEYOND_BELIEF times its price.
+
+    Args:
+        prices: the winning bids.
+        grid: rising values.
+        weights: each price's; by default equal.
+
+    Returns:
+        At each point, the share of winners whose greatest plausible value lies below it.
+    """
     most = np.maximum(prices * BEYOND_BELIEF, prices / BEYOND_BELIEF)
     cells = np.searchsorted(grid, most, side="right")
     up_to = np.bincount(cells, weights, minlength=len(grid) + 1).cumsum()

@@ -1,10 +1,8 @@
-"""How bidders play a first-price auction, and what follows from that. Signs are those of a sale.
+"""Bid strategies in a first-price auction, and what their values would bring under other rules.
 
-A bidder with the utility x^theta, who wins with the chance W(b), bids so that v = b + theta W(b) / W'(b).
-
-What a market's values would bring under other rules.
-
-Each outcome is an average of values with some weight on their ranks, and so comes from the raw values.
+A bidder with the utility x^theta, who wins with the probability W(b), bids so that v = b + theta W(b) / W'(b). Each
+counterfactual outcome is an average of values with some weight on their ranks, and so comes from the unsmoothed values.
+Signs are those of a sale.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +18,15 @@ from auctionest.theory.revenue import top_two
 
 
 def in_order(values: Array, ranks: Array) -> Array:
-    """Estimated values at rising ranks, made to rise as theory has them. Each keeps its probability."""
+    """The monotone rearrangement of estimated values, which theory says rise with their ranks.
+
+    Args:
+        values: one at each rank.
+        ranks: rising, between 0 and 1.
+
+    Returns:
+        The rising values at those ranks that have the same distribution.
+    """
     if (np.diff(values) >= 0).all():
         return values
     rising, cdf = rearranged(values, ranks)
@@ -31,9 +37,9 @@ def in_order(values: Array, ranks: Array) -> Array:
 class BidStrategy:
     """One type's bids in one market. Each array has an entry for each of some rising `ranks` among those bids.
 
-    `probabilities` is the share of bids that each entry stands for, and `winning` its chance of winning. `markups` are
-    smooth. `raw_bids` and `raw_markups` need not be: they serve for averages, which then take nothing from smoothing.
-    `unseen` is how much the mean markup may rise with the bids beyond the highest seen.
+    `probabilities` is the share of bids that each entry stands for, and `winning` its probability of winning. `markups`
+    are smooth. `raw_bids` and `raw_markups` need not be: they serve for averages, which then take nothing from
+    smoothing. `unseen` is how much the mean markup may rise with the bids beyond the highest seen.
     """
 
     ranks: Array
@@ -61,32 +67,51 @@ class BidStrategy:
         return self.raw_bids + self.raw_markups
 
     def mean_of(self, amounts: Array, weights: Array | float = 1.0) -> float:
-        """The mean over bids of an amount that is given at each rank."""
+        """A weighted mean over the bids.
+
+        Args:
+            amounts: one at each rank.
+            weights: one at each rank, which multiplies its probability.
+
+        Returns:
+            E[weight amount] / E[weight].
+        """
         shares = self.probabilities * weights
         return float(shares @ amounts / shares.sum())
 
     def with_power(self, theta: float) -> "BidStrategy":
-        """The same bids, from bidders with the utility x^theta in place of risk-neutral ones."""
+        """The same bids, from risk-averse bidders in place of risk-neutral ones.
+
+        Args:
+            theta: the power in the utility x^theta.
+
+        Returns:
+            The strategy with every markup multiplied by theta.
+        """
         if theta == 1:
             return self
         return replace(
-            self,
-            markups=theta * self.markups,
-            raw_markups=theta * self.raw_markups,
-            unseen=theta * self.unseen,
+            self, markups=theta * self.markups, raw_markups=theta * self.raw_markups, unseen=theta * self.unseen
         )
 
 
 @dataclass(frozen=True)
 class Heterogeneity:
-    """What a lot's quality does to its amounts: they are multiplied by `scales`, and moved by `shifts`."""
+    """Unobserved heterogeneity. With each of the `probabilities`, a lot's amounts are scale times x, plus shift."""
 
     scales: Array
     shifts: Array
     probabilities: Array
 
     def mean_of(self, amount: float) -> float:
-        """The mean over lots of what is this amount on a lot of average quality."""
+        """The mean of an amount over lots.
+
+        Args:
+            amount: x, its level on the average lot.
+
+        Returns:
+            E[scale x + shift].
+        """
         return float(self.probabilities @ (amount * self.scales + self.shifts))
 
 
@@ -95,10 +120,10 @@ NO_HETEROGENEITY = Heterogeneity(np.ones(1), np.zeros(1), np.ones(1))
 
 @dataclass(frozen=True)
 class Bidding:
-    """Lots on which each type bids alike. `configurations` counts who bids, by line-up and type; `lots` counts each
-    one.
+    """A market: lots on which each type has one bid strategy.
 
-    `types` gives each type's place among all the table's. `cdf_at_reserve` is the share who do not meet a reserve.
+    `configurations` counts who bids, by configuration and type, and `lots` how many lots have each. `types` gives each
+    type's place among all the table's. `cdf_at_reserve` is F(r), the share of bidders who do not meet the reserve.
     """
 
     strategies: list[BidStrategy]
@@ -106,26 +131,36 @@ class Bidding:
     configurations: Array
     lots: Array
     cdf_at_reserve: float = 0.0
-    quality: Heterogeneity = NO_HETEROGENEITY
+    heterogeneity: Heterogeneity = NO_HETEROGENEITY
 
     @property
-    def seats(self) -> Array:
+    def n_bids(self) -> Array:
         """Each type's number of bids."""
         return np.asarray(self.lots @ self.configurations)
 
 
 def best_responses(own: int, cdfs: Array, densities: Array, configurations: Array, lots: Array) -> tuple[Array, Array]:
-    """W / W' and W for the type `own`, at bids where the types have these `cdfs` and `densities`, by type and bid.
+    """The risk-neutral markup at which each bid is a best response.
 
-    W is the mean over that type's line-ups of the product of the rivals' CDFs. In each line-up, the slope of that
-    product is the product times the sum over rivals of density / CDF.
+    W is the mean, over the bidder's configurations, of the product of the rivals' CDFs. In each configuration, the
+    slope of that product is the product times the sum over rivals of density / CDF.
+
+    Args:
+        own: the index of the bidder's type.
+        cdfs: each type's CDF of bids, by type and bid.
+        densities: their densities, in the same shape.
+        configurations: numbers of bidders, by configuration and type.
+        lots: how many lots have each configuration.
+
+    Returns:
+        The markup W / W' and the probability of winning W, each by bid.
     """
-    seats = lots * configurations[:, own]
-    met = np.flatnonzero(seats)
-    shares = seats[met] / seats.sum()
+    n_bids = lots * configurations[:, own]
+    met = np.flatnonzero(n_bids)
+    shares = n_bids[met] / n_bids.sum()
     rivals = configurations[met] - np.eye(configurations.shape[1])[own]
 
-    # By line-up and bid. The greatest is taken out, lest all underflow among many rivals.
+    # By configuration and bid. The greatest is taken out, lest all underflow among many rivals.
     logs = rivals @ np.log(cdfs) + np.log(np.maximum(shares, TINY))[:, None]
     greatest = logs.max(axis=0)
     probabilities = np.exp(logs - greatest)
@@ -146,20 +181,44 @@ class Margins:
     @classmethod
     @np.errstate(over="ignore")  # the margin on a bid of zero is infinite, which a median can bear
     def of(
-        cls, bids: Array, values: Array, probabilities: Array, winning: Array, quality: Heterogeneity = NO_HETEROGENEITY
+        cls,
+        bids: Array,
+        values: Array,
+        probabilities: Array,
+        winning: Array,
+        heterogeneity: Heterogeneity = NO_HETEROGENEITY,
     ) -> "Margins":
-        """Each margin is (v - b) / |b|. A quality that multiplies all amounts leaves margins as they are."""
-        if not quality.shifts.any():
+        """Each margin is (v - b) / |b|. Multiplicative heterogeneity leaves margins as they are.
+
+        Args:
+            bids: on the average lot.
+            values: the value behind each.
+            probabilities: the share of bids that each stands for.
+            winning: each one's probability of winning.
+            heterogeneity: that of the lots.
+
+        Returns:
+            A margin for each bid or, under additive heterogeneity, for each shift and bid.
+        """
+        if not heterogeneity.shifts.any():
             shares = (values - bids) / np.maximum(np.abs(bids), TINY)
             return cls(shares, probabilities, probabilities * winning)
-        # By quality and bid, which are then laid along one axis.
-        shares = (values - bids) / np.maximum(np.abs(bids + quality.shifts[:, None]), TINY)
-        counts = np.outer(quality.probabilities, probabilities)
+        # By level of heterogeneity and bid, which are then laid along one axis.
+        shares = (values - bids) / np.maximum(np.abs(bids + heterogeneity.shifts[:, None]), TINY)
+        counts = np.outer(heterogeneity.probabilities, probabilities)
         return cls(shares.ravel(), counts.ravel(), (counts * winning).ravel())
 
 
 def median_margins(parts: list[Margins], weights: Array | list[float]) -> Array:
-    """The median over all bids, and that over winning ones. `weights` are the parts' numbers of bids."""
+    """The median margins of several parts together.
+
+    Args:
+        parts: such as one for each type or market.
+        weights: in proportion to their numbers of bids.
+
+    Returns:
+        The median over all bids, and that over winning ones.
+    """
     shares = np.concatenate([part.shares for part in parts])
     order = np.argsort(shares, kind="stable")
 
@@ -172,13 +231,23 @@ def median_margins(parts: list[Margins], weights: Array | list[float]) -> Array:
 
 
 def first_price(market: Bidding, n: int, theta: float, reserve: float, seller_value: float) -> Array:
-    """The mean bid and the mean proceeds, if `n` bidders who are alike could bid and knew it.
+    """The outcome of a first-price auction, if n symmetric bidders could bid and knew it.
 
-    With k = (n - 1) / theta and q the share kept out by the reserve r, the bid at rank t is
+    With k = (n - 1) / theta and q = F(r) at the reserve r, the bid at rank t is
 
         (r q^k + the integral from q to t of v(s) k s^(k - 1)) / t^k.
 
     The best of m bids then weights v(s) by m k f(s), and r by m q f(q), where f(s) = (s^(k-1) - s^(m-1)) / (m - k).
+
+    Args:
+        market: with one type, whose values are used.
+        n: the number of potential bidders.
+        theta: the power in their utility.
+        reserve: r, which is used only if the market's `cdf_at_reserve` is above zero.
+        seller_value: what an unsold lot brings.
+
+    Returns:
+        The mean bid, and the mean proceeds.
     """
     (strategy,) = market.strategies
     cdf_at_reserve = market.cdf_at_reserve
@@ -194,7 +263,7 @@ def first_price(market: Bidding, n: int, theta: float, reserve: float, seller_va
         ranks = cdf_at_reserve + (1 - cdf_at_reserve) * strategy.ranks
         of_values = strategy.mean_of(strategy.raw_values, f(ranks, m))
         if not cdf_at_reserve:
-            return market.quality.mean_of(of_values)
+            return market.heterogeneity.mean_of(of_values)
         at_reserve = m * cdf_at_reserve * f(max(cdf_at_reserve, TINY), m) / (1 - cdf_at_reserve**m)
         return float(at_reserve * reserve + (1 - at_reserve) * of_values)
 
@@ -224,11 +293,11 @@ def _second_highest(market: Bidding) -> list[Array]:
     for own, strategy in enumerate(market.strategies):
         met = np.flatnonzero(market.configurations[:, own])
         rivals = market.configurations[met] - np.eye(len(market.strategies))[own]
-        seats = (market.lots * market.configurations[:, own])[met]
+        n_bids = (market.lots * market.configurations[:, own])[met]
         cdfs = np.array(
             [strategy.ranks if other is strategy else _cdf(other, strategy.ordered) for other in market.strategies]
         )
-        seconds.append(strategy.probabilities * _top_two(cdfs, rivals, seats)[1])
+        seconds.append(strategy.probabilities * _top_two(cdfs, rivals, n_bids)[1])
     contested = market.lots @ (market.configurations.sum(axis=1) > 1)
     total = max(sum(own.sum() for own in seconds), TINY)
     return [own * contested / total for own in seconds]
@@ -238,9 +307,8 @@ def _excess(market: Bidding, seconds: list[Array], points: Array) -> Array:
     """The sum over lots of E max(V2 - r, 0), where `seconds` count the lots on which each value is V2."""
     excess = np.zeros(len(points))
     for strategy, own in zip(market.strategies, seconds, strict=True):
-        excess += _sum_above(points, strategy.ordered, own * strategy.raw_values) - points * _sum_above(
-            points, strategy.ordered, own
-        )
+        lots_above = _sum_above(points, strategy.ordered, own)
+        excess += _sum_above(points, strategy.ordered, own * strategy.raw_values) - points * lots_above
     return excess
 
 
@@ -250,26 +318,42 @@ def _sum_above(points: Array, values: Array, amounts: Array) -> Array:
     return np.asarray(np.interp(points, values, above, left=amounts.sum(), right=0))
 
 
-def _without_heterogeneity(amounts: Array, quality: Heterogeneity) -> Array:
-    """The own part that each amount stands for on a lot of each quality: by quality and amount, along one axis."""
-    return ((amounts - quality.shifts[:, None]) / quality.scales[:, None]).ravel()
+def _without_heterogeneity(amounts: Array, heterogeneity: Heterogeneity) -> Array:
+    """The private component that gives each amount, by level of heterogeneity and amount, along one axis."""
+    return ((amounts - heterogeneity.shifts[:, None]) / heterogeneity.scales[:, None]).ravel()
 
 
 def second_price(market: Bidding, reserves: Array, span: tuple[float, float]) -> Array:
-    """At each reserve, sums over the market's lots. The rows are E max(r, V2); the least, the estimated and the
-    greatest P(V1 < r); and P(V2 < r <= V1). Beyond the ranks in `span`, the values' CDFs are only bounded."""
+    """The terms of a second-price auction's revenue, as sums over the market's lots.
+
+    Args:
+        market: its values and its configurations of bidders.
+        reserves: the r.
+        span: the two ranks beyond which the values' CDFs are only bounded.
+
+    Returns:
+        Five rows, by reserve: E max(r, V2); the least, the estimated and the greatest P(V1 < r); and P(V2 < r <= V1).
+    """
     return _at_reserves(market, reserves, span, _second_highest(market))
 
 
 def risk_averse_first_price(parts: list[Bidding], reserves: Array, span: tuple[float, float], theta: float) -> Array:
-    """The same rows for a first-price auction among bidders who are alike, and have the utility x^theta.
+    """The terms of a first-price auction's revenue, among symmetric bidders who are risk averse.
 
-    V2 then has the CDF Top + A of `paying_the_reserve`. The `parts` share their values. Bidders know which part they
-    are in.
+    It is that of a second-price auction in which V2 has the CDF Top + A of `paying_the_reserve`.
+
+    Args:
+        parts: markets that share their values. Bidders know which part they are in.
+        reserves: the r.
+        span: the two ranks beyond which the values' CDFs are only bounded.
+        theta: the power in the utility x^theta.
+
+    Returns:
+        The five rows of `second_price`, as sums over all the parts' lots.
     """
     whole = joined(parts)
     (strategy,) = whole.strategies
-    known = [(part.configurations[:, 0], part.lots) for part in parts if part.seats.any()]
+    known = [(part.configurations[:, 0], part.lots) for part in parts if part.n_bids.any()]
     alone = np.sum([paying_the_reserve(sizes, lots, rivals_of(sizes, lots), theta) for sizes, lots in known], axis=0)
     second_cdf = alone + FINE_RANKS[:, None] ** whole.configurations[:, 0] @ whole.lots
     cell_edges = np.append(0, np.cumsum(strategy.probabilities)) / strategy.probabilities.sum()
@@ -277,7 +361,14 @@ def risk_averse_first_price(parts: list[Bidding], reserves: Array, span: tuple[f
 
 
 def joined(parts: list[Bidding]) -> Bidding:
-    """One market with the lots of all the `parts`, which share their values."""
+    """Merge markets.
+
+    Args:
+        parts: markets that share their values.
+
+    Returns:
+        One with the first part's strategies, and the lots of all.
+    """
     configurations = np.vstack([part.configurations for part in parts])
     return replace(parts[0], configurations=configurations, lots=np.concatenate([part.lots for part in parts]))
 
@@ -290,10 +381,10 @@ def _at_reserves(
     alone_by_rank: Array | None = None,
 ) -> Array:
     """The rows of `second_price`. If given, `alone_by_rank` replaces P(V2 < r <= V1) along FINE_RANKS."""
-    quality = market.quality
-    points = _without_heterogeneity(reserves, quality)
+    heterogeneity = market.heterogeneity
+    points = _without_heterogeneity(reserves, heterogeneity)
 
-    def over_heterogeneity(amounts: Array, weights: Array = quality.probabilities) -> Array:
+    def over_heterogeneity(amounts: Array, weights: Array = heterogeneity.probabilities) -> Array:
         return np.asarray(weights @ amounts.reshape(len(weights), -1))
 
     cdfs = np.array([_cdf(strategy, points) for strategy in market.strategies])
@@ -305,20 +396,26 @@ def _at_reserves(
     fewest_unsold, _ = _top_two(least, market.configurations, market.lots)
     most_unsold, _ = _top_two(most, market.configurations, market.lots)
 
-    excess = over_heterogeneity(_excess(market, seconds, points), quality.probabilities * quality.scales)
+    excess = over_heterogeneity(_excess(market, seconds, points), heterogeneity.probabilities * heterogeneity.scales)
     expected_max = reserves * market.lots.sum() + excess
     return np.array([expected_max, *(over_heterogeneity(row) for row in (fewest_unsold, unsold, most_unsold, alone))])
 
 
 def price_cdf(markets: list[Bidding], prices: Array) -> Array:
-    """For an estimate: the share of the sold lots whose best bid is at most each of the `prices`."""
+    """The CDF of the winning bid that the strategies imply.
+
+    Args:
+        markets: those of an estimate.
+        prices: where the CDF is wanted.
+
+    Returns:
+        The share of the sold lots whose best bid is at most each price.
+    """
     below = np.zeros(len(prices))
     for market in markets:
-        points = _without_heterogeneity(prices, market.quality)
-        cdfs = np.array(
-            [np.interp(points, strategy.bids, strategy.ranks, left=0, right=1) for strategy in market.strategies]
-        )
+        points = _without_heterogeneity(prices, market.heterogeneity)
+        cdfs = np.array([np.interp(points, own.bids, own.ranks, left=0, right=1) for own in market.strategies])
         sold = market.configurations.any(axis=1)
         at_points, _ = _top_two(cdfs, market.configurations[sold], market.lots[sold])
-        below += market.quality.probabilities @ at_points.reshape(-1, len(prices))
+        below += market.heterogeneity.probabilities @ at_points.reshape(-1, len(prices))
     return np.asarray(below / sum(market.lots @ market.configurations.any(axis=1) for market in markets))

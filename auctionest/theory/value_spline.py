@@ -30,11 +30,26 @@ class ValueSpline:
     unit: float
 
     def slopes(self, parameters: Array, scores: Array) -> Array:
-        """v'(z) at these scores, in money. Beyond the outer knots it stays as it is there."""
+        """The slope of the value in the normal score. Beyond the outer knots it stays as it is there.
+
+        Args:
+            parameters: the value at the middle knot, and then log v' at each knot.
+            scores: the z.
+
+        Returns:
+            v'(z) at each score, in money.
+        """
         return np.asarray(self.unit * np.exp(np.interp(scores, self.knots, parameters[1:])))
 
     def values(self, parameters: Array) -> Array:
-        """At SCORES."""
+        """The quantile function, by integrating the `slopes`.
+
+        Args:
+            parameters: the value at the middle knot, and then log v' at each knot.
+
+        Returns:
+            v(z) at SCORES, in money.
+        """
         rises = self.slopes(parameters, (SCORES[1:] + SCORES[:-1]) / 2) * np.diff(SCORES)
         values = np.append(0, np.cumsum(rises))
         return np.asarray(values - np.interp(self.knots.mean(), SCORES, values) + self.unit * parameters[0])

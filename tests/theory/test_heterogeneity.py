@@ -32,7 +32,7 @@ def fitted(data):
 def parts_of(fit, parameters):
     """The own parts by kind, and the qualities by stratum, at SCORES."""
     likelihood = fit.likelihood
-    return likelihood.parts.amounts(parameters[: likelihood.own_size]), likelihood.qualities(parameters)
+    return likelihood.parts.amounts(parameters[: likelihood.private_size]), likelihood.lot_components(parameters)
 
 
 def slopes_of(function, point, step=1e-4):
@@ -50,7 +50,7 @@ def normal_model():
     data = Amounts(np.append(pairs, fours), starts, np.zeros(starts[-1], dtype=int), np.zeros(LOTS, dtype=int))
     likelihood = LotLikelihood(data, FreeParts(ValueSpline(np.linspace(-3, 3, 6), 1.0), 1))
     parameters = np.zeros(likelihood.penalty.shape[1])
-    median, above = np.interp([0, 1], SCORES, likelihood.qualities(parameters)[0])
+    median, above = np.interp([0, 1], SCORES, likelihood.lot_components(parameters)[0])
     return likelihood, parameters, (pairs, fours), stats.norm(median, above - median)
 
 

@@ -36,7 +36,9 @@ def alike(values, n=3, **more):
 def weak_and_strong(quality, shift):
     """A market with lone and unsold lots, and simulated lots of it: their highest and second-highest values."""
     quantiles = [lambda ranks: shift + ranks, lambda ranks: shift + 1.2 * np.sqrt(ranks)]
-    market = Bidding([strategy(quantile(RANKS)) for quantile in quantiles], [0, 1], LINE_UPS, LOTS, quality=quality)
+    market = Bidding(
+        [strategy(quantile(RANKS)) for quantile in quantiles], [0, 1], LINE_UPS, LOTS, heterogeneity=quality
+    )
     rng, count = np.random.default_rng(0), 40_000
     present = rng.choice(LINE_UPS, count, p=LOTS / 100)
     seats = [
@@ -77,7 +79,7 @@ def test_mean_bids_and_proceeds_are_integrals_of_the_equilibrium_bid(n, theta, r
 
 @pytest.mark.parametrize("quality, expected", [(SCALED, [1.01 * 3 / 8, 1.01 * 3 / 5]), (SHIFTED, [0.395, 0.62])])
 def test_first_price_outcomes_move_with_the_mean_quality(quality, expected):
-    assert first_price(alike(RANKS, quality=quality), 4, 1.0, -np.inf, 0.0) == pytest.approx(expected, rel=1e-4)
+    assert first_price(alike(RANKS, heterogeneity=quality), 4, 1.0, -np.inf, 0.0) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("n", [1, 2, 5])

@@ -40,7 +40,7 @@ def test_quality_multiplies_and_then_shifts():
 
 
 def test_each_types_bids_are_counted_over_the_line_ups():
-    assert list(Bidding([], [0, 1], np.array([[2, 0], [1, 3]]), np.array([10, 5])).seats) == [25, 15]
+    assert list(Bidding([], [0, 1], np.array([[2, 0], [1, 3]]), np.array([10, 5])).n_bids) == [25, 15]
 
 
 @pytest.mark.parametrize("own", [0, 1])

@@ -14,10 +14,7 @@ from auctionest.numerics.weighted_counts import WeightedCounts
 
 
 class BidDistribution:
-    """One stratum's bids.
-
-    `rows`, `bids` and `cells` are by type. It is `usable` if every type's bids have a density.
-    """
+    """One stratum's `rows`, `bids` and `cells`, each by type. It is `usable` if every type's bids have a density."""
 
     def __init__(self, strata: Strata, lots: Stratum, settings: Settings) -> None:
         self.lots = lots
@@ -44,29 +41,26 @@ class BidDistribution:
     def resampling(self) -> WeightedCounts:
         """Counts, with a column for each auction in an order that the table's rows do not affect.
 
-        The rows are each type's cells in turn, and then the line-ups. Weights on a few auctions would understate the
-        error, so in a thin market each bid has a column of its own, as the independence of bids allows.
+        The rows are each type's cells in turn, and then the configurations. Weights on a few auctions would understate
+        the error, so in a thin market each bid has a column of its own, as the independence of bids allows.
         """
-        if len(self.lots.members) < THIN:
+        lots = self.lots
+        if len(lots.members) < THIN:
             by_bid = [
                 cells.binning(np.sort(bids), np.arange(len(bids)), len(bids))
                 for cells, bids in zip(self.cells, self.bids, strict=True)
             ]
-            by_lot = sparse.csr_array(
-                np.repeat(np.diag(self.lots.lots_per_member), np.bincount(self.lots.configuration), axis=1)
-            )
+            by_lot = sparse.csr_array(np.repeat(np.diag(lots.lots_per_member), np.bincount(lots.configuration), axis=1))
             return WeightedCounts(sparse.block_diag([*by_bid, by_lot], "csr"))
 
-        auctions = [np.searchsorted(self.lots.members, self._auction_of_row[rows]) for rows in self.rows]
+        auctions = [np.searchsorted(lots.members, self._auction_of_row[rows]) for rows in self.rows]
         auction = np.concatenate(auctions)
         ranks = np.unique(np.concatenate(self.bids), return_inverse=True)[1]
         types = np.repeat(np.arange(len(self.bids)), [len(bids) for bids in self.bids])
         order = np.argsort(auction, kind="stable")
-        starts = np.searchsorted(auction[order], np.arange(len(self.lots.members)))
+        starts = np.searchsorted(auction[order], np.arange(len(lots.members)))
         labels = order_free_labels(starts, (ranks * len(self.bids) + types)[order])[starts]
         parts = zip(self.cells, self.bids, auctions, strict=True)
         binnings = [cells.binning(bids, labels[own], len(labels)) for cells, bids, own in parts]
-        configurations = sparse.csr_array(
-            (self.lots.lots_per_member[self.lots.configuration], (self.lots.configuration, labels))
-        )
+        configurations = sparse.csr_array((lots.lots_per_member[lots.configuration], (lots.configuration, labels)))
         return WeightedCounts(sparse.vstack([*binnings, configurations], "csr"))

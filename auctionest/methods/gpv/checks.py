@@ -37,12 +37,12 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate. Those of a fault that the model allows for are left out."""
     auctions = evidence.reading.cleaned
     allowed = public_reserve(auctions, settings)
-    verdicts = [_check_reserve(evidence, settings, allowed)]
+    has_reserve = bool(np.isfinite(allowed))
+    verdicts = [_check_reserve(evidence, settings, has_reserve)]
     types = "group" if has_types(auctions, settings) else None
     if settings.heterogeneity == "none":
         verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
         remedies = dependence.lot_effects("gpv")
-        has_reserve = bool(np.isfinite(allowed))
         verdicts.append(dependence.check(evidence, types=types, remedies=remedies, by_reserve=has_reserve))
         harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and margins can be far off."
     else:
@@ -50,20 +50,19 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         harm = "Bids that tie pass for bidders who agree, so margins come out too low."
     verdicts.append(check_rounding(evidence.written["bid"], "bid", harm, [ON_A_GRID]))
 
-    unknown_rivals = not knows_rivals(auctions, settings, allowed)
-    if unknown_rivals and settings.heterogeneity == "none":
+    if not knows_rivals(auctions, settings, allowed) and settings.heterogeneity == "none":
         harm = "Bidders seem to know their number, or better lots draw more of them, so the margins are biased."
         remedy = Remedy("Set gpv.rivals_known: true.", {"gpv.rivals_known": True})
-        if np.isfinite(allowed):
+        if has_reserve:
             remedy = Remedy("If you know how many could bid, name that column with data.columns.potential_bidders.")
         verdicts += check_bids(evidence, harm, [remedy], types)
-    if np.isfinite(allowed):
+    if has_reserve:
         verdicts += reserve.check_selection(evidence)
     return verdicts
 
 
-def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Verdict:
-    if np.isfinite(allowed):
+def _check_reserve(evidence: Evidence, settings: Settings, has_reserve: bool) -> Verdict:
+    if has_reserve:
         return passed("reserve", "One public reserve binds, and the estimate allows for it.")
     binding = reserve.find_binding(evidence, sealed=True)
     harm = reserve.truncation_harm(evidence)
@@ -78,8 +77,8 @@ def _check_reserve(evidence: Evidence, settings: Settings, allowed: float) -> Ve
     return reserve.check(evidence, binding, harm, remedies)
 
 
-def refuse_what_needs_equals(strata: Strata, settings: Settings) -> None:
-    """Raise if types rule out the counterfactuals or an estimate of risk aversion, or one market the latter."""
+def refuse_unsupported(strata: Strata, settings: Settings) -> None:
+    """Counterfactuals and an estimate of risk aversion need symmetric bidders. The latter needs two markets too."""
     for key, wanted in (
         ("counterfactual_bidders", settings.counterfactual_bidders),
         ("risk_aversion: estimate", settings.risk_aversion == "estimate"),
@@ -94,7 +93,7 @@ def refuse_what_needs_equals(strata: Strata, settings: Settings) -> None:
 
 
 def check_smoothed(findings: Findings, strata: Strata, estimator: Smoothed, replicate: Replicate) -> None:
-    """Each pool's density should be smooth and, among bidders who are alike, give values that rise with the bid."""
+    """Each pool's density should be smooth and, among symmetric bidders, give values that rise with the bid."""
     sign = strata.auctions.sign
     for lots, smoothed, market in zip(strata.markets, estimator.bids, replicate.markets, strict=True):
         for own, cells, bids in zip(lots.types, smoothed.cells, smoothed.bids, strict=True):
@@ -153,22 +152,20 @@ def check_bidder_count(findings: Findings, strata: Strata, replicate: Replicate,
         Remedy("For entry, add what draws bidders to data.homogenize. The wrong gpv.risk_aversion can do it too."),
     ]
     types = np.concatenate([lots.types for lots in strata.markets])
-    seats = np.concatenate([market.seats for market in replicate.markets])
-    strategies = [strategy for market in replicate.markets for strategy in market.strategies]
-    markup = float(
-        np.average([np.interp(0.5, strategy.ranks, strategy.markups) for strategy in strategies], weights=seats)
-    )
+    n_bids = np.concatenate([market.n_bids for market in replicate.markets])
+    median_markups = [np.interp(0.5, strategy.ranks, strategy.markups) for strategy in replicate.strategies]
+    markup = float(np.average(median_markups, weights=n_bids))
     auctions = np.array([len(lots.members) for lots in strata.markets for _ in lots.types])
     for own_type in range(len(strata.type_names)):
         # Limits from a handful of auctions are too unsteady to test with.
         tested = np.flatnonzero((types == own_type) & (auctions >= FEWEST_RANKED))
         quantiles = [parts[pool] for pool in tested]
-        verdict = check_quantiles(quantiles, seats[tested], strata.auctions.sign, harm, remedies, markup)
+        verdict = check_quantiles(quantiles, n_bids[tested], strata.auctions.sign, harm, remedies, markup)
         findings.verdicts.append(verdict)
 
 
 def check_spreads(findings: Findings, strata: Strata, estimator: Deconvolved) -> None:
-    """One distribution of own parts says how far bids lie apart at each number of bidders."""
+    """One distribution of private components says how far bids lie apart at each number of bidders."""
     findings.diagnostics["iterations"] = estimator.fit.iterations
     sizes = strata.auctions.sizes
     if strata.has_types or not np.ptp(sizes):
@@ -211,8 +208,8 @@ def check_prices_seen(
     """Counterfactual revenue must agree with the mean price `seen`, where the table has that number of bidders."""
     predicted_errors = np.ptp(limits, axis=0) / 4  # an interval is about four standard errors wide
     critical = -ndtri(FALSE_ALARM / 2 / len(sizes))
-    doubt = np.hypot(errors, predicted_errors) * critical
-    allowed = np.maximum(doubt, PRICE_MISS * np.abs(seen))
+    sampling_error = np.hypot(errors, predicted_errors) * critical
+    allowed = np.maximum(sampling_error, PRICE_MISS * np.abs(seen))
     misses = np.nan_to_num(np.abs(predicted - seen) - allowed)
     worst = int(misses.argmax())
     if misses[worst] > 0:

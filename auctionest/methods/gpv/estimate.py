@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from auctionest.checks.model.fit import add_and_check
 from auctionest.checks.table.screening import refuse_for_heterogeneity
 from auctionest.data.auctions import LONE, Auctions, without_thin
 from auctionest.data.reserves import short_of_reserve
@@ -17,7 +18,6 @@ from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout, with_reserves
 from auctionest.methods.gpv import checks, report, statistics
 from auctionest.methods.gpv.bid_distribution import BidDistribution
-from auctionest.methods.gpv.checks import refuse_what_needs_equals
 from auctionest.methods.gpv.first_order import Smoothed
 from auctionest.methods.gpv.heterogeneity import Deconvolved
 from auctionest.methods.gpv.replicates import Estimator
@@ -29,16 +29,18 @@ from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import add_revenue, own_value
 from auctionest.policy.report import reported
 from auctionest.results.findings import Findings
+from auctionest.results.tables import cdf_chart, density_chart
 from auctionest.theory.first_order import MIN_BIDS
+from auctionest.theory.strategies import price_cdf
 
 LOT_AUCTIONS = 50
-"""The fewest from which a lot's quality can be told from the bidders' own parts."""
+"""The fewest auctions from which unobserved heterogeneity can be told from the private components."""
 MOST_KINDS = 16
 """The most splines of bids that are fitted, under heterogeneity with types."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
-    """Bids cannot depend on a line-up that bidders do not know, so homogenize must not control for it."""
+    """Bids cannot depend on a configuration that bidders do not know, so homogenize must not control for it."""
     optional = ("bidder", "n_bidders") if settings.symmetric else ("bidder", "n_bidders", "group")
     return [with_reserves(Layout("bid", ("auction", "bid"), optional, counts_matter=settings.rivals_known))]
 
@@ -54,7 +56,12 @@ def estimate(
     draws = findings.draws(inference)
     reserve = public_reserve(auctions, settings)
     findings.fill(rivals_known=knows_rivals(auctions, settings, reserve))
-    strata, estimator = fit(auctions, findings.settings, reserve, with_draws=bool(draws))
+    auctions = _usable(auctions, findings.settings, reserve)
+    estimator: Smoothed | Deconvolved
+    if settings.heterogeneity == "none":
+        strata, estimator = smoothed(auctions, findings.settings, reserve)
+    else:
+        strata, estimator = _deconvolved(auctions, findings.settings, with_draws=bool(draws))
     auctions = strata.auctions
     sign = auctions.sign
     report.describe(findings, strata, "rivals_known" in settings.model_fields_set)
@@ -74,7 +81,8 @@ def estimate(
         checks.check_risk_aversion(findings, risk_aversion, inference.level)
     cdfs = statistics.value_cdfs(plan, replicate, parts, sign, pool=settings.pool)
     findings.statistics += [replace(cdf, with_density=True) for cdf in cdfs]
-    report.add_value_charts(findings, auctions.value_word)
+    word = auctions.value_word
+    findings.charts += [cdf_chart(word, caption="The band covers each curve as a whole."), density_chart(word)]
 
     add_revenue(findings, auctions, reserves.curve(found, strata), own, "gpv")
     report.describe_advice(findings, strata, own)
@@ -88,7 +96,7 @@ def estimate(
 
     report.add_bid_functions(findings, strata, estimator, replicate)
     report.add_pseudo_values(findings, strata, estimator)
-    report.add_prices(findings, strata, replicate)
+    add_and_check(findings, strata.prices, partial(price_cdf, replicate.markets), sign)
     checks.check_all_margins(findings, strata, replicate)
     checks.check_counterfactuals(findings, strata)
     if isinstance(estimator, Smoothed):
@@ -109,7 +117,7 @@ def replicated(
     draws: int,
     runner: Runner,
 ) -> tuple[dict[str, Replicates], Statistics]:
-    """The statistics with their draws, and as they would be without possible typos. The findings get the model."""
+    """The statistics with their draws, and as they would be without outliers. The findings get the model."""
     found = replicate(partial(_statistics, estimator, plan, reserves), draws, runner)
     point = estimator.replicate(None)
     findings.model = statistics.fitted_model(plan, found, strata, point, findings.settings.rivals_known)
@@ -138,18 +146,8 @@ def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()
 
 
-def fit(
-    auctions: Auctions, settings: Settings, reserve: float, with_draws: bool
-) -> tuple[Strata, Smoothed | Deconvolved]:
-    """The markets that are left, and their estimator. `reserve` is that of `public_reserve`."""
-    auctions = _usable(auctions, settings, reserve)
-    if settings.heterogeneity == "none":
-        return smoothed(auctions, settings, reserve)
-    return _deconvolved(auctions, settings, with_draws)
-
-
 def _usable(auctions: Auctions, settings: Settings, reserve: float) -> Auctions:
-    """Bidders who cannot tell that they are alone bid with that chance in mind, so their auctions count."""
+    """Bidders who cannot tell that they are alone bid with that possibility in mind, so their auctions count."""
     has_reserve = np.isfinite(reserve)
     if has_reserve:
         auctions = auctions.drop(short_of_reserve(auctions), "a bid does not meet the reserve")
@@ -191,7 +189,7 @@ def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -
         return (found, bids), [own.lots.members for own in thin], f"{no_rival}under {MIN_BIDS} different bids {what}"
 
     _, (found, bids) = without_thin(auctions, distributions)
-    refuse_what_needs_equals(found, settings)
+    checks.refuse_unsupported(found, settings)
     return _with_unsold_of(replace(found, thin=thin_sizes)), Smoothed(bids, settings.risk_aversion, len(found.bids))
 
 
@@ -210,5 +208,5 @@ def _deconvolved(auctions: Auctions, settings: Settings, with_draws: bool) -> tu
             f"{source} has {kinds} pairs of a type and a line-up; with gpv.heterogeneity the limit is {MOST_KINDS}. "
             "Merge types with data.groups, or set gpv.rivals_known: false."
         )
-    refuse_what_needs_equals(found, settings)
+    checks.refuse_unsupported(found, settings)
     return found, Deconvolved(found, settings, with_draws)

@@ -1,6 +1,7 @@
 """The third stage of `gpv`: values from the first-order condition (Guerre, Perrigne and Vuong 2000).
 
-With Q the quantile function of a type's bids and W(a) the chance that its bid of rank a wins, the value at that rank is
+With Q the quantile function of a type's bids and W(a) the probability that its bid of rank a wins, the value at that
+rank is
 
     v(a) = Q(a) + theta R(a) Q'(a),     R = W / W',   which is a / (n - 1) among n symmetric bidders.
 
@@ -26,10 +27,7 @@ LEAST_POWER = 0.01
 
 
 class Smoothed:
-    """The `Estimator` without unobserved heterogeneity.
-
-    `known` marks, by stratum and type, where values are estimated.
-    """
+    """The `Estimator` without heterogeneity. `known` marks, by stratum and type, where values are estimated."""
 
     def __init__(self, bids: list[BidDistribution], risk_aversion: float | str, n_rows: int) -> None:
         self.bids = bids
@@ -49,10 +47,9 @@ class Smoothed:
 
     def replicate(self, rng: np.random.Generator | None, *, without_typos: bool = False) -> Replicate:
         neutral = [_inverted(*own, rng, without_typos) for own in zip(self.bids, self.known, strict=True)]
-        theta = power_of(neutral) if isinstance(self._risk_aversion, str) else 1 - self._risk_aversion
+        theta = _estimated_theta(neutral) if isinstance(self._risk_aversion, str) else 1 - self._risk_aversion
         markets = [
-            replace(market, strategies=[strategy.with_power(theta) for strategy in market.strategies])
-            for market in neutral
+            replace(market, strategies=[own.with_power(theta) for own in market.strategies]) for market in neutral
         ]
         return Replicate(markets, theta)
 
@@ -135,12 +132,11 @@ def _strategy(
         unseen = ratios[-1] * cells.top.beyond(rng.random())
     raw_bids = at_edges(shares * cells.means) / probabilities
     ranks = np.cumsum(shares)[:-1]
-    return BidStrategy(
-        ranks, probabilities, cells.edges, markups, winning, raw_bids, ratios * rises / probabilities, unseen
-    )
+    raw_markups = ratios * rises / probabilities
+    return BidStrategy(ranks, probabilities, cells.edges, markups, winning, raw_bids, raw_markups, unseen)
 
 
-def power_of(neutral: list[Bidding]) -> float:
+def _estimated_theta(neutral: list[Bidding]) -> float:
     """Theta, from markets with the same values and with the risk-neutral markups (Guerre, Perrigne and Vuong 2009).
 
     A weighted mean of values, A + theta B, is the same in each market, where A is that of bids and B that of the
@@ -148,18 +144,13 @@ def power_of(neutral: list[Bidding]) -> float:
     slope of one on the other is found with the number of bidders as an instrument.
     """
     strategies = [market.strategies[0] for market in neutral]
-    weights = [strategy.ranks * (1 - strategy.ranks) for strategy in strategies]
-    bids = np.array(
-        [strategy.mean_of(strategy.raw_bids, own) for strategy, own in zip(strategies, weights, strict=True)]
-    )
-    markups = np.array(
-        [strategy.mean_of(strategy.raw_markups, own) for strategy, own in zip(strategies, weights, strict=True)]
-    )
-    seats = np.array([market.seats[0] for market in neutral])
+    bids = np.array([own.mean_of(own.raw_bids, own.ranks * (1 - own.ranks)) for own in strategies])
+    markups = np.array([own.mean_of(own.raw_markups, own.ranks * (1 - own.ranks)) for own in strategies])
+    n_bids = np.array([market.n_bids[0] for market in neutral])
 
-    # theta = -Cov(z, A) / Cov(z, B), over markets weighted by their seats, with z = 1 / (n - 1).
+    # theta = -Cov(z, A) / Cov(z, B), over markets weighted by their numbers of bids, with z = 1 / (n - 1).
     instrument = np.array([1 / (market.configurations.max() - 1) for market in neutral])
-    mean_instrument = seats @ instrument / seats.sum()
-    contrast = seats * (instrument - mean_instrument)
+    mean_instrument = n_bids @ instrument / n_bids.sum()
+    contrast = n_bids * (instrument - mean_instrument)
     theta = -(contrast @ bids) / (contrast @ markups)
     return float(max(theta, LEAST_POWER))

@@ -1,13 +1,12 @@
-"""Values beside a quality that bidders see and the table lacks. Signs are those of a sale.
+"""Values under unobserved heterogeneity, which bidders see and the table lacks. Signs are those of a sale.
 
-Bidders who are alike have one spline of values, whose equilibrium gives each market's bids. Types have no such
+Symmetric bidders have one spline of values, whose equilibrium gives each market's bids. Types have no such
 formula, so each gets a spline of bids in each market, and values follow from the best responses.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from auctionest.methods.gpv.replicates import LOT_RANKS, LOT_SPAN, Replicate
 from auctionest.methods.gpv.settings import Settings
@@ -24,22 +23,22 @@ VALUE_SPREAD = 1.5
 HELD_TAIL = 1 / 4
 """Types' hazards and markups are held constant in this outermost share of the ranks beyond each end of the span."""
 STRATUM_AUCTIONS = 30
-"""Numbers of bidders are joined until they have so many auctions, and then share a mean quality."""
+"""Numbers of bidders are joined until they have so many auctions, and then share a mean of heterogeneity."""
 LEAST_COST = 0.01
 """A floor under a value or a cost before its log is taken, as a share of the median."""
 REMEDY = "Leave extreme bids out with data.keep.bid, or try the other gpv.heterogeneity."
 
 
 class Deconvolved:
-    """The `Estimator` under a lot effect, by maximum likelihood. The kinds of bid are each market's types in turn."""
+    """The `Estimator` under heterogeneity, by maximum likelihood. The kinds of bid are each market's types in turn."""
 
     def __init__(self, strata: Strata, settings: Settings, with_draws: bool) -> None:
-        self._split = strata
+        self._strata = strata
         self._scale = Scale(settings.heterogeneity == "multiplicative", strata.auctions.sign)
         self._theta = None if settings.risk_aversion == "estimate" else 1 - settings.risk_aversion
         # Each market's first kind, and at the end the number of kinds.
         self._firsts = np.cumsum([0, *(len(lots.types) for lots in strata.markets)])
-        self._stratum = self._strata()
+        self._stratum = self._heterogeneity_strata()
 
         data = self._amounts()
         self.parts = self._private_components(data.own_sd())
@@ -47,7 +46,7 @@ class Deconvolved:
 
     def _private_components(self, own_sd: float) -> FreeParts | EquilibriumParts:
         """A spline of bids for each kind if there are types; otherwise one spline of values."""
-        strata = self._split
+        strata = self._strata
         if strata.has_types:
             kinds = int(self._firsts[-1])
             return FreeParts(spline_for(len(strata.bids) // kinds, own_sd), kinds)
@@ -57,14 +56,14 @@ class Deconvolved:
         rivals = [rivals_of(lots.configurations[:, 0], lots.counts[:-1]) for lots in strata.markets]
         return EquilibriumParts.of(wider, self._scale, rivals, self._theta)
 
-    def _strata(self) -> Array:
-        """By market. Better lots may draw more bidders, so qualities may differ in level between numbers of them.
+    def _heterogeneity_strata(self) -> Array:
+        """By market. Better lots may draw more bidders, so heterogeneity may differ in level between numbers of them.
 
         Types' bids and an unknown risk aversion leave no way to tell that from the effect of competition.
         """
-        markets = self._split.markets
+        markets = self._strata.markets
         strata = np.zeros(len(markets), dtype=int)
-        if self._split.has_types or self._theta is None:
+        if self._strata.has_types or self._theta is None:
             return strata
         gathered = 0
         for index in range(1, len(markets)):
@@ -77,8 +76,8 @@ class Deconvolved:
         return strata
 
     def _amounts(self) -> Amounts:
-        """The bids on the scale on which quality is added, with each one's kind and each auction's stratum."""
-        strata = self._split
+        """The bids on the scale on which heterogeneity adds, with each one's kind and each auction's stratum."""
+        strata = self._strata
         kind = np.empty(len(strata.bids), dtype=int)
         stratum = np.empty(len(strata.auctions), dtype=int)
         for lots, first, own_stratum in zip(strata.markets, self._firsts, self._stratum, strict=False):
@@ -88,67 +87,64 @@ class Deconvolved:
         return Amounts(self._scale.of_money(strata.bids), strata.auctions.starts, kind, stratum)
 
     def spans(self) -> list[list[tuple[float, float]]]:
-        return [[LOT_SPAN] * len(lots.types) for lots in self._split.markets]
+        return [[LOT_SPAN] * len(lots.types) for lots in self._strata.markets]
 
     def without_typos(self) -> Replicate:
-        """The likelihood passes over a stray amount."""
+        """The likelihood passes over an outlier."""
         return self.replicate(None)
 
     def replicate(self, rng: np.random.Generator | None) -> Replicate:
-        """Qualities are centred, so that the own parts are amounts for a lot of average quality."""
+        """Heterogeneity is centred, so that the private components are amounts for the average lot."""
         parameters = self.fit.replicate(rng)
-        counts = [lots.counts if rng is None else rng.standard_gamma(lots.counts) for lots in self._split.markets]
+        counts = [lots.counts if rng is None else rng.standard_gamma(lots.counts) for lots in self._strata.markets]
         scale = self._scale
-        own = parameters[: self.fit.likelihood.own_size]
+        own = parameters[: self.fit.likelihood.private_size]
         theta = self.parts.power(own) if isinstance(self.parts, EquilibriumParts) else self._theta or 1.0
 
         lots_by_market = [own_counts.sum() for own_counts in counts]
         shares = np.bincount(self._stratum, lots_by_market) / sum(lots_by_market)
-        private_components, qualities, centre = self.fit.decomposed(parameters, shares)
+        private_components, lot_components, centre = self.fit.decomposed(parameters, shares)
 
         markets = []
         all_bids = scale.in_money(private_components)
-        for index, (lots, own_counts) in enumerate(zip(self._split.markets, counts, strict=True)):
+        for index, (lots, own_counts) in enumerate(zip(self._strata.markets, counts, strict=True)):
             configurations, numbers, _ = lots.entry(own_counts)
             if isinstance(self.parts, EquilibriumParts):
                 markups = scale.in_money(self.parts.values(own) + centre) - all_bids[index]
                 strategies = [_strategy(all_bids[index], markups, np.exp(self.parts.log_winning[index]))]
             else:
                 kinds = slice(self._firsts[index], self._firsts[index + 1])
-                strategies = [
-                    strategy.with_power(theta) for strategy in _best_responses(all_bids[kinds], configurations, numbers)
-                ]
-            quality = scale.quality(qualities[self._stratum[index]])
-            markets.append(Bidding(strategies, lots.types, configurations, numbers, quality=quality))
+                strategies = _best_responses(all_bids[kinds], configurations, numbers, theta)
+            heterogeneity = scale.quality(lot_components[self._stratum[index]])
+            markets.append(Bidding(strategies, lots.types, configurations, numbers, heterogeneity=heterogeneity))
 
-        variance_shares = self._variance_shares(_inner_variance(qualities, shares), markets, all_bids)
-        lot_effect = scale.in_money(_mixture_quantiles(qualities, shares))
-        return Replicate(markets, theta, variance_shares, lot_effect)
+        variance_shares = self._variance_shares(_inner_variance(lot_components, shares), markets, all_bids)
+        return Replicate(markets, theta, variance_shares, scale.in_money(_mixture_quantiles(lot_components, shares)))
 
     def _variance_shares(self, lot_variance: float, markets: list[Bidding], bids: Array) -> dict[str, float]:
-        """Var(quality) / (Var(quality) + Var(own part)), for values and for bids. If multiplicative, of the logs."""
+        """Var(lot's) / (Var(lot's) + Var(private component)), for values and for bids; in logs if multiplicative."""
         scale = self._scale
-        seats = np.concatenate([market.seats for market in markets])
+        n_bids = np.concatenate([market.n_bids for market in markets])
         values = np.array([strategy.ordered for market in markets for strategy in market.strategies])
         if scale.multiplicative:  # a cost below zero has no log
             floor = LEAST_COST * np.abs(np.median(values))
             values = scale.sign * np.log(np.maximum(scale.sign * values, floor))
 
-        of_values = lot_variance / (lot_variance + _inner_variance(values, seats))
-        of_bids = lot_variance / (lot_variance + _inner_variance(scale.of_money(bids), seats))
+        of_values = lot_variance / (lot_variance + _inner_variance(values, n_bids))
+        of_bids = lot_variance / (lot_variance + _inner_variance(scale.of_money(bids), n_bids))
         return {"lot_share": of_values, "private_share": 1 - of_values, "lot_share_of_bids": of_bids}
 
     def pseudo_values(self) -> tuple[Array, Array]:
         """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
-        strategies = [strategy for market in self.replicate(None).markets for strategy in market.strategies]
+        strategies = self.replicate(None).strategies
         own_bids = np.array([strategy.bids for strategy in strategies])
         own_values = np.array([strategy.ordered for strategy in strategies])
-        values = expected_values(self.fit, self._scale, self._split.bids, own_bids, own_values)
+        values = expected_values(self.fit, self._scale, self._strata.bids, own_bids, own_values)
         ranks = self.fit.likelihood.expected(self.fit.parameters, np.broadcast_to(RANKS, own_bids.shape))
         return values, (ranks < LOT_SPAN[0]) | (ranks > LOT_SPAN[1])
 
     def spread_scores(self) -> Array:
-        """By auction: the score for a wider spread of the own parts. In the model it averages zero in each market."""
+        """By auction: the score for more dispersed private components. In the model its mean is 0 in each market."""
         return np.asarray(self.fit.scores[:, : len(self.parts.spline.knots)].sum(axis=1))
 
 
@@ -171,7 +167,7 @@ def _strategy(bids: Array, markups: Array, winning: Array) -> BidStrategy:
     return BidStrategy(RANKS, PROBABILITIES, bids, markups, winning, bids, markups)
 
 
-def _best_responses(bids: Array, configurations: Array, lots: Array) -> list[BidStrategy]:
+def _best_responses(bids: Array, configurations: Array, lots: Array, theta: float) -> list[BidStrategy]:
     """`bids` are by type and score. A spline's far tails are guesses, so hazards and markups are held there."""
     lowest = HELD_TAIL * LOT_SPAN[0]
     highest = 1 - HELD_TAIL * (1 - LOT_SPAN[1])
@@ -184,8 +180,9 @@ def _best_responses(bids: Array, configurations: Array, lots: Array) -> list[Bid
         cdfs = np.empty(bids.shape)
         slopes = np.empty(bids.shape)
         for other, other_bids in enumerate(bids):
-            cdfs[other] = np.interp(own_bids, other_bids[inside], ndtr(SCORES[inside]))
+            cdfs[other] = np.interp(own_bids, other_bids[inside], RANKS[inside])
             slopes[other] = np.interp(own_bids, other_bids[inside], densities[other, inside])
         markups, winning = best_responses(own, cdfs, slopes, configurations, lots)
-        strategies.append(_strategy(own_bids, np.interp(SCORES, SCORES[inside], markups[inside]), winning))
+        held = np.interp(SCORES, SCORES[inside], markups[inside])
+        strategies.append(_strategy(own_bids, held, winning).with_power(theta))
     return strategies

@@ -7,10 +7,10 @@ import numpy as np
 
 from auctionest.inference.curves import ranks_across
 from auctionest.numerics.arrays import Array
-from auctionest.theory.strategies import Bidding
+from auctionest.theory.strategies import Bidding, BidStrategy
 
 LOT_SPAN = (0.02, 0.98)
-"""The ranks between which a lot's quality, and the own parts beside it, are estimated."""
+"""The ranks between which unobserved heterogeneity and the private components are estimated."""
 LOT_RANKS = ranks_across(*LOT_SPAN)
 
 
@@ -18,13 +18,19 @@ LOT_RANKS = ranks_across(*LOT_SPAN)
 class Replicate:
     """The estimate, or one draw. Utility is x^`theta`.
 
-    `numbers` are the estimator's own further estimates. `lot_effect` has a lot's quality in money, at LOT_RANKS.
+    `numbers` are the estimator's own further estimates. `lot_quantiles` has the quantiles of unobserved heterogeneity
+    in money, at LOT_RANKS.
     """
 
     markets: list[Bidding]
     theta: float = 1.0
     numbers: dict[str, float] = field(default_factory=dict)
-    lot_effect: Array | None = None
+    lot_quantiles: Array | None = None
+
+    @property
+    def strategies(self) -> list[BidStrategy]:
+        """Those of each market's types in turn."""
+        return [strategy for market in self.markets for strategy in market.strategies]
 
 
 class Estimator(Protocol):
@@ -34,7 +40,7 @@ class Estimator(Protocol):
         """By market and type: the ranks between which values are estimated, and beyond which they are bounded."""
 
     def without_typos(self) -> Replicate:
-        """The estimate if the least competitive bids were mistyped."""
+        """The estimate if the least competitive bids were outliers."""
 
     def replicate(self, rng: np.random.Generator | None) -> Replicate:
         """The estimate, or with `rng` a draw of it as sampling error might have moved it."""

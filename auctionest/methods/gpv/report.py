@@ -3,12 +3,9 @@
 Signs are those of a sale.
 """
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.model.fit import add_and_check
 from auctionest.checks.table.bidders import FEWEST_RANKED
 from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import count_unsold, of_all_lots
@@ -21,9 +18,7 @@ from auctionest.model.statistics import Number, Series
 from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import presume_lone_lots, presume_second_price
 from auctionest.results.findings import Chart, Findings
-from auctionest.results.tables import cdf_chart, density_chart
 from auctionest.results.wording import number
-from auctionest.theory.strategies import price_cdf
 
 POINTS = 60
 """The ranks, evenly spaced over its span, at which a bid function is given."""
@@ -34,10 +29,10 @@ def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
     settings = findings.settings
     auctions = strata.auctions
     value = auctions.value_word
-    alike = "each type has one distribution" if strata.has_types else "all have one distribution"
+    symmetry = "each type has one distribution" if strata.has_types else "all have one distribution"
     findings.assumptions.append(
         f"Sealed first-price auctions, in the Bayes-Nash equilibrium. The {value}s are private and independent, "
-        f"and {alike}."
+        f"and {symmetry}."
     )
 
     state = findings.assumptions.append if rivals_stated else findings.presume
@@ -123,11 +118,6 @@ def add_bid_functions(findings: Findings, strata: Strata, estimator: Estimator, 
     findings.charts.append(Chart("bid_function", f"The bid at each {word}", "lines", "bid_function", "value", *labels))
 
 
-def add_prices(findings: Findings, strata: Strata, replicate: Replicate) -> None:
-    """The winning bids that the fitted bids predict, beside those seen."""
-    add_and_check(findings, strata.prices, partial(price_cdf, replicate.markets), strata.auctions.sign)
-
-
 def describe_advice(findings: Findings, strata: Strata, own: float) -> None:
     """Record the format that the advice is for, and which lots it counts beside those that were fitted."""
     if strata.has_types:
@@ -145,30 +135,21 @@ def describe_advice(findings: Findings, strata: Strata, own: float) -> None:
 
 
 def add_counterfactuals(findings: Findings, strata: Strata, plan: Plan, numbers: list[Number], level: float) -> None:
-    """The counterfactual `numbers`, beside the prices seen.
-
-    An unsold lot brings the seller's own value, in those too.
-    """
+    """The counterfactual `numbers`, beside the prices seen. In both, an unsold lot brings the seller's value."""
     if not plan.counterfactuals:
         return
     auctions = strata.auctions
     sign = auctions.sign
     findings.statistics += numbers
     revenues = [number for number in numbers if number.name.endswith("revenue")]
-    played = Replicates.of(np.column_stack([number.replicates.rows for number in revenues]))
+    predicted = Replicates.of(np.column_stack([number.replicates.rows for number in revenues]))
     counts, seen, errors = _mean_prices_seen(strata, plan)
     axis = {"n_bidders": plan.counterfactuals}
     typo_moves = np.array([number.typo_move for number in revenues])
-    curve = Series(
-        "counterfactual",
-        "all",
-        played,
-        sign,
-        typo_move=typo_moves,
-        columns=axis | {"observed": seen, "auctions": counts},
-    )
+    columns = axis | {"observed": seen, "auctions": counts}
+    curve = Series("counterfactual", "all", predicted, sign, typo_move=typo_moves, columns=columns)
     findings.statistics.append(curve)
-    check_prices_seen(findings, plan.counterfactuals, sign * played.estimate, curve.limits(level), seen, errors)
+    check_prices_seen(findings, plan.counterfactuals, sign * predicted.estimate, curve.limits(level), seen, errors)
 
     too_few = [str(n) for n, lots in zip(plan.counterfactuals, counts, strict=True) if 0 < lots < FEWEST_RANKED]
     if too_few:
@@ -204,26 +185,16 @@ def _mean_prices_seen(strata: Strata, plan: Plan) -> tuple[Array, Array, Array]:
 
     Prices have the table's signs. The mean is NaN without lots, and the error with under FEWEST_RANKED.
     """
-    sizes, proceeds = _seen(strata, plan.own)
-    by_size = [strata.auctions.sign * proceeds[sizes == n] for n in plan.counterfactuals]
+    auctions = strata.auctions
+    sizes, proceeds = auctions.sizes, strata.prices
+    if strata.counts_everyone:
+        sizes = of_all_lots(auctions, "potential_bidders")
+        proceeds = np.append(proceeds, np.full(count_unsold(auctions), plan.own))
+    by_size = [auctions.sign * proceeds[sizes == n] for n in plan.counterfactuals]
     counts = np.array([len(own) for own in by_size])
     means = np.array([own.mean() if len(own) else np.nan for own in by_size])
     errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= FEWEST_RANKED else np.nan for own in by_size])
     return counts, means, errors
-
-
-def _seen(strata: Strata, own: float) -> tuple[Array, Array]:
-    """Each lot's number of bidders, or of potential ones, and its proceeds."""
-    auctions = strata.auctions
-    if not strata.counts_everyone:
-        return auctions.sizes, strata.prices
-    unsold = np.full(count_unsold(auctions), own)
-    return of_all_lots(auctions, "potential_bidders"), np.append(strata.prices, unsold)
-
-
-def add_value_charts(findings: Findings, word: str) -> None:
-    """Of the values' CDF and density. `word` is value or cost."""
-    findings.charts += [cdf_chart(word, caption="The band covers each curve as a whole."), density_chart(word)]
 
 
 def lot_chart(multiplicative: bool) -> Chart:

@@ -16,7 +16,7 @@ from auctionest.theory.strategies import Bidding, joined, risk_averse_first_pric
 RESERVE_POINTS = 200
 """The size of the grid of reserves: half in even steps, and half at quantiles of value."""
 RARE_HETEROGENEITY = 0.1
-"""A quality is rare if its chance is at most this share of the likeliest one's."""
+"""A level of heterogeneity is rare if its probability is at most this share of the likeliest one's."""
 FLOOR_RANGES = 10
 """The point that stands for no reserve lies this many ranges of the known values below them all."""
 BEYOND_RANGES = 0.1
@@ -49,7 +49,7 @@ class Reserves:
         return cls(grid, known, overlaps, own, strata.reserve, strata.unfitted, not strata.has_types)
 
     def statistics(self, replicate: Replicate, rng: np.random.Generator | None) -> Statistics:
-        """The terms of `revenue`, and the chance that one value is `alone` above a reserve.
+        """The terms of `revenue`, and the probability that one value is `alone` above a reserve.
 
         A draw's `rng` redraws the numbers of unfitted lots too.
         """
@@ -86,8 +86,7 @@ class Reserves:
         return {"revenue": np.array(revenue.unseen_below(grid, first, (unsold + alone)[first])), "alone": alone}
 
     def curve(self, found: dict[str, Replicates], strata: Strata) -> RevenueCurve:
-        """The gain from a laxer reserve than the public one has no bound if unsold lots are neither listed nor
-        inferred."""
+        """The gain from a reserve below the public one has no bound if unsold lots are neither listed nor inferred."""
         grid = self.grid
         infers_unsold = any(lots.potential for lots in strata.markets)
         lacks_unsold = np.isfinite(strata.reserve) and not count_unsold(strata.auctions) and not infers_unsold
@@ -105,25 +104,25 @@ class Reserves:
 def _of_size(market: Bidding, n: int, lots: float) -> Bidding:
     """So many lots with n bidders of one type, who have the market's values. Types come as often as they do there."""
     configurations = n * np.eye(len(market.strategies), dtype=int)
-    return replace(market, configurations=configurations, lots=market.seats * lots / market.seats.sum())
+    return replace(market, configurations=configurations, lots=market.n_bids * lots / market.n_bids.sum())
 
 
 def _known_values(replicate: Replicate, spans: list[list[tuple[float, float]]]) -> Array:
-    """Rising values within the spans, as they are on lots of all but the rarest qualities."""
+    """Rising values within the spans, as they are on lots with all but the rarest levels of heterogeneity."""
     values = []
     for market, own_spans in zip(replicate.markets, spans, strict=True):
-        quality = market.quality
-        common = quality.probabilities > RARE_HETEROGENEITY * quality.probabilities.max()
+        heterogeneity = market.heterogeneity
+        common = heterogeneity.probabilities > RARE_HETEROGENEITY * heterogeneity.probabilities.max()
         for strategy, span in zip(market.strategies, own_spans, strict=True):
             inside = np.interp(np.linspace(*span, RESERVE_POINTS // 4), strategy.ranks, strategy.ordered)
-            values.append(np.outer(quality.scales[common], inside) + quality.shifts[common, None])
+            values.append(np.outer(heterogeneity.scales[common], inside) + heterogeneity.shifts[common, None])
     return np.sort(np.concatenate(values, axis=None))
 
 
 def _reserve_grid(replicate: Replicate, known: Array, own: float, reserve: float) -> Array:
     """Its first point lies below every value, and so stands for no reserve. The rest are dense where values are."""
     floors = [
-        (market.quality.scales * strategy.ordered[0] + market.quality.shifts).min()
+        (market.heterogeneity.scales * strategy.ordered[0] + market.heterogeneity.shifts).min()
         for market in replicate.markets
         for strategy in market.strategies
     ]

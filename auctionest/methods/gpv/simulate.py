@@ -1,4 +1,4 @@
-"""Bayes-Nash bids for lognormal values, with a skewed lot effect, a public reserve or risk aversion."""
+"""Bayes-Nash bids for lognormal values, with skewed heterogeneity, a public reserve or risk aversion."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from auctionest.theory.strategies import Margins, median_margins
 from auctionest.theory.value_spline import SCORES, equilibrium_above
 
 LOT_SHAPE = 4
-"""The shape parameter of the gamma distribution of log quality. Its skewness is 2 / sqrt(shape)."""
+"""The shape parameter of the gamma distribution of log heterogeneity. Its skewness is 2 / sqrt(shape)."""
 
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
@@ -35,7 +35,8 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
 
     parts = []
     for own_scores, bids, n in zip(scores, curves, choices, strict=True):
-        parts.append(_margins(own_scores, bids, np.interp(own_scores, SCORES, values), n))
+        ranks = ndtr(own_scores)
+        parts.append(Margins.of(bids, np.interp(own_scores, SCORES, values), np.gradient(ranks), ranks ** (n - 1)))
     margin, winner_margin = median_margins(parts, choices).tolist()
     truth = [("margin", "all", margin), ("winner_margin", "all", winner_margin)]
 
@@ -65,22 +66,15 @@ def _table(
         bids[kind == index] = np.interp(own_scores[kind == index], scores[index], curve)
 
     centred = rng.gamma(LOT_SHAPE, size=design.auctions) - LOT_SHAPE
-    quality = np.exp(design.lot_sd * centred / np.sqrt(LOT_SHAPE))
-    amounts = {"bid": sign * bids * quality[auction], "true_value": sign * own_values * quality[auction]}
+    factors = np.exp(design.lot_sd * centred / np.sqrt(LOT_SHAPE))
+    amounts = {"bid": sign * bids * factors[auction], "true_value": sign * own_values * factors[auction]}
     table = pd.DataFrame({"auction": auction + 1, **amounts})
     if design.reserve is None:
         return table
     table = table.assign(reserve=design.reserve, potential_bidders=choices[kind])
-    return _under_the_reserve(table, own_values >= reserve)
 
-
-def _margins(scores: Array, bids: Array, values: Array, n: int) -> Margins:
-    ranks = ndtr(scores)
-    return Margins.of(bids, values, np.gradient(ranks), ranks ** (n - 1))
-
-
-def _under_the_reserve(table: pd.DataFrame, meets: Array) -> pd.DataFrame:
-    """Only those who meet it have a row, but an unsold lot keeps one, with no bid."""
+    # Only those who meet the reserve have a row, but an unsold lot keeps one, with no bid.
+    meets = own_values >= reserve
     table.loc[~meets, ["bid", "true_value"]] = np.nan
     is_unsold = table.groupby("auction")["bid"].transform("count") == 0
     return table[meets | (is_unsold & ~table["auction"].duplicated())].reset_index(drop=True)

@@ -60,11 +60,11 @@ class Plan:
     ) -> "Plan":
         """`replicate` is the estimate."""
         groups = _groups(strata)
-        own_values = list(groups) if replicate.lot_effect is None else ["all"]
+        own_values = list(groups) if replicate.lot_quantiles is None else ["all"]
         if strata.has_types:
             own_values = [name for name in groups if name != "all"]
 
-        # The rank a among a pool's bids is k + (1 - k) a among everyone, if a reserve keeps the share k out.
+        # The rank a among a pool's bids is k + (1 - k) a among everyone, where k = F(r) at the reserve.
         cdf_at_reserve = np.array([[market.cdf_at_reserve] for market in replicate.markets for _ in market.strategies])
         reported = cdf_at_reserve + (1 - cdf_at_reserve) * np.concatenate(estimator.spans())
         traced = cdf_at_reserve + (1 - cdf_at_reserve) * np.array([FAR_RANK, 1 - FAR_RANK])
@@ -74,27 +74,26 @@ class Plan:
     def statistics(self, replicate: Replicate) -> Statistics:
         """Of the estimate, or of one draw."""
         markets = replicate.markets
-        everyone = np.array([market.seats.sum() / (1 - market.cdf_at_reserve) for market in markets])
+        everyone = np.array([market.n_bids.sum() / (1 - market.cdf_at_reserve) for market in markets])
         shares = everyone / everyone.sum()
         found = {
             "quantiles": self._quantiles(markets),
             "distributions": np.array(
-                [self._tabulated(market, strategy) for market in markets for strategy in market.strategies]
+                [self._tabulated(market, own) for market in markets for own in market.strategies]
             ),
-            "qualities": np.array([[market.quality.scales, market.quality.shifts] for market in markets]),
+            "heterogeneity": np.array(
+                [[market.heterogeneity.scales, market.heterogeneity.shifts] for market in markets]
+            ),
             "numbers": self._numbers(markets),
-            "played": self._played(replicate, shares),
+            "counterfactuals": self._counterfactuals(replicate, shares),
             "risk_aversion": np.array(1 - replicate.theta),
             "kept_out": shares @ [market.cdf_at_reserve for market in markets],
-            "lot_effect": np.empty(0) if replicate.lot_effect is None else replicate.lot_effect,
+            "lot_quantiles": np.empty(0) if replicate.lot_quantiles is None else replicate.lot_quantiles,
         }
         return found | {name: np.array(number) for name, number in replicate.numbers.items()}
 
     def _tabulated(self, market: Bidding, strategy: BidStrategy) -> list[Array]:
-        """A pool's values and its bids, as the model holds them.
-
-        Under a reserve, the value that just meets it bids it.
-        """
+        """A pool's values and its bids, as the model holds them. The value that just meets a reserve bids it."""
         ranks = market.cdf_at_reserve + (1 - market.cdf_at_reserve) * strategy.ranks
         if np.isinf(self.reserve):
             return [tabulated(ranks, amounts) for amounts in (strategy.ordered, strategy.bids)]
@@ -116,26 +115,20 @@ class Plan:
         margins = []
         means = []
         for market in markets:
-            for strategy in market.strategies:
-                margins.append(
-                    Margins.of(
-                        strategy.bids, strategy.ordered, strategy.probabilities, strategy.winning, market.quality
-                    )
-                )
-                means.append(
-                    [strategy.mean_of(strategy.raw_values), strategy.mean_of(strategy.raw_markups), strategy.unseen]
-                )
+            for own in market.strategies:
+                margins.append(Margins.of(own.bids, own.ordered, own.probabilities, own.winning, market.heterogeneity))
+                means.append([own.mean_of(own.raw_values), own.mean_of(own.raw_markups), own.unseen])
 
-        seats = np.concatenate([market.seats for market in markets])
+        n_bids = np.concatenate([market.n_bids for market in markets])
         rows = []
         for pools in self.groups.values():
-            weights = seats[pools] / seats[pools].sum()
+            weights = n_bids[pools] / n_bids[pools].sum()
             medians = median_margins([margins[pool] for pool in pools], weights)
             averages = weights @ [means[pool] for pool in pools]
             rows.append(np.concatenate([medians, averages]))
         return np.array(rows)
 
-    def _played(self, replicate: Replicate, shares: Array) -> Array:
+    def _counterfactuals(self, replicate: Replicate, shares: Array) -> Array:
         """For each number of bidders: the mean bid and proceeds. `shares` are the markets' of all values."""
         rows = []
         for n in self.counterfactuals:
@@ -145,7 +138,7 @@ class Plan:
 
 
 def _groups(strata: Strata) -> dict[str, list[int]]:
-    """Each group's pools. The groups are all bids, and then each type or, among bidders who are alike, each market."""
+    """Each group's pools. The groups are all bids, and then each type or, among symmetric bidders, each market."""
     if strata.has_types and "all" in strata.type_names:
         raise ConfigError("A type of bidder is named 'all', which stands for all together. Rename it with data.groups.")
     names = [strata.group_of(lots, own) for lots in strata.markets for own in lots.types]
@@ -178,9 +171,16 @@ def numbers(plan: Plan, found: dict[str, Replicates], without_typos: Statistics,
 
 def counterfactuals(plan: Plan, found: dict[str, Replicates], without_typos: Statistics, sign: float) -> list[Number]:
     """The mean bid and the mean proceeds with each other number of bidders."""
-    moves = without_typos["played"] - found["played"].estimate
+    outcomes = found["counterfactuals"]
+    moves = without_typos["counterfactuals"] - outcomes.estimate
     return [
-        Number(f"counterfactual.{name}", f"n={n}", found["played"][row, column], sign, typo_move=moves[row, column])
+        Number(
+            f"counterfactual.{name}",
+            f"n={n}",
+            outcomes[row, column],
+            sign,
+            typo_move=moves[row, column],
+        )
         for row, n in enumerate(plan.counterfactuals)
         for column, name in enumerate(("mean_bid", "revenue"))
     ]
@@ -195,11 +195,11 @@ def value_cdfs(
     plan: Plan, replicate: Replicate, parts: list[Quantiles], sign: float, *, pool: bool
 ) -> list[CdfEstimate]:
     """A group of several pools is their mixture or, if they `pool` into one distribution, their average."""
-    seats = np.concatenate([market.seats / (1 - market.cdf_at_reserve) for market in replicate.markets])
+    n_bids = np.concatenate([market.n_bids / (1 - market.cdf_at_reserve) for market in replicate.markets])
     listed = []
     for group in plan.own_values:
         pools = plan.groups[group]
-        weights = seats[pools] / seats[pools].sum()
+        weights = n_bids[pools] / n_bids[pools].sum()
         if len(pools) == 1:
             quantiles = parts[pools[0]].within(*plan.reported[pools[0]])
         elif pool:
@@ -210,14 +210,14 @@ def value_cdfs(
             quantiles = mixture([parts[own] for own in pools], weights).within(lowest.max(), highest.min())
         allowances = [partial(Curve.doubting_lowest, share=OUTLYING_SHARE)]
         listed.append(
-            CdfEstimate(group, sign, _grid(quantiles), seats[pools].sum(), quantiles=quantiles, allowances=allowances)
+            CdfEstimate(group, sign, _grid(quantiles), n_bids[pools].sum(), quantiles=quantiles, allowances=allowances)
         )
     return listed
 
 
 def lot_cdf(found: dict[str, Replicates], auctions: Auctions) -> CdfEstimate:
     """The distribution of the lots' unobserved heterogeneity."""
-    quantiles = Quantiles.of(LOT_RANKS, found["lot_effect"])
+    quantiles = Quantiles.of(LOT_RANKS, found["lot_quantiles"])
     return CdfEstimate("all", auctions.sign, _grid(quantiles), len(auctions), quantiles=quantiles, axis="lot")
 
 
@@ -248,11 +248,10 @@ def fitted_model(
         configurations, counts = bidding.configurations, bidding.lots
         if lots.potential:
             configurations, counts = np.array([[lots.potential]]), counts.sum(keepdims=True)
-        elif lots.seats:
-            configurations, counts = np.unique(
-                of_all_lots(auctions, "potential_bidders")[:, None], axis=0, return_counts=True
-            )
-        heterogeneity = None if replicate.lot_effect is None else found["qualities"][index]
+        elif lots.total_potential:
+            potential = of_all_lots(auctions, "potential_bidders")
+            configurations, counts = np.unique(potential[:, None], axis=0, return_counts=True)
+        heterogeneity = None if replicate.lot_quantiles is None else found["heterogeneity"][index]
         markets.append(
             Market.of(lots.name, configurations, counts, values=values, bids=bids, heterogeneity=heterogeneity)
         )

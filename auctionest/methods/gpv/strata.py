@@ -1,4 +1,4 @@
-"""Split the auctions into markets, within which each type of bidder bids alike. Signs are those of a sale."""
+"""Split the auctions into markets, within which each type of bidder has one bid strategy. Signs are those of a sale."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -26,9 +26,9 @@ LEAST_MEAN_BIDS = 1.0001
 class Stratum:
     """One market's lots. `members` index the auctions, and `configuration` gives each one's row of `configurations`.
 
-    That counts who bid, for each of the `types` present. `unsold` lots had no bid. `potential` is the number who
-    could have bid under a reserve, if bidders know it; and `seats` is that number summed over the lots, if the table
-    has it. In a `bare` list of bids each member is one bid, and so a fraction of a lot.
+    That counts who bid, for each of the `types` present. `unsold` lots had no bid. `potential` is the number who could
+    have bid under a reserve, if bidders know it; and `total_potential` is that number summed over the lots, if the
+    table has it. In a `bare` list of bids each member is one bid, and so a fraction of a lot.
     """
 
     name: str
@@ -38,21 +38,21 @@ class Stratum:
     configuration: Array
     unsold: int = 0
     potential: int = 0
-    seats: float = 0.0
+    total_potential: float = 0.0
     bare: bool = False
 
     @property
     def lots_per_member(self) -> Array:
-        """By line-up: 1, or in a bare list one over its number of bidders."""
+        """By configuration: 1, or in a bare list one over its number of bidders."""
         return 1 / self.configurations.sum(axis=1) if self.bare else np.ones(len(self.configurations))
 
     @cached_property
     def counts(self) -> Array:
-        """The lots of each line-up, and then the unsold ones."""
+        """The lots of each configuration, and then the unsold ones."""
         return np.append(np.bincount(self.configuration) * self.lots_per_member, self.unsold)
 
     def entry(self, counts: Array) -> tuple[Array, Array, float]:
-        """Line-ups and their numbers of lots, from `counts` like its own; and the share that a reserve keeps out.
+        """Configurations and their numbers of lots, from `counts` like its own; and F(r) at the reserve.
 
         Of N potential bidders, a binomial number bid. If the table lacks the unsold lots, they are inferred.
         """
@@ -60,10 +60,10 @@ class Stratum:
         lots = counts.sum()
         mean_bids = counts @ configurations.sum(axis=1) / lots
         if not self.potential:
-            if not self.seats:
+            if not self.total_potential:
                 return configurations, counts, 0.0
-            mean_seats = self.seats / self.counts.sum()
-            return configurations, counts, max(1 - mean_bids / mean_seats, 0)
+            mean_potential = self.total_potential / self.counts.sum()
+            return configurations, counts, max(1 - mean_bids / mean_potential, 0)
 
         n = self.potential
         bidding = mean_bids / n if self.unsold else _share_bidding(mean_bids, n)
@@ -88,7 +88,7 @@ def _share_bidding(mean_bids: float, n: int) -> float:
 class Strata:
     """`type_of_row` indexes `type_names`. `reserve` is the one that the model allows for, or minus infinity.
 
-    Among bidders who are alike, `thin` counts by their number of bidders the auctions that were too few to fit.
+    Among symmetric bidders, `thin` counts by their number of bidders the auctions that were too few to fit.
     """
 
     auctions: Auctions
@@ -105,7 +105,7 @@ class Strata:
         return np.flatnonzero(is_member[self.auctions.auction_of_row] & (self.type_of_row == own_type))
 
     def group_of(self, market: Stratum, own_type: int) -> str:
-        """The name under which those bids are reported: the type's, or the market's if bidders are alike."""
+        """The name under which those bids are reported: the type's, or the market's if bidders are symmetric."""
         return self.type_names[own_type] if self.has_types else market.name
 
     def auctions_by_group(self) -> dict[str, int]:
@@ -138,12 +138,12 @@ class Strata:
 
     @property
     def counts_everyone(self) -> bool:
-        """Whether the markets count the potential bidders, and so those whom the reserve keeps out."""
-        return any(lots.potential or lots.seats for lots in self.markets)
+        """Whether the markets count the potential bidders, and so those below the reserve."""
+        return any(lots.potential or lots.total_potential for lots in self.markets)
 
 
 def public_reserve(auctions: Auctions, settings: Settings) -> float:
-    """The one reserve of all lots, if it keeps anyone out and the model can allow for it; otherwise minus infinity."""
+    """The one reserve of all lots, if it binds and the model can allow for it; otherwise minus infinity."""
     levels = levels_of(auctions)
     binds = levels.usable and (levels.cdf_at_reserve or levels.crowded or levels.unsold >= TOUCHED)
     if not binds or settings.heterogeneity != "none":
@@ -158,7 +158,7 @@ def has_types(auctions: Auctions, settings: Settings) -> bool:
 
 
 def counts_potential(auctions: Auctions, settings: Settings, reserve: float) -> bool:
-    """Those whom the reserve keeps out have no type, so their number serves only among bidders who are alike."""
+    """Bidders below the reserve have no type, so their number serves only among symmetric bidders."""
     return bool(np.isfinite(reserve)) and "potential_bidders" in auctions and not has_types(auctions, settings)
 
 
@@ -170,32 +170,23 @@ def knows_rivals(auctions: Auctions, settings: Settings, reserve: float) -> bool
 
 
 def split(auctions: Auctions, settings: Settings, reserve: float) -> Strata:
-    """Bidders who know their rivals make a market of each line-up, or of each number of potential bidders."""
+    """Bidders who know their rivals make a market of each configuration, or of each number of potential bidders."""
     names, type_of_row, present = _types(auctions, settings)
     configurations, configuration = distinct_rows(present)
 
-    def market(name: str, members: Array, unsold: int = 0, potential: int = 0, seats: float = 0.0) -> Stratum:
+    def market(name: str, members: Array, unsold: int = 0, potential: int = 0, total: float = 0.0) -> Stratum:
         own, used = pd.factorize(configuration[members], sort=True)
         types = np.flatnonzero(configurations[used].any(axis=0))
+        own_configurations = configurations[used][:, types].astype(int)
         is_bare = auctions.layout.row == "record"
-        return Stratum(
-            name,
-            members,
-            types.tolist(),
-            configurations[used][:, types].astype(int),
-            own,
-            unsold,
-            potential,
-            seats,
-            is_bare,
-        )
+        return Stratum(name, members, types.tolist(), own_configurations, own, unsold, potential, total, is_bare)
 
     everyone = None
     if counts_potential(auctions, settings, reserve):
         everyone = of_all_lots(auctions, "potential_bidders").astype(int)
     if not settings.rivals_known:
-        seats = 0.0 if everyone is None else float(everyone.sum())
-        markets = [market("all", np.arange(len(auctions)), count_unsold(auctions), seats=seats)]
+        total = 0.0 if everyone is None else float(everyone.sum())
+        markets = [market("all", np.arange(len(auctions)), count_unsold(auctions), total=total)]
     elif everyone is not None:
         sold, unsold = np.split(everyone, [len(auctions)])
         markets = [market(f"n={n}", members, int((unsold == n).sum()), n) for n, members in stratify(sold).items()]

@@ -44,7 +44,7 @@ def refuse_unknown_rivals(settings: Settings) -> None:
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
-    """The checks that need no estimate. Those of dependence and unlike goods are left out under a lot effect."""
+    """The checks that need no estimate. Those of dependence and unlike goods are left out under heterogeneity."""
     auctions = evidence.used
     verdicts = [_check_reserve(evidence, settings)]
     if settings.heterogeneity == "none":
@@ -155,10 +155,10 @@ def check_contest(findings: Findings) -> None:
         return
 
     strata = rows[rows["group"] != "all"].loc[own]
-    probability = np.average(strata["sd"] / np.sqrt(strata["bids"]), weights=strata["bids"])
+    sampling_error = np.average(strata["sd"] / np.sqrt(strata["bids"]), weights=strata["bids"])
     best = distances.idxmin()
     measured = f"Out of sample, {own} misses the bids by {number(distances[own])}"
-    if distances[own] - distances[best] <= max(CLEAR_LOSS * distances[own], TIMES_SAMPLING_ERROR * probability):
+    if distances[own] - distances[best] <= max(CLEAR_LOSS * distances[own], TIMES_SAMPLING_ERROR * sampling_error):
         findings.verdicts.append(passed("contest", f"{measured}, and no other estimator does clearly better."))
         return
 
@@ -204,7 +204,7 @@ def check_ends(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: l
 
 
 def _markup_within(bids: Discrete, beliefs: Beliefs, within: Beliefs) -> np.float64:
-    """The sum of chance times markup under `beliefs`, over the bids in the range of `within`."""
+    """The sum of probability times markup under `beliefs`, over the bids in the range of `within`."""
     inside = (bids.points >= within.lower) & (bids.points <= within.upper)
     points = bids.points[inside]
     return np.float64(bids.probabilities[inside] @ (beliefs.values(points) - points))

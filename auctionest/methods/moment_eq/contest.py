@@ -25,13 +25,11 @@ MINIMAX: dict[str, tuple[Belief, bool]] = {
     "individual-fenced": ("individual", True),
 }
 """The minimax entrants by name: each one's belief, and whether it uses the fence."""
-
-
-Part = tuple[Discrete, float]
+_Part = tuple[Discrete, float]
 """One stratum's values, and the number of bids behind them."""
 
 
-class _Score(NamedTuple):
+class Score(NamedTuple):
     """A row of fit.csv. Means have the table's signs."""
 
     group: str
@@ -45,7 +43,21 @@ class _Score(NamedTuple):
     l1_distance: float
 
 
-def _minimax_values(strata: list[Stratum], kind: Belief, fence: bool) -> list[Part]:
+def scores(auctions: Auctions, strata: list[Stratum], settings: Settings) -> list[Score]:
+    """Each entrant's average, and then its score on each stratum as predicted from the other strata."""
+    sign = auctions.sign
+    gpv = _gpv_values(auctions, settings)
+    rows = []
+    for index, target in enumerate(strata):
+        others = strata[:index] + strata[index + 1 :]
+        for name, (kind, fence) in MINIMAX.items():
+            rows.append(_score(name, _minimax_values(others, kind, fence), kind, target, sign))
+        others_gpv = [gpv[other.group] for other in others if other.group in gpv]
+        rows.append(_score("bayes-nash", others_gpv, "bayes-nash", target, sign))
+    return [_average(name, rows) for name in (*MINIMAX, "bayes-nash")] + rows
+
+
+def _minimax_values(strata: list[Stratum], kind: Belief, fence: bool) -> list[_Part]:
     """Under pooled beliefs, for each stratum in which values are identified."""
     parts = []
     for stratum, beliefs in zip(strata, estimate_beliefs(strata, kind, fence, pooled=True), strict=True):
@@ -69,14 +81,14 @@ def values_of(market: Bidding) -> Discrete:
     return Discrete(strategy.values[order], strategy.probabilities[order])
 
 
-def _gpv_values(auctions: Auctions, settings: Settings) -> dict[str, Part]:
+def _gpv_values(auctions: Auctions, settings: Settings) -> dict[str, _Part]:
     """By stratum, for those whose bids have a density."""
     try:
         found, estimator = smoothed(auctions.take(None), gpv_settings(settings, rivals_known=True))
     except DataError:  # none has
         return {}
     markets = zip(found.markets, estimator.replicate(None).markets, strict=True)
-    return {lots.name: (values_of(market), float(market.seats[0])) for lots, market in markets}
+    return {lots.name: (values_of(market), float(market.n_bids[0])) for lots, market in markets}
 
 
 def l1_distance(first: Discrete, second: Discrete) -> float:
@@ -88,7 +100,7 @@ def l1_distance(first: Discrete, second: Discrete) -> float:
     return float(gaps[:-1] @ np.diff(points[order]))
 
 
-def _score(name: str, parts: list[Part], behaviour: Behaviour, target: Stratum, sign: float) -> _Score:
+def _score(name: str, parts: list[_Part], behaviour: Behaviour, target: Stratum, sign: float) -> Score:
     """The equilibrium bids for the mixture of `parts`, set against the target's. Without parts there is none."""
     seen = target.distribution
     mean = sd = area = np.nan
@@ -101,12 +113,12 @@ def _score(name: str, parts: list[Part], behaviour: Behaviour, target: Stratum, 
 
     sample_sd = float(target.ordered.std())
     distance = np.hypot(mean - seen.mean, sd - sample_sd)
-    return _Score(target.group, name, len(target.bids), sign * seen.mean, sample_sd, sign * mean, sd, distance, area)
+    return Score(target.group, name, len(target.bids), sign * seen.mean, sample_sd, sign * mean, sd, distance, area)
 
 
-def _average(name: str, scores: list[_Score]) -> _Score:
+def _average(name: str, rows: list[Score]) -> Score:
     """One entrant's distances over all strata, weighted by their bids."""
-    own = np.array([(row.bids, row.moment_distance, row.l1_distance) for row in scores if row.estimator == name])
+    own = np.array([(row.bids, row.moment_distance, row.l1_distance) for row in rows if row.estimator == name])
     bids = own[:, 0]
     distance, area = np.average(own[:, 1:], axis=0, weights=bids)
-    return _Score("all", name, int(bids.sum()), np.nan, np.nan, np.nan, np.nan, distance, area)
+    return Score("all", name, int(bids.sum()), np.nan, np.nan, np.nan, np.nan, distance, area)

@@ -24,22 +24,11 @@ from auctionest.methods.moment_eq.contest import gpv_settings, values_of
 from auctionest.methods.moment_eq.replicates import (
     CELLS,
     FEWEST_AUCTIONS,
+    Deconvolved,
     Inverted,
     MinimaxDraws,
-    OwnBids,
     minimax_margins,
     minimax_numbers,
-)
-from auctionest.methods.moment_eq.report import (
-    add_belief_ends,
-    add_contest,
-    add_counterfactual_bids,
-    add_prices,
-    add_pseudo_values,
-    among_independent_bids,
-    describe_auctions,
-    describe_reserve,
-    describe_rivals,
 )
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, by_bidders, estimate_beliefs
@@ -53,12 +42,12 @@ from auctionest.results.tables import cdf_chart
 from auctionest.theory.minimax import Beliefs
 from auctionest.theory.strategies import price_cdf
 
-Valued = tuple[Auctions, Array]
+_Valued = tuple[Auctions, Array]
 """The auctions that were used, and the value behind each of their bids."""
 
 
 def layouts(settings: Settings) -> list[Layout]:
-    """Bids by auction, or a bare list of bids with their number of bidders. A lot effect needs the auctions."""
+    """Bids by auction, or a bare list of bids with their number of bidders. Heterogeneity needs the auctions."""
     optional = ("bidder", "n_bidders", "seller_value")
     if settings.n_bidders is not None:
         return [Layout("record", ("bid",))]
@@ -78,47 +67,36 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
     checks.refuse_unknown_rivals(settings)
     if settings.heterogeneity != "none":
-        findings.fill(contest=False)  # its entrants know of no lot effect
-    auctions = usable_auctions(auctions, settings)
-    describe_auctions(findings, auctions)
+        findings.fill(contest=False)  # its entrants allow for no unobserved heterogeneity
+    if settings.n_bidders is not None:
+        auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
+    auctions = auctions.without_lone_bidders(settings.rivals_known)
+    report.describe_auctions(findings, auctions)
 
-    auctions, values = run_estimator(findings, auctions, inference, runner)
-    describe_rivals(findings, settings)
+    # Each estimator gives the findings its model, its statistics and its own assumptions.
+    findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
+    minimax = _run_minimax if settings.heterogeneity == "none" else _run_deconvolved
+    run = _run_gpv if settings.estimator == "gpv" else minimax
+    auctions, values = run(findings, auctions, inference, runner)
+    report.describe_rivals(findings, settings)
     strata = by_bidders(auctions)
     checks.check_values(findings, auctions, strata, values, inference.level)
-    add_pseudo_values(findings, auctions, values)
+    report.add_pseudo_values(findings, auctions, values)
     if settings.seller_value is not None and findings.model is not None:
         own = own_value(findings, auctions, values)
         add_revenue(findings, auctions, revenue_curve(findings.model), own, "moment_eq")
-        describe_reserve(findings)
+        report.describe_reserve(findings)
 
     if findings.settings.contest:
-        add_contest(findings, auctions, [stratum for stratum in strata if stratum.n_bidders > 1])
+        report.add_contest(findings, auctions, [stratum for stratum in strata if stratum.n_bidders > 1])
         checks.check_contest(findings)
     return findings
 
 
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
-    findings = estimate(
-        auctions, settings.model_copy(update={"contest": False, "seller_value": None}), NO_INFERENCE, Runner()
-    )
-    return reported(findings, NO_INFERENCE.level).estimates()
-
-
-def usable_auctions(auctions: Auctions, settings: Settings) -> Auctions:
-    """With their numbers of bidders, and less those with one bidder who knew that they were alone."""
-    if settings.n_bidders is not None:
-        auctions = auctions.with_columns(n_bidders=np.full(len(auctions), settings.n_bidders))
-    return auctions.without_lone_bidders(settings.rivals_known)
-
-
-def run_estimator(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
-    """Invert the bids. The findings get the model, its statistics, and the estimator's own assumptions."""
-    settings = findings.settings
-    run = _run_minimax if settings.heterogeneity == "none" else _run_beside_lots
-    findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
-    return (_run_gpv if settings.estimator == "gpv" else run)(findings, auctions, inference, runner)
+    plain = settings.model_copy(update={"contest": False, "seller_value": None})
+    return reported(estimate(auctions, plain, NO_INFERENCE, Runner()), NO_INFERENCE.level).estimates()
 
 
 def _own_value(findings: Findings, auctions: Auctions) -> float:
@@ -133,7 +111,7 @@ def _add_model(
     findings.model = statistics.fitted_model(plan, found, auctions, _own_value(findings, auctions))
     findings.statistics += statistics.listed(plan, found, list(fits[0].numbers), auctions.sign)
     findings.auctions_in |= {stratum.group: len(stratum.bids) // stratum.n_bidders for stratum in plan.strata}
-    add_counterfactual_bids(findings, plan.pooled(fits), plan.settings.belief, auctions.sign)
+    report.add_counterfactual_bids(findings, plan.pooled(fits), plan.settings.belief, auctions.sign)
     report.describe_minimax(findings)
 
 
@@ -144,7 +122,7 @@ def _by_row(strata: list[Stratum], values: list[Array]) -> Array:
     return by_row
 
 
-def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
+def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> _Valued:
     settings = findings.settings
     sign = auctions.sign
     auctions, (strata, beliefs) = without_thin(auctions, partial(_identified_beliefs, settings))
@@ -169,8 +147,8 @@ def _run_minimax(findings: Findings, auctions: Auctions, inference: InferenceSet
     found = plan.replicated(plan.statistics(fits) | {"curves": cdfs}, draw, draws, runner)
     _add_model(findings, auctions, plan, fits, found)
     lower_ends = found["numbers"][:, list(fits[0].numbers).index("belief.lower")]
-    add_belief_ends(findings, strata, beliefs, lower_ends, sign, inference.level)
-    add_prices(findings, auctions, among_independent_bids(strata))
+    report.add_belief_ends(findings, strata, beliefs, lower_ends, sign, inference.level)
+    report.add_prices(findings, auctions, report.among_independent_bids(strata))
     return auctions, _by_row(strata, values)
 
 
@@ -197,7 +175,7 @@ def _invert(stratum: Stratum, beliefs: Beliefs) -> tuple[Array, Array, Inverted]
     return values, rising, fit
 
 
-def _run_beside_lots(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
+def _run_deconvolved(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> _Valued:
     def strata_of(left: Auctions) -> tuple[list[Stratum], list[Array], str]:
         strata = by_bidders(left)
         thin = [stratum.members for stratum in strata if len(stratum.members) < FEWEST_AUCTIONS]
@@ -210,16 +188,16 @@ def _run_beside_lots(findings: Findings, auctions: Auctions, inference: Inferenc
     refuse_for_heterogeneity(auctions, "moment_eq", FEWEST_AUCTIONS)
 
     draws = findings.draws(inference)
-    own_bids = OwnBids(auctions, strata, settings, with_draws=bool(draws))
-    findings.diagnostics["iterations"] = own_bids.fit.iterations
-    fits = own_bids(None)
+    estimator = Deconvolved(auctions, strata, settings, with_draws=bool(draws))
+    findings.diagnostics["iterations"] = estimator.fit.iterations
+    fits = estimator(None)
     plan = statistics.Plan.of(strata, settings, fits, [np.empty(0)] * len(strata))
-    _add_model(findings, auctions, plan, fits, plan.replicated(plan.statistics(fits), own_bids, draws, runner))
-    add_prices(findings, auctions, own_bids.price_cdf)
-    return auctions, _by_row(strata, own_bids.pseudo_values())
+    _add_model(findings, auctions, plan, fits, plan.replicated(plan.statistics(fits), estimator, draws, runner))
+    report.add_prices(findings, auctions, estimator.price_cdf)
+    return auctions, _by_row(strata, estimator.pseudo_values())
 
 
-def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Valued:
+def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> _Valued:
     """The stages of `gpv`, for symmetric and risk-neutral bidders without a reserve."""
     settings = findings.settings
     split, estimator = smoothed(auctions, gpv_settings(settings, settings.rivals_known))
@@ -234,21 +212,17 @@ def _run_gpv(findings: Findings, auctions: Auctions, inference: InferenceSetting
     findings.statistics += gpv.numbers(plan, found, without_typos, sign)
     findings.statistics += gpv.value_cdfs(plan, replicate, gpv.pool_quantiles(plan, found), sign, pool=False)
     findings.statistics += gpv.counterfactuals(plan, found, without_typos, sign)
-    values = Discrete.mixture(
-        list(map(values_of, replicate.markets)), [market.seats[0] for market in replicate.markets]
-    )
-    add_counterfactual_bids(findings, values, "bayes-nash", sign)
+    n_bids = [market.n_bids[0] for market in replicate.markets]
+    values = Discrete.mixture(list(map(values_of, replicate.markets)), n_bids)
+    report.add_counterfactual_bids(findings, values, "bayes-nash", sign)
 
     for bids, market in zip(estimator.bids, replicate.markets, strict=True):
         (cells,), (strategy,) = bids.cells, market.strategies
         falls = (np.diff(strategy.values) < 0) & cells.kept[1:] & cells.kept[:-1]
-        facts = {
-            "bids": len(bids.bids[0]),
-            "trimmed": int(cells.is_trimmed(bids.bids[0]).sum()),
-            "bandwidth": cells.bandwidth,
-        }
-        findings.diagnose(bids.lots.name, **facts, falling_share=cells.shares[1:-1][falls].sum())
+        counts = {"bids": len(bids.bids[0]), "trimmed": int(cells.is_trimmed(bids.bids[0]).sum())}
+        falling_share = cells.shares[1:-1][falls].sum()
+        findings.diagnose(bids.lots.name, **counts, bandwidth=cells.bandwidth, falling_share=falling_share)
     check_smoothed(findings, split, estimator, replicate)
-    add_prices(findings, auctions, partial(price_cdf, replicate.markets))
+    report.add_prices(findings, auctions, partial(price_cdf, replicate.markets))
     report.describe_gpv(findings)
     return auctions, estimator.pseudo_values()[0]

@@ -1,15 +1,10 @@
-"""Minimax values and their bootstrap replicates, with or without unobserved heterogeneity.
+"""Minimax values and their bootstrap replicates, with or without unobserved heterogeneity. Signs are those of a sale.
 
-Signs are those of a sale.
+Without it, auctions get Bayesian bootstrap weights. The bootstrap fails for the sample's extremes, which converge at
+rate 1 / N and always lie inside the truth, so those are moved outward instead, by the law of `numerics.extremes`.
 
-Auctions get Bayesian bootstrap weights. The bootstrap fails for the sample's extremes, which
-converge at rate 1 / N and always lie inside the truth, so those are moved outward instead, by
-the law of `numerics.extremes`.
-
-Minimax values beside a quality that bidders see and the table lacks.
-
-Minimax bids shift and scale with values and beliefs (Proposition 5). So the bidders' own parts of their bids, which
-`theory.lot_effects` estimates for each number of bidders, are a moment equilibrium for a lot of average quality.
+With it, `theory.heterogeneity` estimates the private components of bids for each number of bidders. Minimax bids shift
+and scale with values and beliefs (Proposition 5), so those components are a moment equilibrium for the average lot.
 """
 
 from dataclasses import dataclass, replace
@@ -33,7 +28,7 @@ CELLS = 300
 FEWEST_AUCTIONS = 30
 """A number of bidders needs this many auctions for a spline of its own."""
 END_SCORES = (2.5, 3.5)
-"""The ends of a range cannot be told through a lot effect. They are put at a normal score in the middle of this range,
+"""The ends of a range cannot be told under heterogeneity. They are put at a normal score in the middle of this range,
 and in a draw anywhere within it."""
 REMEDY = "Leave extreme bids out with data.keep.bid, or try the other moment_eq.heterogeneity."
 
@@ -47,7 +42,7 @@ class Inverted:
     bids: Discrete
     numbers: dict[str, float]
     margins: Margins
-    quality: Heterogeneity = NO_HETEROGENEITY
+    heterogeneity: Heterogeneity = NO_HETEROGENEITY
 
 
 class MinimaxDraws:
@@ -83,24 +78,19 @@ class MinimaxDraws:
 
     def __call__(self, rng: np.random.Generator | None) -> list[Inverted]:
         """One draw; or, without `rng`, the estimate on the same cells."""
-        return [_invert(bids, beliefs) for bids, beliefs in self._drawn(rng)]
-
-    def _drawn(self, rng: np.random.Generator | None) -> list[tuple[Discrete, Beliefs]]:
-        """Each stratum's bids and beliefs. Beliefs that identify nothing give way to the estimate's."""
         strata = [self._stratum(index, rng) for index in range(len(self.beliefs))]
         distributions = [bids for bids, _ in strata]
         beliefs = [belief for _, belief in strata]
 
         if self.settings.fence:
             floors = fences(distributions, self.sizes, self.settings.pool_beliefs)
-            beliefs = [
-                replace(belief, lower=max(belief.lower, floor)) for belief, floor in zip(beliefs, floors, strict=True)
-            ]
+            beliefs = [replace(own, lower=max(own.lower, floor)) for own, floor in zip(beliefs, floors, strict=True)]
         if self.settings.pool_beliefs:
             beliefs = pool(beliefs)
 
+        # Beliefs that identify nothing give way to the estimate's.
         triples = zip(distributions, beliefs, self.beliefs, strict=True)
-        return [(bids, drawn if drawn.separating else estimate) for bids, drawn, estimate in triples]
+        return [_invert(bids, drawn if drawn.separating else estimate) for bids, drawn, estimate in triples]
 
     def _stratum(self, index: int, rng: np.random.Generator | None) -> tuple[Discrete, Beliefs]:
         """One stratum's reweighted bids, and its beliefs before any fence or pooling."""
@@ -112,7 +102,7 @@ class MinimaxDraws:
         belief = self.beliefs[index]
         winning = self.winning[index]
         if winning is None:
-            moment = believed_moment(bids, belief.n_bidders, belief.kind)
+            moment = _believed_moment(bids, belief.n_bidders, belief.kind)
         else:
             moment = float(weights @ winning / weights.sum())
 
@@ -126,7 +116,7 @@ class MinimaxDraws:
         return bids, replace(belief, lower=lower, moment=moment, upper=upper)
 
 
-def believed_moment(bids: Discrete, n_bidders: int, kind: Belief) -> float:
+def _believed_moment(bids: Discrete, n_bidders: int, kind: Belief) -> float:
     """The mean of the highest of n independent bids, under aggregate beliefs; or of one bid, under individual."""
     return bids.highest_of(n_bidders if kind == "aggregate" else 1).mean
 
@@ -153,15 +143,15 @@ def _invert(bids: Discrete, beliefs: Beliefs) -> Inverted:
 
 
 def minimax_margins(bids: Discrete, beliefs: Beliefs) -> Margins:
-    """The margins of the bids within the fence. A bid at the middle rank a of its cell wins with chance a^(n - 1)."""
+    """Of the bids within the fence. A bid at the middle rank a of its cell wins with probability a^(n - 1)."""
     values = beliefs.values(np.minimum(bids.points, beliefs.upper))
     kept = ~np.isnan(values)
     ranks = np.cumsum(bids.probabilities) - bids.probabilities / 2
     return Margins.of(bids.points[kept], values[kept], bids.probabilities[kept], ranks[kept] ** (beliefs.n_bidders - 1))
 
 
-class OwnBids:
-    """The likelihood fit of the lots' qualities and of each stratum's own parts, and the values that follow."""
+class Deconvolved:
+    """The likelihood fit of heterogeneity and of each stratum's private components, and the values that follow."""
 
     def __init__(self, auctions: Auctions, strata: list[Stratum], settings: Settings, with_draws: bool) -> None:
         self._strata = strata
@@ -172,7 +162,7 @@ class OwnBids:
         kind = np.empty(len(self._bids), dtype=int)
         for index, stratum in enumerate(strata):
             kind[stratum.rows] = index
-        one_level = np.zeros(len(auctions), dtype=int)  # quality does not depend on the number of bidders
+        one_level = np.zeros(len(auctions), dtype=int)  # heterogeneity does not depend on the number of bidders
         data = Amounts(self._scale.of_money(self._bids), auctions.starts, kind, one_level)
 
         spline = spline_for(len(self._bids) // len(strata), data.own_sd())
@@ -180,8 +170,8 @@ class OwnBids:
 
     def __call__(self, rng: np.random.Generator | None) -> list[Inverted]:
         """One draw; or, without `rng`, the estimate."""
-        bids, beliefs, quality = self._replicate(rng)
-        return [self._invert(row, own, quality) for row, own in zip(bids, beliefs, strict=True)]
+        bids, beliefs, heterogeneity = self._replicate(rng)
+        return [self._invert(row, own, heterogeneity) for row, own in zip(bids, beliefs, strict=True)]
 
     def pseudo_values(self) -> list[Array]:
         """By stratum. A bid's value is the mean, given all its auction's bids."""
@@ -191,9 +181,9 @@ class OwnBids:
         return [found[stratum.rows] for stratum in self._strata]
 
     def price_cdf(self, points: Array) -> Array:
-        """P(best bid <= p): the mean over qualities and auctions of G(p less the quality)^n."""
-        private_components, (qualities,), _ = self.fit.decomposed(self.fit.parameters)
-        needed = self._scale.of_money(points) - qualities[:, None]
+        """P(best bid <= p): the mean over auctions and the lot's component y of G(p - y)^n."""
+        private_components, (lot_components,), _ = self.fit.decomposed(self.fit.parameters)
+        needed = self._scale.of_money(points) - lot_components[:, None]
         cdfs = [
             PROBABILITIES @ np.interp(needed, row, RANKS) ** stratum.n_bidders
             for row, stratum in zip(private_components, self._strata, strict=True)
@@ -202,8 +192,8 @@ class OwnBids:
         return np.average(cdfs, axis=0, weights=auctions)
 
     def _replicate(self, rng: np.random.Generator | None) -> tuple[Array, list[Beliefs], Heterogeneity]:
-        """Each stratum's own parts of bids at SCORES, in money; the beliefs that they bear out; and the lots' part."""
-        private_components, (qualities,), _ = self.fit.decomposed(self.fit.replicate(rng))
+        """By stratum, the private components at SCORES in money, and the beliefs they imply; and the heterogeneity."""
+        private_components, (lot_components,), _ = self.fit.decomposed(self.fit.replicate(rng))
         ends = np.full(2, np.mean(END_SCORES)) if rng is None else rng.uniform(*END_SCORES, 2)
         parts = self._scale.in_money(private_components)
         within_ends = SCORES.clip(-ends[0], ends[1])
@@ -212,11 +202,11 @@ class OwnBids:
         kind = self._settings.belief
         beliefs = []
         for row, stratum in zip(bids, self._strata, strict=True):
-            moment = believed_moment(Discrete(row, PROBABILITIES), stratum.n_bidders, kind)
+            moment = _believed_moment(Discrete(row, PROBABILITIES), stratum.n_bidders, kind)
             beliefs.append(Beliefs(float(row[0]), moment, float(row[-1]), stratum.n_bidders, kind))
-        return bids, pool(beliefs) if self._settings.pool_beliefs else beliefs, self._scale.quality(qualities)
+        return bids, pool(beliefs) if self._settings.pool_beliefs else beliefs, self._scale.quality(lot_components)
 
-    def _invert(self, bids: Array, beliefs: Beliefs, quality: Heterogeneity) -> Inverted:
+    def _invert(self, bids: Array, beliefs: Beliefs, heterogeneity: Heterogeneity) -> Inverted:
         values = Discrete(beliefs.values(bids), PROBABILITIES)
         losing_end, winning_end = ("belief.lower", "belief.upper")[:: int(self._scale.sign)]
         numbers = {
@@ -227,4 +217,4 @@ class OwnBids:
             winning_end: beliefs.upper,
         }
         own_bids = Discrete(bids, PROBABILITIES)
-        return Inverted(values, RANKS, own_bids, numbers, minimax_margins(own_bids, beliefs), quality)
+        return Inverted(values, RANKS, own_bids, numbers, minimax_margins(own_bids, beliefs), heterogeneity)

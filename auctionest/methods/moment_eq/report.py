@@ -11,16 +11,7 @@ from auctionest.checks.model.fit import add_and_check
 from auctionest.data.auctions import SAMPLE, Auctions, greatest
 from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.replicates import Replicates
-from auctionest.methods.moment_eq.contest import (
-    MIN_BIDS,
-    MINIMAX,
-    VALUE_POINTS,
-    _average,
-    _gpv_values,
-    _minimax_values,
-    _Score,
-    _score,
-)
+from auctionest.methods.moment_eq.contest import MIN_BIDS, VALUE_POINTS, Score, scores
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, with_extreme
 from auctionest.numerics.arrays import Array
@@ -30,8 +21,6 @@ from auctionest.theory.minimax import Behaviour, Beliefs, solve
 
 BID_POINTS = 101
 """The quantiles of value at which a counterfactual bid function is given."""
-PriceCdf = Callable[[Array], Array]
-"""The chance that an auction's best bid is at most each point."""
 
 
 def describe_auctions(findings: Findings, auctions: Auctions) -> None:
@@ -50,7 +39,7 @@ def describe_rivals(findings: Findings, settings: Settings) -> None:
 
 
 def describe_minimax(findings: Findings) -> None:
-    """What bidders know and how they bid; and then the fence or the lot effect, if there is one."""
+    """What bidders know and how they bid; and then the fence or heterogeneity, if there is one."""
     settings = findings.settings
     moment = "mean winning bid" if settings.belief == "aggregate" else "mean bid"
     findings.assumptions.append(
@@ -84,9 +73,6 @@ def describe_reserve(findings: Findings) -> None:
         findings.presume("Under a reserve, minimax bidders count anyone who stays out as bidding just the reserve.")
 
 
-# The value behind each bid, and the ends of the range of bids. Arguments have the signs of a sale.
-
-
 def add_pseudo_values(findings: Findings, auctions: Auctions, values: Array) -> None:
     """A row for each bid, in the auctions' order."""
     ids = auctions.ids.repeat(auctions.sizes)
@@ -94,17 +80,9 @@ def add_pseudo_values(findings: Findings, auctions: Auctions, values: Array) -> 
 
 
 def add_belief_ends(
-    findings: Findings,
-    strata: list[Stratum],
-    beliefs: list[Beliefs],
-    lower_ends: Replicates,
-    sign: float,
-    level: float,
+    findings: Findings, strata: list[Stratum], beliefs: list[Beliefs], lower_ends: Replicates, sign: float, level: float
 ) -> None:
-    """`belief.lower` and `belief.upper`.
-
-    An end that is the fence takes its limits from the `lower_ends`, by stratum.
-    """
+    """`belief.lower` and `belief.upper`. An end that is the fence takes its limits from `lower_ends`, by stratum."""
     names = ("belief.lower", "belief.upper") if sign > 0 else ("belief.upper", "belief.lower")
     for row, (stratum, belief) in enumerate(zip(strata, beliefs, strict=True)):
         for name, end, top in zip(names, (belief.lower, belief.upper), (False, True), strict=True):
@@ -124,7 +102,7 @@ def add_belief_ends(
 
 def _extreme_limits(stratum: Stratum, extreme: float, top: bool, level: float) -> Array:
     """The inner and the outer limit on the true end of the bids. Each allows for half a unit of rounding."""
-    # Half of the chance of error is left for the estimate of how fast the density dies away.
+    # Half of the probability of error is left for the estimate of how fast the density dies away.
     beyond = stratum.ends[int(top)].beyond((1 + level) / 2)
     half_unit = stratum.unit / 2
     outward = 1 if top else -1
@@ -139,34 +117,27 @@ def add_counterfactual_bids(findings: Findings, values: Discrete, behaviour: Beh
     word = "value" if sign > 0 else "cost"
     points = np.unique(values.quantile(np.linspace(0, 1, BID_POINTS)))[:: int(sign)]
     for size in sizes:
-        played = solve(values, size, behaviour)
-        bids = np.interp(points, played.values, played.bids)
+        equilibrium = solve(values, size, behaviour)
+        bids = np.interp(points, equilibrium.values, equilibrium.bids)
         findings.add_rows("counterfactual_bids", {"group": f"n={size}", "value": sign * points, "bid": sign * bids})
 
     findings.assumptions.append(
         f"Counterfactuals assume that the {word}s of all strata together do not change with the number of bidders."
     )
+    labels = f"{word} (money)", "bid (money)"
     findings.charts.append(
-        Chart(
-            "counterfactual_bids",
-            "Equilibrium bids",
-            "lines",
-            "counterfactual_bids",
-            "value",
-            f"{word} (money)",
-            "bid (money)",
-        )
+        Chart("counterfactual_bids", "Equilibrium bids", "lines", "counterfactual_bids", "value", *labels)
     )
 
 
-def among_independent_bids(strata: list[Stratum]) -> PriceCdf:
+def among_independent_bids(strata: list[Stratum]) -> Callable[[Array], Array]:
     """G^n, averaged over the auctions, where G is the CDF of the bids in the auction's stratum."""
     auctions = [len(stratum.members) for stratum in strata]
     return lambda points: np.average([step_cdf(own.ordered, points) ** own.n_bidders for own in strata], 0, auctions)
 
 
-def add_prices(findings: Findings, auctions: Auctions, price_cdf: PriceCdf) -> None:
-    """A bare list of bids shows no prices."""
+def add_prices(findings: Findings, auctions: Auctions, price_cdf: Callable[[Array], Array]) -> None:
+    """Compare the fitted CDF of the winning bid with the prices seen. A bare list of bids shows none."""
     if auctions.layout.row != "bid":
         return
     some = auctions.sample(SAMPLE)
@@ -183,28 +154,14 @@ def add_contest(findings: Findings, auctions: Auctions, strata: list[Stratum]) -
     if len(strata) < 2:
         return
 
-    sign = auctions.sign
-    gpv = _gpv_values(auctions, findings.settings)
-    scores = []
-    for index, target in enumerate(strata):
-        others = strata[:index] + strata[index + 1 :]
-        for name, (kind, fence) in MINIMAX.items():
-            scores.append(_score(name, _minimax_values(others, kind, fence), kind, target, sign))
-        others_gpv = [gpv[other.group] for other in others if other.group in gpv]
-        scores.append(_score("bayes-nash", others_gpv, "bayes-nash", target, sign))
-
-    rows = [_average(name, scores) for name in (*MINIMAX, "bayes-nash")] + scores
-    columns = zip(*rows, strict=True)
-    findings.add_rows("fit", dict(zip(_Score._fields, columns, strict=True)))
-    findings.charts.append(_chart())
-
-
-def _chart() -> Chart:
+    columns = zip(*scores(auctions, strata, findings.settings), strict=True)
+    findings.add_rows("fit", dict(zip(Score._fields, columns, strict=True)))
     title = "How far predicted bids are from the actual ones"
     caption = (
         "Each number of bidders is predicted from the others; shorter bars are better. The first panel averages "
         "the rest, weighted by their bids."
     )
-    return Chart(
-        "fit", title, "bars", "fit", "estimator", "distance (money)", "", caption, "moment_distance", "l1_distance"
+    labels = "distance (money)", ""
+    findings.charts.append(
+        Chart("fit", title, "bars", "fit", "estimator", *labels, caption, "moment_distance", "l1_distance")
     )

@@ -24,14 +24,14 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     shares = np.linspace(0.005, 0.995, 199)
     all_values = Discrete.of_quantiles(distribution.ppf)
     for size in choices:
-        played = solve_in_money(all_values, int(size), design.behaviour, design.side == "procurement")
+        equilibrium = solve_in_money(all_values, int(size), design.behaviour, design.side == "procurement")
         rows = by_row == size
-        bids[rows] = np.interp(values[rows], played.values, played.bids)
+        bids[rows] = np.interp(values[rows], equilibrium.values, equilibrium.bids)
 
-        facts = {"mean": distribution.mean(), "median": distribution.median()}
-        if played.beliefs is not None:
-            facts |= dict(zip(("belief.lower", "belief.moment", "belief.upper"), played.beliefs, strict=True))
-        truth += [(name, f"n={size}", float(amount)) for name, amount in facts.items()]
+        statistics = {"mean": distribution.mean(), "median": distribution.median()}
+        if equilibrium.beliefs is not None:
+            statistics |= dict(zip(("belief.lower", "belief.moment", "belief.upper"), equilibrium.beliefs, strict=True))
+        truth += [(name, f"n={size}", float(amount)) for name, amount in statistics.items()]
         curves.append(pd.DataFrame({"group": f"n={size}", "value": distribution.ppf(shares), "cdf": shares}))
 
     auction = np.repeat(np.arange(1, design.auctions + 1), sizes)

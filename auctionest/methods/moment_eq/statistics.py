@@ -31,7 +31,7 @@ GRID_POINTS = 200
 BULK = (0.005, 0.995)
 """The ranks between which those steps lie."""
 
-Replicate = Callable[[np.random.Generator | None], list[Inverted]]
+_Replicate = Callable[[np.random.Generator | None], list[Inverted]]
 """Each stratum's values in one draw; or, given None, in the sample."""
 
 
@@ -63,7 +63,7 @@ class Plan:
 
     @property
     def bids(self) -> Array:
-        """Each stratum's number of them."""
+        """Each stratum's number of bids."""
         return np.array([len(stratum.bids) for stratum in self.strata])
 
     @property
@@ -94,20 +94,20 @@ class Plan:
             curves = [np.interp(self.grid, fit.values.points, fit.cdf) for fit in fits]
         else:
             curves = [np.interp(LOT_RANKS, fit.cdf, fit.values.points) for fit in fits]
-        played = [solve(self.pooled(fits), size, self.settings.belief) for size in self.counterfactuals]
+        equilibria = [solve(self.pooled(fits), size, self.settings.belief) for size in self.counterfactuals]
         return {
             "curves": self.with_mixture(curves),
             "numbers": self.with_mixture([list(fit.numbers.values()) for fit in fits]),
             "margins": np.array([*margins, median_margins([fit.margins for fit in fits], weights)]),
-            "played": np.reshape([(outcome.mean_bid, outcome.revenue) for outcome in played], (-1, 2)),
+            "counterfactuals": np.reshape([(outcome.mean_bid, outcome.revenue) for outcome in equilibria], (-1, 2)),
             "distributions": np.array(
                 [[own.quantile(QUANTILE_RANKS) for own in (fit.values, fit.bids)] for fit in fits]
             ),
-            "qualities": np.array([[fit.quality.scales, fit.quality.shifts] for fit in fits]),
+            "heterogeneity": np.array([[fit.heterogeneity.scales, fit.heterogeneity.shifts] for fit in fits]),
         }
 
     def replicated(
-        self, estimate: Statistics, draw: Replicate | None, draws: int, runner: Runner
+        self, estimate: Statistics, draw: _Replicate | None, draws: int, runner: Runner
     ) -> dict[str, Replicates]:
         """Draws are made on cells of bids, so their errors are measured from the estimate on those same cells."""
         if draw is None:
@@ -115,7 +115,7 @@ class Plan:
         on_cells = replicate(partial(self._of_replicate, draw), draws, runner)
         return {name: own.around(estimate[name]) for name, own in on_cells.items()}
 
-    def _of_replicate(self, draw: Replicate, rng: np.random.Generator | None) -> Statistics:
+    def _of_replicate(self, draw: _Replicate, rng: np.random.Generator | None) -> Statistics:
         return self.statistics(draw(rng), rng)
 
 
@@ -142,7 +142,9 @@ def listed(plan: Plan, found: dict[str, Replicates], names: list[str], sign: flo
 
     for row, size in enumerate(plan.counterfactuals):
         for column, name in enumerate(("mean_bid", "revenue")):
-            statistics.append(Number(f"counterfactual.{name}", f"n={size}", found["played"][row, column], sign))
+            statistics.append(
+                Number(f"counterfactual.{name}", f"n={size}", found["counterfactuals"][row, column], sign)
+            )
     return statistics
 
 
@@ -169,7 +171,7 @@ def fitted_model(plan: Plan, found: dict[str, Replicates], auctions: Auctions, o
     for row, stratum in enumerate(plan.strata):
         rising = found["distributions"][row].map(np.sort)
         values, bids = ({"all": Distribution(rising[kind], _span(settings))} for kind in (0, 1))
-        heterogeneity = None if settings.heterogeneity == "none" else found["qualities"][row]
+        heterogeneity = None if settings.heterogeneity == "none" else found["heterogeneity"][row]
         lots = np.array([len(stratum.bids) / stratum.n_bidders])
         configuration = np.array([[stratum.n_bidders]])
         markets.append(
