@@ -1,8 +1,6 @@
 """What a run says of itself: the codes and the verdicts of its checks, and the approximations that it made.
 
-The approximations that start at some size of table. A run lists those that it made in `diagnostics.approximations`.
-
-Each sentence says what was done. docs/results.md gives the size at which it starts.
+Every warning is the message of a failed check.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -31,7 +29,7 @@ ASSUMPTIONS = (
     "scale-by",
     "outcome-covariate",
 )
-READING = (
+_READING = (
     "encoding",
     "decimal-mark",
     "short-rows",
@@ -47,7 +45,7 @@ READING = (
     "idle-transfers",
     "pooled-reserves",
 )
-ESTIMATING = (
+_ESTIMATING = (
     "empty-set",
     "crossed-bounds",
     "grid-edge",
@@ -64,12 +62,12 @@ ESTIMATING = (
     "vacuous-region",
     "no-trade",
 )
-WRITING = ("no-lock", "missing-glyphs", "no-figure")
-COMPARING = ("runs-differ", "own-warnings")
-PREDICTING = ("flagged-lots", "missing-column", "backtest")
+_WRITING = ("no-lock", "missing-glyphs", "no-figure")
+_COMPARING = ("runs-differ", "own-warnings")
+_PREDICTING = ("flagged-lots", "missing-column", "backtest")
 UNCODED = "uncoded"
 """Given to the warnings of a result that was written before warnings had codes."""
-CODES = (*ASSUMPTIONS, *READING, *ESTIMATING, *WRITING, *COMPARING, *PREDICTING, UNCODED)
+CODES = (*ASSUMPTIONS, *_READING, *_ESTIMATING, *_WRITING, *_COMPARING, *_PREDICTING, UNCODED)
 APPROXIMATIONS = {
     "sampled-auctions": "Most checks, and the figures of the data, use a fixed random sample of the auctions.",
     "thinned-rows": "Some checks of the cells, and the search for a unit of rounding, use only part of the rows.",
@@ -81,14 +79,12 @@ APPROXIMATIONS = {
     "blocks-of-games": "Games are dealt at random into blocks, and draws resample the blocks.",
     "sampled-bids": "The cross-fitted confidence region uses a random sample of a stratum's auctions.",
 }
+"""What a run may list in `diagnostics.approximations`. docs/results.md gives the size of table at which each starts."""
 Status = Literal["passed", "failed", "not-testable"]
 WHOLE = "all"
 """The group of all bidders together."""
-NAMED_GROUPS = 4
+_NAMED_GROUPS = 4
 """A merged message names this many further groups, and counts the rest."""
-
-
-# What a check concluded. Every warning is the message of a failed check.
 
 
 class Check(TypedDict):
@@ -112,7 +108,7 @@ class Remedy:
     """Something that may mend a failure. If it is offered, its `words` end the message.
 
     One with `settings`, or with another `method` to run, is offered only after a trial on the table (see
-    `auctionest.remedies`). Settings that no trial could try, such as how to stack files, are marked as `certain`.
+    `checks.remedies`). Settings that no trial could try, such as how to stack files, are marked as `certain`.
     One for another cause, which only the user can tell from the first, is offered `beside` the first that works.
     """
 
@@ -140,7 +136,7 @@ class Verdict:
     """`group` is None for the whole table. Groups' verdicts with one code, status and `topic` are one problem.
 
     A failure has `remedies` to try, best first. Its `scope` is a regular expression for the names of the estimates
-    that it undermines, where those differ from its code's. From it, `results.affects` fills `affects` and `groups`.
+    that it undermines, where those differ from its code's. From it, `with_affects` fills `affects` and `groups`.
     """
 
     code: str
@@ -203,13 +199,13 @@ def merged(verdicts: Iterable[Verdict], offer: Offer = untried) -> list[Check]:
             continue
         subject = verdict.message if verdict.group is None else verdict.topic
         problems.setdefault((verdict.code, verdict.status, subject), []).append(verdict)
-    return [_as_one(alike, offer) for alike in problems.values()]
+    return [_as_one(same, offer) for same in problems.values()]
 
 
-def _as_one(alike: list[Verdict], offer: Offer) -> Check:
+def _as_one(same: list[Verdict], offer: Offer) -> Check:
     """The first verdict's message, with the groups that have the same problem named after it."""
-    first = alike[0]
-    groups = list(dict.fromkeys(verdict.group or WHOLE for verdict in alike))
+    first = same[0]
+    groups = list(dict.fromkeys(verdict.group or WHOLE for verdict in same))
     message = first.message
     if groups != [WHOLE]:
         message = f"{groups[0]}: {message}"
@@ -222,18 +218,18 @@ def _as_one(alike: list[Verdict], offer: Offer) -> Check:
         group=groups[0] if len(groups) == 1 else WHOLE,
         status=first.status,
         message=" ".join([message, *(remedy.words for remedy in offered)]),
-        affects=list(dict.fromkeys(name for verdict in alike for name in verdict.affects or ())),
+        affects=list(dict.fromkeys(name for verdict in same for name in verdict.affects or ())),
         remedy=next((dict(remedy.settings) for remedy in offered if remedy.is_own_setting), None),
     )
-    if check["affects"] and all(verdict.groups for verdict in alike if verdict.affects):
-        check["groups"] = list(dict.fromkeys(group for verdict in alike for group in verdict.groups))
+    if check["affects"] and all(verdict.groups for verdict in same if verdict.affects):
+        check["groups"] = list(dict.fromkeys(group for verdict in same for group in verdict.groups))
     return check
 
 
 def listed(names: list[str]) -> str:
     """The first few names, and a count of the rest."""
-    rest = len(names) - NAMED_GROUPS
-    return "; ".join(names[:NAMED_GROUPS]) + (f" and {rest:,} more" if rest > 0 else "")
+    rest = len(names) - _NAMED_GROUPS
+    return "; ".join(names[:_NAMED_GROUPS]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def failures(checks: Iterable[Check], accepted: Collection[str] = ()) -> list[Check]:

@@ -2,12 +2,6 @@
 
 from auctionest.verdicts import Verdict, not_testable
 
-SETS_OFF = {
-    "reserve": ("bidder-count",),  # how many meet a reserve depends on their values
-    "overfit": ("bidder-count",),
-}
-"""For a check, the others that its fault would make fail too."""
-
 
 def settled(verdicts: list[Verdict], keeps_outliers: bool = False) -> list[Verdict]:
     """The verdicts in order. Those that a failed check sets off become not testable, whatever they were.
@@ -16,10 +10,8 @@ def settled(verdicts: list[Verdict], keeps_outliers: bool = False) -> list[Verdi
     """
     failures = [verdict for verdict in verdicts if verdict.status == "failed"]
     failing = {verdict.code for verdict in failures}
-    causes: dict[str, str] = {}
-    for cause, codes in SETS_OFF.items():
-        if cause in failing:
-            causes |= dict.fromkeys(codes, cause)
+    # Either would make `bidder-count` fail too: how many meet a reserve, for one, depends on their values.
+    cause = next((code for code in ("overfit", "reserve") if code in failing), None)
 
     # The check of the whole table names every outlier, so an estimator's own finding adds nothing to it.
     all_named = keeps_outliers or any(verdict.code == "outliers" and verdict.group is None for verdict in failures)
@@ -27,8 +19,8 @@ def settled(verdicts: list[Verdict], keeps_outliers: bool = False) -> list[Verdi
     kept = []
     for verdict in verdicts:
         already_named = all_named and verdict.code == "outliers" and verdict.group is not None
-        if verdict.code in causes:
-            kept.append(not_testable(verdict.code, f"The failed check {causes[verdict.code]} must be settled first."))
+        if cause and verdict.code == "bidder-count":
+            kept.append(not_testable(verdict.code, f"The failed check {cause} must be settled first."))
         elif not already_named:
             kept.append(verdict)
     return kept

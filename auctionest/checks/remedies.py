@@ -34,16 +34,13 @@ from auctionest.results.invariants import ADVICE, scope_of
 from auctionest.verdicts import ASSUMPTIONS, WHOLE, Remedy, Verdict, untried
 
 NOTHING_HELPS = Remedy("No setting or other method was found to mend this on this table.")
-ENOUGH = 100
+_ENOUGH = 100
 """A remedy must leave so many auctions, or else half of them."""
-MOST_STEPS = 2
-"""If a check still fails after a remedy, and then has another, so many are joined into one."""
 
 
 def table_verdicts(method: Method, settings: object, evidence: Evidence) -> list[Verdict]:
     """The checks that need no estimate: those of every method, and then this one's own."""
-    verdicts: list[Verdict] = screen(evidence) + method.part("checks").table_checks(evidence, settings)
-    return verdicts
+    return screen(evidence) + method.part("checks").table_checks(evidence, settings)
 
 
 @dataclass
@@ -135,10 +132,7 @@ class _Outcome:
 
 @dataclass
 class Trials:
-    """For one run of `method` under `config`, which used so many `auctions`.
-
-    `of_table` are the verdicts that it reached without an estimate.
-    """
+    """Tries remedies for a run that used so many `auctions`, and reached the verdicts `of_table` before estimating."""
 
     method: Method
     config: Config
@@ -152,7 +146,7 @@ class Trials:
         candidates = [remedy for remedy in verdict.remedies if remedy.needs_trial]
         if not candidates:
             return untried(verdict)
-        setting = self._first_setting(verdict.code, candidates, {}, MOST_STEPS)
+        setting = self._first_setting(verdict.code, candidates, {})
         others = [remedy for remedy in candidates if remedy.beside]
         if setting is None:
             others += [remedy for remedy in candidates if remedy.method not in (None, self.method.name)]
@@ -160,10 +154,8 @@ class Trials:
         working += [remedy for remedy in others if self._works(verdict.code, remedy)]
         return [*(working or [NOTHING_HELPS]), *untried(verdict)]
 
-    def _first_setting(
-        self, code: str, candidates: Sequence[Remedy], earlier: Mapping[str, Any], steps: int
-    ) -> Remedy | None:
-        """`earlier` has the settings of the steps before this one."""
+    def _first_setting(self, code: str, candidates: Sequence[Remedy], earlier: Mapping[str, Any]) -> Remedy | None:
+        """If the check still fails after a remedy, and then has another, the two are joined. `earlier` is the first."""
         for remedy in candidates:
             if not remedy.is_own_setting or remedy.settings.keys() & earlier.keys():
                 continue
@@ -172,7 +164,7 @@ class Trials:
             still = _failures(outcome.verdicts, {code})
             if outcome.runs and not still:
                 return replace(remedy, settings=settings)
-            if still and steps > 1 and (more := self._first_setting(code, still[0].remedies, settings, steps - 1)):
+            if still and not earlier and (more := self._first_setting(code, still[0].remedies, settings)):
                 return replace(more, words=f"{remedy.words} {more.words}")
         return None
 
@@ -191,40 +183,31 @@ class Trials:
 
     def _tried(self, method: Method, settings: Mapping[str, Any], code: str) -> _Outcome:
         """The cheapest steps come first, and the first that rules the remedy out ends the trial."""
-        config = with_settings(self.config, settings)
+        document = read_document(_stated(self.config))
+        for key, value in settings.items():
+            document.set(key, value, "a remedy")
+        config = validate(config_schema(), document)
+
+        # `by` and `scale_by` take one column each, and the user's own is there for a reason.
+        columns = ((self.config.by, config.by), (self.config.data.scale_by, config.data.scale_by))
+        replaces_a_column = any(None not in (old, new) and old != new for old, new in columns)
         is_set_already = method == self.method and _stated(config) == _stated(self.config)
-        if is_set_already or _replaces_a_column(self.config, config):
+        if is_set_already or replaces_a_column:
             return _Outcome(runs=False)
 
         rehearsal = Rehearsal(method, config, self.table)
         verdicts = rehearsal.of_table
         left = rehearsal.reading.auctions.ledger.summary()["auctions_used"]
-        broken = [one for one in _failures(verdicts, self._standing() - {code}) if scope_of(one) != ADVICE]
-        if broken or left < min(ENOUGH, self.auctions / 2):
+        # A remedy may break no assumption, other than those that fail already or that cannot be tested.
+        standing = set(ASSUMPTIONS) - {verdict.code for verdict in self.of_table if verdict.status != "passed"}
+        broken = [one for one in _failures(verdicts, standing - {code}) if scope_of(one) != ADVICE]
+        if broken or left < min(_ENOUGH, self.auctions / 2):
             return _Outcome(runs=False)
         if _failures(verdicts, {code}):
             return _Outcome(False, verdicts)
         if _failures(self.of_table, {code}) or method != self.method:
             return _Outcome(rehearsal.point_estimates is not None, verdicts)
         return _Outcome(True, verdicts + rehearsal.of_estimate)
-
-    def _standing(self) -> set[str]:
-        """The assumptions that a remedy must not break: all but those that fail already, or that cannot be tested."""
-        return set(ASSUMPTIONS) - {verdict.code for verdict in self.of_table if verdict.status != "passed"}
-
-
-def _replaces_a_column(old: Config, new: Config) -> bool:
-    """`by` and `scale_by` take one column each, and the user's own is there for a reason."""
-    pairs = ((old.by, new.by), (old.data.scale_by, new.data.scale_by))
-    return any(None not in pair and pair[0] != pair[1] for pair in pairs)
-
-
-def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
-    """The config as `--set` would leave it. Raises ConfigError if that is not valid."""
-    document = read_document(_stated(config))
-    for key, value in settings.items():
-        document.set(key, value, "a remedy")
-    return validate(config_schema(), document)
 
 
 def _stated(config: Config) -> dict[str, Any]:

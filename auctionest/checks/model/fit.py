@@ -1,9 +1,4 @@
-"""Checks that an estimator suits the amounts: `price-fit`, `smoothness` and `rounding`.
-
-`price-fit`: a model with a lot effect predicts other winning bids than those seen.
-
-Without a lot effect, the check `dependence` tests what such a gap would show.
-"""
+"""Checks that an estimator suits the amounts: `price-fit`, `smoothness` and `rounding`."""
 
 from collections.abc import Callable
 
@@ -16,26 +11,39 @@ from auctionest.results.tables import INDEPENDENT_BIDS, add_price_fit, seen_pric
 from auctionest.results.wording import number
 from auctionest.verdicts import Remedies, Remedy, Verdict, failed, passed
 
-LARGE_GAP = 0.1
-"""The check fails if the two CDFs are this far apart somewhere, and further than chance puts them."""
-MANY_TIES = 0.05
+_LARGE_GAP = 0.1
+"""`price-fit` fails if the two CDFs are this far apart somewhere, and further than sampling error explains."""
+_MANY_TIES = 0.05
 """The commonest amount holds this share when bids are rounded to about an eighth of their standard deviation."""
-MIN_TIES = 6
+_MIN_TIES = 6
 """The commonest amount must also occur this many times, however few amounts there are."""
-UNIT_TOLERANCE = 1e-9
-"""The step between amounts may exceed the allowed unit by this share, as floating-point error."""
 ON_A_GRID = Remedy("`auctionest bce` takes bids on a grid.", method="bce")
 
 
-def check_price_fit(points: Array, seen: Array, predicted: Array, auctions: int, sign: float) -> Verdict:
-    """The CDFs are those of the prices in so many `auctions`, at `points` that have the signs of a sale."""
+def add_and_check(findings: Findings, best_bids: Array, price_cdf: Callable[[Array], Array], sign: float) -> None:
+    """Report the model's CDF of prices beside the empirical one. Under unobserved heterogeneity, also test the gap.
+
+    Without heterogeneity, the check `dependence` tests what such a gap would show.
+
+    Args:
+        best_bids: each auction's winning bid, in the signs of a sale.
+        price_cdf: the model's CDF of that bid, in the same signs.
+        sign: 1 in a sale and -1 in procurement.
+    """
+    points, seen = seen_prices(best_bids)
+    predicted = price_cdf(points)
+    add_price_fit(findings, sign, points, seen, predicted, INDEPENDENT_BIDS)
+    if findings.settings.heterogeneity == "none":
+        return
+
     gaps = np.abs(predicted - seen)
     worst = int(gaps.argmax())
-    by_chance = dkw_margin(auctions, FALSE_ALARM)
-    if gaps[worst] < max(LARGE_GAP, by_chance):
-        return passed("price-fit", f"The predicted and the seen CDF of prices differ by at most {gaps[worst]:.2f}.")
+    if gaps[worst] < max(_LARGE_GAP, dkw_margin(len(best_bids), FALSE_ALARM)):
+        message = f"The predicted and the seen CDF of prices differ by at most {gaps[worst]:.2f}."
+        findings.verdicts.append(passed("price-fit", message))
+        return
     beyond = "above" if sign > 0 else "below"
-    return failed(
+    findings.fail(
         "price-fit",
         f"The model puts {1 - predicted[worst]:.0%} of prices {beyond} {number(sign * points[worst])}, and the table "
         f"has {1 - seen[worst]:.0%} there (price_fit.csv). One lot effect and independent bidders do not describe "
@@ -45,15 +53,6 @@ def check_price_fit(points: Array, seen: Array, predicted: Array, auctions: int,
             Remedy("If a column tells such lots apart, run them apart with by."),
         ],
     )
-
-
-def add_and_check(findings: Findings, best_bids: Array, price_cdf: Callable[[Array], Array], sign: float) -> None:
-    """Set the auctions' `best_bids`, in the signs of a sale, beside the model's CDF. Under a lot effect, test it."""
-    points, seen = seen_prices(best_bids)
-    predicted = price_cdf(points)
-    add_price_fit(findings, sign, points, seen, predicted, INDEPENDENT_BIDS)
-    if findings.settings.heterogeneity != "none":
-        findings.verdicts.append(check_price_fit(points, seen, predicted, len(best_bids), sign))
 
 
 def check_smoothness(abrupt: Array, group: str) -> Verdict:
@@ -74,11 +73,11 @@ def check_rounding(amounts: Array, noun: str, harm: str, remedies: Remedies, *, 
     distinct, counts = np.unique(amounts, return_counts=True)
     commonest = int(counts.argmax()) if len(counts) else 0
     share = counts[commonest] / len(amounts) if len(counts) else 0.0
-    if share <= MANY_TIES or counts[commonest] < MIN_TIES:
+    if share <= _MANY_TIES or counts[commonest] < _MIN_TIES:
         return passed("rounding", f"{len(amounts):,} {noun}s take {len(distinct):,} different amounts.")
 
     unit = float(np.diff(distinct).min()) if len(distinct) > 1 else np.inf
-    if allowed_unit and unit <= allowed_unit * (1 + UNIT_TOLERANCE):
+    if allowed_unit and unit <= allowed_unit * (1 + 1e-9):  # up to floating-point error
         return passed("rounding", f"The {noun}s are {number(unit)} apart, which the settings allow for.")
 
     whose = "auctions" if noun == "price" else f"{noun}s"

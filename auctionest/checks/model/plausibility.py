@@ -13,31 +13,30 @@ from auctionest.theory.first_order import value_limits
 from auctionest.theory.revenue import BEYOND_BELIEF, auctions_needed
 from auctionest.verdicts import Remedy, Verdict, failed, passed
 
-CLEARLY_NEGATIVE = 0.25
-"""As a share of the median bid. Estimates of costs that start at zero stray a little below it."""
-SOME = 0.02
+_CLEARLY_NEGATIVE = 0.25
+"""As a share of the median bid. Estimates of costs that start at zero fall a little below it."""
+_NEGATIVE_SHARE = 0.02
 """The check fails if over this share of the bids imply a clearly negative cost."""
 RANKS = np.linspace(0.05, 0.95, 19)
 """The quantiles of the bids at which a best response is looked for."""
-ROUNDING = 1e-9
-"""The limits on a value cross only if they do so by this share of the range of bids."""
-TRIVIAL_PROBABILITY = 0.005
-"""A chance of winning may be off by this much, besides its sampling error."""
+_TRIVIAL_PROBABILITY = 0.005
+"""A probability of winning may be off by this much, besides its sampling error."""
 _CAUSE = "Auctions probably differ in ways that all bidders see."
 _REMEDIES = (
     Remedy("`auctionest bce` allows for that.", method="bce"),
     Remedy("If the table has columns that tell the lots apart, add them to data.homogenize."),
 )
-FAR_MORE_BIDDERS = 2
-"""A counterfactual may have this many times the most bidders seen."""
 
 
 def check_margins(
     bids: Array, values: Array, weights: Array, procurement: bool, group: str, *, any_margin: bool = False
 ) -> Verdict:
-    """Bids and the values behind them, in money, with the share of bids that each stands for.
+    """Fail if many costs are clearly negative, or if the median value and the median bid are implausibly far apart.
 
-    Outside an auction `any_margin` can be believed, and only a negative cost cannot.
+    Args:
+        bids, values: each bid and the value or cost behind it, in money. A value that is not finite is left out.
+        weights: the share of all bids for which each entry stands.
+        any_margin: test only for negative costs, as in a game that is no auction.
     """
     known = np.isfinite(values) & (weights > 0)
     bids = bids[known]
@@ -53,8 +52,8 @@ def check_margins(
         f"Of the bids whose {word}s are estimated, the middle one is {number(bid)}, for a {word} of {number(value)}"
     )
 
-    negative = np.average(values < -CLEARLY_NEGATIVE * abs(bid), weights=weights)
-    if procurement and bid > 0 and negative > SOME:
+    negative = np.average(values < -_CLEARLY_NEGATIVE * abs(bid), weights=weights)
+    if procurement and bid > 0 and negative > _NEGATIVE_SHARE:
         message = f"{negative:.0%} of bids imply a clearly negative cost, so margins are overstated. {_CAUSE}"
         return failed("implausible", message, group, "margins", remedies=_REMEDIES)
 
@@ -66,18 +65,22 @@ def check_margins(
 
 
 def never_best(bids: Array, least_probability: Array, most_probability: Array) -> Array:
-    """Which bids are a best response at no value, even with their chance of winning at its upper limit."""
-    least = np.maximum(least_probability - TRIVIAL_PROBABILITY, 0)
-    most = np.minimum(most_probability + TRIVIAL_PROBABILITY, 1)
+    """Which bids are a best response at no value, given confidence limits on each one's probability of winning."""
+    least = np.maximum(least_probability - _TRIVIAL_PROBABILITY, 0)
+    most = np.minimum(most_probability + _TRIVIAL_PROBABILITY, 1)
     floor, ceiling = value_limits(bids, least, most)
-    return floor > ceiling + ROUNDING * np.ptp(bids)
+    return floor > ceiling + 1e-9 * np.ptp(bids)  # beyond floating-point error
 
 
 def check_rising_bids(ordered: Array, rivals: Array, group: str) -> Verdict:
-    """For symmetric bidders: from all bids in order, and the chance `rivals[k]` of facing k rivals.
+    """Test that the bids of symmetric bidders are best responses.
 
-    With G the CDF of bids, a bid b wins with the chance sum_k rivals[k] G(b)^k. Its lower limit loses every tie, and
-    its upper limit wins them.
+    With G the CDF of bids, a bid b wins with probability sum_k rivals[k] G(b)^k. The lower limit of that probability
+    loses every tie, and the upper limit wins them.
+
+    Args:
+        ordered: all bids, in increasing order and in the signs of a sale.
+        rivals: `rivals[k]` is the probability of facing k rivals.
     """
     bids = np.unique(ordered[(RANKS * len(ordered)).astype(int)])
     tail = FALSE_ALARM / (2 * len(bids))
@@ -113,9 +116,13 @@ def check_reserve(
     met: str = "met",
     scope: str = ADVICE,
 ) -> Verdict:
-    """`reserve` and `prices` have the signs of a sale. `counts` says how many auctions had each price.
+    """Fail if too few auctions reach a recommended reserve for the data to show what would happen there.
 
-    Where the amounts are not prices, `met` says by what the reserve is met. `scope` has what rests on it.
+    Args:
+        reserve, prices: in the signs of a sale, which are money times `sign`.
+        what, met, remedy: the message reads "`what` is `met` in k of N auctions", and ends with the `remedy`.
+        counts: the number of auctions at each price; by default one.
+        scope: the pattern of the estimates that rest on this reserve.
     """
     counts = np.ones(len(prices)) if counts is None else counts
     total = round(float(counts.sum()))
@@ -136,12 +143,12 @@ def check_reserve(
 
 
 def check_bidders(numbers: int | list[int], most_seen: int, key: str) -> Verdict:
-    """With many bidders the price comes from the few keenest, of whom small auctions say little.
+    """Fail if a counterfactual has over twice the most bidders seen. `numbers` is the setting under `key`.
 
-    `numbers` is the setting under `key`.
+    With many bidders the price comes from the upper tail of values, of which small auctions say little.
     """
     wanted = int(np.max(numbers))
-    limit = FAR_MORE_BIDDERS * most_seen
+    limit = 2 * most_seen
     measured = f"A counterfactual has {wanted:,} bidders, and the largest auctions used have {most_seen:,}"
     if wanted <= limit:
         return passed("extrapolation", f"{measured}.")
@@ -163,7 +170,13 @@ def check_grid_edge(
     key: str,
     natural_limits: Mapping[str, tuple[float, ...]] | None = None,
 ) -> list[Verdict]:
-    """`key` is the config key of the grid. An edge at one of `natural_limits` is no cause for warning."""
+    """A failure for each end of a parameter's grid that the identified set or its confidence region touches.
+
+    Args:
+        parameters: a row for each point of the grid, whose config key is `key`.
+        in_set, in_region: a flag for each row. `in_region` is None without inference.
+        natural_limits: by parameter, the ends beyond which it cannot go, and which are no cause for warning.
+    """
     verdicts = []
     for name in parameters:
         values = parameters[name].to_numpy()

@@ -1,9 +1,7 @@
-"""Checks that there is enough to go on: `few-auctions`, `few-draws` and `overfit`.
+"""Checks that the sample is large enough: `few-auctions`, `few-draws` and `overfit`.
 
-`few-auctions`: a group rests on too few auctions to have confidence limits.
-
-Auctions are counted, and not bids. The draws resample whole auctions, so they see no error at all in a group of one,
-however many bids it has, and too little in a group of a few.
+A group's size counts auctions, and not bids. The bootstrap resamples whole auctions, so it sees no error at all in a
+group of one, however many bids it has, and too little in a group of a few.
 """
 
 import re
@@ -21,18 +19,15 @@ from auctionest.verdicts import WHOLE, Remedy, Verdict, failed, passed
 
 FEWEST = 10
 """A group with fewer auctions than this gets no limits."""
-EXACT = ("bonferroni", "distribution-free", "hoeffding", "bernstein")
-"""The limits of these methods of inference hold at any size."""
-_SIZE = re.compile(r"(?:^|, )n=(\d+)$")
-AUCTIONS_PER_TERM = 20
+_AUCTIONS_PER_TERM = 20
 """At this many, the regression takes 5% of the variance between auctions by chance alone."""
 
 
 def _thin(findings: Findings) -> dict[str, int]:
     """The groups that are too small, with their numbers of auctions. If the whole table is, it stands for all."""
-    thin = {group: count for group, count in findings.auctions_in.items() if count < FEWEST}
-    if findings.inference in EXACT:
+    if findings.inference in ("bonferroni", "distribution-free", "hoeffding", "bernstein"):  # valid at any size
         return {}
+    thin = {group: count for group, count in findings.auctions_in.items() if count < FEWEST}
     return {WHOLE: thin[WHOLE]} if WHOLE in thin else thin
 
 
@@ -62,7 +57,7 @@ def leaving_out(rare: list[str], groups: list[str]) -> list[Remedy]:
     """Groups that go by their number of bidders, or of potential ones, can be left out. Types can be merged."""
 
     def sizes(names: list[str]) -> set[int]:
-        return {int(found[1]) for name in names if (found := _SIZE.search(name))}
+        return {int(found[1]) for name in names if (found := re.search(r"(?:^|, )n=(\d+)$", name))}
 
     if not sizes(rare):
         return [Remedy("Merge rare types with data.groups.")]
@@ -92,7 +87,6 @@ def check_few_draws(inference: InferenceSettings) -> list[Verdict]:
 
 
 def more_draws(needed: int) -> Remedy:
-    """The remedy, for a region that needs so many draws."""
     return Remedy(f"Raise inference.draws to {needed} at the very least.", {"inference.draws": needed}, certain=True)
 
 
@@ -100,13 +94,13 @@ def check_overfit(auctions: Auctions) -> Verdict:
     """k irrelevant terms fitted to N auctions absorb a share k / N of the variance between them."""
     terms = auctions.ledger.removed_terms
     evidence = f"data.homogenize fits {terms:,} term(s) to {len(auctions):,} auctions"
-    if len(auctions) >= AUCTIONS_PER_TERM * terms:
+    if len(auctions) >= _AUCTIONS_PER_TERM * terms:
         return passed("overfit", f"{evidence}.")
     return failed(
         "overfit",
         f"{evidence}, and so removes about {min(terms / len(auctions), 1):.0%} of the variance between auctions by "
         f"chance. {auctions.value_word.capitalize()}s come out too alike, and margins too small. Aim for "
-        f"{AUCTIONS_PER_TERM} auctions a term: merge rare levels, or take terms out of data.homogenize.",
+        f"{_AUCTIONS_PER_TERM} auctions a term: merge rare levels, or take terms out of data.homogenize.",
     )
 
 

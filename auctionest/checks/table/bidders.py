@@ -21,22 +21,16 @@ CAUSES = (
     "There are three usual causes: unknown rivals, when bidders do not know their number; common values, under which "
     "they guard against the winner's curse; and entry, by which better lots draw more bidders."
 )
-MANY_WINNERS = 8
+_MANY_WINNERS = 8
 """Few markets have more bidders than this who never miss an auction."""
-EXPECTED_WINS = 15
+_EXPECTED_WINS = 15
 """A bidder who wins nothing, where their overall share would give them this many wins, was not there."""
-OFTEN_LOWER = 0.1
-"""A column of counts contradicts the line-up if it is lower in over this share of the auctions."""
-ROWS_PER_MARKET = 100
-"""Periods or places with fewer rows than this, on average, are pooled."""
-POOLED_MARKETS = 4
-"""They are pooled, in the order of their labels, into this many parts of about equal size."""
+_OFTEN_LOWER = 0.1
+"""A column of counts contradicts the assumed configuration if it is lower in over this share of the auctions."""
 _MARKET_NAMES = r"(auction|sale|letting|tender)?(year|date|period|month|region|market|district|county|area|state)"
 _COUNT_NAMES = r"((n|no|num|number|count|total)(of)?)?(bids|bidders|offers|tenders)(received)?|(bid|bidder)count"
-HISTORY = 0.1
-"""A table is a history, and not a list of final bids, if bidders bid again in this share of its auctions."""
-MIN_REPEATING = 2
-"""They must also do so in this many, however small the table."""
+_HISTORY = 0.1
+"""A table is a bid history if bidders bid again in this share of its auctions, and in two at least."""
 
 
 def one_at_a_time(sizes: Array, counts: Array | None = None) -> list[Remedy]:
@@ -49,9 +43,11 @@ def one_at_a_time(sizes: Array, counts: Array | None = None) -> list[Remedy]:
 
 
 def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str, remedies: Remedies) -> Verdict:
-    """`ranks` have one distribution at every number of bidders, `sizes`, if the model holds.
+    """Test by analysis of variance that `ranks` have one distribution at every number of bidders.
 
-    `counts` says how many auctions each entry stands for, and `what` is what the ranks are of.
+    Args:
+        ranks, sizes, counts: each entry's rank or normal score, its number of bidders, and its number of auctions.
+        what: what the ranks are of, for the message.
     """
     distinct, which = np.unique(sizes, return_inverse=True)
     if counts.sum() < FEWEST_RANKED:
@@ -90,9 +86,13 @@ def check_medians(
     remedies: Remedies,
     what: str = "The median",
 ) -> Verdict:
-    """From each number of bidders' estimated median and its standard error; `spread` is the values' sd.
+    """Test that a quantile of values is the same at every number of bidders.
 
     Cochran's Q is the sum of ((median - pooled) / error)^2, where the pooled median weights by precision.
+
+    Args:
+        medians, errors, weights: by number of bidders, the estimate, its standard error and its weight in the sample.
+        spread: the standard deviation of values, against which the differences must also be large.
     """
     usable = np.isfinite(medians) & np.isfinite(errors) & (errors > 0)
     if usable.sum() < 2 or not spread > 0:
@@ -114,9 +114,11 @@ def check_medians(
 def check_quantiles(
     parts: list[Quantiles], weights: Array, sign: float, harm: str, remedies: Remedies, spread: float | None = None
 ) -> Verdict:
-    """Each part is one number of bidders' values. They are compared at the middle of the ranks that all reach.
+    """Apply `check_medians` at the middle of the ranks that every number of bidders identifies.
 
-    Their differences are large or small beside the `spread`, which by default is the values' sd.
+    Args:
+        parts: by number of bidders, the quantiles of values in the signs of a sale.
+        spread: by default the standard deviation of values in the part with the greatest weight.
     """
     if len(parts) < 2:
         return not_testable("bidder-count", "It needs two numbers of bidders with enough auctions.")
@@ -150,7 +152,7 @@ def check_configuration(evidence: Evidence, section: str, symmetric: bool) -> Ve
 
     for name in evidence.others.matching(_COUNT_NAMES):
         counts = evidence.others.numbers(name, evidence.used.positions)
-        if counts is not None and (short := (counts < winners).mean()) > OFTEN_LOWER:
+        if counts is not None and (short := (counts < winners).mean()) > _OFTEN_LOWER:
             settings = {"data.columns.n_bidders": name} | ({} if symmetric else {f"{section}.symmetric": True})
             return failed(
                 "line-up",
@@ -167,7 +169,7 @@ def check_configuration(evidence: Evidence, section: str, symmetric: bool) -> Ve
                 remedies=[Remedy(f"Run each market by itself with by: {name}.", {"by": name}), listed],
             )
 
-    if winners > MANY_WINNERS:
+    if winners > _MANY_WINNERS:
         return failed(
             "line-up",
             f"{assumed}, which is hard to believe of so many. {harm} Add each auction's number of bidders as "
@@ -182,13 +184,12 @@ def _absent_somewhere(evidence: Evidence, name: str) -> int:
     if labels is None:
         return 0
     markets = labels.codes
-    if len(labels.categories) > len(labels) / ROWS_PER_MARKET:
-        markets = (rank_shares(markets) * POOLED_MARKETS).astype(int)
+    if len(labels.categories) > len(labels) / 100:  # with so few rows each, pool them in the order of their labels
+        markets = (rank_shares(markets) * 4).astype(int)
 
-    # By market and winner.
-    wins = pd.crosstab(markets, evidence.used["winner"].codes).to_numpy()
+    wins = pd.crosstab(markets, evidence.used["winner"].codes).to_numpy()  # by market and winner
     expected = np.outer(wins.sum(axis=1), wins.sum(axis=0)) / wins.sum()
-    absent = (wins == 0) & (expected >= EXPECTED_WINS)
+    absent = (wins == 0) & (expected >= _EXPECTED_WINS)
     return int(absent.any(axis=0).sum())
 
 
@@ -201,17 +202,15 @@ def check_unseen_bidders(
     """
     read = evidence.read
     unknown = not_testable("unseen-bidders", "The table does not show whether everyone who came is counted.")
-    if "bid" not in read:
-        return unknown
     has_counts = "n_bidders" in read
-    if "bidder" not in read and not has_counts:
+    if "bid" not in read or not ("bidder" in read or has_counts):
         return unknown
 
     seen = evidence.bidders_among(np.ones(len(read.positions), dtype=bool))
     if has_counts and (silent := int((read.first("n_bidders") > seen).sum())):
         return passed("unseen-bidders", f"n_bidders counts people who never bid, in {silent:,} auctions.")
     repeating = int((seen < read.sizes).sum())
-    if repeating < max(HISTORY * len(read), MIN_REPEATING):
+    if repeating < max(_HISTORY * len(read), 2):
         return unknown
 
     direction = "low" if evidence.lowest_wins else "high"

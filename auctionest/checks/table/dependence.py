@@ -11,16 +11,14 @@ from auctionest.numerics.arrays import Array, cell_labels, own_scores
 from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
 
-LEAST_CORRELATION = 0.1
-"""A lot effect that gives this correlation spreads bids by 5%, and margins by about as much."""
-MIN_CELL = 10
+_LEAST_CORRELATION = 0.1
+"""Unobserved heterogeneity that gives this correlation spreads bids by 5%, and margins by about as much."""
+_MIN_CELL = 10
 """A cell holds the amounts that the model gives one distribution. One with fewer than this is left out."""
-RESERVE_CLASSES = 20
-"""The reserves of N auctions are cut into sqrt(N) / 2 classes, but never more than this."""
 FEWEST_WITH_PAIRS = 10
 """The test needs this many auctions that have two scores or more."""
 
-OTHER_METHODS = (
+_OTHER_METHODS = (
     Remedy("`auctionest gpv` allows for it with gpv.heterogeneity.", {"gpv.heterogeneity": "multiplicative"}, "gpv"),
     Remedy("`auctionest bce` allows for it.", method="bce"),
 )
@@ -31,14 +29,18 @@ def lot_effects(section: str) -> list[Remedy]:
     """The remedies of a method that has the key `heterogeneity`, and then those of other methods."""
     key = f"{section}.heterogeneity"
     own = [Remedy(f"Set {key}: {form}, which allows for it.", {key: form}) for form in ("multiplicative", "additive")]
-    return [*own, *OTHER_METHODS]
+    return [*own, *_OTHER_METHODS]
 
 
 def check(
-    evidence: Evidence, *, types: str | None = None, remedies: Remedies = OTHER_METHODS, by_reserve: bool = False
+    evidence: Evidence, *, types: str | None = None, remedies: Remedies = _OTHER_METHODS, by_reserve: bool = False
 ) -> Verdict:
-    """`types` is the role whose labels have their own distributions in the model. With `by_reserve`, bids in the model
-    depend on the reserve and on how many could bid."""
+    """Test the correlation of bids' normal scores within auctions.
+
+    Args:
+        types: the role whose labels have their own distributions in the model.
+        by_reserve: bids in the model depend on the reserve and on the number of potential bidders.
+    """
     auctions = evidence.used
     role = "action" if "action" in auctions else "bid"
     if role not in auctions or len(auctions.positions) == len(auctions):
@@ -47,7 +49,8 @@ def check(
     # With the predicted effect taken out, what is left is negatively correlated by construction.
     amounts = auctions["with_effect" if "with_effect" in auctions else role]
     scores = _scores_by_cell(amounts, _cells(auctions, types, by_reserve))
-    return _verdict(evidence, _within_auctions(auctions, scores), remedies)
+    found = _within_auctions(auctions, scores)
+    return not_testable("dependence", _UNSEEN) if found is None else _verdict(evidence, *found, remedies)
 
 
 def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Verdict:
@@ -60,9 +63,7 @@ def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Ve
     scale = np.sqrt((own @ own) * (rival @ rival))
     if not scale:
         return not_testable("dependence", _UNSEEN)
-    correlation = float(own @ rival / scale)
-    error = len(auctions) ** -0.5
-    return _verdict(evidence, (correlation, error), remedies)
+    return _verdict(evidence, float(own @ rival / scale), len(auctions) ** -0.5, remedies)
 
 
 def _cells(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
@@ -73,7 +74,7 @@ def _cells(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
         cells = auctions.n_bidders[auctions.auction_of_row]
 
     if by_reserve:
-        n_classes = int(np.clip(np.sqrt(len(auctions)) / 2, 1, RESERVE_CLASSES))
+        n_classes = int(np.clip(np.sqrt(len(auctions)) / 2, 1, 20))
         reserve_class = cell_labels(np.nan_to_num(auctions["reserve"])[:, None], n_classes)
         cells = cells * (n_classes + 1) + reserve_class
     if types is not None:
@@ -88,7 +89,7 @@ def _scores_by_cell(amounts: Array, cells: Array) -> Array:
     order = np.argsort(cells, kind="stable")
     boundaries = np.flatnonzero(np.diff(cells[order])) + 1
     for rows in np.split(order, boundaries):
-        if len(rows) >= MIN_CELL:
+        if len(rows) >= _MIN_CELL:
             own = own_scores(amounts[rows])
             scores[rows] = own - own.mean()
     return scores
@@ -115,16 +116,13 @@ def _within_auctions(auctions: Auctions, scores: Array) -> tuple[float, float] |
     return float(correlation), float(error)
 
 
-def _verdict(evidence: Evidence, found: tuple[float, float] | None, remedies: Remedies) -> Verdict:
-    """`found` is a correlation and its standard error. It fails, with either sign, if it is both clear and large."""
-    if found is None:
-        return not_testable("dependence", _UNSEEN)
-    correlation, error = found
+def _verdict(evidence: Evidence, correlation: float, error: float, remedies: Remedies) -> Verdict:
+    """Fail if a correlation of either sign is both large and significant, given its standard `error`."""
     auctions = evidence.reading.cleaned
     what = "Actions in one game" if "action" in auctions else "Bids in one auction"
     measured = f"{what} are correlated at {correlation:.2f}"
 
-    least = max(LEAST_CORRELATION, -ndtri(FALSE_ALARM / 2) * error)
+    least = max(_LEAST_CORRELATION, -ndtri(FALSE_ALARM / 2) * error)
     # Each term of a regression takes about one auction's mean out, which pulls the correlation down.
     pulled_down = auctions.ledger.removed_terms / len(auctions)
     if -least - pulled_down < correlation < least:

@@ -1,5 +1,4 @@
-"""What the checks of a table look at: its auctions as read and as used, its other columns, and the winners that it
-marks."""
+"""What the checks of a table look at: its auctions as read and as used, its other columns, and its marked winners."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +19,7 @@ _OUTCOME_NAMES = r"(bid)?(status|result|outcome)"
 _RANK_NAMES = r"(bid|bidder)?rank(ing)?"
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "*", "w", "win", "winner", "winning", "won", "awarded"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "l", "lose", "loser", "losing", "loss", "lost", "not awarded"}
-MOSTLY_YES_OR_NO = 0.8
+_MOSTLY_YES_OR_NO = 0.8
 """The other cells of a flag, such as "withdrawn", count as no."""
 
 
@@ -57,7 +56,7 @@ class Evidence:
 
     @property
     def approximations(self) -> set[str]:
-        """Those that the checks make on a table of this size. That of rounded ids is the first to thin its rows."""
+        """The keys of APPROXIMATIONS that the checks use on a table of this size. `rounded-ids` thins rows first."""
         auctions = self.reading.auctions
         made = {"sampled-auctions": len(auctions) > SAMPLE, "thinned-rows": len(auctions.positions) >= 2 * LOOKED_AT}
         return {name for name, is_made in made.items() if is_made}
@@ -90,13 +89,6 @@ class Evidence:
         rows = row_at[self.used.positions]
         return self.used.with_columns(**{role: whole[role][rows] for role in AMOUNT_ROLES if role in whole})
 
-    @cached_property
-    def typical_divisor(self) -> float:
-        """About what a written amount was divided by."""
-        scale = self.used.columns.get("scale", 1.0)
-        factor = self.used.columns.get("factor", 1.0)
-        return float(np.median(scale * factor))
-
     def numbers(self, role: str) -> Array | None:
         """A role's column for each row of `read`, whether or not the method reads it."""
         if role in self.read:
@@ -117,12 +109,12 @@ class Evidence:
         return guess if guess == self.others.likely(role) else None
 
     def guess_of(self, role: str) -> str:
-        """A further sentence that names that column."""
+        """A sentence that names the `guessed_column`, to follow a message; empty if there is none."""
         name = self.guessed_column(role)
         return "" if name is None else f" Column '{name}', which the config does not name, is taken for the {role}."
 
     @cached_property
-    def seat(self) -> Array:
+    def bidder_of_row(self) -> Array:
         """For each row of `read`, a number that it shares with that bidder's other rows in the auction."""
         rows = np.arange(len(self.read.positions))
         bidder = self.labels("bidder")
@@ -134,7 +126,7 @@ class Evidence:
 
     def bidders_among(self, rows: Array) -> Array:
         """For each auction of `read`, how many different bidders the marked rows belong to."""
-        firsts = np.unique(self.seat[rows], return_index=True)[1]
+        firsts = np.unique(self.bidder_of_row[rows], return_index=True)[1]
         return np.bincount(self.read.auction_of_row[rows][firsts], minlength=len(self.read))
 
 
@@ -150,11 +142,6 @@ def amount_role(auctions: Auctions) -> str | None:
     return next((role for role in ("bid", "action", "price") if role in auctions), None)
 
 
-def most_competitive(evidence: Evidence, auctions: Auctions, column: Array) -> Array:
-    """Each auction's least entry of a column if the lowest wins, and else its greatest."""
-    return least(auctions, column) if evidence.lowest_wins else greatest(auctions, column)
-
-
 def varies_within(auctions: Auctions, column: Array) -> Array:
     """By auction: whether a column has two different entries, NaN aside."""
     return greatest(auctions, column) > least(auctions, column)
@@ -162,7 +149,8 @@ def varies_within(auctions: Auctions, column: Array) -> Array:
 
 def best_amounts(evidence: Evidence, auctions: Auctions) -> Array:
     """Each auction's most competitive bid, action or price, in money."""
-    return most_competitive(evidence, auctions, auctions[str(amount_role(auctions))])
+    best = least if evidence.lowest_wins else greatest
+    return best(auctions, auctions[str(amount_role(auctions))])
 
 
 @dataclass(frozen=True)
@@ -182,7 +170,7 @@ def as_flag(labels: pd.Categorical) -> Array | None:
     words = [str(word).lower() for word in labels.categories]
     # A blank cell has the code -1, and so finds the entry that is added at the end.
     understood = np.array([word in _YES | _NO for word in words] + [True])[labels.codes]
-    if understood.mean() < MOSTLY_YES_OR_NO or not set(words) & _YES:
+    if understood.mean() < _MOSTLY_YES_OR_NO or not set(words) & _YES:
         return None
     return np.array([word in _YES for word in words] + [False])[labels.codes]
 
@@ -194,8 +182,7 @@ def find_flags(evidence: Evidence) -> Flags | None:
     others = evidence.others
     roles = filter(None, [others.of_role("winner"), others.of_role("allocation")])
     by_name = [] if others.is_unset("winner") else [*others.matching(_FLAG_NAMES), *others.matching(_OUTCOME_NAMES)]
-    marking = [*roles, *by_name]
-    readers = [(name, _marked) for name in marking]
+    readers = [(name, _marked) for name in (*roles, *by_name)]
     readers += [(name, _first_ranked) for name in others.matching(_RANK_NAMES)]
     if evidence.read.layout.row == "bid" and (price := others.likely("price")):
         readers.append((price, _at_price))
@@ -209,8 +196,7 @@ def find_flags(evidence: Evidence) -> Flags | None:
 
 def _tells_apart(evidence: Evidence, rows: Array) -> bool:
     """Whether some auction has both a marked row and an unmarked one."""
-    read = evidence.read
-    return bool((read.any(rows) & read.any(~rows)).any())
+    return bool((evidence.read.any(rows) & evidence.read.any(~rows)).any())
 
 
 def _at_price(evidence: Evidence, name: str) -> Array | None:

@@ -1,6 +1,6 @@
 """`outcome-covariate` and `scale-by`: a column that is taken to describe the lots is an outcome of their bidding.
 
-Taking out an outcome takes out the very differences that reveal values. A fact that was known before bidding predicts
+Taking out an outcome takes out the very differences that reveal values. A covariate known before bidding predicts
 the bids with error, however well. An outcome follows some statistic of its auction's bids exactly.
 """
 
@@ -17,23 +17,21 @@ from auctionest.data.auctions import Auctions, extra, greatest
 from auctionest.numerics.arrays import Array, rank_shares
 from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
-FEWEST_WITH_RIVALS = 20
-"""The fewest with rivals on which a column is judged. A lone bidder pays the reserve, which is then no outcome."""
-SAME_AMOUNT = 1e-4
-MOSTLY_SAME = 0.8
-"""A column is an outcome if it is one multiple of it in this share of the auctions, to within SAME_AMOUNT."""
-SAME_ORDER = 0.98
-"""So it is if, of the steps that it takes from one outcome to the next higher, this share go the same way."""
-ORDER_TELLS_FROM = 100
+_FEWEST_WITH_RIVALS = 20
+"""Only auctions with rivals count: a lone bidder pays the reserve, which would then pass for an outcome."""
+_SAME_AMOUNT = 1e-4
+_MOSTLY_SAME = 0.8
+"""A column is an outcome if it is a fixed multiple of one in this share of the auctions, to within _SAME_AMOUNT."""
+_SAME_ORDER = 0.98
+"""It also is if, with the auctions sorted by that outcome, this share of its changes have one sign."""
+_ORDER_TELLS_FROM = 100
 """Fewer lots of very different sizes can be in just the order of their appraisals."""
-BY_CHANCE = 1e-9
+_SHUFFLE_PROBABILITY = 1e-9
 """A column with few different entries is judged by its order only if a shuffle would be in order less often."""
-SAME_SHAPE = 0.98
+_SAME_SHAPE = 0.98
 """Nothing that is known before bidding predicts the shape of a few bids with this rank correlation."""
-GAP = 10
+_GAP = 10
 """Kinds of lot may have prices that do not overlap. A gap then parts them, of this many times the median spacing."""
-DIGITS = 10
-"""Outcomes are rounded to so many significant digits, so that ties survive the undoing of scale_by and homogenize."""
 
 
 @dataclass
@@ -44,27 +42,27 @@ class Outcomes:
     auctions: Auctions
     per_unit: bool = True
 
-    def followed_by(self, facts: Array, *, is_number: bool = True) -> str | None:
-        """The words for an outcome that the `facts`, one for each auction, follow. Labels come as their codes."""
+    def followed_by(self, column: Array, *, is_number: bool = True) -> str | None:
+        """The words for an outcome that a `column`, by auction, follows. Labels come as their codes."""
         if not is_number:  # their order is that of their typical amounts
-            facts = pd.Series(self._best).groupby(facts).transform("median").to_numpy()
+            column = pd.Series(self._best).groupby(column).transform("median").to_numpy()
         for words, outcome in self._in_money.items():
-            if self._follows(facts, outcome):
+            if self._follows(column, outcome):
                 return words
         for words, shape in self._shapes.items():
-            if is_number and _rank_correlation(facts, shape) > SAME_SHAPE:
+            if is_number and _rank_correlation(column, shape) > _SAME_SHAPE:
                 return words
         return None
 
-    def combines(self, facts: Array, others: Iterable[Array]) -> bool:
-        """Whether the `facts` follow the best amount set against one of the `others`, as a discount does.
+    def combines(self, column: Array, others: Iterable[Array]) -> bool:
+        """Whether a `column` follows the best amount set against one of the `others`, as a discount does.
 
-        That other column then follows the amount set against the facts, too. Of the two, the one that was known before
+        That other column then follows the amount set against this one, too. Of the two, the one that was known before
         bidding is taken to be the one that predicts the amount better.
         """
-        own = _rank_correlation(facts, self._best)
+        own = _rank_correlation(column, self._best)
         return any(
-            self._follows(facts, combined)
+            self._follows(column, combined)
             for other in others
             if _rank_correlation(other, self._best) > own
             for combined in (self._best / np.where(other == 0, np.nan, other), self._best - other)
@@ -76,13 +74,14 @@ class Outcomes:
         auctions = self.auctions
         return auctions.n_bidders > 1 if auctions.counts_bidders else np.ones(len(auctions), dtype=bool)
 
-    def _follows(self, facts: Array, outcome: Array) -> bool:
-        known = self.contested & np.isfinite(facts) & np.isfinite(outcome)
-        facts = facts[known]
-        outcome = _rounded(outcome[known])
-        if len(facts) < FEWEST_WITH_RIVALS or not np.ptp(facts) or not np.ptp(outcome):
+    def _follows(self, column: Array, outcome: Array) -> bool:
+        known = self.contested & np.isfinite(column) & np.isfinite(outcome)
+        column = column[known]
+        mantissas, exponents = np.frexp(outcome[known])
+        outcome = np.ldexp(mantissas.round(10), exponents)  # so that ties survive undoing scale_by and homogenize
+        if len(column) < _FEWEST_WITH_RIVALS or not np.ptp(column) or not np.ptp(outcome):
             return False
-        return _is_multiple(facts, outcome) or (len(facts) >= ORDER_TELLS_FROM and _is_in_order(facts, outcome))
+        return _is_multiple(column, outcome) or (len(column) >= _ORDER_TELLS_FROM and _is_in_order(column, outcome))
 
     def as_written(self, role: str) -> Array:
         """A role's amounts by row, before `scale_by` and `homogenize`."""
@@ -150,36 +149,31 @@ class Outcomes:
         return {words: shape.to_numpy(dtype=float) for words, shape in found.items()}
 
 
-def _rounded(amounts: Array) -> Array:
-    mantissas, exponents = np.frexp(amounts)
-    return np.ldexp(mantissas.round(DIGITS), exponents)
+def _is_multiple(column: Array, outcome: Array) -> bool:
+    """Whether the column mostly is the outcome, or the outcome with a fee or in other units."""
+    ratios = column / np.where(outcome == 0, np.nan, outcome)
+    same = np.isclose(ratios, np.nanmedian(ratios), rtol=_SAME_AMOUNT, atol=0)
+    return bool(same.mean() > _MOSTLY_SAME and len(np.unique(column[same])) >= _FEWEST_WITH_RIVALS / 2)
 
 
-def _is_multiple(facts: Array, outcome: Array) -> bool:
-    """Whether the facts mostly are the outcome, or the outcome with a fee or in other units."""
-    ratios = facts / np.where(outcome == 0, np.nan, outcome)
-    same = np.isclose(ratios, np.nanmedian(ratios), rtol=SAME_AMOUNT, atol=0)
-    return bool(same.mean() > MOSTLY_SAME and len(np.unique(facts[same])) >= FEWEST_WITH_RIVALS / 2)
-
-
-def _is_in_order(facts: Array, outcome: Array) -> bool:
-    """Whether the facts rise, or fall, with the outcome: smoothly, or in steps as a tick or a band of prices does."""
-    _, counts = np.unique(facts, return_counts=True)
-    if gammaln(counts + 1).sum() - gammaln(len(facts) + 1) > np.log(BY_CHANCE):
+def _is_in_order(column: Array, outcome: Array) -> bool:
+    """Whether the column rises or falls with the outcome: smoothly, or in steps as a tick or a band of prices does."""
+    _, counts = np.unique(column, return_counts=True)
+    if gammaln(counts + 1).sum() - gammaln(len(column) + 1) > np.log(_SHUFFLE_PROBABILITY):
         return False
     spacings = np.diff(np.sort(outcome))
-    for signed in (facts, -facts):
+    for signed in (column, -column):
         steps = np.diff(signed[np.lexsort((signed, outcome))])
         telling = (steps != 0) & (spacings > 0)  # neighbours that tie in either show nothing
-        if telling.any() and (steps[telling] > 0).mean() > SAME_ORDER:
-            return bool(np.median(spacings[telling]) <= GAP * np.median(spacings[spacings > 0]))
+        if telling.any() and (steps[telling] > 0).mean() > _SAME_ORDER:
+            return bool(np.median(spacings[telling]) <= _GAP * np.median(spacings[spacings > 0]))
     return False
 
 
 def _rank_correlation(first: Array, second: Array) -> float:
     """In absolute value, where both are known; zero if too few are."""
     known = np.isfinite(first) & np.isfinite(second)
-    if known.sum() < FEWEST_WITH_RIVALS or not np.ptp(first[known]) or not np.ptp(second[known]):
+    if known.sum() < _FEWEST_WITH_RIVALS or not np.ptp(first[known]) or not np.ptp(second[known]):
         return 0.0
     return abs(float(np.corrcoef(rank_shares(first[known]), rank_shares(second[known]))[0, 1]))
 
@@ -198,8 +192,8 @@ def check_scale(evidence: Evidence) -> list[Verdict]:
     if name is None or amount_role(auctions) is None:
         return []
     outcomes = Outcomes(evidence, auctions, per_unit=False)
-    if outcomes.contested.sum() < FEWEST_WITH_RIVALS:
-        return [not_testable("scale-by", f"There are under {FEWEST_WITH_RIVALS} auctions with rivals.")]
+    if outcomes.contested.sum() < _FEWEST_WITH_RIVALS:
+        return [not_testable("scale-by", f"There are under {_FEWEST_WITH_RIVALS} auctions with rivals.")]
     words = outcomes.followed_by(greatest(auctions, auctions["scale"]))
     if words is None:
         return [passed("scale-by", f"Column '{name}' does not repeat an outcome.")]
@@ -236,8 +230,8 @@ def check_covariates(
     if not (numbers or labels) or amount_role(auctions) is None:
         return []
     outcomes = Outcomes(evidence, auctions)
-    if outcomes.contested.sum() < FEWEST_WITH_RIVALS:
-        return [not_testable("outcome-covariate", f"There are under {FEWEST_WITH_RIVALS} auctions with rivals.")]
+    if outcomes.contested.sum() < _FEWEST_WITH_RIVALS:
+        return [not_testable("outcome-covariate", f"There are under {_FEWEST_WITH_RIVALS} auctions with rivals.")]
 
     followed = {name: outcomes.followed_by(greatest(auctions, auctions[extra(name)])) for name in numbers}
     for name in labels:

@@ -1,19 +1,14 @@
-"""`reserve`: a reserve binds, or follows the lot, and the model does not allow for it. Also `lone-bidders`.
+"""Checks of the reserve price: `reserve` and `lone-bidders`.
 
-The lots that show it best are those that a method drops: unsold ones, and those with one bid. So this check reads
-the table as it was before any was dropped.
-
-`lone-bidders`: lots with one bidder did not bring what the advice on a reserve takes them to bring.
-
-Without a reserve, a lone bidder could have the lot for what it is worth to the auctioneer. A reserve earns most there,
-so the advice can rest on such lots alone.
+`reserve` fails if a reserve binds, or depends on the lot, and the model does not allow for it. The lots that show this
+best are those that a method drops: unsold ones, and those with one bid. So it reads the table before any is dropped.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.checks.table.bidders import FEWEST_RANKED, LEAST_SHARE
+from auctionest.checks.table.bidders import CLASSES, FEWEST_RANKED, LEAST_SHARE
 from auctionest.checks.table.evidence import Evidence, amount_role, best_amounts
 from auctionest.data.auctions import Auctions, greatest
 from auctionest.data.reserves import TOKEN, TOUCHED, beyond_token, crowding_at_live, signed_reserves, standing
@@ -23,27 +18,21 @@ from auctionest.results.invariants import ADVICE
 from auctionest.results.wording import counted, number
 from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
 
-MIN_TOUCHED = 2
+_MIN_TOUCHED = 2
 """However small the table, fewer lots than this that are unsold or at the reserve show nothing."""
-REVERSED = 0.9
+_REVERSED = 0.9
 """If over this share of the lots fall short of the reserve, the column or the side is probably wrong."""
-MIN_PILE = 5
+_MIN_PILE = 5
 """Without a column of reserves, at least this many lots must share the least competitive price."""
-PILE_HEIGHT = 3
-"""They must also be this many times as many as at any of the next `PILE_NEIGHBOURS` prices."""
-PILE_NEIGHBOURS = 5
-"""How many of the next distinct prices a pile is compared with."""
-ONE_RESERVE = Remedy("`auctionest gpv` allows for one public reserve.", method="gpv")
+_PILE_HEIGHT = 3
+"""They must also be this many times as many as at any of the next five prices."""
+_ONE_RESERVE = Remedy("`auctionest gpv` allows for one public reserve.", method="gpv")
 RESERVES_THAT_VARY = Remedy("`auctionest fpa-winner` allows for reserves that vary.", method="fpa-winner")
-CLASSES = 4
-"""Outcomes are compared across so many classes of reserve, each with about as many lots."""
-CUTS = (0.25, 0.5, 0.75)
-"""The quantiles of the prices at which the lots are cut. The one that keeps the most is used."""
 BETTER_LOTS = "Better lots seem to get stricter reserves, and the estimate takes reserves to be set blindly."
 MAKE_ALIKE = (
     "Make the lots alike with data.scale_by or data.homogenize, or keep similar reserves with data.keep.reserve."
 )
-MATERIAL = 0.01
+_MATERIAL = 0.01
 """The share of the mean price by which proceeds may be off. Gains from a reserve are mostly a few times that."""
 
 
@@ -77,28 +66,22 @@ def find_binding(evidence: Evidence, *, sealed: bool) -> Binding | None:
     if not sealed and role == "bid" and "n_bidders" not in read:
         at_reserve |= evidence.bidders_among(np.isfinite(amounts)) == 1
 
-    signs = _touched(live & at_reserve & ~unsold, live & unsold)
-    if sealed and not signs:
+    touched = {
+        "sold at a price no better than the reserve": int((live & at_reserve & ~unsold).sum()),
+        "have no bid that meets it": int((live & unsold).sum()),
+    }
+    signs = []
+    if sum(touched.values()) >= max(TOUCHED * len(read), _MIN_TOUCHED):
+        signs = [f"{count:,} of {len(read):,} lots {what}" for what, count in touched.items() if count]
+    elif sealed:
         signs = crowding_at_live(read, amounts, reserves, live, role)
     varies = len(np.unique(np.nan_to_num(reserves, nan=-np.inf))) > 1
-    return Binding(signs, len(read), varies, looks_reversed=bool(short.mean() > REVERSED))
+    return Binding(signs, len(read), varies, looks_reversed=bool(short.mean() > _REVERSED))
 
 
 def _signed(evidence: Evidence, money: Array) -> Array:
     """In the signs of a sale, with NaN for whatever is not finite."""
     return evidence.sign * np.where(np.isfinite(money), money, np.nan)
-
-
-def _touched(at_reserve: Array, unsold: Array) -> list[str]:
-    """The counts of both kinds of lot, in words; nothing if together they are too few."""
-    lots = len(unsold)
-    counts = {
-        "sold at a price no better than the reserve": int(at_reserve.sum()),
-        "have no bid that meets it": int(unsold.sum()),
-    }
-    if sum(counts.values()) < max(TOUCHED * lots, MIN_TOUCHED):
-        return []
-    return [f"{count:,} of {lots:,} lots {what}" for what, count in counts.items() if count]
 
 
 def _is_live(evidence: Evidence, reserve: Array, best: Array) -> Array:
@@ -119,8 +102,7 @@ def _pile_at_the_end(evidence: Evidence) -> Binding | None:
         return None
 
     pile = counts[0]
-    neighbours = counts[1 : 1 + PILE_NEIGHBOURS]
-    if pile < max(TOUCHED * len(prices), MIN_PILE) or pile < PILE_HEIGHT * neighbours.max():
+    if pile < max(TOUCHED * len(prices), _MIN_PILE) or pile < _PILE_HEIGHT * counts[1:6].max():
         return None
     price = number(evidence.sign * distinct[0])
     return Binding([f"{pile:,} of {len(prices):,} lots sold at {price}, and none beyond"], len(prices))
@@ -145,7 +127,7 @@ def check(evidence: Evidence, binding: Binding | None, harm: str, remedies: Reme
         message += " Nearly all bids are on the wrong side of it: check data.columns.reserve."
         return failed("reserve", message, remedies=[Remedy(f"Or set data.side: {other}.", {"data.side": other})])
 
-    remedies = [*remedies, *_keeping_lax_reserves(evidence)] if binding.varies else remedies
+    remedies = [*remedies, *_keeping_slack_reserves(evidence)] if binding.varies else remedies
     if column := evidence.guessed_column("reserve"):
         naming = Remedy("Name it with data.columns.reserve.", {"data.columns.reserve": column})
         remedies = [naming, *(_after(naming, remedy) if remedy.needs_trial else remedy for remedy in remedies)]
@@ -156,8 +138,8 @@ def _after(first: Remedy, then: Remedy) -> Remedy:
     return Remedy(f"{first.words} {then.words}", {**first.settings, **then.settings}, then.method)
 
 
-def _keeping_lax_reserves(evidence: Evidence) -> list[Remedy]:
-    """Keep the lots whose reserve is laxer than nearly all amounts, or than a token would be."""
+def _keeping_slack_reserves(evidence: Evidence) -> list[Remedy]:
+    """Keep the lots whose reserve nearly all amounts meet, or else those whose reserve is only a token."""
     used = evidence.used
     amounts = used[str(amount_role(used))] * used.columns.get("factor", 1.0) + used.columns.get("shifted", 0.0)
     end = "min" if evidence.lowest_wins else "max"
@@ -186,17 +168,17 @@ def check_selection(evidence: Evidence) -> list[Verdict]:
 
 
 def check_unsold_are_listed(auctions: Auctions) -> list[Verdict]:
-    """If a share q of the potential bidders is kept out, a lot with N of them goes unsold with about the chance q^N."""
+    """Fail if the table lacks the unsold lots that it implies: with N potential bidders, a share F(r)^N of all."""
     if auctions.unsold is not None:
         return []
     potential = auctions.first("potential_bidders")
     if "bid" in auctions or "n_bidders" in auctions:
         cdf_at_reserve = 1 - auctions.n_bidders.sum() / potential.sum()
-    else:  # where the price is the reserve, all but one were kept out
+    else:  # where the price is the reserve, all values but one lie below it
         alone = ((auctions["price"] == auctions["reserve"]) & (potential > 1)).mean()
         cdf_at_reserve = (alone / potential.mean()) ** (1 / max(potential.mean() - 1, 1))
 
-    # Where so many are expected, none at all has a chance of about exp(-expected).
+    # Where so many are expected, none at all has a probability of about exp(-expected).
     expected = float((cdf_at_reserve**potential).sum())
     if expected < max(-np.log(FALSE_ALARM), TOUCHED / 2 * len(auctions)):
         return []
@@ -220,7 +202,7 @@ def lacks_unsold_lots(lone_share: float) -> Verdict:
 
 def check_sealed(evidence: Evidence, binding: Binding | None, harm: str | None = None) -> Verdict:
     """For a model of sealed bids that takes the bidders seen for all who came."""
-    return check(evidence, binding, harm or truncation_harm(evidence), [ONE_RESERVE, RESERVES_THAT_VARY])
+    return check(evidence, binding, harm or truncation_harm(evidence), [_ONE_RESERVE, RESERVES_THAT_VARY])
 
 
 def truncation_harm(evidence: Evidence) -> str:
@@ -233,7 +215,12 @@ def truncation_harm(evidence: Evidence) -> str:
 
 
 def check_ranks(ranks: Array, counts: Array, reserves: Array) -> list[Verdict]:
-    """A failure if the `ranks` of some outcomes depend on their `reserves`. Each stands for `counts` lots."""
+    """A failure if the ranks of outcomes depend on the reserve, by analysis of variance across classes of reserve.
+
+    Args:
+        ranks: of each entry's outcome, among the outcomes that its reserve allows.
+        counts, reserves: each entry's number of lots, and their reserve.
+    """
     _, level = np.unique(reserves, return_inverse=True)
     fit = explained(ranks, equal_classes(level, counts, CLASSES), counts)
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
@@ -243,10 +230,10 @@ def check_ranks(ranks: Array, counts: Array, reserves: Array) -> list[Verdict]:
 
 
 def check_ascending(evidence: Evidence, increments: Array | float = 0.0) -> list[Verdict]:
-    """With no model of values. A reserve at most c changes no price above c, so those must not depend on it.
+    """Test that reserves are exogenous, with no model of values: a reserve r <= c changes no price above c.
 
-    But a reserve does fix the steps on which prices lie. So each price is spread over its step, one of the
-    `increments`, and c must clear the step that begins at the reserve.
+    But a reserve does fix the steps on which prices lie. So each price is spread uniformly over its step, and c must
+    clear the step that begins at the reserve. `increments` is that step in money, for all auctions or for each.
     """
     auctions = evidence.used
     prices = auctions.sign * best_amounts(evidence, auctions)
@@ -256,7 +243,7 @@ def check_ascending(evidence: Evidence, increments: Array | float = 0.0) -> list
     prices = prices + shares * increments
     clear_from = reserves + increments
 
-    cuts = np.nanquantile(prices, CUTS, method="lower")
+    cuts = np.nanquantile(prices, (0.25, 0.5, 0.75), method="lower")  # the c that keeps the most lots is used
     kept = max(((clear_from <= cut) & (prices > cut) for cut in cuts), key=np.count_nonzero)
     count = np.count_nonzero(kept)
     if count < FEWEST_RANKED:
@@ -266,7 +253,11 @@ def check_ascending(evidence: Evidence, increments: Array | float = 0.0) -> list
 
 
 def check_lone_lots(evidence: Evidence, assumed: float | None) -> list[Verdict]:
-    """`assumed` is what such a lot is taken to bring, in money; None if the advice counts no such lot."""
+    """Fail if lots with one bidder and no reserve did not bring what the advice on a reserve takes them to bring.
+
+    A lone bidder could have such a lot for its worth to the auctioneer. A reserve earns most there, so the advice can
+    rest on these lots alone. `assumed` is their price in the advice, in money; None if it counts no such lot.
+    """
     if assumed is None:
         return []
     auctions = evidence.used
@@ -282,7 +273,7 @@ def check_lone_lots(evidence: Evidence, assumed: float | None) -> list[Verdict]:
         f"{counted(int(lone.sum()), 'such lot')} went for {number(seen)} on average."
     )
     excess = auctions.sign * (seen - assumed) * lone.mean()  # per lot, over all lots
-    if abs(excess) <= MATERIAL * np.nanmean(np.abs(prices)):
+    if abs(excess) <= _MATERIAL * np.nanmean(np.abs(prices)):
         return [passed("lone-bidders", measured)]
 
     direction = "high" if excess > 0 else "low"

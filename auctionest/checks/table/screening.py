@@ -15,31 +15,24 @@ from auctionest.numerics.significance import clearly_above
 from auctionest.results.wording import number
 from auctionest.verdicts import Verdict
 
-MIN_ROWS = 20
+_MIN_ROWS = 20
 """A shorter column is never taken for a counter that runs through the table."""
-FEWEST_NUMBERED = 10
-"""Numbering within auctions must be seen in this many."""
-FULL = 0.8
+_FULL = 0.8
 """A counter may have lost rows: it need fill only this share of the whole numbers in its range."""
-EVEN = 0.5
+_EVEN = 0.5
 """A column climbs evenly if this share of its steps are the median step."""
-FIRST_ROWS = 1_000
+_FIRST_ROWS = 1_000
 """These are looked at first, which clears a column of money without a pass over all of it."""
-NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9
 """A sign that groups of rows are auctions must hold for this share of them, or of their rows."""
-MOST = 0.5
+_MOST = 0.5
 """This share of the rows must be in groups of several, and over this share of those must have unequal bids."""
-FEWEST_GROUPS = 3
-"""Fewer groups of several rows than this show nothing."""
-LOOKED_AT = 100_000
+_LOOKED_AT = 100_000
 """Auctions must be seen whole, so this check takes the table's first rows and not a sample."""
 
 
-# Stop when an allocation is no chance of trade. Dropping such rows would drop the trades and keep the rest.
-
-
 def _refuse_bad_allocation(auctions: Auctions, key: str, column: str) -> None:
-    """`key` is the allocation's key in `auctions`, and `column` its name in the table."""
+    """Stop if an allocation is no probability of trade. Dropping such rows would drop the trades and keep the rest."""
     outside = (auctions[key] < -ROUNDING) | (auctions[key] > 1 + ROUNDING)
     if not outside.any():
         return
@@ -52,11 +45,11 @@ def _refuse_bad_allocation(auctions: Auctions, key: str, column: str) -> None:
     )
 
 
-# Stop when amounts differ by no more than floating-point error, as 0.3 and 0.1 + 0.2 do.
+def _refuse_equal_amounts(auctions: Auctions) -> None:
+    """Stop if amounts differ only by floating-point error, as 0.3 and 0.1 + 0.2 do, which would pass for a spread.
 
-
-def refuse_equal_amounts(auctions: Auctions) -> None:
-    """Exactly equal amounts are left to the method, which can tell that they are. These would pass for a spread."""
+    Exactly equal amounts are left to the method, which can tell that they are.
+    """
     role = amount_role(auctions)
     if role is None:
         return
@@ -69,7 +62,7 @@ def refuse_equal_amounts(auctions: Auctions) -> None:
 
 
 def refuse_for_heterogeneity(auctions: Auctions, section: str, needed: int) -> None:
-    """A lot's quality is told from the bidders' own parts by how far its bids lie apart."""
+    """Unobserved heterogeneity is told from the private components by the spread of bids within auctions."""
     highest = greatest(auctions, auctions["bid"])
     spread = int((highest - least(auctions, auctions["bid"]) > ROUNDING * np.abs(highest)).sum())
     if spread < needed:
@@ -81,10 +74,10 @@ def refuse_for_heterogeneity(auctions: Auctions, section: str, needed: int) -> N
 
 def counts_rows(column: Array) -> bool:
     """Whether a column holds whole numbers, none twice, and nearly all of those in its range."""
-    if not _distinct_whole_numbers(column[:FIRST_ROWS]) or not _distinct_whole_numbers(column):
+    if not _distinct_whole_numbers(column[:_FIRST_ROWS]) or not _distinct_whole_numbers(column):
         return False
     numbers = column[np.isfinite(column)]
-    return len(numbers) >= MIN_ROWS and bool(len(numbers) >= FULL * (np.ptp(numbers) + 1))
+    return len(numbers) >= _MIN_ROWS and bool(len(numbers) >= _FULL * (np.ptp(numbers) + 1))
 
 
 def _distinct_whole_numbers(column: Array) -> bool:
@@ -94,24 +87,24 @@ def _distinct_whole_numbers(column: Array) -> bool:
 
 def _climbs_evenly(auctions: Auctions, column: Array) -> bool:
     """Whether the first rows mostly rise by one whole step, also from one auction to the next, as raises do not."""
-    start = column[:FIRST_ROWS]
-    if len(start) < MIN_ROWS or not np.isfinite(start).all() or (start % 1).any():
+    start = column[:_FIRST_ROWS]
+    if len(start) < _MIN_ROWS or not np.isfinite(start).all() or (start % 1).any():
         return False
 
     steps = np.diff(start)
     step = np.median(steps)
-    crossings = auctions.starts[1:FIRST_ROWS] - 1  # the steps from one auction into the next
+    crossings = auctions.starts[1:_FIRST_ROWS] - 1  # the steps from one auction into the next
     between = steps[crossings[crossings < len(steps)]]
     if step <= 0 or not len(between):
         return False
-    return bool((steps == step).mean() >= EVEN and (between == step).mean() >= EVEN)
+    return bool((steps == step).mean() >= _EVEN and (between == step).mean() >= _EVEN)
 
 
 def _counts_within_auctions(auctions: Auctions, column: Array) -> bool:
     """Whether every auction's rows are numbered from 1, or from 0, to their number."""
-    if len(auctions) < FEWEST_NUMBERED or len(column) == len(auctions) or not np.isfinite(column).all():
+    if len(auctions) < 10 or len(column) == len(auctions) or not np.isfinite(column).all():
         return False
-    if (column[:FIRST_ROWS] % 1).any():
+    if (column[:_FIRST_ROWS] % 1).any():
         return False
 
     first = least(auctions, column)
@@ -153,7 +146,7 @@ def _refuse_rows_of_bids(evidence: Evidence) -> None:
     if len(whole) < len(whole.positions) or not (whole.layout.row == "auction" or is_list):
         return
 
-    n_rows = min(len(whole), LOOKED_AT, evidence.others.surveyed_rows)
+    n_rows = min(len(whole), _LOOKED_AT, evidence.others.surveyed_rows)
     rows = whole.take(np.arange(n_rows))
     start = f"{evidence.source}: each of the {len(whole):,} rows would be counted as an auction, but they are bids"
     for name in evidence.others.names:
@@ -166,30 +159,20 @@ def _refuse_rows_of_bids(evidence: Evidence) -> None:
             raise DataError(f"{start}: {sign} each value of column '{name}'. Set data.columns.auction to that column.")
 
     remedy = "Add a column that tells the auctions apart, and name it with data.columns.auction."
-    has_runs = "price" in rows and not _is_sorted(rows["price"])
-    if has_runs and (sign := _sign_of_auctions(evidence, rows, _runs(rows["price"]))):
-        raise DataError(f"{start}: {sign} each run of equal prices. {remedy}")
-    if _flag(rows) is not None and _has_bid_columns(evidence):
+    if "price" in rows:
+        prices = rows["price"]
+        steps = np.diff(prices[np.isfinite(prices)])
+        is_sorted = (steps >= 0).all() or (steps <= 0).all()
+        runs = np.cumsum(np.append(False, prices[1:] != prices[:-1]))
+        if not is_sorted and (sign := _sign_of_auctions(evidence, rows, runs)):
+            raise DataError(f"{start}: {sign} each run of equal prices. {remedy}")
+    if _flag(rows) is not None and any(evidence.others.of_role(role) for role in ("bid", "bidder")):
         column = evidence.reading.column("winner")
         raise DataError(f"{start}: column '{column}' says yes or no where it should name the winner. {remedy}")
 
 
-def _runs(column: Array) -> Array:
-    """A number for each row, from 0, that rises whenever the entry changes."""
-    return np.cumsum(np.append(False, column[1:] != column[:-1]))
-
-
-def _is_sorted(column: Array) -> bool:
-    steps = np.diff(column[np.isfinite(column)])
-    return bool((steps >= 0).all() or (steps <= 0).all())
-
-
 def _flag(rows: Auctions) -> Array | None:
     return as_flag(rows["winner"]) if "winner" in rows else None
-
-
-def _has_bid_columns(evidence: Evidence) -> bool:
-    return any(evidence.others.of_role(role) for role in ("bid", "bidder"))
 
 
 def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array, is_named_so: bool = False) -> str | None:
@@ -199,30 +182,26 @@ def _sign_of_auctions(evidence: Evidence, rows: Auctions, groups: Array, is_name
     """
     sizes = np.bincount(groups)
     several = sizes > 1
-    if several.sum() < FEWEST_GROUPS or several[groups].mean() < MOST:
+    if several.sum() < 3 or several[groups].mean() < _MOST:
         return None
 
     flag = _flag(rows)
-    if flag is not None and (np.bincount(groups, flag)[several] == 1).mean() >= NEARLY_ALL:
+    if flag is not None and (np.bincount(groups, flag)[several] == 1).mean() >= _NEARLY_ALL:
         return "one row is marked as the winner for"
 
-    one_price = "price" in rows and _is_constant(rows["price"], groups, several)
-    if "n_bidders" in rows and (rows["n_bidders"] == sizes[groups]).mean() >= NEARLY_ALL:
+    one_price = "price" in rows and (_distinct(rows["price"], groups)[several] == 1).mean() >= _NEARLY_ALL
+    if "n_bidders" in rows and (rows["n_bidders"] == sizes[groups]).mean() >= _NEARLY_ALL:
         # With one number of bidders throughout, three lots a day among three bidders would match by chance.
         by_chance = "price" in rows and not one_price and len(np.unique(sizes[several])) == 1
         if not by_chance:
             return "there are n_bidders rows for"
-    if one_price and _bids_differ(evidence, rows, groups, several):
-        return "the same price is repeated, beside different bids, for"
+    if one_price and (name := evidence.others.of_role("bid")) is not None:
+        bids = evidence.others.numbers(name, rows.positions)
+        if bids is not None and (_distinct(bids, groups)[several] > 1).mean() > _MOST:
+            return "the same price is repeated, beside different bids, for"
     if is_named_so and "winner" in rows and _never_twice(rows["winner"].codes, groups, several):
         return "no name in the column of winners comes twice within"
     return None
-
-
-def _bids_differ(evidence: Evidence, rows: Auctions, groups: Array, several: Array) -> bool:
-    name = evidence.others.of_role("bid")
-    bids = None if name is None else evidence.others.numbers(name, rows.positions)
-    return bids is not None and (_distinct(bids, groups)[several] > 1).mean() > MOST
 
 
 def _never_twice(names: Array, groups: Array, several: Array) -> bool:
@@ -240,10 +219,6 @@ def _distinct(column: Array, groups: Array) -> Array:
     return np.bincount(pairs["group"])
 
 
-def _is_constant(column: Array, groups: Array, several: Array) -> bool:
-    return bool((_distinct(column, groups)[several] == 1).mean() >= NEARLY_ALL)
-
-
 def screen(evidence: Evidence) -> list[Verdict]:
     """Raise DataError if the table is not what it would be taken for. That is settled before any auction is dropped."""
     _refuse_row_counter(evidence)
@@ -253,10 +228,8 @@ def screen(evidence: Evidence) -> list[Verdict]:
     refuse_wrong_side(evidence, flags)
 
     auctions = evidence.reading.cleaned
-    refuse_equal_amounts(auctions)
-    allocation_keys = ["allocation"]
-    if "sold" in auctions.layout.flags:
-        allocation_keys.append(extra("sold"))
+    _refuse_equal_amounts(auctions)
+    allocation_keys = ["allocation", extra("sold")] if "sold" in auctions.layout.flags else ["allocation"]
     for key in allocation_keys:
         if key in auctions:
             _refuse_bad_allocation(auctions, key, evidence.reading.column(key))

@@ -15,31 +15,25 @@ from auctionest.results.invariants import ADVICE
 from auctionest.results.wording import number
 from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
-MUCH = 0.2
+_MUCH = 0.2
 """The check fails if one column clearly explains this share of the variation between auctions."""
-FEWEST_TO_EXPLAIN = 20
-"""The fewest auctions that the check, or a column, needs; and the fewest a level, for whole numbers to be tried as
-codes.
-"""
-BINS = 10
-"""A column of numbers is cut by rank into at most this many bins."""
-AUCTIONS_PER_BIN = 10
-"""It gets fewer bins if they would hold under this many auctions each."""
-VARYING = 0.05
+_FEWEST_TO_EXPLAIN = 20
+"""The fewest auctions for the check, for a column, and for each level of whole numbers that are tried as codes."""
+_VARYING = 0.05
 """A column that varies within over this share of the auctions does not describe them."""
-MOSTLY_TREND = 0.7
+_MOSTLY_TREND = 0.7
 """Whole numbers are quantities, and not codes, if a trend in their ranks gives this share of what they explain."""
-WIDE_SPAN = 100
+_WIDE_SPAN = 100
 """The ratio of the 95th to the 5th percentile. Prices among lognormal values with a log sd of 1 give about 15."""
-LONG_TOP = 5
+_LONG_TOP = 5
 """The 95th percentile must also be this many medians: amounts that merely come close to zero are no sign."""
-WIDE_GAP = 4
+_WIDE_GAP = 4
 """Amounts fall into two heaps if none lies between one and this multiple of it."""
-NEAR_ZERO = 0.1
+_NEAR_ZERO = 0.1
 """Such a gap counts only if the 5th percentile is above this share of the 25th: near zero, ratios are large."""
-UNLIKE_LOTS = 3
+_UNLIKE_LOTS = 3
 """One reserve in money suits no lot if all bids on a tenth of the lots are so many times all those on another tenth."""
-RUNNERS_UP = 3
+_RUNNERS_UP = 3
 """So many further columns are named."""
 _NO_COLUMN = "The table has no column that tells the goods apart. Add a size or an appraisal, for data.scale_by."
 
@@ -51,12 +45,12 @@ _OUTCOME_NAMES = (
 
 @dataclass(frozen=True)
 class _Candidate:
-    """`facts` has the column's entry for each auction, or its label's code. `is_number` is false for codes too."""
+    """`entries` has the column's entry for each auction, or its label's code. `is_number` is false for codes too."""
 
     name: str
     is_number: bool
     fit: Explained
-    facts: Array
+    entries: Array
     are_labels: bool
 
 
@@ -65,8 +59,8 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
     auctions = evidence.used
     if amount_role(auctions) is None:
         return []
-    if len(auctions) < FEWEST_TO_EXPLAIN:
-        return [not_testable("unlike-goods", f"There are under {FEWEST_TO_EXPLAIN} auctions.")]
+    if len(auctions) < _FEWEST_TO_EXPLAIN:
+        return [not_testable("unlike-goods", f"There are under {_FEWEST_TO_EXPLAIN} auctions.")]
 
     candidates = _candidates(evidence, reserve_binds)
     strong = _strong(candidates)
@@ -75,7 +69,7 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
         "of a mixture, and a margin or a reserve suits none of the goods."
     )
     if strong:
-        others = [f"'{found.name}' {found.fit.share:.0%}" for found in strong[1 : 1 + RUNNERS_UP]]
+        others = [f"'{found.name}' {found.fit.share:.0%}" for found in strong[1 : 1 + _RUNNERS_UP]]
         message = (
             f"Column '{strong[0].name}', which the run does not use, explains {strong[0].fit.share:.0%} of the "
             f"variation between auctions. {harm}"
@@ -95,16 +89,16 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
     most = max(found.fit.share for found in candidates)
     rows = evidence.others.surveyed_rows
     where = f", in the first {rows:,} rows" if rows < len(evidence.reading.auctions.positions) else ""
-    message = f"No unused column clearly explains {MUCH:.0%} of the variation; the most is {most:.0%}{where}."
+    message = f"No unused column clearly explains {_MUCH:.0%} of the variation; the most is {most:.0%}{where}."
     return [passed("unlike-goods", message)]
 
 
 def check_one_reserve(evidence: Evidence) -> list[Verdict]:
-    """For a model that allows for unlike lots, but whose advice is one reserve for them all."""
+    """For a model that allows for heterogeneous lots, but whose advice is one reserve for them all."""
     auctions = evidence.used
     low = np.quantile(greatest(auctions, auctions["bid"]), 0.1)
     high = np.quantile(least(auctions, auctions["bid"]), 0.9)
-    if not high > UNLIKE_LOTS * low > 0:
+    if not high > _UNLIKE_LOTS * low > 0:
         return []
     message = (
         f"On a tenth of the lots no bid is above {number(low)}, and on another tenth none is below {number(high)}. The "
@@ -117,7 +111,7 @@ def check_one_reserve(evidence: Evidence) -> list[Verdict]:
 def _strong(candidates: list[_Candidate]) -> list[_Candidate]:
     """Those that clearly explain much, the strongest first."""
     clear = [found for found in candidates if found.fit.p_value <= FALSE_ALARM / len(candidates)]
-    return sorted((found for found in clear if found.fit.share >= MUCH), key=lambda found: -found.fit.share)
+    return sorted((found for found in clear if found.fit.share >= _MUCH), key=lambda found: -found.fit.share)
 
 
 def _remedies(evidence: Evidence, strong: list[_Candidate]) -> list[Remedy]:
@@ -139,26 +133,26 @@ def _remedies(evidence: Evidence, strong: list[_Candidate]) -> list[Remedy]:
     last = Remedy(f"If '{name}' is known before bidding, run each level by itself with the key by.", {"by": name})
     if strong[0].is_number:
         last = Remedy(f"If '{name}' is a size or an appraisal, set data.scale_by.", {"data.scale_by": name})
-    return [taking_out(strong[:1]), taking_out(strong[: 1 + RUNNERS_UP]), last]
+    return [taking_out(strong[:1]), taking_out(strong[: 1 + _RUNNERS_UP]), last]
 
 
 def _wide_span(amounts: Array) -> tuple[float, float] | None:
     """The 5th and 95th percentiles, if even their inner confidence limits are far apart, or a wide gap parts them."""
-    doubt = 2 * np.sqrt(0.05 * 0.95 / len(amounts))  # two standard errors of either percentile's rank
-    low, inner_low, median, inner_high, high = np.quantile(amounts, [0.05, 0.05 + doubt, 0.5, 0.95 - doubt, 0.95])
-    wide = inner_low > 0 and inner_high >= WIDE_SPAN * inner_low and inner_high >= LONG_TOP * median
+    margin = 2 * np.sqrt(0.05 * 0.95 / len(amounts))  # two standard errors of either percentile's rank
+    low, inner_low, median, inner_high, high = np.quantile(amounts, [0.05, 0.05 + margin, 0.5, 0.95 - margin, 0.95])
+    wide = inner_low > 0 and inner_high >= _WIDE_SPAN * inner_low and inner_high >= _LONG_TOP * median
 
     central = np.unique(amounts[(amounts >= low) & (amounts <= high)])
     parted = (
-        len(central) > FEWEST_TO_EXPLAIN
-        and low > NEAR_ZERO * np.quantile(amounts, 0.25) > 0
-        and (central[1:] > WIDE_GAP * central[:-1]).any()
+        len(central) > _FEWEST_TO_EXPLAIN
+        and low > _NEAR_ZERO * np.quantile(amounts, 0.25) > 0
+        and (central[1:] > _WIDE_GAP * central[:-1]).any()
     )
     return (low, high) if wide or parted else None
 
 
 def _candidates(evidence: Evidence, reserve_binds: bool) -> list[_Candidate]:
-    """How much each unused fact about an auction explains of its best amount, given its number of bidders.
+    """How much each unused column explains of an auction's best amount, given its number of bidders.
 
     An outcome of the bidding explains much, and must never be advised. So those that explain much are tested for that.
     """
@@ -173,26 +167,30 @@ def _candidates(evidence: Evidence, reserve_binds: bool) -> list[_Candidate]:
         return []
 
     auctions = _surveyed(evidence)
-    if len(auctions) < FEWEST_TO_EXPLAIN:
+    if len(auctions) < _FEWEST_TO_EXPLAIN:
         return []
-    best = best_amounts(evidence, auctions)
-    scores = own_scores(best)
+    scores = own_scores(best_amounts(evidence, auctions))
     strata = np.unique(auctions.n_bidders, return_inverse=True)[1]
     stratum_means = np.bincount(strata, scores) / np.bincount(strata)
     scores -= stratum_means[strata]
-    found = [candidate for name in names if (candidate := _candidate(evidence, auctions, name, scores))]
+
+    # A row beyond those surveyed takes the place in the input of its auction's first row.
+    positions = np.asarray(auctions.positions)
+    heads = positions[auctions.starts[:-1]]
+    positions = np.where(positions < others.surveyed_rows, positions, heads[auctions.auction_of_row])
+    found = [candidate for name in names if (candidate := _candidate(evidence, auctions, positions, name, scores))]
 
     bidding = Outcomes(evidence, auctions)
-    numbers = {candidate.name: candidate.facts for candidate in found if not candidate.are_labels}
+    numbers = {candidate.name: candidate.entries for candidate in found if not candidate.are_labels}
     if "reserve" in auctions:
         numbers["reserve"] = bidding.as_written("reserve")[auctions.starts[:-1]]
 
     def is_outcome(candidate: _Candidate) -> bool:
-        if bidding.followed_by(candidate.facts, is_number=not candidate.are_labels):
+        if bidding.followed_by(candidate.entries, is_number=not candidate.are_labels):
             return True
-        return not candidate.are_labels and bidding.combines(candidate.facts, numbers.values())
+        return not candidate.are_labels and bidding.combines(candidate.entries, numbers.values())
 
-    return [candidate for candidate in found if candidate.fit.share < MUCH or not is_outcome(candidate)]
+    return [candidate for candidate in found if candidate.fit.share < _MUCH or not is_outcome(candidate)]
 
 
 def _surveyed(evidence: Evidence) -> Auctions:
@@ -206,9 +204,8 @@ def _surveyed(evidence: Evidence) -> Auctions:
     return cleaned.take(np.flatnonzero(heads < rows)).sample(SAMPLE)
 
 
-def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array) -> _Candidate | None:
+def _candidate(evidence: Evidence, auctions: Auctions, positions: Array, name: str, scores: Array) -> _Candidate | None:
     """None for a column that varies within auctions, or says nothing."""
-    positions = _surveyed_positions(evidence, auctions)
     column = evidence.others.numbers(name, positions)
     is_number = column is not None
     if column is None:
@@ -217,40 +214,33 @@ def _candidate(evidence: Evidence, auctions: Auctions, name: str, scores: Array)
             return None
         column = np.where(labels.codes < 0, np.nan, labels.codes)
 
-    facts = greatest(auctions, column)
-    known = np.isfinite(facts)
-    if known.sum() < FEWEST_TO_EXPLAIN or varies_within(auctions, column).sum() > VARYING * len(auctions):
+    entries = greatest(auctions, column)
+    known = np.isfinite(entries)
+    if known.sum() < _FEWEST_TO_EXPLAIN or varies_within(auctions, column).sum() > _VARYING * len(auctions):
         return None
-    if not np.ptp(facts[known]):
+    if not np.ptp(entries[known]):
         return None
-    is_quantity, fit = _fitted(facts[known], scores[known], is_number)
-    return _Candidate(name, is_quantity, fit, facts, are_labels=not is_number)
+    is_quantity, fit = _fitted(entries[known], scores[known], is_number)
+    return _Candidate(name, is_quantity, fit, entries, are_labels=not is_number)
 
 
-def _surveyed_positions(evidence: Evidence, auctions: Auctions) -> Array:
-    """Each row's place in the input. A row beyond those surveyed takes that of its auction's first row."""
-    positions = np.asarray(auctions.positions)
-    heads = positions[auctions.starts[:-1]]
-    return np.where(positions < evidence.others.surveyed_rows, positions, heads[auctions.auction_of_row])
-
-
-def _fitted(facts: Array, scores: Array, is_number: bool) -> tuple[bool, Explained]:
-    """Whether the facts, one for each auction, are quantities; and what they explain of the `scores`.
+def _fitted(entries: Array, scores: Array, is_number: bool) -> tuple[bool, Explained]:
+    """Whether the entries, one for each auction, are quantities; and what they explain of the `scores`.
 
     Labels explain by level, and numbers in bins of their ranks.
     """
-    distinct, levels = np.unique(facts, return_inverse=True)
+    distinct, levels = np.unique(entries, return_inverse=True)
     by_level = explained(scores, levels)
     if not is_number or len(distinct) <= 2:
         return False, by_level
 
-    ranks = rank_shares(facts)
-    n_bins = min(BINS, len(facts) // AUCTIONS_PER_BIN)
+    ranks = rank_shares(entries)
+    n_bins = min(10, len(entries) // 10)  # deciles, or fewer bins of ten auctions each
     by_bin = explained(scores, (ranks * n_bins).astype(int))
-    if (facts % 1).any():
+    if (entries % 1).any():
         return True, by_bin
 
     # Whole numbers are codes, whose order means nothing, unless a trend gives most of what they explain.
-    fit = by_level if len(distinct) <= len(facts) / FEWEST_TO_EXPLAIN else by_bin
+    fit = by_level if len(distinct) <= len(entries) / _FEWEST_TO_EXPLAIN else by_bin
     trend = np.corrcoef(ranks, scores)[0, 1] ** 2 if np.ptp(scores) else 0.0
-    return bool(trend > MOSTLY_TREND * fit.share), fit
+    return bool(trend > _MOSTLY_TREND * fit.share), fit

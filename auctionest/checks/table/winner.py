@@ -10,31 +10,29 @@ from auctionest.numerics.significance import clearly_above
 from auctionest.results.invariants import EVERYTHING
 from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
-NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9
 """The flags show a side if its best bid wins in this share of the flagged auctions."""
-CONTRARY_RATIO = 2
+_CONTRARY_RATIO = 2
 """The check fails if the other end wins over this many times as often as the assumed one, and clearly more often."""
-FLAGGED_TO_STOP = 3
+_FLAGGED_TO_STOP = 3
 """With fewer flagged auctions than this, a contradiction is a warning and no reason to stop."""
-OFTEN = 0.05
-"""The check fails if the best bid loses, or several win, in this share of auctions, and clearly more than `STRAY`."""
-MOSTLY = 0.5
-"""In over this share, the fault is the auction's own rule."""
-STRAY = 0.01
+_OFTEN = 0.05
+"""The check fails if the best bid loses, or several win, in this share of auctions, and clearly over _MISRECORDED."""
+_MISRECORDED = 0.01
 """Any real log has about this share of disqualified or misrecorded winners."""
-MIDDLE_SPREAD = 0.15
+_MIDDLE_SPREAD = 0.15
 """Winners lie in the middle if their places among the bids, from 0 to 1, are this close. By chance it is about 0.25."""
-FEWEST_TELLING = 20
+_FEWEST_TELLING = 20
 """With fewer auctions of three bids, the winners' places say nothing."""
 MIDDLE_WINS = "a bid from the middle wins, as when the bid nearest the mean does, and no method here fits that rule"
 
 
 def shown_by(flags: Flags | None) -> str | None:
     """The side that the flags show nearly everywhere, if there is one."""
-    if flags is None or flags.auctions < FLAGGED_TO_STOP:
+    if flags is None or flags.auctions < _FLAGGED_TO_STOP:
         return None
     counts = {"sale": flags.highest_won, "procurement": flags.lowest_won}
-    shown = [side for side, count in counts.items() if count >= NEARLY_ALL * flags.auctions]
+    shown = [side for side, count in counts.items() if count >= _NEARLY_ALL * flags.auctions]
     return shown[0] if len(shown) == 1 else None
 
 
@@ -58,7 +56,7 @@ def check_side(evidence: Evidence, flags: Flags | None) -> Verdict:
     counts = {"highest": flags.highest_won, "lowest": flags.lowest_won}
     agreeing = counts[assumed]
     contrary = counts[opposite]
-    mostly_contrary = contrary > CONTRARY_RATIO * agreeing and clearly_above(contrary, contrary + agreeing, 0.5)
+    mostly_contrary = contrary > _CONTRARY_RATIO * agreeing and clearly_above(contrary, contrary + agreeing, 0.5)
     all_contrary = contrary == flags.auctions and not agreeing
     if not (mostly_contrary or all_contrary):
         message = f"Column '{flags.column}' marks the {assumed} bid in {agreeing:,} of {flags.auctions:,} auctions."
@@ -77,17 +75,21 @@ def check_side(evidence: Evidence, flags: Flags | None) -> Verdict:
 
 
 def middle_wins(below: Array, sizes: Array) -> bool:
-    """From each auction's number of bids, and how many of them lie `below` the marked one.
+    """Whether the winner is a bid from the middle, as in an average-bid auction.
 
     A mark on the runner-up is also in the middle of three or four bids, but it keeps its place in larger auctions.
+
+    Args:
+        below, sizes: by auction, the number of bids below the marked one, and the number of all bids.
     """
     below, sizes = below[sizes > 2], sizes[sizes > 2]
-    if len(sizes) < FEWEST_TELLING:
+    if len(sizes) < _FEWEST_TELLING:
         return False
     places = (below + 0.5) / sizes
+    spread = np.abs(places - np.median(places)).mean()
     at_an_end = (below == 0) | (below == sizes - 1)
-    is_second = (sizes > 3).any() and any((below == place).mean() > 1 - OFTEN for place in (1, sizes - 2))
-    return bool(np.abs(places - np.median(places)).mean() < MIDDLE_SPREAD and at_an_end.mean() < 0.25 and not is_second)
+    is_second = (sizes > 3).any() and any((below == place).mean() > 1 - _OFTEN for place in (1, sizes - 2))
+    return bool(spread < _MIDDLE_SPREAD and at_an_end.mean() < 0.25 and not is_second)
 
 
 def check_winner(evidence: Evidence, flags: Flags | None, side: Verdict) -> Verdict:
@@ -101,13 +103,13 @@ def check_winner(evidence: Evidence, flags: Flags | None, side: Verdict) -> Verd
     lost = flags.auctions - (flags.lowest_won if evidence.lowest_wins else flags.highest_won)
     faults = {f"the {best} bid loses": lost, "several bidders win": flags.several_won}
     for fault, count in faults.items():
-        if count >= OFTEN * flags.auctions and clearly_above(count, flags.auctions, STRAY):
+        if count >= _OFTEN * flags.auctions and clearly_above(count, flags.auctions, _MISRECORDED):
             return failed(
                 "winner",
                 f"By column '{flags.column}', {fault} in {count:,} of {flags.auctions:,} auctions. The run gives "
                 f"every auction to the {best} bid alone, so chances of winning, and the {evidence.value_word}s "
                 "inferred from them, are wrong.",
-                remedies=_remedies(evidence, flags, is_the_rule=count > MOSTLY * flags.auctions),
+                remedies=_remedies(evidence, flags, is_the_rule=count > flags.auctions / 2),
             )
     measured = f"the {best} bid loses in {lost:,} of {flags.auctions:,} auctions"
     return passed("winner", f"By column '{flags.column}', {measured}.")
