@@ -1,6 +1,4 @@
-"""A config before validation: YAML text as plain values, and where each of them came from.
-
-YAML text to plain values and back, with line numbers and limits.
+"""A config before validation: YAML text to plain values and back, and where each value came from.
 
 Scalars follow YAML 1.2 where 1.1 would surprise: `1e3` is a number, while `no`, `007` and
 dates are text. Tags are never acted on.
@@ -20,11 +18,11 @@ import yaml
 from auctionest.config.section import rebase_paths
 from auctionest.errors import ConfigError, KeyPath
 
-MAX_BYTES = 1_000_000
+_MAX_BYTES = 1_000_000
 """The largest config file. A larger one is more likely the table, given by mistake."""
-MAX_DEPTH = 20
+_MAX_DEPTH = 20
 """The deepest nesting. It also ends an alias that refers to itself."""
-MAX_VALUES = 100_000
+_MAX_VALUES = 100_000
 """The most values once aliases are expanded, by which a short text could otherwise fill the memory."""
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9_]{0,30})")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9_]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -81,14 +79,14 @@ class _Builder:
         return ConfigError(f"{self.source}, line {node.start_mark.line + 1}: {problem}")
 
     def check_depth(self, depth: int, node: Any) -> None:
-        if depth > MAX_DEPTH:
-            raise self.error(node, f"nested more than {MAX_DEPTH} levels deep. Flatten it.")
+        if depth > _MAX_DEPTH:
+            raise self.error(node, f"nested more than {_MAX_DEPTH} levels deep. Flatten it.")
 
     def build(self, node: yaml.Node, path: KeyPath) -> Any:
         self.built += 1
         self.check_depth(len(path), node)
-        if self.built > MAX_VALUES:
-            raise self.error(node, f"more than {MAX_VALUES:,} values once aliases are expanded. Use fewer.")
+        if self.built > _MAX_VALUES:
+            raise self.error(node, f"more than {_MAX_VALUES:,} values once aliases are expanded. Use fewer.")
         if isinstance(node, yaml.ScalarNode):
             return node.value if node.style else scalar(node.value)
         if isinstance(node, yaml.SequenceNode):
@@ -109,14 +107,12 @@ class _Dumper(yaml.SafeDumper):
     def ignore_aliases(self, data: object) -> bool:
         return True
 
-
-def _represent_text(dumper: _Dumper, text: str) -> yaml.Node:
-    """Text that would be read back as a number, a flag or null is quoted."""
-    quote = None if scalar(text) == text else "'"
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, quote)
+    def represent_text(self, text: str) -> yaml.Node:
+        """Text that would be read back as a number, a flag or null is quoted."""
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if scalar(text) == text else "'")
 
 
-_Dumper.add_representer(str, _represent_text)
+_Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def dump(document: object) -> str:
@@ -170,24 +166,20 @@ def read_document(source: ConfigSource, overrides: Sequence[str] = ()) -> Docume
     else:
         document = _read_file(Path(source))
     for override in overrides:
-        _override(document, override)
+        key, equals, text = override.partition("=")
+        if not equals or not key.strip():
+            raise ConfigError(f"--set {override}: write KEY=VALUE, as in --set inference.draws=500.")
+        value, _ = parse(text, f"--set {key}")
+        document.set(key.strip(), value, "--set")
     return document
-
-
-def _override(document: Document, override: str) -> None:
-    key, equals, text = override.partition("=")
-    if not equals or not key.strip():
-        raise ConfigError(f"--set {override}: write KEY=VALUE, as in --set inference.draws=500.")
-    value, _ = parse(text, f"--set {key}")
-    document.set(key.strip(), value, "--set")
 
 
 def _read_file(path: Path) -> Document:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-        if len(content) > MAX_BYTES:
-            raise ConfigError(f"{path}: a config may have {MAX_BYTES:,} bytes. Is this the data?")
+            content = file.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
+            raise ConfigError(f"{path}: a config may have {_MAX_BYTES:,} bytes. Is this the data?")
         is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except OSError as error:

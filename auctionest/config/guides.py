@@ -7,9 +7,6 @@ from auctionest.config.keys import keys_of
 from auctionest.io.settings import DataSettings
 from auctionest.methods.catalog import METHODS
 
-WIDTH = 100
-"""A method's summary is wrapped to this many characters in Python's help."""
-
 
 @dataclass(frozen=True)
 class Guide:
@@ -30,26 +27,17 @@ GUIDES = {
         (f"{_BIDS}; optionally bidder, group, reserve, potential_bidders",),
         ("heterogeneity", "seller_value", "counterfactual_bidders", "risk_aversion"),
     ),
-    "bce": Guide(
-        (f"{_BIDS}; optionally bidder, group",),
-        ("model", "value_max", "value_min", "family"),
-    ),
+    "bce": Guide((f"{_BIDS}; optionally bidder, group",), ("model", "value_max", "value_min", "family")),
     "ht-bounds": Guide(
         (f"{_BIDS}, or each raise; optionally bidder, reserve", "price, n_bidders: a row for each auction"),
         ("model", "increment", "value_max", "seller_value"),
     ),
-    "fpa-winner": Guide(
-        _WINNERS,
-        ("bidders", "seller_value", "public_reserve"),
-    ),
+    "fpa-winner": Guide(_WINNERS, ("bidders", "seller_value", "public_reserve")),
     "spa-fixedpoint": Guide(
         (*_WINNERS[:2], "reserve, winner, paid_reserve: a log of trials"),
         ("bidders", "seller_value", "participation"),
     ),
-    "moment-eq": Guide(
-        (_BIDS,),
-        ("belief", "fence", "heterogeneity"),
-    ),
+    "moment-eq": Guide((_BIDS,), ("belief", "fence", "heterogeneity")),
     "menu": Guide(
         ("action, allocation, price: a row for each player and game", _BIDS),
         ("role", "rival_action", "correction", "price_weight"),
@@ -71,18 +59,16 @@ def _keys(name: str) -> list[str]:
     return [f"  {path}: {key.first_sentence}" for path, key in keys.items()]
 
 
-def shell_example(name: str) -> list[str]:
-    """Two commands that run a method without any data of the user's."""
-    return [f"auctionest simulate {name} -o out/simulated", f"auctionest {name} -c out/simulated/config.yaml"]
-
-
 def command_help(name: str) -> str:
     """A paragraph that starts with a backspace keeps its lines."""
     columns = "Columns, in any one of these forms:" if len(GUIDES[name].columns) > 1 else "Columns:"
     sections = {
         columns: _forms(name),
         "Main keys, for the config or --set KEY=VALUE:": _keys(name),
-        "Example:": [f"  {line}" for line in shell_example(name)],
+        "Example:": [
+            f"  auctionest simulate {name} -o out/simulated",
+            f"  auctionest {name} -c out/simulated/config.yaml",
+        ],
     }
     paragraphs = ["\n".join(["\b", heading, *lines]) for heading, lines in sections.items()]
     return "\n\n".join([METHODS[name].summary, *paragraphs])
@@ -91,7 +77,7 @@ def command_help(name: str) -> str:
 def function_help(name: str) -> str:
     """The docstring of a method's Python function."""
     lines = [
-        fill(METHODS[name].summary, WIDTH),
+        fill(METHODS[name].summary, width=100),
         "",
         "data: a pandas or Polars DataFrame, an Arrow table or a path. Its columns are",
         *_forms(name),

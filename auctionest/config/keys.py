@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pydantic_core import core_schema
 
 FILE_NAME = "auctionest.schema.json"
-NOTHING = {"type": "null"}
+_NULL = {"type": "null"}
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _or_empty(entry: dict[str, Any]) -> dict[str, Any]:
     """A key's schema that also allows null, with its description moved outside."""
     description = entry.pop("description")
     entry.pop("default", None)
-    return {"description": description, "anyOf": [entry, NOTHING]}
+    return {"description": description, "anyOf": [entry, _NULL]}
 
 
 def schema_text() -> str:
@@ -97,7 +97,7 @@ def schema_text() -> str:
         keys[method.section] = _or_empty(keys[method.section] | {"description": method.summary})
 
     code = {"enum": sorted(CODES)}
-    codes = [code, {"type": "array", "items": code}, NOTHING]
+    codes = [code, {"type": "array", "items": code}, _NULL]
     keys["accept"] = {"description": keys["accept"]["description"], "anyOf": codes}
 
     # The heading comes twice: to stand first in the file, and to replace pydantic's own title.

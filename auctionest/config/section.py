@@ -11,34 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from auctionest.errors import ConfigError
 
-MAX_GRID_POINTS = 40_000
+_MAX_GRID_POINTS = 40_000
 """The most points on one axis, and on a whole grid of parameters."""
-
-
-def _sections_with_path(config: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """`data` and `data.join`, where they name a file. The config may not have been validated, and "-" is stdin."""
-    data = config.get("data")
-    if not isinstance(data, dict):
-        return
-    for section in (data, data.get("join")):
-        if isinstance(section, dict) and isinstance(section.get("path"), str) and section["path"] != "-":
-            yield section
-
-
-def rebase_paths(config: dict[str, Any], folder: Path) -> None:
-    """Make a config's paths independent of the folder it was read from, in place."""
-    for section in _sections_with_path(config):
-        section["path"] = os.path.realpath(folder / os.path.expanduser(section["path"]))
-
-
-def with_relative_paths(config: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A copy to be saved in `folder`. Paths in the same tree turn relative, so the tree can move."""
-    config = copy.deepcopy(config)
-    for section in _sections_with_path(config):
-        path = Path(section["path"]).resolve()
-        same_tree = path.parts[:2] == folder.parts[:2]
-        section["path"] = Path(os.path.relpath(path, folder)).as_posix() if same_tree else str(path)
-    return config
 
 
 class Section(BaseModel):
@@ -102,11 +76,11 @@ class Span(Section):
     to: float
     """The last point."""
 
-    points: int = Field(default=20, ge=1, le=MAX_GRID_POINTS)
+    points: int = Field(default=20, ge=1, le=_MAX_GRID_POINTS)
     """The number of points."""
 
 
-Axis = Span | Annotated[list[float], Field(min_length=1, max_length=MAX_GRID_POINTS)] | float
+Axis = Span | Annotated[list[float], Field(min_length=1, max_length=_MAX_GRID_POINTS)] | float
 
 
 def axis_points(axis: Axis) -> list[float]:
@@ -119,9 +93,9 @@ def axis_points(axis: Axis) -> list[float]:
 
 
 def check_grid_size(axes: Iterable[Sized]) -> None:
-    """For a validator: raise ValueError if the axes have more than MAX_GRID_POINTS combinations."""
-    if (size := math.prod(map(len, axes))) > MAX_GRID_POINTS:
-        raise ValueError(f"the grid has {size:,} points; the limit is {MAX_GRID_POINTS:,}. Use fewer.")
+    """For a validator: raise ValueError if the axes have more than _MAX_GRID_POINTS combinations."""
+    if (size := math.prod(map(len, axes))) > _MAX_GRID_POINTS:
+        raise ValueError(f"the grid has {size:,} points; the limit is {_MAX_GRID_POINTS:,}. Use fewer.")
 
 
 class ParametricFamily(Section):
@@ -158,3 +132,29 @@ class ParametricFamily(Section):
                 raise ValueError(f"{name} must be above 0. Start its grid higher.")
         check_grid_size(self.axes().values())
         return self
+
+
+def rebase_paths(config: dict[str, Any], folder: Path) -> None:
+    """Make a config's paths independent of the folder it was read from, in place."""
+    for section in _sections_with_path(config):
+        section["path"] = os.path.realpath(folder / os.path.expanduser(section["path"]))
+
+
+def with_relative_paths(config: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A copy to be saved in `folder`. Paths in the same tree turn relative, so the tree can move."""
+    config = copy.deepcopy(config)
+    for section in _sections_with_path(config):
+        path = Path(section["path"]).resolve()
+        same_tree = path.parts[:2] == folder.parts[:2]
+        section["path"] = Path(os.path.relpath(path, folder)).as_posix() if same_tree else str(path)
+    return config
+
+
+def _sections_with_path(config: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """`data` and `data.join`, where they name a file. The config may not have been validated, and "-" is stdin."""
+    data = config.get("data")
+    if not isinstance(data, dict):
+        return
+    for section in (data, data.get("join")):
+        if isinstance(section, dict) and isinstance(section.get("path"), str) and section["path"] != "-":
+            yield section
