@@ -1,7 +1,7 @@
-"""Line up several results, find what moved from each to the next, and say why some should not be compared."""
+"""Set several results side by side, find what moved from each to the next, and say why some should not be compared."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -14,7 +14,7 @@ from auctionest.results.findings import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, plai
 from auctionest.results.result import Result
 from auctionest.verdicts import Check, Verdict, failed, merged, sentences
 
-UNIT_RATIO = 20
+_UNIT_RATIO = 20
 """Medians that differ by more than this factor suggest that the runs' money units differ."""
 
 
@@ -46,7 +46,7 @@ def _kind_of_value(result: Result) -> str:
     return "a common value" if result.config.get("bce", {}).get("model") == "common" else "private values"
 
 
-_FACTS: list[tuple[str, Callable[[Result], object], str]] = [
+_SHARED: list[tuple[str, Callable[[Result], object], str]] = [
     (
         "Units differ: data.scale_by",
         lambda result: result.config["data"].get("scale_by"),
@@ -62,51 +62,33 @@ _FACTS: list[tuple[str, Callable[[Result], object], str]] = [
     ("Models differ in kind: the distribution", _kind_of_value, "These are different things to estimate."),
     ("Confidence levels differ: it", lambda result: result.config["inference"]["level"], "So do the widths."),
 ]
-"""What runs should share: how the warning starts, how to read the fact from a result, and what follows if it
-differs."""
+"""What runs should share: how the warning starts, how to read it from a result, and what a difference means."""
 
 
-def cautions(results: dict[str, Result], estimates: pd.DataFrame) -> list[Verdict]:
+def _cautions(results: dict[str, Result], estimates: pd.DataFrame) -> Iterator[Verdict]:
     """A comparison's warnings. `estimates` are those of all the results, stacked, with the column `run`."""
-    return _differing_facts(results) + _differing_units(estimates) + _own_faults(results)
-
-
-def _differing_facts(results: dict[str, Result]) -> list[Verdict]:
-    found = []
-    for start, fact, consequence in _FACTS:
+    for start, read, consequence in _SHARED:
         runs: dict[object, list[str]] = {}
         for run, result in results.items():
-            runs.setdefault(fact(result) or "none", []).append(run)
+            runs.setdefault(read(result) or "none", []).append(run)
         if len(runs) > 1:
             listed = "; ".join(f"{value} in {', '.join(names)}" for value, names in runs.items())
-            found.append(failed("runs-differ", f"{start} is {listed}. {consequence}"))
-    return found
+            yield failed("runs-differ", f"{start} is {listed}. {consequence}")
 
-
-def _differing_units(estimates: pd.DataFrame) -> list[Verdict]:
     medians = estimates[estimates["name"] == "median"].groupby("run").agg({"lower": "min", "upper": "max"})
-    if not 0 < UNIT_RATIO * medians["upper"].min() < medians["lower"].max():
-        return []
-    message = (
-        f"The median in {medians['lower'].idxmax()} is over {UNIT_RATIO} times that in "
-        f"{medians['upper'].idxmin()}. Check that the money units are the same."
-    )
-    return [failed("runs-differ", message)]
+    if 0 < _UNIT_RATIO * medians["upper"].min() < medians["lower"].max():
+        yield failed(
+            "runs-differ",
+            f"The median in {medians['lower'].idxmax()} is over {_UNIT_RATIO} times that in "
+            f"{medians['upper'].idxmin()}. Check that the money units are the same.",
+        )
 
-
-def _own_faults(results: dict[str, Result]) -> list[Verdict]:
-    found = []
     for run, result in results.items():
+        accepted = {check["message"] for check in result.checks if check["code"] in result.accepted}
         if result.status == "empty":
-            found.append(failed("empty-set", f"{run} has an empty set: the data rejects its model."))
-        elif own := _not_accepted(result):
-            found.append(failed("own-warnings", f"{run} has {own} warning(s) of its own; see its report."))
-    return found
-
-
-def _not_accepted(result: Result) -> int:
-    accepted = {check["message"] for check in result.checks if check["code"] in result.accepted}
-    return sum(warning not in accepted for warning in result.warnings)
+            yield failed("empty-set", f"{run} has an empty set: the data rejects its model.")
+        elif own := sum(warning not in accepted for warning in result.warnings):
+            yield failed("own-warnings", f"{run} has {own} warning(s) of its own; see its report.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +127,7 @@ def compare_results(results: dict[str, Result]) -> Comparison:
             changes.append({"from": before, "to": after, **change})
 
     stacked = _stacked(estimates)
-    verdicts = cautions(results, stacked)
+    verdicts = list(_cautions(results, stacked))
     return Comparison(results, stacked, _stacked(curves), plain(changes), sentences(verdicts), merged(verdicts))
 
 
@@ -185,8 +167,10 @@ def _changes(before: pd.DataFrame, after: pd.DataFrame, same_method: bool) -> li
 
     `moved` is None where the earlier run has no confidence interval, or one of the runs lacks the quantity.
     """
-    old = _intervals(before)
-    new = _intervals(after)
+    old, new = (
+        {(name, group): np.array(ends) for name, group, *ends in estimates.itertuples(index=False)}
+        for estimates in (before, after)
+    )
     changes = []
     for name, group in old | new:
         first = old.get((name, group))
@@ -199,11 +183,6 @@ def _changes(before: pd.DataFrame, after: pd.DataFrame, same_method: bool) -> li
             moved = _has_moved(first[2:], second[:2], same_method)
         changes.append({"name": name, "group": group, "before": _named(first), "after": _named(second), "moved": moved})
     return changes
-
-
-def _intervals(estimates: pd.DataFrame) -> dict[tuple[str, str], Array]:
-    """Each estimate's two bounds and two confidence limits, under its name and group."""
-    return {(name, group): np.array(ends) for name, group, *ends in estimates.itertuples(index=False)}
 
 
 def _has_moved(region: Array, bounds: Array, same_method: bool) -> bool | None:

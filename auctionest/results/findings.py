@@ -60,7 +60,7 @@ class Chart:
 class Findings:
     """Collects an estimator's output. `settings` is its section with every default worked out.
 
-    `approximations` are keys of `auctionest.approximations.APPROXIMATIONS`.
+    `approximations` are keys of `auctionest.verdicts.APPROXIMATIONS`.
     `lone_lot_price` is what the advice takes a lot with one bidder and no reserve to go for, if a table can test that.
     `auctions_in` counts the auctions behind each group that is estimated from a part of the table.
     `statistics` have no limits yet: `policy.report.reported` turns them into estimates and tables. `model` is the fit.
@@ -157,9 +157,9 @@ class Findings:
                 ends = [np.clip(rows[end].to_numpy(), lower, upper) for end in ("lower", "upper")]
                 rows[INTERVAL_COLUMNS] = np.column_stack([*ends, lower, upper])
 
-    def diagnose(self, group: str, **facts: object) -> None:
-        """Record facts about one group, under `diagnostics["groups"][group]`."""
-        self.diagnostics.setdefault("groups", {}).setdefault(group, {}).update(facts)
+    def diagnose(self, group: str, **statistics: object) -> None:
+        """Record statistics of one group, under `diagnostics["groups"][group]`."""
+        self.diagnostics.setdefault("groups", {}).setdefault(group, {}).update(statistics)
 
     def estimates(self) -> pd.DataFrame:
         """The groups stand in the order in which they first came."""

@@ -7,11 +7,9 @@
 - Shares lie between 0 and 1, and the limits of an amount that cannot be negative do not go below 0.
 
 Each is imposed in the one way that is always valid: limits are widened, and what cannot be true is cut off. The
-invariants of the headline are in `answer`.
+invariants of the opening sentences are in `report.answer`.
 
-Which estimates a failed check undermines, and so which it leaves standing.
-
-A scope is a regular expression that the whole of an estimate's name must match.
+A failed check undermines the estimates in its scope: a regular expression that the whole of a name must match.
 """
 
 import math
@@ -28,19 +26,19 @@ from auctionest.verdicts import WHOLE, Verdict, failed
 
 NOTHING = "(?!)"
 EVERYTHING = ".*"
-INFERRED = r"(?!bid\.|observed\.|.*auctions_needed|.*min_tolerance|convexity_gap).*"
+_INFERRED = r"(?!bid\.|observed\.|.*auctions_needed|.*min_tolerance|convexity_gap).*"
 """All that rests on the model. The rest describes the bids, or how well they fit."""
 ADVICE = r"optimal_reserve|reserve_gain|sale_probability|safe_reserve.*"
 OFFER = r"(slack\.)?offer\..*"
 COUNTERFACTUALS = r"counterfactual\..*"
-QUANTILE_NAMES = r"median|quantile\..*"
+_QUANTILE_NAMES = r"median|quantile\..*"
 FAMILY = r"family\..*"
 COEFFICIENTS = r"beta\..*"
-SCOPES = {
+_SCOPES = {
     **dict.fromkeys(("scale-by", "outcome-covariate", "rounded-ids", "repeated-ids", "few-auctions"), EVERYTHING),
     **dict.fromkeys(("few-draws", "no-convergence"), EVERYTHING),
     **dict.fromkeys(("extrapolation", "lone-bidders", "no-trade"), ADVICE),
-    "smoothness": QUANTILE_NAMES,
+    "smoothness": _QUANTILE_NAMES,
     "grid-edge": f"{FAMILY}|{COEFFICIENTS}",
     # The rows that these concern are left out or named, and what is estimated from the rest stands.
     **dict.fromkeys(("encoding", "decimal-mark", "short-rows", "stray-quotes", "unmatched-ids"), NOTHING),
@@ -50,19 +48,12 @@ SCOPES = {
     # These say why a number is missing or wide. No wrong one is given.
     **dict.fromkeys(("few-wins", "not-identified", "vacuous-region", "uncoded"), NOTHING),
 }
-"""Each code's scope, unless a verdict has its own. That of a code that is not listed is INFERRED."""
-LOCAL = ("few-auctions",)
-"""A group's failure of these says nothing about all groups together."""
-MINOR = 0.1
-"""Nor does any other failure, if the groups that have it hold under this share of the auctions."""
-ROUNDING = 1e-9
-"""A value may pass its limit by this share, as floating-point error."""
-VALUES = rf"{QUANTILE_NAMES}|mean(\..*)?|continuous\.median"
+"""Each code's scope, unless a verdict has its own. That of a code that is not listed is _INFERRED."""
+_MINOR = 0.1
+"""A failure says nothing about all groups together if those that have it hold under this share of the auctions."""
+_VALUES = rf"{_QUANTILE_NAMES}|mean(\..*)?|continuous\.median"
 """The estimates that are values, or costs."""
-RESERVES = r"(family\.)?optimal_reserve|safe_reserve"
-SHARES = r"(family\.)?sale_probability|lot_share.*|private_share|kept_out|slack\.share"
-AT_MOST_ONE = r"risk_aversion|first_best_share"
-NEVER_NEGATIVE = (
+_NEVER_NEGATIVE = (
     r"optimal_reserve|reserve_gain|(winner_)?margin|(informative_)?markup|private_sd|correlation"
     r"|(slack\.)?gains_from_trade"
 )
@@ -70,7 +61,7 @@ NEVER_NEGATIVE = (
 
 def scope_of(verdict: Verdict) -> str:
     """The verdict's own scope, or else its code's."""
-    return verdict.scope or SCOPES.get(verdict.code, INFERRED)
+    return verdict.scope or _SCOPES.get(verdict.code, _INFERRED)
 
 
 def with_affects(verdicts: list[Verdict], estimates: pd.DataFrame, auctions_in: Mapping[str, int]) -> list[Verdict]:
@@ -80,11 +71,11 @@ def with_affects(verdicts: list[Verdict], estimates: pd.DataFrame, auctions_in: 
     """
 
     def reached_by(verdict: Verdict) -> set[str]:
-        """The groups that have this problem; and, unless they are minor, all groups together."""
+        """The groups that have this problem; and all together, unless those are minor or merely small samples."""
         problem = (verdict.code, verdict.status, verdict.topic)
         groups = {other.group or WHOLE for other in verdicts if (other.code, other.status, other.topic) == problem}
         share = sum(auctions_in.get(group, math.inf) for group in groups) / auctions_in.get(WHOLE, 1)
-        return groups if verdict.code in LOCAL or share < MINOR else groups | {WHOLE}
+        return groups if verdict.code == "few-auctions" or share < _MINOR else groups | {WHOLE}
 
     def filled(verdict: Verdict) -> Verdict:
         if verdict.status != "failed" or verdict.affects is not None:
@@ -112,16 +103,17 @@ def held_estimates(estimates: pd.DataFrame, findings: Findings, procurement: boo
         least[rows] = np.maximum(least[rows], lowest)
         most[rows] = np.minimum(most[rows], highest)
 
-    limit(VALUES, *findings.value_limits)
-    limit(SHARES, 0, 1)
-    limit(AT_MOST_ONE, highest=1)
-    limit(NEVER_NEGATIVE, 0)
-    least[(estimates["lower"] < 0) & names.str.fullmatch(f"(?:{NEVER_NEGATIVE})")] = -np.inf  # as among negative prices
+    limit(_VALUES, *findings.value_limits)
+    limit(r"(family\.)?sale_probability|lot_share.*|private_share|kept_out|slack\.share", 0, 1)
+    limit(r"risk_aversion|first_best_share", highest=1)
+    limit(_NEVER_NEGATIVE, 0)
+    is_negative = estimates["lower"] < 0  # as among negative prices
+    least[is_negative & names.str.fullmatch(f"(?:{_NEVER_NEGATIVE})")] = -np.inf
     if (own := getattr(findings.settings, "seller_value", None)) is not None:
-        limit(RESERVES, *((-np.inf, own) if procurement else (own, np.inf)))
+        limit(r"(family\.)?optimal_reserve|safe_reserve", *((-np.inf, own) if procurement else (own, np.inf)))
 
     ends = np.clip(estimates[INTERVAL_COLUMNS].to_numpy(dtype=float), least[:, None], most[:, None]) + 0.0
-    return holding(estimates.assign(**dict(zip(INTERVAL_COLUMNS, ends.T, strict=True))), findings)
+    return _holding(estimates.assign(**dict(zip(INTERVAL_COLUMNS, ends.T, strict=True))), findings)
 
 
 def held_table(name: str, table: pd.DataFrame, findings: Findings, procurement: bool) -> pd.DataFrame:
@@ -134,10 +126,10 @@ def held_table(name: str, table: pd.DataFrame, findings: Findings, procurement: 
     if name == "revenue" and own is not None:  # no reserve in it brings less than keeping the lot would
         end, bound = ("ci_upper", np.minimum) if procurement else ("ci_lower", np.maximum)
         table = table.assign(**{end: bound(table[end], own)})
-    return holding(table, findings)
+    return _holding(table, findings)
 
 
-def holding(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _holding(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """With each pair of limits widened to hold its bounds. A side without a bound then has no limit."""
     lower, upper, ci_lower, ci_upper = table[INTERVAL_COLUMNS].to_numpy(dtype=float).T
     is_empty = (np.isnan(lower) & np.isnan(upper)) | (lower > upper) | (ci_lower > ci_upper) | findings.empty
@@ -150,10 +142,10 @@ def holding(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
 def check(estimates: pd.DataFrame, findings: Findings) -> list[Verdict]:
     """Fail `value-max` where the data puts a value wholly outside its stated limits. Cutting it off would hide that."""
     lowest, highest = findings.value_limits
-    values = estimates[estimates["name"].str.fullmatch(f"(?:{QUANTILE_NAMES})")]
+    values = estimates[estimates["name"].str.fullmatch(f"(?:{_QUANTILE_NAMES})")]
     least = values["ci_lower"] if findings.inference != "none" else values["lower"]
     most = values["ci_upper"] if findings.inference != "none" else values["upper"]
-    slack = ROUNDING * np.fmax(least.abs(), most.abs())
+    slack = 1e-9 * np.fmax(least.abs(), most.abs())  # floating-point error
     outside = values[(least > highest + slack) | (most < lowest - slack)]
     return [
         failed(

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from auctionest.inference.curves import Curve
 
 FIGURE_KINDS = ("png", "pdf", "svg")
-POINTWISE = "The band is pointwise."
-SHOWN = np.linspace(0.01, 0.99, 99)
-"""The shares of the prices seen at which the two are compared."""
+_POINTWISE = "The band is pointwise."
+_SHOWN = np.linspace(0.01, 0.99, 99)
+"""The quantiles of the observed prices at which their CDF is compared with the predicted one."""
 INDEPENDENT_BIDS = (
     "The prediction takes bids to be independent, apart from any lot effect in the model. If the prices seen are "
     "less competitive than predicted, bids move together more than it allows."
@@ -43,7 +43,7 @@ def density_chart(word: str) -> Chart:
         x="value",
         x_label=f"{word} (money)",
         y_label="density (per unit of money)",
-        caption=POINTWISE,
+        caption=_POINTWISE,
     )
 
 
@@ -125,9 +125,15 @@ def add_parameter_set(
     widen: bool = False,
     table: str = "parameter_set",
 ) -> None:
-    """`derived` columns are projected like the parameters; `more` are only written to the table.
+    """Add a set of parameters as a table, and its projection on each parameter as an estimate.
 
-    With `widen`, each parameter's projections reach one grid step further.
+    Args:
+        parameters: a row for each point of the grid. Every array has an entry for each row.
+        tolerance: the least slack in the model's inequalities at which the point fits.
+        in_set, in_region: whether it is in the estimated set, and in the confidence region (None without inference).
+        prefix: what the estimates' names start with.
+        derived, more: further columns. Those `derived` are projected too.
+        widen: each parameter's projections reach one grid step further.
     """
     columns = {name: parameters[name].to_numpy() for name in parameters} | dict(derived or {})
     for name, values in columns.items():
@@ -142,22 +148,27 @@ def add_parameter_set(
 def seen_prices(prices: Array) -> tuple[Array, Array]:
     """Points that span the prices, and the share of prices at or below each."""
     ordered = np.sort(prices)
-    points = np.unique(ordered[(SHOWN * len(ordered)).astype(int)])
+    points = np.unique(ordered[(_SHOWN * len(ordered)).astype(int)])
     return points, step_cdf(ordered, points)
 
 
 def points_shown(price_cdf: Array, informative: Array) -> Array:
     """For prices that are already on a grid: the indices of the points at which to compare."""
-    indices = np.unique(np.minimum(np.searchsorted(price_cdf, SHOWN), len(price_cdf) - 1))
+    indices = np.unique(np.minimum(np.searchsorted(price_cdf, _SHOWN), len(price_cdf) - 1))
     return np.asarray(indices[informative[indices]])
 
 
 def add_price_fit(findings: Findings, sign: float, points: Array, seen: Array, predicted: Array, caption: str) -> None:
-    """`seen` and `predicted` are CDFs at the rising `points`. Bounds are given as two rows: the least and the most."""
+    """Add the table and the chart of the predicted and the observed CDF of prices, in money.
+
+    Args:
+        points: increasing prices, in the signs of a sale, which are money times `sign`.
+        seen, predicted: CDFs at the points. Predicted bounds have shape (2, points), the lower first.
+    """
     if len(points) < 2:
         return
     cdfs = np.vstack([predicted, seen])
-    if sign < 0:  # a price is at most -p if the turned one is above the point before p
+    if sign < 0:  # a price is at most -p if its negative is above the point before p
         points = -points[1:][::-1]
         cdfs = 1 - cdfs[:, :-1][:, ::-1]
     *ends, seen = cdfs

@@ -12,8 +12,6 @@ from auctionest.verdicts import WHOLE, Check, listed
 
 MAIN_ESTIMATES = ("median", "margin")
 """The quantities that a long table still shows for every group."""
-NAMED_ESTIMATES = 6
-"""So many are named, and the rest counted."""
 Rows = Sequence[Sequence[str]]
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -46,8 +44,7 @@ def interval(lower: float, upper: float, blank: str = "-") -> str:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 check" or "2 checks"."""
-    ending = "" if count == 1 else "s"
-    return f"{count:,} {noun}{ending}"
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def broadest(groups: Iterable[str]) -> list[str]:
@@ -88,8 +85,8 @@ def _some(names: list[str]) -> str:
     heads = [name.partition(".")[0] for name in names]
     joined = (f"{head}.*" if heads.count(head) > 1 else name for head, name in zip(heads, names, strict=True))
     short = list(dict.fromkeys(joined))
-    rest = len(short) - NAMED_ESTIMATES
-    return ", ".join(short[:NAMED_ESTIMATES]) + (f" and {rest} more" if rest > 0 else "")
+    named, rest = short[:6], short[6:]
+    return ", ".join(named) + (f" and {len(rest)} more" if rest else "")
 
 
 def as_flags(settings: Mapping[str, Any]) -> str:
@@ -110,25 +107,25 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
-def latex_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
-    """A plain tabular that needs no package. The first `labels` columns are set left."""
+def latex_table(headings: Sequence[str], rows: Rows) -> str:
+    """A plain tabular that needs no package. The first two columns are set left."""
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
 
-    alignment = "l" * labels + "r" * (len(headings) - labels)
+    alignment = "ll" + "r" * (len(headings) - 2)
     start = r"\begin{tabular}{" + alignment + "}"
     text = "\n".join([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", ""])
     return text if text.isascii() else _BEYOND_ASCII + text
 
 
-def markdown_table(headings: Sequence[str], rows: Rows, labels: int = 2) -> str:
-    """A pipe table. The first `labels` columns are set left, and the rest right."""
+def markdown_table(headings: Sequence[str], rows: Rows) -> str:
+    """A pipe table. The first two columns are set left, and the rest right."""
 
     def line(cells: Sequence[str]) -> str:
         # Square brackets stay as they are, unless what follows would make them a link.
         escaped = (re.sub(r"[\\`*_<>|&$~!]|(?<=\])[(\[]", r"\\\g<0>", one_line(cell)) for cell in cells)
         return f"| {' | '.join(escaped)} |"
 
-    rule = "|" + " --- |" * labels + " ---: |" * (len(headings) - labels)
+    rule = "| --- | --- |" + " ---: |" * (len(headings) - 2)
     return "\n".join([line(headings), rule, *map(line, rows), ""])

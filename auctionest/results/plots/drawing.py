@@ -9,8 +9,6 @@ from contextlib import contextmanager, suppress
 from auctionest.results.wording import one_line
 from auctionest.verdicts import Verdict, failed
 
-CAUSE_LETTERS = 160
-"""A library's own message is cut to this length."""
 _importing = threading.Lock()
 
 
@@ -40,6 +38,6 @@ def attempt(name: str, verdicts: list[Verdict]) -> Iterator[None]:
         _import_matplotlib()
         yield
     except Exception as error:
-        cause = one_line(f"{type(error).__name__}: {error}")[:CAUSE_LETTERS]
+        cause = one_line(f"{type(error).__name__}: {error}")[:160]
         message = f"The figure was not drawn ({cause}). The numbers are whole. Check that Matplotlib works here."
         verdicts.append(failed("no-figure", message, name))

@@ -22,19 +22,13 @@ from auctionest.results.plots.windows import Tables, window, within
 from auctionest.results.wording import broadest
 from auctionest.verdicts import WHOLE, Verdict, failed
 
-DEFAULT = "DejaVu Sans"
+_DEFAULT_FONT = "DejaVu Sans"
 """The font that comes with Matplotlib."""
-LETTERS_PER_INCH = 13
+_LETTERS_PER_INCH = 13
 """Of ordinary text. It decides where an axis's label is wrapped, and whether a legend fits on one line."""
-TITLE_LETTERS_PER_INCH = 9
+_TITLE_LETTERS_PER_INCH = 9
 """A panel's title is wrapped at so many, which leaves room for the next panel's axis."""
-KEY_LETTERS = 10
-"""The room that a legend's sample of a line takes, with the gaps around it."""
-MAX_PANELS = 12
-"""Further groups are not drawn, and the title says so."""
-DOTS_PER_INCH = 120
-"""The resolution of a PNG."""
-ONE_PANEL_INCHES = (6.8, 4.6)
+_ONE_PANEL_INCHES = (6.8, 4.6)
 """The width and the height of a figure with one panel."""
 WIDE_INCHES = 10.0
 """The width of one with more."""
@@ -42,8 +36,6 @@ ROW_INCHES = 3.1
 """The height of each of its rows of panels."""
 FRAME_INCHES = 0.9
 """The height that it has besides, for the title and the legend."""
-BESIDE_INCHES = 0.9
-"""About the width that the labels of a panel's vertical axis take."""
 _STYLE: Any = {
     "text.parse_math": False,  # users' labels are text
     "font.size": 9.5,
@@ -54,8 +46,6 @@ _STYLE: Any = {
     "pdf.fonttype": 42,  # TrueType: journals refuse the default
     "svg.hashsalt": "auctionest",  # the same figure gives the same file
 }
-BOX = "\N{WHITE SQUARE}"
-"""Stands for a character that no installed font has."""
 _drawing = threading.Lock()
 
 
@@ -73,9 +63,9 @@ def fonts_for(text: str) -> tuple[list[str], str]:
     from matplotlib import font_manager
 
     wanted = {ord(character) for character in text if not character.isascii() and character.isprintable()}
-    families = [DEFAULT]
+    families = [_DEFAULT_FONT]
     if wanted:
-        wanted -= _characters_of(font_manager.findfont(DEFAULT))
+        wanted -= _characters_of(font_manager.findfont(_DEFAULT_FONT))
     if not wanted:
         return families, ""
 
@@ -114,27 +104,24 @@ def check_glyphs(texts: Iterable[str]) -> list[Verdict]:
     return [failed("missing-glyphs", message)]
 
 
-# The frame of a figure: its size, panels, legend and file. `chart_kinds` fills the panels.
-
-
 @contextmanager
 def styled_figure() -> Iterator[Figure]:
-    """An empty figure, in Matplotlib's defaults and our style, whatever the user's own settings. Draw and save it
-    within the block.
+    """An empty figure in our style, whatever the user's own settings. Draw and save it within the block.
 
     Matplotlib's settings belong to the whole process. So threads take turns, and each puts back what it found.
     """
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with _drawing, matplotlib.rc_context(defaults | _STYLE):
-        yield Figure(layout="constrained", dpi=DOTS_PER_INCH)
+        yield Figure(layout="constrained", dpi=120)
 
 
 def image_bytes(figure: Figure, kind: str = "png") -> bytes:
-    """The contents of a png, pdf or svg file. Text beyond ASCII gets fonts that can draw it."""
+    """The contents of a png, pdf or svg file. Text beyond ASCII gets fonts that can draw it, or else boxes."""
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             families, lacking = fonts_for(text.get_text())
-            text.set(fontfamily=families, text=text.get_text().translate(dict.fromkeys(map(ord, lacking), BOX)))
+            boxes = dict.fromkeys(map(ord, lacking), "\N{WHITE SQUARE}")
+            text.set(fontfamily=families, text=text.get_text().translate(boxes))
     undated = {"png": None, "pdf": {"CreationDate": None}, "svg": {"Date": None}}  # one figure gives one file
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, metadata=undated[kind])
@@ -142,29 +129,29 @@ def image_bytes(figure: Figure, kind: str = "png") -> bytes:
 
 
 def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_label: str) -> Iterator[tuple[str, Axes]]:
-    """Size and title the figure, and give each group's axes. All bidders together come first."""
+    """Size and title the figure, and give the axes of each group, up to twelve. All bidders together come first."""
     first = broadest(groups)
-    shown = sorted(groups, key=lambda group: group not in first)[:MAX_PANELS]
+    shown = sorted(groups, key=lambda group: group not in first)[:12]
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
     rows = math.ceil(len(shown) / columns)
     if len(shown) == 1:
-        figure.set_size_inches(ONE_PANEL_INCHES)
+        figure.set_size_inches(_ONE_PANEL_INCHES)
     else:
         figure.set_size_inches(WIDE_INCHES, FRAME_INCHES + ROW_INCHES * rows)
 
     more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
     figure.suptitle(title + more, fontweight="bold")
-    label_letters = int(LETTERS_PER_INCH * (ONE_PANEL_INCHES[1] if len(shown) == 1 else ROW_INCHES))
-    panel_inches = figure.get_figwidth() / columns - BESIDE_INCHES
+    label_letters = int(_LETTERS_PER_INCH * (_ONE_PANEL_INCHES[1] if len(shown) == 1 else ROW_INCHES))
+    panel_inches = figure.get_figwidth() / columns - 0.9  # less the labels of the vertical axis
     for index, group in enumerate(shown, start=1):
         axes = figure.add_subplot(rows, columns, index)
-        heading = fill(group, int(TITLE_LETTERS_PER_INCH * figure.get_figwidth() / columns))
+        heading = fill(group, int(_TITLE_LETTERS_PER_INCH * figure.get_figwidth() / columns))
         axes.set(
             xlabel=fill(x_label, label_letters),
             ylabel=fill(y_label, label_letters),
             title="" if groups == [WHOLE] else heading,
         )
-        readable_ticks(axes.xaxis, 6 if len(shown) == 1 else 5, LETTERS_PER_INCH * panel_inches)
+        readable_ticks(axes.xaxis, 6 if len(shown) == 1 else 5, _LETTERS_PER_INCH * panel_inches)
         readable_ticks(axes.yaxis)
         yield group, axes
 
@@ -178,8 +165,11 @@ def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
             paint_panel(axes, chart, group, panels[group], tables)
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
-        if entries:
-            _add_legend(figure, entries)
+        if entries:  # the legend takes one line if it fits, and else two
+            letters = sum(len(label) + 10 for label in entries)  # each label, with its sample of a line
+            fits_one_line = letters < _LETTERS_PER_INCH * figure.get_figwidth()
+            columns = len(entries) if fits_one_line else math.ceil(len(entries) / 2)
+            figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
         return image_bytes(figure, kind)
 
 
@@ -194,14 +184,6 @@ def paint_panel(axes: Axes, chart: Chart, group: str, rows: pd.DataFrame, tables
         axes.set_xlim(*shown)
     if chart.marks is not None and chart.marks in tables:
         paint_marks(axes, chart, tables[chart.marks][tables[chart.marks]["group"] == group])
-
-
-def _add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
-    """Under the panels, on one line if it fits and else on two."""
-    letters = sum(len(label) + KEY_LETTERS for label in entries)
-    fits_one_line = letters < LETTERS_PER_INCH * figure.get_figwidth()
-    columns = len(entries) if fits_one_line else math.ceil(len(entries) / 2)
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
 
 
 def panels_of(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -5,7 +5,6 @@ from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from auctionest.results.plots.figures import (
@@ -17,22 +16,18 @@ from auctionest.results.plots.figures import (
     styled_figure,
 )
 from auctionest.results.plots.panels import DARK, LINE_STYLES, MID, readable_ticks
-from auctionest.results.plots.windows import bulk
+from auctionest.results.plots.windows import bulk_of
 from auctionest.results.tables import cdf_chart, in_units
 
-STEPS_BELOW = 60
-"""A CDF on fewer points is drawn as steps."""
-LEGEND_COLUMNS = 4
-"""The most runs on one line of the legend."""
 _HATCHES = ("//", "\\\\", "..", "xx", "--", "||")
-LABELS = {"price": "price, if sold (money)", "sale_probability": "share sold", "proceeds": "proceeds (money)"}
-
-
-# The value distributions of several runs in one figure. Runs differ in line and hatching as well as colour.
+_LABELS = {"price": "price, if sold (money)", "sale_probability": "share sold", "proceeds": "proceeds (money)"}
 
 
 def overlay(curves: pd.DataFrame, word: str, scale_by: str | None, kind: str) -> bytes:
-    """A panel for each group. A run whose only group is `all` is drawn in every panel."""
+    """Several runs' CDFs of values, which differ in line and hatching as well as colour.
+
+    There is a panel for each group. A run whose only group is `all` is drawn in every panel.
+    """
     by_run = dict(list(curves.groupby("run", sort=False)))
     pooled = {run for run, rows in by_run.items() if (rows["group"] == "all").all()}
     is_pooled = curves["run"].isin(pooled)
@@ -49,16 +44,21 @@ def overlay(curves: pd.DataFrame, word: str, scale_by: str | None, kind: str) ->
                 rows = shown[shown["run"] == run]
                 if rows[["lower", "upper"]].notna().any(axis=None):
                     entries[run] = _draw(axes, rows, colour, line, hatch)
-            _show_the_bulk(axes, shown)
+            lowest, highest = bulk_of([rows for _, rows in shown.groupby(["run", "group"])], "value")
+            if lowest < highest:
+                axes.set_xlim(lowest, highest)
         if entries:
-            _add_legend(figure, entries)
+            names = [f" {run}" for run in entries]  # a legend skips a label that starts with "_"
+            title = "lines and hatching: estimate or bounds; light shade: confidence region"
+            columns = min(len(names), 4)
+            figure.legend(list(entries.values()), names, title=title, loc="outside lower center", ncols=columns)
         return image_bytes(figure, kind)
 
 
 def _draw(axes: Axes, rows: pd.DataFrame, colour: str, line: str, hatch: str) -> Line2D:
     """One run's confidence region and bounds. Returns the line that stands for it in the legend."""
     x = rows["value"]
-    in_steps = len(rows) < STEPS_BELOW
+    in_steps = len(rows) < 60
     shade = partial(axes.fill_between, x, step="post" if in_steps else None, linewidth=0)
     shade(rows["ci_lower"], rows["ci_upper"], color=colour, alpha=0.13)
     shade(rows["lower"], rows["upper"], hatch=hatch, facecolor="none", edgecolor=colour, alpha=0.4)
@@ -66,24 +66,6 @@ def _draw(axes: Axes, rows: pd.DataFrame, colour: str, line: str, hatch: str) ->
     drawstyle = "steps-post" if in_steps else "default"
     lower, _ = axes.plot(x, rows[["lower", "upper"]], line, color=colour, linewidth=1.4, drawstyle=drawstyle)
     return lower
-
-
-def _show_the_bulk(axes: Axes, curves: pd.DataFrame) -> None:
-    """Limit the horizontal axis to where most of any of the distributions lies."""
-    bulks = [bulk(rows, "value") for _, rows in curves.groupby(["run", "group"])]
-    if not bulks:
-        return
-    lowest = min(ends[0] for ends in bulks)
-    highest = max(ends[1] for ends in bulks)
-    if lowest < highest:
-        axes.set_xlim(lowest, highest)
-
-
-def _add_legend(figure: Figure, entries: dict[str, Line2D]) -> None:
-    names = [f" {run}" for run in entries]  # a legend skips a label that starts with "_"
-    title = "lines and hatching: estimate or bounds; light shade: confidence region"
-    columns = min(len(names), LEGEND_COLUMNS)
-    figure.legend(list(entries.values()), names, title=title, loc="outside lower center", ncols=columns)
 
 
 def paint_calibration(axes: Axes, name: str, bins: pd.DataFrame) -> None:
@@ -98,7 +80,7 @@ def paint_calibration(axes: Axes, name: str, bins: pd.DataFrame) -> None:
     if name == "sale_probability":
         ends = [0, 1]
     axes.plot(ends, ends, "--", color=MID, label="as predicted", zorder=0)
-    axes.set(xlabel=f"predicted {LABELS[name]}", ylabel=f"mean {LABELS[name]}")
+    axes.set(xlabel=f"predicted {_LABELS[name]}", ylabel=f"mean {_LABELS[name]}")
     readable_ticks(axes.xaxis, 4)
     readable_ticks(axes.yaxis)
 

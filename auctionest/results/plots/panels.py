@@ -23,40 +23,25 @@ DARK = "#12395b"
 """Estimates and outlines."""
 MID = "#6f9cc4"
 """Estimated bounds, and hatching."""
-LIGHT = "#e8eef4"
+_LIGHT = "#e8eef4"
 """Confidence regions."""
-CROSSED = "#e5a98a"
-"""Where a lower bound lies above the upper one."""
 LINE_STYLES = [("#b3470d", "--"), ("#1b1b1b", ":"), ("#2c7a3f", "-."), ("#7a3b94", "-"), ("#8a7500", "--")]
 """The colour and the dashes of each further line in a panel."""
 GROUP_STYLES = [(DARK, "-"), *LINE_STYLES, (MID, "-."), ("#c2185b", ":")]
 """The same for groups that share a panel. With more groups than styles, each gets a panel of its own."""
-ROUND_STEPS = (1, 2, 2.5, 5, 10)
+_ROUND_STEPS = (1, 2, 2.5, 5, 10)
 """Ticks lie apart by one of these, times a power of ten."""
-HEADROOM = 0.06
+_HEADROOM = 0.06
 """Shown above and below a band, as a share of its height."""
-DENSITY_HEADROOM = 2
-"""A density's band may soar where its slope is in doubt. It is cut off at so many times the estimate's peak."""
-VISIBLE = 0.002
-"""Bounds that cross by less than this share of the height look like one line, and get no entry in the legend."""
-MARKED_BELOW = 12
+_MARKED_BELOW = 12
 """A curve with fewer points has a dot at each."""
-LEAST_IN_VIEW = 0.25
-"""The vertical axis is stretched for a line of which less than this share would be seen, or for any
-point of a line with fewer than MARKED_BELOW."""
-MARK_STYLES = {"advised": "--"}
-"""The style of a vertical line, by its label. Any other is dotted."""
-MARKERS_AREA = 16_000
-"""In square points. The points of a parameter grid share it, within the limits of MARKER_AREAS."""
-MARKER_AREAS = (5, 30)
-"""The least and the greatest area of one marker."""
 
 
 class _RoomyLocator(MaxNLocator):
     """Takes fewer steps where the numbers are so long that they would touch. The axis has room for `letters`."""
 
     def __init__(self, most: int, letters: float) -> None:
-        super().__init__(most, steps=ROUND_STEPS)
+        super().__init__(most, steps=_ROUND_STEPS)
         self._most = most
         self._letters = letters
 
@@ -79,7 +64,7 @@ def readable_ticks(axis: Axis, most: int = 6, letters: float | None = None) -> N
 
     So many `letters` fit along a horizontal axis.
     """
-    axis.set_major_locator(MaxNLocator(most, steps=ROUND_STEPS) if letters is None else _RoomyLocator(most, letters))
+    axis.set_major_locator(MaxNLocator(most, steps=_ROUND_STEPS) if letters is None else _RoomyLocator(most, letters))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _written(value)))
 
 
@@ -110,9 +95,9 @@ def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 
         bottom, top = axes.get_ylim()
         in_view = (heights >= bottom) & (heights <= top)
-        least_in_view = 1 if len(heights) < MARKED_BELOW else LEAST_IN_VIEW
+        least_in_view = 1 if len(heights) < _MARKED_BELOW else 0.25  # or else the axis is stretched
         if not axes.get_autoscaley_on() and in_view.mean() < least_in_view:
-            margin = HEADROOM * (max(top, heights.max()) - min(bottom, heights.min()))
+            margin = _HEADROOM * (max(top, heights.max()) - min(bottom, heights.min()))
             axes.set_ylim(min(bottom, heights.min() - margin), max(top, heights.max() + margin))
 
 
@@ -120,8 +105,8 @@ def paint_marks(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     """A vertical line for each row, with the horizontal axis stretched to show it."""
     left, right = axes.get_xlim()
     for place, mark in zip(rows[chart.x], rows["mark"], strict=True):
-        axes.axvline(place, color="black", linewidth=1, linestyle=MARK_STYLES.get(mark, ":"), label=mark)
-        spare = HEADROOM * (right - left) / 2
+        axes.axvline(place, color="black", linewidth=1, linestyle="--" if mark == "advised" else ":", label=mark)
+        spare = _HEADROOM * (right - left) / 2
         left, right = min(left, place - spare), max(right, place + spare)
     axes.set_xlim(left, right)
 
@@ -137,8 +122,8 @@ def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 
     bottom, top = (0, 1) if chart.table.endswith("_cdf") else (np.nanmin(drawn), np.nanmax(drawn))
     if chart.table.endswith("_density") and rows["upper"].notna().any():
-        top = min(top, DENSITY_HEADROOM * np.nanmax(rows["upper"]))
-    margin = HEADROOM * (top - bottom) or 0.5
+        top = min(top, 2 * np.nanmax(rows["upper"]))  # the band may soar where the slope of the CDF is uncertain
+    margin = _HEADROOM * (top - bottom) or 0.5
     axes.set_ylim(bottom - margin, top + margin)
 
     def shade(lower: str, upper: str, where: Array | bool = True, **style: Any) -> None:
@@ -150,18 +135,18 @@ def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
             axes.fill_between(x, floor, ceiling, chosen, step="post" if chart.steps else None, **style)
 
     shade(
-        "ci_lower", "ci_upper", facecolor=LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"
+        "ci_lower", "ci_upper", facecolor=_LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"
     )
     has_bound = rows["lower"].notna() | rows["upper"].notna()
     is_set = (rows["upper"] != rows["lower"])[has_bound].any()
     if is_set:
-        crossed = rows["lower"] > rows["upper"] + VISIBLE * (top - bottom)
+        crossed = rows["lower"] > rows["upper"] + 0.002 * (top - bottom)  # closer bounds look like one line
         shade("lower", "upper", ~crossed, color=MID, linewidth=0, label="estimated bounds")
-        shade("lower", "upper", crossed, color=CROSSED, linewidth=0, label="bounds cross")
+        shade("lower", "upper", crossed, color="#e5a98a", linewidth=0, label="bounds cross")
 
     is_point = not is_set or (rows["upper"] == rows["lower"]).mean() > 0.5
     drawstyle = "steps-post" if chart.steps else "default"
-    marker = "o" if len(rows) < MARKED_BELOW and not chart.steps else ""
+    marker = "o" if len(rows) < _MARKED_BELOW and not chart.steps else ""
     line = partial(axes.plot, color=DARK, linewidth=1.3, drawstyle=drawstyle, marker=marker)
     line(x, rows["lower"], label="estimate" if is_point else None)
     line(x, rows["upper"])
@@ -169,7 +154,7 @@ def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 
 def _bars(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     places = np.arange(len(rows))
-    for offset, column, colour in ((-0.2, str(chart.y), DARK), (0.2, str(chart.shade), LIGHT)):
+    for offset, column, colour in ((-0.2, str(chart.y), DARK), (0.2, str(chart.shade), _LIGHT)):
         label = column.replace("_", " ")
         axes.barh(places + offset, rows[column], height=0.4, color=colour, edgecolor=DARK, label=label)
     _label_rows(axes, list(rows[chart.x]))
@@ -183,7 +168,7 @@ def _ranges(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
             rows["ci_upper"] - rows["ci_lower"],
             height=0.6,
             left=rows["ci_lower"],
-            color=LIGHT,
+            color=_LIGHT,
             edgecolor=MID,
             hatch="////",
             label="confidence region",
@@ -219,7 +204,7 @@ def _set(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 
     in_set = rows["in_set"].to_numpy(dtype=bool)
     in_region = rows["in_region"].to_numpy(dtype=bool, na_value=False)  # it is blank without inference
-    size = float(np.clip(MARKERS_AREA / len(rows), *MARKER_AREAS))
+    size = float(np.clip(16_000 / len(rows), 5, 30))  # a marker's area in square points: smaller on a finer grid
     marks = [
         (in_region & ~in_set, "white", "o", "confidence region"),
         (in_set, "black", "s", "estimated set"),

@@ -1,6 +1,6 @@
 """The stretch of a figure's horizontal axis that is shown. A long tail would squeeze the rest into a corner."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,8 @@ OUTERMOST = 0.005
 """The share at each end of a distribution that need not be shown."""
 FAR_OUT = 4
 """Nor need what lies this many interquartile ranges beyond a quartile."""
-NEAR_AN_END = 0.05
+_NEAR_AN_END = 0.05
 """Where a CDF's bounds still touch 0, or already touch 1, a tail of at most this share is not shown."""
-SPARE = 0.05
-"""Shown beyond each end, as a share of the window."""
-BEYOND_THE_KNOWN = 0.25
-"""A curve that goes on with a bound on one side only is shown so much further, as a share of the rest."""
 
 Window = tuple[float, float]
 Tables = Mapping[str, pd.DataFrame]
@@ -35,7 +31,7 @@ def window(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
     is_whole = lowest == first and highest == last
     if is_whole or not lowest < highest:
         return None
-    spare = SPARE * (highest - lowest)
+    spare = 0.05 * (highest - lowest)
     start = lowest if chart.x == "reserve" else lowest - spare
     return start, highest + spare
 
@@ -47,16 +43,25 @@ def _wanted(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
     if (cdf := tables.get(f"{chart.x}_cdf")) is not None:  # the distribution of what is on the horizontal axis
         curves = dict(list(cdf.groupby("group", sort=False)))
         own = [curves[group] for group in rows["group"].unique() if group in curves]
-        bulks = [bulk(curve, chart.x) for curve in own or curves.values()]
-        return min(lowest for lowest, _ in bulks), max(highest for _, highest in bulks)
+        return bulk_of(own or curves.values(), chart.x)
     if chart.name == "menu":
-        return _around_the_known(rows, chart.x)
+        known = rows.loc[rows["lower"] == rows["upper"], chart.x].to_numpy()
+        if len(np.unique(known)) > 1:  # beyond these points the curve has a bound on one side only
+            further = np.ptp(known) / 4
+            return known.min() - further, known.max() + further
+        return -np.inf, np.inf
     if chart.x == "reserve":  # a ceiling below zero is no choice
         return 0, np.inf
     return None
 
 
-def bulk(curve: pd.DataFrame, axis: str) -> Window:
+def bulk_of(curves: Iterable[pd.DataFrame], axis: str) -> Window:
+    """Where most of any of several distributions may lie. Without any, the window is empty."""
+    bulks = [_bulk(curve, axis) for curve in curves]
+    return min((ends[0] for ends in bulks), default=np.inf), max((ends[1] for ends in bulks), default=-np.inf)
+
+
+def _bulk(curve: pd.DataFrame, axis: str) -> Window:
     """Where most of a distribution may lie, given the bounds on its CDF."""
     points = np.asarray(curve[axis])
     lower = np.asarray(curve["lower"])
@@ -75,17 +80,9 @@ def bulk(curve: pd.DataFrame, axis: str) -> Window:
     # A stretch on which the CDF is only known to be near 0, or near 1, shows nothing.
     leaves_zero = points[lower <= 0].max(initial=points.min())
     reaches_one = points[upper >= 1].min(initial=points.max())
-    lowest = max(not_before(OUTERMOST), first - reach, min(leaves_zero, not_before(NEAR_AN_END)))
-    highest = min(not_after(1 - OUTERMOST), third + reach, max(reaches_one, not_after(1 - NEAR_AN_END)))
+    lowest = max(not_before(OUTERMOST), first - reach, min(leaves_zero, not_before(_NEAR_AN_END)))
+    highest = min(not_after(1 - OUTERMOST), third + reach, max(reaches_one, not_after(1 - _NEAR_AN_END)))
     return float(lowest), float(highest)
-
-
-def _around_the_known(rows: pd.DataFrame, axis: str) -> Window:
-    known = rows.loc[rows["lower"] == rows["upper"], axis].to_numpy()
-    if len(np.unique(known)) < 2:
-        return -np.inf, np.inf
-    further = BEYOND_THE_KNOWN * np.ptp(known)
-    return known.min() - further, known.max() + further
 
 
 def within(rows: pd.DataFrame, axis: str, shown: Window | None) -> pd.DataFrame:

@@ -1,21 +1,16 @@
 """The answer first: a few plain sentences made from a Result, which open the report and the terminal summary."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 
 from auctionest.results.findings import OTHER_FORMAT
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.wording import broadest, counted, number
 from auctionest.verdicts import WHOLE, codes_of, failures, listed, undermines
 
-MOST_FINDINGS = 3
-"""The answer gives this many quantities: the first of `_findings` that the result has."""
-NAMED_GROUPS = 2
+_NAMED_GROUPS = 2
 """Without a group for all bidders, a sentence gives this many groups and counts the rest."""
-
-
 Wording = Callable[[float], str]
 
 
@@ -24,7 +19,7 @@ def percentage(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def in_words(lower: float, upper: float, wording: Wording) -> str | None:
+def _in_words(lower: float, upper: float, wording: Wording) -> str | None:
     """None if neither side has a bound."""
     if math.isnan(lower):
         return None if math.isnan(upper) else f"at most {wording(upper)}"
@@ -55,15 +50,13 @@ def _reserve(result: Result) -> str:
 
 
 def _findings(result: Result) -> list[_Finding]:
-    """In order of interest."""
+    """In order of interest. The answer gives the first three that the result has."""
     value = "cost" if result.of_costs else "value"
     money = _money(result)
-    typical = _Finding("median", f"The median {value}", money)
-    if result.method == "bce":
-        typical = _Finding("mean", f"The mean {value}", money)
+    centre = "mean" if result.method == "bce" else "median"
     coefficients = [name for name in result.estimates["name"].unique() if name.startswith("beta.")]
     return [
-        typical,
+        _Finding(centre, f"The {centre} {value}", money),
         _Finding("margin", "The median margin", " of the bid", percentage),
         _Finding("optimal_reserve", f"The best {_reserve(result)}", money),
         _Finding("first_best_share", "The realized share of the possible gains", "", percentage),
@@ -75,10 +68,10 @@ def _findings(result: Result) -> list[_Finding]:
 
 def _amount(result: Result, row: EstimateRow, unit: str = "", wording: Wording = number) -> str | None:
     """An estimate and its confidence region in words. None if its bounds cross, or if it has none."""
-    estimate = in_words(row.lower, row.upper, wording)
+    estimate = _in_words(row.lower, row.upper, wording)
     if estimate is None or row.lower > row.upper:
         return None
-    region = in_words(row.ci_lower, row.ci_upper, wording)
+    region = _in_words(row.ci_lower, row.ci_upper, wording)
     confidence = f"{percentage(result.config['inference']['level'])} confidence, {region}"
     return f"{estimate}{unit} (with {confidence if region else 'no confidence limits'})"
 
@@ -89,16 +82,16 @@ def _for(group: str) -> str:
 
 def _sentence(result: Result, finding: _Finding, rows: list[EstimateRow]) -> str:
     clauses = [_amount(result, row, finding.unit + _for(row.group), finding.wording) for row in rows]
-    others = len(clauses) - NAMED_GROUPS
+    others = len(clauses) - _NAMED_GROUPS
     rest = f"; the table has {counted(others, 'more group')}" if others > 0 else ""
-    return f"{finding.subject} is {', and '.join(map(str, clauses[:NAMED_GROUPS]))}{rest}."
+    return f"{finding.subject} is {', and '.join(map(str, clauses[:_NAMED_GROUPS]))}{rest}."
 
 
 def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow]) -> list[str]:
     """The decision for each group that is named, around the sentence on the best reserve."""
     if all(row.lower == 0 and math.isnan(row.upper) for row in rows):
         return [f"{finding.subject} cannot be told from this table."]
-    groups = [row.group for row in rows[:NAMED_GROUPS]]
+    groups = [row.group for row in rows[:_NAMED_GROUPS]]
     settings = [text for group in groups if (text := _what_to_set(result, group))]
     effects = [text for group in groups if (text := _what_it_brings(result, group))]
     return [*settings, _sentence(result, finding, rows), *effects]
@@ -153,7 +146,8 @@ def answer(result: Result) -> list[str]:
     failing = failures(result.checks, result.accepted)
     sentences = []
     left_out = []
-    for finding, rows in islice(_with_rows(result), MOST_FINDINGS):
+    found = [(finding, rows) for finding in _findings(result) if (rows := _broadest_rows(result, finding.name))]
+    for finding, rows in found[:3]:
         standing = [row for row in rows if not any(undermines(check, row.name, row.group) for check in failing)]
         if standing and finding.name == "optimal_reserve":
             sentences += _on_reserve(result, finding, standing)
@@ -173,10 +167,8 @@ def answer(result: Result) -> list[str]:
     return sentences
 
 
-def _with_rows(result: Result) -> Iterator[tuple[_Finding, list[EstimateRow]]]:
-    """The findings that the result has, each with the rows of its broadest groups that can be put in words."""
-    for finding in _findings(result):
-        rows = result.estimates[result.estimates["name"] == finding.name]
-        rows = rows[rows["group"].isin(broadest(rows["group"]))]
-        if usable := [row for row in rows.itertuples() if _amount(result, row)]:
-            yield finding, usable
+def _broadest_rows(result: Result, name: str) -> list[EstimateRow]:
+    """An estimate's rows for its broadest groups, if they can be put in words."""
+    rows = result.estimates[result.estimates["name"] == name]
+    rows = rows[rows["group"].isin(broadest(rows["group"]))]
+    return [row for row in rows.itertuples() if _amount(result, row)]

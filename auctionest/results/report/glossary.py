@@ -74,20 +74,6 @@ _QUANTITIES = {
     "offer.*": "The price, the gains and their change if the other side made one take-it-or-leave-it offer.",
 }
 
-
-def meanings(names: list[str], value: str) -> dict[str, str]:
-    """Patterns and their explanations, for the quantities named. `value` is "value" or "cost"."""
-    found = {}
-    for name in names:
-        if pattern := _first_match(name, _QUANTITIES):
-            found[pattern] = _QUANTITIES[pattern].format(value=value)
-    return found
-
-
-def _first_match(name: str, patterns: Iterable[str]) -> str | None:
-    return next((pattern for pattern in patterns if fnmatchcase(name, pattern)), None)
-
-
 # The first pattern that matches a name labels it. `end` is what follows the name's last dot.
 _LABELS = {
     "margin": "Median margin",
@@ -155,3 +141,16 @@ def label(name: str, value: str) -> str:
     if end == "revenue" and value == "cost":
         end = "expense"
     return _LABELS[pattern].format(value=value, end=end)
+
+
+def meanings(names: list[str], value: str) -> dict[str, str]:
+    """Patterns and their explanations, for the quantities named. `value` is "value" or "cost"."""
+    found = {}
+    for name in names:
+        if pattern := _first_match(name, _QUANTITIES):
+            found[pattern] = _QUANTITIES[pattern].format(value=value)
+    return found
+
+
+def _first_match(name: str, patterns: Iterable[str]) -> str | None:
+    return next((pattern for pattern in patterns if fnmatchcase(name, pattern)), None)

@@ -21,9 +21,6 @@ from auctionest.verdicts import WHOLE, Verdict, sentences
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WIDTH = 120
-"""Of a printed Result, in characters, whatever the terminal's."""
-
 
 class Summary(str):
     """A Result as text. A notebook shows it as HTML, and `as_latex` gives its table of estimates."""
@@ -59,7 +56,7 @@ class Image(bytes):
 
 def as_text(result: Result) -> str:
     """The terminal's summary without colour, and then the warnings."""
-    console = Console(width=WIDTH, color_system=None, force_jupyter=False)
+    console = Console(width=120, color_system=None, force_jupyter=False)
     with console.capture() as captured:
         console.print(summary(result))
     lines = [*captured.get().splitlines(), *(f"warning: {one_line(message)}" for message in result.warnings)]

@@ -14,9 +14,9 @@ from auctionest.results.tables import in_units
 from auctionest.results.wording import MAIN_ESTIMATES, broadest, interval, number, one_line
 from auctionest.verdicts import codes_of
 
-SCREEN_ROWS = 60
+_SCREEN_ROWS = 60
 """More rows than this would push the answer off the screen."""
-ASSUMED_LINES = 5
+_ASSUMED_LINES = 5
 """The most key assumptions that are printed."""
 
 
@@ -26,7 +26,6 @@ def region_heading(result: Result) -> str:
 
 
 def estimate_headings(result: Result) -> list[str]:
-    """One for each cell of `estimate_rows`."""
     return ["quantity", "group", "estimate or bounds", region_heading(result)]
 
 
@@ -71,23 +70,18 @@ def summary(result: Result) -> Group:
     if sentences := answer(result):
         lines += [Text(), *(Text(one_line(sentence)) for sentence in sentences)]
 
-    estimates = _for_a_screen(estimate_rows(result))
+    estimates = estimate_rows(result)
+    if len(estimates) > _SCREEN_ROWS:  # keep the broadest groups whole, and the other groups' main estimates
+        whole = broadest(result.estimates["group"])
+        estimates = [row for row in estimates if row[1] in whole or row[0] in MAIN_ESTIMATES]
     table = text_table(estimate_headings(result), estimates)
     left_out = len(result.estimates) - len(estimates)
     more = [Text(f"The result's estimates have {left_out:,} more rows, for single groups.")] if left_out else []
-    shown = sorted(result.key_assumptions, key=lambda assumption: assumption != FIXED_ENTRY)[:ASSUMED_LINES]
+    shown = sorted(result.key_assumptions, key=lambda assumption: assumption != FIXED_ENTRY)[:_ASSUMED_LINES]
     assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in shown]
-    if (rest := len(result.key_assumptions) - ASSUMED_LINES) > 0:
+    if (rest := len(result.key_assumptions) - _ASSUMED_LINES) > 0:
         assumed.append(Text(f"The report and key_assumptions have {rest:,} more."))
     return Group(*lines, table, *more, *assumed, Text(check_tally(result)))
-
-
-def _for_a_screen(rows: list[tuple[str, str, str, str]]) -> list[tuple[str, str, str, str]]:
-    """A long table keeps the broadest groups whole, and the other groups' headlines."""
-    if len(rows) <= SCREEN_ROWS:
-        return rows
-    whole = broadest(group for _, group, _, _ in rows)
-    return [row for row in rows if row[1] in whole or row[0] in MAIN_ESTIMATES]
 
 
 def _side_and_units(result: Result) -> str:

@@ -16,7 +16,7 @@ from auctionest.verdicts import WHOLE, Verdict
 from auctionest.version import VERSION
 
 MANIFEST = "comparison.json"
-SCREEN_ROWS = 50
+_SCREEN_ROWS = 50
 """A table with more rows is shortened for the terminal."""
 
 
@@ -43,8 +43,8 @@ def side_by_side(comparison: Comparison, everything: bool = False) -> tuple[list
 
 
 def for_a_screen(rows: list[list[str]]) -> tuple[list[list[str]], int]:
-    """A long table keeps the group `all` and the other groups' headlines. Also returns how many it left out."""
-    if len(rows) <= SCREEN_ROWS:
+    """A long table keeps the group `all` and the other groups' main estimates. Also returns how many it left out."""
+    if len(rows) <= _SCREEN_ROWS:
         return rows, 0
 
     # An estimate's row starts with its name, and the row of its confidence intervals with a blank.
@@ -54,15 +54,9 @@ def for_a_screen(rows: list[list[str]]) -> tuple[list[list[str]], int]:
             estimates.append([])
         estimates[-1].append(row)
 
-    whole = []
-    point_estimates = []
-    for own in estimates:
-        name, group = own[0][:2]
-        if group == WHOLE:
-            whole.append(own)
-        elif name in MAIN_ESTIMATES:
-            point_estimates.append(own)
-    kept = (whole + point_estimates) or estimates
+    whole = [own for own in estimates if own[0][1] == WHOLE]
+    main = [own for own in estimates if own[0][1] != WHOLE and own[0][0] in MAIN_ESTIMATES]
+    kept = (whole + main) or estimates
     return [row for own in kept for row in own], len(estimates) - len(kept)
 
 

@@ -25,12 +25,12 @@ from pathlib import Path
 from auctionest.errors import OutputError
 from auctionest.verdicts import Verdict, failed
 
-_PATTERNS = (
+_IGNORED = (
     *(".DS_Store", "._*", "Thumbs.db", "desktop.ini", ".directory", ".Trash*", "lost+found", "*:Zone.Identifier"),
     *(".~lock.*#", "~$*", "*~", ".*.sw[a-p]", "#*#", ".#*", ".vscode", ".idea", ".nfs*", ".fuse_hidden*"),
     *(".ipynb_checkpoints", ".virtual_documents", "__pycache__", ".Rhistory", ".Rproj.user"),
 )
-_BUSY = (errno.EAGAIN, errno.EACCES)
+"""What desktops, editors and notebooks leave in a folder. It does not block a run, and is not deleted by one."""
 _INSIDE = ".auctionest"
 """How the names of a run's own files begin, inside a folder that is filled in place."""
 _AT_FDCWD = -100
@@ -41,19 +41,16 @@ _SHARING_VIOLATIONS = (32, 33)
 """Windows's codes. A file that is open elsewhere gives one of the last two, and the folder that holds it the first."""
 
 
-# What desktops, editors and notebooks leave in a folder. It does not block a run, and is not deleted by one.
+def _is_ignored_file(relative: Path) -> bool:
+    """Whether a path within a result folder is an ignored file, or lies in an ignored folder."""
+    return any(fnmatch(part, pattern) for part in relative.parts for pattern in _IGNORED)
 
 
-def is_ignored_file(relative: Path) -> bool:
-    """Whether a path within a result folder is such a file, or lies in such a folder."""
-    return any(fnmatch(part, pattern) for part in relative.parts for pattern in _PATTERNS)
-
-
-def carry_over(old: Path, new: Path) -> None:
-    """An editor's file may hold work that was never saved."""
+def _carry_over(old: Path, new: Path) -> None:
+    """Keep the ignored files of a folder that is replaced: an editor's may hold work that was never saved."""
     for path in old.rglob("*"):
         relative = path.relative_to(old)
-        if is_ignored_file(relative) and not path.is_dir():
+        if _is_ignored_file(relative) and not path.is_dir():
             with suppress(OSError):
                 (new / relative).parent.mkdir(parents=True, exist_ok=True)
                 link_or_copy(path, new / relative)
@@ -67,26 +64,19 @@ def link_or_copy(source: Path, target: Path) -> None:
         shutil.copy2(source, target, follow_symlinks=False)
 
 
-class BusyError(Exception):
+class _BusyError(Exception):
     """Another process holds the lock."""
 
 
-class LockedOutError(Exception):
+class _LockedOutError(Exception):
     """The file system has locks, but this user may not take the one on the given file."""
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[bool]:
-    """Hold a lock that ends with the process. It gives False, and holds none, if the file system has no locks."""
-    lock = _on_windows if sys.platform == "win32" else _with_flock
-    with lock(path) as held:
-        yield held
-
-
-@contextmanager
 def _with_flock(path: Path) -> Iterator[bool]:
-    """filelock takes a file system's refusal for a lock that is held, or falls back on one that outlives a crash.
+    """Hold a lock that ends with the process. It gives False, and holds none, if the file system has no locks.
 
+    filelock takes a file system's refusal for a lock that is held, or falls back on one that outlives a crash.
     NFS gives only a shared lock on a file that we may not write, such as a colleague's. That keeps out its owner, and
     a second file keeps out the others who share it.
     """
@@ -101,7 +91,7 @@ def _with_flock(path: Path) -> Iterator[bool]:
             stack.callback(os.close, second)
             refusal = _refusal(second, fcntl.LOCK_EX)
         if refusal == errno.EBADF:
-            raise LockedOutError(path)
+            raise _LockedOutError(path)
         yield not refusal
 
 
@@ -126,8 +116,8 @@ def _refusal(descriptor: int, kind: int) -> int | None:
     try:
         fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
     except OSError as error:
-        if error.errno in _BUSY:
-            raise BusyError from None
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise _BusyError from None
         return error.errno
     return None
 
@@ -139,7 +129,7 @@ def _on_windows(path: Path) -> Iterator[bool]:
     try:
         lock = FileLock(path, blocking=False).acquire()
     except Timeout:
-        raise BusyError from None
+        raise _BusyError from None
     with lock:
         yield True
 
@@ -189,7 +179,9 @@ class Destination:
                 if self.path.exists() and not self.in_place:
                     _copy_permissions(self.path, fresh)
                 write(fresh)
-                _flush_to_disk(fresh)
+                for path in filter(Path.is_file, fresh.rglob("*")):
+                    with path.open("rb+") as file:
+                        os.fsync(file.fileno())
                 self.check_is_ours()
                 self._put_in_place(fresh)
         finally:
@@ -202,7 +194,7 @@ class Destination:
         elif not self.path.exists():
             fresh.rename(self.path)
         else:
-            carry_over(self.path, fresh)
+            _carry_over(self.path, fresh)
             if not _exchange(fresh, self.path):
                 self.path.rename(self.sibling("old"))
                 fresh.rename(self.path)
@@ -250,13 +242,13 @@ class Destination:
         try:
             text = (self.path / self.manifest).read_text(encoding="utf-8")
             stored = json.loads(text)
-            facts = stored | stored["input"]
+            recorded = stored | stored["input"]
             sizes = {name: (self.path / name).stat().st_size for name in stored["files"]}
             whole = all(size or name.startswith("figures/") for name, size in sizes.items())
             whole &= all(checksum(self.path / name) == stated for name, stated in stored["checksums"].items())
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
-        return text if whole and all(facts.get(key) == value for key, value in expected.items()) else None
+        return text if whole and all(recorded.get(key) == value for key, value in expected.items()) else None
 
     def check_is_ours(self) -> None:
         """Raise OutputError unless the folder is absent, or can be replaced without the loss of anyone else's file."""
@@ -269,7 +261,7 @@ class Destination:
             name = path.relative_to(self.path).as_posix()
             known = name in ours or any(file.startswith(f"{name}/") for file in ours)
             known |= name.startswith(_INSIDE) or (name == "figures" and self._ready.exists())
-            if not known and not is_ignored_file(Path(name)) and not _holds_only_ignored_files(path):
+            if not known and not _is_ignored_file(Path(name)) and not _holds_only_ignored_files(path):
                 raise OutputError(
                     f"{self.name} holds '{name}', which this command did not write, and a run replaces "
                     "the whole folder. Move that away, or give -o another folder."
@@ -291,7 +283,7 @@ class Destination:
         held = []
         for path in sorted(self.path.rglob("*")):
             try:
-                if path.is_file() and os.access(path, os.W_OK) and not is_ignored_file(Path(path.name)):
+                if path.is_file() and os.access(path, os.W_OK) and not _is_ignored_file(Path(path.name)):
                     path.open("rb+").close()
             except PermissionError:
                 held.append(path)
@@ -324,13 +316,14 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
         with destination.writing():
             destination.check_is_ours()
             destination.path.parent.mkdir(parents=True, exist_ok=True)
+            lock = _on_windows if sys.platform == "win32" else _with_flock
             try:
-                held = stack.enter_context(locked(destination.sibling("lock")))
-            except BusyError:
+                held = stack.enter_context(lock(destination.sibling("lock")))
+            except _BusyError:
                 raise OutputError(
                     f"{destination.name} is in use by another run. Wait for it, or give -o another folder."
                 ) from None
-            except LockedOutError as error:
+            except _LockedOutError as error:
                 raise OutputError(
                     f"Cannot lock {destination.name}: this file system locks only what you may write, and {error} "
                     "is someone else's. Ask them to make it writable, or delete it while no run is going."
@@ -345,13 +338,6 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
 def checksum(path: Path) -> str:
     """A file's SHA-256."""
     return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def _flush_to_disk(folder: Path) -> None:
-    for path in folder.rglob("*"):
-        if path.is_file():
-            with path.open("rb+") as file:
-                os.fsync(file.fileno())
 
 
 def _can_be_renamed(folder: Path) -> bool:
@@ -384,7 +370,7 @@ def _copy_permissions(old: Path, new: Path) -> None:
 def _holds_only_ignored_files(path: Path) -> bool:
     """As a folder of figures may, once a run has no figures."""
     inside = list(path.iterdir()) if path.is_dir() else []
-    return bool(inside) and all(is_ignored_file(Path(item.name)) for item in inside)
+    return bool(inside) and all(_is_ignored_file(Path(item.name)) for item in inside)
 
 
 def _listed_files(manifest: Path) -> set[str]:

@@ -30,29 +30,25 @@ FORMAT_VERSION = 3
 """Of a result folder. Earlier formats are still read, and a later one is refused."""
 
 
-def result_json(result: Result, files: list[str], checksums: dict[str, str]) -> str:
-    """The text of result.json, for a folder that has these other `files`, and tables with these `checksums`."""
-    return strict_json(
-        {
-            "format_version": FORMAT_VERSION,
-            "method": result.method,
-            "status": result.status,
-            "version": result.version,
-            "seed": result.seed,
-            "input": result.input,
-            "config_sha256": result.config_sha256,
-            "estimates": result.estimates.to_dict("records"),
-            "diagnostics": result.diagnostics,
-            "warnings": result.warnings,
-            "checks": result.checks,
-            "assumptions": result.assumptions,
-            "key_assumptions": result.key_assumptions,
-            "tables": {name: column_types(table) for name, table in result.tables.items()},
-            "charts": [asdict(chart) for chart in result.charts],
-            "files": files,
-            "checksums": checksums,
-        }
-    )
+def _manifest(result: Result) -> dict[str, Any]:
+    """What result.json holds, apart from the folder's other files and their checksums."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "method": result.method,
+        "status": result.status,
+        "version": result.version,
+        "seed": result.seed,
+        "input": result.input,
+        "config_sha256": result.config_sha256,
+        "estimates": result.estimates.to_dict("records"),
+        "diagnostics": result.diagnostics,
+        "warnings": result.warnings,
+        "checks": result.checks,
+        "assumptions": result.assumptions,
+        "key_assumptions": result.key_assumptions,
+        "tables": {name: column_types(table) for name, table in result.tables.items()},
+        "charts": [asdict(chart) for chart in result.charts],
+    }
 
 
 def strict_json(document: object) -> str:
@@ -83,7 +79,7 @@ def write_result(
         if result.model is not None:
             write_model(result.model, folder)
         checksums = {name: checksum(folder / name) for name in (*tables, *model_files)}
-        texts["result.json"] = result_json(result, files, checksums)
+        texts["result.json"] = strict_json(_manifest(result) | {"files": files, "checksums": checksums})
         for name, image in figures.items():
             (folder / "figures").mkdir(exist_ok=True)
             (folder / name).write_bytes(image)
@@ -114,8 +110,9 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         stored = json.loads((path / "result.json").read_text(encoding="utf-8"))
         if stored["format_version"] > FORMAT_VERSION:
             raise DataError(f"{folder} was written by auctionest {stored['version']}. Upgrade to open it.")
-        if stored["format_version"] == 1:
-            stored = _from_format_1(stored)
+        if stored["format_version"] == 1:  # its warnings have no codes, and it singles out no assumption
+            stored["checks"] = merged(failed(UNCODED, warning) for warning in stored["warnings"])
+            stored["key_assumptions"] = []
 
         config, _ = parse((path / "config.yaml").read_text(encoding="utf-8"), f"{path}/config.yaml")
         rebase_paths(config, path)
@@ -145,12 +142,6 @@ def _stored_model(path: Path, stored: dict[str, Any]) -> Model | None:
     if checksum(path / MODEL_FILES[1]) != stored["checksums"][MODEL_FILES[1]]:
         raise ValueError(f"{MODEL_FILES[1]} is not as it was written")
     return read_model(path)
-
-
-def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 has warnings without codes, and does not single out any assumption."""
-    checks = merged(failed(UNCODED, warning) for warning in stored["warnings"])
-    return stored | {"checks": checks, "key_assumptions": []}
 
 
 def write_simulation(simulation: Simulation, design: dict[str, Any], destination: Destination) -> None:
