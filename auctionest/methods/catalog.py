@@ -29,8 +29,7 @@ class Method:
     extras: tuple[str, ...] = ()
     """Flags among its settings for work that bears on no confidence limit, which such a refit turns off."""
     same_point_estimates: bool = False
-    """Whether its `point_estimates` are just its estimates, so that those of the whole table need not be found
-    again."""
+    """Whether its `point_estimates` are just its estimates, so that the whole table needs no second run."""
 
     @property
     def section(self) -> str:

@@ -7,7 +7,6 @@ no replicates, and their limits are widened by the same moves.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,16 +26,21 @@ from auctionest.policy.report import reported
 from auctionest.results.findings import Findings
 from auctionest.verdicts import Verdict
 
-PAIRS = 6
+_PAIRS = 6
 """Few, since each costs two whole estimates. Student's t allows for their small number."""
-ENDS = ["lower", "upper"]
-LIMITS = ["ci_lower", "ci_upper"]
+_ENDS = ["lower", "upper"]
+_LIMITS = ["ci_lower", "ci_upper"]
 
 
 def with_homogenization(
     findings: Findings, homogenized: Homogenized, method: Method, inference: InferenceSettings, runner: Runner
 ) -> tuple[Findings, list[Verdict]]:
-    """Findings that report the regression and carry its error; and a warning for each CDF that it blurs too much."""
+    """Add the regression of `data.homogenize`, and its sampling error, to a method's findings.
+
+    Returns:
+        New findings with the coefficients and wider limits; and a failure for each CDF whose bias from that error
+        exceeds its margin of error.
+    """
     level = inference.level
     wanted = method.refits and findings.inference != "none" and homogenized.removes_terms
     refits = _refits(findings, homogenized, method, runner) if wanted else []
@@ -75,16 +79,22 @@ def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner
     All have the settings that the run worked out, so that only the amounts differ.
     """
     settings = findings.settings.model_copy(update=dict.fromkeys(method.extras, False))
-    labels = _auction_labels(homogenized.auctions)
+    module = method.part("estimate")
 
     def refit(auctions: Auctions) -> Findings:
-        module = method.part("estimate")
-        quick = getattr(module, "refit", partial(module.estimate, inference=NO_INFERENCE, runner=Runner()))
-        found: Findings = quick(auctions, settings)
-        return found
+        if hasattr(module, "refit"):
+            return module.refit(auctions, settings)
+        return module.estimate(auctions, settings, NO_INFERENCE, Runner())
+
+    # Each auction's weight goes by a label that does not depend on the order of the table's rows.
+    auctions = homogenized.auctions
+    role = next(role for role in ("bid", "action", "price") if role in auctions)
+    _, ranks = np.unique(auctions[role], return_inverse=True)
+    starts = auctions.starts[:-1]
+    labels = order_free_labels(starts, ranks)[starts]
 
     pairs = []
-    for index in range(PAIRS):
+    for index in range(_PAIRS):
         weights = runner.generator("homogenize", index).standard_normal(len(labels))[labels]
         with suppress(AuctionestError):
             pairs += [refit(homogenized.redrawn(weights)), refit(homogenized.redrawn(-weights))]
@@ -95,25 +105,17 @@ def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner
     return [pulled, *pairs] if pairs else []
 
 
-def _auction_labels(auctions: Auctions) -> Array:
-    """A number for each auction that does not depend on the order of the table's rows."""
-    role = next(role for role in ("bid", "action", "price") if role in auctions)
-    _, ranks = np.unique(auctions[role], return_inverse=True)
-    starts = auctions.starts[:-1]
-    return order_free_labels(starts, ranks)[starts]
-
-
 def _informative_ends(rows: pd.DataFrame) -> Array:
     """By end and row. NaN for a bound that is only 0 or 1: where a CDF stops being known, its jump is no error."""
-    ends = rows[ENDS].to_numpy(dtype=float).T
+    ends = rows[_ENDS].to_numpy(dtype=float).T
     return np.where((ends == [[0], [1]]) & (ends[0] < ends[1]), np.nan, ends)
 
 
 def _widened(rows: pd.DataFrame, moves: Array, level: float) -> Array:
     """Each limit's distance from its bound becomes sqrt(distance^2 + margin^2), and it moves out by the bias too."""
-    limits = rows[LIMITS].to_numpy(dtype=float).T
+    limits = rows[_LIMITS].to_numpy(dtype=float).T
     margin, bias = margin_and_bias(moves, level)
-    distance = np.abs(limits - rows[ENDS].to_numpy(dtype=float).T)
+    distance = np.abs(limits - rows[_ENDS].to_numpy(dtype=float).T)
     return limits + OUTWARD * (np.nan_to_num(np.hypot(distance, margin) - distance) + bias)
 
 
@@ -124,7 +126,7 @@ def widen_estimates(estimates: pd.DataFrame, refitted: list[pd.DataFrame], level
     refits would otherwise leave one quantile with a far wider limit than its neighbours.
     """
     keys = estimates[["name", "group"]]
-    again = np.array([keys.merge(other, how="left")[ENDS].to_numpy(dtype=float).T for other in refitted])
+    again = np.array([keys.merge(other, how="left")[_ENDS].to_numpy(dtype=float).T for other in refitted])
     lower, upper = _widened(estimates, again - _informative_ends(estimates), level)
 
     place = {key: index for index, key in enumerate(keys.itertuples(index=False, name=None))}
@@ -155,14 +157,14 @@ def _moves_by_group(
 
 
 def _has_band(table: pd.DataFrame) -> bool:
-    return "ci_lower" in table and bool(table[LIMITS].notna().any(axis=None))
+    return "ci_lower" in table and bool(table[_LIMITS].notna().any(axis=None))
 
 
 def _widen_curve(name: str, table: pd.DataFrame, refitted: list[dict[str, pd.DataFrame]], level: float) -> pd.DataFrame:
     """For a curve without replicates. A CDF's band stays between 0 and 1, and keeps rising."""
     if not _has_band(table):
         return table
-    limits = table[LIMITS].to_numpy(copy=True).T
+    limits = table[_LIMITS].to_numpy(copy=True).T
     for _, indices, moves in _moves_by_group(name, table, refitted):
         lower, upper = _widened(table.iloc[indices], moves, level)
         if "_cdf" in name:
@@ -179,7 +181,7 @@ def _check_blur(
     verdicts = []
     for name, table in tables.items():
         if name.endswith("_cdf") and _has_band(table):
-            distances = np.abs(table[LIMITS].to_numpy() - table[ENDS].to_numpy()).T
+            distances = np.abs(table[_LIMITS].to_numpy() - table[_ENDS].to_numpy()).T
             for group, indices, moves in _moves_by_group(name, table, refitted):
                 margin, bias = margin_and_bias(moves, level)
                 if bias.max() > np.hypot(distances[:, indices], margin).max():

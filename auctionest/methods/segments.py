@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from auctionest.config.section import Section
-from auctionest.data.auctions import Ledger
 from auctionest.data.prepare import Reading
 from auctionest.errors import AuctionestError, ConfigError
 from auctionest.model.model import Model
@@ -16,14 +15,12 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.findings import INTERVAL_COLUMNS, Findings
 from auctionest.verdicts import WHOLE, Verdict, failed
 
-Done = TypeVar("Done")
+_Done = TypeVar("_Done")
 
-TOTAL = "total"
+_TOTAL = "total"
 """The group of the sums over all segments."""
-TOTALS = ["total.proceeds", "total.reserve_gain"]
+_TOTALS = ["total.proceeds", "total.reserve_gain"]
 """Over the table's lots, in its own money: the proceeds if each segment had its best reserve, and their gain."""
-TOPIC_LETTERS = 12
-"""Messages of one code that start alike for so long are one problem."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Estimated:
     """An amount for each lot, times this, is a total in the table's own money."""
 
 
-def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[str, Done], list[Verdict]]:
+def _for_each(reading: Reading, work: Callable[[Reading], _Done]) -> tuple[dict[str, _Done], list[Verdict]]:
     """What the work gave, by segment, and the verdicts on the whole table.
 
     A segment on which the work fails fails a check, and its rows are counted as dropped.
@@ -51,10 +48,14 @@ def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[s
     parts = {}
     errors = []
     for name, segment in segments.items():
+        own = segment.auctions.ledger
         try:
-            with segment.auctions.ledger.named_in_errors():
+            with own.named_in_errors():
                 parts[name] = work(segment)
-            _account_for(ledger, segment.auctions.ledger)
+            ledger.dropped += own.dropped
+            ledger.rows_dropped += own.rows_dropped
+            ledger.notes += own.notes
+            ledger.unusable = own.unusable | ledger.unusable
         except AuctionestError as error:
             errors.append(error)
             reason = f"{name} could not be estimated"
@@ -66,8 +67,7 @@ def _for_each(reading: Reading, work: Callable[[Reading], Done]) -> tuple[dict[s
         first = errors[0]
         if isinstance(first, ConfigError):
             raise first
-        first_segment = next(iter(segments))
-        raise type(first)(f"{first_segment}: {first}")
+        raise type(first)(f"{next(iter(segments))}: {first}")
     return parts, verdicts
 
 
@@ -94,7 +94,7 @@ def side_by_side(reading: Reading, settings: Section, estimate: Callable[[Readin
 
 
 def _totals(parts: list[Estimated]) -> list[pd.DataFrame]:
-    """The TOTALS, if every segment has the advice on a reserve. Their errors are independent, and add in squares."""
+    """The _TOTALS, if every segment has the advice on a reserve. Their errors are independent, and add in squares."""
     if not all("revenue" in part.tables for part in parts):
         return []
 
@@ -108,14 +108,7 @@ def _totals(parts: list[Estimated]) -> list[pd.DataFrame]:
     bounds = totals[..., :2].sum(axis=0)
     margins = np.linalg.norm(totals[..., 2:] - totals[..., :2], axis=0)
     limits = np.maximum(bounds + [-1, 1] * margins, totals[..., 2:3].sum(axis=0))
-    return [pd.DataFrame(np.hstack([bounds, limits]), columns=INTERVAL_COLUMNS).assign(name=TOTALS, group=TOTAL)]
-
-
-def _account_for(whole: Ledger, part: Ledger) -> None:
-    whole.dropped += part.dropped
-    whole.rows_dropped += part.rows_dropped
-    whole.notes += part.notes
-    whole.unusable = part.unusable | whole.unusable
+    return [pd.DataFrame(np.hstack([bounds, limits]), columns=INTERVAL_COLUMNS).assign(name=_TOTALS, group=_TOTAL)]
 
 
 def _label(segment: str, group: str | None) -> str:
@@ -124,11 +117,11 @@ def _label(segment: str, group: str | None) -> str:
 
 def _within(segment: str, verdict: Verdict, every_group: Iterable[str] = ()) -> Verdict:
     """A segment's verdict, with a topic by which it merges with the like verdicts of other segments."""
-    opening = "".join(filter(str.isalpha, verdict.message))[:TOPIC_LETTERS]
+    opening = "".join(filter(str.isalpha, verdict.message))[:12]  # messages that start the same are one problem
     groups = [_label(segment, group) for group in verdict.groups or every_group] if verdict.affects else []
     if verdict.affects and "reserve_gain" in verdict.affects:
-        verdict = replace(verdict, affects=[*verdict.affects, *TOTALS])
-        groups.append(TOTAL)
+        verdict = replace(verdict, affects=[*verdict.affects, *_TOTALS])
+        groups.append(_TOTAL)
     return replace(verdict, group=_label(segment, verdict.group), topic=verdict.topic or opening, groups=groups)
 
 
@@ -143,7 +136,6 @@ def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
 
 def _joined(settings: Section, parts: dict[str, Findings]) -> Findings:
     """The config keeps the user's settings. What each segment worked out from them is among its diagnostics."""
-
     stated = settings.model_dump(by_alias=True)
     diagnostics = {}
     for name, findings in parts.items():

@@ -10,9 +10,9 @@ from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.findings import Chart, Findings
 from auctionest.results.plots.windows import FAR_OUT, OUTERMOST
 
-BARS = 40
+_BARS = 40
 """The bars in the histogram of amounts. Rounded amounts may have fewer, or one more."""
-MOST_HIDDEN = 0.02
+_MOST_HIDDEN = 0.02
 """No more than this share at each end is left out for being far out. A larger heap is part of the story."""
 
 
@@ -58,7 +58,7 @@ def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str
         x="amount",
         x_label=role if role == "action" else f"{role} (money)",
         y_label=f"share of {role}s",
-        caption=f"Up to {MOST_HIDDEN:.0%} at each end are not drawn.{sampled}",
+        caption=f"Up to {_MOST_HIDDEN:.0%} at each end are not drawn.{sampled}",
         y="share",
     )
     findings.charts.append(chart)
@@ -66,7 +66,7 @@ def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str
 
 def bar_edges(amounts: Array) -> Array:
     """Even bars over the bulk. Those of rounded amounts hold whole steps, lest some hold one more than others."""
-    tails = [[share, 1 - share] for share in (OUTERMOST, MOST_HIDDEN, 0.25)]
+    tails = [[share, 1 - share] for share in (OUTERMOST, _MOST_HIDDEN, 0.25)]
     outermost, needed, (first, third) = np.quantile(amounts, tails, method="nearest")
     reach = FAR_OUT * (third - first)
     lowest = np.clip(first - reach, outermost[0], needed[0])
@@ -76,8 +76,8 @@ def bar_edges(amounts: Array) -> Array:
     span = float(np.ptp(inside))
     unit = rounding_unit(amounts)
     if not unit:
-        return np.linspace(inside.min(), inside.max(), BARS + 1)
-    width = unit * np.ceil(span / unit / BARS)
+        return np.linspace(inside.min(), inside.max(), _BARS + 1)
+    width = unit * np.ceil(span / unit / _BARS)
     bars = int((span + unit / 2) // width) + 1
     return np.asarray(inside.min() - unit / 2 + width * np.arange(bars + 1))
 
