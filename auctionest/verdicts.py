@@ -151,7 +151,7 @@ class Verdict:
 
     def __post_init__(self) -> None:
         if self.code not in CODES:
-            raise ValueError(f"'{self.code}' is not listed in auctionest.codes")
+            raise ValueError(f"'{self.code}' is not listed in auctionest.verdicts.CODES")
 
 
 Offer = Callable[[Verdict], Remedies]

@@ -7,6 +7,7 @@ import numpy as np
 from auctionest.inference.bands import OUTWARD, critical_value, margins, widened
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
+from auctionest.policy.heterogeneity import FLAT
 from auctionest.theory.reserve_bounds import Advice, Payoffs, advise, undominated
 from auctionest.theory.revenue import ESTIMATE, LEAST, MOST, Revenue
 
@@ -144,7 +145,8 @@ def _holding(region: Payoffs, estimate: Payoffs) -> Payoffs:
 def _may_be_best(reserves: Array, known: Array, peak: int, peaks: Array, level: float) -> Array:
     """The reserves as near to the estimate's best as a share `level` of the draws' best, and one more each way."""
     distances = np.abs(reserves - reserves[peak])
-    close = distances <= critical_value(distances[peaks], level)
+    # On an even grid, a reserve on each side is at that very distance, but for rounding error.
+    close = distances <= critical_value(distances[peaks], level) * (1 + FLAT)
     return known & (np.convolve(close, np.ones(3))[1:-1] > 0)
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import auctionest
 from auctionest.errors import OutputError
-from auctionest.results.plots.figures import check_glyphs, fonts_for
+from auctionest.results.plots.drawing import check_glyphs, fonts_for
 from auctionest.results.storage import destination as destinations
 from auctionest.results.storage.destination import claim
 from auctionest.results.wording import latex_table

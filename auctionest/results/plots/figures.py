@@ -1,11 +1,10 @@
-"""The frame of a figure: its size, fonts, panels, legend and file. `panels` fills the panels."""
+"""The frame of a figure: its size, panels, legend and file. `panels` fills the panels."""
 
 import io
 import math
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager
 from textwrap import fill
 from typing import Any
 
@@ -17,13 +16,12 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from auctionest.results.findings import Chart
+from auctionest.results.plots.drawing import fonts_for
 from auctionest.results.plots.panels import GROUP_STYLES, paint, paint_lines, paint_marks, readable_ticks
 from auctionest.results.plots.windows import Tables, window, within
 from auctionest.results.wording import broadest
-from auctionest.verdicts import WHOLE, Verdict, failed
+from auctionest.verdicts import WHOLE
 
-_DEFAULT_FONT = "DejaVu Sans"
-"""The font that comes with Matplotlib."""
 _LETTERS_PER_INCH = 13
 """Of ordinary text. It decides where an axis's label is wrapped, and whether a legend fits on one line."""
 _TITLE_LETTERS_PER_INCH = 9
@@ -47,61 +45,6 @@ _STYLE: Any = {
     "svg.hashsalt": "auctionest",  # the same figure gives the same file
 }
 _drawing = threading.Lock()
-
-
-@cache
-def _characters_of(path: str) -> frozenset[int]:
-    from matplotlib.ft2font import FT2Font
-
-    with suppress(OSError, RuntimeError):
-        return frozenset(FT2Font(path).get_charmap())
-    return frozenset()
-
-
-def fonts_for(text: str) -> tuple[list[str], str]:
-    """The installed families that between them draw a text, and the characters that none has."""
-    from matplotlib import font_manager
-
-    wanted = {ord(character) for character in text if not character.isascii() and character.isprintable()}
-    families = [_DEFAULT_FONT]
-    if wanted:
-        wanted -= _characters_of(font_manager.findfont(_DEFAULT_FONT))
-    if not wanted:
-        return families, ""
-
-    plain = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
-    sans_serif_first = sorted(plain, key=lambda font: ("Sans" not in font.name, font.name))
-    for font in sans_serif_first:
-        # The first only has a box for each script, and the second has bitmaps, which cannot be scaled.
-        if "Last Resort" in font.name or "Color" in font.name or not wanted & _characters_of(font.fname):
-            continue
-        families.append(font.name)
-        wanted -= _characters_of(font.fname)
-        if not wanted:
-            break
-    return families, "".join(map(chr, sorted(wanted)))
-
-
-def words_of(chart: Chart, tables: Tables) -> str:
-    """All the text in a chart that may come from the user."""
-    rows = tables[chart.table]
-    labels = rows[chart.x].unique() if chart.kind in ("bars", "ranges") else ()
-    return "".join(
-        map(str, [chart.title, chart.x_label, chart.y_label, *rows["group"].unique(), *rows.columns, *labels])
-    )
-
-
-def check_glyphs(texts: Iterable[str]) -> list[Verdict]:
-    """A failed check if no installed font has some character of the figures' texts; otherwise nothing."""
-    text = "".join(texts)
-    lacking = "" if text.isascii() else fonts_for(text)[1]
-    if not lacking:
-        return []
-    message = (
-        f"No installed font has the characters {lacking[:8]}, so figures show boxes for them. The tables are right. "
-        "Install a font that has them, such as Noto, and delete matplotlib's font cache."
-    )
-    return [failed("missing-glyphs", message)]
 
 
 @contextmanager

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from auctionest.results.compare import Comparison
-from auctionest.results.plots.drawing import attempt
-from auctionest.results.plots.figures import check_glyphs
+from auctionest.results.plots.drawing import attempt, check_glyphs
 from auctionest.results.report.summary import estimate_text
 from auctionest.results.storage.csv_text import write_csv
 from auctionest.results.storage.destination import Destination

@@ -16,8 +16,7 @@ from auctionest.errors import DataError
 from auctionest.model.model import Model
 from auctionest.model.storage import MODEL_FILES, read_model, write_model
 from auctionest.results.findings import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Chart, Simulation, plain
-from auctionest.results.plots.drawing import attempt
-from auctionest.results.plots.figures import check_glyphs, words_of
+from auctionest.results.plots.drawing import attempt, check_glyphs, words_of
 from auctionest.results.report.page import report_html
 from auctionest.results.report.summary import estimate_headings, estimate_rows
 from auctionest.results.result import Result
