@@ -9,13 +9,12 @@ from auctionest.checks.table import dependence, reserve, unlike_goods
 from auctionest.checks.table.bidders import check_quantiles
 from auctionest.checks.table.evidence import Evidence, is_log_of_trials
 from auctionest.data.auctions import LONE, Auctions
-from auctionest.errors import ConfigError
 from auctionest.inference.curves import Quantiles
 from auctionest.methods.fpa_winner.sample import BidEstimate, choose_route
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.methods.winners.checks import check_assumed_configuration, check_bidder_count, check_rounded_prices
 from auctionest.methods.winners.lots import Lots
-from auctionest.methods.winners.outcomes import FEW_WINS, are_anonymous, only_counts, type_role
+from auctionest.methods.winners.outcomes import FEW_WINS, only_counts, rivals_vary, type_role
 from auctionest.methods.winners.report import describe_reserves
 from auctionest.methods.winners.tally import Tally
 from auctionest.numerics.arrays import Array
@@ -25,12 +24,12 @@ from auctionest.results.invariants import NOTHING
 from auctionest.theory.revenue import highest_rival_cdf
 from auctionest.verdicts import Remedy, Verdict, failed
 
-ERROR_DRAWS = 50
-"""So many bootstrap draws give the standard errors of the chances of winning, in `check_values`."""
+_ERROR_DRAWS = 50
+"""So many bootstrap draws give the standard errors of the probabilities of winning, in `check_values`."""
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
-    """The checks that need no estimate: line-ups, dependence, reserves, unlike goods and rounding."""
+    """The checks that need no estimate: configurations, dependence, reserves, unlike goods and rounding."""
     auctions = evidence.used
     verdicts = check_assumed_configuration(evidence, settings, "fpa_winner")
     if is_log_of_trials(auctions):
@@ -56,7 +55,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
 
 def _check_reserves_were_secret(settings: Settings) -> list[Verdict]:
-    """No log can show it, and the two readings differ widely."""
+    """Fail unless the config says whether bidders saw the reserves. No log shows it, and the results differ widely."""
     if settings.public_reserve is not None:
         return []
     message = (
@@ -66,20 +65,8 @@ def _check_reserves_were_secret(settings: Settings) -> list[Verdict]:
     return [failed("reserve", message)]
 
 
-def presume_public_reserves(findings: Findings) -> None:
-    """Record that bidders are taken to have seen the lots' reserves, unless the config says whether they did."""
-    if findings.settings.public_reserve is None:
-        findings.presume("Bidders saw the reserves. If those were secret, set fpa_winner.public_reserve: false.")
-
-
-def refuse_to_pool_names(settings: Settings, groups: list[str]) -> None:
-    """Raise if `pool` is set and the groups are bidders or types, not numbers of bidders."""
-    if settings.pool and not are_anonymous(groups):
-        raise ConfigError("fpa_winner.pool joins numbers of anonymous bidders. Remove it, or set fpa_winner.symmetric.")
-
-
 def check_lots(findings: Findings, auctions: Auctions, lots: Lots, tally: Tally, bids: BidEstimate) -> None:
-    """For the paper's estimator, with unsold lots at risk."""
+    """What the route `censored` assumes of reserves and rivals, and whether the lots agree."""
     describe_reserves(findings, auctions, lots, float(lots.reserve.min()), lots.seen_only)
     if lots.seen_only:
         findings.presume(
@@ -96,7 +83,7 @@ def check_lots(findings: Findings, auctions: Auctions, lots: Lots, tally: Tally,
 
 
 def warn_of_pooled_bidders(findings: Findings) -> None:
-    """Fail `reserve`: the table tells bidders apart, and the spline had to treat them as alike."""
+    """Fail `reserve`: the table tells bidders apart, and the spline had to treat them as symmetric."""
     findings.fail(
         "reserve",
         "Under public reserves that vary, bidders who differ cannot be told apart, so all were taken to be alike.",
@@ -118,7 +105,7 @@ def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: Bid
             remedies=[Remedy(words, {"gpv.rivals_known": False}, "gpv")],
             scope=NOTHING,
         )
-    if ((tally.configurations > 0).sum(axis=0) > 1).any():
+    if rivals_vary(tally.configurations):
         findings.presume(
             "Line-ups vary, and a group's bids do not depend on its rivals, as when bidders cannot see who else bids."
         )
@@ -137,7 +124,7 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
     rival_cdfs = highest_rival_cdf(bids.cdfs, bids.configurations, bids.frequencies)
     errors = None
     if bids.draws is not None:
-        drawn = [highest_rival_cdf(draw, bids.configurations, bids.frequencies) for draw in bids.draws[:ERROR_DRAWS]]
+        drawn = [highest_rival_cdf(draw, bids.configurations, bids.frequencies) for draw in bids.draws[:_ERROR_DRAWS]]
         errors = np.std(drawn, axis=0)
 
     for index, group in enumerate(bids.groups):
@@ -152,7 +139,7 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
 
         tested = np.unique(known[(RANKS * len(known)).astype(int)])
         margin = -ndtri(FALSE_ALARM / (2 * len(tested) * len(bids.groups))) * errors[index, tested]
-        # A bid that ties may lose, so its least chance is that of beating the point before.
+        # A bid that ties may lose, so its least probability is that of beating the point before.
         least = np.append(0, rival_cdfs[index])[tested] - margin
         most = rival_cdfs[index, tested] + margin
         never = never_best(bids.bids[tested], least, most)
@@ -165,11 +152,3 @@ def check_pooling(findings: Findings, parts: list[Quantiles], weights: Array, si
         harm = "Group 'all' takes it to be the same, and holds for none."
         remedy = Remedy("Turn fpa_winner.pool off.", {"fpa_winner.pool": False})
         findings.verdicts.append(check_quantiles(parts, weights, sign, harm, [remedy]))
-
-
-def warn_of_few_prices(findings: Findings, needed: int) -> None:
-    """Fail `not-identified`: there are fewer different amounts than the `needed`."""
-    findings.fail(
-        "not-identified",
-        f"Values need {needed} different prices or reserves at least; only bids are estimated. Add auctions or trials.",
-    )

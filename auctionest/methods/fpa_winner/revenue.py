@@ -1,7 +1,7 @@
 """What first-price winners imply for revenue under a reserve. Signs are those of a sale.
 
 Among symmetric bidders the two formats raise the same, and `Revenue.from_bids` takes the long tail from the prices as
-they are. Bidders who differ have no such identity, so theirs is a second-price auction's, from the values' CDFs.
+they are. Asymmetric bidders have no such identity, so theirs is a second-price auction's, from the values' CDFs.
 """
 
 from functools import partial
@@ -18,12 +18,14 @@ from auctionest.theory.revenue import Revenue, believable_cdf, top_two_cdfs
 
 
 def revenue_curve(
-    fit: ValueFit, grid: Array, cdfs: Replicates, reported: list[CdfEstimate], floor: float, own: float
+    fit: ValueFit, grid: Array, cdfs: Replicates, reported: list[CdfEstimate], floor: float, seller_value: float
 ) -> RevenueCurve | None:
-    """`cdfs` are the groups' smoothed values on the grid, `floor` a known limit below them, and `own` the seller's
-    value.
+    """Revenue at each reserve of the `grid`, over the configurations whose values are all estimated; None without any.
 
-    Line-ups with a group whose values are not estimated are left out. None if that leaves none.
+    Args:
+        cdfs: of the smoothed values, by group and grid point.
+        reported: each group's CDF as reported, which gives its bounds.
+        floor: a known lower limit on values, or minus infinity.
     """
     estimate = fit.estimate
     known = fit.known(grid)
@@ -45,12 +47,12 @@ def revenue_curve(
         found = partial(found, revealed=revealed, mean_bidders=bidders)
     if estimate.means is not None and _groups_never_meet(estimate.configurations):
         return found(
-            fit.inverted[SMOOTHED].map(partial(_among_equals, fit, grid, known, frequencies, floor), fit.bid_cdfs)
+            fit.inverted[SMOOTHED].map(partial(_symmetric_terms, fit, grid, known, frequencies, floor), fit.bid_cdfs)
         )
     if estimate.reserves is not None and estimate.reserves.lacks_unsold:
         found = partial(found, lowest_bounded=estimate.reserves.levels[0])
 
-    terms = partial(_among_unequals, estimate, grid, frequencies, own)
+    terms = partial(_asymmetric_terms, estimate, grid, frequencies, seller_value)
     curves = [cdf.curve(None) for cdf in reported]
     bounds = np.array([curve.bounds for curve in curves])
     shown = terms(cdfs.estimate, bounds)
@@ -63,7 +65,7 @@ def revenue_curve(
 
 
 def _groups_never_meet(configurations: Array) -> bool:
-    """Whether each line-up has one group, and each group one line-up."""
+    """Whether each configuration has one group, and each group one configuration."""
     in_groups = configurations > 0
     return bool((in_groups.sum(axis=0) == 1).all() and (in_groups.sum(axis=1) == 1).all())
 
@@ -74,8 +76,8 @@ def _drawn_bounds(drawn: Array, gaps: Array, known: Array) -> Array:
     return np.array([beyond_the_data(*pair) for pair in zip(moved, known, strict=True)])
 
 
-def _among_unequals(
-    estimate: BidEstimate, grid: Array, frequencies: Array, own: float, cdfs: Array, bounds: Array
+def _asymmetric_terms(
+    estimate: BidEstimate, grid: Array, frequencies: Array, seller_value: float, cdfs: Array, bounds: Array
 ) -> Array:
     """The terms of revenue from the values' CDFs alone. Their `bounds` are by group, side and point."""
     lower, upper = bounds.swapaxes(0, 1)
@@ -86,15 +88,15 @@ def _among_unequals(
         return np.array(revenue)
 
     places = np.searchsorted(grid, reserves.levels).clip(max=len(grid) - 1)
-    revenue = revenue.under_reserves(grid, own, np.bincount(places, reserves.shares, len(grid)))
+    revenue = revenue.under_reserves(grid, seller_value, np.bincount(places, reserves.shares, len(grid)))
     _, most_second = top_two_cdfs(upper, estimate.configurations, frequencies)
     return np.array(revenue.unseen_below(grid, places[0], most_second[places[0]]))
 
 
-def _among_equals(
+def _symmetric_terms(
     fit: ValueFit, grid: Array, known: Array, frequencies: Array, floor: float, values: Array, bid_cdfs: Array
 ) -> Array:
-    """The terms of revenue in one replicate, where each line-up is one group of its own."""
+    """The terms of revenue in one replicate, where each configuration is one group of its own."""
     estimate = fit.estimate
     assert estimate.means is not None
     terms = np.zeros((3, 3, len(grid)))
@@ -105,6 +107,8 @@ def _among_equals(
             # The price's CDF is F^n, so a draw moves it by the change in that.
             moved = bid_cdfs[group] ** n - fit.bid_cdfs.estimate[group] ** n
             price_cdf = np.clip(estimate.at_risk[group] / estimate.at_risk[group, -1] + moved, 0, 1)
-            own = Revenue.from_bids(grid, known[group], values[group], fit.bids, estimate.means, price_cdf, n, floor)
-            terms += share * np.array(own)
+            revenue = Revenue.from_bids(
+                grid, known[group], values[group], fit.bids, estimate.means, price_cdf, n, floor
+            )
+            terms += share * np.array(revenue)
     return terms

@@ -21,12 +21,12 @@ from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.extremes import plausible_range
 from auctionest.numerics.smoothing import monotone
 
-Route = Literal["no reserve", "censored", "spline"]
-"""`censored` is the paper's estimator, with unsold lots at risk. It needs bids that are alike across lots: under one
-public reserve, or under secret ones. `spline` solves for each reserve's equilibrium, among bidders who are alike."""
+_Route = Literal["no reserve", "censored", "spline"]
+"""`censored` is the paper's estimator, with unsold lots at risk. It needs one bid distribution for all lots: under one
+public reserve, or under secret ones. `spline` solves for each reserve's equilibrium, among symmetric bidders."""
 
 
-def choose_route(auctions: Auctions, settings: Settings) -> Route:
+def choose_route(auctions: Auctions, settings: Settings) -> _Route:
     """Reserves are ignored unless they left a mark on the table, or the config says that bidders saw them."""
     levels = levels_of(auctions)
     if settings.public_reserve is False:
@@ -45,43 +45,35 @@ def choose_route(auctions: Auctions, settings: Settings) -> Route:
     return "censored"
 
 
-# Each group's bid CDF from the wins above each price (Lemma 2.5).
-
-
-def bid_cdfs(wins: Array, at_risk: Array, estimator: str) -> Array:
+def _bid_cdfs(wins: Array, at_risk: Array, estimator: str) -> Array:
     """F_g at each cell's top. `at_risk` counts the group's bidders in auctions priced at or below it.
 
     `exponential` is the paper's exp(-sum of wins / at risk), and `product-limit` is Kaplan-Meier
     on negated prices. `grouped` takes each cell's prices as spread across it, dividing by the
-    logarithmic mean of the numbers at risk at its two ends.
+    logarithmic mean (b - a) / log(b / a) of the numbers at risk at its two ends, or by one where 0 < a = b.
     """
     if estimator == "grouped":
-        mean_at_risk = _logarithmic_means(at_risk)
+        before = at_previous_point(at_risk)
+        growth = at_risk - before
+        ratio = np.divide(growth, before, out=np.full(before.shape, np.inf), where=before > 0)
+        mean_at_risk = np.divide(growth, np.log1p(ratio), out=np.ones(before.shape), where=ratio > 0)
         hazard = np.divide(wins, mean_at_risk, out=np.where(wins > 0, np.inf, 0), where=mean_at_risk > 0)
     else:
         hazard = np.divide(wins, at_risk, out=np.zeros(wins.shape), where=at_risk > 0)
 
     if estimator == "product-limit":
-        return product_above(1 - np.minimum(hazard, 1))
-    return product_above(np.exp(-hazard))
+        return _product_above(1 - np.minimum(hazard, 1))
+    return _product_above(np.exp(-hazard))
 
 
-def _logarithmic_means(at_risk: Array) -> Array:
-    """(b - a) / log(b / a), for the numbers a and b at each cell's ends. It is one where 0 < a = b."""
-    before = np.pad(at_risk[:, :-1], ((0, 0), (1, 0)))
-    growth = at_risk - before
-    ratio = np.divide(growth, before, out=np.full(before.shape, np.inf), where=before > 0)
-    return np.asarray(np.divide(growth, np.log1p(ratio), out=np.ones(before.shape), where=ratio > 0))
-
-
-def product_above(factors: Array) -> Array:
+def _product_above(factors: Array) -> Array:
     """By row and cell: the product of the factors of all later cells, which is one for the last."""
     from_the_top = np.cumprod(factors[:, :0:-1], axis=1)
     return np.pad(from_the_top[:, ::-1], ((0, 0), (0, 1)), constant_values=1)
 
 
-def trial_cells(shares: Array, sizes: Array) -> tuple[Array, Array]:
-    """From trials: each group's chance of winning between neighbouring reserves, and P(no sale).
+def _trial_cells(shares: Array, sizes: Array) -> tuple[Array, Array]:
+    """From trials: each group's probability of winning between neighbouring reserves, and P(no sale).
 
     P(i wins | r) = H_i(infinity) - H_i(r) (Section 2.3). A last cell lies above every reserve.
     """
@@ -94,17 +86,17 @@ def trial_cells(shares: Array, sizes: Array) -> tuple[Array, Array]:
     return wins_between, no_sale
 
 
-def trial_bounds(wins: Array, no_sale: Array, configuration: Array) -> Array:
+def _trial_bounds(wins: Array, no_sale: Array, configuration: Array) -> Array:
     """Bounds on the bid CDFs, by side, group and cell: between two reserves, a group's wins may come first or last."""
     before = np.append(0, no_sale[:-1])
     first = np.divide(before, before + wins, out=np.ones(wins.shape), where=wins > 0)
     last = np.divide(no_sale - wins, no_sale, out=np.ones(wins.shape), where=wins > 0)
-    of_whole_group = np.array([product_above(np.clip(factors, 0, 1)) for factors in (first, last)])
+    of_whole_group = np.array([_product_above(np.clip(factors, 0, 1)) for factors in (first, last)])
     return of_whole_group ** (1 / configuration[:, None])
 
 
 @dataclass(frozen=True)
-class OwnReserves:
+class _OwnReserves:
     """The data's reserves, and the share of the lots at each. A `public` one is the same for all.
 
     With `seen_only`, only the bidders who met it are counted.
@@ -122,7 +114,7 @@ class BidEstimate:
     """Arrays are by group and bid, with the signs of a sale. `strictly_below` is P(bid < b).
 
     `draws` have a draw in front. `at_risk` counts the group's bidders in auctions priced at or below each bid.
-    `price_cdf` is by bid, `wins` by group, and `frequencies` by line-up. Only a log of trials has `bounds` on the CDFs.
+    `price_cdf` is by bid, `wins` by group, and `frequencies` by configuration. Only trials give `bounds` on the CDFs.
 
     From prices, `means` has each cell's mean price. If they were rounded to a `unit`, `correction` turns the CDFs
     into those that take each price as spread over its step. Prices above `highest_plausible` stand apart from the rest.
@@ -144,7 +136,7 @@ class BidEstimate:
     unit: float = 0.0
     correction: Array | float = 0.0
     highest_plausible: float = np.inf
-    reserves: OwnReserves | None = None
+    reserves: _OwnReserves | None = None
 
     @cached_property
     def unrounded(self) -> Replicates:
@@ -154,70 +146,51 @@ class BidEstimate:
 
 
 @dataclass(frozen=True)
-class Unsold:
-    """Lots that show only that all bids fell short of their reserve, counted by that and by line-up."""
+class _Unsold:
+    """Lots that show only that all bids fell short of their reserve, counted by that and by configuration."""
 
     reserves: Array
     configuration: Array
     counts: Array
 
-    @classmethod
-    def none(cls) -> "Unsold":
-        """For a table in which every lot sold."""
-        return cls(np.empty(0), np.empty(0, dtype=int), np.empty(0))
 
-    def present(self, tally: Tally, counts: Array) -> Array:
-        """By group and cell: the bidders who are known to lie below the prices from that cell on."""
-        cell = np.searchsorted(tally.edges, self.reserves)
-        seats = tally.configurations[self.configuration].T * counts
-        return np.array([np.bincount(cell, row, len(tally.edges) + 1)[:-1] for row in seats])
+_ALL_SOLD = _Unsold(np.empty(0), np.empty(0, dtype=int), np.empty(0))
 
 
-def _at_risk(tally: Tally, unsold: Unsold) -> Array:
-    """By group and cell: the bidders in lots that sold at or below the cell's top, or failed to reach it."""
+def _at_risk(tally: Tally, unsold: _Unsold) -> Array:
+    """By group and cell: the bidders in lots that sold at or below the cell's top, or went unsold at such a reserve."""
     present = tally.present(tally.counts)
     if len(unsold.counts):
-        present = present + unsold.present(tally, unsold.counts)
-    return np.asarray(present.cumsum(axis=1))
+        cell = np.searchsorted(tally.edges, unsold.reserves)
+        n_bids = tally.configurations[unsold.configuration].T * unsold.counts
+        present = present + np.array([np.bincount(cell, row, len(tally.edges) + 1)[:-1] for row in n_bids])
+    return present.cumsum(axis=1)
 
 
-def _estimator_for(tally: Tally, settings: Settings) -> str:
-    """A cell that holds several prices needs `grouped`, whatever the config says."""
-    return settings.estimator if tally.exact else "grouped"
+def _cdfs(tally: Tally, unsold: _Unsold, estimator: str) -> Array:
+    """The groups' bid CDFs at the cells' tops. Cells that hold several prices need `grouped`, whatever is asked."""
+    return _bid_cdfs(tally.wins(tally.counts), _at_risk(tally, unsold), estimator if tally.exact else "grouped")
 
 
-def _cdfs(tally: Tally, unsold: Unsold, estimator: str) -> Array:
-    """The groups' bid CDFs at the tops of the tally's cells."""
-    return bid_cdfs(tally.wins(tally.counts), _at_risk(tally, unsold), estimator)
-
-
-def _price_draw(tally: Tally, unsold: Unsold, estimator: str, rng: np.random.Generator) -> Array:
+def _price_draw(tally: Tally, unsold: _Unsold, estimator: str, rng: np.random.Generator) -> Array:
     """CDFs from a Bayesian bootstrap draw of the counts: of the sales and then of the unsold lots."""
     drawn_tally = replace(tally, counts=bayesian_counts(tally.counts, rng))
     drawn_unsold = replace(unsold, counts=bayesian_counts(unsold.counts, rng))
     return _cdfs(drawn_tally, drawn_unsold, estimator)
 
 
-def _draws_around(cdfs: Array, coarse: Tally, unsold: Unsold, settings: Settings, draws: int, runner: Runner) -> Array:
-    """Draws are made on the coarse cells. Each one's error about the coarse estimate is added to the `cdfs`."""
-    estimator = _estimator_for(coarse, settings)
-    drawn = runner.draws("bootstrap", partial(_price_draw, coarse, unsold, estimator), draws)
-    return np.asarray(np.clip(drawn + cdfs - _cdfs(coarse, unsold, estimator), 0, 1))
-
-
 def from_prices(
-    tally: Tally, settings: Settings, draws: int, runner: Runner, unsold: Unsold | None = None
+    tally: Tally, settings: Settings, draws: int, runner: Runner, unsold: _Unsold = _ALL_SOLD
 ) -> BidEstimate:
     """Lemma 2.5: F_g(b) is the product, over prices above b, of 1 - (the group's wins) / (its bidders at risk).
 
     The estimate uses every cell of the tally, and is reported at about `grid_points` of them. It is informative where
     the share `effective_support` of the group's bidders is at risk.
     """
-    unsold = unsold or Unsold.none()
     coarse = tally.coarsened(settings.grid_points)
     kept = np.searchsorted(tally.edges, coarse.edges)
 
-    fine_cdfs = _cdfs(tally, unsold, _estimator_for(tally, settings))
+    fine_cdfs = _cdfs(tally, unsold, settings.estimator)
     cdfs = fine_cdfs[:, kept]
     strictly_below = at_previous_point(fine_cdfs)[:, kept] if tally.exact else cdfs
     correction: Array | float = 0.0
@@ -227,7 +200,9 @@ def from_prices(
     drawn = None
     highest_plausible = np.inf
     if draws:
-        drawn = _draws_around(cdfs, coarse, unsold, settings, draws, runner)
+        # Draws are made on the coarse cells. Each one's error about the coarse estimate is added to the fine one.
+        on_coarse = runner.draws("bootstrap", partial(_price_draw, coarse, unsold, settings.estimator), draws)
+        drawn = np.clip(on_coarse + cdfs - _cdfs(coarse, unsold, settings.estimator), 0, 1)
         _, highest_plausible = plausible_range(tally.edges)
 
     wins = coarse.wins(coarse.counts)
@@ -258,13 +233,13 @@ def from_lots(lots: Lots, settings: Settings, draws: int, runner: Runner) -> tup
     sold = lots.sold
     tally = count_outcomes(_sales(lots))
     levels, level = reserve_cells(lots.reserve, settings.grid_points)
-    unsold = Unsold.none()
+    unsold = _ALL_SOLD
     if not sold.all():
         _, counts, (cell, configuration) = tallied(lots.weight[~sold], level[~sold], lots.configuration[~sold])
-        unsold = Unsold(levels[cell], configuration, counts)
+        unsold = _Unsold(levels[cell], configuration, counts)
 
     estimate = from_prices(tally, settings, draws, runner, unsold)
-    reserves = OwnReserves(
+    reserves = _OwnReserves(
         levels=levels,
         shares=np.bincount(level, lots.weight) / lots.weight.sum(),
         public=settings.public_reserve is not False,
@@ -288,18 +263,18 @@ def _sales(lots: Lots) -> Outcomes:
 
 
 def _from_shares(trials: Trials, rng: np.random.Generator | None = None) -> Array:
-    """The bid CDFs at the reserves, or with `rng` a draw of them. The chance of no sale stands for those at risk."""
-    wins, no_sale = trial_cells(trials.shares(rng), trials.sizes)
+    """The bid CDFs at the reserves, or with `rng` a draw of them. P(no sale) stands for those at risk."""
+    wins, no_sale = _trial_cells(trials.shares(rng), trials.sizes)
     at_risk = np.outer(trials.configuration, no_sale)
-    return bid_cdfs(wins, at_risk, "grouped")[:, :-1]
+    return _bid_cdfs(wins, at_risk, "grouped")[:, :-1]
 
 
 def from_trials(trials: Trials, settings: Settings, draws: int, runner: Runner) -> BidEstimate:
     """Section 2.3: the bid CDFs at secret reserves, with bounds for what happens between them.
 
-    The chance of no sale at a reserve is the CDF of the price there.
+    The probability of no sale at a reserve is the CDF of the price there.
     """
-    wins, no_sale = trial_cells(trials.shares(), trials.sizes)
+    wins, no_sale = _trial_cells(trials.shares(), trials.sizes)
     price_cdf = no_sale[:-1]  # the last cell lies above every reserve
     cdfs = _from_shares(trials)
     by_group = (len(trials.groups), 1)
@@ -315,12 +290,12 @@ def from_trials(trials: Trials, settings: Settings, draws: int, runner: Runner) 
         wins=trials.counts[:NO_SALE].sum(axis=1),
         configurations=trials.configuration[None],
         frequencies=np.ones(1),
-        bounds=trial_bounds(wins, no_sale, trials.configuration)[..., :-1],
-        reserves=OwnReserves(trials.reserves, trials.sizes / trials.sizes.sum(), public=False),
+        bounds=_trial_bounds(wins, no_sale, trials.configuration)[..., :-1],
+        reserves=_OwnReserves(trials.reserves, trials.sizes / trials.sizes.sum(), public=False),
     )
 
 
 def price_cdfs_by_winner(trials: Trials) -> dict[str, Array]:
     """For each group that ever wins: the CDF of its winning bids at the reserves, among those above the lowest."""
-    wins, _ = trial_cells(trials.shares(), trials.sizes)
+    wins, _ = _trial_cells(trials.shares(), trials.sizes)
     return {group: own.cumsum()[:-1] / own.sum() for group, own in zip(trials.groups, wins, strict=True) if own.any()}

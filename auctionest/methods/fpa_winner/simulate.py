@@ -13,7 +13,7 @@ from auctionest.results.findings import Simulation
 
 
 @dataclass(frozen=True)
-class EquilibriumBids:
+class _EquilibriumBids:
     """Values uniform on [0, own] against one rival's on [0, rival]: v = 2b / (1 + c b^2)."""
 
     own: float
@@ -36,5 +36,5 @@ def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     else:
         first, second = design.highest_values
         values = [stats.uniform(0, first), stats.uniform(0, second)]
-        truths = {"value": values, "bid": [EquilibriumBids(first, second), EquilibriumBids(second, first)]}
-    return run_auctions(design, [bids.ppf for bids in truths["bid"]], truths, rng, second_price=False)
+        truths = {"value": values, "bid": [_EquilibriumBids(first, second), _EquilibriumBids(second, first)]}
+    return run_auctions(design, truths, rng, second_price=False)

@@ -19,52 +19,40 @@ from auctionest.numerics.scoring import maximize
 from auctionest.numerics.smoothing import interpolate
 from auctionest.theory.value_spline import ValueSpline, equilibrium_above
 
-UNSOLD = -1
+_UNSOLD = -1
 """The price bin of a lot that did not sell."""
-MOST_BINS = 40
+_MOST_BINS = 40
 """The most price bins in a market."""
-PRICES_PER_BIN = 5
-"""A market has a bin for every so many prices, up to MOST_BINS."""
-TOP_BIN = 0.015
-"""The least share of a market's prices in its last bin, which is open, so that no mistyped price is fitted."""
-FEWEST_IN_TOP_BIN = 3
+_TOP_BIN = 0.015
+"""The least share of a market's prices in its last bin, which is open, so that no outlier is fitted."""
+_FEWEST_IN_TOP_BIN = 3
 """The same as a number of prices, for a small market."""
-RESERVE_LEVELS = (6, 40)
+_RESERVE_LEVELS = (6, 40)
 """The range of the number of levels into which many different reserves are merged."""
-MOST_POTENTIAL = 200
+_MOST_POTENTIAL = 200
 """The cap on the number of potential bidders that is inferred from counts, which is infinite if they look Poisson."""
-STRAY = 1e-100
-"""Added to the chance of each price bin. It is so small that the search keeps to values that can reach them all."""
-DIFFERENCE = 1e-7
+_LEAST_IN_BIN = 1e-100
+"""Added to each price bin's probability. It is so small that the search keeps to values that can reach them all."""
+_DIFFERENCE = 1e-7
 """The step of the forward differences that give the scores."""
-RIDGE = 1e-4
+_RIDGE = 1e-4
 """Added to the information's diagonal. It only steadies the steps; the objective leaves the level free."""
 LOWEST_RANK = 0.02
-"""Counts of bids extend the informative range down to a reserve only if it keeps out at least this share."""
-FIRST_KNOT = 0.001
+"""Counts of bids extend the informative range down to a reserve r only if F(r) is at least this."""
+_FIRST_KNOT = 0.001
 """The rank below which no knot lies."""
-FEWEST_KNOTS = 4
-"""The spline has at least so many knots."""
-MOST_KNOTS = 30
-"""And at most so many."""
-PIECES_FACTOR = 1.6
-"""The values that prices show are cut into this times sales^(1/5) pieces."""
-PIECES_RANGE = (3, 20)
-"""The least and the greatest number of those pieces."""
+_KNOTS_RANGE = (4, 30)
+"""The least and the greatest number of knots."""
 TOP_SHARE = 0.02
 """Of the sales: those beyond the last knot."""
-MAX_ITERATIONS = 500
-"""The limit for the search, beyond which it is an error."""
-
-
-# Lots counted by market and price bin. A market is a reserve and a number of potential bidders.
 
 
 @dataclass(frozen=True)
 class Markets:
-    """`reserves`, `sizes` and the upper `edges` of the price bins are by market, and signed as in a sale.
+    """Lots counted by market and price bin. A market is a reserve and a number of potential bidders.
 
-    The rest is by record. `met` is how many bid, or negative if that is unknown, and `prices` has the mean price.
+    `reserves`, `sizes` and the upper `edges` of the price bins are by market. The rest is by record: `met` is how many
+    bid, or negative if that is unknown, and `prices` has the mean price.
     """
 
     reserves: Array
@@ -83,13 +71,13 @@ class Markets:
         If only those who met the reserve are counted, all markets get one inferred number of potential bidders.
         """
         kinds = 1 if lots.seen_only else len(lots.configurations)
-        most_levels = int(np.clip(len(lots.price) ** (1 / 3) / kinds**0.5, *RESERVE_LEVELS))
+        most_levels = int(np.clip(len(lots.price) ** (1 / 3) / kinds**0.5, *_RESERVE_LEVELS))
         levels, level = reserve_cells(lots.reserve, most_levels)
         configuration = np.zeros_like(lots.configuration) if lots.seen_only else lots.configuration
-        market, _, (levels_used, line_ups_used) = tallied(lots.weight, level, configuration)
+        market, _, (levels_used, configurations_used) = tallied(lots.weight, level, configuration)
 
         reserves = levels[levels_used]
-        sizes = lots.configurations[line_ups_used, 0].astype(float)
+        sizes = lots.configurations[configurations_used, 0].astype(float)
         met = lots.met
         if lots.seen_only:
             met = lots.sizes
@@ -102,7 +90,7 @@ class Markets:
 
     @cached_property
     def sold(self) -> Array:
-        return np.asarray(self.price_bin != UNSOLD)
+        return np.asarray(self.price_bin != _UNSOLD)
 
     @property
     def typical_size(self) -> float:
@@ -112,8 +100,8 @@ class Markets:
 
 def _bin_prices(lots: Lots, market: Array, reserves: Array, sizes: Array) -> tuple[Array, Array]:
     """The bins' upper edges by market, padded with infinity; and each lot's bin. `market` is by lot."""
-    price_bin = np.full(len(market), UNSOLD)
-    edges = np.full((len(sizes), MOST_BINS), np.inf)
+    price_bin = np.full(len(market), _UNSOLD)
+    edges = np.full((len(sizes), _MOST_BINS), np.inf)
     sold = lots.sold
     for index, members in stratify(market).items():
         sales = members[sold[members]]
@@ -141,8 +129,8 @@ def _at_one_reserve(prices: Array, own_reserves: Array, reserve: float, unsold: 
 
 def _cuts(ordered: Array) -> Array:
     """Bins are narrower at the top, where one bidder's value decides the price. No cut falls on a repeated amount."""
-    bins = min(len(ordered) // PRICES_PER_BIN + 1, MOST_BINS)
-    top_share = max(TOP_BIN, FEWEST_IN_TOP_BIN / max(len(ordered), FEWEST_IN_TOP_BIN))
+    bins = min(len(ordered) // 5 + 1, _MOST_BINS)  # one for every five prices
+    top_share = max(_TOP_BIN, _FEWEST_IN_TOP_BIN / max(len(ordered), _FEWEST_IN_TOP_BIN))
     ranks = np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:-1]).clip(max=1 - top_share)
     at_ranks = ordered[(ranks * len(ordered)).astype(int)]
 
@@ -171,11 +159,14 @@ def _potential_bidders(met: Array, level: Array) -> float:
     within = (squares - totals)[several].sum()
     between = ((totals**2 - squares)[several] / (lots[several] - 1)).sum()
     ratio = within / max(between, 1e-12)
-    return max(1 / max(1 - ratio, 1 / MOST_POTENTIAL), most)
+    return max(1 / max(1 - ratio, 1 / _MOST_POTENTIAL), most)
 
 
 def bin_ranks(markets: Markets, values: Array) -> Array:
-    """By record: the ranks of the values at its reserve, and at the two ends of its price bin."""
+    """Three rows by record: F(v) for the values that bid its reserve, and the bottom and the top of its price bin.
+
+    `values` are the quantiles at `theory.value_spline.SCORES`.
+    """
     scores, least, excess = equilibrium_above(values, markets.reserves, markets.sizes)
     tabulated = ndtr(scores)
     # Bids leave the reserve as the square of the value's lead over it, so their root is the smoother scale.
@@ -187,17 +178,17 @@ def bin_ranks(markets: Markets, values: Array) -> Array:
 
 
 def listed(markets: Markets, cdf_at_reserve: Array) -> Array:
-    """The chance that a record's lot is in the table. One without unsold lots may have left them out."""
+    """The probability that a record's lot is in the table. One without unsold lots may have left them out."""
     if not markets.sold.all():
         return np.ones(len(cdf_at_reserve))
     return np.maximum(1 - cdf_at_reserve ** markets.sizes[markets.market], LEAST_LISTED)
 
 
 def _log_probabilities(markets: Markets, values: Array) -> Array:
-    """By record: the log of its chance, but for a constant, given that its lot is listed.
+    """By record: the log of its probability, but for a constant, given that its lot is listed.
 
     If m of N met the reserve, the price is that of the best of m draws from above it. With a the rank of the reserve,
-    and l and h those of the bin's ends, a sale has the chance a^(N - m) ((h - a)^m - (l - a)^m). If m is unknown it
+    and l and h those of the bin's ends, a sale has probability a^(N - m) ((h - a)^m - (l - a)^m). If m is unknown it
     has h^N - l^N. No sale has a^N.
     """
     cdf_at_reserve, low, high = bin_ranks(markets, values)
@@ -208,7 +199,7 @@ def _log_probabilities(markets: Markets, values: Array) -> Array:
 
     below_high = ((high - floor) / (1 - floor)) ** drawn
     below_low = (np.maximum(low - floor, 0) / (1 - floor)) ** drawn
-    in_bin = np.maximum(below_high - below_low, 0) + STRAY
+    in_bin = np.maximum(below_high - below_low, 0) + _LEAST_IN_BIN
     log_cdf_at_reserve = np.log(cdf_at_reserve)
     entry = drawn * np.log1p(-floor) + (sizes - drawn) * log_cdf_at_reserve
 
@@ -236,7 +227,7 @@ class SplineFit:
         """
         spline = _spline_for(markets, support)
         prior = spline.penalty.T @ spline.penalty
-        precision = prior + RIDGE * np.eye(len(spline.knots) + 1)
+        precision = prior + _RIDGE * np.eye(len(spline.knots) + 1)
 
         def logs(parameters: Array) -> Array:
             return _log_probabilities(markets, spline.values(parameters))
@@ -247,8 +238,8 @@ class SplineFit:
         @lru_cache(maxsize=1)
         def scores(point: tuple[float, ...]) -> Array:
             here = logs(np.array(point))
-            shifts = DIFFERENCE * np.eye(len(point))
-            return np.array([logs(point + shift) - here for shift in shifts]) / DIFFERENCE
+            shifts = _DIFFERENCE * np.eye(len(point))
+            return np.array([logs(point + shift) - here for shift in shifts]) / _DIFFERENCE
 
         def linearized(parameters: Array) -> tuple[Array, Array]:
             own = scores(tuple(parameters))
@@ -258,13 +249,13 @@ class SplineFit:
 
         start = max(_starts(markets, spline), key=objective)
         remedy = "Check that the reserves are public and the lots alike, or keep one reserve with data.keep.reserve."
-        parameters, iterations = maximize(objective, linearized, start, MAX_ITERATIONS, remedy)
+        parameters, iterations = maximize(objective, linearized, start, 500, remedy)
         _, information = linearized(parameters)
         covariance = np.linalg.inv(information)
         return cls(markets, spline, parameters, scores(tuple(parameters)), covariance, iterations)
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """Parameters and then counts. The penalty's own doubt is drawn too, which allows for what it smooths away."""
+        """Parameters and then counts. The prior is drawn too, which allows for what its penalty smooths away."""
         counts = bayesian_counts(self.markets.counts, rng)
         penalty = self.spline.penalty
         pull = self.scores @ (counts - self.markets.counts) + rng.standard_normal(len(penalty)) @ penalty
@@ -277,24 +268,25 @@ def _price_quantiles(markets: Markets, ranks: list[float]) -> Array:
 
 
 def _spline_for(markets: Markets, support: float) -> ValueSpline:
-    """The knots are as dense as the prices allow, and go on down to the laxest reserve, since bids depend on all values
-    above it. Where the data says little about those, the prior's doubt then shows in the confidence limits."""
+    """The knots are as dense as the prices allow, and go on down to the lowest reserve, since bids depend on all values
+    above it. Where the data says little about those, the prior's variance then shows in the confidence limits."""
     size = markets.typical_size
-    is_laxest = markets.reserves[markets.market] == markets.reserves.min()
-    laxest = np.where(is_laxest, markets.counts, 0)
-    unsold = laxest @ ~markets.sold / laxest.sum()
+    is_lowest = markets.reserves[markets.market] == markets.reserves.min()
+    at_lowest = np.where(is_lowest, markets.counts, 0)
+    unsold = at_lowest @ ~markets.sold / at_lowest.sum()
     cdf_at_reserve = unsold ** (1 / size)
     if (markets.met >= 0).all():
-        cdf_at_reserve = 1 - laxest @ (markets.met / markets.sizes[markets.market]) / laxest.sum()
+        cdf_at_reserve = 1 - at_lowest @ (markets.met / markets.sizes[markets.market]) / at_lowest.sum()
 
-    # Knots are normal scores. Even if the laxest reserve sold nothing, the others' sales need knots.
+    # Knots are normal scores. Even if the lowest reserve sold nothing, the others' sales need knots.
     highest = ndtri(1 - TOP_SHARE * max(1 - unsold, support) / size)
-    lowest = min(ndtri(max(cdf_at_reserve, FIRST_KNOT)), highest - 1)
+    lowest = min(ndtri(max(cdf_at_reserve, _FIRST_KNOT)), highest - 1)
     priced = min(ndtri(max(unsold, support) ** (1 / size)), highest - 1)
 
+    # The values that prices show are cut into 1.6 sales^(1/5) pieces, which sets the spacing of all knots.
     sales = markets.counts @ markets.sold
-    spacing = (highest - priced) / np.clip(PIECES_FACTOR * sales**0.2, *PIECES_RANGE)
-    count = int(np.clip((highest - lowest) / spacing + 1, FEWEST_KNOTS, MOST_KNOTS))
+    spacing = (highest - priced) / np.clip(1.6 * sales**0.2, 3, 20)
+    count = int(np.clip((highest - lowest) / spacing + 1, *_KNOTS_RANGE))
     first, last = _price_quantiles(markets, [0.1, 0.9])
     return ValueSpline(np.linspace(lowest, highest, count), float(last - first))
 

@@ -1,12 +1,4 @@
-"""Each group's values and their bootstrap draws, as a function of the bid and as a distribution.
-
-Signs are those of a sale.
-
-Confidence limits on values from a log of trials.
-
-Trials show the bids' CDFs at a few reserves only, and a value needs their slope. So the limits assume no smoothness:
-they hold every value that could best respond to some CDFs within the bids' own bands.
-"""
+"""Each group's values and their draws, as a function of the bid and as a distribution. Signs are those of a sale."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -29,23 +21,26 @@ from auctionest.theory.revenue import highest_rival_cdf
 
 GRID_MARGIN = 0.1
 """The grid of values reaches past the informative ones by this share of their range."""
-DRAWS_PER_TASK = 50
-"""So many draws are inverted in one task of the runner."""
 DENSITY, SMOOTHED, UNSORTED = range(3)
 """The parts of an Inversion, along the first axis of `ValueFit.inverted`."""
 
 
 @dataclass(frozen=True)
-class TrialLimits:
-    """`bid_cdfs` and `probabilities` of winning are by side (lower, upper), group and reserve."""
+class _TrialLimits:
+    """Confidence limits on values from a log of trials.
+
+    Trials show the bids' CDFs at a few reserves only, and a value needs their slope. So the limits assume no
+    smoothness: they hold every value that could best respond to some CDFs within the bids' own bands.
+    `bid_cdfs` and `probabilities` of winning are by side (lower, upper), group and reserve.
+    """
 
     bids: Array
     bid_cdfs: Array
     probabilities: Array
 
     @classmethod
-    def of(cls, estimate: BidEstimate, bid_curves: list[Curve]) -> "TrialLimits":
-        """From the uniform bands of the `bid_curves`. A chance of winning rises with every rival's CDF."""
+    def of(cls, estimate: BidEstimate, bid_curves: list[Curve]) -> "_TrialLimits":
+        """From the uniform bands of the `bid_curves`. A probability of winning rises with every rival's CDF."""
         bid_cdfs = np.swapaxes(np.array([curve.uniform for curve in bid_curves]), 0, 1)
         probabilities = [highest_rival_cdf(side, estimate.configurations, estimate.frequencies) for side in bid_cdfs]
         return cls(estimate.bids, bid_cdfs, np.array(probabilities))
@@ -73,7 +68,7 @@ class ValueFit:
     informative: Array
     bid_cdfs: Replicates
     inverted: Replicates
-    trial_limits: TrialLimits | None
+    trial_limits: _TrialLimits | None
     abrupt: Array | None = None
 
     @classmethod
@@ -86,23 +81,16 @@ class ValueFit:
         if estimate.bounds is None:
             response = PriceInversion(estimate, bandwidth / default_bandwidth(auctions), settings.effective_support)
         else:
-            response = BestResponse(
-                estimate.bids,
-                estimate.price_cdf,
-                estimate.configurations,
-                estimate.frequencies,
-                bandwidth,
-                estimate.cdfs,
-            )
+            response = BestResponse(estimate, bandwidth)
 
         bid_cdfs = estimate.unrounded
         drawn = None
         limits = None
         if estimate.draws is not None and estimate.bounds is not None:
-            limits = TrialLimits.of(estimate, bid_curves)
+            limits = _TrialLimits.of(estimate, bid_curves)
             bid_cdfs = Replicates(bid_cdfs.estimate)
         elif bid_cdfs.draws is not None:
-            tasks = batches(bid_cdfs.draws, DRAWS_PER_TASK)
+            tasks = batches(bid_cdfs.draws, 50)
             drawn = np.concatenate(runner.map("values", partial(_invert_draws, response), tasks))
 
         informative = estimate.informative & response.within
@@ -193,14 +181,16 @@ class ValueFit:
                     return tabulated(np.append(ranks[: len(start)], ranks[known]), np.append(start, amounts[known]))
 
                 lowest = cdf.estimate[0] if len(start) else own.identified[0]
-                values[group] = Distribution(
-                    self.inverted[SMOOTHED, index].map(quantiles, cdf), (lowest, own.identified[1])
-                )
+                identified = (lowest, own.identified[1])
+                values[group] = Distribution(self.inverted[SMOOTHED, index].map(quantiles, cdf), identified)
         return values, bids
 
 
 def one_more_win(estimate: BidEstimate, cdfs: Array, at_risk: Array) -> Array:
-    """Bounds by group. For a seldom winner they allow for one win more than was seen."""
+    """Bounds on the `cdfs` by group, side (lower, upper) and point.
+
+    For a group with under FEW_WINS, the lower one allows for one win more than was seen: F (1 - 1 / at_risk).
+    """
     room = np.where((estimate.wins < FEW_WINS)[:, None], 1 / np.maximum(at_risk, 1), 0)
     return np.stack([cdfs * (1 - room), cdfs], axis=1)
 

@@ -1,14 +1,7 @@
 """The value behind each bid, by best response (Section 2.4). Signs are those of a sale.
 
-With Q the CDF of the highest rival bid, a bid maximizes (v - b) Q(b), so v is the slope of the
+With Q the CDF of the highest rival bid, a bid maximizes (v - b) Q(b), so v = b + Q / Q'. That is the slope of the
 curve (Q, bQ). The raw estimate is the slope of its lower hull, which gives every maximizer.
-
-The value behind each bid, from prices.
-
-With Q the CDF of the highest rival bid, a best response has v = b + Q / Q', so the markup is one over the slope of
-log Q. Let H be the CDF of prices in a group's own auctions. The masses H d(log Q) count the rivals' wins at each
-price, and so have a density like any sample's. The markup is H over that density. In the same way H d(log F) counts
-the group's own wins, and gives the density of its bids.
 """
 
 from typing import NamedTuple
@@ -22,23 +15,23 @@ from auctionest.numerics.density import MIN_CELLS, RankDensity, default_bandwidt
 from auctionest.numerics.smoothing import LocalPolynomial, hull_slopes, monotone_by_rank
 from auctionest.theory.revenue import highest_rival_cdf
 
-MOST_MARGIN = 100
+_MOST_MARGIN = 100
 """The cap on a markup, in ranges of the fitted bids. Where no rival ever wins, the markup has no bound."""
-LEAST_BANDWIDTH = 0.6
+_LEAST_BANDWIDTH = 0.6
 """In distances to a reserve's second neighbour. A narrower kernel would leave nothing to fit."""
-TRIM = 0.01
-"""This share of the most competitive prices is left out, so that no mistyped one is fitted."""
-FEWEST_FOR_DENSITY = 10
+_TRIM = 0.01
+"""This share of the most competitive prices is left out, so that no outlier is fitted."""
+_FEWEST_FOR_DENSITY = 10
 """A group that bid in fewer auctions gets no density, and so no values."""
 PRICES_BEYOND = 10
 """A value is reported only if this many prices lie beyond its bid."""
-MOST_SHARE_BEYOND = 0.1
+_MOST_SHARE_BEYOND = 0.1
 """In a small sample, this share of the prices is enough."""
-UNSEEN_WINS = 0.5
+_UNSEEN_WINS = 0.5
 """Spread over all prices, this keeps a density above zero where someone never won."""
 
 
-class Inversion(NamedTuple):
+class _Inversion(NamedTuple):
     """By group and bid: the density of bids, and values, put in order and as they came."""
 
     density: Array
@@ -49,27 +42,26 @@ class Inversion(NamedTuple):
 class BestResponse:
     """For trials. Bids and CDFs are smoothed against a typical bidder's quantile, in which both are nearly linear."""
 
-    def __init__(
-        self, bids: Array, price_cdf: Array, configurations: Array, frequencies: Array, bandwidth: float, cdfs: Array
-    ) -> None:
-        self.bids = bids
-        self.configurations = configurations
-        self.frequencies = frequencies
+    def __init__(self, estimate: BidEstimate, bandwidth: float) -> None:
+        self.bids = estimate.bids
+        self.configurations = configurations = estimate.configurations
+        self.frequencies = frequencies = estimate.frequencies
+        cdfs, price_cdf = estimate.cdfs, estimate.price_cdf
         sizes = configurations.sum(axis=1)
-        seats = configurations * frequencies[:, None]
-        mean_sizes = sizes @ seats / np.maximum(seats.sum(axis=0), 1e-12)
+        n_bids = configurations * frequencies[:, None]
+        mean_sizes = sizes @ n_bids / np.maximum(n_bids.sum(axis=0), 1e-12)
         self.n_rivals = (mean_sizes - 1).clip(1)[:, None]
 
         index = price_cdf ** (1 / np.average(sizes, weights=frequencies))  # a typical bidder's quantile
         distances = np.sort(np.abs(index - index[:, None]), axis=1)
         to_second_neighbour = distances[:, min(2, len(index) - 1)]
-        bandwidths = np.maximum(bandwidth * np.ptp(index), LEAST_BANDWIDTH * to_second_neighbour) + 1e-9
+        bandwidths = np.maximum(bandwidth * np.ptp(index), _LEAST_BANDWIDTH * to_second_neighbour) + 1e-9
         self.smoother = LocalPolynomial(index, index, bandwidths)
         self.weights = np.gradient(price_cdf) + 1e-9
 
         # A group that never meets the others says nothing past the best price in its own auctions.
-        self.within = at_previous_point(cdfs * self.rival_cdfs(cdfs)) < 1 - 1e-12
-        _, slopes = self._smooth(np.broadcast_to(bids, (1, *cdfs.shape)))
+        self.within = at_previous_point(cdfs * highest_rival_cdf(cdfs, configurations, frequencies)) < 1 - 1e-12
+        _, slopes = self._smooth(np.broadcast_to(self.bids, (1, *cdfs.shape)))
         self.bid_slope = np.maximum(slopes[0], 0)
 
     def _smooth(self, curves: Array) -> Array:
@@ -83,34 +75,29 @@ class BestResponse:
             fitted[:, :, own] = np.reshape(fit, (2, len(curves), -1, len(weights)))
         return fitted
 
-    def rival_cdfs(self, cdfs: Array) -> Array:
-        """Q by group and bid, over the data's line-ups."""
-        return highest_rival_cdf(cdfs, self.configurations, self.frequencies)
-
-    def invert(self, cdfs: Array) -> Inversion:
+    def invert(self, cdfs: Array) -> _Inversion:
         """v = b + Q / Q', with Q = s^k for k rivals. The result is made monotone, as best responses are."""
-        typical_rival = self.rival_cdfs(cdfs) ** (1 / self.n_rivals)
+        typical_rival = highest_rival_cdf(cdfs, self.configurations, self.frequencies) ** (1 / self.n_rivals)
         levels, slopes = np.maximum(self._smooth(np.array([typical_rival, cdfs])), 0)
         rival_slope, own_slope = slopes
 
         # Slopes are in the typical quantile, so s / (k s') is multiplied by that of the bid.
         margin = levels[0] * self.bid_slope / (self.n_rivals * np.maximum(rival_slope, 1e-9))
-        margin = np.minimum(margin, MOST_MARGIN * np.ptp(self.bids))
+        margin = np.minimum(margin, _MOST_MARGIN * np.ptp(self.bids))
         last_within = self.within.sum(axis=1, keepdims=True) - 1
         margin = np.where(self.within, margin, np.take_along_axis(margin, last_within, axis=1))
 
         density = np.divide(own_slope, self.bid_slope, out=np.zeros(cdfs.shape), where=self.bid_slope > 0)
         values = self.bids + margin
         ordered = np.maximum(monotone_by_rank(values, self.weights), self.bids)
-        return Inversion(density, ordered, values)
-
-    def raw(self, cdfs: Array) -> Array:
-        """By group and bid: the values from the hull, with no smoothing."""
-        return hull_values(self.bids, cdfs, self.configurations, self.frequencies)
+        return _Inversion(density, ordered, values)
 
 
 def hull_values(bids: Array, cdfs: Array, configurations: Array, frequencies: Array) -> Array:
-    """The least value at which each bid, or a higher one, is best."""
+    """By group and bid: the least value at which that bid, or a higher one, is best.
+
+    `cdfs` are of bids, by group and bid. Q mixes the `configurations` by their `frequencies`.
+    """
     slopes = []
     for rival in highest_rival_cdf(cdfs, configurations, frequencies):
         left = hull_slopes(np.append(0, rival), np.append(0, bids * rival))[0, 1:]
@@ -131,7 +118,11 @@ def value_cdfs(grid: Array, values: Array, cdfs: Array, *, steps: bool = False) 
 
 
 class PriceInversion:
-    """Densities are fitted once, to the estimate; `invert` then moves them for each draw.
+    """For prices. The markup Q / Q' is one over the slope of log Q.
+
+    Let H be the CDF of prices in a group's own auctions. The masses H d(log Q) count the rivals' wins at each price,
+    and so have a density like any sample's. The markup is H over that density. In the same way H d(log F) counts the
+    group's own wins, and gives the density of its bids. Both are fitted once; `invert` then moves them for each draw.
 
     `within` marks, by group and bid, where a value can be reported. `stretch` multiplies the default bandwidth.
     """
@@ -151,10 +142,10 @@ class PriceInversion:
         self._fitted = np.zeros(self._ranks.shape, dtype=bool)
         self._fits: dict[int, tuple[RankDensity, RankDensity]] = {}
         masses = self._masses(estimate.unrounded.estimate)
-        for group in np.flatnonzero(self._counts >= FEWEST_FOR_DENSITY).tolist():
+        for group in np.flatnonzero(self._counts >= _FEWEST_FOR_DENSITY).tolist():
             self._fit(group, edges, masses[:, group], stretch, effective_support)
 
-        beyond = np.minimum(PRICES_BEYOND / np.maximum(self._counts, 1), MOST_SHARE_BEYOND)
+        beyond = np.minimum(PRICES_BEYOND / np.maximum(self._counts, 1), _MOST_SHARE_BEYOND)
         self.within = self._fitted & (self._ranks <= 1 - beyond[:, None] + 1e-9)
 
     def _smooth_scale(self) -> tuple[Array, Array]:
@@ -178,7 +169,7 @@ class PriceInversion:
         # A usable cell starts at the second price or later, and leaves out the highest one at least.
         usable = ranks[:-1] >= max(effective_support / 2, 1.5 / count)
         usable &= ranks[:-1] - unsold >= 1.5 / count
-        usable &= ranks[1:] <= 1 - max(TRIM, 0.5 / count)
+        usable &= ranks[1:] <= 1 - max(_TRIM, 0.5 / count)
         if np.count_nonzero(np.diff(ranks)[usable]) < MIN_CELLS:
             return
 
@@ -186,8 +177,8 @@ class PriceInversion:
         among_sold = (ranks - unsold) / (1 - unsold)
         # Each mass stands for a win, and the rarest winner's are the least certain.
         takes_part = estimate.configurations[:, [group]] > 0
-        seats = estimate.frequencies @ (estimate.configurations * takes_part)
-        wins = float(seats[seats > 0].min().clip(max=count))
+        n_bids = estimate.frequencies @ (estimate.configurations * takes_part)
+        wins = float(n_bids[n_bids > 0].min().clip(max=count))
 
         rival_masses, own_masses = masses
         self._fits[group] = (
@@ -203,7 +194,7 @@ class PriceInversion:
             found[group] = rivals.abrupt
         return np.asarray(found & self.within)
 
-    def invert(self, cdfs: Array) -> Inversion:
+    def invert(self, cdfs: Array) -> _Inversion:
         """For the groups' bid CDFs, by group and bid. Beyond the fitted bids the markup stays as it was."""
         rival_masses, own_masses = self._masses(cdfs)
         density = np.zeros(cdfs.shape)
@@ -218,10 +209,10 @@ class PriceInversion:
 
             density[group, inside] = cdfs[group, inside] * np.exp(own_log_density) / ranks
             markups = ranks * np.exp(-rival_log_density)
-            markups = np.minimum(markups, MOST_MARGIN * np.ptp(bids))
+            markups = np.minimum(markups, _MOST_MARGIN * np.ptp(bids))
             unsorted[group] += np.interp(self.bids, bids, markups)
             ordered[group] += np.interp(self.bids, bids, np.sort(bids + markups) - bids)
-        return Inversion(density, ordered, unsorted)
+        return _Inversion(density, ordered, unsorted)
 
     def _masses(self, cdfs: Array) -> Array:
         """H d(log Q) and H d(log F), each by group and cell."""
@@ -229,5 +220,5 @@ class PriceInversion:
         rival_cdfs = highest_rival_cdf(cdfs, estimate.configurations, estimate.frequencies)
         logs = np.log(np.maximum([rival_cdfs, cdfs], LEAST_CDF))
         rises = np.maximum(np.diff(logs), 0)
-        unseen = UNSEEN_WINS / np.maximum(self._counts, 1)[:, None] * np.diff(self._ranks)
+        unseen = _UNSEEN_WINS / np.maximum(self._counts, 1)[:, None] * np.diff(self._ranks)
         return self._mean_ranks * rises + unseen

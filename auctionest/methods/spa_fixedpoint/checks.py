@@ -9,19 +9,19 @@ from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint import routes
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.methods.winners.checks import check_assumed_configuration, check_rounded_prices
-from auctionest.methods.winners.outcomes import type_role
+from auctionest.methods.winners.outcomes import sorted_bids, type_role
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.findings import Findings
 from auctionest.verdicts import Remedy, Verdict, not_testable, passed
 
-SEALED_GAP = 0.5
+_SEALED_GAP = 0.5
 """Bids count as sealed if the winner's typical lead is at least this share of the runner-up's. In an open auction
 the winner stops just past the price."""
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
-    """The checks that need no estimate: line-ups, unseen bidders, dependence, reserves, unlike goods and rounding."""
+    """The checks that need no estimate: who bid, dependence, reserves, unlike goods and rounding."""
     auctions = evidence.used
     verdicts = check_assumed_configuration(evidence, settings, "spa_fixedpoint")
     if is_log_of_trials(auctions):
@@ -67,7 +67,7 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
 
 
 def _look_sealed(evidence: Evidence) -> bool:
-    """Whether everyone bid once, and winners lead by SEALED_GAP, in the auctions with three bids or more."""
+    """Whether everyone bid once, and winners lead by _SEALED_GAP, in the auctions with three bids or more."""
     auctions = evidence.used
     if "bid" not in auctions or (auctions.n_bidders != auctions.sizes).any():
         return False
@@ -76,27 +76,22 @@ def _look_sealed(evidence: Evidence) -> bool:
     if len(ends) < dependence.FEWEST_WITH_PAIRS or some_bid_again:
         return False
 
-    bids = auctions.sign * auctions["bid"]
-    ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
+    ordered = sorted_bids(auctions)
     first, second, third = (ordered[ends - place] for place in (1, 2, 3))
-    return bool(np.median(first - second) >= SEALED_GAP * np.median(second - third) > 0)
+    return bool(np.median(first - second) >= _SEALED_GAP * np.median(second - third) > 0)
 
 
 def keep_converged(findings: Findings, draws: Array, level: float) -> Array:
-    """The draws that are not NaN. The others are counted, and judged by `check_draws`."""
+    """The draws that converged; the others are NaN. Leaving them out matters once they could fill half of a tail."""
     converged = ~np.isnan(draws[:, 0, 0])
-    check_draws(findings, int((~converged).sum()), len(draws), level)
-    return draws[converged]
-
-
-def check_draws(findings: Findings, stubborn: int, draws: int, level: float) -> None:
-    """A draw that does not converge is left out. That matters once such draws could fill half of a tail."""
-    findings.diagnostics["draws_not_converged"] = stubborn
-    counted = f"{stubborn:,} of {draws:,} bootstrap draws did not converge"
+    left_out = int((~converged).sum())
+    findings.diagnostics["draws_not_converged"] = left_out
+    counted = f"{left_out:,} of {len(draws):,} bootstrap draws did not converge"
     remedy = "Raise spa_fixedpoint.max_iterations, or try the other spa_fixedpoint.estimator."
-    if stubborn > draws / 2 or draws - stubborn < 2:
+    if left_out > len(draws) / 2 or converged.sum() < 2:
         raise SolverError(f"{counted}. {remedy}")
-    if stubborn > (1 - level) / 2 * draws:
+    if left_out > (1 - level) / 2 * len(draws):
         findings.fail("no-convergence", f"{counted} and were left out, so the bands may be too narrow. {remedy}")
-    elif stubborn:
+    elif left_out:
         findings.verdicts.append(passed("no-convergence", f"{counted}, too few to matter. They were left out."))
+    return draws[converged]

@@ -6,27 +6,29 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.table.evidence import is_log_of_trials
-from auctionest.data.auctions import Auctions, extra
+from auctionest.data.auctions import LONE, Auctions, extra
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout
 from auctionest.methods.spa_fixedpoint import checks, report, routes
-from auctionest.methods.spa_fixedpoint.fits import CdfFit, curve_of_prices, price_rows
-from auctionest.methods.spa_fixedpoint.routes import SECTION, from_prices, from_trials, with_lone_bidders
+from auctionest.methods.spa_fixedpoint.fits import CdfFit, curve_of_prices, fit_of_trials, price_rows, read_log
+from auctionest.methods.spa_fixedpoint.routes import SECTION
 from auctionest.methods.spa_fixedpoint.settings import Settings
-from auctionest.methods.winners.checks import LOSERS_UNKNOWN, add_winners, check_bidder_count
-from auctionest.methods.winners.finite_sample.report import begin_findings
-from auctionest.methods.winners.outcomes import FEW_WINS, only_counts, outcome_layouts, read_outcomes, with_listed
-from auctionest.methods.winners.report import describe_bidders
-from auctionest.methods.winners.revenue import curve_of_tried, fitted_model
+from auctionest.methods.winners import outcomes
+from auctionest.methods.winners.checks import add_winners, check_bidder_count, warn_of_pooled_reserves
+from auctionest.methods.winners.finite_sample.report import begin_findings, refuse
+from auctionest.methods.winners.report import add_next_reserves, add_prices, describe_bidders, with_lone_bidders
+from auctionest.methods.winners.revenue import cdf_rows, curve_of_tried, fitted_model
 from auctionest.methods.winners.tally import Tally, count_outcomes
+from auctionest.methods.winners.trials import Trials
 from auctionest.model.distribution import Distribution
 from auctionest.model.model import Model, Rules
 from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import add_revenue, own_value
 from auctionest.policy.report import reported
 from auctionest.results.findings import Findings
+from auctionest.theory.revenue import top_two_cdfs
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -34,9 +36,9 @@ def layouts(settings: Settings) -> list[Layout]:
     blank = ("winner", "price", extra(settings.paid_reserve))
     flagged = Layout("auction", ("reserve", "winner"), ("auction",), blank, flags=(settings.paid_reserve,))
     priced = Layout("auction", ("reserve", "winner", "price"), ("auction",), blank)
-    flagged = with_listed(flagged, settings)
-    priced = with_listed(priced, settings)
-    return [priced, flagged] if settings.experiment else [*outcome_layouts(settings, "history"), flagged]
+    flagged = outcomes.with_listed(flagged, settings)
+    priced = outcomes.with_listed(priced, settings)
+    return [priced, flagged] if settings.experiment else [*outcomes.outcome_layouts(settings, "history"), flagged]
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
@@ -45,32 +47,34 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     Distribution-free limits are put on a run that was made without inference.
     """
     findings, is_distribution_free = begin_findings(settings, inference)
-    if is_distribution_free:
-        routes.refuse_reserves(auctions, settings)
-    report.describe_format(findings, auctions)
+    findings.assumptions.append(
+        f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
+    )
 
-    tally = None
+    sample: Tally | Trials
     if is_log_of_trials(auctions):
-        _run_on_trials(findings, auctions, inference, runner)
-    elif routes.needs_reserves(auctions, settings):
-        routes.through_reserves(findings, auctions, inference, runner)
+        sample = _run_on_trials(findings, auctions, inference, runner)
+    elif not routes.needs_reserves(auctions, settings):
+        sample = _run_on_prices(findings, auctions, inference, runner)
+    elif is_distribution_free:
+        raise refuse("prices under reserves, or for arrivals")
     else:
-        tally = _run_on_prices(findings, auctions, inference, runner)
+        routes.through_reserves(findings, auctions, inference, runner)
 
     if is_distribution_free:
         findings = reported(findings, inference.level)
-        routes.add_limits(findings, auctions, inference.level, tally)
+        routes.add_limits(findings, sample, auctions.sign, inference.level)
     return findings
 
 
 def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Tally:
     settings = findings.settings
-    auctions, outcomes = read_outcomes(auctions, settings, "spa_fixedpoint", second_price=True)
-    tally = count_outcomes(outcomes)
+    auctions, sales = outcomes.read_outcomes(auctions, settings, SECTION, second_price=True)
+    tally = count_outcomes(sales)
     coarse = tally.coarsened(settings.grid_points)
     if not coarse.exact:
         findings.approximations.add("pooled-prices")
-    fit = from_prices(findings, coarse, auctions.ledger.source)
+    fit = routes.from_prices(findings, coarse, auctions.ledger.source)
     check_bidder_count(findings, auctions, coarse, fit.cdfs, second_price=True)
     found = _replicated(findings, fit, price_rows(coarse, fit.cdfs, coarse.counts), inference, runner)
     cdfs = found[: len(fit.groups)]
@@ -81,37 +85,51 @@ def _run_on_prices(findings: Findings, auctions: Auctions, inference: InferenceS
     # Prices with heavy ties are taken for discrete values, and the check `rounding` says so.
     is_discrete = bool(tally.heavy_tie())
     describe_bidders(findings, auctions, fit.groups, fit.wins, fit.configurations)
-    report.add_value_cdfs(findings, auctions, value_cdfs(shown), rounded=bool(tally.unit) and not is_discrete)
+    estimates = value_cdfs(shown)
+    report.add_value_cdfs(findings, auctions, estimates, rounded=bool(tally.unit) and not is_discrete)
     if not is_discrete:
-        report.add_densities(findings, auctions, fit, cdfs, tally.unit)
+        for index, cdf in enumerate(estimates):
+            report.add_density(findings, cdf, cdfs[index], fit.informative[index], fit.wins[index], tally.unit)
 
-    own = own_value(findings, auctions, outcomes.price)
-    curve = curve_of_prices(fit, coarse, [cdf.curve(None) for cdf in value_cdfs(fit.cdfs)], found, own)
-    add_revenue(findings, auctions, with_lone_bidders(findings, auctions, curve, fit, cdfs, own, runner), own, SECTION)
+    seller_value = own_value(findings, auctions, sales.price)
+    curve = curve_of_prices(fit, coarse, [cdf.curve(None) for cdf in value_cdfs(fit.cdfs)], found, seller_value)
+    if auctions.ledger.dropped[LONE]:  # a lone bidder is drawn from the groups in proportion to their bids
+        at = fit.index_of(curve.grid)
+        n_bids = fit.frequencies @ fit.configurations
+        lone = cdfs.map(lambda by_group: n_bids / n_bids.sum() @ cdf_rows(by_group, fit.informative)[..., at])
+        curve = with_lone_bidders(findings, auctions, curve, lone, seller_value, runner, testable="price" in auctions)
+    add_revenue(findings, auctions, curve, seller_value, SECTION)
     # The CDF at a rounded price is that of the true prices half a unit further on.
-    findings.model = _model(auctions, fit, fit.grid + tally.unit / 2, cdfs, own)
+    findings.model = _model(auctions, fit, fit.grid + tally.unit / 2, cdfs, seller_value)
 
-    report.add_predicted_prices(findings, auctions, fit, coarse, shown)
-    if only_counts(auctions, settings):
-        add_winners(findings, auctions, LOSERS_UNKNOWN, "spa_fixedpoint")
+    _, predicted = top_two_cdfs(shown, fit.configurations, fit.frequencies)
+    add_prices(findings, auctions.sign, fit.grid, coarse.price_cdf(coarse.counts), predicted, fit.informative)
+    if outcomes.only_counts(auctions, settings):
+        add_winners(findings, auctions, SECTION)
     return tally
 
 
-def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> None:
-    auctions, fit = from_trials(findings, auctions, inference.level)
-    findings.fill(smooth=bool(findings.settings.smooth))
+def _run_on_trials(findings: Findings, auctions: Auctions, inference: InferenceSettings, runner: Runner) -> Trials:
+    settings = findings.settings
+    auctions, trials = read_log(auctions, settings)
+    wins = outcomes.wins_by_name(auctions["winner"].set_categories(trials.groups))
+    fit = fit_of_trials(trials, wins, settings.effective_support)
+    add_next_reserves(findings, trials, dict(zip(fit.groups, fit.cdfs, strict=True)), auctions.sign, inference.level)
+    warn_of_pooled_reserves(findings, trials)
+    findings.fill(experiment=True, smooth=bool(settings.smooth))
     cdfs = _replicated(findings, fit, fit.cdfs, inference, runner)
 
-    describe_bidders(findings, auctions, fit.groups, fit.wins, fit.configurations)
-    value_cdfs = report.value_cdfs(fit, cdfs, fit.cdfs, np.empty(0), auctions.sign, inference.level)
-    report.add_value_cdfs(findings, auctions, value_cdfs, rounded=False)
-    report.add_densities(findings, auctions, fit, cdfs)
+    describe_bidders(findings, auctions, fit.groups, wins, fit.configurations)
+    estimates = report.value_cdfs(fit, cdfs, fit.cdfs, np.empty(0), auctions.sign, inference.level)
+    report.add_value_cdfs(findings, auctions, estimates, rounded=False)
+    for index, cdf in enumerate(estimates):
+        report.add_density(findings, cdf, cdfs[index], fit.informative[index], wins[index])
 
-    own = own_value(findings, auctions, fit.grid)
-    assert fit.trials is not None
-    curve = curve_of_tried(fit.grid, fit.trials, cdfs, fit.informative, fit.configurations[0], own)
-    add_revenue(findings, auctions, curve, own, SECTION)
-    findings.model = _model(auctions, fit, fit.grid, cdfs, own)
+    seller_value = own_value(findings, auctions, fit.grid)
+    curve = curve_of_tried(fit.grid, trials.sizes, cdfs, fit.informative, trials.configuration, seller_value)
+    add_revenue(findings, auctions, curve, seller_value, SECTION)
+    findings.model = _model(auctions, fit, fit.grid, cdfs, seller_value)
+    return trials
 
 
 def _replicated(
@@ -124,12 +142,10 @@ def _replicated(
     return Replicates(estimate, checks.keep_converged(findings, draws, inference.level))
 
 
-def _model(auctions: Auctions, fit: CdfFit, points: Array, cdfs: Replicates, own: float) -> Model:
-    values = {
-        group: Distribution.from_cdf(points, cdfs[index], fit.informative[index] & (fit.wins[index] >= FEW_WINS))
-        for index, group in enumerate(fit.groups)
-    }
-    rules = Rules.of(auctions, format="second-price", seller_value=own)
+def _model(auctions: Auctions, fit: CdfFit, points: Array, cdfs: Replicates, seller_value: float) -> Model:
+    known = fit.informative & (fit.wins >= outcomes.FEW_WINS)[:, None]
+    values = {group: Distribution.from_cdf(points, cdfs[index], known[index]) for index, group in enumerate(fit.groups)}
+    rules = Rules.of(auctions, format="second-price", seller_value=seller_value)
     return fitted_model(auctions, rules, fit.configurations, fit.frequencies, values)
 
 

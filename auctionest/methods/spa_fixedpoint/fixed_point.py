@@ -1,4 +1,4 @@
-"""The staged fixed point of Section 3.2, for one line-up.
+"""The staged fixed point of Section 3.2, for one configuration.
 
 With G_i(x) = P(price <= x, i wins) and U_i the product of the other bidders' CDFs,
 
@@ -18,13 +18,13 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Independent
 from auctionest.numerics.smoothing import monotone
 
-TOLERANCE = 1e-9
+_TOLERANCE = 1e-9
 """A stage has converged when no CDF would move by this much."""
-FIRST_STAGE = 16
+_FIRST_STAGE = 16
 """The cells in the first stage. One that converges is followed by one about half as long again."""
-STAGE_ITERATIONS = 40
+_STAGE_ITERATIONS = 40
 """A stage of several cells that has not converged after so many iterations is halved."""
-STEP_RECOVERY = 1.2
+_STEP_RECOVERY = 1.2
 """In a stage of one cell, a damped step grows again by this factor while it does not overshoot."""
 
 
@@ -45,7 +45,13 @@ def cdfs_from_rivals(rivals: Array, configuration: Array) -> Array:
 
 
 def solve_fixed_point(wins: Array, configuration: Array, max_iterations: int) -> FixedPoint:
-    """`wins` is by group and price cell. The CDFs are at the cells' tops."""
+    """Each group's value CDF at the tops of the price cells.
+
+    Args:
+        wins: counts by group and price cell.
+        configuration: the number of bidders in each group, k in all.
+        max_iterations: for a stage of one cell, beyond which it is a SolverError.
+    """
     in_cell = wins.sum(axis=0)
     price_cdf = in_cell.cumsum() / in_cell.sum()
     if len(configuration) == 1:  # the price is an order statistic of one distribution, ties or not
@@ -60,14 +66,14 @@ def solve_fixed_point(wins: Array, configuration: Array, max_iterations: int) ->
 
     residuals: list[float] = []
     start = 0
-    length = FIRST_STAGE
+    length = _FIRST_STAGE
     while (length := min(length, len(price_cdf) - 1 - start)) > 0:
         cells = slice(start, start + length)
-        iterations = max_iterations if length == 1 else min(STAGE_ITERATIONS, max_iterations)
+        iterations = max_iterations if length == 1 else min(_STAGE_ITERATIONS, max_iterations)
         solved, residual = _stage(
             gains[:, cells], below, ceiling[:, cells], price_cdf[cells], configuration, iterations
         )
-        if residual < TOLERANCE:
+        if residual < _TOLERANCE:
             cdfs[:, cells] = solved[0]
             below = solved[..., -1:]
             residuals.append(residual)
@@ -115,12 +121,12 @@ def _stage(
         rivals = np.minimum(rivals_below + (gains / survival).cumsum(axis=1), price_cdf)
         update = np.minimum(cdfs_from_rivals(rivals, configuration), ceiling) - guess
         residual = float(np.abs(update).max())
-        if residual < TOLERANCE:
+        if residual < _TOLERANCE:
             break
 
         if len(price_cdf) == 1:  # nothing is left to halve, so a step that overshoots is damped
             overshot = update * last_update < 0
-            step = np.where(overshot, step / 2, np.minimum(step * STEP_RECOVERY, 1))
+            step = np.where(overshot, step / 2, np.minimum(step * _STEP_RECOVERY, 1))
             last_update = update
             update = step * update
         guess = guess + update

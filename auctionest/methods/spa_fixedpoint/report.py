@@ -1,8 +1,10 @@
-"""What `spa-fixedpoint` reports: distributions with their bands and densities, and the words of a run under
-reserves."""
+"""What `spa-fixedpoint` reports: CDFs with their bands, densities, and the checks of a run under reserves.
+
+Signs are those of a sale until a table is written.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,24 +17,13 @@ from auctionest.errors import ConfigError
 from auctionest.inference.curves import Curve, beyond_the_data
 from auctionest.inference.replicates import Replicates
 from auctionest.methods.spa_fixedpoint.fits import CdfFit
-from auctionest.methods.spa_fixedpoint.reserves.participation import (
-    MOST_VISITORS,
-    Arrivals,
-    Potential,
-    SeenOnly,
-    none_or_one_above,
-)
+from auctionest.methods.spa_fixedpoint.reserves.participation import MOST_VISITORS, Arrivals, Potential, SeenOnly
 from auctionest.methods.spa_fixedpoint.reserves.records import UNSOLD
 from auctionest.methods.spa_fixedpoint.settings import Settings
-from auctionest.methods.winners.checks import LOSERS_UNKNOWN, add_winners
+from auctionest.methods.winners.checks import add_winners
 from auctionest.methods.winners.lots import has_configurations
 from auctionest.methods.winners.outcomes import FEW_WINS
-from auctionest.methods.winners.report import (
-    add_prices,
-    check_outcome_ranks,
-    check_unsold_are_listed,
-    describe_reserves,
-)
+from auctionest.methods.winners.report import check_outcome_ranks, check_unsold_are_listed, describe_reserves
 from auctionest.methods.winners.tally import Tally, smoothed_cdfs
 from auctionest.model.statistics import CdfEstimate, Series
 from auctionest.numerics.arrays import Array
@@ -40,77 +31,59 @@ from auctionest.numerics.density import RankDensity, default_bandwidth
 from auctionest.numerics.significance import dkw_margin
 from auctionest.results.findings import Findings
 from auctionest.results.tables import cdf_chart, density_chart
-from auctionest.theory.revenue import top_two_cdfs
 from auctionest.verdicts import Remedy, passed
 
-FEWEST_CELLS = 6
+_FEWEST_CELLS = 6
 """A group gets a density only if its CDF rises in so many usable cells."""
-FEWEST_WINS = 50
+_FEWEST_WINS = 50
 """And only if it has so many wins."""
-EVEN_SHARE = 0.02
+_EVEN_SHARE = 0.02
 """So much of an even spread is mixed into the scale of ranks, to part cells in which the estimate is flat."""
-WORTH = 0.5
-"""A price says about this much about the density of values, beside a value that is seen."""
-INNER_RANKS = (0.02, 0.98)
+_WORTH = 0.5
+"""For the density, a price is worth about this share of a value that is observed directly."""
+_INNER_RANKS = (0.02, 0.98)
 """The density is fitted only where the CDF lies between these."""
-MORE_THAN_EXPECTED = 1.5
-"""Strict reserves may draw this many times the bidders that lax ones predict."""
-DOUBT = 10
-"""With n contests under lax reserves, that allowance grows by the share DOUBT / sqrt(n + 1)."""
-OVERDISPERSED = 1.5
+_MORE_THAN_EXPECTED = 1.5
+"""High reserves may draw this many times the bidders that low ones predict."""
+_DOUBT = 10
+"""With n contests under low reserves, that allowance grows by the share _DOUBT / sqrt(n + 1)."""
+_OVERDISPERSED = 1.5
 """The variance of the numbers seen may be this many times their mean. Under the model it is below their mean."""
 
 
-# The density of values, by smoothing their estimated CDF. Signs are those of a sale until it is reported.
+def add_density(
+    findings: Findings, reported: CdfEstimate, unsmoothed: Replicates, informative: Array, wins: float, unit: float = 0
+) -> None:
+    """A group's density, by smoothing its CDF; none if it wins too seldom, or is known at too few points.
 
+    If prices were rounded to a `unit`, the CDF at each grid point is that of half a unit further.
+    """
+    group, sign = reported.group, reported.sign
+    cdf, draws = unsmoothed.estimate, unsmoothed.draws
+    known = informative & (cdf > _INNER_RANKS[0]) & (cdf < _INNER_RANKS[1])
+    usable = known[1:] & known[:-1]
+    masses = np.maximum(np.diff(cdf), 0)
+    if wins < _FEWEST_WINS or np.count_nonzero(masses[usable] > 0) < _FEWEST_CELLS:
+        return
 
-@dataclass(frozen=True)
-class Densities:
-    """`grid` holds the CDFs' points. If prices were rounded to a `unit`, each CDF is that of half a unit further."""
+    edges = reported.grid + unit / 2
+    ranks = (1 - _EVEN_SHARE) * np.maximum.accumulate(cdf) + _EVEN_SHARE * np.linspace(0, 1, len(cdf))
+    fit = RankDensity(edges, ranks, masses, usable, default_bandwidth(wins), count=wins, observations=_WORTH * wins)
 
-    findings: Findings
-    grid: Array
-    sign: float
-    unit: float = 0.0
-
-    def add(self, group: str, replicates: Replicates, informative: Array, wins: float) -> None:
-        """Nothing is added for a group that wins too seldom, or that is known at too few points."""
-        cdf, draws = replicates.estimate, replicates.draws
-        known = informative & (cdf > INNER_RANKS[0]) & (cdf < INNER_RANKS[1])
-        usable = known[1:] & known[:-1]
-        masses = np.diff(cdf)
-        if wins < FEWEST_WINS or np.count_nonzero(masses[usable] > 0) < FEWEST_CELLS:
-            return
-
-        edges = self.grid + self.unit / 2
-        ranks = (1 - EVEN_SHARE) * np.maximum.accumulate(cdf) + EVEN_SHARE * np.linspace(0, 1, len(cdf))
-        masses = np.maximum(masses, 0)
-        fit = RankDensity(edges, ranks, masses, usable, default_bandwidth(wins), count=wins, observations=WORTH * wins)
-
-        ends_a_usable_cell = np.append(usable, False) | np.append(False, usable)
-        shown = np.flatnonzero(ends_a_usable_cell)
-        density = np.exp(fit.log_density[shown])
-        drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
-        if fit.abrupt[shown].any():
-            drawn = None
-            self.findings.presume(
-                f"{group}: the density changes abruptly, as with two peaks. value_density.csv blurs that, and has no "
-                "confidence limits. Nothing else rests on it."
-            )
-
-        axis = {"value": 0.0 + self.sign * edges[shown]}
-        self.findings.statistics.append(
-            Series("value_density", group, Replicates(density, drawn), in_logs=True, columns=axis)
+    shown = np.flatnonzero(np.append(usable, False) | np.append(False, usable))  # the ends of the usable cells
+    drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
+    if fit.abrupt[shown].any():
+        drawn = None
+        findings.presume(
+            f"{group}: the density changes abruptly, as with two peaks. value_density.csv blurs that, and has no "
+            "confidence limits. Nothing else rests on it."
         )
-        if (chart := density_chart("value" if self.sign > 0 else "cost")) not in self.findings.charts:
-            self.findings.charts.append(chart)
 
-
-def describe_format(findings: Findings, auctions: Auctions) -> None:
-    """Record what the price is taken to be, on every route."""
-    findings.assumptions.append(
-        f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
-    )
+    density = Replicates(np.exp(fit.log_density[shown]), drawn)
+    axis = {"value": 0.0 + sign * edges[shown]}
+    findings.statistics.append(Series("value_density", group, density, in_logs=True, columns=axis))
+    if (chart := density_chart("value" if sign > 0 else "cost")) not in findings.charts:
+        findings.charts.append(chart)
 
 
 def shown_cdfs(findings: Findings, fit: CdfFit, tally: Tally, coarse: Tally) -> Array:
@@ -120,8 +93,8 @@ def shown_cdfs(findings: Findings, fit: CdfFit, tally: Tally, coarse: Tally) -> 
         findings.fill(smooth=over_two and not tally.heavy_tie())
     if not findings.settings.smooth:
         return fit.cdfs
-    price_cdf = np.cumsum(coarse.price_shares(coarse.counts))
-    return smoothed_cdfs(fit.grid, fit.cdfs, fit.configurations, fit.frequencies, rank_from_top=2, price_cdf=price_cdf)
+    price_cdf = coarse.price_cdf(coarse.counts)
+    return smoothed_cdfs(fit.grid, fit.cdfs, price_cdf, fit.configurations, fit.frequencies, rank_from_top=2)
 
 
 def value_cdfs(
@@ -137,11 +110,8 @@ def value_cdfs(
         if fit.worst_case is not None and fit.wins[index] < FEW_WINS:
             allowances = [partial(_worst_case_curve, fit, index, level)]
         allowances.append(partial(Curve.with_atoms, points=atoms))
-        estimates.append(
-            CdfEstimate(
-                group, sign, fit.grid, fit.at_risk[index], cdfs[index], informative=informative, allowances=allowances
-            )
-        )
+        cdf = CdfEstimate(group, sign, fit.grid, fit.at_risk[index], cdfs[index])
+        estimates.append(replace(cdf, informative=informative, allowances=allowances))
     return estimates
 
 
@@ -161,20 +131,6 @@ def add_value_cdfs(findings: Findings, auctions: Auctions, cdfs: list[CdfEstimat
     """Add each group's CDF, and their chart."""
     findings.statistics += [replace(cdf, rounded=rounded) for cdf in cdfs]
     findings.charts.append(cdf_chart(auctions.value_word, caption="The band covers each curve as a whole."))
-
-
-def add_densities(findings: Findings, auctions: Auctions, fit: CdfFit, cdfs: Replicates, unit: float = 0.0) -> None:
-    """Each group's density, from its unsmoothed CDF. `unit` is that to which prices were rounded."""
-    densities = Densities(findings, fit.grid, auctions.sign, unit)
-    for index, group in enumerate(fit.groups):
-        densities.add(group, cdfs[index], fit.informative[index], fit.wins[index])
-
-
-def add_predicted_prices(findings: Findings, auctions: Auctions, fit: CdfFit, tally: Tally, shown: Array) -> None:
-    """The CDF of prices as seen, beside that of the second-highest draw from the CDFs that are `shown`."""
-    seen = np.cumsum(tally.price_shares(tally.counts))
-    _, predicted = top_two_cdfs(shown, fit.configurations, fit.frequencies)
-    add_prices(findings, auctions.sign, fit.grid, seen, predicted, fit.informative)
 
 
 def refuse_for_arrivals(auctions: Auctions, settings: Settings) -> None:
@@ -200,11 +156,11 @@ def describe_and_check(findings: Findings, auctions: Auctions, model: Potential,
     if np.isfinite(records.levels).any():
         describe_reserves(findings, auctions, lots, float(records.levels[0]), lots.seen_only)
     if isinstance(model, Arrivals) or not has_configurations(auctions, findings.settings):
-        add_winners(findings, auctions, LOSERS_UNKNOWN, "spa_fixedpoint")
+        add_winners(findings, auctions, "spa_fixedpoint")
 
     if isinstance(model, SeenOnly):
         contested = records.contested
-        _, ranks = none_or_one_above(at_price - at_reserve, records.size)
+        _, ranks = model.at_most(at_price - at_reserve)
         chosen = (x[contested] for x in (ranks, records.counts, levels, records.size.sum(axis=0)))
         check_outcome_ranks(findings, *chosen)
         check_unsold_are_listed(findings, lots)
@@ -224,12 +180,12 @@ def describe_and_check(findings: Findings, auctions: Auctions, model: Potential,
 
 
 def _check_counts_fall(findings: Findings, model: Potential, at_reserve: Array) -> None:
-    """A stricter reserve keeps more people out, by as much as the values say."""
+    """The number of bids at a reserve r should be proportional to 1 - F(r). High reserves are set against low ones."""
     records = model.records
     before = np.cumsum(np.bincount(records.level, records.counts))[records.level] / records.counts.sum()
-    lax = records.level <= records.level[before >= 1 / 3].min()
-    strict = records.level > records.level[before >= 2 / 3].min()
-    if min(records.counts @ lax, records.counts @ strict) < FEWEST_RANKED or records.fewest == 1:
+    is_low = records.level <= records.level[before >= 1 / 3].min()
+    is_high = records.level > records.level[before >= 2 / 3].min()
+    if min(records.counts @ is_low, records.counts @ is_high) < FEWEST_RANKED or records.fewest == 1:
         return
 
     # Bidders seen, over the share that meets the reserve, estimate how many could bid.
@@ -240,14 +196,14 @@ def _check_counts_fall(findings: Findings, model: Potential, at_reserve: Array) 
         counts = records.counts[chosen]
         return float(counts @ seen[chosen] / (counts @ meeting[chosen]))
 
-    at_lax = potential(lax)
-    at_strict = potential(strict)
+    at_low = potential(is_low)
+    at_high = potential(is_high)
     # With few lots, the share that meets each reserve is itself in doubt.
-    doubt = 1 + DOUBT / np.sqrt(records.counts @ (lax & records.contested) + 1)
-    if at_strict > MORE_THAN_EXPECTED * doubt * at_lax:
+    doubt = 1 + _DOUBT / np.sqrt(records.counts @ (is_low & records.contested) + 1)
+    if at_high > _MORE_THAN_EXPECTED * doubt * at_low:
         findings.fail(
             "reserve",
-            f"Lots with strict reserves draw {at_strict / max(at_lax, 1e-9):.2g} times the bidders that the others "
+            f"Lots with strict reserves draw {at_high / max(at_low, 1e-9):.2g} times the bidders that the others "
             f"predict. {BETTER_LOTS} {MAKE_ALIKE}",
         )
 
@@ -276,7 +232,7 @@ def _check_arrivals(findings: Findings, auctions: Auctions, model: Potential, at
             "probably raise their bids in steps, so visitors and the lower quantiles mean nothing.",
             remedies=[Remedy("`auctionest ht-bounds` allows for bids in steps.", method="ht-bounds")],
         )
-    elif freedom >= FEWEST_RANKED and ratio > OVERDISPERSED:
+    elif freedom >= FEWEST_RANKED and ratio > _OVERDISPERSED:
         findings.fail(
             "unseen-bidders",
             f"{measured}, and should be less than it. Some lots draw far more visitors than others, so one mean "

@@ -9,5 +9,4 @@ from auctionest.results.findings import Simulation
 
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     """A table, its config and the true values. Everyone bids their value."""
-    bidders = beta_bidders(design)
-    return run_auctions(design, [bidder.ppf for bidder in bidders], {"value": bidders}, rng, second_price=True)
+    return run_auctions(design, {"value": beta_bidders(design)}, rng, second_price=True)

@@ -8,7 +8,7 @@ from auctionest.checks.model.sample_size import leaving_out
 from auctionest.checks.table.bidders import LEAST_SHARE, check_configuration, check_ranks, one_at_a_time
 from auctionest.checks.table.evidence import Evidence
 from auctionest.data.auctions import Auctions
-from auctionest.methods.winners.outcomes import FEW_WINS, are_anonymous, count_role, signed_prices
+from auctionest.methods.winners.outcomes import FEW_WINS, are_anonymous, count_role, rivals_vary, signed_prices
 from auctionest.methods.winners.settings import WinnerSettings
 from auctionest.methods.winners.tally import Tally
 from auctionest.methods.winners.trials import Trials
@@ -19,10 +19,8 @@ from auctionest.results.findings import Findings
 from auctionest.theory.revenue import top_two
 from auctionest.verdicts import Remedies, Remedy, Verdict, listed, passed
 
-LOSERS_UNKNOWN = "the table does not say who lost"
-"""Why bidders are taken to be alike, for `add_winners`."""
-RESERVE_CLASSES = 10
-"""Prices are ranked among lots with like reserves, in at most so many classes."""
+_RESERVE_CLASSES = 10
+"""Prices are ranked within strata: by number of bidders, and by at most so many classes of reserves."""
 
 
 def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
@@ -33,7 +31,7 @@ def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, se
 
 
 def check_rounded_prices(evidence: Evidence, harm: str, remedies: Remedies, *, second_price: bool) -> list[Verdict]:
-    """Prices at the reserve tie for another reason, and are left to that check."""
+    """The check `rounding`. Prices at the reserve tie for another reason, and are left to the check `reserve`."""
     auctions = evidence.written
     if "price" not in auctions:
         auctions = auctions.take(np.flatnonzero(auctions.sizes > 1))
@@ -48,54 +46,43 @@ def check_rounded_prices(evidence: Evidence, harm: str, remedies: Remedies, *, s
 def check_bidder_count(
     findings: Findings, auctions: Auctions, tally: Tally, cdfs: Array, *, second_price: bool
 ) -> None:
-    """If each group has one distribution, a price's rank within its own line-up is uniform in every line-up."""
+    """If each group has one distribution, a price's rank in its predicted CDF is uniform in every configuration."""
     sizes = tally.configurations.sum(axis=1)
-    in_several = ((tally.configurations > 0).sum(axis=0) > 1).any()
-    if not in_several or np.ptp(sizes) == 0:
+    if not rivals_vary(tally.configurations) or np.ptp(sizes) == 0:
         return
 
     top, second = top_two(cdfs, tally.configurations)
     price_cdfs = second if second_price else top
-    ranks = (price_cdfs + at_previous_point(price_cdfs)) / 2
+    ranks = (price_cdfs + at_previous_point(price_cdfs))[tally.configuration, tally.cell] / 2
 
+    remedies = one_at_a_time(sizes[tally.configuration], tally.counts)
+    harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
     if second_price:
         harm = (
             "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders, or "
             "some bidders may go uncounted."
         )
-    else:
-        harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
-    remedies = one_at_a_time(sizes[tally.configuration], tally.counts)
-    if second_price:
         words = "If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
         remedies.append(Remedy(words, {"spa_fixedpoint.participation": "arrivals"}, beside=True))
     if "winner" in auctions and "n_bidders" not in auctions:
         remedies = [Remedy("Run one line-up at a time, with data.keep on its columns.")]
 
-    verdict = check_ranks(
-        ranks[tally.configuration, tally.cell],
-        sizes[tally.configuration],
-        tally.counts,
-        "prices beyond what competition gives",
-        harm,
-        remedies,
-    )
-    findings.verdicts.append(verdict)
+    what = "prices beyond what competition gives"
+    findings.verdicts.append(check_ranks(ranks, sizes[tally.configuration], tally.counts, what, harm, remedies))
 
 
 def warn_of_few_wins(findings: Findings, groups: list[str], wins: Array) -> None:
     """Fail `few-wins` if some groups have under FEW_WINS, with the remedy that suits their kind."""
-    seldom = [f"{group} ({count:.0f})" for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]
+    seldom = {group: f"{group} ({count:.0f})" for group, count in zip(groups, wins, strict=True) if count < FEW_WINS}
     if not seldom:
         return
     if len(groups) == 1:
         remedies = [Remedy("More auctions would tell more.")]
     elif are_anonymous(groups):
-        rare = [group for group, count in zip(groups, wins, strict=True) if count < FEW_WINS]
-        remedies = leaving_out(rare, groups)
+        remedies = leaving_out(list(seldom), groups)
     else:
         remedies = [Remedy("Merge them into types with data.groups.")]
-    message = f"Fewer than {FEW_WINS} wins: {listed(seldom)}. The data only bounds their distributions."
+    message = f"Fewer than {FEW_WINS} wins: {listed(list(seldom.values()))}. The data only bounds their distributions."
     findings.fail("few-wins", message, remedies=remedies)
 
 
@@ -110,18 +97,22 @@ def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:
         )
 
 
-def add_winners(findings: Findings, auctions: Auctions, why: str, section: str) -> None:
-    """The table `winners`, and the check `symmetry`. Among equals, who wins says nothing about the price."""
+def add_winners(findings: Findings, auctions: Auctions, section: str) -> None:
+    """The table `winners`, and the check `symmetry`. Under symmetry, who wins is independent of the price."""
     if "winner" not in auctions or findings.settings.symmetric:
         return
     names = auctions.first("winner").remove_unused_categories()
-    by_like_lots = pd.Series(auctions.sign * auctions.first("price")).groupby(_like_lots(auctions))
-    ranks = ((by_like_lots.rank() - 0.5) / by_like_lots.transform("size")).to_numpy()
+    role = count_role(auctions)
+    counts = np.zeros(len(auctions)) if role is None else auctions.first(role)
+    reserves = np.nan_to_num(auctions.first("reserve")) if "reserve" in auctions else np.zeros(len(auctions))
+    stratum = counts.astype(int) * (_RESERVE_CLASSES + 1) + cell_labels(reserves[:, None], _RESERVE_CLASSES)
+    by_stratum = pd.Series(auctions.sign * auctions.first("price")).groupby(stratum)
+    ranks = ((by_stratum.rank() - 0.5) / by_stratum.transform("size")).to_numpy()
     wins = np.bincount(names.codes)
     mean_ranks = np.bincount(names.codes, ranks) / wins
     rows = {"group": "all", "winner": names.categories.astype(str), "wins": wins, "price_rank": mean_ranks}
     findings.add_rows("winners", rows)
-    findings.presume(f"All bidders share one distribution, since {why}.")
+    findings.presume("All bidders share one distribution, since the table does not say who lost.")
 
     fit = explained(ranks, names.codes)
     measured = f"Who wins explains {fit.share:.1%} of the variation in prices among like lots"
@@ -133,12 +124,3 @@ def add_winners(findings: Findings, auctions: Auctions, why: str, section: str) 
         f"{measured}, and should explain none (winners.csv). Bidders differ, or seek different goods, so one "
         f"distribution holds for none of them. Give each type's counts in {section}.bidders, or use data.homogenize.",
     )
-
-
-def _like_lots(auctions: Auctions) -> Array:
-    """A label for each number of bidders and class of reserves."""
-    role = count_role(auctions)
-    counts = np.zeros(len(auctions)) if role is None else auctions.first(role)
-    reserves = np.nan_to_num(auctions.first("reserve")) if "reserve" in auctions else np.zeros(len(auctions))
-    reserve_class = cell_labels(reserves[:, None], RESERVE_CLASSES)
-    return np.asarray(counts.astype(int) * (RESERVE_CLASSES + 1) + reserve_class)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from auctionest.data.auctions import Auctions, extra, greatest
+from auctionest.data.auctions import Auctions, distinct_rows, extra, greatest
 from auctionest.data.reserves import ROUNDING, TOUCHED, signed_reserves
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.methods.winners import outcomes
@@ -16,7 +16,7 @@ from auctionest.numerics.arrays import Array
 UNKNOWN = -1
 """In `Lots.met`: the table does not say how many met the reserve."""
 LEAST_LISTED = 1e-3
-"""The floor under a lot's chance of being in a table that leaves out unsold lots. Likelihoods divide by it."""
+"""The floor under a lot's probability of being in a table that leaves out unsold lots. Likelihoods divide by it."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Lots:
 
     @cached_property
     def sizes(self) -> Array:
-        """By entry: the number of bidders in its line-up."""
+        """By entry: the number of bidders in its configuration."""
         return np.asarray(self.configurations.sum(axis=1)[self.configuration])
 
     @property
@@ -54,16 +54,19 @@ class Lots:
 
 
 def read_lots(
-    auctions: Auctions, settings: WinnerSettings, section: str, *, second_price: bool, alike: bool = False
+    auctions: Auctions, settings: WinnerSettings, section: str, *, second_price: bool, symmetric: bool = False
 ) -> tuple[Auctions, Lots]:
-    """The auctions used, and their lots. With `alike`, names and types are ignored."""
+    """The auctions used, and their lots. With `symmetric`, names and types are ignored."""
     auctions = _drop_impossible(auctions, second_price)
 
-    alike = alike or not has_configurations(auctions, settings)
-    if "winner" in auctions and not (alike and _has_counts(auctions)):
+    symmetric = symmetric or not has_configurations(auctions, settings)
+    if "winner" in auctions and not (symmetric and outcomes.count_role(auctions)):
         auctions, lots = _of_winners(auctions, settings, section, second_price)
-        lots = _as_alike(lots) if alike else lots
-    elif alike:
+        if symmetric:
+            sizes, which = np.unique(lots.configurations.sum(axis=1), return_inverse=True)
+            lots = replace(lots, groups=["all"], winner=np.zeros_like(lots.winner))
+            lots = replace(lots, configurations=sizes[:, None], configuration=which[lots.configuration])
+    elif symmetric:
         lots = _anonymous(auctions, second_price)
     else:
         lots = _of_bids(auctions, settings, section, second_price)
@@ -87,10 +90,6 @@ def _drop_impossible(auctions: Auctions, second_price: bool) -> Auctions:
     return auctions
 
 
-def _has_counts(auctions: Auctions) -> bool:
-    return "n_bidders" in auctions or "potential_bidders" in auctions
-
-
 def has_configurations(auctions: Auctions, settings: WinnerSettings) -> bool:
     """Whether the table tells who took part in each auction, and the config asks for it."""
     if settings.symmetric:
@@ -101,21 +100,20 @@ def has_configurations(auctions: Auctions, settings: WinnerSettings) -> bool:
 
 
 def _counts_everyone(lots: Lots, second_price: bool) -> bool:
-    """Counts include people who were kept out if unsold lots have bidders, or lots sold at the reserve have rivals."""
-    odd = ~lots.sold & (lots.sizes > 0)
+    """Whether the counts include bidders below the reserve: unsold lots have some, or lots sold at it have several."""
+    impossible = ~lots.sold & (lots.sizes > 0)
     expected = ~lots.sold & (lots.sizes == 0)
     if second_price:
-        odd |= lots.at_reserve & (lots.sizes > 1)
+        impossible |= lots.at_reserve & (lots.sizes > 1)
         expected |= lots.sizes == 1
-    return bool(odd.mean() >= TOUCHED and odd.sum() > expected.sum())
+    return bool(impossible.mean() >= TOUCHED and impossible.sum() > expected.sum())
 
 
 def _prices(auctions: Auctions, second_price: bool) -> Array:
-    """A lone bidder's second price is the reserve, and any other is at least that."""
+    """Signed prices. From bids, a second price is max(reserve, second bid), or a lone bid if there is no reserve."""
     if "bid" not in auctions or not second_price or "price" in auctions:
         return outcomes.signed_prices(auctions, second_price)
-    bids = auctions.sign * auctions["bid"]
-    ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
+    ordered = outcomes.sorted_bids(auctions)
     last = auctions.starts[1:] - 1
     reserves = signed_reserves(auctions)[: len(auctions)]
     second_bid = np.where(auctions.sizes > 1, ordered[last - 1], -np.inf)
@@ -130,7 +128,7 @@ def _padded(auctions: Auctions, column: Array, filler: float) -> Array:
 
 
 def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
-    """Lots of one group, whose line-ups are the numbers of potential bidders or, failing those, of bidders seen."""
+    """Lots of one group, configured by the number of potential bidders or, failing that, of bidders seen."""
     price = _padded(auctions, _prices(auctions, second_price), np.nan)
     reserve = signed_reserves(auctions)
     seen = _padded(auctions, auctions.n_bidders, 0)
@@ -144,8 +142,8 @@ def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
         # Counts that include people below the reserve say nothing about how many met it.
         unsold_with_bidders = np.isnan(price) & (seen > 0)
         at_reserve_with_rivals = second_price & (price <= reserve) & (seen > 1)
-        odd = unsold_with_bidders | at_reserve_with_rivals
-        if is_counted and odd.mean() < TOUCHED / 2 and (seen < sizes).any():
+        impossible = unsold_with_bidders | at_reserve_with_rivals
+        if is_counted and impossible.mean() < TOUCHED / 2 and (seen < sizes).any():
             met = np.where(np.isnan(price), 0, seen)
 
     configuration, distinct = pd.factorize(sizes, sort=True)
@@ -162,19 +160,10 @@ def _anonymous(auctions: Auctions, second_price: bool) -> Lots:
     )
 
 
-def _as_alike(lots: Lots) -> Lots:
-    """The same lots with all groups merged into one."""
-    sizes, which = np.unique(lots.configurations.sum(axis=1), return_inverse=True)
-    winner = np.zeros_like(lots.winner)
-    return replace(
-        lots, groups=["all"], configurations=sizes[:, None], configuration=which[lots.configuration], winner=winner
-    )
-
-
 def _of_winners(
     auctions: Auctions, settings: WinnerSettings, section: str, second_price: bool
 ) -> tuple[Auctions, Lots]:
-    """From a table of named winners. Line-ups that vary are read again, since unsold lots have them too."""
+    """From a table of named winners. Count columns are read again, since unsold lots have them too."""
     auctions, sold = outcomes.from_winners(auctions, settings, section, through_reserves=True)
     n_lots = len(auctions) + count_unsold(auctions)
     if sold.configuration is None:
@@ -185,7 +174,7 @@ def _of_winners(
             of_all_lots(auctions, extra(count)) if isinstance(count, str) else np.full(n_lots, count)
             for count in outcomes.fixed_counts(sold.groups, settings)
         ]
-        configurations, configuration = outcomes.distinct_rows(np.column_stack(columns).astype(int).clip(0))
+        configurations, configuration = distinct_rows(np.column_stack(columns).astype(int).clip(0))
 
     price = _padded(auctions, _prices(auctions, second_price), np.nan)
     return auctions, Lots(
@@ -202,11 +191,11 @@ def _of_winners(
 
 
 def _of_bids(auctions: Auctions, settings: WinnerSettings, section: str, second_price: bool) -> Lots:
-    """Only those who bid have a type, so the line-ups are of them."""
+    """From a table of bids. Only those who bid have a type, so the configurations count only them."""
     labels = outcomes.bid_groups(auctions, settings)
     assert labels is not None
     present = outcomes.present_by_group(auctions, labels, section)
-    configurations, configuration = outcomes.distinct_rows(_padded(auctions, present, 0))
+    configurations, configuration = distinct_rows(_padded(auctions, present, 0))
 
     # There is an entry for each best bid, and then one for each unsold lot.
     won, winner, weight = outcomes.best_bidders(auctions, labels)
@@ -241,9 +230,10 @@ def reserve_cells(reserves: Array, most: int) -> tuple[Array, Array]:
 
 
 def tallied(weight: Array, *columns: Array) -> tuple[Array, Array, list[Array]]:
-    """Each lot's record, the records' total weights, and their entries in the `columns` of integers.
+    """Count lots by record, which is a distinct combination of entries in the integer `columns`.
 
-    A record is a distinct combination of entries. Each is packed into one integer, counted, and unpacked.
+    Returns:
+        Each lot's record; each record's total weight; and for each column, each record's entry.
     """
     lowest = [int(column.min()) for column in columns]
     shape = [int(column.max()) - low + 1 for column, low in zip(columns, lowest, strict=True)]

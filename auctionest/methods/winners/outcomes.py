@@ -1,4 +1,4 @@
-"""Who won, at what price, against which line-up: read from any of the tables that tell it."""
+"""Who won, at what price, against which configuration: read from any of the tables that tell it."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -15,10 +15,10 @@ from auctionest.methods.winners.settings import WinnerSettings
 from auctionest.numerics.arrays import Array
 from auctionest.verdicts import WHOLE
 
-MAX_GROUPS = 100
+_MAX_GROUPS = 100
 """A table with more bidders or types than this is refused."""
-MAX_CONFIGURATIONS = 5_000
-"""A table with more distinct line-ups than this is refused."""
+_MAX_CONFIGURATIONS = 5_000
+"""A table with more distinct configurations than this is refused."""
 FEW_WINS = 10
 """A group with fewer wins than this gets a warning, and bounds in place of an estimate."""
 
@@ -27,8 +27,8 @@ FEW_WINS = 10
 class Outcomes:
     """One entry per win, with prices signed as in a sale.
 
-    `configurations[l, g]` is the number of bidders of group g in line-up l. `configuration` is None when there
-    is only one, and `weight` unless bidders tied, in which case they share the win.
+    `configurations[c, g]` is the number of bidders of group g in configuration c. `configuration` is None when there
+    is only one. `weight` is each entry's share of its auction's win, or None if no best bids tie.
     """
 
     groups: list[str]
@@ -41,16 +41,12 @@ class Outcomes:
 
 def outcome_layouts(settings: WinnerSettings, row: Literal["bid", "history"]) -> list[Layout]:
     """The tables that tell winners and prices, in order of preference. `row` is what a row of a table of bids is."""
-    counts = tuple(_count_columns(settings).values())
+    counts = _count_columns(settings)
     prices = ("price",) if row == "history" else ()
+    types = () if settings.symmetric else ("group", "bidder")
     named = Layout("auction", ("winner", "price"), ("auction", "n_bidders"), numbers=counts, count_columns=counts)
     named = with_listed(named, settings)
-    table = Layout(
-        row,
-        ("auction", "bid"),
-        ("bidder", "group", "n_bidders", *prices),
-        types=() if settings.symmetric else ("group", "bidder"),
-    )
+    table = Layout(row, ("auction", "bid"), ("bidder", "group", "n_bidders", *prices), types=types)
     anonymous = Layout("auction", ("price", "n_bidders"), ("auction",))
     potential = Layout("auction", ("price", "potential_bidders", "reserve"), ("auction",))
     forms = [table, named, anonymous, potential]
@@ -66,10 +62,10 @@ def with_listed(layout: Layout, settings: WinnerSettings) -> Layout:
     return replace(layout, listed=tuple(map(str, settings.bidders or ())))
 
 
-def _count_columns(settings: WinnerSettings) -> dict[str, str]:
-    """By type: the column that counts its bidders, for the types that have one."""
-    counts = settings.bidders if isinstance(settings.bidders, dict) else {}
-    return {name: column for name, column in counts.items() if isinstance(column, str)}
+def _count_columns(settings: WinnerSettings) -> tuple[str, ...]:
+    """The columns that count each type's bidders, for the types that have one."""
+    counts = settings.bidders.values() if isinstance(settings.bidders, dict) else ()
+    return tuple(column for column in counts if isinstance(column, str))
 
 
 def read_outcomes(
@@ -86,23 +82,18 @@ def read_outcomes(
         auctions = auctions.drop(auctions.n_bidders < 2, LONE, warn=False)
         outcomes = _from_bids(auctions, settings, section, second_price) if "bid" in auctions else None
 
-    if outcomes is None or settings.symmetric:
-        sizes = _sizes(auctions, outcomes)
+    if outcomes is None:
+        outcomes = _anonymous(signed_prices(auctions, second_price), auctions.n_bidders, pooled=second_price)
+    elif settings.symmetric:
+        configuration = np.zeros(len(auctions), int) if outcomes.configuration is None else outcomes.configuration
+        sizes = outcomes.configurations.sum(axis=1)[configuration]
         outcomes = _anonymous(signed_prices(auctions, second_price), sizes, pooled=second_price)
-    if len(outcomes.configurations) > MAX_CONFIGURATIONS:
+    if len(outcomes.configurations) > _MAX_CONFIGURATIONS:
         raise ConfigError(
-            f"There are {len(outcomes.configurations):,} different line-ups; the limit is {MAX_CONFIGURATIONS:,}. "
+            f"There are {len(outcomes.configurations):,} different line-ups; the limit is {_MAX_CONFIGURATIONS:,}. "
             "Merge bidders into types with data.columns.group."
         )
     return auctions, outcomes
-
-
-def _sizes(auctions: Auctions, outcomes: Outcomes | None) -> Array:
-    """The number of bidders in each auction: from its line-up, if there are any."""
-    if outcomes is None:
-        return auctions.n_bidders
-    configuration = np.zeros(len(auctions), int) if outcomes.configuration is None else outcomes.configuration
-    return np.asarray(outcomes.configurations.sum(axis=1)[configuration])
 
 
 def count_role(auctions: Auctions) -> str | None:
@@ -128,15 +119,19 @@ def signed_prices(auctions: Auctions, second_price: bool) -> Array:
     """Each auction's price, negated in procurement. Without a column of prices it is the best bid, or the second."""
     if "price" in auctions:
         return -auctions.first("price") if auctions.procurement else auctions.first("price")
-    bids = auctions.sign * auctions["bid"]
     if not second_price:
-        return np.maximum.reduceat(bids, auctions.starts[:-1])
+        return np.maximum.reduceat(auctions.sign * auctions["bid"], auctions.starts[:-1])
     if auctions.sizes.min() < 2:
         raise DataError(
             f"{auctions.ledger.source}: an auction with one bid has no known price. Name data.columns.price."
         )
-    ordered = bids[np.lexsort((bids, auctions.auction_of_row))]
-    return ordered[auctions.starts[1:] - 2]
+    return sorted_bids(auctions)[auctions.starts[1:] - 2]
+
+
+def sorted_bids(auctions: Auctions) -> Array:
+    """The bids, signed as in a sale and rising within each auction."""
+    bids = auctions.sign * auctions["bid"]
+    return bids[np.lexsort((bids, auctions.auction_of_row))]
 
 
 def _anonymous(prices: Array, sizes: Array, pooled: bool) -> Outcomes:
@@ -153,10 +148,10 @@ def _check_groups(names: list[str], auctions: Auctions, section: str) -> None:
             f"{auctions.ledger.source}: a bidder is named '{WHOLE}', which in the results stands for all together. "
             f"Rename it in the table or with data.groups, or set {section}.symmetric: true."
         )
-    if len(names) > MAX_GROUPS:
+    if len(names) > _MAX_GROUPS:
         raise ConfigError(
-            f"{auctions.ledger.source} has {len(names):,} bidders or types; the limit is {MAX_GROUPS}. Merge them into "
-            f"types with data.columns.group, or set {section}.symmetric: true."
+            f"{auctions.ledger.source} has {len(names):,} bidders or types; the limit is {_MAX_GROUPS}. Merge them "
+            f"into types with data.columns.group, or set {section}.symmetric: true."
         )
 
 
@@ -170,9 +165,9 @@ def winner_codes(auctions: Auctions, settings: WinnerSettings, section: str) -> 
             f"{auctions.ledger.source}: the winner '{strangers[0]}' is not in {section}.bidders. "
             f"{suggest(strangers[0], groups)}"
         )
-    if len(groups) > MAX_GROUPS and not settings.bidders:
+    if len(groups) > _MAX_GROUPS and not settings.bidders:
         raise ConfigError(
-            f"{auctions.ledger.source} has {len(groups):,} different winners; the limit is {MAX_GROUPS}. They cannot "
+            f"{auctions.ledger.source} has {len(groups):,} different winners; the limit is {_MAX_GROUPS}. They cannot "
             "all have bid every time. Add a column with each auction's number of bidders, and name it as "
             "data.columns.n_bidders."
         )
@@ -217,7 +212,7 @@ def from_winners(
 def _read_count_columns(
     auctions: Auctions, counts: list[int | str], winner: Array, fewest: int
 ) -> tuple[Auctions, Array, Array]:
-    """The auctions whose line-up is possible; their bidders, by auction and group; and their winners."""
+    """The auctions whose configuration is possible; their bidders, by auction and group; and their winners."""
     present = np.column_stack(
         [auctions.first(extra(count)) if isinstance(count, str) else np.full(len(auctions), count) for count in counts]
     )
@@ -237,7 +232,7 @@ def _read_count_columns(
 
 
 def type_role(auctions: Auctions, settings: WinnerSettings) -> str | None:
-    """The role of the column that tells bidders apart: their type or, failing that, their name. None if alike."""
+    """The role of the column that tells bidders apart: their type or, failing that, their name. None if symmetric."""
     if settings.symmetric:
         return None
     return next((role for role in ("group", "bidder") if role in auctions), None)
@@ -289,3 +284,8 @@ def best_bidders(auctions: Auctions, labels: pd.Categorical) -> tuple[Array, Arr
 def are_anonymous(groups: list[str]) -> bool:
     """Whether the groups are all bidders together or numbers of bidders, and not names or types."""
     return all(group == "all" or group.startswith("n=") for group in groups)
+
+
+def rivals_vary(configurations: Array) -> bool:
+    """Whether some group bids in more than one configuration."""
+    return bool(((configurations > 0).sum(axis=0) > 1).any())

@@ -17,7 +17,7 @@ from auctionest.inference.runner import Runner
 from auctionest.methods.winners.checks import warn_of_few_wins
 from auctionest.methods.winners.lots import Lots
 from auctionest.methods.winners.outcomes import are_anonymous, only_counts
-from auctionest.methods.winners.trials import Trials, _brackets
+from auctionest.methods.winners.trials import Trials
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import presume_lone_lots
@@ -26,7 +26,7 @@ from auctionest.results.tables import add_price_fit, points_shown
 from auctionest.results.wording import number
 from auctionest.verdicts import Remedy, passed
 
-FOLLOWS_COVARIATES = 0.3
+_FOLLOWS_COVARIATES = 0.3
 """The greatest correlation between a homogenized reserve and what it was divided by."""
 
 
@@ -50,10 +50,7 @@ def describe_bidders(
 
 
 def add_prices(findings: Findings, sign: float, grid: Array, seen: Array, predicted: Array, informative: Array) -> None:
-    """The CDF of prices on a `grid`, as seen and as predicted from the bidders' estimated distributions.
-
-    It is shown where some group is `informative`.
-    """
+    """The CDF of prices on a `grid`, as seen and as predicted by the estimate, where some group is `informative`."""
     shown = points_shown(seen, np.asarray(np.atleast_2d(informative).any(axis=0)))
     caption = (
         "The bidders' distributions were fitted to these prices, so the two should lie close together. That is no "
@@ -63,9 +60,9 @@ def add_prices(findings: Findings, sign: float, grid: Array, seen: Array, predic
 
 
 def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest: float, truncated: bool) -> None:
-    """`lowest` is the laxest reserve. If `truncated`, the estimate is of the values that meet it."""
+    """Record what is assumed of reserves. If `truncated`, the estimate is of values that meet the `lowest` one."""
     value = auctions.value_word
-    laxest = number(auctions.sign * lowest)
+    amount = number(auctions.sign * lowest)
     beyond = "below" if auctions.procurement else "above"
     findings.diagnostics["lots"] = {
         "unsold": int((~lots.sold).sum()),
@@ -81,11 +78,11 @@ def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest
         if getattr(findings.settings, "participation", None) == "arrivals":
             remedy = ""
         findings.presume(
-            f"These are the {value}s {beyond} the reserve of {laxest}. People whom it kept out are not counted{remedy}."
+            f"These are the {value}s {beyond} the reserve of {amount}. People whom it kept out are not counted{remedy}."
         )
     elif np.isfinite(lowest):
         findings.assumptions.append(
-            f"The distribution is estimated {beyond} the reserve of {laxest}, and else bounded."
+            f"The distribution is estimated {beyond} the reserve of {amount}, and else bounded."
         )
 
     if not is_common(lots.reserve):
@@ -120,7 +117,7 @@ def _check_homogenized(findings: Findings, auctions: Auctions) -> None:
     # A reserve in step with the covariates is left with only the regression's own error.
     spread = np.log(reserves).std()
     correlation = np.corrcoef(np.log(reserves), factors)[0, 1]
-    if abs(correlation) > FOLLOWS_COVARIATES and abs(correlation) * spread > FOLLOWS_COVARIATES * factors.std():
+    if abs(correlation) > _FOLLOWS_COVARIATES and abs(correlation) * spread > _FOLLOWS_COVARIATES * factors.std():
         findings.fail(
             "reserve",
             "Reserves do not move in step with the covariates of data.homogenize, so they hide more low prices on "
@@ -149,24 +146,25 @@ def check_unsold_are_listed(findings: Findings, lots: Lots) -> None:
         findings.verdicts.append(lacks_unsold_lots(lone))
 
 
-def counting_lone_bidders(
+def with_lone_bidders(
     findings: Findings,
     auctions: Auctions,
     curve: RevenueCurve,
     cdf: Replicates,
-    own: float,
+    seller_value: float,
     runner: Runner,
     testable: bool,
 ) -> RevenueCurve:
-    """Add the lots with one bidder, which say nothing about values, and are where a reserve earns most.
+    """Add the lots that were dropped for having one bidder. They say nothing of values, but a reserve earns most there.
 
-    `cdf` is that of such a bidder on the curve's grid, with the rows of `cdf_rows`. What these lots are taken to go
-    for is `testable` if the table shows their prices.
+    `cdf` is such a bidder's value CDF on the curve's grid, with the rows of `cdf_rows`. The price assumed for these
+    lots is `testable` if the table shows it.
     """
     lone = auctions.ledger.dropped[LONE]
-    presume_lone_lots(findings, lone, auctions.sign * own + 0.0, testable=testable)
+    presume_lone_lots(findings, lone, auctions.sign * seller_value + 0.0, testable=testable)
     drawn_shares = runner.generator("lone").beta(lone, len(auctions), len(cdf.rows) - 1)
-    return curve.with_lone_bidders(Replicates.of(np.append(lone / (lone + len(auctions)), drawn_shares)), cdf, own)
+    shares = Replicates.of(np.append(lone / (lone + len(auctions)), drawn_shares))
+    return curve.with_lone_bidders(shares, cdf, seller_value)
 
 
 def add_next_reserves(
@@ -179,7 +177,12 @@ def add_next_reserves(
     """
     step = findings.settings.quantile_step
     reserves = trials.reserves
-    brackets = _brackets(reserves, sign)
+    # Beyond each end lies one more reserve, their whole range away but no less than zero in money.
+    brackets = np.concatenate([[reserves[0] - np.ptp(reserves)], reserves, [reserves[-1] + np.ptp(reserves)]])
+    if sign > 0:
+        brackets[0] = max(brackets[0], 0.0)
+    else:
+        brackets[-1] = min(brackets[-1], 0.0)
     targets = np.arange(1, int(np.ceil(1 / step - 1e-9))) * step
     # A share p is known to within half a step after z^2 p (1 - p) / (step / 2)^2 trials.
     wanted = np.ceil(ndtri((1 + level) / 2) ** 2 * targets * (1 - targets) / (step / 2) ** 2)

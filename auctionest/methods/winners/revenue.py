@@ -23,15 +23,21 @@ def cdf_rows(cdfs: Array, informative: Array) -> Array:
 
 
 def curve_of_tried(
-    reserves: Array, sizes: Array, cdfs: Replicates, informative: Array, configuration: Array, own: float
+    reserves: Array, sizes: Array, cdfs: Replicates, informative: Array, configuration: Array, seller_value: float
 ) -> RevenueCurve:
-    """From the values' CDFs at some `reserves`, each of which was tried `sizes` times."""
+    """The revenue curve of a log of trials, at its `reserves`.
+
+    Args:
+        sizes: the number of trials at each reserve.
+        cdfs: of values, by group and reserve, as is the mask `informative`.
+        configuration: the number of bidders in each group.
+    """
 
     def terms(estimate: Array) -> Revenue:
         revenue = Revenue.from_values(
             reserves, cdf_rows(estimate, informative), configuration[None], np.ones(1), tried=True
         )
-        return revenue.under_reserves(reserves, own, sizes / sizes.sum())
+        return revenue.under_reserves(reserves, seller_value, sizes / sizes.sum())
 
     top, second = top_two_cdfs(cdfs.estimate, configuration[None], np.ones(1))
     return RevenueCurve(reserves, np.asarray(informative.all(axis=0)), cdfs.map(terms), alone=second - top)

@@ -1,6 +1,5 @@
-"""Winners and prices of simulated auctions among bidders who differ."""
+"""Winners and prices of simulated auctions among asymmetric bidders."""
 
-from collections.abc import Callable
 from string import ascii_uppercase
 from typing import Any, Protocol
 
@@ -12,7 +11,7 @@ from auctionest.methods.winners.settings import WinnerDesign
 from auctionest.numerics.arrays import Array
 from auctionest.results.findings import Simulation
 
-TRUE_RANKS = np.linspace(0.005, 0.995, 199)
+_TRUE_RANKS = np.linspace(0.005, 0.995, 199)
 """The ranks at which the true CDFs are tabulated."""
 
 
@@ -29,20 +28,16 @@ def beta_bidders(design: WinnerDesign) -> list[Law]:
 
 
 def run_auctions(
-    design: WinnerDesign,
-    bid_quantiles: list[Callable[[Array], Array]],
-    truths: dict[str, list[Law]],
-    rng: np.random.Generator,
-    *,
-    second_price: bool,
+    design: WinnerDesign, truths: dict[str, list[Law]], rng: np.random.Generator, *, second_price: bool
 ) -> Simulation:
     """A table of winners with prices or with reserves tried, its config, and the truth.
 
-    `truths` holds each bidder's distribution of "value" or "bid", as far as known.
+    `truths` holds each bidder's distribution of "value" or "bid", as far as known. In second price, bids are values.
     """
-    names = list(ascii_uppercase[: len(bid_quantiles)])
+    bidders = truths["value" if second_price else "bid"]
+    names = list(ascii_uppercase[: len(bidders)])
     present = _draw_presence(design, len(names), rng)
-    best, runner_up, winner = _draw_bids(bid_quantiles, present, design.auctions, rng)
+    best, runner_up, winner = _draw_bids(bidders, present, design.auctions, rng)
 
     settings: dict[str, Any] = {"bidders": names}
     if design.reserves:
@@ -63,7 +58,16 @@ def run_auctions(
 
     table = pd.DataFrame({"winner": pd.Categorical.from_codes(winner, names), **columns})
     section = "spa_fixedpoint" if second_price else "fpa_winner"
-    medians, tables = _truth(names, truths)
+
+    medians = []
+    tables = {}
+    for axis, laws in truths.items():
+        estimand = "median" if axis == "value" else "bid.median"
+        curves = []
+        for name, law in zip(names, laws, strict=True):
+            medians.append((estimand, name, float(law.ppf(np.array(0.5)))))
+            curves.append(pd.DataFrame({"group": name, axis: law.ppf(_TRUE_RANKS), "cdf": _TRUE_RANKS}))
+        tables["true_cdf" if axis == "value" else "true_bid_cdf"] = pd.concat(curves, ignore_index=True)
     return Simulation(table, {section: settings}, medians, tables)
 
 
@@ -76,32 +80,14 @@ def _draw_presence(design: WinnerDesign, n_bidders: int, rng: np.random.Generato
     return np.asarray((probability < design.presence) | (probability <= second_lowest))
 
 
-def _draw_bids(
-    bid_quantiles: list[Callable[[Array], Array]], present: Array, size: int, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
+def _draw_bids(bidders: list[Law], present: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """By auction: the best bid, the second best, and the number of the bidder who won."""
     best = np.full(size, -np.inf)
     runner_up = np.full(size, -np.inf)
     winner = np.zeros(size, dtype=np.int8)
-    for index, quantile in enumerate(bid_quantiles):
-        bid = np.where(present[index], quantile(rng.random(size)), -np.inf)
+    for index, law in enumerate(bidders):
+        bid = np.where(present[index], law.ppf(rng.random(size)), -np.inf)
         winner[bid > best] = index
         runner_up = np.maximum(runner_up, np.minimum(best, bid))
         best = np.maximum(best, bid)
     return best, runner_up, winner
-
-
-def _truth(
-    names: list[str], truths: dict[str, list[Law]]
-) -> tuple[list[tuple[str, str, float]], dict[str, pd.DataFrame]]:
-    """Each bidder's true medians, and the tables of the true CDFs."""
-    medians = []
-    tables = {}
-    for axis, distributions in truths.items():
-        estimand = "median" if axis == "value" else "bid.median"
-        curves = []
-        for name, distribution in zip(names, distributions, strict=True):
-            medians.append((estimand, name, float(distribution.ppf(np.array(0.5)))))
-            curves.append(pd.DataFrame({"group": name, axis: distribution.ppf(TRUE_RANKS), "cdf": TRUE_RANKS}))
-        tables["true_cdf" if axis == "value" else "true_bid_cdf"] = pd.concat(curves, ignore_index=True)
-    return medians, tables

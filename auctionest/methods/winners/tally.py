@@ -18,25 +18,17 @@ from auctionest.theory.revenue import top_two_cdfs
 
 MAX_EXACT_CELLS = 200_000
 """Up to so many distinct prices, each has a cell of its own."""
-MAX_TABLE = 4_000_000
+_MAX_TABLE = 4_000_000
 """Nor do they if a table by group and distinct price would have more entries than this."""
 BINNED_CELLS = 10_000
 """The number of cells otherwise."""
-BLOCK = 100_000
+_BLOCK = 100_000
 """So many prices fit a processor's cache."""
-MANY_TIES = 0.05
-"""A tie is heavy if it holds more than this share of the auctions."""
-FEW_TIES = 5
-"""It must also hold more than this number."""
-_SHARES = np.linspace(0, 1, 2_001)
-"""The values of a common CDF at which the price's CDF is tabulated, to be inverted."""
-SMOOTHING = 0.85
-"""The smoother's bandwidth is this times auctions^(-1/5)."""
-FULL_WEIGHT_FROM = 0.3
+_FULL_WEIGHT_FROM = 0.3
 """Below this rank of price, a point's weight in the smoother falls in proportion to its rank."""
-LINEAR_REACHES = (0.5, 100)
+_LINEAR_REACHES = (0.5, 100)
 """In interquartile ranges: for a long tail, and for none."""
-UNSMOOTHED = 0.005
+_UNSMOOTHED = 0.005
 """The share of prices at each end."""
 
 
@@ -80,8 +72,12 @@ class Tally:
         """Each cell's share of the auctions."""
         return np.bincount(self.cell, counts, len(self.edges)) / counts.sum()
 
+    def price_cdf(self, counts: Array) -> Array:
+        """The share of the auctions priced at or below each cell's top."""
+        return np.cumsum(self.price_shares(counts))
+
     def configuration_counts(self, counts: Array) -> Array:
-        """The number of auctions with each line-up."""
+        """The number of auctions with each configuration."""
         return np.bincount(self.configuration, counts, len(self.configurations))
 
     def atoms(self, cells: int) -> Array:
@@ -92,11 +88,11 @@ class Tally:
         return self.edges[at_price > max(least, 1.5)]
 
     def heavy_tie(self) -> float:
-        """The share of auctions at the commonest price if that is large, and otherwise zero."""
+        """The share of auctions at the commonest price if they are over 5% and more than five; otherwise zero."""
         at_price = np.bincount(self.cell, self.counts)
         total = at_price.sum()
         commonest = at_price.max()
-        return float(commonest / total) if commonest > max(MANY_TIES * total, FEW_TIES) else 0.0
+        return float(commonest / total) if commonest > max(0.05 * total, 5) else 0.0
 
     def coarsened(self, cells: int) -> "Tally":
         """With about `cells` cells of equal probability, and ever smaller ones at the two ends, for long tails.
@@ -134,27 +130,19 @@ class Tally:
 
 
 def _with_records(tally: Tally, keys: Array, weights: Array | None) -> Tally:
-    """The tally with a record for each distinct key, which is (line_up * groups + winner) * cells + cell."""
+    """The tally with a record for each distinct key, which is (configuration * groups + winner) * cells + cell."""
     position, keys = pd.factorize(keys, sort=True)
     kind, cell = np.divmod(keys, len(tally.edges))
     configuration, winner = np.divmod(kind, len(tally.groups))
-    return replace(
-        tally,
-        cell=cell,
-        configuration=configuration,
-        winner=winner,
-        counts=np.bincount(position, weights).astype(float),
-    )
+    counts = np.bincount(position, weights).astype(float)
+    return replace(tally, cell=cell, configuration=configuration, winner=winner, counts=counts)
 
 
 def count_outcomes(outcomes: Outcomes) -> Tally:
-    """The outcomes' tally."""
     tally = _cells(outcomes, np.sort(outcomes.price))
-    kind = (
-        outcomes.winner
-        if outcomes.configuration is None
-        else outcomes.configuration * len(outcomes.groups) + outcomes.winner
-    )
+    kind = outcomes.winner
+    if outcomes.configuration is not None:
+        kind = outcomes.configuration * len(outcomes.groups) + kind
     keys = kind.astype(np.int64) * len(tally.edges) + _cell_of(outcomes.price, tally.edges)
     return _with_records(tally, keys, outcomes.weight)
 
@@ -162,8 +150,8 @@ def count_outcomes(outcomes: Outcomes) -> Tally:
 def _cell_of(prices: Array, edges: Array) -> Array:
     """Each price's cell. A search is several times quicker for prices in order, so each block is sorted first."""
     cells = np.empty(len(prices), dtype=np.int64)
-    for start in range(0, len(prices), BLOCK):
-        order = start + np.argsort(prices[start : start + BLOCK])
+    for start in range(0, len(prices), _BLOCK):
+        order = start + np.argsort(prices[start : start + _BLOCK])
         cells[order] = np.searchsorted(edges, prices[order])
     return cells
 
@@ -171,7 +159,7 @@ def _cell_of(prices: Array, edges: Array) -> Array:
 def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
     """A tally without records: a cell for each price or, if those are too many, cells of equal probability."""
     last_of_run = np.append(ordered[1:] != ordered[:-1], True)
-    exact = bool(np.count_nonzero(last_of_run) <= min(MAX_EXACT_CELLS, MAX_TABLE // len(outcomes.groups)))
+    exact = bool(np.count_nonzero(last_of_run) <= min(MAX_EXACT_CELLS, _MAX_TABLE // len(outcomes.groups)))
     if exact:
         edges = ordered[last_of_run]
     else:
@@ -185,46 +173,42 @@ def _cells(outcomes: Outcomes, ordered: Array) -> Tally:
     return Tally(outcomes.groups, outcomes.configurations, edges, none, none, none, none, exact, means, unit)
 
 
-def among_equals(price_cdf: Array, configurations: Array, frequencies: Array, rank_from_top: int) -> Array:
-    """The one CDF that would give these prices if all bidders had it. The price is the highest draw, or the second."""
+def symmetric_cdf(price_cdf: Array, configurations: Array, frequencies: Array, rank_from_top: int) -> Array:
+    """The one CDF F that would give this `price_cdf` if all bidders had it.
+
+    Args:
+        frequencies: the number of auctions with each configuration.
+        rank_from_top: 1 if the price is the highest of n draws, with CDF F^n; 2 if it is the second highest.
+    """
     sizes, which = np.unique(configurations.sum(axis=1), return_inverse=True)
-    common_cdf = _SHARES[None]
-    configurations_by_size = np.maximum(sizes, 2)[:, None]
-    implied = top_two_cdfs(common_cdf, configurations_by_size, np.bincount(which, frequencies))
-    return np.interp(price_cdf, implied[rank_from_top - 1], _SHARES)
+    common_cdf = np.linspace(0, 1, 2_001)  # the price's CDF is tabulated here, and then inverted
+    implied = top_two_cdfs(common_cdf[None], np.maximum(sizes, 2)[:, None], np.bincount(which, frequencies))
+    return np.interp(price_cdf, implied[rank_from_top - 1], common_cdf)
 
 
 def smoothed_cdfs(
-    points: Array,
-    cdfs: Array,
-    configurations: Array,
-    frequencies: Array,
-    rank_from_top: int,
-    price_cdf: Array | None = None,
+    points: Array, cdfs: Array, price_cdf: Array, configurations: Array, frequencies: Array, rank_from_top: int
 ) -> Array:
-    """CDFs with their noise smoothed out, but for the extreme prices, which play no part.
+    """The `cdfs`, by group and point, smoothed between the extreme prices. Other arguments are as in `symmetric_cdf`.
 
     The scale is asinh of the distance from the median price, which is money near it and log money far out. Where
-    the one turns into the other is chosen so as to fit best the CDF that equal bidders would have. Without
-    `price_cdf`, the points are taken to split the prices evenly.
+    the one turns into the other is chosen so as to fit best the CDF that symmetric bidders would have.
     """
-    if price_cdf is None:
-        price_cdf = np.arange(1, len(points) + 1) / (len(points) + 1)
-    inner = (price_cdf >= UNSMOOTHED) & (price_cdf <= 1 - UNSMOOTHED)
+    inner = (price_cdf >= _UNSMOOTHED) & (price_cdf <= 1 - _UNSMOOTHED)
     first, median, third = np.interp([0.25, 0.5, 0.75], price_cdf, points)
     if inner.sum() < 2 or first == third:
         return cdfs
 
-    typical = among_equals(price_cdf[inner], configurations, frequencies, rank_from_top)
-    precision = np.minimum(price_cdf[inner] / FULL_WEIGHT_FROM, 1) * np.gradient(price_cdf)[inner]
-    share = SMOOTHING * frequencies.sum() ** -0.2
+    typical = symmetric_cdf(price_cdf[inner], configurations, frequencies, rank_from_top)
+    precision = np.minimum(price_cdf[inner] / _FULL_WEIGHT_FROM, 1) * np.gradient(price_cdf)[inner]
+    share = 0.85 * frequencies.sum() ** -0.2  # the bandwidth
 
     def misfit(scaled: Array) -> float:
         fitted = smooth_cdfs(scaled, typical[None], typical, precision, share)[0]
         return float(precision @ (fitted - typical) ** 2)
 
     distances = (points[inner] - median) / (third - first)
-    scaled = min((np.arcsinh(distances / reach) for reach in LINEAR_REACHES), key=misfit)
+    scaled = min((np.arcsinh(distances / reach) for reach in _LINEAR_REACHES), key=misfit)
     smoothed = cdfs.copy()
     smoothed[:, inner] = smooth_cdfs(scaled, cdfs[:, inner], typical, precision, share)
 

@@ -1,4 +1,4 @@
-"""Reserve-price experiments: a log of trials by reserve, and which reserves to try next."""
+"""Reserve-price experiments: a log of trials, counted by reserve and outcome."""
 
 from dataclasses import dataclass
 
@@ -15,14 +15,12 @@ NO_SALE = -2
 """The row of no sale, in the counts and the shares of `Trials`. The groups' rows come before it."""
 OTHER_SALE = -1
 """The row of the sales that count for no group."""
-MAX_RESERVES = 200
+_MAX_RESERVES = 200
 """The most reserves that a log keeps apart. Beyond that, neighbours are pooled."""
-FEW_RESERVES = 20
+_FEW_RESERVES = 20
 """Up to so many reserves are never pooled."""
-TRIALS_PER_RESERVE = 10
+_TRIALS_PER_RESERVE = 10
 """More are pooled if they average fewer trials than this."""
-POOLING_RATE = 0.4
-"""The number of pools is that of the trials to this power."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Trials:
 def second_price_rivals(trials: Trials, rng: np.random.Generator | None = None) -> Array:
     """By group and reserve: U_j(r), the CDF of the best rival's value, or with `rng` a draw of it.
 
-    Lemma 3.20: in second price that is the chance of no sale, or that bidder j wins and pays the reserve.
+    Lemma 3.20: in second price, U_j(r) = P(no sale) + P(bidder j wins and pays the reserve).
     """
     shares = trials.shares(rng)
     return shares[NO_SALE] + shares[:NO_SALE] / trials.configuration[:, None]
@@ -69,9 +67,12 @@ def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, cred
 
     tried = auctions.sign * auctions.first("reserve")
     reserves, cell = np.unique(tried, return_inverse=True)
-    pooled = len(reserves) > min(MAX_RESERVES, max(len(tried) / TRIALS_PER_RESERVE, FEW_RESERVES))
-    if pooled:
-        reserves, cell = _pool(tried)
+    pooled = len(reserves) > min(_MAX_RESERVES, max(len(tried) / _TRIALS_PER_RESERVE, _FEW_RESERVES))
+    if pooled:  # into trials^0.4 pools of about equal size, each at its mean reserve
+        pools = min(int(len(tried) ** 0.4), _MAX_RESERVES)
+        cuts = np.quantile(tried, np.linspace(0, 1, pools + 1)[1:-1])
+        _, cell = np.unique(np.searchsorted(cuts, tried), return_inverse=True)
+        reserves = np.bincount(cell, tried) / np.bincount(cell)
 
     if len(reserves) < 2 or np.sum(counts) < 2:
         raise DataError(
@@ -80,23 +81,3 @@ def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, cred
         )
     table = np.bincount(outcome * len(reserves) + cell, minlength=(len(groups) + 2) * len(reserves))
     return Trials(groups, np.array(counts), reserves, table.reshape(-1, len(reserves)).astype(float), pooled)
-
-
-def _pool(tried: Array) -> tuple[Array, Array]:
-    """The mean reserves of pools with about as many trials each, and each trial's pool."""
-    pools = min(int(len(tried) ** POOLING_RATE), MAX_RESERVES)
-    cuts = np.quantile(tried, np.linspace(0, 1, pools + 1)[1:-1])
-    _, cell = np.unique(np.searchsorted(cuts, tried), return_inverse=True)
-    return np.bincount(cell, tried) / np.bincount(cell), cell
-
-
-def _brackets(reserves: Array, sign: float) -> Array:
-    """The reserves, and one more at each end that is their whole range away, but no less than zero in money."""
-    reach = reserves[-1] - reserves[0]
-    lowest = reserves[0] - reach
-    highest = reserves[-1] + reach
-    if sign > 0:
-        lowest = max(lowest, 0.0)
-    else:
-        highest = min(highest, 0.0)
-    return np.concatenate([[lowest], reserves, [highest]])

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import auctionest
-from auctionest.methods.fpa_winner.values import BestResponse
+from auctionest.methods.fpa_winner.values import hull_values
 from tests.helpers import NO_INFERENCE, row
 
 
@@ -75,7 +75,7 @@ def test_values_in_the_asymmetric_uniform_equilibrium():
 def test_the_hull_finds_every_best_bid():
     rng = np.random.default_rng(0)
     bids, cdfs = np.sort(rng.random(40)), np.sort(rng.random((2, 40)))
-    thresholds = BestResponse(bids, cdfs.prod(axis=0), np.array([[1, 2]]), np.ones(1), 0.1, cdfs).raw(cdfs)[1]
+    thresholds = hull_values(bids, cdfs, np.array([[1, 2]]), np.ones(1))[1]
     for value in rng.uniform(0.2, 4, 50):
         assert np.searchsorted(thresholds, value) - 1 == np.argmax((value - bids) * cdfs[0] * cdfs[1])
 

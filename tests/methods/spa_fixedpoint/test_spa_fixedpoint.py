@@ -56,7 +56,7 @@ def test_the_likelihoods_gradient():
 
     def part(index):
         return lambda hazards: np.ravel(
-            likelihood._log_likelihood(hazards.reshape(2, -1), tally.counts)[index]
+            likelihood._log_likelihood(hazards.reshape(2, -1), tally.counts, likelihood._basis(tally.counts))[index]
         ).squeeze()
 
     point = rng.uniform(0.1, 0.5, likelihood.start.size)

@@ -1,7 +1,7 @@
-"""The chance of a lot's outcome under each way of counting bidders. Signs are those of a sale.
+"""The probability of a lot's outcome under each way of counting bidders. Signs are those of a sale.
 
 A model takes cumulative hazards L = -log(1 - F), by group and record: at the reserve and at the price, with the log of
-the slope at the price. It gives two log chances, each right by itself: of who met the reserve, and of the contest.
+the slope at the price. It gives two log likelihoods, each valid alone: of who met the reserve, and of the contest.
 """
 
 from dataclasses import dataclass
@@ -18,25 +18,22 @@ from auctionest.theory.revenue import top_two
 
 MOST_VISITORS = 10_000
 """The greatest mean number of visitors. With so many, about 18.6 are seen."""
-MOST_SEEN = 60
+_MOST_SEEN = 60
 """A greater number of bidders seen counts as this one."""
 _LOG_MEANS = np.linspace(np.log(1e-4), np.log(MOST_VISITORS), 80)
-"""The logs of the mean numbers of visitors at which the chances are tabulated."""
+"""The logs of the mean numbers of visitors at which the probabilities are tabulated."""
 _FLOOR = 1e-8
 """No count is taken to be less likely than this, so that one odd lot cannot decide the mean."""
 
 
-# Visitors who come in turn, and are seen only if they can beat the standing price (Song 2004; Platt 2017).
-
-
 @cache
-def _seen_by_mean() -> "CubicSpline":
-    """The log chance of each number seen, as a spline in the log of the mean number of visitors.
+def _seen_by_mean() -> CubicSpline:
+    """The log probability of each number seen, as a spline in the log of the mean number of visitors.
 
-    The j-th visitor is seen with the chance min(1, 2 / j), whoever else was. Their number is Poisson.
+    The j-th visitor is seen with probability min(1, 2 / j), whoever else was. Their number is Poisson.
     """
     visitors = np.arange(int(1.1 * MOST_VISITORS))
-    seen = np.zeros((len(visitors), MOST_SEEN + 1))  # seen[j, k]: the chance that k of j visitors are seen
+    seen = np.zeros((len(visitors), _MOST_SEEN + 1))  # seen[j, k]: the probability that k of j visitors are seen
     seen[0, 0] = 1
     for turn in visitors[1:]:
         probability = min(1, 2 / turn)
@@ -49,22 +46,16 @@ def _seen_by_mean() -> "CubicSpline":
 
 
 def log_probability_seen(seen: Array, log_mean: Array) -> Array:
-    """Of each number `seen`, when the visitors who meet the reserve have this mean."""
+    """log P(so many are `seen`), when the number of visitors who meet the reserve is Poisson with this log mean."""
     tabulated = log_mean.clip(_LOG_MEANS[0], _LOG_MEANS[-1])
     distinct, which = np.unique(tabulated, return_inverse=True)
     by_mean = _seen_by_mean()(distinct)
-    return np.asarray(by_mean[which, np.minimum(seen, MOST_SEEN)])
+    return np.asarray(by_mean[which, np.minimum(seen, _MOST_SEEN)])
 
 
 def _share_below(hazards: Array) -> Array:
     """F = 1 - exp(-L), kept above zero."""
     return np.asarray(np.maximum(-np.expm1(-hazards), LEAST_CDF))
-
-
-def none_or_one_above(hazards: Array, sizes: Array) -> Array:
-    """The chances that no value, and that at most one, lies above. Both arrays are by group and record."""
-    cdfs = _share_below(hazards).T[..., None]  # each record is one configuration, at one point
-    return np.minimum(top_two(cdfs, sizes.T[:, None]), 1)[..., 0, 0]
 
 
 @dataclass(frozen=True)
@@ -81,8 +72,7 @@ class Potential:
         """
         records = self.records
         counted = records.counted
-        cdf_at_reserve = records.size - records.met
-        entry = (cdf_at_reserve * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
+        entry = ((records.size - records.met) * np.log(_share_below(at_reserve)) - records.met * at_reserve).sum(axis=0)
         contest = self._contest(at_price - np.where(counted, at_reserve, 0), log_slopes)
 
         listed = np.log(self.listed(at_reserve)) if records.fewest else 0.0
@@ -107,11 +97,12 @@ class Potential:
         return np.array([won, np.maximum(records.met - won, 0)], dtype=float)
 
     def at_most(self, hazards: Array) -> Array:
-        """By record: the chances that no one, and that at most one, lies above an amount with these hazards."""
-        return none_or_one_above(hazards, self.records.size)
+        """By record: the probabilities that no one, and that at most one, lies above an amount with these hazards."""
+        cdfs = _share_below(hazards).T[..., None]  # each record is one configuration, at one point
+        return np.minimum(top_two(cdfs, self.records.size.T[:, None]), 1)[..., 0, 0]
 
     def listed(self, at_reserve: Array) -> Array:
-        """The chance that such a lot is in the table."""
+        """The probability that such a lot is in the table."""
         fewest = self.records.fewest
         if not fewest:
             return np.ones(at_reserve.shape[1])
@@ -127,7 +118,6 @@ class Potential:
         return np.asarray(shares @ np.exp(configurations @ np.log(_share_below(on_grid))))
 
 
-@dataclass(frozen=True)
 class SeenOnly(Potential):
     """Only those who met the reserve are counted. Given their number, their values are draws from above it."""
 
@@ -157,17 +147,17 @@ class SeenOnly(Potential):
         return np.asarray(unsold / np.maximum(total, LEAST_CDF))
 
 
-@dataclass(frozen=True)
 class Arrivals(Potential):
-    """A Poisson number of visitors come, and the mean number above x is m(x) = MOST_VISITORS exp(-L(x)).
+    """Visitors come in turn, and are seen only if they can beat the standing price (Song 2004; Platt 2017).
 
+    Their number is Poisson, and the mean number with values above x is m(x) = MOST_VISITORS exp(-L(x)).
     Then P(V2 < x) = exp(-m) (1 + m), and the numbers seen give m at the reserve.
     """
 
     def log_probabilities(self, at_reserve: Array, at_price: Array, log_slopes: Array) -> Array:
         """The rows of the number seen, and of the outcome.
 
-        No sale has the chance exp(-m) and a sale at the reserve m exp(-m). A price has the density m^2 exp(-m) L'.
+        No sale has probability exp(-m) and a sale at the reserve m exp(-m). A price has the density m^2 exp(-m) L'.
         """
         records = self.records
         log_entering = np.log(MOST_VISITORS) - at_reserve[0]

@@ -1,4 +1,4 @@
-"""Lots counted by reserve, outcome and line-up, and the scale on which their values' hazard is fitted.
+"""Lots counted by reserve, outcome and configuration, and the scale on which their values' hazard is fitted.
 
 Signs are those of a sale. Estimates and draws work on the counts, so their cost does not grow with the lots.
 """
@@ -19,10 +19,8 @@ UNSOLD = -2
 """The outcome of a lot whose reserve no one met."""
 AT_RESERVE = -1
 """That of a lot whose reserve only one bidder met."""
-RESERVE_CELLS = 100
+_RESERVE_CELLS = 100
 """More different reserves than this are merged into about so many levels."""
-BEYOND_LAST_KNOT = (0.02, 8)
-"""The share of prices, and their least number."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ class Records:
         pooled = Outcomes(["all"], np.array([[2]]), amounts, np.zeros(len(amounts), dtype=np.int8))
         fine = count_outcomes(pooled)
         prices = fine.coarsened(cells)
-        levels, level = reserve_cells(lots.reserve, RESERVE_CELLS)
+        levels, level = reserve_cells(lots.reserve, _RESERVE_CELLS)
         outcome = np.where(lone, AT_RESERVE, UNSOLD)
         # A price near its reserve may lie below the mean reserve of the cell.
         clear = np.searchsorted(prices.means, levels, side="right").clip(max=len(prices.means) - 1)
@@ -106,7 +104,7 @@ class Records:
     def fewest(self) -> int:
         """The fewest bidders that a lot needed to be in the table, which may have left out the unsold and the lone.
 
-        Only lone bidders, or counts below the potential ones, can tell that from a reserve that keeps no one out.
+        Only lone bidders, or counts below the potential ones, can tell that from a reserve with F(r) = 0.
         """
         bidders = np.minimum(self.outcome - UNSOLD, 2)  # none if unsold, one at the reserve, and else two or more
         fewest = int(bidders.min())
@@ -118,7 +116,7 @@ class Records:
 class HazardScale:
     """The cumulative hazard -log(1 - F) is linear in money between `knots`, and jumps at the first.
 
-    Beyond the last it is linear in minus the log of the share of prices above, so no stray price can bend it.
+    Beyond the last it is linear in minus the log of the share of prices above, so no outlier can bend it.
     """
 
     knots: Array
@@ -128,9 +126,8 @@ class HazardScale:
     def of(cls, records: Records, count: int) -> "HazardScale":
         """About `count` knots among the prices, and more where reserves trace the CDF."""
         prices = records.prices
-        cdf = np.cumsum(prices.price_shares(prices.counts))
-        share, number = BEYOND_LAST_KNOT
-        last = max(1 - max(share, number / prices.counts.sum()), 0.5)
+        cdf = prices.price_cdf(prices.counts)
+        last = max(1 - max(0.02, 8 / prices.counts.sum()), 0.5)  # 2% of the prices, or 8, lie beyond the last knot
 
         # The ranks lie midway between even ones, and ones that crowd toward both ends.
         crowded = last * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
@@ -173,15 +170,15 @@ def _extend_to_reserves(knots: Array, levels: Array, count: int) -> Array:
     """The knots, with some at the reserves that lie below the second of them.
 
     Those replace the first knot, unless it stands further from them than from the second. It then stays, and the
-    strictest of those reserves is a knot too.
+    highest of those reserves is a knot too.
     """
     second = knots[min(1, len(knots) - 1)]
-    laxer = levels[np.isfinite(levels) & (levels < second)]
-    if not len(laxer):
+    lower = levels[np.isfinite(levels) & (levels < second)]
+    if not len(lower):
         return knots
-    at_reserves = np.quantile(laxer, np.linspace(0, 1, count // 4 + 2)[:-1], method="lower")
-    if knots[0] - laxer[-1] > second - knots[0]:
-        return np.union1d(np.append(at_reserves, laxer[-1]), knots)
+    at_reserves = np.quantile(lower, np.linspace(0, 1, count // 4 + 2)[:-1], method="lower")
+    if knots[0] - lower[-1] > second - knots[0]:
+        return np.union1d(np.append(at_reserves, lower[-1]), knots)
     return np.union1d(at_reserves, knots[1:])
 
 

@@ -9,7 +9,7 @@ from auctionest.methods.winners.tally import Tally
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import mirror_band, quantile_bounds
 
-POINTS = 80
+_POINTS = 80
 """The most prices at which a band is worked out."""
 rising_limits = tightened
 """A released name for it."""
@@ -44,7 +44,7 @@ class Band:
         return Band(0.0 - self.points[::-1], mirror_band(self.limits))
 
     def half_width(self) -> float:
-        """The greatest between the quartiles, as the middle of the band puts them."""
+        """Half the band's greatest width between the quartiles of its midline."""
         central = np.abs(self.limits.mean(axis=0) - 0.5) <= 0.25
         widths = self.limits[1] - self.limits[0]
         return float(widths[central].max() / 2) if central.any() else 0.5
@@ -52,8 +52,8 @@ class Band:
 
 def chosen_cells(tally: Tally, counts: Array) -> Array:
     """The cells in which the prices reach some fixed ranks, which lie closer together in the tails."""
-    ranks = np.sin(np.linspace(0, np.pi / 2, POINTS + 1)[1:]) ** 2
-    price_cdf = np.cumsum(tally.price_shares(counts))
+    ranks = np.sin(np.linspace(0, np.pi / 2, _POINTS + 1)[1:]) ** 2
+    price_cdf = tally.price_cdf(counts)
     return np.unique(np.searchsorted(price_cdf[:-1], ranks - 1e-9))
 
 

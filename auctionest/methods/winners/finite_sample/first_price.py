@@ -13,19 +13,19 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.significance import hoeffding_limits
 
-MOST_HAZARD = 500
+_MOST_HAZARD = 500
 """Hazards are capped here, so that their exponentials stay finite."""
 
 
 def hazards_from_prices(tally: Tally, scale: float, risk: float) -> tuple[Array, Array]:
-    """The points, and limits that all hold but for the chance `risk`, had each outcome been seen `scale` times.
+    """The points, and limits that all hold with probability 1 - `risk`, had each outcome been seen `scale` times.
 
     Going down from a price b, a group's wins arrive at the rate Y dL, where Y of its bidders are in auctions with
     lower prices. So for any c above -Y,
 
         exp(sum over wins of log(1 + c / Y) - c L)
 
-    is a martingale, and by Ville's inequality it ever exceeds 1 / p with a chance of at most p. A positive c gives a
+    is a martingale, and by Ville's inequality it ever exceeds 1 / p with probability at most p. A positive c gives a
     lower limit on L and a negative one an upper. The risk is shared among all groups, starts b and sizes of c.
     """
     counts = scale * tally.counts
@@ -60,7 +60,7 @@ def hazards_from_prices(tally: Tally, scale: float, risk: float) -> tuple[Array,
 
 
 def hazards_from_trials(trials: Trials, scale: float, risk: float) -> tuple[Array, Array]:
-    """As `hazards_from_prices`. At a reserve r, no sale has the chance H(r), and a group wins with the chance W(r).
+    """As `hazards_from_prices`. At a reserve r, no sale has probability H(r), and a group wins with probability W(r).
 
     Its n bidders' hazard is the integral of -dW / (n H).
     """
@@ -94,10 +94,7 @@ def _integrals(weights: Array, won_at_start: Array, won_at_end: Array) -> Array:
 
 def bid_bands(points: Array, hazards: Array) -> list[Band]:
     """By group: F(a) = exp(-L(a, b)) with b above every bid. The upper limit on L gives the lower one on F."""
-    bands = []
-    for least, most in hazards[..., :-1, -1].swapaxes(0, 1):
-        bands.append(Band.of(points, np.exp(-most), np.exp(-least)))
-    return bands
+    return [Band.of(points, np.exp(-most), np.exp(-least)) for least, most in hazards[..., :-1, -1].swapaxes(0, 1)]
 
 
 def value_bands(points: Array, hazards: Array, configurations: Array) -> list[Band]:
@@ -105,16 +102,16 @@ def value_bands(points: Array, hazards: Array, configurations: Array) -> list[Ba
 
         b + (b - a) / (exp(R(a, b)) - 1)  <=  v  <=  b + (c - b) / (1 - exp(-R(b, c))).
 
-    R lies between its least and its greatest in the group's line-ups.
+    R lies between its least and its greatest in the group's configurations.
     """
     gaps = points - points[:, None]
     in_order = gaps > 0
-    finite = np.minimum(hazards[..., :-1, :-1], MOST_HAZARD)
+    finite = np.minimum(hazards[..., :-1, :-1], _MOST_HAZARD)
     bands = []
     for group, bids in enumerate(bid_bands(points, hazards)):
         rivals = configurations[configurations[:, group] > 0] - np.eye(configurations.shape[1])[group]
-        least = np.tensordot(rivals, finite[0], 1).min(axis=0, initial=MOST_HAZARD)
-        most = np.tensordot(rivals, finite[1], 1).max(axis=0, initial=0).clip(1e-300, MOST_HAZARD)
+        least = np.tensordot(rivals, finite[0], 1).min(axis=0, initial=_MOST_HAZARD)
+        most = np.tensordot(rivals, finite[1], 1).max(axis=0, initial=0).clip(1e-300, _MOST_HAZARD)
 
         # The two sides of the inequality, each for the other bid that makes it tightest.
         lowest = points + np.where(in_order, gaps / np.expm1(most), 0).max(axis=0)

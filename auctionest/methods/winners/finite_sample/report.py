@@ -1,7 +1,7 @@
 """Put distribution-free limits on a run that was made without inference, and say how much data an accuracy needs."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,17 @@ from auctionest.config.section import Section
 from auctionest.errors import ConfigError
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.winners.finite_sample.band import Band
+from auctionest.methods.winners.tally import Tally
 from auctionest.methods.winners.trials import Trials
 from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.findings import Findings
 
-METHOD = "distribution-free"
+_METHOD = "distribution-free"
 """The value of `inference.method` that asks for these bands."""
-FEWEST_AUCTIONS = 50
+_FEWEST_AUCTIONS = 50
 """The low end of the range in which `auctions_needed` is sought."""
-MOST_AUCTIONS = 1e9
+_MOST_AUCTIONS = 1e9
 """Its high end. If even this is too few, the forecast is blank."""
-BISECTIONS = 7
-"""So many halvings of that range, in logs, leave a step of 14%."""
 
 Bands = dict[tuple[str, str], Band]
 """By axis, which is value or bid, and by group."""
@@ -29,38 +28,33 @@ Bands = dict[tuple[str, str], Band]
 
 def begin_findings(settings: Section, inference: InferenceSettings) -> tuple[Findings, bool]:
     """Empty findings, and whether these bands are wanted. If so, the run itself is made without inference."""
-    procedure = inference.choose(["bayesian-bootstrap", METHOD])
-    is_distribution_free = procedure == METHOD
+    procedure = inference.choose(["bayesian-bootstrap", _METHOD])
+    is_distribution_free = procedure == _METHOD
     return Findings(settings, "none" if is_distribution_free else procedure), is_distribution_free
 
 
 def refuse(cause: str) -> ConfigError:
     """The error to raise for data that has no such band. `cause` ends the phrase "has no band for"."""
-    return ConfigError(f"inference.method: {METHOD} has no band for {cause}. Use bayesian-bootstrap.")
+    return ConfigError(f"inference.method: {_METHOD} has no band for {cause}. Use bayesian-bootstrap.")
 
 
-def unpooled(trials: Trials) -> Trials:
-    """The trials as they are, or an error if their reserves were pooled."""
-    if trials.pooled:
-        raise refuse("a log with so many different reserves that neighbours are pooled")
-    return trials
+def add_bands(findings: Findings, sample: Tally | Trials, bands_at: Callable[[float], Bands], sign: float) -> None:
+    """Put the bands on `findings` that are `reported` already, and forecast `auctions_needed`.
 
-
-def add_bands(findings: Findings, bands_at: Callable[[float], Bands], auctions: float, sign: float) -> None:
-    """The findings must be `reported` already.
-
-    `bands_at` gives the bands, had each of the `auctions` been seen so many times.
+    `bands_at(k)` gives the bands, had each auction of the `sample` been seen k times.
     """
-    findings.inference = METHOD
+    if isinstance(sample, Trials) and sample.pooled:
+        raise refuse("a log with so many different reserves that neighbours are pooled")
+    findings.inference = _METHOD
     bands_at = cache(bands_at)
     for (axis, group), own in bands_at(1.0).items():
         band = own if sign > 0 else own.mirrored()
         prefix = "" if axis == "value" else f"{axis}."
-        findings.set_band(f"{axis}_cdf", group, _along(band, axis))
+        findings.set_band(f"{axis}_cdf", group, partial(_limits_at, band, axis))
         for name, probability in QUANTILES.items():
             findings.set_region(prefix + name, group, band.quantile(probability))
 
-        needed = _auctions_needed(bands_at, (axis, group), auctions, findings.settings.accuracy)
+        needed = _auctions_needed(bands_at, (axis, group), sample.counts.sum(), findings.settings.accuracy)
         findings.add_estimate(f"{prefix}auctions_needed", group, needed)
         if (band.limits[0] > band.limits[1]).any():
             message = f"The band for {axis}s crosses, so the data rejects the model. Check that the lots are alike."
@@ -76,23 +70,23 @@ def add_bands(findings: Findings, bands_at: Callable[[float], Bands], auctions: 
     )
 
 
-def _along(band: Band, axis: str) -> Callable[[pd.DataFrame], np.ndarray]:
-    return lambda rows: band.at(rows[axis].to_numpy())
+def _limits_at(band: Band, axis: str, rows: pd.DataFrame) -> np.ndarray:
+    return band.at(rows[axis].to_numpy())
 
 
 def _auctions_needed(
     bands_at: Callable[[float], Bands], key: tuple[str, str], auctions: float, accuracy: float
 ) -> float:
-    """To two digits, if outcomes kept the shares that they have in this sample."""
+    """The least sample size, to two digits, at which these shares of outcomes give a half-width of `accuracy`."""
 
     def suffices(count: float) -> bool:
         return bands_at(count / auctions)[key].half_width() <= accuracy
 
-    few = float(FEWEST_AUCTIONS)
-    enough = MOST_AUCTIONS
+    few = float(_FEWEST_AUCTIONS)
+    enough = _MOST_AUCTIONS
     if not suffices(enough):
         return np.nan
-    for _ in range(BISECTIONS):
+    for _ in range(7):  # halvings of the range, in logs, which leave a step of 14%
         middle = float(np.sqrt(few * enough))
         if suffices(middle):
             enough = middle

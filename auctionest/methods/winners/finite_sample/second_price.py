@@ -14,16 +14,16 @@ import numpy as np
 from auctionest.inference.bands import tightened
 from auctionest.methods.winners.finite_sample import first_price
 from auctionest.methods.winners.finite_sample.band import Band, chosen_cells, layered, tops
-from auctionest.methods.winners.tally import Tally, among_equals
+from auctionest.methods.winners.tally import Tally, symmetric_cdf
 from auctionest.methods.winners.trials import Trials, second_price_rivals
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.significance import hoeffding_limits, lower_limit, upper_limit
 
-ROUNDS = 30
+_ROUNDS = 30
 """How often limits on F and on U narrow each other."""
-MOST_CONFIGURATIONS = 10
-"""Only so many of the commonest line-ups are used. They share the risk."""
+_MOST_CONFIGURATIONS = 10
+"""Only so many of the commonest configurations are used. They share the risk."""
 
 
 def _cdfs_from_rivals(rivals: Array, configuration: Array) -> Array:
@@ -41,7 +41,7 @@ def _bands(points: Array, limits: Array) -> list[Band]:
 
 
 def from_trials(trials: Trials, scale: float, risk: float) -> list[Band]:
-    """Bands that all hold but for the chance `risk`, had each outcome been seen `scale` times. Lemma 3.20 gives U."""
+    """As `from_prices`, for a log of trials. Lemma 3.20 gives U."""
     rivals = second_price_rivals(trials)
     limits = hoeffding_limits(rivals, scale * trials.sizes, risk / (2 * rivals.size))
     rising = np.stack([band.limits for band in _bands(trials.reserves, limits)], axis=1)
@@ -49,38 +49,42 @@ def from_trials(trials: Trials, scale: float, risk: float) -> list[Band]:
 
 
 def from_prices(tally: Tally, scale: float, risk: float) -> list[Band]:
-    """By group: bands that all hold but for the chance `risk`, had each outcome been seen `scale` times."""
+    """By group: bands that all hold with probability 1 - `risk`, had each outcome been seen `scale` times."""
     if len(tally.groups) == 1:
-        return [_for_like_bidders(tally, scale, risk)]
+        return [_for_symmetric_bidders(tally, scale, risk)]
     if (tally.configurations.sum(axis=1) == 2).all():
         return _for_two_bidders(tally, scale, risk)
-    return _for_unlike_bidders(tally, scale, risk)
+    return _for_asymmetric_bidders(tally, scale, risk)
 
 
-def _for_like_bidders(tally: Tally, scale: float, risk: float) -> Band:
+def _for_symmetric_bidders(tally: Tally, scale: float, risk: float) -> Band:
     """The price's CDF is a rising function of the one F, so limits on the first are limits on the second."""
     counts = scale * tally.counts
     cells = chosen_cells(tally, counts)
     auctions = counts.sum()
-    price_cdf = np.cumsum(tally.price_shares(counts))[cells]
+    price_cdf = tally.price_cdf(counts)[cells]
 
     # The points are themselves prices, so the risk is shared among both sides of every price.
     price_limits = hoeffding_limits(price_cdf, auctions, risk / (2 * auctions), spare=1)
-    lower, upper = among_equals(price_limits, tally.configurations, tally.configuration_counts(counts), rank_from_top=2)
+    lower, upper = symmetric_cdf(
+        price_limits, tally.configurations, tally.configuration_counts(counts), rank_from_top=2
+    )
     return Band.of(tops(tally, cells), lower, upper)
 
 
 def _for_two_bidders(tally: Tally, scale: float, risk: float) -> list[Band]:
-    """The first-price bands of the losers' negated values, negated back."""
-    points, hazards = first_price.hazards_from_prices(_of_losers(tally), scale, risk)
-    return [band.mirrored() for band in first_price.bid_bands(points, hazards)]
+    """Between two bidders the price is the loser's value. Negated, that is a first-price auction that they win."""
+    losers = (tally.configurations[tally.configuration] - np.eye(len(tally.groups))[tally.winner]).argmax(axis=1)
+    bottoms = tally.edges if tally.exact else np.append(tally.edges[0], tally.edges[:-1])
+    negated = replace(tally, edges=-bottoms[::-1], cell=len(bottoms) - 1 - tally.cell, winner=losers)
+    return [band.mirrored() for band in first_price.bid_bands(*first_price.hazards_from_prices(negated, scale, risk))]
 
 
-def _for_unlike_bidders(tally: Tally, scale: float, risk: float) -> list[Band]:
-    """The narrowest limits that any of the commonest line-ups gives."""
+def _for_asymmetric_bidders(tally: Tally, scale: float, risk: float) -> list[Band]:
+    """The narrowest limits that any of the commonest configurations gives."""
     counts = scale * tally.counts
     cells = chosen_cells(tally, counts)
-    commonest = np.argsort(-tally.configuration_counts(counts), kind="stable")[:MOST_CONFIGURATIONS]
+    commonest = np.argsort(-tally.configuration_counts(counts), kind="stable")[:_MOST_CONFIGURATIONS]
 
     lower = np.zeros((len(tally.groups), len(cells)))
     upper = np.ones(lower.shape)
@@ -94,18 +98,10 @@ def _for_unlike_bidders(tally: Tally, scale: float, risk: float) -> list[Band]:
     return _bands(tops(tally, cells), np.array([lower, upper]))
 
 
-def _of_losers(tally: Tally) -> Tally:
-    """Between two bidders the price is the loser's value. Negated, that is a first-price auction that they win."""
-    without_winner = tally.configurations[tally.configuration] - np.eye(len(tally.groups))[tally.winner]
-    losers = without_winner.argmax(axis=1)
-    bottoms = tally.edges if tally.exact else np.append(tally.edges[0], tally.edges[:-1])
-    return replace(tally, edges=-bottoms[::-1], cell=len(bottoms) - 1 - tally.cell, winner=losers)
-
-
 def _in_one_configuration(wins: Array, configuration: Array, risk: float) -> Array:
     """The paper's fixed point, on intervals. `wins` counts each group's at or below each point.
 
-    With G_i the chance that one given bidder wins at a price up to x, U_i is the integral of dG_i / (1 - F_i).
+    With G_i the probability that one given bidder wins at a price up to x, U_i is the integral of dG_i / (1 - F_i).
     Limits on F give limits on U, and those narrower ones on F. Each round's limits hold, so none need converge.
     """
     auctions = wins[:, -1].sum()
@@ -120,7 +116,7 @@ def _in_one_configuration(wins: Array, configuration: Array, risk: float) -> Arr
     # Every loser's value is at most the price, and the winner's at least it.
     price_cdf = configuration @ won_below
     cdfs = np.array([price_cdf[0] - won_below[0], 1 - won_above])
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         cdfs = tightened(*cdfs)
         # From one point to the next, F is at least its lower limit at the first, and at most its upper at the next.
         lower_before = at_previous_point(cdfs[0])
