@@ -11,22 +11,19 @@ import numpy as np
 import pandas as pd
 
 from auctionest.errors import ConfigError, DataError, SolverError
-from auctionest.io import warnings
 from auctionest.io.layout import Layout
 from auctionest.numerics.arrays import Array, ranges
-from auctionest.verdicts import Verdict, sentences
+from auctionest.verdicts import Verdict, failed, sentences
 
 NO_AUCTION_ID = "auction id is missing"
 """The reason under which rows that belong to no auction are counted."""
-DROPPED_BEFORE = "had been dropped by then"
+_DROPPED_BEFORE = "had been dropped by then"
 """The words by which an error names the ledger's count."""
 LONE = "only one bidder"
 """The reason under which auctions without a rival are counted."""
-LARGEST_COUNT = 2.0**62
-"""A stated number of bidders is capped here, so that it fits a 64-bit integer."""
-Fitted = TypeVar("Fitted")
 SAMPLE = 20_000
 """A larger table is checked on this many auctions, which is ample for any departure that counts as large."""
+_Fitted = TypeVar("_Fitted")
 
 
 @dataclass
@@ -56,12 +53,13 @@ class Ledger:
 
     def check_drops(self) -> list[Verdict]:
         """The one verdict on everything that was dropped as unusable; none if nothing was."""
-        entries = [f"{self._count(reason)}: {reason} ({remark})" for reason, remark in self.unusable.items()]
-        return [warnings.dropped(entries)] if entries else []
-
-    def _count(self, reason: str) -> str:
-        auctions = self.dropped[reason]
-        return f"{auctions:,} auction(s)" if auctions else f"{self.rows_dropped[reason]:,} row(s)"
+        entries = []
+        for reason, remark in self.unusable.items():
+            auctions = self.dropped[reason]
+            count = f"{auctions:,} auction(s)" if auctions else f"{self.rows_dropped[reason]:,} row(s)"
+            entries.append(f"{count}: {reason} ({remark})")
+        message = f"Dropped {'; '.join(entries)}. Mend those rows if they should count."
+        return [failed("dropped-rows", message)] if entries else []
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
@@ -69,10 +67,10 @@ class Ledger:
         try:
             yield
         except (DataError, ConfigError, SolverError) as error:
-            if not 0 < self.dropped.total() < self.auctions_read or DROPPED_BEFORE in str(error):
+            if not 0 < self.dropped.total() < self.auctions_read or _DROPPED_BEFORE in str(error):
                 raise
             counts = "; ".join(f"{reason}: {count:,}" for reason, count in self.dropped.most_common())
-            lost = f"{self.dropped.total():,} of {self.auctions_read:,} auctions {DROPPED_BEFORE} ({counts})."
+            lost = f"{self.dropped.total():,} of {self.auctions_read:,} auctions {_DROPPED_BEFORE} ({counts})."
             raise type(error)(f"{error} {lost}") from None
 
     def summary(self) -> dict[str, Any]:
@@ -117,7 +115,7 @@ class Auctions:
 
     @property
     def sign(self) -> float:
-        """Amounts times this are those of a sale."""
+        """1 in a sale and -1 in procurement, so that the highest of sign * bid always wins."""
         return -1.0 if self.procurement else 1.0
 
     @property
@@ -139,7 +137,7 @@ class Auctions:
         """Per auction: the stated number of bidders, or else its number of rows."""
         if "n_bidders" not in self:
             return self.sizes
-        return np.minimum(self.first("n_bidders"), LARGEST_COUNT).astype(int)
+        return np.minimum(self.first("n_bidders"), 2.0**62).astype(int)  # capped to fit a 64-bit integer
 
     @property
     def counts_bidders(self) -> bool:
@@ -219,7 +217,7 @@ class Auctions:
         )
 
     def without_lone_bidders(self, rivals_known: bool) -> "Auctions":
-        """Bidders who do not know their number bid with the chance of being alone in mind, so then lone ones stay."""
+        """Lone bidders stay only if bidders do not know their number: bids then allow for having no rival."""
         fewest = 2 if rivals_known or self.n_bidders.max() < 2 else 1
         return self.drop(self.n_bidders < fewest, LONE, warn=False)
 
@@ -252,7 +250,7 @@ def extra(column: str, label: bool = False) -> str:
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """The distinct rows in order, and each row's place among them: as np.unique along the first axis, by hashing."""
+    """As np.unique(rows, axis=0, return_inverse=True), but by hashing, which is faster."""
     if rows.shape[1] == 1 and len(rows) and rows.dtype.kind == "i" and rows.min() >= 0:
         codes, distinct = pd.factorize(rows[:, 0], sort=True)
         return distinct[:, None], codes
@@ -263,22 +261,22 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
 
 
 def bidders_by_type(auctions: Auctions, types: pd.Categorical) -> Array:
-    """By auction and type: how many bid. `types` has each row's."""
+    """Each auction's configuration of bidders: (auctions, types) counts, from the type of each row."""
     present = np.zeros((len(auctions), len(types.categories)), dtype=np.int16)
     np.add.at(present, (auctions.auction_of_row, types.codes), 1)
     return present
 
 
 def stratify(labels: Array) -> dict[int, Array]:
-    """The auctions that have each label, such as their number of bidders. The labels rise, and so do the auctions."""
+    """From a label for each auction, such as its number of bidders, to each stratum's indices. Both are sorted."""
     codes, distinct = pd.factorize(labels, sort=True)
     order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
     return dict(zip(distinct.tolist(), np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False))
 
 
 def without_thin(
-    auctions: Auctions, fit: Callable[[Auctions], tuple[Fitted, list[Array], str]]
-) -> tuple[Auctions, Fitted]:
+    auctions: Auctions, fit: Callable[[Auctions], tuple[_Fitted, list[Array], str]]
+) -> tuple[Auctions, _Fitted]:
     """The one rule for strata that are too thin to estimate: drop their auctions, count them, and fit the rest again.
 
     `fit` gives its estimate, the members of each stratum that it could not use, and the reason to enter in the ledger.

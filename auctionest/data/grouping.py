@@ -1,7 +1,5 @@
 """Bring each auction's rows together, and add up a bidder's lines under `repeated_bidder: sum`."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -15,22 +13,12 @@ from auctionest.io.settings import DataSettings
 from auctionest.numerics.arrays import Array
 
 
-@dataclass(frozen=True)
-class Grouping:
-    """`order` lists the rows that have an id, auction by auction; None keeps every row in place."""
+def group_rows(ids: pa.ChunkedArray, settings: DataSettings) -> tuple[Array | None, Array, pd.Index]:
+    """Group rows by id, with the auctions in the order of their first rows.
 
-    order: Array | None
-    starts: Array
-    ids: pd.Index
-
-
-def one_row_each(n_rows: int) -> Grouping:
-    """For a table without auction ids. The auctions are numbered from 1."""
-    return Grouping(None, np.arange(n_rows + 1), pd.RangeIndex(1, n_rows + 1))
-
-
-def group_rows(ids: pa.ChunkedArray, settings: DataSettings) -> Grouping:
-    """Auctions in the order of their first rows. Rows whose id is missing are left out."""
+    Returns:
+        The rows that have an id, auction by auction, or None if every row stays in place; `Auctions.starts`; the ids.
+    """
     if pa.types.is_dictionary(ids.type) or pa.types.is_null(ids.type):
         ids = ids.cast(pa.string())
 
@@ -43,18 +31,18 @@ def group_rows(ids: pa.ChunkedArray, settings: DataSettings) -> Grouping:
 
     # If no id has two runs, the runs are the auctions.
     if not heads.null_count and _increasing(heads):
-        return Grouping(None, starts, pd.Index(heads.to_pandas()))
+        return None, starts, pd.Index(heads.to_pandas())
     encoded = heads.combine_chunks().dictionary_encode()
     names = pd.Index(encoded.dictionary.to_pandas())
     if len(names) == len(heads):
-        return Grouping(None, starts, names)
+        return None, starts, names
 
     auction_of_run = pc.fill_null(encoded.indices, -1).to_numpy().astype(np.int64)
     auction_of_row = np.repeat(auction_of_run, np.diff(starts))
     rows = np.flatnonzero(auction_of_row >= 0)
     order = rows[np.argsort(auction_of_row[rows], kind="stable")]
     sizes = np.bincount(auction_of_row[rows])
-    return Grouping(order, np.concatenate([[0], np.cumsum(sizes)]), names)
+    return order, np.concatenate([[0], np.cumsum(sizes)]), names
 
 
 def _increasing(heads: pa.ChunkedArray) -> bool:
@@ -79,21 +67,21 @@ def summed(auctions: Auctions, names: dict[str, str]) -> Auctions:
     for key, name in names.items():
         if key not in ("bid", "amount:bid", "bidder"):
             values = comparable(auctions[key])
-            seats, firsts = _seats(auctions)
-            differs = values != values[firsts][seats]
+            bid_of_row, firsts = _bid_numbers(auctions)
+            differs = values != values[firsts][bid_of_row]
             auctions = auctions.drop(auctions.any(differs), f"{name} differs between one bidder's line items")
 
-    seats, firsts = _seats(auctions)
-    totals: dict[str, Array] = {"bid": np.bincount(seats, auctions["bid"])[seats]}
+    bid_of_row, firsts = _bid_numbers(auctions)
+    totals: dict[str, Array] = {"bid": np.bincount(bid_of_row, auctions["bid"])[bid_of_row]}
     if unreadable("bid") in auctions:
-        totals[unreadable("bid")] = np.bincount(seats, auctions[unreadable("bid")])[seats] > 0
-    later = firsts[seats] != np.arange(len(seats))
+        totals[unreadable("bid")] = np.bincount(bid_of_row, auctions[unreadable("bid")])[bid_of_row] > 0
+    later = firsts[bid_of_row] != np.arange(len(bid_of_row))
     return auctions.with_columns(**totals).drop_rows(later, "a line item, added into its bidder's total", warn=False)
 
 
-def _seats(auctions: Auctions) -> tuple[Array, Array]:
+def _bid_numbers(auctions: Auctions) -> tuple[Array, Array]:
     """A number for each row that it shares with its bidder's other lines, and the first row with each number."""
     bidder = auctions["bidder"]
     auction_and_bidder = auctions.auction_of_row * len(bidder.categories) + bidder.codes
-    _, firsts, seats = np.unique(auction_and_bidder, return_index=True, return_inverse=True)
-    return seats, firsts
+    _, firsts, bid_of_row = np.unique(auction_and_bidder, return_index=True, return_inverse=True)
+    return bid_of_row, firsts

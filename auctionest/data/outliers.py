@@ -1,6 +1,6 @@
 """The one rule for outliers, which every method follows: `data.outliers`.
 
-An outlier is an amount that stands apart from the rest (`numerics.outlying`), after `scale_by` and `homogenize`. Its
+An outlier is an amount that stands apart from the rest (`plausible_range`), after `scale_by` and `homogenize`. Its
 auction is dropped whole or kept whole, and no amount is ever changed.
 """
 
@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionest.data.auctions import Auctions, extra
+from auctionest.data.auctions import Auctions, extra, greatest, least
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.extremes import FEW, plausible_range
 from auctionest.numerics.lattice import THINNED, rounding_unit
 
 REASON = "an amount is an outlier (see data.outliers)"
 """Under this, the ledger counts the auctions that are dropped."""
-TYPOS = 0.002
+_TYPOS = 0.002
 """By default, outliers in up to this share of the auctions are taken for typos. More may be a kind of lot."""
-FEWEST_TYPOS = 2
+_FEWEST_TYPOS = 2
 """In a small table, the limit is this many auctions."""
-MOST_BEST_BIDS = 0.2
+_MOST_BEST_BIDS = 0.2
 """Where one bid of each auction is looked at, at most this share of them can be outliers at each end."""
 
 
@@ -35,38 +35,33 @@ class Outliers:
 
 @dataclass(frozen=True)
 class Screening:
-    """What the rule found in `auctions`, which still include the outliers, and whether it `dropped` those."""
+    """What the rule found in `auctions`, which still include the outliers, and whether it `dropped` those.
+
+    `marked` says by auction whether it has an outlier.
+    """
 
     auctions: Auctions
     found: list[Outliers]
+    marked: Array
     dropped: bool
-
-    @property
-    def marked(self) -> Array:
-        """By auction: whether it has an outlier."""
-        return _auctions_with(self.auctions, self.found)
 
 
 def screened(auctions: Auctions, as_read: Auctions, rule: str | None) -> Screening:
     """Apply `data.outliers`, the `rule`. The table `as_read` shows how the amounts were rounded."""
     found = [outliers for outliers in _find(auctions, as_read) if len(outliers.rows)]
-    count = int(_auctions_with(auctions, found).sum())
+    marked = np.zeros(len(auctions), dtype=bool)
+    for outliers in found:
+        marked[np.searchsorted(auctions.starts, outliers.rows, side="right") - 1] = True
+    count = int(marked.sum())
     is_gross = any(_is_gross(auctions[outliers.key][outliers.rows], *outliers.plausible) for outliers in found)
-    are_typos = is_gross and count <= max(TYPOS * len(auctions), FEWEST_TYPOS)
-    return Screening(auctions, found, dropped=count > 0 and (rule == "drop" or (rule is None and are_typos)))
+    are_typos = is_gross and count <= max(_TYPOS * len(auctions), _FEWEST_TYPOS)
+    return Screening(auctions, found, marked, dropped=count > 0 and (rule == "drop" or (rule is None and are_typos)))
 
 
 def _is_gross(amounts: Array, lowest: float, highest: float) -> bool:
     """Whether one is off by a factor of two or more. Less may be real, as in the one auction with very many bidders."""
     nearest = np.clip(amounts, lowest, highest)
     return bool((np.abs(amounts - nearest) >= np.minimum(np.abs(amounts), np.abs(nearest))).any())
-
-
-def _auctions_with(auctions: Auctions, found: list[Outliers]) -> Array:
-    marked = np.zeros(len(auctions), dtype=bool)
-    for outliers in found:
-        marked[np.searchsorted(auctions.starts, outliers.rows, side="right") - 1] = True
-    return marked
 
 
 def _find(auctions: Auctions, as_read: Auctions) -> Iterator[Outliers]:
@@ -109,7 +104,7 @@ def _in_open_auctions(auctions: Auctions, key: str, unit: float) -> Iterator[Out
     sign = auctions.sign
     signed = sign * auctions[key]
     heads = auctions.starts[:-1]
-    few = min(FEW * len(signed) / len(auctions), MOST_BEST_BIDS)
+    few = min(FEW * len(signed) / len(auctions), _MOST_BEST_BIDS)
 
     def beyond(by_auction: Array, *, top: bool) -> Outliers:
         """At one end, in the signs of a sale. The range is found in money, where a lost digit shows as a ratio."""
@@ -119,7 +114,7 @@ def _in_open_auctions(auctions: Auctions, key: str, unit: float) -> Iterator[Out
         rows = [heads[at] + (signed[heads[at] : auctions.starts[at + 1]] == by_auction[at]).argmax() for at in apart]
         return Outliers(key, np.array(rows, dtype=int), (lowest, highest))
 
-    best = np.fmax.reduceat(signed, heads)
+    best = greatest(auctions, signed)
     contested = auctions.n_bidders > 1
     yield beyond(best, top=True)
     yield beyond(np.where(contested, best, np.nan), top=False)
@@ -127,9 +122,9 @@ def _in_open_auctions(auctions: Auctions, key: str, unit: float) -> Iterator[Out
         return
 
     is_best = signed == np.repeat(best, auctions.sizes)
-    second = np.fmax.reduceat(np.where(is_best, np.nan, signed), heads)
+    second = greatest(auctions, np.where(is_best, np.nan, signed))
     yield beyond(np.where(np.add.reduceat(is_best, heads) > 1, best, second), top=False)
-    worst = np.fmin.reduceat(signed, heads)
+    worst = least(auctions, signed)
     for size in np.flatnonzero(np.bincount(auctions.sizes)):
         if size > 1:
             yield beyond(np.where(auctions.sizes == size, worst, np.nan), top=True)

@@ -3,29 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from auctionest.data import outliers, rules
 from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, distinct_rows, extra, stratify
-from auctionest.data.grouping import group_rows, one_row_each, summed
+from auctionest.data.grouping import group_rows, summed
 from auctionest.data.homogenize import Homogenized, homogenize
 from auctionest.data.unsold import is_unsold, mark_unsold, set_apart
 from auctionest.errors import DataError
-from auctionest.io import warnings
-from auctionest.io.cells import MISSING, as_labels, as_the_config_has_them, rounded_example
+from auctionest.io.cells import MISSING, as_labels, as_the_config_has_them
 from auctionest.io.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
 from auctionest.io.other_columns import OtherColumns
 from auctionest.io.settings import DataSettings, Homogenize, Limits
 from auctionest.io.table import Cells, Request, Table, label_key, require_column
+from auctionest.io.warnings import rounded_ids
 from auctionest.numerics.arrays import Array
 
-SEGMENT = "segment:"
+_SEGMENT = "segment:"
 """How the keys of the columns that the config's `by` names begin."""
-MAX_SEGMENTS = 50
+_MAX_SEGMENTS = 50
 """The most levels that `by` may have. Each is a run of its own."""
 OUTCOMES = ("n_bidders", "bid", "price", "winner", "action", "allocation", "transfer")
+"""The roles that say how an auction turned out, and are not known beforehand."""
 
 
 @dataclass
@@ -107,11 +109,11 @@ class Reading:
                 auctions = auctions.drop(auctions.any(~wanted), f"keep: {column}", warn=False)
 
         segments = self.segment_of(auctions)
-        if len(segments.categories) > MAX_SEGMENTS:
+        if len(segments.categories) > _MAX_SEGMENTS:
             named = " with ".join(f"'{column}'" for column in self._by.values())
             raise DataError(
                 f"{self.table.source}: column {named} has {len(segments.categories):,} levels, and the limit for by "
-                f"is {MAX_SEGMENTS}. Merge them, or choose some with data.keep."
+                f"is {_MAX_SEGMENTS}. Merge them, or choose some with data.keep."
             )
 
         found = {}
@@ -123,7 +125,7 @@ class Reading:
 
     @property
     def _by(self) -> dict[str, str]:
-        return {key: column for key, column in self._plan.labels.items() if key.startswith(SEGMENT)}
+        return {key: column for key, column in self._plan.labels.items() if key.startswith(_SEGMENT)}
 
     def segment_of(self, auctions: Auctions, names: Sequence[str] | None = None) -> pd.Categorical:
         """Each auction's segment, as `column=level, column=level`, or with other `names` for the columns.
@@ -174,7 +176,7 @@ def read_table(
     plan = _plan(table, layouts, settings)
     for name in [by] if isinstance(by, str) else by or []:
         column = column_of(table, name, settings) if name in ROLES else None
-        plan.add(SEGMENT + name, column or require_column(table, name, "by"), label=True)
+        plan.add(_SEGMENT + name, column or require_column(table, name, "by"), label=True)
 
     auctions = _read(table, plan, settings)
     n_rows = len(auctions.positions) + auctions.ledger.rows_dropped[NO_AUCTION_ID]
@@ -224,54 +226,50 @@ def _plan_keep(plan: _Plan, table: Table, roles: dict[str, str], settings: DataS
 
 def _read(table: Table, plan: _Plan, settings: DataSettings) -> Auctions:
     """The planned columns, grouped by auction. Only rows without an auction id are left out."""
-    cells = table.read(_request(plan))
+    flags = [column for key, column in plan.numbers.items() if key in ("allocation", *map(extra, plan.layout.flags))]
+    numbers = [column for column in plan.numbers.values() if column not in flags]
+    cells = table.read(Request(numbers, flags, [*plan.labels.values(), *filter(None, [plan.auction])]))
     n_rows = len(cells)
     if not n_rows:
         raise DataError(f"{table.source}: there are no rows under the header. Check the file.")
     ledger = Ledger(table.source, n_rows + cells.skipped.total(), rows_dropped=cells.skipped, verdicts=cells.verdicts)
     ledger.notes += cells.notes
 
-    columns = _columns(table, cells, plan, settings)
-    _warn_of_rounded_ids(cells, plan, ledger)
-    if settings.missing is None:
-        _note_doubtful_labels(columns, plan, ledger)
+    columns = _columns(table, cells, plan, settings, ledger)
+    for name in filter(None, (plan.auction, plan.labels.get("bidder"), plan.labels.get("winner"))):
+        ledger.verdicts += rounded_ids(name, cells.columns[label_key(name)])
 
-    if plan.auction is None:
-        groups = one_row_each(n_rows)
+    if plan.auction is None:  # each row is an auction, numbered from 1
+        order, starts, ids = None, np.arange(n_rows + 1), pd.RangeIndex(1, n_rows + 1)
     else:
-        groups = group_rows(cells.columns[label_key(plan.auction)], settings)
-    ledger.auctions_read = len(groups.ids)
-    positions = pd.RangeIndex(n_rows) if groups.order is None else groups.order
-    if groups.order is not None:
-        columns = {key: column[groups.order] for key, column in columns.items()}
+        order, starts, ids = group_rows(cells.columns[label_key(plan.auction)], settings)
+    ledger.auctions_read = len(ids)
+    positions = pd.RangeIndex(n_rows) if order is None else order
+    if order is not None:
+        columns = {key: column[order] for key, column in columns.items()}
 
     if len(positions) == 0:
         raise DataError(f"{table.source}: column '{plan.auction}' is empty. Check data.columns.auction.")
     if orphans := n_rows - len(positions):
         ledger.rows_dropped[NO_AUCTION_ID] = orphans
-        ledger.unusable[NO_AUCTION_ID] = warnings.WITHOUT_AUCTION
-
-    procurement = settings.side == "procurement"
-    return Auctions(columns, groups.starts, groups.ids, positions, plan.layout, procurement, ledger)
+        ledger.unusable[NO_AUCTION_ID] = "if they are bids, their auctions are incomplete"
+    return Auctions(columns, starts, ids, positions, plan.layout, settings.side == "procurement", ledger)
 
 
-def _request(plan: _Plan) -> Request:
-    flag_keys = ("allocation", *map(extra, plan.layout.flags))
-    flags = [column for key, column in plan.numbers.items() if key in flag_keys]
-    numbers = [column for column in plan.numbers.values() if column not in flags]
-    labels = list(plan.labels.values())
-    if plan.auction:
-        labels.append(plan.auction)
-    return Request(numbers, flags, labels)
-
-
-def _columns(table: Table, cells: Cells, plan: _Plan, settings: DataSettings) -> dict[str, Array | pd.Categorical]:
+def _columns(table: Table, cells: Cells, plan: _Plan, settings: DataSettings, ledger: Ledger) -> dict[str, Any]:
     """The entries of `Auctions.columns`, with the rows still in the table's order."""
     columns = {}
     for key, name in plan.labels.items():
-        is_trait = key not in ("bidder", "winner")
-        labels = as_labels(cells.columns[label_key(name)], settings, _named_levels(name, plan, settings), is_trait)
-        columns[key] = as_the_config_has_them(table, name, labels, _mentions(key, plan, settings))
+        # A label that the config spells out is never missing, whatever its column is read for.
+        keys = [other for other, column in plan.labels.items() if column == name]
+        named = [item for other in keys for item in _mentions(other, plan, settings) if isinstance(item, str)]
+        labels = as_labels(cells.columns[label_key(name)], settings, named, is_trait=key not in ("bidder", "winner"))
+        labels = as_the_config_has_them(table, name, labels, _mentions(key, plan, settings))
+        columns[key] = labels
+        if settings.missing is None:  # R writes NA for a blank, in a column of states too, so the user is told
+            for label in labels.categories[labels.categories.isin(MISSING)]:
+                note = f"rows where {name} is {label}, read as a label (see data.missing)"
+                ledger.notes[note] = int((labels == label).sum())
     for key, name in plan.numbers.items():
         columns[key] = cells.columns[name].to_numpy()
         if name in cells.unreadable:
@@ -279,35 +277,14 @@ def _columns(table: Table, cells: Cells, plan: _Plan, settings: DataSettings) ->
     return columns
 
 
-def _warn_of_rounded_ids(cells: Cells, plan: _Plan, ledger: Ledger) -> None:
-    for name in (plan.auction, plan.labels.get("bidder"), plan.labels.get("winner")):
-        if name and (example := rounded_example(cells.columns[label_key(name)])):
-            ledger.verdicts.append(warnings.rounded_ids(name, example))
-
-
-def _note_doubtful_labels(columns: dict[str, Array | pd.Categorical], plan: _Plan, ledger: Ledger) -> None:
-    """R writes NA for a blank, in a column of states too. So the reader is told wherever NA was taken for a label."""
-    for key, name in plan.labels.items():
-        labels = pd.Categorical(columns[key])
-        for label in labels.categories[labels.categories.isin(MISSING)]:
-            note = f"rows where {name} is {label}, read as a label (see data.missing)"
-            ledger.notes[note] = int((labels == label).sum())
-
-
-def _named_levels(column: str, plan: _Plan, settings: DataSettings) -> list[str]:
-    """The labels that the config spells out for a column, whatever it is read for."""
-    keys = [key for key, name in plan.labels.items() if name == column]
-    mentions = [mention for key in keys for mention in _mentions(key, plan, settings)]
-    items = [item for mention in mentions for item in (mention if isinstance(mention, list) else [mention])]
-    return [item for item in items if isinstance(item, str)]
-
-
 def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[object]:
-    """The conditions and names with which the config speaks of a column's own labels."""
-    if key in ("group", "winner") and settings.groups:
-        return list(settings.groups.values())
-    mentions: list[object] = [settings.keep[name] for name, tested in plan.keep.items() if tested == key]
-    if key == "winner":
+    """The labels and limits with which the config speaks of a column, in one flat list."""
+    has_groups = key in ("group", "winner") and settings.groups
+    kept = [settings.keep[name] for name, tested in plan.keep.items() if tested == key]
+    mentions: list[object] = []
+    for wanted in settings.groups.values() if has_groups else kept:
+        mentions += wanted if isinstance(wanted, list) else [wanted]
+    if key == "winner" and not has_groups:
         mentions += plan.layout.listed
     if key == "bidder" and "hidden_names" in settings.model_fields_set:
         mentions += settings.hidden_names
@@ -318,13 +295,19 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
     """Apply the rules in order. An auction is counted under the first that drops it."""
     auctions = rules.drop_subtotals(auctions)
     auctions = mark_unsold(auctions)
-    auctions = _settle_names(auctions, settings)
+    for role in ("group", "winner"):
+        if settings.groups and role in auctions:
+            auctions = rules.name_groups(auctions, role, settings)
+    rules.warn_of_spellings(auctions)
 
     for key, name in plan.checked.items():
         auctions = rules.drop_unusable(auctions, key, name)
-    auctions = rules.settle_conflicting_facts(auctions)
+    auctions = rules.settle_reserves_and_prices(auctions)
     if "scale" in auctions:
-        auctions = _scaled(auctions, settings)
+        auctions = auctions.drop(auctions.any(auctions["scale"] <= 0), f"{settings.scale_by} is not positive")
+        amounts = [key for key in auctions.columns if key.removeprefix("amount:") in AMOUNT_ROLES]
+        amounts += map(extra, auctions.layout.amounts)
+        auctions = auctions.with_columns(**{key: auctions[key] / auctions["scale"] for key in amounts})
 
     if "n_bidders" in auctions:
         auctions = rules.drop_varying(auctions, "n_bidders", "n_bidders")
@@ -339,25 +322,6 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
     if auctions.counts_bidders:
         rules.refuse_crowds(auctions, auctions.n_bidders)
     return auctions
-
-
-def _settle_names(auctions: Auctions, settings: DataSettings) -> Auctions:
-    """Apply `data.groups`, and warn of names that differ only in case."""
-    for role in ("group", "winner"):
-        if settings.groups and role in auctions:
-            auctions = rules.name_groups(auctions, role, settings)
-    for role in ("bidder", "group", "winner"):
-        if role in auctions:
-            rules.warn_of_spellings(auctions, role)
-    return auctions
-
-
-def _scaled(auctions: Auctions, settings: DataSettings) -> Auctions:
-    """Every amount divided by the column of `data.scale_by`."""
-    auctions = auctions.drop(auctions.any(auctions["scale"] <= 0), f"{settings.scale_by} is not positive")
-    amounts = [key for key in auctions.columns if key.removeprefix("amount:") in AMOUNT_ROLES]
-    amounts += map(extra, auctions.layout.amounts)
-    return auctions.with_columns(**{key: auctions[key] / auctions["scale"] for key in amounts})
 
 
 def _settle_repeats(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:

@@ -12,22 +12,22 @@ from auctionest.data.unsold import is_unsold
 from auctionest.errors import ConfigError
 from auctionest.numerics.arrays import TINY, Array
 
-MAX_TERMS = 2_000
+_MAX_TERMS = 2_000
 """The most levels that one category may have. The regression inverts a dense matrix with a row for each."""
-MAX_TYPES = 100
+_MAX_TYPES = 100
 """With more types of bidder than this, the types are not controlled for."""
+_BLOCK_CELLS = 1_000_000
+"""`own_pull` takes rows in blocks of about this many cells, rows times terms, since each block is made dense."""
+_RANK_TOLERANCE = 1e-11
+"""A direction counts toward the rank if its eigenvalue is above this share of the largest."""
+_NULL_EIGENVALUE = 1e-9
+"""Among columns of length one, a combination is zero if its squared length is below this."""
+_NULL_WEIGHT = 1e-6
+"""A column is in a span only if projecting that out adds more than this to its weight in the null space."""
+_LEAST_KEPT = 1e-6
+"""At least this share of a level's mean is kept, so that its penalty is finite."""
 Terms = dict[str, sparse.sparray]
 """Sparse columns by name, with a row for each row of the auctions."""
-BLOCK_CELLS = 1_000_000
-"""`own_pull` takes rows in blocks of about this many cells, rows times terms, since each block is made dense."""
-RANK_TOLERANCE = 1e-11
-"""A direction counts toward the rank if its eigenvalue is above this share of the largest."""
-NULL_EIGENVALUE = 1e-9
-"""Among columns of length one, a combination is zero if its squared length is below this."""
-NULL_WEIGHT = 1e-6
-"""A column is in a span only if projecting that out adds more than this to its weight in the null space."""
-LEAST_KEPT = 1e-6
-"""At least this share of a level's mean is kept, so that its penalty is finite."""
 
 
 def as_matrix(terms: Terms) -> sparse.csr_array:
@@ -43,14 +43,14 @@ def _column(amounts: Array) -> sparse.csc_array:
 
 
 def control_terms(auctions: Auctions) -> Terms:
-    """The intercept, and whatever of the line-up can move the amounts. Any that the others imply is left out."""
+    """The intercept, and terms for the configuration of bidders. Any that the others imply is left out."""
     controls = {"intercept": _column(np.ones(len(auctions.positions)))}
     controls |= _count_dummies(auctions)
 
     configuration = {name: _column(auctions[extra(name)]) for name in auctions.layout.count_columns}
     configuration |= _type_terms(auctions)
     for name, column in configuration.items():
-        if column.nnz and not within_span(as_matrix(controls), column)[0]:
+        if column.nnz and not _within_span(as_matrix(controls), column)[0]:
             controls[name] = column
     return controls
 
@@ -72,7 +72,7 @@ def _type_terms(auctions: Auctions) -> Terms:
     if role is None:
         return {}
     labels = auctions[role].remove_unused_categories()
-    if len(labels.categories) > MAX_TYPES:
+    if len(labels.categories) > _MAX_TYPES:
         return {}
 
     terms = {}
@@ -89,7 +89,7 @@ def restating(controls: Terms, terms: Terms, used: Array) -> list[str]:
     """The terms that only restate the controls, in the `used` rows. Removing them would remove competition's effect."""
     if not terms or len(controls) == 1:
         return []
-    marked = within_span(as_matrix(controls)[used], as_matrix(terms)[used])
+    marked = _within_span(as_matrix(controls)[used], as_matrix(terms)[used])
     return [name for name, inside in zip(terms, marked, strict=True) if inside]
 
 
@@ -105,10 +105,10 @@ def covariate_terms(auctions: Auctions, names: Sequence[str], logged: set[str]) 
 
 def dummies(name: str, labels: pd.Categorical, every: bool = False) -> Terms:
     """One column for each level but the first; or for `every` level."""
-    if len(labels.categories) > MAX_TERMS:
+    if len(labels.categories) > _MAX_TERMS:
         raise ConfigError(
             f"data.homogenize.categorical: '{name}' has {len(labels.categories):,} levels; the limit is "
-            f"{MAX_TERMS:,}. List it under covariates, or merge levels."
+            f"{_MAX_TERMS:,}. List it under covariates, or merge levels."
         )
     rows = len(labels)
     matrix = sparse.csc_array((np.ones(rows), (np.arange(rows, dtype=np.int32), labels.codes)))
@@ -141,7 +141,7 @@ def least_squares(matrix: sparse.csr_array, outcome: Array, penalties: Array | f
     norms[norms == 0] = 1
     scale = np.outer(norms, norms)
     eigenvalues, vectors = np.linalg.eigh(penalized / scale)
-    solid = eigenvalues > RANK_TOLERANCE * eigenvalues[-1]
+    solid = eigenvalues > _RANK_TOLERANCE * eigenvalues[-1]
     inverse = (vectors[:, solid] / eigenvalues[solid]) @ vectors[:, solid].T / scale
 
     coefficients = inverse @ (matrix.T @ outcome)
@@ -150,7 +150,7 @@ def least_squares(matrix: sparse.csr_array, outcome: Array, penalties: Array | f
     return Regression(coefficients, residuals, inverse, int(solid.sum()), freedom)
 
 
-def within_span(base: sparse.csr_array, columns: sparse.csr_array) -> Array:
+def _within_span(base: sparse.csr_array, columns: sparse.csr_array) -> Array:
     """Which columns lie in the span of `base`: alone, or with others such that only their sum does.
 
     With B the base and C the columns, C'C - C'B (B'B)^-1 B'C is the Gram matrix of what B leaves of C. A combination
@@ -164,10 +164,10 @@ def within_span(base: sparse.csr_array, columns: sparse.csr_array) -> Array:
 
     def weight_in_null_space(gram: Array) -> Array:
         eigenvalues, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
-        return np.square(vectors[:, eigenvalues < NULL_EIGENVALUE]).sum(axis=1)
+        return np.square(vectors[:, eigenvalues < _NULL_EIGENVALUE]).sum(axis=1)
 
     # Columns that are collinear among themselves are in both null spaces, and do no harm.
-    return weight_in_null_space(rest) > weight_in_null_space(own) + NULL_WEIGHT
+    return weight_in_null_space(rest) > weight_in_null_space(own) + _NULL_WEIGHT
 
 
 def shrinkage(levels: Array, residuals: Array, auction: Array) -> float:
@@ -175,6 +175,9 @@ def shrinkage(levels: Array, residuals: Array, auction: Array) -> float:
 
     F is the ratio of the variance between levels to that within them, among the auctions' mean residuals. It is
     about 1 if the levels do not matter, and the penalty then removes them.
+
+    Args:
+        levels, residuals, auction: by row, the category's code, the residual without it, and the auction's index.
     """
     sizes = np.bincount(auction)
     seen = sizes > 0
@@ -192,13 +195,13 @@ def shrinkage(levels: Array, residuals: Array, auction: Array) -> float:
         return 0.0
 
     # A penalty p keeps the share n / (n + p) of the mean of n rows.
-    kept = max(1 - within / max(between, TINY), LEAST_KEPT)
+    kept = max(1 - within / max(between, TINY), _LEAST_KEPT)
     rows_per_level = len(residuals) / len(counts)
     return float(rows_per_level * (1 - kept) / kept)
 
 
 def clustered_scores(matrix: sparse.csr_array, fit: Regression, auction: Array) -> sparse.csr_array:
-    """By auction and term. With weights w by auction, the coefficients move by inverse_gram @ scores.T @ w."""
+    """(auctions, terms): x e summed over each auction's rows. Weights w move b by inverse_gram @ scores.T @ w."""
     rows = np.arange(len(auction))
     residuals_by_auction = sparse.csr_array((fit.residuals, (auction, rows)))
     return residuals_by_auction @ matrix
@@ -208,7 +211,7 @@ def own_pull(matrix: sparse.csr_array, inverse_gram: Array, scores: sparse.csr_a
     """By row, the part of the fit that the residuals of the row's own auction cause: x' inverse_gram score."""
     pulls = np.zeros(len(auction))
     scored = np.flatnonzero(auction < scores.shape[0])
-    n_blocks = 1 + len(scored) * scores.shape[1] // BLOCK_CELLS
+    n_blocks = 1 + len(scored) * scores.shape[1] // _BLOCK_CELLS
     for rows in np.array_split(scored, n_blocks):
         place, present = pd.factorize(auction[rows], sort=True)
         moves = scores[present] @ inverse_gram.T  # of the coefficients, by auction and term
@@ -227,11 +230,14 @@ def standard_errors(scores: sparse.csr_array, fit: Regression) -> Array:
 def random_effects(
     auction: Array, n_auctions: int, matrix: sparse.csr_array, outcome: Array, residuals: Array, penalties: Array
 ) -> tuple[sparse.csr_array, Regression, Array, dict[str, float]]:
-    """Feasible GLS with an effect per auction: the quasi-demeaned regressors, the fit, the predicted effects, and
-    the two standard deviations, which come from the least-squares residuals within and between auctions.
+    """Feasible GLS with an effect per auction, whose variance comes from the least-squares `residuals`.
 
     The mean residual of an auction of n rows has the reliability r = between / (between + within / n). Each row loses
     1 - sqrt(1 - r) times its auction's mean, and the predicted effect is r times the auction's mean residual.
+
+    Returns:
+        The quasi-demeaned regressors; the fit; each auction's predicted effect; and the standard deviations between
+        and within auctions, in the units of `outcome`.
     """
     n_rows = len(auction)
     member = sparse.csr_array((np.ones(n_rows), (auction, np.arange(n_rows))), (n_auctions, n_rows))

@@ -1,8 +1,6 @@
 """What a table's own reserves are like, which decides whether an estimator must allow for them.
 
-How amounts stand to their reserves, for both `reserve` and `reserve_levels`.
-
-Amounts and reserves have the signs of a sale, so a higher reserve is a stricter one.
+Amounts and reserves have the signs of a sale (they are negated in procurement), so a higher reserve is a stricter one.
 """
 
 from dataclasses import dataclass
@@ -17,10 +15,10 @@ from auctionest.numerics.significance import clearly_above
 TOUCHED = 0.02
 """The share of lots that must be unsold or sold at the reserve."""
 TOKEN = 10
-"""A reserve this many times laxer than the median amount is a token, such as an opening bid of one cent."""
-NEAR = 0.05
+"""A reserve this many times below the median amount (above, in procurement) is a token, such as one cent."""
+_NEAR = 0.05
 """A sealed bid is near the reserve if it clears it by this share of what the median bid does."""
-CROWD_OF_WINNERS = 0.01
+_CROWD_OF_WINNERS = 0.01
 """Winning bids crowd against the reserve if this share of them is near it."""
 ROUNDING = 1e-9
 """An amount and a reserve are equal if they differ by no more than this share, which is floating-point error."""
@@ -41,39 +39,41 @@ def standing(best: Array, reserves: Array, size: Array) -> tuple[Array, Array]:
 
 
 def crowding_at_live(auctions: Auctions, amounts: Array, reserves: Array, live: Array, role: str) -> list[str]:
-    """As `crowding`, among the lots that are `live`. `amounts` are by row, and `reserves` and `live` by auction."""
-    by_row = np.where(live, reserves, np.nan)[auctions.auction_of_row]
-    return crowding(amounts, by_row, role, auctions.sizes)
-
-
-def crowding(amounts: Array, reserves: Array, role: str, sizes: Array | None = None) -> list[str]:
     """Under a public first-price reserve that binds, the lowest bids crowd just above it.
 
-    If values merely start at the reserve, with a flat density, a share NEAR / 2 of all bids is near it, and at most
-    NEAR^2 / 2 of winning bids. Twice the first, or 1% of winning bids, counts as crowding.
+    If values merely start at the reserve, with a flat density, a share _NEAR / 2 of all bids is near it, and at most
+    _NEAR^2 / 2 of winning bids. Twice the first, or 1% of winning bids, counts as crowding.
 
-    Among many bidders the crowd is too thin to show. So where auctions' `sizes` vary, as they must if anyone is kept
-    out, it is enough that bids go right down to the reserve, with half of that flat density.
+    Among many bidders the crowd is too thin to show. So where the number of bids varies, as it must if F(r) > 0, it is
+    enough that bids go right down to the reserve, with half of that flat density.
+
+    Args:
+        amounts: by row, in the signs of a sale. They are all bids if `role` is "bid", and else winning bids.
+        reserves, live: by auction. Only the lots whose reserve is `live` are looked at.
+
+    Returns:
+        A phrase for a message if they crowd, and else nothing.
     """
+    reserves = np.where(live, reserves, np.nan)[auctions.auction_of_row]
     known = np.isfinite(amounts) & np.isfinite(reserves)
     if not known.any():
         return []
     amounts = amounts[known]
     reserves = reserves[known]
     clearance = (amounts - reserves) / np.maximum(np.abs(amounts), np.abs(reserves))
-    near = int((clearance <= NEAR * np.median(clearance)).sum())
+    near = int((clearance <= _NEAR * np.median(clearance)).sum())
 
     if role != "bid":
-        by_chance = NEAR**2 / 2
-        least = CROWD_OF_WINNERS
-    elif sizes is not None and np.ptp(sizes) > 0:
-        by_chance = NEAR / 10
-        least = NEAR / 4
+        null_share = _NEAR**2 / 2
+        least = _CROWD_OF_WINNERS
+    elif np.ptp(auctions.sizes) > 0:
+        null_share = _NEAR / 10
+        least = _NEAR / 4
     else:
-        by_chance = NEAR / 2
-        least = NEAR
+        null_share = _NEAR / 2
+        least = _NEAR
 
-    if near < least * len(known) or not clearly_above(near, len(clearance), by_chance):
+    if near < least * len(known) or not clearly_above(near, len(clearance), null_share):
         return []
     return [f"{near / len(known):.0%} of {role}s crowd against it or fall short"]
 
@@ -83,7 +83,7 @@ class Levels:
     """Shares of the lots.
 
     A reserve is `live` if it is more than a token. A lot is `short` if its best amount does not meet the reserve.
-    `cdf_at_reserve` is true if fewer bid than could have, and `crowded` if sealed bids pile up against the reserve.
+    `cdf_at_reserve` says that F(r) > 0, since fewer bid than could have, and `crowded` that sealed bids pile up at r.
     """
 
     live: float = 0.0
@@ -122,7 +122,7 @@ def is_common(reserves: Array) -> bool:
 
 
 def levels_of(auctions: Auctions) -> Levels:
-    """From cleaned auctions, where `reserve.find_binding` looks at the table as it was written.
+    """How the cleaned auctions stand to their reserves.
 
     Shares are of all lots, sold or not. An unsold lot counts as live, and a lone bidder as at the reserve.
     """
@@ -140,10 +140,7 @@ def levels_of(auctions: Auctions) -> Levels:
     alone = sold.n_bidders == 1 if "bid" in sold or "n_bidders" in sold else np.False_
     at_reserve = live & ~short & (no_better | alone)
 
-    cdf_at_reserve = "potential_bidders" in sold and bool(
-        (sold.first("potential_bidders") > sold.n_bidders)[live].any()
-    )
-    crowded = bool(crowding_at_live(sold, amounts, reserves, live, role))
+    some_abstain = "potential_bidders" in sold and (sold.first("potential_bidders") > sold.n_bidders)[live].any()
 
     unsold_share = count_unsold(auctions) / (count_unsold(auctions) + len(auctions))
     sold_share = 1 - unsold_share
@@ -152,6 +149,6 @@ def levels_of(auctions: Auctions) -> Levels:
         unsold=unsold_share,
         at_reserve=sold_share * at_reserve.mean(),
         short=sold_share * short.mean(),
-        cdf_at_reserve=cdf_at_reserve,
-        crowded=crowded,
+        cdf_at_reserve=bool(some_abstain),
+        crowded=bool(crowding_at_live(sold, amounts, reserves, live, role)),
     )

@@ -6,27 +6,22 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data import unsold
-from auctionest.data.auctions import Auctions
+from auctionest.data.auctions import Auctions, greatest, least
 from auctionest.errors import DataError
-from auctionest.io import warnings
 from auctionest.io.settings import ISO_DATE, DataSettings, Limits, Wanted
 from auctionest.numerics.arrays import Array
+from auctionest.verdicts import Remedy, failed
 
 _YEAR_FIRST = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d|\d(?=\D))[-/.]?(?P<day>\d\d?)(?:$|[ T])"
 _YEAR_LAST = r"^(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{4})(?:$|[ T])"
 MAX_BIDDERS = 1_000
 """An auction with more bidders than this stops the run: the count is more likely a code for a missing value."""
-CONFLICT = "a bidder's rows conflict"
+_CONFLICT = "a bidder's rows conflict"
 """The reason for dropping an auction in which a bidder has two types, or one bid twice with different entries."""
 _TOTAL_WORDS = ("total", "subtotal", "grand total", "sum")
 
 
-def is_date(value: object) -> bool:
-    """Whether a value in the config is text of the form 2026-04-08."""
-    return isinstance(value, str) and bool(re.fullmatch(ISO_DATE, value))
-
-
-def days_of(labels: pd.Index, day_first: bool | None = None) -> Array:
+def _days_of(labels: pd.Index, day_first: bool | None) -> Array:
     """The day of each label, whatever its time; NaT for one that is no date.
 
     Whether 04/08/2026 is in April or in August is settled by `day_first`, or else by the other labels.
@@ -37,31 +32,17 @@ def days_of(labels: pd.Index, day_first: bool | None = None) -> Array:
 
     order_matters = year_last["year"].notna() & (year_last["first"] != year_last["second"])
     if day_first is None and order_matters.any():
-        day_first = _shows_day_first(year_last, text[order_matters].iloc[0])
+        day_first = bool((year_last["first"] > 12).any())  # a number above 12 is no month
+        if day_first == (year_last["second"] > 12).any():
+            raise DataError(
+                f"in '{text[order_matters].iloc[0]}' the day or the month could come first. Set data.day_first to "
+                "true or false."
+            )
     order = {"first": "day", "second": "month"} if day_first else {"first": "month", "second": "day"}
 
     parts = year_first.fillna(year_last.rename(columns=order))
     spelt = [f"{year:04.0f}-{month:02.0f}-{day:02.0f}" for year, month, day in parts.to_numpy()]
     return pd.to_datetime(spelt, format="%Y-%m-%d", errors="coerce").to_numpy().astype("datetime64[D]")
-
-
-def _shows_day_first(parts: pd.DataFrame, example: str) -> bool:
-    """A number above 12 is no month. Exactly one of the two places must have one."""
-    first_is_day = bool((parts["first"] > 12).any())
-    second_is_day = bool((parts["second"] > 12).any())
-    if first_is_day == second_is_day:
-        raise DataError(f"in '{example}' the day or the month could come first. Set data.day_first to true or false.")
-    return first_is_day
-
-
-def within(labels: pd.Index, limits: Limits, day_first: bool | None) -> Array:
-    """Which labels are dates within the limits, both days included."""
-    days = days_of(labels, day_first)
-    if np.isnat(days).any():
-        raise DataError(f"'{labels[np.isnat(days)][0]}' is no date. Write dates as 2026-04-08 or 08/04/2026.")
-    earliest = np.datetime64(str(limits.min or "0001-01-01"))
-    latest = np.datetime64(str(limits.max or "9999-12-31"))
-    return (days >= earliest) & (days <= latest)
 
 
 def unreadable(key: str) -> str:
@@ -118,26 +99,25 @@ def drop_varying(auctions: Auctions, key: str, name: str) -> Auctions:
     return auctions.drop(auctions.any(differs), f"{name} varies within the auction")
 
 
-def settle_conflicting_facts(auctions: Auctions) -> Auctions:
+def settle_reserves_and_prices(auctions: Auctions) -> Auctions:
     """Drop the auctions whose rows state two reserves or, in a bid history, two prices. A blank states none.
 
-    An open auction's reserve may be lowered while it runs. There the laxest is taken, and the ledger notes it.
+    An open auction's reserve may be lowered while it runs. Its lowest is taken (in procurement, its highest),
+    and the ledger notes it.
     """
-
-    def ends(key: str) -> list[Array]:
-        return [end.reduceat(auctions[key], auctions.starts[:-1]) for end in (np.fmin, np.fmax)]
-
     is_history = auctions.layout.row == "history"
     key = "price" if is_history else "reserve"
     if auctions.layout.row in ("bid", "history") and key in auctions:
-        auctions = auctions.drop(np.less(*ends(key)), f"{key} varies within the auction")
+        varies = least(auctions, auctions[key]) < greatest(auctions, auctions[key])
+        auctions = auctions.drop(varies, f"{key} varies within the auction")
 
     if is_history and "reserve" in auctions:
-        least, greatest = ends("reserve")
-        if changed := int((least < greatest).sum()):
+        lowest = least(auctions, auctions["reserve"])
+        highest = greatest(auctions, auctions["reserve"])
+        if changed := int((lowest < highest).sum()):
             auctions.ledger.notes["auctions with several reserves, of which the laxest was taken"] = changed
-            laxest = greatest if auctions.procurement else least
-            auctions = auctions.with_columns(reserve=laxest[auctions.auction_of_row])
+            reserves = highest if auctions.procurement else lowest
+            auctions = auctions.with_columns(reserve=reserves[auctions.auction_of_row])
     return auctions
 
 
@@ -156,19 +136,19 @@ def repeats(auctions: Auctions, *keys: str) -> Array:
     """Rows of a named bidder that match an earlier row of the auction in the bidder and `keys`."""
     bidder = auctions["bidder"].codes
     n_codes = int(bidder.max()) + 2  # they start at -1, for no name
-    seats = auctions.auction_of_row * n_codes + bidder
-    if (np.diff(np.sort(seats, kind="stable")) > 0).all():  # the usual case, without hashing
-        return np.zeros(len(seats), dtype=bool)
+    bidder_keys = auctions.auction_of_row * n_codes + bidder
+    if (np.diff(np.sort(bidder_keys, kind="stable")) > 0).all():  # the usual case, without hashing
+        return np.zeros(len(bidder_keys), dtype=bool)
 
-    frame = pd.DataFrame({"seat": seats}).assign(**{key: comparable(auctions[key]) for key in keys})
+    frame = pd.DataFrame({"key": bidder_keys}).assign(**{key: comparable(auctions[key]) for key in keys})
     return frame.duplicated().to_numpy() & (bidder >= 0)
 
 
-def drop_two_types(auctions: Auctions) -> Auctions:
+def _drop_two_types(auctions: Auctions) -> Auctions:
     """Drop the auctions in which a bidder's rows give different types. Their order would decide which is kept."""
     if "group" not in auctions:
         return auctions
-    return auctions.drop(auctions.any(repeats(auctions) & ~repeats(auctions, "group")), CONFLICT)
+    return auctions.drop(auctions.any(repeats(auctions) & ~repeats(auctions, "group")), _CONFLICT)
 
 
 def all_but_best_bid(auctions: Auctions) -> Array:
@@ -193,9 +173,9 @@ def one_bid_per_bidder(auctions: Auctions, settings: DataSettings) -> Auctions:
     """
     if "bidder" not in auctions or settings.repeated_bidder in ("distinct", "sum") or not repeats(auctions).any():
         return auctions
-    auctions = drop_two_types(auctions)
+    auctions = _drop_two_types(auctions)
     conflicts = repeats(auctions, "bid") & ~repeats(auctions, *auctions.columns)
-    auctions = auctions.drop(auctions.any(conflicts), CONFLICT)
+    auctions = auctions.drop(auctions.any(conflicts), _CONFLICT)
     auctions = auctions.drop_rows(repeats(auctions, "bid"), "duplicate row")
     if settings.repeated_bidder == "best":
         return auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better")
@@ -215,12 +195,17 @@ def hide_placeholders(auctions: Auctions, settings: DataSettings) -> Auctions:
     return auctions.with_columns(bidder=bidder)
 
 
-def warn_of_spellings(auctions: Auctions, role: str) -> None:
-    """Add a warning to the ledger if some of a role's labels differ only in case. They are not merged."""
-    names = auctions[role].categories
-    alike = names[names.astype(str).str.lower().duplicated(keep=False)]
-    if len(alike):
-        auctions.ledger.verdicts.append(warnings.spellings(role, len(alike), alike[0]))
+def warn_of_spellings(auctions: Auctions) -> None:
+    """Add a warning to the ledger for each role some of whose labels differ only in case. They are not merged."""
+    for role in (role for role in ("bidder", "group", "winner") if role in auctions):
+        names = auctions[role].categories
+        variants = names[names.astype(str).str.lower().duplicated(keep=False)]
+        if len(variants):
+            message = (
+                f"{len(variants):,} {role} names, such as '{variants[0]}', differ from another only in case, and count "
+                "as different. If they are the same, spell them alike."
+            )
+            auctions.ledger.verdicts.append(failed("spellings", message))
 
 
 def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
@@ -230,15 +215,20 @@ def final_bids(auctions: Auctions, settings: DataSettings) -> Auctions:
         if settings.hidden_bidder == "drop":
             auctions = auctions.drop(nameless, "a bidder's name is hidden or missing (see data.hidden_bidder)")
         elif nameless.any():
-            auctions.ledger.verdicts.append(warnings.hidden_bidders(nameless.sum()))
+            message = (
+                f"In {nameless.sum():,} auction(s), each bid without a name counts as another bidder. If one person "
+                "made several of them, there were fewer bidders than assumed."
+            )
+            remedy = Remedy("data.hidden_bidder: drop leaves those auctions out.", {"data.hidden_bidder": "drop"})
+            auctions.ledger.verdicts.append(failed("hidden-bidders", message, remedies=[remedy]))
         if repeats(auctions).any():
-            auctions = drop_two_types(auctions)
+            auctions = _drop_two_types(auctions)
             auctions = auctions.drop_rows(all_but_best_bid(auctions), "a bidder's other bid is better", warn=False)
     too_many = (auctions.n_bidders < auctions.sizes) & ~unsold.is_unsold(auctions)
     return auctions.drop(too_many, "more bidders bid than n_bidders states")
 
 
-def matches(column: Array | pd.Categorical, wanted: Wanted, day_first: bool | None = None) -> Array:
+def _matches(column: Array | pd.Categorical, wanted: Wanted, day_first: bool | None = None) -> Array:
     """Where a column meets a `keep` condition. A missing value never does."""
     if not isinstance(column, pd.Categorical):
         return _numbers_match(column, wanted)
@@ -260,7 +250,12 @@ def _numbers_match(numbers: Array, wanted: Wanted) -> Array:
 def _levels_match(levels: pd.Index, wanted: Wanted, day_first: bool | None) -> Array:
     """A label may match as a number, as text, as a truth value or as a date."""
     if isinstance(wanted, Limits) and wanted.of_dates:
-        return within(levels, wanted, day_first)
+        days = _days_of(levels, day_first)
+        if np.isnat(days).any():
+            raise DataError(f"'{levels[np.isnat(days)][0]}' is no date. Write dates as 2026-04-08 or 08/04/2026.")
+        earliest = np.datetime64(str(wanted.min or "0001-01-01"))
+        latest = np.datetime64(str(wanted.max or "9999-12-31"))
+        return (days >= earliest) & (days <= latest)
 
     names = pd.Series(levels)
     numbers = pd.to_numeric(names, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
@@ -273,22 +268,21 @@ def _levels_match(levels: pd.Index, wanted: Wanted, day_first: bool | None) -> A
     truths = [str(value).lower() for value in values if isinstance(value, bool)]
     found |= names.isin(texts).to_numpy()
     found |= names.str.lower().isin(truths).to_numpy()
-    if days := list(filter(is_date, texts)):
-        seen = days_of(levels, day_first)
-        found |= np.isin(seen.astype(str), days)
+    if dates := [text for text in texts if re.fullmatch(ISO_DATE, text)]:
+        found |= np.isin(_days_of(levels, day_first).astype(str), dates)
     return found
 
 
 def meets_keep(auctions: Auctions, column: Array | pd.Categorical, name: str, settings: DataSettings) -> Array:
     """Where a column meets the condition that `data.keep` has under `name`."""
     try:
-        return matches(column, settings.keep[name], settings.day_first)
+        return _matches(column, settings.keep[name], settings.day_first)
     except DataError as error:
         raise DataError(f"{auctions.ledger.source}, for data.keep.{name}: {error}") from None
 
 
 def refuse_crowds(auctions: Auctions, counts: Array) -> None:
-    """`counts` are each auction's number of bidders. One beyond the limit is more likely a code for a missing value."""
+    """Stop if any of `counts`, each auction's number of bidders, exceeds `MAX_BIDDERS`."""
     if counts.max() > MAX_BIDDERS:
         index = int(counts.argmax())
         row = auctions.positions[auctions.starts[index]] + 1
@@ -312,7 +306,7 @@ def check_potential(auctions: Auctions) -> Auctions:
 def group_labels(column: pd.Categorical, settings: DataSettings) -> pd.Categorical:
     """For each label, the first of `data.groups` whose condition it meets; missing if there is none."""
     names = sorted(settings.groups)
-    conditions = [matches(column, wanted) for wanted in settings.groups.values()]
+    conditions = [_matches(column, wanted) for wanted in settings.groups.values()]
     codes = [names.index(name) for name in settings.groups]
     return pd.Categorical.from_codes(np.select(conditions, codes, default=-1), names)
 

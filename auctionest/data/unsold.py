@@ -15,9 +15,10 @@ OUTCOME_ROLES = ("bid", "price", "winner", "bidder", "group", "n_bidders")
 
 
 def mark_unsold(auctions: Auctions) -> Auctions:
-    """A blank amount beside a winner's or bidder's name is missing instead.
+    """Add the column `MARK` for lots with a reserve and no amount, if the layout takes unsold lots.
 
-    So is one beside a count of bidders above zero, unless the table tells them from the potential bidders.
+    A blank amount beside a winner's or bidder's name is missing instead. So is one beside a count of bidders above
+    zero, unless the table tells them from the potential bidders.
     """
     if not auctions.layout.takes_unsold or "reserve" not in auctions:
         return auctions
@@ -88,7 +89,7 @@ def count_unsold(auctions: Auctions) -> int:
 
 
 def drop_unsold(auctions: Auctions) -> Auctions:
-    """For a model that cannot use them."""
+    """Drop the unsold lots and count them in the ledger, for a model that cannot use them."""
     if auctions.unsold is None:
         return auctions
     auctions.ledger.dropped["unsold"] += len(auctions.unsold)

@@ -1,6 +1,5 @@
-"""Raw Arrow columns to numbers and labels, and the faults that ids and coded labels can have."""
+"""Raw Arrow columns to numbers and labels, with the markers of a missing value turned to null."""
 
-import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -12,48 +11,34 @@ from auctionest.errors import DataError
 from auctionest.io.number_text import NumberText
 from auctionest.io.settings import DataSettings, Limits
 from auctionest.io.table import Cells, Request, Table, label_key
-from auctionest.numerics.arrays import Array
 
 _WORDS = ("na", "n/a", "n.a.", "nan", "null", "none", "missing")
 ERRORS = ("#N/A", "#NULL!", "#VALUE!", "#DIV/0!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", "#ERROR!")
 """What a spreadsheet shows for a formula that failed."""
-DITTO_MARKS = ('"', "〃", "”")
+_DITTO_MARKS = ('"', "〃", "”")
 MISSING = (
-    *("", ".", "..", "-", "--", "–", "—", "?", "\\N", "<NA>", "NaN", *ERRORS, *DITTO_MARKS),
+    *("", ".", "..", "-", "--", "–", "—", "?", "\\N", "<NA>", "NaN", *ERRORS, *_DITTO_MARKS),
     *(spelling for word in _WORDS for spelling in (word, word.upper(), word.capitalize())),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's
 )
 """The cells that mean no entry, unless `data.missing` lists others."""
 FAILED = "#ERROR!"
 """Stands for a workbook's error, or for a formula that was never calculated."""
-LARGEST_WHOLE = 2.0**62
-"""A whole float below this fits a 64-bit integer, and is spelt as one."""
 _CODES = ("NA", "na", "NAN")
 """Also North America, Namibia or an airport, among other short codes."""
 _NAMES = ("Na", "Nan")
 """Also a surname or a province, among other capitalized words."""
 _GRADES = ("none", "None", "NONE")
 """Also the lowest grade of a trait, as in none, minor and major."""
-LONGEST_CODE = 5
+_LONGEST_CODE = 5
 """Labels with more letters than this are words."""
-MOST_GRADES = 12
+_MOST_GRADES = 12
 """A column with more labels than this names things, and does not grade them."""
-ALIKE = 0.8
+_SAME_KIND = 0.8
 """Labels are of one kind if this share of them are."""
 _FLAG_WORDS = {"1": ["yes", "y", "true", "t"], "0": ["no", "n", "false", "f"]}
 LOOKED_AT = 10_000
 """About this many rows of a long column are looked at."""
-SPREADSHEET_DIGITS = 15
-"""A spreadsheet keeps this many digits of a number, and turns the rest to zeros."""
-TOO_MANY_DIGITS = 100
-"""Text of this length or more is not tried as a number."""
-FLOAT32_EXACT = 2**24
-"""A 32-bit float holds every whole number up to this one."""
-FLOAT64_EXACT = 2**53
-"""A 64-bit float holds every whole number up to this one."""
-MIN_LONG_IDS = 4
-"""Fewer long ids than this could all end in zeros, or all be floats, by chance."""
-_SCIENTIFIC = re.compile(r"-?\d([.,]\d+[eE]\+?|[eE]\+)\d+")
 
 
 def missing_markers(settings: DataSettings) -> Sequence[str]:
@@ -63,8 +48,8 @@ def missing_markers(settings: DataSettings) -> Sequence[str]:
 
 def as_text(column: pa.ChunkedArray | pa.Array, missing: Sequence[str]) -> pa.ChunkedArray | pa.Array:
     """Trimmed text, with the markers of a missing value turned to null."""
-    if pa.types.is_floating(column.type):  # a whole number stays in digits, however long
-        whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), LARGEST_WHOLE))
+    if pa.types.is_floating(column.type):  # a whole number stays in digits, as long as it fits a 64-bit integer
+        whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), 2.0**62))
         digits = pc.if_else(whole, column, None).cast(pa.int64(), safe=False).cast(pa.string())
         column = pc.coalesce(digits, column.cast(pa.string()))
     text = pc.utf8_trim_whitespace(column.cast(pa.string()))
@@ -83,8 +68,8 @@ def as_names(
     if settings.missing is not None or text.null_count == column.null_count:
         return text
     blanked = as_text(pc.unique(column.filter(pc.is_null(text))), [""]).to_pylist()
-    doubtful = [marker for marker in (*_CODES, *_NAMES, *_GRADES) if marker in blanked]
-    labels = [marker for marker in doubtful if _is_one_of(marker, pc.unique(text).drop_null().to_pandas(), is_trait)]
+    ambiguous = [marker for marker in (*_CODES, *_NAMES, *_GRADES) if marker in blanked]
+    labels = [marker for marker in ambiguous if _is_one_of(marker, pc.unique(text).drop_null().to_pandas(), is_trait)]
     return as_text(column, [marker for marker in markers if marker not in labels]) if labels else text
 
 
@@ -94,12 +79,12 @@ def _is_one_of(marker: str, others: pd.Series, is_trait: bool) -> bool:
     if is_answer.all():
         return False
     in_case = others.str.isupper() if marker.isupper() else others.str.islower()
-    alike = others.str.fullmatch(r"\D{2,}") & (others.str.istitle() if marker.istitle() else in_case)
+    same_kind = others.str.fullmatch(r"\D{2,}") & (others.str.istitle() if marker.istitle() else in_case)
     if marker in _CODES:
-        alike &= others.str.len() <= LONGEST_CODE if is_trait else others.str.len() == len(marker)
+        same_kind &= others.str.len() <= _LONGEST_CODE if is_trait else others.str.len() == len(marker)
     if marker in _GRADES:
-        alike &= is_trait and len(others) <= MOST_GRADES
-    return bool(alike.mean() >= ALIKE)
+        same_kind &= is_trait and len(others) <= _MOST_GRADES
+    return bool(same_kind.mean() >= _SAME_KIND)
 
 
 def as_labels(
@@ -129,21 +114,24 @@ def convert(raw: Cells, request: Request, source: str, settings: DataSettings, d
     written: dict[str, NumberText] = {}
     for name in dict.fromkeys([*request.numbers, *request.flags]):
         column = raw.columns[name]
-        if _is_numeric(column.type):
+        if is_numeric(column.type):
             cells.columns[name] = _as_floats(column, settings)
             continue
         text = as_text(column, missing_markers(settings))
         if text.null_count:
-            cells.failed[name] = _holds_error(column, settings)
+            errors = ERRORS if settings.missing is None else [FAILED]
+            spelt = pc.utf8_trim_whitespace(column.cast(pa.string()))
+            cells.failed[name] = pc.is_in(spelt, pa.array(errors)).to_numpy()
         if name in request.flags:
-            text = _flags_as_digits(text)
+            for digit, words in _FLAG_WORDS.items():
+                text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(words)), digit, text)
         written[name] = NumberText(text, f"{source}: column '{name}'")
 
     _parse_into(cells, written, raw, settings, delimiter)
     return cells
 
 
-def _is_numeric(kind: pa.DataType) -> bool:
+def is_numeric(kind: pa.DataType) -> bool:
     tests = (pa.types.is_floating, pa.types.is_decimal, pa.types.is_integer, pa.types.is_boolean)
     return any(test(kind) for test in tests)
 
@@ -158,19 +146,6 @@ def _as_floats(column: pa.ChunkedArray, settings: DataSettings) -> pa.ChunkedArr
         return floats
     codes = pd.to_numeric(pd.Series(settings.missing), errors="coerce").dropna().to_numpy(dtype=float)
     return pc.if_else(pc.is_in(floats, pa.array(codes)), None, floats)
-
-
-def _holds_error(column: pa.ChunkedArray, settings: DataSettings) -> Array:
-    errors = ERRORS if settings.missing is None else [FAILED]
-    spelt = pc.utf8_trim_whitespace(column.cast(pa.string()))
-    return pc.is_in(spelt, pa.array(errors)).to_numpy()
-
-
-def _flags_as_digits(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    for digit, words in _FLAG_WORDS.items():
-        says_so = pc.is_in(pc.utf8_lower(text), pa.array(words))
-        text = pc.if_else(says_so, digit, text)
-    return text
 
 
 def _parse_into(
@@ -197,13 +172,13 @@ def _parse_into(
         cells.unreadable[name] = unreadable
 
 
-# A Stata column has labels and codes. It goes by its labels, unless the config speaks of it by its codes.
-
-
 def as_the_config_has_them(
     table: Table, column: str, labels: pd.Categorical, mentions: Sequence[object]
 ) -> pd.Categorical:
-    """`mentions` are the names, lists and limits with which the config speaks of the column."""
+    """A Stata column has labels and codes. It goes by its labels, unless the config speaks of it by its codes.
+
+    `mentions` are the names and limits that the config has for the column.
+    """
     if not _may_be_codes(labels, mentions):
         return labels
     try:
@@ -218,15 +193,9 @@ def as_the_config_has_them(
     if np.isnan(numbers).any() or np.array_equal(numbers, spelt):
         return labels
 
-    _refuse_clashes(table, column, numbers, np.asarray(labels)[known])
-    return as_labels(codes, DataSettings())
-
-
-def _refuse_clashes(table: Table, column: str, codes: Array, labels: Array) -> None:
-    """Stop if one code has two labels that differ in more than case."""
-    pairs = pd.DataFrame({"code": codes, "label": labels}).drop_duplicates()
-    caseless = pairs.assign(label=pairs["label"].str.casefold())
-    pairs = pairs[~caseless.duplicated()]
+    # One code may not have two labels that differ in more than case.
+    pairs = pd.DataFrame({"code": numbers, "label": np.asarray(labels)[known]}).drop_duplicates()
+    pairs = pairs[~pairs.assign(label=pairs["label"].str.casefold()).duplicated()]
     clashing = pairs[pairs.duplicated("code", keep=False)].sort_values("code")
     if len(clashing):
         first, second = clashing["label"].iloc[:2]
@@ -234,38 +203,15 @@ def _refuse_clashes(table: Table, column: str, codes: Array, labels: Array) -> N
             f"{table.source}: the config names codes of column '{column}', but {clashing['code'].iloc[0]:g} is "
             f"'{first}' in one file and '{second}' in another. Name the labels in their place."
         )
+    return as_labels(codes, DataSettings())
 
 
 def _may_be_codes(labels: pd.Categorical, mentions: Sequence[object]) -> bool:
     """Whether the config has only numbers for the column, and not all of those are its labels."""
     if any(isinstance(mention, Limits) and mention.of_dates for mention in mentions):
         return False
-
-    items: list[object] = []
-    for mention in mentions:
-        items += mention if isinstance(mention, list) else [mention]
-    names = [str(int(item) if isinstance(item, bool) else item) for item in items if not isinstance(item, Limits)]
-    if not items or pd.to_numeric(pd.Series(names, dtype=object), errors="coerce").isna().any():
+    names = [str(int(item) if isinstance(item, bool) else item) for item in mentions if not isinstance(item, Limits)]
+    if not mentions or pd.to_numeric(pd.Series(names, dtype=object), errors="coerce").isna().any():
         return False
-    has_limits = len(names) < len(items)
+    has_limits = len(names) < len(mentions)
     return has_limits or not set(names) <= set(labels.categories)
-
-
-def rounded_example(ids: pa.ChunkedArray) -> str | None:
-    """One id that shows rounding, from rows spread evenly over an Arrow column; None if none does."""
-    stride = max(len(ids) // LOOKED_AT, 1)
-    thinned = [chunk.take(np.arange(0, len(chunk), stride)) for chunk in ids.chunks]  # or Arrow would copy them all
-    sample = pa.chunked_array(thinned, ids.type).drop_null().unique().to_pylist()
-
-    if pa.types.is_floating(ids.type):
-        exact_up_to = FLOAT32_EXACT if pa.types.is_float32(ids.type) else FLOAT64_EXACT
-        return next((f"{number:.0f}" for number in sample if exact_up_to <= abs(number) < np.inf), None)
-
-    spelt = [str(cell).strip().removesuffix(".0") for cell in sample]
-    if example := next(filter(_SCIENTIFIC.fullmatch, spelt), None):
-        return example
-
-    long = [text for text in spelt if SPREADSHEET_DIGITS < len(text) < TOO_MANY_DIGITS and text.isdecimal()]
-    cut_short = all(not text[SPREADSHEET_DIGITS:].strip("0") for text in long)
-    once_floats = all(int(text) > FLOAT64_EXACT and int(float(text)) == int(text) for text in long)
-    return long[0] if len(long) >= MIN_LONG_IDS and (cut_short or once_floats) else None

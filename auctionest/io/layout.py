@@ -24,8 +24,6 @@ ROLE_NAMES = {
 }
 ROLES = tuple(Columns.model_fields)
 LABEL_ROLES = ("auction", "bidder", "group", "winner")
-NAMED_ONLY = ("seller_value",)
-"""The roles that a column plays only if the config says so."""
 COUNT_ROLES = ("n_bidders", "potential_bidders")
 AMOUNT_ROLES = ("bid", "price", "reserve", "seller_value", "action", "transfer")
 """The roles that hold money, and so are scaled and homogenized."""
@@ -61,15 +59,10 @@ class Layout:
 
 def with_reserves(layout: Layout) -> Layout:
     """The same form, with reserves, unsold lots and potential bidders if the table has them."""
-    more = [
-        role
-        for role in ("reserve", "potential_bidders", "seller_value")
-        if role not in layout.required + layout.optional
-    ]
-    optional = (*layout.optional, *more)
-    return replace(
-        layout, optional=optional, may_be_blank=(*layout.may_be_blank, "reserve", "seller_value"), takes_unsold=True
-    )
+    own = layout.required + layout.optional
+    more = tuple(role for role in ("reserve", "potential_bidders", "seller_value") if role not in own)
+    may_be_blank = (*layout.may_be_blank, "reserve", "seller_value")
+    return replace(layout, optional=layout.optional + more, may_be_blank=may_be_blank, takes_unsold=True)
 
 
 def is_unset(table: Table, role: str, settings: DataSettings) -> bool:
@@ -85,7 +78,7 @@ def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
         return find_column(table, role) if is_assumed else None
     if (named := getattr(settings.columns, role)) is not None:
         return require_column(table, str(joined_name(named)), f"data.columns.{role}")
-    found = None if role in NAMED_ONLY else find_column(table, role)
+    found = None if role == "seller_value" else find_column(table, role)  # only the config can give that role
     taken = {folded(name) for name in settings.columns.named}
     return None if found is None or folded(found) in taken else found
 
@@ -101,8 +94,7 @@ def choose_layout(table: Table, layouts: Sequence[Layout], settings: DataSetting
         elif len(layouts) == 1 or all(find_column(table, name) for name in layout.flags):
             return layout, {role: column for role, column in columns.items() if column is not None}
 
-    fewest_lacking = min(lacking, key=len)
-    role = fewest_lacking[0]
+    role = min(lacking, key=len)[0]
     forms = "; or ".join(", ".join(layout.required + layout.flags) for layout in layouts)
     no_count = " If bidders were not counted, see data.assumed_bidders." if ["n_bidders"] in lacking else ""
     raise DataError(

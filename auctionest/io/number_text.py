@@ -5,16 +5,14 @@ then by the other columns, and failing that by `data.decimal`.
 """
 
 import unicodedata
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from auctionest.errors import DataError
-from auctionest.io import warnings
 from auctionest.numerics.arrays import Array
-from auctionest.verdicts import Verdict
+from auctionest.verdicts import Verdict, failed
 
 _CURRENCY = r"(?:US|CA|AU|NZ|R)?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|BRL|INR|CNY|kr\.?|zł|Fr\.|円|元|원"
 _SPACE = r"\s\x{00A0}\x{202F}\x{2009}"
@@ -28,13 +26,10 @@ _TIDYING = (
     (r"^(?:\((.*)\)|(.*\d)-|[−–](.*))$", r"-\1\2\3"),  # (5), 5- and −5 are all -5
 )
 """Patterns and their replacements, in order. They leave a sign, digits and separators."""
-MANY_POINTED = 12
+_MANY_POINTED = 12
 """So many cells with exactly three digits after the point, beside whole numbers, suggest that it groups thousands."""
 
-Text: TypeAlias = pa.Array | pa.ChunkedArray
-"""An Arrow column of strings."""
-Mask: TypeAlias = pa.Array | pa.ChunkedArray
-"""An Arrow column of truth values."""
+_Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def _valid(decimal: str) -> str:
@@ -47,17 +42,17 @@ def _valid(decimal: str) -> str:
     return rf"^[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
 
 
-def _matches(text: Text, pattern: str) -> Mask:
+def _matches(text: _Column, pattern: str) -> _Column:
     return pc.fill_null(pc.match_substring_regex(text, pattern), False)
 
 
-def _first(text: Text, marked: Mask) -> str | None:
+def _first(text: _Column, marked: _Column) -> str | None:
     """The first marked cell and its row, for a message."""
     row = pc.index(marked, True).as_py()
     return None if row < 0 else f"'{text[row].as_py()}' in data row {row + 1:,}"
 
 
-def ascii_digits(text: Text) -> Text:
+def _ascii_digits(text: _Column) -> _Column:
     """With full-width digits and signs, and the digits of other scripts, as plain ones. A superscript is no digit."""
     foreign = text.filter(_matches(text, r"[\x{FF01}-\x{FFE6}]|[^\P{Nd}0-9]"))
     for character in set("".join(pc.unique(foreign).to_pylist())):
@@ -68,7 +63,7 @@ def ascii_digits(text: Text) -> Text:
     return text
 
 
-def may_be_grouped(text: Text, delimiter: str | None) -> bool:
+def may_be_grouped(text: _Column, delimiter: str | None) -> bool:
     """Whether a column of plain numbers might use the point to group thousands.
 
     It might if every point has three digits after it, and either the file is separated by semicolons or
@@ -79,33 +74,28 @@ def may_be_grouped(text: Text, delimiter: str | None) -> bool:
         return False
     whole = pc.any(_matches(text, r"^[1-9]\d{0,2}$")).as_py()
     trailing_zero = pc.any(_matches(pointed, "0$")).as_py()
-    unlike_decimals = len(pointed) >= MANY_POINTED or trailing_zero
+    unlike_decimals = len(pointed) >= _MANY_POINTED or trailing_zero
     return delimiter == ";" or bool(whole and unlike_decimals)
 
 
-@dataclass
 class NumberText:
-    """One column, trimmed and with its missing markers null."""
+    """One column of text, trimmed and with its missing markers null. `where` names it in messages."""
 
-    text: Text
-    where: str
-
-    def __post_init__(self) -> None:
+    def __init__(self, text: _Column, where: str) -> None:
+        self.text = text
+        self.where = where
         self.plain = pc.all(pc.match_substring_regex(self.text, _PLAIN), min_count=0).as_py()
         if self.plain:
             return
-        self.text = ascii_digits(self.text)
-        self._refuse_mixed_currencies()
-        for pattern, replacement in _TIDYING:
-            self.text = pc.replace_substring_regex(self.text, pattern, replacement)
-
-    def _refuse_mixed_currencies(self) -> None:
+        self.text = _ascii_digits(self.text)
         with_digits = self.text.filter(_matches(self.text, r"\d"))
         found = pc.extract_regex(with_digits, f"(?P<sign>{_CURRENCY})").drop_null()
         signs = pc.unique(pc.struct_field(found, "sign")).to_pylist()
         currencies = {_CURRENCY_CODES.get(sign, sign) for sign in signs}
         if len(currencies) > 1:
             raise DataError(f"{self.where} mixes currencies ({', '.join(signs)}). Convert them to one.")
+        for pattern, replacement in _TIDYING:
+            self.text = pc.replace_substring_regex(self.text, pattern, replacement)
 
     def evidence(self) -> str | None:
         """The decimal mark, if some cell can be read in one way only."""
@@ -126,7 +116,8 @@ class NumberText:
         """Without evidence a point is a decimal point, and in a comma-separated file a comma groups thousands."""
         comma = _first(self.text, _matches(self.text, r"^[-+]?\d+,\d{3}$"))
         if comma and delimiter == ",":
-            verdicts.append(warnings.presumed_thousands(self.where, comma))
+            message = f"{self.where}: the comma in {comma} was read as grouping thousands. If not, set data.decimal."
+            verdicts.append(failed("decimal-mark", message))
         elif comma or (delimiter and may_be_grouped(self.text, delimiter)):
             cell = comma or _first(self.text, _matches(self.text, r"\."))
             raise DataError(

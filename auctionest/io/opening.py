@@ -11,7 +11,7 @@ from auctionest.errors import ConfigError, DataError
 from auctionest.io.formats.encoding import ZIP_START, uncompressed
 from auctionest.io.formats.json_records import is_json, json_table
 from auctionest.io.formats.open_contracting import Releases
-from auctionest.io.formats.parquet import PARQUET_START, ParquetTable, is_parquet, parquet_file, parquet_folder
+from auctionest.io.formats.parquet import PARQUET_START, ParquetPart, ParquetTable, is_parquet, parquet_folder
 from auctionest.io.formats.stata import StataTable
 from auctionest.io.formats.text import TextTable
 from auctionest.io.formats.typed import in_memory
@@ -22,7 +22,7 @@ from auctionest.io.settings import DataSettings
 from auctionest.io.sources import Inputs, Source
 from auctionest.io.table import Cells, Request, Table, folded, reading
 
-_FORMATS = (
+_FOREIGN = (
     (rb"RD[XAB][23]\n|[XB]\n\0\0\0[\x02\x03]|A\n[23]\n\d{5,6}\n", "an R data file", "In R, use write.csv()"),
     (rb"\0{12}\xc2\xea\x81[\x60\x63]", "a SAS data file", "In SAS, use PROC EXPORT; or in R, haven::read_sas()"),
     (rb"HEADER RECORD\*{7}LIB", "a SAS transport file", "In SAS, use PROC EXPORT; or in R, haven::read_xpt()"),
@@ -32,18 +32,9 @@ _FORMATS = (
     (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "In MATLAB, use writetable()"),
     (rb"%PDF-", "a PDF document", "Copy the table into a spreadsheet"),
 )
-"""The pattern of a format's first bytes, its name, and how to get a table out of it."""
-FIRST_BYTES = 128
-"""Every format is told within this many bytes."""
+"""For each format that is not read: the pattern of its first bytes, its name, and how to get a table out of it."""
 _XLS_START = b"\xd0\xcf\x11\xe0"
 """The first bytes of a workbook in Excel's older, binary format."""
-
-
-def refuse_foreign(source: str, start: bytes) -> None:
-    """Stop if a file's first bytes are those of a format that is not read, and say how to convert it."""
-    for pattern, name, how in _FORMATS:
-        if re.match(pattern, start):
-            raise DataError(f"{source} is {name}, which auctionest does not read. {how}, and save it as CSV.")
 
 
 def open_table(inputs: Inputs, frame: pd.DataFrame | pa.Table | None = None) -> Table:
@@ -121,14 +112,16 @@ def _open(source: Source, settings: DataSettings, hints: Collection[str], sheet_
     if path is not None and path.is_dir():
         return parquet_folder(source, settings)
     if path is not None and is_parquet(path):
-        return parquet_file(source.name, path, settings)
+        return ParquetTable(source.name, [ParquetPart(source.name, path)], settings)
 
     content = uncompressed(source.name, pa.py_buffer(source.piped if path is None else path.read_bytes()))
-    start = bytes(content[:FIRST_BYTES])
-    refuse_foreign(source.name, start)
+    start = bytes(content[:128])  # enough to tell every format
+    for pattern, name, how in _FOREIGN:
+        if re.match(pattern, start):
+            raise DataError(f"{source.name} is {name}, which auctionest does not read. {how}, and save it as CSV.")
 
     if start.startswith(PARQUET_START):
-        return parquet_file(source.name, content, settings)
+        return ParquetTable(source.name, [ParquetPart(source.name, content)], settings)
     if start.startswith((ZIP_START, _XLS_START)):
         return SheetTable(source.name, content, settings, hints, sheet_key)
     is_old_stata = start[1:3] in (b"\x01\x01", b"\x02\x01")  # the byte order, then the type of file

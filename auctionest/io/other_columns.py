@@ -1,7 +1,7 @@
 """The columns that a method does not read, which may still contradict it. Nothing in them can stop a read."""
 
 import re
-from collections import Counter
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -12,14 +12,13 @@ from auctionest.errors import DataError
 from auctionest.io.cells import as_labels, convert
 from auctionest.io.layout import ROLE_NAMES, column_of, is_unset
 from auctionest.io.settings import DataSettings
-from auctionest.io.table import Cells, Request, Table, folded, label_key
+from auctionest.io.table import Cells, Request, Table, folded, label_key, names_matching, unique_names
 from auctionest.numerics.arrays import Array
 
 MAX_COLUMNS = 200
-"""Only the first so many of the other columns are looked at."""
+"""Only the first so many columns are looked at, here and by `check`."""
 SURVEYED_ROWS = 250_000
 """Columns that are only surveyed are read this far, so that a huge table is not read twice."""
-
 _UNREADABLE = (DataError, pa.ArrowException, TypeError, ValueError)
 
 
@@ -40,9 +39,8 @@ class OtherColumns:
     @cached_property
     def names(self) -> list[str]:
         """Those with a name of their own. bid1 and bid2 of a wide table are its bids, and no other columns."""
-        counts = Counter(map(folded, self._table.names))
-        names = [name for name in self._table.names if name.strip() and counts[folded(name)] == 1]
-        stems = set(counts) if self.is_wide else set()
+        names = unique_names(self._table)
+        stems = set(map(folded, self._table.names)) if self.is_wide else set()
         numbered = {name for name in names if (stem := _stem(name)) != folded(name) and stem in stems}
         taken = self._used | numbered
         return [name for name in names if name not in taken][:MAX_COLUMNS]
@@ -75,7 +73,7 @@ class OtherColumns:
 
     def matching(self, pattern: str) -> list[str]:
         """Those whose name, in lower case and without spaces or punctuation, is all of the pattern."""
-        return [name for name in self.names if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
+        return names_matching(pattern, self.names)
 
     @cached_property
     def surveyed_rows(self) -> int:
@@ -98,8 +96,10 @@ class OtherColumns:
             cells = self._cells(name, positions)
             if cells is None:
                 return None
-            raw = Cells({name: _as_typed(cells, self._settings)})
-            converted = convert(raw, Request([name]), source="", settings=self._settings, delimiter=",")
+            if pa.types.is_string(cells.type) and self._settings.decimal != ",":
+                with suppress(pa.ArrowInvalid):  # far quicker than the search for separators and currencies
+                    cells = cells.cast(pa.float64())
+            converted = convert(Cells({name: cells}), Request([name]), "", self._settings, delimiter=",")
             return converted.columns[name].to_numpy()
         except _UNREADABLE:
             return None
@@ -151,13 +151,3 @@ class OtherColumns:
 def _stem(name: str) -> str:
     """A folded name without the number at its end."""
     return re.sub(r"[ .-]?\d+$", "", folded(name))
-
-
-def _as_typed(cells: pa.ChunkedArray, settings: DataSettings) -> pa.ChunkedArray:
-    """Text that is plainly numbers, as floats: that is far quicker than the search for separators and currencies."""
-    if not pa.types.is_string(cells.type) or settings.decimal == ",":
-        return cells
-    try:
-        return cells.cast(pa.float64())
-    except pa.ArrowInvalid:
-        return cells

@@ -1,8 +1,7 @@
-"""Tables made of others: files stacked, a wide table made long, a second table joined on, and an assumed count of
-bidders."""
+"""Tables made of others: stacked, joined, made long, or given a compound id or an assumed number of bidders."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,28 +9,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from auctionest.errors import ConfigError, DataError
-from auctionest.io import warnings
-from auctionest.io.cells import as_names, as_text, rounded_example
+from auctionest.io.cells import as_names, as_text
 from auctionest.io.layout import COUNT_ROLES, column_of, is_unset
 from auctionest.io.settings import DataSettings, joined_name
 from auctionest.io.table import Cells, Request, Table, find_column, folded, label_key, require_column
+from auctionest.io.warnings import rounded_ids
 from auctionest.numerics.arrays import Array
-from auctionest.verdicts import Verdict
+from auctionest.verdicts import Remedy, failed
 
-KEY = "data.assumed_bidders"
+_KEY = "data.assumed_bidders"
 
 
-def _mapped(request: Request, rename: Callable[[str], Sequence[str]]) -> Request:
-    """A request in which each name is replaced by none, one or several."""
+def _mapped(request: Request, replacements: Mapping[str, Sequence[str]]) -> Request:
+    """A request in which each name of `replacements` gives way to none, one or several."""
 
     def renamed(names: Collection[str]) -> list[str]:
-        return [new for name in names for new in rename(name)]
+        return [new for name in names for new in replacements.get(name, [name])]
 
     return Request(renamed(request.numbers), renamed(request.flags), renamed(request.labels))
-
-
-def _read_as(table: Table, request: Request, spelling: dict[str, str]) -> Cells:
-    return table.read(_mapped(request, lambda name: [spelling[name]]))
 
 
 def _keys(request: Request) -> list[tuple[str, Callable[[str], str]]]:
@@ -57,7 +52,10 @@ def _stack(parts: list[tuple[Cells, str]], key: str, into: Cells, rows: Array | 
 
 
 class StackedFiles:
-    """The columns are those of the first file, and every other must have the ones that are read."""
+    """The columns are those of the first file, and every other must have the ones that are read.
+
+    With `data.ids_restart`, an auction's id becomes `file:id`. Otherwise ids that recur across files draw a warning.
+    """
 
     def __init__(self, tables: list[Table], settings: DataSettings) -> None:
         self.tables = tables
@@ -67,8 +65,12 @@ class StackedFiles:
 
     def read(self, request: Request) -> Cells:
         """Each file's rows in turn. A file may spell a heading in its own way, such as in another case."""
-        spellings = [self._spelling_in(table, request) for table in self.tables]
-        parts = [_read_as(table, request, spelling) for table, spelling in zip(self.tables, spellings, strict=True)]
+        first = self.tables[0].source
+        spellings = [{name: require_column(table, name, first) for name in request.names} for table in self.tables]
+        parts = [
+            table.read(_mapped(request, {name: [own] for name, own in spelling.items()}))
+            for table, spelling in zip(self.tables, spellings, strict=True)
+        ]
 
         cells = Cells({})
         for name, key in _keys(request):
@@ -80,32 +82,29 @@ class StackedFiles:
             cells.verdicts += part.verdicts
 
         auction = column_of(self, "auction", self.settings)
-        if auction is not None and auction in request.labels:
-            file_of_row = np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts])
-            self._settle_ids(cells, label_key(auction), file_of_row)
-        return cells
-
-    def _spelling_in(self, table: Table, request: Request) -> dict[str, str]:
-        return {name: require_column(table, name, self.tables[0].source) for name in request.names}
-
-    def _settle_ids(self, cells: Cells, key: str, file: Array) -> None:
-        """With `data.ids_restart`, an id becomes `file:id`. Otherwise ids that recur across files are warned of."""
-        ids = as_names(cells.columns[key], self.settings)
-        by_file = pc.binary_join_element_wise(pa.array(file).cast(pa.string()), ids, ":")
+        if auction is None or auction not in request.labels:
+            return cells
+        ids = as_names(cells.columns[label_key(auction)], self.settings)
+        file_of_row = np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts])
+        by_file = pc.binary_join_element_wise(pa.array(file_of_row).cast(pa.string()), ids, ":")
         if self.settings.ids_restart:
-            cells.columns[key] = by_file
+            cells.columns[label_key(auction)] = by_file
         elif shared := pc.count_distinct(by_file).as_py() - pc.count_distinct(ids).as_py():
-            cells.verdicts.append(warnings.repeated_ids(shared))
+            message = f"{shared:,} auction id(s) recur in another file, and their rows were joined into one auction."
+            words = "If each file numbers its own auctions, set data.ids_restart: true."
+            remedy = Remedy(words, {"data.ids_restart": True}, certain=True)
+            cells.verdicts.append(failed("repeated-ids", message, remedies=[remedy]))
+        return cells
 
 
 def with_one_id(table: Table, ids: str | list[str] | None, settings: DataSettings, key: str) -> Table:
     """`key` is the config key that names the `ids`."""
     if not isinstance(ids, list) or len(ids) == 1:
         return table
-    return CompoundId(table, str(joined_name(ids)), [require_column(table, name, key) for name in ids], settings)
+    return _CompoundId(table, str(joined_name(ids)), [require_column(table, name, key) for name in ids], settings)
 
 
-class CompoundId:
+class _CompoundId:
     """Adds the column `name`, which joins the `parts` of an id with slashes. It is blank where any part is."""
 
     def __init__(self, table: Table, name: str, parts: list[str], settings: DataSettings) -> None:
@@ -128,8 +127,7 @@ class CompoundId:
         texts = []
         for part in self.parts:
             column = cells.columns[label_key(part)]
-            if example := rounded_example(column):
-                cells.verdicts.append(warnings.rounded_ids(part, example))
+            cells.verdicts += rounded_ids(part, column)
             text = as_names(column, self.settings)
             texts.append(pc.replace_substring_regex(text, r"([\\/])", r"\\\1"))  # so that a/b + c is not a + b/c
         cells.columns[label_key(self.name)] = pc.binary_join_element_wise(*texts, "/")
@@ -174,13 +172,20 @@ class WideTable:
     def read(self, request: Request) -> Cells:
         """One row for each bid that is not blank. A column that has no stem is repeated for each of an auction's."""
         with_bids = Request([*request.numbers, self.bid], request.flags, request.labels)
-        wide = self.table.read(_mapped(with_bids, self._columns_of))
+        not_stored: dict[str, list[str]] = {self.row_numbers: []} if self.row_numbers else {}
+        wide = self.table.read(_mapped(with_bids, self.stems | not_stored))
         if self.row_numbers:
             ids = pa.chunked_array([np.arange(1, len(wide) + 1)])
             wide.columns[label_key(self.row_numbers)] = ids
             wide.columns[self.row_numbers] = ids
         elif self.auction in request.labels:
-            self._refuse_repeated_ids(wide)
+            ids = as_names(wide.columns[label_key(str(self.auction))], self.settings).drop_null().to_pandas()
+            repeated = ids[ids.duplicated()]
+            if len(repeated):
+                raise DataError(
+                    f"{self.source}: auction {repeated.iloc[0]} has two rows, but a wide table has one "
+                    "per auction. Remove one, or check data.columns.auction."
+                )
 
         row, place = np.nonzero(self._has_bid(wide))
         cells = Cells({}, {}, wide.skipped, wide.verdicts, wide.notes)
@@ -189,20 +194,6 @@ class WideTable:
             stacked_rows = row + place * len(wide) if name in self.stems else row
             _stack(parts, key(name), cells, stacked_rows)
         return cells
-
-    def _columns_of(self, name: str) -> list[str]:
-        """The wide table's columns behind one of ours."""
-        return [] if name == self.row_numbers else self.stems.get(name, [name])
-
-    def _refuse_repeated_ids(self, wide: Cells) -> None:
-        column = wide.columns[label_key(str(self.auction))]
-        ids = as_names(column, self.settings).drop_null().to_pandas()
-        repeated = ids[ids.duplicated()]
-        if len(repeated):
-            raise DataError(
-                f"{self.source}: auction {repeated.iloc[0]} has two rows, but a wide table has one "
-                "per auction. Remove one, or check data.columns.auction."
-            )
 
     def _has_bid(self, wide: Cells) -> Array:
         """By row and place: whether the cell holds anything, be it a number, other text or a spreadsheet's error."""
@@ -233,14 +224,30 @@ class JoinedTable:
 
     def read(self, request: Request) -> Cells:
         """The first table's rows. Where the second lacks a row's auction, the columns from it are blank."""
-        own = _mapped(request, lambda name: [name] if name in self.first.names else [])
-        foreign = _mapped(request, lambda name: [] if name in self.first.names else [name])
+        own = _mapped(request, {name: [] for name in request.names if name not in self.first.names})
+        foreign = _mapped(request, {name: [] for name in self.first.names})
         cells, ids = self._read_with_ids(self.first, own, self.key)
         looked_up, known_ids = self._read_with_ids(self.second, foreign, self.other_key)
 
         columns = {key(name): looked_up.columns[key(name)] for name, key in _keys(foreign)}
-        self._refuse_disagreement(known_ids, columns)
-        rows = self._matching_rows(ids, known_ids, cells.verdicts)
+
+        # The second table may repeat an auction, if its rows agree in the columns that are read.
+        distinct = pa.table({"": known_ids} | columns).to_pandas().dropna(subset="").drop_duplicates()[""]
+        repeated = distinct[distinct.duplicated()]
+        if len(repeated):
+            raise DataError(
+                f"{self.second.source}: auction {repeated.iloc[0]} has rows that "
+                "disagree. The second table needs one row per auction; check data.join.on."
+            )
+
+        rows = pc.index_in(ids, known_ids.combine_chunks(), skip_nulls=True)
+        if unmatched := rows.null_count - ids.null_count:
+            example = ids.filter(pc.and_(pc.is_null(rows), pc.is_valid(ids)))[0]
+            problem = f"{unmatched:,} row(s) have an auction id, such as '{example}', that {self.second.source} lacks."
+            if rows.null_count == len(rows):
+                raise DataError(f"{self.source}: {problem} Ids are compared as text; check data.join.on.")
+            message = f"{problem} The joined columns are blank there. Check data.join.on."
+            cells.verdicts.append(failed("unmatched-ids", message))
 
         cells.columns |= {key: column.take(rows) for key, column in columns.items()}
         found = pc.fill_null(rows, -1).to_numpy()
@@ -253,30 +260,6 @@ class JoinedTable:
         cells = table.read(Request(request.numbers, request.flags, [*request.labels, id_column]))
         return cells, as_names(cells.columns[label_key(id_column)], self.settings)
 
-    def _refuse_disagreement(self, ids: pa.ChunkedArray, columns: dict[str, pa.ChunkedArray]) -> None:
-        """The second table may repeat an auction, if its rows agree in the columns that are read."""
-        frame = pa.table({"": ids} | columns).to_pandas()
-        distinct = frame.dropna(subset="").drop_duplicates()[""]
-        repeated = distinct[distinct.duplicated()]
-        if len(repeated):
-            raise DataError(
-                f"{self.second.source}: auction {repeated.iloc[0]} has rows that "
-                "disagree. The second table needs one row per auction; check data.join.on."
-            )
-
-    def _matching_rows(
-        self, ids: pa.ChunkedArray, known_ids: pa.ChunkedArray, verdicts: list[Verdict]
-    ) -> pa.ChunkedArray:
-        """For each id, its row in the second table. Ids without one draw a warning, or an error if none has one."""
-        rows = pc.index_in(ids, known_ids.combine_chunks(), skip_nulls=True)
-        if unmatched := rows.null_count - ids.null_count:
-            example = ids.filter(pc.and_(pc.is_null(rows), pc.is_valid(ids)))[0]
-            problem = f"{unmatched:,} row(s) have an auction id, such as '{example}', that {self.second.source} lacks."
-            if rows.null_count == len(rows):
-                raise DataError(f"{self.source}: {problem} Ids are compared as text; check data.join.on.")
-            verdicts.append(warnings.unmatched_ids(problem))
-        return rows
-
 
 def with_assumed_bidders(table: Table, settings: DataSettings) -> Table:
     """The table as if it had that number in a column `n_bidders`. Beside a reserve it is `potential_bidders` too."""
@@ -288,7 +271,7 @@ def with_assumed_bidders(table: Table, settings: DataSettings) -> Table:
 
     if has("n_bidders") or has("potential_bidders") or (has("auction") and has("bid")):
         raise ConfigError(
-            f"{KEY}: {table.source} counts the bidders itself, by a column or by its rows. Remove the key."
+            f"{_KEY}: {table.source} counts the bidders itself, by a column or by its rows. Remove the key."
         )
     roles = ["n_bidders", "potential_bidders"] if has("reserve") else ["n_bidders"]
     return _WithConstants(table, roles, settings.assumed_bidders)
@@ -299,7 +282,7 @@ def assumption(settings: DataSettings) -> list[str]:
     if settings.assumed_bidders is None:
         return []
     return [
-        f"Every auction had {settings.assumed_bidders} bidders, as {KEY} says. Prices cannot show that, and no "
+        f"Every auction had {settings.assumed_bidders} bidders, as {_KEY} says. Prices cannot show that, and no "
         "confidence region allows for another number: run with others too, and compare."
     ]
 

@@ -17,18 +17,11 @@ _LOGS = {
     ".hoodie": ("a Hudi table", "Spark"),
 }
 """By the pattern that finds its log: what a versioned table is called, and what can read it."""
-STDIN = "-"
-"""The path that stands for standard input."""
-DIGEST_LENGTH = 64
-"""A SHA-256 checksum has this many hexadecimal digits. A longer entry also names a file within a folder."""
 
 
-# The files of a Parquet folder, with its links followed. No numerical library is imported, so this is quick.
-
-
-def files_under(folder: Path) -> list[Path]:
-    """All but the hidden ones, and markers such as _SUCCESS. A file that two paths lead to is refused."""
-    refuse_versioned(folder)
+def _files_under(folder: Path) -> list[Path]:
+    """Through links, and without hidden files or markers such as _SUCCESS. A file with two paths is refused."""
+    _refuse_versioned(folder)
     first_path_to: dict[Path, Path] = {}
     for path in _walk(folder, {folder.resolve()}):
         first = first_path_to.setdefault(path.resolve(), path)
@@ -51,7 +44,7 @@ def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
             yield from _walk(path, above | {path.resolve()})
 
 
-def refuse_versioned(folder: Path) -> None:
+def _refuse_versioned(folder: Path) -> None:
     """Refuse a folder that is, or is a partition of, a table whose log says which of its files still count."""
     folder = folder.resolve()
     _refuse_if_logged(folder)
@@ -81,7 +74,7 @@ class Source:
         self.piped = piped
         self.files: list[Path] = []
         if path is not None:
-            self.files = files_under(path) if path.is_dir() else [path]
+            self.files = _files_under(path) if path.is_dir() else [path]
         self._stamps = list(map(_stamp, self.files))
 
     def refuse_if_changed(self) -> None:
@@ -141,13 +134,13 @@ def too_large(name: str) -> DataError:
 
 def combined(digests: list[str]) -> str:
     """A single file keeps its own checksum."""
-    single = len(digests) == 1 and len(digests[0]) == DIGEST_LENGTH
+    single = len(digests) == 1 and len(digests[0]) == 64  # a longer entry also names a file within a folder
     return digests[0] if single else hashlib.sha256("\n".join(digests).encode()).hexdigest()
 
 
-def find_sources(path: str) -> list[Source]:
-    """A path that exists is taken as it is; otherwise it may be a glob pattern."""
-    if path == STDIN:
+def _find_sources(path: str) -> list[Source]:
+    """A path that exists is taken as it is; otherwise it may be a glob pattern. `-` is standard input."""
+    if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise DataError("DATA is '-', but nothing is piped in. Pipe a table, or name a file.")
         return [Source("standard input", piped=sys.stdin.buffer.read())]
@@ -159,8 +152,12 @@ def find_sources(path: str) -> list[Source]:
             )
         if found != [path]:
             for folder in {Path(name).parent for name in found if name.endswith(".parquet")}:
-                refuse_versioned(folder)
-        return [_source_at(name) for name in found]
+                _refuse_versioned(folder)
+        sources = []
+        for name in found:
+            is_stored = Path(name).is_file() or Path(name).is_dir()  # anything else, such as a pipe, is read at once
+            sources.append(Source(name, Path(name)) if is_stored else Source(name, piped=Path(name).read_bytes()))
+        return sources
     except OSError as error:
         raise unreadable(error.filename or path, error) from None
 
@@ -169,14 +166,6 @@ def _as_pattern(path: str) -> str:
     """The folders of a pattern that exist stand for themselves, even with brackets in their names."""
     folder = next((parent for parent in Path(path).parents if parent.is_dir()), Path())
     return str(glob.escape(str(folder)) / Path(path).relative_to(folder))
-
-
-def _source_at(name: str) -> Source:
-    """What is neither a file nor a folder, such as a named pipe, is read at once."""
-    path = Path(name)
-    if path.is_file() or path.is_dir():
-        return Source(name, path)
-    return Source(name, piped=path.read_bytes())
 
 
 class Inputs:
@@ -188,15 +177,14 @@ class Inputs:
     @cached_property
     def main(self) -> list[Source]:
         """The first table's files; none if the config has no path, as with a DataFrame."""
-        return [] if self.settings.path is None else find_sources(self.settings.path)
+        return [] if self.settings.path is None else _find_sources(self.settings.path)
 
     @cached_property
     def joined(self) -> list[Source]:
         """The second table's files; none if it is another sheet of the first, or there is no second table."""
         join = self.settings.join
-        return [] if join is None or join.path is None else find_sources(join.path)
+        return [] if join is None or join.path is None else _find_sources(join.path)
 
     @cached_property
     def sha256(self) -> str:
-        """One checksum for the files of both tables."""
         return combined([source.sha256() for source in self.main + self.joined])

@@ -1,6 +1,7 @@
 """A table whose columns are read on request, and what its reader has to report."""
 
 import errno
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,9 +16,6 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from auctionest.numerics.arrays import Array
-
-CAUSE_LENGTH = 200
-"""A message quotes this many characters of a library's complaint."""
 
 
 @dataclass
@@ -76,8 +74,19 @@ class Table(Protocol):
 
 
 def folded(name: str) -> str:
-    """A name apart from case, stray spaces, and the choice of space or underscore between words."""
+    """A name apart from case, extra spaces, and the choice of space or underscore between words."""
     return " ".join(name.replace("\ufeff", "").replace("_", " ").split()).casefold()
+
+
+def unique_names(table: Table) -> list[str]:
+    """The headings that are not blank, and that no other column shares when `folded`."""
+    counts = Counter(map(folded, table.names))
+    return [name for name in table.names if name.strip() and counts[folded(name)] == 1]
+
+
+def names_matching(pattern: str, names: Sequence[str]) -> list[str]:
+    """The names that, in lower case and without spaces or punctuation, match all of the pattern."""
+    return [name for name in names if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
 
 
 def find_column(table: Table, wanted: str) -> str | None:
@@ -112,5 +121,5 @@ def reading(name: str) -> Iterator[None]:
         is_memory = isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
         if is_memory or "Cannot allocate memory" in str(error):
             raise too_large(name) from None
-        cause = " ".join(str(error).split())[:CAUSE_LENGTH]
+        cause = " ".join(str(error).split())[:200]
         raise DataError(f"{name}: cannot be read ({cause}). It may be damaged or cut short: save it again.") from None

@@ -1,19 +1,17 @@
 """How a text file's lines part into cells: the delimiter, and quotation marks that leave a cell open.
 
-Quotation marks that leave a cell open at the end of a line.
-
-Such a mark either begins a cell of several lines, or is a stray that would swallow the rows below it. The cell is
-believed if it closes properly and holds nothing that looks like a row. A stray is made a plain character. What could
-be either is refused.
+A mark that is still open at the end of a line either begins a cell of several lines, or is unpaired and would swallow
+the rows below it. The cell is believed if it closes properly and holds nothing that looks like a row. An unpaired mark
+is made a plain character. What could be either is refused.
 """
 
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from auctionest.errors import DataError
 from auctionest.io.formats.header import (
@@ -26,40 +24,37 @@ from auctionest.io.formats.header import (
     is_number,
 )
 
-QUOTE = '"'
-TYPICAL_ROWS = 200
+if TYPE_CHECKING:
+    from _csv import Reader
+
+_QUOTE = '"'
+_TYPICAL_ROWS = 200
 """What a file's rows look like is judged from this many first lines that leave no cell open."""
-FIRST_RECORDS = 20
+_FIRST_RECORDS = 20
 """If so many first rows are equally wide, that is the table's width."""
-DELIMITERS = ",;\t|"
+_DELIMITERS = ",;\t|"
 """Those that are tried when none is stated. A tie goes to the earlier."""
-ONE_COLUMN = "\x1f"
+_ONE_COLUMN = "\x1f"
 """The delimiter of a table with one column: a control character, which leaves every line whole."""
-REGULAR_SHARE = 0.7
+_REGULAR_SHARE = 0.7
 """Rows are regular if more than this share of them, the header included, are as wide as the header."""
-LINES_PER_ROW = 3
+_LINES_PER_ROW = 3
 """A first look takes this many lines for each row wanted, since a quoted cell may span several."""
 _ONE_AMOUNT = re.compile(r"\D*((\d{1,3}( \d{3})+|\d+)([.,]\d+)?\D*)?")
 """A line with at most one number, whose thousands may be set off by spaces."""
 
 
-class RowReader(Protocol):
-    """What `csv.reader` returns. `line_num` counts the lines that it has taken so far."""
-
-    @property
-    def line_num(self) -> int: ...
-
-    def __iter__(self) -> Iterator[list[str]]: ...
-
-    def __next__(self) -> list[str]: ...
+def row_reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> "Reader":
+    """Rows as lists of cells, without the spaces after a delimiter. With `strict`, bad quoting raises `csv.Error`."""
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 @dataclass
-class Mended:
-    """`strays` has the numbers of the lines that were repaired, and `spanning` counts the cells of several lines."""
+class _Mended:
+    """`repaired_lines` are line numbers, from 1, and `spanning` counts the cells of several lines."""
 
     text: str
-    strays: list[int] = field(default_factory=list)
+    repaired_lines: list[int] = field(default_factory=list)
     spanning: int = 0
 
 
@@ -78,7 +73,7 @@ class _Lines:
         self._closed_line = re.compile(rf"(?:{cell}{mark})*+{cell}")
 
         closed_rows = (self.cells(line) for line in self.lines if self.is_closed(line))
-        typical = list(islice(filter(None, closed_rows), TYPICAL_ROWS))
+        typical = list(islice(filter(None, closed_rows), _TYPICAL_ROWS))
         widths = [len(row) for row in typical]
         self.width = width or self._width_of_records() or max(widths, key=widths.count, default=1)
         columns = zip(*(row for row in typical if len(row) == self.width), strict=True)
@@ -86,22 +81,23 @@ class _Lines:
 
     def _width_of_records(self) -> int | None:
         """That of the first rows, if they are well formed and agree. Every one of them may take several lines."""
+        rows = row_reader(self.lines, self.delimiter, strict=True)
         try:
-            widths = {len(row) for row in islice(self._reader(self.lines, strict=True), FIRST_RECORDS) if row}
+            widths = {len(row) for row in islice(rows, _FIRST_RECORDS) if row}
         except csv.Error:
             return None
         return widths.pop() if len(widths) == 1 else None
 
     def is_closed(self, line: str) -> bool:
         """Whether every quoted cell that begins on the line also ends there."""
-        return QUOTE not in line or bool(self._closed_line.fullmatch(line))
+        return _QUOTE not in line or bool(self._closed_line.fullmatch(line))
 
     def cells(self, line: str) -> list[str]:
-        return next(self._reader([line]), [])
+        return next(row_reader([line], self.delimiter), [])
 
     def record_at(self, start: int) -> tuple[list[str], int] | None:
         """The row that begins on a line, and how many lines it takes; None unless it is well formed."""
-        reader = self._reader((self.lines[index] for index in range(start, len(self.lines))), strict=True)
+        reader = row_reader((self.lines[index] for index in range(start, len(self.lines))), self.delimiter, strict=True)
         try:
             return next(reader), reader.line_num
         except csv.Error:
@@ -125,60 +121,53 @@ class _Lines:
 
     def has_ditto(self, line: str) -> bool:
         """Whether some cell of the line is a quotation mark and nothing else."""
-        return QUOTE in map(str.strip, line.split(self.delimiter))
-
-    def rewritten(self, cells: Sequence[str], line: str) -> str:
-        """The cells, each properly quoted, with the ending of the line that they replace."""
-        quoted = (QUOTE + cell.replace(QUOTE, 2 * QUOTE) + QUOTE for cell in cells)
-        ending = line[len(line.rstrip("\r\n")) :]
-        return self.delimiter.join(quoted) + ending
+        return _QUOTE in map(str.strip, line.split(self.delimiter))
 
     def _repairs(self, line: str) -> list[list[str]]:
         """The open mark as a plain character, or else as one whose partner is missing from the end of the line."""
         closed = self._closed_cells.match(line)
         at = closed.end() if closed else 0
-        stray, has_more, rest = line[at:].partition(self.delimiter)
+        opened, has_more, rest = line[at:].partition(self.delimiter)
 
         # An x stands for the next cell while a part is read, so that an empty cell at its end is not lost.
         before = self.cells(line[:at] + "x")[:-1]
         after = self.cells(rest + self.delimiter + "x")[:-1] if has_more and self.is_closed(rest) else []
-        return [[*before, stray, *after], self.cells(line + QUOTE)]
-
-    def _reader(self, lines: Iterable[str], strict: bool = False) -> RowReader:
-        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+        return [[*before, opened, *after], self.cells(line + _QUOTE)]
 
 
-def mend_quotes(text: str, delimiter: str, source: str, width: int | None = None, first_line: int = 1) -> Mended:
+def mend_quotes(text: str, delimiter: str, source: str, width: int | None = None, first_line: int = 1) -> _Mended:
     """Text with the same lines, in which every quotation mark is regular.
 
     Without the rows' `width` this is a first look at a file, and nothing is refused.
     """
-    if QUOTE not in text:
-        return Mended(text)
+    if _QUOTE not in text:
+        return _Mended(text)
 
     file = _Lines(text, delimiter, width)
-    mended = Mended(text)
+    mended = _Mended(text)
     index = 0
     while index < len(file.lines):
         line = file.lines[index]
         taken = 1
         if not file.is_closed(line):
             taken, cells = _open_line(file, index, mended, source if width else None, first_line)
-        elif QUOTE in line and file.has_ditto(line) and len(file.cells(line)) != file.width:
+        elif _QUOTE in line and file.has_ditto(line) and len(file.cells(line)) != file.width:
             cells = file.alone(line)
         else:
             cells = None
         if cells is not None:
-            file.lines[index] = file.rewritten(cells, line)
-            mended.strays.append(first_line + index)
+            quoted = (_QUOTE + cell.replace(_QUOTE, 2 * _QUOTE) + _QUOTE for cell in cells)
+            ending = line[len(line.rstrip("\r\n")) :]
+            file.lines[index] = delimiter.join(quoted) + ending
+            mended.repaired_lines.append(first_line + index)
         index += taken
 
-    mended.text = "".join(file.lines) if mended.strays else text
+    mended.text = "".join(file.lines) if mended.repaired_lines else text
     return mended
 
 
 def _open_line(
-    file: _Lines, index: int, mended: Mended, source: str | None, first_line: int
+    file: _Lines, index: int, mended: _Mended, source: str | None, first_line: int
 ) -> tuple[int, list[str] | None]:
     """How many lines the row takes, and its cells if it must be rewritten. Only a named `source` is refused."""
     line = file.lines[index]
@@ -209,7 +198,7 @@ def _open_line(
 class _Merit(NamedTuple):
     """How well a delimiter suits a file. Merits compare field by field.
 
-    `regularity` is 1 for regular rows of several cells, a half for regular rows under `ONE_COLUMN`, and else 0.
+    `regularity` is 1 for regular rows of several cells, a half for regular rows under `_ONE_COLUMN`, and else 0.
     """
 
     hits: int
@@ -217,15 +206,10 @@ class _Merit(NamedTuple):
     columns: int
 
 
-def row_reader(text: str, delimiter: str, strict: bool = False) -> RowReader:
-    """Rows as lists of cells, without the spaces after a delimiter. With `strict`, bad quoting raises `csv.Error`."""
-    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def first_look(sample: str, delimiter: str, rows: int) -> RowReader:
-    """A reader of a file's first rows, which no stray quotation mark can swallow."""
-    lines = islice(io.StringIO(sample, newline=""), LINES_PER_ROW * rows)
-    return row_reader(mend_quotes("".join(lines), delimiter, "").text, delimiter)
+def first_look(sample: str, delimiter: str, rows: int) -> "Reader":
+    """A reader of a file's first rows, which no unpaired quotation mark can swallow."""
+    lines = islice(io.StringIO(sample, newline=""), _LINES_PER_ROW * rows)
+    return row_reader(io.StringIO(mend_quotes("".join(lines), delimiter, "").text, newline=""), delimiter)
 
 
 def with_row_names(names: list[str], rows: list[list[str]], delimiter: str) -> list[str]:
@@ -242,7 +226,7 @@ def sniff(source: str, sample: str, hints: Collection[str], header_row: int | st
 
     Names and numbers hold spaces too, so those count only if nothing else parts the lines.
     """
-    merits = {mark: _merit(source, sample, mark, hints, header_row) for mark in DELIMITERS + ONE_COLUMN}
+    merits = {mark: _merit(source, sample, mark, hints, header_row) for mark in _DELIMITERS + _ONE_COLUMN}
     best = max(merits, key=lambda mark: merits[mark])
     if merits[best].columns > 1:
         return best
@@ -266,21 +250,12 @@ def _merit(source: str, sample: str, delimiter: str, hints: Collection[str], hea
     body = [row for row in rows[index + 1 :] if filled(row)]
     header = with_row_names(column_names(rows, index), body, delimiter)
 
-    if not _is_regular(header, body, delimiter):
-        regularity = 0.0
-    else:
-        regularity = 1.0 if len(header) > 1 else 0.0
-        if delimiter == ONE_COLUMN:
-            regularity += 0.5
-    return _Merit(hits(header, hints), regularity, len(header))
-
-
-def _is_regular(header: list[str], body: list[list[str]], delimiter: str) -> bool:
-    """Between spaces only filled cells count, and a row's name does not."""
-    if delimiter == " ":
+    if delimiter == " ":  # only filled cells count, and a row's name does not
         width = filled(header)
         widths = [filled(row) - int(header[0] == "") for row in body]
     else:
         width = len(header)
         widths = [len(row) for row in body]
-    return (widths.count(width) + 1) / (len(body) + 1) > REGULAR_SHARE
+    is_regular = (widths.count(width) + 1) / (len(body) + 1) > _REGULAR_SHARE
+    regularity = (len(header) > 1) + 0.5 * (delimiter == _ONE_COLUMN) if is_regular else 0.0
+    return _Merit(hits(header, hints), regularity, len(header))

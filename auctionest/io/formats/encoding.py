@@ -12,12 +12,11 @@ import pyarrow as pa
 from charset_normalizer import from_bytes
 
 from auctionest.errors import ConfigError, DataError
-from auctionest.io import warnings
-from auctionest.verdicts import Verdict
+from auctionest.verdicts import Verdict, failed
 
 SAMPLE_BYTES = 1 << 17
 """A file's encoding, delimiter and header are told from this much of its start."""
-GUESSED_BYTES = 1 << 22
+_GUESSED_BYTES = 1 << 22
 """A code page is guessed from the cells outside ASCII in this much of a file."""
 ZIP_START = b"PK\x03\x04"
 """The first bytes of a zip archive, and so of an .xlsx or .ods workbook."""
@@ -83,7 +82,8 @@ def as_utf8(
             return content[len(codecs.BOM_UTF8) :] if sample.startswith(codecs.BOM_UTF8) else content
         except UnicodeDecodeError:
             encoding = _code_page(source, bytes(content))
-            verdicts.append(warnings.guessed_encoding(source, encoding))
+            message = f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, set data.encoding."
+            verdicts.append(failed("encoding", message))
 
     try:
         text = bytes(content).decode(encoding).removeprefix("\ufeff")
@@ -99,7 +99,7 @@ def _code_page(source: str, content: bytes) -> str:
     # Four such bytes in a row, or one that cp1252 leaves undefined.
     if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
-    foreign_cells = re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", content[:GUESSED_BYTES])
+    foreign_cells = re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", content[:_GUESSED_BYTES])
     guess = from_bytes(b" ".join(foreign_cells) or content).best()
     if guess is None:
         raise DataError(f"{source}: the encoding cannot be told. Set data.encoding, or save the file as UTF-8.")

@@ -1,4 +1,4 @@
-"""What people put around a table: titles above its header, and totals or notes below its rows."""
+"""Header detection: a table's header under any titles, and the totals or notes below its rows."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -15,34 +15,34 @@ HEADER_SEARCH = 100
 """The header is looked for among this many first rows."""
 LAST_ROWS = 5
 """Totals are looked for among this many last rows."""
-WELL_FILLED = 0.6
+_WELL_FILLED = 0.6
 """If no row names a wanted column, the header is the first with this share of a typical row's cells filled."""
-SUM_TOLERANCE = 1e-4
+_SUM_TOLERANCE = 1e-4
 """A cell is its column's sum if it is within this share of it."""
-TOTALS = r"^\s*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal|average|mean)\b[^,;]{0,30}$"
+_TOTALS = r"^\s*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal|average|mean)\b[^,;]{0,30}$"
 """A cell that begins with "Total", "Sum" or the like, and has few words after it."""
 _NUMBER = re.compile(r"\W*\d[\d\W]*(e[-+]?\d+)?", re.IGNORECASE)
 
-Row = Sequence[object]
-Cell = TypeVar("Cell")
+_Row = Sequence[object]
+_Cell = TypeVar("_Cell")
 
 
 class NoHeaderError(DataError):
     """The first row is one of data."""
 
 
-def filled(row: Row) -> int:
+def filled(row: _Row) -> int:
     """How many of a row's cells hold more than spaces."""
     return len([cell for cell in row if str(cell).strip()])
 
 
-def hits(row: Row, hints: Collection[str]) -> int:
+def hits(row: _Row, hints: Collection[str]) -> int:
     """How many of a row's cells name a wanted column; bid1 counts for bid."""
     names = [folded(str(cell)) for cell in row]
     return sum(name in hints or name.rstrip("0123456789 ") in hints for name in names)
 
 
-def find_header(source: str, rows: Sequence[Row], hints: Collection[str], stated: int | str | None) -> int:
+def find_header(source: str, rows: Sequence[_Row], hints: Collection[str], stated: int | str | None) -> int:
     """The index of the row that names the most wanted columns; failing that, of the first well-filled one.
 
     It is -1 if the table is stated to have no header.
@@ -65,7 +65,7 @@ def find_header(source: str, rows: Sequence[Row], hints: Collection[str], stated
     wordy = [index for index in candidates if 2 * sum(map(is_number, rows[index])) < counts[index]]
     best = max(wordy or candidates, key=lambda index: hits(rows[index], hints))
     if not hits(rows[best], hints):
-        best = next(index for index in candidates if counts[index] >= WELL_FILLED * typical)
+        best = next(index for index in candidates if counts[index] >= _WELL_FILLED * typical)
     if all(is_number(cell) for cell in rows[best] if str(cell).strip()):
         raise NoHeaderError(
             f"{source}: row {best + 1} holds only numbers, so there is no header. Set data.header_row: none, and "
@@ -74,7 +74,7 @@ def find_header(source: str, rows: Sequence[Row], hints: Collection[str], stated
     return best
 
 
-def column_names(rows: Sequence[Sequence[Cell]], header: int) -> list[Cell | str]:
+def column_names(rows: Sequence[Sequence[_Cell]], header: int) -> list[_Cell | str]:
     """The header's cells; or, without one, the columns' numbers."""
     if header >= 0:
         return list(rows[header])
@@ -88,12 +88,12 @@ def is_number(cell: object) -> bool:
     return bool(_NUMBER.fullmatch(str(cell).strip()))
 
 
-def is_note(row: Row, width: int) -> bool:
+def is_note(row: _Row, width: int) -> bool:
     """A line of prose, such as a source, in a table of several columns."""
     return width > 1 and filled(row) == 1 and (str(row[0]).startswith("#") or " " in str(row[0]).strip())
 
 
-def without_totals(cells: Cells, last_rows: Sequence[Row], numbers: Collection[str]) -> Cells:
+def without_totals(cells: Cells, last_rows: Sequence[_Row], numbers: Collection[str]) -> Cells:
     """Cut off closing rows that say "Total" or the like.
 
     That can be a bidder's name, so the row must also hold the column's sum, or differ in form from a
@@ -108,7 +108,9 @@ def without_totals(cells: Cells, last_rows: Sequence[Row], numbers: Collection[s
     for row in upward:
         if not any(map(_says_total, row)):
             break
-        if not _differs_in_form(row, ordinary) and not any(_is_sum(cells.columns[name][:keep]) for name in numbers):
+        replaces_number = (is_number(usual) and _says_total(cell) for usual, cell in zip(ordinary, row, strict=False))
+        differs_in_form = filled(row) < filled(ordinary) or any(replaces_number)
+        if not differs_in_form and not any(_is_sum(cells.columns[name][:keep]) for name in numbers):
             break
         keep -= 1
 
@@ -121,18 +123,11 @@ def without_totals(cells: Cells, last_rows: Sequence[Row], numbers: Collection[s
 
 
 def _says_total(cell: object) -> bool:
-    return bool(re.match(TOTALS, str(cell), re.IGNORECASE))
-
-
-def _differs_in_form(row: Row, ordinary: Row) -> bool:
-    """Whether a row has fewer cells filled than an ordinary one, or says "Total" where that has a number."""
-    if filled(row) < filled(ordinary):
-        return True
-    return any(is_number(usual) and _says_total(cell) for usual, cell in zip(ordinary, row, strict=False))
+    return bool(re.match(_TOTALS, str(cell), re.IGNORECASE))
 
 
 def _is_sum(column: pa.ChunkedArray) -> bool:
     """Whether the last cell is the sum of two or more above it."""
     last = column[-1].as_py()
     rest = pc.sum(column[:-1]).as_py()
-    return len(column) > 2 and bool(last and rest) and abs(last - rest) <= SUM_TOLERANCE * abs(rest)
+    return len(column) > 2 and bool(last and rest) and abs(last - rest) <= _SUM_TOLERANCE * abs(rest)

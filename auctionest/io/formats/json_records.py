@@ -17,9 +17,9 @@ from auctionest.io.table import Table
 
 MAX_BYTES = 256 << 20
 """Of one file, uncompressed. Parsed JSON takes several times its size in memory."""
-MAX_DEPTH = 50
+_MAX_DEPTH = 50
 """The most objects and arrays that may lie within one another."""
-MAX_COLUMNS = 2_000
+_MAX_COLUMNS = 2_000
 """Records with more different fields than this keep data in the fields' names."""
 _START = re.compile(rb"""(\s*(```|//|#).*\n)*+\s*(\{\s*["}]|\[\s*[\[\]{"]|\[[\s\d.,eE+-]+\]?\s*$)""")
 """After any comments: an object, or an array of objects, arrays, texts or numbers. A title in brackets is none."""
@@ -45,19 +45,17 @@ def json_table(source: str, content: pa.Buffer, settings: DataSettings) -> Table
     documents = _documents(source, text.decode())
     items = [item for document in documents for item in (document if isinstance(document, list) else [document])]
 
-    strange = next((place for place, item in enumerate(items) if not isinstance(item, dict)), None)
-    if strange is not None:
-        raise DataError(
-            f"{source} is JSON, but its item {strange + 1:,} is no record with named fields. {_WHAT_IS_READ}"
-        )
+    for place, item in enumerate(items, start=1):
+        if not isinstance(item, dict):
+            raise DataError(f"{source} is JSON, but its item {place:,} is no record with named fields. {_WHAT_IS_READ}")
     if any(map(is_open_contracting, items)):
         return Releases(source, items, settings)
     if not items or (len(documents) == 1 and isinstance(documents[0], dict)):
         raise DataError(f"{source} is JSON, but no list of records. {_WHAT_IS_READ}")
 
     rows = [_flattened(source, item) for item in items]
-    if len({name for row in rows for name in row}) > MAX_COLUMNS:
-        raise DataError(f"{source}: the JSON records have over {MAX_COLUMNS:,} different fields. {_WHAT_IS_READ}")
+    if len({name for row in rows for name in row}) > _MAX_COLUMNS:
+        raise DataError(f"{source}: the JSON records have over {_MAX_COLUMNS:,} different fields. {_WHAT_IS_READ}")
     return FrameTable(source, pd.DataFrame(rows, dtype=object), settings)
 
 
@@ -65,8 +63,8 @@ def _refuse_if_deep(source: str, text: bytes) -> None:
     others = bytes(set(range(256)) - set(b"[]{}"))
     brackets = np.frombuffer(_STRING.sub(b"", text).translate(None, others), np.uint8)
     depths = np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1))
-    if depths.max(initial=0) > MAX_DEPTH:
-        raise DataError(f"{source}: the JSON is nested over {MAX_DEPTH} levels deep. {_WHAT_IS_READ}")
+    if depths.max(initial=0) > _MAX_DEPTH:
+        raise DataError(f"{source}: the JSON is nested over {_MAX_DEPTH} levels deep. {_WHAT_IS_READ}")
 
 
 def _documents(source: str, text: str) -> list[Any]:

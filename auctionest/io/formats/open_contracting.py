@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from auctionest.errors import DataError
-from auctionest.io import warnings
 from auctionest.io.formats.typed import FrameTable
 from auctionest.io.settings import DataSettings
 from auctionest.io.table import Cells, Request
+from auctionest.verdicts import Remedy, failed
 
-Record = dict[str, Any]
+_Record = dict[str, Any]
 
 _STANDING = (None, "valid", "pending", "active", "qualified")
 """The statuses of a bid that competed, and of an award that holds. The last is not standard, but publishers use it."""
@@ -25,7 +25,7 @@ _OTHER_CURRENCY = "tender in another currency"
 _TWO_CURRENCIES = "bids or award in several currencies"
 
 
-def is_open_contracting(record: Record) -> bool:
+def is_open_contracting(record: _Record) -> bool:
     """Whether it is a package, a record or a release. A flat row with a column `ocid` is none of these."""
     if "ocid" in record:
         parts = ("tender", "bids", "awards", "planning", "releases", "compiledRelease")
@@ -46,12 +46,12 @@ def _cell(record: Any, *path: str) -> Any:
     return None if isinstance(value, dict | list) else value
 
 
-def _objects(record: Any, *path: str) -> list[Record]:
+def _objects(record: Any, *path: str) -> list[_Record]:
     items = _field(record, *path)
     return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []
 
 
-def _references(record: Record, singular: str) -> tuple[str, ...]:
+def _references(record: _Record, singular: str) -> tuple[str, ...]:
     """The ids under a field such as `relatedLot`, or under its plural."""
     several = record.get(f"{singular}s")
     ids = several if isinstance(several, list) else [_cell(record, singular)]
@@ -59,7 +59,7 @@ def _references(record: Record, singular: str) -> tuple[str, ...]:
     return tuple(sorted({str(item) for item in ids if item is not None}))
 
 
-def _releases(record: Record) -> Iterator[Record]:
+def _releases(record: _Record) -> Iterator[_Record]:
     """Those in a package or a record. A record's compiled release stands for all of its own."""
     if isinstance(record.get("compiledRelease"), dict):
         yield {"ocid": record.get("ocid")} | record["compiledRelease"]
@@ -70,7 +70,7 @@ def _releases(record: Record) -> Iterator[Record]:
         yield record
 
 
-def _moment(release: Record) -> datetime.datetime:
+def _moment(release: _Record) -> datetime.datetime:
     """A release without a date comes before those that have one."""
     try:
         moment = datetime.datetime.fromisoformat(str(release.get("date")))
@@ -92,7 +92,7 @@ def _merged(earlier: Any, later: Any) -> Any:
     return list(_merged(*by_id).values())
 
 
-def _name(parties: list[Record]) -> str | None:
+def _name(parties: list[_Record]) -> str | None:
     """Of a firm, or of the firms that bid together."""
     names = (_cell(party, "id") if _cell(party, "id") is not None else _cell(party, "name") for party in parties)
     return " + ".join(sorted(str(name) for name in names if name is not None)) or None
@@ -102,14 +102,14 @@ def _name(parties: list[Record]) -> str | None:
 class _Lot:
     """One auction: a tender, or those of its lots that `ids` names. It has its own `bids` and `awards`."""
 
-    release: Record
+    release: _Record
     ids: tuple[str, ...]
-    bids: list[Record]
-    awards: list[Record]
+    bids: list[_Record]
+    awards: list[_Record]
     is_whole_tender: bool
 
     @cached_property
-    def valid(self) -> list[Record]:
+    def valid(self) -> list[_Record]:
         return [bid for bid in self.bids if _why_invalid(bid) is None]
 
     @cached_property
@@ -117,12 +117,12 @@ class _Lot:
         """Those of its valid bids and its awards."""
         return {str(code) for item in self.valid + self.awards if (code := _cell(item, "value", "currency"))}
 
-    def rows(self) -> list[Record]:
+    def rows(self) -> list[_Record]:
         """One for each valid bid. A lot that lists none has a row without a bid."""
         tender = _field(self.release, "tender")
         award = self.awards[0] if len(self.awards) == 1 else {}
         won = [bid for bid in self.valid if str(_cell(bid, "id")) in _references(award, "relatedBid")]
-        facts = {
+        of_lot = {
             "n_bidders": self._count(),
             "winner": _name(_objects(won[0], "tenderers") if len(won) == 1 else _objects(award, "suppliers")),
             "price": _cell(award, "value", "amount"),
@@ -137,7 +137,7 @@ class _Lot:
         }
         auction = "/".join([str(self.release["ocid"]), *self.ids])
         bids = [(_cell(bid, "value", "amount"), _name(_objects(bid, "tenderers"))) for bid in self.valid]
-        return [{"auction": auction, "bid": bid, "bidder": bidder} | facts for bid, bidder in bids or [(None, None)]]
+        return [{"auction": auction, "bid": bid, "bidder": bidder} | of_lot for bid, bidder in bids or [(None, None)]]
 
     def _estimate(self) -> Any:
         """The lot's own value, or else the tender's if that is all of it. One in another currency is none."""
@@ -172,13 +172,13 @@ class _Lot:
         return next((str(date).partition("T")[0] for date in dates if date), None)
 
 
-def _why_invalid(bid: Record) -> str | None:
+def _why_invalid(bid: _Record) -> str | None:
     if _cell(bid, "submissionType") == "expressionOfInterest":
         return "expression of interest"
     return None if _cell(bid, "status") in _STANDING else f"bid is {_cell(bid, 'status')}"
 
 
-def _lots(release: Record) -> list[_Lot]:
+def _lots(release: _Record) -> list[_Lot]:
     """A tender's auctions. An award that names no lot goes by its items, or by its bid."""
     bids = _objects(release, "bids", "details")
     lots_of_bid = {str(_cell(bid, "id")): _references(bid, "relatedLot") for bid in bids}
@@ -190,16 +190,12 @@ def _lots(release: Record) -> list[_Lot]:
 
     keys = list(dict.fromkeys([_references(bid, "relatedLot") for bid in bids] or [key for key, _ in awards] or [()]))
     is_whole = keys == [()] or (len(keys) == 1 and len(_objects(release, "tender", "lots")) <= len(keys[0]))
-    return [
-        _Lot(
-            release,
-            key,
-            [bid for bid in bids if _references(bid, "relatedLot") == key],
-            [award for own, award in awards if own == key or is_whole],
-            is_whole,
-        )
-        for key in keys
-    ]
+    lots = []
+    for key in keys:
+        own_bids = [bid for bid in bids if _references(bid, "relatedLot") == key]
+        own_awards = [award for own, award in awards if own == key or is_whole]
+        lots.append(_Lot(release, key, own_bids, own_awards, is_whole))
+    return lots
 
 
 def _overlap(lots: list[_Lot]) -> bool:
@@ -211,7 +207,7 @@ def _overlap(lots: list[_Lot]) -> bool:
 class Releases:
     """The table of some packages, records or releases. Whatever is left out of it is counted when it is read."""
 
-    def __init__(self, source: str, documents: list[Record], settings: DataSettings) -> None:
+    def __init__(self, source: str, documents: list[_Record], settings: DataSettings) -> None:
         self.source = source
         self.settings = settings
         self._documents = documents
@@ -234,9 +230,19 @@ class Releases:
         cells.skipped += self._skipped
         cells.notes += self._notes
         if mixed := self._skipped[_OTHER_CURRENCY] + self._skipped[_TWO_CURRENCIES]:
-            cells.verdicts.append(warnings.mixed_currencies(mixed))
+            message = (
+                f"{mixed:,} row(s) were dropped because their auction's amounts are not all in the commonest currency. "
+                "To use another, name it under data.keep.currency; several can be listed together with data.scale_by: "
+                "estimate."
+            )
+            cells.verdicts.append(failed("dropped-rows", message))
         if not self.settings.side_stated:
-            cells.verdicts.append(warnings.unstated_procurement())
+            message = (
+                "Open Contracting data is nearly always of procurement, but data.side is not set, and its default is "
+                "a sale."
+            )
+            remedy = Remedy("Set data.side: procurement.", {"data.side": "procurement"}, certain=True)
+            cells.verdicts.append(failed("side", message, remedies=[remedy]))
         return cells
 
     @cached_property
@@ -254,9 +260,8 @@ class Releases:
         if currencies and "currency" not in self.settings.keep:
             ((commonest, _),) = currencies.most_common(1)
             lots = self._without(lots, [bool(lot.currencies - {commonest}) for lot in lots], _OTHER_CURRENCY)
-        self._notes["lots with several awards, left without a winner or a price"] = sum(
-            len(lot.awards) > 1 for lot in lots
-        )
+        with_several = sum(len(lot.awards) > 1 for lot in lots)
+        self._notes["lots with several awards, left without a winner or a price"] = with_several
 
         frame = pd.DataFrame([row for lot in lots for row in lot.rows()], dtype=object).dropna(axis=1, how="all")
         if "bid" not in frame and "price" not in frame:
@@ -268,16 +273,14 @@ class Releases:
             )
         return FrameTable(self.source, frame, self.settings)
 
-    def _latest(self) -> list[Record]:
+    def _latest(self) -> list[_Record]:
         """For each tender, its releases merged in the order of their dates."""
-        tenders: dict[str, Record] = {}
         releases = [release for document in self._documents for release in _releases(document)]
-        for release in releases:
-            if _cell(release, "ocid") is None:
-                self._skipped["release without an ocid"] += 1
-            else:
-                tenders[str(release["ocid"])] = {}
-        for release in sorted((release for release in releases if _cell(release, "ocid") is not None), key=_moment):
+        named = [release for release in releases if _cell(release, "ocid") is not None]
+        if len(named) < len(releases):
+            self._skipped["release without an ocid"] += len(releases) - len(named)
+        tenders: dict[str, _Record] = {str(release["ocid"]): {} for release in named}
+        for release in sorted(named, key=_moment):
             ocid = str(release["ocid"])
             self._notes["releases that amend an earlier one"] += bool(tenders[ocid])
             tenders[ocid] = _merged(tenders[ocid], release)

@@ -21,21 +21,20 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def is_parquet(path: Path) -> bool:
-    """By a file's first bytes."""
     with path.open("rb") as file:
         return file.read(len(PARQUET_START)) == PARQUET_START
 
 
-class _Part:
-    """One file. Beside its own columns it has an index that pandas kept, and the `keys` of its subfolders."""
+class ParquetPart:
+    """One file, opened for its schema alone. An index that pandas kept, and its subfolders' `keys`, are columns too."""
 
-    def __init__(self, name: str, content: Path | pa.Buffer, keys: dict[str, str | None]) -> None:
+    def __init__(self, name: str, content: Path | pa.Buffer, keys: dict[str, str | None] | None = None) -> None:
         self.name = name
         self._content = content
         with self._opened() as file:
             self._own = file.schema_arrow.names
             self._index = range_index(file.schema_arrow, file.metadata.num_rows)
-        self._keys = {key: value for key, value in keys.items() if key not in self._own}
+        self._keys = {key: value for key, value in (keys or {}).items() if key not in self._own}
         self.names = [*self._own, *self._index, *self._keys]
 
     @contextmanager
@@ -65,7 +64,7 @@ class _Part:
 class ParquetTable:
     """The rows of its files end to end. A column that some file lacks is blank in that file's rows."""
 
-    def __init__(self, source: str, parts: list[_Part], settings: DataSettings) -> None:
+    def __init__(self, source: str, parts: list[ParquetPart], settings: DataSettings) -> None:
         self.source = source
         self.settings = settings
         self._parts = parts
@@ -96,11 +95,6 @@ class ParquetTable:
         return converted(table, request, self.source, self.settings)
 
 
-def parquet_file(source: str, content: Path | pa.Buffer, settings: DataSettings) -> ParquetTable:
-    """Opening it reads only its schema."""
-    return ParquetTable(source, [_Part(source, content, {})], settings)
-
-
 def parquet_folder(source: Source, settings: DataSettings) -> ParquetTable:
     """A subfolder named `column=value` supplies that column, as text, to the files that lack it."""
     remedy = f"Name a file, or a pattern such as '{source.name}/*.csv'."
@@ -115,5 +109,5 @@ def parquet_folder(source: Source, settings: DataSettings) -> ParquetTable:
                 raise DataError(f"{source.name} is a folder, but not one of Parquet files alone: see {name}. {remedy}")
         subfolders = Path(printable(path.relative_to(source.path or ""))).parts[:-1]
         pairs = [map(unquote, subfolder.split("=", 1)) for subfolder in subfolders if "=" in subfolder]
-        parts.append(_Part(name, path, {key: None if value == _NO_VALUE else value for key, value in pairs}))
+        parts.append(ParquetPart(name, path, {key: None if value == _NO_VALUE else value for key, value in pairs}))
     return ParquetTable(source.name, parts, settings)

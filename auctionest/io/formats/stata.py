@@ -12,7 +12,7 @@ from auctionest.io.formats.typed import FrameTable, cell_text, from_pandas
 from auctionest.io.settings import DataSettings
 from auctionest.io.table import Cells, Request, label_key
 
-EPOCH = pd.Timestamp("1960-01-01")
+_EPOCH = pd.Timestamp("1960-01-01")
 """Stata counts its dates and times from here."""
 _DATE_FORMAT = r"%-?(?:t([cCdwmqh])|d)"
 """The start of a date's display format. Its letter is the unit: milliseconds, days, weeks, months, quarters, halves."""
@@ -53,12 +53,12 @@ def _texts(fields: bytes, count: int) -> list[str]:
 def _dates(codes: pd.Series, unit: str) -> pd.Series:
     """A longer period than a day is given as its first day. Stata's weeks start afresh on each 1 January."""
     if unit in "cC":
-        return EPOCH + pd.to_timedelta(codes, "ms", errors="coerce")
+        return _EPOCH + pd.to_timedelta(codes, "ms", errors="coerce")
     if unit == "d":
-        return (EPOCH + pd.to_timedelta(codes, "D", errors="coerce")).dt.date
+        return (_EPOCH + pd.to_timedelta(codes, "D", errors="coerce")).dt.date
     years, periods = divmod(codes.astype(float) // 1, _PERIODS_A_YEAR[unit])
     months = 0 * periods if unit == "w" else periods * 12 // _PERIODS_A_YEAR[unit]
-    starts = pd.to_datetime(pd.DataFrame({"year": EPOCH.year + years, "month": months + 1, "day": 1}), errors="coerce")
+    starts = pd.to_datetime(pd.DataFrame({"year": _EPOCH.year + years, "month": months + 1, "day": 1}), errors="coerce")
     return (starts + pd.to_timedelta(7 * periods if unit == "w" else 0, "D")).dt.date
 
 
@@ -80,10 +80,9 @@ class StataTable(FrameTable):
         cells = super().read(request)
         for name in request.labels:
             codes = self.frame[name].iloc[: request.first_rows]
-            date_format = re.match(_DATE_FORMAT, self._formats[name])
             if name in self._labels:
                 cells.columns[label_key(name)] = from_pandas(codes.map(self._names(name)), amounts=False)
-            elif date_format:
+            elif date_format := re.match(_DATE_FORMAT, self._formats[name]):
                 cells.columns[label_key(name)] = from_pandas(_dates(codes, date_format[1] or "d"), amounts=False)
         return cells
 

@@ -1,6 +1,7 @@
 """Delimited text. A regular file goes straight to pyarrow; an irregular one is read row by row."""
 
 import csv
+import io
 import re
 from collections import Counter, deque
 from collections.abc import Collection, Iterator
@@ -12,7 +13,6 @@ import pyarrow as pa
 import pyarrow.csv
 
 from auctionest.errors import DataError
-from auctionest.io import warnings
 from auctionest.io.cells import ERRORS, convert, missing_markers
 from auctionest.io.formats.dialect import first_look, mend_quotes, row_reader, sniff, with_row_names
 from auctionest.io.formats.encoding import SAMPLE_BYTES, as_utf8
@@ -20,34 +20,32 @@ from auctionest.io.formats.header import LAST_ROWS, column_names, filled, find_h
 from auctionest.io.number_text import may_be_grouped
 from auctionest.io.settings import DataSettings
 from auctionest.io.table import Cells, Request
-from auctionest.verdicts import Verdict
+from auctionest.verdicts import Verdict, failed
 
-FIRST_ROWS = 1_000
+_FIRST_ROWS = 1_000
 """This many rows are read on opening, to find the header and to see how numbers are written."""
-SCAN_BYTES = 1 << 20
+_SCAN_BYTES = 1 << 20
 """Lines are counted in blocks of this size, so that the file is never copied whole."""
-BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 22
 """The size of the blocks that pyarrow parses, one in each thread."""
-FEWEST_BLOCKS = 4
-"""A middling file is cut into so many smaller ones, of at least SCAN_BYTES."""
-HEAD_BYTES = 4 * SAMPLE_BYTES
+_FEWEST_BLOCKS = 4
+"""A middling file is cut into so many smaller ones, of at least _SCAN_BYTES."""
+_HEAD_BYTES = 4 * SAMPLE_BYTES
 """The end of the header is looked for within this much of the start."""
-TAIL_BYTES = 20_000
+_TAIL_BYTES = 20_000
 """Totals and notes are looked for within this much of the end."""
-_COMMENT_OR_PADDED = re.compile(r'\s+"|#')
-_NAMED_DELIMITERS = {"tab": "\t", "space": " "}
 
 
 def _quoted_lines(body: pa.Buffer) -> int | None:
     """How many lines are not empty; None if there is no quotation mark, and so every line is a row."""
     content = np.frombuffer(body, np.uint8)
-    starts = range(0, len(content), SCAN_BYTES)
-    if not any(b'"' in content[start : start + SCAN_BYTES].tobytes() for start in starts):
+    starts = range(0, len(content), _SCAN_BYTES)
+    if not any(b'"' in content[start : start + _SCAN_BYTES].tobytes() for start in starts):
         return None
 
     lines = 0
     for start in starts:
-        block = content[start : start + SCAN_BYTES + 1]
+        block = content[start : start + _SCAN_BYTES + 1]
         ends = (block == ord("\n")) | (block == ord("\r"))
         lines += int(np.count_nonzero(ends[1:] > ends[:-1]))  # an ending right after some other byte
     if int(content[-1]) not in b"\r\n":
@@ -72,12 +70,18 @@ class TextTable:
 
         self._content = as_utf8(source, content, settings.encoding, self._verdicts)
         sample = bytes(self._content[:SAMPLE_BYTES]).decode(errors="ignore")
-        self.delimiter = self._find_delimiter(sample, hints)
+        self.delimiter: str
+        if stated := settings.delimiter:
+            self.delimiter = {"tab": "\t", "space": " "}.get(stated, stated)
+        elif declared := re.match(r'"?sep=(.)"?[\r\n]', sample):  # Excel's way to state it
+            self.delimiter = declared[1]
+        else:
+            self.delimiter = sniff(source, sample, hints, settings.header_row)
 
-        reader = first_look(sample, self.delimiter, FIRST_ROWS)
+        reader = first_look(sample, self.delimiter, _FIRST_ROWS)
         rows = []
         lines_before = [0]  # by row; a quoted cell may take several lines
-        for row in islice(reader, FIRST_ROWS):
+        for row in islice(reader, _FIRST_ROWS):
             rows.append(row)
             lines_before.append(reader.line_num)
 
@@ -89,15 +93,8 @@ class TextTable:
             self._notes["lines above the header"] = titles
         self._body = self._under_header(self._content)
 
-    def _find_delimiter(self, sample: str, hints: Collection[str]) -> str:
-        if stated := self.settings.delimiter:
-            return _NAMED_DELIMITERS.get(stated, stated)
-        if declared := re.match(r'"?sep=(.)"?[\r\n]', sample):  # Excel's way to state it
-            return declared[1]
-        return sniff(self.source, sample, hints, self.settings.header_row)
-
     def _under_header(self, content: pa.Buffer) -> pa.Buffer:
-        lines = bytes(content[:HEAD_BYTES]).splitlines(keepends=True)
+        lines = bytes(content[:_HEAD_BYTES]).splitlines(keepends=True)
         return content[sum(map(len, lines[: self._lines_above])) :]
 
     def read(self, request: Request) -> Cells:
@@ -128,15 +125,22 @@ class TextTable:
         text = bytes(self._under_header(content)).decode().rstrip("\x1a")  # DOS marks a file's end so
         mended = mend_quotes(text, self.delimiter, self.source, len(self.names), self._lines_above + 1)
         self._body = pa.py_buffer(mended.text.encode())
-        if mended.strays:
-            self._verdicts.append(warnings.stray_quotes(self.source, mended.strays))
+        if lines := mended.repaired_lines:
+            message = (
+                f"{self.source}: {len(lines):,} line(s) have a ditto mark or a quotation mark without its partner, "
+                f"first line {lines[0]:,}. Each was read as a row of its own, and a ditto mark as a blank. Remove the "
+                "marks."
+            )
+            self._verdicts.append(failed("stray-quotes", message))
         if mended.spanning:
             self._notes["cells that span several lines"] = mended.spanning
 
     def _read_regular(self, request: Request) -> Cells:
         """With pyarrow. Whatever it would misread raises `ArrowInvalid`, as does whatever it cannot read."""
         body = self._first_lines(request.first_rows)
-        if self._has_comments_or_padding(body):
+        starts_badly = any(row and re.match(r'\s+"|#', row[0]) for row in self._first_rows)
+        padding = rb"  | $|^ " if self.delimiter == " " else rb'[,;\t|] +"'
+        if starts_badly or re.search(padding, bytes(body[:SAMPLE_BYTES]), re.MULTILINE):
             raise pa.ArrowInvalid("comments, or spaces before cells")
 
         # If one column may group its thousands, all stay text, since the others may settle the decimal mark.
@@ -152,19 +156,13 @@ class TextTable:
             raise pa.ArrowInvalid("a quoted cell runs on into other lines")
         return cells
 
-    def _has_comments_or_padding(self, body: pa.Buffer) -> bool:
-        if any(row and _COMMENT_OR_PADDED.match(row[0]) for row in self._first_rows):
-            return True
-        padding = rb"  | $|^ " if self.delimiter == " " else rb'[,;\t|] +"'
-        return bool(re.search(padding, bytes(body[:SAMPLE_BYTES]), re.MULTILINE))
-
     def _parse(self, body: pa.Buffer, names: list[str], as_floats: Collection[str]) -> Cells:
         """The named columns, as text but for `as_floats`. They are asked for by place, since headings may repeat."""
         place = {name: str(self.names.index(name)) for name in names}
         types = {place[name]: pa.float64() if name in as_floats else pa.string() for name in names}
         # A spreadsheet's error is left to fail as a number, since it is no mere blank.
         blanks = [marker for marker in missing_markers(self.settings) if marker not in ERRORS]
-        block_size = min(max(len(body) // FEWEST_BLOCKS, SCAN_BYTES), BLOCK_BYTES)
+        block_size = min(max(len(body) // _FEWEST_BLOCKS, _SCAN_BYTES), _BLOCK_BYTES)
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body),
             pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.names)))), block_size=block_size),
@@ -194,7 +192,7 @@ class TextTable:
 
     def _last_rows(self) -> list[list[str]]:
         """The rows in which to look for totals. A file that ends in blank rows or notes is irregular."""
-        start = max(len(self._body) - TAIL_BYTES, 0)
+        start = max(len(self._body) - _TAIL_BYTES, 0)
         end = bytes(self._body[start:]).decode(errors="ignore")
         if len(end.encode()) < len(self._body):  # it may begin inside a quoted cell
             end = end.partition("\n")[2]
@@ -206,21 +204,19 @@ class TextTable:
     def _read_by_row(self, request: Request) -> tuple[Cells, list[list[str]]]:
         """The columns as text, and the last rows whole."""
         raw = Cells({})
-        indices = [self.names.index(name) for name in request.names]
-        columns: list[list[str]] = [[] for _ in indices]
+        indices = {name: self.names.index(name) for name in request.names}
+        columns: dict[int, list[str]] = {index: [] for index in indices.values()}
         last: deque[list[str]] = deque(maxlen=LAST_ROWS)
         for row in self._data_rows(bytes(self._body).decode(), raw):
             last.append(row)
-            for column, index in zip(columns, indices, strict=True):
+            for index, column in columns.items():
                 column.append(row[index])
-        raw.columns = {
-            name: pa.chunked_array([column], pa.string()) for name, column in zip(request.names, columns, strict=True)
-        }
+        raw.columns = {name: pa.chunked_array([columns[index]], pa.string()) for name, index in indices.items()}
         return raw, list(last)
 
     def _data_rows(self, text: str, raw: Cells) -> Iterator[list[str]]:
         """Rows padded to the header's width. What is skipped or short is reported in `raw`."""
-        reader = row_reader(text, self.delimiter, strict=True)
+        reader = row_reader(io.StringIO(text, newline=""), self.delimiter, strict=True)
         width = len(self.names)
         headings = filled(self.names)
         short = []
@@ -246,4 +242,9 @@ class TextTable:
             line = self._lines_above + reader.line_num
             raise DataError(f"{self.source}, line {line:,}: {error}. Look for a stray quotation mark.") from None
         if short:
-            raw.verdicts.append(warnings.short_rows(self.source, short))
+            message = (
+                f"{self.source}: {len(short):,} row(s) end early, first on line {short[0]:,}. Their last cells were "
+                "taken as blank. If cells are missing from the middle, the later ones are under the wrong heading: "
+                "mend those lines."
+            )
+            raw.verdicts.append(failed("short-rows", message))

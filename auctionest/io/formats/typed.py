@@ -9,24 +9,23 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auctionest.io.cells import convert
+from auctionest.io.cells import convert, is_numeric
 from auctionest.io.settings import DataSettings
 from auctionest.io.table import Cells, Request
 
 
-def simplified(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _simplified(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """A chunked column that holds integers, floats, decimals, truth values or strings; strings may be a dictionary."""
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return column if pa.types.is_string(kind.value_type) else simplified(_decoded(column))
+        return column if pa.types.is_string(kind.value_type) else _simplified(_decoded(column))
     if pa.types.is_run_end_encoded(kind):
-        return simplified(pc.run_end_decode(column))
+        return _simplified(pc.run_end_decode(column))
     if isinstance(kind, pa.BaseExtensionType):
         return _of_extension(column)
     if pa.types.is_float16(kind):
         return pa.chunked_array([column.to_numpy().astype(str)]).cast(pa.float64())
-    plain = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean, pa.types.is_string)
-    if any(test(kind) for test in plain):
+    if is_numeric(kind) or pa.types.is_string(kind):
         return column
     try:
         return column.cast(pa.string())
@@ -49,7 +48,7 @@ def _of_extension(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return _as_strings(column.to_pandas().astype(object))
     if name == "arrow.uuid":
         return _as_strings(column.to_pylist())
-    return simplified(pa.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type))
+    return _simplified(pa.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type))
 
 
 def _as_strings(cells: Iterable[object], amounts: bool = False) -> pa.ChunkedArray:
@@ -83,12 +82,12 @@ def from_pandas(column: pd.Series, amounts: bool) -> pa.ChunkedArray:
         array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         return _as_strings(column.astype(object), amounts)
-    return simplified(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
+    return _simplified(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
 
 
 def converted(table: pa.Table, request: Request, source: str, settings: DataSettings) -> Cells:
     """Meet a request from an Arrow table whose columns may be of any type."""
-    raw = Cells({name: simplified(table[name]) for name in request.names})
+    raw = Cells({name: _simplified(table[name]) for name in request.names})
     return convert(raw, request, source, settings)
 
 
@@ -134,7 +133,7 @@ class FrameTable:
         return digest.hexdigest()
 
 
-class ArrowTable:
+class _ArrowTable:
     """An Arrow table in memory, with columns of any type."""
 
     def __init__(self, source: str, table: pa.Table, settings: DataSettings) -> None:
@@ -146,7 +145,6 @@ class ArrowTable:
         self.names = table.column_names
 
     def read(self, request: Request) -> Cells:
-        """Only the columns that are asked for are converted."""
         return converted(self._table.slice(0, request.first_rows), request, self.source, self.settings)
 
     def sha256(self) -> str:
@@ -157,8 +155,7 @@ class ArrowTable:
         return hashlib.sha256(stream.getvalue()).hexdigest()
 
 
-def in_memory(frame: pd.DataFrame | pa.Table, settings: DataSettings) -> FrameTable | ArrowTable:
-    """From a pandas DataFrame or an Arrow table."""
+def in_memory(frame: pd.DataFrame | pa.Table, settings: DataSettings) -> FrameTable | _ArrowTable:
     if isinstance(frame, pd.DataFrame):
         return FrameTable("the DataFrame", frame, settings)
-    return ArrowTable("the table", frame, settings)
+    return _ArrowTable("the table", frame, settings)

@@ -1,4 +1,8 @@
-"""One sheet of a spreadsheet."""
+"""One sheet of a spreadsheet.
+
+The reader shows a cell as blank if it holds an error, or a formula that was never calculated. So those cells are found
+separately, in the files of the workbook's archive.
+"""
 
 import io
 import posixpath
@@ -15,17 +19,7 @@ from python_calamine import CalamineWorkbook
 
 from auctionest.errors import DataError, suggest
 from auctionest.io.cells import ERRORS, FAILED, convert
-from auctionest.io.formats.header import (
-    HEADER_SEARCH,
-    LAST_ROWS,
-    column_names,
-    filled,
-    find_header,
-    hits,
-    is_note,
-    is_number,
-    without_totals,
-)
+from auctionest.io.formats import header
 from auctionest.io.formats.typed import cell_text
 from auctionest.io.settings import DataSettings
 from auctionest.io.table import Cells, Request, folded
@@ -40,17 +34,12 @@ _ODS_CONTENT = "content.xml"
 _ROW_RECORD = 0
 _ERROR_RECORDS = (3, 11)  # a constant, and a formula's result
 _SHEET_RECORD = 156
-AMOUNTS = ("bid", "price", "action", "winner")
+_TELLING_ROLES = ("bid", "price", "action", "winner")
 """Among several sheets, the table is the one that has a heading for any of these roles."""
-SHEETS_LISTED = 12
-"""A message names at most this many sheets."""
 
 
-# The cells of a sheet that hold an error, or a formula that was never calculated. Readers show them as blank.
-
-
-def failed_cells(content: pa.Buffer, sheet: str) -> Iterator[tuple[int, int]]:
-    """Their rows and columns, counted from zero. The old .xls format gives none."""
+def _failed_cells(content: pa.Buffer, sheet: str) -> Iterator[tuple[int, int]]:
+    """The row and column, from zero, of each error or uncalculated formula. The old .xls format gives none."""
     if bytes(content[:2]) != b"PK":
         return
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -69,13 +58,10 @@ def _in_xlsx(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[int, int]]:
 
     # Programs that write formulas without working them out leave a zero, and ask the spreadsheet to calculate.
     placeholders = ("", "0") if _RECALCULATES.search(workbook) else ("",)
-    yield from _failed_in(cells, placeholders)
 
-
-def _failed_in(sheet_xml: bytes, placeholders: tuple[str, ...]) -> Iterator[tuple[int, int]]:
-    """A cell `c` has a reference `r`, a type `t`, a formula `f` and a value `v`. Without `r`, it follows the last."""
+    # A cell `c` has a reference `r`, a type `t`, a formula `f` and a value `v`. Without `r`, it follows the last.
     row = -1
-    for _, element in ElementTree.iterparse(io.BytesIO(sheet_xml)):
+    for _, element in ElementTree.iterparse(io.BytesIO(cells)):
         if not element.tag.endswith("}row"):
             continue
         number = element.get("r")
@@ -194,9 +180,9 @@ class SheetTable:
         self.source = f"{source}, sheet {sheet}"
 
         rows = _with_errors(_cells(self.source, book, sheet), content, sheet)
-        header = find_header(self.source, rows, hints, settings.header_row)
-        self.names = [cell_text(cell) for cell in column_names(rows, header)]
-        self._rows = rows[header + 1 :]
+        header_row = header.find_header(self.source, rows, hints, settings.header_row)
+        self.names = [cell_text(cell) for cell in header.column_names(rows, header_row)]
+        self._rows = rows[header_row + 1 :]
 
     def _named(self, source: str, book: CalamineWorkbook, key: str) -> str:
         wanted = str(self.settings.sheet)
@@ -207,15 +193,15 @@ class SheetTable:
 
     def _found(self, source: str, book: CalamineWorkbook, key: str) -> str:
         """The only sheet with rows; or the only one with the columns; or the only one that is a table of numbers."""
-        tops = {name: _cells(f"{source}, sheet {name}", book, name, HEADER_SEARCH) for name in book.sheet_names}
+        tops = {name: _cells(f"{source}, sheet {name}", book, name, header.HEADER_SEARCH) for name in book.sheet_names}
         sheets = [name for name, rows in tops.items() if len(rows) > 1] or book.sheet_names[:1]
         suitable = sheets
         if len(sheets) > 1 and key == "data.sheet":
-            amounts = {folded(getattr(self.settings.columns, role) or role) for role in AMOUNTS}
+            amounts = {folded(getattr(self.settings.columns, role) or role) for role in _TELLING_ROLES}
             tables = [name for name in sheets if any(map(_is_row_of_data, tops[name]))]
-            suitable = [name for name in tables if any(hits(row, amounts) for row in tops[name])] or tables
+            suitable = [name for name in tables if any(header.hits(row, amounts) for row in tops[name])] or tables
         if len(suitable) != 1:
-            names = ", ".join((suitable or sheets)[:SHEETS_LISTED])
+            names = ", ".join((suitable or sheets)[:12])
             raise DataError(f"{source} has several sheets ({names}). Name one with {key}.")
         if len(sheets) > 1:
             self._notes[f"sheets other than '{suitable[0]}', which lack the columns"] = len(sheets) - 1
@@ -227,9 +213,9 @@ class SheetTable:
         margin = next((index for index, name in enumerate(self.names) if name.strip()), len(self.names))
         rows = []
         for row in self._rows:
-            if not filled(row):
+            if not header.filled(row):
                 raw.skipped["blank row"] += 1
-            elif is_note(row[margin:], filled(self.names)):
+            elif header.is_note(row[margin:], header.filled(self.names)):
                 raw.skipped["note"] += 1
             else:
                 rows.append(row)
@@ -240,7 +226,7 @@ class SheetTable:
             texts = [cell_text(row[index], is_amount) for row in rows]
             raw.columns[name] = pa.chunked_array([texts], pa.string())
         cells = convert(raw, request, self.source, self.settings)
-        return without_totals(cells, rows[-LAST_ROWS:], request.numbers)
+        return header.without_totals(cells, rows[-header.LAST_ROWS :], request.numbers)
 
 
 def _cells(source: str, book: CalamineWorkbook, name: str, first_rows: int | None = None) -> list[list[object]]:
@@ -261,20 +247,16 @@ def _cells(source: str, book: CalamineWorkbook, name: str, first_rows: int | Non
 
 def _with_errors(rows: list[list[object]], content: pa.Buffer, sheet: str) -> list[list[object]]:
     """Rows of equal length, with `FAILED` in each cell that holds an error. Those may lie beyond the filled cells."""
-    for row, column in failed_cells(content, sheet):
+    for row, column in _failed_cells(content, sheet):
         rows += [[] for _ in range(row + 1 - len(rows))]
-        _pad(rows[row], column + 1)
+        rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = FAILED
 
     width = max(map(len, rows), default=0)
     for cells in rows:
-        _pad(cells, width)
+        cells += [""] * (width - len(cells))
     return rows
 
 
-def _pad(cells: list[object], width: int) -> None:
-    cells += [""] * (width - len(cells))
-
-
 def _is_row_of_data(row: Sequence[object]) -> bool:
-    return filled(row) > 1 and any(map(is_number, row))
+    return header.filled(row) > 1 and any(map(header.is_number, row))
