@@ -1,7 +1,6 @@
 """Which column, or pair of columns, tells a table's auctions apart."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -11,31 +10,31 @@ from auctionest.detect.guesses import CHECK
 from auctionest.detect.survey import Column
 from auctionest.numerics.arrays import Array
 
-MOST_ROWS = 30_000
+_MOST_ROWS = 30_000
 """A larger table is judged on a sample of whole groups with about this many rows."""
 NEARLY_ALL = 0.9
 """The share of auctions, or of rows, in which a rule must hold. The rest may be typos."""
 MOST_MARKS = 4
 """A column that marks the winner has at most so many labels, such as won, lost, withdrawn and void."""
-FEW_ROWS = 30
+_FEW_ROWS = 30
 """An auction seldom has more rows than this, unless they are line items."""
-CONVINCING = 3.5
-"""Neither a name, nor rows that lie together, nor a few shared facts reach this score alone."""
-FINALISTS = 4
+_CONVINCING = 3.5
+"""Neither a name, nor rows that lie together, nor a few constant columns reach this score alone."""
+_FINALISTS = 4
 """Pairs are tried among so many columns: those whose rows lie together most."""
-FURTHER_TIMES = 2
+_FURTHER_TIMES = 2
 """So many columns of dates or years are tried besides. A table that is sorted by buyer scatters their rows."""
-FINER = 1.2
+_FINER = 1.2
 """A pair counts only if it makes this many times as many groups as the finer of its two columns."""
-CLEAR_LEAD = 0.5
+_CLEAR_LEAD = 0.5
 """And only if it scores this much more than the best so far."""
-HINT = f"{CHECK}only a hint"
+_HINT = f"{CHECK}only a hint"
 """The start of the evidence for an id that nothing confirms."""
-SELDOM = 0.02
-"""A column that changes within at most this share of the groups is a fact about them."""
+_SELDOM = 0.02
+"""A column that changes within at most this share of the groups is an attribute of the group."""
 
 
-def joint_codes(columns: list[Column]) -> Array:
+def _joint_codes(columns: list[Column]) -> Array:
     """A number for each combination of labels; -1 where any is missing."""
     codes = np.zeros(len(columns[0].labels), dtype=np.int64)
     for column in columns:
@@ -43,31 +42,21 @@ def joint_codes(columns: list[Column]) -> Array:
     return np.where(np.any([column.labels.isna() for column in columns], axis=0), -1, codes)
 
 
-@dataclass
 class Groups:
-    """`rows` lists rows of the table, group by group and in their own order, and `group` says whose each is."""
+    """A table's rows, grouped by their `codes`, which are -1 where missing. A long table gives a sample of groups.
 
-    rows: Array
-    group: Array
+    `rows` lists rows of the table, group by group and in their own order, and `group` says whose each is. `sizes` and
+    `starts` give each group's length and place in `rows`.
+    """
 
-    @classmethod
-    def of(cls, codes: Array) -> "Groups":
-        """From each row's label, which is -1 where it is missing."""
-        chosen = np.random.default_rng(0).random(codes.max() + 2) < MOST_ROWS / len(codes)
+    def __init__(self, codes: Array) -> None:
+        chosen = np.random.default_rng(0).random(codes.max() + 2) < _MOST_ROWS / len(codes)
         chosen[codes.max()] = True
         rows = np.flatnonzero((codes >= 0) & chosen[codes])
-        rows = rows[np.argsort(codes[rows], kind="stable")]
-        return cls(rows, np.unique(codes[rows], return_inverse=True)[1])
-
-    @cached_property
-    def sizes(self) -> Array:
-        """The number of rows in each group."""
-        return np.bincount(self.group)
-
-    @cached_property
-    def starts(self) -> Array:
-        """Where each group begins in `rows`."""
-        return np.cumsum(self.sizes) - self.sizes
+        self.rows = rows[np.argsort(codes[rows], kind="stable")]
+        self.group = np.unique(codes[self.rows], return_inverse=True)[1]
+        self.sizes = np.bincount(self.group)
+        self.starts = np.cumsum(self.sizes) - self.sizes
 
     def among_several(self, marked: Array) -> float:
         """The share of marked groups, among those with more than one row."""
@@ -97,7 +86,7 @@ class Groups:
         return self.among_several(self.highest(codes) > self.lowest(codes))
 
     def is_constant(self, column: Column) -> bool:
-        """Within nearly all groups."""
+        """Whether a column stays the same within nearly all groups."""
         return self.varying(column) <= 1 - NEARLY_ALL
 
     def distinct(self, column: Column) -> Array:
@@ -141,24 +130,25 @@ class AuctionId:
 def find_auction_id(columns: list[Column], usual: Column | None) -> AuctionId | None:
     """None if no column groups the rows, as when each is an auction. The `usual` one, named "auction", comes first."""
     singles = [judged([column], columns) for column in columns if _may_group(column)]
-    convincing = [found for found in singles if found.score >= CONVINCING]
-    return max(convincing, key=lambda found: (found.columns[0] is usual, _rank(found)), default=None)
+    convincing = [found for found in singles if found.score >= _CONVINCING]
+    # Of columns that score about the same, the first is taken.
+    return max(convincing, key=lambda found: (found.columns[0] is usual, round(found.score, 1)), default=None)
 
 
 def find_pair(columns: list[Column], single: AuctionId | None) -> AuctionId | None:
     """Lots that are numbered afresh in each sale or year need two columns, and so does a contract let every year."""
     parts = [column for column in columns if _may_group(column) and not column.means & {"bidder", "bid", "money"}]
-    parts.sort(key=lambda column: -_togetherness(joint_codes([column])) - ("auction" in column.means))
-    times = [column for column in parts[FINALISTS:] if "time" in column.means]
+    parts.sort(key=lambda column: -_togetherness(_joint_codes([column])) - ("auction" in column.means))
+    times = [column for column in parts[_FINALISTS:] if "time" in column.means]
     best = single
-    for first, second in combinations(parts[:FINALISTS] + times[:FURTHER_TIMES], 2):
+    for first, second in combinations(parts[:_FINALISTS] + times[:_FURTHER_TIMES], 2):
         pair = [column for column in columns if column is first or column is second]
-        codes = joint_codes(pair)
-        is_finer = len(np.unique(codes)) > FINER * max(len(column.labels.categories) for column in pair)
+        codes = _joint_codes(pair)
+        is_finer = len(np.unique(codes)) > _FINER * max(len(column.labels.categories) for column in pair)
         if not is_finer or not (codes >= 0).any() or _splits_by_a_trait(pair):
             continue
         found = judged(pair, columns)
-        if found.score > max(CONVINCING, _to_beat(best, found)):
+        if found.score > max(_CONVINCING, _to_beat(best, found)):
             best = found
     return best
 
@@ -170,26 +160,16 @@ def _splits_by_a_trait(pair: list[Column]) -> bool:
 
 
 def _to_beat(best: AuctionId | None, pair: AuctionId) -> float:
-    """The score that a pair needs. It must clearly beat the best so far, unless that is likely a mere fact.
+    """The score that a pair needs. It must clearly beat the best so far, unless that is likely a mere attribute.
 
     A count that changes every year groups a buyer's rows just as the buyer and the year do, and is no id.
     """
     if best is None:
         return 0.0
-    is_mere_fact = len(best.columns) == 1 and best.evidence.startswith(HINT)
+    is_attribute = len(best.columns) == 1 and best.evidence.startswith(_HINT)
     is_dated = any("time" in column.means for column in pair.columns)
-    is_as_fine = _count(pair) >= NEARLY_ALL * _count(best)
-    return best.score - CLEAR_LEAD if is_mere_fact and is_dated and is_as_fine else best.score + CLEAR_LEAD
-
-
-def _count(found: AuctionId) -> int:
-    """Its number of groups in the whole table."""
-    return len(np.unique(joint_codes(found.columns)))
-
-
-def _rank(found: AuctionId) -> float:
-    """Of columns that score about the same, the first is taken."""
-    return round(found.score, 1)
+    is_as_fine = len(np.unique(_joint_codes(pair.columns))) >= NEARLY_ALL * len(np.unique(_joint_codes(best.columns)))
+    return best.score - _CLEAR_LEAD if is_attribute and is_dated and is_as_fine else best.score + _CLEAR_LEAD
 
 
 def _may_group(column: Column) -> bool:
@@ -203,27 +183,27 @@ def _may_group(column: Column) -> bool:
 def _togetherness(codes: Array) -> float:
     """1 if each label's rows are adjacent, and about 0 if they lie anywhere."""
     known = codes[codes >= 0]
-    by_chance = np.square(np.bincount(known) / len(known)).sum()
+    if_shuffled = np.square(np.bincount(known) / len(known)).sum()
     most = 1 - (len(np.unique(known)) - 1) / max(len(known) - 1, 1)
     like_the_last = (known[1:] == known[:-1]).mean()
-    return float(np.clip((like_the_last - by_chance) / max(most - by_chance, 1e-9), 0, 1))
+    return float(np.clip((like_the_last - if_shuffled) / max(most - if_shuffled, 1e-9), 0, 1))
 
 
 def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
     """Each sign that the groups are auctions adds to the score, and each against takes from it."""
-    codes = joint_codes(parts)
-    groups = Groups.of(codes)
+    codes = _joint_codes(parts)
+    groups = Groups(codes)
     others = [column for column in columns if column not in parts and len(column.labels.categories) > 1]
     typical = float(np.median(groups.sizes))
     together = _togetherness(codes)
-    shared = [column for column in others if groups.varying(column) <= SELDOM]
+    shared = [column for column in others if groups.varying(column) <= _SELDOM]
     counter = next((column for column in others if groups.counted_by(column) >= NEARLY_ALL), None)
     flag = next((column for column in others if groups.marked_once(column)[0] >= NEARLY_ALL), None)
     rows = "adjacent rows" if together > NEARLY_ALL else "rows"
     signs = [f"{len(np.unique(codes[codes >= 0])):,} groups, typically of {typical:g} {rows}"]
 
     # The shape of the groups.
-    score = 2 * together + 2 * (typical <= FEW_ROWS)
+    score = 2 * together + 2 * (typical <= _FEW_ROWS)
     score += min(len(shared), 3) / 3 + 2 * len(shared) / max(len(others), 1)
     score += _score_of_name(parts) - 2 * (codes < 0).mean()
     mostly_single_rows = groups.sizes[groups.sizes > 1].sum() < 0.5 * len(groups.rows)
@@ -244,10 +224,9 @@ def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
     evidence = "; ".join(signs)
     is_named = any("auction" in column.means for column in parts)
     is_named &= all(column.says_only("auction", "id", "time") for column in parts)
-    if not (
-        counter or flag or (is_named and 1 < typical <= FEW_ROWS)
-    ):  # a fact that no two lots share groups them as well
-        evidence = f"{HINT}, from {evidence}"
+    if not (counter or flag or (is_named and 1 < typical <= _FEW_ROWS)):
+        # Any attribute that no two lots share groups the rows as well.
+        evidence = f"{_HINT}, from {evidence}"
     return AuctionId(parts, groups, float(score), evidence)
 
 

@@ -16,14 +16,16 @@ SEALED_REPEATS = 0.05
 """A column that repeats within more auctions than this is no bidder's id, unless rows are line items or a history."""
 MOST = 0.7
 """The share of auctions in which a pattern must hold, where real tables have many exceptions."""
-MOST_TOTALS = 12
+_MOST_TOTALS = 12
 """Only so many columns are tested for being a product of two others, since all pairs are tried."""
 PER_WORD = 0.2
 """Taken off a column's score for each word of its name: "bid" is a likelier bid than "bid bond amount"."""
-NARROW_WIN = 0.1
+_NARROW_WIN = 0.1
 """In an open auction, the top two bids are this close, as a share of the gap between the next two."""
 FEWEST_TELLING = 10
 """With fewer auctions of three bids, those gaps say nothing."""
+LIMITS = {"reserve", "floor", "ceiling"}
+"""The meanings of a header that name a limit on the bids."""
 _NO_BID = {"time", "id", "rank", "count", "derived", "size"}
 
 
@@ -33,7 +35,7 @@ def find_bid(groups: Groups, columns: list[Column]) -> tuple[Column, str] | None
     candidates = [column for column in varying if not _numbers_rows(groups, column) and _may_be_bids(groups, column)]
     if not candidates:
         return None
-    products = {column.name: _factors(groups, column, varying) for column in candidates[:MOST_TOTALS]}
+    products = {column.name: _factors(groups, column, varying) for column in candidates[:_MOST_TOTALS]}
 
     def score(column: Column) -> float:
         named = 2 * ("bid" in column.means) + 1.5 * ("money" in column.means) - PER_WORD * len(words_in(column.name))
@@ -41,7 +43,7 @@ def find_bid(groups: Groups, columns: list[Column]) -> tuple[Column, str] | None
         is_name = 2 * bool(column.means & {"bidder"} and not column.means & {"bid", "money"})
         distinct = len(np.unique(groups.codes(column))) / len(groups.rows)
         is_total = bool(products.get(column.name))
-        return named - misnamed - is_name + distinct + 2 * _alike_within(groups, column) + 3 * is_total
+        return named - misnamed - is_name + distinct + 2 * _share_between(groups, column) + 3 * is_total
 
     best = max(candidates, key=score)
     evidence = f"an amount that varies within {groups.varying(best):.0%} of auctions"
@@ -69,7 +71,7 @@ def _numbers_rows(groups: Groups, column: Column) -> bool:
     return column.counts_rows or within.mean() >= NEARLY_ALL
 
 
-def _alike_within(groups: Groups, column: Column) -> float:
+def _share_between(groups: Groups, column: Column) -> float:
     """The share of the variance of a column's logs that lies between auctions."""
     numbers = groups.numbers(column)
     logs = pd.Series(np.log(np.where(numbers > 0, numbers, np.nan)))
@@ -117,7 +119,7 @@ class Bids:
     others: list[Column]
 
     @cached_property
-    def seats(self) -> Array:
+    def bidder_keys(self) -> Array:
         """A number that each row shares with its bidder's other rows in the auction."""
         rows = np.arange(len(self.groups.rows))
         if self.bidder is None:
@@ -128,8 +130,8 @@ class Bids:
 
     @cached_property
     def bidders(self) -> Array:
-        """How many each auction has."""
-        return np.bincount(self.groups.group[np.unique(self.seats, return_index=True)[1]])
+        """The number of distinct bidders in each auction."""
+        return np.bincount(self.groups.group[np.unique(self.bidder_keys, return_index=True)[1]])
 
     @property
     def repeating(self) -> float:
@@ -139,10 +141,10 @@ class Bids:
     @cached_property
     def are_line_items(self) -> bool:
         """In most auctions, every bidder has the same number of rows, and more than one."""
-        lines = np.bincount(self.seats)[self.seats]
+        lines = np.bincount(self.bidder_keys)[self.bidder_keys]
         fewest = self.groups.lowest(lines)
-        alike = (fewest > 1) & (fewest >= NEARLY_ALL * self.groups.highest(lines))
-        return bool(alike.mean() >= MOST) and not self._has_times
+        equally_many = (fewest > 1) & (fewest >= NEARLY_ALL * self.groups.highest(lines))
+        return bool(equally_many.mean() >= MOST) and not self._has_times
 
     @cached_property
     def is_history(self) -> bool:
@@ -150,7 +152,7 @@ class Bids:
         if self.are_line_items:
             return False
         repeats = self.repeating > SEALED_REPEATS
-        own_steps = pd.Series(self.amounts).groupby(self.seats).diff().dropna()
+        own_steps = pd.Series(self.amounts).groupby(self.bidder_keys).diff().dropna()
         rising = repeats and self.repeating > 0.25 and (own_steps > 0).mean() >= NEARLY_ALL
         closes = self.price is not None and "money" in self.price[0].means
         bid_again = repeats and (self._has_times or closes)
@@ -163,7 +165,7 @@ class Bids:
         ordered = self.amounts[np.lexsort((self.amounts, self.groups.group))]
         ends = (self.groups.starts + self.groups.sizes)[self.groups.sizes > 2]
         first, second, third = (ordered[ends - place] for place in (1, 2, 3))
-        narrow = first - second < NARROW_WIN * (second - third)
+        narrow = first - second < _NARROW_WIN * (second - third)
         return not self.are_line_items and len(narrow) >= FEWEST_TELLING and bool(narrow.mean() > 0.5)
 
     @cached_property
@@ -174,14 +176,14 @@ class Bids:
     def amounts(self) -> Array:
         """Each row's bid; for line items, its bidder's total."""
         numbers = self.groups.numbers(self.bid)
-        return np.bincount(self.seats, numbers)[self.seats] if self.are_line_items else numbers
+        return np.bincount(self.bidder_keys, numbers)[self.bidder_keys] if self.are_line_items else numbers
 
     @cached_property
-    def facts(self) -> list[Column]:
-        """The amounts that belong to an auction."""
+    def auction_amounts(self) -> list[Column]:
+        """The columns of amounts that are constant within an auction, such as a reserve or an estimate."""
         return [column for column in self.others if column.may_be_money and self.groups.is_constant(column)]
 
-    def fact(self, column: Column) -> Array:
+    def by_auction(self, column: Column) -> Array:
         """Each auction's entry of a column that is the same on its rows."""
         return self.groups.highest(self.groups.numbers(column))
 
@@ -206,10 +208,8 @@ class Bids:
     @cached_property
     def price(self) -> tuple[Column, str, float] | None:
         """The column that repeats each auction's highest or lowest bid, the side that this shows, and how often."""
-        matches = [(column, *pair) for column in self.facts for pair in self.ends(self.fact(column)).items()]
-        outcomes = [
-            match for match in matches if match[2] >= MOST and not match[0].means & {"floor", "ceiling", "reserve"}
-        ]
+        matches = [(each, *pair) for each in self.auction_amounts for pair in self.ends(self.by_auction(each)).items()]
+        outcomes = [match for match in matches if match[2] >= MOST and not match[0].means & LIMITS]
         named = [match for match in outcomes if match[0].means & {"money", "winner", "final"}]
         return max(named or outcomes, key=lambda match: match[2], default=None)
 
@@ -240,7 +240,7 @@ class Bids:
                 return Guess(column.name, f"equals the number of bidders seen in {share:.0%} of auctions")
         for column in whole:
             if column.counts_bidders:
-                enough = float((self.fact(column) >= self.bidders).mean())
+                enough = float((self.by_auction(column) >= self.bidders).mean())
                 if (self.is_history or column.name == "n_bidders") and enough >= NEARLY_ALL:
                     return Guess(column.name, f"is at least the number of bidders seen in {enough:.0%} of auctions")
                 share = self.groups.counted_by(column, self.bidders)
@@ -252,6 +252,6 @@ class Bids:
         """A column that is named for those who could have bid, and is no less than the number who did."""
         for column in self.others:
             is_count = column.counts_potential_bidders and self.groups.is_constant(column)
-            if is_count and (self.fact(column) >= self.bidders).mean() >= NEARLY_ALL:
+            if is_count and (self.by_auction(column) >= self.bidders).mean() >= NEARLY_ALL:
                 return Guess(column.name, POTENTIAL)
         return None

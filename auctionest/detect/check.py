@@ -1,5 +1,6 @@
 """A table's problems, and the methods that can read it."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -27,7 +28,7 @@ from auctionest.results.invariants import with_affects
 from auctionest.results.wording import number
 from auctionest.verdicts import failures, merged, untried
 
-OUTLIER_RATIO = 100
+_OUTLIER_RATIO = 100
 """An amount that is so many times the median is named as a problem."""
 
 
@@ -37,9 +38,8 @@ def check_table(config: Config, follow_flags: bool = False, frame: pd.DataFrame 
     With `follow_flags`, the methods are tried under every firm guess, as `init` will write them. Otherwise the side
     is left as the config has it, and a config that names columns is tried as it is written.
     """
-    table, opening = open_as_guessed(
-        config.data.model_copy(update={"assumed_bidders": None}), frame
-    )  # only real columns
+    without_assumed = config.data.model_copy(update={"assumed_bidders": None})  # so only real columns are seen
+    table, opening = open_as_guessed(without_assumed, frame)
     opened = opening.applied_to(config.data)
     columns = survey(table, opened)
     guesses = guess(table, columns, opened)
@@ -57,7 +57,8 @@ def check_table(config: Config, follow_flags: bool = False, frame: pd.DataFrame 
     if isinstance(table, WideTable) and table.row_numbers:
         del roles["auction"]
     by_role = {role: column for role, name in roles.items() for column in columns if column.name == name}
-    tried = opened if config.data.columns.named and not follow_flags else settings
+    is_as_written = bool(config.data.columns.named) and not follow_flags
+    tried = opened if is_as_written else settings
     flagged = _flagged_side(table, tried)
     guessed_side = guesses.keys.get("side")
     if flagged and (guessed_side is None or "CHECK" in guessed_side.evidence):
@@ -65,7 +66,6 @@ def check_table(config: Config, follow_flags: bool = False, frame: pd.DataFrame 
         guesses.keys["side"] = Guess(flagged["side"], evidence)
         if follow_flags and not config.data.side_stated:
             tried = tried.model_copy(update={"side": flagged["side"]})
-    is_as_written = bool(config.data.columns.named) and not follow_flags
     tried_table = as_written if is_as_written else table
     methods = [_try(method, tried_table, config, tried, with_remedies=not follow_flags) for method in METHODS.values()]
     for method in methods:
@@ -102,7 +102,12 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings, w
         return verdict | {"reason": str(error)}
     except DataError:
         forms = [", ".join(layout.required + layout.flags) for layout in layouts]
-        return verdict | {"reason": "needs " + "; or ".join(forms) + _if_assumed(table, layouts, settings)}
+        reason = "needs " + "; or ".join(forms)
+        assuming = settings.model_copy(update={"assumed_bidders": 2})
+        with suppress(AuctionestError):  # unless all that the table lacks is a count of bidders
+            choose_layout(with_assumed_bidders(table, assuming), layouts, assuming)
+            reason += ". If no column counts the bidders, data.assumed_bidders can assume a number"
+        return verdict | {"reason": reason}
 
     tried = config.model_copy(update={"data": settings})
     rehearsal = Rehearsal(method, tried, table)
@@ -120,16 +125,6 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings, w
     checks = merged(verdicts, trials.offer if with_remedies else untried)
     verdict |= {"warnings": [check["message"] for check in failures(checks)], "checks": checks}
     return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
-
-
-def _if_assumed(table: Table, layouts: list[Layout], settings: DataSettings) -> str:
-    """A further sentence, if all that the table lacks is a count of bidders."""
-    assuming = settings.model_copy(update={"assumed_bidders": 2})
-    try:
-        choose_layout(with_assumed_bidders(table, assuming), layouts, assuming)
-    except AuctionestError:
-        return ""
-    return ". If no column counts the bidders, data.assumed_bidders can assume a number"
 
 
 def _refusal(rehearsal: Rehearsal) -> str | None:
@@ -153,16 +148,12 @@ def _flagged_side(table: Table, settings: DataSettings) -> dict[str, Any] | None
     return None if flags is None or shown is None else {"side": shown, "column": flags.column}
 
 
-def _seats(roles: dict[str, Column]) -> pd.DataFrame:
-    return pd.DataFrame({role: roles[role].labels for role in ("auction", "bidder", "bid") if role in roles})
-
-
 def _repeated_share(roles: dict[str, Column]) -> float:
     """The share of auctions in which a bidder has two different bids."""
     if not {"auction", "bidder", "bid"} <= set(roles):
         return 0.0
-    seats = _seats(roles).dropna().drop_duplicates()
-    return seats["auction"][seats.duplicated(["auction", "bidder"])].nunique() / max(seats["auction"].nunique(), 1)
+    bids = pd.DataFrame({role: roles[role].labels for role in ("auction", "bidder", "bid")}).dropna().drop_duplicates()
+    return bids["auction"][bids.duplicated(["auction", "bidder"])].nunique() / max(bids["auction"].nunique(), 1)
 
 
 def _problems(columns: list[Column], roles: dict[str, Column], line_items: bool) -> list[str]:
@@ -201,8 +192,8 @@ def _problems_of_amounts(role: str, column: Column, line_items: bool) -> list[st
     problems = [f"{named} is {fault} in {count:,} row(s)." for fault, count in faults.items() if count > 0]
 
     positive = column.numbers[(column.numbers > 0) & np.isfinite(column.numbers)]
-    should_be_alike = role != "reserve" and not line_items
-    if should_be_alike and len(positive) and positive.max() > OUTLIER_RATIO * np.median(positive):
+    should_be_similar = role != "reserve" and not line_items
+    if should_be_similar and len(positive) and positive.max() > _OUTLIER_RATIO * np.median(positive):
         problems.append(
             f"The highest {role} is {number(positive.max() / np.median(positive))} times the median. If the goods "
             "differ, see data.scale_by and data.homogenize; if it is an error, data.keep."

@@ -1,4 +1,7 @@
-"""What `init` and `check` make of a table, with the evidence; and what the words of a header suggest."""
+"""What `init` and `check` make of a table, with the evidence; and what the words of a header suggest.
+
+A header's words only tip the balance: a guess must also fit what the column holds.
+"""
 
 import re
 import unicodedata
@@ -44,23 +47,18 @@ _MEANINGS = {
     "sale": r"sale|sold|buyer|seller|hammer|apprais\w+|tracts?|acres?|acreage|parcel|lease|listing|open|opening|"
     r"consignor|leilao|subasta|auktion|enchere",
 }
-_PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
-SHORTEST_PART = 3
+PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
+_SHORTEST_PART = 3
 """Run-together words are parted only into pieces of this length, but for "id", "no" and a leading "n"."""
 _ENDING = re.compile(r"(.{3,})(bid|price|index|amount)")
 """These are parted from any word before them, known or not."""
-_FILLERS = ("of", "the", "to", "by", "is", "de", "do", "da")
-Shape = Literal["sealed", "history", "prices", "unknown"]
 CHECK = "CHECK: "
 """The start of the evidence for a guess that rests on a name, or on a single sign."""
 POTENTIAL = f"{CHECK}small whole numbers, named like a count of those who could have bid"
 
 
-# What the words of a header suggest. They only tip the balance: a guess must also fit what the column holds.
-
-
 def _is_known(word: str) -> bool:
-    return any(pattern.fullmatch(word) for pattern in _PATTERNS.values())
+    return any(pattern.fullmatch(word) for pattern in PATTERNS.values())
 
 
 def _parted(word: str) -> list[str]:
@@ -70,8 +68,8 @@ def _parted(word: str) -> list[str]:
     for cut in range(1, len(word) - 1):
         first = word[:cut]
         second = word[cut:]
-        first_will_do = len(first) >= SHORTEST_PART or first == "n"
-        second_will_do = len(second) >= SHORTEST_PART or second in ("id", "no")
+        first_will_do = len(first) >= _SHORTEST_PART or first == "n"
+        second_will_do = len(second) >= _SHORTEST_PART or second in ("id", "no")
         if first_will_do and second_will_do and _is_known(first) and _is_known(second):
             return [first, second]
     return list(found.groups()) if (found := _ENDING.fullmatch(word)) else [word]
@@ -87,18 +85,7 @@ def words_in(name: str) -> list[str]:
 def meanings_of(name: str) -> set[str]:
     """All that any of a header's words may mean, such as "bid" and "money" for "Offer price" in a header."""
     words = words_in(name)
-    return {meaning for meaning, pattern in _PATTERNS.items() if any(map(pattern.fullmatch, words))}
-
-
-def says_only(name: str, *meanings: str) -> bool:
-    """Whether each word of a header has one of these meanings. "Winning firm" says no more, and "win bonus" does."""
-    words = [word for word in words_in(name) if word not in _FILLERS]
-    return bool(words) and all(any(_PATTERNS[meaning].fullmatch(word) for meaning in meanings) for word in words)
-
-
-def words_meaning(meaning: str, names: list[str]) -> list[str]:
-    """The distinct words of some headers that have a meaning."""
-    return list(dict.fromkeys(word for name in names for word in words_in(name) if _PATTERNS[meaning].fullmatch(word)))
+    return {meaning for meaning, pattern in PATTERNS.items() if any(map(pattern.fullmatch, words))}
 
 
 @dataclass(frozen=True)
@@ -119,7 +106,7 @@ class Guess:
 class Guesses:
     """`roles` are for `data.columns`, and `keys` for the rest of `data`. `unfit` says why no method fits."""
 
-    shape: Shape = "unknown"
+    shape: Literal["sealed", "history", "prices", "unknown"] = "unknown"
     roles: dict[str, Guess] = field(default_factory=dict)
     keys: dict[str, Guess] = field(default_factory=dict)
     unfit: str | None = None

@@ -11,31 +11,36 @@ from auctionest.detect.bid_table import MOST, SEALED_REPEATS, Bids, find_bid, fi
 from auctionest.detect.guesses import CHECK, Guess, Guesses, meanings_of, words_in
 from auctionest.detect.market import BEST, find_reserve, find_scale, find_side, side_by_marks, side_by_words
 from auctionest.detect.price_list import guess_price_list
-from auctionest.detect.survey import Column, guess_roles
+from auctionest.detect.survey import Column
 from auctionest.io.formats.header import NoHeaderError, is_number
-from auctionest.io.layout import AMOUNT_ROLES, COUNT_ROLES, ROLES, column_of, is_unset
+from auctionest.io.layout import AMOUNT_ROLES, COUNT_ROLES, ROLE_NAMES, ROLES, column_of, is_unset
 from auctionest.io.opening import open_table
 from auctionest.io.reshape import WideTable
 from auctionest.io.settings import UNSET, DataSettings
 from auctionest.io.sources import Inputs
-from auctionest.io.table import Table
+from auctionest.io.table import Table, names_matching, unique_names
 
 _BY_NAME_ALONE = ("group", "allocation", "transfer")
-BY_NAME = f"{CHECK}taken by its name alone"
+_BY_NAME = f"{CHECK}taken by its name alone"
 
 
-# The guesses that rest on a column's name, after those from its content. Each is marked.
-
-
-def add_by_name(guesses: Guesses, table: Table, settings: DataSettings, columns: list[Column]) -> None:
-    """Roles that no content reveals; and all of them, for a table of no known shape."""
+def _add_by_name(guesses: Guesses, table: Table, settings: DataSettings, columns: list[Column]) -> None:
+    """Guess from names alone the roles that no content reveals; and all of them, for a table of no known shape."""
     taken = [guess.value for guess in guesses.roles.values()]
-    counters = [column.name for column in columns if column.counts_rows]
+    counters = [column.name for column in columns if column.counts_rows]  # which are no bids
     by_name = {column.name: column for column in columns}
-    for role, name in guess_roles(table, settings, counters).items():
+    known = {role: column_of(table, role, settings) for role in ROLES}
+    if settings.columns.bid is None and known["bid"] in counters:
+        known["bid"] = None
+    for role, pattern in ROLE_NAMES.items():
+        free = [name for name in names_matching(pattern, unique_names(table)) if name not in known.values()]
+        name = next((name for name in free if role != "bid" or name not in counters), None)
+        if known[role] is not None or name is None:
+            continue
+        known[role] = name
         if name not in taken and (guesses.shape == "unknown" or role in _BY_NAME_ALONE):
             passes = name in by_name and _may_play(by_name[name], role)
-            guesses.roles.setdefault(role, Guess(name, BY_NAME, firm=passes))
+            guesses.roles.setdefault(role, Guess(name, _BY_NAME, firm=passes))
     if guesses.shape == "unknown" and (side := side_by_words([column.name for column in columns])):
         guesses.keys["side"] = side
 
@@ -50,11 +55,11 @@ def _may_play(column: Column, role: str) -> bool:
     return column.may_be_money if role in AMOUNT_ROLES else not column.has_fractions
 
 
-def settle_own_name(guesses: Guesses, role: str, column: Column) -> None:
+def _settle_own_name(guesses: Guesses, role: str, column: Column) -> None:
     """A run takes a column with a role's own name for that role. So one that failed the role's test must be unset."""
     own = guesses.roles.get(role)
     if own is not None and not own.firm and own.value == column.name:  # commenting it out would change nothing
-        guesses.roles[role] = Guess(column.name, f"{BY_NAME}, though it {own.evidence.removeprefix(CHECK)}")
+        guesses.roles[role] = Guess(column.name, f"{_BY_NAME}, though it {own.evidence.removeprefix(CHECK)}")
     if own is not None or any(guess.firm and column.name == guess.value for guess in guesses.roles.values()):
         return
     is_list = guesses.shape == "prices"
@@ -66,7 +71,7 @@ def settle_own_name(guesses: Guesses, role: str, column: Column) -> None:
     if failed.get(role):
         guesses.roles[role] = Guess(UNSET, f"{CHECK}set because column {column.name} does not behave like one")
     else:
-        guesses.roles[role] = Guess(column.name, BY_NAME)
+        guesses.roles[role] = Guess(column.name, _BY_NAME)
 
 
 def open_as_guessed(settings: DataSettings, frame: pd.DataFrame | None = None) -> tuple[Table, Guesses]:
@@ -89,15 +94,11 @@ def open_as_guessed(settings: DataSettings, frame: pd.DataFrame | None = None) -
         table = reopened()
     stems = [found[1] for name in table.names if (found := re.fullmatch(r"(.*?[^\W\d_])[ _.-]?\d+", name))]
     wide = [stem for stem in stems if stems.count(stem) > 1 and _names_bids(stem)]
-    if wide and column_of(table, "bid", settings) is None and not _has_plain_bids(table):
+    unnumbered = (name for name in table.names if not name[-1:].isdigit())
+    if wide and column_of(table, "bid", settings) is None and not any(map(_names_bids, unnumbered)):
         guesses.roles["bid"] = Guess(wide[0], "numbered columns, one for each bid")
         table = reopened()
     return table, guesses
-
-
-def _has_plain_bids(table: Table) -> bool:
-    """Whether a column without a number at its end is named like bids."""
-    return any(_names_bids(name) for name in table.names if not name[-1:].isdigit())
 
 
 def _names_bids(name: str) -> bool:
@@ -125,10 +126,10 @@ def guess(table: Table, columns: list[Column], settings: DataSettings) -> Guesse
         guesses = guess_price_list(columns, given.get("price"))
     if isinstance(table, WideTable) and table.row_numbers:  # a config cannot name that column
         guesses.roles.pop("auction", None)
-    add_by_name(guesses, table, settings, columns)
+    _add_by_name(guesses, table, settings, columns)
     for role, column in stated.items():
         if column is not None and role not in given:
-            settle_own_name(guesses, role, column)
+            _settle_own_name(guesses, role, column)
     guesses.roles = {role: found for role, found in guesses.roles.items() if role not in unset}
     return guesses
 
@@ -141,12 +142,11 @@ def _find_groups(columns: list[Column], auction: Column | None, given: dict[str,
         return judged([given["auction"]], columns)
     found = find_auction_id(columns, auction)
     bids = _bids_in(found, columns, given)
-    return found if bids and bids.are_line_items and not _lots_within(bids) else find_pair(columns, found)
-
-
-def _lots_within(bids: Bids) -> bool:
-    """Whether what look like line items are lots, on each of which the same firms bid."""
-    return any("auction" in column.means and bids.groups.varying(column) > 0.5 for column in bids.others)
+    if bids is None or not bids.are_line_items:
+        return find_pair(columns, found)
+    # What look like line items may be lots, on each of which the same firms bid.
+    are_lots = any("auction" in column.means and bids.groups.varying(column) > 0.5 for column in bids.others)
+    return find_pair(columns, found) if are_lots else found
 
 
 def _bids_in(found: AuctionId | None, columns: list[Column], given: dict[str, Column]) -> Bids | None:
@@ -192,8 +192,8 @@ def _of_bid_table(found: AuctionId, bids: Bids, settings: DataSettings, names: l
         column, marked = bids.flag
         is_best = max(bids.ends(marked).values()) >= MOST
         optional["winner"] = Guess.of(column.name, "marks one row in an auction", borne_out=is_best)
-    outcomes = [bids.flag] if bids.flag else [(each, bids.fact(each)) for each in bids.facts if "winner" in each.means]
-    for column, marked in outcomes:
+    winning_bids = [(column, bids.by_auction(column)) for column in bids.auction_amounts if "winner" in column.means]
+    for column, marked in [bids.flag] if bids.flag else winning_bids:
         if bids.in_the_middle(marked):
             guesses.unfit = f"By column '{column.name}', {MIDDLE_WINS}."
     if bids.price is not None and guesses.shape == "history":

@@ -3,25 +3,25 @@
 import numpy as np
 
 from auctionest.detect.auction_id import NEARLY_ALL
-from auctionest.detect.bid_table import FEWEST_TELLING, Bids
-from auctionest.detect.guesses import Guess, words_meaning
+from auctionest.detect.bid_table import FEWEST_TELLING, LIMITS, Bids
+from auctionest.detect.guesses import PATTERNS, Guess, words_in
 from auctionest.detect.survey import Column
 from auctionest.numerics.arrays import Array
 
 BEST = {"sale": "highest", "procurement": "lowest"}
-FEWEST_MARKED = 3
-"""With fewer, a marked bid lies at one end too easily by chance."""
+_FEWEST_MARKED = 3
+"""With fewer, a marked bid is too likely to lie at one end by coincidence."""
 LARGE_SHARE = 0.5
 """Dividing by a column is proposed outright if that removes this share of the variance between auctions."""
-SOME_SHARE = 0.1
+_SOME_SHARE = 0.1
 """From this share on, it is offered in a comment."""
-SAME_UNITS = 5
+_SAME_UNITS = 5
 """A column is in the bids' money if the median bid is within this factor of it."""
-FAR_BETTER = 0.1
+_FAR_BETTER = 0.1
 """A column follows one end of the bids if it misses that by this share of what it misses the other by."""
 MET = 0.95
 """A reserve is met by this share of the bids. An estimate, even a low one, is not."""
-NAMED_BONUS = 0.25
+_NAMED_BONUS = 0.25
 """Added to the share of variance removed, for a column that is named like a size or an estimate."""
 
 
@@ -33,13 +33,13 @@ def find_side(bids: Bids, names: list[str]) -> Guess | None:
 def side_by_marks(bids: Bids) -> Guess | None:
     """The end of the bids at which a column marks the winner, if that is clearly one end."""
     groups = bids.groups
-    if len(groups.sizes) < FEWEST_MARKED:
+    if len(groups.sizes) < _FEWEST_MARKED:
         return None
     marks = []
     if bids.flag is not None:
         marks.append((bids.flag[0], "marks", bids.flag[1]))
     if bids.price is not None and (np.median(bids.bidders) > 2 or bids.price[0].means & {"winner"}):
-        marks.append((bids.price[0], "repeats", bids.fact(bids.price[0])))
+        marks.append((bids.price[0], "repeats", bids.by_auction(bids.price[0])))
     for column in bids.others:
         if "rank" in column.means and column.numbers is not None:
             first = groups.highest(np.where(groups.numbers(column) == 1, bids.amounts, np.nan))
@@ -53,19 +53,26 @@ def side_by_marks(bids: Bids) -> Guess | None:
 
 def _side_by_limits(bids: Bids) -> Guess | None:
     """Bids lie above a reserve in a sale, and below a ceiling in procurement."""
-    limits = [column for column in bids.facts if column.means & {"reserve", "ceiling", "floor"}]
+    limits = [column for column in bids.auction_amounts if column.means & LIMITS]
     scale = find_scale(bids)
-    limits += [column for column in bids.facts if scale and column.name == scale.value]
+    limits += [column for column in bids.auction_amounts if scale and column.name == scale.value]
     for column in sorted(limits, key=lambda column: "floor" in column.means):
-        if (limited := _side_of_limit(bids, column)) and _is_near(bids, column):
-            where = "at or above" if limited[0] == "sale" else "at or below"
-            return Guess(limited[0], f"CHECK: only a hint, that {limited[1]:.0%} of bids are {where} {column.name}")
+        ratios = _ratios(bids, column)
+        if len(ratios) < 0.5 * len(bids.amounts):
+            continue
+        side = max(BEST, key=lambda side: _share_meeting(ratios, side))
+        met = _share_meeting(ratios, side)
+        # An area is below every bid too, but only because it is in other units.
+        if met >= NEARLY_ALL and (column.means & LIMITS or 1 / _SAME_UNITS < np.median(ratios) < _SAME_UNITS):
+            where = "at or above" if side == "sale" else "at or below"
+            return Guess(side, f"CHECK: only a hint, that {met:.0%} of bids are {where} {column.name}")
     return None
 
 
 def side_by_words(names: list[str]) -> Guess | None:
     """The side of which the headers have more words, such as "tender" or "hammer"."""
-    words = {side: words_meaning(side, names) for side in BEST}
+    distinct = dict.fromkeys(word for name in names for word in words_in(name))
+    words = {side: list(filter(PATTERNS[side].fullmatch, distinct)) for side in BEST}
     fewer, more = sorted(words, key=lambda side: len(words[side]))
     if len(words[more]) == len(words[fewer]):
         return None
@@ -74,39 +81,27 @@ def side_by_words(names: list[str]) -> Guess | None:
 
 def _ratios(bids: Bids, column: Column) -> Array:
     """Each bid over its auction's entry of a column, where that is above zero."""
-    limit = bids.fact(column)[bids.groups.group]
+    limit = bids.by_auction(column)[bids.groups.group]
     ratios = bids.amounts / np.where(limit > 0, limit, np.nan)
     return ratios[np.isfinite(ratios)]
 
 
-def _is_near(bids: Bids, column: Column) -> bool:
-    """An area is below every bid too, but only because it is in other units."""
-    if column.means & {"reserve", "ceiling", "floor"}:
-        return True
-    return bool(1 / SAME_UNITS < np.median(_ratios(bids, column)) < SAME_UNITS)
-
-
-def _side_of_limit(bids: Bids, column: Column) -> tuple[str, float] | None:
-    """The side on which a column would be a reserve, and the share of bids that meet it."""
-    ratios = _ratios(bids, column)
-    if len(ratios) < 0.5 * len(bids.amounts):
-        return None
-    shares = {"sale": float((ratios >= 1).mean()), "procurement": float((ratios <= 1).mean())}
-    side = max(shares, key=shares.__getitem__)
-    return (side, shares[side]) if shares[side] >= NEARLY_ALL else None
+def _share_meeting(ratios: Array, side: str) -> float:
+    """The share of bids that would meet a reserve, from their ratios to it."""
+    return float((ratios >= 1 if side == "sale" else ratios <= 1).mean())
 
 
 def find_reserve(bids: Bids, side: str) -> Guess | None:
     """A floor in a sale, and a ceiling in procurement."""
     for meaning in ("reserve", "floor" if side == "sale" else "ceiling"):
-        for column in bids.facts:
+        for column in bids.auction_amounts:
             if meaning not in column.means or column.means & {"derived", "time", "estimate"}:
                 continue
             ratios = _ratios(bids, column)
             if not len(ratios):
                 continue
-            met = float((ratios >= 1 if side == "sale" else ratios <= 1).mean())
-            is_an_end = max(bids.ends(bids.fact(column)).values()) >= NEARLY_ALL  # as a column of the lowest bids is
+            met = _share_meeting(ratios, side)
+            is_an_end = max(bids.ends(bids.by_auction(column)).values()) >= NEARLY_ALL  # as the lowest bids are
             if met >= MET:
                 evidence = f"one amount for each auction, which {met:.0%} of bids meet"
                 return Guess.of(column.name, evidence, borne_out=is_named_for_a_reserve(column) and not is_an_end)
@@ -119,26 +114,26 @@ def is_named_for_a_reserve(column: Column) -> bool:
 
 
 def find_scale(bids: Bids) -> Guess | None:
-    """The fact about an auction that makes its bids most alike. What comes from the bids themselves does not count."""
+    """The column x that minimizes Var(mean log bid - log x) between auctions, unless it comes from the bids."""
     totals = np.bincount(bids.groups.group, np.log(np.where(bids.amounts > 0, bids.amounts, np.nan)))
     level = totals / bids.groups.sizes
     found = []
-    for column in bids.facts:
-        fact = bids.fact(column)
-        known = (fact > 0) & np.isfinite(level)
+    for column in bids.auction_amounts:
+        entries = bids.by_auction(column)
+        known = (entries > 0) & np.isfinite(level)
         described = bool(column.means & {"estimate", "size", "reserve", "ceiling"}) and "id" not in column.means
         misnamed = column.means & {"time", "id", "count", "derived", "winner", "final", "bidder", "bid"}
         if known.mean() < NEARLY_ALL or (misnamed and not described):
             continue
-        if not np.ptp(level[known]) or _is_outcome(bids, fact, described):
+        if not np.ptp(level[known]) or _is_outcome(bids, entries, described):
             continue
-        removed = 1 - np.var(level[known] - np.log(fact[known])) / np.var(level[known])
-        if removed >= SOME_SHARE or (described and removed > -SOME_SHARE and np.ptp(fact[known])):
-            found.append((removed + NAMED_BONUS * described, removed, described, column))
+        removed = 1 - np.var(level[known] - np.log(entries[known])) / np.var(level[known])
+        if removed >= _SOME_SHARE or (described and removed > -_SOME_SHARE and np.ptp(entries[known])):
+            found.append((removed + _NAMED_BONUS * described, removed, described, column))
     if not found:
         return None
     _, removed, described, column = max(found, key=lambda item: item[0])
-    if removed < SOME_SHARE:
+    if removed < _SOME_SHARE:
         return Guess(column.name, "a size, by its name, though bids per unit of it vary about as much", False)
     evidence = f"dividing by it removes {removed:.0%} of the variance of log bids between auctions"
     if removed < LARGE_SHARE or bids.is_history:
@@ -146,23 +141,22 @@ def find_scale(bids: Bids) -> Guess | None:
     return Guess.of(column.name, evidence, borne_out=described)
 
 
-def _is_outcome(bids: Bids, fact: Array, described: bool) -> bool:
-    """Whether it is mostly one of the auction's bids, or their mean, or follows the best bid.
+def _is_outcome(bids: Bids, entries: Array, described: bool) -> bool:
+    """Whether a column's `entries` are mostly one of the auction's bids, or their mean, or follow the best bid.
 
     One that is `described` as a reserve or an estimate may lie close to an end because bids crowd against it.
     """
     groups = bids.groups
-    is_a_bid = np.bincount(groups.group, np.isclose(bids.amounts, fact[groups.group], rtol=1e-6)) > 0
-    is_mean = np.isclose(np.bincount(groups.group, bids.amounts) / groups.sizes, fact, rtol=1e-4)
-    return bool((is_a_bid | is_mean).mean() >= 0.5) or (not described and _follows_an_end(bids, fact))
+    is_a_bid = np.bincount(groups.group, np.isclose(bids.amounts, entries[groups.group], rtol=1e-6)) > 0
+    is_mean = np.isclose(np.bincount(groups.group, bids.amounts) / groups.sizes, entries, rtol=1e-4)
+    if (is_a_bid | is_mean).mean() >= 0.5:
+        return True
 
-
-def _follows_an_end(bids: Bids, fact: Array) -> bool:
-    """As the price plus a fee does. Nothing that is known beforehand tells one end far better than the other."""
-    highest = bids.groups.highest(bids.amounts)
-    lowest = bids.groups.lowest(bids.amounts)
-    telling = (highest > lowest) & (lowest > 0) & (fact > 0)
-    if telling.sum() < FEWEST_TELLING:
+    # The price plus a fee follows one end. Nothing that is known beforehand tells one far better than the other.
+    highest = groups.highest(bids.amounts)
+    lowest = groups.lowest(bids.amounts)
+    telling = (highest > lowest) & (lowest > 0) & (entries > 0)
+    if described or telling.sum() < FEWEST_TELLING:
         return False
-    misses = [np.std(np.log(end[telling] / fact[telling])) for end in (highest, lowest)]
-    return bool(min(misses) < FAR_BETTER * max(misses))
+    misses = [np.std(np.log(end[telling] / entries[telling])) for end in (highest, lowest)]
+    return bool(min(misses) < _FAR_BETTER * max(misses))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from auctionest.detect.auction_id import MOST_MARKS, NEARLY_ALL
-from auctionest.detect.bid_table import PER_WORD
+from auctionest.detect.bid_table import LIMITS, PER_WORD
 from auctionest.detect.guesses import POTENTIAL, Guess, Guesses, words_in
 from auctionest.detect.market import BEST, LARGE_SHARE, MET, is_named_for_a_reserve, side_by_words
 from auctionest.detect.survey import Column
@@ -15,7 +15,8 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
     """`price` is the column that the config names, if any."""
     guesses = Guesses()
     amounts = [column for column in columns if column.may_be_money and not column.counts_rows]
-    prices = [column for column in amounts if _is_named_like_a_price(column)]
+    named_like_money = [column for column in amounts if column.means & {"money", "bid"}]
+    prices = [column for column in named_like_money if not column.means & _NO_PRICE and not column.counts_bids]
     hinted = side_by_words([column.name for column in columns])
     price = price or max(prices, key=lambda column: _price_score(column, hinted), default=None)
     if price is None or price.numbers is None:
@@ -25,7 +26,8 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
     evidence = "an amount, named like a price, and no column groups the rows"
     if rivals:
         evidence += f"; {' or '.join(rivals[:3])} may be the price instead"
-    is_plain = price.says_only("money", "bid", "winner", "final") and _says_what_was_paid(price)
+    was_paid = bool(price.means & {"winner", "final"}) or "price" in words_in(price.name)  # unlike a mere "value"
+    is_plain = price.says_only("money", "bid", "winner", "final") and was_paid
     guesses.roles["price"] = Guess.of(price.name, evidence, borne_out=is_plain and not rivals)
     if winner := _find_winner([column for column in columns if column is not price], price):
         guesses.roles["winner"] = winner
@@ -44,25 +46,9 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
             guesses.roles.setdefault("n_bidders", Guess(column.name, evidence, firm=False))
     for column in amounts:
         _add_reserve_or_scale(guesses, column, price)
-    named = None if any(_is_other_end(column, price) for column in prices) else _side_by_name(price)
-    if "side" not in guesses.keys and (side := named or hinted):
+    if "side" not in guesses.keys and (side := _side_by_name(price, prices) or hinted):
         guesses.keys["side"] = side
     return guesses
-
-
-def _is_named_like_a_price(column: Column) -> bool:
-    return not column.means & _NO_PRICE and bool(column.means & {"money", "bid"}) and not column.counts_bids
-
-
-def _says_what_was_paid(column: Column) -> bool:
-    """A "value" or an "amount" alone may be an estimate."""
-    return bool(column.means & {"winner", "final"}) or "price" in words_in(column.name)
-
-
-def _is_other_end(column: Column, price: Column) -> bool:
-    """Whether one of the two is named for the lowest bid, and the other for the highest."""
-    ends = set(BEST.values())
-    return bool(price.means & ends) and column.means & ends == ends - price.means
 
 
 def _find_winner(columns: list[Column], price: Column) -> Guess | None:
@@ -73,9 +59,9 @@ def _find_winner(columns: list[Column], price: Column) -> Guess | None:
 
     def passes(column: Column) -> bool:
         is_other = column.means & {"money", "bid", "time", "derived", "place", "several", "potential"}
-        is_doubtful = column.numbers is not None or len(column.labels.categories) <= MOST_MARKS
+        is_ambiguous = column.numbers is not None or len(column.labels.categories) <= MOST_MARKS
         is_named = column.means & {"winner", "bidder"} and not is_other and not column.counts_bidders
-        return bool(is_named and column.may_be_names and (is_plain(column) or not is_doubtful))
+        return bool(is_named and column.may_be_names and (is_plain(column) or not is_ambiguous))
 
     best = max(filter(passes, columns), key=lambda column: ("winner" in column.means, is_plain(column)), default=None)
     if best is None:
@@ -85,23 +71,20 @@ def _find_winner(columns: list[Column], price: Column) -> Guess | None:
     return Guess.of(best.name, evidence, borne_out="winner" in best.means and is_plain(best) and blank < 1 - NEARLY_ALL)
 
 
-def _side_by_name(price: Column) -> Guess | None:
-    """A price that is called the lowest bid is a procurement's."""
-    for side, end in BEST.items():
-        if end in price.means:
-            return Guess(side, f"CHECK: only a hint, from the price's name, {price.name}")
-    return None
+def _side_by_name(price: Column, prices: list[Column]) -> Guess | None:
+    """A price that is called the lowest bid is a procurement's, unless another of the `prices` is the highest."""
+    ends = set(BEST.values())
+    if any(column.means & ends == ends - price.means for column in prices):
+        return None
+    side = next((side for side, end in BEST.items() if end in price.means), None)
+    return Guess(side, f"CHECK: only a hint, from the price's name, {price.name}") if side else None
 
 
 def _price_score(column: Column, side: Guess | None) -> float:
     """Of a lowest and a highest bid, the one that wins on the `side` that the headers hint at, or in a sale."""
     is_best = BEST[side.value if side else "sale"] in column.means
-    return (
-        2 * bool(column.means & {"winner", "final"})
-        + is_best
-        + ("money" in column.means) / 2
-        - PER_WORD * len(words_in(column.name))
-    )
+    is_outcome = bool(column.means & {"winner", "final"})
+    return 2 * is_outcome + is_best + ("money" in column.means) / 2 - PER_WORD * len(words_in(column.name))
 
 
 def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> None:
@@ -111,16 +94,11 @@ def _add_reserve_or_scale(guesses: Guesses, column: Column, price: Column) -> No
         return
     logs = np.log(price.numbers[known])
     gaps = logs - np.log(column.numbers[known])
-    if (
-        column.means & {"reserve", "floor", "ceiling"}
-        and "estimate" not in column.means
-        and "reserve" not in guesses.roles
-    ):
+    if column.means & LIMITS and "estimate" not in column.means and "reserve" not in guesses.roles:
         for side, share, where in (("sale", (gaps >= 0).mean(), "above"), ("procurement", (gaps <= 0).mean(), "below")):
             if share >= MET and not (side == "sale" and "ceiling" in column.means):
-                guesses.roles["reserve"] = Guess.of(
-                    column.name, f"{share:.0%} of prices meet it", borne_out=is_named_for_a_reserve(column)
-                )
+                evidence = f"{share:.0%} of prices meet it"
+                guesses.roles["reserve"] = Guess.of(column.name, evidence, borne_out=is_named_for_a_reserve(column))
                 guesses.keys["side"] = Guess(side, f"CHECK: only a hint, that prices are at or {where} {column.name}")
     elif column.means & {"estimate", "size"} and np.ptp(logs) and known.mean() >= NEARLY_ALL:
         removed = 1 - gaps.var() / logs.var()

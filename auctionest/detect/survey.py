@@ -1,8 +1,5 @@
-"""What is in each column, and which role it probably plays."""
+"""What each column of a table holds, and what its name suggests."""
 
-import re
-from collections import Counter
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,22 +9,21 @@ import pandas as pd
 
 from auctionest.checks.table.evidence import as_flag
 from auctionest.checks.table.screening import counts_rows
-from auctionest.detect.guesses import meanings_of, says_only, words_in
+from auctionest.detect.guesses import PATTERNS, meanings_of, words_in
 from auctionest.errors import DataError
 from auctionest.io.cells import as_labels
-from auctionest.io.layout import ROLE_NAMES, ROLES, column_of
+from auctionest.io.other_columns import MAX_COLUMNS
 from auctionest.io.settings import DataSettings
-from auctionest.io.table import Request, Table, folded, label_key
+from auctionest.io.table import Request, Table, label_key, unique_names
 from auctionest.numerics.arrays import Array
 
-MAX_COLUMNS = 200
-"""Later columns are not looked at."""
-MOST_TYPICAL_COUNT = 100
+_MOST_TYPICAL_COUNT = 100
 """Whole numbers with a higher median are no count of bidders."""
-LABELS_TRIED = 200
+_LABELS_TRIED = 200
 """So many of a column's labels decide whether it is read as numbers."""
 _LIKE_A_NUMBER = r"[^A-Za-z]*(\d|[A-Z]{3}|[A-Z]{1,2}\$|kr|[eE][-+]?\d+)[^A-Za-z]*"
 """Its only letters are a currency or an exponent."""
+_FILLERS = ("of", "the", "to", "by", "is", "de", "do", "da")
 _STAMP = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4,})?"
 _EPOCH = r"1\d{9}(\d{3}){0,3}(\.\d+)?"
 
@@ -47,7 +43,6 @@ class Column:
 
     @cached_property
     def counts_rows(self) -> bool:
-        """Whether it only numbers the rows."""
         return self.numbers is not None and counts_rows(self.numbers)
 
     @cached_property
@@ -62,17 +57,14 @@ class Column:
     @cached_property
     def may_be_money(self) -> bool:
         """Numbers, seldom negative, and neither a flag nor a clock."""
-        numbers = self._finite
-        return (
-            bool(len(numbers))
-            and (numbers >= 0).mean() >= 0.9
-            and not (np.isin(numbers, [0, 1]).all() or self._is_clock)
-        )
+        if not len(self._finite) or (self._finite >= 0).mean() < 0.9:
+            return False
+        return not (np.isin(self._finite, [0, 1]).all() or self._is_clock)
 
     @property
     def _is_clock(self) -> bool:
         """Digits that begin with a date; or, unless it is named like money, a count of seconds since 1970."""
-        labels = pd.Series(self.labels.categories[:: len(self.labels.categories) // LABELS_TRIED + 1], dtype=str)
+        labels = pd.Series(self.labels.categories[:: len(self.labels.categories) // _LABELS_TRIED + 1], dtype=str)
         is_epoch = labels.str.fullmatch(_EPOCH).all() and not self.says_only("bid", "money")
         return bool(is_epoch or labels.str.fullmatch(_STAMP).all())
 
@@ -84,12 +76,13 @@ class Column:
         return self.numbers is None or not (self.has_fractions or (self._finite % 10 == 0).mean() > 0.5)
 
     def says_only(self, *meanings: str) -> bool:
-        """Whether its name has no word of another meaning."""
-        return says_only(self.name, *meanings)
+        """Whether each word of its name has one of these meanings, as in "winning firm" but not in "win bonus"."""
+        words = [word for word in words_in(self.name) if word not in _FILLERS]
+        return bool(words) and all(any(PATTERNS[meaning].fullmatch(word) for meaning in meanings) for word in words)
 
     @cached_property
     def _is_count(self) -> bool:
-        return bool(len(self._finite)) and not self.has_fractions and 0 < np.median(self._finite) < MOST_TYPICAL_COUNT
+        return bool(len(self._finite)) and not self.has_fractions and 0 < np.median(self._finite) < _MOST_TYPICAL_COUNT
 
     @property
     def ends_in_number(self) -> bool:
@@ -100,7 +93,7 @@ class Column:
     def counts_bidders(self) -> bool:
         """Small whole numbers, under a name such as "bidders" or "number of firms"."""
         words = words_in(self.name)
-        plural = any(word in ("bidders", "participants", "tenderers") for word in words) and len(words) == 1
+        plural = words in (["bidders"], ["participants"], ["tenderers"])
         counted = {"count", "bidder"} <= self.means and not self.ends_in_number
         return self._is_count and (plural or counted) and len(words) <= 3 and "potential" not in self.means
 
@@ -111,7 +104,7 @@ class Column:
 
     @property
     def counts_bids(self) -> bool:
-        """Or bidders."""
+        """Small whole numbers, under a name for a count of bids or of bidders."""
         counted = {"count", "bid"} <= self.means or words_in(self.name) in (["bids"], ["offers"])
         return self.counts_bidders or (self._is_count and counted)
 
@@ -136,8 +129,7 @@ class Column:
 
 def survey(table: Table, settings: DataSettings) -> list[Column]:
     """Each column that has a name of its own."""
-    counts = Counter(map(folded, table.names))
-    names = [name for name in table.names if name.strip() and counts[folded(name)] == 1][:MAX_COLUMNS]
+    names = unique_names(table)[:MAX_COLUMNS]
     cells = table.read(Request(labels=names)) if names else None
     if cells is None or not len(cells):
         raise DataError(f"{table.source}: there are no rows under the header, or no named columns. Check the file.")
@@ -145,25 +137,8 @@ def survey(table: Table, settings: DataSettings) -> list[Column]:
     for name in names:
         labels = as_labels(cells.columns[label_key(name)], settings)
         numbers = None
-        if pd.Series(labels.categories[:LABELS_TRIED], dtype=str).str.fullmatch(_LIKE_A_NUMBER).mean() > 0.5:
+        if pd.Series(labels.categories[:_LABELS_TRIED], dtype=str).str.fullmatch(_LIKE_A_NUMBER).mean() > 0.5:
             with suppress(DataError):
                 numbers = table.read(Request([name])).columns[name].to_numpy()
         columns.append(Column(name, labels, numbers))
     return columns
-
-
-def guess_roles(table: Table, settings: DataSettings, counters: Collection[str] = ()) -> dict[str, str]:
-    """Columns for the roles that have none, judged by their names. One of `counters` is no bid."""
-    known = {role: column_of(table, role, settings) for role in ROLES}
-    if settings.columns.bid is None and known["bid"] in counters:
-        known["bid"] = None
-    counts = Counter(map(folded, table.names))
-    unambiguous = [name for name in table.names if counts[folded(name)] == 1]
-    guesses: dict[str, str] = {}
-    for role, pattern in ROLE_NAMES.items():
-        free = [name for name in unambiguous if name not in (*known.values(), *guesses.values())]
-        found = [name for name in free if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold()))]
-        found = [name for name in found if role != "bid" or name not in counters]
-        if known[role] is None and found:
-            guesses[role] = found[0]
-    return guesses

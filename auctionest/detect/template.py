@@ -39,8 +39,6 @@ _SHOW_COMPETITION = {"bid", "action", "winner", "n_bidders", "potential_bidders"
 """With none of these roles, a table says nothing of how many bid."""
 _OPEN_WORDS = {"hammer", "closing", "opening", "starting"}
 _DOUBT = re.compile(f"^{CHECK}(only a hint, )?")
-WIDTH = 110
-"""Of the comment that lists the other columns."""
 
 
 def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config.yaml") -> str:
@@ -114,14 +112,17 @@ def doubts(found: dict[str, Any], side_stated: bool = True) -> list[str]:
     return lines
 
 
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def _quoted(value: Any) -> str:
     return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 
 def _guess_line(indent: str, key: str, guess: dict[str, Any]) -> str:
     value = guess["value"] if key in ("side", "repeated_bidder", "header_row") else _quoted(guess["value"])
-    comment = "".join(letter if letter.isprintable() else " " for letter in guess["evidence"])
-    return f"{indent}{'' if guess['firm'] else '# '}{key}: {value}  # {comment}"
+    return f"{indent}{'' if guess['firm'] else '# '}{key}: {value}  # {_printable(guess['evidence'])}"
 
 
 def _role_lines(found: dict[str, Any], named: dict[str, Any]) -> list[str]:
@@ -142,7 +143,6 @@ def _role_lines(found: dict[str, Any], named: dict[str, Any]) -> list[str]:
 
 def _other_columns(found: dict[str, Any]) -> list[str]:
     others = [column["name"] for column in found["columns"] if column["name"] not in found["roles"].values()]
-    names = ("".join(letter if letter.isprintable() else " " for letter in name) for name in others)
-    text = "Other columns: " + (", ".join(name.replace(" ", "\0") for name in names) or "none")
-    wrapped = textwrap.wrap(text, WIDTH, break_long_words=False, break_on_hyphens=False)
+    text = "Other columns: " + (", ".join(_printable(name).replace(" ", "\0") for name in others) or "none")
+    wrapped = textwrap.wrap(text, 110, break_long_words=False, break_on_hyphens=False)
     return ["  # " + line.replace("\0", " ") for line in wrapped]
