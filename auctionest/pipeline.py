@@ -137,10 +137,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
 
 
 def _with_seller_value(settings: Any, auctions: Auctions, method: Method) -> Any:
-    """Proceeds are linear in the seller's value.
-
-    So where that has a column, one reserve for all lots needs its mean.
-    """
+    """Proceeds are linear in the seller's value. So where that has a column, one reserve for all needs its mean."""
     if "seller_value" not in auctions or settings.seller_value is not None:
         return settings
     values = of_all_lots(auctions, "seller_value")

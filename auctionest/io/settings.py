@@ -128,6 +128,13 @@ class Homogenize(Section):
     With few bids an auction, that removes some of the bidders' own differences too. So it is only a partial correction:
     see [`gpv.heterogeneity`](gpv.md#quality-that-the-table-lacks)."""
 
+    @model_validator(mode="after")
+    def _check_repeats(self) -> Self:
+        for key, names in (("covariates", self.covariates), ("categorical", self.categorical)):
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"{key} has '{repeated[0]}' twice. List it once.")
+        return self
+
 
 class FileSettings(Section):
     """Where a table is and how it is written. What is left out is detected."""

@@ -31,13 +31,14 @@ class Rules:
         format: `first-price` or `second-price`, which includes ascending auctions.
         sign: 1 in a sale, and -1 in procurement.
         seller_value: what an unsold lot is worth to the auctioneer.
-        reserve: the laxest of the data's reserves, if the estimate allows for them; otherwise None.
+        reserve: the lowest of the data's reserves, if the estimate allows for them; otherwise None.
         strictest_reserve: the strictest of those.
-        truncated: whether values and bidders are only those that meet the laxest reserve.
+        truncated: whether values and bidders are only those that meet the lowest reserve.
         secret_reserve: whether bids do not react to the reserve.
         count_roles: the roles whose column counts a lot's bidders as the model does, in order of preference.
         rivals_known: whether bidders know their own lot's configuration, and not just how often each comes.
         conduct: `bayes-nash`; or for minimax bidders, whether their beliefs are `aggregate` or `individual`.
+        preference: by type, the p of `data.preference`. Values and bids are the bidders' own, and not their scores.
     """
 
     format: Literal["first-price", "second-price"]
@@ -50,6 +51,11 @@ class Rules:
     count_roles: tuple[str, ...] = ()
     rivals_known: bool = True
     conduct: Literal["bayes-nash", "aggregate", "individual"] = "bayes-nash"
+    preference: dict[str, float] = field(default_factory=dict)
+
+    def score_factors(self, types: Iterable[str]) -> Array:
+        """What each type's bid is multiplied by before bids are compared: 1 + p, or in procurement 1 / (1 + p)."""
+        return np.array([(1 + self.preference.get(name, 0)) ** self.sign for name in types])
 
     @classmethod
     def of(cls, auctions: Auctions, reserve: float = -np.inf, truncated: bool = False, **others: Any) -> "Rules":

@@ -26,13 +26,8 @@ POINTS = ("safe_reserve", "safe_reserve_loss")
 """Those that are single numbers. They come from the region, if there is one."""
 
 
-# The estimates and the table that the advice on a reserve makes. What comes in has the signs of a sale.
-
-
 def add_advice(findings: Findings, sign: float, estimate: Advice | None, region: Advice | None = None) -> None:
-    """Add the RANGES and the POINTS, in money. They are blank without an `estimate`, and where that is a negative
-    ceiling.
-    """
+    """Add the RANGES and the POINTS, in money. They are blank without an `estimate`, or if its ceiling is negative."""
     if estimate is None or (sign < 0 < estimate.best[0]):
         for name in (*RANGES, *POINTS):
             findings.add_estimate(name, "all", NO_INTERVAL)
@@ -177,7 +172,7 @@ def _surplus(curve: RevenueCurve, procurement: bool) -> Array:
     # Bounds on P(V2 < x <= V1). Below what is known, it is at most P(V2 < x) at the first known point.
     least = np.where(points < first, 0, curve.alone)
     most = np.where(points < first, curve.alone[first] + most_unsold[first], curve.alone)
-    # Above what is known, it is at most the chance of a sale.
+    # Above what is known, it is at most the probability of a sale.
     most = np.where(points > last, np.maximum(1 - least_unsold, most), most)
 
     beyond = max(-grid[-1], 0) * most[-1] if procurement else np.inf

@@ -1,9 +1,7 @@
 """How unobserved heterogeneity, which prices cannot reveal, would move the best reserve: the table `lot_effect`.
 
-How a lot effect that prices cannot reveal would move the best reserve, when log values are normal.
-
-A log value is y + a, where the lot's part y is seen by all its bidders, and has a given share of the variance. For
-each share, the mean and the variance are those that keep the mean and the variance of log prices as they are.
+Log values are taken to be normal. Each is y + a, where the lot's part y is seen by all its bidders, and has a given
+share of the variance. For each share, the two parameters are those that keep the mean and the variance of log prices.
 """
 
 from dataclasses import dataclass
@@ -23,7 +21,7 @@ from auctionest.theory.revenue import ESTIMATE, second_price_payoff
 
 _EDGES = np.linspace(-6, 6, 601)
 _SCORES = (_EDGES[1:] + _EDGES[:-1]) / 2
-"""Normal scores of a bidder's keenness."""
+"""Normal scores of a bidder's rank, with the signs of a sale."""
 LOT_SHARES = (0, 0.25, 0.5, 0.75)
 """The lot's shares of the variance of log values, one for each row of the table."""
 MOST_BIDDERS = 40
@@ -53,7 +51,7 @@ class NormalLots:
         return self.sign * np.exp(self.sign * sd * scores)
 
     def _log_price(self, private_sd: float) -> tuple[float, float]:
-        """Its mean and variance, for a lot of median quality whose median value is one."""
+        """Its mean and variance, for the median lot, whose median value is one."""
         ranks = ndtr(_EDGES)
         n = self.n_bidders
         prices = self._values(_SCORES, private_sd)
@@ -67,7 +65,7 @@ class NormalLots:
         return mean, float(probabilities @ (logs - mean) ** 2)
 
     def with_lot_share(self, share: float) -> "NormalLots":
-        """The market whose prices look like this one's, which has no lot effect."""
+        """The market whose prices look like this one's, which has no heterogeneity."""
         mean, variance = self._log_price(self.sd)
 
         def excess(sd: float) -> float:
@@ -140,7 +138,7 @@ def _outcome(market: NormalLots, own: float, followed: float) -> tuple[float, fl
     useful = np.append(own, reserves[reserves > own])
     at_useful = np.interp(useful, reserves, proceeds)
     most = float(at_useful.max())
-    # Where proceeds are flat to rounding error, the laxest reserve is as good as any.
+    # Where proceeds are flat to rounding error, the lowest reserve is as good as any.
     best = useful[np.argmax(at_useful >= most - FLAT * abs(most))]
     loss = max(most - np.interp(followed, reserves, proceeds), 0)
     return best, loss, most

@@ -46,8 +46,8 @@ class Outcomes:
     """For lots with some bidders, along the `grid`.
 
     Attributes:
-        advised: the payment and the chance of no sale under a public reserve, from which the best one is found. Among
-            Bayes-Nash bidders who differ they are a second-price auction's.
+        advised: the payment and the probability of no sale under a public reserve, from which the best is found.
+            Among Bayes-Nash bidders who differ they are a second-price auction's.
         actual: the same for a lot's own reserve. They come from the fitted bids, where those do not react to it.
         lone: the share of lots whose one bidder pays just the reserve, however low it is.
         identified: the least and the greatest reserve at which the data identifies the values' distributions.
@@ -81,15 +81,14 @@ class Tabulator:
 
     @cached_property
     def grid(self) -> Array:
-        """It spans all values and bids, on lots of any quality, and has the data's reserve and the seller's value."""
+        """It spans all values and bids on any lot, and has the data's reserve and the seller's value."""
         amounts = []
         for market in self._fitted:
             for own in (*market.values.values(), *market.bids.values()):
                 amounts.append(own.quantiles.estimate)
                 for layer in self._layers(market):
-                    scales, shifts = layer.estimate[
-                        :, :: len(HETEROGENEITY_SCORES) // 2
-                    ]  # the worst, the middle and the best
+                    # The worst lot, the median one and the best.
+                    scales, shifts = layer.estimate[:, :: len(HETEROGENEITY_SCORES) // 2]
                     amounts.append((np.outer(scales, amounts[-1]) + shifts[:, None]).ravel())
         points = np.quantile(np.concatenate(amounts), np.linspace(0, 1, GRID_SIZE))
 
@@ -307,12 +306,14 @@ class Tabulator:
         layers = [] if market.heterogeneity is None else [market.heterogeneity]
         covariates = self.model.covariates
         if covariates is not None and covariates.effect_sd:
-            quality = Scale(covariates.multiplicative, self.model.rules.sign).quality(covariates.effect_sd * SCORES)
-            layers.append(Replicates(np.array([quality.scales, quality.shifts])))
+            effect = Scale(covariates.multiplicative, self.model.rules.sign).heterogeneity(
+                covariates.effect_sd * SCORES
+            )
+            layers.append(Replicates(np.array([effect.scales, effect.shifts])))
         return layers
 
     def _on_any_lot(self, ends: Array, market: Market) -> Array:
-        """A range of amounts, widened to lots of all but the rarest qualities."""
+        """A range of amounts, widened to lots of all but the rarest heterogeneity."""
         for layer in self._layers(market):
             scales, shifts = layer.estimate[:, np.abs(HETEROGENEITY_SCORES) <= 2]
             ends = np.array([(ends[0] * scales + shifts).min(), (ends[1] * scales + shifts).max()])
@@ -332,7 +333,7 @@ def _over_heterogeneity(grid: Array, outcomes: Array, layer: Array, lots: Array,
     """The mean outcomes over lots whose amounts are scale * x + shift. `layer` is by row, and has those two."""
     mixed = np.zeros(outcomes.shape)
     for row, (scales, shifts) in enumerate(layer):
-        points = (grid - shifts[:, None]) / scales[:, None]  # by quality: the reserve, on an average lot
+        points = (grid - shifts[:, None]) / scales[:, None]  # by heterogeneity: the reserve, on an average lot
         for kind, (payments, unsold) in enumerate(outcomes[:, :, row]):
             payment = np.interp(points, grid, payments) + lone * np.minimum(points - grid[0], 0)
             no_sale = np.interp(points, grid, unsold)

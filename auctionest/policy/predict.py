@@ -202,8 +202,8 @@ def _estimates(lots: _Lots, valuation: PointValuation, flags: Flags) -> Array:
         (reserves > tabulated.second_price_above) | np.isneginf(tabulated.second_price_above),
         lots.members,
     )
-    laxest = -np.inf if lots.model.rules.reserve is None else lots.model.rules.reserve
-    is_untried = (estimates[BEST] <= laxest) & (own < laxest)
+    lowest = -np.inf if lots.model.rules.reserve is None else lots.model.rules.reserve
+    is_untried = (estimates[BEST] <= lowest) & (own < lowest)
     flags.add("best-reserve-outside-data", is_untried | (own > tabulated.identified[1]), lots.members)
 
     estimates = units.in_money(estimates)

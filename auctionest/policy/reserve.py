@@ -17,7 +17,7 @@ ENDS = [LEAST, MOST]
 
 @dataclass(frozen=True)
 class _Rows:
-    """Proceeds, the chance of a sale and gains. The last two axes are the row and the reserve."""
+    """Proceeds, the probability of a sale and gains. The last two axes are the row and the reserve."""
 
     proceeds: Array
     sold: Array
@@ -55,8 +55,8 @@ def judge(curve: RevenueCurve, own: float, level: float) -> list[tuple[Payoffs, 
     if curve.region is not None:
         any_reserve = np.array([own, np.inf])
         region = _holding(_from_bounds(reserves, _Rows.of(curve.region, grid, own), known, any_reserve, own), estimate)
-        laxest, strictest = undominated(reserves, *region.proceeds)
-        possible = np.array([laxest, np.inf if strictest == reserves[-1] else strictest])
+        least, strictest = undominated(reserves, *region.proceeds)
+        possible = np.array([least, np.inf if strictest == reserves[-1] else strictest])
         found.append(with_advice(region, widened(possible, *best)))
     elif curve.terms.draws is not None:
         raw = _Rows.of(curve.terms.estimate, grid, own)
@@ -91,7 +91,7 @@ def _from_bounds(reserves: Array, rows: _Rows, known: Array, best: Array, own: f
 def _from_draws(
     reserves: Array, raw: _Rows, drawn: _Rows, known: Array, best: Array, level: float, peak: int, peaks: Array
 ) -> Payoffs:
-    """A uniform band on proceeds; and limits on the best reserve's gain and chance of a sale, were it each one.
+    """A uniform band on proceeds; and limits on the best reserve's gain and probability of a sale, were it each one.
 
     `peak` is the place of the estimate's best reserve, and `peaks` are the draws'. A regret is an upper quantile of
     the reserve's loss over the draws.
@@ -154,6 +154,6 @@ def _reserve_range(reserves: Array, known: Array, chosen: Array, own: float) -> 
     """The chosen reserves' range. If it meets an end of what is known, the peak may lie beyond."""
     first, last = reserves[chosen][[0, -1]]
     lowest, highest = reserves[known][[0, -1]]
-    laxest = own if first == lowest else first
+    least = own if first == lowest else first
     strictest = np.inf if last == highest else last
-    return np.array([laxest, strictest])
+    return np.array([least, strictest])

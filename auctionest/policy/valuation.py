@@ -1,4 +1,4 @@
-"""One group of new lots under a model: each lot's price, chance of a sale, proceeds, best reserve and its gain.
+"""One group of new lots under a model: each lot's price, probability of a sale, proceeds, best reserve and its gain.
 
 Reserves and seller's values come in, and amounts go out, in the model's own units, with the signs of a sale. A reserve
 of minus infinity is none. Each function gives arrays by outcome, in the order of NAMES, and by lot.
@@ -25,7 +25,7 @@ NODE_STEP = 4
 """The best reserve is found for a seller's value at every so many points of the grid. Others lie between two of
 those."""
 RARE_SALE = 1e-9
-"""Below this chance of a sale, the price is taken to be the reserve."""
+"""Below this probability of a sale, the price is taken to be the reserve."""
 
 
 def _nodes(grid: Array, seller_value: float) -> Array:
@@ -75,7 +75,7 @@ class PointValuation:
         return np.where(1 - unsold > RARE_SALE, payment / np.maximum(1 - unsold, RARE_SALE), grid)
 
     def _peaks(self, own: float, rows: slice = slice(None)) -> tuple[Array, Array]:
-        """The proceeds at each reserve, and the place of the best: the laxest of those that tie.
+        """The proceeds at each reserve, and the place of the best: the lowest of those that tie.
 
         It is sought from the seller's value up to where values stop being identified.
         """

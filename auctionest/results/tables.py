@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from auctionest.inference.curves import Curve
 
 FIGURE_KINDS = ("png", "pdf", "svg")
-_POINTWISE = "The band is pointwise."
+POINTWISE = "The band is pointwise."
 _SHOWN = np.linspace(0.01, 0.99, 99)
 """The quantiles of the observed prices at which their CDF is compared with the predicted one."""
 INDEPENDENT_BIDS = (
@@ -43,7 +43,7 @@ def density_chart(word: str) -> Chart:
         x="value",
         x_label=f"{word} (money)",
         y_label="density (per unit of money)",
-        caption=_POINTWISE,
+        caption=POINTWISE,
     )
 
 

@@ -55,7 +55,7 @@ class Scale:
         """
         return self.sign * np.exp(self.sign * amounts.clip(-FAR, FAR)) if self.multiplicative else amounts
 
-    def quality(self, quantiles: Array) -> Heterogeneity:
+    def heterogeneity(self, quantiles: Array) -> Heterogeneity:
         """Unobserved heterogeneity, as a distribution on a few points.
 
         Args:

@@ -29,7 +29,7 @@ import os, pathlib, resource, shutil, signal, sys
 from unittest.mock import Mock
 sys.modules["auctionest.results.plots.figures"] = Mock(render=lambda chart, tables, kind: b"")
 from auctionest.cli.app import main
-from auctionest.results import checkpoints, destination, folder
+from auctionest.results.storage import checkpoints, destination, folder
 
 def after(owner, name, action, when=lambda *arguments: True):
     original = getattr(owner, name)

@@ -73,3 +73,8 @@ def test_a_random_effect_is_generalized_least_squares(table):
         < 0.8
         < np.corrcoef(table["bid"] - table["age"], effects)[0, 1]
     )
+
+
+def test_a_covariate_may_be_listed_only_once(table):
+    with pytest.raises(auctionest.ConfigError, match="covariates has 'age' twice"):
+        auctionest.gpv(table.assign(bid=table["base"]), {"data": {"homogenize": {"covariates": ["age", "age"]}}})

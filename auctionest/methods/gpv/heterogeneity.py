@@ -115,7 +115,7 @@ class Deconvolved:
             else:
                 kinds = slice(self._firsts[index], self._firsts[index + 1])
                 strategies = _best_responses(all_bids[kinds], configurations, numbers, theta)
-            heterogeneity = scale.quality(lot_components[self._stratum[index]])
+            heterogeneity = scale.heterogeneity(lot_components[self._stratum[index]])
             markets.append(Bidding(strategies, lots.types, configurations, numbers, heterogeneity=heterogeneity))
 
         variance_shares = self._variance_shares(_inner_variance(lot_components, shares), markets, all_bids)

@@ -74,7 +74,7 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
         Remedy(f"Set menu.correction: {kind}{when}.", {"menu.correction": kind})
         for kind, when in (("correlation", "; or heterogeneity, if games differ by a shock"), ("heterogeneity", ""))
     ]
-    if settings.rival_action is not None and extra(settings.rival_action) in auctions:
+    if settings.rival_action is not None and "action" in auctions and extra(settings.rival_action) in auctions:
         return dependence.check_pairs(evidence, settings.rival_action, remedies)
     if "bid" not in auctions:
         remedies = [Remedy("Set menu.correction: correlation, with the other player's action as menu.rival_action.")]

@@ -204,7 +204,11 @@ class Deconvolved:
         for row, stratum in zip(bids, self._strata, strict=True):
             moment = _believed_moment(Discrete(row, PROBABILITIES), stratum.n_bidders, kind)
             beliefs.append(Beliefs(float(row[0]), moment, float(row[-1]), stratum.n_bidders, kind))
-        return bids, pool(beliefs) if self._settings.pool_beliefs else beliefs, self._scale.quality(lot_components)
+        return (
+            bids,
+            pool(beliefs) if self._settings.pool_beliefs else beliefs,
+            self._scale.heterogeneity(lot_components),
+        )
 
     def _invert(self, bids: Array, beliefs: Beliefs, heterogeneity: Heterogeneity) -> Inverted:
         values = Discrete(beliefs.values(bids), PROBABILITIES)

@@ -15,7 +15,7 @@ from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.spa_fixedpoint import report
-from auctionest.methods.spa_fixedpoint.fits import CdfFit, default_knots, fit_of_prices, fixed_point_cdfs
+from auctionest.methods.spa_fixedpoint.fits import MOST_KNOTS, CdfFit, default_knots, fit_of_prices, fixed_point_cdfs
 from auctionest.methods.spa_fixedpoint.fixed_point import solve_fixed_point
 from auctionest.methods.spa_fixedpoint.likelihood import Likelihood
 from auctionest.methods.spa_fixedpoint.reserves import curves
@@ -38,8 +38,8 @@ SECTION = "spa_fixedpoint"
 """The method's section of a config."""
 _MOST_GROUPS = 12
 """A table with more bidders or types than this is refused."""
-MOST_KNOTS = 60
-"""The cap on the default number of knots."""
+MOST_KNOTS_UNDER_RESERVES = 60
+"""The cap on the default number of knots, where the lots have reserves."""
 
 
 def needs_reserves(auctions: Auctions, settings: Settings) -> bool:
@@ -63,7 +63,7 @@ def through_reserves(findings: Findings, auctions: Auctions, inference: Inferenc
         findings.approximations.add("pooled-prices")
     note_merged_reserves(findings, records.lots, records.levels)
     findings.fill(estimator="likelihood", smooth=False)
-    findings.fill(knots=settings.knots or default_knots(contests, MOST_KNOTS))
+    findings.fill(knots=settings.knots or default_knots(contests, MOST_KNOTS_UNDER_RESERVES))
     scale = HazardScale.of(records, findings.settings.knots)
     likelihood = HazardLikelihood(model, scale)
     fit = likelihood.fit(settings.max_iterations)

@@ -158,3 +158,9 @@ def test_row_order_money_units_and_cores_do_not_matter(game, settings):
 def test_settings_that_do_not_go_together(settings, remedy):
     with pytest.raises(auctionest.ConfigError, match=remedy):
         run(games(BARGAIN, 100), **settings)
+
+
+def test_a_table_of_bids_has_only_one_side():
+    bids = auctionest.simulate("gpv", {"auctions": 100}).table
+    with pytest.raises(auctionest.ConfigError, match="A bid table has one side"):
+        auctionest.menu(bids, role="both", rival_action="bid")

@@ -137,3 +137,8 @@ def test_a_reserve_just_half_a_step_from_two_targets_serves_both():
     plan = findings.table("next_reserves")[:8]
     assert plan["reserve"].tolist() == [1, 1, 2, 2, 3, 3, 4, 4]
     assert (plan["status"] == "repeat").all()
+
+
+def test_the_default_number_of_knots_goes_on_rising_in_a_large_table():
+    table = auctionest.simulate("spa-fixedpoint", {"auctions": 125_001}).table
+    assert run(table, estimator="likelihood").config["spa_fixedpoint"]["knots"] == 75
