@@ -12,13 +12,13 @@ from auctionest.data import outliers, rules
 from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, distinct_rows, extra, stratify
 from auctionest.data.grouping import group_rows, summed
 from auctionest.data.homogenize import Homogenized, homogenize
-from auctionest.data.unsold import is_unsold, mark_unsold, set_apart
+from auctionest.data.unsold import POTENTIAL, is_unsold, mark_unsold, set_apart
 from auctionest.errors import DataError
 from auctionest.io.cells import MISSING, as_labels, as_the_config_has_them
 from auctionest.io.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
 from auctionest.io.other_columns import OtherColumns
 from auctionest.io.settings import DataSettings, Homogenize, Limits
-from auctionest.io.table import Cells, Request, Table, label_key, require_column
+from auctionest.io.table import Cells, Request, Table, find_column, label_key, require_column
 from auctionest.io.warnings import rounded_ids
 from auctionest.numerics.arrays import Array
 
@@ -97,6 +97,7 @@ class Reading:
         plan = self._plan
         columns = plan.numbers | plan.labels
         used = {name for key, name in columns.items() if key != "reserve" and not key.startswith(("keep:", "amount:"))}
+        used |= {find_column(self.table, name) or "" for name in self.settings.columns.potential_by_type.values()}
         return OtherColumns(self.table, used | {plan.auction or ""}, self._n_rows, self.settings)
 
     def segments(self) -> dict[str, "Reading"]:
@@ -179,6 +180,8 @@ def read_table(
         plan.add(_SEGMENT + name, column or require_column(table, name, "by"), label=True)
 
     auctions = _read(table, plan, settings)
+    if plan.layout.has_every_type:
+        rules.refuse_uncounted_types(auctions, settings)
     n_rows = len(auctions.positions) + auctions.ledger.rows_dropped[NO_AUCTION_ID]
     if settings.repeated_bidder == "sum" and "bid" in auctions:
         auctions = summed(auctions, plan.numbers | plan.labels)
@@ -188,6 +191,10 @@ def read_table(
 def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
     layout, roles = choose_layout(table, layouts, settings)
     plan = _Plan(layout, roles.pop("auction", None))
+    if "potential_bidders" in roles:  # before their sum, so that a faulty cell is counted under its type
+        for name, column in settings.columns.potential_by_type.items():
+            key = POTENTIAL + name
+            plan.add(key, require_column(table, column, f"data.columns.{key}"), name=key)
     for role, column in roles.items():
         plan.add(role, column, label=role in LABEL_ROLES, name=role)
 
@@ -286,6 +293,8 @@ def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[object]:
         mentions += wanted if isinstance(wanted, list) else [wanted]
     if key == "winner" and not has_groups:
         mentions += plan.layout.listed
+    if key in ("group", "winner") and not has_groups:
+        mentions += settings.columns.potential_by_type
     if key == "bidder" and "hidden_names" in settings.model_fields_set:
         mentions += settings.hidden_names
     return mentions

@@ -1,13 +1,14 @@
 """The rules that decide which auctions are usable. Each drop is counted under its reason."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from auctionest.data import unsold
 from auctionest.data.auctions import Auctions, greatest, least
-from auctionest.errors import DataError
+from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.io.settings import ISO_DATE, DataSettings, Limits, Wanted
 from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Remedy, failed
@@ -77,7 +78,7 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
         if not may_be_blank:
             auctions = without(np.isnan(auctions[key]), "is missing")
 
-    if key in ("n_bidders", "potential_bidders"):
+    if key in ("n_bidders", "potential_bidders") or key.startswith(unsold.POTENTIAL):
         return without((auctions[key] < 0) | (np.floor(auctions[key]) < auctions[key]), "is not a count")
     if key in ("bid", "price", "reserve"):
         return without(auctions[key] < 0, "is negative")
@@ -294,13 +295,52 @@ def refuse_crowds(auctions: Auctions, counts: Array) -> None:
 
 
 def check_potential(auctions: Auctions) -> Auctions:
-    """Drop the auctions whose number of potential bidders cannot be right."""
-    auctions = drop_varying(auctions, "potential_bidders", "potential_bidders")
+    """Drop the auctions whose number of potential bidders cannot be right, in all or of one type."""
+    by_type = {name: unsold.POTENTIAL + name for name in unsold.potential_by_type(auctions) or ()}
+    for key in (*by_type.values(), "potential_bidders"):
+        auctions = drop_varying(auctions, key, key)
     seen = np.where(unsold.is_unsold(auctions), 1, auctions.n_bidders)
     too_few = auctions.first("potential_bidders") < seen
     auctions = auctions.drop(too_few, "potential_bidders is below the number who bid")
+    if role := type_role(auctions):
+        for name, key in by_type.items():
+            of_type = np.bincount(auctions.auction_of_row, auctions[role] == name)
+            too_few = (auctions.first(key) < of_type) & ~unsold.is_unsold(auctions)
+            auctions = auctions.drop(too_few, f"{key} is below the number who bid")
     refuse_crowds(auctions, auctions.first("potential_bidders"))
     return auctions
+
+
+def type_role(auctions: Auctions) -> str | None:
+    """The role whose labels are types of bidder, if the method reads one."""
+    return next((role for role in ("group", "winner") if role in auctions), None)
+
+
+def types_of(auctions: Auctions, role: str, settings: DataSettings) -> pd.Categorical:
+    """Each row's type after `data.groups`, in auctions as they were read."""
+    return group_labels(auctions[role], settings) if settings.groups else auctions[role]
+
+
+def refuse_unknown_types(auctions: Auctions, role: str, named: Iterable[str], key: str, settings: DataSettings) -> None:
+    """Stop if the config's `key` names a type that the role does not have."""
+    types = types_of(auctions, role, settings).categories
+    where = "data.groups" if settings.groups else f"the {role} column of {auctions.ledger.source}"
+    for name in named:
+        if name not in types:
+            raise ConfigError(f"{key} names '{name}', which is no type in {where}. {suggest(name, types)}")
+
+
+def refuse_uncounted_types(auctions: Auctions, settings: DataSettings) -> None:
+    """Stop unless the types that have a column of potential bidders are just the table's."""
+    counted = unsold.potential_by_type(auctions)
+    role = type_role(auctions)
+    if counted is None or role is None:
+        return
+    key = "data.columns.potential_bidders"
+    refuse_unknown_types(auctions, role, counted, key, settings)
+    for name in types_of(auctions, role, settings).categories:
+        if name not in counted:
+            raise ConfigError(f"{key} has no column for the type '{name}'. Add one, or merge types with data.groups.")
 
 
 def group_labels(column: pd.Categorical, settings: DataSettings) -> pd.Categorical:

@@ -12,6 +12,8 @@ MARK = "unsold"
 """The key of the column that marks an unsold lot's rows."""
 OUTCOME_ROLES = ("bid", "price", "winner", "bidder", "group", "n_bidders")
 """An unsold lot may leave these blank."""
+POTENTIAL = "potential_bidders."
+"""How the key of one type's column of potential bidders begins. The type's name follows."""
 
 
 def mark_unsold(auctions: Auctions) -> Auctions:
@@ -101,3 +103,9 @@ def of_all_lots(auctions: Auctions, key: str) -> Array:
     """A column's entry for each auction, and then for each unsold lot."""
     own = auctions.first(key)
     return own if auctions.unsold is None else np.concatenate([own, auctions.unsold.first(key)])
+
+
+def potential_by_type(auctions: Auctions) -> dict[str, Array] | None:
+    """By type: how many could have bid in each auction, and then on each unsold lot. None without such columns."""
+    keys = sorted(key for key in auctions.columns if key.startswith(POTENTIAL))
+    return {key.removeprefix(POTENTIAL): of_all_lots(auctions, key) for key in keys} or None

@@ -18,7 +18,7 @@ from auctionest.io.opening import open_table
 from auctionest.io.reshape import WideTable
 from auctionest.io.settings import UNSET, DataSettings
 from auctionest.io.sources import Inputs
-from auctionest.io.table import Table, names_matching, unique_names
+from auctionest.io.table import Table, find_column, names_matching, unique_names
 
 _BY_NAME_ALONE = ("group", "allocation", "transfer")
 _BY_NAME = f"{CHECK}taken by its name alone"
@@ -33,7 +33,8 @@ def _add_by_name(guesses: Guesses, table: Table, settings: DataSettings, columns
     if settings.columns.bid is None and known["bid"] in counters:
         known["bid"] = None
     for role, pattern in ROLE_NAMES.items():
-        free = [name for name in names_matching(pattern, unique_names(table)) if name not in known.values()]
+        named = [*known.values(), *settings.columns.potential_by_type.values()]
+        free = [name for name in names_matching(pattern, unique_names(table)) if name not in named]
         name = next((name for name in free if role != "bid" or name not in counters), None)
         if known[role] is not None or name is None:
             continue
@@ -111,6 +112,8 @@ def guess(table: Table, columns: list[Column], settings: DataSettings) -> Guesse
     by_name = {column.name: column for column in columns}
     stated = {role: by_name.get(column_of(table, role, settings) or "") for role in ROLES}
     given = {role: column for role, column in stated.items() if column and getattr(settings.columns, role)}
+    of_types = {find_column(table, name) for name in settings.columns.potential_by_type.values()}
+    columns = [column for column in columns if column.name not in of_types]
     if isinstance(table, WideTable):
         columns = [column for column in columns if not any(column.name in names for names in table.stems.values())]
         given |= {role: column for role in ("auction", "bid") if (column := stated[role])}

@@ -54,7 +54,7 @@ def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config
         lines.append("  # side: procurement  # CHECK: set this if the lowest bid wins. The default is a sale.")
     if "scale_by" not in keys | data:
         lines.append("  # scale_by: COLUMN  # divide amounts by a size or an estimate")
-    lines += _other_columns(found)
+    lines += _other_columns(found, named)
     lines += [
         "  # keep:  # whole auctions are kept or dropped",
         "  #   n_bidders: {min: 2}",
@@ -141,8 +141,10 @@ def _role_lines(found: dict[str, Any], named: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _other_columns(found: dict[str, Any]) -> list[str]:
-    others = [column["name"] for column in found["columns"] if column["name"] not in found["roles"].values()]
+def _other_columns(found: dict[str, Any], named: dict[str, Any]) -> list[str]:
+    of_types = [str(name) for given in named.values() if isinstance(given, dict) for name in given.values()]
+    with_role = {*found["roles"].values(), *of_types}
+    others = [column["name"] for column in found["columns"] if column["name"] not in with_role]
     text = "Other columns: " + (", ".join(_printable(name).replace(" ", "\0") for name in others) or "none")
     wrapped = textwrap.wrap(text, 110, break_long_words=False, break_on_hyphens=False)
     return ["  # " + line.replace("\0", " ") for line in wrapped]

@@ -40,6 +40,8 @@ class Layout:
     The rest tells `homogenize` what competition to control for: the number of bidders if `counts_matter`, the first
     of the roles in `types` that the table has, and the `count_columns` among the numbers. `listed` are the
     winners whom the config names. With `takes_unsold`, a lot with a reserve and no amount is kept as unsold.
+
+    With `has_every_type`, the types of bidder that the config names must be the table's. New lots may lack some.
     """
 
     row: Literal["bid", "history", "auction", "record"]
@@ -55,6 +57,7 @@ class Layout:
     count_columns: tuple[str, ...] = ()
     listed: tuple[str, ...] = ()
     takes_unsold: bool = False
+    has_every_type: bool = True
 
 
 def with_reserves(layout: Layout) -> Layout:
@@ -77,6 +80,8 @@ def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
         is_assumed = settings.assumed_bidders is not None and role in COUNT_ROLES
         return find_column(table, role) if is_assumed else None
     if (named := getattr(settings.columns, role)) is not None:
+        for name, column in named.items() if isinstance(named, dict) else ():
+            require_column(table, column, f"data.columns.{role}.{name}")
         return require_column(table, str(joined_name(named)), f"data.columns.{role}")
     found = None if role == "seller_value" else find_column(table, role)  # only the config can give that role
     taken = {folded(name) for name in settings.columns.named}

@@ -17,7 +17,7 @@ from auctionest.io.formats.text import TextTable
 from auctionest.io.formats.typed import in_memory
 from auctionest.io.formats.workbook import SheetTable
 from auctionest.io.layout import ROLES
-from auctionest.io.reshape import JoinedTable, StackedFiles, long_form, with_assumed_bidders, with_one_id
+from auctionest.io.reshape import JoinedTable, StackedFiles, long_form, with_assumed_bidders, with_one_id, with_total_potential
 from auctionest.io.settings import DataSettings
 from auctionest.io.sources import Inputs, Source
 from auctionest.io.table import Cells, Request, Table, folded, reading
@@ -47,8 +47,9 @@ def open_table(inputs: Inputs, frame: pd.DataFrame | pa.Table | None = None) -> 
         table = _open_all(inputs.main, settings, hints, "data.sheet", ids)
     else:
         table = with_one_id(in_memory(frame, settings), ids, settings, "data.columns.auction")
-    table = long_form(table, settings)
-    return with_assumed_bidders(_joined(table, inputs, hints), settings)
+    table = long_form(with_total_potential(table, settings), settings)
+    table = with_total_potential(_joined(table, inputs, hints), settings)  # the counts may be in either table
+    return with_assumed_bidders(table, settings)
 
 
 def _joined(table: Table, inputs: Inputs, hints: set[str]) -> Table:

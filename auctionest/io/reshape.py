@@ -1,8 +1,9 @@
-"""Tables made of others: stacked, joined, made long, or given a compound id or an assumed number of bidders."""
+"""Tables made of others: stacked, joined, made long, or given a compound id or a count of bidders."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -131,6 +132,42 @@ class _CompoundId:
             text = as_names(column, self.settings)
             texts.append(pc.replace_substring_regex(text, r"([\\/])", r"\\\1"))  # so that a/b + c is not a + b/c
         cells.columns[label_key(self.name)] = pc.binary_join_element_wise(*texts, "/")
+        return cells
+
+
+def with_total_potential(table: Table, settings: DataSettings) -> Table:
+    """With the sum of the types' columns of potential bidders, if the config names such and the table has them all."""
+    by_type = settings.columns.potential_by_type
+    name = str(joined_name(by_type))
+    parts = [found for column in by_type.values() if (found := find_column(table, column))]
+    if not parts or len(parts) < len(by_type) or find_column(table, name):
+        return table
+    return _Total(table, name, parts)
+
+
+class _Total:
+    """Adds the column `name`, which is the sum of the `parts`. It is blank, or unreadable, where any part is."""
+
+    def __init__(self, table: Table, name: str, parts: list[str]) -> None:
+        self.table = table
+        self.name = name
+        self.parts = parts
+        self.source = table.source
+        self.names = [*table.names, name]
+
+    def read(self, request: Request) -> Cells:
+        if self.name not in request.names:
+            return self.table.read(request)
+        others = _mapped(request, {self.name: []})
+        numbers = list(dict.fromkeys([*others.numbers, *self.parts]))
+        cells = self.table.read(replace(others, numbers=numbers, first_rows=request.first_rows))
+
+        total = reduce(pc.add, (cells.columns[part] for part in self.parts))
+        if self.name in request.labels:
+            cells.columns[label_key(self.name)] = pc.if_else(pc.is_nan(total), None, total).cast(pa.string())
+        cells.columns[self.name] = total
+        if masks := [cells.unreadable[part] for part in self.parts if part in cells.unreadable]:
+            cells.unreadable[self.name] = np.any(masks, axis=0)
         return cells
 
 

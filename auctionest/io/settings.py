@@ -13,17 +13,26 @@ UNSET = "none"
 
 
 def _number_as_name(value: object) -> object:
-    """The columns of a table without a header are named 1, 2, and so on."""
+    """The columns of a table without a header are named 1, 2, and so on. Types of bidder may be too."""
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
 ColumnName = Annotated[str, BeforeValidator(_number_as_name), WithJsonSchema({"type": ["string", "integer"]})]
 IdColumns = ColumnName | Annotated[list[ColumnName], Field(min_length=1, max_length=10)]
+TypeName = Annotated[str, BeforeValidator(_number_as_name)]
+ColumnsByType = Annotated[dict[TypeName, ColumnName], Field(min_length=1)]
 
 
-def joined_name(names: str | list[str] | None) -> str | None:
-    """The name of an id that may lie in several columns."""
-    return " + ".join(names) if isinstance(names, list) else names
+def _listed(names: str | list[str] | dict[str, str]) -> list[str]:
+    """The columns that are named for one role."""
+    if isinstance(names, dict):
+        return list(names.values())
+    return names if isinstance(names, list) else [names]
+
+
+def joined_name(names: str | list[str] | dict[str, str] | None) -> str | None:
+    """The name of an id or a count that may lie in several columns."""
+    return None if names is None else " + ".join(_listed(names))
 
 
 class Columns(Section):
@@ -44,8 +53,9 @@ class Columns(Section):
     n_bidders: ColumnName | None = None
     """How many took part in the auction."""
 
-    potential_bidders: ColumnName | None = None
-    """How many could have bid, including those whom a reserve kept out."""
+    potential_bidders: ColumnName | ColumnsByType | None = None
+    """How many could have bid, including those whom a reserve kept out. It may map each type of bidder to a column, as
+    `{small: SmallFirms, large: LargeFirms}`, and is then [their sum](config.md#potential-bidders-by-type)."""
 
     reserve: ColumnName | None = None
     """The reserve price; in procurement, the ceiling."""
@@ -71,10 +81,19 @@ class Columns(Section):
     @property
     def named(self) -> list[str]:
         """Every column that is named."""
-        named: list[str] = []
-        for given in filter(None, self.model_dump().values()):
-            named += given if isinstance(given, list) else [given]
-        return named
+        return [name for given in filter(None, self.model_dump().values()) for name in _listed(given)]
+
+    @property
+    def potential_by_type(self) -> dict[str, str]:
+        """Each type's column of potential bidders. It is empty unless that role is a mapping."""
+        return self.potential_bidders if isinstance(self.potential_bidders, dict) else {}
+
+    @model_validator(mode="after")
+    def _check_repeats(self) -> Self:
+        names = list(self.potential_by_type.values())
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"potential_bidders has '{repeated[0]}' twice. Give each type its own column.")
+        return self
 
 
 class Limits(Section):

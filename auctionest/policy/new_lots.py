@@ -10,7 +10,7 @@ from scipy import sparse
 from auctionest.data import rules
 from auctionest.data.auctions import Auctions, extra
 from auctionest.data.prepare import OUTCOMES, read_table
-from auctionest.data.unsold import is_unsold, mark_unsold
+from auctionest.data.unsold import is_unsold, mark_unsold, potential_by_type
 from auctionest.errors import DataError, suggest
 from auctionest.io.layout import ROLES, Layout, column_of
 from auctionest.io.settings import UNSET, DataSettings, Limits, joined_name
@@ -97,7 +97,7 @@ def read_lots_to_predict(
     by = config.get("by")
     own, verdicts = _for_this_table(table, settings, model)
     numbers = tuple(column for column in counts.values() if find_column(table, column))
-    layout = Layout("record", (), (*LOT_ROLES, "bid", "price"), numbers=numbers, takes_unsold=True)
+    layout = Layout("record", (), (*LOT_ROLES, "bid", "price"), numbers=numbers, takes_unsold=True, has_every_type=False)
     reading = read_table(table, [layout], own, by)
     auctions = reading.auctions
     flags = Flags(len(auctions))
@@ -208,7 +208,8 @@ def bidders_of(
         lots.flags.add(f"new-level:{type_role}", auctions.any((places < 0) & is_bidder)[members], members, blank=True)
         found = np.column_stack([_count(auctions, places == place) for place in range(len(types))])
     elif role := next((role for role in roles if role in auctions), None):
-        found = auctions.first(role)[:, None]
+        by_type = potential_by_type(auctions) if role == "potential_bidders" else None
+        found = auctions.first(role)[:, None] if by_type is None else _potential(by_type, types)
     elif "n_bidders" in roles and has_rows:
         found = _count(auctions, is_bidder)[:, None]
     else:
@@ -220,6 +221,18 @@ def bidders_of(
     lots.flags.add("missing:bidders", is_missing, members)
     lots.flags.add("not-a-count:bidders", ~is_count & ~is_missing, members, blank=True)
     return np.where(is_count[:, None], found, -1).astype(int)
+
+
+def _potential(by_type: dict[str, Array], types: list[str]) -> Array:
+    """By lot: the potential bidders of each of the model's `types`; or their sum, if those are not the types counted.
+
+    The sum is -1 where a type's number is no count.
+    """
+    if set(by_type) == set(types):
+        return np.column_stack([by_type[name] for name in types])
+    counts = np.column_stack(list(by_type.values()))
+    is_faulty = (counts < 0) | (np.floor(counts) < counts)
+    return np.where(is_faulty, -np.inf, counts).sum(axis=1, keepdims=True).clip(min=-1)
 
 
 def _count(auctions: Auctions, rows: Array) -> Array:
