@@ -93,6 +93,7 @@ class Auctions:
     `columns` holds, per row, each role under its own name and any other column under
     `extra(name)`. Numbers are float arrays and labels are pandas Categoricals. `ids` has one
     label per auction, and `positions` each row's place in the input. Lots that drew no bid are in `unsold`.
+    `preference` has the p of each type that `data.preference` favours.
     """
 
     columns: dict[str, Any]  # the key says whether an Array or a Categorical, which a type checker cannot follow
@@ -103,6 +104,7 @@ class Auctions:
     procurement: bool
     ledger: Ledger
     unsold: "Auctions | None" = None
+    preference: dict[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.starts) - 1

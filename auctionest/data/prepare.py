@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionest.data import outliers, rules
+from auctionest.data import outliers, preference, rules
 from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, distinct_rows, extra, stratify
 from auctionest.data.grouping import group_rows, summed
 from auctionest.data.homogenize import Homogenized, homogenize
@@ -182,6 +182,8 @@ def read_table(
     auctions = _read(table, plan, settings)
     if plan.layout.has_every_type:
         rules.refuse_uncounted_types(auctions, settings)
+        preference.refuse_unusable(auctions, settings)
+    auctions = preference.with_preference(auctions, settings)
     n_rows = len(auctions.positions) + auctions.ledger.rows_dropped[NO_AUCTION_ID]
     if settings.repeated_bidder == "sum" and "bid" in auctions:
         auctions = summed(auctions, plan.numbers | plan.labels)
@@ -294,7 +296,7 @@ def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[object]:
     if key == "winner" and not has_groups:
         mentions += plan.layout.listed
     if key in ("group", "winner") and not has_groups:
-        mentions += settings.columns.potential_by_type
+        mentions += [*settings.columns.potential_by_type, *settings.preference]
     if key == "bidder" and "hidden_names" in settings.model_fields_set:
         mentions += settings.hidden_names
     return mentions

@@ -140,8 +140,10 @@ def _refusal(rehearsal: Rehearsal) -> str | None:
 
 def _flagged_side(table: Table, settings: DataSettings) -> dict[str, Any] | None:
     """The side that a bid table's winners show, and the column that marks them."""
+    optional = ("bidder", "group") if settings.preference else ("bidder",)
+    layout = Layout("bid", ("auction", "bid"), optional, preference_refusal=None)
     try:
-        flags = find_flags(Evidence.of(read_table(table, [Layout("bid", ("auction", "bid"), ("bidder",))], settings)))
+        flags = find_flags(Evidence.of(read_table(table, [layout], settings)))
     except AuctionestError:
         return None
     shown = shown_by(flags)

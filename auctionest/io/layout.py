@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from auctionest.errors import DataError, suggest
+from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.io.settings import UNSET, Columns, DataSettings, joined_name
 from auctionest.io.table import Table, find_column, folded, require_column
 
@@ -42,6 +42,7 @@ class Layout:
     winners whom the config names. With `takes_unsold`, a lot with a reserve and no amount is kept as unsold.
 
     With `has_every_type`, the types of bidder that the config names must be the table's. New lots may lack some.
+    `preference_refusal` is the error for a config with `data.preference`, or None if the method allows for that.
     """
 
     row: Literal["bid", "history", "auction", "record"]
@@ -58,6 +59,10 @@ class Layout:
     listed: tuple[str, ...] = ()
     takes_unsold: bool = False
     has_every_type: bool = True
+    preference_refusal: str | None = (
+        "data.preference: this method takes the best bid to win, and cannot allow for a preference. Use `auctionest "
+        "gpv`, which needs every bid."
+    )
 
 
 def with_reserves(layout: Layout) -> Layout:
@@ -92,6 +97,8 @@ def choose_layout(table: Table, layouts: Sequence[Layout], settings: DataSetting
     """The first layout whose required roles all have a column, and the column of each role."""
     lacking = []
     for layout in layouts:
+        if settings.preference and layout.preference_refusal:
+            raise ConfigError(layout.preference_refusal)
         columns = {role: column_of(table, role, settings) for role in layout.required + layout.optional}
         missing = [role for role in layout.required if columns[role] is None]
         if missing:

@@ -17,7 +17,14 @@ from auctionest.io.formats.text import TextTable
 from auctionest.io.formats.typed import in_memory
 from auctionest.io.formats.workbook import SheetTable
 from auctionest.io.layout import ROLES
-from auctionest.io.reshape import JoinedTable, StackedFiles, long_form, with_assumed_bidders, with_one_id, with_total_potential
+from auctionest.io.reshape import (
+    JoinedTable,
+    StackedFiles,
+    long_form,
+    with_assumed_bidders,
+    with_one_id,
+    with_total_potential,
+)
 from auctionest.io.settings import DataSettings
 from auctionest.io.sources import Inputs, Source
 from auctionest.io.table import Cells, Request, Table, folded, reading

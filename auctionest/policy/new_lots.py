@@ -9,6 +9,7 @@ from scipy import sparse
 
 from auctionest.data import rules
 from auctionest.data.auctions import Auctions, extra
+from auctionest.data.preference import scores, winning_bids
 from auctionest.data.prepare import OUTCOMES, read_table
 from auctionest.data.unsold import is_unsold, mark_unsold, potential_by_type
 from auctionest.errors import DataError, suggest
@@ -97,7 +98,15 @@ def read_lots_to_predict(
     by = config.get("by")
     own, verdicts = _for_this_table(table, settings, model)
     numbers = tuple(column for column in counts.values() if find_column(table, column))
-    layout = Layout("record", (), (*LOT_ROLES, "bid", "price"), numbers=numbers, takes_unsold=True, has_every_type=False)
+    layout = Layout(
+        "record",
+        (),
+        (*LOT_ROLES, "bid", "price"),
+        numbers=numbers,
+        takes_unsold=True,
+        has_every_type=False,
+        preference_refusal=None,
+    )
     reading = read_table(table, [layout], own, by)
     auctions = reading.auctions
     flags = Flags(len(auctions))
@@ -151,6 +160,10 @@ def _for_this_table(table: Table, settings: DataSettings, model: Model) -> tuple
     consequences = {"reserve": "the lots are taken to have none", "seller_value": "the run's own is used"}
     if model.rules.reserve is not None and not column_of(table, "reserve", own):
         lacking.setdefault("reserve", "reserve")
+    if model.rules.preference and column_of(table, "bid", own) and not column_of(table, "price", own):
+        consequences["group"] = "under data.preference its bids do not show who won"
+        if not column_of(table, "group", own):
+            lacking.setdefault("group", "group")
     return own, [
         failed(
             "missing-column",
@@ -314,6 +327,11 @@ def _outcomes(auctions: Auctions, reserve: Array, second_price: bool) -> tuple[A
         )
         price = np.where(is_unsold(marked), np.nan, marked.first("price"))
         return price, np.isfinite(price) | is_unsold(marked)
+
+    if auctions.preference:  # a bid without a type has no score, and leaves the winner unknown
+        is_unscored = auctions.any(np.isfinite(auctions["bid"]) & np.isnan(scores(auctions)))
+        price = np.where(is_unscored, np.nan, winning_bids(auctions))
+        return price, np.isfinite(price) | is_unsold(mark_unsold(auctions.take(None)))
 
     sign = auctions.sign
     bids = sign * auctions["bid"]

@@ -18,6 +18,7 @@ from auctionest.model.model import MOST_REPLICATES, Market, Model
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import LEAST_CDF, TINY, Array
 from auctionest.numerics.cdf import Discrete
+from auctionest.policy.preference import winning_bid_cdf
 from auctionest.theory.equilibrium import FINE_RANKS, log_win_probability, paying_the_reserve, rivals_of, symmetric_bids
 from auctionest.theory.minimax import solve
 from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS, Scale
@@ -47,7 +48,7 @@ class Outcomes:
 
     Attributes:
         advised: the payment and the probability of no sale under a public reserve, from which the best is found.
-            Among Bayes-Nash bidders who differ they are a second-price auction's.
+            Among Bayes-Nash bidders who differ they are a second-price auction's, without any preference.
         actual: the same for a lot's own reserve. They come from the fitted bids, where those do not react to it.
         lone: the share of lots whose one bidder pays just the reserve, however low it is.
         identified: the least and the greatest reserve at which the data identifies the values' distributions.
@@ -108,6 +109,8 @@ class Tabulator:
         ranges = np.array([self._on_any_lot(own.range, market) for market in markets for own in market.values.values()])
         differ = [market for market in markets if self.model.rules.format == "first-price" and _has_types(market)]
         second_price_above = min(map(self._strictest_without_effect, differ), default=np.inf)
+        if is_new and self.model.rules.preference and len(self.model.types) > 1 and not isinstance(bidders, tuple):
+            second_price_above = -np.inf  # the types are pooled, which leaves the preference out
         identified = np.array([ranges[:, 0].min(), ranges[:, 1].max()])
         return Outcomes(self.grid, advised, actual, lone, identified, second_price_above, is_new)
 
@@ -255,7 +258,10 @@ class Tabulator:
         return np.array([from_values + correction, top])
 
     def _from_fixed_bids(self, market: Market, value_cdfs: Array, lots: Array) -> Array:
-        """The best of the fitted bids wins, if it meets the reserve. Whoever meets the data's public reserve bids."""
+        """The best of the fitted bids wins, if it meets the reserve. Whoever meets the data's public reserve bids.
+
+        Under a preference the best score wins. That is right for a reserve that every bid meets, and no other is used.
+        """
         rules = self.model.rules
         cdfs = self._cdfs(market.bids)
         if rules.reserve is not None and not rules.secret_reserve:
@@ -264,7 +270,16 @@ class Tabulator:
         top = np.array(
             [counts @ top_two(own, market.configurations)[0] for counts, own in zip(lots, cdfs, strict=True)]
         )
-        return np.array([sums_onward(_midway(self.grid) * np.diff(top)), top])
+        paid = top
+        if rules.preference:
+            points, factors = [self.grid] * len(market.bids), rules.score_factors(market.bids)
+            paid = np.array(
+                [
+                    winning_bid_cdf(self.grid, points, own, factors, market.configurations, counts)
+                    for counts, own in zip(lots, cdfs, strict=True)
+                ]
+            )
+        return np.array([sums_onward(_midway(self.grid) * np.diff(paid)), top])
 
     def _strictest_without_effect(self, market: Market) -> float:
         """The strictest reserve under which the fitted bids are still made."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import SAMPLE, Auctions, greatest, least
+from auctionest.data.preference import scores, winning_bids
 from auctionest.data.prepare import Reading
 from auctionest.io.cells import LOOKED_AT
 from auctionest.io.layout import AMOUNT_ROLES
@@ -53,6 +54,11 @@ class Evidence:
     @property
     def value_word(self) -> str:
         return "cost" if self.lowest_wins else "value"
+
+    @property
+    def bid_word(self) -> str:
+        """What decides who wins."""
+        return "score" if self.reading.auctions.preference else "bid"
 
     @property
     def approximations(self) -> set[str]:
@@ -148,14 +154,19 @@ def varies_within(auctions: Auctions, column: Array) -> Array:
 
 
 def best_amounts(evidence: Evidence, auctions: Auctions) -> Array:
-    """Each auction's most competitive bid, action or price, in money."""
+    """Each auction's most competitive bid, action or price, in money. Under a preference, its winning bid."""
+    if auctions.preference:
+        return winning_bids(auctions)
     best = least if evidence.lowest_wins else greatest
     return best(auctions, auctions[str(amount_role(auctions))])
 
 
 @dataclass(frozen=True)
 class Flags:
-    """`rows` marks the winning rows of `Evidence.read`. The counts are of auctions with a winner and unequal bids."""
+    """`rows` marks the winning rows of `Evidence.read`. The counts are of auctions with a winner and unequal bids.
+
+    Under a preference, the highest and the lowest are scores, as a sale and procurement would give them.
+    """
 
     column: str
     rows: Array
@@ -242,18 +253,20 @@ def _count(evidence: Evidence, name: str, rows: Array) -> Flags:
     read = evidence.read
     bids = read["bid"]
     winning = np.where(rows, bids, np.nan)
-    highest = greatest(read, bids)
-    lowest = least(read, bids)
     highest_winning = greatest(read, winning)
     lowest_winning = least(read, winning)
 
-    telling = (highest > lowest) & np.isfinite(highest_winning)
+    def best_won(sign: float) -> Array:
+        signed = sign * scores(read, sign)
+        return np.asarray(greatest(read, np.where(rows, signed, np.nan)) == greatest(read, signed))
+
+    telling = varies_within(read, bids) & np.isfinite(highest_winning)
     several = (evidence.bidders_among(rows) > 1) & (highest_winning > lowest_winning)
     return Flags(
         name,
         rows,
         auctions=int(telling.sum()),
-        highest_won=int((telling & (highest_winning == highest)).sum()),
-        lowest_won=int((telling & (lowest_winning == lowest)).sum()),
+        highest_won=int((telling & best_won(1)).sum()),
+        lowest_won=int((telling & best_won(-1)).sum()),
         several_won=int((telling & several).sum()),
     )

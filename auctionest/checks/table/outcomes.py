@@ -14,6 +14,7 @@ from scipy.special import gammaln
 
 from auctionest.checks.table.evidence import Evidence, amount_role
 from auctionest.data.auctions import Auctions, extra, greatest
+from auctionest.data.preference import winning_bids
 from auctionest.numerics.arrays import Array, rank_shares
 from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
@@ -45,7 +46,7 @@ class Outcomes:
     def followed_by(self, column: Array, *, is_number: bool = True) -> str | None:
         """The words for an outcome that a `column`, by auction, follows. Labels come as their codes."""
         if not is_number:  # their order is that of their typical amounts
-            column = pd.Series(self._best).groupby(column).transform("median").to_numpy()
+            column = pd.Series(self._winning).groupby(column).transform("median").to_numpy()
         for words, outcome in self._in_money.items():
             if self._follows(column, outcome):
                 return words
@@ -60,12 +61,12 @@ class Outcomes:
         That other column then follows the amount set against this one, too. Of the two, the one that was known before
         bidding is taken to be the one that predicts the amount better.
         """
-        own = _rank_correlation(column, self._best)
+        own = _rank_correlation(column, self._winning)
         return any(
             self._follows(column, combined)
             for other in others
-            if _rank_correlation(other, self._best) > own
-            for combined in (self._best / np.where(other == 0, np.nan, other), self._best - other)
+            if _rank_correlation(other, self._winning) > own
+            for combined in (self._winning / np.where(other == 0, np.nan, other), self._winning - other)
         )
 
     @cached_property
@@ -107,6 +108,11 @@ class Outcomes:
         return self._at(0)
 
     @cached_property
+    def _winning(self) -> Array:
+        """The best amount or, under a preference, the bid with the best score."""
+        return winning_bids(self.auctions, self.as_written("bid")) if self.auctions.preference else self._best
+
+    @cached_property
     def _in_money(self) -> dict[str, Array]:
         """The outcomes that are amounts of money, under the words for each."""
         auctions = self.auctions
@@ -119,6 +125,8 @@ class Outcomes:
             found |= {f"{words} {role}": by_auction.agg(name).to_numpy() for words, name in statistics.items()}
             found[f"range of {role}s"] = np.abs(found[f"worst {role}"] - self._best)
             found[f"lead of the best {role}"] = np.abs(self._at(1) - self._best)
+        if auctions.preference:
+            found["winning bid"] = self._winning
         if "price" in auctions:
             found["price"] = greatest(auctions, self.as_written("price"))
         if "scale" in auctions and self.per_unit:

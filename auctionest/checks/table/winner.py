@@ -40,18 +40,19 @@ def refuse_wrong_side(evidence: Evidence, flags: Flags | None) -> None:
     """Stop if the side was left to its default, a sale, and the flags say procurement."""
     if flags is not None and not evidence.side_stated and shown_by(flags) == "procurement":
         raise DataError(
-            f"{evidence.source}: column '{flags.column}' marks the lowest bid as the winner in {flags.lowest_won:,} "
-            f"of {flags.auctions:,} auctions, but data.side is not set, and its default is a sale. "
-            "Set data.side: procurement; or, if the highest bid does win, data.side: sale."
+            f"{evidence.source}: column '{flags.column}' marks the lowest {evidence.bid_word} as the winner in "
+            f"{flags.lowest_won:,} of {flags.auctions:,} auctions, but data.side is not set, and its default is a "
+            "sale. Set data.side: procurement; or, if the highest bid does win, data.side: sale."
         )
 
 
 def check_side(evidence: Evidence, flags: Flags | None) -> Verdict:
     """Whether the marked winners are at the end of the bids that the run assumes. Winners in between are ignored."""
+    bid = evidence.bid_word
     assumed = "lowest" if evidence.lowest_wins else "highest"
     opposite = "highest" if evidence.lowest_wins else "lowest"
     if flags is None or not flags.auctions:
-        return not_testable("side", f"No column marks the winners among the bids. The {assumed} bid is taken to win.")
+        return not_testable("side", f"No column marks the winners among the bids. The {assumed} {bid} is taken to win.")
 
     counts = {"highest": flags.highest_won, "lowest": flags.lowest_won}
     agreeing = counts[assumed]
@@ -59,7 +60,7 @@ def check_side(evidence: Evidence, flags: Flags | None) -> Verdict:
     mostly_contrary = contrary > _CONTRARY_RATIO * agreeing and clearly_above(contrary, contrary + agreeing, 0.5)
     all_contrary = contrary == flags.auctions and not agreeing
     if not (mostly_contrary or all_contrary):
-        message = f"Column '{flags.column}' marks the {assumed} bid in {agreeing:,} of {flags.auctions:,} auctions."
+        message = f"Column '{flags.column}' marks the {assumed} {bid} in {agreeing:,} of {flags.auctions:,} auctions."
         return passed("side", message)
 
     key, value = "data.side", "procurement"
@@ -67,7 +68,7 @@ def check_side(evidence: Evidence, flags: Flags | None) -> Verdict:
         key, value = ("data.side", "sale") if evidence.read.procurement else ("menu.role", "buyer")
     return failed(
         "side",
-        f"Column '{flags.column}' marks the {opposite} bid as the winner in {contrary:,} of {flags.auctions:,} "
+        f"Column '{flags.column}' marks the {opposite} {bid} as the winner in {contrary:,} of {flags.auctions:,} "
         f"auctions, but the run takes the {assumed} to win. If the column is right, every number is wrong.",
         remedies=[Remedy(f"Set {key}: {value}.", {key: value}, certain=True)],
         scope=EVERYTHING,
@@ -94,30 +95,35 @@ def middle_wins(below: Array, sizes: Array) -> bool:
 
 def check_winner(evidence: Evidence, flags: Flags | None, side: Verdict) -> Verdict:
     """Whether the marked winner is the best bid, and that alone. `side` is the verdict of the check of that name."""
+    bid = evidence.bid_word
     if flags is None or not flags.auctions:
-        return not_testable("winner", "No column marks the winners among the bids. The best bid is taken to win.")
+        return not_testable("winner", f"No column marks the winners among the bids. The best {bid} is taken to win.")
     if side.status == "failed":
         return not_testable("winner", "The side must be settled first.")
 
     best = "lowest" if evidence.lowest_wins else "highest"
     lost = flags.auctions - (flags.lowest_won if evidence.lowest_wins else flags.highest_won)
-    faults = {f"the {best} bid loses": lost, "several bidders win": flags.several_won}
+    faults = {f"the {best} {bid} loses": lost, "several bidders win": flags.several_won}
     for fault, count in faults.items():
         if count >= _OFTEN * flags.auctions and clearly_above(count, flags.auctions, _MISRECORDED):
             return failed(
                 "winner",
                 f"By column '{flags.column}', {fault} in {count:,} of {flags.auctions:,} auctions. The run gives "
-                f"every auction to the {best} bid alone, so chances of winning, and the {evidence.value_word}s "
+                f"every auction to the {best} {bid} alone, so chances of winning, and the {evidence.value_word}s "
                 "inferred from them, are wrong.",
                 remedies=_remedies(evidence, flags, is_the_rule=count > flags.auctions / 2),
             )
-    measured = f"the {best} bid loses in {lost:,} of {flags.auctions:,} auctions"
+    measured = f"the {best} {bid} loses in {lost:,} of {flags.auctions:,} auctions"
     return passed("winner", f"By column '{flags.column}', {measured}.")
 
 
 def _remedies(evidence: Evidence, flags: Flags, *, is_the_rule: bool) -> list[Remedy]:
     """`menu` needs no rule for who wins, but it does need a better bid to win more often, and a winner to pay it."""
     advice = "If floors, preferences or scoring apply to some lots only, leave those out with data.keep."
+    if evidence.read.preference:
+        return [Remedy(f"Check data.preference. {advice}")]
+    if "group" in evidence.read and evidence.read.layout.preference_refusal is None:
+        advice = f"If one type's bids are favoured on all lots, set data.preference. {advice}"
     if is_the_rule:
         advice = "If that is the auction's rule, as when the bid nearest the mean wins, no method here fits it."
         read = evidence.read

@@ -14,12 +14,16 @@ from auctionest.numerics.weighted_counts import WeightedCounts
 
 
 class BidDistribution:
-    """One stratum's `rows`, `bids` and `cells`, each by type. It is `usable` if every type's bids have a density."""
+    """One stratum's `rows`, `bids`, `cells` and `score_factors`, each by type.
+
+    It is `usable` if every type's bids have a density.
+    """
 
     def __init__(self, strata: Strata, lots: Stratum, settings: Settings) -> None:
         self.lots = lots
         self.rows = [strata.rows(lots, own) for own in lots.types]
         self.bids = [strata.bids[rows] for rows in self.rows]
+        self.score_factors = strata.score_factors(lots)
         self._auction_of_row = strata.auctions.auction_of_row
         found = [BidCells.of(np.sort(bids), settings.bandwidth_factor, settings.trim) for bids in self.bids]
         self.cells = [cells for cells in found if cells is not None]

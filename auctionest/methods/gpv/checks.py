@@ -8,6 +8,7 @@ from auctionest.checks.model.plausibility import check_bidders, check_margins, c
 from auctionest.checks.table import dependence, reserve, unlike_goods
 from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_bids, check_quantiles, check_ranks
 from auctionest.checks.table.evidence import Evidence
+from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
 from auctionest.inference.curves import Quantiles
 from auctionest.inference.replicates import Replicates
@@ -77,6 +78,28 @@ def _check_reserve(evidence: Evidence, settings: Settings, has_reserve: bool) ->
     return reserve.check(evidence, binding, harm, remedies)
 
 
+def preference_refusal(settings: Settings) -> str | None:
+    """The error for `data.preference` under these settings, or None if they allow for it."""
+    if settings.symmetric:
+        return "data.preference favours a type of bidder, and gpv.symmetric ignores types. Remove gpv.symmetric."
+    if settings.heterogeneity == "additive":
+        return (
+            "data.preference is a share of the bid, which an additive quality does not preserve. Set "
+            "gpv.heterogeneity: multiplicative."
+        )
+    return None
+
+
+def refuse_preference_under_reserve(auctions: Auctions, reserve: float) -> None:
+    """A favoured bid at the reserve already beats some rivals, so a range of values makes that one bid."""
+    if auctions.preference and np.isfinite(reserve):
+        raise ConfigError(
+            f"data.preference cannot be allowed for under the binding reserve of {number(auctions.sign * reserve)}: "
+            f"favoured bidders with different {auctions.value_word}s then all bid the reserve. Choose lots without "
+            "one with data.keep or, if it keeps no one out, set data.columns.reserve: none."
+        )
+
+
 def refuse_unsupported(strata: Strata, settings: Settings) -> None:
     """Counterfactuals and an estimate of risk aversion need symmetric bidders. The latter needs two markets too."""
     for key, wanted in (
@@ -84,6 +107,10 @@ def refuse_unsupported(strata: Strata, settings: Settings) -> None:
         ("risk_aversion: estimate", settings.risk_aversion == "estimate"),
     ):
         if wanted and strata.has_types:
+            if strata.auctions.preference:
+                raise ConfigError(
+                    f"gpv.{key} needs bidders who are alike, and data.preference favours some. Remove gpv.{key}."
+                )
             raise ConfigError(f"gpv.{key} needs bidders who are alike. Remove it, or set gpv.symmetric: true.")
     if settings.risk_aversion == "estimate" and len(strata.markets) < 2:
         raise ConfigError(

@@ -31,7 +31,6 @@ from auctionest.policy.report import reported
 from auctionest.results.findings import Findings
 from auctionest.results.tables import cdf_chart, density_chart
 from auctionest.theory.first_order import MIN_BIDS
-from auctionest.theory.strategies import price_cdf
 
 LOT_AUCTIONS = 50
 """The fewest auctions from which unobserved heterogeneity can be told from the private components."""
@@ -42,7 +41,11 @@ MOST_KINDS = 16
 def layouts(settings: Settings) -> list[Layout]:
     """Bids cannot depend on a configuration that bidders do not know, so homogenize must not control for it."""
     optional = ("bidder", "n_bidders") if settings.symmetric else ("bidder", "n_bidders", "group")
-    return [with_reserves(Layout("bid", ("auction", "bid"), optional, counts_matter=settings.rivals_known))]
+    refusal = checks.preference_refusal(settings)
+    layout = Layout(
+        "bid", ("auction", "bid"), optional, counts_matter=settings.rivals_known, preference_refusal=refusal
+    )
+    return [with_reserves(layout)]
 
 
 def estimate(
@@ -55,6 +58,7 @@ def estimate(
     findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
     draws = findings.draws(inference)
     reserve = public_reserve(auctions, settings)
+    checks.refuse_preference_under_reserve(auctions, reserve)
     findings.fill(rivals_known=knows_rivals(auctions, settings, reserve))
     auctions = _usable(auctions, findings.settings, reserve)
     estimator: Smoothed | Deconvolved
@@ -96,7 +100,7 @@ def estimate(
 
     report.add_bid_functions(findings, strata, estimator, replicate)
     report.add_pseudo_values(findings, strata, estimator)
-    add_and_check(findings, strata.prices, partial(price_cdf, replicate.markets), sign)
+    add_and_check(findings, strata.prices, partial(report.predicted_price_cdf, strata, replicate), sign)
     checks.check_all_margins(findings, strata, replicate)
     checks.check_counterfactuals(findings, strata)
     if isinstance(estimator, Smoothed):

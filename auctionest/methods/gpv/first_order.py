@@ -10,6 +10,9 @@ Symmetry is the case of one type. Values need the slope Q', and so a density. Th
     the integral of v w = the integral of Q w + theta times the integral of R w dQ,
 
 so means and revenue come from the bids as they are, with no smoothing. Signs are those of a sale.
+
+Under a preference, a type's score is f times its bid. Its bid b then beats a rival's bids below b f / f_rival, which
+changes W and nothing else.
 """
 
 from dataclasses import replace
@@ -78,7 +81,7 @@ def _inverted(
 
     strategies = []
     for own, cells in enumerate(all_cells):
-        cdfs, slopes = _at_own_bids(own, all_cells, ranks, densities, configurations)
+        cdfs, slopes = _at_own_bids(own, all_cells, ranks, densities, configurations, bids.score_factors)
         markups, winning = best_responses(own, cdfs, slopes, configurations, lots)
         held = cells.held(markups, known[own])
         strategies.append(_strategy(cells, shares[own], held, markups * densities[own], winning, rng))
@@ -92,19 +95,27 @@ def _known(bids: BidDistribution) -> list[Array]:
     configurations, lots, _ = bids.lots.entry(bids.lots.counts)
     found = []
     for own, cells in enumerate(bids.cells):
-        cdfs, slopes = _at_own_bids(own, bids.cells, ranks, densities, configurations)
+        cdfs, slopes = _at_own_bids(own, bids.cells, ranks, densities, configurations, bids.score_factors)
         rivals = (lots * configurations[:, own]) @ (configurations - np.eye(len(cdfs))[own])
         hazards = rivals[:, None] * slopes / cdfs
-        guessed = np.array([cells.edges > other.edges[other.kept][-1] for other in bids.cells])
+        last_scores = bids.score_factors * [other.edges[other.kept][-1] for other in bids.cells]
+        guessed = bids.score_factors[own] * cells.edges > last_scores[:, None]
         is_known = cells.kept & ((hazards * guessed).sum(axis=0) <= hazards.sum(axis=0) / 2)
         found.append(is_known if is_known.sum() > MIN_CELLS else cells.kept)
     return found
 
 
 def _at_own_bids(
-    own: int, all_cells: list[BidCells], ranks: list[Array], densities: list[Array], configurations: Array
+    own: int,
+    all_cells: list[BidCells],
+    ranks: list[Array],
+    densities: list[Array],
+    configurations: Array,
+    factors: Array,
 ) -> tuple[Array, Array]:
-    """By type and edge: each type's CDF and density at the edges of the type `own`.
+    """By type and edge: the probability that a bid at an edge of the type `own` beats that type's, and its slope.
+
+    With r = f_own / f, the ratio of their score `factors`, those are G(r b) and r g(r b).
 
     Above a rival type's bids its density is zero. If only such rivals remain, as happens by chance where all types
     share a top bid, it is held as it was.
@@ -115,8 +126,11 @@ def _at_own_bids(
     slopes = []
     for other, cells in enumerate(all_cells):
         is_own = other == own
-        cdfs.append(ranks[own] if is_own else np.interp(edges, cells.edges, ranks[other]))
-        slopes.append(densities[own] if is_own else np.interp(edges, cells.edges, densities[other], right=beyond))
+        ratio = factors[own] / factors[other]
+        tying = ratio * edges
+        cdfs.append(ranks[own] if is_own else np.interp(tying, cells.edges, ranks[other]))
+        density = densities[own] if is_own else np.interp(tying, cells.edges, densities[other], right=beyond)
+        slopes.append(ratio * density)
     return np.array(cdfs), np.array(slopes)
 
 

@@ -114,7 +114,8 @@ class Deconvolved:
                 strategies = [_strategy(all_bids[index], markups, np.exp(self.parts.log_winning[index]))]
             else:
                 kinds = slice(self._firsts[index], self._firsts[index + 1])
-                strategies = _best_responses(all_bids[kinds], configurations, numbers, theta)
+                factors = self._strata.score_factors(lots)
+                strategies = _best_responses(all_bids[kinds], factors, configurations, numbers, theta)
             heterogeneity = scale.heterogeneity(lot_components[self._stratum[index]])
             markets.append(Bidding(strategies, lots.types, configurations, numbers, heterogeneity=heterogeneity))
 
@@ -167,8 +168,11 @@ def _strategy(bids: Array, markups: Array, winning: Array) -> BidStrategy:
     return BidStrategy(RANKS, PROBABILITIES, bids, markups, winning, bids, markups)
 
 
-def _best_responses(bids: Array, configurations: Array, lots: Array, theta: float) -> list[BidStrategy]:
-    """`bids` are by type and score. A spline's far tails are guesses, so hazards and markups are held there."""
+def _best_responses(bids: Array, factors: Array, configurations: Array, lots: Array, theta: float) -> list[BidStrategy]:
+    """`bids` are by type, at SCORES. A spline's far tails are guesses, so hazards and markups are held there.
+
+    Bids are compared after each is multiplied by its type's entry of `factors`, which a preference gives.
+    """
     lowest = HELD_TAIL * LOT_SPAN[0]
     highest = 1 - HELD_TAIL * (1 - LOT_SPAN[1])
     inside = np.flatnonzero((lowest <= RANKS) & (highest >= RANKS))
@@ -176,12 +180,13 @@ def _best_responses(bids: Array, configurations: Array, lots: Array, theta: floa
 
     strategies = []
     for own, own_bids in enumerate(bids):
-        # Every type's CDF and density, at this type's bids.
+        # Every type's CDF at the bids that tie with this type's, and its slope in this type's bid.
         cdfs = np.empty(bids.shape)
         slopes = np.empty(bids.shape)
         for other, other_bids in enumerate(bids):
-            cdfs[other] = np.interp(own_bids, other_bids[inside], RANKS[inside])
-            slopes[other] = np.interp(own_bids, other_bids[inside], densities[other, inside])
+            ratio = factors[own] / factors[other]
+            cdfs[other] = np.interp(ratio * own_bids, other_bids[inside], RANKS[inside])
+            slopes[other] = ratio * np.interp(ratio * own_bids, other_bids[inside], densities[other, inside])
         markups, winning = best_responses(own, cdfs, slopes, configurations, lots)
         held = np.interp(SCORES, SCORES[inside], markups[inside])
         strategies.append(_strategy(own_bids, held, winning).with_power(theta))

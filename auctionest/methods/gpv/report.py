@@ -8,6 +8,7 @@ import pandas as pd
 
 from auctionest.checks.table.bidders import FEWEST_RANKED
 from auctionest.data.auctions import Auctions
+from auctionest.data.preference import has_won
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.inference.replicates import Replicates
 from auctionest.methods.gpv.checks import check_prices_seen
@@ -17,8 +18,10 @@ from auctionest.methods.gpv.strata import Strata
 from auctionest.model.statistics import Number, Series
 from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import presume_lone_lots, presume_second_price
+from auctionest.policy.preference import winning_bid_cdf
 from auctionest.results.findings import Chart, Findings
 from auctionest.results.wording import number
+from auctionest.theory.strategies import price_cdf
 
 POINTS = 60
 """The ranks, evenly spaced over its span, at which a bid function is given."""
@@ -58,6 +61,13 @@ def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
         )
     if np.isfinite(strata.reserve):
         _describe_reserve(findings, strata)
+    if auctions.preference:
+        how = "divided" if auctions.procurement else "multiplied"
+        factors = " and ".join(f"{1 + p:g} for the type {name}" for name, p in auctions.preference.items())
+        findings.assumptions.append(
+            f"Bids are {how} by {factors} before they are compared. The best score wins, and the price is the "
+            "winner's own bid."
+        )
 
 
 def _describe_reserve(findings: Findings, strata: Strata) -> None:
@@ -74,7 +84,7 @@ def _describe_reserve(findings: Findings, strata: Strata) -> None:
 
 
 def add_pseudo_values(findings: Findings, strata: Strata, estimator: Estimator) -> None:
-    """A bid has `won` if none in its auction is better."""
+    """A bid has `won` if none in its auction has a better score."""
     auctions = strata.auctions
     signed, beyond = estimator.pseudo_values()
     bids = auctions["bid"]
@@ -84,7 +94,7 @@ def add_pseudo_values(findings: Findings, strata: Strata, estimator: Estimator) 
     columns = {
         "auction": ids if pd.api.types.is_string_dtype(ids) else ids.to_numpy(dtype=np.int64),
         **{name: auctions[role].astype(object) for name, role in labels.items() if role in auctions},
-        "won": strata.bids == strata.prices[auctions.auction_of_row],
+        "won": has_won(auctions),
         "bid": bids,
         "value": values,
         "margin": np.divide(signed - strata.bids, np.abs(bids), out=np.full(len(bids), np.nan), where=bids != 0),
@@ -118,10 +128,34 @@ def add_bid_functions(findings: Findings, strata: Strata, estimator: Estimator, 
     findings.charts.append(Chart("bid_function", f"The bid at each {word}", "lines", "bid_function", "value", *labels))
 
 
+def predicted_price_cdf(strata: Strata, replicate: Replicate, prices: Array) -> Array:
+    """The share of the sold lots whose winning bid is at most each price, as the strategies imply."""
+    if not strata.auctions.preference:
+        return price_cdf(replicate.markets, prices)
+    below = np.zeros(len(prices))
+    total = 0.0
+    for lots, market in zip(strata.markets, replicate.markets, strict=True):
+        heterogeneity = market.heterogeneity
+        on_average_lot = prices / heterogeneity.scales[:, None]  # additive heterogeneity is refused
+        bids = [own.bids for own in market.strategies]
+        ranks = [own.ranks for own in market.strategies]
+        sold = market.configurations.any(axis=1)
+        below += heterogeneity.probabilities @ winning_bid_cdf(
+            on_average_lot, bids, ranks, strata.score_factors(lots), market.configurations[sold], market.lots[sold]
+        )
+        total += market.lots[sold].sum()
+    return below / total
+
+
 def describe_advice(findings: Findings, strata: Strata, own: float) -> None:
     """Record the format that the advice is for, and which lots it counts beside those that were fitted."""
     if strata.has_types:
         presume_second_price(findings)
+    if strata.has_types and strata.auctions.preference:
+        findings.presume(
+            "That second-price auction has no bid preference. The gain is over the same auction without a reserve, "
+            "and not over the table's prices."
+        )
     lone = strata.unfitted.get(1)
     if lone and np.isfinite(strata.reserve):
         findings.assumptions.append(f"Proceeds count the {lone:,} lot(s) with one bidder.")

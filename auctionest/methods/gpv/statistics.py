@@ -258,6 +258,12 @@ def fitted_model(
 
     truncated = not strata.counts_everyone
     rules = Rules.of(
-        auctions, strata.reserve, truncated, format="first-price", seller_value=plan.own, rivals_known=rivals_known
+        auctions,
+        strata.reserve,
+        truncated,
+        format="first-price",
+        seller_value=plan.own,
+        rivals_known=rivals_known,
+        preference=dict(auctions.preference),
     )
     return Model(rules, markets + unfitted_markets(strata.unfitted), risk_aversion=found["risk_aversion"])

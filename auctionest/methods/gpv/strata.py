@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaln, xlogy
 
 from auctionest.data.auctions import LONE, Auctions, bidders_by_type, distinct_rows, stratify
+from auctionest.data.preference import score_factor, winning_bids
 from auctionest.data.reserves import TOUCHED, is_common, levels_of, signed_reserves
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError
@@ -123,8 +124,13 @@ class Strata:
 
     @cached_property
     def prices(self) -> Array:
-        """Each auction's best bid."""
-        return np.maximum.reduceat(self.bids, self.auctions.starts[:-1])
+        """Each auction's winning bid."""
+        return self.auctions.sign * winning_bids(self.auctions)
+
+    def score_factors(self, market: Stratum) -> Array:
+        """For each of a market's types: what turns its bids into scores. Without a preference it is 1."""
+        preference = np.array([self.auctions.preference.get(self.type_names[own], 0.0) for own in market.types])
+        return score_factor(preference, self.auctions.sign)
 
     @property
     def unfitted(self) -> dict[int, int]:
