@@ -113,6 +113,8 @@ def guess(table: Table, columns: list[Column], settings: DataSettings) -> Guesse
     stated = {role: by_name.get(column_of(table, role, settings) or "") for role in ROLES}
     given = {role: column for role, column in stated.items() if column and getattr(settings.columns, role)}
     of_types = {find_column(table, name) for name in settings.columns.potential_by_type.values()}
+    if of_types or settings.preference:  # the config speaks of types, so their column is no other role's
+        of_types.add(column_of(table, "group", settings))
     columns = [column for column in columns if column.name not in of_types]
     if isinstance(table, WideTable):
         columns = [column for column in columns if not any(column.name in names for names in table.stems.values())]

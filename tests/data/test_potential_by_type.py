@@ -152,3 +152,20 @@ def test_check_and_init_keep_the_mapping(simulated):
 def test_a_wide_table():
     table = pd.DataFrame({"bid1": [5, 6], "bid2": [7, 8], "n_small": [1, 2], "n_large": [1, 3]})
     assert of_all_lots(read(table, BIDS, columns=BY_TYPE), "potential_bidders").tolist() == [2, 5]
+
+
+def test_caltrans_loses_no_auction_to_its_planholders(real_data):
+    """Three auctions have more large firms' rows than planholders, but only through rows that repeat a bidder."""
+    table = pd.read_csv(real_data("caltrans.csv"))
+    layout = with_reserves(Layout("bid", ("auction", "bid"), ("bidder", "group")))
+    roles = {"auction": "ProjectID", "bidder": "CompanyID", "bid": "Bid", "group": "SmallBusinessPreference"}
+    counts = {"small": "SBplanholders", "large": "LBplanholders"}
+    data = {"groups": {"small": 1, "large": 0}, "scale_by": "Estimate"}
+    auctions = read(table, layout, columns=roles | {"potential_bidders": counts}, **data)
+    assert auctions.ledger.dropped == read(table, layout, columns=roles, **data).ledger.dropped
+    by_project = table.groupby("ProjectID").first().loc[auctions.ids.astype(int)]
+    for name, column in counts.items():
+        assert potential_by_type(auctions)[name].tolist() == by_project[column].tolist()
+
+    unnamed = read(table, BIDS, columns=roles | {"potential_bidders": counts}, **data)
+    assert sum(count for reason, count in unnamed.ledger.dropped.items() if "below the number" in reason) == 3
