@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -21,15 +21,19 @@ from auctionest.inference.runner import Runner
 from auctionest.io.sources import Inputs
 from auctionest.methods.moment_eq.settings import Design
 from auctionest.numerics.cdf import Discrete
-from auctionest.pipeline import method_named, predict_lots, run
+from auctionest.pipeline import method_named, run
 from auctionest.policy.backtest import Backtest
+from auctionest.policy.counterfactual.settings import Arguments
+from auctionest.policy.counterfactual.stated_game import first_price_equilibrium_of
 from auctionest.policy.predict import Prediction
+from auctionest.questions import Scenarios, predict_lots
 from auctionest.results.compare import Comparison, compare_results
 from auctionest.results.findings import Simulation
 from auctionest.results.result import Result
 from auctionest.results.storage.destination import claim
 from auctionest.results.storage.folder import read_result, write_result
 from auctionest.results.tables import FIGURE_KINDS
+from auctionest.theory.asymmetric.stated import FirstPriceEquilibrium
 from auctionest.theory.minimax import Equilibrium, solve_in_money
 from auctionest.threads import available_cores
 from auctionest.verdicts import failures, merged, sentences
@@ -109,6 +113,59 @@ def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", s
 @_with_help
 def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
     return _estimate("menu", data, config, jobs, settings)
+
+
+def first_price_equilibrium(
+    values: Mapping[str, Any],
+    bidders: Mapping[str, int] | Sequence[tuple[Mapping[str, int], float]],
+    *,
+    reserve: float | None = None,
+    preference: Mapping[str, float] | None = None,
+    risk_aversion: float = 0.0,
+    side: str = "sale",
+    presence: Mapping[str, float] | None = None,
+) -> FirstPriceEquilibrium:
+    """The Bayes-Nash equilibrium of a first-price auction among types of bidder with independent private values.
+
+    Args:
+        values: by type, a frozen SciPy distribution or a sample. In procurement they are costs.
+        bidders: the number of each type. For bidders who do not know their rivals, a list of such mappings, each in a
+            pair with its probability.
+        reserve: a public reserve; in procurement, a ceiling. Under a preference, a bid's score must meet it.
+        preference: by type, a p by which its bid is scored at 1 + p times itself, or in procurement divided by 1 + p.
+        risk_aversion: 1 - theta in the utility x^theta, from 0 to 0.9.
+        side: `sale` or `procurement`.
+        presence: by type, the probability that each of its bidders comes, unknown to the others. By default 1.
+
+    Returns:
+        `bid(type, values)`; the `revenue`, which is the mean payment; the `sale_probability`; each type's
+        `win_share`; and the `regret`, which is what all bidders could gain by deviating, in money.
+
+    Raises:
+        SolverError: if no solution is found whose regret is under 1e-5 of the mean payment.
+    """
+    keys = {"reserve": reserve, "preference": preference, "risk_aversion": risk_aversion, "side": side}
+    document = read_document(keys | {"bidders": bidders, "presence": presence})
+    document.name = "first_price_equilibrium"
+    return first_price_equilibrium_of(values, validate(Arguments, document))
+
+
+def counterfactual(
+    result: Result | str | os.PathLike[str] | None = None, config: ConfigSource = None, *, jobs: int | None = None
+) -> Result:
+    """What other rules would bring, as `auctionest counterfactual` finds it.
+
+    Args:
+        result: a Result or its folder; or None, for the market that the config states.
+        config: a nested mapping or a YAML file, with the section `counterfactual`.
+        jobs: the number of workers, by default one per core.
+
+    Returns:
+        A Result whose groups are `baseline` and the scenarios.
+    """
+    source = result if result is None or isinstance(result, Result) else load(result)
+    scenarios = Scenarios.of(source, read_document(config))
+    return scenarios.run(_runner(scenarios.config.seed, jobs))
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -248,15 +305,18 @@ def _resolved(data: Data, document: Document) -> tuple[Config, pd.DataFrame | pa
 
 def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None, settings: dict[str, Any]) -> Result:
     """A keyword is a key of the method's own section or, failing that, one that all methods share."""
-    if jobs is not None and jobs < 1:
-        raise ConfigError("jobs must be at least 1.")
     section = method_named(method).section
     document = read_document(config)
     for key, value in read_document(settings).values.items():
         document.merge(key if key in Config.model_fields else f"{section}.{key}", value, f"the keyword {key}")
     checked, frame = _resolved(data, document)
-    runner = Runner(checked.seed, jobs or available_cores())
-    return run(method, checked, Inputs(checked.data), runner, frame)
+    return run(method, checked, Inputs(checked.data), _runner(checked.seed, jobs), frame)
+
+
+def _runner(seed: int, jobs: int | None) -> Runner:
+    if jobs is not None and jobs < 1:
+        raise ConfigError("jobs must be at least 1.")
+    return Runner(seed, jobs or available_cores())
 
 
 def _as_table(data: object) -> pd.DataFrame | pa.Table:

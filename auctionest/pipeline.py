@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,8 +15,7 @@ from auctionest.checks.precedence import settled
 from auctionest.checks.remedies import Trials, table_verdicts
 from auctionest.checks.table import outliers, reserve
 from auctionest.checks.table.evidence import Evidence
-from auctionest.config.document import Document
-from auctionest.config.schema import Config, config_sha256, resolve_config
+from auctionest.config.schema import Config, config_sha256
 from auctionest.config.section import rebase_paths
 from auctionest.data.auctions import Auctions
 from auctionest.data.prepare import Reading, read_table
@@ -30,15 +28,13 @@ from auctionest.io.formats.typed import in_memory
 from auctionest.io.layout import Layout
 from auctionest.io.opening import open_table
 from auctionest.io.sources import Inputs, combined, too_large
-from auctionest.io.table import find_column
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.methods.refits import with_homogenization
 from auctionest.methods.segments import Estimated, side_by_side
 from auctionest.methods.table_figures import add_table_figures
 from auctionest.model.covariates import Covariates
 from auctionest.model.model import MOST_REPLICATES, Model
-from auctionest.policy.new_lots import needed_columns
-from auctionest.policy.predict import Prediction, predict
+from auctionest.policy.counterfactual.advice import add_free_entry
 from auctionest.policy.report import reported
 from auctionest.results import invariants
 from auctionest.results.findings import Findings, plain
@@ -46,13 +42,8 @@ from auctionest.results.invariants import with_affects
 from auctionest.results.result import Result
 from auctionest.results.tables import in_units
 from auctionest.threads import libraries_limited
-from auctionest.verdicts import APPROXIMATIONS, WHOLE, Check, Verdict, codes_of, failed, failures, merged
+from auctionest.verdicts import APPROXIMATIONS, WHOLE, Check, Verdict, failures, merged
 from auctionest.version import VERSION
-
-FIXED_BY_THE_RUN = ("side", "scale_by", "homogenize", "groups", "outliers", "assumed_bidders")
-"""The keys under `data` that cannot differ for a table of new lots."""
-FIRST_WITH_MODEL = (0, 11)
-"""The release from which a result has a model."""
 
 
 def method_named(name: str) -> Method:
@@ -67,7 +58,7 @@ def _read(
 ) -> Reading:
     """The table as read, with the checksum of all that it came from in its ledger."""
     table = open_table(inputs, frame)
-    with _enough_memory(table.source):
+    with enough_memory(table.source):
         reading = read_table(table, layouts, inputs.settings, by)
     digests = [] if frame is None else [in_memory(frame, inputs.settings).sha256()]
     if inputs.main or inputs.joined:
@@ -77,7 +68,7 @@ def _read(
 
 
 @contextmanager
-def _enough_memory(source: str) -> Iterator[None]:
+def enough_memory(source: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
@@ -87,7 +78,7 @@ def _enough_memory(source: str) -> Iterator[None]:
 def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None = None) -> Auctions:
     """A table's usable auctions, without any check of a method's assumptions."""
     reading = _read(inputs, layouts, frame)
-    with _enough_memory(reading.auctions.ledger.source):
+    with enough_memory(reading.auctions.ledger.source):
         return reading.cleaned
 
 
@@ -96,7 +87,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     estimator = method.part("estimate")
     settings = getattr(config, method.section)
     ledger = reading.auctions.ledger
-    with _enough_memory(ledger.source):
+    with enough_memory(ledger.source):
         evidence = Evidence.of(reading, method.bidders_sell(settings))
         of_table = table_verdicts(method, settings, evidence)
     level = config.inference.level
@@ -111,6 +102,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     findings = reported(fitted, level)
     add_table_figures(findings, evidence.used)
     findings.model = _completed(findings, reading, config.inference, runner)
+    add_free_entry(findings, level, runner)
     estimates, tables = findings.estimates(), findings.tables()
 
     point_estimates = partial(estimator.point_estimates, settings=settings)
@@ -150,7 +142,7 @@ def _with_seller_value(settings: Any, auctions: Auctions, method: Method) -> Any
 
 
 def _completed(findings: Findings, reading: Reading, inference: InferenceSettings, runner: Runner) -> Model | None:
-    """The method's model, with draws of participation and with the covariates' effects.
+    """The method's model, with draws of participation, what it keeps of the table, and the covariates' effects.
 
     A set that is empty leaves no model, and a table that is too small for confidence limits leaves one without draws.
     """
@@ -158,6 +150,7 @@ def _completed(findings: Findings, reading: Reading, inference: InferenceSetting
         return None
     draws = min(findings.draws(inference), MOST_REPLICATES) * (findings.auctions_in[WHOLE] >= FEWEST)
     model = findings.model.with_draws(draws, runner.generator("participation"))
+    model = model.with_observed(reading.cleaned, findings.used)
     if reading.homogenized is None or reading.settings.homogenize is None:
         return model
     covariates = Covariates.of(reading.homogenized, reading.settings.homogenize, draws, runner.generator("covariates"))
@@ -190,7 +183,12 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
             verdicts += check_few_draws(config.inference)
         trials = Trials(method, config, reading.table, ledger.summary()["auctions_used"], found.of_table)
         checks = merged(with_affects(verdicts, found.estimates, {}), trials.offer)
-    return _result(method, config, reading, found, checks)
+
+    findings = found.findings
+    for assumptions in (findings.assumptions, findings.key_assumptions):
+        assumptions[:0] = reshape.assumption(config.data)
+    filled = _filled_config(method, config, findings)
+    return assembled(name, found, checks, ledger.summary(), filled, config_sha256(config, method))
 
 
 def _filled_config(method: Method, config: Config, findings: Findings) -> dict[str, Any]:
@@ -202,10 +200,12 @@ def _filled_config(method: Method, config: Config, findings: Findings) -> dict[s
     return filled
 
 
-def _result(method: Method, config: Config, reading: Reading, found: Estimated, checks: list[Check]) -> Result:
+def assembled(
+    method: str, found: Estimated, checks: list[Check], account: dict[str, Any], config: dict[str, Any], checksum: str
+) -> Result:
+    """The Result. `account` is the ledger's, and `config` has its defaults filled in."""
     findings = found.findings
-    scale_by = config.data.scale_by
-    guessed = reshape.assumption(config.data)
+    scale_by = config["data"]["scale_by"]
     charts = [
         replace(chart, x_label=in_units(chart.x_label, scale_by), y_label=in_units(chart.y_label, scale_by))
         for chart in findings.charts
@@ -213,78 +213,20 @@ def _result(method: Method, config: Config, reading: Reading, found: Estimated, 
     ]
     made = {name: APPROXIMATIONS[name] for name in sorted(findings.approximations)}
     return Result(
-        method=method.name,
+        method=method,
         status="empty" if findings.empty else "ok",
         version=VERSION,
-        seed=config.seed,
-        input=plain(reading.auctions.ledger.summary()),
+        seed=config["seed"],
+        input=plain(account),
         estimates=found.estimates,
         tables=found.tables,
         diagnostics=plain({"inference": findings.inference} | findings.diagnostics | {"approximations": made}),
         warnings=[check["message"] for check in failures(checks)],
         checks=plain(checks),
-        key_assumptions=guessed + findings.key_assumptions,
-        assumptions=guessed + findings.assumptions,
+        key_assumptions=findings.key_assumptions,
+        assumptions=findings.assumptions,
         charts=charts,
-        config=plain(_filled_config(method, config, findings)),
-        config_sha256=config_sha256(config, method),
+        config=plain(config),
+        config_sha256=checksum,
         model=findings.model,
     )
-
-
-def predict_lots(result: Result, path: str | None, frame: pd.DataFrame | None, changes: Document) -> Prediction:
-    """Read a new table under the run's own `data` section, with these `changes` to it, and predict its lots."""
-    method = method_named(result.method)
-    if result.model is None:
-        raise ConfigError(_without_model(result))
-    if path is None and frame is None:
-        raise ConfigError("No table of new lots was given. Name one.")
-    document = Document({"data": deepcopy(result.config["data"]) | {"assumed_bidders": None}}, changes.name)
-    for key, value in changes.values.items():
-        if key != "data" or (isinstance(value, dict) and (fixed := set(value) & set(FIXED_BY_THE_RUN))):
-            named = key if key != "data" else f"data.{min(fixed)}"
-            raise ConfigError(
-                f"{changes.origin((key,))}: {named} is part of the model. To change it, run {result.method} again."
-            )
-        document.merge(key, value, changes.origin((key,)))
-    settings = resolve_config(document, path, in_memory=frame is not None).data
-
-    # The run's second table is looked up only for what the new one lacks.
-    table = open_table(Inputs(settings.model_copy(update={"join": None})), frame)
-    is_given = isinstance(changes.values.get("data"), dict) and "join" in changes.values["data"]
-    if settings.join and (is_given or not all(find_column(table, name) for name in needed_columns(result.config))):
-        table = open_table(Inputs(settings), frame)
-    with _enough_memory(table.source), libraries_limited(1):
-        prediction = predict(result.model, table, settings, result.config, method.section)
-
-    undermining = [check for check in failures(result.checks, result.accepted) if check["affects"]]
-    if undermining:
-        message = (
-            f"The run failed checks that may undermine these predictions: {', '.join(codes_of(undermining))}. Read "
-            "its warnings."
-        )
-        prediction.verdicts.append(failed("own-warnings", message))
-    return prediction
-
-
-def _without_model(result: Result) -> str:
-    """Why a result cannot predict, and the remedy."""
-    method = result.method
-    if method in ("bce", "menu"):
-        return (
-            f"{method} has no model of how prices follow from values, so it cannot predict lots. Use its own "
-            "counterfactuals, or another method."
-        )
-    if tuple(map(int, result.version.split(".")[:2])) < FIRST_WITH_MODEL:
-        return f"This result of auctionest {result.version} has no model. Run {method} again, with its config.yaml."
-    if result.config.get("ht_bounds", {}).get("model") == "index":
-        return (
-            "ht_bounds.model: index bounds coefficients, and no prices. To predict, put the covariates under "
-            "data.homogenize and use another model."
-        )
-    cause = (
-        "its estimated set is empty"
-        if result.status == "empty"
-        else "it identifies no values that a reserve could meet"
-    )
-    return f"This run of {method} left no model, since {cause}. Its warnings have the remedies."

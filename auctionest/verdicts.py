@@ -65,9 +65,10 @@ _ESTIMATING = (
 _WRITING = ("no-lock", "missing-glyphs", "no-figure")
 _COMPARING = ("runs-differ", "own-warnings")
 _PREDICTING = ("flagged-lots", "missing-column", "backtest")
+_SCENARIOS = ("baseline", "entry")
 UNCODED = "uncoded"
 """Given to the warnings of a result that was written before warnings had codes."""
-CODES = (*ASSUMPTIONS, *_READING, *_ESTIMATING, *_WRITING, *_COMPARING, *_PREDICTING, UNCODED)
+CODES = (*ASSUMPTIONS, *_READING, *_ESTIMATING, *_WRITING, *_COMPARING, *_PREDICTING, *_SCENARIOS, UNCODED)
 APPROXIMATIONS = {
     "sampled-auctions": "Most checks, and the figures of the data, use a fixed random sample of the auctions.",
     "thinned-rows": "Some checks of the cells, and the search for a unit of rounding, use only part of the rows.",

@@ -66,7 +66,15 @@ def _options(
 for _method in METHODS.values():
     _register = app.command(_method.name, cls=_MethodCommand, help=_method.summary, rich_help_panel="Methods")
     _register(estimate.command(_method.name))
-for _command in (predict.predict, estimate.simulate, inspect.check, inspect.init, inspect.schema, compare.compare):
+for _command in (
+    predict.predict,
+    estimate.counterfactual,
+    estimate.simulate,
+    inspect.check,
+    inspect.init,
+    inspect.schema,
+    compare.compare,
+):
     app.command(cls=_Command)(_command)
 
 

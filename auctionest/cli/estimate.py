@@ -1,4 +1,4 @@
-"""`auctionest METHOD` and `auctionest simulate METHOD`."""
+"""The commands that write a folder: `auctionest METHOD`, `counterfactual` and `simulate`."""
 
 import json
 import sys
@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from auctionest.cli import console
+from auctionest.errors import OutputError
 from auctionest.methods.catalog import METHODS
 from auctionest.verdicts import merged
 from auctionest.version import VERSION
 
 if TYPE_CHECKING:
+    from auctionest.config.document import Document
     from auctionest.config.schema import Config
-    from auctionest.io.sources import Inputs
+    from auctionest.inference.runner import Runner
     from auctionest.results.result import Result
     from auctionest.results.storage.destination import Destination
-
-_OutOption = Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="The result folder.")]
 
 
 class FigureFormat(StrEnum):
@@ -33,12 +33,27 @@ class FigureFormat(StrEnum):
     SVG = "svg"
 
 
+_OutOption = Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="The result folder.")]
+_SeedOption = Annotated[int | None, typer.Option(metavar="N", min=0, help="Overrides the config's seed.")]
+_JobsOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="Workers; by default one per core.")]
+_SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+_IfChangedOption = Annotated[bool, typer.Option("--if-changed", help="Do nothing if the result is current.")]
+_NoReportOption = Annotated[bool, typer.Option("--no-report", help="Write no report and no figures.")]
+_FigureFormatOption = Annotated[
+    list[FigureFormat] | None,
+    typer.Option("--figure-format", metavar="png|pdf|svg", help="Write the figures so too. May be repeated."),
+]
+
+
 @dataclass(frozen=True)
 class _Wanted:
-    """What is written beside the numbers."""
+    """What is written beside the numbers, what is printed, and whether a failed check is an error."""
 
     report: bool
     figure_formats: tuple[str, ...]
+    as_json: bool
+    quiet: bool
+    strict: bool
 
 
 def command(method: str) -> Callable[..., None]:
@@ -49,69 +64,122 @@ def command(method: str) -> Callable[..., None]:
         config: console.ConfigOption = None,
         out: _OutOption = Path("out", method),
         overrides: console.SetOption = None,
-        seed: Annotated[int | None, typer.Option(metavar="N", min=0, help="Overrides the config's seed.")] = None,
-        jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="Workers; by default one per core.")] = None,
-        scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
-        if_changed: Annotated[bool, typer.Option("--if-changed", help="Do nothing if the result is current.")] = False,
+        seed: _SeedOption = None,
+        jobs: _JobsOption = None,
+        scheduler: _SchedulerOption = None,
+        if_changed: _IfChangedOption = False,
         as_json: console.JsonOption = False,
         quiet: console.QuietOption = False,
         strict: console.StrictOption = False,
-        no_report: Annotated[bool, typer.Option("--no-report", help="Write no report and no figures.")] = False,
-        figure_formats: Annotated[
-            list[FigureFormat] | None,
-            typer.Option("--figure-format", metavar="png|pdf|svg", help="Write the figures so too. May be repeated."),
-        ] = None,
+        no_report: _NoReportOption = False,
+        figure_formats: _FigureFormatOption = None,
     ) -> None:
-        wanted = _Wanted(not no_report, tuple(str(kind) for kind in figure_formats or ()))
+        wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), as_json, quiet, strict)
         with console.orderly_stop(), console.reported_errors():
-            from auctionest.config.schema import config_sha256
+            from auctionest.config.schema import config_sha256, resolve_config
             from auctionest.io.sources import Inputs
-            from auctionest.results.storage.destination import claim
 
-            checked = _config(config, overrides or [], seed, data)
-            job = _Job(method, checked, Inputs(checked.data), config_sha256(checked, METHODS[method]), wanted)
-            with claim(out) as destination:
-                stored = job.stored_in(destination) if if_changed else None
-                if stored is None:
-                    result, written = job.run(destination, jobs, scheduler, quiet)
+            checked = resolve_config(_document(config, overrides, seed), data)
+            inputs = Inputs(checked.data)
 
-            if stored is None:
-                checks = result.checks
-                _print(result, written, out, as_json, quiet, wanted)
-                console.warn(checks, checked.accept, list(result.estimates["name"]))
-            else:
-                checks = json.loads(stored)["checks"]
-                _print_stored(stored, out, as_json, quiet)
-            console.warn(merged(destination.verdicts), checked.accept)
-            if strict:
-                console.enforce(checks, checked.accept)
+            def work(runner: "Runner") -> "Result":
+                from auctionest import pipeline
+
+                return pipeline.run(method, checked, inputs, runner)
+
+            job = _Job(work, checked, config_sha256(checked, METHODS[method]), lambda: inputs.sha256, wanted)
+            job.carry_out(out, jobs, scheduler, if_changed)
 
     return estimate
 
 
-def _config(path: Path | None, overrides: list[str], seed: int | None, data: str | None) -> "Config":
-    from auctionest.config.document import read_document
-    from auctionest.config.schema import resolve_config
+def counterfactual(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[RESULT]", help="A result folder, unless the config states a market.", show_default=False
+        ),
+    ] = None,
+    config: console.ConfigOption = None,
+    out: _OutOption = Path("out", "counterfactual"),
+    overrides: console.SetOption = None,
+    seed: _SeedOption = None,
+    jobs: _JobsOption = None,
+    scheduler: _SchedulerOption = None,
+    if_changed: _IfChangedOption = False,
+    as_json: console.JsonOption = False,
+    quiet: console.QuietOption = False,
+    strict: console.StrictOption = False,
+    no_report: _NoReportOption = False,
+    figure_formats: _FigureFormatOption = None,
+) -> None:
+    """What another format, reserve, set of bidders, set-aside, preference or merger would bring.
 
-    document = read_document(path, overrides)
+    \b
+    The config names each scenario under counterfactual.scenarios, with any of these keys:
+      format, reserve, bidders, add_bidders, exclude, preference, merge, entry
+    A list of numbers sweeps one of them.
+
+    \b
+    Example:
+      auctionest counterfactual out/gpv --set 'counterfactual.scenarios.open={format: second-price, reserve: best}'
+    """
+    wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), as_json, quiet, strict)
+    with console.orderly_stop(), console.reported_errors():
+        from auctionest.questions import Scenarios
+        from auctionest.results.storage.folder import read_result
+
+        if folder is not None and (out.resolve().is_relative_to(folder.resolve())):
+            raise OutputError(f"{out} is the result folder that has the model, or lies in it. Give -o another folder.")
+        scenarios = Scenarios.of(None if folder is None else read_result(folder), _document(config, overrides, seed))
+        job = _Job(scenarios.run, scenarios.config, scenarios.checksum, lambda: scenarios.input["sha256"], wanted)
+        job.carry_out(out, jobs, scheduler, if_changed)
+
+
+def _document(path: Path | None, overrides: list[str] | None, seed: int | None) -> "Document":
+    from auctionest.config.document import read_document
+
+    document = read_document(path, overrides or ())
     if seed is not None:
         document.set("seed", seed, "--seed")
-    return resolve_config(document, data)
+    return document
 
 
 @dataclass(frozen=True)
 class _Job:
-    """`checksum` is that of the config."""
+    """Some `work` that ends in a result folder. `checksum` is the config's, and `data_checksum` gives the data's."""
 
-    method: str
+    work: Callable[["Runner"], "Result"]
     config: "Config"
-    inputs: "Inputs"
     checksum: str
+    data_checksum: Callable[[], str]
     wanted: _Wanted
+
+    def carry_out(self, out: Path, jobs: int | None, scheduler: str | None, if_changed: bool) -> None:
+        """Do the work unless the folder is current, and then print its summary and its warnings."""
+        from auctionest.results.storage.destination import claim
+
+        wanted, accepted = self.wanted, self.config.accept
+        with claim(out) as destination:
+            stored = self.stored_in(destination) if if_changed else None
+            if stored is None:
+                result, written = self.run(destination, jobs, scheduler)
+
+        if stored is None:
+            checks = result.checks
+            _print(result, written, out, wanted)
+            console.warn(checks, accepted, list(result.estimates["name"]))
+        else:
+            checks = json.loads(stored)["checks"]
+            if wanted.as_json or not wanted.quiet:
+                sys.stdout.write(stored if wanted.as_json else f"{out} is up to date.\n")
+        console.warn(merged(destination.verdicts), accepted)
+        if wanted.strict:
+            console.enforce(checks, accepted)
 
     def stored_in(self, destination: "Destination") -> str | None:
         """The text of result.json, if the folder is current and has every file that is wanted."""
-        text = destination.current(version=VERSION, config_sha256=self.checksum, sha256=self.inputs.sha256)
+        text = destination.current(version=VERSION, config_sha256=self.checksum, sha256=self.data_checksum())
         if text is None:
             return None
         stored = json.loads(text)
@@ -120,11 +188,8 @@ class _Job:
             needed += [f"figures/{chart['name']}.{kind}" for chart in stored["charts"]]
         return text if set(needed) <= set(stored["files"]) else None
 
-    def run(
-        self, destination: "Destination", jobs: int | None, scheduler: str | None, quiet: bool
-    ) -> tuple["Result", str]:
-        """Estimate, and write the folder. Returns the result, and the text of its result.json."""
-        from auctionest import pipeline
+    def run(self, destination: "Destination", jobs: int | None, scheduler: str | None) -> tuple["Result", str]:
+        """Do the work, and write the folder. Returns the result, and the text of its result.json."""
         from auctionest.inference.cluster import connect
         from auctionest.inference.runner import Runner
         from auctionest.results.storage.checkpoints import Checkpoints
@@ -134,34 +199,26 @@ class _Job:
         destination.try_writing()
         saved = Checkpoints(destination.sibling("resume"), self._identity)
         connection = connect(scheduler) if scheduler else nullcontext()
-        with connection as cluster, console.progress_display(quiet) as progress:
+        with connection as cluster, console.progress_display(self.wanted.quiet) as progress:
             runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
-            result = pipeline.run(self.method, self.config, self.inputs, runner)
+            result = self.work(runner)
         written = write_result(result, destination, self.wanted.report, self.wanted.figure_formats)
         saved.clear()
         return result, written
 
     def _identity(self) -> str:
         """What saved work must share with this run."""
-        return f"{VERSION} {self.checksum} {self.inputs.sha256}"
+        return f"{VERSION} {self.checksum} {self.data_checksum()}"
 
 
-def _print(result: "Result", written: str, out: Path, as_json: bool, quiet: bool, wanted: _Wanted) -> None:
+def _print(result: "Result", written: str, out: Path, wanted: _Wanted) -> None:
     from auctionest.results.report.summary import summary
 
-    if as_json:
+    if wanted.as_json:
         sys.stdout.write(written)
-    elif not quiet:
+    elif not wanted.quiet:
         console.show(summary(result))
         print(f"Report: {out / 'report.html'}" if wanted.report else f"Results: {out}", flush=True)
-
-
-def _print_stored(stored: str, out: Path, as_json: bool, quiet: bool) -> None:
-    """For a folder that --if-changed found current. `stored` is the text of its result.json."""
-    if as_json:
-        sys.stdout.write(stored)
-    elif not quiet:
-        sys.stdout.write(f"{out} is up to date.\n")
 
 
 def simulate(

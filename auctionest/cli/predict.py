@@ -35,8 +35,8 @@ def predict(
     """Predict each new lot's price, chance of a sale and best reserve. Scores them too, if the table has outcomes."""
     with console.orderly_stop(), console.reported_errors():
         from auctionest.config.document import read_document
-        from auctionest.pipeline import predict_lots
         from auctionest.policy.backtest import Backtest
+        from auctionest.questions import predict_lots
         from auctionest.results.storage.folder import read_result
 
         _check_destination(out, folder, data)

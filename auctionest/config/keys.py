@@ -12,6 +12,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from auctionest.config.schema import config_schema
 from auctionest.config.section import Section
 from auctionest.methods.catalog import METHODS
+from auctionest.policy.counterfactual.settings import Settings as Scenarios
 from auctionest.verdicts import CODES
 from auctionest.version import VERSION
 
@@ -95,6 +96,8 @@ def schema_text() -> str:
     keys = schema["properties"]
     for method in METHODS.values():
         keys[method.section] = _or_empty(keys[method.section] | {"description": method.summary})
+
+    keys["counterfactual"] = _or_empty(keys["counterfactual"] | {"description": Scenarios.__doc__})
 
     code = {"enum": sorted(CODES)}
     codes = [code, {"type": "array", "items": code}, _NULL]

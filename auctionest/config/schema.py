@@ -12,6 +12,7 @@ from auctionest.errors import ConfigError, KeyPath, suggest
 from auctionest.inference.settings import InferenceSettings
 from auctionest.io.settings import DataSettings, IdColumns
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.policy.counterfactual.settings import Settings as Scenarios
 from auctionest.verdicts import CODES
 
 if TYPE_CHECKING:
@@ -58,12 +59,12 @@ class Config(Section):
 
 @cache
 def config_schema() -> type[Config]:
-    """With every method's section."""
+    """With every method's section, and that of `counterfactual`."""
     sections: dict[str, Any] = {}
     for method in METHODS.values():
         settings = method.part("settings").Settings
         sections[method.section] = (settings, settings())
-    return create_model("Config", __base__=Config, **sections)
+    return create_model("Config", __base__=Config, **sections, counterfactual=(Scenarios, Scenarios()))
 
 
 def resolve_config(document: Document, path: str | None, *, in_memory: bool = False) -> Config:

@@ -4,20 +4,24 @@ Amounts are those of the table's average lot, after `data.scale_by` and `data.ho
 in procurement they are minus the costs. `Model.quantiles` gives them in money.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from auctionest.data.auctions import Auctions
-from auctionest.data.unsold import of_all_lots
+from auctionest.data.auctions import LONE, Auctions
+from auctionest.data.preference import score_factor
+from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.inference.regression_error import RegressionError
 from auctionest.inference.replicates import Replicates
 from auctionest.model.covariates import Covariates
 from auctionest.model.distribution import QUANTILE_RANKS, QUANTILE_SCORES, Distribution
+from auctionest.model.observed import Entry, Observed, outcomes_of, reserves_of
 from auctionest.numerics.arrays import Array
+from auctionest.theory.private_components import HETEROGENEITY_SCORES, Scale
+from auctionest.theory.value_spline import SCORES
 
 MOST_REPLICATES = 200
 """A model keeps at most so many of a run's draws."""
@@ -55,7 +59,7 @@ class Rules:
 
     def score_factors(self, types: Iterable[str]) -> Array:
         """What each type's bid is multiplied by before bids are compared: 1 + p, or in procurement 1 / (1 + p)."""
-        return np.array([(1 + self.preference.get(name, 0)) ** self.sign for name in types])
+        return score_factor(np.array([self.preference.get(name, 0.0) for name in types]), self.sign)
 
     @classmethod
     def of(cls, auctions: Auctions, reserve: float = -np.inf, truncated: bool = False, **others: Any) -> "Rules":
@@ -133,7 +137,7 @@ class Bounds:
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """What a run leaves behind, and `Result.predict` works from.
+    """What a run leaves behind, and `Result.predict` and `Result.counterfactual` work from.
 
     Attributes:
         rules: the format, the side, the reserve and the seller's value.
@@ -141,6 +145,7 @@ class Model:
         bounds: for `ht-bounds`, these take the place of the markets.
         risk_aversion: 1 - theta in the utility x^theta.
         covariates: the effects that `data.homogenize` removed, with their centring.
+        observed: the table's reserves, outcomes and entry, beside which a counterfactual's baseline is set.
         segments: under `by`, a model for each segment. Only those have markets or bounds.
     """
 
@@ -149,6 +154,7 @@ class Model:
     bounds: list[Bounds] = field(default_factory=list)
     risk_aversion: Replicates = field(default_factory=lambda: Replicates(np.zeros(())))
     covariates: Covariates | None = None
+    observed: Observed = field(default_factory=Observed)
     segments: dict[str, "Model"] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -165,6 +171,53 @@ class Model:
         """The number of replicates beside the estimate."""
         values = (own.quantiles for market in self.markets for own in market.values.values())
         return min((len(own.rows) - 1 for own in values), default=0)
+
+    def bids_of(self, types: Collection[str]) -> tuple[list[Distribution], Array]:
+        """These types' distributions of values in each market, and the number of bidders behind each."""
+        parts = [
+            (own, market.lots.estimate @ counts if market.visitors is None else market.lots.estimate.sum())
+            for market in self.markets
+            for (name, own), counts in zip(market.values.items(), market.configurations.T, strict=False)
+            if name in types
+        ]
+        return [own for own, _ in parts], np.array([bids for _, bids in parts])
+
+    def pooled(self, types: Collection[str]) -> Distribution:
+        """The values of these types, in all markets together."""
+        return Distribution.pooled(*self.bids_of(types))
+
+    def heterogeneity_of(self, market: Market) -> list[Replicates]:
+        """The market's unobserved heterogeneity, and then any random effect that `data.homogenize` removed."""
+        layers = [] if market.heterogeneity is None else [market.heterogeneity]
+        if self.covariates is not None and self.covariates.effect_sd:
+            scale = Scale(self.covariates.multiplicative, self.rules.sign)
+            effect = scale.heterogeneity(self.covariates.effect_sd * SCORES)
+            layers.append(Replicates(np.array([effect.scales, effect.shifts])))
+        return layers
+
+    def on_any_lot(self, ends: Array, market: Market) -> Array:
+        """A range of the market's amounts, widened to lots of all but the rarest heterogeneity."""
+        for layer in self.heterogeneity_of(market):
+            scales, shifts = layer.estimate[:, np.abs(HETEROGENEITY_SCORES) <= 2]
+            ends = np.array([(ends[0] * scales + shifts).min(), (ends[1] * scales + shifts).max()])
+        return ends
+
+    def with_observed(self, auctions: Auctions, used: Auctions | None) -> "Model":
+        """With what it keeps of the clean `auctions`, of which the estimate `used` some or all."""
+        rules = self.rules
+        if used is None:
+            has_rivals = auctions.n_bidders > 1 if auctions.ledger.dropped[LONE] else np.ones(1)
+            used = auctions if has_rivals.all() else replace(auctions.take(np.flatnonzero(has_rivals)), unsold=None)
+        observed = Observed(
+            *outcomes_of(used, rules.format == "second-price", self.types), len(used) + count_unsold(used)
+        )
+        if rules.reserve is not None:
+            observed = replace(observed, reserves=reserves_of(auctions, rules.reserve))
+        if self.bounds:
+            is_potential = rules.count_roles[:1] == ("potential_bidders",) and "potential_bidders" in used
+            sizes = of_all_lots(used, "potential_bidders") if is_potential else used.n_bidders
+            return replace(self, observed=replace(observed, bidders=np.array(np.unique(sizes, return_counts=True))))
+        return replace(self, observed=replace(observed, entry=Entry.of(auctions, self.types)))
 
     def quantiles(self) -> pd.DataFrame:
         """The estimated distributions of values, in money.

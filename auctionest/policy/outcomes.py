@@ -4,7 +4,6 @@ Arrays are by row and reserve. The rows are the estimate, then its draws, and la
 rules for the tails. A *payment* is the mean of the price on lots that sell, and of zero on the others.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,9 +20,8 @@ from auctionest.numerics.cdf import Discrete
 from auctionest.policy.preference import winning_bid_cdf
 from auctionest.theory.equilibrium import FINE_RANKS, log_win_probability, paying_the_reserve, rivals_of, symmetric_bids
 from auctionest.theory.minimax import solve
-from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS, Scale
+from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS
 from auctionest.theory.revenue import sums_onward, top_two
-from auctionest.theory.value_spline import SCORES
 
 GRID_SIZE = 400
 """The reserves at which outcomes are tabulated. They lie about evenly in the normal score of the values."""
@@ -87,7 +85,7 @@ class Tabulator:
         for market in self._fitted:
             for own in (*market.values.values(), *market.bids.values()):
                 amounts.append(own.quantiles.estimate)
-                for layer in self._layers(market):
+                for layer in self.model.heterogeneity_of(market):
                     # The worst lot, the median one and the best.
                     scales, shifts = layer.estimate[:, :: len(HETEROGENEITY_SCORES) // 2]
                     amounts.append((np.outer(scales, amounts[-1]) + shifts[:, None]).ravel())
@@ -106,7 +104,9 @@ class Tabulator:
         advised, actual = sum(self._of_market(market) for market in markets) / np.reshape(totals, (-1, 1))
         lone = sum(map(self._lone_lots, markets)) / sum(market.lots.estimate.sum() for market in markets)
 
-        ranges = np.array([self._on_any_lot(own.range, market) for market in markets for own in market.values.values()])
+        ranges = np.array(
+            [self.model.on_any_lot(own.range, market) for market in markets for own in market.values.values()]
+        )
         differ = [market for market in markets if self.model.rules.format == "first-price" and _has_types(market)]
         second_price_above = min(map(self._strictest_without_effect, differ), default=np.inf)
         if is_new and self.model.rules.preference and len(self.model.types) > 1 and not isinstance(bidders, tuple):
@@ -147,15 +147,7 @@ class Tabulator:
             bids = {} if self.model.rules.rivals_known else market.bids
             return replace(market, configurations=configuration[None], lots=lots, bids=bids)
 
-        def pooled(names: Sequence[str]) -> Distribution:
-            parts = [
-                (own, market.lots.estimate @ counts)
-                for market in self._fitted
-                for (name, own), counts in zip(market.values.items(), market.configurations.T, strict=True)
-                if name in names
-            ]
-            return Distribution.pooled([own for own, _ in parts], np.array([bids for _, bids in parts]))
-
+        pooled = self.model.pooled
         values = (
             {name: pooled([name]) for name in types} if len(configuration) == len(types) else {"all": pooled(types)}
         )
@@ -199,7 +191,7 @@ class Tabulator:
             actual = np.where(unchanged, self._from_fixed_bids(market, cdfs, lots), advised)
 
         outcomes = np.array([advised, actual])
-        for layer in self._layers(market):
+        for layer in self.model.heterogeneity_of(market):
             outcomes = _over_heterogeneity(
                 self.grid, outcomes, self._rows(layer), lots.sum(axis=1), self._lone_lots(market)
             )
@@ -313,26 +305,6 @@ class Tabulator:
             curve = scipy.interpolate.PchipInterpolator(points, np.append(given_a_sale, quantiles[-1])[first])
             prices.append(curve(self.grid.clip(points[0], points[-1])))
         return lots * np.array([np.array(prices) * (1 - cdfs**n), cdfs**n])
-
-    # What the table does not show of a lot
-
-    def _layers(self, market: Market) -> list[Replicates]:
-        """The market's unobserved heterogeneity, and any random effect that `data.homogenize` removed."""
-        layers = [] if market.heterogeneity is None else [market.heterogeneity]
-        covariates = self.model.covariates
-        if covariates is not None and covariates.effect_sd:
-            effect = Scale(covariates.multiplicative, self.model.rules.sign).heterogeneity(
-                covariates.effect_sd * SCORES
-            )
-            layers.append(Replicates(np.array([effect.scales, effect.shifts])))
-        return layers
-
-    def _on_any_lot(self, ends: Array, market: Market) -> Array:
-        """A range of amounts, widened to lots of all but the rarest heterogeneity."""
-        for layer in self._layers(market):
-            scales, shifts = layer.estimate[:, np.abs(HETEROGENEITY_SCORES) <= 2]
-            ends = np.array([(ends[0] * scales + shifts).min(), (ends[1] * scales + shifts).max()])
-        return ends
 
 
 def _has_types(market: Market) -> bool:

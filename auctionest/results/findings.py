@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.settings import InferenceSettings
 from auctionest.model.model import Model
@@ -22,6 +23,8 @@ INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
 FIXED_ENTRY = "For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve."
 """The one key assumption that the terminal always shows."""
+COUNTERFACTUAL = "counterfactual"
+"""The `method` of a result that has scenarios."""
 OTHER_FORMAT = "advice_format"
 """The key of the diagnostics that names the format for which a reserve is advised, if that is not the table's."""
 
@@ -64,6 +67,7 @@ class Findings:
     `lone_lot_price` is what the advice takes a lot with one bidder and no reserve to go for, if a table can test that.
     `auctions_in` counts the auctions behind each group that is estimated from a part of the table.
     `statistics` have no limits yet: `policy.report.reported` turns them into estimates and tables. `model` is the fit.
+    `used` are the auctions behind it, if it leaves out others than those with one bidder.
     `value_limits` are the least and the greatest value that the settings allow.
     """
 
@@ -83,6 +87,7 @@ class Findings:
     value_limits: tuple[float, float] = (-np.inf, np.inf)
     statistics: list[Statistic] = field(default_factory=list)
     model: Model | None = None
+    used: Auctions | None = None
 
     @property
     def warnings(self) -> list[str]:

@@ -28,7 +28,7 @@ NOTHING = "(?!)"
 EVERYTHING = ".*"
 _INFERRED = r"(?!bid\.|observed\.|.*auctions_needed|.*min_tolerance|convexity_gap).*"
 """All that rests on the model. The rest describes the bids, or how well they fit."""
-ADVICE = r"optimal_reserve|reserve_gain|sale_probability|safe_reserve.*"
+ADVICE = r"optimal_reserve|reserve_gain|sale_probability|safe_reserve.*|free_entry\..*"
 OFFER = r"(slack\.)?offer\..*"
 COUNTERFACTUALS = r"counterfactual\..*"
 _QUANTILE_NAMES = r"median|quantile\..*"
@@ -54,7 +54,7 @@ _MINOR = 0.1
 _VALUES = rf"{_QUANTILE_NAMES}|mean(\..*)?|continuous\.median"
 """The estimates that are values, or costs."""
 _NEVER_NEGATIVE = (
-    r"optimal_reserve|reserve_gain|(winner_)?margin|(informative_)?markup|private_sd|correlation"
+    r"(free_entry\.)?(optimal_reserve|reserve_gain)|(winner_)?margin|(informative_)?markup|private_sd|correlation"
     r"|(slack\.)?gains_from_trade"
 )
 
@@ -113,7 +113,7 @@ def held_estimates(estimates: pd.DataFrame, findings: Findings, procurement: boo
         limit(r"(family\.)?optimal_reserve|safe_reserve", *((-np.inf, own) if procurement else (own, np.inf)))
 
     ends = np.clip(estimates[INTERVAL_COLUMNS].to_numpy(dtype=float), least[:, None], most[:, None]) + 0.0
-    return _holding(estimates.assign(**dict(zip(INTERVAL_COLUMNS, ends.T, strict=True))), findings)
+    return holding(estimates.assign(**dict(zip(INTERVAL_COLUMNS, ends.T, strict=True))), findings)
 
 
 def held_table(name: str, table: pd.DataFrame, findings: Findings, procurement: bool) -> pd.DataFrame:
@@ -126,10 +126,10 @@ def held_table(name: str, table: pd.DataFrame, findings: Findings, procurement: 
     if name == "revenue" and own is not None:  # no reserve in it brings less than keeping the lot would
         end, bound = ("ci_upper", np.minimum) if procurement else ("ci_lower", np.maximum)
         table = table.assign(**{end: bound(table[end], own)})
-    return _holding(table, findings)
+    return holding(table, findings)
 
 
-def _holding(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def holding(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """With each pair of limits widened to hold its bounds. A side without a bound then has no limit."""
     lower, upper, ci_lower, ci_upper = table[INTERVAL_COLUMNS].to_numpy(dtype=float).T
     is_empty = (np.isnan(lower) & np.isnan(upper)) | (lower > upper) | (ci_lower > ci_upper) | findings.empty

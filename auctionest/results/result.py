@@ -142,6 +142,23 @@ class Result:
 
         return api.backtested(self, table, config)
 
+    def counterfactual(self, config: Any, *, jobs: int | None = None) -> "Result":
+        """What other rules would bring, by the fitted `model`.
+
+        Args:
+            config: a mapping or a YAML file, with the section `counterfactual`.
+            jobs: the number of workers, by default one per core.
+
+        Returns:
+            A Result whose groups are `baseline` and the scenarios.
+
+        Raises:
+            ConfigError: if the result has no model, or a scenario is impossible.
+        """
+        from auctionest import api
+
+        return api.counterfactual(self, config, jobs=jobs)
+
     def __repr__(self) -> str:
         from auctionest.results.report import notebook
 

@@ -125,6 +125,7 @@ def replicated(
     found = replicate(partial(_statistics, estimator, plan, reserves), draws, runner)
     point = estimator.replicate(None)
     findings.model = statistics.fitted_model(plan, found, strata, point, findings.settings.rivals_known)
+    findings.used = strata.auctions
     findings.auctions_in |= strata.auctions_by_group()
     if draws and isinstance(estimator, Smoothed) and any(bids.resampling.n_in_bulk for bids in estimator.bids):
         findings.approximations.add("normal-draws")

@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from auctionest.results.findings import OTHER_FORMAT
+from auctionest.results.findings import COUNTERFACTUAL, OTHER_FORMAT
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.wording import broadest, counted, number
-from auctionest.verdicts import WHOLE, codes_of, failures, listed, undermines
+from auctionest.verdicts import WHOLE, Check, codes_of, failures, listed, undermines
 
 _NAMED_GROUPS = 2
 """Without a group for all bidders, a sentence gives this many groups and counts the rest."""
+_MOST_SCENARIOS = 6
+"""A counterfactual's answer has a sentence for so many."""
 Wording = Callable[[float], str]
 
 
@@ -72,6 +74,8 @@ def _amount(result: Result, row: EstimateRow, unit: str = "", wording: Wording =
     if estimate is None or row.lower > row.upper:
         return None
     region = _in_words(row.ci_lower, row.ci_upper, wording)
+    if result.config.get("counterfactual", {}).get("market"):  # nothing was sampled
+        return f"{estimate}{unit}"
     confidence = f"{percentage(result.config['inference']['level'])} confidence, {region}"
     return f"{estimate}{unit} (with {confidence if region else 'no confidence limits'})"
 
@@ -144,18 +148,7 @@ def answer(result: Result) -> list[str]:
     if result.status == "empty":
         return []
     failing = failures(result.checks, result.accepted)
-    sentences = []
-    left_out = []
-    found = [(finding, rows) for finding in _findings(result) if (rows := _broadest_rows(result, finding.name))]
-    for finding, rows in found[:3]:
-        standing = [row for row in rows if not any(undermines(check, row.name, row.group) for check in failing)]
-        if standing and finding.name == "optimal_reserve":
-            sentences += _on_reserve(result, finding, standing)
-        elif standing:
-            sentences.append(_sentence(result, finding, standing))
-        if fallen := [row.group for row in rows if row.group not in {one.group for one in standing}]:
-            subject = finding.subject[0].lower() + finding.subject[1:]
-            left_out.append(f"{subject} for {listed(fallen)}" if standing else subject)
+    sentences, left_out = (_on_scenarios if result.method == COUNTERFACTUAL else _on_estimates)(result, failing)
 
     closing = "No failed check undermines those numbers, but read the warnings"
     if left_out:
@@ -165,6 +158,82 @@ def answer(result: Result) -> list[str]:
     if sentences and (codes := codes_of(failing)):
         sentences.append(f"{closing}: {counted(len(codes), 'check')} failed ({', '.join(codes)}).")
     return sentences
+
+
+def _on_estimates(result: Result, failing: list[Check]) -> tuple[list[str], list[str]]:
+    """The sentences on a method's first three findings, and the subjects that are left out."""
+    sentences = []
+    left_out = []
+    found = [(finding, rows) for finding in _findings(result) if (rows := _broadest_rows(result, finding.name))]
+    for finding, rows in found[:3]:
+        standing = [row for row in rows if not any(undermines(check, row.name, row.group) for check in failing)]
+        if standing and finding.name == "optimal_reserve":
+            sentences += _on_reserve(result, finding, standing)
+            sentences += filter(None, (_with_free_entry(result, row.group, failing) for row in standing[:2]))
+        elif standing:
+            sentences.append(_sentence(result, finding, standing))
+        if fallen := [row.group for row in rows if row.group not in {one.group for one in standing}]:
+            subject = finding.subject[0].lower() + finding.subject[1:]
+            left_out.append(f"{subject} for {listed(fallen)}" if standing else subject)
+    return sentences, left_out
+
+
+def _with_free_entry(result: Result, group: str, failing: list[Check]) -> str | None:
+    """The advice's other case, for a table with potential bidders."""
+    rows = _rows_of(result, group)
+    names = ("free_entry.safe_reserve_gain", "free_entry.optimal_reserve")
+    if names[0] not in rows or any(undermines(check, names[0], group) for check in failing):
+        return None
+    gain, best = (
+        _amount(result, rows[names[0]], f"{_money(result)} a lot"),
+        _amount(result, rows[names[1]], _money(result)),
+    )
+    verb = "saves" if result.of_costs else "gains"
+    return f"If entry responds{_for(group)}, the safest {_reserve(result)} {verb} {gain}, and the best is {best}."
+
+
+def _on_scenarios(result: Result, failing: list[Check]) -> tuple[list[str], list[str]]:
+    """The baseline, and each scenario's changes; of a sweep, those at the point that is best for the auctioneer."""
+    scenarios = result.config["counterfactual"]["scenarios"]
+    groups = list(result.estimates["group"].unique())
+    sign = -1 if result.of_costs else 1
+    sentences, left_out = [], []
+    for name in [groups[0], *scenarios]:
+        points = (
+            [name]
+            if name in groups
+            else [own for own in groups if own.startswith(f"{name}: ") and own not in scenarios]
+        )
+        proceeds = {own: _rows_of(result, own)["proceeds"] for own in points}
+        group = max(points, key=lambda own: min(sign * proceeds[own].lower, sign * proceeds[own].upper))
+        if any(undermines(check, "proceeds", group) for check in failing):
+            left_out.append(name)
+        elif sentence := _on_scenario(result, group, "" if len(points) == 1 else f", the best of {len(points)} tried"):
+            sentences.append(sentence)
+    rest = len(sentences) - 1 - _MOST_SCENARIOS
+    more = [f"The tables have {counted(rest, 'more scenario')}."] if rest > 0 else []
+    return sentences[: 1 + _MOST_SCENARIOS] + more, left_out
+
+
+def _on_scenario(result: Result, group: str, remark: str) -> str | None:
+    rows = _rows_of(result, group)
+    money = _money(result)
+    subject, trade = ("the buyer's cost", "are awarded") if result.of_costs else ("the seller's take", "sell")
+    price, sold, level = (
+        _in_words(rows[name].lower, rows[name].upper, wording)
+        for name, wording in (("price", number), ("sale_probability", percentage), ("proceeds", number))
+    )
+    outcome = f"{sold} of lots {trade}" + (f", at a mean price of {price}{money}" if price else "")
+    if "change.proceeds" not in rows:
+        amount = _amount(result, rows["proceeds"], f"{money} a lot")
+        return amount and f"In the baseline, {subject} is {amount}, and {outcome}."
+
+    change = rows["change.proceeds"]
+    if "reserve" in rows:
+        remark += f", with a {_reserve(result)} of {_in_words(rows['reserve'].lower, rows['reserve'].upper, number)}"
+    amount = _amount(result, change, f"{money} a lot", lambda own: ("+" if own > 0 else "") + number(own))
+    doubt = " The data cannot tell that from no change." if change.ci_lower < 0 < change.ci_upper else ""
+    return amount and f"Under {group}{remark}, {subject} changes by {amount}, to {level}; {outcome}.{doubt}"
 
 
 def _broadest_rows(result: Result, name: str) -> list[EstimateRow]:

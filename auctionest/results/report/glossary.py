@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
+from auctionest.results.findings import COUNTERFACTUAL
+
 METHODS = {
     "gpv": "The value behind each sealed first-price bid, if each is a best response to the others' (Guerre, Perrigne "
     "and Vuong 2000).",
@@ -18,6 +20,7 @@ METHODS = {
     "(Kasberger 2022) or, with the estimator gpv, their whole distribution (Guerre, Perrigne and Vuong 2000).",
     "menu": "The value behind each action, read from what a player pays for a better chance of trade "
     "(Larsen and Zhang 2017).",
+    "counterfactual": "What the same lots would bring under other rules, once bidders have adjusted their bids.",
 }
 
 # The first pattern that matches a name explains it.
@@ -46,6 +49,8 @@ _QUANTITIES = {
     "sale_probability": "The share of lots that would sell at the best reserve.",
     "safe_reserve": "The reserve that loses least against the best one in the worst case that the data allows.",
     "safe_reserve_loss": "That worst loss, in money per lot.",
+    "free_entry.*": "The same advice if bidders enter as their profits warrant. `safe_reserve_gain` is what the safest "
+    "reserve above would then bring.",
     "*auctions_needed": "About how many auctions or trials would narrow the distribution-free band to the stated "
     "accuracy.",
     "visitors": "The average number who look at a lot and value it above the lowest reserve, whether or not they bid.",
@@ -99,6 +104,9 @@ _LABELS = {
     "sale_probability": "Share sold at the best reserve",
     "safe_reserve": "Safest reserve",
     "safe_reserve_loss": "Its worst loss",
+    "free_entry.optimal_reserve": "Best reserve if entry responds",
+    "free_entry.reserve_gain": "Its gain",
+    "free_entry.safe_reserve_gain": "The safest reserve's gain if entry responds",
     "total.proceeds": "Proceeds of all lots at the best reserves",
     "total.reserve_gain": "Their gain over the data's reserves",
     "visitors": "Visitors per lot",
@@ -132,8 +140,39 @@ _LABELS = {
 }
 
 
-def label(name: str, value: str) -> str:
+# A counterfactual's own estimates: the label, and the meaning.
+_OF_SCENARIOS = {
+    "price": ("Mean price", "The mean price of the lots that trade."),
+    "proceeds": (
+        "{takings} per lot",
+        "The mean payment, where a lot that does not trade counts at the auctioneer's own {value}.",
+    ),
+    "sale_probability": ("Share of lots traded", "The share of lots on which some bid meets the reserve."),
+    "bidder_surplus": ("Bidders' surplus", "The winner's mean gain per lot, before any costs of entry."),
+    "gains_from_trade": (
+        "Gains from trade",
+        "The winner's and the auctioneer's gains together, per lot, before any costs of entry.",
+    ),
+    "efficiency": ("Efficiency", "Those gains, as a share of the most that the lots' own bidders could give."),
+    "bidders": ("Bidders per lot", "The mean number who take part, whether or not they meet the reserve."),
+    "win_share.*": ("Share won by {end}", "That type's share of the lots that trade."),
+    "reserve": ("Best reserve", "The reserve that is best for the auctioneer in that scenario."),
+    "change.*": ("Change", "The scenario's less the baseline's, with limits from their differences in each draw."),
+    "entry_cost_spread*": (
+        "Spread of entry costs",
+        "The scale of the logistic distribution of log entry costs. Zero is one cost for all.",
+    ),
+    "entry_cost*": ("Entry cost", "What it costs the marginal entrant to learn their {value} and bid."),
+}
+
+
+def label(name: str, value: str, method: str = "") -> str:
     """A few words for an estimate's row; none for a name that this release does not know."""
+    if method == COUNTERFACTUAL:
+        own = name.removeprefix("change.")
+        words = _OF_SCENARIOS.get(_first_match(own, _OF_SCENARIOS) or "", ("",))[0]
+        words = words.format(end=own.partition(".")[2], takings="Cost" if value == "cost" else "Proceeds")
+        return words if own == name else f"{words}: change"
     pattern = _first_match(name, _LABELS)
     if pattern is None:
         return ""
@@ -143,13 +182,11 @@ def label(name: str, value: str) -> str:
     return _LABELS[pattern].format(value=value, end=end)
 
 
-def meanings(names: list[str], value: str) -> dict[str, str]:
+def meanings(names: list[str], value: str, method: str = "") -> dict[str, str]:
     """Patterns and their explanations, for the quantities named. `value` is "value" or "cost"."""
-    found = {}
-    for name in names:
-        if pattern := _first_match(name, _QUANTITIES):
-            found[pattern] = _QUANTITIES[pattern].format(value=value)
-    return found
+    known = {name: own for name, (_, own) in _OF_SCENARIOS.items()} if method == COUNTERFACTUAL else _QUANTITIES
+    patterns = filter(None, (_first_match(name, known) for name in names))
+    return {pattern: known[pattern].format(value=value) for pattern in patterns}
 
 
 def _first_match(name: str, patterns: Iterable[str]) -> str | None:

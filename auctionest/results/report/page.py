@@ -66,8 +66,8 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
     return _template().render(
         result=result,
         purpose=glossary.METHODS.get(result.method, ""),
-        meanings=glossary.meanings(list(result.estimates["name"]), value),
-        labels={name: glossary.label(name, value) for name in result.estimates["name"]},
+        meanings=glossary.meanings(list(result.estimates["name"]), value, result.method),
+        labels={name: glossary.label(name, value, result.method) for name in result.estimates["name"]},
         answer=answer(result),
         codes={check["message"]: check["code"] for check in failing},
         consequences={check["message"]: consequences(check, result.estimates["name"]) for check in failing},

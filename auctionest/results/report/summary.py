@@ -7,7 +7,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from auctionest.results.findings import FIXED_ENTRY
+from auctionest.results.findings import COUNTERFACTUAL, FIXED_ENTRY
 from auctionest.results.report.answer import answer
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.tables import in_units
@@ -16,6 +16,8 @@ from auctionest.verdicts import codes_of
 
 _SCREEN_ROWS = 60
 """More rows than this would push the answer off the screen."""
+_MAIN_OF_SCENARIOS = ("reserve", "change.price", "change.proceeds", "change.efficiency")
+"""What a long table still shows for every scenario."""
 _ASSUMED_LINES = 5
 """The most key assumptions that are printed."""
 
@@ -58,7 +60,8 @@ def summary(result: Result) -> Group:
     """What a run prints: the data used, the answer, the estimates, the key assumptions and the tally of checks."""
     used = result.input
     heading = f"{result.method}: {used['auctions_used']:,} auctions used, {used['rows_read']:,} rows read"
-    lines = [Text(heading, style="bold")]
+    is_stated = result.method == COUNTERFACTUAL and not used["rows_read"]
+    lines = [Text(f"{result.method}: a stated market" if is_stated else heading, style="bold")]
     for reason, rows in used["rows_dropped"].items():
         auctions = f"{used['dropped'][reason]:,} auction(s), " if reason in used["dropped"] else ""
         lines.append(Text(f"  dropped {auctions}{rows:,} row(s): {reason}"))
@@ -73,7 +76,10 @@ def summary(result: Result) -> Group:
     estimates = estimate_rows(result)
     if len(estimates) > _SCREEN_ROWS:  # keep the broadest groups whole, and the other groups' main estimates
         whole = broadest(result.estimates["group"])
-        estimates = [row for row in estimates if row[1] in whole or row[0] in MAIN_ESTIMATES]
+        main: tuple[str, ...] = MAIN_ESTIMATES
+        if result.method == COUNTERFACTUAL:
+            whole, main = whole[:1], _MAIN_OF_SCENARIOS
+        estimates = [row for row in estimates if row[1] in whole or row[0] in main]
     table = text_table(estimate_headings(result), estimates)
     left_out = len(result.estimates) - len(estimates)
     more = [Text(f"The result's estimates have {left_out:,} more rows, for single groups.")] if left_out else []
@@ -99,7 +105,7 @@ def check_tally(result: Result) -> str:
     def codes(status: str) -> list[str]:
         return codes_of(check for check in result.checks if check["status"] == status)
 
-    parts = [f"{len(codes('passed'))} passed"]
+    parts = [f"{len(codes('passed'))} passed" if result.checks else "none"]
     if failing := codes("failed"):
         marked = [f"{code} (accepted)" if code in result.accepted else code for code in failing]
         parts.append("failed: " + ", ".join(marked))

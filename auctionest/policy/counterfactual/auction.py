@@ -1,0 +1,247 @@
+"""What some lots bring under one format and preference, at any reserves. Signs are those of a sale.
+
+A second-price auction's outcomes come at all reserves in one pass. A first-price auction's are those plus a gap, which
+needs an equilibrium at each reserve. The gap is small and smooth, so among many reserves it is interpolated.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+from scipy.special import ndtr
+
+from auctionest.model.model import Rules
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.cdf import Discrete
+from auctionest.policy.counterfactual.world import Lots
+from auctionest.theory import minimax
+from auctionest.theory.asymmetric.game import VALUE_SCORES, Game
+from auctionest.theory.asymmetric.newton import Bids
+from auctionest.theory.asymmetric.outcomes import PAID, WINS, WORTH, first_price, second_price
+from auctionest.theory.asymmetric.solver import COARSE, FINE, Accuracy, equilibrium
+from auctionest.theory.revenue import sums_onward
+
+CROWD = 8
+"""Under free entry, a draw leaves the gap of a configuration with more bidders as it is in the estimate."""
+_COMMON = (VALUE_SCORES >= -2.5) & (VALUE_SCORES <= 3)
+"""Marks the values among which the gap is solved for."""
+
+
+@dataclass
+class Solver:
+    """Solves the games of one replicate, each only once. `starts` are another replicate's `solutions`."""
+
+    accuracy: Accuracy
+    starts: dict[tuple[object, ...], Bids] = field(default_factory=dict)
+    solutions: dict[tuple[object, ...], Bids] = field(default_factory=dict)
+    regret: float = 0.0
+    _by_game: dict[tuple[object, ...], Bids] = field(default_factory=dict)
+
+    @property
+    def stride(self) -> int:
+        """Integrals over values use every so many of VALUE_SCORES."""
+        return 4 if self.accuracy == FINE else 20
+
+    @property
+    def reserves(self) -> int:
+        """The most reserves at which one game is solved."""
+        return 22 if self.accuracy == FINE else 7
+
+    def solved(self, game: Game, label: tuple[object, ...]) -> Bids:
+        """`label` names the same game in every replicate."""
+        parts = (game.values[:, :: self.stride], game.configurations, game.shares)
+        key = (*(part.tobytes() for part in parts), game.reserve)
+        if key not in self._by_game:
+            bids, regret = equilibrium(game, self.accuracy, self.starts.get(label))
+            self._by_game[key] = bids
+            self.regret = max(self.regret, regret / bids.payment)
+        self.solutions[label] = self._by_game[key]
+        return self._by_game[key]
+
+
+@dataclass(frozen=True)
+class Auction:
+    """The `lots` under some `rules`, of which the reserve plays no part here.
+
+    Attributes:
+        factors: by type, what turns a bid into its score. It is the score that must meet the reserve.
+        theta: the power in the bidders' utility.
+        floor: the lowest bid, whatever the reserve. Without either, a lone bidder pays the seller's value.
+        span: the least and the greatest reserve that will be asked for, with others that should be solved exactly.
+    """
+
+    lots: Lots
+    rules: Rules
+    factors: Array
+    theta: float
+    floor: float | None
+    span: Array
+    solver: Solver
+
+    def totals(self, reserves: Array) -> Array:
+        """By term, configuration, type and reserve: means over the lots' heterogeneity, in each type's own money."""
+        scales, shifts, weights = self.lots.heterogeneity
+        if shifts.any() and (self.factors != 1).any():  # a preference is a share of the whole bid, shift and all
+            return np.asarray(
+                sum(weight * own.totals(reserves) for weight, own in zip(weights, self._each_lot, strict=True))
+            )
+        found = self._mixed(self._table, self._points, self._relative(reserves))
+        if self._has_lone_bidders and np.isneginf(reserves).any():
+            own_value = self._relative(np.array([self.rules.seller_value]))
+            lone = (self.lots.configurations.sum(axis=1) == 1)[:, None, None] & np.isneginf(reserves)
+            found = np.where(lone, self._mixed(self._table, self._points, own_value), found)
+        found[[PAID, WORTH]] /= self.factors[:, None]
+        return found
+
+    @cached_property
+    def attainable(self) -> Array:
+        """By configuration: E max(V1 - v0, 0), the gains from trade if the lot always went where it is worth most."""
+        scales, shifts, _ = self.lots.heterogeneity
+        own = self.rules.seller_value
+        relative = ((own - shifts) / scales)[None]
+        points = self._points_for(self.lots.values, relative)
+        table = second_price(points, self._game(self.lots.values).log_cdfs(points), self.lots.configurations)
+        wins, _, worth = self._mixed(table, points, relative).sum(axis=(2, 3))
+        return np.asarray(worth - own * wins)
+
+    @cached_property
+    def _each_lot(self) -> list["Auction"]:
+        """One auction without heterogeneity for each factor and shift."""
+        parts = []
+        for place, (scale, shift, _) in enumerate(self.lots.heterogeneity.T):
+            name, values = f"{self.lots.name} {place}", scale * self.lots.values + shift
+            floor = None if self.floor is None else scale * self.floor + shift
+            parts.append(
+                replace(self, lots=Lots(name, values, self.lots.configurations, self.lots.counts), floor=floor)
+            )
+        return parts
+
+    @cached_property
+    def _has_lone_bidders(self) -> bool:
+        """Whether some bidder is alone, with nothing but a reserve to hold up their bid."""
+        return self.floor is None and bool((self.lots.configurations.sum(axis=1) == 1).any())
+
+    def _relative(self, reserves: Array) -> Array:
+        """By reserve and heterogeneity: where the reserve stands among the private components."""
+        scales, shifts, _ = self.lots.heterogeneity
+        if self._has_lone_bidders and not self.rules.rivals_known:  # all must then allow for being alone
+            reserves = np.where(np.isneginf(reserves), self.rules.seller_value, reserves)
+        return np.asarray(
+            np.maximum((reserves[:, None] - shifts) / scales, -np.inf if self.floor is None else self.floor)
+        )
+
+    def _mixed(self, table: Array, points: Array, relative: Array) -> Array:
+        """A table along the `points`, read at these relative reserves and averaged over the heterogeneity."""
+        scales, shifts, weights = self.lots.heterogeneity
+        places = np.interp(relative, points, np.arange(len(points)))
+        below = np.minimum(places.astype(int), len(points) - 2)
+        columns = np.arange(len(relative))[:, None]
+
+        def means(term: Array, factors: Array) -> Array:
+            matrix = np.zeros((len(points), len(relative)))
+            np.add.at(matrix, (below, columns), (below + 1 - places) * factors)
+            np.add.at(matrix, (below + 1, columns), (places - below) * factors)
+            return np.asarray(term @ matrix)
+
+        amounts = means(table[[PAID, WORTH]], weights * scales) + means(table[WINS], weights * shifts)
+        return np.array([means(table[WINS], weights), *amounts])
+
+    @cached_property
+    def _scored(self) -> Array:
+        return np.asarray(self.factors[:, None] * self.lots.values)
+
+    def _game(self, values: Array) -> Game:
+        return Game(values, self.lots.configurations, self.lots.counts, theta=self.theta)
+
+    def _points_for(self, values: Array, reserves: Array) -> Array:
+        """They span the values and the reserves, and have each of the reserves if those are few."""
+        finite = np.unique(reserves[np.isfinite(reserves)])
+        points = np.unique(values[:, :: self.solver.stride])
+        points = points[:: max(len(values) // 3, 1)]
+        ends = [values.min(), values.max(), np.nextafter(values.max(), np.inf)]
+        return np.unique([*points, *ends, *(finite if len(finite) < 50 else finite[[0, -1]])])
+
+    @cached_property
+    def _nodes(self) -> Array:
+        """The relative reserves at which the gap is solved for."""
+        wanted = np.unique(self._relative(self.span))
+        if self._has_lone_bidders and self.rules.secret_reserve:
+            wanted = np.union1d(wanted, self._relative(np.array([self.rules.seller_value])))
+        lowest = min(self._scored.min(), wanted[np.isfinite(wanted)].min(initial=np.inf))
+        wanted = np.unique(wanted.clip(lowest, self._scored.max()))
+        if len(wanted) <= 2 and len(self.span) == 1:
+            return wanted
+        inner = np.quantile(self._scored[:, _COMMON], np.linspace(0, 1, self.solver.reserves))
+        return np.unique(np.append(inner, wanted[[0, -1]]).clip(*wanted[[0, -1]]))
+
+    @cached_property
+    def _points(self) -> Array:
+        reserves = self._relative(np.append(self.span, self.rules.seller_value))
+        return np.union1d(self._points_for(self._scored, reserves), self._nodes)
+
+    @cached_property
+    def _table(self) -> Array:
+        """By term, configuration, type and point: for the private components, in scores."""
+        configurations, counts = self.lots.configurations, self.lots.counts
+        table = second_price(self._points, self._game(self._scored).log_cdfs(self._points), configurations)
+        if self.rules.format == "second-price":
+            return table
+
+        sizes = configurations.sum(axis=1)
+        games = np.flatnonzero(sizes > 1)[:, None]
+        if not self.rules.rivals_known:
+            games = np.flatnonzero((sizes > 0) & (counts > 0))[None]
+        elif self.lots.name == "entrants" and self.solver.accuracy == COARSE:
+            games = games[sizes[games[:, 0]] <= CROWD]
+        for members in games:
+            shares = counts[members] / counts[members].sum() if len(members) > 1 else np.ones(len(members))
+            present = np.flatnonzero(configurations[members].any(axis=0))
+            game = Game(self._scored[present], configurations[members][:, present], shares, theta=self.theta)
+            is_equivalent = len(present) == 1 and self.theta == 1 and self.rules.conduct == "bayes-nash"
+            if sizes[members].max(initial=0) > 1 and (self.rules.secret_reserve or not is_equivalent):
+                block = np.ix_(np.arange(3), members, present)
+                table[block] += self._gap(game, np.einsum("c,kctp->ktp", shares, table[block]), present)[:, None]
+        return table
+
+    def _gap(self, game: Game, in_second_price: Array, present: Array) -> Array:
+        """By term, type and point: what first price adds to the outcomes `in_second_price`."""
+        label = (
+            self.lots.name,
+            self.factors.tobytes(),
+            present.tobytes(),
+            game.configurations.tobytes(),
+            len(self._nodes),
+        )
+        if self.rules.secret_reserve:  # bids do not react to it, and the best of them is then accepted or not
+            game = replace(game, reserve=self._nodes[0] if self.floor is None else self.floor)
+            game = game if self._has_lone_bidders or self.floor is not None else replace(game, reserve=-np.inf)
+            bids = self.solver.solved(game, label)
+            amounts = np.maximum.accumulate(bids.amounts)
+            edges = np.concatenate([amounts[:1], (amounts[1:] + amounts[:-1]) / 2, amounts[-1:]])
+            accepted = np.apply_along_axis(
+                lambda own: np.interp(self._points, edges, own), -1, sums_onward(first_price(game, bids))
+            )
+            return np.asarray(accepted - in_second_price)
+
+        gaps = np.zeros((*in_second_price.shape[:2], len(self._nodes)))
+        for place, (reserve, point) in enumerate(zip(self._nodes, self._points.searchsorted(self._nodes), strict=True)):
+            under = replace(game, reserve=reserve)
+            if under.has_sales and self.rules.conduct == "bayes-nash":
+                bids = self.solver.solved(under, (*label, place))
+                gaps[..., place] = first_price(under, bids).sum(axis=-1) - in_second_price[..., point]
+            elif under.has_sales:
+                gaps[PAID, 0, place] = _minimax_payment(under, self.rules.conduct) - in_second_price[PAID, 0, point]
+        if len(self._nodes) == 1:
+            return gaps
+        curve = scipy.interpolate.PchipInterpolator(self._nodes, gaps, axis=-1)
+        return np.asarray(curve(self._points.clip(*self._nodes[[0, -1]])))
+
+
+def _minimax_payment(game: Game, belief: minimax.Behaviour) -> float:
+    """In the moment equilibrium of the values max(v, r), where whoever stays out counts as bidding the reserve r."""
+    scores, values = VALUE_SCORES[::20], game.values[0, ::20]
+    probabilities = np.diff(ndtr((scores[1:] + scores[:-1]) / 2), prepend=0, append=1)
+    bidders = int(game.configurations[0, 0])
+    revenue = minimax.solve(Discrete(np.maximum(values, game.reserve), probabilities), bidders, belief).revenue
+    return float(revenue - game.reserve * np.exp(bidders * game.log_cdfs(np.array([game.reserve])).item()))

@@ -1,0 +1,182 @@
+"""A first-price auction as a user states it, with named types and in money, and its equilibrium."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from auctionest.errors import ConfigError, DataError, suggest
+from auctionest.numerics.arrays import TINY, Array
+from auctionest.theory.asymmetric.game import VALUE_SCORES, Game
+from auctionest.theory.asymmetric.newton import Bids
+from auctionest.theory.asymmetric.outcomes import PAID, WINS, first_price
+from auctionest.theory.asymmetric.solver import FINEST, equilibrium
+from auctionest.theory.equilibrium import symmetric_bids
+
+SETTLED = 7.0
+"""Where the mesh leaves out the lowest winning bids, its own are exact from so much higher a log probability."""
+
+
+def tabulated_values(name: str, distribution: Any, sign: float) -> Array:
+    """A distribution as a `Game` holds it.
+
+    Args:
+        name: its type's, for an error.
+        distribution: a frozen SciPy distribution; or a sample, between whose distinct values the CDF is linear.
+        sign: 1 for values, and -1 for costs.
+
+    Returns:
+        The quantiles at VALUE_SCORES, with the signs of a sale.
+    """
+    if hasattr(distribution, "pmf"):
+        raise DataError(f"The values of '{name}' are discrete, and bidders would mix. Give a continuous distribution.")
+    scores = sign * VALUE_SCORES
+    try:
+        if hasattr(distribution, "ppf"):
+            lower = scores < 0
+            quantiles = np.empty(len(scores))
+            quantiles[lower], quantiles[~lower] = (
+                distribution.ppf(ndtr(scores[lower])),
+                distribution.isf(ndtr(-scores[~lower])),
+            )
+        else:
+            distinct, counts = np.unique(np.asarray(distribution, dtype=float), return_counts=True)
+            middles = np.cumsum(counts) - counts / 2
+            quantiles = np.interp(middles[0] + np.ptp(middles) * ndtr(scores), middles, distinct)
+    except (TypeError, ValueError, IndexError):
+        raise DataError(f"The values of '{name}' are no distribution. Give a frozen SciPy one, or a sample.") from None
+    if not np.isfinite(quantiles).all():
+        raise DataError(
+            f"The values of '{name}' hold a missing or infinite number. Check the sample or the parameters."
+        )
+    if not np.ptp(quantiles):
+        raise DataError(f"The values of '{name}' are all the same. Give a distribution with some spread.")
+    return np.maximum.accumulate(sign * quantiles)
+
+
+@dataclass(frozen=True)
+class FirstPriceEquilibrium:
+    """How each type bids, and what comes of it. Amounts are in money.
+
+    Attributes:
+        revenue: the mean payment, in which an unsold lot counts as zero.
+        sale_probability: the probability that some bid meets the reserve.
+        win_share: by type, its share of the lots that sell.
+        regret: what all bidders together could gain on an average lot, if each alone changed to their best bid.
+    """
+
+    revenue: float
+    sale_probability: float
+    win_share: dict[str, float]
+    regret: float
+    _strategies: dict[str, tuple[Array, Array, float]] = field(repr=False)
+    _reserve: float = field(repr=False)
+
+    def bid(self, type: str, values: ArrayLike) -> Any:  # noqa: A002
+        """The bids of a type.
+
+        Args:
+            type: its name.
+            values: a number or an array. In procurement they are costs.
+
+        Returns:
+            The bids, in the same shape. A value that misses the reserve gets NaN, and one that meets it but cannot win
+            bids itself. 
+        """
+        if str(type) not in self._strategies:
+            raise ConfigError(f"No bidder is of the type '{type}'. {suggest(str(type), self._strategies)}")
+        thresholds, amounts, factor = self._strategies[str(type)]
+        scored = factor * np.asarray(values, dtype=float)
+        bids = np.minimum(np.interp(scored, thresholds, amounts), scored)
+        return np.where(scored >= self._reserve, bids / factor, np.nan)[()]
+
+
+def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: float) -> FirstPriceEquilibrium:
+    """Solve a game, and give its equilibrium in money.
+
+    Args:
+        types: the names of its types.
+        game: the auction, in which each type's values are multiplied by its factor.
+        factors: by type, what turns an amount in money into a score with the signs of a sale.
+        with_bidders: the share of lots on which the game is played. The others have no bidder.
+
+    Returns:
+        The checked equilibrium.
+    """
+    if not game.has_sales:
+        at_reserve = np.array([game.reserve])
+        strategies = {name: (at_reserve, at_reserve, factor) for name, factor in zip(types, factors, strict=True)}
+        return FirstPriceEquilibrium(0.0, 0.0, dict.fromkeys(types, np.nan), 0.0, strategies, game.reserve)
+
+    bids, regret = equilibrium(game, FINEST)
+    totals = with_bidders * first_price(game, bids).sum(axis=-1)
+    return FirstPriceEquilibrium(
+        revenue=float((totals[PAID] / factors).sum()),
+        sale_probability=float(totals[WINS].sum()),
+        win_share=dict(zip(types, (totals[WINS] / totals[WINS].sum()).tolist(), strict=True)),
+        regret=float(with_bidders * regret),
+        _strategies={name: (*_strategy(game, bids, own), factors[own]) for own, name in enumerate(types)},
+        _reserve=game.reserve,
+    )
+
+
+def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
+    """Rising values of one type, and their bids.
+
+    The value that is indifferent between two neighbouring cells' bids is d(b K) / dK, and it bids midway. Above the
+    type's own highest bid those values go on rising, so that bid is found by coming down from them.
+    """
+    values = game.values[own]
+    lowest, _ = game.lowest_bid
+    odds = np.exp(game.winning(np.log(bids.middles))[1][own] / game.theta)
+    rises = np.maximum(np.diff(odds), TINY**0.5)
+    thresholds = bids.amounts[1:] + odds[:-1] * np.diff(bids.amounts) / rises
+    thresholds = scipy.optimize.isotonic_regression(thresholds, weights=rises).x
+    amounts = np.maximum.accumulate((bids.amounts[1:] + bids.amounts[:-1]) / 2)
+
+    beyond = np.flatnonzero(thresholds > values[-1] + 1e-4 * game.spread)
+    if len(beyond) > 2 and beyond[0]:
+        first = beyond[0]
+        slope = np.diff(amounts[beyond[1:3]])[0] / max(np.diff(thresholds[beyond[1:3]])[0], TINY**0.5)
+        top = np.clip(amounts[first + 1] - slope * (thresholds[first + 1] - values[-1]), amounts[0], amounts[first])
+        kept = (amounts < top) & (thresholds < values[-1])
+        thresholds, amounts = np.append(thresholds[kept], values[-1]), np.append(amounts[kept], top)
+
+    if bids.log_top[0] > game.winning(game.log_cdfs_at_lowest_bid)[0] + SETTLED:
+        return _with_lowest_values(
+            game, own, thresholds, amounts, (bids.log_top[1:-1] < bids.log_top[0] + SETTLED).sum()
+        )
+    start = max(values[0], lowest) if game.lowest_bid[1] == own else lowest
+    if game.lowest_bid[1] not in (None, own):  # the first cell is then wide, and its own middle is the better point
+        thresholds[0] = min(game.quantiles(np.log(bids.middles[:, :1]))[0][own, 0], *thresholds[1:2])
+        amounts[0] = min(bids.amounts[0], amounts[0])
+    kept = thresholds > start
+    return np.append(start, thresholds[kept]), np.append(lowest, amounts[kept])
+
+
+def _with_lowest_values(game: Game, own: int, thresholds: Array, amounts: Array, first: int) -> tuple[Array, Array]:
+    """Values below the `first` threshold win under one lot in a million. They shade as if all types bid alike."""
+    first = min(first, len(thresholds) - 1)
+    lowest, _ = game.lowest_bid
+    values = np.unique(np.append(game.values.clip(lowest, max(thresholds[first], lowest)), lowest))
+    bids = symmetric_bids(values, game.winning(game.log_cdfs(values))[1][own], game.theta)
+    bids += (amounts[first] - bids[-1]) * (bids - lowest) / max(bids[-1] - lowest, TINY)
+    return np.append(values, thresholds[first + 1 :]), np.append(bids, amounts[first + 1 :])
+
+
+def with_presence(counts: Array, presence: Array) -> tuple[Array, Array]:
+    """The configurations of bidders who each come, or not, independently.
+
+    Args:
+        counts: by type, how many could come.
+        presence: by type, the probability that each does.
+
+    Returns:
+        The configurations that may occur, and their probabilities.
+    """
+    choices = [np.arange(count + 1) if share < 1 else [count] for count, share in zip(counts, presence, strict=True)]
+    configurations = np.stack(np.meshgrid(*choices, indexing="ij"), axis=-1).reshape(-1, len(counts))
+    return configurations, scipy.stats.binom.pmf(configurations, counts, presence).prod(axis=1)
