@@ -15,7 +15,7 @@ from auctionest.policy.counterfactual.totals import AS_IT_IS
 from auctionest.results.findings import OTHER_FORMAT, Findings
 from auctionest.verdicts import WHOLE, not_testable
 
-MOST_DRAWS = 99
+MOST_DRAWS = 59
 """Each draw fits the entry costs and seeks the best reserve again, so only so many are used."""
 FREE_ENTRY = r"free_entry\..*"
 """The names of these estimates."""

@@ -8,7 +8,7 @@ import pandas as pd
 from auctionest.model.model import Model
 from auctionest.policy.counterfactual.study import Worked
 from auctionest.policy.counterfactual.totals import FittedEntry
-from auctionest.results.wording import counted, interval, number
+from auctionest.results.wording import interval, number
 from auctionest.verdicts import WHOLE, Verdict, failed, not_testable, passed
 
 STANDARD_ERRORS = 3.0
@@ -55,11 +55,12 @@ def check_baseline(table: pd.DataFrame) -> Verdict:
         )
 
     if missed.empty:
-        return passed("baseline", f"In the baseline, {evidence(table)}.")
+        return passed("baseline", f"On the lots that the estimate used, the baseline's {evidence(table)}.")
     return failed(
         "baseline",
-        f"In the baseline, {evidence(missed)}. A model that misses the rules as they were may miss others too. Deal "
-        "with the run's own warnings, and check that it allows for the table's reserves, types and any preference.",
+        f"On the lots that the estimate used, the baseline's {evidence(missed)}. A model that misses the rules as they "
+        "were may miss others too. Deal with the run's own warnings, and check that it allows for the table's "
+        "reserves, types and any preference.",
     )
 
 
@@ -107,7 +108,7 @@ def check_solved(worked: Worked, draws: int) -> list[Verdict]:
     message = "More would enter than can be listed, so entry is understated. Use fewer types."
     verdicts = [failed("entry", message, group, "crowded") for group in worked.crowded]
     if worked.failed_draws:
-        left_out = f"No equilibrium was found in {counted(worked.failed_draws, 'draw')} of {draws}, which the limits leave out."
+        left_out = f"No equilibrium was found in {worked.failed_draws} of {draws} draws, which the limits leave out."
         verdict = failed("no-convergence", f"{left_out} They may be too narrow. Fewer types are easier to solve.")
         verdicts.append(verdict if worked.failed_draws > 0.02 * draws else replace(verdict, affects=[]))
     return verdicts

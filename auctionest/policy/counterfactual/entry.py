@@ -118,7 +118,7 @@ class EntryGame:
                 moves = np.where((moves * excess).sum(axis=1, keepdims=True) > 0, moves, np.sign(excess) / 4)
             moves /= np.maximum(np.abs(moves).max(axis=1, keepdims=True) / 1.5, 1)
             logits[rows] = (logits[rows] + moves).clip(-CORNER, CORNER)
-            rows = rows[largest > 1e-8]
+            rows = rows[largest > 1e-6]  # the step just taken leaves about the square of that
             if not len(rows):
                 return logits
         raise SolverError("No equilibrium of entry was found. Use fewer types of bidder, or entry: fixed.")
@@ -173,7 +173,7 @@ class EntryTable:
         Returns:
             The `costs` and the logits, as `EntryGame.equilibrium` has them.
         """
-        start = self.logits
+        start, logits = self.logits, self.logits  # each trial of the costs starts from the last one's entry
         has_spread = len(self.potential) > 1
         weights = np.sqrt(self.lots[:, None] / np.maximum(self.potential * self.rates * (1 - self.rates), TINY))
         weights *= self.potential > 0
@@ -187,15 +187,15 @@ class EntryTable:
             return np.array([guess + parameters[: len(guess)] - spreads * centre, spreads])
 
         def residuals(parameters: Array) -> Array:
-            logits = game.equilibrium(surplus, costs_of(parameters), start)
+            logits[:] = game.equilibrium(surplus, costs_of(parameters), logits.clip(-4, 4))
             return np.ravel(weights * (self.predicted(game, logits) - self.entrants))
 
         first, least, most = np.repeat([[0, 0.3], [-np.inf, 0], [np.inf, WIDEST_SPREAD]], len(guess), axis=1)[
             :, : len(guess) * (1 + has_spread)
         ]
-        found = scipy.optimize.least_squares(residuals, first, bounds=(least, most), xtol=1e-6, ftol=1e-7)
+        found = scipy.optimize.least_squares(residuals, first, bounds=(least, most), xtol=1e-4, ftol=1e-5)
         costs = costs_of(found.x)
-        return costs, game.equilibrium(surplus, costs, start)
+        return costs, game.equilibrium(surplus, costs, logits.clip(-4, 4))
 
 
 def marginal_costs(costs: Array, logits: Array, potential: Array, lots: Array) -> Array:

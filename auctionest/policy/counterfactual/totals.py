@@ -23,8 +23,8 @@ from the last place on, each type's wins."""
 MONEY = [PAYMENT, VALUE, KEPT, GAINS, ATTAINABLE]
 """The totals that grow with a lot's size."""
 AS_IT_IS = Case(BASELINE, BASELINE, Scenario())
-SEARCH_POINTS, SEARCH_ROUNDS = 13, 4
-"""The best reserve is sought among so many, and then again between the two beside the best of them."""
+SEARCH_ROUNDS = 4
+"""The best reserve is sought among a few, and then so often again between the two beside the best of them."""
 
 Outcomes = Callable[[Array], Array]
 """From reserves to the totals, by total and reserve."""
@@ -75,7 +75,7 @@ class Calculator:
         ]
         common = scales * lots.values[:, np.abs(VALUE_SCORES) < 2.5][:, ::20, None] + shifts
         reserves = np.unique(
-            [lowest, *np.quantile(common, np.linspace(0, 1, SEARCH_POINTS)).clip(lowest, highest), highest]
+            [lowest, *np.quantile(common, np.linspace(0, 1, self.solver.reserves)).clip(lowest, highest), highest]
         )
         for _ in range(SEARCH_ROUNDS):
             found = outcomes(reserves)
@@ -83,7 +83,7 @@ class Calculator:
             best = int(np.argmax(proceeds >= proceeds.max() - 1e-9 * np.abs(proceeds).max()))
             found[RESERVE] = reserves * found[LOTS]
             reserves = np.linspace(
-                reserves[max(best - 1, 0)], reserves[min(best + 1, len(reserves) - 1)], SEARCH_POINTS
+                reserves[max(best - 1, 0)], reserves[min(best + 1, len(reserves) - 1)], self.solver.reserves
             )
         return np.asarray(found[:, best])
 
@@ -194,8 +194,10 @@ class Calculator:
         def outcomes(reserves: Array) -> Array:
             by_configuration = auction.totals(reserves)
             surpluses = np.maximum(by_configuration[WORTH] - by_configuration[PAID], 0)
-            logits = [game.equilibrium(own @ (game.pools > 0), costs, start) for own in np.moveaxis(surpluses, -1, 0)]
-            probabilities = np.array([game.probabilities(own) for own in logits])
+            logits = [start]
+            for own in np.moveaxis(surpluses, -1, 0):  # each reserve's search starts from the last one's equilibrium
+                logits.append(game.equilibrium(own @ (game.pools > 0), costs, logits[-1].clip(-4, 4)))
+            probabilities = np.array([game.probabilities(own) for own in logits[1:]])
             totals = self._summed(auction, by_configuration, (entry.lots @ probabilities).T)
             totals[CROWDED] = probabilities[..., sizes == sizes.max()].sum(axis=-1) @ (entry.lots * is_cut)
             return np.asarray(totals * entry.table.lots.sum() / entry.lots.sum())

@@ -151,6 +151,8 @@ def answer(result: Result) -> list[str]:
     sentences, left_out = (_on_scenarios if result.method == COUNTERFACTUAL else _on_estimates)(result, failing)
 
     closing = "No failed check undermines those numbers, but read the warnings"
+    if "own-warnings" in codes_of(failing):
+        closing = "Read the warnings before you quote those numbers"
     if left_out:
         them = "it" if len(left_out) == 1 else "them"
         sentences.append(f"Left out here, as a failed check undermines {them}: {', '.join(left_out)}.")
@@ -193,7 +195,10 @@ def _with_free_entry(result: Result, group: str, failing: list[Check]) -> str | 
 
 
 def _on_scenarios(result: Result, failing: list[Check]) -> tuple[list[str], list[str]]:
-    """The baseline, and each scenario's changes; of a sweep, those at the point that is best for the auctioneer."""
+    """The baseline, and each scenario's changes; of a sweep, those at the point that is best for the auctioneer.
+
+    The run's own failed checks are a doubt about every number, which comes first.
+    """
     scenarios = result.config["counterfactual"]["scenarios"]
     groups = list(result.estimates["group"].unique())
     sign = -1 if result.of_costs else 1
@@ -206,13 +211,15 @@ def _on_scenarios(result: Result, failing: list[Check]) -> tuple[list[str], list
         )
         proceeds = {own: _rows_of(result, own)["proceeds"] for own in points}
         group = max(points, key=lambda own: min(sign * proceeds[own].lower, sign * proceeds[own].upper))
-        if any(undermines(check, "proceeds", group) for check in failing):
+        if any(undermines(check, "proceeds", group) for check in failing if check["code"] != "own-warnings"):
             left_out.append(name)
         elif sentence := _on_scenario(result, group, "" if len(points) == 1 else f", the best of {len(points)} tried"):
             sentences.append(sentence)
     rest = len(sentences) - 1 - _MOST_SCENARIOS
     more = [f"The tables have {counted(rest, 'more scenario')}."] if rest > 0 else []
-    return sentences[: 1 + _MOST_SCENARIOS] + more, left_out
+    doubts = [check["message"] for check in failing if check["code"] == "own-warnings" and sentences]
+    fit = [check["message"] for check in result.checks if (check["code"], check["status"]) == ("baseline", "passed")]
+    return [*doubts, *sentences[:1], *fit, *sentences[1 : 1 + _MOST_SCENARIOS], *more], left_out
 
 
 def _on_scenario(result: Result, group: str, remark: str) -> str | None:

@@ -25,12 +25,8 @@ from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.asymmetric.game import LOG_RANKS, Game
 from auctionest.theory.equilibrium import symmetric_bids
 
-LAST_EPSILON = 1e-7
-"""About the regret that epsilon leaves in the end, as a share of a bidder's margin."""
-CONVERGED = 1e-5
-"""The last step moves no bid by more than this share of the spread of values, and no probability by more."""
 LONGEST_STEP = 0.3
-"""A longer step, by the same measure, is cut to this."""
+"""No step moves a probability by more than this, or a bid by more than this share of the spread of values."""
 KEPT = 0.2
 """A step leaves at least this share of each g and S, and so keeps them positive."""
 MOST_RATIO = 3.0
@@ -76,34 +72,36 @@ def mesh(game: Game, cells: int, deepest: float) -> Array:
     return np.concatenate([[least], np.logaddexp(least, np.log(-np.expm1(least)) + log_ndtr(scores)), [0]])
 
 
-def solve_on(game: Game, log_top: Array, start: Bids | None, epsilon: float, fall: float) -> Bids | None:
+def solve_on(game: Game, log_top: Array, start: Bids | None, epsilons: tuple[float, float], fall: float) -> Bids | None:
     """Follow the solution as epsilon falls.
 
     Args:
         game: the auction.
         log_top: a `mesh`.
         start: the solution of a game that is near this one, on any mesh; or None.
-        epsilon: where it begins. The further the start is from the solution, the greater it should be.
+        epsilons: the first and the last. The further the start is from the solution, the greater the first should be.
+            The last is about the regret that it leaves, as a share of a bidder's margin.
         fall: the factor by which it falls each time that the steps have become short. Nearer to 1 is safer.
 
     Returns:
         The solution, whose regret is still to be checked; or None if the steps did not settle.
     """
+    epsilon, last = max(epsilons), epsilons[1]
     if len(game.values) == 1:  # the mesh then fixes G, and the conditions are linear in the bids
-        epsilon = LAST_EPSILON
+        epsilon = last
     newton = _Newton(game, log_top, start, epsilon)
     damping, previous = 1.0, np.inf
     for _ in range(MOST_STEPS):
         length = newton.step(epsilon, damping)
         if not np.isfinite(length):
             break
-        if epsilon == LAST_EPSILON and length < CONVERGED:
+        if epsilon == last and length < np.sqrt(last) / 10:
             return Bids(log_top, newton.cdfs, newton.amounts)
         # Full steps can go round a kink in the values for ever.
         damping = min(1.5 * damping, 1) if length < previous else max(damping / 2, 0.1)
         previous = length
-        if epsilon > LAST_EPSILON and length < np.sqrt(epsilon) * (1 - fall) / 2:
-            epsilon, previous = max(epsilon * (fall if epsilon > 1e-4 else fall**2), LAST_EPSILON), np.inf
+        if epsilon > last and length < np.sqrt(epsilon) * (1 - fall) / 2:
+            epsilon, previous = max(epsilon * (fall if epsilon > 1e-4 else fall**2), last), np.inf
     return None
 
 

@@ -13,17 +13,18 @@ from auctionest.theory.asymmetric.newton import Bids, mesh, solve_on
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The number of `cells` to begin with, and the most `regret` that is accepted, as a share of the mean payment."""
+    """The number of `cells` to begin with, the last `epsilon`, and the most `regret` as a share of the mean payment."""
 
     cells: int
+    epsilon: float
     regret: float
 
 
-FINEST = Accuracy(900, 1e-5)
+FINEST = Accuracy(900, 2e-9, 1e-5)
 """Bids are then right to about four digits, far into the tails."""
-FINE = Accuracy(300, 1e-5)
+FINE = Accuracy(300, 1e-7, 1e-5)
 """Revenue is then right to about five digits."""
-COARSE = Accuracy(60, 1e-3)
+COARSE = Accuracy(60, 1e-4, 1e-3)
 """For a starting point, and for the difference that a bootstrap draw makes."""
 ATTEMPTS = ((-22, 0.3, 1), (-15, 0.6, 1), (-18, 0.5, 8), (-10, 0.8, 1), (-13, 0.7, 24))
 """For each in turn: the depth of the mesh, the factor by which epsilon falls, and the number of games that are solved
@@ -55,7 +56,7 @@ def equilibrium(game: Game, accuracy: Accuracy = FINE, start: Bids | None = None
         for deepest, fall, stages in ATTEMPTS:
             if start is None and (accuracy.cells > COARSE.cells or stages > 1):
                 start = _from_symmetry(game, deepest, fall, stages)
-            bids = _solved(game, mesh(game, accuracy.cells, deepest), start, WARM, fall)
+            bids = _solved(game, mesh(game, accuracy.cells, deepest), start, (WARM, accuracy.epsilon), fall)
             for _ in range(MOST_REFINEMENTS):
                 if bids is None:
                     break
@@ -63,7 +64,7 @@ def equilibrium(game: Game, accuracy: Accuracy = FINE, start: Bids | None = None
                 share = gain / bids.payment
                 if share <= accuracy.regret:
                     return bids, gain
-                least, bids = min(least, share), _solved(game, _refined(bids), bids, REFINING, fall)
+                least, bids = min(least, share), _solved(game, _refined(bids), bids, (REFINING, accuracy.epsilon), fall)
             start = None
     found = f"bidders could still gain {least:.1e} of revenue" if np.isfinite(least) else "the steps did not settle"
     raise SolverError(
@@ -72,13 +73,14 @@ def equilibrium(game: Game, accuracy: Accuracy = FINE, start: Bids | None = None
     )
 
 
-def _solved(game: Game, log_top: Array, start: Bids | None, epsilon: float, fall: float) -> Bids | None:
+def _solved(game: Game, log_top: Array, start: Bids | None, epsilons: tuple[float, float], fall: float) -> Bids | None:
     """From the start, with ever less trust in it; and failing that, from a guess."""
-    while start is not None and epsilon < COLD:
-        if bids := solve_on(game, log_top, start, epsilon, fall):
+    first, last = epsilons
+    while start is not None and first < COLD:
+        if bids := solve_on(game, log_top, start, (first, last), fall):
             return bids
-        epsilon *= 30
-    return solve_on(game, log_top, None, COLD, fall)
+        first *= 30
+    return solve_on(game, log_top, None, (COLD, last), fall)
 
 
 def _from_symmetry(game: Game, deepest: float, fall: float, stages: int) -> Bids | None:
@@ -87,7 +89,7 @@ def _from_symmetry(game: Game, deepest: float, fall: float, stages: int) -> Bids
     mean = game.values.mean(axis=0)
     for stage in range(1, stages + 1):
         nearer = replace(game, values=mean + (game.values - mean) * stage / stages) if stage < stages else game
-        bids = _solved(nearer, mesh(nearer, COARSE.cells, deepest), bids, WARM, fall) or bids
+        bids = _solved(nearer, mesh(nearer, COARSE.cells, deepest), bids, (WARM, COARSE.epsilon), fall) or bids
     return bids
 
 

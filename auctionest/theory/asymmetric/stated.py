@@ -16,8 +16,8 @@ from auctionest.theory.asymmetric.outcomes import PAID, WINS, first_price
 from auctionest.theory.asymmetric.solver import FINEST, equilibrium
 from auctionest.theory.equilibrium import symmetric_bids
 
-SETTLED = 7.0
-"""Where the mesh leaves out the lowest winning bids, its own are exact from so much higher a log probability."""
+SETTLED, RARE = 7.0, -13.0
+"""Bids are read from the cells whose log probability is so much above the mesh's first, or else above the second."""
 
 
 def tabulated_values(name: str, distribution: Any, sign: float) -> Array:
@@ -84,7 +84,7 @@ class FirstPriceEquilibrium:
 
         Returns:
             The bids, in the same shape. A value that misses the reserve gets NaN, and one that meets it but cannot win
-            bids itself. 
+            bids itself.
         """
         if str(type) not in self._strategies:
             raise ConfigError(f"No bidder is of the type '{type}'. {suggest(str(type), self._strategies)}")
@@ -134,10 +134,14 @@ def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
     odds = np.exp(game.winning(np.log(bids.middles))[1][own] / game.theta)
     rises = np.maximum(np.diff(odds), TINY**0.5)
     thresholds = bids.amounts[1:] + odds[:-1] * np.diff(bids.amounts) / rises
-    thresholds = scipy.optimize.isotonic_regression(thresholds, weights=rises).x
     amounts = np.maximum.accumulate((bids.amounts[1:] + bids.amounts[:-1]) / 2)
 
-    beyond = np.flatnonzero(thresholds > values[-1] + 1e-4 * game.spread)
+    # Where the winning bid's probability starts from nothing, the first cells are too wide to give the bids.
+    is_settled = bids.log_top[1:-1] > min(bids.log_top[0] + SETTLED, RARE)
+    thresholds, amounts, rises = thresholds[is_settled], amounts[is_settled], rises[is_settled]
+    thresholds = scipy.optimize.isotonic_regression(thresholds, weights=rises).x
+
+    beyond = np.flatnonzero(thresholds > values[-1] + 2e-3 * game.spread)
     if len(beyond) > 2 and beyond[0]:
         first = beyond[0]
         slope = np.diff(amounts[beyond[1:3]])[0] / max(np.diff(thresholds[beyond[1:3]])[0], TINY**0.5)
@@ -146,25 +150,19 @@ def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
         thresholds, amounts = np.append(thresholds[kept], values[-1]), np.append(amounts[kept], top)
 
     if bids.log_top[0] > game.winning(game.log_cdfs_at_lowest_bid)[0] + SETTLED:
-        return _with_lowest_values(
-            game, own, thresholds, amounts, (bids.log_top[1:-1] < bids.log_top[0] + SETTLED).sum()
-        )
+        return _with_lowest_values(game, own, thresholds, amounts)
     start = max(values[0], lowest) if game.lowest_bid[1] == own else lowest
-    if game.lowest_bid[1] not in (None, own):  # the first cell is then wide, and its own middle is the better point
-        thresholds[0] = min(game.quantiles(np.log(bids.middles[:, :1]))[0][own, 0], *thresholds[1:2])
-        amounts[0] = min(bids.amounts[0], amounts[0])
     kept = thresholds > start
     return np.append(start, thresholds[kept]), np.append(lowest, amounts[kept])
 
 
-def _with_lowest_values(game: Game, own: int, thresholds: Array, amounts: Array, first: int) -> tuple[Array, Array]:
-    """Values below the `first` threshold win under one lot in a million. They shade as if all types bid alike."""
-    first = min(first, len(thresholds) - 1)
+def _with_lowest_values(game: Game, own: int, thresholds: Array, amounts: Array) -> tuple[Array, Array]:
+    """Values below the first threshold win under one lot in a million. They shade as if all types bid alike."""
     lowest, _ = game.lowest_bid
-    values = np.unique(np.append(game.values.clip(lowest, max(thresholds[first], lowest)), lowest))
+    values = np.unique(np.append(game.values.clip(lowest, max(thresholds[0], lowest)), lowest))
     bids = symmetric_bids(values, game.winning(game.log_cdfs(values))[1][own], game.theta)
-    bids += (amounts[first] - bids[-1]) * (bids - lowest) / max(bids[-1] - lowest, TINY)
-    return np.append(values, thresholds[first + 1 :]), np.append(bids, amounts[first + 1 :])
+    bids += (amounts[0] - bids[-1]) * (bids - lowest) / max(bids[-1] - lowest, TINY)
+    return np.append(values, thresholds[1:]), np.append(bids, amounts[1:])
 
 
 def with_presence(counts: Array, presence: Array) -> tuple[Array, Array]:
