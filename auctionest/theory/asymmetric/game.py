@@ -48,8 +48,9 @@ class Game:
 
     @property
     def has_sales(self) -> bool:
-        """Whether some value meets the reserve, on more than one lot in 100,000."""
-        return bool(self.winning(self.log_cdfs(np.array([self.reserve])))[0] < -1e-5)
+        """Whether some value is above the reserve, on more than one lot in 100,000."""
+        just_above = np.array([self.reserve + 1e-9 * self.spread])
+        return bool(self.winning(self.log_cdfs(just_above))[0].item() < -1e-5)
 
     def quantiles(self, log_ranks: Array) -> tuple[Array, Array]:
         """Each type's values at its own row of `log_ranks`.
