@@ -151,10 +151,10 @@ def _completed(findings: Findings, reading: Reading, inference: InferenceSetting
     draws = min(findings.draws(inference), MOST_REPLICATES) * (findings.auctions_in[WHOLE] >= FEWEST)
     model = findings.model.with_draws(draws, runner.generator("participation"))
     model = model.with_observed(reading.cleaned, findings.used)
-    if reading.homogenized is None or reading.settings.homogenize is None:
+    if (regression := reading.homogenized) is None or model.covariates is not None:
         return model
-    covariates = Covariates.of(reading.homogenized, reading.settings.homogenize, draws, runner.generator("covariates"))
-    return replace(model, covariates=covariates)
+    errors = np.pad(regression.errors(draws, runner.generator("covariates")), [(1, 0), (0, 0)])
+    return replace(model, covariates=Covariates.of(regression.auctions, errors, regression.effect_sd))
 
 
 def _units(auctions: Auctions, findings: Findings) -> float:

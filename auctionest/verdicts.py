@@ -28,6 +28,8 @@ ASSUMPTIONS = (
     "price-fit",
     "scale-by",
     "outcome-covariate",
+    "spread",
+    "family",
 )
 _READING = (
     "encoding",
@@ -61,6 +63,7 @@ _ESTIMATING = (
     "not-identified",
     "vacuous-region",
     "no-trade",
+    "unused-setting",
 )
 _WRITING = ("no-lock", "missing-glyphs", "no-figure")
 _COMPARING = ("runs-differ", "own-warnings")

@@ -12,6 +12,7 @@ import pandas as pd
 
 from auctionest.errors import ConfigError, DataError, SolverError
 from auctionest.io.layout import Layout
+from auctionest.io.settings import Homogenize
 from auctionest.numerics.arrays import Array, ranges
 from auctionest.verdicts import Verdict, failed, sentences
 
@@ -87,13 +88,21 @@ class Ledger:
 
 
 @dataclass(frozen=True)
+class Removed:
+    """The `settings` of `data.homogenize`, and its regression's `coefficients` as the table `homogenization` has them."""
+
+    settings: Homogenize
+    coefficients: pd.DataFrame
+
+
+@dataclass(frozen=True)
 class Auctions:
     """Rows grouped by auction: auction a holds rows starts[a] to starts[a + 1].
 
     `columns` holds, per row, each role under its own name and any other column under
     `extra(name)`. Numbers are float arrays and labels are pandas Categoricals. `ids` has one
     label per auction, and `positions` each row's place in the input. Lots that drew no bid are in `unsold`.
-    `preference` has the p of each type that `data.preference` favours.
+    `preference` has the p of each type that `data.preference` favours, and `removed` is what `data.homogenize` took out.
     """
 
     columns: dict[str, Any]  # the key says whether an Array or a Categorical, which a type checker cannot follow
@@ -105,6 +114,7 @@ class Auctions:
     ledger: Ledger
     unsold: "Auctions | None" = None
     preference: dict[str, float] = field(default_factory=dict)
+    removed: Removed | None = None
 
     def __len__(self) -> int:
         return len(self.starts) - 1

@@ -6,14 +6,14 @@ in money, at the table's average auction, and keep the effect of competition.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from auctionest.data import regression
-from auctionest.data.auctions import Auctions, Ledger, extra
+from auctionest.data.auctions import Auctions, Ledger, Removed, extra
 from auctionest.data.regression import Terms, as_matrix, control_terms, covariate_terms, dummies, restating
 from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
@@ -85,7 +85,7 @@ class Homogenized:
         return self._less(pull)
 
     def _less(self, change: Array) -> Auctions:
-        changed = _without(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
+        changed = without_effect(self.auctions.take(None), change - change.mean(), self.form == "multiplicative")
         return set_apart(changed)
 
 
@@ -131,7 +131,8 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
     removable = matrix[:, n_controls:]
     effect = effects[auctions.auction_of_row]
     removed = removable @ fit.coefficients[n_controls:] + effect
-    auctions = _without(auctions, removed - removed.mean(), multiplicative)
+    auctions = without_effect(auctions, removed - removed.mean(), multiplicative)
+    auctions = replace(auctions, removed=Removed(settings, ledger.coefficients))
     if settings.random_effect:
         with_effect = auctions[role] * np.exp(effect) if multiplicative else auctions[role] + effect
         auctions = auctions.with_columns(with_effect=with_effect)
@@ -233,7 +234,7 @@ def _record(ledger: Ledger, terms: Terms, fit: regression.Regression, scores: sp
     )
 
 
-def _without(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:
+def without_effect(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:
     """Every amount less `removed`, or divided by its exponential. A transfer shifts only as far as there was trade."""
     factor = np.exp(removed) if multiplicative else np.ones(len(removed))
     shift = 0.0 if multiplicative else removed

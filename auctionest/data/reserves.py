@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.data.auctions import SAMPLE, Auctions, greatest
+from auctionest.data.preference import scores
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import clearly_above
@@ -130,7 +131,7 @@ def levels_of(auctions: Auctions) -> Levels:
         return Levels()
     sold = auctions.sample(SAMPLE)
     role = "bid" if "bid" in sold else "price"
-    amounts = sold.sign * sold[role]
+    amounts = sold.sign * (scores(sold) if role == "bid" else sold[role])
     best = greatest(sold, amounts)
     reserves = signed_reserves(sold)[: len(sold)]
 

@@ -61,7 +61,7 @@ class Runner:
         done = self.saved.start(label) if self.saved else {}
         if done:
             label += f" (resumed after {len(done)} of {len(tasks)} batches)"
-        self._report(label, len(done), len(tasks))
+        self.announce(label, len(done), len(tasks))
 
         waiting = {index: task for index, task in enumerate(tasks) if index not in done}
         workers = self.cluster or self._completed
@@ -69,7 +69,7 @@ class Runner:
             done[index] = answer
             if self.saved:
                 self.saved.keep(index, answer)
-            self._report(label, len(done), len(tasks))
+            self.announce(label, len(done), len(tasks))
         return [done[index] for index in range(len(tasks))]
 
     def draws(self, label: str, draw: Callable[[np.random.Generator], ArrayLike], count: int) -> Array:
@@ -96,7 +96,8 @@ class Runner:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _report(self, label: str, done: int, total: int) -> None:
+    def announce(self, label: str, done: int, total: int) -> None:
+        """Show the progress of a step."""
         if self.progress:
             self.progress(label, done, total)
 

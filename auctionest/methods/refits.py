@@ -43,7 +43,8 @@ def with_homogenization(
     """
     level = inference.level
     wanted = method.refits and findings.inference != "none" and homogenized.removes_terms
-    refits = _refits(findings, homogenized, method, runner) if wanted else []
+    is_fitted_again = findings.coefficients is not None
+    refits = _refits(findings, homogenized, method, runner) if wanted and not is_fitted_again else []
     carrying = findings.without_rows()
     estimates, tables, statistics = findings.estimates(), findings.tables(), findings.statistics
     verdicts = []
@@ -63,11 +64,13 @@ def with_homogenization(
 
     ledger = homogenized.auctions.ledger
     carrying.statistics = statistics
-    carrying.add_all(estimates, tables | {"homogenization": ledger.coefficients})
+    carrying.add_all(
+        estimates, tables | {"homogenization": findings.coefficients if is_fitted_again else ledger.coefficients}
+    )
     carrying.diagnostics |= ledger.variances
     carrying.assumptions.append(
         f"Covariates have the same {homogenized.form} effect on bids as on values. It was regressed out, so amounts "
-        f"are those of this table's average auction; confidence regions {'include' if refits else 'ignore'} that "
+        f"are those of this table's average auction; confidence regions {'include' if refits or is_fitted_again else 'ignore'} that "
         "regression's error."
     )
     return carrying, verdicts

@@ -25,6 +25,9 @@ from auctionest.theory.value_spline import SCORES
 
 MOST_REPLICATES = 200
 """A model keeps at most so many of a run's draws."""
+SPREAD_CLASSES = {-1: 1 / 6, 0: 2 / 3, 1: 1 / 6}
+"""Lots whose spreads differ are held in three classes with these shares. Their log spreads are -1, 0 and 1 times the
+root of three standard deviations, which gives the first five moments of a normal."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class Market:
         bids: by type, in a first-price auction under the data's reserve, if the estimate has them.
         heterogeneity: what the lot's unobserved heterogeneity multiplies amounts by, and what it adds, in two rows
             along `theory.heterogeneity.HETEROGENEITY_SCORES`.
+        spread: its place among the SPREAD_CLASSES, if lots differ in the spread of their values.
         visitors: the mean of a Poisson number of bidders, which then takes the place of the configurations.
     """
 
@@ -99,6 +103,7 @@ class Market:
     bids: dict[str, Distribution] = field(default_factory=dict)
     heterogeneity: Replicates | None = None
     visitors: Replicates | None = None
+    spread: int = 0
 
     @classmethod
     def of(cls, name: str, configurations: Array, lots: Array, **others: Any) -> "Market":
@@ -135,6 +140,23 @@ class Bounds:
     independent: bool = False
 
 
+@dataclass(frozen=True)
+class Spread:
+    """A lot's log spread is the index of these `covariates`, plus an unobserved part that has the standard deviation
+    `sd`. Over all lots it has the standard deviation `total_sd`."""
+
+    covariates: Covariates
+    sd: float
+    total_sd: float
+
+    def shares(self, index: float) -> Array:
+        """Weights on the SPREAD_CLASSES that give a lot's own mean and variance. One may be slightly negative."""
+        step = np.sqrt(3) * self.total_sd
+        mean = index / step
+        square = mean**2 + (self.sd / step) ** 2
+        return np.array([(square - mean) / 2, 1 - square, (square + mean) / 2])
+
+
 @dataclass(frozen=True, repr=False)
 class Model:
     """What a run leaves behind, and `Result.predict` and `Result.counterfactual` work from.
@@ -145,6 +167,7 @@ class Model:
         bounds: for `ht-bounds`, these take the place of the markets.
         risk_aversion: 1 - theta in the utility x^theta.
         covariates: the effects that `data.homogenize` removed, with their centring.
+        spread: the covariates that move the spread of values.
         observed: the table's reserves, outcomes and entry, beside which a counterfactual's baseline is set.
         segments: under `by`, a model for each segment. Only those have markets or bounds.
     """
@@ -154,6 +177,7 @@ class Model:
     bounds: list[Bounds] = field(default_factory=list)
     risk_aversion: Replicates = field(default_factory=lambda: Replicates(np.zeros(())))
     covariates: Covariates | None = None
+    spread: Spread | None = None
     observed: Observed = field(default_factory=Observed)
     segments: dict[str, "Model"] = field(default_factory=dict)
 
@@ -172,19 +196,24 @@ class Model:
         values = (own.quantiles for market in self.markets for own in market.values.values())
         return min((len(own.rows) - 1 for own in values), default=0)
 
-    def bids_of(self, types: Collection[str]) -> tuple[list[Distribution], Array]:
-        """These types' distributions of values in each market, and the number of bidders behind each."""
+    @property
+    def spread_classes(self) -> dict[int, float]:
+        """The SPREAD_CLASSES, or just the middle one if the lots do not differ in spread."""
+        return SPREAD_CLASSES if any(market.spread for market in self.markets) else {0: 1.0}
+
+    def bids_of(self, types: Collection[str], spread: int = 0) -> tuple[list[Distribution], Array]:
+        """These types' distributions in each market of one class of spread, and the number of bidders behind each."""
         parts = [
             (own, market.lots.estimate @ counts if market.visitors is None else market.lots.estimate.sum())
             for market in self.markets
             for (name, own), counts in zip(market.values.items(), market.configurations.T, strict=False)
-            if name in types
+            if name in types and market.spread == spread
         ]
         return [own for own, _ in parts], np.array([bids for _, bids in parts])
 
-    def pooled(self, types: Collection[str]) -> Distribution:
-        """The values of these types, in all markets together."""
-        return Distribution.pooled(*self.bids_of(types))
+    def pooled(self, types: Collection[str], spread: int = 0) -> Distribution:
+        """The values of these types, in all markets of one class of spread together."""
+        return Distribution.pooled(*self.bids_of(types, spread))
 
     def heterogeneity_of(self, market: Market) -> list[Replicates]:
         """The market's unobserved heterogeneity, and then any random effect that `data.homogenize` removed."""
@@ -205,6 +234,7 @@ class Model:
     def with_observed(self, auctions: Auctions, used: Auctions | None) -> "Model":
         """With what it keeps of the clean `auctions`, of which the estimate `used` some or all."""
         rules = self.rules
+        is_whole = used is None
         if used is None:
             has_rivals = auctions.n_bidders > 1 if auctions.ledger.dropped[LONE] else np.ones(1)
             used = auctions if has_rivals.all() else replace(auctions.take(np.flatnonzero(has_rivals)), unsold=None)
@@ -212,7 +242,7 @@ class Model:
             *outcomes_of(used, rules.format == "second-price", self.types), len(used) + count_unsold(used)
         )
         if rules.reserve is not None:
-            observed = replace(observed, reserves=reserves_of(auctions, rules.reserve))
+            observed = replace(observed, reserves=reserves_of(auctions if is_whole else used, rules.reserve))
         if self.bounds:
             is_potential = rules.count_roles[:1] == ("potential_bidders",) and "potential_bidders" in used
             sizes = of_all_lots(used, "potential_bidders") if is_potential else used.n_bidders

@@ -9,8 +9,8 @@ from auctionest.numerics.arrays import Array
 
 TOLERANCE = 1e-3
 """In log likelihood: a step that promises less moves the estimate by a thirtieth of a standard error."""
-STALLED = 0.1
-"""Where no step gains anything, this much may be left to rounding error."""
+STALLED = 100
+"""Where no step gains anything, so many times the tolerance may be left to rounding error."""
 LONGEST_STEP = 2.0
 """No parameter moves by more than this in one iteration."""
 HALVINGS = 25
@@ -30,6 +30,7 @@ def maximize(
     max_iterations: int,
     remedy: str,
     gradient_of: Callable[[Array], Array] | None = None,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Array, int]:
     """Maximize by scoring steps, each halved until it gains enough.
 
@@ -39,6 +40,7 @@ def maximize(
         remedy: goes into the `SolverError` if the search fails.
         gradient_of: a quick way to find the gradient alone, from which later steps learn the curvature. Where the model
             does not hold, the information is not the curvature, and scoring alone is slow.
+        tolerance: the search ends at a step that promises less.
 
     Returns:
         The maximizer, and the iterations taken.
@@ -56,7 +58,7 @@ def maximize(
             information = _updated(information, step, before - gradient)
         step = np.linalg.solve(information, gradient)
         promised = float(gradient @ step)
-        if promised < TOLERANCE:
+        if promised < tolerance:
             return point, iteration
 
         step /= max(np.abs(step).max() / LONGEST_STEP, 1)
@@ -66,7 +68,7 @@ def maximize(
                 break
             step /= 2
         else:
-            if promised < STALLED:
+            if promised < STALLED * tolerance:
                 return point, iteration
             break
 

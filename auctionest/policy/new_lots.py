@@ -83,7 +83,13 @@ def needed_columns(config: dict[str, Any]) -> list[str]:
     regression = data.get("homogenize") or {}
     by = [config["by"]] if isinstance(config.get("by"), str) else config.get("by") or []
     named = [data["scale_by"], *regression.get("covariates", []), *regression.get("categorical", [])]
+    named += spread_columns(config)
     return [name for name in (*named, *(name for name in by if name not in ROLES)) if name]
+
+
+def spread_columns(config: dict[str, Any]) -> list[str]:
+    """The covariates of the spread of values, which only `gpv` has."""
+    return list(config.get("gpv", {}).get("spread", {}).get("covariates", []))
 
 
 def read_lots_to_predict(
@@ -102,7 +108,7 @@ def read_lots_to_predict(
         "record",
         (),
         (*LOT_ROLES, "bid", "price"),
-        numbers=numbers,
+        numbers=(*numbers, *spread_columns(config)),
         takes_unsold=True,
         has_every_type=False,
         preference_refusal=None,
@@ -311,6 +317,17 @@ def lot_index(lots: NewLots, members: Array, covariates: Covariates) -> tuple[Ar
     step = max(BLOCK_CELLS // root.shape[1], 1)
     blocks = (terms[start : start + step] @ root - covariates.centres @ root for start in range(0, len(index), step))
     return index, np.concatenate([np.linalg.norm(block, axis=1) for block in blocks])
+
+
+def reserve_index(lots: NewLots, members: Array, covariates: Covariates) -> Array:
+    """What these lots' own reserves say of their levels, where the seller sets one by the other."""
+    assert covariates.reserve is not None
+    slope, centre = covariates.reserve
+    reserves = lots.reserve[members] / lots.scale[members]
+    is_known = reserves > 0 if covariates.multiplicative else np.isfinite(reserves)
+    lots.flags.add("missing:reserve", ~is_known, members, blank=True)
+    reserves = np.where(is_known, reserves, 1)
+    return np.asarray(slope * ((np.log(reserves) if covariates.multiplicative else reserves) - centre))
 
 
 def _outcomes(auctions: Auctions, reserve: Array, second_price: bool) -> tuple[Array | None, Array]:

@@ -4,8 +4,8 @@ Arrays are by row and reserve. The rows are the estimate, then its draws, and la
 rules for the tails. A *payment* is the mean of the price on lots that sell, and of zero on the others.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -13,11 +13,16 @@ from scipy.special import ndtri
 
 from auctionest.inference.replicates import Replicates
 from auctionest.model.distribution import QUANTILE_RANKS, QUANTILE_SCORES, Distribution, cdf_at, within_sign
-from auctionest.model.model import MOST_REPLICATES, Market, Model
+from auctionest.model.model import MOST_REPLICATES, SPREAD_CLASSES, Market, Model
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import LEAST_CDF, TINY, Array
 from auctionest.numerics.cdf import Discrete
+from auctionest.policy.counterfactual.auction import Auction, Solver
+from auctionest.policy.counterfactual.world import Lots
 from auctionest.policy.preference import winning_bid_cdf
+from auctionest.theory.asymmetric.game import VALUE_SCORES
+from auctionest.theory.asymmetric.outcomes import PAID, WINS
+from auctionest.theory.asymmetric.solver import COARSE
 from auctionest.theory.equilibrium import FINE_RANKS, log_win_probability, paying_the_reserve, rivals_of, symmetric_bids
 from auctionest.theory.minimax import solve
 from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS
@@ -46,7 +51,7 @@ class Outcomes:
 
     Attributes:
         advised: the payment and the probability of no sale under a public reserve, from which the best is found.
-            Among Bayes-Nash bidders who differ they are a second-price auction's, without any preference.
+            Among types whose bids were fitted directly, they are a second-price auction's, without any preference.
         actual: the same for a lot's own reserve. They come from the fitted bids, where those do not react to it.
         lone: the share of lots whose one bidder pays just the reserve, however low it is.
         identified: the least and the greatest reserve at which the data identifies the values' distributions.
@@ -69,6 +74,7 @@ class Tabulator:
     """Works out the `Outcomes` of one model."""
 
     model: Model
+    _by_bidders: dict[Bidders, tuple[list[Market], bool, Array]] = field(default_factory=dict)
 
     @cached_property
     def draws(self) -> int:
@@ -97,17 +103,26 @@ class Tabulator:
         rules = self.model.rules
         return np.unique([*points, rules.seller_value, rules.seller_value if rules.reserve is None else rules.reserve])
 
-    def outcomes(self, bidders: Bidders) -> Outcomes:
-        """Of lots with these bidders. Markets count by their shares of such lots."""
-        markets, is_new = self._markets(bidders)
-        totals = sum(self._rows(market.lots).sum(axis=1) for market in markets)
-        advised, actual = sum(self._of_market(market) for market in markets) / np.reshape(totals, (-1, 1))
+    def outcomes(self, bidders: Bidders, spread_shares: Array | None = None) -> Outcomes:
+        """Of lots with these bidders. Markets count by their shares of such lots.
+
+        `spread_shares` take the place of the table's own shares of the classes of spread.
+        """
+        if bidders not in self._by_bidders:
+            markets, is_new = self._markets(bidders)
+            self._by_bidders[bidders] = markets, is_new, np.array([self._of_market(market) for market in markets])
+        markets, is_new, by_market = self._by_bidders[bidders]
+        weights = np.ones(len(markets))
+        if spread_shares is not None:
+            weights = np.array([spread_shares[own.spread + 1] / SPREAD_CLASSES[own.spread] for own in markets])
+        totals = weights @ [self._rows(market.lots).sum(axis=1) for market in markets]
+        advised, actual = np.tensordot(weights, by_market, 1) / np.reshape(totals, (-1, 1))
         lone = sum(map(self._lone_lots, markets)) / sum(market.lots.estimate.sum() for market in markets)
 
         ranges = np.array(
             [self.model.on_any_lot(own.range, market) for market in markets for own in market.values.values()]
         )
-        differ = [market for market in markets if self.model.rules.format == "first-price" and _has_types(market)]
+        differ = [market for market in markets if market.bids and _has_types(market)]
         second_price_above = min(map(self._strictest_without_effect, differ), default=np.inf)
         if is_new and self.model.rules.preference and len(self.model.types) > 1 and not isinstance(bidders, tuple):
             second_price_above = -np.inf  # the types are pooled, which leaves the preference out
@@ -117,14 +132,20 @@ class Tabulator:
     # Which markets serve
 
     def _markets(self, bidders: Bidders) -> tuple[list[Market], bool]:
-        """Those that have such lots, each with only those; or else one made for them, which is then new."""
+        """Those that have such lots, each with only those; or else some made for them, which are then new."""
         found = self.model.markets if bidders is None else [self._only(own, bidders) for own in self.model.markets]
-        if found := [market for market in found if len(market.configurations)]:
+        classes = self.model.spread_classes
+
+        def made(configuration: Array, lots: Replicates) -> list[Market]:
             return [
-                market if market.values else self._made(market.configurations[0], market.lots) for market in found
-            ], False
+                self._made(configuration, Replicates.of(share * lots.rows), place) for place, share in classes.items()
+            ]
+
+        if found := [market for market in found if len(market.configurations)]:
+            parts = ([market] if market.values else made(market.configurations[0], market.lots) for market in found)
+            return [market for part in parts for market in part], False
         assert bidders is not None
-        return [self._made(np.atleast_1d(bidders), Replicates(np.ones(1)))], True
+        return made(np.atleast_1d(bidders), Replicates(np.ones(1))), True
 
     def _only(self, market: Market, bidders: int | tuple[int, ...]) -> Market:
         if isinstance(bidders, tuple):
@@ -133,10 +154,13 @@ class Tabulator:
             matches = (market.configurations == own).all(axis=1) & (own.sum() == sum(bidders))
         else:
             matches = market.configurations.sum(axis=1) == bidders
-        values = market.values if market.lots.estimate.sum() >= FEWEST_LOTS or _has_types(market) else {}
+        is_thin = (
+            len(self.model.spread_classes) == 1 and market.lots.estimate.sum() < FEWEST_LOTS and not _has_types(market)
+        )
+        values = {} if is_thin else market.values
         return replace(market, configurations=market.configurations[matches], lots=market.lots[matches], values=values)
 
-    def _made(self, configuration: Array, lots: Replicates) -> Market:
+    def _made(self, configuration: Array, lots: Replicates, spread: int) -> Market:
         """For bidders that no fitted market has. Each type draws from all its markets together.
 
         Bidders who do not know their rivals bid as they always do. A `configuration` of one number has any types.
@@ -147,14 +171,14 @@ class Tabulator:
             bids = {} if self.model.rules.rivals_known else market.bids
             return replace(market, configurations=configuration[None], lots=lots, bids=bids)
 
-        pooled = self.model.pooled
+        pooled = partial(self.model.pooled, spread=spread)
         values = (
             {name: pooled([name]) for name in types} if len(configuration) == len(types) else {"all": pooled(types)}
         )
         nearest = min(
             self._fitted, key=lambda market: abs(market.configurations.sum(axis=1).mean() - configuration.sum())
         )
-        return Market("all", configuration[None], lots, values, heterogeneity=nearest.heterogeneity)
+        return Market("all", configuration[None], lots, values, heterogeneity=nearest.heterogeneity, spread=spread)
 
     # One market's outcomes, summed over its lots
 
@@ -184,6 +208,8 @@ class Tabulator:
             advised = self._first_price(market, cdfs[:, 0], lots)
         else:  # also for symmetric, risk-neutral bidders in a first-price auction, by revenue equivalence
             advised = self._second_price(market, cdfs, lots)
+        if rules.format == "first-price" and _has_types(market) and not market.bids:
+            advised += self._first_price_gap(market)[:, None] * lots.sum(axis=1, keepdims=True)
 
         actual = advised
         if market.bids and (rules.secret_reserve or _has_types(market) or rules.conduct != "bayes-nash"):
@@ -215,6 +241,27 @@ class Tabulator:
         total = lots.sum(axis=1, keepdims=True)
         excess = sums_onward(np.diff(self.grid) * (total - _midway(second)))
         return np.array([excess + self.grid * (total - top), top])
+
+    def _first_price_gap(self, market: Market) -> Array:
+        """Among types: what first price and any preference add to a lot's payment, and to its chance of no sale.
+
+        It is solved for in the estimate, and taken to be the same in each draw.
+        """
+        rules = self.model.rules
+        values = np.array(
+            [np.interp(VALUE_SCORES, QUANTILE_SCORES, own.quantiles.estimate) for own in market.values.values()]
+        )
+        shares = market.lots.estimate / market.lots.estimate.sum()
+        lots = Lots(market.name, values, market.configurations, shares)
+        theta = max(1 - float(self.model.risk_aversion.estimate), 0.1)
+        by_format = []
+        for own in (rules, replace(rules, format="second-price", preference={})):
+            auction = Auction(
+                lots, own, own.score_factors(market.values), theta, None, self.grid[[0, -1]], Solver(COARSE)
+            )
+            by_format.append(shares @ auction.totals(self.grid).sum(axis=2))
+        gap = by_format[0] - by_format[1]
+        return np.array([gap[PAID], -gap[WINS]])
 
     def _first_price(self, market: Market, cdfs: Array, lots: Array) -> Array:
         """For symmetric bidders, by the formula of `paying_the_reserve`.
@@ -337,8 +384,9 @@ def revenue_curve(model: Model) -> RevenueCurve:
     grid = outcomes.grid
     payment, unsold = outcomes.advised
     own = model.rules.seller_value
-    current = 0 if model.rules.reserve is None else np.searchsorted(grid, model.rules.reserve)
-    baseline = payment[:, current] + own * unsold[:, current] + (not current) * outcomes.lone * (own - grid[0])
+    reserves, shares = model.observed.reserves if model.observed.lots else ([model.rules.reserve or -np.inf], [1])
+    baseline = np.array([np.interp(reserves, grid, row) for row in payment + own * unsold]) @ shares
+    baseline += (model.rules.reserve is None) * outcomes.lone * (own - grid[0])
     terms = np.array([payment + grid * unsold, unsold, np.broadcast_to(baseline[:, None], unsold.shape)])
 
     # Each replicate gets the rows least, estimate and most. The tails widen them only where values are not identified.
@@ -349,4 +397,5 @@ def revenue_curve(model: Model) -> RevenueCurve:
         [other_tails.min(axis=1).clip(max=0), 0 * terms[:, 0], other_tails.max(axis=1).clip(min=0)], axis=1
     )
     rows = terms.swapaxes(0, 1)[: TAILS.start, :, None] + offsets
-    return RevenueCurve(grid, known, Replicates.of(rows), revealed=unsold[0])
+    alone = (np.gradient(terms[0, 0], grid) - unsold[0]).clip(0, 1)  # E max(r, V2) has the slope P(V2 < r)
+    return RevenueCurve(grid, known, Replicates.of(rows), revealed=unsold[0], alone=alone)

@@ -19,13 +19,15 @@ from auctionest.io.settings import DataSettings
 from auctionest.io.table import Table
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
-from auctionest.policy.new_lots import Flags, NewLots, bidders_of, lot_index, read_lots_to_predict
+from auctionest.policy.new_lots import Flags, NewLots, bidders_of, lot_index, read_lots_to_predict, reserve_index
 from auctionest.policy.outcomes import Bidders, Tabulator
 from auctionest.policy.valuation import BEST, GAIN, NAMES, PRICE, PROCEEDS, SOLD, BoundValuation, PointValuation
 from auctionest.verdicts import Verdict, failed, passed
 
 BLOCK_LOTS = 50_000
 """Lots are valued so many at a time, which keeps their arrays within a processor's cache."""
+SPREAD_STEP = 0.04
+"""The index of a lot's log spread is rounded to this."""
 AT_THE_RESERVE = 1e-9
 """A reserve this near to the data's, for its size, is that one."""
 
@@ -76,6 +78,7 @@ class _Lots:
     scale: Array
     index: Array
     index_error: Array
+    spread_index: Array
     reserve: Array
     seller_value: Array | None
 
@@ -144,9 +147,12 @@ def _of_model(lots: NewLots, model: Model, members: Array) -> _Lots:
     index = errors = np.zeros(len(members))
     if model.covariates is not None:
         index, errors = lot_index(lots, members, model.covariates)
+        if model.covariates.reserve is not None:
+            index = index + reserve_index(lots, members, model.covariates)
+    spread = lot_index(lots, members, model.spread.covariates)[0] if model.spread else np.zeros(len(members))
     reserve = np.nan_to_num(sign * lots.reserve[members], nan=-np.inf, neginf=-np.inf)
     own = None if lots.seller_value is None else sign * lots.seller_value[members]
-    return _Lots(model, members, lots.scale[members], index, errors, reserve, own)
+    return _Lots(model, members, lots.scale[members], index, errors, spread, reserve, own)
 
 
 def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Array, others: dict[str, Array]) -> None:
@@ -157,9 +163,10 @@ def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Ar
     if not len(usable):
         return
     tabulator = Tabulator(model)
-    configurations, which = distinct_rows(bidders[usable] + 1)
+    steps = np.rint(lots.spread_index[usable] / SPREAD_STEP).astype(int)
+    kinds, which = distinct_rows(np.column_stack([bidders[usable] + 1, steps]) if model.spread else bidders[usable] + 1)
     for code, chosen in stratify(which).items():
-        counts = (configurations[code] - 1).tolist()
+        counts = (kinds[code, : bidders.shape[1]] - 1).tolist()
         present: Bidders = None if counts[0] < 0 else counts[0] if len(counts) == 1 else tuple(counts)
         group = usable[chosen]
         everyone = np.ones(len(group), dtype=bool)
@@ -168,7 +175,8 @@ def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Ar
             valuation = BoundValuation.of(model, None if present is None else sum(counts))
             is_new = present not in [own.bidders for own in model.bounds]
         else:
-            valuation = PointValuation(tabulator.outcomes(present), rules.seller_value, level)
+            shares = model.spread.shares(SPREAD_STEP * kinds[code, -1]) if model.spread else None
+            valuation = PointValuation(tabulator.outcomes(present, shares), rules.seller_value, level)
             is_new = valuation.outcomes.is_new
         flags.add("new-bidders", everyone & is_new, lots.members[group], blank=valuation is None)
         others["bidders"][lots.members[group]] = np.nan if present is None else sum(counts)

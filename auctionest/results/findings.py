@@ -68,6 +68,7 @@ class Findings:
     `auctions_in` counts the auctions behind each group that is estimated from a part of the table.
     `statistics` have no limits yet: `policy.report.reported` turns them into estimates and tables. `model` is the fit.
     `used` are the auctions behind it, if it leaves out others than those with one bidder.
+    `coefficients` are those of `data.homogenize`, if it fitted them again and its draws have their error.
     `value_limits` are the least and the greatest value that the settings allow.
     """
 
@@ -88,6 +89,7 @@ class Findings:
     statistics: list[Statistic] = field(default_factory=list)
     model: Model | None = None
     used: Auctions | None = None
+    coefficients: pd.DataFrame | None = None
 
     @property
     def warnings(self) -> list[str]:

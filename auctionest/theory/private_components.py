@@ -7,7 +7,6 @@ from scipy.linalg import block_diag
 from scipy.special import log_ndtr
 
 from auctionest.numerics.arrays import Array
-from auctionest.theory.equilibrium import log_win_probability, symmetric_bids
 from auctionest.theory.heterogeneity import LotFit
 from auctionest.theory.strategies import Heterogeneity
 from auctionest.theory.value_spline import SCORES, ValueSpline
@@ -93,89 +92,6 @@ class FreeParts:
         """
         by_kind = np.append(0, parameters).reshape(self.kinds, -1)
         return np.array([self.spline.values(own) for own in by_kind])
-
-
-@dataclass(frozen=True)
-class EquilibriumParts:
-    """The private components of values are one spline, and each kind of bid is an equilibrium's for them.
-
-    `log_winning` is the log probability of winning, by kind and score. Utility is x^theta; without a `theta`, its log
-    is the last parameter.
-    """
-
-    spline: ValueSpline
-    scale: Scale
-    log_winning: Array
-    theta: float | None
-
-    @classmethod
-    def of(cls, spline: ValueSpline, scale: Scale, rivals: list[Array], theta: float | None) -> "EquilibriumParts":
-        """Build the model from what bidders know of their rivals.
-
-        Args:
-            spline: for the private components of values.
-            scale: the one on which heterogeneity adds.
-            rivals: for each kind of bid, the probability of facing 0, 1, ... rivals.
-            theta: the power in the utility, or None to estimate it.
-
-        Returns:
-            The model, with each kind's log probability of winning at SCORES.
-        """
-        return cls(spline, scale, np.array([log_win_probability(LOG_RANKS, own) for own in rivals]), theta)
-
-    @property
-    def penalty(self) -> Array:
-        """R of `PrivateComponents`: the spline's without its fixed median, and then any for log theta."""
-        of_values = self.spline.penalty[:, 1:]
-        return of_values if self.theta else block_diag(of_values, 1 / POWER_SD)
-
-    def power(self, parameters: Array) -> float:
-        """The power in the utility x^theta.
-
-        Args:
-            parameters: the spline's log slopes, and then log theta if that is estimated.
-
-        Returns:
-            Theta, as given or as estimated.
-        """
-        return self.theta or float(np.exp(parameters[-1]))
-
-    def values(self, parameters: Array) -> Array:
-        """The quantiles of the private component of values.
-
-        Args:
-            parameters: the spline's log slopes, and then log theta if that is estimated.
-
-        Returns:
-            On the scale, at SCORES.
-        """
-        log_slopes = parameters[: len(self.spline.knots)]
-        if self.scale.multiplicative:  # a smooth minimum of each and the cap
-            cap = np.log(STEEPEST / self.spline.unit)
-            log_slopes = -np.logaddexp(-SHARPNESS * log_slopes, -SHARPNESS * cap) / SHARPNESS
-        return self.spline.values(np.append(0, log_slopes))
-
-    def bids(self, parameters: Array) -> Array:
-        """The equilibrium bids of those values.
-
-        Args:
-            parameters: the spline's log slopes, and then log theta if that is estimated.
-
-        Returns:
-            In money, by kind of bid and score.
-        """
-        return symmetric_bids(self.scale.in_money(self.values(parameters)), self.log_winning, self.power(parameters))
-
-    def amounts(self, parameters: Array) -> Array:
-        """The quantiles of the private component of bids.
-
-        Args:
-            parameters: the spline's log slopes, and then log theta if that is estimated.
-
-        Returns:
-            On the scale, by kind of bid and score. A row never falls.
-        """
-        return np.maximum.accumulate(self.scale.of_money(self.bids(parameters)), axis=1)
 
 
 def expected_values(fit: LotFit, scale: Scale, bids: Array, own_bids: Array, own_values: Array) -> Array:

@@ -6,30 +6,27 @@ from scipy.special import ndtri
 from auctionest.checks.model.fit import ON_A_GRID, check_rounding, check_smoothness
 from auctionest.checks.model.plausibility import check_bidders, check_margins, check_rising_bids
 from auctionest.checks.table import dependence, reserve, unlike_goods
-from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_bids, check_quantiles, check_ranks
+from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_bids, check_quantiles
 from auctionest.checks.table.evidence import Evidence
 from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
 from auctionest.inference.curves import Quantiles
-from auctionest.inference.replicates import Replicates
+from auctionest.methods.gpv.choice import why_likelihood
 from auctionest.methods.gpv.first_order import Smoothed
-from auctionest.methods.gpv.heterogeneity import Deconvolved
 from auctionest.methods.gpv.replicates import Replicate
 from auctionest.methods.gpv.settings import Settings
-from auctionest.methods.gpv.strata import Strata, has_types, knows_rivals, public_reserve
+from auctionest.methods.gpv.strata import Strata, has_types, knows_rivals, public_reserve, reserves_bind
 from auctionest.model.statistics import Number
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.results.findings import Findings
-from auctionest.results.invariants import ADVICE, COUNTERFACTUALS
+from auctionest.results.invariants import COUNTERFACTUALS
 from auctionest.results.wording import number
 from auctionest.theory.equilibrium import rivals_of
 from auctionest.verdicts import Remedy, Verdict, passed
 
 MOST_RISK_AVERSION = 0.95
 """Beyond this, bids hardly rise with the number of bidders."""
-RISE = 0.1
-"""The share by which the winners' margin may rise with the number of bidders."""
 PRICE_MISS = 0.05
 """The share by which a counterfactual may miss the mean price seen."""
 
@@ -37,12 +34,15 @@ PRICE_MISS = 0.05
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate. Those of a fault that the model allows for are left out."""
     auctions = evidence.reading.cleaned
-    allowed = public_reserve(auctions, settings)
-    has_reserve = bool(np.isfinite(allowed))
+    by_likelihood = why_likelihood(auctions, settings) is not None
+    allowed = public_reserve(auctions)
+    has_reserve = reserves_bind(auctions) if by_likelihood else bool(np.isfinite(allowed))
     verdicts = [_check_reserve(evidence, settings, has_reserve)]
     types = "group" if has_types(auctions, settings) else None
     if settings.heterogeneity == "none":
-        verdicts += unlike_goods.check(evidence, reserve_binds=verdicts[0].status == "failed")
+        verdicts += unlike_goods.check(
+            evidence, reserve_binds=verdicts[0].status == "failed" or (has_reserve and np.isinf(allowed))
+        )
         remedies = dependence.lot_effects("gpv")
         verdicts.append(dependence.check(evidence, types=types, remedies=remedies, by_reserve=has_reserve))
         harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and margins can be far off."
@@ -51,7 +51,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         harm = "Bids that tie pass for bidders who agree, so margins come out too low."
     verdicts.append(check_rounding(evidence.written["bid"], "bid", harm, [ON_A_GRID]))
 
-    if not knows_rivals(auctions, settings, allowed) and settings.heterogeneity == "none":
+    if not knows_rivals(auctions, settings, allowed) and not by_likelihood:
         harm = "Bidders seem to know their number, or better lots draw more of them, so the margins are biased."
         remedy = Remedy("Set gpv.rivals_known: true.", {"gpv.rivals_known": True})
         if has_reserve:
@@ -64,12 +64,12 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
 def _check_reserve(evidence: Evidence, settings: Settings, has_reserve: bool) -> Verdict:
     if has_reserve:
-        return passed("reserve", "One public reserve binds, and the estimate allows for it.")
+        return passed("reserve", "The public reserves bind, and the estimate allows for them.")
     binding = reserve.find_binding(evidence, sealed=True)
     harm = reserve.truncation_harm(evidence)
-    if settings.heterogeneity != "none":
-        harm += " gpv.heterogeneity cannot allow for a reserve as well."
     remedies = [reserve.RESERVES_THAT_VARY]
+    if settings.estimator == "kernel":
+        remedies.insert(0, Remedy("The likelihood allows for them: remove gpv.estimator.", {"gpv.estimator": None}))
     if binding is not None and binding.varies and (column := evidence.others.likely("reserve")):
         remedies += [
             Remedy("Divide by it with data.scale_by, so that all lots have one.", {"data.scale_by": column}),
@@ -90,28 +90,19 @@ def preference_refusal(settings: Settings) -> str | None:
     return None
 
 
-def refuse_preference_under_reserve(auctions: Auctions, reserve: float) -> None:
-    """A favoured bid at the reserve already beats some rivals, so a range of values makes that one bid."""
-    if auctions.preference and np.isfinite(reserve):
+def refuse_counterfactuals_among_types(auctions: Auctions, settings: Settings, has_types: bool) -> None:
+    """A number of bidders does not say which types they are."""
+    if settings.counterfactual_bidders and has_types:
+        other = "" if auctions.preference else ", or set gpv.symmetric: true"
         raise ConfigError(
-            f"data.preference cannot be allowed for under the binding reserve of {number(auctions.sign * reserve)}: "
-            f"favoured bidders with different {auctions.value_word}s then all bid the reserve. Choose lots without "
-            "one with data.keep or, if it keeps no one out, set data.columns.reserve: none."
+            "gpv.counterfactual_bidders needs bidders who are alike. Remove it, and name each type's number to "
+            f"`auctionest counterfactual`{other}."
         )
 
 
 def refuse_unsupported(strata: Strata, settings: Settings) -> None:
-    """Counterfactuals and an estimate of risk aversion need symmetric bidders. The latter needs two markets too."""
-    for key, wanted in (
-        ("counterfactual_bidders", settings.counterfactual_bidders),
-        ("risk_aversion: estimate", settings.risk_aversion == "estimate"),
-    ):
-        if wanted and strata.has_types:
-            if strata.auctions.preference:
-                raise ConfigError(
-                    f"gpv.{key} needs bidders who are alike, and data.preference favours some. Remove gpv.{key}."
-                )
-            raise ConfigError(f"gpv.{key} needs bidders who are alike. Remove it, or set gpv.symmetric: true.")
+    """The kernel's estimate of risk aversion needs two markets."""
+    refuse_counterfactuals_among_types(strata.auctions, settings, strata.has_types)
     if settings.risk_aversion == "estimate" and len(strata.markets) < 2:
         raise ConfigError(
             "gpv.risk_aversion: estimate needs two numbers of bidders, known to them, and "
@@ -189,44 +180,6 @@ def check_bidder_count(findings: Findings, strata: Strata, replicate: Replicate,
         quantiles = [parts[pool] for pool in tested]
         verdict = check_quantiles(quantiles, n_bids[tested], strata.auctions.sign, harm, remedies, markup)
         findings.verdicts.append(verdict)
-
-
-def check_spreads(findings: Findings, strata: Strata, estimator: Deconvolved) -> None:
-    """One distribution of private components says how far bids lie apart at each number of bidders."""
-    findings.diagnostics["iterations"] = estimator.fit.iterations
-    sizes = strata.auctions.sizes
-    if strata.has_types or not np.ptp(sizes):
-        return
-    harm = "One distribution of the bidders' own parts is fitted to all numbers, and margins by number are biased."
-    other = not findings.settings.rivals_known
-    remedy = Remedy(f"The bids fit gpv.rivals_known: {str(other).lower()}.", {"gpv.rivals_known": other})
-    what = "how far an auction's bids lie apart, beyond what competition gives"
-    findings.verdicts.append(
-        check_ranks(estimator.spread_scores(), sizes, np.ones(len(sizes)), what, f"{harm} {CAUSES}", [remedy])
-    )
-
-
-def check_winners_margins(findings: Findings, strata: Strata, by_market: Replicates) -> None:
-    """With one distribution of values, more rivals cut the winner's margin unless its tail is heavier than Pareto's."""
-    tested = np.flatnonzero([len(lots.members) >= FEWEST_RANKED for lots in strata.markets])
-    margins, drawn_margins = by_market.estimate, by_market.draws
-    if strata.has_types or len(tested) < 2 or drawn_margins is None:
-        return
-
-    least = tested[margins[tested].argmin()]
-    last = tested[-1]
-    error = np.std(drawn_margins[:, last] - drawn_margins[:, least])
-    if margins[last] - margins[least] > max(RISE * margins[least], -ndtri(FALSE_ALARM) * error):
-        findings.fail(
-            "implausible",
-            f"winner_margin rises with the number of bidders, from {100 * margins[least]:.3g}% at "
-            f"{strata.markets[least].name} to {100 * margins[last]:.3g}% at {strata.markets[last].name}. Some bids lie "
-            f"so far ahead of their rivals that only extreme {strata.auctions.value_word}s explain them. Mistakes, or "
-            "lots on which bidders disagree more, do that too, and then winner_margin, the markup and the best reserve "
-            "are biased. To see whether the median margin is too, leave such bids out with data.keep.bid.",
-            topic="winners",
-            scope=f"winner_margin|markup|mean|{ADVICE}|{COUNTERFACTUALS}",
-        )
 
 
 def check_prices_seen(

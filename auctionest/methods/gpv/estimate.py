@@ -1,4 +1,4 @@
-"""Run `gpv`, in stages: strata, the bids' distribution, the first-order condition, and the model."""
+"""Run `gpv`. The kernel estimator has stages: strata, the bids' distribution, the first-order condition, and the model."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,20 +7,18 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.model.fit import add_and_check
-from auctionest.checks.table.screening import refuse_for_heterogeneity
 from auctionest.data.auctions import LONE, Auctions, without_thin
 from auctionest.data.reserves import short_of_reserve
 from auctionest.data.unsold import drop_unsold
-from auctionest.errors import ConfigError
 from auctionest.inference.replicates import Replicates, Statistics, replicate
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout, with_reserves
 from auctionest.methods.gpv import checks, report, statistics
 from auctionest.methods.gpv.bid_distribution import BidDistribution
+from auctionest.methods.gpv.choice import why_likelihood
 from auctionest.methods.gpv.first_order import Smoothed
-from auctionest.methods.gpv.heterogeneity import Deconvolved
-from auctionest.methods.gpv.replicates import Estimator
+from auctionest.methods.gpv.likelihood.estimate import estimate as by_likelihood
 from auctionest.methods.gpv.revenue import Reserves
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.strata import Strata, counts_potential, knows_rivals, public_reserve, split
@@ -32,18 +30,18 @@ from auctionest.results.findings import Findings
 from auctionest.results.tables import cdf_chart, density_chart
 from auctionest.theory.first_order import MIN_BIDS
 
-LOT_AUCTIONS = 50
-"""The fewest auctions from which unobserved heterogeneity can be told from the private components."""
-MOST_KINDS = 16
-"""The most splines of bids that are fitted, under heterogeneity with types."""
-
 
 def layouts(settings: Settings) -> list[Layout]:
     """Bids cannot depend on a configuration that bidders do not know, so homogenize must not control for it."""
     optional = ("bidder", "n_bidders") if settings.symmetric else ("bidder", "n_bidders", "group")
     refusal = checks.preference_refusal(settings)
     layout = Layout(
-        "bid", ("auction", "bid"), optional, counts_matter=settings.rivals_known, preference_refusal=refusal
+        "bid",
+        ("auction", "bid"),
+        optional,
+        numbers=tuple(settings.spread.covariates),
+        counts_matter=settings.rivals_known,
+        preference_refusal=refusal,
     )
     return [with_reserves(layout)]
 
@@ -56,16 +54,15 @@ def estimate(
     A refit stops at what has confidence limits.
     """
     findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
+    why = why_likelihood(auctions, settings)
+    findings.diagnostics["estimator"] = "likelihood" if why else "kernel"
+    if why:
+        return by_likelihood(findings, auctions, why, inference, runner, is_refit)
+
     draws = findings.draws(inference)
-    reserve = public_reserve(auctions, settings)
-    checks.refuse_preference_under_reserve(auctions, reserve)
+    reserve = public_reserve(auctions)
     findings.fill(rivals_known=knows_rivals(auctions, settings, reserve))
-    auctions = _usable(auctions, findings.settings, reserve)
-    estimator: Smoothed | Deconvolved
-    if settings.heterogeneity == "none":
-        strata, estimator = smoothed(auctions, findings.settings, reserve)
-    else:
-        strata, estimator = _deconvolved(auctions, findings.settings, with_draws=bool(draws))
+    strata, estimator = smoothed(_usable(auctions, findings.settings, reserve), findings.settings, reserve)
     auctions = strata.auctions
     sign = auctions.sign
     report.describe(findings, strata, "rivals_known" in settings.model_fields_set)
@@ -91,31 +88,24 @@ def estimate(
     add_revenue(findings, auctions, reserves.curve(found, strata), own, "gpv")
     report.describe_advice(findings, strata, own)
     counterfactuals = statistics.counterfactuals(plan, found, without_typos, sign)
-    report.add_counterfactuals(findings, strata, plan, counterfactuals, inference.level)
-    if settings.heterogeneity != "none":
-        findings.statistics.append(statistics.lot_cdf(found, auctions))
-        findings.charts.append(report.lot_chart(settings.heterogeneity == "multiplicative"))
+    report.add_counterfactuals(findings, auctions, counterfactuals, own, inference.level, strata.counts_everyone)
     if is_refit:
         return findings
 
     report.add_bid_functions(findings, strata, estimator, replicate)
-    report.add_pseudo_values(findings, strata, estimator)
+    report.add_pseudo_values(findings, auctions, *estimator.pseudo_values())
     add_and_check(findings, strata.prices, partial(report.predicted_price_cdf, strata, replicate), sign)
     checks.check_all_margins(findings, strata, replicate)
     checks.check_counterfactuals(findings, strata)
-    if isinstance(estimator, Smoothed):
-        checks.check_smoothed(findings, strata, estimator, replicate)
-        checks.check_bidder_count(findings, strata, replicate, parts)
-    else:
-        checks.check_spreads(findings, strata, estimator)
-        checks.check_winners_margins(findings, strata, found["numbers"][1:, 1])
+    checks.check_smoothed(findings, strata, estimator, replicate)
+    checks.check_bidder_count(findings, strata, replicate, parts)
     return findings
 
 
 def replicated(
     findings: Findings,
     strata: Strata,
-    estimator: Estimator,
+    estimator: Smoothed,
     plan: statistics.Plan,
     reserves: Reserves | None,
     draws: int,
@@ -127,7 +117,7 @@ def replicated(
     findings.model = statistics.fitted_model(plan, found, strata, point, findings.settings.rivals_known)
     findings.used = strata.auctions
     findings.auctions_in |= strata.auctions_by_group()
-    if draws and isinstance(estimator, Smoothed) and any(bids.resampling.n_in_bulk for bids in estimator.bids):
+    if draws and any(bids.resampling.n_in_bulk for bids in estimator.bids):
         findings.approximations.add("normal-draws")
     if not draws:
         return found, {name: own.estimate for name, own in found.items()}
@@ -135,7 +125,7 @@ def replicated(
 
 
 def _statistics(
-    estimator: Estimator, plan: statistics.Plan, reserves: Reserves | None, rng: np.random.Generator | None
+    estimator: Smoothed, plan: statistics.Plan, reserves: Reserves | None, rng: np.random.Generator | None
 ) -> Statistics:
     replicate = estimator.replicate(rng)
     return plan.statistics(replicate) | ({} if reserves is None else reserves.statistics(replicate, rng))
@@ -156,12 +146,10 @@ def _usable(auctions: Auctions, settings: Settings, reserve: float) -> Auctions:
     has_reserve = np.isfinite(reserve)
     if has_reserve:
         auctions = auctions.drop(short_of_reserve(auctions), "a bid does not meet the reserve")
-    if settings.heterogeneity == "multiplicative":
-        auctions = auctions.drop(auctions.any(auctions["bid"] <= 0), "a bid is not above zero, and has no log")
     if counts_potential(auctions, settings, reserve) or (has_reserve and not settings.rivals_known):
         return auctions
     auctions = drop_unsold(auctions)
-    if settings.rivals_known or settings.heterogeneity != "none" or auctions.sizes.max() < 2:
+    if settings.rivals_known or auctions.sizes.max() < 2:
         return auctions.drop(auctions.sizes < 2, LONE, warn=False)
     return auctions
 
@@ -196,22 +184,3 @@ def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -
     _, (found, bids) = without_thin(auctions, distributions)
     checks.refuse_unsupported(found, settings)
     return _with_unsold_of(replace(found, thin=thin_sizes)), Smoothed(bids, settings.risk_aversion, len(found.bids))
-
-
-def _deconvolved(auctions: Auctions, settings: Settings, with_draws: bool) -> tuple[Strata, Deconvolved]:
-    def thin_strata(left: Auctions) -> tuple[Strata, list[Array], str]:
-        found = split(left, settings, -np.inf)
-        thin = [lots.members for lots in found.markets if found.has_types and len(lots.members) < LOT_AUCTIONS]
-        return found, thin, f"under {LOT_AUCTIONS} auctions with this line-up"
-
-    _, found = without_thin(auctions, thin_strata)
-    source = found.auctions.ledger.source
-    refuse_for_heterogeneity(found.auctions, "gpv", LOT_AUCTIONS)
-    kinds = sum(len(lots.types) for lots in found.markets)
-    if found.has_types and kinds > MOST_KINDS:
-        raise ConfigError(
-            f"{source} has {kinds} pairs of a type and a line-up; with gpv.heterogeneity the limit is {MOST_KINDS}. "
-            "Merge types with data.groups, or set gpv.rivals_known: false."
-        )
-    checks.refuse_unsupported(found, settings)
-    return found, Deconvolved(found, settings, with_draws)

@@ -30,7 +30,7 @@ LEAST_POWER = 0.01
 
 
 class Smoothed:
-    """The `Estimator` without heterogeneity. `known` marks, by stratum and type, where values are estimated."""
+    """The kernel estimator. `known` marks, by stratum and type, where values are estimated."""
 
     def __init__(self, bids: list[BidDistribution], risk_aversion: float | str, n_rows: int) -> None:
         self.bids = bids
@@ -39,6 +39,8 @@ class Smoothed:
         self._n_rows = n_rows
 
     def spans(self) -> list[list[tuple[float, float]]]:
+        """By market and type: the ranks between which values are estimated, and beyond which they are bounded."""
+
         def span(cells: BidCells, known: Array) -> tuple[float, float]:
             ranks = np.cumsum(cells.shares)[:-1][known]
             return float(ranks[0]), float(ranks[-1])
@@ -46,9 +48,11 @@ class Smoothed:
         return [list(map(span, bids.cells, known)) for bids, known in zip(self.bids, self.known, strict=True)]
 
     def without_typos(self) -> Replicate:
+        """The estimate if the least competitive bids were outliers."""
         return self.replicate(None, without_typos=True)
 
     def replicate(self, rng: np.random.Generator | None, *, without_typos: bool = False) -> Replicate:
+        """The estimate, or with `rng` a draw of it as sampling error might have moved it."""
         neutral = [_inverted(*own, rng, without_typos) for own in zip(self.bids, self.known, strict=True)]
         theta = _estimated_theta(neutral) if isinstance(self._risk_aversion, str) else 1 - self._risk_aversion
         markets = [
@@ -57,6 +61,7 @@ class Smoothed:
         return Replicate(markets, theta)
 
     def pseudo_values(self) -> tuple[Array, Array]:
+        """For each row: the value behind its bid, and whether that lies beyond the span."""
         values = np.empty(self._n_rows)
         beyond = np.empty(self._n_rows, dtype=bool)
         for own, market, spans in zip(self.bids, self.replicate(None).markets, self.spans(), strict=True):

@@ -8,12 +8,12 @@ import pandas as pd
 
 from auctionest.checks.table.bidders import FEWEST_RANKED
 from auctionest.data.auctions import Auctions
-from auctionest.data.preference import has_won
+from auctionest.data.preference import has_won, winning_bids
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.inference.replicates import Replicates
 from auctionest.methods.gpv.checks import check_prices_seen
-from auctionest.methods.gpv.replicates import Estimator, Replicate
-from auctionest.methods.gpv.statistics import Plan
+from auctionest.methods.gpv.first_order import Smoothed
+from auctionest.methods.gpv.replicates import Replicate
 from auctionest.methods.gpv.strata import Strata
 from auctionest.model.statistics import Number, Series
 from auctionest.numerics.arrays import Array
@@ -27,25 +27,15 @@ POINTS = 60
 """The ranks, evenly spaced over its span, at which a bid function is given."""
 
 
-def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
-    """`rivals_stated` says that the config sets `rivals_known`. Otherwise what bidders know is a presumption."""
+def describe_auction(findings: Findings, auctions: Auctions, has_types: bool) -> None:
+    """What both estimators assume."""
     settings = findings.settings
-    auctions = strata.auctions
     value = auctions.value_word
-    symmetry = "each type has one distribution" if strata.has_types else "all have one distribution"
+    symmetry = "each type has one distribution" if has_types else "all have one distribution"
     findings.assumptions.append(
         f"Sealed first-price auctions, in the Bayes-Nash equilibrium. The {value}s are private and independent, "
         f"and {symmetry}."
     )
-
-    state = findings.assumptions.append if rivals_stated else findings.presume
-    if not settings.rivals_known:
-        state("Bidders know how often each line-up comes, and not who bids in their own auction.")
-    elif any(lots.potential for lots in strata.markets):
-        state("Bidders know how many could bid, and not how many meet the reserve.")
-    else:
-        state("Bidders know who else bids." if strata.has_types else "Bidders know how many they are.")
-
     if settings.risk_aversion == 0:
         findings.assumptions.append("Bidders are risk neutral.")
     else:
@@ -59,8 +49,6 @@ def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
             "The advice is for one reserve on all lots, whatever their quality. For one that follows a lot's size or "
             "estimate, use data.scale_by."
         )
-    if np.isfinite(strata.reserve):
-        _describe_reserve(findings, strata)
     if auctions.preference:
         how = "divided" if auctions.procurement else "multiplied"
         factors = " and ".join(f"{1 + p:g} for the type {name}" for name, p in auctions.preference.items())
@@ -68,6 +56,23 @@ def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
             f"Bids are {how} by {factors} before they are compared. The best score wins, and the price is the "
             "winner's own bid."
         )
+
+
+def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
+    """For the kernel. `rivals_stated` says that the config sets `rivals_known`; otherwise that is a presumption."""
+    settings = findings.settings
+    describe_auction(findings, strata.auctions, strata.has_types)
+    findings.assumptions.append("The estimator is the kernel: values follow from the smoothed density of the bids.")
+    state = findings.assumptions.append if rivals_stated else findings.presume
+    if not settings.rivals_known:
+        state("Bidders know how often each line-up comes, and not who bids in their own auction.")
+    elif any(lots.potential for lots in strata.markets):
+        state("Bidders know how many could bid, and not how many meet the reserve.")
+    else:
+        state("Bidders know who else bids." if strata.has_types else "Bidders know how many they are.")
+
+    if np.isfinite(strata.reserve):
+        _describe_reserve(findings, strata)
 
 
 def _describe_reserve(findings: Findings, strata: Strata) -> None:
@@ -83,10 +88,16 @@ def _describe_reserve(findings: Findings, strata: Strata) -> None:
         findings.presume(f"These are the {value}s that meet the public reserve of {level}. The others are never seen.")
 
 
-def add_pseudo_values(findings: Findings, strata: Strata, estimator: Estimator) -> None:
-    """A bid has `won` if none in its auction has a better score."""
-    auctions = strata.auctions
-    signed, beyond = estimator.pseudo_values()
+def add_pseudo_values(
+    findings: Findings, auctions: Auctions, signed: Array, beyond: Array, more: dict[str, Array] | None = None
+) -> None:
+    """A bid has `won` if none in its auction has a better score.
+
+    Args:
+        signed: each row's value, with the signs of a sale.
+        beyond: whether that lies beyond the ranks at which values are estimated.
+        more: further columns.
+    """
     bids = auctions["bid"]
     values = auctions.sign * signed + 0.0
     ids = auctions.ids.repeat(auctions.sizes)
@@ -97,12 +108,14 @@ def add_pseudo_values(findings: Findings, strata: Strata, estimator: Estimator) 
         "won": has_won(auctions),
         "bid": bids,
         "value": values,
-        "margin": np.divide(signed - strata.bids, np.abs(bids), out=np.full(len(bids), np.nan), where=bids != 0),
+        "margin": np.divide(
+            signed - auctions.sign * bids, np.abs(bids), out=np.full(len(bids), np.nan), where=bids != 0
+        ),
         "table_bid": _in_the_tables_money(auctions, bids),
         "table_value": _in_the_tables_money(auctions, values),
         "extrapolated": beyond,
     }
-    findings.add_rows("pseudo_values", columns)
+    findings.add_rows("pseudo_values", columns | (more or {}))
 
 
 def _in_the_tables_money(auctions: Auctions, amounts: Array) -> Array:
@@ -112,7 +125,7 @@ def _in_the_tables_money(auctions: Auctions, amounts: Array) -> Array:
     return np.asarray(scaled * columns.get("scale", 1.0))
 
 
-def add_bid_functions(findings: Findings, strata: Strata, estimator: Estimator, replicate: Replicate) -> None:
+def add_bid_functions(findings: Findings, strata: Strata, estimator: Smoothed, replicate: Replicate) -> None:
     """Bid against value for each type in each market, over the ranks at which values are estimated."""
     sign = strata.auctions.sign
     for lots, market, spans in zip(strata.markets, replicate.markets, estimator.spans(), strict=True):
@@ -122,10 +135,13 @@ def add_bid_functions(findings: Findings, strata: Strata, estimator: Estimator, 
             values = sign * np.interp(ranks, strategy.ranks, strategy.ordered)
             bids = sign * np.interp(ranks, strategy.ranks, strategy.bids)
             findings.add_rows("bid_function", {"group": group, "value": values, "bid": bids})
+    findings.charts.append(bid_function_chart(strata.auctions.value_word))
 
-    word = strata.auctions.value_word
+
+def bid_function_chart(word: str) -> Chart:
+    """`word` is "value" or "cost"."""
     labels = f"{word} (money)", "bid (money)"
-    findings.charts.append(Chart("bid_function", f"The bid at each {word}", "lines", "bid_function", "value", *labels))
+    return Chart("bid_function", f"The bid at each {word}", "lines", "bid_function", "value", *labels)
 
 
 def predicted_price_cdf(strata: Strata, replicate: Replicate, prices: Array) -> Array:
@@ -135,13 +151,11 @@ def predicted_price_cdf(strata: Strata, replicate: Replicate, prices: Array) -> 
     below = np.zeros(len(prices))
     total = 0.0
     for lots, market in zip(strata.markets, replicate.markets, strict=True):
-        heterogeneity = market.heterogeneity
-        on_average_lot = prices / heterogeneity.scales[:, None]  # additive heterogeneity is refused
         bids = [own.bids for own in market.strategies]
         ranks = [own.ranks for own in market.strategies]
         sold = market.configurations.any(axis=1)
-        below += heterogeneity.probabilities @ winning_bid_cdf(
-            on_average_lot, bids, ranks, strata.score_factors(lots), market.configurations[sold], market.lots[sold]
+        below += winning_bid_cdf(
+            prices, bids, ranks, strata.score_factors(lots), market.configurations[sold], market.lots[sold]
         )
         total += market.lots[sold].sum()
     return below / total
@@ -168,31 +182,42 @@ def describe_advice(findings: Findings, strata: Strata, own: float) -> None:
         )
 
 
-def add_counterfactuals(findings: Findings, strata: Strata, plan: Plan, numbers: list[Number], level: float) -> None:
-    """The counterfactual `numbers`, beside the prices seen. In both, an unsold lot brings the seller's value."""
-    if not plan.counterfactuals:
+def add_counterfactuals(
+    findings: Findings,
+    auctions: Auctions,
+    numbers: list[Number],
+    own: float,
+    level: float,
+    counts_everyone: bool,
+    shows_sizes: bool = True,
+) -> None:
+    """The counterfactual `numbers`, beside the prices seen. In both, an unsold lot brings the seller's `own` value.
+
+    `counts_everyone` says that they count potential bidders, and `shows_sizes` that the table has such a count.
+    """
+    sizes = sorted(set(findings.settings.counterfactual_bidders))
+    if not sizes:
         return
-    auctions = strata.auctions
     sign = auctions.sign
     findings.statistics += numbers
     revenues = [number for number in numbers if number.name.endswith("revenue")]
     predicted = Replicates.of(np.column_stack([number.replicates.rows for number in revenues]))
-    counts, seen, errors = _mean_prices_seen(strata, plan)
-    axis = {"n_bidders": plan.counterfactuals}
+    counts, seen, errors = _mean_prices_seen(auctions, [size * shows_sizes for size in sizes], own, counts_everyone)
+    axis = {"n_bidders": sizes}
     typo_moves = np.array([number.typo_move for number in revenues])
     columns = axis | {"observed": seen, "auctions": counts}
     curve = Series("counterfactual", "all", predicted, sign, typo_move=typo_moves, columns=columns)
     findings.statistics.append(curve)
-    check_prices_seen(findings, plan.counterfactuals, sign * predicted.estimate, curve.limits(level), seen, errors)
+    check_prices_seen(findings, sizes, sign * predicted.estimate, curve.limits(level), seen, errors)
 
-    too_few = [str(n) for n, lots in zip(plan.counterfactuals, counts, strict=True) if 0 < lots < FEWEST_RANKED]
+    too_few = [str(n) for n, lots in zip(sizes, counts, strict=True) if 0 < lots < FEWEST_RANKED]
     if too_few:
         findings.presume(
             f"The counterfactual holds with {', '.join(too_few)} bidders. There observed.revenue rests on under "
             f"{FEWEST_RANKED} auctions, which are too few to test it."
         )
 
-    for index, n in enumerate(plan.counterfactuals):
+    for index, n in enumerate(sizes):
         if counts[index]:
             findings.add_estimate("observed.revenue", f"n={n}", seen[index])
 
@@ -214,17 +239,18 @@ def _counterfactual_chart(what: str) -> Chart:
     )
 
 
-def _mean_prices_seen(strata: Strata, plan: Plan) -> tuple[Array, Array, Array]:
+def _mean_prices_seen(
+    auctions: Auctions, wanted: list[int], own: float, counts_everyone: bool
+) -> tuple[Array, Array, Array]:
     """For each counterfactual number of bidders: the table's lots, their mean price, and its standard error.
 
     Prices have the table's signs. The mean is NaN without lots, and the error with under FEWEST_RANKED.
     """
-    auctions = strata.auctions
-    sizes, proceeds = auctions.sizes, strata.prices
-    if strata.counts_everyone:
+    sizes, proceeds = auctions.sizes, auctions.sign * winning_bids(auctions)
+    if counts_everyone:
         sizes = of_all_lots(auctions, "potential_bidders")
-        proceeds = np.append(proceeds, np.full(count_unsold(auctions), plan.own))
-    by_size = [auctions.sign * proceeds[sizes == n] for n in plan.counterfactuals]
+        proceeds = np.append(proceeds, np.full(count_unsold(auctions), own))
+    by_size = [auctions.sign * proceeds[sizes == n] for n in wanted]
     counts = np.array([len(own) for own in by_size])
     means = np.array([own.mean() if len(own) else np.nan for own in by_size])
     errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= FEWEST_RANKED else np.nan for own in by_size])

@@ -6,7 +6,8 @@ import numpy as np
 
 from auctionest.data.unsold import count_unsold
 from auctionest.inference.replicates import Replicates, Statistics
-from auctionest.methods.gpv.replicates import Estimator, Replicate
+from auctionest.methods.gpv.first_order import Smoothed
+from auctionest.methods.gpv.replicates import Replicate
 from auctionest.methods.gpv.strata import Strata
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
@@ -15,8 +16,6 @@ from auctionest.theory.strategies import Bidding, joined, risk_averse_first_pric
 
 RESERVE_POINTS = 200
 """The size of the grid of reserves: half in even steps, and half at quantiles of value."""
-RARE_HETEROGENEITY = 0.1
-"""A level of heterogeneity is rare if its probability is at most this share of the likeliest one's."""
 FLOOR_RANGES = 10
 """The point that stands for no reserve lies this many ranges of the known values below them all."""
 BEYOND_RANGES = 0.1
@@ -40,7 +39,7 @@ class Reserves:
     first_price: bool
 
     @classmethod
-    def of(cls, strata: Strata, estimator: Estimator, replicate: Replicate, own: float) -> "Reserves":
+    def of(cls, strata: Strata, estimator: Smoothed, replicate: Replicate, own: float) -> "Reserves":
         """`replicate` is the estimate."""
         spans = estimator.spans()
         known = _known_values(replicate, spans)
@@ -108,24 +107,16 @@ def _of_size(market: Bidding, n: int, lots: float) -> Bidding:
 
 
 def _known_values(replicate: Replicate, spans: list[list[tuple[float, float]]]) -> Array:
-    """Rising values within the spans, as they are on lots with all but the rarest levels of heterogeneity."""
-    values = []
-    for market, own_spans in zip(replicate.markets, spans, strict=True):
-        heterogeneity = market.heterogeneity
-        common = heterogeneity.probabilities > RARE_HETEROGENEITY * heterogeneity.probabilities.max()
-        for strategy, span in zip(market.strategies, own_spans, strict=True):
-            inside = np.interp(np.linspace(*span, RESERVE_POINTS // 4), strategy.ranks, strategy.ordered)
-            values.append(np.outer(heterogeneity.scales[common], inside) + heterogeneity.shifts[common, None])
-    return np.sort(np.concatenate(values, axis=None))
+    """Rising values within the spans."""
+    pools = zip(replicate.strategies, (span for by_type in spans for span in by_type), strict=True)
+    return np.sort(
+        [np.interp(np.linspace(*span, RESERVE_POINTS // 4), own.ranks, own.ordered) for own, span in pools], axis=None
+    )
 
 
 def _reserve_grid(replicate: Replicate, known: Array, own: float, reserve: float) -> Array:
     """Its first point lies below every value, and so stands for no reserve. The rest are dense where values are."""
-    floors = [
-        (market.heterogeneity.scales * strategy.ordered[0] + market.heterogeneity.shifts).min()
-        for market in replicate.markets
-        for strategy in market.strategies
-    ]
+    floors = [strategy.ordered[0] for strategy in replicate.strategies]
     width = np.ptp(known)
     floor = min(*floors, own) - FLOOR_RANGES * width
     even = np.linspace(max(own, known[0] - width), known[-1], RESERVE_POINTS // 2)

@@ -1,17 +1,54 @@
 """The `gpv` section of a config, and the design of its simulator."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from auctionest.config.section import Flag, NonNegative, Positive, Section
+from auctionest.io.settings import ColumnName
 
 BidderCount = Annotated[int, Field(ge=2, le=1_000)]
 RiskAversion = Annotated[float, Field(ge=0, le=0.99)]
 
 
+class Spread(Section):
+    """What moves the spread of values, beside their level."""
+
+    covariates: list[ColumnName] = Field(default_factory=list, max_length=20)
+    """Columns of numbers that describe the lot. The log of the spread is linear in them, or in the log of one that is
+    positive and skewed."""
+
+    lot_effect: Flag = False
+    """`true` if bidders disagree more on some lots than on others, for reasons that the table lacks."""
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.covariates or self.lot_effect)
+
+    @model_validator(mode="after")
+    def _check_repeats(self) -> Self:
+        if repeated := [name for name in self.covariates if self.covariates.count(name) > 1]:
+            raise ValueError(f"covariates has '{repeated[0]}' twice. List it once.")
+        return self
+
+
 class Settings(Section):
-    """What bidders see and know, their attitude to risk, and how their bids are smoothed."""
+    """What bidders see and know, their attitude to risk, and how their values are estimated."""
+
+    estimator: Literal["kernel", "likelihood"] | None = None
+    """`kernel` or `likelihood`. By default it is the kernel, unless the table or another key [calls for the
+    likelihood](gpv.md#two-estimators)."""
+
+    family: Literal["spline", "lognormal", "weibull", "normal"] | None = None
+    """The distribution of each type's values, fitted by likelihood: `spline`, `lognormal`, `weibull` or `normal`. The
+    likelihood's default is the spline."""
+
+    spread: Spread = Spread()
+    """What moves the [spread of values](gpv.md#lots-that-differ-in-spread), beside their level."""
+
+    courtesy_bids: Annotated[float, Field(ge=0, le=0.3)] | Literal["estimate"] | None = None
+    """The share of bids that are no best response, up to 0.3, or `estimate`. The likelihood's default is to estimate
+    it."""
 
     heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
     """`multiplicative` or `additive`, if bidders see a quality that the table lacks. See
@@ -26,8 +63,8 @@ class Settings(Section):
 
     rivals_known: Flag = True
     """Whether bidders know who they are up against. With `false` they know only how often each line-up comes. All bids
-    of a type then have one distribution, and auctions with one bidder count. Under a reserve the default is `false`,
-    unless the table has `potential_bidders`."""
+    of a type then have one distribution, and auctions with one bidder count. Under a reserve and without
+    `potential_bidders`, the kernel's default is `false`, and the likelihood takes whichever fits better."""
 
     pool: Flag = False
     """`true` takes values to be the same for any number of bidders. The group
@@ -41,11 +78,16 @@ class Settings(Section):
     if the table has those."""
 
     bandwidth_factor: Positive = 1.0
-    """More smoothing above 1, and less below. It multiplies the default bandwidth, which is 6 × bids^(−1/5) in normal
-    scores."""
+    """For the kernel: more smoothing above 1, and less below. It multiplies the default bandwidth, which is
+    6 × bids^(−1/5) in normal scores."""
 
     trim: float = Field(default=0.01, ge=0, lt=0.5)
-    """The share of bids at each end to which the density is not fitted."""
+    """For the kernel: the share of bids at each end to which the density is not fitted."""
+
+    @property
+    def tunes_the_kernel(self) -> bool:
+        """Whether a key that only the kernel estimator reads differs from its default."""
+        return any(getattr(self, key) != Settings.model_fields[key].default for key in ("bandwidth_factor", "trim"))
 
 
 class Design(Section):

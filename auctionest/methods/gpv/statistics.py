@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from auctionest.data.auctions import Auctions
 from auctionest.data.unsold import of_all_lots
 from auctionest.errors import ConfigError
 from auctionest.inference.curves import Curve, Quantiles, mixture, pooled, ranks_across
 from auctionest.inference.replicates import Replicates, Statistics
-from auctionest.methods.gpv.replicates import LOT_RANKS, Estimator, Replicate
+from auctionest.methods.gpv.first_order import Smoothed
+from auctionest.methods.gpv.replicates import Replicate
 from auctionest.methods.gpv.strata import Strata
 from auctionest.model.distribution import Distribution, tabulated
 from auctionest.model.model import Market, Model, Rules, unfitted_markets
@@ -56,11 +56,11 @@ class Plan:
 
     @classmethod
     def of(
-        cls, strata: Strata, estimator: Estimator, replicate: Replicate, counterfactuals: list[int], own: float
+        cls, strata: Strata, estimator: Smoothed, replicate: Replicate, counterfactuals: list[int], own: float
     ) -> "Plan":
         """`replicate` is the estimate."""
         groups = _groups(strata)
-        own_values = list(groups) if replicate.lot_quantiles is None else ["all"]
+        own_values = list(groups)
         if strata.has_types:
             own_values = [name for name in groups if name != "all"]
 
@@ -81,16 +81,12 @@ class Plan:
             "distributions": np.array(
                 [self._tabulated(market, own) for market in markets for own in market.strategies]
             ),
-            "heterogeneity": np.array(
-                [[market.heterogeneity.scales, market.heterogeneity.shifts] for market in markets]
-            ),
             "numbers": self._numbers(markets),
             "counterfactuals": self._counterfactuals(replicate, shares),
             "risk_aversion": np.array(1 - replicate.theta),
             "kept_out": shares @ [market.cdf_at_reserve for market in markets],
-            "lot_quantiles": np.empty(0) if replicate.lot_quantiles is None else replicate.lot_quantiles,
         }
-        return found | {name: np.array(number) for name, number in replicate.numbers.items()}
+        return found
 
     def _tabulated(self, market: Bidding, strategy: BidStrategy) -> list[Array]:
         """A pool's values and its bids, as the model holds them. The value that just meets a reserve bids it."""
@@ -116,7 +112,7 @@ class Plan:
         means = []
         for market in markets:
             for own in market.strategies:
-                margins.append(Margins.of(own.bids, own.ordered, own.probabilities, own.winning, market.heterogeneity))
+                margins.append(Margins.of(own.bids, own.ordered, own.probabilities, own.winning))
                 means.append([own.mean_of(own.raw_values), own.mean_of(own.raw_markups), own.unseen])
 
         n_bids = np.concatenate([market.n_bids for market in markets])
@@ -210,18 +206,14 @@ def value_cdfs(
             quantiles = mixture([parts[own] for own in pools], weights).within(lowest.max(), highest.min())
         allowances = [partial(Curve.doubting_lowest, share=OUTLYING_SHARE)]
         listed.append(
-            CdfEstimate(group, sign, _grid(quantiles), n_bids[pools].sum(), quantiles=quantiles, allowances=allowances)
+            CdfEstimate(
+                group, sign, grid_of(quantiles), n_bids[pools].sum(), quantiles=quantiles, allowances=allowances
+            )
         )
     return listed
 
 
-def lot_cdf(found: dict[str, Replicates], auctions: Auctions) -> CdfEstimate:
-    """The distribution of the lots' unobserved heterogeneity."""
-    quantiles = Quantiles.of(LOT_RANKS, found["lot_quantiles"])
-    return CdfEstimate("all", auctions.sign, _grid(quantiles), len(auctions), quantiles=quantiles, axis="lot")
-
-
-def _grid(quantiles: Quantiles) -> Array:
+def grid_of(quantiles: Quantiles) -> Array:
     """The quantiles, and even steps from a little below them to a little above."""
     values = quantiles.ordered
     margin = np.ptp(values) / 20
@@ -251,10 +243,7 @@ def fitted_model(
         elif lots.total_potential:
             potential = of_all_lots(auctions, "potential_bidders")
             configurations, counts = np.unique(potential[:, None], axis=0, return_counts=True)
-        heterogeneity = None if replicate.lot_quantiles is None else found["heterogeneity"][index]
-        markets.append(
-            Market.of(lots.name, configurations, counts, values=values, bids=bids, heterogeneity=heterogeneity)
-        )
+        markets.append(Market.of(lots.name, configurations, counts, values=values, bids=bids))
 
     truncated = not strata.counts_everyone
     rules = Rules.of(

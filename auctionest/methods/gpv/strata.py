@@ -148,14 +148,16 @@ class Strata:
         return any(lots.potential or lots.total_potential for lots in self.markets)
 
 
-def public_reserve(auctions: Auctions, settings: Settings) -> float:
-    """The one reserve of all lots, if it binds and the model can allow for it; otherwise minus infinity."""
+def reserves_bind(auctions: Auctions) -> bool:
+    """Whether the table's reserves keep anyone from bidding."""
     levels = levels_of(auctions)
-    binds = levels.usable and (levels.cdf_at_reserve or levels.crowded or levels.unsold >= TOUCHED)
-    if not binds or settings.heterogeneity != "none":
-        return -np.inf
+    return levels.usable and (levels.cdf_at_reserve or levels.crowded or levels.unsold >= TOUCHED)
+
+
+def public_reserve(auctions: Auctions) -> float:
+    """The one reserve of all lots, if it binds; otherwise minus infinity."""
     reserves = signed_reserves(auctions)
-    return float(reserves.min()) if is_common(reserves) else -np.inf
+    return float(reserves.min()) if reserves_bind(auctions) and is_common(reserves) else -np.inf
 
 
 def has_types(auctions: Auctions, settings: Settings) -> bool:
@@ -177,7 +179,7 @@ def knows_rivals(auctions: Auctions, settings: Settings, reserve: float) -> bool
 
 def split(auctions: Auctions, settings: Settings, reserve: float) -> Strata:
     """Bidders who know their rivals make a market of each configuration, or of each number of potential bidders."""
-    names, type_of_row, present = _types(auctions, settings)
+    names, type_of_row, present = types_of(auctions, settings)
     configurations, configuration = distinct_rows(present)
 
     def market(name: str, members: Array, unsold: int = 0, potential: int = 0, total: float = 0.0) -> Stratum:
@@ -203,7 +205,7 @@ def split(auctions: Auctions, settings: Settings, reserve: float) -> Strata:
     return Strata(auctions, markets, names, type_of_row, reserve)
 
 
-def _types(auctions: Auctions, settings: Settings) -> tuple[list[str], Array, Array]:
+def types_of(auctions: Auctions, settings: Settings) -> tuple[list[str], Array, Array]:
     """The types' names, each bid's type, and the count of bids by auction and type."""
     if not has_types(auctions, settings):
         return ["all"], np.zeros(len(auctions.positions), dtype=int), auctions.n_bidders[:, None]

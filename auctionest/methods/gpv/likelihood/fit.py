@@ -1,0 +1,176 @@
+"""Maximize the likelihood, and draw from the sampling distribution of its parameters."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from auctionest.inference.runner import Runner
+from auctionest.methods.gpv.likelihood.bids import Gaps
+from auctionest.methods.gpv.likelihood.lattice import Likelihood
+from auctionest.methods.gpv.likelihood.lots import Lots
+from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives, Specification
+from auctionest.numerics.arrays import Array
+from auctionest.numerics.scoring import maximize
+from auctionest.theory.value_spline import SCORES
+
+PILOT_LOTS = 1_500
+"""A first fit, which sets the lattice and gives a start, uses at most so many lots."""
+MOST_ITERATIONS = 300
+MOST_ROUNDS = 10
+"""Among types, the equilibria are solved again at most so often."""
+SETTLED = 0.2
+"""They have settled when a round moves the parameters by less than this: a squared distance, in standard errors."""
+TOLERANCE, ROUGH = 0.005, 0.3
+"""In log likelihood: the search stops at a step that promises less. The second is for a start."""
+REMEDY = "Try a gpv.family or fewer options, or leave plain errors out with data.keep."
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The `likelihood` at its maximum, the `vector`. `is_settled` says whether the types' equilibria were."""
+
+    likelihood: Likelihood
+    vector: Array
+    iterations: int
+    is_settled: bool = True
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.likelihood.parameters
+
+    @cached_property
+    def primitives(self) -> Primitives:
+        return self.parameters.primitives(self.vector)
+
+    @cached_property
+    def scores(self) -> Array:
+        return self.likelihood.scores(self.vector)
+
+    @cached_property
+    def information(self) -> Array:
+        """B: the sum over lots of the scores' outer products, plus the prior's precision."""
+        return np.asarray(self.scores.T @ self.scores + self.parameters.precision)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return float(self.likelihood.logs(self.vector).sum())
+
+    @cached_property
+    def lot_weights(self) -> Array:
+        """How many lots each stands for, with those like it that drew too few bids to be in the table."""
+        return 1 / self.likelihood.probabilities_seen(self.primitives, self.likelihood.tables(self.vector)).clip(0.05)
+
+    @property
+    def freedom(self) -> float:
+        """The effective number of parameters: those that the prior does not decide."""
+        return float(len(self.vector) - np.trace(np.linalg.solve(self.information, self.parameters.precision)))
+
+    def error_root(self, clusters: Array | None = None, inflation: float = 1.0) -> Array:
+        """A symmetric root of the covariance B^-1 or, given each lot's cluster, of B^-1 C B^-1.
+
+        C is B with the scores first summed within each cluster, and multiplied by the `inflation`.
+        """
+        covariance = np.linalg.inv(self.information)
+        if clusters is not None:
+            sums = np.zeros((clusters.max() + 1, len(self.vector)))
+            np.add.at(sums, clusters, inflation * self.scores)
+            covariance = covariance @ (sums.T @ sums + self.parameters.precision) @ covariance
+        variances, axes = np.linalg.eigh(covariance)
+        return np.asarray((axes * np.sqrt(variances.clip(0))) @ axes.T)
+
+
+def fit(lots: Lots, specification: Specification, runner: Runner) -> Fit:
+    """A pilot with two parameters for each type finds the values' spread. The whole fit then starts from it."""
+    few = lots.sample(PILOT_LOTS)
+    simple = replace(specification, family="lognormal" if lots.scale.multiplicative else "normal")
+    pilot = _maximized(Likelihood(Parameters(few, simple, lots.centre, 1.8 * lots.private_sd)), None, ROUGH)
+    return refitted(pilot, lots, specification, runner)
+
+
+def refitted(earlier: Fit, lots: Lots, specification: Specification, runner: Runner, same_lattice: bool = False) -> Fit:
+    """Under another specification or on other lots, from an earlier fit. Likelihoods compare on the `same_lattice`."""
+    values = earlier.primitives.location + earlier.primitives.values
+    lower, upper = np.transpose([np.interp([-1, 1], SCORES, own) for own in values])
+    unit = earlier.parameters.unit if same_lattice else (upper.max() - lower.min()) / 2
+    for own in ([lots.sample(2 * PILOT_LOTS)] if len(lots) > 4 * PILOT_LOTS else []) + [lots]:
+        likelihood = Likelihood(Parameters(own, specification, earlier.primitives.location, unit))
+        start = _start(likelihood.parameters, earlier)
+        is_last = own is lots
+        if likelihood.games.mixed:
+            earlier = _with_types(likelihood, start, runner, TOLERANCE if is_last else ROUGH)
+        else:
+            runner.announce("likelihood", 0, 1)
+            earlier = _maximized(likelihood, start, TOLERANCE if is_last else ROUGH)
+            runner.announce("likelihood", 1, 1)
+    return earlier
+
+
+def _with_types(likelihood: Likelihood, vector: Array, runner: Runner, tolerance: float) -> Fit:
+    """Solve the equilibria, take them to be linear in the parameters, maximize, and go round again.
+
+    Their slopes cost a solution for each parameter. They are found once the parameters are near their end, and again
+    only if those still move far: slopes that are a little off cost precision, and cause no bias.
+    """
+    games, parameters = likelihood.games, likelihood.parameters
+    gaps = Gaps.of(games, parameters, vector)
+    iterations, distance = 0, np.inf
+    for number in range(MOST_ROUNDS):
+        if number:
+            gaps = gaps.moved_to(games, parameters, vector)
+        if number == 1 or (number in (3, 6) and distance > 10 * SETTLED):
+            gaps = gaps.with_slopes(games, parameters, partial(runner.map, f"equilibria, round {number}"))
+        likelihood.gaps = gaps
+        found = _maximized(likelihood, vector, tolerance if number else ROUGH)
+        iterations += found.iterations
+        distance = float((found.vector - vector) @ found.information @ (found.vector - vector))
+        vector = found.vector
+        if number and distance < max(SETTLED, 10 * tolerance):
+            return replace(found, iterations=iterations)
+    return replace(found, iterations=iterations, is_settled=distance < 10 * SETTLED)
+
+
+def _maximized(likelihood: Likelihood, start: Array | None, tolerance: float) -> Fit:
+    precision = likelihood.parameters.precision
+
+    def linearized(vector: Array) -> tuple[Array, Array]:
+        scores = likelihood.scores(vector)
+        return scores.sum(axis=0) - precision @ vector, scores.T @ scores + precision
+
+    start = np.zeros(len(precision)) if start is None else start
+    vector, iterations = maximize(
+        likelihood.objective, linearized, start, MOST_ITERATIONS, REMEDY, lambda own: linearized(own)[0], tolerance
+    )
+    return Fit(likelihood, vector, iterations)
+
+
+def _start(parameters: Parameters, earlier: Fit) -> Array:
+    """The vector whose primitives come nearest to those of an earlier fit, whose units and knots may differ."""
+    before, known = earlier.parameters, earlier.primitives
+    vector = np.zeros(len(parameters))
+    groups = parameters.groups
+    for name in ("theta", "sizes", "types", "spread_sd", "courtesy"):
+        if len(own := earlier.vector[before.groups[name]]) == len(vector[groups[name]]):
+            vector[groups[name]] = own
+    vector[groups["level"]] = known.level_effects / parameters.level_units
+    if len(known.spread_effects) == len(parameters.spread_units):
+        vector[groups["spread"]] = known.spread_effects / parameters.spread_units
+    if parameters.size_terms.shape[1]:
+        terms = np.column_stack([parameters.size_terms, np.ones(len(known.size_effects))])
+        vector[groups["size_levels"]] = np.linalg.lstsq(terms, known.size_effects / parameters.unit)[0][:-1]
+
+    def log_slopes(quantiles: Array, knots: Array, unit: float) -> Array:
+        return np.log(np.maximum(np.interp(knots, SCORES, np.gradient(quantiles, SCORES)) / unit, 0.02))
+
+    knots = parameters.spline.knots if parameters.specification.family == "spline" else np.zeros(1)
+    medians = [np.interp(0, SCORES, own) + known.location - parameters.centre for own in known.values]
+    rows = [
+        [median / parameters.unit, *log_slopes(own, knots, parameters.unit)]
+        for median, own in zip(medians, known.values, strict=True)
+    ]
+    vector[groups["values"]] = np.ravel(rows)
+    if parameters.specification.heterogeneity:
+        vector[groups["heterogeneity"]] = log_slopes(
+            known.heterogeneity, parameters.lot_spline.knots, parameters.lot_spline.unit
+        )
+    return vector

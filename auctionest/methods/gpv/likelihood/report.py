@@ -1,0 +1,207 @@
+"""What the likelihood reports: its assumptions, its estimates and its tables."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from auctionest.data.auctions import Auctions
+from auctionest.inference.curves import Quantiles, ranks_across
+from auctionest.inference.replicates import Replicates
+from auctionest.methods.gpv import report
+from auctionest.methods.gpv.likelihood.bids import BID_SCORES
+from auctionest.methods.gpv.likelihood.fit import Fit
+from auctionest.methods.gpv.likelihood.model import identified_ranks
+from auctionest.methods.gpv.likelihood.statistics import Plan
+from auctionest.methods.gpv.likelihood.table import Table
+from auctionest.methods.gpv.replicates import LOT_SPAN
+from auctionest.methods.gpv.statistics import SHARES, grid_of
+from auctionest.model.statistics import CdfEstimate, Number
+from auctionest.numerics.arrays import Array
+from auctionest.results.findings import Chart, Findings
+from auctionest.results.tables import cdf_chart, density_chart
+from auctionest.theory.value_spline import SCORES
+from auctionest.verdicts import WHOLE
+
+MOST_BID_FUNCTIONS = 8
+"""Among types, bid functions are given for so many kinds of bid: the most common."""
+
+
+def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated: bool) -> None:
+    """`why` says what called for the likelihood, and `rivals_stated` that the config sets `rivals_known`."""
+    settings, lots = findings.settings, fit.likelihood.lots
+    participation, value = lots.participation, table.auctions.value_word
+    shape = "a spline" if settings.family in (None, "spline") else f"{settings.family}"
+    findings.presume(
+        f"The estimator is the likelihood, for {why}. The {value}s' distribution is {shape}, and the same for any number of bidders."
+    )
+    report.describe_auction(findings, table.auctions, len(table.types) > 1)
+
+    state = findings.assumptions.append if rivals_stated else findings.presume
+    who = "who could bid, and not who meets the reserve" if lots.has_reserves else "who else bids"
+    if not participation.known:
+        state("Bidders know how often each configuration of bidders comes, and not their own lot's.")
+    elif len(table.types) == 1 or lots.draws_types:
+        state(
+            f"Bidders know how many {'could bid, and not how many meet the reserve' if lots.has_reserves else 'they are'}."
+        )
+    else:
+        state(f"Bidders know {who}.")
+
+    if lots.has_reserves:
+        findings.presume(
+            "The quantiles and the CDF are of everyone who could bid. The mean, the markup and the margins are of those "
+            "who meet their lot's reserve."
+        )
+    if participation.of_lot is None:
+        findings.presume(
+            f"The table lacks the potential bidders, whose numbers are estimated. How many {value}s lie beyond the "
+            "laxest reserve then rests on the fitted tail."
+        )
+    unseen = {1: "unsold lots", 2: "lots with under two bids"}
+    said = {
+        f"The table is taken to lack the {unseen.get(participation.fewest)}, which the fit allows for.": participation.fewest,
+        "Only those who bid show their type, so each potential bidder's is taken to be drawn at random.": lots.draws_types,
+        "The seller sees part of a lot's level, and the reserve is a covariate of it.": table.reserve_term[1].size,
+        "Under the preference, it is a bid's score that must meet the reserve.": lots.has_reserves
+        and lots.preferences.any(),
+        f"The spread of {value}s differs by lot. Quantiles are for a lot of median spread, and margins for all lots.": (
+            settings.spread.is_set
+        ),
+        "A small share of bids may be no best response. Bidders do not count on that.": settings.courtesy_bids != 0,
+        "The coefficients of data.homogenize are fitted again in the likelihood, whose limits include their error.": (
+            table.covariate_terms[0]
+        ),
+    }
+    findings.assumptions += [text for text, applies in said.items() if applies]
+    findings.diagnostics |= {"iterations": fit.iterations, "log_likelihood": fit.log_likelihood}
+
+
+def count_auctions(findings: Findings, plan: Plan) -> None:
+    """Record how many auctions stand behind each group."""
+    lots = plan.fit.likelihood.lots
+    participation = lots.participation
+    for place, name in enumerate(plan.types if len(plan.types) > 1 else []):
+        findings.auctions_in[name] = int((lots.entered[:, place] > 0).sum())
+    by_configuration = len(lots) * plan.fit.primitives.shares
+    for size in np.unique(participation.sizes):
+        if (name := f"n={size:.0f}") in plan.groups:
+            findings.auctions_in[name] = round(by_configuration[participation.sizes == size].sum())
+
+
+def add_numbers(findings: Findings, plan: Plan, table: Table, found: dict[str, Replicates]) -> None:
+    """Margins, means and shares, and the parameters that have a meaning of their own."""
+    parameters, sign = plan.fit.parameters, table.scale.sign
+    numbers = []
+    for row, group in enumerate(plan.groups):
+        margin, winner_margin, mean, markup = (found["numbers"][row, column] for column in range(4))
+        numbers += [Number("margin", group, margin, least=0), Number("winner_margin", group, winner_margin, least=0)]
+        numbers += [Number("mean", group, mean, sign)] if group in plan.types else []
+        numbers.append(Number("markup", group, markup, least=0))
+    numbers += [
+        Number(name, WHOLE, found[name], least=0, most=1) for name in SHARES if name in found and found[name].estimate
+    ]
+
+    primitives = [parameters.primitives(row) for row in found["vector"].rows]
+
+    def add(name: str, rows: list[float], **others: float) -> None:
+        numbers.append(Number(name, WHOLE, Replicates.of(rows), **others))  # type: ignore[arg-type]
+
+    specification = parameters.specification
+    if specification.theta is None:
+        add("risk_aversion", [1 - own.theta for own in primitives], most=1)
+    if specification.courtesy is None:
+        add("courtesy_share", [1 - own.kinds_of_bid[0] for own in primitives], least=0, most=1)
+    if table.reserve_term[1].size:
+        add("reserve_effect", [own.level_effects[-1] for own in primitives])
+    for place, covariate in enumerate(table.spread_terms[0]):
+        term = f"log({covariate.column})" if covariate.in_logs else covariate.column
+        add(f"spread.{term}", [own.spread_effects[place] for own in primitives])
+    if specification.spread_heterogeneity:
+        add("spread_sd", [own.spread_sd for own in primitives], least=0)
+    of_family = [parameters.of_family(row) for row in found["vector"].rows]
+    for name in of_family[0]:
+        rows = Replicates.of([own[name] for own in of_family])
+        numbers += [Number(f"family.{name}", group, rows[place]) for place, group in enumerate(plan.types)]
+    findings.statistics += numbers
+
+
+def add_distributions(findings: Findings, plan: Plan, table: Table, vectors: Replicates) -> None:
+    """Each type's values on the average lot, and the lots' heterogeneity."""
+    lots, parameters, scale = plan.fit.likelihood.lots, plan.fit.parameters, table.scale
+    for place, (name, span) in enumerate(zip(plan.types, identified_ranks(plan), strict=True)):
+        ranks = ranks_across(*span)
+        quantiles = Quantiles.of(
+            ranks, Replicates.of([plan.values(row, scores=ndtri(ranks))[place] for row in vectors.rows])
+        )
+        bids = lots.entered[:, place].sum()
+        findings.statistics.append(
+            CdfEstimate(name, scale.sign, grid_of(quantiles), bids, quantiles=quantiles, with_density=True)
+        )
+    word = table.auctions.value_word
+    findings.charts += [cdf_chart(word, caption="The band covers each curve as a whole."), density_chart(word)]
+    if not parameters.specification.heterogeneity:
+        return
+
+    ranks = ranks_across(*LOT_SPAN)
+
+    def heterogeneity(vector: Array) -> Array:
+        """The quantiles of a mixture, over the configurations' own mean levels."""
+        own = parameters.primitives(vector)
+        effects, which = np.unique(own.size_effects, return_inverse=True)
+        points = np.sort(own.heterogeneity[::4] + effects[:, None], axis=None)
+        cdf = np.bincount(which, own.shares) @ ndtr(np.interp(points - effects[:, None], own.heterogeneity, SCORES))
+        return scale.in_money(np.interp(ranks, cdf, points))
+
+    quantiles = Quantiles.of(ranks, vectors.map(heterogeneity))
+    findings.statistics.append(
+        CdfEstimate(WHOLE, scale.sign, grid_of(quantiles), len(lots), quantiles=quantiles, axis="lot")
+    )
+    findings.charts.append(report.lot_chart(scale.multiplicative))
+
+
+def add_bid_functions(findings: Findings, plan: Plan, table: Table) -> None:
+    """On a lot of the average level and the median spread, under the median reserve."""
+    fit = plan.fit
+    likelihood, primitives, scale = fit.likelihood, fit.primitives, table.scale
+    lots, games = likelihood.lots, likelihood.games
+    standing = (
+        np.sort(lots.reserves - lots.level_terms @ primitives.level_effects)[len(lots) // 2] - primitives.location
+    )
+    strategies = likelihood.strategies(fit.vector, np.array([standing]), np.ones(1))
+    shown = np.flatnonzero(np.abs(BID_SCORES) <= ndtri(LOT_SPAN[1]))[:: int(scale.sign)]
+    shares = np.bincount(games.of_configuration, primitives.shares)[games.kinds[:, 0]]
+    kinds = np.argsort(-shares, kind="stable")[: MOST_BID_FUNCTIONS if len(plan.types) > 1 else None]
+    for kind in np.sort(kinds):
+        game, own = games.kinds[kind]
+        counts = lots.participation.configurations[game].astype(int)
+        market = (
+            f"n={counts[0]}"
+            if len(counts) == 1
+            else " + ".join(f"{count} {name}" for count, name in zip(counts, plan.types, strict=True) if count)
+        )
+        market = market if lots.participation.known else WHOLE
+        values, bids = (
+            scale.sign * scale.in_money(primitives.location + positions[kind, 0, 0, shown] - lots.preferences[own])
+            for positions in (strategies.values, strategies.bids)
+        )
+        group = f"{plan.types[own]} in {market}" if len(plan.types) > 1 else market
+        findings.add_rows("bid_function", {"group": group, "value": values, "bid": bids})
+    findings.charts.append(report.bid_function_chart(table.auctions.value_word))
+
+
+def add_pseudo_values(findings: Findings, plan: Plan, table: Table, auctions: Auctions) -> None:
+    """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
+    markups, scores, is_best_response = plan.fit.likelihood.by_bid(plan.fit.vector)
+    scale = table.scale
+    values = scale.in_money(scale.of_money(scale.sign * auctions["bid"]) + markups)
+    beyond = (np.abs(scores) > ndtri(LOT_SPAN[1])) | (is_best_response < 0.5)
+    values = np.minimum(values, 0) if plan.has_positive_costs else values
+    report.add_pseudo_values(findings, auctions, values, beyond, {"best_response": is_best_response})
+
+
+def price_chart() -> Chart:
+    """Of the mean prices in the table `price_by_bids`."""
+    labels = "number of bids", "mean price (money)"
+    caption = "Prices are those of the average lot, held within the model's 1st and 99th percentiles."
+    return Chart(
+        "price_by_bids", "The price with each number of bids", "lines", "mean_price_by_bids", "n_bids", *labels, caption
+    )

@@ -1,0 +1,81 @@
+"""Lots drawn from a fit, to be set beside the table's own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from auctionest.methods.gpv.likelihood.bids import BID_SCORES
+from auctionest.methods.gpv.likelihood.fit import Fit
+from auctionest.methods.gpv.likelihood.lattice import RESERVES
+from auctionest.numerics.arrays import Array
+from auctionest.theory.value_spline import SCORES
+
+DRAWN_LOTS = 60_000
+"""So many are drawn, whatever the size of the table."""
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """For each lot that would be in the table and sells: its number of `bids`, its `price` and its winner's `margin`.
+
+    Prices are in money on the average lot, with the signs of a sale.
+    """
+
+    bids: Array
+    price: Array
+    margin: Array
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Simulated":
+        """Each has the reserve, the potential bidders and the spread's covariates of one of the table's lots."""
+        likelihood, primitives = fit.likelihood, fit.primitives
+        lots, games = likelihood.lots, likelihood.games
+        participation = lots.participation
+        rng = np.random.default_rng(0)
+        shares = np.cumsum(fit.lot_weights[lots.order]) / fit.lot_weights.sum()
+        like = lots.order[np.searchsorted(shares, (np.arange(DRAWN_LOTS) + 0.5) / DRAWN_LOTS)]
+        if participation.of_lot is None:
+            configurations = rng.choice(len(primitives.shares), DRAWN_LOTS, p=primitives.shares)
+        else:
+            configurations = participation.of_lot[like]
+        weights = fit.parameters.spread_weights(primitives, lots.spread_terms[like])[0]
+        spreads = (weights.cumsum(axis=1)[:, :-1] < rng.random((DRAWN_LOTS, 1))).sum(axis=1)
+        levels = primitives.location + primitives.size_effects[configurations]
+        levels += np.interp(rng.standard_normal(DRAWN_LOTS), SCORES, primitives.heterogeneity)
+
+        # A lot under a reserve takes the lattice's nearest position of it, and its level moves to suit.
+        positions = np.append(-np.inf, likelihood.cell * RESERVES[1:]) if lots.has_reserves else np.array([-np.inf])
+        reserves = lots.reserves[like] - lots.level_terms[like] @ primitives.level_effects
+        rows = (
+            np.rint((reserves - levels) / likelihood.widths[spreads] - RESERVES[0])
+            .clip(0, len(positions) - 1)
+            .astype(int)
+        )
+        levels[rows > 0] = (reserves - likelihood.spreads[spreads] * positions.clip(-1e100)[rows])[rows > 0]
+        strategies = likelihood.strategies(fit.vector, positions)
+        below = ndtr(games.scores_of(primitives, likelihood.spreads, np.tile(positions, (len(likelihood.spreads), 1))))
+
+        potential = participation.configurations[configurations].astype(int)
+        if lots.draws_types:
+            potential = rng.multinomial(potential[:, 0], primitives.type_shares)
+        bids = np.zeros(DRAWN_LOTS, dtype=int)
+        best = np.full((3, DRAWN_LOTS), -np.inf)  # the best score's position, its value's, and its type's preference
+        for own, counts in enumerate(potential.T):
+            bidding = rng.binomial(counts, 1 - below[own, spreads, rows] * (rows > 0))
+            highest = ndtri(rng.random(DRAWN_LOTS) ** (1 / np.maximum(bidding, 1)))
+            places = np.interp(highest, BID_SCORES, np.arange(len(BID_SCORES))).clip(max=len(BID_SCORES) - 1 - 1e-9)
+            curves = (games.kind_of[games.of_configuration[configurations], own], spreads, rows)
+            bid, value = (
+                (1 - places % 1) * table[*curves, places.astype(int)]
+                + places % 1 * table[*curves, places.astype(int) + 1]
+                for table in (strategies.bids, strategies.values)
+            )
+            best = np.where(
+                (bidding > 0) & (bid > best[0]), np.broadcast_arrays(bid, value, lots.preferences[own]), best
+            )
+            bids += bidding
+
+        seen = bids >= max(participation.fewest, 1)
+        price, value = lots.scale.in_money((levels + likelihood.spreads[spreads] * best[:2])[:, seen] - best[2, seen])
+        return cls(bids[seen], price, (value - price) / np.abs(price))

@@ -1,0 +1,280 @@
+"""What is reported of a fit, for the estimate and for each draw: margins over the table's own lots, and quantiles."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import logsumexp, ndtr
+
+from auctionest.inference.replicates import Statistics
+from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Strategies
+from auctionest.methods.gpv.likelihood.fit import Fit
+from auctionest.methods.gpv.likelihood.lattice import along_rows
+from auctionest.methods.gpv.likelihood.lots import Participation
+from auctionest.methods.gpv.likelihood.parameters import Primitives
+from auctionest.methods.gpv.replicates import LOT_SPAN
+from auctionest.model.distribution import QUANTILE_SCORES
+from auctionest.numerics.arrays import TINY, Array
+from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS
+from auctionest.theory.strategies import Margins, median_margins
+from auctionest.theory.value_spline import SCORES
+from auctionest.verdicts import WHOLE
+
+RESERVE_ROWS = np.arange(-3.5, 3.9, 0.25)
+"""The positions of the reserve at which bids are averaged, in standard deviations of u. The first stands for none."""
+LOT_GROUPS = 24
+"""Each game's lots are averaged in so many groups, by their reserves."""
+BID_WEIGHTS = np.exp(-(BID_SCORES**2) / 2) / np.exp(-(BID_SCORES**2) / 2).sum()
+RARE_SIZE = 0.01
+"""A number of potential bidders that is estimated to be rarer than this gets no group."""
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """By game, spread and reserve: the number of `lots`, and the sum of their levels' factors or shifts in money."""
+
+    lots: Array
+    levels: Array
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the estimate fixes for every replicate.
+
+    Attributes:
+        fit: the estimate.
+        types: their names.
+        root: turns standard normal numbers into a draw of the parameters' error.
+        counterfactuals: other numbers of bidders.
+        seller_value: with the signs of a sale.
+    """
+
+    fit: Fit
+    types: list[str]
+    root: Array | None
+    counterfactuals: list[int]
+    seller_value: float
+
+    @cached_property
+    def groups(self) -> dict[str, Array]:
+        """The kinds of bid in each group that is reported: all, each type, and each known number of bidders."""
+        games = self.fit.likelihood.games
+        participation = games.lots.participation
+        game, own_type = games.kinds.T
+        groups = {WHOLE: np.arange(len(game))}
+        if len(self.types) > 1:
+            groups |= {name: np.flatnonzero(own_type == place) for place, name in enumerate(self.types)}
+        sizes = participation.sizes
+        if participation.known and np.ptp(sizes):
+            is_common = (participation.of_lot is not None) | (self.fit.primitives.shares >= RARE_SIZE)
+            groups |= {f"n={size:.0f}": np.flatnonzero(sizes[game] == size) for size in np.unique(sizes[is_common])}
+        return groups
+
+    @cached_property
+    def reserves(self) -> Array:
+        if not self.fit.likelihood.lots.has_reserves:
+            return np.array([-np.inf])
+        return np.append(-np.inf, self.fit.parameters.unit * RESERVE_ROWS[1:])
+
+    @cached_property
+    def _grouping(self) -> tuple[sparse.csr_array, Array, Array]:
+        """The matrix that averages lots in groups; each group's game, or -1 for any; and the lots that it stands for."""
+        fit = self.fit
+        lots = fit.likelihood.lots
+        of_lot = lots.participation.of_lot
+        games = np.full(len(lots), -1) if of_lot is None else fit.likelihood.games.of_configuration[of_lot]
+        standing = np.maximum(lots.reserves, -1e100) - lots.level_terms @ fit.primitives.level_effects
+        order = np.lexsort((lots.spread_terms @ fit.primitives.spread_effects, standing, games))
+        keys = np.empty(len(lots), dtype=int)
+        _, firsts, counts = np.unique(games[order], return_index=True, return_counts=True)
+        places = (np.arange(len(lots)) - np.repeat(firsts, counts)) / np.repeat(counts, counts)
+        keys[order] = (places * LOT_GROUPS * lots.has_reserves).astype(int)
+        distinct, group = np.unique(
+            np.column_stack([games, keys, np.isfinite(lots.reserves)]), axis=0, return_inverse=True
+        )
+        totals = np.bincount(group.ravel(), fit.lot_weights)
+        matrix = sparse.csr_array((fit.lot_weights / totals[group.ravel()], (group.ravel(), np.arange(len(lots)))))
+        return matrix, distinct[:, 0], totals
+
+    def exposure(self, primitives: Primitives, rng: np.random.Generator | None) -> Exposure:
+        """Of the table's lots, with their covariates' effects removed. A draw's `rng` redraws their numbers too."""
+        likelihood, parameters = self.fit.likelihood, self.fit.parameters
+        lots, spreads = likelihood.lots, likelihood.spreads
+        matrix, games, totals = self._grouping
+        standing = matrix @ (np.maximum(lots.reserves, -1e100) - lots.level_terms @ primitives.level_effects)
+        weights = matrix @ parameters.spread_weights(primitives, lots.spread_terms)[0]
+        weights *= (totals if rng is None else rng.standard_gamma(totals))[:, None]
+        count = likelihood.games.of_configuration.max() + 1
+        if games[0] < 0:  # every group may play every game
+            shares = np.bincount(likelihood.games.of_configuration, primitives.shares)
+            games, standing = np.repeat(np.arange(count), len(standing)), np.tile(standing, count)
+            weights = np.kron(shares[:, None], weights)
+
+        # By group, spread and point of the heterogeneity. Each is shared between the two nearest rows of the reserve.
+        size_effects = primitives.size_effects[games] if lots.participation.known else np.zeros(len(games))
+        levels = (
+            primitives.location
+            + size_effects[:, None, None]
+            + np.interp(HETEROGENEITY_SCORES, SCORES, primitives.heterogeneity)
+        )
+        positions = (standing[:, None, None] - levels) / spreads[:, None] / parameters.unit
+        rows = np.interp(positions, RESERVE_ROWS, np.arange(len(RESERVE_ROWS))) * lots.has_reserves
+        in_money = np.abs(lots.scale.in_money(levels)) if lots.scale.multiplicative else levels
+        shape = (count, len(spreads), len(self.reserves) + 1)
+        below = (games[:, None, None] * shape[1] + np.arange(shape[1])[:, None]) * shape[2] + rows.astype(int)
+
+        def summed(amounts: Array) -> Array:
+            sides = ((below, 1 - rows % 1), (below + 1, rows % 1))
+            sums = sum(
+                np.bincount(places.ravel(), (amounts * share).ravel(), np.prod(shape)) for places, share in sides
+            )
+            return np.reshape(sums, shape)[..., :-1]
+
+        masses = weights[..., None] * HETEROGENEITY_WEIGHTS
+        return Exposure(summed(masses), summed(masses * in_money))
+
+    def statistics(self, rng: np.random.Generator | None) -> Statistics:
+        """Of the estimate, or with `rng` of a draw."""
+        fit = self.fit
+        vector = (
+            fit.vector
+            if rng is None or self.root is None
+            else fit.vector + self.root @ rng.standard_normal(len(fit.vector))
+        )
+        primitives = fit.parameters.primitives(vector)
+        likelihood, scale = fit.likelihood, fit.likelihood.lots.scale
+        exposure = self.exposure(primitives, rng)
+        strategies = likelihood.strategies(vector, self.reserves)
+        everyone, bidding, winning = frequencies(
+            likelihood.games, primitives, likelihood.spreads, self.reserves, strategies
+        )
+        lots = exposure.lots[likelihood.games.kinds[:, 0], ..., None]
+        counts = lots * bidding * BID_WEIGHTS
+
+        # On the scale and in each type's own money, for a lot of the average level.
+        preferences = likelihood.lots.preferences[likelihood.games.kinds[:, 1], None, None, None]
+        values, bids = (
+            primitives.location + likelihood.spreads[:, None, None] * own - preferences
+            for own in (strategies.values, strategies.bids)
+        )
+        levels = primitives.heterogeneity + primitives.size_effects[:, None]
+        found = {
+            "vector": vector,
+            "numbers": self._numbers(scale.in_money(values), scale.in_money(bids), counts, winning, primitives),
+            "kept_out": np.array(
+                max(1 - counts.sum() / (lots[..., 0].sum(axis=(1, 2)) @ everyone), 0) * likelihood.lots.has_reserves
+            ),
+            "played": self._played(primitives, exposure),
+        }
+        if fit.parameters.specification.heterogeneity:
+            of_lots = _inner_variance(levels[:, ::4], np.outer(primitives.shares, np.exp(-(SCORES[::4] ** 2) / 2)))
+            of_values, of_bids = (of_lots / (of_lots + _inner_variance(own, counts)) for own in (values, bids))
+            found |= {
+                "lot_share": np.array(of_values),
+                "private_share": np.array(1 - of_values),
+                "lot_share_of_bids": np.array(of_bids),
+            }
+        return found
+
+    def _numbers(self, values: Array, bids: Array, counts: Array, winning: Array, primitives: Primitives) -> Array:
+        """For each group: the two median margins, the mean value and the mean markup, of those who bid."""
+        scale = self.fit.likelihood.lots.scale
+        shifts, shares = np.zeros(1), np.ones(1)
+        if not scale.multiplicative and self.fit.parameters.specification.heterogeneity:
+            shifts, shares = (
+                np.interp(HETEROGENEITY_SCORES[2::3], SCORES, primitives.heterogeneity),
+                HETEROGENEITY_WEIGHTS[2::3],
+            )
+        matters = counts > 1e-7 * counts.max(axis=(1, 2, 3), keepdims=True)
+        parts = []
+        for own_values, own_bids, own_counts, own_winning, own in zip(
+            values, bids, counts, winning, matters, strict=True
+        ):
+            margins = (own_values - own_bids)[own] / np.maximum(np.abs(own_bids[own] + shifts[:, None]), TINY)
+            weights = np.outer(shares, own_counts[own])
+            parts.append(Margins(margins.ravel(), weights.ravel(), (weights * own_winning[own]).ravel()))
+        sums = np.array([(counts * own).sum(axis=(1, 2, 3)) for own in (values, values - bids, 1)]).T
+        return np.array(
+            [
+                [
+                    *median_margins([parts[kind] for kind in kinds], np.ones(len(kinds))),
+                    *(sums[kinds, :2].sum(axis=0) / sums[kinds, 2].sum()),
+                ]
+                for kinds in self.groups.values()
+            ]
+        )
+
+    def _played(self, primitives: Primitives, exposure: Exposure) -> Array:
+        """For each other number of bidders, who know it: the mean bid and the mean proceeds on the table's lots."""
+        if not self.counterfactuals:
+            return np.empty((0, 2))
+        likelihood = self.fit.likelihood
+        scale, spreads = likelihood.lots.scale, likelihood.spreads
+        sizes = np.array(self.counterfactuals, dtype=float)[:, None]
+        games = Games(replace(likelihood.lots, participation=Participation(sizes, None, known=True)))
+        primitives = replace(primitives, shares=np.ones(len(sizes)))
+        strategies = games.strategies(primitives, spreads, self.reserves)
+        _, bidding, winning = frequencies(games, primitives, spreads, self.reserves, strategies)
+
+        lots, levels = (own.sum(axis=0)[..., None] for own in (exposure.lots, exposure.levels))
+        private = scale.in_money(spreads[:, None, None] * strategies.bids)
+        amounts = levels * private if scale.multiplicative else levels + lots * private
+        made = bidding * BID_WEIGHTS
+        sold = 1 - (1 - bidding / sizes[..., None, None]) ** sizes[..., None, None]
+        wins = made * winning
+        wins *= sold / np.maximum(wins.sum(axis=-1, keepdims=True), TINY)
+        mean_bids = (made * amounts).sum(axis=(1, 2, 3)) / (made * lots).sum(axis=(1, 2, 3))
+        proceeds = (wins * amounts).sum(axis=(1, 2, 3)) + self.seller_value * (lots * (1 - sold)).sum(axis=(1, 2, 3))
+        return np.column_stack([mean_bids, proceeds / lots.sum()])
+
+    def values(self, vector: Array, spread: float = 1.0, scores: Array = QUANTILE_SCORES) -> Array:
+        """By type: the quantiles at these normal scores, in money, on a lot of the average level and this spread."""
+        primitives, lots = self.fit.parameters.primitives(vector), self.fit.likelihood.lots
+        positions = np.array([np.interp(scores, SCORES, own) for own in primitives.values])
+        values = lots.scale.in_money(primitives.location + spread * positions)
+        return np.minimum(values, 0) if self.has_positive_costs else values
+
+    @cached_property
+    def has_positive_costs(self) -> bool:
+        """Whether bidders sell, and nearly all ask for something. No cost is then below zero."""
+        lots = self.fit.likelihood.lots
+        return bool(lots.scale.sign < 0 and (lots.scale.in_money(lots.scores) < 0).mean() > 0.99)
+
+
+def frequencies(
+    games: Games, primitives: Primitives, spreads: Array, reserves: Array, strategies: Strategies
+) -> tuple[Array, Array, Array]:
+    """How often each kind of bid is made, and wins.
+
+    Returns:
+        By kind, the mean number of its potential bidders on a lot of its game. By kind, spread and reserve, with an
+        axis of one after them, the mean number who bid. And along that axis, each bid's probability of winning.
+    """
+    below = ndtr(games.scores_of(primitives, spreads, np.tile(reserves, (len(spreads), 1))))[..., None]
+    draws_types = games.lots.draws_types
+    everyone, winning = np.empty(len(games.kinds)), np.empty(strategies.bids.shape)
+    for number in range(games.of_configuration.max() + 1):
+        game, _ = games.game(number, primitives)
+        kinds = np.flatnonzero(games.kinds[:, 0] == number)
+        own_below, rivals = below[games.kinds[kinds, 1]], strategies.bids[kinds]
+        everyone[kinds] = game.bidders * (primitives.type_shares if draws_types else 1)
+        for place, kind in enumerate(kinds):
+            scores = np.broadcast_to(BID_SCORES, rivals.shape)
+            if len(kinds) > 1:
+                scores = along_rows(strategies.bids[kind], rivals, scores)
+            logs = np.log(own_below + (1 - own_below) * ndtr(scores))
+            if draws_types:
+                logs = logsumexp(logs, axis=0, b=primitives.type_shares[:, None, None, None], keepdims=True)
+            log_winning = game.winning(logs.reshape(len(logs), -1))[1][0 if draws_types else place]
+            winning[kind] = np.exp(log_winning).reshape(winning.shape[1:])
+    return everyone, everyone[:, None, None, None] * (1 - below[games.kinds[:, 1]]), winning
+
+
+def _inner_variance(amounts: Array, weights: Array) -> float:
+    """Amounts beyond the LOT_SPAN count as if at its ends, so that the tails do not decide it."""
+    matters = weights > 1e-7 * weights.max()
+    amounts, weights = amounts[matters], weights[matters]
+    order = np.argsort(amounts)
+    ranks = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    return float(np.cov(amounts.clip(*np.interp(LOT_SPAN, ranks, amounts[order])), aweights=weights, ddof=0))
