@@ -93,8 +93,9 @@ def refitted(earlier: Fit, lots: Lots, specification: Specification, runner: Run
     values = earlier.primitives.location + earlier.primitives.values
     lower, upper = np.transpose([np.interp([-1, 1], SCORES, own) for own in values])
     unit = earlier.parameters.unit if same_lattice else (upper.max() - lower.min()) / 2
+    spread_effects = earlier.likelihood.spread_effects if same_lattice else earlier.primitives.spread_effects
     for own in ([lots.sample(2 * PILOT_LOTS)] if len(lots) > 4 * PILOT_LOTS else []) + [lots]:
-        likelihood = Likelihood(Parameters(own, specification, earlier.primitives.location, unit))
+        likelihood = Likelihood(Parameters(own, specification, earlier.primitives.location, unit), spread_effects)
         start = _start(likelihood.parameters, earlier)
         is_last = own is lots
         if likelihood.games.mixed:

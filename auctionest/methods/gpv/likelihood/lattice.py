@@ -18,11 +18,11 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from scipy.special import gammaln, ndtr
+from scipy.special import gammaln, ndtr, ndtri
 
 from auctionest.data.auctions import distinct_rows, stratify
 from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Gaps, Strategies
-from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives
+from auctionest.methods.gpv.likelihood.parameters import MEDIAN, Parameters, Primitives
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.value_spline import SCORES
 
@@ -40,8 +40,9 @@ LEADS = np.concatenate([(np.arange(8) / 4) ** 2, np.arange(4, BELOW + ABOVE + 1)
 """The edges of the bins of a bid's lead over the reserve, in cells. Bids crowd it, so the first are narrow."""
 PHASES = 4
 """The table of levels has so many entries to a cell."""
-BLUR = 0.35
-"""In cells: the least standard deviation of the level. Without it a fit would depend on where the lattice falls."""
+BLUR = 0.7
+"""In cells: the standard deviation of a shock that is added to each lot's level, both in the model and in its bids.
+A sum over the lattice is then as good as an integral, even where the lots do not differ."""
 RARE = 1e-6
 """Added to each probability, so that an outlier is unlikely but not impossible."""
 COURTESY_WIDTH = 3.0
@@ -101,11 +102,13 @@ class Posterior:
 class Likelihood:
     """Of some `parameters`' lots. Among types, its `gaps` are set from outside, and held while it is maximized."""
 
-    def __init__(self, parameters: Parameters, gaps: Gaps | None = None) -> None:
+    def __init__(self, parameters: Parameters, spread_effects: Array | None = None) -> None:
+        """`spread_effects` are an earlier fit's, by which each lot's shock is scaled."""
         self.parameters = parameters
         self.lots = parameters.lots
         self.games = Games(self.lots)
-        self.gaps = gaps
+        self.gaps: Gaps | None = None
+        self.spread_effects = np.zeros(self.lots.spread_terms.shape[1]) if spread_effects is None else spread_effects
         self.spreads = np.exp(parameters.log_spreads)
         self.cell = CELL * parameters.unit
         self.widths = self.cell * self.spreads
@@ -213,17 +216,32 @@ class Likelihood:
         return table.ravel()
 
     def level_table(self, vector: Array) -> Array:
-        """By spread and phase: the probability of a cell of the level's unobserved part. Then the same of its CDF."""
+        """By spread and phase: the density of the level's unobserved part, times a cell's width. Then its CDF."""
         heterogeneity = self.parameters.primitives(vector).heterogeneity
+        median = heterogeneity[MEDIAN]
         cells, cdfs = [], []
         for width, half in zip(self.widths, self._halves, strict=True):
-            points = width / PHASES * np.arange(half + PHASES // 2, -half - PHASES // 2 - 1, -1)
-            cdf = ndtr(np.interp(points, heterogeneity + BLUR * width * SCORES, SCORES, left=-9, right=9))
-            cells.append(cdf[:-PHASES] - cdf[PHASES:] + RARE / WINDOW)
-            cdfs.append(cdf[PHASES // 2 : -PHASES // 2] + RARE**2)
+            with_shock = median + np.sign(SCORES) * np.hypot(heterogeneity - median, BLUR * width * SCORES)
+            edges = width / PHASES * (np.arange(half, -half - 2, -1) + 0.5)
+            cdf = ndtr(np.interp(edges, with_shock, SCORES, left=-9, right=9))
+            cells.append(-PHASES * np.diff(cdf) + RARE / WINDOW)
+            cdfs.append((cdf[1:] + cdf[:-1]) / 2 + RARE**2)
         return np.concatenate(cells + cdfs)
 
     # Where each lot reads them
+
+    @cached_property
+    def _blurred(self) -> Array:
+        """The scores, with each lot's shock. A bid near the reserve hardly moves with the level, and so gets less.
+
+        The shocks are not random: they run evenly through the normal distribution, along the lots' own order.
+        """
+        lots = self.lots
+        shocks = np.empty(len(lots))
+        shocks[lots.order] = ndtri((0.5 + np.arange(len(lots)) * (np.sqrt(5) - 1) / 2) % 1)
+        widths = self.cell * np.exp((lots.spread_terms @ self.spread_effects).clip(-1, 1))
+        shocks, widths, reserves = (np.repeat(own, lots.sizes) for own in (shocks, widths, lots.reserves))
+        return np.asarray(lots.scores - BLUR * widths * shocks * np.expm1(-(((lots.scores - reserves) / widths / 5) ** 2)))
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -269,8 +287,8 @@ class Likelihood:
                 True,
             )
 
-        scores = lots.scores[rows]
-        anchors = self._anchors(scores)[:, None]
+        scores = self._blurred[rows]
+        anchors = lots.centre + self.widths * np.rint((self._anchors(scores)[:, None] - lots.centre) / self.widths)
         clearance = np.rint(np.minimum((anchors - reserves) / self.widths, BELOW + 1)).astype(int)
         binds = clearance <= BELOW
         reserve_cells = BELOW - clearance.clip(0, BELOW)
@@ -291,7 +309,7 @@ class Likelihood:
         bids = np.where(is_off[:, :, None], total * (free_size + under_size * lots.has_reserves), bids)
 
         counts = counts + reserve_cells[:, None] * lots.has_reserves
-        others = self._other_densities(scores, anchors[:, 0], reserves[:, 0])
+        others = self._other_densities(scores, self._anchors(scores), reserves[:, 0])
         return Block(members, rows, configurations, bids.astype(np.int32), counts, first_levels[:, None], others)
 
     def _anchors(self, scores: Array) -> Array:
