@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.numerics.arrays import TINY, Array
-from auctionest.theory.asymmetric.game import VALUE_SCORES, Game
+from auctionest.theory.asymmetric.game import LOG_RANKS, VALUE_SCORES, Game
 from auctionest.theory.asymmetric.newton import Bids
 from auctionest.theory.asymmetric.outcomes import PAID, WINS, first_price
 from auctionest.theory.asymmetric.solver import FINEST, equilibrium
@@ -18,6 +18,8 @@ from auctionest.theory.equilibrium import symmetric_bids
 
 SETTLED, RARE = 7.0, -13.0
 """Bids are read from the cells whose log probability is so much above the mesh's first, or else above the second."""
+SLACK = 1e-5
+"""The share of a type's bidders by which its bid function may stray from the CDF of bids that was checked."""
 
 
 def tabulated_values(name: str, distribution: Any, sign: float) -> Array:
@@ -126,8 +128,8 @@ def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: flo
 def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
     """Rising values of one type, and their bids.
 
-    The value that is indifferent between two neighbouring cells' bids is d(b K) / dK, and it bids midway. Above the
-    type's own highest bid those values go on rising, so that bid is found by coming down from them.
+    At each edge of the mesh, the value whose rank is G bids midway between the two cells' bids. In the tails, where
+    few bid, it is read more exactly as the value that is indifferent between those bids, which is d(b K) / dK.
     """
     values = game.values[own]
     lowest, _ = game.lowest_bid
@@ -138,14 +140,19 @@ def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
 
     # Where the winning bid's probability starts from nothing, the first cells are too wide to give the bids.
     is_settled = bids.log_top[1:-1] > min(bids.log_top[0] + SETTLED, RARE)
-    thresholds, amounts, rises = thresholds[is_settled], amounts[is_settled], rises[is_settled]
-    thresholds = scipy.optimize.isotonic_regression(thresholds, weights=rises).x
+    ranks, amounts = bids.cdfs[own, 1:-1][is_settled], amounts[is_settled]
+    thresholds = scipy.optimize.isotonic_regression(thresholds[is_settled], weights=rises[is_settled]).x
+    least = np.interp(np.log(np.maximum(ranks - SLACK, TINY)), LOG_RANKS, values, left=-np.inf)
+    most = np.interp(np.log(ranks + SLACK), LOG_RANKS, values, right=np.inf)
+    thresholds = thresholds.clip(least, most)
 
+    # Above the type's own highest bid the indifferent values go on rising, so that bid is found by coming down them.
     beyond = np.flatnonzero(thresholds > values[-1] + 2e-3 * game.spread)
     if len(beyond) > 2 and beyond[0]:
         first = beyond[0]
         slope = np.diff(amounts[beyond[1:3]])[0] / max(np.diff(thresholds[beyond[1:3]])[0], TINY**0.5)
-        top = np.clip(amounts[first + 1] - slope * (thresholds[first + 1] - values[-1]), amounts[0], amounts[first])
+        top = amounts[first + 1] - slope * (thresholds[first + 1] - values[-1])
+        top = np.clip(top, np.interp(1 - SLACK, ranks, amounts), amounts[first])
         kept = (amounts < top) & (thresholds < values[-1])
         thresholds, amounts = np.append(thresholds[kept], values[-1]), np.append(amounts[kept], top)
 
