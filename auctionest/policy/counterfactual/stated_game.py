@@ -21,6 +21,8 @@ def first_price_equilibrium_of(values: Mapping[str, Any], arguments: Arguments) 
     if not isinstance(values, Mapping) or not 0 < len(values) <= MOST_TYPES:
         raise ConfigError(f"values must map from 1 to {MOST_TYPES} types of bidder to their distributions.")
     types = list(map(str, values))
+    if len(set(types)) < len(types):
+        raise ConfigError("values: two types have the same name when written as text. Rename one.")
     stated = [(arguments.bidders, 1.0)] if isinstance(arguments.bidders, dict) else arguments.bidders
     counts = np.reshape([by_type(own, types, "bidders") for own, _ in stated], (-1, len(types)))
     presence = by_type(dict.fromkeys(types, 1.0) | arguments.presence, types, "presence")

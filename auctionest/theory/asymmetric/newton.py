@@ -4,14 +4,18 @@ Shooting from the top bid is unstable (Fibich and Gavish 2011), so all condition
 winning bid is cut into fixed cells. The unknowns are the bid b_j of each cell j, and each type's CDF of bids, G_i, at
 the edges between cells. A bid in the cell j wins with the probability W_j, which is read at the cell's middle.
 
-With K = W^(1 / theta), the value v gains (v - b_j) K_j from that bid. Let S_j >= 0 be what the type's bidders at that
-rank would lose by it, and g_j >= 0 the share of them who make it. The value at each edge compares the two cells:
+With K = W^(1 / theta), the value v gains (v - b_j) K_j from that bid. Let S_j >= 0 be the margin that the type's bidders
+at that rank would lose by it, and g_j >= 0 the share of them who make it. The value at each edge compares the two cells:
 
-    (V(G_i) - b_(i-1)) K_(i-1) + S_(i-1) = (V(G_i) - b_i) K_i + S_i,        and        S_j g_j = 0.
+    (V(G_i) - b_(i-1) + S_(i-1)) K_(i-1) = (V(G_i) - b_i + S_i) K_i,        and        S_j g_j = 0.
 
 Where a type bids, that is its first-order condition. Where it does not, g is zero, so supports may differ at either
-end with no special case. As in an interior-point method, S g = 0 is reached through S g = epsilon times the cell's
-mass, as epsilon falls. Each step solves one banded system.
+end with no special case. As in an interior-point method, S g = 0 is reached through S g = epsilon times a weight,
+as epsilon falls. Each step solves one banded system.
+
+The steps have two forms, which lead to the same solution. With many bidders or a small theta, K is a very high power of
+the G, and it is best to divide the condition by K_i before making it linear. Where rivals are uncertain K can leap from
+one cell to the next, and it is best not to. If one form does not settle, the other is tried.
 """
 
 from dataclasses import dataclass
@@ -31,6 +35,8 @@ KEPT = 0.2
 """A step leaves at least this share of each g and S, and so keeps them positive."""
 MOST_RATIO = 3.0
 """It changes no G by more than this factor."""
+RAREST = 1e-4
+"""Where a type is seldom among the bidders, its epsilon is smaller in proportion, down to this share of the others'."""
 MOST_STEPS = 120
 """Newton's method gives up after so many."""
 
@@ -67,7 +73,8 @@ def mesh(game: Game, cells: int, deepest: float) -> Array:
     winning bids below the log probability `deepest`.
     """
     least = max(float(game.winning(game.log_cdfs_at_lowest_bid)[0][0]), deepest)
-    first, last = np.arcsinh(np.array([ndtri_exp(least - 3), 4.6]) / 2)
+    narrowest = min(least - 3, np.log(100 / cells**2))  # above a high reserve too, the first cell shrinks as the others do
+    first, last = np.arcsinh(np.array([ndtri_exp(narrowest), 4.6]) / 2)
     scores = 2 * np.sinh(np.linspace(first, last, cells - 1))
     return np.concatenate([[least], np.logaddexp(least, np.log(-np.expm1(least)) + log_ndtr(scores)), [0]])
 
@@ -86,17 +93,24 @@ def solve_on(game: Game, log_top: Array, start: Bids | None, epsilons: tuple[flo
     Returns:
         The solution, whose regret is still to be checked; or None if the steps did not settle.
     """
-    epsilon, last = max(epsilons), epsilons[1]
+    first, last = max(epsilons), epsilons[1]
     if len(game.values) == 1:  # the mesh then fixes G, and the conditions are linear in the bids
-        epsilon = last
-    newton = _Newton(game, log_top, start, epsilon)
+        first = last
+    rivals_known = len(game.configurations) == 1
+    for is_divided in (rivals_known, not rivals_known):
+        if bids := _followed(_Newton(game, log_top, start, first, is_divided), first, last, fall):
+            return bids
+    return None
+
+
+def _followed(newton: "_Newton", epsilon: float, last: float, fall: float) -> Bids | None:
     damping, previous = 1.0, np.inf
     for _ in range(MOST_STEPS):
         length = newton.step(epsilon, damping)
         if not np.isfinite(length):
             break
         if epsilon == last and length < np.sqrt(last) / 10:
-            return Bids(log_top, newton.cdfs, newton.amounts)
+            return Bids(newton.log_top, newton.cdfs, newton.amounts)
         # Full steps can go round a kink in the values for ever.
         damping = min(1.5 * damping, 1) if length < previous else max(damping / 2, 0.1)
         previous = length
@@ -108,8 +122,9 @@ def solve_on(game: Game, log_top: Array, start: Bids | None, epsilons: tuple[flo
 class _Newton:
     """The present point: `cdfs` G, `masses` g, `losses` S and `amounts` b."""
 
-    def __init__(self, game: Game, log_top: Array, start: Bids | None, epsilon: float) -> None:
+    def __init__(self, game: Game, log_top: Array, start: Bids | None, epsilon: float, is_divided: bool) -> None:
         self.game = game
+        self._is_divided = is_divided
         self.log_top = log_top
         self._log_middles = (log_top[1:] + log_top[:-1]) / 2
         cells = np.diff(np.exp(log_top))
@@ -161,8 +176,12 @@ class _Newton:
     def step(self, epsilon: float, damping: float) -> float:
         """Move toward the solution for this epsilon, and return the length of the full step."""
         game = self.game
-        _, log_winning, posterior = game.winning(np.log(self.cdfs[:, :-1] + self.masses / 2))
-        target = epsilon * self._weights * np.exp(log_winning * (1 / game.theta - 1)) / self.masses
+        log_top, log_winning, posterior = game.winning(np.log(self.cdfs[:, :-1] + self.masses / 2))
+        target = epsilon * self._weights * np.exp(-log_winning) / self.masses
+        if self._is_divided:  # P / W moves far less than W does, while P is not yet the mesh's
+            target *= np.exp(log_top - self._log_middles)
+        # A type that only comes in crowds wins few of the low cells. Its losses must be small beside that little.
+        target *= np.clip(game.configurations.T @ posterior / game.bidders[:, None], RAREST, 1)
         if self.losses is None:
             self.losses = target
         change, of_bids = self._direction(log_winning, posterior, target)
@@ -195,16 +214,17 @@ class _Newton:
         log_top, _, at_edges = game.winning(inner)
         values, slopes = game.quantiles(inner)
         odds = np.exp(log_winning / game.theta)
-        below, above = (values - bids[:-1]) * odds[:, :-1], (values - bids[1:]) * odds[:, 1:]
+        below = (values - bids[:-1] + self.losses[:, :-1]) * odds[:, :-1]
+        above = (values - bids[1:] + self.losses[:, 1:]) * odds[:, 1:]
         # By type, rival type and cell: d log K / dG, at either edge of the cell.
         effects = game.elasticities(posterior) / (game.theta * (cdfs[:, 1:] + cdfs[:, :-1]))
-        stiffness = self.losses / self.masses
+        stiffness = self.losses * odds / self.masses
 
         # By equation (the types, and P), edge (the one below, its own, the one above), unknown (log G, and b) and edge.
         blocks = np.zeros((types + 1, 3, types + 1, cells - 1))
         lower, middle, upper = blocks[:types].swapaxes(0, 1)
         lower[:, :types] = below[:, None] * effects[..., :-1]
-        upper[:, :types] = -above[:, None] * effects[..., 1:]
+        upper[:, :types] = -(below if self._is_divided else above)[:, None] * effects[..., 1:]
         lower[own, own] += stiffness[:, :-1]
         upper[own, own] += stiffness[:, 1:]
         middle[:] = lower + upper
@@ -213,7 +233,7 @@ class _Newton:
             block[:, :types] *= cdfs[:, place : place + cells - 1]
         lower[:, types], middle[:, types] = -odds[:, :-1], odds[:, 1:]
         blocks[types, 1, :types] = game.configurations.T @ at_edges
-        residuals = np.vstack([above - below + np.diff(target), self.log_top[1:-1] - log_top])
+        residuals = np.vstack([above - below + np.diff((target - self.losses) * odds), self.log_top[1:-1] - log_top])
 
         first = self._first_row(log_winning[:, 0], effects[..., 0] * cdfs[:, 1])
         solution = _solve_banded(blocks.reshape(types + 1, -1, cells - 1), residuals, *first)

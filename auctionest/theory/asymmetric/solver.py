@@ -33,6 +33,8 @@ COLD, WARM, REFINING = 0.1, 1e-3, 1e-5
 """The first epsilon: from a guess, from the solution of a game nearby, and from the same game's on a coarser mesh."""
 MOST_REFINEMENTS = 8
 """How often the mesh may be refined."""
+WIDEST = 0.02
+"""A refinement cuts a cell that holds more than this share of a type's bids, or of the range of bids."""
 TEST_VALUES = 161
 """The number of each type's values at which deviations are tried."""
 
@@ -94,10 +96,15 @@ def _from_symmetry(game: Game, deepest: float, fall: float, stages: int) -> Bids
 
 
 def _refined(bids: Bids) -> Array:
-    """A cell's regret grows with its mass times its range of bids. Those with the most are cut into more parts."""
+    """A cell's regret grows with its mass times its range of bids. Those with the most are cut into more parts.
+
+    Where rivals are uncertain, a cell in which few lots are won can still hold much of one type's bids, or of the range
+    of bids. It is cut too.
+    """
     steps = np.abs(np.diff(bids.amounts, prepend=bids.amounts[0], append=bids.amounts[-1]))
     sizes = np.sqrt(np.diff(np.exp(bids.log_top)) * (steps[1:] + steps[:-1]))
-    parts = np.ceil(sizes / sizes.mean() / 1.5).clip(1, 8)
+    widths = np.maximum(np.diff(bids.cdfs).max(axis=0), np.maximum(steps[1:], steps[:-1]) / (steps.sum() + TINY))
+    parts = np.ceil(np.maximum(sizes / sizes.mean() / 1.5, widths / WIDEST)).clip(1, 8)
     return np.interp(np.arange(parts.sum() + 1), np.cumsum(np.append(0, parts)), bids.log_top)
 
 
@@ -107,6 +114,9 @@ def regret(game: Game, bids: Bids) -> float:
     Strategies are taken to be linear between the cells' middles. The values that are tried lie at other ranks than the
     mesh's, and the bids between the cells' own. Under risk aversion, a gain is the rise in the margin that has the same
     utility, times the probability of winning.
+
+    Nobody is taken to bid above their value. Such bids cost a type nothing where it cannot win, and yet can hold up
+    the others' bids, so a solution that rests on them must fail.
 
     Args:
         game: the auction.
@@ -121,6 +131,7 @@ def regret(game: Game, bids: Bids) -> float:
     values = game.quantiles(np.tile(log_ranks, (len(game.values), 1)))[0]
     cdfs = np.hstack([bids.cdfs[:, :1], bids.middles, bids.cdfs[:, -1:]])
     amounts = np.maximum.accumulate([game.lowest_bid[0], *bids.amounts, bids.amounts[-1]])
+    cdfs = np.maximum(cdfs, np.exp(game.log_cdfs(amounts)) * (amounts > amounts[0]))
     places = np.arange(len(amounts))
 
     def tried(at: Array) -> tuple[Array, Array]:

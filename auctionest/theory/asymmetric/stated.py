@@ -1,6 +1,6 @@
 """A first-price auction as a user states it, with named types and in money, and its equilibrium."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,8 @@ def tabulated_values(name: str, distribution: Any, sign: float) -> Array:
                 distribution.isf(ndtr(-scores[~lower])),
             )
         else:
-            distinct, counts = np.unique(np.asarray(distribution, dtype=float), return_counts=True)
+            (sample,) = np.atleast_2d(np.squeeze(np.asarray(distribution, dtype=float)))  # a row or a column
+            distinct, counts = np.unique(sample, return_counts=True)
             middles = np.cumsum(counts) - counts / 2
             quantiles = np.interp(middles[0] + np.ptp(middles) * ndtr(scores), middles, distinct)
     except (TypeError, ValueError, IndexError):
@@ -108,19 +109,33 @@ def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: flo
     Returns:
         The checked equilibrium.
     """
+    at_reserve = np.array([game.reserve])
+    strategies = {name: (at_reserve, at_reserve, factor) for name, factor in zip(types, factors, strict=True)}
     if not game.has_sales:
-        at_reserve = np.array([game.reserve])
-        strategies = {name: (at_reserve, at_reserve, factor) for name, factor in zip(types, factors, strict=True)}
         return FirstPriceEquilibrium(0.0, 0.0, dict.fromkeys(types, np.nan), 0.0, strategies, game.reserve)
 
+    # A type that never meets the reserve is no rival, and a lot with only such bidders has no bearing on any bid.
+    active = np.flatnonzero(game.values[:, -1] > game.reserve)
+    is_played = game.configurations[:, active].any(axis=1)
+    played = game.shares[is_played].sum()
+    game = replace(
+        game,
+        values=game.values[active],
+        configurations=game.configurations[is_played][:, active],
+        shares=game.shares[is_played] / played,
+    )
+
     bids, regret = equilibrium(game, FINEST)
-    totals = with_bidders * first_price(game, bids).sum(axis=-1)
+    totals = np.zeros((3, len(types)))
+    totals[:, active] = with_bidders * played * first_price(game, bids).sum(axis=-1)
+    for own, place in enumerate(active):
+        strategies[types[place]] = (*_strategy(game, bids, own), factors[place])
     return FirstPriceEquilibrium(
         revenue=float((totals[PAID] / factors).sum()),
         sale_probability=float(totals[WINS].sum()),
         win_share=dict(zip(types, (totals[WINS] / totals[WINS].sum()).tolist(), strict=True)),
-        regret=float(with_bidders * regret),
-        _strategies={name: (*_strategy(game, bids, own), factors[own]) for own, name in enumerate(types)},
+        regret=float(with_bidders * played * regret),
+        _strategies=strategies,
         _reserve=game.reserve,
     )
 
@@ -128,23 +143,23 @@ def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: flo
 def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
     """Rising values of one type, and their bids.
 
-    At each edge of the mesh, the value whose rank is G bids midway between the two cells' bids. In the tails, where
-    few bid, it is read more exactly as the value that is indifferent between those bids, which is d(b K) / dK.
+    A cell's bid is made by the value whose rank is G at its middle. In the tails, where few bid, that value is read more
+    exactly from those at the cell's edges, which are indifferent between two cells' bids, and so equal d(b K) / dK.
     """
     values = game.values[own]
     lowest, _ = game.lowest_bid
     odds = np.exp(game.winning(np.log(bids.middles))[1][own] / game.theta)
     rises = np.maximum(np.diff(odds), TINY**0.5)
     thresholds = bids.amounts[1:] + odds[:-1] * np.diff(bids.amounts) / rises
-    amounts = np.maximum.accumulate((bids.amounts[1:] + bids.amounts[:-1]) / 2)
 
     # Where the winning bid's probability starts from nothing, the first cells are too wide to give the bids.
     is_settled = bids.log_top[1:-1] > min(bids.log_top[0] + SETTLED, RARE)
-    ranks, amounts = bids.cdfs[own, 1:-1][is_settled], amounts[is_settled]
+    cells = np.flatnonzero(is_settled)[1:]
+    ranks, amounts = bids.middles[own, cells], np.maximum.accumulate(bids.amounts)[cells]
     thresholds = scipy.optimize.isotonic_regression(thresholds[is_settled], weights=rises[is_settled]).x
     least = np.interp(np.log(np.maximum(ranks - SLACK, TINY)), LOG_RANKS, values, left=-np.inf)
     most = np.interp(np.log(ranks + SLACK), LOG_RANKS, values, right=np.inf)
-    thresholds = thresholds.clip(least, most)
+    thresholds = ((thresholds[1:] + thresholds[:-1]) / 2).clip(least, most)
 
     # Above the type's own highest bid the indifferent values go on rising, so that bid is found by coming down them.
     beyond = np.flatnonzero(thresholds > values[-1] + 2e-3 * game.spread)
