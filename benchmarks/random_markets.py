@@ -45,7 +45,9 @@ def fitted(seed: int, side: str = "sale", draws: int = 2) -> auctionest.Result:
     solved = auctionest.first_price_equilibrium(values, {"a": 2, "b": 2}, side=side)
     lots = int(rng.choice([200, 500, 2000]))
     parts = [
-        pd.DataFrame({"auction": np.arange(2 * lots) // 2, "group": name, "bid": solved.bid(name, own.rvs(2 * lots, rng))})
+        pd.DataFrame(
+            {"auction": np.arange(2 * lots) // 2, "group": name, "bid": solved.bid(name, own.rvs(2 * lots, rng))}
+        )
         for name, own in values.items()
     ]
     config = {"data": {"side": side, "columns": {"group": "group"}}, "inference": {"draws": draws}}

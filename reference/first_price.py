@@ -10,8 +10,8 @@ from scipy.special import ndtr
 def revenue_by_collocation(distributions, counts, tolerance, start=1e-3):
     """The revenue of a sale among known rivals with a common support, or None if `solve_bvp` does not converge.
 
-    As in Fibich and Gavish (2011), the variable is the first type's value v, so that the interval is fixed. The unknowns
-    are the bid b, and the other types' values that make the same bid. The first-order conditions are
+    As in Fibich and Gavish (2011), the variable is the first type's value v, so that the interval is fixed. The
+    unknowns are the bid b, and the other types' values that make the same bid. The first-order conditions are
 
         d log F_t(v_t) / db = (the sum of n_s / (v_s - b)) / (N - 1) - 1 / (v_t - b).
 
@@ -64,8 +64,9 @@ class Audit(NamedTuple):
 def audit(bid, values, bidders, reserve=None, preference=None, risk_aversion=0.0, side="sale", points=3001):
     """What the strategies `bid(type, values)` bring, and what each bidder could gain by the best of many other bids.
 
-    The other arguments are those of `first_price_equilibrium`, with SciPy distributions. Amounts are compared as scores,
-    of which the highest wins. Under risk aversion, a gain in utility counts as the margin that is worth as much.
+    The other arguments are those of `first_price_equilibrium`, with SciPy distributions. Amounts are compared as
+    scores, of which the highest wins. Under risk aversion, a gain in utility counts as the margin that is worth as
+    much.
     """
     sign, theta = 1 if side == "sale" else -1, 1 - risk_aversion
     stated = [(bidders, 1.0)] if isinstance(bidders, dict) else bidders

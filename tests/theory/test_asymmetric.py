@@ -99,6 +99,12 @@ def test_a_lone_bidder_pays_the_reserve():
     assert np.isnan(found.bid("b", 0.1))
 
 
+def test_a_strong_bidder_who_may_be_alone_still_bids_above_the_reserve():
+    """The value 6 maximizes (6 - b)(0.1 + 0.9 b / 5), against a rival who bids their value."""
+    found = solved([stats.uniform(0, 5), stats.uniform(6, 1)], [1, 1], presence={"a": 0.9}, reserve=0.5)
+    close(found.bid("b", 6), 3 - 5 / 18)
+
+
 def symmetric_bid(value, winning, lowest, theta=1.0):
     """v less the integral of K / K(v) from the lowest bid. A tender's integral runs the other way."""
     return value - integrate.quad(lambda x: (winning(x) / winning(value)) ** (1 / theta), lowest, value)[0]
@@ -179,10 +185,16 @@ def test_a_plain_collocation_solver_agrees():
     close(solved(distributions, [2, 1, 1]).revenue, revenue_by_collocation(distributions, [2, 1, 1], 1e-5), 1e-5)
 
 
-@pytest.mark.parametrize("seed", [*range(48), 70, 89, 107, 113, 118])
-def test_no_bidder_gains_by_leaving_the_bid_functions(seed):
-    """The last seeds have a type whose bids stop early or have a gap, or a high reserve."""
-    arguments = market(seed, (*SHAPES, "uncertain", "uncertain")[seed % 6])
+@pytest.mark.parametrize(
+    ("seed", "kind"),
+    [
+        *zip(range(48), 8 * (*SHAPES, "uncertain", "uncertain"), strict=True),
+        *((seed, "uncertain") for seed in (70, 89, 107, 113, 118, 270, 350)),
+    ],
+)
+def test_no_bidder_gains_by_leaving_the_bid_functions(seed, kind):
+    """The last seeds have a type whose bids stop early or have a gap, a high reserve, or a bidder who may be alone."""
+    arguments = market(seed, kind)
     found = first_price_equilibrium(**arguments)
     sign = 1 if arguments["side"] == "sale" else -1
     for name, own in arguments["values"].items():
@@ -269,7 +281,7 @@ def test_a_warm_coarse_solution_follows_a_small_change():
 
 
 def test_the_regret_of_wrong_strategies():
-    """If both bid 0.8 v, the best reply v / 2 gains v^2 (1 / 3.2 - 0.2). One who bids 0.49 v loses little."""
+    """If both bid 0.8 v, the best reply v / 2 gains v^2 (1 / 3.2 - 0.2). Bids of 0.49 v fail the check too."""
     game = game_of([UNIT], [2])
     bids, right = solver.equilibrium(game)
     assert right < 1e-6
@@ -292,6 +304,7 @@ def test_the_regret_of_wrong_strategies():
 def test_a_failed_solve_is_an_error(monkeypatch, name, stand_in, words):
     monkeypatch.setattr(solver, name, stand_in)
     monkeypatch.setattr(solver, "MOST_REFINEMENTS", 1)
+    monkeypatch.setattr(solver, "ATTEMPTS", solver.ATTEMPTS[:2])
     with pytest.raises(SolverError, match=words):
         first_price_equilibrium(PAIR, ONE_EACH)
 

@@ -117,7 +117,8 @@ class Game:
         """The lowest that can win a first-price auction: the second-highest of the lowest values, or the reserve.
 
         A bidder whose lowest value v is above that does better. They bid what is best against rivals who bid their
-        values, and so maximize (v - b)^theta W(b) (Maskin and Riley 2000; Lebrun 2006).
+        values, and so maximize (v - b)^theta W(b) (Maskin and Riley 2000; Lebrun 2006). So does one who is
+        only sometimes alone.
 
         Returns:
             The bid, and the type of such a bidder if it is theirs.
@@ -128,7 +129,7 @@ class Game:
         rivals = self.configurations - np.eye(len(lowest))[leaders]
         second = np.where(rivals > 0, lowest, self.reserve).max(axis=1)
         weakest = np.lexsort((highest, second))[0]
-        if second[weakest] == highest[weakest] or not rivals[weakest].any():
+        if second[weakest] == highest[weakest] or np.isneginf(second[weakest]):
             return float(second[weakest]), None
 
         leader = int(leaders[weakest])
@@ -141,6 +142,8 @@ class Game:
 
         bids = np.unique(np.append(second[weakest], self.values[between]))
         best = _peak(log_utility, bids)
+        if best == self.reserve and not rivals[weakest].any():
+            return best, None
         return (best, leader) if best < highest.min() else (float(highest.min()), None)
 
 

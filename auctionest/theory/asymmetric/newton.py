@@ -4,8 +4,9 @@ Shooting from the top bid is unstable (Fibich and Gavish 2011), so all condition
 winning bid is cut into fixed cells. The unknowns are the bid b_j of each cell j, and each type's CDF of bids, G_i, at
 the edges between cells. A bid in the cell j wins with the probability W_j, which is read at the cell's middle.
 
-With K = W^(1 / theta), the value v gains (v - b_j) K_j from that bid. Let S_j >= 0 be the margin that the type's bidders
-at that rank would lose by it, and g_j >= 0 the share of them who make it. The value at each edge compares the two cells:
+With K = W^(1 / theta), the value v gains (v - b_j) K_j from that bid. Let S_j >= 0 be the margin that the type's
+bidders at that rank would lose by it, and g_j >= 0 the share of them who make it. The value at each edge compares the
+two cells:
 
     (V(G_i) - b_(i-1) + S_(i-1)) K_(i-1) = (V(G_i) - b_i + S_i) K_i,        and        S_j g_j = 0.
 
@@ -73,7 +74,9 @@ def mesh(game: Game, cells: int, deepest: float) -> Array:
     winning bids below the log probability `deepest`.
     """
     least = max(float(game.winning(game.log_cdfs_at_lowest_bid)[0][0]), deepest)
-    narrowest = min(least - 3, np.log(100 / cells**2))  # above a high reserve too, the first cell shrinks as the others do
+    narrowest = min(
+        least - 3, np.log(100 / cells**2)
+    )  # above a high reserve too, the first cell shrinks as the others do
     first, last = np.arcsinh(np.array([ndtri_exp(narrowest), 4.6]) / 2)
     scores = 2 * np.sinh(np.linspace(first, last, cells - 1))
     return np.concatenate([[least], np.logaddexp(least, np.log(-np.expm1(least)) + log_ndtr(scores)), [0]])
@@ -184,7 +187,7 @@ class _Newton:
         target *= np.clip(game.configurations.T @ posterior / game.bidders[:, None], RAREST, 1)
         if self.losses is None:
             self.losses = target
-        change, of_bids = self._direction(log_winning, posterior, target)
+        change, of_bids = self._direction(log_winning, posterior, self.losses, target)
         length = max(
             np.abs(of_bids * np.exp(self._log_middles / 2)).max() / game.spread,
             np.abs(change[:, :-1] * np.exp(log_winning / 2) * game.bidders[:, None]).max(),
@@ -205,7 +208,7 @@ class _Newton:
         self.cdfs = KEPT * self.cdfs + moved
         return float(length)
 
-    def _direction(self, log_winning: Array, posterior: Array, target: Array) -> tuple[Array, Array]:
+    def _direction(self, log_winning: Array, posterior: Array, losses: Array, target: Array) -> tuple[Array, Array]:
         """Newton's changes in G and in b, for losses that should come to the `target`. NaN if there are none."""
         game, cdfs, bids = self.game, self.cdfs, self.amounts
         types, cells = self.masses.shape
@@ -214,11 +217,11 @@ class _Newton:
         log_top, _, at_edges = game.winning(inner)
         values, slopes = game.quantiles(inner)
         odds = np.exp(log_winning / game.theta)
-        below = (values - bids[:-1] + self.losses[:, :-1]) * odds[:, :-1]
-        above = (values - bids[1:] + self.losses[:, 1:]) * odds[:, 1:]
+        below = (values - bids[:-1] + losses[:, :-1]) * odds[:, :-1]
+        above = (values - bids[1:] + losses[:, 1:]) * odds[:, 1:]
         # By type, rival type and cell: d log K / dG, at either edge of the cell.
         effects = game.elasticities(posterior) / (game.theta * (cdfs[:, 1:] + cdfs[:, :-1]))
-        stiffness = self.losses * odds / self.masses
+        stiffness = losses * odds / self.masses
 
         # By equation (the types, and P), edge (the one below, its own, the one above), unknown (log G, and b) and edge.
         blocks = np.zeros((types + 1, 3, types + 1, cells - 1))
@@ -233,7 +236,7 @@ class _Newton:
             block[:, :types] *= cdfs[:, place : place + cells - 1]
         lower[:, types], middle[:, types] = -odds[:, :-1], odds[:, 1:]
         blocks[types, 1, :types] = game.configurations.T @ at_edges
-        residuals = np.vstack([above - below + np.diff((target - self.losses) * odds), self.log_top[1:-1] - log_top])
+        residuals = np.vstack([above - below + np.diff((target - losses) * odds), self.log_top[1:-1] - log_top])
 
         first = self._first_row(log_winning[:, 0], effects[..., 0] * cdfs[:, 1])
         solution = _solve_banded(blocks.reshape(types + 1, -1, cells - 1), residuals, *first)

@@ -8,12 +8,12 @@ import scipy
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from auctionest.errors import ConfigError, DataError, suggest
+from auctionest.errors import ConfigError, DataError, SolverError, suggest
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.asymmetric.game import LOG_RANKS, VALUE_SCORES, Game
 from auctionest.theory.asymmetric.newton import Bids
 from auctionest.theory.asymmetric.outcomes import PAID, WINS, first_price
-from auctionest.theory.asymmetric.solver import FINEST, equilibrium
+from auctionest.theory.asymmetric.solver import FINE, FINEST, equilibrium
 from auctionest.theory.equilibrium import symmetric_bids
 
 SETTLED, RARE = 7.0, -13.0
@@ -125,7 +125,10 @@ def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: flo
         shares=game.shares[is_played] / played,
     )
 
-    bids, regret = equilibrium(game, FINEST)
+    try:
+        bids, regret = equilibrium(game, FINEST)
+    except SolverError:  # a coarser mesh may settle, and must pass the same check
+        bids, regret = equilibrium(game, FINE)
     totals = np.zeros((3, len(types)))
     totals[:, active] = with_bidders * played * first_price(game, bids).sum(axis=-1)
     for own, place in enumerate(active):
@@ -143,8 +146,9 @@ def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: flo
 def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
     """Rising values of one type, and their bids.
 
-    A cell's bid is made by the value whose rank is G at its middle. In the tails, where few bid, that value is read more
-    exactly from those at the cell's edges, which are indifferent between two cells' bids, and so equal d(b K) / dK.
+    A cell's bid is made by the value whose rank is G at its middle. In the tails, where few bid, that value is read
+    more exactly from those at the cell's edges, which are indifferent between two cells' bids, and so equal d(b K) /
+    dK.
     """
     values = game.values[own]
     lowest, _ = game.lowest_bid
@@ -183,6 +187,7 @@ def _with_lowest_values(game: Game, own: int, thresholds: Array, amounts: Array)
     lowest, _ = game.lowest_bid
     values = np.unique(np.append(game.values.clip(lowest, max(thresholds[0], lowest)), lowest))
     bids = symmetric_bids(values, game.winning(game.log_cdfs(values))[1][own], game.theta)
+    bids = np.maximum.accumulate(np.maximum(bids, lowest))  # where W is flat, rounding alone moves them
     bids += (amounts[0] - bids[-1]) * (bids - lowest) / max(bids[-1] - lowest, TINY)
     return np.append(values, thresholds[1:]), np.append(bids, amounts[1:])
 
