@@ -1,6 +1,6 @@
 """A first-price auction as a user states it, with named types and in money, and its equilibrium."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,18 @@ import scipy
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from auctionest.errors import ConfigError, DataError, suggest
+from auctionest.errors import ConfigError, DataError, SolverError, suggest
 from auctionest.numerics.arrays import TINY, Array
-from auctionest.theory.asymmetric.game import VALUE_SCORES, Game
+from auctionest.theory.asymmetric.game import LOG_RANKS, VALUE_SCORES, Game
 from auctionest.theory.asymmetric.newton import Bids
 from auctionest.theory.asymmetric.outcomes import PAID, WINS, first_price
-from auctionest.theory.asymmetric.solver import FINEST, equilibrium
+from auctionest.theory.asymmetric.solver import FINE, FINEST, equilibrium
 from auctionest.theory.equilibrium import symmetric_bids
 
 SETTLED, RARE = 7.0, -13.0
 """Bids are read from the cells whose log probability is so much above the mesh's first, or else above the second."""
+SLACK = 1e-5
+"""The share of a type's bidders by which its bid function may stray from the CDF of bids that was checked."""
 
 
 def tabulated_values(name: str, distribution: Any, sign: float) -> Array:
@@ -43,7 +45,8 @@ def tabulated_values(name: str, distribution: Any, sign: float) -> Array:
                 distribution.isf(ndtr(-scores[~lower])),
             )
         else:
-            distinct, counts = np.unique(np.asarray(distribution, dtype=float), return_counts=True)
+            (sample,) = np.atleast_2d(np.squeeze(np.asarray(distribution, dtype=float)))  # a row or a column
+            distinct, counts = np.unique(sample, return_counts=True)
             middles = np.cumsum(counts) - counts / 2
             quantiles = np.interp(middles[0] + np.ptp(middles) * ndtr(scores), middles, distinct)
     except (TypeError, ValueError, IndexError):
@@ -106,19 +109,36 @@ def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: flo
     Returns:
         The checked equilibrium.
     """
+    at_reserve = np.array([game.reserve])
+    strategies = {name: (at_reserve, at_reserve, factor) for name, factor in zip(types, factors, strict=True)}
     if not game.has_sales:
-        at_reserve = np.array([game.reserve])
-        strategies = {name: (at_reserve, at_reserve, factor) for name, factor in zip(types, factors, strict=True)}
         return FirstPriceEquilibrium(0.0, 0.0, dict.fromkeys(types, np.nan), 0.0, strategies, game.reserve)
 
-    bids, regret = equilibrium(game, FINEST)
-    totals = with_bidders * first_price(game, bids).sum(axis=-1)
+    # A type that never meets the reserve is no rival, and a lot with only such bidders has no bearing on any bid.
+    active = np.flatnonzero(game.values[:, -1] > game.reserve)
+    is_played = game.configurations[:, active].any(axis=1)
+    played = game.shares[is_played].sum()
+    game = replace(
+        game,
+        values=game.values[active],
+        configurations=game.configurations[is_played][:, active],
+        shares=game.shares[is_played] / played,
+    )
+
+    try:
+        bids, regret = equilibrium(game, FINEST)
+    except SolverError:  # a coarser mesh may settle, and must pass the same check
+        bids, regret = equilibrium(game, FINE)
+    totals = np.zeros((3, len(types)))
+    totals[:, active] = with_bidders * played * first_price(game, bids).sum(axis=-1)
+    for own, place in enumerate(active):
+        strategies[types[place]] = (*_strategy(game, bids, own), factors[place])
     return FirstPriceEquilibrium(
         revenue=float((totals[PAID] / factors).sum()),
         sale_probability=float(totals[WINS].sum()),
         win_share=dict(zip(types, (totals[WINS] / totals[WINS].sum()).tolist(), strict=True)),
-        regret=float(with_bidders * regret),
-        _strategies={name: (*_strategy(game, bids, own), factors[own]) for own, name in enumerate(types)},
+        regret=float(with_bidders * played * regret),
+        _strategies=strategies,
         _reserve=game.reserve,
     )
 
@@ -126,26 +146,32 @@ def solve_stated(types: list[str], game: Game, factors: Array, with_bidders: flo
 def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
     """Rising values of one type, and their bids.
 
-    The value that is indifferent between two neighbouring cells' bids is d(b K) / dK, and it bids midway. Above the
-    type's own highest bid those values go on rising, so that bid is found by coming down from them.
+    A cell's bid is made by the value whose rank is G at its middle. In the tails, where few bid, that value is read
+    more exactly from those at the cell's edges, which are indifferent between two cells' bids, and so equal d(b K) /
+    dK.
     """
     values = game.values[own]
     lowest, _ = game.lowest_bid
     odds = np.exp(game.winning(np.log(bids.middles))[1][own] / game.theta)
     rises = np.maximum(np.diff(odds), TINY**0.5)
     thresholds = bids.amounts[1:] + odds[:-1] * np.diff(bids.amounts) / rises
-    amounts = np.maximum.accumulate((bids.amounts[1:] + bids.amounts[:-1]) / 2)
 
     # Where the winning bid's probability starts from nothing, the first cells are too wide to give the bids.
     is_settled = bids.log_top[1:-1] > min(bids.log_top[0] + SETTLED, RARE)
-    thresholds, amounts, rises = thresholds[is_settled], amounts[is_settled], rises[is_settled]
-    thresholds = scipy.optimize.isotonic_regression(thresholds, weights=rises).x
+    cells = np.flatnonzero(is_settled)[1:]
+    ranks, amounts = bids.middles[own, cells], np.maximum.accumulate(bids.amounts)[cells]
+    thresholds = scipy.optimize.isotonic_regression(thresholds[is_settled], weights=rises[is_settled]).x
+    least = np.interp(np.log(np.maximum(ranks - SLACK, TINY)), LOG_RANKS, values, left=-np.inf)
+    most = np.interp(np.log(ranks + SLACK), LOG_RANKS, values, right=np.inf)
+    thresholds = ((thresholds[1:] + thresholds[:-1]) / 2).clip(least, most)
 
+    # Above the type's own highest bid the indifferent values go on rising, so that bid is found by coming down them.
     beyond = np.flatnonzero(thresholds > values[-1] + 2e-3 * game.spread)
     if len(beyond) > 2 and beyond[0]:
         first = beyond[0]
         slope = np.diff(amounts[beyond[1:3]])[0] / max(np.diff(thresholds[beyond[1:3]])[0], TINY**0.5)
-        top = np.clip(amounts[first + 1] - slope * (thresholds[first + 1] - values[-1]), amounts[0], amounts[first])
+        top = amounts[first + 1] - slope * (thresholds[first + 1] - values[-1])
+        top = np.clip(top, np.interp(1 - SLACK, ranks, amounts), amounts[first])
         kept = (amounts < top) & (thresholds < values[-1])
         thresholds, amounts = np.append(thresholds[kept], values[-1]), np.append(amounts[kept], top)
 
@@ -161,6 +187,7 @@ def _with_lowest_values(game: Game, own: int, thresholds: Array, amounts: Array)
     lowest, _ = game.lowest_bid
     values = np.unique(np.append(game.values.clip(lowest, max(thresholds[0], lowest)), lowest))
     bids = symmetric_bids(values, game.winning(game.log_cdfs(values))[1][own], game.theta)
+    bids = np.maximum.accumulate(np.maximum(bids, lowest))  # where W is flat, rounding alone moves them
     bids += (amounts[0] - bids[-1]) * (bids - lowest) / max(bids[-1] - lowest, TINY)
     return np.append(values, thresholds[1:]), np.append(bids, amounts[1:])
 
