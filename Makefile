@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions false-alarms paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios false-alarms paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -52,6 +52,10 @@ advice: $(READY)
 # Predictions for held-out lots, against the truth
 predictions: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.predictions $(ONLY)
+
+# Counterfactuals from simulated bids, against the truth: make scenarios ONLY=sale
+scenarios: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scenarios $(ONLY)
 
 # One method: make false-alarms ONLY=menu
 false-alarms: $(READY)

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.policy.counterfactual.auction import Auction, Solver
-from auctionest.policy.counterfactual.cases import Case, summed
+from auctionest.policy.counterfactual.cases import Case
 from auctionest.policy.counterfactual.entry import EntryGame, EntryTable, configurations_within
 from auctionest.policy.counterfactual.settings import BASELINE, Scenario
 from auctionest.policy.counterfactual.world import Lots, World
@@ -88,28 +88,24 @@ class Calculator:
         return np.asarray(found[:, best])
 
     def _outcomes(self, case: Case, span: Array, fitted_only: bool = False) -> Outcomes:
-        world = self.world
-        if case.is_free(world):
+        if case.is_free(self.world):
             return self._under_free_entry(case, span)
-        if world.entry_costs is not None:  # a stated market's entrants stay as they are in its baseline
-            entry = self.entry
-            markets = [
-                replace(
-                    world.entrants,
-                    configurations=entry.game.configurations,
-                    counts=entry.game.probabilities(entry.logits)[0],
-                )
-            ]
-        else:
-            markets = [own for own in world.markets if own.fitted or not fitted_only]
-
-        auctions = []
-        for lots in markets:
-            configurations, counts = summed(case.bidders(lots.configurations, world.types), lots.counts)
-            auctions.append(self._auction(case, replace(lots, configurations=configurations, counts=counts), span))
-        return lambda reserves: sum(  # type: ignore[return-value]
-            self._summed(own, own.totals(reserves), own.lots.counts[:, None]) for own in auctions
+        auctions = [
+            self._auction(case, replace(lots, configurations=case.bidders(lots.configurations, self.world.types)), span)
+            for lots in self._markets
+            if lots.fitted or not fitted_only
+        ]
+        return lambda reserves: np.sum(
+            [self._summed(own, own.totals(reserves), own.lots.counts[:, None]) for own in auctions], axis=0
         )
+
+    @cached_property
+    def _markets(self) -> list[Lots]:
+        """Those of fixed entry. In a stated market with entry costs, the entrants stay as they are in its baseline."""
+        if self.world.entry_costs is None:
+            return self.world.markets
+        game, logits = self.entry.game, self.entry.logits
+        return [replace(self.world.entrants, configurations=game.configurations, counts=game.probabilities(logits)[0])]
 
     def _auction(self, case: Case, lots: Lots, span: Array) -> Auction:
         """A merged bidder's value is the highest of its members'. It has a preference only if they all do."""
