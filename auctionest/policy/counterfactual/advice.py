@@ -61,7 +61,7 @@ def add_free_entry(findings: Findings, level: float, runner: Runner) -> None:
     for name, (source, group, sign) in sources.items():
         ends = sign * rows.loc[source, group].to_numpy()
         findings.add_estimate(f"free_entry.{name}", WHOLE, np.sort(ends[:2]), np.sort(ends[2:4]))
-    table = entry_table(calculator.entry, model.observed.entry.pools, WHOLE)  # type: ignore[union-attr]
+    table = entry_table(calculator.entry, calculator.world.entry.pools, WHOLE)
     findings.add_rows("entry", dict(table))
     findings.verdicts.append(replace(check_entry(table), scope=FREE_ENTRY))
     findings.presume(f"For free_entry.*: {NOT_SELECTIVE[0].lower()}{NOT_SELECTIVE[1:]}")

@@ -12,7 +12,7 @@ import scipy
 from scipy.special import ndtr
 
 from auctionest.model.model import Rules
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 from auctionest.numerics.cdf import Discrete
 from auctionest.policy.counterfactual.world import Lots
 from auctionest.theory import minimax
@@ -23,9 +23,16 @@ from auctionest.theory.asymmetric.solver import COARSE, FINE, Accuracy, equilibr
 from auctionest.theory.revenue import sums_onward
 
 CROWD = 8
-"""Under free entry, a draw leaves the gap of a configuration with more bidders as it is in the estimate."""
+"""Among more bidders the gap is slight. Under free entry, the estimate solves for it at fewer reserves, and a draw
+leaves it as it is in the estimate."""
+MANY_CONFIGURATIONS = 20
+"""With more, a draw integrates over fewer values."""
 _COMMON = (VALUE_SCORES >= -2.5) & (VALUE_SCORES <= 3)
 """Marks the values among which the gap is solved for."""
+_RANKS = np.concatenate([[0], ndtr(VALUE_SCORES), [1]])
+
+Label = tuple[object, ...]
+"""Names the same game in every replicate."""
 
 
 @dataclass
@@ -33,24 +40,18 @@ class Solver:
     """Solves the games of one replicate, each only once. `starts` are another replicate's `solutions`."""
 
     accuracy: Accuracy
-    starts: dict[tuple[object, ...], Bids] = field(default_factory=dict)
-    solutions: dict[tuple[object, ...], Bids] = field(default_factory=dict)
+    starts: dict[Label, Bids] = field(default_factory=dict)
+    solutions: dict[Label, Bids] = field(default_factory=dict)
     regret: float = 0.0
-    _by_game: dict[tuple[object, ...], Bids] = field(default_factory=dict)
-
-    @property
-    def stride(self) -> int:
-        """Integrals over values use every so many of VALUE_SCORES."""
-        return 4 if self.accuracy == FINE else 20
+    _by_game: dict[Label, Bids] = field(default_factory=dict)
 
     @property
     def reserves(self) -> int:
         """The most reserves at which one game is solved."""
         return 22 if self.accuracy == FINE else 7
 
-    def solved(self, game: Game, label: tuple[object, ...]) -> Bids:
-        """`label` names the same game in every replicate."""
-        parts = (game.values[:, :: self.stride], game.configurations, game.shares)
+    def solved(self, game: Game, label: Label) -> Bids:
+        parts = (game.values[:, ::20], game.configurations, game.shares)
         key = (*(part.tobytes() for part in parts), game.reserve)
         if key not in self._by_game:
             bids, regret = equilibrium(game, self.accuracy, self.starts.get(label))
@@ -154,10 +155,17 @@ class Auction:
     def _game(self, values: Array) -> Game:
         return Game(values, self.lots.configurations, self.lots.counts, theta=self.theta)
 
+    @property
+    def _stride(self) -> int:
+        """Integrals use every so many of VALUE_SCORES. A stated market uses all, as its best reserve is one of them."""
+        if self.lots.name == "stated" and len(self.lots.configurations) == 1:
+            return 1
+        return 20 if self.solver.accuracy == COARSE and len(self.lots.configurations) > MANY_CONFIGURATIONS else 4
+
     def _points_for(self, values: Array, reserves: Array) -> Array:
         """They span the values and the reserves, and have each of the reserves if those are few."""
         finite = np.unique(reserves[np.isfinite(reserves)])
-        points = np.unique(values[:, :: self.solver.stride])
+        points = np.unique(values[:, :: self._stride])
         points = points[:: max(len(values) // 3, 1)]
         ends = [values.min(), values.max(), np.nextafter(values.max(), np.inf)]
         return np.unique([*points, *ends, *(finite if len(finite) < 50 else finite[[0, -1]])])
@@ -185,57 +193,76 @@ class Auction:
         """By term, configuration, type and point: for the private components, in scores."""
         configurations, counts = self.lots.configurations, self.lots.counts
         table = second_price(self._points, self._game(self._scored).log_cdfs(self._points), configurations)
-        if self.rules.format == "second-price":
-            return table
-
-        sizes = configurations.sum(axis=1)
-        games = np.flatnonzero(sizes > 1)[:, None]
-        if not self.rules.rivals_known:
-            games = np.flatnonzero((sizes > 0) & (counts > 0))[None]
-        elif self.lots.name == "entrants" and self.solver.accuracy == COARSE:
-            games = games[sizes[games[:, 0]] <= CROWD]
-        for members in games:
-            shares = counts[members] / counts[members].sum() if len(members) > 1 else np.ones(len(members))
+        for members in self._games():
+            shares = counts[members] / counts[members].sum() if len(members) > 1 else np.ones(1)
             present = np.flatnonzero(configurations[members].any(axis=0))
-            game = Game(self._scored[present], configurations[members][:, present], shares, theta=self.theta)
             is_equivalent = len(present) == 1 and self.theta == 1 and self.rules.conduct == "bayes-nash"
-            if sizes[members].max(initial=0) > 1 and (self.rules.secret_reserve or not is_equivalent):
-                block = np.ix_(np.arange(3), members, present)
-                table[block] += self._gap(game, np.einsum("c,kctp->ktp", shares, table[block]), present)[:, None]
+            if is_equivalent and not self.rules.secret_reserve:
+                continue
+            game = Game(self._scored[present], configurations[members][:, present], shares, theta=self.theta)
+            names = (self.factors, present, game.configurations)
+            label = (self.lots.name, *(own.tobytes() for own in names), len(self._nodes))
+            block = np.ix_(np.arange(3), members, present)
+            in_second_price = np.einsum("c,kctp->ktp", shares, table[block])
+            if self.rules.secret_reserve:
+                table[block] += (self._under_secret_reserves(game, label) - in_second_price)[:, None]
+            else:
+                table[block] += self._gap(game, label, in_second_price)[:, None]
         return table
 
-    def _gap(self, game: Game, in_second_price: Array, present: Array) -> Array:
-        """By term, type and point: what first price adds to the outcomes `in_second_price`."""
-        label = (
-            self.lots.name,
-            self.factors.tobytes(),
-            present.tobytes(),
-            game.configurations.tobytes(),
-            len(self._nodes),
-        )
-        if self.rules.secret_reserve:  # bids do not react to it, and the best of them is then accepted or not
-            game = replace(game, reserve=self._nodes[0] if self.floor is None else self.floor)
-            game = game if self._has_lone_bidders or self.floor is not None else replace(game, reserve=-np.inf)
-            bids = self.solver.solved(game, label)
-            amounts = np.maximum.accumulate(bids.amounts)
-            edges = np.concatenate([amounts[:1], (amounts[1:] + amounts[:-1]) / 2, amounts[-1:]])
-            accepted = np.apply_along_axis(
-                lambda own: np.interp(self._points, edges, own), -1, sums_onward(first_price(game, bids))
-            )
-            return np.asarray(accepted - in_second_price)
+    def _games(self) -> list[Array]:
+        """The first-price games with rivals. Each has the configurations that its bidders cannot tell apart."""
+        sizes = self.lots.configurations.sum(axis=1)
+        if self.rules.format == "second-price":
+            return []
+        if not self.rules.rivals_known:
+            members = np.flatnonzero((sizes > 0) & (self.lots.counts > 0))
+            return [members] if (sizes[members] > 1).any() else []
+        most = CROWD if self.lots.name == "entrants" and self.solver.accuracy == COARSE else np.inf
+        return list(np.flatnonzero((sizes > 1) & (sizes <= most))[:, None])
 
-        gaps = np.zeros((*in_second_price.shape[:2], len(self._nodes)))
-        for place, (reserve, point) in enumerate(zip(self._nodes, self._points.searchsorted(self._nodes), strict=True)):
+    def _under_secret_reserves(self, game: Game, label: Label) -> Array:
+        """By term, type and point. Bids do not react to the reserve, and the best of them is then accepted or not."""
+        if self.floor is not None:
+            game = replace(game, reserve=self.floor)
+        elif self._has_lone_bidders:
+            game = replace(game, reserve=self._nodes[0])
+        bids = self.solver.solved(game, label)
+        amounts = np.maximum.accumulate(bids.amounts)
+        edges = np.concatenate([amounts[:1], (amounts[1:] + amounts[:-1]) / 2, amounts[-1:]])
+        from_edges = sums_onward(_first_price(game, bids))
+        return np.apply_along_axis(lambda own: np.interp(self._points, edges, own), -1, from_edges)
+
+    def _gap(self, game: Game, label: Label, in_second_price: Array) -> Array:
+        """By term, type and point: what first price adds to the outcomes `in_second_price`."""
+        nodes = self._nodes
+        if self.lots.name == "entrants" and game.bidders.sum() > CROWD:
+            nodes = np.union1d(nodes[::3], nodes[-1:])
+        gaps = np.zeros((*in_second_price.shape[:2], len(nodes)))
+        for place, (reserve, point) in enumerate(zip(nodes, self._points.searchsorted(nodes), strict=True)):
             under = replace(game, reserve=reserve)
             if under.has_sales and self.rules.conduct == "bayes-nash":
-                bids = self.solver.solved(under, (*label, place))
-                gaps[..., place] = first_price(under, bids).sum(axis=-1) - in_second_price[..., point]
+                outcomes = _first_price(under, self.solver.solved(under, (*label, place)))
+                gaps[..., place] = outcomes.sum(axis=-1) - in_second_price[..., point]
             elif under.has_sales:
                 gaps[PAID, 0, place] = _minimax_payment(under, self.rules.conduct) - in_second_price[PAID, 0, point]
-        if len(self._nodes) == 1:
+        if len(nodes) == 1:
             return gaps
-        curve = scipy.interpolate.PchipInterpolator(self._nodes, gaps, axis=-1)
-        return np.asarray(curve(self._points.clip(*self._nodes[[0, -1]])))
+        curve = scipy.interpolate.PchipInterpolator(nodes, gaps, axis=-1)
+        return np.asarray(curve(self._points.clip(*nodes[[0, -1]])))
+
+
+def _first_price(game: Game, bids: Bids) -> Array:
+    """As `first_price`, but a cell's winner has the mean of the values V(G) in it, and not the one at its middle.
+
+    In a long tail those differ by more than a scenario changes the gains from trade.
+    """
+    values = np.pad(game.values, [(0, 0), (1, 1)], mode="edge")
+    integrals = np.cumsum(np.diff(_RANKS) * (values[:, 1:] + values[:, :-1]) / 2, axis=1)
+    at_edges = [np.interp(cdf, _RANKS, np.append(0, own)) for cdf, own in zip(bids.cdfs, integrals, strict=True)]
+    outcomes = first_price(game, bids)
+    outcomes[WORTH] = outcomes[WINS] * np.diff(at_edges) / np.maximum(np.diff(bids.cdfs), TINY)
+    return outcomes
 
 
 def _minimax_payment(game: Game, belief: minimax.Behaviour) -> float:

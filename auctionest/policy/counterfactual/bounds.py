@@ -1,7 +1,5 @@
 """Scenarios for a model of bounds. Only second-price outcomes move one way with the values, and so can be bounded."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -81,38 +79,49 @@ def _parts(case: Case, model: Model) -> Parts:
 
 def _levels(case: Case, models: list[Model], parts: list[Parts]) -> dict[str, Array]:
     """In money, by kind (the bounds and the confidence region) and side. `best` is the safest reserve."""
-    sign, stated = models[0].rules.sign, case.scenario.reserve
-    weights, sold, proceeds, kept, prices, bidders, chosen = [], [], [], [], [], [], []
-    for model, own_parts in zip(models, parts, strict=True):
-        size, own = model.observed.size, model.rules.seller_value
-        for valuation, lots, mean_bidders in own_parts:
-            reserves, shares = model.observed.reserves
-            if stated is not None:
-                reserves, shares = np.array([sign * stated if isinstance(stated, float) else -np.inf]), np.ones(1)
-            if stated == "best":
-                reserves = valuation.ranges(-1, reserves, np.array([own]))[1][0]
-            ranges = np.array([valuation.ranges(kind, reserves, np.full(len(reserves), own))[0] for kind in (0, -1)])
-            weights.append(lots)
-            sold.append(ranges[:, :, SOLD] @ shares)
-            proceeds.append(size * ranges[:, :, PROCEEDS] @ shares)
-            prices.append(size * ranges[:, :, PRICE])
-            kept.append(size * own * (1 - sold[-1]))
-            bidders.append(np.full((2, 2), mean_bidders))
-            chosen.append(np.full((2, 2), reserves[0]))
-
-    mean = partial(np.average, axis=0, weights=weights)
-    paid = mean(proceeds) - mean(np.sort(kept))[:, ::-1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = paid[..., None] / mean(sold)[:, None]
-    each = np.concatenate(prices, axis=-1)  # the mean price also lies among those of each kind of lot
-    price = [
-        np.fmax(ratios[:, 0].min(axis=1), each[:, 0].min(axis=1)),
-        np.fmin(ratios[:, 1].max(axis=1), each[:, 1].max(axis=1)),
+    sign = models[0].rules.sign
+    kinds = [
+        _of_one_kind(case, model, valuation, bidders)
+        for model, own_parts in zip(models, parts, strict=True)
+        for valuation, _, bidders in own_parts
     ]
+    weights = [lots for own_parts in parts for _, lots, _ in own_parts]
+    means = {name: np.average([own[name] for own in kinds], 0, weights) for name in kinds[0] if name != "prices"}
+    paid = means["proceeds"] - means["kept"][:, ::-1]
+    price = _mean_price(paid, means["sold"], np.concatenate([own["prices"] for own in kinds], axis=-1))
     order = slice(None, None, int(sign))
     return {
-        "price": sign * np.transpose(price)[:, order],
-        "proceeds": sign * mean(proceeds)[:, order],
-        "sale_probability": mean(sold),
-        "bidders": mean(bidders),
-    } | ({"reserve": sign * mean(chosen)} if stated == "best" else {})
+        "price": sign * price[:, order],
+        "proceeds": sign * means["proceeds"][:, order],
+        "sale_probability": means["sold"],
+        "bidders": means["bidders"],
+    } | ({"reserve": sign * means["reserve"]} if case.scenario.reserve == "best" else {})
+
+
+def _of_one_kind(case: Case, model: Model, valuation: BoundValuation, bidders: float) -> dict[str, Array]:
+    """By kind and side, over the lots' reserves. `kept` is the unsold lots' worth, and `prices` are by reserve too."""
+    stated, size, own = case.scenario.reserve, model.observed.size, model.rules.seller_value
+    reserves, shares = model.observed.reserves
+    if stated is not None:
+        reserves, shares = np.array([model.rules.sign * stated if isinstance(stated, float) else -np.inf]), np.ones(1)
+    if stated == "best":
+        reserves = valuation.ranges(-1, reserves, np.array([own]))[1][0]
+    ranges = np.array([valuation.ranges(kind, reserves, np.full(len(reserves), own))[0] for kind in (0, -1)])
+    sold = ranges[:, :, SOLD] @ shares
+    return {
+        "sold": sold,
+        "proceeds": size * ranges[:, :, PROCEEDS] @ shares,
+        "prices": size * ranges[:, :, PRICE],
+        "kept": np.sort(size * own * (1 - sold)),
+        "bidders": np.full((2, 2), bidders),
+        "reserve": np.full((2, 2), reserves[0]),
+    }
+
+
+def _mean_price(paid: Array, sold: Array, prices: Array) -> Array:
+    """It is paid / sold, and it also lies among the `prices` of each kind of lot."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = paid[..., None] / sold[:, None]
+    lower = np.fmax(ratios[:, 0].min(axis=1), prices[:, 0].min(axis=1))
+    upper = np.fmin(ratios[:, 1].max(axis=1), prices[:, 1].max(axis=1))
+    return np.column_stack([lower, upper])

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy
-from scipy.special import expit, gammaln, logit, softmax
+from scipy.special import expit, gammaln, logit
 
 from auctionest.data.auctions import distinct_rows
 from auctionest.errors import SolverError
@@ -27,6 +27,8 @@ CORNER = 14.0
 """A logit of this size stands for everyone entering, or no one."""
 WIDEST_SPREAD = 5.0
 """The greatest s. Entry then hardly responds to profits."""
+LEAST_LOG = -200.0
+"""It stands for the log of a probability of zero, since an exponential that underflows takes several times as long."""
 MOST_STEPS = 400
 """The search for an equilibrium gives up after so many."""
 
@@ -75,9 +77,16 @@ class EntryGame:
             (staying_out >= 0).all(axis=2), of_types - gammaln(staying_out.clip(0) + 1).sum(axis=2), -np.inf
         )
 
-    def probabilities(self, logits: Array, rows: Array | slice = slice(None)) -> Array:
+    def probabilities(self, logits: Array) -> Array:
         """Of each configuration, by row, when the pools enter with these log odds."""
-        return np.asarray(softmax(self._log_ways[rows] + logits @ self.entrants.T, axis=1))
+        weights = self._weights(logits, slice(None))
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+    def _weights(self, logits: Array, rows: Array | slice) -> Array:
+        """The `probabilities`, as shares of each row's greatest."""
+        logs = self._log_ways[rows] + logits @ self.entrants.T
+        logs -= logs.max(axis=1, keepdims=True)
+        return np.asarray(np.exp(np.maximum(logs, LEAST_LOG, out=logs), out=logs))
 
     def log_profits(self, logits: Array, surplus: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
         """An entrant's log expected profit, by row and pool; and its slopes in each pool's logit.
@@ -87,7 +96,7 @@ class EntryGame:
         pools = logits.shape[1]
         both = np.hstack([surplus, self.entrants])
         crossed = (both[:, :, None] * self.entrants[:, None]).reshape(len(both), -1)
-        means = self.probabilities(logits, rows) @ np.hstack([both, crossed])
+        means = self._weights(logits, rows) @ np.hstack([both, crossed])
         levels = np.maximum(means[:, : 2 * pools], TINY)
         slopes = means[:, 2 * pools :].reshape(-1, 2 * pools, pools) / levels[..., None]
         return np.log(levels[:, :pools] / levels[:, pools:]), slopes[:, :pools] - slopes[:, pools:]
@@ -190,9 +199,8 @@ class EntryTable:
             logits[:] = game.equilibrium(surplus, costs_of(parameters), logits.clip(-4, 4))
             return np.ravel(weights * (self.predicted(game, logits) - self.entrants))
 
-        first, least, most = np.repeat([[0, 0.3], [-np.inf, 0], [np.inf, WIDEST_SPREAD]], len(guess), axis=1)[
-            :, : len(guess) * (1 + has_spread)
-        ]
+        level, spread = (0, -np.inf, np.inf), (0.3, 0, WIDEST_SPREAD)  # the first trial, the least and the most
+        first, least, most = np.transpose([level] * len(guess) + [spread] * len(guess) * has_spread)
         found = scipy.optimize.least_squares(residuals, first, bounds=(least, most), xtol=1e-4, ftol=1e-5)
         costs = costs_of(found.x)
         return costs, game.equilibrium(surplus, costs, logits.clip(-4, 4))

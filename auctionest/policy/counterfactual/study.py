@@ -4,7 +4,7 @@ The estimate is worked out on a fine mesh. Each draw, and each other rule for th
 from the estimate's own coarse solutions, and adds its difference from those to the estimate.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -18,7 +18,7 @@ from auctionest.inference.runner import Runner, batches
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
 from auctionest.policy.counterfactual import totals as total
-from auctionest.policy.counterfactual.auction import Solver
+from auctionest.policy.counterfactual.auction import Label, Solver
 from auctionest.policy.counterfactual.cases import Case, refuse_impossible
 from auctionest.policy.counterfactual.entry import marginal_costs
 from auctionest.policy.counterfactual.settings import BASELINE, Scenario
@@ -37,6 +37,9 @@ RARE_SALE = 1e-6
 ROUNDING = 1e-5
 """A change of less than this share of the baseline is within the error of the calculation, and is given as zero."""
 SHARES = ("sale_probability", "efficiency", "win_share")
+"""The estimates that are at most 1."""
+SIGNED = ("price", "proceeds", "gains_from_trade", "efficiency")
+"""Those that may be negative."""
 NEGLIGIBLE = (0.25, 0.01, 5e-4)
 """The tails make an estimate a range if they move it by more than each of these shares: of its margin of error, of the
 estimate itself, and of the baseline's level."""
@@ -175,41 +178,42 @@ class Study:
 
     def _table(self, rows: Array, level: float, worlds: list[World]) -> pd.DataFrame:
         """`rows` have the totals of these worlds together, by case."""
-        own_types = {name for world in worlds for name in world.types}
-        lines = []
-        for place, case in enumerate(self.cases):
-            against = len(self.cases) + 1 if self.estimates_entry and case.is_free(worlds[0]) else 0
-            levels, baseline = self._statistics(rows[:, place]), self._statistics(rows[:, against])
-            shown = {*own_types, case.merged_type} if len(own_types) > 1 or case.merged_type else set()
-            names = [
-                name for name in levels if name.removeprefix("win_share.") in {*shown, *[name] * ("." not in name)}
-            ]
-            for name in names:
-                most = 1 if name.startswith(SHARES) else np.inf
-                least = -np.inf if name in ("price", "proceeds", "gains_from_trade", "efficiency") else 0
-                lines.append((name, case.group, *np.clip(_interval(levels[name], baseline[name], level), least, most)))
-            if case.scenario.reserve == "best":
-                reserves = worlds[0].rules.sign * rows[:, place, total.RESERVE] / rows[:, place, total.LOTS]
-                lines.append(("reserve", case.group, *_interval(reserves, reserves, level)))
-            for name in names if place else []:
-                changes = levels[name] - baseline[name]
-                changes[np.abs(changes) < ROUNDING * np.abs(baseline[name])] = 0
-                lines.append((f"change.{name}", case.group, *_interval(changes, baseline[name], level)))
-
+        lines = [
+            (name, case.group, *interval)
+            for place, case in enumerate(self.cases)
+            for name, interval in self._of_case(place, rows, level, worlds)
+        ]
         if self.estimates_entry and len(worlds) == 1:
-            pools = worlds[0].observed.entry.pools  # type: ignore[union-attr]
             for name, own in zip(("entry_cost", "entry_cost_spread"), rows[:, -2:].swapaxes(0, 1), strict=True):
-                for pool, column in zip(pools, own.T, strict=False):
+                for pool, column in zip(worlds[0].entry.pools, own.T, strict=False):
                     full_name = name if pool == WHOLE else f"{name}.{pool}"
                     lines.append((full_name, BASELINE, *_interval(column, column, level).clip(0)))
         return pd.DataFrame(
             lines, columns=["name", "group", *INTERVAL_COLUMNS, "estimate", "tails_lower", "tails_upper"]
         )
 
+    def _of_case(self, place: int, rows: Array, level: float, worlds: list[World]) -> Iterator[tuple[str, Array]]:
+        """Each estimate's name and `_interval`. A change is the difference from the baseline within each row."""
+        case = self.cases[place]
+        against = len(self.cases) + 1 if self.estimates_entry and case.is_free(worlds[0]) else 0
+        levels, baseline = self._statistics(rows[:, place]), self._statistics(rows[:, against])
+        types = {name for world in worlds for name in world.types} | {case.merged_type} - {None}
+        shares = {f"win_share.{name}" for name in types if len(types) > 1}
+        names = [name for name in levels if name in shares or not name.startswith("win_share.")]
 
-def _rows(
-    study: Study, starts: list[dict[tuple[object, ...], Bids]], tasks: list[tuple[Row, np.random.Generator | None]]
-) -> Array:
+        for name in names:
+            least, most = -np.inf if name in SIGNED else 0, 1 if name.startswith(SHARES) else np.inf
+            yield name, _interval(levels[name], baseline[name], level).clip(least, most)
+        if case.scenario.reserve == "best":
+            reserves = worlds[0].rules.sign * rows[:, place, total.RESERVE] / rows[:, place, total.LOTS]
+            yield "reserve", _interval(reserves, reserves, level)
+        for name in names if place else []:
+            changes = levels[name] - baseline[name]
+            changes[np.abs(changes) < ROUNDING * np.abs(baseline[name])] = 0
+            yield f"change.{name}", _interval(changes, baseline[name], level)
+
+
+def _rows(study: Study, starts: list[dict[Label, Bids]], tasks: list[tuple[Row, np.random.Generator | None]]) -> Array:
     """The totals of some rows. They are NaN in a row in which a solver fails."""
     found = np.full((len(tasks), len(starts), len(study.cases) + 4, total.TYPE_WINS + len(study.types)), np.nan)
     for own, (row, rng) in zip(found, tasks, strict=True):

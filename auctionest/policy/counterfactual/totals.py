@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
@@ -69,14 +70,7 @@ class Calculator:
         highest = max(self.highest, lowest)
         outcomes = self._outcomes(case, np.array([lowest, highest]))
 
-        lots = world.entrants
-        scales, shifts, _ = lots.heterogeneity[
-            :, np.argsort(lots.heterogeneity[:2].sum(axis=0))[lots.heterogeneity.shape[1] // 4 :: 3]
-        ]
-        common = scales * lots.values[:, np.abs(VALUE_SCORES) < 2.5][:, ::20, None] + shifts
-        reserves = np.unique(
-            [lowest, *np.quantile(common, np.linspace(0, 1, self.solver.reserves)).clip(lowest, highest), highest]
-        )
+        reserves = np.unique([lowest, *self._likely_reserves.clip(lowest, highest), highest])
         for _ in range(SEARCH_ROUNDS):
             found = outcomes(reserves)
             proceeds = found[PAYMENT] + found[KEPT]
@@ -86,6 +80,15 @@ class Calculator:
                 reserves[max(best - 1, 0)], reserves[min(best + 1, len(reserves) - 1)], self.solver.reserves
             )
         return np.asarray(found[:, best])
+
+    @cached_property
+    def _likely_reserves(self) -> Array:
+        """Evenly spaced quantiles of the common values, on lots of all but the lowest heterogeneity."""
+        lots = self.world.entrants
+        rising = np.argsort(lots.heterogeneity[:2].sum(axis=0))
+        scales, shifts, _ = lots.heterogeneity[:, rising[len(rising) // 4 :: 3]]
+        common = scales * lots.values[:, np.abs(VALUE_SCORES) < 2.5][:, ::20, None] + shifts
+        return np.quantile(common, np.linspace(0, 1, self.solver.reserves))
 
     def _outcomes(self, case: Case, span: Array, fitted_only: bool = False) -> Outcomes:
         if case.is_free(self.world):
@@ -113,7 +116,9 @@ class Calculator:
         rules = replace(
             world.rules,
             format=scenario.format or world.rules.format,
-            preference=world.rules.preference if scenario.preference is None else scenario.preference,  # type: ignore[arg-type]
+            preference=world.rules.preference
+            if scenario.preference is None
+            else cast("dict[str, float]", scenario.preference),
             secret_reserve=world.rules.secret_reserve and scenario.reserve is None,
             rivals_known=(world.rules.rivals_known and not world.rules.truncated) or case.is_free(world),
         )
@@ -144,10 +149,8 @@ class Calculator:
 
     def _entry_game(self, potential: Array) -> EntryGame:
         """With one pool for several types, each entrant's type is drawn as often as it bids in the table."""
-        entry, types = self.world.observed.entry, self.world.types
-        assert entry is not None
         pools = np.eye(potential.shape[1])
-        if entry.pools != types:
+        if self.world.entry.pools != self.world.types:
             bids = sum(own.counts @ own.configurations for own in self.world.markets)
             pools = np.reshape(bids / np.sum(bids), (-1, 1))
         return EntryGame(potential, configurations_within(potential, pools > 0), pools)
@@ -162,8 +165,7 @@ class Calculator:
     def entry(self) -> FittedEntry:
         """A table that lacks the lots without entrants stands for more lots than it has."""
         world = self.world
-        assert world.observed.entry is not None
-        table = EntryTable.of(world.observed.entry)
+        table = EntryTable.of(world.entry)
         game = self._entry_game(table.potential)
         reserve = world.observed.reserves[0, :1]
         outcomes = self._of_entrants(AS_IT_IS, game, reserve).totals(reserve)[..., 0]
@@ -176,8 +178,11 @@ class Calculator:
         return FittedEntry(table, game, surplus, costs, logits, lots)
 
     def _under_free_entry(self, case: Case, span: Array) -> Outcomes:
-        """The search for an equilibrium starts from the baseline's. A merged bidder has its members' lowest cost."""
-        entry, pools = self.entry, self.world.observed.entry.pools  # type: ignore[union-attr]
+        """The search for an equilibrium starts from the baseline's. A merged bidder has its members' lowest cost.
+
+        Means are over all lots on offer, with any that the table lacks because no one entered.
+        """
+        entry, pools = self.entry, self.world.entry.pools
         game = self._entry_game(case.bidders(entry.table.potential, pools))
         auction = self._of_entrants(case, game, span)
         costs, start = entry.costs, np.where(entry.table.potential > 0, entry.logits, 0).clip(-4, 4)

@@ -69,6 +69,12 @@ class World:
     floor: float | None = None
     entry_costs: Array | None = None
 
+    @property
+    def entry(self) -> Entry:
+        """For a case with free entry, which has been refused if the world has none."""
+        assert self.observed.entry is not None
+        return self.observed.entry
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -97,9 +103,7 @@ class Fitted:
 
         # Under a reserve, entry shows only among those who meet it.
         if model.rules.reserve is not None and not model.rules.truncated:
-            for own in pooled:
-                below = cdf_at(np.array([model.rules.reserve]), np.interp(QUANTILE_SCORES, VALUE_SCORES, own))
-                own[:] = np.interp(-ndtri((1 - below) * ndtr(-VALUE_SCORES)), VALUE_SCORES, own)
+            pooled = np.array([_meeting(own, model.rules.reserve) for own in pooled])
         entrants = replace(self._lots(largest, row, pooled, largest), name="entrants", values=pooled)
         theta = max(1 - float(_of_row(model.risk_aversion, row)), 0.1)
         return World(model.types, model.rules, markets, entrants, theta, observed, self._floor(row))
@@ -122,12 +126,17 @@ class Fitted:
         else:
             configurations, counts = _with_types(int(configurations[0, 0]), counts[0], self._type_shares)
 
+        heterogeneity = self._heterogeneity(market if market.values else largest, row)
+        return Lots(market.name, values, configurations, counts, heterogeneity, bool(market.values))
+
+    def _heterogeneity(self, market: Market, row: Row) -> Array:
+        """Independent layers, one upon another: a v + b and then c v + d give (a c) v + (b c + d)."""
         heterogeneity = NO_HETEROGENEITY
-        for layer in self.model.heterogeneity_of(market if market.values else largest):
+        for layer in self.model.heterogeneity_of(market):
             (scales, shifts, weights), (outer_scales, outer_shifts) = heterogeneity[..., None], _of_row(layer, row)
             layered = [scales * outer_scales, shifts * outer_scales + outer_shifts, weights * HETEROGENEITY_WEIGHTS]
             heterogeneity = np.reshape(layered, (3, -1))
-        return Lots(market.name, values, configurations, counts, heterogeneity, bool(market.values))
+        return heterogeneity
 
     @cached_property
     def _type_shares(self) -> Array:
@@ -148,17 +157,24 @@ class Fitted:
 
 
 def _of_row(replicates: Replicates, row: Row) -> Array:
-    has_draw = isinstance(row, int) and row and replicates.draws is not None
-    return np.asarray(replicates.draws[row - 1] if has_draw else replicates.estimate)  # type: ignore[index,operator]
+    if isinstance(row, int) and row and replicates.draws is not None:
+        return np.asarray(replicates.draws[row - 1])
+    return replicates.estimate
 
 
 def _quantiles(distribution: Distribution, row: Row) -> Array:
-    own = (
-        _of_row(distribution.quantiles, row)
-        if isinstance(row, int)
-        else distribution.with_other_tails()[int(row == "high")]
-    )
+    """At VALUE_SCORES."""
+    if isinstance(row, int):
+        own = _of_row(distribution.quantiles, row)
+    else:
+        own = distribution.with_other_tails()[int(row == "high")]
     return np.interp(VALUE_SCORES, QUANTILE_SCORES, np.maximum.accumulate(own))
+
+
+def _meeting(quantiles: Array, reserve: float) -> Array:
+    """Those of the values that meet the reserve r, whose CDF is (F(v) - F(r)) / (1 - F(r))."""
+    below = cdf_at(np.array([reserve]), np.interp(QUANTILE_SCORES, VALUE_SCORES, quantiles))
+    return np.interp(-ndtri((1 - below) * ndtr(-VALUE_SCORES)), VALUE_SCORES, quantiles)
 
 
 def _with_types(bidders: int, lots: float, shares: Array) -> tuple[Array, Array]:
@@ -201,17 +217,18 @@ class Stated:
 
         costs = None
         if market.entry_cost is not None:
-            stated = (
-                market.entry_cost if isinstance(market.entry_cost, dict) else dict.fromkeys(types, market.entry_cost)
-            )
-            costs = by_type(stated, types, "counterfactual.market.entry_cost")
-            if not costs.all():
-                raise ConfigError(
-                    f"counterfactual.market.entry_cost lacks '{types[costs.argmin()]}'. Give every type's."
-                )
+            costs = _entry_costs(market.entry_cost, types)
             observed = replace(observed, entry=Entry(types, configuration, configuration / 2, np.ones(1)))
         lots = Lots("stated", values, configuration, np.ones(1))
         return World(types, rules, [lots], lots, 1 - market.risk_aversion, observed, entry_costs=costs)
+
+
+def _entry_costs(stated: float | dict[str, float], types: list[str]) -> Array:
+    key = "counterfactual.market.entry_cost"
+    costs = by_type(stated if isinstance(stated, dict) else dict.fromkeys(types, stated), types, key)
+    if not costs.all():
+        raise ConfigError(f"{key} lacks '{types[costs.argmin()]}'. Give every type's.")
+    return costs
 
 
 def _frozen(stated: Values | list[float]) -> object:
