@@ -119,7 +119,11 @@ def simulate(name, auctions, seed):
 def score(name, auctions, draws, seed):
     """By scenario, as shares of the true price or of the baseline's. A range's error is that of its worse end."""
     design, true = DESIGNS[name], truth(name)
-    config = {"data": {"side": design.side}, "seed": seed, "inference": {"draws": draws} if draws else {"method": "none"}}
+    config = {
+        "data": {"side": design.side},
+        "seed": seed,
+        "inference": {"draws": draws} if draws else {"method": "none"},
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit = auctionest.gpv(simulate(name, auctions, seed), config, jobs=1)
@@ -155,11 +159,9 @@ def main():
             errors = pd.concat(large)["error"]
             for scenario, runs in pd.concat(small).groupby(level=0, sort=False):
                 means, own = runs.mean(skipna=False), np.atleast_1d(errors[scenario])
-                print(
-                    f"| {name} | {scenario} | {means['true change']:+.2%} | {own.mean():.2%}; {own.max():.2%} | "
-                    f"{means['bias']:+.2%} | {runs['bias'].std():.2%} | {means['width']:.2%} | {means['coverage']:.0%} |",
-                    flush=True,
-                )
+                cells = [name, scenario, f"{means['true change']:+.2%}", f"{own.mean():.2%}; {own.max():.2%}"]
+                cells += [f"{means['bias']:+.2%}", f"{runs['bias'].std():.2%}", f"{means['width']:.2%}"]
+                print(f"| {' | '.join(cells)} | {means['coverage']:.0%} |", flush=True)
                 if not (own.max() < MOST_ERROR and means["coverage"] >= LEAST_COVERAGE):
                     missed.append(f"{name}, {scenario}")
     print(f"Missed: {'; '.join(missed)}" if missed else "Every target is met.")

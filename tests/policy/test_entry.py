@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from scipy.special import expit, logit
 
 import auctionest
-from benchmarks import markets
+from benchmarks import markets, reserve_markets
 from tests.helpers import NO_INFERENCE, EvenDraws, assert_close, holds, row, status
 from tests.policy.test_scenarios import UNIFORM, asked, stated, value
 
@@ -84,13 +84,39 @@ def test_entry_costs_and_the_response_to_a_reserve_are_recovered(sizes, spread):
 
 
 def test_a_table_that_lacks_its_empty_lots_gives_the_same_cost():
-    """Without the lots that no one entered, 44% of the potential bidders seem to enter, where 40% do."""
+    """Without the lots that no one entered, 43% of the potential bidders seem to enter, where 40% do."""
     cost = stats.binom.pmf(np.arange(5), 4, 0.4) @ surplus(np.arange(1, 6), 0)
-    table = entry_table({5: 0.4})
-    result = asked(auctionest.gpv(table, NO_INFERENCE, jobs=1), reserve={"reserve": 0.4} | FREE)
+    result = asked(auctionest.gpv(entry_table({5: 0.4}), NO_INFERENCE, jobs=1), reserve={"reserve": 0.4} | FREE)
     assert value(result, "entry_cost") == pytest.approx(cost, rel=0.02)
     change = revenue(5, entry_rate(5, 0.4, cost=cost), 0.4) - revenue(5, 0.4)
-    assert value(result, "change.proceeds", "reserve") * table["auction"].nunique() / LOTS == pytest.approx(change, abs=0.004)
+    assert value(result, "change.proceeds", "reserve") == pytest.approx(change, abs=0.004)
+
+
+def test_entry_is_recovered_from_second_prices_in_procurement():
+    """Costs of 2 - v and a lone bidder's price of 2 make each price 2 less a sale's."""
+    draws, rates = EvenDraws(), {n: entry_rate(n) for n in (5, 8)}
+    potential = draws.choice(list(rates), LOTS)
+    entrants = stats.binom.ppf(draws.random(LOTS), potential, pd.Series(rates)[potential])
+    second = np.nan_to_num(stats.beta.ppf(draws.random(LOTS), entrants - 1, 2))
+    table = pd.DataFrame({"price": 2 - second, "n_bidders": entrants, "potential_bidders": potential})[entrants > 0]
+    fit = auctionest.spa_fixedpoint(table, NO_INFERENCE | {"data": {"side": "procurement"}}, seller_value=2, jobs=1)
+    result = asked(fit, ceiling={"reserve": 1.4} | FREE)
+    lower, upper = row(result, "entry_cost")[:2]
+    assert 0.95 * lower < COST < 1.05 * upper < 2 * COST
+    change = free_revenue([5, 8]) - free_revenue([5, 8], 0.6)
+    lower, upper = row(result, "change.proceeds", "ceiling")[:2]
+    assert lower - 0.005 < change < upper + 0.005 < lower + 0.05
+
+
+def test_entry_under_the_tables_own_reserve_answers_a_stricter_one():
+    """Those who bid have entered and met the reserve of 0.3."""
+    draws, p = EvenDraws(), entry_rate(5, 0.3)
+    entrants = stats.binom.ppf(draws.random(LOTS), 5, p)[:, None]
+    values = np.where(np.arange(5) < entrants, draws.random((LOTS, 5)), np.nan)
+    table = reserve_markets.second_prices(values, np.full(LOTS, 0.3)).assign(potential_bidders=5)
+    result = asked(auctionest.spa_fixedpoint(table, NO_INFERENCE, jobs=1), stricter={"reserve": 0.6} | FREE)
+    change = free_revenue([5], 0.6) - free_revenue([5], 0.3)
+    assert value(result, "change.proceeds", "stricter") == pytest.approx(change, abs=0.01)
 
 
 def test_advice_for_fixed_entry_is_shown_to_lose_under_free_entry():
@@ -128,7 +154,10 @@ def first_price(n):
     """The revenue, and each type's bidders' surplus together, with n of each type. A lone bidder pays nothing."""
     if sum(n) < 2:
         return np.array([0, *(TOPS * n / 2)])
-    bids = [solved(n).bid(name, law.ppf(RANKS)) if count else RANKS for (name, law), count in zip(LAWS.items(), n, strict=True)]
+    bids = [
+        solved(n).bid(name, law.ppf(RANKS)) if count else RANKS
+        for (name, law), count in zip(LAWS.items(), n, strict=True)
+    ]
     surpluses = []
     for place, own in enumerate(bids):
         cdfs = np.array([np.interp(own, other, RANKS) for other in bids])

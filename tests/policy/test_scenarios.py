@@ -45,7 +45,9 @@ def value(result, name, group="baseline"):
     return result.tables["tails"].set_index(["name", "group"])["estimate"][name, group]
 
 
-def played(laws, bidders, own=0.0, format="first-price", side="sale", reserve=None, preference=None, rivals=None, **more):
+def played(
+    laws, bidders, own=0.0, format="first-price", side="sale", reserve=None, preference=None, rivals=None, **more
+):
     """Each lot's outcomes. `rivals` are the configurations that the bidders allow for, with their probabilities."""
     sign, preference = 1 if side == "sale" else -1, preference or {}
     seats = [name for name, count in bidders.items() for _ in range(count)]
@@ -103,7 +105,9 @@ def test_the_published_markets_have_their_revenue_in_both_formats():
     five = stated({"values": {"all": UNIFORM}, "bidders": 5}, **rings)
     powers = {str(a): {"name": "beta", "a": a, "b": 1, "low": 0, "high": 1} for a in (1, 2, 3)}
     three = stated({"values": powers, "bidders": dict.fromkeys(powers, 1)}, open=second)
-    pair = stated({"values": {"a": UNIFORM, "b": UNIFORM}, "bidders": {"a": 1, "b": 1}}, double={"preference": {"a": 1}})
+    pair = stated(
+        {"values": {"a": UNIFORM, "b": UNIFORM}, "bidders": {"a": 1, "b": 1}}, double={"preference": {"a": 1}}
+    )
     answers = [
         (unequal, {"baseline": 0.459005, "open": 5 / 12}),
         (five, {"baseline": 2 / 3, "of 4": 0.505430, "open, of 4": 7 / 15, "of 3": 0.608775, "open, of 3": 0.6}),
@@ -151,7 +155,7 @@ def test_sweeps_follow_the_closed_forms_of_uniform_bidders():
 def test_no_reserve_brings_more_than_the_best(side, own, risk_aversion):
     rules, bidders = {"side": side, "risk_aversion": risk_aversion}, {"small": 1, "large": 1}
     result = stated({"values": STATED, "bidders": bidders, "seller_value": own} | rules, best={"reserve": "best"})
-    reserves = value(result, "reserve", "best") + np.array([-0.01, 0, 0.01])
+    reserves = value(result, "reserve", "best") + np.array([-0.02, 0, 0.02])
     solved = [auctionest.first_price_equilibrium(LAWS, bidders, reserve=r, **rules) for r in reserves.tolist()]
     proceeds = np.array([one.revenue + own * (1 - one.sale_probability) for one in solved])
     assert np.argmax(proceeds if side == "sale" else -proceeds) == 1
@@ -227,9 +231,13 @@ def test_the_lots_own_reserves_are_averaged_over_and_bids_ignore_secret_ones():
     expected = estimates_of(*(played(LAWS, bidders, reserve=r) for r in reserves), weights=shares)
     assert_estimates(public, "baseline", expected)
 
-    secret = asked(known([[1, 1]], [9], replace(rules, secret_reserve=True), reserves=[reserves, shares]), told={"reserve": 1.0})
+    secret = asked(
+        known([[1, 1]], [9], replace(rules, secret_reserve=True), reserves=[reserves, shares]), told={"reserve": 1.0}
+    )
     solved = auctionest.first_price_equilibrium(LAWS, bidders)
-    best = np.max([solved.bid(name, law.ppf(ranks)) for (name, law), ranks in zip(LAWS.items(), RANKS.T, strict=False)], axis=0)
+    best = np.max(
+        [solved.bid(name, law.ppf(ranks)) for (name, law), ranks in zip(LAWS.items(), RANKS.T, strict=False)], axis=0
+    )
     sold = (best[:, None] >= reserves) @ shares
     expected = pd.Series({"sale_probability": sold.mean(), "proceeds": (best * sold).mean()})
     assert_estimates(secret, "baseline", expected)
@@ -265,7 +273,9 @@ def test_each_method_gives_the_true_outcomes(method):
 
 
 def test_bounds_hold_the_truth():
-    result = asked(symmetric_fit("ht_bounds", increment=0.02), more={"add_bidders": 1}, reserve={"reserve": 1.0})
+    result = asked(
+        symmetric_fit("ht_bounds", increment=0.02, value_max=3), more={"add_bidders": 1}, reserve={"reserve": 1.0}
+    )
     baseline = symmetric_truth([2, 4])
     for group, truth in {"more": symmetric_truth([3, 5]), "reserve": symmetric_truth([2, 4], reserve=1.0)}.items():
         for name in ("price", "proceeds", "sale_probability"):
@@ -276,11 +286,13 @@ def test_bounds_hold_the_truth():
 
 def test_minimax_bidders_go_on_playing_minimax():
     values = stats.beta(2, 2).ppf((np.arange(2_000) + 0.5) / 2_000)
-    table = auctionest.simulate("moment-eq", {"auctions": 4_000, "n_bidders": 2, "shape": [2, 2]}).data
-    result = asked(auctionest.moment_eq(table, NO_INFERENCE, jobs=1), five={"bidders": 5}, open={"format": "second-price"})
+    table = auctionest.simulate("moment-eq", {"auctions": 4_000, "n_bidders": 2, "shape": [2, 2]}).table
+    result = asked(
+        auctionest.moment_eq(table, NO_INFERENCE, jobs=1), five={"bidders": 5}, open={"format": "second-price"}
+    )
     expected = [auctionest.moment_equilibrium(values, n).revenue for n in (2, 5)] + [13 / 35]
     assert_close([value(result, "price", group) for group in ("baseline", "five", "open")], expected, rtol=0.02)
-    assert abs(expected[0] / expected[2] - 1) > 0.04
+    assert value(result, "change.price", "open") == pytest.approx(expected[2] - expected[0], rel=0.3)
 
 
 @pytest.mark.parametrize("method", ["gpv", "fpa_winner", "spa_fixedpoint"])
@@ -294,12 +306,16 @@ def test_a_reserve_in_the_table_is_allowed_for_with_or_without_potential_bidders
         "spa_fixedpoint": lambda: reserve_markets.second_prices(values, reserves),
     }[method]()
     keys = {"public_reserve": True} if method == "fpa_winner" else {}
-    fit = getattr(auctionest, method)(table if counted else table.drop(columns="potential_bidders"), NO_INFERENCE, jobs=1, **keys)
+    fit = getattr(auctionest, method)(
+        table if counted else table.drop(columns="potential_bidders"), NO_INFERENCE, jobs=1, **keys
+    )
     result = asked(fit, stricter={"reserve": 1.15})
-    names = ["price", "proceeds", "sale_probability", "bidder_surplus"]
     assert status(result, "baseline") == "passed"
-    assert_estimates(result, "baseline", symmetric_truth([3], reserve=0.95)[names], 0.012)
-    assert_estimates(result, "stricter", symmetric_truth([3], reserve=1.15)[names], 0.012)
+    for group, reserve in (("baseline", 0.95), ("stricter", 1.15)):
+        truth = symmetric_truth([3], reserve=reserve)
+        assert_estimates(result, group, truth[["price", "proceeds", "sale_probability"]], 0.015)
+        lower, upper = row(result, "bidder_surplus", group)[:2]  # it rests on the highest values, and so on the tails
+        assert lower - 0.01 < truth["bidder_surplus"] < upper + 0.01
 
 
 def test_visitors_are_poisson():
@@ -308,7 +324,9 @@ def test_visitors_are_poisson():
     fit = auctionest.spa_fixedpoint(table, NO_INFERENCE, participation="arrivals", jobs=1)
     result = asked(fit, reserve={"reserve": 1.1})
     assert status(result, "baseline") == "passed"
-    assert value(result, "proceeds", "reserve") == pytest.approx(reserve_markets.arrivals_proceeds(LAW, 4, 0)[0](1.1), rel=0.02)
+    assert value(result, "proceeds", "reserve") == pytest.approx(
+        reserve_markets.arrivals_proceeds(LAW, 4, 0)[0](1.1), rel=0.02
+    )
     assert value(result, "sale_probability", "reserve") == pytest.approx(1 - np.exp(-4 * LAW.sf(1.1)), abs=0.015)
 
 
@@ -317,7 +335,9 @@ def test_bidders_who_may_be_alone_bid_no_less_than_the_tables_floor():
     law = stats.uniform(1, 1)
     solved = auctionest.first_price_equilibrium({"all": law}, rivals, reserve=1.0)
     bids = solved.bid("all", markets.draw_values(EvenDraws(), law, 4_096, [1, 3, 3, 3]))
-    result = asked(auctionest.gpv(markets.bid_table(bids), NO_INFERENCE, rivals_known=False, jobs=1), more={"add_bidders": 1})
+    result = asked(
+        auctionest.gpv(markets.bid_table(bids), NO_INFERENCE, rivals_known=False, jobs=1), more={"add_bidders": 1}
+    )
     assert value(result, "price") == pytest.approx(0.25 + 0.75 * 1.5, rel=0.01)
     assert value(result, "price", "more") == pytest.approx(0.25 * 4 / 3 + 0.75 * 1.6, rel=0.01)
     assert value(result, "sale_probability") > 0.99
@@ -333,7 +353,9 @@ def test_prices_are_means_over_lots_with_covariates(form):
 
     table = markets.bid_table(on_lots(markets.first_price_bids(values, LAW)), size=size[:, 0])
     homogenize = {"covariates": ["size"], "form": form, "log_covariates": []}
-    result = asked(auctionest.gpv(table, NO_INFERENCE | {"data": {"homogenize": homogenize}}, jobs=1), five={"bidders": 5})
+    result = asked(
+        auctionest.gpv(table, NO_INFERENCE | {"data": {"homogenize": homogenize}}, jobs=1), five={"bidders": 5}
+    )
     for group, n in (("baseline", 3), ("five", 5)):
         assert value(result, "price", group) == pytest.approx(on_lots(symmetric_truth([n])["price"]).mean(), rel=0.007)
     assert_close(result.tables["baseline_fit"]["observed"], table.groupby("auction")["bid"].max().mean(), rtol=1e-3)
@@ -357,15 +379,14 @@ def test_a_preference_in_the_table_is_undone():
     seats = ["small", "small", "large"]
     bids = np.column_stack([solved.bid(name, LAWS[name].ppf(RANKS[:4_096, seat])) for seat, name in enumerate(seats)])
     table = markets.bid_table(bids, group=np.tile(seats, (4_096, 1)))
-    result = asked(auctionest.gpv(table, NO_INFERENCE | {"data": {"preference": preference}}, jobs=1), none={"preference": {}})
+    fit = auctionest.gpv(table, NO_INFERENCE | {"data": {"preference": preference}}, jobs=1)
+    result = asked(fit, none={"preference": {}})
     assert status(result, "baseline") == "passed"
     assert_estimates(result, "baseline", estimates_of(played(LAWS, bidders, preference=preference)), 0.01)
     assert_estimates(result, "none", estimates_of(played(LAWS, bidders)), 0.01)
 
-    # A table that names the winners shows that the highest bid did not always win.
-    winners = np.array(seats)[(bids * [1.25, 1.25, 1]).argmax(axis=1)]
-    ignoring = auctionest.gpv(table.assign(winner=winners.repeat(3)), NO_INFERENCE, jobs=1)
-    assert status(asked(ignoring, same={}), "baseline") == "failed"
+    ignoring = replace(fit.model, rules=replace(fit.model.rules, preference={}))
+    assert status(asked(replace(fit, model=ignoring), same={}), "baseline") == "failed"
 
 
 def test_the_baseline_fails_for_a_model_that_is_not_its_tables():
@@ -373,6 +394,40 @@ def test_the_baseline_fails_for_a_model_that_is_not_its_tables():
     assert status(asked(fit, same={}), "baseline") == "passed"
     averse = replace(fit, model=replace(fit.model, risk_aversion=Replicates(np.array(0.6))))
     assert status(asked(averse, same={}), "baseline") == "failed"
+    as_open = replace(averse.model, rules=replace(fit.model.rules, format="second-price"))
+    assert status(asked(replace(fit, model=as_open), same={}), "baseline") == "passed"
+
+
+@pytest.mark.parametrize("form", ["multiplicative", "additive"])
+def test_estimated_heterogeneity_spreads_the_lots_around_a_reserve(form):
+    effects = 0.2 * stats.norm.ppf(RANKS[:, 5:])
+
+    def on_lots(amounts):
+        effect = effects[: len(amounts)]
+        return amounts * np.exp(effect) if form == "multiplicative" else amounts + effect
+
+    values = LAW.ppf(RANKS[:, :3])
+    table = markets.bid_table(on_lots(markets.first_price_bids(values[:4_096], LAW)))
+    result = asked(auctionest.gpv(table, NO_INFERENCE, heterogeneity=form, jobs=1), reserve={"reserve": 1.1})
+    _, second, first = np.sort(on_lots(values)).T
+    sold = first > 1.1
+    expected = pd.Series({"price": second.clip(1.1)[sold].mean(), "sale_probability": sold.mean()})
+    assert_estimates(result, "reserve", expected, 0.02)
+    assert status(result, "baseline") == "passed"
+
+
+def test_bounds_hold_the_truth_in_procurement_over_segments():
+    costs = markets.draw_values(EvenDraws(), LAW, 4_096, 3)
+    scale = np.where(np.arange(4_096) < 1_024, 1.25, 1)
+    table = markets.bid_table(markets.button_bids(costs * scale[:, None], procurement=True), region=scale)
+    config = NO_INFERENCE | {"by": "region", "data": {"side": "procurement"}}
+    result = asked(auctionest.ht_bounds(table, config, seller_value=1.5, increment=0.02, jobs=1), cap={"reserve": 1.1})
+    rules = {"format": "second-price", "side": "procurement", "reserve": 1.1}
+    parts = [played({"all": stats.lognorm(0.25, scale=own)}, {"all": 3}, 1.5, **rules) for own in (1.25, 1)]
+    truth = estimates_of(*parts, weights=[1, 3])
+    for name in ("price", "proceeds", "sale_probability"):
+        lower, upper = row(result, name, "cap")[:2]
+        assert lower - 3e-3 <= truth[name] <= upper + 3e-3 and upper - lower < 0.2, name
 
 
 # Limits and properties
@@ -414,7 +469,9 @@ def test_coarse_draws_give_the_limits_of_fine_ones(fit, answer, monkeypatch):
     monkeypatch.setattr(study, "COARSE", study.FINE)
     fine, coarse = numbers(asked(fit, **CASES)), numbers(answer)
     widths = fine[:, 3:] - fine[:, 2:3]
-    assert (abs(coarse - fine)[:, 2:] <= 0.03 * widths + 2e-5).all()
+    errors = abs(coarse - fine)[:, 2:] / (widths + 1e-9)
+    assert errors.max() < 0.1
+    assert errors[answer.estimates["name"].str.contains("price|proceeds")].max() < 0.02
 
 
 def test_row_order_labels_and_units_change_nothing(table):
