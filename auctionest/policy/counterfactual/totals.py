@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.policy.counterfactual.auction import Auction, Solver
-from auctionest.policy.counterfactual.cases import Case, summed
+from auctionest.policy.counterfactual.cases import Case
 from auctionest.policy.counterfactual.entry import EntryGame, EntryTable, configurations_within
 from auctionest.policy.counterfactual.settings import BASELINE, Scenario
 from auctionest.policy.counterfactual.world import Lots, World
@@ -69,14 +70,7 @@ class Calculator:
         highest = max(self.highest, lowest)
         outcomes = self._outcomes(case, np.array([lowest, highest]))
 
-        lots = world.entrants
-        scales, shifts, _ = lots.heterogeneity[
-            :, np.argsort(lots.heterogeneity[:2].sum(axis=0))[lots.heterogeneity.shape[1] // 4 :: 3]
-        ]
-        common = scales * lots.values[:, np.abs(VALUE_SCORES) < 2.5][:, ::20, None] + shifts
-        reserves = np.unique(
-            [lowest, *np.quantile(common, np.linspace(0, 1, self.solver.reserves)).clip(lowest, highest), highest]
-        )
+        reserves = np.unique([lowest, *self._likely_reserves.clip(lowest, highest), highest])
         for _ in range(SEARCH_ROUNDS):
             found = outcomes(reserves)
             proceeds = found[PAYMENT] + found[KEPT]
@@ -87,29 +81,34 @@ class Calculator:
             )
         return np.asarray(found[:, best])
 
-    def _outcomes(self, case: Case, span: Array, fitted_only: bool = False) -> Outcomes:
-        world = self.world
-        if case.is_free(world):
-            return self._under_free_entry(case, span)
-        if world.entry_costs is not None:  # a stated market's entrants stay as they are in its baseline
-            entry = self.entry
-            markets = [
-                replace(
-                    world.entrants,
-                    configurations=entry.game.configurations,
-                    counts=entry.game.probabilities(entry.logits)[0],
-                )
-            ]
-        else:
-            markets = [own for own in world.markets if own.fitted or not fitted_only]
+    @cached_property
+    def _likely_reserves(self) -> Array:
+        """Evenly spaced quantiles of the common values, on lots of all but the lowest heterogeneity."""
+        lots = self.world.entrants
+        rising = np.argsort(lots.heterogeneity[:2].sum(axis=0))
+        scales, shifts, _ = lots.heterogeneity[:, rising[len(rising) // 4 :: 3]]
+        common = scales * lots.values[:, np.abs(VALUE_SCORES) < 2.5][:, ::20, None] + shifts
+        return np.quantile(common, np.linspace(0, 1, self.solver.reserves))
 
-        auctions = []
-        for lots in markets:
-            configurations, counts = summed(case.bidders(lots.configurations, world.types), lots.counts)
-            auctions.append(self._auction(case, replace(lots, configurations=configurations, counts=counts), span))
-        return lambda reserves: sum(  # type: ignore[return-value]
-            self._summed(own, own.totals(reserves), own.lots.counts[:, None]) for own in auctions
+    def _outcomes(self, case: Case, span: Array, fitted_only: bool = False) -> Outcomes:
+        if case.is_free(self.world):
+            return self._under_free_entry(case, span)
+        auctions = [
+            self._auction(case, replace(lots, configurations=case.bidders(lots.configurations, self.world.types)), span)
+            for lots in self._markets
+            if lots.fitted or not fitted_only
+        ]
+        return lambda reserves: np.sum(
+            [self._summed(own, own.totals(reserves), own.lots.counts[:, None]) for own in auctions], axis=0
         )
+
+    @cached_property
+    def _markets(self) -> list[Lots]:
+        """Those of fixed entry. In a stated market with entry costs, the entrants stay as they are in its baseline."""
+        if self.world.entry_costs is None:
+            return self.world.markets
+        game, logits = self.entry.game, self.entry.logits
+        return [replace(self.world.entrants, configurations=game.configurations, counts=game.probabilities(logits)[0])]
 
     def _auction(self, case: Case, lots: Lots, span: Array) -> Auction:
         """A merged bidder's value is the highest of its members'. It has a preference only if they all do."""
@@ -117,7 +116,9 @@ class Calculator:
         rules = replace(
             world.rules,
             format=scenario.format or world.rules.format,
-            preference=world.rules.preference if scenario.preference is None else scenario.preference,  # type: ignore[arg-type]
+            preference=world.rules.preference
+            if scenario.preference is None
+            else cast("dict[str, float]", scenario.preference),
             secret_reserve=world.rules.secret_reserve and scenario.reserve is None,
             rivals_known=(world.rules.rivals_known and not world.rules.truncated) or case.is_free(world),
         )
@@ -148,10 +149,8 @@ class Calculator:
 
     def _entry_game(self, potential: Array) -> EntryGame:
         """With one pool for several types, each entrant's type is drawn as often as it bids in the table."""
-        entry, types = self.world.observed.entry, self.world.types
-        assert entry is not None
         pools = np.eye(potential.shape[1])
-        if entry.pools != types:
+        if self.world.entry.pools != self.world.types:
             bids = sum(own.counts @ own.configurations for own in self.world.markets)
             pools = np.reshape(bids / np.sum(bids), (-1, 1))
         return EntryGame(potential, configurations_within(potential, pools > 0), pools)
@@ -166,8 +165,7 @@ class Calculator:
     def entry(self) -> FittedEntry:
         """A table that lacks the lots without entrants stands for more lots than it has."""
         world = self.world
-        assert world.observed.entry is not None
-        table = EntryTable.of(world.observed.entry)
+        table = EntryTable.of(world.entry)
         game = self._entry_game(table.potential)
         reserve = world.observed.reserves[0, :1]
         outcomes = self._of_entrants(AS_IT_IS, game, reserve).totals(reserve)[..., 0]
@@ -180,8 +178,11 @@ class Calculator:
         return FittedEntry(table, game, surplus, costs, logits, lots)
 
     def _under_free_entry(self, case: Case, span: Array) -> Outcomes:
-        """The search for an equilibrium starts from the baseline's. A merged bidder has its members' lowest cost."""
-        entry, pools = self.entry, self.world.observed.entry.pools  # type: ignore[union-attr]
+        """The search for an equilibrium starts from the baseline's. A merged bidder has its members' lowest cost.
+
+        Means are over all lots on offer, with any that the table lacks because no one entered.
+        """
+        entry, pools = self.entry, self.world.entry.pools
         game = self._entry_game(case.bidders(entry.table.potential, pools))
         auction = self._of_entrants(case, game, span)
         costs, start = entry.costs, np.where(entry.table.potential > 0, entry.logits, 0).clip(-4, 4)
