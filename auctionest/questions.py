@@ -2,17 +2,19 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
+from pydantic import BaseModel
 
 from auctionest.checks.model.sample_size import check_few_draws
 from auctionest.config.document import Document
-from auctionest.config.schema import Config, config_schema, resolve_config, validate
+from auctionest.config.schema import config_schema, resolve_config, validate
 from auctionest.data.auctions import Ledger
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
@@ -20,20 +22,25 @@ from auctionest.inference.settings import InferenceSettings
 from auctionest.io.opening import open_table
 from auctionest.io.sources import Inputs
 from auctionest.io.table import find_column
+from auctionest.methods.catalog import METHODS
 from auctionest.methods.segments import Estimated
 from auctionest.pipeline import assembled, enough_memory, method_named
-from auctionest.policy.counterfactual.report import counterfactual
+from auctionest.policy.counterfactual.report import counterfactual, has_bounds, refuse_before_work
+from auctionest.policy.counterfactual.settings import StatedMarket
 from auctionest.policy.new_lots import needed_columns
 from auctionest.policy.predict import Prediction, predict
 from auctionest.results import invariants
 from auctionest.results.findings import COUNTERFACTUAL
 from auctionest.results.invariants import with_affects
 from auctionest.results.result import Result
+from auctionest.results.wording import one_line
 from auctionest.threads import libraries_limited
 from auctionest.verdicts import WHOLE, Check, Verdict, codes_of, failed, failures, merged
 
 FIXED_BY_THE_RUN = ("side", "scale_by", "homogenize", "groups", "outliers", "assumed_bidders", "preference")
 """The keys under `data` that cannot differ for a table of new lots."""
+MAY_DIFFER = ("data.path", "data.join.path", "inference.method", "moment_eq.contest", "spa_fixedpoint.smooth")
+"""The keys in which a counterfactual's config need not match the run's: the command line or the run overrides them."""
 FIRST_WITH_MODEL = (0, 11)
 """The release from which a result has a model."""
 
@@ -84,43 +91,40 @@ class Scenarios:
 
     result: Result | None
     config: Any
+    document: Document
 
     @classmethod
     def of(cls, result: Result | None, document: Document) -> "Scenarios":
-        """The run's own `inference`, `seed` and `accept` hold, where the document sets none."""
-        given = validate(config_schema(), document)
-        market = given.counterfactual.market  # type: ignore[attr-defined]
-        if (result is None) == (market is None):
-            raise ConfigError(
-                "Give a result folder, or state a market under counterfactual.market, and not both."
-                if market
-                else "There is no model. Name a result folder, or state a market under counterfactual.market."
-            )
+        """The run's own `inference`, `seed` and `accept` hold, where the document sets none.
+
+        Raises:
+            ConfigError: for a scenario that is impossible, and for a setting that would be ignored.
+        """
+        given: Any = validate(config_schema(), document)
+        market = given.counterfactual.market
+        if result is None and market is None:
+            raise ConfigError("There is no model. Name a result folder, or state a market under counterfactual.market.")
         if result is not None and result.model is None:
             raise ConfigError(_without_model(result))
-        data = {"side": market.side} if result is None else result.config["data"]
-        known = validate(Config, Document({"data": deepcopy(data)})).data
-        for key in sorted(given.data.model_fields_set - {"path", "join"}):
-            if getattr(given.data, key) != getattr(known, key):
-                remedy = (
-                    "State it under counterfactual.market"
-                    if result is None
-                    else f"To change it, run {result.method} again"
-                )
-                raise ConfigError(f"{document.origin(('data', key))}: data.{key} is part of the model. {remedy}.")
+        with _located_in(document):
+            if result is not None and market is not None:
+                raise ConfigError("counterfactual.market takes the place of a result, and one was given. Remove one.")
+            earlier = {"data": {"side": market.side}} if result is None else result.config
+            known = validate(config_schema(), Document(deepcopy(earlier)))
+            _refuse_ignored(given, known, result)
 
-        earlier = {} if result is None else result.config
-        inference = {key: own for key, own in earlier.get("inference", {}).items() if key in ("level", "draws")}
-        inference |= given.inference.model_dump(exclude_unset=True)
-        if result is not None and inference.get("method") == earlier["inference"]["method"] != "none":
-            inference["method"] = "auto"  # the config is the run's own, whose procedure made the replicates
-        shared = {
-            "data": known,
-            "inference": InferenceSettings(**inference),
-            "seed": given.seed if "seed" in given.model_fields_set else earlier.get("seed", 0),
-            "accept": list(dict.fromkeys([*(result.accepted if result else []), *given.accept])),
-        }
-        return cls(result, given.model_copy(update=shared))
+            inference = known.inference.model_dump() | given.inference.model_dump(exclude_unset=True)
+            if given.inference.method in ("auto", known.inference.method) and given.inference.method != "none":
+                inference["method"] = "auto"  # the run's own procedure made the replicates
+            shared = {
+                "data": known.data,
+                "inference": InferenceSettings(**inference),
+                "seed": given.seed if "seed" in given.model_fields_set else known.seed,
+                "accept": list(dict.fromkeys([*known.accept, *given.accept])),
+            }
+            config = given.model_copy(update=shared)
+            refuse_before_work(result.model if result else None, config.counterfactual, config.inference)
+        return cls(result, config, document)
 
     @cached_property
     def checksum(self) -> str:
@@ -137,7 +141,7 @@ class Scenarios:
 
     def run(self, runner: Runner) -> Result:
         config, source = self.config, self.result
-        with libraries_limited(runner.jobs):
+        with libraries_limited(runner.jobs), _located_in(self.document):
             findings = counterfactual(source.model if source else None, config.counterfactual, config.inference, runner)
         estimates = invariants.holding(findings.estimates(), findings)
         verdicts = findings.verdicts
@@ -152,8 +156,58 @@ class Scenarios:
         return assembled(COUNTERFACTUAL, found, merged(found.verdicts), self.input, filled, self.checksum)
 
 
+@contextmanager
+def _located_in(document: Document) -> Iterator[None]:
+    """Put the file and the line in front of a ConfigError that opens with a key."""
+    try:
+        yield
+    except ConfigError as error:
+        raise ConfigError(one_line(document.located(str(error)))) from None
+
+
+def _refuse_ignored(given: Any, known: Any, result: Result | None) -> None:
+    """`known` is the run's own config. Another method's section may be there, as in any config that serves several."""
+    methods = METHODS.values() if result is None else [METHODS[result.method]]
+    shared = given.model_fields_set & {"data", "by", "inference", *(method.section for method in methods)}
+    has_own_draws = result is not None and result.model is not None and not has_bounds(result.model)
+    for key, value in _differences(given, known, shared):
+        if key in MAY_DIFFER:
+            continue
+        if result is None:
+            name = key.partition(".")[2]
+            remedy = f"Use counterfactual.market.{name}" if name in StatedMarket.model_fields else "Remove it"
+            raise ConfigError(f"{key} does nothing for a stated market, which has no table and no draws. {remedy}.")
+        if has_own_draws and key == "inference.draws" and value > known.inference.draws:
+            raise ConfigError(
+                f"{key} is {value:,}, but the limits come from the run's own {known.inference.draws:,} draws. Lower "
+                f"it, or run {result.method} again with more."
+            )
+        if not (has_own_draws and key in ("inference.draws", "inference.level")):
+            raise ConfigError(
+                f"{key} is part of the model, and the run had another. To change it, run {result.method} again."
+            )
+
+
+def _differences(given: BaseModel, known: BaseModel, names: set[str]) -> Iterator[tuple[str, Any]]:
+    """Each dotted key under these `names` that is set to something else than is `known`, with its value.
+
+    A key that is null or `auto` is one for the run to work out, and so agrees with anything.
+    """
+    for name in sorted(names):
+        own, theirs = getattr(given, name), getattr(known, name)
+        if isinstance(own, BaseModel) and type(own) is type(theirs):
+            yield from ((f"{name}.{key}", value) for key, value in _differences(own, theirs, own.model_fields_set))
+        elif own not in (None, "auto", theirs, [theirs]) and [own] != theirs:
+            yield name, own
+
+
 def _undermines_values(check: Check) -> bool:
-    """Whether a failure reaches beyond the run's own advice and counterfactuals, and beyond a few minor groups."""
+    """Whether a failure reaches beyond the run's own advice and counterfactuals, and beyond a few minor groups.
+
+    Scenarios price a lot with one bidder as the advice does, so `lone-bidders` reaches them too.
+    """
+    if check["code"] == "lone-bidders":
+        return bool(check.get("affects"))
     of_others = f"{invariants.ADVICE}|{invariants.COUNTERFACTUALS}|total\\..*"
     reaches_all = any(
         ", " not in group and (group == WHOLE or not group.startswith("n=")) for group in check.get("groups", [WHOLE])

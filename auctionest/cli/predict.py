@@ -98,7 +98,6 @@ def _write(table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdic
 def _show(prediction: "Prediction", backtest: "Backtest | None", of_costs: bool) -> None:
     """Totals over the lots that have a prediction, and then the backtest's main rows."""
     from auctionest.policy.backtest import LOTS_PER_BIN
-    from auctionest.results.findings import FIXED_ENTRY
     from auctionest.results.report.summary import text_table
     from auctionest.results.wording import counted, interval, number
 
@@ -136,4 +135,4 @@ def _show(prediction: "Prediction", backtest: "Backtest | None", of_costs: bool)
         console.show(text_table(["backtest", "group", "lots", "predicted", "seen", "standard error"], scored))
     if len(valued) and valued["sale_probability_lower"].isna().all():
         print("The predictions have no confidence limits, since the run's model has no replicates.")
-    print(FIXED_ENTRY)
+    print("For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve.")

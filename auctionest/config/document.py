@@ -133,6 +133,12 @@ class Document:
         parents = (path[:length] for length in range(len(path), 0, -1))
         return next((self.origins[parent] for parent in parents if parent in self.origins), self.name)
 
+    def located(self, message: str) -> str:
+        """A message that opens with a dotted key, after the origin of that key. Any other is returned as it is."""
+        dotted = {path: ".".join(map(str, path)) for path in self.origins}
+        paths = [path for path, key in dotted.items() if message.startswith((f"{key}.", f"{key}:", f"{key} "))]
+        return f"{self.origins[max(paths, key=len)]}: {message}" if paths else message
+
     def set(self, key: str, value: object, origin: str) -> None:
         """Set a dotted key, making sections as needed."""
         path = tuple(key.split("."))

@@ -157,6 +157,10 @@ def _explain(schema: type[BaseModel], document: Document, faults: list["ErrorDet
     if fault["type"] == "value_error":
         return f"{start}: {fault['ctx']['error']}"
 
+    for where, other in located:
+        if where == path and other["type"] == "too_long":
+            return f"{start} is too long, and should have at most {other['ctx']['max_length']} items. Use fewer."
+
     # Each branch of a union has its own fault at this key.
     wanted = dict.fromkeys(_wanted(other) for where, other in located if where == path)
     return f"{start} is {str(fault['input'])[:60]!r}, but should {' or '.join(wanted)}."

@@ -21,7 +21,9 @@ Pair = Array | Sequence[float | Array]
 """A lower and an upper end: two numbers, or two arrays."""
 INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
-FIXED_ENTRY = "For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve."
+FIXED_ENTRY = (
+    "For optimal_reserve and safe_reserve, entry is taken as fixed: the same bidders come whatever the reserve."
+)
 """The one key assumption that the terminal always shows."""
 COUNTERFACTUAL = "counterfactual"
 """The `method` of a result that has scenarios."""
@@ -40,7 +42,8 @@ class Chart:
     - `set`: `in_set` and `in_region` over `x` and `y`, shaded by `shade`; without `y`, the
       curve of `shade` against `x`.
     - `bars`: the columns `y` and `shade` for each label in `x`.
-    - `ranges`: the interval columns for each label in `x`.
+    - `ranges`: the interval columns for each label in `x`. Here and in a `band`, `shade` is the legend's word for
+      the span from `lower` to `upper`, where that is no pair of bounds.
     - `histogram`: a bar of the height `y` around each `x`.
     """
 

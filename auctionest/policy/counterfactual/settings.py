@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from auctionest.config.section import Positive, Section
 from auctionest.io.settings import TypeName
+from auctionest.verdicts import WHOLE
 
 MOST_TYPES = 20
 """The most types of bidder in a market."""
@@ -79,6 +80,16 @@ class Scenario(Section):
     def _check_sweeps(self) -> Self:
         if len(self.sweeps) > 1:
             raise ValueError("two settings have lists, and a scenario sweeps only one. Make a scenario for each.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_excluded(self) -> Self:
+        for key in ("bidders", "add_bidders", "preference", "merge"):
+            given = getattr(self, key)
+            named = [name for name, own in given.items() if own] if isinstance(given, dict) else given
+            for name in self.exclude:
+                if isinstance(named, list) and name in named:
+                    raise ValueError(f"'{name}' is under exclude, so {key} would do nothing for it. Remove one.")
         return self
 
 
@@ -157,7 +168,9 @@ class StatedMarket(StatedRules):
     values: dict[TypeName, Values | Annotated[list[float], Field(min_length=2)]] = Field(
         min_length=1, max_length=MOST_TYPES
     )
-    """By type: a distribution, as `{name: uniform, low: 0, high: 1}`, or a list with a sample of values."""
+    """By type: a list with a sample of values, or a distribution, as `{name: uniform, low: 0, high: 1}`. The others are
+    `normal` and `lognormal` with `mu` and `sigma`, `weibull` and `pareto` with `scale` and `shape`, and `beta` with
+    `a`, `b`, `low` and `high`."""
 
     bidders: Count | dict[TypeName, Count]
     """The number of each type, or one number if there is one type."""
@@ -178,7 +191,7 @@ class Settings(Section):
     """What another rule would bring, for `auctionest counterfactual`. The methods do not read it."""
 
     scenarios: dict[TypeName, Scenario] = Field(default_factory=dict, max_length=MOST_SCENARIOS)
-    """Each scenario, under a name of your own."""
+    """Each scenario, under a name of your own other than `baseline` and `all`."""
 
     market: StatedMarket | None = None
     """Stated distributions, in place of a result."""
@@ -187,6 +200,8 @@ class Settings(Section):
     def _check_scenarios(self) -> Self:
         if BASELINE in self.scenarios:
             raise ValueError(f"a scenario is named {BASELINE}, which stands for the rules as they are. Rename it.")
+        if WHOLE in self.scenarios:
+            raise ValueError(f"a scenario is named {WHOLE}, which in results stands for every group. Rename it.")
         cases = sum(len(own.sweeps[0][2]) if own.sweeps else 1 for own in self.scenarios.values())
         if cases > MOST_CASES:
             raise ValueError(f"the scenarios and sweeps have {cases} points; the limit is {MOST_CASES}. Use fewer.")

@@ -19,13 +19,15 @@ from auctionest.results.findings import Chart
 from auctionest.results.plots.drawing import fonts_for
 from auctionest.results.plots.panels import GROUP_STYLES, paint, paint_lines, paint_marks, readable_ticks
 from auctionest.results.plots.windows import Tables, window, within
-from auctionest.results.wording import broadest
+from auctionest.results.wording import broadest, one_line
 from auctionest.verdicts import WHOLE
 
 _LETTERS_PER_INCH = 13
 """Of ordinary text. It decides where an axis's label is wrapped, and whether a legend fits on one line."""
 _TITLE_LETTERS_PER_INCH = 9
 """A panel's title is wrapped at so many, which leaves room for the next panel's axis."""
+_BARS_PER_PANEL = 14
+"""So many named bars fit a panel of the usual height."""
 _ONE_PANEL_INCHES = (6.8, 4.6)
 """The width and the height of a figure with one panel."""
 WIDE_INCHES = 10.0
@@ -88,7 +90,7 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
     panel_inches = figure.get_figwidth() / columns - 0.9  # less the labels of the vertical axis
     for index, group in enumerate(shown, start=1):
         axes = figure.add_subplot(rows, columns, index)
-        heading = fill(group, int(_TITLE_LETTERS_PER_INCH * figure.get_figwidth() / columns))
+        heading = fill(one_line(group), int(_TITLE_LETTERS_PER_INCH * figure.get_figwidth() / columns))
         axes.set(
             xlabel=fill(x_label, label_letters),
             ylabel=fill(y_label, label_letters),
@@ -108,6 +110,9 @@ def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
             paint_panel(axes, chart, group, panels[group], tables)
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
+        if chart.kind == "ranges":  # many bars need taller panels
+            bars = max(map(len, panels.values()))
+            figure.set_figheight(figure.get_figheight() * max(bars / _BARS_PER_PANEL, 1))
         if entries:  # the legend takes one line if it fits, and else two
             letters = sum(len(label) + 10 for label in entries)  # each label, with its sample of a line
             fits_one_line = letters < _LETTERS_PER_INCH * figure.get_figwidth()

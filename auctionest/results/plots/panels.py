@@ -18,6 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from auctionest.numerics.arrays import Array
 from auctionest.results.findings import INTERVAL_COLUMNS, Chart
 from auctionest.results.plots.windows import Window, within
+from auctionest.results.wording import one_line
 
 DARK = "#12395b"
 """Estimates and outlines."""
@@ -33,6 +34,8 @@ _ROUND_STEPS = (1, 2, 2.5, 5, 10)
 """Ticks lie apart by one of these, times a power of ten."""
 _HEADROOM = 0.06
 """Shown above and below a band, as a share of its height."""
+_LONGEST_LABEL = 45
+"""A longer name of a bar is cut, or it would leave the bars no room."""
 _MARKED_BELOW = 12
 """A curve with fewer points has a dot at each."""
 
@@ -141,7 +144,7 @@ def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     is_set = (rows["upper"] != rows["lower"])[has_bound].any()
     if is_set:
         crossed = rows["lower"] > rows["upper"] + 0.002 * (top - bottom)  # closer bounds look like one line
-        shade("lower", "upper", ~crossed, color=MID, linewidth=0, label="estimated bounds")
+        shade("lower", "upper", ~crossed, color=MID, linewidth=0, label=chart.shade or "estimated bounds")
         shade("lower", "upper", crossed, color="#e5a98a", linewidth=0, label="bounds cross")
 
     is_point = not is_set or (rows["upper"] == rows["lower"]).mean() > 0.5
@@ -161,28 +164,35 @@ def _bars(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
 
 
 def _ranges(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
+    """A bar for an interval, and a dot for a point. A side with no bound runs to the edge of the plot."""
     places = np.arange(len(rows))
-    if rows["ci_lower"].notna().any():
-        axes.barh(
-            places,
-            rows["ci_upper"] - rows["ci_lower"],
-            height=0.6,
-            left=rows["ci_lower"],
-            color=_LIGHT,
-            edgecolor=MID,
-            hatch="////",
-            label="confidence region",
-        )
-    widths = rows["upper"] - rows["lower"]
-    axes.barh(places, widths, height=0.3, left=rows["lower"], color=MID, edgecolor=DARK, label="estimated bounds")
-    axes.use_sticky_edges = False
+    is_change = chart.name == "changes"
+    drawn = np.append(rows[INTERVAL_COLUMNS].to_numpy(dtype=float), [0.0] * is_change)
+    least, most = (np.nanmin(drawn), np.nanmax(drawn)) if np.isfinite(drawn).any() else (0, 0)
+    margin = _HEADROOM * (most - least) or 0.5
+    axes.set_xlim(least - margin, most + margin)
+
+    def bars(lower: str, upper: str, **style: Any) -> None:
+        chosen = ((rows[lower].notna() | rows[upper].notna()) & (rows[lower] != rows[upper])).to_numpy()
+        if chosen.any():
+            left = rows[lower].fillna(least - 2 * margin)[chosen]
+            axes.barh(places[chosen], rows[upper].fillna(most + 2 * margin)[chosen] - left, left=left, **style)
+
+    bars("ci_lower", "ci_upper", height=0.6, color=_LIGHT, edgecolor=MID, hatch="////", label="confidence region")
+    bars("lower", "upper", height=0.3, color=MID, edgecolor=DARK, label=chart.shade or "estimated bounds")
+    if (is_point := (rows["lower"] == rows["upper"]).to_numpy()).any():
+        axes.plot(rows["lower"][is_point], places[is_point], "o", color=DARK, markersize=5, label="estimate")
+    if is_change:
+        axes.axvline(0, color="black", linewidth=0.8, zorder=1.5)
+    axes.set_ylim(-0.6, len(rows) - 0.4)
     _label_rows(axes, list(rows[chart.x]))
 
 
 def _label_rows(axes: Axes, labels: list[str]) -> None:
     """Name the horizontal bars, with the first at the top."""
     axes.yaxis.set_major_formatter("{x}")
-    axes.set_yticks(np.arange(len(labels)), labels)
+    short = [own if len(own) <= _LONGEST_LABEL else own[: _LONGEST_LABEL - 1] + "…" for own in map(str, labels)]
+    axes.set_yticks(np.arange(len(labels)), [one_line(own) for own in short])
     axes.invert_yaxis()
 
 
