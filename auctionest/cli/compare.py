@@ -40,7 +40,10 @@ def compare(
         sys.stdout.write(strict_json(comparison_document(comparison)))
     else:
         _show(comparison, everything)
-        print("Add -o FOLDER for LaTeX, Markdown and the figure." if out is None else f"Tables and figure: {out}")
+        if len(comparison.value_cdf):
+            print("Add -o FOLDER for LaTeX, Markdown and the figure." if out is None else f"Tables and figure: {out}")
+        else:
+            print("Add -o FOLDER for LaTeX and Markdown." if out is None else f"Tables: {out}")
     console.warn(comparison.checks)
 
 

@@ -57,7 +57,7 @@ def presume_second_price(findings: Findings) -> None:
     findings.diagnostics[OTHER_FORMAT] = "second-price"
     findings.presume(
         "The advice on a reserve is for a second-price auction. Among bidders who differ, a first-price auction brings "
-        "other proceeds, and may have another best reserve."
+        "other proceeds, and may have another best reserve: find it with auctionest counterfactual and reserve: best."
     )
 
 

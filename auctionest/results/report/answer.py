@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from auctionest.results.findings import COUNTERFACTUAL, OTHER_FORMAT
 from auctionest.results.result import EstimateRow, Result
@@ -42,6 +43,11 @@ class _Finding:
     wording: Wording = number
 
 
+def is_stated(result: Result) -> bool:
+    """Whether it is a counterfactual on a stated market, and so rests on no table."""
+    return result.method == COUNTERFACTUAL and bool(result.config["counterfactual"]["market"])
+
+
 def _money(result: Result) -> str:
     scale_by = result.config["data"]["scale_by"]
     return f" times {scale_by}" if scale_by else ""
@@ -74,7 +80,7 @@ def _amount(result: Result, row: EstimateRow, unit: str = "", wording: Wording =
     if estimate is None or row.lower > row.upper:
         return None
     region = _in_words(row.ci_lower, row.ci_upper, wording)
-    if result.config.get("counterfactual", {}).get("market"):  # nothing was sampled
+    if is_stated(result):  # nothing was sampled
         return f"{estimate}{unit}"
     confidence = f"{percentage(result.config['inference']['level'])} confidence, {region}"
     return f"{estimate}{unit} (with {confidence if region else 'no confidence limits'})"
@@ -117,6 +123,7 @@ def _what_to_set(result: Result, group: str) -> str | None:
 
     amount = f"{number(rows['safe_reserve'].lower)}{_money(result)}"
     if rows["reserve_gain"].lower > 0:
+        lot += ", if entry stays as it is" * ("free_entry.safe_reserve_gain" in rows)
         return f"For {lot}, set the {_reserve(result)} at {amount}."
     loss = rows["safe_reserve_loss"].lower
     risk = "" if math.isnan(loss) else f", which loses at most {number(loss)}{_money(result)} against the best"
@@ -180,18 +187,43 @@ def _on_estimates(result: Result, failing: list[Check]) -> tuple[list[str], list
     return sentences, left_out
 
 
+def _signed(amount: float, wording: Wording = number) -> str:
+    return ("+" if amount > 0 else "") + wording(amount)
+
+
+def _change(result: Result, row: Any) -> str | None:
+    """What happens to the auctioneer, where `row` is a change in the proceeds or, in procurement, in the cost."""
+    subject, ending = ("the buyer's cost", "s") if result.of_costs else ("the seller's proceeds", "")
+    unit = f"{_money(result)} a lot"
+    if row.lower == row.upper == 0 and not (row.ci_lower < 0 or row.ci_upper > 0):
+        return f"{subject} stay{ending} the same"
+    if row.lower > 0 and not row.ci_lower < 0:
+        return f"{subject} rise{ending} by {_amount(result, row, unit)}"
+    if row.upper < 0 and not row.ci_upper > 0:
+        return f"{subject} fall{ending} by {_amount(result, _negated(row), unit)}"
+    amount = _amount(result, row, unit, _signed)
+    return amount and f"{subject} change{ending} by {amount}"
+
+
+def _negated(row: Any) -> Any:
+    return row._replace(lower=-row.upper, upper=-row.lower, ci_lower=0 - row.ci_upper, ci_upper=0 - row.ci_lower)
+
+
 def _with_free_entry(result: Result, group: str, failing: list[Check]) -> str | None:
     """The advice's other case, for a table with potential bidders."""
     rows = _rows_of(result, group)
-    names = ("free_entry.safe_reserve_gain", "free_entry.optimal_reserve")
-    if names[0] not in rows or any(undermines(check, names[0], group) for check in failing):
+    gain = rows.get("free_entry.safe_reserve_gain")
+    if gain is None or any(undermines(check, gain.name, group) for check in failing):
         return None
-    gain, best = (
-        _amount(result, rows[names[0]], f"{_money(result)} a lot"),
-        _amount(result, rows[names[1]], _money(result)),
+    change = _change(result, _negated(gain) if result.of_costs else gain)
+    best = _amount(result, rows["free_entry.optimal_reserve"], _money(result))
+    if change is None or best is None:
+        return None
+    advised = f"{number(rows['safe_reserve'].lower)}{_money(result)}"
+    return (
+        f"If entry responds to profits{_for(group)}, then at a {_reserve(result)} of {advised} {change}. The best "
+        f"{_reserve(result)} is then {best}."
     )
-    verb = "saves" if result.of_costs else "gains"
-    return f"If entry responds{_for(group)}, the safest {_reserve(result)} {verb} {gain}, and the best is {best}."
 
 
 def _on_scenarios(result: Result, failing: list[Check]) -> tuple[list[str], list[str]]:
@@ -200,47 +232,121 @@ def _on_scenarios(result: Result, failing: list[Check]) -> tuple[list[str], list
     The run's own failed checks are a doubt about every number, which comes first.
     """
     scenarios = result.config["counterfactual"]["scenarios"]
-    groups = list(result.estimates["group"].unique())
-    sign = -1 if result.of_costs else 1
-    sentences, left_out = [], []
-    for name in [groups[0], *scenarios]:
-        points = (
-            [name]
-            if name in groups
-            else [own for own in groups if own.startswith(f"{name}: ") and own not in scenarios]
-        )
-        proceeds = {own: _rows_of(result, own)["proceeds"] for own in points}
-        group = max(points, key=lambda own: min(sign * proceeds[own].lower, sign * proceeds[own].upper))
-        if any(undermines(check, "proceeds", group) for check in failing if check["code"] != "own-warnings"):
-            left_out.append(name)
-        elif sentence := _on_scenario(result, group, "" if len(points) == 1 else f", the best of {len(points)} tried"):
+    baseline, *groups = result.estimates["group"].unique()
+    proceeds = {row.group: row for row in result.estimates[result.estimates["name"] == "proceeds"].itertuples()}
+
+    def stands(group: str) -> bool:
+        return not any(undermines(check, "proceeds", group) for check in failing if check["code"] != "own-warnings")
+
+    def at_worst(group: str) -> float:
+        least = -proceeds[group].upper if result.of_costs else proceeds[group].lower
+        return -math.inf if math.isnan(least) else least
+
+    opening = [_on_baseline(result, baseline), _on_fit(result)] if stands(baseline) else []
+    sentences, left_out = [], [] if opening else ["the baseline"]
+    for name, scenario in scenarios.items():  # their groups come in this order
+        count = max((len(set(own)) for _, _, own in _settings(scenario) if isinstance(own, list)), default=1)
+        points, groups = groups[:count], groups[count:]
+        group = max(points, key=at_worst)
+        rules = _rules(result, scenario, points, group)
+        if not stands(group):
+            left_out.append(f'"{name}"')
+        elif sentence := _on_scenario(result, group, f'"{name}"' + f" ({rules})" * (rules != name)):
             sentences.append(sentence)
-    rest = len(sentences) - 1 - _MOST_SCENARIOS
+    rest = len(sentences) - _MOST_SCENARIOS
     more = [f"The tables have {counted(rest, 'more scenario')}."] if rest > 0 else []
-    doubts = [check["message"] for check in failing if check["code"] == "own-warnings" and sentences]
-    fit = [check["message"] for check in result.checks if (check["code"], check["status"]) == ("baseline", "passed")]
-    return [*doubts, *sentences[:1], *fit, *sentences[1 : 1 + _MOST_SCENARIOS], *more], left_out
+    said = [*filter(None, opening), *sentences[:_MOST_SCENARIOS], *more]
+    doubts = [check["message"] for check in failing if check["code"] == "own-warnings" and said]
+    return [*doubts, *said], left_out
 
 
-def _on_scenario(result: Result, group: str, remark: str) -> str | None:
+def _settings(scenario: dict[str, Any]) -> list[tuple[str, str | None, Any]]:
+    """A scenario's amounts, each with its key and any type. A list is a sweep."""
+    given = {key: scenario[key] for key in ("reserve", "bidders", "add_bidders", "preference")}
+    by_type = {key: own if isinstance(own, dict) else {None: own} for key, own in given.items() if own is not None}
+    return [(key, name, own) for key, amounts in by_type.items() for name, own in amounts.items()]
+
+
+def _rules(result: Result, scenario: dict[str, Any], points: list[str], group: str) -> str:
+    """What a scenario changes, in a few words. `group` is one of its `points`."""
+    reserve = _reserve(result).removesuffix(" price")
+    parts = [scenario["format"].replace("-", " ")] if scenario["format"] else []
+    for key, name, given in _settings(scenario):
+        own = sorted(set(given))[points.index(group)] if isinstance(given, list) else given
+        bidder = "bidder" if name in (None, WHOLE) else f"{name} bidder"
+        if own == "best":
+            best = _rows_of(result, group)["reserve"]
+            words = f"the best {reserve}, {_in_words(best.lower, best.upper, number)}"
+        elif key == "reserve":
+            words = f"no {reserve}" if own == "none" else f"a {reserve} of {number(own)}"
+        elif key == "preference":
+            words = f"a preference of {percentage(own)} for {name}"
+        elif key == "bidders":
+            words = counted(own, bidder)
+        else:
+            words = counted(abs(own), f"{'fewer' if own < 0 else 'more'} {bidder}")
+        parts.append(words + (f", the best of {len(points)} tried" if isinstance(given, list) and points[1:] else ""))
+    parts += ["no preference"] * (scenario["preference"] == {})
+    parts += [f"without {listed(scenario['exclude'])}"] if scenario["exclude"] else []
+    parts += [f"{' + '.join(scenario['merge'])} merged"] if scenario["merge"] else []
+    parts += [f"{scenario['entry']} entry"] if scenario["entry"] else []
+    return "; ".join(parts) or "the same rules"
+
+
+def _trade(result: Result, rows: dict[str, EstimateRow]) -> str:
+    """The share of lots that trade, and their price. If all do, the price is the proceeds, and is not repeated."""
+    one, many = ("is awarded", "are awarded") if result.of_costs else ("sells", "sell")
+    sold = _in_words(rows["sale_probability"].lower, rows["sale_probability"].upper, percentage)
+    price = _in_words(rows["price"].lower, rows["price"].upper, number)
+    if sold is None or sold in ("100%", "0%"):
+        every = "Every" if rows["sale_probability"].lower > 1 - 1e-6 else "Nearly every"
+        return {None: "", "100%": f" {every} lot {one}.", "0%": f" No lot {one}."}[sold]
+    return f" Of the lots, {sold} {many}" + (f", at a mean price of {price}{_money(result)}." if price else ".")
+
+
+def _on_baseline(result: Result, group: str) -> str | None:
     rows = _rows_of(result, group)
-    money = _money(result)
-    subject, trade = ("the buyer's cost", "are awarded") if result.of_costs else ("the seller's take", "sell")
-    price, sold, level = (
-        _in_words(rows[name].lower, rows[name].upper, wording)
-        for name, wording in (("price", number), ("sale_probability", percentage), ("proceeds", number))
-    )
-    outcome = f"{sold} of lots {trade}" + (f", at a mean price of {price}{money}" if price else "")
-    if "change.proceeds" not in rows:
-        amount = _amount(result, rows["proceeds"], f"{money} a lot")
-        return amount and f"In the baseline, {subject} is {amount}, and {outcome}."
+    subject = "the buyer's cost is" if result.of_costs else "the seller's proceeds are"
+    amount = _amount(result, rows["proceeds"], f"{_money(result)} a lot")
+    return amount and f"In the baseline, {subject} {amount}.{_trade(result, rows)}"
 
-    change = rows["change.proceeds"]
-    if "reserve" in rows:
-        remark += f", with a {_reserve(result)} of {_in_words(rows['reserve'].lower, rows['reserve'].upper, number)}"
-    amount = _amount(result, change, f"{money} a lot", lambda own: ("+" if own > 0 else "") + number(own))
-    doubt = " The data cannot tell that from no change." if change.ci_lower < 0 < change.ci_upper else ""
-    return amount and f"Under {group}{remark}, {subject} changes by {amount}, to {level}; {outcome}.{doubt}"
+
+def fit_rows(result: Result) -> list[tuple[str, str, str]]:
+    """Of a counterfactual: each outcome that the table shows, by name, with the baseline's and the table's in words."""
+    if result.method != COUNTERFACTUAL or "baseline_fit" not in result.tables:
+        return []
+    rows = []
+    for row in result.tables["baseline_fit"].itertuples():
+        wording = number if row.name == "price" else percentage
+        ends = (row.least, row.most) if math.isnan(row.baseline) else (row.baseline, row.baseline)
+        rows.append((row.name, _in_words(*ends, wording) or "not bounded", wording(row.observed)))
+    return rows
+
+
+def _on_fit(result: Result) -> str | None:
+    """The baseline beside the table: its price, and the first of its shares."""
+    clauses = []
+    for name, fitted, seen in fit_rows(result)[:2]:
+        what = {"price": "a mean price of", "sale_probability": "a share traded of"}.get(name)
+        what = what or f"a share won by {name.removeprefix('win_share.')} of"
+        clauses.append(f"{what} {fitted} against the table's {seen}")
+    return f"On just the lots that the estimate used, the baseline has {', and '.join(clauses)}." if clauses else None
+
+
+def _on_scenario(result: Result, group: str, title: str) -> str | None:
+    rows = _rows_of(result, group)
+    change, level = rows["change.proceeds"], rows["proceeds"]
+    if (said := _change(result, change)) is None:
+        return None
+    before = level.lower - change.lower
+    if change.lower == change.upper != 0 and level.lower == level.upper and before > 0:
+        share = change.lower / before
+        said += (
+            f", or {_signed(share, percentage) if ' change' in said.partition(' by ')[0] else percentage(abs(share))}"
+        )
+    is_open = change.ci_lower < 0 < change.ci_upper or change.lower < 0 < change.upper
+    doubt = " The data cannot tell that from no change." if is_open else ""
+    return f"Under {title}, {said}.{doubt}{_trade(result, rows)}"
 
 
 def _broadest_rows(result: Result, name: str) -> list[EstimateRow]:

@@ -49,7 +49,7 @@ _QUANTITIES = {
     "sale_probability": "The share of lots that would sell at the best reserve.",
     "safe_reserve": "The reserve that loses least against the best one in the worst case that the data allows.",
     "safe_reserve_loss": "That worst loss, in money per lot.",
-    "free_entry.*": "The same advice if bidders enter as their profits warrant. `safe_reserve_gain` is what the safest "
+    "free_entry.*": "The same advice if bidders enter as their profits warrant. safe_reserve_gain is what the safest "
     "reserve above would then bring.",
     "*auctions_needed": "About how many auctions or trials would narrow the distribution-free band to the stated "
     "accuracy.",
@@ -153,16 +153,24 @@ _OF_SCENARIOS = {
         "Gains from trade",
         "The winner's and the auctioneer's gains together, per lot, before any costs of entry.",
     ),
-    "efficiency": ("Efficiency", "Those gains, as a share of the most that the lots' own bidders could give."),
+    "efficiency": ("Efficiency", "Those gains, as a share of the most that the scenario's own bidders could give."),
     "bidders": ("Bidders per lot", "The mean number who take part, whether or not they meet the reserve."),
     "win_share.*": ("Share won by {end}", "That type's share of the lots that trade."),
-    "reserve": ("Best reserve", "The reserve that is best for the auctioneer in that scenario."),
+    "reserve": (
+        "Best reserve",
+        "The reserve that is best for the auctioneer in that scenario; from bounds, the safest.",
+    ),
     "change.*": ("Change", "The scenario's less the baseline's, with limits from their differences in each draw."),
-    "entry_cost_spread*": (
+    "entry_cost_spread.*": (
+        "Spread of entry costs, {end}",
+        "The scale of that type's logistic distribution of log entry costs.",
+    ),
+    "entry_cost.*": ("Entry cost, {end}", "What it costs that type's marginal entrant to learn their {value} and bid."),
+    "entry_cost_spread": (
         "Spread of entry costs",
         "The scale of the logistic distribution of log entry costs. Zero is one cost for all.",
     ),
-    "entry_cost*": ("Entry cost", "What it costs the marginal entrant to learn their {value} and bid."),
+    "entry_cost": ("Entry cost", "What it costs the marginal entrant to learn their {value} and bid."),
 }
 
 

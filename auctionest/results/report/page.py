@@ -8,8 +8,9 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from auctionest.results.findings import COUNTERFACTUAL
 from auctionest.results.report import glossary
-from auctionest.results.report.answer import answer
+from auctionest.results.report.answer import answer, fit_rows, is_stated
 from auctionest.results.report.summary import estimate_rows, region_heading
 from auctionest.results.result import Result
 from auctionest.results.wording import consequences, number
@@ -63,12 +64,16 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
     value = "cost" if result.of_costs else "value"
     widths = {name: int.from_bytes(png[16:20], "big") for name, png in figures.items()}  # from the PNG's header
     failing = failures(result.checks)
+    names = [*result.estimates["name"], *(name for name, _, _ in fit_rows(result))]
     return _template().render(
         result=result,
         purpose=glossary.METHODS.get(result.method, ""),
         meanings=glossary.meanings(list(result.estimates["name"]), value, result.method),
-        labels={name: glossary.label(name, value, result.method) for name in result.estimates["name"]},
+        labels={name: glossary.label(name, value, result.method) for name in names},
         answer=answer(result),
+        has_scenarios=result.method == COUNTERFACTUAL,
+        is_stated=is_stated(result),
+        fit=fit_rows(result),
         codes={check["message"]: check["code"] for check in failing},
         consequences={check["message"]: consequences(check, result.estimates["name"]) for check in failing},
         other_checks=[check for check in result.checks if check["status"] != "failed"],

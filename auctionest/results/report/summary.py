@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from auctionest.results.findings import COUNTERFACTUAL, FIXED_ENTRY
-from auctionest.results.report.answer import answer
+from auctionest.results.report.answer import answer, is_stated
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.tables import in_units
 from auctionest.results.wording import MAIN_ESTIMATES, broadest, interval, number, one_line
@@ -60,8 +60,7 @@ def summary(result: Result) -> Group:
     """What a run prints: the data used, the answer, the estimates, the key assumptions and the tally of checks."""
     used = result.input
     heading = f"{result.method}: {used['auctions_used']:,} auctions used, {used['rows_read']:,} rows read"
-    is_stated = result.method == COUNTERFACTUAL and not used["rows_read"]
-    lines = [Text(f"{result.method}: a stated market" if is_stated else heading, style="bold")]
+    lines = [Text(f"{result.method}: a stated market" if is_stated(result) else heading, style="bold")]
     for reason, rows in used["rows_dropped"].items():
         auctions = f"{used['dropped'][reason]:,} auction(s), " if reason in used["dropped"] else ""
         lines.append(Text(f"  dropped {auctions}{rows:,} row(s): {reason}"))
@@ -78,12 +77,16 @@ def summary(result: Result) -> Group:
         whole = broadest(result.estimates["group"])
         main: tuple[str, ...] = MAIN_ESTIMATES
         if result.method == COUNTERFACTUAL:
-            whole, main = whole[:1], _MAIN_OF_SCENARIOS
+            whole, main = [estimates[0][1]], _MAIN_OF_SCENARIOS
         estimates = [row for row in estimates if row[1] in whole or row[0] in main]
     table = text_table(estimate_headings(result), estimates)
+    if is_stated(result):  # nothing was sampled
+        table = text_table(["quantity", "group", "value"], (row[:3] for row in estimates))
+    whose = "the scenarios" if result.method == COUNTERFACTUAL else "single groups"
     left_out = len(result.estimates) - len(estimates)
-    more = [Text(f"The result's estimates have {left_out:,} more rows, for single groups.")] if left_out else []
-    shown = sorted(result.key_assumptions, key=lambda assumption: assumption != FIXED_ENTRY)[:_ASSUMED_LINES]
+    more = [Text(f"The result's estimates have {left_out:,} more rows, for {whose}.")] if left_out else []
+    on_entry = (FIXED_ENTRY, "For free_entry.")
+    shown = sorted(result.key_assumptions, key=lambda assumption: not assumption.startswith(on_entry))[:_ASSUMED_LINES]
     assumed = [Text(one_line(f"Assumed: {assumption}")) for assumption in shown]
     if (rest := len(result.key_assumptions) - _ASSUMED_LINES) > 0:
         assumed.append(Text(f"The report and key_assumptions have {rest:,} more."))
@@ -96,7 +99,8 @@ def _side_and_units(result: Result) -> str:
     if result.config.get("menu", {}).get("role") == "both":
         what += " and of sellers"
     units = in_units("(money)", data["scale_by"]).removeprefix("(").removesuffix(")")
-    return f"{what} (data.side: {data['side']}), in {units}."
+    key = "counterfactual.market.side" if is_stated(result) else "data.side"
+    return f"{what} ({key}: {data['side']}), in {units}."
 
 
 def check_tally(result: Result) -> str:
