@@ -28,6 +28,7 @@ data:
   keep: {}
   groups: {}
   side: sale
+  preference: {}
   repeated_bidder: drop
   hidden_names:
   - private
