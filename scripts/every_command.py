@@ -13,6 +13,7 @@ from distributed import LocalCluster
 from auctionest.methods.catalog import METHODS
 
 QUICK = ("--set", "inference.draws=20", "--jobs", "2")
+SCENARIOS = "counterfactual.scenarios={open: {format: second-price}, reserves: {reserve: [0.4, 0.8]}}"
 _XML = "http://schemas.openxmlformats.org"
 
 
@@ -66,6 +67,8 @@ def main():
             ("check", "bids.dta"),
             ("check", "bids.xlsx"),
             ("compare", "moment-eq", "fpa-winner", "-o", "compared"),
+            ("predict", "gpv", "simulated-gpv/bids.csv", "-o", "predictions.csv"),
+            ("counterfactual", "fpa-winner", "--set", SCENARIOS, "-o", "scenarios", *QUICK),
         ]
         list(pool.map(lambda arguments: run(*arguments), others))
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:

@@ -22,6 +22,7 @@ from auctionest.methods.winners.settings import WinnerSettings
 
 DOCS = Path(__file__).parents[1] / "docs"
 HEADINGS = {"top": "key", "winners": "key under `fpa_winner` or `spa_fixedpoint`", "simulate": "design key"}
+OF_NAMED = {"counterfactual.scenarios": "key of a scenario"}
 REQUEST = re.compile(r"(<!-- keys: (?P<words>[^>]*) -->\n).*?(<!-- end -->)", re.S)
 
 
@@ -35,7 +36,8 @@ def section_at(path):
     section = config_schema()
     for name in path.split("."):
         annotation = section.model_fields[name].annotation
-        section = next(kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type))
+        kinds = (annotation, *get_args(annotation))
+        section = next(kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel))
     return section
 
 
@@ -56,7 +58,7 @@ def default_text(default):
 
 def table(words, page):
     path = words.split()[0]
-    heading = HEADINGS.get(path.partition(".")[0], f"key under `{path}`")
+    heading = HEADINGS.get(path.partition(".")[0], OF_NAMED.get(path, f"key under `{path}`"))
     keys = requested_keys(words)
     rows = [[heading, "default", "meaning"], ["---"] * 3]
     for key in keys:

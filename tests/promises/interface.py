@@ -6,10 +6,14 @@ Each promise is one line of text, so that a release can add lines and a diff sho
 import dataclasses
 import inspect
 import json
+import re
 import tempfile
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
+import pandas as pd
+import scipy.stats
 import typer.main
 from pydantic import BaseModel
 
@@ -37,7 +41,7 @@ def _parameters(name, function):
 
 def _attributes(kind):
     fields = [field.name for field in dataclasses.fields(kind)]
-    for name in {*fields, *(name for name in vars(kind) if not name.startswith("_"))}:
+    for name in {name for name in (*fields, *vars(kind)) if not name.startswith("_")}:
         yield f"attribute {kind.__name__}.{name}"
         if inspect.isfunction(vars(kind).get(name)):
             yield from _parameters(f"{kind.__name__}.{name}", vars(kind)[name])
@@ -55,6 +59,7 @@ def python():
         elif inspect.isclass(offered):
             yield f"status {name} {offered.exit_status}"
     yield from _attributes(type(auctionest.moment_equilibrium([1, 2, 3], 2)))
+    yield from _attributes(type(auctionest.first_price_equilibrium({"all": scipy.stats.uniform()}, {"all": 2})))
 
 
 def commands():
@@ -112,8 +117,37 @@ def results():
         yield from (f"result.json {part}.{key}" for key in document[part][0])
 
 
+def _with_entry():
+    """Equilibrium bids of uniform values, from two regions with potential bidders."""
+    rng = np.random.default_rng(0)
+    potential = rng.integers(3, 5, 400)
+    entrants = rng.binomial(potential, 0.7).clip(2)
+    lots = np.repeat(np.arange(400), entrants)
+    bids = rng.random(len(lots)) * (1 - 1 / entrants[lots])
+    return pd.DataFrame({"auction": lots, "bid": bids, "potential_bidders": potential[lots], "region": lots % 2})
+
+
+def counterfactuals():
+    """Between them, these scenarios give every estimate and every table. A type's name stands as TYPE."""
+    scenarios = {
+        "merger": {"merge": ["all", "all"], "format": "second-price", "reserve": "best"},
+        "free": {"entry": "free"},
+        **{key: {key: [2, 3]} for key in ("bidders", "add_bidders")},
+        "reserve": {"reserve": [0.2, 0.4]},
+        "preference": {"preference": {"all": [0, 0.1]}},
+    }
+    for by in (None, "region"):
+        run = auctionest.gpv(_with_entry(), by=by, inference={"method": "none"}, jobs=1)
+        yield from (f"estimate gpv {name}" for name in run.estimates["name"] if name.startswith("free_entry."))
+        result = run.counterfactual({"counterfactual": {"scenarios": scenarios}}, jobs=1)
+        for name in result.estimates["name"]:
+            yield f"estimate counterfactual {re.sub(r'(?<=win_share[.]).*', 'TYPE', name)}"
+        for table, rows in result.tables.items():
+            yield from (f"column counterfactual {table}.csv {column}" for column in rows)
+
+
 def offered():
-    return {*python(), *commands(), *config(), *results()}
+    return {*python(), *commands(), *config(), *results(), *counterfactuals()}
 
 
 if __name__ == "__main__":
