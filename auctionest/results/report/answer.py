@@ -288,7 +288,9 @@ def _rules(result: Result, scenario: dict[str, Any], points: list[str], group: s
         parts.append(words + (f", the best of {len(points)} tried" if isinstance(given, list) and points[1:] else ""))
     parts += ["no preference"] * (scenario["preference"] == {})
     parts += [f"without {listed(scenario['exclude'])}"] if scenario["exclude"] else []
-    parts += [f"{' + '.join(scenario['merge'])} merged"] if scenario["merge"] else []
+    if members := scenario["merge"]:
+        alike = counted(len(members), "bidder" if members[0] == WHOLE else f"{members[0]} bidder")
+        parts.append(f"{alike if len(set(members)) == 1 else ' + '.join(members)} merged")
     parts += [f"{scenario['entry']} entry"] if scenario["entry"] else []
     return "; ".join(parts) or "the same rules"
 
