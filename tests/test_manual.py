@@ -27,7 +27,7 @@ def follow(cli, root):
         commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("auctionest ")]
         assert len(commands) >= 3
         for command in commands:
-            done = cli(*command, *["--jobs", 1] * (command[0] in METHODS))
+            done = cli(*command, *["--jobs", 1] * (command[0] in (*METHODS, "counterfactual")))
             assert done.exit_code == 0, (command, done.stderr)
         return " ".join(text.split())
 
@@ -103,3 +103,14 @@ def test_the_page_on_predictions(follow):
     columns = pd.read_csv("out/predictions.csv").columns.str.replace(r".*_(lower|upper)$", r"NAME_\1", regex=True)
     assert [name for name in columns if f"`{name}`" not in text] == []
     assert all(Path(f"out/predictions.{name}").exists() for name in ("scores.csv", "calibration.png"))
+
+
+def test_the_page_on_counterfactuals(follow, root):
+    text = follow("docs/counterfactual.md")
+    result = auctionest.load("out/scenarios")
+    assert [sentence for sentence in answer(result) if sentence not in text] == []
+    for name in ("demo-scenarios", "demo-counterfactual"):
+        assert " ".join((root / f"configs/{name}.yaml").read_text().split("\n", 1)[1].split()) in text
+    names = {name.removeprefix("change.").partition(".")[0] for name in result.estimates["name"]}
+    names |= {name.replace("sweep_reserve", "sweep_KEY") for name in result.tables}
+    assert [name for name in names if f"`{name}" not in text] == []
