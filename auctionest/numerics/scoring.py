@@ -49,8 +49,10 @@ def maximize(
     value = objective(point)
     step: Array = np.empty(0)
     gradient: Array = np.empty(0)
+    restarted = 0
     for iteration in range(max_iterations):
-        if gradient_of is None or iteration % RESTART < SCORING_STEPS:
+        is_scoring = gradient_of is None or (iteration - restarted) % RESTART < SCORING_STEPS
+        if is_scoring or gradient_of is None:
             gradient, information = linearized(point)
         else:
             before = gradient
@@ -70,7 +72,10 @@ def maximize(
         else:
             if promised < STALLED * tolerance:
                 return point, iteration
-            break
+            if is_scoring:
+                break
+            restarted = iteration + 1  # the updates have gone astray
+            continue
 
         point = point + step
         value = reached

@@ -49,7 +49,7 @@ def estimate(
 
     draws = findings.draws(inference)
     own = own_value(findings, auctions, prices)
-    root = found.error_root() if draws else None
+    root = found.error_root(runner) if draws else None
     plan = Plan(found, table.types, root, sorted(set(settings.counterfactual_bidders)), own)
     statistics = replicate(plan.statistics, draws, runner)
     vectors = statistics["vector"]

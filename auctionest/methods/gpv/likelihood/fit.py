@@ -12,6 +12,7 @@ from auctionest.methods.gpv.likelihood.lots import Lots
 from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives, Specification
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.scoring import maximize
+from auctionest.theory.heterogeneity import LEAST_CURVATURE
 from auctionest.theory.value_spline import SCORES
 
 PILOT_LOTS = 1_500
@@ -66,10 +67,11 @@ class Fit:
         """The effective number of parameters: those that the prior does not decide."""
         return float(len(self.vector) - np.trace(np.linalg.solve(self.information, self.parameters.precision)))
 
-    def error_root(self, clusters: Array | None = None, inflation: float = 1.0) -> Array:
-        """A symmetric root of the covariance B^-1 or, given each lot's cluster, of B^-1 C B^-1.
+    def error_root(self, runner: Runner, clusters: Array | None = None, inflation: float = 1.0) -> Array:
+        """A root of the parameters' covariance H^-1 C H^-1, which holds even where the model does not quite.
 
-        C is B with the scores first summed within each cluster, and multiplied by the `inflation`.
+        H is the curvature. C is B or, given each lot's cluster, B with the scores first summed within each cluster and
+        multiplied by the `inflation`.
         """
         covariance = np.linalg.inv(self.information)
         if clusters is not None:
@@ -77,7 +79,34 @@ class Fit:
             np.add.at(sums, clusters, inflation * self.scores)
             covariance = covariance @ (sums.T @ sums + self.parameters.precision) @ covariance
         variances, axes = np.linalg.eigh(covariance)
-        return np.asarray((axes * np.sqrt(variances.clip(0))) @ axes.T)
+        return np.asarray(self._flattening(runner) @ (axes * np.sqrt(variances.clip(0))) @ axes.T)
+
+    def _flattening(self, runner: Runner) -> Array:
+        """H^-1 B. Where bids end abruptly, a few have large scores, and B overstates what is known of the shapes.
+
+        So in the shapes' parameters H is found from the gradient a standard error away, on a sample of the lots. Along
+        each axis on which B is the identity, H is then held between LEAST_CURVATURE and 1.
+        """
+        likelihood, precision = self.likelihood.on_a_sample(2 * PILOT_LOTS), self.parameters.precision
+        scores = self.scores if likelihood is self.likelihood else likelihood.scores(self.vector)
+        information = scores.T @ scores + precision
+        shapes = self.parameters.places("values", "theta")
+        steps = np.zeros((len(shapes), len(self.vector)))
+        variances, axes = np.linalg.eigh(np.linalg.inv(information)[np.ix_(shapes, shapes)])
+        steps[:, shapes] = (axes * np.sqrt(variances).clip(max=0.3)).T
+        moved = runner.map("curvature", partial(_gradient, likelihood), list(self.vector + steps))
+        columns = precision[:, shapes] + np.linalg.solve(steps[:, shapes], scores.sum(axis=0) - np.array(moved)).T
+
+        curvature = information.copy()
+        curvature[:, shapes], curvature[shapes] = columns, columns.T
+        root = np.linalg.cholesky(information)
+        whitening = np.linalg.inv(root)
+        ratios, axes = np.linalg.eigh(whitening @ (curvature + curvature.T) / 2 @ whitening.T)
+        return np.asarray(whitening.T @ (axes / ratios.clip(LEAST_CURVATURE, 1)) @ axes.T @ root.T)
+
+
+def _gradient(likelihood: Likelihood, vector: Array) -> Array:
+    return np.asarray(likelihood.scores(vector).sum(axis=0))
 
 
 def fit(lots: Lots, specification: Specification, runner: Runner) -> Fit:

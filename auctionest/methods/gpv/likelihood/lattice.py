@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.special import gammaln, ndtr, ndtri
@@ -118,6 +119,14 @@ class Likelihood:
         self._halves = PHASES * (np.minimum(reach / self.widths, 3_000).astype(int) + WINDOW + 8)
         self._level_starts = np.cumsum(np.append(0, 2 * self._halves + 1))
 
+    def on_a_sample(self, most: int) -> "Likelihood":
+        """Of at most so many of the lots, with the same parameters and equilibria."""
+        if len(self.lots) <= most:
+            return self
+        found = Likelihood(self.parameters, self.spread_effects)
+        found.lots, found.gaps = self.lots.sample(most), self.gaps
+        return found
+
     def strategies(self, vector: Array, reserves: Array, spreads: Array | None = None) -> Strategies:
         """At these positions of the reserve, and by default at the lattice's spreads."""
         spreads = self.spreads if spreads is None else spreads
@@ -218,12 +227,11 @@ class Likelihood:
     def level_table(self, vector: Array) -> Array:
         """By spread and phase: the density of the level's unobserved part, times a cell's width. Then its CDF."""
         heterogeneity = self.parameters.primitives(vector).heterogeneity
-        median = heterogeneity[MEDIAN]
         cells, cdfs = [], []
         for width, half in zip(self.widths, self._halves, strict=True):
-            with_shock = median + np.sign(SCORES) * np.hypot(heterogeneity - median, BLUR * width * SCORES)
             edges = width / PHASES * (np.arange(half, -half - 2, -1) + 0.5)
-            cdf = ndtr(np.interp(edges, with_shock, SCORES, left=-9, right=9))
+            cdf = ndtr(np.interp(edges, heterogeneity + width / PHASES / 10 * SCORES, SCORES, left=-9, right=9))
+            cdf = scipy.ndimage.gaussian_filter1d(cdf, BLUR * PHASES, mode="nearest", truncate=5)
             cells.append(-PHASES * np.diff(cdf) + RARE / WINDOW)
             cdfs.append((cdf[1:] + cdf[:-1]) / 2 + RARE**2)
         return np.concatenate(cells + cdfs)

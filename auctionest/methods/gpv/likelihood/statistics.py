@@ -26,6 +26,9 @@ RESERVE_ROWS = np.arange(-3.5, 3.9, 0.25)
 LOT_GROUPS = 24
 """Each game's lots are averaged in so many groups, by their reserves."""
 BID_WEIGHTS = np.exp(-(BID_SCORES**2) / 2) / np.exp(-(BID_SCORES**2) / 2).sum()
+FEW_CELLS = 10_000
+"""With fewer kinds, spreads, reserves and ranks in all, margins are interpolated between the ranks."""
+_FINER = np.array([np.interp(np.linspace(*BID_SCORES[[0, -1]], 561), BID_SCORES, own) for own in np.eye(len(BID_SCORES))])
 RARE_SIZE = 0.01
 """A number of potential bidders that is estimated to be rarer than this gets no group."""
 
@@ -186,6 +189,9 @@ class Plan:
                 np.interp(HETEROGENEITY_SCORES[2::3], SCORES, primitives.heterogeneity),
                 HETEROGENEITY_WEIGHTS[2::3],
             )
+        sums = np.array([(counts * own).sum(axis=(1, 2, 3)) for own in (values, values - bids, 1)]).T
+        if counts.size < FEW_CELLS:  # a median among so few would jump from one to the next
+            values, bids, counts, winning = (own @ _FINER for own in (values, bids, counts, winning))
         matters = counts > 1e-7 * counts.max(axis=(1, 2, 3), keepdims=True)
         parts = []
         for own_values, own_bids, own_counts, own_winning, own in zip(
@@ -194,7 +200,6 @@ class Plan:
             margins = (own_values - own_bids)[own] / np.maximum(np.abs(own_bids[own] + shifts[:, None]), TINY)
             weights = np.outer(shares, own_counts[own])
             parts.append(Margins(margins.ravel(), weights.ravel(), (weights * own_winning[own]).ravel()))
-        sums = np.array([(counts * own).sum(axis=(1, 2, 3)) for own in (values, values - bids, 1)]).T
         return np.array(
             [
                 [
