@@ -29,6 +29,7 @@ from auctionest.io.layout import Layout
 from auctionest.io.opening import open_table
 from auctionest.io.sources import Inputs, combined, too_large
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.methods.jackknife import cluster_error, refuse_exact, with_clusters
 from auctionest.methods.refits import with_homogenization
 from auctionest.methods.segments import Estimated, side_by_side
 from auctionest.methods.table_figures import add_table_figures
@@ -87,6 +88,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     estimator = method.part("estimate")
     settings = getattr(config, method.section)
     ledger = reading.auctions.ledger
+    refuse_exact(config.inference.method, reading.auctions)
     with enough_memory(ledger.source):
         evidence = Evidence.of(reading, method.bidders_sell(settings))
         of_table = table_verdicts(method, settings, evidence)
@@ -99,7 +101,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     of_regression: list[Verdict] = []
     if reading.homogenized is not None:
         fitted, of_regression = with_homogenization(fitted, reading.homogenized, method, config.inference, runner)
-    findings = reported(fitted, level)
+    findings = reported(with_clusters(fitted, reading, method, config.inference, runner), level)
     add_table_figures(findings, evidence.used)
     findings.model = _completed(findings, reading, config.inference, runner)
     add_free_entry(findings, level, runner)
@@ -149,11 +151,14 @@ def _completed(findings: Findings, reading: Reading, inference: InferenceSetting
     if findings.model is None or findings.empty:
         return None
     draws = min(findings.draws(inference), MOST_REPLICATES) * (findings.auctions_in[WHOLE] >= FEWEST)
+    draws *= WHOLE not in findings.no_limits
     model = findings.model.with_draws(draws, runner.generator("participation"))
     model = model.with_observed(reading.cleaned, findings.used)
     if reading.homogenized is None or reading.settings.homogenize is None:
         return model
-    covariates = Covariates.of(reading.homogenized, reading.settings.homogenize, draws, runner.generator("covariates"))
+    error = cluster_error(reading.homogenized.clusters, inference, runner)
+    rng = runner.generator("covariates")
+    covariates = Covariates.of(reading.homogenized, reading.settings.homogenize, draws, rng, error)
     return replace(model, covariates=covariates)
 
 

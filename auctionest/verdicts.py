@@ -54,6 +54,7 @@ _ESTIMATING = (
     "sparse-bids",
     "symmetry",
     "few-auctions",
+    "few-clusters",
     "few-wins",
     "few-draws",
     "no-convergence",

@@ -7,6 +7,7 @@ in money, at the table's average auction, and keep the effect of competition.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from auctionest.data import regression
 from auctionest.data.auctions import Auctions, Ledger, extra
+from auctionest.data.clusters import Clusters
 from auctionest.data.regression import Terms, as_matrix, control_terms, covariate_terms, dummies, restating
 from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
@@ -73,8 +75,36 @@ class Homogenized:
         Args:
             weights: w, one for each auction. Standard normal ones draw from the sampling distribution of b.
         """
-        coefficient_change = self._inverse_gram @ (self._scores.T @ weights[: self._scores.shape[0]])
-        return self._less(self._removed @ coefficient_change)
+        return self._less(self._removed @ self._change(weights))
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        """Those of the auctions, with the unsold lots set apart. None without the role."""
+        return Clusters.of(set_apart(self.auctions)) if "cluster" in self.auctions else None
+
+    def in_own_order(self, by_lot: Array) -> Array:
+        """From an entry for each auction and then each unsold lot, to the order of `auctions`, in which they mix."""
+        return by_lot[np.argsort(np.argsort(is_unsold(self.auctions), kind="stable"))]
+
+    def without(self, left_out: Array) -> Auctions:
+        """All the lots, homogenized with the coefficients that they give without the marked ones, to first order.
+
+        Amounts are still those of the whole table's average auction. `left_out` has the unsold lots last.
+        """
+        return self.redrawn(self._leaving_out(left_out))
+
+    def jackknife_moves(self) -> Array:
+        """(blocks, removed terms): how the coefficients change without each block of the clusters."""
+        assert self.clusters is not None
+        blocks = self.clusters.blocks
+        return np.array([self._change(self._leaving_out(blocks == block)) for block in range(blocks.max() + 1)])
+
+    def _leaving_out(self, left_out: Array) -> Array:
+        """The weights w: -1 / (1 - s) for lots that are left out and make up the share s, and 0 for the others."""
+        return -1.0 * self.in_own_order(left_out) / max(1 - left_out.mean(), TINY)
+
+    def _change(self, weights: Array) -> Array:
+        return np.asarray(self._inverse_gram @ (self._scores.T @ weights[: self._scores.shape[0]]))
 
     def pulled_again(self) -> Auctions:
         """The auctions with each one's influence on its own fitted value, x' G s, removed a second time.
@@ -125,7 +155,7 @@ def homogenize(auctions: Auctions, settings: Homogenize) -> Homogenized:
     centres[:n_controls] = np.nan
     for place, mean in enumerate(covariate_means, start=n_controls):  # their terms are centred already
         centres[place] = mean
-    _record(ledger, terms, fit, scores, centres)
+    _record(ledger, terms, fit, _standard_errors(auctions, scores, fit), centres)
     ledger.removed_terms = round(fit.freedom[n_controls:].sum())
 
     removable = matrix[:, n_controls:]
@@ -219,7 +249,23 @@ def _logged_covariates(
     return logged
 
 
-def _record(ledger: Ledger, terms: Terms, fit: regression.Regression, scores: sparse.csr_array, centres: Array) -> None:
+def _standard_errors(auctions: Auctions, scores: sparse.csr_array, fit: regression.Regression) -> Array:
+    """Clustered by auction. With G clusters, by cluster and times sqrt(G / (G - 1)), wherever that is larger.
+
+    It is smaller for a dummy of a cluster, whose scores add up to zero within it.
+    """
+    errors = regression.standard_errors(scores, fit)
+    if "cluster" not in auctions:
+        return errors
+    codes, labels = pd.factorize(auctions.first("cluster").codes[: scores.shape[0]])
+    if len(labels) == 1:
+        return np.full(len(errors), np.nan)
+    members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    by_cluster = regression.standard_errors(members @ scores, fit) * np.sqrt(len(labels) / (len(labels) - 1))
+    return np.maximum(errors, by_cluster)
+
+
+def _record(ledger: Ledger, terms: Terms, fit: regression.Regression, errors: Array, centres: Array) -> None:
     """Enter the coefficients, and a warning if some terms are redundant."""
     if fit.rank < len(terms):
         message = (
@@ -227,7 +273,6 @@ def _record(ledger: Ledger, terms: Terms, fit: regression.Regression, scores: sp
             "coefficients mean nothing. Remove the redundant ones."
         )
         ledger.verdicts.append(failed("collinear", message))
-    errors = regression.standard_errors(scores, fit)
     ledger.coefficients = pd.DataFrame(
         {"term": list(terms), "coefficient": fit.coefficients, "std_error": errors, "centre": centres}
     )

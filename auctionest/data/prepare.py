@@ -193,6 +193,8 @@ def read_table(
 def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
     layout, roles = choose_layout(table, layouts, settings)
     plan = _Plan(layout, roles.pop("auction", None))
+    if cluster := column_of(table, "cluster", settings):  # every layout takes it
+        roles["cluster"] = cluster
     if "potential_bidders" in roles:  # before their sum, so that a faulty cell is counted under its type
         for name, column in settings.columns.potential_by_type.items():
             key = POTENTIAL + name
@@ -320,8 +322,9 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
         amounts += map(extra, auctions.layout.amounts)
         auctions = auctions.with_columns(**{key: auctions[key] / auctions["scale"] for key in amounts})
 
-    if "n_bidders" in auctions:
-        auctions = rules.drop_varying(auctions, "n_bidders", "n_bidders")
+    for role in ("n_bidders", "cluster"):
+        if role in auctions:
+            auctions = rules.drop_varying(auctions, role, role)
     if "bidder" in auctions:
         auctions = rules.hide_placeholders(auctions, settings)
     auctions = _settle_repeats(auctions, plan, settings)

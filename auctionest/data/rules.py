@@ -198,7 +198,7 @@ def hide_placeholders(auctions: Auctions, settings: DataSettings) -> Auctions:
 
 def warn_of_spellings(auctions: Auctions) -> None:
     """Add a warning to the ledger for each role some of whose labels differ only in case. They are not merged."""
-    for role in (role for role in ("bidder", "group", "winner") if role in auctions):
+    for role in (role for role in ("bidder", "group", "winner", "cluster") if role in auctions):
         names = auctions[role].categories
         variants = names[names.astype(str).str.lower().duplicated(keep=False)]
         if len(variants):

@@ -23,7 +23,9 @@ ROLE_NAMES = {
     "transfer": r"payment|paid",
 }
 ROLES = tuple(Columns.model_fields)
-LABEL_ROLES = ("auction", "bidder", "group", "winner")
+LABEL_ROLES = ("auction", "bidder", "group", "winner", "cluster")
+_STATED_ROLES = ("seller_value", "cluster")
+"""Only the config can give these roles."""
 COUNT_ROLES = ("n_bidders", "potential_bidders")
 AMOUNT_ROLES = ("bid", "price", "reserve", "seller_value", "action", "transfer")
 """The roles that hold money, and so are scaled and homogenized."""
@@ -88,7 +90,7 @@ def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
         for name, column in named.items() if isinstance(named, dict) else ():
             require_column(table, column, f"data.columns.{role}.{name}")
         return require_column(table, str(joined_name(named)), f"data.columns.{role}")
-    found = None if role == "seller_value" else find_column(table, role)  # only the config can give that role
+    found = None if role in _STATED_ROLES else find_column(table, role)
     taken = {folded(name) for name in settings.columns.named}
     return None if found is None or folded(found) in taken else found
 

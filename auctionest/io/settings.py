@@ -69,6 +69,11 @@ class Columns(Section):
     seller_value: ColumnName | None = None
     """What the lot is worth to the auctioneer, for [`predict`](predict.md). It is never found by its name alone. A run
     takes its mean, unless the method's key `seller_value` is set."""
+
+    cluster: ColumnName | None = None
+    """A label for auctions that share a shock, such as one letting. Confidence limits then
+    [allow for that](config.md#clusters). It is never found by its name alone."""
+
     action: ColumnName | None = None
     """For `menu`: a player's offer or other move."""
 

@@ -5,8 +5,10 @@ the table are 13, however many draws there are. Each replicate then gets a combi
 no replicates, and their limits are widened by the same moves.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,8 @@ _PAIRS = 6
 """Few, since each costs two whole estimates. Student's t allows for their small number."""
 _ENDS = ["lower", "upper"]
 _LIMITS = ["ci_lower", "ci_upper"]
+Allowance = Callable[[Array, float], tuple[Array, Array]]
+"""From the moves of some bounds and the level, to their margin of error and their bias."""
 
 
 def with_homogenization(
@@ -43,7 +47,7 @@ def with_homogenization(
     """
     level = inference.level
     wanted = method.refits and findings.inference != "none" and homogenized.removes_terms
-    refits = _refits(findings, homogenized, method, runner) if wanted else []
+    refits = _refits(findings, homogenized, method, level, runner) if wanted else []
     carrying = findings.without_rows()
     estimates, tables, statistics = findings.estimates(), findings.tables(), findings.statistics
     verdicts = []
@@ -53,7 +57,7 @@ def with_homogenization(
         refitted = [report.tables() for report in reports]
         verdicts = _check_blur(reported(findings, level).tables(), refitted, level)
         estimates = widen_estimates(estimates, [report.estimates() for report in reports], level)
-        tables = {name: _widen_curve(name, table, refitted, level) for name, table in tables.items()}
+        tables = {name: widen_curve(name, table, refitted, level) for name, table in tables.items()}
 
         error = RegressionError.of(inference.draws, len(refits) // 2, level, runner.generator("regression error"))
         by_key = [{statistic.key: statistic for statistic in refit.statistics} for refit in refits]
@@ -73,18 +77,23 @@ def with_homogenization(
     return carrying, verdicts
 
 
-def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner: Runner) -> list[Findings]:
+def estimate_again(method: Method, settings: Any, auctions: Auctions) -> Findings:
+    """The method's estimate without inference, and without the work that bears on no confidence limit."""
+    settings = settings.model_copy(update=dict.fromkeys(method.extras, False))
+    module = method.part("estimate")
+    if hasattr(module, "refit"):
+        return module.refit(auctions, settings)
+    return module.estimate(auctions, settings, NO_INFERENCE, Runner())
+
+
+def _refits(
+    findings: Findings, homogenized: Homogenized, method: Method, level: float, runner: Runner
+) -> list[Findings]:
     """One with the pull toward the average doubled, then pairs with opposite draws; a pair that fails is left out.
 
     All have the settings that the run worked out, so that only the amounts differ.
     """
-    settings = findings.settings.model_copy(update=dict.fromkeys(method.extras, False))
-    module = method.part("estimate")
-
-    def refit(auctions: Auctions) -> Findings:
-        if hasattr(module, "refit"):
-            return module.refit(auctions, settings)
-        return module.estimate(auctions, settings, NO_INFERENCE, Runner())
+    refit = partial(estimate_again, method, findings.settings)
 
     # Each auction's weight goes by a label that does not depend on the order of the table's rows.
     auctions = homogenized.auctions
@@ -92,10 +101,13 @@ def _refits(findings: Findings, homogenized: Homogenized, method: Method, runner
     _, ranks = np.unique(auctions[role], return_inverse=True)
     starts = auctions.starts[:-1]
     labels = order_free_labels(starts, ranks)[starts]
+    factor = 1.0
+    if findings.clustered and (clusters := homogenized.clusters):  # otherwise the jackknife allows for them
+        labels, factor = homogenized.in_own_order(clusters.codes), clusters.factor(level)
 
     pairs = []
     for index in range(_PAIRS):
-        weights = runner.generator("homogenize", index).standard_normal(len(labels))[labels]
+        weights = factor * runner.generator("homogenize", index).standard_normal(len(labels))[labels]
         with suppress(AuctionestError):
             pairs += [refit(homogenized.redrawn(weights)), refit(homogenized.redrawn(-weights))]
 
@@ -111,15 +123,17 @@ def _informative_ends(rows: pd.DataFrame) -> Array:
     return np.where((ends == [[0], [1]]) & (ends[0] < ends[1]), np.nan, ends)
 
 
-def _widened(rows: pd.DataFrame, moves: Array, level: float) -> Array:
+def _widened(rows: pd.DataFrame, moves: Array, level: float, allowance: Allowance) -> Array:
     """Each limit's distance from its bound becomes sqrt(distance^2 + margin^2), and it moves out by the bias too."""
     limits = rows[_LIMITS].to_numpy(dtype=float).T
-    margin, bias = margin_and_bias(moves, level)
+    margin, bias = allowance(moves, level)
     distance = np.abs(limits - rows[_ENDS].to_numpy(dtype=float).T)
     return limits + OUTWARD * (np.nan_to_num(np.hypot(distance, margin) - distance) + bias)
 
 
-def widen_estimates(estimates: pd.DataFrame, refitted: list[pd.DataFrame], level: float) -> pd.DataFrame:
+def widen_estimates(
+    estimates: pd.DataFrame, refitted: list[pd.DataFrame], level: float, allowance: Allowance = margin_and_bias
+) -> pd.DataFrame:
     """For estimates without replicates. `refitted` has each refit's.
 
     A quantile is no less than a lower one, so each limit holds for those beyond it too. A bound that jumps between
@@ -127,7 +141,7 @@ def widen_estimates(estimates: pd.DataFrame, refitted: list[pd.DataFrame], level
     """
     keys = estimates[["name", "group"]]
     again = np.array([keys.merge(other, how="left")[_ENDS].to_numpy(dtype=float).T for other in refitted])
-    lower, upper = _widened(estimates, again - _informative_ends(estimates), level)
+    lower, upper = _widened(estimates, again - _informative_ends(estimates), level, allowance)
 
     place = {key: index for index, key in enumerate(keys.itertuples(index=False, name=None))}
     for group in keys["group"].unique():
@@ -160,13 +174,19 @@ def _has_band(table: pd.DataFrame) -> bool:
     return "ci_lower" in table and bool(table[_LIMITS].notna().any(axis=None))
 
 
-def _widen_curve(name: str, table: pd.DataFrame, refitted: list[dict[str, pd.DataFrame]], level: float) -> pd.DataFrame:
+def widen_curve(
+    name: str,
+    table: pd.DataFrame,
+    refitted: list[dict[str, pd.DataFrame]],
+    level: float,
+    allowance: Allowance = margin_and_bias,
+) -> pd.DataFrame:
     """For a curve without replicates. A CDF's band stays between 0 and 1, and keeps rising."""
     if not _has_band(table):
         return table
     limits = table[_LIMITS].to_numpy(copy=True).T
     for _, indices, moves in _moves_by_group(name, table, refitted):
-        lower, upper = _widened(table.iloc[indices], moves, level)
+        lower, upper = _widened(table.iloc[indices], moves, level, allowance)
         if "_cdf" in name:
             lower = np.fmin.accumulate(np.clip(lower, 0, 1)[::-1])[::-1]
             upper = np.fmax.accumulate(np.clip(upper, 0, 1))

@@ -94,7 +94,10 @@ def side_by_side(reading: Reading, settings: Section, estimate: Callable[[Readin
 
 
 def _totals(parts: list[Estimated]) -> list[pd.DataFrame]:
-    """The _TOTALS, if every segment has the advice on a reserve. Their errors are independent, and add in squares."""
+    """The _TOTALS, if every segment has the advice on a reserve. Their errors are independent, and add in squares.
+
+    Clusters may span segments, and then the errors are added as they are, which holds under any correlation.
+    """
     if not all("revenue" in part.tables for part in parts):
         return []
 
@@ -106,7 +109,8 @@ def _totals(parts: list[Estimated]) -> list[pd.DataFrame]:
 
     totals = np.array([part.units * np.array(per_lot(part)) for part in parts])  # by segment, total and column
     bounds = totals[..., :2].sum(axis=0)
-    margins = np.linalg.norm(totals[..., 2:] - totals[..., :2], axis=0)
+    power = 1 if any(part.findings.clustered for part in parts) else 2
+    margins = np.linalg.norm(totals[..., 2:] - totals[..., :2], power, axis=0)
     limits = np.maximum(bounds + [-1, 1] * margins, totals[..., 2:3].sum(axis=0))
     return [pd.DataFrame(np.hstack([bounds, limits]), columns=INTERVAL_COLUMNS).assign(name=_TOTALS, group=_TOTAL)]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from auctionest.data.auctions import extra
 from auctionest.data.homogenize import Homogenized
+from auctionest.inference.cluster_error import ClusterError
 from auctionest.inference.replicates import Replicates
 from auctionest.io.settings import Homogenize
 from auctionest.numerics.arrays import Array
@@ -41,8 +42,18 @@ class Covariates:
     effect_sd: float = 0.0
 
     @classmethod
-    def of(cls, regression: Homogenized, settings: Homogenize, draws: int, rng: np.random.Generator) -> "Covariates":
-        """The draws come from the coefficients' normal sampling distribution, and cost no pass over the table."""
+    def of(
+        cls,
+        regression: Homogenized,
+        settings: Homogenize,
+        draws: int,
+        rng: np.random.Generator,
+        error: ClusterError | None = None,
+    ) -> "Covariates":
+        """The draws come from the coefficients' normal sampling distribution, and cost no pass over the table.
+
+        With clusters, they carry the `error` that the rest of the model does.
+        """
         auctions = regression.auctions
         fitted = auctions.ledger.coefficients.dropna(subset="centre").set_index("term")
         numbers = []
@@ -61,6 +72,8 @@ class Covariates:
         terms += [f"{column}={level}" for column, levels in categories.items() for level in levels]
 
         rows = fitted["coefficient"].to_numpy() + np.vstack([np.zeros(len(fitted)), regression.errors(draws, rng)])
+        if error is not None:
+            rows = error.carried(Replicates.of(rows), regression.jackknife_moves()).rows
         places = fitted.index.get_indexer(terms)  # -1 for a reference level, which then takes the zero at the end
         coefficients = Replicates.of(np.pad(rows, ((0, 0), (0, 1)))[:, places])
         centres = np.append(fitted["centre"], 0)[places]

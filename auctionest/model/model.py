@@ -243,7 +243,7 @@ class Model:
         return pd.concat(parts, ignore_index=True) if parts else columns_of_none
 
     def with_draws(self, count: int, rng: np.random.Generator | None = None) -> "Model":
-        """With at most so many draws. Given `rng`, the numbers of lots get Bayesian bootstrap draws of their own."""
+        """With at most so many draws. Given `rng`, numbers of lots that have none get Bayesian bootstrap draws."""
         count = min(count, self.draws)
 
         def first(own: Replicates) -> Replicates:
@@ -251,7 +251,7 @@ class Model:
 
         def kept(market: Market) -> Market:
             lots = market.lots
-            if rng is not None and count:
+            if rng is not None and count and lots.draws is None:
                 lots = Replicates(lots.estimate, rng.standard_gamma(lots.estimate, (count, len(lots.estimate))))
             others: dict[str, Any] = {
                 name: first(own) for name in ("heterogeneity", "visitors") if (own := getattr(market, name))

@@ -69,6 +69,8 @@ class Findings:
     `statistics` have no limits yet: `policy.report.reported` turns them into estimates and tables. `model` is the fit.
     `used` are the auctions behind it, if it leaves out others than those with one bidder.
     `value_limits` are the least and the greatest value that the settings allow.
+    `clustered` says that the draws allow for the role `cluster`. A method that sets it is spared `methods.jackknife`.
+    `no_limits` are the groups whose clusters measure no error.
     """
 
     settings: Any
@@ -88,6 +90,8 @@ class Findings:
     statistics: list[Statistic] = field(default_factory=list)
     model: Model | None = None
     used: Auctions | None = None
+    clustered: bool = False
+    no_limits: set[str] = field(default_factory=set)
 
     @property
     def warnings(self) -> list[str]:

@@ -36,7 +36,7 @@ FAMILY = r"family\..*"
 COEFFICIENTS = r"beta\..*"
 _SCOPES = {
     **dict.fromkeys(("scale-by", "outcome-covariate", "rounded-ids", "repeated-ids", "few-auctions"), EVERYTHING),
-    **dict.fromkeys(("few-draws", "no-convergence"), EVERYTHING),
+    **dict.fromkeys(("few-draws", "few-clusters", "no-convergence"), EVERYTHING),
     **dict.fromkeys(("extrapolation", "lone-bidders", "no-trade"), ADVICE),
     "smoothness": _QUANTILE_NAMES,
     "grid-edge": f"{FAMILY}|{COEFFICIENTS}",
@@ -75,7 +75,7 @@ def with_affects(verdicts: list[Verdict], estimates: pd.DataFrame, auctions_in: 
         problem = (verdict.code, verdict.status, verdict.topic)
         groups = {other.group or WHOLE for other in verdicts if (other.code, other.status, other.topic) == problem}
         share = sum(auctions_in.get(group, math.inf) for group in groups) / auctions_in.get(WHOLE, 1)
-        return groups if verdict.code == "few-auctions" or share < _MINOR else groups | {WHOLE}
+        return groups if verdict.code in ("few-auctions", "few-clusters") or share < _MINOR else groups | {WHOLE}
 
     def filled(verdict: Verdict) -> Verdict:
         if verdict.status != "failed" or verdict.affects is not None:

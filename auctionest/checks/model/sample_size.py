@@ -1,4 +1,4 @@
-"""Checks that the sample is large enough: `few-auctions`, `few-draws` and `overfit`.
+"""Checks that the sample is large enough: `few-auctions`, `few-clusters`, `few-draws` and `overfit`.
 
 A group's size counts auctions, and not bids. The bootstrap resamples whole auctions, so it sees no error at all in a
 group of one, however many bids it has, and too little in a group of a few.
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.data.auctions import Auctions
+from auctionest.data.clusters import Clusters
 from auctionest.inference.bands import draws_needed
 from auctionest.inference.settings import InferenceSettings
 from auctionest.results.findings import Findings
@@ -19,13 +20,17 @@ from auctionest.verdicts import WHOLE, Remedy, Verdict, failed, passed
 
 FEWEST = 10
 """A group with fewer auctions than this gets no limits."""
+FEW_CLUSTERS = 20
+"""With a smaller effective number of clusters, the limits lean on the shocks being about normal."""
+EXACT = ("bonferroni", "distribution-free", "hoeffding", "bernstein")
+"""The procedures that are valid at any size, for independent auctions."""
 _AUCTIONS_PER_TERM = 20
 """At this many, the regression takes 5% of the variance between auctions by chance alone."""
 
 
 def _thin(findings: Findings) -> dict[str, int]:
     """The groups that are too small, with their numbers of auctions. If the whole table is, it stands for all."""
-    if findings.inference in ("bonferroni", "distribution-free", "hoeffding", "bernstein"):  # valid at any size
+    if findings.inference in EXACT:
         return {}
     thin = {group: count for group, count in findings.auctions_in.items() if count < FEWEST}
     return {WHOLE: thin[WHOLE]} if WHOLE in thin else thin
@@ -68,13 +73,41 @@ def leaving_out(rare: list[str], groups: list[str]) -> list[Remedy]:
 
 def without_limits(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
     """The estimates, or a curve, with blank confidence limits in the groups that are too small."""
-    thin = _thin(findings)
+    thin = {*_thin(findings), *findings.no_limits}
     if not thin or "ci_lower" not in table:
         return table
     blank = pd.Series(True, table.index) if WHOLE in thin else table["group"].isin(thin)
     if "name" in table and WHOLE not in thin:
         blank &= ~table["name"].str.fullmatch(COUNTERFACTUALS)
     return table.assign(**{end: table[end].mask(blank, np.nan) for end in ("ci_lower", "ci_upper")})
+
+
+def check_few_clusters(clusters: Clusters) -> Verdict:
+    """Unequal clusters count for fewer than there are."""
+    remedies = [Remedy("Add auctions from other clusters, or name finer ones if those share no shock.")]
+    if clusters.count == 1:
+        message = "All auctions are in one cluster, so nothing measures its shock, and estimates have no limits."
+        return failed("few-clusters", message, remedies=remedies)
+    evidence = f"There are {clusters.count:,} clusters, which are worth {clusters.effective:,.1f} of equal size."
+    if clusters.effective >= FEW_CLUSTERS:
+        return passed("few-clusters", evidence)
+    harm = f"Under {FEW_CLUSTERS}, confidence limits are wide and only rough, since few shocks measure the error."
+    return failed("few-clusters", f"{evidence} {harm}", remedies=remedies)
+
+
+def one_cluster(group: str) -> Verdict:
+    """For a group whose auctions are all in one of the table's clusters."""
+    message = "Its auctions are all in one cluster, so its own estimates have no confidence limits."
+    return failed("few-clusters", message, group, "groups", scope=f"(?!{COUNTERFACTUALS}).*")
+
+
+def unmeasured(failures: int, refits: int) -> Verdict:
+    """For a table that is too small to be estimated without one of its clusters."""
+    message = (
+        f"Leaving out one cluster at a time, {failures} of {refits} estimates could not be made. So the error is not "
+        "measured, and estimates have no limits."
+    )
+    return failed("few-clusters", message, remedies=[Remedy("Add auctions from other clusters.")])
 
 
 def check_few_draws(inference: InferenceSettings) -> list[Verdict]:

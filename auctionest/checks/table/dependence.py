@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from auctionest.checks.table.evidence import Evidence
 from auctionest.data.auctions import Auctions, extra
+from auctionest.data.clusters import Clusters
 from auctionest.numerics.arrays import Array, cell_labels, own_scores
 from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.verdicts import Remedies, Remedy, Verdict, failed, not_testable, passed
@@ -63,7 +64,10 @@ def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Ve
     scale = np.sqrt((own @ own) * (rival @ rival))
     if not scale:
         return not_testable("dependence", _UNSEEN)
-    return _verdict(evidence, float(own @ rival / scale), len(auctions) ** -0.5, remedies)
+    correlation = float(own @ rival / scale)
+    influences = (own * rival - correlation * (own**2 + rival**2) / 2) / scale
+    error = max(len(auctions) ** -0.5, _clustered_error(auctions, auctions.auction_of_row, influences))
+    return _verdict(evidence, correlation, error, remedies)
 
 
 def _cells(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
@@ -113,7 +117,19 @@ def _within_auctions(auctions: Auctions, scores: Array) -> tuple[float, float] |
 
     correlation = ((sums**2 - squares) / (sizes - 1)).sum() / squares.sum()
     error = np.sqrt((2 * sizes / (sizes - 1)).sum()) / sizes.sum()
-    return float(correlation), float(error)
+    influences = ((sums**2 - squares) / (sizes - 1) - correlation * squares) / squares.sum()
+    return float(correlation), max(float(error), _clustered_error(auctions, np.flatnonzero(paired), influences))
+
+
+def _clustered_error(auctions: Auctions, members: Array, influences: Array) -> float:
+    """The standard error of a statistic on which these auctions have such `influences`, summed by cluster.
+
+    It is 0 without that role.
+    """
+    clusters = Clusters.of(auctions)
+    if clusters is None:
+        return 0.0
+    return float(np.linalg.norm(np.bincount(clusters.codes[members], influences))) * clusters.factor(1 - FALSE_ALARM)
 
 
 def _verdict(evidence: Evidence, correlation: float, error: float, remedies: Remedies) -> Verdict:

@@ -1,6 +1,6 @@
 """`unlike-goods`: a column that was not used explains much of the amounts, or they span orders of magnitude."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -221,7 +221,21 @@ def _candidate(evidence: Evidence, auctions: Auctions, positions: Array, name: s
     if not np.ptp(entries[known]):
         return None
     is_quantity, fit = _fitted(entries[known], scores[known], is_number)
+    if "cluster" in auctions:
+        by_cluster = _among_clusters(entries[known], scores[known], auctions.first("cluster").codes[known], is_number)
+        fit = replace(fit, p_value=max(fit.p_value, by_cluster))
     return _Candidate(name, is_quantity, fit, entries, are_labels=not is_number)
+
+
+def _among_clusters(entries: Array, scores: Array, clusters: Array, is_number: bool) -> float:
+    """For a column that is constant within each cluster, such as a date: the p-value with one mean for each cluster.
+
+    It is 0 for any other column.
+    """
+    _, firsts, codes = np.unique(clusters, return_index=True, return_inverse=True)
+    if (entries != entries[firsts][codes]).any():
+        return 0.0
+    return _fitted(entries[firsts], np.bincount(codes, scores) / np.bincount(codes), is_number)[1].p_value
 
 
 def _fitted(entries: Array, scores: Array, is_number: bool) -> tuple[bool, Explained]:

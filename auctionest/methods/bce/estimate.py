@@ -4,7 +4,7 @@ import pandas as pd
 
 from auctionest.data.auctions import Auctions
 from auctionest.inference.runner import Runner
-from auctionest.inference.settings import InferenceSettings
+from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout
 from auctionest.methods.bce import checks, preparation
 from auctionest.methods.bce.grid import Grid, family_distributions, on_points
@@ -68,6 +68,12 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     sensitivity.add_assumption_steps(findings, samples, fits, resampler)
     description.add_charts(findings, auctions.procurement)
     return findings
+
+
+def refit(auctions: Auctions, settings: Settings) -> Findings:
+    """The bounds that have confidence limits, without inference."""
+    plain = settings.model_copy(update={"counterfactual": None, "joint": False})
+    return estimate(auctions, plain, NO_INFERENCE, Runner())
 
 
 def _prepared(
