@@ -79,6 +79,7 @@ APPROXIMATIONS = {
     "merged-reserves": "Neighbouring reserves are merged into levels, each at their mean.",
     "pooled-bids": "Neighbouring bids, and their values, are pooled into equal blocks at their means.",
     "blocks-of-games": "Games are dealt at random into blocks, and draws resample the blocks.",
+    "blocks-of-clusters": "Clusters are dealt into blocks, and the jackknife leaves out one block at a time.",
     "sampled-bids": "The cross-fitted confidence region uses a random sample of a stratum's auctions.",
 }
 """What a run may list in `diagnostics.approximations`. docs/results.md gives the size of table at which each starts."""

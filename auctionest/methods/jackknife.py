@@ -14,7 +14,7 @@ import pandas as pd
 
 from auctionest.checks.model.sample_size import EXACT, check_few_clusters, one_cluster, unmeasured
 from auctionest.data.auctions import Auctions
-from auctionest.data.clusters import Clusters, lots_among
+from auctionest.data.clusters import MOST_BLOCKS, Clusters, lots_among
 from auctionest.data.prepare import Reading
 from auctionest.errors import AuctionestError, ConfigError
 from auctionest.inference.cluster_error import ClusterError, effective_number
@@ -70,6 +70,8 @@ def with_clusters(
     if findings.clustered:
         return findings
 
+    if clusters.count > MOST_BLOCKS:
+        findings.approximations.add("blocks-of-clusters")
     blocks = range(clusters.blocks.max() + 1)
     refits = [_refit(findings, reading, clusters.blocks != block, method) for block in blocks]
     if (fitted := sum(refit is not None for refit in refits)) <= len(refits) / 2:

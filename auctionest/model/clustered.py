@@ -5,11 +5,14 @@ Each function takes the same thing from every refit that leaves out one cluster,
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from auctionest.inference.bands import OUTWARD
 from auctionest.inference.cluster_error import ClusterError
+from auctionest.inference.curves import Curve
 from auctionest.inference.regression_error import moves_along
 from auctionest.inference.replicates import Replicates
 from auctionest.model.distribution import QUANTILE_RANKS, QUANTILE_SCORES, Distribution, within_sign
@@ -68,15 +71,27 @@ def _cdf(own: CdfEstimate, refits: Sequence[CdfEstimate | None], error: ClusterE
         moves = moves_along(quantiles.ranks, quantiles.raw, curves)
         quantiles = replace(quantiles, draws=error.carried(Replicates(quantiles.raw, quantiles.draws), moves).draws)
 
-    if cdf is not None and cdf.draws is not None:
-        again = np.full((len(refits), len(own.grid)), np.nan)
-        for row, refit in zip(again, refits, strict=True):
-            if refit is not None and refit.cdf is not None:
-                row[:] = np.interp(own.grid, refit.grid, refit.cdf.estimate)
-        angles, of_refits = (np.arcsin(np.sqrt(shares.clip(0, 1))) for shares in (cdf.rows, again))
-        drawn = error.carried(Replicates.of(angles), of_refits).rows[1:]
-        cdf = Replicates(cdf.estimate, np.sin(drawn.clip(0, np.pi / 2)) ** 2)
-    return replace(own, quantiles=quantiles, cdf=cdf)
+    own = replace(own, quantiles=quantiles)
+    if cdf is None:
+        return own
+
+    again = np.full((len(refits), len(own.grid)), np.nan)
+    for row, refit in zip(again, refits, strict=True):
+        if refit is not None and refit.cdf is not None:
+            row[:] = np.interp(own.grid, refit.grid, refit.cdf.estimate)
+    if cdf.draws is None:  # an allowance may give it bands of its own, as from a log of trials
+        return replace(own, allowances=[*own.allowances, partial(_wider, own.grid, error.uniform_margin(again))])
+    angles, of_refits = (np.arcsin(np.sqrt(shares.clip(0, 1))) for shares in (cdf.rows, again))
+    drawn = error.carried(Replicates.of(angles), of_refits).rows[1:]
+    return replace(own, cdf=Replicates(cdf.estimate, np.sin(drawn.clip(0, np.pi / 2)) ** 2))
+
+
+def _wider(grid: Array, margin: Array, curve: Curve) -> Curve:
+    """With each band moved out by the whole `margin`, which is given along the `grid`."""
+    if curve.pointwise is None or curve.uniform is None:
+        return curve
+    outward = OUTWARD * np.interp(curve.grid, grid, margin)
+    return replace(curve, pointwise=_rising(curve.pointwise + outward), uniform=_rising(curve.uniform + outward))
 
 
 def _revenue(own: RevenueCurve, refits: Sequence[RevenueCurve | None], error: ClusterError) -> RevenueCurve:
