@@ -21,6 +21,7 @@ from auctionest.data.auctions import Auctions
 from auctionest.data.prepare import Reading, read_table
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError, DataError, suggest
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.io import reshape
@@ -29,6 +30,7 @@ from auctionest.io.layout import Layout
 from auctionest.io.opening import open_table
 from auctionest.io.sources import Inputs, combined, too_large
 from auctionest.methods.catalog import METHODS, Method
+from auctionest.methods.jackknife import cluster_error, refuse_exact, with_clusters
 from auctionest.methods.refits import with_homogenization
 from auctionest.methods.segments import Estimated, side_by_side
 from auctionest.methods.table_figures import add_table_figures
@@ -87,6 +89,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     estimator = method.part("estimate")
     settings = getattr(config, method.section)
     ledger = reading.auctions.ledger
+    refuse_exact(config.inference.method, reading.auctions)
     with enough_memory(ledger.source):
         evidence = Evidence.of(reading, method.bidders_sell(settings))
         of_table = table_verdicts(method, settings, evidence)
@@ -99,7 +102,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     of_regression: list[Verdict] = []
     if reading.homogenized is not None:
         fitted, of_regression = with_homogenization(fitted, reading.homogenized, method, config.inference, runner)
-    findings = reported(fitted, level)
+    findings = reported(with_clusters(fitted, reading, method, config.inference, runner), level)
     add_table_figures(findings, evidence.used)
     findings.model = _completed(findings, reading, config.inference, runner)
     add_free_entry(findings, level, runner)
@@ -149,11 +152,14 @@ def _completed(findings: Findings, reading: Reading, inference: InferenceSetting
     if findings.model is None or findings.empty:
         return None
     draws = min(findings.draws(inference), MOST_REPLICATES) * (findings.auctions_in[WHOLE] >= FEWEST)
+    draws *= WHOLE not in findings.no_limits
     model = findings.model.with_draws(draws, runner.generator("participation"))
     model = model.with_observed(reading.cleaned, findings.used)
     if (regression := reading.homogenized) is None or model.covariates is not None:
         return model
     errors = np.pad(regression.errors(draws, runner.generator("covariates")), [(1, 0), (0, 0)])
+    if error := cluster_error(regression.clusters, inference, runner):
+        errors = error.carried(Replicates.of(errors), regression.jackknife_moves()).rows
     return replace(model, covariates=Covariates.of(regression.auctions, errors, regression.effect_sd))
 
 

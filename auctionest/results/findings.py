@@ -73,6 +73,8 @@ class Findings:
     `used` are the auctions behind it, if it leaves out others than those with one bidder.
     `coefficients` are those of `data.homogenize`, if it fitted them again and its draws have their error.
     `value_limits` are the least and the greatest value that the settings allow.
+    `clustered` says that the draws allow for the role `cluster`. A method that sets it is spared `methods.jackknife`.
+    `no_limits` are the groups whose clusters measure no error.
     """
 
     settings: Any
@@ -93,6 +95,8 @@ class Findings:
     model: Model | None = None
     used: Auctions | None = None
     coefficients: pd.DataFrame | None = None
+    clustered: bool = False
+    no_limits: set[str] = field(default_factory=set)
 
     @property
     def warnings(self) -> list[str]:
