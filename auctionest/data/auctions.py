@@ -89,7 +89,7 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Removed:
-    """The `settings` of `data.homogenize`, and its regression's `coefficients` as the table `homogenization` has them."""
+    """The `settings` of `data.homogenize`, and its `coefficients` as the table `homogenization` has them."""
 
     settings: Homogenize
     coefficients: pd.DataFrame
@@ -102,7 +102,7 @@ class Auctions:
     `columns` holds, per row, each role under its own name and any other column under
     `extra(name)`. Numbers are float arrays and labels are pandas Categoricals. `ids` has one
     label per auction, and `positions` each row's place in the input. Lots that drew no bid are in `unsold`.
-    `preference` has the p of each type that `data.preference` favours, and `removed` is what `data.homogenize` took out.
+    `preference` has the p of each type that `data.preference` favours. `removed` is what `data.homogenize` took out.
     """
 
     columns: dict[str, Any]  # the key says whether an Array or a Categorical, which a type checker cannot follow

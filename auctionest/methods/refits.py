@@ -74,7 +74,8 @@ def with_homogenization(
     carrying.diagnostics |= ledger.variances
     carrying.assumptions.append(
         f"Covariates have the same {homogenized.form} effect on bids as on values. It was regressed out, so amounts "
-        f"are those of this table's average auction; confidence regions {'include' if refits or is_fitted_again else 'ignore'} that "
+        f"are those of this table's average auction; confidence regions "
+        f"{'include' if refits or is_fitted_again else 'ignore'} that "
         "regression's error."
     )
     return carrying, verdicts

@@ -17,8 +17,7 @@ from auctionest.model.model import MOST_REPLICATES, SPREAD_CLASSES, Market, Mode
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import LEAST_CDF, TINY, Array
 from auctionest.numerics.cdf import Discrete
-from auctionest.policy.counterfactual.auction import Auction, Solver
-from auctionest.policy.counterfactual.world import Lots
+from auctionest.policy.auction import Auction, Lots, Solver
 from auctionest.policy.preference import winning_bid_cdf
 from auctionest.theory.asymmetric.game import VALUE_SCORES
 from auctionest.theory.asymmetric.outcomes import PAID, WINS

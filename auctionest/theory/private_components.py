@@ -4,23 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import log_ndtr
 
 from auctionest.numerics.arrays import Array
 from auctionest.theory.heterogeneity import LotFit
 from auctionest.theory.strategies import Heterogeneity
 from auctionest.theory.value_spline import SCORES, ValueSpline
 
-LOG_RANKS = log_ndtr(SCORES)
 HETEROGENEITY_SCORES = np.linspace(-3.3, 3.3, 23)
 """The normal scores at which unobserved heterogeneity is taken, in means over all lots."""
 HETEROGENEITY_WEIGHTS = np.exp(-(HETEROGENEITY_SCORES**2) / 2) / np.exp(-(HETEROGENEITY_SCORES**2) / 2).sum()
-POWER_SD = 2.0
-"""The prior standard deviation of log theta, where it is estimated."""
-STEEPEST = 3.0
-"""Log values rise by at most this for each normal score: about Pareto's tail of index 1."""
-SHARPNESS = 4
-"""That cap is a smooth minimum, which is nearer to the plain one the greater this is."""
 FAR = 100
 """In logs: further than any amount, and short of an overflow."""
 

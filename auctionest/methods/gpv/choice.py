@@ -56,4 +56,4 @@ def _share_in_thin_configurations(auctions: Auctions) -> float:
         return 0.0
     configurations, codes = distinct_rows(present)
     bids = configurations * np.bincount(codes)[:, None]
-    return float(((bids > 0) & (bids < MIN_BIDS)).any(axis=1)[codes].mean())
+    return float(((bids > 0) & (bids < MIN_BIDS))[codes].any(axis=1).mean())

@@ -1,4 +1,4 @@
-"""Run `gpv`. The kernel estimator has stages: strata, the bids' distribution, the first-order condition, and the model."""
+"""Run `gpv`. The kernel estimator goes from strata to the bids' distribution, to values, and to the model."""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,4 @@
-"""What the kernel estimator hands to the reporting, and the ranks that a likelihood reports. Signs are those of a sale."""
+"""What the kernel estimator hands to the reporting, and the ranks that a likelihood reports. Signs are a sale's."""
 
 from dataclasses import dataclass
 

@@ -228,7 +228,7 @@ def fitted_model(
     auctions = strata.auctions
     pools = iter(range(len(plan.ranks)))
     markets = []
-    for index, (lots, bidding) in enumerate(zip(strata.markets, replicate.markets, strict=True)):
+    for lots, bidding in zip(strata.markets, replicate.markets, strict=True):
         values, bids = {}, {}
         for own, pool in zip(lots.types, pools, strict=False):
             lowest, highest = plan.reported[pool]

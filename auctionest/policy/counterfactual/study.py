@@ -17,8 +17,8 @@ from auctionest.inference.bands import critical_value
 from auctionest.inference.runner import Runner, batches
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
+from auctionest.policy.auction import Label, Solver
 from auctionest.policy.counterfactual import totals as total
-from auctionest.policy.counterfactual.auction import Label, Solver
 from auctionest.policy.counterfactual.cases import Case, refuse_impossible
 from auctionest.policy.counterfactual.entry import marginal_costs
 from auctionest.policy.counterfactual.settings import BASELINE, Scenario

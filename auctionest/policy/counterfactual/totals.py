@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from auctionest.numerics.arrays import TINY, Array
-from auctionest.policy.counterfactual.auction import Auction, Solver
+from auctionest.policy.auction import Auction, Lots, Mixture, Solver
 from auctionest.policy.counterfactual.cases import Case
 from auctionest.policy.counterfactual.entry import EntryGame, EntryTable, configurations_within
 from auctionest.policy.counterfactual.settings import BASELINE, Scenario
-from auctionest.policy.counterfactual.world import Lots, World
+from auctionest.policy.counterfactual.world import World
 from auctionest.theory.asymmetric.game import VALUE_SCORES, Game
 from auctionest.theory.asymmetric.outcomes import PAID, WORTH
 
@@ -84,7 +84,7 @@ class Calculator:
     @cached_property
     def _likely_reserves(self) -> Array:
         """Evenly spaced quantiles of the common values, on lots of all but the lowest heterogeneity."""
-        lots = self.world.entrants
+        lots = self.world.entrants[-1]  # those of the widest spread
         rising = np.argsort(lots.heterogeneity[:2].sum(axis=0))
         scales, shifts, _ = lots.heterogeneity[:, rising[len(rising) // 4 :: 3]]
         common = scales * lots.values[:, np.abs(VALUE_SCORES) < 2.5][:, ::20, None] + shifts
@@ -108,7 +108,9 @@ class Calculator:
         if self.world.entry_costs is None:
             return self.world.markets
         game, logits = self.entry.game, self.entry.logits
-        return [replace(self.world.entrants, configurations=game.configurations, counts=game.probabilities(logits)[0])]
+        return [
+            replace(self.world.markets[0], configurations=game.configurations, counts=game.probabilities(logits)[0])
+        ]
 
     def _auction(self, case: Case, lots: Lots, span: Array) -> Auction:
         """A merged bidder's value is the highest of its members'. It has a preference only if they all do."""
@@ -131,7 +133,7 @@ class Calculator:
             rules = replace(rules, rivals_known=True)
         return Auction(lots, rules, factors, world.theta, world.floor, span, self.solver)
 
-    def _summed(self, auction: Auction, outcomes: Array, counts: Array) -> Array:
+    def _summed(self, auction: Auction | Mixture, outcomes: Array, counts: Array) -> Array:
         """The totals, from an auction's `outcomes` and the `counts` of lots by configuration and reserve."""
         own = self.world.rules.seller_value
         counts = np.broadcast_to(counts, outcomes.shape[1::2])
@@ -155,11 +157,14 @@ class Calculator:
             pools = np.reshape(bids / np.sum(bids), (-1, 1))
         return EntryGame(potential, configurations_within(potential, pools > 0), pools)
 
-    def _of_entrants(self, case: Case, game: EntryGame, span: Array) -> Auction:
-        lots = replace(
-            self.world.entrants, configurations=game.configurations, counts=np.ones(len(game.configurations))
-        )
-        return self._auction(replace(case, scenario=case.scenario.model_copy(update={"entry": "free"})), lots, span)
+    def _of_entrants(self, case: Case, game: EntryGame, span: Array) -> Mixture:
+        free = replace(case, scenario=case.scenario.model_copy(update={"entry": "free"}))
+        configurations, counts = game.configurations, np.ones(len(game.configurations))
+        classes = self.world.entrants
+        auctions = [
+            self._auction(free, replace(own, configurations=configurations, counts=counts), span) for own in classes
+        ]
+        return Mixture(auctions, np.concatenate([own.counts for own in classes]))
 
     @cached_property
     def entry(self) -> FittedEntry:

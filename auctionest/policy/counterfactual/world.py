@@ -1,6 +1,6 @@
 """One replicate of a model, or a stated market, in the form in which scenarios are worked out. Signs are a sale's."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -14,6 +14,7 @@ from auctionest.model.distribution import QUANTILE_SCORES, Distribution, cdf_at
 from auctionest.model.model import Market, Model, Rules
 from auctionest.model.observed import Entry, Observed
 from auctionest.numerics.arrays import Array
+from auctionest.policy.auction import NO_HETEROGENEITY, Lots
 from auctionest.policy.counterfactual.settings import StatedMarket, Values
 from auctionest.theory.asymmetric.game import VALUE_SCORES
 from auctionest.theory.asymmetric.stated import tabulated_values
@@ -21,28 +22,6 @@ from auctionest.theory.private_components import HETEROGENEITY_WEIGHTS
 
 Row = int | Literal["low", "high"]
 """0 for the estimate, then the draws; or the estimate under the rule for the tails that gives low or high values."""
-NO_HETEROGENEITY = np.array([[1.0], [0.0], [1.0]])
-
-
-@dataclass(frozen=True)
-class Lots:
-    """Lots whose bidders draw from the same distributions.
-
-    Attributes:
-        name: tells them from a world's other lots.
-        values: by type, the quantiles at VALUE_SCORES.
-        configurations: the number of bidders, by configuration and type.
-        counts: how many lots have each.
-        heterogeneity: three rows: factors on all of a lot's amounts, shifts of them, and the probability of each pair.
-        fitted: whether the estimate used these lots.
-    """
-
-    name: str
-    values: Array
-    configurations: Array
-    counts: Array
-    heterogeneity: Array = field(default_factory=lambda: NO_HETEROGENEITY)
-    fitted: bool = True
 
 
 @dataclass(frozen=True)
@@ -53,7 +32,8 @@ class World:
         types: their names.
         rules: those of the baseline.
         markets: the table's own lots.
-        entrants: the values of those who enter when entry is free. Its configurations play no part.
+        entrants: the values of those who enter when entry is free, for each class of spread. Their counts are the
+            classes' shares, and their configurations play no part. Bidders enter before they see the class.
         theta: the power in the bidders' utility.
         observed: the lots' reserves, and their entry.
         floor: for bidders who do not know whether they are alone, and had no reserve: the lowest bid that they make.
@@ -63,7 +43,7 @@ class World:
     types: list[str]
     rules: Rules
     markets: list[Lots]
-    entrants: Lots
+    entrants: list[Lots]
     theta: float
     observed: Observed
     floor: float | None = None
@@ -83,8 +63,10 @@ class Fitted:
     model: Model
 
     @cached_property
-    def _pooled(self) -> list[Distribution]:
-        return [self.model.pooled([name]) for name in self.model.types]
+    def _pooled(self) -> dict[int, list[Distribution]]:
+        """By class of spread, and type."""
+        model = self.model
+        return {place: [model.pooled([name], place) for name in model.types] for place in model.spread_classes}
 
     @cached_property
     def highest(self) -> float:
@@ -97,14 +79,24 @@ class Fitted:
         model, observed = self.model, self.model.observed
         if rng is not None and observed.entry is not None:
             observed = replace(observed, entry=replace(observed.entry, lots=rng.standard_gamma(observed.entry.lots)))
-        pooled = np.array([_quantiles(own, row) for own in self._pooled])
         largest = max((own for own in model.markets if own.values), key=lambda own: own.lots.estimate.sum())
-        markets = [self._lots(market, row, pooled, largest) for market in model.markets]
+        markets, entrants = [], []
+        for place, share in model.spread_classes.items():
+            pooled = np.array([_quantiles(own, row) for own in self._pooled[place]])
+            for market in model.markets:
+                if market.values and market.spread == place:
+                    markets.append(self._lots(market, row, pooled, largest))
+                elif not market.values:
+                    lots = self._lots(market, row, pooled, largest)
+                    markets.append(replace(lots, name=f"{lots.name} {place}", counts=share * lots.counts))
 
-        # Under a reserve, entry shows only among those who meet it.
-        if model.rules.reserve is not None and not model.rules.truncated:
-            pooled = np.array([_meeting(own, model.rules.reserve) for own in pooled])
-        entrants = replace(self._lots(largest, row, pooled, largest), name="entrants", values=pooled)
+            # Under a reserve, entry shows only among those who meet it.
+            if model.rules.reserve is not None and not model.rules.truncated:
+                pooled = np.array([_meeting(own, model.rules.reserve) for own in pooled])
+            lots = self._lots(largest, row, pooled, largest)
+            entrants.append(
+                replace(lots, name=f"entrants {place}", values=pooled, counts=np.array([share]), are_entrants=True)
+            )
         theta = max(1 - float(_of_row(model.risk_aversion, row)), 0.1)
         return World(model.types, model.rules, markets, entrants, theta, observed, self._floor(row))
 
@@ -196,7 +188,7 @@ class Stated:
     @property
     def highest(self) -> float:
         """The strictest reserve that is worth trying."""
-        return float(self.world(0, None).entrants.values[:, VALUE_SCORES < 4].max())
+        return float(self.world(0, None).entrants[0].values[:, VALUE_SCORES < 4].max())
 
     def world(self, row: Row, rng: np.random.Generator | None) -> World:
         market, sign = self.market, self.market.sign
@@ -220,7 +212,7 @@ class Stated:
             costs = _entry_costs(market.entry_cost, types)
             observed = replace(observed, entry=Entry(types, configuration, configuration / 2, np.ones(1)))
         lots = Lots("stated", values, configuration, np.ones(1))
-        return World(types, rules, [lots], lots, 1 - market.risk_aversion, observed, entry_costs=costs)
+        return World(types, rules, [lots], [lots], 1 - market.risk_aversion, observed, entry_costs=costs)
 
 
 def _entry_costs(stated: float | dict[str, float], types: list[str]) -> Array:

@@ -116,7 +116,10 @@ def check_prices(table: pd.DataFrame, rivals_known: bool) -> list[Verdict]:
     allowed = np.maximum(PRICE_MISS * table["seen"].abs(), -ndtri(FALSE_ALARM / 2 / len(table)) * table["std_error"])
     excess = (table["predicted"] - table["seen"]).abs() / allowed
     worst = table.loc[excess.idxmax()]
-    evidence = f"With {worst['n_bids']} bids the model's mean price is {number(worst['predicted'])}, and the table's is {number(worst['seen'])}"
+    evidence = (
+        f"With {worst['n_bids']} bids the model's mean price is {number(worst['predicted'])}, and the table's is "
+        f"{number(worst['seen'])}"
+    )
     if excess.max() <= 1:
         return [passed("bidder-count", f"{evidence}. No other number is missed by more (price_by_bids.csv).")]
     return [

@@ -8,6 +8,7 @@ from auctionest.checks.model.fit import add_and_check
 from auctionest.checks.model.plausibility import check_bidders
 from auctionest.checks.table.screening import refuse_for_heterogeneity
 from auctionest.data.auctions import LONE, Auctions
+from auctionest.data.clusters import Clusters
 from auctionest.data.preference import winning_bids
 from auctionest.errors import ConfigError
 from auctionest.inference.replicates import Replicates, replicate
@@ -49,7 +50,9 @@ def estimate(
 
     draws = findings.draws(inference)
     own = own_value(findings, auctions, prices)
-    root = found.error_root(runner) if draws else None
+    clusters = Clusters.of(table.auctions)
+    findings.clustered = clusters is not None
+    root = found.error_root(runner, clusters, inference.level) if draws else None
     plan = Plan(found, table.types, root, sorted(set(settings.counterfactual_bidders)), own)
     statistics = replicate(plan.statistics, draws, runner)
     vectors = statistics["vector"]
@@ -125,7 +128,7 @@ def _check(
     if settings.family not in (None, "spline"):
         checks.check_family(findings, plan, runner)
     if settings.tunes_the_kernel:
-        message = "gpv.bandwidth_factor and gpv.trim are the kernel estimator's, and the likelihood has no use for them. Remove them."
+        message = "The likelihood has no use for gpv.bandwidth_factor and gpv.trim. Remove them."
         findings.fail("unused-setting", message, scope=NOTHING)
 
     simulated = Simulated.of(found)

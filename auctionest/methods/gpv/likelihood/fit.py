@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from auctionest.data.clusters import Clusters
 from auctionest.inference.runner import Runner
 from auctionest.methods.gpv.likelihood.bids import Gaps
 from auctionest.methods.gpv.likelihood.lattice import Likelihood
@@ -67,16 +68,16 @@ class Fit:
         """The effective number of parameters: those that the prior does not decide."""
         return float(len(self.vector) - np.trace(np.linalg.solve(self.information, self.parameters.precision)))
 
-    def error_root(self, runner: Runner, clusters: Array | None = None, inflation: float = 1.0) -> Array:
+    def error_root(self, runner: Runner, clusters: Clusters | None, level: float) -> Array:
         """A root of the parameters' covariance H^-1 C H^-1, which holds even where the model does not quite.
 
-        H is the curvature. C is B or, given each lot's cluster, B with the scores first summed within each cluster and
-        multiplied by the `inflation`.
+        H is the curvature. C is B or, given `clusters`, B with the scores first summed within each, and stretched for
+        their number so that limits hold at this `level`.
         """
         covariance = np.linalg.inv(self.information)
         if clusters is not None:
-            sums = np.zeros((clusters.max() + 1, len(self.vector)))
-            np.add.at(sums, clusters, inflation * self.scores)
+            sums = np.zeros((clusters.count, len(self.vector)))
+            np.add.at(sums, clusters.codes, clusters.factor(level) * self.scores)
             covariance = covariance @ (sums.T @ sums + self.parameters.precision) @ covariance
         variances, axes = np.linalg.eigh(covariance)
         return np.asarray(self._flattening(runner) @ (axes * np.sqrt(variances.clip(0))) @ axes.T)

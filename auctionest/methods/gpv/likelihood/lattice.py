@@ -23,7 +23,7 @@ from scipy.special import gammaln, ndtr, ndtri
 
 from auctionest.data.auctions import distinct_rows, stratify
 from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Gaps, Strategies
-from auctionest.methods.gpv.likelihood.parameters import MEDIAN, Parameters, Primitives
+from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.value_spline import SCORES
 
@@ -249,7 +249,9 @@ class Likelihood:
         shocks[lots.order] = ndtri((0.5 + np.arange(len(lots)) * (np.sqrt(5) - 1) / 2) % 1)
         widths = self.cell * np.exp((lots.spread_terms @ self.spread_effects).clip(-1, 1))
         shocks, widths, reserves = (np.repeat(own, lots.sizes) for own in (shocks, widths, lots.reserves))
-        return np.asarray(lots.scores - BLUR * widths * shocks * np.expm1(-(((lots.scores - reserves) / widths / 5) ** 2)))
+        return np.asarray(
+            lots.scores - BLUR * widths * shocks * np.expm1(-(((lots.scores - reserves) / widths / 5) ** 2))
+        )
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -321,7 +323,7 @@ class Likelihood:
         return Block(members, rows, configurations, bids.astype(np.int32), counts, first_levels[:, None], others)
 
     def _anchors(self, scores: Array) -> Array:
-        """The median bid. Of two middle ones it is the higher, unless they are far apart and the other is more usual."""
+        """The median bid. Of two middle ones it is the higher, unless they lie apart and the other is more usual."""
         ordered = np.sort(scores, axis=0)
         lower, upper = ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
         is_far = upper - lower > WINDOW // 2 * self.cell

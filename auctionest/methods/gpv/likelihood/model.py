@@ -94,8 +94,8 @@ def fitted_model(plan: Plan, table: Table, auctions: Auctions, vectors: Replicat
 
     spread = None
     if table.spread_terms[0]:
-        effects = Replicates.of([own.spread_effects for own in primitives])
-        covariates = Covariates(True, table.spread_terms[0], {}, table.spread_terms[1], effects)
+        slopes = Replicates.of([own.spread_effects for own in primitives])
+        covariates = Covariates(True, table.spread_terms[0], {}, table.spread_terms[1], slopes)
         spread = Spread(covariates, fit.primitives.spread_sd, float(sds[0]))
     lone = auctions.ledger.dropped[LONE]
     return Model(
@@ -147,6 +147,6 @@ def _covariates(table: Table, effects: Replicates) -> Covariates | None:
         # The reserve's term is of the reserve as the regression left it, which a new lot does not show.
         slope = float(effects.estimate[-1])
         found = found.following_the_reserve(
-            slope, table.scale.sign * table.reserve_term[0], removed and Covariates.of(table.auctions)
+            slope, table.scale.sign * table.reserve_term[0], Covariates.of(table.auctions) if removed else None
         )
     return found

@@ -31,7 +31,8 @@ def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated
     participation, value = lots.participation, table.auctions.value_word
     shape = "a spline" if settings.family in (None, "spline") else f"{settings.family}"
     findings.presume(
-        f"The estimator is the likelihood, for {why}. The {value}s' distribution is {shape}, and the same for any number of bidders."
+        f"The estimator is the likelihood, for {why}. The {value}s' distribution is {shape}, and the same for any "
+        "number of bidders."
     )
     report.describe_auction(findings, table.auctions, len(table.types) > 1)
 
@@ -40,26 +41,25 @@ def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated
     if not participation.known:
         state("Bidders know how often each configuration of bidders comes, and not their own lot's.")
     elif len(table.types) == 1 or lots.draws_types:
-        state(
-            f"Bidders know how many {'could bid, and not how many meet the reserve' if lots.has_reserves else 'they are'}."
-        )
+        which = "could bid, and not how many meet the reserve" if lots.has_reserves else "they are"
+        state(f"Bidders know how many {which}.")
     else:
         state(f"Bidders know {who}.")
 
     if lots.has_reserves:
         findings.presume(
-            "The quantiles and the CDF are of everyone who could bid. The mean, the markup and the margins are of those "
-            "who meet their lot's reserve."
+            "The quantiles and the CDF are of everyone who could bid. The mean, the markup and the margins are of "
+            "those who meet their lot's reserve."
         )
     if participation.of_lot is None:
         findings.presume(
             f"The table lacks the potential bidders, whose numbers are estimated. How many {value}s lie beyond the "
             "laxest reserve then rests on the fitted tail."
         )
-    unseen = {1: "unsold lots", 2: "lots with under two bids"}
+    unseen = "unsold lots" if participation.fewest == 1 else "lots with under two bids"
     said = {
-        f"The table is taken to lack the {unseen.get(participation.fewest)}, which the fit allows for.": participation.fewest,
-        "Only those who bid show their type, so each potential bidder's is taken to be drawn at random.": lots.draws_types,
+        f"The table is taken to lack the {unseen}, which the fit allows for.": participation.fewest,
+        "Only those who bid show their type, so each potential bidder's is taken to be random.": lots.draws_types,
         "The seller sees part of a lot's level, and the reserve is a covariate of it.": table.reserve_term[1].size,
         "Under the preference, it is a bid's score that must meet the reserve.": lots.has_reserves
         and lots.preferences.any(),

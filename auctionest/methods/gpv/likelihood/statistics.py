@@ -28,7 +28,9 @@ LOT_GROUPS = 24
 BID_WEIGHTS = np.exp(-(BID_SCORES**2) / 2) / np.exp(-(BID_SCORES**2) / 2).sum()
 FEW_CELLS = 10_000
 """With fewer kinds, spreads, reserves and ranks in all, margins are interpolated between the ranks."""
-_FINER = np.array([np.interp(np.linspace(*BID_SCORES[[0, -1]], 561), BID_SCORES, own) for own in np.eye(len(BID_SCORES))])
+_FINER = np.array(
+    [np.interp(np.linspace(BID_SCORES[0], BID_SCORES[-1], 561), BID_SCORES, own) for own in np.eye(len(BID_SCORES))]
+)
 RARE_SIZE = 0.01
 """A number of potential bidders that is estimated to be rarer than this gets no group."""
 
@@ -82,7 +84,7 @@ class Plan:
 
     @cached_property
     def _grouping(self) -> tuple[sparse.csr_array, Array, Array]:
-        """The matrix that averages lots in groups; each group's game, or -1 for any; and the lots that it stands for."""
+        """The matrix that averages lots in groups; each group's game, or -1 for any; and the lots it stands for."""
         fit = self.fit
         lots = fit.likelihood.lots
         of_lot = lots.participation.of_lot

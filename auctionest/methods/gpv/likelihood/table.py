@@ -22,7 +22,7 @@ from auctionest.theory.private_components import Scale
 FEWEST_LOTS = {"spline": 20, "family": 10}
 """The fewest lots with a bid from which each is fitted."""
 LOTS_PER_TERM = 10
-"""With fewer lots than this for each term of `data.homogenize`, its coefficients are left as the regression has them."""
+"""With fewer lots than this for each term of `data.homogenize`, its coefficients stay the regression's."""
 MOST_TERMS = 200
 """So they are with more terms than this."""
 MOST_CONFIGURATIONS = 300

@@ -14,7 +14,6 @@ from scipy.special import ndtr
 from auctionest.model.model import Rules
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.numerics.cdf import Discrete
-from auctionest.policy.counterfactual.world import Lots
 from auctionest.theory import minimax
 from auctionest.theory.asymmetric.game import VALUE_SCORES, Game
 from auctionest.theory.asymmetric.newton import Bids
@@ -33,6 +32,30 @@ _RANKS = np.concatenate([[0], ndtr(VALUE_SCORES), [1]])
 
 Label = tuple[object, ...]
 """Names the same game in every replicate."""
+NO_HETEROGENEITY = np.array([[1.0], [0.0], [1.0]])
+
+
+@dataclass(frozen=True)
+class Lots:
+    """Lots whose bidders draw from the same distributions.
+
+    Attributes:
+        name: tells them from a world's other lots.
+        values: by type, the quantiles at VALUE_SCORES.
+        configurations: the number of bidders, by configuration and type.
+        counts: how many lots have each.
+        heterogeneity: three rows: factors on all of a lot's amounts, shifts of them, and the probability of each pair.
+        fitted: whether the estimate used these lots.
+        are_entrants: whether the configurations are all that free entry may bring about.
+    """
+
+    name: str
+    values: Array
+    configurations: Array
+    counts: Array
+    heterogeneity: Array = field(default_factory=lambda: NO_HETEROGENEITY)
+    fitted: bool = True
+    are_entrants: bool = False
 
 
 @dataclass
@@ -218,7 +241,7 @@ class Auction:
         if not self.rules.rivals_known:
             members = np.flatnonzero((sizes > 0) & (self.lots.counts > 0))
             return [members] if (sizes[members] > 1).any() else []
-        most = CROWD if self.lots.name == "entrants" and self.solver.accuracy == COARSE else np.inf
+        most = CROWD if self.lots.are_entrants and self.solver.accuracy == COARSE else np.inf
         return list(np.flatnonzero((sizes > 1) & (sizes <= most))[:, None])
 
     def _under_secret_reserves(self, game: Game, label: Label) -> Array:
@@ -236,7 +259,7 @@ class Auction:
     def _gap(self, game: Game, label: Label, in_second_price: Array) -> Array:
         """By term, type and point: what first price adds to the outcomes `in_second_price`."""
         nodes = self._nodes
-        if self.lots.name == "entrants" and game.bidders.sum() > CROWD:
+        if self.lots.are_entrants and game.bidders.sum() > CROWD:
             nodes = np.union1d(nodes[::3], nodes[-1:])
         gaps = np.zeros((*in_second_price.shape[:2], len(nodes)))
         for place, (reserve, point) in enumerate(zip(nodes, self._points.searchsorted(nodes), strict=True)):
@@ -250,6 +273,25 @@ class Auction:
             return gaps
         curve = scipy.interpolate.PchipInterpolator(nodes, gaps, axis=-1)
         return np.asarray(curve(self._points.clip(*nodes[[0, -1]])))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """`auctions` with the same configurations, which a lot is one of with these `shares`."""
+
+    auctions: list[Auction]
+    shares: Array
+
+    @property
+    def lots(self) -> Lots:
+        return self.auctions[0].lots
+
+    def totals(self, reserves: Array) -> Array:
+        return np.tensordot(self.shares, [own.totals(reserves) for own in self.auctions], 1)
+
+    @cached_property
+    def attainable(self) -> Array:
+        return np.asarray(self.shares @ [own.attainable for own in self.auctions])
 
 
 def _first_price(game: Game, bids: Bids) -> Array:
