@@ -7,6 +7,7 @@ advice on a reserve. Nor does it work if it leaves next to no auctions.
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import ModuleType
@@ -21,7 +22,7 @@ from auctionest.checks.table.evidence import Evidence
 from auctionest.checks.table.screening import screen
 from auctionest.config.document import read_document
 from auctionest.config.schema import Config, config_schema, validate
-from auctionest.data.auctions import SAMPLE
+from auctionest.data.auctions import SAMPLE, Auctions
 from auctionest.data.prepare import Reading, read_table
 from auctionest.errors import AuctionestError
 from auctionest.inference.runner import Runner
@@ -75,7 +76,7 @@ class Rehearsal:
         found = []
 
         def estimated(part: Reading) -> list[Verdict]:
-            auctions = part.cleaned.sample(SAMPLE)
+            auctions = self._sample(part)
             if hasattr(self._estimator, "rehearse"):  # its quick estimates stop short of what a run may refuse
                 self._estimator.rehearse(auctions, self._settings, self.config.inference)
             found.append(self._estimator.point_estimates(auctions, self._settings))
@@ -95,7 +96,7 @@ class Rehearsal:
         """The verdicts that need an estimate. A method that is too slow for that gives those that it can."""
 
         def estimated(part: Reading) -> list[Verdict]:
-            auctions = part.cleaned.sample(SAMPLE)
+            auctions = self._sample(part)
             if hasattr(self._estimator, "rehearse"):
                 return list(self._estimator.rehearse(auctions, self._settings, self.config.inference))
             findings = reported(
@@ -113,6 +114,11 @@ class Rehearsal:
     @property
     def _settings(self) -> object:
         return getattr(self.config, self.method.section)
+
+    def _sample(self, part: Reading) -> Auctions:
+        """An estimator that is slow under some settings says how many auctions it can be tried on."""
+        most = getattr(self._estimator, "most_in_a_trial", lambda *_: SAMPLE)
+        return part.cleaned.sample(most(part.cleaned, self._settings))
 
     def _evidence(self, part: Reading) -> Evidence:
         return Evidence.of(part, self.method.bidders_sell(self._settings))
@@ -183,10 +189,7 @@ class Trials:
 
     def _tried(self, method: Method, settings: Mapping[str, Any], code: str) -> _Outcome:
         """The cheapest steps come first, and the first that rules the remedy out ends the trial."""
-        document = read_document(_stated(self.config))
-        for key, value in settings.items():
-            document.set(key, value, "a remedy")
-        config = validate(config_schema(), document)
+        config = _changed(self.config, settings)
 
         # `by` and `scale_by` take one column each, and the user's own is there for a reason.
         columns = ((self.config.by, config.by), (self.config.data.scale_by, config.data.scale_by))
@@ -208,6 +211,36 @@ class Trials:
         if _failures(self.of_table, {code}) or method != self.method:
             return _Outcome(rehearsal.point_estimates is not None, verdicts)
         return _Outcome(True, verdicts + rehearsal.of_estimate)
+
+
+def called_for(rehearsal: Rehearsal, codes: Sequence[str]) -> list[tuple[Mapping[str, Any], Verdict]]:
+    """The method's own settings that mend these checks of the table in turn, each with the failure that called for it.
+
+    Of a failure's remedies, the first is taken after which none of the checks fails, or else the first that mends it.
+    """
+    found = []
+    for code in codes:
+        for failure in _failures(rehearsal.of_table, {code})[:1]:
+            mending = []
+            for remedy in failure.remedies:
+                if remedy.is_own_setting and all(key.startswith(rehearsal.method.section) for key in remedy.settings):
+                    with suppress(AuctionestError):
+                        trial = Rehearsal(
+                            rehearsal.method, _changed(rehearsal.config, remedy.settings), rehearsal.table
+                        )
+                        if not _failures(trial.of_table, {code}):
+                            mending.append((len(_failures(trial.of_table, set(codes))), remedy.settings, trial))
+            if mending:
+                _, settings, rehearsal = min(mending, key=lambda own: own[0])
+                found.append((settings, failure))
+    return found
+
+
+def _changed(config: Config, settings: Mapping[str, Any]) -> Config:
+    document = read_document(_stated(config))
+    for key, value in settings.items():
+        document.set(key, value, "a remedy")
+    return validate(config_schema(), document)
 
 
 def _stated(config: Config) -> dict[str, Any]:

@@ -279,6 +279,14 @@ def _record(ledger: Ledger, terms: Terms, fit: regression.Regression, errors: Ar
     )
 
 
+def level_multiplies(auctions: Auctions, heterogeneity: str) -> bool:
+    """Whether a lot's level is a factor on its bids. Unless a setting says otherwise, it is if they are positive."""
+    if heterogeneity != "none":
+        return heterogeneity == "multiplicative"
+    is_additive = auctions.removed is not None and auctions.removed.settings.form == "additive"
+    return not is_additive and bool((auctions["bid"] > 0).mean() > 0.99)
+
+
 def without_effect(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:
     """Every amount less `removed`, or divided by its exponential. A transfer shifts only as far as there was trade."""
     factor = np.exp(removed) if multiplicative else np.ones(len(removed))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.remedies import Rehearsal, Trials
+from auctionest.checks.remedies import Rehearsal, Trials, called_for
 from auctionest.checks.table.evidence import Evidence, find_flags
 from auctionest.checks.table.several_units import UNFIT
 from auctionest.checks.table.winner import shown_by
@@ -30,6 +30,8 @@ from auctionest.verdicts import failures, merged, untried
 
 _OUTLIER_RATIO = 100
 """An amount that is so many times the median is named as a problem."""
+_OF_THE_MODEL = ("dependence", "spread")
+"""The checks whose remedies `init` writes: they add to a model, and leave the table as it is."""
 
 
 def check_table(config: Config, follow_flags: bool = False, frame: pd.DataFrame | None = None) -> dict[str, Any]:
@@ -92,7 +94,10 @@ def check_table(config: Config, follow_flags: bool = False, frame: pd.DataFrame 
 
 
 def _try(method: Method, table: Table, config: Config, settings: DataSettings, with_remedies: bool) -> dict[str, Any]:
-    """Whether a method can read the table, what it would drop, and which of its checks fail."""
+    """Whether a method can read the table, what it would drop, and which of its checks fail.
+
+    Without remedies in the messages, there is the `model` that those checks call for.
+    """
     layouts = method.part("estimate").layouts(getattr(config, method.section))
     verdict: dict[str, Any] = {"method": method.name, "for": method.setting, "readable": False, "suits": False}
     try:
@@ -123,6 +128,16 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings, w
         verdicts = with_affects(verdicts, rehearsal.estimates, {})
     trials = Trials(method, tried, table, found["auctions_used"], verdicts)
     checks = merged(verdicts, trials.offer if with_remedies else untried)
+    if not with_remedies and verdict["refusal"] is None:
+        verdict["model"] = {
+            key: {
+                "value": value,
+                "firm": True,
+                "evidence": f"for the check {failure.code}: {failure.message.split('. ')[0]}",
+            }
+            for settings_of_model, failure in called_for(rehearsal, _OF_THE_MODEL)
+            for key, value in settings_of_model.items()
+        }
     verdict |= {"warnings": [check["message"] for check in failures(checks)], "checks": checks}
     return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
 

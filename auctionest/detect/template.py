@@ -69,7 +69,7 @@ def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config
     for method in found["methods"]:
         if method["suits"] and not found["guesses"]["unfit"]:
             lines += ["", f"{method['method'].replace('-', '_')}:  # for {method['for']}"]
-            lines += [f"  # {line}" for line in _SECTIONS.get(method["method"], [])]
+            lines += _model_lines(method.get("model", {}), _SECTIONS.get(method["method"], []))
     lines += ["", *(one_line(f"# {line}") for line in next_step(found, path))]
     return "\n".join(lines) + "\n"
 
@@ -123,6 +123,17 @@ def _quoted(value: Any) -> str:
 def _guess_line(indent: str, key: str, guess: dict[str, Any]) -> str:
     value = guess["value"] if key in ("side", "repeated_bidder", "header_row") else _quoted(guess["value"])
     return f"{indent}{'' if guess['firm'] else '# '}{key}: {value}  # {_printable(guess['evidence'])}"
+
+
+def _model_lines(model: dict[str, Any], optional: list[str]) -> list[str]:
+    """A method's section: the dotted keys that the table calls for, and then as comments the `optional` others."""
+    lines: list[str] = []
+    for key, guess in model.items():
+        _, *parents, name = key.split(".")
+        lines += [line for parent in parents if (line := f"  {parent}:") not in lines]
+        lines.append(_guess_line("  " * (1 + len(parents)), name, guess))
+    written = {key.split(".")[1] for key in model}
+    return lines + [f"  # {line}" for line in optional if line.split(":")[0] not in written]
 
 
 def _role_lines(found: dict[str, Any], named: dict[str, Any]) -> list[str]:

@@ -49,7 +49,7 @@ def check(
 
     # With the predicted effect taken out, what is left is negatively correlated by construction.
     amounts = auctions["with_effect" if "with_effect" in auctions else role]
-    scores = _scores_by_cell(amounts, _cells(auctions, types, by_reserve))
+    scores = _scores_by_cell(amounts, cells_of(auctions, types, by_reserve))
     found = _within_auctions(auctions, scores)
     return not_testable("dependence", _UNSEEN) if found is None else _verdict(evidence, *found, remedies)
 
@@ -66,11 +66,11 @@ def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Ve
         return not_testable("dependence", _UNSEEN)
     correlation = float(own @ rival / scale)
     influences = (own * rival - correlation * (own**2 + rival**2) / 2) / scale
-    error = max(len(auctions) ** -0.5, _clustered_error(auctions, auctions.auction_of_row, influences))
+    error = max(len(auctions) ** -0.5, clustered_error(auctions, auctions.auction_of_row, influences))
     return _verdict(evidence, correlation, error, remedies)
 
 
-def _cells(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
+def cells_of(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
     """For each row, a number that it shares with those of the same number of bidders, class of reserve and type."""
     if by_reserve and "potential_bidders" in auctions:
         cells = auctions["potential_bidders"].astype(int)
@@ -118,10 +118,10 @@ def _within_auctions(auctions: Auctions, scores: Array) -> tuple[float, float] |
     correlation = ((sums**2 - squares) / (sizes - 1)).sum() / squares.sum()
     error = np.sqrt((2 * sizes / (sizes - 1)).sum()) / sizes.sum()
     influences = ((sums**2 - squares) / (sizes - 1) - correlation * squares) / squares.sum()
-    return float(correlation), max(float(error), _clustered_error(auctions, np.flatnonzero(paired), influences))
+    return float(correlation), max(float(error), clustered_error(auctions, np.flatnonzero(paired), influences))
 
 
-def _clustered_error(auctions: Auctions, members: Array, influences: Array) -> float:
+def clustered_error(auctions: Auctions, members: Array, influences: Array) -> float:
     """The standard error of a statistic on which these auctions have such `influences`, summed by cluster.
 
     It is 0 without that role.

@@ -5,10 +5,12 @@ from scipy.special import ndtri
 
 from auctionest.checks.model.fit import ON_A_GRID, check_rounding, check_smoothness
 from auctionest.checks.model.plausibility import check_bidders, check_margins, check_rising_bids
-from auctionest.checks.table import dependence, reserve, unlike_goods
+from auctionest.checks.table import dependence, reserve, spread, unlike_goods
 from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_bids, check_quantiles
 from auctionest.checks.table.evidence import Evidence
+from auctionest.checks.table.screening import refuse_for_heterogeneity
 from auctionest.data.auctions import Auctions
+from auctionest.data.homogenize import level_multiplies
 from auctionest.errors import ConfigError
 from auctionest.inference.curves import Quantiles
 from auctionest.methods.gpv.choice import why_likelihood
@@ -29,12 +31,16 @@ MOST_RISK_AVERSION = 0.95
 """Beyond this, bids hardly rise with the number of bidders."""
 PRICE_MISS = 0.05
 """The share by which a counterfactual may miss the mean price seen."""
+LOT_AUCTIONS = 50
+"""The fewest auctions from which unobserved heterogeneity can be told from the private components."""
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate. Those of a fault that the model allows for are left out."""
     auctions = evidence.reading.cleaned
     by_likelihood = why_likelihood(auctions, settings) is not None
+    if settings.heterogeneity != "none" or settings.spread.lot_effect:
+        refuse_for_heterogeneity(auctions, "gpv", LOT_AUCTIONS)
     allowed = public_reserve(auctions)
     has_reserve = reserves_bind(auctions) if by_likelihood else bool(np.isfinite(allowed))
     verdicts = [_check_reserve(evidence, settings, has_reserve)]
@@ -50,6 +56,15 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         verdicts += unlike_goods.check_one_reserve(evidence)
         harm = "Bids that tie pass for bidders who agree, so margins come out too low."
     verdicts.append(check_rounding(evidence.written["bid"], "bid", harm, [ON_A_GRID]))
+
+    verdicts += spread.check(
+        evidence,
+        level_multiplies(auctions, settings.heterogeneity),
+        types=types,
+        by_reserve=has_reserve,
+        covariates=settings.spread.covariates,
+        lot_effect=settings.spread.lot_effect,
+    )
 
     if not knows_rivals(auctions, settings, allowed) and not by_likelihood:
         harm = "Bidders seem to know their number, or better lots draw more of them, so the margins are biased."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.model.fit import add_and_check
-from auctionest.data.auctions import LONE, Auctions, without_thin
+from auctionest.data.auctions import LONE, SAMPLE, Auctions, without_thin
 from auctionest.data.reserves import short_of_reserve
 from auctionest.data.unsold import drop_unsold
 from auctionest.inference.replicates import Replicates, Statistics, replicate
@@ -19,6 +19,7 @@ from auctionest.methods.gpv.bid_distribution import BidDistribution
 from auctionest.methods.gpv.choice import why_likelihood
 from auctionest.methods.gpv.first_order import Smoothed
 from auctionest.methods.gpv.likelihood.estimate import estimate as by_likelihood
+from auctionest.methods.gpv.likelihood.fit import PILOT_LOTS
 from auctionest.methods.gpv.revenue import Reserves
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.strata import Strata, counts_potential, knows_rivals, public_reserve, split
@@ -139,6 +140,11 @@ def refit(auctions: Auctions, settings: Settings) -> Findings:
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()
+
+
+def most_in_a_trial(auctions: Auctions, settings: Settings) -> int:
+    """The number of auctions on which a remedy is tried."""
+    return PILOT_LOTS if why_likelihood(auctions, settings) else SAMPLE
 
 
 def _usable(auctions: Auctions, settings: Settings, reserve: float) -> Auctions:

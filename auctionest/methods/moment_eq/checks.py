@@ -7,10 +7,11 @@ from scipy.special import ndtri
 
 from auctionest.checks.model.fit import ON_A_GRID, check_rounding
 from auctionest.checks.model.plausibility import check_bidders, check_margins
-from auctionest.checks.table import dependence, reserve, unlike_goods
+from auctionest.checks.table import dependence, reserve, spread, unlike_goods
 from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_bids, check_medians
 from auctionest.checks.table.evidence import Evidence
 from auctionest.data.auctions import Auctions
+from auctionest.data.homogenize import level_multiplies
 from auctionest.errors import ConfigError
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum, tukey_fence, with_extreme
@@ -53,6 +54,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
     harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and markups can be far off."
     verdicts.append(check_rounding(evidence.written["bid"], "bid", harm, [ON_A_GRID]))
+    verdicts += spread.check(evidence, level_multiplies(auctions, settings.heterogeneity), method="gpv")
     if not settings.rivals_known and settings.n_bidders is None:
         harm = "Bidders seem to know their number, or better lots draw more of them, so the markups are biased."
         remedy = Remedy("Set moment_eq.rivals_known: true.", {"moment_eq.rivals_known": True})

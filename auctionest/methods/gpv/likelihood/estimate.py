@@ -6,7 +6,6 @@ import numpy as np
 
 from auctionest.checks.model.fit import add_and_check
 from auctionest.checks.model.plausibility import check_bidders
-from auctionest.checks.table.screening import refuse_for_heterogeneity
 from auctionest.data.auctions import LONE, Auctions
 from auctionest.data.clusters import Clusters
 from auctionest.data.preference import winning_bids
@@ -30,8 +29,6 @@ from auctionest.policy.outcomes import revenue_curve
 from auctionest.results.findings import Findings
 from auctionest.results.invariants import NOTHING
 
-LOT_AUCTIONS = 50
-"""The fewest auctions from which unobserved heterogeneity can be told from the private components."""
 CLEARLY_BETTER = 2.0
 """In log likelihood: by how much bidders who know their unseen number must fit better, to be preferred."""
 
@@ -92,8 +89,6 @@ def _fitted(auctions: Auctions, settings: Settings, rivals_stated: bool, runner:
     is_open = table.lots.participation.of_lot is None and not rivals_stated
     if is_open:
         table = replace(table, settings=settings.model_copy(update={"rivals_known": False}))
-    if settings.heterogeneity != "none" or settings.spread.lot_effect:
-        refuse_for_heterogeneity(table.auctions, "gpv", LOT_AUCTIONS)
     shared_checks.refuse_counterfactuals_among_types(table.auctions, settings, len(table.types) > 1)
     participation = table.lots.participation
     if settings.risk_aversion == "estimate" and (len(participation.sizes) < 2 or not settings.rivals_known):

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from auctionest.data.auctions import LONE, Auctions, extra
-from auctionest.data.homogenize import without_effect
+from auctionest.data.homogenize import level_multiplies, without_effect
 from auctionest.data.preference import scores
 from auctionest.data.reserves import ROUNDING, signed_reserves
 from auctionest.data.unsold import count_unsold, drop_unsold, of_all_lots, potential_by_type
@@ -44,12 +44,7 @@ class Table:
     def of(cls, auctions: Auctions, settings: Settings) -> "Table":
         """Drops, and counts, the auctions that the model cannot have produced or that say nothing about values."""
         has_reserves = reserves_bind(auctions)
-        removed = auctions.removed
-        if settings.heterogeneity == "none":
-            is_additive = removed is not None and removed.settings.form == "additive"
-            in_logs = not is_additive and bool((auctions["bid"] > 0).mean() > 0.99)
-        else:
-            in_logs = settings.heterogeneity == "multiplicative"
+        in_logs = level_multiplies(auctions, settings.heterogeneity)
         if in_logs:
             auctions = auctions.drop(auctions.any(auctions["bid"] <= 0), "a bid is not above zero, and has no log")
         if not has_reserves:
