@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios false-alarms paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs false-alarms paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -56,6 +56,10 @@ predictions: $(READY)
 # Counterfactuals from simulated bids, against the truth: make scenarios ONLY=sale
 scenarios: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scenarios $(ONLY)
+
+# gpv with each pair of its options, against the truth: make pairs ONLY=types
+pairs: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.pairs $(ONLY)
 
 # One method: make false-alarms ONLY=menu
 false-alarms: $(READY)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from auctionest.errors import SolverError
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import TINY, Array
 
 TOLERANCE = 1e-3
 """In log likelihood: a step that promises less moves the estimate by a thirtieth of a standard error."""
@@ -15,6 +15,10 @@ LONGEST_STEP = 2.0
 """No parameter moves by more than this in one iteration."""
 HALVINGS = 25
 """A step is halved at most so often, until it gains a quarter of what the gradient promises."""
+KINKS = 12
+"""A scoring step that gains nothing is taken to have met a kink, and is bent along it at most so often."""
+BEYOND = 0.02
+"""In standard errors: how far along that step the gradient on the kink's other side is taken."""
 SCORING_STEPS = 5
 """So many iterations compute the information afresh, before BFGS updates take over."""
 RESTART = 60
@@ -58,28 +62,50 @@ def maximize(
             before = gradient
             gradient = gradient_of(point)
             information = _updated(information, step, before - gradient)
-        step = np.linalg.solve(information, gradient)
-        promised = float(gradient @ step)
-        if promised < tolerance:
-            return point, iteration
-
-        step /= max(np.abs(step).max() / LONGEST_STEP, 1)
-        for _ in range(HALVINGS):
-            reached = objective(point + step)
-            if reached > value + gradient @ step / 4:
-                break
-            step /= 2
-        else:
-            if promised < STALLED * tolerance:
+        for _ in range(KINKS if gradient_of and is_scoring else 1):
+            whole = np.linalg.solve(information, gradient)
+            promised = float(gradient @ whole)
+            if promised < tolerance:
                 return point, iteration
-            if is_scoring:
+            step, reached = _halved(objective, point, value, gradient, whole)
+            if step.any() or promised < STALLED * tolerance:
                 break
-            restarted = iteration + 1  # the updates have gone astray
-            continue
+            if gradient_of and is_scoring:
+                beyond = gradient_of(point + BEYOND * whole / np.sqrt(promised))
+                gradient = _shortest_between(gradient, beyond, information)
 
-        point = point + step
-        value = reached
+        if step.any():
+            point, value = point + step, reached
+        elif promised < STALLED * tolerance:
+            return point, iteration
+        elif is_scoring:
+            break
+        else:
+            restarted = iteration + 1  # the updates have gone astray
     raise SolverError(f"The likelihood did not converge in {iteration + 1:,} iterations. {remedy}")
+
+
+def _halved(
+    objective: Callable[[Array], float], point: Array, value: float, gradient: Array, step: Array
+) -> tuple[Array, float]:
+    """The part of a step that gains enough, and the value that it reaches. It is zero if no part does."""
+    step = step / max(np.abs(step).max() / LONGEST_STEP, 1)
+    for _ in range(HALVINGS):
+        reached = objective(point + step)
+        if reached > value + gradient @ step / 4:
+            return step, reached
+        step = step / 2
+    return 0 * step, value
+
+
+def _shortest_between(first: Array, second: Array, information: Array) -> Array:
+    """Of the weighted means of the gradients on two sides of a kink, the one that promises least (Wolfe 1975).
+
+    Its step runs along the kink. If it promises nothing, the maximum lies there.
+    """
+    change = second - first
+    direction = np.linalg.solve(information, change)
+    return np.asarray(first + change * np.clip(-first @ direction / max(change @ direction, TINY), 0, 1))
 
 
 def _updated(curvature: Array, step: Array, fall: Array) -> Array:

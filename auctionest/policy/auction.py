@@ -60,9 +60,13 @@ class Lots:
 
 @dataclass
 class Solver:
-    """Solves the games of one replicate, each only once. `starts` are another replicate's `solutions`."""
+    """Solves the games of one replicate, each only once. `starts` are another replicate's `solutions`.
+
+    Under free entry, a coarse one leaves out the gap among more bidders than `crowd`.
+    """
 
     accuracy: Accuracy
+    crowd: int = CROWD
     starts: dict[Label, Bids] = field(default_factory=dict)
     solutions: dict[Label, Bids] = field(default_factory=dict)
     regret: float = 0.0
@@ -241,7 +245,7 @@ class Auction:
         if not self.rules.rivals_known:
             members = np.flatnonzero((sizes > 0) & (self.lots.counts > 0))
             return [members] if (sizes[members] > 1).any() else []
-        most = CROWD if self.lots.are_entrants and self.solver.accuracy == COARSE else np.inf
+        most = self.solver.crowd if self.lots.are_entrants and self.solver.accuracy == COARSE else np.inf
         return list(np.flatnonzero((sizes > 1) & (sizes <= most))[:, None])
 
     def _under_secret_reserves(self, game: Game, label: Label) -> Array:

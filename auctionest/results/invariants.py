@@ -55,7 +55,7 @@ _VALUES = rf"{_QUANTILE_NAMES}|mean(\..*)?|continuous\.median"
 """The estimates that are values, or costs."""
 _NEVER_NEGATIVE = (
     r"(free_entry\.)?(optimal_reserve|reserve_gain)|(winner_)?margin|(informative_)?markup|private_sd|correlation"
-    r"|(slack\.)?gains_from_trade"
+    r"|(slack\.)?gains_from_trade|spread_sd"
 )
 
 
@@ -104,7 +104,7 @@ def held_estimates(estimates: pd.DataFrame, findings: Findings, procurement: boo
         most[rows] = np.minimum(most[rows], highest)
 
     limit(_VALUES, *findings.value_limits)
-    limit(r"(family\.)?sale_probability|lot_share.*|private_share|kept_out|slack\.share", 0, 1)
+    limit(r"(family\.)?sale_probability|lot_share.*|(private|courtesy)_share|kept_out|slack\.share", 0, 1)
     limit(r"risk_aversion|first_best_share", highest=1)
     limit(_NEVER_NEGATIVE, 0)
     is_negative = estimates["lower"] < 0  # as among negative prices

@@ -13,6 +13,7 @@ from benchmarks.coverage.design import ANY, Design, Truth, distribution, revenue
 from benchmarks.coverage.first_price import RANKS, Pool, margins
 from benchmarks.open_auctions import TwoPeaks, proceeds_of_sample
 from benchmarks.reserve_markets import Meeting
+from benchmarks.sealed_markets import Market
 
 COUNTERFACTUAL = 4
 MANY = np.repeat(np.arange(2, 13), [16, 20, 18, 14, 10, 7, 5, 4, 3, 2, 1])
@@ -195,7 +196,21 @@ def lot_effect(name, law, bidders, seller_value, procurement=False, quality=SKEW
     return Design(name, draw, truth, _config(seller_value, procurement, settings), effort=0.5, **options)
 
 
+def combined(*options, held_out=False, **others):
+    market = Market.of(*options, **others)
+    name = f"likelihood: {market.law}{' costs' * market.procurement}, {', '.join(options)}"
+    return Design(name, market.draw, lambda: Truth(market.truth()), market.config, held_out, (200, 2_000), effort=0.5)
+
+
 DESIGNS = [
+    combined("preference", "lot effect", procurement=True),
+    combined("seller sees", "covariate", "risk aversion"),
+    combined("spread covariate", "own spread", "lot effect", "family"),
+    combined("uncounted", "unknown rivals", "courtesy bids"),
+    combined("types", "estimated risk aversion", "covariate", law="weibull", bidders=(2, 3, 5), held_out=True),
+    combined("reserves", "lot effect", law="log-logistic", procurement=True, bidders=(3, 6), held_out=True),
+    combined("preference", "unknown rivals", "spread covariate", law="weibull", held_out=True),
+    combined("own spread", "risk aversion", "covariate", law="power", bidders=(3, 4), held_out=True),
     alike("lognormal", stats.lognorm(0.5), 3, 0.5),
     alike("Weibull costs, pooled", stats.weibull_min(1.5, loc=1), [2, 3, 5], 3.0, True, settings={"pool": True}),
     alike("uniform, rounded", stats.uniform(50, 100), 2, 60.0, flaw=partial(flaws.rounded, unit=1)),

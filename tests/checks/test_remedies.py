@@ -8,6 +8,7 @@ import pytest
 
 import auctionest
 from auctionest.checks.remedies import NOTHING_HELPS
+from auctionest.checks.table import dependence
 from auctionest.config.document import read_document
 from auctionest.results.wording import as_flags
 from benchmarks import markets, reserve_markets
@@ -126,7 +127,7 @@ FAULTS = [
     ("gpv", "few-draws", lambda: bid_table(sealed()), {"inference": {"draws": 5}}),
     ("gpv", "extrapolation", lambda: bid_table(sealed()), {"gpv": {"counterfactual_bidders": [4, 20]}}),
     ("gpv", "reserve", lambda: reserve_named("min_price"), {}),
-    ("gpv", "reserve", reserves_that_scale, {}),
+    ("gpv", "reserve", reserves_that_scale, {"gpv": {"estimator": "kernel"}}),
     ("spa_fixedpoint", "reserve", lambda: second_prices(reserve="opening_bid").dropna(), {}),
     ("spa_fixedpoint", "reserve", second_prices, {"data": {"keep": {"n_bidders": {"min": 2}}}}),
     ("gpv", "lone-bidders", lone_lots, {}),
@@ -170,13 +171,18 @@ def test_the_terminal_gives_the_flags_and_what_stands(cli):
     assert "remedy for gpv: --set gpv.heterogeneity=multiplicative" in cli("check", "t.csv").stdout
 
 
-def test_a_remedy_that_breaks_another_assumption_is_not_offered():
-    quality = rng(1).uniform(1, 1.5, (1_500, 1))
-    bids = sealed(1_500) * quality
-    reserve = np.quantile(bids, 0.3)
-    table = reserve_markets.with_unsold_rows(np.where(bids >= reserve, bids, np.nan), np.full(1_500, reserve))
-    check = check_of(run("gpv", table, {}), "dependence")
-    assert check["remedy"] is None and NOTHING_HELPS.words in check["message"]
+def test_a_remedy_that_the_run_would_refuse_is_not_offered():
+    bids = sealed(500) * rng(1).uniform(1, 1.5, (500, 1))
+    check = check_of(run("gpv", bid_table(bids), {"gpv": {"estimator": "kernel"}}), "dependence")
+    assert check["remedy"] is None and "Set gpv.heterogeneity" not in check["message"]
+
+
+def test_a_remedy_that_breaks_another_assumption_is_not_offered(monkeypatch):
+    """Quality multiplies these bids. Were it taken to add to them, the lots would differ in spread."""
+    additive_first = dependence.lot_effects("gpv")[1::-1]
+    monkeypatch.setattr(dependence, "lot_effects", lambda section: additive_first)
+    bids = sealed(600, 4) * rng(1).lognormal(0, 0.6, (600, 1))
+    assert check_of(run("gpv", bid_table(bids), {}), "dependence")["remedy"] == {"gpv.heterogeneity": "multiplicative"}
 
 
 def test_the_users_own_scale_is_not_replaced():

@@ -44,9 +44,10 @@ def add_free_entry(findings: Findings, level: float, runner: Runner) -> None:
     best = Case("best", "best", Scenario(entry="free", reserve="best"))
     safe = Case("safe", "safe", Scenario(entry="free", reserve=float(safest)))
     study = Study.of(model, [AS_IT_IS, best, safe])
+    is_costly = rules.format == "first-price" and len(model.types) > 1
     try:
         study.refuse_impossible()
-        worked, (calculator,) = study.work(min(model.draws, MOST_DRAWS), level, runner)
+        worked, (calculator,) = study.work(min(model.draws, MOST_DRAWS), level, runner, quick=is_costly)
     except (ConfigError, SolverError):
         why = "With these types, entry cannot be modelled. The advice on a reserve is for fixed entry alone."
         findings.verdicts.append(not_testable("entry", why))

@@ -17,7 +17,7 @@ from auctionest.inference.bands import critical_value
 from auctionest.inference.runner import Runner, batches
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
-from auctionest.policy.auction import Label, Solver
+from auctionest.policy.auction import CROWD, Solver
 from auctionest.policy.counterfactual import totals as total
 from auctionest.policy.counterfactual.cases import Case, refuse_impossible
 from auctionest.policy.counterfactual.entry import marginal_costs
@@ -25,7 +25,6 @@ from auctionest.policy.counterfactual.settings import BASELINE, Scenario
 from auctionest.policy.counterfactual.totals import AS_IT_IS, Calculator
 from auctionest.policy.counterfactual.world import Fitted, Row, Stated, World
 from auctionest.results.findings import INTERVAL_COLUMNS
-from auctionest.theory.asymmetric.newton import Bids
 from auctionest.theory.asymmetric.solver import COARSE, FINE
 from auctionest.verdicts import WHOLE
 
@@ -120,18 +119,19 @@ class Study:
                 own[-2:, : len(costs)] = costs * calculator.world.observed.size, entry.costs[1]
         return found
 
-    def work(self, draws: int, level: float, runner: Runner) -> tuple[Worked, list[Calculator]]:
-        """With so many of the model's draws. It also gives the estimate's calculators."""
-        fine = self.calculators(0, None, [Solver(FINE) for _ in self.sources])
+    def work(self, draws: int, level: float, runner: Runner, quick: bool = False) -> tuple[Worked, list[Calculator]]:
+        """With so many of the model's draws. It also gives the estimate's calculators.
+
+        If `quick`, the estimate is solved coarsely, and under free entry the draws keep its first-price gap.
+        """
+        fine = self.calculators(0, None, [Solver(COARSE if quick else FINE) for _ in self.sources])
         rows = np.repeat(self.totals(fine)[None], 3, axis=0)
         if isinstance(next(iter(self.sources.values())), Fitted):
-            solvers = [Solver(COARSE) for _ in self.sources]
+            solvers = [Solver(COARSE, 0 if quick else CROWD) for _ in self.sources]
             coarse = self.totals(self.calculators(0, None, solvers))
             tasks: list[tuple[Row, np.random.Generator | None]] = [("low", None), ("high", None)]
             tasks += [(draw, runner.generator("entry", draw)) for draw in range(1, draws + 1)]
-            others = runner.map(
-                "scenarios", partial(_rows, self, [own.solutions for own in solvers]), batches(tasks, DRAWS_PER_BATCH)
-            )
+            others = runner.map("scenarios", partial(_rows, self, solvers), batches(tasks, DRAWS_PER_BATCH))
             rows = np.concatenate([rows[:1], rows[0] + np.concatenate(others) - coarse])
         is_solved = np.isfinite(rows).all(axis=(1, 2, 3))
         if not is_solved[:3].all():
@@ -213,12 +213,13 @@ class Study:
             yield f"change.{name}", _interval(changes, baseline[name], level)
 
 
-def _rows(study: Study, starts: list[dict[Label, Bids]], tasks: list[tuple[Row, np.random.Generator | None]]) -> Array:
-    """The totals of some rows. They are NaN in a row in which a solver fails."""
+def _rows(study: Study, starts: list[Solver], tasks: list[tuple[Row, np.random.Generator | None]]) -> Array:
+    """The totals of some rows. They are NaN in a row in which a solver fails. `starts` are the estimate's solvers."""
     found = np.full((len(tasks), len(starts), len(study.cases) + 4, total.TYPE_WINS + len(study.types)), np.nan)
     for own, (row, rng) in zip(found, tasks, strict=True):
         with suppress(SolverError):
-            own[:] = study.totals(study.calculators(row, rng, [Solver(COARSE, start) for start in starts]))
+            solvers = [Solver(COARSE, start.crowd, start.solutions) for start in starts]
+            own[:] = study.totals(study.calculators(row, rng, solvers))
     return found
 
 

@@ -97,12 +97,13 @@ def _sentence(result: Result, finding: _Finding, rows: list[EstimateRow]) -> str
     return f"{finding.subject} is {', and '.join(map(str, clauses[:_NAMED_GROUPS]))}{rest}."
 
 
-def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow]) -> list[str]:
+def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow], failing: list[Check]) -> list[str]:
     """The decision for each group that is named, around the sentence on the best reserve."""
     if all(row.lower == 0 and math.isnan(row.upper) for row in rows):
         return [f"{finding.subject} cannot be told from this table."]
     groups = [row.group for row in rows[:_NAMED_GROUPS]]
     settings = [text for group in groups if (text := _what_to_set(result, group))]
+    groups = [group for group in groups if not any(undermines(check, "reserve_gain", group) for check in failing)]
     effects = [text for group in groups if (text := _what_it_brings(result, group))]
     return [*settings, _sentence(result, finding, rows), *effects]
 
@@ -177,7 +178,7 @@ def _on_estimates(result: Result, failing: list[Check]) -> tuple[list[str], list
     for finding, rows in found[:3]:
         standing = [row for row in rows if not any(undermines(check, row.name, row.group) for check in failing)]
         if standing and finding.name == "optimal_reserve":
-            sentences += _on_reserve(result, finding, standing)
+            sentences += _on_reserve(result, finding, standing, failing)
             sentences += filter(None, (_with_free_entry(result, row.group, failing) for row in standing[:2]))
         elif standing:
             sentences.append(_sentence(result, finding, standing))

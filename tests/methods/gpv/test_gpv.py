@@ -156,11 +156,12 @@ def test_a_public_reserve(counted, unsold_rows):
     assert result.input["rows_used"] == result.input["rows_read"]
 
 
-def test_reserves_that_vary_and_bind_fail_the_check():
+def test_reserves_that_vary_call_for_the_likelihood_and_the_kernel_takes_them_one_at_a_time():
     reserves = rng().choice([0.8, 1.0], 2_000)
     drawn = reserve_markets.sealed_bids(markets.draw_values(rng(1), LOGNORMAL, 2_000, 4), reserves, LOGNORMAL)
     table = reserve_markets.with_unsold_rows(drawn, reserves)
-    assert "with the key by" in failed(run(table))["reserve"]
+    assert run(table).diagnostics["estimator"] == "likelihood"
+    assert "remove gpv.estimator" in failed(run(table, estimator="kernel"))["reserve"]
     each = auctionest.gpv(table, {"by": "reserve", "inference": {"method": "none"}})
     assert "reserve" not in failed(each)
 

@@ -235,11 +235,15 @@ def test_scaling_by_the_winning_bid_is_noticed():
         ({"preference": {"small": -0.1}}, {}, "data.preference.small .* greater than or equal to 0"),
         ({"columns": {"group": "none"}}, {}, "data.preference .* Name it with data.columns.group"),
         ({"homogenize": {"covariates": ["size"], "form": "additive"}}, {}, "data.preference .*form: multiplicative"),
-        ({"columns": {"reserve": "floor", "potential_bidders": "firms"}}, {}, "data.preference .* binding reserve"),
+        (
+            {"columns": {"reserve": "floor", "potential_bidders": "firms"}},
+            {"estimator": "kernel"},
+            "kernel cannot allow for data.preference under a binding reserve",
+        ),
         ({}, {"symmetric": True}, "data.preference .* Remove gpv.symmetric"),
         ({}, {"heterogeneity": "additive"}, "data.preference .* gpv.heterogeneity: multiplicative"),
-        ({}, {"counterfactual_bidders": [3]}, "data.preference .* Remove gpv.counterfactual_bidders"),
-        ({}, {"risk_aversion": "estimate"}, "data.preference .* Remove gpv.risk_aversion"),
+        ({}, {"counterfactual_bidders": [3]}, "gpv.counterfactual_bidders needs bidders who are alike"),
+        ({}, {"risk_aversion": "estimate"}, "gpv.risk_aversion: estimate needs two numbers of bidders"),
     ],
 )
 def test_what_cannot_be_allowed_for_is_refused(data, settings, message):

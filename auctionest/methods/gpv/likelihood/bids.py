@@ -36,6 +36,9 @@ UNRESOLVED = -9.0
 """A log probability. Below it, the gap is held as it is there."""
 GAP_STEP = 0.1
 """The step in a parameter by which the gap's slopes are taken. It is long, since the solver's own error is not zero."""
+LEAST_RISE = 0.25
+"""With their gap, bids rise at least at this share of the rate without it. Were some equal, the likelihood would jump
+as they passed from one cell to the next."""
 _READ_AT = np.linspace(-3.0, 3.0, 61)
 
 Map = Callable[[Callable[[int], Array], list[int]], list[Array]]
@@ -131,7 +134,8 @@ class Games:
 
         if gaps is not None:  # a gap leaves a bid between the reserve and its value
             floor = np.where(np.isfinite(reserves), reserves, -1e300)[:, None]
-            bids = np.clip(bids + gaps, np.maximum(bids - 0.9 * (bids - floor), floor), values)
+            moved = np.clip(bids + gaps, np.maximum(bids - 0.9 * (bids - floor), floor), values)
+            bids = np.maximum.accumulate(moved - LEAST_RISE * bids, axis=-1) + LEAST_RISE * bids
         return Strategies(values, np.maximum.accumulate(bids, axis=-1))
 
 

@@ -28,6 +28,8 @@ RISE = 0.1
 """The share by which the winners' margin may rise with the number of bidders."""
 MOST_COURTESY = 0.1
 """A greater share of bids that are no best response is not a small one."""
+MOST_UNSEEN = 0.5
+"""The greatest share of the lots that a table may lack, before the average lot is a guess."""
 FAMILY_MOVE = 0.05
 """A family fails only if the spline moves a median margin by this share, or a quartile by this share of their gap."""
 
@@ -57,6 +59,19 @@ def check_search(findings: Findings, fit: Fit) -> None:
                     "Let the spread differ by lot with gpv.spread.lot_effect: true.", {"gpv.spread.lot_effect": True}
                 )
             ],
+        )
+
+
+def check_unseen_lots(findings: Findings, fit: Fit) -> None:
+    """A table without its unsold lots shows only the better ones. What the others are like rests on the fitted tail."""
+    unseen = 1 - 1 / fit.lot_weights.mean()
+    if unseen > MOST_UNSEEN and fit.parameters.specification.heterogeneity:
+        findings.fail(
+            "extrapolation",
+            f"By the fit, {unseen:.0%} of the lots on offer drew too few bids to be in the table. Their number and "
+            "quality rest on the fitted tail, and so do the average lot and all means per lot. Add the unsold lots.",
+            topic="unseen lots",
+            scope=r"(lot\.)?(median|quantile\..*)|mean|markup|\w+_share\w*|kept_out|reserve_gain|sale_probability",
         )
 
 
@@ -153,7 +168,8 @@ def check_spreads(fit: Fit) -> list[Verdict]:
     )
     what = "how far an auction's bids lie apart, beyond what competition gives"
     sizes = lots.participation.sizes[of_lot].astype(int)
-    remedies = [_other_knowledge(lots.participation.known)]
+    counted = Remedy("If a column counts the bidders, list it in gpv.spread.covariates.")
+    remedies = [_other_knowledge(lots.participation.known), counted]
     return [check_ranks(by_type[..., 1:].sum(axis=(1, 2)), sizes, np.ones(len(sizes)), what, harm, remedies)]
 
 

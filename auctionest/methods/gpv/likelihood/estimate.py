@@ -120,6 +120,7 @@ def _check(
 ) -> None:
     found, settings = plan.fit, findings.settings
     checks.check_search(findings, found)
+    checks.check_unseen_lots(findings, found)
     if settings.family not in (None, "spline"):
         checks.check_family(findings, plan, runner)
     if settings.tunes_the_kernel:

@@ -94,7 +94,7 @@ class Fit:
         shapes = self.parameters.places("values", "theta")
         steps = np.zeros((len(shapes), len(self.vector)))
         variances, axes = np.linalg.eigh(np.linalg.inv(information)[np.ix_(shapes, shapes)])
-        steps[:, shapes] = (axes * np.sqrt(variances).clip(max=0.3)).T
+        steps[:, shapes] = (axes * np.sqrt(variances).clip(max=0.3)) @ axes.T
         moved = runner.map("curvature", partial(_gradient, likelihood), list(self.vector + steps))
         columns = precision[:, shapes] + np.linalg.solve(steps[:, shapes], scores.sum(axis=0) - np.array(moved)).T
 

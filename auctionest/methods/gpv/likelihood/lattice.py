@@ -48,12 +48,15 @@ RARE = 1e-6
 """Added to each probability, so that an outlier is unlikely but not impossible."""
 COURTESY_WIDTH = 3.0
 """A bid that is no best response has a Cauchy distribution, whose scale is so many standard deviations of u."""
+COURTESY_LAG = 4.0
+"""One that is not meant to win has half that scale, and its centre lies so many standard deviations behind."""
 AT_THE_RESERVE = 1e-5
 """A bid within so many cells of the reserve may have been made at it out of habit."""
 BLOCK = 100_000
 """Lots are worked through so many entries of their windows at a time."""
-NEGLIGIBLE = 1e-6
-"""A posterior probability below this adds nothing to a score."""
+NEGLIGIBLE = {False: 1e-7, True: 1e-12}
+"""A posterior probability below this adds nothing to a score. The second is for a lot that no one, or too few, bid on:
+at the values' top, the log of a tiny probability of that may have a huge slope."""
 DIFFERENCE = 1e-5
 """The step in a parameter by which the tables' slopes are taken."""
 
@@ -293,7 +296,7 @@ class Likelihood:
                 rows,
                 counts + BELOW,
                 first_levels[:, None],
-                np.empty((2, 0, len(members))),
+                np.empty((3, 0, len(members))),
                 True,
             )
 
@@ -330,19 +333,21 @@ class Likelihood:
         return np.where(is_far & (np.abs(lower - self.lots.centre) < np.abs(upper - self.lots.centre)), lower, upper)
 
     def _other_densities(self, scores: Array, anchors: Array, reserves: Array) -> Array:
-        """Of a bid that lies anywhere beyond the reserve, around its lot's anchor; and of one made at the reserve.
+        """Of a bid that lies anywhere around its lot's anchor; of one far behind that; and of one at the reserve.
 
-        The anchor itself lies anywhere around the table's centre.
+        Each meets the reserve. The anchor itself lies around the table's centre.
         """
         is_anchor = scores == anchors
         centres = np.where(is_anchor, self.lots.centre, anchors)
         widths = COURTESY_WIDTH * np.where(
             is_anchor, max(self.lots.total_sd, self.parameters.unit), self.parameters.unit
         )
-        beyond = 0.5 - np.arctan((reserves - centres) / widths) / np.pi
-        anywhere = 1 / (np.pi * widths * (1 + ((scores - centres) / widths) ** 2) * beyond)
+        behind = centres - COURTESY_LAG * self.parameters.unit
+        cauchy = scipy.stats.cauchy
+        anywhere = cauchy.pdf(scores, centres, widths) / cauchy.sf(reserves, centres, widths)
+        far = cauchy.pdf(scores, behind, widths / 2) / cauchy.sf(reserves, behind, widths / 2)
         near = AT_THE_RESERVE * self.cell
-        return np.array([anywhere, (scores - reserves < near) / near])
+        return np.array([anywhere, far, (scores - reserves < near) / near])
 
     # Sums over the lattice
 
@@ -351,7 +356,7 @@ class Likelihood:
         index = primitives.location + self.lots.level_terms[block.lots] @ primitives.level_effects
         unobserved = block.first_levels - (index[:, None] + primitives.size_effects[block.configurations])[..., None]
         places = np.clip(self._halves - unobserved * PHASES / self.widths, 0, 2 * self._halves - PHASES * WINDOW)
-        whole = places.astype(int)
+        whole = (places + 1e-6).astype(int)  # at the start all are whole, and rounding must not pick the side
         return whole + self._level_starts[:-1] + block.is_tail * self._level_starts[-1], places - whole
 
     def joint(self, block: Block, primitives: Primitives, tables: list[Array]) -> Array:
@@ -376,7 +381,7 @@ class Likelihood:
 
     def _others(self, block: Block, primitives: Primitives) -> Array:
         """By row and lot: the density of the bids that are no best response, beside that of the `tables`."""
-        mixed = np.tensordot(primitives.kinds_of_bid[1:] + [RARE**2, 0], block.others, 1)
+        mixed = np.tensordot(primitives.kinds_of_bid[1:] + [RARE**2, 0, 0], block.others, 1)
         return np.asarray(self.parameters.unit * mixed / primitives.kinds_of_bid[0])
 
     def tables(self, vector: Array) -> list[Array]:
@@ -405,7 +410,7 @@ class Likelihood:
         """Each lot's likelihood, and its posterior."""
         joint = self.joint(block, primitives, tables)
         totals = joint.sum(axis=(1, 2, 3)) + TINY
-        entries = np.flatnonzero(joint > NEGLIGIBLE * totals[:, None, None, None])
+        entries = np.flatnonzero(joint > NEGLIGIBLE[block.is_tail] * totals[:, None, None, None])
         places, cells = np.divmod(entries, WINDOW)
         lots = places // joint[0, ..., 0].size
         return totals, Posterior(lots, places, cells, joint.ravel()[entries] / totals[lots])
@@ -529,6 +534,8 @@ def _slopes(function: Callable[[Array], Array], vector: Array, places: Array, he
 
 def along_rows(points: Array, known: Array, heights: Array) -> Array:
     """As np.interp, for each of many curves along a last axis. The `points` rise, and broadcast against the curves."""
+    # Ties are parted, lest rounding error pick among their heights.
+    known = known + 1e-8 * (known[..., -1:] - known[..., :1]) * np.arange(known.shape[-1])
     points = np.clip(points, known[..., :1], known[..., -1:])
     spans = known[..., -1:] - known[..., :1]
     # The curves are laid end to end, so that one call serves them all.

@@ -134,7 +134,14 @@ class Lots:
         """The lots in an order that the table's own does not affect."""
         sums = np.bincount(np.repeat(np.arange(len(self)), self.sizes), self.scores, len(self))
         spread = np.round((sums - self.sizes * self.centre) / self.total_sd, 9)
-        return np.lexsort((*self.level_terms.T, *self.spread_terms.T, self.reserves, spread, self.sizes))
+        of_lot = self.participation.of_lot
+        among_equals = (
+            *self.entered.T,
+            *([] if of_lot is None else [of_lot]),
+            *self.level_terms.T,
+            *self.spread_terms.T,
+        )
+        return np.lexsort((*among_equals, self.reserves, spread, self.sizes))
 
     def sample(self, most: int) -> "Lots":
         """At most so many, spread evenly over their `order`."""

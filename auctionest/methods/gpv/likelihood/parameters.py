@@ -65,7 +65,7 @@ class Primitives:
         level_effects, spread_effects: the coefficients of the two indices.
         size_effects: by configuration, what it adds to the level.
         spread_sd: the standard deviation of the log spread, given its index.
-        kinds_of_bid: the shares of best responses, of bids that lie anywhere, and of those made at the reserve.
+        kinds_of_bid: the shares of best responses, and of bids that lie anywhere, far behind, and at the reserve.
     """
 
     values: Array
@@ -141,7 +141,7 @@ class Parameters:
             "size_levels": self.size_terms.shape[1],
             "spread": lots.spread_terms.shape[1],
             "spread_sd": specification.spread_heterogeneity,
-            "courtesy": (1 + lots.has_reserves) * (specification.courtesy is None),
+            "courtesy": (2 + lots.has_reserves) * (specification.courtesy is None),
         }
         ends = np.cumsum(list(sizes.values())).tolist()
         return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
@@ -191,7 +191,7 @@ class Parameters:
         if specification.courtesy is None:
             kinds = softmax(np.append(0, COURTESY_LOGIT + own["courtesy"]))
         else:
-            kinds = np.array([1 - specification.courtesy, specification.courtesy])
+            kinds = np.array([1 - specification.courtesy, specification.courtesy / 2, specification.courtesy / 2])
         return Primitives(
             values - location,
             location,
@@ -203,7 +203,7 @@ class Parameters:
             self.spread_units * own["spread"],
             size_effects - shares @ size_effects,
             0.3 * float(np.exp(own["spread_sd"][0])) if specification.spread_heterogeneity else 0.0,
-            np.pad(kinds, (0, 3 - len(kinds))),
+            np.pad(kinds, (0, 4 - len(kinds))),
         )
 
     @cached_property

@@ -31,6 +31,10 @@ FEW_CELLS = 10_000
 _FINER = np.array(
     [np.interp(np.linspace(BID_SCORES[0], BID_SCORES[-1], 561), BID_SCORES, own) for own in np.eye(len(BID_SCORES))]
 )
+HELD_WITHIN = (0.001, 0.999)
+"""Means hold values within these ranks. Beyond them, a fitted tail is a guess, and need have no mean at all."""
+FEWEST_LOTS = 10
+"""A number of bidders that fewer lots have gets no group."""
 RARE_SIZE = 0.01
 """A number of potential bidders that is estimated to be rarer than this gets no group."""
 
@@ -63,7 +67,7 @@ class Plan:
 
     @cached_property
     def groups(self) -> dict[str, Array]:
-        """The kinds of bid in each group that is reported: all, each type, and each known number of bidders."""
+        """The kinds of bid in each group that is reported: all, each type, and each common number of bidders."""
         games = self.fit.likelihood.games
         participation = games.lots.participation
         game, own_type = games.kinds.T
@@ -72,8 +76,11 @@ class Plan:
             groups |= {name: np.flatnonzero(own_type == place) for place, name in enumerate(self.types)}
         sizes = participation.sizes
         if participation.known and np.ptp(sizes):
-            is_common = (participation.of_lot is not None) | (self.fit.primitives.shares >= RARE_SIZE)
-            groups |= {f"n={size:.0f}": np.flatnonzero(sizes[game] == size) for size in np.unique(sizes[is_common])}
+            lots = np.bincount(sizes.astype(int), len(games.lots) * self.fit.primitives.shares).round()
+            common = np.flatnonzero(
+                lots >= max(FEWEST_LOTS, RARE_SIZE * len(games.lots) * (participation.of_lot is None))
+            )
+            groups |= {f"n={size:.0f}": np.flatnonzero(sizes[game] == size) for size in common}
         return groups
 
     @cached_property
@@ -191,7 +198,8 @@ class Plan:
                 np.interp(HETEROGENEITY_SCORES[2::3], SCORES, primitives.heterogeneity),
                 HETEROGENEITY_WEIGHTS[2::3],
             )
-        sums = np.array([(counts * own).sum(axis=(1, 2, 3)) for own in (values, values - bids, 1)]).T
+        held = values.clip(*np.quantile(values, HELD_WITHIN, weights=counts, method="inverted_cdf"))
+        sums = np.array([(counts * own).sum(axis=(1, 2, 3)) for own in (held, (held - bids).clip(0), 1)]).T
         if counts.size < FEW_CELLS:  # a median among so few would jump from one to the next
             values, bids, counts, winning = (own @ _FINER for own in (values, bids, counts, winning))
         matters = counts > 1e-7 * counts.max(axis=(1, 2, 3), keepdims=True)
