@@ -1,4 +1,4 @@
-# What Caltrans' preference for small firms costs, beside a set-aside and other rules.
+# Caltrans highway procurement: small and large firms' costs and margins, and what the preference for small firms costs.
 # Data: Caltrans, from the GitHub repository genevieve-me/caltrans-auctions.
 #   auctionest gpv caltrans.csv -c configs/caltrans-preference.yaml -o out/caltrans-preference
 #   auctionest counterfactual out/caltrans-preference -c configs/caltrans-preference.yaml -o out/caltrans-scenarios
@@ -13,15 +13,17 @@ data:
   preference: {small: 0.05} # a small firm within 5% of the low bid wins
   scale_by: Estimate # bids as a multiple of the engineer's estimate
   side: procurement
+  keep:
+    n_bidders: {min: 2} # a lone bidder's price follows no rule that the table shows
+  homogenize:
+    covariates: [Estimate]
 gpv:
-  rivals_known: false
   heterogeneity: multiplicative # all bidders see what the estimate missed
-  # What a project costs the state if it is not let, or has one bidder: an assumption, which drives the set-aside.
-  seller_value: 2
+  spread:
+    covariates: [Estimate, NumberofLargeBusinessBidders] # jobs that draw many large firms leave less to disagree on
+    lot_effect: true
+  seller_value: 2 # what a project costs the state if it is not let, or has one bidder: an assumption
 counterfactual:
   scenarios:
-    no preference: {preference: {}}
-    no preference, with entry: {preference: {}, entry: free}
-    set-aside: {exclude: [large]}
-    set-aside, with entry: {exclude: [large], entry: free}
-    other preferences: {preference: {small: [0.025, 0.1, 0.15, 0.25]}}
+    fixed entry: {preference: {small: [0, 0.1]}}
+    free entry: {preference: {small: [0, 0.1]}, entry: free}

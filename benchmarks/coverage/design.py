@@ -18,11 +18,13 @@ class Truth:
     """Keys are (name, group), and the group may be ANY.
 
     `estimates` holds numbers, or functions of the result and the group where the sample decides what is estimated.
-    `curves` holds, for each table, a function from its rows to the true curve there.
+    `curves` holds, for each table, a function from its rows to the true curve there. If it `is_partial`, only the
+    estimates that it has are scored.
     """
 
     estimates: dict[tuple[str, str], float] = field(default_factory=dict)
     curves: dict[tuple[str, str], Callable[[pd.DataFrame], np.ndarray]] = field(default_factory=dict)
+    is_partial: bool = False
 
     def __or__(self, other):
         return Truth(self.estimates | other.estimates, self.curves | other.curves)

@@ -178,7 +178,7 @@ def lot_effect(name, law, bidders, seller_value, procurement=False, quality=SKEW
         all_bids = np.concatenate([np.tile(pool.bids, n) for n, pool in pools.items()])
         lot_variance = _inner_variance(quality.ppf(RANKS))
         share, of_bids = (lot_variance / (lot_variance + _inner_variance(scale(x))) for x in (law.ppf(RANKS), all_bids))
-        shares = {"lot_share": share, "private_share": 1 - share, "lot_share_of_bids": of_bids}
+        shares = {"lot_share": share, "private_share": 1 - share, "lot_share_of_bids": of_bids, "courtesy_share": 0}
         if additive:
             shifts = rng.permutation(quality.ppf(RANKS))
             pools = {n: Pool(x.values + shifts, x.bids + shifts, x.winning, n) for n, x in pools.items()}
@@ -193,13 +193,17 @@ def lot_effect(name, law, bidders, seller_value, procurement=False, quality=SKEW
         "heterogeneity": "additive" if additive else "multiplicative",
         "counterfactual_bidders": [COUNTERFACTUAL],
     }
-    return Design(name, draw, truth, _config(seller_value, procurement, settings), effort=0.5, **options)
+    return Design(name, draw, truth, _config(seller_value, procurement, settings), sizes=(60, 200, 2_000), effort=0.5, **options)
 
 
 def combined(*options, held_out=False, **others):
     market = Market.of(*options, **others)
     name = f"likelihood: {market.law}{' costs' * market.procurement}, {', '.join(options)}"
-    return Design(name, market.draw, lambda: Truth(market.truth()), market.config, held_out, (200, 2_000), effort=0.5)
+
+    def truth():
+        return Truth(market.truth(), is_partial=True)
+
+    return Design(name, market.draw, truth, market.config, held_out, (200, 2_000), effort=0.5)
 
 
 DESIGNS = [

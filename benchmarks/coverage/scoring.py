@@ -54,7 +54,7 @@ def score(result, truth, only_headlines=False):
     for (name, group), rows in limited.groupby(["name", "group"], sort=False):
         groups = result.estimates.loc[result.estimates["name"] == name, "group"]
         is_headline = name in MAIN_ESTIMATES and (group == "all" or "all" not in set(groups))
-        if only_headlines and not is_headline:
+        if (only_headlines and not is_headline) or (truth.is_partial and (name, group) not in truth.estimates):
             continue
         wanted = _look_up(truth.estimates, name, group)
         wanted = wanted(result, group) if callable(wanted) else wanted
@@ -62,7 +62,7 @@ def score(result, truth, only_headlines=False):
         held = float(_holds(rows, wanted).all())
         scores.append((name, group, is_headline, held, _widths(rows)[0], _error(row, wanted), warnings(name, group)))
 
-    for name, table in {} if only_headlines else result.tables.items():
+    for name, table in {} if only_headlines or truth.is_partial else result.tables.items():
         if "ci_lower" not in table:
             continue
         for group, rows in table.dropna(subset=["ci_lower", "ci_upper"], how="all").groupby("group", sort=False):
