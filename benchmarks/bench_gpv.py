@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from scipy import stats
 
 import auctionest
 from benchmarks import markets
-from benchmarks.harness import Measurement, auctionest_cost, process_cost, real_data
+from benchmarks.harness import Measurement, auctionest_cost, process_cost, real_data, seconds
+from benchmarks.sealed_markets import Market
 
 ENVIRONMENT = Path(__file__).parents[1] / ".venv-simple-fpa"
 PYTHON = ENVIRONMENT / "bin" / "python"
@@ -79,9 +81,22 @@ def measure(scratch: Path) -> Iterator[Measurement]:
         (ENVIRONMENT / ".ready").touch()
     for name, law in LAWS.items():
         yield errors(scratch, name, law)
+    yield cost_of_a_draw()
     yield from on_timber(scratch)
     job = ["gpv", real_data("caltrans.csv"), "-c", CONFIGS / "caltrans.yaml", "-o", scratch / "out", "--jobs", 2]
     yield Measurement("heterogeneity on Caltrans, seconds", auctionest_cost(*job)[0], "two cores", at_most=60)
+
+
+def cost_of_a_draw() -> Measurement:
+    """A run with 200 draws, less one without. That includes the curvature, which all draws share."""
+    market = Market.of("preference", "lot effect", "covariate", "spread covariate")
+    table = market.draw(np.random.default_rng(0), 700)
+    fit, with_draws = (
+        seconds(partial(auctionest.gpv, table, market.config, inference=inference, jobs=1), repeats=1)
+        for inference in ({"method": "none"}, {"draws": 200})
+    )
+    draw = (with_draws - fit) / 200
+    return Measurement("a draw of the likelihood over its fit", draw / fit, f"{draw:.3f} s and {fit:.1f} s", at_most=0.05)
 
 
 def errors(scratch: Path, name: str, law) -> Measurement:

@@ -41,7 +41,7 @@ def replicate(method, index, auctions, seed):
     table = design.draw(np.random.default_rng([seed, auctions]), auctions)
     try:
         result = getattr(auctionest, method.replace("-", "_"))(table, design.config | {"seed": seed}, jobs=1)
-    except (auctionest.DataError, auctionest.ConfigError):
+    except (auctionest.DataError, auctionest.ConfigError, auctionest.SolverError):
         return None
     return score(result, truth(method, index), only_headlines=design.mistaken)
 

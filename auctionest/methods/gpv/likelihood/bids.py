@@ -39,6 +39,10 @@ GAP_STEP = 0.1
 LEAST_RISE = 0.25
 """With their gap, bids rise at least at this share of the rate without it. Were some equal, the likelihood would jump
 as they passed from one cell to the next."""
+LEAST_SPAN = 0.01
+"""Bids without a gap are themselves equal where no rival has such values. So they must also rise by this share of their
+range evenly in their rank, and by as much again evenly in its normal score."""
+_RAMP = ndtr(BID_SCORES) + BID_SCORES / np.ptp(BID_SCORES)
 _READ_AT = np.linspace(-3.0, 3.0, 61)
 
 Map = Callable[[Callable[[int], Array], list[int]], list[Array]]
@@ -135,7 +139,8 @@ class Games:
         if gaps is not None:  # a gap leaves a bid between the reserve and its value
             floor = np.where(np.isfinite(reserves), reserves, -1e300)[:, None]
             moved = np.clip(bids + gaps, np.maximum(bids - 0.9 * (bids - floor), floor), values)
-            bids = np.maximum.accumulate(moved - LEAST_RISE * bids, axis=-1) + LEAST_RISE * bids
+            rise = LEAST_RISE * bids + LEAST_SPAN * np.ptp(bids, axis=-1, keepdims=True) * _RAMP
+            bids = np.maximum.accumulate(moved - rise, axis=-1) + rise
         return Strategies(values, np.maximum.accumulate(bids, axis=-1))
 
 
