@@ -96,7 +96,9 @@ def cost_of_a_draw() -> Measurement:
         for inference in ({"method": "none"}, {"draws": 200})
     )
     draw = (with_draws - fit) / 200
-    return Measurement("a draw of the likelihood over its fit", draw / fit, f"{draw:.3f} s and {fit:.1f} s", at_most=0.05)
+    return Measurement(
+        "a draw of the likelihood over its fit", draw / fit, f"{draw:.3f} s and {fit:.1f} s", at_most=0.05
+    )
 
 
 def errors(scratch: Path, name: str, law) -> Measurement:

@@ -241,6 +241,10 @@ class Model:
         observed = Observed(
             *outcomes_of(used, rules.format == "second-price", self.types), len(used) + count_unsold(used)
         )
+        infers_others = rules.reserve is not None and not rules.truncated and "potential_bidders" not in used
+        if infers_others and rules.format == "first-price" and used.sizes.min() > 1:
+            # The model's lots include those with one bid. The table lacks them, so its means are of other lots.
+            observed = replace(observed, outcomes={})
         if rules.reserve is not None:
             observed = replace(observed, reserves=reserves_of(auctions if is_whole else used, rules.reserve))
         if self.bounds:

@@ -193,7 +193,9 @@ def lot_effect(name, law, bidders, seller_value, procurement=False, quality=SKEW
         "heterogeneity": "additive" if additive else "multiplicative",
         "counterfactual_bidders": [COUNTERFACTUAL],
     }
-    return Design(name, draw, truth, _config(seller_value, procurement, settings), sizes=(60, 200, 2_000), effort=0.5, **options)
+    return Design(
+        name, draw, truth, _config(seller_value, procurement, settings), sizes=(60, 200, 2_000), effort=0.5, **options
+    )
 
 
 def combined(*options, held_out=False, **others):

@@ -143,6 +143,9 @@ def test_a_table_that_lacks_most_of_its_lots_says_so():
     result = run(market, table[table["auction"].duplicated(keep=False)])
     assert "drew too few bids" in failed(result)["extrapolation"]
     assert "margin" not in check_of(result, "extrapolation")["affects"]
+    # The model has the lots with one bid, so the table's mean price is no test of its baseline.
+    scenarios = result.counterfactual({"counterfactual": {"scenarios": {"more": {"add_bidders": 1}}}})
+    assert status(scenarios, "baseline") == "not-testable"
 
 
 def test_scenarios_cover_lots_of_every_spread():

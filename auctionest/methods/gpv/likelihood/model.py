@@ -49,7 +49,9 @@ def fitted_model(plan: Plan, table: Table, auctions: Auctions, vectors: Replicat
     strata = np.arange(len(counts)) if lots.draws_types or of_lot is None else lots.strata
     strata = strata * participation.known
 
-    sds = np.array([np.hypot((lots.spread_terms @ own.spread_effects).std(), own.spread_sd) for own in primitives])
+    sds = np.array(
+        [np.hypot((lots.spread_terms @ own.spread_effects).std(), parameters.own_spread_sd(own)) for own in primitives]
+    )
     classes = SPREAD_CLASSES if len(parameters.log_spreads) > 1 else {0: 1.0}
     ranks = identified_ranks(plan)
     values = {}
@@ -96,7 +98,7 @@ def fitted_model(plan: Plan, table: Table, auctions: Auctions, vectors: Replicat
     if table.spread_terms[0]:
         slopes = Replicates.of([own.spread_effects for own in primitives])
         covariates = Covariates(True, table.spread_terms[0], {}, table.spread_terms[1], slopes)
-        spread = Spread(covariates, fit.primitives.spread_sd, float(sds[0]))
+        spread = Spread(covariates, parameters.own_spread_sd(fit.primitives), float(sds[0]))
     lone = auctions.ledger.dropped[LONE]
     return Model(
         rules,

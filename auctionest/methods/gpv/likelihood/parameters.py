@@ -20,6 +20,8 @@ SPREADS = 11
 """The number of spreads over which a lot's own is integrated."""
 SPREAD_STEPS = (0.22, 0.35)
 """The step between their logs: if covariates alone move the spread, and if it has heterogeneity too."""
+SMOOTHING = 0.45
+"""In those steps: the least standard deviation of a lot's log spread."""
 STEEPEST = 3.0
 """Log values rise by at most this for each normal score, which is about Pareto's tail of index 1."""
 LEAST_SHARE = 0.01
@@ -252,13 +254,17 @@ class Parameters:
             return {"mu": medians, "sigma": np.abs(medians) * shapes}
         return {"mu": np.log(medians), "sigma": shapes}
 
+    def own_spread_sd(self, primitives: Primitives) -> float:
+        """Of the lots' own log spreads, with what `spread_weights` adds. It is 0 if they have none."""
+        return float(np.hypot(primitives.spread_sd, SMOOTHING * SPREAD_STEPS[1])) if primitives.spread_sd else 0.0
+
     def spread_weights(self, primitives: Primitives, terms: Array) -> tuple[Array, float]:
         """By lot and point of `log_spreads`: a normal distribution's probabilities; and its standard deviation.
 
         That is at least about half a step, so that the probabilities move smoothly with the index.
         """
         points = self.log_spreads
-        sd = float(np.hypot(primitives.spread_sd, 0.45 * SPREAD_STEPS[self.specification.spread_heterogeneity]))
+        sd = float(np.hypot(primitives.spread_sd, SMOOTHING * SPREAD_STEPS[self.specification.spread_heterogeneity]))
         return softmax(-(((points - (terms @ primitives.spread_effects)[:, None]) / sd) ** 2) / 2, axis=1), sd
 
 

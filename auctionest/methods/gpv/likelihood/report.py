@@ -89,7 +89,7 @@ def count_auctions(findings: Findings, plan: Plan) -> None:
 
 def add_numbers(findings: Findings, plan: Plan, table: Table, found: dict[str, Replicates]) -> None:
     """Margins, means and shares, and the parameters that have a meaning of their own."""
-    parameters, lots, sign = plan.fit.parameters, plan.fit.likelihood.lots, table.scale.sign
+    parameters, sign = plan.fit.parameters, table.scale.sign
     numbers = []
     for row, group in enumerate(plan.groups):
         margin, winner_margin, mean, markup = (found["numbers"][row, column] for column in range(4))
@@ -116,7 +116,7 @@ def add_numbers(findings: Findings, plan: Plan, table: Table, found: dict[str, R
         term = f"log({covariate.column})" if covariate.in_logs else covariate.column
         add(f"spread.{term}", [own.spread_effects[place] for own in primitives])
     if specification.spread_heterogeneity:
-        add("spread_sd", [parameters.spread_weights(own, lots.spread_terms[:1])[1] for own in primitives], least=0)
+        add("spread_sd", [parameters.own_spread_sd(own) for own in primitives], least=0)
     of_family = [parameters.of_family(row) for row in found["vector"].rows]
     for name in of_family[0]:
         rows = Replicates.of([own[name] for own in of_family])
