@@ -212,7 +212,7 @@ def test_a_group_in_one_cluster_has_no_limits():
 
 
 def test_a_table_too_small_to_refit_has_no_limits():
-    result = run(lettings(3, 20), "moment_eq", moment_eq={"heterogeneity": "multiplicative"})
+    result = run(lettings(3, 12), "moment_eq", moment_eq={"heterogeneity": "multiplicative"})
     assert np.isnan(numbers(result)[:, 2:]).all()
     assert "3 of 3 estimates could not be made" in failed(result)["few-clusters"]
 

@@ -107,10 +107,18 @@ def test_the_true_model_wins_the_contest(behaviour):
     assert overall["l1_distance"].idxmin() == overall["moment_distance"].idxmin() == behaviour
 
 
-@pytest.mark.parametrize("name, auctions", [("caltrans-contest", 591), ("timber", 15_574)])
+TIMBER = {
+    "columns": {"auction": "auctionid", "bid": "actual_bid"},
+    "scale_by": "adv_value",
+    "keep": {"n_bidders": {"max": 8}, "bid": {"min": 1, "max": 10}},
+}
+
+
+@pytest.mark.parametrize("name, auctions", [("caltrans", 591), ("timber", 15_574)])
 def test_real_data(real_data, root, name, auctions):
-    config = yaml.safe_load((root / "configs" / f"{name}.yaml").read_text())
-    result = auctionest.moment_eq(real_data(f"{name.partition('-')[0]}.csv"), config | NO_INFERENCE)
+    contest = yaml.safe_load((root / "configs" / "caltrans-contest.yaml").read_text())
+    config = {"data": TIMBER} if name == "timber" else contest
+    result = auctionest.moment_eq(real_data(f"{name}.csv"), config | NO_INFERENCE)
     assert result.input["auctions_used"] == auctions and result.tables["fit"]["l1_distance"].between(0, 1).all()
     assert "and bayes-nash by" in failed(result)["contest"]
 
