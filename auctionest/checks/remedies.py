@@ -216,23 +216,27 @@ class Trials:
 def called_for(rehearsal: Rehearsal, codes: Sequence[str]) -> list[tuple[Mapping[str, Any], Verdict]]:
     """The method's own settings that mend these checks of the table in turn, each with the failure that called for it.
 
-    Of a failure's remedies, the first is taken after which none of the checks fails, or else the first that mends it.
+    Of the remedies that mend a failure, the first is taken after which the fewest of these checks fail.
     """
     found = []
     for code in codes:
         for failure in _failures(rehearsal.of_table, {code})[:1]:
-            mending = []
-            for remedy in failure.remedies:
-                if remedy.is_own_setting and all(key.startswith(rehearsal.method.section) for key in remedy.settings):
-                    with suppress(AuctionestError):
-                        trial = Rehearsal(
-                            rehearsal.method, _changed(rehearsal.config, remedy.settings), rehearsal.table
-                        )
-                        if not _failures(trial.of_table, {code}):
-                            mending.append((len(_failures(trial.of_table, set(codes))), remedy.settings, trial))
-            if mending:
-                _, settings, rehearsal = min(mending, key=lambda own: own[0])
+            if mending := _mending(rehearsal, failure):
+                settings, rehearsal = min(mending, key=lambda own: len(_failures(own[1].of_table, set(codes))))
                 found.append((settings, failure))
+    return found
+
+
+def _mending(rehearsal: Rehearsal, failure: Verdict) -> list[tuple[Mapping[str, Any], Rehearsal]]:
+    """The settings in the method's own section after which this check no longer fails, each with its rehearsal."""
+    found = []
+    for remedy in failure.remedies:
+        if not (remedy.is_own_setting and all(key.startswith(rehearsal.method.section) for key in remedy.settings)):
+            continue
+        with suppress(AuctionestError):
+            trial = replace(rehearsal, config=_changed(rehearsal.config, remedy.settings))
+            if not _failures(trial.of_table, {failure.code}):
+                found.append((remedy.settings, trial))
     return found
 
 

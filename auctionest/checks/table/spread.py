@@ -5,7 +5,6 @@ The gaps between a lot's own bids do not depend on its level, seen or not. So th
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import scipy
@@ -19,7 +18,7 @@ from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 LEAST_SLOPE = 0.15
-"""In the log spread, for a standard deviation of a covariate. Less moves the winners' margin by under about 4%."""
+"""The least change in the log spread, for a standard deviation of a covariate, that fails the check."""
 LEAST_SD = 0.25
 """Of the log spread, for reasons that the table lacks."""
 FEWEST_LOTS = 50
@@ -66,7 +65,7 @@ def check(
         method: "gpv" if the run is another method's, and so the remedy is to run that one.
     """
     auctions = evidence.used
-    gaps = _gaps(auctions, in_logs, types, by_reserve) if "bid" in auctions else None
+    gaps = _gaps(auctions, in_logs, types) if "bid" in auctions else None
     if gaps is None or len(gaps.lots) < FEWEST_LOTS:
         return [not_testable("spread", f"It needs {FEWEST_LOTS} auctions with two bids.")]
 
@@ -94,7 +93,7 @@ def check(
     return [failed("spread", message, remedies=[Remedy(words, settings, method)])]
 
 
-def _gaps(auctions: Auctions, in_logs: bool, types: str | None, by_reserve: bool) -> _Gaps | None:
+def _gaps(auctions: Auctions, in_logs: bool, types: str | None) -> _Gaps | None:
     """Bids are first centred by type. Their log gaps are then centred among the lots with the same number of bids."""
     amounts = np.log(np.where(auctions["bid"] > 0, auctions["bid"], np.nan)) if in_logs else auctions["bid"].copy()
     is_usable = ~auctions.any(np.isnan(amounts))
@@ -105,7 +104,7 @@ def _gaps(auctions: Auctions, in_logs: bool, types: str | None, by_reserve: bool
     parts = []
     for size in np.unique(auctions.sizes[is_usable & (auctions.sizes > 1) & (auctions.sizes <= MOST_BIDS)]):
         lots = np.flatnonzero(is_usable & (auctions.sizes == size))
-        first, second = np.transpose(list(combinations(range(size), 2)))
+        first, second = np.triu_indices(size, 1)
         bids = amounts[auctions.starts[lots, None] + np.arange(size)]
         gaps = np.abs(bids[:, first] - bids[:, second])
         if len(lots) < 5 or not gaps.any():
