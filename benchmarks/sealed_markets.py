@@ -84,6 +84,15 @@ class Market:
     def preference(self):
         return {"weak": PREFERENCE} if "preference" in self else {}
 
+    @property
+    def spread_grid(self):
+        """The step between lots' own spreads, in their standard deviation.
+
+        It is fine unless each spread needs the solver. Under the power law all of a lot's bids have one margin, so on a
+        coarse grid the margins would take a few values, and their median could be any number between two of those.
+        """
+        return 1 if self.options & {"types", "unknown rivals"} else 1 / 16
+
     def law_of(self, is_strong, spread=1.0):
         law = LAWS[self.law](SD * spread)
         scale = law.kwds.get("scale", 1) * np.exp(self.sign * spread * STRENGTH * (is_strong - 0.5) * ("types" in self))
@@ -146,7 +155,7 @@ class Market:
         of_options = {
             "estimated risk aversion": ("risk_aversion", 1 - THETA),
             "spread covariate": ("spread.z", SPREAD_STEP),
-            "own spread": ("spread_sd", SPREAD_STEP * np.sqrt(1 + 1 / 12)),
+            "own spread": ("spread_sd", SPREAD_STEP * np.sqrt(1 + self.spread_grid**2 / 12)),
         }
         return found | {(name, "all"): true for option, (name, true) in of_options.items() if option in self}
 
@@ -175,18 +184,19 @@ class Market:
         log_reserves = log_levels + seen - self.sign * (self.slack + 0.3 * (even() - 0.5))
         log_levels = log_levels + seen + 0.15 * normal() * ("lot effect" in self)
         standing = np.rint((log_reserves - log_levels) / RESERVE_STEP) * ("reserves" in self)
-        steps = z * ("spread covariate" in self) + np.rint(normal()).clip(-3, 3) * ("own spread" in self)
+        own_steps = np.rint(normal().clip(-3, 3) / self.spread_grid) * self.spread_grid
+        steps = z * ("spread covariate" in self) + own_steps * ("own spread" in self)
 
         strong = is_strong.sum(axis=1)
         values, bids = np.full(shape, np.nan), np.full(shape, np.nan)
         known = np.column_stack([sizes - strong, strong]) * ("unknown rivals" not in self)
         games, codes = np.unique(np.column_stack([known, steps, standing]), axis=0, return_inverse=True)
-        for code, (weak, strong_ones, step, reserve) in enumerate(games.astype(int).tolist()):
+        for code, (weak, strong_ones, step, reserve) in enumerate(games.tolist()):
             for kind in range(1 + ("types" in self)):
                 own = (codes.ravel() == code)[:, None] & is_there & (is_strong == kind)
                 if own.any():
                     values[own] = self.law_of(kind, np.exp(SPREAD_STEP * step)).ppf(ranks[own])
-                    bids[own] = _strategy(self, weak, strong_ones, step, reserve)(TYPES[kind], values[own])
+                    bids[own] = _strategy(self, int(weak), int(strong_ones), step, reserve)(TYPES[kind], values[own])
 
         levels = np.exp(log_levels)
         columns = {"x": x, "z": z, "reserve": levels * np.exp(RESERVE_STEP * standing), "potential_bidders": sizes}

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from auctionest.numerics.arrays import Array
 
 Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 
 DRAWS_PER_BATCH = 10
 """By default. A batch is what one worker takes at a time, and what is saved for an interrupted run."""
@@ -29,6 +30,10 @@ Generators = Sequence[np.random.Generator]
 
 Workers = Callable[[Callable[[Any], Array], dict[int, Any]], Iterator[tuple[int, Array]]]
 """Applies a function to numbered tasks elsewhere, and yields the answers as they come."""
+
+
+Each = Callable[[Callable[[Any], None], Sequence[Any]], None]
+"""Calls a function for each of some tasks, in any order. No two of them may write to one place."""
 
 
 class SavedWork(Protocol):
@@ -72,6 +77,11 @@ class Runner:
             self.announce(label, len(done), len(tasks))
         return [done[index] for index in range(len(tasks))]
 
+    def each(self, function: Callable[[Task], None], tasks: Sequence[Task]) -> None:
+        """For the brief parts of one computation. They run in local threads, and are neither shown nor saved."""
+        for _ in self._completed(function, dict(enumerate(tasks))):
+            pass
+
     def draws(self, label: str, draw: Callable[[np.random.Generator], ArrayLike], count: int) -> Array:
         """One row per draw."""
         return self.batched_draws(label, partial(_each, draw), count)
@@ -84,9 +94,9 @@ class Runner:
         generators = [self.generator(label, index) for index in range(count)]
         return np.concatenate(self.map(label, draw_batch, batches(generators, batch)))
 
-    def _completed(self, function: Callable[[Task], Array], tasks: dict[int, Task]) -> Iterator[tuple[int, Array]]:
+    def _completed(self, function: Callable[[Task], Answer], tasks: dict[int, Task]) -> Iterator[tuple[int, Answer]]:
         """Each task's number and answer as it finishes. One job needs no other thread than this one."""
-        if self.jobs == 1:
+        if self.jobs == 1 or len(tasks) < 2:
             yield from ((index, function(task)) for index, task in tasks.items())
             return
         pool = ThreadPoolExecutor(self.jobs)
@@ -100,6 +110,12 @@ class Runner:
         """Show the progress of a step."""
         if self.progress:
             self.progress(label, done, total)
+
+
+def one_by_one(function: Callable[[Task], None], tasks: Sequence[Task]) -> None:
+    """The `Each` that uses no thread."""
+    for task in tasks:
+        function(task)
 
 
 def batches(items: Any, size: int) -> list[Any]:

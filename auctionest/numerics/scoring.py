@@ -1,6 +1,7 @@
 """Penalized maximum likelihood by the method of scoring (Berndt, Hall, Hall and Hausman 1974)."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,6 +36,7 @@ def maximize(
     remedy: str,
     gradient_of: Callable[[Array], Array] | None = None,
     tolerance: float = TOLERANCE,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> tuple[Array, int]:
     """Maximize by scoring steps, each halved until it gains enough.
 
@@ -45,6 +47,7 @@ def maximize(
         gradient_of: a quick way to find the gradient alone, from which later steps learn the curvature. Where the model
             does not hold, the information is not the curvature, and scoring alone is slow.
         tolerance: the search ends at a step that promises less.
+        progress: is told how far the log of what a step promises has fallen, as a share of its way to the tolerance.
 
     Returns:
         The maximizer, and the iterations taken.
@@ -53,26 +56,21 @@ def maximize(
     value = objective(point)
     step: Array = np.empty(0)
     gradient: Array = np.empty(0)
-    restarted = 0
+    information: Array = np.empty(0)
+    restarted, promises = 0, []
     for iteration in range(max_iterations):
-        is_scoring = gradient_of is None or (iteration - restarted) % RESTART < SCORING_STEPS
-        if is_scoring or gradient_of is None:
-            gradient, information = linearized(point)
-        else:
-            before = gradient
-            gradient = gradient_of(point)
+        is_scoring = (iteration - restarted) % RESTART < SCORING_STEPS or gradient_of is None
+        if gradient_of and not is_scoring:
+            before, gradient = gradient, gradient_of(point)
             information = _updated(information, step, before - gradient)
-        for _ in range(KINKS if gradient_of and is_scoring else 1):
-            whole = np.linalg.solve(information, gradient)
-            promised = float(gradient @ whole)
-            if promised < tolerance:
-                return point, iteration
-            step, reached = _halved(objective, point, value, gradient, whole)
-            if step.any() or promised < STALLED * tolerance:
-                break
-            if gradient_of and is_scoring:
-                beyond = gradient_of(point + BEYOND * whole / np.sqrt(promised))
-                gradient = _shortest_between(gradient, beyond, information)
+        else:
+            gradient, information = linearized(point)
+        line = _Line(objective, point, value, information, tolerance)
+        step, reached, promised, gradient = line.search(gradient, gradient_of if is_scoring else None)
+        if promised < tolerance:
+            return point, iteration
+        promises.append(np.log(promised / tolerance))
+        progress(1 - min(promises) / max(*promises, TINY))
 
         if step.any():
             point, value = point + step, reached
@@ -85,17 +83,44 @@ def maximize(
     raise SolverError(f"The likelihood did not converge in {iteration + 1:,} iterations. {remedy}")
 
 
-def _halved(
-    objective: Callable[[Array], float], point: Array, value: float, gradient: Array, step: Array
-) -> tuple[Array, float]:
-    """The part of a step that gains enough, and the value that it reaches. It is zero if no part does."""
-    step = step / max(np.abs(step).max() / LONGEST_STEP, 1)
-    for _ in range(HALVINGS):
-        reached = objective(point + step)
-        if reached > value + gradient @ step / 4:
-            return step, reached
-        step = step / 2
-    return 0 * step, value
+@dataclass(frozen=True)
+class _Line:
+    """The search for one step from a `point`, where the objective has this `value`."""
+
+    objective: Callable[[Array], float]
+    point: Array
+    value: float
+    information: Array
+    tolerance: float
+
+    def search(
+        self, gradient: Array, gradient_of: Callable[[Array], Array] | None
+    ) -> tuple[Array, float, float, Array]:
+        """The step, the value that it reaches, what it promised, and the gradient that it followed.
+
+        Given `gradient_of`, a step that gains nothing is bent along the kink that it met.
+        """
+        for _ in range(KINKS):
+            whole = np.linalg.solve(self.information, gradient)
+            promised = float(gradient @ whole)
+            if promised < self.tolerance:
+                return 0 * whole, self.value, promised, gradient
+            step, reached = self._halved(gradient, whole)
+            if step.any() or promised < STALLED * self.tolerance or gradient_of is None:
+                break
+            beyond = gradient_of(self.point + BEYOND * whole / np.sqrt(promised))
+            gradient = _shortest_between(gradient, beyond, self.information)
+        return step, reached, promised, gradient
+
+    def _halved(self, gradient: Array, step: Array) -> tuple[Array, float]:
+        """The part of a step that gains enough, and the value that it reaches. It is zero if no part does."""
+        step = step / max(np.abs(step).max() / LONGEST_STEP, 1)
+        for _ in range(HALVINGS):
+            reached = self.objective(self.point + step)
+            if reached > self.value + gradient @ step / 4:
+                return step, reached
+            step = step / 2
+        return 0 * step, self.value
 
 
 def _shortest_between(first: Array, second: Array, information: Array) -> Array:

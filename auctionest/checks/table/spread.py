@@ -69,7 +69,8 @@ def check(
     if gaps is None or len(gaps.lots) < FEWEST_LOTS:
         return [not_testable("spread", f"It needs {FEWEST_LOTS} auctions with two bids.")]
 
-    columns = {name: own[gaps.lots] for name, own in _columns(evidence, covariates) if np.ptp(own[gaps.lots])}
+    columns = {name: own[gaps.lots] for name, own in _columns(evidence, covariates)}
+    columns = {name: own_scores(own) for name, own in columns.items() if np.ptp(own)}
     moving = _moving(auctions, gaps, columns, covariates, by_reserve)
     explained = _explained(gaps, [columns[name] for name in (*covariates, *moving) if name in columns])
     own_sd = 0.0 if lot_effect or by_reserve else _own_sd(auctions, gaps, explained)
@@ -139,7 +140,7 @@ def _moving(
     Each is in normal scores, and is tested given those that are in the model or have been added.
     """
     weights = np.sqrt(gaps.bids - 1.0)
-    scores = {name: own_scores(own) for name, own in columns.items()}
+    scores = dict(columns)
     controls = [np.ones(len(weights)), *(scores.pop(name) for name in modelled if name in scores)]
     if by_reserve:
         standing = own_scores(np.nan_to_num(auctions.first("reserve")[gaps.lots]))
@@ -155,7 +156,7 @@ def _moving(
             if term @ term > 0.01 * (weights @ weights):  # else it all but repeats the controls
                 slope = term @ outcome / (term @ term)
                 influences = term * (outcome - slope * term) / (term @ term)
-                error = max(np.linalg.norm(influences), clustered_error(auctions, gaps.lots, influences))
+                error = _error(auctions, gaps.lots, influences)
                 tests[name] = (abs(slope) / max(LEAST_SLOPE, critical * error), float(slope))
         clearest = max(tests, key=tests.__getitem__, default=None)
         if clearest is None or tests[clearest][0] < 1:
@@ -167,7 +168,7 @@ def _moving(
 
 def _explained(gaps: _Gaps, columns: list[Array]) -> float:
     """The variance of the log spread that these covariates account for."""
-    terms = np.column_stack([np.ones(len(gaps.lots)), *map(own_scores, columns)])
+    terms = np.column_stack([np.ones(len(gaps.lots)), *columns])
     return float(np.var(terms @ np.linalg.lstsq(terms, gaps.means)[0]))
 
 
@@ -182,6 +183,11 @@ def _own_sd(auctions: Auctions, gaps: _Gaps, explained: float) -> float:
     products, weights = gaps.products[has_four], gaps.bids[has_four] - 3.0
     variance = np.average(products, weights=weights)
     influences = weights * (products - variance) / weights.sum()
-    error = max(float(np.linalg.norm(influences)), clustered_error(auctions, gaps.lots[has_four], influences))
+    error = _error(auctions, gaps.lots[has_four], influences)
     left = variance - explained
     return float(np.sqrt(left)) if left > max(LEAST_SD**2, -ndtri(FALSE_ALARM) * error) else 0.0
+
+
+def _error(auctions: Auctions, lots: Array, influences: Array) -> float:
+    """The standard error of a statistic on which these lots have such influences. Clusters can only raise it."""
+    return max(float(np.linalg.norm(influences)), clustered_error(auctions, lots, influences))

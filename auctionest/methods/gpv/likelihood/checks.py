@@ -36,7 +36,7 @@ FAMILY_MOVE = 0.05
 
 def check_search(findings: Findings, fit: Fit) -> None:
     """Whether the types' equilibria were all found and settled, and few enough bids are left unexplained."""
-    gaps = fit.likelihood.gaps
+    gaps = fit.lattice.gaps
     unsolved = 0 if gaps is None else sum(own is None for own in gaps.solutions.values())
     if gaps is not None and (unsolved or not fit.is_settled):
         what = (
@@ -82,7 +82,7 @@ def check_family(findings: Findings, plan: Plan, runner: Runner) -> None:
     """
     fit = plan.fit
     specification = fit.parameters.specification
-    spline = refitted(fit, fit.likelihood.lots, replace(specification, family="spline"), runner, same_lattice=True)
+    spline = refitted(fit, fit.lots, replace(specification, family="spline"), runner, same_lattice=True)
     ratio = max(2 * (spline.log_likelihood - fit.log_likelihood), 0)
     p_value = float(scipy.stats.chi2.sf(ratio, max(spline.freedom - fit.freedom, 1)))
     findings.diagnostics["family_test"] = {"likelihood_ratio": ratio, "p_value": p_value}
@@ -158,7 +158,7 @@ def check_spreads(fit: Fit) -> list[Verdict]:
 
     A lot's score for a wider distribution then averages zero at each number.
     """
-    lots, parameters = fit.likelihood.lots, fit.parameters
+    lots, parameters = fit.lots, fit.parameters
     of_lot = lots.participation.of_lot
     if of_lot is None or not np.ptp(lots.participation.sizes):
         return []

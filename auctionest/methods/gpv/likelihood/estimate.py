@@ -149,5 +149,5 @@ def _check(
         if isinstance(statistic, Number) and statistic.name == "risk_aversion":
             shared_checks.check_risk_aversion(findings, statistic, level)
     if plan.counterfactuals:
-        most = int(found.likelihood.lots.participation.sizes[found.primitives.shares > 0].max())
+        most = int(found.lots.participation.sizes[found.primitives.shares > 0].max())
         findings.verdicts.append(check_bidders(plan.counterfactuals, most, "gpv.counterfactual_bidders"))

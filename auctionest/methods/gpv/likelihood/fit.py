@@ -1,16 +1,17 @@
 """Maximize the likelihood, and draw from the sampling distribution of its parameters."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from auctionest.data.clusters import Clusters
 from auctionest.inference.runner import Runner
 from auctionest.methods.gpv.likelihood.bids import Gaps
-from auctionest.methods.gpv.likelihood.lattice import Likelihood
+from auctionest.methods.gpv.likelihood.lattice import Lattice
 from auctionest.methods.gpv.likelihood.lots import Lots
 from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives, Specification
+from auctionest.methods.gpv.likelihood.sums import Likelihood
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.scoring import maximize
 from auctionest.theory.heterogeneity import LEAST_CURVATURE
@@ -30,10 +31,14 @@ REMEDY = "Try a gpv.family or fewer options, or leave plain errors out with data
 
 @dataclass(frozen=True)
 class Fit:
-    """The `likelihood` at its maximum, the `vector`. `is_settled` says whether the types' equilibria were."""
+    """The `likelihood` at its maximum, the `vector`, with each lot's `scores` there.
+
+    `is_settled` says whether the types' equilibria were.
+    """
 
     likelihood: Likelihood
     vector: Array
+    scores: Array
     iterations: int
     is_settled: bool = True
 
@@ -41,13 +46,17 @@ class Fit:
     def parameters(self) -> Parameters:
         return self.likelihood.parameters
 
+    @property
+    def lattice(self) -> Lattice:
+        return self.likelihood.lattice
+
+    @property
+    def lots(self) -> Lots:
+        return self.likelihood.lots
+
     @cached_property
     def primitives(self) -> Primitives:
         return self.parameters.primitives(self.vector)
-
-    @cached_property
-    def scores(self) -> Array:
-        return self.likelihood.scores(self.vector)
 
     @cached_property
     def information(self) -> Array:
@@ -61,7 +70,7 @@ class Fit:
     @cached_property
     def lot_weights(self) -> Array:
         """How many lots each stands for, with those like it that drew too few bids to be in the table."""
-        return 1 / self.likelihood.probabilities_seen(self.primitives, self.likelihood.tables(self.vector)).clip(0.05)
+        return 1 / self.likelihood.probabilities_seen(self.vector).clip(0.05)
 
     @property
     def freedom(self) -> float:
@@ -89,7 +98,7 @@ class Fit:
         each axis on which B is the identity, H is then held between LEAST_CURVATURE and 1.
         """
         likelihood, precision = self.likelihood.on_a_sample(2 * PILOT_LOTS), self.parameters.precision
-        scores = self.scores if likelihood is self.likelihood else likelihood.scores(self.vector)
+        scores = self.scores[likelihood.windows.members]
         information = scores.T @ scores + precision
         shapes = self.parameters.places("values", "theta")
         steps = np.zeros((len(shapes), len(self.vector)))
@@ -114,7 +123,8 @@ def fit(lots: Lots, specification: Specification, runner: Runner) -> Fit:
     """A pilot with two parameters for each type finds the values' spread. The whole fit then starts from it."""
     few = lots.sample(PILOT_LOTS)
     simple = replace(specification, family="lognormal" if lots.scale.multiplicative else "normal")
-    pilot = _maximized(Likelihood(Parameters(few, simple, lots.centre, 1.8 * lots.private_sd)), None, ROUGH)
+    parameters = Parameters(few, simple, lots.centre, 1.8 * lots.private_sd)
+    pilot = _maximized(Likelihood(Lattice(parameters)), np.zeros(len(parameters)), ROUGH, runner, "a first fit")
     return refitted(pilot, lots, specification, runner)
 
 
@@ -123,17 +133,15 @@ def refitted(earlier: Fit, lots: Lots, specification: Specification, runner: Run
     values = earlier.primitives.location + earlier.primitives.values
     lower, upper = np.transpose([np.interp([-1, 1], SCORES, own) for own in values])
     unit = earlier.parameters.unit if same_lattice else (upper.max() - lower.min()) / 2
-    spread_effects = earlier.likelihood.spread_effects if same_lattice else earlier.primitives.spread_effects
+    spread_effects = earlier.likelihood.windows.spread_effects if same_lattice else earlier.primitives.spread_effects
     for own in ([lots.sample(2 * PILOT_LOTS)] if len(lots) > 4 * PILOT_LOTS else []) + [lots]:
-        likelihood = Likelihood(Parameters(own, specification, earlier.primitives.location, unit), spread_effects)
-        start = _start(likelihood.parameters, earlier)
-        is_last = own is lots
-        if likelihood.games.mixed:
-            earlier = _with_types(likelihood, start, runner, TOLERANCE if is_last else ROUGH)
+        parameters = Parameters(own, specification, earlier.primitives.location, unit)
+        likelihood, start = Likelihood(Lattice(parameters), spread_effects), _start(parameters, earlier)
+        tolerance = TOLERANCE if own is lots else ROUGH
+        if likelihood.lattice.games.mixed:
+            earlier = _with_types(likelihood, start, runner, tolerance)
         else:
-            runner.announce("likelihood", 0, 1)
-            earlier = _maximized(likelihood, start, TOLERANCE if is_last else ROUGH)
-            runner.announce("likelihood", 1, 1)
+            earlier = _maximized(likelihood, start, tolerance, runner, f"the likelihood of {len(own):,} lots")
     return earlier
 
 
@@ -143,16 +151,18 @@ def _with_types(likelihood: Likelihood, vector: Array, runner: Runner, tolerance
     Their slopes cost a solution for each parameter. They are found once the parameters are near their end, and again
     only if those still move far: slopes that are a little off cost precision, and cause no bias.
     """
-    games, parameters = likelihood.games, likelihood.parameters
+    games, parameters = likelihood.lattice.games, likelihood.parameters
     gaps = Gaps.of(games, parameters, vector)
     iterations, distance = 0, np.inf
     for number in range(MOST_ROUNDS):
         if number:
             gaps = gaps.moved_to(games, parameters, vector)
         if number == 1 or (number in (3, 6) and distance > 10 * SETTLED):
-            gaps = gaps.with_slopes(games, parameters, partial(runner.map, f"equilibria, round {number}"))
-        likelihood.gaps = gaps
-        found = _maximized(likelihood, vector, tolerance if number else ROUGH)
+            gaps = gaps.with_slopes(games, parameters, partial(runner.map, f"equilibria, round {number + 1}"))
+        likelihood.lattice.gaps = gaps
+        found = _maximized(
+            likelihood, vector, tolerance if number else ROUGH, runner, f"the likelihood, round {number + 1}"
+        )
         iterations += found.iterations
         distance = float((found.vector - vector) @ found.information @ (found.vector - vector))
         vector = found.vector
@@ -161,18 +171,29 @@ def _with_types(likelihood: Likelihood, vector: Array, runner: Runner, tolerance
     return replace(found, iterations=iterations, is_settled=distance < 10 * SETTLED)
 
 
-def _maximized(likelihood: Likelihood, start: Array | None, tolerance: float) -> Fit:
+def _maximized(likelihood: Likelihood, start: Array, tolerance: float, runner: Runner, label: str) -> Fit:
     precision = likelihood.parameters.precision
 
+    @lru_cache(maxsize=1)
+    def scores_at(*vector: float) -> Array:
+        return likelihood.scores(np.array(vector), runner.each)
+
     def linearized(vector: Array) -> tuple[Array, Array]:
-        scores = likelihood.scores(vector)
+        scores = scores_at(*vector)
         return scores.sum(axis=0) - precision @ vector, scores.T @ scores + precision
 
-    start = np.zeros(len(precision)) if start is None else start
     vector, iterations = maximize(
-        likelihood.objective, linearized, start, MOST_ITERATIONS, REMEDY, lambda own: linearized(own)[0], tolerance
+        partial(likelihood.objective, each=runner.each),
+        linearized,
+        start,
+        MOST_ITERATIONS,
+        REMEDY,
+        lambda own: linearized(own)[0],
+        tolerance,
+        lambda share: runner.announce(label, int(99 * share), 100),
     )
-    return Fit(likelihood, vector, iterations)
+    runner.announce(label, 100, 100)
+    return Fit(likelihood, vector, scores_at(*vector), iterations)
 
 
 def _start(parameters: Parameters, earlier: Fit) -> Array:

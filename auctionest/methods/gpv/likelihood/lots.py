@@ -143,13 +143,17 @@ class Lots:
         )
         return np.lexsort((*among_equals, self.reserves, spread, self.sizes))
 
+    def evenly(self, count: int) -> Array:
+        """The places of so many, spread evenly over their `order`."""
+        return np.sort(
+            self.order[np.linspace(0, len(self), count, endpoint=False).astype(int) + len(self) // count // 2]
+        )
+
     def sample(self, most: int) -> "Lots":
-        """At most so many, spread evenly over their `order`."""
+        """At most so many, chosen `evenly`."""
         if len(self) <= most:
             return self
-        chosen = np.sort(
-            self.order[np.linspace(0, len(self), most, endpoint=False).astype(int) + len(self) // most // 2]
-        )
+        chosen = self.evenly(most)
         rows = ranges(self.starts[chosen], self.sizes[chosen])
         of_lot = self.participation.of_lot
         by_lot = {name: getattr(self, name)[chosen] for name in ("entered", "reserves", "level_terms", "spread_terms")}

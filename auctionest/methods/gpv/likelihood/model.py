@@ -28,7 +28,7 @@ def identified_ranks(plan: Plan) -> list[tuple[float, float]]:
     fit = plan.fit
     by_reserve = plan.exposure(fit.primitives, None).lots.sum(axis=(0, 1))
     lowest = plan.reserves[np.searchsorted(np.cumsum(by_reserve), SEEN_BELOW * by_reserve.sum())]
-    below = ndtr(fit.likelihood.games.scores_of(fit.primitives, np.ones(1), np.array([[lowest]]))).ravel()
+    below = ndtr(fit.lattice.games.scores_of(fit.primitives, np.ones(1), np.array([[lowest]]))).ravel()
     return [(float(np.clip(own, LOT_SPAN[0], 0.95)), LOT_SPAN[1]) for own in below]
 
 
@@ -40,7 +40,7 @@ def fitted_model(plan: Plan, table: Table, auctions: Auctions, vectors: Replicat
         vectors: the parameters, with their draws.
     """
     fit = plan.fit
-    lots, parameters = fit.likelihood.lots, fit.parameters
+    lots, parameters = fit.lots, fit.parameters
     participation = lots.participation
     primitives = [parameters.primitives(row) for row in vectors.rows]
     of_lot = participation.of_lot

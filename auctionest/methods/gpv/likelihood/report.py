@@ -27,7 +27,7 @@ MOST_BID_FUNCTIONS = 8
 
 def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated: bool) -> None:
     """`why` says what called for the likelihood, and `rivals_stated` that the config sets `rivals_known`."""
-    settings, lots = findings.settings, fit.likelihood.lots
+    settings, lots = findings.settings, fit.lots
     participation, value = lots.participation, table.auctions.value_word
     shape = "a spline" if settings.family in (None, "spline") else f"{settings.family}"
     findings.presume(
@@ -77,7 +77,7 @@ def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated
 
 def count_auctions(findings: Findings, plan: Plan) -> None:
     """Record how many auctions stand behind each group."""
-    lots = plan.fit.likelihood.lots
+    lots = plan.fit.lots
     participation = lots.participation
     for place, name in enumerate(plan.types if len(plan.types) > 1 else []):
         findings.auctions_in[name] = int((lots.entered[:, place] > 0).sum())
@@ -126,7 +126,7 @@ def add_numbers(findings: Findings, plan: Plan, table: Table, found: dict[str, R
 
 def add_distributions(findings: Findings, plan: Plan, table: Table, vectors: Replicates) -> None:
     """Each type's values on the average lot, and the lots' heterogeneity."""
-    lots, parameters, scale = plan.fit.likelihood.lots, plan.fit.parameters, table.scale
+    lots, parameters, scale = plan.fit.lots, plan.fit.parameters, table.scale
     for place, (name, span) in enumerate(zip(plan.types, identified_ranks(plan), strict=True)):
         ranks = ranks_across(*span)
         quantiles = Quantiles.of(
@@ -161,12 +161,12 @@ def add_distributions(findings: Findings, plan: Plan, table: Table, vectors: Rep
 def add_bid_functions(findings: Findings, plan: Plan, table: Table) -> None:
     """On a lot of the average level and the median spread, under the median reserve."""
     fit = plan.fit
-    likelihood, primitives, scale = fit.likelihood, fit.primitives, table.scale
-    lots, games = likelihood.lots, likelihood.games
+    lattice, primitives, scale = fit.lattice, fit.primitives, table.scale
+    lots, games = lattice.lots, lattice.games
     standing = (
         np.sort(lots.reserves - lots.level_terms @ primitives.level_effects)[len(lots) // 2] - primitives.location
     )
-    strategies = likelihood.strategies(fit.vector, np.array([standing]), np.ones(1))
+    strategies = lattice.strategies(fit.vector, np.array([standing]), np.ones(1))
     shown = np.flatnonzero(np.abs(BID_SCORES) <= ndtri(LOT_SPAN[1]))[:: int(scale.sign)]
     shares = np.bincount(games.of_configuration, primitives.shares)[games.kinds[:, 0]]
     kinds = np.argsort(-shares, kind="stable")[: MOST_BID_FUNCTIONS if len(plan.types) > 1 else None]

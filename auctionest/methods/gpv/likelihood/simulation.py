@@ -29,8 +29,8 @@ class Simulated:
     @classmethod
     def of(cls, fit: Fit) -> "Simulated":
         """Each has the reserve, the potential bidders and the spread's covariates of one of the table's lots."""
-        likelihood, primitives = fit.likelihood, fit.primitives
-        lots, games = likelihood.lots, likelihood.games
+        lattice, primitives = fit.lattice, fit.primitives
+        lots, games = lattice.lots, lattice.games
         participation = lots.participation
         rng = np.random.default_rng(0)
         shares = np.cumsum(fit.lot_weights[lots.order]) / fit.lot_weights.sum()
@@ -45,16 +45,14 @@ class Simulated:
         levels += np.interp(rng.standard_normal(DRAWN_LOTS), SCORES, primitives.heterogeneity)
 
         # A lot under a reserve takes the lattice's nearest position of it, and its level moves to suit.
-        positions = np.append(-np.inf, likelihood.cell * RESERVES[1:]) if lots.has_reserves else np.array([-np.inf])
+        positions = np.append(-np.inf, lattice.cell * RESERVES[1:]) if lots.has_reserves else np.array([-np.inf])
         reserves = lots.reserves[like] - lots.level_terms[like] @ primitives.level_effects
         rows = (
-            np.rint((reserves - levels) / likelihood.widths[spreads] - RESERVES[0])
-            .clip(0, len(positions) - 1)
-            .astype(int)
+            np.rint((reserves - levels) / lattice.widths[spreads] - RESERVES[0]).clip(0, len(positions) - 1).astype(int)
         )
-        levels[rows > 0] = (reserves - likelihood.spreads[spreads] * positions.clip(-1e100)[rows])[rows > 0]
-        strategies = likelihood.strategies(fit.vector, positions)
-        below = ndtr(games.scores_of(primitives, likelihood.spreads, np.tile(positions, (len(likelihood.spreads), 1))))
+        levels[rows > 0] = (reserves - lattice.spreads[spreads] * positions.clip(-1e100)[rows])[rows > 0]
+        strategies = lattice.strategies(fit.vector, positions)
+        below = ndtr(games.scores_of(primitives, lattice.spreads, np.tile(positions, (len(lattice.spreads), 1))))
 
         potential = participation.configurations[configurations].astype(int)
         if lots.draws_types:
@@ -77,5 +75,5 @@ class Simulated:
             bids += bidding
 
         seen = bids >= max(participation.fewest, 1)
-        price, value = lots.scale.in_money((levels + likelihood.spreads[spreads] * best[:2])[:, seen] - best[2, seen])
+        price, value = lots.scale.in_money((levels + lattice.spreads[spreads] * best[:2])[:, seen] - best[2, seen])
         return cls(bids[seen], price, (value - price) / np.abs(price))

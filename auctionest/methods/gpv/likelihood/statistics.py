@@ -68,7 +68,7 @@ class Plan:
     @cached_property
     def groups(self) -> dict[str, Array]:
         """The kinds of bid in each group that is reported: all, each type, and each common number of bidders."""
-        games = self.fit.likelihood.games
+        games = self.fit.lattice.games
         participation = games.lots.participation
         game, own_type = games.kinds.T
         groups = {WHOLE: np.arange(len(game))}
@@ -85,7 +85,7 @@ class Plan:
 
     @cached_property
     def reserves(self) -> Array:
-        if not self.fit.likelihood.lots.has_reserves:
+        if not self.fit.lots.has_reserves:
             return np.array([-np.inf])
         return np.append(-np.inf, self.fit.parameters.unit * RESERVE_ROWS[1:])
 
@@ -93,9 +93,9 @@ class Plan:
     def _grouping(self) -> tuple[sparse.csr_array, Array, Array]:
         """The matrix that averages lots in groups; each group's game, or -1 for any; and the lots it stands for."""
         fit = self.fit
-        lots = fit.likelihood.lots
+        lots = fit.lots
         of_lot = lots.participation.of_lot
-        games = np.full(len(lots), -1) if of_lot is None else fit.likelihood.games.of_configuration[of_lot]
+        games = np.full(len(lots), -1) if of_lot is None else fit.lattice.games.of_configuration[of_lot]
         standing = np.maximum(lots.reserves, -1e100) - lots.level_terms @ fit.primitives.level_effects
         order = np.lexsort((lots.spread_terms @ fit.primitives.spread_effects, standing, games))
         keys = np.empty(len(lots), dtype=int)
@@ -111,15 +111,15 @@ class Plan:
 
     def exposure(self, primitives: Primitives, rng: np.random.Generator | None) -> Exposure:
         """Of the table's lots, with their covariates' effects removed. A draw's `rng` redraws their numbers too."""
-        likelihood, parameters = self.fit.likelihood, self.fit.parameters
-        lots, spreads = likelihood.lots, likelihood.spreads
+        lattice, parameters = self.fit.lattice, self.fit.parameters
+        lots, spreads = lattice.lots, lattice.spreads
         matrix, games, totals = self._grouping
         standing = matrix @ (np.maximum(lots.reserves, -1e100) - lots.level_terms @ primitives.level_effects)
         weights = matrix @ parameters.spread_weights(primitives, lots.spread_terms)[0]
         weights *= (totals if rng is None else rng.standard_gamma(totals))[:, None]
-        count = likelihood.games.of_configuration.max() + 1
+        count = lattice.games.of_configuration.max() + 1
         if games[0] < 0:  # every group may play every game
-            shares = np.bincount(likelihood.games.of_configuration, primitives.shares)
+            shares = np.bincount(lattice.games.of_configuration, primitives.shares)
             games, standing = np.repeat(np.arange(count), len(standing)), np.tile(standing, count)
             weights = np.kron(shares[:, None], weights)
 
@@ -155,19 +155,17 @@ class Plan:
             else fit.vector + self.root @ rng.standard_normal(len(fit.vector))
         )
         primitives = fit.parameters.primitives(vector)
-        likelihood, scale = fit.likelihood, fit.likelihood.lots.scale
+        lattice, scale = fit.lattice, fit.lots.scale
         exposure = self.exposure(primitives, rng)
-        strategies = likelihood.strategies(vector, self.reserves)
-        everyone, bidding, winning = frequencies(
-            likelihood.games, primitives, likelihood.spreads, self.reserves, strategies
-        )
-        lots = exposure.lots[likelihood.games.kinds[:, 0], ..., None]
+        strategies = lattice.strategies(vector, self.reserves)
+        everyone, bidding, winning = frequencies(lattice.games, primitives, lattice.spreads, self.reserves, strategies)
+        lots = exposure.lots[lattice.games.kinds[:, 0], ..., None]
         counts = lots * bidding * BID_WEIGHTS
 
         # On the scale and in each type's own money, for a lot of the average level.
-        preferences = likelihood.lots.preferences[likelihood.games.kinds[:, 1], None, None, None]
+        preferences = lattice.lots.preferences[lattice.games.kinds[:, 1], None, None, None]
         values, bids = (
-            primitives.location + likelihood.spreads[:, None, None] * own - preferences
+            primitives.location + lattice.spreads[:, None, None] * own - preferences
             for own in (strategies.values, strategies.bids)
         )
         levels = primitives.heterogeneity + primitives.size_effects[:, None]
@@ -175,7 +173,7 @@ class Plan:
             "vector": vector,
             "numbers": self._numbers(scale.in_money(values), scale.in_money(bids), counts, winning, primitives),
             "kept_out": np.array(
-                max(1 - counts.sum() / (lots[..., 0].sum(axis=(1, 2)) @ everyone), 0) * likelihood.lots.has_reserves
+                max(1 - counts.sum() / (lots[..., 0].sum(axis=(1, 2)) @ everyone), 0) * lattice.lots.has_reserves
             ),
             "played": self._played(primitives, exposure),
         }
@@ -191,7 +189,7 @@ class Plan:
 
     def _numbers(self, values: Array, bids: Array, counts: Array, winning: Array, primitives: Primitives) -> Array:
         """For each group: the two median margins, the mean value and the mean markup, of those who bid."""
-        scale = self.fit.likelihood.lots.scale
+        scale = self.fit.lots.scale
         shifts, shares = np.zeros(1), np.ones(1)
         if not scale.multiplicative and self.fit.parameters.specification.heterogeneity:
             shifts, shares = (
@@ -224,10 +222,10 @@ class Plan:
         """For each other number of bidders, who know it: the mean bid and the mean proceeds on the table's lots."""
         if not self.counterfactuals:
             return np.empty((0, 2))
-        likelihood = self.fit.likelihood
-        scale, spreads = likelihood.lots.scale, likelihood.spreads
+        lattice = self.fit.lattice
+        scale, spreads = lattice.lots.scale, lattice.spreads
         sizes = np.array(self.counterfactuals, dtype=float)[:, None]
-        games = Games(replace(likelihood.lots, participation=Participation(sizes, None, known=True)))
+        games = Games(replace(lattice.lots, participation=Participation(sizes, None, known=True)))
         primitives = replace(primitives, shares=np.ones(len(sizes)))
         strategies = games.strategies(primitives, spreads, self.reserves)
         _, bidding, winning = frequencies(games, primitives, spreads, self.reserves, strategies)
@@ -245,7 +243,7 @@ class Plan:
 
     def values(self, vector: Array, spread: float = 1.0, scores: Array = QUANTILE_SCORES) -> Array:
         """By type: the quantiles at these normal scores, in money, on a lot of the average level and this spread."""
-        primitives, lots = self.fit.parameters.primitives(vector), self.fit.likelihood.lots
+        primitives, lots = self.fit.parameters.primitives(vector), self.fit.lots
         positions = np.array([np.interp(scores, SCORES, own) for own in primitives.values])
         values = lots.scale.in_money(primitives.location + spread * positions)
         return np.minimum(values, 0) if self.has_positive_costs else values
@@ -253,7 +251,7 @@ class Plan:
     @cached_property
     def has_positive_costs(self) -> bool:
         """Whether bidders sell, and nearly all ask for something. No cost is then below zero."""
-        lots = self.fit.likelihood.lots
+        lots = self.fit.lots
         return bool(lots.scale.sign < 0 and (lots.scale.in_money(lots.scores) < 0).mean() > 0.99)
 
 
