@@ -85,3 +85,8 @@ def projection(values: ArrayLike, members: Array | None) -> tuple[Any, Any]:
         return np.nan, np.nan
     chosen = np.asarray(values)[members]
     return chosen.min(axis=0), chosen.max(axis=0)
+
+
+def even_ranks(count: int) -> Array:
+    """Numbers between 0 and 1, of which any run is spread about evenly: steps of the golden ratio."""
+    return np.asarray((0.5 + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)

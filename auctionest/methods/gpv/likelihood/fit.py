@@ -133,10 +133,10 @@ def refitted(earlier: Fit, lots: Lots, specification: Specification, runner: Run
     values = earlier.primitives.location + earlier.primitives.values
     lower, upper = np.transpose([np.interp([-1, 1], SCORES, own) for own in values])
     unit = earlier.parameters.unit if same_lattice else (upper.max() - lower.min()) / 2
-    spread_effects = earlier.likelihood.windows.spread_effects if same_lattice else earlier.primitives.spread_effects
+    spread_effects = earlier.parameters.spread_effects if same_lattice else earlier.primitives.spread_effects
     for own in ([lots.sample(2 * PILOT_LOTS)] if len(lots) > 4 * PILOT_LOTS else []) + [lots]:
-        parameters = Parameters(own, specification, earlier.primitives.location, unit)
-        likelihood, start = Likelihood(Lattice(parameters), spread_effects), _start(parameters, earlier)
+        parameters = Parameters(own, specification, earlier.primitives.location, unit, spread_effects)
+        likelihood, start = Likelihood(Lattice(parameters)), _start(parameters, earlier)
         tolerance = TOLERANCE if own is lots else ROUGH
         if likelihood.lattice.games.mixed:
             earlier = _with_types(likelihood, start, runner, tolerance)

@@ -19,7 +19,9 @@ MEDIAN = int(np.searchsorted(SCORES, -1e-9))
 SPREADS = 11
 """The number of spreads over which a lot's own is integrated."""
 SPREAD_STEPS = (0.22, 0.35)
-"""The step between their logs: if covariates alone move the spread, and if it has heterogeneity too."""
+"""The step between their logs: in a first fit where covariates alone move the spread, and if it has heterogeneity."""
+FINE_STEP, MOST_SPREADS = 0.11, 21
+"""Once it is known how far the covariates move it, the step is this, unless that would take more spreads."""
 SMOOTHING = 0.45
 """In those steps: the least standard deviation of a lot's log spread."""
 STEEPEST = 3.0
@@ -87,13 +89,15 @@ class Primitives:
 class Parameters:
     """The layout of the vector, in named groups. Each is scaled so that zero is a fair start and one a large step.
 
-    `centre` and `unit` are about the median and the standard deviation of u, on the scale.
+    `centre` and `unit` are about the median and the standard deviation of u, on the scale. `spread_effects` are an
+    earlier fit's, by which the lattice is laid out.
     """
 
     lots: Lots
     specification: Specification
     centre: float
     unit: float
+    spread_effects: Array | None = None
 
     @cached_property
     def spline(self) -> ValueSpline:
@@ -107,12 +111,27 @@ class Parameters:
         return spline_for(len(self.lots), max(between, self.unit / 4))
 
     @cached_property
+    def spread_indices(self) -> Array:
+        """By lot: its log spread, as the earlier fit has it from its covariates."""
+        terms = self.lots.spread_terms
+        return np.zeros(len(terms)) if self.spread_effects is None else np.asarray(terms @ self.spread_effects)
+
+    @cached_property
     def log_spreads(self) -> Array:
         """The points over which a lot's log spread is integrated."""
         own = self.specification.spread_heterogeneity
         if not own and not self.lots.spread_terms.shape[1]:
             return np.zeros(1)
-        return np.asarray(SPREAD_STEPS[own] * (np.arange(SPREADS) - SPREADS // 2))
+        if own or self.spread_effects is None:
+            return np.asarray(SPREAD_STEPS[own] * (np.arange(SPREADS) - SPREADS // 2))
+        # The coefficients may yet grow by a fifth, and a lot needs a point or two on either side of its own.
+        reach = 1.2 * np.quantile(np.abs(self.spread_indices), 0.99) + 2 * FINE_STEP
+        half = min(int(np.ceil(reach / FINE_STEP)), MOST_SPREADS // 2)
+        return np.asarray(np.clip(reach / half, FINE_STEP, SPREAD_STEPS[0]) * np.arange(-half, half + 1))
+
+    @property
+    def spread_step(self) -> float:
+        return float(np.diff(self.log_spreads).max(initial=0))
 
     @cached_property
     def size_terms(self) -> Array:
@@ -256,7 +275,7 @@ class Parameters:
 
     def own_spread_sd(self, primitives: Primitives) -> float:
         """Of the lots' own log spreads, with what `spread_weights` adds. It is 0 if they have none."""
-        return float(np.hypot(primitives.spread_sd, SMOOTHING * SPREAD_STEPS[1])) if primitives.spread_sd else 0.0
+        return float(np.hypot(primitives.spread_sd, SMOOTHING * self.spread_step)) if primitives.spread_sd else 0.0
 
     def spread_weights(self, primitives: Primitives, terms: Array) -> tuple[Array, float]:
         """By lot and point of `log_spreads`: a normal distribution's probabilities; and its standard deviation.
@@ -264,7 +283,7 @@ class Parameters:
         That is at least about half a step, so that the probabilities move smoothly with the index.
         """
         points = self.log_spreads
-        sd = float(np.hypot(primitives.spread_sd, SMOOTHING * SPREAD_STEPS[self.specification.spread_heterogeneity]))
+        sd = float(np.hypot(primitives.spread_sd, SMOOTHING * self.spread_step)) or 1.0
         return softmax(-(((points - (terms @ primitives.spread_effects)[:, None]) / sd) ** 2) / 2, axis=1), sd
 
 

@@ -15,7 +15,7 @@ from auctionest.methods.gpv.likelihood.lots import Participation
 from auctionest.methods.gpv.likelihood.parameters import Primitives
 from auctionest.methods.gpv.replicates import LOT_SPAN
 from auctionest.model.distribution import QUANTILE_SCORES
-from auctionest.numerics.arrays import TINY, Array
+from auctionest.numerics.arrays import TINY, Array, even_ranks
 from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS
 from auctionest.theory.strategies import Margins, median_margins
 from auctionest.theory.value_spline import SCORES
@@ -201,11 +201,12 @@ class Plan:
         if counts.size < FEW_CELLS:  # a median among so few would jump from one to the next
             values, bids, counts, winning = (own @ _FINER for own in (values, bids, counts, winning))
         matters = counts > 1e-7 * counts.max(axis=(1, 2, 3), keepdims=True)
+        markups = (values - bids) * self._within_steps(values.shape[1:])
         parts = []
-        for own_values, own_bids, own_counts, own_winning, own in zip(
-            values, bids, counts, winning, matters, strict=True
+        for own_markups, own_bids, own_counts, own_winning, own in zip(
+            markups, bids, counts, winning, matters, strict=True
         ):
-            margins = (own_values - own_bids)[own] / np.maximum(np.abs(own_bids[own] + shifts[:, None]), TINY)
+            margins = own_markups[own] / np.maximum(np.abs(own_bids[own] + shifts[:, None]), TINY)
             weights = np.outer(shares, own_counts[own])
             parts.append(Margins(margins.ravel(), weights.ravel(), (weights * own_winning[own]).ravel()))
         return np.array(
@@ -217,6 +218,14 @@ class Plan:
                 for kinds in self.groups.values()
             ]
         )
+
+    def _within_steps(self, shape: tuple[int, ...]) -> Array:
+        """Factors on the markups, by spread, reserve and rank, that run evenly over one step of the lattice's spreads.
+
+        Each of those stands for all within half a step, and a markup is nearly proportional to the spread. Without the
+        factors, a median would jump between the steps wherever the margin varies little with the rank.
+        """
+        return np.exp(self.fit.parameters.spread_step * (even_ranks(int(np.prod(shape))).reshape(shape) - 0.5))
 
     def _played(self, primitives: Primitives, exposure: Exposure) -> Array:
         """For each other number of bidders, who know it: the mean bid and the mean proceeds on the table's lots."""

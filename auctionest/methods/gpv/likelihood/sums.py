@@ -42,20 +42,15 @@ LEAST_SEEN = 1e-3
 class Likelihood:
     """Of a lattice's lots, or of those at the places `members`. The others' logs and scores are then zero."""
 
-    def __init__(self, lattice: Lattice, spread_effects: Array | None = None, members: Array | None = None) -> None:
-        """`spread_effects` are an earlier fit's, by which each lot's shock is scaled."""
+    def __init__(self, lattice: Lattice, members: Array | None = None) -> None:
         self.lattice, self.parameters, self.lots = lattice, lattice.parameters, lattice.lots
-        self.windows = Windows(
-            lattice,
-            np.arange(len(self.lots)) if members is None else members,
-            np.zeros(self.lots.spread_terms.shape[1]) if spread_effects is None else spread_effects,
-        )
+        self.windows = Windows(lattice, np.arange(len(self.lots)) if members is None else members)
 
     def on_a_sample(self, most: int) -> "Likelihood":
         """Of at most so many of the lots."""
         if len(self.lots) <= most:
             return self
-        return Likelihood(self.lattice, self.windows.spread_effects, self.lots.evenly(most))
+        return Likelihood(self.lattice, self.lots.evenly(most))
 
     def _summing(self, vector: Array) -> tuple[Callable[[Block], "_Sum"], Tables]:
         primitives, tables = self.parameters.primitives(vector), self.lattice.tables(vector)

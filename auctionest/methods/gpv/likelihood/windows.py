@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from auctionest.data.auctions import stratify
 from auctionest.inference.runner import batches
 from auctionest.methods.gpv.likelihood.lattice import ABOVE, BELOW, BLUR, LEADS, POSITIONS, RESERVES, WINDOW, Lattice
-from auctionest.numerics.arrays import Array
+from auctionest.numerics.arrays import Array, even_ranks
 
 COURTESY_WIDTH = 3.0
 """A bid that is no best response has a Cauchy distribution, whose scale is so many standard deviations of u."""
@@ -52,11 +52,10 @@ class Block:
 
 @dataclass(frozen=True)
 class Windows:
-    """Of the lots at the places `members`. An earlier fit's `spread_effects` scale each lot's shock."""
+    """Of the lots at the places `members`."""
 
     lattice: Lattice
     members: Array
-    spread_effects: Array
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -79,8 +78,8 @@ class Windows:
         """
         lots = self.lattice.lots
         shocks = np.empty(len(lots))
-        shocks[lots.order] = ndtri((0.5 + np.arange(len(lots)) * (np.sqrt(5) - 1) / 2) % 1)
-        widths = self.lattice.cell * np.exp((lots.spread_terms @ self.spread_effects).clip(-1, 1))
+        shocks[lots.order] = ndtri(even_ranks(len(lots)))
+        widths = self.lattice.cell * np.exp(self.lattice.parameters.spread_indices.clip(-1, 1))
         shocks, widths, reserves = (np.repeat(own, lots.sizes) for own in (shocks, widths, lots.reserves))
         return np.asarray(
             lots.scores - BLUR * widths * shocks * np.expm1(-(((lots.scores - reserves) / widths / 5) ** 2))
