@@ -50,8 +50,13 @@ def check(
     # With the predicted effect taken out, what is left is negatively correlated by construction.
     amounts = auctions["with_effect" if "with_effect" in auctions else role]
     scores = _scores_by_cell(amounts, cells_of(auctions, types, by_reserve))
+    return check_scores(auctions, scores, evidence.value_word, remedies)
+
+
+def check_scores(auctions: Auctions, scores: Array, value_word: str, remedies: Remedies) -> Verdict:
+    """For each row's normal score, which the model makes independent of its rivals'. NaN is none."""
     found = _within_auctions(auctions, scores)
-    return not_testable("dependence", _UNSEEN) if found is None else _verdict(evidence, *found, remedies)
+    return not_testable("dependence", _UNSEEN) if found is None else _verdict(auctions, value_word, *found, remedies)
 
 
 def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Verdict:
@@ -67,7 +72,7 @@ def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Ve
     correlation = float(own @ rival / scale)
     influences = (own * rival - correlation * (own**2 + rival**2) / 2) / scale
     error = max(len(auctions) ** -0.5, clustered_error(auctions, auctions.auction_of_row, influences))
-    return _verdict(evidence, correlation, error, remedies)
+    return _verdict(auctions, evidence.value_word, correlation, error, remedies)
 
 
 def cells_of(auctions: Auctions, types: str | None, by_reserve: bool) -> Array:
@@ -132,9 +137,8 @@ def clustered_error(auctions: Auctions, members: Array, influences: Array) -> fl
     return float(np.linalg.norm(np.bincount(clusters.codes[members], influences))) * clusters.factor(1 - FALSE_ALARM)
 
 
-def _verdict(evidence: Evidence, correlation: float, error: float, remedies: Remedies) -> Verdict:
+def _verdict(auctions: Auctions, value: str, correlation: float, error: float, remedies: Remedies) -> Verdict:
     """Fail if a correlation of either sign is both large and significant, given its standard `error`."""
-    auctions = evidence.reading.cleaned
     what = "Actions in one game" if "action" in auctions else "Bids in one auction"
     measured = f"{what} are correlated at {correlation:.2f}"
 
@@ -144,7 +148,6 @@ def _verdict(evidence: Evidence, correlation: float, error: float, remedies: Rem
     if -least - pulled_down < correlation < least:
         return passed("dependence", f"{measured}, with a standard error of {error:.2f}.")
 
-    value = evidence.value_word
     if correlation < 0:
         if "action" not in auctions:
             remedies = [Remedy("If a column has their types, name it with data.columns.group.")]

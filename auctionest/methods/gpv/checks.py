@@ -25,7 +25,7 @@ from auctionest.results.findings import Findings
 from auctionest.results.invariants import COUNTERFACTUALS
 from auctionest.results.wording import number
 from auctionest.theory.equilibrium import rivals_of
-from auctionest.verdicts import Remedy, Verdict, passed
+from auctionest.verdicts import Remedy, Verdict, not_testable, passed
 
 MOST_RISK_AVERSION = 0.95
 """Beyond this, bids hardly rise with the number of bidders."""
@@ -50,7 +50,11 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
             evidence, reserve_binds=verdicts[0].status == "failed" or (has_reserve and np.isinf(allowed))
         )
         remedies = dependence.lot_effects("gpv")
-        verdicts.append(dependence.check(evidence, types=types, remedies=remedies, by_reserve=has_reserve))
+        verdicts.append(
+            not_testable("dependence", "A lot's spread moves all its bids, so only the fitted model can test this.")
+            if settings.spread.is_set
+            else dependence.check(evidence, types=types, remedies=remedies, by_reserve=has_reserve)
+        )
         harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and margins can be far off."
     else:
         verdicts += unlike_goods.check_one_reserve(evidence)

@@ -137,6 +137,24 @@ def test_clusters_widen_the_limits():
     assert widths[1] > 2.5 * widths[0]
 
 
+def test_clusters_that_share_a_number_of_bidders_widen_the_margins_limits():
+    market = Market.of("family", bidders=(2, 6))
+    table = market.draw(EvenDraws(), 1_024)
+    table["letting"] = 10 * table.groupby("auction")["bid"].transform("size") + table["auction"] % 6
+    widths = [
+        np.ptp(row(run(market, table, draws=40, data={"columns": columns}), "winner_margin", "all")[2:])
+        for columns in ({}, {"cluster": "letting"})
+    ]
+    assert widths[1] > 2.5 * widths[0]
+
+
+@pytest.mark.parametrize(("options", "expected"), [((), "passed"), (("lot effect",), "failed")])
+def test_dependence_tells_a_lots_level_from_its_spread(options, expected):
+    market = Market.of("own spread", "family", *options, bidders=(2, 3))
+    result = run(market, market.draw(EvenDraws(), 1_024), heterogeneity="none")
+    assert status(result, "dependence") == expected
+
+
 def test_a_table_that_lacks_most_of_its_lots_says_so():
     market = Market.of("uncounted", "lot effect", "family", bidders=(2,), slack=-0.1)
     table = market.draw(EvenDraws(), 2_048)

@@ -8,6 +8,7 @@ import scipy
 from scipy.special import ndtri
 
 from auctionest.checks.model.plausibility import check_margins
+from auctionest.checks.table import dependence
 from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_ranks
 from auctionest.data.auctions import Auctions
 from auctionest.data.preference import winning_bids
@@ -171,6 +172,13 @@ def check_spreads(fit: Fit) -> list[Verdict]:
     counted = Remedy("If a column counts the bidders, list it in gpv.spread.covariates.")
     remedies = [_other_knowledge(lots.participation.known), counted]
     return [check_ranks(by_type[..., 1:].sum(axis=(1, 2)), sizes, np.ones(len(sizes)), what, harm, remedies)]
+
+
+def check_dependence(fit: Fit, auctions: Auctions) -> Verdict:
+    """Bids move together with their lot's spread. Their ranks, given that, do not."""
+    _, scores, is_best_response = fit.by_bid
+    scores = np.where(is_best_response > 0.5, scores, np.nan)
+    return dependence.check_scores(auctions, scores, auctions.value_word, dependence.lot_effects("gpv"))
 
 
 def check_margins_of_bids(findings: Findings, auctions: Auctions) -> None:

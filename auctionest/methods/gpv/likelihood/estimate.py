@@ -50,7 +50,7 @@ def estimate(
     clusters = Clusters.of(table.auctions)
     findings.clustered = clusters is not None
     root = found.error_root(runner, clusters, inference.level) if draws else None
-    plan = Plan(found, table.types, root, sorted(set(settings.counterfactual_bidders)), own)
+    plan = Plan(found, table.types, root, sorted(set(settings.counterfactual_bidders)), own, clusters)
     statistics = replicate(plan.statistics, draws, runner)
     vectors = statistics["vector"]
     model = fitted_model(plan, table, auctions, vectors).with_observed(auctions, auctions)
@@ -123,6 +123,8 @@ def _check(
     checks.check_unseen_lots(findings, found)
     if settings.family not in (None, "spline"):
         checks.check_family(findings, plan, runner)
+    if settings.spread.is_set and settings.heterogeneity == "none":
+        findings.verdicts.append(checks.check_dependence(found, auctions))
     if settings.tunes_the_kernel:
         message = "The likelihood has no use for gpv.bandwidth_factor and gpv.trim. Remove them."
         findings.fail("unused-setting", message, scope=NOTHING)

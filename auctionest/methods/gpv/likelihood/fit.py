@@ -72,6 +72,11 @@ class Fit:
         """How many lots each stands for, with those like it that drew too few bids to be in the table."""
         return 1 / self.likelihood.probabilities_seen(self.vector).clip(0.05)
 
+    @cached_property
+    def by_bid(self) -> Array:
+        """As `Likelihood.by_bid`."""
+        return self.likelihood.by_bid(self.vector)
+
     @property
     def freedom(self) -> float:
         """The effective number of parameters: those that the prior does not decide."""

@@ -190,7 +190,7 @@ def add_bid_functions(findings: Findings, plan: Plan, table: Table) -> None:
 
 def add_pseudo_values(findings: Findings, plan: Plan, table: Table, auctions: Auctions) -> None:
     """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
-    markups, scores, is_best_response = plan.fit.likelihood.by_bid(plan.fit.vector)
+    markups, scores, is_best_response = plan.fit.by_bid
     scale = table.scale
     values = scale.in_money(scale.of_money(scale.sign * auctions["bid"]) + markups)
     beyond = (np.abs(scores) > ndtri(LOT_SPAN[1])) | (is_best_response < 0.5)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import logsumexp, ndtr
 
+from auctionest.data.clusters import Clusters
 from auctionest.inference.replicates import Statistics
 from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Strategies
 from auctionest.methods.gpv.likelihood.fit import Fit
@@ -57,6 +58,7 @@ class Plan:
         root: turns standard normal numbers into a draw of the parameters' error.
         counterfactuals: other numbers of bidders.
         seller_value: with the signs of a sale.
+        clusters: of the lots, if the table has that role.
     """
 
     fit: Fit
@@ -64,6 +66,7 @@ class Plan:
     root: Array | None
     counterfactuals: list[int]
     seller_value: float
+    clusters: Clusters | None = None
 
     @cached_property
     def groups(self) -> dict[str, Array]:
@@ -109,14 +112,23 @@ class Plan:
         matrix = sparse.csr_array((fit.lot_weights / totals[group.ravel()], (group.ravel(), np.arange(len(lots)))))
         return matrix, distinct[:, 0], totals
 
+    def _lots_by_group(self, rng: np.random.Generator | None) -> Array:
+        """A draw's `rng` gives each lot, or each cluster, a random weight."""
+        matrix, _, totals = self._grouping
+        if rng is None:
+            return totals
+        if self.clusters is None:
+            return np.asarray(rng.standard_gamma(totals))
+        return np.asarray(totals * (matrix @ rng.standard_exponential(self.clusters.count)[self.clusters.codes]))
+
     def exposure(self, primitives: Primitives, rng: np.random.Generator | None) -> Exposure:
         """Of the table's lots, with their covariates' effects removed. A draw's `rng` redraws their numbers too."""
         lattice, parameters = self.fit.lattice, self.fit.parameters
         lots, spreads = lattice.lots, lattice.spreads
-        matrix, games, totals = self._grouping
+        matrix, games, _ = self._grouping
         standing = matrix @ (np.maximum(lots.reserves, -1e100) - lots.level_terms @ primitives.level_effects)
         weights = matrix @ parameters.spread_weights(primitives, lots.spread_terms)[0]
-        weights *= (totals if rng is None else rng.standard_gamma(totals))[:, None]
+        weights *= self._lots_by_group(rng)[:, None]
         count = lattice.games.of_configuration.max() + 1
         if games[0] < 0:  # every group may play every game
             shares = np.bincount(lattice.games.of_configuration, primitives.shares)
