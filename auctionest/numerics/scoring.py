@@ -14,8 +14,8 @@ STALLED = 100
 """Where no step gains anything, so many times the tolerance may be left to rounding error."""
 LONGEST_STEP = 2.0
 """No parameter moves by more than this in one iteration."""
-HALVINGS = 25
-"""A step is halved at most so often, until it gains a quarter of what the gradient promises."""
+LEAST_GAIN = 0.01
+"""A step is halved until it gains a quarter of what it promises, or promises only this share of the tolerance."""
 KINKS = 12
 """A scoring step that gains nothing is taken to have met a kink, and is bent along it at most so often."""
 BEYOND = 0.02
@@ -115,7 +115,7 @@ class _Line:
     def _halved(self, gradient: Array, step: Array) -> tuple[Array, float]:
         """The part of a step that gains enough, and the value that it reaches. It is zero if no part does."""
         step = step / max(np.abs(step).max() / LONGEST_STEP, 1)
-        for _ in range(HALVINGS):
+        while gradient @ step > LEAST_GAIN * self.tolerance:
             reached = self.objective(self.point + step)
             if reached > self.value + gradient @ step / 4:
                 return step, reached

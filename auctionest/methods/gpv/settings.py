@@ -67,8 +67,8 @@ class Settings(Section):
     `potential_bidders`, the kernel's default is `false`, and the likelihood takes whichever fits better."""
 
     pool: Flag = False
-    """`true` takes values to be the same for any number of bidders. The group
-    `all` then averages their quantiles. Otherwise it is their mixture."""
+    """For the kernel: `true` takes values to be the same for any number of bidders, as the likelihood always does.
+    The group `all` then averages their quantiles. Otherwise it is their mixture."""
 
     symmetric: Flag = False
     """`true` ignores the column `group`, and takes all bidders to be alike."""

@@ -110,6 +110,18 @@ class Games:
         self, primitives: Primitives, spreads: Array, reserves: Array, gaps: Array | None = None
     ) -> Strategies:
         """At these `spreads`, and these positions of the reserve, among which minus infinity is none."""
+        # Many reserves may lie below every value, and those all give the same bids.
+        distinct, which = np.unique(np.maximum(reserves, primitives.values.min()), return_inverse=True)
+        values, bids = (own[:, :, which] for own in self._without_gaps(primitives, spreads, distinct))
+        if gaps is not None:  # a gap leaves a bid between the reserve and its value
+            floor = np.where(np.isfinite(reserves), reserves, -1e300)[:, None]
+            moved = np.clip(bids + gaps, np.maximum(bids - 0.9 * (bids - floor), floor), values)
+            rise = LEAST_RISE * bids + LEAST_SPAN * np.ptp(bids, axis=-1, keepdims=True) * _RAMP
+            bids = np.maximum.accumulate(moved - rise, axis=-1) + rise
+        return Strategies(values, np.maximum.accumulate(bids, axis=-1))
+
+    def _without_gaps(self, primitives: Primitives, spreads: Array, reserves: Array) -> tuple[Array, Array]:
+        """The values and the bids, as if all rivals used one bid function."""
         lots = self.lots
         shape = (len(self.kinds), len(spreads), len(reserves), len(BID_SCORES))
         values, bids = np.empty(shape), np.empty(shape)
@@ -136,12 +148,7 @@ class Games:
             in_money = np.clip(in_money, money[..., :1], money)
             values[kinds], bids[kinds] = positions[..., 1:], lots.scale.of_money(in_money[..., 1:]) / by_spread
 
-        if gaps is not None:  # a gap leaves a bid between the reserve and its value
-            floor = np.where(np.isfinite(reserves), reserves, -1e300)[:, None]
-            moved = np.clip(bids + gaps, np.maximum(bids - 0.9 * (bids - floor), floor), values)
-            rise = LEAST_RISE * bids + LEAST_SPAN * np.ptp(bids, axis=-1, keepdims=True) * _RAMP
-            bids = np.maximum.accumulate(moved - rise, axis=-1) + rise
-        return Strategies(values, np.maximum.accumulate(bids, axis=-1))
+        return values, bids
 
 
 @dataclass(frozen=True)

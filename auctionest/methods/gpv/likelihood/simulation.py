@@ -11,8 +11,10 @@ from auctionest.methods.gpv.likelihood.lattice import RESERVES
 from auctionest.numerics.arrays import Array
 from auctionest.theory.value_spline import SCORES
 
-DRAWN_LOTS = 60_000
-"""So many are drawn, whatever the size of the table."""
+DRAWN_LOTS = 100_000
+"""So many that would be in the table are drawn, whatever its size."""
+MOST_DRAWN = 800_000
+"""With those that would not be, at most so many are."""
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,18 @@ class Simulated:
         lattice, primitives = fit.lattice, fit.primitives
         lots, games = lattice.lots, lattice.games
         participation = lots.participation
+        count = int(min(DRAWN_LOTS * fit.lot_weights.mean(), MOST_DRAWN))
         rng = np.random.default_rng(0)
         shares = np.cumsum(fit.lot_weights[lots.order]) / fit.lot_weights.sum()
-        like = lots.order[np.searchsorted(shares, (np.arange(DRAWN_LOTS) + 0.5) / DRAWN_LOTS)]
+        like = lots.order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
         if participation.of_lot is None:
-            configurations = rng.choice(len(primitives.shares), DRAWN_LOTS, p=primitives.shares)
+            configurations = rng.choice(len(primitives.shares), count, p=primitives.shares)
         else:
             configurations = participation.of_lot[like]
         weights = fit.parameters.spread_weights(primitives, lots.spread_terms[like])[0]
-        spreads = (weights.cumsum(axis=1)[:, :-1] < rng.random((DRAWN_LOTS, 1))).sum(axis=1)
+        spreads = (weights.cumsum(axis=1)[:, :-1] < rng.random((count, 1))).sum(axis=1)
         levels = primitives.location + primitives.size_effects[configurations]
-        levels += np.interp(rng.standard_normal(DRAWN_LOTS), SCORES, primitives.heterogeneity)
+        levels += np.interp(rng.standard_normal(count), SCORES, primitives.heterogeneity)
 
         # A lot under a reserve takes the lattice's nearest position of it, and its level moves to suit.
         positions = np.append(-np.inf, lattice.cell * RESERVES[1:]) if lots.has_reserves else np.array([-np.inf])
@@ -57,11 +60,11 @@ class Simulated:
         potential = participation.configurations[configurations].astype(int)
         if lots.draws_types:
             potential = rng.multinomial(potential[:, 0], primitives.type_shares)
-        bids = np.zeros(DRAWN_LOTS, dtype=int)
-        best = np.full((3, DRAWN_LOTS), -np.inf)  # the best score's position, its value's, and its type's preference
+        bids = np.zeros(count, dtype=int)
+        best = np.full((3, count), -np.inf)  # the best score's position, its value's, and its type's preference
         for own, counts in enumerate(potential.T):
             bidding = rng.binomial(counts, 1 - below[own, spreads, rows] * (rows > 0))
-            highest = ndtri(rng.random(DRAWN_LOTS) ** (1 / np.maximum(bidding, 1)))
+            highest = ndtri(rng.random(count) ** (1 / np.maximum(bidding, 1)))
             places = np.interp(highest, BID_SCORES, np.arange(len(BID_SCORES))).clip(max=len(BID_SCORES) - 1 - 1e-9)
             curves = (games.kind_of[games.of_configuration[configurations], own], spreads, rows)
             bid, value = (
