@@ -28,6 +28,14 @@ LEAST_CURVATURE = 0.01
 """A BFGS update needs this share of the curvature that was expected along the step."""
 
 
+class NotConvergedError(SolverError):
+    """The search ended at this `point`, where a step still `promised` so much."""
+
+    point: Array
+    iterations: int
+    promised: float
+
+
 def maximize(
     objective: Callable[[Array], float],
     linearized: Callable[[Array], tuple[Array, Array]],
@@ -80,7 +88,9 @@ def maximize(
             break
         else:
             restarted = iteration + 1  # the updates have gone astray
-    raise SolverError(f"The likelihood did not converge in {iteration + 1:,} iterations. {remedy}")
+    error = NotConvergedError(f"The likelihood did not converge in {iteration + 1:,} iterations. {remedy}")
+    error.point, error.iterations, error.promised = point, iteration + 1, promised
+    raise error
 
 
 @dataclass(frozen=True)

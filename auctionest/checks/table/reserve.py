@@ -151,11 +151,16 @@ def _keeping_slack_reserves(evidence: Evidence) -> list[Remedy]:
     return [Remedy(words, {f"data.keep.reserve.{end}": float(f"{limit:.3g}")}) for limit in limits]
 
 
-def check_selection(evidence: Evidence) -> list[Verdict]:
-    """Beside potential bidders, the number who bid is an outcome, and no ground for choosing lots."""
+def check_selection(evidence: Evidence, allows_least: bool = False) -> list[Verdict]:
+    """Beside potential bidders, the number who bid is an outcome, and no ground for choosing lots.
+
+    A model that `allows_least` has potential bidders in any case, and allows for a least number of bids.
+    """
     auctions = evidence.reading.cleaned
     dropped = auctions.ledger.dropped["keep: n_bidders"]
-    if "potential_bidders" not in auctions or dropped < TOUCHED * len(evidence.read):
+    if dropped < TOUCHED * len(evidence.read) or not (allows_least or "potential_bidders" in auctions):
+        return []
+    if allows_least and evidence.read.n_bidders.max() <= auctions.n_bidders.max():
         return []
     message = (
         f"data.keep.n_bidders leaves out {dropped:,} lots by how many met the reserve, so the {evidence.value_word}s "

@@ -77,7 +77,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
             remedy = Remedy("If you know how many could bid, name that column with data.columns.potential_bidders.")
         verdicts += check_bids(evidence, harm, [remedy], types)
     if has_reserve:
-        verdicts += reserve.check_selection(evidence)
+        verdicts += reserve.check_selection(evidence, allows_least=by_likelihood)
     return verdicts
 
 

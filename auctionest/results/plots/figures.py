@@ -113,10 +113,11 @@ def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
         if chart.kind == "ranges":  # many bars need taller panels
             bars = max(map(len, panels.values()))
             figure.set_figheight(figure.get_figheight() * max(bars / _BARS_PER_PANEL, 1))
-        if entries:  # the legend takes one line if it fits, and else two
-            letters = sum(len(label) + 10 for label in entries)  # each label, with its sample of a line
-            fits_one_line = letters < _LETTERS_PER_INCH * figure.get_figwidth()
-            columns = len(entries) if fits_one_line else math.ceil(len(entries) / 2)
+        if entries:  # the legend takes one line if it fits, and else as few as do
+            letters = [len(label) + 10 for label in entries]  # each label, with its sample of a line
+            room = _LETTERS_PER_INCH * figure.get_figwidth()
+            lines = 1 if sum(letters) < room else math.ceil(len(entries) / max(room // max(letters), 1))
+            columns = math.ceil(len(entries) / lines)
             figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
         return image_bytes(figure, kind)
 

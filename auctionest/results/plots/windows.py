@@ -50,8 +50,9 @@ def _wanted(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
             further = np.ptp(known) / 4
             return known.min() - further, known.max() + further
         return -np.inf, np.inf
-    if chart.x == "reserve":  # a ceiling below zero is no choice
-        return 0, np.inf
+    if chart.x == "reserve":  # a ceiling below zero is no choice, and nor is a reserve at which next to nothing sells
+        never_sells = rows.get("sale_probability_upper", np.nan * rows[chart.x]) < OUTERMOST
+        return 0, rows.loc[~never_sells, chart.x].max()
     return None
 
 

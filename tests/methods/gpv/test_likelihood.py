@@ -155,6 +155,17 @@ def test_dependence_tells_a_lots_level_from_its_spread(options, expected):
     assert status(result, "dependence") == expected
 
 
+def test_a_coefficients_error_allows_for_heterogeneity_that_grows_with_its_covariate():
+    market = Market.of("covariate", "family", bidders=(4,))
+    table, rng = market.draw(EvenDraws(), 1_024), np.random.default_rng(0)
+    x = table.groupby("auction")["x"].first().to_numpy()
+    table["bid"] *= np.exp(0.3 * np.sqrt(0.2 + 0.8 * x**2) * rng.standard_normal(len(x)))[table["auction"]]
+    found = run(market, table, draws=200, heterogeneity="multiplicative").tables["homogenization"].set_index("term")
+    means = np.log(table["bid"]).groupby(table["auction"]).mean()
+    white = np.linalg.norm(x * (means - np.polyval(np.polyfit(x, means, 1), x))) / (x @ x)
+    assert found.loc["x", "std_error"] == pytest.approx(white, rel=0.3)
+
+
 def test_a_table_that_lacks_most_of_its_lots_says_so():
     market = Market.of("uncounted", "lot effect", "family", bidders=(2,), slack=-0.1)
     table = market.draw(EvenDraws(), 2_048)

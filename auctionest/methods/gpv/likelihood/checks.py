@@ -15,14 +15,15 @@ from auctionest.data.preference import winning_bids
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.methods.gpv.checks import PRICE_MISS
-from auctionest.methods.gpv.likelihood.fit import Fit, refitted
+from auctionest.methods.gpv.likelihood.fit import REMEDY, Fit, refitted
+from auctionest.methods.gpv.likelihood.model import identified_ranks
 from auctionest.methods.gpv.likelihood.simulation import Simulated
 from auctionest.methods.gpv.likelihood.statistics import Plan
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.results.findings import Findings
 from auctionest.results.invariants import ADVICE, COUNTERFACTUALS, NOTHING
-from auctionest.results.wording import number
+from auctionest.results.wording import counted, number
 from auctionest.verdicts import WHOLE, Remedy, Verdict, failed, passed
 
 RISE = 0.1
@@ -31,12 +32,24 @@ MOST_COURTESY = 0.1
 """A greater share of bids that are no best response is not a small one."""
 MOST_UNSEEN = 0.5
 """The greatest share of the lots that a table may lack, before the average lot is a guess."""
+SHORTFALL = 0.2
+"""The share by which the lots with the fewest bids may fall short of the number that the fit expects."""
+MOST_ALONE = 0.05
+"""The share of bids that may have no rival, before all bids hinge on the least that is allowed."""
 FAMILY_MOVE = 0.05
-"""A family fails only if the spline moves a median margin by this share, or a quartile by this share of their gap."""
+"""A family fails only if the spline moves a median margin by this share, or a quartile of the values that meet
+the reserve by this share of their gap."""
 
 
 def check_search(findings: Findings, fit: Fit) -> None:
-    """Whether the types' equilibria were all found and settled, and few enough bids are left unexplained."""
+    """Whether the search ended, the types' equilibria were all found and settled, and few bids are unexplained."""
+    if fit.distance_left:
+        findings.fail(
+            "no-convergence",
+            f"The likelihood's search stalled about {fit.distance_left:.1f} standard errors from its maximum, as it "
+            f"may if the model is far off. Read the other warnings first. {REMEDY}",
+            topic="search",
+        )
     gaps = fit.lattice.gaps
     unsolved = 0 if gaps is None else sum(own is None for own in gaps.solutions.values())
     if gaps is not None and (unsolved or not fit.is_settled):
@@ -70,9 +83,41 @@ def check_unseen_lots(findings: Findings, fit: Fit) -> None:
         findings.fail(
             "extrapolation",
             f"By the fit, {unseen:.0%} of the lots on offer drew too few bids to be in the table. Their number and "
-            "quality rest on the fitted tail, and so do the average lot and all means per lot. Add the unsold lots.",
+            "quality rest on the fitted tail, and so do the average lot and what a reserve gains. Add the unsold lots.",
             topic="unseen lots",
-            scope=r"(lot\.)?(median|quantile\..*)|mean|markup|\w+_share\w*|kept_out|reserve_gain|sale_probability",
+            scope=rf"(lot\.)?(median|quantile\..*)|\w+_share\w*|kept_out|{ADVICE}",
+        )
+
+
+def check_missing_lots(findings: Findings, fit: Fit, simulated: Simulated) -> None:
+    """The table may lack all the lots that drew too few bids. If it lacks only some, the reserve seems not to bind."""
+    lots, fewest = fit.lots, fit.lots.participation.fewest
+    seen, expected = int((lots.sizes == fewest).sum()), simulated.fewest_share * len(lots)
+    is_short = seen < (1 - SHORTFALL) * expected and scipy.stats.poisson.cdf(seen, expected) < FALSE_ALARM
+    if lots.has_reserves and is_short:
+        words = f"Leave the rest out with data.keep.n_bidders.min: {fewest + 1}, for which the fit allows."
+        findings.fail(
+            "bidder-count",
+            f"The table has {counted(seen, 'lot')} with {counted(fewest, 'bid')}, and the fit expects {expected:,.0f}. "
+            "Either some such lots are missing, and margins come out too low, or the lots differ more than it allows.",
+            topic="missing lots",
+            remedies=[Remedy(words, {"data.keep.n_bidders.min": fewest + 1})],
+        )
+
+
+def check_lone_bidders(findings: Findings, fit: Fit) -> None:
+    """A bidder who may be alone bids down toward the least that is allowed. Only a binding reserve shows that."""
+    sizes, shares = fit.lots.participation.sizes, fit.primitives.shares
+    alone = shares @ (sizes == 1) / (shares @ sizes)
+    if alone > MOST_ALONE and not fit.lots.has_reserves:
+        findings.fail(
+            "lone-bidders",
+            f"{alone:.0%} of the bids have no rival, and bidders cannot tell when. Without a reserve, the likelihood "
+            "takes the least competitive value for the least bid that is allowed. If bids go beyond it, margins are "
+            "too low.",
+            topic="no floor",
+            scope=".*",
+            remedies=[Remedy("The kernel does not need that: set gpv.estimator: kernel.", {"gpv.estimator": "kernel"})],
         )
 
 
@@ -90,7 +135,9 @@ def check_family(findings: Findings, plan: Plan, runner: Runner) -> None:
 
     plans = (plan, replace(plan, fit=spline, counterfactuals=[]))
     margins = np.array([own.statistics(None)["numbers"][0, :2] for own in plans])
-    quartiles = np.array([own.values(own.fit.vector, scores=ndtri([0.25, 0.5, 0.75])) for own in plans])
+    lowest = max(span[0] for span in identified_ranks(plan))
+    scores = ndtri(lowest + (1 - lowest) * np.array([0.25, 0.5, 0.75]))
+    quartiles = np.array([own.values(own.fit.vector, scores=scores) for own in plans])
     moves = [
         *np.abs(margins[0] / margins[1] - 1),
         np.abs(np.diff(quartiles, axis=0)).max() / np.ptp(quartiles[1], axis=-1).min(),
@@ -116,7 +163,7 @@ def price_table(fit: Fit, auctions: Auctions, simulated: Simulated) -> pd.DataFr
     for size in np.intersect1d(auctions.sizes, simulated.bids):
         own, drawn = seen[auctions.sizes == size], predicted[simulated.bids == size]
         own, drawn = (prices.clip(*np.quantile(drawn, [0.01, 0.99])) for prices in (own, drawn))
-        error = np.hypot(own.std() / np.sqrt(len(own)), drawn.std() / np.sqrt(len(drawn)))
+        error = max(own.std(), drawn.std()) * np.sqrt(1 / len(own) + 1 / len(drawn))
         margin = np.median(simulated.margin[simulated.bids == size])
         lines.append((WHOLE, size, len(own), own.mean(), drawn.mean(), error, margin))
     return pd.DataFrame(

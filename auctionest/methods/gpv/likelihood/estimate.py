@@ -20,7 +20,7 @@ from auctionest.methods.gpv.likelihood.fit import Fit, fit, refitted
 from auctionest.methods.gpv.likelihood.model import coefficient_table, fitted_model
 from auctionest.methods.gpv.likelihood.parameters import Specification
 from auctionest.methods.gpv.likelihood.simulation import Simulated
-from auctionest.methods.gpv.likelihood.statistics import Plan
+from auctionest.methods.gpv.likelihood.statistics import FEWEST_LOTS, Plan
 from auctionest.methods.gpv.likelihood.table import Table
 from auctionest.methods.gpv.settings import Settings
 from auctionest.model.statistics import Number
@@ -121,6 +121,7 @@ def _check(
     found, settings = plan.fit, findings.settings
     checks.check_search(findings, found)
     checks.check_unseen_lots(findings, found)
+    checks.check_lone_bidders(findings, found)
     if settings.family not in (None, "spline"):
         checks.check_family(findings, plan, runner)
     if settings.spread.is_set and settings.heterogeneity == "none":
@@ -130,6 +131,7 @@ def _check(
         findings.fail("unused-setting", message, scope=NOTHING)
 
     simulated = Simulated.of(found)
+    checks.check_missing_lots(findings, found, simulated)
     ordered = np.sort(simulated.price)
     prices = auctions.sign * winning_bids(auctions)
     add_and_check(
@@ -137,8 +139,8 @@ def _check(
     )
     by_bids = checks.price_table(found, auctions, simulated)
     findings.add_rows("price_by_bids", dict(by_bids))
-    if len(by_bids) > 1:
-        findings.add_rows("mean_price_by_bids", dict(by_bids[["group", "n_bids", "seen", "predicted"]]))
+    if len(common := by_bids[by_bids["auctions"] >= FEWEST_LOTS]) > 1:
+        findings.add_rows("mean_price_by_bids", dict(common[["group", "n_bids", "seen", "predicted"]]))
         findings.charts.append(report.price_chart())
     findings.verdicts += checks.check_prices(by_bids, settings.rivals_known) + checks.check_spreads(found)
 

@@ -13,7 +13,7 @@ from auctionest.methods.gpv.likelihood.lots import Lots
 from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives, Specification
 from auctionest.methods.gpv.likelihood.sums import Likelihood
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.scoring import maximize
+from auctionest.numerics.scoring import NotConvergedError, maximize
 from auctionest.theory.heterogeneity import LEAST_CURVATURE
 from auctionest.theory.value_spline import SCORES
 
@@ -33,13 +33,15 @@ REMEDY = "Try a gpv.family or fewer options, or leave plain errors out with data
 class Fit:
     """The `likelihood` at its maximum, the `vector`, with each lot's `scores` there.
 
-    `is_settled` says whether the types' equilibria were.
+    If the search stalled, `distance_left` is how far it may be from the maximum, in standard errors. `is_settled` says
+    whether the types' equilibria settled.
     """
 
     likelihood: Likelihood
     vector: Array
     scores: Array
     iterations: int
+    distance_left: float = 0.0
     is_settled: bool = True
 
     @property
@@ -98,14 +100,15 @@ class Fit:
 
     def _flattening(self, runner: Runner) -> Array:
         """H^-1 B. Where bids end abruptly, a few have large scores, and B overstates what is known of the shapes.
+        It does so of a covariate's effect too, if the lots' heterogeneity varies with it.
 
-        So in the shapes' parameters H is found from the gradient a standard error away, on a sample of the lots. Along
-        each axis on which B is the identity, H is then held between LEAST_CURVATURE and 1.
+        So in those parameters H is found from the gradient a standard error away, on a sample of the lots. Along each
+        axis on which B is the identity, H is then held between LEAST_CURVATURE and 1.
         """
         likelihood, precision = self.likelihood.on_a_sample(2 * PILOT_LOTS), self.parameters.precision
         scores = self.scores[likelihood.windows.members]
         information = scores.T @ scores + precision
-        shapes = self.parameters.places("values", "theta")
+        shapes = self.parameters.places("values", "theta", "level", "spread")
         steps = np.zeros((len(shapes), len(self.vector)))
         variances, axes = np.linalg.eigh(np.linalg.inv(information)[np.ix_(shapes, shapes)])
         steps[:, shapes] = (axes * np.sqrt(variances).clip(max=0.3)) @ axes.T
@@ -187,18 +190,25 @@ def _maximized(likelihood: Likelihood, start: Array, tolerance: float, runner: R
         scores = scores_at(*vector)
         return scores.sum(axis=0) - precision @ vector, scores.T @ scores + precision
 
-    vector, iterations = maximize(
-        partial(likelihood.objective, each=runner.each),
-        linearized,
-        start,
-        MOST_ITERATIONS,
-        REMEDY,
-        lambda own: linearized(own)[0],
-        tolerance,
-        lambda share: runner.announce(label, int(99 * share), 100),
-    )
+    left = 0.0
+    try:
+        vector, iterations = maximize(
+            partial(likelihood.objective, each=runner.each),
+            linearized,
+            start,
+            MOST_ITERATIONS,
+            REMEDY,
+            lambda own: linearized(own)[0],
+            tolerance,
+            lambda share: runner.announce(label, int(99 * share), 100),
+        )
+    except NotConvergedError as error:
+        # A model that is far off has a rough likelihood. Within sampling error of its top, the checks can say why.
+        if not error.promised < len(start):
+            raise
+        vector, iterations, left = error.point, error.iterations, float(np.sqrt(error.promised))
     runner.announce(label, 100, 100)
-    return Fit(likelihood, vector, scores_at(*vector), iterations)
+    return Fit(likelihood, vector, scores_at(*vector), iterations, left)
 
 
 def _start(parameters: Parameters, earlier: Fit) -> Array:

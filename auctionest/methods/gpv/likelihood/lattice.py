@@ -17,6 +17,7 @@ from scipy.special import gammaln, ndtr
 from auctionest.data.auctions import distinct_rows
 from auctionest.inference.runner import Each, one_by_one
 from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Gaps, Strategies
+from auctionest.methods.gpv.likelihood.lots import fewer_than
 from auctionest.methods.gpv.likelihood.parameters import Parameters
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.value_spline import SCORES
@@ -192,8 +193,8 @@ class Lattice:
             ways = gammaln(potential[rows] + 1).sum(axis=1) - gammaln(absent.clip(0) + 1).sum(axis=1)
             ways -= gammaln(entered[rows] + 1).sum(axis=1)
             found = np.exp(ways[:, None] + entered[rows] @ np.log(above) + absent.clip(0) @ np.log(below))
-            if participation.fewest == 2:  # one bid is then too few as well
-                found *= 1 + (outcomes[rows, 1:2] < 0) * (potential[rows] @ (1 / below - 1))
+            if participation.fewest > 1 and (too_few := outcomes[rows, 1] < 0).any():
+                found[too_few] = fewer_than(participation.fewest, potential[rows][too_few], below, 1 - below)
             return np.asarray(
                 (found * (absent >= 0).all(axis=1, keepdims=True)).reshape(len(found), len(self.spreads), -1)
             )
@@ -206,6 +207,9 @@ class Lattice:
             table[is_tail] = np.diff(rising, prepend=0).clip(0)
         if participation.of_lot is None:
             table *= primitives.shares[outcomes[:, 0], None, None]
+        elif participation.is_random:  # a lot that is missing may have had any configuration
+            too_few = outcomes[:, 1] < 0
+            table[too_few] = np.tensordot(primitives.shares[outcomes[too_few, 0]], table[too_few], 1)
         if self.sums_configurations:
             table = np.repeat(
                 table.reshape(-1, len(participation.sizes), *table.shape[1:]).sum(axis=1),

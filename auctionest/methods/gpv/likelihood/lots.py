@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import comb
 
 from auctionest.data.auctions import distinct_rows
 from auctionest.numerics.arrays import Array, ranges
@@ -40,15 +41,41 @@ class Participation:
 
     @classmethod
     def latent(cls, most_bids: int, known: bool, fewest: int) -> "Participation":
-        """From two potential bidders to twice the most bids that any lot had."""
+        """From two potential bidders, or the `fewest`, to twice the most bids that any lot had."""
         above = np.geomspace(EVERY_SIZE, max(most_bids, EVERY_SIZE), 6).round()
         sizes = np.unique([*range(2, min(most_bids, EVERY_SIZE) + 1), *above[above <= most_bids]])
         most = max(most_bids, 2)
-        return cls(np.unique([*sizes, np.ceil(1.4 * most), 2 * most])[:, None], None, known, fewest)
+        sizes = np.unique([*sizes, np.ceil(1.4 * most), 2 * most])
+        return cls(sizes[sizes >= fewest, None], None, known, fewest)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the model draws each lot's configuration, with shares that it estimates."""
+        return self.of_lot is None or not self.known
 
     @property
     def sizes(self) -> Array:
         return np.asarray(self.configurations.sum(axis=1))
+
+
+def fewer_than(count: int, potential: Array, below: Array, meeting: Array) -> Array:
+    """The probability that each potential bidder is `below` a reserve or `meeting` it, and under `count` meet it.
+
+    That is the sum of the first `count` coefficients, in x, of the product over types of (below + x meeting)^potential.
+
+    Args:
+        potential: by configuration and type.
+        below, meeting: by type, and then along any axes.
+
+    Returns:
+        By configuration, and along those axes.
+    """
+    coefficients = [1.0] + [0.0] * (count - 1)
+    for bidders, own_below, own_meeting in zip(potential.T, below, meeting, strict=True):
+        bidders = bidders.reshape(-1, *[1] * np.ndim(own_meeting))
+        own = [comb(bidders, k) * own_below ** (bidders - k).clip(0) * own_meeting**k for k in range(count)]
+        coefficients = [sum(coefficients[j] * own[k - j] for j in range(k + 1)) for k in range(count)]
+    return np.asarray(sum(coefficients))
 
 
 @dataclass(frozen=True)

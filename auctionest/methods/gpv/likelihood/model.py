@@ -44,7 +44,9 @@ def fitted_model(plan: Plan, table: Table, auctions: Auctions, vectors: Replicat
     participation = lots.participation
     primitives = [parameters.primitives(row) for row in vectors.rows]
     of_lot = participation.of_lot
-    counts = fit.lot_weights.sum() * fit.primitives.shares if of_lot is None else np.bincount(of_lot, fit.lot_weights)
+    counts = fit.lot_weights.sum() * fit.primitives.shares
+    if of_lot is not None and participation.known:
+        counts = np.bincount(of_lot, fit.lot_weights)
     # Bidders who know their number, and not each other's types, make a market of each number.
     strata = np.arange(len(counts)) if lots.draws_types or of_lot is None else lots.strata
     strata = strata * participation.known

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, orth
 from scipy.special import log_ndtr, softmax
 
 from auctionest.methods.gpv.likelihood.lots import Lots
@@ -148,6 +148,22 @@ class Parameters:
         return np.eye(lots.strata.max() + 1)[lots.strata, 1:]
 
     @cached_property
+    def tilts(self) -> Array:
+        """By configuration and parameter of the group `sizes`: what that adds to the log of its share.
+
+        Shares that are not seen are free. Those that are seen matter only if bidders do not know their own. They are
+        tilted by each type's number, and by 1 / N and 1 / N^2 for N in all. That carries their sampling error into the
+        bidders' beliefs, and restores the lots that drew too few bids to be in the table.
+        """
+        participation = self.lots.participation
+        if participation.of_lot is None:
+            return np.eye(len(participation.sizes))
+        if participation.known:
+            return np.zeros((len(participation.sizes), 0))
+        terms = np.column_stack([participation.configurations, participation.sizes[:, None] ** -np.arange(1.0, 3)])
+        return np.asarray(orth(terms - terms.mean(axis=0), rcond=1e-9) * np.sqrt(len(terms)) / 4)
+
+    @cached_property
     def groups(self) -> dict[str, slice]:
         """The places of each group in the vector."""
         lots, specification = self.lots, self.specification
@@ -155,7 +171,7 @@ class Parameters:
         sizes = {
             "values": types * (len(self.spline.knots) + 1 if specification.family == "spline" else 2),
             "theta": specification.theta is None,
-            "sizes": len(lots.participation.sizes) * (lots.participation.of_lot is None),
+            "sizes": self.tilts.shape[1],
             "types": (types - 1) * lots.draws_types,
             "heterogeneity": len(self.lot_spline.knots) * specification.heterogeneity,
             "level": lots.level_terms.shape[1],
@@ -206,7 +222,8 @@ class Parameters:
         heterogeneity = np.zeros(len(SCORES))
         if specification.heterogeneity:
             heterogeneity = self.lot_spline.values(np.append(0, own["heterogeneity"].clip(-20, 5)))
-        shares = softmax(own["sizes"]) if len(own["sizes"]) else self._shares_seen
+        shares = self.shares_seen * softmax(self.tilts @ own["sizes"])
+        shares /= shares.sum()
         size_effects = self.unit * self.size_terms @ own["size_levels"]
 
         if specification.courtesy is None:
@@ -228,10 +245,13 @@ class Parameters:
         )
 
     @cached_property
-    def _shares_seen(self) -> Array:
+    def shares_seen(self) -> Array:
+        """Of the configurations in the table. They are equal if it does not show them."""
         participation = self.lots.participation
-        assert participation.of_lot is not None
-        return np.bincount(participation.of_lot, minlength=len(participation.sizes)) / len(self.lots)
+        count = len(participation.sizes)
+        if participation.of_lot is None:
+            return np.full(count, 1 / count)
+        return np.bincount(participation.of_lot, minlength=count) / len(self.lots)
 
     def _values(self, parameters: Array) -> Array:
         """One type's quantiles on the scale. The first parameter moves the median, and the rest are logs of slopes."""

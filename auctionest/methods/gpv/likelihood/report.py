@@ -10,7 +10,7 @@ from auctionest.methods.gpv import report
 from auctionest.methods.gpv.likelihood.bids import BID_SCORES
 from auctionest.methods.gpv.likelihood.fit import Fit
 from auctionest.methods.gpv.likelihood.model import identified_ranks
-from auctionest.methods.gpv.likelihood.statistics import Plan
+from auctionest.methods.gpv.likelihood.statistics import FEWEST_LOTS, RARE_SIZE, Plan
 from auctionest.methods.gpv.likelihood.table import Table
 from auctionest.methods.gpv.replicates import LOT_SPAN
 from auctionest.methods.gpv.statistics import SHARES, grid_of
@@ -49,16 +49,17 @@ def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated
     if lots.has_reserves:
         findings.presume(
             "The quantiles and the CDF are of everyone who could bid. The mean, the markup and the margins are of "
-            "those who meet their lot's reserve."
+            "the table's own bids."
         )
     if participation.of_lot is None:
         findings.presume(
             f"The table lacks the potential bidders, whose numbers are estimated. How many {value}s lie beyond the "
             "laxest reserve then rests on the fitted tail."
         )
-    unseen = "unsold lots" if participation.fewest == 1 else "lots with under two bids"
+    unseen = "unsold lots" if participation.fewest == 1 else f"lots with under {participation.fewest} bids"
+    if participation.fewest:
+        findings.presume(f"The table is taken to lack the {unseen}, and no others. The fit allows for that.")
     said = {
-        f"The table is taken to lack the {unseen}, which the fit allows for.": participation.fewest,
         "Only those who bid show their type, so each potential bidder's is taken to be random.": lots.draws_types,
         "The seller sees part of a lot's level, and the reserve is a covariate of it.": table.reserve_term[1].size,
         "Under the preference, it is a bid's score that must meet the reserve.": lots.has_reserves
@@ -159,18 +160,16 @@ def add_distributions(findings: Findings, plan: Plan, table: Table, vectors: Rep
 
 
 def add_bid_functions(findings: Findings, plan: Plan, table: Table) -> None:
-    """On a lot of the average level and the median spread, under the median reserve."""
+    """On a lot of the median spread, with the level and the reserve that are typical of those that drew bids."""
     fit = plan.fit
     lattice, primitives, scale = fit.lattice, fit.primitives, table.scale
     lots, games = lattice.lots, lattice.games
-    standing = (
-        np.sort(lots.reserves - lots.level_terms @ primitives.level_effects)[len(lots) // 2] - primitives.location
-    )
+    standing, level = plan.typical_lot
     strategies = lattice.strategies(fit.vector, np.array([standing]), np.ones(1))
     shown = np.flatnonzero(np.abs(BID_SCORES) <= ndtri(LOT_SPAN[1]))[:: int(scale.sign)]
     shares = np.bincount(games.of_configuration, primitives.shares)[games.kinds[:, 0]]
     kinds = np.argsort(-shares, kind="stable")[: MOST_BID_FUNCTIONS if len(plan.types) > 1 else None]
-    for kind in np.sort(kinds):
+    for kind in np.sort(kinds[shares[kinds] >= RARE_SIZE * shares.max()]):
         game, own = games.kinds[kind]
         counts = lots.participation.configurations[game].astype(int)
         market = (
@@ -180,7 +179,7 @@ def add_bid_functions(findings: Findings, plan: Plan, table: Table) -> None:
         )
         market = market if lots.participation.known else WHOLE
         values, bids = (
-            scale.sign * scale.in_money(primitives.location + positions[kind, 0, 0, shown] - lots.preferences[own])
+            scale.sign * scale.in_money(level + positions[kind, 0, 0, shown] - lots.preferences[own])
             for positions in (strategies.values, strategies.bids)
         )
         group = f"{plan.types[own]} in {market}" if len(plan.types) > 1 else market
@@ -202,6 +201,7 @@ def price_chart() -> Chart:
     """Of the mean prices in the table `price_by_bids`."""
     labels = "number of bids", "mean price (money)"
     caption = "Prices are those of the average lot, held within the model's 1st and 99th percentiles."
+    caption += f" A number of bids that has under {FEWEST_LOTS} auctions is left out."
     return Chart(
         "price_by_bids", "The price with each number of bids", "lines", "mean_price_by_bids", "n_bids", *labels, caption
     )

@@ -21,12 +21,14 @@ MOST_DRAWN = 800_000
 class Simulated:
     """For each lot that would be in the table and sells: its number of `bids`, its `price` and its winner's `margin`.
 
-    Prices are in money on the average lot, with the signs of a sale.
+    Prices are in money on the average lot, with the signs of a sale. `fewest_share` is that of the table's lots, sold
+    or not, that have the fewest bids that it admits.
     """
 
     bids: Array
     price: Array
     margin: Array
+    fewest_share: float
 
     @classmethod
     def of(cls, fit: Fit) -> "Simulated":
@@ -38,7 +40,7 @@ class Simulated:
         rng = np.random.default_rng(0)
         shares = np.cumsum(fit.lot_weights[lots.order]) / fit.lot_weights.sum()
         like = lots.order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
-        if participation.of_lot is None:
+        if participation.of_lot is None or participation.is_random:
             configurations = rng.choice(len(primitives.shares), count, p=primitives.shares)
         else:
             configurations = participation.of_lot[like]
@@ -79,4 +81,5 @@ class Simulated:
 
         seen = bids >= max(participation.fewest, 1)
         price, value = lots.scale.in_money((levels + lattice.spreads[spreads] * best[:2])[:, seen] - best[2, seen])
-        return cls(bids[seen], price, (value - price) / np.abs(price))
+        fewest_share = np.mean(bids[bids >= participation.fewest] == participation.fewest)
+        return cls(bids[seen], price, (value - price) / np.abs(price), float(fewest_share))

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp, ndtr
+from scipy.special import ndtr
 
 from auctionest.data.clusters import Clusters
 from auctionest.inference.replicates import Statistics
 from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Strategies
 from auctionest.methods.gpv.likelihood.fit import Fit
 from auctionest.methods.gpv.likelihood.lattice import along_rows
-from auctionest.methods.gpv.likelihood.lots import Participation
+from auctionest.methods.gpv.likelihood.lots import Participation, fewer_than
 from auctionest.methods.gpv.likelihood.parameters import Primitives
 from auctionest.methods.gpv.replicates import LOT_SPAN
 from auctionest.model.distribution import QUANTILE_SCORES
@@ -170,9 +170,10 @@ class Plan:
         lattice, scale = fit.lattice, fit.lots.scale
         exposure = self.exposure(primitives, rng)
         strategies = lattice.strategies(vector, self.reserves)
-        everyone, bidding, winning = frequencies(lattice.games, primitives, lattice.spreads, self.reserves, strategies)
+        games, spreads = lattice.games, lattice.spreads
+        everyone, bidding, seen, winning = frequencies(games, primitives, spreads, self.reserves, strategies)
         lots = exposure.lots[lattice.games.kinds[:, 0], ..., None]
-        counts = lots * bidding * BID_WEIGHTS
+        counts = lots * bidding * seen * BID_WEIGHTS
 
         # On the scale and in each type's own money, for a lot of the average level.
         preferences = lattice.lots.preferences[lattice.games.kinds[:, 1], None, None, None]
@@ -180,12 +181,16 @@ class Plan:
             primitives.location + lattice.spreads[:, None, None] * own - preferences
             for own in (strategies.values, strategies.bids)
         )
+        lifts = self._lifts(exposure, primitives)[games.kinds[:, 0], ..., None]
         levels = primitives.heterogeneity + primitives.size_effects[:, None]
         found = {
             "vector": vector,
-            "numbers": self._numbers(scale.in_money(values), scale.in_money(bids), counts, winning, primitives),
+            "numbers": self._numbers(
+                scale.in_money(values + lifts), scale.in_money(bids + lifts), counts, winning, primitives
+            ),
             "kept_out": np.array(
-                max(1 - counts.sum() / (lots[..., 0].sum(axis=(1, 2)) @ everyone), 0) * lattice.lots.has_reserves
+                max(1 - (lots * bidding).sum() / (lots[..., 0].sum(axis=(1, 2)) @ everyone), 0)
+                * lattice.lots.has_reserves
             ),
             "played": self._played(primitives, exposure),
         }
@@ -199,11 +204,36 @@ class Plan:
             }
         return found
 
+    def _lifts(self, exposure: Exposure, primitives: Primitives) -> Array:
+        """By game, spread and reserve: how far those lots' mean level lies above the average, on the scale.
+
+        A reserve stands low on the better lots, and they draw more bids. Without one, amounts stay on the average lot.
+        """
+        scale = self.fit.lots.scale
+        is_there = (exposure.lots > TINY**0.5) & self.fit.lots.has_reserves
+        means = np.divide(exposure.levels, exposure.lots, out=np.ones(is_there.shape), where=is_there)
+        levels = scale.of_money(scale.sign * means) if scale.multiplicative else means
+        return np.where(is_there, levels - primitives.location, 0)
+
+    @cached_property
+    def typical_lot(self) -> tuple[float, float]:
+        """The position of the reserve on the lot of the median bid, by that position; and the level of such lots."""
+        fit, primitives = self.fit, self.fit.primitives
+        games, spreads = fit.lattice.games, fit.lattice.spreads
+        exposure = self.exposure(primitives, None)
+        strategies = fit.lattice.strategies(fit.vector, self.reserves)
+        _, bidding, seen, _ = frequencies(games, primitives, spreads, self.reserves, strategies)
+        middle = len(spreads) // 2
+        counts = (exposure.lots[games.kinds[:, 0]] * (bidding * seen)[..., 0])[:, middle]
+        row = np.searchsorted(counts.sum(axis=0).cumsum(), counts.sum() / 2)
+        lift = np.average(self._lifts(exposure, primitives)[games.kinds[:, 0], middle, row], weights=counts[:, row])
+        return float(self.reserves[row]), float(primitives.location + lift)
+
     def _numbers(self, values: Array, bids: Array, counts: Array, winning: Array, primitives: Primitives) -> Array:
         """For each group: the two median margins, the mean value and the mean markup, of those who bid."""
         scale = self.fit.lots.scale
         shifts, shares = np.zeros(1), np.ones(1)
-        if not scale.multiplicative and self.fit.parameters.specification.heterogeneity:
+        if self.fit.parameters.specification.heterogeneity and not (scale.multiplicative or self.fit.lots.has_reserves):
             shifts, shares = (
                 np.interp(HETEROGENEITY_SCORES[2::3], SCORES, primitives.heterogeneity),
                 HETEROGENEITY_WEIGHTS[2::3],
@@ -249,7 +279,7 @@ class Plan:
         games = Games(replace(lattice.lots, participation=Participation(sizes, None, known=True)))
         primitives = replace(primitives, shares=np.ones(len(sizes)))
         strategies = games.strategies(primitives, spreads, self.reserves)
-        _, bidding, winning = frequencies(games, primitives, spreads, self.reserves, strategies)
+        _, bidding, _, winning = frequencies(games, primitives, spreads, self.reserves, strategies)
 
         lots, levels = (own.sum(axis=0)[..., None] for own in (exposure.lots, exposure.levels))
         private = scale.in_money(spreads[:, None, None] * strategies.bids)
@@ -278,16 +308,23 @@ class Plan:
 
 def frequencies(
     games: Games, primitives: Primitives, spreads: Array, reserves: Array, strategies: Strategies
-) -> tuple[Array, Array, Array]:
-    """How often each kind of bid is made, and wins.
+) -> tuple[Array, Array, Array, Array]:
+    """How often each kind of bid is made, is in the table, and wins.
 
     Returns:
         By kind, the mean number of its potential bidders on a lot of its game. By kind, spread and reserve, with an
-        axis of one after them, the mean number who bid. And along that axis, each bid's probability of winning.
+        axis of one after them, the mean number who bid; and the probability that enough rivals bid for the lot to be
+        in the table. And along that axis, each bid's probability of winning, given that.
     """
     below = ndtr(games.scores_of(primitives, spreads, np.tile(reserves, (len(spreads), 1))))[..., None]
-    draws_types = games.lots.draws_types
+    draws_types, fewest = games.lots.draws_types, games.lots.participation.fewest
     everyone, winning = np.empty(len(games.kinds)), np.empty(strategies.bids.shape)
+    seen = np.ones((*winning.shape[:-1], 1))
+
+    def of_columns(cdfs: Array) -> Array:
+        """By column of the configurations. Where types are drawn, one column has their mixture."""
+        return np.tensordot(primitives.type_shares[None], cdfs, 1) if draws_types else cdfs
+
     for number in range(games.of_configuration.max() + 1):
         game, _ = games.game(number, primitives)
         kinds = np.flatnonzero(games.kinds[:, 0] == number)
@@ -297,12 +334,19 @@ def frequencies(
             scores = np.broadcast_to(BID_SCORES, rivals.shape)
             if len(kinds) > 1:
                 scores = along_rows(strategies.bids[kind], rivals, scores)
-            logs = np.log(own_below + (1 - own_below) * ndtr(scores))
-            if draws_types:
-                logs = logsumexp(logs, axis=0, b=primitives.type_shares[:, None, None, None], keepdims=True)
-            log_winning = game.winning(logs.reshape(len(logs), -1))[1][0 if draws_types else place]
+            cdfs, column = of_columns(own_below + (1 - own_below) * ndtr(scores)), 0 if draws_types else place
+            log_winning = game.winning(np.log(cdfs).reshape(len(cdfs), -1))[1][column]
             winning[kind] = np.exp(log_winning).reshape(winning.shape[1:])
-    return everyone, everyone[:, None, None, None] * (1 - below[games.kinds[:, 1]]), winning
+            if fewest > 1:
+                out = of_columns(own_below)
+                beliefs = game.shares * game.configurations[:, column] / game.bidders[column]
+                others = (game.configurations - np.eye(len(cdfs))[column]).clip(0)
+                too_few, beats_too_few = (
+                    np.tensordot(beliefs, fewer_than(fewest - 1, others, out, top - out), 1) for top in (1, cdfs)
+                )
+                seen[kind] = (1 - too_few).clip(1e-9)
+                winning[kind] = ((winning[kind] - beats_too_few) / seen[kind]).clip(0, 1)
+    return everyone, everyone[:, None, None, None] * (1 - below[games.kinds[:, 1]]), seen, winning
 
 
 def _inner_variance(amounts: Array, weights: Array) -> float:

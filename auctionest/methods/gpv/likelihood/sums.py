@@ -73,13 +73,17 @@ class Likelihood:
     def logs(self, vector: Array, each: Each = one_by_one) -> Array:
         """Each lot's log likelihood."""
         summed, _ = self._summing(vector)
-        of_a_bid = np.log(self.parameters.primitives(vector).kinds_of_bid[0] / self.parameters.unit)
+        primitives = self.parameters.primitives(vector)
+        of_a_bid = np.log(primitives.kinds_of_bid[0] / self.parameters.unit)
         found = -np.log(self._seen(summed))
 
         def add(block: Block) -> None:
             found[block.lots] += np.log(summed(block).totals) + len(block.rows) * of_a_bid
 
         each(add, self.windows.blocks)
+        if (of_lot := self.lots.participation.of_lot) is not None:
+            own = of_lot[self.windows.members]
+            found[self.windows.members] += np.log(primitives.shares[own] / self.parameters.shares_seen[own])
         return np.asarray(found)
 
     def objective(self, vector: Array, each: Each = one_by_one) -> float:
@@ -101,6 +105,10 @@ class Likelihood:
             odds = np.where(seen > LEAST_SEEN, unseen.totals / seen.clip(LEAST_SEEN), 0)
             found[block.lots] += odds[:, None] * unseen.scores(slopes)
 
+        if (of_lot := self.lots.participation.of_lot) is not None:
+            tilts, members = self.parameters.tilts, self.windows.members
+            mean = self.parameters.primitives(vector).shares @ tilts
+            found[members, self.parameters.groups["sizes"]] = tilts[of_lot[members]] - mean
         each(add_seen, self.windows.blocks)
         each(add_unseen, self.windows.unseen_blocks)
         return found

@@ -29,6 +29,8 @@ MOST_CONFIGURATIONS = 300
 """The most configurations of several types whose equilibria are solved."""
 MOST_BIDS = 50
 """The most bids on a lot. The product of more densities may leave the range of floats."""
+REMNANT = 0.05
+"""The lots with no bid, or with one, are a remnant if they are under this share of those with one bid more."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,12 @@ class Table:
             auctions = auctions.drop(auctions.any(auctions["bid"] <= 0), "a bid is not above zero, and has no log")
         if not has_reserves:
             auctions = drop_unsold(auctions)
-            auctions = auctions.drop(auctions.sizes < 2, LONE, warn=False)
+            auctions = auctions.drop((auctions.sizes < 2) & settings.rivals_known, LONE, warn=False)
         else:
             amounts = auctions.sign * scores(auctions)
             short = amounts < signed_reserves(auctions)[auctions.auction_of_row] - ROUNDING * np.abs(amounts)
-            auctions = _without_lone_lots(auctions.drop(auctions.any(short), "a bid does not meet the reserve"))
+            auctions = auctions.drop(auctions.any(short), "a bid does not meet the reserve")
+            auctions = _without_remnants(_without_lone_lots(auctions) if settings.rivals_known else auctions)
         table = cls(auctions, settings, Scale(in_logs, auctions.sign), has_reserves)
         table._refuse_unusable()
         return table
@@ -131,7 +134,7 @@ class Table:
         if not self.has_reserves:
             return Participation.counted(entered, known, 0)
         sizes = entered.sum(axis=1)
-        fewest = int(min(sizes.min(), 2))
+        fewest = int(sizes.min())
         if "potential_bidders" not in auctions:
             return Participation.latent(int(sizes.max()), known, fewest)
         by_type = potential_by_type(auctions) or {}
@@ -218,3 +221,15 @@ def _without_lone_lots(auctions: Auctions) -> Auctions:
         drop_unsold(replace(auctions, unsold=unsold.take(np.flatnonzero(is_lone))))
         auctions = replace(auctions, unsold=None if is_lone.all() else unsold.take(np.flatnonzero(~is_lone)))
     return auctions.drop(auctions.first("potential_bidders") < 2, LONE, warn=False)
+
+
+def _without_remnants(auctions: Auctions) -> Auctions:
+    """The fit takes the table to hold all the lots that drew at least as many bids as its poorest.
+
+    A stray lot with fewer would then pass for all such lots, and the reserve for one that hardly binds. Leaving such
+    lots out biases nothing, even if they are all that there were, since the fit allows for it.
+    """
+    one, two = ((auctions.sizes == size).sum() for size in (1, 2))
+    if count_unsold(auctions) + one < REMNANT * two:
+        return drop_unsold(auctions).drop(auctions.sizes == 1, "one of a few with a single bid", warn=False)
+    return drop_unsold(auctions) if count_unsold(auctions) < REMNANT * one else auctions
