@@ -30,6 +30,8 @@ LEAST_SHARE = 0.01
 """A normal family's values are no less than this share of their median, so that no cost is negative."""
 TYPE_SD = 0.7
 """The prior standard deviation of the difference between two types' log slopes."""
+COURTESY_LAGS = (3.5, 6.0)
+"""In standard deviations of u: bids that are not meant to win lie about so far behind, give or take a quarter of it."""
 COURTESY_LOGIT = -5.0
 """The prior's centre for the log odds of each kind of bid that is no best response."""
 PRIOR_SDS = {"theta": 2.0, "sizes": 3.0, "types": 5.0, "spread_sd": 1.0, "courtesy": 2.0}
@@ -69,7 +71,7 @@ class Primitives:
         level_effects, spread_effects: the coefficients of the two indices.
         size_effects: by configuration, what it adds to the level.
         spread_sd: the standard deviation of the log spread, given its index.
-        kinds_of_bid: the shares of best responses, and of bids that lie anywhere, far behind, and at the reserve.
+        kinds_of_bid: the shares of best responses, and of bids that lie anywhere, at each lag, and at the reserve.
     """
 
     values: Array
@@ -178,7 +180,7 @@ class Parameters:
             "size_levels": self.size_terms.shape[1],
             "spread": lots.spread_terms.shape[1],
             "spread_sd": specification.spread_heterogeneity,
-            "courtesy": (2 + lots.has_reserves) * (specification.courtesy is None),
+            "courtesy": (1 + len(COURTESY_LAGS) + lots.has_reserves) * (specification.courtesy is None),
         }
         ends = np.cumsum(list(sizes.values())).tolist()
         return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
@@ -229,7 +231,8 @@ class Parameters:
         if specification.courtesy is None:
             kinds = softmax(np.append(0, COURTESY_LOGIT + own["courtesy"]))
         else:
-            kinds = np.array([1 - specification.courtesy, specification.courtesy / 2, specification.courtesy / 2])
+            kinds = np.append(1 - specification.courtesy, np.full(1 + len(COURTESY_LAGS), specification.courtesy))
+            kinds[1:] /= len(kinds) - 1
         return Primitives(
             values - location,
             location,
@@ -241,7 +244,7 @@ class Parameters:
             self.spread_units * own["spread"],
             size_effects - shares @ size_effects,
             0.3 * float(np.exp(own["spread_sd"][0])) if specification.spread_heterogeneity else 0.0,
-            np.pad(kinds, (0, 4 - len(kinds))),
+            np.pad(kinds, (0, 3 + len(COURTESY_LAGS) - len(kinds))),
         )
 
     @cached_property

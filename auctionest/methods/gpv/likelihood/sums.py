@@ -197,7 +197,7 @@ class _WithBids(_Sum):
     def _others(self) -> Array:
         """By row and lot: the density of the bids that are no best response, beside that of the table of bids."""
         kinds = self.primitives.kinds_of_bid
-        mixed = np.tensordot(kinds[1:] + [RARE**2, 0, 0], self.block.others, 1)
+        mixed = np.tensordot(kinds[1:], self.block.others, 1) + RARE**2 * self.block.others[0]
         return np.asarray(self.lattice.parameters.unit * mixed / kinds[0])
 
     @cached_property

@@ -15,12 +15,11 @@ from scipy.special import ndtri
 from auctionest.data.auctions import stratify
 from auctionest.inference.runner import batches
 from auctionest.methods.gpv.likelihood.lattice import ABOVE, BELOW, BLUR, LEADS, POSITIONS, RESERVES, WINDOW, Lattice
+from auctionest.methods.gpv.likelihood.parameters import COURTESY_LAGS
 from auctionest.numerics.arrays import Array, even_ranks
 
 COURTESY_WIDTH = 3.0
 """A bid that is no best response has a Cauchy distribution, whose scale is so many standard deviations of u."""
-COURTESY_LAG = 4.0
-"""One that is not meant to win has half that scale, and its centre lies so many standard deviations behind."""
 AT_THE_RESERVE = 1e-5
 """A bid within so many cells of the reserve may have been made at it out of habit."""
 BLOCK = 100_000
@@ -143,17 +142,17 @@ class Windows:
         )
 
     def _other_densities(self, scores: Array, anchors: Array, reserves: Array) -> Array:
-        """Of a bid that lies anywhere around its lot's anchor; of one far behind that; and of one at the reserve.
+        """Of a bid that lies anywhere around its lot's anchor; of those that lag it; and of one at the reserve.
 
         Each meets the reserve. The anchor itself lies around the table's centre.
         """
         lots, unit = self.lattice.lots, self.lattice.parameters.unit
         is_anchor = scores == anchors
         centres = np.where(is_anchor, lots.centre, anchors)
-        widths = COURTESY_WIDTH * np.where(is_anchor, max(lots.total_sd, unit), unit)
-        behind = centres - COURTESY_LAG * unit
-        cauchy = scipy.stats.cauchy
-        anywhere = cauchy.pdf(scores, centres, widths) / cauchy.sf(reserves, centres, widths)
-        far = cauchy.pdf(scores, behind, widths / 2) / cauchy.sf(reserves, behind, widths / 2)
+        sds = np.where(is_anchor, max(lots.total_sd, unit), unit)
+        cauchy, normal = scipy.stats.cauchy, scipy.stats.norm
+        laws = [(cauchy, centres, COURTESY_WIDTH * sds)]
+        laws += [(normal, centres - lag * unit, lag * sds / 4) for lag in COURTESY_LAGS]
+        logs = [law.logpdf(scores, centre, sd) - law.logsf(reserves, centre, sd) for law, centre, sd in laws]
         near = AT_THE_RESERVE * self.lattice.cell
-        return np.array([anywhere, far, (scores - reserves < near) / near])
+        return np.array([*np.exp(logs), (scores - reserves < near) / near])
