@@ -118,7 +118,7 @@ class Market:
 
     def draw(self, rng, auctions):
         """The table of so many lots on offer."""
-        lots, _, bids, is_strong = self._lots(rng, auctions)
+        lots, _, bids, is_strong = self.lots(rng, auctions)
         is_courtesy = rng.random(bids.shape) < COURTESY * ("courtesy bids" in self)
         idle = bids * np.exp(-self.sign * (0.5 + rng.random(bids.shape)))
         if "reserves" in self:
@@ -140,7 +140,7 @@ class Market:
 
     def truth(self):
         """By name and group. Margins are from 200,000 lots."""
-        _, values, bids, is_strong = self._lots(np.random.default_rng(0), 200_000)
+        _, values, bids, is_strong = self.lots(np.random.default_rng(0), 200_000)
         margins = np.abs(values / bids - 1)[np.isfinite(bids).any(axis=1)]
         scores = (self.sign * bids * self._factors(is_strong))[np.isfinite(bids).any(axis=1)]
         found = {
@@ -163,7 +163,7 @@ class Market:
         """What turns each bid into its score."""
         return np.where(is_strong, 1, (1 + self.preference.get("weak", 0)) ** self.sign)
 
-    def _lots(self, rng, auctions):
+    def lots(self, rng, auctions):
         """The lots' columns; and by lot and seat the values, the bids, and who is strong."""
 
         def normal():

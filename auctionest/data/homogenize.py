@@ -284,7 +284,7 @@ def level_multiplies(auctions: Auctions, heterogeneity: str) -> bool:
     if heterogeneity != "none":
         return heterogeneity == "multiplicative"
     is_additive = auctions.removed is not None and auctions.removed.settings.form == "additive"
-    return not is_additive and bool((auctions["bid"] > 0).mean() > 0.99)
+    return not is_additive and bool((auctions["bid" if "bid" in auctions else "price"] > 0).mean() > 0.99)
 
 
 def without_effect(auctions: Auctions, removed: Array, multiplicative: bool) -> Auctions:

@@ -24,6 +24,8 @@ MORE_UNSEEN = 2
 """The uniform band allows for this many more unseen events than the pointwise one."""
 RANKS = 150
 """A distribution is held as its quantiles at so many ranks."""
+GRID_POINTS = 200
+"""The grid of a CDF has half this many even steps, besides its quantiles."""
 FAR = 200
 """In asinh: as good as no limit, and short of an overflow."""
 SHORTFALL_ERRORS = 3
@@ -345,3 +347,11 @@ def pooled(parts: list[Quantiles], weights: Array) -> Quantiles:
         return Quantiles.of(ranks, Replicates(raw))
     draws = (pulls[:, None] * [part.draws_at(ranks) for part in parts]).sum(axis=0)
     return Quantiles.of(ranks, Replicates(raw, draws))
+
+
+def grid_of(quantiles: Quantiles) -> Array:
+    """The quantiles, and even steps from a little below them to a little above."""
+    values = quantiles.ordered
+    margin = np.ptp(values) / 20
+    even = np.linspace(values[0] - margin, values[-1] + margin, GRID_POINTS // 2)
+    return np.union1d(values[::2], [*even, values[-1]])

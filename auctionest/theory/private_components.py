@@ -10,6 +10,8 @@ from auctionest.theory.heterogeneity import LotFit
 from auctionest.theory.strategies import Heterogeneity
 from auctionest.theory.value_spline import SCORES, ValueSpline
 
+LOT_SPAN = (0.02, 0.98)
+"""The ranks between which unobserved heterogeneity and the private components are estimated."""
 HETEROGENEITY_SCORES = np.linspace(-3.3, 3.3, 23)
 """The normal scores at which unobserved heterogeneity is taken, in means over all lots."""
 HETEROGENEITY_WEIGHTS = np.exp(-(HETEROGENEITY_SCORES**2) / 2) / np.exp(-(HETEROGENEITY_SCORES**2) / 2).sum()

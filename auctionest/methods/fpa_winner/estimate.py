@@ -5,12 +5,14 @@ import pandas as pd
 
 from auctionest.checks.table.evidence import is_log_of_trials
 from auctionest.data.auctions import Auctions
+from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout
 from auctionest.methods.fpa_winner import checks, report, routes, sample
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.methods.winners.checks import add_winners, warn_of_pooled_reserves
+from auctionest.methods.winners.family.estimate import Estimator, by_family
 from auctionest.methods.winners.finite_sample.report import begin_findings, refuse
 from auctionest.methods.winners.lots import has_configurations, read_lots
 from auctionest.methods.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
@@ -23,6 +25,7 @@ from auctionest.theory.revenue import top_two_cdfs
 
 _TRIALS = Layout("auction", ("reserve", "winner"), ("auction",), may_be_blank=("winner",))
 """A log of trials: each row has a reserve, and a winner unless nothing was sold."""
+_FORMAT = "First-price or Dutch auctions. For values, each bid is a risk-neutral best response."
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -36,8 +39,10 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
 
     Distribution-free limits are put on a run that was made without inference.
     """
+    if settings.family:
+        return _by_family(auctions, settings, inference, runner, estimate)
     findings, is_distribution_free = begin_findings(settings, inference)
-    findings.assumptions.append("First-price or Dutch auctions. For values, each bid is a risk-neutral best response.")
+    findings.assumptions.append(_FORMAT)
     route = "trials" if is_log_of_trials(auctions) else sample.choose_route(auctions, settings)
     has_band = route == "no reserve" or (route == "trials" and not settings.public_reserve)
     if is_distribution_free and not has_band:
@@ -54,6 +59,19 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if is_distribution_free:
         findings = reported(findings, inference.level)
         routes.add_limits(findings, counted, auctions.sign, inference.level)
+    return findings
+
+
+def _by_family(
+    auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner, beside: Estimator | None
+) -> Findings:
+    has_reserves = not is_log_of_trials(auctions) and sample.choose_route(auctions, settings) != "no reserve"
+    if has_reserves and settings.public_reserve is False:
+        raise ConfigError(
+            "fpa_winner.family allows only for reserves that bidders saw, and these are secret. Remove it."
+        )
+    findings = by_family(auctions, settings, inference, runner, "fpa_winner", "first price", has_reserves, beside)
+    findings.assumptions.insert(0, _FORMAT)
     return findings
 
 
@@ -121,6 +139,13 @@ def _note_cells(findings: Findings, tally: Tally) -> None:
         findings.approximations.add("pooled-prices")
 
 
+def refit(auctions: Auctions, settings: Settings) -> Findings:
+    """Without inference; and under a family, without its checks and the bounds beside it."""
+    if settings.family:
+        return _by_family(auctions, settings, NO_INFERENCE, Runner(), None)
+    return estimate(auctions, settings, NO_INFERENCE, Runner())
+
+
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
-    return reported(estimate(auctions, settings, NO_INFERENCE, Runner()), NO_INFERENCE.level).estimates()
+    return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()

@@ -1,8 +1,8 @@
 """The `fpa_winner` section of a config, and the design of its simulator."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from auctionest.config.section import Flag, Positive
 from auctionest.methods.winners.settings import WinnerDesign, WinnerSettings
@@ -33,6 +33,15 @@ class Settings(WinnerSettings):
 
     public_reserve: Flag | None = None
     """Whether bidders saw the table's [reserves](reserves.md#reserves-in-the-table)."""
+
+    rivals_known: Flag | None = None
+    """Under a `family`: whether bidders know who they are up against. By default they do, unless they have types."""
+
+    @model_validator(mode="after")
+    def _check_rivals(self) -> Self:
+        if self.rivals_known is not None and self.family is None:
+            raise ValueError("rivals_known needs a family. Set one, or remove rivals_known.")
+        return self
 
 
 def default_bandwidth(auctions: int) -> float:

@@ -19,10 +19,10 @@ from auctionest.methods.gpv.bid_distribution import BidDistribution
 from auctionest.methods.gpv.choice import why_likelihood
 from auctionest.methods.gpv.first_order import Smoothed
 from auctionest.methods.gpv.likelihood.estimate import estimate as by_likelihood
-from auctionest.methods.gpv.likelihood.fit import PILOT_LOTS
 from auctionest.methods.gpv.revenue import Reserves
 from auctionest.methods.gpv.settings import Settings
 from auctionest.methods.gpv.strata import Strata, counts_potential, knows_rivals, public_reserve, split
+from auctionest.methods.likelihood.fit import PILOT_LOTS
 from auctionest.model.statistics import Number
 from auctionest.numerics.arrays import Array
 from auctionest.policy.advice import add_revenue, own_value

@@ -1,12 +1,11 @@
-"""What the kernel estimator hands to the reporting, and the ranks that a likelihood reports. Signs are a sale's."""
+"""What the kernel estimator hands to the reporting. Signs are a sale's."""
 
 from dataclasses import dataclass
 
 from auctionest.inference.curves import ranks_across
+from auctionest.theory.private_components import LOT_SPAN
 from auctionest.theory.strategies import Bidding, BidStrategy
 
-LOT_SPAN = (0.02, 0.98)
-"""The ranks between which unobserved heterogeneity and the private components are estimated."""
 LOT_RANKS = ranks_across(*LOT_SPAN)
 
 

@@ -255,10 +255,3 @@ def _mean_prices_seen(
     means = np.array([own.mean() if len(own) else np.nan for own in by_size])
     errors = np.array([own.std() / np.sqrt(len(own)) if len(own) >= FEWEST_RANKED else np.nan for own in by_size])
     return counts, means, errors
-
-
-def lot_chart(multiplicative: bool) -> Chart:
-    """Of the table `lot_cdf`."""
-    labels = f"lot effect ({'a factor' if multiplicative else 'money'})", "probability of this effect or less"
-    caption = "What a lot's quality does to all of its amounts. The band covers the curve as a whole."
-    return Chart("lot_cdf", "The lots' qualities", "band", "lot_cdf", "lot", *labels, caption)

@@ -10,11 +10,12 @@ import numpy as np
 
 from auctionest.data.unsold import of_all_lots
 from auctionest.errors import ConfigError
-from auctionest.inference.curves import Curve, Quantiles, mixture, pooled, ranks_across
+from auctionest.inference.curves import Curve, Quantiles, grid_of, mixture, pooled, ranks_across
 from auctionest.inference.replicates import Replicates, Statistics
 from auctionest.methods.gpv.first_order import Smoothed
 from auctionest.methods.gpv.replicates import Replicate
 from auctionest.methods.gpv.strata import Strata
+from auctionest.methods.likelihood.statistics import SHARES
 from auctionest.model.distribution import Distribution, tabulated
 from auctionest.model.model import Market, Model, Rules, unfitted_markets
 from auctionest.model.statistics import CdfEstimate, Number
@@ -24,10 +25,6 @@ from auctionest.theory.strategies import Bidding, BidStrategy, Margins, first_pr
 
 FAR_RANK = 0.0005
 """Pools are traced this far into their tails, so that a mixture lacks none of a pool that ends before the others."""
-GRID_POINTS = 200
-"""The grid of a CDF has half this many even steps, besides its quantiles."""
-SHARES = ("lot_share", "private_share", "lot_share_of_bids", "kept_out")
-"""Statistics that lie between 0 and 1. Each is reported if the run has it and it is not zero."""
 MAJOR_POOL_RATIO = 3
 """A pool narrows the ranks at which a mixture is reported, unless the largest has over this many times its weight."""
 
@@ -211,14 +208,6 @@ def value_cdfs(
             )
         )
     return listed
-
-
-def grid_of(quantiles: Quantiles) -> Array:
-    """The quantiles, and even steps from a little below them to a little above."""
-    values = quantiles.ordered
-    margin = np.ptp(values) / 20
-    even = np.linspace(values[0] - margin, values[-1] + margin, GRID_POINTS // 2)
-    return np.union1d(values[::2], [*even, values[-1]])
 
 
 def fitted_model(

@@ -13,7 +13,7 @@ from auctionest.data.auctions import LONE, Auctions
 from auctionest.inference.curves import Curve, Quantiles, mixture
 from auctionest.inference.replicates import Replicates, Statistics, replicate
 from auctionest.inference.runner import Runner
-from auctionest.methods.gpv.replicates import LOT_RANKS, LOT_SPAN
+from auctionest.methods.gpv.replicates import LOT_RANKS
 from auctionest.methods.moment_eq.replicates import Inverted
 from auctionest.methods.moment_eq.settings import Settings
 from auctionest.methods.moment_eq.strata import Stratum
@@ -24,6 +24,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import Discrete
 from auctionest.numerics.extremes import OUTLYING_SHARE
 from auctionest.theory.minimax import solve
+from auctionest.theory.private_components import LOT_SPAN
 from auctionest.theory.strategies import median_margins
 
 GRID_POINTS = 200

@@ -7,6 +7,7 @@ import pandas as pd
 
 from auctionest.checks.table.evidence import is_log_of_trials
 from auctionest.data.auctions import LONE, Auctions, extra
+from auctionest.errors import ConfigError
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
@@ -17,6 +18,7 @@ from auctionest.methods.spa_fixedpoint.routes import SECTION
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.methods.winners import outcomes
 from auctionest.methods.winners.checks import add_winners, check_bidder_count, warn_of_pooled_reserves
+from auctionest.methods.winners.family.estimate import Estimator, by_family
 from auctionest.methods.winners.finite_sample.report import begin_findings, refuse
 from auctionest.methods.winners.report import add_next_reserves, add_prices, describe_bidders, with_lone_bidders
 from auctionest.methods.winners.revenue import cdf_rows, curve_of_tried, fitted_model
@@ -29,6 +31,8 @@ from auctionest.policy.advice import add_revenue, own_value
 from auctionest.policy.report import reported
 from auctionest.results.findings import Findings
 from auctionest.theory.revenue import top_two_cdfs
+
+_FORMAT = "Second-price or English auctions: the price is the runner-up's {}."
 
 
 def layouts(settings: Settings) -> list[Layout]:
@@ -46,10 +50,10 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
 
     Distribution-free limits are put on a run that was made without inference.
     """
+    if settings.family:
+        return _by_family(auctions, settings, inference, runner, estimate)
     findings, is_distribution_free = begin_findings(settings, inference)
-    findings.assumptions.append(
-        f"Second-price or English auctions: the price is the runner-up's {auctions.value_word}."
-    )
+    findings.assumptions.append(_FORMAT.format(auctions.value_word))
 
     sample: Tally | Trials
     if is_log_of_trials(auctions):
@@ -64,6 +68,17 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     if is_distribution_free:
         findings = reported(findings, inference.level)
         routes.add_limits(findings, sample, auctions.sign, inference.level)
+    return findings
+
+
+def _by_family(
+    auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner, beside: Estimator | None
+) -> Findings:
+    if settings.participation == "arrivals":
+        raise ConfigError(f"{SECTION}.family needs the bidders counted, and participation is arrivals. Remove either.")
+    has_reserves = not is_log_of_trials(auctions) and routes.needs_reserves(auctions, settings)
+    findings = by_family(auctions, settings, inference, runner, SECTION, "second price", has_reserves, beside)
+    findings.assumptions.insert(0, _FORMAT.format(auctions.value_word))
     return findings
 
 
@@ -149,6 +164,13 @@ def _model(auctions: Auctions, fit: CdfFit, points: Array, cdfs: Replicates, sel
     return fitted_model(auctions, rules, fit.configurations, fit.frequencies, values)
 
 
+def refit(auctions: Auctions, settings: Settings) -> Findings:
+    """Without inference; and under a family, without its checks and the bounds beside it."""
+    if settings.family:
+        return _by_family(auctions, settings, NO_INFERENCE, Runner(), None)
+    return estimate(auctions, settings, NO_INFERENCE, Runner())
+
+
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
-    return reported(estimate(auctions, settings, NO_INFERENCE, Runner()), NO_INFERENCE.level).estimates()
+    return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()

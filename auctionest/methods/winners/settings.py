@@ -1,8 +1,8 @@
 """Settings that `fpa-winner` and `spa-fixedpoint` share, and those of their simulators."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from auctionest.config.section import Flag, Positive, Section
 
@@ -18,6 +18,14 @@ class WinnerSettings(Section):
 
     symmetric: Flag = False
     """`true` ignores names and types, and takes all bidders to be alike."""
+
+    family: Literal["spline", "lognormal", "weibull", "normal"] | None = None
+    """The distribution of each type's values, [fitted by likelihood](fpa-winner.md#a-family-of-distributions):
+    `lognormal`, `weibull`, `normal` or `spline`. By default none is assumed."""
+
+    heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
+    """`multiplicative` or `additive`, if bidders see a quality that the table lacks. It needs a `family` other than the
+    spline, which alone identifies it."""
 
     effective_support: float = Field(default=0.05, gt=0, lt=0.5)
     """The share of the least competitive prices that is taken to say too little for an estimate."""
@@ -38,6 +46,15 @@ class WinnerSettings(Section):
 
     quantile_step: float = Field(default=0.1, ge=0.01, le=0.5)
     """For a log of trials: the spacing of the quantiles that the next reserves aim at."""
+
+    @model_validator(mode="after")
+    def _check_family(self) -> Self:
+        if self.heterogeneity != "none" and self.family in (None, "spline"):
+            raise ValueError(
+                "heterogeneity needs a family, since prices alone cannot tell it from the bidders' own values. Set "
+                "family to lognormal, weibull or normal."
+            )
+        return self
 
 
 BetaShape = Annotated[list[Positive], Field(min_length=2, max_length=2)]

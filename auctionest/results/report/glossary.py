@@ -65,6 +65,7 @@ _QUANTITIES = {
     "continuous.median": "The median if bids are treated as continuous and bidders know only their own {value}. It is "
     "not robust to information.",
     "bid.*": "Quantiles of bids.",
+    "nonparametric.*": "What the prices say of that quantile without the family. It is often open on one side.",
     "belief.*": "What bidders are taken to know: the lowest bid, a mean (the moment) and the highest bid.",
     "family.optimal_reserve": "The best reserve, over the members of the assumed family that fit the bids.",
     "family.proceeds": "The auctioneer's expected proceeds per lot at that reserve.",
@@ -124,6 +125,8 @@ _LABELS = {
     "bidder_share": "Bidders' share",
     "mean.*": "Cross-check on the mean",
     "continuous.median": "Median under stronger assumptions",
+    "nonparametric.median": "Median {value}, without the family",
+    "nonparametric.quantile.*": "{end}th percentile, without the family",
     "bid.median": "Median bid",
     "bid.quantile.*": "{end}th percentile of bids",
     "belief.lower": "Lowest bid believed",

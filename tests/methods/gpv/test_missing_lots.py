@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import auctionest
-from auctionest.methods.gpv.likelihood.lots import fewer_than
+from auctionest.methods.likelihood.lots import fewer_than
 from tests.helpers import EvenDraws, check_of, failed, row
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

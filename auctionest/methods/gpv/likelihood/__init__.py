@@ -1,9 +1,5 @@
-"""`gpv` by one likelihood, in which values are modelled and bids are solved for.
+"""`gpv` by the likelihood: the table of bids as that takes it, and what is reported and checked of bids alone."""
 
-Amounts have the signs of a sale, and are taken on a `Scale`: in logs or in money. There, a bidder of the type t has
+from auctionest._compat import keep_old_names
 
-    value = level + spread * u_t(z),
-
-where z is standard normal and private. A lot's level and spread are seen by all its bidders. Each is an index of the
-lot's covariates, plus unobserved heterogeneity. A *position* is an amount less the level, over the spread.
-"""
+keep_old_names(__name__)

@@ -1,7 +1,5 @@
 """The checks of a fitted likelihood."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import scipy
@@ -13,16 +11,13 @@ from auctionest.checks.table.bidders import CAUSES, FEWEST_RANKED, check_ranks
 from auctionest.data.auctions import Auctions
 from auctionest.data.preference import winning_bids
 from auctionest.inference.replicates import Replicates
-from auctionest.inference.runner import Runner
 from auctionest.methods.gpv.checks import PRICE_MISS
-from auctionest.methods.gpv.likelihood.fit import REMEDY, Fit, refitted
-from auctionest.methods.gpv.likelihood.model import identified_ranks
-from auctionest.methods.gpv.likelihood.simulation import Simulated
-from auctionest.methods.gpv.likelihood.statistics import Plan
+from auctionest.methods.likelihood.fit import Fit
+from auctionest.methods.likelihood.simulation import Simulated
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.results.findings import Findings
-from auctionest.results.invariants import ADVICE, COUNTERFACTUALS, NOTHING
+from auctionest.results.invariants import ADVICE, COUNTERFACTUALS
 from auctionest.results.wording import counted, number
 from auctionest.verdicts import WHOLE, Remedy, Verdict, failed, passed
 
@@ -30,37 +25,14 @@ RISE = 0.1
 """The share by which the winners' margin may rise with the number of bidders."""
 MOST_COURTESY = 0.1
 """A greater share of bids that are no best response is not a small one."""
-MOST_UNSEEN = 0.5
-"""The greatest share of the lots that a table may lack, before the average lot is a guess."""
 SHORTFALL = 0.2
 """The share by which the lots with the fewest bids may fall short of the number that the fit expects."""
 MOST_ALONE = 0.05
 """The share of bids that may have no rival, before all bids hinge on the least that is allowed."""
-FAMILY_MOVE = 0.05
-"""A family fails only if the spline moves a median margin by this share, or a quartile of the values that meet
-the reserve by this share of their gap."""
 
 
-def check_search(findings: Findings, fit: Fit) -> None:
-    """Whether the search ended, the types' equilibria were all found and settled, and few bids are unexplained."""
-    if fit.distance_left:
-        findings.fail(
-            "no-convergence",
-            f"The likelihood's search stalled about {fit.distance_left:.1f} standard errors from its maximum, as it "
-            f"may if the model is far off. Read the other warnings first. {REMEDY}",
-            topic="search",
-        )
-    gaps = fit.lattice.gaps
-    unsolved = 0 if gaps is None else sum(own is None for own in gaps.solutions.values())
-    if gaps is not None and (unsolved or not fit.is_settled):
-        what = (
-            f"{unsolved} of the {len(gaps.solutions)} equilibria among types were not found"
-            if unsolved
-            else "The equilibria among types did not settle"
-        )
-        is_minor = fit.is_settled and unsolved < 0.02 * len(gaps.solutions)
-        message = f"{what}, so their bids are only approximate. Try a gpv.family, or fewer types."
-        findings.fail("no-convergence", message, scope=NOTHING if is_minor else None)
+def check_courtesy(findings: Findings, fit: Fit) -> None:
+    """Whether few enough bids are left unexplained."""
     share = 1 - fit.primitives.kinds_of_bid[0]
     if fit.parameters.specification.courtesy is None and share > MOST_COURTESY:
         findings.fail(
@@ -73,19 +45,6 @@ def check_search(findings: Findings, fit: Fit) -> None:
                     "Let the spread differ by lot with gpv.spread.lot_effect: true.", {"gpv.spread.lot_effect": True}
                 )
             ],
-        )
-
-
-def check_unseen_lots(findings: Findings, fit: Fit) -> None:
-    """A table without its unsold lots shows only the better ones. What the others are like rests on the fitted tail."""
-    unseen = 1 - 1 / fit.lot_weights.mean()
-    if unseen > MOST_UNSEEN and fit.parameters.specification.heterogeneity:
-        findings.fail(
-            "extrapolation",
-            f"By the fit, {unseen:.0%} of the lots on offer drew too few bids to be in the table. Their number and "
-            "quality rest on the fitted tail, and so do the average lot and what a reserve gains. Add the unsold lots.",
-            topic="unseen lots",
-            scope=rf"(lot\.)?(median|quantile\..*)|\w+_share\w*|kept_out|{ADVICE}",
         )
 
 
@@ -119,38 +78,6 @@ def check_lone_bidders(findings: Findings, fit: Fit) -> None:
             scope=".*",
             remedies=[Remedy("The kernel does not need that: set gpv.estimator: kernel.", {"gpv.estimator": "kernel"})],
         )
-
-
-def check_family(findings: Findings, plan: Plan, runner: Runner) -> None:
-    """Test the family against the spline, by the ratio of their likelihoods.
-
-    Twice its log is set against a chi-square, whose degrees of freedom are the spline's further effective parameters.
-    """
-    fit = plan.fit
-    specification = fit.parameters.specification
-    spline = refitted(fit, fit.lots, replace(specification, family="spline"), runner, same_lattice=True)
-    ratio = max(2 * (spline.log_likelihood - fit.log_likelihood), 0)
-    p_value = float(scipy.stats.chi2.sf(ratio, max(spline.freedom - fit.freedom, 1)))
-    findings.diagnostics["family_test"] = {"likelihood_ratio": ratio, "p_value": p_value}
-
-    plans = (plan, replace(plan, fit=spline, counterfactuals=[]))
-    margins = np.array([own.statistics(None)["numbers"][0, :2] for own in plans])
-    lowest = max(span[0] for span in identified_ranks(plan))
-    scores = ndtri(lowest + (1 - lowest) * np.array([0.25, 0.5, 0.75]))
-    quartiles = np.array([own.values(own.fit.vector, scores=scores) for own in plans])
-    moves = [
-        *np.abs(margins[0] / margins[1] - 1),
-        np.abs(np.diff(quartiles, axis=0)).max() / np.ptp(quartiles[1], axis=-1).min(),
-    ]
-    evidence = (
-        f"Against a spline, the {specification.family} family has the p-value {p_value:.2g}. The winners' margin is "
-        f"{margins[0, 1]:.1%} under it, and {margins[1, 1]:.1%} under the spline"
-    )
-    if p_value >= FALSE_ALARM or max(moves) < FAMILY_MOVE:
-        findings.verdicts.append(passed("family", f"{evidence}."))
-    else:
-        remedy = Remedy("Set gpv.family: spline.", {"gpv.family": "spline"}, certain=True)
-        findings.fail("family", f"{evidence}. The bids reject the family.", remedies=[remedy])
 
 
 def price_table(fit: Fit, auctions: Auctions, simulated: Simulated) -> pd.DataFrame:

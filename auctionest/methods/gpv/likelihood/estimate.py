@@ -6,26 +6,25 @@ import numpy as np
 
 from auctionest.checks.model.fit import add_and_check
 from auctionest.checks.model.plausibility import check_bidders
-from auctionest.data.auctions import LONE, Auctions
-from auctionest.data.clusters import Clusters
+from auctionest.data.auctions import Auctions
 from auctionest.data.preference import winning_bids
 from auctionest.errors import ConfigError
-from auctionest.inference.replicates import Replicates, replicate
+from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.gpv import checks as shared_checks
 from auctionest.methods.gpv import report as shared_report
 from auctionest.methods.gpv.likelihood import checks, report
-from auctionest.methods.gpv.likelihood.fit import Fit, fit, refitted
-from auctionest.methods.gpv.likelihood.model import coefficient_table, fitted_model
-from auctionest.methods.gpv.likelihood.parameters import Specification
-from auctionest.methods.gpv.likelihood.simulation import Simulated
-from auctionest.methods.gpv.likelihood.statistics import FEWEST_LOTS, Plan
-from auctionest.methods.gpv.likelihood.table import Table
+from auctionest.methods.gpv.likelihood.table import BidTable
 from auctionest.methods.gpv.settings import Settings
+from auctionest.methods.likelihood.checks import check_family, check_search, check_unseen_lots
+from auctionest.methods.likelihood.estimate import add_fit
+from auctionest.methods.likelihood.fit import Fit, fit, refitted
+from auctionest.methods.likelihood.parameters import Specification
+from auctionest.methods.likelihood.simulation import Simulated
+from auctionest.methods.likelihood.statistics import FEWEST_LOTS, Plan
 from auctionest.model.statistics import Number
-from auctionest.policy.advice import add_revenue, own_value, presume_lone_lots
-from auctionest.policy.outcomes import revenue_curve
+from auctionest.policy.advice import own_value
 from auctionest.results.findings import Findings
 from auctionest.results.invariants import NOTHING
 
@@ -45,29 +44,10 @@ def estimate(
     auctions = table.on_the_average_lot(found.primitives.level_effects)
     prices = auctions.sign * winning_bids(auctions)
 
-    draws = findings.draws(inference)
     own = own_value(findings, auctions, prices)
-    clusters = Clusters.of(table.auctions)
-    findings.clustered = clusters is not None
-    root = found.error_root(runner, clusters, inference.level) if draws else None
-    plan = Plan(found, table.types, root, sorted(set(settings.counterfactual_bidders)), own, clusters)
-    statistics = replicate(plan.statistics, draws, runner)
-    vectors = statistics["vector"]
-    model = fitted_model(plan, table, auctions, vectors).with_observed(auctions, auctions)
-    findings.model, findings.used = model, auctions
-    if plan.has_positive_costs:
-        findings.value_limits = (0, np.inf)
-    if table.covariate_terms[0]:
-        findings.coefficients = coefficient_table(
-            table, vectors.map(lambda row: found.parameters.primitives(row).level_effects)
-        )
-
-    report.count_auctions(findings, plan)
-    report.add_numbers(findings, plan, table, statistics)
-    report.add_distributions(findings, plan, table, vectors)
-    add_revenue(findings, auctions, revenue_curve(model), own, "gpv")
-    if (lone := auctions.ledger.dropped[LONE]) and not table.has_reserves:
-        presume_lone_lots(findings, lone, auctions.sign * own + 0.0)
+    plan, statistics = add_fit(
+        findings, found, table, auctions, own, inference, runner, settings.counterfactual_bidders
+    )
     played = [
         Number(f"counterfactual.{name}", f"n={size}", statistics["played"][row, column], auctions.sign)
         for row, size in enumerate(plan.counterfactuals)
@@ -83,9 +63,9 @@ def estimate(
     return findings
 
 
-def _fitted(auctions: Auctions, settings: Settings, rivals_stated: bool, runner: Runner) -> tuple[Table, Fit]:
+def _fitted(auctions: Auctions, settings: Settings, rivals_stated: bool, runner: Runner) -> tuple[BidTable, Fit]:
     """Where the table lacks the potential bidders, whether bidders know their number is left to the likelihood."""
-    table = Table.of(auctions, settings)
+    table = BidTable.of(auctions, settings)
     is_open = table.lots.participation.of_lot is None and not rivals_stated
     if is_open:
         table = replace(table, settings=settings.model_copy(update={"rivals_known": False}))
@@ -119,11 +99,12 @@ def _check(
     findings: Findings, plan: Plan, auctions: Auctions, statistics: dict[str, Replicates], level: float, runner: Runner
 ) -> None:
     found, settings = plan.fit, findings.settings
-    checks.check_search(findings, found)
-    checks.check_unseen_lots(findings, found)
+    check_search(findings, found)
+    checks.check_courtesy(findings, found)
+    check_unseen_lots(findings, found)
     checks.check_lone_bidders(findings, found)
     if settings.family not in (None, "spline"):
-        checks.check_family(findings, plan, runner)
+        check_family(findings, plan, "gpv", runner)
     if settings.spread.is_set and settings.heterogeneity == "none":
         findings.verdicts.append(checks.check_dependence(found, auctions))
     if settings.tunes_the_kernel:

@@ -1,31 +1,23 @@
 """What the likelihood reports: its assumptions, its estimates and its tables."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from auctionest.data.auctions import Auctions
-from auctionest.inference.curves import Quantiles, ranks_across
-from auctionest.inference.replicates import Replicates
 from auctionest.methods.gpv import report
-from auctionest.methods.gpv.likelihood.bids import BID_SCORES
-from auctionest.methods.gpv.likelihood.fit import Fit
-from auctionest.methods.gpv.likelihood.model import identified_ranks
-from auctionest.methods.gpv.likelihood.statistics import FEWEST_LOTS, RARE_SIZE, Plan
-from auctionest.methods.gpv.likelihood.table import Table
-from auctionest.methods.gpv.replicates import LOT_SPAN
-from auctionest.methods.gpv.statistics import SHARES, grid_of
-from auctionest.model.statistics import CdfEstimate, Number
-from auctionest.numerics.arrays import Array
+from auctionest.methods.gpv.likelihood.table import BidTable
+from auctionest.methods.likelihood.bids import BID_SCORES
+from auctionest.methods.likelihood.fit import Fit
+from auctionest.methods.likelihood.statistics import FEWEST_LOTS, RARE_SIZE, Plan
 from auctionest.results.findings import Chart, Findings
-from auctionest.results.tables import cdf_chart, density_chart
-from auctionest.theory.value_spline import SCORES
+from auctionest.theory.private_components import LOT_SPAN
 from auctionest.verdicts import WHOLE
 
 MOST_BID_FUNCTIONS = 8
 """Among types, bid functions are given for so many kinds of bid: the most common."""
 
 
-def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated: bool) -> None:
+def describe(findings: Findings, table: BidTable, fit: Fit, why: str, rivals_stated: bool) -> None:
     """`why` says what called for the likelihood, and `rivals_stated` that the config sets `rivals_known`."""
     settings, lots = findings.settings, fit.lots
     participation, value = lots.participation, table.auctions.value_word
@@ -73,93 +65,9 @@ def describe(findings: Findings, table: Table, fit: Fit, why: str, rivals_stated
         ),
     }
     findings.assumptions += [text for text, applies in said.items() if applies]
-    findings.diagnostics |= {"iterations": fit.iterations, "log_likelihood": fit.log_likelihood}
 
 
-def count_auctions(findings: Findings, plan: Plan) -> None:
-    """Record how many auctions stand behind each group."""
-    lots = plan.fit.lots
-    participation = lots.participation
-    for place, name in enumerate(plan.types if len(plan.types) > 1 else []):
-        findings.auctions_in[name] = int((lots.entered[:, place] > 0).sum())
-    by_configuration = len(lots) * plan.fit.primitives.shares
-    for size in np.unique(participation.sizes):
-        if (name := f"n={size:.0f}") in plan.groups:
-            findings.auctions_in[name] = round(by_configuration[participation.sizes == size].sum())
-
-
-def add_numbers(findings: Findings, plan: Plan, table: Table, found: dict[str, Replicates]) -> None:
-    """Margins, means and shares, and the parameters that have a meaning of their own."""
-    parameters, sign = plan.fit.parameters, table.scale.sign
-    numbers = []
-    for row, group in enumerate(plan.groups):
-        margin, winner_margin, mean, markup = (found["numbers"][row, column] for column in range(4))
-        numbers += [Number("margin", group, margin, least=0), Number("winner_margin", group, winner_margin, least=0)]
-        numbers += [Number("mean", group, mean, sign)] if group in plan.types else []
-        numbers.append(Number("markup", group, markup, least=0))
-    numbers += [
-        Number(name, WHOLE, found[name], least=0, most=1) for name in SHARES if name in found and found[name].estimate
-    ]
-
-    primitives = [parameters.primitives(row) for row in found["vector"].rows]
-
-    def add(name: str, rows: list[float], **others: float) -> None:
-        numbers.append(Number(name, WHOLE, Replicates.of(rows), **others))  # type: ignore[arg-type]
-
-    specification = parameters.specification
-    if specification.theta is None:
-        add("risk_aversion", [1 - own.theta for own in primitives], most=1)
-    if specification.courtesy is None:
-        add("courtesy_share", [1 - own.kinds_of_bid[0] for own in primitives], least=0, most=1)
-    if table.reserve_term[1].size:
-        add("reserve_effect", [own.level_effects[-1] for own in primitives])
-    for place, covariate in enumerate(table.spread_terms[0]):
-        term = f"log({covariate.column})" if covariate.in_logs else covariate.column
-        add(f"spread.{term}", [own.spread_effects[place] for own in primitives])
-    if specification.spread_heterogeneity:
-        add("spread_sd", [parameters.own_spread_sd(own) for own in primitives], least=0)
-    of_family = [parameters.of_family(row) for row in found["vector"].rows]
-    for name in of_family[0]:
-        rows = Replicates.of([own[name] for own in of_family])
-        numbers += [Number(f"family.{name}", group, rows[place]) for place, group in enumerate(plan.types)]
-    findings.statistics += numbers
-
-
-def add_distributions(findings: Findings, plan: Plan, table: Table, vectors: Replicates) -> None:
-    """Each type's values on the average lot, and the lots' heterogeneity."""
-    lots, parameters, scale = plan.fit.lots, plan.fit.parameters, table.scale
-    for place, (name, span) in enumerate(zip(plan.types, identified_ranks(plan), strict=True)):
-        ranks = ranks_across(*span)
-        quantiles = Quantiles.of(
-            ranks, Replicates.of([plan.values(row, scores=ndtri(ranks))[place] for row in vectors.rows])
-        )
-        bids = lots.entered[:, place].sum()
-        findings.statistics.append(
-            CdfEstimate(name, scale.sign, grid_of(quantiles), bids, quantiles=quantiles, with_density=True)
-        )
-    word = table.auctions.value_word
-    findings.charts += [cdf_chart(word, caption="The band covers each curve as a whole."), density_chart(word)]
-    if not parameters.specification.heterogeneity:
-        return
-
-    ranks = ranks_across(*LOT_SPAN)
-
-    def heterogeneity(vector: Array) -> Array:
-        """The quantiles of a mixture, over the configurations' own mean levels."""
-        own = parameters.primitives(vector)
-        effects, which = np.unique(own.size_effects, return_inverse=True)
-        points = np.sort(own.heterogeneity[::4] + effects[:, None], axis=None)
-        cdf = np.bincount(which, own.shares) @ ndtr(np.interp(points - effects[:, None], own.heterogeneity, SCORES))
-        return scale.in_money(np.interp(ranks, cdf, points))
-
-    quantiles = Quantiles.of(ranks, vectors.map(heterogeneity))
-    findings.statistics.append(
-        CdfEstimate(WHOLE, scale.sign, grid_of(quantiles), len(lots), quantiles=quantiles, axis="lot")
-    )
-    findings.charts.append(report.lot_chart(scale.multiplicative))
-
-
-def add_bid_functions(findings: Findings, plan: Plan, table: Table) -> None:
+def add_bid_functions(findings: Findings, plan: Plan, table: BidTable) -> None:
     """On a lot of the median spread, with the level and the reserve that are typical of those that drew bids."""
     fit = plan.fit
     lattice, primitives, scale = fit.lattice, fit.primitives, table.scale
@@ -187,7 +95,7 @@ def add_bid_functions(findings: Findings, plan: Plan, table: Table) -> None:
     findings.charts.append(report.bid_function_chart(table.auctions.value_word))
 
 
-def add_pseudo_values(findings: Findings, plan: Plan, table: Table, auctions: Auctions) -> None:
+def add_pseudo_values(findings: Findings, plan: Plan, table: BidTable, auctions: Auctions) -> None:
     """A bid does not show how much of it is the lot's. Its value is the mean, given all its auction's bids."""
     markups, scores, is_best_response = plan.fit.by_bid
     scale = table.scale

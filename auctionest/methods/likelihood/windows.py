@@ -14,8 +14,8 @@ from scipy.special import ndtri
 
 from auctionest.data.auctions import stratify
 from auctionest.inference.runner import batches
-from auctionest.methods.gpv.likelihood.lattice import ABOVE, BELOW, BLUR, LEADS, POSITIONS, RESERVES, WINDOW, Lattice
-from auctionest.methods.gpv.likelihood.parameters import COURTESY_LAGS
+from auctionest.methods.likelihood.lattice import ABOVE, BELOW, BLUR, LEADS, POSITIONS, RESERVES, WINDOW, Lattice
+from auctionest.methods.likelihood.parameters import COURTESY_LAGS
 from auctionest.numerics.arrays import Array, even_ranks
 
 COURTESY_WIDTH = 3.0
@@ -101,7 +101,7 @@ class Windows:
             yield self._block(own, lots.starts[own] + np.arange(size)[:, None], configurations, outcomes)
 
     def _block(self, members: Array, rows: Array, configurations: Array, outcomes: Array) -> Block:
-        lots, games, widths = self.lattice.lots, self.lattice.games, self.lattice.widths
+        lots, widths = self.lattice.lots, self.lattice.widths
         spreads = np.arange(len(widths))
         reserves = np.maximum(lots.reserves[members], -1e100)[:, None]
         counts = (outcomes[..., None] * len(spreads) + spreads) * len(RESERVES) * lots.has_reserves
@@ -120,10 +120,10 @@ class Windows:
         cells = np.rint((scores[..., None] - anchors) / widths).clip(-BELOW - 1, ABOVE + 1).astype(int) + BELOW
         leads = np.searchsorted(LEADS, ((scores[..., None] - reserves) / widths).clip(0), side="right") - 1
         is_off = np.where(binds, leads >= len(LEADS) - 1, (cells < 0) | (cells > BELOW + ABOVE))
-        kinds = games.kind_of[games.of_configuration[configurations], lots.types[rows][..., None]]
+        kinds = self.lattice.kinds_of(rows, configurations)
         parts = kinds[..., None] * len(spreads) + spreads
         free_size, under_size = len(POSITIONS), (len(LEADS) - 1) * len(RESERVES)
-        total = len(games.kinds) * len(spreads)
+        total = self.lattice.kind_count * len(spreads)
         under = total * free_size + parts * under_size + (leads * len(RESERVES) + reserve_cells)[:, :, None]
         bids = np.where(binds[:, None], under, parts * free_size + cells[:, :, None])
         bids = np.where(is_off[:, :, None], total * (free_size + under_size * lots.has_reserves), bids)

@@ -7,11 +7,12 @@ import numpy as np
 
 from auctionest.data.clusters import Clusters
 from auctionest.inference.runner import Runner
-from auctionest.methods.gpv.likelihood.bids import Gaps
-from auctionest.methods.gpv.likelihood.lattice import Lattice
-from auctionest.methods.gpv.likelihood.lots import Lots
-from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives, Specification
-from auctionest.methods.gpv.likelihood.sums import Likelihood
+from auctionest.methods.likelihood.bids import Gaps
+from auctionest.methods.likelihood.lattice import Lattice
+from auctionest.methods.likelihood.lots import Lots
+from auctionest.methods.likelihood.parameters import Parameters, Primitives, Specification
+from auctionest.methods.likelihood.prices import PriceLattice
+from auctionest.methods.likelihood.sums import Likelihood
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.scoring import NotConvergedError, maximize
 from auctionest.theory.heterogeneity import LEAST_CURVATURE
@@ -26,7 +27,7 @@ SETTLED = 0.2
 """They have settled when a round moves the parameters by less than this: a squared distance, in standard errors."""
 TOLERANCE, ROUGH = 0.005, 0.3
 """In log likelihood: the search stops at a step that promises less. The second is for a start."""
-REMEDY = "Try a gpv.family or fewer options, or leave plain errors out with data.keep."
+REMEDY = "Try another family or fewer options, or leave plain errors out with data.keep."
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def fit(lots: Lots, specification: Specification, runner: Runner) -> Fit:
     few = lots.sample(PILOT_LOTS)
     simple = replace(specification, family="lognormal" if lots.scale.multiplicative else "normal")
     parameters = Parameters(few, simple, lots.centre, 1.8 * lots.private_sd)
-    pilot = _maximized(Likelihood(Lattice(parameters)), np.zeros(len(parameters)), ROUGH, runner, "a first fit")
+    pilot = _maximized(_likelihood(parameters), np.zeros(len(parameters)), ROUGH, runner, "a first fit")
     return refitted(pilot, lots, specification, runner)
 
 
@@ -144,13 +145,17 @@ def refitted(earlier: Fit, lots: Lots, specification: Specification, runner: Run
     spread_effects = earlier.parameters.spread_effects if same_lattice else earlier.primitives.spread_effects
     for own in ([lots.sample(2 * PILOT_LOTS)] if len(lots) > 4 * PILOT_LOTS else []) + [lots]:
         parameters = Parameters(own, specification, earlier.primitives.location, unit, spread_effects)
-        likelihood, start = Likelihood(Lattice(parameters)), _start(parameters, earlier)
+        likelihood, start = _likelihood(parameters), _start(parameters, earlier)
         tolerance = TOLERANCE if own is lots else ROUGH
         if likelihood.lattice.games.mixed:
             earlier = _with_types(likelihood, start, runner, tolerance)
         else:
             earlier = _maximized(likelihood, start, tolerance, runner, f"the likelihood of {len(own):,} lots")
     return earlier
+
+
+def _likelihood(parameters: Parameters) -> Likelihood:
+    return Likelihood((Lattice if parameters.lots.shows == "bids" else PriceLattice)(parameters))
 
 
 def _with_types(likelihood: Likelihood, vector: Array, runner: Runner, tolerance: float) -> Fit:
@@ -236,8 +241,7 @@ def _start(parameters: Parameters, earlier: Fit) -> Array:
         for median, own in zip(medians, known.values, strict=True)
     ]
     vector[groups["values"]] = np.ravel(rows)
-    if parameters.specification.heterogeneity:
-        vector[groups["heterogeneity"]] = log_slopes(
-            known.heterogeneity, parameters.lot_spline.knots, parameters.lot_spline.unit
-        )
+    if parameters.specification.heterogeneity and before.specification.heterogeneity:
+        slopes = log_slopes(known.heterogeneity, parameters.lot_spline.knots, parameters.lot_spline.unit)
+        vector[groups["heterogeneity"]] = slopes if parameters.lots.shows == "bids" else slopes.mean()
     return vector

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, orth
 from scipy.special import log_ndtr, softmax
 
-from auctionest.methods.gpv.likelihood.lots import Lots
+from auctionest.methods.likelihood.lots import Lots
 from auctionest.numerics.arrays import Array
 from auctionest.theory.heterogeneity import PROBABILITIES, spline_for
 from auctionest.theory.value_spline import SCORES, ValueSpline
@@ -30,6 +30,8 @@ LEAST_SHARE = 0.01
 """A normal family's values are no less than this share of their median, so that no cost is negative."""
 TYPE_SD = 0.7
 """The prior standard deviation of the difference between two types' log slopes."""
+LOT_SD_PRIOR = 1.0
+"""From prices alone: the prior's standard deviation for the log of the lots' sd. It is centred on half the prices'."""
 COURTESY_LAGS = (3.5, 6.0)
 """In standard deviations of u: bids that are not meant to win lie about so far behind, give or take a quarter of it."""
 COURTESY_LOGIT = -5.0
@@ -108,7 +110,9 @@ class Parameters:
 
     @cached_property
     def lot_spline(self) -> ValueSpline:
-        """Of the heterogeneity in levels."""
+        """Of the heterogeneity in levels. Prices alone cannot show its shape, so there all its slopes are one."""
+        if self.lots.shows != "bids":
+            return spline_for(len(self.lots), self.lots.total_sd / 2)
         between = np.sqrt(max(self.lots.total_sd**2 - self.lots.private_sd**2, 0))
         return spline_for(len(self.lots), max(between, self.unit / 4))
 
@@ -139,11 +143,12 @@ class Parameters:
     def size_terms(self) -> Array:
         """By configuration: dummies for the strata or, where configurations are not seen, the log of their size.
 
-        There are none if risk aversion is estimated, which needs levels not to differ with the number of bidders.
+        There are none if risk aversion is estimated, or only prices are seen. Both need levels not to differ with the
+        number of bidders.
         """
         lots, specification = self.lots, self.specification
         participation = lots.participation
-        if not (specification.heterogeneity and specification.theta and participation.known):
+        if not (specification.heterogeneity and specification.theta and participation.known and lots.shows == "bids"):
             return np.zeros((len(participation.sizes), 0))
         if participation.of_lot is None:
             return np.log(participation.sizes)[:, None]
@@ -175,7 +180,7 @@ class Parameters:
             "theta": specification.theta is None,
             "sizes": self.tilts.shape[1],
             "types": (types - 1) * lots.draws_types,
-            "heterogeneity": len(self.lot_spline.knots) * specification.heterogeneity,
+            "heterogeneity": (len(self.lot_spline.knots) if lots.shows == "bids" else 1) * specification.heterogeneity,
             "level": lots.level_terms.shape[1],
             "size_levels": self.size_terms.shape[1],
             "spread": lots.spread_terms.shape[1],
@@ -202,7 +207,9 @@ class Parameters:
             slopes = np.diag(np.append(0, np.ones(len(self.spline.knots)))) / len(self.spline.knots)
             blocks["values"] += np.kron(np.eye(types), self.spline.penalty.T @ self.spline.penalty)
             blocks["values"] += np.kron(np.eye(types) - 1 / types, 2 * slopes / TYPE_SD**2)
-        if self.specification.heterogeneity:
+        if self.lots.shows != "bids":
+            blocks["heterogeneity"] = np.eye(len(blocks["heterogeneity"])) / LOT_SD_PRIOR**2
+        elif self.specification.heterogeneity:
             blocks["heterogeneity"] += (self.lot_spline.penalty.T @ self.lot_spline.penalty)[1:, 1:]
         return np.asarray(block_diag(*blocks.values()))
 
@@ -223,7 +230,8 @@ class Parameters:
 
         heterogeneity = np.zeros(len(SCORES))
         if specification.heterogeneity:
-            heterogeneity = self.lot_spline.values(np.append(0, own["heterogeneity"].clip(-20, 5)))
+            log_slopes = np.broadcast_to(own["heterogeneity"].clip(-20, 5), self.lot_spline.knots.shape)
+            heterogeneity = self.lot_spline.values(np.append(0, log_slopes))
         shares = self.shares_seen * softmax(self.tilts @ own["sizes"])
         shares /= shares.sum()
         size_effects = self.unit * self.size_terms @ own["size_levels"]

@@ -15,8 +15,8 @@ import scipy
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from auctionest.errors import SolverError
-from auctionest.methods.gpv.likelihood.lots import Lots
-from auctionest.methods.gpv.likelihood.parameters import Parameters, Primitives
+from auctionest.methods.likelihood.lots import Lots
+from auctionest.methods.likelihood.parameters import Parameters, Primitives
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.asymmetric.game import VALUE_SCORES, Game
 from auctionest.theory.asymmetric.newton import Bids
@@ -50,10 +50,14 @@ Map = Callable[[Callable[[int], Array], list[int]], list[Array]]
 
 @dataclass(frozen=True)
 class Strategies:
-    """Each array is by kind of bid, spread, reserve and BID_SCORES. `values` and `bids` are positions of scores."""
+    """`values` and `bids` are positions of scores, by kind of bid, spread, reserve and BID_SCORES.
+
+    `below` is the share of values that miss the reserve, by type, spread and reserve, with an axis of one after them.
+    """
 
     values: Array
     bids: Array
+    below: Array
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,9 @@ class Games:
     @cached_property
     def mixed(self) -> list[int]:
         """The games in which types use different bid functions."""
-        return [] if self.lots.draws_types else np.flatnonzero(np.bincount(self.kinds[:, 0]) > 1).tolist()
+        if self.lots.draws_types or self.lots.shows == "second price":
+            return []
+        return np.flatnonzero(np.bincount(self.kinds[:, 0]) > 1).tolist()
 
     def game(self, number: int, primitives: Primitives) -> tuple[Game, Array]:
         """One of them, still without values; and which columns of the configurations it has."""
@@ -118,7 +124,8 @@ class Games:
             moved = np.clip(bids + gaps, np.maximum(bids - 0.9 * (bids - floor), floor), values)
             rise = LEAST_RISE * bids + LEAST_SPAN * np.ptp(bids, axis=-1, keepdims=True) * _RAMP
             bids = np.maximum.accumulate(moved - rise, axis=-1) + rise
-        return Strategies(values, np.maximum.accumulate(bids, axis=-1))
+        below = ndtr(self.scores_of(primitives, spreads, np.tile(reserves, (len(spreads), 1))))
+        return Strategies(values, np.maximum.accumulate(bids, axis=-1), below[..., None])
 
     def _without_gaps(self, primitives: Primitives, spreads: Array, reserves: Array) -> tuple[Array, Array]:
         """The values and the bids, as if all rivals used one bid function."""
@@ -133,12 +140,15 @@ class Games:
             scores = -ndtri(ndtr(-at_reserve[own, ..., None]) * ndtr(-np.append(-np.inf, BID_SCORES)))
             positions = np.maximum(np.interp(scores, SCORES, u) + preference / by_spread, reserves[:, None])
             positions = np.maximum.accumulate(positions, axis=-1)
+            kinds = np.flatnonzero(self.kinds[:, 1] == own)
+            values[kinds] = bids[kinds] = positions[..., 1:]
+            if lots.shows == "second price":  # each bids their value
+                continue
+
             log_cdfs = log_ndtr(self.scores_of(primitives, spreads, positions))
             if lots.draws_types:
                 log_cdfs = logsumexp(log_cdfs, axis=0, b=primitives.type_shares[:, None, None, None], keepdims=True)
             money = lots.scale.in_money(by_spread * positions)
-
-            kinds = np.flatnonzero(self.kinds[:, 1] == own)
             log_winning = np.empty((len(kinds), money.size))
             for row, number in zip(log_winning, self.kinds[kinds, 0], strict=True):
                 game, columns = games[number]
@@ -146,7 +156,7 @@ class Games:
                 row[:] = game.winning(log_cdfs[columns].reshape(len(columns), -1))[1][place]
             in_money = symmetric_bids(money, log_winning.reshape(-1, *money.shape), primitives.theta)
             in_money = np.clip(in_money, money[..., :1], money)
-            values[kinds], bids[kinds] = positions[..., 1:], lots.scale.of_money(in_money[..., 1:]) / by_spread
+            bids[kinds] = lots.scale.of_money(in_money[..., 1:]) / by_spread
 
         return values, bids
 

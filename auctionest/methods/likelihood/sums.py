@@ -18,8 +18,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from auctionest.inference.runner import Each, one_by_one
-from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Strategies
-from auctionest.methods.gpv.likelihood.lattice import (
+from auctionest.methods.likelihood.bids import BID_SCORES, Strategies
+from auctionest.methods.likelihood.lattice import (
     PHASES,
     RARE,
     WINDOW,
@@ -29,8 +29,8 @@ from auctionest.methods.gpv.likelihood.lattice import (
     TableSlopes,
     along_rows,
 )
-from auctionest.methods.gpv.likelihood.parameters import Primitives
-from auctionest.methods.gpv.likelihood.windows import Block, Windows
+from auctionest.methods.likelihood.parameters import Primitives
+from auctionest.methods.likelihood.windows import Block, Windows
 from auctionest.numerics.arrays import TINY, Array
 
 NEGLIGIBLE = 1e-7

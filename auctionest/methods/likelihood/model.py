@@ -9,13 +9,13 @@ from scipy.special import ndtr
 
 from auctionest.data.auctions import LONE, Auctions
 from auctionest.inference.replicates import Replicates
-from auctionest.methods.gpv.likelihood.statistics import Plan
-from auctionest.methods.gpv.likelihood.table import Table
-from auctionest.methods.gpv.replicates import LOT_SPAN
+from auctionest.methods.likelihood.statistics import Plan
+from auctionest.methods.likelihood.table import Table
 from auctionest.model.covariates import Covariates
 from auctionest.model.distribution import Distribution
 from auctionest.model.model import SPREAD_CLASSES, Market, Model, Rules, Spread, unfitted_markets
 from auctionest.numerics.arrays import Array
+from auctionest.theory.private_components import LOT_SPAN
 
 SEEN_BELOW = 0.05
 """Values count as identified from the reserve below which this share of the lots have theirs."""
@@ -24,11 +24,17 @@ RARE_CONFIGURATION = 1e-4
 
 
 def identified_ranks(plan: Plan) -> list[tuple[float, float]]:
-    """By type. No bid shows a value below the laxest reserves, as those stand among the private components."""
+    """By type. No bid shows a value below the laxest reserves, as those stand among the private components.
+
+    A spline that is fitted to prices also says little of the values that seldom set one.
+    """
     fit = plan.fit
     by_reserve = plan.exposure(fit.primitives, None).lots.sum(axis=(0, 1))
     lowest = plan.reserves[np.searchsorted(np.cumsum(by_reserve), SEEN_BELOW * by_reserve.sum())]
     below = ndtr(fit.lattice.games.scores_of(fit.primitives, np.ones(1), np.array([[lowest]]))).ravel()
+    if fit.lots.shows != "bids" and fit.parameters.specification.family == "spline":
+        losers = fit.lots.participation.sizes @ fit.primitives.shares - (fit.lots.shows == "second price")
+        below = np.maximum(below, SEEN_BELOW ** (1 / losers))
     return [(float(np.clip(own, LOT_SPAN[0], 0.95)), LOT_SPAN[1]) for own in below]
 
 
@@ -88,7 +94,7 @@ def fitted_model(plan: Plan, table: Table, auctions: Auctions, vectors: Replicat
     rules = Rules.of(
         auctions,
         reserves.min(initial=np.inf) if lots.has_reserves else -np.inf,
-        format="first-price",
+        format="second-price" if lots.shows == "second price" else "first-price",
         seller_value=plan.seller_value,
         rivals_known=participation.known and not lots.draws_types,
         preference=auctions.preference,

@@ -16,9 +16,9 @@ from scipy.special import gammaln, ndtr
 
 from auctionest.data.auctions import distinct_rows
 from auctionest.inference.runner import Each, one_by_one
-from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Gaps, Strategies
-from auctionest.methods.gpv.likelihood.lots import fewer_than
-from auctionest.methods.gpv.likelihood.parameters import Parameters
+from auctionest.methods.likelihood.bids import BID_SCORES, Games, Gaps, Strategies
+from auctionest.methods.likelihood.lots import fewer_than
+from auctionest.methods.likelihood.parameters import Parameters
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.value_spline import SCORES
 
@@ -144,9 +144,24 @@ class Lattice:
         def densities(strategies: Strategies, edges: Array) -> Array:
             cdfs = ndtr(along_rows(edges, strategies.bids, np.broadcast_to(BID_SCORES, strategies.bids.shape)))
             cdfs[..., 0] = 0
-            return np.asarray(np.diff(cdfs) / np.diff(edges) / self.spreads[:, None, None])
+            return np.asarray(self._in_bins(cdfs, strategies) / np.diff(edges) / self.spreads[:, None, None])
 
         return self.parameters.unit * self.along_bids(vector, densities)
+
+    def _in_bins(self, cdfs: Array, strategies: Strategies) -> Array:
+        """The probability of each bin, by kind of row, from each kind of bid's CDF at the edges."""
+        return np.diff(cdfs)
+
+    @property
+    def kind_count(self) -> int:
+        """The number of kinds of row in the table of bids."""
+        return len(self.games.kinds)
+
+    def kinds_of(self, rows: Array, configurations: Array) -> Array:
+        """By row, lot and possible configuration."""
+        return np.asarray(
+            self.games.kind_of[self.games.of_configuration[configurations], self.lots.types[rows][..., None]]
+        )
 
     @cached_property
     def outcomes(self) -> tuple[Array, Array]:
@@ -200,7 +215,7 @@ class Lattice:
             )
 
         table = np.empty((len(outcomes), len(self.spreads), len(RESERVES)))
-        table[~is_tail] = probabilities(RESERVES, ~is_tail) + RARE**2
+        table[~is_tail] = probabilities(RESERVES, ~is_tail) + RARE**2 if lots.counts_entrants else 1
         if is_tail.any():
             rising = probabilities(RESERVES + 0.5, is_tail)
             rising[..., :BELOW], rising[..., -1] = 0, 1

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.special import comb
@@ -10,6 +11,7 @@ from auctionest.data.auctions import distinct_rows
 from auctionest.numerics.arrays import Array, ranges
 from auctionest.theory.private_components import Scale
 
+Shows = Literal["bids", "first price", "second price"]
 EVERY_SIZE = 9
 """Where the table lacks the potential bidders, each number of them up to this may occur, and above it fewer."""
 STRATUM_LOTS = 30
@@ -91,6 +93,8 @@ class Lots:
         reserves: by lot, on the scale. Minus infinity is none.
         participation: who could have bid.
         level_terms, spread_terms: by lot, the centred terms of the two indices.
+        shows: what a row is. A sold lot that shows a price has one row, of its winner's type.
+        counts_entrants: whether `entered` are those who met the reserve. If not, a sold lot has its potential bidders.
     """
 
     scale: Scale
@@ -102,14 +106,17 @@ class Lots:
     participation: Participation
     level_terms: Array
     spread_terms: Array
+    shows: Shows = "bids"
+    counts_entrants: bool = True
 
     def __len__(self) -> int:
         return len(self.entered)
 
     @cached_property
     def sizes(self) -> Array:
-        """Each lot's number of bids."""
-        return np.asarray(self.entered.sum(axis=1).astype(int))
+        """Each lot's number of rows."""
+        bidders = self.entered.sum(axis=1).astype(int)
+        return np.asarray(bidders if self.shows == "bids" else bidders.clip(max=1))
 
     @cached_property
     def starts(self) -> Array:
@@ -163,6 +170,7 @@ class Lots:
         spread = np.round((sums - self.sizes * self.centre) / self.total_sd, 9)
         of_lot = self.participation.of_lot
         among_equals = (
+            np.bincount(np.repeat(np.arange(len(self)), self.sizes), self.types, len(self)),
             *self.entered.T,
             *([] if of_lot is None else [of_lot]),
             *self.level_terms.T,

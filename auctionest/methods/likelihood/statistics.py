@@ -9,15 +9,14 @@ from scipy.special import ndtr
 
 from auctionest.data.clusters import Clusters
 from auctionest.inference.replicates import Statistics
-from auctionest.methods.gpv.likelihood.bids import BID_SCORES, Games, Strategies
-from auctionest.methods.gpv.likelihood.fit import Fit
-from auctionest.methods.gpv.likelihood.lattice import along_rows
-from auctionest.methods.gpv.likelihood.lots import Participation, fewer_than
-from auctionest.methods.gpv.likelihood.parameters import Primitives
-from auctionest.methods.gpv.replicates import LOT_SPAN
+from auctionest.methods.likelihood.bids import BID_SCORES, Games, Strategies
+from auctionest.methods.likelihood.fit import Fit
+from auctionest.methods.likelihood.lattice import along_rows
+from auctionest.methods.likelihood.lots import Participation, fewer_than
+from auctionest.methods.likelihood.parameters import Primitives
 from auctionest.model.distribution import QUANTILE_SCORES
 from auctionest.numerics.arrays import TINY, Array, even_ranks
-from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS
+from auctionest.theory.private_components import HETEROGENEITY_SCORES, HETEROGENEITY_WEIGHTS, LOT_SPAN
 from auctionest.theory.strategies import Margins, median_margins
 from auctionest.theory.value_spline import SCORES
 from auctionest.verdicts import WHOLE
@@ -34,6 +33,8 @@ _FINER = np.array(
 )
 HELD_WITHIN = (0.001, 0.999)
 """Means hold values within these ranks. Beyond them, a fitted tail is a guess, and need have no mean at all."""
+SHARES = ("lot_share", "private_share", "lot_share_of_bids", "kept_out")
+"""Statistics that lie between 0 and 1. Each is reported if the run has it and it is not zero."""
 FEWEST_LOTS = 10
 """A number of bidders that fewer lots have gets no group."""
 RARE_SIZE = 0.01
@@ -170,8 +171,8 @@ class Plan:
         lattice, scale = fit.lattice, fit.lots.scale
         exposure = self.exposure(primitives, rng)
         strategies = lattice.strategies(vector, self.reserves)
-        games, spreads = lattice.games, lattice.spreads
-        everyone, bidding, seen, winning = frequencies(games, primitives, spreads, self.reserves, strategies)
+        games = lattice.games
+        everyone, bidding, seen, winning = frequencies(games, primitives, strategies)
         lots = exposure.lots[lattice.games.kinds[:, 0], ..., None]
         counts = lots * bidding * seen * BID_WEIGHTS
 
@@ -222,7 +223,7 @@ class Plan:
         games, spreads = fit.lattice.games, fit.lattice.spreads
         exposure = self.exposure(primitives, None)
         strategies = fit.lattice.strategies(fit.vector, self.reserves)
-        _, bidding, seen, _ = frequencies(games, primitives, spreads, self.reserves, strategies)
+        _, bidding, seen, _ = frequencies(games, primitives, strategies)
         middle = len(spreads) // 2
         counts = (exposure.lots[games.kinds[:, 0]] * (bidding * seen)[..., 0])[:, middle]
         row = np.searchsorted(counts.sum(axis=0).cumsum(), counts.sum() / 2)
@@ -279,7 +280,7 @@ class Plan:
         games = Games(replace(lattice.lots, participation=Participation(sizes, None, known=True)))
         primitives = replace(primitives, shares=np.ones(len(sizes)))
         strategies = games.strategies(primitives, spreads, self.reserves)
-        _, bidding, _, winning = frequencies(games, primitives, spreads, self.reserves, strategies)
+        _, bidding, _, winning = frequencies(games, primitives, strategies)
 
         lots, levels = (own.sum(axis=0)[..., None] for own in (exposure.lots, exposure.levels))
         private = scale.in_money(spreads[:, None, None] * strategies.bids)
@@ -306,9 +307,7 @@ class Plan:
         return bool(lots.scale.sign < 0 and (lots.scale.in_money(lots.scores) < 0).mean() > 0.99)
 
 
-def frequencies(
-    games: Games, primitives: Primitives, spreads: Array, reserves: Array, strategies: Strategies
-) -> tuple[Array, Array, Array, Array]:
+def frequencies(games: Games, primitives: Primitives, strategies: Strategies) -> tuple[Array, Array, Array, Array]:
     """How often each kind of bid is made, is in the table, and wins.
 
     Returns:
@@ -316,7 +315,7 @@ def frequencies(
         axis of one after them, the mean number who bid; and the probability that enough rivals bid for the lot to be
         in the table. And along that axis, each bid's probability of winning, given that.
     """
-    below = ndtr(games.scores_of(primitives, spreads, np.tile(reserves, (len(spreads), 1))))[..., None]
+    below = strategies.below
     draws_types, fewest = games.lots.draws_types, games.lots.participation.fewest
     everyone, winning = np.empty(len(games.kinds)), np.empty(strategies.bids.shape)
     seen = np.ones((*winning.shape[:-1], 1))

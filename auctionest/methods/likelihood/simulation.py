@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from auctionest.methods.gpv.likelihood.bids import BID_SCORES
-from auctionest.methods.gpv.likelihood.fit import Fit
-from auctionest.methods.gpv.likelihood.lattice import RESERVES
+from auctionest.methods.likelihood.bids import BID_SCORES
+from auctionest.methods.likelihood.fit import Fit
+from auctionest.methods.likelihood.lattice import RESERVES
 from auctionest.numerics.arrays import Array
 from auctionest.theory.value_spline import SCORES
 
@@ -57,27 +57,34 @@ class Simulated:
         )
         levels[rows > 0] = (reserves - lattice.spreads[spreads] * positions.clip(-1e100)[rows])[rows > 0]
         strategies = lattice.strategies(fit.vector, positions)
-        below = ndtr(games.scores_of(primitives, lattice.spreads, np.tile(positions, (len(lattice.spreads), 1))))
 
         potential = participation.configurations[configurations].astype(int)
         if lots.draws_types:
             potential = rng.multinomial(potential[:, 0], primitives.type_shares)
         bids = np.zeros(count, dtype=int)
         best = np.full((3, count), -np.inf)  # the best score's position, its value's, and its type's preference
-        for own, counts in enumerate(potential.T):
-            bidding = rng.binomial(counts, 1 - below[own, spreads, rows] * (rows > 0))
-            highest = ndtri(rng.random(count) ** (1 / np.maximum(bidding, 1)))
-            places = np.interp(highest, BID_SCORES, np.arange(len(BID_SCORES))).clip(max=len(BID_SCORES) - 1 - 1e-9)
+        second = positions[rows]
+
+        def at(table: Array, own: int, ranks: Array) -> Array:
+            places = np.interp(ndtri(ranks), BID_SCORES, np.arange(len(BID_SCORES))).clip(
+                max=len(BID_SCORES) - 1 - 1e-9
+            )
             curves = (games.kind_of[games.of_configuration[configurations], own], spreads, rows)
-            bid, value = (
-                (1 - places % 1) * table[*curves, places.astype(int)]
-                + places % 1 * table[*curves, places.astype(int) + 1]
-                for table in (strategies.bids, strategies.values)
-            )
-            best = np.where(
-                (bidding > 0) & (bid > best[0]), np.broadcast_arrays(bid, value, lots.preferences[own]), best
-            )
+            lower = places.astype(int)
+            return np.asarray((1 - places % 1) * table[*curves, lower] + places % 1 * table[*curves, lower + 1])
+
+        for own, counts in enumerate(potential.T):
+            bidding = rng.binomial(counts, 1 - strategies.below[own, spreads, rows, 0] * (rows > 0))
+            highest = rng.random(count) ** (1 / np.maximum(bidding, 1))
+            bid = np.where(bidding > 0, at(strategies.bids, own, highest), -np.inf)
+            if lots.shows == "second price":
+                next_bid = at(strategies.bids, own, highest * rng.random(count) ** (1 / np.maximum(bidding - 1, 1)))
+                second = np.max([second, np.minimum(bid, best[0]), np.where(bidding > 1, next_bid, -np.inf)], axis=0)
+            leading = np.broadcast_arrays(bid, at(strategies.values, own, highest), lots.preferences[own])
+            best = np.where(bid > best[0], leading, best)
             bids += bidding
+        if lots.shows == "second price":
+            best[0] = second
 
         seen = bids >= max(participation.fewest, 1)
         price, value = lots.scale.in_money((levels + lattice.spreads[spreads] * best[:2])[:, seen] - best[2, seen])
