@@ -80,8 +80,18 @@ def _first_prices(cdfs: Array, winners: Array, bidders: Array) -> Array:
 
 
 def _second_prices(cdfs: Array, winners: Array, bidders: Array) -> Array:
-    """The first bin also has the lots on which no rival meets the reserve."""
-    rivals = np.exp(np.tensordot(bidders - np.eye(len(cdfs))[winners], np.log(cdfs), 1))
-    rivals[..., 0] = 0
-    above = 1 - (cdfs[..., 1:] + cdfs[..., :-1]) / 2
-    return np.asarray(bidders[np.arange(len(winners)), winners].reshape(-1, 1, 1, 1) * above[winners] * np.diff(rivals))
+    """The rise in the second-highest bid's CDF, which the types share in proportion to n (1 - H) dU.
+
+    U is the product of a winner's rivals' H. The first bin also has the lots on which no rival meets the reserve.
+    """
+    logs = np.log(cdfs)
+    second = np.exp(np.tensordot(bidders, logs, 1))
+    total, of_winners = np.full(second[..., 1:].shape, TINY), np.empty(second[..., 1:].shape)
+    for own, counts in enumerate(bidders.T):
+        rivals = counts.reshape(-1, 1, 1, 1) * np.exp(np.tensordot((bidders - np.eye(len(cdfs))[own]).clip(0), logs, 1))
+        rivals[..., 0] = 0
+        second += (1 - cdfs[own]) * rivals
+        wins = (1 - (cdfs[own, ..., 1:] + cdfs[own, ..., :-1]) / 2) * np.diff(rivals)
+        total += wins
+        of_winners[winners == own] = wins[winners == own]
+    return np.asarray(np.diff(second).clip(0) * of_winners / total)
