@@ -17,6 +17,7 @@ from scipy import sparse
 
 from auctionest.errors import ConfigError, SolverError
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.interruption import interruptible, stop_if_cancelled
 
 INFINITY = float("inf")
 SMALLEST_COEFFICIENT = 1e-12
@@ -43,6 +44,8 @@ SOLVE_SECONDS = 1_800.0
 """One solve may take this long, unless the environment's AUCTIONEST_SOLVE_SECONDS says otherwise."""
 PIVOTS_PER_DIMENSION = 1_000
 """A simplex solve takes a few pivots for each row and column. One that takes this many is going round in circles."""
+_BRIEF = 20_000
+"""A program with fewer entries is solved too soon to need interrupting, and a call at each pivot would slow it."""
 
 Matrix: TypeAlias = sparse.sparray | Array
 Block: TypeAlias = tuple[Array, Matrix]
@@ -214,9 +217,13 @@ class LinearProgram:
         seconds = self._seconds
         pivots = min(PIVOTS_PER_DIMENSION * (self.n_rows + self.n_columns + 10), 2**31 - 1)
         self._set_options({"time_limit": self._highs.getRunTime() + seconds, "simplex_iteration_limit": pivots})
+        stop_if_cancelled()
         highspy.Highs.resetGlobalScheduler(True)
         try:
-            self._highs.run()
+            if self._highs.getNumNz() < _BRIEF:
+                self._highs.run()
+            else:
+                self._run_until_stopped()
         finally:
             highspy.Highs.resetGlobalScheduler(True)
         status = self._highs.getModelStatus()
@@ -226,6 +233,18 @@ class LinearProgram:
                 "variable AUCTIONEST_SOLVE_SECONDS higher."
             )
         return status
+
+    def _run_until_stopped(self) -> None:
+        """HiGHS asks at each iteration whether to go on."""
+        with interruptible() as must_stop:
+            callbacks = self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt
+            for callback in callbacks:
+                callback.subscribe(lambda event: event.interrupt(must_stop()))
+            try:
+                self._highs.run()
+            finally:
+                for callback in callbacks:
+                    callback.clear()
 
     def _set_options(self, options: dict[str, Option]) -> None:
         for name, value in options.items():
