@@ -29,7 +29,7 @@ class Winners:
         section = {key: of_bids["gpv"][key] for key in ("seller_value", "heterogeneity")} | {"family": market.law}
         if "types" in market:
             section["bidders"] = {name: name for name in TYPES.tolist()}
-        if not self.second_price:
+        if not self.second_price and "types" in market:
             section["rivals_known"] = "unknown rivals" not in market
         data = {key: own for key, own in of_bids["data"].items() if key in ("side", "homogenize")}
         return {"data": data, self.method: section}
@@ -59,4 +59,6 @@ class Winners:
 
     def truth(self):
         """By name and group."""
-        return {key: true for key, true in self.market.truth().items() if not (self.second_price and "margin" in key[0])}
+        return {
+            key: true for key, true in self.market.truth().items() if not (self.second_price and "margin" in key[0])
+        }

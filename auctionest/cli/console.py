@@ -3,8 +3,10 @@
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +19,8 @@ CHECK_FAILED = 6
 """The exit status under --strict. Those of errors are in `errors`."""
 PIPE_WIDTH = 200
 """In characters, for a standard output that is no terminal."""
+LOG_SECONDS = 15
+"""How often a long step says how far it is, if standard error is no terminal."""
 
 DataArgument = Annotated[
     str | None,
@@ -117,11 +121,11 @@ def enforce(checks: list[Check], accepted: Collection[str]) -> None:
 
 @contextmanager
 def progress_display(quiet: bool) -> Iterator[Callable[[str, int, int], None] | None]:
-    """A bar on a terminal, one plain line per step elsewhere."""
+    """A bar on a terminal, and plain lines elsewhere. Both give the time that a long step has left."""
     if quiet:
         yield None
     elif not sys.stderr.isatty():
-        yield _log_progress
+        yield ProgressLog()
     else:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -138,6 +142,25 @@ def progress_display(quiet: bool) -> Iterator[Callable[[str, int, int], None] | 
             yield update
 
 
-def _log_progress(label: str, done: int, total: int) -> None:
-    if done == total:
-        print(f"done: {label}", file=sys.stderr, flush=True)
+@dataclass
+class ProgressLog:
+    """A line at the end of each step, and in a long one a line every LOG_SECONDS."""
+
+    clock: Callable[[], float] = time.monotonic
+    label: str | None = None
+    started: float = 0.0
+    done_at_start: int = 0
+    shown: float = 0.0
+
+    def __call__(self, label: str, done: int, total: int) -> None:
+        now = self.clock()
+        if label != self.label or done < self.done_at_start:
+            self.label, self.started, self.done_at_start, self.shown = label, now, done, now
+        if done == total:
+            self.label = None
+            print(f"done: {label}", file=sys.stderr, flush=True)
+        elif now - self.shown >= LOG_SECONDS and done > self.done_at_start:
+            self.shown = now
+            left = (now - self.started) * (total - done) / (done - self.done_at_start)
+            words = f"{left:.0f} s" if left < 90 else f"{left / 60:.0f} min"
+            print(f"working: {label}, {done / total:.0%}, about {words} left", file=sys.stderr, flush=True)

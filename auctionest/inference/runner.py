@@ -5,8 +5,9 @@ has its own random stream, fixed by the seed, the step's label and the draw's in
 are threads: HiGHS and NumPy release the interpreter lock.
 """
 
+import threading
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.interruption import stop_if_cancelled, watch
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -84,7 +86,7 @@ class Runner:
 
     def draws(self, label: str, draw: Callable[[np.random.Generator], ArrayLike], count: int) -> Array:
         """One row per draw."""
-        return self.batched_draws(label, partial(_each, draw), count)
+        return self.batched_draws(label, partial(stacked, draw), count)
 
     def batched_draws(
         self, label: str, draw_batch: Callable[[Generators], Array], count: int, batch: int = DRAWS_PER_BATCH
@@ -99,11 +101,13 @@ class Runner:
         if self.jobs == 1 or len(tasks) < 2:
             yield from ((index, function(task)) for index, task in tasks.items())
             return
-        pool = ThreadPoolExecutor(self.jobs)
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(self.jobs, initializer=watch, initargs=(stop,))
         try:
             futures = {pool.submit(function, task): index for index, task in tasks.items()}
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
+            stop.set()  # a task that is still running ends at its next `stop_if_cancelled`
             pool.shutdown(cancel_futures=True)
 
     def announce(self, label: str, done: int, total: int) -> None:
@@ -115,6 +119,7 @@ class Runner:
 def one_by_one(function: Callable[[Task], None], tasks: Sequence[Task]) -> None:
     """The `Each` that uses no thread."""
     for task in tasks:
+        stop_if_cancelled()
         function(task)
 
 
@@ -123,5 +128,10 @@ def batches(items: Any, size: int) -> list[Any]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def _each(draw: Callable[[np.random.Generator], ArrayLike], generators: Generators) -> Array:
-    return np.array([draw(generator) for generator in generators])
+def stacked(function: Callable[[Task], ArrayLike], tasks: Iterable[Task]) -> Array:
+    """A row for each task. A worker whose run has ended stops between two."""
+    found = []
+    for task in tasks:
+        stop_if_cancelled()
+        found.append(function(task))
+    return np.array(found)

@@ -9,6 +9,7 @@ from scipy import stats
 from benchmarks import markets
 from benchmarks.coverage import flaws
 from benchmarks.coverage.design import THIN_GROUPS, Design, distribution, distribution_free, revenue
+from benchmarks.coverage.families import family_designs
 from benchmarks.coverage.first_price import bidder
 from benchmarks.coverage.reserves import FIRST_PRICE
 
@@ -132,3 +133,4 @@ DESIGNS = [
 ]
 FINITE_SAMPLE = ("lognormal", "lognormal costs, rounded, grouped", "weak and strong", "log of trials")
 DESIGNS += [distribution_free(design) for design in DESIGNS if design.name in FINITE_SAMPLE]
+DESIGNS += family_designs("fpa_winner")

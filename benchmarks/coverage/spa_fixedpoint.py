@@ -9,6 +9,7 @@ from scipy import stats
 from benchmarks import markets
 from benchmarks.coverage import flaws
 from benchmarks.coverage.design import Design, distribution_free, revenue, smooth_values
+from benchmarks.coverage.families import family_designs
 from benchmarks.coverage.reserves import SECOND_PRICE
 
 
@@ -96,3 +97,4 @@ FINITE_SAMPLE = (
     "log of trials",
 )
 DESIGNS += [distribution_free(design) for design in DESIGNS if design.name in FINITE_SAMPLE]
+DESIGNS += family_designs("spa_fixedpoint")

@@ -13,6 +13,7 @@ import pytest
 
 import auctionest
 from auctionest.cli import estimate
+from auctionest.cli.console import ProgressLog
 from auctionest.inference.runner import Runner
 from auctionest.results.storage.checkpoints import Checkpoints
 from tests.helpers import assert_same_result
@@ -286,3 +287,15 @@ def test_the_manuals_make_rule(root, tmp_path, monkeypatch):
     os.utime("out/bce/result.json", (0, 0))
     assert make("--question") == (1, "") and make("--silent") == (0, "") and make("--question") == (0, "")
     assert Path("out/bce/report.html").stat().st_mtime_ns == written
+
+
+def test_a_long_step_says_how_much_time_it_has_left(capsys):
+    times = iter([0, 5, 20, 30, 100, 101])
+    log = ProgressLog(lambda: next(times))
+    for done in (0, 1, 2, 3, 16, 20):
+        log("bootstrap", done, 20)
+    assert capsys.readouterr().err.splitlines() == [
+        "working: bootstrap, 10%, about 3 min left",
+        "working: bootstrap, 80%, about 25 s left",
+        "done: bootstrap",
+    ]

@@ -19,7 +19,7 @@ _MIN_CELL = 10
 FEWEST_WITH_PAIRS = 10
 """The test needs this many auctions that have two scores or more."""
 
-_OTHER_METHODS = (
+OTHER_METHODS = (
     Remedy("`auctionest gpv` allows for it with gpv.heterogeneity.", {"gpv.heterogeneity": "multiplicative"}, "gpv"),
     Remedy("`auctionest bce` allows for it.", method="bce"),
 )
@@ -30,11 +30,11 @@ def lot_effects(section: str) -> list[Remedy]:
     """The remedies of a method that has the key `heterogeneity`, and then those of other methods."""
     key = f"{section}.heterogeneity"
     own = [Remedy(f"Set {key}: {form}, which allows for it.", {key: form}) for form in ("multiplicative", "additive")]
-    return [*own, *_OTHER_METHODS]
+    return [*own, *OTHER_METHODS]
 
 
 def check(
-    evidence: Evidence, *, types: str | None = None, remedies: Remedies = _OTHER_METHODS, by_reserve: bool = False
+    evidence: Evidence, *, types: str | None = None, remedies: Remedies = OTHER_METHODS, by_reserve: bool = False
 ) -> Verdict:
     """Test the correlation of bids' normal scores within auctions.
 

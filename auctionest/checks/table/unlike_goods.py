@@ -96,13 +96,14 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
 def check_one_reserve(evidence: Evidence) -> list[Verdict]:
     """For a model that allows for heterogeneous lots, but whose advice is one reserve for them all."""
     auctions = evidence.used
-    low = np.quantile(greatest(auctions, auctions["bid"]), 0.1)
-    high = np.quantile(least(auctions, auctions["bid"]), 0.9)
+    role = "bid" if "bid" in auctions else "price"
+    low = np.quantile(greatest(auctions, auctions[role]), 0.1)
+    high = np.quantile(least(auctions, auctions[role]), 0.9)
     if not high > _UNLIKE_LOTS * low > 0:
         return []
     message = (
-        f"On a tenth of the lots no bid is above {number(low)}, and on another tenth none is below {number(high)}. The "
-        "model allows for that, but its advice is one reserve in money for all lots, which then suits none of them."
+        f"On a tenth of the lots no {role} is above {number(low)}, and on another tenth none is below {number(high)}. "
+        "The model allows for that, but its advice is one reserve in money for all lots, which then suits none of them."
     )
     remedies = _remedies(evidence, _strong(_candidates(evidence, reserve_binds=False))) or [Remedy(_NO_COLUMN)]
     return [failed("unlike-goods", message, remedies=remedies, scope=ADVICE)]

@@ -5,14 +5,20 @@ from scipy.special import ndtri
 
 from auctionest.checks.model.fit import ON_A_GRID
 from auctionest.checks.model.plausibility import RANKS, check_margins, check_rising, never_best
-from auctionest.checks.table import dependence, reserve, unlike_goods
+from auctionest.checks.table import dependence, reserve
 from auctionest.checks.table.bidders import check_quantiles
 from auctionest.checks.table.evidence import Evidence, is_log_of_trials
 from auctionest.data.auctions import LONE, Auctions
 from auctionest.inference.curves import Quantiles
 from auctionest.methods.fpa_winner.sample import BidEstimate, choose_route
 from auctionest.methods.fpa_winner.settings import Settings
-from auctionest.methods.winners.checks import check_assumed_configuration, check_bidder_count, check_rounded_prices
+from auctionest.methods.winners.checks import (
+    allowing_for_quality,
+    check_assumed_configuration,
+    check_bidder_count,
+    check_rounded_prices,
+    check_unlike_goods,
+)
 from auctionest.methods.winners.lots import Lots
 from auctionest.methods.winners.outcomes import FEW_WINS, only_counts, rivals_vary, type_role
 from auctionest.methods.winners.report import describe_reserves
@@ -36,7 +42,10 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         return verdicts + _check_reserves_were_secret(settings)
 
     route = choose_route(evidence.reading.cleaned, settings)
-    verdicts.append(dependence.check(evidence, types=type_role(auctions, settings), by_reserve=route == "spline"))
+    if settings.heterogeneity == "none":
+        ways = [allowing_for_quality(settings, "fpa_winner"), *dependence.OTHER_METHODS]
+        types = type_role(auctions, settings)
+        verdicts.append(dependence.check(evidence, types=types, remedies=ways, by_reserve=route == "spline"))
     verdicts += reserve.check_selection(evidence)
 
     binding = reserve.find_binding(evidence, sealed=True)
@@ -46,7 +55,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
             Remedy("An unsold lot's price must be blank."),
         ]
         verdicts.append(reserve.check(evidence, binding, reserve.truncation_harm(evidence), remedies))
-    verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
+    verdicts += check_unlike_goods(evidence, settings, binding is not None and bool(binding.signs))
 
     harm = f"{evidence.value_word.capitalize()}s assume continuous bids, and are unreliable near it."
     if settings.estimator != "grouped":

@@ -8,7 +8,7 @@ import numpy as np
 from auctionest.inference.bands import widened
 from auctionest.inference.curves import Curve, Quantiles, ranks_across
 from auctionest.inference.replicates import Replicates
-from auctionest.inference.runner import Runner, batches
+from auctionest.inference.runner import Runner, batches, stacked
 from auctionest.methods.fpa_winner.sample import BidEstimate
 from auctionest.methods.fpa_winner.settings import Settings, default_bandwidth
 from auctionest.methods.fpa_winner.values import BestResponse, PriceInversion, hull_values, value_cdfs
@@ -196,4 +196,4 @@ def one_more_win(estimate: BidEstimate, cdfs: Array, at_risk: Array) -> Array:
 
 
 def _invert_draws(response: BestResponse | PriceInversion, draws: Array) -> Array:
-    return np.array([response.invert(draw) for draw in draws])
+    return stacked(response.invert, draws)

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from auctionest.checks.table import dependence, reserve, unlike_goods
+from auctionest.checks.table import dependence, reserve
 from auctionest.checks.table.bidders import check_unseen_bidders
 from auctionest.checks.table.evidence import Evidence, best_amounts, is_log_of_trials
 from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint import routes
 from auctionest.methods.spa_fixedpoint.settings import Settings
-from auctionest.methods.winners.checks import check_assumed_configuration, check_rounded_prices
+from auctionest.methods.winners.checks import (
+    allowing_for_quality,
+    check_assumed_configuration,
+    check_rounded_prices,
+    check_unlike_goods,
+)
 from auctionest.methods.winners.outcomes import sorted_bids, type_role
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
@@ -30,7 +35,8 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     value = evidence.value_word
     if settings.participation != "arrivals":
         verdicts.append(check_unseen_bidders(evidence, in_spa=True))
-    verdicts.append(_check_dependence(evidence, settings))
+    if settings.heterogeneity == "none":
+        verdicts.append(_check_dependence(evidence, settings))
     verdicts += reserve.check_selection(evidence)
 
     binding = reserve.find_binding(evidence, sealed=False)
@@ -42,7 +48,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
             unset = Remedy("Remove spa_fixedpoint.estimator.", {"spa_fixedpoint.estimator": None})
             remedies = [unset, Remedy("An unsold lot's price must be blank.")]
         verdicts.append(reserve.check(evidence, binding, harm, remedies))
-    verdicts += unlike_goods.check(evidence, reserve_binds=binding is not None and bool(binding.signs))
+    verdicts += check_unlike_goods(evidence, settings, binding is not None and bool(binding.signs))
 
     harm = (
         f"It is taken as a {value} that many bidders have, and differences between bidders are approximate near it. "
@@ -60,9 +66,12 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
         return not_testable("dependence", "Only sealed bids can show it. Values are taken to be independent.")
     by_reserve = "reserve" in evidence.used and routes.needs_reserves(evidence.reading.cleaned, settings)
     words = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
-    remedy = Remedy(words, {"ht_bounds.model": "exchangeable"}, "ht-bounds")
+    remedies = [
+        allowing_for_quality(settings, "spa_fixedpoint"),
+        Remedy(words, {"ht_bounds.model": "exchangeable"}, "ht-bounds"),
+    ]
     return dependence.check(
-        evidence, types=type_role(evidence.used, settings), remedies=[remedy], by_reserve=by_reserve
+        evidence, types=type_role(evidence.used, settings), remedies=remedies, by_reserve=by_reserve
     )
 
 

@@ -14,25 +14,32 @@ from scipy.optimize import Bounds, minimize
 from auctionest.errors import SolverError
 from auctionest.methods.winners.tally import Tally, symmetric_cdf
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.interruption import stop_if_cancelled
 
 _HAZARD_BOUNDS = 1e-7, 15.0
 """The range of the hazard from one knot to the next. It keeps the logs of F and of 1 - F finite."""
+_LEAST_START = 0.01
+"""A search starts no hazard below this share of symmetric bidders'. At zero, its root would have no slope."""
 _RESTARTS = 2
 """How often a search whose line search failed is begun afresh."""
-_STOPPING = {"ftol": 1e-11, "gtol": 1e-5}
-"""L-BFGS-B's tolerances, for the objective's relative gain and for its gradient."""
+_LEAST_GAIN, _LEAST_GAIN_IN_A_DRAW, _LEAST_GRADIENT = 1e-11, 1e-9, 1e-5
+"""L-BFGS-B's tolerances. Among a hundred bidders, a draw's takes a fifth of the steps, and moves no error by 1%."""
 
 
 class Likelihood:
     """Hazards are by group and knot: F = 1 - exp(-the sum of those up to a knot). Knots split the prices evenly.
 
-    `rivals` counts the losers by group and record. The search is over hazards divided by `start`.
+    The search is over the roots of the hazards, in which the likelihood's curvature is about the same everywhere. In
+    the hazards themselves it is huge near zero, where those of a bidder with few wins often lie.
     """
 
     def __init__(self, tally: Tally, knots: int, max_iterations: int) -> None:
         self.tally = tally
         self.max_iterations = max_iterations
-        self.rivals = (tally.configurations[tally.configuration] - np.eye(len(tally.groups))[tally.winner]).T
+        # Each record has a few of the groups among its losers. So those are listed, with their record and their count.
+        rivals = tally.configurations[tally.configuration] - np.eye(len(tally.groups))[tally.winner]
+        self._records, self._rivals = np.nonzero(rivals)
+        self._counts = rivals[self._records, self._rivals]
 
         self._knots = np.unique(np.searchsorted(tally.price_cdf(tally.counts), np.linspace(0, 1 - 1e-12, knots)))
 
@@ -47,7 +54,7 @@ class Likelihood:
 
     def refit(self, start: Array, counts: Array) -> Array:
         """The CDFs that maximize the likelihood of these counts, searching from the hazards `start`."""
-        hazards, _ = self.maximize(counts, start)
+        hazards, _ = self.maximize(counts, start, _LEAST_GAIN_IN_A_DRAW)
         return self.cdfs(hazards, counts)
 
     def _symmetric_cdf(self, counts: Array) -> Array:
@@ -60,18 +67,25 @@ class Likelihood:
         places = np.interp(index, index[self._knots], np.arange(len(self._knots)))
         return np.maximum(1 - np.abs(places - np.arange(len(self._knots))[:, None]), 0)
 
-    def maximize(self, counts: Array, start: Array) -> tuple[Array, int]:
+    def maximize(self, counts: Array, start: Array, least_gain: float = _LEAST_GAIN) -> tuple[Array, int]:
         """The hazards, and the iterations taken."""
         weights = counts / counts.sum() * self.start.size
         basis = self._basis(counts)
-        bounds = Bounds(*(bound / self.start.ravel() for bound in _HAZARD_BOUNDS))
-        options = {"maxiter": self.max_iterations, "maxfun": 3 * self.max_iterations, **_STOPPING}
+        bounds = Bounds(*(np.sqrt(bound / self.start.ravel()) for bound in _HAZARD_BOUNDS))
+        options = {
+            "maxiter": self.max_iterations,
+            "maxfun": 3 * self.max_iterations,
+            "ftol": least_gain,
+            "gtol": _LEAST_GRADIENT,
+        }
 
-        def objective(scaled: Array) -> tuple[float, Array]:
-            value, gradient = self._log_likelihood(scaled.reshape(self.start.shape) * self.start, weights, basis)
-            return -value, -(gradient * self.start).ravel()
+        def objective(point: Array) -> tuple[float, Array]:
+            stop_if_cancelled()
+            roots = point.reshape(self.start.shape)
+            value, gradient = self._log_likelihood(roots**2 * self.start, weights, basis)
+            return -value, -(2 * roots * self.start * gradient).ravel()
 
-        point = (start / self.start).ravel()
+        point = np.sqrt(np.maximum(start / self.start, _LEAST_START)).ravel()
         iterations = 0
         reached = np.inf
         for _ in range(_RESTARTS + 1):
@@ -80,7 +94,7 @@ class Likelihood:
             # A line search that fails is begun afresh. If that gains nothing, the maximum is reached to rounding.
             stalled = found.status == 2
             if found.success or (stalled and reached - found.fun < 1e-9 * abs(found.fun)):
-                return found.x.reshape(self.start.shape) * self.start, iterations
+                return found.x.reshape(self.start.shape) ** 2 * self.start, iterations
             if not stalled:
                 break
             point = found.x
@@ -103,25 +117,25 @@ class Likelihood:
         above = np.hstack([above[:, :1], above])
         below = 1 - above
 
-        logs = np.log(below)
-        log_top = (self.rivals * logs[:, cell + 1]).sum(axis=0)
-        log_bottom = (self.rivals * logs[:, cell]).sum(axis=0)
+        # Where each rival and each winner reads a table by group and column, at the bottom of its record's cell.
+        of_rivals = self._rivals * above.shape[1] + cell[self._records]
+        of_winners = winner * above.shape[1] + cell
+        logs = np.log(below).ravel()
+        log_bottom, log_top = (
+            np.bincount(self._records, self._counts * logs[of_rivals + end], len(cell)) for end in (0, 1)
+        )
         log_ratio = np.where(cell == 0, -np.inf, np.minimum(log_bottom - log_top, -1e-14))
         rise = -np.expm1(log_ratio)
-        own = (above[winner, cell] + above[winner, cell + 1]) / 2
+        own = (above.ravel()[of_winners] + above.ravel()[of_winners + 1]) / 2
         value = weights @ (np.log(own) + log_top + np.log(rise))
 
-        def at_end(end: int, amounts: Array) -> Array:
-            """Amounts by group and record, summed into the columns of their cells' bottoms (0) or tops (1)."""
-            index = np.arange(len(above))[:, None] * above.shape[1] + cell + end
-            return np.bincount(index.ravel(), amounts.ravel(), above.size).reshape(above.shape)
+        def summed(bottoms: Array, at_bottoms: Array, at_tops: Array) -> Array:
+            places, amounts = np.append(bottoms, bottoms + 1), np.append(at_bottoms, at_tops)
+            return np.bincount(places, amounts, above.size).reshape(above.shape)
 
         # The gradient in F at each column: through the rivals' dU, and through the winner's 1 - F.
-        pull = self.rivals * (weights / rise)
-        push = np.zeros(self.rivals.shape)
-        push[winner, np.arange(len(cell))] = weights / own / 2
-        through_rivals = (at_end(1, pull) - at_end(0, pull * (1 - rise))) / below
-        in_cdf = through_rivals - at_end(0, push) - at_end(1, push)
+        pull, push = self._counts * (weights / rise)[self._records], weights / own / 2
+        in_cdf = summed(of_rivals, -pull * (1 - rise[self._records]), pull) / below - summed(of_winners, push, push)
         in_cdf[:, 1] += in_cdf[:, 0]
 
         # A hazard raises F at its own knot and at every later one, each by the survival there.

@@ -5,6 +5,7 @@ import pandas as pd
 
 from auctionest.checks.model.fit import check_rounding
 from auctionest.checks.model.sample_size import leaving_out
+from auctionest.checks.table import unlike_goods
 from auctionest.checks.table.bidders import LEAST_SHARE, check_configuration, check_ranks, one_at_a_time
 from auctionest.checks.table.evidence import Evidence
 from auctionest.data.auctions import Auctions
@@ -28,6 +29,22 @@ def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, se
     if "winner" not in evidence.used or settings.bidders is not None:
         return []
     return [check_configuration(evidence, section, settings.symmetric)]
+
+
+def allowing_for_quality(settings: WinnerSettings, section: str) -> Remedy:
+    """The remedy for bids that move together."""
+    changes = {f"{section}.heterogeneity": "multiplicative"}
+    if settings.family in (None, "spline"):
+        changes = {f"{section}.family": "lognormal"} | changes
+    keys = " and ".join(f"{key}: {own}" for key, own in changes.items())
+    return Remedy(f"Set {keys}, which allows for it under that family.", changes, beside=True)
+
+
+def check_unlike_goods(evidence: Evidence, settings: WinnerSettings, reserve_binds: bool) -> list[Verdict]:
+    """Under heterogeneity goods may differ, though not so much that one reserve cannot serve them all."""
+    if settings.heterogeneity != "none":
+        return unlike_goods.check_one_reserve(evidence)
+    return unlike_goods.check(evidence, reserve_binds=reserve_binds)
 
 
 def check_rounded_prices(evidence: Evidence, harm: str, remedies: Remedies, *, second_price: bool) -> list[Verdict]:

@@ -7,6 +7,7 @@ from scipy.special import log_ndtr
 
 from auctionest.errors import SolverError
 from auctionest.numerics.arrays import TINY, Array
+from auctionest.numerics.interruption import stop_if_cancelled
 from auctionest.theory.asymmetric.game import Game
 from auctionest.theory.asymmetric.newton import Bids, mesh, solve_on
 
@@ -77,6 +78,7 @@ def equilibrium(game: Game, accuracy: Accuracy = FINE, start: Bids | None = None
 
 def _solved(game: Game, log_top: Array, start: Bids | None, epsilons: tuple[float, float], fall: float) -> Bids | None:
     """From the start, with ever less trust in it; and failing that, from a guess."""
+    stop_if_cancelled()
     first, last = epsilons
     while start is not None and first < COLD:
         if bids := solve_on(game, log_top, start, (first, last), fall):

@@ -17,11 +17,13 @@ from auctionest.methods.winners.settings import WinnerSettings
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import FALSE_ALARM
 from auctionest.results.findings import Findings
-from auctionest.results.invariants import NOTHING
+from auctionest.results.invariants import EVERYTHING, NOTHING
 from auctionest.verdicts import Remedy, passed
 
 LEAST_SHARE = 0.05
 """Heterogeneity that gives less than this share of the variance of values fails no check."""
+MOST_SHAPE_ERROR = 0.2
+"""Under heterogeneity: the greatest standard error of the log of a family's spread at which its limits are trusted."""
 _READ_BY_THE_FAMILY = {
     "bidders",
     "symmetric",
@@ -47,6 +49,7 @@ def check_fit(findings: Findings, plan: Plan, table: PriceTable, prices: Array, 
     if table.family != "spline":
         check_family(findings, plan, table.section, runner)
     if table.heterogeneity != "none":
+        _check_separation(findings, fit, table)
         _check_unused_settings(findings, findings.settings, table.section)
     elif table.family != "spline":
         _check_heterogeneity(findings, plan, table, runner)
@@ -95,6 +98,22 @@ def _check_heterogeneity(findings: Findings, plan: Plan, table: PriceTable, runn
         topic="by the family",
         remedies=[Remedy(f"Set {key}: {form}, which allows for it.", {key: form}, certain=True)],
     )
+
+
+def _check_separation(findings: Findings, fit: Fit, table: PriceTable) -> None:
+    """Wider values and wider lots both spread the prices. Where little tells them apart, the likelihood has a curved
+    ridge, along which the normal draws do not reach."""
+    shapes = fit.parameters.places("values")[1::2]
+    error = float(np.sqrt(np.diag(np.linalg.inv(fit.information))[shapes].max()))
+    if error > MOST_SHAPE_ERROR:
+        findings.fail(
+            "extrapolation",
+            f"The prices hardly tell the lots' quality from the bidders' own {table.auctions.value_word}s, whose "
+            f"spread has a standard error of {error:.0%}. The confidence limits are then too narrow. More auctions "
+            "would help, and most of all some with other numbers of bidders.",
+            topic="heterogeneity",
+            scope=EVERYTHING,
+        )
 
 
 def _check_unused_settings(findings: Findings, settings: WinnerSettings, section: str) -> None:
