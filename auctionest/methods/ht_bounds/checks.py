@@ -194,6 +194,14 @@ def check_crossing(findings: Findings, support: Support, estimate: Implied, regi
         )
 
 
+def note_crossed_limits(findings: Findings, names: list[str]) -> None:
+    """The confidence limits of these single estimates cross, though the band for the whole curve does not."""
+    findings.presume(
+        f"The confidence limits of {', '.join(names)} cross, which is some evidence against the model "
+        f"{findings.settings.model}. The wider limits of the band for the whole CDF are given instead."
+    )
+
+
 def check_bidder_count(findings: Findings, joined: float, alone: float, sizes: Array) -> None:
     """How far the confidence band crosses with all numbers of bidders `joined`, and at most with any one `alone`.
 

@@ -159,24 +159,37 @@ def implications(parts: list[tuple[Array, Participation]], support: Support, sin
         single_peak: whether proceeds are assumed to have one peak as the reserve varies.
     """
     cdf = envelope([band if support.sign > 0 else mirror_band(band) for band, _ in parts])
-    each = [_bounds(without_certainty(band), support, market, single_peak) for band, market in parts]
-    return Implied(cdf, {name: envelope([support.in_money(bounds[name]) for bounds in each]) for name in each[0]})
+    reserves = [_reserve_bounds(without_certainty(band), support, market, single_peak) for band, market in parts]
+    best = envelope([support.in_money(bounds) for bounds in reserves])
+    return Implied(cdf, mean_and_quantiles([band for band, _ in parts], support) | {"optimal_reserve": best})
 
 
-def _bounds(band: Array, support: Support, market: Participation, single_peak: bool) -> dict[str, Array]:
-    """On the mean, the quantiles and the best reserve, from one band."""
+def mean_and_quantiles(bands: list[Array], support: Support) -> dict[str, Array]:
+    """Bounds on them by name, with the data's own signs, if any one of the `bands` holds.
+
+    For confidence limits, pointwise bands are enough. A quantile's limit errs only if the band does at that quantile.
+    The mean is an integral of the CDF, and the standard error of an integral is at most the integral of the pointwise
+    standard errors.
+    """
+    each = [_mean_and_quantiles(without_certainty(band), support) for band in bands]
+    return {name: envelope([support.in_money(bounds[name]) for bounds in each]) for name in each[0]}
+
+
+def _mean_and_quantiles(band: Array, support: Support) -> dict[str, Array]:
     grid = support.grid
     found = {"mean": np.where(np.isinf(support.limits), support.limits, mean_bounds(grid, band))}
     for name, probability in QUANTILES.items():
         bounds = quantile_bounds(grid, band, probability if support.sign > 0 else 1 - probability)
         found[name] = np.where(np.isinf(bounds), support.limits, bounds)
-
-    if market.seller_value >= grid[-1]:  # the seller keeps the good
-        found["optimal_reserve"] = np.array([market.seller_value, np.inf])
-    else:
-        useful = grid >= market.seller_value
-        found["optimal_reserve"] = best_reserves(grid[useful], band[:, useful], market, support.open_above, single_peak)
     return found
+
+
+def _reserve_bounds(band: Array, support: Support, market: Participation, single_peak: bool) -> Array:
+    grid = support.grid
+    if market.seller_value >= grid[-1]:  # the seller keeps the good
+        return np.array([market.seller_value, np.inf])
+    useful = grid >= market.seller_value
+    return best_reserves(grid[useful], band[:, useful], market, support.open_above, single_peak)
 
 
 def without_certainty(band: Array) -> Array:

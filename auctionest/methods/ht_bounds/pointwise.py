@@ -142,20 +142,28 @@ class PointwiseBounds:
         """The band that an estimator makes of the inequalities' bounds y at each point.
 
         `plug-in` takes the least. `smoothed` takes their mean with the weights exp(-smoothing y). `precision-corrected`
-        takes the least of their upper limits.
+        takes the least of their upper limits, and errs inward at most half the time.
         """
         if estimator == "plug-in":
             return self._band([side.plug_in().min(axis=0) for side in self._uncorrected])
         if estimator == "smoothed":
             bounds = [side.plug_in() for side in self._uncorrected]
             return self._band([(softmax(-smoothing * bound, axis=0) * bound).sum(axis=0) for bound in bounds])
+        return self.pointwise_band(0.5)
 
-        # Each bound errs inward with probability at most one half. Sidak's level is valid because
-        # strata are independent and a stratum's counts are positively associated.
+    def pointwise_band(self, error_rate: float, least_tail: float = 0.0) -> Array:
+        """Limits of which each, at any one point, cuts into the bounds with probability at most `error_rate`.
+
+        Each of the K inequalities selected at a point gets Sidak's share, 1 - (1 - error_rate)^(1 / K). That is valid
+        because strata are independent and a stratum's counts are positively associated.
+
+        Args:
+            least_tail: that of the band for the whole curve. It holds at each point too, so no smaller one is needed.
+        """
         limits = []
         for side, chosen in zip(self.sides, self.selected, strict=True):
-            tail = 1 - 0.5 ** (1 / chosen.sum(axis=0))
-            limits.append(side.limit(chosen, tail))
+            tail = 1 - (1 - error_rate) ** (1 / chosen.sum(axis=0))
+            limits.append(side.limit(chosen, np.maximum(tail, least_tail)))
         return self._band(limits)
 
     def band(self, tail: float) -> Array:

@@ -1,7 +1,7 @@
 """Bounds on the distribution of whole values, under every model but `index`."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import checks, report
 from auctionest.methods.ht_bounds.final_bids import FinalBids, count_auctions, without_rare
-from auctionest.methods.ht_bounds.implications import Implied, Participation, envelope, implications, without_certainty
+from auctionest.methods.ht_bounds.implications import Implied, Participation, envelope, implications, mean_and_quantiles, without_certainty
 from auctionest.methods.ht_bounds.parametric.sharp_set import configurations
 from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.proceeds import Marginal, Proceeds
@@ -58,14 +58,16 @@ class _CorrelationStep:
 
 @dataclass(frozen=True)
 class _BandFit:
-    """The estimated bounds under one dependence and, with inference, their confidence `band`.
+    """The estimated bounds under one dependence and, with inference, their confidence limits.
 
-    Each has the rows lower and upper, along the support's grid.
+    `band` holds the whole curve, and `pointwise` any one point of it. Each has the rows lower and upper, along the
+    support's grid.
     """
 
     dependence: Dependence
     estimate: Array
-    band: Array | None
+    band: Array | None = None
+    pointwise: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -95,13 +97,17 @@ def _fit_each_dependence(
     fits = []
     for index, dependence in enumerate(dependences, start=1):
         bounds = PointwiseBounds(columns, support, dependence)
-        band = None
+        estimate = bounds.estimate(settings.estimator, settings.smoothing)
+        if findings.inference == "none":
+            fits.append(_BandFit(dependence, estimate))
+            continue
         if findings.inference == "bootstrap":
             label = f"band {index} of {len(dependences)}"
-            band = bounds.band(bounds.bootstrap_tail(inference.level, inference.draws, runner, label))
-        elif findings.inference == "bonferroni":
-            band = bounds.band(bounds.bonferroni_tail(inference.level))
-        fits.append(_BandFit(dependence, bounds.estimate(settings.estimator, settings.smoothing), band))
+            tail = bounds.bootstrap_tail(inference.level, inference.draws, runner, label)
+        else:
+            tail = bounds.bonferroni_tail(inference.level)
+        pointwise = bounds.pointwise_band((1 - inference.level) / 2, tail)
+        fits.append(_BandFit(dependence, estimate, bounds.band(tail), pointwise))
     return fits
 
 
@@ -138,6 +144,20 @@ def _not_ruled_out(
         return estimate, None
     in_region = in_set | _least_crossing(bands)
     return estimate, retained(bands, in_region)
+
+
+def _with_own_limits(findings: Findings, fits: list[_BandFit], region: _Retained, support: Support) -> Implied:
+    """The region, in which the mean and each quantile have limits that hold for that one number.
+
+    The band still says which dependences are ruled out. Where a number's own limits cross, it keeps the band's.
+    """
+    bands = [fit.pointwise for fit in compress(fits, region.members) if fit.pointwise is not None]
+    own = mean_and_quantiles(bands, support)
+    crossed = [name for name, (lower, upper) in own.items() if lower > upper]
+    if crossed and not findings.empty:
+        checks.note_crossed_limits(findings, crossed)
+    usable = {name: limits for name, limits in own.items() if name not in crossed}
+    return replace(region.implied, estimates=region.implied.estimates | usable)
 
 
 def _least_crossing(bands: list[Array]) -> Array:
@@ -182,10 +202,10 @@ def bound_values(
     fits = _fit_each_dependence(findings, columns, support, inference, runner)
     estimate, region = _not_ruled_out(fits, support, shares, settings.single_peak)
 
-    of_region = region.implied if region else None
-    report.add_values(findings, support, estimate.implied, of_region)
     findings.diagnostics["largest_crossing"] = crossing(estimate.implied.cdf)
     findings.empty = crossing((region or estimate).implied.cdf) > ROUNDING
+    of_region = _with_own_limits(findings, fits, region, support) if region else None
+    report.add_values(findings, support, estimate.implied, of_region)
     checks.check_crossing(findings, support, estimate.implied, of_region)
     _compare_strata(findings, auctions, columns.strata, support, fits[int(estimate.members.argmax())])
     report.describe_values(findings, auctions, support)
