@@ -8,7 +8,8 @@ only the top three are coupled, which gives an outer set.
 
 Bids that are not exchangeable are also coupled with values bidder by bidder (Theorem 1), since ordered bids hide whose
 bid is whose. If one bidder always bids their value and the other never bids, the first one's bids must fit under the
-value distribution on their own, and not only as the better half of a pair.
+value distribution on their own, and not only as the better half of a pair. Names also show who lost, and as in (3.2)
+every loser's value is at most the ceiling.
 """
 
 import math
@@ -46,6 +47,12 @@ DRAWS_PER_BATCH = 50
 """The bootstrap's draws are handed to the runner so many at a time."""
 
 
+def _edges(amounts: Array, cells: int) -> Array:
+    """The amounts that lie between so many equally full cells."""
+    shares = np.linspace(0, 1, cells + 1)[1:-1]
+    return np.unique(np.quantile(amounts[np.isfinite(amounts)], shares, method="inverted_cdf"))
+
+
 class Cells:
     """A stratum's distinct profiles: the cells of its top `depth` bids, then the cell of the ceiling.
 
@@ -57,13 +64,15 @@ class Cells:
         self.size = stratum.size
         self.depth = min(stratum.size, MOST_COUPLED)
         amounts = np.column_stack([stratum.bids[:, -self.depth :], stratum.ceiling])
-        self._count_profiles(amounts, CELLS[self.depth])
+        self.edges = _edges(amounts, CELLS[self.depth])
+        self.profiles, self.counts = np.unique(np.searchsorted(self.edges, amounts), axis=0, return_counts=True)
         self.nodes = np.array(list(combinations_with_replacement(range(len(self.edges) + 1), self.depth)))
 
-    def _count_profiles(self, amounts: Array, cells: int) -> None:
-        shares = np.linspace(0, 1, cells + 1)[1:-1]
-        self.edges = np.unique(np.quantile(amounts[np.isfinite(amounts)], shares, method="inverted_cdf"))
-        self.profiles, self.counts = np.unique(np.searchsorted(self.edges, amounts), axis=0, return_counts=True)
+    def nested(self) -> Array:
+        """Whether the values that one profile (row) allows are all allowed by another (column)."""
+        floors = self.profiles[:, :-1]
+        ceilings = self.profiles[:, -1]
+        return np.asarray((floors[:, None] >= floors).all(axis=2) & (ceilings[:, None] <= ceilings))
 
     def node_probabilities(self, cdf: Array) -> Array:
         """The probability that the top values fall in each node's cells, given F at the edges along the last axis.
@@ -189,21 +198,26 @@ def unmatched_floors(cells: Cells, cdfs: Array, weights: Array | None = None) ->
 
 def _sampling_errors(cells: Cells, generators: Generators) -> Array:
     """The greatest excess of resampled over sample probability, across all test sets and so all F."""
-    floors = cells.profiles[:, :-1]
-    ceilings = cells.profiles[:, -1]
-    # Whether the values that one profile (row) allows are all allowed by another (column).
-    inside = (floors[:, None] >= floors).all(axis=2) & (ceilings[:, None] <= ceilings)
-    narrower, wider = np.nonzero(inside)
-    flow = Flow(len(floors), len(floors), (narrower, wider), NO_ARCS)
+    narrower, wider = np.nonzero(cells.nested())
+    flow = Flow(len(cells.counts), len(cells.counts), (narrower, wider), NO_ARCS)
     return np.array([flow.unmatched(cells.counts, bayesian_counts(cells.counts, rng)) for rng in generators])
 
 
 class LabelledCells(Cells):
-    """One configuration's profiles: the cell of each bidder's bid, then the ceiling's. A node has each value's cell."""
+    """One configuration's profiles: the cell of each bidder's bid, then the ceiling's. A node has each value's cell.
+
+    `lost` marks, by profile and bidder, those who were outbid. Of bidders who tie for the best bid, any may have won.
+    """
 
     def __init__(self, stratum: FinalBids) -> None:
         self.size = self.depth = stratum.size
-        self._count_profiles(np.column_stack([stratum.bids, stratum.ceiling]), LABELLED_CELLS[self.size])
+        amounts = np.column_stack([stratum.bids, stratum.ceiling])
+        self.edges = _edges(amounts, LABELLED_CELLS[self.size])
+        outbid = stratum.bids < stratum.bids.max(axis=1, keepdims=True)
+        auctions = np.hstack([outbid, np.searchsorted(self.edges, amounts)])
+        distinct, self.counts = np.unique(auctions, axis=0, return_counts=True)
+        self.lost = distinct[:, : self.size].astype(bool)
+        self.profiles = distinct[:, self.size :]
         self.nodes = np.array(list(product(range(len(self.edges) + 1), repeat=self.size)))
 
     def node_probabilities(self, cdf: Array) -> Array:
@@ -211,12 +225,17 @@ class LabelledCells(Cells):
         probabilities = np.diff(cdf, prepend=0.0, append=1.0)
         return np.asarray(probabilities[..., self.nodes].prod(axis=-1))
 
+    def nested(self) -> Array:
+        """The narrower profile must also cap every value that the wider one caps. The top cell caps nothing."""
+        capped = self.lost & (self.profiles[:, -1:] < len(self.edges))
+        return np.asarray(super().nested() & (self.lost[:, None] >= capped).all(axis=2))
+
     def flow(self) -> Flow:
-        """A profile may go to any node that is at least its bids, and whose second-highest is at most its ceiling."""
-        floors = self.profiles[:, None, :-1]
-        ceilings = self.profiles[:, -1:]
-        allowed = (self.nodes >= floors).all(axis=2) & (np.sort(self.nodes)[:, -2] <= ceilings)
-        sources, nodes = np.nonzero(allowed)
+        """A profile may go to any node that is at least its bids, and in which only a winner exceeds its ceiling."""
+        reaches_bids = (self.nodes >= self.profiles[:, None, :-1]).all(axis=2)
+        beyond = self.nodes > self.profiles[:, None, -1:]  # by profile, node and bidder
+        only_winner = (beyond.sum(axis=2) <= 1) & ~(beyond & self.lost[:, None]).any(axis=2)
+        sources, nodes = np.nonzero(reaches_bids & only_winner)
         return Flow(len(self.profiles), len(self.nodes), (sources, nodes), NO_ARCS)
 
 
