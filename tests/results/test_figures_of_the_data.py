@@ -77,6 +77,15 @@ def test_side_by_side_has_every_estimate_once():
     assert sorted(cells) == sorted(estimate_rows(result))
 
 
+def test_a_figure_of_values_reaches_the_prices():
+    """Among a hundred bidders, prices lie where the CDF is already above 0.97."""
+    values = np.geomspace(1, 1e4, 2_000)
+    cdf = pd.DataFrame({"group": "all", "value": values, "lower": 1 - 1 / values, "upper": 1 - 1 / values})
+    prices = pd.DataFrame({"group": "all", "amount": np.linspace(40, 300, 30), "share": 1 / 30})
+    _, highest = window(cdf_chart("value"), cdf, {"value_cdf": cdf, "amounts_seen": prices})
+    assert 300 < highest < 350
+
+
 def test_a_long_tail_does_not_squeeze_a_figure():
     """Pareto's distribution with the index 1 has its quartiles at 4/3 and 4."""
     values = np.geomspace(1, 1e4, 2_000)

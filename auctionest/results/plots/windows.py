@@ -43,7 +43,7 @@ def _wanted(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
     if (cdf := tables.get(f"{chart.x}_cdf")) is not None:  # the distribution of what is on the horizontal axis
         curves = dict(list(cdf.groupby("group", sort=False)))
         own = [curves[group] for group in rows["group"].unique() if group in curves]
-        return bulk_of(own or curves.values(), chart.x)
+        return _with_amounts(bulk_of(own or curves.values(), chart.x), rows, tables)
     if chart.name == "menu":
         known = rows.loc[rows["lower"] == rows["upper"], chart.x].to_numpy()
         if len(np.unique(known)) > 1:  # beyond these points the curve has a bound on one side only
@@ -56,6 +56,15 @@ def _wanted(chart: Chart, rows: pd.DataFrame, tables: Tables) -> Window | None:
     return None
 
 
+def _with_amounts(bulk: Window, rows: pd.DataFrame, tables: Tables) -> Window:
+    """Stretched over the bids or prices that the run draws. Among many bidders, prices lie far in the values' tail."""
+    seen = tables.get("amounts_seen")
+    if seen is None:
+        return bulk
+    amounts = seen.loc[seen["group"].isin(rows["group"].unique()), "amount"].to_numpy()
+    return float(amounts.min(initial=bulk[0])), float(amounts.max(initial=bulk[1]))
+
+
 def bulk_of(curves: Iterable[pd.DataFrame], axis: str) -> Window:
     """Where most of any of several distributions may lie. Without any, the window is empty."""
     bulks = [_bulk(curve, axis) for curve in curves]
@@ -65,8 +74,9 @@ def bulk_of(curves: Iterable[pd.DataFrame], axis: str) -> Window:
 def _bulk(curve: pd.DataFrame, axis: str) -> Window:
     """Where most of a distribution may lie, given the bounds on its CDF."""
     points = np.asarray(curve[axis])
-    lower = np.asarray(curve["lower"])
-    upper = np.asarray(curve["upper"])
+    is_crossed = curve["lower"] > curve["upper"]  # the CDF may then lie anywhere between the two
+    lower = np.where(is_crossed, curve["upper"], curve["lower"])
+    upper = np.where(is_crossed, curve["lower"], curve["upper"])
 
     def not_before(share: float) -> float:
         return float(points[upper < share].max(initial=points.min()))
