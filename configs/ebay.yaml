@@ -8,6 +8,7 @@ data:
     item: Palm Pilot M515 PDA
     reserve: {max: 10} # opening bids too low to keep any serious bidder out
 ht_bounds:
-  model: exchangeable # its bounds on proceeds need no count of bidders, and eBay does not show them all
+  model: exchangeable # values may be dependent in any way
+  population: seen # eBay does not show who came too late to bid, so describe those who did bid
   increment_schedule: {0: 0.05, 1: 0.25, 5: 0.5, 25: 1, 100: 2.5, 250: 5} # eBay's, from each price on
   value_max: 400 # an assumption, well above every price; without it some confidence limits are open

@@ -4,6 +4,7 @@ import re
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from benchmarks.coverage.design import ANY, Design, Truth, distribution, revenue
@@ -29,6 +30,8 @@ BOUNDED_COSTS = stats.beta(3, 2, loc=200, scale=300)
 STEEP_WEIBULL = stats.weibull_min(3.5, scale=12)
 CLOSE_PEAKS = TwoPeaks((100, 130), (170, 200), keen=0.4)
 LOGISTIC_NOISE = stats.logistic(scale=15)
+VISITORS = [4, 8, 16]
+SEEN = {"model": "exchangeable", "population": "seen"}
 
 
 def numbers_in(rows):
@@ -186,6 +189,44 @@ def balanced_dummy(rng, auctions):
     return jump_table(rng, np.exp(index[:, None] + draw_values(rng, NORMAL_NOISE, auctions, 3)), new=new)
 
 
+def visits(rng, auctions):
+    """Values in order of arrival, and who is seen: the first two, and whoever beats the second-best value so far."""
+    values = draw_values(rng, BOUNDED, auctions, VISITORS)
+    seen = np.isfinite(values)
+    for place in range(2, values.shape[1]):
+        seen[:, place] &= (values[:, :place] > values[:, [place]]).sum(axis=1) < 2
+    return values, seen
+
+
+def those_seen(rng, auctions):
+    """A history in which each person seen bids twice. The winner's last bid is shown as the price."""
+    values, seen = visits(rng, auctions)
+    auction, bidder = np.nonzero(seen)
+    final = pd.DataFrame({"auction": auction, "bidder": bidder, "bid": button_bids(values)[seen]})
+    return pd.concat([final.assign(bid=0.9 * final["bid"]), final], ignore_index=True)
+
+
+def values_of_those_seen():
+    """In rising order: the value of one of the people seen, in each of many auctions."""
+    rng = np.random.default_rng(0)
+    values, seen = visits(rng, 200_000)
+    picked = (seen * rng.random(seen.shape)).argmax(axis=1)
+    return np.sort(values[np.arange(len(values)), picked])
+
+
+def seen_truth():
+    values = values_of_those_seen()
+    levels = distribution(lambda x: np.searchsorted(values, x) / len(values), partial(np.quantile, values))
+    return levels | revenue(*second_price_proceeds(BOUNDED, VISITORS, 0.0)) | Truth({("mean", ANY): values.mean()})
+
+
+def lots_of_two_sizes(rng, auctions):
+    """Half of the lots are large, so that the average lot is the same in every sample."""
+    large = np.arange(auctions) % 2
+    values = np.exp(0.5 * (large[:, None] - 0.5)) * draw_values(rng, LOGNORMAL, auctions, [2, 4])
+    return bid_table(button_bids(values), large=large)
+
+
 def family_truth(**parameters):
     return {f"family.{name}": value for name, value in parameters.items()}
 
@@ -332,6 +373,15 @@ DESIGNS = [
         config("procurement", model="index", covariates=["distance"], estimator="precision-corrected"),
         held_out=True,
         effort=0.3,
+    ),
+    Design("a bid history, those seen", those_seen, seen_truth, config(**SEEN, value_max=100), effort=0.5),
+    Design(
+        "lognormal, button, homogenized",
+        lots_of_two_sizes,
+        partial(value_truth, LOGNORMAL, [2, 4]),
+        {"data": {"homogenize": {"covariates": ["large"]}}},
+        sizes=(200, 2_000),
+        effort=0.5,
     ),
     *JOINT_SETS,
     *ASCENDING,

@@ -194,11 +194,12 @@ def _absent_somewhere(evidence: Evidence, name: str) -> int:
 
 
 def check_unseen_bidders(
-    evidence: Evidence, *, in_spa: bool = False, what_holds: str = "", advice_holds: bool = False
+    evidence: Evidence, *, in_spa: bool = False, own_remedy: Remedy | None = None, advice_holds: bool = False
 ) -> Verdict:
     """In an open auction, someone who comes after the price has passed their value leaves no row.
 
     `in_spa` says that the run is `spa-fixedpoint`'s, and `advice_holds` that its advice on a reserve needs no count.
+    `own_remedy` is a setting of another method's own, beside which `spa-fixedpoint` is offered.
     """
     read = evidence.read
     unknown = not_testable("unseen-bidders", "The table does not show whether everyone who came is counted.")
@@ -221,12 +222,13 @@ def check_unseen_bidders(
     )
     arrivals = {"spa_fixedpoint.participation": "arrivals", "spa_fixedpoint.symmetric": True}
     words = "`auctionest spa-fixedpoint` infers the others with spa_fixedpoint.participation: arrivals."
+    inferring = Remedy(words, arrivals, None if in_spa else "spa-fixedpoint", beside=own_remedy is not None)
     return failed(
         "unseen-bidders",
         f"Bidders bid again in {repeating:,} of {len(read):,} auctions, so this is a bid history. It shows "
         f"{seen.mean():.1f} bidders an auction, and no one who came after the price had passed their "
         f"{evidence.value_word}. With too few counted, {evidence.value_word}s come out too {direction}, even as "
-        f"those of the people seen.{evidence.guess_of('bidder')} {what_holds}".strip(),
-        remedies=[Remedy(words, arrivals, None if in_spa else "spa-fixedpoint"), Remedy(remedy)],
+        f"those of the people seen.{evidence.guess_of('bidder')}",
+        remedies=[*filter(None, [own_remedy]), inferring, Remedy(remedy)],
         scope=f"(?!{ADVICE}).*" if advice_holds else None,
     )

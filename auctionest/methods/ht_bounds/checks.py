@@ -28,16 +28,22 @@ from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 TRIVIAL_CROSSING = 0.01
 """Up to this probability, a crossing is not blamed on the joining of different numbers of bidders."""
-NEED_NO_COUNT = "Under ht_bounds.model: exchangeable, the advice on a reserve needs no count, and holds."
+THOSE_SEEN = Remedy(
+    "ht_bounds.population: seen, under the model exchangeable, describes just the people seen. Its bounds and its "
+    "advice on a reserve need no count of the others.",
+    {"ht_bounds.model": "exchangeable", "ht_bounds.population": "seen"},
+)
 
 
 def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate: of reserves, unseen bidders, heterogeneous goods and rounding."""
     binding = reserve.find_binding(evidence, sealed=False)
     verdicts = _check_reserve(evidence, settings, binding)
-    if settings.model != "index":
+    if settings.population == "seen":
+        verdicts.append(passed("unseen-bidders", "The results describe those seen, and need no count of the others."))
+    elif settings.model != "index":
         holds = settings.model == "exchangeable"
-        verdicts.append(check_unseen_bidders(evidence, what_holds=NEED_NO_COUNT, advice_holds=holds))
+        verdicts.append(check_unseen_bidders(evidence, own_remedy=THOSE_SEEN, advice_holds=holds))
     else:
         verdicts += outcomes.check_covariates(evidence, "ht_bounds.covariates", settings.covariates)
     if settings.model in VALUE_MODELS:
@@ -101,7 +107,7 @@ def _check_truncation(
     auctions = evidence.used
     value = evidence.value_word
     verdicts = _check_counts(auctions) + _check_short(evidence)
-    if settings.model != "ipv" and (np.ptp(auctions.n_bidders) > 0 or reserves.mixed):
+    if settings.model != "ipv" and settings.population == "all" and (np.ptp(auctions.n_bidders) > 0 or reserves.mixed):
         harm = (
             f"With dependent {value}s, how many meet it says something about them, so the bounds on their CDF may miss "
             "the truth. Those on proceeds and the best reserve hold."
@@ -148,7 +154,7 @@ def _check_short(evidence: Evidence) -> list[Verdict]:
 def describe_reserves(findings: Findings, auctions: Auctions, reserves: OwnReserves) -> None:
     """State which reserve truncates the bounded values, and what is assumed of reserves that differ."""
     value = auctions.value_word
-    if reserves.truncated and np.isfinite(reserves.reference):
+    if reserves.truncated and np.isfinite(reserves.reference) and not reserves.seen_only:
         which = "the median reserve" if reserves.mixed else "the reserve"
         level = number(auctions.sign * reserves.reference)
         findings.presume(
@@ -198,7 +204,7 @@ def note_crossed_limits(findings: Findings, names: list[str]) -> None:
     """The confidence limits of these single estimates cross, though the band for the whole curve does not."""
     findings.presume(
         f"The confidence limits of {', '.join(names)} cross, which is some evidence against the model "
-        f"{findings.settings.model}. The wider limits of the band for the whole CDF are given instead."
+        f"{findings.settings.model}. So the mean and the quantiles have the wider limits of the band for the whole CDF."
     )
 
 

@@ -25,6 +25,9 @@ THIN_STRATUM = 20
 """A stratum with fewer auctions says little beside one that is RARE times as large."""
 RARE = 20
 """How many times as large another stratum must be, for one under THIN_STRATUM to be left out."""
+AMOUNTS_PER_BATCH = 5_000_000
+"""A batch of draws or of grid points passes over about so many amounts at most. A run that is told to stop waits for
+the batches that have begun."""
 SAME_AMOUNT = 1e-9
 """A price that exceeds the best bid by only this share of it is taken to equal it."""
 

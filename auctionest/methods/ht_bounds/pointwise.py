@@ -14,7 +14,7 @@ from scipy.special import ndtr, softmax
 
 from auctionest.inference.bands import critical_value, tightened
 from auctionest.inference.runner import Generators, Runner
-from auctionest.methods.ht_bounds.final_bids import THIN_STRATUM, FinalBids
+from auctionest.methods.ht_bounds.final_bids import AMOUNTS_PER_BATCH, THIN_STRATUM, FinalBids, count_auctions
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Dependence, Exchangeable
@@ -29,14 +29,18 @@ TOO_FEW = 2
 FRAGILE = 10
 """Among at most so many auctions, those few weigh as much as sampling error does."""
 DRAWS_PER_BATCH = 25
-"""The bootstrap's draws are handed to the runner so many at a time."""
+"""The bootstrap's draws are handed to the runner so many at a time, or fewer in a large table."""
 LEAST_VARIANCE = 1e-12
 """Keeps a count that cannot vary from a division by zero."""
 POOLED = 0
 """In place of a rank: the average over all of a stratum's ranks."""
 CEILING = -1
 """In place of a rank: the stratum's ceilings."""
+ALL_STRATA = -1
+"""In place of a stratum: the sum over all of them."""
 Edge = Literal["left", "right"]
+Errors = Callable[[np.random.Generator], list[Array]]
+"""Makes one draw of the errors in each side's counts."""
 
 
 class SortedColumns:
@@ -49,6 +53,11 @@ class SortedColumns:
         for by_rank in self.bids:
             by_rank.sort(axis=1)
         self.ceilings = [np.sort(stratum.ceiling) for stratum in strata]
+
+    @cached_property
+    def in_data_order(self) -> list[FinalBids]:
+        """The strata with their auctions in an order that the table's rows do not affect, for draws."""
+        return [stratum.in_data_order() for stratum in self.strata]
 
     def sample(self) -> Array:
         """An even thinning of all finite amounts."""
@@ -188,23 +197,28 @@ class PointwiseBounds:
         if self.columns.restricted:  # the multipliers take every auction to count at every point
             return self.bonferroni_tail(level)
 
-        opposite: Edge = "left" if self._edge == "right" else "right"
-        cells = []
-        for stratum in self.columns.strata:
-            ordered = stratum.in_data_order()
-            amounts = np.vstack([ordered.bids.T, ordered.ceiling])
-            cells.append(np.searchsorted(self.support.grid, amounts, side=opposite))
-
         scales = []
         for side, chosen in zip(self.sides, self.selected, strict=True):
             variance = side.counts * (1 - side.counts / side.trials)
             scales.append(np.where(chosen & (variance > 0), 1 / np.sqrt(np.maximum(variance, LEAST_VARIANCE)), 0))
 
-        layout = [(side.stratum, side.rank) for side in self.sides]
-        draw = partial(_greatest_errors, cells, layout, scales)
-        maxima = runner.batched_draws(label, draw, draws, batch=DRAWS_PER_BATCH)
+        cells = self._cells()
+        batch = int(np.clip(AMOUNTS_PER_BATCH // sum(own.size for own in cells), 1, DRAWS_PER_BATCH))
+        maxima = runner.batched_draws(label, partial(_greatest_errors, self._errors(cells), scales), draws, batch)
         calibrated = float(ndtr(-critical_value(maxima, level)))
         return min(max(calibrated, self.bonferroni_tail(level)), (1 - level) / 2)
+
+    def _cells(self) -> list[Array]:
+        """The first grid point at which each amount counts: by stratum, rank (then the ceiling) and auction."""
+        opposite: Edge = "left" if self._edge == "right" else "right"
+        return [
+            np.searchsorted(self.support.grid, np.vstack([ordered.bids.T, ordered.ceiling]), side=opposite)
+            for ordered in self.columns.in_data_order
+        ]
+
+    def _errors(self, cells: list[Array]) -> Errors:
+        layout = [(side.stratum, side.rank) for side in self.sides]
+        return partial(_errors_by_stratum, cells, layout, len(self.support.grid))
 
     def _count(self, column: Array) -> Array:
         return np.searchsorted(column, self.support.grid, side=self._edge)
@@ -266,39 +280,77 @@ class PointwiseBounds:
         return _Side(above, trials, strata, np.full(len(strata), CEILING), survival)
 
 
+class BoundsOnThoseSeen(PointwiseBounds):
+    """Bounds on the CDF of one of the bidders seen, picked at random in an auction picked at random.
+
+    How many are seen depends on their values, so no number of bidders is compared with another. In an auction with n
+    seen, no more values than bids lie at or below v, and at least n - 1 do if the ceiling does. So under any dependence
+
+        E[(n - 1) / n 1(ceiling <= v)] <= F(v) <= E[share of the n bids at or below v].
+    """
+
+    def _upper_side(self, dependence: Dependence) -> _Side:
+        bids = [self._counts(index, 0)[0].mean(axis=0) for index in range(len(self.columns.strata))]
+        return self._pooled(np.sum(bids, axis=0))
+
+    def _lower_side(self, dependence: Dependence) -> _Side:
+        strata = self.columns.strata
+        losers = [(1 - 1 / stratum.size) * self._counts(index, 1)[0][0] for index, stratum in enumerate(strata)]
+        return self._pooled(count_auctions(strata) - np.sum(losers, axis=0))
+
+    def _pooled(self, counts: Array) -> _Side:
+        trials = np.array([[count_auctions(self.columns.strata)]])
+        return _Side(counts[None], trials, np.array([ALL_STRATA]), np.array([POOLED]), lambda share, _: share)
+
+    def _errors(self, cells: list[Array]) -> Errors:
+        return partial(_pooled_errors, cells, len(self.support.grid))
+
+
 def crossing(band: Array) -> float:
     """How far the lower bound rises above the upper one."""
     return max(float((band[0] - band[1]).max()), 0.0)
 
 
-def _greatest_errors(
-    cells: list[Array], layout: list[tuple[Array, Array]], scales: list[Array], generators: Generators
-) -> Array:
+def _greatest_errors(errors: Errors, scales: list[Array], generators: Generators) -> Array:
     """For each draw: the greatest error of any count, in standard errors.
 
-    `cells` has for each stratum the first grid point at which each amount counts, by rank (then the ceiling) and
-    auction. For each side, `layout` has its rows' strata and ranks, and `scales` one over each count's standard error,
-    or zero where it is not selected.
+    For each side, `scales` has one over each count's standard error, or zero where it is not selected.
     """
-    points = scales[0].shape[1]
-    maxima = []
-    for rng in generators:
-        errors = [_count_errors(of_stratum, points, rng) for of_stratum in cells]
-        by_side = []
-        for (strata, ranks), scale in zip(layout, scales, strict=True):
-            of_rows = np.array([errors[stratum][rank] for stratum, rank in zip(strata, ranks, strict=True)])
-            by_side.append((of_rows * scale).max())
-        maxima.append(max(by_side))
-    return np.array(maxima)
+    return np.array(
+        [max((own * scale).max() for own, scale in zip(errors(rng), scales, strict=True)) for rng in generators]
+    )
 
 
-def _count_errors(cells: Array, points: int, rng: np.random.Generator) -> Array:
-    """One draw of the errors in a stratum's counts: sums of centred normal weights, one weight for each auction.
+def _errors_by_stratum(
+    cells: list[Array], layout: list[tuple[Array, Array]], points: int, rng: np.random.Generator
+) -> list[Array]:
+    """Given each stratum's number of auctions. For each side, `layout` has its rows' strata and ranks."""
+    errors = []
+    for of_stratum in cells:
+        weights = rng.standard_normal(of_stratum.shape[1:])
+        errors.append(_count_errors(of_stratum, points, weights - weights.mean()))
+    return [np.array([errors[stratum][rank] for stratum, rank in zip(*rows, strict=True)]) for rows in layout]
+
+
+def _pooled_errors(cells: list[Array], points: int, rng: np.random.Generator) -> list[Array]:
+    """For `BoundsOnThoseSeen`. Weights are centred over all auctions, since the strata's sizes are random too."""
+    ends = np.cumsum([of_stratum.shape[1] for of_stratum in cells])
+    weights = rng.standard_normal(ends[-1])
+    of_ceilings = np.zeros(points)
+    of_bids = np.zeros(points)
+    for of_stratum, own in zip(cells, np.split(weights - weights.mean(), ends[:-1]), strict=True):
+        errors = _count_errors(of_stratum, points, own)
+        bidders = len(of_stratum) - 1
+        of_ceilings += (1 - 1 / bidders) * errors[CEILING]
+        of_bids += errors[POOLED]
+    return [of_ceilings, of_bids]
+
+
+def _count_errors(cells: Array, points: int, weights: Array) -> Array:
+    """One draw of the errors in a stratum's counts: sums of centred normal `weights`, one for each auction.
 
     The rows are indexed as `Side.rank` is: POOLED, each rank, and CEILING. Ceilings are counted from above.
     """
-    weights = rng.standard_normal(cells.shape[1:])
-    weights -= weights.mean()
     in_each_cell = np.array([np.bincount(cell, weights, points + 1) for cell in cells])
     at_or_below = in_each_cell.cumsum(axis=1)[:, :-1]
     of_bids = at_or_below[:-1]

@@ -85,8 +85,12 @@ class Proceeds:
 
     @property
     def groups(self) -> list[int | str]:
-        """Each number of bidders from two on, and then all lots together."""
-        return [*(size for size in self._direct if size > 1), ALL]
+        """Each number of bidders from two on, and then all lots together.
+
+        A number of bidders seen is an outcome, so its lots do not show what so many bidders would bring.
+        """
+        sizes = [] if self.reserves.seen_only else [size for size in self._direct if size > 1]
+        return [*sizes, ALL]
 
     def bounded(self, error_rate: float | None, marginal: Marginal | None) -> dict[int | str, Bounded]:
         """The estimate; or with an `error_rate`, limits that hold at all reserves at once."""

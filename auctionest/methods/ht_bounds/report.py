@@ -54,10 +54,19 @@ def describe_values(findings: Findings, auctions: Auctions, support: Support) ->
         "positive-dependence": "positively dependent, as when they are independent given the lot",
         "gaussian-copula": "joined by a Gaussian copula with a correlation in the stated range",
     }[findings.settings.model]
-    findings.assumptions += [
-        f"Private {value}s are {dependence}, and have one distribution for all bidders and all numbers of bidders.",
-        "The bounds hold point by point and are an outer set: not every distribution between them fits the bids.",
-    ]
+    if findings.settings.population == "seen":
+        findings.assumptions.append(f"Private {value}s are {dependence}, and may differ with the number of bidders.")
+        findings.presume(
+            "The mean, the quantiles and the CDF describe those seen to bid, and not all who came "
+            "(ht_bounds.population). Each auction has the same weight in them."
+        )
+    else:
+        findings.assumptions.append(
+            f"Private {value}s are {dependence}, and have one distribution for all bidders and all numbers of bidders."
+        )
+    findings.assumptions.append(
+        "The bounds hold point by point and are an outer set: not every distribution between them fits the bids."
+    )
     if np.isinf(support.limits).any():
         remedy = "; ht_bounds.value_max supplies one" if np.isinf(support.in_money(support.limits)[1]) else ""
         findings.presume(f"The {value}s have no known limit, so some quantities have no bound on one side{remedy}.")

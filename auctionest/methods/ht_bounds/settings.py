@@ -60,6 +60,10 @@ class Settings(Section):
     """What to assume of values: `ipv` if they are independent, or `exchangeable` if they may not be. There are
     [four more](ht-bounds.md#models)."""
 
+    population: Literal["all", "seen"] = "all"
+    """Whose values are bounded: those of `all` who came, or only of those `seen` to bid. The second is for
+    [bid histories](ht-bounds.md#bid-histories), and needs the model `exchangeable`."""
+
     estimator: Literal["precision-corrected", "smoothed", "plug-in"] | None = None
     """`precision-corrected`, `smoothed` or `plug-in`: see
     [how the bounds are estimated](ht-bounds.md#how-the-bounds-are-estimated). The default is the first, but `plug-in`
@@ -142,6 +146,10 @@ class Settings(Section):
     beta: dict[str, Axis] | None = None
     """For `index`: a grid for each covariate's coefficient. By default it is found by search."""
 
+    family_beta: dict[str, Axis] | None = None
+    """For `index` with a `family`: the coefficients' grid in the joint set. By default it is `beta` if you state that,
+    and is otherwise found by search."""
+
     @field_validator("increment_schedule", mode="before")
     @classmethod
     def _prices_as_numbers(cls, schedule: object) -> object:
@@ -171,10 +179,17 @@ class Settings(Section):
         self._check_family()
         if self.estimator == "smoothed" and self.model in ("index", "unobserved-heterogeneity"):
             raise ValueError(f"the model {self.model} has no smoothed estimator. Choose another.")
-        if self.beta is not None:
-            if sorted(self.beta) != sorted(self.covariates):
-                raise ValueError("beta needs one grid for each of the covariates. Give all, or leave beta out.")
-            check_grid_size([axis_points(axis) for axis in self.beta.values()])
+        if self.population == "seen" and self.model != "exchangeable":
+            raise ValueError(
+                "those seen are no random sample of bidders, so population: seen needs model: exchangeable. Set that."
+            )
+        if self.family_beta is not None and (self.family is None or self.model != "index"):
+            raise ValueError("family_beta is for a family under the model index. Remove it.")
+        for key in ("beta", "family_beta"):
+            if (axes := getattr(self, key)) is not None:
+                if sorted(axes) != sorted(self.covariates):
+                    raise ValueError(f"{key} needs one grid for each of the covariates. Give all, or leave {key} out.")
+                check_grid_size([axis_points(axis) for axis in axes.values()])
         return self
 
     def _check_family(self) -> None:

@@ -50,6 +50,7 @@ class OwnReserves:
 
     With `potential` bidders, everyone's values are bounded. Otherwise it is those that meet the `reference` reserve:
     the lowest or, if reserves are `mixed`, the median one. Reserves are `live` if they can keep a bidder out.
+    With `seen_only`, it is the values of those who bid, under whatever reserve their lot had.
     """
 
     levels: Array
@@ -57,14 +58,20 @@ class OwnReserves:
     sold: int
     mixed: bool
     live: bool
+    seen_only: bool = False
 
     @classmethod
-    def of(cls, auctions: Auctions) -> "OwnReserves":
+    def of(cls, auctions: Auctions, seen_only: bool = False) -> "OwnReserves":
         """Read from the table and its unsold lots. Potential bidders count only beside a reserve."""
         levels = signed_reserves(auctions)
         has_reserves = bool(np.isfinite(levels).any())
         potential = None
         if has_reserves and "potential_bidders" in auctions:
+            if seen_only:
+                raise ConfigError(
+                    "ht_bounds.population: seen has no use for a count of all who could bid. Remove that key, or set "
+                    "data.columns.potential_bidders to none."
+                )
             potential = of_all_lots(auctions, "potential_bidders").astype(int)
 
         mixed = False
@@ -73,7 +80,7 @@ class OwnReserves:
             short_of_strictest = np.mean(auctions.sign * amounts < levels.max())
             mixed = bool(short_of_strictest > MIXED_RESERVES)
         live = has_reserves and levels_of(auctions).usable
-        return cls(levels, potential, len(auctions), mixed, live)
+        return cls(levels, potential, len(auctions), mixed, live, seen_only)
 
     @property
     def unsold(self) -> int:
@@ -90,7 +97,9 @@ class OwnReserves:
         """The reserve that the bounded values meet. It is minus infinity if everyone's are bounded."""
         if self.potential is not None:
             return -np.inf
-        return float(np.quantile(self.levels[: self.sold], 0.5, method="lower") if self.mixed else self.levels.min())
+        if self.mixed and not self.seen_only:
+            return float(np.quantile(self.levels[: self.sold], 0.5, method="lower"))
+        return float(self.levels.min())
 
     def shares(self, strata: list[FinalBids]) -> dict[int, float]:
         """Of the lots, by the number of bidders that the strata have. A lot that no one could buy has none."""
@@ -128,7 +137,7 @@ class OwnReserves:
         levels = self.levels[stratum.members]
         if self.potential is not None and not is_common(self.levels):
             return replace(stratum, counts_from=np.array([levels, levels]))
-        if self.potential is None and self.mixed:
+        if self.potential is None and self.mixed and not self.seen_only:
             usable = np.array([levels <= self.reference, levels >= self.reference])
             return replace(stratum, counts_from=np.where(usable, -np.inf, np.inf))
         return stratum

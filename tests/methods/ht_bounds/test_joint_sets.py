@@ -1,12 +1,11 @@
 """Theorems 1 to 3 beyond independence, and the index with a family: against brute force and known truth."""
 
-from itertools import product
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse, stats
-from scipy.optimize import linprog
+from scipy import stats
 
 import auctionest
 from auctionest.methods.ht_bounds.final_bids import FinalBids
@@ -17,6 +16,7 @@ from auctionest.methods.ht_bounds.support import Support
 from benchmarks.coverage import ht_bounds as designs
 from benchmarks.markets import bid_table, button_bids, draw_values, second_price_proceeds
 from benchmarks.open_auctions import dependent_proceeds, draw_dependent_values, jump_bids
+from reference.ht_bounds import level_set, unmatched_by_name
 from tests.helpers import assert_close, failed, holds, numbers, row, shuffled
 from tests.methods.ht_bounds.running import run
 
@@ -77,25 +77,45 @@ def test_the_cheap_floor_never_exceeds_the_program(kind):
     assert floors.max() > 0.2
 
 
+def named_bids(bidders):
+    """Half of the auctions end in a tie. Ceilings lie well above the best bid, so a loser could pass the winner."""
+    values = draw_values(rng(), LAW, 60, bidders)
+    bids = np.vstack([button_bids(values[:30]), values[30:] * rng(1).uniform(0.5, 1, (30, bidders))])
+    return FinalBids(bids, 1.5 * bids.max(axis=1), np.arange(60))
+
+
 @pytest.mark.parametrize("bidders", [2, 3])
 def test_the_coupling_by_name_is_theorem_1_as_a_transport_problem(bidders):
-    bids = button_bids(draw_values(rng(), LAW, 60, bidders))
-    cells = LabelledCells(stratum_of(bids))
-    cdf = stats.lognorm(0.6, scale=40).cdf(cells.edges)
-    probabilities = np.diff([0, *cdf, 1])
-    vectors = list(product(range(len(probabilities)), repeat=bidders))
-    arcs = np.array(
-        [
-            (auction, len(bids) + index)
-            for auction, own in enumerate(np.searchsorted(cells.edges, bids).tolist())
-            for index, vector in enumerate(vectors)
-            if all(v >= b for v, b in zip(vector, own, strict=True)) and sorted(vector)[-2] <= max(own)
-        ]
-    )
-    limits = [1 / len(bids)] * len(bids) + [probabilities[list(vector)].prod() for vector in vectors]
-    entries = np.ones(arcs.size), (arcs.ravel(), np.repeat(np.arange(len(arcs)), 2))
-    matched = -linprog(-np.ones(len(arcs)), sparse.coo_array(entries, shape=(len(limits), len(arcs))), limits).fun
-    assert unmatched_shares(cells, cdf[None])[0] == pytest.approx(1 - matched, abs=1e-6)
+    stratum = named_bids(bidders)
+    cells = LabelledCells(stratum)
+    for law in (stats.lognorm(0.6, scale=40), stats.lognorm(1.5, scale=90)):
+        cdf = law.cdf(cells.edges)
+        expected = unmatched_by_name(stratum.bids, stratum.ceiling, cells.edges, np.diff([0, *cdf, 1]))
+        assert unmatched_shares(cells, cdf[None])[0] == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_profile_is_nested_in_another_only_if_its_level_set_is():
+    cells = LabelledCells(named_bids(3))
+    amounts = np.append(cells.edges, np.inf)[cells.profiles]
+    # The least step below an edge keeps a loser's bid in its cell, and out of a tie.
+    bids = np.where(cells.lost, np.nextafter(amounts[:, :-1], 0), amounts[:, :-1])
+    sets = np.array([level_set(own, ceiling, cells.edges) for own, ceiling in zip(bids, amounts[:, -1], strict=True)])
+    inside = (sets[:, None] <= sets).all(axis=2)
+    assert len(sets) < cells.nested().sum() and (cells.nested() <= inside).all()
+
+
+def test_a_loser_cannot_be_the_one_with_the_high_value():
+    """Ann always wins at 10, and Bo would have raised had his value been over 20. Half of all values are.
+
+    Ordered bids fail only when both values are, in a quarter of the auctions. By name, half fail.
+    """
+    bids = np.tile([10.0, 5.0], (40, 1))
+    stratum = FinalBids(bids, np.full(40, 20.0), np.arange(40))
+    by_name = LabelledCells(stratum)
+    ordered = Cells(replace(stratum, bids=np.sort(bids)))
+    for cells, unmatched in ((ordered, 0.25), (by_name, 0.5)):
+        cdf = stats.uniform(10, 20).cdf(cells.edges)
+        assert unmatched_shares(cells, cdf[None])[0] == pytest.approx(unmatched)
 
 
 def test_names_rule_out_what_ordered_bids_allow():
@@ -169,6 +189,30 @@ def test_an_index_with_a_family(side):
     assert_close(numbers(again), numbers(result))
 
 
+INDEX = {"model": "index", "covariates": ["new"], "family": LOGNORMAL}
+
+
+def test_a_family_keeps_to_the_stated_coefficients():
+    table = designs.balanced_dummy(rng(), 400)
+    stated = [-1, 0, 0.2, 0.4, 0.6, 1, 2]
+    result = run(table, **INDEX, beta={"new": stated})
+    assert result.tables["family_set"]["beta.new"].unique().tolist() == stated
+    assert holds(result, "family.beta.new", 0.4) and holds(result, "family.sigma", 0.25)
+
+    short = run(table, **INDEX, family_beta={"new": [0.4, 1, 2]})
+    assert short.tables["family_set"]["beta.new"].unique().tolist() == [0.4, 1, 2]
+    assert any("ht_bounds.family_beta" in warning for warning in short.warnings)
+    with pytest.raises(auctionest.ConfigError, match="family_beta a coarser grid"):
+        run(table, **INDEX, beta={"new": {"from": 0, "to": 1, "points": 3_000}})
+
+
+def test_the_recorded_grids_give_the_same_joint_set_in_parallel():
+    table = designs.balanced_dummy(rng(), 400)
+    result = run(table, **INDEX)
+    again = auctionest.ht_bounds(table, result.config, jobs=2)
+    pd.testing.assert_frame_equal(again.tables["family_set"], result.tables["family_set"])
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_default_estimate_of_an_index_is_not_blank(seed):
     new = rng(seed).integers(0, 2, 1_000)
@@ -182,6 +226,7 @@ def test_the_default_estimate_of_an_index_is_not_blank(seed):
     "settings, words",
     [
         ({"model": "exchangeable"}, "stated dependence"),
+        ({"family_beta": {"new": 1}}, "under the model index"),
         ({"common_sd": 0.2}, "unobserved-heterogeneity and index"),
         ({"exchangeable_bids": False}, "data.columns.bidder"),
         ({"model": "index", "covariates": ["a", "b", "c"]}, "6 dimensions"),

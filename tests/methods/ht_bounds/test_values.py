@@ -9,7 +9,7 @@ from auctionest.methods.ht_bounds.final_bids import FinalBids
 from auctionest.methods.ht_bounds.parametric import sharp_set
 from auctionest.numerics.order_statistics import GaussianCopula, Independent
 from reference.ht_bounds import unmatched_probability
-from tests.helpers import assert_close, assert_same_numbers, bid_table, numbers, rescaled, row, shuffled
+from tests.helpers import assert_close, assert_same_numbers, bid_table, failed, numbers, rescaled, row, shuffled
 
 TRUTH = stats.lognorm(0.5, scale=np.exp(4))
 
@@ -193,6 +193,7 @@ def test_the_sharp_set_excludes_what_the_pointwise_bounds_admit():
 def test_ebay(real_data, root):
     result = auctionest.ht_bounds(real_data("ebay.csv"), yaml.safe_load((root / "configs" / "ebay.yaml").read_text()))
     assert result.status == "ok" and result.input["auctions_used"] == 181
+    assert list(failed(result)) == ["dropped-rows"]
     proceeds = result.tables["revenue"].query("group == 'all' and reserve < 150")
     assert proceeds["lower"].min() > 225 and proceeds["upper"].max() < 240
 

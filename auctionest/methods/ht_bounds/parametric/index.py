@@ -10,6 +10,7 @@ the rest. In every pair of covariate cells,
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -29,6 +30,11 @@ class Cell:
     second: Array
     ceiling: Array
 
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether all its auctions have the same covariates, and so the same shift x'b."""
+        return bool((self.covariates == self.covariates[0]).all())
+
     def counts(self, limits: Array, betas: Array) -> tuple[Array, Array]:
         """Containment and capacity counts: one row per interval, one column per beta.
 
@@ -37,7 +43,7 @@ class Cell:
         its lower limit, or start `after` its upper one.
         """
         low, high = intervals(len(limits))
-        if (self.covariates == self.covariates[0]).all():
+        if self.is_uniform:
             contained, before, after = self._by_shift(limits, betas @ self.covariates[0])
         else:
             contained, before, after = self._by_residual(limits, betas)
@@ -151,6 +157,11 @@ class Inequalities:
     def count(self) -> int:
         """The number of inequalities: one for each interval and each ordered pair of a stratum's cells."""
         return sum(len(intervals(len(limits))[0]) * len(cells) * (len(cells) - 1) for limits, cells in self.strata)
+
+    @property
+    def recounted(self) -> int:
+        """The number of auctions that are counted afresh for each beta: those in cells whose covariates vary."""
+        return sum(len(cell.second) for _, cells in self.strata for cell in cells if not cell.is_uniform)
 
     def critical_value(self, level: float) -> float:
         """Bonferroni's, for the greatest of `count` standard normal statistics."""

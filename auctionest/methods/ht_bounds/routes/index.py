@@ -14,13 +14,13 @@ import pandas as pd
 from scipy.special import betainc
 
 from auctionest.checks.model.plausibility import check_grid_edge
-from auctionest.config.section import axis_points
+from auctionest.config.section import Span, axis_points
 from auctionest.data.auctions import LONE, Auctions, extra
-from auctionest.errors import DataError
+from auctionest.errors import ConfigError, DataError
 from auctionest.inference.runner import Runner, batches
 from auctionest.methods.ht_bounds import checks
-from auctionest.methods.ht_bounds.final_bids import MAX_BIDDERS, FinalBids
-from auctionest.methods.ht_bounds.parametric.family import JointLaw, units_of
+from auctionest.methods.ht_bounds.final_bids import AMOUNTS_PER_BATCH, MAX_BIDDERS, FinalBids
+from auctionest.methods.ht_bounds.parametric.family import BATCH, JointLaw, units_of
 from auctionest.methods.ht_bounds.parametric.grid_search import GridSearch, Ranges
 from auctionest.methods.ht_bounds.parametric.index import (
     MIN_CELL,
@@ -42,6 +42,8 @@ from auctionest.theory.private_components import Scale
 
 JOINT_GRID_POINTS = {1: (9, 14), 2: (7, 8)}
 """By the number of covariates: the points on each axis of a coarse grid, and of the final one."""
+MOST_JOINT_POINTS = 1_500_000
+"""Each is a row of the table `family_set`. The default grids of the coefficients and of a family fit within it."""
 TOP_BIDS = 3
 """So many of an auction's best bids are tested as floors under their values."""
 TABLE = "family_set"
@@ -68,6 +70,12 @@ class _Part:
     size: int
     limits: Array
     cells: list[tuple[Cell, Array]]
+
+    @classmethod
+    def of(cls, stratum: FinalBids, covariates: Array, labels: Array, test_points: int) -> "_Part":
+        by_cell = split_by_cell(stratum, covariates, labels)
+        cells = [(cell, stratum.bids[inside, -TOP_BIDS:]) for cell, inside in by_cell]
+        return cls(stratum.size, limit_list(stratum, test_points), cells)
 
     @property
     def tests(self) -> int:
@@ -98,40 +106,95 @@ class _Part:
 
 
 class _JointInequalities:
-    """`strata` are on the `scale` of the index. Each share is replaced by an exact lower limit, after Bonferroni."""
+    """`parts` are on the `scale` of the index. Each share is replaced by an exact lower limit, after Bonferroni."""
 
-    def __init__(
-        self, strata: list[FinalBids], covariates: Array, labels: Array, test_points: int, scale: Scale, level: float
-    ) -> None:
-        self._scale = scale
-        self._parts = []
-        for stratum in strata:
-            by_cell = split_by_cell(stratum, covariates, labels)
-            cells = [(cell, stratum.bids[inside, -TOP_BIDS:]) for cell, inside in by_cell]
-            self._parts.append(_Part(stratum.size, limit_list(stratum, test_points), cells))
-
-        self.count = sum(part.tests * len(part.cells) for part in self._parts)
-        sizes = {len(bids) for part in self._parts for _, bids in part.cells}
+    def __init__(self, parts: list[_Part], law: JointLaw, scale: Scale, level: float, runner: Runner) -> None:
+        sizes = [len(bids) for part in parts for _, bids in part.cells]
+        self.count = sum(part.tests * len(part.cells) for part in parts)
         self.standard_error = 0.5 / np.sqrt(max(sizes))
+        self._tails = np.array([[0.5], [min(1 - level, 0.5)]]) / self.count  # for the estimate, and for the region
+        self._auctions = sum(sizes)
+        self._parts = parts
+        self._law = law
+        self._scale = scale
+        self._runner = runner
+        self._grids = 0
+        self._known: dict[bytes, Array] = {}
 
-        # For each size of cell, a table of limits: by estimate or region, and by count.
-        tails = np.array([[0.5], [min(1 - level, 0.5)]]) / self.count
-        self._limits = {size: lower_limit(np.arange(size + 1), size, tails) for size in sizes}
+    def misses(self, betas: Array, laws: pd.DataFrame) -> Array:
+        """The most by which a limit exceeds its G(S): for estimate and region, by row of `betas` and of `laws`."""
+        self._grids += 1
+        key = betas.tobytes()
+        if key not in self._known:
+            tasks = batches(betas, max(AMOUNTS_PER_BATCH // (TOP_BIDS * self._auctions), 1))
+            self._known[key] = np.hstack(self._runner.map(f"family: bids on grid {self._grids}", self._least, tasks))
+        least = self._known[key]
+        label = f"family: probabilities on grid {self._grids}"
+        probabilities = np.vstack(self._runner.map(label, self._probabilities, batches(laws, BATCH)))
 
-    def misses(self, law: JointLaw, parameters: pd.DataFrame, covariates: int) -> Array:
-        """For the estimate and for the region: the most by which a limit exceeds its G(S), at each row of a grid.
-
-        The grid's first columns are the coefficients, which so change slowest.
-        """
-        betas = parameters.iloc[:, :covariates].drop_duplicates().to_numpy()
-        laws = parameters.iloc[: len(parameters) // len(betas), covariates:]
         worst = np.full((2, len(betas), len(laws)), -np.inf)
+        for test, of_test in enumerate(probabilities.T):
+            np.maximum(worst, least[..., test, None] - of_test, out=worst)
+        return worst
+
+    def _least(self, betas: Array) -> Array:
+        """The greatest of the cells' lower limits: for the estimate and the region, by row of `betas` and test set."""
+        by_part = []
         for part in self._parts:
-            by_cell = [self._limits[len(bids)][:, part.forced(cell, bids, betas)] for cell, bids in part.cells]
-            least = np.max(by_cell, axis=0)
-            for test, probabilities in enumerate(law.by_rows(laws, partial(part.probabilities, scale=self._scale)).T):
-                np.maximum(worst, least[..., test, None] - probabilities, out=worst)
-        return worst.reshape(2, -1)
+            by_cell = [self._limit(part.forced(cell, bids, betas), len(bids)) for cell, bids in part.cells]
+            by_part.append(np.max(by_cell, axis=0))
+        return np.concatenate(by_part, axis=-1)
+
+    def _limit(self, counts: Array, auctions: int) -> Array:
+        """Many counts are equal, and each limit is worked out once."""
+        distinct, place = np.unique(counts, return_inverse=True)
+        return lower_limit(distinct, auctions, self._tails)[:, place.reshape(counts.shape)]
+
+    def _probabilities(self, laws: pd.DataFrame) -> Array:
+        by_part = [self._law.by_rows(laws, partial(part.probabilities, scale=self._scale)) for part in self._parts]
+        return np.hstack(by_part)
+
+
+def _joint_axes(
+    findings: Findings, inequalities: _JointInequalities, law: JointLaw, band: Array, ranges: Ranges | None
+) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
+    """The coefficients' axes, and the family's. The first are found from `ranges`, or are stated if it is None."""
+    settings = findings.settings
+    names = {f"beta.{name}": name for name in settings.covariates}
+    points = JOINT_GRID_POINTS[len(names)]
+
+    def nearest(misses: Array) -> Array:
+        return misses <= max(misses.min(), 0) + inequalities.standard_error
+
+    if ranges is None:
+        stated = {axis: axis_points((settings.family_beta or settings.beta)[name]) for axis, name in names.items()}
+        betas = parameter_grid(stated).to_numpy()
+
+        def near_at_some_beta(laws: pd.DataFrame) -> Array:
+            _check_joint_size(len(betas), len(laws))
+            return nearest(inequalities.misses(betas, laws)[1].min(axis=0))
+
+        return stated, family_axes(findings, law, band, near_at_some_beta, points, coefficients={})
+
+    def near(parameters: pd.DataFrame) -> Array:
+        """The grid's first columns are the coefficients, which so change slowest."""
+        betas = parameters[list(names)].drop_duplicates().to_numpy()
+        laws = parameters.iloc[: len(parameters) // len(betas), len(names) :]
+        return nearest(inequalities.misses(betas, laws)[1].ravel())
+
+    axes = family_axes(findings, law, band, near, points, {axis: ranges[name] for axis, name in names.items()})
+    found = {axis: axes.pop(axis) for axis in names}
+    spans = [Span.model_validate({"from": own[0], "to": own[-1], "points": len(own)}) for own in found.values()]
+    findings.fill(family_beta=dict(zip(settings.covariates, spans, strict=True)))
+    return found, axes
+
+
+def _check_joint_size(betas: int, laws: int) -> None:
+    if betas * laws > MOST_JOINT_POINTS:
+        raise ConfigError(
+            f"ht_bounds.family: {laws:,} of its points at each of {betas:,} sets of coefficients make "
+            f"{betas * laws:,}; the limit is {MOST_JOINT_POINTS:,}. Give ht_bounds.family_beta a coarser grid."
+        )
 
 
 def _add_joint_set(
@@ -139,28 +202,29 @@ def _add_joint_set(
     strata: list[FinalBids],
     covariates: Array,
     labels: Array,
-    betas: Ranges,
+    ranges: Ranges | None,
     sign: float,
     level: float,
+    runner: Runner,
 ) -> None:
     """Report the joint set as the table `family_set`. If no point fits the sample, it holds the region's nearest.
 
-    `betas` has the ranges of the coefficients' own grid, from which the search starts.
+    The search for the coefficients starts from `ranges`. That is None if the config states their grid.
     """
     settings = findings.settings
     scale = Scale(settings.logs, sign)
-    inequalities = _JointInequalities(strata, covariates, labels, settings.test_points, scale, level)
     support, band = _rough_bounds(strata, scale)
     law = JointLaw.of(settings, support)
+    parts = [_Part.of(stratum, covariates, labels, settings.test_points) for stratum in strata]
+    inequalities = _JointInequalities(parts, law, scale, level, runner)
 
-    def near(parameters: pd.DataFrame) -> Array:
-        misses = inequalities.misses(law, parameters, len(betas))[1]
-        return misses <= max(misses.min(), 0) + inequalities.standard_error
-
-    coefficients = {f"beta.{name}": ends for name, ends in betas.items()}
-    axes = family_axes(findings, law, band, near, JOINT_GRID_POINTS[len(betas)], coefficients)
+    coefficients, of_family = _joint_axes(findings, inequalities, law, band, ranges)
+    betas = parameter_grid(coefficients).to_numpy()
+    laws = parameter_grid(of_family)
+    _check_joint_size(len(betas), len(laws))
+    axes = coefficients | of_family
     parameters = parameter_grid(axes)
-    of_estimate, of_region = inequalities.misses(law, parameters, len(betas))
+    of_estimate, of_region = inequalities.misses(betas, laws).reshape(2, -1)
     accepted = of_region <= 0
     least_miss = of_estimate[accepted].min(initial=np.inf)
     in_set = accepted & (of_estimate <= max(least_miss, 0))
@@ -169,7 +233,10 @@ def _add_joint_set(
     add_parameter_set(
         findings, "all", parameters, tolerance, in_set, in_region, prefix="family.", widen=True, table=TABLE
     )
-    checks.check_edges(findings, parameters, in_set, in_region)
+    key = "ht_bounds.family_beta" if settings.family_beta else "ht_bounds.beta"
+    by_covariate = parameters[list(coefficients)].set_axis(settings.covariates, axis=1)
+    findings.verdicts += check_grid_edge("all", by_covariate, in_set, in_region, key)
+    checks.check_edges(findings, parameters[list(of_family)], in_set, in_region)
     findings.diagnostics["family_inequalities"] = inequalities.count
     if not in_set.any():
         findings.empty = True
@@ -233,6 +300,7 @@ def bound_coefficients(
 
     cutoff = inequalities.critical_value(level)
     counts_per_beta = max(len(cells) * len(limits) ** 2 // 2 for limits, cells in inequalities.strata)
+    batch = max(min(COUNTS_PER_BATCH // counts_per_beta, AMOUNTS_PER_BATCH // max(inequalities.recounted, 1)), 1)
     known: dict[bytes, Array] = {}
 
     def violations(parameters: pd.DataFrame) -> Array:
@@ -240,7 +308,7 @@ def bound_coefficients(
         betas = parameters.to_numpy()
         key = betas.tobytes()
         if key not in known:
-            tasks = batches(betas, max(COUNTS_PER_BATCH // counts_per_beta, 1))
+            tasks = batches(betas, batch)
             label = f"coefficient grid {len(known) + 1}"
             known[key] = np.concatenate(runner.map(label, inequalities.violations, tasks)).T
         return known[key]
@@ -274,10 +342,9 @@ def bound_coefficients(
     _describe(findings, auctions, axes)
 
     if settings.family is not None:
-        # An axis of one point has no range, and takes that of the first guess.
-        ranges = _first_guess(names, strata, covariates)
-        ranges |= {name: (points[0], points[-1]) for name, points in axes.items() if points[0] < points[-1]}
-        _add_joint_set(findings, strata, covariates, labels, ranges, auctions.sign, level)
+        is_stated = settings.beta or settings.family_beta
+        ranges = None if is_stated else {name: (points[0], points[-1]) for name, points in axes.items()}
+        _add_joint_set(findings, strata, covariates, labels, ranges, auctions.sign, level, runner)
 
 
 def _estimated_set(

@@ -13,9 +13,16 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import checks, report
 from auctionest.methods.ht_bounds.final_bids import FinalBids, count_auctions, without_rare
-from auctionest.methods.ht_bounds.implications import Implied, Participation, envelope, implications, mean_and_quantiles, without_certainty
+from auctionest.methods.ht_bounds.implications import (
+    Implied,
+    Participation,
+    envelope,
+    implications,
+    mean_and_quantiles,
+    without_certainty,
+)
 from auctionest.methods.ht_bounds.parametric.sharp_set import configurations
-from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
+from auctionest.methods.ht_bounds.pointwise import ROUNDING, BoundsOnThoseSeen, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.proceeds import Marginal, Proceeds
 from auctionest.methods.ht_bounds.routes.family import add_sharp_set
 from auctionest.methods.ht_bounds.settings import Settings
@@ -94,9 +101,10 @@ def _fit_each_dependence(
     """The bounds on the CDF, with their confidence band, under each dependence that the model allows."""
     settings = findings.settings
     dependences = _dependences(settings)
+    kind = BoundsOnThoseSeen if settings.population == "seen" else PointwiseBounds
     fits = []
     for index, dependence in enumerate(dependences, start=1):
-        bounds = PointwiseBounds(columns, support, dependence)
+        bounds = kind(columns, support, dependence)
         estimate = bounds.estimate(settings.estimator, settings.smoothing)
         if findings.inference == "none":
             fits.append(_BandFit(dependence, estimate))
@@ -149,15 +157,17 @@ def _not_ruled_out(
 def _with_own_limits(findings: Findings, fits: list[_BandFit], region: _Retained, support: Support) -> Implied:
     """The region, in which the mean and each quantile have limits that hold for that one number.
 
-    The band still says which dependences are ruled out. Where a number's own limits cross, it keeps the band's.
+    The band still says which dependences are ruled out. If the limits of one number cross, the model is in doubt and
+    the others may be narrow for that reason, so all keep the band's.
     """
     bands = [fit.pointwise for fit in compress(fits, region.members) if fit.pointwise is not None]
     own = mean_and_quantiles(bands, support)
     crossed = [name for name, (lower, upper) in own.items() if lower > upper]
-    if crossed and not findings.empty:
+    if not crossed:
+        return replace(region.implied, estimates=region.implied.estimates | own)
+    if not findings.empty:
         checks.note_crossed_limits(findings, crossed)
-    usable = {name: limits for name, limits in own.items() if name not in crossed}
-    return replace(region.implied, estimates=region.implied.estimates | usable)
+    return region.implied
 
 
 def _least_crossing(bands: list[Array]) -> Array:
@@ -176,16 +186,18 @@ def bound_values(
 ) -> None:
     """Bound the CDF under each kind of dependence that the model allows, and report what follows from the bounds."""
     settings: Settings = findings.settings
-    reserves = OwnReserves.of(auctions)
+    seen_only = settings.population == "seen"
+    reserves = OwnReserves.of(auctions, seen_only)
     if settings.family is not None and reserves.live and (settings.model != "ipv" or not settings.exchangeable_bids):
         raise ConfigError(
             "ht_bounds.family: a reserve keeps bidders out, which the test allows for only under the model ipv, with "
             "ordered bids. Use that, or keep the lots whose reserve cannot bind with data.keep.reserve."
         )
 
-    # All lots serve for proceeds. Those with a rare number of bidders are not used to bound the CDF.
+    # All lots serve for proceeds. Those with a rare number of bidders are not used to bound the CDF,
+    # unless it pools all numbers.
     all_lots = reserves.regrouped(strata)
-    used = without_rare(all_lots)
+    used = all_lots if seen_only else without_rare(all_lots)
     rare = count_auctions(all_lots) - count_auctions(used)
     dropped = auctions.ledger.dropped[outliers.REASON]
     findings.diagnostics["set_aside"] = {"rare_number_of_bidders": rare, "stray_amount": dropped}
@@ -207,7 +219,8 @@ def bound_values(
     of_region = _with_own_limits(findings, fits, region, support) if region else None
     report.add_values(findings, support, estimate.implied, of_region)
     checks.check_crossing(findings, support, estimate.implied, of_region)
-    _compare_strata(findings, auctions, columns.strata, support, fits[int(estimate.members.argmax())])
+    if not seen_only:
+        _compare_strata(findings, auctions, columns.strata, support, fits[int(estimate.members.argmax())])
     report.describe_values(findings, auctions, support)
     checks.describe_reserves(findings, auctions, reserves)
 
@@ -222,7 +235,7 @@ def bound_values(
     report.add_proceeds_and_advice(findings, auctions, proceeds, inference.level, estimated, confident)
 
     if not findings.empty:
-        if not reserves.live:
+        if not reserves.live and not seen_only:
             report.add_prices(findings, auctions, used, support.grid, estimate.parts)
         if settings.single_peak and region:
             checks.check_single_peak(findings, region.implied, implications(region.parts, support, single_peak=False))
