@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import auctionest
+from auctionest.inference.runner import Runner
 from auctionest.methods.ht_bounds.final_bids import FinalBids
 from auctionest.methods.ht_bounds.parametric.family import JointLaw
 from auctionest.methods.ht_bounds.parametric.sharp_set import Cells, LabelledCells, unmatched_floors, unmatched_shares
@@ -142,7 +143,9 @@ def test_the_set_by_name_holds_the_truth_whatever_the_names_and_the_order():
 @pytest.mark.parametrize("correlation", [0.0, 0.5])
 def test_a_members_mean_and_proceeds(correlation):
     law = JointLaw("lognormal", SUPPORT, "correlation")
-    found = Outcomes(law, SUPPORT, {2: 0.5, 4: 0.5}).bounds(point(correlation=correlation), np.array([True]))
+    found = Outcomes(law, SUPPORT, {2: 0.5, 4: 0.5}).bounds(
+        point(correlation=correlation), np.array([True]), Runner(), ""
+    )
     proceeds, best = dependent_proceeds(LAW, [2, 4], 0.0, correlation)
     np.testing.assert_allclose(found["mean"], LAW.mean(), rtol=2e-3)
     np.testing.assert_allclose(found["proceeds"], proceeds(best), rtol=2e-3)

@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from auctionest.inference.runner import batches
 from auctionest.methods.ht_bounds.parametric.grid_search import Ranges
 from auctionest.methods.ht_bounds.settings import Family, Settings
 from auctionest.methods.ht_bounds.support import Support
@@ -183,7 +182,7 @@ class JointLaw:
         def averaged(law: JointLaw, rows: pd.DataFrame) -> Array:
             return np.asarray(law.weights @ law.conditional_cdfs(rows, points))
 
-        return np.vstack([self.by_rows(rows, averaged) for rows in batches(parameters, BATCH)])
+        return self.by_rows(parameters, averaged)
 
 
 def units_of(law: JointLaw, names: list[str]) -> dict[str, str]:

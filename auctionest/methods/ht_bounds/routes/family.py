@@ -9,6 +9,7 @@ own, a reserve r >= v0 gives the proceeds
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -140,14 +141,17 @@ class Outcomes:
         gains = cumulative_trapezoid(second, reserves, initial=0) - (reserves - own) * top
         return np.column_stack([means, without_reserve[:, None] + gains])
 
-    def bounds(self, parameters: pd.DataFrame, members: Array | None) -> dict[str, Array] | None:
-        """The least and greatest over the members, and over the grid points next to them."""
+    def bounds(
+        self, parameters: pd.DataFrame, members: Array | None, runner: Runner, label: str
+    ) -> dict[str, Array] | None:
+        """The least and greatest over the members, and over the grid points next to them. `label` names the step."""
         if members is None or not members.any():
             return None
         # The set ends somewhere before the next grid point, in any direction.
         shape = [parameters[name].nunique() for name in parameters]
         nearby = parameters[maximum_filter(members.reshape(shape), size=3, mode="nearest").ravel()]
-        found = np.vstack([self.law.by_rows(rows, self._mean_and_proceeds) for rows in batches(nearby, BATCH)])
+        task = partial(self.law.by_rows, work=self._mean_and_proceeds)
+        found = np.vstack(runner.map(label, task, batches(nearby, BATCH)))
         means, proceeds = found[:, 0], found[:, 1:]
 
         most = proceeds.max(axis=1)
@@ -163,12 +167,17 @@ class Outcomes:
 
 
 def _add_outcomes(
-    findings: Findings, outcomes: Outcomes, parameters: pd.DataFrame, in_set: Array, in_region: Array | None
+    findings: Findings,
+    outcomes: Outcomes,
+    parameters: pd.DataFrame,
+    in_set: Array,
+    in_region: Array | None,
+    runner: Runner,
 ) -> None:
     """Without `outcomes.shares`, the lots are not one market, and only the mean is given."""
     support = outcomes.support
-    estimate = outcomes.bounds(parameters, in_set)
-    region = outcomes.bounds(parameters, in_region)
+    estimate = outcomes.bounds(parameters, in_set, runner, "proceeds over the set")
+    region = outcomes.bounds(parameters, in_region, runner, "proceeds over the region")
 
     def in_money(found: dict[str, Array] | None, name: str) -> Array:
         return np.array(NO_INTERVAL) if found is None else support.in_money(found[name])
@@ -226,8 +235,8 @@ def add_sharp_set(
     axes = family_axes(findings, law, band, near, GRID_POINTS[3 if law.shared else 2], coefficients={})
     parameters = parameter_grid(axes)
     unmatched = test.unmatched(parameters)
-    cdfs = law.cdfs(parameters, support.grid)
-    outside_band = np.maximum(band[0] - cdfs, cdfs - band[1]).max(axis=1)
+    task = partial(_outside_band, law, band)
+    outside_band = np.concatenate(runner.map("the family against the bounds", task, batches(parameters, BATCH)))
     tolerance = _tolerance(findings, float(np.maximum(unmatched, outside_band).min()), test.standard_error, cutoff)
     findings.fill(tolerance=tolerance)
 
@@ -242,13 +251,19 @@ def add_sharp_set(
     add_parameter_set(
         findings, "all", parameters, unmatched, in_set, in_region, prefix="family.", more=more, widen=True
     )
-    _add_outcomes(findings, Outcomes(law, support, shares or {}), parameters, in_set, in_region)
+    _add_outcomes(findings, Outcomes(law, support, shares or {}), parameters, in_set, in_region, runner)
     checks.check_edges(findings, parameters, in_set, in_region)
     findings.diagnostics["parameter_points"] = {"in_pointwise_bounds": in_pointwise.sum(), "in_set": in_set.sum()}
     if not in_set.any():
         findings.empty |= in_region is None or not in_region.any()
         checks.warn_of_no_family(findings, unmatched.min())
     _describe(findings, law, axes, contested, tested, configurations)
+
+
+def _outside_band(law: JointLaw, band: Array, parameters: pd.DataFrame) -> Array:
+    """For each row: the most by which its CDF leaves the band, in probability."""
+    cdfs = law.cdfs(parameters, law.support.grid)
+    return np.asarray(np.maximum(band[0] - cdfs, cdfs - band[1]).max(axis=1))
 
 
 def _tolerance(findings: Findings, least_miss: float, standard_error: float, cutoff: float | None) -> float:

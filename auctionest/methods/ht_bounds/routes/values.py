@@ -106,6 +106,8 @@ def _fit_each_dependence(
     for index, dependence in enumerate(dependences, start=1):
         bounds = kind(columns, support, dependence)
         estimate = bounds.estimate(settings.estimator, settings.smoothing)
+        if findings.inference != "bootstrap" and len(dependences) > 1:  # draws show their own progress
+            runner.announce("correlations", index, len(dependences))
         if findings.inference == "none":
             fits.append(_BandFit(dependence, estimate))
             continue
