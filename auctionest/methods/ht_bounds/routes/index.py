@@ -1,6 +1,6 @@
 """Run the `index` model: form covariate cells, find a grid for the coefficients b, and report their region.
 
-With a family of residual values, the joint set follows from inequalities 5.3 to 5.5. For each test set S, number of
+With a family of residual values, the joint set follows from inequalities 5.3 and 5.4. For each test set S, number of
 bidders and covariate cell, the probability that the bids less x'b force the residual values into S is at most G(S),
 their probability under the family. The left side depends on b alone and the right on the family alone, so each is
 computed once. The sets are those of `parametric.index`, and floors under the three best values: an outer set.
