@@ -1,7 +1,7 @@
 """Bounds on the distribution of whole values, under every model but `index`."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -13,9 +13,16 @@ from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.ht_bounds import checks, report
 from auctionest.methods.ht_bounds.final_bids import FinalBids, count_auctions, without_rare
-from auctionest.methods.ht_bounds.implications import Implied, Participation, envelope, implications, without_certainty
+from auctionest.methods.ht_bounds.implications import (
+    Implied,
+    Participation,
+    envelope,
+    implications,
+    mean_and_quantiles,
+    without_certainty,
+)
 from auctionest.methods.ht_bounds.parametric.sharp_set import configurations
-from auctionest.methods.ht_bounds.pointwise import ROUNDING, PointwiseBounds, SortedColumns, crossing
+from auctionest.methods.ht_bounds.pointwise import ROUNDING, BoundsOnThoseSeen, PointwiseBounds, SortedColumns, crossing
 from auctionest.methods.ht_bounds.proceeds import Marginal, Proceeds
 from auctionest.methods.ht_bounds.routes.family import add_sharp_set
 from auctionest.methods.ht_bounds.settings import Settings
@@ -58,14 +65,16 @@ class _CorrelationStep:
 
 @dataclass(frozen=True)
 class _BandFit:
-    """The estimated bounds under one dependence and, with inference, their confidence `band`.
+    """The estimated bounds under one dependence and, with inference, their confidence limits.
 
-    Each has the rows lower and upper, along the support's grid.
+    `band` holds the whole curve, and `pointwise` any one point of it. Each has the rows lower and upper, along the
+    support's grid.
     """
 
     dependence: Dependence
     estimate: Array
-    band: Array | None
+    band: Array | None = None
+    pointwise: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -92,16 +101,23 @@ def _fit_each_dependence(
     """The bounds on the CDF, with their confidence band, under each dependence that the model allows."""
     settings = findings.settings
     dependences = _dependences(settings)
+    kind = BoundsOnThoseSeen if settings.population == "seen" else PointwiseBounds
     fits = []
     for index, dependence in enumerate(dependences, start=1):
-        bounds = PointwiseBounds(columns, support, dependence)
-        band = None
+        bounds = kind(columns, support, dependence)
+        estimate = bounds.estimate(settings.estimator, settings.smoothing)
+        if findings.inference != "bootstrap" and len(dependences) > 1:  # draws show their own progress
+            runner.announce("correlations", index, len(dependences))
+        if findings.inference == "none":
+            fits.append(_BandFit(dependence, estimate))
+            continue
         if findings.inference == "bootstrap":
             label = f"band {index} of {len(dependences)}"
-            band = bounds.band(bounds.bootstrap_tail(inference.level, inference.draws, runner, label))
-        elif findings.inference == "bonferroni":
-            band = bounds.band(bounds.bonferroni_tail(inference.level))
-        fits.append(_BandFit(dependence, bounds.estimate(settings.estimator, settings.smoothing), band))
+            tail = bounds.bootstrap_tail(inference.level, inference.draws, runner, label)
+        else:
+            tail = bounds.bonferroni_tail(inference.level)
+        pointwise = bounds.pointwise_band((1 - inference.level) / 2, tail)
+        fits.append(_BandFit(dependence, estimate, bounds.band(tail), pointwise))
     return fits
 
 
@@ -140,6 +156,22 @@ def _not_ruled_out(
     return estimate, retained(bands, in_region)
 
 
+def _with_own_limits(findings: Findings, fits: list[_BandFit], region: _Retained, support: Support) -> Implied:
+    """The region, in which the mean and each quantile have limits that hold for that one number.
+
+    The band still says which dependences are ruled out. If the limits of one number cross, the model is in doubt and
+    the others may be narrow for that reason, so all keep the band's.
+    """
+    bands = [fit.pointwise for fit in compress(fits, region.members) if fit.pointwise is not None]
+    own = mean_and_quantiles(bands, support)
+    crossed = [name for name, (lower, upper) in own.items() if lower > upper]
+    if not crossed:
+        return replace(region.implied, estimates=region.implied.estimates | own)
+    if not findings.empty:
+        checks.note_crossed_limits(findings, crossed)
+    return region.implied
+
+
 def _least_crossing(bands: list[Array]) -> Array:
     amounts = np.array([crossing(band) for band in bands])
     return amounts <= amounts.min() + ROUNDING
@@ -156,16 +188,18 @@ def bound_values(
 ) -> None:
     """Bound the CDF under each kind of dependence that the model allows, and report what follows from the bounds."""
     settings: Settings = findings.settings
-    reserves = OwnReserves.of(auctions)
+    seen_only = settings.population == "seen"
+    reserves = OwnReserves.of(auctions, seen_only)
     if settings.family is not None and reserves.live and (settings.model != "ipv" or not settings.exchangeable_bids):
         raise ConfigError(
             "ht_bounds.family: a reserve keeps bidders out, which the test allows for only under the model ipv, with "
             "ordered bids. Use that, or keep the lots whose reserve cannot bind with data.keep.reserve."
         )
 
-    # All lots serve for proceeds. Those with a rare number of bidders are not used to bound the CDF.
+    # All lots serve for proceeds. Those with a rare number of bidders are not used to bound the CDF,
+    # unless it pools all numbers.
     all_lots = reserves.regrouped(strata)
-    used = without_rare(all_lots)
+    used = all_lots if seen_only else without_rare(all_lots)
     rare = count_auctions(all_lots) - count_auctions(used)
     dropped = auctions.ledger.dropped[outliers.REASON]
     findings.diagnostics["set_aside"] = {"rare_number_of_bidders": rare, "stray_amount": dropped}
@@ -182,12 +216,13 @@ def bound_values(
     fits = _fit_each_dependence(findings, columns, support, inference, runner)
     estimate, region = _not_ruled_out(fits, support, shares, settings.single_peak)
 
-    of_region = region.implied if region else None
-    report.add_values(findings, support, estimate.implied, of_region)
     findings.diagnostics["largest_crossing"] = crossing(estimate.implied.cdf)
     findings.empty = crossing((region or estimate).implied.cdf) > ROUNDING
+    of_region = _with_own_limits(findings, fits, region, support) if region else None
+    report.add_values(findings, support, estimate.implied, of_region)
     checks.check_crossing(findings, support, estimate.implied, of_region)
-    _compare_strata(findings, auctions, columns.strata, support, fits[int(estimate.members.argmax())])
+    if not seen_only:
+        _compare_strata(findings, auctions, columns.strata, support, fits[int(estimate.members.argmax())])
     report.describe_values(findings, auctions, support)
     checks.describe_reserves(findings, auctions, reserves)
 
@@ -202,7 +237,7 @@ def bound_values(
     report.add_proceeds_and_advice(findings, auctions, proceeds, inference.level, estimated, confident)
 
     if not findings.empty:
-        if not reserves.live:
+        if not reserves.live and not seen_only:
             report.add_prices(findings, auctions, used, support.grid, estimate.parts)
         if settings.single_peak and region:
             checks.check_single_peak(findings, region.implied, implications(region.parts, support, single_peak=False))
