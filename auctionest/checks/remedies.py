@@ -155,7 +155,9 @@ class Trials:
         setting = self._first_setting(verdict.code, candidates, {})
         others = [remedy for remedy in candidates if remedy.beside]
         if setting is None:
-            others += [remedy for remedy in candidates if remedy.method not in (None, self.method.name)]
+            others += [
+                remedy for remedy in candidates if remedy.method not in (None, self.method.name) and not remedy.beside
+            ]
         working = [setting] if setting else []
         working += [remedy for remedy in others if self._works(verdict.code, remedy)]
         return [*(working or [NOTHING_HELPS]), *untried(verdict)]
