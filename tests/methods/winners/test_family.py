@@ -39,6 +39,7 @@ def test_the_truth_is_recovered(method, options, others):
     for (name, group), true in market.truth().items():
         assert row(result, name, group)[0] == pytest.approx(true, rel=0.1 if "margin" in name else 0.025), name
     assert not failed(result)
+    assert ("nonparametric_cdf" in result.tables) == ("lot effect" not in options)
 
 
 def test_second_prices_give_the_maximum_of_the_exact_likelihood():
@@ -99,6 +100,7 @@ def test_row_order_labels_money_and_jobs_do_not_matter(method):
     market = Winners.of(method, "types", "unknown rivals", bidders=(2,))
     table = market.draw(EvenDraws(), 256)
     first = run(market, table)
+    assert set(first.tables["nonparametric_cdf"]["group"]) == {"weak", "strong"}
     other = table.assign(price=100 * table["price"], winner=table["winner"].map({"weak": "a", "strong": "b"}))
     second = run(market, shuffled(other), jobs=2, seller_value=50, bidders={"a": "weak", "b": "strong"})
     for old, new in (("weak", "a"), ("strong", "b")):

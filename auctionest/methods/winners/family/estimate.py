@@ -20,6 +20,7 @@ from auctionest.methods.winners.settings import WinnerSettings
 from auctionest.policy.advice import own_value
 from auctionest.policy.report import reported
 from auctionest.results.findings import Findings
+from auctionest.verdicts import WHOLE
 
 Estimator = Callable[[Auctions, Any, InferenceSettings, Runner], Findings]
 
@@ -66,7 +67,7 @@ def by_family(
     if not has_heterogeneity:
         # The error of the covariates' effects and of clusters is added only to a run's main estimate.
         limits = NO_INFERENCE if findings.clustered or auctions.removed is not None else inference
-        unchanged = {"family": None, "rivals_known": None, "pool": True}
+        unchanged = {"family": None, "rivals_known": None, "pool": table.types == [WHOLE]}
         plain = settings.model_copy(update={key: own for key, own in unchanged.items() if hasattr(settings, key)})
         try:
             beside = nonparametric(auctions.take(None), plain, limits, Runner(runner.seed, runner.jobs))

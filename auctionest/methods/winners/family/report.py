@@ -39,9 +39,9 @@ def describe(findings: Findings, table: PriceTable, fit: Fit) -> None:
         )
 
     if lots.shows == "first price" and len(participation.sizes) > 1:
-        knows = (
-            "who could bid" if participation.known else "how often each configuration comes, and not their own lot's"
-        )
+        knows = "their own lot's configuration of bidders"
+        if not participation.known:
+            knows = "how often each configuration of bidders comes, and not their own lot's"
         (findings.presume if table.rivals_known is None else findings.assumptions.append)(f"Bidders know {knows}.")
     if lots.has_reserves:
         findings.verdicts.append(passed("reserve", "The estimate allows for the reserves and the unsold lots."))
