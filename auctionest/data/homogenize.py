@@ -17,6 +17,7 @@ from auctionest.data import regression
 from auctionest.data.auctions import Auctions, Ledger, Removed, extra
 from auctionest.data.clusters import Clusters
 from auctionest.data.regression import Terms, as_matrix, control_terms, covariate_terms, dummies, restating
+from auctionest.data.threads import COUNTER
 from auctionest.data.unsold import is_unsold, set_apart
 from auctionest.errors import ConfigError, DataError
 from auctionest.io.layout import AMOUNT_ROLES
@@ -293,7 +294,7 @@ def without_effect(auctions: Auctions, removed: Array, multiplicative: bool) -> 
     shift = 0.0 if multiplicative else removed
 
     amounts = {}
-    for key in (*AMOUNT_ROLES, *map(extra, auctions.layout.amounts)):
+    for key in (*AMOUNT_ROLES, COUNTER, *map(extra, auctions.layout.amounts)):
         if key in auctions:
             own_shift = shift * auctions["allocation"] if key == "transfer" else shift
             amounts[key] = (auctions[key] - own_shift) / factor

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionest.data.auctions import Auctions, extra, greatest, least
+from auctionest.data.threads import COUNTER, DERIVED_FROM
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.extremes import FEW, plausible_range
 from auctionest.numerics.lattice import THINNED, rounding_unit
@@ -70,10 +71,11 @@ def _find(auctions: Auctions, as_read: Auctions) -> Iterator[Outliers]:
     divisors = [auctions[key][::stride] for key in ("scale", "factor") if key in auctions]
     divisor = float(np.median(np.prod(divisors, axis=0)))
 
-    for key in ("bid", "action", "price", "transfer", *map(extra, auctions.layout.other_actions)):
+    for key in ("bid", "action", "price", "transfer", COUNTER, *map(extra, auctions.layout.other_actions)):
         if key not in auctions:
             continue
-        unit = rounding_unit(as_read[key]) / divisor
+        written = as_read[key if key in as_read else DERIVED_FROM[key]]
+        unit = rounding_unit(written) / divisor
         if auctions.layout.row == "history":
             yield from _in_open_auctions(auctions, key, unit)
             continue

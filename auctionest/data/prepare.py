@@ -12,10 +12,12 @@ from auctionest.data import outliers, preference, rules
 from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, distinct_rows, extra, stratify
 from auctionest.data.grouping import group_rows, summed
 from auctionest.data.homogenize import Homogenized, homogenize
+from auctionest.data.threads import DERIVED_FROM, one_row_per_thread
 from auctionest.data.unsold import POTENTIAL, is_unsold, mark_unsold, set_apart
 from auctionest.errors import DataError
 from auctionest.io.cells import MISSING, as_labels, as_the_config_has_them
 from auctionest.io.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
+from auctionest.io.offer_labels import MEANINGS
 from auctionest.io.other_columns import OtherColumns
 from auctionest.io.settings import DataSettings, Homogenize, Limits
 from auctionest.io.table import Cells, Request, Table, find_column, label_key, require_column
@@ -89,8 +91,9 @@ class Reading:
         return usable if regression is None else regression.auctions, regression, screening
 
     def column(self, key: str) -> str:
-        """The name in the table of a key of `auctions`."""
-        return (self._plan.numbers | self._plan.labels)[key]
+        """The name in the table of a key of `auctions`, or of the column from which a thread's is derived."""
+        names = self._plan.numbers | self._plan.labels
+        return names[key if key in names else DERIVED_FROM[key]]
 
     def other_columns(self) -> OtherColumns:
         """Those that play no part in the estimate. One that only selects auctions, and a reserve, count as such."""
@@ -193,6 +196,8 @@ def read_table(
 def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
     layout, roles = choose_layout(table, layouts, settings)
     plan = _Plan(layout, roles.pop("auction", None))
+    if layout.row == "offer" and "bid" in roles:  # either role may name the offers
+        roles["action"] = roles.pop("bid")
     if cluster := column_of(table, "cluster", settings):  # every layout takes it
         roles["cluster"] = cluster
     if "potential_bidders" in roles:  # before their sum, so that a faulty cell is counted under its type
@@ -301,6 +306,7 @@ def _mentions(key: str, plan: _Plan, settings: DataSettings) -> list[object]:
         mentions += [*settings.columns.potential_by_type, *settings.preference]
     if key == "bidder" and "hidden_names" in settings.model_fields_set:
         mentions += settings.hidden_names
+    mentions += [label for meaning in MEANINGS.get(key, ()) for label in getattr(settings.offers, meaning)]
     return mentions
 
 
@@ -333,6 +339,8 @@ def _clean(auctions: Auctions, plan: _Plan, settings: DataSettings) -> Auctions:
 
     for name, key in plan.keep.items():
         auctions = auctions.drop(_unwanted(auctions, name, key, settings), f"keep: {name}", warn=False)
+    if plan.layout.row == "offer":
+        auctions = one_row_per_thread(auctions, plan.numbers | plan.labels, settings)
     if auctions.counts_bidders:
         rules.refuse_crowds(auctions, auctions.n_bidders)
     return auctions

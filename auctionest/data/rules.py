@@ -19,18 +19,14 @@ MAX_BIDDERS = 1_000
 """An auction with more bidders than this stops the run: the count is more likely a code for a missing value."""
 _CONFLICT = "a bidder's rows conflict"
 """The reason for dropping an auction in which a bidder has two types, or one bid twice with different entries."""
+_MOST_CODES = 2
+"""So many different negative amounts may be codes, such as -1 and -999."""
 _TOTAL_WORDS = ("total", "subtotal", "grand total", "sum")
 
 
-def _days_of(labels: pd.Index, day_first: bool | None) -> Array:
-    """The day of each label, whatever its time; NaT for one that is no date.
-
-    Whether 04/08/2026 is in April or in August is settled by `day_first`, or else by the other labels.
-    """
-    text = pd.Series(labels, dtype=object)
-    year_first = text.str.extract(_YEAR_FIRST).astype(float)
+def day_comes_first(text: pd.Series, day_first: bool | None) -> bool:
+    """Whether 04/08/2026 is in August. That is settled by `day_first`, or else by the other dates."""
     year_last = text.str.extract(_YEAR_LAST).astype(float)
-
     order_matters = year_last["year"].notna() & (year_last["first"] != year_last["second"])
     if day_first is None and order_matters.any():
         day_first = bool((year_last["first"] > 12).any())  # a number above 12 is no month
@@ -39,6 +35,15 @@ def _days_of(labels: pd.Index, day_first: bool | None) -> Array:
                 f"in '{text[order_matters].iloc[0]}' the day or the month could come first. Set data.day_first to "
                 "true or false."
             )
+    return bool(day_first)
+
+
+def _days_of(labels: pd.Index, day_first: bool | None) -> Array:
+    """The day of each label, whatever its time; NaT for one that is no date."""
+    text = pd.Series(labels, dtype=object)
+    year_first = text.str.extract(_YEAR_FIRST).astype(float)
+    year_last = text.str.extract(_YEAR_LAST).astype(float)
+    day_first = day_comes_first(text, day_first)
     order = {"first": "day", "second": "month"} if day_first else {"first": "month", "second": "day"}
 
     parts = year_first.fillna(year_last.rename(columns=order))
@@ -80,9 +85,19 @@ def drop_unusable(auctions: Auctions, key: str, name: str) -> Auctions:
 
     if key in ("n_bidders", "potential_bidders") or key.startswith(unsold.POTENTIAL):
         return without((auctions[key] < 0) | (np.floor(auctions[key]) < auctions[key]), "is not a count")
-    if key in ("bid", "price", "reserve"):
-        return without(auctions[key] < 0, "is negative")
+    if key in ("bid", "price", "reserve") and (negative := auctions[key] < 0).any():
+        if not _are_residuals(auctions):
+            return without(negative, "is negative")
+        auctions.ledger.notes[f"rows with a negative {name}, read as a residual"] = int(negative.sum())
     return auctions
+
+
+def _are_residuals(auctions: Auctions) -> bool:
+    """Whether the method takes negative amounts, and the table's vary. A code for a missing value repeats itself."""
+    if not auctions.layout.takes_residuals:
+        return False
+    amounts = np.concatenate([auctions[role] for role in ("bid", "action", "price") if role in auctions])
+    return len(np.unique(amounts[amounts < 0])) > _MOST_CODES
 
 
 def comparable(column: Array | pd.Categorical) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from auctionest.errors import ConfigError, DataError, suggest
-from auctionest.io.settings import UNSET, Columns, DataSettings, joined_name
+from auctionest.io.settings import UNSET, Columns, DataSettings, Offers, joined_name
 from auctionest.io.table import Table, find_column, folded, require_column
 
 _ID = r"(id|no|nr|num|number|code|name)?"
@@ -23,12 +23,16 @@ ROLE_NAMES = {
     "transfer": r"payment|paid",
 }
 ROLES = tuple(Columns.model_fields)
-LABEL_ROLES = ("auction", "bidder", "group", "winner", "cluster")
-_STATED_ROLES = ("seller_value", "cluster")
+LOG_ROLES = ("sender", "status", "order")
+"""Those of a log of offers."""
+LABEL_ROLES = ("auction", "bidder", "group", "winner", "cluster", *LOG_ROLES)
+_STATED_ROLES = ("seller_value", "cluster", *LOG_ROLES)
 """Only the config can give these roles."""
 COUNT_ROLES = ("n_bidders", "potential_bidders")
 AMOUNT_ROLES = ("bid", "price", "reserve", "seller_value", "action", "transfer")
 """The roles that hold money, and so are scaled and homogenized."""
+NO_AUCTION = "Offers between a buyer and a seller are no auction's bids. Use `auctionest menu`."
+"""Why the other methods refuse a log of offers."""
 
 
 @dataclass(frozen=True)
@@ -36,18 +40,19 @@ class Layout:
     """One form of table that a method accepts.
 
     `row` says what a row is: a sealed `bid` (one per bidder), an entry of a bid `history`, a whole
-    `auction`, or any other `record`. `numbers`, `flags` (yes or no) and `amounts` (scaled and
-    homogenized like bids) name further columns to be read. `other_actions` are the amounts that another player chose.
+    `auction`, an `offer` in a log of them, or any other `record`. `numbers`, `flags` (yes or no) and `amounts` (scaled
+    and homogenized like bids) name further columns to be read. `other_actions` are amounts that another player chose.
 
     The rest tells `homogenize` what competition to control for: the number of bidders if `counts_matter`, the first
     of the roles in `types` that the table has, and the `count_columns` among the numbers. `listed` are the
     winners whom the config names. With `takes_unsold`, a lot with a reserve and no amount is kept as unsold.
 
+    With `takes_residuals`, bids and prices may be negative, as they are once covariates have been regressed out.
     With `has_every_type`, the types of bidder that the config names must be the table's. New lots may lack some.
     `preference_refusal` is the error for a config with `data.preference`, or None if the method allows for that.
     """
 
-    row: Literal["bid", "history", "auction", "record"]
+    row: Literal["bid", "history", "auction", "offer", "record"]
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     may_be_blank: tuple[str, ...] = ()
@@ -60,6 +65,7 @@ class Layout:
     count_columns: tuple[str, ...] = ()
     listed: tuple[str, ...] = ()
     takes_unsold: bool = False
+    takes_residuals: bool = False
     has_every_type: bool = True
     preference_refusal: str | None = (
         "data.preference: this method takes the best bid to win, and cannot allow for a preference. Use `auctionest "
@@ -95,8 +101,20 @@ def column_of(table: Table, role: str, settings: DataSettings) -> str | None:
     return None if found is None or folded(found) in taken else found
 
 
+def _for_kind_of_table(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> list[Layout]:
+    """The layouts for a log of offers if the config names one of its roles, and otherwise the others."""
+    stated = [role for role in LOG_ROLES if column_of(table, role, settings)]
+    if not stated and settings.offers != Offers():
+        raise ConfigError("data.offers is for a log of offers. Name data.columns.sender and status, or remove it.")
+    suited = [layout for layout in layouts if (layout.row == "offer") == bool(stated)]
+    if not suited:
+        raise ConfigError(f"{table.source}: data.columns.{stated[0]} says that this is a log of offers. {NO_AUCTION}")
+    return suited
+
+
 def choose_layout(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> tuple[Layout, dict[str, str]]:
     """The first layout whose required roles all have a column, and the column of each role."""
+    layouts = _for_kind_of_table(table, layouts, settings)
     lacking = []
     for layout in layouts:
         if settings.preference and layout.preference_refusal:

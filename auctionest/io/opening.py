@@ -16,7 +16,7 @@ from auctionest.io.formats.stata import StataTable
 from auctionest.io.formats.text import TextTable
 from auctionest.io.formats.typed import in_memory
 from auctionest.io.formats.workbook import SheetTable
-from auctionest.io.layout import ROLES
+from auctionest.io.layout import LOG_ROLES, ROLES
 from auctionest.io.reshape import (
     JoinedTable,
     StackedFiles,
@@ -47,7 +47,7 @@ _XLS_START = b"\xd0\xcf\x11\xe0"
 def open_table(inputs: Inputs, frame: pd.DataFrame | pa.Table | None = None) -> Table:
     """With a DataFrame or an Arrow table, only the second table comes from `inputs`."""
     settings = inputs.settings
-    named = [*ROLES, *settings.columns.named, settings.scale_by or "bid"]
+    named = [*(role for role in ROLES if role not in LOG_ROLES), *settings.columns.named, settings.scale_by or "bid"]
     hints = {folded(name) for name in named}
     ids = settings.columns.auction
     if frame is None:

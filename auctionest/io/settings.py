@@ -83,6 +83,16 @@ class Columns(Section):
     transfer: ColumnName | None = None
     """For `menu`: what the player paid, or was paid."""
 
+    sender: ColumnName | None = None
+    """In a [log of offers](input.md#a-log-of-offers): whether the buyer or the seller made the offer. It is never found
+    by its name alone, nor are `status` and `order`."""
+
+    status: ColumnName | None = None
+    """In a log of offers: whether the offer was accepted, declined or countered."""
+
+    order: ColumnName | None = None
+    """In a log of offers: the offer's round or timestamp. By default, a thread's rows are taken in their order."""
+
     @property
     def named(self) -> list[str]:
         """Every column that is named."""
@@ -160,6 +170,42 @@ class Homogenize(Section):
         return self
 
 
+def _as_list(value: object) -> object:
+    """One label may stand for a list of them."""
+    return value if isinstance(value, list) else [value]
+
+
+_LABEL = {"type": ["string", "integer"]}
+Labels = Annotated[
+    list[TypeName], BeforeValidator(_as_list), WithJsonSchema({"anyOf": [_LABEL, {"type": "array", "items": _LABEL}]})
+]
+
+
+class Offers(Section):
+    buyer: Labels = Field(default_factory=list)
+    """The labels of `sender` that mean the buyer."""
+
+    seller: Labels = Field(default_factory=list)
+    """Those that mean the seller."""
+
+    accepted: Labels = Field(default_factory=list)
+    """The labels of `status` that mean that the offer was accepted."""
+
+    declined: Labels = Field(default_factory=list)
+    """Those that mean that it was declined, or expired."""
+
+    countered: Labels = Field(default_factory=list)
+    """Those that mean that the other side answered it with an offer."""
+
+    @model_validator(mode="after")
+    def _check_repeats(self) -> Self:
+        for lists in ((self.buyer, self.seller), (self.accepted, self.declined, self.countered)):
+            labels = [label for own in lists for label in set(own)]
+            if repeated := sorted(label for label in labels if labels.count(label) > 1):
+                raise ValueError(f"'{repeated[0]}' has two meanings. List it once.")
+        return self
+
+
 class FileSettings(Section):
     """Where a table is and how it is written. What is left out is detected."""
 
@@ -199,8 +245,8 @@ class DataSettings(FileSettings):
     """`true` if each of several files numbers its own auctions. Otherwise ids that recur draw a warning."""
 
     day_first: Flag | None = None
-    """Whether `04/08/2026` is in August. By default it is told from dates such as `25/04/2026`. Only `keep` reads
-    dates."""
+    """Whether `04/08/2026` is in August. By default it is told from dates such as `25/04/2026`. Only `keep` and
+    the role `order` read dates."""
 
     join: Join | None = None
     """A [second table](input.md#a-second-table), in which to look up columns that the first lacks."""
@@ -208,6 +254,10 @@ class DataSettings(FileSettings):
     columns: Columns = Columns()
     """Your own names for the columns, as `{bid: Amount}`. A [role](config.md#datacolumns) that is left out is looked
     for under its own name. One that is set to `none` is not looked for."""
+
+    offers: Offers = Offers()
+    """What the codes or unusual words in a [log of offers](input.md#a-log-of-offers) mean, as
+    `{buyer: [0, 1], seller: 2}`."""
 
     assumed_bidders: Annotated[int, Field(ge=2, le=1_000)] | None = None
     """The number of bidders to assume in every auction, for a list of prices that has no count. Under a reserve it
