@@ -4,6 +4,7 @@ A game can draw a table, and can list its types on a fine grid of ranks, from wh
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -163,3 +164,84 @@ class FewOffers:
         offers = self.best_offer(self.law.ppf(rng.random(auctions)))
         traded = self.costs.ppf(rng.random(auctions)) <= offers
         return pd.DataFrame({"action": offers, "allocation": 1 * traded, "price": np.where(traded, offers, np.nan)})
+
+
+def offer_log(first, second, opener, reply, agreed):
+    """A row for each offer. `reply` answers the `first`; if it is "countered", the `second` is `agreed` or declined."""
+    threads = np.arange(len(first))
+    other = {"buyer": "seller", "seller": "buyer"}[opener]
+    opening = pd.DataFrame({"thread": threads, "round": 1, "side": opener, "offer": first, "status": reply})
+    status = np.where(agreed, "accepted", "declined")
+    counters = pd.DataFrame({"thread": threads, "round": 2, "side": other, "offer": second, "status": status})
+    return pd.concat([opening, counters[reply == "countered"]]).sort_values(["thread", "round"], ignore_index=True)
+
+
+@dataclass(frozen=True)
+class SplitTheDifference:
+    """`DoubleAuction(0.5)` as a log: an ask, a bid and, if they meet, their mean. A normal shock shifts all three."""
+
+    shock_sd: float = 0.0
+    buyers = sellers = stats.uniform()
+
+    def draw(self, rng, auctions):
+        game = DoubleAuction(0.5, sells=False)
+        bids, asks = game.bid(rng.random(auctions)), game.ask(rng.random(auctions))
+        meet = bids >= asks
+        log = offer_log(asks, bids, "seller", np.full(auctions, "countered"), meet)
+        deals = log[log["status"] == "accepted"].assign(round=3, side="seller", offer=((bids + asks) / 2)[meet])
+        log = pd.concat([log.replace({"status": {"accepted": "countered"}}), deals])
+        log["offer"] += self.shock_sd * rng.standard_normal(auctions)[log["thread"]]
+        return log.sort_values(["thread", "round"], ignore_index=True)
+
+    def first_best_share(self):
+        return 27 / 32
+
+
+@dataclass(frozen=True)
+class Haggling:
+    """One side names a price. The other accepts it, declines it, or counters once. Both respond best.
+
+    A counter-offer that asks for the concession g is accepted with the probability 1 - g / `patience`. A buyer with the
+    value v who is asked p then counters with (v + p - patience) / 2; but accepts if v > p + patience, and declines if
+    v < p - patience. The opener's best price is found by brute force. If the buyer opens, all is mirrored.
+    """
+
+    buyers: object
+    sellers: object
+    patience: float
+    opener: str = "seller"
+
+    def _signed(self, opener_ranks, replier_ranks):
+        """The opener's values and the replier's, in the signs of a game that the seller opens."""
+        if self.opener == "seller":
+            return self.sellers.ppf(opener_ranks), self.buyers.ppf(replier_ranks)
+        return -self.buyers.ppf(opener_ranks), -self.sellers.ppf(replier_ranks)
+
+    def _outcomes(self, prices, values):
+        """The chance of trade, and its price."""
+        chance = np.clip((values - prices + self.patience) / (2 * self.patience), 0, 1)
+        return chance, prices - self.patience * (1 - chance)
+
+    @cached_property
+    def _grid(self):
+        """The two sides' values at even ranks, and the opener's best price at each of theirs."""
+        ranks = (np.arange(1_000) + 0.5) / 1_000
+        costs, values = self._signed(ranks, ranks)
+        prices = np.linspace(values.min() - self.patience, values.max() + self.patience, 4_001)
+        chance, paid = self._outcomes(prices[:, None], values)
+        profits = (chance * paid).mean(axis=1) - costs[:, None] * chance.mean(axis=1)
+        order = np.argsort(costs)
+        return costs[order], values, prices[profits.argmax(axis=1)][order]
+
+    def draw(self, rng, auctions):
+        costs, values = self._signed(rng.random(auctions), rng.random(auctions))
+        prices = np.interp(costs, self._grid[0], self._grid[2])
+        chance, counters = self._outcomes(prices, values)
+        reply = np.select([chance == 1, chance == 0], ["accepted", "declined"], "countered")
+        sign = 1 if self.opener == "seller" else -1
+        return offer_log(sign * prices, sign * counters, self.opener, reply, rng.random(auctions) < chance)
+
+    def first_best_share(self):
+        costs, values, prices = self._grid
+        gaps = values - costs[:, None]
+        return (gaps * self._outcomes(prices[:, None], values)[0]).sum() / np.maximum(gaps, 0).sum()

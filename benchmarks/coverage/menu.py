@@ -12,7 +12,9 @@ from benchmarks.trading_games import (
     DoubleAuction,
     FewOffers,
     FirstPrice,
+    Haggling,
     ShockedOffers,
+    SplitTheDifference,
 )
 
 ROWS_PER_TYPO = 3_000
@@ -114,10 +116,30 @@ def both_sides(name, k, held_out=False, **settings):
     return Design(name, buyers.draw, of_both, config, held_out, effort=EFFORT)
 
 
+def log_of_offers(name, game, held_out=False, **settings):
+    def of_both():
+        sides = [
+            distribution(law.cdf, law.ppf, group) for group, law in (("buyer", game.buyers), ("seller", game.sellers))
+        ]
+        return sides[0] | sides[1] | Truth({("first_best_share", "all"): game.first_best_share()})
+
+    config = {"data": {"columns": LOG_COLUMNS}, "menu": settings}
+    return Design(name, game.draw, of_both, config, held_out, effort=EFFORT)
+
+
+LOG_COLUMNS = {"auction": "thread", "action": "offer", "sender": "side", "status": "status", "order": "round"}
 ANY_SHOCK = {"correction": "heterogeneity", "shock": "any", "rival_action": "rival"}
 DESIGNS = [
     both_sides("double auction, both sides", 0.5),
     both_sides("double auction, both sides, price rule", 0.7, price_weight=0.7),
+    log_of_offers(
+        "log, a third countered", Haggling(stats.uniform(), stats.uniform(0, 0.6), 1 / 6), value_range=[0, 1.6]
+    ),
+    log_of_offers("log under a shock", SplitTheDifference(0.2), correction="heterogeneity", shock="any"),
+    log_of_offers(
+        "log, buyers open", Haggling(stats.norm(100, 15), stats.lognorm(0.25, scale=75), 9, "buyer"), held_out=True
+    ),
+    log_of_offers("log, none countered", Haggling(stats.gamma(9), stats.norm(6, 2), 1e-9), held_out=True),
     design(
         "normal offers, price rule",
         ShockedOffers(stats.norm(20, 2), stats.norm(21, 3), shock_sd=0, k=0.4, sells=True),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
+from scipy import stats
 from scipy.special import ndtri
 
 from auctionest.checks.model.fit import check_rounding
@@ -11,20 +12,27 @@ from auctionest.checks.model.plausibility import check_margins, check_reserve
 from auctionest.checks.table import dependence, reserve, unlike_goods
 from auctionest.checks.table.evidence import Evidence, amount_role
 from auctionest.data.auctions import extra
-from auctionest.methods.menu.players import Players
+from auctionest.data.threads import COUNTER
+from auctionest.errors import DataError
+from auctionest.methods.menu.players import Players, rows_by_group
 from auctionest.methods.menu.settings import Settings, default_estimator
-from auctionest.numerics.arrays import Array
+from auctionest.methods.menu.sides import NAMES, group_keys, is_log, with_defaults
+from auctionest.numerics.arrays import Array, own_scores
 from auctionest.numerics.lattice import rounding_unit
-from auctionest.numerics.significance import FALSE_ALARM
+from auctionest.numerics.significance import FALSE_ALARM, clearly_above
 from auctionest.results.findings import Findings
 from auctionest.results.invariants import OFFER
 from auctionest.results.wording import number
-from auctionest.verdicts import Remedy, Verdict, failed, passed
+from auctionest.verdicts import Remedy, Verdict, failed, not_testable, passed
 
 MOSTLY_IDENTIFIED = 0.85
 """If a smaller share of players have identified values, a note gives the range of their actions."""
 LEAST_DEPARTURE = 0.04
 """In standard deviations of one game's term: a skewness of 0.1, or an excess kurtosis of 0.2."""
+REVERSED = 0.1
+"""A log is refused if the rank correlation of an opening offer's keenness with trade is clearly below minus this."""
+MOST_LOSSES = 0.05
+"""Ranks are estimated, so this share of the counter-offers may seem to exceed their senders' values."""
 PRICE_SLACK = 0.05
 """A price may miss the rule by this share of the offers' standard deviation, and by their rounding."""
 MOST_EXCEPTIONS = 0.02
@@ -35,8 +43,11 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate. Those of a fault that the settings allow for are left out."""
     auctions = evidence.used
     role = str(amount_role(auctions))
+    settings = with_defaults(evidence.reading.cleaned, settings)
     verdicts = _check_transfers(evidence)
-    if settings.correction == "none" and not settings.noisy_proxy:
+    if is_log(auctions):
+        _refuse_reversed_log(evidence)
+    if settings.correction == "none" and not settings.noisy_proxy and settings.reply != "rank":
         verdicts.append(_check_dependence(evidence, settings))
 
     reserve_binds = False
@@ -68,8 +79,68 @@ def _check_transfers(evidence: Evidence) -> list[Verdict]:
     return [failed("idle-transfers", message)] if idle else []
 
 
+def _refuse_reversed_log(evidence: Evidence) -> None:
+    """Stop if better opening offers clearly trade less often. Then labels are swapped, or the goods differ widely."""
+    threads = evidence.used
+    for side, name in NAMES.items():
+        opens = threads["opener"] == side
+        traded = threads["allocation"][opens]
+        if opens.sum() < dependence.FEWEST_WITH_PAIRS or not np.ptp(traded) or not np.ptp(threads["action"][opens]):
+            continue
+        test = stats.spearmanr(side * threads["action"][opens], traded, alternative="less")
+        if test.pvalue < FALSE_ALARM and test.statistic < -REVERSED:
+            raise DataError(
+                f"{evidence.source}: the {'higher' if side > 0 else 'lower'} a {name}'s opening offer, the less often "
+                "the thread ends in a trade. Check that data.offers swaps neither the sides nor accepted and declined. "
+                "If goods differ, divide by a list price with data.scale_by."
+            )
+
+
+def _check_first_offers(evidence: Evidence) -> Verdict:
+    """In a log, two first offers may be correlated through what both sides see, or because one answers the other."""
+    threads = evidence.used
+    threads = threads.take(np.flatnonzero(np.isfinite(threads[COUNTER])))
+    # Scores are taken within each group, since the model gives each its own distributions.
+    scores = np.zeros((2, len(threads)))
+    for rows in rows_by_group(group_keys(threads)):
+        scores[:, rows] = [own_scores(threads[key][rows]) for key in ("action", COUNTER)]
+    threads = threads.with_columns(**{"action": scores[0], extra(COUNTER): scores[1]})
+    remedies = [
+        Remedy("If goods differ by a shock, set menu.correction: heterogeneity.", {"menu.correction": "heterogeneity"}),
+        Remedy("If the second offer reacts to the first, set menu.reply: rank.", {"menu.reply": "rank"}, beside=True),
+    ]
+    return dependence.check_pairs(evidence, COUNTER, remedies, threads)
+
+
+def check_replies(findings: Findings, players: Players, ranks: Array, values: Array) -> None:
+    """No one offers more than their value. Fail if many counter-offers exceed the value at their rank.
+
+    `values` are upper limits at the identified `ranks`, with a buyer's signs.
+    """
+    ranking = players.ranking
+    assert ranking is not None
+    own = ranking.highest_ranks() - (players.direction < 0)
+    tested = np.isfinite(ranking.reply) & (own <= ranks[-1])
+    if tested.sum() < dependence.FEWEST_WITH_PAIRS:
+        message = "Too few threads have a counter-offer. The two sides' values are taken to be independent."
+        findings.verdicts.append(not_testable("dependence", message))
+        return
+    beyond = ranking.reply[tested] > np.interp(own[tested], ranks, values)
+    measured = f"{beyond.mean():.0%} of counter-offers would lose money at the value that their rank implies"
+    if not clearly_above(int(beyond.sum()), len(beyond), MOST_LOSSES):
+        findings.verdicts.append(passed("dependence", f"{measured}."))
+        return
+    findings.fail(
+        "dependence",
+        f"{measured}. Goods then differ in ways that both sides see, or replies are not in the order of values, and "
+        "both sides' values are wrong. Take out a list price or other traits, with data.scale_by or data.homogenize.",
+    )
+
+
 def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     auctions = evidence.used
+    if is_log(auctions):
+        return _check_first_offers(evidence)
     remedies = [
         Remedy(f"Set menu.correction: {kind}{when}.", {"menu.correction": kind})
         for kind, when in (("correlation", "; or heterogeneity, if games differ by a shock"), ("heterogeneity", ""))
@@ -110,9 +181,12 @@ def check_values(findings: Findings, players: Players, sign: float, fit: Array, 
     share = float(np.ptp(cdf))
     if share < MOSTLY_IDENTIFIED:
         where = "" if players.group == "all" else f"{players.group}: "
+        which = f"for actions from {number(low)} to {number(high)}, which {share:.0%} of players took"
+        if players.ranking is not None:
+            which = f"from the quantile {low:.2f} to {high:.2f}"
         findings.presume(
-            f"{where}Values are identified only for actions from {number(low)} to {number(high)}, which {share:.0%} "
-            "of players took. Elsewhere the chance of trade barely moves, and values have a bound on one side only."
+            f"{where}Values are identified only {which}. Elsewhere the chance of trade barely moves, and values have "
+            "a bound on one side only."
         )
 
 

@@ -3,7 +3,7 @@
 A seller with value c who asks p earns (p - c)(1 - F(p)). Fits hold the identified points, with rising values.
 
 With d the buyer's value less the seller's, and x whether they traded, the share is E[d x] / E max(d, 0). Where an
-action's value is not identified, d is only bounded, and each pair of actions takes its worst case: an outer set.
+action's value is not identified, d is only bounded, and takes its worst case: an outer set.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from auctionest.inference.bands import NO_INTERVAL, widened
 from auctionest.methods.menu.fits import Fits, rows, values_of
 from auctionest.methods.menu.gains import Bounds, at_least, least_mean, own_gains
 from auctionest.methods.menu.players import Players
+from auctionest.methods.menu.surplus import share_bounds
 from auctionest.numerics.arrays import Array
 
 CELLS = 40
@@ -136,8 +137,42 @@ class Side:
         return np.array([least, greatest])
 
 
+def _with_limits(ends: Callable[[Array, Array], Array], buyers: Fits, sellers: Fits, more: Array | float = 0) -> Bounds:
+    """The `ends` of the set, a function of the two fits. The sides' margins of error are added to each other and to
+    any `more`, which holds however they covary."""
+    estimate = ends(buyers.estimate, sellers.estimate)
+    if buyers.drawn is None:
+        return Bounds(estimate, np.array(NO_INTERVAL))
+
+    def for_each(of_one: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return np.vectorize(of_one, signature="(row,point)->(end)")
+
+    of_buyers = buyers.limits(for_each(lambda fit: ends(fit, sellers.estimate)))
+    of_sellers = sellers.limits(for_each(lambda fit: ends(buyers.estimate, fit)))
+    # The diagonal has the lower limit of the lower end, and the upper limit of the upper.
+    moves = np.diagonal(of_buyers) + np.diagonal(of_sellers) - 2 * estimate
+    return Bounds(estimate, np.minimum(estimate + moves + OUTWARD * more, 1))
+
+
+def independent_share(buyers: Side, sellers: Side, shocked: bool) -> Bounds:
+    """For values that are independent but for a common shock, which cancels in d. It needs only the two menus.
+
+    If games are `shocked`, the prices at a shock of zero are not seen, and so have no known limit.
+    """
+    highest_prices = [np.inf if shocked else side.players.prices().max() for side in (buyers, sellers)]
+
+    def ends(of_buyers: Array, of_sellers: Array) -> Array:
+        return share_bounds((of_buyers, of_sellers), (buyers.limits, sellers.limits), highest_prices)
+
+    bounds = _with_limits(ends, buyers.fits, sellers.fits)
+    return Bounds(np.clip(bounds.estimate, 0, 1), np.clip(bounds.region, 0, 1))
+
+
 class FirstBest:
-    """Games and trades counted by pair of cells, a buyer's and a seller's. Both sides have one row for each game."""
+    """For correlated values. Games and trades are counted by pair of cells, a buyer's and a seller's.
+
+    Where a cell's value is not identified, d is only bounded, and each pair takes its worst case.
+    """
 
     def __init__(self, buyers: Side, sellers: Side) -> None:
         buyer_cell, self._buyer_means = buyers.cells()
@@ -153,26 +188,14 @@ class FirstBest:
         self._trades = np.bincount(self._pair, buyers.players.traded, pairs)
 
     def share(self) -> Bounds:
-        """The margins of error of the two sides' values and of the games are added, which holds however they covary."""
+        """The margin of error of the games is added to those of the two sides' values."""
         buyers = self._buyers.fits
         sellers = self._sellers.fits
-        estimate = self._ends(buyers.estimate, sellers.estimate)
-        if buyers.drawn is None:
-            return Bounds(estimate, np.array(NO_INTERVAL))
-
-        of_buyers = buyers.limits(lambda fits: self._ends(fits, sellers.estimate))
-        of_sellers = sellers.limits(lambda fits: self._ends(buyers.estimate, fits))
-        # The diagonal has the lower limit of the lower end, and the upper limit of the upper.
-        moves = np.diagonal(of_buyers) + np.diagonal(of_sellers) - 2 * estimate
         sampling = ndtri((1 + buyers.level) / 2) * self._standard_errors(buyers.estimate, sellers.estimate)
-        return Bounds(estimate, np.minimum(estimate + moves + OUTWARD * sampling, 1))
+        return _with_limits(self._ends, buyers, sellers, sampling)
 
     def _ends(self, buyers: Array, sellers: Array) -> Array:
-        """The least and the greatest share. One of the two fits may be a stack of draws."""
-        if buyers.ndim == 3:
-            return np.array([self._ends(fit, sellers) for fit in buyers])
-        if sellers.ndim == 3:
-            return np.array([self._ends(buyers, fit) for fit in sellers])
+        """The least and the greatest share."""
         return np.array([self._extreme(buyers, sellers, outward)[0] for outward in OUTWARD])
 
     def _extreme(self, buyers: Array, sellers: Array, outward: int) -> tuple[float, Array]:

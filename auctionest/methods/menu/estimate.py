@@ -1,29 +1,29 @@
 """Run `menu`: fit each group with the estimator that the settings name, for one side of a trade or for both."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from auctionest.checks.model.fit import check_smoothness
-from auctionest.data.auctions import Auctions, extra
+from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
-from auctionest.io.layout import Layout
+from auctionest.io.layout import LOG_ROLES, Layout
 from auctionest.methods.menu import checks
 from auctionest.methods.menu.discrete import MAX_ACTIONS, MIN_TAKERS, RawMenu, convexity_gap, rejects_convexity
-from auctionest.methods.menu.efficiency import FirstBest, Side
+from auctionest.methods.menu.efficiency import FirstBest, Side, independent_share
 from auctionest.methods.menu.fits import values_of
 from auctionest.methods.menu.known_rule import RuleMenu
 from auctionest.methods.menu.local import CorrelatedMenu, LocalMenu
-from auctionest.methods.menu.players import MAX_BLOCKS, MIN_ACTIONS, Binning, Players, read_players
-from auctionest.methods.menu.report.discrete import report_discrete, report_noisy_proxy
-from auctionest.methods.menu.report.group import Report, add_charts, describe
+from auctionest.methods.menu.players import MAX_BLOCKS, MIN_ACTIONS, Binning
+from auctionest.methods.menu.report.discrete import report_discrete, report_noisy_proxy, report_ranked
+from auctionest.methods.menu.report.group import Report, add_charts, describe, describe_log
 from auctionest.methods.menu.report.smooth import report_continuous
 from auctionest.methods.menu.settings import Settings, default_estimator
+from auctionest.methods.menu.sides import Sides, is_log, read_sides, with_defaults
 from auctionest.methods.menu.spline import FreeShockMenu, ShockedMenu, SplineMenu
 from auctionest.results.findings import Findings
 from auctionest.results.wording import number
@@ -41,24 +41,28 @@ OUTSIDE = 0.1
 
 
 def layouts(settings: Settings) -> list[Layout]:
-    """A row for each player and game, with its outcome in one of three forms; or first-price bids."""
+    """A row for each player and game, with its outcome in one of three forms; first-price bids; or a log of offers."""
     amounts = tuple(name for name in (settings.rival_action, settings.compare_with) if name)
-    layout = partial(Layout, amounts=amounts, other_actions=amounts[:1] if settings.rival_action else ())
+    layout = partial(
+        Layout, amounts=amounts, other_actions=amounts[:1] if settings.rival_action else (), takes_residuals=True
+    )
     optional = ("auction", "group")
     return [
         layout("record", ("action", "allocation", "transfer"), optional, ("transfer",)),
         layout("record", ("action", "allocation", "price"), optional, ("price",)),
         layout("record", ("action", "price"), optional, ("price",), flags=("sold",)),
         layout("bid", ("auction", "bid"), ("bidder", "group", "n_bidders")),
+        # A log's blank cells are left to `data.threads`, which knows where they are faults.
+        layout("offer", ("action", "sender", "status"), (*optional, "order"), ("action", *LOG_ROLES)),
+        layout("offer", ("bid", "sender", "status"), (*optional, "order"), ("action", *LOG_ROLES)),
     ]
 
 
 def estimate(auctions: Auctions, settings: Settings, inference: InferenceSettings, runner: Runner) -> Findings:
     """Each group's menu, the values that are its slopes, and the gains from trade (Larsen and Zhang 2017)."""
-    findings = Findings(settings, inference.choose(["bayesian-bootstrap"]))
-    findings.fill(role=settings.role or ("seller" if auctions.procurement else "buyer"))
-    auctions, sides = _read_sides(auctions, findings.settings)
-    _fill_defaults(findings, auctions)
+    findings = Findings(with_defaults(auctions, settings), inference.choose(["bayesian-bootstrap"]))
+    auctions, sides = read_sides(auctions, findings.settings)
+    _fill_defaults(findings, auctions, sides)
     if "bid" in auctions:  # each number of bidders has its own menu
         findings.presume("Bidders know how many they are.")
     findings.value_limits = _value_limits(auctions, findings.settings)
@@ -69,7 +73,9 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
 
     if draws and any(players.n_games > MAX_BLOCKS for players, _ in sides):
         findings.approximations.add("blocks-of-games")
-    if settings.role == "both":
+    if is_log(auctions):
+        describe_log(findings, auctions)
+    if findings.settings.role == "both":
         _add_first_best(findings, reports)
 
     describe(findings)
@@ -86,38 +92,7 @@ def _value_limits(auctions: Auctions, settings: Settings) -> tuple[float, float]
     return (auctions["bid"].min(), np.inf) if settings.role == "buyer" else (-np.inf, auctions["bid"].max())
 
 
-def _read_sides(auctions: Auctions, settings: Settings) -> tuple[Auctions, list[tuple[Players, float]]]:
-    """Each group's players, with the sign that turns their amounts into a buyer's.
-
-    Under the role `both`, a group's buyers, whose offer is `action`, are followed by its sellers (`rival_action`).
-    """
-    if "bid" in auctions:
-        if auctions.procurement and settings.role == "buyer":
-            raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
-        if settings.price_weight is not None:
-            raise ConfigError("menu.price_weight is for bargains between two. For sealed bids, use `auctionest gpv`.")
-        if settings.role == "both":
-            raise ConfigError(
-                "menu.role: both needs a row for each bargain, with both offers. A bid table has one side."
-            )
-    if settings.role != "both":
-        auctions, groups = read_players(auctions, settings)
-        return auctions, [(players, 1.0 if settings.role == "buyer" else -1.0) for players in groups]
-
-    other = extra(str(settings.rival_action))
-    auctions, buyers = read_players(auctions, settings.model_copy(update={"role": "buyer"}))
-    swapped = auctions.with_columns(**{"action": auctions[other], other: auctions["action"]})
-    _, sellers = read_players(swapped, settings.model_copy(update={"role": "seller", "compare_with": None}))
-
-    sides = []
-    for buying, selling in zip(buyers, sellers, strict=True):
-        prefix = "" if buying.group == "all" else f"{buying.group}, "
-        sides.append((replace(buying, group=f"{prefix}buyer"), 1.0))
-        sides.append((replace(selling, group=f"{prefix}seller"), -1.0))
-    return auctions, sides
-
-
-def _fill_defaults(findings: Findings, auctions: Auctions) -> None:
+def _fill_defaults(findings: Findings, auctions: Auctions, sides: Sides) -> None:
     """The estimator and the other side's value, where the config leaves them to the table."""
     settings = findings.settings
     estimator = settings.estimator or default_estimator(settings, len(np.unique(auctions["action"])))
@@ -128,9 +103,17 @@ def _fill_defaults(findings: Findings, auctions: Auctions) -> None:
         )
 
     offers_by_default = settings.correction == "heterogeneity" and settings.role != "both"
-    if settings.counterparty_value is None and offers_by_default and settings.rival_action:
-        rival_actions = np.sort(auctions[extra(settings.rival_action)])
+    if settings.counterparty_value is None and offers_by_default and (settings.rival_action or is_log(auctions)):
+        rivals = [players.direction * players.rival for players, _ in sides if players.rival is not None]
+        rival_actions = np.sort(np.concatenate(rivals))
         findings.fill(counterparty_value=float(rival_actions.mean()))
+
+    ranked = [players.group for players, _ in sides if players.ranking is not None]
+    if ranked and (settings.noisy_proxy or estimator == "local-polynomial"):
+        raise ConfigError(
+            f"menu.{'noisy_proxy' if settings.noisy_proxy else 'estimator'}: the side that replies is ranked, and "
+            "needs the estimator spline. Remove the key, or set menu.role to the side that opens."
+        )
 
 
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
@@ -177,6 +160,9 @@ def _estimate_group(report: Report, alone: bool) -> bool:
     players = report.players
     settings = findings.settings
     by_action = settings.estimator == "discrete" and not settings.noisy_proxy
+    if by_action and players.ranking is not None:
+        findings.auctions_in[players.group] = players.n_games
+        return report_ranked(report)
     if by_action and (count := len(np.unique(players.action))) > MAX_ACTIONS:
         raise ConfigError(
             f"menu.estimator: there are {count:,} different actions; discrete takes {MAX_ACTIONS}. Use spline."
@@ -253,35 +239,34 @@ def _estimate_by_rule(report: Report, binning: Binning, raw: RawMenu) -> bool:
 
 
 def _add_first_best(findings: Findings, reports: list[Report]) -> None:
-    """Each group's realized share of the first-best gains, or why it has no bound. `reports` follow `_read_sides`."""
+    """Each group's realized share of the first-best gains, or why it has no bound. `reports` follow `read_sides`."""
     settings: Settings = findings.settings
-    obstacle = None
-    if settings.correction == "heterogeneity":
-        obstacle = "under a shock, a game's offers do not show its values"
-    elif settings.value_range is None:
-        obstacle = "nothing limits the values of the keenest players. Set menu.value_range"
-    elif not all(report.identified for report in reports):
-        obstacle = "it needs both sides' values, and so continuous offers"
-    if obstacle:
-        findings.presume(f"{FIRST_BEST} has no bound: {obstacle}.")
-    else:
-        assert settings.value_range is not None
-        lowest, highest = map(number, settings.value_range)
-        findings.assumptions.append(f"For {FIRST_BEST}, all values lie from {lowest} to {highest}. It is an outer set.")
-
+    correlated = settings.correction == "correlation"
+    shocked = settings.correction == "heterogeneity"
     for buyers, sellers in zip(reports[::2], reports[1::2], strict=True):
         group = buyers.players.group.removesuffix("buyer").removesuffix(", ") or "all"
-        if obstacle:
+        if correlated and settings.value_range is None:
+            said = f"{FIRST_BEST} has no bound: nothing limits the keenest players' values. Set menu.value_range."
             findings.add_estimate(FIRST_BEST, group, NO_INTERVAL)
-            continue
-        share = FirstBest(_side(buyers), _side(sellers)).share()
-        findings.add_estimate(FIRST_BEST, group, share.estimate, share.region)
+        elif not (buyers.identified and sellers.identified):
+            said = f"{FIRST_BEST} has no bound where it lacks a side's values. They need continuous offers."
+            findings.add_estimate(FIRST_BEST, group, NO_INTERVAL)
+        else:
+            said = f"{FIRST_BEST} is an outer set. Nothing limits the keenest players' values: see menu.value_range."
+            if settings.value_range is not None:
+                lowest, highest = map(number, settings.value_range)
+                said = f"For {FIRST_BEST}, all values lie from {lowest} to {highest}. It is an outer set."
+            sides = _side(buyers), _side(sellers)
+            share = FirstBest(*sides).share() if correlated else independent_share(*sides, shocked)
+            findings.add_estimate(FIRST_BEST, group, share.estimate, share.region)
+        if said not in findings.assumptions:
+            findings.presume(said)
 
 
 def _side(report: Report) -> Side:
     """One side's fits and the stated range of values, with a buyer's signs. It warns if the two disagree."""
     actions, fits = report.identified[0]
-    limits = np.sort(report.sign * np.array(report.findings.settings.value_range))
+    limits = np.sort(report.sign * np.array(report.findings.value_limits))
     if report.draws:
         lower, upper = fits.limits(values_of)
     else:

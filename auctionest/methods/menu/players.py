@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from auctionest.data.auctions import LONE, Auctions, extra
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.bands import order_free_labels
+from auctionest.methods.menu.ranks import Ranking
 from auctionest.methods.menu.settings import Settings
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.smoothing import gaussian_average
@@ -53,7 +54,7 @@ MAX_BLOCKS = 1_000
 class Players:
     """`action` is the data's times `direction`, so that trade rises with it. `game` is in increasing order.
 
-    `n_bidders` is given for the symmetric bidders of a bid table.
+    `n_bidders` is given for the symmetric bidders of a bid table. With a `ranking`, the action is a rank.
     """
 
     group: str
@@ -66,6 +67,7 @@ class Players:
     reference: Array | None
     n_bidders: int | None
     is_auction: bool
+    ranking: Ranking | None = None
 
     def __len__(self) -> int:
         return len(self.action)
@@ -107,7 +109,8 @@ def _from_outcomes(auctions: Auctions, sign: float) -> Auctions:
     auctions = auctions.drop(auctions.any(unpriced), f"a trade has no {role}")
 
     paid = np.nan_to_num(auctions[role])
-    if sign < 0 and paid.max() <= 0 and paid.min() < 0:
+    # Among residuals, the asks that trade may all be negative too.
+    if sign < 0 and paid.max() <= 0 and paid.min() < 0 and not (auctions["action"] < 0).any():
         raise DataError(
             f"{source}: a seller's transfers are negative. Give the price received, and allocation 1 for a sale."
         )
@@ -156,17 +159,21 @@ def read_players(auctions: Auctions, settings: Settings) -> tuple[Auctions, list
     sizes = auctions.sizes[game] if "bid" in auctions else np.zeros(len(game), dtype=int)
     types = auctions["group"].codes.astype(int) if "group" in auctions else np.zeros(len(game), dtype=int)
     keys = types * (sizes.max() + 1) + sizes
+
+    groups = []
+    for rows in rows_by_group(keys):
+        groups.append(_one_group(auctions, rows, game[rows], int(sizes[rows[0]]), settings.compare_with))
+    return auctions, groups
+
+
+def rows_by_group(keys: Array) -> list[Array]:
+    """The rows with each key, in the order of the keys."""
     distinct = np.unique(keys)
     if len(distinct) > MAX_GROUPS:
         raise ConfigError(
             f"There are {len(distinct):,} groups; the limit is {MAX_GROUPS}. Merge them with data.groups."
         )
-
-    groups = []
-    for key in distinct:
-        rows = np.flatnonzero(keys == key)
-        groups.append(_one_group(auctions, rows, game[rows], int(sizes[rows[0]]), settings.compare_with))
-    return auctions, groups
+    return [np.flatnonzero(keys == key) for key in distinct]
 
 
 def _one_group(auctions: Auctions, rows: Array, game: Array, size: int, reference: str | None) -> Players:
@@ -204,11 +211,18 @@ def _direction(action: Array, traded: Array) -> float:
 
 class Totals:
     """Sums of outcomes by bin. Beyond MAX_BLOCKS games, games are dealt at random into that many blocks
-    and resampled by block, so that a draw's cost does not grow with the sample."""
+    and resampled by block, so that a draw's cost does not grow with the sample.
+
+    Ranks are estimates. So for ranked players the sums are kept by cell, and each draw ranks the cells afresh.
+    """
 
     def __init__(self, players: Players, bins: Array, n_bins: int, outcomes: list[Array], resampled: bool) -> None:
         outcomes = [np.ones(len(bins)), *outcomes]
-        self.sums = np.array([np.bincount(bins, outcome, n_bins) for outcome in outcomes])
+        self._ranking = players.ranking
+        if self._ranking is not None:
+            self._edges = np.append(0, np.cumsum(np.bincount(bins, minlength=n_bins))) / len(bins)
+            bins, n_bins = self._ranking.cell, self._ranking.n_cells
+        self.sums = self._by_bin(np.array([np.bincount(bins, outcome, n_bins) for outcome in outcomes]))
         if not resampled:
             return
 
@@ -219,7 +233,7 @@ class Totals:
         # A row for each outcome and bin, and a column for each block of games.
         cells = np.concatenate([bins + index * n_bins for index in range(len(outcomes))])
         blocks = np.tile(games, len(outcomes))
-        shape = (self.sums.size, blocks.max() + 1)
+        shape = (len(outcomes) * n_bins, blocks.max() + 1)
         self._by_block = sparse.csr_array((np.concatenate(outcomes), (cells, blocks)), shape)
 
     def draw(self, rng: np.random.Generator | None) -> Array:
@@ -227,7 +241,10 @@ class Totals:
         if rng is None:
             return self.sums
         weights = rng.standard_exponential(self._by_block.shape[1])
-        return np.reshape(self._by_block @ weights, self.sums.shape)
+        return self._by_bin(np.reshape(self._by_block @ weights, (len(self.sums), -1)))
+
+    def _by_bin(self, sums: Array) -> Array:
+        return sums if self._ranking is None else self._ranking.spread(sums, self._edges)
 
 
 def _usual_range(action: Array) -> tuple[float, float]:

@@ -15,8 +15,8 @@ class Settings(Section):
     """Whose actions the table has, how their menu is fitted, and what is known about the game."""
 
     role: Literal["buyer", "seller", "both"] | None = None
-    """Whose actions these are: `buyer`, `seller` or [`both`](menu.md#both-sides-of-a-bargain). By default a buyer's, or
-    in procurement a seller's."""
+    """Whose actions these are: `buyer`, `seller` or [`both`](menu.md#both-sides-of-a-bargain). By default a buyer's; in
+    procurement a seller's; and in a log of offers, both."""
 
     estimator: Literal["spline", "local-polynomial", "discrete", "price-rule"] | None = None
     """`spline`, `local-polynomial`, `discrete` or `price-rule`. The default is `spline`; or `discrete` with 15 actions
@@ -28,6 +28,11 @@ class Settings(Section):
     rival_action: str | None = None
     """The column with the other player's action in the same game. A correction needs it. In a table of bids, the other
     bids serve."""
+
+    reply: Literal["rank", "offer"] | None = None
+    """In a [log of offers](menu.md#a-log-of-offers): the action of the side that moves second. It is the `rank` of
+    their reply among replies to like offers, or their first `offer`. The default is `offer` if every thread has a
+    counter-offer, or if a correction or `price_weight` is set."""
 
     noisy_proxy: Flag = False
     """`true` if the action is only correlated with the value. The only output is then Corollary 5's lower bound on
@@ -53,10 +58,11 @@ class Settings(Section):
 
     price_weight: Annotated[float, Field(ge=0, le=1)] | None = None
     """The weight of the buyer's offer in the price, if the rule is known. It asserts that offers which meet trade, at
-    that weight on the buyer's and the rest on the seller's. It needs `rival_action`."""
+    that weight on the buyer's and the rest on the seller's. It needs `rival_action`, or a log of offers."""
 
     value_range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
-    """Known limits on both sides' values, as `[least, greatest]`. They are needed for `first_best_share`."""
+    """Known limits on both sides' values, as `[least, greatest]`. They narrow the bounds on
+    `first_best_share`, and under `correlation` it needs them."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -69,23 +75,26 @@ class Settings(Section):
             raise ValueError("shock belongs to the correction for heterogeneity. Set that, or remove shock.")
         if self.price_weight is not None or self.estimator == "price-rule":
             self._check_price_rule()
+        if self.reply == "rank" and self.needs_two_offers:
+            raise ValueError("reply: rank admits no correction and no price_weight. Remove one of the two.")
         if self.role == "both" or self.value_range is not None:
             self._check_both_sides()
         return self
 
+    @property
+    def needs_two_offers(self) -> bool:
+        """Whether the estimator uses the other side's offer in each game."""
+        return self.correction != "none" or self.price_weight is not None
+
     def _check_price_rule(self) -> None:
         if self.price_weight is None:
             raise ValueError("the estimator price-rule needs price_weight. Add it.")
-        if self.rival_action is None:
-            raise ValueError("price_weight needs the other side's offer. Name its column with rival_action.")
         if self.correction != "none" or self.noisy_proxy or self.estimator not in (None, "price-rule"):
             raise ValueError("price_weight has its own estimator. Remove estimator, correction and noisy_proxy.")
 
     def _check_both_sides(self) -> None:
-        if self.role != "both":
+        if self.role not in ("both", None):
             raise ValueError("value_range serves the role both. Set that, or remove value_range.")
-        if self.rival_action is None:
-            raise ValueError("the role both needs the seller's offer. Name its column with rival_action.")
         if self.counterparty_value is not None:
             raise ValueError("counterparty_value is of one side. Remove it, or run each role on its own.")
         if self.value_range is not None and self.value_range[0] >= self.value_range[1]:

@@ -65,6 +65,22 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
     return True
 
 
+def report_ranked(report: Report) -> bool:
+    """The CDF of the values of those who reply to a few different offers, from `Ranking.cdf_bounds`."""
+    players = report.players
+    ranking = players.ranking
+    assert ranking is not None
+    amounts = np.unique(ranking.opening)
+    reach = max(np.ptp(amounts), np.abs(amounts).max() / 10, TINY) / 4
+    even = np.linspace(amounts[0] - reach, amounts[-1] + reach, CDF_POINTS)
+    grid = np.union1d(even, np.concatenate([amounts, amounts - HAIR * reach]))
+
+    bounds = ranking.cdf_bounds(grid, None)
+    bands = [widened(ranking.cdf_bounds(grid, report.level), *bounds)] * 2 if report.draws else []
+    report.add_curve(Curve(grid, np.ones(len(grid), dtype=bool), bounds, *bands))
+    return True
+
+
 def _cdf_bands(grid: Array, limits: list[Array], shares: Array, drawn_shares: Array, level: float) -> list[Array]:
     """The pointwise and the uniform band, from those `limits` on values and the error in the items' shares."""
     bands = []

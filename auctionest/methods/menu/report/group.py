@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from auctionest.data.auctions import Auctions
 from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.curves import Curve
 from auctionest.inference.runner import Runner
+from auctionest.io.offer_labels import MEANINGS
 from auctionest.methods.menu.fits import Fits
 from auctionest.methods.menu.gains import Bounds
 from auctionest.methods.menu.players import Players
@@ -111,6 +113,20 @@ def describe(findings: Findings) -> None:
         )
 
 
+def describe_log(findings: Findings, threads: Auctions) -> None:
+    """How the opening offers were answered, and what is taken for the action of the side that answers."""
+    replies = {key: float(np.mean(threads["reply"] == code)) for key, code in MEANINGS["status"].items()}
+    findings.diagnostics["threads"] = replies | {"traded": float(threads["allocation"].mean())}
+    if findings.settings.reply == "offer":
+        findings.presume("Each side's action is its first offer, which does not react to the other's (menu.reply).")
+        return
+    findings.presume(
+        "Of the opening offers, {accepted:.0%} were accepted, {declined:.0%} declined and {countered:.0%} countered. "
+        "Given the offer, the least keen decline, keener players counter with better offers, and the keenest accept. "
+        "Their action is that rank.".format(**replies)
+    )
+
+
 def _behaviour(settings: Settings) -> str:
     player = "player" if settings.role == "both" else settings.role
     rules = "the rules of the game are not used"
@@ -144,6 +160,7 @@ def add_charts(findings: Findings) -> None:
         )
         return
 
+    ranked = settings.reply == "rank"
     verbs = {"buyer": "getting", "seller": "keeping", "both": "ending with"}
     values = Chart(
         "menu",
@@ -153,7 +170,7 @@ def add_charts(findings: Findings) -> None:
         "action",
         "action",
         "value (money)",
-        "The band is pointwise.",
+        "The band is pointwise." + " The action of the side that replies is the rank of its value." * ranked,
         overlay="reference_values",
     )
     menu = Chart(

@@ -86,6 +86,8 @@ def report_continuous(report: Report, menu: LocalMenu | RuleMenu | SplineMenu, p
     share = float(np.ptp(fit[3, known]))
     findings.diagnose(report.players.group, identified_actions=actions, identified_share=share, **menu.diagnostics)
     checks.check_values(findings, report.players, report.sign, fit[:, known], points[known])
+    if report.players.ranking is not None:
+        checks.check_replies(findings, report.players, points[known], values if region is None else region[1, known])
     return True
 
 
