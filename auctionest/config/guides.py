@@ -39,7 +39,11 @@ GUIDES = {
     ),
     "moment-eq": Guide((_BIDS,), ("belief", "fence", "heterogeneity")),
     "menu": Guide(
-        ("action, allocation, price: a row for each player and game", _BIDS),
+        (
+            "action, allocation, price: a row for each player and game",
+            "auction, action, sender, status, order: a log of offers",
+            _BIDS,
+        ),
         ("role", "rival_action", "correction", "price_weight"),
     ),
 }

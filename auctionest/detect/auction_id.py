@@ -34,7 +34,7 @@ _SELDOM = 0.02
 """A column that changes within at most this share of the groups is an attribute of the group."""
 
 
-def _joint_codes(columns: list[Column]) -> Array:
+def joint_codes(columns: list[Column]) -> Array:
     """A number for each combination of labels; -1 where any is missing."""
     codes = np.zeros(len(columns[0].labels), dtype=np.int64)
     for column in columns:
@@ -129,7 +129,7 @@ class AuctionId:
 
 def find_auction_id(columns: list[Column], usual: Column | None) -> AuctionId | None:
     """None if no column groups the rows, as when each is an auction. The `usual` one, named "auction", comes first."""
-    singles = [judged([column], columns) for column in columns if _may_group(column)]
+    singles = [judged([column], columns) for column in columns if may_group(column)]
     convincing = [found for found in singles if found.score >= _CONVINCING]
     # Of columns that score about the same, the first is taken.
     return max(convincing, key=lambda found: (found.columns[0] is usual, round(found.score, 1)), default=None)
@@ -137,13 +137,13 @@ def find_auction_id(columns: list[Column], usual: Column | None) -> AuctionId | 
 
 def find_pair(columns: list[Column], single: AuctionId | None) -> AuctionId | None:
     """Lots that are numbered afresh in each sale or year need two columns, and so does a contract let every year."""
-    parts = [column for column in columns if _may_group(column) and not column.means & {"bidder", "bid", "money"}]
-    parts.sort(key=lambda column: -_togetherness(_joint_codes([column])) - ("auction" in column.means))
+    parts = [column for column in columns if may_group(column) and not column.means & {"bidder", "bid", "money"}]
+    parts.sort(key=lambda column: -_togetherness(joint_codes([column])) - ("auction" in column.means))
     times = [column for column in parts[_FINALISTS:] if "time" in column.means]
     best = single
     for first, second in combinations(parts[:_FINALISTS] + times[:_FURTHER_TIMES], 2):
         pair = [column for column in columns if column is first or column is second]
-        codes = _joint_codes(pair)
+        codes = joint_codes(pair)
         is_finer = len(np.unique(codes)) > _FINER * max(len(column.labels.categories) for column in pair)
         if not is_finer or not (codes >= 0).any() or _splits_by_a_trait(pair):
             continue
@@ -168,11 +168,11 @@ def _to_beat(best: AuctionId | None, pair: AuctionId) -> float:
         return 0.0
     is_attribute = len(best.columns) == 1 and best.evidence.startswith(_HINT)
     is_dated = any("time" in column.means for column in pair.columns)
-    is_as_fine = len(np.unique(_joint_codes(pair.columns))) >= NEARLY_ALL * len(np.unique(_joint_codes(best.columns)))
+    is_as_fine = len(np.unique(joint_codes(pair.columns))) >= NEARLY_ALL * len(np.unique(joint_codes(best.columns)))
     return best.score - _CLEAR_LEAD if is_attribute and is_dated and is_as_fine else best.score + _CLEAR_LEAD
 
 
-def _may_group(column: Column) -> bool:
+def may_group(column: Column) -> bool:
     """Its labels recur, are mostly there, and are no amounts."""
     distinct = len(column.labels.categories)
     recurs = 1 < distinct <= NEARLY_ALL * len(column.labels)
@@ -191,7 +191,7 @@ def _togetherness(codes: Array) -> float:
 
 def judged(parts: list[Column], columns: list[Column]) -> AuctionId:
     """Each sign that the groups are auctions adds to the score, and each against takes from it."""
-    codes = _joint_codes(parts)
+    codes = joint_codes(parts)
     groups = Groups(codes)
     others = [column for column in columns if column not in parts and len(column.labels.categories) > 1]
     typical = float(np.median(groups.sizes))

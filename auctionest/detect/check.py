@@ -13,9 +13,11 @@ from auctionest.checks.table.several_units import UNFIT
 from auctionest.checks.table.winner import shown_by
 from auctionest.config.schema import Config
 from auctionest.data.prepare import read_table
-from auctionest.detect.guesses import Guess, Guesses
+from auctionest.data.threads import COUNTER
+from auctionest.detect.guesses import CHECK, Guess, Guesses
 from auctionest.detect.guessing import guess, open_as_guessed
 from auctionest.detect.market import BEST
+from auctionest.detect.offer_log import value_range
 from auctionest.detect.survey import Column, survey
 from auctionest.errors import AuctionestError, ConfigError, DataError
 from auctionest.io.layout import ROLES, Layout, choose_layout, column_of
@@ -30,6 +32,8 @@ from auctionest.verdicts import failures, merged, untried
 
 _OUTLIER_RATIO = 100
 """An amount that is so many times the median is named as a problem."""
+_NEEDED = ("header_row", "repeated_bidder", "offers")
+"""Without these guesses a table could not be read at all."""
 _OF_THE_MODEL = ("dependence", "spread")
 """The checks whose remedies `init` writes: they add to a model, and leave the table as it is."""
 
@@ -52,7 +56,9 @@ def check_table(config: Config, follow_flags: bool = False, frame: pd.DataFrame 
     if settings.columns.auction != opened.columns.auction:
         table = with_one_id(table, settings.columns.auction, settings, "data.columns.auction")
     if not follow_flags:
-        needed = {key: found for key, found in guesses.keys.items() if key in ("header_row", "repeated_bidder")}
+        # Offers on unlike goods say nothing until they are divided by the list price.
+        wanted = (*_NEEDED, "scale_by") if guesses.shape == "offers" else _NEEDED
+        needed = {key: found for key, found in guesses.keys.items() if key in wanted}
         settings = Guesses(roles=guesses.roles, keys=needed).applied_to(config.data)
     own = {role: column_of(table, role, config.data) for role in ROLES}
     roles = {role: column for role in ROLES if (column := column_of(table, role, settings))}
@@ -138,8 +144,24 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings, w
             for settings_of_model, failure in called_for(rehearsal, _OF_THE_MODEL)
             for key, value in settings_of_model.items()
         }
+        verdict["model"] |= _for_log(rehearsal, "menu.correction" in verdict["model"])
     verdict |= {"warnings": [check["message"] for check in failures(checks)], "checks": checks}
     return verdict | {key: found[key] for key in ("auctions_used", "dropped", "rows_dropped")}
+
+
+def _for_log(rehearsal: Rehearsal, are_correlated: bool) -> dict[str, Any]:
+    """The keys of `menu` that `init` writes for a log of offers. No table shows why first offers `are_correlated`."""
+    threads = rehearsal.reading.cleaned
+    if threads.layout.row != "offer":
+        return {}
+    keys = {"menu.role": Guess("both", "or buyer, or seller")}
+    if are_correlated:
+        evidence = "the first offers are correlated. If the second reacts to the first, set reply: rank instead"
+        keys["menu.correction"] = Guess("heterogeneity", CHECK + evidence)
+        keys["menu.shock"] = Guess("any", "or normal, for narrower limits if the check normality passes")
+    if limits := value_range(np.concatenate([threads[key] for key in ("action", COUNTER, "price")])):
+        keys["menu.value_range"] = limits
+    return {key: asdict(guess) for key, guess in keys.items()}
 
 
 def _refusal(rehearsal: Rehearsal) -> str | None:

@@ -8,7 +8,7 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from auctionest.io.settings import DataSettings
+from auctionest.io.settings import DataSettings, Offers
 
 # Patterns for one word, in English and the commoner European languages.
 _MEANINGS = {
@@ -16,7 +16,7 @@ _MEANINGS = {
     r"listing|job|solicitation|procurement|parcel|lease|game|notice|licita\w*|leilao|subasta|lote|los|gara|asta|"
     r"ausschreibung|auktion|vergabe|marche|enchere",
     "id": r"id|no|nr|num|number|code|ref|reference|key|name|nummer|numero|codigo",
-    "bid": r"bids?|offers?|offered|quote|quoted|quotation|proposal|tendered|of+erta|lance|puja|proposta|offre|"
+    "bid": r"bids?|offers?|offr|offered|quote|quoted|quotation|proposal|tendered|of+erta|lance|puja|proposta|offre|"
     r"(an)?gebot\w*",
     "money": r"amount|amt|values?|price|pr|total|sum|cost|extension|extended|usd|eur|gbp|dollars|valor|precio|preco|"
     r"prix|preis|prezzo|betrag|montant|monto|importe?|importo",
@@ -41,6 +41,11 @@ _MEANINGS = {
     r"average|median|adjusted|margin|true|unit|per|ship|shipping|fee|tax|second",
     "item": r"item|items|line|pay|product|description",
     "place": r"state|county|region|district|site|city|country|zone|category|type|class",
+    "thread": r"threads?|negotiations?|bargains?|bargaining|conversations?|haggle|verhandlung",
+    "turn": r"round|turn|step|seq|sequence|order|stage|move|ts|dt|created|sent|runde",
+    "sender": r"sender|side|party|role|from|by|who|proposer|offeror|source|src|actor|agent|player|type|seite",
+    "status": r"status|state|response|reply|answer|outcome|result|decision|accepted",
+    "listed": r"list|listed|listing|asking|start|posted|sticker|bin|msrp",
     "procurement": r"tenders?|tenderer|contractor|contract|supplier|vendor|letting|engineers?|estimate|project|job|"
     r"procurement|solicitation|works?|quote|quotation|award|awarded|ceiling|budget|licita\w*|fornecedor|proveedor|"
     r"ausschreibung|vergabe|angebot\w*",
@@ -48,6 +53,8 @@ _MEANINGS = {
     r"consignor|leilao|subasta|auktion|enchere",
 }
 PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
+_OF_LOGS = {"thread", "turn", "sender", "status", "listed"}
+"""These meanings serve only to recognize a log of offers."""
 _SHORTEST_PART = 3
 """Run-together words are parted only into pieces of this length, but for "id", "no" and a leading "n"."""
 _ENDING = re.compile(r"(.{3,})(bid|price|index|amount)")
@@ -58,7 +65,7 @@ POTENTIAL = f"{CHECK}small whole numbers, named like a count of those who could 
 
 
 def _is_known(word: str) -> bool:
-    return any(pattern.fullmatch(word) for pattern in PATTERNS.values())
+    return any(pattern.fullmatch(word) for meaning, pattern in PATTERNS.items() if meaning not in _OF_LOGS)
 
 
 def _parted(word: str) -> list[str]:
@@ -82,10 +89,11 @@ def words_in(name: str) -> list[str]:
     return [part for word in re.findall(r"[^\W\d_]+", spaced.casefold()) for part in _parted(word)]
 
 
-def meanings_of(name: str) -> set[str]:
+def meanings_of(name: str, in_log: bool = False) -> set[str]:
     """All that any of a header's words may mean, such as "bid" and "money" for "Offer price" in a header."""
     words = words_in(name)
-    return {meaning for meaning, pattern in PATTERNS.items() if any(map(pattern.fullmatch, words))}
+    found = {meaning for meaning, pattern in PATTERNS.items() if any(map(pattern.fullmatch, words))}
+    return found if in_log else found - _OF_LOGS
 
 
 @dataclass(frozen=True)
@@ -106,7 +114,7 @@ class Guess:
 class Guesses:
     """`roles` are for `data.columns`, and `keys` for the rest of `data`. `unfit` says why no method fits."""
 
-    shape: Literal["sealed", "history", "prices", "unknown"] = "unknown"
+    shape: Literal["sealed", "history", "prices", "offers", "unknown"] = "unknown"
     roles: dict[str, Guess] = field(default_factory=dict)
     keys: dict[str, Guess] = field(default_factory=dict)
     unfit: str | None = None
@@ -117,4 +125,6 @@ class Guesses:
         roles = {role: guess.value for role, guess in self.roles.items() if guess.firm} | stated
         keys = {key: guess.value for key, guess in self.keys.items() if guess.firm}
         keys = {key: value for key, value in keys.items() if key not in settings.model_fields_set}
+        if "offers" in keys:
+            keys["offers"] = Offers.model_validate(keys["offers"])
         return settings.model_copy(update=keys | {"columns": settings.columns.model_copy(update=roles)})

@@ -10,6 +10,7 @@ from auctionest.detect.auction_id import MOST_MARKS, NEARLY_ALL, AuctionId, find
 from auctionest.detect.bid_table import MOST, SEALED_REPEATS, Bids, find_bid, find_bidder
 from auctionest.detect.guesses import CHECK, Guess, Guesses, meanings_of, words_in
 from auctionest.detect.market import BEST, find_reserve, find_scale, find_side, side_by_marks, side_by_words
+from auctionest.detect.offer_log import guess_offer_log
 from auctionest.detect.price_list import guess_price_list
 from auctionest.detect.survey import Column
 from auctionest.io.formats.header import NoHeaderError, is_number
@@ -120,6 +121,9 @@ def guess(table: Table, columns: list[Column], settings: DataSettings) -> Guesse
         columns = [column for column in columns if not any(column.name in names for names in table.stems.values())]
         given |= {role: column for role in ("auction", "bid") if (column := stated[role])}
     unset = [role for role in ROLES if is_unset(table, role, settings)]
+    if log := guess_offer_log(columns, given, settings):
+        log.roles = {role: found for role, found in log.roles.items() if role not in unset}
+        return log
     auction = given.get("auction") or stated["auction"]
     found = None if "auction" in unset else _find_groups(columns, auction, given)
     bids = None if "bid" in unset else _bids_in(found, columns, given)

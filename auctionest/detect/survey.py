@@ -42,6 +42,11 @@ class Column:
         return meanings_of(self.name)
 
     @cached_property
+    def means_in_log(self) -> set[str]:
+        """The same in a log of offers, which has words of its own."""
+        return meanings_of(self.name, in_log=True)
+
+    @cached_property
     def counts_rows(self) -> bool:
         return self.numbers is not None and counts_rows(self.numbers)
 

@@ -31,6 +31,7 @@ _FIRST_CHOICE = {
     "sealed": ("gpv",),
     "history": ("ht-bounds",),
     "prices": ("fpa-winner", "spa-fixedpoint"),
+    "offers": ("menu",),
     "unknown": ("gpv", "moment-eq", "fpa-winner", "spa-fixedpoint", "menu"),
 }
 _IF_OPEN = {"fpa-winner": "spa-fixedpoint", "gpv": "ht-bounds"}
@@ -50,14 +51,15 @@ def config_text(found: dict[str, Any], data: dict[str, Any], path: str = "config
     lines += _role_lines(found, named)
     keys = {key: guess for key, guess in found["guesses"]["keys"].items() if key not in data}
     lines += [_guess_line("  ", key, guess) for key, guess in keys.items()]
-    if "side" not in keys | data:
+    is_log = found["guesses"]["shape"] == "offers"
+    if "side" not in keys | data and not is_log:
         lines.append("  # side: procurement  # CHECK: set this if the lowest bid wins. The default is a sale.")
     if "scale_by" not in keys | data:
         lines.append("  # scale_by: COLUMN  # divide amounts by a size or an estimate")
     lines += _other_columns(found, named)
     lines += [
         "  # keep:  # whole auctions are kept or dropped",
-        "  #   n_bidders: {min: 2}",
+        "  #   COLUMN: {min: 2}" if is_log else "  #   n_bidders: {min: 2}",
         "  # homogenize:  # regress out differences between auctions",
         "  #   covariates: [COLUMN]",
         "",
@@ -102,12 +104,14 @@ def doubts(found: dict[str, Any], side_stated: bool = True) -> list[str]:
     """A line for each guess that the config uses, and that is only a hint; and one if nothing shows the side."""
     guesses = {f"data.columns.{role}": guess for role, guess in found["guesses"]["roles"].items()}
     guesses |= {f"data.{key}": guess for key, guess in found["guesses"]["keys"].items()}
+    for method in found["methods"]:
+        guesses |= method.get("model", {})
     lines = [
         one_line(f"Check {key}: {guess['value']} is only a hint ({_DOUBT.sub('', guess['evidence'])}).")
         for key, guess in guesses.items()
         if guess["firm"] and guess["evidence"].startswith(CHECK)
     ]
-    if not side_stated and "data.side" not in guesses:
+    if not side_stated and "data.side" not in guesses and found["guesses"]["shape"] != "offers":
         lines.append("Check data.side: nothing shows it, so this is taken for a sale, which the highest bid wins.")
     return lines
 
