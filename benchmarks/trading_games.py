@@ -193,6 +193,9 @@ class SplitTheDifference:
         log["offer"] += self.shock_sd * rng.standard_normal(auctions)[log["thread"]]
         return log.sort_values(["thread", "round"], ignore_index=True)
 
+    def types(self, side):
+        return DoubleAuction(0.5, sells=side == "seller").types()
+
     def first_best_share(self):
         return 27 / 32
 
@@ -240,6 +243,18 @@ class Haggling:
         reply = np.select([chance == 1, chance == 0], ["accepted", "declined"], "countered")
         sign = 1 if self.opener == "seller" else -1
         return offer_log(sign * prices, sign * counters, self.opener, reply, rng.random(auctions) < chance)
+
+    def types(self, side):
+        """The opener's action is their price, and the other side's is the rank of their value."""
+        costs, values, prices = self._grid
+        sign = 1 if self.opener == "seller" else -1
+        own = (self.sellers if side == "seller" else self.buyers).ppf(RANKS)
+        chance, paid = self._outcomes(prices[:, None], np.sort(values))
+        opens = side == self.opener
+        along, axis = (costs, 1) if opens else (np.sort(values), 0)
+        trade, payment = (np.interp(sign * own, along, one.mean(axis=axis)) for one in (chance, chance * paid))
+        action = sign * np.interp(sign * own, costs, prices) if opens else RANKS
+        return Types(own, action, trade, sign * payment, side == "seller")
 
     def first_best_share(self):
         costs, values, prices = self._grid

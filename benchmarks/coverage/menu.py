@@ -54,7 +54,10 @@ def _offer(types, counterparty_value, gains, slack):
 
 
 def truth(game, counterparty_value, group=ANY):
-    types = game.types()
+    return _truth_of(game.types(), counterparty_value, group)
+
+
+def _truth_of(types, counterparty_value, group):
     side = -1 if types.sells else 1
     utility = np.maximum(side * (types.value * types.trade - types.payment), 0)
     estimates = {"gains_from_trade": np.trapezoid(utility, RANKS)}
@@ -118,10 +121,13 @@ def both_sides(name, k, held_out=False, **settings):
 
 def log_of_offers(name, game, held_out=False, **settings):
     def of_both():
-        sides = [
-            distribution(law.cdf, law.ppf, group) for group, law in (("buyer", game.buyers), ("seller", game.sellers))
-        ]
-        return sides[0] | sides[1] | Truth({("first_best_share", "all"): game.first_best_share()})
+        known = Truth({("first_best_share", "all"): game.first_best_share()})
+        for side in ("buyer", "seller"):
+            types = game.types(side)
+            behind = _along(types.action, types.value)
+            known = known | _truth_of(types, None, side)
+            known = known | Truth({}, {("menu", side): lambda rows, behind=behind: behind(rows["action"])})
+        return known
 
     config = {"data": {"columns": LOG_COLUMNS}, "menu": settings}
     return Design(name, game.draw, of_both, config, held_out, effort=EFFORT)
