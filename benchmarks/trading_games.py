@@ -190,7 +190,8 @@ class SplitTheDifference:
         log = offer_log(asks, bids, "seller", np.full(auctions, "countered"), meet)
         deals = log[log["status"] == "accepted"].assign(round=3, side="seller", offer=((bids + asks) / 2)[meet])
         log = pd.concat([log.replace({"status": {"accepted": "countered"}}), deals])
-        log["offer"] += self.shock_sd * rng.standard_normal(auctions)[log["thread"]]
+        if self.shock_sd:
+            log["offer"] += self.shock_sd * rng.standard_normal(auctions)[log["thread"]]
         return log.sort_values(["thread", "round"], ignore_index=True)
 
     def types(self, side):

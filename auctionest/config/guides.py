@@ -41,7 +41,7 @@ GUIDES = {
     "menu": Guide(
         (
             "action, allocation, price: a row for each player and game",
-            "auction, action, sender, status, order: a log of offers",
+            "action, sender, status: a log of offers, with auction and order",
             _BIDS,
         ),
         ("role", "rival_action", "correction", "price_weight"),

@@ -135,6 +135,11 @@ def _without_malformed(offers: Auctions) -> Auctions:
     """Each thread is counted under its first fault. A side may offer again after its own offer was declined."""
     sender, status, order = offers["sender"], offers["status"], offers["order"]
     last = _is_last(offers)
+    if last.all() and np.mean(status == COUNTERED) > _STRAY:
+        raise DataError(
+            f"{offers.ledger.source}: some offers were countered, but no two rows belong to one thread. Name the "
+            "thread's id with data.columns.auction."
+        )
     faults = {
         "an offer has no amount": np.isnan(offers["action"]),
         "an offer's sender is missing or unknown": sender == UNKNOWN,

@@ -96,10 +96,16 @@ def guess_offer_log(columns: list[Column], given: dict[str, Column], settings: D
         free = [column for column in free if column is not offer]
         reading = _best(list(_readings(sender, status, free, given, settings)))
         in_words = spells(sender.labels, "sender") and spells(status.labels, "status")
-        has_turns = len(sender.labels.categories) > 1 or reading.groups.sizes.max() == 1
-        if is_stated or (in_words and has_turns) or reading.alternates:
+        is_two_sided = len(sender.labels.categories) > 1
+        if is_stated or reading.alternates or (in_words and (is_two_sided or not _marks_winners(status, free))):
             return _guesses(reading, offer, free, given)
     return None
+
+
+def _marks_winners(status: Column, columns: list[Column]) -> bool:
+    """Whether some column groups the rows so that one in each is accepted, as among the bids in auctions."""
+    groupings = (Groups(joint_codes([column])) for column in columns if may_group(column))
+    return any(groups.marked_once(status)[0] >= NEARLY_ALL for groups in groupings)
 
 
 def _candidates(role: str, columns: list[Column], given: dict[str, Column], settings: DataSettings) -> list[Column]:

@@ -165,6 +165,11 @@ def check_convexity(findings: Findings, group: str, rejected: bool, gap: float) 
     findings.fail("implausible", message, group, "convexity")
 
 
+def _are_residuals(players: Players, sign: float) -> bool:
+    """Whether prices are negative at times. Their zero is then arbitrary, and a negative value is no fault."""
+    return bool((sign * players.prices() < 0).any())
+
+
 def check_values(findings: Findings, players: Players, sign: float, fit: Array, actions: Array) -> None:
     """`fit` has the rows of `LocalMenu.fit`, at the `actions` whose values are identified."""
     probability, transfer, values, cdf = fit[:4]
@@ -174,7 +179,7 @@ def check_values(findings: Findings, players: Players, sign: float, fit: Array, 
     verdict = check_margins(
         prices, sign * values[trades], weights, sign < 0, players.group, any_margin=not players.is_auction
     )
-    if players.is_auction or verdict.status == "failed":
+    if not _are_residuals(players, sign) and (players.is_auction or verdict.status == "failed"):
         findings.verdicts.append(verdict)
 
     low, high = np.sort(players.direction * actions[[0, -1]])
@@ -194,7 +199,8 @@ def check_offer(findings: Findings, players: Players, sign: float, offer: float,
     """The best take-it-or-leave-it offer is a reserve. Beyond the identified values, nothing shows who accepts."""
     counts = len(players) * np.diff(cdf[:-1], prepend=0, append=1)
     remedy = "Check menu.counterparty_value."
-    verdict = check_reserve(offer, values, sign, "offer.price", remedy, counts, scope=OFFER)
+    residuals = _are_residuals(players, sign)
+    verdict = check_reserve(offer, values, sign, "offer.price", remedy, counts, scope=OFFER, residuals=residuals)
     findings.verdicts.append(replace(verdict, group=players.group))
 
 

@@ -66,7 +66,7 @@ def report_discrete(report: Report, menu: RawMenu) -> bool:
 
 
 def report_ranked(report: Report) -> bool:
-    """The CDF of the values of those who reply to a few different offers, from `Ranking.cdf_bounds`."""
+    """The CDF of the values of those who reply to a few different offers, if `Ranking.cdf_bounds` says anything."""
     players = report.players
     ranking = players.ranking
     assert ranking is not None
@@ -76,6 +76,8 @@ def report_ranked(report: Report) -> bool:
     grid = np.union1d(even, np.concatenate([amounts, amounts - HAIR * reach]))
 
     bounds = ranking.cdf_bounds(grid, None)
+    if not (bounds[0] > 0).any() and not (bounds[1] < 1).any():
+        return False
     bands = [widened(ranking.cdf_bounds(grid, report.level), *bounds)] * 2 if report.draws else []
     report.add_curve(Curve(grid, np.ones(len(grid), dtype=bool), bounds, *bands))
     return True

@@ -123,7 +123,7 @@ def describe_log(findings: Findings, threads: Auctions) -> None:
     findings.presume(
         "Of the opening offers, {accepted:.0%} were accepted, {declined:.0%} declined and {countered:.0%} countered. "
         "Given the offer, the least keen decline, keener players counter with better offers, and the keenest accept. "
-        "Their action is that rank.".format(**replies)
+        "Their action is that rank. Goods are taken to be alike, once scaled and homogenized.".format(**replies)
     )
 
 
