@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import auctionest
+from auctionest.methods.menu.surplus import share_bounds
 from benchmarks.trading_games import DoubleAuction, ShockedOffers
 from tests.helpers import (
     assert_close,
@@ -103,10 +104,59 @@ def test_each_side_is_what_a_run_of_its_own_gives():
     assert_close(row(both, "median", "buyer"), row(run(table), "median"))
 
 
-def test_the_share_has_no_bound_without_a_range_of_values():
-    result = run(games(BARGAIN, 3_000), role="both")
+def test_without_a_range_of_values_the_share_is_bounded_only_if_they_are_independent():
+    table = games(BARGAIN, 3_000)
+    lower, upper = row(run(table, role="both"), "first_best_share")[:2]
+    within = row(run(table, **BOTH), "first_best_share")
+    assert 0.5 < lower < within[0] < 27 / 32 < within[1] < upper
+
+    result = run(table, role="both", correction="correlation")
     assert np.isnan(row(result, "first_best_share")).all()
     assert any("menu.value_range" in line for line in result.key_assumptions)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_share_from_exact_menus_holds_whatever_the_tails(seed):
+    """The linear equilibrium's menus are known on the middle ranks. Beyond them, values are redrawn within [0, 1]."""
+    rng = np.random.default_rng(seed)
+    first, last = rng.uniform([0.26, 0.6], [0.4, 0.95])
+    ranks = np.linspace(first, last, 200)
+    trade = ranks - 1 / 4
+    fits = [np.array([trade, values * trade - trade**2 / 2, values, ranks]) for values in (ranks, ranks - 1)]
+    lower, upper = share_bounds(fits, [np.array([0, 1]), np.array([-1, 0])], [0.75, -0.25])
+    assert lower < 27 / 32 < upper
+
+    # The keenest keep the last point's chance of trade, and the reluctant never trade.
+    for _ in range(20):
+        low, high = rng.uniform([0, last], [first, 1])
+        grid = (np.arange(500) + 0.5) / 500
+        values = np.where(grid < first, low, np.where(grid > last, high, grid))
+        middle = np.clip(grid, None, last) - 1 / 4
+        gains = np.where(grid < first, 0, middle**2 / 2 + middle * np.maximum(values - last, 0))
+        share = 2 * gains.mean() / np.maximum(values[:, None] + values - 1, 0).mean()
+        assert lower - 0.005 < share < upper  # the grid's error
+
+
+def test_the_share_is_exact_if_every_value_is_identified():
+    ranks = np.linspace(0, 1, 400)
+    trade = np.maximum(ranks - 1 / 4, 0)
+    fits = [np.array([trade, values * trade - trade**2 / 2, values, ranks]) for values in (ranks, ranks - 1)]
+    assert_close(share_bounds(fits, [np.array([-np.inf, np.inf])] * 2, [np.inf] * 2), 27 / 32, atol=1e-4)
+
+
+def test_residualized_prices_are_kept_and_only_shift_the_values():
+    table = games(shocked(), 3_000)
+    residuals = table.assign(**{name: table[name] - 20 for name in ("action", "rival", "price")})
+    result, shifted = run(table, **SHOCKED), run(residuals, **SHOCKED)
+    assert not shifted.input["dropped"] and not shifted.warnings
+    assert shifted.input["notes"] == {"rows with a negative price, read as a residual": (residuals["price"] < 0).sum()}
+    assert_close(row(shifted, "median")[:2] + 20, row(result, "median")[:2], atol=0.01)
+
+
+def test_a_code_for_a_missing_price_is_no_residual():
+    table = games(BARGAIN, 1_000)
+    table.loc[table["price"].dropna().index[:7], "price"] = -999
+    assert run(table).input["dropped"] == {"price is negative": 7}
 
 
 def test_a_range_that_the_values_leave_fails():
