@@ -12,7 +12,9 @@ from benchmarks.trading_games import (
     DoubleAuction,
     FewOffers,
     FirstPrice,
+    Haggling,
     ShockedOffers,
+    SplitTheDifference,
 )
 
 ROWS_PER_TYPO = 3_000
@@ -52,7 +54,10 @@ def _offer(types, counterparty_value, gains, slack):
 
 
 def truth(game, counterparty_value, group=ANY):
-    types = game.types()
+    return _truth_of(game.types(), counterparty_value, group)
+
+
+def _truth_of(types, counterparty_value, group):
     side = -1 if types.sells else 1
     utility = np.maximum(side * (types.value * types.trade - types.payment), 0)
     estimates = {"gains_from_trade": np.trapezoid(utility, RANKS)}
@@ -114,10 +119,33 @@ def both_sides(name, k, held_out=False, **settings):
     return Design(name, buyers.draw, of_both, config, held_out, effort=EFFORT)
 
 
+def log_of_offers(name, game, held_out=False, **settings):
+    def of_both():
+        known = Truth({("first_best_share", "all"): game.first_best_share()})
+        for side in ("buyer", "seller"):
+            types = game.types(side)
+            behind = _along(types.action, types.value)
+            known = known | _truth_of(types, None, side)
+            known = known | Truth({}, {("menu", side): lambda rows, behind=behind: behind(rows["action"])})
+        return known
+
+    config = {"data": {"columns": LOG_COLUMNS}, "menu": settings}
+    return Design(name, game.draw, of_both, config, held_out, effort=EFFORT)
+
+
+LOG_COLUMNS = {"auction": "thread", "action": "offer", "sender": "side", "status": "status", "order": "round"}
 ANY_SHOCK = {"correction": "heterogeneity", "shock": "any", "rival_action": "rival"}
 DESIGNS = [
     both_sides("double auction, both sides", 0.5),
     both_sides("double auction, both sides, price rule", 0.7, price_weight=0.7),
+    log_of_offers(
+        "log, a third countered", Haggling(stats.uniform(), stats.uniform(0, 0.6), 1 / 6), value_range=[0, 1.6]
+    ),
+    log_of_offers("log under a shock", SplitTheDifference(0.2), correction="heterogeneity", shock="any"),
+    log_of_offers(
+        "log, buyers open", Haggling(stats.norm(100, 15), stats.lognorm(0.25, scale=75), 9, "buyer"), held_out=True
+    ),
+    log_of_offers("log, none countered", Haggling(stats.gamma(9), stats.norm(6, 2), 1e-9), held_out=True),
     design(
         "normal offers, price rule",
         ShockedOffers(stats.norm(20, 2), stats.norm(21, 3), shock_sd=0, k=0.4, sells=True),
