@@ -115,6 +115,7 @@ def check_reserve(
     counts: Array | None = None,
     met: str = "met",
     scope: str = ADVICE,
+    residuals: bool = False,
 ) -> Verdict:
     """Fail if too few auctions reach a recommended reserve for the data to show what would happen there.
 
@@ -123,13 +124,14 @@ def check_reserve(
         what, met, remedy: the message reads "`what` is `met` in k of N auctions", and ends with the `remedy`.
         counts: the number of auctions at each price; by default one.
         scope: the pattern of the estimates that rest on this reserve.
+        residuals: the amounts have an arbitrary zero, so a ceiling may be negative.
     """
     counts = np.ones(len(prices)) if counts is None else counts
     total = round(float(counts.sum()))
     reached = round(float(counts[prices >= reserve].sum()))
     in_money = sign * reserve + 0.0  # adding zero turns -0.0 into 0.0
     measured = f"{what}, {number(in_money)}, is {met} in {reached:,} of {total:,} auctions"
-    if sign < 0 and reserve > 0:
+    if sign < 0 and reserve > 0 and not residuals:
         message = f"{what}, {number(-reserve)}, is a negative ceiling, which no data supports. Do not act on it."
         return failed("extrapolation", f"{message} Costs are too spread out: see data.homogenize.", scope=scope)
 

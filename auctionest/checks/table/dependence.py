@@ -59,9 +59,9 @@ def check_scores(auctions: Auctions, scores: Array, value_word: str, remedies: R
     return not_testable("dependence", _UNSEEN) if found is None else _verdict(auctions, value_word, *found, remedies)
 
 
-def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies) -> Verdict:
-    """For rows that hold a player's action and a rival's."""
-    auctions = evidence.used
+def check_pairs(evidence: Evidence, rival_column: str, remedies: Remedies, pairs: Auctions | None = None) -> Verdict:
+    """For rows that hold a player's action and a rival's: the `pairs`, or else those that the run uses."""
+    auctions = evidence.used if pairs is None else pairs
     if len(auctions) < FEWEST_WITH_PAIRS:
         return not_testable("dependence", _UNSEEN)
     own = own_scores(auctions["action"])

@@ -10,6 +10,8 @@ from auctionest.checks.table.winner import check_side, check_winner, refuse_wron
 from auctionest.data.auctions import Auctions, extra, greatest, least
 from auctionest.data.reserves import ROUNDING
 from auctionest.errors import DataError
+from auctionest.io.layout import LABEL_ROLES, NO_AUCTION
+from auctionest.io.offer_labels import log_columns
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.significance import clearly_above
 from auctionest.results.wording import number
@@ -114,6 +116,22 @@ def _counts_within_auctions(auctions: Auctions, column: Array) -> bool:
     sums = np.bincount(auctions.auction_of_row, column)
     sums_if_counting = sizes * first + sizes * (sizes - 1) / 2
     return bool(from_one_start and up_to_size and (sums == sums_if_counting).all())
+
+
+def _refuse_log_of_offers(evidence: Evidence) -> None:
+    """Stop if bids or prices are read from a table whose words say that it is a log of offers."""
+    whole = evidence.reading.auctions
+    if "action" in whole:
+        return
+    positions = np.asarray(whole.positions[:_FIRST_ROWS])
+    first = positions < evidence.others.surveyed_rows
+    columns = {name: evidence.others.labels(name, positions[first]) for name in evidence.others.names}
+    columns |= {evidence.reading.column(role): whole[role][:_FIRST_ROWS] for role in LABEL_ROLES if role in whole}
+    if found := log_columns({name: labels for name, labels in columns.items() if labels is not None}):
+        raise DataError(
+            f"{evidence.source}: by columns '{found[0]}' and '{found[1]}', this is a log of offers. {NO_AUCTION} It "
+            "needs data.columns.sender and status, which `auctionest init` writes."
+        )
 
 
 def _refuse_row_counter(evidence: Evidence) -> None:
@@ -221,6 +239,7 @@ def _distinct(column: Array, groups: Array) -> Array:
 
 def screen(evidence: Evidence) -> list[Verdict]:
     """Raise DataError if the table is not what it would be taken for. That is settled before any auction is dropped."""
+    _refuse_log_of_offers(evidence)
     _refuse_row_counter(evidence)
     _refuse_rows_of_bids(evidence)
     flags = find_flags(evidence)

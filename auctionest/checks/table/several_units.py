@@ -32,7 +32,7 @@ def refuse(evidence: Evidence, flags: Flags | None) -> None:
     """Stop if in most auctions several bidders win a quantity, the quantity varies, or bids are schedules."""
     asked = evidence.others.matching(_ASKED_NAMES)
     won = evidence.others.matching(_WON_NAMES)
-    if evidence.read.layout.row == "record" or evidence.settings.repeated_bidder == "sum":
+    if evidence.read.layout.row in ("record", "offer") or evidence.settings.repeated_bidder == "sum":
         return
     sign = _several_winners(evidence, won, flags if asked else None) or _steps(evidence, asked) or _schedules(evidence)
     if sign:
