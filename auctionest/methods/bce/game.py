@@ -5,7 +5,7 @@ Bids are in steps of the grid. "In the signs of a sale" means mirrored in procur
 
 import math
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,11 @@ def check_size(what: str, size: int, limit: int, remedy: str = "Raise bce.bid_st
         raise TooLarge(f"{what}: {size:,}; the limit is {limit:,}. {remedy}")
 
 
+def spanning_count(n_actions: int, n_bidders: int) -> int:
+    """The number of `Profiles.spanning`: B + (n - 1) C(B, 2) + (n - 2) C(B, 3), for B actions and n bidders."""
+    return n_actions + (n_bidders - 1) * math.comb(n_actions, 2) + max(n_bidders - 2, 0) * math.comb(n_actions, 3)
+
+
 @dataclass(frozen=True)
 class Profiles:
     """Distinct bid profiles, in grid steps, and how many auctions had each.
@@ -79,6 +84,25 @@ class Profiles:
         count = math.comb(len(actions) + n_bidders - 1, n_bidders)
         check_size(f"Possible bid profiles of {n_bidders} bidders", count, MAX_PROFILES, remedy)
         bids = np.array(list(combinations_with_replacement(actions, n_bidders)))
+        return cls(top - bids[:, ::-1] if procurement else bids, np.ones(count), top, procurement)
+
+    @classmethod
+    def spanning(cls, actions: Array, n_bidders: int, top: int, procurement: bool, remedy: str) -> "Profiles":
+        """The sorted profiles of the actions in which all bids below the two best are equal. They stand for all.
+
+        A bidder's payoff depends on the own bid, the best rival bid and its ties. So a profile whose lower bids differ
+        gives every deviation the same mean gain as the mixture of the profiles in which all of them are one of those.
+        The actions rise, and are in the signs of a sale.
+        """
+        count = spanning_count(len(actions), n_bidders)
+        check_size(f"Possible bid profiles of {n_bidders} bidders", count, MAX_PROFILES, remedy)
+        rows = [(bid,) * n_bidders for bid in actions]
+        for tied in range(1, n_bidders):
+            rows += [(rest,) * (n_bidders - tied) + (best,) * tied for rest, best in combinations(actions, 2)]
+        for tied in range(1, n_bidders - 1):  # a lone winner, and so many bidders at the second-best bid
+            lower = n_bidders - 1 - tied
+            rows += [(rest,) * lower + (second,) * tied + (best,) for rest, second, best in combinations(actions, 3)]
+        bids = np.array(sorted(rows))
         return cls(top - bids[:, ::-1] if procurement else bids, np.ones(count), top, procurement)
 
     @property

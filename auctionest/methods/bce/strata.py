@@ -26,7 +26,7 @@ class Stratum:
     """Auctions that share a distribution of values, as rounded bids, with the model that is assumed of them.
 
     `tolerance` is in units of value_max; None asks for the least that leaves a non-empty set. When only winning bids
-    are seen, `profiles` are all those that could lie behind them, and `winning_bids` gives the index of each
+    are seen, `profiles` span those that could lie behind them, and `winning_bids` gives the index of each
     profile's winning bid and the count of each.
     """
 
@@ -83,13 +83,13 @@ class Stratum:
         return moved.behind(prices, self.counts)
 
     def behind(self, prices: Array, counts: Array) -> "Stratum":
-        """With every profile that has one of these distinct, rising winning bids."""
+        """With the spanning profiles that have one of these distinct, rising winning bids."""
         top = self.grid.top
         procurement = self.profiles.procurement
         n_bidders = self.profiles.bids.shape[1]
         best_price = top - prices[0] if procurement else prices[-1]  # in the signs of a sale
         remedy = "Raise bce.bid_step, or keep fewer bidders."
-        bids = Profiles.all_of(np.arange(best_price + 1), n_bidders, top, procurement, remedy).bids
+        bids = Profiles.spanning(np.arange(best_price + 1), n_bidders, top, procurement, remedy).bids
 
         winner = 0 if procurement else -1  # profiles are sorted
         bids = bids[np.isin(bids[:, winner], prices)]

@@ -54,6 +54,15 @@ MEAN = Moment(linear=1)
 SECOND_MOMENT = Moment(square=1)
 
 
+def widest_variance(means: tuple[float, float], floor: float) -> float:
+    """The greatest variance of a common value: (m - floor)(1 - m), at the admissible mean m nearest the limits' middle.
+
+    All mass at the two limits fits any conditional means.
+    """
+    middle = min(max((floor + 1) / 2, means[0]), means[1])
+    return (middle - floor) * (1 - middle)
+
+
 class ValueBounds(ABC):
     """All that follows from being able to minimize a moment. The CDF is bounded at the steps in `points`."""
 

@@ -7,6 +7,7 @@ from auctionest.methods.bce.programs.joint import IndependentProgram
 from auctionest.methods.bce.programs.moments import MomentProgram
 from auctionest.methods.bce.programs.obedience import build_obedience
 from auctionest.methods.bce.programs.separable import SeparableProgram, checked_deviations
+from auctionest.methods.bce.programs.winning_bids import WinningBidProgram
 from auctionest.methods.bce.strata import Stratum
 
 
@@ -36,6 +37,8 @@ def bounding_program(stratum: Stratum, at_least: bool) -> ValueBounds:
     """The quickest for bounds, which need no resampling. `at_least` promises to ask only at the least tolerance."""
     if _separates(stratum):
         return SeparableProgram(stratum, at_least)
+    if stratum.model == "common" and not is_fast(stratum):
+        return WinningBidProgram(stratum)
     program = value_program(stratum)
     if at_least and is_fast(stratum):
         program.least_tolerance()

@@ -10,7 +10,7 @@ import copy
 import numpy as np
 
 from auctionest.methods.bce.game import TINY, zeroed_below
-from auctionest.methods.bce.programs.bounding import MEAN, Moment, Terms, ValueProgram
+from auctionest.methods.bce.programs.bounding import MEAN, Moment, Terms, ValueProgram, widest_variance
 from auctionest.methods.bce.programs.obedience import Obedience, ObedientProgram
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lp import INFINITY, LinearProgram, Solution, identity, selector, summing
@@ -55,10 +55,7 @@ class MomentProgram(ObedientProgram, ValueProgram):
         return ValueProgram.minimize(twin, terms, tolerance, moment)
 
     def _greatest_variance(self, means: tuple[float, float], tolerance: float, marginal: int) -> float:
-        """All mass at the two limits fits any conditional means, so take the admissible mean nearest their middle."""
-        floor = self.low / self.top
-        middle = min(max((floor + 1) / 2, means[0]), means[1])
-        return (middle - floor) * (1 - middle)
+        return widest_variance(means, self.low / self.top)
 
     def _terms(self, moment: Moment) -> tuple[float, Terms]:
         """With a floor L, P(v <= t) lies between 1 - min(1, (m - L) / (t + step - L)) and min(1, (1 - m) / (1 - t))."""
