@@ -16,6 +16,8 @@ from auctionest.inference.bands import BLUR_BIAS, OUTWARD
 from auctionest.inference.replicates import Replicates
 from auctionest.numerics.arrays import Array
 
+PAIRS = 6
+"""The pairs of refits. They are few, since each costs two whole estimates, and Student's t allows for that."""
 Points = tuple[Array, Array] | None
 """A curve as one refit has it: rising points, and its heights along a last axis. None if the refit lacks it."""
 

@@ -24,10 +24,8 @@ class Method:
     summary: str
     setting: str
     """The auctions for which it is meant, which no table can reveal."""
-    refits: bool = True
-    """Whether it is quick enough to estimate again for the error of `homogenize`."""
     extras: tuple[str, ...] = ()
-    """Flags among its settings for work that bears on no confidence limit, which such a refit turns off."""
+    """Flags among its settings for work that bears on no confidence limit, which a refit turns off."""
     same_point_estimates: bool = False
     """Whether its `point_estimates` are just its estimates, so that the whole table needs no second run."""
 
@@ -58,7 +56,6 @@ METHODS = {
             "bce",
             "Bounds on values from first-price bids, whatever the bidders knew.",
             "sealed first-price bids, with unknown information",
-            refits=False,
         ),
         Method(
             "ht-bounds",

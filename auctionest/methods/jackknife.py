@@ -28,6 +28,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.results.findings import Findings
 from auctionest.verdicts import WHOLE
 
+_STEP = "error of clusters"
 _LIMITS = ["ci_lower", "ci_upper"]
 
 
@@ -72,8 +73,12 @@ def with_clusters(
 
     if clusters.count > MOST_BLOCKS:
         findings.approximations.add("blocks-of-clusters")
-    blocks = range(clusters.blocks.max() + 1)
-    refits = [_refit(findings, reading, clusters.blocks != block, method) for block in blocks]
+    n_blocks = int(clusters.blocks.max()) + 1
+    refits = []
+    runner.announce(_STEP, 0, n_blocks)
+    for block in range(n_blocks):
+        refits.append(_refit(findings, reading, clusters.blocks != block, method))
+        runner.announce(_STEP, block + 1, n_blocks)
     if (fitted := sum(refit is not None for refit in refits)) <= len(refits) / 2:
         findings.verdicts.append(unmeasured(len(refits) - fitted, len(refits)))
         return _without_limits(findings)

@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from auctionest.checks.model.sample_size import blurred
 from auctionest.data.auctions import Auctions
 from auctionest.data.homogenize import Homogenized
 from auctionest.errors import AuctionestError
 from auctionest.inference.bands import OUTWARD, order_free_labels
-from auctionest.inference.regression_error import RegressionError, margin_and_bias, moves_along
+from auctionest.inference.regression_error import PAIRS, RegressionError, margin_and_bias, moves_along
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.catalog import Method
@@ -28,8 +29,7 @@ from auctionest.policy.report import reported
 from auctionest.results.findings import Findings
 from auctionest.verdicts import Verdict
 
-_PAIRS = 6
-"""Few, since each costs two whole estimates. Student's t allows for their small number."""
+_STEP = "error of homogenize"
 _ENDS = ["lower", "upper"]
 _LIMITS = ["ci_lower", "ci_upper"]
 Allowance = Callable[[Array, float], tuple[Array, Array]]
@@ -46,7 +46,7 @@ def with_homogenization(
         exceeds its margin of error.
     """
     level = inference.level
-    wanted = method.refits and findings.inference != "none" and homogenized.removes_terms
+    wanted = findings.inference != "none" and homogenized.removes_terms
     is_fitted_again = findings.coefficients is not None
     refits = _refits(findings, homogenized, method, level, runner) if wanted and not is_fitted_again else []
     carrying = findings.without_rows()
@@ -57,8 +57,10 @@ def with_homogenization(
         reports = [reported(refit, level) for refit in refits]
         refitted = [report.tables() for report in reports]
         verdicts = _check_blur(reported(findings, level).tables(), refitted, level)
-        estimates = widen_estimates(estimates, [report.estimates() for report in reports], level)
+        narrow, estimates = estimates, widen_estimates(estimates, [report.estimates() for report in reports], level)
         tables = {name: widen_curve(name, table, refitted, level) for name, table in tables.items()}
+        if "parameter_set" in tables:
+            tables["parameter_set"] = _widened_region(tables["parameter_set"], narrow, estimates)
 
         error = RegressionError.of(inference.draws, len(refits) // 2, level, runner.generator("regression error"))
         by_key = [{statistic.key: statistic for statistic in refit.statistics} for refit in refits]
@@ -110,14 +112,17 @@ def _refits(
         labels, factor = homogenized.in_own_order(clusters.codes), clusters.factor(level)
 
     pairs = []
-    for index in range(_PAIRS):
+    for index in range(PAIRS):
+        runner.announce(_STEP, 2 * index, 2 * PAIRS + 1)
         weights = factor * runner.generator("homogenize", index).standard_normal(len(labels))[labels]
         with suppress(AuctionestError):
             pairs += [refit(homogenized.redrawn(weights)), refit(homogenized.redrawn(-weights))]
 
+    runner.announce(_STEP, 2 * PAIRS, 2 * PAIRS + 1)
     pulled = findings
     with suppress(AuctionestError):
         pulled = refit(homogenized.pulled_again())
+    runner.announce(_STEP, 2 * PAIRS + 1, 2 * PAIRS + 1)
     return [pulled, *pairs] if pairs else []
 
 
@@ -135,6 +140,40 @@ def _widened(rows: pd.DataFrame, moves: Array, level: float, allowance: Allowanc
     return limits + OUTWARD * (np.nan_to_num(np.hypot(distance, margin) - distance) + bias)
 
 
+def _keys(rows: pd.DataFrame) -> list[str]:
+    """The columns before the interval: the group, and a name or the axes."""
+    return list(rows.columns[: rows.columns.get_loc("lower")])
+
+
+def _moves_by_key(rows: pd.DataFrame, refitted: list[pd.DataFrame]) -> Array:
+    """By refit, end and row: the move to the refit's row with the same keys."""
+    keys = rows[_keys(rows)]
+    again = np.array([keys.merge(other, how="left")[_ENDS].to_numpy(dtype=float).T for other in refitted])
+    return np.asarray(again - _informative_ends(rows))
+
+
+def _widened_region(table: pd.DataFrame, narrow: pd.DataFrame, wide: pd.DataFrame) -> pd.DataFrame:
+    """A family's region grows as the limits of its estimates `family.*` did, from `narrow` to `wide`.
+
+    It gains the points within the new limits that differ from one of its own, in every column, by no more than that
+    column's limits moved.
+    """
+    columns = list(table.columns[1 : table.columns.get_loc("tolerance")])
+    before, after = (estimates.set_index(["group", "name"])[_LIMITS] for estimates in (narrow, wide))
+    table = table.copy()
+    for group, rows in table.groupby("group", sort=False):
+        keys = [(group, f"family.{column}") for column in columns]
+        old, new = (limits.reindex(keys).to_numpy() for limits in (before, after))
+        inside = rows["in_region"].fillna(False).to_numpy(dtype=bool)
+        if np.isfinite([old, new]).all() and inside.any():
+            points = rows[columns].to_numpy(dtype=float)
+            reach = np.maximum(np.abs(new - old).max(axis=1), 1e-12 * np.abs(points).max(axis=0) + 1e-300)
+            distances, _ = scipy.spatial.KDTree(points[inside] / reach).query(points / reach, p=np.inf)
+            within = ((new[:, 0] <= points) & (points <= new[:, 1])).all(axis=1)
+            table.loc[rows.index, "in_region"] = inside | (within & (distances <= 1))
+    return table
+
+
 def widen_estimates(
     estimates: pd.DataFrame, refitted: list[pd.DataFrame], level: float, allowance: Allowance = margin_and_bias
 ) -> pd.DataFrame:
@@ -144,8 +183,7 @@ def widen_estimates(
     refits would otherwise leave one quantile with a far wider limit than its neighbours.
     """
     keys = estimates[["name", "group"]]
-    again = np.array([keys.merge(other, how="left")[_ENDS].to_numpy(dtype=float).T for other in refitted])
-    lower, upper = _widened(estimates, again - _informative_ends(estimates), level, allowance)
+    lower, upper = _widened(estimates, _moves_by_key(estimates, refitted), level, allowance)
 
     place = {key: index for index, key in enumerate(keys.itertuples(index=False, name=None))}
     for group in keys["group"].unique():
@@ -178,6 +216,11 @@ def _has_band(table: pd.DataFrame) -> bool:
     return "ci_lower" in table and bool(table[_LIMITS].notna().any(axis=None))
 
 
+def _is_along_one_axis(table: pd.DataFrame) -> bool:
+    """Whether its rows are points on a line, between which a refit can be interpolated. Others go by their keys."""
+    return pd.api.types.is_numeric_dtype(table.iloc[:, 1]) and "value_2" not in table
+
+
 def widen_curve(
     name: str,
     table: pd.DataFrame,
@@ -188,6 +231,12 @@ def widen_curve(
     """For a curve without replicates. A CDF's band stays between 0 and 1, and keeps rising."""
     if not _has_band(table):
         return table
+    if not _is_along_one_axis(table):
+        moves = _moves_by_key(table, [tables.get(name, table[:0]) for tables in refitted])
+        ends = _widened(table, moves, level, allowance)
+        lower, upper = np.clip(ends, 0, 1) if "_cdf" in name else ends
+        return table.assign(ci_lower=lower, ci_upper=upper)
+
     limits = table[_LIMITS].to_numpy(copy=True).T
     for _, indices, moves in _moves_by_group(name, table, refitted):
         lower, upper = _widened(table.iloc[indices], moves, level, allowance)
@@ -204,7 +253,7 @@ def _check_blur(
     """A warning for each CDF whose largest bias exceeds its largest margin of error."""
     verdicts = []
     for name, table in tables.items():
-        if name.endswith("_cdf") and _has_band(table):
+        if name.endswith("_cdf") and _has_band(table) and _is_along_one_axis(table):
             distances = np.abs(table[_LIMITS].to_numpy() - table[_ENDS].to_numpy()).T
             for group, indices, moves in _moves_by_group(name, table, refitted):
                 margin, bias = margin_and_bias(moves, level)

@@ -1,8 +1,8 @@
 """How a long computation in compiled code learns that its run is to stop.
 
-Python runs a signal's handler only in the main thread, and only between its own instructions. So a worker thread is told
-through an event. In the main thread, the handler runs when the compiled code calls back, and its exception is held until
-that code has returned: HiGHS would swallow it.
+Python runs a signal's handler only in the main thread, and only between its own instructions. So a worker thread is
+told through an event. In the main thread, the handler runs when the compiled code calls back, and its exception is held
+until that code has returned, since HiGHS would swallow it.
 """
 
 import signal
@@ -41,7 +41,7 @@ def interruptible() -> Iterator[Callable[[], bool]]:
         stop_if_cancelled()
         return
 
-    handlers = {number: found for number in signal.valid_signals() if callable(found := signal.getsignal(number))}
+    handlers = {int(number): found for number in signal.valid_signals() if callable(found := signal.getsignal(number))}
     raised: list[BaseException] = []
 
     def holding(number: int, frame: FrameType | None) -> None:

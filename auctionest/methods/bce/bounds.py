@@ -66,6 +66,20 @@ def intersect(parts: list[Bounds]) -> Bounds:
     return Bounds({name: np.sort(pair) for name, pair in moments.items()}, np.sort(cdf, axis=0), squares)
 
 
+def quantile_range(grid: Grid, bounds: Bounds, probability: float, on_grid: bool) -> Array:
+    """Unless values lie `on_grid`, a quantile may be just above the last point at which the CDF falls short."""
+    if bounds.empty:
+        return np.full(2, np.nan)
+    values = grid.values[grid.kept]
+    floor_reached, ceiling_reached = bounds.cdf >= probability - 1e-9
+
+    # The upper bound on the CDF gives the lowest quantile, and the lower bound the highest.
+    lowest = ceiling_reached.argmax()
+    if not on_grid:
+        lowest = max(lowest - 1, 0)
+    return np.array([max(values[lowest], grid.value_min), values[floor_reached.argmax()]])
+
+
 def sd_at(means: Array, squares: Array, grid: Grid) -> Array:
     """Outer bounds on the standard deviation at each mean m, since the variance is E(v - c)^2 - (m - c)^2 for any c.
 

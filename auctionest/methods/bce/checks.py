@@ -12,7 +12,7 @@ from auctionest.inference.bands import draws_needed
 from auctionest.methods.bce.bounds import Bounds
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.regions import finite_sample
-from auctionest.methods.bce.regions.cutoff import CROSS_FIT, FEWEST_TO_RESAMPLE, RESAMPLING
+from auctionest.methods.bce.regions.cutoff import CROSS_FIT, FEWEST_TO_RESAMPLE, POSTERIOR, RESAMPLING
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import Array
@@ -43,12 +43,17 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     return [verdict, *unlike, *outcomes.check_covariates(evidence, "bce.covariates", settings.covariates)]
 
 
-def refuse_clashes(findings: Findings) -> None:
+def refuse_clashes(findings: Findings, clustered: bool) -> None:
     """Raise a ConfigError for settings that the inference method, or a table of winning bids, cannot serve."""
     settings = findings.settings
     method = findings.inference
     if method in finite_sample.METHODS and (settings.winning_bid_only or settings.model == "private"):
         raise ConfigError(f"inference.method: {method} needs a common value and all bids. Use cross-fit.")
+    if method == POSTERIOR:
+        unserved = {"bce.counterfactual": settings.counterfactual, "bce.joint": settings.joint}
+        for key, used in (unserved | {"data.columns.cluster": clustered}).items():
+            if used:
+                raise ConfigError(f"inference.method: {method} does not allow for {key}. Use cross-fit.")
     for key, wanted in (("monotone", settings.monotone), ("rivals_known: false", not settings.rivals_known)):
         if wanted and settings.winning_bid_only:
             raise ConfigError(f"bce.{key} needs the losing bids too. Remove it.")
@@ -75,6 +80,15 @@ def check_grid(findings: Findings, bids: Array, grid: Grid) -> None:
         findings.verdicts.append(passed("rounding", f"The bids fall on {len(distinct):,} grid points."))
 
 
+def note_coarser_grid(findings: Findings, default: float, step: float) -> None:
+    """For a default step that was raised, so that the run fits the limits on size and time."""
+    findings.diagnostics["coarsened_from_bid_step"] = default
+    findings.presume(
+        f"The grid was coarsened from steps of {number(default)} to {number(step)}, so that the run fits in memory and "
+        "takes a few minutes at most. The estimate is that of the rounded bids. State bce.bid_step for a finer grid."
+    )
+
+
 def check_counterfactual(findings: Findings, prices: Array, sizes: Array, sign: float) -> None:
     """Whether its bidders or reserve go beyond the data. `prices` and `sizes` are by auction; a sale has `sign` 1."""
     wanted = findings.settings.counterfactual
@@ -93,7 +107,7 @@ def check_sample_sizes(
     findings: Findings, strata: list[Stratum], draws: int, level: float, shared_level: float
 ) -> None:
     """`shared_level` is what each stratum's region needs for a statement that joins them to hold at `level`."""
-    resampled = findings.inference in RESAMPLING
+    resampled = findings.inference in (*RESAMPLING, POSTERIOR)
     if resampled and draws_needed(level) <= draws < draws_needed(shared_level):
         findings.fail(
             "few-draws",
@@ -161,6 +175,27 @@ def warn_of_empty_set(findings: Findings, group: str, tolerance: float, least: f
         f"leaves a non-empty set is {number(least)}."
     )
     findings.fail("empty-set", message, group, "tolerance", remedies=[_MINIMAL_TOLERANCE])
+
+
+def check_empty_draws(findings: Findings, group: str, share: float) -> None:
+    """Fail if the posterior makes an empty set more probable than not. `share` is that of the draws."""
+    if share > 0.5:
+        message = (
+            f"In {share:.0%} of the posterior draws nothing fits at bce.tolerance = "
+            f"{number(findings.settings.tolerance)}. Credible limits rest on the others, if there are enough."
+        )
+        findings.fail("empty-set", message, group, "posterior", remedies=[_MINIMAL_TOLERANCE])
+
+
+def warn_of_impossible_density(findings: Findings, group: str, ends: tuple[float, float], greatest: float) -> None:
+    """For bounds that cross at bce.density_min. `greatest` is a density at which they do not, or 0 if there is none."""
+    message = (
+        f"No distribution with a density of at least bce.density_min = {number(findings.settings.density_min)} can "
+        f"give these prices: the lower end of mean.density_bound, {number(ends[0])}, is above its upper end, "
+        f"{number(ends[1])}."
+    )
+    remedy = f"Lower bce.density_min to {greatest:g} or less, or remove it." if greatest else "Remove bce.density_min."
+    findings.fail("crossed-bounds", f"{message} {remedy}", group, scope=r"mean\.density_bound")
 
 
 def warn_of_empty_family(findings: Findings, group: str, least: float) -> None:

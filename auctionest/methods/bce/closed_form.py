@@ -1,6 +1,10 @@
 """Cross-checks that need no grid: Appendix A's bounds on the mean, and Theorem 10's values."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
+import scipy
 
 from auctionest.methods.bce.game import rivals
 from auctionest.numerics.arrays import Array
@@ -72,6 +76,21 @@ def quantile_bound(prices: Array, n_bidders: int, lowest: float, highest: float,
     steepest = INFINITY if density_min is None else 1 / (density_min * span * _RANK_CELLS)
     lp.add_rows((values, np.diff(np.eye(_RANK_CELLS + 1), axis=0)), lower=0, upper=steepest)
     return lowest - span * lp.solve().objective
+
+
+def greatest_density(furthest: Callable[[float], float], mean_price: float, impossible: float) -> float:
+    """The greatest `density_min`, rounded down to two digits, at which the mean value can still reach the mean price.
+
+    `furthest` is `quantile_bound` as a function of that density, and falls short at the `impossible` one. The result is
+    0 if it does at a trillionth of that too.
+    """
+    high = math.log(impossible)
+    low = high - math.log(1e12)
+    if furthest(math.exp(low)) < mean_price:
+        return 0.0
+    density = math.exp(scipy.optimize.brentq(lambda log: furthest(math.exp(log)) - mean_price, low, high, xtol=1e-4))
+    digit = 10.0 ** (math.floor(math.log10(density)) - 1)
+    return math.floor(density / digit) * digit
 
 
 def first_order_values(bids: Array, columns: Array) -> tuple[Array, Array, Array] | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.methods.bce import checks
-from auctionest.methods.bce.game import MAX_PROFILES, TooLarge
+from auctionest.methods.bce.game import TooLarge
 from auctionest.methods.bce.grid import (
     DEFAULT_STEPS,
     MAX_STEPS,
@@ -25,12 +25,13 @@ from auctionest.methods.bce.grid import (
     with_default_axes,
 )
 from auctionest.methods.bce.programs.choice import check_sizes
-from auctionest.methods.bce.programs.explicit import MAX_UNKNOWNS
+from auctionest.methods.bce.programs.counterfactual import Experiment, plan_experiments
 from auctionest.methods.bce.programs.joint import with_labels
 from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT, RESAMPLING, Resampler
 from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.strata import Sample, Stratum, settle_thin, split, stratum_labels, winning_bids
+from auctionest.methods.bce.workload import AFFORDABLE, estimates_needed, stratum_work
 from auctionest.numerics.arrays import Array, round_up_nicely
 from auctionest.numerics.extremes import plausible_range
 from auctionest.results.findings import Findings
@@ -47,6 +48,10 @@ _PRIVATE_VECTOR_STEPS = 12
 """The most steps of a default grid, when a program has an unknown for each vector of private values."""
 _EXPLICIT_STEPS = 25
 """The same, when it has one for each value."""
+_ROUND_STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+"""A grid that must be coarser has one of these steps, times a power of ten."""
+_FEWEST_STEPS = 4
+"""No grid is made coarser than this."""
 
 
 def _default_steps(settings: Settings) -> int:
@@ -140,35 +145,82 @@ def _within_grid(auctions: Auctions, grid: Grid) -> Auctions:
 
 
 @contextmanager
-def explained(auctions: Auctions, grid: Grid, settings: Settings) -> Iterator[None]:
+def explained(grid: Grid, settings: Settings, stated_step: bool) -> Iterator[None]:
     """Around the steps that may refuse a program as too large. `settings` have their defaults filled in."""
     try:
         yield
     except TooLarge as error:
         if "bce.bid_step" not in str(error):
             raise
+        now = f"The grid now has steps of {grid.step:,.10g}, up to {grid.value_max:,.10g}"
+        if not stated_step:
+            cause = str(error).partition(" Raise ")[0]
+            remedy = "Keep fewer bidders with data.keep.n_bidders, or ask for a simpler model."
+            raise TooLarge(f"{cause} {now}, and no coarser one fits either. {remedy}") from None
         # A stated step ends the trimming of outliers, and so can make the grid larger.
         advice = "" if settings.spacing == "even" else f"; with another step, set bce.spacing: {settings.spacing} too"
-        sentences = [str(error), f"The grid now has steps of {grid.step:,.10g}, up to {grid.value_max:,.10g}{advice}."]
-        if settings.winning_bid_only and not (settings.joint or settings.independent):  # these have tighter limits
-            most = _most_bidders(auctions, grid, settings)
-            if auctions.n_bidders.min() <= most < auctions.n_bidders.max():
-                sentences.append(f"With data.keep.n_bidders: {{max: {most}}} it fits, though it may take many minutes.")
-        raise TooLarge(" ".join(sentences)) from None
+        raise TooLarge(f"{error} {now}{advice}. Without bce.bid_step, the run looks for a step that fits.") from None
 
 
-def _most_bidders(auctions: Auctions, grid: Grid, settings: Settings) -> int:
-    """The most for which the profiles behind the winning bids fit. With B possible bids, n have C(B + n - 1, n)."""
-    steps = max(grid.top, _EXPLICIT_STEPS)  # the default grid of the auctions that are kept may be this fine
-    prices = winning_bids(auctions)
-    losing_stretch = grid.value_max - prices.min() if auctions.procurement else prices.max()
-    bids = math.ceil(steps * losing_stretch / grid.value_max) + 1
-    limit = min(MAX_PROFILES, MAX_UNKNOWNS // (steps + 1)) if settings.model == "common" else MAX_PROFILES
+def coarsen_to_fit(findings: Findings, auctions: Auctions) -> None:
+    """If no step is stated and the default grid would take too long, fill in the finest round step that would not.
 
-    most = 1
-    while most < auctions.n_bidders.max() and math.comb(bids + most, most + 1) <= limit:
-        most += 1
-    return most
+    If even the coarsest takes too long, it is the coarsest within the limits on size. With none, nothing changes.
+    """
+    settings = findings.settings
+    if settings.bid_step is not None:
+        return
+    default = Findings(settings, findings.inference)
+    kept, grid = on_a_grid(default, auctions.take(None))
+    with suppress(TooLarge):
+        if _work(default, kept, grid) <= AFFORDABLE:
+            return
+
+    chosen = None
+    as_default = {key: getattr(default.settings, key) for key in ("spacing", "thin_strata")}
+    for step in _coarser_steps(grid, settings.value_max):
+        coarser = settings.model_copy(update=as_default | {"bid_step": step})
+        trial = Findings(coarser, findings.inference)
+        with suppress(ConfigError):  # too large, or at odds with a stated floor, reserve or increment
+            work = _work(trial, *on_a_grid(trial, auctions.take(None)))
+            chosen = coarser
+            if work <= AFFORDABLE:
+                break
+    if chosen is not None:
+        findings.settings = chosen
+        checks.note_coarser_grid(findings, grid.step, chosen.bid_step)
+
+
+def _coarser_steps(grid: Grid, value_max: float | None) -> list[float]:
+    """Round steps above the grid's own, rising, that leave it _FEWEST_STEPS or more. They divide a stated limit."""
+    exponents = range(math.floor(math.log10(grid.step)), math.ceil(math.log10(grid.value_max)) + 1)
+    steps = {float(f"{digits}e{exponent}") for exponent in exponents for digits in _ROUND_STEPS}
+    if value_max is not None:
+        steps = {float(step_dividing(value_max, step)) for step in steps}
+    longest = grid.value_max / (_FEWEST_STEPS - 0.5)
+    return sorted(step for step in steps if grid.step * (1 + STEP_ROUNDING) < step <= longest)
+
+
+def _work(findings: Findings, auctions: Auctions, grid: Grid) -> float:
+    """The forecast for the whole run. Raises TooLarge if a program exceeds a limit on size."""
+    repeats = 1 if findings.inference == "none" else estimates_needed(auctions)
+    strata = [sample.stratum for sample in into_samples(findings, auctions, grid)]
+    refuse_large_strata(findings, strata)
+    planned = zip(strata, experiments_for(findings.settings, auctions, strata), strict=True)
+
+    work = 0.0
+    for stratum, experiments in planned:
+        work += stratum_work(stratum, experiments, findings.settings, findings.inference)
+        if repeats > 1:
+            work += (repeats - 1) * stratum_work(stratum, experiments, findings.settings, "none")
+    return work
+
+
+def experiments_for(settings: Settings, auctions: Auctions, strata: list[Stratum]) -> list[list[Experiment]]:
+    """By stratum and reserve; without a counterfactual, each stratum's list is empty."""
+    wanted = settings.counterfactual
+    repeats = len(strata) * estimates_needed(auctions)
+    return [plan_experiments(stratum, wanted, repeats) if wanted else [] for stratum in strata]
 
 
 def on_a_grid(findings: Findings, auctions: Auctions) -> tuple[Auctions, Grid]:

@@ -64,6 +64,19 @@ class Stratum:
         """Each profile's share; spread evenly where the data does not tell profiles apart."""
         return (self.counts / np.bincount(self.observation))[self.observation] / self.counts.sum()
 
+    @property
+    def mean_price(self) -> float:
+        """The mean of the rounded winning bids, in money."""
+        bids = self.profiles.bids
+        winning = bids.min(axis=1) if self.profiles.procurement else bids.max(axis=1)
+        return float(self.frequencies @ winning * self.grid.step)
+
+    def with_counts(self, counts: Array) -> "Stratum":
+        """The same observations with other weights."""
+        if self.winning_bids is None:
+            return replace(self, profiles=replace(self.profiles, counts=counts))
+        return replace(self, winning_bids=(self.observation, counts))
+
     def values_open_to(self, bid: int) -> Array:
         """The steps that a private value may have, given the own bid in the signs of a sale."""
         support = self.grid.support

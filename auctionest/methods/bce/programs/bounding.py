@@ -87,9 +87,9 @@ class ValueBounds(ABC):
         upper = -self.minimum(-moment, tolerance)
         return min(max(lower, 0.0), 1.0), min(max(upper, lower, 0.0), 1.0)
 
-    def cdf_bounds(self, tolerance: float) -> Array:
+    def cdf_bounds(self, tolerance: float, marginal: int = 0) -> Array:
         """Lower and upper bounds on the CDF, one row for each of the points."""
-        return np.column_stack([self.cdf_side(sign, tolerance) for sign in (1, -1)])
+        return np.column_stack([self.cdf_side(sign, tolerance, marginal) for sign in (1, -1)])
 
     def cdf_side(self, sign: int, tolerance: float, marginal: int = 0) -> Array:
         """The lower bound if `sign` is 1, and the upper if -1. It rises, so where it is flat it need not be solved."""

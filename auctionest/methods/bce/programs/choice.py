@@ -27,7 +27,7 @@ def value_program(stratum: Stratum) -> ValueProgram:
     return _explicit(stratum)
 
 
-def _separates(stratum: Stratum) -> bool:
+def separates(stratum: Stratum) -> bool:
     """Whether the program falls into one part for each own bid, as `separable` needs."""
     tied_together = stratum.winning_bids is not None or (stratum.symmetric and len(stratum.type_names) > 1)
     return stratum.model == "private" and not tied_together
@@ -35,7 +35,7 @@ def _separates(stratum: Stratum) -> bool:
 
 def bounding_program(stratum: Stratum, at_least: bool) -> ValueBounds:
     """The quickest for bounds, which need no resampling. `at_least` promises to ask only at the least tolerance."""
-    if _separates(stratum):
+    if separates(stratum):
         return SeparableProgram(stratum, at_least)
     if stratum.model == "common" and not is_fast(stratum):
         return WinningBidProgram(stratum)
@@ -48,7 +48,7 @@ def bounding_program(stratum: Stratum, at_least: bool) -> ValueBounds:
 
 def check_sizes(stratum: Stratum, resampled: bool) -> None:
     """Refuse what is too large, without solving anything."""
-    if _separates(stratum) and not resampled:
+    if separates(stratum) and not resampled:
         checked_deviations(stratum)
     else:
         value_program(stratum)

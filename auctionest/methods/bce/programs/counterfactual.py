@@ -6,7 +6,6 @@ of either auction, so each of its profiles needs only the two most extreme value
 Each variable is the probability of an atom: a bid profile together with its bidders' values.
 """
 
-import math
 from dataclasses import dataclass
 from itertools import product
 
@@ -23,6 +22,7 @@ from auctionest.methods.bce.game import (
     check_size,
     find_deviations,
     rivals,
+    spanning_count,
 )
 from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.programs.explicit import (
@@ -45,6 +45,8 @@ from auctionest.numerics.lp import summing
 
 _COMFORTABLE_COEFFICIENTS = 120_000
 """With a common value, the default bid increment is the finest that needs about so many coefficients at most."""
+_COMFORTABLE_PROGRAMS = 20
+"""A run with more programs than this makes each smaller. Work grows as the coefficients to the power 3/2."""
 _FEW_INCREMENTS = 6
 """The default increment stops growing once the grid holds no more than so many of it."""
 _REMEDY = "Raise bce.counterfactual.bid_step, or lower its n_bidders."
@@ -81,14 +83,17 @@ class Experiment:
         return self.rules.actions
 
 
-def plan_experiments(stratum: Stratum, settings: Counterfactual) -> list[Experiment]:
-    """One for each reserve. Any that is too large is refused here, before anything is solved."""
+def plan_experiments(stratum: Stratum, settings: Counterfactual, repeats: int = 1) -> list[Experiment]:
+    """One for each reserve. Any that is too large is refused here, before anything is solved.
+
+    The run solves `repeats` such lists: one for each stratum, in each of its estimates.
+    """
     procurement = stratum.profiles.procurement
     if procurement and settings.format == "all-pay":
         raise ConfigError("bce.counterfactual.format: an all-pay auction has no procurement form. Choose another.")
     n_bidders = settings.n_bidders or stratum.profiles.bids.shape[1]
     reserves = _reserve_steps(stratum.grid, settings, procurement)
-    stride = _stride(stratum, settings, n_bidders)
+    stride = _stride(stratum, settings, n_bidders, repeats * len(reserves))
     no_overbidding = settings.no_overbidding
     if no_overbidding is None:
         # Bidders do not know a common value, and in Milgrom and Weber's equilibrium they sometimes bid above it.
@@ -100,6 +105,8 @@ def plan_experiments(stratum: Stratum, settings: Counterfactual) -> list[Experim
         _check_experiment_size(stratum, len(actions), n_bidders)
         rules = Rules(settings.format, reserve, actions)
         experiments.append(Experiment(stratum, rules, n_bidders, no_overbidding, stride))
+        if stratum.model == "common" and no_overbidding:  # each winning bid is then a value that may have mass
+            check_size(f"Unknowns for {stratum.group}", len(stratum.profiles.bids) * (len(actions) + 1), MAX_UNKNOWNS)
 
     if stratum.model == "private" and _has_same_bidders(stratum, n_bidders):
         with_labels(stratum)  # refuses a joint distribution that is too large
@@ -116,7 +123,7 @@ def _reserve_steps(grid: Grid, settings: Counterfactual, procurement: bool) -> A
     return grid.top - steps if procurement else steps
 
 
-def _stride(stratum: Stratum, settings: Counterfactual, n_bidders: int) -> int:
+def _stride(stratum: Stratum, settings: Counterfactual, n_bidders: int, n_programs: int) -> int:
     """The bid increment, in grid steps."""
     grid = stratum.grid
     if settings.bid_step is not None:
@@ -126,15 +133,16 @@ def _stride(stratum: Stratum, settings: Counterfactual, n_bidders: int) -> int:
         return stride
 
     stride = 1
-    while stratum.model == "common" and _is_too_fine(grid.top // stride, n_bidders):
+    comfortable = _COMFORTABLE_COEFFICIENTS * min(_COMFORTABLE_PROGRAMS / n_programs, 1) ** (2 / 3)
+    while stratum.model == "common" and _is_too_fine(grid.top // stride, n_bidders, comfortable):
         stride += 1
     return stride
 
 
-def _is_too_fine(increments: int, n_bidders: int) -> bool:
-    """Each bid of each sorted profile has about one coefficient for each increment."""
-    n_profiles = math.comb(increments + n_bidders + 1, n_bidders)
-    return increments > _FEW_INCREMENTS and n_profiles * n_bidders * increments > _COMFORTABLE_COEFFICIENTS
+def _is_too_fine(increments: int, n_bidders: int, comfortable: float) -> bool:
+    """A profile has up to three distinct bids, and each has about one coefficient for each increment."""
+    coefficients = spanning_count(increments + 2, n_bidders) * min(n_bidders, 3) * increments
+    return increments > _FEW_INCREMENTS and coefficients > comfortable
 
 
 def _actions(reserve: int, stride: int, top: int) -> Array:
@@ -149,7 +157,7 @@ def _check_experiment_size(stratum: Stratum, n_actions: int, n_bidders: int) -> 
         unknowns = (n_actions * (stratum.grid.top + 1)) ** n_bidders
         check_size(f"Counterfactual unknowns with {n_bidders} private values", unknowns, MAX_UNKNOWNS)
     else:
-        n_profiles = math.comb(n_actions + n_bidders - 1, n_bidders)
+        n_profiles = spanning_count(n_actions, n_bidders)
         check_size(f"Counterfactual bid profiles of {n_bidders} bidders", n_profiles, MAX_PROFILES, _REMEDY)
 
 
@@ -171,7 +179,7 @@ def _common(experiment: Experiment) -> tuple[ExplicitProgram, Array, Array]:
     """The program for a common value, the columns of the other auction's atoms, and the metrics by atom."""
     stratum = experiment.stratum
     top = stratum.grid.top
-    profiles = Profiles.all_of(experiment.actions, experiment.n_bidders, top, stratum.profiles.procurement, _REMEDY)
+    profiles = Profiles.spanning(experiment.actions, experiment.n_bidders, top, stratum.profiles.procurement, _REMEDY)
     profile, values = _common_atoms(experiment, profiles)
 
     program: ExplicitProgram

@@ -23,6 +23,7 @@ from auctionest.numerics.arrays import Array
 FEWEST_TO_RESAMPLE = 20
 """A stratum with fewer is not resampled."""
 CROSS_FIT = "cross-fit"
+POSTERIOR = "posterior"
 RESAMPLING = ("bayesian-bootstrap", "subsampling")
 
 Supremum = Callable[[list[Array]], Array]
@@ -48,6 +49,10 @@ class Resampler:
     def applies(self, counts: Array) -> bool:
         """Whether a stratum with these counts of its profiles is resampled."""
         return self.method in RESAMPLING and counts.sum() >= FEWEST_TO_RESAMPLE
+
+    def draws_posterior(self, counts: Array) -> bool:
+        """Whether a stratum with these counts gets posterior draws."""
+        return self.method == POSTERIOR and counts.sum() >= FEWEST_TO_RESAMPLE
 
     def cutoff(
         self, label: str, counts: Array, supremum: Supremum, tolerance: float, allowance: float = 1.0, batch: int = 10

@@ -62,17 +62,24 @@ class NonparametricFit:
 
 def find_tolerances(stratum: Stratum, resampler: Resampler) -> NonparametricFit:
     """A fit without its bounds."""
-    program = value_program(stratum)
-    least = program.least_tolerance()
+    probes = _probes(stratum) if resampler.applies(stratum.counts) else []
+    (found,) = resampler.runner.map(f"{stratum.group}: least tolerance", partial(_least_and_levels, stratum), [probes])
+    least, *levels = found.tolist()
     tolerance = least if stratum.tolerance is None else stratum.tolerance
     cutoff = np.nan
-    if resampler.applies(stratum.counts):
-        probes = [(probe, program.minimum(probe, max(tolerance, least))) for probe in _probes(stratum)]
-        supremum = partial(_supremum, stratum, probes)
+    if probes:
+        supremum = partial(_supremum, stratum, list(zip(probes, levels, strict=True)))
         cutoff = resampler.cutoff(
             f"{stratum.group}: draws for moments", stratum.counts, supremum, tolerance, _ALLOWANCE
         )
     return NonparametricFit(least, tolerance, cutoff, [], [])
+
+
+def _least_and_levels(stratum: Stratum, probes: list[Moment]) -> Array:
+    """The least tolerance, and then each probe's least value over the set; if that is empty, at the least tolerance."""
+    program = value_program(stratum)
+    least = program.least_tolerance()
+    return np.array([least, *(program.minimum(probe, max(stratum.tolerance or 0.0, least)) for probe in probes)])
 
 
 def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float) -> NonparametricFit:
@@ -98,7 +105,7 @@ def fit_nonparametric(stratum: Stratum, resampler: Resampler, mean_price: float)
     if resampler.finite_sample:
         table = FiniteSample(stratum, resampler.method, resampler.level, resampler.summed_rows).bounds()
         if table is not None:
-            regions = [Bounds(_moments(table, stratum), cdf=table[3:].T)]
+            regions = [Bounds(moments_in_money(table, stratum), cdf=table[3:].T)]
 
     share = bidder_share(winner_region, mean_price, stratum.profiles.procurement)
     return replace(fit, bounds=bounds, regions=regions, winner=winner, share_region=share)
@@ -168,7 +175,7 @@ def _moment_row(program: ValueBounds, tolerance: float, marginal: int, private: 
     return np.concatenate([mean, second, sd, winner, squares.ravel()])
 
 
-def _moments(table: Array, stratum: Stratum) -> dict[str, Array]:
+def moments_in_money(table: Array, stratum: Stratum) -> dict[str, Array]:
     """In money, from the first three rows of a table that is in units of value_max."""
     unit = stratum.grid.value_max
     return {"mean": table[0] * unit, "second_moment": table[1] * unit**2, "sd": table[2] * unit}
@@ -181,7 +188,7 @@ def _in_money(parts: list[Array], stratum: Stratum) -> tuple[list[Bounds], Array
     bounds = []
     for row, lower, upper in zip(moment_rows, lowers, uppers, strict=True):
         squares = row[8:].reshape(3, -1) * np.array([[unit], [unit**2], [unit**2]])
-        bounds.append(Bounds(_moments(row[:6].reshape(3, 2), stratum), np.array([lower, upper]), squares))
+        bounds.append(Bounds(moments_in_money(row[:6].reshape(3, 2), stratum), np.array([lower, upper]), squares))
     return bounds, moment_rows[0, 6:8] * unit
 
 
@@ -210,13 +217,14 @@ class ParametricFit:
     """The identified set and confidence region for the parameters of a family (Section 5.2.2), by parameter point.
 
     `needed` is Q, the least tolerance at which a point fits, in units of value_max. `in_region` is None without
-    inference.
+    inference. `drawn` is `in_set` for each posterior draw.
     """
 
     needed: Array
     in_set: Array
     in_region: Array | None
     cutoff: float = np.nan
+    drawn: Array | None = None
 
 
 def fit_parametric(stratum: Stratum, distributions: Array, inner: int, resampler: Resampler) -> ParametricFit:
@@ -312,8 +320,10 @@ def _likely_order(stratum: Stratum, draws: list[Array]) -> Array:
 def intersect_parametric(fits: list[ParametricFit]) -> ParametricFit:
     """The points that fit every stratum. A stratum too small for inference does not narrow the region."""
     regions = [fit.in_region for fit in fits if fit.in_region is not None]
+    drawn = [fit.drawn for fit in fits if fit.drawn is not None]
     return ParametricFit(
         np.max([fit.needed for fit in fits], axis=0),
         np.all([fit.in_set for fit in fits], axis=0),
         np.all(regions, axis=0) if regions else None,
+        drawn=np.all(drawn, axis=0) if drawn else None,
     )

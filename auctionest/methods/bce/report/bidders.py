@@ -10,7 +10,6 @@ from auctionest.inference.bands import NO_INTERVAL
 from auctionest.inference.runner import Runner
 from auctionest.methods.bce import checks
 from auctionest.methods.bce.bounds import Bounds, hull
-from auctionest.methods.bce.programs.choice import value_program
 from auctionest.methods.bce.programs.explicit import Stated
 from auctionest.methods.bce.programs.joint import MAX_BIDDERS, joint_bounds, joint_bounds_within, joint_points
 from auctionest.methods.bce.programs.moments import coefficient_bounds
@@ -30,7 +29,8 @@ def add_joint(findings: Findings, stratum: Stratum, fit: NonparametricFit, runne
     found = runner.map(f"{stratum.group}: joint distribution", solve, list(tolerances.values()))
     by_name = dict(zip(tolerances, found, strict=True))
     if fit.dual is not None and all(limits.admit_any(stratum.grid.low) for limits in fit.dual.halfspaces):
-        by_name["region"] = joint_bounds_within(stratum, points, Stated(fit.dual.halfspaces))
+        within = partial(joint_bounds_within, stratum, points)
+        (by_name["region"],) = runner.map(f"{stratum.group}: joint region", within, [Stated(fit.dual.halfspaces)])
 
     # The first row is for the cross moment, and the rest for the points.
     blank = np.full((len(points) + 1, 2), np.nan)
@@ -55,7 +55,8 @@ def add_symmetry_test(findings: Findings, stratum: Stratum, fit: NonparametricFi
         least = fit.least
     else:
         free = fit
-        least = value_program(replace(stratum, symmetric=True)).least_tolerance()
+        alike = replace(stratum, symmetric=True, group=f"{stratum.group}, symmetric")
+        least = find_tolerances(alike, replace(resampler, method="none")).least
 
     rejected = None
     if fit.dual is not None:

@@ -3,18 +3,20 @@
 from dataclasses import replace
 
 from auctionest.config.section import axis_points
+from auctionest.data.auctions import Auctions
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.regions.cutoff import CROSS_FIT
+from auctionest.methods.bce.regions.cutoff import CROSS_FIT, POSTERIOR
 from auctionest.methods.bce.settings import Family, Settings
 from auctionest.results.findings import Chart, Findings
 from auctionest.results.tables import cdf_chart, parameter_chart, revenue_chart
 from auctionest.results.wording import number
 
 
-def describe(findings: Findings, grid: Grid, procurement: bool) -> None:
+def describe(findings: Findings, grid: Grid, auctions: Auctions) -> None:
     """List the assumptions: the rules, the values, the bidders, the grid, the tolerance, and any further ones."""
     settings = findings.settings
-    value = "cost" if procurement else "value"
+    procurement = auctions.procurement
+    value = auctions.value_word
     identity = "named" if settings.named_bidders else "anonymous"
     nothing = "Beyond their number, nothing" if settings.rivals_known else "Nothing, not even their number,"
     rounding = f"multiples of {number(grid.step)}"
@@ -31,8 +33,15 @@ def describe(findings: Findings, grid: Grid, procurement: bool) -> None:
     ]
     if settings.rivals_known:
         findings.presume("Bidders know how many they are. bce.rivals_known: false drops that assumption.")
-    if findings.inference != "none" and (settings.counterfactual or settings.joint):
-        findings.presume("The coverage of counterfactual and joint confidence regions has not been measured.")
+    if findings.inference != "none" and settings.joint:
+        findings.presume("The coverage of the confidence regions for joint values has not been measured.")
+    if findings.inference == POSTERIOR:
+        findings.presume(
+            "The limits are Bayesian credible limits for the set of the rounded bids. In repeated samples they may "
+            "hold the identified set less often than their level says; inference.method: auto is made for that."
+        )
+        if auctions.removed is not None:
+            findings.presume("The posterior draws and probabilities take the coefficients of data.homogenize as known.")
     findings.assumptions += _further_assumptions(settings, findings.inference, value)
 
 
@@ -81,7 +90,9 @@ def _further_assumptions(settings: Settings, inference: str, value: str) -> list
         )
     if inference == CROSS_FIT:
         sentences.append(
-            f"The confidence regions are for the bids as they are, and for any {value}s within the limits."
+            f"The confidence regions are for the bids as they are, and for any {value}s within the limits. They are "
+            "asymptotic: they rest on a normal approximation, and the points at which bids and the CDF are cut are "
+            "quantiles of all the auctions, the held-out ones too."
         )
     elif inference != "none":
         sentences.append("The confidence regions are for the rounded bids.")
@@ -113,6 +124,12 @@ def add_charts(findings: Findings, procurement: bool) -> None:
     caption = "With no family assumed. Its edges are traced by tangents, so it is an outer set."
     findings.charts.append(
         Chart("mean_sd", title, "band", "mean_sd", "mean", mean_label, "standard deviation (money)", caption)
+    )
+
+    title = f"The posterior probability that a mean {value} is in the identified set"
+    caption = "The share of the draws whose bounds hold that mean. It is no density, and does not integrate to one."
+    findings.charts.append(
+        Chart("mean_probability", title, "lines", "mean_probability", "mean", mean_label, "probability", caption)
     )
 
     wanted = settings.counterfactual

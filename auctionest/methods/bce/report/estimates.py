@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.model.plausibility import check_grid_edge
-from auctionest.inference.bands import NO_INTERVAL
 from auctionest.methods.bce import checks
-from auctionest.methods.bce.bounds import Bounds, bidder_share, hull, intersect, sd_at
+from auctionest.methods.bce.bounds import Bounds, bidder_share, hull, intersect, quantile_range, sd_at
 from auctionest.methods.bce.grid import Grid, mean_and_sd
 from auctionest.methods.bce.regions import finite_sample
 from auctionest.methods.bce.regions.cutoff import CROSS_FIT
 from auctionest.methods.bce.regions.sets import NonparametricFit, ParametricFit
+from auctionest.methods.bce.report.posterior import add_parameter_draws
 from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import QUANTILES
@@ -26,26 +26,12 @@ def _add_bounds(findings: Findings, group: str, grid: Grid, bounds: Bounds, regi
     for name in ("mean", "second_moment", "sd"):
         findings.add_estimate(name, group, bounds.of(name), region.of(name))
     for name, probability in QUANTILES.items():
-        estimate = _quantile(grid, bounds, probability, on_grid=grid.points is None)
-        findings.add_estimate(name, group, estimate, _quantile(grid, region, probability, on_grid=False))
+        estimate = quantile_range(grid, bounds, probability, on_grid=grid.points is None)
+        findings.add_estimate(name, group, estimate, quantile_range(grid, region, probability, on_grid=False))
     findings.add_curve("value_cdf", group, {"value": grid.values[grid.kept]}, bounds.cdf, region.cdf)
     findings.empty |= bounds.empty
     if not bounds.empty:
         _add_mean_and_sd(findings, group, grid, bounds, region)
-
-
-def _quantile(grid: Grid, bounds: Bounds, probability: float, on_grid: bool) -> Array:
-    """Unless values lie `on_grid`, a quantile may be just above the last point at which the CDF falls short."""
-    if bounds.empty:
-        return np.array(NO_INTERVAL)
-    values = grid.values[grid.kept]
-    floor_reached, ceiling_reached = bounds.cdf >= probability - 1e-9
-
-    # The upper bound on the CDF gives the lowest quantile, and the lower bound the highest.
-    lowest = ceiling_reached.argmax()
-    if not on_grid:
-        lowest = max(lowest - 1, 0)
-    return np.array([max(values[lowest], grid.value_min), values[floor_reached.argmax()]])
 
 
 def _add_mean_and_sd(findings: Findings, group: str, grid: Grid, bounds: Bounds, region: Bounds) -> None:
@@ -89,7 +75,7 @@ def add_intersection(findings: Findings, grid: Grid, fits: list[NonparametricFit
     """The group "all": what fits every stratum. A stratum too small for inference does not narrow its region."""
     bounds = intersect([fit.bounds[0] for fit in fits])
     always = findings.inference in finite_sample.METHODS
-    inferred = [fit for fit in fits if always or fit.dual is not None or not np.isnan(fit.cutoff)]
+    inferred = [fit for fit in fits if always or fit.dual or np.isfinite(fit.cutoff) or not fit.regions[0].empty]
     region = intersect([fit.regions[0] for fit in inferred or fits])
     _add_bounds(findings, "all", grid, bounds, region)
     findings.assumptions.append(
@@ -106,7 +92,14 @@ def add_family(
     mean, sd = mean_and_sd(distributions, grid)
     needed = fit.needed * grid.value_max
     derived = {"mean": mean, "sd": sd}
-    add_parameter_set(findings, group, parameters, needed, fit.in_set, fit.in_region, prefix="family.", derived=derived)
+    more = {}
+    if fit.drawn is not None:
+        more["probability"] = fit.drawn.mean(axis=0)
+        columns = {name: parameters[name].to_numpy() for name in parameters}
+        add_parameter_draws(findings, group, columns | derived, fit.drawn)
+    add_parameter_set(
+        findings, group, parameters, needed, fit.in_set, fit.in_region, prefix="family.", derived=derived, more=more
+    )
     natural_limits = {"p": (0.0, 1.0), "lambda": (0.0,)}
     findings.verdicts += check_grid_edge(group, parameters, fit.in_set, fit.in_region, "bce.family", natural_limits)
 

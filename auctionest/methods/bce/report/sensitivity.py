@@ -9,13 +9,13 @@ from auctionest.inference.curves import estimated_curve
 from auctionest.inference.runner import Runner
 from auctionest.methods.bce import checks
 from auctionest.methods.bce.bounds import hull
-from auctionest.methods.bce.closed_form import first_order_values, mean_bounds, quantile_bound
+from auctionest.methods.bce.closed_form import first_order_values, greatest_density, mean_bounds, quantile_bound
 from auctionest.methods.bce.programs.choice import is_fast
 from auctionest.methods.bce.regions.cross_fit import CrossFit
 from auctionest.methods.bce.regions.cutoff import Resampler
 from auctionest.methods.bce.regions.dual_region import mean_region
 from auctionest.methods.bce.regions.sets import NonparametricFit, means_with_limits
-from auctionest.methods.bce.strata import Sample, Stratum
+from auctionest.methods.bce.strata import SAME_TOLERANCE, Sample, Stratum
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.cdf import rearranged
 from auctionest.results.findings import INTERVAL_COLUMNS, Findings
@@ -169,12 +169,16 @@ def add_quantile_bounds(findings: Findings, sample: Sample) -> None:
     lowest, highest = sorted([sign * stratum.grid.value_min, sign * stratum.grid.value_max])
     n_bidders = stratum.profiles.bids.shape[1]
 
-    densities = {"mean.quantile_bound": None}
-    if findings.settings.density_min is not None:
-        densities["mean.density_bound"] = findings.settings.density_min
-    for name, density in densities.items():
-        furthest = quantile_bound(np.sort(sample.prices), n_bidders, lowest, highest, density)
-        findings.add_estimate(name, stratum.group, _from_price_outward(sample.mean_price, furthest, sign))
+    furthest = partial(quantile_bound, np.sort(sample.prices), n_bidders, lowest, highest)
+    price = sample.mean_price
+    findings.add_estimate("mean.quantile_bound", stratum.group, _from_price_outward(price, furthest(None), sign))
+
+    if (density := findings.settings.density_min) is not None:
+        ends = _from_price_outward(price, furthest(density), sign)
+        findings.add_estimate("mean.density_bound", stratum.group, ends)
+        if ends[0] > ends[1] + SAME_TOLERANCE * stratum.grid.value_max:
+            possible = greatest_density(furthest, sign * price, density)
+            checks.warn_of_impossible_density(findings, stratum.group, ends, possible)
 
 
 def _from_price_outward(price: float, furthest: float, sign: int) -> tuple[float, float]:
