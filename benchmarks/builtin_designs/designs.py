@@ -11,7 +11,7 @@ from auctionest.methods.bce.settings import Design as BceDesign
 from auctionest.methods.bce.simulate import population
 
 BOOTSTRAP = ("bayesian-bootstrap",)
-BCE_ANY_MODEL = ("cross-fit", "subsampling", "bayesian-bootstrap")
+BCE_ANY_MODEL = ("cross-fit", "subsampling", "bayesian-bootstrap", "posterior")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Designs for `bce`: continuous equilibria under particular information. A region must hold the truth itself."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
@@ -68,6 +70,42 @@ def private(name, law, counts, procurement=False, settings=None, **options):
     return Design(name, draw, truth, config, **{"sizes": SIZES, "effort": 0.25} | options)
 
 
+def homogenized(name, **options):
+    """As `highest_signal`, among two or three bidders, who each bid a / (a + 1) of their signal, with a = (n - 1) / n.
+
+    A lot's size multiplies its bids. Larger lots draw more bidders, so the slope's error moves each stratum's level.
+    """
+
+    def draw(rng, auctions):
+        counts = rng.choice([2, 3], (auctions, 1))
+        signals = np.where(np.arange(3) < counts, rng.random((auctions, 3)) ** counts, np.nan)
+        log_size = counts + rng.normal(0, 0.5, counts.shape)
+        size = np.exp(log_size - np.average(log_size, weights=counts))  # the table's average lot has the size 1
+        return markets.bid_table(size * signals * (counts - 1) / (2 * counts - 1), size=size[:, 0])
+
+    def truth():
+        shares = {("bidder_share", f"n={n}"): 1 - (n - 1) / (2 * n - 1) for n in (2, 3)}
+        return _truth(stats.uniform(), 0.5, 1 / 6) | Truth(shares)
+
+    data = {"homogenize": {"covariates": ["size"], "log_covariates": ["size"]}}
+    config = {"data": data, "bce": {"value_max": 1, "bid_step": 0.05, "spacing": "trimmed"}}
+    return Design(name, draw, truth, config, **options)
+
+
+def counterfactual(design, name, wanted, revenue, welfare, bid_step, **options):
+    """The design with another auction. `revenue` and `welfare` are functions of the reserve, in one equilibrium of that
+    auction with the design's own information and continuous bids."""
+    outcomes = {"revenue": revenue, "welfare": welfare, "bidder_surplus": lambda r: welfare(r) - revenue(r)}
+
+    def truth():
+        estimates = {(f"counterfactual.{metric}", ANY): at(wanted.get("reserve", 0)) for metric, at in outcomes.items()}
+        curves = {(metric, ANY): lambda rows, at=at: at(rows["reserve"].to_numpy()) for metric, at in outcomes.items()}
+        return design.truth() | Truth(estimates, curves)
+
+    config = design.config | {"bce": design.config["bce"] | {"bid_step": bid_step, "counterfactual": wanted}}
+    return replace(design, name=name, truth=truth, config=config, **{"held_out": True, "effort": 0.4} | options)
+
+
 DESIGNS = [
     highest_signal("common, least revenue", sizes=(50, 200, 2_000), effort=2),
     private("private, uniform", stats.uniform(), [2], settings={"value_max": 1}),
@@ -81,5 +119,17 @@ DESIGNS = [
         True,
         {"value_min": 1, "value_max": 2, "no_overbidding": True},
         held_out=True,
+    ),
+    homogenized("common, least revenue, homogenized", sizes=(200, 1_000), held_out=True, effort=0.3),
+    # The same auction again: its revenue is the least of any information, and its welfare the greatest of any value.
+    counterfactual(highest_signal(""), "counterfactual, least revenue", {}, lambda r: 1 / 6, lambda r: 0.5, 0.05),
+    # Among uniform private values, a first-price auction with the reserve r brings 1/3 + r^2 - 4 r^3 / 3.
+    counterfactual(
+        private("", stats.uniform(), [2], settings={"value_max": 1, "no_overbidding": True}),
+        "counterfactual, private, with a reserve",
+        {"reserve": 0.25},
+        lambda r: 1 / 3 + r**2 - 4 * r**3 / 3,
+        lambda r: 2 * (1 - r**3) / 3,
+        0.125,
     ),
 ]

@@ -66,6 +66,11 @@ def intersect(parts: list[Bounds]) -> Bounds:
     return Bounds({name: np.sort(pair) for name, pair in moments.items()}, np.sort(cdf, axis=0), squares)
 
 
+def cdf_within_limits(band: Array, grid: Grid) -> Array:
+    """A band for the CDF at the grid's points, made 0 below value_min and 1 at value_max."""
+    return np.where(grid.kept == grid.top, 1.0, band * (grid.kept >= grid.low))
+
+
 def quantile_range(grid: Grid, bounds: Bounds, probability: float, on_grid: bool) -> Array:
     """Unless values lie `on_grid`, a quantile may be just above the last point at which the CDF falls short."""
     if bounds.empty:

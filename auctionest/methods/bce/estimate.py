@@ -74,7 +74,7 @@ def _bounded(
         if resampler.draws_posterior(sample.stratum.counts):
             draws.append(posterior.draw_sets(sample, resampler))
             add_set_draws(findings, sample.stratum, draws[-1])
-            fit = posterior.with_credible_regions(fit, draws[-1], resampler.level)
+            fit = posterior.with_credible_regions(fit, draws[-1], grid, resampler.level)
         estimates.add_stratum(findings, sample.stratum, fit, sample.mean_price)
         if cross_checks:
             _add_cross_checks(findings, sample, fit, resampler, stated_limit=settings.value_max is not None)

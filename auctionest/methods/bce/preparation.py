@@ -155,7 +155,7 @@ def explained(grid: Grid, settings: Settings, stated_step: bool) -> Iterator[Non
         now = f"The grid now has steps of {grid.step:,.10g}, up to {grid.value_max:,.10g}"
         if not stated_step:
             cause = str(error).partition(" Raise ")[0]
-            remedy = "Keep fewer bidders with data.keep.n_bidders, or ask for a simpler model."
+            remedy = "Use fewer bidders, with data.keep.n_bidders or bce.counterfactual.n_bidders."
             raise TooLarge(f"{cause} {now}, and no coarser one fits either. {remedy}") from None
         # A stated step ends the trimming of outliers, and so can make the grid larger.
         advice = "" if settings.spacing == "even" else f"; with another step, set bce.spacing: {settings.spacing} too"

@@ -21,7 +21,7 @@ from auctionest.methods.bce.settings import Settings
 from auctionest.methods.bce.strata import Stratum
 from auctionest.numerics.arrays import parameter_grid
 
-AFFORDABLE = 90.0
+AFFORDABLE = 60.0
 """The most work that a default grid may take."""
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from auctionest.methods.bce.bounds import Bounds, Halfspaces, bidder_share, intersect, sd_range
+from auctionest.methods.bce.bounds import Bounds, Halfspaces, bidder_share, cdf_within_limits, intersect, sd_range
 from auctionest.methods.bce.regions.cross_fit import CrossFit
 from auctionest.methods.bce.regions.moves import Direction
 from auctionest.numerics.arrays import Array
@@ -269,9 +269,7 @@ def _cdf_band(fit: CrossFit, lower: Array, upper: Array) -> Array:
 
     if fit.unit < 0:  # a high scaled value is a low cost
         band = 1 - band[::-1]
-    band[:, grid.kept < grid.low] = 0
-    band[:, -1] = 1
-    return band
+    return cdf_within_limits(band, grid)
 
 
 def _share(fit: CrossFit, winners: Array, level: float) -> Array:

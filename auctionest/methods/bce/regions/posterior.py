@@ -14,7 +14,8 @@ import numpy as np
 
 from auctionest.inference.bands import bayesian_counts, critical_value, draws_needed
 from auctionest.inference.runner import DRAWS_PER_BATCH, Generators, Runner, batches
-from auctionest.methods.bce.bounds import Bounds, bidder_share
+from auctionest.methods.bce.bounds import Bounds, bidder_share, cdf_within_limits
+from auctionest.methods.bce.grid import Grid
 from auctionest.methods.bce.programs.bounding import MEAN, SECOND_MOMENT
 from auctionest.methods.bce.programs.choice import bounding_program
 from auctionest.methods.bce.regions.cutoff import Resampler
@@ -92,7 +93,7 @@ def _table_of_bounds(stratum: Stratum) -> Array:
     return tables
 
 
-def with_credible_regions(fit: NonparametricFit, draws: SetDraws, level: float) -> NonparametricFit:
+def with_credible_regions(fit: NonparametricFit, draws: SetDraws, grid: Grid, level: float) -> NonparametricFit:
     """Each holds the whole identified set with posterior probability `level`, given that the set is not empty.
 
     If any draws are empty, and too few others are left for that level, there is no region.
@@ -101,7 +102,7 @@ def with_credible_regions(fit: NonparametricFit, draws: SetDraws, level: float) 
     if not _enough(filled, level):
         return fit
     regions = [
-        _credible_bounds([bounds for bounds in by_draw if not bounds.empty], level).holding(estimate)
+        _credible_bounds([bounds for bounds in by_draw if not bounds.empty], grid, level).holding(estimate)
         for by_draw, estimate in zip(draws.bounds, fit.bounds, strict=True)
     ]
     return replace(fit, regions=regions, share_region=_credible_interval(draws.shares[filled], level))
@@ -117,7 +118,7 @@ def _credible_interval(ends: Array, level: float) -> Array:
     return np.array([-lower, upper])
 
 
-def _credible_bounds(draws: list[Bounds], level: float) -> Bounds:
+def _credible_bounds(draws: list[Bounds], grid: Grid, level: float) -> Bounds:
     """The CDF's band is the draws' median bounds, moved out by the one distance that holds the draws at all points."""
     moments = {name: _credible_interval(np.array([own.of(name) for own in draws]), level) for name in draws[0].moments}
     outward = np.array([[-1], [1]])
@@ -125,8 +126,7 @@ def _credible_bounds(draws: list[Bounds], level: float) -> Bounds:
     centre = np.median(cdfs, axis=0)
     distance = max(float(critical_value((outward * (cdfs - centre)).max(axis=(1, 2)), level)), 0)
 
-    # Where no draw goes so far, the band need not either.
-    return Bounds(moments, np.clip(centre + outward * distance, cdfs[:, 0].min(axis=0), cdfs[:, 1].max(axis=0)))
+    return Bounds(moments, cdf_within_limits(np.clip(centre + outward * distance, 0, 1), grid))
 
 
 def with_parameter_draws(

@@ -11,8 +11,8 @@ from auctionest.numerics.arrays import Array, projection
 from auctionest.numerics.cdf import QUANTILES
 from auctionest.results.findings import Findings
 
-_SHOWN = np.linspace(0, 1, 101)
-"""The probability is tabulated at these quantiles of the draws' ends, since it changes only at an end."""
+_SHOWN = np.linspace(0, 1, 51)
+"""The probability is tabulated at these quantiles of the draws' lower ends and upper ends, where it changes."""
 
 
 def add_set_draws(findings: Findings, stratum: Stratum, draws: SetDraws) -> None:
@@ -57,9 +57,10 @@ def _add_draws(findings: Findings, name: str, group: str, ends: Array) -> None:
 def _add_quantity(findings: Findings, name: str, group: str, ends: Array) -> None:
     """`ends` has a row for each draw, which is NaN if its set is empty."""
     _add_draws(findings, name, group, ends)
-    if not np.isfinite(ends).any():
+    known = ends[np.isfinite(ends).all(axis=1)]
+    if not len(known):
         return
-    values = np.unique(np.quantile(ends[np.isfinite(ends)], _SHOWN, method="nearest"))
+    values = np.unique(np.quantile(known, _SHOWN, axis=0, method="nearest"))
     shares = probability_within(ends, values)
     findings.add_rows("posterior_probability", {"name": name, "group": group, "value": values, "probability": shares})
     if name == "mean":
