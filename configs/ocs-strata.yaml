@@ -6,6 +6,7 @@ data:
   keep:
     n_bidders: {min: 2, max: 6}
     bid: {max: 20000}
+accept: [unlike-goods] # sales differ, but the bounds hold for their mixture: see docs/bce.md
 bce:
   bid_step: 500
   value_max: 40000

@@ -155,10 +155,12 @@ def _moves_by_key(rows: pd.DataFrame, refitted: list[pd.DataFrame]) -> Array:
 def _widened_region(table: pd.DataFrame, narrow: pd.DataFrame, wide: pd.DataFrame) -> pd.DataFrame:
     """A family's region grows as the limits of its estimates `family.*` did, from `narrow` to `wide`.
 
-    It gains the points within the new limits that differ from one of its own, in every column, by no more than that
-    column's limits moved.
+    It gains the points within the new limits that differ from one of its own, in every parameter, by no more than
+    that parameter's limits moved.
     """
-    columns = list(table.columns[1 : table.columns.get_loc("tolerance")])
+    # The parameters come first, and tell the points apart. Later columns, such as the mean, follow from them.
+    end = next(end for end in range(2, table.shape[1] + 1) if not table.iloc[:, :end].duplicated().any())
+    columns = list(table.columns[1:end])
     before, after = (estimates.set_index(["group", "name"])[_LIMITS] for estimates in (narrow, wide))
     table = table.copy()
     for group, rows in table.groupby("group", sort=False):

@@ -82,7 +82,8 @@ class Settings(Section):
 
     bid_step: Positive | None = None
     """The step of the grid, to which bids are rounded half up. Values lie on the same grid, and so do the other bids
-    that a bidder could have made. By default it is [fitted to the bids](bce.md#the-grid)."""
+    that a bidder could have made. By default it is [fitted to the bids](bce.md#the-grid), and coarsened if the run
+    would [take too long](bce.md#size-limits)."""
 
     value_min: NonNegative = 0.0
     """The lowest value or cost thought possible. In procurement, the bounds depend on it most."""

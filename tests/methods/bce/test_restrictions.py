@@ -1,5 +1,6 @@
 """Floors, restrictions and pooled strata against a linear program written out in full; and the default grid."""
 
+import re
 from collections import Counter
 from itertools import product
 
@@ -207,3 +208,20 @@ def test_equations_58_and_66():
     assert 0.5 <= by_density <= np.sqrt(4 * (1 / 12 + 1) / 6)
     table = pd.DataFrame({"price": np.linspace(0, 2, 50), "n_bidders": 2})
     assert row(run(table, density_min=1 / 6), "mean.density_bound")[1] <= row(run(table), "mean.quantile_bound")[1]
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_a_density_that_the_prices_rule_out(side):
+    """A density of 50 leaves values a range of 0.02, too little for prices that differ by 2."""
+    table = pd.DataFrame({"price": np.linspace(1, 3, 50), "n_bidders": 2})
+
+    def with_density(density):
+        config = {"data": {"side": side}, "bce": {"bid_step": 1, "value_max": 6, "density_min": density}}
+        return auctionest.bce(table, config | {"inference": {"method": "none"}}, jobs=1)
+
+    (check,) = (check for check in with_density(50).checks if check["code"] == "crossed-bounds")
+    assert check["status"] == "failed" and check["affects"] == ["mean.density_bound"]
+    advised = float(re.search(r"to ([\d.]+) or less", check["message"])[1])
+    assert np.diff(row(with_density(advised), "mean.density_bound")[:2]) >= 0
+    assert not any("density_min" in warning for warning in with_density(advised).warnings)
+    assert any("density_min" in warning for warning in with_density(1.11 * advised).warnings)

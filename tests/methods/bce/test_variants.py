@@ -291,7 +291,7 @@ def test_the_closed_form_and_the_curve_in_value_max():
         (4, {"model": "private", "joint": True}, "exponentially with bidders; the limit is 3"),
         (3, {"model": "private", "joint": True}, "joint values.*the limit is 100,000"),
         (2, {"model": "private", "counterfactual": {}}, "Counterfactual unknowns.*the limit is 100,000"),
-        (8, {"winning_bid_only": True}, "Possible bid profiles of 8 bidders.*the limit is 20,000"),
+        (20, {"winning_bid_only": True}, "Possible bid profiles of 20 bidders.*the limit is 20,000"),
         (2, {"counterfactual": {"n_bidders": 6, "bid_step": 1}}, "Counterfactual bid profiles of 6 bidders"),
     ],
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from auctionest.config.section import axis_points
 from auctionest.data.auctions import Auctions
 from auctionest.methods.bce.grid import Grid
-from auctionest.methods.bce.regions.cutoff import CROSS_FIT, POSTERIOR
+from auctionest.methods.bce.regions.cutoff import CROSS_FIT, POSTERIOR, RESAMPLING
 from auctionest.methods.bce.settings import Family, Settings
 from auctionest.results.findings import Chart, Findings
 from auctionest.results.tables import cdf_chart, parameter_chart, revenue_chart
@@ -35,6 +35,8 @@ def describe(findings: Findings, grid: Grid, auctions: Auctions) -> None:
         findings.presume("Bidders know how many they are. bce.rivals_known: false drops that assumption.")
     if findings.inference != "none" and settings.joint:
         findings.presume("The coverage of the confidence regions for joint values has not been measured.")
+    if findings.inference in RESAMPLING and settings.counterfactual:
+        findings.presume("The coverage of counterfactual confidence regions has been measured only under cross-fit.")
     if findings.inference == POSTERIOR:
         findings.presume(
             "The limits are Bayesian credible limits for the set of the rounded bids. In repeated samples they may "
