@@ -45,7 +45,9 @@ SOLVE_SECONDS = 1_800.0
 PIVOTS_PER_DIMENSION = 1_000
 """A simplex solve takes a few pivots for each row and column. One that takes this many is going round in circles."""
 _BRIEF = 20_000
-"""A program with fewer entries is solved too soon to need interrupting, and a call at each pivot would slow it."""
+"""A program with fewer entries is solved too soon to need interrupting, and being ready for that would slow it."""
+_UNHEARD = 10**8
+"""In pivots times entries, and about a second: the most work that a solve may do before HiGHS first calls back."""
 
 Matrix: TypeAlias = sparse.sparray | Array
 Block: TypeAlias = tuple[Array, Matrix]
@@ -79,6 +81,7 @@ class LinearProgram:
 
     def __init__(self, **options: Option) -> None:
         self._highs = highspy.Highs()
+        self._most_pivots = 0
         self._seconds = _solve_seconds()
         self._options = _OPTIONS | options
         self._set_options(self._options)
@@ -235,7 +238,18 @@ class LinearProgram:
         return status
 
     def _run_until_stopped(self) -> None:
-        """HiGHS asks at each iteration whether to go on."""
+        """HiGHS calls back to ask whether to go on.
+
+        Release 1.16 does so only beyond the pivot at which it last asked, even if that was in an earlier solve.
+        Clearing the solver makes it forget that pivot, and the basis keeps the start warm.
+        """
+        if self._most_pivots * self._highs.getNumNz() > _UNHEARD:
+            basis = self._highs.getBasis()
+            self._highs.clearSolver()
+            self._most_pivots = 0
+            if basis.valid:
+                _check(self._highs.setBasis(basis), "keep the basis")
+
         with interruptible() as must_stop:
             callbacks = self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt
             for callback in callbacks:
@@ -245,6 +259,7 @@ class LinearProgram:
             finally:
                 for callback in callbacks:
                     callback.clear()
+        self._most_pivots = max(self._most_pivots, self._highs.getInfo().simplex_iteration_count)
 
     def _set_options(self, options: dict[str, Option]) -> None:
         for name, value in options.items():

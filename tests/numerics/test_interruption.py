@@ -37,6 +37,20 @@ def test_a_signal_ends_a_solve_in_the_main_thread(interior_point):
     assert lp.solve().objective == pytest.approx(program(lambda: None).solve().objective)
 
 
+def test_so_it_does_in_a_solve_that_is_shorter_than_an_earlier_one(monkeypatch):
+    monkeypatch.setattr("auctionest.numerics.lp._UNHEARD", 0)
+    lp = program(lambda: None)
+    lp.solve()
+    lp.set_column_bounds(np.arange(100, dtype=np.int32), 0, 1e-4)
+    lp._highs.cbSimplexInterrupt.subscribe(lambda event: signal.raise_signal(signal.SIGINT))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            lp.solve()
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
 def test_a_run_that_ends_cancels_its_workers_solves():
     solving = threading.Event()
     ended = []
