@@ -56,7 +56,11 @@ _VALUES = rf"{_QUANTILE_NAMES}|mean(\..*)?|continuous\.median"
 _NEVER_NEGATIVE = (
     r"(free_entry\.)?(optimal_reserve|reserve_gain)|(winner_)?margin|(informative_)?markup|private_sd|correlation"
     r"|(slack\.)?gains_from_trade|spread_sd"
+    r"|second_moment|cross_moment|(family\.)?sd|family\.(sigma|lambda|p)|bidder_share|counterfactual\.(revenue|welfare)"
+    r"|counterfactual\.bidder_surplus"
 )
+_AMOUNTS = ("assumptions", "mean_sd", "revenue", "welfare", "bidder_surplus")
+"""The tables whose limits cannot be negative if values cannot."""
 
 
 def scope_of(verdict: Verdict) -> str:
@@ -105,7 +109,7 @@ def held_estimates(estimates: pd.DataFrame, findings: Findings, procurement: boo
 
     limit(_VALUES, *findings.value_limits)
     limit(r"(family\.)?sale_probability|lot_share.*|(private|courtesy)_share|kept_out|slack\.share", 0, 1)
-    limit(r"risk_aversion|first_best_share", highest=1)
+    limit(r"risk_aversion|first_best_share|bidder_share|family\.p", highest=1)
     limit(_NEVER_NEGATIVE, 0)
     is_negative = estimates["lower"] < 0  # as among negative prices
     least[is_negative & names.str.fullmatch(f"(?:{_NEVER_NEGATIVE})")] = -np.inf
@@ -123,6 +127,8 @@ def held_table(name: str, table: pd.DataFrame, findings: Findings, procurement: 
     own = getattr(findings.settings, "seller_value", None)
     if name == "menu":
         table = table.assign(**{end: table[end].clip(*findings.value_limits) for end in INTERVAL_COLUMNS})
+    if name in _AMOUNTS and own is None and findings.value_limits[0] >= 0:
+        table = table.assign(ci_lower=table["ci_lower"].clip(lower=0))
     if name == "revenue" and own is not None:  # no reserve in it brings less than keeping the lot would
         end, bound = ("ci_upper", np.minimum) if procurement else ("ci_lower", np.maximum)
         table = table.assign(**{end: bound(table[end], own)})

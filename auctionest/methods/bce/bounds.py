@@ -66,6 +66,25 @@ def intersect(parts: list[Bounds]) -> Bounds:
     return Bounds({name: np.sort(pair) for name, pair in moments.items()}, np.sort(cdf, axis=0), squares)
 
 
+def cdf_within_limits(band: Array, grid: Grid) -> Array:
+    """A band for the CDF at the grid's points, made 0 below value_min and 1 at value_max."""
+    return np.where(grid.kept == grid.top, 1.0, band * (grid.kept >= grid.low))
+
+
+def quantile_range(grid: Grid, bounds: Bounds, probability: float, on_grid: bool) -> Array:
+    """Unless values lie `on_grid`, a quantile may be just above the last point at which the CDF falls short."""
+    if bounds.empty:
+        return np.full(2, np.nan)
+    values = grid.values[grid.kept]
+    floor_reached, ceiling_reached = bounds.cdf >= probability - 1e-9
+
+    # The upper bound on the CDF gives the lowest quantile, and the lower bound the highest.
+    lowest = ceiling_reached.argmax()
+    if not on_grid:
+        lowest = max(lowest - 1, 0)
+    return np.array([max(values[lowest], grid.value_min), values[floor_reached.argmax()]])
+
+
 def sd_at(means: Array, squares: Array, grid: Grid) -> Array:
     """Outer bounds on the standard deviation at each mean m, since the variance is E(v - c)^2 - (m - c)^2 for any c.
 

@@ -26,7 +26,7 @@ class Stratum:
     """Auctions that share a distribution of values, as rounded bids, with the model that is assumed of them.
 
     `tolerance` is in units of value_max; None asks for the least that leaves a non-empty set. When only winning bids
-    are seen, `profiles` are all those that could lie behind them, and `winning_bids` gives the index of each
+    are seen, `profiles` span those that could lie behind them, and `winning_bids` gives the index of each
     profile's winning bid and the count of each.
     """
 
@@ -64,6 +64,19 @@ class Stratum:
         """Each profile's share; spread evenly where the data does not tell profiles apart."""
         return (self.counts / np.bincount(self.observation))[self.observation] / self.counts.sum()
 
+    @property
+    def mean_price(self) -> float:
+        """The mean of the rounded winning bids, in money."""
+        bids = self.profiles.bids
+        winning = bids.min(axis=1) if self.profiles.procurement else bids.max(axis=1)
+        return float(self.frequencies @ winning * self.grid.step)
+
+    def with_counts(self, counts: Array) -> "Stratum":
+        """The same observations with other weights."""
+        if self.winning_bids is None:
+            return replace(self, profiles=replace(self.profiles, counts=counts))
+        return replace(self, winning_bids=(self.observation, counts))
+
     def values_open_to(self, bid: int) -> Array:
         """The steps that a private value may have, given the own bid in the signs of a sale."""
         support = self.grid.support
@@ -83,13 +96,13 @@ class Stratum:
         return moved.behind(prices, self.counts)
 
     def behind(self, prices: Array, counts: Array) -> "Stratum":
-        """With every profile that has one of these distinct, rising winning bids."""
+        """With the spanning profiles that have one of these distinct, rising winning bids."""
         top = self.grid.top
         procurement = self.profiles.procurement
         n_bidders = self.profiles.bids.shape[1]
         best_price = top - prices[0] if procurement else prices[-1]  # in the signs of a sale
         remedy = "Raise bce.bid_step, or keep fewer bidders."
-        bids = Profiles.all_of(np.arange(best_price + 1), n_bidders, top, procurement, remedy).bids
+        bids = Profiles.spanning(np.arange(best_price + 1), n_bidders, top, procurement, remedy).bids
 
         winner = 0 if procurement else -1  # profiles are sorted
         bids = bids[np.isin(bids[:, winner], prices)]

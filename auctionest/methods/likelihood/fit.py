@@ -21,7 +21,7 @@ from auctionest.theory.value_spline import SCORES
 PILOT_LOTS = 1_500
 """A first fit, which sets the lattice and gives a start, uses at most so many lots."""
 MOST_ITERATIONS = 300
-MOST_ROUNDS = 10
+MOST_ROUNDS = 16
 """Among types, the equilibria are solved again at most so often."""
 SETTLED = 0.2
 """They have settled when a round moves the parameters by less than this: a squared distance, in standard errors."""

@@ -54,6 +54,15 @@ MEAN = Moment(linear=1)
 SECOND_MOMENT = Moment(square=1)
 
 
+def widest_variance(means: tuple[float, float], floor: float) -> float:
+    """The greatest variance of a common value: (m - floor)(1 - m), at the admissible mean m nearest the limits' middle.
+
+    All mass at the two limits fits any conditional means.
+    """
+    middle = min(max((floor + 1) / 2, means[0]), means[1])
+    return (middle - floor) * (1 - middle)
+
+
 class ValueBounds(ABC):
     """All that follows from being able to minimize a moment. The CDF is bounded at the steps in `points`."""
 
@@ -78,9 +87,9 @@ class ValueBounds(ABC):
         upper = -self.minimum(-moment, tolerance)
         return min(max(lower, 0.0), 1.0), min(max(upper, lower, 0.0), 1.0)
 
-    def cdf_bounds(self, tolerance: float) -> Array:
+    def cdf_bounds(self, tolerance: float, marginal: int = 0) -> Array:
         """Lower and upper bounds on the CDF, one row for each of the points."""
-        return np.column_stack([self.cdf_side(sign, tolerance) for sign in (1, -1)])
+        return np.column_stack([self.cdf_side(sign, tolerance, marginal) for sign in (1, -1)])
 
     def cdf_side(self, sign: int, tolerance: float, marginal: int = 0) -> Array:
         """The lower bound if `sign` is 1, and the upper if -1. It rises, so where it is flat it need not be solved."""
