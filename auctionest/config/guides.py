@@ -32,10 +32,10 @@ GUIDES = {
         (f"{_BIDS}, or each raise; optionally bidder, reserve", "price, n_bidders: a row for each auction"),
         ("model", "increment", "value_max", "seller_value"),
     ),
-    "fpa-winner": Guide(_WINNERS, ("bidders", "seller_value", "public_reserve")),
+    "fpa-winner": Guide(_WINNERS, ("bidders", "family", "seller_value", "public_reserve")),
     "spa-fixedpoint": Guide(
         (*_WINNERS[:2], "reserve, winner, paid_reserve: a log of trials"),
-        ("bidders", "seller_value", "participation"),
+        ("bidders", "family", "seller_value", "participation"),
     ),
     "moment-eq": Guide((_BIDS,), ("belief", "fence", "heterogeneity")),
     "menu": Guide(

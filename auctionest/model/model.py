@@ -25,6 +25,8 @@ from auctionest.theory.value_spline import SCORES
 
 MOST_REPLICATES = 200
 """A model keeps at most so many of a run's draws."""
+MOST_FAMILIES = 12
+"""The most bidders or types that get a family each, from winners and prices."""
 SPREAD_CLASSES = {-1: 1 / 6, 0: 2 / 3, 1: 1 / 6}
 """Lots whose spreads differ are held in three classes with these shares. Their log spreads are -1, 0 and 1 times the
 root of three standard deviations, which gives the first five moments of a normal."""

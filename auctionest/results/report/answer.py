@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from auctionest.model.model import MOST_FAMILIES
 from auctionest.results.findings import COUNTERFACTUAL, OTHER_FORMAT
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.wording import broadest, counted, number
@@ -182,7 +183,7 @@ def _on_estimates(result: Result, failing: list[Check]) -> tuple[list[str], list
             sentences += filter(None, (_with_free_entry(result, row.group, failing) for row in standing[:2]))
         elif standing:
             sentences.append(_sentence(result, finding, standing))
-            sentences += _on_closing(result, standing[:_NAMED_GROUPS])
+            sentences += _on_closing(result, standing)
         if fallen := [row.group for row in rows if row.group not in {one.group for one in standing}]:
             subject = finding.subject[0].lower() + finding.subject[1:]
             left_out.append(f"{subject} for {listed(fallen)}" if standing else subject)
@@ -193,8 +194,10 @@ def _on_closing(result: Result, rows: list[EstimateRow]) -> list[str]:
     """Where prices leave the median open on one side, what would close it."""
     section = result.method.replace("-", "_")
     settings = result.config.get(section, {})
-    is_open = any(row.name == "median" and math.isnan(row.ci_lower) != math.isnan(row.ci_upper) for row in rows)
+    named = rows[:_NAMED_GROUPS]
+    is_open = any(row.name == "median" and math.isnan(row.ci_lower) != math.isnan(row.ci_upper) for row in named)
     can_have_one = not settings.get("experiment") and settings.get("participation") != "arrivals"
+    can_have_one &= len(rows) <= MOST_FAMILIES or bool(result.config.get("by"))
     if is_open and section in ("fpa_winner", "spa_fixedpoint") and not settings.get("family") and can_have_one:
         return [f"Prices alone leave one side open. Assuming a family would close it, as {section}.family: lognormal."]
     return []

@@ -14,10 +14,9 @@ from auctionest.methods.likelihood.prices import kinds_of_price
 from auctionest.methods.likelihood.table import Table, with_logs, without_lone_lots, without_remnants
 from auctionest.methods.winners import lots as winners
 from auctionest.methods.winners.settings import WinnerSettings
+from auctionest.model.model import MOST_FAMILIES
 from auctionest.numerics.arrays import Array
 
-MOST_TYPES = 12
-"""The most bidders or types that get a family each."""
 MOST_KINDS = {False: 20_000, True: 600}
 """The most combinations of a configuration and a winner, without and with reserves. Each has a table of its own."""
 
@@ -68,9 +67,9 @@ class PriceTable(Table):
             self.auctions.ledger.source,
             f"Merge them with data.groups, or set {self.section}.symmetric: true.",
         )
-        if len(self.types) > MOST_TYPES:
+        if len(self.types) > MOST_FAMILIES:
             raise ConfigError(
-                f"{source} has {len(self.types):,} bidders or types; with a family the limit is {MOST_TYPES}. {merge}"
+                f"{source} has {len(self.types):,} bidders or types; with a family the limit is {MOST_FAMILIES}. {merge}"
             )
         super().refuse_unusable()
         kinds, most = len(kinds_of_price(self.lots)[0]), MOST_KINDS[self.has_reserves]
