@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs false-alarms paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs false-alarms nightly paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -64,6 +64,11 @@ pairs: $(READY)
 # One method: make false-alarms ONLY=menu
 false-alarms: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.false_alarms $(ONLY)
+
+# False alarms and power of drift, stale and changed
+nightly: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.drift
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.changes
 
 paper-bce: $(READY)
 	$(BIN)/python scripts/bce_section_6.py

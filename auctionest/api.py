@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from auctionest.config.document import ConfigSource, Document, parse, read_document
 from auctionest.config.guides import function_help
-from auctionest.config.schema import Config, resolve_config, validate
+from auctionest.config.schema import Config, on_this_day, resolve_config, validate
 from auctionest.detect.check import check_table
 from auctionest.detect.template import config_text, doubts
 from auctionest.errors import ConfigError, DataError
@@ -310,7 +310,7 @@ def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None, s
     for key, value in read_document(settings).values.items():
         document.merge(key if key in Config.model_fields else f"{section}.{key}", value, f"the keyword {key}")
     checked, frame = _resolved(data, document)
-    return run(method, checked, Inputs(checked.data), _runner(checked.seed, jobs), frame)
+    return run(method, on_this_day(checked), Inputs(checked.data), _runner(checked.seed, jobs), frame)
 
 
 def _runner(seed: int, jobs: int | None) -> Runner:

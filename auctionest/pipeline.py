@@ -13,11 +13,12 @@ import pandas as pd
 from auctionest.checks.model.sample_size import FEWEST, check_few_auctions, check_few_draws, without_limits
 from auctionest.checks.precedence import settled
 from auctionest.checks.remedies import Trials, table_verdicts
-from auctionest.checks.table import outliers, reserve
+from auctionest.checks.table import drift, outliers, reserve, stale
 from auctionest.checks.table.evidence import Evidence
 from auctionest.config.schema import Config, config_sha256
 from auctionest.config.section import rebase_paths
 from auctionest.data.auctions import Auctions
+from auctionest.data.dates import span_of
 from auctionest.data.prepare import Reading, read_table
 from auctionest.data.unsold import count_unsold, of_all_lots
 from auctionest.errors import ConfigError, DataError, suggest
@@ -104,6 +105,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
         fitted, of_regression = with_homogenization(fitted, reading.homogenized, method, config.inference, runner)
     findings = reported(with_clusters(fitted, reading, method, config.inference, runner), level)
     add_table_figures(findings, evidence.used)
+    drift.add_tables(findings, evidence)
     findings.model = _completed(findings, reading, config.inference, runner)
     add_free_entry(findings, level, runner)
     estimates, tables = findings.estimates(), findings.tables()
@@ -184,7 +186,7 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
         with ledger.named_in_errors():
             found = estimate(reading) if config.by is None else side_by_side(reading, settings, estimate)
 
-        verdicts = ledger.check_drops() + found.verdicts
+        verdicts = ledger.check_drops() + stale.check(reading) + found.verdicts
         if runner.used_draws:
             verdicts += check_few_draws(config.inference)
         trials = Trials(method, config, reading.table, ledger.summary()["auctions_used"], found.of_table)
@@ -193,6 +195,8 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     findings = found.findings
     for assumptions in (findings.assumptions, findings.key_assumptions):
         assumptions[:0] = reshape.assumption(config.data)
+    if "date" in reading.auctions:
+        findings.diagnostics["dates"] = span_of(reading.auctions, reading.window)
     filled = _filled_config(method, config, findings)
     return assembled(name, found, checks, ledger.summary(), filled, config_sha256(config, method))
 

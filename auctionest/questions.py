@@ -20,6 +20,7 @@ from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import InferenceSettings
 from auctionest.io.opening import open_table
+from auctionest.io.settings import TODAY
 from auctionest.io.sources import Inputs
 from auctionest.io.table import find_column
 from auctionest.methods.catalog import METHODS
@@ -39,6 +40,8 @@ from auctionest.verdicts import WHOLE, Check, Verdict, codes_of, failed, failure
 
 FIXED_BY_THE_RUN = ("side", "scale_by", "homogenize", "groups", "outliers", "assumed_bidders", "preference")
 """The keys under `data` that cannot differ for a table of new lots."""
+OF_THE_OLD_TABLE = ("assumed_bidders", "window_days", "as_of", "least_drift")
+"""Those that do not carry over to it."""
 MAY_DIFFER = ("data.path", "data.join.path", "inference.method", "moment_eq.contest", "spa_fixedpoint.smooth")
 """The keys in which a counterfactual's config need not match the run's: the command line or the run overrides them."""
 FIRST_WITH_MODEL = (0, 11)
@@ -52,7 +55,8 @@ def predict_lots(result: Result, path: str | None, frame: pd.DataFrame | None, c
     method = method_named(result.method)
     if path is None and frame is None:
         raise ConfigError("No table of new lots was given. Name one.")
-    document = Document({"data": deepcopy(result.config["data"]) | {"assumed_bidders": None}}, changes.name)
+    own = {key: value for key, value in deepcopy(result.config["data"]).items() if key not in OF_THE_OLD_TABLE}
+    document = Document({"data": own}, changes.name)
     for key, value in changes.values.items():
         if key != "data" or (isinstance(value, dict) and (fixed := set(value) & set(FIXED_BY_THE_RUN))):
             named = key if key != "data" else f"data.{min(fixed)}"
@@ -191,13 +195,13 @@ def _refuse_ignored(given: Any, known: Any, result: Result | None) -> None:
 def _differences(given: BaseModel, known: BaseModel, names: set[str]) -> Iterator[tuple[str, Any]]:
     """Each dotted key under these `names` that is set to something else than is `known`, with its value.
 
-    A key that is null or `auto` is one for the run to work out, and so agrees with anything.
+    A key that is null, `auto` or `today` is one for the run to work out, and so agrees with anything.
     """
     for name in sorted(names):
         own, theirs = getattr(given, name), getattr(known, name)
         if isinstance(own, BaseModel) and type(own) is type(theirs):
             yield from ((f"{name}.{key}", value) for key, value in _differences(own, theirs, own.model_fields_set))
-        elif own not in (None, "auto", theirs, [theirs]) and [own] != theirs:
+        elif own not in (None, "auto", TODAY, theirs, [theirs]) and [own] != theirs:
             yield name, own
 
 

@@ -30,6 +30,7 @@ ASSUMPTIONS = (
     "outcome-covariate",
     "spread",
     "family",
+    "drift",
 )
 _READING = (
     "encoding",
@@ -46,6 +47,7 @@ _READING = (
     "bare-list",
     "idle-transfers",
     "pooled-reserves",
+    "stale",
 )
 _ESTIMATING = (
     "empty-set",

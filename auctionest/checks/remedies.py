@@ -17,7 +17,7 @@ import pandas as pd
 
 from auctionest.checks.model.sample_size import check_few_auctions
 from auctionest.checks.precedence import settled
-from auctionest.checks.table import outliers, reserve
+from auctionest.checks.table import outliers, reserve, stale
 from auctionest.checks.table.evidence import Evidence
 from auctionest.checks.table.screening import screen
 from auctionest.config.document import read_document
@@ -68,7 +68,7 @@ class Rehearsal:
             verdicts = table_verdicts(self.method, self._settings, evidence) + outliers.check(evidence, None)
             return settled(part.auctions.ledger.verdicts + verdicts)
 
-        return self._for_each(checked) + self.reading.auctions.ledger.check_drops()
+        return self._for_each(checked) + self.reading.auctions.ledger.check_drops() + stale.check(self.reading)
 
     @cached_property
     def point_estimates(self) -> pd.DataFrame:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from auctionest.inference.runner import Runner
     from auctionest.results.result import Result
     from auctionest.results.storage.destination import Destination
+    from auctionest.results.storage.history_file import HistoryFile
 
 
 class FigureFormat(StrEnum):
@@ -38,6 +39,7 @@ _SeedOption = Annotated[int | None, typer.Option(metavar="N", min=0, help="Overr
 _JobsOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="Workers; by default one per core.")]
 _SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 _IfChangedOption = Annotated[bool, typer.Option("--if-changed", help="Do nothing if the result is current.")]
+_HistoryOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Add the headline and checks to this CSV.")]
 _NoReportOption = Annotated[bool, typer.Option("--no-report", help="Write no report and no figures.")]
 _FigureFormatOption = Annotated[
     list[FigureFormat] | None,
@@ -68,6 +70,7 @@ def command(method: str) -> Callable[..., None]:
         jobs: _JobsOption = None,
         scheduler: _SchedulerOption = None,
         if_changed: _IfChangedOption = False,
+        history: _HistoryOption = None,
         as_json: console.JsonOption = False,
         quiet: console.QuietOption = False,
         strict: console.StrictOption = False,
@@ -76,10 +79,10 @@ def command(method: str) -> Callable[..., None]:
     ) -> None:
         wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), as_json, quiet, strict)
         with console.orderly_stop(), console.reported_errors():
-            from auctionest.config.schema import config_sha256, resolve_config
+            from auctionest.config.schema import config_sha256, on_this_day, resolve_config, series_of
             from auctionest.io.sources import Inputs
 
-            checked = resolve_config(_document(config, overrides, seed), data)
+            checked = on_this_day(resolve_config(_document(config, overrides, seed), data))
             inputs = Inputs(checked.data)
 
             def work(runner: "Runner") -> "Result":
@@ -88,7 +91,7 @@ def command(method: str) -> Callable[..., None]:
                 return pipeline.run(method, checked, inputs, runner)
 
             job = _Job(work, checked, config_sha256(checked, METHODS[method]), lambda: inputs.sha256, wanted)
-            job.carry_out(out, jobs, scheduler, if_changed)
+            job.carry_out(out, jobs, scheduler, if_changed, history, series_of(checked, METHODS[method].section))
 
     return estimate
 
@@ -107,6 +110,7 @@ def counterfactual(
     jobs: _JobsOption = None,
     scheduler: _SchedulerOption = None,
     if_changed: _IfChangedOption = False,
+    history: _HistoryOption = None,
     as_json: console.JsonOption = False,
     quiet: console.QuietOption = False,
     strict: console.StrictOption = False,
@@ -126,6 +130,7 @@ def counterfactual(
     """
     wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), as_json, quiet, strict)
     with console.orderly_stop(), console.reported_errors():
+        from auctionest.config.schema import series_of
         from auctionest.questions import Scenarios
         from auctionest.results.storage.folder import read_result
 
@@ -133,7 +138,7 @@ def counterfactual(
             raise OutputError(f"{out} is the result folder that has the model, or lies in it. Give -o another folder.")
         scenarios = Scenarios.of(None if folder is None else read_result(folder), _document(config, overrides, seed))
         job = _Job(scenarios.run, scenarios.config, scenarios.checksum, lambda: scenarios.input["sha256"], wanted)
-        job.carry_out(out, jobs, scheduler, if_changed)
+        job.carry_out(out, jobs, scheduler, if_changed, history, series_of(scenarios.config, "counterfactual"))
 
 
 def _document(path: Path | None, overrides: list[str] | None, seed: int | None) -> "Document":
@@ -155,15 +160,31 @@ class _Job:
     data_checksum: Callable[[], str]
     wanted: _Wanted
 
-    def carry_out(self, out: Path, jobs: int | None, scheduler: str | None, if_changed: bool) -> None:
-        """Do the work unless the folder is current, and then print its summary and its warnings."""
+    def carry_out(
+        self, out: Path, jobs: int | None, scheduler: str | None, if_changed: bool, history: Path | None, series: str
+    ) -> None:
+        """Do the work unless the folder is current, and then print its summary and its warnings.
+
+        The `history` is added to after the folder is written. A skipped run adds to it too, if a kill came between.
+        """
         from auctionest.results.storage.destination import claim
 
         wanted, accepted = self.wanted, self.config.accept
+        record = None
+        if history is not None:
+            from auctionest.results.storage.history_file import HistoryFile
+
+            record = HistoryFile(history, series)
+            record.check(out)
         with claim(out) as destination:
-            stored = self.stored_in(destination) if if_changed else None
+            stored = self.stored_in(destination, record) if if_changed else None
             if stored is None:
-                result, written = self.run(destination, jobs, scheduler)
+                result, written = self.run(destination, jobs, scheduler, record)
+            if record is not None:
+                from auctionest.results.storage.folder import read_result
+
+                record.add(result if stored is None else read_result(out))
+                destination.verdicts += record.verdicts
 
         if stored is None:
             checks = result.checks
@@ -177,18 +198,21 @@ class _Job:
         if wanted.strict:
             console.enforce(checks, accepted)
 
-    def stored_in(self, destination: "Destination") -> str | None:
+    def stored_in(self, destination: "Destination", record: "HistoryFile | None") -> str | None:
         """The text of result.json, if the folder is current and has every file that is wanted."""
         text = destination.current(version=VERSION, config_sha256=self.checksum, sha256=self.data_checksum())
         if text is None:
             return None
         stored = json.loads(text)
         needed = ["report.html"] if self.wanted.report else []
+        needed += [record.sign_in_folder] if record else []
         for kind in self.wanted.figure_formats:
             needed += [f"figures/{chart['name']}.{kind}" for chart in stored["charts"]]
         return text if set(needed) <= set(stored["files"]) else None
 
-    def run(self, destination: "Destination", jobs: int | None, scheduler: str | None) -> tuple["Result", str]:
+    def run(
+        self, destination: "Destination", jobs: int | None, scheduler: str | None, record: "HistoryFile | None"
+    ) -> tuple["Result", str]:
         """Do the work, and write the folder. Returns the result, and the text of its result.json."""
         from auctionest.inference.cluster import connect
         from auctionest.inference.runner import Runner
@@ -202,6 +226,8 @@ class _Job:
         with connection as cluster, console.progress_display(self.wanted.quiet) as progress:
             runner = Runner(self.config.seed, jobs or available_cores(), progress, cluster, saved)
             result = self.work(runner)
+        if record is not None:
+            result = record.drawn_in(result)
         written = write_result(result, destination, self.wanted.report, self.wanted.figure_formats)
         saved.clear()
         return result, written

@@ -77,6 +77,18 @@ def resolve_config(document: Document, path: str | None, *, in_memory: bool = Fa
     return config
 
 
+def on_this_day(config: Config) -> Config:
+    """With the date in place of `data.as_of: today`. So the checksum moves with the window, but not in a run."""
+    return config.model_copy(update={"data": config.data.model_copy(update={"as_of": config.data.last_day})})
+
+
+def series_of(config: Config, section: str) -> str:
+    """A short checksum that a job's runs share from night to night: that of what it estimates, and how."""
+    left_out: Any = {"data": {"path": True, "join": {"path"}, "as_of": True, "least_drift": True}}
+    stated = config.model_dump_json(include={"data", "by", section}, exclude=left_out, exclude_defaults=True)
+    return hashlib.sha256((section + stated).encode()).hexdigest()[:12]
+
+
 def config_sha256(config: Config, method: Method) -> str:
     """A checksum of everything in a config that bears on a method's result. Where the data lies does not."""
     shared = config.model_dump_json(

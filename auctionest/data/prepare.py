@@ -10,11 +10,12 @@ import pandas as pd
 
 from auctionest.data import outliers, preference, rules
 from auctionest.data.auctions import NO_AUCTION_ID, Auctions, Ledger, distinct_rows, extra, stratify
+from auctionest.data.dates import Window, dated
 from auctionest.data.grouping import group_rows, summed
 from auctionest.data.homogenize import Homogenized, homogenize
 from auctionest.data.threads import DERIVED_FROM, one_row_per_thread
 from auctionest.data.unsold import POTENTIAL, is_unsold, mark_unsold, set_apart
-from auctionest.errors import DataError
+from auctionest.errors import ConfigError, DataError
 from auctionest.io.cells import MISSING, as_labels, as_the_config_has_them
 from auctionest.io.layout import AMOUNT_ROLES, LABEL_ROLES, ROLES, Layout, choose_layout, column_of
 from auctionest.io.offer_labels import MEANINGS
@@ -54,13 +55,19 @@ class _Plan:
 
 @dataclass
 class Reading:
-    """A table as a method reads it. `auctions` are as they were written: none is dropped, and nothing is scaled."""
+    """A table as a method reads it.
+
+    `auctions` are as they were written: nothing is scaled, and none is dropped unless it lies outside the `window`.
+    Under `by`, a segment knows how many `segments_in_all` there are, and has no window of its own.
+    """
 
     table: Table
     settings: DataSettings
     auctions: Auctions
     _plan: _Plan
     _n_rows: int
+    window: Window | None = None
+    segments_in_all: int = 1
 
     @cached_property
     def cleaned(self) -> Auctions:
@@ -121,11 +128,18 @@ class Reading:
             )
 
         found = {}
-        for code, members in stratify(segments.codes).items():
+        strata = stratify(segments.codes)
+        for code, members in strata.items():
             own = auctions.take(members)
             ledger = Ledger(self.table.source, rows_read=len(own.positions), auctions_read=len(own))
-            found[segments.categories[code]] = replace(self, auctions=replace(own, ledger=ledger))
+            found[segments.categories[code]] = replace(
+                self, auctions=replace(own, ledger=ledger), window=None, segments_in_all=len(strata)
+            )
         return found
+
+    @property
+    def has_segments(self) -> bool:
+        return bool(self._by)
 
     @property
     def _by(self) -> dict[str, str]:
@@ -188,9 +202,13 @@ def read_table(
         preference.refuse_unusable(auctions, settings)
     auctions = preference.with_preference(auctions, settings)
     n_rows = len(auctions.positions) + auctions.ledger.rows_dropped[NO_AUCTION_ID]
+    if "date" in auctions:
+        auctions = dated(auctions, plan.labels["date"], settings.day_first)
+    if window := Window.of(auctions, settings):
+        auctions = window.auctions()
     if settings.repeated_bidder == "sum" and "bid" in auctions:
         auctions = summed(auctions, plan.numbers | plan.labels)
-    return Reading(table, settings, auctions, plan, n_rows)
+    return Reading(table, settings, auctions, plan, n_rows, window)
 
 
 def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _Plan:
@@ -206,6 +224,7 @@ def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _P
             plan.add(key, require_column(table, column, f"data.columns.{key}"), name=key)
     for role, column in roles.items():
         plan.add(role, column, label=role in LABEL_ROLES, name=role)
+    _plan_date(plan, table, settings)
 
     regression = settings.homogenize or Homogenize()
     for name in (*layout.numbers, *layout.flags, *layout.amounts, *regression.covariates):
@@ -219,6 +238,16 @@ def _plan(table: Table, layouts: Sequence[Layout], settings: DataSettings) -> _P
     return plan
 
 
+def _plan_date(plan: _Plan, table: Table, settings: DataSettings) -> None:
+    """Every layout takes the role `date`. Only a window drops an auction for lack of one."""
+    if column := column_of(table, "date", settings):
+        plan.add("date", column, label=True)
+        return
+    for key in ("window_days", "as_of", "least_drift"):
+        if getattr(settings, key) != DataSettings.model_fields[key].default:
+            raise ConfigError(f"data.{key} needs each auction's date. Name its column with data.columns.date.")
+
+
 def _plan_keep(plan: _Plan, table: Table, roles: dict[str, str], settings: DataSettings) -> None:
     """Find the key that each condition of `data.keep` tests. `roles` has the columns that the method reads anyway.
 
@@ -226,7 +255,7 @@ def _plan_keep(plan: _Plan, table: Table, roles: dict[str, str], settings: DataS
     """
     amounts = {column: role for role, column in roles.items() if role in AMOUNT_ROLES}
     for name, wanted in settings.keep.items():
-        if name in roles or name == "n_bidders":
+        if name in roles or name == "n_bidders" or name in plan.labels.keys() & {"date"}:
             plan.keep[name] = name
             continue
         of_role = column_of(table, name, settings) if name in ROLES else None

@@ -8,13 +8,12 @@ import pandas as pd
 
 from auctionest.data import unsold
 from auctionest.data.auctions import Auctions, greatest, least
+from auctionest.data.dates import days_of
 from auctionest.errors import ConfigError, DataError, suggest
 from auctionest.io.settings import ISO_DATE, DataSettings, Limits, Wanted
 from auctionest.numerics.arrays import Array
 from auctionest.verdicts import Remedy, failed
 
-_YEAR_FIRST = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d|\d(?=\D))[-/.]?(?P<day>\d\d?)(?:$|[ T])"
-_YEAR_LAST = r"^(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{4})(?:$|[ T])"
 MAX_BIDDERS = 1_000
 """An auction with more bidders than this stops the run: the count is more likely a code for a missing value."""
 _CONFLICT = "a bidder's rows conflict"
@@ -22,33 +21,6 @@ _CONFLICT = "a bidder's rows conflict"
 _MOST_CODES = 2
 """So many different negative amounts may be codes, such as -1 and -999."""
 _TOTAL_WORDS = ("total", "subtotal", "grand total", "sum")
-
-
-def day_comes_first(text: pd.Series, day_first: bool | None) -> bool:
-    """Whether 04/08/2026 is in August. That is settled by `day_first`, or else by the other dates."""
-    year_last = text.str.extract(_YEAR_LAST).astype(float)
-    order_matters = year_last["year"].notna() & (year_last["first"] != year_last["second"])
-    if day_first is None and order_matters.any():
-        day_first = bool((year_last["first"] > 12).any())  # a number above 12 is no month
-        if day_first == (year_last["second"] > 12).any():
-            raise DataError(
-                f"in '{text[order_matters].iloc[0]}' the day or the month could come first. Set data.day_first to "
-                "true or false."
-            )
-    return bool(day_first)
-
-
-def _days_of(labels: pd.Index, day_first: bool | None) -> Array:
-    """The day of each label, whatever its time; NaT for one that is no date."""
-    text = pd.Series(labels, dtype=object)
-    year_first = text.str.extract(_YEAR_FIRST).astype(float)
-    year_last = text.str.extract(_YEAR_LAST).astype(float)
-    day_first = day_comes_first(text, day_first)
-    order = {"first": "day", "second": "month"} if day_first else {"first": "month", "second": "day"}
-
-    parts = year_first.fillna(year_last.rename(columns=order))
-    spelt = [f"{year:04.0f}-{month:02.0f}-{day:02.0f}" for year, month, day in parts.to_numpy()]
-    return pd.to_datetime(spelt, format="%Y-%m-%d", errors="coerce").to_numpy().astype("datetime64[D]")
 
 
 def unreadable(key: str) -> str:
@@ -266,7 +238,7 @@ def _numbers_match(numbers: Array, wanted: Wanted) -> Array:
 def _levels_match(levels: pd.Index, wanted: Wanted, day_first: bool | None) -> Array:
     """A label may match as a number, as text, as a truth value or as a date."""
     if isinstance(wanted, Limits) and wanted.of_dates:
-        days = _days_of(levels, day_first)
+        days = days_of(levels, day_first)
         if np.isnat(days).any():
             raise DataError(f"'{levels[np.isnat(days)][0]}' is no date. Write dates as 2026-04-08 or 08/04/2026.")
         earliest = np.datetime64(str(wanted.min or "0001-01-01"))
@@ -285,7 +257,7 @@ def _levels_match(levels: pd.Index, wanted: Wanted, day_first: bool | None) -> A
     found |= names.isin(texts).to_numpy()
     found |= names.str.lower().isin(truths).to_numpy()
     if dates := [text for text in texts if re.fullmatch(ISO_DATE, text)]:
-        found |= np.isin(_days_of(levels, day_first).astype(str), dates)
+        found |= np.isin(days_of(levels, day_first).astype(str), dates)
     return found
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 
 from auctionest.data import rules
 from auctionest.data.auctions import Auctions
+from auctionest.data.dates import day_comes_first
 from auctionest.errors import DataError
 from auctionest.io.offer_labels import ACCEPTED, COUNTERED, DECLINED, MEANINGS, OPEN, UNKNOWN, meanings
 from auctionest.io.settings import DataSettings
@@ -74,7 +75,7 @@ def places_in_time(labels: pd.Categorical, day_first: bool | None) -> Array:
     if places.notna().mean() <= 0.5:
         times = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
         if times.notna().mean() <= 0.5:
-            day_first = rules.day_comes_first(text, day_first)
+            day_first = day_comes_first(text, day_first)
             times = pd.to_datetime(text, format="mixed", dayfirst=day_first, utc=True, errors="coerce")
         places = times
     return np.append(places.rank(method="dense").to_numpy(dtype=float), np.nan)[labels.codes]

@@ -25,8 +25,8 @@ ROLE_NAMES = {
 ROLES = tuple(Columns.model_fields)
 LOG_ROLES = ("sender", "status", "order")
 """Those of a log of offers."""
-LABEL_ROLES = ("auction", "bidder", "group", "winner", "cluster", *LOG_ROLES)
-_STATED_ROLES = ("seller_value", "cluster", *LOG_ROLES)
+LABEL_ROLES = ("auction", "bidder", "group", "winner", "cluster", "date", *LOG_ROLES)
+_STATED_ROLES = ("seller_value", "cluster", "date", *LOG_ROLES)
 """Only the config can give these roles."""
 COUNT_ROLES = ("n_bidders", "potential_bidders")
 AMOUNT_ROLES = ("bid", "price", "reserve", "seller_value", "action", "transfer")

@@ -47,7 +47,11 @@ _XLS_START = b"\xd0\xcf\x11\xe0"
 def open_table(inputs: Inputs, frame: pd.DataFrame | pa.Table | None = None) -> Table:
     """With a DataFrame or an Arrow table, only the second table comes from `inputs`."""
     settings = inputs.settings
-    named = [*(role for role in ROLES if role not in LOG_ROLES), *settings.columns.named, settings.scale_by or "bid"]
+    named = [
+        *(role for role in ROLES if role not in (*LOG_ROLES, "date")),
+        *settings.columns.named,
+        settings.scale_by or "bid",
+    ]
     hints = {folded(name) for name in named}
     ids = settings.columns.auction
     if frame is None:

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from auctionest.config.section import Flag, Section
 
 ISO_DATE = r"\d{4}-\d\d-\d\d"
+TODAY = "today"
 UNSET = "none"
 """In place of a column's name, it says that no column plays the role."""
 
@@ -74,6 +75,10 @@ class Columns(Section):
     """A label for auctions that share a shock, such as one letting. Confidence limits then
     [allow for that](config.md#clusters). It is never found by its name alone."""
 
+    date: ColumnName | None = None
+    """When the auction took place; if its rows differ, the latest counts. It allows a [rolling window and the check
+    `drift`](nightly.md). It is never found by its name alone."""
+
     action: ColumnName | None = None
     """For `menu`: a player's offer or other move."""
 
@@ -138,6 +143,18 @@ def _is_day(text: str) -> bool:
         return datetime.date.fromisoformat(text).isoformat() == text
     except ValueError:
         return False
+
+
+def _as_day(value: object) -> str:
+    text = str(value).lower().removesuffix(" 00:00:00")
+    if text != TODAY and not _is_day(text):
+        raise ValueError(f"'{value}' is no day. Write a date as 2026-04-08, or {TODAY}.")
+    return text
+
+
+def today() -> str:
+    """By this machine's clock and time zone."""
+    return datetime.date.today().isoformat()
 
 
 Wanted = Limits | list[int | float | str | bool] | int | float | str | bool
@@ -246,7 +263,7 @@ class DataSettings(FileSettings):
 
     day_first: Flag | None = None
     """Whether `04/08/2026` is in August. By default it is told from dates such as `25/04/2026`. Only `keep` and
-    the role `order` read dates."""
+    the roles `date` and `order` read dates."""
 
     join: Join | None = None
     """A [second table](input.md#a-second-table), in which to look up columns that the first lacks."""
@@ -269,6 +286,15 @@ class DataSettings(FileSettings):
     keep: dict[str, Wanted] = Field(default_factory=dict)
     """Which auctions to use. For a role or a column, give a value, a list, or `{min, max}` with both ends included. A
     date is written `2026-04-08`, and stands for the whole day. An auction is kept only if all its rows pass."""
+
+    window_days: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """Use only the auctions of so many days, up to and including `as_of`. It needs the role `date`."""
+
+    as_of: Annotated[str, BeforeValidator(_as_day)] | None = None
+    """The last day whose auctions are used: a date written as `2026-04-08`, or `today`. By default the table's last."""
+
+    least_drift: Annotated[float, Field(ge=0, le=10)] = 0.02
+    """The least change in the level of the amounts, as a share of it, for which the check `drift` fails."""
 
     groups: dict[str, Wanted] = Field(default_factory=dict)
     """Names for types of bidder, as `{small: 1, large: 0}`. Each has a condition, written as for `keep`, on the `group`
@@ -307,3 +333,8 @@ class DataSettings(FileSettings):
     def side_stated(self) -> bool:
         """Whether the user wrote `side`, even as its default. If not, a table that contradicts it stops the run."""
         return "side" in self.model_fields_set
+
+    @property
+    def last_day(self) -> str | None:
+        """`as_of`, with the date in place of `today`."""
+        return today() if self.as_of == TODAY else self.as_of

@@ -42,7 +42,7 @@ _SCOPES = {
     "grid-edge": f"{FAMILY}|{COEFFICIENTS}",
     # The rows that these concern are left out or named, and what is estimated from the rest stands.
     **dict.fromkeys(("encoding", "decimal-mark", "short-rows", "stray-quotes", "unmatched-ids"), NOTHING),
-    **dict.fromkeys(("dropped-rows", "spellings", "collinear"), NOTHING),
+    **dict.fromkeys(("dropped-rows", "spellings", "collinear", "stale"), NOTHING),
     # These say how the table was read, which may well be right.
     **dict.fromkeys(("hidden-bidders", "bare-list", "idle-transfers", "pooled-reserves"), NOTHING),
     # These say why a number is missing or wide. No wrong one is given.

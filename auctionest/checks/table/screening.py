@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.model.sample_size import check_overfit
-from auctionest.checks.table import outcomes, several_units
+from auctionest.checks.table import drift, outcomes, several_units
 from auctionest.checks.table.evidence import Evidence, amount_role, as_flag, find_flags
 from auctionest.checks.table.winner import check_side, check_winner, refuse_wrong_side
 from auctionest.data.auctions import Auctions, extra, greatest, least
@@ -259,4 +259,4 @@ def screen(evidence: Evidence) -> list[Verdict]:
         verdicts += [side_verdict, check_winner(evidence, flags, side_verdict)]
     if evidence.settings.homogenize is not None:
         verdicts += [check_overfit(auctions), *outcomes.check_homogenize(evidence)]
-    return verdicts + outcomes.check_scale(evidence)
+    return verdicts + outcomes.check_scale(evidence) + drift.check(evidence)

@@ -18,6 +18,8 @@ from auctionest.verdicts import WHOLE, failures
 
 _MOST_COLUMNS = 4
 """More groups than this do not fit a page, and go on in another table."""
+_OF_THE_DATA = ("amounts_seen", "bidders_seen", "price_fit", "level_by_date")
+"""The charts that show the table, and not the estimate."""
 _ONE_PANEL = 900
 """In pixels. A wider figure cannot be read at the width of a phone, and scrolls there."""
 
@@ -78,7 +80,8 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
         consequences={check["message"]: consequences(check, result.estimates["name"]) for check in failing},
         other_checks=[check for check in result.checks if check["status"] != "failed"],
         panels=panels(result),
-        of_the_data=[chart for chart in result.charts if chart.name in ("amounts_seen", "bidders_seen", "price_fit")],
+        of_the_data=[chart for chart in result.charts if chart.name in _OF_THE_DATA],
+        over_time=[chart for chart in result.charts if chart.name.startswith("history_")],
         region=region_heading(result),
         images={name: base64.b64encode(image).decode() for name, image in figures.items()},
         of_many_panels=[name for name, width in widths.items() if width > _ONE_PANEL],

@@ -9,7 +9,6 @@ hidden folder inside it, which stands for the result until they have all been li
 """
 
 import ctypes
-import errno
 import hashlib
 import json
 import os
@@ -23,6 +22,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from auctionest.errors import OutputError
+from auctionest.results.storage.locks import BusyError, LockedOutError, locked
 from auctionest.verdicts import Verdict, failed
 
 _IGNORED = (
@@ -62,76 +62,6 @@ def link_or_copy(source: Path, target: Path) -> None:
         os.link(source, target, follow_symlinks=False)
     except (OSError, NotImplementedError):
         shutil.copy2(source, target, follow_symlinks=False)
-
-
-class _BusyError(Exception):
-    """Another process holds the lock."""
-
-
-class _LockedOutError(Exception):
-    """The file system has locks, but this user may not take the one on the given file."""
-
-
-@contextmanager
-def _with_flock(path: Path) -> Iterator[bool]:
-    """Hold a lock that ends with the process. It gives False, and holds none, if the file system has no locks.
-
-    filelock takes a file system's refusal for a lock that is held, or falls back on one that outlives a crash.
-    NFS gives only a shared lock on a file that we may not write, such as a colleague's. That keeps out its owner, and
-    a second file keeps out the others who share it.
-    """
-    import fcntl
-
-    with ExitStack() as stack:
-        descriptor = _open(path)
-        stack.callback(os.close, descriptor)
-        refusal = _refusal(descriptor, fcntl.LOCK_EX)
-        if refusal == errno.EBADF and not _refusal(descriptor, fcntl.LOCK_SH):
-            second = _open(path.with_name(f"{path.name}.shared"))
-            stack.callback(os.close, second)
-            refusal = _refusal(second, fcntl.LOCK_EX)
-        if refusal == errno.EBADF:
-            raise _LockedOutError(path)
-        yield not refusal
-
-
-def _open(path: Path) -> int:
-    """A descriptor of the lock file, for writing if we may. A new one is empty, and anyone may write it."""
-    try:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
-    except FileExistsError:
-        try:
-            return os.open(path, os.O_RDWR)
-        except PermissionError:
-            return os.open(path, os.O_RDONLY)
-    with suppress(OSError):
-        os.fchmod(descriptor, 0o666)  # whatever the umask
-    return descriptor
-
-
-def _refusal(descriptor: int, kind: int) -> int | None:
-    """Take the lock, or return the code with which the file system refuses. Raises BusyError if another holds it."""
-    import fcntl
-
-    try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise _BusyError from None
-        return error.errno
-    return None
-
-
-@contextmanager
-def _on_windows(path: Path) -> Iterator[bool]:
-    from filelock import FileLock, Timeout
-
-    try:
-        lock = FileLock(path, blocking=False).acquire()
-    except Timeout:
-        raise _BusyError from None
-    with lock:
-        yield True
 
 
 class Destination:
@@ -316,14 +246,13 @@ def claim(folder: str | os.PathLike[str], manifest: str = "result.json") -> Iter
         with destination.writing():
             destination.check_is_ours()
             destination.path.parent.mkdir(parents=True, exist_ok=True)
-            lock = _on_windows if sys.platform == "win32" else _with_flock
             try:
-                held = stack.enter_context(lock(destination.sibling("lock")))
-            except _BusyError:
+                held = stack.enter_context(locked(destination.sibling("lock")))
+            except BusyError:
                 raise OutputError(
                     f"{destination.name} is in use by another run. Wait for it, or give -o another folder."
                 ) from None
-            except _LockedOutError as error:
+            except LockedOutError as error:
                 raise OutputError(
                     f"Cannot lock {destination.name}: this file system locks only what you may write, and {error} "
                     "is someone else's. Ask them to make it writable, or delete it while no run is going."
@@ -403,8 +332,11 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         write(draft)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
         if path.exists():
-            shutil.copymode(path, draft)
+            _copy_permissions(path, draft)
+            os.utime(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -69,7 +69,7 @@ class PriceTable(Table):
         )
         if len(self.types) > MOST_FAMILIES:
             raise ConfigError(
-                f"{source} has {len(self.types):,} bidders or types; with a family the limit is {MOST_FAMILIES}. {merge}"
+                f"{source} has {len(self.types):,} bidders or types; a family serves at most {MOST_FAMILIES}. {merge}"
             )
         super().refuse_unusable()
         kinds, most = len(kinds_of_price(self.lots)[0]), MOST_KINDS[self.has_reserves]
