@@ -16,6 +16,8 @@ _TIME = r"(?<=\d{4})[ T].*|(?<=[-/.]\d\d)[ T]\d.*|(?<=[-/.]\d)[ T]\d.*"
 """What follows a date in a timestamp."""
 _WITH_MONTH_NAME = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 """The forms of a date with an English month, once its punctuation is made spaces."""
+_UNIX_TIMES = {r"[3-9]\d{8}|[12]\d{9}": "s", r"[3-9]\d{11}|[12]\d{12}": "ms"}
+"""Seconds or milliseconds since 1970, from 1979 to 2065. Smaller numbers are more likely something else."""
 _MOST_UNREAD = 0.5
 """If more than this share of the auctions have no date, the column is taken to hold none."""
 
@@ -51,6 +53,9 @@ def days_of(labels: pd.Index, day_first: bool | None) -> Array:
     words = text.str.findall(r"\d+|[A-Za-z]+").str.join(" ")
     for form in _WITH_MONTH_NAME:
         days = np.where(np.isnat(days), parsed(words, form), days)
+    for digits, unit in _UNIX_TIMES.items():
+        numbers = pd.to_numeric(text.where(text.str.fullmatch(digits)))
+        days = np.where(np.isnat(days), pd.to_datetime(numbers, unit=unit).to_numpy().astype("datetime64[D]"), days)
     return np.asarray(days[codes])
 
 
