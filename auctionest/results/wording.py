@@ -12,6 +12,8 @@ from auctionest.verdicts import WHOLE, Check, listed
 
 MAIN_ESTIMATES = ("median", "margin")
 """The quantities that a long table still shows for every group."""
+MOST_TYPES = 4
+"""Up to so many types of bidder share a figure's panel, and have rows of their own in a table for a paper."""
 Rows = Sequence[Sequence[str]]
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -23,8 +25,10 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "[": "{[}",  # after a line break, a bracket or a star would be read as its option
     "]": "{]}",
     "*": "{*}",
+    "\N{MINUS SIGN}": "$-$",
+    "\N{INFINITY}": r"$\infty$",
 }
-_BEYOND_ASCII = "% For names in any script, compile with LuaLaTeX and the preamble in auctionest's docs/results.md.\n"
+_BEYOND_ASCII = "% For names in any script, compile with LuaLaTeX and the preamble in auctionest's docs/publish.md.\n"
 
 
 def number(value: float) -> str:
@@ -54,6 +58,19 @@ def broadest(groups: Iterable[str]) -> list[str]:
         return [WHOLE]
     openings = tuple(f"{group}, " for group in distinct)
     return [group for group in distinct if not group.startswith(openings)]
+
+
+def without_type(group: str, segments: Iterable[str] = ()) -> tuple[str, str]:
+    """A group's segment and number of bidders, and apart from those its type of bidder, which may be empty.
+
+    "region=north, small, n=3" gives "region=north, n=3" and "small". `segments` are those of the run's `by`.
+    """
+    segment = max((name for name in segments if f"{group}, ".startswith(f"{name}, ")), key=len, default="")
+    rest = group.removeprefix(segment).removeprefix(", ") if segment else group
+    stratum = re.search(r"(?:^|, )(n=\d+(?: to \d+)?)$", rest)
+    bidders = rest[: stratum.start()] if stratum else rest
+    shared = ", ".join(filter(None, [segment, stratum and stratum[1]]))
+    return shared or WHOLE, "" if bidders == WHOLE else bidders
 
 
 def consequences(check: Check, names: Iterable[str]) -> list[str]:
@@ -107,25 +124,40 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
+def latex_text(text: str) -> str:
+    """Text that LaTeX prints as it stands."""
+    return one_line(text).translate(str.maketrans(_LATEX))
+
+
+def latex_file(lines: Iterable[str]) -> str:
+    """The lines as one text, which opens with a comment on fonts if it goes beyond ASCII."""
+    text = "\n".join([*lines, ""])
+    return text if text.isascii() else _BEYOND_ASCII + text
+
+
 def latex_table(headings: Sequence[str], rows: Rows) -> str:
     """A plain tabular that needs no package. The first two columns are set left."""
 
     def line(cells: Sequence[str]) -> str:
-        return " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+        return " & ".join(map(latex_text, cells)) + r" \\"
 
     alignment = "ll" + "r" * (len(headings) - 2)
     start = r"\begin{tabular}{" + alignment + "}"
-    text = "\n".join([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", ""])
-    return text if text.isascii() else _BEYOND_ASCII + text
+    return latex_file([start, r"\hline", line(headings), r"\hline", *map(line, rows), r"\hline", r"\end{tabular}"])
+
+
+def markdown_text(text: str) -> str:
+    """Text that Markdown shows as it stands. Square brackets stay, unless what follows would make them a link."""
+    return re.sub(r"[\\`*_<>|&$~!]|(?<=\])[(\[]", r"\\\g<0>", one_line(text))
+
+
+def pipe_table(headings: Sequence[str], rows: Rows, labels: int) -> str:
+    """Of cells that are Markdown already. The first `labels` columns are set left, and the rest right."""
+    rule = ["---"] * labels + ["---:"] * (len(headings) - labels)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in (headings, rule, *rows))
 
 
 def markdown_table(headings: Sequence[str], rows: Rows) -> str:
-    """A pipe table. The first two columns are set left, and the rest right."""
-
-    def line(cells: Sequence[str]) -> str:
-        # Square brackets stay as they are, unless what follows would make them a link.
-        escaped = (re.sub(r"[\\`*_<>|&$~!]|(?<=\])[(\[]", r"\\\g<0>", one_line(cell)) for cell in cells)
-        return f"| {' | '.join(escaped)} |"
-
-    rule = "| --- | --- |" + " ---: |" * (len(headings) - 2)
-    return "\n".join([line(headings), rule, *map(line, rows), ""])
+    """A pipe table of plain text. The first two columns are set left, and the rest right."""
+    escaped = [list(map(markdown_text, cells)) for cells in (headings, *rows)]
+    return pipe_table(escaped[0], escaped[1:], labels=2)

@@ -3,7 +3,7 @@
 import io
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from textwrap import fill
 from typing import Any
@@ -17,15 +17,27 @@ from matplotlib.text import Text
 
 from auctionest.results.findings import Chart
 from auctionest.results.plots.drawing import fonts_for
-from auctionest.results.plots.panels import GROUP_STYLES, paint, paint_lines, paint_marks, readable_ticks
+from auctionest.results.plots.panels import (
+    GROUP_STYLES,
+    date_ticks,
+    has_dates,
+    in_days,
+    paint,
+    paint_lines,
+    paint_marks,
+    readable_ticks,
+)
 from auctionest.results.plots.windows import Tables, window, within
-from auctionest.results.wording import broadest, one_line
+from auctionest.results.wording import MOST_TYPES, broadest, one_line, without_type
 from auctionest.verdicts import WHOLE
 
 _LETTERS_PER_INCH = 13
 """Of ordinary text. It decides where an axis's label is wrapped, and whether a legend fits on one line."""
 _TITLE_LETTERS_PER_INCH = 9
 """A panel's title is wrapped at so many, which leaves room for the next panel's axis."""
+MOST_PANELS = 12
+"""A figure with more groups shows so many, and says so."""
+_BY_TYPE = "by type"
 _BARS_PER_PANEL = 14
 """So many named bars fit a panel of the usual height."""
 _ONE_PANEL_INCHES = (6.8, 4.6)
@@ -73,10 +85,16 @@ def image_bytes(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
-def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_label: str) -> Iterator[tuple[str, Axes]]:
-    """Size and title the figure, and give the axes of each group, up to twelve. All bidders together come first."""
+def add_panels(
+    figure: Figure, title: str, groups: list[str], x_label: str, y_label: str, shown: list[str] | None = None
+) -> Iterator[tuple[str, Axes]]:
+    """Size and title the figure, and give the axes of each group that is `shown`.
+
+    By default those are the first twelve, starting with all bidders together. A figure that leaves groups out says
+    so, even if its `title` is empty.
+    """
     first = broadest(groups)
-    shown = sorted(groups, key=lambda group: group not in first)[:12]
+    shown = shown or sorted(groups, key=lambda group: (group not in first, not group.endswith(_BY_TYPE)))[:MOST_PANELS]
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
     rows = math.ceil(len(shown) / columns)
     if len(shown) == 1:
@@ -84,8 +102,9 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
     else:
         figure.set_size_inches(WIDE_INCHES, FRAME_INCHES + ROW_INCHES * rows)
 
-    more = f" (first {len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
-    figure.suptitle(title + more, fontweight="bold")
+    more = f" ({len(shown)} of {len(groups)} groups)" if len(groups) > len(shown) else ""
+    if title or more:
+        figure.suptitle((title + more).strip(), fontweight="bold" if title else "normal")
     label_letters = int(_LETTERS_PER_INCH * (_ONE_PANEL_INCHES[1] if len(shown) == 1 else ROW_INCHES))
     panel_inches = figure.get_figwidth() / columns - 0.9  # less the labels of the vertical axis
     for index, group in enumerate(shown, start=1):
@@ -101,43 +120,94 @@ def add_panels(figure: Figure, title: str, groups: list[str], x_label: str, y_la
         yield group, axes
 
 
-def render(chart: Chart, tables: Tables, kind: str = "png") -> bytes:
-    """The contents of a png, pdf or svg file."""
-    panels = panels_of(chart, tables[chart.table])
+def render(
+    chart: Chart, tables: Tables, kind: str = "png", segments: Collection[str] = (), title: bool = True
+) -> bytes:
+    """The contents of a png, pdf or svg file. `segments` are those of the run's `by`."""
+    panels = panels_of(chart, tables[chart.table], segments)
     with styled_figure() as figure:
         entries: dict[str, Artist] = {}
-        for group, axes in add_panels(figure, chart.title, list(panels), chart.x_label, chart.y_label):
-            paint_panel(axes, chart, group, panels[group], tables)
+        for group, axes in add_panels(figure, chart.title if title else "", list(panels), chart.x_label, chart.y_label):
+            paint_panel(axes, chart, group, panels[group], tables, segments)
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
         if chart.kind == "ranges":  # many bars need taller panels
             bars = max(map(len, panels.values()))
             figure.set_figheight(figure.get_figheight() * max(bars / _BARS_PER_PANEL, 1))
-        if entries:  # the legend takes one line if it fits, and else as few as do
-            letters = [len(label) + 10 for label in entries]  # each label, with its sample of a line
-            room = _LETTERS_PER_INCH * figure.get_figwidth()
-            lines = 1 if sum(letters) < room else math.ceil(len(entries) / max(room // max(letters), 1))
-            columns = math.ceil(len(entries) / lines)
+        if entries:
+            columns = legend_columns(figure, list(entries))
             figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
         return image_bytes(figure, kind)
 
 
-def paint_panel(axes: Axes, chart: Chart, group: str, rows: pd.DataFrame, tables: Tables) -> None:
-    """One group's `rows`, with any lines and marks that the chart lays over them."""
-    shown = window(chart, rows, tables)
+def legend_columns(figure: Figure, labels: list[str]) -> int:
+    """A legend takes one line if it fits, and else as few as do."""
+    letters = [len(label) + 10 for label in labels]  # each label, with its sample of a line
+    room = _LETTERS_PER_INCH * figure.get_figwidth()
+    lines = 1 if sum(letters) < room else math.ceil(len(labels) / max(room // max(letters), 1))
+    return math.ceil(len(labels) / lines)
+
+
+def paint_panel(
+    axes: Axes, chart: Chart, group: str, rows: pd.DataFrame, tables: Tables, segments: Collection[str] = ()
+) -> None:
+    """One panel's `rows`, with any lines and marks that the chart lays over them.
+
+    Types that share a panel go without those lines, which could not be told from each other's.
+    """
+    is_dated = has_dates(chart, rows)
+
+    def own_rows(name: str) -> pd.DataFrame:
+        own = tables[name][tables[name]["group"] == group]
+        return in_days(chart, own) if is_dated else own
+
+    rows = in_days(chart, rows) if is_dated else rows
+    shown = None if is_dated else window(chart, rows, tables)
+    is_shared = chart.kind == "band" and rows["group"].nunique() > 1
+    if is_shared:  # the legend names the types, and the heading the rest
+        types = {name: without_type(name, segments)[1] for name in tables[chart.table]["group"].unique()}
+        every_type = list(dict.fromkeys(filter(None, types.values())))
+        rows = rows.assign(group=pd.Categorical(rows["group"].map(types), every_type))
     paint(axes, chart, rows, shown)
-    if chart.overlay is not None and chart.overlay in tables:
-        overlay = tables[chart.overlay]
-        paint_lines(axes, chart, within(overlay[overlay["group"] == group], chart.x, shown))
+    if chart.overlay is not None and chart.overlay in tables and not is_shared:
+        paint_lines(axes, chart, within(own_rows(chart.overlay), chart.x, shown))
     if shown:
         axes.set_xlim(*shown)
+    if is_dated:
+        date_ticks(axes, rows[chart.x])
     if chart.marks is not None and chart.marks in tables:
-        paint_marks(axes, chart, tables[chart.marks][tables[chart.marks]["group"] == group])
+        paint_marks(axes, chart, own_rows(chart.marks))
 
 
-def panels_of(chart: Chart, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A panel for each group; but groups that have one line each share a panel, where they can be compared."""
-    one_line_each = chart.kind == "lines" and len(table.columns) == 3
+def panels_of(chart: Chart, table: pd.DataFrame, segments: Collection[str] = ()) -> dict[str, pd.DataFrame]:
+    """The rows of each panel, by its heading. A group has its own, but for two cases that invite comparison.
+
+    Groups that have one line each share a panel, unless it runs over dates. So do the distributions of up to four
+    types of bidder, within each segment and number of bidders; but not in a figure of bids or of fit, whose point is
+    the line that it lays over each band.
+    """
+    one_line_each = chart.kind == "lines" and len(table.columns) == 3 and not has_dates(chart, table)
     if one_line_each and 1 < table["group"].nunique() <= len(GROUP_STYLES):
         return {WHOLE: table}
-    return dict(list(table.groupby("group", sort=False)))
+    is_distribution = chart.kind == "band" and chart.table.endswith(("_cdf", "_density"))
+    may_share = is_distribution and (chart.overlay is None or chart.table == "value_cdf")
+    shared = _shared_headings(list(table["group"].unique()), segments) if may_share else {}
+    return dict(list(table.groupby(table["group"].map(lambda group: shared.get(group, group)), sort=False)))
+
+
+def _shared_headings(groups: list[str], segments: Collection[str]) -> dict[str, str]:
+    """The heading of its panel, for each group that is one of a few types in its segment and number of bidders."""
+    types: dict[str, list[str]] = {}
+    for group in groups:
+        place, bidders = without_type(group, segments)
+        if bidders:
+            types.setdefault(place, []).append(group)
+
+    headings: dict[str, str] = {}
+    for place, members in types.items():
+        if 1 < len(members) <= MOST_TYPES:
+            heading = place
+            if place in groups:  # all its bidders together keep their own panel
+                heading = _BY_TYPE if place == WHOLE else f"{place}, {_BY_TYPE}"
+            headings |= dict.fromkeys(members, heading)
+    return headings

@@ -1,7 +1,7 @@
 """Figures that are not one run's: several runs' distributions of values, and the calibration of a backtest."""
 
-from functools import partial
-from itertools import cycle
+from collections.abc import Mapping
+from textwrap import fill
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,63 +9,71 @@ from matplotlib.lines import Line2D
 
 from auctionest.results.plots.figures import (
     FRAME_INCHES,
+    MOST_PANELS,
     ROW_INCHES,
     WIDE_INCHES,
     add_panels,
     image_bytes,
+    legend_columns,
     styled_figure,
 )
-from auctionest.results.plots.panels import DARK, LINE_STYLES, MID, readable_ticks
+from auctionest.results.plots.panels import DARK, MID, paint_curve, readable_ticks
 from auctionest.results.plots.windows import bulk_of
+from auctionest.results.result import Result
 from auctionest.results.tables import cdf_chart, in_units
+from auctionest.results.wording import broadest, one_line
+from auctionest.verdicts import WHOLE
 
-_HATCHES = ("//", "\\\\", "..", "xx", "--", "||")
+_NAME_LETTERS = 60
+"""A longer name of a run is wrapped in the legend."""
 _LABELS = {"price": "price, if sold (money)", "sale_probability": "share sold", "proceeds": "proceeds (money)"}
 
 
-def overlay(curves: pd.DataFrame, word: str, scale_by: str | None, kind: str) -> bytes:
+def overlay(results: Mapping[str, Result], curves: pd.DataFrame, kind: str, title: bool = True) -> bytes:
     """Several runs' CDFs of values, which differ in line and hatching as well as colour.
 
     There is a panel for each group. A run whose only group is `all` is drawn in every panel.
     """
     by_run = dict(list(curves.groupby("run", sort=False)))
-    pooled = {run for run, rows in by_run.items() if (rows["group"] == "all").all()}
+    pooled = {run for run, rows in by_run.items() if (rows["group"] == WHOLE).all()}
     is_pooled = curves["run"].isin(pooled)
-    groups = list(curves["group"][~is_pooled].unique()) or ["all"]
-    styles = list(zip(by_run, cycle([(DARK, "-"), *LINE_STYLES]), cycle(_HATCHES)))
-    chart = cdf_chart(word)
-    x_label = in_units(chart.x_label, scale_by)
+    groups = list(curves["group"][~is_pooled].unique()) or [WHOLE]
+    chart = cdf_chart("cost" if all(result.of_costs for result in results.values()) else "value")
+    scales = {result.config["data"]["scale_by"] for result in results.values()}
+    x_label = in_units(chart.x_label, scales.pop() if len(scales) == 1 else "unit, which differs by run")
+    heading = f"{chart.title}, by run" if title else ""
 
     with styled_figure() as figure:
         entries: dict[str, Line2D] = {}
-        for group, axes in add_panels(figure, f"{chart.title}, by run", groups, x_label, chart.y_label):
+        for group, axes in add_panels(figure, heading, groups, x_label, chart.y_label, _shown(curves[~is_pooled])):
             shown = curves[(curves["group"] == group) | is_pooled]
-            for run, (colour, line), hatch in styles:
+            for index, run in enumerate(by_run):
                 rows = shown[shown["run"] == run]
                 if rows[["lower", "upper"]].notna().any(axis=None):
-                    entries[run] = _draw(axes, rows, colour, line, hatch)
+                    entries[run] = paint_curve(axes, rows["value"], rows, index, steps=len(rows) < 60, outlined=False)
             lowest, highest = bulk_of([rows for _, rows in shown.groupby(["run", "group"])], "value")
             if lowest < highest:
                 axes.set_xlim(lowest, highest)
-        if entries:
-            names = [f" {run}" for run in entries]  # a legend skips a label that starts with "_"
-            title = "lines and hatching: estimate or bounds; light shade: confidence region"
-            columns = min(len(names), 4)
-            figure.legend(list(entries.values()), names, title=title, loc="outside lower center", ncols=columns)
+        if drawn := [run for run in by_run if run in entries]:
+            names = [f" {fill(one_line(run), _NAME_LETTERS)}" for run in drawn]  # a leading "_" would hide a label
+            key = "lines and hatching: estimate or bounds; light shade: confidence region"
+            columns = legend_columns(figure, [name[:_NAME_LETTERS] for name in names])
+            lines = [entries[run] for run in drawn]
+            figure.legend(lines, names, title=key, loc="outside lower center", ncols=columns, handlelength=3.5)
         return image_bytes(figure, kind)
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, colour: str, line: str, hatch: str) -> Line2D:
-    """One run's confidence region and bounds. Returns the line that stands for it in the legend."""
-    x = rows["value"]
-    in_steps = len(rows) < 60
-    shade = partial(axes.fill_between, x, step="post" if in_steps else None, linewidth=0)
-    shade(rows["ci_lower"], rows["ci_upper"], color=colour, alpha=0.13)
-    shade(rows["lower"], rows["upper"], hatch=hatch, facecolor="none", edgecolor=colour, alpha=0.4)
+def _shown(curves: pd.DataFrame) -> list[str]:
+    """The groups that get a panel: for every run one, however many that takes, and up to twelve the most shared."""
+    drawn = curves.dropna(subset=["lower", "upper"], how="all")
+    runs_in = drawn.groupby("group", sort=False)["run"].nunique()
+    of_runs = [list(own.unique()) for _, own in drawn.groupby("run", sort=False)["group"]]
+    broad = {group for own in of_runs for group in broadest(own)}
+    ranked = sorted(runs_in.index, key=lambda group: (group not in broad, -runs_in[group]))
 
-    drawstyle = "steps-post" if in_steps else "default"
-    lower, _ = axes.plot(x, rows[["lower", "upper"]], line, color=colour, linewidth=1.4, drawstyle=drawstyle)
-    return lower
+    needed = [min(own, key=ranked.index) for own in of_runs]
+    chosen = list(dict.fromkeys([*needed, *ranked]))[: max(MOST_PANELS, len(set(needed)))]
+    return sorted(chosen, key=lambda group: (group not in broad, runs_in.index.get_loc(group)))
 
 
 def paint_calibration(axes: Axes, name: str, bins: pd.DataFrame) -> None:
@@ -85,12 +93,13 @@ def paint_calibration(axes: Axes, name: str, bins: pd.DataFrame) -> None:
     readable_ticks(axes.yaxis)
 
 
-def calibration_png(calibration: pd.DataFrame) -> bytes:
+def calibration_png(calibration: pd.DataFrame, title: bool = True) -> bytes:
     """A panel for each outcome that was scored."""
     panels = dict(list(calibration.groupby("name", sort=False)))
     with styled_figure() as figure:
         figure.set_size_inches(WIDE_INCHES, FRAME_INCHES + ROW_INCHES)
-        figure.suptitle("Outcomes against predictions", fontweight="bold")
+        if title:
+            figure.suptitle("Outcomes against predictions", fontweight="bold")
         for index, (name, bins) in enumerate(panels.items(), start=1):
             paint_calibration(axes := figure.add_subplot(1, len(panels), index), name, bins)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)

@@ -13,6 +13,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import Collection
+from matplotlib.dates import AutoDateLocator, DateFormatter, DayLocator, date2num
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from auctionest.numerics.arrays import Array
@@ -28,8 +30,18 @@ _LIGHT = "#e8eef4"
 """Confidence regions."""
 LINE_STYLES = [("#b3470d", "--"), ("#1b1b1b", ":"), ("#2c7a3f", "-."), ("#7a3b94", "-"), ("#8a7500", "--")]
 """The colour and the dashes of each further line in a panel."""
-GROUP_STYLES = [(DARK, "-"), *LINE_STYLES, (MID, "-."), ("#c2185b", ":")]
-"""The same for groups that share a panel. With more groups than styles, each gets a panel of its own."""
+GROUP_STYLES: list[tuple[str, Any]] = [
+    (DARK, "-"),
+    *LINE_STYLES[:3],
+    ("#7a3b94", (0, (9, 2.5))),
+    ("#8a7500", (0, (5, 1.5, 1, 1.5, 1, 1.5))),
+    (MID, (0, (2.5, 3.5))),
+    ("#c2185b", (0, (1, 1.2, 1, 4))),
+]
+"""The same for groups or runs that share a panel. No two have the same dashes, so they differ in grey too."""
+_HATCHES = ("//", "\\\\", "..", "xx", "--", "||", "++", "oo")
+_ONE_LINE = 0.004
+"""Bounds that are closer than this share of a curve's height look like one line."""
 _ROUND_STEPS = (1, 2, 2.5, 5, 10)
 """Ticks lie apart by one of these, times a power of ten."""
 _HEADROOM = 0.06
@@ -72,14 +84,77 @@ def readable_ticks(axis: Axis, most: int = 6, letters: float | None = None) -> N
 
 
 def paint(axes: Axes, chart: Chart, rows: pd.DataFrame, shown: Window | None) -> None:
-    """One panel: a group in the chart's own kind, or several groups as one line each."""
+    """One panel: a group in the chart's own kind, or several groups as one line or one band each."""
     if rows["group"].nunique() == 1:
         _PAINTERS[chart.kind](axes, chart, within(rows, chart.x, shown))
+        return
+    if chart.kind == "band":
+        _shared_bands(axes, chart, rows, shown)
         return
     (height,) = set(rows.columns) - {"group", chart.x}
     for (group, own), (colour, style) in zip(rows.groupby("group", sort=False), GROUP_STYLES, strict=False):
         own = within(own, chart.x, shown)
-        axes.plot(own[chart.x], own[height], style, color=colour, label=f" {group}")  # a leading "_" would hide it
+        axes.plot(own[chart.x], own[height], ls=style, color=colour, label=f" {group}")  # a leading "_" would hide it
+
+
+def _shared_bands(axes: Axes, chart: Chart, rows: pd.DataFrame, shown: Window | None) -> None:
+    """Types of bidder, whose `group` is a category: a type has the same style in every panel."""
+    types = list(rows["group"].cat.categories)
+    curves = {name: within(own, chart.x, shown) for name, own in rows.groupby("group", observed=True)}
+    for name, own in curves.items():
+        line = paint_curve(axes, own[chart.x], own, types.index(name), steps=chart.steps, outlined=True)
+        line.set_label(f" {name}")
+    axes.set_ylim(_heights(chart, pd.concat(curves.values())))
+
+    # Empty shapes, which explain the shading in the legend.
+    if rows[["ci_lower", "ci_upper"]].notna().any(axis=None):
+        axes.fill_between([], [], facecolor="0.9", edgecolor="0.4", linewidth=0.6, label="confidence region")
+    if (rows["upper"] > rows["lower"]).any():
+        axes.fill_between([], [], facecolor="none", edgecolor="0.4", hatch="//", linewidth=0, label="estimated bounds")
+
+
+def paint_curve(axes: Axes, x: pd.Series, rows: pd.DataFrame, index: int, *, steps: bool, outlined: bool) -> Line2D:
+    """One of several curves in a panel, in the `index`th style. Returns the line that stands for it in a legend.
+
+    Bounds are hatched. The confidence region is a light shade, and if `outlined` has a thin edge in the curve's own
+    dashes, which tells in grey whose it is.
+    """
+    rounds, place = divmod(index, len(GROUP_STYLES))
+    colour = GROUP_STYLES[place][0]
+    dashes = GROUP_STYLES[(place + rounds) % len(GROUP_STYLES)][1]  # a colour comes back with other dashes
+    shade = partial(axes.fill_between, x, step="post" if steps else None, linewidth=0)
+    line = partial(axes.plot, x, color=colour, linestyle=dashes, drawstyle="steps-post" if steps else "default")
+
+    shade(rows["ci_lower"], rows["ci_upper"], color=colour, alpha=0.13)
+    if outlined:
+        line(rows[["ci_lower", "ci_upper"]].to_numpy(), linewidth=0.5, alpha=0.8)
+    shade(rows["lower"], rows["upper"], hatch=_HATCHES[place], facecolor="none", edgecolor=colour, alpha=0.4)
+
+    # Two dashed lines on one path fill each other's gaps. So the upper is drawn only where it leaves the lower.
+    is_apart = ~((rows["upper"] - rows["lower"]).abs() <= _ONE_LINE * rows["upper"].abs().max())
+    line(rows["upper"].where(is_apart.rolling(3, center=True, min_periods=1).max() > 0), linewidth=1.4)
+    return line(rows["lower"], linewidth=1.4)[0]
+
+
+def has_dates(chart: Chart, rows: pd.DataFrame) -> bool:
+    """Whether a curve runs over dates, such as "2026-11-20", and not over numbers."""
+    return chart.kind in ("band", "lines") and not pd.api.types.is_numeric_dtype(rows[chart.x].infer_objects())
+
+
+def in_days(chart: Chart, rows: pd.DataFrame) -> pd.DataFrame:
+    """With the dates as Matplotlib's numbers of days, the earliest first."""
+    days = date2num(pd.to_datetime(rows[chart.x], format="ISO8601").to_numpy())
+    return rows.assign(**{chart.x: days}).sort_values(chart.x, kind="stable")
+
+
+def date_ticks(axes: Axes, days: pd.Series) -> None:
+    """Mark the horizontal axis by days, months or years, and never by hours."""
+    span = days.max() - days.min()
+    spare = max(0.03 * span, 0.5)
+    axes.set_xlim(days.min() - spare, days.max() + spare)
+    locator = DayLocator() if span < 4 else AutoDateLocator(minticks=2, maxticks=5, interval_multiples=False)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(DateFormatter("%d %b\n%Y"))
 
 
 def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
@@ -94,7 +169,9 @@ def paint_lines(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
             continue
         heights = known[name]
         layer = 2 if style == "-" else 3  # a solid line would hide a dashed one that agrees with it
-        axes.plot(known[chart.x], heights, style, color=colour, label=name.replace("_", " "), zorder=layer)
+        marker = "o" if known[chart.x].nunique() == 1 else ""
+        label = name.replace("_", " ")
+        axes.plot(known[chart.x], heights, style, marker=marker, color=colour, label=label, zorder=layer)
 
         bottom, top = axes.get_ylim()
         in_view = (heights >= bottom) & (heights <= top)
@@ -114,28 +191,38 @@ def paint_marks(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     axes.set_xlim(left, right)
 
 
+def _heights(chart: Chart, rows: pd.DataFrame) -> Window:
+    """The limits of the vertical axis for one band or several."""
+    drawn = rows[INTERVAL_COLUMNS].to_numpy()
+    is_probability = chart.table.endswith("_cdf") or np.isnan(drawn).all()
+    bottom, top = (0, 1) if is_probability else (np.nanmin(drawn), np.nanmax(drawn))
+    if chart.table.endswith("_density") and rows["upper"].notna().any():
+        top = min(top, 2 * np.nanmax(rows["upper"]))  # the band may soar where the slope of the CDF is uncertain
+    margin = _HEADROOM * (top - bottom) or 0.5
+    return bottom - margin, top + margin
+
+
 def _band(axes: Axes, chart: Chart, rows: pd.DataFrame) -> None:
     x = rows[chart.x].to_numpy()
     if np.issubdtype(x.dtype, np.integer):
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-    drawn = rows[INTERVAL_COLUMNS].to_numpy()
-    if np.isnan(drawn).all():
+    if rows[INTERVAL_COLUMNS].isna().all(axis=None):
         axes.text(0.5, 0.5, "no bounds", ha="center", transform=axes.transAxes)
         return
 
-    bottom, top = (0, 1) if chart.table.endswith("_cdf") else (np.nanmin(drawn), np.nanmax(drawn))
-    if chart.table.endswith("_density") and rows["upper"].notna().any():
-        top = min(top, 2 * np.nanmax(rows["upper"]))  # the band may soar where the slope of the CDF is uncertain
-    margin = _HEADROOM * (top - bottom) or 0.5
-    axes.set_ylim(bottom - margin, top + margin)
+    bottom, top = axes.set_ylim(_heights(chart, rows))
+    margin = _HEADROOM * (top - bottom)
 
     def shade(lower: str, upper: str, where: Array | bool = True, **style: Any) -> None:
         """A side with no bound is shaded to the edge of the plot."""
         chosen = where & (rows[lower].notna() | rows[upper].notna())
         if chosen.any():
-            floor = np.where(rows[lower].notna(), rows[lower], bottom - 2 * margin)
-            ceiling = np.where(rows[upper].notna(), rows[upper], top + 2 * margin)
-            axes.fill_between(x, floor, ceiling, chosen, step="post" if chart.steps else None, **style)
+            floor = np.where(rows[lower].notna(), rows[lower], bottom - margin)
+            ceiling = np.where(rows[upper].notna(), rows[upper], top + margin)
+            if np.ptp(x) == 0:  # a single point, such as the first date, has no width to shade
+                axes.bar(x[-1], ceiling[-1] - floor[-1], 0.1, floor[-1], **style)
+            else:
+                axes.fill_between(x, floor, ceiling, chosen, step="post" if chart.steps else None, **style)
 
     shade(
         "ci_lower", "ci_upper", facecolor=_LIGHT, edgecolor=MID, hatch="////", linewidth=0.6, label="confidence region"

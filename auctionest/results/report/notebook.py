@@ -1,6 +1,7 @@
 """A Result at the Python prompt and in a notebook: its text, its HTML and its figures."""
 
 import os
+from collections.abc import Callable, Mapping
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -74,16 +75,42 @@ def as_html(result: Result) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None) -> Image:
-    """The work of `Result.figure`. What it returns is PNG, whatever the kind of file at `path`."""
+def figure(result: Result, name: str | None, path: str | os.PathLike[str] | None, title: bool) -> Image:
+    """The work of `Result.figure`."""
     chart = _chart(result, name)
-    png = _drawn(result, chart, "png")
+
+    def draw(kind: str) -> bytes:
+        from auctionest.results.plots.figures import render
+
+        return render(chart, result.tables, kind, result.segments, title)
+
+    return _image(chart.name, draw, path)
+
+
+def figure_of_runs(
+    results: Mapping[str, Result], curves: pd.DataFrame, path: str | os.PathLike[str] | None, title: bool
+) -> Image:
+    """The work of `Comparison.figure`."""
+    if curves.empty:
+        raise ConfigError("None of these results has a distribution of values to draw. Their table has the numbers.")
+
+    def draw(kind: str) -> bytes:
+        from auctionest.results.plots.overlay import overlay
+
+        return overlay(results, curves, kind, title)
+
+    return _image("value_cdf", draw, path)
+
+
+def _image(name: str, draw: Callable[[str], bytes], path: str | os.PathLike[str] | None) -> Image:
+    """What it returns is PNG, whatever the kind of file at `path`."""
+    png = _drawn(name, draw, "png")
     if path is not None:
         kind = Path(path).suffix.lower().removeprefix(".")
         if kind not in FIGURE_KINDS:
             raise ConfigError(f"{path}: a figure's file must end in .png, .pdf or .svg. Rename it.")
         try:
-            Path(path).write_bytes(png if kind == "png" else _drawn(result, chart, kind))
+            Path(path).write_bytes(png if kind == "png" else _drawn(name, draw, kind))
         except OSError as error:
             raise OutputError(f"{path}: cannot be written ({error.strerror}). Give another path.") from None
     return Image(png)
@@ -96,7 +123,7 @@ def new_axes() -> "Axes":
     return pyplot.subplots(layout="constrained")[1]
 
 
-def plot(result: Result, name: str | None, ax: "Axes | None", group: str | None) -> "Axes":
+def plot(result: Result, name: str | None, ax: "Axes | None", group: str | None, title: bool) -> "Axes":
     """The work of `Result.plot`. Users' labels stay text, whatever Matplotlib's settings."""
     from matplotlib.text import Text
 
@@ -104,17 +131,19 @@ def plot(result: Result, name: str | None, ax: "Axes | None", group: str | None)
 
     chart = _chart(result, name)
     table = result.tables[chart.table]
-    panels = panels_of(chart, table) if group is None else dict(list(table.groupby("group")))
+    panels = panels_of(chart, table, result.segments)
+    if group is not None:
+        panels |= dict(list(table.groupby("group")))
     group = group or broadest(panels)[0]
     if group not in panels:
         raise ConfigError(f"The figure '{chart.name}' has no group '{group}'. {suggest(group, panels)}")
 
     ax = ax or new_axes()
     before = set(ax.findobj(Text))
-    paint_panel(ax, chart, group, panels[group], result.tables)
-    ax.set(
-        title=chart.title if group == WHOLE else f"{chart.title}: {group}", xlabel=chart.x_label, ylabel=chart.y_label
-    )
+    paint_panel(ax, chart, group, panels[group], result.tables, result.segments)
+    ax.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    if title:
+        ax.set_title(chart.title if group == WHOLE else f"{chart.title}: {group}")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     for text in set(ax.findobj(Text)) - before | {ax.title, ax.xaxis.label, ax.yaxis.label}:
@@ -122,12 +151,10 @@ def plot(result: Result, name: str | None, ax: "Axes | None", group: str | None)
     return ax
 
 
-def _drawn(result: Result, chart: Chart, kind: str) -> bytes:
+def _drawn(name: str, draw: Callable[[str], bytes], kind: str) -> bytes:
     failures: list[Verdict] = []
-    with attempt(chart.name, failures):
-        from auctionest.results.plots.figures import render
-
-        return render(chart, result.tables, kind)
+    with attempt(name, failures):
+        return draw(kind)
     raise OutputError(*sentences(failures))
 
 
