@@ -185,6 +185,85 @@ _OF_SCENARIOS = {
 }
 
 
+# Where a row may stand alone, as in a table for a paper, these labels take the place of those above.
+_ALONE = {
+    "reserve_gain": "Gain per lot at the best reserve",
+    "safe_reserve_loss": "Worst loss at the safest reserve",
+    "free_entry.reserve_gain": "Gain per lot at the best reserve, if entry responds",
+    "total.reserve_gain": "Gain on all lots at the best reserves",
+    "slack.gains_from_trade": "Mean gain of those who gain",
+    "slack.offer.change": "Change in their gain under one offer",
+    "offer.gains_from_trade": "Mean gain under one offer",
+    "beta.*": "Coefficient of {rest}",
+    "family.beta.*": "Coefficient of {rest}, within the family",
+    "spread.*": "Spread's slope in {rest}",
+}
+
+METHOD_NAMES = {
+    "gpv": "GPV",
+    "bce": "Robust bounds",
+    "ht-bounds": "Haile-Tamer bounds",
+    "fpa-winner": "First-price winners",
+    "spa-fixedpoint": "Second-price winners",
+    "moment-eq": "Moment equilibrium",
+    "menu": "Menu approach",
+    "counterfactual": "Counterfactual",
+}
+
+FAILURES = {
+    "side": "winners are at the wrong end of the bids",
+    "winner": "the best bid often loses",
+    "outliers": "outliers move the estimates",
+    "rounding": "amounts are heaped",
+    "dependence": "bids are correlated within auctions",
+    "unlike-goods": "the goods differ in ways that the model leaves out",
+    "overfit": "there are too many covariates for the sample",
+    "reserve": "the model does not describe the reserves",
+    "bidder-count": "{value}s vary with the number of bidders",
+    "line-up": "not all bidders took part in every auction",
+    "unseen-bidders": "some bidders go unseen",
+    "extrapolation": "the estimate reaches beyond the data",
+    "implausible": "the implied {value}s are implausible",
+    "smoothness": "the smoothed density misses some bids",
+    "contest": "another estimator predicts the bids better",
+    "normality": "actions are not normally distributed",
+    "price-rule": "prices do not follow the stated rule",
+    "price-fit": "the model misses the distribution of prices",
+    "scale-by": "amounts are scaled by an outcome",
+    "outcome-covariate": "a covariate is an outcome",
+    "spread": "the spread of bids varies between auctions",
+    "family": "the parametric family fits poorly",
+    "empty-set": "the data rejects the model",
+    "crossed-bounds": "the bounds cross",
+    "grid-edge": "the set reaches the edge of its grid",
+    "value-max": "the limit on {value}s drives the bounds",
+    "sparse-bids": "bids are too sparse to resample",
+    "symmetry": "bidders are not symmetric",
+    "few-auctions": "there are too few auctions",
+    "few-clusters": "there are too few clusters",
+    "few-draws": "there are too few draws",
+    "no-convergence": "the fit, or many draws, did not converge",
+    "lone-bidders": "lots with one bidder do not fit the model",
+    "no-trade": "no bidder beats the auctioneer's own {value}",
+    "dropped-rows": "unusable rows were dropped",
+    "few-wins": "some bidders have too few wins",
+    "not-identified": "some quantities are not identified",
+    "vacuous-region": "the confidence region is uninformative",
+    "baseline": "the baseline misses the observed outcomes",
+    "entry": "the model of entry misses the numbers of entrants",
+    "own-warnings": "the underlying estimate failed a check",
+}
+"""What a failed check means, for a note under a table. Any other goes by its code."""
+
+
+def standalone_label(name: str, value: str, method: str = "") -> str:
+    """A label that needs no other row to be understood. A name that this release does not know is its own."""
+    pattern = None if method == COUNTERFACTUAL else _first_match(name, _ALONE)
+    if pattern is None:
+        return label(name, value, method) or name
+    return _ALONE[pattern].format(rest=name.removeprefix(pattern.removesuffix("*")))
+
+
 def label(name: str, value: str, method: str = "") -> str:
     """A few words for an estimate's row; none for a name that this release does not know."""
     if method == COUNTERFACTUAL:

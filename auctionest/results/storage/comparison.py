@@ -4,7 +4,11 @@ import re
 from pathlib import Path
 from typing import Any
 
+from auctionest.errors import ConfigError
 from auctionest.results.compare import Comparison
+from auctionest.results.paper.rows import Choice
+from auctionest.results.paper.table import paper_table
+from auctionest.results.paper.typeset import as_latex, as_markdown
 from auctionest.results.plots.drawing import attempt, check_glyphs
 from auctionest.results.report.summary import estimate_text
 from auctionest.results.storage.csv_text import write_csv
@@ -77,35 +81,52 @@ def comparison_document(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def write_comparison(comparison: Comparison, destination: Destination, everything: bool) -> None:
-    """Replace the folder by the tables, the figure and the manifest. `everything` keeps rows that only one run has."""
+def write_comparison(
+    comparison: Comparison,
+    destination: Destination,
+    everything: bool,
+    choice: Choice | None = None,
+    titles: bool = True,
+) -> None:
+    """Replace the folder by the tables, the figure and the manifest.
+
+    The tables are those for a paper, with the user's `choice`; or `everything`, under the estimates' own names.
+    """
+    choice = choice or Choice()
+    names = choice.names(comparison.results)
+    if not everything:
+        table = paper_table(comparison.results, comparison.estimates, choice)
+        latex, markdown = as_latex(table), as_markdown(table)
+    elif choice.rows or choice.groups:
+        raise ConfigError("--all gives every row, and --row and --group choose some. Give one or the other.")
+    else:
+        headings, rows = side_by_side(comparison, everything)
+        headings[2:] = names.values()
+        latex, markdown = latex_table(headings, rows), markdown_table(headings, rows)
 
     def write(folder: Path) -> None:
-        table = side_by_side(comparison, everything)
-        (folder / "table.tex").write_text(latex_table(*table), "utf-8")
-        (folder / "table.md").write_text(markdown_table(*table), "utf-8")
+        (folder / "table.tex").write_text(latex, "utf-8")
+        (folder / "table.md").write_text(markdown, "utf-8")
         write_csv(comparison.estimates, folder / "estimates.csv")
         if len(comparison.value_cdf):
-            _write_curves(comparison, folder, destination.verdicts)
+            _write_curves(comparison, names, titles, folder, destination.verdicts)
         files = sorted(path.name for path in folder.iterdir())
         (folder / MANIFEST).write_text(strict_json(comparison_document(comparison) | {"files": files}), "utf-8")
 
     destination.replace(write)
 
 
-def _write_curves(comparison: Comparison, folder: Path, verdicts: list[Verdict]) -> None:
+def _write_curves(
+    comparison: Comparison, names: dict[str, str], titles: bool, folder: Path, verdicts: list[Verdict]
+) -> None:
     """The runs' distributions of values, as one table and one figure. `verdicts` gets any warning on that."""
-    results = comparison.results.values()
-    word = "cost" if all(result.of_costs for result in results) else "value"
-    scales = {result.config["data"]["scale_by"] for result in results}
-    scale_by = scales.pop() if len(scales) == 1 else "unit, which differs by run"
-
     write_csv(comparison.value_cdf, folder / "value_cdf.csv")
     images = {}
     with attempt("value_cdf", verdicts):
         from auctionest.results.plots.overlay import overlay
 
-        images = {kind: overlay(comparison.value_cdf, word, scale_by, kind) for kind in ("png", "pdf")}
-        verdicts += check_glyphs([*comparison.results, *comparison.value_cdf["group"].unique()])
+        curves = comparison.value_cdf.assign(run=comparison.value_cdf["run"].map(names))
+        images = {kind: overlay(comparison.results, curves, kind, titles) for kind in ("png", "pdf")}
+        verdicts += check_glyphs([*names.values(), *comparison.value_cdf["group"].unique()])
     for kind, image in images.items():
         (folder / f"value_cdf.{kind}").write_bytes(image)
