@@ -255,7 +255,7 @@ def as_latex(table: Table) -> str:
     lines: list[str] = []
     for part in parts:
         lines += [r"\par\bigskip"] if lines else []
-        lines += [rf"\noindent\begin{{minipage}}{{\linewidth}}\{layout.size}", *part, r"\end{minipage}%"]
+        lines += [rf"\noindent\begin{{minipage}}{{\linewidth}}\{layout.size}\smallskip", *part, r"\end{minipage}%"]
     return latex_file(lines)
 
 
