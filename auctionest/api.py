@@ -181,7 +181,12 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
 
 def save(
-    result: Result, folder: str | os.PathLike[str], *, report: bool = True, figure_formats: Sequence[str] = ()
+    result: Result,
+    folder: str | os.PathLike[str],
+    *,
+    report: bool = True,
+    figure_formats: Sequence[str] = (),
+    titles: bool = True,
 ) -> None:
     """Write a result folder, whole or not at all, as the command line does.
 
@@ -190,13 +195,14 @@ def save(
         folder: it is replaced, if a run wrote it.
         report: whether to write report.html and its figures.
         figure_formats: "pdf" and "svg", beside the report's PNG.
+        titles: False leaves the titles off the files in figures/.
     """
     kinds = [figure_formats] if isinstance(figure_formats, str) else list(figure_formats)
     for kind in kinds:
         if kind not in FIGURE_KINDS:
             raise ConfigError(f"figure_formats has '{kind}'. Give png, pdf or svg.")
     with claim(folder) as destination:
-        write_result(result, destination, report, kinds)
+        write_result(result, destination, report, kinds, titles)
     for message in sentences(destination.verdicts):
         warnings.warn(message, stacklevel=2)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from auctionest.cli import console
+from auctionest.cli import console, paper
 from auctionest.verdicts import merged
 
 if TYPE_CHECKING:
@@ -23,6 +23,10 @@ def compare(
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Show every row, and those that only one run has.")] = False,
     as_json: console.JsonOption = False,
+    rows: paper.RowOption = None,
+    groups: paper.GroupOption = None,
+    columns: paper.ColumnOption = None,
+    no_titles: console.NoTitlesOption = False,
 ) -> None:
     """Lay results side by side, and say what moved from each to the next."""
     from auctionest import api
@@ -32,9 +36,10 @@ def compare(
 
     with console.reported_errors():
         comparison = api.compare(*folders)
+        choice = paper.choice(comparison, rows, groups, columns, no_titles, out)
         if out is not None:
             with claim(out, MANIFEST) as destination:
-                write_comparison(comparison, destination, everything)
+                write_comparison(comparison, destination, everything, choice, not no_titles)
             console.warn(merged(destination.verdicts))
     if as_json:
         sys.stdout.write(strict_json(comparison_document(comparison)))

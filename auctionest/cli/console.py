@@ -34,6 +34,7 @@ SetOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
 StrictOption = Annotated[bool, typer.Option("--strict", help="Exit with status 6 if a check failed.")]
+NoTitlesOption = Annotated[bool, typer.Option("--no-titles", help="Draw the figures without titles, for a paper.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 
 

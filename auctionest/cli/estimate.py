@@ -53,6 +53,7 @@ class _Wanted:
 
     report: bool
     figure_formats: tuple[str, ...]
+    titles: bool
     as_json: bool
     quiet: bool
     strict: bool
@@ -76,8 +77,9 @@ def command(method: str) -> Callable[..., None]:
         strict: console.StrictOption = False,
         no_report: _NoReportOption = False,
         figure_formats: _FigureFormatOption = None,
+        no_titles: console.NoTitlesOption = False,
     ) -> None:
-        wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), as_json, quiet, strict)
+        wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), not no_titles, as_json, quiet, strict)
         with console.orderly_stop(), console.reported_errors():
             from auctionest.config.schema import config_sha256, on_this_day, resolve_config, series_of
             from auctionest.io.sources import Inputs
@@ -116,6 +118,7 @@ def counterfactual(
     strict: console.StrictOption = False,
     no_report: _NoReportOption = False,
     figure_formats: _FigureFormatOption = None,
+    no_titles: console.NoTitlesOption = False,
 ) -> None:
     """What another format, reserve, set of bidders, set-aside, preference or merger would bring.
 
@@ -128,7 +131,7 @@ def counterfactual(
     Example:
       auctionest counterfactual out/gpv --set 'counterfactual.scenarios.open={format: second-price, reserve: best}'
     """
-    wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), as_json, quiet, strict)
+    wanted = _Wanted(not no_report, tuple(map(str, figure_formats or ())), not no_titles, as_json, quiet, strict)
     with console.orderly_stop(), console.reported_errors():
         from auctionest.config.schema import series_of
         from auctionest.questions import Scenarios
@@ -208,6 +211,8 @@ class _Job:
         needed += [record.sign_in_folder] if record else []
         for kind in self.wanted.figure_formats:
             needed += [f"figures/{chart['name']}.{kind}" for chart in stored["charts"]]
+        if needed and stored.get("figure_titles", True) != self.wanted.titles:
+            return None
         return text if set(needed) <= set(stored["files"]) else None
 
     def run(
@@ -228,7 +233,7 @@ class _Job:
             result = self.work(runner)
         if record is not None:
             result = record.drawn_in(result)
-        written = write_result(result, destination, self.wanted.report, self.wanted.figure_formats)
+        written = write_result(result, destination, self.wanted.report, self.wanted.figure_formats, self.wanted.titles)
         saved.clear()
         return result, written
 

@@ -31,6 +31,7 @@ def predict(
     overrides: console.SetOption = None,
     quiet: console.QuietOption = False,
     strict: console.StrictOption = False,
+    no_titles: console.NoTitlesOption = False,
 ) -> None:
     """Predict each new lot's price, chance of a sale and best reserve. Scores them too, if the table has outcomes."""
     with console.orderly_stop(), console.reported_errors():
@@ -45,7 +46,7 @@ def predict(
         backtest = None if prediction.seen is None else Backtest.of(prediction.table, prediction.seen)
         verdicts = prediction.verdicts + (backtest.check() if backtest else [])
         try:
-            written = _write(prediction.table, backtest, out, verdicts)
+            written = _write(prediction.table, backtest, out, verdicts, not no_titles)
         except OSError as error:
             raise OutputError(
                 f"Cannot write {out} ({error.strerror or error}). Check free space and permissions, or give -o "
@@ -72,7 +73,9 @@ def _check_destination(out: Path, folder: Path, data: str) -> None:
         )
 
 
-def _write(table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdicts: list[Verdict]) -> list[str]:
+def _write(
+    table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdicts: list[Verdict], title: bool
+) -> list[str]:
     """Write the predictions and, beside them, any scores and their figure. Returns a line for each file."""
     from auctionest.results.plots.drawing import attempt
     from auctionest.results.storage.csv_text import write_csv
@@ -90,7 +93,7 @@ def _write(table: "pd.DataFrame", backtest: "Backtest | None", out: Path, verdic
     with attempt("calibration", verdicts):
         from auctionest.results.plots.overlay import calibration_png
 
-        write_whole(figure, lambda file: file.write_bytes(calibration_png(backtest.calibration)))
+        write_whole(figure, lambda file: file.write_bytes(calibration_png(backtest.calibration, title)))
         written.append(f"Calibration: {figure}")
     return written
 

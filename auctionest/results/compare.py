@@ -1,5 +1,6 @@
 """Set several results side by side, find what moved from each to the next, and say why some should not be compared."""
 
+import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +12,10 @@ import pandas as pd
 
 from auctionest.numerics.arrays import Array
 from auctionest.results.findings import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, plain
+from auctionest.results.paper import typeset
+from auctionest.results.paper.rows import Choice, Labelled, Names
+from auctionest.results.paper.table import paper_table
+from auctionest.results.report.notebook import figure_of_runs
 from auctionest.results.result import Result
 from auctionest.verdicts import Check, Verdict, failed, merged, sentences
 
@@ -106,6 +111,45 @@ class Comparison:
     def moved(self) -> list[dict[str, Any]]:
         """The changes in which an estimate left the confidence interval of the run before."""
         return [change for change in self.changes if change["moved"]]
+
+    def as_latex(self, *, rows: Labelled = (), groups: Labelled = (), columns: Names = ()) -> str:
+        """The table for a paper, as LaTeX that needs no package.
+
+        Args:
+            rows: names of estimates, in which * stands for any text; by default the headline rows. A mapping gives
+                each its label.
+            groups: likewise, the groups to show for each.
+            columns: a name for each run, in order.
+
+        Returns:
+            The text of table.tex.
+        """
+        return typeset.as_latex(paper_table(self.results, self.estimates, Choice(rows, groups, columns)))
+
+    def as_markdown(self, *, rows: Labelled = (), groups: Labelled = (), columns: Names = ()) -> str:
+        """The same table as Markdown.
+
+        Args:
+            rows, groups, columns: as for `as_latex`.
+
+        Returns:
+            The text of table.md.
+        """
+        return typeset.as_markdown(paper_table(self.results, self.estimates, Choice(rows, groups, columns)))
+
+    def figure(self, path: str | os.PathLike[str] | None = None, *, columns: Names = (), title: bool = True) -> bytes:
+        """Draw the runs' distributions of values over each other.
+
+        Args:
+            path: a file that ends in .png, .pdf or .svg, to which it is written too.
+            columns: a name for each run in the legend, in order.
+            title: False leaves the title to a caption.
+
+        Returns:
+            A PNG, which a notebook shows.
+        """
+        names = Choice(columns=columns).names(self.results)
+        return figure_of_runs(self.results, self.value_cdf.assign(run=self.value_cdf["run"].map(names)), path, title)
 
 
 def compare_results(results: dict[str, Result]) -> Comparison:

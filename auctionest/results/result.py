@@ -65,6 +65,11 @@ class Result:
         return self.config["data"]["side"] == "procurement" or self.config.get("menu", {}).get("role") == "seller"
 
     @property
+    def segments(self) -> list[str]:
+        """The groups into which `by` divided the table, such as "region=north". Without `by` there are none."""
+        return list(self.diagnostics.get("segments", ()))
+
+    @property
     def main_chart(self) -> Chart | None:
         """The distribution of values, or else the first chart."""
         for chart in self.charts:
@@ -72,34 +77,40 @@ class Result:
                 return chart
         return self.charts[0] if self.charts else None
 
-    def figure(self, name: str | None = None, path: str | os.PathLike[str] | None = None) -> bytes:
+    def figure(
+        self, name: str | None = None, path: str | os.PathLike[str] | None = None, *, title: bool = True
+    ) -> bytes:
         """Draw one of `charts` whole, as the report does.
 
         Args:
             name: the chart's; by default the distribution of values.
             path: a file that ends in .png, .pdf or .svg, to which it is written too.
+            title: False leaves the title to a caption.
 
         Returns:
             A PNG, which a notebook shows.
         """
         from auctionest.results.report import notebook  # it imports this module
 
-        return notebook.figure(self, name, path)
+        return notebook.figure(self, name, path, title)
 
-    def plot(self, name: str | None = None, ax: "Axes | None" = None, *, group: str | None = None) -> "Axes":
+    def plot(
+        self, name: str | None = None, ax: "Axes | None" = None, *, group: str | None = None, title: bool = True
+    ) -> "Axes":
         """Draw one panel of one of `charts` on Matplotlib axes, in the user's own style.
 
         Args:
             name: the chart's; by default the distribution of values.
             ax: the axes to draw on; by default those of a new figure.
-            group: whose panel; by default that of all bidders together, or else the first.
+            group: one group alone, or a panel's heading; by default all bidders together, or else the first panel.
+            title: False leaves the axes' title as it is.
 
         Returns:
             The axes.
         """
         from auctionest.results.report import notebook
 
-        return notebook.plot(self, name, ax, group)
+        return notebook.plot(self, name, ax, group, title)
 
     def summary(self) -> "Summary":
         """What a run prints, with its warnings.

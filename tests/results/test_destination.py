@@ -187,7 +187,7 @@ def test_a_figure_with_boxes_comes_with_a_warning(tmp_path, monkeypatch):
 def test_the_manuals_preamble_sets_names_in_any_script(tmp_path, root):
     names = ["Müller & Zoë", "Жук", "Ελλάς", "大林組", "현대건설", "شركة", "חברה", "निर्माण", "บริษัท", "\\input{x}"]
     (tmp_path / "estimates.tex").write_text(latex_table(["a", "b"], [[name, "1"] for name in names]), "utf-8")
-    document = (root / "docs/results.md").read_text("utf-8").split("```latex\n")[1].split("```")[0]
+    document = (root / "docs/publish.md").read_text("utf-8").split("```latex\n")[1].split("```")[0]
     (tmp_path / "paper.tex").write_text(document, "utf-8")
     subprocess.run(["lualatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, check=True, stdin=subprocess.DEVNULL)
     assert "Missing character" not in (tmp_path / "paper.log").read_text("utf-8", "ignore")

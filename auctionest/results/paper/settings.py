@@ -48,7 +48,7 @@ _WORKED_OUT = {
     *("bandwidth", "knots", "smooth", "smoothing", "bid_step", "value_max", "spacing", "thin_strata", "tolerance"),
     *("beta", "family_beta", "common_sd", "counterparty_value", "method", "draws", "seed"),
 }
-_NO_BEARING = {"counterfactual_bidders", "contest", "max_iterations", "accuracy", "paid_reserve", "level"}
+_NO_BEARING = {"counterfactual_bidders", "contest", "max_iterations", "accuracy", "paid_reserve", "level", "least_drift"}
 """These ask for further output, or say how to read the table."""
 
 
@@ -112,6 +112,7 @@ _OF_EVERY_RUN: dict[str, Callable[[Result], Any]] = {
     "Side": lambda result: "procurement" if result.of_costs else "sale",
     "Numbers of bidders": lambda result: _kept(result).get("n_bidders", "all"),
     "Sample": lambda result: {key: kept for key, kept in _kept(result).items() if key != "n_bidders"} or "all",
+    "Dates": lambda result: " to ".join(result.diagnostics.get("dates", {}).values()) or "all",
     "Amounts divided by": _data("scale_by"),
     "Covariates": _covariates,
     "Segments": lambda result: result.config.get("by"),
@@ -122,7 +123,7 @@ _OF_EVERY_RUN: dict[str, Callable[[Result], Any]] = {
     "Clustered by": _column("cluster"),
     "Confidence level": lambda result: f"{100 * result.config['inference']['level']:g}%",
 }
-_COMPARED_ABOVE = {"scale_by", "keep", "homogenize", "side", "preference", "assumed_bidders", "outliers", "path"}
+_COMPARED_ABOVE = {"scale_by", "keep", "homogenize", "side", "preference", "assumed_bidders", "outliers", "path", "window_days", "as_of"}
 
 
 def _other_keys(result: Result) -> dict[str, Any]:
@@ -131,7 +132,7 @@ def _other_keys(result: Result) -> dict[str, Any]:
     columns = {
         f"column of {role}": name
         for role, name in data.pop("columns").items()
-        if name and role not in ("cluster", "group")
+        if name and role not in ("cluster", "group", "date")
     }
     own = {
         key: value for key, value in _own(result).items() if value is not None or key not in ("seller_value", "market")

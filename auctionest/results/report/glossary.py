@@ -233,6 +233,8 @@ FAILURES = {
     "outcome-covariate": "a covariate is an outcome",
     "spread": "the spread of bids varies between auctions",
     "family": "the parametric family fits poorly",
+    "drift": "the amounts changed during the sample",
+    "stale": "the sample's last days are nearly empty",
     "empty-set": "the data rejects the model",
     "crossed-bounds": "the bounds cross",
     "grid-edge": "the set reaches the edge of its grid",

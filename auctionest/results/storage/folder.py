@@ -56,16 +56,21 @@ def strict_json(document: object) -> str:
 
 
 def write_result(
-    result: Result, destination: Destination, report: bool = True, figure_formats: Sequence[str] = ()
+    result: Result,
+    destination: Destination,
+    report: bool = True,
+    figure_formats: Sequence[str] = (),
+    titles: bool = True,
 ) -> str:
     """Replace the folder, whole or not at all, and return the text of its result.json. A report needs PNG figures."""
     kinds = list(dict.fromkeys(["png", *figure_formats] if report else figure_formats))
-    images = _figures(result, kinds, destination.verdicts)
+    images = _figures(result, kinds, destination.verdicts, titles)
 
     config = dump(with_relative_paths(result.config, destination.path))
     texts = {"estimates.tex": latex_table(estimate_headings(result), estimate_rows(result)), "config.yaml": config}
     if report:
-        pngs = {name: image for (name, kind), image in images.items() if kind == "png"}
+        titled = images if titles else _figures(result, ["png"], destination.verdicts, True)  # it has no other headings
+        pngs = {name: image for (name, kind), image in titled.items() if kind == "png"}
         texts["report.html"] = report_html(result, pngs, config)
     tables = {f"{name}.csv": table for name, table in {"estimates": result.estimates, **result.tables}.items()}
     figures = {f"figures/{name}.{kind}": image for (name, kind), image in images.items()}
@@ -78,7 +83,8 @@ def write_result(
         if result.model is not None:
             write_model(result.model, folder)
         checksums = {name: checksum(folder / name) for name in (*tables, *model_files)}
-        texts["result.json"] = strict_json(_manifest(result) | {"files": files, "checksums": checksums})
+        contents = {"figure_titles": titles, "files": files, "checksums": checksums}
+        texts["result.json"] = strict_json(_manifest(result) | contents)
         for name, image in figures.items():
             (folder / "figures").mkdir(exist_ok=True)
             (folder / name).write_bytes(image)
@@ -89,14 +95,14 @@ def write_result(
     return texts["result.json"]
 
 
-def _figures(result: Result, kinds: list[str], verdicts: list[Verdict]) -> dict[tuple[str, str], bytes]:
+def _figures(result: Result, kinds: list[str], verdicts: list[Verdict], titles: bool) -> dict[tuple[str, str], bytes]:
     """By chart and kind of file. One that cannot be drawn is left out, with a warning among the `verdicts`."""
     images = {}
     for chart, kind in product(result.charts, kinds):
         with attempt(chart.name, verdicts):
             from auctionest.results.plots.figures import render
 
-            images[chart.name, kind] = render(chart, result.tables, kind)
+            images[chart.name, kind] = render(chart, result.tables, kind, result.segments, titles)
     if images:
         verdicts += check_glyphs(words_of(chart, result.tables) for chart in result.charts)
     return images
