@@ -4,7 +4,7 @@ import numpy as np
 
 from auctionest.checks.table.evidence import amount_role
 from auctionest.data.auctions import SAMPLE, Auctions
-from auctionest.data.reserves import is_common, signed_reserves
+from auctionest.data.reserves import is_common, present_reserve, signed_reserves
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.lattice import rounding_unit
 from auctionest.results.findings import Chart, Findings
@@ -29,12 +29,12 @@ def add_table_figures(findings: Findings, auctions: Auctions) -> None:
 def _add_marks(findings: Findings, auctions: Auctions) -> None:
     """For the figure of revenue: the reserve that is advised, and the table's own, where most lots have one."""
     estimates = findings.estimates()
-    advised = estimates.loc[estimates["name"] == "safe_reserve", "lower"].dropna()
+    advised = estimates.loc[estimates["name"] == "advised_reserve", "lower"].dropna()
     if advised.empty:
         return
     marks = {"advised": advised.iloc[0]}
     reserves = signed_reserves(auctions)
-    today = np.quantile(reserves, 0.5, method="lower")
+    today = present_reserve(reserves)
     if np.isfinite(today):
         marks["today's reserve" if is_common(reserves) else "today's median reserve"] = auctions.sign * today
     findings.add_rows("revenue_marks", {"group": "all", "mark": list(marks), "reserve": list(marks.values())})

@@ -6,6 +6,7 @@ import numpy as np
 
 from auctionest.checks.model.plausibility import check_reserve
 from auctionest.data.auctions import Auctions
+from auctionest.data.reserves import present_reserve, signed_reserves
 from auctionest.data.unsold import count_unsold
 from auctionest.inference.bands import NO_INTERVAL
 from auctionest.model.model import Rules
@@ -17,6 +18,7 @@ from auctionest.policy.reserve import judge
 from auctionest.results.findings import FIXED_ENTRY, INTERVAL_COLUMNS, OTHER_FORMAT, Findings
 from auctionest.results.tables import revenue_chart
 from auctionest.results.wording import counted, number
+from auctionest.theory.flat_revenue import Choice
 from auctionest.theory.reserve_bounds import Advice, bidder_surplus
 from auctionest.verdicts import Verdict, failed
 
@@ -24,12 +26,14 @@ RANGES = ("optimal_reserve", "reserve_gain", "sale_probability")
 """The estimates that are intervals, with a confidence region."""
 POINTS = ("safe_reserve", "safe_reserve_loss")
 """Those that are single numbers. They come from the region, if there is one."""
+CHOICE = ("advised_reserve", "present_reserve", "as_good_reserves", "as_good_within")
+"""The reserve to set, and why. They come from the region too."""
 
 
 def add_advice(findings: Findings, sign: float, estimate: Advice | None, region: Advice | None = None) -> None:
-    """Add the RANGES and the POINTS, in money. They are blank without an `estimate`, or if its ceiling is negative."""
+    """Add the RANGES, POINTS and CHOICE, in money. They are blank without an `estimate`, or for a negative ceiling."""
     if estimate is None or (sign < 0 < estimate.best[0]):
-        for name in (*RANGES, *POINTS):
+        for name in (*RANGES, *POINTS, *CHOICE):
             findings.add_estimate(name, "all", NO_INTERVAL)
         return
 
@@ -50,6 +54,12 @@ def add_advice(findings: Findings, sign: float, estimate: Advice | None, region:
     is_negative = sign < 0 < cautious.safest
     for name, amount in zip(POINTS, (sign * cautious.safest, cautious.loss), strict=True):
         findings.add_estimate(name, "all", np.nan if is_negative else amount)
+
+    choice = cautious.choice or Choice(np.nan, cautious.safest, np.full(2, cautious.safest), 0.0)
+    as_good = choice.as_good if sign > 0 else np.maximum(-choice.as_good[::-1], 0)
+    amounts = (sign * choice.advised, sign * choice.present, as_good, choice.within)
+    for name, chosen in zip(CHOICE, amounts, strict=True):
+        findings.add_estimate(name, "all", np.nan if is_negative or sign < 0 < choice.advised else chosen)
 
 
 def presume_second_price(findings: Findings) -> None:
@@ -128,7 +138,8 @@ def add_revenue(findings: Findings, auctions: Auctions, curve: RevenueCurve | No
         add_advice(findings, auctions.sign, None)
         findings.verdicts.append(no_revenue(section))
         return False
-    findings.statistics.append(replace(curve, lots=len(auctions) + count_unsold(auctions)))
+    present = present_reserve(signed_reserves(auctions))
+    findings.statistics.append(replace(curve, lots=len(auctions) + count_unsold(auctions), present=present))
     findings.charts.append(revenue_chart(auctions.procurement))
     return True
 

@@ -119,7 +119,7 @@ def predict(model: Model, table: Table, settings: DataSettings, config: dict[str
     # By side (the estimate or its two bounds, and the two limits), outcome and lot.
     has_bounds = any(own.bounds for own in (model, *model.segments.values()))
     outcomes = np.full((4 if has_bounds else 3, len(NAMES), len(lots.auctions)), np.nan)
-    others = {name: np.full(len(lots.auctions), np.nan) for name in ("seller_value", "bidders")}
+    others = {name: np.full(len(lots.auctions), np.nan) for name in ("seller_value", "bidders", "advised_reserve")}
     if has_bounds:
         others |= {name: np.full(len(lots.auctions), np.nan) for name in ("safe_reserve", "safe_reserve_loss")}
 
@@ -195,6 +195,20 @@ def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Ar
                 if rules.truncated:  # nothing says how many more would then bid
                     found[:, [[PRICE], [SOLD], [PROCEEDS], [GAIN]], np.flatnonzero(laxer)] = np.nan
             outcomes[..., some.members] = found
+            others["advised_reserve"][some.members] = _advised(some, valuation, found)
+
+
+def _advised(lots: _Lots, valuation: PointValuation | BoundValuation, found: Array) -> Array:
+    """The reserve to set on each lot, in money. The last two sides of what was `found` are the confidence limits."""
+    rules = lots.model.rules
+    units, reserves, own = lots.placed()
+    present = np.maximum(reserves, own)
+    if rules.reserve is not None and rules.truncated:  # nothing shows that a laxer one is as good
+        present = np.maximum(present, rules.reserve)
+    least_gain = np.where(np.isnan(found[-2, GAIN]), found[0, GAIN], found[-2, GAIN])
+    advised = valuation.advised(present, own, least_gain / units.factor)
+    in_money = np.where(advised == reserves, lots.reserve, units.factor * advised + units.shift)
+    return np.asarray(rules.sign * in_money + 0.0)
 
 
 def _estimates(lots: _Lots, valuation: PointValuation, flags: Flags) -> Array:

@@ -8,7 +8,7 @@ from auctionest.inference.bands import OUTWARD, critical_value, margins, widened
 from auctionest.model.statistics import RevenueCurve
 from auctionest.numerics.arrays import Array
 from auctionest.policy.heterogeneity import FLAT
-from auctionest.theory.reserve_bounds import Advice, Payoffs, advise, undominated
+from auctionest.theory.reserve_bounds import Advice, Payoffs, advise, undominated, with_choice
 from auctionest.theory.revenue import ESTIMATE, LEAST, MOST, Revenue
 
 ENDS = [LEAST, MOST]
@@ -44,8 +44,14 @@ def judge(curve: RevenueCurve, own: float, level: float) -> list[tuple[Payoffs, 
     known = curve.known[grid >= own]
     shown = _Rows.of(np.array(curve.reported), grid, own)
 
+    # A reserve that is laxer than both today's and the known ones counts at its worst. One beyond them is no choice.
+    present = max(curve.present, own)
+    merits = np.where(known | (reserves >= present), shown.proceeds[ESTIMATE], shown.proceeds[LEAST])
+    merits[reserves > reserves[known][-1]] = -np.inf
+
     def with_advice(payoffs: Payoffs, best: Array) -> tuple[Payoffs, Advice]:
-        return payoffs, advise(payoffs, best, unbounded_below=best[0] < curve.lowest_bounded)
+        advice = advise(payoffs, best, unbounded_below=best[0] < curve.lowest_bounded)
+        return payoffs, with_choice(advice, payoffs, merits, present, shown.gains[ESTIMATE, 0])
 
     is_best = np.arange(len(reserves)) == _peak(shown.proceeds[ESTIMATE], known)
     best = _reserve_range(reserves, known, is_best, own)

@@ -28,7 +28,7 @@ NOTHING = "(?!)"
 EVERYTHING = ".*"
 _INFERRED = r"(?!bid\.|observed\.|.*auctions_needed|.*min_tolerance|convexity_gap).*"
 """All that rests on the model. The rest describes the bids, or how well they fit."""
-ADVICE = r"optimal_reserve|reserve_gain|sale_probability|safe_reserve.*|free_entry\..*"
+ADVICE = r"(optimal|advised|present)_reserve|reserve_gain|sale_probability|safe_reserve.*|as_good_.*|free_entry\..*"
 OFFER = r"(slack\.)?offer\..*"
 COUNTERFACTUALS = r"counterfactual\..*"
 _QUANTILE_NAMES = r"median|quantile\..*"
@@ -114,7 +114,8 @@ def held_estimates(estimates: pd.DataFrame, findings: Findings, procurement: boo
     is_negative = estimates["lower"] < 0  # as among negative prices
     least[is_negative & names.str.fullmatch(f"(?:{_NEVER_NEGATIVE})")] = -np.inf
     if (own := getattr(findings.settings, "seller_value", None)) is not None:
-        limit(r"(family\.)?optimal_reserve|safe_reserve", *((-np.inf, own) if procurement else (own, np.inf)))
+        reserves = r"(family\.)?optimal_reserve|(safe|advised|present)_reserve|as_good_reserves"
+        limit(reserves, *((-np.inf, own) if procurement else (own, np.inf)))
 
     ends = np.clip(estimates[INTERVAL_COLUMNS].to_numpy(dtype=float), least[:, None], most[:, None]) + 0.0
     return holding(estimates.assign(**dict(zip(INTERVAL_COLUMNS, ends.T, strict=True))), findings)

@@ -7,13 +7,14 @@ With G1 and G2 the CDFs of the two highest values, and v0 the seller's value, th
 The tail beyond both reserves cancels, so no limit on values is needed (Aradillas-Lopez, Gandhi and Quint 2013).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from auctionest.numerics.arrays import Array
 from auctionest.numerics.order_statistics import Independent
+from auctionest.theory.flat_revenue import Choice, choose
 from auctionest.theory.revenue import sums_onward
 
 TIE = 1e-12
@@ -39,13 +40,17 @@ class Payoffs:
 
 @dataclass(frozen=True)
 class Advice:
-    """`best`, `gain` and `sale_probability` are ranges. `safest` is the reserve whose greatest `loss` is least."""
+    """`best`, `gain` and `sale_probability` are ranges. `safest` is the reserve whose greatest `loss` is least.
+
+    `choice` has the reserve to set, once the present one is taken into account.
+    """
 
     best: Array
     gain: Array
     sale_probability: Array
     safest: float
     loss: float
+    choice: Choice | None = None
 
 
 def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advice:
@@ -83,6 +88,27 @@ def advise(payoffs: Payoffs, best: Array, unbounded_below: bool = False) -> Advi
         safest=float(reserves[safest]),
         loss=np.inf if unbounded else max(float(payoffs.regrets[safest]), 0.0),
     )
+
+
+def with_choice(advice: Advice, payoffs: Payoffs, merits: Array, present: float, first_gain: float) -> Advice:
+    """Choose among the reserves that are as good as the safest.
+
+    Args:
+        advice: from these `payoffs`.
+        payoffs: bounds along a grid of reserves.
+        merits: what those reserves are compared by, in money: their estimated proceeds, or minus their worst loss.
+        present: today's reserve, or the seller's value if that is higher.
+        first_gain: what the grid's first reserve gains against today's.
+
+    Returns:
+        The advice, with its `choice` unless no reserve has a finite merit.
+    """
+    safest = int(np.searchsorted(payoffs.reserves, advice.safest))
+    if not np.isfinite(merits[safest]):
+        return advice
+    proceeds = float(payoffs.proceeds[0, safest])
+    choice = choose(payoffs.reserves, merits[safest] - merits, proceeds, present, advice.gain[0], first_gain)
+    return replace(advice, choice=choice)
 
 
 def bidder_surplus(grid: Array, alone: Array, beyond: float) -> Array:

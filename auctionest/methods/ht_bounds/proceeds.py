@@ -7,6 +7,7 @@ from operator import add
 import numpy as np
 
 from auctionest.data.auctions import SAMPLE, Auctions
+from auctionest.data.reserves import present_reserve
 from auctionest.methods.ht_bounds.direct import Direct
 from auctionest.methods.ht_bounds.final_bids import FinalBids, best_bids
 from auctionest.methods.ht_bounds.implications import Participation
@@ -15,7 +16,7 @@ from auctionest.model.model import Bounds, Model, Rules
 from auctionest.numerics.arrays import LEAST_CDF, Array
 from auctionest.numerics.cdf import at_previous_point
 from auctionest.numerics.extremes import OUTLYING_SHARE
-from auctionest.theory.reserve_bounds import Advice, Payoffs, TopTwo, advise, bidder_surplus, least_top_cdf
+from auctionest.theory.reserve_bounds import Advice, Payoffs, TopTwo, advise, bidder_surplus, least_top_cdf, with_choice
 from auctionest.theory.revenue import second_price_payoff, strictest_supported
 
 ALL = "all"
@@ -224,7 +225,9 @@ class Proceeds:
             gains=self._gains(values, is_region)[:, useful],
             regrets=np.where(supported, regrets, np.inf) if supported.any() else regrets,
         )
-        return advise(payoffs, best, is_open and self.reserves.live)
+        advice = advise(payoffs, best, is_open and self.reserves.live)
+        present = max(present_reserve(self.reserves.levels), own)
+        return with_choice(advice, payoffs, -payoffs.regrets, present, payoffs.gains[UPPER, 0])
 
     @cached_property
     def _strictest_supported(self) -> float:

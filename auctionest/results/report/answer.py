@@ -103,7 +103,7 @@ def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow], fail
     if all(row.lower == 0 and math.isnan(row.upper) for row in rows):
         return [f"{finding.subject} cannot be told from this table."]
     groups = [row.group for row in rows[:_NAMED_GROUPS]]
-    settings = [text for group in groups if (text := _what_to_set(result, group))]
+    settings = [text for group in groups for text in (_what_to_set(result, group), _where_flat(result, group)) if text]
     groups = [group for group in groups if not any(undermines(check, "reserve_gain", group) for check in failing)]
     effects = [text for group in groups if (text := _what_it_brings(result, group))]
     return [*settings, _sentence(result, finding, rows), *effects]
@@ -113,23 +113,50 @@ def _rows_of(result: Result, group: str) -> dict[str, EstimateRow]:
     return {row.name: row for row in result.estimates[result.estimates["group"] == group].itertuples()}
 
 
+def _advised(rows: dict[str, EstimateRow]) -> str:
+    """The name of the reserve to set. A folder from before `advised_reserve` has only the safest."""
+    return "advised_reserve" if "advised_reserve" in rows else "safe_reserve"
+
+
 def _what_to_set(result: Result, group: str) -> str | None:
-    """`safe_reserve`, and for which lot. It is no order where the table leaves open that no reserve gains anything."""
+    """The reserve, and for which lot. It is no order where the table leaves open that no reserve gains anything."""
     rows = _rows_of(result, group)
-    if "safe_reserve" not in rows or math.isnan(rows["safe_reserve"].lower):
+    advised = rows.get(_advised(rows))
+    if advised is None or math.isnan(advised.lower):
         return None
     lot = "a lot like those in the table"
     if result.config["data"].get("homogenize"):
         lot = "a lot with the table's average covariates"
     lot += "" if group == WHOLE else f" with {group}"
 
-    amount = f"{number(rows['safe_reserve'].lower)}{_money(result)}"
+    amount = f"{number(advised.lower)}{_money(result)}"
     if rows["reserve_gain"].lower > 0:
         lot += ", if entry stays as it is" * ("free_entry.safe_reserve_gain" in rows)
         return f"For {lot}, set the {_reserve(result)} at {amount}."
     loss = rows["safe_reserve_loss"].lower
     risk = "" if math.isnan(loss) else f", which loses at most {number(loss)}{_money(result)} against the best"
-    return f"For {lot}, no {_reserve(result)} is sure to gain anything. The safest is {amount}{risk}."
+    opening = f"For {lot}, no {_reserve(result)} is sure to gain anything."
+    safest = f"The safest is {number(rows['safe_reserve'].lower)}{_money(result)}{risk}"
+    if advised.lower == rows["safe_reserve"].lower:
+        return f"{opening} {safest}."
+    return f"{opening} {safest}, and {amount} is as good."
+
+
+def _where_flat(result: Result, group: str) -> str | None:
+    """The range of reserves that are as good as the advised one, and why that one. Bounds show only a worst case."""
+    rows = _rows_of(result, group)
+    flat = rows.get("as_good_reserves")
+    if flat is None or number(flat.lower) == number(flat.upper):
+        return None
+    subject = "The buyer's cost" if result.of_costs else "Revenue"
+    within = f"to within {100 * rows['as_good_within'].lower:.2g}%"
+    if result.method == "ht-bounds":
+        subject, within = "The worst loss", f"{within} of {'the cost' if result.of_costs else 'proceeds'}"
+    span = f"{_reserve(result)}s from {number(flat.lower)} to {number(flat.upper)}{_money(result)}"
+    why = "Of those, the advice is the nearest to the present one."
+    if rows["advised_reserve"].lower == rows["present_reserve"].lower:
+        why = "The present level is among them, so it can stay."
+    return f"{subject}{_for(group)} is flat, {within}, for {span}. {why}"
 
 
 def _what_it_brings(result: Result, group: str) -> str | None:
@@ -228,14 +255,14 @@ def _negated(row: Any) -> Any:
 def _with_free_entry(result: Result, group: str, failing: list[Check]) -> str | None:
     """The advice's other case, for a table with potential bidders."""
     rows = _rows_of(result, group)
-    gain = rows.get("free_entry.safe_reserve_gain")
+    gain = rows.get(f"free_entry.{_advised(rows)}_gain")
     if gain is None or any(undermines(check, gain.name, group) for check in failing):
         return None
     change = _change(result, _negated(gain) if result.of_costs else gain)
     best = _amount(result, rows["free_entry.optimal_reserve"], _money(result))
     if change is None or best is None:
         return None
-    advised = f"{number(rows['safe_reserve'].lower)}{_money(result)}"
+    advised = f"{number(rows[_advised(rows)].lower)}{_money(result)}"
     return (
         f"If entry responds to profits{_for(group)}, then at a {_reserve(result)} of {advised} {change}. The best "
         f"{_reserve(result)} is then {best}."
