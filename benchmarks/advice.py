@@ -1,7 +1,8 @@
 """`python -m benchmarks.advice`: the proceeds lost by following our advice on a reserve, as in docs/reserves.md.
 
-A loss is a share of the proceeds at the true best reserve. The advice followed is `safe_reserve`; where a run gives
-none, the seller's own value. Exits with status 1 if a target is missed.
+A loss is a share of the proceeds at the true best reserve. The first table sets `advised_reserve` beside
+`safe_reserve`, where revenue is flat and where it is peaked. The second follows `safe_reserve` in harder markets. Where
+a run gives no advice, the seller's own value is set. Exits with status 1 if a target is missed.
 """
 
 import argparse
@@ -61,6 +62,49 @@ MARKETS = {
     "typos": Market(stats.gamma(4), 2.0, spoil=typos),
     "hidden quality": Market(stats.lognorm(0.4), 0.5, spoil=hidden_quality, real=True),
 }
+
+
+SHAPES = {
+    "flat": (stats.lognorm(0.25, scale=100), 5, 0.0),
+    "nearly flat": (stats.lognorm(0.4, scale=100), 3, 0.0),
+    "peaked": (stats.uniform(0, 100), 2, 20.0),
+}
+"""The values, the number of bidders and the seller's value, in markets that have no reserve today."""
+
+
+def replicate_shape(name, method, auctions, seed):
+    """The losses from the advised and from the safest reserve, and whether each is other than the present one."""
+    law, bidders, own = SHAPES[name]
+    reserves = np.zeros(auctions)
+    values = markets.draw_values(np.random.default_rng([seed, auctions]), law, auctions, bidders)
+    table = reserve_markets.with_unsold_rows(final_bids(method, values, reserves, law), reserves)[["auction", "bid"]]
+    result = getattr(auctionest, method)(table, {method: {"seller_value": own}, "seed": seed}, jobs=1)
+    chosen = result.estimates.set_index("name").loc[["advised_reserve", "safe_reserve"], "lower"].fillna(own).to_numpy()
+    return [*(shape_loss(name, reserve) for reserve in chosen), *(chosen != own)]
+
+
+def shape_loss(name, reserve):
+    proceeds, best = markets.second_price_proceeds(*SHAPES[name])
+    return max(1 - proceeds(reserve) / proceeds(best), 0)
+
+
+def compare_shapes(pool, replications):
+    """Print the first table, and return the designs that miss the target."""
+    print("| revenue | no change loses | method | advised: loss | safest: loss | advised: moves | safest: moves |")
+    print("|" + " --- |" * 7)
+    missed = []
+    for method in METHODS:
+        for name, (_, _, own) in SHAPES.items():
+            runs = [pool.map(partial(replicate_shape, name, method, n), range(replications)) for n in SIZES]
+            small, large = (np.mean(list(part), axis=0) for part in runs)
+            pairs = list(zip(small, large, strict=True))
+            cells = [name, f"{shape_loss(name, own):.2%}", f"`{method.replace('_', '-')}`"]
+            cells += ["{:.2%}; {:.2%}".format(*pair) for pair in pairs[:2]]
+            cells += ["{:.0%}; {:.0%}".format(*pair) for pair in pairs[2:]]
+            print(f"| {' | '.join(cells)} |", flush=True)
+            if large[0] >= MOST_LOSS:
+                missed.append(f"{name}, {method}")
+    return missed
 
 
 @cache
@@ -131,12 +175,13 @@ def loss(name, reserve):
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.advice")
     parser.add_argument("--replications", type=int, default=40)
+    parser.add_argument("--shape-replications", type=int, default=6)
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
-    print("| market | method | our loss | within that stated | warned | lognormal fit | the seller's value |")
-    print("|" + " --- |" * 7)
-    missed = []
     with ProcessPoolExecutor(arguments.jobs) as pool:
+        missed = compare_shapes(pool, arguments.shape_replications)
+        print("\n| market | method | our loss | within that stated | warned | lognormal fit | the seller's value |")
+        print("|" + " --- |" * 7)
         for name, market in MARKETS.items():
             for method in METHODS:
                 runs = [pool.map(partial(replicate, name, method, n), range(arguments.replications)) for n in SIZES]
