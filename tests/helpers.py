@@ -154,5 +154,5 @@ def status(result, code):
 
 def rescaled(result, factor):
     """The estimates as they should be when money is counted in another unit."""
-    is_money = ~result.estimates["name"].isin(["sale_probability", "margin", "winner_margin"])
+    is_money = ~result.estimates["name"].isin(["sale_probability", "margin", "winner_margin", "as_good_within"])
     return numbers(result) * np.where(is_money, factor, 1)[:, None]

@@ -108,6 +108,11 @@ def signed_reserves(auctions: Auctions) -> Array:
     return np.where(np.isnan(reserves) | (reserves == 0), -np.inf, auctions.sign * reserves)
 
 
+def present_reserve(reserves: Array) -> float:
+    """The one reserve that stands for the lots' signed `reserves`: their median. Minus infinity if most have none."""
+    return float(np.quantile(reserves, 0.5, method="lower"))
+
+
 def short_of_reserve(auctions: Auctions) -> Array:
     """By auction: whether any of its amounts fails to meet its reserve."""
     amounts = auctions.sign * auctions["bid" if "bid" in auctions else "price"]

@@ -224,6 +224,7 @@ class RevenueCurve:
         alone: an estimate of P(V2 < r <= V1), from which the bidders' surplus follows.
         lowest_bounded: where the table lacks the unsold lots, nothing bounds the gain from a laxer reserve than this.
         lots: their number.
+        present: their median reserve. Minus infinity is none.
         mean_bidders: given if prices cannot show unobserved heterogeneity, so that its effect on the advice is tabled.
     """
 
@@ -237,6 +238,7 @@ class RevenueCurve:
     alone: Array | None = None
     lowest_bounded: float = -np.inf
     lots: int = 0
+    present: float = -np.inf
     mean_bidders: float | None = None
 
     key = ("revenue", "all")

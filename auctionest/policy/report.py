@@ -60,7 +60,8 @@ def _of_model(findings: Findings, model: Model) -> list[Statistic]:
 
     findings.charts += [cdf_chart("value" if sign > 0 else "cost"), revenue_chart(sign < 0)]
     all_lots = round(sum(market.lots.estimate.sum() for market in model.markets))
-    return [*statistics, replace(revenue_curve(model), lots=all_lots)]
+    present = -np.inf if model.rules.reserve is None else model.rules.reserve
+    return [*statistics, replace(revenue_curve(model), lots=all_lots, present=present)]
 
 
 def _add_series(findings: Findings, series: Series, level: float) -> None:

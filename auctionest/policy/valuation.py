@@ -10,11 +10,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from auctionest.data.auctions import stratify
 from auctionest.inference.bands import critical_value
 from auctionest.model.model import Bounds, Model
 from auctionest.numerics.arrays import Array
 from auctionest.policy.heterogeneity import FLAT
 from auctionest.policy.outcomes import TAILS, Outcomes
+from auctionest.theory.flat_revenue import nearest_as_good, stays
 from auctionest.theory.reserve_bounds import TopTwo
 from auctionest.theory.revenue import second_price_payoff, top_two
 
@@ -107,6 +109,22 @@ class PointValuation:
         gain = np.maximum(np.maximum(brought.max(axis=0), own) - at_own, 0)
         return np.array([price, sold, own + (price - own) * sold, best, gain])
 
+    def advised(self, present: Array, own: Array, least_gain: Array) -> Array:
+        """By lot, the nearest to its `present` reserve of those that are as good as the best.
+
+        `least_gain` is the lower confidence limit on what the best reserve gains.
+        """
+        grid = self.outcomes.grid
+        _, _, proceeds, _, gain = self.estimates(present, own)
+        moved = np.empty(len(present))
+        codes, used = pd.factorize(_neighbours(self._nodes, own)[0])
+        for code, lots in stratify(codes).items():
+            (curve,), (peak,) = self._peaks(self._nodes[used[code]], slice(1))
+            is_choice = grid <= max(self.outcomes.identified[1], grid[peak])
+            shortfalls = np.where(is_choice, curve[peak] - curve, np.inf)
+            moved[lots] = nearest_as_good(grid, shortfalls, curve[peak], present[lots])
+        return np.where(stays(gain, proceeds + gain, least_gain), present, np.maximum(moved, own))
+
     def margins(self, reserves: Array, own: Array) -> Array:
         """By kind, outcome and lot: the margin of error, and how far other tails move the estimate down and up.
 
@@ -182,6 +200,27 @@ class BoundValuation:
         most = regrets + (np.inf if np.isinf(best[1]) else 0)
         safe = [bounds.grid[safest], most[safest]] if np.isfinite(choices[safest]) else [own, np.inf]
         return best, np.array([values.regrets(most=False), most]), np.array(safe)
+
+    def advised(self, present: Array, own: Array, least_gain: Array) -> Array:
+        """As for a `PointValuation`, but reserves are compared with the safest, by their worst loss."""
+        bounds = self.bounds
+        grid = bounds.grid
+        nodes = _nodes(grid, self.seller_value)
+        codes, used = pd.factorize(_neighbours(nodes, own)[0])
+        advised = own.copy()
+        for code, lots in stratify(codes).items():
+            values = TopTwo(grid, bounds.top[-1], bounds.second[-1], nodes[used[code]])
+            regrets = np.where((grid >= values.seller_value) & (grid <= bounds.supported), values.regrets(), np.inf)
+            safest = int(regrets.argmin())
+            if np.isinf(regrets[safest]):
+                continue
+            shortfalls = regrets - regrets[safest]
+            proceeds = max(bounds.expected_max[-1, 0, safest] - values.forgone[1, safest], values.seller_value)
+            fall = values.second[1, 0] * np.maximum(grid[0] - present[lots], 0)  # the most, below the grid
+            at_present = np.interp(present[lots], grid, values.regrets() - regrets[safest], right=np.inf) + fall
+            moved = nearest_as_good(grid, shortfalls, proceeds, present[lots])
+            advised[lots] = np.where(stays(at_present, proceeds, least_gain[lots]), present[lots], moved)
+        return np.maximum(advised, own)
 
     def ranges(self, kind: int, reserves: Array, own: Array) -> tuple[Array, Array]:
         """Bounds by side, outcome and lot; and the safest reserve with its worst loss, by lot.

@@ -21,9 +21,7 @@ Pair = Array | Sequence[float | Array]
 """A lower and an upper end: two numbers, or two arrays."""
 INTERVAL_COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 ESTIMATE_COLUMNS = ["name", "group", *INTERVAL_COLUMNS]
-FIXED_ENTRY = (
-    "For optimal_reserve and safe_reserve, entry is taken as fixed: the same bidders come whatever the reserve."
-)
+FIXED_ENTRY = "For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve."
 """The one key assumption that the terminal always shows."""
 COUNTERFACTUAL = "counterfactual"
 """The `method` of a result that has scenarios."""

@@ -23,9 +23,18 @@ COLUMNS = {
     **dict.fromkeys(("status", "message"), "text"),
 }
 """Each with its type."""
-DRAWN = ("median", "mean", "margin", "optimal_reserve", "first_best_share", "gains_from_trade", "proceeds")
+DRAWN = ("median", "mean", "margin", "advised_reserve", "first_best_share", "gains_from_trade", "proceeds")
 """The estimates that get a figure. The mean gets one only if there is no median."""
-RECORDED = (*DRAWN, "winner_margin", "safe_reserve", "reserve_gain", "sale_probability", "price", "change.proceeds")
+RECORDED = (
+    *DRAWN,
+    "winner_margin",
+    "optimal_reserve",
+    "safe_reserve",
+    "reserve_gain",
+    "sale_probability",
+    "price",
+    "change.proceeds",
+)
 CHECKS_TABLE = "history_checks"
 """A result that was drawn with its history has this table."""
 

@@ -25,6 +25,7 @@ _SMALL_MOVE = 0.02
 """A smaller move than _LARGE_MOVE counts down to this share, if it leaves the confidence interval."""
 _NOT_MAIN_ESTIMATES = (
     r"belief\..*|.*min_tolerance|convexity_gap|offer\.change|correlation|reserve_gain|sale_probability|safe_.*"
+    r"|(advised|present)_reserve|as_good_.*"
 )
 _DROP = {"data.outliers": "drop"}
 

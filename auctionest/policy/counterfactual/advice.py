@@ -22,7 +22,7 @@ FREE_ENTRY = r"free_entry\..*"
 
 
 def add_free_entry(findings: Findings, level: float, runner: Runner) -> None:
-    """Add the best reserve and its gain under free entry, and what `safe_reserve` would gain there.
+    """Add the best reserve and its gain under free entry, and what the safest and the advised would gain there.
 
     Where the estimate allows for a reserve, it takes all who did not bid to have missed that, and nothing is added.
     """
@@ -31,7 +31,8 @@ def add_free_entry(findings: Findings, level: float, runner: Runner) -> None:
         return
     estimates = findings.estimates().set_index(["name", "group"])["lower"]
     safest = estimates.get(("safe_reserve", WHOLE), np.nan)
-    if np.isnan(safest):
+    advised = estimates.get(("advised_reserve", WHOLE), np.nan)
+    if np.isnan(safest) or np.isnan(advised):
         return
 
     # As for the rest of the advice: on the average lot, and in the same format.
@@ -43,7 +44,8 @@ def add_free_entry(findings: Findings, level: float, runner: Runner) -> None:
     model = replace(model, rules=rules, observed=replace(model.observed, size=1.0))
     best = Case("best", "best", Scenario(entry="free", reserve="best"))
     safe = Case("safe", "safe", Scenario(entry="free", reserve=float(safest)))
-    study = Study.of(model, [AS_IT_IS, best, safe])
+    chosen = Case("advised", "advised", Scenario(entry="free", reserve=float(advised)))
+    study = Study.of(model, [AS_IT_IS, best, safe, chosen])
     is_costly = rules.format == "first-price" and len(model.types) > 1
     try:
         study.refuse_impossible()
@@ -58,6 +60,7 @@ def add_free_entry(findings: Findings, level: float, runner: Runner) -> None:
         "optimal_reserve": ("reserve", "best", 1),
         "reserve_gain": ("change.proceeds", "best", rules.sign),
         "safe_reserve_gain": ("change.proceeds", "safe", rules.sign),
+        "advised_reserve_gain": ("change.proceeds", "advised", rules.sign),
     }
     for name, (source, group, sign) in sources.items():
         ends = sign * rows.loc[source, group].to_numpy()

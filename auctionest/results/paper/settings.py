@@ -48,7 +48,15 @@ _WORKED_OUT = {
     *("bandwidth", "knots", "smooth", "smoothing", "bid_step", "value_max", "spacing", "thin_strata", "tolerance"),
     *("beta", "family_beta", "common_sd", "counterparty_value", "method", "draws", "seed"),
 }
-_NO_BEARING = {"counterfactual_bidders", "contest", "max_iterations", "accuracy", "paid_reserve", "level", "least_drift"}
+_NO_BEARING = {
+    "counterfactual_bidders",
+    "contest",
+    "max_iterations",
+    "accuracy",
+    "paid_reserve",
+    "level",
+    "least_drift",
+}
 """These ask for further output, or say how to read the table."""
 
 
@@ -123,7 +131,18 @@ _OF_EVERY_RUN: dict[str, Callable[[Result], Any]] = {
     "Clustered by": _column("cluster"),
     "Confidence level": lambda result: f"{100 * result.config['inference']['level']:g}%",
 }
-_COMPARED_ABOVE = {"scale_by", "keep", "homogenize", "side", "preference", "assumed_bidders", "outliers", "path", "window_days", "as_of"}
+_COMPARED_ABOVE = {
+    "scale_by",
+    "keep",
+    "homogenize",
+    "side",
+    "preference",
+    "assumed_bidders",
+    "outliers",
+    "path",
+    "window_days",
+    "as_of",
+}
 
 
 def _other_keys(result: Result) -> dict[str, Any]:

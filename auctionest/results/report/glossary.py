@@ -53,8 +53,13 @@ _QUANTITIES = {
     "sale_probability": "The share of lots that would sell at the best reserve.",
     "safe_reserve": "The reserve that loses least against the best one in the worst case that the data allows.",
     "safe_reserve_loss": "That worst loss, in money per lot.",
-    "free_entry.*": "The same advice if bidders enter as their profits warrant. safe_reserve_gain is what the safest "
-    "reserve above would then bring.",
+    "advised_reserve": "The reserve to set: of those that are as good as the safest, the nearest to the present one.",
+    "present_reserve": "The table's median reserve, or the auctioneer's own {value} where that is stricter.",
+    "as_good_reserves": "The range around the advised reserve over which revenue is flat. From ht-bounds, it is the "
+    "worst loss that is flat.",
+    "as_good_within": "The most by which those reserves fall short of the safest, as a share of proceeds.",
+    "free_entry.*": "The same advice if bidders enter as their profits warrant. safe_reserve_gain and "
+    "advised_reserve_gain are what those reserves above would then bring.",
     "*auctions_needed": "About how many auctions or trials would narrow the distribution-free band to the stated "
     "accuracy.",
     "visitors": "The average number who look at a lot and value it above the lowest reserve, whether or not they bid.",
@@ -113,6 +118,11 @@ _LABELS = {
     "sale_probability": "Share sold at the best reserve",
     "safe_reserve": "Safest reserve",
     "safe_reserve_loss": "Its worst loss",
+    "advised_reserve": "Reserve to set",
+    "present_reserve": "Present reserve",
+    "as_good_reserves": "Reserves that are as good",
+    "as_good_within": "Their greatest shortfall, as a share",
+    "free_entry.advised_reserve_gain": "The advised reserve's gain if entry responds",
     "free_entry.optimal_reserve": "Best reserve if entry responds",
     "free_entry.reserve_gain": "Its gain",
     "free_entry.safe_reserve_gain": "The safest reserve's gain if entry responds",
