@@ -57,7 +57,7 @@ def add_advice(findings: Findings, sign: float, estimate: Advice | None, region:
 
     choice = cautious.choice or Choice(np.nan, cautious.safest, np.full(2, cautious.safest), 0.0)
     as_good = choice.as_good if sign > 0 else np.maximum(-choice.as_good[::-1], 0)
-    amounts = (sign * choice.advised, sign * choice.present, as_good, choice.within)
+    amounts: tuple[float | Array, ...] = (sign * choice.advised, sign * choice.present, as_good, choice.within)
     for name, chosen in zip(CHOICE, amounts, strict=True):
         findings.add_estimate(name, "all", np.nan if is_negative or sign < 0 < choice.advised else chosen)
 

@@ -181,11 +181,13 @@ def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Ar
         flags.add("new-bidders", everyone & is_new, lots.members[group], blank=valuation is None)
         others["bidders"][lots.members[group]] = np.nan if present is None else sum(counts)
 
-        for block in batches(group, BLOCK_LOTS) if valuation else []:
+        if valuation is None:
+            continue
+        for block in batches(group, BLOCK_LOTS):
             some = lots.take(block)
             if isinstance(valuation, PointValuation):
                 found = _estimates(some, valuation, flags)
-            elif valuation:
+            else:
                 found = _bounds(some, valuation, level, others)
             units, reserves, own = some.placed()
             others["seller_value"][some.members] = rules.sign * (units.factor * own + units.shift) + 0.0

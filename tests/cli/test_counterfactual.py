@@ -325,4 +325,4 @@ def test_the_advice_on_a_reserve_gives_both_cases_of_entry(runs):
     assert "if entry stays as it is, set the reserve price at" in said
     assert "If entry responds to profits, then at a reserve price of" in said and "proceeds fall by" in said
     fixed, free = [line for line in str(run).splitlines() if line.startswith("Assumed:")][:2]
-    assert "For optimal_reserve and safe_reserve, entry is taken as fixed" in fixed and "For free_entry.*" in free
+    assert "For the advice on a reserve, entry is taken as fixed" in fixed and "For free_entry.*" in free
