@@ -22,29 +22,57 @@ def compare(
         Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="A folder for the tables and the figure.")
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Show every row, and those that only one run has.")] = False,
+    test: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="An estimate to test, in place of median and margin. May be repeated."),
+    ] = None,
+    least_change: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="A change of less than this share does not matter. By default 0.02."),
+    ] = None,
+    accept: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="Do not warn of this check. May be repeated.")
+    ] = None,
     as_json: console.JsonOption = False,
+    quiet: console.QuietOption = False,
+    strict: console.StrictOption = False,
 ) -> None:
-    """Lay results side by side, and say what moved from each to the next."""
+    """Lay results side by side, and test whether the market changed from each to the next."""
     from auctionest import api
+    from auctionest.results.changes import LEAST_CHANGE
     from auctionest.results.storage.comparison import MANIFEST, comparison_document, write_comparison
     from auctionest.results.storage.destination import claim
     from auctionest.results.storage.folder import strict_json
 
     with console.reported_errors():
-        comparison = api.compare(*folders)
+        least = LEAST_CHANGE if least_change is None else least_change
+        comparison = api.compare(*folders, test=test or (), least_change=least, accept=accept or ())
         if out is not None:
             with claim(out, MANIFEST) as destination:
                 write_comparison(comparison, destination, everything)
-            console.warn(merged(destination.verdicts))
+            console.warn(merged(destination.verdicts), comparison.accepted)
     if as_json:
         sys.stdout.write(strict_json(comparison_document(comparison)))
-    else:
+    elif not quiet:
         _show(comparison, everything)
+        _show_tests(comparison)
         if len(comparison.value_cdf):
             print("Add -o FOLDER for LaTeX, Markdown and the figure." if out is None else f"Tables and figure: {out}")
         else:
             print("Add -o FOLDER for LaTeX and Markdown." if out is None else f"Tables: {out}")
-    console.warn(comparison.checks)
+    console.warn(comparison.checks, comparison.accepted)
+    if strict:
+        console.enforce(comparison.checks, comparison.accepted)
+
+
+def _show_tests(comparison: "Comparison") -> None:
+    """What the check `changed` found, unless a warning will say so."""
+    from auctionest.results.wording import one_line
+
+    for check in comparison.checks:
+        if check["code"] == "changed" and (check["status"] != "failed" or "changed" in comparison.accepted):
+            status = "accepted" if check["status"] == "failed" else check["status"].replace("-", " ")
+            print(one_line(f"Test of a change, {status}: {check['message']}"))
 
 
 def _show(comparison: "Comparison", everything: bool) -> None:

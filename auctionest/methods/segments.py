@@ -12,6 +12,8 @@ from auctionest.data.prepare import Reading
 from auctionest.errors import AuctionestError, ConfigError
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
+from auctionest.results import differences
+from auctionest.results.differences import label
 from auctionest.results.findings import INTERVAL_COLUMNS, Findings
 from auctionest.verdicts import WHOLE, Verdict, failed
 
@@ -21,6 +23,8 @@ _TOTAL = "total"
 """The group of the sums over all segments."""
 _TOTALS = ["total.proceeds", "total.reserve_gain"]
 """Over the table's lots, in its own money: the proceeds if each segment had its best reserve, and their gain."""
+_NAMED = ("group", "versus")
+"""The columns of the table of differences that name a group."""
 
 
 @dataclass(frozen=True)
@@ -77,20 +81,42 @@ def check_each(reading: Reading, check: Callable[[Reading], list[Verdict]]) -> l
     return verdicts + [_within(name, verdict) for name, own in parts.items() for verdict in own]
 
 
-def side_by_side(reading: Reading, settings: Section, estimate: Callable[[Reading], Estimated]) -> Estimated:
+def side_by_side(
+    reading: Reading, settings: Section, estimate: Callable[[Reading], Estimated], level: float
+) -> Estimated:
     """Estimate each segment, and stack what they give. A group is then named by its segment too."""
-    parts, verdicts = _for_each(reading, estimate)
+    done, verdicts = _for_each(reading, lambda segment: (estimate(segment), _clusters(segment)))
+    parts = {name: part for name, (part, _) in done.items()}
     for name, part in parts.items():
         verdicts += [_within(name, verdict, part.estimates["group"].unique()) for verdict in part.verdicts]
 
     tables = {}
     for table in dict.fromkeys(table for part in parts.values() for table in part.tables):
         tables[table] = _stacked({name: part.tables.get(table) for name, part in parts.items()})
+    tables |= _differences(parts, {name: clusters for name, (_, clusters) in done.items()}, level)
     estimates = _stacked({name: part.estimates for name, part in parts.items()})
     estimates = pd.concat([estimates, *_totals(list(parts.values()))], ignore_index=True)
     findings = _joined(settings, {name: part.findings for name, part in parts.items()})
     of_table = [verdict for part in parts.values() for verdict in part.of_table]
     return Estimated(findings, estimates, tables, verdicts, of_table)
+
+
+def _clusters(segment: Reading) -> set[str]:
+    """The labels of its clusters."""
+    lots = [part for part in (segment.cleaned, segment.cleaned.unsold) if part is not None and "cluster" in part]
+    return {name for part in lots for name in part["cluster"].unique()}
+
+
+def _differences(parts: dict[str, Estimated], clusters: dict[str, set[str]], level: float) -> dict[str, pd.DataFrame]:
+    """Between segments, which are independent unless they share a cluster; and then between each one's types."""
+    found = {name: differences.quantities(part.estimates, part.findings.model, level) for name, part in parts.items()}
+    sizes = {name: part.findings.auctions_in[WHOLE] for name, part in parts.items()}
+    rows = differences.between_segments(found, sizes, lambda one, other: not clusters[one] & clusters[other], level)
+    for name, part in parts.items():
+        if differences.TABLE in part.tables:
+            for row in part.tables[differences.TABLE].to_dict("records"):
+                rows.append({str(key): label(name, own) if key in _NAMED else own for key, own in row.items()})
+    return differences.as_table(rows)
 
 
 def _totals(parts: list[Estimated]) -> list[pd.DataFrame]:
@@ -115,18 +141,14 @@ def _totals(parts: list[Estimated]) -> list[pd.DataFrame]:
     return [pd.DataFrame(np.hstack([bounds, limits]), columns=INTERVAL_COLUMNS).assign(name=_TOTALS, group=_TOTAL)]
 
 
-def _label(segment: str, group: str | None) -> str:
-    return segment if group in (None, WHOLE) else f"{segment}, {group}"
-
-
 def _within(segment: str, verdict: Verdict, every_group: Iterable[str] = ()) -> Verdict:
     """A segment's verdict, with a topic by which it merges with the like verdicts of other segments."""
     opening = "".join(filter(str.isalpha, verdict.message))[:12]  # messages that start the same are one problem
-    groups = [_label(segment, group) for group in verdict.groups or every_group] if verdict.affects else []
+    groups = [label(segment, group) for group in verdict.groups or every_group] if verdict.affects else []
     if verdict.affects and "reserve_gain" in verdict.affects:
         verdict = replace(verdict, affects=[*verdict.affects, *_TOTALS])
         groups.append(_TOTAL)
-    return replace(verdict, group=_label(segment, verdict.group), topic=verdict.topic or opening, groups=groups)
+    return replace(verdict, group=label(segment, verdict.group), topic=verdict.topic or opening, groups=groups)
 
 
 def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
@@ -134,7 +156,7 @@ def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
     for segment, table in tables.items():
         if table is not None:
             groups = table["group"] if "group" in table else [WHOLE] * len(table)
-            parts.append(table.assign(group=[_label(segment, group) for group in groups]))
+            parts.append(table.assign(group=[label(segment, group) for group in groups]))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -1,18 +1,20 @@
-"""Set several results side by side, find what moved from each to the next, and say why some should not be compared."""
+"""Set several results side by side, find what moved or changed, and say why some should not be compared."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from auctionest.errors import ConfigError, suggest
 from auctionest.numerics.arrays import Array
+from auctionest.results.changes import Watch, same_model
 from auctionest.results.findings import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, plain
 from auctionest.results.result import Result
-from auctionest.verdicts import Check, Verdict, failed, merged, sentences
+from auctionest.verdicts import CODES, Check, Verdict, failed, merged, sentences
 
 _UNIT_RATIO = 20
 """Medians that differ by more than this factor suggest that the runs' money units differ."""
@@ -65,9 +67,19 @@ _SHARED: list[tuple[str, Callable[[Result], object], str]] = [
 """What runs should share: how the warning starts, how to read it from a result, and what a difference means."""
 
 
-def _cautions(results: dict[str, Result], estimates: pd.DataFrame) -> Iterator[Verdict]:
+def _is_one_series(results: dict[str, Result]) -> bool:
+    """Whether all are runs of one config, whose samples are then meant to differ."""
+    return all(
+        same_model(before, after) and before.config["data"].get("keep") == after.config["data"].get("keep")
+        for before, after in pairwise(results.values())
+    )
+
+
+def _cautions(results: dict[str, Result], estimates: pd.DataFrame, accepted: Collection[str]) -> Iterator[Verdict]:
     """A comparison's warnings. `estimates` are those of all the results, stacked, with the column `run`."""
     for start, read, consequence in _SHARED:
+        if read is _sample and _is_one_series(results):
+            continue
         runs: dict[object, list[str]] = {}
         for run, result in results.items():
             runs.setdefault(read(result) or "none", []).append(run)
@@ -84,16 +96,20 @@ def _cautions(results: dict[str, Result], estimates: pd.DataFrame) -> Iterator[V
         )
 
     for run, result in results.items():
-        accepted = {check["message"] for check in result.checks if check["code"] in result.accepted}
+        known = {check["message"] for check in result.checks if check["code"] in accepted}
         if result.status == "empty":
             yield failed("empty-set", f"{run} has an empty set: the data rejects its model.")
-        elif own := sum(warning not in accepted for warning in result.warnings):
+        elif own := sum(warning not in known for warning in result.warnings):
             yield failed("own-warnings", f"{run} has {own} warning(s) of its own; see its report.")
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`estimates` and `value_cdf` are the results' own tables, stacked, with the column `run` in front."""
+    """`estimates` and `value_cdf` are the results' own tables, stacked, with the column `run` in front.
+
+    `differences` has the evidence of the check `changed`, with a row for each test. `accepted` are the codes that
+    any run's config accepts, or the caller.
+    """
 
     results: dict[str, Result]
     estimates: pd.DataFrame
@@ -101,6 +117,8 @@ class Comparison:
     changes: list[dict[str, Any]]
     warnings: list[str]
     checks: list[Check] = field(default_factory=list)
+    differences: pd.DataFrame = field(default_factory=pd.DataFrame)
+    accepted: list[str] = field(default_factory=list)
 
     @property
     def moved(self) -> list[dict[str, Any]]:
@@ -108,9 +126,13 @@ class Comparison:
         return [change for change in self.changes if change["moved"]]
 
 
-def compare_results(results: dict[str, Result]) -> Comparison:
+def compare_results(results: dict[str, Result], watch: Watch | None = None, accept: Collection[str] = ()) -> Comparison:
     """`results` are by the name of their run, the earliest first. Each is compared with the one before it."""
+    accepted = _accepted(results, accept)
     estimates = {run: _with_medians(result) for run, result in results.items()}
+    differences, of_changes = (watch or Watch()).tested(
+        {run: replace(result, estimates=estimates[run]) for run, result in results.items()}
+    )
     no_curve = pd.DataFrame(columns=["group", "value", *INTERVAL_COLUMNS])
     curves = {run: result.tables.get("value_cdf", no_curve) for run, result in results.items()}
 
@@ -127,8 +149,17 @@ def compare_results(results: dict[str, Result]) -> Comparison:
             changes.append({"from": before, "to": after, **change})
 
     stacked = _stacked(estimates)
-    verdicts = list(_cautions(results, stacked))
-    return Comparison(results, stacked, _stacked(curves), plain(changes), sentences(verdicts), merged(verdicts))
+    verdicts = [*_cautions(results, stacked, accepted), *of_changes]
+    warnings, checks = sentences(verdicts), merged(verdicts)
+    return Comparison(results, stacked, _stacked(curves), plain(changes), warnings, checks, differences, accepted)
+
+
+def _accepted(results: dict[str, Result], accept: Collection[str]) -> list[str]:
+    codes = [code.lower() for code in accept]
+    for code in codes:
+        if code not in CODES:
+            raise ConfigError(f"accept: '{code}' is not the code of a check. {suggest(code, CODES)}")
+    return list(dict.fromkeys([*codes, *(code for result in results.values() for code in result.accepted)]))
 
 
 def _groups_that_are_all(curves: dict[str, pd.DataFrame], methods_differ: bool) -> dict[str, str]:
