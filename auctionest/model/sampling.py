@@ -67,13 +67,15 @@ class Sampling:
 
     Attributes:
         names, groups: of the estimates that have replicates.
-        errors: a draw less its estimate, in money, by estimate and draw.
+        centres: what the draws vary around. A reported quantile differs from it if it was put on a rounded amount.
+        errors: a draw less its centre, in money, by estimate and draw.
         sketch: of the lots behind them.
         clusters: the effective number of clusters by which the errors were stretched, or None without the role.
     """
 
     names: list[str]
     groups: list[str]
+    centres: Array
     errors: Array
     sketch: Sketch
     clusters: float | None = None
@@ -87,15 +89,17 @@ class Sampling:
         mix = rng.standard_normal(draws)
         scale, shift = (_error_of_mean(used, key, clusters) for key in ("factor", "shifted"))
 
-        found = {}
+        found, centres = {}, {}
         for name, group, own in _replicates(statistics) if draws else ():
             if own.draws is not None and len(own.draws) >= draws and np.isfinite(own.rows).all():
                 is_value = name in (*QUANTILES, "mean")
                 of_mix = scale * own.estimate * (is_value or name == "markup") + shift * is_value
                 found[name, group] = own.draws[:draws] - own.estimate + of_mix * mix
+                centres[name, group] = own.estimate
         return cls(
             [name for name, _ in found],
             [group for _, group in found],
+            np.array(list(centres.values())),
             np.reshape(list(found.values()), (len(found), draws)),
             Sketch.of(read, used),
             None if clusters is None else effective_number(np.bincount(clusters.blocks)),

@@ -36,8 +36,8 @@ class Quantity:
     Attributes:
         bounds: the lower and the upper.
         errors: each replicate less the estimate. It is empty if there are only confidence limits.
-        beyond: for each bound, the standard error that its limits allow for beyond the replicates' own, as for
-            rounding. It is never taken to cancel in a difference.
+        beyond: for each bound, the standard error that its limits allow for beyond the replicates' own; and at
+            least the estimate's distance from their centre, as when it is rounded. It never cancels.
         freedom: the degrees of freedom with which the error is measured.
     """
 
@@ -57,10 +57,10 @@ def quantities(
 ) -> dict[Key, Quantity]:
     """The named estimates of one segment that can be tested: those with bounds and limits on both sides."""
     sampling = model.sampling if model else None
-    drawn: dict[Key, Array] = {}
+    drawn: dict[Key, int] = {}
     stretch, freedom = 1.0, np.inf
     if sampling is not None:
-        drawn = dict(zip(zip(sampling.names, sampling.groups, strict=True), sampling.errors, strict=True))
+        drawn = {key: index for index, key in enumerate(zip(sampling.names, sampling.groups, strict=True))}
         if sampling.clusters is not None:  # its errors hold Student's t at the run's level, and a test needs another
             stretch, freedom = student_stretch(sampling.clusters, level), max(sampling.clusters - 1, 1)
 
@@ -70,13 +70,14 @@ def quantities(
         bounds, limits = np.reshape(ends, (2, 2))
         if bounds[0] > bounds[1]:
             continue
-        errors = drawn.get((name, group), np.empty(0)) / stretch
         stated = np.abs(limits - bounds) / ndtri((1 + level) / 2) / stretch
-        if len(errors):
-            beyond = np.full(2, np.sqrt(max(stated.mean() ** 2 - np.mean(errors**2), 0)))
+        if sampling is not None and (name, group) in drawn:
+            errors = sampling.errors[drawn[name, group]] / stretch
+            off_centre = bounds.mean() - sampling.centres[drawn[name, group]]
+            beyond = np.full(2, np.sqrt(max(stated.mean() ** 2 - np.mean(errors**2), off_centre**2)))
             found[name, group] = Quantity(bounds, errors, beyond, min(freedom, len(errors)))
         else:
-            found[name, group] = Quantity(bounds, errors, stated, freedom)
+            found[name, group] = Quantity(bounds, np.empty(0), stated, freedom)
     return found
 
 

@@ -99,7 +99,7 @@ def test_a_nightly_comparison_speaks_only_of_a_change(cli, nights):
     assert (loud.exit_code, loud.stdout) == (6, "") and "median rose" in loud.stderr and "[changed]" in loud.stderr
     median = json.loads(cli("compare", "a", "risen", "--json", "--test", "median").stdout)["differences"]
     assert len(median) == 1 and median[0]["changed"]
-    before, after = (row(nights[name], "median", "all")["lower"] for name in ("a", "risen"))
+    before, after = (row(nights[name], "median", "all")[0] for name in ("a", "risen"))
     assert median[0]["ci_lower"] < median[0]["lower"] == pytest.approx(after - before)
     for flags in (["--accept", "changed"], ["--least-change", 0.2], ["--test", "margin"]):
         done = cli("compare", "a", "risen", "-q", "--strict", *flags)
@@ -182,3 +182,13 @@ def test_types_differ_by_their_estimates():
     found = result.tables["differences"].set_index("name").loc["median"]
     assert found["lower"] == pytest.approx(medians[found["group"]] - medians[found["versus"]])
     assert {found["group"], found["versus"]} == {"weak", "strong"} and found["adjusted_p_value"] < 0.01
+
+
+def test_a_median_that_steps_to_the_next_rounded_price_has_not_changed():
+    def prices(shift):
+        second = stats.lognorm(0.25, scale=200 + shift).ppf(stats.beta(2, 2).ppf(np.linspace(0.001, 0.999, 3000)))
+        return pd.DataFrame({"n_bidders": 3, "price": 10 * np.round(second / 10)})
+
+    runs = [auctionest.spa_fixedpoint(prices(shift), QUICK, jobs=1) for shift in (4.5, 5.5)]
+    median = auctionest.compare(*runs, least_change=0).differences.iloc[0]
+    assert median["lower"] == pytest.approx(10) and median["ci_lower"] < 1 and not median["changed"]
