@@ -27,6 +27,7 @@ from auctionest.policy.counterfactual.settings import Arguments
 from auctionest.policy.counterfactual.stated_game import first_price_equilibrium_of
 from auctionest.policy.predict import Prediction
 from auctionest.questions import Scenarios, predict_lots
+from auctionest.results.changes import LEAST_CHANGE, Watch
 from auctionest.results.compare import Comparison, compare_results
 from auctionest.results.findings import Simulation
 from auctionest.results.result import Result
@@ -207,20 +208,29 @@ def save(
         warnings.warn(message, stacklevel=2)
 
 
-def compare(*results: Result | str | os.PathLike[str]) -> Comparison:
-    """Lay results side by side, and say what moved from each to the next.
+def compare(
+    *results: Result | str | os.PathLike[str],
+    test: Sequence[str] = (),
+    least_change: float = LEAST_CHANGE,
+    accept: Sequence[str] = (),
+) -> Comparison:
+    """Lay results side by side, and test whether the market changed from each to the next.
 
     Args:
         results: Results or folders, the earliest first. A folder goes by its name, and a Result by its method.
+        test: the names of the estimates to test; by default `median` and `margin`.
+        least_change: the share of the earlier estimate below which a change does not matter.
+        accept: codes of checks to accept, beside those in the runs' configs.
 
     Returns:
-        Their estimates in one table, what `moved`, and the `checks` on whether they can be compared.
+        Their estimates in one table, what `moved`, the tested `differences`, and the `checks`.
     """
     if len(results) < 2:
         raise ConfigError("There is nothing to compare. Give two results or more.")
     names = _distinct_names(results)
     loaded = (result if isinstance(result, Result) else load(result) for result in results)
-    return compare_results(dict(zip(names, loaded, strict=True)))
+    test, accept = ([words] if isinstance(words, str) else words for words in (test, accept))
+    return compare_results(dict(zip(names, loaded, strict=True)), Watch(test, least_change), accept)
 
 
 def _distinct_names(results: Sequence[Result | str | os.PathLike[str]]) -> list[str]:

@@ -15,7 +15,7 @@ from auctionest.checks.precedence import settled
 from auctionest.checks.remedies import Trials, table_verdicts
 from auctionest.checks.table import drift, outliers, reserve, stale
 from auctionest.checks.table.evidence import Evidence
-from auctionest.config.schema import Config, config_sha256
+from auctionest.config.schema import Config, config_sha256, settings_sha256
 from auctionest.config.section import rebase_paths
 from auctionest.data.auctions import Auctions
 from auctionest.data.dates import span_of
@@ -37,9 +37,11 @@ from auctionest.methods.segments import Estimated, side_by_side
 from auctionest.methods.table_figures import add_table_figures
 from auctionest.model.covariates import Covariates
 from auctionest.model.model import MOST_REPLICATES, Model
+from auctionest.model.sampling import Sampling
 from auctionest.policy.counterfactual.advice import add_free_entry
 from auctionest.policy.report import reported
 from auctionest.results import invariants
+from auctionest.results.differences import between_types
 from auctionest.results.findings import Findings, plain
 from auctionest.results.invariants import with_affects
 from auctionest.results.result import Result
@@ -103,11 +105,16 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     of_regression: list[Verdict] = []
     if reading.homogenized is not None:
         fitted, of_regression = with_homogenization(fitted, reading.homogenized, method, config.inference, runner)
-    findings = reported(with_clusters(fitted, reading, method, config.inference, runner), level)
+    fitted = with_clusters(fitted, reading, method, config.inference, runner)
+    findings = reported(fitted, level)
     add_table_figures(findings, evidence.used)
     drift.add_tables(findings, evidence)
     findings.model = _completed(findings, reading, config.inference, runner)
     add_free_entry(findings, level, runner)
+    if (model := findings.model) is not None:
+        rng = runner.generator("average lot")
+        sampling = Sampling.of(fitted.statistics, reading.auctions, reading.cleaned, model.draws, rng)
+        findings.model = replace(model, sampling=sampling)
     estimates, tables = findings.estimates(), findings.tables()
 
     point_estimates = partial(estimator.point_estimates, settings=settings)
@@ -126,7 +133,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
     return Estimated(
         findings,
         estimates,
-        tables,
+        tables | between_types(estimates, findings.model, level),
         with_affects(verdicts, estimates, findings.auctions_in),
         of_table,
         _units(reading.cleaned, findings),
@@ -184,7 +191,10 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
         reading = _read(inputs, layouts, frame, config.by)
         ledger = reading.auctions.ledger
         with ledger.named_in_errors():
-            found = estimate(reading) if config.by is None else side_by_side(reading, settings, estimate)
+            if config.by is None:
+                found = estimate(reading)
+            else:
+                found = side_by_side(reading, settings, estimate, config.inference.level)
 
         verdicts = ledger.check_drops() + stale.check(reading) + found.verdicts
         if runner.used_draws:
@@ -198,7 +208,8 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     if "date" in reading.auctions:
         findings.diagnostics["dates"] = span_of(reading.auctions, reading.window)
     filled = _filled_config(method, config, findings)
-    return assembled(name, found, checks, ledger.summary(), filled, config_sha256(config, method))
+    result = assembled(name, found, checks, ledger.summary(), filled, config_sha256(config, method))
+    return replace(result, settings_sha256=settings_sha256(config, method))
 
 
 def _filled_config(method: Method, config: Config, findings: Findings) -> dict[str, Any]:

@@ -69,7 +69,7 @@ _ESTIMATING = (
     "unused-setting",
 )
 _WRITING = ("no-lock", "missing-glyphs", "no-figure")
-_COMPARING = ("runs-differ", "own-warnings")
+_COMPARING = ("runs-differ", "own-warnings", "changed")
 _PREDICTING = ("flagged-lots", "missing-column", "backtest")
 _SCENARIOS = ("baseline", "entry")
 UNCODED = "uncoded"

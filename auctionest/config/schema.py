@@ -10,7 +10,7 @@ from auctionest.config.document import Document
 from auctionest.config.section import Section
 from auctionest.errors import ConfigError, KeyPath, suggest
 from auctionest.inference.settings import InferenceSettings
-from auctionest.io.settings import DataSettings, IdColumns
+from auctionest.io.settings import SAMPLE_KEYS, DataSettings, IdColumns
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.policy.counterfactual.settings import Settings as Scenarios
 from auctionest.verdicts import CODES
@@ -87,6 +87,15 @@ def series_of(config: Config, section: str) -> str:
     left_out: Any = {"data": {"path": True, "join": {"path"}, "as_of": True, "least_drift": True}}
     stated = config.model_dump_json(include={"data", "by", section}, exclude=left_out, exclude_defaults=True)
     return hashlib.sha256((section + stated).encode()).hexdigest()[:12]
+
+
+def settings_sha256(config: Config, method: Method) -> str:
+    """A checksum of what defines the model and the meaning of its estimates. Nightly runs of one config share it."""
+    data = config.data.model_dump_json(
+        exclude={**dict.fromkeys(SAMPLE_KEYS, True), "join": {"path"}}, exclude_defaults=True
+    )
+    own = getattr(config, method.section).model_dump_json(exclude_defaults=True)  # a later release has more keys
+    return hashlib.sha256(f"{method.name}{data}{config.by}{own}".encode()).hexdigest()
 
 
 def config_sha256(config: Config, method: Method) -> str:

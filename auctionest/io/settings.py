@@ -338,3 +338,7 @@ class DataSettings(FileSettings):
     def last_day(self) -> str | None:
         """`as_of`, with the date in place of `today`."""
         return today() if self.as_of == TODAY else self.as_of
+
+
+SAMPLE_KEYS = ("path", "sheet", "keep", "window_days", "as_of")
+"""The keys under `data` that only select the sample."""

@@ -19,6 +19,7 @@ from auctionest.inference.replicates import Replicates
 from auctionest.model.covariates import Covariates
 from auctionest.model.distribution import QUANTILE_RANKS, QUANTILE_SCORES, Distribution
 from auctionest.model.observed import Entry, Observed, outcomes_of, reserves_of
+from auctionest.model.sampling import Sampling
 from auctionest.numerics.arrays import Array
 from auctionest.theory.private_components import HETEROGENEITY_SCORES, Scale
 from auctionest.theory.value_spline import SCORES
@@ -172,6 +173,7 @@ class Model:
         spread: the covariates that move the spread of values.
         observed: the table's reserves, outcomes and entry, beside which a counterfactual's baseline is set.
         segments: under `by`, a model for each segment. Only those have markets or bounds.
+        sampling: what a test of differences needs. Older folders lack it.
     """
 
     rules: Rules
@@ -182,6 +184,7 @@ class Model:
     spread: Spread | None = None
     observed: Observed = field(default_factory=Observed)
     segments: dict[str, "Model"] = field(default_factory=dict)
+    sampling: Sampling | None = None
 
     def __repr__(self) -> str:
         parts = [*self.segments, *(market.name for market in self.markets)]

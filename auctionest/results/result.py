@@ -53,6 +53,7 @@ class Result:
     checks: list[Check] = field(default_factory=list)
     key_assumptions: list[str] = field(default_factory=list)
     model: Model | None = None
+    settings_sha256: str = ""
 
     @property
     def accepted(self) -> list[str]:

@@ -48,6 +48,9 @@ def test_the_manuals_job_is_silent_until_the_rise(cli, root, on_day, monkeypatch
     Path("config.yaml").write_text(blocks["yaml"])
     Path("Makefile").write_text(blocks["make"])
     Path("days").mkdir()
+    clock = Path(".venv/bin/date")
+    clock.parent.mkdir(parents=True)
+    clock.touch(0o755)
     for name in ("MAKEFLAGS", "MAKELEVEL"):  # of a make that runs these tests
         monkeypatch.delenv(name, raising=False)
     job = blocks["crontab"].strip().split(maxsplit=5)[5].replace("/srv/auctions", shlex.quote(str(Path.cwd())))
@@ -56,6 +59,7 @@ def test_the_manuals_job_is_silent_until_the_rise(cli, root, on_day, monkeypatch
     for date, lots in listings(np.random.default_rng(0), 30, rise_on=19).groupby("date"):
         lots.to_parquet(f"days/{date:%F}.parquet", index=False)
         on_day(date.day)
+        clock.write_text(f"#!/bin/sh\necho {date:%a}\n")
         mail[date.day] = ""
         for line in subprocess.check_output(f"{job} --dry-run", shell=True, text=True).splitlines():
             if not line.startswith("auctionest"):
@@ -69,7 +73,7 @@ def test_the_manuals_job_is_silent_until_the_rise(cli, root, on_day, monkeypatch
     assert [mail[day] for day in range(1, 20)] == [""] * 19
     assert re.search(r"category=phones: The prices' level rose by .* from 2026-11-20 .*\[drift\]", mail[20] + mail[21])
     assert not re.search("consoles|watches", "".join(mail.values()))
-    assert [mail[day] for day in range(27, 31)] == [""] * 4
+    assert "[changed]" in mail[26] and "[drift]" not in mail[26]
     medians = auctionest.load("out/now").tables["history_median"].query("group == 'category=phones'")["lower"]
     assert len(medians) == 30 and medians.iloc[-1] / medians.iloc[18] == pytest.approx(1.1, abs=0.05)
     assert "Earlier runs" in Path("out/now/report.html").read_text(encoding="utf-8")

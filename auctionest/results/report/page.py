@@ -13,7 +13,7 @@ from auctionest.results.report import glossary
 from auctionest.results.report.answer import answer, fit_rows, is_stated
 from auctionest.results.report.summary import estimate_rows, region_heading
 from auctionest.results.result import Result
-from auctionest.results.wording import consequences, number
+from auctionest.results.wording import consequences, interval, number
 from auctionest.verdicts import WHOLE, failures
 
 _MOST_COLUMNS = 4
@@ -52,6 +52,16 @@ def panels(result: Result) -> list[Panel]:
     return found
 
 
+def _differences(result: Result) -> list[tuple[str, ...]]:
+    """The table of differences as text: name, group, versus, estimate, limits and adjusted p-value."""
+    if "differences" not in result.tables:
+        return []
+    return [
+        (name, group, versus, interval(lower, upper), interval(least, most), f"{p:.3f}" if p >= 0.001 else "< 0.001")
+        for name, group, versus, lower, upper, least, most, _, p in result.tables["differences"].itertuples(index=False)
+    ]
+
+
 @cache
 def _template() -> Template:
     environment = Environment(
@@ -82,6 +92,7 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
         panels=panels(result),
         of_the_data=[chart for chart in result.charts if chart.name in _OF_THE_DATA],
         over_time=[chart for chart in result.charts if chart.name.startswith("history_")],
+        differences=_differences(result),
         region=region_heading(result),
         images={name: base64.b64encode(image).decode() for name, image in figures.items()},
         of_many_panels=[name for name, width in widths.items() if width > _ONE_PANEL],

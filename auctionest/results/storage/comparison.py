@@ -75,6 +75,8 @@ def comparison_document(comparison: Comparison) -> dict[str, Any]:
         "runs": runs,
         "moved": comparison.moved,
         "changes": comparison.changes,
+        "differences": comparison.differences.to_dict("records"),
+        "accepted": comparison.accepted,
         "estimates": comparison.estimates.to_dict("records"),
         "warnings": comparison.warnings,
         "checks": comparison.checks,

@@ -39,6 +39,7 @@ def _manifest(result: Result) -> dict[str, Any]:
         "seed": result.seed,
         "input": result.input,
         "config_sha256": result.config_sha256,
+        "settings_sha256": result.settings_sha256,
         "estimates": result.estimates.to_dict("records"),
         "diagnostics": result.diagnostics,
         "warnings": result.warnings,
@@ -132,6 +133,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
             key_assumptions=stored["key_assumptions"],
             config=config,
             config_sha256=stored.get("config_sha256", ""),
+            settings_sha256=stored.get("settings_sha256", ""),
             model=_stored_model(path, stored),
         )
     except OSError as error:
