@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from auctionest.conduct import run as conduct
 from auctionest.config.document import ConfigSource, Document, parse, read_document
 from auctionest.config.guides import function_help
 from auctionest.config.schema import Config, on_this_day, resolve_config, validate
@@ -19,6 +20,7 @@ from auctionest.detect.template import config_text, doubts
 from auctionest.errors import ConfigError, DataError
 from auctionest.inference.runner import Runner
 from auctionest.io.sources import Inputs
+from auctionest.methods.catalog import COLLUSION, METHODS, Method
 from auctionest.methods.moment_eq.settings import Design
 from auctionest.numerics.cdf import Discrete
 from auctionest.pipeline import method_named, run
@@ -59,34 +61,34 @@ def _with_help(function: Function) -> Function:
 
 @_with_help
 def gpv(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
-    return _estimate("gpv", data, config, jobs, settings)
+    return _estimate(METHODS["gpv"], data, config, jobs, settings)
 
 
 @_with_help
 def bce(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
-    return _estimate("bce", data, config, jobs, settings)
+    return _estimate(METHODS["bce"], data, config, jobs, settings)
 
 
 @_with_help
 def ht_bounds(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
-    return _estimate("ht-bounds", data, config, jobs, settings)
+    return _estimate(METHODS["ht-bounds"], data, config, jobs, settings)
 
 
 @_with_help
 def fpa_winner(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
-    return _estimate("fpa-winner", data, config, jobs, settings)
+    return _estimate(METHODS["fpa-winner"], data, config, jobs, settings)
 
 
 @_with_help
 def spa_fixedpoint(
     data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any
 ) -> Result:
-    return _estimate("spa-fixedpoint", data, config, jobs, settings)
+    return _estimate(METHODS["spa-fixedpoint"], data, config, jobs, settings)
 
 
 @_with_help
 def moment_eq(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
-    return _estimate("moment-eq", data, config, jobs, settings)
+    return _estimate(METHODS["moment-eq"], data, config, jobs, settings)
 
 
 def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", side: str = "sale") -> Equilibrium:
@@ -113,7 +115,23 @@ def moment_equilibrium(values: Any, n_bidders: int, belief: str = "aggregate", s
 
 @_with_help
 def menu(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
-    return _estimate("menu", data, config, jobs, settings)
+    return _estimate(METHODS["menu"], data, config, jobs, settings)
+
+
+def collusion(data: Data = None, config: ConfigSource = None, *, jobs: int | None = None, **settings: Any) -> Result:
+    """Test that sealed first-price bids are competitive, and price the damage if they were not.
+
+    Args:
+        data: a DataFrame, an Arrow table or a path, with a row for each bid.
+        config: a nested mapping, or the path of a YAML file.
+        jobs: the number of workers, by default one per core. The numbers do not depend on it.
+        settings: keys of the section `collusion`, or `inference`, `seed`, `by` or `accept`. They override the config.
+
+    Returns:
+        A Result with the estimate `competitive_share` and, given bidders' names, the table `pairs`. With `suspect` or
+        `ring` it also has the estimate `overcharge`.
+    """
+    return _estimate(COLLUSION, data, config, jobs, settings)
 
 
 def first_price_equilibrium(
@@ -319,14 +337,23 @@ def _resolved(data: Data, document: Document) -> tuple[Config, pd.DataFrame | pa
     return resolve_config(document, path, in_memory=frame is not None), frame
 
 
-def _estimate(method: str, data: Data, config: ConfigSource, jobs: int | None, settings: dict[str, Any]) -> Result:
+def _estimate(method: Method, data: Data, config: ConfigSource, jobs: int | None, settings: dict[str, Any]) -> Result:
     """A keyword is a key of the method's own section or, failing that, one that all methods share."""
-    section = method_named(method).section
+    section = method.section
     document = read_document(config)
     for key, value in read_document(settings).values.items():
         document.merge(key if key in Config.model_fields else f"{section}.{key}", value, f"the keyword {key}")
     checked, frame = _resolved(data, document)
-    return run(method, on_this_day(checked), Inputs(checked.data), _runner(checked.seed, jobs), frame)
+    return run_command(method, on_this_day(checked), Inputs(checked.data), _runner(checked.seed, jobs), frame)
+
+
+def run_command(
+    method: Method, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None
+) -> Result:
+    """The work of a method, or of `collusion`."""
+    if method is COLLUSION:
+        return conduct.run(config, inputs, runner, frame)
+    return run(method.name, config, inputs, runner, frame)
 
 
 def _runner(seed: int, jobs: int | None) -> Runner:

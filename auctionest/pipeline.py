@@ -58,7 +58,7 @@ def method_named(name: str) -> Method:
     return METHODS[name]
 
 
-def _read(
+def read_inputs(
     inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None, by: str | list[str] | None = None
 ) -> Reading:
     """The table as read, with the checksum of all that it came from in its ledger."""
@@ -82,7 +82,7 @@ def enough_memory(source: str) -> Iterator[None]:
 
 def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | None = None) -> Auctions:
     """A table's usable auctions, without any check of a method's assumptions."""
-    reading = _read(inputs, layouts, frame)
+    reading = read_inputs(inputs, layouts, frame)
     with enough_memory(reading.auctions.ledger.source):
         return reading.cleaned
 
@@ -188,7 +188,7 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     estimate = partial(_estimated, method, config, runner)
 
     with libraries_limited(runner.jobs):
-        reading = _read(inputs, layouts, frame, config.by)
+        reading = read_inputs(inputs, layouts, frame, config.by)
         ledger = reading.auctions.ledger
         with ledger.named_in_errors():
             if config.by is None:
@@ -207,15 +207,16 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
         assumptions[:0] = reshape.assumption(config.data)
     if "date" in reading.auctions:
         findings.diagnostics["dates"] = span_of(reading.auctions, reading.window)
-    filled = _filled_config(method, config, findings)
+    filled = filled_config(method, config, findings)
     result = assembled(name, found, checks, ledger.summary(), filled, config_sha256(config, method))
     return replace(result, settings_sha256=settings_sha256(config, method))
 
 
-def _filled_config(method: Method, config: Config, findings: Findings) -> dict[str, Any]:
+def filled_config(method: Method, config: Config, findings: Findings) -> dict[str, Any]:
     """The shared keys and the method's own section, with what the run worked out and with absolute paths."""
     filled = config.model_dump(include=set(Config.model_fields), by_alias=True)
     filled["inference"]["method"] = findings.inference
+    filled |= config.model_dump(include=set(method.other_sections), by_alias=True)
     filled[method.section] = findings.settings.model_dump(by_alias=True)
     rebase_paths(filled, Path.cwd())
     return filled

@@ -31,6 +31,7 @@ ASSUMPTIONS = (
     "spread",
     "family",
     "drift",
+    "competition",
 )
 _READING = (
     "encoding",

@@ -9,8 +9,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from auctionest.cli import compare, estimate, inspect, predict
 from auctionest.cli.streams import tolerant_streams
-from auctionest.config.guides import command_help
-from auctionest.methods.catalog import METHODS
+from auctionest.config.guides import COLLUSION_HELP, command_help
+from auctionest.methods.catalog import COLLUSION, METHODS
 from auctionest.version import VERSION
 
 
@@ -65,7 +65,10 @@ def _options(
 
 for _method in METHODS.values():
     _register = app.command(_method.name, cls=_MethodCommand, help=_method.summary, rich_help_panel="Methods")
-    _register(estimate.command(_method.name))
+    _register(estimate.command(_method))
+app.command(COLLUSION.name, cls=_Command, help=COLLUSION_HELP, short_help=COLLUSION.summary)(
+    estimate.command(COLLUSION)
+)
 for _command in (
     predict.predict,
     estimate.counterfactual,

@@ -1,4 +1,4 @@
-"""The commands that write a folder: `auctionest METHOD`, `counterfactual` and `simulate`."""
+"""The commands that write a folder: `auctionest METHOD`, `collusion`, `counterfactual` and `simulate`."""
 
 import json
 import sys
@@ -13,7 +13,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.errors import OutputError
-from auctionest.methods.catalog import METHODS
+from auctionest.methods.catalog import METHODS, Method
 from auctionest.verdicts import merged
 from auctionest.version import VERSION
 
@@ -59,13 +59,13 @@ class _Wanted:
     strict: bool
 
 
-def command(method: str) -> Callable[..., None]:
-    """One method's command. Typer reads the options from the signature of the function that this returns."""
+def command(method: Method) -> Callable[..., None]:
+    """The command of a method, or `collusion`. Typer reads its options from the returned function."""
 
     def estimate(
         data: console.DataArgument = None,
         config: console.ConfigOption = None,
-        out: _OutOption = Path("out", method),
+        out: _OutOption = Path("out", method.name),
         overrides: console.SetOption = None,
         seed: _SeedOption = None,
         jobs: _JobsOption = None,
@@ -88,12 +88,12 @@ def command(method: str) -> Callable[..., None]:
             inputs = Inputs(checked.data)
 
             def work(runner: "Runner") -> "Result":
-                from auctionest import pipeline
+                from auctionest.api import run_command
 
-                return pipeline.run(method, checked, inputs, runner)
+                return run_command(method, checked, inputs, runner)
 
-            job = _Job(work, checked, config_sha256(checked, METHODS[method]), lambda: inputs.sha256, wanted)
-            job.carry_out(out, jobs, scheduler, if_changed, history, series_of(checked, METHODS[method].section))
+            job = _Job(work, checked, config_sha256(checked, method), lambda: inputs.sha256, wanted)
+            job.carry_out(out, jobs, scheduler, if_changed, history, series_of(checked, method.section))
 
     return estimate
 

@@ -5,7 +5,7 @@ from textwrap import fill
 
 from auctionest.config.keys import keys_of
 from auctionest.io.settings import DataSettings
-from auctionest.methods.catalog import METHODS
+from auctionest.methods.catalog import COLLUSION, METHODS
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,24 @@ GUIDES = {
         ("role", "rival_action", "correction", "price_weight"),
     ),
 }
+
+COLLUSION_HELP = f"""{COLLUSION.summary}
+
+\b
+Columns:
+  {_BIDS}; with bidder, pairs of firms are tested too
+
+\b
+Main keys, for the config or --set KEY=VALUE:
+  collusion.margin_max: The greatest margin that a competing bidder would take.
+  collusion.suspect: A yes/no column that marks the lots whose overcharge is wanted.
+  collusion.ring: The names of bidders who are taken to have bid as one.
+  data.side: procurement if the lowest bid wins.
+
+\b
+Example:
+  auctionest collusion bids.csv --set data.side=procurement --set collusion.suspect=investigated
+"""
 
 
 def _forms(name: str) -> list[str]:

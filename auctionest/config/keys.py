@@ -11,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from auctionest.config.schema import config_schema
 from auctionest.config.section import Section
-from auctionest.methods.catalog import METHODS
+from auctionest.methods.catalog import COLLUSION, METHODS
 from auctionest.policy.counterfactual.settings import Settings as Scenarios
 from auctionest.verdicts import CODES
 from auctionest.version import VERSION
@@ -94,7 +94,7 @@ def schema_text() -> str:
     """The contents of the schema's file."""
     schema = config_schema().model_json_schema(schema_generator=_Described)
     keys = schema["properties"]
-    for method in METHODS.values():
+    for method in (*METHODS.values(), COLLUSION):
         keys[method.section] = _or_empty(keys[method.section] | {"description": method.summary})
 
     keys["counterfactual"] = _or_empty(keys["counterfactual"] | {"description": Scenarios.__doc__})

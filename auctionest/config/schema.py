@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError, create_model, field_validator
 
+from auctionest.config.collusion import Settings as Collusion
 from auctionest.config.document import Document
 from auctionest.config.section import Section
 from auctionest.errors import ConfigError, KeyPath, suggest
@@ -59,12 +60,13 @@ class Config(Section):
 
 @cache
 def config_schema() -> type[Config]:
-    """With every method's section, and that of `counterfactual`."""
+    """With every method's section, and those of `counterfactual` and `collusion`."""
     sections: dict[str, Any] = {}
     for method in METHODS.values():
         settings = method.part("settings").Settings
         sections[method.section] = (settings, settings())
-    return create_model("Config", __base__=Config, **sections, counterfactual=(Scenarios, Scenarios()))
+    sections |= {"counterfactual": (Scenarios, Scenarios()), "collusion": (Collusion, Collusion())}
+    return create_model("Config", __base__=Config, **sections)
 
 
 def resolve_config(document: Document, path: str | None, *, in_memory: bool = False) -> Config:
@@ -103,7 +105,7 @@ def config_sha256(config: Config, method: Method) -> str:
     shared = config.model_dump_json(
         include=set(Config.model_fields), exclude={"data": {"path": True, "join": {"path"}}}
     )
-    own = getattr(config, method.section).model_dump_json()
+    own = "".join(getattr(config, name).model_dump_json() for name in (method.section, *method.other_sections))
     # A side that was stated gets a warning where one left to the default stops the run.
     stated = str(config.data.side_stated)
     return hashlib.sha256((method.name + shared + own + stated).encode()).hexdigest()

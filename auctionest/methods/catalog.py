@@ -28,6 +28,8 @@ class Method:
     """Flags among its settings for work that bears on no confidence limit, which a refit turns off."""
     same_point_estimates: bool = False
     """Whether its `point_estimates` are just its estimates, so that the whole table needs no second run."""
+    other_sections: tuple[str, ...] = ()
+    """The sections of the config, beside its own, that bear on its result."""
 
     @property
     def section(self) -> str:
@@ -85,3 +87,10 @@ METHODS = {
         ),
     ]
 }
+COLLUSION = Method(
+    "collusion",
+    "Test that sealed bids are competitive, and price the damage if they were not.",
+    "sealed first-price bids",
+    other_sections=("gpv",),
+)
+"""It reads a table and writes a result as the methods do. It estimates no values, and its code is in `conduct`."""

@@ -1,0 +1,1 @@
+"""`auctionest collusion`: whether sealed bids are competitive, and the damage if they were not."""

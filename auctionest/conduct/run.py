@@ -1,0 +1,58 @@
+"""The steps of `auctionest collusion`, from a checked config to its Result."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from auctionest.checks.table import stale
+from auctionest.checks.table.evidence import Evidence
+from auctionest.checks.table.screening import screen
+from auctionest.config.collusion import Settings
+from auctionest.config.schema import config_sha256
+from auctionest.data.prepare import Reading
+from auctionest.inference.runner import Runner
+from auctionest.io.layout import Layout, with_reserves
+from auctionest.io.sources import Inputs
+from auctionest.methods.catalog import COLLUSION
+from auctionest.methods.segments import Estimated, side_by_side
+from auctionest.pipeline import assembled, enough_memory, filled_config, read_inputs
+from auctionest.results import invariants
+from auctionest.results.findings import Findings
+from auctionest.results.invariants import with_affects
+from auctionest.results.result import Result
+from auctionest.threads import libraries_limited
+from auctionest.verdicts import merged
+
+
+def _layout(settings: Settings) -> Layout:
+    flags = () if settings.suspect is None else (settings.suspect,)
+    optional = ("bidder", "n_bidders", "group")
+    return with_reserves(Layout("bid", ("auction", "bid"), optional, flags=flags, preference_refusal=None))
+
+
+def _tested(config: Any, runner: Runner, reading: Reading) -> Estimated:
+    """Test a table, or one segment of it."""
+    findings = Findings(config.collusion, config.inference.choose(["bayesian-bootstrap"]))
+    ledger = reading.auctions.ledger
+    with enough_memory(ledger.source):
+        evidence = Evidence.of(reading)
+        of_table = screen(evidence)
+    estimates = invariants.holding(findings.estimates(), findings)
+    verdicts = with_affects(ledger.verdicts + of_table + findings.verdicts, estimates, {})
+    return Estimated(findings, estimates, findings.tables(), verdicts, of_table)
+
+
+def run(config: Any, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None) -> Result:
+    """Read the bids, test them, price the damage if the config asks for that, and assemble the Result."""
+    test = partial(_tested, config, runner)
+    with libraries_limited(runner.jobs):
+        reading = read_inputs(inputs, [_layout(config.collusion)], frame, config.by)
+        ledger = reading.auctions.ledger
+        with ledger.named_in_errors():
+            level = config.inference.level
+            found = test(reading) if config.by is None else side_by_side(reading, config.collusion, test, level)
+    verdicts = ledger.check_drops() + stale.check(reading) + found.verdicts
+    checks = merged(with_affects(verdicts, found.estimates, {}))
+    filled = filled_config(COLLUSION, config, found.findings)
+    return assembled(COLLUSION.name, found, checks, ledger.summary(), filled, config_sha256(config, COLLUSION))
