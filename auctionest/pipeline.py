@@ -122,7 +122,7 @@ def _estimated(method: Method, config: Config, runner: Runner, reading: Reading)
         ledger.verdicts + of_table + outliers.check(evidence, point_estimates, estimates, method.same_point_estimates)
     )
     verdicts += findings.verdicts + reserve.check_lone_lots(evidence, findings.lone_lot_price)
-    verdicts = settled(verdicts, keeps_outliers=config.data.outliers == "keep") + of_regression
+    verdicts = settled(verdicts, config.data.outliers == "keep", config.accept) + of_regression
 
     verdicts += check_few_auctions(findings) + invariants.check(estimates, findings)
 

@@ -1,12 +1,21 @@
 """One fault gives one warning: a failed check silences those that it would set off."""
 
-from auctionest.verdicts import Verdict, not_testable
+from collections.abc import Collection
+from dataclasses import replace
+
+from auctionest.verdicts import Remedy, Verdict, not_testable
+
+_COMPETITION_FIRST = Remedy(
+    "Settle the check competition first: cover bids are correlated too, and a model of that would read them as keen "
+    "competition."
+)
 
 
-def settled(verdicts: list[Verdict], keeps_outliers: bool = False) -> list[Verdict]:
+def settled(verdicts: list[Verdict], keeps_outliers: bool = False, accepted: Collection[str] = ()) -> list[Verdict]:
     """The verdicts in order. Those that a failed check sets off become not testable, whatever they were.
 
-    A user who `keeps_outliers` has said that the extreme amounts are real, and is not warned of them.
+    A user who `keeps_outliers` has said that the extreme amounts are real, and is not warned of them. One who has
+    `accepted` the check `competition` has said that the bids are competitive, and gets the remedies for `dependence`.
     """
     failures = [verdict for verdict in verdicts if verdict.status == "failed"]
     failing = {verdict.code for verdict in failures}
@@ -21,6 +30,8 @@ def settled(verdicts: list[Verdict], keeps_outliers: bool = False) -> list[Verdi
         already_named = all_named and verdict.code == "outliers" and verdict.group is not None
         if cause and verdict.code == "bidder-count":
             kept.append(not_testable(verdict.code, f"The failed check {cause} must be settled first."))
+        elif verdict.code == "dependence" and verdict.remedies and "competition" in failing - set(accepted):
+            kept.append(replace(verdict, remedies=[_COMPETITION_FIRST]))
         elif not already_named:
             kept.append(verdict)
     return kept

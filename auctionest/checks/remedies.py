@@ -66,7 +66,7 @@ class Rehearsal:
         def checked(part: Reading) -> list[Verdict]:
             evidence = self._evidence(part)
             verdicts = table_verdicts(self.method, self._settings, evidence) + outliers.check(evidence, None)
-            return settled(part.auctions.ledger.verdicts + verdicts)
+            return settled(part.auctions.ledger.verdicts + verdicts, accepted=self.config.accept)
 
         return self._for_each(checked) + self.reading.auctions.ledger.check_drops() + stale.check(self.reading)
 

@@ -25,6 +25,8 @@ FIXED_ENTRY = "For the advice on a reserve, entry is taken as fixed: the same bi
 """The one key assumption that the terminal always shows."""
 COUNTERFACTUAL = "counterfactual"
 """The `method` of a result that has scenarios."""
+COLLUSION = "collusion"
+"""That of a result that tests competition."""
 OTHER_FORMAT = "advice_format"
 """The key of the diagnostics that names the format for which a reserve is advised, if that is not the table's."""
 

@@ -11,7 +11,8 @@ from scipy import stats
 import auctionest
 from auctionest.results import invariants
 from auctionest.results.findings import ESTIMATE_COLUMNS, INTERVAL_COLUMNS, Findings
-from auctionest.results.report.answer import answer, percentage
+from auctionest.results.report.answer import answer
+from auctionest.results.report.phrases import percentage
 from auctionest.results.wording import number
 from auctionest.verdicts import failures, undermines
 from benchmarks import markets

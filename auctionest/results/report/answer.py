@@ -1,12 +1,13 @@
 """The answer first: a few plain sentences made from a Result, which open the report and the terminal summary."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from auctionest.model.model import MOST_FAMILIES
-from auctionest.results.findings import COUNTERFACTUAL, OTHER_FORMAT
+from auctionest.results.findings import COLLUSION, COUNTERFACTUAL, OTHER_FORMAT
+from auctionest.results.report.conduct import on_conduct
+from auctionest.results.report.phrases import Wording, for_group, in_words, percentage, with_confidence
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.wording import broadest, counted, number
 from auctionest.verdicts import WHOLE, Check, codes_of, failures, listed, undermines
@@ -15,23 +16,6 @@ _NAMED_GROUPS = 2
 """Without a group for all bidders, a sentence gives this many groups and counts the rest."""
 _MOST_SCENARIOS = 6
 """A counterfactual's answer has a sentence for so many."""
-Wording = Callable[[float], str]
-
-
-def percentage(share: float) -> str:
-    """A share to three significant digits: 0.1234 is "12.3%"."""
-    return f"{100 * share:.3g}%"
-
-
-def _in_words(lower: float, upper: float, wording: Wording) -> str | None:
-    """None if neither side has a bound."""
-    if math.isnan(lower):
-        return None if math.isnan(upper) else f"at most {wording(upper)}"
-    if math.isnan(upper):
-        return f"at least {wording(lower)}"
-    if wording(lower) == wording(upper):
-        return wording(lower)
-    return f"between {wording(lower)} and {wording(upper)}"
 
 
 @dataclass(frozen=True)
@@ -42,11 +26,6 @@ class _Finding:
     subject: str
     unit: str = ""
     wording: Wording = number
-
-
-def is_stated(result: Result) -> bool:
-    """Whether it is a counterfactual on a stated market, and so rests on no table."""
-    return result.method == COUNTERFACTUAL and bool(result.config["counterfactual"]["market"])
 
 
 def _money(result: Result) -> str:
@@ -75,24 +54,8 @@ def _findings(result: Result) -> list[_Finding]:
     ]
 
 
-def _amount(result: Result, row: EstimateRow, unit: str = "", wording: Wording = number) -> str | None:
-    """An estimate and its confidence region in words. None if its bounds cross, or if it has none."""
-    estimate = _in_words(row.lower, row.upper, wording)
-    if estimate is None or row.lower > row.upper:
-        return None
-    region = _in_words(row.ci_lower, row.ci_upper, wording)
-    if is_stated(result):  # nothing was sampled
-        return f"{estimate}{unit}"
-    confidence = f"{percentage(result.config['inference']['level'])} confidence, {region}"
-    return f"{estimate}{unit} (with {confidence if region else 'no confidence limits'})"
-
-
-def _for(group: str) -> str:
-    return "" if group == WHOLE else f" for {group}"
-
-
 def _sentence(result: Result, finding: _Finding, rows: list[EstimateRow]) -> str:
-    clauses = [_amount(result, row, finding.unit + _for(row.group), finding.wording) for row in rows]
+    clauses = [with_confidence(result, row, finding.unit + for_group(row.group), finding.wording) for row in rows]
     others = len(clauses) - _NAMED_GROUPS
     rest = f"; the table has {counted(others, 'more group')}" if others > 0 else ""
     return f"{finding.subject} is {', and '.join(map(str, clauses[:_NAMED_GROUPS]))}{rest}."
@@ -156,7 +119,7 @@ def _where_flat(result: Result, group: str) -> str | None:
     why = "Of those, the advice is the nearest to the present one."
     if rows["advised_reserve"].lower == rows["present_reserve"].lower:
         why = "The present level is among them, so it can stay."
-    return f"{subject}{_for(group)} is flat, {within}, for {span}. {why}"
+    return f"{subject}{for_group(group)} is flat, {within}, for {span}. {why}"
 
 
 def _what_it_brings(result: Result, group: str) -> str | None:
@@ -165,15 +128,15 @@ def _what_it_brings(result: Result, group: str) -> str | None:
     if "reserve_gain" not in rows:
         return None
     verb, trade = ("saves", "are awarded") if result.of_costs else ("gains", "sell")
-    gain = _amount(result, rows["reserve_gain"], f"{_money(result)} a lot")
-    sold = _amount(result, rows["sale_probability"], f" of lots {trade}", percentage)
+    gain = with_confidence(result, rows["reserve_gain"], f"{_money(result)} a lot")
+    sold = with_confidence(result, rows["sale_probability"], f" of lots {trade}", percentage)
     if gain is None or sold is None:
         return None
 
     diagnostics = result.diagnostics.get("segments", {}).get(group, result.diagnostics)
     other_format = diagnostics.get(OTHER_FORMAT)
     where = f"In a {other_format} auction with the same bidders" if other_format else "If the same bidders come"
-    return f"{where}{_for(group)}, it {verb} {gain}, and {sold}."
+    return f"{where}{for_group(group)}, it {verb} {gain}, and {sold}."
 
 
 def answer(result: Result) -> list[str]:
@@ -184,7 +147,10 @@ def answer(result: Result) -> list[str]:
     if result.status == "empty":
         return []
     failing = failures(result.checks, result.accepted)
-    sentences, left_out = (_on_scenarios if result.method == COUNTERFACTUAL else _on_estimates)(result, failing)
+    if result.method == COLLUSION:  # its sentences state the outcome of the check competition themselves
+        failing = [check for check in failing if check["code"] != "competition"]
+    writers = {COUNTERFACTUAL: _on_scenarios, COLLUSION: on_conduct}
+    sentences, left_out = writers.get(result.method, _on_estimates)(result, failing)
 
     closing = "No failed check undermines those numbers, but read the warnings"
     if "own-warnings" in codes_of(failing):
@@ -241,10 +207,10 @@ def _change(result: Result, row: Any) -> str | None:
     if row.lower == row.upper == 0 and not (row.ci_lower < 0 or row.ci_upper > 0):
         return f"{subject} stay{ending} the same"
     if row.lower > 0 and not row.ci_lower < 0:
-        return f"{subject} rise{ending} by {_amount(result, row, unit)}"
+        return f"{subject} rise{ending} by {with_confidence(result, row, unit)}"
     if row.upper < 0 and not row.ci_upper > 0:
-        return f"{subject} fall{ending} by {_amount(result, _negated(row), unit)}"
-    amount = _amount(result, row, unit, _signed)
+        return f"{subject} fall{ending} by {with_confidence(result, _negated(row), unit)}"
+    amount = with_confidence(result, row, unit, _signed)
     return amount and f"{subject} change{ending} by {amount}"
 
 
@@ -259,12 +225,12 @@ def _with_free_entry(result: Result, group: str, failing: list[Check]) -> str | 
     if gain is None or any(undermines(check, gain.name, group) for check in failing):
         return None
     change = _change(result, _negated(gain) if result.of_costs else gain)
-    best = _amount(result, rows["free_entry.optimal_reserve"], _money(result))
+    best = with_confidence(result, rows["free_entry.optimal_reserve"], _money(result))
     if change is None or best is None:
         return None
     advised = f"{number(rows[_advised(rows)].lower)}{_money(result)}"
     return (
-        f"If entry responds to profits{_for(group)}, then at a {_reserve(result)} of {advised} {change}. The best "
+        f"If entry responds to profits{for_group(group)}, then at a {_reserve(result)} of {advised} {change}. The best "
         f"{_reserve(result)} is then {best}."
     )
 
@@ -319,7 +285,7 @@ def _rules(result: Result, scenario: dict[str, Any], points: list[str], group: s
         bidder = "bidder" if name in (None, WHOLE) else f"{name} bidder"
         if own == "best":
             best = _rows_of(result, group)["reserve"]
-            words = f"the best {reserve}, {_in_words(best.lower, best.upper, number)}"
+            words = f"the best {reserve}, {in_words(best.lower, best.upper, number)}"
         elif key == "reserve":
             words = f"no {reserve}" if own == "none" else f"a {reserve} of {number(own)}"
         elif key == "preference":
@@ -341,8 +307,8 @@ def _rules(result: Result, scenario: dict[str, Any], points: list[str], group: s
 def _trade(result: Result, rows: dict[str, EstimateRow]) -> str:
     """The share of lots that trade, and their price. If all do, the price is the proceeds, and is not repeated."""
     one, many = ("is awarded", "are awarded") if result.of_costs else ("sells", "sell")
-    sold = _in_words(rows["sale_probability"].lower, rows["sale_probability"].upper, percentage)
-    price = _in_words(rows["price"].lower, rows["price"].upper, number)
+    sold = in_words(rows["sale_probability"].lower, rows["sale_probability"].upper, percentage)
+    price = in_words(rows["price"].lower, rows["price"].upper, number)
     if sold is None or sold in ("100%", "0%"):
         every = "Every" if rows["sale_probability"].lower > 1 - 1e-6 else "Nearly every"
         return {None: "", "100%": f" {every} lot {one}.", "0%": f" No lot {one}."}[sold]
@@ -352,7 +318,7 @@ def _trade(result: Result, rows: dict[str, EstimateRow]) -> str:
 def _on_baseline(result: Result, group: str) -> str | None:
     rows = _rows_of(result, group)
     subject = "the buyer's cost is" if result.of_costs else "the seller's proceeds are"
-    amount = _amount(result, rows["proceeds"], f"{_money(result)} a lot")
+    amount = with_confidence(result, rows["proceeds"], f"{_money(result)} a lot")
     return amount and f"In the baseline, {subject} {amount}.{_trade(result, rows)}"
 
 
@@ -364,7 +330,7 @@ def fit_rows(result: Result) -> list[tuple[str, str, str]]:
     for row in result.tables["baseline_fit"].itertuples():
         wording = number if row.name == "price" else percentage
         ends = (row.least, row.most) if math.isnan(row.baseline) else (row.baseline, row.baseline)
-        rows.append((row.name, _in_words(*ends, wording) or "not bounded", wording(row.observed)))
+        rows.append((row.name, in_words(*ends, wording) or "not bounded", wording(row.observed)))
     return rows
 
 
@@ -398,4 +364,4 @@ def _broadest_rows(result: Result, name: str) -> list[EstimateRow]:
     """An estimate's rows for its broadest groups, if they can be put in words."""
     rows = result.estimates[result.estimates["name"] == name]
     rows = rows[rows["group"].isin(broadest(rows["group"]))]
-    return [row for row in rows.itertuples() if _amount(result, row)]
+    return [row for row in rows.itertuples() if with_confidence(result, row)]

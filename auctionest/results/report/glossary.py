@@ -20,6 +20,8 @@ METHODS = {
     "(Kasberger 2022) or, with the estimator gpv, their whole distribution (Guerre, Perrigne and Vuong 2000).",
     "menu": "The value behind each action, read from what a player pays for a better chance of trade "
     "(Larsen and Zhang 2017).",
+    "collusion": "Tests of whether sealed bids are competitive (Porter and Zona 1993; Chassang, Kawai, Nakabayashi and "
+    "Ortner 2022), and the overcharge on lots or by firms that the config names.",
     "counterfactual": "What the same lots would bring under other rules, once bidders have adjusted their bids.",
 }
 
@@ -243,6 +245,7 @@ FAILURES = {
     "outcome-covariate": "a covariate is an outcome",
     "spread": "the spread of bids varies between auctions",
     "family": "the parametric family fits poorly",
+    "competition": "the bids show signs that they are not competitive",
     "drift": "the amounts changed during the sample",
     "stale": "the sample's last days are nearly empty",
     "empty-set": "the data rejects the model",

@@ -8,9 +8,11 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from auctionest.results.findings import COUNTERFACTUAL
+from auctionest.results.findings import COLLUSION, COUNTERFACTUAL
 from auctionest.results.report import glossary
-from auctionest.results.report.answer import answer, fit_rows, is_stated
+from auctionest.results.report.answer import answer, fit_rows
+from auctionest.results.report.conduct import LIMITS
+from auctionest.results.report.phrases import is_stated
 from auctionest.results.report.summary import estimate_rows, region_heading
 from auctionest.results.result import Result
 from auctionest.results.wording import consequences, interval, number
@@ -20,6 +22,8 @@ _MOST_COLUMNS = 4
 """More groups than this do not fit a page, and go on in another table."""
 _OF_THE_DATA = ("amounts_seen", "bidders_seen", "price_fit", "level_by_date")
 """The charts that show the table, and not the estimate."""
+_MOST_PAIRS = 20
+"""So many flagged pairs of firms are listed."""
 _ONE_PANEL = 900
 """In pixels. A wider figure cannot be read at the width of a phone, and scrolls there."""
 
@@ -84,6 +88,7 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
         labels={name: glossary.label(name, value, result.method) for name in names},
         answer=answer(result),
         has_scenarios=result.method == COUNTERFACTUAL,
+        of_conduct=_of_conduct(result),
         is_stated=is_stated(result),
         fit=fit_rows(result),
         codes={check["message"]: check["code"] for check in failing},
@@ -99,6 +104,17 @@ def report_html(result: Result, figures: dict[str, bytes], config: str) -> str:
         diagnostics=list(_flattened(result.diagnostics, ())),
         config=config,
     )
+
+
+def _of_conduct(result: Result) -> dict[str, object] | None:
+    """For `collusion`: what each test can and cannot show, and the first of the flagged pairs."""
+    if result.method != COLLUSION:
+        return None
+    pairs = result.tables["pairs"]
+    flagged = pairs[pairs["flagged"]]
+    has_damages = (result.estimates["name"] == "overcharge").any()
+    limits = {part: own for part, own in LIMITS.items() if has_damages or part != "The overcharge"}
+    return {"limits": limits, "flagged": len(flagged), "pairs": flagged.head(_MOST_PAIRS).to_dict("records")}
 
 
 def _flattened(value: object, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:

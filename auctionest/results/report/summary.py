@@ -8,7 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from auctionest.results.findings import COUNTERFACTUAL, FIXED_ENTRY
-from auctionest.results.report.answer import answer, is_stated
+from auctionest.results.report.answer import answer
+from auctionest.results.report.phrases import is_stated
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.tables import in_units
 from auctionest.results.wording import MAIN_ESTIMATES, broadest, interval, number, one_line
