@@ -109,8 +109,8 @@ def check(share: Share) -> Verdict:
     if share.limit >= CLEARLY_BELOW:
         return passed(
             "competition",
-            f"Winners' leads over their rivals do not rule out competition at margins from {least} to {most} of the "
-            "bid. A ring whose cover bids are close to the winner's would pass too.",
+            f"Winners' leads are not clearly wider than competition allows at margins from {least} to {most} of the "
+            "bid. That says little: a ring with close cover bids, or one that rigs only some lots, would pass too.",
         )
 
     if program.won(share.margins[1]) < CLEARLY_BELOW:
@@ -118,8 +118,8 @@ def check(share: Share) -> Verdict:
             "Winners seldom have a close rival, so they would have earned more by bidding a little less aggressively."
         )
         causes = (
-            f"margins above {_percent(program.margin_needed())}, strong aversion to risk, an award on more than price, "
-            "a least step between bids, and close bids missing from the table"
+            "greater margins, strong aversion to risk, an award on more than price, a least step between bids, and "
+            "close bids missing from the table"
         )
     else:
         evidence = "Runners-up lose so narrowly that they would have earned more by bidding a little more aggressively."
@@ -127,8 +127,8 @@ def check(share: Share) -> Verdict:
     return failed(
         "competition",
         f"{evidence} If margins are from {least} to {most} of the bid, at most {np.ceil(100 * share.limit):.0f}% of "
-        f"auctions can be competitive. Agreed bids leave this pattern, but so can {causes}. Values and margins that "
-        "assume competition may be far off.",
+        f"auctions can be competitive (an upper confidence limit). Agreed bids leave this pattern, but so can "
+        f"{causes}. Values and margins that assume competition may be far off.",
         topic="winners",
     )
 
