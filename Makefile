@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs false-alarms nightly paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs false-alarms nightly isolated-winners paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -69,6 +69,10 @@ false-alarms: $(READY)
 nightly: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.drift
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.changes
+
+# The bound on the share of competitive auctions: its limits, false alarms and power
+isolated-winners: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.isolated_winners
 
 paper-bce: $(READY)
 	$(BIN)/python scripts/bce_section_6.py
