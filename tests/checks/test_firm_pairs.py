@@ -100,7 +100,7 @@ def test_the_evidence_is_reported_with_flagged_pairs_first(rigged):
     add_pairs(findings, found)
     table = findings.tables()["pairs"]
     assert table["flagged"].tolist() == [True] * 3 + [False] * 63
-    assert table["ring"].dropna().tolist() == [1, 1, 1]
+    assert table["linked_group"].tolist() == [1] * 3 + [0] * 63
     counts = {"firms": 12, "met": 66, "tested": 66, "flagged": 3}
     assert findings.diagnostics["pairs"] == counts | {"groups": [["0", "1", "2"]], "untested": None}
     assert findings.charts[0].table in findings.tables()

@@ -23,8 +23,9 @@ _EVIDENCE = ["meetings", "between", "expected", "p_value", "adjusted_p_value"]
 
 @dataclass(frozen=True)
 class Pairs:
-    """`table` has a row for each pair that was tested, the strongest evidence first. `ring` numbers its `groups`.
+    """`table` has a row for each pair that was tested, flagged pairs first and then by p-value.
 
+    Its column `linked_group` numbers the `groups` from 1, and is 0 for a pair that is not flagged.
     Of the named `firms`, so many pairs `met` in an auction of three bids or more. `untested` says which pairs could
     not be tested, and why. `risk` is the probability of any false flag.
     """
@@ -42,7 +43,7 @@ class Pairs:
     @property
     def groups(self) -> list[list[str]]:
         """The sets of firms that flagged pairs link."""
-        return [sorted({*own["bidder"], *own["rival"]}) for _, own in self.flagged.groupby("ring")]
+        return [sorted({*own["bidder"], *own["rival"]}) for _, own in self.flagged.groupby("linked_group")]
 
 
 def tested_pairs(auctions: Auctions, risk: float) -> Pairs:
@@ -58,10 +59,11 @@ def tested_pairs(auctions: Auctions, risk: float) -> Pairs:
     order = np.lexsort((table["between"].round(9), np.log(table["p_value"] + 1e-300).round(6), ~table["flagged"]))
     table = table.iloc[order].reset_index(drop=True)
     flagged = table[table["flagged"]]
-    ring = pd.Series(rings(flagged["bidder"].to_numpy(), flagged["rival"].to_numpy()), dtype="Int64")
-    table = table.assign(bidder=names[table["bidder"]], rival=names[table["rival"]], ring=ring)
+    linked = np.zeros(len(table), dtype=int)
+    linked[: len(flagged)] = rings(flagged["bidder"].to_numpy(), flagged["rival"].to_numpy())
+    table = table.assign(bidder=names[table["bidder"]], rival=names[table["rival"]], linked_group=linked)
     untested = _untested(auctions, len(names), met, len(table))
-    return Pairs(table[["bidder", "rival", "flagged", *_EVIDENCE, "ring"]], len(names), met, untested, risk)
+    return Pairs(table[["bidder", "rival", "flagged", *_EVIDENCE, "linked_group"]], len(names), met, untested, risk)
 
 
 def _firms(auctions: Auctions) -> tuple[pd.Index, np.ndarray]:
