@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs false-alarms nightly isolated-winners paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs rings false-alarms nightly isolated-winners collusion paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -65,6 +65,10 @@ pairs: $(READY)
 false-alarms: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.false_alarms $(ONLY)
 
+# False alarms and power of the test of pairs of firms: make rings ONLY=power
+rings: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.rings $(ONLY)
+
 # False alarms and power of drift, stale and changed
 nightly: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.drift
@@ -73,6 +77,10 @@ nightly: $(READY)
 # The bound on the share of competitive auctions: its limits, false alarms and power
 isolated-winners: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.isolated_winners
+
+# Any finding of `auctionest collusion` on equilibrium bids
+collusion: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.collusion
 
 paper-bce: $(READY)
 	$(BIN)/python scripts/bce_section_6.py

@@ -67,6 +67,7 @@ def main():
             ("check", "bids.dta"),
             ("check", "bids.xlsx"),
             ("compare", "moment-eq", "fpa-winner", "-o", "compared"),
+            ("collusion", "bids.parquet", "-o", "conduct", "--history", "history.csv"),
             ("predict", "gpv", "simulated-gpv/bids.csv", "-o", "predictions.csv"),
             ("counterfactual", "fpa-winner", "--set", SCENARIOS, "-o", "scenarios", *QUICK),
         ]

@@ -17,7 +17,7 @@ import pandas as pd
 
 from auctionest.checks.model.sample_size import check_few_auctions
 from auctionest.checks.precedence import settled
-from auctionest.checks.table import outliers, reserve, stale
+from auctionest.checks.table import competition, outliers, reserve, stale
 from auctionest.checks.table.evidence import Evidence
 from auctionest.checks.table.screening import screen
 from auctionest.config.document import read_document
@@ -41,7 +41,7 @@ _ENOUGH = 100
 
 def table_verdicts(method: Method, settings: object, evidence: Evidence) -> list[Verdict]:
     """The checks that need no estimate: those of every method, and then this one's own."""
-    return screen(evidence) + method.part("checks").table_checks(evidence, settings)
+    return screen(evidence) + competition.check(evidence) + method.part("checks").table_checks(evidence, settings)
 
 
 @dataclass

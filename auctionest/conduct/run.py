@@ -1,13 +1,16 @@
 """The steps of `auctionest collusion`, from a checked config to its Result."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from auctionest.checks.table import stale
+from auctionest.checks.table import competition, isolated_winners, pairs, stale
 from auctionest.checks.table.evidence import Evidence
 from auctionest.checks.table.screening import screen
+from auctionest.conduct.pairs import add_pairs
+from auctionest.conduct.share import add_share
 from auctionest.config.collusion import Settings
 from auctionest.config.schema import config_sha256
 from auctionest.data.prepare import Reading
@@ -19,16 +22,31 @@ from auctionest.methods.segments import Estimated, side_by_side
 from auctionest.pipeline import assembled, enough_memory, filled_config, read_inputs
 from auctionest.results import invariants
 from auctionest.results.findings import Findings
-from auctionest.results.invariants import with_affects
+from auctionest.results.invariants import NOTHING, with_affects
 from auctionest.results.result import Result
 from auctionest.threads import libraries_limited
-from auctionest.verdicts import merged
+from auctionest.verdicts import WHOLE, merged
 
 
 def _layout(settings: Settings) -> Layout:
     flags = () if settings.suspect is None else (settings.suspect,)
     optional = ("bidder", "n_bidders", "group")
     return with_reserves(Layout("bid", ("auction", "bid"), optional, flags=flags, preference_refusal=None))
+
+
+def _test_competition(findings: Findings, reading: Reading, config: Any) -> None:
+    """Each of the two tests may give a false alarm half as often as the confidence level allows, in any segment."""
+    auctions = reading.cleaned
+    risk = (1 - config.inference.level) / 2 / reading.segments_in_all
+    of_pairs = pairs.tested_pairs(auctions, risk)
+    margins = config.collusion.margin_min, config.collusion.margin_max
+    share = isolated_winners.competitive_share(auctions, margins, None if findings.inference == "none" else risk)
+    add_pairs(findings, of_pairs)
+    add_share(findings, share)
+
+    verdicts = [pairs.check(of_pairs), isolated_winners.check(share)]
+    failures = [replace(verdict, scope=NOTHING) for verdict in verdicts if verdict.status == "failed"]
+    findings.verdicts += failures or [competition.as_one(verdicts)]
 
 
 def _tested(config: Any, runner: Runner, reading: Reading) -> Estimated:
@@ -38,6 +56,8 @@ def _tested(config: Any, runner: Runner, reading: Reading) -> Estimated:
     with enough_memory(ledger.source):
         evidence = Evidence.of(reading)
         of_table = screen(evidence)
+        findings.auctions_in[WHOLE] = ledger.summary()["auctions_used"]
+        _test_competition(findings, reading, config)
     estimates = invariants.holding(findings.estimates(), findings)
     verdicts = with_affects(ledger.verdicts + of_table + findings.verdicts, estimates, {})
     return Estimated(findings, estimates, findings.tables(), verdicts, of_table)

@@ -23,7 +23,17 @@ COLUMNS = {
     **dict.fromkeys(("status", "message"), "text"),
 }
 """Each with its type."""
-DRAWN = ("median", "mean", "margin", "advised_reserve", "first_best_share", "gains_from_trade", "proceeds")
+DRAWN = (
+    "median",
+    "mean",
+    "margin",
+    "advised_reserve",
+    "first_best_share",
+    "gains_from_trade",
+    "proceeds",
+    "competitive_share",
+    "overcharge",
+)
 """The estimates that get a figure. The mean gets one only if there is no median."""
 RECORDED = (
     *DRAWN,

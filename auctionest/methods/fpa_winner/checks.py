@@ -43,7 +43,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
     route = choose_route(evidence.reading.cleaned, settings)
     if settings.heterogeneity == "none":
-        ways = [allowing_for_quality(settings, "fpa_winner"), *dependence.OTHER_METHODS]
+        ways = [allowing_for_quality(auctions, settings, "fpa_winner"), *dependence.OTHER_METHODS]
         types = type_role(auctions, settings)
         verdicts.append(dependence.check(evidence, types=types, remedies=ways, by_reserve=route == "spline"))
     verdicts += reserve.check_selection(evidence)

@@ -67,7 +67,7 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     by_reserve = "reserve" in evidence.used and routes.needs_reserves(evidence.reading.cleaned, settings)
     words = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
     remedies = [
-        allowing_for_quality(settings, "spa_fixedpoint"),
+        allowing_for_quality(evidence.used, settings, "spa_fixedpoint"),
         Remedy(words, {"ht_bounds.model": "exchangeable"}, "ht-bounds"),
     ]
     return dependence.check(

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.table.evidence import is_log_of_trials
-from auctionest.data.auctions import LONE, Auctions, extra
+from auctionest.data.auctions import LONE, SAMPLE, Auctions, extra
 from auctionest.errors import ConfigError
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout
+from auctionest.methods.likelihood.fit import PILOT_LOTS
 from auctionest.methods.spa_fixedpoint import checks, report, routes
 from auctionest.methods.spa_fixedpoint.fits import CdfFit, curve_of_prices, fit_of_trials, price_rows, read_log
 from auctionest.methods.spa_fixedpoint.routes import SECTION
@@ -174,3 +175,8 @@ def refit(auctions: Auctions, settings: Settings) -> Findings:
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()
+
+
+def most_in_a_trial(auctions: Auctions, settings: Settings) -> int:
+    """The number of auctions on which a remedy is tried."""
+    return PILOT_LOTS if settings.family else SAMPLE

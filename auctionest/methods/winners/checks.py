@@ -9,7 +9,14 @@ from auctionest.checks.table import unlike_goods
 from auctionest.checks.table.bidders import LEAST_SHARE, check_configuration, check_ranks, one_at_a_time
 from auctionest.checks.table.evidence import Evidence
 from auctionest.data.auctions import Auctions
-from auctionest.methods.winners.outcomes import FEW_WINS, are_anonymous, count_role, rivals_vary, signed_prices
+from auctionest.methods.winners.outcomes import (
+    FEW_WINS,
+    are_anonymous,
+    count_role,
+    rivals_vary,
+    signed_prices,
+    type_role,
+)
 from auctionest.methods.winners.settings import WinnerSettings
 from auctionest.methods.winners.tally import Tally
 from auctionest.methods.winners.trials import Trials
@@ -22,6 +29,8 @@ from auctionest.verdicts import Remedies, Remedy, Verdict, listed, passed
 
 _RESERVE_CLASSES = 10
 """Prices are ranked within strata: by number of bidders, and by at most so many classes of reserves."""
+_MOST_TYPES_ADVISED = 3
+"""Beside heterogeneity, a family is advised for each of so many types, and otherwise one for all."""
 
 
 def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
@@ -31,12 +40,15 @@ def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, se
     return [check_configuration(evidence, section, settings.symmetric)]
 
 
-def allowing_for_quality(settings: WinnerSettings, section: str) -> Remedy:
-    """The remedy for bids that move together."""
-    changes = {f"{section}.heterogeneity": "multiplicative"}
+def allowing_for_quality(auctions: Auctions, settings: WinnerSettings, section: str) -> Remedy:
+    """The remedy for bids that move together. Prices alone cannot give many bidders a family each, beside that."""
+    changes: dict[str, object] = {f"{section}.heterogeneity": "multiplicative"}
     if settings.family in (None, "spline"):
         changes = {f"{section}.family": "lognormal"} | changes
-    keys = " and ".join(f"{key}: {own}" for key, own in changes.items())
+    role = type_role(auctions, settings)
+    if role is not None and auctions[role].unique().size > _MOST_TYPES_ADVISED:
+        changes[f"{section}.symmetric"] = True
+    keys = " and ".join(f"{key}: {str(own).lower()}" for key, own in changes.items())
     return Remedy(f"Set {keys}, which allows for it under that family.", changes, beside=True)
 
 

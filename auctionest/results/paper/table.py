@@ -12,8 +12,8 @@ from auctionest.results.findings import INTERVAL_COLUMNS
 from auctionest.results.paper.rows import Choice, Key, blocks_of, chosen, in_reading_order
 from auctionest.results.paper.settings import differences
 from auctionest.results.paper.typeset import Cell, Row, Table, fits_a_page
-from auctionest.results.report.phrases import is_stated
 from auctionest.results.report.glossary import FAILURES, standalone_label
+from auctionest.results.report.phrases import is_stated
 from auctionest.results.result import EstimateRow, Result
 from auctionest.results.wording import broadest, counted
 from auctionest.verdicts import WHOLE, codes_of, failures, undermines

@@ -12,17 +12,17 @@ _NAMED = 3
 """So many segments, and so many groups of firms in each, get words of their own."""
 _NAMED_FIRMS = 8
 A_SIGN = "A pattern like this is a reason to look closer, and no proof of an agreement."
-NO_SIGN = "That is weak evidence of competition: a ring that imitates competitive bids passes these tests."
+NO_SIGN = "That is only weak evidence of competition: these tests miss many rings, including known ones."
 LIMITS = {
     "Pairs of firms": (
-        "Two firms' bids lie closer together than those of other firms in the same auctions.",
+        "Two firms' bids lie closer together than independent bids of theirs would.",
         "Neighbours, firms with one supplier or owner, and subcontractors share costs.",
-        "A ring of all the bidders, auctions with two bids, and members who take turns to stay away.",
+        "Cover bids far from the serious one, a ring of most of the bidders, or members who take turns to stay away.",
     ),
     "The competitive share": (
         "Bidders would have gained by moving all their bids a little, whatever they knew.",
         "Margins beyond the stated limits, awards on other grounds than price, or rules on the steps between bids.",
-        "A ring whose cover bids follow the winner as closely as rivals' bids would.",
+        "A ring whose cover bids follow the winner as closely as rivals' bids would, or one that rigs only some lots.",
     ),
     "The overcharge": (
         "What the lots or firms that the config names cost, against competition.",
@@ -37,8 +37,8 @@ def on_conduct(result: Result, failing: list[Check]) -> tuple[list[str], list[st
     """The sentences on each test and on the damages, and the subjects that a failed check leaves out."""
     segments = result.diagnostics.get("segments", {WHOLE: result.diagnostics})
     signs = [check for check in failures(result.checks) if check["code"] == "competition"]
-    with_signs = {group for check in signs for group in check.get("groups", [check["group"]])}
-    named = sorted(segments, key=lambda group: group not in with_signs)[:_NAMED]
+    limits = result.estimates[result.estimates["name"] == "competitive_share"].set_index("group")["ci_upper"].fillna(1)
+    named = sorted(segments, key=lambda group: (not segments[group]["pairs"]["flagged"], limits[group]))[:_NAMED]
 
     tests, damages, left_out = [], [], []
     for group in named:
@@ -64,15 +64,15 @@ def on_conduct(result: Result, failing: list[Check]) -> tuple[list[str], list[st
 
 def _on_pairs(pairs: dict[str, Any]) -> str:
     if not pairs["tested"]:
-        return f"Pairs of firms could not be tested. {pairs['untested']}"
+        return str(pairs["untested"])
     tested = f"Of the {counted(pairs['tested'], 'pair')} of firms that met often enough to be tested"
     if not pairs["flagged"]:
-        return f"{tested}, none bid more alike than other firms in the same auctions."
+        return f"{tested}, none bid closer together than independent firms would."
     groups = [_names(firms) for firms in pairs["groups"][:_NAMED]]
     rest = len(pairs["groups"]) - len(groups)
     groups += [counted(rest, "more group")] * (rest > 0)
     return (
-        f"{tested}, {pairs['flagged']:,} bid more alike than other firms in the same auctions. That links "
+        f"{tested}, {pairs['flagged']:,} bid closer together than independent firms would. That links "
         f"{'; '.join(groups)}."
     )
 
@@ -84,7 +84,7 @@ def _names(firms: list[str]) -> str:
 
 def _on_share(result: Result, row: Any, share: dict[str, Any]) -> str:
     if share["untested"]:
-        return f"The share of auctions that can be competitive could not be bounded. {share['untested']}"
+        return str(share["untested"])
     settings = result.config["collusion"]
     margins = f"If margins lie between {percentage(settings['margin_min'])} and {percentage(settings['margin_max'])}"
     if row.upper >= 1:

@@ -27,6 +27,7 @@ METHODS = {
 
 # The first pattern that matches a name explains it.
 _QUANTITIES = {
+    "competitive_share": "An outer bound on the share of auctions in which every bid can be a best response.",
     "margin": "The gap between {value} and bid, as a share of the bid: its median over all bids.",
     "winner_margin": "The same, over winning bids.",
     "risk_aversion": "One less the power of the gain in bidders' utility. Zero is risk neutral.",
@@ -93,6 +94,7 @@ _QUANTITIES = {
 
 # The first pattern that matches a name labels it. `end` is what follows the name's last dot.
 _LABELS = {
+    "competitive_share": "Share of auctions that can be competitive",
     "margin": "Median margin",
     "winner_margin": "Winners' median margin",
     "risk_aversion": "Risk aversion",

@@ -7,7 +7,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from auctionest.results.findings import COUNTERFACTUAL, FIXED_ENTRY
+from auctionest.results.findings import COLLUSION, COUNTERFACTUAL, FIXED_ENTRY
 from auctionest.results.report.answer import answer
 from auctionest.results.report.phrases import is_stated
 from auctionest.results.result import EstimateRow, Result
@@ -97,6 +97,8 @@ def summary(result: Result) -> Group:
 def _side_and_units(result: Result) -> str:
     data = result.config["data"]
     what = "Costs of sellers" if result.of_costs else "Values of buyers"
+    if result.method == COLLUSION:
+        what = "Bids of sellers" if result.of_costs else "Bids of buyers"
     if result.config.get("menu", {}).get("role") == "both":
         what += " and of sellers"
     units = in_units("(money)", data["scale_by"]).removeprefix("(").removesuffix(")")
