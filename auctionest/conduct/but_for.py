@@ -1,7 +1,10 @@
 """The but-for price: what some lots would have cost under competition, from a fit to the clean ones.
 
+A lot's prediction is the model's, plus the mean amount by which the model misses the clean lots with about as many
+bidders. So a fault of the model that all lots share does not pass for an overcharge.
+
 The sum of the predictions errs in two ways. The fit's error is common to all lots, and comes from the model's
-replicates. Each lot's price would also have strayed from its expectation, and the clean lots show by how much.
+replicates. And each lot's price, clean or suspect, strays from its expectation.
 """
 
 from dataclasses import dataclass
@@ -14,15 +17,16 @@ from auctionest.data.auctions import Auctions, stratify
 from auctionest.data.clusters import Clusters
 from auctionest.data.preference import winning_bids
 from auctionest.data.unsold import is_unsold
+from auctionest.errors import DataError
 from auctionest.inference.cluster_error import student_stretch
 from auctionest.io.settings import DataSettings
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import TINY, Array
 from auctionest.policy.new_lots import FAR_OUTSIDE, Flags, NewLots, bidders_of
-from auctionest.policy.predict import total_price
+from auctionest.policy.predict import prices_together
 
 NEIGHBOURS = 50
-"""A lot's own variance is that of at least so many clean lots, the nearest in their number of bidders."""
+"""A lot's residual has the mean and variance of at least so many clean lots', the nearest in number of bidders."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class ButFor:
     Attributes:
         prices: by lot; NaN where there is none.
         moves: how far their sum over the suspect lots moves in each draw, and last under two other rules for the tails.
-        lots_error: the standard deviation of that sum around its expectation.
+        lots_error: the standard error that single lots' prices add, as they stray from their expectations.
     """
 
     prices: Array
@@ -71,8 +75,10 @@ def from_clean_lots(
     counts = bidders.sum(axis=1)
     is_alone = (counts == 1) & np.isnan(lots.reserve) & model.rules.rivals_known
     lots.flags.add("one-bidder", is_alone, blank=True)  # with neither a rival nor a reserve, nothing sets a price
-    prices, factors, moves = total_price(model, lots, bidders, suspect)
+    prices, factors, moves = prices_together(model, lots, bidders)
     suspect, clean = suspect & np.isfinite(prices), clean & np.isfinite(prices)
+    if not clean.any():
+        raise DataError(f"{lots.auctions.ledger.source}: no clean lot can be predicted. Check data.columns.")
 
     lots.flags.add("outside-data:bidders", (counts < counts[clean].min()) | (counts > counts[clean].max()))
     if settings.scale_by is not None:
@@ -80,9 +86,20 @@ def from_clean_lots(
     elif model.covariates is None:  # only its price then shows a lot's size
         lots.flags.add("outside-data:price", _far_outside(lots.price, clean))
 
+    # A weight is what one more unit of a lot's model price would add to the sum over the suspect lots.
+    residuals = (lots.price - prices) / factors
+    weights, means, deviations = 1.0 * suspect, np.zeros(len(counts)), np.zeros(len(counts))
+    for count, members in stratify(counts).items():
+        distances = np.abs(counts - count)
+        near = clean & (distances <= np.sort(distances[clean])[:NEIGHBOURS][-1])
+        means[members], deviations[members] = residuals[near].mean(), residuals[near].std()
+        weights[near] -= factors[members][suspect[members]].sum() / near.sum() / factors[near]
+
     terms = 0 if model.covariates is None else np.count_nonzero(model.covariates.coefficients.estimate)
-    residuals = (lots.price - prices) / factors * np.sqrt(clean.sum() / max(clean.sum() - terms - 1, 1))
-    return ButFor(prices, moves, _lots_error(lots.auctions, residuals, factors, counts, suspect, clean, level))
+    inflation = np.sqrt(clean.sum() / max(clean.sum() - terms - 1, 1))
+    shares = np.where(suspect | clean, weights * factors * deviations * inflation, 0)
+    scores = (residuals - means) / np.maximum(deviations, TINY)
+    return ButFor(prices + factors * means, moves(weights), _lots_error(lots.auctions, shares, scores, clean, level))
 
 
 def _far_outside(sizes: Array, clean: Array) -> Array:
@@ -92,28 +109,18 @@ def _far_outside(sizes: Array, clean: Array) -> Array:
     return np.asarray(np.abs(sizes - sizes.clip(least, most)) > FAR_OUTSIDE * (most - least))
 
 
-def _lots_error(
-    auctions: Auctions, residuals: Array, factors: Array, counts: Array, suspect: Array, clean: Array, level: float
-) -> float:
-    """The root of (1 - rho) sum_i s_i^2 + rho sum_g (sum of s_i in the cluster g)^2, over the suspect lots.
+def _lots_error(auctions: Auctions, shares: Array, scores: Array, clean: Array, level: float) -> float:
+    """The standard error of sum_i s_i z_i: the root of (1 - rho) sum_i s_i^2 + rho sum_g (sum of s_i in cluster g)^2.
 
-    s_i is the lot's factor, times the root mean square of the residuals of clean lots with about as many bidders.
-    rho is the correlation of two clean lots in one cluster, or 1 if no two share one. Few clean lots or clusters
-    measure these poorly, so the root is stretched as Student's t stretches the normal law.
+    s are the `shares`, and z the residuals in standard deviations, which are the `scores` of the clean lots. rho is the
+    correlation of two of those in one cluster, or 1 if no two share one. Few clean lots or clusters measure all this
+    poorly, so the root is stretched as Student's t stretches the normal law.
     """
-    deviations = np.zeros(len(counts))
-    for count, members in stratify(counts).items():
-        distances = np.abs(counts[clean] - count)
-        near = distances <= np.sort(distances)[:NEIGHBOURS][-1]
-        deviations[members] = np.sqrt(np.mean(np.square(residuals[clean][near])))
-    own = (factors * deviations)[suspect]
-    variance, measured_by = np.square(own).sum(), float(clean.sum())
-
+    variance, measured_by = np.square(shares).sum(), float(clean.sum())
     if clusters := Clusters.of(auctions.take(np.flatnonzero(clean))):
-        scores = (residuals / np.maximum(deviations, TINY))[clean]
-        products = np.square(np.bincount(clusters.codes, scores)).sum() - np.square(scores).sum()
+        products = np.square(np.bincount(clusters.codes, scores[clean])).sum() - np.square(scores[clean]).sum()
         pairs = clusters.sizes @ (clusters.sizes - 1)
         rho = np.clip(products / pairs, 0, 1) if pairs else 1
-        together = np.bincount(pd.factorize(auctions.first("cluster").codes[suspect])[0], own)
+        together = np.bincount(pd.factorize(auctions.first("cluster").codes)[0], shares)
         variance, measured_by = (1 - rho) * variance + rho * np.square(together).sum(), clusters.effective
     return float(np.sqrt(variance) * student_stretch(measured_by, level))

@@ -104,6 +104,7 @@ def add_overcharge(findings: Findings, cases: Cases, but_for: ButFor, config: An
         "clean_lots": int(cases.clean.sum()),
         "paid": paid,
         "predicted": but_for.prices[priced].sum(),
+        "draws": len(but_for.moves) - 2,
         "fit_error": but_for.fit_error,
         "lots_error": but_for.lots_error,
     }
@@ -124,7 +125,7 @@ def _add_chart(findings: Findings, cases: Cases, but_for: ButFor) -> None:
         totals = totals[cases.priced].groupby("bidders", as_index=False).sum()
         findings.add_rows("damages_by_bidders", {"group": WHOLE, **dict(totals)})
         title = "What was paid, and what competition among the named firms predicts"
-        labels = ("Number of bids", "Total price")
+        labels = ("Total price", "Number of bids")
         findings.charts.append(
             Chart("damages", title, "bars", "damages_by_bidders", "bidders", *labels, y="paid", shade="predicted")
         )

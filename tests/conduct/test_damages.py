@@ -60,10 +60,19 @@ def test_it_finds_the_true_overcharge(design, basis, widest):
     assert estimate == pytest.approx(lots["overcharge"].sum() / lots["paid"].sum())
 
 
-def test_the_predictions_are_those_of_gpv_on_the_clean_lots(table, result):
+def test_the_predictions_are_those_of_gpv_set_to_the_clean_lots_prices(table, result):
     fit = auctionest.gpv(table[table["suspect"] == 0], {"data": MARKED.config["data"], "inference": {"method": "none"}})
-    expected = fit.predict(table[table["suspect"] == 1])["price"]
-    np.testing.assert_allclose(result.tables["damages"]["predicted"], expected, rtol=1e-3)
+    lots = fit.predict(table).assign(paid=table.groupby("auction")["bid"].min().to_numpy())
+    clean, suspect = lots[:140], lots[140:]
+    misses = (clean["paid"] / clean["price"]).groupby(clean["bidders"]).mean()
+    expected = suspect["price"] * suspect["bidders"].map(misses)
+    np.testing.assert_allclose(result.tables["damages"]["predicted"], expected, rtol=1e-6)
+
+
+def test_heterogeneity_that_the_fit_ignores_is_no_overcharge():
+    design = Design("procurement", 1_500, (5,), suspect=500, unseen=0.2)
+    estimate, lower, upper = row(run(drawn(design)[0], design, gpv={}))
+    assert abs(estimate) < 0.75 * (upper - lower) < 0.05
 
 
 def test_no_suspect_lot_informs_the_fit_or_is_dropped_for_being_dear(table, result):
