@@ -146,7 +146,7 @@ def brazil(path):
         config["gpv"]["heterogeneity"] = heterogeneity
         with warnings.catch_warnings(action="ignore"):
             result = auctionest.collusion(path, config, jobs=1)
-        print(f"\nBrazil, with gpv.heterogeneity: {heterogeneity}\n{result.estimates}")
+        print(f"\nBrazil, with gpv.heterogeneity: {heterogeneity}\n{result.estimates.to_string()}")
         print(result.diagnostics["damages"]["regression"])
 
 
