@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs rings false-alarms nightly isolated-winners collusion paper-bce clean
+.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs rings false-alarms nightly isolated-winners damages collusion paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -56,6 +56,10 @@ predictions: $(READY)
 # Counterfactuals from simulated bids, against the truth: make scenarios ONLY=sale
 scenarios: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scenarios $(ONLY)
+
+# The overcharge of `collusion`, against the truth: make damages ONLY=ring
+damages: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.damages $(ONLY)
 
 # gpv with each pair of its options, against the truth: make pairs ONLY=types
 pairs: $(READY)

@@ -87,7 +87,7 @@ def read_auctions(inputs: Inputs, layouts: list[Layout], frame: pd.DataFrame | N
         return reading.cleaned
 
 
-def _estimated(method: Method, config: Config, runner: Runner, reading: Reading) -> Estimated:
+def estimated(method: Method, config: Config, runner: Runner, reading: Reading) -> Estimated:
     """Check and estimate a table, or one segment of it."""
     estimator = method.part("estimate")
     settings = getattr(config, method.section)
@@ -185,7 +185,7 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     method = method_named(name)
     settings = getattr(config, method.section)
     layouts = method.part("estimate").layouts(settings)
-    estimate = partial(_estimated, method, config, runner)
+    estimate = partial(estimated, method, config, runner)
 
     with libraries_limited(runner.jobs):
         reading = read_inputs(inputs, layouts, frame, config.by)

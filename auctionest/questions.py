@@ -154,7 +154,7 @@ class Scenarios:
         if source is not None:
             findings.diagnostics["method"] = source.method
             accepting = replace(source, config=source.config | {"accept": config.accept})
-            verdicts += _own_warnings(accepting, "scenarios", _undermines_values)
+            verdicts += _own_warnings(accepting, "scenarios", undermines_values)
         filled = config.model_dump(include={"data", "inference", "seed", "accept", "counterfactual"}, by_alias=True)
         found = Estimated(findings, estimates, findings.tables(), with_affects(verdicts, estimates, {}), [])
         return assembled(COUNTERFACTUAL, found, merged(found.verdicts), self.input, filled, self.checksum)
@@ -205,7 +205,7 @@ def _differences(given: BaseModel, known: BaseModel, names: set[str]) -> Iterato
             yield name, own
 
 
-def _undermines_values(check: Check) -> bool:
+def undermines_values(check: Check) -> bool:
     """Whether a failure reaches beyond the run's own advice and counterfactuals, and beyond a few minor groups.
 
     Scenarios price a lot with one bidder as the advice does, so `lone-bidders` reaches them too.

@@ -10,5 +10,6 @@ data:
   side: procurement
 gpv:
   heterogeneity: multiplicative # all bidders see what the estimate missed
+accept: [extrapolation] # 8 of the 33 tenders, with half of the money, are larger than any other or have fewer bids
 collusion:
   suspect: Collusive_competitor

@@ -14,7 +14,7 @@ from auctionest.methods.catalog import METHODS
 from auctionest.results.report import glossary
 from auctionest.results.report.answer import answer
 from auctionest.verdicts import CODES
-from tests.helpers import row
+from tests.helpers import holds, row
 
 
 @pytest.fixture
@@ -114,3 +114,9 @@ def test_the_page_on_counterfactuals(follow, root):
     names = {name.removeprefix("change.").partition(".")[0] for name in result.estimates["name"]}
     names |= {name.replace("sweep_reserve", "sweep_KEY") for name in result.tables}
     assert [name for name in names if f"`{name}" not in text] == []
+
+
+def test_the_page_on_collusion_shows_its_demos_answer(root):
+    result = auctionest.collusion(None, root / "configs/demo-collusion.yaml", jobs=1)
+    assert not result.warnings and holds(result, "overcharge", 1 - 1 / 1.15)
+    assert "\n".join(answer(result)) in (root / "docs/collusion.md").read_text(encoding="utf-8")

@@ -9,6 +9,7 @@ import pandas as pd
 from auctionest.checks.table import competition, isolated_winners, pairs, stale
 from auctionest.checks.table.evidence import Evidence
 from auctionest.checks.table.screening import screen
+from auctionest.conduct.damages import add_damages
 from auctionest.conduct.pairs import add_pairs
 from auctionest.conduct.share import add_share
 from auctionest.config.collusion import Settings
@@ -58,6 +59,7 @@ def _tested(config: Any, runner: Runner, reading: Reading) -> Estimated:
         of_table = screen(evidence)
         findings.auctions_in[WHOLE] = ledger.summary()["auctions_used"]
         _test_competition(findings, reading, config)
+        add_damages(findings, reading, config, runner)
     estimates = invariants.holding(findings.estimates(), findings)
     verdicts = with_affects(ledger.verdicts + of_table + findings.verdicts, estimates, {})
     return Estimated(findings, estimates, findings.tables(), verdicts, of_table)

@@ -68,6 +68,20 @@ class Reading:
     _n_rows: int
     window: Window | None = None
     segments_in_all: int = 1
+    _chosen: Auctions | None = None
+
+    def usable(self) -> Auctions:
+        """Usable, kept and scaled, but neither homogenized nor screened for outliers. Each call counts its drops."""
+        return _clean(self.auctions, self._plan, self.settings) if self._chosen is None else self._chosen
+
+    def part(self, chosen: Auctions) -> "Reading":
+        """A reading of some of the `usable` rows alone, with a ledger of its own."""
+        written = self.auctions.take(None)
+        written = written.drop_rows(~np.isin(written.positions, chosen.positions), "not chosen", warn=False)
+        ledger = Ledger(self.table.source, rows_read=len(chosen.positions), auctions_read=len(chosen))
+        return replace(
+            self, auctions=replace(written, ledger=ledger), window=None, _chosen=replace(chosen, ledger=ledger)
+        )
 
     @cached_property
     def cleaned(self) -> Auctions:
@@ -88,7 +102,7 @@ class Reading:
     def _prepared(self) -> tuple[Auctions, Homogenized | None, outliers.Screening]:
         """Outliers are judged among homogenized amounts. If they are dropped, the regression is fitted again."""
         wanted = self.settings.homogenize
-        usable = _clean(self.auctions, self._plan, self.settings)
+        usable = self.usable()
         regression = None if wanted is None else homogenize(usable, wanted)
         judged = usable if regression is None else regression.auctions
         screening = outliers.screened(judged, self.auctions, self.settings.outliers)

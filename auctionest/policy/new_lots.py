@@ -261,8 +261,8 @@ def _count(auctions: Auctions, rows: Array) -> Array:
     return np.bincount(auctions.auction_of_row, rows, len(auctions))
 
 
-def lot_index(lots: NewLots, members: Array, covariates: Covariates) -> tuple[Array, Array]:
-    """For these lots: the covariates' index, and its standard error. A lot with several rows gets their mean."""
+def lot_terms(lots: NewLots, members: Array, covariates: Covariates) -> sparse.csr_array:
+    """The covariates' terms, by lot and term. A lot with several rows gets their mean."""
     auctions = lots.auctions if len(members) == len(lots.auctions) else lots.auctions.take(members)
     n_rows = len(auctions.positions)
     entries, places = [], []
@@ -297,7 +297,7 @@ def lot_index(lots: NewLots, members: Array, covariates: Covariates) -> tuple[Ar
         first += len(levels)
 
     if not entries:
-        return np.zeros(len(members)), np.zeros(len(members))
+        return sparse.csr_array((len(members), 0))
     starts = len(entries) * np.arange(n_rows + 1)
     terms = sparse.csr_array(
         (np.column_stack(entries).ravel(), np.column_stack(places).ravel(), starts), (n_rows, first)
@@ -306,6 +306,14 @@ def lot_index(lots: NewLots, members: Array, covariates: Covariates) -> tuple[Ar
         terms = (
             sparse.csr_array((1 / auctions.sizes[auctions.auction_of_row], np.arange(n_rows), auctions.starts)) @ terms
         )
+    return terms
+
+
+def lot_index(lots: NewLots, members: Array, covariates: Covariates) -> tuple[Array, Array]:
+    """For these lots: the covariates' index, and its standard error."""
+    terms = lot_terms(lots, members, covariates)
+    if not terms.shape[1]:
+        return np.zeros(len(members)), np.zeros(len(members))
     coefficients = covariates.coefficients
     index = terms @ coefficients.estimate - covariates.centres @ coefficients.estimate
     if coefficients.draws is None:

@@ -5,6 +5,7 @@ limits add in squares the error of the distributions and that of the lot's covar
 another rule for the tails would move the estimate.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +20,15 @@ from auctionest.io.settings import DataSettings
 from auctionest.io.table import Table
 from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
-from auctionest.policy.new_lots import Flags, NewLots, bidders_of, lot_index, read_lots_to_predict, reserve_index
+from auctionest.policy.new_lots import (
+    Flags,
+    NewLots,
+    bidders_of,
+    lot_index,
+    lot_terms,
+    read_lots_to_predict,
+    reserve_index,
+)
 from auctionest.policy.outcomes import Bidders, Tabulator
 from auctionest.policy.valuation import BEST, GAIN, NAMES, PRICE, PROCEEDS, SOLD, BoundValuation, PointValuation
 from auctionest.verdicts import Verdict, failed, passed
@@ -28,6 +37,8 @@ BLOCK_LOTS = 50_000
 """Lots are valued so many at a time, which keeps their arrays within a processor's cache."""
 SPREAD_STEP = 0.04
 """The index of a lot's log spread is rounded to this."""
+INDEX_STEP = 1e-4
+"""A price's slope in the covariates' index is taken over this step."""
 AT_THE_RESERVE = 1e-9
 """A reserve this near to the data's, for its size, is that one."""
 
@@ -155,27 +166,71 @@ def _of_model(lots: NewLots, model: Model, members: Array) -> _Lots:
     return _Lots(model, members, lots.scale[members], index, errors, spread, reserve, own)
 
 
+def _alike(lots: _Lots, bidders: Array, flags: Flags) -> Iterator[tuple[Array, list[int], Bidders, Array | None]]:
+    """Each group of lots with one prediction: its members, its bidders in two forms, and its classes of spread."""
+    spread = lots.model.spread
+    usable = np.flatnonzero(~flags.blank[lots.members])
+    if not len(usable):
+        return
+    steps = np.rint(lots.spread_index[usable] / SPREAD_STEP).astype(int)
+    kinds, which = distinct_rows(np.column_stack([bidders[usable] + 1, steps]) if spread else bidders[usable] + 1)
+    for code, chosen in stratify(which).items():
+        counts = (kinds[code, : bidders.shape[1]] - 1).tolist()
+        present: Bidders = None if counts[0] < 0 else counts[0] if len(counts) == 1 else tuple(counts)
+        yield usable[chosen], counts, present, spread.shares(SPREAD_STEP * kinds[code, -1]) if spread else None
+
+
+def prices_together(model: Model, lots: NewLots, bidders: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
+    """Each lot's price given a sale, and the error of any sum of those, in which the lots err together.
+
+    Args:
+        bidders: as `bidders_of` gives them.
+
+    Returns:
+        The prices in money, with NaN where the flags say why; the factors by which the lots' amounts exceed the
+        model's; and a function from a weight for each lot to how far the weighted sum of prices moves in each draw, and
+        last under the two other rules for the tails.
+    """
+    rules, everyone = model.rules, np.arange(len(lots.auctions))
+    own_lots, tabulator = _of_model(lots, model, everyone), Tabulator(model)
+    units, reserves, _ = own_lots.placed()
+    prices, slopes = np.full(len(everyone), np.nan), np.zeros(len(everyone))
+    valued = []
+    for group, _, present, shares in _alike(own_lots, bidders, lots.flags):
+        valuation = PointValuation(tabulator.outcomes(present, shares), rules.seller_value, np.nan)
+        some = replace(own_lots.take(group), index_error=np.full(len(group), INDEX_STEP))
+        price, higher = (own.in_money(valuation.estimates(*rest))[PRICE] for own, *rest in map(some.placed, (0, 1)))
+        prices[group], slopes[group] = price, (higher - price) / INDEX_STEP
+        valued.append((group, valuation))
+    if rules.reserve is not None:
+        lots.flags.add("reserve-outside-data", reserves < rules.reserve, blank=rules.truncated)
+    prices[lots.flags.blank] = np.nan
+
+    def moves(weights: Array) -> Array:
+        total = np.sum([own.price_moves(reserves[group], (weights * units.factor)[group]) for group, own in valued], 0)
+        if (covariates := model.covariates) is not None and covariates.coefficients.draws is not None:
+            gradient = (weights * slopes) @ lot_terms(
+                lots, everyone, covariates
+            ) - weights @ slopes * covariates.centres
+            errors = covariates.coefficients.draws - covariates.coefficients.estimate
+            total[1:-2] += errors[: tabulator.draws] @ gradient
+        return np.asarray(rules.sign * total[1:])
+
+    return rules.sign * prices, units.factor, moves
+
+
 def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Array, others: dict[str, Array]) -> None:
     """Fill in the `outcomes` and the `others` of one model's lots, one configuration of bidders at a time."""
     model = lots.model
     rules = model.rules
-    usable = np.flatnonzero(~flags.blank[lots.members])
-    if not len(usable):
-        return
     tabulator = Tabulator(model)
-    steps = np.rint(lots.spread_index[usable] / SPREAD_STEP).astype(int)
-    kinds, which = distinct_rows(np.column_stack([bidders[usable] + 1, steps]) if model.spread else bidders[usable] + 1)
-    for code, chosen in stratify(which).items():
-        counts = (kinds[code, : bidders.shape[1]] - 1).tolist()
-        present: Bidders = None if counts[0] < 0 else counts[0] if len(counts) == 1 else tuple(counts)
-        group = usable[chosen]
+    for group, counts, present, shares in _alike(lots, bidders, flags):
         everyone = np.ones(len(group), dtype=bool)
         valuation: PointValuation | BoundValuation | None
         if model.bounds:
             valuation = BoundValuation.of(model, None if present is None else sum(counts))
             is_new = present not in [own.bidders for own in model.bounds]
         else:
-            shares = model.spread.shares(SPREAD_STEP * kinds[code, -1]) if model.spread else None
             valuation = PointValuation(tabulator.outcomes(present, shares), rules.seller_value, level)
             is_new = valuation.outcomes.is_new
         flags.add("new-bidders", everyone & is_new, lots.members[group], blank=valuation is None)

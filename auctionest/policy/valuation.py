@@ -93,6 +93,13 @@ class PointValuation:
     def _best_places(self) -> Array:
         return np.array([self._peaks(own, slice(1))[1][0] for own in self._nodes])
 
+    def price_moves(self, reserves: Array, weights: Array) -> Array:
+        """By row of the outcomes: by how much the weighted sum of these lots' prices exceeds the estimate's."""
+        grid = self.outcomes.grid
+        place, share = _located(grid, reserves)
+        on_grid = np.bincount(np.append(place, place + 1), np.append(weights * (1 - share), weights * share), len(grid))
+        return np.asarray((self._prices - self._prices[0]) @ on_grid)
+
     def estimates(self, reserves: Array, own: Array) -> Array:
         """By outcome and lot."""
         grid = self.outcomes.grid

@@ -89,6 +89,11 @@ _QUANTITIES = {
     "first_best_share": "The gains that bargaining realizes, as a share of those from trading whenever the buyer "
     "values the good more.",
     "convexity_gap": "How far players are from best responses, in money. Sampling error alone makes it positive.",
+    "overcharge": "What the lots in question cost beyond their competitive price, as a share of what was paid. In a "
+    "sale it is the seller's shortfall. Above zero is harm.",
+    "overcharge.amount": "The same over all those lots, in the table's own money.",
+    "overcharge.regression": "The same share from a plain regression of log prices, which counts each lot alike "
+    "whatever its size.",
     "offer.*": "The price, the gains and their change if the other side made one take-it-or-leave-it offer.",
 }
 
@@ -97,6 +102,9 @@ _LABELS = {
     "competitive_share": "Share of auctions that can be competitive",
     "margin": "Median margin",
     "winner_margin": "Winners' median margin",
+    "overcharge": "Overcharge, as a share of what was paid",
+    "overcharge.amount": "Overcharge, in money",
+    "overcharge.regression": "Overcharge, by a plain regression",
     "risk_aversion": "Risk aversion",
     "kept_out": "Share kept out by the reserve",
     "courtesy_share": "Share of courtesy bids",

@@ -96,9 +96,9 @@ def summary(result: Result) -> Group:
 
 def _side_and_units(result: Result) -> str:
     data = result.config["data"]
-    what = "Costs of sellers" if result.of_costs else "Values of buyers"
     if result.method == COLLUSION:
-        what = "Bids of sellers" if result.of_costs else "Bids of buyers"
+        return f"Bids of {'sellers' if result.of_costs else 'buyers'} (data.side: {data['side']})."
+    what = "Costs of sellers" if result.of_costs else "Values of buyers"
     if result.config.get("menu", {}).get("role") == "both":
         what += " and of sellers"
     units = in_units("(money)", data["scale_by"]).removeprefix("(").removesuffix(")")
