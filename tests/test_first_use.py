@@ -1,7 +1,6 @@
 """Shapes of real tables that a first-time user meets, each as a small simulated one."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -128,7 +127,7 @@ def test_a_missing_side_and_a_missing_count_are_pointed_out(cli):
 
 @pytest.mark.parametrize("side", ["sale", "procurement"])
 @pytest.mark.parametrize("model", ["common", "private"])
-def test_check_foresees_that_bce_is_too_large_and_the_remedy_fits(cli, side, model):
+def test_check_foresees_that_a_stated_grid_is_too_large_and_that_the_default_fits(cli, side, model):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"price": rng.uniform(1, 20, 400), "n_bidders": rng.integers(2, 12, 400)})
     table.to_csv("prices.csv", index=False)
@@ -138,10 +137,10 @@ def test_check_foresees_that_bce_is_too_large_and_the_remedy_fits(cli, side, mod
         methods = json.loads(cli("check", *job, "--json", *more).stdout)["methods"]
         return next(method["refusal"] for method in methods if method["method"] == "bce")
 
-    foreseen = refusal()
-    assert foreseen in cli("bce", *job).stderr
-    remedy = re.search(r"data.keep.n_bidders: (\{max: \d+\})", foreseen)[1]
-    assert refusal("--set", f"data.keep.n_bidders={remedy}") is None
+    fine = ["--set", "bce.bid_step=0.5"]
+    foreseen = refusal(*fine)
+    assert foreseen in cli("bce", *job, *fine).stderr and "Without bce.bid_step" in foreseen
+    assert refusal() is None
 
 
 def test_a_counterfactual_that_too_few_auctions_could_test_says_so():
