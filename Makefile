@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint bench docs freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs rings false-alarms nightly isolated-winners damages collusion paper-bce clean
+.PHONY: demo test lint bench docs manual freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs rings false-alarms nightly isolated-winners damages collusion paper-bce clean
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,10 @@ lint: $(READY)
 # The manual's tables of config keys, from the settings classes
 docs: $(READY)
 	$(BIN)/python -m scripts.key_tables
+
+# Every command in the manual, also those on real tables: make manual ONLY=docs/gpv.md
+manual: $(READY)
+	$(BIN)/python -m scripts.manual $(ONLY)
 
 # Add today's functions, flags, keys, codes and columns to those that every later release must offer
 freeze: $(READY)

@@ -1,4 +1,4 @@
-"""The commands in the README and the tutorial run, and the tutorial's numbers are those that they give."""
+"""The manual's commands run, and the numbers that it quotes are those that they give."""
 
 import re
 import shlex
@@ -8,35 +8,75 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
 import auctionest
+from auctionest.cli.app import app
+from auctionest.config.document import read_document
+from auctionest.config.schema import config_schema, validate
 from auctionest.methods.catalog import METHODS
 from auctionest.results.report import glossary
 from auctionest.results.report.answer import answer
 from auctionest.verdicts import CODES
+from scripts.demo import OTHER_COMMANDS
+from scripts.manual import commands_of, needs_real_table
 from tests.helpers import holds, row
+
+ROOT = Path(__file__).parents[1]
+RUNS = (*METHODS, "counterfactual", "collusion")
+FOLLOWED = ("tutorial", "tutorial-tenders", "predict", "counterfactual")
+"""The pages whose commands have tests of their own."""
+OTHER_PAGES = sorted(page.name for page in ROOT.glob("docs/*.md") if page.stem not in FOLLOWED and commands_of(page))
 
 
 @pytest.fixture
-def follow(cli, root):
+def checkout(cli, root):
+    for folder in ("configs", "data"):
+        shutil.copytree(root / folder, folder)
+
+
+@pytest.fixture
+def follow(cli, root, checkout):
     def run(page):
-        for folder in ("configs", "data"):
-            shutil.copytree(root / folder, folder)
-        text = (root / page).read_text(encoding="utf-8")
-        lines = [line for block in re.findall(r"```sh\n(.*?)```", text, re.S) for line in block.splitlines()]
-        commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("auctionest ")]
+        commands = commands_of(root / page)
         assert len(commands) >= 3
         for command in commands:
-            done = cli(*command, *["--jobs", 1] * (command[0] in (*METHODS, "counterfactual")))
+            done = cli(*command, *["--jobs", 1] * (command[0] in RUNS))
             assert done.exit_code == 0, (command, done.stderr)
-        return " ".join(text.split())
+        return " ".join((root / page).read_text(encoding="utf-8").split())
 
     return run
 
 
 def test_the_readme(follow):
-    for report in re.findall(r"`(out/\S+)`", follow("README.md")):
-        assert Path(report).exists()
+    text = follow("README.md")
+    assert Path("out/lots/report.html").exists()
+    sentences = [*answer(auctionest.load("out/lots")), *answer(auctionest.load("out/options"))[-2:]]
+    assert [sentence for sentence in sentences if sentence not in text] == []
+
+
+@pytest.mark.parametrize("page", OTHER_PAGES)
+def test_a_pages_commands_run(cli, root, checkout, page):
+    """Those on real tables are slow, and left to `make manual`. Here only their options and configs are read."""
+    of_real_tables = set()
+    for command in commands_of(root / "docs" / page):
+        if of_real_tables & set(command) or needs_real_table(command):
+            assert cli(*command, "--help").exit_code == 0
+            if "-c" in command:
+                validate(config_schema(), read_document(command[command.index("-c") + 1]))
+            of_real_tables |= {command[command.index("-o") + 1]} if "-o" in command else set()
+            continue
+        quicker = ["--jobs", 1, "--no-report", "--set", "inference.draws=20"] * (command[0] in METHODS)
+        done = cli(*command, *quicker)
+        assert done.exit_code == 0, (command, done.stderr)
+
+
+def test_the_demos_other_commands_are_silent_and_are_all_that_there_are(cli, checkout):
+    commands = list(map(shlex.split, OTHER_COMMANDS))
+    for command in commands:
+        done = cli(*command, *["--jobs", 1, "--no-report"] * (command[0] in RUNS))
+        assert (done.exit_code, done.stderr) == (0, ""), command
+    assert {*METHODS, *(command[0] for command in commands)} == set(typer.main.get_command(app).commands)
 
 
 def test_the_tutorial(follow, root):
@@ -69,8 +109,13 @@ def test_the_tutorial_on_tenders(follow):
 
 def test_links_lead_somewhere(root):
     for page in [root / "README.md", *root.glob("docs/*.md")]:
-        for link in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8")):
-            assert (page.parent / link).exists(), (page.name, link)
+        for link, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")):
+            target = page.parent / link if link else page
+            assert target.exists(), (page.name, link)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+                anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+                assert anchor in anchors, (page.name, link, anchor)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -9,7 +9,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from auctionest.cli import compare, estimate, inspect, predict
 from auctionest.cli.streams import tolerant_streams
-from auctionest.config.guides import COLLUSION_HELP, command_help
+from auctionest.config.guides import COLLUSION_HELP, command_help, overview
 from auctionest.methods.catalog import COLLUSION, METHODS
 from auctionest.version import VERSION
 
@@ -23,8 +23,8 @@ def _with_bare_flags(parameters: list[Any]) -> list[Any]:
 
 
 class _Group(TyperGroup):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _with_bare_flags(super().get_params(ctx))
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        typer.echo(overview(), nl=False)  # as Typer prints its own help, also when no command is given
 
 
 class _Command(TyperCommand):
@@ -64,7 +64,7 @@ def _options(
 
 
 for _method in METHODS.values():
-    _register = app.command(_method.name, cls=_MethodCommand, help=_method.summary, rich_help_panel="Methods")
+    _register = app.command(_method.name, cls=_MethodCommand, help=_method.summary)
     _register(estimate.command(_method))
 app.command(COLLUSION.name, cls=_Command, help=COLLUSION_HELP, short_help=COLLUSION.summary)(
     estimate.command(COLLUSION)

@@ -66,6 +66,49 @@ Example:
   auctionest collusion bids.csv --set data.side=procurement --set collusion.suspect=investigated
 """
 
+JOBS = {
+    "Estimate": {
+        "gpv": "Values and margins from sealed first-price bids",
+        "bce": "Bounds from those bids, whatever bidders knew",
+        "moment-eq": "Values if bidders know only a range and a mean",
+        "fpa-winner": "Values from first-price winners and prices",
+        "ht-bounds": "Bounds on values from ascending auctions",
+        "spa-fixedpoint": "Values from second-price winners and prices",
+        "menu": "Values from offers in any trading game",
+    },
+    "Check": {
+        "init": "Guess a config from a table",
+        "check": "Test a table against each method's assumptions",
+        "simulate": "Write a table whose truth is known",
+        "schema": "Print the config's JSON Schema, for an editor",
+    },
+    "Predict": {"predict": "Prices and reserves for new lots"},
+    "Ask what if": {"counterfactual": "Another format, reserve, preference or merger"},
+    "Test conduct": {"collusion": "Signs of a ring, and the overcharge"},
+    "Run nightly": {"compare": "Test whether the market changed between runs"},
+    "Publish": {"compare -o": "A table and a figure of runs, for a paper"},
+}
+"""The commands, by what a user wants."""
+
+
+def overview() -> str:
+    """What `auctionest --help` prints. It fits a screen of 24 lines and 80 columns."""
+    rows = [
+        f"{'' if place else job:14}{command:16}{words}"
+        for job, commands in JOBS.items()
+        for place, (command, words) in enumerate(commands.items())
+    ]
+    lines = [
+        "Usage: auctionest COMMAND [ARGUMENTS]",
+        "Bounds on what bidders value, with confidence regions, from auction bid tables.",
+        "",
+        *rows,
+        "",
+        "Start with `auctionest init TABLE`. Each command has its own --help.",
+        "Other options: --version, --install-completion, --show-completion.",
+    ]
+    return "\n".join(lines) + "\n"
+
 
 def _forms(name: str) -> list[str]:
     return [f"  {form}" for form in GUIDES[name].columns]

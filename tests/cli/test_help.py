@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import auctionest
+from auctionest.cli.app import app
 from auctionest.config.guides import GUIDES
 from auctionest.methods.catalog import METHODS
 from tests.helpers import NO_INFERENCE, assert_same_numbers
@@ -75,3 +77,10 @@ def test_no_report_writes_the_same_numbers_and_a_later_run_adds_the_report(cli):
     assert "up to date" not in cli(*run).output
     assert Path("out/report.html").exists()
     assert_same_numbers(auctionest.load("out"), bare)
+
+
+def test_the_overview_fits_a_screen_and_has_every_command(cli):
+    lines = cli("--help").stdout.rstrip().splitlines()
+    assert len(lines) <= 24 and max(map(len, lines)) <= 80
+    assert {line[14:].split()[0] for line in lines[3:-3]} == set(typer.main.get_command(app).commands)
+    assert lines[0] in cli().output
