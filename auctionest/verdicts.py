@@ -78,14 +78,14 @@ UNCODED = "uncoded"
 CODES = (*ASSUMPTIONS, *_READING, *_ESTIMATING, *_WRITING, *_COMPARING, *_PREDICTING, *_SCENARIOS, UNCODED)
 APPROXIMATIONS = {
     "sampled-auctions": "Most checks, and the figures of the data, use a fixed random sample of the auctions.",
-    "thinned-rows": "Some checks of the cells, and the search for a unit of rounding, use only part of the rows.",
-    "normal-draws": "In each draw, the auctions with no bid in a thin cell are resampled together, as one normal term.",
-    "draws-on-cells": "Draws gather the bids into cells, and invert only their means.",
-    "pooled-prices": "Values and draws use cells of neighbouring prices, and not each price.",
+    "thinned-rows": "Some checks of the table, and the search for a unit of rounding, use only part of the rows.",
+    "normal-draws": "In each draw, the joint contribution of the auctions away from the tails is taken to be normal.",
+    "draws-on-cells": "Each draw gathers the bids into bins, and finds the value behind each bin's mean bid.",
+    "pooled-prices": "Values and draws are computed from bins of neighbouring prices, and not from each price.",
     "merged-reserves": "Neighbouring reserves are merged into levels, each at their mean.",
-    "pooled-bids": "Neighbouring bids, and their values, are pooled into equal blocks at their means.",
-    "blocks-of-games": "Games are dealt at random into blocks, and draws resample the blocks.",
-    "blocks-of-clusters": "Clusters are dealt into blocks, and the jackknife leaves out one block at a time.",
+    "pooled-bids": "Sorted bids, and their values, are replaced by the means of blocks of equal size.",
+    "blocks-of-games": "Games are assigned to blocks at random, and draws resample the blocks.",
+    "blocks-of-clusters": "Clusters are combined into blocks, and the jackknife leaves out one block at a time.",
     "sampled-bids": "The cross-fitted confidence region uses a random sample of a stratum's auctions.",
 }
 """What a run may list in `diagnostics.approximations`. docs/results.md gives the size of table at which each starts."""

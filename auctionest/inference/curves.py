@@ -27,7 +27,7 @@ RANKS = 150
 GRID_POINTS = 200
 """The grid of a CDF has half this many even steps, besides its quantiles."""
 FAR = 200
-"""In asinh: as good as no limit, and short of an overflow."""
+"""The cap on a confidence limit on the asinh scale. It is as good as infinite, and its sinh does not overflow."""
 SHORTFALL_ERRORS = 3
 """A part of a mixture may end this many standard errors short of a value by chance."""
 WINDOW = 0.1
@@ -267,8 +267,8 @@ class Quantiles:
         """Beyond the ranks the CDF is only bounded. `at_risk` is the number of observations behind each grid point.
 
         Errors are measured in asinh of the distance from the centre. That is nearly the log in a long tail, where
-        they are in proportion to the value. A markup that is too small by chance has too small an error as well, and
-        so has a tail that is too short by chance. So each limit is stretched to the draws' own percentile.
+        they are in proportion to the value. A sample that understates a markup, or the length of a tail, understates
+        its standard error too. So each limit is stretched to the draws' own percentile.
         """
         informative = (grid >= self.ordered[0]) & (grid <= self.ordered[-1])
         bounds = self._cdf_band(grid, self.ordered, self.ordered)

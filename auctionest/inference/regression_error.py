@@ -1,9 +1,14 @@
 """The error that `data.homogenize` adds to any statistic, from a few refits under other coefficients.
 
-A statistic's `moves` are its changes in the refits, along a first axis, and NaN where a refit lacks it. The first refit
-doubles each auction's pull on the regression, so its move is the bias from that pull. The others come in pairs with
-opposite errors in the coefficients. Half of a pair's difference is noise. Its mean shows the bias from the blur that
-those errors cause, as in simulation extrapolation (Cook and Stefanski 1994).
+A statistic's `moves` are its changes in the refits, along a first axis, and NaN where a refit lacks it. They measure
+three things:
+
+- The pull. An auction helps to fit its own covariates' effect, so its homogenized bids are drawn toward the average.
+  The first refit doubles that, so its move estimates the bias.
+- The noise. The other refits come in pairs, with opposite errors in the coefficients. Half of a pair's difference is a
+  draw of the statistic's sampling error.
+- The blur. Errors in the coefficients add variance to the homogenized bids. A pair's mean move estimates the bias from
+  that, as in simulation extrapolation (Cook and Stefanski 1994).
 """
 
 from collections.abc import Sequence

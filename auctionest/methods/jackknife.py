@@ -37,7 +37,8 @@ def refuse_exact(procedure: str, auctions: Auctions) -> None:
     if procedure in EXACT and "cluster" in auctions:
         raise ConfigError(
             f"data.columns.cluster: the limits of inference.method: {procedure} hold only for independent auctions. "
-            "Set inference.method to a bootstrap if this model offers one, or else to none; or remove that role."
+            "Set inference.method to a bootstrap if this model offers one, and otherwise to none. If the auctions are "
+            "independent, remove data.columns.cluster."
         )
 
 

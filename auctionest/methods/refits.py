@@ -1,8 +1,8 @@
 """Add the error of `data.homogenize` to any method's findings.
 
-The estimate is made again, without inference, under a few draws of the regression's coefficients. So the passes over
-the table are 13, however many draws there are. Each replicate then gets a combination of the refits' moves. Bounds have
-no replicates, and their limits are widened by the same moves.
+The estimate is made again, without inference, under a few draws of the regression's coefficients. That takes 13 refits,
+however many bootstrap draws there are. A refit's move is its estimate less the original one, and each replicate gets a
+random combination of those moves. Bounds have no replicates, and their limits are widened by the same moves.
 """
 
 from collections.abc import Callable, Iterator
@@ -76,9 +76,8 @@ def with_homogenization(
     carrying.diagnostics |= ledger.variances
     carrying.assumptions.append(
         f"Covariates have the same {homogenized.form} effect on bids as on values. It was regressed out, so amounts "
-        f"are those of this table's average auction; confidence regions "
-        f"{'include' if refits or is_fitted_again else 'ignore'} that "
-        "regression's error."
+        f"are those of this table's average lot. Confidence regions "
+        f"{'include' if refits or is_fitted_again else 'ignore'} that regression's error."
     )
     return carrying, verdicts
 

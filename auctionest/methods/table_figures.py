@@ -58,7 +58,7 @@ def _add_amounts(findings: Findings, auctions: Auctions, role: str, sampled: str
         x="amount",
         x_label=role if role == "action" else f"{role} (money)",
         y_label=f"share of {role}s",
-        caption=f"Up to {_MOST_HIDDEN:.0%} at each end are not drawn.{sampled}",
+        caption=f"Up to {_MOST_HIDDEN:.0%} of the {role}s at each end are not drawn.{sampled}",
         y="share",
     )
     findings.charts.append(chart)
@@ -88,13 +88,13 @@ def _add_bidders(findings: Findings, auctions: Auctions, sampled: str) -> None:
     if len(sizes) > 1:
         chart = Chart(
             "bidders_seen",
-            "How many bid",
+            "The number of bidders",
             "histogram",
             "bidders_seen",
             x="n_bidders",
             x_label="number of bidders",
             y_label="share of auctions",
-            caption=f"Before the method leaves out any that it cannot use.{sampled}",
+            caption=f"This includes any auctions that the method then cannot use.{sampled}",
             y="share",
         )
         findings.charts.append(chart)

@@ -101,7 +101,7 @@ def _closed(tail: Array, threshold: float) -> Array:
 
 
 def _count_apart(distances: Array, most: int, unit: float) -> int:
-    """How many of some falling distances lie beyond the innermost gap that chance cannot explain.
+    """How many of some falling distances lie beyond the innermost gap that is significantly large.
 
     The k-th scaled gap is k log(d_k / d_(k+1)). If those are exponential, one of them over the mean of the next m has
     the F distribution with 2 and 2m degrees of freedom.

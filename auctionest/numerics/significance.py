@@ -1,7 +1,7 @@
 """Exact limits on a probability, and the tests that several checks share.
 
-A statistical check fails only if its evidence is both clear and large. It is clear when chance would give it with
-probability `FALSE_ALARM` or less. Each check sets its own least size, so that a huge sample does not turn a trivial
+A statistical check fails only if its evidence is both clear and large. It is clear when its p-value is
+`FALSE_ALARM` or less. Each check sets its own least size, so that a huge sample does not turn a trivial
 departure into a failure.
 """
 
@@ -91,7 +91,7 @@ def equal_classes(levels: Array, counts: Array, classes: int) -> Array:
 
 @dataclass(frozen=True)
 class Explained:
-    """The share of variance that lies between groups, beyond what chance gives, and the F test's p-value."""
+    """The share of variance that lies between groups, adjusted for their number, and the F test's p-value."""
 
     share: float = 0.0
     p_value: float = 1.0

@@ -123,10 +123,13 @@ class Watch:
         if not table["changed"].any():
             tested = listed([f"{row['name']} ({row['group']})" for row in table.to_dict("records")])
             lowest = table["adjusted_p_value"].min()
-            message = f"No change of over {100 * self.least:g}% is shown in {tested}. The least adjusted p-value is"
-            untested = [name for name in self.names or () if name not in set(table["name"])]
-            rest = f" For want of limits on both sides, {listed(untested)} could not be tested." if untested else ""
-            return [passed("changed", f"{message} {lowest:.2g}.{rest}")]
+            message = (
+                f"There is no evidence of a change of over {100 * self.least:g}% in {tested}. "
+                f"The smallest adjusted p-value is {lowest:.2g}."
+            )
+            if untested := [name for name in self.names or () if name not in set(table["name"])]:
+                message += f" Without confidence limits on both sides, {listed(untested)} could not be tested."
+            return [passed("changed", message)]
         return [_failure(row) for row in table[table["changed"]].to_dict("records")]
 
 
@@ -141,9 +144,9 @@ def _failure(row: dict[Any, Any]) -> Verdict:
     size = number(least) if least == most else f"at least {number(least)}"
     limits = interval(*sorted([sign * row["ci_lower"], sign * row["ci_upper"]]))
     message = (
-        f"{row['name']} {'rose' if rose else 'fell'} by {size} from {row['from']} to {row['to']}, with limits {limits} "
-        f"and an adjusted p-value of {row['adjusted_p_value']:.1g}."
+        f"{row['name']} {'rose' if rose else 'fell'} by {size} from {row['from']} to {row['to']}, with the confidence "
+        f"interval {limits} and an adjusted p-value of {row['adjusted_p_value']:.1g}."
     )
     if row["shared"] >= 0.05:
-        message += f" {row['shared']:.0%} of the auctions are in both runs, so the new ones changed by more."
+        message += f" {row['shared']:.0%} of the auctions are in both runs, so the change among the new ones is larger."
     return failed("changed", message, row["group"], topic=message)

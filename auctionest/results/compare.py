@@ -57,17 +57,21 @@ _SHARED: list[tuple[str, Callable[[Result], object], str]] = [
     (
         "Units differ: data.scale_by",
         lambda result: result.config["data"].get("scale_by"),
-        "Unless these mean the same, amounts cannot be compared.",
+        "Unless these are the same unit, the amounts cannot be compared.",
     ),
     (
         "Sides differ: the side",
         lambda result: "procurement" if result.of_costs else "sale",
         "Values and costs cannot be compared.",
     ),
-    ("Homogenization differs: it", _homogenized, "The amounts describe different auctions."),
+    ("Homogenization differs: data.homogenize", _homogenized, "The runs' amounts describe different lots."),
     ("Samples differ: the sample", _sample, "A difference may come from the data and not from the model."),
-    ("Models differ in kind: the distribution", _kind_of_value, "These are different things to estimate."),
-    ("Confidence levels differ: it", lambda result: result.config["inference"]["level"], "So do the widths."),
+    ("Models differ in kind: what is estimated", _kind_of_value, "Their distributions cannot be compared."),
+    (
+        "Confidence levels differ: inference.level",
+        lambda result: result.config["inference"]["level"],
+        "The widths of the intervals cannot be compared.",
+    ),
 ]
 """What runs should share: how the warning starts, how to read it from a result, and what a difference means."""
 

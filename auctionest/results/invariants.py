@@ -157,8 +157,8 @@ def check(estimates: pd.DataFrame, findings: Findings) -> list[Verdict]:
     return [
         failed(
             "value-max",
-            f"The data puts {row.name} at {interval(row.lower, row.upper)}, outside the stated limits on values, "
-            "and it is cut off there. Widen those limits.",
+            f"The data puts {row.name} at {interval(row.lower, row.upper)}, outside the range that the config "
+            "allows for values. The reported estimate is cut off at the end of that range. Widen the range.",
             row.group,
             "outside",
         )

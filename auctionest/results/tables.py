@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from auctionest.inference.curves import Curve
 
 FIGURE_KINDS = ("png", "pdf", "svg")
-POINTWISE = "The band is pointwise."
+POINTWISE = "The confidence band holds at each point by itself, not for the whole curve at once."
 _SHOWN = np.linspace(0.01, 0.99, 99)
 """The quantiles of the observed prices at which their CDF is compared with the predicted one."""
 INDEPENDENT_BIDS = (
-    "The prediction takes bids to be independent, apart from any lot effect in the model. If the prices seen are "
-    "less competitive than predicted, bids move together more than it allows."
+    "The prediction assumes that bids are independent, apart from any unobserved heterogeneity in the model. If the "
+    "observed prices are less competitive than predicted, bids are more correlated than the model allows."
 )
 
 
@@ -59,7 +59,7 @@ def revenue_chart(procurement: bool) -> Chart:
         x="reserve",
         x_label="reserve price (money)",
         y_label=f"{what} (money)",
-        caption="With the same bidders at every reserve. If no bid meets it, the auctioneer's own value is counted.",
+        caption="The same bidders come at every reserve. A lot that does not trade counts at the auctioneer's value.",
         marks="revenue_marks",
     )
 

@@ -21,17 +21,17 @@ _ASSUMPTIONS = {
     "heterogeneity": ("Unobserved heterogeneity", "none"),
     "family": ("Parametric family", "none"),
     "risk_aversion": ("Risk aversion", "0"),
-    "spread": ("Spread varies with", "none"),
+    "spread": ("Dispersion varies with", "none"),
     "covariates": ("Covariates in the model", "none"),
 }
 """Keys of a method's section, with their labels and what a method that lacks the key assumes."""
 _LABELS = {
     "seller_value": "Auctioneer's own value",
-    "rivals_known": "Rivals' number known",
+    "rivals_known": "Number of rivals known",
     "symmetric": "Symmetry imposed",
     "pool": "Numbers of bidders pooled",
     "pool_beliefs": "Beliefs pooled",
-    "fence": "Outliers fenced off",
+    "fence": "Outlying losing bids set aside",
     "trim": "Share of bids trimmed",
     "value_min": "Lowest value allowed",
     "value_max": "Highest value allowed",
@@ -39,7 +39,7 @@ _LABELS = {
     "n_bidders": "Number of bidders",
     "beta": "Grid of coefficients",
     "family_beta": "Grid of coefficients",
-    "common_sd": "Spread of the common part",
+    "common_sd": "Standard deviation of the common component",
     "logs": "Model in logs",
     "method": "Inference",
 }

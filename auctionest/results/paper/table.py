@@ -206,7 +206,7 @@ class _Maker:
             f"Round brackets hold {level}confidence intervals.": any(cell.bottom for cell in cells),
             "Square brackets hold bounds.": any("[" in cell.top for cell in cells),
             f"{_INFINITY} marks a side with no bound.": any(_INFINITY in cell.top + cell.bottom for cell in cells),
-            "A blank is not estimated.": not all(cell.top for cell in cells),
+            "A blank cell was not estimated.": not all(cell.top for cell in cells),
             f"Amounts are divided by {scale_by}.": scale_by,
         }
         return " ".join(sentence for sentence, applies in sentences.items() if applies)

@@ -44,7 +44,7 @@ def attempt(name: str, verdicts: list[Verdict]) -> Iterator[None]:
         yield
     except Exception as error:
         cause = one_line(f"{type(error).__name__}: {error}")[:160]
-        message = f"The figure was not drawn ({cause}). The numbers are whole. Check that Matplotlib works here."
+        message = f"The figure was not drawn ({cause}). No number is affected. Check that Matplotlib works here."
         verdicts.append(failed("no-figure", message, name))
 
 

@@ -18,8 +18,8 @@ METHODS = {
     "(Estimation of Standard Auction Models, Section 3).",
     "moment-eq": "The value behind each first-price bid, if bidders know only a few statistics of rivals' bids "
     "(Kasberger 2022) or, with the estimator gpv, their whole distribution (Guerre, Perrigne and Vuong 2000).",
-    "menu": "The value behind each action, read from what a player pays for a better chance of trade "
-    "(Larsen and Zhang 2017).",
+    "menu": "The value behind each action, from the extra payment that a player accepts for a higher probability of "
+    "trade (Larsen and Zhang 2017).",
     "collusion": "Tests of whether sealed bids are competitive (Porter and Zona 1993; Chassang, Kawai, Nakabayashi and "
     "Ortner 2022), and the overcharge on lots or by firms that the config names.",
     "counterfactual": "What the same lots would bring under other rules, once bidders have adjusted their bids.",
@@ -27,19 +27,27 @@ METHODS = {
 
 # The first pattern that matches a name explains it.
 _QUANTITIES = {
-    "competitive_share": "An outer bound on the share of auctions in which every bid can be a best response.",
-    "margin": "The gap between {value} and bid, as a share of the bid: its median over all bids.",
-    "winner_margin": "The same, over winning bids.",
-    "risk_aversion": "One less the power of the gain in bidders' utility. Zero is risk neutral.",
-    "kept_out": "The share of potential bidders whose {value} does not meet the reserve.",
+    "competitive_share": "An upper bound on the share of auctions in which every bid can be a competitive best "
+    "response. Below 1, some bids cannot be.",
+    "margin": "The median over all bids of the gap between {value} and bid, as a share of the bid.",
+    "winner_margin": "The median over winning bids of the gap between {value} and bid, as a share of the bid.",
+    "risk_aversion": "The coefficient of constant relative risk aversion: a winner's utility is their gain to the "
+    "power of one minus this. Zero is risk neutral.",
+    "kept_out": "The share of potential bidders who do not bid, because their {value} does not meet the reserve.",
     "courtesy_share": "The share of bids that are no best response, such as courtesy bids and mistakes.",
-    "reserve_effect": "By how much a lot's level moves with its reserve: an elasticity, if the level multiplies.",
-    "spread.*": "By how much the log of the spread of {value}s rises with one unit of this term.",
-    "spread_sd": "The standard deviation of the log of that spread, for reasons that the table lacks.",
-    "lot_share": "The share of the variance of {value}s, or of their logs, that is due to the lot's quality.",
-    "private_share": "The share that is due to the bidders' own parts.",
-    "lot_share_of_bids": "The lot's share of the variance of bids, or of their logs.",
-    "lot.*": "Quantiles of the lots' quality: a factor on all amounts or, in the additive model, money.",
+    "reserve_effect": "The coefficient of a lot's reserve, as a covariate of its {value}s. In the multiplicative model "
+    "it is an elasticity.",
+    "spread.*": "The effect of one unit of this covariate on the log of the dispersion of {value}s within a lot.",
+    "spread_sd": "The standard deviation across lots of the log dispersion of {value}s, beyond what covariates "
+    "explain.",
+    "lot_share": "The share of the variance of {value}s, or of their logs, that is due to unobserved heterogeneity: a "
+    "quality of the lot that all bidders see and the table lacks.",
+    "private_share": "The share of the variance of {value}s, or of their logs, that is due to the bidders' private "
+    "components.",
+    "lot_share_of_bids": "The share of the variance of bids, or of their logs, that is due to unobserved "
+    "heterogeneity.",
+    "lot.*": "Quantiles of the unobserved heterogeneity. It multiplies all of a lot's amounts or, in the additive "
+    "model, is added to them in money.",
     "observed.*": "The mean price in the table's auctions with that number of bidders.",
     "mean": "The average {value}.",
     "median": "Half of {value}s are below this.",
@@ -47,53 +55,68 @@ _QUANTITIES = {
     "sd": "The standard deviation of {value}s.",
     "second_moment": "The average squared {value}, in money squared.",
     "cross_moment": "The average product of two bidders' {value}s, in money squared.",
-    "trimmed_mean": "The average {value} behind the bids that were not trimmed.",
     "markup": "The average gap between {value} and bid.",
-    "informative_markup": "The average gap between {value} and bid, among bids competitive enough to be seen.",
-    "optimal_reserve": "The reserve price that is best for the auctioneer in a second-price or English auction.",
-    "reserve_gain": "What the best reserve would add to the auctioneer's proceeds, against the data's own reserves, "
-    "in money per lot.",
+    "informative_markup": "The average gap between {value} and bid, over the bids that win often enough for prices to "
+    "reveal their distribution. These are the more aggressive bids.",
+    "optimal_reserve": "The reserve price that is best for the auctioneer, if the same bidders come whatever the "
+    "reserve. Among asymmetric bidders it may be that of a second-price auction, as the opening sentences then say.",
+    "reserve_gain": "What the auctioneer would gain by moving from the table's own reserves to the best one, in money "
+    "per lot.",
     "sale_probability": "The share of lots that would sell at the best reserve.",
-    "safe_reserve": "The reserve that loses least against the best one in the worst case that the data allows.",
-    "safe_reserve_loss": "That worst loss, in money per lot.",
-    "advised_reserve": "The reserve to set: of those that are as good as the safest, the nearest to the present one.",
+    "safe_reserve": "The minimax-regret reserve: the one whose greatest loss against the true best reserve is "
+    "smallest, over the distributions of {value}s that the data allows.",
+    "safe_reserve_loss": "The most that safe_reserve can lose against the true best reserve, in money per lot.",
+    "advised_reserve": "The reserve to set. Of the reserves that bring practically as much as safe_reserve, it is the "
+    "nearest to the present one.",
     "present_reserve": "The table's median reserve, or the auctioneer's own {value} where that is stricter.",
-    "as_good_reserves": "The range around the advised reserve over which revenue is flat. From ht-bounds, it is the "
-    "worst loss that is flat.",
-    "as_good_within": "The most by which those reserves fall short of the safest, as a share of proceeds.",
-    "free_entry.*": "The same advice if bidders enter as their profits warrant. safe_reserve_gain and "
-    "advised_reserve_gain are what those reserves above would then bring.",
+    "as_good_reserves": "The range of reserves that bring practically as much as safe_reserve. For ht-bounds, it is "
+    "the range over which the worst-case loss is practically the same.",
+    "as_good_within": "The most by which a reserve in as_good_reserves falls short of safe_reserve, as a share of "
+    "proceeds.",
+    "free_entry.*": "The best reserve and its gain if bidders enter only while entry is profitable. safe_reserve_gain "
+    "and advised_reserve_gain are what safe_reserve and advised_reserve, which assume fixed entry, would gain then.",
+    "total.*": "Proceeds, and their gain, if each segment had its best reserve. They are summed over all the table's "
+    "lots, in its own money.",
     "*auctions_needed": "About how many auctions or trials would narrow the distribution-free band to the stated "
     "accuracy.",
-    "visitors": "The average number who look at a lot and value it above the lowest reserve, whether or not they bid.",
-    "min_tolerance": "How far the bids are from fitting the model, in money per auction. Zero is an exact fit.",
-    "*.min_tolerance": "The same, with the family of distributions or with symmetry imposed.",
+    "visitors": "The average number of potential bidders per lot who value it above the lowest reserve, whether or not "
+    "they bid.",
+    "min_tolerance": "The least violation of the best-response conditions under which the model fits the bids, in "
+    "money per auction. Zero is an exact fit.",
+    "*.min_tolerance": "The least violation of the best-response conditions under which the model fits the bids, once "
+    "the family of distributions or symmetry is imposed.",
     "bidder_share": "The winner's average gain, as a share of their value; in procurement, as a share of the price.",
-    "mean.*": "A cross-check on the mean from a formula that ignores the grid and sampling error.",
+    "mean.*": "Bounds on the mean from a closed formula, as a cross-check. They ignore the grid and sampling error.",
     "continuous.median": "The median if bids are treated as continuous and bidders know only their own {value}. It is "
     "not robust to information.",
     "bid.*": "Quantiles of bids.",
-    "nonparametric.*": "What the prices say of that quantile without the family. It is often open on one side.",
-    "belief.*": "What bidders are taken to know: the lowest bid, a mean (the moment) and the highest bid.",
+    "nonparametric.*": "Bounds on that quantile from the prices alone, without the parametric family. They often have "
+    "no end on one side.",
+    "belief.*": "What bidders are taken to know of the distribution of bids: its lowest point, a mean (the moment) and "
+    "its highest point.",
     "family.optimal_reserve": "The best reserve, over the members of the assumed family that fit the bids.",
-    "family.proceeds": "The auctioneer's expected proceeds per lot at that reserve.",
+    "family.proceeds": "The auctioneer's expected proceeds per lot at the best reserve, within the assumed family.",
     "family.*": "A parameter or moment of the assumed family of distributions, in the units of that family.",
     "beta.*": "The effect of one unit of a covariate; on log {value}s if the model is in logs.",
-    "counterfactual.*": "The expected outcome per auction under the other rules or number of bidders in the group.",
+    "counterfactual.*": "The expected outcome per auction under the rules, or with the number of bidders, that the "
+    "group names.",
     "correlation": "The correlations between bidders' {value}s that the data does not rule out.",
-    "private_sd": "The standard deviation of the part of a {value} that is the bidder's own; in logs by default.",
-    "gains_from_trade": "The average gain of a player from taking part. Unless symmetric first-price bids give it, it "
-    "has only a lower bound.",
-    "slack.share": "The share of players who gain more by taking part than by staying out.",
-    "slack.*": "The gains, or their change under the offer, among those players alone.",
+    "private_sd": "The standard deviation of the private component of a {value}; by default, of its log.",
+    "gains_from_trade": "A player's average gain from taking part. It is point identified from symmetric first-price "
+    "bids, and otherwise has only a lower bound.",
+    "slack.share": "The share of players whose participation constraint is slack: they gain more by taking part than "
+    "by staying out.",
+    "slack.*": "The average gain, or its change under a take-it-or-leave-it offer, among the players who gain more by "
+    "taking part than by staying out.",
     "first_best_share": "The gains that bargaining realizes, as a share of those from trading whenever the buyer "
     "values the good more.",
-    "convexity_gap": "How far players are from best responses, in money. Sampling error alone makes it positive.",
+    "convexity_gap": "How much players overpay on average, in money, against a mix of other actions that trades as "
+    "often. It is zero in theory, but sampling error alone makes it positive.",
     "overcharge": "What the lots in question cost beyond their competitive price, as a share of what was paid. In a "
-    "sale it is the seller's shortfall. Above zero is harm.",
-    "overcharge.amount": "The same over all those lots, in the table's own money.",
-    "overcharge.regression": "The same share from a plain regression of log prices, which counts each lot alike "
-    "whatever its size.",
+    "sale it is the seller's shortfall. A positive number is harm to the auctioneer.",
+    "overcharge.amount": "The overcharge summed over the lots in question, in the table's own money.",
+    "overcharge.regression": "The overcharge from a least-squares regression of log prices, as a share of what was "
+    "paid. It weights all lots equally, whatever their size.",
     "offer.*": "The price, the gains and their change if the other side made one take-it-or-leave-it offer.",
 }
 
@@ -108,15 +131,15 @@ _LABELS = {
     "risk_aversion": "Risk aversion",
     "kept_out": "Share kept out by the reserve",
     "courtesy_share": "Share of courtesy bids",
-    "reserve_effect": "Level's slope in the reserve",
-    "spread.*": "Spread's slope in a covariate",
-    "spread_sd": "Lots' differences in spread",
-    "lot_share": "Lots' share of the variance",
-    "private_share": "Bidders' share of the variance",
-    "lot_share_of_bids": "Lots' share of the bids' variance",
-    "lot.median": "Median lot effect",
-    "lot.quantile.*": "Lot effect, {end}th percentile",
-    "observed.*": "Mean price seen",
+    "reserve_effect": "Coefficient of the reserve",
+    "spread.*": "Coefficient in the dispersion",
+    "spread_sd": "Unobserved variation in dispersion",
+    "lot_share": "Heterogeneity's share of variance",
+    "private_share": "Private share of variance",
+    "lot_share_of_bids": "Heterogeneity's share of bid variance",
+    "lot.median": "Unobserved heterogeneity, median",
+    "lot.quantile.*": "Unobserved heterogeneity, {end}th percentile",
+    "observed.*": "Observed mean price",
     "mean": "Mean {value}",
     "median": "Median {value}",
     "quantile.*": "{end}th percentile of {value}s",
@@ -124,52 +147,52 @@ _LABELS = {
     "second_moment": "Mean squared {value}",
     "cross_moment": "Mean product of two {value}s",
     "markup": "Mean markup",
-    "informative_markup": "Mean markup on competitive bids",
+    "informative_markup": "Mean markup on informative bids",
     "optimal_reserve": "Best reserve",
-    "reserve_gain": "Its gain over the data's reserves",
+    "reserve_gain": "Gain per lot at the best reserve",
     "sale_probability": "Share sold at the best reserve",
     "safe_reserve": "Safest reserve",
-    "safe_reserve_loss": "Its worst loss",
+    "safe_reserve_loss": "Worst loss at the safest reserve",
     "advised_reserve": "Reserve to set",
     "present_reserve": "Present reserve",
-    "as_good_reserves": "Reserves that are as good",
-    "as_good_within": "Their greatest shortfall, as a share",
-    "free_entry.advised_reserve_gain": "The advised reserve's gain if entry responds",
+    "as_good_reserves": "Reserves that are practically as good",
+    "as_good_within": "Greatest shortfall among those reserves",
+    "free_entry.advised_reserve_gain": "Gain at the advised reserve, if entry responds",
     "free_entry.optimal_reserve": "Best reserve if entry responds",
-    "free_entry.reserve_gain": "Its gain",
-    "free_entry.safe_reserve_gain": "The safest reserve's gain if entry responds",
+    "free_entry.reserve_gain": "Gain per lot at the best reserve, if entry responds",
+    "free_entry.safe_reserve_gain": "Gain at the safest reserve, if entry responds",
     "total.proceeds": "Proceeds of all lots at the best reserves",
-    "total.reserve_gain": "Their gain over the data's reserves",
-    "visitors": "Visitors per lot",
+    "total.reserve_gain": "Gain on all lots at the best reserves",
+    "visitors": "Potential bidders per lot",
     "auctions_needed": "Auctions needed, for {value}s",
     "bid.auctions_needed": "Auctions needed, for bids",
     "*min_tolerance": "Distance from an exact fit",
-    "bidder_share": "Bidders' share",
+    "bidder_share": "Share kept by the winner",
     "mean.*": "Cross-check on the mean",
     "continuous.median": "Median under stronger assumptions",
     "nonparametric.median": "Median {value}, without the family",
     "nonparametric.quantile.*": "{end}th percentile, without the family",
     "bid.median": "Median bid",
     "bid.quantile.*": "{end}th percentile of bids",
-    "belief.lower": "Lowest bid believed",
-    "belief.moment": "Mean believed",
-    "belief.upper": "Highest bid believed",
+    "belief.lower": "Belief: lowest bid",
+    "belief.moment": "Belief: mean",
+    "belief.upper": "Belief: highest bid",
     "family.optimal_reserve": "Best reserve, within the family",
     "family.beta.*": "Coefficient, within the family",
     "family.*": "The family's {end}",
     "beta.*": "Coefficient",
     "counterfactual.*": "Predicted {end}",
     "correlation": "Correlation of {value}s",
-    "private_sd": "Spread of private parts",
+    "private_sd": "Standard deviation of private components",
     "gains_from_trade": "Mean gain from trade",
     "slack.share": "Share who gain by taking part",
-    "slack.gains_from_trade": "Their mean gain",
-    "slack.offer.change": "Its change under one offer",
+    "slack.gains_from_trade": "Mean gain of those who gain",
+    "slack.offer.change": "Change in their gain under one offer",
     "first_best_share": "Share of possible gains realized",
     "convexity_gap": "Distance from best responses",
     "offer.price": "Take-it-or-leave-it price",
-    "offer.gains_from_trade": "Mean gain under that offer",
-    "offer.change": "Change in the mean gain",
+    "offer.gains_from_trade": "Mean gain under one offer",
+    "offer.change": "Change in mean gain under one offer",
 }
 
 
@@ -186,14 +209,17 @@ _OF_SCENARIOS = {
         "Gains from trade",
         "The winner's and the auctioneer's gains together, per lot, before any costs of entry.",
     ),
-    "efficiency": ("Efficiency", "Those gains, as a share of the most that the scenario's own bidders could give."),
+    "efficiency": ("Efficiency", "The gains from trade, as a share of the most possible with the scenario's bidders."),
     "bidders": ("Bidders per lot", "The mean number who take part, whether or not they meet the reserve."),
     "win_share.*": ("Share won by {end}", "That type's share of the lots that trade."),
     "reserve": (
         "Best reserve",
         "The reserve that is best for the auctioneer in that scenario; from bounds, the safest.",
     ),
-    "change.*": ("Change", "The scenario's less the baseline's, with limits from their differences in each draw."),
+    "change.*": (
+        "Change",
+        "The scenario's outcome less the baseline's. Its limits come from that difference in each draw.",
+    ),
     "entry_cost_spread.*": (
         "Spread of entry costs, {end}",
         "The scale of that type's logistic distribution of log entry costs.",
@@ -207,18 +233,11 @@ _OF_SCENARIOS = {
 }
 
 
-# Where a row may stand alone, as in a table for a paper, these labels take the place of those above.
-_ALONE = {
-    "reserve_gain": "Gain per lot at the best reserve",
-    "safe_reserve_loss": "Worst loss at the safest reserve",
-    "free_entry.reserve_gain": "Gain per lot at the best reserve, if entry responds",
-    "total.reserve_gain": "Gain on all lots at the best reserves",
-    "slack.gains_from_trade": "Mean gain of those who gain",
-    "slack.offer.change": "Change in their gain under one offer",
-    "offer.gains_from_trade": "Mean gain under one offer",
+# A table for a paper does not show an estimate's name, so there these labels name the covariate.
+_WITH_COVARIATE = {
     "beta.*": "Coefficient of {rest}",
     "family.beta.*": "Coefficient of {rest}, within the family",
-    "spread.*": "Spread's slope in {rest}",
+    "spread.*": "Coefficient of {rest} in the dispersion",
 }
 
 METHOD_NAMES = {
@@ -233,30 +252,30 @@ METHOD_NAMES = {
 }
 
 FAILURES = {
-    "side": "winners are at the wrong end of the bids",
+    "side": "the winners do not match the stated side of the market",
     "winner": "the best bid often loses",
     "outliers": "outliers move the estimates",
-    "rounding": "amounts are heaped",
+    "rounding": "amounts are coarsely rounded",
     "dependence": "bids are correlated within auctions",
-    "unlike-goods": "the goods differ in ways that the model leaves out",
+    "unlike-goods": "the lots are heterogeneous in ways that the model leaves out",
     "overfit": "there are too many covariates for the sample",
     "reserve": "the model does not describe the reserves",
     "bidder-count": "{value}s vary with the number of bidders",
     "line-up": "not all bidders took part in every auction",
-    "unseen-bidders": "some bidders go unseen",
+    "unseen-bidders": "some bidders are unobserved",
     "extrapolation": "the estimate reaches beyond the data",
     "implausible": "the implied {value}s are implausible",
-    "smoothness": "the smoothed density misses some bids",
+    "smoothness": "the density of bids is not smooth",
     "contest": "another estimator predicts the bids better",
     "normality": "actions are not normally distributed",
     "price-rule": "prices do not follow the stated rule",
     "price-fit": "the model misses the distribution of prices",
     "scale-by": "amounts are scaled by an outcome",
     "outcome-covariate": "a covariate is an outcome",
-    "spread": "the spread of bids varies between auctions",
+    "spread": "the dispersion of bids varies between auctions",
     "family": "the parametric family fits poorly",
     "competition": "the bids show signs that they are not competitive",
-    "drift": "the amounts changed during the sample",
+    "drift": "the bids or prices changed during the sample",
     "stale": "the sample's last days are nearly empty",
     "empty-set": "the data rejects the model",
     "crossed-bounds": "the bounds cross",
@@ -268,7 +287,7 @@ FAILURES = {
     "few-clusters": "there are too few clusters",
     "few-draws": "there are too few draws",
     "no-convergence": "the fit, or many draws, did not converge",
-    "lone-bidders": "lots with one bidder do not fit the model",
+    "lone-bidders": "auctions with one bidder do not fit the model",
     "no-trade": "no bidder beats the auctioneer's own {value}",
     "dropped-rows": "unusable rows were dropped",
     "few-wins": "some bidders have too few wins",
@@ -283,10 +302,10 @@ FAILURES = {
 
 def standalone_label(name: str, value: str, method: str = "") -> str:
     """A label that needs no other row to be understood. A name that this release does not know is its own."""
-    pattern = None if method == COUNTERFACTUAL else _first_match(name, _ALONE)
+    pattern = None if method == COUNTERFACTUAL else _first_match(name, _WITH_COVARIATE)
     if pattern is None:
         return label(name, value, method) or name
-    return _ALONE[pattern].format(rest=name.removeprefix(pattern.removesuffix("*")))
+    return _WITH_COVARIATE[pattern].format(rest=name.removeprefix(pattern.removesuffix("*")))
 
 
 def label(name: str, value: str, method: str = "") -> str:

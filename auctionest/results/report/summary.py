@@ -69,7 +69,7 @@ def summary(result: Result) -> Group:
     lines.append(Text(one_line(_side_and_units(result))))
 
     if result.status == "empty":
-        lines.append(Text("The estimated set is empty: the data rejects the model as set.", style="bold"))
+        lines.append(Text("The estimated set is empty: the data rejects the model under these settings.", style="bold"))
     if sentences := answer(result):
         lines += [Text(), *(Text(one_line(sentence)) for sentence in sentences)]
 

@@ -147,7 +147,7 @@ def _stored_model(path: Path, stored: dict[str, Any]) -> Model | None:
     if stored["format_version"] < 3 or MODEL_FILES[0] not in stored["files"]:
         return None
     if checksum(path / MODEL_FILES[1]) != stored["checksums"][MODEL_FILES[1]]:
-        raise ValueError(f"{MODEL_FILES[1]} is not as it was written")
+        raise ValueError(f"{MODEL_FILES[1]} has changed since it was written")
     return read_model(path)
 
 

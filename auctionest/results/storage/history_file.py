@@ -39,7 +39,7 @@ class HistoryFile:
         """Raise OutputError now if the file could not be added to after the run."""
         if self.path.is_relative_to(os.path.realpath(result_folder)):
             raise OutputError(
-                f"{self.name} lies in the result folder, which each run replaces. Give --history another."
+                f"{self.name} lies in the result folder, which each run replaces. Give --history a file outside it."
             )
         self.read()
         with self._held():
@@ -53,7 +53,7 @@ class HistoryFile:
             if not self.path.exists() or (self.path.is_file() and not self.path.stat().st_size):
                 return pd.DataFrame(columns=list(COLUMNS))
             if not self.path.is_file():
-                raise OutputError(f"{self.name} is no ordinary file. Give --history the name of a CSV file.")
+                raise OutputError(f"{self.name} is not a regular file. Give --history the name of a CSV file.")
             header = pd.read_csv(self.path, dtype=str, nrows=0).columns
             versions = pd.read_csv(self.path, usecols=[0]).iloc[:, 0] if header[0] == "format_version" else [0]
             if max(versions, default=0) > HISTORY_FORMAT:
