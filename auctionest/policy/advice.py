@@ -66,8 +66,9 @@ def presume_second_price(findings: Findings) -> None:
     """Record that a table of first-price auctions gets advice for another format."""
     findings.diagnostics[OTHER_FORMAT] = "second-price"
     findings.presume(
-        "The advice on a reserve is for a second-price auction. Among bidders who differ, a first-price auction brings "
-        "other proceeds, and may have another best reserve: find it with auctionest counterfactual and reserve: best."
+        "The advice on a reserve is for a second-price auction. With asymmetric bidders, a first-price auction "
+        "brings other proceeds, and may have another best reserve: find it with auctionest counterfactual and "
+        "reserve: best."
     )
 
 
@@ -77,8 +78,9 @@ def presume_lone_lots(findings: Findings, lots: int, price: float, *, testable: 
     It is `testable` if the table shows what they went for.
     """
     findings.presume(
-        f"The advice on a reserve counts {counted(lots, 'lot')} with one bidder, who is like any other. Without a "
-        f"reserve, such a lot goes for what it is worth to the auctioneer, {number(price)}."
+        f"The advice on a reserve counts {counted(lots, 'lot')} with one bidder, who is drawn from the same "
+        f"distribution as the others. Without a reserve, such a lot goes for what it is worth to the auctioneer, "
+        f"{number(price)}."
     )
     if testable:
         findings.lone_lot_price = price
@@ -113,13 +115,13 @@ def own_value(findings: Findings, auctions: Auctions, amounts: Array) -> float:
     findings.fill(seller_value=value)
     state(
         f"For the best reserve: the auctioneer's own {auctions.value_word} is {number(value)}, and "
-        "revenue has no second, higher peak beyond the informative range."
+        "revenue has no second, higher peak outside the range in which the data is informative."
     )
     return float(auctions.sign * value)
 
 
 def seller_value(stated: float | None, auctions: Auctions, amounts: Array) -> float:
-    """In money.
+    """What an unsold lot is worth to the auctioneer, in money.
 
     By default it is 0; in procurement the highest price, leaving aside any that stands far from the rest.
     """
@@ -168,11 +170,14 @@ def report_revenue(findings: Findings, curve: RevenueCurve, rules: Rules, level:
     add_advice(findings, rules.sign, advice, cautious)
     add_proceeds(findings, "all", rules.sign, payoffs.reserves, proceeds, limits, payoffs.sold, surplus)
     if curve.mean_bidders is not None:
-        add_heterogeneity_table(findings, curve, curve.mean_bidders, (cautious or advice).safest, rules)
+        add_heterogeneity_table(findings, curve, curve.mean_bidders, cautious or advice, rules)
 
 
 def _surplus(curve: RevenueCurve, procurement: bool) -> Array:
-    """No price shows how high the highest values are. Costs have a limit, which is zero."""
+    """Bounds on bidders' surplus along the grid.
+
+    In a sale there is no upper bound, since no price shows how high the highest values are. Costs are at least zero.
+    """
     grid = curve.grid
     if curve.alone is None:
         return np.full((2, len(grid)), np.nan)
@@ -213,6 +218,7 @@ def no_revenue(section: str) -> Verdict:
     """The warning that no reserve can be judged. `section` is the method's heading in the config."""
     return failed(
         "not-identified",
-        f"No range of reserves beyond {section}.seller_value is informative for every bidder, so revenue and the "
-        "best reserve are not estimated. Check that key, or merge rare bidders into types with data.groups.",
+        f"Beyond {section}.seller_value, there is no range of reserves over which every bidder's distribution is "
+        "identified, so revenue and the best reserve are not estimated. Check that key's units, or merge rare bidders "
+        "into types with data.groups.",
     )

@@ -1,7 +1,8 @@
 """How unobserved heterogeneity, which prices cannot reveal, would move the best reserve: the table `lot_effect`.
 
-Log values are taken to be normal. Each is y + a, where the lot's part y is seen by all its bidders, and has a given
-share of the variance. For each share, the two parameters are those that keep the mean and the variance of log prices.
+Log values are taken to be normal. Each is u + a: the heterogeneity u, which all of a lot's bidders see and which has a
+given share of the variance, plus a private component. For each share, the mean and the variance of log values are those
+that keep the mean and the variance of log prices.
 """
 
 from dataclasses import dataclass
@@ -17,13 +18,14 @@ from auctionest.numerics.order_statistics import gaussian_copula
 from auctionest.results.findings import Findings
 from auctionest.results.wording import number
 from auctionest.theory.equilibrium import symmetric_bids
+from auctionest.theory.reserve_bounds import Advice
 from auctionest.theory.revenue import ESTIMATE, second_price_payoff
 
 _EDGES = np.linspace(-6, 6, 601)
 _SCORES = (_EDGES[1:] + _EDGES[:-1]) / 2
 """Normal scores of a bidder's rank, with the signs of a sale."""
 LOT_SHARES = (0, 0.25, 0.5, 0.75)
-"""The lot's shares of the variance of log values, one for each row of the table."""
+"""The heterogeneity's shares of the variance of log values, one for each row of the table."""
 MOST_BIDDERS = 40
 """A larger number of bidders is taken as this one."""
 MOST_SD = 3
@@ -88,24 +90,27 @@ class NormalLots:
 
 
 def add_heterogeneity_table(
-    findings: Findings, curve: RevenueCurve, n_bidders: float, safest: float, rules: Rules
+    findings: Findings, curve: RevenueCurve, n_bidders: float, advice: Advice, rules: Rules
 ) -> None:
-    """Each row has the best reserve under that share, and what following the `safest` would lose against it."""
+    """Each row has the best reserve under one share, and what the safest and the advised reserve lose against it."""
     sign = rules.sign
     market = _lognormal(curve, int(np.clip(round(n_bidders), 2, MOST_BIDDERS)), sign, rules.format == "first-price")
     if market is None:
         return
 
-    outcomes = [_outcome(market.with_lot_share(share), rules.seller_value, safest) for share in LOT_SHARES]
-    best, losses, proceeds = np.array(outcomes).T
+    followed = np.array([advice.safest, advice.choice.advised if advice.choice else advice.safest])
+    outcomes = [_outcome(market.with_lot_share(share), rules.seller_value, followed) for share in LOT_SHARES]
+    best, proceeds, safe_loss, advised_loss = np.array(outcomes).T
     columns = {"lot_share": LOT_SHARES, "optimal_reserve": sign * best, "proceeds": sign * proceeds}
-    findings.add_rows("lot_effect", {"group": "all", **columns, "safe_reserve_loss": losses})
+    losses = {"safe_reserve_loss": safe_loss, "advised_reserve_loss": advised_loss}
+    findings.add_rows("lot_effect", {"group": "all", **columns, **losses})
 
     half = LOT_SHARES.index(0.5)
+    value = "value" if sign > 0 else "cost"
     findings.presume(
-        "The lots are alike. Were half of the variance a quality that bidders see and the table lacks, the best "
-        f"reserve would be about {number(sign * best[half])}, and safe_reserve would lose "
-        f"{losses[half] / abs(proceeds[half]):.1%} against it (lot_effect.csv)."
+        f"There is no unobserved heterogeneity. If it were half of the variance of log {value}s, the best reserve "
+        f"would be about {number(sign * best[half])}, and advised_reserve would lose "
+        f"{advised_loss[half] / abs(proceeds[half]):.1%} against it (lot_effect.csv)."
     )
 
 
@@ -132,13 +137,13 @@ def _lognormal(curve: RevenueCurve, n_bidders: int, sign: float, first_price: bo
     return NormalLots(mean, sd, n_bidders, sign, first_price) if 0 < sd < MOST_SD else None
 
 
-def _outcome(market: NormalLots, own: float, followed: float) -> tuple[float, float, float]:
-    """The best reserve, what the reserve that is `followed` loses against it, and its proceeds."""
+def _outcome(market: NormalLots, own: float, followed: Array) -> Array:
+    """The best reserve, its proceeds, and then what each of the reserves that may be `followed` loses against it."""
     reserves, proceeds = market.proceeds(own)
     useful = np.append(own, reserves[reserves > own])
     at_useful = np.interp(useful, reserves, proceeds)
     most = float(at_useful.max())
     # Where proceeds are flat to rounding error, the lowest reserve is as good as any.
     best = useful[np.argmax(at_useful >= most - FLAT * abs(most))]
-    loss = max(most - np.interp(followed, reserves, proceeds), 0)
-    return best, loss, most
+    losses = np.maximum(most - np.interp(followed, reserves, proceeds), 0)
+    return np.array([best, most, *losses])

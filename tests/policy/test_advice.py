@@ -63,6 +63,22 @@ def test_the_table_of_lot_effects_starts_at_the_advice_and_falls():
     assert table["optimal_reserve"].is_monotonic_decreasing and table["safe_reserve_loss"].is_monotonic_increasing
 
 
+def test_the_table_of_lot_effects_prices_the_reserve_that_is_advised():
+    """Revenue is nearly flat, so the advice is to set no reserve, which is far from the safest one."""
+    values = markets.draw_values(np.random.default_rng(0), stats.lognorm(0.4, scale=100), 3_000, 3)
+    result = auctionest.spa_fixedpoint(markets.price_table(values, 2), jobs=1)
+    assert row(result, "advised_reserve")[0] == 0 and row(result, "safe_reserve")[0] > 50
+
+    table = result.tables["lot_effect"].set_index("lot_share")
+    proceeds, best = markets.second_price_proceeds(stats.lognorm(0.4, scale=100), 3, 0.0)
+    assert table.loc[0, "advised_reserve_loss"] == pytest.approx(proceeds(best) - proceeds(0), rel=0.2)
+
+    half = table.loc[0.5]
+    words = f"advised_reserve would lose {half['advised_reserve_loss'] / half['proceeds']:.1%}"
+    assert any(words in assumption for assumption in result.key_assumptions)
+    assert half["safe_reserve_loss"] - half["advised_reserve_loss"] > 0.002 * half["proceeds"]
+
+
 def test_a_negative_ceiling_is_no_advice():
     """Prices this spread out imply negative costs, and the buyer is said to have a cheap alternative."""
     prices = np.random.default_rng(0).lognormal(0, 1.5, 3_000)
