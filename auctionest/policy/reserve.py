@@ -44,7 +44,7 @@ def judge(curve: RevenueCurve, own: float, level: float) -> list[tuple[Payoffs, 
     known = curve.known[grid >= own]
     shown = _Rows.of(np.array(curve.reported), grid, own)
 
-    # A reserve that is laxer than both today's and the known ones counts at its worst. One beyond them is no choice.
+    # A reserve below both today's and the known ones is judged by its lower bound. One above the known is not advised.
     present = max(curve.present, own)
     merits = np.where(known | (reserves >= present), shown.proceeds[ESTIMATE], shown.proceeds[LEAST])
     merits[reserves > reserves[known][-1]] = -np.inf
@@ -104,8 +104,11 @@ def _from_draws(
     """
 
     def at_the_best(estimate: Array, draws: Array) -> Array:
-        """Each draw is read at its own best reserve, so the margin includes the error in that; and at the estimate's,
-        where it may vary more. Beyond the known reserves, the same margin goes around the bounds."""
+        """Confidence limits on a quantity at the best reserve, from the wider of two margins.
+
+        One reads each draw at its own best reserve, and so includes the error in that reserve. The other reads it at
+        the estimate's. Beyond the known reserves, the same margin goes around the bounds.
+        """
         centre = estimate[ENDS, peak]
         readings = (draws[np.arange(len(draws)), :, peaks], draws[..., peak])
         margin = np.max([critical_value(np.abs(reading[:, ENDS] - centre), level) for reading in readings], axis=0)
@@ -121,7 +124,7 @@ def _from_draws(
     regrets = np.full(len(reserves), np.inf)
     regrets[choices] = critical_value(losses, (1 + level) / 2)
 
-    # The reserves beside the best may be best too, even if no draw says so. Few reserves sell very unlike shares.
+    # The reserves beside the best may be best too, even if no draw says so. On a coarse grid their sales differ.
     beside = known & (np.abs(np.arange(len(reserves)) - peak) <= 1)
     near = raw.sold[ENDS][:, beside]
     least, most = near + OUTWARD * critical_value(np.abs(drawn.sold[:, ENDS][..., beside] - near), level)

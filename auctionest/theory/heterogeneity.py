@@ -1,6 +1,6 @@
 """Split bids into unobserved heterogeneity and private components, by maximum likelihood (Krasnokutskaya 2011).
 
-Amounts are x = y + a. The lot's component y is the same for all of an auction's bids, and the private components a are
+Amounts are x = y + a. The heterogeneity y is the same for all of an auction's bids, and the private components a are
 independent. Neither has a given shape. The amounts are put in the cells of a lattice, which keeps the likelihood smooth
 even where a has a hard end. With P and Q the cells' probabilities for a and for y, an auction's likelihood is
 

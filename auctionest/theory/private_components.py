@@ -52,7 +52,7 @@ class Scale:
         """Unobserved heterogeneity, as a distribution on a few points.
 
         Args:
-            quantiles: of the lots' component on this scale, at SCORES.
+            quantiles: of the heterogeneity on this scale, at SCORES.
 
         Returns:
             Factors if `multiplicative`, and otherwise shifts, at HETEROGENEITY_SCORES.

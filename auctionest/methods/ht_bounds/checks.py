@@ -73,7 +73,10 @@ def _check_rounding(evidence: Evidence, settings: Settings) -> Verdict:
 
     harm = f"A loser's {evidence.value_word} may then lie beyond the price, and the bounds may miss the truth."
     unit = float(f"{rounding_unit(prices[contested]):.10g}")
-    words = f"If bids were rounded, set ht_bounds.rounding_unit: {unit:g}. If that is the least raise, set increment."
+    words = (
+        f"If bids were rounded, set ht_bounds.rounding_unit: {unit:g}. If that step is the minimum bid increment, set "
+        "ht_bounds.increment instead."
+    )
     remedies = [Remedy(words, {"ht_bounds.rounding_unit": unit})]
     return check_rounding(prices[contested], "price", harm, remedies, allowed_unit=allowed_unit)
 
@@ -83,11 +86,11 @@ def _check_reserve(evidence: Evidence, settings: Settings, binding: reserve.Bind
     auctions = evidence.used
     value = evidence.value_word
     if settings.model not in VALUE_MODELS:
-        harm = f"The model {settings.model} assumes that it keeps no bidder out, so the bounds may miss the truth."
+        harm = f"The model {settings.model} assumes that no reserve binds, so the bounds may miss the truth."
         remedy = Remedy("ht_bounds.model: ipv allows for one reserve.", {"ht_bounds.model": "ipv"})
         return [reserve.check(evidence, binding, harm, [remedy])]
     if "reserve" not in auctions or not np.isfinite(auctions["reserve"]).any():
-        harm = f"A price there is taken for a loser's {value}, so the bounds may miss the truth."
+        harm = f"A price at the reserve is taken for a losing bid, so the bounds on {value}s may miss the truth."
         advice = [Remedy("Add a column of reserves, and name it with data.columns.reserve.")]
         return [reserve.check(evidence, binding, harm, [] if evidence.guessed_column("reserve") else advice)]
 
@@ -109,14 +112,14 @@ def _check_truncation(
     verdicts = _check_counts(auctions) + _check_short(evidence)
     if settings.model != "ipv" and settings.population == "all" and (np.ptp(auctions.n_bidders) > 0 or reserves.mixed):
         harm = (
-            f"With dependent {value}s, how many meet it says something about them, so the bounds on their CDF may miss "
-            "the truth. Those on proceeds and the best reserve hold."
+            f"With dependent {value}s, the number of bidders who meet the reserve is correlated with their {value}s, "
+            "so the bounds on the CDF may miss the truth. Those on proceeds and the best reserve hold."
         )
         remedy = Remedy("If you know how many could bid, name that column with data.columns.potential_bidders.")
         verdict = reserve.check(evidence, binding, harm, [*one_at_a_time(auctions.n_bidders), remedy])
         verdicts.append(replace(verdict, scope=f"(?!{ADVICE}).*"))
     if reserves.mixed and settings.family is not None:
-        message = "A family is tested on one truncated distribution, and reserves vary."
+        message = "Reserves vary, but the test of a family assumes one point of truncation, so its set may be wrong."
         verdicts.append(failed("reserve", f"{message} Keep similar reserves with data.keep.reserve.", scope=FAMILY))
     lone = np.mean(auctions.n_bidders == 1)
     if reserves.mixed and not reserves.unsold and lone >= reserve.TOUCHED:
@@ -125,15 +128,15 @@ def _check_truncation(
 
 
 def _check_counts(auctions: Auctions) -> list[Verdict]:
-    """Beside a reserve, a bidder who is counted and never bid may be one whom it kept out."""
+    """Beside a reserve, a bidder who is counted and never bid may be one whose value did not meet it."""
     binds = np.isfinite(auctions.first("reserve")) if auctions.procurement else auctions.first("reserve") > 0
     silent = np.count_nonzero(binds & (auctions.n_bidders > auctions.sizes)) if "bid" in auctions else 0
     if not silent:
         return []
     message = (
         f"{silent:,} of {len(auctions):,} auctions have a reserve and more n_bidders than bids. Everyone counted "
-        f"is taken to have a {auctions.value_word} that meets the reserve. If the column includes people whom the "
-        "reserve kept out, the bounds are wrong: name it as data.columns.potential_bidders."
+        f"is taken to have a {auctions.value_word} that meets the reserve. If the column includes people who did not "
+        "meet it, the bounds are wrong: name it as data.columns.potential_bidders."
     )
     return [failed("reserve", message)]
 
@@ -185,11 +188,11 @@ def check_crossing(findings: Findings, support: Support, estimate: Implied, regi
         model = findings.settings.model
         findings.fail(
             "crossed-bounds",
-            f"The data rejects the model {model}: even the confidence band crosses, {where}. No number here bounds "
-            "anything.",
+            f"The data rejects the model {model}: even the confidence band crosses, {where}. None of the "
+            "reported bounds is valid.",
             remedies=[
                 Remedy("ht_bounds.model: exchangeable assumes less.", {"ht_bounds.model": "exchangeable"}),
-                Remedy("Unlike lots, or too small an ht_bounds.increment, can also make bounds cross."),
+                Remedy("Heterogeneous lots, or too small an ht_bounds.increment, can also make bounds cross."),
             ],
         )
     else:
@@ -223,7 +226,8 @@ def check_bidder_count(findings: Findings, joined: float, alone: float, sizes: A
         findings.fail(
             "bidder-count",
             f"The bounds from different numbers of bidders contradict each other, by up to {joined:.2g} in "
-            f"probability. The model takes one distribution for all, so no number here holds.",
+            "probability. The model assumes one distribution for every number of bidders, so none of the reported "
+            "bounds is valid.",
             remedies=one_at_a_time(sizes),
         )
 
@@ -232,7 +236,8 @@ def check_lowest_best(reserve: float, strata: list[FinalBids], sign: float) -> V
     """Whether enough lots meet the lowest `reserve` that may be best. It has the sign of a sale."""
     prices, counts = best_bids(strata, SAMPLE)
     remedy = "Try such reserves on some lots first."
-    return check_reserve(reserve, prices, sign, "The laxest best reserve", remedy, counts)
+    what = f"The {'lowest' if sign > 0 else 'highest'} reserve that may be best"
+    return check_reserve(reserve, prices, sign, what, remedy, counts)
 
 
 def check_single_peak(findings: Findings, region: Implied, unrestricted: Implied) -> None:
@@ -261,9 +266,9 @@ def note_nearest_fit(findings: Findings, what: str, miss: float) -> None:
 
 def warn_of_no_coefficients(findings: Findings, least_excess: float) -> None:
     """The estimated set is empty. `least_excess` is the probability by which the nearest point misses."""
-    reading = (
-        "The index restriction may fail." if findings.empty else "Sampling error can explain it: quote the region."
-    )
+    reading = "Sampling error can explain it: quote the confidence region."
+    if findings.empty:
+        reading = "The covariates' effect may not be linear, or they may not be independent of the residuals."
     remedy = "Try fewer ht_bounds.bins"
     if findings.settings.estimator == "plug-in":
         remedy += ", or ht_bounds.estimator: precision-corrected"
@@ -286,7 +291,10 @@ def warn_of_no_family(findings: Findings, least_unmatched: float) -> None:
 
 
 def check_edges(findings: Findings, parameters: pd.DataFrame, in_set: Array, in_region: Array | None) -> None:
-    """Warn of each axis whose edge the set touches. Zero is no edge for a link, nor is a NEARLY_PERFECT correlation."""
+    """Warn of each axis whose edge the set touches.
+
+    Zero is no edge for `common_sd` or a correlation, nor is a NEARLY_PERFECT correlation.
+    """
     for name in parameters:
         values = parameters[name].to_numpy()
         natural = {"common_sd": (0.0,), "correlation": (0.0, *values[values >= NEARLY_PERFECT])}

@@ -25,7 +25,7 @@ SAMPLE_POINTS = 2_000
 ROUNDING = 1e-9
 """Bounds that cross by no more than this probability are taken to meet."""
 TOO_FEW = 2
-"""So few auctions at an extreme may be typos that do not stand apart, as in a long tail."""
+"""So few auctions at an extreme may be outliers that do not stand apart, as in a long tail."""
 FRAGILE = 10
 """Among at most so many auctions, those few weigh as much as sampling error does."""
 DRAWS_PER_BATCH = 25

@@ -23,8 +23,8 @@ from auctionest.results.wording import number
 from auctionest.theory.reserve_bounds import Advice
 
 CAPTION = (
-    "For the auctions with rivals. A best bid lies between the runner-up's value, less an increment, and the winner's. "
-    "The lines are the most and the least that the estimated bounds then allow."
+    "For auctions with two bidders or more. The winning bid lies between the runner-up's value, less an increment, and "
+    "the winner's value. The lines are the bounds on its CDF that follow from the estimated bounds on values."
 )
 BESIDE_A_BAND = 0.1
 """Where the band on the CDF is used too, the bids' own limits get this share of the error rate."""
@@ -50,7 +50,7 @@ def describe_values(findings: Findings, auctions: Auctions, support: Support) ->
     dependence = {
         "ipv": "independent across bidders",
         "exchangeable": "dependent in any way",
-        "unobserved-heterogeneity": "dependent in any way, with their common part included",
+        "unobserved-heterogeneity": "dependent in any way, with the unobserved heterogeneity included",
         "positive-dependence": "positively dependent, as when they are independent given the lot",
         "gaussian-copula": "joined by a Gaussian copula with a correlation in the stated range",
     }[findings.settings.model]
@@ -236,13 +236,14 @@ def _check_best_reserve(
     if not proceeds.reserves.live or proceeds.support.seller_value >= proceeds.lowest_reserve:
         return
     lowest = number(sign * proceeds.lowest_reserve)
+    outside = "below" if sign > 0 else "above"
     if cautious.best[0] < proceeds.lowest_reserve:
         findings.presume(
-            f"No {auctions.value_word} beyond the data's reserve of {lowest} is bounded, and nothing shows that a "
-            "laxer one would do worse. So optimal_reserve is open on that side, as far as ht_bounds.seller_value."
+            f"The data cannot show what a reserve {outside} its own, {lowest}, would bring. So optimal_reserve is open "
+            "on that side, as far as ht_bounds.seller_value."
         )
     else:
-        findings.assumptions.append(f"Proceeds have no higher peak beyond the data's reserve of {lowest}.")
+        findings.assumptions.append(f"Proceeds have no higher peak {outside} the data's reserve of {lowest}.")
 
 
 def _in_words(settings: Settings) -> str:

@@ -57,7 +57,7 @@ class Family(ParametricFamily):
 
 class Settings(Section):
     model: Model = "ipv"
-    """What to assume of values: `ipv` if they are independent, or `exchangeable` if they may not be. There are
+    """The dependence among one auction's values: `ipv` for none, or `exchangeable` for any. There are
     [four more](ht-bounds.md#models)."""
 
     population: Literal["all", "seen"] = "all"
@@ -70,17 +70,16 @@ class Settings(Section):
     for the model `index`."""
 
     increment: NonNegative = 0.0
-    """The least raise. If third-best bids tie with the price and no increment allows for that,
-    `unobserved-heterogeneity` warns. At 5% of the auctions with some number of bidders, it refuses."""
+    """The minimum bid increment. If you state it in several ways, the largest counts in each auction."""
 
     increment_share: float = Field(default=0.0, ge=0, lt=1)
-    """The least raise, as a share of the price. Of several increments, the largest counts."""
+    """The minimum bid increment, as a share of the price."""
 
     increment_schedule: dict[NonNegative, NonNegative] | None = None
-    """The least raise by the price from which it holds, in the table's own money, as `{0: 1, 100: 2.5}`."""
+    """The minimum bid increment from each price on, in the table's own money, as `{0: 1, 100: 2.5}`."""
 
     increment_column: str | None = None
-    """A column with each auction's least raise, in the table's own money."""
+    """A column with each auction's minimum bid increment, in the table's own money."""
 
     rounding_unit: NonNegative | None = None
     """The unit to which the table's amounts were rounded; 0 asserts that they are exact. By default it is found from
@@ -90,35 +89,37 @@ class Settings(Section):
     """`false` asserts that the price is within an increment of the runner-up's last bid."""
 
     smoothing: Positive | None = None
-    """For the estimator `smoothed`: Haile and Tamer's ρ, by default √auctions. A larger one is nearer to `plug-in`."""
+    """For the estimator `smoothed`: the λ in its weights, which Haile and Tamer call ρ. By default it is √auctions. A
+    larger one is nearer to `plug-in`."""
 
     value_max: Positive | None = None
-    """A known limit on values, or on costs. Without it, some quantities have
+    """A known upper limit on values, or on costs. Without it, some quantities have
     [no upper bound](ht-bounds.md#open-ends)."""
 
     seller_value: float | None = None
     """What a lot is worth to the auctioneer if no bid meets the reserve. By default 0. In procurement the default is
-    `value_max` or the table's reserve; failing those, the highest bid once outliers and the top 0.1% of auctions are
-    passed over."""
+    `value_max` or the table's reserve; failing those, it is the highest bid apart from outliers and the top 0.1% of
+    auctions."""
 
     single_peak: Flag = False
-    """`true` asserts that proceeds have one peak as the reserve varies. Under `ipv` it asserts that of (p − v₀) P(value
-    ≥ p)."""
+    """`true` asserts that proceeds have one peak as the reserve varies. Under `ipv` it asserts that
+    (r − v₀)(1 − F(r)) has one peak."""
 
     grid_points: int = Field(default=400, ge=10, le=10_000)
     """The number of points at which the CDF is bounded."""
 
     correlation: Axis | None = None
-    """For `gaussian-copula`: a number; or a list or `{from, to, points}`, which allows anything between its points
-    too."""
+    """For `gaussian-copula`: the correlation, or a grid for it as a list or `{from, to, points}`. A grid also allows
+    any correlation between its points."""
 
     family: Family | None = None
-    """A shape to [test against the bids](ht-bounds.md#the-sharp-set): `normal` or `lognormal` (`mu`, `sigma`),
-    `weibull` (`scale`, `shape`) or `uniform` (`centre`, `width`). A parameter without a grid gets one by search."""
+    """A parametric family to [test against the bids](ht-bounds.md#the-sharp-set): `normal` or `lognormal` (`mu`,
+    `sigma`), `weibull` (`scale`, `shape`) or `uniform` (`centre`, `width`). A parameter without a grid gets one by
+    search."""
 
     common_sd: Axis | None = None
-    """With a `family`, under `unobserved-heterogeneity` or `index`: a grid for the standard deviation of the part of
-    value that all bidders share. By default it is found by search."""
+    """With a `family`, under `unobserved-heterogeneity` or `index`: a grid for the standard deviation of the
+    unobserved heterogeneity. By default it is found by search."""
 
     exchangeable_bids: Flag = True
     """`false` also tests a `family` against each named bidder's own bids."""
@@ -131,14 +132,13 @@ class Settings(Section):
     """Whether `index` and `unobserved-heterogeneity` work on the logs of amounts."""
 
     shape: Literal["normal", "logistic", "uniform"] = "normal"
-    """For `private_sd`: the shape of a bidder's own part of value. It may be `normal`, `logistic` or `uniform`."""
+    """For `private_sd`: the distribution of the private component. It may be `normal`, `logistic` or `uniform`."""
 
     covariates: list[str] = Field(default_factory=list, max_length=4)
-    """For `index`: up to four columns. Auctions are split into cells by them. Cells of under 10 auctions are dropped,
-    with a warning if they hold over 5% of the auctions."""
+    """For `index`: up to four columns, whose coefficients are bounded. Auctions are split into cells by them."""
 
     bins: int = Field(default=4, ge=2, le=50)
-    """A covariate with more values than this is cut at its quantiles, into so many parts."""
+    """The most cells for one covariate. One with more distinct values is cut at its quantiles."""
 
     test_points: int = Field(default=9, ge=1, le=30)
     """For `index`: the number of finite ends of the intervals that are tested. 9 is the paper's L(11)."""
@@ -163,7 +163,7 @@ class Settings(Section):
 
     @property
     def increment_varies(self) -> bool:
-        """Whether a share, a schedule or a column makes the least raise differ between auctions."""
+        """Whether a share, a schedule or a column makes the increment differ between auctions."""
         return bool(self.increment_share or self.increment_schedule or self.increment_column is not None)
 
     @model_validator(mode="after")
@@ -203,7 +203,7 @@ class Settings(Section):
         if self.common_sd is not None and (not has_common_part or axis_points(self.common_sd)[0] < 0):
             raise ValueError("common_sd is 0 or more, and for the models unobserved-heterogeneity and index.")
         if has_common_part and self.value_max is not None:
-            raise ValueError("a family's common part has no limit. Remove value_max, or the family.")
+            raise ValueError("with a family, values under this model have no limit. Remove value_max, or the family.")
         if self.model == "index" and not self.exchangeable_bids:
             raise ValueError("the model index uses ordered bids alone. Remove exchangeable_bids.")
         if self.model == "index" and len(self.covariates) > MOST_JOINT_COVARIATES:
@@ -221,8 +221,8 @@ class Design(Section):
     """The number of auctions."""
 
     mechanism: Literal["jump", "button", "chesher-rosen"] = "jump"
-    """How people bid: `jump`, `button`, or `chesher-rosen`. The last is the paper's design, and uses only
-    `auctions`."""
+    """How people bid: `jump`, `button`, or `chesher-rosen`. In a button auction each loser drops out at their value.
+    The last is the paper's design, and uses only `auctions`."""
 
     n_bidders: Annotated[list[BidderCount], Field(min_length=1)] | BidderCount = [2, 3, 4, 5]
     """The number of bidders, or a list to draw it from."""
@@ -237,7 +237,7 @@ class Design(Section):
     """Their correlation within an auction."""
 
     increment: NonNegative = 0.0
-    """The least raise."""
+    """The minimum bid increment."""
 
     jump: float = Field(default=0.2, ge=0.01, le=1)
-    """A raise takes up to this share of the gap to the bidder's value."""
+    """The largest jump bid, as a share of the gap between the least allowed bid and the bidder's value."""

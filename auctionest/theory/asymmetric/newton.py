@@ -158,7 +158,7 @@ class _Newton:
         self.losses: Array | None = None
 
     def _efficient(self) -> tuple[Array, Array]:
-        """As if all types bid alike: the share of each one's bids below each edge, and each cell's bid."""
+        """As if all types had one strategy: the share of each one's bids below each edge, and each cell's bid."""
         game = self.game
         values = np.unique(np.maximum(game.values[:, ::20], game.lowest_bid[0]))
         log_cdfs = game.log_cdfs(values).clip(max=LOG_RANKS[-1])

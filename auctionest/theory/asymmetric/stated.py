@@ -19,7 +19,7 @@ from auctionest.theory.equilibrium import symmetric_bids
 SETTLED, RARE = 7.0, -13.0
 """Bids are read from the cells whose log probability is so much above the mesh's first, or else above the second."""
 SLACK = 1e-5
-"""The share of a type's bidders by which its bid function may stray from the CDF of bids that was checked."""
+"""The share of a type's bidders by which its bid function may differ from the CDF of bids that was checked."""
 
 
 def tabulated_values(name: str, distribution: Any, sign: float) -> Array:
@@ -183,7 +183,7 @@ def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
 
 
 def _with_lowest_values(game: Game, own: int, thresholds: Array, amounts: Array) -> tuple[Array, Array]:
-    """Values below the first threshold win under one lot in a million. They shade as if all types bid alike."""
+    """Values below the first threshold win under one lot in a million. They shade as symmetric bidders would."""
     lowest, _ = game.lowest_bid
     values = np.unique(np.append(game.values.clip(lowest, max(thresholds[0], lowest)), lowest))
     bids = symmetric_bids(values, game.winning(game.log_cdfs(values))[1][own], game.theta)

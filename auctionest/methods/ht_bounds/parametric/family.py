@@ -35,7 +35,7 @@ STEP = 0.6
 """They are this many standard deviations of the private component apart, counted in those of the common one. The error
 of the sum falls as exp(-2 pi^2 (sd / step)^2), and is then under 0.001 even for the middle one of ten values."""
 SHARED_PARAMETER = {"gaussian-copula": "correlation", "unobserved-heterogeneity": "common_sd", "index": "common_sd"}
-"""By model: the parameter that links an auction's bidders."""
+"""By model: the parameter that makes an auction's values dependent."""
 NEARLY_PERFECT = 0.99
 """A grid of correlations cannot hold 1, so one that reaches this far needs no extending."""
 LOG_SPREADS = (0.01, 2)
@@ -114,7 +114,7 @@ def first_guess(name: str, support: Support, band: Array) -> Ranges:
 class JointLaw:
     """The joint distribution of an auction's values, for each row of a grid of parameters.
 
-    `shared` names the parameter that links the bidders, if any does. With `logs`, heterogeneity multiplies values.
+    `shared` names the parameter that makes values dependent, if any. With `logs`, heterogeneity multiplies values.
     Sums run over so many `nodes` of z.
     """
 

@@ -290,16 +290,16 @@ def _describe(
     auctions = count_auctions(contested)
     named = count_auctions(configurations or [])
     if len(tested) < len(contested) or tested[-1].size > 3:
-        kind = f"an outer set: the coupling test used the top three bids, in strata of {THIN_STRATUM} auctions or more"
+        kind = f"an outer set: the test used the top three bids, and numbers of bidders with {THIN_STRATUM}+ auctions"
     elif configurations is None:
-        kind = "sharp, up to the cells of the coupling test, if bids are exchangeable; otherwise it is an outer set"
+        kind = "sharp, up to the grouping of amounts into ranges, if bids are exchangeable, and otherwise an outer set"
     elif named < auctions:
-        kind = f"an outer set: bids were coupled by name in only {named:,} of {auctions:,} auctions"
+        kind = f"an outer set: bids were tested by bidder's name in only {named:,} of {auctions:,} auctions"
     else:
-        kind = "sharp, up to the cells of the coupling test, whether or not bids are exchangeable"
+        kind = "sharp, up to the grouping of amounts into ranges, whether or not bids are exchangeable"
     what = f"a {law.family} distribution"
     if law.shared == "common_sd":
-        what = f"independent {law.family} private parts, and {common_part(law)}"
+        what = f"independent {law.family} private components, and {common_part(law)}"
     findings.assumptions.append(f"Quantities named family.* also assume {what}. Their set is {kind}.")
     caption = "The tolerance is the share of auctions whose bids no values from that distribution can explain."
     findings.charts.append(
@@ -308,6 +308,6 @@ def _describe(
 
 
 def common_part(law: JointLaw) -> str:
-    """The words for what an auction's bidders share, to follow those for their private parts."""
-    part = "a lognormal common factor with the median 1" if law.logs else "a normal common part with the mean 0"
-    return f"{part}, independent of them"
+    """The words for the unobserved heterogeneity, to follow those for the private components."""
+    shape = "a lognormal factor with the median 1" if law.logs else "a normal term with the mean 0"
+    return f"unobserved heterogeneity that is {shape}, independent of them"

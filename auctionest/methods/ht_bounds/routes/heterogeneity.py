@@ -127,7 +127,8 @@ def _check_gaps(findings: Findings, all_gaps: list[_Gaps], ties: int, source: st
         return
     cause = f"in {ties:,} auction(s) the third-best bid equals the price, which continuous values rule out"
     remedy = (
-        "Set ht_bounds.increment to the least raise, or ht_bounds.rounding_unit to the unit to which bids were rounded."
+        "Set ht_bounds.increment to the minimum bid increment, or ht_bounds.rounding_unit to the unit to which bids "
+        "were rounded."
     )
     if any(gaps.points[0] <= 0 for gaps in all_gaps):
         raise DataError(f"{source}: {cause}. {remedy}")
@@ -147,8 +148,8 @@ def _describe(findings: Findings) -> None:
     findings.assumptions += [
         f"In {unit}, a value is a private component plus a component common to the auction, which may have any "
         "distribution. The level of the private components is then unknown, but that of their sum is bounded.",
-        f"private_sd, in {unit}, also assumes independent {settings.shape} private components. It uses one gap "
-        "at a time, and so is an outer set.",
+        f"private_sd, in {unit}, also assumes independent {settings.shape} private components. It uses the gap "
+        "between the price and one losing bid at a time, and so is an outer set.",
     ]
     findings.charts.append(
         Chart(
@@ -159,7 +160,8 @@ def _describe(findings: Findings) -> None:
             x="gap",
             x_label=f"gap to the second best ({unit})",
             y_label="probability of this gap or less",
-            caption="Rank 1 is the least competitive bidder. These bounds assume no shape and no independence.",
+            caption="Lower bounds on the CDF of the gap between the second-best private component and one of lower "
+            "rank. Rank 1 is the least competitive bidder. They assume no parametric form and no independence.",
             steps=True,
         )
     )

@@ -243,7 +243,7 @@ def _add_joint_set(
         checks.warn_of_no_family(findings, tolerance.min())
     findings.assumptions.append(
         f"Quantities named family.* also assume that, at the mean covariates, values have independent {law.family} "
-        f"private parts, and {common_part(law)}. Their set is an outer set."
+        f"private components, and {common_part(law)}. Their set is an outer set."
     )
     units = units_of(law, list(axes)) | dict.fromkeys(coefficients, "")
     caption = "The tolerance is the largest violation of an inequality, as a probability."
