@@ -59,8 +59,8 @@ MARKETS = {
     "two peaks": Market(Mixture(stats.lognorm(0.2, scale=27), stats.lognorm(0.12, scale=80), 0.25), 10.0),
     "two peaks and a gap": Market(TwoPeaks((20, 35), (70, 90), keen=0.25), 10.0, smooth=False),
     "censored": Market(stats.weibull_min(1.5), 0.5, reserves=(0.4, 0.7, 1.0, 1.3)),
-    "typos": Market(stats.gamma(4), 2.0, spoil=typos),
-    "hidden quality": Market(stats.lognorm(0.4), 0.5, spoil=hidden_quality, real=True),
+    "outliers": Market(stats.gamma(4), 2.0, spoil=typos),
+    "heterogeneity": Market(stats.lognorm(0.4), 0.5, spoil=hidden_quality, real=True),
 }
 
 
@@ -90,18 +90,17 @@ def shape_loss(name, reserve):
 
 def compare_shapes(pool, replications):
     """Print the first table, and return the designs that miss the target."""
-    print("| revenue | no change loses | method | advised: loss | safest: loss | advised: moves | safest: moves |")
-    print("|" + " --- |" * 7)
+    print("| revenue | no change loses | method | auctions ", end="")
+    print("| advised: loss | safest: loss | advised: moves | safest: moves |")
+    print("|" + " --- |" * 8)
     missed = []
     for method in METHODS:
         for name, (_, _, own) in SHAPES.items():
             runs = [pool.map(partial(replicate_shape, name, method, n), range(replications)) for n in SIZES]
             small, large = (np.mean(list(part), axis=0) for part in runs)
-            pairs = list(zip(small, large, strict=True))
-            cells = [name, f"{shape_loss(name, own):.2%}", f"`{method.replace('_', '-')}`"]
-            cells += ["{:.2%}; {:.2%}".format(*pair) for pair in pairs[:2]]
-            cells += ["{:.0%}; {:.0%}".format(*pair) for pair in pairs[2:]]
-            print(f"| {' | '.join(cells)} |", flush=True)
+            design = f"| {name} | {shape_loss(name, own):.2%} | `{method.replace('_', '-')}` |"
+            for size, means in zip(SIZES, (small, large), strict=True):
+                print(design, "{:,} | {:.2%} | {:.2%} | {:.0%} | {:.0%} |".format(size, *means), flush=True)
             if large[0] >= MOST_LOSS:
                 missed.append(f"{name}, {method}")
     return missed
@@ -180,17 +179,17 @@ def main():
     arguments = parser.parse_args()
     with ProcessPoolExecutor(arguments.jobs) as pool:
         missed = compare_shapes(pool, arguments.shape_replications)
-        print("\n| market | method | our loss | within that stated | warned | lognormal fit | the seller's value |")
-        print("|" + " --- |" * 7)
+        print("\n| market | method | auctions ", end="")
+        print("| our loss | within that stated | warned | lognormal fit | the seller's value |")
+        print("|" + " --- |" * 8)
         for name, market in MARKETS.items():
             for method in METHODS:
                 runs = [pool.map(partial(replicate, name, method, n), range(arguments.replications)) for n in SIZES]
                 small, large = (np.mean(list(part), axis=0) for part in runs)
-                ours, warned, fitted, within = zip(small, large, strict=True)
-                cells = [name, f"`{method.replace('_', '-')}`", "{:.2%}; {:.2%}".format(*ours)]
-                cells += ["{:.0%}; {:.0%}".format(*shares) for shares in (within, warned)]
-                cells += ["{:.2%}; {:.2%}".format(*fitted)]
-                print(f"| {' | '.join(cells)} | {loss(name, market.seller_value):.2%} |", flush=True)
+                design = f"| {name} | `{method.replace('_', '-')}` |"
+                for size, (ours, warned, fitted, within) in zip(SIZES, (small, large), strict=True):
+                    measured = f"{size:,} | {ours:.2%} | {within:.0%} | {warned:.0%} | {fitted:.2%} |"
+                    print(design, measured, f"{loss(name, market.seller_value):.2%} |", flush=True)
                 holds = market.spoil is unchanged and (market.smooth or method != "fpa_winner")
                 excused = not holds and large[1] >= LEAST_WARNED
                 if large[0] >= MOST_LOSS and not excused:

@@ -66,7 +66,7 @@ def test_dependent_values_cannot_be_joined_across_those_who_meet_a_reserve():
     drawn = values(1500, 4)
     table = bid_table(np.where(drawn >= 15, np.maximum(button_bids(drawn), 15), np.nan), reserve=15)
     assert status(run("ht_bounds", table), "reserve") == "passed"
-    assert "how many meet it says something" in failed(run("ht_bounds", table, model="exchangeable"))["reserve"]
+    assert "the reserve is correlated with" in failed(run("ht_bounds", table, model="exchangeable"))["reserve"]
 
 
 def better_lots_draw_more(effect, auctions=1500):
