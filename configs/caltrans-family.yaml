@@ -9,9 +9,9 @@ data:
   scale_by: Estimate # bids as a multiple of the engineer's estimate
   side: procurement
   keep:
-    n_bidders: {min: 2} # a lone bidder's price follows no rule that the table shows
+    n_bidders: {min: 2} # with no rival and no known reserve, the model does not determine the price
 fpa_winner:
   symmetric: true
   family: lognormal
-  heterogeneity: multiplicative # all bidders see what the estimate missed
+  heterogeneity: multiplicative # unobserved heterogeneity: all bidders see what the engineer's estimate missed
   seller_value: 2 # a project that is not let costs the state twice its estimate: an assumption

@@ -12,30 +12,31 @@ class Settings(WinnerSettings):
     """The keys under `fpa_winner`, beyond those that it shares with `spa_fixedpoint`."""
 
     estimator: Literal["product-limit", "exponential", "grouped"] = "product-limit"
-    """How bids are estimated. `product-limit` is Kaplan-Meier's estimator on negated prices, `exponential` is the
-    paper's, and `grouped` is for rounded prices. Beyond 200,000 distinct prices, `grouped` runs on 10,000 cells."""
+    """The estimator of the bid CDFs: `product-limit` (Kaplan-Meier), `exponential` (the paper's) or `grouped` (for
+    rounded prices)."""
 
     smooth: Flag = False
     """`true` smooths the bids' CDFs by a local quadratic fit. That lowers the error if they are smooth, and blurs any
-    jump. The bands are those of the unsmoothed estimate, widened to hold it."""
+    jump. The bands are those of the unsmoothed estimate, widened to contain the smoothed one."""
 
     values: Literal["smoothed", "raw"] = "smoothed"
-    """`smoothed`, or `raw` for slopes of the convex hull, which need no bandwidth but converge slowly. Bands always
-    come from the smoothed version."""
+    """Which CDF of values is reported: the `smoothed` one, or the `raw` one that needs no bandwidth. The bands always
+    come from the smoothed one."""
 
     bandwidth: float | None = Field(default=None, gt=0, le=1)
-    """For values and densities, which are smoothed [as under `gpv`](gpv.md#the-estimator). By default 0.35 ×
-    auctions^(−1/5). Twice that gives a kernel twice as wide."""
+    """The amount of smoothing in values and densities, by default 0.35 × auctions^(−1/5). The kernel's width is
+    proportional to it."""
 
     pool: Flag = False
-    """For anonymous bidders: `true` takes values to be the same for any number of bidders, and adds the group `all`.
-    The check `bidder-count` tests that."""
+    """`true` takes symmetric bidders' values to have one distribution for any number of bidders, and reports it as the
+    group `all`. The check `bidder-count` tests that."""
 
     public_reserve: Flag | None = None
     """Whether bidders saw the table's [reserves](reserves.md#reserves-in-the-table)."""
 
     rivals_known: Flag | None = None
-    """Under a `family`: whether bidders know who they are up against. By default they do, unless they have types."""
+    """Under a `family`: whether bidders know their own auction's configuration of bidders. By default they do, unless
+    there are several types and the configuration varies."""
 
     @model_validator(mode="after")
     def _check_rivals(self) -> Self:
@@ -56,4 +57,4 @@ class Design(WinnerDesign):
     """`uniform-equilibrium` has two bidders with uniform values. With `beta-bids`, bids follow `shapes`."""
 
     highest_values: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1.0, 2.0]
-    """The tops of the two uniform distributions."""
+    """The upper ends of the two uniform distributions, which start at 0."""

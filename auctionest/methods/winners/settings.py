@@ -14,28 +14,29 @@ class WinnerSettings(Section):
 
     bidders: dict[str, Count | str] | list[str | int] | None = None
     """Who took part, if that is not everyone who ever won. Give a list of names; or for each type a count or a column
-    of counts, as `{small: n_small, large: 2}`. The limit is 100 names, in 5,000 line-ups."""
+    of counts, as `{small: n_small, large: 2}`. The limits are 100 names and 5,000 configurations."""
 
     symmetric: Flag = False
-    """`true` ignores names and types, and takes all bidders to be alike."""
+    """`true` ignores names and types, and takes all bidders to be symmetric."""
 
     family: Literal["spline", "lognormal", "weibull", "normal"] | None = None
     """The distribution of each type's values, [fitted by likelihood](fpa-winner.md#a-family-of-distributions):
     `lognormal`, `weibull`, `normal` or `spline`. By default none is assumed."""
 
     heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
-    """`multiplicative` or `additive`, if bidders see a quality that the table lacks. It needs a `family` other than the
-    spline, which alone identifies it."""
+    """`multiplicative` or `additive` allows for unobserved heterogeneity of that form. It needs a `family` other than
+    `spline`, since only the functional form identifies it."""
 
     effective_support: float = Field(default=0.05, gt=0, lt=0.5)
-    """The share of the least competitive prices that is taken to say too little for an estimate."""
+    """The share of the least competitive prices that lies outside the informative range. With second prices, the same
+    share of the most competitive ones does too."""
 
     grid_points: int = Field(default=400, ge=10, le=2_000)
     """The number of price cells, for the bands and the tables."""
 
     seller_value: float | None = None
     """What a lot is worth to the auctioneer if no bid meets the reserve. By default 0; in procurement, the highest
-    price that does not stand apart from the rest."""
+    price that is not an outlier."""
 
     experiment: Flag = False
     """`true` reads the table as a [log of trials](fpa-winner.md#reserve-price-experiments)."""
@@ -51,8 +52,8 @@ class WinnerSettings(Section):
     def _check_family(self) -> Self:
         if self.heterogeneity != "none" and self.family in (None, "spline"):
             raise ValueError(
-                "heterogeneity needs a family, since prices alone cannot tell it from the bidders' own values. Set "
-                "family to lognormal, weibull or normal."
+                "heterogeneity needs a family, since prices alone cannot tell it from dispersion in private values. "
+                "Set family to lognormal, weibull or normal."
             )
         return self
 
@@ -73,7 +74,7 @@ class WinnerDesign(Section):
     """The two shape parameters of each bidder's Beta distribution. The list is reused in turn."""
 
     presence: float = Field(default=1.0, ge=0.1, le=1)
-    """The chance that a bidder takes part."""
+    """The probability that a bidder takes part. Every auction has at least two."""
 
     reserves: int = Field(default=0, ge=0, le=1_000)
-    """If above 0, write a log of trials at that many reserves."""
+    """If above 0, the table is a log of trials at that many different reserves."""
