@@ -13,11 +13,11 @@ from auctionest.inference.curves import Quantiles
 from auctionest.methods.fpa_winner.sample import BidEstimate, choose_route
 from auctionest.methods.fpa_winner.settings import Settings
 from auctionest.methods.winners.checks import (
-    allowing_for_quality,
     check_assumed_configuration,
     check_bidder_count,
     check_rounded_prices,
     check_unlike_goods,
+    heterogeneity_remedy,
 )
 from auctionest.methods.winners.lots import Lots
 from auctionest.methods.winners.outcomes import FEW_WINS, only_counts, rivals_vary, type_role
@@ -43,7 +43,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
     route = choose_route(evidence.reading.cleaned, settings)
     if settings.heterogeneity == "none":
-        ways = [allowing_for_quality(auctions, settings, "fpa_winner"), *dependence.OTHER_METHODS]
+        ways = [heterogeneity_remedy(auctions, settings, "fpa_winner"), *dependence.OTHER_METHODS]
         types = type_role(auctions, settings)
         verdicts.append(dependence.check(evidence, types=types, remedies=ways, by_reserve=route == "spline"))
     verdicts += reserve.check_selection(evidence)
@@ -59,7 +59,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 
     harm = f"{evidence.value_word.capitalize()}s assume continuous bids, and are unreliable near it."
     if settings.estimator != "grouped":
-        harm += " If prices were rounded, fpa_winner.estimator: grouped lessens that, and does not end it."
+        harm += " If prices were rounded, fpa_winner.estimator: grouped reduces the bias, but does not remove it."
     return verdicts + check_rounded_prices(evidence, harm, [ON_A_GRID], second_price=False)
 
 
@@ -79,15 +79,16 @@ def check_lots(findings: Findings, auctions: Auctions, lots: Lots, tally: Tally,
     describe_reserves(findings, auctions, lots, float(lots.reserve.min()), lots.seen_only)
     if lots.seen_only:
         findings.presume(
-            "Bidders know how often each line-up meets the reserve, and not who does in their own auction."
+            "Bidders know the probability that each configuration of bidders meets the reserve, but not who meets it "
+            "in their own auction."
         )
         coarse = tally.coarsened(findings.settings.grid_points)
         check_bidder_count(findings, auctions, coarse, bids.cdfs, second_price=False)
     elif lots.sold.all():
         findings.fail(
             "reserve",
-            "The reserve binds, and no lot is unsold. If unsold lots were left out, every bidder seems keener than "
-            "they are. Add them, with a blank winner and price.",
+            "The reserve binds, and no lot is unsold. If unsold lots were left out, every bidder seems more "
+            "aggressive than they are. Add them, with a blank winner and price.",
         )
 
 
@@ -95,10 +96,11 @@ def warn_of_pooled_bidders(findings: Findings) -> None:
     """Fail `reserve`: the table tells bidders apart, and the spline had to treat them as symmetric."""
     findings.fail(
         "reserve",
-        "Under public reserves that vary, bidders who differ cannot be told apart, so all were taken to be alike.",
+        "The table tells bidders apart, but under public reserves that vary the estimator needs symmetric bidders. It "
+        "fitted one distribution to all of them, which hides any differences.",
         remedies=[
             Remedy("Run one reserve at a time with by: reserve.", {"by": "reserve"}),
-            Remedy("If they are alike, set fpa_winner.symmetric: true.", {"fpa_winner.symmetric": True}),
+            Remedy("If they are symmetric, set fpa_winner.symmetric: true.", {"fpa_winner.symmetric": True}),
         ],
     )
 
@@ -116,10 +118,11 @@ def check_prices(findings: Findings, auctions: Auctions, tally: Tally, bids: Bid
         )
     if rivals_vary(tally.configurations):
         findings.presume(
-            "Line-ups vary, and a group's bids do not depend on its rivals, as when bidders cannot see who else bids."
+            "The configuration of bidders varies, and a type's bids do not depend on it, as when bidders cannot see "
+            "who else bids."
         )
     elif "winner" not in auctions or only_counts(auctions, findings.settings):
-        findings.presume("Bidders know how many they are.")
+        findings.presume("Bidders know the number of bidders in their auction.")
     coarse = tally.coarsened(findings.settings.grid_points)
     check_bidder_count(findings, auctions, coarse, bids.cdfs, second_price=False)
 
@@ -158,6 +161,6 @@ def check_values(findings: Findings, auctions: Auctions, bids: BidEstimate, valu
 def check_pooling(findings: Findings, parts: list[Quantiles], weights: Array, sign: float) -> None:
     """Whether the values' quantiles, one of the `parts` for each number of bidders, agree as `pool` assumes."""
     if len(parts) > 1:
-        harm = "Group 'all' takes it to be the same, and holds for none."
+        harm = "Group 'all' assumes one distribution for every number of bidders, and so is biased for each."
         remedy = Remedy("Turn fpa_winner.pool off.", {"fpa_winner.pool": False})
         findings.verdicts.append(check_quantiles(parts, weights, sign, harm, [remedy]))

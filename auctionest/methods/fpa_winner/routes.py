@@ -125,8 +125,9 @@ def _add_bids(findings: Findings, auctions: Auctions, replicates: SplineReplicat
     market = MarketBids(replicates, ranks)
     reserves = replicates.markets.reserves
     if len(reserves) > 1:
-        is_lowest = market.reserve == reserves.min()
-        shown = "the laxest reserve" if is_lowest else f"a reserve of {number(auctions.sign * market.reserve)}"
+        shown = (
+            f"a reserve of {number(auctions.sign * market.reserve)}" if np.isfinite(market.reserve) else "no reserve"
+        )
         findings.assumptions.append(f"Bids are shown for {shown} and {market.size:.3g} potential bidders.")
     _add_distribution(findings, auctions, "bid", ranks, market.bids, np.unique(market.bids[0]))
 

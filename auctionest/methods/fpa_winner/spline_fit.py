@@ -248,7 +248,7 @@ class SplineFit:
             return gradient, information
 
         start = max(_starts(markets, spline), key=objective)
-        remedy = "Check that the reserves are public and the lots alike, or keep one reserve with data.keep.reserve."
+        remedy = "Check that reserves are public and lots homogeneous, or keep one reserve with data.keep.reserve."
         parameters, iterations = maximize(objective, linearized, start, 500, remedy)
         _, information = linearized(parameters)
         covariance = np.linalg.inv(information)

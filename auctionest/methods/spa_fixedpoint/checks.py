@@ -9,10 +9,10 @@ from auctionest.errors import SolverError
 from auctionest.methods.spa_fixedpoint import routes
 from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.methods.winners.checks import (
-    allowing_for_quality,
     check_assumed_configuration,
     check_rounded_prices,
     check_unlike_goods,
+    heterogeneity_remedy,
 )
 from auctionest.methods.winners.outcomes import sorted_bids, type_role
 from auctionest.numerics.arrays import Array
@@ -63,11 +63,11 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
 def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     """Open bids are correlated even when values are not, so only sealed ones can be tested."""
     if not _look_sealed(evidence):
-        return not_testable("dependence", "Only sealed bids can show it. Values are taken to be independent.")
+        return not_testable("dependence", "Only sealed bids can show dependence. Values are taken to be independent.")
     by_reserve = "reserve" in evidence.used and routes.needs_reserves(evidence.reading.cleaned, settings)
     words = "`auctionest ht-bounds` with ht_bounds.model: exchangeable allows for it."
     remedies = [
-        allowing_for_quality(evidence.used, settings, "spa_fixedpoint"),
+        heterogeneity_remedy(evidence.used, settings, "spa_fixedpoint"),
         Remedy(words, {"ht_bounds.model": "exchangeable"}, "ht-bounds"),
     ]
     return dependence.check(

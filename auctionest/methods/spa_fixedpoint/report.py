@@ -203,8 +203,8 @@ def _check_counts_fall(findings: Findings, model: Potential, at_reserve: Array) 
     if at_high > _MORE_THAN_EXPECTED * doubt * at_low:
         findings.fail(
             "reserve",
-            f"Lots with strict reserves draw {at_high / max(at_low, 1e-9):.2g} times the bidders that the others "
-            f"predict. {BETTER_LOTS} {MAKE_ALIKE}",
+            f"Lots with the most restrictive reserves draw {at_high / max(at_low, 1e-9):.2g} times the bidders "
+            f"that the other lots predict. {BETTER_LOTS} {MAKE_ALIKE}",
         )
 
 
@@ -212,7 +212,7 @@ def _check_arrivals(findings: Findings, auctions: Auctions, model: Potential, at
     """Record the model of arrivals, and test the numbers seen: their size, and their variance at each reserve."""
     records = model.records
     findings.presume(
-        f"A Poisson number of visitors, all alike, come in random order, and bid their {auctions.value_word} at once "
+        f"A Poisson number of symmetric visitors come in random order, and bid their {auctions.value_word} at once "
         "if it beats the standing price. The results are of all visitors, seen or not."
     )
 
@@ -229,14 +229,15 @@ def _check_arrivals(findings: Findings, auctions: Auctions, model: Potential, at
         findings.fail(
             "unseen-bidders",
             f"So many bidders are seen that over {MOST_VISITORS // 2:,} visitors a lot would be needed. Bidders "
-            "probably raise their bids in steps, so visitors and the lower quantiles mean nothing.",
+            "probably raise their bids in steps, so the estimates of visitors and of the lower quantiles are invalid.",
             remedies=[Remedy("`auctionest ht-bounds` allows for bids in steps.", method="ht-bounds")],
         )
     elif freedom >= FEWEST_RANKED and ratio > _OVERDISPERSED:
         findings.fail(
             "unseen-bidders",
-            f"{measured}, and should be less than it. Some lots draw far more visitors than others, so one mean "
-            "holds for none. Run like lots together with data.keep or by.",
+            f"{measured}, and under the model is below it. Some lots draw far more visitors than others, so one "
+            "Poisson distribution does not fit them and the estimate is biased. Analyse similar lots together, with "
+            "data.keep or by.",
         )
     else:
         findings.verdicts.append(passed("unseen-bidders", f"The estimate allows for them. {measured}."))

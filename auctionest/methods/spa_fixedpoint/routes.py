@@ -152,8 +152,8 @@ def from_prices(findings: Findings, tally: Tally, source: str) -> CdfFit:
     # Only between two bidders may one of them never win.
     if configurations_vary or (tally.configurations.sum() > 2 and fewest_wins == 0):
         raise ConfigError(
-            "spa_fixedpoint.estimator: the fixed point needs one line-up throughout, in which everyone wins at "
-            "times. Use likelihood."
+            "spa_fixedpoint.estimator: the fixed point needs the same configuration of bidders in every auction, "
+            "and a win for each type. Use likelihood."
         )
     solved = solve_fixed_point(wins, tally.configurations[0], settings.max_iterations)
     findings.diagnostics |= {"stages": solved.stages, "residual": solved.residual}

@@ -30,7 +30,13 @@ from auctionest.verdicts import Remedies, Remedy, Verdict, listed, passed
 _RESERVE_CLASSES = 10
 """Prices are ranked within strata: by number of bidders, and by at most so many classes of reserves."""
 _MOST_TYPES_ADVISED = 3
-"""Beside heterogeneity, a family is advised for each of so many types, and otherwise one for all."""
+"""The remedy for dependence keeps up to so many types apart. With more, it advises symmetry too."""
+
+ONE_FOR_ALL_SIZES = (
+    "The estimate assumes one distribution for every number of bidders, and so is biased for each. Better lots may "
+    "draw more bidders."
+)
+"""The harm when the check `bidder-count` fails."""
 
 
 def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, section: str) -> list[Verdict]:
@@ -40,8 +46,8 @@ def check_assumed_configuration(evidence: Evidence, settings: WinnerSettings, se
     return [check_configuration(evidence, section, settings.symmetric)]
 
 
-def allowing_for_quality(auctions: Auctions, settings: WinnerSettings, section: str) -> Remedy:
-    """The remedy for bids that move together. Prices alone cannot give many bidders a family each, beside that."""
+def heterogeneity_remedy(auctions: Auctions, settings: WinnerSettings, section: str) -> Remedy:
+    """The remedy for dependent bids. Prices alone cannot identify both heterogeneity and many types' parameters."""
     changes: dict[str, object] = {f"{section}.heterogeneity": "multiplicative"}
     if settings.family in (None, "spline"):
         changes = {f"{section}.family": "lognormal"} | changes
@@ -49,7 +55,7 @@ def allowing_for_quality(auctions: Auctions, settings: WinnerSettings, section: 
     if role is not None and auctions[role].unique().size > _MOST_TYPES_ADVISED:
         changes[f"{section}.symmetric"] = True
     keys = " and ".join(f"{key}: {str(own).lower()}" for key, own in changes.items())
-    return Remedy(f"Set {keys}, which allows for it under that family.", changes, beside=True)
+    return Remedy(f"Set {keys}, to allow for unobserved heterogeneity under that family.", changes, beside=True)
 
 
 def check_unlike_goods(evidence: Evidence, settings: WinnerSettings, reserve_binds: bool) -> list[Verdict]:
@@ -87,14 +93,11 @@ def check_bidder_count(
     remedies = one_at_a_time(sizes[tally.configuration], tally.counts)
     harm = "Bids then depend on the rivals, which the estimate rules out, and so margins are biased."
     if second_price:
-        harm = (
-            "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders, or "
-            "some bidders may go uncounted."
-        )
+        harm = f"{ONE_FOR_ALL_SIZES} Or some bidders may go uncounted."
         words = "If visitors who cannot beat the standing price go unseen, set spa_fixedpoint.participation: arrivals."
         remedies.append(Remedy(words, {"spa_fixedpoint.participation": "arrivals"}, beside=True))
     if "winner" in auctions and "n_bidders" not in auctions:
-        remedies = [Remedy("Run one line-up at a time, with data.keep on its columns.")]
+        remedies = [Remedy("Run one configuration of bidders at a time, with data.keep on its columns.")]
 
     what = "prices beyond what competition gives"
     findings.verdicts.append(check_ranks(ranks, sizes[tally.configuration], tally.counts, what, harm, remedies))
@@ -121,8 +124,8 @@ def warn_of_pooled_reserves(findings: Findings, trials: Trials) -> None:
         findings.approximations.add("merged-reserves")
         findings.fail(
             "pooled-reserves",
-            f"Most reserves were tried only a few times, so neighbours were pooled into {len(trials.reserves)} "
-            "groups, which blurs the curves. next_reserves.csv says which to repeat.",
+            f"Most reserves were tried only a few times, so neighbouring reserves were pooled into "
+            f"{len(trials.reserves)} groups, which blurs the estimated CDFs. Repeat the reserves in next_reserves.csv.",
         )
 
 
@@ -144,12 +147,13 @@ def add_winners(findings: Findings, auctions: Auctions, section: str) -> None:
     findings.presume("All bidders share one distribution, since the table does not say who lost.")
 
     fit = explained(ranks, names.codes)
-    measured = f"Who wins explains {fit.share:.1%} of the variation in prices among like lots"
+    measured = f"Who wins explains {fit.share:.1%} of the variation in prices among comparable lots"
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
-        findings.verdicts.append(passed("symmetry", f"{measured}, which is little or within chance."))
+        findings.verdicts.append(passed("symmetry", f"{measured}, which is small or not significant."))
         return
     findings.fail(
         "symmetry",
-        f"{measured}, and should explain none (winners.csv). Bidders differ, or seek different goods, so one "
-        f"distribution holds for none of them. Give each type's counts in {section}.bidders, or use data.homogenize.",
+        f"{measured} (winners.csv). Among symmetric bidders it would explain none. Bidders are asymmetric, or bid for "
+        f"different goods, so the one estimated distribution is wrong for each. Give each type's number of bidders in "
+        f"{section}.bidders, or control for the goods with data.homogenize.",
     )

@@ -90,8 +90,8 @@ def read_outcomes(
         outcomes = _anonymous(signed_prices(auctions, second_price), sizes, pooled=second_price)
     if len(outcomes.configurations) > _MAX_CONFIGURATIONS:
         raise ConfigError(
-            f"There are {len(outcomes.configurations):,} different line-ups; the limit is {_MAX_CONFIGURATIONS:,}. "
-            "Merge bidders into types with data.columns.group."
+            f"There are {len(outcomes.configurations):,} different configurations of bidders; the limit is "
+            f"{_MAX_CONFIGURATIONS:,}. Merge bidders into types with data.columns.group."
         )
     return auctions, outcomes
 
@@ -203,8 +203,9 @@ def from_winners(
     disagrees = counted > sizes if through_reserves else counted != sizes
     if np.min(sizes) < fewest or np.any(disagrees):
         raise DataError(
-            f"{auctions.ledger.source}: the line-up ({', '.join(groups[:8])}) has fewer than two bidders or disagrees "
-            f"with n_bidders. List everyone who bid under {section}.bidders, or set {section}.symmetric: true."
+            f"{auctions.ledger.source}: the assumed configuration ({', '.join(groups[:8])}) has fewer than two "
+            f"bidders, or disagrees with n_bidders. List everyone who bid under {section}.bidders, or "
+            f"set {section}.symmetric: true."
         )
     return auctions, Outcomes(groups, configurations, signed_prices(auctions, False), winner, configuration)
 
@@ -217,8 +218,8 @@ def _read_count_columns(
         [auctions.first(extra(count)) if isinstance(count, str) else np.full(len(auctions), count) for count in counts]
     )
     faults = {
-        "a line-up column is not a count": ((present < 0) | (present % 1 > 0)).any(axis=1),
-        "the winner is not in the line-up": present[np.arange(len(winner)), winner] < 1,
+        "a type's number of bidders is not a count": ((present < 0) | (present % 1 > 0)).any(axis=1),
+        "the winner's type has no bidder": present[np.arange(len(winner)), winner] < 1,
         LONE: present.sum(axis=1) < fewest,
     }
     kept = np.ones(len(winner), dtype=bool)
@@ -258,8 +259,8 @@ def present_by_group(auctions: Auctions, labels: pd.Categorical, section: str) -
     """By auction and group: how many bid."""
     if labels.isna().any() or (auctions.n_bidders != auctions.sizes).any():
         raise DataError(
-            f"{auctions.ledger.source}: some bidders have no name or no row, so line-ups are unknown. Give each a "
-            f"type in data.columns.group, or set {section}.symmetric: true."
+            f"{auctions.ledger.source}: some bidders have no name or no row, so the configurations of bidders are "
+            f"unknown. Give each a type in data.columns.group, or set {section}.symmetric: true."
         )
     _check_groups(list(labels.categories), auctions, section)
     return bidders_by_type(auctions, labels)

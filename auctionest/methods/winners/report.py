@@ -14,7 +14,7 @@ from auctionest.data.reserves import TOUCHED, is_common, signed_reserves
 from auctionest.data.unsold import of_all_lots
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
-from auctionest.methods.winners.checks import warn_of_few_wins
+from auctionest.methods.winners.checks import ONE_FOR_ALL_SIZES, warn_of_few_wins
 from auctionest.methods.winners.lots import Lots
 from auctionest.methods.winners.outcomes import are_anonymous, only_counts
 from auctionest.methods.winners.trials import Trials
@@ -37,7 +37,7 @@ def describe_bidders(
     value = auctions.value_word
     findings.assumptions += [
         f"Private {value}s are independent across bidders and auctions. Each bidder or type has one distribution.",
-        "Only winners and prices are used. Where they say too little, the result is an interval.",
+        "Only winners and prices are used. Outside their informative range, a distribution is only bounded.",
     ]
     if "winner" in auctions and findings.settings.bidders is None and not only_counts(auctions, findings.settings):
         findings.presume("Everyone who ever won took part in every auction, and no one else did.")
@@ -78,21 +78,21 @@ def describe_reserves(findings: Findings, auctions: Auctions, lots: Lots, lowest
         if getattr(findings.settings, "participation", None) == "arrivals":
             remedy = ""
         findings.presume(
-            f"These are the {value}s {beyond} the reserve of {amount}. People whom it kept out are not counted{remedy}."
+            f"These are the {value}s {beyond} the reserve of {amount}. Bidders it excluded are not counted{remedy}."
         )
     elif np.isfinite(lowest):
         findings.assumptions.append(
-            f"The distribution is estimated {beyond} the reserve of {amount}, and else bounded."
+            f"The distribution is estimated {beyond} the reserve of {amount}. Elsewhere it is only bounded."
         )
 
     if not is_common(lots.reserve):
         findings.presume(f"Reserves were set without regard to the lots' {value}s or bidders.")
     if lots.sold.all() and lots.seen_only:
-        findings.assumptions.append("The table has no unsold lot, so proceeds are for each lot that it has.")
+        findings.assumptions.append("The table has no unsold lot, so proceeds are averages over lots that sold.")
     elif lots.sold.all():
         findings.presume(
-            "The table has no unsold lot. Any that it lacks are inferred from the lots in which the reserve kept "
-            "someone out; if none shows that, it is taken to lack none."
+            "The table has no unsold lot. The number left out of it is inferred from the lots in which the reserve "
+            "excluded some bidders. If no lot shows that, none is taken to have been left out."
         )
     findings.verdicts.append(passed("reserve", "The estimate allows for the reserves and the unsold lots."))
     _check_homogenized(findings, auctions)
@@ -132,11 +132,10 @@ def check_outcome_ranks(findings: Findings, ranks: Array, counts: Array, levels:
     findings.verdicts += reserve.check_ranks(ranks, counts, levels)
 
     if sizes is not None and np.ptp(sizes):
-        harm = "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders."
         keys = ("potential_bidders", "n_bidders")
         remedies = [Remedy(f"Run one number at a time with by: {key}.", {"by": key}) for key in keys]
         what = "outcomes beyond what competition gives"
-        findings.verdicts.append(check_ranks(ranks, sizes, counts, what, harm, remedies))
+        findings.verdicts.append(check_ranks(ranks, sizes, counts, what, ONE_FOR_ALL_SIZES, remedies))
 
 
 def check_unsold_are_listed(findings: Findings, lots: Lots) -> None:

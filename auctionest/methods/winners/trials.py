@@ -58,7 +58,10 @@ def read_trials(auctions: Auctions, settings: WinnerSettings, section: str, cred
     groups, winner = winner_codes(auctions, settings, section)
     counts = fixed_counts(groups, settings)
     if settings.symmetric or any(isinstance(count, str) for count in counts):
-        raise ConfigError(f"An experiment needs one line-up of named bidders or types. Give {section}.bidders numbers.")
+        raise ConfigError(
+            f"A log of trials needs the same named bidders or types in every trial. Give {section}.bidders numbers in "
+            f"place of columns, and remove {section}.symmetric."
+        )
 
     no_sale = len(groups)
     other_sale = len(groups) + 1

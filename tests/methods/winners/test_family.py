@@ -86,13 +86,13 @@ def test_heterogeneity_that_is_ignored_is_noticed(method):
         f"{method}.heterogeneity": "multiplicative"
     }
     allowed = run(market, table, grid_points=100)
-    assert "Only the family tells" in " ".join(allowed.key_assumptions)
+    assert "functional form separates it" in " ".join(allowed.key_assumptions)
     assert f"{method}.grid_points" in failed(allowed)["unused-setting"]
 
 
 def test_heterogeneity_that_prices_hardly_tell_from_values_fails():
     market = Winners.of("spa_fixedpoint", "lot effect", bidders=(4,))
-    assert "hardly tell" in failed(run(market, market.draw(EvenDraws(), 128)))["extrapolation"]
+    assert "hardly separate" in failed(run(market, market.draw(EvenDraws(), 128)))["extrapolation"]
 
 
 @both

@@ -58,7 +58,7 @@ def test_potential_bidders_give_everyones_values_and_the_advice(method, reserves
     assert holds(result, "reserve_gain", proceeds(best) - proceeds(reserves).mean(), 0.03)
     assert holds(result, "sale_probability", proceeds.sale_probability(best))
     assert proceeds(best) - proceeds(row(result, "safe_reserve")[0]) < row(result, "safe_reserve_loss")[0] < 0.02
-    assert np.isnan(row(result, "quantile.10")[0]), "nothing shows values below the laxest reserve"
+    assert np.isnan(row(result, "quantile.10")[0]), "nothing shows values below the lowest reserve"
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -109,10 +109,10 @@ def test_draws_that_do_not_converge_are_counted(monkeypatch, stubborn, warns):
     maximize = Likelihood.maximize
     calls = iter(range(1000))
 
-    def sometimes(self, counts, start):
+    def sometimes(self, counts, start, *tolerance):
         if next(calls) in stubborn:
             raise SolverError("stuck")
-        return maximize(self, counts, start)
+        return maximize(self, counts, start, *tolerance)
 
     monkeypatch.setattr(Likelihood, "maximize", sometimes)
     result = run("spa_fixedpoint", prices("spa_fixedpoint", auctions=300, bidders=[2, 3]))

@@ -56,8 +56,8 @@ class Records:
         amounts = lots.price[contested]
         if not len(amounts) or not np.ptp(amounts):
             raise DataError(
-                f"{source}: under two different prices were set by a rival, so nothing traces the values. "
-                "Check data.columns.reserve and n_bidders."
+                f"{source}: fewer than two different prices were set by a losing bidder, so the distribution of values "
+                "is not identified. Check data.columns.reserve and n_bidders."
             )
 
         pooled = Outcomes(["all"], np.array([[2]]), amounts, np.zeros(len(amounts), dtype=np.int8))

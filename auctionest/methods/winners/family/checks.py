@@ -12,6 +12,7 @@ from auctionest.methods.likelihood.checks import check_family, check_search, che
 from auctionest.methods.likelihood.fit import Fit, refitted
 from auctionest.methods.likelihood.simulation import Simulated
 from auctionest.methods.likelihood.statistics import Plan
+from auctionest.methods.winners.checks import ONE_FOR_ALL_SIZES
 from auctionest.methods.winners.family.table import PriceTable
 from auctionest.methods.winners.settings import WinnerSettings
 from auctionest.numerics.arrays import Array
@@ -63,7 +64,6 @@ def _check_levels(findings: Findings, fit: Fit, table: PriceTable) -> None:
     if lots.has_reserves:
         findings.verdicts += reserve.check_ranks(scores, ones, lots.reserves)
     if participation.of_lot is not None and np.ptp(participation.sizes):
-        harm = "One distribution is fitted to all of them, and holds for none. Better lots may draw more bidders."
         changes: list[tuple[str, object]] = [("heterogeneity", "multiplicative")] * (table.family != "spline")
         changes += [("rivals_known", not participation.known)] * (lots.shows == "first price")
         remedies = [
@@ -72,7 +72,7 @@ def _check_levels(findings: Findings, fit: Fit, table: PriceTable) -> None:
         ]
         sizes = participation.sizes[participation.of_lot].astype(int)
         what = "prices beyond what competition gives"
-        findings.verdicts.append(bidders.check_ranks(scores, sizes, ones, what, harm, remedies))
+        findings.verdicts.append(bidders.check_ranks(scores, sizes, ones, what, ONE_FOR_ALL_SIZES, remedies))
 
 
 def _check_heterogeneity(findings: Findings, plan: Plan, table: PriceTable, runner: Runner) -> None:
@@ -85,32 +85,35 @@ def _check_heterogeneity(findings: Findings, plan: Plan, table: PriceTable, runn
     wider = refitted(fit, fit.lots, specification, runner, same_lattice=True)
     p_value = float(scipy.stats.chi2.sf(max(2 * (wider.log_likelihood - fit.log_likelihood), 0), 1) / 2)
     share = float(replace(plan, fit=wider).statistics(None)["lot_share"])
-    evidence = f"Under the {table.family} family, a quality that the table lacks has the p-value {p_value:.2g}"
+    evidence = f"Under the {table.family} family, a test for unobserved heterogeneity has the p-value {p_value:.2g}"
     if p_value >= FALSE_ALARM or share < LEAST_SHARE:
-        findings.verdicts.append(passed("dependence", f"{evidence}. Prices alone may well miss one."))
+        findings.verdicts.append(passed("dependence", f"{evidence}. With prices alone the test has little power."))
         return
     key, form = f"{table.section}.heterogeneity", "multiplicative" if table.scale.multiplicative else "additive"
     value = table.auctions.value_word
     findings.fail(
         "dependence",
-        f"{evidence}, and gives {share:.0%} of the variance of {value}s. Differences between lots then pass for "
-        f"differences between bidders, and {value}s are far too spread out.",
+        f"{evidence}. The heterogeneity accounts for {share:.0%} of the variance of {value}s. Differences between lots "
+        f"are then mistaken for differences between bidders, and {value}s are far too dispersed.",
         topic="by the family",
         remedies=[Remedy(f"Set {key}: {form}, which allows for it.", {key: form}, certain=True)],
     )
 
 
 def _check_separation(findings: Findings, fit: Fit, table: PriceTable) -> None:
-    """Wider values and wider lots both spread the prices. Where little tells them apart, the likelihood has a curved
-    ridge, along which the normal draws do not reach."""
+    """Fail if prices hardly separate the variance of the private component from that of the heterogeneity.
+
+    Either one disperses the prices. The likelihood then has a curved ridge, which draws from a normal approximation
+    do not follow.
+    """
     shapes = fit.parameters.places("values")[1::2]
     error = float(np.sqrt(np.diag(np.linalg.inv(fit.information))[shapes].max()))
     if error > MOST_SHAPE_ERROR:
         findings.fail(
             "extrapolation",
-            f"The prices hardly tell the lots' quality from the bidders' own {table.auctions.value_word}s, whose "
-            f"spread has a standard error of {error:.0%}. The confidence limits are then too narrow. More auctions "
-            "would help, and most of all some with other numbers of bidders.",
+            "The prices hardly separate unobserved heterogeneity from the private component of "
+            f"{table.auctions.value_word}s, whose dispersion has a standard error of {error:.0%}. The confidence "
+            "limits are then too narrow. More auctions would help, above all ones with other numbers of bidders.",
             topic="heterogeneity",
             scope=EVERYTHING,
         )

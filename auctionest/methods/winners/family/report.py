@@ -25,14 +25,15 @@ def describe(findings: Findings, table: PriceTable, fit: Fit) -> None:
 
     if table.heterogeneity == "none":
         findings.presume(
-            f"Lots differ in nothing that the table lacks. If they do, set {table.section}.heterogeneity: prices alone "
-            "seldom show it."
+            f"There is no unobserved heterogeneity, which prices alone seldom reveal. If lots differ in ways that the "
+            f"table lacks, set {table.section}.heterogeneity."
         )
     else:
         law = "lognormal factor" if table.scale.multiplicative else "normal amount"
         findings.presume(
-            f"A lot's quality is a {law}, unrelated to its number of bidders. Only the family tells that from the "
-            f"bidders' own {value}s, so try another, and compare. The {value}s shown are for a lot of median quality."
+            f"Unobserved heterogeneity is a {law}, independent of the number of bidders. Only the family's functional "
+            f"form separates it from the private component of {value}s, so try another family and compare. The "
+            f"{value}s shown are for a lot with the median heterogeneity."
         )
         findings.assumptions.append(
             "There are no nonparametric bounds beside the family: they assume no heterogeneity."
@@ -41,7 +42,7 @@ def describe(findings: Findings, table: PriceTable, fit: Fit) -> None:
     if lots.shows == "first price" and len(participation.sizes) > 1:
         knows = "their own lot's configuration of bidders"
         if not participation.known:
-            knows = "how often each configuration of bidders comes, and not their own lot's"
+            knows = "the probability of each configuration of bidders, but not their own lot's"
         (findings.presume if table.rivals_known is None else findings.assumptions.append)(f"Bidders know {knows}.")
     if lots.has_reserves:
         findings.verdicts.append(passed("reserve", "The estimate allows for the reserves and the unsold lots."))
@@ -65,9 +66,12 @@ def add_bounds(findings: Findings, beside: Findings, table: PriceTable, lacks_li
 
     value = table.auctions.value_word
     if beside.diagnostics.get("lots", {}).get("only_values_that_meet_it"):
-        findings.presume(f"The nonparametric bounds are only of the {value}s that meet the laxest reserve.")
+        reserve = "highest ceiling" if table.auctions.procurement else "lowest reserve"
+        findings.presume(f"The nonparametric bounds are only of the {value}s that meet the {reserve}.")
     if lacks_limits:
-        findings.assumptions.append("The nonparametric bounds have no limits. A run without the family gives those.")
+        findings.assumptions.append(
+            "The nonparametric bounds have no confidence limits. A run without the family gives those."
+        )
     for own in findings.statistics:
         if isinstance(own, CdfEstimate) and own.axis == "value" and own.group in groups:
             curve = own.in_money(None)

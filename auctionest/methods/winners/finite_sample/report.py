@@ -57,7 +57,10 @@ def add_bands(findings: Findings, sample: Tally | Trials, bands_at: Callable[[fl
         needed = _auctions_needed(bands_at, (axis, group), sample.counts.sum(), findings.settings.accuracy)
         findings.add_estimate(f"{prefix}auctions_needed", group, needed)
         if (band.limits[0] > band.limits[1]).any():
-            message = f"The band for {axis}s crosses, so the data rejects the model. Check that the lots are alike."
+            message = (
+                f"The band for {axis}s crosses: its lower limit exceeds its upper one, so the data rejects the model. "
+                "If the lots differ, control for that with data.homogenize."
+            )
             findings.fail("crossed-bounds", message, group)
 
     findings.presume(
@@ -65,8 +68,8 @@ def add_bands(findings: Findings, sample: Tally | Trials, bands_at: Callable[[fl
         "need no smoothness, and are wide. Other numbers have no limits."
     )
     findings.assumptions.append(
-        f"auctions_needed forecasts how many auctions like these would bring the band within "
-        f"{findings.settings.accuracy:g} of its middle, between the quartiles. It is blank if no number would."
+        f"auctions_needed forecasts how many auctions like these would bring the band's half-width down to "
+        f"{findings.settings.accuracy:g}, between the quartiles. It is blank if no number would."
     )
 
 
