@@ -27,7 +27,7 @@ class Family(ParametricFamily):
     """The grid for the location of a normal, or of a lognormal's log."""
 
     sigma: Axis | None = None
-    """The grid for its spread."""
+    """The grid for the standard deviation of a normal, or of a lognormal's log."""
 
     rate: Axis | None = Field(default=None, alias="lambda")
     """The grid for a Poisson's mean, in money."""
@@ -47,23 +47,22 @@ class Family(ParametricFamily):
 
 class Counterfactual(Section):
     format: Literal["first-price", "second-price", "all-pay"] = "first-price"
-    """The other auction: `first-price`, `second-price` or `all-pay`."""
+    """The format of the new auction: `first-price`, `second-price` or `all-pay`."""
 
     reserve: Axis | None = None
-    """Its reserve: a number, a list or `{from, to, points}`. Each is rounded to the grid."""
+    """The new auction's reserve: a number, a list or `{from, to, points}`. Each is rounded to the grid."""
 
     n_bidders: int | None = Field(default=None, ge=2, le=20)
-    """Its number of bidders; by default, as in the data. With private values and another number, only each bidder's own
-    distribution carries over."""
+    """The new auction's number of bidders; by default, as in the data. With private values and a different number, only
+    the marginal distribution of values carries over."""
 
     no_overbidding: Flag | None = None
-    """Rules out bids above the value and, with private values, deviations to them. It is the default for `second-price`
-    with private values. The loser may still bid low, so the lower bound on revenue can be 0. With a common value it
-    would exclude the equilibrium of Milgrom and Weber, in which a bid may exceed the value."""
+    """`true` rules out bids above the value in the new auction. It is the default for `second-price` with private
+    values, and under `bce.no_overbidding`."""
 
     bid_step: Positive | None = None
-    """Its bid increment, a multiple of `bce.bid_step`. By default it is as fine as solves in seconds. A coarser one is
-    a slightly different game."""
+    """The new auction's bid increment, a multiple of `bce.bid_step`. With a common value, the default is the finest
+    that solves in seconds. A coarser increment makes a slightly different game."""
 
     family: Flag = False
     """`true` uses only those distributions of `bce.family` that fit the bids."""
@@ -81,83 +80,82 @@ class Settings(Section):
     own value, and perhaps more."""
 
     bid_step: Positive | None = None
-    """The step of the grid, to which bids are rounded half up. Values lie on the same grid, and so do the other bids
-    that a bidder could have made. By default it is [fitted to the bids](bce.md#the-grid), and coarsened if the run
-    would [take too long](bce.md#size-limits)."""
+    """The step of the grid on which bids, values and deviations lie. Bids are rounded to it, half up. By default it is
+    [fitted to the bids](bce.md#the-grid), and coarsened if the run would [take too long](bce.md#size-limits)."""
 
     value_min: NonNegative = 0.0
-    """The lowest value or cost thought possible. In procurement, the bounds depend on it most."""
+    """The lowest value or cost thought possible. In procurement, the lower bounds depend heavily on it."""
 
     value_max: Positive | None = None
-    """The highest value or cost thought possible, on which upper bounds depend. By default, twice the highest bid that
-    is not far out."""
+    """The highest value or cost thought possible, on which the upper bounds depend. By default, twice the highest bid
+    that is not [outlying](bce.md#the-grid)."""
 
     spacing: Literal["even", "trimmed", "widening"] | None = None
-    """How the grid is laid out: `even`, `trimmed` or `widening`. By default it is
-    [fitted to the bids](bce.md#the-grid)."""
+    """How the grid's points are spaced: `even`, `trimmed` or `widening`. By default it is [fitted to the
+    bids](bce.md#the-grid)."""
 
     slack: Literal["regret", "per-constraint"] = "regret"
-    """What the tolerance limits: `regret` or `per-constraint`. See [the tolerance](bce.md#the-tolerance)."""
+    """How a departure from equilibrium is measured: `regret` or `per-constraint`. See [the
+    tolerance](bce.md#the-tolerance)."""
 
     tolerance: Literal["minimal"] | NonNegative = "minimal"
     """How far the bids may be from an equilibrium, in money. `minimal` is the least at which some distribution fits."""
 
     family: Family | None = None
-    """A shape to assume for the distribution, as `{name: lognormal}`. Each [parameter](bce.md#families) may be given a
-    number, a list or `{from, to, points}`. One that is left out gets a default grid."""
+    """A parametric family for the distribution of values, such as `{name: lognormal}`. Give each
+    [parameter](bce.md#families) a number, a list or `{from, to, points}`, or leave it to a default grid."""
 
     intersect_strata: Flag = False
-    """`true` assumes that values do not depend on the number of bidders, and adds the group `all`. The strata's regions
-    then share the chance of error (Bonferroni)."""
+    """`true` assumes that values do not depend on the number of bidders, and intersects the strata's bounds. The result
+    is the group `all`. Each stratum's region then has α divided by the number of strata (Bonferroni)."""
 
     named_bidders: Flag = False
-    """`true` tells bidders apart by `group`, or else by `bidder`. Each line-up, such as `2 large + small`, is then a
-    stratum."""
+    """`true` tells bidders apart by `group`, or else by `bidder`. Each configuration of bidders, such as `2 large +
+    small`, is then a stratum."""
 
     symmetric: Flag = False
-    """`true` gives named bidders with private values one distribution."""
+    """`true` assumes that named bidders with private values all have the same distribution."""
 
     joint: Flag = False
     """`true` also bounds the joint distribution of private values."""
 
     winning_bid_only: Flag = False
-    """`true` uses only the price and the number of bidders (Remark 1). A table without `bid` is always read so."""
+    """`true` uses only the price and the number of bidders. A table without `bid` is always read that way."""
 
     covariates: list[str] = Field(default_factory=list, max_length=6)
     """Columns by which to split the auctions into [cells](bce-models.md#covariates)."""
 
     bins: int = Field(default=4, ge=2, le=50)
-    """A covariate with more values than this is cut at its quantiles, into so many parts."""
+    """The number of quantile bins for a covariate that has more distinct values than this."""
 
     counterfactual: Counterfactual | None = None
-    """[Another auction](bce-models.md#counterfactuals), whose outcomes to bound."""
+    """A [new auction](bce-models.md#counterfactuals), whose revenue, welfare and bidder surplus are to be bounded."""
 
     summed_rows: Flag = True
-    """For `hoeffding` and `bernstein`: also test that no one gains by "always bid b" or by "never bid". That
-    [narrows the regions](bce.md#finite-samples)."""
+    """For `hoeffding` and `bernstein`: also require that no one gains by always making one bid, or by never bidding.
+    That [narrows the regions](bce.md#finite-samples)."""
 
     rivals_known: Flag = True
-    """With `false`, bidders need not know their number. All auctions then form one stratum, those with one bidder
-    too."""
+    """With `false`, bidders need not know how many they are. All auctions then form one stratum, including those with
+    one bidder."""
 
     thin_strata: Literal["gather", "drop", "keep"] | None = None
-    """What to do with strata of under 20 auctions. `gather` joins them into one, which assumes nothing more. With
-    `drop`, or where the model cannot gather them, they are left out and counted. The default is `gather`, or `keep` if
-    `bid_step` is stated."""
+    """What to do with strata of under 20 auctions: `gather`, `drop` or `keep`. The default is
+    [`gather`](bce.md#small-strata), or `keep` if `bid_step` is stated."""
 
     monotone: Flag = False
-    """For a common value: assume that its mean is no lower where every bid is at least as high. The estimate narrows at
-    once, and the confidence region only with thousands of auctions."""
+    """For a common value: assume that its mean given the bids does not fall when any bid rises."""
 
     no_overbidding: Flag = False
     """For private values: assume that no one bids above their value, or below their cost."""
 
     independent: Flag = False
-    """For private values with a `family`: assume that they are independent draws from it (equation 11)."""
+    """For private values with a `family`: assume that they are independent draws from it. A cross-fitted region does
+    not use this."""
 
     density_min: Positive | None = None
-    """For a common value: assume that its density is at least this, between its lowest and highest points. That adds
-    `mean.density_bound`, from equation 58."""
+    """For a common value: assume that its density is at least this, throughout its support. That adds the estimate
+    `mean.density_bound`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -15,54 +15,54 @@ class Settings(Section):
     """Whose actions the table has, how their menu is fitted, and what is known about the game."""
 
     role: Literal["buyer", "seller", "both"] | None = None
-    """Whose actions these are: `buyer`, `seller` or [`both`](menu.md#both-sides-of-a-bargain). By default a buyer's; in
-    procurement a seller's; and in a log of offers, both."""
+    """Whose actions these are: `buyer`, `seller` or [`both`](menu.md#both-sides-of-a-bargain). The default is `buyer`
+    in a sale, `seller` in procurement, and `both` in a log of offers."""
 
     estimator: Literal["spline", "local-polynomial", "discrete", "price-rule"] | None = None
-    """`spline`, `local-polynomial`, `discrete` or `price-rule`. The default is `spline`; or `discrete` with 15 actions
-    or fewer; or `price-rule` if `price_weight` is given."""
+    """How the menu is fitted: `spline`, `local-polynomial`, `discrete` or `price-rule`. The default is
+    [`spline`](menu.md#the-estimator), unless the actions are few, or `price_weight` or a correction needs another."""
 
     correction: Literal["none", "correlation", "heterogeneity"] = "none"
-    """`correlation` or `heterogeneity`, if the two sides' actions are dependent."""
+    """How to allow for dependence between players' actions: `none`, `correlation` or `heterogeneity`. See [dependent
+    values](menu.md#dependent-values)."""
 
     rival_action: str | None = None
-    """The column with the other player's action in the same game. A correction needs it. In a table of bids, the other
-    bids serve."""
+    """The column with the other player's action in the same game. The corrections need it, except in a table of bids or
+    a log of offers."""
 
     reply: Literal["rank", "offer"] | None = None
-    """In a [log of offers](menu.md#a-log-of-offers): the action of the side that moves second. It is the `rank` of
-    their reply among replies to like offers, or their first `offer`. The default is `offer` if every thread has a
-    counter-offer, or if a correction or `price_weight` is set."""
+    """In a [log of offers](menu.md#a-log-of-offers), the action of the side that moves second: `rank` or `offer`."""
 
     noisy_proxy: Flag = False
-    """`true` if the action is only correlated with the value. The only output is then Corollary 5's lower bound on
-    utility, in `utility.csv`."""
+    """`true` if the action is only correlated with the value. Values are then not identified. The only result is
+    `utility.csv`, the lower bound max(v P − M, 0) over the actions on the gain of a player with value v (Corollary
+    5)."""
 
     bandwidth: Positive | None = None
-    """For `local-polynomial`, in units of the action; or of its normal score, under `correlation`. By default it is Fan
-    and Gijbels's rule of thumb, narrowed if that errs less on the spline's menu, and on the
-    [scale](menu.md#smoothing-and-bands) that suits the tails."""
+    """The bandwidth of `local-polynomial`, in units of the action. Under `correlation` it is in units of the action's
+    normal score. By default it is [chosen from the data](menu.md#local-polynomial)."""
 
     knots: int | None = Field(default=None, ge=2, le=30)
-    """The number of knots in the spline of values. By default, Schwarz's criterion chooses."""
+    """The number of knots in the spline of values. By default, Schwarz's criterion (BIC) chooses it."""
 
     counterparty_value: float | None = None
-    """The other side's value, for the [take-it-or-leave-it offer](menu.md#gains-and-the-offer). Under `heterogeneity`
-    the default is the mean `rival_action`."""
+    """The other side's value, for its [take-it-or-leave-it offer](menu.md#gains-and-the-offer). Under `heterogeneity`
+    the default is the mean of `rival_action`."""
 
     compare_with: str | None = None
-    """A column to draw beside the values."""
+    """A column to plot beside the estimated values."""
 
     shock: Literal["normal", "any"] = "normal"
-    """Under `heterogeneity`: the shape of what all players see. It is `normal`, or `any` to assume none."""
+    """Under `heterogeneity`, the distribution of the unobserved heterogeneity and the private components: `normal`, or
+    `any` to assume no shape."""
 
     price_weight: Annotated[float, Field(ge=0, le=1)] | None = None
-    """The weight of the buyer's offer in the price, if the rule is known. It asserts that offers which meet trade, at
-    that weight on the buyer's and the rest on the seller's. It needs `rival_action`, or a log of offers."""
+    """The weight of the buyer's offer in the price, if the [price rule](menu.md#price-rule) is known. It needs
+    `rival_action`, or a log of offers."""
 
     value_range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
-    """Known limits on both sides' values, as `[least, greatest]`. They narrow the bounds on
-    `first_best_share`, and under `correlation` it needs them."""
+    """Known limits on both sides' values, as `[least, greatest]`. They narrow the bounds on `first_best_share`, which
+    under `correlation` has none without them."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -127,27 +127,29 @@ class Design(Section):
     """The number of games."""
 
     game: Literal["double-auction", "secret-reserve", "first-price"] = "double-auction"
-    """`double-auction`; `secret-reserve`, in which a seller's reserve meets a high bid and a sale splits the
-    difference; or `first-price`, with two normal bids."""
+    """The game: `double-auction`, `secret-reserve` or `first-price`. In the second, a seller's reserve meets a high
+    bid, and a sale splits the difference. The third has two jointly normal bids."""
 
     role: Role = "buyer"
     """In the double auction: whose offers are the actions."""
 
     k: Fraction = 0.5
-    """In the double auction and under a secret reserve: the weight that sets the price between the two offers."""
+    """In the double auction and under a secret reserve: the weight of the seller's offer in the price.
+    `menu.price_weight` is 1 − k."""
 
     buyer: Values = Values(mean=0.6, sd=0.3)
     """In the double auction: the buyers' values, as `{mean, sd}` of a normal within [0, 1], or `{}` for uniform. The
     defaults are the paper's."""
 
     seller: Values = Values(mean=0.5, sd=0.2)
-    """The same for the sellers."""
+    """In the double auction: the sellers' values, in the same form."""
 
     through: Annotated[list[Fraction], Field(min_length=3, max_length=3)] = [0.375, 0.625, 0.5]
-    """The double auction's equilibrium passes through this [seller's value, buyer's value, offer]."""
+    """Selects one of the double auction's many equilibria, by a point on it. In `[s, v, a]`, a seller with value s and
+    a buyer with value v both offer a."""
 
     shock_sd: NonNegative = 1.0
-    """Under a secret reserve: the standard deviation of what both sides see."""
+    """Under a secret reserve: the standard deviation of the unobserved heterogeneity."""
 
     correlation: float = Field(default=0.5, ge=0, lt=1)
-    """That of the two first-price bids."""
+    """In the first-price game: the correlation of the two bids."""
