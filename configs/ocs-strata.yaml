@@ -6,7 +6,7 @@ data:
   keep:
     n_bidders: {min: 2, max: 6}
     bid: {max: 20000}
-accept: [unlike-goods] # sales differ, but the bounds hold for their mixture: see docs/bce.md
+accept: [unlike-goods] # values differ by date of sale, but the bounds hold for all dates pooled: see docs/bce.md
 bce:
   bid_step: 500
   value_max: 40000

@@ -14,7 +14,7 @@ inference:
   method: subsampling
   level: 0.95
   draws: 50
-accept: [unlike-goods] # sales differ, but the bounds hold for their mixture: see docs/bce.md
+accept: [unlike-goods] # values differ by date of sale, but the bounds hold for all dates pooled: see docs/bce.md
 bce:
   bid_step: 100
   value_max: 40000

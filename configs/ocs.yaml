@@ -1,5 +1,5 @@
 # Offshore oil tracts (Hendricks and Porter), as in Section 7 of Syrgkanis, Tamer and Ziani (2018).
-# It repeats the paper's procedure, which warns. For regions to quote, use ocs-strata.yaml.
+# It repeats the paper's procedure, which fails the check sparse-bids. For confidence regions to quote, use ocs-strata.yaml.
 #   auctionest bce ocs.csv -c configs/ocs.yaml -o out/ocs
 data:
   columns:
@@ -13,7 +13,7 @@ inference:
   method: subsampling
   level: 0.95
   draws: 50
-accept: [unlike-goods] # sales differ, but the bounds hold for their mixture: see docs/bce.md
+accept: [unlike-goods] # values differ by date of sale, but the bounds hold for all dates pooled: see docs/bce.md
 bce:
   bid_step: 100
   value_max: 40000

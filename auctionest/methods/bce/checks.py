@@ -35,8 +35,8 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     """The checks that need no estimate: a reserve that binds, and heterogeneous goods."""
     binding = reserve.find_binding(evidence, sealed=True)
     harm = (
-        "The model lets bidders make bids that it ruled out, and counts only those who met it, so the bounds may "
-        "miss the truth."
+        "bce ignores the reserve: it lets bidders deviate to bids that the reserve ruled out, and counts only the "
+        "bidders who met it. So the bounds may miss the truth."
     )
     verdict = reserve.check_sealed(evidence, binding, harm)
     unlike = unlike_goods.check(evidence, reserve_binds=verdict.status == "failed")
@@ -98,7 +98,7 @@ def check_counterfactual(findings: Findings, prices: Array, sizes: Array, sign: 
     if wanted.reserve is not None:
         strictest = max(sign * point for point in axis_points(wanted.reserve))
         what = "The strictest counterfactual reserve"
-        remedy = "Its bounds lean on bce.value_max; narrow bce.counterfactual.reserve."
+        remedy = "Its bounds depend heavily on bce.value_max; narrow bce.counterfactual.reserve."
         verdict = check_reserve(strictest, sign * prices, sign, what, remedy, scope=COUNTERFACTUALS)
         findings.verdicts.append(verdict)
 
@@ -111,7 +111,8 @@ def check_sample_sizes(
     if resampled and draws_needed(level) <= draws < draws_needed(shared_level):
         findings.fail(
             "few-draws",
-            f"The strata share the error rate, for which {draws} draws are too few, so regions are too small.",
+            f"The strata's regions must all hold at once, so each needs a level of {100 * shared_level:.4g}%. For "
+            f"that level {draws} draws are too few, so the regions are too small.",
             remedies=[more_draws(draws_needed(shared_level))],
         )
     if resampled:
@@ -133,13 +134,13 @@ def check_sample_sizes(
 def _check_sparse(findings: Findings, stratum: Stratum) -> None:
     """The share of auctions whose profile occurs once estimates the probability of a new one (Good 1953)."""
     alone = (stratum.counts == 1).sum() / stratum.counts.sum()
-    measured = f"In {alone:.0%} of auctions the rounded bids are like those of no other"
+    measured = f"In {alone:.0%} of auctions the profile of rounded bids occurs in no other auction"
     if alone <= _SPARSE:
         findings.verdicts.append(passed("sparse-bids", f"{measured}.", stratum.group))
         return
     message = (
-        f"{measured}. Resampling then takes hindsight for regret, and its regions miss the truth far more often than "
-        "they claim."
+        f"{measured}. Deviations then look profitable only because they are fitted to single auctions. Resampling "
+        "cannot detect that bias, so its regions miss the truth far more often than their level says."
     )
     findings.fail("sparse-bids", message, stratum.group, remedies=[_CROSS_FITTING])
 
@@ -162,8 +163,8 @@ def check_intersection(findings: Findings, bounds: Bounds, regions: list[Bounds]
     if bounds.empty:
         findings.fail(
             "empty-set",
-            "The strata's bounds do not overlap, so group 'all' has no estimate. Its confidence region, if it is "
-            "not blank, shows that sampling error could explain it; otherwise turn bce.intersect_strata off.",
+            "The strata's bounds do not overlap, so group 'all' has no estimate. If it has a confidence region, "
+            "sampling error could explain the gap. If not, turn bce.intersect_strata off.",
             scope=NOTHING,
         )
 
@@ -182,7 +183,8 @@ def check_empty_draws(findings: Findings, group: str, share: float) -> None:
     if share > 0.5:
         message = (
             f"In {share:.0%} of the posterior draws nothing fits at bce.tolerance = "
-            f"{number(findings.settings.tolerance)}. Credible limits rest on the others, if there are enough."
+            f"{number(findings.settings.tolerance)}. The credible limits use only the other draws, and are blank if "
+            "those are too few."
         )
         findings.fail("empty-set", message, group, "posterior", remedies=[_MINIMAL_TOLERANCE])
 
@@ -292,8 +294,9 @@ def warn_of_rejection(findings: Findings, group: str) -> None:
 def warn_of_rejected_family(findings: Findings, group: str) -> None:
     """For a family that has an estimate, but no point within the cross-fitted limits."""
     message = (
-        "No point of bce.family lies in the confidence region, so its estimate is only the least bad fit. Use a "
-        "finer or wider grid of parameters, or another family."
+        "No point of bce.family lies in the confidence region, so the data rejects every point tried. The estimates "
+        "family.* are only those of the points that fit least badly. Use a finer or wider grid of parameters, or "
+        "another family."
     )
     findings.fail("empty-set", message, group, "family region", scope=FAMILY)
 
@@ -304,11 +307,11 @@ def warn_of_asymmetry(findings: Findings, group: str, least: float, cutoff: floa
     remedy = Remedy("Keep bce.named_bidders on in other runs.")
     if pooled:
         remedy = Remedy("Turn bce.symmetric off.", {"bce.symmetric": False})
-    evidence = f"It needs a tolerance of {number(least)}, and sampling error explains {number(cutoff)}"
+    evidence = f"That needs a tolerance of {number(least)}, and sampling error explains only {number(cutoff)}"
     if np.isnan(cutoff):
-        evidence = "None lies within every type's confidence limits"
+        evidence = "No distribution lies within every type's confidence limits"
     message = (
-        f"The data rejects one value distribution for all bidders. {evidence}. Bounds that treat bidders alike then "
-        "hold for none."
+        f"The data rejects one value distribution for all bidders. {evidence}. Bounds that assume symmetric bidders "
+        "may then miss every type's distribution."
     )
     findings.fail("symmetry", message, group, remedies=[remedy], scope=None if pooled else NOTHING)

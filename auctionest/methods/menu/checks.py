@@ -30,7 +30,7 @@ MOSTLY_IDENTIFIED = 0.85
 LEAST_DEPARTURE = 0.04
 """In standard deviations of one game's term: a skewness of 0.1, or an excess kurtosis of 0.2."""
 REVERSED = 0.1
-"""A log is refused if the rank correlation of an opening offer's keenness with trade is clearly below minus this."""
+"""A log is refused if the rank correlation of trade with a better opening offer is clearly below minus this."""
 MOST_LOSSES = 0.05
 """Ranks are estimated, so this share of the counter-offers may seem to exceed their senders' values."""
 PRICE_SLACK = 0.05
@@ -60,7 +60,7 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
     distinct = len(np.unique(auctions[role]))
     estimator = settings.estimator or default_estimator(settings, distinct)
     if estimator != "discrete" and not settings.noisy_proxy:
-        harm = "A smooth menu gives each action one value, where such an action only bounds it."
+        harm = "A smooth menu gives each action one value, but an action that many players share only bounds theirs."
         remedy = Remedy("Set menu.estimator: discrete.", {"menu.estimator": "discrete"})
         word = "bid" if "bid" in auctions else "action"
         verdicts.append(check_rounding(evidence.written[role], word, harm, [remedy]))
@@ -106,7 +106,10 @@ def _check_first_offers(evidence: Evidence) -> Verdict:
         scores[:, rows] = [own_scores(threads[key][rows]) for key in ("action", COUNTER)]
     threads = threads.with_columns(**{"action": scores[0], extra(COUNTER): scores[1]})
     remedies = [
-        Remedy("If goods differ by a shock, set menu.correction: heterogeneity.", {"menu.correction": "heterogeneity"}),
+        Remedy(
+            "If goods differ in ways that the table lacks, set menu.correction: heterogeneity.",
+            {"menu.correction": "heterogeneity"},
+        ),
         Remedy("If the second offer reacts to the first, set menu.reply: rank.", {"menu.reply": "rank"}, beside=True),
     ]
     return dependence.check_pairs(evidence, COUNTER, remedies, threads)
@@ -141,9 +144,10 @@ def _check_dependence(evidence: Evidence, settings: Settings) -> Verdict:
     auctions = evidence.used
     if is_log(auctions):
         return _check_first_offers(evidence)
+    otherwise = "; or heterogeneity, if goods differ in ways that the table lacks"
     remedies = [
         Remedy(f"Set menu.correction: {kind}{when}.", {"menu.correction": kind})
-        for kind, when in (("correlation", "; or heterogeneity, if games differ by a shock"), ("heterogeneity", ""))
+        for kind, when in (("correlation", otherwise), ("heterogeneity", ""))
     ]
     if settings.rival_action is not None and "action" in auctions and extra(settings.rival_action) in auctions:
         return dependence.check_pairs(evidence, settings.rival_action, remedies)
@@ -158,9 +162,9 @@ def check_convexity(findings: Findings, group: str, rejected: bool, gap: float) 
         findings.verdicts.append(passed("implausible", "The raw menu is convex, within sampling error.", group))
         return
     message = (
-        f"The raw menu is not convex, by more than sampling error explains: players give up {number(gap)} a game. "
-        "They may not be best-responding, and then the slopes are not their values; or games may differ: see "
-        "menu.correction and data.homogenize."
+        f"The raw menu is not convex, by more than sampling error explains: players could save {number(gap)} a game by "
+        "other actions that trade as often. If they are not best-responding, the slopes are not their values. If "
+        "instead the games differ, allow for that with menu.correction or data.homogenize."
     )
     findings.fail("implausible", message, group, "convexity")
 
@@ -190,8 +194,8 @@ def check_values(findings: Findings, players: Players, sign: float, fit: Array, 
         if players.ranking is not None:
             which = f"from the quantile {low:.2f} to {high:.2f}"
         findings.presume(
-            f"{where}Values are identified only {which}. Elsewhere the chance of trade barely moves, and values have "
-            "a bound on one side only."
+            f"{where}Values are identified only {which}. Elsewhere the probability of trade barely changes, and "
+            "values have a bound on one side only."
         )
 
 
@@ -233,10 +237,11 @@ def check_normality(players: Players) -> Verdict:
     kurtosis = np.sqrt(24) * departures[1]
     measured = f"the actions' skewness is {skewness:.2f} and their excess kurtosis {kurtosis:.2f}"
     if not (clear & large).any():
-        return passed("normality", f"Own parts and shocks could be normal: {measured}.", players.group)
+        message = f"The private components and the unobserved heterogeneity could be normal: {measured}."
+        return passed("normality", message, players.group)
     message = (
-        f"The own parts or the shocks are not normal: {measured}, or the rival's action bends with them. "
-        "Values and gains can be far off."
+        f"The private components or the unobserved heterogeneity are not normal: {measured}. (Both should be 0, and "
+        "the rival's mean action should be linear in the player's own.) Values and gains can be far off."
     )
     return failed("normality", message, players.group, remedies=[Remedy("Set menu.shock: any.", {"menu.shock": "any"})])
 

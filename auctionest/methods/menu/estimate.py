@@ -125,12 +125,12 @@ def _estimate_groups(findings: Findings, auctions: Auctions, reports: list[Repor
     """Fill each report. A group with no identified value gets a blank median; if all are so, the run stops."""
     failed = [report.players for report in reports if not _estimate_group(report, alone=len(reports) == 1)]
     if findings.settings.estimator == "discrete":
-        cause = f"no two actions, each taken by {MIN_TAKERS} players, clearly differ in their chance of trade"
+        cause = f"no two actions, each taken by {MIN_TAKERS} players, clearly differ in their probability of trade"
         remedy = "round the actions, or add games"
     else:
-        cause = f"fewer than {MIN_PLAYERS} players, or too few actions at which trade is uncertain and rising"
+        cause = f"fewer than {MIN_PLAYERS} players, or too few actions over which the probability of trade rises"
         if findings.settings.correction == "heterogeneity":
-            cause += ", or no common shock explains the actions"
+            cause += ", or unobserved heterogeneity cannot explain the actions"
         remedy = "try menu.estimator: discrete"
     if len(failed) == len(reports):
         raise DataError(f"{auctions.ledger.source}: no value is identified ({cause}). Check data.columns, or {remedy}.")
@@ -246,13 +246,13 @@ def _add_first_best(findings: Findings, reports: list[Report]) -> None:
     for buyers, sellers in zip(reports[::2], reports[1::2], strict=True):
         group = buyers.players.group.removesuffix("buyer").removesuffix(", ") or "all"
         if correlated and settings.value_range is None:
-            said = f"{FIRST_BEST} has no bound: nothing limits the keenest players' values. Set menu.value_range."
+            said = f"{FIRST_BEST} has no bound: nothing limits the values that are unidentified. Set menu.value_range."
             findings.add_estimate(FIRST_BEST, group, NO_INTERVAL)
         elif not (buyers.identified and sellers.identified):
-            said = f"{FIRST_BEST} has no bound where it lacks a side's values. They need continuous offers."
+            said = f"{FIRST_BEST} has no bound: it needs both sides' values, and so continuous offers."
             findings.add_estimate(FIRST_BEST, group, NO_INTERVAL)
         else:
-            said = f"{FIRST_BEST} is an outer set. Nothing limits the keenest players' values: see menu.value_range."
+            said = f"{FIRST_BEST} is an outer set. To narrow it, limit the unidentified values with menu.value_range."
             if settings.value_range is not None:
                 lowest, highest = map(number, settings.value_range)
                 said = f"For {FIRST_BEST}, all values lie from {lowest} to {highest}. It is an outer set."

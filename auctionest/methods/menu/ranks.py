@@ -1,8 +1,9 @@
-"""The action of a player who has seen the other side's offer: the rank of their reply among replies to like offers.
+"""The action of a player who has seen the other side's offer: the rank of their reply among replies to similar ones.
 
-A reply depends on the offer p that it answers, so it is no proxy in the sense of Definition 1. But a keener player
-never replies less keenly: they decline, then counter with better and better offers, then accept. With independent
-values, the reply's rank given p is therefore the rank u of the value. That does not depend on p, and is a proxy.
+A reply depends on the offer p that it answers, so it is no proxy in the sense of Definition 1. But replies are
+monotone: as the value rises, a buyer declines, then counters with better and better offers, then accepts. With
+independent values, the reply's rank given p is therefore the rank u of the value. That does not depend on p, and
+is a proxy.
 
 Best responses to each p satisfy dT(u, p) = v(u) dP(u, p), and so do their means over p. The value at the rank u is
 again the slope of a menu. Those who accept p all have the same outcome and fill the top ranks, in an order that does
@@ -47,7 +48,7 @@ class Ranking:
 
     @classmethod
     def of(cls, opening: Array, reply: Array) -> "Ranking":
-        """Like offers are those of one stratum, which holds a quantile group of them."""
+        """Similar offers are those of one stratum, which holds a quantile group of them."""
         stratum = _quantile_cells(opening, int(np.ceil(len(opening) ** STRATA_RATE)))
         place = np.where(reply > 0, REPLIES - 1, 0)
         for own in np.unique(stratum[np.isfinite(reply)]):
@@ -60,21 +61,21 @@ class Ranking:
         return REPLIES * (int(self.cell.max()) // REPLIES + 1)
 
     def highest_ranks(self) -> Array:
-        """For each player, the share of their stratum whose reply is in their cell or a less keen one."""
+        """For each player, the share of their stratum whose reply is in their cell or a lower one."""
         up_to = np.cumsum(np.bincount(self.cell, minlength=self.n_cells).reshape(-1, REPLIES), axis=1)
         return np.asarray((up_to / up_to[:, -1:]).ravel()[self.cell])
 
     def ranks(self, outcomes: list[Array]) -> Array:
         """A rank from 0 to 1 for each player, by which to lay out bins. Within a cell the order is random.
 
-        Lots are dealt by the games' offers and `outcomes`, so that the order of the table's rows plays no part.
+        The random numbers are assigned by the games' offers and `outcomes`, so the table's row order plays no part.
         """
-        lots = np.empty(len(self.cell))
-        lots[np.lexsort([*outcomes, self.reply, self.opening])] = np.random.default_rng(0).random(len(lots))
-        order = np.lexsort((lots, self.cell))
+        tiebreak = np.empty(len(self.cell))
+        tiebreak[np.lexsort([*outcomes, self.reply, self.opening])] = np.random.default_rng(0).random(len(tiebreak))
+        order = np.lexsort((tiebreak, self.cell))
         stratum = self.cell[order] // REPLIES
         sizes = np.bincount(stratum)
-        within = (np.arange(len(order)) - (np.cumsum(sizes) - sizes)[stratum] + lots[order]) / sizes[stratum]
+        within = (np.arange(len(order)) - (np.cumsum(sizes) - sizes)[stratum] + tiebreak[order]) / sizes[stratum]
 
         ranks = np.empty(len(order))
         ranks[order[np.argsort(within)]] = (np.arange(len(order)) + 0.5) / len(order)

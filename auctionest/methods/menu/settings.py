@@ -94,9 +94,9 @@ class Settings(Section):
 
     def _check_both_sides(self) -> None:
         if self.role not in ("both", None):
-            raise ValueError("value_range serves the role both. Set that, or remove value_range.")
+            raise ValueError("value_range needs role: both. Set that, or remove value_range.")
         if self.counterparty_value is not None:
-            raise ValueError("counterparty_value is of one side. Remove it, or run each role on its own.")
+            raise ValueError("counterparty_value is for one side. Remove it, or run each role on its own.")
         if self.value_range is not None and self.value_range[0] >= self.value_range[1]:
             raise ValueError("give value_range as [least, greatest].")
 

@@ -44,7 +44,7 @@ def _refuse_for_games(auctions: Auctions, settings: Settings) -> None:
     if settings.reply is not None:
         raise ConfigError("menu.reply is for a log of offers. Name data.columns.sender and status, or remove it.")
     if settings.value_range is not None and settings.role != "both":
-        raise ConfigError("menu.value_range serves the role both. Set that, or remove value_range.")
+        raise ConfigError("menu.value_range needs menu.role: both. Set that, or remove value_range.")
     if "bid" in auctions:
         if auctions.procurement and settings.role == "buyer":
             raise ConfigError("menu.role: in a procurement auction the bidders are sellers. Leave the role out.")
@@ -66,7 +66,7 @@ def _refuse_for_log(auctions: Auctions, settings: Settings) -> None:
     if auctions.procurement:
         raise ConfigError("data.side: in a log of offers, the role sender says who buys and who sells. Remove it.")
     if settings.counterparty_value is not None and settings.role == "both":
-        raise ConfigError("menu.counterparty_value is of one side. Remove it, or set menu.role to buyer or seller.")
+        raise ConfigError("menu.counterparty_value is for one side. Remove it, or set menu.role to buyer or seller.")
 
     unanswered = np.isnan(auctions[COUNTER]).mean()
     if settings.reply == "offer" and unanswered > FEW_UNANSWERED:
@@ -75,8 +75,8 @@ def _refuse_for_log(auctions: Auctions, settings: Settings) -> None:
         )
         raise DataError(
             f"{auctions.ledger.source}: menu.{key} needs both sides' offers, and {unanswered:.0%} of the threads have "
-            "no counter-offer. The rest are no fair sample. Remove the key; if goods differ, take that out with "
-            "data.scale_by or data.homogenize, such as by a list price."
+            "no counter-offer. Using only the rest would bias the values. Remove the key. If goods differ, divide by a "
+            "list price with data.scale_by, or use data.homogenize."
         )
 
 
@@ -138,6 +138,6 @@ def _one_side(threads: Auctions, games: Array, side: int, group: str, settings: 
     if settings.reply == "rank" and not opens:
         reply = np.where(np.isnan(counter), np.where(threads["reply"] == ACCEPTED, np.inf, -np.inf), counter)
         ranking = Ranking.of(opening, reply)
-        # A seller's rank in keenness less 1 is minus the rank of their value.
+        # A seller's replies improve as their value falls, so their rank less 1 is minus the rank of their value.
         action = ranking.ranks([paid, traded]) - (side == SELLER)
     return Players(group, action, traded, paid, games, float(side), rival, None, None, False, ranking)

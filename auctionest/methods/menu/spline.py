@@ -253,7 +253,8 @@ class ShockedMenu(SplineMenu):
         if not 0 < own @ rival < MOST_COVARIANCE * (own @ own):
             raise DataError(
                 f"{players.group}: the covariance of the two actions must lie between 0 and the variance of the "
-                "player's own, or no common shock explains it. Check menu.rival_action, or drop menu.correction."
+                "player's own, or unobserved heterogeneity cannot explain it. Check menu.rival_action, or drop "
+                "menu.correction."
             )
         return [own, own**2, rival, own * rival]
 

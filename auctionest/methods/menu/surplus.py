@@ -2,6 +2,7 @@
 
 Both sides have a buyer's signs, so a trade's surplus d is the sum of their values. What the buyer pays the seller gets,
 so the realized gains are the sum of the two sides' means of U = vP - T. The first-best gains are E max(d, 0).
+A side's top players are those whose values lie above the identified range.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from auctionest.numerics.arrays import TINY, Array
 FARTHEST = 1e4
 """A value with no limit is sought up to this many times the identified values' range beyond them."""
 EXCESSES = np.append(0, np.geomspace(1e-6, 1, 80))
-"""The values tried for the keenest players, as shares of the way from the last identified value to the limit."""
+"""The values tried for the top players, as shares of the way from the last identified value to the limit."""
 
 
 def share_bounds(fits: Sequence[Array], limits: Sequence[Array], highest_prices: Sequence[float]) -> Array:
@@ -25,7 +26,7 @@ def share_bounds(fits: Sequence[Array], limits: Sequence[Array], highest_prices:
     identified point, whose value exceeds that point's by e, gains from U + P e to U + e. One before the first point
     has a value from the lower limit up to that point's, and gains from 0 to its U.
 
-    E max(d, 0) is convex in e. So the share is extreme where all of a side's keenest players have the same e, and a
+    E max(d, 0) is convex in e. So the share is extreme where all of a side's top players have the same e, and a
     grid is searched for each side's.
 
     No one trades whose value falls short of every price. So once a player's value exceeds the highest price, all their
@@ -43,7 +44,7 @@ def share_bounds(fits: Sequence[Array], limits: Sequence[Array], highest_prices:
     upper = (most_gains / least_possible).max()
 
     below_price = sum(
-        side.keenest_share * np.clip(price - side.keenest[0], 0, np.ptp(side.keenest))
+        side.top_share * np.clip(price - side.top[0], 0, np.ptp(side.top))
         for side, price in zip(best, highest_prices, strict=True)
     )
     least_loss = max(least_possible[0, 0] - most_gains[0, 0] - below_price, 0)
@@ -51,28 +52,28 @@ def share_bounds(fits: Sequence[Array], limits: Sequence[Array], highest_prices:
 
 
 def _gains(buyers: "_Population", sellers: "_Population") -> tuple[Array, Array]:
-    """Realized and first-best. A row for each value of the keenest buyers, and a column for each of the sellers'."""
+    """Realized and first-best. A row for each value of the top buyers, and a column for each of the sellers'."""
 
     def surplus(of_buyers: Array, of_sellers: Array) -> Array:
         return np.maximum(of_buyers[:, None] + of_sellers, 0)
 
     possible = (
         buyers.shares @ surplus(buyers.values, sellers.values) @ sellers.shares
-        + buyers.keenest_share * (surplus(buyers.keenest, sellers.values) @ sellers.shares)[:, None]
-        + sellers.keenest_share * (buyers.shares @ surplus(buyers.values, sellers.keenest))
-        + buyers.keenest_share * sellers.keenest_share * surplus(buyers.keenest, sellers.keenest)
+        + buyers.top_share * (surplus(buyers.top, sellers.values) @ sellers.shares)[:, None]
+        + sellers.top_share * (buyers.shares @ surplus(buyers.values, sellers.top))
+        + buyers.top_share * sellers.top_share * surplus(buyers.top, sellers.top)
     )
     return buyers.gains[:, None] + sellers.gains, np.maximum(possible, TINY)
 
 
 class _Population(NamedTuple):
-    """One side's `values` and their `shares`, but for the keenest players. For each value that those may have, in
-    `keenest`, `gains` has the mean gain of the whole side."""
+    """One side's `values` and their `shares`, but for the top players. For each value that those may have, in
+    `top`, `gains` has the mean gain of the whole side."""
 
     values: Array
     shares: Array
-    keenest: Array
-    keenest_share: float
+    top: Array
+    top_share: float
     gains: Array
 
     @classmethod
@@ -82,12 +83,12 @@ class _Population(NamedTuple):
         values = np.clip(values, *limits)
         gains = np.maximum(values * probability - transfer, 0)
         if favourable:
-            reluctant, reluctant_gain, slope = max(limits[0], values[0] - reach), gains[0], 1.0
+            bottom, bottom_gain, slope = max(limits[0], values[0] - reach), gains[0], 1.0
         else:
-            reluctant, reluctant_gain, slope = values[0], 0.0, probability[-1]
+            bottom, bottom_gain, slope = values[0], 0.0, probability[-1]
 
         excess = min(limits[1] - values[-1], reach) * EXCESSES
-        of_keenest = gains[-1] + slope * excess
-        mean_gains = cdf[0] * reluctant_gain + np.trapezoid(gains, cdf) + (1 - cdf[-1]) * of_keenest
+        of_top = gains[-1] + slope * excess
+        mean_gains = cdf[0] * bottom_gain + np.trapezoid(gains, cdf) + (1 - cdf[-1]) * of_top
         between = (values[1:] + values[:-1]) / 2
-        return cls(np.append(reluctant, between), np.diff(cdf, prepend=0), values[-1] + excess, 1 - cdf[-1], mean_gains)
+        return cls(np.append(bottom, between), np.diff(cdf, prepend=0), values[-1] + excess, 1 - cdf[-1], mean_gains)

@@ -126,7 +126,7 @@ def test_the_share_from_exact_menus_holds_whatever_the_tails(seed):
     lower, upper = share_bounds(fits, [np.array([0, 1]), np.array([-1, 0])], [0.75, -0.25])
     assert lower < 27 / 32 < upper
 
-    # The keenest keep the last point's chance of trade, and the reluctant never trade.
+    # Players above the last point keep its probability of trade, and those below the first never trade.
     for _ in range(20):
         low, high = rng.uniform([0, last], [first, 1])
         grid = (np.arange(500) + 0.5) / 500
@@ -201,7 +201,7 @@ def test_row_order_money_units_and_cores_do_not_matter(game, settings):
         ({"price_weight": 0.5, "correction": "correlation"}, "Remove estimator"),
         ({"estimator": "price-rule"}, "needs price_weight"),
         ({"shock": "any"}, "heterogeneity"),
-        ({"value_range": [0, 1]}, "role both"),
+        ({"value_range": [0, 1]}, "needs menu.role: both"),
         (BOTH | {"counterparty_value": 1}, "each role"),
     ],
 )

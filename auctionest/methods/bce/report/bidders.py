@@ -55,8 +55,8 @@ def add_symmetry_test(findings: Findings, stratum: Stratum, fit: NonparametricFi
         least = fit.least
     else:
         free = fit
-        alike = replace(stratum, symmetric=True, group=f"{stratum.group}, symmetric")
-        least = find_tolerances(alike, replace(resampler, method="none")).least
+        symmetric = replace(stratum, symmetric=True, group=f"{stratum.group}, symmetric")
+        least = find_tolerances(symmetric, replace(resampler, method="none")).least
 
     rejected = None
     if fit.dual is not None:

@@ -112,8 +112,8 @@ def _describe(findings: Findings, experiment: Experiment, of_family: bool) -> No
     )
     if of_family:
         findings.assumptions.append(
-            f"Its values come from the family. With over {_MOST_PROGRAMS} points in a set, mixtures of neighbouring "
-            "points count too, which makes the bounds an outer set."
+            f"Its values come from the family. If over {_MOST_PROGRAMS} parameter points fit the bids, mixtures of "
+            "neighbouring points are allowed too, which makes the bounds an outer set."
         )
     if experiment.no_overbidding and stratum.model == "common":
         findings.presume(

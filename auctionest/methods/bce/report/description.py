@@ -40,7 +40,8 @@ def describe(findings: Findings, grid: Grid, auctions: Auctions) -> None:
     if findings.inference == POSTERIOR:
         findings.presume(
             "The limits are Bayesian credible limits for the set of the rounded bids. In repeated samples they may "
-            "hold the identified set less often than their level says; inference.method: auto is made for that."
+            "hold the identified set less often than their level says. For a confidence region, use "
+            "inference.method: auto."
         )
         if auctions.removed is not None:
             findings.presume("The posterior draws and probabilities take the coefficients of data.homogenize as known.")
@@ -79,7 +80,7 @@ def _further_assumptions(settings: Settings, inference: str, value: str) -> list
     if settings.monotone:
         sentences.append(f"The expected {value} rises with each bid, as under affiliation.")
     if settings.no_overbidding:
-        sentences.append(f"No one bids beyond their own {value}.")
+        sentences.append(f"No one bids {'below' if value == 'cost' else 'above'} their own {value}.")
     if settings.family:
         sentences.append(
             f"Quantities named family.* also assume a {settings.family.name} distribution, truncated to the grid, "
@@ -87,14 +88,14 @@ def _further_assumptions(settings: Settings, inference: str, value: str) -> list
         )
     if settings.independent:
         sentences.append(
-            f"For those, bidders' {value}s are independent (equation 11). A cross-fitted region does not use that, and "
-            "is an outer one."
+            f"They also assume that bidders' {value}s are independent. A cross-fitted confidence region does not use "
+            "independence, and so may be wider than it need be."
         )
     if inference == CROSS_FIT:
         sentences.append(
-            f"The confidence regions are for the bids as they are, and for any {value}s within the limits. They are "
-            "asymptotic: they rest on a normal approximation, and the points at which bids and the CDF are cut are "
-            "quantiles of all the auctions, the held-out ones too."
+            f"The confidence regions are for the unrounded bids, and for any {value}s within the limits. They are "
+            "asymptotic: they rest on a normal approximation, and the deviations tried and the points at which the "
+            "CDF is bounded are chosen from the whole sample, including the auctions that cross-fitting holds out."
         )
     elif inference != "none":
         sentences.append("The confidence regions are for the rounded bids.")
@@ -116,20 +117,20 @@ def add_charts(findings: Findings, procurement: bool) -> None:
 
     for key, overlay in (("value_max", "value_max_closed_form"), ("value_min", None)):
         title = f"The mean {value} against {key}"
-        caption = "How much the bounds on the mean owe to the assumed limit."
+        caption = f"How the bounds on the mean depend on the assumed {key}."
         if overlay is not None and settings.model == "common":
-            caption += " The closed form has no grid or slack."
+            caption += " The closed-form bounds use only the mean price, with no grid and no tolerance."
         chart = Chart(key, title, "band", key, key, f"{key} (money)", mean_label, caption, overlay=overlay)
         findings.charts.append(chart)
 
-    title = "Means and standard deviations that go together"
-    caption = "With no family assumed. Its edges are traced by tangents, so it is an outer set."
+    title = "Bounds on the standard deviation at each mean"
+    caption = "No family is assumed. The band is an outer set: it may hold some pairs that do not fit the bids."
     findings.charts.append(
         Chart("mean_sd", title, "band", "mean_sd", "mean", mean_label, "standard deviation (money)", caption)
     )
 
     title = f"The posterior probability that a mean {value} is in the identified set"
-    caption = "The share of the draws whose bounds hold that mean. It is no density, and does not integrate to one."
+    caption = "The share of the draws whose bounds contain that mean. It is not a density, and need not sum to one."
     findings.charts.append(
         Chart("mean_probability", title, "lines", "mean_probability", "mean", mean_label, "probability", caption)
     )
@@ -146,7 +147,7 @@ def add_charts(findings: Findings, procurement: bool) -> None:
 def _family_charts(family: Family, mean_label: str) -> list[Chart]:
     axes = family.axes()
     units = dict.fromkeys(axes, "log money" if family.name == "lognormal" else "money") | {"p": ""}
-    caption = "The tolerance is the least slack, in money, at which a point fits the bids."
+    caption = "Shading shows the least tolerance, in money, at which a point fits the bids. Lower is a better fit."
     return [
         parameter_chart(f"Parameters of the {family.name} family", axes, units, caption),
         Chart(

@@ -103,13 +103,13 @@ def describe(findings: Findings) -> None:
         findings.assumptions.append(
             "Each action reveals one value, and anyone may stay out. In symmetric first-price auctions with "
             "independent values, gains come from the bids themselves, and values have a finite variance. Otherwise "
-            "gains have a lower bound only, since nothing limits the values of those keenest to trade."
+            "gains have a lower bound only, since nothing limits the values of the most aggressive players."
         )
     if settings.counterparty_value is not None:
         findings.presume(
             f"For offer.*, the other side values the good at {number(settings.counterparty_value)} and makes one "
-            "take-it-or-leave-it offer. If its profit is falling where the identified values end, it has no higher "
-            "peak among the keener players beyond."
+            "take-it-or-leave-it offer. If its profit is falling where the identified values end, it is assumed to "
+            "have no higher peak beyond them."
         )
 
 
@@ -122,8 +122,9 @@ def describe_log(findings: Findings, threads: Auctions) -> None:
         return
     findings.presume(
         "Of the opening offers, {accepted:.0%} were accepted, {declined:.0%} declined and {countered:.0%} countered. "
-        "Given the offer, the least keen decline, keener players counter with better offers, and the keenest accept. "
-        "Their action is that rank. Goods are taken to be alike, once scaled and homogenized.".format(**replies)
+        "Replies are taken to be monotone in the value: as a player's gain from trade rises, they first decline, then "
+        "make better and better counter-offers, and then accept. Their action is the rank of their reply among replies "
+        "to similar offers. Goods are taken to be identical, once scaled and homogenized.".format(**replies)
     )
 
 
@@ -133,8 +134,8 @@ def _behaviour(settings: Settings) -> str:
     if settings.price_weight is not None:
         rules = f"offers that meet trade, at a price with the weight {settings.price_weight:g} on the buyer's"
     return (
-        f"Each {player} is risk neutral and chooses the action whose chance of trade and expected price suit "
-        f"them best. The same equilibrium is played throughout; {rules}."
+        f"Each {player} is risk neutral and chooses the action whose probability of trade and expected payment "
+        f"suit them best. The same equilibrium is played throughout; {rules}."
     )
 
 
@@ -142,11 +143,11 @@ def _dependence(settings: Settings) -> str:
     if settings.correction == "none":
         return "Values are private, and independent of other players' actions."
     if settings.correction == "correlation":
-        return "Values are private and may be correlated; one rival action sums up what others do."
-    shapes = "Both parts of the offer are normal." if settings.shock == "normal" else "Neither has a given shape."
+        return "Values are private and may be correlated; one rival's action summarizes what the others do."
+    shapes = "Both parts of the offer are normal." if settings.shock == "normal" else "Neither part has a given shape."
     return (
-        "Values and offers are a private part plus a shock common to the game. "
-        f"{shapes} Results are for a game whose shock is zero."
+        "Values and offers are a private component plus unobserved heterogeneity, which is common to the game. "
+        f"{shapes} Results are for a game in which the heterogeneity is zero, its mean."
     )
 
 
@@ -154,7 +155,7 @@ def add_charts(findings: Findings) -> None:
     """The values, the menu and the CDF; or, for a noisy proxy, the bound on utility alone."""
     settings = findings.settings
     if settings.noisy_proxy:
-        title = "The least that each value gains from playing"
+        title = "A lower bound on the expected gain at each value"
         findings.charts.append(
             Chart("utility", title, "band", "utility", "value", "value (money)", "expected gain (money)")
         )
@@ -179,7 +180,7 @@ def add_charts(findings: Findings) -> None:
         "band",
         "menu_curve",
         "probability",
-        f"chance of {verbs[settings.role]} the good",
+        f"probability of {verbs[settings.role]} the good",
         "expected net payment (money)",
         "Its slope is the value. Under the model it is convex.",
         overlay="menu_points" if settings.correction == "none" else None,
