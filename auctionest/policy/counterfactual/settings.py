@@ -50,7 +50,7 @@ class Scenario(Section):
     """The number of bidders on every lot, or the number of each type. A type that is left out has none."""
 
     add_bidders: Changes | dict[TypeName, Changes] | None = None
-    """So many more on every lot, or so many more of each type. A negative number takes bidders away."""
+    """The number of bidders to add to every lot, or the number of each type. A negative number removes bidders."""
 
     exclude: list[TypeName] = Field(default_factory=list, max_length=MOST_TYPES)
     """The types that may not bid, as in a set-aside."""
@@ -59,11 +59,11 @@ class Scenario(Section):
     """By type, a bid preference as in `data.preference`. It takes the place of the data's, and `{}` removes that."""
 
     merge: Annotated[list[TypeName], Field(min_length=2, max_length=MOST_TYPES)] | None = None
-    """Types of which one bidder each join, on the lots that have them all, and bid as one with their best value. A type
-    may be named twice, as in `[all, all]` among symmetric bidders."""
+    """The types of the bidders who merge, with one entry for each bidder. On lots that have them all, they bid as one,
+    with the best of their values. Among symmetric bidders, `[all, all]` merges two."""
 
     entry: Literal["fixed", "free"] | None = None
-    """With `free`, bidders enter as their profits warrant, and the keys above count potential bidders. The default is
+    """With `free`, entry responds to expected profits, and the keys above count potential bidders. The default is
     `fixed`, unless a stated market has an `entry_cost`."""
 
     @property
@@ -103,25 +103,25 @@ class Values(Section):
     """The least value of a uniform or a beta."""
 
     high: float | None = None
-    """The greatest."""
+    """The greatest value of a uniform or a beta."""
 
     mu: float | None = None
     """The mean of a normal, or of a lognormal's log."""
 
     sigma: Positive | None = None
-    """Its standard deviation."""
+    """The standard deviation of a normal, or of a lognormal's log."""
 
     scale: Positive | None = None
     """The scale of a Weibull, or the least value of a Pareto."""
 
     shape: Positive | None = None
-    """The shape of either."""
+    """The shape of a Weibull or a Pareto."""
 
     a: Positive | None = None
     """A beta's first parameter."""
 
     b: Positive | None = None
-    """Its second."""
+    """A beta's second parameter."""
 
     @model_validator(mode="after")
     def _check_parameters(self) -> Self:
@@ -148,7 +148,7 @@ class StatedRules(Section):
     """By type, a bid preference as in `data.preference`."""
 
     risk_aversion: float = Field(default=0.0, ge=0, le=0.9)
-    """1 − θ in the bidders' utility x^θ, up to 0.9."""
+    """1 − θ in the bidders' utility (v − b)^θ, up to 0.9."""
 
     @property
     def sign(self) -> float:
@@ -168,9 +168,7 @@ class StatedMarket(StatedRules):
     values: dict[TypeName, Values | Annotated[list[float], Field(min_length=2)]] = Field(
         min_length=1, max_length=MOST_TYPES
     )
-    """By type: a list with a sample of values, or a distribution, as `{name: uniform, low: 0, high: 1}`. The others are
-    `normal` and `lognormal` with `mu` and `sigma`, `weibull` and `pareto` with `scale` and `shape`, and `beta` with
-    `a`, `b`, `low` and `high`."""
+    """By type, a distribution such as `{name: uniform, low: 0, high: 1}`, or a list with a sample of values."""
 
     bidders: Count | dict[TypeName, Count]
     """The number of each type, or one number if there is one type."""
@@ -180,7 +178,7 @@ class StatedMarket(StatedRules):
 
     seller_value: float | None = None
     """What an unsold lot is worth to the auctioneer. By default 0; in procurement, the ceiling or else the 99.9th
-    percentile of the highest costs."""
+    percentile of the costliest type's costs."""
 
     entry_cost: Positive | dict[TypeName, Positive] | None = None
     """What a bidder pays to learn their value: one number, or one for each type. `bidders` then counts the potential
