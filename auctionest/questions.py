@@ -23,7 +23,7 @@ from auctionest.io.opening import open_table
 from auctionest.io.settings import TODAY
 from auctionest.io.sources import Inputs
 from auctionest.io.table import find_column
-from auctionest.methods.catalog import METHODS
+from auctionest.methods.catalog import COLLUSION, METHODS
 from auctionest.methods.segments import Estimated
 from auctionest.pipeline import assembled, enough_memory, method_named
 from auctionest.policy.counterfactual.report import counterfactual, has_bounds, refuse_before_work
@@ -188,7 +188,7 @@ def _refuse_ignored(given: Any, known: Any, result: Result | None) -> None:
             )
         if not (has_own_draws and key in ("inference.draws", "inference.level")):
             raise ConfigError(
-                f"{key} is part of the model, and the run had another. To change it, run {result.method} again."
+                f"{key} is part of the model, and differs from the run's. To change it, run {result.method} again."
             )
 
 
@@ -224,6 +224,8 @@ def _without_model(result: Result) -> str:
     method = result.method
     if method == COUNTERFACTUAL:
         return "This is the result of a counterfactual, which has no model. Give the result of the method itself."
+    if method == COLLUSION.name:
+        return "This is the result of collusion, which has no model. Run a method such as gpv, and give its result."
     if method in ("bce", "menu"):
         own = "under bce.counterfactual" if method == "bce" else "the estimates offer.*"
         return (
@@ -234,8 +236,8 @@ def _without_model(result: Result) -> str:
         return f"This result of auctionest {result.version} has no model. Run {method} again, with its config.yaml."
     if result.config.get("ht_bounds", {}).get("model") == "index":
         return (
-            "ht_bounds.model: index bounds coefficients, and no prices. To predict, put the covariates under "
-            "data.homogenize and use another model."
+            "ht_bounds.model: index bounds coefficients, and gives no bounds on prices. To predict, put the covariates "
+            "under data.homogenize and use another model."
         )
     cause = (
         "its estimated set is empty"

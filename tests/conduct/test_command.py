@@ -47,6 +47,14 @@ def test_without_names_it_says_so_and_still_bounds_the_share(everyone):
     assert row(auctionest.collusion(everyone, TENDERS, margin_max=0.3), "competitive_share")[3] < 0.2
 
 
+def test_its_result_has_no_model_and_says_why(everyone):
+    result = auctionest.collusion(everyone, QUICK)
+    with pytest.raises(ConfigError, match="result of collusion, which has no model. Run a method such as gpv"):
+        result.predict(everyone)
+    with pytest.raises(ConfigError, match="result of collusion, which has no model"):
+        result.counterfactual({"counterfactual": {"scenarios": {"rival": {"add_bidders": 1}}}})
+
+
 def test_a_table_too_small_for_either_test_is_not_passed(three):
     result = auctionest.collusion(three.head(25), TENDERS)
     assert status(result, "competition") == "not-testable"
