@@ -4,7 +4,7 @@ A lot's prediction is the model's, plus the mean amount by which the model misse
 bidders. So a fault of the model that all lots share does not pass for an overcharge.
 
 The sum of the predictions errs in two ways. The fit's error is common to all lots, and comes from the model's
-replicates. And each lot's price, clean or suspect, strays from its expectation.
+replicates. And each lot's price, clean or suspect, varies around its expectation.
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class ButFor:
     Attributes:
         prices: by lot; NaN where there is none.
         moves: how far their sum over the suspect lots moves in each draw, and last under two other rules for the tails.
-        lots_error: the standard error that single lots' prices add, as they stray from their expectations.
+        lots_error: the standard error that single lots' prices add, as they vary around their expectations.
     """
 
     prices: Array

@@ -137,8 +137,8 @@ def _bidding_as_one(cases: Cases, is_member: Array, config: Any) -> Array:
         )
     if config.gpv.symmetric or not config.gpv.rivals_known:
         raise ConfigError(
-            "Without clean lots, collusion.ring is a bidder of its own type, whom outsiders know. Remove "
-            + ("gpv.symmetric." if config.gpv.symmetric else "gpv.rivals_known.")
+            "Without clean lots, the ring is modelled as one bidder of its own type, whose presence outsiders know of. "
+            "Remove " + ("gpv.symmetric." if config.gpv.symmetric else "gpv.rivals_known.")
         )
     return np.asarray(as_one)
 

@@ -151,14 +151,15 @@ def _check_range(findings: Findings, cases: Cases) -> None:
         return
     outside = np.any(list(flags.values()), axis=0)
     share = cases.paid[outside].sum() / cases.paid[cases.priced].sum()
-    remedy = "Add clean lots like them, or compare like with like by data.keep."
+    remedy = "Add clean lots like them, or keep only comparable lots with data.keep."
     if "outside-data:price" in flags:
-        remedy = "Nothing tells a larger lot from a dearer one: name its size with data.scale_by or data.homogenize."
+        remedy = "A large lot looks like an overpriced one here. Name its size with data.scale_by or data.homogenize."
     findings.fail(
         "extrapolation",
-        f"Of {counted(int(cases.priced.sum()), 'suspect lot')}, the clean ones' range leaves out {outside.sum():,} "
-        f"({_counts(flags)}), with {share:.0%} of what was paid. Their competitive prices rest on the model's form, "
-        f"and the limits do not allow for that. {remedy}",
+        f"The range of the clean lots does not cover {outside.sum():,} of "
+        f"{counted(int(cases.priced.sum()), 'suspect lot')} ({_counts(flags)}), with {share:.0%} of what was "
+        "paid. Their competitive prices are extrapolated, and the confidence limits do not allow for an error in "
+        f"that. {remedy}",
         scope=OVERCHARGE if share >= _MINOR else NOTHING,
     )
 
@@ -172,7 +173,8 @@ def add_regression(findings: Findings, usable: Auctions, cases: Cases, model: Mo
     effect = flag_effect(auctions, cases.priced[used], settings, logged, config.inference.level)
     if effect is None:
         message = (
-            "There is no plain regression: some price is not positive, or its controls tell which lots are suspect."
+            "There is no plain regression: some price is not positive and so has no log, or the mark of a suspect lot "
+            "is collinear with the controls."
         )
         findings.fail("not-identified", message, topic="regression")
         return
@@ -208,8 +210,8 @@ def add_notes(findings: Findings, cases: Cases, fit: Estimated, ledger: Ledger, 
             " and the columns that the config names" if data.scale_by or data.homogenize else ""
         )
         findings.presume(
-            f"The clean lots are taken to be competitive, and the suspect ones to be like them but for {described}. "
-            f"Any other difference in {word}s counts as overcharge."
+            "The clean lots are taken to be competitive, and the suspect ones to differ from them only in "
+            f"{described}. Any other difference in {word}s counts as overcharge."
         )
     assert fit.findings.model is not None
     if fit.findings.model.rules.count_roles or cases.from_ring:
@@ -229,8 +231,8 @@ def add_notes(findings: Findings, cases: Cases, fit: Estimated, ledger: Ledger, 
 def pass_on_failures(findings: Findings, cases: Cases, fit: Estimated) -> None:
     """The fit's failed checks, as far as they undermine a predicted price. Its remedies have had no trial."""
     sizes = cases.lots.auctions.sizes
-    alike = np.bincount(sizes[cases.clean], minlength=sizes.max() + 1)[sizes[cases.priced]]
-    needs_values = "group" in cases.lots.auctions or cases.from_ring or alike.min() < FEWEST_LOTS
+    similar = np.bincount(sizes[cases.clean], minlength=sizes.max() + 1)[sizes[cases.priced]]
+    needs_values = "group" in cases.lots.auctions or cases.from_ring or similar.min() < FEWEST_LOTS
     where = "In the fit behind the overcharge"
     failed = [own for own in fit.verdicts if own.status == "failed" and (needs_values or own.code not in _OF_VALUES)]
 

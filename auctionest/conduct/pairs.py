@@ -40,9 +40,9 @@ def add_pairs(findings: Findings, pairs: Pairs) -> None:
             y_label="",
             y="observed",
             shade="expected",
-            caption="The pairs with the strongest evidence, against the least that two such firms would show if they "
-            "bid independently. Some pairs fall short by chance. A star marks a flagged pair, which falls short by "
-            "over a quarter, and by more than chance explains among all the pairs tested. "
+            caption="For the pairs with the strongest evidence: the share of other bids that lay between theirs, and "
+            "the least that is expected if they bid independently. A star marks a flagged pair. Its share is under "
+            "three quarters of the expected one, and significantly low after allowing for the number of pairs tested. "
             f"{OTHER_CAUSES} {UNSEEN}",
         )
     )

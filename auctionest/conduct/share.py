@@ -23,7 +23,8 @@ def add_share(findings: Findings, share: Share) -> None:
     findings.add_estimate("competitive_share", WHOLE, (0, share.upper), limits)
     findings.presume(
         f"A competing bidder's margin is from {100 * least:g}% to {100 * most:g}% of their bid (collusion.margin_min "
-        "and margin_max), and they maximize expected profit in each auction alone. The share rests on that."
+        "and margin_max), and they maximize expected profit in each auction alone. The bound on the competitive share "
+        "rests on that."
     )
     findings.diagnostics["share"] = {
         "untested": share.untested,
@@ -81,7 +82,7 @@ def _add_curve(findings: Findings, share: Share) -> None:
         x_label="greatest margin allowed (share of the bid)",
         y_label="share of auctions",
         caption="The greater a winner's margin, the more they lose by risking the lot, and so the wider the leads that "
-        "competition explains. This is an outer bound: where it is 1, competition is not ruled out, and not shown.",
+        "competition explains. This is an upper bound: a value of 1 does not show that the auctions were competitive.",
         marks="stated_margin",
     )
     findings.charts.append(chart)

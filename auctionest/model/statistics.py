@@ -222,7 +222,7 @@ class RevenueCurve:
         revealed: the CDF of the highest value that an auction reveals. None if reserves were tried outright.
         slack: how much lower proceeds may be, because prices were rounded or mistyped.
         alone: an estimate of P(V2 < r <= V1), from which the bidders' surplus follows.
-        lowest_bounded: where the table lacks the unsold lots, nothing bounds the gain from a laxer reserve than this.
+        lowest_bounded: where the table lacks the unsold lots, nothing bounds the gain from a lower reserve than this.
         lots: their number.
         present: their median reserve. Minus infinity is none.
         mean_bidders: given if prices cannot show unobserved heterogeneity, so that its effect on the advice is tabled.

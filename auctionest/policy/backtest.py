@@ -20,7 +20,7 @@ CALIBRATION_BINS = 10
 """Lots are sorted by their prediction into at most so many bins."""
 LOTS_PER_BIN = 30
 """A bin, or a group that is tested, has at least so many lots."""
-CHANCE_ERRORS = 3.5
+STANDARD_ERRORS = 3.5
 """The check fails where the mean outcome lies so many standard errors outside the mean prediction's limits."""
 
 
@@ -33,7 +33,7 @@ class Backtest:
 
     Attributes:
         scores: by `group`: all lots, each segment and each number of bidders.
-        calibration: by `bin` of lots with like predictions.
+        calibration: by `bin` of lots with similar predictions.
     """
 
     scores: pd.DataFrame
@@ -99,18 +99,22 @@ class Backtest:
         return ax
 
     def check(self) -> list[Verdict]:
-        """Fail `backtest` for the group whose outcomes lie furthest from what was predicted, if beyond chance."""
+        """Fail `backtest` for the group whose outcomes lie furthest from what was predicted, if significantly."""
         rows = self.scores[self.scores["lots"] >= LOTS_PER_BIN]
         if rows.empty:
             return [not_testable("backtest", f"Under {LOTS_PER_BIN} lots have both a prediction and an outcome.")]
         lower, upper = rows["ci_lower"].fillna(rows["lower"]), rows["ci_upper"].fillna(rows["upper"])
         misses = np.fmax(lower - rows["seen"], rows["seen"] - upper) / rows["std_error"].clip(lower=TINY)
-        if not misses.max() > CHANCE_ERRORS:
-            return [passed("backtest", "In every group, the outcomes agree with the predictions to within chance.")]
+        if not misses.max() > STANDARD_ERRORS:
+            return [
+                passed("backtest", "In every group, the outcomes agree with the predictions to within sampling error.")
+            ]
         worst = rows.loc[misses.idxmax()]
         message = (
             f"The mean {worst['name']} is {number(worst['seen'])}, and {interval(worst['lower'], worst['upper'])} was "
-            "predicted. The market has changed, the model does not fit, or the table lacks its unsold lots."
+            "predicted. That is more than sampling error explains, so the predictions may be off. The market has "
+            "changed, the model does not fit, or the table lacks its unsold lots. Keep those in the table, or run the "
+            "method again on recent lots."
         )
         return [failed("backtest", message, None if worst["group"] == WHOLE else worst["group"])]
 
@@ -121,7 +125,7 @@ def _means(rows: pd.DataFrame, labels: object) -> pd.DataFrame:
     lots = grouped.size()
     means = grouped.mean().where(grouped.count().eq(lots, axis=0))
     spread = grouped["gap"].std()
-    if rows["seen"].isin([0, 1]).all():  # a share varies by chance even where every lot happened to sell
+    if rows["seen"].isin([0, 1]).all():  # a share has sampling error even where every lot happened to sell
         share = means[["lower", "upper"]].mean(axis=1).clip(1 / lots, 1 - 1 / lots)
         spread = np.fmax(spread, np.sqrt(share * (1 - share)) * (means["seen"].isin([0, 1])))
     return means.assign(lots=lots, std_error=spread / np.sqrt(lots))

@@ -242,7 +242,7 @@ class Tabulator:
         return np.array([excess + self.grid * (total - top), top])
 
     def _first_price_gap(self, market: Market) -> Array:
-        """Among types: what first price and any preference add to a lot's payment, and to its chance of no sale.
+        """Among types: what first price and any preference add to a lot's payment, and to its probability of no sale.
 
         It is solved for in the estimate, and taken to be the same in each draw.
         """

@@ -166,7 +166,7 @@ def _of_model(lots: NewLots, model: Model, members: Array) -> _Lots:
     return _Lots(model, members, lots.scale[members], index, errors, spread, reserve, own)
 
 
-def _alike(lots: _Lots, bidders: Array, flags: Flags) -> Iterator[tuple[Array, list[int], Bidders, Array | None]]:
+def _groups(lots: _Lots, bidders: Array, flags: Flags) -> Iterator[tuple[Array, list[int], Bidders, Array | None]]:
     """Each group of lots with one prediction: its members, its bidders in two forms, and its classes of spread."""
     spread = lots.model.spread
     usable = np.flatnonzero(~flags.blank[lots.members])
@@ -196,7 +196,7 @@ def prices_together(model: Model, lots: NewLots, bidders: Array) -> tuple[Array,
     units, reserves, _ = own_lots.placed()
     prices, slopes = np.full(len(everyone), np.nan), np.zeros(len(everyone))
     valued = []
-    for group, _, present, shares in _alike(own_lots, bidders, lots.flags):
+    for group, _, present, shares in _groups(own_lots, bidders, lots.flags):
         valuation = PointValuation(tabulator.outcomes(present, shares), rules.seller_value, np.nan)
         some = replace(own_lots.take(group), index_error=np.full(len(group), INDEX_STEP))
         price, higher = (own.in_money(valuation.estimates(*rest))[PRICE] for own, *rest in map(some.placed, (0, 1)))
@@ -224,7 +224,7 @@ def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Ar
     model = lots.model
     rules = model.rules
     tabulator = Tabulator(model)
-    for group, counts, present, shares in _alike(lots, bidders, flags):
+    for group, counts, present, shares in _groups(lots, bidders, flags):
         everyone = np.ones(len(group), dtype=bool)
         valuation: PointValuation | BoundValuation | None
         if model.bounds:
@@ -247,10 +247,10 @@ def _value(lots: _Lots, bidders: Array, flags: Flags, level: float, outcomes: Ar
             units, reserves, own = some.placed()
             others["seller_value"][some.members] = rules.sign * (units.factor * own + units.shift) + 0.0
             if rules.reserve is not None:
-                laxer = reserves < rules.reserve
-                flags.add("reserve-outside-data", laxer, some.members)
+                is_lower = reserves < rules.reserve
+                flags.add("reserve-outside-data", is_lower, some.members)
                 if rules.truncated:  # nothing says how many more would then bid
-                    found[:, [[PRICE], [SOLD], [PROCEEDS], [GAIN]], np.flatnonzero(laxer)] = np.nan
+                    found[:, [[PRICE], [SOLD], [PROCEEDS], [GAIN]], np.flatnonzero(is_lower)] = np.nan
             outcomes[..., some.members] = found
             others["advised_reserve"][some.members] = _advised(some, valuation, found)
 
@@ -260,7 +260,7 @@ def _advised(lots: _Lots, valuation: PointValuation | BoundValuation, found: Arr
     rules = lots.model.rules
     units, reserves, own = lots.placed()
     present = np.maximum(reserves, own)
-    if rules.reserve is not None and rules.truncated:  # nothing shows that a laxer one is as good
+    if rules.reserve is not None and rules.truncated:  # nothing shows that a lower one is as good
         present = np.maximum(present, rules.reserve)
     least_gain = np.where(np.isnan(found[-2, GAIN]), found[0, GAIN], found[-2, GAIN])
     advised = valuation.advised(present, own, least_gain / units.factor)

@@ -1,4 +1,4 @@
-"""Scenarios for a model of bounds. Only second-price outcomes move one way with the values, and so can be bounded."""
+"""Scenarios for a model of bounds. Only second-price outcomes are monotone in the values, and so can be bounded."""
 
 import numpy as np
 import pandas as pd
@@ -44,18 +44,19 @@ def _parts(case: Case, model: Model) -> Parts:
     for key in ("exclude", "preference", "merge"):
         if getattr(scenario, key):
             raise ConfigError(
-                f"{case.key}.{key} makes bidders differ, and ht-bounds has bounds only for symmetric ones. Estimate "
-                "with spa-fixedpoint."
+                f"{case.key}.{key} makes bidders asymmetric, and ht-bounds has bounds only for symmetric ones. "
+                "Estimate with spa-fixedpoint."
             )
     if scenario.entry == "free":
         raise ConfigError(
-            f"{case.key}.entry: profits do not move one way with the bounds. Estimate with spa-fixedpoint."
+            f"{case.key}.entry: profits are not monotone in the distribution of values, so its bounds do not bound "
+            "entry. Estimate with spa-fixedpoint."
         )
     is_independent = any(own.independent for own in model.bounds)
     if scenario.format == "first-price" and not is_independent:
         raise ConfigError(
-            f"{case.key}.format: first price brings what second price does only if values are independent, which this "
-            "run did not assume. Run ht-bounds with a model of independent values."
+            f"{case.key}.format: the two formats have the same revenue only if values are independent, which this run "
+            "did not assume. Run ht-bounds with a model of independent values."
         )
     refuse_laxer_reserve(case, model.rules, model.rules.truncated)
 
@@ -70,7 +71,7 @@ def _parts(case: Case, model: Model) -> Parts:
             raise ConfigError(f"{case.key}: no bidder is left on some lots. Check bidders and add_bidders.")
         if (valuation := BoundValuation.of(model, size)) is None:
             raise ConfigError(
-                f"{case.key}: the run has no bounds for lots with {size} bidders, and its bidders may be dependent. "
+                f"{case.key}: the run has no bounds for lots with {size} bidders, and its values may be dependent. "
                 "Name a number that it has, or run ht-bounds with a model of independent values."
             )
         parts.append((valuation, count, size))

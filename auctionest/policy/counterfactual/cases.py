@@ -155,7 +155,8 @@ def refuse_laxer_reserve(case: Case, rules: Rules, sees_no_others: bool) -> None
         remedy = "or name data.columns.potential_bidders" if rules.truncated else "or use entry: fixed"
         raise ConfigError(
             f"{case.key}.reserve: the table shows only the bidders who met {number(rules.sign * rules.reserve)}, so "
-            f"nothing says who would bid under a laxer reserve. Give a stricter one, {remedy}."
+            f"nothing says who would bid under a {'lower reserve' if rules.sign > 0 else 'higher ceiling'}. Give a "
+            f"stricter one, {remedy}."
         )
 
 
@@ -164,8 +165,8 @@ def _refuse_free_entry(case: Case, world: World) -> None:
     start = f"{case.key}.entry: free entry needs"
     if entry is None:
         raise ConfigError(
-            f"{start} lots on which not all who could bid did. Name data.columns.potential_bidders and run the method "
-            "again; or for a stated market, give entry_cost."
+            f"{start} lots on which some potential bidders stayed out. Name data.columns.potential_bidders and run "
+            "the method again; or for a stated market, give entry_cost."
         )
     if world.rules.strictest_reserve != world.rules.reserve and len(world.observed.reserves[0]) > 1:
         raise ConfigError(
@@ -183,6 +184,6 @@ def _refuse_free_entry(case: Case, world: World) -> None:
     needed = entry.potential if world.entry_costs is not None else entry.entrants
     if entry.lots @ (needed.sum(axis=1) > listed) > 0.01 * entry.lots.sum():
         raise ConfigError(
-            f"{start} every configuration of entrants, and with these types they can be listed only up to {listed:.0f} "
-            "bidders. Use fewer types, or entry: fixed."
+            f"{start} an equilibrium for every configuration of entrants, and with these types that is feasible only "
+            f"up to {listed:.0f} bidders. Use fewer types, or entry: fixed."
         )

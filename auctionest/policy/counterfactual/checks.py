@@ -58,9 +58,9 @@ def check_baseline(table: pd.DataFrame) -> Verdict:
         return passed("baseline", f"On the lots that the estimate used, the baseline's {evidence(table)}.")
     return failed(
         "baseline",
-        f"On the lots that the estimate used, the baseline's {evidence(missed)}. A model that misses the rules as they "
-        "were may miss others too. Deal with the run's own warnings, and check that it allows for the table's "
-        "reserves, types and any preference.",
+        f"On the lots that the estimate used, the baseline's {evidence(missed)}. A model that does not reproduce the "
+        "outcomes of the actual rules may be wrong about the scenarios too. Deal with the run's own warnings, and "
+        "check that it allows for the table's reserves, types and any preference.",
     )
 
 
@@ -95,17 +95,18 @@ def check_entry(table: pd.DataFrame) -> Verdict:
         f"and {worst['seen']:.3g} in the table"
     )
     if excess.max() <= 1:
-        return passed("entry", f"{evidence}. That is the worst miss.")
+        return passed("entry", f"{evidence}. That is where the fit is worst.")
     return failed(
         "entry",
         f"{evidence}. Lots with more potential bidders may differ in other ways, or entry may be selective, so its "
-        "response is in doubt. Estimate like lots together with data.keep or by, and compare with entry: fixed.",
+        "predicted response to the rules is in doubt. Estimate on similar lots, with data.keep or by, and compare with "
+        "entry: fixed.",
     )
 
 
 def check_solved(worked: Worked, draws: int) -> list[Verdict]:
     """The failures, if any, that come from the limits of the calculation."""
-    message = "More would enter than can be listed, so entry is understated. Use fewer types."
+    message = "More bidders would enter than the solver can allow for, so entry is understated. Use fewer types."
     verdicts = [failed("entry", message, group, "crowded") for group in worked.crowded]
     if worked.failed_draws:
         left_out = f"No equilibrium was found in {worked.failed_draws} of {draws} draws, which the limits leave out."

@@ -110,8 +110,8 @@ def _own_value(rules: list[Rules]) -> str:
 
 def _describe_bounds(findings: Findings, models: list[Model], cases: list[Case]) -> None:
     findings.presume(
-        "The bounds on a change may be wider than they need be: each end sets the scenario's extreme against the "
-        "baseline's opposite one."
+        "The bounds on a change are not sharp: the lower one is the scenario's lower bound less the baseline's upper "
+        "bound, and the upper one is the reverse."
     )
     if any(case.scenario.reserve == "best" for case in cases):
         findings.presume("With bounds, the reserve `best` is the safest: the one whose worst loss is least.")
@@ -119,7 +119,7 @@ def _describe_bounds(findings: Findings, models: list[Model], cases: list[Case])
     findings.presume(_own_value([own.rules for own in models]))
     findings.assumptions.append("Bidders have private values, which the rules do not change.")
     if any(case.scenario.format == "first-price" for case in cases):
-        findings.presume("Bidders are symmetric and risk neutral, so first price brings what second price does.")
+        findings.presume("Bidders are symmetric and risk neutral, so first and second price have the same revenue.")
 
 
 def _describe(findings: Findings, study: Study, worked: Worked, calculators: list[Calculator]) -> None:
@@ -139,7 +139,7 @@ def _describe(findings: Findings, study: Study, worked: Worked, calculators: lis
     if world.floor is not None:
         findings.presume(
             f"Bidders may be alone without knowing it, and the table has no reserve. So no bid is taken to be less "
-            f"competitive than its least, {number(rules.sign * world.floor)}."
+            f"aggressive than the least aggressive one that the data identifies, {number(rules.sign * world.floor)}."
         )
     elif lone := _lone_bidders(cases, study.worlds):
         findings.presume(f"Without a reserve, a lot with one bidder goes at seller_value. {lone}")
@@ -165,17 +165,18 @@ def _describe(findings: Findings, study: Study, worked: Worked, calculators: lis
         "Bidders are risk neutral.": world.theta == 1 and has_first_price,
         f"Bidders have a risk aversion of {number(1 - world.theta)}.": world.theta != 1 and len(study.worlds) == 1,
         f"The baseline and the scenarios also count {counted(round(unfitted), 'lot')} that the estimate left out, such "
-        "as those with one bidder. Their bidders are like the others.": unfitted > 0,
+        "as those with one bidder. Their bidders have the same distribution of values as the others.": unfitted > 0,
         "Amounts are means over the lots. A reserve is for the average lot, and moves with the covariates.": any(
             own.observed.size != 1 for own in study.worlds
         ),
         "One reserve holds for all lots, whatever their unobserved heterogeneity.": has_heterogeneity
         and any(own.reserve not in (None, "none") for own in scenarios),
-        "In first price with fixed entry, bidders know only how often each configuration comes.": has_first_price
-        and not rules.rivals_known,
+        "In first price with fixed entry, bidders know only the probability of each configuration of rivals.": (
+            has_first_price and not rules.rivals_known
+        ),
         "In first price, bidders go on playing minimax.": has_first_price and rules.conduct != "bayes-nash",
         "Only those who meet the data's reserve count as bidders, and so do any that are added.": rules.truncated,
-        "A bidder who is added has the values of their type, and changes no one else's.": any(
+        "An added bidder draws a value from their type's distribution, and changes no one else's.": any(
             own.bidders is not None or own.add_bidders for own in scenarios
         ),
         "Under a preference it is a bid's score that must meet the reserve.": any(
@@ -240,7 +241,10 @@ def _describe_entry(
         "baseline_fit.csv). Each type's values are the same for any number of bidders."
     )
     if any(len(own.entry.table.potential) == 1 for own in calculators):
-        findings.presume("The potential bidders never differ, so all of a type are taken to have one entry cost.")
+        findings.presume(
+            "All lots have the same number of potential bidders, so the dispersion of entry costs is not identified. "
+            "All bidders of a type are taken to have one entry cost."
+        )
     parts = zip(calculators, pools, study.sources, strict=True)
     table = pd.concat(
         [checks.entry_table(own.entry, own_pools, segment) for own, own_pools, segment in parts], ignore_index=True

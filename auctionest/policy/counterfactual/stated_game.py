@@ -27,7 +27,9 @@ def first_price_equilibrium_of(values: Mapping[str, Any], arguments: Arguments) 
     counts = np.reshape([by_type(own, types, "bidders") for own, _ in stated], (-1, len(types)))
     presence = by_type(dict.fromkeys(types, 1.0) | arguments.presence, types, "presence")
     if np.where(presence < 1, counts + 1, 1).prod(axis=1).sum() > MOST_CONFIGURATIONS:
-        raise ConfigError(f"The bidders have over {MOST_CONFIGURATIONS:,} configurations. Give fewer types a presence.")
+        raise ConfigError(
+            f"The bidders have over {MOST_CONFIGURATIONS:,} configurations. Set presence for fewer types."
+        )
     if not counts.any():
         raise ConfigError("bidders: there is no bidder. Give some.")
 
@@ -36,7 +38,7 @@ def first_price_equilibrium_of(values: Mapping[str, Any], arguments: Arguments) 
     shares = np.concatenate([weight * own for (_, weight), (_, own) in zip(stated, parts, strict=True)])
     sizes = configurations.sum(axis=1)
     if arguments.reserve is None and (sizes == 1).any():
-        raise ConfigError("A bidder may be alone, and without a reserve would bid without limit. Give a reserve.")
+        raise ConfigError("A bidder may be alone, and without a reserve has no best bid. Give a reserve.")
 
     sign = arguments.sign
     present = configurations.sum(axis=0) > 0
