@@ -37,7 +37,7 @@ def joined_name(names: str | list[str] | dict[str, str] | None) -> str | None:
 
 
 class Columns(Section):
-    """The column that plays each role. A role left out is looked for under its own name, unless it is `none`."""
+    """The column that plays each role. Most roles that are left out are looked for under their own names."""
 
     auction: IdColumns | None = None
     """The auction's id. It may be a list of columns."""
@@ -55,7 +55,7 @@ class Columns(Section):
     """How many took part in the auction."""
 
     potential_bidders: ColumnName | ColumnsByType | None = None
-    """How many could have bid, including those whom a reserve kept out. It may map each type of bidder to a column, as
+    """How many could have bid, including those whom a reserve excluded. It may map each type of bidder to a column, as
     `{small: SmallFirms, large: LargeFirms}`, and is then [their sum](config.md#potential-bidders-by-type)."""
 
     reserve: ColumnName | None = None
@@ -68,16 +68,16 @@ class Columns(Section):
     """What the winner paid."""
 
     seller_value: ColumnName | None = None
-    """What the lot is worth to the auctioneer, for [`predict`](predict.md). It is never found by its name alone. A run
-    takes its mean, unless the method's key `seller_value` is set."""
+    """What the lot is worth to the auctioneer, for [`predict`](predict.md). A run uses the column's
+    mean, unless the method's key `seller_value` is set."""
 
     cluster: ColumnName | None = None
     """A label for auctions that share a shock, such as one letting. Confidence limits then
-    [allow for that](config.md#clusters). It is never found by its name alone."""
+    [allow for that](config.md#clusters)."""
 
     date: ColumnName | None = None
     """When the auction took place; if its rows differ, the latest counts. It allows a [rolling window and the check
-    `drift`](nightly.md). It is never found by its name alone."""
+    `drift`](nightly.md)."""
 
     action: ColumnName | None = None
     """For `menu`: a player's offer or other move."""
@@ -89,8 +89,7 @@ class Columns(Section):
     """For `menu`: what the player paid, or was paid."""
 
     sender: ColumnName | None = None
-    """In a [log of offers](input.md#a-log-of-offers): whether the buyer or the seller made the offer. It is never found
-    by its name alone, nor are `status` and `order`."""
+    """In a [log of offers](input.md#a-log-of-offers): whether the buyer or the seller made the offer."""
 
     status: ColumnName | None = None
     """In a log of offers: whether the offer was accepted, declined or countered."""
@@ -176,8 +175,8 @@ class Homogenize(Section):
 
     random_effect: Flag = False
     """For sealed bids: also fit an effect for each auction, by generalized least squares, and remove its prediction.
-    With few bids an auction, that removes some of the bidders' own differences too. So it is only a partial correction:
-    see [`gpv.heterogeneity`](gpv.md#quality-that-the-table-lacks)."""
+    With few bids in an auction, that also removes some of the private components. So it corrects only partly for
+    unobserved heterogeneity: see [`gpv.heterogeneity`](gpv.md#quality-that-the-table-lacks)."""
 
     @model_validator(mode="after")
     def _check_repeats(self) -> Self:
@@ -203,16 +202,16 @@ class Offers(Section):
     """The labels of `sender` that mean the buyer."""
 
     seller: Labels = Field(default_factory=list)
-    """Those that mean the seller."""
+    """The labels of `sender` that mean the seller."""
 
     accepted: Labels = Field(default_factory=list)
     """The labels of `status` that mean that the offer was accepted."""
 
     declined: Labels = Field(default_factory=list)
-    """Those that mean that it was declined, or expired."""
+    """The labels of `status` that mean that the offer was declined, or expired."""
 
     countered: Labels = Field(default_factory=list)
-    """Those that mean that the other side answered it with an offer."""
+    """The labels of `status` that mean that the other side made a counter-offer."""
 
     @model_validator(mode="after")
     def _check_repeats(self) -> Self:
@@ -254,7 +253,7 @@ class Join(FileSettings):
 
 class DataSettings(FileSettings):
     missing: list[str | int] | None = None
-    """The cells that mean no entry, as `[-999]`. A blank always does. By default so do `NA`, `N/A`, `NaN`, `null`,
+    """The cells that mean a missing value, as `[-999]`. A blank always does. By default so do `NA`, `N/A`, `NaN`, `null`,
     `none`, `-`, `?`, spreadsheet errors, and Stata's `.` and `.a` to `.z`, unless they are
     [labels](input.md#labels-that-look-missing)."""
 
@@ -269,8 +268,8 @@ class DataSettings(FileSettings):
     """A [second table](input.md#a-second-table), in which to look up columns that the first lacks."""
 
     columns: Columns = Columns()
-    """Your own names for the columns, as `{bid: Amount}`. A [role](config.md#datacolumns) that is left out is looked
-    for under its own name. One that is set to `none` is not looked for."""
+    """Your own names for the columns, as `{bid: Amount}`. Most [roles](config.md#datacolumns) that are left out are
+    looked for under their own names. One that is set to `none` is not looked for."""
 
     offers: Offers = Offers()
     """What the codes or unusual words in a [log of offers](input.md#a-log-of-offers) mean, as
@@ -278,7 +277,7 @@ class DataSettings(FileSettings):
 
     assumed_bidders: Annotated[int, Field(ge=2, le=1_000)] | None = None
     """The number of bidders to assume in every auction, for a list of prices that has no count. Under a reserve it
-    includes those who were kept out. The answer rests on it, so try several and `compare` the runs."""
+    includes those who did not meet it. The answer rests on it, so try several and `compare` the runs."""
 
     scale_by: ColumnName | None = None
     """A column, such as a size or an appraisal, by which to divide bids, prices, reserves, actions and transfers."""
@@ -326,8 +325,8 @@ class DataSettings(FileSettings):
     warning either way if they move an estimate."""
 
     homogenize: Homogenize | None = None
-    """Columns whose effect on the amounts to [take out](config.md#datahomogenize), so that unlike lots can be
-    compared."""
+    """Covariates whose effect on the amounts is [removed by regression](config.md#datahomogenize), so that different
+    lots can be compared."""
 
     @property
     def side_stated(self) -> bool:
