@@ -6,8 +6,8 @@ from dataclasses import replace
 from auctionest.verdicts import Remedy, Verdict, not_testable
 
 _COMPETITION_FIRST = Remedy(
-    "Settle the check competition first: cover bids are correlated too, and a model of that would read them as keen "
-    "competition."
+    "Settle the check competition first: cover bids are correlated too, and a model of heterogeneity would read "
+    "them as aggressive competition."
 )
 
 

@@ -205,8 +205,9 @@ def _design(
     left_out += restating(controls, plain, used)
     if left_out:
         message = (
-            f"data.homogenize: {len(left_out):,} term(s) only restate who bid ({listed(left_out)}). They were left "
-            "out, since removing them would remove the effect of competition. Take them out of the config."
+            f"data.homogenize: {len(left_out):,} term(s) are collinear with the numbers or types of bidders "
+            f"({listed(left_out)}). They were left out, since removing their effect would remove that of competition. "
+            "Take them out of the config."
         )
         auctions.ledger.verdicts.append(failed("collinear", message))
     covariates = [name for name in settings.covariates if name not in left_out]

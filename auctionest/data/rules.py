@@ -103,7 +103,7 @@ def settle_reserves_and_prices(auctions: Auctions) -> Auctions:
         lowest = least(auctions, auctions["reserve"])
         highest = greatest(auctions, auctions["reserve"])
         if changed := int((lowest < highest).sum()):
-            auctions.ledger.notes["auctions with several reserves, of which the laxest was taken"] = changed
+            auctions.ledger.notes["auctions with several reserves, of which the least strict was taken"] = changed
             reserves = highest if auctions.procurement else lowest
             auctions = auctions.with_columns(reserve=reserves[auctions.auction_of_row])
     return auctions
@@ -191,7 +191,7 @@ def warn_of_spellings(auctions: Auctions) -> None:
         if len(variants):
             message = (
                 f"{len(variants):,} {role} names, such as '{variants[0]}', differ from another only in case, and count "
-                "as different. If they are the same, spell them alike."
+                "as different. If they are the same, spell them the same way."
             )
             auctions.ledger.verdicts.append(failed("spellings", message))
 

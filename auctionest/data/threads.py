@@ -29,7 +29,7 @@ OF_AN_OFFER = ("action", "sender", "status", "order")
 """The columns that may change within a thread."""
 DERIVED_FROM = {"allocation": "status", "price": "action", COUNTER: "action"}
 """The column of the log behind each of a thread's outcomes."""
-_STRAY = 0.02
+_RARE = 0.02
 """Up to this share of the rows may have a label that means nothing, and of the threads an unusual opener."""
 _MOST_MALFORMED = 0.4
 """If more of the threads are malformed, the log is not what it is taken for, and the rest are no fair sample."""
@@ -58,7 +58,7 @@ def _with_meanings(offers: Auctions, names: dict[str, str], settings: DataSettin
         labels = offers[role]
         columns[role] = meanings(labels, role, settings.offers)
         strange = (columns[role] == UNKNOWN) & labels.notna()
-        if strange.mean() > _STRAY:
+        if strange.mean() > _RARE:
             which = listed([f"'{label}'" for label in labels[strange].remove_unused_categories().categories])
             raise DataError(
                 f"{offers.ledger.source}: column '{names[role]}' has {which} as a {role}, first in data row "
@@ -110,7 +110,7 @@ def _with_status_of_each_offer(offers: Auctions) -> Auctions:
     status = offers["status"]
     goes_on = ~_is_last(offers)
     repeats = status == np.roll(status, -1)
-    is_of_thread = goes_on.any() and repeats[goes_on].mean() > 1 - _STRAY and not (status == COUNTERED).any()
+    is_of_thread = goes_on.any() and repeats[goes_on].mean() > 1 - _RARE and not (status == COUNTERED).any()
     unstated = goes_on & (is_of_thread | (status == UNKNOWN))
     other_side_follows = offers["sender"] != np.roll(offers["sender"], -1)
     return offers.with_columns(status=np.where(unstated, np.where(other_side_follows, COUNTERED, DECLINED), status))
@@ -136,7 +136,7 @@ def _without_malformed(offers: Auctions) -> Auctions:
     """Each thread is counted under its first fault. A side may offer again after its own offer was declined."""
     sender, status, order = offers["sender"], offers["status"], offers["order"]
     last = _is_last(offers)
-    if last.all() and np.mean(status == COUNTERED) > _STRAY:
+    if last.all() and np.mean(status == COUNTERED) > _RARE:
         raise DataError(
             f"{offers.ledger.source}: some offers were countered, but no two rows belong to one thread. Name the "
             "thread's id with data.columns.auction."
@@ -167,8 +167,8 @@ def _without_malformed(offers: Auctions) -> Auctions:
         offers = offers.drop(fault == index, f"malformed thread: {reason}")
         fault = fault[fault != index]
     _, opener, counts = np.unique(offers.first("sender"), return_inverse=True, return_counts=True)
-    is_stray = counts[opener] < _STRAY * len(offers)
-    return offers.drop(is_stray, "malformed thread: the side that hardly ever opens has the first offer")
+    is_rare = counts[opener] < _RARE * len(offers)
+    return offers.drop(is_rare, "malformed thread: the side that hardly ever opens has the first offer")
 
 
 def _summed_up(offers: Auctions) -> Auctions:

@@ -210,13 +210,13 @@ def _guesses(reading: _Reading, offer: Column, free: list[Column], given: dict[s
         list_prices = np.asarray(column.numbers)
         amounts = amounts / np.where(list_prices > 0, list_prices, np.nan)
     if codes := _meanings_of_codes(reading, amounts[reading.rows]):
-        evidence = "codes, told from the turns: buyers offer less than sellers, and better offers are accepted"
+        evidence = "codes, inferred from the offers: buyers offer less than sellers, and better offers are accepted"
         guesses.keys["offers"] = Guess(codes, CHECK + evidence)
     return guesses
 
 
 def _find_list_price(groups: Groups, offer: Column, columns: list[Column]) -> tuple[Column, float] | None:
-    """The amount for each thread that makes the offers most alike, if it does much; and the variance that it removes.
+    """The amount for each thread that removes the most variance of log offers, if that is much; and that share.
 
     A final price is blank without a trade, and an opening or a last offer is one of every thread's amounts.
     """

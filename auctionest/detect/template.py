@@ -19,12 +19,12 @@ _SECTIONS = {
     ],
     "ht-bounds": [
         "model: ipv  # or exchangeable, gaussian-copula, unobserved-heterogeneity, index",
-        "increment: 0  # the least raise",
+        "increment: 0  # the minimum bid increment",
     ],
-    "gpv": ["heterogeneity: none  # multiplicative allows for quality that bidders see and the table lacks"],
+    "gpv": ["heterogeneity: none  # multiplicative allows for unobserved differences between lots"],
     "fpa-winner": ["symmetric: false  # true ignores who the bidders are"],
     "spa-fixedpoint": ["symmetric: false  # true ignores who the bidders are"],
-    "moment-eq": ["belief: aggregate  # or individual", "fence: false  # true sets losing outliers aside"],
+    "moment-eq": ["belief: aggregate  # or individual", "fence: false  # true ignores outliers among losing bids"],
     "menu": ["role: buyer  # or seller", "estimator: spline  # or local-polynomial, discrete"],
 }
 _FIRST_CHOICE = {

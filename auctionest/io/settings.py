@@ -253,8 +253,8 @@ class Join(FileSettings):
 
 class DataSettings(FileSettings):
     missing: list[str | int] | None = None
-    """The cells that mean a missing value, as `[-999]`. A blank always does. By default so do `NA`, `N/A`, `NaN`, `null`,
-    `none`, `-`, `?`, spreadsheet errors, and Stata's `.` and `.a` to `.z`, unless they are
+    """The cells that mean a missing value, as `[-999]`. A blank always does. By default so do `NA`, `N/A`, `NaN`,
+    `null`, `none`, `-`, `?`, spreadsheet errors, and Stata's `.` and `.a` to `.z`, unless they are
     [labels](input.md#labels-that-look-missing)."""
 
     ids_restart: Flag = False

@@ -46,8 +46,9 @@ def add_and_check(findings: Findings, best_bids: Array, price_cdf: Callable[[Arr
     findings.fail(
         "price-fit",
         f"The model puts {1 - predicted[worst]:.0%} of prices {beyond} {number(sign * points[worst])}, and the table "
-        f"has {1 - seen[worst]:.0%} there (price_fit.csv). One lot effect and independent bidders do not describe "
-        "these bids, so no estimate can be trusted. Bidders may collude, or bid in different ways on different lots.",
+        f"has {1 - seen[worst]:.0%} there (price_fit.csv). Unobserved heterogeneity with independent private "
+        "components does not describe these bids, so no estimate can be trusted. Bidders may collude, or bid in "
+        "different ways on different lots.",
         remedies=[
             Remedy("`auctionest bce` assumes less.", method="bce"),
             Remedy("If a column tells such lots apart, run them apart with by."),

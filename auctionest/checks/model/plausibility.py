@@ -21,7 +21,7 @@ RANKS = np.linspace(0.05, 0.95, 19)
 """The quantiles of the bids at which a best response is looked for."""
 _TRIVIAL_PROBABILITY = 0.005
 """A probability of winning may be off by this much, besides its sampling error."""
-_CAUSE = "Auctions probably differ in ways that all bidders see."
+_CAUSE = "Auctions probably differ in ways that all bidders see and the model lacks."
 _REMEDIES = (
     Remedy("`auctionest bce` allows for that.", method="bce"),
     Remedy("If the table has columns that tell the lots apart, add them to data.homogenize."),
@@ -48,9 +48,7 @@ def check_margins(
     bid = np.quantile(bids, 0.5, weights=weights, method="inverted_cdf")
     value = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
     word = "cost" if procurement else "value"
-    measured = (
-        f"Of the bids whose {word}s are estimated, the middle one is {number(bid)}, for a {word} of {number(value)}"
-    )
+    measured = f"Of the bids whose {word}s are estimated, the median is {number(bid)}, for a {word} of {number(value)}"
 
     negative = np.average(values < -_CLEARLY_NEGATIVE * abs(bid), weights=weights)
     if procurement and bid > 0 and negative > _NEGATIVE_SHARE:
@@ -157,8 +155,8 @@ def check_bidders(numbers: int | list[int], most_seen: int, key: str) -> Verdict
     fewer = sorted({min(n, limit) for n in numbers}) if isinstance(numbers, list) else limit
     return failed(
         "extrapolation",
-        f"{measured}. Its outcome rests on the keenest {2 / wanted:.0%} of bidders, and on their coming in such "
-        f"numbers, which the data does not show.",
+        f"{measured}. Its outcome rests on the most competitive {2 / wanted:.0%} of bidders, and on that many "
+        "entering. The data says little about either.",
         remedies=[Remedy(f"Keep {key} to {limit:,} or fewer.", {key: fewer})],
         scope=COUNTERFACTUALS,
     )

@@ -44,7 +44,7 @@ def check_few_auctions(findings: Findings) -> list[Verdict]:
         return [failed("few-auctions", message, topic="table", remedies=[Remedy("Add auctions.")])]
 
     remedies = leaving_out(list(thin), list(findings.auctions_in))
-    harm = f"Under {FEWEST}, a group's own estimates are mostly noise, and have no confidence limits."
+    harm = f"With under {FEWEST}, a group's own estimates are mostly noise, and have no confidence limits."
     return [
         failed(
             "few-auctions",
@@ -91,7 +91,7 @@ def check_few_clusters(clusters: Clusters) -> Verdict:
     evidence = f"There are {clusters.count:,} clusters, which are worth {clusters.effective:,.1f} of equal size."
     if clusters.effective >= FEW_CLUSTERS:
         return passed("few-clusters", evidence)
-    harm = f"Under {FEW_CLUSTERS}, confidence limits are wide and only rough, since few shocks measure the error."
+    harm = f"With under {FEW_CLUSTERS}, confidence limits are wide and only rough, since few shocks measure the error."
     return failed("few-clusters", f"{evidence} {harm}", remedies=remedies)
 
 
@@ -132,8 +132,8 @@ def check_overfit(auctions: Auctions) -> Verdict:
     return failed(
         "overfit",
         f"{evidence}, and so removes about {min(terms / len(auctions), 1):.0%} of the variance between auctions by "
-        f"chance. {auctions.value_word.capitalize()}s come out too alike, and margins too small. Aim for "
-        f"{_AUCTIONS_PER_TERM} auctions a term: merge rare levels, or take terms out of data.homogenize.",
+        f"chance. {auctions.value_word.capitalize()}s come out too concentrated, and margins too small. Aim for "
+        f"{_AUCTIONS_PER_TERM} auctions for each term: merge rare levels, or take terms out of data.homogenize.",
     )
 
 
@@ -141,9 +141,9 @@ def blurred(group: str, bias: float) -> Verdict:
     """For a CDF that the regression's own error moves by more than sampling does."""
     return failed(
         "overfit",
-        f"The error in the effects that data.homogenize removes blurs the amounts, and biases a CDF by up to about "
-        f"{bias:.2f}: more than its margin of error. The band allows for that only roughly. Merge levels, or use fewer "
-        "terms.",
+        "Sampling error in the coefficients of data.homogenize adds noise to the amounts, and biases a CDF by up to "
+        f"about {bias:.2f}: more than its margin of error. The band allows for that only roughly. Merge levels, or use "
+        "fewer terms.",
         group,
         "blur",
     )

@@ -18,8 +18,8 @@ CLASSES = 4
 FEWEST_RANKED = 20
 """With fewer auctions than this, ranks are not tested."""
 CAUSES = (
-    "There are three usual causes: unknown rivals, when bidders do not know their number; common values, under which "
-    "they guard against the winner's curse; and entry, by which better lots draw more bidders."
+    "There are three usual causes: unknown rivals, when bidders do not know how many they face; common values, under "
+    "which they guard against the winner's curse; and entry, by which better lots draw more bidders."
 )
 _MANY_WINNERS = 8
 """Few markets have more bidders than this who never miss an auction."""
@@ -57,7 +57,7 @@ def check_ranks(ranks: Array, sizes: Array, counts: Array, what: str, harm: str,
     fit = explained(ranks, classes, counts)
     measured = f"The number of bidders explains {fit.share:.1%} of the variation in {what}"
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
-        return passed("bidder-count", f"{measured}, which is little or within chance.")
+        return passed("bidder-count", f"{measured}, which is small or within sampling error.")
     return failed("bidder-count", f"{measured}, and should explain none. {harm}", remedies=remedies)
 
 
@@ -107,7 +107,7 @@ def check_medians(
     between = np.average((medians - centre) ** 2, weights=weights)
     measured = f"{what} runs from {medians.min():.4g} to {medians.max():.4g} across numbers of bidders"
     if between < LEAST_SHARE * spread**2 or p_value > FALSE_ALARM:
-        return passed("bidder-count", f"{measured}, which is little or within chance.")
+        return passed("bidder-count", f"{measured}, which is small or within sampling error.")
     return failed("bidder-count", f"{measured}, by more than sampling error explains. {harm}", remedies=remedies)
 
 
@@ -226,9 +226,9 @@ def check_unseen_bidders(
     return failed(
         "unseen-bidders",
         f"Bidders bid again in {repeating:,} of {len(read):,} auctions, so this is a bid history. It shows "
-        f"{seen.mean():.1f} bidders an auction, and no one who came after the price had passed their "
-        f"{evidence.value_word}. With too few counted, {evidence.value_word}s come out too {direction}, even as "
-        f"those of the people seen.{evidence.guess_of('bidder')}",
+        f"{seen.mean():.1f} bidders an auction, and misses anyone who came after the price had passed their "
+        f"{evidence.value_word}. With too few counted, {evidence.value_word}s come out too {direction}, even as a "
+        f"description of the bidders who are seen.{evidence.guess_of('bidder')}",
         remedies=[*filter(None, [own_remedy]), inferring, Remedy(remedy)],
         scope=f"(?!{ADVICE}).*" if advice_holds else None,
     )

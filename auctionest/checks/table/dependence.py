@@ -153,8 +153,8 @@ def _verdict(auctions: Auctions, value: str, correlation: float, error: float, r
             remedies = [Remedy("If a column has their types, name it with data.columns.group.")]
         return failed(
             "dependence",
-            f"{measured}, and the model takes them to be independent. Strong and weak bidders who are treated alike "
-            f"give this, and then each bid is set against the wrong rivals, and its {value} is biased.",
+            f"{measured}, and the model takes them to be independent. That happens when strong and weak bidders are "
+            f"treated as symmetric. Each bid is then compared with the wrong rivals, and its {value} is biased.",
             remedies=remedies,
         )
     if "with_effect" in auctions:
@@ -169,7 +169,7 @@ def _verdict(auctions: Auctions, value: str, correlation: float, error: float, r
         )
     return failed(
         "dependence",
-        f"{measured}, and the model takes them to be independent. Differences between lots then pass for "
+        f"{measured}, and the model takes them to be independent. Differences between lots are then mistaken for "
         f"differences between bidders: {value}s are too spread out, and margins too high, often several times over.",
         remedies=remedies,
     )

@@ -158,11 +158,11 @@ def check(evidence: Evidence) -> list[Verdict]:
         f"{day_text(change.day)} on ({change.auctions:,} auctions, p-value {change.p_value:.2g})"
         for change in found
     ]
-    message = f"The {noun}' {', and their '.join(clauses)}. The estimate mixes the states before and after."
+    message = f"The {noun}' {', and their '.join(clauses)}. The estimate mixes the periods before and after."
     if "cluster" not in auctions:
-        message += " If each day has a shock of its own that passes, name the date as data.columns.cluster too."
+        message += " If instead each day has a temporary shock of its own, name the date as data.columns.cluster too."
     since = day_text(max(change.day for change in found))
-    remedy = Remedy(f"For the new state alone, keep the auctions from {since} on.", {"data.keep.date.min": since})
+    remedy = Remedy(f"For the later period alone, keep the auctions from {since} on.", {"data.keep.date.min": since})
     # Each segment's date and size are worth reading, so their warnings are not merged.
     return [failed("drift", message, topic=message, remedies=[remedy])]
 

@@ -188,7 +188,7 @@ def _rank_correlation(first: Array, second: Array) -> float:
 
 def _harm(evidence: Evidence) -> str:
     return (
-        f"That is an outcome of the bidding. Taking it out removes the very differences that reveal "
+        f"That is an outcome of the bidding. Controlling for it removes the very differences that reveal "
         f"{evidence.value_word}s, so the estimates mean nothing."
     )
 

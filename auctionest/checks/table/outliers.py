@@ -69,9 +69,12 @@ def check(
         return [undecided]
 
     move = _largest_move(*((other, own) if screening.dropped else (own, other)), reported)
-    remedies = [Remedy("Set data.outliers: drop to leave them out.", _DROP), Remedy("Correct any that is mistyped.")]
+    remedies = [
+        Remedy("Set data.outliers: drop to leave them out.", _DROP),
+        Remedy("Correct any that is a typing error."),
+    ]
     if move is None:
-        message = f"{named}, but no headline number depends on that."
+        message = f"{named}, but no main estimate depends on that."
         return [failed("outliers", message, remedies=remedies, scope=NOTHING) if rule else passed("outliers", message)]
     names, what, kept, dropped = move
     if screening.dropped:

@@ -28,9 +28,9 @@ _PILE_HEIGHT = 3
 """They must also be this many times as many as at any of the next five prices."""
 _ONE_RESERVE = Remedy("`auctionest gpv` allows for one public reserve.", method="gpv")
 RESERVES_THAT_VARY = Remedy("`auctionest fpa-winner` allows for reserves that vary.", method="fpa-winner")
-BETTER_LOTS = "Better lots seem to get stricter reserves, and the estimate takes reserves to be set blindly."
+BETTER_LOTS = "Better lots seem to get stricter reserves, and the estimate takes reserves to be independent of values."
 MAKE_ALIKE = (
-    "Make the lots alike with data.scale_by or data.homogenize, or keep similar reserves with data.keep.reserve."
+    "Make the lots comparable with data.scale_by or data.homogenize, or keep similar reserves with data.keep.reserve."
 )
 _MATERIAL = 0.01
 """The share of the mean price by which proceeds may be off. Gains from a reserve are mostly a few times that."""
@@ -147,7 +147,7 @@ def _keeping_slack_reserves(evidence: Evidence) -> list[Remedy]:
         np.nanquantile(amounts, 1 - TOUCHED if evidence.lowest_wins else TOUCHED),
         np.nanmedian(amounts) * TOKEN**-evidence.sign,
     )
-    words = "Keep the lots whose reserve is too lax to bind, with data.keep.reserve."
+    words = "Keep the lots whose reserve does not bind, with data.keep.reserve."
     return [Remedy(words, {f"data.keep.reserve.{end}": float(f"{limit:.3g}")}) for limit in limits]
 
 
@@ -188,8 +188,9 @@ def check_unsold_are_listed(auctions: Auctions) -> list[Verdict]:
     if expected < max(-np.log(FALSE_ALARM), TOUCHED / 2 * len(auctions)):
         return []
     message = (
-        f"The reserve keeps so many out that at least {expected:,.0f} lots should have gone unsold, and the table has "
-        "none. Without them every bidder seems keener than they are. Add them, with a blank price or bid."
+        f"The reserve excludes so many bidders that at least {expected:,.0f} lots should have gone unsold, and the "
+        "table has none. Without them, bidders seem more competitive than they are. Add them, with a blank price or "
+        "bid."
     )
     return [failed("reserve", message, topic="unsold")]
 
@@ -198,9 +199,9 @@ def lacks_unsold_lots(lone_share: float) -> Verdict:
     """Where many lots drew one bidder, others drew none. If reserves vary, leaving those out favours strict ones."""
     return failed(
         "reserve",
-        f"{lone_share:.0%} of the lots drew one bidder and none drew no one, so the unsold lots seem to be missing. "
-        "Proceeds then favour strict reserves. Add those lots with a blank price or bid, or keep similar reserves "
-        "with data.keep.reserve.",
+        f"{lone_share:.0%} of the lots drew one bidder, yet none drew zero, so the unsold lots seem to be missing. "
+        "Strict reserves then seem to bring more than they do. Add those lots with a blank price or bid, or keep "
+        "similar reserves with data.keep.reserve.",
         scope=ADVICE,
     )
 
@@ -214,7 +215,7 @@ def truncation_harm(evidence: Evidence) -> str:
     """What a reserve does to a model that takes the bidders seen for all who came."""
     direction = "low" if evidence.lowest_wins else "high"
     return (
-        f"Those whom it keeps out are never seen, so {evidence.value_word}s come out too {direction}, and margins "
+        f"Bidders who do not meet it are never seen, so {evidence.value_word}s come out too {direction}, and margins "
         "and the best reserve are biased."
     )
 
@@ -230,7 +231,7 @@ def check_ranks(ranks: Array, counts: Array, reserves: Array) -> list[Verdict]:
     fit = explained(ranks, equal_classes(level, counts, CLASSES), counts)
     if fit.share < LEAST_SHARE or fit.p_value > FALSE_ALARM:
         return []
-    measured = f"The reserve explains {fit.share:.1%} of the variation in outcomes, beyond whom it keeps out."
+    measured = f"The reserve explains {fit.share:.1%} of the variation in outcomes, beyond the effect of truncation."
     return [failed("reserve", f"{measured} {BETTER_LOTS} {MAKE_ALIKE}")]
 
 

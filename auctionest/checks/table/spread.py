@@ -28,7 +28,8 @@ MOST_BIDS = 30
 TIE = 0.05
 """This share of the mean gap is added to each, so that ties have a log."""
 _HARM = (
-    "The model gives all lots one spread, so the wide lots pass for a long tail, and the winners' margin is too high."
+    "The model gives all lots one spread, so it mistakes the lots with a wide one for a long tail of the distribution, "
+    "and the winners' margin is too high."
 )
 
 

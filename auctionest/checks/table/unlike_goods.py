@@ -65,8 +65,8 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
     candidates = _candidates(evidence, reserve_binds)
     strong = _strong(candidates)
     harm = (
-        f"Differences between goods then pass for differences between bidders: the {evidence.value_word}s are those "
-        "of a mixture, and a margin or a reserve suits none of the goods."
+        f"Differences between goods are then mistaken for differences between bidders: the {evidence.value_word}s are "
+        "those of a mixture, and a margin or a reserve suits none of the goods."
     )
     if strong:
         others = [f"'{found.name}' {found.fit.share:.0%}" for found in strong[1 : 1 + _RUNNERS_UP]]
@@ -85,7 +85,9 @@ def check(evidence: Evidence, *, reserve_binds: bool = False) -> list[Verdict]:
         return [failed("unlike-goods", message)]
 
     if not candidates:
-        return [not_testable("unlike-goods", "No unused column describes the auctions. Goods are taken to be alike.")]
+        return [
+            not_testable("unlike-goods", "No unused column describes the auctions. Goods are taken to be identical.")
+        ]
     most = max(found.fit.share for found in candidates)
     rows = evidence.others.surveyed_rows
     where = f", in the first {rows:,} rows" if rows < len(evidence.reading.auctions.positions) else ""

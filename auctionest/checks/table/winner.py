@@ -109,8 +109,8 @@ def check_winner(evidence: Evidence, flags: Flags | None, side: Verdict) -> Verd
             return failed(
                 "winner",
                 f"By column '{flags.column}', {fault} in {count:,} of {flags.auctions:,} auctions. The run gives "
-                f"every auction to the {best} {bid} alone, so chances of winning, and the {evidence.value_word}s "
-                "inferred from them, are wrong.",
+                f"every auction to the {best} {bid} alone, so probabilities of winning, and the "
+                f"{evidence.value_word}s inferred from them, are wrong.",
                 remedies=_remedies(evidence, flags, is_the_rule=count > flags.auctions / 2),
             )
     measured = f"the {best} {bid} loses in {lost:,} of {flags.auctions:,} auctions"
