@@ -6,11 +6,7 @@ data:
     reserve: openbid
   keep:
     item: Palm Pilot M515 PDA
-<<<<<<< HEAD
     reserve: {max: 0.01} # with all opening bids, the check `reserve` finds that they are not independent of values
-=======
-    reserve: {max: 0.01} # higher opening bids are related to the lots' values, and fail the check `reserve`
->>>>>>> 7df2dce39a1e711a4bd775c5a6752cc3b1c150c7
 spa_fixedpoint:
   participation: arrivals # whoever cannot beat the standing price is never seen
 accept: [rounding] # bids rise in steps of $2.50, about 1% of the price, so 8 of the 59 prices are the same
