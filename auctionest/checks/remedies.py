@@ -34,7 +34,9 @@ from auctionest.policy.report import reported
 from auctionest.results.invariants import ADVICE, scope_of
 from auctionest.verdicts import ASSUMPTIONS, WHOLE, Remedy, Verdict, untried
 
-NOTHING_HELPS = Remedy("No setting or other method was found to mend this on this table.")
+NOTHING_HELPS = Remedy(
+    "No setting or other method was found to mend this on this table. If you judge it harmless, list it under accept."
+)
 _ENOUGH = 100
 """A remedy must leave so many auctions, or else half of them."""
 

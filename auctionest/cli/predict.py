@@ -33,7 +33,7 @@ def predict(
     strict: console.StrictOption = False,
     no_titles: console.NoTitlesOption = False,
 ) -> None:
-    """Predict each new lot's price, chance of a sale and best reserve. Scores them too, if the table has outcomes."""
+    """Predict each new lot's price, probability of a sale and best reserve, and score them against any outcomes."""
     with console.orderly_stop(), console.reported_errors():
         from auctionest.config.document import read_document
         from auctionest.policy.backtest import Backtest

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from auctionest.checks.model.sample_size import FEWEST, check_few_draws
+from auctionest.checks.table import unlike_goods
+from auctionest.checks.table.evidence import Evidence
 from auctionest.conduct import ring
 from auctionest.conduct.but_for import as_new_lots, from_clean_lots
 from auctionest.conduct.damages_report import Cases, add_notes, add_overcharge, add_regression, pass_on_failures
@@ -25,6 +27,7 @@ from auctionest.model.model import Model
 from auctionest.numerics.arrays import Array
 from auctionest.pipeline import estimated
 from auctionest.results.findings import Findings
+from auctionest.results.invariants import with_affects
 from auctionest.results.wording import counted
 from auctionest.theory.first_order import MIN_BIDS
 from auctionest.verdicts import WHOLE
@@ -150,5 +153,9 @@ def _fitted(part: Reading, config: Any, runner: Runner, what: str) -> tuple[Esti
             fit = estimated(METHODS["gpv"], config, runner, part)
     except DataError as error:
         raise DataError(f"In the fit to {what}: {error}") from None
+    if config.gpv.heterogeneity != "none":
+        # gpv may leave a column to the heterogeneity. Here it matters, since the suspect lots may differ in it.
+        unused = with_affects(unlike_goods.check(Evidence.of(part)), fit.estimates, {})
+        fit = replace(fit, verdicts=fit.verdicts + unused)
     assert fit.findings.model is not None
     return fit, fit.findings.model

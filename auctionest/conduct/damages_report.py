@@ -234,7 +234,9 @@ def pass_on_failures(findings: Findings, cases: Cases, fit: Estimated) -> None:
     similar = np.bincount(sizes[cases.clean], minlength=sizes.max() + 1)[sizes[cases.priced]]
     needs_values = "group" in cases.lots.auctions or cases.from_ring or similar.min() < FEWEST_LOTS
     where = "In the fit behind the overcharge"
-    failed = [own for own in fit.verdicts if own.status == "failed" and (needs_values or own.code not in _OF_VALUES)]
+    # Lots with one bidder bear on the advice on a reserve, and are not priced here.
+    passed_over = {"lone-bidders", *(() if needs_values else _OF_VALUES)}
+    failed = [own for own in fit.verdicts if own.status == "failed" and own.code not in passed_over]
 
     def offer(verdict: Verdict) -> list[Remedy]:
         settings = [

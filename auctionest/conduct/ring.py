@@ -90,7 +90,7 @@ def if_competing(model: Model, lots: NewLots, as_one: Array, runner: Runner) -> 
     """
     assert lots.price is not None
     sizes = [size for size in np.unique(as_one[as_one > 1]).tolist() if _ring_of(size) in model.types]
-    lots.flags.add("too-few-alike", (as_one > 1) & ~np.isin(as_one, sizes), blank=True)
+    lots.flags.add("too-few-similar", (as_one > 1) & ~np.isin(as_one, sizes), blank=True)
     fitted, start = Fitted(model), Solver(COARSE)
     ratios, coarse = (_ratios(fitted, sizes, solver, 0) for solver in (Solver(FINE), start))
     rows: list[Row] = [*range(1, model.draws + 1), "low", "high"]

@@ -167,7 +167,8 @@ def _parse_into(
             row = int(unreadable.argmax())
             raise DataError(
                 f"{column.where} holds mostly no numbers (data row {row + 1:,} is '{raw.columns[name][row]}'). "
-                "Check data.columns and data.decimal, or list the mark of a missing value under data.missing."
+                "Check data.columns and data.decimal, or list the mark of a missing value under data.missing. A "
+                "covariate that holds labels belongs under data.homogenize.categorical."
             )
         cells.unreadable[name] = unreadable
 

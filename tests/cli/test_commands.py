@@ -34,7 +34,9 @@ def test_a_run_without_a_config_can_be_repeated_from_its_folder(cli, bids, tmp_p
     second = cli("bce", "-c", "one/config.yaml", "-o", "two", "--jobs", 1)
     assert "min_tolerance" in second.stdout and "\x1b" not in second.stderr
     # The checksum is of the config as given, before its defaults are filled in.
-    assert_same_result(*(replace(auctionest.load(name), config_sha256="") for name in ("one", "two")))
+    assert_same_result(
+        *(replace(auctionest.load(name), config_sha256="", settings_sha256="") for name in ("one", "two"))
+    )
 
 
 @pytest.mark.parametrize(

@@ -93,3 +93,15 @@ def test_margins_leave_the_headline_and_heterogeneity_is_not_advised_unless_the_
     assert check_of(result, "dependence")["remedy"] is None and "heterogeneity" not in failed(result)["dependence"]
     accepted = auctionest.gpv(three, QUICK, accept="competition", jobs=1)
     assert check_of(accepted, "dependence")["remedy"] == {"gpv.heterogeneity": "multiplicative"}
+
+
+def test_a_column_that_sets_the_suspect_lots_apart_is_named_under_heterogeneity_too():
+    rng = np.random.default_rng(2)
+    table = rings.ring(rng, lots=200, rigged=0).drop(columns="bidder")
+    year = rng.integers(0, 4, 200)
+    suspect = rng.random(200) < 0.1 * year
+    lot = table["auction"]
+    table = table.assign(bid=table["bid"] * 1.2 ** year[lot], year=2020 + year[lot], suspect=suspect[lot])
+    config = QUICK | {"gpv": {"heterogeneity": "multiplicative", "family": "lognormal"}}
+    result = auctionest.collusion(table, config, suspect="suspect", jobs=1)
+    assert "'year'" in failed(result)["unlike-goods"] and "overcharge" in check_of(result, "unlike-goods")["affects"]

@@ -54,7 +54,7 @@ def test_a_flat_curve_keeps_the_present_reserve_and_says_so(method):
     result = getattr(auctionest, method)(bids(method, stats.lognorm(0.25, scale=100), 5), config, jobs=1)
     assert row(result, "advised_reserve")[0] == row(result, "as_good_reserves")[0] == 0
     assert row(result, "as_good_reserves")[1] > 60 and not result.warnings
-    assert any("is flat" in text and "can stay" in text for text in answer(result))
+    assert any("is flat" in text and "the least change" in text for text in answer(result))
     assert result.tables["revenue_marks"]["reserve"].tolist() == [0]
     low, own, high = result.predict(pd.DataFrame({"reserve": [0, 70.5, 140]}))["advised_reserve"]
     assert (low, own) == (0, 70.5) and 70.5 < high < 110

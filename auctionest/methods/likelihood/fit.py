@@ -14,7 +14,7 @@ from auctionest.methods.likelihood.parameters import Parameters, Primitives, Spe
 from auctionest.methods.likelihood.prices import PriceLattice
 from auctionest.methods.likelihood.sums import Likelihood
 from auctionest.numerics.arrays import Array
-from auctionest.numerics.scoring import NotConvergedError, maximize
+from auctionest.numerics.scoring import STALLED, NotConvergedError, maximize
 from auctionest.theory.heterogeneity import LEAST_CURVATURE
 from auctionest.theory.value_spline import SCORES
 
@@ -27,6 +27,9 @@ SETTLED = 0.2
 """They have settled when a round moves the parameters by less than this: a squared distance, in standard errors."""
 TOLERANCE, ROUGH = 0.005, 0.3
 """In log likelihood: the search stops at a step that promises less. The second is for a start."""
+FEW_LOTS, FINE = 300, 2e-5
+"""Among types under reserves the likelihood has kinks, and rounding error changes the path of the search. With so few
+lots the standard errors are large, and the search needs this tolerance to end at the same three digits."""
 REMEDY = "Try another family or fewer options, or leave plain errors out with data.keep."
 
 
@@ -143,15 +146,27 @@ def refitted(earlier: Fit, lots: Lots, specification: Specification, runner: Run
     lower, upper = np.transpose([np.interp([-1, 1], SCORES, own) for own in values])
     unit = earlier.parameters.unit if same_lattice else (upper.max() - lower.min()) / 2
     spread_effects = earlier.parameters.spread_effects if same_lattice else earlier.primitives.spread_effects
+    is_kinked = lots.has_reserves and len(values) > 1 and not same_lattice
     for own in ([lots.sample(2 * PILOT_LOTS)] if len(lots) > 4 * PILOT_LOTS else []) + [lots]:
-        parameters = Parameters(own, specification, earlier.primitives.location, unit, spread_effects)
+        layout = earlier.primitives.location, unit
+        parameters = Parameters(
+            own, specification, *(_in_steps(lots, *layout) if is_kinked else layout), spread_effects
+        )
         likelihood, start = _likelihood(parameters), _start(parameters, earlier)
         tolerance = TOLERANCE if own is lots else ROUGH
+        if is_kinked and len(lots) <= FEW_LOTS:
+            tolerance = FINE
         if likelihood.lattice.games.mixed:
             earlier = _with_types(likelihood, start, runner, tolerance)
         else:
             earlier = _maximized(likelihood, start, tolerance, runner, f"the likelihood of {len(own):,} lots")
     return earlier
+
+
+def _in_steps(lots: Lots, location: float, unit: float) -> tuple[float, float]:
+    """The lattice's centre and unit in coarse steps, so that they do not depend on where a rough search stopped."""
+    step = lots.private_sd / 4
+    return lots.centre + step * round((location - lots.centre) / step), step * max(round(unit / step), 1)
 
 
 def _likelihood(parameters: Parameters) -> Likelihood:
@@ -211,7 +226,9 @@ def _maximized(likelihood: Likelihood, start: Array, tolerance: float, runner: R
         # A model that is far off has a rough likelihood. Within sampling error of its top, the checks can say why.
         if not error.promised < len(start):
             raise
-        vector, iterations, left = error.point, error.iterations, float(np.sqrt(error.promised))
+        vector, iterations = error.point, error.iterations
+        is_near_enough = tolerance < TOLERANCE and error.promised < STALLED * TOLERANCE
+        left = 0.0 if is_near_enough else float(np.sqrt(error.promised))
     runner.announce(label, 100, 100)
     return Fit(likelihood, vector, scores_at(*vector), iterations, left)
 

@@ -119,7 +119,16 @@ def _where_flat(result: Result, group: str) -> str | None:
     why = "Of those, the advice is the nearest to the present one."
     if rows["advised_reserve"].lower == rows["present_reserve"].lower:
         why = "The present level is among them, so it can stay."
+        if not _had_reserves(result, group):
+            own = "buyer's own cost" if result.of_costs else "seller's own value"
+            why = f"The table has no {_reserve(result)}, so the advice is the least change: one at the {own}."
     return f"{subject}{for_group(group)} is flat, {within}, for {span}. {why}"
+
+
+def _had_reserves(result: Result, group: str) -> bool:
+    """Whether most of the table's lots had one, which the figure of revenue then marks."""
+    marks = result.tables.get("revenue_marks")
+    return marks is not None and bool(marks.loc[marks["group"] == group, "mark"].str.startswith("today").any())
 
 
 def _what_it_brings(result: Result, group: str) -> str | None:

@@ -102,7 +102,7 @@ def _on_damages(result: Result, rows: dict[str, Any], damages: dict[str, Any]) -
     if share is None:
         return []
     lots = counted(damages["lots"], "lot")
-    premise = f"If the firms named bid as one on the {lots} where they met"
+    premise = f"If the firms named bid as one on {lots} where they met"
     if damages["route"] == "suspect":
         premise = f"If the {lots} marked as suspect were otherwise like the other {damages['clean_lots']:,}"
     harm = "overcharge" if result.of_costs else "seller's loss"

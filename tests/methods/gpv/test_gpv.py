@@ -229,7 +229,7 @@ def test_row_order_labels_workers_and_money(heterogeneity):
     assert_same_but_for_rounding(first, run(table, jobs=2, **settings))
     renamed = shuffled(table.assign(auction="lot " + (1000 - table["auction"]).astype(str)))
     assert_close(numbers(run(renamed, **settings)), numbers(first), rtol=1e-4, atol=1e-6)
-    is_money = ~first.estimates["name"].str.contains(r"margin|share|probability|lot\.")
+    is_money = ~first.estimates["name"].str.contains(r"margin|share|probability|within|lot\.")
     in_cents = numbers(run(table.assign(bid=table["bid"] * 128), **settings))
     assert_close(in_cents / np.where(is_money, 128, 1)[:, None], numbers(first), rtol=1e-4, atol=1e-6)
 

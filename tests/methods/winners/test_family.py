@@ -134,7 +134,7 @@ def test_what_a_family_cannot_allow_for_is_refused():
         (table, {"public_reserve": False}, "these are secret"),
         (table, {"family": "spline", "heterogeneity": "additive"}, "heterogeneity needs a family"),
         (table, {"family": None, "rivals_known": True}, "rivals_known needs a family"),
-        (names, {}, "13 bidders or types; with a family the limit is 12"),
+        (names, {}, "13 bidders or types; a family serves at most 12"),
         (trials, {}, "is a log of trials"),
     ]:
         with pytest.raises(ConfigError, match=message):
