@@ -15,11 +15,11 @@ class Spread(Section):
     """What moves the spread of values, beside their level."""
 
     covariates: list[ColumnName] = Field(default_factory=list, max_length=20)
-    """Columns of numbers that describe the lot. The log of the spread is linear in them, or in the log of one that is
-    positive and skewed."""
+    """Numeric columns in which the log of the spread is linear. A column that is positive and skewed enters in logs."""
 
     lot_effect: Flag = False
-    """`true` if bidders disagree more on some lots than on others, for reasons that the table lacks."""
+    """`true` allows for unobserved heterogeneity in the spread. Values then lie further apart on some lots than on
+    others, for reasons that the table lacks."""
 
     @property
     def is_set(self) -> bool:
@@ -47,31 +47,31 @@ class Settings(Section):
     """What moves the [spread of values](gpv.md#lots-that-differ-in-spread), beside their level."""
 
     courtesy_bids: Annotated[float, Field(ge=0, le=0.3)] | Literal["estimate"] | None = None
-    """The share of bids that are no best response, up to 0.3, or `estimate`. The likelihood's default is to estimate
+    """The share of bids that are not best responses, up to 0.3, or `estimate`. The likelihood's default is to estimate
     it."""
 
     heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
-    """`multiplicative` or `additive`, if bidders see a quality that the table lacks. See
+    """`multiplicative` or `additive` allows for unobserved heterogeneity: a quality that only bidders see. See
     [what that does](gpv.md#quality-that-the-table-lacks)."""
 
     risk_aversion: RiskAversion | Literal["estimate"] = 0.0
-    """From 0 to below 1, or `estimate`. It is 1 − θ in the utility x^θ, and multiplies every markup by θ."""
+    """Relative risk aversion, from 0 to 0.99, or `estimate`. It is 1 − θ in the utility (v − b)^θ."""
 
     seller_value: float | None = None
-    """What a lot is worth to the auctioneer if no bid meets the reserve. By default 0; in procurement, the highest
-    price that does not stand apart from the rest."""
+    """What a lot is worth to the auctioneer if no bid meets the reserve. By default it is 0 in a sale, and in
+    procurement the highest price that is not an outlier."""
 
     rivals_known: Flag = True
-    """Whether bidders know who they are up against. With `false` they know only how often each line-up comes. All bids
-    of a type then have one distribution, and auctions with one bidder count. Under a reserve and without
-    `potential_bidders`, the kernel's default is `false`, and the likelihood takes whichever fits better."""
+    """Whether bidders know how many rivals of each type they face. With `false` they know only the probability of each
+    configuration of bidders, and auctions with one bidder are used too. The default differs
+    [under a reserve](gpv.md#reserves) without `potential_bidders`."""
 
     pool: Flag = False
-    """For the kernel: `true` takes values to be the same for any number of bidders, as the likelihood always does.
-    The group `all` then averages their quantiles. Otherwise it is their mixture."""
+    """For the kernel: `true` imposes one distribution of values for all numbers of bidders, as the likelihood does.
+    The group `all` then averages the quantiles estimated at each number. Otherwise it mixes those distributions."""
 
     symmetric: Flag = False
-    """`true` ignores the column `group`, and takes all bidders to be alike."""
+    """`true` ignores the column `group`, and takes all bidders to be symmetric."""
 
     counterfactual_bidders: list[BidderCount] = Field(default_factory=list, max_length=50)
     """Numbers of bidders whose bids and prices to predict, as `[2, 5]`. Under a reserve they count potential bidders,
@@ -106,10 +106,10 @@ class Design(Section):
     """The standard deviation of log values, which are normal with the mean 0."""
 
     lot_sd: NonNegative = 0.0
-    """The standard deviation of the log of a lot's quality, which is skewed."""
+    """The standard deviation of the log of the unobserved heterogeneity, whose distribution is skewed."""
 
     reserve: Positive | None = None
     """A public reserve."""
 
     risk_aversion: RiskAversion = 0.0
-    """1 − θ in the bidders' utility x^θ."""
+    """1 − θ in the bidders' utility (v − b)^θ."""

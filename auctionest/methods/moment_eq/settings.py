@@ -19,23 +19,23 @@ class Settings(Section):
     """`aggregate` if bidders know the mean winning bid, or `individual` if they know the mean bid."""
 
     n_bidders: BidderCount | None = None
-    """The number of bidders, which makes the table a bare list of bids."""
+    """The number of bidders in every auction, for a table that is a bare list of bids."""
 
     fence: Flag = False
-    """`true` sets aside losing bids that lie far from the rest. The range of bids then ends at the last one within
-    Tukey's fence, which lies 1.5 interquartile ranges beyond the quartile. The mean still uses every bid. Bids beyond
-    the fence get no value, and are counted."""
+    """`true` leaves outliers among the losing bids out of the range that bidders believe in. Those are the bids beyond
+    Tukey's fence, 1.5 interquartile ranges past the quartile. They still count in the mean, but get no value."""
 
     pool_beliefs: Flag = False
-    """`true` gives the range of bids one losing end for all numbers of bidders, and a winning end that moves outward
-    with their number (Section 6.2)."""
+    """`true` estimates the range of bids from all numbers of bidders together. The least aggressive bid is then the
+    same for every number, and the most aggressive one cannot recede as the number rises (Section 6.2 of the paper)."""
 
     counterfactual_bidders: list[BidderCount] = Field(default_factory=list, max_length=50)
     """Numbers of bidders whose bids and prices to predict, as `[2, 5]`."""
 
     seller_value: float | None = None
     """What a lot is worth to the auctioneer if it goes unsold. Given this, the run also advises on a reserve. For
-    `predict` the default is 0; in procurement, the highest price that does not stand apart from the rest."""
+    `predict` the default is 0 in a sale, and in procurement the highest price that is not an outlier."""
+
     contest: Flag = True
     """Whether to hold the [contest](moment-eq.md#the-contest). It needs two numbers of bidders with 30 bids each."""
 
@@ -46,11 +46,11 @@ class Settings(Section):
     """For the estimator `gpv`: the share of bids at each end to which the density is not fitted."""
 
     rivals_known: Flag = True
-    """For the estimator `gpv`: with `false`, bidders know only how often each number of bidders comes, and all bids
-    form one group. Auctions with one bidder then count; otherwise they are dropped."""
+    """For the estimator `gpv`: with `false`, bidders know only the probability of each number of bidders. All bids
+    then form one group, and auctions with one bidder are used too."""
 
     heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
-    """`multiplicative` or `additive`, if bidders see a quality that the table lacks. See
+    """`multiplicative` or `additive` allows for unobserved heterogeneity: a quality that only bidders see. See
     [what that does](moment-eq.md#a-lot-effect)."""
 
     @model_validator(mode="after")
