@@ -1,6 +1,6 @@
 # Costs in Caltrans highway procurement, and the contest between five estimators.
 # Data: Caltrans, from the GitHub repository genevieve-me/caltrans-auctions.
-#   auctionest moment-eq caltrans.csv -c configs/caltrans-contest.yaml -o out/caltrans
+#   auctionest moment-eq caltrans.csv -c configs/caltrans-contest.yaml -o out/caltrans-contest
 data:
   columns:
     auction: ProjectID

@@ -20,7 +20,7 @@ data:
 gpv:
   heterogeneity: multiplicative # all bidders see what the estimate missed
   spread:
-    covariates: [Estimate, NumberofLargeBusinessBidders] # jobs that draw many large firms leave less to disagree on
+    covariates: [Estimate, NumberofLargeBusinessBidders] # costs lie closer together where many large firms bid
     lot_effect: true
   seller_value: 2 # what a project costs the state if it is not let, or has one bidder: an assumption
 counterfactual:

@@ -1,4 +1,4 @@
-# 1,000 simulated sealed-bid auctions with two to four bidders, lognormal values, and a quality that the table lacks.
+# 1,000 simulated sealed-bid auctions with two to four bidders, lognormal values, and unobserved heterogeneity.
 data:
   path: ../data/gpv/bids.csv
 gpv:

@@ -9,7 +9,7 @@ data:
     reserve: adv_value # no bid may fall below the appraisal
   scale_by: adv_value # bids as a multiple of the appraisal
   keep:
-    bid: {min: 1, max: 100} # plain errors: the raw ratio runs from 0.0015 to 306,373
+    bid: {min: 1, max: 100} # outliers: the raw ratio runs from 0.0015 to 306,373
   homogenize:
     covariates: [adv_value, volume_total_1, hhi]
 gpv:
@@ -17,7 +17,7 @@ gpv:
   spread:
     covariates: [adv_value, volume_total_1]
     lot_effect: true
-  rivals_known: true # left out, both are fitted; this one fits better
+  rivals_known: true # without this key both values are tried, and true fits better
   seller_value: 1 # an unsold tract is worth its appraisal: an assumption
 counterfactual:
   scenarios:

@@ -51,14 +51,14 @@ def table_checks(evidence: Evidence, settings: Settings) -> list[Verdict]:
         )
         remedies = dependence.lot_effects("gpv")
         verdicts.append(
-            not_testable("dependence", "A lot's spread moves all its bids, so only the fitted model can test this.")
+            not_testable("dependence", "With gpv.spread, this can be tested only after the model is fitted.")
             if settings.spread.is_set
             else dependence.check(evidence, types=types, remedies=remedies, by_reserve=has_reserve)
         )
         harm = f"The estimator takes bids to be continuous, so {evidence.value_word}s and margins can be far off."
     else:
         verdicts += unlike_goods.check_one_reserve(evidence)
-        harm = "Bids that tie pass for bidders who agree, so margins come out too low."
+        harm = "Tied bids are taken for bidders with equal values, so margins come out too low."
     verdicts.append(check_rounding(evidence.written["bid"], "bid", harm, [ON_A_GRID]))
 
     verdicts += spread.check(
@@ -92,7 +92,7 @@ def _check_reserve(evidence: Evidence, settings: Settings, has_reserve: bool) ->
     if binding is not None and binding.varies and (column := evidence.others.likely("reserve")):
         remedies += [
             Remedy("Divide by it with data.scale_by, so that all lots have one.", {"data.scale_by": column}),
-            Remedy("Run each reserve by itself with the key by.", {"by": column}),
+            Remedy("Estimate the lots of each reserve separately, with the key by.", {"by": column}),
         ]
     return reserve.check(evidence, binding, harm, remedies)
 
@@ -103,7 +103,7 @@ def preference_refusal(settings: Settings) -> str | None:
         return "data.preference favours a type of bidder, and gpv.symmetric ignores types. Remove gpv.symmetric."
     if settings.heterogeneity == "additive":
         return (
-            "data.preference is a share of the bid, which an additive quality does not preserve. Set "
+            "data.preference is a share of the bid, which additive heterogeneity does not preserve. Set "
             "gpv.heterogeneity: multiplicative."
         )
     return None
@@ -114,7 +114,7 @@ def refuse_counterfactuals_among_types(auctions: Auctions, settings: Settings, h
     if settings.counterfactual_bidders and has_types:
         other = "" if auctions.preference else ", or set gpv.symmetric: true"
         raise ConfigError(
-            "gpv.counterfactual_bidders needs bidders who are alike. Remove it, and name each type's number to "
+            "gpv.counterfactual_bidders needs symmetric bidders. Remove it, and give the number of each type to "
             f"`auctionest counterfactual`{other}."
         )
 
@@ -157,11 +157,11 @@ def check_risk_aversion(findings: Findings, estimate: Number, level: float) -> N
     found = float(estimate.replicates.estimate)
     highest = np.fmax(estimate.limits(level)[1], found)
     if found > MOST_RISK_AVERSION or highest < 0:
-        how = "hardly at all" if found > 0 else "faster than risk-neutral bidders' would"
+        how = "hardly at all" if found > 0 else "faster than risk-neutral bidders' bids would"
         findings.fail(
             "implausible",
-            f"Risk aversion is estimated at {found:.2g}: bids get keener with the number of bidders {how}. Lots "
-            "probably differ with that number, or bidders do not know it.",
+            f"Risk aversion is estimated at {found:.2g}: bids grow more aggressive with the number of bidders {how}. "
+            "Lots probably differ with that number, or bidders do not know it.",
             topic="risk aversion",
             remedies=[Remedy("Give gpv.risk_aversion as a number.", {"gpv.risk_aversion": 0})],
         )
@@ -182,11 +182,11 @@ def check_bidder_count(findings: Findings, strata: Strata, replicate: Replicate,
     if len(strata.markets) < (3 if findings.settings.risk_aversion == "estimate" else 2):
         return
 
-    harm = f"{CAUSES} The first two make margins wrong, and the last whatever joins the numbers."
+    harm = f"{CAUSES} The first two bias the margins. Entry biases any result that pools the numbers of bidders."
     remedies = [
-        Remedy("The bids fit the first cause: set gpv.rivals_known: false.", {"gpv.rivals_known": False}),
+        Remedy("The bids suggest unknown rivals: set gpv.rivals_known: false.", {"gpv.rivals_known": False}),
         Remedy("`auctionest bce` allows for common values.", method="bce"),
-        Remedy("For entry, add what draws bidders to data.homogenize. The wrong gpv.risk_aversion can do it too."),
+        Remedy("For entry, add the covariates that attract bidders to data.homogenize. Check gpv.risk_aversion too."),
     ]
     types = np.concatenate([lots.types for lots in strata.markets])
     n_bids = np.concatenate([market.n_bids for market in replicate.markets])
@@ -216,7 +216,7 @@ def check_prices_seen(
             "bidder-count",
             f"With {sizes[worst]} bidders the counterfactual revenue is {number(predicted[worst])}, and the table's "
             f"mean price is {number(seen[worst])}. Lots differ with the number of bidders, or the model does not fit, "
-            "so the counterfactuals are biased. Control for what draws bidders with data.homogenize.",
+            "so the counterfactuals are biased. Add the covariates that attract bidders to data.homogenize.",
             topic="prices",
             scope=COUNTERFACTUALS,
         )

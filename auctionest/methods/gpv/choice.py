@@ -15,7 +15,7 @@ MOST_LOST = 0.05
 
 
 def why_likelihood(auctions: Auctions, settings: Settings) -> str | None:
-    """What calls for the likelihood, as words that follow "for"; or None if the kernel estimator serves.
+    """What calls for the likelihood, as words that follow "because of"; or None if the kernel estimator serves.
 
     Raises:
         ConfigError: if the settings ask for the kernel estimator, and for something that it cannot do.

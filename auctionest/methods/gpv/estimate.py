@@ -183,7 +183,7 @@ def smoothed(auctions: Auctions, settings: Settings, reserve: float = -np.inf) -
         thin = [own for own in bids if not own.usable]
         if not found.has_types and not found.counts_everyone:
             thin_sizes.update({int(own.lots.configurations.max()): len(own.lots.members) for own in thin})
-        what = "of some type with this line-up" if found.has_types else "with this number of bidders"
+        what = "of some type in this configuration" if found.has_types else "with this number of bidders"
         no_rival = "" if all(own.has_rivals for own in thin) else "no rival, or "
         return (found, bids), [own.lots.members for own in thin], f"{no_rival}under {MIN_BIDS} different bids {what}"
 

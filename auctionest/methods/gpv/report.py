@@ -39,11 +39,11 @@ def describe_auction(findings: Findings, auctions: Auctions, has_types: bool) ->
     if settings.risk_aversion == 0:
         findings.assumptions.append("Bidders are risk neutral.")
     else:
-        findings.assumptions.append("Utility is a power of the gain.")
+        findings.assumptions.append("Bidders have constant relative risk aversion: utility is a power of the gain.")
     if settings.heterogeneity != "none":
         findings.assumptions.append(
-            f"A quality that all bidders see has a {settings.heterogeneity} effect on their {value}s, and is "
-            f"independent of their own parts. The {value}s shown are for a lot of average quality."
+            f"Unobserved heterogeneity, a quality that all bidders see, is {settings.heterogeneity} and independent of "
+            f"the private components of their {value}s. The {value}s shown are for a lot of average quality."
         )
         findings.presume(
             "The advice is for one reserve on all lots, whatever their quality. For one that follows a lot's size or "
@@ -65,7 +65,7 @@ def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
     findings.assumptions.append("The estimator is the kernel: values follow from the smoothed density of the bids.")
     state = findings.assumptions.append if rivals_stated else findings.presume
     if not settings.rivals_known:
-        state("Bidders know how often each line-up comes, and not who bids in their own auction.")
+        state("Bidders know the probability of each configuration of bidders, but not who bids in their own auction.")
     elif any(lots.potential for lots in strata.markets):
         state("Bidders know how many could bid, and not how many meet the reserve.")
     else:
@@ -81,8 +81,8 @@ def _describe_reserve(findings: Findings, strata: Strata) -> None:
     level = number(auctions.sign * strata.reserve)
     if strata.counts_everyone:
         findings.presume(
-            f"The quantiles and the CDF are of everyone who could bid, from the public reserve of {level} on. The "
-            "mean, the markup and the margins are of those who did."
+            f"The quantiles and the CDF are of everyone who could bid, and are identified only where {value}s meet the "
+            f"public reserve of {level}. The mean, the markup and the margins are of those who did bid."
         )
     else:
         findings.presume(f"These are the {value}s that meet the public reserve of {level}. The others are never seen.")
@@ -213,8 +213,8 @@ def add_counterfactuals(
     too_few = [str(n) for n, lots in zip(sizes, counts, strict=True) if 0 < lots < FEWEST_RANKED]
     if too_few:
         findings.presume(
-            f"The counterfactual holds with {', '.join(too_few)} bidders. There observed.revenue rests on under "
-            f"{FEWEST_RANKED} auctions, which are too few to test it."
+            f"The counterfactual with {', '.join(too_few)} bidders is not tested against observed.revenue, which there "
+            f"rests on under {FEWEST_RANKED} auctions."
         )
 
     for index, n in enumerate(sizes):
@@ -223,7 +223,7 @@ def add_counterfactuals(
 
     findings.add_rows("observed_revenue", {"group": "all", **axis, "mean_price_seen": seen})
     findings.assumptions.append(
-        f"Counterfactuals assume that the {auctions.value_word}s of all auctions together do not change with the "
+        f"Counterfactuals assume that the distribution of {auctions.value_word}s does not change with the "
         "number of bidders, and that bidders know it."
     )
     if len(counts) > 1:
@@ -233,7 +233,7 @@ def add_counterfactuals(
 def _counterfactual_chart(what: str) -> Chart:
     title = f"The expected {what} with each number of bidders"
     labels = "number of bidders", f"expected {what} (money)"
-    caption = "The band covers one number at a time. The line is the mean price of the table's own auctions."
+    caption = "The band is pointwise. The line is the mean price of the table's own auctions."
     return Chart(
         "counterfactual", title, "band", "counterfactual", "n_bidders", *labels, caption, overlay="observed_revenue"
     )

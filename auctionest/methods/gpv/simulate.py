@@ -20,7 +20,7 @@ LOT_SHAPE = 4
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:
     """Equilibrium bids, with a number of bidders drawn for each auction. The truth has the margins and the CDF."""
     if design.reserve is not None and design.lot_sd:
-        raise ConfigError("gpv cannot allow for both a reserve and a lot effect. Remove reserve, or lot_sd.")
+        raise ConfigError("gpv cannot simulate both a reserve and heterogeneity. Remove reserve, or lot_sd.")
     sign = -1.0 if design.side == "procurement" else 1.0
     values = sign * np.exp(sign * design.sigma * SCORES)
     reserve = -np.inf if design.reserve is None else sign * design.reserve

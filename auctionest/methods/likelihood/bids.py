@@ -196,8 +196,8 @@ class Gaps:
     def moved_to(self, games: Games, parameters: Parameters, point: Array) -> "Gaps":
         """Solved again at another point, with the same slopes."""
         primitives = parameters.primitives(point)
-        alike = games.strategies(primitives, self.spreads, self.reserves).bids
-        alike = alike @ _interpolating(BID_SCORES, _READ_AT)
+        symmetric = games.strategies(primitives, self.spreads, self.reserves).bids
+        symmetric = symmetric @ _interpolating(BID_SCORES, _READ_AT)
         gaps = np.zeros((len(games.kinds), len(self.spreads), len(self.reserves), len(GAP_SCORES)))
         solutions: dict[tuple[int, int, int], Bids | None] = {}
         scale = games.lots.scale
@@ -219,7 +219,7 @@ class Gaps:
                         solutions[key] = bids = equilibrium(own, ACCURACY, self.solutions.get(key))[0]
                         positions = scale.of_money(np.maximum.accumulate(bids.amounts)) / spread
                         for place, kind in enumerate(games.kind_of[number, types]):
-                            gaps[kind, row, column] = _gap(own, bids, place, positions, alike[kind, row, column])
+                            gaps[kind, row, column] = _gap(own, bids, place, positions, symmetric[kind, row, column])
         return replace(self, point=point, at_point=gaps, solutions=solutions)
 
     def with_slopes(self, games: Games, parameters: Parameters, map_over: Map) -> "Gaps":
@@ -240,14 +240,14 @@ def _moved_gaps(gaps: Gaps, games: Games, parameters: Parameters, place: int) ->
     return gaps.moved_to(games, parameters, gaps.point + GAP_STEP * np.eye(len(gaps.point))[place]).at_point
 
 
-def _gap(game: Game, bids: Bids, own: int, positions: Array, alike: Array) -> Array:
-    """One type's solved `positions`, less the bids `alike` at _READ_AT: the nearest spline, at GAP_SCORES."""
+def _gap(game: Game, bids: Bids, own: int, positions: Array, symmetric: Array) -> Array:
+    """One type's solved `positions`, less the `symmetric` bids at _READ_AT: the nearest spline, at GAP_SCORES."""
     below = np.exp(game.log_cdfs(np.array([game.reserve]))[own, 0]) if np.isfinite(game.reserve) else 0.0
     ranks = ((bids.middles[own] - below) / max(1 - below, TINY)).clip(1e-9, 1 - 1e-9)
     resolved = bids.log_top[1:] > UNRESOLVED
     known = ndtri(ranks[resolved])
     within = _READ_AT.clip(known[0], known[-1])
-    gaps = np.interp(within, known, positions[resolved]) - np.interp(within, _READ_AT, alike)
+    gaps = np.interp(within, known, positions[resolved]) - np.interp(within, _READ_AT, symmetric)
     return np.asarray(gaps @ _smoothing())
 
 

@@ -37,7 +37,7 @@ def check_search(findings: Findings, fit: Fit) -> None:
         what = (
             f"{unsolved} of the {len(gaps.solutions)} equilibria among types were not found"
             if unsolved
-            else "The equilibria among types did not settle"
+            else "The equilibria among types did not converge"
         )
         is_minor = fit.is_settled and unsolved < 0.02 * len(gaps.solutions)
         message = f"{what}, so their bids are only approximate. Try another family, or fewer types."
@@ -51,7 +51,8 @@ def check_unseen_lots(findings: Findings, fit: Fit) -> None:
         findings.fail(
             "extrapolation",
             f"By the fit, {unseen:.0%} of the lots on offer drew too few bids to be in the table. Their number and "
-            "quality rest on the fitted tail, and so do the average lot and what a reserve gains. Add the unsold lots.",
+            "quality are extrapolated from the fitted distribution. So are the values on an average lot, and the gain "
+            "from a reserve. Add the unsold lots to the table.",
             topic="unseen lots",
             scope=rf"(lot\.)?(median|quantile\..*)|\w+_share\w*|kept_out|{ADVICE}",
         )

@@ -24,7 +24,7 @@ RARE_CONFIGURATION = 1e-4
 
 
 def identified_ranks(plan: Plan) -> list[tuple[float, float]]:
-    """By type. No bid shows a value below the laxest reserves, as those stand among the private components.
+    """By type. No bid shows a value below the lowest reserves, as those stand among the private components.
 
     A spline that is fitted to prices also says little of the values that seldom set one.
     """

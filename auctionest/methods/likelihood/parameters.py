@@ -35,7 +35,7 @@ LOT_SD_PRIOR = 1.0
 COURTESY_LAGS = (3.5, 6.0)
 """In standard deviations of u: bids that are not meant to win lie about so far behind, give or take a quarter of it."""
 COURTESY_LOGIT = -5.0
-"""The prior's centre for the log odds of each kind of bid that is no best response."""
+"""The prior's centre for the log odds of each kind of bid that is not a best response."""
 PRIOR_SDS = {"theta": 2.0, "sizes": 3.0, "types": 5.0, "spread_sd": 1.0, "courtesy": 2.0}
 """Of those groups of parameters. Any other has a prior so faint that it only keeps it finite."""
 
@@ -49,7 +49,7 @@ class Specification:
         heterogeneity: whether levels differ in ways that the table lacks.
         spread_heterogeneity: whether spreads do.
         theta: the power in the bidders' utility; None to estimate it.
-        courtesy: the share of bids that are no best response; None to estimate it.
+        courtesy: the share of bids that are not best responses; None to estimate it.
     """
 
     family: Family

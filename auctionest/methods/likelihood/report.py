@@ -106,6 +106,6 @@ def add_distributions(findings: Findings, plan: Plan, table: Table, vectors: Rep
 
 def _lot_chart(multiplicative: bool) -> Chart:
     """Of the table `lot_cdf`."""
-    labels = f"lot effect ({'a factor' if multiplicative else 'money'})", "probability of this effect or less"
-    caption = "What a lot's quality does to all of its amounts. The band covers the curve as a whole."
-    return Chart("lot_cdf", "The lots' qualities", "band", "lot_cdf", "lot", *labels, caption)
+    labels = f"heterogeneity ({'a factor' if multiplicative else 'money'})", "probability of this much or less"
+    caption = "A lot's unobserved quality moves all its bids by this much. The band covers the curve as a whole."
+    return Chart("lot_cdf", "Unobserved heterogeneity among lots", "band", "lot_cdf", "lot", *labels, caption)

@@ -4,7 +4,7 @@ It is the sum, over the lot's possible configurations, spreads and levels, of th
 
 - their probabilities;
 - under a reserve, the probability that just these bidders met it;
-- each bid's density: that of an equilibrium bid, mixed with a small share of bids that are no best response.
+- each bid's density: that of an equilibrium bid, mixed with a small share of bids that are not best responses.
 
 If the table lacks the lots that drew too few bids, that is divided by the probability of drawing enough.
 """
@@ -195,7 +195,7 @@ class _Sum:
 class _WithBids(_Sum):
     @cached_property
     def _others(self) -> Array:
-        """By row and lot: the density of the bids that are no best response, beside that of the table of bids."""
+        """By row and lot: the density of the bids that are not best responses, beside that of the table of bids."""
         kinds = self.primitives.kinds_of_bid
         mixed = np.tensordot(kinds[1:], self.block.others, 1) + RARE**2 * self.block.others[0]
         return np.asarray(self.lattice.parameters.unit * mixed / kinds[0])

@@ -193,10 +193,10 @@ def without_lone_lots(auctions: Auctions) -> Auctions:
 
 
 def without_remnants(auctions: Auctions, bids: Array) -> Auctions:
-    """The fit takes the table to hold all the lots that drew at least as many `bids` as its poorest.
+    """The fit takes the table to hold all the lots that drew at least as many `bids` as the fewest on any.
 
-    A stray lot with fewer would then pass for all such lots, and the reserve for one that hardly binds. Leaving such
-    lots out biases nothing, even if they are all that there were, since the fit allows for it.
+    If a few lots with fewer were kept, they would be taken for all such lots, and the reserve would seem hardly to
+    bind. Leaving them out biases nothing, even if they are all that there were, since the fit allows for it.
     """
     one, two = ((bids == size).sum() for size in (1, 2))
     if count_unsold(auctions) + one < REMNANT * two:

@@ -19,7 +19,7 @@ from auctionest.methods.likelihood.parameters import COURTESY_LAGS
 from auctionest.numerics.arrays import Array, even_ranks
 
 COURTESY_WIDTH = 3.0
-"""A bid that is no best response has a Cauchy distribution, whose scale is so many standard deviations of u."""
+"""A bid that is not a best response has a Cauchy distribution, whose scale is so many standard deviations of u."""
 AT_THE_RESERVE = 1e-5
 """A bid within so many cells of the reserve may have been made at it out of habit."""
 BLOCK = 100_000
@@ -37,7 +37,7 @@ class Block:
         configurations: each one's possible configurations.
         bids, counts: where each window starts in those tables.
         first_levels: the level at the window's first cell.
-        others: by kind of bid that is no best response, row and lot: its density.
+        others: by kind of bid that is not a best response, row and lot: its density.
     """
 
     lots: Array

@@ -117,10 +117,10 @@ def _check_bidder_count(findings: Findings, strata: list[Stratum], level: float)
         errors.to_numpy(),
         np.array([len(stratum.bids) for stratum in tested]),
         quartile_range / NORMAL_IQR,
-        f"What comes from {' and '.join(keys)} takes it to be the same, and is biased. {CAUSES}",
+        f"The results of {' and '.join(keys)} assume that it is the same, and so are biased. {CAUSES}",
         [
-            Remedy("For the first, set moment_eq.rivals_known: false.", {"moment_eq.rivals_known": False}),
-            Remedy("For entry, add what draws bidders to data.homogenize."),
+            Remedy("For unknown rivals, set moment_eq.rivals_known: false.", {"moment_eq.rivals_known": False}),
+            Remedy("For entry, add the covariates that attract bidders to data.homogenize."),
         ],
     )
     findings.verdicts.append(verdict)
@@ -138,7 +138,7 @@ def _warn_of_few_auctions(findings: Findings, strata: list[Stratum]) -> None:
 
 
 def check_contest(findings: Findings) -> None:
-    """The run's own estimator loses clearly if another's distance is smaller by a third, and by more than chance.
+    """The run's own estimator loses clearly if another's distance is smaller by a third, and beyond sampling error.
 
     The area between the CDF of N bids and their true one is about sd / sqrt(N).
     """
@@ -159,7 +159,7 @@ def check_contest(findings: Findings) -> None:
     strata = rows[rows["group"] != "all"].loc[own]
     sampling_error = np.average(strata["sd"] / np.sqrt(strata["bids"]), weights=strata["bids"])
     best = distances.idxmin()
-    measured = f"Out of sample, {own} misses the bids by {number(distances[own])}"
+    measured = f"Out of sample, {own} misses the CDF of bids by an L1 distance of {number(distances[own])}"
     if distances[own] - distances[best] <= max(CLEAR_LOSS * distances[own], TIMES_SAMPLING_ERROR * sampling_error):
         findings.verdicts.append(passed("contest", f"{measured}, and no other estimator does clearly better."))
         return
@@ -197,7 +197,7 @@ def check_ends(findings: Findings, stratum: Stratum, beliefs: Beliefs, strata: l
             can_fence = not top and not findings.settings.fence and end < tukey_fence(owner.distribution)
             limit = {f"data.keep.bid.{'max' if top == (sign > 0) else 'min'}": float(sign * next_bid)}
             remedies = [Remedy("Set moment_eq.fence: true.", {"moment_eq.fence": True})] if can_fence else []
-            remedies += [Remedy("Leave it out with data.keep.bid.", limit), Remedy("Check that it is no typo.")]
+            remedies += [Remedy("Leave it out with data.keep.bid.", limit), Remedy("Check that it is not a typo.")]
             message = (
                 f"One bid, {number(sign * end)}, drives the result. Without it the mean markup is "
                 f"{after / before:.0%} of what it is."

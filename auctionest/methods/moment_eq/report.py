@@ -52,8 +52,9 @@ def describe_minimax(findings: Findings) -> None:
     form = settings.heterogeneity
     if form != "none":
         findings.presume(
-            f"A lot's quality is {form}, seen by its bidders, and independent of their own parts and of their number. "
-            "Results are for a lot of average quality. The range of its bids is taken to leave out 0.1% at each end."
+            f"Unobserved heterogeneity is {form}, and independent of the bidders' private components and of their "
+            "number. Results are for a lot of average quality. The range of its bids is taken to run from their 0.1st "
+            "to their 99.9th percentile."
         )
 
 
@@ -122,7 +123,7 @@ def add_counterfactual_bids(findings: Findings, values: Discrete, behaviour: Beh
         findings.add_rows("counterfactual_bids", {"group": f"n={size}", "value": sign * points, "bid": sign * bids})
 
     findings.assumptions.append(
-        f"Counterfactuals assume that the {word}s of all strata together do not change with the number of bidders."
+        f"Counterfactuals assume that the distribution of {word}s does not change with the number of bidders."
     )
     labels = f"{word} (money)", "bid (money)"
     findings.charts.append(

@@ -117,7 +117,7 @@ def test_types():
     best = markets.unequal_proceeds([stats.uniform(0, 1), stats.uniform(0, 2)], 0)
     assert best[0](point(result, "safe_reserve")) > 0.99 * best[0](best[1]) and not result.warnings
     assert list(run(table, symmetric=True).estimates["group"].unique()) == ["all"]
-    with pytest.raises(auctionest.ConfigError, match="needs bidders who are alike"):
+    with pytest.raises(auctionest.ConfigError, match="needs symmetric bidders"):
         run(table, counterfactual_bidders=[3])
 
 

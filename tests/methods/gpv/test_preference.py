@@ -242,7 +242,7 @@ def test_scaling_by_the_winning_bid_is_noticed():
         ),
         ({}, {"symmetric": True}, "data.preference .* Remove gpv.symmetric"),
         ({}, {"heterogeneity": "additive"}, "data.preference .* gpv.heterogeneity: multiplicative"),
-        ({}, {"counterfactual_bidders": [3]}, "gpv.counterfactual_bidders needs bidders who are alike"),
+        ({}, {"counterfactual_bidders": [3]}, "gpv.counterfactual_bidders needs symmetric bidders"),
         ({}, {"risk_aversion": "estimate"}, "gpv.risk_aversion: estimate needs two numbers of bidders"),
     ],
 )

@@ -24,7 +24,7 @@ from auctionest.verdicts import WHOLE, Remedy, Verdict, failed, passed
 RISE = 0.1
 """The share by which the winners' margin may rise with the number of bidders."""
 MOST_COURTESY = 0.1
-"""A greater share of bids that are no best response is not a small one."""
+"""The greatest plausible share of bids that are not best responses."""
 SHORTFALL = 0.2
 """The share by which the lots with the fewest bids may fall short of the number that the fit expects."""
 MOST_ALONE = 0.05
@@ -37,8 +37,8 @@ def check_courtesy(findings: Findings, fit: Fit) -> None:
     if fit.parameters.specification.courtesy is None and share > MOST_COURTESY:
         findings.fail(
             "implausible",
-            f"{share:.0%} of the bids are taken to be no best response. So many are no courtesy: the lots or the "
-            "bidders differ in some way that the model lacks.",
+            f"The fit cannot explain {share:.0%} of the bids as best responses. That is too many to be courtesy bids. "
+            "The lots or the bidders probably differ in some way that the model lacks, which biases the margins.",
             topic="courtesy",
             remedies=[
                 Remedy(
@@ -54,11 +54,12 @@ def check_missing_lots(findings: Findings, fit: Fit, simulated: Simulated) -> No
     seen, expected = int((lots.sizes == fewest).sum()), simulated.fewest_share * len(lots)
     is_short = seen < (1 - SHORTFALL) * expected and scipy.stats.poisson.cdf(seen, expected) < FALSE_ALARM
     if lots.has_reserves and is_short:
-        words = f"Leave the rest out with data.keep.n_bidders.min: {fewest + 1}, for which the fit allows."
+        words = f"Leave all such lots out with data.keep.n_bidders.min: {fewest + 1}. The fit corrects for that."
         findings.fail(
             "bidder-count",
             f"The table has {counted(seen, 'lot')} with {counted(fewest, 'bid')}, and the fit expects {expected:,.0f}. "
-            "Either some such lots are missing, and margins come out too low, or the lots differ more than it allows.",
+            "Either some such lots are missing, and margins come out too low, or the lots differ more than the model "
+            "allows.",
             topic="missing lots",
             remedies=[Remedy(words, {"data.keep.n_bidders.min": fewest + 1})],
         )
@@ -71,12 +72,12 @@ def check_lone_bidders(findings: Findings, fit: Fit) -> None:
     if alone > MOST_ALONE and not fit.lots.has_reserves:
         findings.fail(
             "lone-bidders",
-            f"{alone:.0%} of the bids have no rival, and bidders cannot tell when. Without a reserve, the likelihood "
-            "takes the least competitive value for the least bid that is allowed. If bids go beyond it, margins are "
-            "too low.",
+            f"{alone:.0%} of the bids have no rival, and bidders cannot tell when. A bidder who may be alone shades "
+            "their bid toward the reserve. As the table has none, the likelihood puts it at the weakest bidder's "
+            "value. If less aggressive bids than that are allowed, margins are too low.",
             topic="no floor",
             scope=".*",
-            remedies=[Remedy("The kernel does not need that: set gpv.estimator: kernel.", {"gpv.estimator": "kernel"})],
+            remedies=[Remedy("The kernel assumes no reserve: set gpv.estimator: kernel.", {"gpv.estimator": "kernel"})],
         )
 
 
@@ -111,7 +112,7 @@ def check_prices(table: pd.DataFrame, rivals_known: bool) -> list[Verdict]:
         f"{number(worst['seen'])}"
     )
     if excess.max() <= 1:
-        return [passed("bidder-count", f"{evidence}. No other number is missed by more (price_by_bids.csv).")]
+        return [passed("bidder-count", f"{evidence}. No other number of bids fits worse (price_by_bids.csv).")]
     return [
         failed(
             "bidder-count",
@@ -139,7 +140,8 @@ def check_spreads(fit: Fit) -> list[Verdict]:
         return []
     by_type = fit.scores[:, parameters.groups["values"]].reshape(len(lots), lots.entered.shape[1], -1)
     harm = (
-        f"One distribution of private components is fitted to all numbers, and margins by number are biased. {CAUSES}"
+        "The model has one distribution of private components for all numbers of bidders, so the margins at each "
+        f"number are biased. {CAUSES}"
     )
     what = "how far an auction's bids lie apart, beyond what competition gives"
     sizes = lots.participation.sizes[of_lot].astype(int)
@@ -182,7 +184,7 @@ def check_winners_margins(findings: Findings, margins: dict[str, Replicates], va
             "implausible",
             f"winner_margin rises with the number of bidders, from {margins[least].estimate:.1%} at {least} to "
             f"{margins[last].estimate:.1%} at {last}. Some bids lie so far ahead of their rivals that only extreme "
-            f"{value_word}s explain them. Mistakes, or lots on which bidders disagree more, do that too, and then "
+            f"{value_word}s explain them. Mistaken bids, or lots with a wider spread, look the same, and then "
             "winner_margin, the markup and the best reserve are biased.",
             topic="winners",
             remedies=[] if findings.settings.spread.lot_effect else [remedy],

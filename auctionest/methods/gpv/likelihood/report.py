@@ -23,15 +23,15 @@ def describe(findings: Findings, table: BidTable, fit: Fit, why: str, rivals_sta
     participation, value = lots.participation, table.auctions.value_word
     shape = "a spline" if settings.family in (None, "spline") else f"{settings.family}"
     findings.presume(
-        f"The estimator is the likelihood, for {why}. The {value}s' distribution is {shape}, and the same for any "
-        "number of bidders."
+        f"The estimator is the likelihood, because of {why}. The {value}s' distribution is {shape}, and the same for "
+        "any number of bidders."
     )
     report.describe_auction(findings, table.auctions, len(table.types) > 1)
 
     state = findings.assumptions.append if rivals_stated else findings.presume
     who = "who could bid, and not who meets the reserve" if lots.has_reserves else "who else bids"
     if not participation.known:
-        state("Bidders know how often each configuration of bidders comes, and not their own lot's.")
+        state("Bidders know the probability of each configuration of bidders, but not who bids in their own auction.")
     elif len(table.types) == 1 or lots.draws_types:
         which = "could bid, and not how many meet the reserve" if lots.has_reserves else "they are"
         state(f"Bidders know how many {which}.")
@@ -45,21 +45,21 @@ def describe(findings: Findings, table: BidTable, fit: Fit, why: str, rivals_sta
         )
     if participation.of_lot is None:
         findings.presume(
-            f"The table lacks the potential bidders, whose numbers are estimated. How many {value}s lie beyond the "
-            "laxest reserve then rests on the fitted tail."
+            f"The table lacks the potential bidders, so their numbers are estimated. The share of {value}s that would "
+            "miss every reserve is then extrapolated from the fitted distribution."
         )
     unseen = "unsold lots" if participation.fewest == 1 else f"lots with under {participation.fewest} bids"
     if participation.fewest:
         findings.presume(f"The table is taken to lack the {unseen}, and no others. The fit allows for that.")
     said = {
         "Only those who bid show their type, so each potential bidder's is taken to be random.": lots.draws_types,
-        "The seller sees part of a lot's level, and the reserve is a covariate of it.": table.reserve_term[1].size,
+        "The seller sees part of a lot's quality, so the reserve is a covariate of it.": table.reserve_term[1].size,
         "Under the preference, it is a bid's score that must meet the reserve.": lots.has_reserves
         and lots.preferences.any(),
         f"The spread of {value}s differs by lot. Quantiles are for a lot of median spread, and margins for all lots.": (
             settings.spread.is_set
         ),
-        "A small share of bids may be no best response. Bidders do not count on that.": settings.courtesy_bids != 0,
+        "A few bids may be courtesy bids or mistakes, which rivals do not expect.": settings.courtesy_bids != 0,
         "The coefficients of data.homogenize are fitted again in the likelihood, whose limits include their error.": (
             table.covariate_terms[0]
         ),
@@ -108,7 +108,7 @@ def add_pseudo_values(findings: Findings, plan: Plan, table: BidTable, auctions:
 def price_chart() -> Chart:
     """Of the mean prices in the table `price_by_bids`."""
     labels = "number of bids", "mean price (money)"
-    caption = "Prices are those of the average lot, held within the model's 1st and 99th percentiles."
+    caption = "Prices are those of the average lot, capped at the model's 1st and 99th percentiles."
     caption += f" A number of bids that has under {FEWEST_LOTS} auctions is left out."
     return Chart(
         "price_by_bids", "The price with each number of bids", "lines", "mean_price_by_bids", "n_bids", *labels, caption
