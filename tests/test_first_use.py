@@ -148,7 +148,7 @@ def test_a_counterfactual_that_too_few_auctions_could_test_says_so():
     sizes = table.groupby("auction")["bid"].transform("size")
     few = table["auction"].isin(table.loc[sizes == 3, "auction"].unique()[:12])
     result = auctionest.gpv(table[few | (sizes == 2)], NO_INFERENCE | {"gpv": {"counterfactual_bidders": [2, 3, 4]}})
-    assert any("holds with 3 bidders" in assumption for assumption in result.key_assumptions)
+    assert any("with 3 bidders is not tested" in assumption for assumption in result.key_assumptions)
 
 
 @pytest.mark.parametrize("names", [["low_bid", "high_bid"], ["high_bid", "low_bid"]])
