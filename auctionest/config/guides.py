@@ -19,7 +19,7 @@ class Guide:
 _BIDS = "auction, bid: a row for each bid"
 _WINNERS = (
     "winner, price: a row for each auction",
-    "price, n_bidders: the same, with bidders who are alike",
+    "price, n_bidders: the same, with symmetric bidders",
     "reserve, winner: a log of trials, with no winner if unsold",
 )
 GUIDES = {

@@ -48,7 +48,7 @@ def test_an_unknown_code_is_an_error(cli, dependent):
 
 
 def test_the_terminal_shows_what_was_presumed(cli, dependent):
-    assert "Assumed: Bidders know how many they are." in cli(*RUN).stdout
+    assert "Assumed: Bidders know the number of their rivals." in cli(*RUN).stdout
     assert "Assumed" not in cli(*RUN, "--set", "moment_eq.rivals_known=true").stdout
 
 

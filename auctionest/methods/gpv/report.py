@@ -69,7 +69,7 @@ def describe(findings: Findings, strata: Strata, rivals_stated: bool) -> None:
     elif any(lots.potential for lots in strata.markets):
         state("Bidders know how many could bid, and not how many meet the reserve.")
     else:
-        state("Bidders know who else bids." if strata.has_types else "Bidders know how many they are.")
+        state("Bidders know who else bids." if strata.has_types else "Bidders know the number of their rivals.")
 
     if np.isfinite(strata.reserve):
         _describe_reserve(findings, strata)

@@ -64,7 +64,7 @@ def estimate(auctions: Auctions, settings: Settings, inference: InferenceSetting
     auctions, sides = read_sides(auctions, findings.settings)
     _fill_defaults(findings, auctions, sides)
     if "bid" in auctions:  # each number of bidders has its own menu
-        findings.presume("Bidders know how many they are.")
+        findings.presume("Bidders know the number of their rivals.")
     findings.value_limits = _value_limits(auctions, findings.settings)
 
     draws = findings.draws(inference)

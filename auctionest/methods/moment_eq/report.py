@@ -35,7 +35,7 @@ def describe_rivals(findings: Findings, settings: Settings) -> None:
     """That bidders know their number. Unless the config says so, it is a presumption."""
     if settings.rivals_known:
         state = findings.assumptions.append if "rivals_known" in settings.model_fields_set else findings.presume
-        state("Bidders know how many they are.")
+        state("Bidders know the number of their rivals.")
 
 
 def describe_minimax(findings: Findings) -> None:

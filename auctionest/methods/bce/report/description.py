@@ -32,7 +32,7 @@ def describe(findings: Findings, grid: Grid, auctions: Auctions) -> None:
         _about_tolerance(settings),
     ]
     if settings.rivals_known:
-        findings.presume("Bidders know how many they are. bce.rivals_known: false drops that assumption.")
+        findings.presume("Bidders know the number of their rivals. bce.rivals_known: false drops that assumption.")
     if findings.inference != "none" and settings.joint:
         findings.presume("The coverage of the confidence regions for joint values has not been measured.")
     if findings.inference in RESAMPLING and settings.counterfactual:
