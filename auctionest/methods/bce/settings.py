@@ -136,7 +136,7 @@ class Settings(Section):
     That [narrows the regions](bce.md#finite-samples)."""
 
     rivals_known: Flag = True
-    """With `false`, bidders need not know the number of their rivals. All auctions then form one stratum, including those with
+    """With `false`, bidders need not know their number. All auctions then form one stratum, including those with
     one bidder."""
 
     thin_strata: Literal["gather", "drop", "keep"] | None = None

@@ -119,16 +119,22 @@ def _where_flat(result: Result, group: str) -> str | None:
     why = "Of those, the advice is the nearest to the present one."
     if rows["advised_reserve"].lower == rows["present_reserve"].lower:
         why = "The present level is among them, so it can stay."
-        if not _had_reserves(result, group):
+        if not _is_todays(result, group, rows["present_reserve"].lower):
             own = "buyer's own cost" if result.of_costs else "seller's own value"
-            why = f"The table has no {_reserve(result)}, so the advice is the least change: one at the {own}."
+            why = f"Of those, the advice is the least change, which puts it at the {own}."
     return f"{subject}{for_group(group)} is flat, {within}, for {span}. {why}"
 
 
-def _had_reserves(result: Result, group: str) -> bool:
-    """Whether most of the table's lots had one, which the figure of revenue then marks."""
+def _is_todays(result: Result, group: str, present: float) -> bool:
+    """Whether the table's own reserve is the `present` one. That is the seller's value if it has none, or a lower one.
+
+    The figure of revenue marks the table's, from a sample of its lots.
+    """
     marks = result.tables.get("revenue_marks")
-    return marks is not None and bool(marks.loc[marks["group"] == group, "mark"].str.startswith("today").any())
+    if marks is None:
+        return False
+    todays = marks.loc[(marks["group"] == group) & marks["mark"].str.startswith("today"), "reserve"]
+    return any(math.isclose(reserve, present, rel_tol=0.05) for reserve in todays)
 
 
 def _what_it_brings(result: Result, group: str) -> str | None:
