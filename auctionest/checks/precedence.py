@@ -6,7 +6,7 @@ from dataclasses import replace
 from auctionest.verdicts import Remedy, Verdict, not_testable
 
 _COMPETITION_FIRST = Remedy(
-    "Settle the check competition first: cover bids are correlated too, and a model of heterogeneity would read "
+    "Settle the check competition first: cover bids are correlated too, and a model that allowed for that would read "
     "them as aggressive competition."
 )
 

@@ -58,7 +58,7 @@ def test_check_runs_the_checks_that_need_no_estimate(cli, dependent):
     assert cli("check", "t.csv", "--strict").exit_code == 6
     assert cli("check", "t.csv", "--strict", "--set", "accept=[dependence]").exit_code == 0
     methods = {found["method"]: found for found in json.loads(cli("check", "t.csv", "--json").stdout)["methods"]}
-    assert {"code": "dependence", "status": "failed"}.items() <= methods["moment-eq"]["checks"][2].items()
+    assert ("dependence", "failed") in [(check["code"], check["status"]) for check in methods["moment-eq"]["checks"]]
 
 
 def test_a_stop_keeps_earlier_results_and_init_avoids_it(cli, dependent):

@@ -32,7 +32,8 @@ class Settings(WinnerSettings):
     group `all`. The check `bidder-count` tests that."""
 
     public_reserve: Flag | None = None
-    """Whether bidders saw the table's [reserves](reserves.md#reserves-in-the-table)."""
+    """Whether bidders saw the table's [reserves](reserves.md#reserves-in-the-table). With prices, the default is that
+    they did. A log of trials must say."""
 
     rivals_known: Flag | None = None
     """Under a `family`: whether bidders know their own auction's configuration of bidders. By default they do, unless
@@ -54,7 +55,8 @@ class Design(WinnerDesign):
     """The keys of `simulate fpa-winner`, beyond the shared ones."""
 
     model: Literal["uniform-equilibrium", "beta-bids"] = "uniform-equilibrium"
-    """`uniform-equilibrium` has two bidders with uniform values. With `beta-bids`, bids follow `shapes`."""
+    """`uniform-equilibrium` has two bidders with uniform values. With `beta-bids`, there are `n_bidders`, whose bids
+    follow `shapes`."""
 
     highest_values: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1.0, 2.0]
     """The upper ends of the two uniform distributions, which start at 0."""

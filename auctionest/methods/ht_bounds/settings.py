@@ -141,7 +141,7 @@ class Settings(Section):
     """The most cells for one covariate. One with more distinct values is cut at its quantiles."""
 
     test_points: int = Field(default=9, ge=1, le=30)
-    """For `index`: the number of finite ends of the intervals that are tested. 9 is the paper's L(11)."""
+    """For `index`: the number of finite ends of the intervals that are tested. The default is the paper's choice."""
 
     beta: dict[str, Axis] | None = None
     """For `index`: a grid for each covariate's coefficient. By default it is found by search."""

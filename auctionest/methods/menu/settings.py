@@ -53,16 +53,16 @@ class Settings(Section):
     """A column to plot beside the estimated values."""
 
     shock: Literal["normal", "any"] = "normal"
-    """Under `heterogeneity`, the distribution of the unobserved heterogeneity and the private components: `normal`, or
-    `any` to assume no shape."""
+    """Under `heterogeneity`, the distribution of the shock and of the actions net of it: `normal`, or `any` to assume
+    no shape."""
 
     price_weight: Annotated[float, Field(ge=0, le=1)] | None = None
     """The weight of the buyer's offer in the price, if the [price rule](menu.md#price-rule) is known. It needs
     `rival_action`, or a log of offers."""
 
     value_range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
-    """Known limits on both sides' values, as `[least, greatest]`. They narrow the bounds on `first_best_share`, which
-    under `correlation` has none without them."""
+    """Known limits on both sides' values, as `[least, greatest]`. They narrow the bounds on `first_best_share`.
+    Under `correlation` that estimate needs them."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -145,7 +145,7 @@ class Design(Section):
     """In the double auction: the sellers' values, in the same form."""
 
     through: Annotated[list[Fraction], Field(min_length=3, max_length=3)] = [0.375, 0.625, 0.5]
-    """Selects one of the double auction's many equilibria, by a point on it. In `[s, v, a]`, a seller with value s and
+    """Selects one of the double auction's many equilibria, by a point on it. In `[c, v, a]`, a seller with cost c and
     a buyer with value v both offer a."""
 
     shock_sd: NonNegative = 1.0
