@@ -65,8 +65,8 @@ def test_the_manuals_job_is_silent_until_the_rise(cli, root, on_day, monkeypatch
             if not line.startswith("auctionest"):
                 subprocess.run(line, shell=True, check=True)
                 continue
-            quicker = ["--jobs", "1", *["--no-report"] * (date.day < 30)] if "--history" in line else []
-            done = cli(*shlex.split(line)[1:], *quicker)
+            quicker = ["--jobs", "1", "--set", "inference.draws=39", *["--no-report"] * (date.day < 30)]
+            done = cli(*shlex.split(line)[1:], *quicker * ("--history" in line))
             assert done.exit_code == 0
             mail[date.day] += done.stdout + done.stderr
 

@@ -67,8 +67,9 @@ class Settings(Section):
     [under a reserve](gpv.md#reserves) without `potential_bidders`."""
 
     pool: Flag = False
-    """For the kernel: `true` imposes one distribution of values for all numbers of bidders, as the likelihood does.
-    The group `all` then averages the quantiles estimated at each number. Otherwise it mixes those distributions."""
+    """For the kernel: `true` reports one distribution of values for all numbers of bidders. The group `all` then
+    averages the quantiles estimated at each number, and otherwise it mixes those distributions. Either way, margins,
+    revenue and predictions use each number's own estimate."""
 
     symmetric: Flag = False
     """`true` ignores the column `group`, and takes all bidders to be symmetric."""
