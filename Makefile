@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# The likelihood's numerical slopes magnify the last digits of NumPy's kernels to the fifth digit of a confidence limit.
+# So the stored numbers are made and tested with the AVX2 kernels, also on a processor that has wider ones.
+SAME_KERNELS := $(shell grep -qs avx512f /proc/cpuinfo && echo "OPENBLAS_CORETYPE=Haswell NPY_DISABLE_CPU_FEATURES=X86_V4,AVX512_ICL,AVX512_SPR")
 
 .PHONY: demo test lint bench docs manual freeze reference-numbers coverage coverage-builtin advice predictions scenarios pairs rings false-alarms nightly isolated-winners damages collusion paper-bce clean
 
@@ -13,7 +16,7 @@ demo: $(READY)
 	$(BIN)/python scripts/demo.py
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n auto
+	$(SAME_KERNELS) $(BIN)/python -m pytest -q -n auto
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -35,7 +38,7 @@ freeze: $(READY)
 
 # Store today's numbers, for a release that means to change them
 reference-numbers: $(READY)
-	$(BIN)/python -m tests.promises.runs
+	$(SAME_KERNELS) $(BIN)/python -m tests.promises.runs
 
 # One benchmark: make bench ONLY=bce
 bench: $(READY)
