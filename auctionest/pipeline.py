@@ -205,11 +205,16 @@ def run(name: str, config: Config, inputs: Inputs, runner: Runner, frame: pd.Dat
     findings = found.findings
     for assumptions in (findings.assumptions, findings.key_assumptions):
         assumptions[:0] = reshape.assumption(config.data)
-    if "date" in reading.auctions:
-        findings.diagnostics["dates"] = span_of(reading.auctions, reading.window)
+    add_dates(findings, reading)
     filled = filled_config(method, config, findings)
     result = assembled(name, found, checks, ledger.summary(), filled, config_sha256(config, method))
     return replace(result, settings_sha256=settings_sha256(config, method))
+
+
+def add_dates(findings: Findings, reading: Reading) -> None:
+    """Record the days that the run covers, given the role `date`. A history goes by the last."""
+    if "date" in reading.auctions:
+        findings.diagnostics["dates"] = span_of(reading.auctions, reading.window)
 
 
 def filled_config(method: Method, config: Config, findings: Findings) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from auctionest.io.layout import Layout, with_reserves
 from auctionest.io.sources import Inputs
 from auctionest.methods.catalog import COLLUSION
 from auctionest.methods.segments import Estimated, side_by_side
-from auctionest.pipeline import assembled, enough_memory, filled_config, read_inputs
+from auctionest.pipeline import add_dates, assembled, enough_memory, filled_config, read_inputs
 from auctionest.results import invariants
 from auctionest.results.findings import Findings
 from auctionest.results.invariants import NOTHING, with_affects
@@ -76,5 +76,6 @@ def run(config: Any, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None 
             found = test(reading) if config.by is None else side_by_side(reading, config.collusion, test, level)
     verdicts = ledger.check_drops() + stale.check(reading) + found.verdicts
     checks = merged(with_affects(verdicts, found.estimates, {}))
+    add_dates(found.findings, reading)
     filled = filled_config(COLLUSION, config, found.findings)
     return assembled(COLLUSION.name, found, checks, ledger.summary(), filled, config_sha256(config, COLLUSION))

@@ -105,3 +105,10 @@ def test_a_column_that_sets_the_suspect_lots_apart_is_named_under_heterogeneity_
     config = QUICK | {"gpv": {"heterogeneity": "multiplicative", "family": "lognormal"}}
     result = auctionest.collusion(table, config, suspect="suspect", jobs=1)
     assert "'year'" in failed(result)["unlike-goods"] and "overcharge" in check_of(result, "unlike-goods")["affects"]
+
+
+def test_a_window_is_recorded(three):
+    table = three.assign(day=pd.Timestamp("2026-01-01") + pd.to_timedelta(three["auction"] % 20, unit="D"))
+    result = auctionest.collusion(table, {"data": TENDERS["data"] | {"columns": {"date": "day"}, "window_days": 10}})
+    assert result.diagnostics["dates"] == {"first": "2026-01-11", "last": "2026-01-20"}
+    assert result.input["auctions_used"] == 500
