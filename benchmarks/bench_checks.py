@@ -10,7 +10,7 @@ from unittest import mock
 
 import auctionest
 from auctionest import pipeline
-from auctionest.checks.table import competition, outliers
+from auctionest.checks.table import outliers
 from auctionest.data import prepare
 from auctionest.methods.catalog import METHODS
 from benchmarks import bench_winners
@@ -45,7 +45,7 @@ def added_share(name, work, repeats=5):
     watch = Stopwatch()
     modules = [method.part("checks") for method in METHODS.values()]
     modules.append(import_module("auctionest.methods.winners.checks"))
-    targets = [(pipeline, "screen"), (outliers, "check"), (competition, "check")]
+    targets = [(pipeline, "table_verdicts"), (outliers, "check")]
     targets += [
         (module, key) for module in modules for key in vars(module) if "check" in key and callable(getattr(module, key))
     ]
