@@ -344,16 +344,10 @@ def _estimate(method: Method, data: Data, config: ConfigSource, jobs: int | None
     for key, value in read_document(settings).values.items():
         document.merge(key if key in Config.model_fields else f"{section}.{key}", value, f"the keyword {key}")
     checked, frame = _resolved(data, document)
-    return run_command(method, on_this_day(checked), Inputs(checked.data), _runner(checked.seed, jobs), frame)
-
-
-def run_command(
-    method: Method, config: Config, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None = None
-) -> Result:
-    """The work of a method, or of `collusion`."""
+    checked, inputs, runner = on_this_day(checked), Inputs(checked.data), _runner(checked.seed, jobs)
     if method is COLLUSION:
-        return conduct.run(config, inputs, runner, frame)
-    return run(method.name, config, inputs, runner, frame)
+        return conduct.run(checked, inputs, runner, frame)
+    return run(method.name, checked, inputs, runner, frame)
 
 
 def _runner(seed: int, jobs: int | None) -> Runner:

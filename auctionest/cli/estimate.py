@@ -13,7 +13,7 @@ import typer
 
 from auctionest.cli import console
 from auctionest.errors import OutputError
-from auctionest.methods.catalog import METHODS, Method
+from auctionest.methods.catalog import COLLUSION, METHODS, Method
 from auctionest.verdicts import merged
 from auctionest.version import VERSION
 
@@ -88,9 +88,13 @@ def command(method: Method) -> Callable[..., None]:
             inputs = Inputs(checked.data)
 
             def work(runner: "Runner") -> "Result":
-                from auctionest.api import run_command
+                if method is COLLUSION:
+                    from auctionest.conduct.run import run
 
-                return run_command(method, checked, inputs, runner)
+                    return run(checked, inputs, runner)
+                from auctionest import pipeline
+
+                return pipeline.run(method.name, checked, inputs, runner)
 
             job = _Job(work, checked, config_sha256(checked, method), lambda: inputs.sha256, wanted)
             job.carry_out(out, jobs, scheduler, if_changed, history, series_of(checked, method.section))

@@ -1,6 +1,5 @@
 """The steps of `auctionest collusion`, from a checked config to its Result."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -45,9 +44,7 @@ def _test_competition(findings: Findings, reading: Reading, config: Any) -> None
     add_pairs(findings, of_pairs)
     add_share(findings, share)
 
-    verdicts = [pairs.check(of_pairs), isolated_winners.check(share)]
-    failures = [replace(verdict, scope=NOTHING) for verdict in verdicts if verdict.status == "failed"]
-    findings.verdicts += failures or [competition.as_one(verdicts)]
+    findings.verdicts += competition.combined([pairs.check(of_pairs), isolated_winners.check(share)], scope=NOTHING)
 
 
 def _tested(config: Any, runner: Runner, reading: Reading) -> Estimated:

@@ -18,8 +18,8 @@ from auctionest.verdicts import WHOLE, Remedy, Verdict, failed, not_testable, pa
 
 LEAST_SPREAD = 0.15
 """A change in spread by less than this share fails no check."""
-TRIMMED = 0.01
-"""In measuring a change, this share of the amounts at each end is moved in to the next, so that no typo sets it."""
+WINSORIZED = 0.01
+"""A change is measured on amounts that are winsorized by this share at each end, so that no outlier sets it."""
 MOST_PERIODS = 60
 """The figure gathers the days into at most so many periods."""
 
@@ -45,7 +45,7 @@ class Change:
 
 @dataclass(frozen=True)
 class _Series:
-    """An amount for each auction. Those of one class have the same number of bidders, and of each type."""
+    """An amount for each auction. Those of one class have the same number of bidders, and of the commonest type."""
 
     amounts: Array
     classes: Array
@@ -65,12 +65,12 @@ class _Series:
         """How much higher the amounts are from a day on, by least squares within the classes."""
         residuals = self.residuals
         later = centred(1.0 * (self.days >= day), self.classes)
-        return float(later @ residuals.clip(*np.quantile(residuals, [TRIMMED, 1 - TRIMMED])) / (later @ later))
+        return float(later @ residuals.clip(*np.quantile(residuals, [WINSORIZED, 1 - WINSORIZED])) / (later @ later))
 
     def share_of_mean(self, day: float) -> float:
         """That step, as a share of the mean size of the amounts before it."""
         earlier = np.abs(self.amounts[self.days < day])
-        return self.step(day) / max(float(earlier.clip(max=np.quantile(earlier, 1 - TRIMMED)).mean()), TINY)
+        return self.step(day) / max(float(earlier.clip(max=np.quantile(earlier, 1 - WINSORIZED)).mean()), TINY)
 
     def change(self, feature: str, size: Callable[[float], float], least_size: float) -> Change | None:
         if len(self.amounts) < 2 * FEWEST:

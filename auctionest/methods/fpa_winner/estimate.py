@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.table.evidence import is_log_of_trials
-from auctionest.data.auctions import SAMPLE, Auctions
+from auctionest.data.auctions import Auctions
 from auctionest.errors import ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout
 from auctionest.methods.fpa_winner import checks, report, routes, sample
 from auctionest.methods.fpa_winner.settings import Settings
-from auctionest.methods.likelihood.fit import PILOT_LOTS
 from auctionest.methods.winners.checks import add_winners, warn_of_pooled_reserves
 from auctionest.methods.winners.family.estimate import Estimator, by_family
+from auctionest.methods.winners.family.estimate import most_in_a_trial as most_in_a_trial  # for checks.remedies
 from auctionest.methods.winners.finite_sample.report import begin_findings, refuse
 from auctionest.methods.winners.lots import has_configurations, read_lots
 from auctionest.methods.winners.outcomes import only_counts, outcome_layouts, read_outcomes, with_listed
@@ -150,8 +150,3 @@ def refit(auctions: Auctions, settings: Settings) -> Findings:
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()
-
-
-def most_in_a_trial(auctions: Auctions, settings: Settings) -> int:
-    """The number of auctions on which a remedy is tried."""
-    return PILOT_LOTS if settings.family else SAMPLE

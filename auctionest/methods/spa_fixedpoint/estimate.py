@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from auctionest.checks.table.evidence import is_log_of_trials
-from auctionest.data.auctions import LONE, SAMPLE, Auctions, extra
+from auctionest.data.auctions import LONE, Auctions, extra
 from auctionest.errors import ConfigError
 from auctionest.inference.replicates import Replicates
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.io.layout import Layout
-from auctionest.methods.likelihood.fit import PILOT_LOTS
 from auctionest.methods.spa_fixedpoint import checks, report, routes
 from auctionest.methods.spa_fixedpoint.fits import CdfFit, curve_of_prices, fit_of_trials, price_rows, read_log
 from auctionest.methods.spa_fixedpoint.routes import SECTION
@@ -20,6 +19,7 @@ from auctionest.methods.spa_fixedpoint.settings import Settings
 from auctionest.methods.winners import outcomes
 from auctionest.methods.winners.checks import add_winners, check_bidder_count, warn_of_pooled_reserves
 from auctionest.methods.winners.family.estimate import Estimator, by_family
+from auctionest.methods.winners.family.estimate import most_in_a_trial as most_in_a_trial  # for checks.remedies
 from auctionest.methods.winners.finite_sample.report import begin_findings, refuse
 from auctionest.methods.winners.report import add_next_reserves, add_prices, describe_bidders, with_lone_bidders
 from auctionest.methods.winners.revenue import cdf_rows, curve_of_tried, fitted_model
@@ -175,8 +175,3 @@ def refit(auctions: Auctions, settings: Settings) -> Findings:
 def point_estimates(auctions: Auctions, settings: Settings) -> pd.DataFrame:
     """The main estimates without inference, by which outliers are judged."""
     return reported(refit(auctions, settings), NO_INFERENCE.level).estimates()
-
-
-def most_in_a_trial(auctions: Auctions, settings: Settings) -> int:
-    """The number of auctions on which a remedy is tried."""
-    return PILOT_LOTS if settings.family else SAMPLE

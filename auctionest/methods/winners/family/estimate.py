@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from auctionest.checks.table.evidence import is_log_of_trials
-from auctionest.data.auctions import Auctions
+from auctionest.data.auctions import SAMPLE, Auctions
 from auctionest.errors import AuctionestError, ConfigError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE, InferenceSettings
 from auctionest.methods.likelihood.estimate import add_fit
-from auctionest.methods.likelihood.fit import fit
+from auctionest.methods.likelihood.fit import PILOT_LOTS, fit
 from auctionest.methods.likelihood.lots import Shows
 from auctionest.methods.likelihood.parameters import Specification
 from auctionest.methods.winners.checks import add_winners
@@ -76,3 +76,8 @@ def by_family(
         else:
             report.add_bounds(findings, reported(beside, inference.level), table, limits is not inference)
     return findings
+
+
+def most_in_a_trial(auctions: Auctions, settings: WinnerSettings) -> int:
+    """The number of auctions on which a remedy is tried."""
+    return PILOT_LOTS if settings.family else SAMPLE
