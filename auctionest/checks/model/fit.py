@@ -70,11 +70,15 @@ def check_smoothness(abrupt: Array, group: str) -> Verdict:
 
 
 def check_rounding(amounts: Array, noun: str, harm: str, remedies: Remedies, *, allowed_unit: float = 0.0) -> Verdict:
-    """`noun` is bid, price or action. The estimator copes with rounding to `allowed_unit`."""
+    """`noun` is bid, price or action. The estimator copes with rounding to `allowed_unit`.
+
+    Ties with a share s of N amounts put the empirical CDF up to s / 2 from a continuous one. They count only if that
+    exceeds its standard error at the median, 1 / (2 sqrt(N)), and so if there are over sqrt(N) of them.
+    """
     distinct, counts = np.unique(amounts, return_counts=True)
     commonest = int(counts.argmax()) if len(counts) else 0
     share = counts[commonest] / len(amounts) if len(counts) else 0.0
-    if share <= _MANY_TIES or counts[commonest] < _MIN_TIES:
+    if share <= _MANY_TIES or counts[commonest] < _MIN_TIES or counts[commonest] ** 2 <= len(amounts):
         return passed("rounding", f"{len(amounts):,} {noun}s take {len(distinct):,} different amounts.")
 
     unit = float(np.diff(distinct).min()) if len(distinct) > 1 else np.inf
