@@ -249,7 +249,15 @@ def _rows_are_auctions(groups: Groups, others: list[Column]) -> bool:
     own_counts = any(column.counts_bids and not groups.is_constant(column) for column in others)
     names_bidders = any("bidder" in column.means and "count" not in column.means for column in others)
     winners = [column for column in others if "winner" in column.means and column.says_only("winner", "bidder", "id")]
-    own_winners = any(
-        column.may_be_names and groups.among_several(groups.distinct(column) > 2) > 0.5 for column in winners
-    )
+    own_winners = any(_names_several_winners(groups, column) for column in winners)
     return own_winners or (own_counts and not names_bidders)
+
+
+def _names_several_winners(groups: Groups, column: Column) -> bool:
+    """Whether most groups have several names in a winner's column. Marks, such as won and lost, are no names."""
+    if not column.may_be_names:
+        return False
+    has_blank = groups.lowest(groups.codes(column)) < 0
+    are_names = len(column.labels.categories) > MOST_MARKS
+    several = groups.distinct(column) - has_blank > 1 if are_names else groups.distinct(column) > 2
+    return groups.among_several(several) > 0.5

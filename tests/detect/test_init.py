@@ -178,6 +178,32 @@ def test_a_reserve_is_met_by_nearly_all_bids(init):
     assert init(table.rename(columns={"minimum": "reserve"}))["columns"]["reserve"] == "none"
 
 
+def test_rows_with_winners_of_their_own_are_auctions_however_they_are_grouped(init):
+    rng = np.random.default_rng(0)
+    firms = np.array([f"dairy {letter}" for letter in "ABCDEFGHIJKL"])
+    district = np.repeat(np.arange(60), 8)
+    local = rng.integers(0, 11, 60)[district]
+    wins = rng.integers(0, 2, len(district))
+    table = pd.DataFrame(
+        {
+            "district": 4000 + district,
+            "winner": firms[local + wins],
+            "cost": rng.uniform(0.1, 0.2, len(district)).round(4),
+            "firm2": firms[local + 1 - wins],
+            "number_bidders": rng.integers(2, 5, len(district)),
+        }
+    )
+    assert init(table)["columns"] == {"price": "cost", "winner": "winner", "n_bidders": "number_bidders"}
+
+
+def test_a_lone_column_of_amounts_is_proposed_as_the_price_whatever_its_name(init):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"premium": rng.lognormal(10, 1, 60).round(), "postcode": 75000 + rng.permutation(200)[:60]})
+    assert init(table)["columns"] == {"price": "premium"}
+    assert "CHECK: the only column" in Path("config.yaml").read_text()
+    assert not init(table.assign(stake=rng.lognormal(5, 1, 60)))["columns"]
+
+
 def test_a_title_is_no_id(init):
     prices = np.random.default_rng(0).random(90)
     table = pd.DataFrame({"auction": np.repeat(["kettle", "lamp"], 45), "closing_bid": prices})
