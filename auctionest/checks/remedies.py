@@ -27,6 +27,7 @@ from auctionest.data.prepare import Reading, read_table
 from auctionest.errors import AuctionestError
 from auctionest.inference.runner import Runner
 from auctionest.inference.settings import NO_INFERENCE
+from auctionest.io.layout import Layout
 from auctionest.io.table import Table
 from auctionest.methods.catalog import METHODS, Method
 from auctionest.methods.segments import check_each
@@ -57,17 +58,24 @@ class Rehearsal:
     config: Config
     table: Table
 
+    def layouts(self) -> list[Layout]:
+        """The kinds of table that the command accepts."""
+        return list(self._estimator.layouts(self._settings))
+
+    def table_checks(self, evidence: Evidence) -> list[Verdict]:
+        """The command's checks of one segment, as far as they need no estimate."""
+        return table_verdicts(self.method, self._settings, evidence) + outliers.check(evidence, None)
+
     @cached_property
     def reading(self) -> Reading:
-        return read_table(self.table, self._estimator.layouts(self._settings), self.config.data, self.config.by)
+        return read_table(self.table, self.layouts(), self.config.data, self.config.by)
 
     @cached_property
     def of_table(self) -> list[Verdict]:
         """The verdicts that need no estimate."""
 
         def checked(part: Reading) -> list[Verdict]:
-            evidence = self._evidence(part)
-            verdicts = table_verdicts(self.method, self._settings, evidence) + outliers.check(evidence, None)
+            verdicts = self.table_checks(self._evidence(part))
             return settled(part.auctions.ledger.verdicts + verdicts, accepted=self.config.accept)
 
         return self._for_each(checked) + self.reading.auctions.ledger.check_drops() + stale.check(self.reading)
@@ -147,6 +155,7 @@ class Trials:
     table: Table
     auctions: int
     of_table: Sequence[Verdict]
+    rehearsal: type[Rehearsal] = Rehearsal
     _outcomes: dict[str, _Outcome] = field(default_factory=dict)
 
     def offer(self, verdict: Verdict) -> list[Remedy]:
@@ -202,7 +211,7 @@ class Trials:
         if is_set_already or replaces_a_column:
             return _Outcome(runs=False)
 
-        rehearsal = Rehearsal(method, config, self.table)
+        rehearsal = self.rehearsal(method, config, self.table)
         verdicts = rehearsal.of_table
         left = rehearsal.reading.auctions.ledger.summary()["auctions_used"]
         # A remedy may break no assumption, other than those that fail already or that cannot be tested.

@@ -1,10 +1,12 @@
 """The steps of `auctionest collusion`, from a checked config to its Result."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
+from auctionest.checks.remedies import Rehearsal, Trials
 from auctionest.checks.table import competition, isolated_winners, pairs, stale
 from auctionest.checks.table.evidence import Evidence
 from auctionest.checks.table.screening import screen
@@ -25,13 +27,37 @@ from auctionest.results.findings import Findings
 from auctionest.results.invariants import NOTHING, with_affects
 from auctionest.results.result import Result
 from auctionest.threads import libraries_limited
-from auctionest.verdicts import WHOLE, merged
+from auctionest.verdicts import WHOLE, Remedy, Verdict, merged
 
 
 def _layout(settings: Settings) -> Layout:
     flags = () if settings.suspect is None else (settings.suspect,)
     optional = ("bidder", "n_bidders", "group")
     return with_reserves(Layout("bid", ("auction", "bid"), optional, flags=flags, preference_refusal=None))
+
+
+class _Rehearsal(Rehearsal):
+    """A remedy's trial. It repeats the checks of the table, and neither the tests of competition nor the damages."""
+
+    def layouts(self) -> list[Layout]:
+        return [_layout(getattr(self.config, COLLUSION.section))]
+
+    def table_checks(self, evidence: Evidence) -> list[Verdict]:
+        return screen(evidence)
+
+    @cached_property
+    def point_estimates(self) -> pd.DataFrame:
+        return pd.DataFrame()
+
+    @cached_property
+    def of_estimate(self) -> list[Verdict]:
+        return []
+
+
+def _offer(trials: Trials, verdict: Verdict) -> list[Remedy]:
+    """Another method is no remedy here, since none of them tests for collusion."""
+    own = [remedy for remedy in verdict.remedies if remedy.is_own_setting or not remedy.needs_trial]
+    return trials.offer(replace(verdict, remedies=tuple(own)))
 
 
 def _test_competition(findings: Findings, reading: Reading, config: Any) -> None:
@@ -71,8 +97,10 @@ def run(config: Any, inputs: Inputs, runner: Runner, frame: pd.DataFrame | None 
         with ledger.named_in_errors():
             level = config.inference.level
             found = test(reading) if config.by is None else side_by_side(reading, config.collusion, test, level)
-    verdicts = ledger.check_drops() + stale.check(reading) + found.verdicts
-    checks = merged(with_affects(verdicts, found.estimates, {}))
+        verdicts = ledger.check_drops() + stale.check(reading) + found.verdicts
+        used = ledger.summary()["auctions_used"]
+        trials = Trials(COLLUSION, config, reading.table, used, found.of_table, _Rehearsal)
+        checks = merged(with_affects(verdicts, found.estimates, {}), partial(_offer, trials))
     add_dates(found.findings, reading)
     filled = filled_config(COLLUSION, config, found.findings)
     return assembled(COLLUSION.name, found, checks, ledger.summary(), filled, config_sha256(config, COLLUSION))

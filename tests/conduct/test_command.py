@@ -112,3 +112,11 @@ def test_a_window_is_recorded(three):
     result = auctionest.collusion(table, {"data": TENDERS["data"] | {"columns": {"date": "day"}, "window_days": 10}})
     assert result.diagnostics["dates"] == {"first": "2026-01-11", "last": "2026-01-20"}
     assert result.input["auctions_used"] == 500
+
+
+def test_a_remedy_is_tried_and_offered(everyone):
+    best = everyone.groupby("auction")["bid"].transform("min")
+    table = everyone.assign(size=best)
+    config = {"data": TENDERS["data"] | {"homogenize": {"covariates": ["size"]}}}
+    remedy = check_of(auctionest.collusion(table, config), "outcome-covariate")["remedy"]
+    assert remedy and all(key.startswith("data.homogenize") for key in remedy)
