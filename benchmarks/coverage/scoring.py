@@ -1,5 +1,7 @@
 """One result against the truth. Whatever has a confidence limit is scored, and must have a truth to be scored by."""
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks.coverage.design import ANY
@@ -10,7 +12,7 @@ MAIN_ESTIMATES = ("median", "margin", "optimal_reserve", "reserve_gain", "sale_p
 """The numbers with which a report opens, and that can be points."""
 POINT = 0.1
 """Bounds count as a point if they are within this share of their limits' width."""
-POINTWISE = ("_pointwise", "bid_function", "_density", "counterfactual", "menu", "menu_curve")
+POINTWISE = ("_pointwise", "bid_function", "_density", "counterfactual", "menu", "menu_curve", "differences")
 """Tables whose band claims one point at a time. They score the share of points held; others, the whole curve."""
 
 
@@ -19,6 +21,19 @@ def _look_up(truths, name, group):
         if key in truths:
             return truths[key]
     raise KeyError(f"the design gives no truth for {name} in group {group}")
+
+
+def _true_estimate(truth, result, name, group):
+    wanted = _look_up(truth.estimates, name, group)
+    return wanted(result, group) if callable(wanted) else wanted
+
+
+def _true_curve(truth, result, name, group, rows):
+    """The truth for each of a table's rows. That of a difference between types follows from those of the types."""
+    if name != "differences":
+        return np.asarray(_look_up(truth.curves, name, group)(rows))
+    true = partial(_true_estimate, truth, result)
+    return np.array([true(row.name, group) - true(row.name, row.versus) for row in rows.itertuples()])
 
 
 def _holds(rows, truth):
@@ -56,8 +71,7 @@ def score(result, truth, only_headlines=False):
         is_headline = name in MAIN_ESTIMATES and (group == "all" or "all" not in set(groups))
         if (only_headlines and not is_headline) or (truth.is_partial and (name, group) not in truth.estimates):
             continue
-        wanted = _look_up(truth.estimates, name, group)
-        wanted = wanted(result, group) if callable(wanted) else wanted
+        wanted = _true_estimate(truth, result, name, group)
         (row,) = rows.itertuples()
         held = float(_holds(rows, wanted).all())
         scores.append((name, group, is_headline, held, _widths(rows)[0], _error(row, wanted), warnings(name, group)))
@@ -66,7 +80,7 @@ def score(result, truth, only_headlines=False):
         if "ci_lower" not in table:
             continue
         for group, rows in table.dropna(subset=["ci_lower", "ci_upper"], how="all").groupby("group", sort=False):
-            held = _holds(rows, np.asarray(_look_up(truth.curves, name, group)(rows)))
+            held = _holds(rows, _true_curve(truth, result, name, group, rows))
             share = held.mean() if name.endswith(POINTWISE) else held.all()
             width = np.sort(_widths(rows))[len(rows) // 2]
             scores.append((f"{name}.csv", group, False, float(share), width, np.nan, warnings(None, group)))

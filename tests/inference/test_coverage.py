@@ -7,6 +7,7 @@ import numpy as np
 from auctionest.inference.bands import margins
 from benchmarks.builtin_designs.designs import STUDIES, target
 from benchmarks.builtin_designs.scoring import score
+from benchmarks.coverage.__main__ import designs, replicate
 
 
 def test_a_uniform_band_covers_with_few_draws():
@@ -32,3 +33,10 @@ def test_a_sample_smaller_than_any_studied_warns():
     for auctions, warns in ((40, True), (60, False)):
         sample = study.draw(auctions, 0)
         assert ("a little narrow" in " ".join(study.run(sample.table, sample.config, {"draws": 19}).warnings)) == warns
+
+
+def test_the_study_scores_every_table_of_a_run_with_types():
+    index = next(index for index, design in enumerate(designs("gpv")) if design.name.startswith("weak and strong"))
+    held = {(statement, group): held for statement, group, _, held, *_ in replicate("gpv", index, 200, seed=0)}
+    assert any(statement == "differences.csv" for statement, _ in held)
+    assert np.mean(list(held.values())) > 0.8
