@@ -151,7 +151,7 @@ def first_price_equilibrium(
         bidders: the number of each type. For bidders who do not know their rivals, a list of such mappings, each in a
             pair with its probability.
         reserve: a public reserve; in procurement, a ceiling. Under a preference, a bid's score must meet it.
-        preference: by type, a p by which its bid is scored at 1 + p times itself, or in procurement divided by 1 + p.
+        preference: by type, a share p. Its bids are scored times (1 + p), or in procurement divided by (1 + p).
         risk_aversion: 1 - theta in the utility x^theta, from 0 to 0.9.
         side: `sale` or `procurement`.
         presence: by type, the probability that each of its bidders comes, unknown to the others. By default 1.

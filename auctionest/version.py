@@ -1,3 +1,3 @@
 """The release number. Raise it whenever numbers change: `--if-changed` and resuming trust it."""
 
-VERSION = "0.13.0"
+VERSION = "0.13.1"

@@ -138,4 +138,9 @@ def _show(prediction: "Prediction", backtest: "Backtest | None", of_costs: bool)
         console.show(text_table(["backtest", "group", "lots", "predicted", "seen", "standard error"], scored))
     if len(valued) and valued["sale_probability_lower"].isna().all():
         print("The predictions have no confidence limits, since the run's model has no replicates.")
+    if prediction.scales_seller_value:
+        print(
+            "Each lot's seller_value is the run's, adjusted for that lot's size and covariates as its values are. "
+            "To give each its own, name a column as data.columns.seller_value."
+        )
     print("For the advice on a reserve, entry is taken as fixed: the same bidders come whatever the reserve.")

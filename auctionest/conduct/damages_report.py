@@ -240,7 +240,9 @@ def pass_on_failures(findings: Findings, cases: Cases, fit: Estimated) -> None:
 
     def offer(verdict: Verdict) -> list[Remedy]:
         settings = [
-            Remedy(f"This may help: {own.words}") for own in verdict.remedies if own.is_own_setting and own.needs_trial
+            Remedy(f"{own.words} That was not tried on this table.")
+            for own in verdict.remedies
+            if own.is_own_setting and own.needs_trial
         ]
         return settings[:1] + untried(verdict)
 

@@ -303,9 +303,9 @@ class DataSettings(FileSettings):
     """`procurement` if the lowest bid wins. "Value" then means cost."""
 
     preference: dict[TypeName, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
-    """For `gpv`: a bid preference that was in force, as `{small: 0.05}` for 5%. That type's bid is scored at 1 + p
-    times itself in a sale, and divided by 1 + p in procurement, with p from 0 to 1. The best score wins, and the winner
-    pays their own bid. See [what that needs](gpv.md#a-bid-preference)."""
+    """For `gpv`: a bid preference that was in force, as `{small: 0.05}` for 5%. With a preference p from 0 to 1,
+    that type's score is its bid times (1 + p) in a sale, and divided by (1 + p) in procurement. The best score wins,
+    and the winner pays their own bid. See [what that needs](gpv.md#a-bid-preference)."""
 
     repeated_bidder: Literal["drop", "best", "distinct", "sum"] = "drop"
     """What to do when a bidder has two different sealed bids in one auction: `drop` the auction, keep the `best` bid,

@@ -108,9 +108,9 @@ def add_heterogeneity_table(
     half = LOT_SHARES.index(0.5)
     value = "value" if sign > 0 else "cost"
     findings.presume(
-        f"There is no unobserved heterogeneity. If it were half of the variance of log {value}s, the best reserve "
-        f"would be about {number(sign * best[half])}, and advised_reserve would lose "
-        f"{advised_loss[half] / abs(proceeds[half]):.1%} against it (lot_effect.csv)."
+        "There is no unobserved heterogeneity, which prices alone cannot confirm. If differences between lots made up "
+        f"half of the variance of log {value}s, the best reserve would be about {number(sign * best[half])}, and "
+        f"advised_reserve would lose {advised_loss[half] / abs(proceeds[half]):.1%} against it (lot_effect.csv)."
     )
 
 

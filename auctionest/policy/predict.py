@@ -47,13 +47,15 @@ AT_THE_RESERVE = 1e-9
 class Prediction:
     """`table` has a row for each lot.
 
-    `seen` has their `price` and whether they `sold`, if the new table has outcomes.
+    `seen` has their `price` and whether they `sold`, if the new table has outcomes. `scales_seller_value` says
+    that the table has no such column, and that the run's one number became a different amount for each lot.
     """
 
     table: pd.DataFrame
     seen: pd.DataFrame | None
     flags: dict[str, int]
     verdicts: list[Verdict]
+    scales_seller_value: bool = False
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,8 @@ def predict(model: Model, table: Table, settings: DataSettings, config: dict[str
     if lots.price is not None:
         seen = pd.DataFrame({"price": lots.price, "sold": np.where(lots.has_outcome, np.isfinite(lots.price), np.nan)})
     flags = {name: int(where.sum()) for name, where in lots.flags.marked.items()}
-    return Prediction(rows, seen, flags, lots.verdicts + _check_flags(rows, flags, int(lots.flags.blank.sum())))
+    verdicts = lots.verdicts + _check_flags(rows, flags, int(lots.flags.blank.sum()))
+    return Prediction(rows, seen, flags, verdicts, lots.seller_value is None and rows["seller_value"].nunique() > 1)
 
 
 def _of_model(lots: NewLots, model: Model, members: Array) -> _Lots:

@@ -89,18 +89,19 @@ def _affected(check: Check, names: list[str]) -> str:
         return "no estimate"
     untouched = [name for name in names if name not in affects]
     if "groups" in check:
-        return f"{_some(affects)}, in {listed(check['groups'])}, and no other group"
+        return f"{_some(affects, untouched)}, in {listed(check['groups'])}, and no other group"
     if not untouched:
         return "every estimate"
     if len(untouched) < len(affects):
-        return f"every estimate but {_some(untouched)}"
-    return f"{_some(affects)}, and no other estimate"
+        return f"every estimate but {_some(untouched, affects)}"
+    return f"{_some(affects, untouched)}, and no other estimate"
 
 
-def _some(names: list[str]) -> str:
-    """Names that share their first part stand as one, such as quantile.*."""
+def _some(names: list[str], others: list[str]) -> str:
+    """Names that share their first part stand as one, such as quantile.*, unless one of the `others` shares it too."""
     heads = [name.partition(".")[0] for name in names]
-    joined = (f"{head}.*" if heads.count(head) > 1 else name for head, name in zip(heads, names, strict=True))
+    whole = {head for head in heads if heads.count(head) > 1} - {name.partition(".")[0] for name in others}
+    joined = (f"{head}.*" if head in whole and "." in name else name for head, name in zip(heads, names, strict=True))
     short = list(dict.fromkeys(joined))
     named, rest = short[:6], short[6:]
     return ", ".join(named) + (f" and {len(rest)} more" if rest else "")

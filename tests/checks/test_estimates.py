@@ -1,6 +1,7 @@
 """Checks that judge an estimate: rounding, extrapolation and plausibility."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from auctionest.checks.model.plausibility import check_reserve, never_best
@@ -15,6 +16,16 @@ def test_coarse_amounts(method):
     settings = {"estimator": "spline"} if method == "menu" else {}
     assert "share one" in failed(run(method, bid_table(np.round(bids * 2) / 2), **settings))["rounding"]
     assert status(run(method, bid_table(np.round(bids, 2))), "rounding") == "passed"
+
+
+@pytest.mark.parametrize(
+    ("auctions", "ties", "verdict"), [(140, 9, "passed"), (140, 13, "failed"), (1000, 60, "failed")]
+)
+def test_ties_count_once_they_move_the_cdf_by_more_than_its_error(auctions, ties, verdict):
+    prices = np.sort(rng().uniform(10, 20, (auctions, 4)))[:, -2]
+    prices[np.argsort(np.abs(prices - 16))[:ties]] = 16
+    table = pd.DataFrame({"price": prices, "n_bidders": 4})
+    assert status(run("spa_fixedpoint", table), "rounding") == verdict
 
 
 def test_the_remedies_for_rounding_are_not_repeated():

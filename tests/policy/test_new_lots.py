@@ -153,6 +153,14 @@ def test_a_setting_of_the_model_cannot_be_changed_afterwards(result, lots, confi
         result.predict(lots, config)
 
 
+def test_the_command_says_when_it_scales_the_sellers_value(folder, lots, tmp_path):
+    lots.assign(cost=lots["size"]).to_csv(tmp_path / "lots.csv", index=False)
+    job = (folder, tmp_path / "lots.csv", "-o", tmp_path / "out.csv")
+    assert "adjusted for that lot's size" in command(*job).stdout
+    own = command(*job, "--set", "data.columns.seller_value=cost")
+    assert own.exit_code == 0 and "adjusted for" not in own.stdout
+
+
 def test_a_column_named_seller_value_plays_no_role_unless_the_config_says_so(result, lots):
     assert_close(result.predict(lots.assign(seller_value=1))[NUMBERS], result.predict(lots)[NUMBERS])
     table = markets.price_table(

@@ -10,6 +10,7 @@ import auctionest
 from auctionest.results.findings import ESTIMATE_COLUMNS
 from auctionest.results.report.answer import answer
 from auctionest.results.report.page import report_html
+from auctionest.results.wording import consequences
 from tests.helpers import NO_INFERENCE
 
 NAN = np.nan
@@ -24,6 +25,14 @@ def plain():
 def with_rows(result, *rows, **data):
     config = result.config | {"data": result.config["data"] | data}
     return replace(result, estimates=pd.DataFrame(rows, columns=ESTIMATE_COLUMNS), config=config)
+
+
+def test_a_pattern_in_a_warning_stands_only_for_estimates_that_are_all_affected():
+    names = ["overcharge", "overcharge.amount", "overcharge.regression", "quantile.10", "quantile.90", "mean", "sd"]
+    assert consequences({"affects": names[:2]}, names) == [
+        "Affects overcharge, overcharge.amount, and no other estimate."
+    ]
+    assert consequences({"affects": names[3:5]}, names) == ["Affects quantile.*, and no other estimate."]
 
 
 def test_points_bounds_and_open_ends(plain):
@@ -44,7 +53,7 @@ def test_groups_are_named_and_the_rest_counted(plain):
     rows = [("median", group, NAN, index, NAN, NAN) for index, group in enumerate("ABC")]
     expected = (
         "The median value is at most 0 for A (with no confidence limits), and at most 1 for B (with no confidence "
-        "limits); the table has 1 more group."
+        "limits); the table of estimates has it for 1 more group."
     )
     assert answer(with_rows(plain, *rows)) == [expected]
 

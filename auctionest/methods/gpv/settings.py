@@ -63,8 +63,8 @@ class Settings(Section):
 
     rivals_known: Flag = True
     """Whether bidders know how many rivals of each type they face. With `false` they know only the probability of each
-    configuration of bidders, and auctions with one bidder are used too. The default differs
-    [under a reserve](gpv.md#reserves) without `potential_bidders`."""
+    configuration of bidders, and auctions with one bidder are used too. [Under a reserve](gpv.md#reserves)
+    and without `potential_bidders`, the default is `false`."""
 
     pool: Flag = False
     """For the kernel: `true` reports one distribution of values for all numbers of bidders. The group `all` then

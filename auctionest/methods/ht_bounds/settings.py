@@ -125,8 +125,8 @@ class Settings(Section):
     """`false` also tests a `family` against each named bidder's own bids."""
 
     tolerance: NonNegative | None = None
-    """The probability by which a point [on a grid](ht-bounds.md#sets-on-a-grid) may miss the data and still fit. By
-    default 1 / (2√auctions) for a family, and 0 for `index`."""
+    """How far, in probability, a point [on a grid](ht-bounds.md#sets-on-a-grid) may violate an inequality and still be
+    in the estimated set. By default 1 / (2√auctions) for a family, and 0 for `index`."""
 
     logs: Flag = True
     """Whether `index` and `unobserved-heterogeneity` work on the logs of amounts."""

@@ -51,7 +51,7 @@ class Settings(Section):
 
     heterogeneity: Literal["none", "multiplicative", "additive"] = "none"
     """`multiplicative` or `additive` allows for unobserved heterogeneity: a quality that only bidders see. See
-    [what that does](moment-eq.md#a-lot-effect)."""
+    [what that does](moment-eq.md#unobserved-heterogeneity)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

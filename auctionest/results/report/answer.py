@@ -57,14 +57,16 @@ def _findings(result: Result) -> list[_Finding]:
 def _sentence(result: Result, finding: _Finding, rows: list[EstimateRow]) -> str:
     clauses = [with_confidence(result, row, finding.unit + for_group(row.group), finding.wording) for row in rows]
     others = len(clauses) - _NAMED_GROUPS
-    rest = f"; the table has {counted(others, 'more group')}" if others > 0 else ""
+    rest = f"; the table of estimates has it for {counted(others, 'more group')}" if others > 0 else ""
     return f"{finding.subject} is {', and '.join(map(str, clauses[:_NAMED_GROUPS]))}{rest}."
 
 
 def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow], failing: list[Check]) -> list[str]:
     """The decision for each group that is named, around the sentence on the best reserve."""
     if all(row.lower == 0 and math.isnan(row.upper) for row in rows):
-        return [f"{finding.subject} cannot be told from this table."]
+        unknown = f"{finding.subject} cannot be told from this table"
+        is_listed = result.estimates.loc[result.estimates["name"] == "advised_reserve", "lower"].notna().any()
+        return [f"{unknown}, so advised_reserve only limits the worst loss." if is_listed else f"{unknown}."]
     groups = [row.group for row in rows[:_NAMED_GROUPS]]
     settings = [text for group in groups for text in (_what_to_set(result, group), _where_flat(result, group)) if text]
     groups = [group for group in groups if not any(undermines(check, "reserve_gain", group) for check in failing)]
@@ -102,7 +104,7 @@ def _what_to_set(result: Result, group: str) -> str | None:
     safest = f"The safest is {number(rows['safe_reserve'].lower)}{_money(result)}{risk}"
     if advised.lower == rows["safe_reserve"].lower:
         return f"{opening} {safest}."
-    return f"{opening} {safest}, and {amount} is as good."
+    return f"{opening} {safest}, and a {_reserve(result)} of {amount} is as good."
 
 
 def _where_flat(result: Result, group: str) -> str | None:
@@ -116,7 +118,7 @@ def _where_flat(result: Result, group: str) -> str | None:
     if result.method == "ht-bounds":
         subject, within = "The worst loss", f"{within} of {'the cost' if result.of_costs else 'proceeds'}"
     span = f"{_reserve(result)}s from {number(flat.lower)} to {number(flat.upper)}{_money(result)}"
-    why = "Of those, the advice is the nearest to the present one."
+    why = "The advice is the one that needs the least change from today's."
     if rows["advised_reserve"].lower == rows["present_reserve"].lower:
         why = "The present level is among them, so it can stay."
         if not _is_todays(result, group, rows["present_reserve"].lower):

@@ -108,7 +108,7 @@ def _on_damages(result: Result, rows: dict[str, Any], damages: dict[str, Any]) -
     harm = "overcharge" if result.of_costs else "seller's loss"
     sentences = [f"{premise}, the {harm} is {share}."]
     if amount := with_confidence(result, rows["overcharge.amount"]):
-        sentences.append(f"Of {number(damages['paid'])} paid, that is {amount}.")
+        sentences.append(f"The winning bids on those lots add up to {number(damages['paid'])}, so that is {amount}.")
     if "overcharge.regression" in rows and (
         plain := with_confidence(result, rows["overcharge.regression"], "", percentage)
     ):

@@ -13,9 +13,9 @@ METHODS = {
     "ht-bounds": "Bounds on values from ascending auctions, without a model of how bidders raise their bids "
     "(Haile and Tamer 2003; Chesher and Rosen 2018).",
     "fpa-winner": "Each bidder's bids and values, from who won a first-price auction and at what price "
-    "(Estimation of Standard Auction Models, Section 2).",
+    "(Cherapanamjeri, Daskalakis, Ilyas and Zampetakis 2022, Section 2).",
     "spa-fixedpoint": "Each bidder's values, from who won a second-price auction and at what price "
-    "(Estimation of Standard Auction Models, Section 3).",
+    "(Cherapanamjeri, Daskalakis, Ilyas and Zampetakis 2022, Section 3).",
     "moment-eq": "The value behind each first-price bid, if bidders know only a few statistics of rivals' bids "
     "(Kasberger 2022) or, with the estimator gpv, their whole distribution (Guerre, Perrigne and Vuong 2000).",
     "menu": "The value behind each action, from the extra payment that a player accepts for a higher probability of "
@@ -34,7 +34,8 @@ _QUANTITIES = {
     "risk_aversion": "The coefficient of constant relative risk aversion: a winner's utility is their gain to the "
     "power of one minus this. Zero is risk neutral.",
     "kept_out": "The share of potential bidders who do not bid, because their {value} does not meet the reserve.",
-    "courtesy_share": "The share of bids that are no best response, such as courtesy bids and mistakes.",
+    "courtesy_share": "The share of bids that the model treats as unrelated to the bidder's {value}: mistakes, and "
+    "courtesy bids, which are made to be seen bidding and are not meant to win.",
     "reserve_effect": "The coefficient of a lot's reserve, as a covariate of its {value}s. In the multiplicative model "
     "it is an elasticity.",
     "spread.*": "The effect of one unit of this covariate on the log of the dispersion of {value}s within a lot.",
@@ -67,7 +68,7 @@ _QUANTITIES = {
     "smallest, over the distributions of {value}s that the data allows.",
     "safe_reserve_loss": "The most that safe_reserve can lose against the true best reserve, in money per lot.",
     "advised_reserve": "The reserve to set. Of the reserves that bring practically as much as safe_reserve, it is the "
-    "nearest to the present one.",
+    "nearest to present_reserve.",
     "present_reserve": "The table's median reserve, or the auctioneer's own {value} where that is stricter.",
     "as_good_reserves": "The range of reserves that bring practically as much as safe_reserve. For ht-bounds, it is "
     "the range over which the worst-case loss is practically the same.",
