@@ -138,6 +138,8 @@ def _show(prediction: "Prediction", backtest: "Backtest | None", of_costs: bool)
         console.show(text_table(["backtest", "group", "lots", "predicted", "seen", "standard error"], scored))
     if len(valued) and valued["sale_probability_lower"].isna().all():
         print("The predictions have no confidence limits, since the run's model has no replicates.")
+    elif len(valued):
+        print("The confidence limits are for each lot's expected outcome. Its actual price will vary far more.")
     if prediction.scales_seller_value:
         print(
             "Each lot's seller_value is the run's, adjusted for that lot's size and covariates as its values are. "

@@ -59,7 +59,10 @@ class Ledger:
             auctions = self.dropped[reason]
             count = f"{auctions:,} auction(s)" if auctions else f"{self.rows_dropped[reason]:,} row(s)"
             entries.append(f"{count}: {reason} ({remark})")
-        message = f"Dropped {'; '.join(entries)}. Mend those rows if they should count."
+        message = (
+            f"Dropped {'; '.join(entries)}. The estimates describe only the rest, which may differ from those. Mend "
+            "those rows if they should count."
+        )
         return [failed("dropped-rows", message)] if entries else []
 
     @contextmanager

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from auctionest.checks.table.evidence import as_flag
+from auctionest.checks.table.evidence import as_flag, is_yes
 from auctionest.checks.table.screening import counts_rows
 from auctionest.detect.guesses import PATTERNS, meanings_of, words_in
 from auctionest.errors import DataError
@@ -107,7 +107,7 @@ class Column:
         """Small whole numbers, under a name such as "invited"."""
         return self._is_count and "potential" in self.means
 
-    @property
+    @cached_property
     def counts_bids(self) -> bool:
         """Small whole numbers, under a name for a count of bids or of bidders."""
         counted = {"count", "bid"} <= self.means or words_in(self.name) in (["bids"], ["offers"])
@@ -115,8 +115,7 @@ class Column:
 
     def says_yes(self, code: int) -> bool:
         """Whether the label with this code is one such as "yes", "won" or 1."""
-        flag = as_flag(pd.Categorical([self.labels.categories[code]]))
-        return flag is not None and bool(flag[0])
+        return is_yes(self.labels.categories[code])
 
     def describe(self) -> dict[str, object]:
         """Its entry in the output of `check --json`."""

@@ -15,7 +15,7 @@ from auctionest.numerics.arrays import Array
 from auctionest.numerics.extremes import plausible_range
 from auctionest.policy.heterogeneity import add_heterogeneity_table
 from auctionest.policy.reserve import judge
-from auctionest.results.findings import FIXED_ENTRY, INTERVAL_COLUMNS, OTHER_FORMAT, Findings
+from auctionest.results.findings import DEFAULT_OWN_COST, FIXED_ENTRY, INTERVAL_COLUMNS, OTHER_FORMAT, Findings
 from auctionest.results.tables import revenue_chart
 from auctionest.results.wording import counted, number
 from auctionest.theory.flat_revenue import Choice
@@ -110,14 +110,28 @@ def add_proceeds(
 
 def own_value(findings: Findings, auctions: Auctions, amounts: Array) -> float:
     """The auctioneer's own value, in the signs of a sale, which `amounts` have too. The run records it."""
-    state = findings.presume if findings.settings.seller_value is None else findings.assumptions.append
     value = seller_value(findings.settings.seller_value, auctions, amounts)
-    findings.fill(seller_value=value)
-    state(
-        f"For the best reserve: the auctioneer's own {auctions.value_word} is {number(value)}, and "
-        "revenue has no second, higher peak outside the range in which the data is informative."
+    record_own_value(findings, auctions, value)
+    findings.assumptions.append(
+        "For the best reserve: revenue has no second, higher peak outside the range in which the data is informative."
     )
     return float(auctions.sign * value)
+
+
+def record_own_value(findings: Findings, auctions: Auctions, value: float) -> None:
+    """State the `value`, in money, of a lot that does not trade; and how to set it, if it is a default."""
+    is_default = findings.settings.seller_value is None
+    findings.fill(seller_value=value)
+    words = f"An unsold lot is worth {number(value)} to the seller"
+    if auctions.procurement:
+        words = f"A job that is not awarded costs the buyer {number(value)}"
+    if not is_default:
+        findings.assumptions.append(f"{words}.")
+    elif auctions.procurement:
+        findings.diagnostics[DEFAULT_OWN_COST] = value
+        findings.presume(f"{words}, the top of the table's range. The method's key seller_value sets that.")
+    else:
+        findings.presume(f"{words}. The method's key seller_value sets that.")
 
 
 def seller_value(stated: float | None, auctions: Auctions, amounts: Array) -> float:

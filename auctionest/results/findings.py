@@ -27,6 +27,8 @@ COUNTERFACTUAL = "counterfactual"
 """The `method` of a result that has scenarios."""
 COLLUSION = "collusion"
 """That of a result that tests competition."""
+DEFAULT_OWN_COST = "default_own_cost"
+"""The key of the diagnostics that holds a buyer's own cost, if the config did not state it."""
 OTHER_FORMAT = "advice_format"
 """The key of the diagnostics that names the format for which a reserve is advised, if that is not the table's."""
 

@@ -77,7 +77,7 @@ def consequences(check: Check, names: Iterable[str]) -> list[str]:
     """The lines that follow a warning. `names` are those of the result's estimates, and may be unknown."""
     lines = []
     if "affects" in check and (names := list(dict.fromkeys(names))):  # releases before 0.10 did not record it
-        lines.append(f"Affects {_affected(check, names)}.")
+        lines.append(f"Affects {_affected(check, names)}." if check["affects"] else "No estimate is withheld for this.")
     if remedy := check.get("remedy"):
         lines.append(f"Remedy: {as_flags(remedy)}")
     return lines
@@ -85,8 +85,6 @@ def consequences(check: Check, names: Iterable[str]) -> list[str]:
 
 def _affected(check: Check, names: list[str]) -> str:
     affects = check["affects"]
-    if not affects:
-        return "no estimate"
     untouched = [name for name in names if name not in affects]
     if "groups" in check:
         return f"{_some(affects, untouched)}, in {listed(check['groups'])}, and no other group"

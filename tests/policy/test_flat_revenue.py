@@ -54,7 +54,7 @@ def test_a_flat_curve_keeps_the_present_reserve_and_says_so(method):
     result = getattr(auctionest, method)(bids(method, stats.lognorm(0.25, scale=100), 5), config, jobs=1)
     assert row(result, "advised_reserve")[0] == row(result, "as_good_reserves")[0] == 0
     assert row(result, "as_good_reserves")[1] > 60 and not result.warnings
-    assert any("is flat" in text and "the least change" in text for text in answer(result))
+    assert any("is flat" in text and "nearest of those to the seller's own value" in text for text in answer(result))
     assert result.tables["revenue_marks"]["reserve"].tolist() == [0]
     low, own, high = result.predict(pd.DataFrame({"reserve": [0, 70.5, 140]}))["advised_reserve"]
     assert (low, own) == (0, 70.5) and 70.5 < high < 110
@@ -78,3 +78,13 @@ def test_the_tables_own_reserve_stays_where_it_is_as_good():
     table = pd.DataFrame({"price": price, "reserve": 0.49, "potential_bidders": 2})
     result = auctionest.spa_fixedpoint(table.assign(n_bidders=(values >= 0.49).sum(axis=1)), NO_INFERENCE, jobs=1)
     assert row(result, "advised_reserve")[0] == row(result, "present_reserve")[0] == 0.49
+    assert any("Today's reserve price is among them, so it can stay." in text for text in answer(result))
+
+
+@pytest.mark.parametrize("method", ["spa_fixedpoint", "ht_bounds"])
+def test_advice_on_a_ceiling_says_when_the_buyers_own_cost_is_a_default(method):
+    table = bids(method, stats.uniform(1, 1), 2, sign=-1)
+    config = NO_INFERENCE | {"data": {"side": "procurement"}}
+    run = getattr(auctionest, method)
+    assert any(f"give its cost as {method}.seller_value" in text for text in answer(run(table, config, jobs=1)))
+    assert not any("default" in text for text in answer(run(table, config, jobs=1, seller_value=1.8)))

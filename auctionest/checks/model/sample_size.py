@@ -133,7 +133,8 @@ def check_overfit(auctions: Auctions) -> Verdict:
         "overfit",
         f"{evidence}, and so removes about {min(terms / len(auctions), 1):.0%} of the variance between auctions by "
         f"chance. {auctions.value_word.capitalize()}s come out too concentrated, and margins too small. Aim for "
-        f"{_AUCTIONS_PER_TERM} auctions for each term: merge rare levels, or take terms out of data.homogenize.",
+        f"{_AUCTIONS_PER_TERM} auctions for each term: merge rare levels in the table, keep only the common ones with "
+        "data.keep, or take terms out of data.homogenize.",
     )
 
 

@@ -176,6 +176,11 @@ class Flags:
     several_won: int
 
 
+def is_yes(label: object) -> bool:
+    """Whether a label is one such as "yes", "won" or 1."""
+    return str(label).lower() in _YES
+
+
 def as_flag(labels: pd.Categorical) -> Array | None:
     """True where a column says yes; None unless it mostly says yes, no or nothing."""
     words = [str(word).lower() for word in labels.categories]

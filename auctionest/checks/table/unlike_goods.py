@@ -136,7 +136,12 @@ def _remedies(evidence: Evidence, strong: list[_Candidate]) -> list[Remedy]:
     last = Remedy(f"If '{name}' is known before bidding, run each level by itself with the key by.", {"by": name})
     if strong[0].is_number:
         last = Remedy(f"If '{name}' is a size or an appraisal, set data.scale_by.", {"data.scale_by": name})
-    return [taking_out(strong[:1]), taking_out(strong[: 1 + _RUNNERS_UP]), last]
+    remedies = [taking_out(strong[:1]), taking_out(strong[: 1 + _RUNNERS_UP]), last]
+    levels = strong[0].entries[np.isfinite(strong[0].entries)]
+    if not strong[0].is_number and len(levels) < _FEWEST_TO_EXPLAIN * len(np.unique(levels)):
+        keeping = f"To study only the common ones, list them, as in data.keep.{name}=[A, B]."
+        remedies.append(Remedy(f"The levels of '{name}' have few auctions each. {keeping}"))
+    return remedies
 
 
 def _wide_span(amounts: Array) -> tuple[float, float] | None:

@@ -16,7 +16,7 @@ from auctionest.methods.ht_bounds.proceeds import ALL, Bounded, Marginal, Procee
 from auctionest.methods.ht_bounds.settings import Settings
 from auctionest.methods.ht_bounds.support import Support
 from auctionest.numerics.arrays import Array, projection
-from auctionest.policy.advice import add_advice, add_proceeds, presume_lone_lots
+from auctionest.policy.advice import add_advice, add_proceeds, presume_lone_lots, record_own_value
 from auctionest.results.findings import Findings
 from auctionest.results.tables import add_price_fit, cdf_chart, revenue_chart, seen_prices
 from auctionest.results.wording import number
@@ -143,9 +143,7 @@ def add_proceeds_and_advice(
     Bands on the CDF narrow them, if given: `estimated` for the estimate, and `confident` for the region.
     """
     support = proceeds.support
-    state = findings.presume if findings.settings.seller_value is None else findings.assumptions.append
-    findings.fill(seller_value=support.sign * support.seller_value + 0.0)
-    state(f"If no one bids, the auctioneer's own {auctions.value_word} is {number(findings.settings.seller_value)}.")
+    record_own_value(findings, auctions, support.sign * support.seller_value + 0.0)
     single_peak = findings.settings.single_peak
     if single_peak:
         findings.assumptions.append("The auctioneer's proceeds have a single peak as the reserve varies.")

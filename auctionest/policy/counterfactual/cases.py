@@ -154,9 +154,9 @@ def refuse_laxer_reserve(case: Case, rules: Rules, sees_no_others: bool) -> None
     if not isinstance(stated, float) or rules.sign * stated < rules.reserve - 1e-9 * abs(rules.reserve):
         remedy = "or name data.columns.potential_bidders" if rules.truncated else "or use entry: fixed"
         raise ConfigError(
-            f"{case.key}.reserve: the table shows only the bidders who met {number(rules.sign * rules.reserve)}, so "
-            f"nothing says who would bid under a {'lower reserve' if rules.sign > 0 else 'higher ceiling'}. Give a "
-            f"stricter one, {remedy}."
+            f"{case.key}.reserve: the table shows only the bidders who met {number(rules.sign * rules.reserve)} (its "
+            "most lenient reserve, in the units of the estimates). Nothing says who would bid under a "
+            f"{'lower reserve' if rules.sign > 0 else 'higher ceiling'}. Give a stricter one, {remedy}."
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from auctionest.model.model import MOST_FAMILIES
-from auctionest.results.findings import COLLUSION, COUNTERFACTUAL, OTHER_FORMAT
+from auctionest.results.findings import COLLUSION, COUNTERFACTUAL, DEFAULT_OWN_COST, OTHER_FORMAT
 from auctionest.results.report.conduct import on_conduct
 from auctionest.results.report.phrases import Wording, for_group, in_words, percentage, with_confidence
 from auctionest.results.result import EstimateRow, Result
@@ -69,9 +69,9 @@ def _on_reserve(result: Result, finding: _Finding, rows: list[EstimateRow], fail
         return [f"{unknown}, so advised_reserve only limits the worst loss." if is_listed else f"{unknown}."]
     groups = [row.group for row in rows[:_NAMED_GROUPS]]
     settings = [text for group in groups for text in (_what_to_set(result, group), _where_flat(result, group)) if text]
-    groups = [group for group in groups if not any(undermines(check, "reserve_gain", group) for check in failing)]
-    effects = [text for group in groups if (text := _what_it_brings(result, group))]
-    return [*settings, _sentence(result, finding, rows), *effects]
+    gaining = [group for group in groups if not any(undermines(check, "reserve_gain", group) for check in failing)]
+    effects = [text for group in gaining if (text := _what_it_brings(result, group))]
+    return [*settings, _sentence(result, finding, rows), *effects, *_on_own_cost(result, groups)]
 
 
 def _rows_of(result: Result, group: str) -> dict[str, EstimateRow]:
@@ -118,25 +118,43 @@ def _where_flat(result: Result, group: str) -> str | None:
     if result.method == "ht-bounds":
         subject, within = "The worst loss", f"{within} of {'the cost' if result.of_costs else 'proceeds'}"
     span = f"{_reserve(result)}s from {number(flat.lower)} to {number(flat.upper)}{_money(result)}"
-    why = "The advice is the one that needs the least change from today's."
-    if rows["advised_reserve"].lower == rows["present_reserve"].lower:
-        why = "The present level is among them, so it can stay."
-        if not _is_todays(result, group, rows["present_reserve"].lower):
-            own = "buyer's own cost" if result.of_costs else "seller's own value"
-            why = f"Of those, the advice is the least change, which puts it at the {own}."
+    todays = _todays(result, group, rows["present_reserve"].lower)
+    own = "the buyer's own cost" if result.of_costs else "the seller's own value"
+    why = f"The advice is the nearest of those to {todays or own}."
+    if todays and rows["advised_reserve"].lower == rows["present_reserve"].lower:
+        why = f"{todays.capitalize()} is among them, so it can stay."
+        why += " Move only the lots whose own lies outside that range." * ("median" in todays)
     return f"{subject}{for_group(group)} is flat, {within}, for {span}. {why}"
 
 
-def _is_todays(result: Result, group: str, present: float) -> bool:
-    """Whether the table's own reserve is the `present` one. That is the seller's value if it has none, or a lower one.
+def _todays(result: Result, group: str, present: float) -> str | None:
+    """The table's own reserve in words, if it is the `present` one. That is the seller's value if it has none, or a
+    lower one.
 
     The figure of revenue marks the table's, from a sample of its lots.
     """
     marks = result.tables.get("revenue_marks")
     if marks is None:
-        return False
-    todays = marks.loc[(marks["group"] == group) & marks["mark"].str.startswith("today"), "reserve"]
-    return any(math.isclose(reserve, present, rel_tol=0.05) for reserve in todays)
+        return None
+    todays = marks[(marks["group"] == group) & marks["mark"].str.startswith("today")]
+    found = (row.mark for row in todays.itertuples() if math.isclose(row.reserve, present, rel_tol=0.05))
+    return next((mark.replace("reserve", _reserve(result)) for mark in found), None)
+
+
+def _diagnostics(result: Result, group: str) -> dict[str, Any]:
+    return dict(result.diagnostics.get("segments", {}).get(group, result.diagnostics))
+
+
+def _on_own_cost(result: Result, groups: list[str]) -> list[str]:
+    """A ceiling depends greatly on what the buyer would do without an award, which no table shows."""
+    defaults = [own for group in groups if (own := _diagnostics(result, group).get(DEFAULT_OWN_COST)) is not None]
+    if not defaults:
+        return []
+    amounts = " or ".join(dict.fromkeys(map(number, defaults))) + _money(result)
+    return [
+        f"That advice rests on a default: a job that is not awarded costs the buyer {amounts}, the top of the table's "
+        f"range. If the buyer's fallback costs less, give its cost as {result.method.replace('-', '_')}.seller_value."
+    ]
 
 
 def _what_it_brings(result: Result, group: str) -> str | None:
@@ -150,8 +168,7 @@ def _what_it_brings(result: Result, group: str) -> str | None:
     if gain is None or sold is None:
         return None
 
-    diagnostics = result.diagnostics.get("segments", {}).get(group, result.diagnostics)
-    other_format = diagnostics.get(OTHER_FORMAT)
+    other_format = _diagnostics(result, group).get(OTHER_FORMAT)
     where = f"In a {other_format} auction with the same bidders" if other_format else "If the same bidders come"
     return f"{where}{for_group(group)}, it {verb} {gain}, and {sold}."
 
