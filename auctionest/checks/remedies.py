@@ -171,7 +171,7 @@ class Trials:
             ]
         working = [setting] if setting else []
         working += [remedy for remedy in others if self._works(verdict.code, remedy)]
-        return [*(working or [NOTHING_HELPS]), *untried(verdict)]
+        return [*working, *untried(verdict)] if working else [*untried(verdict), NOTHING_HELPS]
 
     def _first_setting(self, code: str, candidates: Sequence[Remedy], earlier: Mapping[str, Any]) -> Remedy | None:
         """If the check still fails after a remedy, and then has another, the two are joined. `earlier` is the first."""

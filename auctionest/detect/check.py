@@ -128,10 +128,7 @@ def _try(method: Method, table: Table, config: Config, settings: DataSettings, w
         return verdict | {"reason": str(error)}
     found = rehearsal.reading.auctions.ledger.summary()
     unwanted = sum(count for reason, count in found["dropped"].items() if not reason.startswith("keep:"))
-    verdict |= {"readable": True, "suits": unwanted < found["auctions_used"]}
-    if not (verdict["suits"] or with_remedies):  # `init` writes nothing of such a method, so it needs no estimate
-        return verdict
-    verdict["refusal"] = _refusal(rehearsal)
+    verdict |= {"readable": True, "suits": unwanted < found["auctions_used"], "refusal": _refusal(rehearsal)}
 
     if verdict["refusal"] is None:  # only a run that goes through has estimates to undermine
         verdicts = with_affects(verdicts, rehearsal.estimates, {})

@@ -45,10 +45,8 @@ def describe_auction(findings: Findings, auctions: Auctions, has_types: bool) ->
             f"Unobserved heterogeneity, a quality that all bidders see, is {settings.heterogeneity} and independent of "
             f"the private components of their {value}s. The {value}s shown are for a lot of average quality."
         )
-        findings.presume(
-            "The advice is for one reserve on all lots, whatever their quality. For one that follows a lot's size or "
-            "estimate, use data.scale_by."
-        )
+        scaling = " For one that follows a lot's size or estimate, use data.scale_by." * ("scale" not in auctions)
+        findings.presume(f"The advice is for one reserve on all lots, whatever their unobserved quality.{scaling}")
     if auctions.preference:
         how = "divided" if auctions.procurement else "multiplied"
         factors = " and ".join(f"{1 + p:g} for the type {name}" for name, p in auctions.preference.items())
