@@ -29,7 +29,7 @@ class Number:
         least, most: the limits are kept within these.
         in_logs: whether its error is in proportion to it.
         is_median: whether it is a median of noisy amounts, which the noise biases.
-        typo_move: how it would move without the amounts that may be mistyped. The limits hold either way.
+        typo_move: how it would move without the outermost amounts, which may be typos. The limits hold either way.
         unseen: by draw, how much a mean would rise with the bids beyond the highest seen.
         debiasing: added to the lower and the upper limit, for the bias that `data.homogenize` may cause.
     """
@@ -220,7 +220,7 @@ class RevenueCurve:
         shown: the terms to report, if they are not the estimate that the draws vary around.
         region: confidence limits on the terms, for an estimate that has those in place of draws.
         revealed: the CDF of the highest value that an auction reveals. None if reserves were tried outright.
-        slack: how much lower proceeds may be, because prices were rounded or mistyped.
+        slack: how much lower proceeds may be, because prices were rounded or may hold typos.
         alone: an estimate of P(V2 < r <= V1), from which the bidders' surplus follows.
         lowest_bounded: where the table lacks the unsold lots, nothing bounds the gain from a lower reserve than this.
         lots: their number.
