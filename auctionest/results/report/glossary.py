@@ -38,6 +38,7 @@ _QUANTITIES = {
     "courtesy bids, which are made to be seen bidding and are not meant to win.",
     "reserve_effect": "The coefficient of a lot's reserve, as a covariate of its {value}s. In the multiplicative model "
     "it is an elasticity.",
+    "spread.log(*)": "The elasticity of the dispersion of {value}s within a lot, with respect to this covariate.",
     "spread.*": "The effect of one unit of this covariate on the log of the dispersion of {value}s within a lot.",
     "spread_sd": "The standard deviation across lots of the log dispersion of {value}s, beyond what covariates "
     "explain.",
