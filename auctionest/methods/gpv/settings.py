@@ -63,8 +63,8 @@ class Settings(Section):
 
     rivals_known: Flag = True
     """Whether bidders know how many rivals of each type they face. With `false` they know only the probability of each
-    configuration of bidders, and auctions with one bidder are used too. [Under a reserve](gpv.md#reserves)
-    and without `potential_bidders`, the default is `false`."""
+    configuration of bidders, and auctions with one bidder are used too. Under a reserve and without
+    `potential_bidders`, the kernel's default is `false`, and the likelihood [takes the better fit](gpv.md#reserves)."""
 
     pool: Flag = False
     """For the kernel: `true` reports one distribution of values for all numbers of bidders. The group `all` then
