@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from auctionest.data.auctions import Auctions, distinct_rows
 from auctionest.data.preference import has_won, winning_bids
@@ -75,18 +74,25 @@ def outcomes_of(auctions: Auctions, second_price: bool, types: list[str]) -> tup
     """The `outcomes` and the `size` of an `Observed`."""
     prices = _prices(auctions, second_price)
     known = np.isfinite(prices)
-    series = {"price": prices[known]}
+    outcomes = {}
+    if len(seen := prices[known]):
+        outcomes["price"] = np.array([seen.mean(), seen.std() / len(seen) ** 0.5])
     if unsold := count_unsold(auctions):
-        series["sale_probability"] = np.repeat([1.0, 0.0], [len(auctions), unsold])
-    if len(types) > 1 and len(winners := _winners(auctions, types)):
-        series |= {f"win_share.{name}": np.asarray(winners == name, dtype=float) for name in types}
-    outcomes = {name: np.array([own.mean(), own.std() / len(own) ** 0.5]) for name, own in series.items() if len(own)}
+        outcomes["sale_probability"] = _share(len(auctions), len(auctions) + unsold)
+    if len(types) > 1 and (wins := _wins(auctions, types)).any():
+        outcomes |= {f"win_share.{name}": _share(own, wins.sum()) for name, own in zip(types, wins, strict=True)}
 
     size = 1.0
     if "factor" in auctions:
         weights = np.abs(np.where(known, prices, 0)) if prices[known].any() else None
         size = float(np.average(auctions.first("factor"), weights=weights))
     return outcomes, size
+
+
+def _share(count: int, total: int) -> Array:
+    """A share s, and its standard error sqrt(s (1 - s) / total)."""
+    share = count / total
+    return np.array([share, np.sqrt(share * (1 - share) / total)])
 
 
 def _prices(auctions: Auctions, second_price: bool) -> Array:
@@ -104,15 +110,15 @@ def _prices(auctions: Auctions, second_price: bool) -> Array:
     return np.asarray(np.fmax(np.where(auctions.sizes > 1, runner_up, np.nan), reserve))
 
 
-def _winners(auctions: Auctions, types: list[str]) -> pd.Series:
-    """The type of each winner who has one of these `types`."""
+def _wins(auctions: Auctions, types: list[str]) -> Array:
+    """The number of lots that each of these `types` won."""
     for role in ("winner", "group", "bidder"):
         if role in auctions and (role == "winner" or "bid" in auctions):
-            labels = pd.Series(auctions.first(role) if role == "winner" else auctions[role][has_won(auctions)])
-            labels = labels.cat.rename_categories(str)
-            if (known := labels.isin(types)).any():
-                return labels[known]
-    return pd.Series([])
+            labels = auctions.first(role) if role == "winner" else auctions[role][has_won(auctions)]
+            wins = labels.rename_categories(str).value_counts().reindex(types, fill_value=0).to_numpy()
+            if wins.any():
+                return np.asarray(wins)
+    return np.zeros(len(types), dtype=int)
 
 
 def reserves_of(auctions: Auctions, lowest: float) -> Array:

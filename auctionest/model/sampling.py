@@ -41,9 +41,12 @@ class Sketch:
         contents = np.sort(np.add.reduceat(of_rows, read.starts[:-1])[is_used])
 
         # Lots with one content are numbered, so that each has a hash of its own.
-        _, first, counts = np.unique(contents, return_index=True, return_counts=True)
+        first = np.flatnonzero(np.append(True, contents[1:] != contents[:-1]))
+        counts = np.diff(first, append=len(contents))
         numbers = np.arange(len(contents)) - np.repeat(first, counts)
-        hashes = np.sort(pd.util.hash_array(contents + numbers.astype(np.uint64)))[:SKETCH_SIZE] >> _SPARE_BITS
+        hashes = pd.util.hash_array(contents + numbers.astype(np.uint64))
+        kept = min(SKETCH_SIZE, len(hashes))
+        hashes = np.sort(np.partition(hashes, kept - 1)[:kept]) >> _SPARE_BITS
         return cls(hashes.astype(float), len(contents), float(counts[counts > 1].sum() / len(contents)))
 
     def shared_with(self, other: "Sketch") -> float:

@@ -68,7 +68,7 @@ class Settings(Section):
 
     pool: Flag = False
     """For the kernel: `true` reports one distribution of values for all numbers of bidders. The group `all` then
-    averages the quantiles estimated at each number, and otherwise it mixes those distributions. Either way, margins,
+    averages the quantiles estimated at each number, and with `false` it mixes those distributions. Either way, margins,
     revenue and predictions use each number's own estimate."""
 
     symmetric: Flag = False
