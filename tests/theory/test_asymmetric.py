@@ -213,6 +213,13 @@ def test_no_bidder_gains_by_leaving_the_bid_functions(seed, kind):
     close(list(found.win_share.values()), [audited.win_share[name] for name in found.win_share], 5e-4)
 
 
+def test_bids_that_never_win_still_hold_up_an_uncertain_rival():
+    """A quarter of the type c can hardly win. Were their bids far off, the type a would gain by pricing just below."""
+    arguments = market(950)
+    audited = audit(auctionest.first_price_equilibrium(**arguments).bid, **arguments)
+    assert audited.regret < 2e-5 * audited.size
+
+
 def test_the_audit_flags_wrong_bids():
     """Against a rival who bids v, bidding v forgoes v^2 / 4."""
     close(audit(lambda _, values: values, {"a": UNIT}, {"a": 2}).regret, 2 / 12)

@@ -176,19 +176,28 @@ def _strategy(game: Game, bids: Bids, own: int) -> tuple[Array, Array]:
         thresholds, amounts = np.append(thresholds[kept], values[-1]), np.append(amounts[kept], top)
 
     if bids.log_top[0] > game.winning(game.log_cdfs_at_lowest_bid)[0] + SETTLED:
-        return _with_lowest_values(game, own, thresholds, amounts)
+        return _with_lowest_values(game, bids, own, thresholds, amounts)
     start = max(values[0], lowest) if game.lowest_bid[1] == own else lowest
     kept = thresholds > start
     return np.append(start, thresholds[kept]), np.append(lowest, amounts[kept])
 
 
-def _with_lowest_values(game: Game, own: int, thresholds: Array, amounts: Array) -> tuple[Array, Array]:
-    """Values below the first threshold win under one lot in a million. They shade as symmetric bidders would."""
+def _with_lowest_values(game: Game, solved: Bids, own: int, thresholds: Array, amounts: Array) -> tuple[Array, Array]:
+    """Values below the first threshold win under one lot in a million. They shade as symmetric bidders would.
+
+    With uncertain rivals, those values may be a large share of a type, and their bids then keep a rival from bidding
+    lower. So they bid no less than in the strategies that were checked.
+    """
     lowest, _ = game.lowest_bid
     values = np.unique(np.append(game.values.clip(lowest, max(thresholds[0], lowest)), lowest))
     bids = symmetric_bids(values, game.winning(game.log_cdfs(values))[1][own], game.theta)
     bids = np.maximum.accumulate(np.maximum(bids, lowest))  # where W is flat, rounding alone moves them
     bids += (amounts[0] - bids[-1]) * (bids - lowest) / max(bids[-1] - lowest, TINY)
+    if len(game.configurations) > 1:
+        ranks = np.append(solved.cdfs[own, 0], solved.middles[own])
+        made = np.maximum.accumulate(np.append(lowest, solved.amounts))
+        checked = np.interp(np.exp(game.log_cdfs(values)[own]) - SLACK, ranks, made)
+        bids = np.maximum(bids, np.minimum(checked, amounts[0]))
     return np.append(values, thresholds[1:]), np.append(bids, amounts[1:])
 
 
