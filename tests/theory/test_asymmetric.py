@@ -216,7 +216,7 @@ def test_no_bidder_gains_by_leaving_the_bid_functions(seed, kind):
 def test_bids_that_never_win_still_hold_up_an_uncertain_rival():
     """A quarter of the type c can hardly win. Were their bids far off, the type a would gain by pricing just below."""
     arguments = market(950)
-    audited = audit(auctionest.first_price_equilibrium(**arguments).bid, **arguments)
+    audited = audit(first_price_equilibrium(**arguments).bid, **arguments)
     assert audited.regret < 2e-5 * audited.size
 
 
