@@ -93,5 +93,5 @@ def measure(scratch: Path) -> Iterator[Measurement]:
     }
     settings = {"estimator": "gpv", "rivals_known": False, "contest": False}
     config = {"data": data, "inference": {"draws": 1000}, "moment_eq": settings}
-    yield added_share("gpv on timber", lambda: auctionest.moment_eq(timber, config))
+    yield added_share("moment_eq with the estimator gpv, on timber", lambda: auctionest.moment_eq(timber, config))
     yield added_share("bce on OCS", lambda: auctionest.bce(real_data("ocs.csv"), CONFIGS / "ocs.yaml"), repeats=1)

@@ -147,7 +147,8 @@ def weak_and_strong(name, tops, **options):
             )
         )
 
-    return Design(name, draw, truth, {"gpv": {"seller_value": 0}}, **options)
+    # The true advice here is for a second-price auction, which is what the kernel gives among types.
+    return Design(name, draw, truth, {"gpv": {"seller_value": 0, "estimator": "kernel"}}, **options)
 
 
 def _inner_variance(amounts):

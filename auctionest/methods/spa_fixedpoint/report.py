@@ -14,6 +14,7 @@ from auctionest.checks.table.reserve import BETTER_LOTS, MAKE_ALIKE
 from auctionest.data.auctions import Auctions
 from auctionest.data.reserves import levels_of
 from auctionest.errors import ConfigError
+from auctionest.inference.bands import MOST_LOG
 from auctionest.inference.curves import Curve, beyond_the_data
 from auctionest.inference.replicates import Replicates
 from auctionest.methods.spa_fixedpoint.fits import CdfFit
@@ -71,7 +72,7 @@ def add_density(
     fit = RankDensity(edges, ranks, masses, usable, default_bandwidth(wins), count=wins, observations=_WORTH * wins)
 
     shown = np.flatnonzero(np.append(usable, False) | np.append(False, usable))  # the ends of the usable cells
-    drawn = None if draws is None else np.exp([fit.moved(np.diff(draw))[shown] for draw in draws])
+    drawn = None if draws is None else np.exp(np.minimum([fit.moved(np.diff(draw))[shown] for draw in draws], MOST_LOG))
     if fit.abrupt[shown].any():
         drawn = None
         findings.presume(
