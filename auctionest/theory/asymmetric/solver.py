@@ -110,6 +110,12 @@ def _refined(bids: Bids) -> Array:
     return np.interp(np.arange(parts.sum() + 1), np.cumsum(np.append(0, parts)), bids.log_top)
 
 
+def linear_strategies(game: Game, bids: Bids) -> tuple[Array, Array]:
+    """Rising bids, from the lowest that can win; and by type, the CDF G at each. Between them, G is linear."""
+    amounts = np.maximum.accumulate([game.lowest_bid[0], *bids.amounts, bids.amounts[-1]])
+    return amounts, np.hstack([bids.cdfs[:, :1], bids.middles, bids.cdfs[:, -1:]])
+
+
 def regret(game: Game, bids: Bids) -> float:
     """What all bidders together would gain on an average lot, if each alone changed to their best bid.
 
@@ -131,8 +137,7 @@ def regret(game: Game, bids: Bids) -> float:
     weights = np.exp(-(scores**2) / 2)
     log_ranks = log_ndtr(scores)
     values = game.quantiles(np.tile(log_ranks, (len(game.values), 1)))[0]
-    cdfs = np.hstack([bids.cdfs[:, :1], bids.middles, bids.cdfs[:, -1:]])
-    amounts = np.maximum.accumulate([game.lowest_bid[0], *bids.amounts, bids.amounts[-1]])
+    amounts, cdfs = linear_strategies(game, bids)
     cdfs = np.maximum(cdfs, np.exp(game.log_cdfs(amounts)) * (amounts > amounts[0]))
     places = np.arange(len(amounts))
 

@@ -13,7 +13,7 @@ from auctionest.numerics.arrays import TINY, Array
 from auctionest.theory.asymmetric.game import LOG_RANKS, VALUE_SCORES, Game
 from auctionest.theory.asymmetric.newton import Bids
 from auctionest.theory.asymmetric.outcomes import PAID, WINS, first_price
-from auctionest.theory.asymmetric.solver import FINE, FINEST, equilibrium
+from auctionest.theory.asymmetric.solver import FINE, FINEST, equilibrium, linear_strategies
 from auctionest.theory.equilibrium import symmetric_bids
 
 SETTLED, RARE = 7.0, -13.0
@@ -194,9 +194,8 @@ def _with_lowest_values(game: Game, solved: Bids, own: int, thresholds: Array, a
     bids = np.maximum.accumulate(np.maximum(bids, lowest))  # where W is flat, rounding alone moves them
     bids += (amounts[0] - bids[-1]) * (bids - lowest) / max(bids[-1] - lowest, TINY)
     if len(game.configurations) > 1:
-        ranks = np.append(solved.cdfs[own, 0], solved.middles[own])
-        made = np.maximum.accumulate(np.append(lowest, solved.amounts))
-        checked = np.interp(np.exp(game.log_cdfs(values)[own]) - SLACK, ranks, made)
+        made, cdfs = linear_strategies(game, solved)
+        checked = np.interp(np.exp(game.log_cdfs(values)[own]) - SLACK, cdfs[own], made)
         bids = np.maximum(bids, np.minimum(checked, amounts[0]))
     return np.append(values, thresholds[1:]), np.append(bids, amounts[1:])
 
