@@ -7,7 +7,6 @@ from auctionest.detect.bid_table import LIMITS, PER_WORD
 from auctionest.detect.guesses import POTENTIAL, Guess, Guesses, words_in
 from auctionest.detect.market import BEST, LARGE_SHARE, MET, is_named_for_a_reserve, side_by_words
 from auctionest.detect.survey import Column
-from auctionest.numerics.extremes import MIN_AMOUNTS
 
 _NO_PRICE = {"floor", "ceiling", "reserve", "estimate", "derived", "time", "count", "id", "size", "rank"}
 
@@ -20,16 +19,15 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
     prices = [column for column in named_like_money if not column.means & _NO_PRICE and not column.counts_bids]
     hinted = side_by_words([column.name for column in columns])
     price = price or max(prices, key=lambda column: _price_score(column, hinted), default=None)
-    unnamed = [column for column in amounts if not column.means and _varies_like_prices(column)]
-    if is_by_content := price is None and len(unnamed) == 1:
-        price = unnamed[0]
+    evidence = "an amount, named like a price, and no column groups the rows"
+    if price is None:
+        unnamed = [column for column in amounts if not column.means and column.varies_like_prices]
+        price = unnamed[0] if len(unnamed) == 1 else None
+        evidence = "the only column that holds amounts, though its name does not say so"
     if price is None or price.numbers is None:
         return guesses
     guesses.shape = "prices"
     rivals = [column.name for column in prices if column is not price]
-    evidence = "an amount, named like a price, and no column groups the rows"
-    if is_by_content:
-        evidence = "the only column that holds amounts, though its name does not say so"
     if rivals:
         evidence += f"; {' or '.join(rivals[:3])} may be the price instead"
     was_paid = bool(price.means & {"winner", "final"}) or "price" in words_in(price.name)  # unlike a mere "value"
@@ -55,13 +53,6 @@ def guess_price_list(columns: list[Column], price: Column | None) -> Guesses:
     if "side" not in guesses.keys and (side := _side_by_name(price, prices) or hinted):
         guesses.keys["side"] = side
     return guesses
-
-
-def _varies_like_prices(column: Column) -> bool:
-    """Positive numbers that take many values, with the highest at least twice the lowest, as codes seldom are."""
-    assert column.numbers is not None
-    known = column.numbers[np.isfinite(column.numbers)]
-    return bool(len(np.unique(known)) > max(len(known) / 2, MIN_AMOUNTS) and known.max() >= 2 * known.min() > 0)
 
 
 def _find_winner(columns: list[Column], price: Column) -> Guess | None:

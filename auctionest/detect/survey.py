@@ -16,6 +16,7 @@ from auctionest.io.other_columns import MAX_COLUMNS
 from auctionest.io.settings import DataSettings
 from auctionest.io.table import Request, Table, label_key, unique_names
 from auctionest.numerics.arrays import Array
+from auctionest.numerics.extremes import MIN_AMOUNTS
 
 _MOST_TYPICAL_COUNT = 100
 """Whole numbers with a higher median are no count of bidders."""
@@ -65,6 +66,12 @@ class Column:
         if not len(self._finite) or (self._finite >= 0).mean() < 0.9:
             return False
         return not (np.isin(self._finite, [0, 1]).all() or self._is_clock)
+
+    @property
+    def varies_like_prices(self) -> bool:
+        """Positive numbers that take many values, with the highest at least twice the lowest, as codes seldom are."""
+        known = self._finite
+        return bool(len(np.unique(known)) > max(len(known) / 2, MIN_AMOUNTS) and known.max() >= 2 * known.min() > 0)
 
     @property
     def _is_clock(self) -> bool:
