@@ -123,14 +123,14 @@ def _where_flat(result: Result, group: str) -> str | None:
     why = f"The advice is the nearest of those to {todays or own}."
     if todays and rows["advised_reserve"].lower == rows["present_reserve"].lower:
         why = f"{todays.capitalize()} is among them, so it can stay."
-        why += " Move only the lots whose own lies outside that range." * ("median" in todays)
+        why += " Change it only on lots where it lies outside that range." * ("median" in todays)
     return f"{subject}{for_group(group)} is flat, {within}, for {span}. {why}"
 
 
 def _todays(result: Result, group: str, present: float) -> str | None:
-    """The table's own reserve in words, if it is the `present` one. That is the seller's value if it has none, or a
-    lower one.
+    """A name for the table's own reserve, such as "today's median reserve price", if that is `present_reserve`.
 
+    It is None if the table has no reserve, or one below the seller's value, since `present` is then that value.
     The figure of revenue marks the table's, from a sample of its lots.
     """
     marks = result.tables.get("revenue_marks")
